@@ -1,0 +1,43 @@
+/* Who may do what, where. Rules only grant, and each holds for the whole subtree at its path. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <sys/types.h>
+
+enum right {
+	RIGHT_READ = 1,
+	RIGHT_WRITE = 2,
+	RIGHT_SECRETS = 4,
+	RIGHTS_ALL = 7,
+};
+
+struct credentials {
+	uid_t user;
+	gid_t *groups; /* the primary one and the supplementary ones */
+	size_t group_count;
+	bool administrator; /* root or the daemon's own user */
+};
+
+struct access_rule {
+	const char *path;
+	const uid_t *users;
+	size_t user_count;
+	const gid_t *groups;
+	size_t group_count;
+	unsigned rights;
+};
+
+/* Immutable once shared; references are safe on any thread. */
+struct access;
+
+struct access *access_new(void);
+void access_add(struct access *access, const struct access_rule *rule); /* copies it */
+struct access *access_ref(const struct access *access);
+void access_unref(struct access *access);
+bool access_has_rules(const struct access *access);
+
+/* Whether the peer may connect at all: an administrator, or named by some rule. */
+bool access_admits(const struct access *access, const struct credentials *peer);
+unsigned access_rights(const struct access *access, const struct credentials *peer,
+		       const char *path);

@@ -1,0 +1,40 @@
+/* Every limit, declared once. A refusal names its limit as `limits.NAME`. */
+#pragma once
+
+#include <stdint.h>
+
+#define KIB UINT64_C(1024)
+#define MIB (1024 * KIB)
+
+enum {
+	PATH_MOST_DEPTH = 256
+};
+
+/* name, default, least, most, meaning */
+#define LIMITS(X) \
+	X(file_bytes, 256 * MIB, KIB, 1000 * MIB, "size of a metabase, schema or imported file") \
+	X(path_depth, 64, 4, PATH_MOST_DEPTH, "names in a path") \
+	X(name_length, 255, 8, 255, "characters in a key's name") \
+	X(value_bytes, MIB, 64, 64 * MIB, "size of one value") \
+	X(key_values, 4096, 8, 65536, "values on one key") \
+	X(request_bytes, 8 * MIB, KIB, 512 * MIB, "size of one request") \
+	X(transaction_bytes, 256 * MIB, KIB, 1000 * MIB, "data changed by one transaction") \
+	X(output_bytes, 64 * MIB, 64 * KIB, 1000 * MIB, "replies waiting for one client") \
+	X(handles_per_client, 256, 1, 65536, "handles open on one connection") \
+	X(clients, 2048, 1, 1000000, "connections") \
+	X(clients_per_user, 128, 1, 1000000, "connections of one other user") \
+	X(handles_per_user, 512, 1, 1000000, "handles of one other user") \
+	X(bytes_per_user, 64 * MIB, KIB, 1000 * MIB, "uploads and open changes of one other user") \
+	X(hold_seconds, 60, 1, 86400, "time for which another user may hold or await a handle") \
+	X(journal_bytes, 16 * MIB, 16 * KIB, 1000 * MIB, "journal written between checkpoints") \
+	X(log_bytes, 16 * MIB, 16 * KIB, 1000 * MIB, \
+	  "journal kept for the log and the change feed") \
+	X(base_bytes, 512 * MIB, 0, 1000000 * MIB, "earlier versions kept for stale editor buffers")
+
+struct limits {
+#define X(name, standard, least, most, meaning) uint64_t name;
+	LIMITS(X)
+#undef X
+};
+
+extern const struct limits default_limits;

@@ -1,0 +1,19 @@
+/* Running out of memory ends the daemon, whose journal holds all that it has acknowledged. */
+#pragma once
+
+#include "protocol/buffer.h"
+
+#include <stdlib.h>
+
+void *memory_new(size_t size) __attribute__((malloc, returns_nonnull));
+void *memory_zeroed(size_t size) __attribute__((malloc, returns_nonnull));
+void *memory_resize(void *memory, size_t size) __attribute__((returns_nonnull));
+char *memory_string(struct span text) __attribute__((malloc, returns_nonnull));
+
+/* For an array that is only appended to: makes room for the item at index `count`. */
+void *memory_extend(void *items, size_t count, size_t item_size) __attribute__((returns_nonnull));
+
+/* For CLEANUP on any pointer from this file. */
+void memory_release(void *pointer_to_pointer);
+
+#define NEW(type) ((type *)memory_zeroed(sizeof(type)))

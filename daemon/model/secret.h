@@ -1,0 +1,50 @@
+/*
+ * Sealing of SECURE values. They are sealed as they come in and stay so in memory, so nothing
+ * that stores or prints a value can leak one. Sealing is deterministic: under one key, equal
+ * secrets have equal sealed bytes, and trees compare by clear text without opening anything.
+ */
+#pragma once
+
+#include "daemon/model/error.h"
+#include "daemon/model/tree.h"
+
+enum {
+	SECRET_KEY_BYTES = 32,
+	SECRET_SALT_BYTES = 16,
+	KEYRING_MOST = 2,
+};
+
+/* The first key seals, and any opens. */
+struct keyring {
+	unsigned char keys[KEYRING_MOST][SECRET_KEY_BYTES];
+	size_t count;
+};
+
+void keyring_add_random(struct keyring *keyring);
+void keyring_add_derived(struct keyring *keyring, struct span credential);
+void keyring_wipe(struct keyring *keyring);
+
+/* Whether text is the hex of sealed bytes, Windows's or ours. */
+bool secret_text_is_sealed(struct span text);
+bool secret_is_from_windows(const struct value *value);
+
+/* The FORM_SEALED value for a header and plain data. */
+struct value *secret_seal(const struct keyring *keyring, struct value_header header,
+			  struct span data);
+
+/* The plain value, or NULL with STATUS_SEALED and the reason. */
+struct value *secret_open(const struct keyring *keyring, const struct value *sealed,
+			  struct error *error);
+
+/*
+ * A password stands in for the keyring in a backup or an export. The `lock` is hex text for the
+ * file, holding a version, the Argon2id settings, the salt and a check. Both calls are slow.
+ */
+bool password_lock(struct span password, struct keyring *keyring, struct buffer *lock,
+		   struct error *error);
+bool password_unlock(struct span password, struct span lock, struct keyring *keyring,
+		     struct error *error); /* STATUS_WRONG_PASSWORD */
+
+/* A tree whose secrets are sealed by `to`. Those that `from` cannot open stay as they are. */
+struct key *secrets_reseal(const struct key *top, const struct keyring *from,
+			   const struct keyring *to);

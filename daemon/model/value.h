@@ -1,0 +1,86 @@
+/* An immutable, shared value: a property, or text of the file that is kept like one. */
+#pragma once
+
+#include "protocol/record.h"
+
+#include <stdatomic.h>
+#include <stdint.h>
+
+enum value_kind {
+	VALUE_PROPERTY,
+	VALUE_COMMENT, /* `id` is a comment_place; data is a list of the texts between <!-- and -->
+			*/
+	VALUE_UNKNOWN, /* an attribute that the schema lacks; data is its name, NUL, its text */
+	VALUE_RAW,     /* an element that cannot be understood; data is its XML */
+};
+
+enum comment_place {
+	COMMENT_BEFORE_KEY,
+	COMMENT_INSIDE_KEY,
+	/* The rest belong to no key, and are kept on the root. */
+	COMMENT_BEFORE_DOCUMENT,
+	COMMENT_BEFORE_GLOBAL,
+	COMMENT_AFTER_KEYS,
+	COMMENT_AFTER_DOCUMENT,
+};
+
+enum value_form {
+	FORM_PLAIN,
+	FORM_SEALED,	 /* data is the sealed bytes; `type` is that of the clear value */
+	FORM_UNREADABLE, /* data is text from the file that is no value of `type` */
+	FORM_FORGOTTEN,	 /* a VOLATILE value as the disk knows it, without its data */
+};
+
+/*
+ * Plain data is four native bytes for a DWORD, the bytes of a string or BINARY, and each item
+ * followed by NUL for a MULTISZ. One more NUL, which `size` leaves out, follows all data.
+ */
+struct value {
+	atomic_uint references;
+	uint32_t id, user_type, size;
+	uint8_t kind, form, type, attributes;
+	char data[];
+};
+
+struct value_header {
+	uint32_t id, user_type;
+	uint8_t kind, form, type, attributes;
+};
+
+struct value *value_new(struct value_header header, struct span data);
+struct value *value_new_dword(struct value_header header, uint32_t number);
+struct value_header value_header(const struct value *value);
+
+/* Both take NULL, and both are safe on any thread. */
+struct value *value_ref(const struct value *value);
+void value_unref(struct value *value);
+void value_release(struct value **value); /* for CLEANUP */
+
+/* Either may be NULL. */
+bool value_equal(const struct value *a, const struct value *b);
+
+/* Orders the values of a key. Zero means that one would replace the other. */
+int value_compare_slot(const struct value *a, const struct value *b);
+
+uint32_t value_dword(const struct value *value);
+
+static inline struct span value_data(const struct value *value)
+{
+	return (struct span){ value->data, value->size };
+}
+
+static inline bool value_is_volatile(const struct value *value)
+{
+	return value && (value->attributes & ATTRIBUTE_VOLATILE);
+}
+
+/* Steps through a list; `*item` starts as all zeroes. */
+bool value_next_item(const struct value *value, struct span *item);
+
+/* Lets the many equal values of a large file be one in memory. All zeroes is an empty pool. */
+struct value_pool {
+	struct value *recent[1024];
+};
+
+struct value *value_pool_get(struct value_pool *pool, struct value_header header, struct span data);
+void value_pool_deinit(struct value_pool *pool);

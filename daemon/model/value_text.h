@@ -1,0 +1,46 @@
+/* Values to and from the text that files, requests and messages carry, by the schema's rules. */
+#pragma once
+
+#include "daemon/model/limits.h"
+#include "daemon/model/schema.h"
+
+/* The header that the schema gives a plain value of this property. */
+struct value_header property_header(const struct property *property);
+
+/* Whether the value has the property's type, user type and attributes. `property` may be NULL. */
+bool property_describes(const struct property *property, const struct value *value);
+
+/* Valid UTF-8 that XML can carry. */
+bool text_check(struct span text, struct error *error);
+
+/*
+ * Appends the plain data for `items`: one item, or any number for a list. `property`, which may
+ * be NULL, lends BOOL and flag names when its type is `type`. Ranges are left to value_check.
+ * An error quotes the text unless `secret`, and leaves naming the property to the caller.
+ */
+bool value_parse(const struct property *property, enum data_type type, const struct span *items,
+		 size_t count, bool secret, struct buffer *data, struct error *error);
+
+/* The same for one text in which a list has one item a line, indented or not. */
+bool value_parse_lines(const struct property *property, enum data_type type, struct span text,
+		       bool secret, struct buffer *data, struct error *error);
+
+/*
+ * Whether a client could have set this value: false, with the cause, for one out of range or over
+ * the size limit, an unknown key type, FORM_UNREADABLE, VALUE_UNKNOWN and VALUE_RAW. Comments and
+ * sealed values pass.
+ */
+bool value_check(const struct schema *schema, const struct value *value,
+		 const struct limits *limits, struct error *error);
+
+/* NULL if the property has no default. */
+struct value *property_default(const struct property *property);
+
+/* TRUE or FALSE, flag names, or decimal; it parses back to the same number. */
+void dword_print(const struct property *property, uint32_t number, struct buffer *out);
+
+/* The schema's name, UnknownName_<id>, an unknown attribute's name, "comment" or "Custom". */
+void value_print_name(const struct schema *schema, const struct value *value, struct buffer *out);
+
+/* A short form for messages, with secrets hidden. NULL is "(not set)". */
+void value_print_brief(const struct schema *schema, const struct value *value, struct buffer *out);

@@ -1,0 +1,45 @@
+/* The numbers in a record, as IIS defines them, and the marks that the wire adds. */
+#pragma once
+
+#include "protocol/buffer.h"
+
+enum data_type {
+	TYPE_DWORD = 1,
+	TYPE_STRING = 2,
+	TYPE_BINARY = 3,
+	TYPE_EXPANDSZ = 4,
+	TYPE_MULTISZ = 5,
+};
+
+enum attribute {
+	ATTRIBUTE_INHERIT = 1,
+	ATTRIBUTE_SECURE = 4,
+	ATTRIBUTE_REFERENCE = 8,
+	ATTRIBUTE_VOLATILE = 16,
+	ATTRIBUTE_INSERT_PATH = 64,
+	ATTRIBUTES_KNOWN = 1 | 4 | 8 | 16 | 64,
+};
+
+enum user_type {
+	USER_TYPE_SERVER = 1,
+	USER_TYPE_FILE = 2,
+	USER_TYPE_WAM = 100,
+	USER_TYPE_ASP = 101,
+};
+
+enum record_mark {
+	MARK_INHERITED = 1,
+	MARK_HIDDEN = 2,
+	MARK_SEALED = 4,
+	MARK_CUSTOM = 8,
+	MARK_BOOL = 16,
+	MARK_UNFIT = 32,
+	MARK_DEFAULT = 64,
+};
+
+enum {
+	ID_KEY_TYPE = 1002
+};
+
+const char *data_type_name(enum data_type type);
+bool data_type_parse(struct span name, enum data_type *type);

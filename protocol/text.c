@@ -1,0 +1,221 @@
+#include "protocol/text.h"
+
+enum {
+	LONGEST_SUGGESTION = 64
+};
+
+bool text_is(struct span text, const char *word)
+{
+	for (size_t i = 0; i < text.size; i++)
+		if (!word[i] ||
+		    ascii_lower((unsigned char)text.data[i]) != ascii_lower((unsigned char)word[i]))
+			return false;
+	return word[text.size] == '\0';
+}
+
+uint32_t text_hash(struct span text)
+{
+	const uint64_t case_bits = 0x2020202020202020, mixer = 0x9e3779b97f4a7c15;
+	uint64_t hash = text.size, word = 0;
+
+	if (text.size < sizeof(word)) {
+		for (size_t i = 0; i < text.size; i++)
+			word = word << 8 | (unsigned char)text.data[i];
+	} else {
+		for (size_t i = 0; i + sizeof(word) < text.size; i += sizeof(word)) {
+			memcpy(&word, text.data + i, sizeof(word));
+			hash = (hash ^ (word | case_bits)) * mixer;
+			hash ^= hash >> 32;
+		}
+		memcpy(&word, text.data + text.size - sizeof(word), sizeof(word));
+	}
+	hash = (hash ^ (word | case_bits)) * mixer;
+	return (uint32_t)((hash ^ hash >> 32) * mixer >> 32);
+}
+
+static bool is_space(char byte)
+{
+	return byte == ' ' || byte == '\t' || byte == '\r' || byte == '\n';
+}
+
+struct span text_trim(struct span text)
+{
+	while (text.size > 0 && is_space(text.data[0])) {
+		text.data++;
+		text.size--;
+	}
+	while (text.size > 0 && is_space(text.data[text.size - 1]))
+		text.size--;
+	return text;
+}
+
+bool text_to_number(struct span text, uint64_t *number)
+{
+	uint64_t sum = 0;
+
+	for (size_t i = 0; i < text.size; i++) {
+		unsigned digit = (unsigned)(unsigned char)text.data[i] - '0';
+
+		if (digit > 9 || __builtin_mul_overflow(sum, 10, &sum) ||
+		    __builtin_add_overflow(sum, digit, &sum))
+			return false;
+	}
+	*number = sum;
+	return text.size > 0;
+}
+
+void text_append_number(struct buffer *out, uint64_t number)
+{
+	char digits[20];
+	size_t first = sizeof(digits);
+
+	do
+		digits[--first] = (char)('0' + number % 10);
+	while (number /= 10);
+	buffer_append(out, digits + first, sizeof(digits) - first);
+}
+
+static int hex_digit(char byte)
+{
+	int lower = ascii_lower((unsigned char)byte);
+
+	if (lower >= '0' && lower <= '9')
+		return lower - '0';
+	return lower >= 'a' && lower <= 'f' ? lower - 'a' + 10 : -1;
+}
+
+bool text_from_hex(struct span hex, struct buffer *bytes)
+{
+	if (hex.size % 2 != 0 || !buffer_reserve(bytes, hex.size / 2))
+		return false;
+	for (size_t i = 0; i < hex.size; i += 2) {
+		int high = hex_digit(hex.data[i]), low = hex_digit(hex.data[i + 1]);
+
+		if (high < 0 || low < 0)
+			return false;
+		bytes->data[bytes->size + i / 2] = (char)(high << 4 | low);
+	}
+	bytes->size += hex.size / 2;
+	return true;
+}
+
+void text_append_hex(struct buffer *out, struct span bytes)
+{
+	static const char digits[] = "0123456789abcdef";
+
+	if (!buffer_reserve(out, bytes.size * 2))
+		return;
+	for (size_t i = 0; i < bytes.size; i++) {
+		out->data[out->size++] = digits[(unsigned char)bytes.data[i] >> 4];
+		out->data[out->size++] = digits[(unsigned char)bytes.data[i] & 15];
+	}
+}
+
+size_t text_decode(struct span text, uint32_t *character)
+{
+	static const uint32_t least[] = { [2] = 0x80, [3] = 0x800, [4] = 0x10000 };
+	const unsigned char *bytes = (const unsigned char *)text.data;
+
+	if (text.size == 0)
+		return 0;
+	*character = bytes[0];
+	if (bytes[0] < 0x80)
+		return 1;
+
+	size_t size = bytes[0] >= 0xf0 ? 4 : bytes[0] >= 0xe0 ? 3 : 2;
+
+	if (bytes[0] < 0xc0 || bytes[0] > 0xf4 || size > text.size)
+		return 0;
+	uint32_t code = bytes[0] & (0x7fU >> size);
+
+	for (size_t i = 1; i < size; i++) {
+		if ((bytes[i] & 0xc0) != 0x80)
+			return 0;
+		code = code << 6 | (bytes[i] & 0x3fU);
+	}
+	if (code < least[size] || code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff))
+		return 0;
+	*character = code;
+	return size;
+}
+
+/* C1 controls, line separators and the marks that reorder the text around them. */
+static bool steers_display(uint32_t character)
+{
+	return (character >= 0x80 && character < 0xa0) ||
+	       (character >= 0x2028 && character <= 0x202e) ||
+	       (character >= 0x2066 && character <= 0x2069);
+}
+
+void text_append_printable(struct buffer *out, struct span text)
+{
+	while (text.size > 0) {
+		uint32_t character = 0;
+		size_t size = text_decode(text, &character);
+
+		if (character == '\n' || character == '\r' || character == '\t')
+			buffer_printf(out, "\\%c",
+				      character == '\n'	  ? 'n'
+				      : character == '\r' ? 'r'
+							  : 't');
+		else if (size == 0 || character < ' ' || character == 0x7f)
+			buffer_printf(out, "\\x%02x", (unsigned char)text.data[0]);
+		else if (steers_display(character))
+			buffer_printf(out, "\\u%04x", character);
+		else
+			buffer_append(out, text.data, size);
+		size = size ? size : 1;
+		text.data += size;
+		text.size -= size;
+	}
+}
+
+static size_t smaller(size_t a, size_t b)
+{
+	return a < b ? a : b;
+}
+
+static bool same_letter(char a, char b)
+{
+	return ascii_lower((unsigned char)a) == ascii_lower((unsigned char)b);
+}
+
+/* Insertions, removals, replacements and swaps of neighbours each count one. */
+static size_t edit_distance(struct span a, struct span b)
+{
+	size_t rows[3][LONGEST_SUGGESTION + 1] = { 0 };
+
+	for (size_t j = 0; j <= b.size; j++)
+		rows[0][j] = j;
+	for (size_t i = 1; i <= a.size; i++) {
+		size_t *row = rows[i % 3], *above = rows[(i + 2) % 3], *before = rows[(i + 1) % 3];
+
+		row[0] = i;
+		for (size_t j = 1; j <= b.size; j++) {
+			row[j] = smaller(smaller(above[j], row[j - 1]) + 1,
+					 above[j - 1] + !same_letter(a.data[i - 1], b.data[j - 1]));
+			if (i > 1 && j > 1 && same_letter(a.data[i - 1], b.data[j - 2]) &&
+			    same_letter(a.data[i - 2], b.data[j - 1]))
+				row[j] = smaller(row[j], before[j - 2] + 1);
+		}
+	}
+	return rows[a.size % 3][b.size];
+}
+
+void suggestion_offer(struct suggestion *suggestion, const char *candidate)
+{
+	struct span typed = suggestion->typed, offered = span_of(candidate);
+	size_t allowed = suggestion->best ? suggestion->distance : typed.size / 3 + 2;
+	size_t shorter = smaller(typed.size, offered.size);
+
+	if (typed.size > LONGEST_SUGGESTION || offered.size > LONGEST_SUGGESTION ||
+	    typed.size + offered.size - 2 * shorter >= allowed)
+		return;
+
+	size_t distance = edit_distance(typed, offered);
+
+	if (distance < allowed && distance < typed.size) {
+		suggestion->best = candidate;
+		suggestion->distance = distance;
+	}
+}
