@@ -1,0 +1,45 @@
+# docs/development.md describes the targets and the variables.
+
+VERSION := 1.0.0
+BUILD ?= build
+PYTHON ?= /usr/bin/python3
+JOBS ?= $(shell nproc)
+
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+ifeq ($(MAKELEVEL),0)
+MAKEFLAGS += -j$(JOBS)
+endif
+.DELETE_ON_ERROR:
+.DEFAULT_GOAL := all
+
+# `deps` and `clean` change what the other goals find, so beside them each goal gets a make of its
+# own, in the order given.
+ifneq ($(and $(filter deps bench-deps clean,$(MAKECMDGOALS)),$(word 2,$(MAKECMDGOALS))),)
+
+.PHONY: $(MAKECMDGOALS) in-order
+$(MAKECMDGOALS): in-order
+	@:
+in-order:
+	@set -e; for goal in $(MAKECMDGOALS); do $(MAKE) $$goal; done
+
+else
+
+include make/deps.mk make/build.mk make/install.mk make/test.mk make/lint.mk
+-include tests/bench/bench.mk
+
+.PHONY: all run clean
+all: $(PROGRAMS) $(LIBRARIES) $(EXAMPLES)
+
+run: $(PROGRAMS)
+	@echo 'In another terminal, in this folder:'
+	@echo '  export METABASE_SOCKET=var/metabase.sock PATH="$(abspath $(BUILD))/bin:$$PATH"'
+	@echo 'Then try:'
+	@echo '  1. mbctl show /LM/W3SVC/1                      # values, and where each comes from'
+	@echo '  2. mbctl set /LM/W3SVC ConnectionTimeout 90    # the sites inherit it'
+	@echo '  3. mbctl save; vi var/MetaBase.xml; mbctl log  # an edit applies when you write it'
+	@exec $(BUILD)/bin/metabased --dir var
+
+clean:
+	rm -rf $(BUILD)
+
+endif

@@ -1,0 +1,37 @@
+# Every finding is an error. A C file is checked again only when it, or a header of it, changes.
+
+C_FILES := $(sort $(shell find protocol daemon client tests -name '*.[ch]' 2>/dev/null))
+PYTHON_FILES = $(shell find client conf docs make tests -name '*.py')
+SHELL_FILES = $(shell grep -rlE '^\#(!/bin/(ba)?sh|!/usr/bin/env bash| shellcheck shell=)' \
+	.ci client conf docs make tests)
+TYPED_FILES = $(filter-out tests/system/%,$(PYTHON_FILES))
+LINT_STAMPS := $(patsubst %.c,$(BUILD)/lint/%.ok,$(filter %.c,$(C_FILES)))
+
+.PHONY: lint lint-format lint-c lint-shell lint-python format
+lint: lint-format lint-shell lint-python lint-c
+
+lint-format:
+	@clang-format --dry-run --Werror $(C_FILES)
+
+lint-shell:
+	shellcheck $(SHELL_FILES)
+
+lint-python:
+	$(PYTHON) -m flake8 client conf docs make tests
+	$(PYTHON) -m mypy --strict --cache-dir $(BUILD)/lint/mypy $(TYPED_FILES)
+
+lint-c: $(LINT_STAMPS)
+
+# gcc finds some faults only while it optimises.
+$(BUILD)/lint/%.ok: %.c .clang-tidy
+	$(STEP)
+	$(Q)gcc $(SOURCE_FLAGS) -O2 -D_FORTIFY_SOURCE=2 -Werror -MMD -MP -MT $@ -MF $(@:.ok=.d) \
+		-S $< -o /dev/null
+	$(Q)clang $(SOURCE_FLAGS) -Werror -fsyntax-only $<
+	$(Q)clang-tidy --quiet $< -- $(SOURCE_FLAGS) -fno-caret-diagnostics
+	@touch $@
+
+format:
+	clang-format -i $(C_FILES)
+
+-include $(wildcard $(LINT_STAMPS:.ok=.d))

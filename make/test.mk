@@ -1,0 +1,59 @@
+# Tests and fuzzing. Each sanitizer has a build folder of its own under $(BUILD).
+
+UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(wildcard tests/unit/test_*.c))
+DRIVERS := $(patsubst tests/system/programs/%.c,$(BUILD)/tests/%, \
+	$(wildcard tests/system/programs/*.c))
+PRELOADS := $(patsubst tests/system/preload/%.c,$(BUILD)/tests/%.so, \
+	$(wildcard tests/system/preload/*.c))
+FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/tests/%,$(wildcard tests/fuzz/fuzz_*.c))
+
+# Tests of the library see its private names; all others see the daemon's.
+LIBRARY_TESTS := $(filter $(BUILD)/tests/test_lib_% %/fuzz_reply,$(UNIT_TESTS) $(FUZZERS))
+$(BUILD)/obj/library.a: $(LIBRARY_OBJECTS)
+$(BUILD)/obj/support.a: $(call objects,$(wildcard tests/unit/support/*.c))
+tested_by = $(if $(filter $(1),$(LIBRARY_TESTS)),$(BUILD)/obj/library.a $(PROTOCOL_ARCHIVE), \
+	$(DAEMON_ARCHIVES))
+
+$(UNIT_TESTS): $(BUILD)/tests/%: $(call objects,tests/unit/%.c tests/unit/main.c) \
+		$(BUILD)/obj/support.a $$(call tested_by,$$@)
+	$(STEP)
+	$(Q)$(LINK) -pie $^ $(call libs,check $(DAEMON_MODULES)) -o $@
+
+$(FUZZERS): $(BUILD)/tests/%: $(call objects,tests/fuzz/%.c) $$(call tested_by,$$@)
+	$(STEP)
+	$(Q)$(LINK) -pie -fsanitize=fuzzer $^ $(call libs,$(DAEMON_MODULES)) -o $@
+
+$(DRIVERS): $(BUILD)/tests/%: $(call objects,tests/system/programs/%.c) $(BUILD)/lib/libmetabase.a
+	$(STEP)
+	$(Q)$(LINK) -pie $^ -o $@
+
+$(PRELOADS): $(BUILD)/tests/%.so: tests/system/preload/%.c
+	$(STEP)
+	$(Q)$(CC) $(filter-out -D_FILE_OFFSET_BITS=%,$(SOURCE_FLAGS)) -O1 -g -fPIC -shared $< -o $@
+
+.PHONY: test unit-programs system-programs
+unit-programs: $(UNIT_TESTS)
+	@:
+system-programs: all $(DRIVERS) $(PRELOADS)
+	@:
+
+test:
+	@$(MAKE) BUILD=$(BUILD)/address SANITIZE=address unit-programs system-programs
+	@$(MAKE) BUILD=$(BUILD)/thread SANITIZE=thread system-programs
+	@$(PYTHON) tests/run.py $(BUILD)/address $(BUILD)/thread
+
+FUZZ_SECONDS ?= 60
+FUZZ_SEED ?= 0
+FUZZ_RUNS := $(FUZZERS:$(BUILD)/tests/fuzz_%=run-fuzz-%)
+
+.PHONY: fuzz $(FUZZ_RUNS)
+fuzz:
+	@$(MAKE) BUILD=$(BUILD)/fuzz SANITIZE=fuzzer CC=clang \
+		$(if $(FUZZ),$(addprefix run-fuzz-,$(FUZZ)),$(FUZZ_RUNS))
+
+$(FUZZ_RUNS): run-fuzz-%: $(BUILD)/tests/fuzz_%
+	@mkdir -p $(BUILD)/corpus/$*
+	@$< -max_total_time=$(FUZZ_SECONDS) -seed=$(FUZZ_SEED) -timeout=20 \
+		-artifact_prefix=$(BUILD)/$*- $(BUILD)/corpus/$* $(wildcard tests/fuzz/seeds/$*) \
+		>$(BUILD)/$*.log 2>&1 || { tail -n 60 $(BUILD)/$*.log; exit 1; }
+	@echo "fuzz_$*: $$(tail -n 1 $(BUILD)/$*.log)"
