@@ -1,0 +1,66 @@
+"""Fixtures for the tests that drive the real programs over a real socket and real files."""
+
+import contextlib
+import itertools
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import ROOT, Daemon, metabase_xml  # noqa: E402
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "threads: also runs under ThreadSanitizer")
+
+
+@pytest.fixture
+def folder():
+    """Unlike tmp_path, short enough for a socket and within reach of other users."""
+    path = Path(tempfile.mkdtemp(prefix="metabase-"))
+    path.chmod(0o755)
+    yield path
+    shutil.rmtree(path)
+
+
+@pytest.fixture
+def make_daemon(folder):
+    """make_daemon(xml=the standard keys, start=True, **options of Daemon).
+
+    `xml=None` leaves the folder empty. Each daemon is stopped and checked when the test ends.
+    """
+    numbers = itertools.count(1)
+
+    def finish(daemon):
+        print(daemon.log)
+        daemon.finish()
+
+    with contextlib.ExitStack() as cleanup:
+        def make(xml=metabase_xml(), start=True, **options):
+            daemon = Daemon(folder / f"daemon{next(numbers)}", xml, **options)
+            cleanup.callback(finish, daemon)
+            return daemon.start() if start else daemon
+        yield make
+
+
+@pytest.fixture
+def daemon(make_daemon):
+    """Running, on harness.STANDARD_KEYS at major version 1, with live editing on."""
+    return make_daemon()
+
+
+@pytest.fixture
+def client(daemon):
+    return daemon.connect()
+
+
+@pytest.fixture
+def real():
+    """The folder with a MetaBase.xml and an MBSchema.xml that IIS 6 wrote."""
+    path = ROOT.parent / "shared" / "real"
+    if not (path / "MetaBase.xml").exists():
+        pytest.skip(f"no real IIS files in {path}")
+    return path
