@@ -1,0 +1,668 @@
+/*
+ * libmetabase - read, change and follow the settings that metabased keeps
+ *
+ * Settings are properties of keys, and keys form a tree with paths like /LM/W3SVC/1. A path is
+ * relative to the handle that comes with it; NULL and "" are the handle's own key. A property is
+ * a name in any case, a numeric id, or the name of a flag. Text is UTF-8. Times are microseconds
+ * since 1970. The library never prints, exits, starts a thread or touches a signal handler, and
+ * its descriptors are closed on exec.
+ *
+ * Errors: A call that can fail returns an mb_status, and mb_error() then has the reason. After a
+ * failure its results are zero or NULL.
+ *
+ * Memory: Arguments are borrowed for the call. A returned mb_value is the caller's until
+ * mb_value_clear(), and any other returned pointer until mb_free(), which also releases all that
+ * it points to. Results are read-only, and outlive their client. Members called reserved are room
+ * to grow: leave them zero. Later releases may add statuses, flags and kinds.
+ *
+ * Threads: A client, batch or watch may be used by any thread, but by one at a time. A call that
+ * overlaps another on the same client or watch does nothing and returns MB_MISUSE. Different
+ * clients are independent, and results may be read and released by any thread.
+ *
+ * Fork: A child never uses its parent's connection. Its first call on an inherited client makes a
+ * connection of its own, on which the parent's handles are invalid. An inherited watch returns
+ * MB_MISUSE and can only be closed. A child that does not exec should use or close what it has
+ * inherited, since until then its copy of the socket keeps a killed parent's handles open.
+ *
+ * Restarts: A call that finds its connection dead makes a new one, with the same time-out and
+ * annotation, and a read that was cut off is tried once more. Handles die with their connection.
+ * A write is never repeated: if the connection is lost once a commit has been sent, the status is
+ * MB_OUTCOME_UNKNOWN.
+ */
+#ifndef METABASE_H
+#define METABASE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#ifdef __GNUC__
+#pragma GCC visibility push(default)
+#endif
+
+/* == Statuses == */
+
+/* Those below 100 are the error codes of the wire protocol; the others arise in the library. */
+typedef enum mb_status {
+	MB_OK = 0,
+	MB_ERROR = 1,		   /* a bad request, or a code newer than this library */
+	MB_PATH_NOT_FOUND = 2,	   /* no such key */
+	MB_DATA_NOT_FOUND = 3,	   /* no such value or definition */
+	MB_PATH_BUSY = 4,	   /* the lock was not granted in time */
+	MB_ACCESS_DENIED = 5,	   /* by the access rules, or not a write handle */
+	MB_INVALID_HANDLE = 6,	   /* closed, broken, or lost with its connection */
+	MB_INVALID_DATA = 7,	   /* a bad name, value or file */
+	MB_ALREADY_EXISTS = 8,	   /* a key or a backup */
+	MB_CHANGES_LOST = 9,	   /* the log no longer reaches back that far */
+	MB_CONFLICT = 10,	   /* changed since the given change number */
+	MB_LIMIT_EXCEEDED = 11,	   /* the sentence names the limit */
+	MB_DISK_ERROR = 12,	   /* refused, and nothing changed */
+	MB_FILE_LOCKED = 13,	   /* saved to History/ only */
+	MB_FILE_READ_ONLY = 14,	   /* saved to History/ only */
+	MB_FILE_CHANGED = 15,	   /* saved to History/ only */
+	MB_SEALED = 16,		   /* the key to this secret is not here */
+	MB_WRONG_PASSWORD = 17,	   /* wrong, or missing */
+	MB_VERSION_NOT_FOUND = 18, /* no such version, backup or change */
+	MB_SHUTTING_DOWN = 19,	   /* not carried out */
+
+	MB_NO_DAEMON = 100,	   /* cannot connect; nothing was sent */
+	MB_DISCONNECTED = 101,	   /* the connection was lost; nothing was committed */
+	MB_OUTCOME_UNKNOWN = 102,  /* lost during a commit: read to find out */
+	MB_PROTOCOL_ERROR = 103,   /* a reply that makes no sense */
+	MB_NO_MEMORY = 104,	   /* in this process */
+	MB_INVALID_ARGUMENT = 105, /* refused by the library */
+	MB_MISUSE = 106,	   /* against the rules for threads or fork */
+	MB_TIMED_OUT = 107	   /* nothing arrived in time */
+} mb_status;
+
+/* The name without its prefix, such as "PATH_BUSY". */
+const char *mb_status_name(mb_status status);
+
+/* The release of the library. */
+const char *mb_version(void);
+
+/* == Values == */
+
+typedef enum mb_type {
+	MB_NONE = 0, /* no value; as a filter, any type */
+	MB_DWORD = 1,
+	MB_STRING = 2,
+	MB_BINARY = 3,
+	MB_EXPANDSZ = 4,
+	MB_MULTISZ = 5
+} mb_type;
+
+/* Only the members that belong to the type are set. A BOOL is a DWORD. */
+typedef struct mb_value {
+	mb_type type;
+	uint32_t dword;
+	const char *string;	  /* STRING and EXPANDSZ */
+	const char *const *items; /* MULTISZ; when returned, a NULL follows the last */
+	const void *bytes;	  /* BINARY */
+	size_t size;		  /* of items or bytes; of a returned string, its length */
+	void *owner;		  /* the library's */
+	void *reserved[2];
+} mb_value;
+
+/* These make a value to pass in. It borrows its argument, and needs no clearing. */
+mb_value mb_dword(uint32_t number);
+mb_value mb_string(const char *text);
+mb_value mb_expandsz(const char *text);
+mb_value mb_multisz(const char *const *items, size_t count);
+mb_value mb_binary(const void *bytes, size_t size);
+
+/* Releases a returned value and zeroes it. Harmless on any other value, and on NULL. */
+void mb_value_clear(mb_value *value);
+
+/* Releases any other result. Harmless on NULL. */
+void mb_free(void *result);
+
+/* Attributes of a record. */
+#define MB_ATTRIBUTE_INHERIT 0x01u
+#define MB_ATTRIBUTE_SECURE 0x04u
+#define MB_ATTRIBUTE_REFERENCE 0x08u
+#define MB_ATTRIBUTE_VOLATILE 0x10u
+#define MB_ATTRIBUTE_INSERT_PATH 0x40u
+
+/* User types of a record. */
+#define MB_USER_TYPE_SERVER 1u
+#define MB_USER_TYPE_FILE 2u
+#define MB_USER_TYPE_WAM 100u
+#define MB_USER_TYPE_ASP 101u
+
+/* Marks on a returned record. */
+#define MB_MARK_INHERITED 0x01u /* comes from the key in origin */
+#define MB_MARK_HIDDEN 0x02u	/* a secret, not revealed: the value has only its type */
+#define MB_MARK_SEALED 0x04u	/* a secret that cannot be opened: string is its sealed hex */
+#define MB_MARK_CUSTOM 0x08u	/* not as the schema describes it */
+#define MB_MARK_BOOL 0x10u	/* the schema calls it a BOOL */
+#define MB_MARK_UNFIT 0x20u	/* text from the file that is no value of the property */
+#define MB_MARK_DEFAULT 0x40u	/* the schema's default */
+
+/* A value with all that is known about it. */
+typedef struct mb_record {
+	uint32_t id, user_type, attributes, marks;
+	const char *name;
+	const char *text;   /* how a DWORD reads, such as "TRUE", or NULL */
+	const char *origin; /* the key that it is inherited from, or NULL */
+	mb_value value;
+	void *reserved[4];
+} mb_record;
+
+typedef struct mb_records {
+	size_t count;
+	const mb_record *items;
+	void *reserved[2];
+} mb_records;
+
+/* Names or paths. */
+typedef struct mb_names {
+	size_t count;
+	const char *const *items;
+	void *reserved[2];
+} mb_names;
+
+/* Flags. Each function says which it takes, and refuses the others. */
+#define MB_READ 0x00001u	 /* a handle that shares its lock with readers */
+#define MB_WRITE 0x00002u	 /* a handle that is a transaction */
+#define MB_SNAPSHOT 0x00004u	 /* a handle that takes no lock, and sees one state */
+#define MB_INHERIT 0x00008u	 /* inherited values too */
+#define MB_PARTIAL_PATH 0x00010u /* for a missing key, inherit from its nearest ancestor */
+#define MB_INSERT_PATH 0x00020u	 /* replace <%INSERT_PATH%> by the path */
+#define MB_DEFAULT 0x00040u	 /* fall back on the schema's default */
+#define MB_REVEAL 0x00080u	 /* open the secrets that the caller may see */
+#define MB_KEYS_ONLY 0x00100u	 /* no records but KeyType */
+#define MB_MOVE 0x00200u	 /* remove the source */
+#define MB_OVERWRITE 0x00400u	 /* replace what is there */
+#define MB_NODE_ONLY 0x00800u	 /* the key without its children */
+#define MB_MERGE 0x01000u	 /* keep what the file does not set */
+#define MB_DRY_RUN 0x02000u	 /* give the outcome, and commit nothing */
+#define MB_FORCE 0x04000u	 /* win over changes made meanwhile */
+
+/* == Connecting == */
+
+typedef struct mb_client mb_client;
+
+#define MB_SYSTEM_SOCKET "/run/metabase/metabase.sock"
+
+/* A NULL path means $METABASE_SOCKET, and then the system's socket. */
+mb_status mb_connect(const char *socket_path, mb_client **client);
+
+/* Takes over a connected socket, even if it fails. Such a client cannot reconnect. */
+mb_status mb_connect_fd(int fd, mb_client **client);
+
+/* Frees the client. Changes under its open handles are discarded. Harmless on NULL. */
+void mb_disconnect(mb_client *client);
+
+/*
+ * The sentence for the client's last failure, valid until its next call and safe to print. For
+ * NULL, the reason why this thread's last attempt to connect failed.
+ */
+const char *mb_error(const mb_client *client);
+
+/* Checks that the daemon answers. */
+mb_status mb_ping(mb_client *client);
+
+/* How long calls that take their own lock, such as mb_put(), wait for it. 5,000 at first. */
+mb_status mb_set_timeout(mb_client *client, uint32_t timeout_ms);
+
+#define MB_FOREVER UINT32_MAX
+
+/*
+ * How long the daemon may stay silent, waits for locks included, before the connection is given
+ * up with MB_TIMED_OUT or MB_OUTCOME_UNKNOWN. MB_FOREVER at first.
+ */
+mb_status mb_set_reply_timeout(mb_client *client, uint32_t timeout_ms);
+
+/* The log message for this client's later commits; NULL for none. */
+mb_status mb_annotate(mb_client *client, const char *message);
+
+/* Empties the cache of mb_get() and sets its bound, 4 MiB at first. 0 turns it off. */
+mb_status mb_set_cache_size(mb_client *client, size_t bytes);
+
+/* == Handles == */
+
+typedef uint64_t mb_handle;
+
+/* The master handle: always open, read-only, and never blocked. */
+#define MB_ROOT UINT64_C(0)
+
+/*
+ * Locks a key with its ancestors and descendants. `access` is MB_READ, MB_WRITE (with or without
+ * MB_READ) or MB_SNAPSHOT.
+ */
+mb_status mb_open_key(mb_client *client, mb_handle parent, const char *path, unsigned access,
+		      uint32_t timeout_ms, mb_handle *handle);
+
+/*
+ * Releases the handle, and returns once its changes are durable. If one of them has failed, other
+ * than with MB_ALREADY_EXISTS or MB_DATA_NOT_FOUND, discards them all and returns that failure.
+ */
+mb_status mb_close_key(mb_client *client, mb_handle handle);
+
+/* Releases the handle and discards its changes. */
+mb_status mb_abort_key(mb_client *client, mb_handle handle);
+
+/* Goes up to MB_WRITE, waiting for other readers, or down to MB_READ, which commits. */
+mb_status mb_change_permissions(mb_client *client, mb_handle handle, unsigned access,
+				uint32_t timeout_ms);
+
+typedef struct mb_handle_info {
+	const char *path;
+	unsigned access; /* MB_READ, MB_READ | MB_WRITE or MB_SNAPSHOT */
+	uint64_t number; /* the change number when it was opened */
+	void *reserved[4];
+} mb_handle_info;
+
+mb_status mb_get_handle_info(mb_client *client, mb_handle handle, mb_handle_info **info);
+
+/* Fails the write handle with MB_CONFLICT if the key has changed since that change number. */
+mb_status mb_if_unchanged(mb_client *client, mb_handle handle, const char *path, uint64_t number);
+
+/* Takes a handle from any client, and discards its changes. */
+mb_status mb_break_handle(mb_client *client, mb_handle handle);
+
+/* == Reading == */
+
+/*
+ * Reads a value, and opens it if it is a secret. Flags: MB_INHERIT, MB_PARTIAL_PATH,
+ * MB_INSERT_PATH and MB_DEFAULT. Through MB_ROOT, a repeated read comes from the cache with no
+ * system call, and is never stale. Secrets are not cached.
+ */
+mb_status mb_get(mb_client *client, mb_handle handle, const char *path, const char *property,
+		 unsigned flags, mb_value *value);
+
+/* Flags: those of mb_get(), and MB_REVEAL. */
+mb_status mb_get_record(mb_client *client, mb_handle handle, const char *path, const char *property,
+			unsigned flags, mb_record **record);
+
+/*
+ * A key's records in order of id, or those of one user type or type; 0 and MB_NONE mean any.
+ * Flags: MB_INHERIT, MB_PARTIAL_PATH, MB_INSERT_PATH and MB_REVEAL.
+ */
+mb_status mb_get_all_data(mb_client *client, mb_handle handle, const char *path, unsigned flags,
+			  uint32_t user_type, mb_type type, mb_records **records);
+
+/* One of those records, counting from 0; MB_DATA_NOT_FOUND past the end. */
+mb_status mb_enum_data(mb_client *client, mb_handle handle, const char *path, uint32_t index,
+		       unsigned flags, uint32_t user_type, mb_type type, mb_record **record);
+
+/*
+ * The children's names, the children's paths, and the keys of a subtree that set a property. A
+ * long list is fetched in pages, and still shows one state of the tree.
+ */
+mb_status mb_enum_keys(mb_client *client, mb_handle handle, const char *path, mb_names **names);
+mb_status mb_get_child_paths(mb_client *client, mb_handle handle, const char *path,
+			     mb_names **paths);
+mb_status mb_get_data_paths(mb_client *client, mb_handle handle, const char *path,
+			    const char *property, mb_names **paths);
+
+typedef struct mb_key {
+	const char *path;   /* relative to the handle */
+	mb_records records; /* its own */
+	void *reserved[2];
+} mb_key;
+
+typedef struct mb_subtree {
+	uint64_t number; /* the change number that it reflects: follow changes from here */
+	size_t count;
+	const mb_key *keys; /* parents before their children */
+	void *reserved[4];
+} mb_subtree;
+
+/* One state of a key and all below it. Flags: MB_KEYS_ONLY and MB_REVEAL. */
+mb_status mb_get_subtree(mb_client *client, mb_handle handle, const char *path, unsigned flags,
+			 mb_subtree **subtree);
+
+/* The latest change number. It only ever grows. */
+mb_status mb_get_system_change_number(mb_client *client, uint64_t *number);
+
+/* A number that is equal for keys with equal effective values. */
+mb_status mb_get_data_set_number(mb_client *client, mb_handle handle, const char *path,
+				 uint64_t *number);
+
+/* When the key last changed. */
+mb_status mb_get_last_change_time(mb_client *client, mb_handle handle, const char *path,
+				  uint64_t *time);
+
+/* == Changing under a write handle == */
+
+/* Sets a value on a key that exists. Its type must be the schema's; STRING passes for EXPANDSZ. */
+mb_status mb_set(mb_client *client, mb_handle handle, const char *path, const char *property,
+		 mb_value value);
+
+/* Sets a value from text, as a user would type it; one word for each item of a list. */
+mb_status mb_set_text(mb_client *client, mb_handle handle, const char *path, const char *property,
+		      const char *const *words, size_t count);
+
+#define MB_FROM_SCHEMA UINT32_MAX
+
+/* Sets a value with a user type and attributes, either of which may be MB_FROM_SCHEMA. */
+mb_status mb_set_record(mb_client *client, mb_handle handle, const char *path, const char *property,
+			uint32_t user_type, uint32_t attributes, mb_value value);
+
+/* MB_DATA_NOT_FOUND if the key does not set it. For a flag, clears its bit. */
+mb_status mb_delete_data(mb_client *client, mb_handle handle, const char *path,
+			 const char *property);
+
+/* Deletes a key's values, or those of one user type or type; 0 and MB_NONE mean any. */
+mb_status mb_delete_all_data(mb_client *client, mb_handle handle, const char *path,
+			     uint32_t user_type, mb_type type);
+
+/* Copies values, chosen in the same way, to a key that exists. Flags: MB_MOVE and MB_INHERIT. */
+mb_status mb_copy_data(mb_client *client, mb_handle from, const char *from_path, mb_handle to,
+		       const char *to_path, unsigned flags, uint32_t user_type, mb_type type);
+
+/* Creates a key and its missing parents. `key_type` may be NULL. */
+mb_status mb_add_key(mb_client *client, mb_handle handle, const char *path, const char *key_type);
+
+/* Deletes a key below the handle with all below it, or only what is below it. */
+mb_status mb_delete_key(mb_client *client, mb_handle handle, const char *path);
+mb_status mb_delete_child_keys(mb_client *client, mb_handle handle, const char *path);
+
+/* The new name has no separator. */
+mb_status mb_rename_key(mb_client *client, mb_handle handle, const char *path, const char *name);
+
+/*
+ * Copies a subtree. Flags: MB_MOVE, and MB_OVERWRITE, which wipes an existing destination instead
+ * of merging into it. A move is one transaction only if both handles are the same.
+ */
+mb_status mb_copy_key(mb_client *client, mb_handle from, const char *from_path, mb_handle to,
+		      const char *to_path, unsigned flags);
+
+/* Sets the time that mb_get_last_change_time() gives. */
+mb_status mb_set_last_change_time(mb_client *client, mb_handle handle, const char *path,
+				  uint64_t time);
+
+/* == Changing in one round trip == */
+
+/* Opens the key, sets the value as mb_set() does, and commits. */
+mb_status mb_put(mb_client *client, const char *path, const char *property, mb_value value);
+
+/* The same, or MB_CONFLICT if the key has changed since that change number. */
+mb_status mb_put_if(mb_client *client, uint64_t number, const char *path, const char *property,
+		    mb_value value);
+
+/* Changes that are gathered in memory, to be committed as one transaction. */
+typedef struct mb_batch mb_batch;
+
+/*
+ * Begins a batch whose paths are relative to `path`, the key that it will lock. NULL if memory has
+ * run out, which the other functions accept and mb_batch_commit() reports.
+ */
+mb_batch *mb_batch_new(const char *path);
+
+/* Each adds what the function of the like name does. mb_batch_commit() reports a bad argument. */
+void mb_batch_set(mb_batch *batch, const char *path, const char *property, mb_value value);
+void mb_batch_set_record(mb_batch *batch, const char *path, const char *property,
+			 uint32_t user_type, uint32_t attributes, mb_value value);
+void mb_batch_delete_data(mb_batch *batch, const char *path, const char *property);
+void mb_batch_add_key(mb_batch *batch, const char *path, const char *key_type);
+void mb_batch_delete_key(mb_batch *batch, const char *path);
+void mb_batch_if_unchanged(mb_batch *batch, const char *path, uint64_t number);
+
+/* Adds any changing request of the wire protocol, with LAST as its handle. See mb_command(). */
+void mb_batch_command(mb_batch *batch, size_t count, const char *const *words, const size_t *sizes);
+
+/*
+ * Commits all of the batch or none, by the rules of mb_close_key(). `failed`, unless NULL, gets
+ * the index of the change that was at fault, or SIZE_MAX. The batch can be committed again.
+ */
+mb_status mb_batch_commit(mb_client *client, const mb_batch *batch, size_t *failed);
+
+/* Harmless on NULL. */
+void mb_batch_free(mb_batch *batch);
+
+/* == Following changes == */
+
+typedef enum mb_change_kind {
+	MB_CHANGE_OTHER = 0,  /* newer than this library */
+	MB_CHANGE_SET = 1,    /* property, old_record, new_record */
+	MB_CHANGE_UNSET = 2,  /* property, old_record */
+	MB_CHANGE_ADD = 3,    /* a key, before its values are set */
+	MB_CHANGE_DELETE = 4, /* a key, after its values are unset */
+	MB_CHANGE_RENAME = 5, /* from; also told as deletes and adds, unless only case differs */
+	MB_CHANGE_TEXT = 6,   /* property, old_text, new_text: a comment or unknown attribute */
+	MB_CHANGE_TOUCH = 7   /* time */
+} mb_change_kind;
+
+/* What does not apply is NULL or 0. */
+typedef struct mb_change {
+	mb_change_kind kind;
+	const char *path, *property, *from;
+	const mb_record *old_record, *new_record;
+	const char *old_text, *new_text;
+	uint64_t time;
+	void *reserved[4];
+} mb_change;
+
+typedef struct mb_transaction {
+	uint64_t number, time;
+	uint32_t uid, pid;
+	const char *user, *program, *message;
+	const char *route; /* api, edit, import, restore, rollback, schema or start */
+	uint64_t total;	   /* how many changes matched; the log may list fewer */
+	size_t count;
+	const mb_change *changes;
+	void *reserved[4];
+} mb_transaction;
+
+typedef struct mb_feed {
+	uint64_t number; /* the change number to resume from */
+	size_t count;
+	const mb_transaction *transactions;
+	void *reserved[4];
+} mb_feed;
+
+/*
+ * What has changed after `since` at or below the path, or in what it inherits, oldest first. Waits
+ * if there is nothing, through a restart of the daemon too, and gives an empty feed when the time
+ * is up. After MB_CHANGES_LOST, read the subtree again. Flags: MB_REVEAL.
+ */
+mb_status mb_changes(mb_client *client, uint64_t since, const char *path, unsigned flags,
+		     uint32_t timeout_ms, mb_feed **feed);
+
+/* The same feed for an event loop, on a connection of its own. */
+typedef struct mb_watch mb_watch;
+
+#define MB_NOW UINT64_MAX
+
+/* `since` may be MB_NOW. The watch does not need the client afterwards. Flags: MB_REVEAL. */
+mb_status mb_watch_open(mb_client *client, uint64_t since, const char *path, unsigned flags,
+			mb_watch **watch);
+
+/* Call mb_watch_read() whenever this is readable. It stays the same until the watch is closed. */
+int mb_watch_fd(const mb_watch *watch);
+
+/*
+ * Gives the next transactions, waiting up to `timeout_ms` for them; 0 never blocks. With nothing
+ * to tell, also while the daemon is away, it returns MB_OK and a NULL feed. MB_SHUTTING_DOWN is
+ * the notice that the daemon is stopping. After any failure the watch goes on trying from where it
+ * was; after MB_CHANGES_LOST, read the subtree again and pass its number to mb_watch_seek().
+ */
+mb_status mb_watch_read(mb_watch *watch, uint32_t timeout_ms, mb_feed **feed);
+
+/* Goes on from another change number. */
+mb_status mb_watch_seek(mb_watch *watch, uint64_t since);
+
+/* As mb_error(). */
+const char *mb_watch_error(const mb_watch *watch);
+
+/* Harmless on NULL. */
+void mb_watch_close(mb_watch *watch);
+
+/*
+ * The latest `count` transactions under a path with numbers below `before`, which may be MB_NOW,
+ * newest first. The feed's number is the `before` of the next page. Flags: MB_REVEAL.
+ */
+mb_status mb_log(mb_client *client, const char *path, uint64_t before, uint32_t count,
+		 unsigned flags, mb_feed **feed);
+
+/* == Files, history and backups == */
+
+/* Writes MetaBase.xml and its history pair now. */
+mb_status mb_save_data(mb_client *client);
+
+/* Has the daemon read its configuration, MBSchema.xml and MetaBase.xml again. */
+mb_status mb_reload(mb_client *client);
+
+/* What is not known is 0 or "". */
+typedef struct mb_problem {
+	int is_error; /* else a warning */
+	uint32_t line, column;
+	const char *path, *property, *message;
+	void *reserved[2];
+} mb_problem;
+
+/* What a request changed, or would change. Wherever one is returned, its pointer may be NULL. */
+typedef struct mb_outcome {
+	uint64_t number; /* of the transaction; 0 if nothing was committed */
+	uint64_t total;	 /* how many changes there are; the first 1,000 are listed */
+	size_t count;
+	const mb_change *changes;
+	size_t problem_count;
+	const mb_problem *problems;
+	void *reserved[4];
+} mb_outcome;
+
+/* What closing this write handle would change. Flags: MB_REVEAL. */
+mb_status mb_pending(mb_client *client, mb_handle handle, unsigned flags, mb_outcome **outcome);
+
+/* A version in History/, or a backup. */
+typedef struct mb_archive {
+	const char *name; /* of a backup, else NULL */
+	uint64_t version; /* of a backup, or the major version */
+	uint64_t minor, time, size;
+	void *reserved[2];
+} mb_archive;
+
+typedef struct mb_archives {
+	size_t count;
+	const mb_archive *items;
+	void *reserved[2];
+} mb_archives;
+
+/* Oldest first. */
+mb_status mb_enum_history(mb_client *client, mb_archives **versions);
+
+/*
+ * Brings back a version, "MAJOR" or "MAJOR.MINOR" or NULL for the latest, as a new change: the
+ * whole tree, or one path unless that is NULL. Flags: MB_DRY_RUN.
+ */
+mb_status mb_restore_history(mb_client *client, const char *version, const char *path,
+			     unsigned flags, mb_outcome **outcome);
+
+/* Compares two of: a version, "SAVED" and "MEMORY". Flags: MB_REVEAL. */
+mb_status mb_diff(mb_client *client, const char *from, const char *to, const char *path,
+		  unsigned flags, mb_outcome **outcome);
+
+/* Undoes one transaction; MB_CONFLICT if a later one touched its values. Flags: MB_DRY_RUN. */
+mb_status mb_undo(mb_client *client, uint64_t number, unsigned flags, mb_outcome **outcome);
+
+/* A backup's version is 0 to 9999, or one of these. */
+#define MB_NEXT_VERSION UINT32_MAX
+#define MB_HIGHEST_VERSION (UINT32_MAX - 1)
+
+/*
+ * With a password, the backup's secrets open on another machine. `password` and `written`, which
+ * gets the version, may be NULL. Flags: MB_OVERWRITE.
+ */
+mb_status mb_backup(mb_client *client, const char *name, uint32_t version, unsigned flags,
+		    const char *password, uint32_t *written);
+
+/* Brings back a backup as a new change. Flags: MB_DRY_RUN. */
+mb_status mb_restore(mb_client *client, const char *name, uint32_t version, unsigned flags,
+		     const char *password, mb_outcome **outcome);
+
+/* The backups with that name, or all for NULL. */
+mb_status mb_enum_backups(mb_client *client, const char *name, mb_archives **backups);
+
+/* Removes one version of a backup. */
+mb_status mb_delete_backup(mb_client *client, const char *name, uint32_t version);
+
+/* The contents of a file. A zero byte follows them. */
+typedef struct mb_file {
+	const char *data;
+	size_t size;
+	void *reserved[2];
+} mb_file;
+
+/* A subtree in IIS's export format. Flags: MB_INHERIT and MB_NODE_ONLY. */
+mb_status mb_export(mb_client *client, const char *path, unsigned flags, const char *password,
+		    mb_file **file);
+
+/*
+ * Replaces `destination` by what the file has at `source`. Flags: MB_INHERIT, MB_NODE_ONLY,
+ * MB_MERGE and MB_DRY_RUN.
+ */
+mb_status mb_import(mb_client *client, const void *data, size_t size, const char *source,
+		    const char *destination, unsigned flags, const char *password,
+		    mb_outcome **outcome);
+
+/* == Any request == */
+
+/* A reply of the wire protocol, or a part of one. */
+typedef struct mb_reply mb_reply;
+
+typedef enum mb_reply_type {
+	MB_REPLY_NULL = 0,
+	MB_REPLY_NUMBER = 1,
+	MB_REPLY_STRING = 2,
+	MB_REPLY_ARRAY = 3,
+	MB_REPLY_MAP = 4,
+	MB_REPLY_ERROR = 5 /* only inside another reply; its string is "CODE sentence" */
+} mb_reply_type;
+
+/*
+ * Sends any request, such as STATUS, GETSCHEMA or SETSCHEMA; an error reply becomes the status.
+ * `sizes` is NULL if the words are C strings. `reply` may be NULL. The rules for restarts and for
+ * failed changes hold here too, and a command that the library does not know counts as a commit.
+ */
+mb_status mb_command(mb_client *client, size_t count, const char *const *words, const size_t *sizes,
+		     mb_reply **reply);
+
+/* These take NULL and any type, and give 0 or NULL where the reply has no such part. */
+mb_reply_type mb_reply_type_of(const mb_reply *reply);
+uint64_t mb_reply_number(const mb_reply *reply);
+const char *mb_reply_string(const mb_reply *reply);
+
+/* The bytes in a string, the items in an array, or the entries in a map. */
+size_t mb_reply_size(const mb_reply *reply);
+
+/* An item of an array, or the value of a map's entry; that entry's name; a value by its name. */
+const mb_reply *mb_reply_item(const mb_reply *reply, size_t index);
+const char *mb_reply_name(const mb_reply *reply, size_t index);
+const mb_reply *mb_reply_find(const mb_reply *reply, const char *name);
+
+/*
+ * These copy part of a reply into a result of its own, or return MB_PROTOCOL_ERROR if it has
+ * another shape. A subtree is one page of DUMP, and a feed is the reply to CHANGES.
+ */
+mb_status mb_decode_record(const mb_reply *reply, mb_record **record);
+mb_status mb_decode_records(const mb_reply *reply, mb_records **records);
+mb_status mb_decode_subtree(const mb_reply *reply, mb_subtree **subtree);
+mb_status mb_decode_change(const mb_reply *reply, mb_change **change);
+mb_status mb_decode_transaction(const mb_reply *reply, mb_transaction **transaction);
+mb_status mb_decode_feed(const mb_reply *reply, mb_feed **feed);
+mb_status mb_decode_problem(const mb_reply *reply, mb_problem **problem);
+mb_status mb_decode_outcome(const mb_reply *reply, mb_outcome **outcome);
+
+/*
+ * Replace the contents of the connection's transfer buffer, for IMPORT, EDIT or CHECK, and fetch
+ * them after EXPORT. If the connection is lost in between, the next step gets MB_DISCONNECTED.
+ */
+mb_status mb_upload(mb_client *client, const void *data, size_t size);
+mb_status mb_download(mb_client *client, mb_file **file);
+
+#ifdef __GNUC__
+#pragma GCC visibility pop
+#endif
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
