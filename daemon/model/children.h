@@ -12,7 +12,7 @@ void children_unref(struct children *children);
 size_t children_count(const struct children *children);
 const struct key *children_find(const struct children *children, struct span name);
 
-/* The place of an existing child, in nodes that no other tree holds. */
+/* The place of a child, in nodes that no other tree holds, or NULL. */
 struct key **children_edit(struct children **children, struct span name);
 void children_put(struct children **children, struct key *child);
 void children_remove(struct children **children, struct span name); /* it must exist */

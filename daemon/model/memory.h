@@ -3,6 +3,7 @@
 
 #include "protocol/buffer.h"
 
+#include <stdatomic.h>
 #include <stdlib.h>
 
 void *memory_new(size_t size) __attribute__((malloc, returns_nonnull));
@@ -17,3 +18,20 @@ void *memory_extend(void *items, size_t count, size_t item_size) __attribute__((
 void memory_release(void *pointer_to_pointer);
 
 #define NEW(type) ((type *)memory_zeroed(sizeof(type)))
+
+/* Reference counts that threads share. Dropping is true for the last reference. */
+static inline void reference_take(const atomic_uint *count)
+{
+	atomic_fetch_add_explicit((atomic_uint *)count, 1, memory_order_relaxed);
+}
+
+static inline bool reference_is_sole(const atomic_uint *count)
+{
+	return atomic_load_explicit((atomic_uint *)count, memory_order_acquire) == 1;
+}
+
+static inline bool reference_drop(atomic_uint *count)
+{
+	return reference_is_sole(count) ||
+	       atomic_fetch_sub_explicit(count, 1, memory_order_acq_rel) == 1;
+}

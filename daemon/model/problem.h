@@ -1,7 +1,7 @@
 /* What is wrong with a file or an edit, and where. */
 #pragma once
 
-#include "protocol/buffer.h"
+#include "daemon/model/error.h"
 
 enum severity {
 	SEVERITY_WARNING, /* the text is kept, or the edit applied, all the same */
@@ -42,3 +42,6 @@ const struct problem *problems_first_error(const struct problems *problems);
 
 /* Appends "file:line:column: key: property: message", less what is not known. */
 void problem_print(const struct problem *problem, const char *file, struct buffer *out);
+
+/* Sets INVALID_DATA from the first error, and is false. */
+bool problems_to_error(const struct problems *problems, const char *file, struct error *error);

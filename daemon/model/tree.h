@@ -46,6 +46,7 @@ struct key *key_own(struct key **key);
 void key_set(struct key *key, const struct value *value);
 bool key_unset(struct key *key, const struct value *like);
 void key_adopt_values(struct key *key, struct value *const *sorted, size_t count); /* and refs */
+void key_share_values(struct key *key, const struct key *source);
 void key_put_child(struct key *key, struct key *child);	       /* takes the reference; replaces */
 struct key *key_edit_child(struct key *key, struct span name); /* NULL if there is none */
 bool key_remove_child(struct key *key, struct span name);
@@ -61,6 +62,15 @@ struct key *tree_make(struct key **root, const char *path);
 void tree_put(struct key **root, const char *path, const struct key *key);
 bool tree_remove(struct key **root, const char *path);
 
+/* Like tree_put, but what is there stays unless `key` has a value in its place. */
+void tree_overlay(struct key **root, const char *path, const struct key *key);
+
+/* Gives the key at `path` the spelling that the path has. */
+void tree_respell(struct key **root, const char *path);
+
+/* A tree without the values that `unwanted` picks. It shares all that it can with `top`. */
+struct key *tree_without(const struct key *top, bool (*unwanted)(const struct value *value));
+
 /* The keys from the root down a path, as far as they exist. */
 struct lineage {
 	const struct key *keys[PATH_MOST_DEPTH + 1];
@@ -72,6 +82,9 @@ void lineage_find(struct lineage *lineage, const struct key *root, const char *p
 
 /* The effective value at the path, and the index of the key that sets it. */
 const struct value *lineage_inherit(const struct lineage *lineage, uint32_t id, size_t *origin);
+
+/* Sets every effective property of the path on `key`, which nothing else holds. */
+void lineage_gather(const struct lineage *lineage, struct key *key);
 
 /* Replaces `out` with the path of keys[index], as the keys spell it. */
 void lineage_path(const struct lineage *lineage, size_t index, struct buffer *out);

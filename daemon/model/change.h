@@ -1,0 +1,62 @@
+/*
+ * A change set. Every route into the tree ends as one, and the journal, the feed, the log and a
+ * diff are views of it. Changes say what is, not what to do, so applying them twice is harmless.
+ */
+#pragma once
+
+#include "daemon/model/tree.h"
+
+enum change_kind {
+	CHANGE_VALUE,
+	CHANGE_ADD,    /* one key, before its values and children */
+	CHANGE_DELETE, /* one key, after its values and children */
+	CHANGE_RENAME, /* a new spelling; for a new name, only a note beside the deletes and adds */
+	CHANGE_TOUCH,
+};
+
+struct change {
+	enum change_kind kind;
+	bool implied;		      /* CHANGE_ADD: see struct key */
+	const char *path;	      /* neighbours with one path share the pointer */
+	struct value *before, *after; /* CHANGE_VALUE: one may be NULL */
+	const char *from;	      /* CHANGE_RENAME */
+	uint64_t time;		      /* CHANGE_TOUCH */
+};
+
+/* All zeroes is an empty set. */
+struct changes {
+	struct change *items;
+	size_t count;
+	uint64_t bytes;	    /* about what it takes to hold them */
+	int64_t growth;	    /* about what they add to the tree's file */
+	int64_t added_keys; /* less those deleted */
+};
+
+/* Copies the strings and takes its own references. */
+void changes_add(struct changes *changes, struct change change);
+void changes_append(struct changes *changes, const struct changes *more);
+void changes_deinit(struct changes *changes);
+
+/* Appends the changes that undo `changes`. */
+void changes_invert(const struct changes *changes, struct changes *inverse);
+
+/* Whether anything but VOLATILE values changes. */
+bool changes_reach_file(const struct changes *changes);
+
+/* Stamps the keys that change with the number and time. */
+void changes_apply(const struct changes *changes, struct key **root, uint64_t number,
+		   uint64_t time);
+
+static inline const struct value *change_value(const struct change *change)
+{
+	return change->after ? change->after : change->before;
+}
+
+/* The sums of `added_keys` and `growth` that would build the subtree, and its deepest path. */
+struct tree_size {
+	uint64_t keys, bytes;
+	size_t depth;
+};
+
+struct tree_size tree_measure(const struct key *top, const char *path);
+uint64_t value_weight(const struct value *value);

@@ -1,0 +1,53 @@
+#include "daemon/model/transaction.h"
+
+#include "daemon/model/memory.h"
+
+struct transaction *transaction_new(enum route route, const struct author *author,
+				    const char *message)
+{
+	struct transaction *transaction = memory_new(sizeof(*transaction));
+
+	*transaction = (struct transaction){
+		.references = 1,
+		.route = route,
+		.author = *author,
+		.message = message && *message ? memory_string(span_of(message)) : NULL,
+	};
+	return transaction;
+}
+
+struct transaction *transaction_ref(const struct transaction *transaction)
+{
+	reference_take(&transaction->references);
+	return (struct transaction *)transaction;
+}
+
+void transaction_unref(struct transaction *transaction)
+{
+	if (!transaction || !reference_drop(&transaction->references))
+		return;
+	changes_deinit(&transaction->changes);
+	changes_deinit(&transaction->edit.applied);
+	schema_unref(transaction->schema);
+	free(transaction->message);
+	free(transaction);
+}
+
+void transaction_release(struct transaction **transaction)
+{
+	transaction_unref(*transaction);
+}
+
+bool transaction_changes_anything(const struct transaction *transaction)
+{
+	return transaction->changes.count > 0 || transaction->schema;
+}
+
+const char *route_name(enum route route)
+{
+	static const char *const names[ROUTE_COUNT] = {
+		"api", "edit", "import", "restore", "rollback", "schema", "start",
+	};
+
+	return names[route];
+}

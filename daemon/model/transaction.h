@@ -1,0 +1,63 @@
+/* A change set with who made it, when and how: one entry of the journal and of the log. */
+#pragma once
+
+#include "daemon/model/change.h"
+#include "daemon/model/schema.h"
+
+/* The journal stores these numbers. */
+enum route {
+	ROUTE_API,
+	ROUTE_EDIT,
+	ROUTE_IMPORT,
+	ROUTE_RESTORE,
+	ROUTE_ROLLBACK,
+	ROUTE_SCHEMA,
+	ROUTE_START,
+	ROUTE_COUNT,
+};
+
+enum {
+	NAME_BYTES = 64,
+	MESSAGE_MOST_BYTES = 4096,
+};
+
+struct author {
+	uint32_t uid, pid;
+	char user[NAME_BYTES], program[NAME_BYTES];
+};
+
+struct version {
+	uint64_t major, minor;
+};
+
+/* Enough to finish a hand edit after a crash, so that it is never applied a second time. */
+struct edit_note {
+	uint64_t serial;	/* 0 where the transaction is no hand edit */
+	struct version version; /* the version that it makes ... */
+	struct changes applied; /* ... by these changes to the one before */
+	uint64_t file_hash;
+	bool partial;
+};
+
+/* Immutable once it is in the journal. */
+struct transaction {
+	atomic_uint references;
+	uint64_t number, time;
+	enum route route;
+	struct author author;
+	char *message; /* or NULL */
+	struct changes changes;
+	struct schema *schema; /* the new schema, or NULL */
+	struct edit_note edit;
+};
+
+struct transaction *transaction_new(enum route route, const struct author *author,
+				    const char *message);
+struct transaction *transaction_ref(const struct transaction *transaction);
+void transaction_unref(struct transaction *transaction);
+void transaction_release(struct transaction **transaction); /* for CLEANUP */
+
+/* One that changes nothing, only noting an edit, repeats the number before it. */
+bool transaction_changes_anything(const struct transaction *transaction);
+
+const char *route_name(enum route route);
