@@ -26,6 +26,8 @@ struct lock {
 	enum lock_state state;
 	bool overtook; /* it was granted ahead of a waiter that it conflicts with */
 	struct link held, waiting;
+	struct locks *table;
+	const struct lock *blocker; /* while this is set, a waiter need not be looked at again */
 };
 
 struct locks {
@@ -40,7 +42,11 @@ enum lock_answer {
 
 void locks_init(struct locks *locks);
 
-/* An owner may read at or below its own write lock, and may not otherwise conflict with itself. */
+/*
+ * An owner may read at or below its own write lock, and may not otherwise conflict with itself.
+ * Call locks_grant_next after LOCK_QUEUED too: the new wait may be the one through which a waiter
+ * comes to wait for an owner that is queued behind it.
+ */
 enum lock_answer locks_acquire(struct locks *locks, struct lock *lock);
 enum lock_answer locks_upgrade(struct locks *locks, struct lock *lock);
 

@@ -13,6 +13,12 @@ bool property_describes(const struct property *property, const struct value *val
 /* Valid UTF-8 that XML can carry. */
 bool text_check(struct span text, struct error *error);
 
+/* Decimal, 0x hex or -1, with any spaces around it. */
+bool dword_parse(struct span text, uint32_t *number);
+
+/* Takes the next of the trimmed parts between "|" off `*rest`, whose data is NULL at the end. */
+bool text_next_part(struct span *rest, struct span *part);
+
 /*
  * Appends the plain data for `items`: one item, or any number for a list. `property`, which may
  * be NULL, lends BOOL and flag names when its type is `type`. Ranges are left to value_check.
@@ -33,11 +39,19 @@ bool value_parse_lines(const struct property *property, enum data_type type, str
 bool value_check(const struct schema *schema, const struct value *value,
 		 const struct limits *limits, struct error *error);
 
+/* The part of value_check that concerns a number. */
+bool dword_check(const struct property *property, uint32_t number, bool secret,
+		 struct error *error);
+
 /* NULL if the property has no default. */
 struct value *property_default(const struct property *property);
 
 /* TRUE or FALSE, flag names, or decimal; it parses back to the same number. */
 void dword_print(const struct property *property, uint32_t number, struct buffer *out);
+
+/* Plain data as text, a list with one item a line. `property` is as for value_parse. */
+void value_print_lines(const struct property *property, enum data_type type, struct span data,
+		       struct buffer *out);
 
 /* The schema's name, UnknownName_<id>, an unknown attribute's name, "comment" or "Custom". */
 void value_print_name(const struct schema *schema, const struct value *value, struct buffer *out);

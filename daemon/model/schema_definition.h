@@ -1,0 +1,18 @@
+/* One definition by itself, apart from the schema that holds it. */
+#pragma once
+
+#include "daemon/model/schema.h"
+
+/* A checked copy in one block for free(), its default in the usual spelling; or NULL. */
+struct property *property_admit(const struct property *property, struct error *error);
+
+/* The same, with each id once. */
+struct key_type *key_type_admit(const struct key_type *key_type, struct error *error);
+
+/* Unchecked copies, each in one block. */
+struct property *property_copy(const struct property *property);
+struct key_type *key_type_copy(const struct key_type *key_type);
+
+/* Either may be NULL. */
+bool optional_text_equal(const char *a, const char *b);
+bool property_same_flags(const struct property *a, const struct property *b);

@@ -1,0 +1,404 @@
+#include "daemon/model/value_text.h"
+
+#include <inttypes.h>
+
+#define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
+
+enum {
+	BRIEF_BYTES = 120
+};
+
+struct value_header property_header(const struct property *property)
+{
+	return (struct value_header){
+		.id = property->id,
+		.user_type = property->user_type,
+		.type = (uint8_t)syntax_data_type(property->syntax),
+		.attributes = property->attributes,
+	};
+}
+
+bool property_describes(const struct property *property, const struct value *value)
+{
+	return property && value->type == syntax_data_type(property->syntax) &&
+	       value->user_type == property->user_type && value->attributes == property->attributes;
+}
+
+static const struct property *if_typed(const struct property *property, enum data_type type)
+{
+	return property && syntax_data_type(property->syntax) == type ? property : NULL;
+}
+
+static bool xml_carries(uint32_t character)
+{
+	if (character < ' ')
+		return character == '\t' || character == '\n' || character == '\r';
+	return character != 0xfffe && character != 0xffff;
+}
+
+static bool check_characters(struct span text, bool secret, struct error *error)
+{
+	for (size_t i = 0; i < text.size;) {
+		uint32_t character = (unsigned char)text.data[i];
+
+		if (character >= ' ' && character < 0x80) {
+			i++;
+			continue;
+		}
+
+		size_t size =
+			text_decode((struct span){ text.data + i, text.size - i }, &character);
+
+		if (secret && (size == 0 || !xml_carries(character)))
+			return REFUSE("the text is not UTF-8, or holds a control character");
+		if (size == 0)
+			return REFUSE("the text is not valid UTF-8 at byte %zu", i + 1);
+		if (!xml_carries(character))
+			return REFUSE("the text holds U+%04X at byte %zu, which XML cannot carry",
+				      character, i + 1);
+		i += size;
+	}
+	return true;
+}
+
+bool text_check(struct span text, struct error *error)
+{
+	return check_characters(text, false, error);
+}
+
+static bool parse_hex_digits(struct span digits, uint64_t *number)
+{
+	static const char all[16] = "0123456789abcdef";
+
+	*number = 0;
+	for (size_t i = 0; i < digits.size && *number <= UINT32_MAX; i++) {
+		const char *digit = memchr(all, ascii_lower((unsigned char)digits.data[i]), 16);
+
+		if (!digit)
+			return false;
+		*number = *number << 4 | (uint64_t)(digit - all);
+	}
+	return true;
+}
+
+bool dword_parse(struct span text, uint32_t *number)
+{
+	uint64_t wide = UINT32_MAX;
+	bool parsed;
+
+	text = text_trim(text);
+	if (text.size > 2 && text_is((struct span){ text.data, 2 }, "0x"))
+		parsed = parse_hex_digits((struct span){ text.data + 2, text.size - 2 }, &wide);
+	else
+		parsed = text_to_number(text, &wide) || text_is(text, "-1");
+	if (!parsed || wide > UINT32_MAX)
+		return false;
+	*number = (uint32_t)wide;
+	return true;
+}
+
+bool text_next_part(struct span *rest, struct span *part)
+{
+	if (!rest->data)
+		return false;
+
+	const char *bar = memchr(rest->data, '|', rest->size);
+	size_t size = bar ? (size_t)(bar - rest->data) : rest->size;
+
+	*part = text_trim((struct span){ rest->data, size });
+	*rest = bar ? (struct span){ bar + 1, rest->size - size - 1 } : (struct span){ 0 };
+	return true;
+}
+
+static bool refuse_text(struct span text, bool secret, const char *expected, struct error *error)
+{
+	if (secret)
+		return REFUSE("expected %s", expected);
+	return REFUSE("expected %s, not '%.*s'", expected, QUOTE(text));
+}
+
+static bool parse_flag(const struct property *property, struct span name, bool secret,
+		       uint32_t *mask, struct error *error)
+{
+	struct suggestion suggestion = { .typed = name };
+
+	for (size_t i = 0; i < property->flag_count; i++) {
+		*mask = property->flags[i].mask;
+		if (text_is(name, property->flags[i].name))
+			return true;
+	}
+	if (dword_parse(name, mask))
+		return true;
+	if (secret || name.size == 0)
+		return REFUSE("expected flag names or numbers, joined by '|'");
+	for (size_t i = 0; i < property->flag_count; i++)
+		suggestion_offer(&suggestion, property->flags[i].name);
+	return suggestion_refuse(&suggestion, "flag", error);
+}
+
+static bool parse_number(const struct property *property, struct span text, bool secret,
+			 uint32_t *number, struct error *error)
+{
+	uint32_t mask;
+
+	if (dword_parse(text, number))
+		return true;
+	if (property && property->syntax == SYNTAX_BOOL) {
+		*number = text_is(text_trim(text), "TRUE");
+		return *number || text_is(text_trim(text), "FALSE") ||
+		       refuse_text(text, secret, "TRUE or FALSE", error);
+	}
+	if (!property || property->flag_count == 0 || text.size == 0)
+		return refuse_text(text, secret, "a number from 0 to 4294967295", error);
+	*number = 0;
+	for (struct span part; text_next_part(&text, &part); *number |= mask)
+		if (!parse_flag(property, part, secret, &mask, error))
+			return false;
+	return true;
+}
+
+static bool parse_item(struct span item, bool secret, struct buffer *data, struct error *error)
+{
+	if (item.size == 0)
+		return REFUSE("a list cannot have an empty item");
+	if (!check_characters(item, secret, error))
+		return false;
+	buffer_append(data, item.data, item.size);
+	buffer_append_char(data, '\0');
+	return true;
+}
+
+static bool parse_single(const struct property *property, enum data_type type, struct span text,
+			 bool secret, struct buffer *data, struct error *error)
+{
+	uint32_t number;
+
+	if (type == TYPE_BINARY)
+		return text_from_hex(text_trim(text), data) ||
+		       refuse_text(text, secret, "pairs of hexadecimal digits", error);
+	if (type == TYPE_DWORD) {
+		if (!parse_number(if_typed(property, type), text, secret, &number, error))
+			return false;
+		buffer_append(data, &number, sizeof(number));
+		return true;
+	}
+	if (!check_characters(text, secret, error))
+		return false;
+	buffer_append(data, text.data, text.size);
+	return true;
+}
+
+bool value_parse(const struct property *property, enum data_type type, const struct span *items,
+		 size_t count, bool secret, struct buffer *data, struct error *error)
+{
+	if (type != TYPE_MULTISZ && count != 1)
+		return REFUSE("a %s takes one value, not %zu", data_type_name(type), count);
+	if (type != TYPE_MULTISZ)
+		return parse_single(property, type, items[0], secret, data, error);
+	for (size_t i = 0; i < count; i++)
+		if (!parse_item(items[i], secret, data, error))
+			return error_prefix(error, "item %zu: ", i + 1);
+	return true;
+}
+
+static bool ends_line(char byte)
+{
+	return byte == '\n' || byte == '\r';
+}
+
+bool value_parse_lines(const struct property *property, enum data_type type, struct span text,
+		       bool secret, struct buffer *data, struct error *error)
+{
+	if (type != TYPE_MULTISZ)
+		return parse_single(property, type, text, secret, data, error);
+	for (size_t i = 0; i < text.size; i++) {
+		size_t start = i;
+
+		if (text.data[i] == ' ' || text.data[i] == '\t' || ends_line(text.data[i]))
+			continue;
+		while (i < text.size && !ends_line(text.data[i]))
+			i++;
+		if (!parse_item((struct span){ text.data + start, i - start }, secret, data, error))
+			return false;
+	}
+	return true;
+}
+
+bool dword_check(const struct property *property, uint32_t number, bool secret, struct error *error)
+{
+	uint32_t maximum = property->maximum ? property->maximum : UINT32_MAX;
+
+	if (property->syntax == SYNTAX_BOOL && number > 1)
+		error_format(error, STATUS_INVALID_DATA, " is neither TRUE nor FALSE");
+	else if (number < property->minimum || number > maximum)
+		error_format(error, STATUS_INVALID_DATA,
+			     " is out of range: it must be from %u to %u", property->minimum,
+			     maximum);
+	else
+		return true;
+	return secret ? error_prefix(error, "the value") : error_prefix(error, "%u", number);
+}
+
+static bool is_secure(const struct value *value)
+{
+	return value->attributes & ATTRIBUTE_SECURE;
+}
+
+static bool check_plain(const struct schema *schema, const struct value *value,
+			const struct limits *limits, struct error *error)
+{
+	const struct property *property = if_typed(schema_property(schema, value->id), value->type);
+	uint32_t size = value->size - (value->type == TYPE_MULTISZ && value->size > 0);
+
+	if (size > limits->value_bytes)
+		return error_set(error, STATUS_LIMIT_EXCEEDED,
+				 "the value has %u bytes, and limits.value_bytes is %" PRIu64, size,
+				 limits->value_bytes);
+	if (property && value->type == TYPE_DWORD)
+		return dword_check(property, value_dword(value), is_secure(value), error);
+	if (!property || value->id != ID_KEY_TYPE || schema_key_type(schema, value_data(value)))
+		return true;
+	return is_secure(value) ? REFUSE("unknown key type")
+				: schema_unknown_key_type(schema, value_data(value), error);
+}
+
+static bool refuse_unreadable(const struct schema *schema, const struct value *value,
+			      struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+
+	return value_parse_lines(schema_property(schema, value->id), value->type, value_data(value),
+				 is_secure(value), &data, error) &&
+	       REFUSE("the text cannot be read as a %s", data_type_name(value->type));
+}
+
+bool value_check(const struct schema *schema, const struct value *value,
+		 const struct limits *limits, struct error *error)
+{
+	if (value->kind == VALUE_COMMENT)
+		return true;
+	if (value->kind == VALUE_UNKNOWN)
+		return schema_unknown_property(schema, span_of(value->data), error);
+	if (value->kind == VALUE_RAW)
+		return REFUSE("the element cannot be understood");
+	if (value->form == FORM_UNREADABLE)
+		return refuse_unreadable(schema, value, error);
+	return value->form != FORM_PLAIN || check_plain(schema, value, limits, error);
+}
+
+struct value *property_default(const struct property *property)
+{
+	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+	struct value_header header = property_header(property);
+	struct error error;
+
+	if (!property->default_text ||
+	    !value_parse_lines(property, header.type, span_of(property->default_text), false, &data,
+			       &error))
+		return NULL;
+	return value_new(header, buffer_span(&data));
+}
+
+void dword_print(const struct property *property, uint32_t number, struct buffer *out)
+{
+	const char *separator = "";
+	uint32_t unnamed = number;
+
+	if (property && property->syntax == SYNTAX_BOOL && number <= 1) {
+		buffer_append_string(out, number ? "TRUE" : "FALSE");
+		return;
+	}
+	for (size_t i = 0; property && i < property->flag_count; i++) {
+		const struct flag *flag = &property->flags[i];
+
+		if ((number & flag->mask) != flag->mask || !(unnamed & flag->mask))
+			continue;
+		buffer_append_string(out, separator);
+		buffer_append_string(out, flag->name);
+		separator = " | ";
+		unnamed &= ~flag->mask;
+	}
+	if (unnamed || number == 0) {
+		buffer_append_string(out, separator);
+		text_append_number(out, unnamed);
+	}
+}
+
+void value_print_lines(const struct property *property, enum data_type type, struct span data,
+		       struct buffer *out)
+{
+	uint32_t number;
+
+	if (type == TYPE_DWORD) {
+		memcpy(&number, data.data, sizeof(number));
+		dword_print(property, number, out);
+	} else if (type == TYPE_BINARY) {
+		text_append_hex(out, data);
+	} else if (type == TYPE_MULTISZ) {
+		for (size_t i = 0; i + 1 < data.size; i++)
+			buffer_append(out, data.data[i] ? &data.data[i] : "\n", 1);
+	} else {
+		buffer_append(out, data.data, data.size);
+	}
+}
+
+void value_print_name(const struct schema *schema, const struct value *value, struct buffer *out)
+{
+	const struct property *property = schema_property(schema, value->id);
+
+	if (value->kind == VALUE_COMMENT)
+		buffer_append_string(out, "comment");
+	else if (value->kind == VALUE_RAW)
+		buffer_append_string(out, "Custom");
+	else if (value->kind == VALUE_UNKNOWN)
+		buffer_append_string(out, value->data);
+	else if (property)
+		buffer_append_string(out, property->name);
+	else
+		buffer_printf(out, "UnknownName_%u", value->id);
+}
+
+/* Text that is not understood may be a secret under a misspelt name, so it is not shown. */
+static const char *stand_in(const struct value *value)
+{
+	if (!value)
+		return "(not set)";
+	if (value->kind == VALUE_UNKNOWN || value->kind == VALUE_RAW)
+		return "(not understood)";
+	if (value->form == FORM_SEALED || is_secure(value))
+		return "(secret)";
+	return value->form == FORM_FORGOTTEN ? "(volatile)" : NULL;
+}
+
+static void print_shortened(struct span text, struct buffer *out)
+{
+	size_t size = text.size < BRIEF_BYTES ? text.size : BRIEF_BYTES;
+
+	while (size > 0 && size < text.size && (text.data[size] & 0xc0) == 0x80)
+		size--;
+	buffer_append_char(out, '"');
+	text_append_printable(out, (struct span){ text.data, size });
+	buffer_append_string(out, size < text.size ? "\"..." : "\"");
+}
+
+void value_print_brief(const struct schema *schema, const struct value *value, struct buffer *out)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	const char *instead = stand_in(value);
+
+	if (instead) {
+		buffer_append_string(out, instead);
+		return;
+	}
+
+	enum data_type type = value->kind == VALUE_COMMENT     ? TYPE_MULTISZ
+			      : value->form == FORM_UNREADABLE ? TYPE_STRING
+							       : value->type;
+
+	if (type == TYPE_DWORD) {
+		dword_print(schema_property(schema, value->id), value_dword(value), out);
+		return;
+	}
+	value_print_lines(NULL, type, value_data(value), &text);
+	print_shortened(buffer_span(&text), out);
+}
