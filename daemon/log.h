@@ -66,10 +66,12 @@ enum event {
 #undef X
 };
 
+/* Nothing is logged until this is called. */
 void log_init(void);
 
 /* All are safe on any thread, write one line, and escape control characters. */
 void log_event(enum event event, const char *format, ...) PRINTF_LIKE(2, 3);
+/* Puts "file: " before a message that does not name the file. */
 void log_file_event(enum event event, const char *file, const char *format, ...) PRINTF_LIKE(3, 4);
 void log_problem(enum event event, const char *file, const struct problem *problem);
 

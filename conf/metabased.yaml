@@ -1,0 +1,24 @@
+# The configuration of metabased; see metabased.yaml(5). Each setting is shown with its default.
+# After a change: metabased --check && systemctl reload metabased
+
+# The folder with MetaBase.xml, its history and its backups. A change needs a restart, and under
+# systemd also ReadWritePaths= for the new folder (systemctl edit metabased).
+#dir: /var/lib/metabase
+
+# Where clients connect. Under systemd, metabased.socket decides this instead.
+#socket: /run/metabase/metabase.sock
+
+# How long after a change MetaBase.xml is written. The change itself is durable at once.
+#save_delay_seconds: 60
+
+# A refusal names the limit that it met. The manual page lists them all.
+#limits:
+#  file_bytes: 256 MiB
+#  value_bytes: 1 MiB
+#  clients: 2048
+
+# Root and the daemon's own user may do everything. Others may do only what a rule allows them, at
+# its path and below. By default there are no rules; these are examples.
+#access:
+#  - {path: /LM/W3SVC, groups: [www-data], allow: [read]}
+#  - {path: /LM/W3SVC/2, users: [backup], allow: [read, write, secrets]}
