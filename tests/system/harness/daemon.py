@@ -44,6 +44,7 @@ class Daemon:
                 path.write_bytes(as_bytes(content))
         if preload:
             self.env["LD_PRELOAD"] = BUILD / "tests" / f"{preload}.so"
+            self.env["HOLD_FOLDER"] = home
             self.add_asan_option("verify_asan_link_order=0")
 
     def add_asan_option(self, option):
@@ -169,6 +170,12 @@ class Daemon:
 
     def save(self):
         self.client("SAVEDATA")
+
+    def wait_until_saved(self):
+        def saved():
+            status = self.status()
+            return status["file_current"] and (status["last_save"] or {}).get("result") == "OK"
+        self.wait_for(saved, "MetaBase.xml to be brought up to date")
 
     def run(self, name, *arguments, **options):
         return run(name, *arguments, socket=self.socket, **options)
