@@ -45,21 +45,21 @@ static void hold(const char *moment, const char *from, const char *to, unsigned 
 		usleep(1000);
 }
 
-int renameat2(int from_folder, const char *from, int to_folder, const char *to, unsigned flags)
+int renameat2(int oldfd, const char *old, int newfd, const char *new, unsigned flags)
 {
-	hold("before", from, to, flags);
-	if (real_rename(from_folder, from, to_folder, to, flags) < 0)
+	hold("before", old, new, flags);
+	if (real_rename(oldfd, old, newfd, new, flags) < 0)
 		return -1;
-	hold("after", from, to, flags);
+	hold("after", old, new, flags);
 	return 0;
 }
 
-int renameat(int from_folder, const char *from, int to_folder, const char *to)
+int renameat(int oldfd, const char *old, int newfd, const char *new)
 {
-	return renameat2(from_folder, from, to_folder, to, 0);
+	return renameat2(oldfd, old, newfd, new, 0);
 }
 
-int rename(const char *from, const char *to)
+int rename(const char *old, const char *new)
 {
-	return renameat2(AT_FDCWD, from, AT_FDCWD, to, 0);
+	return renameat2(AT_FDCWD, old, AT_FDCWD, new, 0);
 }
