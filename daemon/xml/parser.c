@@ -337,6 +337,43 @@ void xml_unescape(struct span raw, struct buffer *out)
 	buffer_append(out, raw.data, raw.size);
 }
 
+struct span xml_value(struct span raw, struct buffer *scratch)
+{
+	const char *plain = raw.data, *end = span_end(raw);
+	bool literal = true;
+
+	for (const char *at = plain; at < end; at++)
+		literal &= (*at != '&') & ((unsigned char)*at >= ' ');
+	if (literal)
+		return raw;
+	scratch->size = 0;
+	for (const char *at = plain; at < end; at++) {
+		if (!xml_is_space(*at))
+			continue;
+		xml_unescape(span_between(plain, at), scratch);
+		if (*at != '\r' || at + 1 == end || at[1] != '\n')
+			buffer_append_char(scratch, ' ');
+		plain = at + 1;
+	}
+	xml_unescape(span_between(plain, end), scratch);
+	return buffer_span(scratch);
+}
+
+void xml_append_lines(struct span text, const char *line_end, struct buffer *out)
+{
+	const char *line = text.data, *end = span_end(text);
+
+	for (const char *at = line; at < end; at++) {
+		if (*at != '\r' && *at != '\n')
+			continue;
+		buffer_append(out, line, (size_t)(at - line));
+		if (*at == '\n' || at + 1 == end || at[1] != '\n')
+			buffer_append_string(out, line_end);
+		line = at + 1;
+	}
+	buffer_append(out, line, (size_t)(end - line));
+}
+
 void xml_escape(struct span text, char quote, struct buffer *out)
 {
 	const char *plain = text.data;

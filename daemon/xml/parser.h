@@ -65,6 +65,12 @@ bool xml_next_raw_attribute(struct span *rest, struct xml_raw_attribute *attribu
 /* Appends well-formed raw text with its references resolved, and nothing else changed. */
 void xml_unescape(struct span raw, struct buffer *out);
 
+/* Raw text as XML reads it, with tabs and line ends as spaces. It may be built in `scratch`. */
+struct span xml_value(struct span raw, struct buffer *scratch);
+
+/* Appends text with each CR LF, CR or LF as `line_end`. */
+void xml_append_lines(struct span text, const char *line_end, struct buffer *out);
+
 /* Appends text for use between `quote`s, with tabs and line ends as references. */
 void xml_escape(struct span text, char quote, struct buffer *out);
 

@@ -1,0 +1,267 @@
+#include "daemon/xml/attribute.h"
+
+#include "daemon/model/value_text.h"
+#include "daemon/xml/parser.h"
+#include "protocol/text.h"
+
+#include <inttypes.h>
+
+/* Comes before the sealed text of a secret that was no value of its type. */
+#define UNREADABLE_SECRET "unreadable:"
+
+/* The least that a formatter leaves of a line end and an indent. No list is written with it. */
+#define FLATTENED_BREAK "   "
+
+enum {
+	SEALING_MOST_BYTES = 1024 /* what sealing may add to a value */
+};
+
+void attribute_reader_deinit(struct attribute_reader *reader)
+{
+	value_pool_deinit(&reader->pool);
+	buffer_deinit(&reader->text);
+	buffer_deinit(&reader->data);
+}
+
+static struct span take_line(struct span *rest)
+{
+	const char *start = rest->data, *at = start, *end = span_end(*rest);
+
+	while (at < end && *at != '\n' && *at != '\r')
+		at++;
+	*rest = span_between(at < end ? at + 1 : at, end);
+	return text_trim(span_between(start, at));
+}
+
+static bool parse_list(struct span raw, struct buffer *data, struct error *error)
+{
+	struct span rest = text_trim(raw), line = take_line(&rest);
+
+	if (!rest.size && memmem(line.data, line.size, FLATTENED_BREAK, strlen(FLATTENED_BREAK)))
+		return error_set(error, STATUS_INVALID_DATA,
+				 "this list seems to have lost its line ends to an XML formatter: "
+				 "put each item on its own line, or write the spaces as &#32;");
+	for (; line.size || rest.size; line = take_line(&rest)) {
+		if (line.size) {
+			xml_unescape(line, data);
+			buffer_append_char(data, '\0');
+		}
+	}
+	return true;
+}
+
+static bool parse(struct attribute_reader *reader, const struct property *property,
+		  struct value_header header, struct span raw, struct error *error)
+{
+	struct span text;
+
+	if (header.type == TYPE_MULTISZ)
+		return parse_list(raw, &reader->data, error);
+	text = xml_value(raw, &reader->text);
+	if (header.type == TYPE_DWORD || header.type == TYPE_BINARY)
+		return value_parse(property, header.type, &text, 1,
+				   header.attributes & ATTRIBUTE_SECURE, &reader->data, error);
+	buffer_append(&reader->data, text.data, text.size);
+	return true;
+}
+
+static void check_size(const struct limits *limits, uint64_t allowance, struct reading *reading)
+{
+	if (reading->value->size <= limits->value_bytes + allowance)
+		return;
+	reading->fit = FIT_TOO_LARGE;
+	error_format(&reading->error, STATUS_INVALID_DATA,
+		     "the value has %" PRIu32 " bytes, and limits.value_bytes is %" PRIu64,
+		     reading->value->size, limits->value_bytes);
+}
+
+static void keep_plain(struct attribute_reader *reader, struct value_header header,
+		       struct reading *reading)
+{
+	const struct dialect *dialect = reader->dialect;
+
+	reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
+	if (!value_check(dialect->schema, reading->value, dialect->limits, &reading->error)) {
+		reading->fit = FIT_BAD;
+		check_size(dialect->limits, 0, reading);
+	}
+}
+
+static void keep_unreadable(struct value_header header, struct span text, struct reading *reading)
+{
+	header.form = FORM_UNREADABLE;
+	reading->value = value_new(header, text);
+	reading->fit = FIT_BAD;
+}
+
+void attribute_seal_text(const struct dialect *dialect, struct span text, struct buffer *out)
+{
+	struct value_header header = { .type = TYPE_STRING, .attributes = ATTRIBUTE_SECURE };
+	CLEANUP(value_release) struct value *sealed = secret_seal(dialect->keyring, header, text);
+
+	text_append_hex(out, value_data(sealed));
+}
+
+static bool is_unreadable_secret(struct span text)
+{
+	size_t size = strlen(UNREADABLE_SECRET);
+
+	return text.size > size && memcmp(text.data, UNREADABLE_SECRET, size) == 0 &&
+	       secret_text_is_sealed(span_between(text.data + size, span_end(text)));
+}
+
+static void read_clear_secret(struct attribute_reader *reader, const struct property *property,
+			      struct value_header header, struct span raw, struct reading *reading)
+{
+	struct buffer *data = &reader->data;
+
+	reading->clear = true;
+	if (!parse(reader, property, header, raw, &reading->error)) {
+		data->size = 0;
+		buffer_append_string(data, UNREADABLE_SECRET);
+		attribute_seal_text(reader->dialect, xml_value(raw, &reader->text), data);
+		keep_unreadable(header, buffer_span(data), reading);
+		return;
+	}
+	keep_plain(reader, header, reading);
+	value_unref(reading->value);
+	reading->value = secret_seal(reader->dialect->keyring, header, buffer_span(data));
+	if (reading->fit == FIT_BAD)
+		error_format(&reading->error, STATUS_INVALID_DATA, "the schema forbids this value");
+}
+
+static void read_secret(struct attribute_reader *reader, const struct property *property,
+			struct value_header header, struct span raw, struct reading *reading)
+{
+	struct span text = text_trim(xml_value(raw, &reader->text));
+
+	if (secret_text_is_sealed(text) && text_from_hex(text, &reader->data)) {
+		header.form = FORM_SEALED;
+		reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
+		check_size(reader->dialect->limits, SEALING_MOST_BYTES, reading);
+	} else if (is_unreadable_secret(text)) {
+		error_format(&reading->error, STATUS_INVALID_DATA,
+			     "the secret that was typed here is no %s; type it again",
+			     data_type_name(header.type));
+		keep_unreadable(header, text, reading);
+	} else {
+		reader->data.size = 0;
+		read_clear_secret(reader, property, header, raw, reading);
+	}
+}
+
+void attribute_read(struct attribute_reader *reader, const struct property *property,
+		    struct value_header header, struct span raw, struct reading *reading)
+{
+	reading->clear = false;
+	reading->fit = FIT_GOOD;
+	reader->data.size = 0;
+	if (header.attributes & ATTRIBUTE_SECURE)
+		read_secret(reader, property, header, raw, reading);
+	else if (parse(reader, property, header, raw, &reading->error))
+		keep_plain(reader, header, reading);
+	else
+		keep_unreadable(header, xml_value(raw, &reader->text), reading);
+}
+
+/* It may be a list, so its line ends stay. */
+struct value *attribute_read_unknown(struct attribute_reader *reader, struct span name,
+				     struct span raw)
+{
+	struct value_header header = { .kind = VALUE_UNKNOWN, .type = TYPE_STRING };
+
+	reader->text.size = reader->data.size = 0;
+	xml_append_lines(raw, "\n", &reader->text);
+	buffer_append(&reader->data, name.data, name.size);
+	buffer_append_char(&reader->data, '\0');
+	xml_unescape(buffer_span(&reader->text), &reader->data);
+	return value_pool_get(&reader->pool, header, buffer_span(&reader->data));
+}
+
+static void print_unknown(const struct value *value, struct attribute_style style,
+			  struct buffer *out)
+{
+	const char *text = value->data + strlen(value->data) + 1;
+
+	for (const char *at = text; (at = strchr(at, '\n'));) {
+		size_t indent = strspn(++at, " \t");
+
+		if (!indent)
+			continue;
+		xml_escape(span_between(text, at - 1), style.quote, out);
+		buffer_append_string(out, style.line_end);
+		buffer_append(out, at, indent);
+		text = at + indent;
+	}
+	xml_escape(span_of(text), style.quote, out);
+}
+
+/* Escapes the spaces that a reader would trim, or take for a lost line end. */
+static void print_item(struct span item, char quote, struct buffer *out)
+{
+	const char *plain = item.data, *end = span_end(item);
+	size_t run = 0;
+
+	for (const char *at = plain; at < end; at++) {
+		run = *at == ' ' ? run + 1 : 0;
+		if (run && (at == item.data || at + 1 == end || run >= strlen(FLATTENED_BREAK))) {
+			xml_escape(span_between(plain, at), quote, out);
+			buffer_append_string(out, "&#32;");
+			plain = at + 1;
+		}
+	}
+	xml_escape(span_between(plain, end), quote, out);
+}
+
+static void print_list(const struct value *value, struct attribute_style style, struct buffer *out)
+{
+	for (struct span item = { 0 }; value_next_item(value, &item);) {
+		if (item.data != value->data) {
+			buffer_append_string(out, style.line_end);
+			buffer_append(out, style.indent.data, style.indent.size);
+		}
+		print_item(item, style.quote, out);
+	}
+}
+
+static void print_plain(const struct dialect *dialect, const struct value *value,
+			struct attribute_style style, struct buffer *out)
+{
+	const struct property *property;
+
+	switch (value->type) {
+	case TYPE_DWORD:
+		property = schema_property(dialect->schema, value->id);
+		if (property && syntax_data_type(property->syntax) != TYPE_DWORD)
+			property = NULL;
+		dword_print(property, value_dword(value), out);
+		break;
+	case TYPE_BINARY:
+		text_append_hex(out, value_data(value));
+		break;
+	case TYPE_MULTISZ:
+		print_list(value, style, out);
+		break;
+	default:
+		xml_escape(value_data(value), style.quote, out);
+	}
+}
+
+void attribute_print(const struct dialect *dialect, const struct value *value,
+		     struct attribute_style style, struct buffer *out)
+{
+	CLEANUP(value_release) struct value *sealed = NULL;
+
+	if (value->form == FORM_PLAIN && (value->attributes & ATTRIBUTE_SECURE)) {
+		sealed = secret_seal(dialect->keyring, value_header(value), value_data(value));
+		value = sealed;
+	}
+	if (value->kind == VALUE_UNKNOWN)
+		print_unknown(value, style, out);
+	else if (value->form == FORM_SEALED)
+		text_append_hex(out, value_data(value));
+	else if (value->form == FORM_UNREADABLE)
+		xml_escape(value_data(value), style.quote, out);
+	else
+		print_plain(dialect, value, style, out);
+}

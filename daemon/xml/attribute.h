@@ -1,0 +1,44 @@
+/* One value to and from the raw text between an attribute's quotes. */
+#pragma once
+
+#include "daemon/xml/document.h"
+
+/* Starts as all zeroes but for the dialect. */
+struct attribute_reader {
+	const struct dialect *dialect;
+	struct value_pool pool;
+	struct buffer text, data;
+};
+
+void attribute_reader_deinit(struct attribute_reader *reader);
+
+enum fit {
+	FIT_GOOD,
+	FIT_BAD,       /* the value is kept all the same */
+	FIT_TOO_LARGE, /* the file cannot be used */
+};
+
+struct reading {
+	struct value *value; /* never a clear secret */
+	bool clear;	     /* the text is one */
+	enum fit fit;
+	struct error error; /* unless FIT_GOOD */
+};
+
+/* `property`, which may be NULL, lends its names for numbers. */
+void attribute_read(struct attribute_reader *reader, const struct property *property,
+		    struct value_header header, struct span raw, struct reading *reading);
+struct value *attribute_read_unknown(struct attribute_reader *reader, struct span name,
+				     struct span raw);
+
+/* Appends the hex of the sealed text. */
+void attribute_seal_text(const struct dialect *dialect, struct span text, struct buffer *out);
+
+struct attribute_style {
+	char quote;
+	const char *line_end;
+	struct span indent; /* of a list's later items */
+};
+
+void attribute_print(const struct dialect *dialect, const struct value *value,
+		     struct attribute_style style, struct buffer *out);

@@ -1,0 +1,22 @@
+/* The elements inside a key: Custom, and those that can only be kept as text. */
+#pragma once
+
+#include "daemon/xml/document.h"
+#include "daemon/xml/scan.h"
+
+struct custom {
+	struct value_header header;
+	struct property property; /* for its names of numbers */
+	struct span name, text;	  /* the raw Name and Value; NULL data if absent */
+};
+
+/* False, with the cause, for a child that is no complete Custom. The name is set either way. */
+bool custom_read(const struct schema *schema, const struct child *child, struct custom *custom,
+		 struct error *error);
+
+/*
+ * The VALUE_RAW for a child. `tags` are the key's inner tags, of which those up to the child's
+ * end are taken off. Whatever looks like a clear secret in them is sealed, and sets `*clear`.
+ */
+struct value *custom_keep_raw(const struct dialect *dialect, const struct child *child,
+			      struct spans *tags, bool *clear);

@@ -1,0 +1,62 @@
+#include "daemon/xml/document.h"
+
+#include "daemon/xml/parser.h"
+#include "protocol/text.h"
+
+#include <stdlib.h>
+
+void document_deinit(struct document *document)
+{
+	key_release(&document->tree);
+	key_release(&document->inherited);
+	free(document->inherited_path);
+	free(document->password_lock);
+	*document = (struct document){ 0 };
+}
+
+/* The NULs of UTF-16 count as blank, so that no decoding is needed. */
+static bool take_suffix(struct span *bytes, const char *suffix)
+{
+	size_t size = bytes->size;
+
+	for (size_t left = strlen(suffix); left > 0; left--) {
+		while (size && (!bytes->data[size - 1] || xml_is_space(bytes->data[size - 1])))
+			size--;
+		if (!size || ascii_lower((unsigned char)bytes->data[--size]) != suffix[left - 1])
+			return false;
+	}
+	bytes->size = size;
+	return true;
+}
+
+/* Takes a comment or an instruction off the end, or everything if it has no start. */
+static bool take_enclosed(struct span *bytes, const char *opening, const char *closing)
+{
+	if (!take_suffix(bytes, closing))
+		return false;
+	for (; bytes->size; bytes->size--)
+		if (bytes->data[bytes->size - 1] == opening[strlen(opening) - 1] &&
+		    take_suffix(bytes, opening))
+			break;
+	return true;
+}
+
+bool document_looks_complete(struct span bytes)
+{
+	while (take_enclosed(&bytes, "<!--", "-->") || take_enclosed(&bytes, "<?", "?>"))
+		continue;
+	return take_suffix(&bytes, "</configuration>");
+}
+
+__asm__(".pushsection .rodata\n"
+	"starter_start: .incbin \"conf/MetaBase.xml\"\n"
+	"starter_end:\n"
+	".popsection");
+
+extern const char starter_start[] __attribute__((visibility("hidden")));
+extern const char starter_end[] __attribute__((visibility("hidden")));
+
+struct span document_starter(void)
+{
+	return (struct span){ starter_start, (uintptr_t)starter_end - (uintptr_t)starter_start };
+}

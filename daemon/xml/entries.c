@@ -1,0 +1,269 @@
+#include "daemon/xml/entries.h"
+
+#include "daemon/model/memory.h"
+#include "daemon/model/value_text.h"
+#include "daemon/xml/custom.h"
+#include "protocol/text.h"
+
+#include <inttypes.h>
+#include <xxhash.h>
+
+static void clear(struct entries *entries)
+{
+	for (size_t i = 0; i < entries->count; i++)
+		value_unref(entries->items[i].value);
+	entries->count = 0;
+}
+
+void entries_deinit(struct entries *entries)
+{
+	clear(entries);
+	free(entries->items);
+	for (size_t i = 0; i < COUNT_OF(entries->recent); i++)
+		value_unref(entries->recent[i].value);
+	attribute_reader_deinit(&entries->reader);
+}
+
+const char *entry_start(const struct entry *entry)
+{
+	return text_trim(entry->whole).data;
+}
+
+void entries_report(struct entries *entries, enum severity severity, const char *at,
+		    struct span property, const char *message)
+{
+	CLEANUP(memory_release) char *name = NULL;
+	struct place place;
+
+	if (entries->quiet && severity == SEVERITY_WARNING)
+		return;
+	place = xml_place(entries->file, at);
+	place.path = entries->element->kind == ELEMENT_GLOBAL ? NULL : entries->element->path.data;
+	place.property = name = property.size ? memory_string(property) : NULL;
+	problems_add(entries->file->problems, severity, place, "%s", message);
+}
+
+/* Looking for the nearest name is slow, so it is skipped when nobody will read it. */
+static bool wants_detail(const struct entries *entries)
+{
+	return !entries->quiet && !problems_full(entries->file->problems);
+}
+
+static struct recent_entry *recent_for(struct entries *entries, struct span source)
+{
+	return &entries->recent[XXH3_64bits(source.data, source.size) % COUNT_OF(entries->recent)];
+}
+
+static void remember(struct recent_entry *recent, struct span source, const struct value *value)
+{
+	value_unref(recent->value);
+	*recent = (struct recent_entry){ source, value_ref(value) };
+}
+
+struct value_header key_type_header(const struct schema *schema)
+{
+	const struct property *property = schema_property(schema, ID_KEY_TYPE);
+	struct value_header header = { .id = ID_KEY_TYPE, .type = TYPE_STRING };
+
+	header.user_type = property ? property->user_type : USER_TYPE_SERVER;
+	header.attributes = property ? property->attributes & ATTRIBUTE_INHERIT : 0;
+	return header;
+}
+
+static struct value *read_key_type(struct entries *entries, struct span name)
+{
+	const struct schema *schema = entries->reader.dialect->schema;
+	struct recent_entry *recent = recent_for(entries, name);
+	const struct key_type *type;
+	struct value *value;
+	struct error error = { 0 };
+
+	if (span_equal(recent->source, name))
+		return value_ref(recent->value);
+	type = schema_key_type(schema, name);
+	value = value_pool_get(&entries->reader.pool, key_type_header(schema),
+			       type ? span_of(type->name) : name);
+	if (type) {
+		remember(recent, name, value);
+		return value;
+	}
+	if (wants_detail(entries))
+		schema_unknown_key_type(schema, name, &error);
+	entries_report(entries, SEVERITY_WARNING, name.data, span_of("KeyType"), error.text);
+	return value;
+}
+
+static bool is_unremarkable(const struct reading *reading)
+{
+	return reading->fit == FIT_GOOD && !reading->clear && !value_is_volatile(reading->value);
+}
+
+static bool take_reading(struct entries *entries, const struct reading *reading, struct span name,
+			 struct entry *entry)
+{
+	entry->value = reading->value;
+	entry->clear = reading->clear;
+	if (reading->fit != FIT_GOOD)
+		entries_report(entries, reading->fit == FIT_BAD ? SEVERITY_WARNING : SEVERITY_ERROR,
+			       entry_start(entry), name, reading->error.text);
+	else if (value_is_volatile(entry->value))
+		entries_report(entries, SEVERITY_WARNING, entry_start(entry), name,
+			       "a VOLATILE value is never kept in the file");
+	return reading->fit != FIT_TOO_LARGE;
+}
+
+static void warn_of_unknown(struct entries *entries, struct span name,
+			    const struct property *flag_word)
+{
+	struct error error = { 0 };
+
+	if (flag_word)
+		error_format(&error, STATUS_INVALID_DATA, "this is a flag: write %s=\"%.*s\"",
+			     flag_word->name, QUOTE(name));
+	else if (wants_detail(entries))
+		schema_unknown_property(entries->reader.dialect->schema, name, &error);
+	entries_report(entries, SEVERITY_WARNING, name.data, name, error.text);
+}
+
+static bool read_attribute(struct entries *entries, const struct xml_raw_attribute *attribute,
+			   struct entry *entry)
+{
+	struct recent_entry *recent = recent_for(entries, attribute->whole);
+	const struct property *property;
+	const struct flag *flag;
+	struct reading reading;
+
+	*entry = (struct entry){ .origin = ORIGIN_ATTRIBUTE,
+				 .whole = attribute->whole,
+				 .text = attribute->value };
+	if (span_equal(recent->source, attribute->whole)) {
+		entry->value = value_ref(recent->value);
+		return true;
+	}
+	property = schema_property_named(entries->reader.dialect->schema, attribute->name, &flag);
+	if (!property || flag) {
+		entry->value =
+			attribute_read_unknown(&entries->reader, attribute->name, entry->text);
+		warn_of_unknown(entries, attribute->name, property);
+		return true;
+	}
+	attribute_read(&entries->reader, property, property_header(property), entry->text,
+		       &reading);
+	if (!is_unremarkable(&reading))
+		return take_reading(entries, &reading, span_of(property->name), entry);
+	entry->value = reading.value;
+	remember(recent, attribute->whole, entry->value);
+	return true;
+}
+
+static void check_custom_name(struct entries *entries, const struct custom *custom, const char *at)
+{
+	const struct flag *flag;
+	const struct property *named =
+		schema_property_named(entries->reader.dialect->schema, custom->name, &flag);
+	struct error error;
+
+	if (!named || flag || named->id == custom->header.id)
+		return;
+	error_format(&error, STATUS_INVALID_DATA,
+		     "this name has ID %" PRIu32 ", but the value goes by its ID, %" PRIu32,
+		     named->id, custom->header.id);
+	entries_report(entries, SEVERITY_WARNING, at, custom->name, error.text);
+}
+
+static bool read_child(struct entries *entries, const struct child *child, struct spans *tags,
+		       struct entry *entry)
+{
+	const struct dialect *dialect = entries->reader.dialect;
+	struct reading reading;
+	struct custom custom;
+
+	*entry = (struct entry){ .origin = ORIGIN_CHILD, .whole = child->whole };
+	if (!custom_read(dialect->schema, child, &custom, &reading.error)) {
+		entry->value = custom_keep_raw(dialect, child, tags, &entry->clear);
+		entries_report(entries, SEVERITY_WARNING, child->whole.data,
+			       custom.name.size ? custom.name : child->name, reading.error.text);
+		return true;
+	}
+	check_custom_name(entries, &custom, child->whole.data);
+	entry->text = custom.text;
+	attribute_read(&entries->reader, &custom.property, custom.header, custom.text, &reading);
+	return take_reading(entries, &reading, custom.name, entry);
+}
+
+static bool make_room(struct entries *entries, size_t count)
+{
+	uint64_t most = entries->reader.dialect->limits->key_values;
+	struct error error;
+
+	if (count > most) {
+		error_format(&error, STATUS_INVALID_DATA,
+			     "the key has %zu values, and limits.key_values is %" PRIu64, count,
+			     most);
+		entries_report(entries, SEVERITY_ERROR, entries->element->start_tag.data,
+			       span_of(""), error.text);
+		return false;
+	}
+	if (count > entries->capacity) {
+		entries->capacity = count;
+		entries->items = memory_resize(entries->items, count * sizeof(struct entry));
+	}
+	return true;
+}
+
+bool entries_read(struct entries *entries, const struct element *element)
+{
+	bool typed = element->kind == ELEMENT_KEY && !text_is(element->name, NAME_UNTYPED);
+	struct spans tags = element->inner_tags;
+
+	clear(entries);
+	entries->element = element;
+	if (!make_room(entries, typed + element->attribute_count + element->child_count))
+		return false;
+	if (typed)
+		entries->items[entries->count++] = (struct entry){
+			.value = read_key_type(entries, element->name),
+			.origin = ORIGIN_NAME,
+			.whole = element->name,
+		};
+	for (size_t i = 0; i < element->attribute_count; i++)
+		if (!read_attribute(entries, &element->attributes[i],
+				    &entries->items[entries->count++]))
+			return false;
+	for (size_t i = 0; i < element->child_count; i++)
+		if (!read_child(entries, &element->children[i], &tags,
+				&entries->items[entries->count++]))
+			return false;
+	return true;
+}
+
+const struct property *global_misplaces(const struct schema *schema, struct span name)
+{
+	static const char *const own[] = { NAME_CHANGE_NUMBER,	 NAME_MAJOR,
+					   NAME_PASSWORD_LOCK,	 "SessionKey",
+					   "BINSchemaTimeStamp", "XMLSchemaTimeStamp" };
+	const struct flag *flag;
+
+	for (size_t i = 0; i < COUNT_OF(own); i++)
+		if (text_is(name, own[i]))
+			return NULL;
+	return schema_property_named(schema, name, &flag);
+}
+
+void comment_text(struct span raw, struct buffer *out)
+{
+	xml_append_lines(span_between(raw.data + strlen("<!--"), span_end(raw) - strlen("-->")),
+			 "\n", out);
+}
+
+struct value *comments_value(const struct spans *comments, enum comment_place place)
+{
+	struct value_header header = { .id = place, .kind = VALUE_COMMENT, .type = TYPE_MULTISZ };
+	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+
+	for (size_t i = 0; i < comments->count; i++) {
+		comment_text(comments->items[i], &data);
+		buffer_append_char(&data, '\0');
+	}
+	return value_new(header, buffer_span(&data));
+}

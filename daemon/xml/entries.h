@@ -1,0 +1,62 @@
+/* What a key's element says: its values, each with the text that it came from. */
+#pragma once
+
+#include "daemon/xml/attribute.h"
+#include "daemon/xml/scan.h"
+
+enum origin {
+	ORIGIN_NAME, /* the element's name, which is the KeyType */
+	ORIGIN_ATTRIBUTE,
+	ORIGIN_CHILD,
+};
+
+struct entry {
+	struct value *value; /* a reference; to take them all, set the count to zero */
+	enum origin origin;
+	bool clear;	   /* the text holds a secret in clear */
+	struct span whole; /* an attribute's includes the space before it */
+	struct span text;  /* between the quotes of its value; unset for a name or VALUE_RAW */
+};
+
+/* Most attributes of a large file repeat an earlier one letter for letter. */
+struct recent_entry {
+	struct span source;
+	struct value *value;
+};
+
+/* Starts as all zeroes but for the file and the reader's dialect. It serves one file. */
+struct entries {
+	struct xml_file *file;
+	struct attribute_reader reader;
+	bool quiet; /* no warnings are wanted */
+
+	struct entry *items; /* of the last element, in the file's order, without its comments */
+	size_t count, capacity;
+
+	const struct element *element;
+	struct recent_entry recent[1024];
+};
+
+void entries_deinit(struct entries *entries);
+
+/* False, with an error, for an element that is beyond a limit. */
+bool entries_read(struct entries *entries, const struct element *element);
+
+/* Reports a problem with the last element, and with a property unless that is empty. */
+void entries_report(struct entries *entries, enum severity severity, const char *at,
+		    struct span property, const char *message);
+
+/* Where a message about the entry should point. */
+const char *entry_start(const struct entry *entry);
+
+/* The header of a KeyType that is written as an element's name. */
+struct value_header key_type_header(const struct schema *schema);
+
+/* The property that an attribute of IIS_Global names although it belongs on a key, or NULL. */
+const struct property *global_misplaces(const struct schema *schema, struct span name);
+
+/* Appends the text between <!-- and -->, with LF line ends. */
+void comment_text(struct span raw, struct buffer *out);
+
+/* The VALUE_COMMENT for one or more comments. */
+struct value *comments_value(const struct spans *comments, enum comment_place place);

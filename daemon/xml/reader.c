@@ -1,0 +1,306 @@
+#include "daemon/model/memory.h"
+#include "daemon/model/value_text.h"
+#include "daemon/xml/document.h"
+#include "daemon/xml/entries.h"
+#include "protocol/text.h"
+
+#include <inttypes.h>
+
+enum {
+	FEW_VALUES = 24, /* up to here, sorting by insertion beats qsort */
+};
+
+struct reader {
+	struct document *document;
+	struct entries entries;
+	uint64_t time;
+	struct value **values; /* of the key in hand */
+	size_t value_capacity;
+
+	/* The last key and its ancestors, which the next key mostly shares. */
+	struct key *lineage[PATH_MOST_DEPTH + 1];
+	size_t depth;
+
+	bool has_keys, numbered_late;
+	char *duplicate;
+	const char *duplicate_at, *original_at;
+};
+
+static struct key *new_key(const struct reader *reader, struct span name)
+{
+	struct key *key = key_new(name);
+
+	key->changed = reader->document->change_number;
+	key->time = reader->time;
+	key->implied = true;
+	return key;
+}
+
+/* The tree is ours alone, so its keys stay where they are and may be changed in place. */
+static struct key *descend(const struct reader *reader, struct key *parent, struct span name,
+			   bool last)
+{
+	struct key *key = (struct key *)key_child(parent, name);
+
+	if (!key)
+		key = new_key(reader, name);
+	else if (last && key->implied && !span_equal(key_name(key), name))
+		key = key_copy(key, name); /* a key's own element decides its spelling */
+	else
+		return key;
+	key_put_child(parent, key);
+	return key;
+}
+
+static struct key *make_key(struct reader *reader, const char *path)
+{
+	struct key **lineage = reader->lineage;
+	size_t depth = 0;
+
+	for (struct span name; path_next(&path, &name);) {
+		if (++depth <= reader->depth && span_equal(key_name(lineage[depth]), name))
+			continue;
+		lineage[depth] = descend(reader, lineage[depth - 1], name, !*path);
+		reader->depth = depth;
+	}
+	return lineage[depth];
+}
+
+static int compare_values(const void *a, const void *b)
+{
+	return value_compare_slot(*(struct value *const *)a, *(struct value *const *)b);
+}
+
+/* True if no two values share a slot. */
+static bool sort_few(struct value **values, size_t count)
+{
+	bool distinct = true;
+
+	for (size_t i = 1; i < count; i++) {
+		struct value *value = values[i];
+		size_t at = i;
+		int order = 1;
+
+		for (; at > 0 && (order = value_compare_slot(values[at - 1], value)) > 0; at--)
+			values[at] = values[at - 1];
+		values[at] = value;
+		distinct &= order != 0;
+	}
+	return distinct;
+}
+
+static bool fail_given_twice(struct entries *entries, const struct value *value)
+{
+	CLEANUP(buffer_deinit) struct buffer name = { 0 };
+	const struct entry *last = entries->items + entries->count - 1;
+
+	while (value_compare_slot(last->value, value) != 0)
+		last--;
+	value_print_name(entries->reader.dialect->schema, value, &name);
+	entries_report(entries, SEVERITY_ERROR, entry_start(last), buffer_span(&name),
+		       "this key gives the property twice, with different values");
+	return false;
+}
+
+/* Sorts the values and drops repeats, which lose their references. */
+static bool sort_values(struct reader *reader, size_t *count)
+{
+	struct value **values = reader->values;
+	size_t kept = 1;
+
+	if (*count <= FEW_VALUES && sort_few(values, *count))
+		return true;
+	qsort(values, *count, sizeof(struct value *), compare_values);
+	for (size_t i = 1; i < *count; i++)
+		if (value_compare_slot(values[i - 1], values[i]) == 0 &&
+		    !value_equal(values[i - 1], values[i]))
+			return fail_given_twice(&reader->entries, values[i]);
+	for (size_t i = 1; i < *count; i++) {
+		if (value_compare_slot(values[kept - 1], values[i]) == 0)
+			value_unref(values[i]);
+		else
+			values[kept++] = values[i];
+	}
+	*count = kept;
+	return true;
+}
+
+static void set_comments(struct key *key, const struct spans *groups, size_t count)
+{
+	for (size_t place = 0; place < count; place++) {
+		if (groups[place].count) {
+			struct value *value = comments_value(&groups[place], (unsigned)place);
+
+			key_set(key, value);
+			value_unref(value);
+		}
+	}
+}
+
+static bool fill_key(struct reader *reader, struct key *key, const struct element *element)
+{
+	struct entries *entries = &reader->entries;
+	size_t count;
+
+	if (!entries_read(entries, element))
+		return false;
+	count = entries->count;
+	if (count > reader->value_capacity) {
+		reader->value_capacity = count;
+		reader->values = memory_resize(reader->values, count * sizeof(struct value *));
+	}
+	for (size_t i = 0; i < count; i++) {
+		reader->values[i] = entries->items[i].value;
+		reader->document->clear_secrets += entries->items[i].clear;
+		reader->document->volatile_values += value_is_volatile(reader->values[i]);
+	}
+	if (!sort_values(reader, &count))
+		return false;
+	if (count)
+		key_adopt_values(key, reader->values, count);
+	entries->count = 0;
+	set_comments(key, element->comments, COUNT_OF(element->comments));
+	key->implied = false;
+	return true;
+}
+
+static bool read_number(struct entries *entries, const struct xml_raw_attribute *attribute,
+			uint64_t most, uint64_t *number)
+{
+	struct span text = text_trim(xml_value(attribute->value, &entries->reader.text));
+	struct error error;
+
+	if (text_to_number(text, number) && *number <= most)
+		return true;
+	*number = 0;
+	error_format(&error, STATUS_INVALID_DATA, "\"%.*s\" is not a number up to %" PRIu64,
+		     QUOTE(text), most);
+	entries_report(entries, SEVERITY_WARNING, attribute->name.data, attribute->name,
+		       error.text);
+	return false;
+}
+
+static void read_global_attribute(struct reader *reader, const struct xml_raw_attribute *attribute)
+{
+	struct document *document = reader->document;
+	struct entries *entries = &reader->entries;
+
+	if (text_is(attribute->name, NAME_MAJOR)) {
+		document->has_major = read_number(entries, attribute, MAJOR_MOST, &document->major);
+	} else if (text_is(attribute->name, NAME_CHANGE_NUMBER)) {
+		read_number(entries, attribute, UINT64_MAX, &document->change_number);
+	} else if (text_is(attribute->name, NAME_PASSWORD_LOCK)) {
+		free(document->password_lock);
+		document->password_lock =
+			memory_string(xml_value(attribute->value, &entries->reader.text));
+	} else if (global_misplaces(entries->reader.dialect->schema, attribute->name)) {
+		entries_report(entries, SEVERITY_WARNING, attribute->name.data, attribute->name,
+			       NAME_GLOBAL " is not a key, so a property has no effect here");
+	}
+}
+
+static void read_global(struct reader *reader, const struct element *element)
+{
+	reader->entries.element = element;
+	reader->numbered_late = reader->has_keys;
+	for (size_t i = 0; i < element->attribute_count; i++)
+		read_global_attribute(reader, &element->attributes[i]);
+	for (size_t i = 0; i < element->child_count; i++)
+		entries_report(&reader->entries, SEVERITY_WARNING, element->children[i].whole.data,
+			       element->children[i].name,
+			       NAME_GLOBAL " is not a key, so an element has no effect here");
+}
+
+static bool read_element(void *context, const struct element *element)
+{
+	struct reader *reader = context;
+	struct document *document = reader->document;
+	struct key *key;
+
+	if (element->kind == ELEMENT_GLOBAL) {
+		read_global(reader, element);
+		return true;
+	}
+	if (element->kind == ELEMENT_INHERITED) {
+		document->inherited = new_key(reader, span_of(""));
+		document->inherited_path = memory_string(element->path);
+		return fill_key(reader, document->inherited, element);
+	}
+	reader->has_keys = true;
+	key = make_key(reader, element->path.data);
+	if (key->implied)
+		return fill_key(reader, key, element);
+	reader->duplicate = memory_string(element->path);
+	reader->duplicate_at = element->location.name.data;
+	return false;
+}
+
+static bool find_original(void *context, const struct element *element)
+{
+	struct reader *reader = context;
+
+	reader->original_at = element->start_tag.data;
+	return element->kind != ELEMENT_KEY || path_compare(element->path.data, reader->duplicate);
+}
+
+/* Scans again, which spares every good file from noting where its keys are. */
+static void report_duplicate(struct reader *reader, struct xml_file *file)
+{
+	CLEANUP(outline_deinit) struct outline outline = { 0 };
+	struct place place;
+	unsigned first;
+
+	scan_file(file, reader->entries.reader.dialect->limits, find_original, reader, &outline);
+	first = xml_place(file, reader->original_at).line;
+	place = xml_place(file, reader->duplicate_at);
+	place.path = reader->duplicate;
+	problems_add(file->problems, SEVERITY_ERROR, place,
+		     "duplicate Location: line %u has this key already", first);
+}
+
+static bool renumber(void *context, const char *path, const struct key *key)
+{
+	(void)path;
+	((struct key *)key)->changed = ((const struct document *)context)->change_number;
+	return true;
+}
+
+static bool read_file(struct reader *reader, struct xml_file *file)
+{
+	CLEANUP(outline_deinit) struct outline outline = { 0 };
+	struct document *document = reader->document;
+
+	document->tree = reader->lineage[0] = new_key(reader, span_of(""));
+	if (!scan_file(file, reader->entries.reader.dialect->limits, read_element, reader,
+		       &outline)) {
+		if (reader->duplicate)
+			report_duplicate(reader, file);
+		return false;
+	}
+	set_comments(document->tree, outline.comments, COUNT_OF(outline.comments));
+	document->tree->changed = document->change_number;
+	if (reader->numbered_late)
+		tree_walk(document->tree, "/", renumber, document);
+	return true;
+}
+
+bool document_read(struct span bytes, const struct dialect *dialect, uint64_t time,
+		   struct document *document, struct problems *problems)
+{
+	CLEANUP(xml_close) struct xml_file file;
+	struct reader reader = {
+		.document = document,
+		.entries = { .file = &file, .reader.dialect = dialect },
+		.time = time,
+	};
+	bool read;
+
+	*document = (struct document){ 0 };
+	read = xml_open(&file, bytes, dialect->limits, problems) && read_file(&reader, &file);
+	entries_deinit(&reader.entries);
+	free(reader.values);
+	free(reader.duplicate);
+	if (!read)
+		document_deinit(document);
+	return read;
+}

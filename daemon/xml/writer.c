@@ -1,0 +1,236 @@
+/* Every file is written as edits to an earlier one: the previous file, or else an empty one. */
+#include "daemon/model/memory.h"
+#include "daemon/xml/document.h"
+#include "daemon/xml/splice.h"
+
+#include <inttypes.h>
+
+static const char empty_file[] =
+	"<?xml version =\"1.0\"?>\n"
+	"<configuration xmlns=\"urn:microsoft-catalog:XML_Metabase_V64_0\">\n"
+	"<MBProperty>\n"
+	"</MBProperty>\n"
+	"</configuration>\n";
+
+/* An element of the earlier file that stays. */
+struct kept {
+	size_t path; /* an offset in `paths` */
+	const char *end;
+};
+
+struct writer {
+	const struct document_output *output;
+	const char *top;
+	size_t top_depth;
+	struct splicer splicer;
+	struct outline outline;
+	struct kept *kept;
+	size_t kept_count, next_kept;
+	struct buffer paths, spelling;
+	const char *insertion; /* where the next new key goes */
+	const char *last_end;  /* of the last element, or NULL */
+};
+
+static void writer_deinit(struct writer *writer)
+{
+	splicer_deinit(&writer->splicer);
+	outline_deinit(&writer->outline);
+	free(writer->kept);
+	buffer_deinit(&writer->paths);
+	buffer_deinit(&writer->spelling);
+}
+
+/* An ancestor's case matters only if it has no element of its own to spell it. */
+static bool spells_keys(const struct writer *writer, const char *path,
+			const struct lineage *lineage)
+{
+	struct span name;
+
+	for (size_t depth = 1; path_next(&path, &name); depth++) {
+		const struct key *key = lineage->keys[depth];
+
+		if (!span_equal(name, key_name(key)) &&
+		    (!*path || depth < writer->top_depth || !key_has_element(key)))
+			return false;
+	}
+	return true;
+}
+
+static void splice_location(struct writer *writer, const struct element *element,
+			    const struct lineage *lineage)
+{
+	struct span old = element->location.value;
+
+	if (spells_keys(writer, element->path.data, lineage))
+		return;
+	lineage_path(lineage, lineage->count - 1, &writer->spelling);
+	xml_escape(buffer_span(&writer->spelling), old.data[-1],
+		   edits_replace(&writer->splicer.edits, old));
+}
+
+static void note_kept(struct writer *writer, const struct element *element)
+{
+	writer->kept = memory_extend(writer->kept, writer->kept_count, sizeof(struct kept));
+	writer->kept[writer->kept_count++] =
+		(struct kept){ writer->paths.size, span_end(element->end_tag) };
+	buffer_append(&writer->paths, element->path.data, element->path.size + 1);
+}
+
+static bool revise_element(void *context, const struct element *element)
+{
+	struct writer *writer = context;
+	struct lineage lineage;
+
+	writer->last_end = span_end(element->end_tag);
+	if (element->kind == ELEMENT_GLOBAL) {
+		splice_global(&writer->splicer, element, writer->output);
+		return true;
+	}
+	lineage_find(&lineage, writer->output->tree, element->path.data);
+	if (element->kind != ELEMENT_KEY || !lineage.complete ||
+	    !key_has_element(lineage.keys[lineage.count - 1]) ||
+	    (writer->top_depth && !path_below(writer->top, element->path.data))) {
+		splice_away(&writer->splicer, element);
+		return true;
+	}
+	note_kept(writer, element);
+	splice_location(writer, element, &lineage);
+	return splice_key(&writer->splicer, element, lineage.keys[lineage.count - 1]);
+}
+
+static int compare_kept(const void *a, const void *b, void *paths)
+{
+	return path_compare((const char *)paths + ((const struct kept *)a)->path,
+			    (const char *)paths + ((const struct kept *)b)->path);
+}
+
+static bool kept_ascend(const struct writer *writer)
+{
+	for (size_t i = 1; i < writer->kept_count; i++)
+		if (compare_kept(&writer->kept[i - 1], &writer->kept[i], writer->paths.data) >= 0)
+			return false;
+	return true;
+}
+
+/* False if a key has two elements. */
+static bool sort_kept(struct writer *writer)
+{
+	if (kept_ascend(writer))
+		return true;
+	qsort_r(writer->kept, writer->kept_count, sizeof(struct kept), compare_kept,
+		writer->paths.data);
+	return kept_ascend(writer);
+}
+
+/* A new key goes after the one that precedes it in tree order, wherever the file has that. */
+static bool add_if_new(void *context, const char *path, const struct key *key)
+{
+	struct writer *writer = context;
+	size_t next = writer->next_kept;
+
+	if (next < writer->kept_count &&
+	    path_compare(writer->paths.data + writer->kept[next].path, path) == 0)
+		writer->insertion = writer->kept[writer->next_kept++].end;
+	else if (key_has_element(key))
+		print_key(&writer->splicer.printer, path, key,
+			  edits_after(&writer->splicer.edits, writer->insertion));
+	return true;
+}
+
+static void add_global(struct writer *writer)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	const struct document_output *output = writer->output;
+
+	buffer_printf(&text,
+		      "\n<" NAME_GLOBAL "\t" NAME_LOCATION " =\".\"\n"
+		      "\t\t" NAME_CHANGE_NUMBER "=\"%" PRIu64 "\"\n"
+		      "\t\t" NAME_MAJOR "=\"%" PRIu64 "\"\n",
+		      output->change_number, output->major);
+	if (output->password_lock) {
+		buffer_append_string(&text, "\t\t" NAME_PASSWORD_LOCK "=\"");
+		xml_escape(span_of(output->password_lock), '"', &text);
+		buffer_append_string(&text, "\"\n");
+	}
+	buffer_append_string(&text, "\t>\n</" NAME_GLOBAL ">");
+	xml_append_lines(buffer_span(&text), writer->splicer.printer.line_end,
+			 edits_after(&writer->splicer.edits, writer->insertion));
+}
+
+static void add_elements(struct writer *writer)
+{
+	const struct document_output *output = writer->output;
+	const struct outline *outline = &writer->outline;
+	const char *start = span_end(outline->list_start), *top = writer->top;
+	struct lineage lineage;
+
+	writer->insertion = outline->global.size ? span_end(outline->global) : start;
+	if (!outline->global.size)
+		add_global(writer);
+	lineage_find(&lineage, output->tree, top);
+	if (lineage.complete) {
+		lineage_path(&lineage, lineage.count - 1, &writer->spelling);
+		top = buffer_string(&writer->spelling);
+		tree_walk(lineage.keys[lineage.count - 1], top, add_if_new, writer);
+	}
+	if (output->inherited)
+		print_inherited(&writer->splicer.printer, top, output->inherited,
+				edits_after(&writer->splicer.edits,
+					    writer->last_end ? writer->last_end : start));
+}
+
+static void revise_outer_comments(struct writer *writer)
+{
+	const struct outline *outline = &writer->outline;
+	const struct anchor anchors[] = {
+		[COMMENT_BEFORE_DOCUMENT] = { outline->root_start, false, "" },
+		[COMMENT_BEFORE_GLOBAL] = { outline->global.size ? outline->global
+								 : outline->list_start,
+					    !outline->global.size, "" },
+		[COMMENT_AFTER_KEYS] = { outline->list_end, false, "" },
+		[COMMENT_AFTER_DOCUMENT] = { outline->root_end, true, "" },
+	};
+
+	for (unsigned place = COMMENT_BEFORE_DOCUMENT; place < COUNT_OF(anchors); place++)
+		splice_comments(&writer->splicer, &outline->comments[place],
+				writer->top_depth ? NULL
+						  : key_comments(writer->output->tree, place),
+				anchors[place]);
+}
+
+/* False, with nothing appended, if the file is of no use as a model. */
+static bool revise(struct xml_file *file, const struct document_output *output,
+		   const struct dialect *dialect, struct buffer *out)
+{
+	CLEANUP(writer_deinit) struct writer writer = { .output = output };
+	size_t start = out->size;
+
+	writer.top = output->top ? output->top : "/";
+	writer.top_depth = path_depth(writer.top);
+	splicer_init(&writer.splicer, file, dialect);
+	if (!scan_file(file, dialect->limits, revise_element, &writer, &writer.outline) ||
+	    !writer.outline.list_end.size || !sort_kept(&writer))
+		return false;
+	revise_outer_comments(&writer);
+	add_elements(&writer);
+	edits_apply(&writer.splicer.edits, out);
+	encoding_encode(&file->decoded.encoding, out, start);
+	return true;
+}
+
+static bool write_after(struct span previous, const struct document_output *output,
+			const struct dialect *dialect, struct buffer *out)
+{
+	CLEANUP(problems_deinit) struct problems ignored = { 0 };
+	CLEANUP(xml_close) struct xml_file file;
+
+	return xml_open(&file, previous, dialect->limits, &ignored) &&
+	       revise(&file, output, dialect, out);
+}
+
+void document_write(const struct document_output *output, const struct dialect *dialect,
+		    struct buffer *out)
+{
+	if (!output->previous.size || !write_after(output->previous, output, dialect, out))
+		write_after(span_of(empty_file), output, dialect, out);
+}
