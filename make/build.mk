@@ -32,6 +32,8 @@ PIC := -fPIE
 COMPILE = $(CC) $(SOURCE_FLAGS) $(MODE_FLAGS) $(PIC) -pthread $(CPPFLAGS) $(CFLAGS)
 LINK = $(CC) $(MODE_FLAGS) -pthread $(CFLAGS) -Wl,--as-needed,-z,relro,-z,now,-z,noexecstack \
 	$(LDFLAGS)
+# protocol.a calls back into the program for memory.
+INPUTS = -Wl,--start-group $^ -Wl,--end-group
 
 # V=1 shows whole commands.
 Q := $(if $(V),,@)
@@ -78,18 +80,18 @@ $(BUILD)/%.a:
 
 $(BUILD)/bin/metabased: $(call objects,daemon/main.c) $(DAEMON_ARCHIVES)
 	$(STEP)
-	$(Q)$(LINK) -pie $^ $(call libs,$(DAEMON_MODULES)) -lm -o $@
+	$(Q)$(LINK) -pie $(INPUTS) $(call libs,$(DAEMON_MODULES)) -lm -o $@
 
 client_objects = $(call objects,$(wildcard client/compat/$(1).c) \
 	$(call sources_in,client/$(1) client/compat/$(1)))
 $(filter-out %/metabased,$(PROGRAMS)): $(BUILD)/bin/%: $$(call client_objects,$$*) \
 		$(CLIENT_ARCHIVES)
 	$(STEP)
-	$(Q)$(LINK) -pie $^ $(call libs,$(CLIENT_MODULES)) -o $@
+	$(Q)$(LINK) -pie $(INPUTS) $(call libs,$(CLIENT_MODULES)) -o $@
 
 $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/client/%.o $(BUILD)/lib/libmetabase.a
 	$(STEP)
-	$(Q)$(LINK) -pie $^ -o $@
+	$(Q)$(LINK) -pie $(INPUTS) -o $@
 
 # One object in which only mb_* is global, so that no name of ours can clash with a program's.
 $(BUILD)/obj/libmetabase.o: $(LIBRARY_OBJECTS) $(PROTOCOL_ARCHIVE)

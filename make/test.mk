@@ -17,24 +17,28 @@ tested_by = $(if $(filter $(1),$(LIBRARY_TESTS)),$(BUILD)/obj/library.a $(PROTOC
 $(UNIT_TESTS): $(BUILD)/tests/%: $(call objects,tests/unit/%.c tests/unit/main.c) \
 		$(BUILD)/obj/support.a $$(call tested_by,$$@)
 	$(STEP)
-	$(Q)$(LINK) -pie $^ $(call libs,check $(DAEMON_MODULES)) -o $@
+	$(Q)$(LINK) -pie $(INPUTS) $(call libs,check $(DAEMON_MODULES)) -o $@
 
 $(FUZZERS): $(BUILD)/tests/%: $(call objects,tests/fuzz/%.c) $$(call tested_by,$$@)
 	$(STEP)
-	$(Q)$(LINK) -pie -fsanitize=fuzzer $^ $(call libs,$(DAEMON_MODULES)) -o $@
+	$(Q)$(LINK) -pie -fsanitize=fuzzer $(INPUTS) $(call libs,$(DAEMON_MODULES)) -o $@
 
 $(DRIVERS): $(BUILD)/tests/%: $(call objects,tests/system/programs/%.c) $(BUILD)/lib/libmetabase.a
 	$(STEP)
-	$(Q)$(LINK) -pie $^ -o $@
+	$(Q)$(LINK) -pie $(INPUTS) -o $@
 
 $(PRELOADS): $(BUILD)/tests/%.so: tests/system/preload/%.c
 	$(STEP)
 	$(Q)$(CC) $(filter-out -D_FILE_OFFSET_BITS=%,$(SOURCE_FLAGS)) -O1 -g -fPIC -shared $< -o $@
 
+$(BUILD)/tests/confine: tests/system/confine.c
+	$(STEP)
+	$(Q)$(CC) $(SOURCE_FLAGS) -O1 $< $(call libs,libseccomp) -o $@
+
 .PHONY: test unit-programs system-programs
 unit-programs: $(UNIT_TESTS)
 	@:
-system-programs: all $(DRIVERS) $(PRELOADS)
+system-programs: all $(DRIVERS) $(PRELOADS) $(BUILD)/tests/confine
 	@:
 
 test:

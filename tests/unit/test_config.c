@@ -134,7 +134,7 @@ static const struct {
 	const char *text, *message;
 } mistakes[] = {
 	{ "\nsokcet: s", "etc/m.yaml:2:1: unknown key \"sokcet\"; did you mean socket?" },
-	{ "clients: 4", "1:1: unknown key \"clients\"; expected one of dir, socket," },
+	{ "verbose: 4", "1:1: unknown key \"verbose\"; expected one of dir, socket," },
 	{ "limits:\n  client: 4", "2:3: unknown limit \"client\"; did you mean clients?" },
 	{ "dir: a\ndir: b", "2:1: dir is given twice; see line 1" },
 	{ "dir: a\n---\ndir: b", "2:1: a second document" },

@@ -1,0 +1,48 @@
+metabased.yaml(5)
+
+# NAME
+
+metabased.yaml - the configuration of metabased
+
+# SYNOPSIS
+
+_/etc/metabase/metabased.yaml_
+
+# DESCRIPTION
+
+The file is one YAML map, in which every setting is optional. An unknown key or
+a bad value is an error that gives the line and the column; *metabased --check*
+looks for them. *mbctl reload* applies a change, except to *dir* and *socket*,
+which need a restart.
+
+# SETTINGS
+
+@TABLE docs/configuration.md Settings
+
+# ACCESS RULES
+
+Root and the daemon's own user may do everything. Others may do only what a
+rule allows. A rule has:
+
+@TABLE docs/configuration.md Access rules
+
+# LIMITS
+
+A size may have the unit KiB, MiB or GiB. An "other user" is anyone but root and
+the daemon's own user.
+
+@TABLE docs/configuration.md Limits
+
+# EXAMPLE
+
+```
+save_delay_seconds: 10
+limits:
+  value_bytes: 4 MiB
+access:
+  - {path: /LM/W3SVC, groups: [www-data], allow: [read]}
+```
+
+# SEE ALSO
+
+*metabased*(8), *mbctl*(1)
