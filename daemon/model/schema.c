@@ -32,7 +32,7 @@ struct schema {
 	atomic_uint references;
 	struct property **properties;
 	struct key_type **key_types;
-	size_t property_count, key_type_count;
+	size_t property_count, key_type_count, membership_count;
 	struct entry *by_name, *by_id; /* open addressing, at most half full */
 	size_t slot_count, name_count;
 };
@@ -139,6 +139,7 @@ static void append_key_type(struct schema *schema, struct key_type *key_type)
 		memory_extend(schema->key_types, schema->key_type_count, sizeof(struct key_type *));
 	schema->key_types[schema->key_type_count++] = key_type;
 	schema->name_count++;
+	schema->membership_count += key_type->id_count;
 	if (index_is_crowded(schema))
 		index_all(schema);
 	else
@@ -307,6 +308,14 @@ bool schema_put_property(struct schema *schema, const struct property *property,
 	return true;
 }
 
+static size_t memberships_with(const struct schema *schema, const struct key_type *key_type,
+			       const struct entry *old)
+{
+	size_t replaced = old->kind == ENTRY_KEY_TYPE ? schema->key_types[old->index]->id_count : 0;
+
+	return schema->membership_count - replaced + key_type->id_count;
+}
+
 static bool check_key_type(const struct schema *schema, const struct key_type *key_type,
 			   const struct entry *old, struct error *error)
 {
@@ -316,6 +325,10 @@ static bool check_key_type(const struct schema *schema, const struct key_type *k
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "%s: a schema has at most %d key types", key_type->name,
 				 SCHEMA_MOST_KEY_TYPES);
+	if (memberships_with(schema, key_type, old) > SCHEMA_MOST_MEMBERSHIPS)
+		return error_set(error, STATUS_LIMIT_EXCEEDED,
+				 "%s: key types list at most %d properties in all", key_type->name,
+				 SCHEMA_MOST_MEMBERSHIPS);
 	for (size_t i = 0; i < key_type->id_count; i++)
 		if (!schema_property(schema, key_type->ids[i]))
 			return error_set(error, STATUS_INVALID_DATA,
@@ -335,6 +348,7 @@ bool schema_put_key_type(struct schema *schema, const struct key_type *key_type,
 		return false;
 	}
 	if (old->kind == ENTRY_KEY_TYPE) {
+		schema->membership_count = memberships_with(schema, copy, old);
 		free(schema->key_types[old->index]);
 		schema->key_types[old->index] = copy;
 	} else {
@@ -387,6 +401,13 @@ const struct property *schema_flag_word(const struct schema *schema, uint32_t fl
 		return NULL;
 	*flag = &schema->properties[entry->index]->flags[entry->flag];
 	return schema->properties[entry->index];
+}
+
+bool schema_lists(const struct schema *schema, const struct key_type *key_type, struct span name)
+{
+	const struct property *property = schema_property_called(schema, name);
+
+	return key_type && property && key_type_lists(key_type, property->id);
 }
 
 const struct property *schema_property_at(const struct schema *schema, size_t index)

@@ -22,8 +22,9 @@ enum syntax {
 enum {
 	SCHEMA_MOST_PROPERTIES = 20000,
 	SCHEMA_MOST_KEY_TYPES = 2000,
-	SCHEMA_MOST_FLAGS = 64,	    /* of one property */
-	SCHEMA_MOST_MEMBERS = 4096, /* properties of one key type */
+	SCHEMA_MOST_FLAGS = 64,		  /* of one property */
+	SCHEMA_MOST_MEMBERS = 4096,	  /* properties of one key type */
+	SCHEMA_MOST_MEMBERSHIPS = 500000, /* the same, summed over all key types */
 	SCHEMA_MOST_NAME = 128,
 	SCHEMA_MOST_TEXT = 65536, /* bytes in a default or a description */
 };
@@ -97,6 +98,9 @@ const struct property *schema_property_named(const struct schema *schema, struct
 const struct property *schema_flag_word(const struct schema *schema, uint32_t flag_id,
 					const struct flag **flag);
 bool key_type_lists(const struct key_type *key_type, uint32_t id);
+
+/* The same by a property's name. `key_type` may be NULL. */
+bool schema_lists(const struct schema *schema, const struct key_type *key_type, struct span name);
 
 /* In the schema's order; NULL past the end. */
 const struct property *schema_property_at(const struct schema *schema, size_t index);

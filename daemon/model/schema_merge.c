@@ -68,24 +68,18 @@ static void take_property(struct merge *merge, const struct property *theirs)
 		report_both_changed(merge, theirs->name);
 }
 
-static bool lists(const struct schema *schema, const struct key_type *key_type, const char *name)
-{
-	const struct property *property = property_in(schema, name);
-
-	return key_type && property && key_type_lists(key_type, property->id);
-}
-
 /* Adds the members of `key_type`, one of the versions, that the merged key type should have. */
 static void add_members(const struct merge *merge, const struct key_type_versions *versions,
 			const struct schema *schema, const struct key_type *key_type,
 			struct key_type *merged)
 {
 	for (size_t i = 0; key_type && i < key_type->id_count; i++) {
-		const char *name = schema_property(schema, key_type->ids[i])->name;
-		const struct property *member = property_in(merge->result, name);
-		bool removed = versions->theirs && lists(merge->base, versions->base, name) &&
-			       !(lists(merge->mine, versions->mine, name) &&
-				 lists(merge->theirs, versions->theirs, name));
+		struct span name = span_of(schema_property(schema, key_type->ids[i])->name);
+		const struct property *member = schema_property_called(merge->result, name);
+		bool removed = versions->theirs &&
+			       schema_lists(merge->base, versions->base, name) &&
+			       !(schema_lists(merge->mine, versions->mine, name) &&
+				 schema_lists(merge->theirs, versions->theirs, name));
 
 		if (member && !removed && !key_type_lists(merged, member->id))
 			((uint32_t *)merged->ids)[merged->id_count++] = member->id;
