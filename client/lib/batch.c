@@ -1,0 +1,194 @@
+/* Many changes as one transaction in one round trip: OPENKEY, the changes and CLOSEKEY LAST. */
+#include "client/lib/client.h"
+
+#include <stdlib.h>
+
+struct mb_batch {
+	struct buffer requests;
+	size_t count; /* stops at the change that was refused, if one was */
+	mb_status status;
+	const char *complaint;
+	char path[];
+};
+
+mb_batch *mb_batch_new(const char *path)
+{
+	size_t size = path ? strlen(path) : 0;
+	mb_batch *batch = calloc(1, sizeof(*batch) + size + 1);
+
+	if (batch && path)
+		memcpy(batch->path, path, size + 1);
+	return batch;
+}
+
+void mb_batch_free(mb_batch *batch)
+{
+	if (batch)
+		buffer_deinit(&batch->requests);
+	free(batch);
+}
+
+static void add(mb_batch *batch, const struct word *words)
+{
+	if (!batch || batch->status != MB_OK)
+		return;
+
+	CLEANUP(encoded_deinit) struct encoded request;
+
+	encoded_init(&request, words);
+	batch->status = request.status;
+	batch->complaint = request.complaint;
+	if (batch->status == MB_OK && !is_batch_change(&request)) {
+		batch->status = MB_INVALID_ARGUMENT;
+		batch->complaint = "a batch takes only changes under the handle LAST";
+	}
+	if (batch->status != MB_OK)
+		return;
+	encoded_append(&request, &batch->requests);
+	batch->count++;
+}
+
+void mb_batch_set(mb_batch *batch, const char *path, const char *property, mb_value value)
+{
+	mb_batch_set_record(batch, path, property, MB_FROM_SCHEMA, MB_FROM_SCHEMA, value);
+}
+
+void mb_batch_set_record(mb_batch *batch, const char *path, const char *property,
+			 uint32_t user_type, uint32_t attributes, mb_value value)
+{
+	add(batch, WORDS(TEXT("SETRECORD"), TEXT("LAST"), PATH(path), TEXT(property),
+			 RECORD(user_type, attributes, &value)));
+}
+
+void mb_batch_delete_data(mb_batch *batch, const char *path, const char *property)
+{
+	add(batch, WORDS(TEXT("DELETEDATA"), TEXT("LAST"), PATH(path), TEXT(property)));
+}
+
+void mb_batch_add_key(mb_batch *batch, const char *path, const char *key_type)
+{
+	add(batch, WORDS(TEXT("ADDKEY"), TEXT("LAST"), PATH(path), OPTION(NULL, key_type)));
+}
+
+void mb_batch_delete_key(mb_batch *batch, const char *path)
+{
+	add(batch, WORDS(TEXT("DELETEKEY"), TEXT("LAST"), PATH(path)));
+}
+
+void mb_batch_if_unchanged(mb_batch *batch, const char *path, uint64_t number)
+{
+	add(batch, WORDS(TEXT("IFUNCHANGED"), TEXT("LAST"), PATH(path), NUMBER(number)));
+}
+
+void mb_batch_command(mb_batch *batch, size_t count, const char *const *words, const size_t *sizes)
+{
+	add(batch, WORDS(LIST(count, words, sizes)));
+}
+
+static mb_status send_batch(mb_client *client, const mb_batch *batch)
+{
+	struct buffer *out = &client->link.out;
+
+	for (int tries = link_can_dial(&client->link) ? 2 : 1; tries > 0; tries--) {
+		mb_status status = client_connect(client);
+
+		if (status != MB_OK)
+			return status;
+		words_append(out, WORDS(TEXT("OPENKEY"), NUMBER(MB_ROOT), TEXT(batch->path),
+					TEXT("WRITE"), NUMBER(client->timeout_ms)));
+		buffer_append(out, batch->requests.data, batch->requests.size);
+		words_append(out, WORDS(TEXT("CLOSEKEY"), TEXT("LAST")));
+		if (!client_found_dead(client))
+			return MB_OK;
+	}
+	return MB_DISCONNECTED;
+}
+
+/* The first reply that dooms the transaction. Those after it only follow from it. */
+struct verdict {
+	struct reply *refusal;
+	size_t index;
+	bool is_committed;
+};
+
+static mb_status receive_replies(mb_client *client, size_t count, struct verdict *verdict)
+{
+	for (size_t i = 0; i < count + 2; i++) {
+		struct reply *reply;
+		struct span sentence;
+		bool is_change = i > 0 && i <= count;
+		mb_status status = link_receive(&client->link, client->reply_timeout_ms, &reply);
+
+		if (status != MB_OK)
+			return status;
+		verdict->is_committed = i > count && reply->type == REPLY_STRING &&
+					text_is(reply_span(reply), "OK");
+		if (reply->type == REPLY_ERROR && !verdict->refusal &&
+		    (!is_change || fails_transaction(decode_error(reply, &sentence)))) {
+			verdict->refusal = reply;
+			verdict->index = is_change ? i - 1 : SIZE_MAX;
+		} else {
+			mb_free(reply);
+		}
+	}
+	/* A refusal and a commit, or neither: a daemon that says so cannot be believed. */
+	return verdict->is_committed == !verdict->refusal
+		       ? MB_OK
+		       : link_decoded(&client->link, MB_PROTOCOL_ERROR);
+}
+
+static mb_status commit(mb_client *client, const mb_batch *batch, size_t *failed)
+{
+	struct verdict verdict = { 0 };
+
+	if (!batch || batch->requests.failed)
+		return link_fail_memory(&client->link);
+	if (batch->status != MB_OK) {
+		*failed = batch->count;
+		return link_fail_with(&client->link, batch->status, span_of(batch->complaint));
+	}
+
+	mb_status status = send_batch(client, batch);
+
+	if (status != MB_OK)
+		return status;
+	client->last_handle = MB_ROOT;
+	status = receive_replies(client, batch->count, &verdict);
+	if (status == MB_OK)
+		client_finish(client);
+	else
+		status = client_lose(client, status, !verdict.refusal || verdict.is_committed);
+	if (verdict.refusal && !verdict.is_committed) {
+		status = link_status_of(&client->link, verdict.refusal);
+		*failed = verdict.index;
+	}
+	mb_free(verdict.refusal);
+	return status;
+}
+
+mb_status mb_batch_commit(mb_client *client, const mb_batch *batch, size_t *failed)
+{
+	size_t index = SIZE_MAX;
+	mb_status status = client_enter(client);
+
+	if (status == MB_OK)
+		status = client_leave(client, commit(client, batch, &index));
+	if (failed)
+		*failed = index;
+	return status;
+}
+
+/* A batch rather than PUTIF, which would take a value of the wrong type as text. */
+mb_status mb_put_if(mb_client *client, uint64_t number, const char *path, const char *property,
+		    mb_value value)
+{
+	mb_batch *batch = mb_batch_new(path);
+
+	mb_batch_if_unchanged(batch, "", number);
+	mb_batch_set(batch, "", property, value);
+
+	mb_status status = mb_batch_commit(client, batch, NULL);
+
+	mb_batch_free(batch);
+	return status;
+}

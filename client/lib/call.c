@@ -1,0 +1,426 @@
+/*
+ * The one path of every request, typed or not. Its first word decides whether it may be sent twice,
+ * what a lost connection means, and what the client must remember afterwards.
+ *
+ * The client keeps its own list of handles. A number that is not on it is never sent, so none can
+ * come back to life on a new connection. A change that fails, here or in the daemon, is noted on
+ * the list, and closing that handle then aborts it.
+ */
+#include "client/lib/client.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+enum trait {
+	HANDLE = 1 << 0,    /* the first argument is a handle */
+	TO_HANDLE = 1 << 1, /* and so is the third */
+	REPEATS = 1 << 2,   /* harmless to send again */
+	WAITS = 1 << 3,	    /* for as long as its third argument says */
+	CHANGE = 1 << 4,    /* part of a handle's transaction */
+	COMMITS = 1 << 5,
+	OPENS = 1 << 6,
+	CLOSES = 1 << 7,
+	SETS_ACCESS = 1 << 8,
+	SETTING = 1 << 9,
+	FILLS_TRANSFER = 1 << 10,
+	NEEDS_TRANSFER = 1 << 11,
+};
+
+static const struct {
+	unsigned traits;
+	const char *names[12];
+} commands[] = {
+	{ HANDLE | REPEATS,
+	  { "GETRECORD", "GETDATA", "GETALLDATA", "ENUMDATA", "ENUMKEYS", "GETCHILDPATHS",
+	    "GETDATAPATHS", "DUMP", "GETDATASETNUMBER", "GETLASTCHANGETIME", "GETHANDLEINFO",
+	    "PENDING" } },
+	{ HANDLE | CHANGE,
+	  { "SETRECORD", "SETDATA", "DELETEDATA", "DELETEALLDATA", "ADDKEY", "DELETEKEY",
+	    "DELETECHILDKEYS", "RENAMEKEY", "SETLASTCHANGETIME", "IFUNCHANGED" } },
+	{ REPEATS,
+	  { "GETCACHED", "COUNTERS", "GETSYSTEMCHANGENUMBER", "LOG", "STATUS", "HANDLES", "DIFF",
+	    "ENUMHISTORY", "ENUMBACKUPS", "GETSCHEMA" } },
+	{ REPEATS, { "PING", "ECHO", "HELLO", "CLIENT", "SELECT", "INFO", "COMMAND", "QUIT" } },
+	{ HANDLE | TO_HANDLE | CHANGE, { "COPYDATA", "COPYKEY" } },
+	{ HANDLE | REPEATS | OPENS, { "OPENKEY" } },
+	{ HANDLE | CLOSES | COMMITS, { "CLOSEKEY" } },
+	{ HANDLE | CLOSES, { "ABORTKEY" } },
+	{ HANDLE | SETS_ACCESS | COMMITS, { "CHANGEPERMISSIONS" } },
+	{ WAITS, { "CHANGES" } },
+	{ REPEATS | SETTING, { "TIMEOUT", "ANNOTATE" } },
+	{ REPEATS | FILLS_TRANSFER, { "EXPORT" } },
+	{ NEEDS_TRANSFER | FILLS_TRANSFER, { "UPLOAD" } },
+	{ NEEDS_TRANSFER, { "DOWNLOAD", "CHECK" } },
+	{ NEEDS_TRANSFER | COMMITS, { "IMPORT", "EDIT" } },
+};
+
+struct call {
+	mb_client *client;
+	struct encoded request;
+	unsigned traits;
+	struct reply *reply;
+};
+
+static bool word_is(const struct encoded *request, size_t index, const char *word)
+{
+	return text_is(encoded_word(request, index), word);
+}
+
+static unsigned traits_of(const struct encoded *request)
+{
+	struct span name = encoded_word(request, 0);
+
+	if (text_is(name, "UPLOAD") && request->count == 1)
+		return REPEATS | FILLS_TRANSFER;
+	for (size_t i = 0; i < COUNT_OF(commands); i++)
+		for (size_t j = 0; j < COUNT_OF(commands[i].names) && commands[i].names[j]; j++)
+			if (text_is(name, commands[i].names[j]))
+				return commands[i].traits;
+	return COMMITS;
+}
+
+bool is_batch_change(const struct encoded *request)
+{
+	return traits_of(request) & CHANGE &&
+	       word_is(request, traits_of(request) & TO_HANDLE ? 3 : 1, "LAST");
+}
+
+/* The master handle for a word that is no handle: the daemon has the words for that. */
+static mb_handle handle_number(const struct call *call, size_t index)
+{
+	uint64_t number;
+
+	if (word_is(&call->request, index, "LAST"))
+		return call->client->last_handle;
+	return text_to_number(encoded_word(&call->request, index), &number) ? number : MB_ROOT;
+}
+
+static struct handle **handle_place(const struct call *call, size_t index)
+{
+	struct handle **place = &call->client->handles;
+	mb_handle number = handle_number(call, index);
+
+	while (*place && (*place)->number != number)
+		place = &(*place)->next;
+	return place;
+}
+
+static mb_status check_handle(const struct call *call, size_t index)
+{
+	if (handle_number(call, index) == MB_ROOT || *handle_place(call, index))
+		return MB_OK;
+	return link_fail(&call->client->link, MB_INVALID_HANDLE,
+			 "handle %" PRIu64
+			 " is not open: it was closed, or lost with its connection",
+			 handle_number(call, index));
+}
+
+/* What a lost connection may have taken with it. */
+static mb_status check_needs(const struct call *call)
+{
+	mb_status status = call->traits & HANDLE ? check_handle(call, 1) : MB_OK;
+
+	if (status == MB_OK && call->traits & TO_HANDLE)
+		status = check_handle(call, 3);
+	if (call->traits & NEEDS_TRANSFER && call->client->transfer == TRANSFER_LOST)
+		return link_fail(&call->client->link, MB_DISCONNECTED,
+				 "the connection was lost during the transfer");
+	return status;
+}
+
+/* The write handle that this request would commit, if it commits one. */
+static struct handle *committed_handle(const struct call *call)
+{
+	if (!(call->traits & HANDLE) || !(call->traits & COMMITS) ||
+	    (call->traits & SETS_ACCESS && !word_is(&call->request, 2, "READ")))
+		return NULL;
+
+	struct handle *handle = *handle_place(call, 1);
+
+	return handle && handle->can_write ? handle : NULL;
+}
+
+static uint32_t patience(const struct call *call)
+{
+	uint64_t wait = 0;
+
+	if (call->traits & WAITS)
+		text_to_number(encoded_word(&call->request, 3), &wait);
+	if (wait >= MB_FOREVER - call->client->reply_timeout_ms)
+		return MB_FOREVER;
+	return call->client->reply_timeout_ms + (uint32_t)wait;
+}
+
+static bool ends_connection(const struct reply *reply, mb_status status)
+{
+	static const char farewell[] = "ERR Protocol error";
+
+	return status == MB_SHUTTING_DOWN ||
+	       (status == MB_ERROR && strncmp(reply->string, farewell, strlen(farewell)) == 0);
+}
+
+static mb_status attempt(struct call *call, bool *may_retry)
+{
+	mb_client *client = call->client;
+	mb_status status = check_needs(call);
+
+	*may_retry = false;
+	if (status == MB_OK)
+		status = client_connect(client);
+	if (status != MB_OK)
+		return status;
+	encoded_append(&call->request, &client->link.out);
+	if (client_found_dead(client)) {
+		*may_retry = true;
+		return MB_DISCONNECTED;
+	}
+	status = link_receive(&client->link, patience(call), &call->reply);
+	if (status != MB_OK) {
+		*may_retry = call->traits & REPEATS && status == MB_DISCONNECTED;
+		return client_lose(client, status,
+				   call->traits & HANDLE ? committed_handle(call) != NULL
+							 : (call->traits & COMMITS) != 0);
+	}
+	status = link_status_of(&client->link, call->reply);
+	*may_retry = call->traits & REPEATS && status == MB_SHUTTING_DOWN;
+	if (ends_connection(call->reply, status))
+		client_drop(client);
+	else
+		client_finish(client);
+	return status;
+}
+
+static mb_status exchange(struct call *call)
+{
+	bool may_retry;
+	mb_status status = attempt(call, &may_retry);
+
+	if (!may_retry || !link_can_dial(&call->client->link))
+		return status;
+	mb_free(call->reply);
+	call->reply = NULL;
+	return attempt(call, &may_retry);
+}
+
+static void fail_handle(struct handle *handle, mb_status status, const char *sentence)
+{
+	if (!handle || !handle->can_write || handle->failure != MB_OK)
+		return;
+	handle->failure = status;
+	handle->sentence = strdup(sentence);
+}
+
+/* Answers a commit of a failed handle with its failure. If it was to close, aborts it. */
+static mb_status refuse_commit(const struct call *call, struct handle *handle)
+{
+	mb_status status = handle->failure;
+	char *sentence = handle->sentence ? strdup(handle->sentence) : NULL;
+
+	if (call->traits & CLOSES)
+		client_ok(call->client, WORDS(TEXT("ABORTKEY"), NUMBER(handle->number)));
+	link_fail_with(&call->client->link, status,
+		       span_of(sentence ? sentence : "a change under this handle has failed"));
+	free(sentence);
+	return status;
+}
+
+static mb_status perform(struct call *call)
+{
+	struct link *link = &call->client->link;
+	struct handle *handle = committed_handle(call);
+
+	if (call->request.status != MB_OK)
+		return link_fail_with(link, call->request.status, span_of(call->request.complaint));
+	if (word_is(&call->request, 0, "HELLO") && word_is(&call->request, 1, "2"))
+		return link_fail(link, MB_INVALID_ARGUMENT, "the library speaks RESP3 only");
+	if (handle && handle->overlaps != link->guard.overlaps)
+		fail_handle(handle, MB_MISUSE, "two threads used the client at once");
+	return handle && handle->failure != MB_OK ? refuse_commit(call, handle) : exchange(call);
+}
+
+static void note_failed_change(const struct call *call, mb_status status)
+{
+	const char *sentence = link_error(&call->client->link);
+	bool changes_source = !(call->traits & TO_HANDLE);
+
+	for (size_t i = 5; !changes_source && i < call->request.count; i++)
+		changes_source = word_is(&call->request, i, "MOVE");
+	if (changes_source)
+		fail_handle(*handle_place(call, 1), status, sentence);
+	if (call->traits & TO_HANDLE)
+		fail_handle(*handle_place(call, 3), status, sentence);
+}
+
+/* A handle that cannot be noted could never be closed, so the connection goes instead. */
+static mb_status note_opened(const struct call *call)
+{
+	mb_client *client = call->client;
+	bool is_handle = call->reply->type == REPLY_NUMBER && call->reply->number != MB_ROOT;
+
+	if (is_handle && !link_is_open(&client->link))
+		return link_fail(&client->link, MB_DISCONNECTED,
+				 "the daemon closed the connection");
+
+	struct handle *handle = is_handle ? malloc(sizeof(*handle)) : NULL;
+
+	if (!handle) {
+		client_drop(client);
+		return link_decoded(&client->link, is_handle ? MB_NO_MEMORY : MB_PROTOCOL_ERROR);
+	}
+	*handle = (struct handle){ .next = client->handles,
+				   .number = call->reply->number,
+				   .can_write = word_is(&call->request, 3, "WRITE"),
+				   .overlaps = client->link.guard.overlaps };
+	client->handles = handle;
+	client->last_handle = handle->number;
+	return MB_OK;
+}
+
+static void note_closed(struct handle **place)
+{
+	struct handle *handle = *place;
+
+	if (!handle)
+		return;
+	*place = handle->next;
+	free(handle->sentence);
+	free(handle);
+}
+
+static mb_status note_setting(const struct call *call)
+{
+	mb_client *client = call->client;
+	bool is_timeout = word_is(&call->request, 0, "TIMEOUT");
+	struct buffer *kept = is_timeout ? &client->timeout_request : &client->annotate_request;
+	uint64_t timeout_ms;
+
+	if (is_timeout && text_to_number(encoded_word(&call->request, 1), &timeout_ms))
+		client->timeout_ms = timeout_ms < UINT32_MAX ? (uint32_t)timeout_ms : UINT32_MAX;
+	buffer_deinit(kept);
+	encoded_append(&call->request, kept);
+	if (!kept->failed)
+		return MB_OK;
+	buffer_deinit(kept);
+	return link_fail_memory(&client->link);
+}
+
+static mb_status note_outcome(const struct call *call, mb_status status)
+{
+	mb_client *client = call->client;
+
+	if (call->traits & CHANGE && fails_transaction(status))
+		note_failed_change(call, status);
+	if (call->traits & CLOSES && call->reply && call->request.count == 2)
+		note_closed(handle_place(call, 1));
+	if (call->traits & OPENS)
+		client->last_handle = MB_ROOT;
+	if (call->traits & NEEDS_TRANSFER && call->traits & COMMITS)
+		client->transfer = TRANSFER_NONE;
+	if (status != MB_OK || !call->reply)
+		return status;
+	if (call->traits & FILLS_TRANSFER)
+		client->transfer = link_is_open(&client->link) ? TRANSFER_BEGUN : TRANSFER_LOST;
+	if (call->traits & SETS_ACCESS && *handle_place(call, 1))
+		(*handle_place(call, 1))->can_write = word_is(&call->request, 2, "WRITE");
+	if (call->traits & OPENS)
+		return note_opened(call);
+	return call->traits & SETTING ? note_setting(call) : MB_OK;
+}
+
+mb_status client_request(mb_client *client, const struct word *words, struct reply **reply)
+{
+	struct call call = { .client = client };
+
+	encoded_init(&call.request, words);
+	call.traits = traits_of(&call.request);
+
+	mb_status status = note_outcome(&call, perform(&call));
+
+	encoded_deinit(&call.request);
+	if (status != MB_OK) {
+		mb_free(call.reply);
+		call.reply = NULL;
+	}
+	*reply = call.reply;
+	return status;
+}
+
+mb_status client_ok(mb_client *client, const struct word *words)
+{
+	struct reply *reply;
+	mb_status status = client_request(client, words, &reply);
+
+	if (status == MB_OK && !(reply_is(reply, REPLY_STRING) && text_is(reply_span(reply), "OK")))
+		status = link_decoded(&client->link, MB_PROTOCOL_ERROR);
+	mb_free(reply);
+	return status;
+}
+
+mb_status client_number(mb_client *client, const struct word *words, uint64_t *number)
+{
+	struct reply *reply;
+	mb_status status = client_request(client, words, &reply);
+
+	if (status == MB_OK && !reply_is(reply, REPLY_NUMBER))
+		status = link_decoded(&client->link, MB_PROTOCOL_ERROR);
+	if (number)
+		*number = mb_reply_number((const mb_reply *)reply);
+	mb_free(reply);
+	return status;
+}
+
+mb_status client_result(mb_client *client, const struct word *words, const struct shape *shape,
+			void *result)
+{
+	struct reply *reply;
+	mb_status status = client_request(client, words, &reply);
+
+	if (status == MB_OK)
+		status = link_decoded(&client->link, decode(shape, reply, result));
+	else
+		deliver(NULL, result);
+	mb_free(reply);
+	return status;
+}
+
+mb_status call_ok(mb_client *client, const struct word *words)
+{
+	mb_status status = client_enter(client);
+
+	return status == MB_OK ? client_leave(client, client_ok(client, words)) : status;
+}
+
+mb_status call_number(mb_client *client, const struct word *words, uint64_t *number)
+{
+	mb_status status = client_enter(client);
+
+	if (status == MB_OK)
+		return client_leave(client, client_number(client, words, number));
+	if (number)
+		*number = 0;
+	return status;
+}
+
+mb_status call_result(mb_client *client, const struct word *words, const struct shape *shape,
+		      void *result)
+{
+	mb_status status = client_enter(client);
+
+	if (status == MB_OK)
+		return client_leave(client, client_result(client, words, shape, result));
+	deliver(NULL, result);
+	return status;
+}
+
+mb_status mb_command(mb_client *client, size_t count, const char *const *words, const size_t *sizes,
+		     mb_reply **reply)
+{
+	struct reply *tree = NULL;
+	mb_status status = client_enter(client);
+
+	if (status == MB_OK)
+		status = client_leave(
+			client, client_request(client, WORDS(LIST(count, words, sizes)), &tree));
+	deliver(tree, reply);
+	return status;
+}

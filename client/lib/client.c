@@ -1,0 +1,236 @@
+/* Making, losing and remaking a client's connection. */
+#include "client/lib/client.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum {
+	FIRST_TIMEOUT_MS = 5000,
+	FIRST_CACHE_BYTES = 4 << 20,
+};
+
+/* A key rather than a thread-local variable, which would make the library need ld.so. */
+static pthread_key_t connect_error;
+static bool has_connect_error;
+
+static void make_connect_error(void)
+{
+	has_connect_error = pthread_key_create(&connect_error, free) == 0;
+}
+
+static char *get_connect_error(void)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	pthread_once(&once, make_connect_error);
+	return has_connect_error ? pthread_getspecific(connect_error) : NULL;
+}
+
+static mb_status fail_to_connect(mb_status status, const char *sentence)
+{
+	char *old = get_connect_error(), *copy = strdup(sentence);
+
+	if (has_connect_error && pthread_setspecific(connect_error, copy) == 0)
+		free(old);
+	else
+		free(copy);
+	return status;
+}
+
+const char *mb_error(const mb_client *client)
+{
+	const char *sentence = client ? link_error(&client->link) : get_connect_error();
+
+	return sentence ? sentence : "";
+}
+
+void client_drop(mb_client *client)
+{
+	link_close(&client->link);
+	cache_detach(&client->cache);
+	client->asked_for_counters = false;
+	while (client->handles) {
+		struct handle *handle = client->handles;
+
+		client->handles = handle->next;
+		free(handle->sentence);
+		free(handle);
+	}
+	if (client->transfer == TRANSFER_BEGUN)
+		client->transfer = TRANSFER_LOST;
+}
+
+void client_check_fork(mb_client *client)
+{
+	if (!guard_is_inherited(&client->link.guard))
+		return;
+	client_drop(client);
+	guard_claim(&client->link.guard);
+}
+
+mb_status client_enter(mb_client *client)
+{
+	if (!client)
+		return MB_INVALID_ARGUMENT;
+	if (!guard_enter(&client->link.guard))
+		return MB_MISUSE;
+	client_check_fork(client);
+	return MB_OK;
+}
+
+bool client_found_dead(mb_client *client)
+{
+	link_send(&client->link);
+	if (!client->link.send_failed || client->link.sent > 0)
+		return false;
+	client_drop(client);
+	link_fail(&client->link, MB_DISCONNECTED, "the daemon closed the connection");
+	return true;
+}
+
+mb_status client_lose(mb_client *client, mb_status status, bool may_have_committed)
+{
+	bool is_unknown =
+		may_have_committed && client->link.sent > 0 && link_sent_all(&client->link);
+
+	client_drop(client);
+	if (!is_unknown)
+		return status;
+	return link_fail(&client->link, MB_OUTCOME_UNKNOWN,
+			 "%s, so the change may or may not have been committed",
+			 link_error(&client->link));
+}
+
+void client_finish(mb_client *client)
+{
+	if (link_sent_all(&client->link) && client->link.in.size == 0)
+		link_clear_requests(&client->link);
+	else
+		client_drop(client);
+}
+
+static mb_status receive_setting(mb_client *client, const struct buffer *request)
+{
+	struct reply *reply;
+
+	if (request->size == 0)
+		return MB_OK;
+
+	mb_status status = link_receive(&client->link, client->reply_timeout_ms, &reply);
+
+	if (status == MB_OK)
+		status = link_status_of(&client->link, reply);
+	mb_free(reply);
+	return status;
+}
+
+static mb_status greet(mb_client *client)
+{
+	struct link *link = &client->link;
+
+	link_append_hello(link);
+	buffer_append(&link->out, client->timeout_request.data, client->timeout_request.size);
+	buffer_append(&link->out, client->annotate_request.data, client->annotate_request.size);
+
+	mb_status status = link_receive_hello(link, client->reply_timeout_ms);
+
+	if (status == MB_OK)
+		status = receive_setting(client, &client->timeout_request);
+	if (status == MB_OK)
+		status = receive_setting(client, &client->annotate_request);
+	link_clear_requests(link);
+	if (status != MB_OK)
+		client_drop(client);
+	return status == MB_DISCONNECTED ? MB_NO_DAEMON : status;
+}
+
+mb_status client_connect(mb_client *client)
+{
+	if (link_is_open(&client->link))
+		return MB_OK;
+
+	mb_status status = link_dial(&client->link, client->reply_timeout_ms);
+
+	return status == MB_OK ? greet(client) : status;
+}
+
+/* Makes a client on a path, or if that is NULL on a descriptor. */
+static mb_status create(const char *path, int fd, mb_client **result)
+{
+	mb_client *client = result ? calloc(1, sizeof(*client)) : NULL;
+
+	deliver(NULL, result);
+	if (!client) {
+		if (fd >= 0)
+			close(fd);
+		return result ? fail_to_connect(MB_NO_MEMORY, "out of memory")
+			      : fail_to_connect(MB_INVALID_ARGUMENT, "client is NULL");
+	}
+	link_init(&client->link);
+	client->timeout_ms = FIRST_TIMEOUT_MS;
+	client->reply_timeout_ms = MB_FOREVER;
+	client->cache.most_bytes = FIRST_CACHE_BYTES;
+
+	mb_status status =
+		path ? link_set_address(&client->link, path) : link_adopt(&client->link, fd);
+
+	if (status == MB_OK)
+		status = path ? client_connect(client) : greet(client);
+	if (status == MB_OK) {
+		*result = client;
+		return MB_OK;
+	}
+	fail_to_connect(status, link_error(&client->link));
+	mb_disconnect(client);
+	return status;
+}
+
+mb_status mb_connect(const char *socket_path, mb_client **client)
+{
+	const char *chosen = secure_getenv("METABASE_SOCKET");
+
+	if (!socket_path)
+		socket_path = chosen && *chosen ? chosen : MB_SYSTEM_SOCKET;
+	return create(socket_path, -1, client);
+}
+
+mb_status mb_connect_fd(int fd, mb_client **client)
+{
+	return create(NULL, fd, client);
+}
+
+void mb_disconnect(mb_client *client)
+{
+	if (client_enter(client) != MB_OK)
+		return;
+	client_drop(client);
+	link_deinit(&client->link);
+	buffer_deinit(&client->timeout_request);
+	buffer_deinit(&client->annotate_request);
+	free(client);
+}
+
+mb_status mb_set_reply_timeout(mb_client *client, uint32_t timeout_ms)
+{
+	mb_status status = client_enter(client);
+
+	if (status != MB_OK)
+		return status;
+	if (timeout_ms == 0)
+		status = link_fail(&client->link, MB_INVALID_ARGUMENT, "no reply comes in 0 ms");
+	else
+		client->reply_timeout_ms = timeout_ms;
+	return client_leave(client, status);
+}
+
+mb_status mb_set_cache_size(mb_client *client, size_t bytes)
+{
+	mb_status status = client_enter(client);
+
+	if (status != MB_OK)
+		return status;
+	cache_empty(&client->cache);
+	client->cache.most_bytes = bytes;
+	return client_leave(client, MB_OK);
+}

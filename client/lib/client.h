@@ -1,0 +1,88 @@
+/* A client: its connection, and what must be remembered about it or outlive it. */
+#pragma once
+
+#include "client/lib/cache.h"
+#include "client/lib/decode.h"
+#include "client/lib/link.h"
+#include "client/lib/words.h"
+
+/* A handle that is open on the present connection. */
+struct handle {
+	struct handle *next;
+	mb_handle number;
+	bool can_write;
+	unsigned overlaps; /* the guard's count when it was opened */
+	mb_status failure; /* of its first failed change */
+	char *sentence;
+};
+
+enum transfer {
+	TRANSFER_NONE,
+	TRANSFER_BEGUN,
+	TRANSFER_LOST,
+};
+
+struct mb_client {
+	struct link link;
+	struct cache cache;
+	bool asked_for_counters;
+	uint32_t timeout_ms, reply_timeout_ms;
+	struct buffer timeout_request, annotate_request; /* repeated on each new connection */
+	struct handle *handles;
+	mb_handle last_handle;
+	enum transfer transfer;
+};
+
+/*
+ * A public function takes the client with client_enter(), which fails only against the rules, and
+ * gives it back with client_leave(), which passes a status on. All else here needs it taken.
+ */
+mb_status client_enter(mb_client *client);
+
+static inline mb_status client_leave(mb_client *client, mb_status status)
+{
+	guard_leave(&client->link.guard);
+	return status;
+}
+
+/* In a child, lets go of what belongs to the parent. */
+void client_check_fork(mb_client *client);
+
+/* Connects unless it is connected. */
+mb_status client_connect(mb_client *client);
+
+/* Ends the connection and all that lives by it. */
+void client_drop(mb_client *client);
+
+/* Sends the link's requests. True if the connection proved dead before it took a single byte. */
+bool client_found_dead(mb_client *client);
+
+/* Drops a connection that failed with `status`, and says what that means for a commit. */
+mb_status client_lose(mb_client *client, mb_status status, bool may_have_committed);
+
+/* Ends an exchange whose replies have all come, dropping a connection that is out of step. */
+void client_finish(mb_client *client);
+
+/* Whether a failed change dooms its transaction. */
+static inline bool fails_transaction(mb_status status)
+{
+	return status != MB_OK && status != MB_ALREADY_EXISTS && status != MB_DATA_NOT_FOUND;
+}
+
+/* Whether the request is a change whose handles are all LAST. */
+bool is_batch_change(const struct encoded *request);
+
+/* One request, under the rules for restarts and handles. An error reply becomes the status. */
+mb_status client_request(mb_client *client, const struct word *words, struct reply **reply);
+
+/* The same, with the reply checked or decoded. `number` and `result` may be NULL. */
+mb_status client_ok(mb_client *client, const struct word *words);
+mb_status client_number(mb_client *client, const struct word *words, uint64_t *number);
+mb_status client_result(mb_client *client, const struct word *words, const struct shape *shape,
+			void *result);
+
+/* Whole public functions: each enters, does one of the above, and leaves. */
+mb_status call_ok(mb_client *client, const struct word *words);
+mb_status call_number(mb_client *client, const struct word *words, uint64_t *number);
+mb_status call_result(mb_client *client, const struct word *words, const struct shape *shape,
+		      void *result);

@@ -1,0 +1,345 @@
+/* The log, and the change feed as a blocking call and as a descriptor. */
+#include "client/lib/client.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+enum {
+	/* Each empty reply moves `since` on, so a quiet path does not fall off the end of the log.
+	 */
+	LONGEST_WAIT_MS = 30000,
+	FIRST_PAUSE_MS = 10,
+	LONGEST_PAUSE_MS = 1000,
+};
+
+static uint32_t least(uint32_t a, uint32_t b)
+{
+	return a < b ? a : b;
+}
+
+static uint32_t longer_pause(uint32_t pause_ms)
+{
+	return pause_ms ? least(pause_ms * 2, LONGEST_PAUSE_MS) : FIRST_PAUSE_MS;
+}
+
+static bool daemon_is_away(mb_status status)
+{
+	return status == MB_NO_DAEMON || status == MB_DISCONNECTED;
+}
+
+#define CHANGES_WORDS(since, path, wait_ms, flags) \
+	WORDS(TEXT("CHANGES"), NUMBER(since), PATH(path), NUMBER(wait_ms), FLAGS(flags, MB_REVEAL))
+
+mb_status mb_log(mb_client *client, const char *path, uint64_t before, uint32_t count,
+		 unsigned flags, mb_feed **feed)
+{
+	return call_result(client,
+			   WORDS(TEXT("LOG"), PATH(path),
+				 NUMBER_OPTION("BEFORE", before, before != MB_NOW),
+				 NUMBER_OPTION("COUNT", count, true), FLAGS(flags, MB_REVEAL)),
+			   &log_shape, feed);
+}
+
+static mb_status resolve_now(mb_client *client, uint64_t *since)
+{
+	if (*since != MB_NOW)
+		return MB_OK;
+	return client_number(client, WORDS(TEXT("GETSYSTEMCHANGENUMBER")), since);
+}
+
+static mb_status await_changes(mb_client *client, uint64_t since, const char *path, unsigned flags,
+			       uint64_t deadline, mb_feed **feed)
+{
+	for (uint32_t pause_ms = 0;;) {
+		uint32_t wait_ms = least(deadline_left(deadline), LONGEST_WAIT_MS);
+		mb_status status = client_result(client, CHANGES_WORDS(since, path, wait_ms, flags),
+						 &feed_shape, feed);
+		uint32_t left = deadline_left(deadline);
+
+		if (status == MB_OK && (*feed)->count == 0 && left > 0) {
+			since = (*feed)->number;
+			mb_free(*feed);
+		} else if ((daemon_is_away(status) || status == MB_SHUTTING_DOWN) && left > 0 &&
+			   link_can_dial(&client->link)) {
+			pause_ms = longer_pause(pause_ms);
+			poll(NULL, 0, (int)least(pause_ms, left));
+		} else {
+			return status;
+		}
+	}
+}
+
+mb_status mb_changes(mb_client *client, uint64_t since, const char *path, unsigned flags,
+		     uint32_t timeout_ms, mb_feed **feed)
+{
+	mb_feed *found = NULL;
+	mb_status status = client_enter(client);
+
+	if (status == MB_OK) {
+		status = resolve_now(client, &since);
+		if (status == MB_OK)
+			status = await_changes(client, since, path, flags,
+					       deadline_after(timeout_ms), &found);
+		client_leave(client, status);
+	}
+	deliver(found, feed);
+	return status;
+}
+
+/*
+ * The caller's descriptor is an epoll instance. It holds the socket, on which a request is always
+ * waiting, or while there is none a timer for the next attempt to connect.
+ */
+struct mb_watch {
+	struct link link;
+	int epoll_fd, timer_fd;
+	bool is_greeted;
+	uint32_t pause_ms;
+	uint64_t since;
+	unsigned flags;
+	char path[];
+};
+
+/* Setting the timer also takes back an expiry that was not read. */
+static void set_timer(const mb_watch *watch, uint64_t nanoseconds)
+{
+	struct itimerspec time = { .it_value = { (time_t)(nanoseconds / 1000000000),
+						 (long)(nanoseconds % 1000000000) } };
+
+	timerfd_settime(watch->timer_fd, 0, &time, NULL);
+}
+
+static bool pause_is_over(const mb_watch *watch)
+{
+	uint64_t expiries;
+
+	return read(watch->timer_fd, &expiries, sizeof(expiries)) > 0;
+}
+
+static void hang_up(mb_watch *watch, uint32_t pause_ms)
+{
+	if (link_is_open(&watch->link))
+		epoll_ctl(watch->epoll_fd, EPOLL_CTL_DEL, watch->link.socket.fd, NULL);
+	link_close(&watch->link);
+	watch->pause_ms = pause_ms;
+	set_timer(watch, (uint64_t)pause_ms * 1000000 + 1);
+}
+
+static mb_status listen_to_socket(mb_watch *watch, int operation)
+{
+	struct epoll_event event = { .events = link_sent_all(&watch->link) ? EPOLLIN
+									   : EPOLLIN | EPOLLOUT };
+
+	if (epoll_ctl(watch->epoll_fd, operation, watch->link.socket.fd, &event) == 0)
+		return MB_OK;
+	return link_fail_errno(&watch->link, MB_ERROR, "cannot watch the socket");
+}
+
+static mb_status dial(mb_watch *watch, uint32_t timeout_ms)
+{
+	mb_status status = link_dial(&watch->link, timeout_ms);
+
+	if (status != MB_OK)
+		return status;
+	watch->is_greeted = false;
+	link_append_hello(&watch->link);
+	return listen_to_socket(watch, EPOLL_CTL_ADD);
+}
+
+/* A failure to send shows at the next read, for which the socket is then ready. */
+static void ask(mb_watch *watch)
+{
+	link_clear_requests(&watch->link);
+	words_append(&watch->link.out,
+		     CHANGES_WORDS(watch->since, watch->path, LONGEST_WAIT_MS, watch->flags));
+	link_send(&watch->link);
+	listen_to_socket(watch, EPOLL_CTL_MOD);
+}
+
+static mb_status receive_hello(mb_watch *watch, uint32_t timeout_ms)
+{
+	mb_status status = link_receive_hello(&watch->link, timeout_ms);
+
+	watch->is_greeted = status == MB_OK;
+	if (watch->is_greeted)
+		ask(watch);
+	return status;
+}
+
+static mb_status receive_feed(mb_watch *watch, mb_feed **feed)
+{
+	struct reply *reply;
+	mb_status status = link_receive(&watch->link, 0, &reply);
+
+	if (status == MB_OK)
+		status = link_status_of(&watch->link, reply);
+	if (status == MB_OK)
+		status = link_decoded(&watch->link, decode(&feed_shape, reply, feed));
+	mb_free(reply);
+	if (status != MB_OK)
+		return status;
+	watch->since = (*feed)->number;
+	watch->pause_ms = 0;
+	ask(watch);
+	if ((*feed)->count == 0) {
+		mb_free(*feed);
+		*feed = NULL;
+	}
+	return MB_OK;
+}
+
+/* Does what can be done without blocking. */
+static mb_status advance(mb_watch *watch, mb_feed **feed)
+{
+	mb_status status = MB_OK;
+
+	if (!link_is_open(&watch->link)) {
+		if (!pause_is_over(watch))
+			return MB_OK;
+		status = dial(watch, 0);
+	}
+	if (status == MB_OK && !watch->is_greeted)
+		status = receive_hello(watch, 0);
+
+	bool was_asked = status == MB_OK;
+
+	if (was_asked)
+		status = receive_feed(watch, feed);
+	if (status == MB_TIMED_OUT)
+		status = listen_to_socket(watch, EPOLL_CTL_MOD);
+	if (status == MB_OK)
+		return MB_OK;
+	hang_up(watch, longer_pause(watch->pause_ms));
+	return daemon_is_away(status) || (status == MB_SHUTTING_DOWN && !was_asked) ? MB_OK
+										    : status;
+}
+
+static mb_status start(mb_watch *watch, uint32_t timeout_ms)
+{
+	struct epoll_event event = { .events = EPOLLIN };
+
+	watch->epoll_fd = epoll_create1(EPOLL_CLOEXEC);
+	watch->timer_fd = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
+	if (watch->epoll_fd < 0 || watch->timer_fd < 0 ||
+	    epoll_ctl(watch->epoll_fd, EPOLL_CTL_ADD, watch->timer_fd, &event) != 0)
+		return link_fail_errno(&watch->link, MB_ERROR, "cannot make a watch's descriptors");
+
+	mb_status status = dial(watch, timeout_ms);
+
+	return status == MB_OK ? receive_hello(watch, timeout_ms) : status;
+}
+
+static mb_status open_watch(mb_client *client, uint64_t since, const char *path, unsigned flags,
+			    mb_watch **result)
+{
+	if (!result || flags & ~MB_REVEAL)
+		return link_fail(&client->link, MB_INVALID_ARGUMENT,
+				 result ? "a watch takes no flag but MB_REVEAL" : "watch is NULL");
+
+	mb_status status = resolve_now(client, &since);
+
+	if (status != MB_OK)
+		return status;
+
+	mb_watch *watch = calloc(1, sizeof(*watch) + strlen(path) + 1);
+
+	if (!watch)
+		return link_fail_memory(&client->link);
+	link_init(&watch->link);
+	watch->link.address = client->link.address;
+	watch->since = since;
+	watch->flags = flags;
+	memcpy(watch->path, path, strlen(path) + 1);
+	status = start(watch, client->reply_timeout_ms);
+	if (status == MB_OK) {
+		*result = watch;
+		return MB_OK;
+	}
+	link_fail_with(&client->link, status, span_of(link_error(&watch->link)));
+	mb_watch_close(watch);
+	return status;
+}
+
+mb_status mb_watch_open(mb_client *client, uint64_t since, const char *path, unsigned flags,
+			mb_watch **watch)
+{
+	mb_status status = client_enter(client);
+
+	deliver(NULL, watch);
+	if (status != MB_OK)
+		return status;
+	return client_leave(client, open_watch(client, since, path ? path : "", flags, watch));
+}
+
+int mb_watch_fd(const mb_watch *watch)
+{
+	return watch ? watch->epoll_fd : -1;
+}
+
+static mb_status enter_watch(mb_watch *watch)
+{
+	if (!watch)
+		return MB_INVALID_ARGUMENT;
+	if (!guard_enter(&watch->link.guard))
+		return MB_MISUSE;
+	if (!guard_is_inherited(&watch->link.guard))
+		return MB_OK;
+	link_fail(&watch->link, MB_MISUSE, "the watch belongs to the parent process");
+	guard_leave(&watch->link.guard);
+	return MB_MISUSE;
+}
+
+mb_status mb_watch_read(mb_watch *watch, uint32_t timeout_ms, mb_feed **feed)
+{
+	uint64_t deadline = deadline_after(timeout_ms);
+	mb_feed *found = NULL;
+	mb_status status = enter_watch(watch);
+
+	if (status == MB_OK) {
+		do
+			status = advance(watch, &found);
+		while (status == MB_OK && !found && deadline_left(deadline) > 0 &&
+		       wait_for_events(watch->epoll_fd, POLLIN, deadline));
+		guard_leave(&watch->link.guard);
+	}
+	deliver(found, feed);
+	return status;
+}
+
+mb_status mb_watch_seek(mb_watch *watch, uint64_t since)
+{
+	mb_status status = enter_watch(watch);
+
+	if (status != MB_OK)
+		return status;
+	if (since == MB_NOW) {
+		status = link_fail(&watch->link, MB_INVALID_ARGUMENT,
+				   "since is not a change number");
+	} else {
+		watch->since = since;
+		hang_up(watch, 0);
+	}
+	guard_leave(&watch->link.guard);
+	return status;
+}
+
+const char *mb_watch_error(const mb_watch *watch)
+{
+	return watch ? link_error(&watch->link) : "";
+}
+
+/* Closes and no more: a parent may share the epoll instance and the timer. */
+void mb_watch_close(mb_watch *watch)
+{
+	if (!watch || !guard_enter(&watch->link.guard))
+		return;
+	link_deinit(&watch->link);
+	if (watch->epoll_fd >= 0)
+		close(watch->epoll_fd);
+	if (watch->timer_fd >= 0)
+		close(watch->timer_fd);
+	free(watch);
+}
