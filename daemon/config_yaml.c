@@ -37,6 +37,27 @@ static yaml_mark_t mark_at(struct span text, size_t offset)
 	return (yaml_mark_t){ .line = position.lines, .column = position.columns };
 }
 
+static const char *find_no_break_space(struct span text)
+{
+	return memmem(text.data, text.size, "\xc2\xa0", 2);
+}
+
+/* libyaml takes a no-break space for a letter, and stumbles on that line or the next. */
+static bool blame_no_break_space(struct source *source, struct span text, size_t failed_line)
+{
+	const char *found = find_no_break_space(text);
+
+	if (!found)
+		return false;
+
+	yaml_mark_t mark = mark_at(text, (size_t)(found - text.data));
+
+	if (mark.line != failed_line && mark.line + 1 != failed_line)
+		return false;
+	source_format(source, mark, "a no-break space; use a plain one");
+	return true;
+}
+
 static bool fail_to_parse(struct source *source, const yaml_parser_t *parser, struct span text)
 {
 	const char *problem = parser->problem ? parser->problem : "out of memory";
@@ -45,6 +66,8 @@ static bool fail_to_parse(struct source *source, const yaml_parser_t *parser, st
 		return fail_at(source, mark_at(text, parser->problem_offset), "%s", problem);
 	if (parser->error == YAML_SCANNER_ERROR && parser->buffer.pointer[0] == '\t')
 		return fail_at(source, parser->problem_mark, "YAML takes spaces here, not a tab");
+	if (blame_no_break_space(source, text, parser->problem_mark.line))
+		return false;
 	if (parser->context)
 		return fail_at(source, parser->problem_mark, "%s (%s, from line %zu)", problem,
 			       parser->context, parser->context_mark.line + 1);
@@ -181,7 +204,7 @@ static const char *pasted_character(struct span text)
 	text_decode(text, &first);
 	if (first >= 0x2018 && first <= 0x201f)
 		return "curly quotes; use straight ones";
-	if (memmem(text.data, text.size, "\xc2\xa0", 2))
+	if (find_no_break_space(text))
 		return "a no-break space; use a plain one";
 	return NULL;
 }

@@ -145,6 +145,7 @@ static const struct {
 	{ "dir: \"a\\0b\"", "1:6: dir has a line end or control character" },
 	{ "dir: “/srv”", "1:6: dir has curly quotes" },
 	{ "dir: /srv\xc2\xa0", "1:6: dir has a no-break space" },
+	{ "dir:\xc2\xa0/srv\nsocket: s", "1:5: a no-break space" },
 	{ "dir: !env HOME", "1:6: tags are not supported" },
 	{ "dir: *nothing", "1:6: found undefined alias" },
 	{ "dir: 'a", "from line 1" },
