@@ -1,0 +1,50 @@
+/* Whatever reads must come back from a write. After a form feed, the input is a previous file. */
+#include "daemon/model/diff.h"
+#include "daemon/xml/document.h"
+
+#include <stdlib.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static const struct keyring keyring = { .count = 1 };
+static struct dialect dialect = { .limits = &default_limits, .keyring = &keyring };
+
+static void check_round_trip(const struct key *tree, struct span previous)
+{
+	struct document_output output = { .tree = tree, .major = 5, .previous = previous };
+	CLEANUP(key_release) struct key *lasting = tree_without(tree, value_is_volatile);
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(document_deinit) struct document document = { 0 };
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	document_write(&output, &dialect, &text);
+	if (!document_looks_complete(buffer_span(&text)) ||
+	    !document_read(buffer_span(&text), &dialect, 0, &document, &problems) ||
+	    document.clear_secrets || document.major != output.major ||
+	    !trees_equal(document.tree, lasting))
+		abort();
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	const uint8_t *feed = memchr(data, '\f', size);
+	struct span bytes = { (const char *)data, feed ? (size_t)(feed - data) : size };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(document_deinit) struct document document = { 0 };
+
+	if (!dialect.schema)
+		dialect.schema = schema_builtin();
+	if (!document_read(bytes, &dialect, 0, &document, &problems)) {
+		if (!problems_first_error(&problems))
+			abort();
+		return 0;
+	}
+	problems_add(&problems, SEVERITY_WARNING, (struct place){ 0, 0, "/a/b", "Path" }, "where?");
+	document_locate(bytes, &dialect, &problems);
+	check_round_trip(document.tree, span_of(""));
+	check_round_trip(document.tree, bytes);
+	if (feed)
+		check_round_trip(document.tree,
+				 (struct span){ (const char *)feed + 1, size - bytes.size - 1 });
+	return 0;
+}
