@@ -218,6 +218,8 @@ struct property *property_admit(const struct property *property, struct error *e
 
 	if (!check_name(property->name, error))
 		return NULL;
+	if (property->syntax == SYNTAX_BOOL)
+		respelled.maximum = 0; /* IIS gives a few BOOLs the maximum that all of them have */
 	if (check_property(property, error) && respell_default(&respelled, &default_text, error))
 		return property_copy(&respelled);
 	error_format_prefix(error, "%s: ", property->name);

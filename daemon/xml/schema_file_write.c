@@ -38,10 +38,10 @@ struct fields {
 		const char *name;
 		struct buffer text;
 		bool absent, is_list;
-		bool stale; /* the same text in the file would now mean something else */
 		bool written;
 	} items[MOST_FIELDS];
 	size_t count;
+	bool stale; /* the same text in the file might now mean something else */
 };
 
 static void fields_deinit(struct fields *fields)
@@ -67,22 +67,18 @@ static struct field *add_number(struct fields *fields, const char *name, uint32_
 	return field;
 }
 
-/* Gives the default's field. */
-static struct field *add_property(struct fields *fields, const struct property *property)
+static void add_property(struct fields *fields, const struct property *property)
 {
 	add_text(fields, "InternalName", property->name);
 	add_number(fields, "ID", property->id);
 	add_text(fields, "Type", syntax_name(property->syntax));
 	user_type_print(property->user_type, &add_text(fields, "UserType", "")->text);
 	attributes_print(property->attributes, &add_text(fields, "Attributes", "")->text);
-
-	struct field *standard = add_text(fields, "DefaultValue", property->default_text);
-
-	standard->is_list = syntax_data_type(property->syntax) == TYPE_MULTISZ;
+	add_text(fields, "DefaultValue", property->default_text)->is_list =
+		syntax_data_type(property->syntax) == TYPE_MULTISZ;
 	add_number(fields, "StartingNumber", property->minimum)->absent = !property->minimum;
 	add_number(fields, "EndingNumber", property->maximum)->absent = !property->maximum;
 	add_text(fields, "Description", property->description);
-	return standard;
 }
 
 static void add_flag(struct fields *fields, const struct flag *flag)
@@ -225,10 +221,10 @@ static void leave(struct writer *writer, const struct element *element, enum dep
 }
 
 static void edit_attribute(struct writer *writer, const struct xml_raw_attribute *attribute,
-			   const struct field *old, struct field *field)
+			   const struct field *old, struct field *field, bool stale)
 {
 	field->written = true;
-	if (!old->stale && old->absent == field->absent &&
+	if (!stale && old->absent == field->absent &&
 	    span_equal(buffer_span(&old->text), buffer_span(&field->text)))
 		return;
 	copy_to(writer, field->absent ? attribute->whole.data : attribute->value.data - 1);
@@ -245,7 +241,8 @@ static void edit_tag(struct writer *writer, const struct element *element, const
 	for (struct xml_raw_attribute each; xml_next_raw_attribute(&rest, &each);)
 		for (size_t i = 0; i < fields->count; i++)
 			if (text_is(each.name, fields->items[i].name))
-				edit_attribute(writer, &each, &old->items[i], &fields->items[i]);
+				edit_attribute(writer, &each, &old->items[i], &fields->items[i],
+					       old->stale);
 	copy_to(writer, rest.data);
 	write_fields(writer, fields);
 }
@@ -291,8 +288,8 @@ static void edit_property(struct writer *writer, const struct element *element,
 {
 	CLEANUP(fields_deinit) struct fields before = { 0 }, after = { 0 };
 
-	add_property(&before, old)->stale =
-		old->syntax != property->syntax || !property_same_flags(old, property);
+	add_property(&before, old);
+	before.stale = old->syntax != property->syntax || !property_same_flags(old, property);
 	add_property(&after, property);
 	edit_tag(writer, element, &before, &after);
 	edit_flags(writer, element, old->flags, property);
@@ -384,9 +381,9 @@ static bool edit_file(const struct schema *schema, struct span previous, struct 
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(outline_deinit) struct outline outline;
 	CLEANUP(schema_release)
-	struct schema *old =
-		outline_read(&outline, previous, &limits, &problems) ? outline_schema(&outline)
-								     : NULL;
+	struct schema *old = outline_read(&outline, previous, &limits, &problems)
+				     ? outline_schema(&outline)
+				     : NULL;
 	struct span text = outline.file.decoded.text;
 	size_t start = out->size;
 

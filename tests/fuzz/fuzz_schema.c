@@ -1,0 +1,83 @@
+/* Whatever reads as a schema, in either form, must come back the same from both. */
+#include "daemon/xml/schema_file.h"
+
+#include <stdlib.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+/* It shares names with the seeds, so that writing it over them edits their definitions. */
+static const char other_text[] = "version 1\n"
+				 "property Mode 7 DWORD 0 default 1 flag Safe 9 1 flag Loud 12 4\n"
+				 "property Hosts 10 STRING SECURE description \"a\\nb\"\n"
+				 "property Port 11 DWORD 0 max 9 flag Fast 8 1\n"
+				 "class Shop has Port Hosts\nclass Till has Mode\n";
+
+static void require(bool condition)
+{
+	if (!condition)
+		abort();
+}
+
+static struct schema *read_file(struct span bytes)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct schema *schema = schema_file_read(bytes, &default_limits, &problems);
+
+	require((schema == NULL) == (problems.errors > 0));
+	return schema;
+}
+
+static void check_file(const struct schema *schema, struct span previous)
+{
+	CLEANUP(buffer_deinit) struct buffer out = { 0 };
+
+	schema_file_write(schema, previous, &out);
+
+	CLEANUP(schema_release) struct schema *read = read_file(buffer_span(&out));
+
+	require(read && schema_equal(read, schema));
+}
+
+static void check_text(const struct schema *schema)
+{
+	CLEANUP(buffer_deinit) struct buffer out = { 0 };
+	struct error error;
+
+	schema_to_text(schema, &out);
+
+	CLEANUP(schema_release) struct schema *read = schema_from_text(buffer_span(&out), &error);
+
+	require(read && schema_equal(read, schema));
+}
+
+static void check_union(const struct schema *mine, const struct schema *other)
+{
+	CLEANUP(schema_release) struct schema *both = schema_union(mine, other);
+	const struct property *property;
+
+	for (size_t i = 0; (property = schema_property_at(mine, i)); i++)
+		require(property_equal(property, schema_property(both, property->id)));
+	check_text(both);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	struct span bytes = { (const char *)data, size };
+	struct error error;
+	CLEANUP(schema_release) struct schema *schema = read_file(bytes);
+
+	if (!schema)
+		schema = schema_from_text(bytes, &error);
+	if (!schema)
+		return 0;
+
+	CLEANUP(schema_release)
+	struct schema *other = schema_from_text(span_of(other_text), &error);
+
+	check_text(schema);
+	check_file(schema, bytes);
+	check_file(schema, span_of(""));
+	check_file(other, bytes);
+	check_union(schema, other);
+	return 0;
+}

@@ -1,0 +1,1 @@
+<MetaData><DatabaseMeta><Collection InternalName='IIsConfigObject'/></DatabaseMeta></MetaData>
