@@ -1,0 +1,331 @@
+/*
+ * apply. Under one write handle, the file is compared with what is there, and only what differs is
+ * sent. So a value that the API would refuse, but that MetaBase.xml already has, is no obstacle.
+ */
+#include "client/mbctl/commands.h"
+#include "client/mbctl/document.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/keys.h"
+#include "client/mbctl/outcome.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/progress.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/values.h"
+#include "protocol/text.h"
+
+#include <stdlib.h>
+
+enum {
+	/* A key in a page costs about this much less than a key that is asked for by itself. */
+	PAGING_GAIN = 8
+};
+
+struct entry {
+	const char *folded;
+	const struct node *node;
+	bool done;
+};
+
+struct plan {
+	struct entry *entries; /* by folded path, and so parents first */
+	size_t count, keys_to_scan;
+	struct draft draft;
+	const char *prune;
+	struct buffer doomed; /* paths, each with its NUL */
+	size_t last_doomed;
+};
+
+static void check_value(const struct node *value)
+{
+	static const char *const names[] = { "id",    "type",	"user_type", "attributes",
+					     "value", "sealed", NULL };
+
+	if (value->kind == NODE_MAP) {
+		if (!node_find(value, "value"))
+			fail_at(node_place(value),
+				"%s is a map without a value; a key below another is written with "
+				"its whole path, at the top level",
+				value->name);
+		node_expect_names(value, names);
+		value = node_find(value, "value");
+		if (value->kind == NODE_MAP)
+			node_expect(value, NODE_SCALAR);
+	}
+	NODE_EACH (item, value)
+		node_expect(item, NODE_SCALAR);
+}
+
+static int compare_entries(const void *a, const void *b)
+{
+	return strcmp(((const struct entry *)a)->folded, ((const struct entry *)b)->folded);
+}
+
+static void read_entries(struct plan *plan, const struct node *root)
+{
+	NODE_EACH (key, root)
+		plan->count++;
+	plan->entries = allocated(calloc(plan->count + 1, sizeof(*plan->entries)));
+
+	struct entry *entry = plan->entries;
+
+	NODE_EACH (key, root) {
+		if (key->kind == NODE_SCALAR || !*key->name)
+			fail_at(node_place(key),
+				"expected a key's path with a map of its properties");
+		node_expect(key, NODE_MAP);
+		NODE_EACH (value, key)
+			check_value(value);
+		*entry++ =
+			(struct entry){ .folded = key_fold(key_normalize(key->name)), .node = key };
+	}
+	qsort(plan->entries, plan->count, sizeof(*entry), compare_entries);
+	for (entry = plan->entries + 1; entry < plan->entries + plan->count; entry++)
+		if (compare_entries(entry - 1, entry) == 0)
+			fail_at(node_place(entry->node), "this key is also on line %u",
+				entry[-1].node->line);
+}
+
+/* The first entry that does not sort before `folded`; its path is NULL at the end. */
+static struct entry *entry_from(const struct plan *plan, const char *folded)
+{
+	size_t low = 0, high = plan->count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (strcmp(plan->entries[middle].folded, folded) < 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return &plan->entries[low];
+}
+
+static struct entry *entry_at(const struct plan *plan, const char *path)
+{
+	const char *folded = key_fold(path);
+	struct entry *entry = entry_from(plan, folded);
+
+	return entry->folded && strcmp(entry->folded, folded) == 0 ? entry : NULL;
+}
+
+static bool has_entries_below(const struct plan *plan, const char *path)
+{
+	const char *prefix = scratch_printf("%s/", key_fold(path));
+	const char *next = entry_from(plan, prefix)->folded;
+
+	return next && strncmp(next, prefix, strlen(prefix)) == 0;
+}
+
+/* The property that a value in the file is for: its id if it gives one, else its name. */
+static const char *property_of(const struct node *value)
+{
+	const struct node *id = value->kind == NODE_MAP ? node_find(value, "id") : NULL;
+
+	return id && strcmp(node_text(id), "0") != 0 ? id->text : value->name;
+}
+
+static bool is_number(const char *text, uint64_t expected)
+{
+	uint64_t number;
+
+	return text_to_number(span_of(text), &number) && number == expected;
+}
+
+static bool is_for(const char *property, const mb_record *record)
+{
+	static const char unknown[] = "UnknownName_";
+
+	if (strcasecmp(property, record->name) == 0)
+		return true;
+	if (strncasecmp(property, unknown, strlen(unknown)) == 0)
+		property += strlen(unknown);
+	return is_number(property, record->id);
+}
+
+static const char *header_word(const struct node *map, const char *name)
+{
+	const struct node *node = node_find(map, name);
+
+	return node ? node_text(node) : "-";
+}
+
+static bool header_matches(const struct node *value, const mb_record *record)
+{
+	if (value->kind != NODE_MAP)
+		return !(record->marks & (MB_MARK_CUSTOM | MB_MARK_UNFIT));
+	return strcasecmp(header_word(value, "type"), type_name(record->value.type)) == 0 &&
+	       is_number(header_word(value, "user_type"), record->user_type) &&
+	       is_number(header_word(value, "attributes"), record->attributes);
+}
+
+/* False where only the daemon can tell, as for another spelling of the same number. */
+static bool data_matches(const struct node *data, const mb_record *record)
+{
+	if (record_is_secret(record) ||
+	    (data->kind == NODE_LIST) != (record->value.type == MB_MULTISZ))
+		return false;
+	if (record->value.type == MB_DWORD)
+		return is_number(data->text, record->value.dword) ||
+		       (record->text && strcasecmp(data->text, record->text) == 0);
+
+	mb_names lines = record_lines(record);
+	size_t count = 0;
+
+	if (data->kind == NODE_SCALAR)
+		return strcmp(data->text, lines.items[0]) == 0;
+	NODE_EACH (item, data)
+		if (count == lines.count || strcmp(item->text, lines.items[count++]) != 0)
+			return false;
+	return count == lines.count;
+}
+
+static void apply_value(const struct plan *plan, const char *path, const struct node *value,
+			const mb_records *records)
+{
+	const struct node *data = value->kind == NODE_MAP ? node_find(value, "value") : value;
+	const char *property = property_of(value);
+	struct request request = { 0 };
+
+	if (data->kind == NODE_NULL)
+		return;
+	for (size_t i = 0; records && i < records->count; i++) {
+		const mb_record *record = &records->items[i];
+
+		if (is_for(property, record) && header_matches(value, record) &&
+		    data_matches(data, record))
+			return;
+	}
+	request_add(&request, data == value ? "SETDATA" : "SETRECORD",
+		    number_text(plan->draft.handle), path, property);
+	if (data != value)
+		request_add(&request, header_word(value, "type"), header_word(value, "user_type"),
+			    header_word(value, "attributes"));
+	if (data->kind == NODE_SCALAR)
+		request_add(&request, data->text);
+	NODE_EACH (item, data)
+		request_add(&request, item->text);
+	failure.place = node_place(value);
+	check(request_try(&request, NULL));
+}
+
+/* `records` is NULL for a key that does not exist. */
+static void apply_key(const struct plan *plan, struct entry *entry, const mb_records *records)
+{
+	const char *path = draft_path(&plan->draft, key_normalize(entry->node->name));
+
+	failure.place = node_place(entry->node);
+	if (!records)
+		check(mb_add_key(session(), plan->draft.handle, path, NULL));
+	NODE_EACH (value, entry->node)
+		apply_value(plan, path, value, records);
+	failure.place = (struct place){ 0 };
+	entry->done = true;
+}
+
+static bool apply_if_listed(void *context, const char *path, const mb_records *records)
+{
+	struct plan *plan = context;
+	struct entry *entry = entry_at(plan, path);
+
+	if (entry)
+		apply_key(plan, entry, records);
+	return --plan->keys_to_scan > 0;
+}
+
+/* Pages through the subtree for as long as that is the cheaper way to meet the file's keys. */
+static void apply_entries(struct plan *plan)
+{
+	plan->keys_to_scan = PAGING_GAIN * (plan->count + 1);
+
+	bool saw_all = draft_walk(&plan->draft, plan->draft.path, 0, apply_if_listed, plan);
+
+	for (struct entry *entry = plan->entries; entry->folded; entry++) {
+		OWNED mb_records *records = NULL;
+		void *mark = scratch_mark();
+
+		if (!entry->done && !saw_all)
+			mb_get_all_data(session(), plan->draft.handle,
+					draft_path(&plan->draft, key_normalize(entry->node->name)),
+					0, 0, MB_NONE, &records);
+		if (!entry->done)
+			apply_key(plan, entry, records);
+		progress_count_keys((size_t)(entry - plan->entries));
+		scratch_release(mark);
+	}
+}
+
+static bool is_listed(const struct entry *entry, const mb_record *record)
+{
+	NODE_EACH (value, entry ? entry->node : NULL)
+		if (is_for(property_of(value), record))
+			return true;
+	return false;
+}
+
+static bool prune_key(void *context, const char *path, const mb_records *records)
+{
+	struct plan *plan = context;
+	const struct entry *entry = entry_at(plan, path);
+	const char *relative = draft_path(&plan->draft, path);
+
+	if (entry || has_entries_below(plan, path) || key_is_root(key_below(plan->prune, path))) {
+		for (const mb_record *record = records->items;
+		     record < records->items + records->count; record++)
+			if (!is_listed(entry, record))
+				check(mb_delete_data(session(), plan->draft.handle, relative,
+						     number_text(record->id)));
+	} else if (plan->doomed.size == 0 ||
+		   !key_below(plan->doomed.data + plan->last_doomed, relative)) {
+		plan->last_doomed = plan->doomed.size;
+		buffer_append(&plan->doomed, relative, strlen(relative) + 1);
+	}
+	return true;
+}
+
+static void prune(struct plan *plan)
+{
+	if (!key_exists(plan->draft.handle, draft_path(&plan->draft, plan->prune)))
+		return;
+	draft_walk(&plan->draft, plan->prune, 0, prune_key, plan);
+	for (size_t at = 0; at < plan->doomed.size; at += strlen(plan->doomed.data + at) + 1)
+		check(mb_delete_key(session(), plan->draft.handle, plan->doomed.data + at));
+	buffer_deinit(&plan->doomed);
+}
+
+static const char *scope_of(const struct plan *plan)
+{
+	const char *scope = plan->prune;
+
+	for (const struct entry *entry = plan->entries; entry->folded; entry++)
+		scope = key_common_ancestor(scope, key_normalize(entry->node->name));
+	return scope;
+}
+
+int run_apply(const struct invocation *invocation)
+{
+	const char *prune_path = option_text(invocation, OPTION_PRUNE);
+	struct plan plan = { .prune = prune_path ? key_normalize(prune_path) : NULL };
+	int status;
+
+	if (prune_path && !*prune_path)
+		fail_usage(invocation, "--prune needs a key's path");
+	read_entries(&plan, document_read(invocation->arguments[0],
+					  "a map from the paths of keys to their properties, as "
+					  "'mbctl dump' prints"));
+
+	const char *scope = scope_of(&plan);
+
+	if (scope) {
+		plan.draft = draft_open(scope, true);
+		if (plan.prune)
+			prune(&plan);
+		apply_entries(&plan);
+		status = draft_finish(&plan.draft, invocation);
+	} else {
+		status = print_outcome(&(mb_outcome){ 0 }, option_given(invocation, OPTION_DRY_RUN),
+				       NULL);
+	}
+	free(plan.entries);
+	return status;
+}

@@ -1,0 +1,212 @@
+#include "client/mbctl/changes.h"
+
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/times.h"
+#include "client/mbctl/values.h"
+
+#include <stdlib.h>
+
+enum {
+	/* Beyond this many pairs of items, the part that differs is shown as replaced whole. */
+	MOST_COMPARISONS = 4 * 1000 * 1000
+};
+
+struct items {
+	const char *const *at;
+	size_t count;
+};
+
+static void print_item(const char *indent, char sign, const char *item)
+{
+	print_line(sign == '+' ? GREEN : RED, "%s    %c %s", indent, sign, quoted(item));
+}
+
+static void trim_common_ends(struct items *old, struct items *new)
+{
+	while (old->count && new->count && strcmp(*old->at, *new->at) == 0) {
+		*old = (struct items){ old->at + 1, old->count - 1 };
+		*new = (struct items){ new->at + 1, new->count - 1 };
+	}
+	while (old->count && new->count &&
+	       strcmp(old->at[old->count - 1], new->at[new->count - 1]) == 0) {
+		old->count--;
+		new->count--;
+	}
+}
+
+/* For each pair of positions, the length of the longest subsequence that the two tails share. */
+static uint16_t *shared_lengths(struct items old, struct items new)
+{
+	size_t width = new.count + 1;
+
+	if (old.count > MOST_COMPARISONS / width)
+		return NULL;
+
+	uint16_t *lengths = allocated(calloc((old.count + 1) * width, sizeof(*lengths)));
+
+	for (size_t i = old.count; i-- > 0;) {
+		for (size_t j = new.count; j-- > 0;) {
+			uint16_t *cell = &lengths[i * width + j];
+
+			if (strcmp(old.at[i], new.at[j]) == 0)
+				*cell = (uint16_t)(cell[width + 1] + 1);
+			else
+				*cell = cell[1] > cell[width] ? cell[1] : cell[width];
+		}
+	}
+	return lengths;
+}
+
+static void print_list_difference(struct items old, struct items new, const char *indent)
+{
+	trim_common_ends(&old, &new);
+
+	uint16_t *lengths = shared_lengths(old, new);
+	size_t i = 0, j = 0, width = new.count + 1;
+
+	while (lengths && i < old.count && j < new.count) {
+		if (strcmp(old.at[i], new.at[j]) == 0) {
+			i++;
+			j++;
+		} else if (lengths[(i + 1) * width + j] >= lengths[i * width + j + 1]) {
+			print_item(indent, '-', old.at[i++]);
+		} else {
+			print_item(indent, '+', new.at[j++]);
+		}
+	}
+	while (i < old.count)
+		print_item(indent, '-', old.at[i++]);
+	while (j < new.count)
+		print_item(indent, '+', new.at[j++]);
+	free(lengths);
+}
+
+static bool same_header(const mb_record *a, const mb_record *b)
+{
+	return a->value.type == b->value.type && a->user_type == b->user_type &&
+	       a->attributes == b->attributes;
+}
+
+/* Where the header changes, the values alone might look the same. */
+static const char *side_text(const mb_record *record, const mb_record *other, const char *text)
+{
+	if (!record)
+		return text ? quoted(text) : NULL;
+	if (!other || same_header(record, other))
+		return record_text(record);
+	return scratch_printf("%s (%s, user type %u, attributes %u)", record_text(record),
+			      type_name(record->value.type), record->user_type, record->attributes);
+}
+
+static void print_value_change(const mb_change *change)
+{
+	const char *old = side_text(change->old_record, change->new_record, change->old_text);
+	const char *new = side_text(change->new_record, change->old_record, change->new_text);
+
+	if (old && new)
+		print_line(YELLOW, "~ %s  %s: %s -> %s", change->path, change->property, old, new);
+	else if (new)
+		print_line(GREEN, "+ %s  %s: %s", change->path, change->property, new);
+	else
+		print_line(RED, "- %s  %s: %s", change->path, change->property, old ? old : "");
+}
+
+void print_change_line(const mb_change *change)
+{
+	switch (change->kind) {
+	case MB_CHANGE_SET:
+	case MB_CHANGE_UNSET:
+	case MB_CHANGE_TEXT:
+		print_value_change(change);
+		break;
+	case MB_CHANGE_ADD:
+		print_line(GREEN, "+ %s", change->path);
+		break;
+	case MB_CHANGE_DELETE:
+		print_line(RED, "- %s", change->path);
+		break;
+	case MB_CHANGE_RENAME:
+		print_line(YELLOW, "~ %s  renamed from %s", change->path, change->from);
+		break;
+	case MB_CHANGE_TOUCH:
+		print_line(YELLOW, "~ %s  change time set to %s", change->path,
+			   time_text(change->time));
+		break;
+	default:
+		print_line(YELLOW, "~ %s", change->path);
+	}
+}
+
+static void print_change(const mb_change *change, const char *indent)
+{
+	const mb_record *old = change->old_record, *new = change->new_record;
+
+	print(PLAIN, "%s", indent);
+	if (!old || !new || !same_header(old, new) || old->value.type != MB_MULTISZ ||
+	    record_is_secret(old) || record_is_secret(new)) {
+		print_change_line(change);
+		return;
+	}
+	print_line(YELLOW, "~ %s  %s:", change->path, change->property);
+	print_list_difference((struct items){ old->value.items, old->value.size },
+			      (struct items){ new->value.items, new->value.size }, indent);
+}
+
+void print_changes(const mb_change *changes, size_t count, uint64_t total, const char *indent)
+{
+	for (size_t i = 0; i < count; i++) {
+		void *mark = scratch_mark();
+
+		print_change(&changes[i], indent);
+		scratch_release(mark);
+	}
+	if (total > count)
+		print_line(FAINT, "%s... and %s more (--show %s lists them all)", indent,
+			   number_text(total - count), number_text(total));
+}
+
+static json_t *side_json(const mb_record *record, const char *text)
+{
+	if (record)
+		return record_dump_json(record);
+	return json_text(text);
+}
+
+json_t *change_json(const mb_change *change)
+{
+	static const char *const kinds[] = {
+		[MB_CHANGE_OTHER] = "other",   [MB_CHANGE_SET] = "set",
+		[MB_CHANGE_UNSET] = "unset",   [MB_CHANGE_ADD] = "add",
+		[MB_CHANGE_DELETE] = "delete", [MB_CHANGE_RENAME] = "rename",
+		[MB_CHANGE_TEXT] = "text",     [MB_CHANGE_TOUCH] = "touch",
+	};
+	json_t *json = json_pack("{ss so ss* ss*}", "kind", kinds[change->kind], "path",
+				 json_text(change->path), "from", change->from, "change_time",
+				 change->kind == MB_CHANGE_TOUCH ? time_stamp(change->time) : NULL);
+
+	if (change->property) {
+		json_object_set_new(json, "property", json_text(change->property));
+		json_object_set_new(json, "old", side_json(change->old_record, change->old_text));
+		json_object_set_new(json, "new", side_json(change->new_record, change->new_text));
+	}
+	return json;
+}
+
+json_t *changes_json(const mb_change *changes, size_t count)
+{
+	json_t *json = json_array();
+
+	for (size_t i = 0; i < count; i++)
+		json_array_append_new(json, change_json(&changes[i]));
+	return json;
+}
+
+json_t *transaction_json(const mb_transaction *transaction)
+{
+	return json_pack("{sI ss sI so sI so so so}", "number", (json_int_t)transaction->number,
+			 "time", time_stamp(transaction->time), "uid", (json_int_t)transaction->uid,
+			 "user", json_text(transaction->user), "pid", (json_int_t)transaction->pid,
+			 "program", json_text(transaction->program), "route",
+			 json_text(transaction->route), "message", json_text(transaction->message));
+}

@@ -1,0 +1,18 @@
+/* Changes, for people and as JSON. */
+#pragma once
+
+#include <jansson.h>
+#include <metabase.h>
+
+/* A line for each, and for each item that differs within a list. `total` counts unlisted ones too.
+ */
+void print_changes(const mb_change *changes, size_t count, uint64_t total, const char *indent);
+
+/* On one line, whatever it is. */
+void print_change_line(const mb_change *change);
+
+json_t *change_json(const mb_change *change);
+json_t *changes_json(const mb_change *changes, size_t count);
+
+/* Who made it, when and why, without its changes. */
+json_t *transaction_json(const mb_transaction *transaction);

@@ -1,0 +1,202 @@
+/*
+ * The other half of mbctl.bash, which passes the line up to the cursor. The answer is a line that
+ * says `files` or `words`, a line with the word being completed, and then its candidates.
+ */
+#include "client/mbctl/commands.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/session.h"
+#include "client/mbctl/words.h"
+
+#include <stdlib.h>
+
+enum {
+	PATIENCE_MS = 1000,
+	MOST_KEYS = 100000,
+};
+
+static void offer(const char *typed, const char *candidate)
+{
+	if (strncasecmp(candidate, typed, strlen(typed)) == 0 &&
+	    strcmp(printable(candidate), candidate) == 0)
+		print_line(PLAIN, "%s", candidate);
+}
+
+/* Without a daemon there is simply nothing to offer. */
+static mb_reply *look_up(const struct invocation *line, const char *const *words, size_t count)
+{
+	mb_reply *reply = NULL;
+
+	if (option_given(line, OPTION_FILE) || session_try_socket()) {
+		mb_set_reply_timeout(session(), PATIENCE_MS);
+		mb_command(session(), count, words, NULL, &reply);
+	}
+	return reply;
+}
+
+static void offer_keys(const struct invocation *line, const char *typed)
+{
+	const char *slash = strrchr(typed, '/');
+	const char *parent =
+		scratch_copy((struct span){ typed, slash ? (size_t)(slash + 1 - typed) : 0 });
+	OWNED mb_reply *names = look_up(line, WORDS("ENUMKEYS", "0", key_normalize(parent), "COUNT",
+						    number_text(MOST_KEYS)));
+
+	if (!*typed)
+		parent = "/";
+	REPLY_EACH (name, names)
+		offer(typed, scratch_printf("%s%s/", parent, mb_reply_string(name)));
+}
+
+static void offer_names(const struct invocation *line, const char *typed, bool properties,
+			bool classes)
+{
+	OWNED mb_reply *schema = look_up(line, WORDS("GETSCHEMA"));
+
+	REPLY_EACH (property, properties ? mb_reply_find(schema, "properties") : NULL) {
+		offer(typed, field_text(property, "name"));
+		REPLY_EACH (flag, mb_reply_find(property, "flags"))
+			offer(typed, field_text(flag, "name"));
+	}
+	REPLY_EACH (class, classes ? mb_reply_find(schema, "classes") : NULL)
+		offer(typed, field_text(class, "name"));
+}
+
+static void offer_values(const struct invocation *line, const char *typed)
+{
+	OWNED mb_reply *schema = look_up(line, WORDS("GETSCHEMA", line->arguments[1]));
+	const mb_reply *property = mb_reply_item(mb_reply_find(schema, "properties"), 0);
+	bool is_flag = strcasecmp(field_text(property, "name"), line->arguments[1]) != 0;
+
+	if (strcmp(field_text(property, "type"), "BOOL") == 0 || (property && is_flag)) {
+		offer(typed, "TRUE");
+		offer(typed, "FALSE");
+		return;
+	}
+	REPLY_EACH (flag, mb_reply_find(property, "flags"))
+		offer(typed, field_text(flag, "name"));
+}
+
+static void offer_versions(const struct invocation *line, const char *typed)
+{
+	OWNED mb_reply *versions = look_up(line, WORDS("ENUMHISTORY"));
+
+	REPLY_EACH (version, versions)
+		offer(typed, scratch_printf("%" PRIu64 ".%" PRIu64, field_number(version, "major"),
+					    field_number(version, "minor")));
+}
+
+static void offer_backups(const struct invocation *line, const char *typed)
+{
+	OWNED mb_reply *backups = look_up(line, WORDS("ENUMBACKUPS"));
+
+	REPLY_EACH (backup, backups)
+		offer(typed, field_text(backup, "name"));
+}
+
+static void offer_types(const struct invocation *line, const char *typed)
+{
+	static const char *const types[] = { "DWORD", "STRING", "EXPANDSZ", "MULTISZ", "BINARY" };
+
+	for (size_t i = 0; i < COUNT_OF(types); i++)
+		offer(typed, types[i]);
+	if (line->awaited == OPTION_END)
+		offer(typed, "BOOL");
+}
+
+/* Those whose name is one word after `prefix`. */
+static void offer_commands(const char *prefix, const char *typed)
+{
+	size_t size = strlen(prefix);
+
+	for (const struct command *command = commands; command->summary; command++)
+		if (strncmp(command->name, prefix, size) == 0 && !strchr(command->name + size, ' '))
+			offer(typed, command->name + size);
+}
+
+static void offer_options(const struct command *command, const char *typed)
+{
+	for (enum option option = 0; option < OPTION_END; option++)
+		if (option_in(GLOBAL_OPTIONS | (command ? command->options : 0), option))
+			offer(typed, scratch_printf("--%s", option_rows[option].name));
+}
+
+static bool is(const char *kind, const char *word)
+{
+	return strcmp(kind, word) == 0;
+}
+
+static void offer_kind(const struct invocation *line, const char *kind, const char *typed)
+{
+	bool any_name = is(kind, "NAME") && line->awaited == OPTION_END;
+
+	if (argument_is_key(kind))
+		offer_keys(line, typed);
+	else if (any_name || is(kind, "PROP") || is(kind, "KEYTYPE"))
+		offer_names(line, typed, !is(kind, "KEYTYPE"), !is(kind, "PROP"));
+	else if (is(kind, "VALUE") && line->awaited == OPTION_END)
+		offer_values(line, typed);
+	else if (is(kind, "VERSION"))
+		offer_versions(line, typed);
+	else if (is(kind, "BACKUP"))
+		offer_backups(line, typed);
+	else if (is(kind, "TYPE"))
+		offer_types(line, typed);
+	else if (is(kind, "COMMAND"))
+		offer_commands("", typed);
+}
+
+static const char *expected_kind(const struct invocation *line, const char *typed)
+{
+	if (line->awaited != OPTION_END)
+		return option_rows[line->awaited].value;
+	if (*typed == '-' && !line->options_ended)
+		return "OPTION";
+	return line->command ? command_argument(line->command, line->count) : "COMMAND";
+}
+
+/* The line has not been through the shell. */
+static void expand_homes(const struct invocation *line)
+{
+	const char *home = getenv("HOME");
+
+	for (struct given_option *given = line->options; given && home; given = given->next)
+		if (strncmp(given->value, "~/", 2) == 0)
+			given->value = scratch_printf("%s%s", home, given->value + 1);
+}
+
+int run_complete(const struct invocation *invocation)
+{
+	struct words words = split_words(invocation->arguments[0]);
+	const char *typed = words.ends_in_word ? words.items[--words.count] : "";
+	const char *equals = strncmp(typed, "--", 2) == 0 ? strchr(typed, '=') : NULL;
+
+	if (words.count == 0)
+		return EXIT_DONE;
+	if (equals) {
+		words.items[words.count++] =
+			scratch_copy((struct span){ typed, (size_t)(equals - typed) });
+		typed = equals + 1;
+	}
+
+	struct invocation line = invocation_parse(words.items + 1, words.count - 1, true);
+	const char *kind = expected_kind(&line, typed);
+	bool files = is(kind, "FILE") || is(kind, "XML") || is(kind, "SOCKET") || is(kind, "CMD");
+
+	print_line(PLAIN, files ? "files" : "words");
+	print_line(PLAIN, "%s", typed);
+	if (is(kind, "OPTION"))
+		offer_options(line.command, typed);
+	else if (line.command && line.count == 0 && line.awaited == OPTION_END)
+		offer_commands(scratch_printf("%s ", line.command->name), typed);
+	expand_homes(&line);
+
+	struct invocation connection = { .command = invocation->command, .options = line.options };
+
+	session_init(&connection);
+	offer_kind(&line, kind, typed);
+	session_init(invocation);
+	return EXIT_DONE;
+}

@@ -1,0 +1,172 @@
+#include "client/mbctl/document.h"
+
+#include "client/mbctl/input.h"
+#include "client/mbctl/scratch.h"
+#include "protocol/text.h"
+
+#include <stdlib.h>
+
+static const char *document_name;
+
+struct node *node_new(enum node_kind kind, struct place place)
+{
+	struct node *node = scratch_allocate(sizeof(*node));
+
+	node->kind = kind & 3U;
+	node->line = (uint32_t)place.line;
+	node->column = place.column & 0x3fffffffU;
+	return node;
+}
+
+void node_name(struct node *value, const struct node *key)
+{
+	value->name = key->text;
+	value->line = key->line;
+	value->column = key->column;
+}
+
+struct place node_place(const struct node *node)
+{
+	return (struct place){ document_name, node->line, node->column };
+}
+
+const struct node *node_first(const struct node *parent)
+{
+	return parent && (parent->kind == NODE_LIST || parent->kind == NODE_MAP) ? parent->first
+										 : NULL;
+}
+
+const struct node *node_find(const struct node *map, const char *name)
+{
+	NODE_EACH (child, map)
+		if (text_is(span_of(child->name), name))
+			return child;
+	return NULL;
+}
+
+void node_expect(const struct node *node, enum node_kind kind)
+{
+	static const char *const shapes[] = { "nothing", "a single value", "a list", "a map" };
+
+	if (!node || node->kind == kind || (node->kind == NODE_NULL && kind != NODE_SCALAR))
+		return;
+	fail_at(node_place(node), "%s needs %s, but has %s", node->name ? node->name : "an item",
+		shapes[kind], shapes[node->kind]);
+}
+
+const char *node_text(const struct node *node)
+{
+	node_expect(node, NODE_SCALAR);
+	return node->text;
+}
+
+bool node_boolean(const struct node *node)
+{
+	struct span text = span_of(node_text(node));
+
+	if (text_is(text, "true") || text_is(text, "yes") || text_is(text, "on"))
+		return true;
+	if (text_is(text, "false") || text_is(text, "no") || text_is(text, "off"))
+		return false;
+	fail_at(node_place(node), "%s must be true or false", node->name);
+}
+
+static void expect_name(const struct node *node, const char *const *names)
+{
+	struct suggestion suggestion = { .typed = span_of(node->name) };
+	struct buffer known = { 0 };
+
+	for (const char *const *name = names; *name; name++)
+		if (text_is(suggestion.typed, *name))
+			return;
+	for (const char *const *name = names; *name; name++) {
+		suggestion_offer(&suggestion, *name);
+		buffer_printf(&known, "%s%s", name == names ? "" : ", ", *name);
+	}
+	failure.hint = suggestion.best ? scratch_printf("Did you mean %s?", suggestion.best)
+				       : scratch_printf("Known here: %s", scratch_take(&known));
+	fail_at(node_place(node), "unknown entry \"%s\"", node->name);
+}
+
+void node_expect_names(const struct node *map, const char *const *names)
+{
+	node_expect(map, NODE_MAP);
+	NODE_EACH (child, map)
+		expect_name(child, names);
+}
+
+static int compare_names(const void *left, const void *right)
+{
+	const struct node *a = *(const struct node *const *)left;
+	const struct node *b = *(const struct node *const *)right;
+	int order = strcasecmp(a->name, b->name);
+
+	if (order != 0)
+		return order;
+	return a->line != b->line ? (int)a->line - (int)b->line : a->column - b->column;
+}
+
+static void refuse_duplicates(const struct node *node)
+{
+	CLEANUP(buffer_deinit) struct buffer list = { 0 };
+
+	NODE_EACH (child, node) {
+		refuse_duplicates(child);
+		if (node->kind == NODE_MAP)
+			buffer_append(&list, &child, sizeof(child));
+	}
+
+	const struct node **children = (void *)list.data;
+	size_t count = list.size / sizeof(*children);
+
+	if (count > 1)
+		qsort(children, count, sizeof(*children), compare_names);
+	for (size_t i = 1; i < count; i++)
+		if (strcasecmp(children[i - 1]->name, children[i]->name) == 0)
+			fail_at(node_place(children[i]), "\"%s\" is given twice, first on line %u",
+				children[i]->name, children[i - 1]->line);
+}
+
+static bool looks_like_json(const char *text)
+{
+	static const char space[] = " \t\r\n";
+
+	text += strspn(text, space);
+	return *text == '{' && text[1 + strspn(text + 1, space)] == '"';
+}
+
+/* libyaml cannot read all of JSON: it refuses surrogate pairs and long names. */
+static struct node *parse(const char *file, struct buffer *text, struct syntax_error *error)
+{
+	const char *extension = strrchr(file, '.');
+	struct syntax_error ignored;
+
+	if (extension && strcasecmp(extension, ".json") == 0)
+		return parse_json(buffer_span(text), error);
+	if (!looks_like_json(buffer_string(text)))
+		return parse_yaml(buffer_span(text), error);
+
+	struct node *root = parse_json(buffer_span(text), error);
+
+	return root ? root : parse_yaml(buffer_span(text), &ignored);
+}
+
+const struct node *document_read(const char *file, const char *expected)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	struct syntax_error error = { 0 };
+
+	document_name = input_name(file);
+	read_text(file, &text);
+
+	const struct node *root = parse(file, &text, &error);
+
+	error.place.file = document_name;
+	if (!root)
+		fail_at(error.place, "%s", error.message);
+	if (root->kind != NODE_MAP)
+		fail_at(node_place(root), "%sexpected %s",
+			root->kind == NODE_NULL ? "the file is empty; " : "", expected);
+	refuse_duplicates(root);
+	return root;
+}

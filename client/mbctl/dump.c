@@ -1,0 +1,133 @@
+/* dump. Both formats are printed a key at a time, from the same JSON values. */
+#include "client/mbctl/commands.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/keys.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/values.h"
+#include "protocol/record.h"
+#include "protocol/text.h"
+
+#include <ctype.h>
+
+enum {
+	/* YAML looks this far for the colon after a name, unless a question mark announces it. */
+	YAML_LONGEST_NAME = 1000
+};
+
+struct dump {
+	struct buffer text;
+	size_t keys;
+};
+
+/* Whether YAML 1.1 and 1.2 both read it as this string without quotes. */
+static bool is_plain(const char *text)
+{
+	static const char *const words[] = { "y",   "n",    "yes",   "no",  "on",
+					     "off", "true", "false", "null" };
+	struct span span = span_of(text);
+
+	if ((!isalpha((unsigned char)*text) && *text != '/') || text[span.size - 1] == ' ')
+		return false;
+	for (const char *at = text; *at; at++)
+		if (!isalnum((unsigned char)*at) && !strchr(" /._-", *at))
+			return false;
+	for (size_t i = 0; i < COUNT_OF(words); i++)
+		if (text_is(span, words[i]))
+			return false;
+	return true;
+}
+
+static void append_string(struct buffer *out, const char *text)
+{
+	if (!json_output && is_plain(text)) {
+		buffer_append_string(out, text);
+		return;
+	}
+
+	json_auto_t *string = json_text(text);
+
+	append_json(out, string);
+}
+
+static void append_yaml_scalar(struct buffer *out, const json_t *value)
+{
+	if (json_is_string(value))
+		append_string(out, json_string_value(value));
+	else
+		append_json(out, value);
+}
+
+static void append_yaml_entry(struct buffer *out, const char *name, json_t *value, size_t depth)
+{
+	const struct span indent = { "      ", 2 * depth };
+	const char *inner_name;
+	json_t *inner;
+	size_t index, start = out->size;
+
+	buffer_append(out, indent.data, indent.size);
+	append_string(out, name);
+	if (out->size - start > YAML_LONGEST_NAME) {
+		out->size = start + indent.size;
+		buffer_append_string(out, "? ");
+		append_string(out, name);
+		buffer_printf(out, "\n%*s", (int)indent.size, "");
+	}
+	buffer_append_char(out, ':');
+	if (json_object_size(value) == 0 && json_array_size(value) == 0) {
+		buffer_append_char(out, ' ');
+		append_yaml_scalar(out, value);
+	}
+	buffer_append_char(out, '\n');
+	json_object_foreach (value, inner_name, inner)
+		append_yaml_entry(out, inner_name, inner, depth + 1);
+	json_array_foreach (value, index, inner) {
+		buffer_append(out, indent.data, indent.size);
+		buffer_append_string(out, "  - ");
+		append_yaml_scalar(out, inner);
+		buffer_append_char(out, '\n');
+	}
+}
+
+static json_t *key_json(const mb_records *records)
+{
+	json_t *values = json_object();
+
+	for (int key_type = 1; key_type >= 0; key_type--)
+		for (const mb_record *record = records->items;
+		     record < records->items + records->count; record++)
+			if ((record->id == ID_KEY_TYPE) == key_type)
+				json_object_set_new(values, record->name, record_dump_json(record));
+	return values;
+}
+
+static bool dump_key(void *context, const char *path, const mb_records *records)
+{
+	struct dump *dump = context;
+	json_auto_t *values = key_json(records);
+
+	dump->text.size = 0;
+	if (json_output) {
+		buffer_append_string(&dump->text, dump->keys == 0 ? "{\n  " : ",\n  ");
+		append_string(&dump->text, path);
+		buffer_append_string(&dump->text, ": ");
+		append_json(&dump->text, values);
+	} else {
+		append_yaml_entry(&dump->text, path, values, 0);
+	}
+	dump->keys++;
+	print_exact(buffer_span(&dump->text));
+	return true;
+}
+
+int run_dump(const struct invocation *invocation)
+{
+	struct draft top = snapshot_open(argument_key(invocation, 0));
+	struct dump dump = { 0 };
+
+	draft_walk(&top, top.path, option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0,
+		   dump_key, &dump);
+	if (json_output)
+		print_exact(span_of("\n}\n"));
+	buffer_deinit(&dump.text);
+	return EXIT_DONE;
+}

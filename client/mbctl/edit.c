@@ -1,0 +1,223 @@
+/*
+ * edit. No lock is held while the editor runs: the daemon gets the text as it was opened and as it
+ * is now, and commits their difference. Both stay on disk until that has succeeded.
+ */
+#include "client/mbctl/commands.h"
+#include "client/mbctl/files.h"
+#include "client/mbctl/input.h"
+#include "client/mbctl/outcome.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/process.h"
+#include "client/mbctl/scratch.h"
+
+#include <errno.h>
+#include <libgen.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static const char folder_prefix[] = "mbctl-edit-";
+
+struct edit {
+	const struct invocation *invocation;
+	const char *path, *file, *base_file;
+	struct buffer texts; /* as opened, and then as edited */
+	size_t base_size;
+	bool force;
+};
+
+static const char *variable(const char *name, const char *absent)
+{
+	const char *value = getenv(name);
+
+	return value && *value ? value : absent;
+}
+
+static void name_files(struct edit *edit, const char *file)
+{
+	edit->file = file;
+	edit->base_file = scratch_printf("%s.base", file);
+}
+
+static void start_afresh(struct edit *edit)
+{
+	char *folder = scratch_printf("%s/%sXXXXXX", variable("TMPDIR", "/tmp"), folder_prefix);
+	OWNED mb_file *xml = NULL;
+
+	check(mb_export(session(), edit->path, 0, NULL, &xml));
+	if (!mkdtemp(folder))
+		fail(EXIT_OTHER, "cannot make %s: %s", folder, strerror(errno));
+	name_files(edit, scratch_printf("%s/edit.xml", folder));
+	write_file(edit->base_file, (struct span){ xml->data, xml->size });
+	write_file(edit->file, (struct span){ xml->data, xml->size });
+}
+
+static void remove_files(const struct edit *edit)
+{
+	const char *folder = dirname(scratch_copy(span_of(edit->file)));
+
+	failure.kept = failure.hint = NULL;
+	/* Text that the user has moved elsewhere is theirs. */
+	if (!strstr(folder, folder_prefix))
+		return;
+	unlink(edit->file);
+	unlink(edit->base_file);
+	rmdir(folder);
+}
+
+static const char *shell_word(const char *text)
+{
+	struct buffer word = { 0 };
+
+	if (!text[strspn(text,
+			 "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789/._-")])
+		return text;
+	for (; *text; text++)
+		buffer_printf(&word, *text == '\'' ? "'\\%c'" : "%c", *text);
+	return scratch_printf("'%s'", scratch_take(&word));
+}
+
+static const char *resume_command(const struct edit *edit)
+{
+	return scratch_printf("mbctl edit %s --resume %s", shell_word(edit->path),
+			      shell_word(edit->file));
+}
+
+static const char *choose_editor(void)
+{
+	const char *editor = variable("VISUAL", variable("EDITOR", NULL));
+
+	if (editor)
+		return editor;
+	if (!can_ask())
+		fail(EXIT_OTHER, "there is no terminal, and neither $VISUAL nor $EDITOR is set; "
+				 "scripts can use apply or batch");
+	return access("/usr/bin/editor", X_OK) == 0 ? "editor" : "vi";
+}
+
+/* Whether the text now differs from what was opened. */
+static bool run_editor(struct edit *edit, const char *editor)
+{
+	int status = run_program((const char *[]){
+		"/bin/sh", "-c", scratch_printf("%s \"$@\"", editor), editor, edit->file, NULL });
+
+	edit->texts.size = edit->base_size;
+	read_bytes(edit->file, &edit->texts);
+
+	bool differs = !span_equal((struct span){ edit->texts.data, edit->base_size },
+				   (struct span){ edit->texts.data + edit->base_size,
+						  edit->texts.size - edit->base_size });
+
+	if (!differs)
+		remove_files(edit);
+	if (status != 0)
+		fail(EXIT_OTHER, "the editor (%s) exited with status %d; nothing changed", editor,
+		     status);
+	return differs;
+}
+
+static mb_status submit(const struct edit *edit, mb_outcome **outcome)
+{
+	struct request request = { 0 };
+
+	session_show_progress();
+
+	mb_status status = mb_upload(session(), edit->texts.data, edit->texts.size);
+
+	if (status != MB_OK)
+		return status;
+	request_add(&request, "EDIT", edit->path, number_text(edit->base_size));
+	if (edit->force)
+		request_add(&request, "FORCE");
+	request_add_option(&request, edit->invocation, OPTION_DRY_RUN, "DRYRUN");
+	request_add_show(&request, edit->invocation);
+	return request_outcome(&request, outcome);
+}
+
+static bool only_conflicts(const mb_outcome *outcome)
+{
+	for (size_t i = 0; i < outcome->problem_count; i++)
+		if (outcome->problems[i].is_error &&
+		    strncmp(outcome->problems[i].message, "conflict", strlen("conflict")) != 0)
+			return false;
+	return true;
+}
+
+/* Says what is wrong, and returns 'e' to edit again, 'r' to retry or 'f' to force; or fails. */
+static char settle(const struct edit *edit, mb_status status, const mb_outcome *outcome)
+{
+	bool conflict = outcome && only_conflicts(outcome);
+	char choice = 'q';
+
+	if (!outcome && !can_ask())
+		check(status);
+	if (outcome)
+		notice_problems(outcome, edit->file);
+	else
+		notice("%s", mb_error(session()));
+	if (can_ask() && conflict)
+		choice = ask("[E]dit again, [f]orce your values, or [q]uit and keep the text? ",
+			     "efq");
+	else if (can_ask() && (outcome || status == MB_INVALID_DATA))
+		choice = ask("[E]dit again, or [q]uit and keep the text? ", "eq");
+	else if (can_ask())
+		choice = ask("[R]etry, [e]dit again, or [q]uit and keep the text? ", "req");
+	if (choice != 'q')
+		return choice;
+	if (outcome)
+		status = conflict ? MB_CONFLICT : MB_INVALID_DATA;
+	fail_status(status, conflict ? "others changed the same values meanwhile, so nothing was "
+				       "committed; --force overrules them"
+				     : "the edit was not committed");
+}
+
+/* False if the user wants to edit again. */
+static bool commit(struct edit *edit)
+{
+	bool dry_run = option_given(edit->invocation, OPTION_DRY_RUN);
+
+	for (;;) {
+		OWNED mb_outcome *outcome = NULL;
+		mb_status status = submit(edit, &outcome);
+
+		if (outcome && outcome_errors(outcome) == 0) {
+			if (!dry_run)
+				remove_files(edit);
+			print_outcome(outcome, dry_run, edit->file);
+			if (dry_run)
+				notice("your text is kept; to commit it: %s", resume_command(edit));
+			return true;
+		}
+
+		char choice = settle(edit, status, outcome);
+
+		if (choice == 'e')
+			return false;
+		edit->force = edit->force || choice == 'f';
+	}
+}
+
+int run_edit(const struct invocation *invocation)
+{
+	struct edit edit = { .invocation = invocation,
+			     .path = argument_key(invocation, 0),
+			     .force = option_given(invocation, OPTION_FORCE) };
+	const char *editor = choose_editor();
+
+	if (option_given(invocation, OPTION_RESUME))
+		name_files(&edit, option_text(invocation, OPTION_RESUME));
+	else
+		start_afresh(&edit);
+	read_bytes(edit.base_file, &edit.texts);
+	edit.base_size = edit.texts.size;
+	session();
+	failure.kept = edit.file;
+	failure.hint = scratch_printf("To go on: %s", resume_command(&edit));
+	do {
+		if (!run_editor(&edit, editor)) {
+			print_outcome(&(mb_outcome){ 0 }, false, NULL);
+			break;
+		}
+	} while (!commit(&edit));
+	buffer_deinit(&edit.texts);
+	return EXIT_DONE;
+}

@@ -1,0 +1,230 @@
+/* --help and the manual page: two renderings of the tables of commands and options. */
+#include "client/mbctl/commands.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+
+enum {
+	HELP_WIDTH = 79,
+	HELP_COLUMN = 28,
+};
+
+static const char synopsis[] =
+	"mbctl [--socket SOCKET | --file XML] [--json] [--timeout MS] COMMAND ...";
+static const char introduction[] =
+	"Reads and changes the settings that metabased keeps: properties of keys, which form a "
+	"tree with paths like /LM/W3SVC/1. Names are taken in any case. Options may also follow "
+	"the command, and -- ends them.";
+
+static const char *const status_meanings[] = {
+#define X(name, code, meaning) meaning,
+	EXIT_STATUSES(X)
+#undef X
+};
+
+static const char *const variables[][2] = {
+	{ "METABASE_SOCKET", "the daemon's socket" },
+	{ "VISUAL, EDITOR", "the command that edit runs; else editor, else vi" },
+	{ "TMPDIR", "where edit keeps its copy" },
+	{ "NO_COLOR", "turns off colour, which only a terminal gets" },
+	{ "TZ", "the zone of the times that are printed and typed; JSON has UTC" },
+};
+
+static const char *option_label(enum option option)
+{
+	const struct option_row *row = &option_rows[option];
+
+	return scratch_printf("%s--%s%s%s", row->letter ? scratch_printf("-%c, ", row->letter) : "",
+			      row->name, row->value ? " " : "", row->value ? row->value : "");
+}
+
+static void each_option(uint64_t options, void (*print_entry)(const char *, const char *))
+{
+	for (enum option option = 0; option < OPTION_END; option++)
+		if (option_in(options, option))
+			print_entry(option_label(option), option_rows[option].help);
+}
+
+static const char *sentence(const char *summary)
+{
+	return scratch_printf("%c%s.", summary[0] - 'a' + 'A', summary + 1);
+}
+
+/* The cursor is at `indent` already. */
+static void print_wrapped(const char *text, size_t indent)
+{
+	while (strlen(text) > HELP_WIDTH - indent) {
+		const char *end = memrchr(text, ' ', HELP_WIDTH - indent + 1);
+
+		if (!end)
+			break;
+		print_line(PLAIN, "%.*s", (int)(end - text), text);
+		print(PLAIN, "%*s", (int)indent, "");
+		text = end + 1;
+	}
+	print_line(PLAIN, "%s", text);
+}
+
+static void help_entry(const char *label, const char *text)
+{
+	if (strlen(label) + 4 > HELP_COLUMN) {
+		print_line(PLAIN, "  %s", label);
+		label = "";
+	}
+	print(PLAIN, "  %-*s", HELP_COLUMN - 2, label);
+	print_wrapped(text, HELP_COLUMN);
+}
+
+static void help_heading(const char *title)
+{
+	print_newline();
+	print_line(BOLD, "%s:", title);
+}
+
+static void help_overview(void)
+{
+	print_line(PLAIN, "Usage: %s", synopsis);
+	print_newline();
+	print_wrapped(introduction, 0);
+	for (const struct command *command = commands; command->summary; command++) {
+		if (command->group)
+			help_heading(command->group);
+		help_entry(command_usage(command), command->summary);
+	}
+	help_heading("Options");
+	each_option(GLOBAL_OPTIONS, help_entry);
+	print_newline();
+	print_line(PLAIN, "'mbctl COMMAND --help' has each command's options and examples.");
+}
+
+static void help_inner_commands(const struct command *outer)
+{
+	const char *prefix = scratch_printf("%s ", outer->name);
+
+	for (const struct command *inner = outer + 1;
+	     strncmp(inner->name, prefix, strlen(prefix)) == 0; inner++) {
+		if (inner == outer + 1)
+			help_heading("Commands");
+		help_entry(command_usage(inner), inner->summary);
+	}
+}
+
+static void help_command(const struct command *command)
+{
+	char *examples = scratch_copy(span_of(command->examples));
+
+	print_line(PLAIN, "Usage: mbctl %s", command_usage(command));
+	print_newline();
+	print_wrapped(scratch_printf("%s%s%s", sentence(command->summary),
+				     command->details ? " " : "",
+				     command->details ? command->details : ""),
+		      0);
+	help_inner_commands(command);
+	help_heading("Options");
+	each_option(command->options, help_entry);
+	each_option(WITH(JSON) | (command->reads_file ? WITH(FILE) : 0), help_entry);
+	help_heading(strchr(examples, '\n') ? "Examples" : "Example");
+	while (examples)
+		print_line(PLAIN, "  mbctl %s", strsep(&examples, "\n"));
+}
+
+static json_t *command_json(const struct command *command)
+{
+	json_t *options = json_object(), *examples = json_array();
+
+	for (enum option option = 0; option < OPTION_END; option++)
+		if (option_in(command->options, option))
+			json_object_set_new(options, option_label(option),
+					    json_string(option_rows[option].help));
+	for (char *rest = scratch_copy(span_of(command->examples)); rest;)
+		json_array_append_new(examples, json_sprintf("mbctl %s", strsep(&rest, "\n")));
+	return json_pack("{ss ss ss ss? so so}", "name", command->name, "usage",
+			 command_usage(command), "summary", command->summary, "details",
+			 command->details, "options", options, "examples", examples);
+}
+
+void print_help(const struct command *command)
+{
+	size_t count = 0;
+
+	if (command && command->summary && json_output) {
+		print_json(command_json(command));
+	} else if (command && command->summary) {
+		help_command(command);
+	} else if (json_output) {
+		for (command = commands; command->summary; command++)
+			print_json_item(&count, command_json(command));
+		print_json_end(count);
+	} else {
+		help_overview();
+	}
+}
+
+int run_help(const struct invocation *invocation)
+{
+	print_help(invocation_parse(invocation->arguments, invocation->count, false).command);
+	return EXIT_DONE;
+}
+
+/* Text that roff prints as it is, also at the start of a line. */
+static const char *roff(const char *text)
+{
+	struct buffer out = { 0 };
+
+	buffer_append_string(&out, "\\&");
+	for (; *text; text++) {
+		if (*text == '\'')
+			buffer_append_string(&out, "\\(aq");
+		else if (*text == '-' || *text == '\\')
+			buffer_append_string(&out, *text == '-' ? "\\-" : "\\e");
+		else
+			buffer_append_char(&out, *text);
+	}
+	return scratch_take(&out);
+}
+
+static void manual_entry(const char *label, const char *text)
+{
+	printf(".TP\n\\fB%s\\fR\n%s\n", roff(label), roff(text));
+}
+
+static void manual_command(const struct command *command)
+{
+	if (command->group)
+		printf(".SS %s\n", roff(command->group));
+	manual_entry(command_usage(command), sentence(command->summary));
+	if (command->details)
+		printf("%s\n", roff(command->details));
+	printf(".RS\n");
+	each_option(command->options, manual_entry);
+	printf(".PP\n.EX\n");
+	for (char *rest = scratch_copy(span_of(command->examples)); rest;)
+		printf("mbctl %s\n", roff(strsep(&rest, "\n")));
+	printf(".EE\n.RE\n");
+}
+
+int run_manual(const struct invocation *invocation)
+{
+	(void)invocation;
+	printf(".TH MBCTL 1 \"\" \"metabased %s\" \"User Commands\"\n.nh\n.ad l\n",
+	       METABASE_VERSION);
+	printf(".SH NAME\nmbctl \\- read and change the metabase\n");
+	printf(".SH SYNOPSIS\n%s\n.SH DESCRIPTION\n%s\n.SH OPTIONS\n", roff(synopsis),
+	       roff(introduction));
+	each_option(GLOBAL_OPTIONS, manual_entry);
+	printf(".SH COMMANDS\n");
+	for (const struct command *command = commands; command->summary; command++)
+		manual_command(command);
+	printf(".SH EXIT STATUS\n");
+	for (size_t i = 0; i < COUNT_OF(status_meanings); i++)
+		manual_entry(number_text(i), status_meanings[i]);
+	printf(".PP\n%s\n", roff("With --json, a failure is one line on standard error: an object "
+				 "whose member error has code, status and message, and where they "
+				 "apply file, line, column, hint and kept."));
+	printf(".SH ENVIRONMENT\n");
+	for (size_t i = 0; i < COUNT_OF(variables); i++)
+		manual_entry(variables[i][0], variables[i][1]);
+	printf(".SH SEE ALSO\n.BR metabased (8),\n.BR metabased.yaml (5),\n.BR libmetabase "
+	       "(3),\n.BR adsutil (1)\n");
+	return EXIT_DONE;
+}

@@ -1,0 +1,263 @@
+/* log, watch, history, diff and rollback. */
+#include "client/mbctl/changes.h"
+#include "client/mbctl/commands.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/keys.h"
+#include "client/mbctl/outcome.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/times.h"
+#include "client/mbctl/values.h"
+#include "protocol/text.h"
+
+enum {
+	LOG_PAGE = 100,
+	LOG_ON_TERMINAL = 10,
+};
+
+/* A deleted key has a history, and a future key can be watched, so a slip is only remarked on. */
+static void notice_if_missing(const char *path)
+{
+	if (key_exists(MB_ROOT, path))
+		return;
+
+	const char *meant = key_suggest(path);
+
+	if (meant)
+		notice("there is no key %s now; did you mean %s?", path, meant);
+}
+
+static void add_since(struct request *request, const struct invocation *invocation)
+{
+	const char *since = option_text(invocation, OPTION_SINCE);
+	uint64_t number;
+
+	if (!since)
+		return;
+	if (text_to_number(span_of(since), &number))
+		request_add(request, "SINCE", since);
+	else if (time_parse(since, &number))
+		request_add(request, "SINCETIME", number_text(number));
+	else
+		fail_usage(invocation,
+			   "--since takes a change number, a date such as 2026-03-01 14:30, or an "
+			   "age such as 2h, but not \"%s\"",
+			   since);
+}
+
+static mb_reply *fetch_log(const struct invocation *invocation, uint64_t before, uint64_t count)
+{
+	struct request request = { 0 };
+
+	request_add(&request, "LOG", argument_key(invocation, 0), "COUNT",
+		    number_text(count < LOG_PAGE ? count : LOG_PAGE));
+	if (before)
+		request_add(&request, "BEFORE", number_text(before));
+	add_since(&request, invocation);
+	request_add_show(&request, invocation);
+	request_add_option(&request, invocation, OPTION_REVEAL, "REVEAL");
+	return request_send(&request);
+}
+
+static const char *author_text(const mb_transaction *transaction)
+{
+	const char *user =
+		*transaction->user ? transaction->user : scratch_printf("uid %u", transaction->uid);
+
+	if (transaction->pid == 0)
+		return user;
+	return scratch_printf("%s (%s%spid %u)", user, transaction->program,
+			      *transaction->program ? ", " : "", transaction->pid);
+}
+
+static void print_transaction(const mb_transaction *transaction, size_t *printed)
+{
+	if (json_output) {
+		json_t *json = transaction_json(transaction);
+
+		json_object_set_new(json, "total", json_integer((json_int_t)transaction->total));
+		json_object_set_new(json, "changes",
+				    changes_json(transaction->changes, transaction->count));
+		print_json_item(printed, json);
+		return;
+	}
+	if ((*printed)++ > 0)
+		print_newline();
+	print(BOLD, "change %" PRIu64, transaction->number);
+	print_line(PLAIN, "  %s  %s  via %s", time_text(transaction->time),
+		   author_text(transaction),
+		   strcmp(transaction->route, "edit") == 0 ? "hand edit" : transaction->route);
+	if (transaction->message && *transaction->message)
+		print_line(PLAIN, "  %s", transaction->message);
+	print_changes(transaction->changes, transaction->count, transaction->total, "  ");
+}
+
+/* Returns the number of the oldest transaction on the page, or 0 if it is empty. */
+static uint64_t print_log_page(const mb_reply *page, size_t *printed)
+{
+	uint64_t oldest = 0;
+
+	REPLY_EACH (item, page) {
+		OWNED mb_transaction *transaction = NULL;
+
+		check_decoded(mb_decode_transaction(item, &transaction));
+		print_transaction(transaction, printed);
+		oldest = transaction->number;
+	}
+	return oldest;
+}
+
+int run_log(const struct invocation *invocation)
+{
+	bool glance = output_is_terminal() && !json_output &&
+		      !option_given(invocation, OPTION_SINCE) &&
+		      !option_given(invocation, OPTION_COUNT);
+	uint64_t most =
+		option_number(invocation, OPTION_COUNT, glance ? LOG_ON_TERMINAL : UINT64_MAX);
+	uint64_t before = 0;
+	size_t printed = 0;
+
+	while (printed < most) {
+		void *mark = scratch_mark();
+		OWNED mb_reply *page = fetch_log(invocation, before, most - printed);
+
+		before = print_log_page(page, &printed);
+		scratch_release(mark);
+		if (!before)
+			break;
+	}
+
+	OWNED mb_reply *older = glance && before ? fetch_log(invocation, before, 1) : NULL;
+
+	if (json_output)
+		print_json_end(printed);
+	if (mb_reply_size(older) > 0)
+		notice("there are older changes; -n N or --since WHEN shows them");
+	if (printed == 0)
+		notice_if_missing(argument_key(invocation, 0));
+	return EXIT_DONE;
+}
+
+static void print_watched(const mb_transaction *transaction)
+{
+	for (size_t i = 0; i < transaction->count; i++) {
+		void *mark = scratch_mark();
+
+		if (json_output) {
+			json_t *json = transaction_json(transaction);
+
+			json_object_update_new(json, change_json(&transaction->changes[i]));
+			print_json(json);
+		} else {
+			print(BOLD, "%" PRIu64 " ", transaction->number);
+			print_change_line(&transaction->changes[i]);
+		}
+		scratch_release(mark);
+	}
+	output_flush();
+}
+
+int run_watch(const struct invocation *invocation)
+{
+	const char *path = argument_key(invocation, 0);
+	uint64_t left = option_number(invocation, OPTION_COUNT, UINT64_MAX);
+	mb_watch *watch;
+
+	check(mb_watch_open(session(), option_number(invocation, OPTION_SINCE_NUMBER, MB_NOW), path,
+			    option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0, &watch));
+	notice_if_missing(path);
+	session_close();
+	while (left > 0) {
+		OWNED mb_feed *feed = NULL;
+		mb_status status = mb_watch_read(watch, MB_FOREVER, &feed);
+
+		if (status == MB_SHUTTING_DOWN)
+			notice("the daemon is stopping; the watch goes on when it is back");
+		else if (status != MB_OK)
+			fail_status(status, mb_watch_error(watch));
+		for (size_t i = 0; feed && i < feed->count && left > 0; i++, left--)
+			print_watched(&feed->transactions[i]);
+	}
+	mb_watch_close(watch);
+	return EXIT_DONE;
+}
+
+int run_history(const struct invocation *invocation)
+{
+	OWNED mb_reply *versions = query("ENUMHISTORY");
+	struct table table = { .heading = "VERSION\tWRITTEN\tBYTES" };
+	size_t printed = 0;
+
+	(void)invocation;
+	REPLY_EACH (item, versions) {
+		const char *version =
+			scratch_printf("%" PRIu64 ".%" PRIu64, field_number(item, "major"),
+				       field_number(item, "minor"));
+
+		if (json_output) {
+			json_t *json = json_pack("{ss}", "version", version);
+
+			json_object_update_new(json, reply_json(item));
+			print_json_item(&printed, json);
+		} else {
+			table_add(&table, PLAIN, version, time_text(field_number(item, "time")),
+				  number_text(field_number(item, "size")));
+		}
+	}
+	if (json_output)
+		print_json_end(printed);
+	table_print(&table);
+	return EXIT_DONE;
+}
+
+static const char *version_argument(const struct invocation *invocation, size_t index,
+				    const char *absent)
+{
+	const char *version = index < invocation->count ? invocation->arguments[index] : absent;
+
+	if (*version == '/' || *version == '\\')
+		fail_usage(invocation,
+			   "expected a version, as 'mbctl history' lists them, but %s is a key%s",
+			   version, absent ? "; that goes after --path" : "");
+	return version;
+}
+
+int run_diff(const struct invocation *invocation)
+{
+	const char *path = option_text(invocation, OPTION_PATH);
+	struct request request = { 0 };
+	OWNED mb_outcome *outcome = NULL;
+
+	request_add(&request, "DIFF", version_argument(invocation, 0, "SAVED"),
+		    version_argument(invocation, 1, "MEMORY"), path ? path : "/");
+	request_add_show(&request, invocation);
+	request_add_option(&request, invocation, OPTION_REVEAL, "REVEAL");
+	check(request_outcome(&request, &outcome));
+	if (json_output)
+		print_json(json_pack("{sI so}", "total", (json_int_t)outcome->total, "changes",
+				     changes_json(outcome->changes, outcome->count)));
+	else
+		print_changes(outcome->changes, outcome->count, outcome->total, "");
+	if (outcome->total == 0 && path)
+		notice_if_missing(key_normalize(path));
+	if (outcome->total == 0 && invocation->count == 0 && output_is_terminal() && !json_output)
+		notice("nothing has changed since the last save; 'mbctl log' shows earlier "
+		       "changes");
+	return EXIT_DONE;
+}
+
+int run_rollback(const struct invocation *invocation)
+{
+	struct request request = { 0 };
+
+	if (option_given(invocation, OPTION_CHANGE) == (invocation->count > 0))
+		fail_usage(invocation, "give either a version from 'mbctl history', or --change "
+				       "with a number from 'mbctl log'");
+	request_add_option(&request, invocation, OPTION_CHANGE, "UNDO");
+	if (invocation->count > 0)
+		request_add(&request, "RESTOREHISTORY", version_argument(invocation, 0, NULL));
+	if (invocation->count > 1)
+		request_add(&request, "PATH", argument_key(invocation, 1));
+	return run_outcome(&request, invocation, NULL);
+}

@@ -1,0 +1,148 @@
+#include "client/mbctl/keys.h"
+
+#include "client/mbctl/failure.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/outcome.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/progress.h"
+#include "client/mbctl/scratch.h"
+#include "protocol/text.h"
+
+struct draft draft_open(const char *path, bool or_above)
+{
+	for (struct draft draft = { .path = path };; draft.path = key_parent(draft.path)) {
+		mb_status status = mb_open_key(session(), MB_ROOT, draft.path, MB_WRITE,
+					       session_timeout(), &draft.handle);
+
+		if (status != MB_PATH_NOT_FOUND || !or_above || key_is_root(draft.path)) {
+			check(status);
+			return draft;
+		}
+	}
+}
+
+struct draft snapshot_open(const char *path)
+{
+	OWNED mb_handle_info *info = NULL;
+	mb_handle handle;
+
+	check(mb_open_key(session(), MB_ROOT, path, MB_SNAPSHOT, 0, &handle));
+	check(mb_get_handle_info(session(), handle, &info));
+	return (struct draft){ handle, scratch_copy(span_of(info->path)) };
+}
+
+const char *draft_path(const struct draft *draft, const char *path)
+{
+	return key_below(draft->path, path);
+}
+
+int draft_finish(const struct draft *draft, const struct invocation *invocation)
+{
+	struct request request = { 0 };
+	OWNED mb_outcome *outcome = NULL;
+	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+
+	request_add(&request, "PENDING", number_text(draft->handle));
+	request_add_show(&request, invocation);
+	check(request_outcome(&request, &outcome));
+	check((dry_run ? mb_abort_key : mb_close_key)(session(), draft->handle));
+	return print_outcome(outcome, dry_run, NULL);
+}
+
+static mb_subtree *fetch_page(const struct draft *draft, const char *path, unsigned flags,
+			      const mb_subtree *previous, bool *more)
+{
+	struct request request = { 0 };
+	mb_subtree *page;
+
+	request_add(&request, "DUMP", number_text(draft->handle), draft_path(draft, path));
+	if (previous)
+		request_add(&request, "AFTER", previous->keys[previous->count - 1].path);
+	if (flags & MB_KEYS_ONLY)
+		request_add(&request, "KEYSONLY");
+	if (flags & MB_REVEAL)
+		request_add(&request, "REVEAL");
+
+	OWNED mb_reply *reply = request_send(&request);
+
+	check_decoded(mb_decode_subtree(reply, &page));
+	*more = page->count > 0 && mb_reply_number(mb_reply_item(reply, 2));
+	return page;
+}
+
+bool draft_walk(const struct draft *draft, const char *path, unsigned flags, key_visitor *visit,
+		void *context)
+{
+	OWNED mb_subtree *page = NULL;
+	size_t visited = 0;
+
+	for (bool more = true; more;) {
+		mb_subtree *next = fetch_page(draft, path, flags, page, &more);
+
+		mb_free(page);
+		page = next;
+		for (const mb_key *key = page->keys; key < page->keys + page->count; key++) {
+			void *mark = scratch_mark();
+			bool go_on =
+				visit(context, key_join(draft->path, key->path), &key->records);
+
+			scratch_release(mark);
+			if (!go_on)
+				return false;
+		}
+		progress_count_keys(visited += page->count);
+	}
+	return true;
+}
+
+static mb_status first_child(mb_handle handle, const char *path, mb_reply **names)
+{
+	struct request request = { 0 };
+
+	request_add(&request, "ENUMKEYS", number_text(handle), path, "COUNT", "1");
+	return request_try(&request, names);
+}
+
+bool key_exists(mb_handle handle, const char *path)
+{
+	return first_child(handle, path, NULL) == MB_OK;
+}
+
+bool key_has_children(mb_handle handle, const char *path)
+{
+	OWNED mb_reply *names = NULL;
+
+	check(first_child(handle, path, &names));
+	return mb_reply_size(names) > 0;
+}
+
+/* Mends the names one by one, from the top. */
+static const char *mend(const char *path)
+{
+	if (key_is_root(path) || key_exists(MB_ROOT, path))
+		return path;
+
+	const char *parent = mend(key_parent(path));
+	struct suggestion suggestion = { .typed = span_of(key_name(path)) };
+	OWNED mb_names *names = NULL;
+
+	if (!parent)
+		return NULL;
+	path = key_join(parent, key_name(path));
+	if (key_exists(MB_ROOT, path))
+		return path;
+	if (mb_enum_keys(session(), MB_ROOT, parent, &names) != MB_OK)
+		return NULL;
+	for (size_t i = 0; i < names->count; i++)
+		suggestion_offer(&suggestion, names->items[i]);
+	return suggestion.best ? key_join(parent, suggestion.best) : NULL;
+}
+
+const char *key_suggest(const char *path)
+{
+	/* The IIS scripts leave out /LM. */
+	const char *local = key_join("/LM", path);
+	const char *meant = key_exists(MB_ROOT, local) ? local : mend(path);
+
+	return meant && strcmp(meant, path) != 0 ? meant : NULL;
+}

@@ -1,0 +1,35 @@
+/* Keys in the daemon: finding them, locking them, and walking through them. */
+#pragma once
+
+#include "client/mbctl/session.h"
+
+/* An open handle, and the key that it is on. */
+struct draft {
+	mb_handle handle;
+	const char *path;
+};
+
+/* With `or_above`, a key that does not exist yet is stood in for by its nearest ancestor. */
+struct draft draft_open(const char *path, bool or_above);
+
+/* Its path is spelled as the daemon has it. */
+struct draft snapshot_open(const char *path);
+
+/* A path that the handle covers, relative to it. */
+const char *draft_path(const struct draft *draft, const char *path);
+
+/* Shows the changes, and commits them unless --dry-run was given. */
+int draft_finish(const struct draft *draft, const struct invocation *invocation);
+
+/* Returns false to stop. Its scratch memory is released after each key. */
+typedef bool key_visitor(void *context, const char *path, const mb_records *records);
+
+/* Visits a subtree a page at a time, parents first, and says whether it reached the end. */
+bool draft_walk(const struct draft *draft, const char *path, unsigned flags, key_visitor *visit,
+		void *context);
+
+bool key_exists(mb_handle handle, const char *path);
+bool key_has_children(mb_handle handle, const char *path);
+
+/* A key that exists, and that this missing one may be a slip for; or NULL. */
+const char *key_suggest(const char *path);

@@ -1,0 +1,214 @@
+#include "client/mbctl/options.h"
+
+#include "client/mbctl/commands.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/scratch.h"
+#include "protocol/text.h"
+
+#include <ctype.h>
+
+_Static_assert(OPTION_END <= 64, "a set of options is 64 bits");
+
+const struct option_row option_rows[OPTION_END] = {
+#define X(id, name, letter, value, help) { name, letter, value, help },
+	OPTIONS(X)
+#undef X
+};
+
+struct parser {
+	struct invocation result;
+	struct given_option **tail;
+	const char *const *word, *const *end;
+	bool lenient;
+};
+
+void fail_usage(const struct invocation *invocation, const char *format, ...)
+{
+	const struct command *command = invocation->command;
+	va_list arguments;
+
+	va_start(arguments, format);
+	const char *message = scratch_vprintf(format, arguments);
+
+	va_end(arguments);
+	if (!failure.hint && command)
+		failure.hint = scratch_printf("Usage: mbctl %s  (more with --help)",
+					      command_usage(command));
+	if (!failure.hint)
+		failure.hint = "'mbctl --help' lists the commands and options.";
+	fail(EXIT_USAGE, "%s", message);
+}
+
+/* `typed` is "--name" or "-x". */
+static enum option find_option(uint64_t among, struct span typed)
+{
+	for (enum option option = 0; option < OPTION_END; option++) {
+		const struct option_row *row = &option_rows[option];
+		struct span name = { typed.data + 2, typed.size - 2 };
+
+		if (option_in(among, option) &&
+		    (typed.data[1] == '-' ? span_equal(name, span_of(row->name))
+					  : typed.data[1] == row->letter))
+			return option;
+	}
+	return OPTION_END;
+}
+
+static _Noreturn void fail_unknown_option(const struct invocation *invocation, struct span typed)
+{
+	const struct command *command = invocation->command;
+	const char *word = scratch_copy(typed);
+	struct suggestion suggestion = { .typed = span_of(word + strspn(word, "-")) };
+
+	for (enum option option = 0; option < OPTION_END; option++)
+		if (option_in(GLOBAL_OPTIONS | (command ? command->options : 0), option))
+			suggestion_offer(&suggestion, option_rows[option].name);
+	if (suggestion.best)
+		failure.hint = scratch_printf("Did you mean --%s?", suggestion.best);
+	else if (command && command->options & WITH(STDIN))
+		failure.hint = "Put -- before a value that starts with a dash.";
+	fail_usage(invocation, "%s has no option %s", command ? command->name : "mbctl", word);
+}
+
+static void take_option(struct parser *parser, const char *word)
+{
+	struct invocation *result = &parser->result;
+	struct span typed = { word, word[1] == '-' ? strcspn(word, "=") : 2 };
+	const char *value = word[typed.size] ? word + typed.size + (word[1] == '-') : NULL;
+	enum option option = find_option(result->command ? result->command->options : 0, typed);
+
+	if (option == OPTION_END)
+		option = find_option(result->command ? GLOBAL_OPTIONS : UINT64_MAX, typed);
+	if (option == OPTION_END || (value && !option_rows[option].value)) {
+		if (!parser->lenient)
+			fail_unknown_option(result, span_of(word));
+		return;
+	}
+	if (option_rows[option].value && !value) {
+		if (parser->word == parser->end) {
+			result->awaited = option;
+			return;
+		}
+		value = *parser->word++;
+	}
+	*parser->tail = scratch_allocate(sizeof(**parser->tail));
+	**parser->tail = (struct given_option){ .option = option, .value = value ? value : "" };
+	parser->tail = &(*parser->tail)->next;
+}
+
+static void take_argument(struct parser *parser, const char *word)
+{
+	struct invocation *result = &parser->result;
+	const struct command *command = result->command;
+
+	if (!command) {
+		result->command = command_find(word);
+		if (!result->command && !parser->lenient)
+			fail_unknown_command(word);
+		return;
+	}
+
+	const struct command *inner =
+		result->count == 0 && *word
+			? command_find(scratch_printf("%s %s", command->name, word))
+			: NULL;
+
+	if (inner) {
+		result->command = inner;
+		return;
+	}
+	if (strcmp(command_argument(command, result->count), "CMD") == 0)
+		result->options_ended = true;
+	result->arguments[result->count++] = word;
+}
+
+struct invocation invocation_parse(const char *const *words, size_t count, bool lenient)
+{
+	struct parser parser = { .word = words, .end = words + count, .lenient = lenient };
+
+	parser.result.arguments = scratch_allocate((count + 1) * sizeof(char *));
+	parser.result.awaited = OPTION_END;
+	parser.tail = &parser.result.options;
+	while (parser.word < parser.end) {
+		const char *word = *parser.word++;
+
+		if (parser.result.options_ended || word[0] != '-' || !word[1] ||
+		    isdigit((unsigned char)word[1]))
+			take_argument(&parser, word);
+		else if (strcmp(word, "--") == 0)
+			parser.result.options_ended = true;
+		else
+			take_option(&parser, word);
+	}
+	return parser.result;
+}
+
+static void check_option(const struct invocation *invocation, const struct given_option *given)
+{
+	const struct option_row *row = &option_rows[given->option];
+	uint64_t most = given->option == OPTION_TIMEOUT ? UINT32_MAX : INT64_MAX, number;
+
+	if (!option_in(GLOBAL_OPTIONS | invocation->command->options, given->option))
+		fail_unknown_option(invocation, span_of(scratch_printf("--%s", row->name)));
+	if (row->value && (strcmp(row->value, "N") == 0 || strcmp(row->value, "MS") == 0) &&
+	    (!text_to_number(span_of(given->value), &number) || number > most))
+		fail_usage(invocation, "--%s needs a number, not \"%s\"", row->name, given->value);
+}
+
+void invocation_check(const struct invocation *invocation)
+{
+	const struct command *command = invocation->command;
+
+	if (invocation->awaited != OPTION_END)
+		fail_usage(invocation, "--%s needs a value", option_rows[invocation->awaited].name);
+	if (!command)
+		fail_usage(invocation, "no command was given");
+	for (const struct given_option *given = invocation->options; given; given = given->next)
+		check_option(invocation, given);
+	if (invocation->count < command_least_arguments(command))
+		fail_usage(invocation, "%s needs %s", command->name,
+			   command_argument(command, invocation->count));
+	for (size_t i = 0; i < invocation->count; i++)
+		if (!*command_argument(command, i))
+			fail_usage(invocation, "\"%s\" is one argument too many",
+				   invocation->arguments[i]);
+	options_exclude(invocation, OPTION_SOCKET, OPTION_FILE);
+	options_exclude(invocation, OPTION_MERGE, OPTION_OVERWRITE);
+	options_exclude(invocation, OPTION_PASSWORD, OPTION_PASSWORD_FILE);
+}
+
+const char *option_text(const struct invocation *invocation, enum option option)
+{
+	const char *value = NULL;
+
+	for (const struct given_option *given = invocation->options; given; given = given->next)
+		if (given->option == option)
+			value = given->value;
+	return value;
+}
+
+bool option_given(const struct invocation *invocation, enum option option)
+{
+	return option_text(invocation, option) != NULL;
+}
+
+uint64_t option_number(const struct invocation *invocation, enum option option, uint64_t absent)
+{
+	const char *text = option_text(invocation, option);
+	uint64_t number;
+
+	return text && text_to_number(span_of(text), &number) ? number : absent;
+}
+
+void options_exclude(const struct invocation *invocation, enum option a, enum option b)
+{
+	if (option_given(invocation, a) && option_given(invocation, b))
+		fail_usage(invocation, "--%s and --%s do not go together", option_rows[a].name,
+			   option_rows[b].name);
+}
+
+const char *argument_key(const struct invocation *invocation, size_t index)
+{
+	return key_normalize(index < invocation->count ? invocation->arguments[index] : "/");
+}

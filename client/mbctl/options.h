@@ -1,0 +1,125 @@
+/* Every option, declared once, and a command line taken apart. */
+#pragma once
+
+#include "protocol/buffer.h"
+
+#include <stdint.h>
+
+/* identifier, name, letter, name of its value, help. Two commands may give one name two meanings.
+ */
+#define OPTIONS(X) \
+	X(SOCKET, "socket", 0, "SOCKET", \
+	  "the daemon's socket; default $METABASE_SOCKET, then the system's") \
+	X(FILE, "file", 0, "XML", \
+	  "answer a reading command from this file, with no running daemon") \
+	X(JSON, "json", 0, NULL, "print JSON, errors included") \
+	X(TIMEOUT, "timeout", 0, "MS", "how long to wait for a lock; default 5000") \
+	X(HELP, "help", 'h', NULL, "show help") \
+	X(RELEASE, "version", 0, NULL, "show the version of mbctl") \
+	X(LOCAL, "local", 0, NULL, "only what the key itself sets") \
+	X(DEFAULT, "default", 0, NULL, "fall back on the schema's default") \
+	X(REVEAL, "reveal", 0, NULL, "print secrets") \
+	X(DEPTH, "depth", 0, "N", "go no more than N levels down") \
+	X(STDIN, "stdin", 0, NULL, \
+	  "take the value from standard input; a terminal does not echo it") \
+	X(TYPE, "type", 0, "TYPE", \
+	  "DWORD, STRING, EXPANDSZ, MULTISZ or BINARY, for an id that the schema lacks") \
+	X(USER_TYPE, "user-type", 0, "NAME", "the user type, by name or number") \
+	X(ATTRIBUTES, "attributes", 0, "NAMES", "the attributes, such as 'INHERIT | SECURE'") \
+	X(IF_UNCHANGED, "if-unchanged", 0, "N", \
+	  "refuse if the key has changed since change number N") \
+	X(RECURSIVE, "recursive", 'r', NULL, "remove the keys below it too") \
+	X(INHERITED, "inherited", 0, NULL, "include the values that the key inherits") \
+	X(NODE_ONLY, "node-only", 0, NULL, "only the key, without those below it") \
+	X(MERGE, "merge", 0, NULL, "keep what only the destination has") \
+	X(OVERWRITE, "overwrite", 0, NULL, "replace one that exists") \
+	X(PRUNE, "prune", 0, "PATH", \
+	  "also remove the keys and values at and below PATH that the file lacks") \
+	X(READ, "read", 0, NULL, "take a read handle, which other readers share") \
+	X(BREAK, "break", 0, "N", "take handle N from its holder, and discard its changes") \
+	X(SINCE_NUMBER, "since", 0, "N", "start after change number N") \
+	X(SINCE, "since", 0, "WHEN", \
+	  "only after a change number, a date (2026-03-01 14:30) or an age (2h)") \
+	X(COUNT, "count", 'n', "N", "stop after N transactions") \
+	X(PATH, "path", 0, "PATH", "only at and below this key") \
+	X(CHANGE, "change", 0, "N", "undo transaction N alone") \
+	X(RESUME, "resume", 0, "FILE", "go on with the text that an earlier edit kept") \
+	X(FORCE, "force", 0, NULL, "win over changes that others made meanwhile") \
+	X(VERSION, "version", 0, "N", "the backup's version, 0 to 9999") \
+	X(DELETE, "delete", 0, NULL, "delete the backup's highest version, or the one given") \
+	X(PASSWORD_FILE, "password-file", 0, "FILE", \
+	  "take the password from FILE; - is standard input, or a prompt") \
+	X(PASSWORD, "password", 0, "TEXT", "the password itself, which ps shows to other users") \
+	X(CLASSES, "classes", 0, NULL, "list the key types instead") \
+	X(INHERIT, "inherit", 0, NULL, "the keys below one that sets it inherit it") \
+	X(SECURE, "secure", 0, NULL, "its values are secrets") \
+	X(VOLATILE, "volatile", 0, NULL, "its values never reach the disk") \
+	X(CLASS, "class", 0, "KEYTYPE", "add it to this key type; may be repeated") \
+	X(ID, "id", 0, "N", "its id, instead of a free one") \
+	X(MIN, "min", 0, "N", "its least value") \
+	X(MAX, "max", 0, "N", "its greatest value") \
+	X(DEFAULT_VALUE, "default", 0, "VALUE", "its default") \
+	X(FLAG, "flag", 0, "NAME=MASK", "a name for some of its bits; may be repeated") \
+	X(DESCRIPTION, "description", 0, "TEXT", "what it is for") \
+	X(DRY_RUN, "dry-run", 0, NULL, "show what would change, and change nothing") \
+	X(SHOW, "show", 0, "N", \
+	  "list at most N changes of a transaction or difference; default 10000") \
+	X(MESSAGE, "message", 'm', "TEXT", "say why, for the log")
+
+enum option {
+#define X(id, name, letter, value, help) OPTION_##id,
+	OPTIONS(X)
+#undef X
+	OPTION_END
+};
+
+#define WITH(id) (UINT64_C(1) << OPTION_##id)
+#define GLOBAL_OPTIONS \
+	(WITH(SOCKET) | WITH(FILE) | WITH(JSON) | WITH(TIMEOUT) | WITH(HELP) | WITH(RELEASE))
+
+struct option_row {
+	const char *name;
+	char letter;
+	const char *value, *help;
+};
+
+extern const struct option_row option_rows[OPTION_END];
+
+static inline bool option_in(uint64_t set, size_t option)
+{
+	return set >> option & 1;
+}
+
+struct given_option {
+	struct given_option *next;
+	enum option option;
+	const char *value;
+};
+
+/* In scratch memory. */
+struct invocation {
+	const struct command *command; /* NULL if there is none */
+	const char **arguments;	       /* a NULL follows the last */
+	size_t count;
+	struct given_option *options; /* in the order given */
+	bool options_ended;
+	enum option awaited; /* the last word is this option, without its value; or OPTION_END */
+};
+
+/* A lenient parse, of a line that is still being typed, passes over what it does not know. */
+struct invocation invocation_parse(const char *const *words, size_t count, bool lenient);
+
+/* Fails unless the command has the arguments and options that it takes. */
+void invocation_check(const struct invocation *invocation);
+
+_Noreturn void fail_usage(const struct invocation *invocation, const char *format, ...)
+	PRINTF_LIKE(2, 3);
+
+/* The last value given, "" for an option that takes none, or NULL. */
+const char *option_text(const struct invocation *invocation, enum option option);
+bool option_given(const struct invocation *invocation, enum option option);
+uint64_t option_number(const struct invocation *invocation, enum option option, uint64_t absent);
+void options_exclude(const struct invocation *invocation, enum option a, enum option b);
+
+/* The argument as a key's path; the root if it is absent. */
+const char *argument_key(const struct invocation *invocation, size_t index);

@@ -1,0 +1,122 @@
+#include "client/mbctl/outcome.h"
+
+#include "client/mbctl/changes.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+
+enum {
+	USUALLY_SHOWN = 10000
+};
+
+void request_add_show(struct request *request, const struct invocation *invocation)
+{
+	request_add(request, "SHOW",
+		    number_text(option_number(invocation, OPTION_SHOW, USUALLY_SHOWN)));
+}
+
+mb_status request_outcome(struct request *request, mb_outcome **outcome)
+{
+	OWNED mb_reply *reply = NULL;
+	mb_status status = request_try(request, &reply);
+
+	if (status == MB_OK)
+		check_decoded(mb_decode_outcome(reply, outcome));
+	return status;
+}
+
+int run_outcome(struct request *request, const struct invocation *invocation, const char *file)
+{
+	OWNED mb_outcome *outcome = NULL;
+
+	request_add_option(request, invocation, OPTION_DRY_RUN, "DRYRUN");
+	request_add_show(request, invocation);
+	check(request_outcome(request, &outcome));
+	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), file);
+}
+
+const char *problem_text(const mb_problem *problem, const char *file)
+{
+	const char *const subjects[] = { problem->path, problem->property };
+	struct buffer text = { 0 };
+
+	if (file)
+		buffer_printf(&text, "%s: ",
+			      place_text((struct place){ file, problem->line, problem->column }));
+	if (!problem->is_error)
+		buffer_append_string(&text, "warning: ");
+	for (size_t i = 0; i < COUNT_OF(subjects); i++)
+		if (*subjects[i] && !strstr(problem->message, subjects[i]))
+			buffer_printf(&text, "%s: ", subjects[i]);
+	buffer_append_string(&text, problem->message);
+	return scratch_take(&text);
+}
+
+json_t *problem_json(const mb_problem *problem, const char *file)
+{
+	return json_pack("{ss so sI sI so so so}", "severity",
+			 problem->is_error ? "error" : "warning", "file", json_text(file), "line",
+			 (json_int_t)problem->line, "column", (json_int_t)problem->column, "path",
+			 json_text(problem->path), "property", json_text(problem->property),
+			 "message", json_text(problem->message));
+}
+
+size_t outcome_errors(const mb_outcome *outcome)
+{
+	size_t errors = 0;
+
+	for (size_t i = 0; i < outcome->problem_count; i++)
+		errors += outcome->problems[i].is_error != 0;
+	return errors;
+}
+
+void notice_problems(const mb_outcome *outcome, const char *file)
+{
+	for (size_t i = 0; i < outcome->problem_count; i++)
+		notice("%s", problem_text(&outcome->problems[i], file));
+}
+
+static json_t *outcome_json(const mb_outcome *outcome, bool dry_run, const char *file)
+{
+	json_t *problems = json_array();
+
+	for (size_t i = 0; i < outcome->problem_count; i++)
+		json_array_append_new(problems, problem_json(&outcome->problems[i], file));
+	return json_pack("{sb sb so* sI so so}", "changed", outcome->total > 0, "dry_run", dry_run,
+			 "number",
+			 outcome->number ? json_integer((json_int_t)outcome->number) : NULL,
+			 "total", (json_int_t)outcome->total, "changes",
+			 changes_json(outcome->changes, outcome->count), "problems", problems);
+}
+
+static void print_summary(const mb_outcome *outcome, bool dry_run)
+{
+	const char *changes = plural(outcome->total, "change");
+
+	if (outcome->total == 0 && outcome->number == 0)
+		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
+	else if (dry_run)
+		print_line(PLAIN, "Dry run: %s would be made.", changes);
+	else if (outcome->number)
+		print_line(PLAIN, "Made %s, as transaction %" PRIu64 ".", changes, outcome->number);
+	else
+		print_line(PLAIN, "Made %s.", changes);
+}
+
+int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file)
+{
+	size_t errors = outcome_errors(outcome);
+
+	if (json_output)
+		print_json(outcome_json(outcome, dry_run, file));
+	else
+		notice_problems(outcome, file);
+	if (errors > 0)
+		fail(EXIT_INVALID, "%s; %s", plural(errors, "error"),
+		     outcome->number ? "the rest was committed" : "nothing changed");
+	if (!json_output) {
+		print_changes(outcome->changes, outcome->count, outcome->total, "");
+		print_summary(outcome, dry_run);
+	}
+	return EXIT_DONE;
+}

@@ -1,0 +1,275 @@
+#include "client/mbctl/output.h"
+
+#include "client/mbctl/failure.h"
+#include "client/mbctl/progress.h"
+#include "client/mbctl/scratch.h"
+#include "protocol/text.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <utf8proc.h>
+
+struct row {
+	enum style style;
+	const char *cells[TABLE_MOST_COLUMNS];
+};
+
+bool json_output;
+static bool terminal, regular_file, coloured;
+
+static void *allocate_json(size_t size)
+{
+	return allocated(malloc(size));
+}
+
+void output_init(void)
+{
+	const char *no_colour = getenv("NO_COLOR"), *term = getenv("TERM");
+	struct stat status;
+
+	terminal = isatty(STDOUT_FILENO);
+	regular_file = fstat(STDOUT_FILENO, &status) == 0 && S_ISREG(status.st_mode);
+	coloured = terminal && !(no_colour && *no_colour) && !(term && strcmp(term, "dumb") == 0);
+	/* A closed pipe ends us quietly, even under a parent that ignores the signal. */
+	signal(SIGPIPE, SIG_DFL);
+	json_set_alloc_funcs(allocate_json, free);
+}
+
+bool output_is_terminal(void)
+{
+	return terminal;
+}
+
+static void fail_to_write(void)
+{
+	fail(EXIT_OTHER, "cannot write to standard output: %s", strerror(errno));
+}
+
+void output_flush(void)
+{
+	if (fflush(stdout) != 0)
+		fail_to_write();
+}
+
+void print_exact(struct span bytes)
+{
+	/* What goes into a pipe may come out on the screen too. */
+	if (!regular_file)
+		progress_stop();
+	if (fwrite(bytes.data, 1, bytes.size, stdout) != bytes.size)
+		fail_to_write();
+}
+
+void print_newline(void)
+{
+	print_exact(span_of("\n"));
+}
+
+PRINTF_LIKE(2, 0) static void print_styled(enum style style, const char *format, va_list arguments)
+{
+	static const int codes[] = {
+		[BOLD] = 1, [FAINT] = 2, [RED] = 31, [GREEN] = 32, [YELLOW] = 33
+	};
+	CLEANUP(buffer_deinit) struct buffer text = { 0 }, out = { 0 };
+	bool styled = coloured && style != PLAIN;
+
+	buffer_vprintf(&text, format, arguments);
+	if (styled)
+		buffer_printf(&out, "\033[%dm", codes[style]);
+	text_append_printable(&out, buffer_span(&text));
+	if (styled)
+		buffer_append_string(&out, "\033[0m");
+	print_exact(buffer_span(&out));
+}
+
+void print(enum style style, const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	print_styled(style, format, arguments);
+	va_end(arguments);
+}
+
+void print_line(enum style style, const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	print_styled(style, format, arguments);
+	va_end(arguments);
+	print_newline();
+}
+
+/* What jansson leaves raw, although it steers a terminal or is not allowed in YAML. */
+static bool needs_escape(uint32_t character)
+{
+	utf8proc_category_t category = utf8proc_category((int32_t)character);
+
+	return character <= 0xffff &&
+	       (category == UTF8PROC_CATEGORY_CC || category == UTF8PROC_CATEGORY_CF ||
+		category == UTF8PROC_CATEGORY_CN || category == UTF8PROC_CATEGORY_ZL ||
+		category == UTF8PROC_CATEGORY_ZP);
+}
+
+static int append_escaped(const char *data, size_t size, void *out)
+{
+	size_t start = 0;
+
+	for (size_t i = 0; i < size; i++) {
+		uint32_t character;
+
+		if ((unsigned char)data[i] < 0x7f)
+			continue;
+		size_t width = text_decode((struct span){ data + i, size - i }, &character);
+
+		if (width > 0 && needs_escape(character)) {
+			buffer_append(out, data + start, i - start);
+			buffer_printf(out, "\\u%04x", character);
+			start = i + width;
+		}
+	}
+	buffer_append(out, data + start, size - start);
+	return 0;
+}
+
+void append_json(struct buffer *out, const json_t *value)
+{
+	if (json_dump_callback(value, append_escaped, out, JSON_ENCODE_ANY) != 0)
+		allocated(NULL);
+}
+
+static void print_json_after(const char *prefix, json_t *value)
+{
+	CLEANUP(buffer_deinit) struct buffer line = { 0 };
+
+	buffer_append_string(&line, prefix);
+	append_json(&line, value);
+	print_exact(buffer_span(&line));
+	json_decref(value);
+}
+
+void print_json(json_t *value)
+{
+	print_json_after("", value);
+	print_newline();
+}
+
+void print_json_item(size_t *count, json_t *item)
+{
+	print_json_after((*count)++ == 0 ? "[\n  " : ",\n  ", item);
+}
+
+void print_json_end(size_t count)
+{
+	print_exact(span_of(count == 0 ? "[]\n" : "\n]\n"));
+}
+
+int print_done(void)
+{
+	if (json_output)
+		print_json(json_pack("{sb}", "ok", true));
+	return EXIT_DONE;
+}
+
+json_t *json_text(const char *text)
+{
+	json_t *string = text ? json_string(text) : json_null();
+
+	return string ? string : allocated(json_string(printable(text)));
+}
+
+const char *printable(const char *text)
+{
+	struct buffer out = { 0 };
+
+	text_append_printable(&out, span_of(text));
+	return scratch_take(&out);
+}
+
+const char *number_text(uint64_t number)
+{
+	return scratch_printf("%" PRIu64, number);
+}
+
+const char *plural(uint64_t count, const char *noun)
+{
+	return scratch_printf("%" PRIu64 " %s%s", count, noun, count == 1 ? "" : "s");
+}
+
+static int display_width(const char *text)
+{
+	struct span rest = span_of(text);
+	uint32_t character;
+	int width = 0;
+
+	for (size_t size; (size = text_decode(rest, &character)) > 0; rest.size -= size) {
+		width += utf8proc_charwidth((int32_t)character);
+		rest.data += size;
+	}
+	return width;
+}
+
+void table_add_row(struct table *table, enum style style, const char *const *cells)
+{
+	struct row row = { .style = style };
+
+	for (size_t i = 0; i < TABLE_MOST_COLUMNS && cells[i]; i++)
+		row.cells[i] = printable(cells[i]);
+	buffer_append(&table->rows, &row, sizeof(row));
+}
+
+static struct row heading_row(const char *heading)
+{
+	struct row row = { .style = BOLD };
+	char *rest = heading ? scratch_copy(span_of(heading)) : NULL;
+
+	for (size_t i = 0; i < TABLE_MOST_COLUMNS && rest; i++)
+		row.cells[i] = strsep(&rest, "\t");
+	return row;
+}
+
+static void measure_row(const struct row *row, int *widths)
+{
+	for (size_t i = 0; i < TABLE_MOST_COLUMNS && row->cells[i]; i++) {
+		int width = display_width(row->cells[i]);
+
+		widths[i] = width > widths[i] ? width : widths[i];
+	}
+}
+
+static void print_row(const struct row *row, const int *widths)
+{
+	CLEANUP(buffer_deinit) struct buffer line = { 0 };
+	int gap = 0;
+
+	for (size_t i = 0; i < TABLE_MOST_COLUMNS && row->cells[i]; i++) {
+		if (*row->cells[i]) {
+			buffer_printf(&line, "%*s%s", gap, "", row->cells[i]);
+			gap = 0;
+		}
+		gap += widths[i] - display_width(row->cells[i]) + 2;
+	}
+	print_line(row->style, "%s", buffer_string(&line));
+}
+
+void table_print(struct table *table)
+{
+	const struct row *rows = (const void *)table->rows.data,
+			 heading = heading_row(table->heading);
+	size_t count = table->rows.size / sizeof(*rows);
+	int widths[TABLE_MOST_COLUMNS] = { 0 };
+
+	measure_row(&heading, widths);
+	for (size_t i = 0; i < count; i++)
+		measure_row(&rows[i], widths);
+	if (table->heading && count > 0)
+		print_row(&heading, widths);
+	for (size_t i = 0; i < count; i++)
+		print_row(&rows[i], widths);
+	buffer_deinit(&table->rows);
+}

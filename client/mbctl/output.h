@@ -1,0 +1,67 @@
+/* Standard output. Only print_exact lets a control character through. */
+#pragma once
+
+#include "protocol/buffer.h"
+
+#include <jansson.h>
+#include <stdint.h>
+
+enum style {
+	PLAIN,
+	BOLD,
+	FAINT,
+	RED,
+	GREEN,
+	YELLOW,
+};
+
+/* Whether --json was given. */
+extern bool json_output;
+
+void output_init(void);
+bool output_is_terminal(void);
+
+/* Ends the program if anything could not be written. */
+void output_flush(void);
+
+void print(enum style style, const char *format, ...) PRINTF_LIKE(2, 3);
+void print_line(enum style style, const char *format, ...) PRINTF_LIKE(2, 3);
+void print_newline(void);
+void print_exact(struct span bytes);
+
+/* Prints one line, and takes the reference. */
+void print_json(json_t *value);
+
+/* Prints an array an item at a time, and takes the references. `count` starts at 0. */
+void print_json_item(size_t *count, json_t *item);
+void print_json_end(size_t count);
+
+/* What a command without a result says: nothing, unless in JSON. Returns the exit status. */
+int print_done(void);
+
+/* JSON on one line that is safe on a terminal, and whose strings are also good YAML. */
+void append_json(struct buffer *out, const json_t *value);
+
+/* NULL is null. Invalid UTF-8, which JSON cannot carry, becomes visible escapes. */
+json_t *json_text(const char *text);
+
+const char *printable(const char *text);
+const char *number_text(uint64_t number);
+const char *plural(uint64_t count, const char *noun);
+
+/* Rows whose columns line up. All zeroes is an empty table without a heading. */
+struct table {
+	const char *heading; /* the titles, with a tab between them */
+	struct buffer rows;
+};
+
+enum {
+	TABLE_MOST_COLUMNS = 8
+};
+
+#define table_add(table, style, ...) \
+	table_add_row(table, style, (const char *[TABLE_MOST_COLUMNS]){ __VA_ARGS__ })
+void table_add_row(struct table *table, enum style style, const char *const *cells);
+
+/* Also frees the rows. */
+void table_print(struct table *table);

@@ -1,0 +1,183 @@
+/* get, show, ls, tree and find. */
+#include "client/mbctl/commands.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/keys.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/values.h"
+#include "protocol/record.h"
+
+#include <stdlib.h>
+
+static unsigned read_flags(const struct invocation *invocation)
+{
+	return (option_given(invocation, OPTION_LOCAL) ? 0 : MB_INHERIT) |
+	       (option_given(invocation, OPTION_DEFAULT) ? MB_DEFAULT : 0) |
+	       (option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0);
+}
+
+static void print_bare(const mb_record *record)
+{
+	mb_names lines = record_lines(record);
+
+	for (size_t i = 0; i < lines.count; i++) {
+		print_exact(
+			span_of(output_is_terminal() ? printable(lines.items[i]) : lines.items[i]));
+		print_newline();
+	}
+}
+
+int run_get(const struct invocation *invocation)
+{
+	OWNED mb_record *record = NULL;
+	unsigned flags = read_flags(invocation);
+
+	check(mb_get_record(session(), MB_ROOT, argument_key(invocation, 0),
+			    invocation->arguments[1], flags, &record));
+	if (record_is_secret(record) && !(flags & MB_REVEAL))
+		fail(EXIT_DENIED, "%s is a secret; --reveal prints it", record->name);
+	if (record->marks & MB_MARK_SEALED)
+		notice("%s cannot be opened here; this is its sealed form", record->name);
+	if (json_output)
+		print_json(record_value_json(record));
+	else
+		print_bare(record);
+	return EXIT_DONE;
+}
+
+/* KeyType, and then by name. */
+static int compare_records(const void *left, const void *right)
+{
+	const mb_record *a = left, *b = right;
+	int order = (b->id == ID_KEY_TYPE) - (a->id == ID_KEY_TYPE);
+
+	return order ? order : strcasecmp(a->name, b->name);
+}
+
+static void show_json(const mb_record *records, size_t count, const char *path)
+{
+	json_t *all = json_object();
+
+	for (const mb_record *record = records; record < records + count; record++)
+		json_object_set_new(
+			all, record->name,
+			json_pack("{so so sb sI ss sI sI}", "value", record_value_json(record),
+				  "from", json_text(record->origin ? record->origin : path),
+				  "inherited", record->origin != NULL, "id", (json_int_t)record->id,
+				  "type", type_name(record->value.type), "user_type",
+				  (json_int_t)record->user_type, "attributes",
+				  (json_int_t)record->attributes));
+	print_json(all);
+}
+
+static void show_table(const mb_record *records, size_t count, const char *path)
+{
+	struct table table = { .heading = "PROPERTY\tFROM\tVALUE" };
+
+	for (const mb_record *record = records; record < records + count; record++) {
+		mb_names lines = record_lines(record);
+		enum style style = record->origin ? FAINT : PLAIN;
+
+		table_add(&table, style, record->name, record->origin ? record->origin : path,
+			  lines.count ? lines.items[0] : "");
+		for (size_t i = 1; i < lines.count; i++)
+			table_add(&table, style, "", "", lines.items[i]);
+	}
+	table_print(&table);
+}
+
+int run_show(const struct invocation *invocation)
+{
+	struct draft key = snapshot_open(argument_key(invocation, 0));
+	OWNED mb_records *records = NULL;
+
+	check(mb_get_all_data(session(), key.handle, "", read_flags(invocation), 0, MB_NONE,
+			      &records));
+
+	mb_record *sorted = scratch_allocate(records->count * sizeof(*sorted));
+
+	for (size_t i = 0; i < records->count; i++)
+		sorted[i] = records->items[i];
+	qsort(sorted, records->count, sizeof(*sorted), compare_records);
+	(json_output ? show_json : show_table)(sorted, records->count, key.path);
+	return EXIT_DONE;
+}
+
+static int print_names(const mb_names *names)
+{
+	size_t printed = 0;
+
+	for (size_t i = 0; i < names->count; i++) {
+		if (json_output)
+			print_json_item(&printed, json_text(names->items[i]));
+		else
+			print_line(PLAIN, "%s", names->items[i]);
+	}
+	if (json_output)
+		print_json_end(printed);
+	return EXIT_DONE;
+}
+
+int run_ls(const struct invocation *invocation)
+{
+	OWNED mb_names *names = NULL;
+
+	check(mb_enum_keys(session(), MB_ROOT, argument_key(invocation, 0), &names));
+	return print_names(names);
+}
+
+int run_find(const struct invocation *invocation)
+{
+	OWNED mb_names *paths = NULL;
+
+	check(mb_get_data_paths(session(), MB_ROOT, argument_key(invocation, 1),
+				invocation->arguments[0], &paths));
+	return print_names(paths);
+}
+
+struct tree {
+	size_t top, printed;
+	uint64_t most_depth;
+};
+
+static size_t depth_of(const char *path)
+{
+	size_t depth = 0;
+
+	for (; path[0] && path[1]; path++)
+		depth += *path == '/';
+	return depth;
+}
+
+static bool print_branch(void *context, const char *path, const mb_records *records)
+{
+	struct tree *tree = context;
+	size_t depth = depth_of(path) - tree->top;
+	const char *type = records->count > 0 ? records->items[0].value.string : NULL;
+
+	if (depth > tree->most_depth)
+		return true;
+	if (json_output) {
+		print_json_item(&tree->printed, json_pack("{so so}", "path", json_text(path),
+							  "key_type", json_text(type)));
+		return true;
+	}
+	print(PLAIN, "%*s%s", (int)(2 * depth), "", depth ? key_name(path) : path);
+	if (type)
+		print(FAINT, "  (%s)", type);
+	print_newline();
+	return true;
+}
+
+int run_tree(const struct invocation *invocation)
+{
+	struct draft top = snapshot_open(argument_key(invocation, 0));
+	struct tree tree = { .top = depth_of(top.path),
+			     .most_depth = option_number(invocation, OPTION_DEPTH, UINT64_MAX) };
+
+	draft_walk(&top, top.path, MB_KEYS_ONLY, print_branch, &tree);
+	if (json_output)
+		print_json_end(tree.printed);
+	return EXIT_DONE;
+}

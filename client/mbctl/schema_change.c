@@ -1,0 +1,256 @@
+/* schema add-property, add-class and apply. */
+#include "client/mbctl/commands.h"
+#include "client/mbctl/document.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/session.h"
+#include "client/mbctl/values.h"
+
+/* What a definition may say, in a file and on the command line. */
+static const struct trait {
+	const char *entry;
+	enum option option;
+	const char *word;   /* on the wire, before its value; or */
+	unsigned attribute; /* the bit that it sets */
+} traits[] = {
+	{ "id", OPTION_ID, "ID", 0 },
+	{ "user_type", OPTION_USER_TYPE, "USERTYPE", 0 },
+	{ "min", OPTION_MIN, "MIN", 0 },
+	{ "max", OPTION_MAX, "MAX", 0 },
+	{ "default", OPTION_DEFAULT_VALUE, "DEFAULT", 0 },
+	{ "description", OPTION_DESCRIPTION, "DESCRIPTION", 0 },
+	{ "inherit", OPTION_INHERIT, NULL, MB_ATTRIBUTE_INHERIT },
+	{ "secure", OPTION_SECURE, NULL, MB_ATTRIBUTE_SECURE },
+	{ "volatile", OPTION_VOLATILE, NULL, MB_ATTRIBUTE_VOLATILE },
+	{ "insert_path", OPTION_END, NULL, MB_ATTRIBUTE_INSERT_PATH },
+};
+
+/* Sends the first `size` bytes of the definitions' words. */
+static mb_status set_schema(const struct request *definitions, size_t size, bool dry_run,
+			    mb_reply **names)
+{
+	struct request request = { 0 };
+
+	request_add(&request, "SETSCHEMA");
+	if (dry_run)
+		request_add(&request, "DRYRUN");
+	buffer_append(&request.words, definitions->words.data, size);
+	return request_try(&request, names);
+}
+
+static int print_defined(const mb_reply *names, bool dry_run)
+{
+	if (json_output) {
+		print_json(json_pack("{sb sb so}", "changed", mb_reply_size(names) > 0, "dry_run",
+				     dry_run, "names", names ? reply_json(names) : json_array()));
+		return EXIT_DONE;
+	}
+	REPLY_EACH (name, names)
+		print_line(GREEN, "%s %s", dry_run ? "Would define" : "Defined",
+			   mb_reply_string(name));
+	if (mb_reply_size(names) == 0)
+		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
+	return EXIT_DONE;
+}
+
+static int define(struct request *definitions, const struct invocation *invocation)
+{
+	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+	OWNED mb_reply *names = NULL;
+
+	if (definitions->words.size > 0)
+		check(set_schema(definitions, definitions->words.size, dry_run, &names));
+	buffer_deinit(&definitions->words);
+	return print_defined(names, dry_run);
+}
+
+static void add_flag_option(struct request *definition, const struct invocation *invocation,
+			    const char *text)
+{
+	const char *equals = strchr(text, '=');
+
+	if (!equals)
+		fail_usage(invocation, "--flag takes NAME=MASK, not \"%s\"", text);
+	request_add(definition, "FLAG",
+		    scratch_copy((struct span){ text, (size_t)(equals - text) }), equals + 1);
+}
+
+static void refuse_redefinition(const struct request *definition, const char *name)
+{
+	OWNED mb_reply *names = NULL, *existing = NULL;
+
+	if (mb_command(session(), 2, (const char *[]){ "GETSCHEMA", name }, NULL, &existing) !=
+	    MB_OK)
+		return;
+	check(set_schema(definition, definition->words.size, true, &names));
+	REPLY_EACH (changed, names)
+		if (strcasecmp(mb_reply_string(changed), name) == 0)
+			fail_status(MB_ALREADY_EXISTS,
+				    scratch_printf("%s has another definition already; --overwrite "
+						   "replaces it",
+						   name));
+}
+
+int run_add_property(const struct invocation *invocation)
+{
+	struct request definition = { 0 };
+	unsigned attributes = 0;
+
+	request_add(&definition, "PROPERTY", invocation->arguments[0], invocation->arguments[1]);
+	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
+		if (trait->word)
+			request_add_option(&definition, invocation, trait->option, trait->word);
+		else if (option_given(invocation, trait->option))
+			attributes |= trait->attribute;
+	}
+	request_add(&definition, "ATTRIBUTES", number_text(attributes));
+	for (const struct given_option *given = invocation->options; given; given = given->next) {
+		if (given->option == OPTION_CLASS)
+			request_add(&definition, "IN", given->value);
+		if (given->option == OPTION_FLAG)
+			add_flag_option(&definition, invocation, given->value);
+	}
+	if (!option_given(invocation, OPTION_OVERWRITE))
+		refuse_redefinition(&definition, invocation->arguments[0]);
+	return define(&definition, invocation);
+}
+
+int run_add_class(const struct invocation *invocation)
+{
+	struct request definition = { 0 };
+
+	request_add(&definition, "CLASS", invocation->arguments[0]);
+	request_add_option(&definition, invocation, OPTION_DESCRIPTION, "DESCRIPTION");
+	for (size_t i = 1; i < invocation->count; i++)
+		request_add(&definition, "HAS", invocation->arguments[i]);
+	return define(&definition, invocation);
+}
+
+struct schema_file {
+	const struct node *classes, *properties;
+	struct request definitions;
+	struct buffer ends; /* of struct end */
+};
+
+/* Where a definition's words end, so that a refusal can be traced to its line. */
+struct end {
+	const struct node *node;
+	size_t size;
+};
+
+static void end_definition(struct schema_file *file, const struct node *node)
+{
+	buffer_append(&file->ends, &(struct end){ node, file->definitions.words.size },
+		      sizeof(struct end));
+}
+
+static const struct node *entry_of(const struct node *map, const char *name, enum node_kind kind)
+{
+	const struct node *entry = node_find(map, name);
+
+	node_expect(entry, kind);
+	return entry;
+}
+
+/* The file's own properties name their classes instead, since they are defined later. */
+static void add_class(struct schema_file *file, const struct node *class)
+{
+	node_expect_names(class, (const char *[]){ "description", "properties", NULL });
+
+	const struct node *description = entry_of(class, "description", NODE_SCALAR);
+
+	request_add(&file->definitions, "CLASS", class->name);
+	if (description)
+		request_add(&file->definitions, "DESCRIPTION", description->text);
+	NODE_EACH (property, entry_of(class, "properties", NODE_LIST))
+		if (!node_find(file->properties, node_text(property)))
+			request_add(&file->definitions, "HAS", property->text);
+	end_definition(file, class);
+}
+
+static const char *trait_text(const struct trait *trait, const struct node *entry)
+{
+	struct buffer lines = { 0 };
+
+	if (trait->option != OPTION_DEFAULT_VALUE || entry->kind != NODE_LIST)
+		return node_text(entry);
+	NODE_EACH (item, entry)
+		buffer_printf(&lines, "%s%s", node_text(item), item->next ? "\n" : "");
+	return scratch_take(&lines);
+}
+
+static void add_traits(struct request *definitions, const struct node *property)
+{
+	const char *names[COUNT_OF(traits) + 4] = { "type", "flags", "classes" };
+	unsigned attributes = 0;
+
+	for (size_t i = 0; i < COUNT_OF(traits); i++)
+		names[3 + i] = traits[i].entry;
+	node_expect_names(property, names);
+	if (!node_find(property, "type"))
+		fail_at(node_place(property), "%s needs a type", property->name);
+	request_add(definitions, "PROPERTY", property->name,
+		    node_text(node_find(property, "type")));
+	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
+		const struct node *entry = node_find(property, trait->entry);
+
+		if (entry && trait->word)
+			request_add(definitions, trait->word, trait_text(trait, entry));
+		else if (entry && node_boolean(entry))
+			attributes |= trait->attribute;
+	}
+	request_add(definitions, "ATTRIBUTES", number_text(attributes));
+}
+
+static void add_property(struct schema_file *file, const struct node *property)
+{
+	add_traits(&file->definitions, property);
+	NODE_EACH (flag, entry_of(property, "flags", NODE_MAP))
+		request_add(&file->definitions, "FLAG", flag->name, node_text(flag));
+	NODE_EACH (class, entry_of(property, "classes", NODE_LIST))
+		request_add(&file->definitions, "IN", node_text(class));
+	NODE_EACH (class, file->classes)
+		NODE_EACH (member, node_find(class, "properties"))
+			if (strcasecmp(member->text, property->name) == 0)
+				request_add(&file->definitions, "IN", class->name);
+	end_definition(file, property);
+}
+
+/* Fails, at the first definition with which the daemon refuses, if it refuses the whole. */
+static void try_definitions(const struct schema_file *file)
+{
+	const struct end *ends = (const void *)file->ends.data;
+	size_t low = 0, high = file->ends.size / sizeof(*ends);
+
+	if (high == 0 ||
+	    set_schema(&file->definitions, ends[--high].size, true, NULL) != MB_INVALID_DATA)
+		return;
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (set_schema(&file->definitions, ends[middle].size, true, NULL) == MB_OK)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	failure.place = node_place(ends[low].node);
+	check(set_schema(&file->definitions, ends[low].size, true, NULL));
+}
+
+int run_schema_apply(const struct invocation *invocation)
+{
+	const struct node *root =
+		document_read(invocation->arguments[0], "a map with classes, properties or both");
+	struct schema_file file = { 0 };
+
+	node_expect_names(root, (const char *[]){ "classes", "properties", NULL });
+	file.classes = entry_of(root, "classes", NODE_MAP);
+	file.properties = entry_of(root, "properties", NODE_MAP);
+	NODE_EACH (class, file.classes)
+		add_class(&file, class);
+	NODE_EACH (property, file.properties)
+		add_property(&file, property);
+	try_definitions(&file);
+	buffer_deinit(&file.ends);
+	return define(&file.definitions, invocation);
+}

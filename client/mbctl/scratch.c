@@ -1,0 +1,87 @@
+#include "client/mbctl/scratch.h"
+
+#include <obstack.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum {
+	CHUNK_BYTES = 64 * 1024
+};
+
+void *allocated(void *memory)
+{
+	if (!memory) {
+		fputs("mbctl: out of memory\n", stderr);
+		_exit(EXIT_FAILURE);
+	}
+	return memory;
+}
+
+void *buffer_reallocate(void *memory, size_t size)
+{
+	return allocated(realloc(memory, size));
+}
+
+static void *allocate_chunk(size_t size)
+{
+	return allocated(malloc(size));
+}
+
+static struct obstack *arena(void)
+{
+	static struct obstack stack;
+
+	if (!stack.chunk)
+		obstack_specify_allocation(&stack, CHUNK_BYTES, sizeof(void *), allocate_chunk,
+					   free);
+	return &stack;
+}
+
+void *scratch_allocate(size_t size)
+{
+	return memset(obstack_alloc(arena(), (int)size), 0, size);
+}
+
+char *scratch_copy(struct span text)
+{
+	return memcpy(scratch_allocate(text.size + 1), text.data, text.size);
+}
+
+char *scratch_take(struct buffer *buffer)
+{
+	char *text = scratch_copy(buffer_span(buffer));
+
+	buffer_deinit(buffer);
+	*buffer = (struct buffer){ 0 };
+	return text;
+}
+
+char *scratch_vprintf(const char *format, va_list arguments)
+{
+	struct buffer text = { 0 };
+
+	buffer_vprintf(&text, format, arguments);
+	return scratch_take(&text);
+}
+
+char *scratch_printf(const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	char *text = scratch_vprintf(format, arguments);
+
+	va_end(arguments);
+	return text;
+}
+
+void *scratch_mark(void)
+{
+	return scratch_allocate(1);
+}
+
+void scratch_release(void *mark)
+{
+	obstack_free(arena(), mark);
+}

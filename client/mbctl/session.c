@@ -1,0 +1,228 @@
+#include "client/mbctl/session.h"
+
+#include "client/mbctl/commands.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/keys.h"
+#include "client/mbctl/process.h"
+#include "client/mbctl/progress.h"
+#include "client/mbctl/scratch.h"
+
+#include <stdlib.h>
+
+enum {
+	USUAL_TIMEOUT_MS = 5000
+};
+
+static struct {
+	const struct invocation *invocation, *subject;
+	mb_client *client;
+	pid_t private_daemon;
+} state;
+
+void session_init(const struct invocation *invocation)
+{
+	state.invocation = state.subject = invocation;
+}
+
+void session_set_subject(const struct invocation *invocation)
+{
+	state.subject = invocation;
+}
+
+const char *session_socket(void)
+{
+	const char *path = option_text(state.invocation, OPTION_SOCKET);
+
+	if (!path)
+		path = getenv("METABASE_SOCKET");
+	return path && *path ? path : MB_SYSTEM_SOCKET;
+}
+
+uint32_t session_timeout(void)
+{
+	return (uint32_t)option_number(state.invocation, OPTION_TIMEOUT, USUAL_TIMEOUT_MS);
+}
+
+void session_show_progress(void)
+{
+	if (state.invocation->command->summary)
+		progress_start(state.invocation->command->name,
+			       state.private_daemon ? NULL : session_socket());
+}
+
+static mb_status connect_socket(void)
+{
+	session_show_progress();
+	return mb_connect(session_socket(), &state.client);
+}
+
+bool session_try_socket(void)
+{
+	return connect_socket() == MB_OK;
+}
+
+void session_open_file(const char *file)
+{
+	session_close();
+
+	int fd = start_private_daemon(file, &state.private_daemon);
+
+	session_show_progress();
+	check(mb_connect_fd(fd, &state.client));
+}
+
+static void open_socket(void)
+{
+	const struct invocation *invocation = state.invocation;
+	mb_status status = connect_socket();
+
+	if (status == MB_NO_DAEMON)
+		failure.hint =
+			"Start metabased, or name its socket with --socket or $METABASE_SOCKET.";
+	check(status);
+	if (option_given(invocation, OPTION_TIMEOUT))
+		check(mb_set_timeout(state.client, session_timeout()));
+	if (option_given(invocation, OPTION_MESSAGE))
+		check(mb_annotate(state.client, option_text(invocation, OPTION_MESSAGE)));
+}
+
+mb_client *session(void)
+{
+	if (!state.client && option_given(state.invocation, OPTION_FILE))
+		session_open_file(option_text(state.invocation, OPTION_FILE));
+	if (!state.client)
+		open_socket();
+	return state.client;
+}
+
+void session_close(void)
+{
+	progress_stop();
+	mb_disconnect(state.client);
+	if (state.private_daemon)
+		wait_for_exit(state.private_daemon);
+	state.client = NULL;
+	state.private_daemon = 0;
+}
+
+static enum exit_status exit_status_of(mb_status status)
+{
+	switch (status) {
+	case MB_PATH_NOT_FOUND:
+	case MB_DATA_NOT_FOUND:
+	case MB_VERSION_NOT_FOUND:
+		return EXIT_NOT_FOUND;
+	case MB_PATH_BUSY:
+		return EXIT_BUSY;
+	case MB_ACCESS_DENIED:
+	case MB_WRONG_PASSWORD:
+		return EXIT_DENIED;
+	case MB_INVALID_DATA:
+	case MB_INVALID_ARGUMENT:
+	case MB_LIMIT_EXCEEDED:
+		return EXIT_INVALID;
+	case MB_NO_DAEMON:
+	case MB_DISCONNECTED:
+	case MB_SHUTTING_DOWN:
+		return EXIT_NO_DAEMON;
+	default:
+		return EXIT_OTHER;
+	}
+}
+
+static const char *suggest_subject(void)
+{
+	const struct invocation *subject = state.subject;
+
+	for (size_t i = 0; i < subject->count; i++)
+		if (argument_is_key(command_argument(subject->command, i)))
+			return key_suggest(argument_key(subject, i));
+	return NULL;
+}
+
+static const char *hint_for(mb_status status)
+{
+	const char *meant = status == MB_PATH_NOT_FOUND ? suggest_subject() : NULL;
+
+	if (meant)
+		return scratch_printf("Did you mean %s?", meant);
+	if (status == MB_PATH_BUSY)
+		return "'mbctl handles' lists the locks, and --timeout MS waits longer.";
+	if (status == MB_WRONG_PASSWORD && !option_given(state.invocation, OPTION_PASSWORD) &&
+	    !option_given(state.invocation, OPTION_PASSWORD_FILE))
+		return "'--password-file -' asks for the password.";
+	return NULL;
+}
+
+void fail_status(mb_status status, const char *message)
+{
+	message = scratch_copy(span_of(message));
+	failure.code = mb_status_name(status);
+	if (!failure.hint)
+		failure.hint = hint_for(status);
+	fail(exit_status_of(status), "%s", message);
+}
+
+void check(mb_status status)
+{
+	if (status != MB_OK)
+		fail_status(status, mb_error(state.client));
+}
+
+void check_decoded(mb_status status)
+{
+	if (status != MB_OK)
+		fail_status(status, "cannot decode the daemon's reply");
+}
+
+void request_add_words(struct request *request, const char *const *words, size_t count)
+{
+	buffer_append(&request->words, words, count * sizeof(*words));
+}
+
+void request_add_option(struct request *request, const struct invocation *invocation,
+			enum option option, const char *word)
+{
+	const char *words[] = { word, option_text(invocation, option) };
+
+	if (words[1])
+		request_add_words(request, words, option_rows[option].value ? 2 : 1);
+}
+
+mb_status request_try(struct request *request, mb_reply **reply)
+{
+	mb_status status = mb_command(session(), request->words.size / sizeof(char *),
+				      (const void *)request->words.data, NULL, reply);
+
+	buffer_deinit(&request->words);
+	*request = (struct request){ 0 };
+	return status;
+}
+
+mb_reply *request_send(struct request *request)
+{
+	mb_reply *reply;
+
+	check(request_try(request, &reply));
+	return reply;
+}
+
+mb_reply *query_words(const char *const *words, size_t count)
+{
+	mb_reply *reply;
+
+	check(mb_command(session(), count, words, NULL, &reply));
+	return reply;
+}
+
+const char *field_text(const mb_reply *map, const char *name)
+{
+	const char *text = mb_reply_string(mb_reply_find(map, name));
+
+	return text ? text : "";
+}
+
+uint64_t field_number(const mb_reply *map, const char *name)
+{
+	return mb_reply_number(mb_reply_find(map, name));
+}

@@ -1,0 +1,196 @@
+/* status, handles, lock, save and reload. */
+#include "client/mbctl/commands.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/outcome.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/process.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/times.h"
+#include "client/mbctl/values.h"
+
+#include <stdlib.h>
+
+enum {
+	LABEL_WIDTH = 13,
+	COUNTERS_WIDTH = 64,
+};
+
+static void print_fact(const char *label, enum style style, const char *text)
+{
+	print(PLAIN, "%*s%s ", LABEL_WIDTH, label, *label ? ":" : " ");
+	print_line(style, "%s", text);
+}
+
+static void print_currency(const char *file, bool current)
+{
+	print_fact(file, current ? GREEN : YELLOW, current ? "current" : "not up to date");
+}
+
+static const char *pending_text(const mb_reply *status)
+{
+	const mb_reply *delay = mb_reply_find(status, "save_in_seconds");
+	uint64_t pending = field_number(status, "pending_changes");
+	const char *count = pending ? plural(pending, "transaction") : "nothing";
+
+	if (mb_reply_type_of(delay) != MB_REPLY_NUMBER)
+		return count;
+	return scratch_printf("%s; next save in %s", count, duration_text(mb_reply_number(delay)));
+}
+
+static void print_last_save(const mb_reply *save)
+{
+	const char *when = time_text(field_number(save, "time"));
+
+	if (mb_reply_type_of(save) != MB_REPLY_MAP)
+		print_fact("Last save", PLAIN, "none since the start");
+	else if (strcmp(field_text(save, "result"), "OK") == 0)
+		print_fact("Last save", PLAIN, when);
+	else
+		print_fact("Last save", RED,
+			   scratch_printf("%s, failed: %s", when, field_text(save, "message")));
+}
+
+static void print_last_edit(const mb_reply *edit)
+{
+	const char *result = field_text(edit, "result");
+	bool well = strcmp(result, "applied") == 0 || strcmp(result, "unchanged") == 0;
+
+	if (mb_reply_type_of(edit) != MB_REPLY_MAP) {
+		print_fact("Last edit", PLAIN, "none since the start");
+		return;
+	}
+	print_fact("Last edit", well ? PLAIN : RED,
+		   scratch_printf("%s, %s (%" PRIu64 " applied, %" PRIu64 " skipped)",
+				  time_text(field_number(edit, "time")), result,
+				  field_number(edit, "applied"), field_number(edit, "skipped")));
+	REPLY_EACH (item, mb_reply_find(edit, "problems")) {
+		OWNED mb_problem *problem = NULL;
+
+		check_decoded(mb_decode_problem(item, &problem));
+		print_fact("", problem->is_error ? RED : YELLOW,
+			   problem_text(problem, field_text(edit, "file")));
+	}
+	if (*field_text(edit, "error_file"))
+		print_fact("Error file", PLAIN, field_text(edit, "error_file"));
+}
+
+static void print_counters(const mb_reply *counters)
+{
+	const char *label = "Counters", *line = "";
+
+	for (size_t i = 0; i < mb_reply_size(counters); i++) {
+		const char *counter = scratch_printf("%s=%" PRIu64, mb_reply_name(counters, i),
+						     mb_reply_number(mb_reply_item(counters, i)));
+
+		if (strlen(line) + strlen(counter) >= COUNTERS_WIDTH) {
+			print_fact(label, FAINT, line);
+			label = line = "";
+		}
+		line = scratch_printf("%s%s%s", line, *line ? " " : "", counter);
+	}
+	print_fact(label, FAINT, line);
+}
+
+static void print_status(const mb_reply *status)
+{
+	print_line(BOLD, "metabased %s, pid %" PRIu64 ", up %s", field_text(status, "version"),
+		   field_number(status, "pid"),
+		   duration_text(field_number(status, "uptime_seconds")));
+	print_fact("Folder", PLAIN, field_text(status, "dir"));
+	print_fact("Change number", PLAIN, number_text(field_number(status, "change_number")));
+	print_fact("Version", PLAIN,
+		   scratch_printf("%" PRIu64 ".%" PRIu64, field_number(status, "major"),
+				  field_number(status, "minor")));
+	print_currency("MetaBase.xml", field_number(status, "file_current"));
+	print_currency("MBSchema.xml", field_number(status, "schema_current"));
+	print_fact("Pending", PLAIN, pending_text(status));
+	print_fact("Live editing", PLAIN, field_number(status, "live_editing") ? "on" : "off");
+	print_last_save(mb_reply_find(status, "last_save"));
+	print_last_edit(mb_reply_find(status, "last_edit"));
+	print_counters(mb_reply_find(status, "counters"));
+	REPLY_EACH (sentence, mb_reply_find(status, "attention"))
+		print_fact("Attention", RED, mb_reply_string(sentence));
+}
+
+int run_status(const struct invocation *invocation)
+{
+	OWNED mb_reply *status = query("STATUS");
+
+	(void)invocation;
+	if (json_output)
+		print_json(reply_json(status));
+	else
+		print_status(status);
+	return mb_reply_size(mb_reply_find(status, "attention")) > 0 ? EXIT_OTHER : EXIT_DONE;
+}
+
+static void print_handles(const mb_reply *handles)
+{
+	struct table table = { .heading = "HANDLE\tACCESS\tSTATE\tAGE\tUSER\tPID\tPROGRAM\tPATH" };
+
+	REPLY_EACH (item, handles) {
+		uint64_t handle = field_number(item, "handle");
+		bool waiting = field_number(item, "waiting");
+
+		table_add(&table, waiting ? YELLOW : PLAIN, handle ? number_text(handle) : "-",
+			  field_text(item, "access"), waiting ? "waiting" : "held",
+			  duration_text(field_number(item, "age_ms") / 1000),
+			  field_text(item, "user"), number_text(field_number(item, "pid")),
+			  field_text(item, "program"), field_text(item, "path"));
+	}
+	table_print(&table);
+	if (mb_reply_size(handles) == 0 && output_is_terminal())
+		print_line(PLAIN, "No handles are open.");
+}
+
+int run_handles(const struct invocation *invocation)
+{
+	if (option_given(invocation, OPTION_BREAK)) {
+		check(mb_break_handle(session(), option_number(invocation, OPTION_BREAK, 0)));
+		return print_done();
+	}
+
+	OWNED mb_reply *handles = query("HANDLES");
+
+	if (json_output)
+		print_json(reply_json(handles));
+	else
+		print_handles(handles);
+	return EXIT_DONE;
+}
+
+int run_lock(const struct invocation *invocation)
+{
+	mb_handle handle;
+
+	check(mb_open_key(session(), MB_ROOT, argument_key(invocation, 0),
+			  option_given(invocation, OPTION_READ) ? MB_READ : MB_WRITE,
+			  session_timeout(), &handle));
+	if (option_given(invocation, OPTION_SOCKET))
+		setenv("METABASE_SOCKET", session_socket(), 1);
+
+	int status = run_program(invocation->arguments + 1);
+
+	if (mb_abort_key(session(), handle) != MB_OK)
+		fail(EXIT_OTHER, "the lock was lost while %s ran: %s", invocation->arguments[1],
+		     mb_error(session()));
+	return status;
+}
+
+int run_save(const struct invocation *invocation)
+{
+	(void)invocation;
+	check(mb_save_data(session()));
+	return print_done();
+}
+
+int run_reload(const struct invocation *invocation)
+{
+	mb_status status = mb_reload(session());
+
+	(void)invocation;
+	if (status == MB_INVALID_DATA)
+		failure.hint = "'mbctl status' has the details.";
+	check(status);
+	return print_done();
+}

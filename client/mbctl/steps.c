@@ -1,0 +1,202 @@
+/* set, unset, add, rm, cp and mv: each alone, or as a line of a batch. */
+#include "client/mbctl/commands.h"
+#include "client/mbctl/failure.h"
+#include "client/mbctl/input.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/keys.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+
+static const char *own_key(const struct invocation *invocation)
+{
+	return argument_key(invocation, 0);
+}
+
+static const char *parent_key(const struct invocation *invocation)
+{
+	if (key_is_root(own_key(invocation)))
+		fail(EXIT_INVALID, "the root cannot be removed or moved");
+	return key_parent(own_key(invocation));
+}
+
+static const char *destination_key(const struct invocation *invocation)
+{
+	return argument_key(invocation, 1);
+}
+
+static const char *both_parents(const struct invocation *invocation)
+{
+	return key_common_ancestor(parent_key(invocation), destination_key(invocation));
+}
+
+/* The first argument relative to the handle, once --if-unchanged is met. */
+static const char *checked_key(const struct invocation *invocation, const struct draft *draft)
+{
+	const char *path = draft_path(draft, own_key(invocation));
+
+	if (option_given(invocation, OPTION_IF_UNCHANGED))
+		check(mb_if_unchanged(session(), draft->handle, path,
+				      option_number(invocation, OPTION_IF_UNCHANGED, 0)));
+	return path;
+}
+
+static bool has_header(const struct invocation *invocation)
+{
+	return option_given(invocation, OPTION_TYPE) ||
+	       option_given(invocation, OPTION_USER_TYPE) ||
+	       option_given(invocation, OPTION_ATTRIBUTES);
+}
+
+static bool takes_list(const struct invocation *invocation)
+{
+	const char *type = option_text(invocation, OPTION_TYPE);
+
+	if (type)
+		return strcasecmp(type, "MULTISZ") == 0;
+
+	OWNED mb_reply *schema = NULL;
+
+	mb_command(session(), 2, (const char *[]){ "GETSCHEMA", invocation->arguments[1] }, NULL,
+		   &schema);
+	type = field_text(mb_reply_item(mb_reply_find(schema, "properties"), 0), "type");
+	return strcmp(type, "MULTISZ") == 0 || strcmp(type, "MIMEMAP") == 0;
+}
+
+/* The same command, with the value from standard input among its arguments. */
+static struct invocation with_input(const struct invocation *invocation)
+{
+	if (invocation->count > 2)
+		fail_usage(invocation, "give the value as an argument or with --stdin, not both");
+
+	char *text = read_secret("-", scratch_printf("%s: ", printable(invocation->arguments[1])));
+	struct invocation whole = *invocation;
+	size_t lines = 1;
+
+	for (const char *at = text; *at; at++)
+		lines += *at == '\n';
+	whole.arguments = memcpy(scratch_allocate((lines + 3) * sizeof(char *)),
+				 invocation->arguments, 2 * sizeof(char *));
+	if (!takes_list(invocation)) {
+		whole.arguments[whole.count++] = text;
+		return whole;
+	}
+	for (char *rest, *line = strtok_r(text, "\r\n", &rest); line && whole.count < lines + 2;
+	     line = strtok_r(NULL, "\r\n", &rest))
+		whole.arguments[whole.count++] = line;
+	return whole;
+}
+
+/* Completes a request that already names the key. */
+static void send_value(struct request *request, const struct invocation *invocation)
+{
+	static const enum option header[] = { OPTION_TYPE, OPTION_USER_TYPE, OPTION_ATTRIBUTES };
+
+	request_add(request, invocation->arguments[1]);
+	for (size_t i = 0; i < COUNT_OF(header) && has_header(invocation); i++)
+		request_add(request, option_given(invocation, header[i])
+					     ? option_text(invocation, header[i])
+					     : "-");
+	request_add_words(request, invocation->arguments + 2, invocation->count - 2);
+	check(request_try(request, NULL));
+}
+
+static void perform_set(const struct invocation *invocation, const struct draft *draft)
+{
+	struct request request = { 0 };
+
+	request_add(&request, has_header(invocation) ? "SETRECORD" : "SETDATA",
+		    number_text(draft->handle), checked_key(invocation, draft));
+	send_value(&request, invocation);
+}
+
+int run_set(const struct invocation *given)
+{
+	struct invocation invocation =
+		option_given(given, OPTION_STDIN) ? with_input(given) : *given;
+	struct request request = { 0 };
+
+	if (given->count == 2 && !option_given(given, OPTION_STDIN) && !takes_list(given))
+		fail_usage(given, "set needs VALUE");
+	if (option_given(given, OPTION_IF_UNCHANGED))
+		return run_step(&invocation);
+	request_add(&request, has_header(given) ? "PUTRECORD" : "PUT", own_key(given));
+	send_value(&request, &invocation);
+	return print_done();
+}
+
+static void perform_unset(const struct invocation *invocation, const struct draft *draft)
+{
+	check(mb_delete_data(session(), draft->handle, checked_key(invocation, draft),
+			     invocation->arguments[1]));
+}
+
+static void perform_add(const struct invocation *invocation, const struct draft *draft)
+{
+	check(mb_add_key(session(), draft->handle, checked_key(invocation, draft),
+			 invocation->arguments[1]));
+}
+
+static void perform_rm(const struct invocation *invocation, const struct draft *draft)
+{
+	const char *path = checked_key(invocation, draft);
+
+	if (!option_given(invocation, OPTION_RECURSIVE) && key_has_children(draft->handle, path))
+		fail(EXIT_OTHER, "%s has keys below it; -r removes them too", own_key(invocation));
+	check(mb_delete_key(session(), draft->handle, path));
+}
+
+static void copy(const struct invocation *invocation, const struct draft *draft, unsigned flags)
+{
+	const char *source = draft_path(draft, own_key(invocation));
+	const char *destination = draft_path(draft, destination_key(invocation));
+
+	if (option_given(invocation, OPTION_OVERWRITE)) {
+		flags |= MB_OVERWRITE;
+	} else if (!option_given(invocation, OPTION_MERGE) &&
+		   key_exists(draft->handle, destination)) {
+		failure.hint = "Choose --merge or --overwrite, or name the new key in full.";
+		fail_status(MB_ALREADY_EXISTS,
+			    scratch_printf("%s exists already", destination_key(invocation)));
+	}
+	/* A source outside the handle is only read, which takes no lock and no right to write. */
+	check(mb_copy_key(session(), source ? draft->handle : MB_ROOT,
+			  source ? source : own_key(invocation), draft->handle, destination,
+			  flags));
+}
+
+static void perform_cp(const struct invocation *invocation, const struct draft *draft)
+{
+	copy(invocation, draft, 0);
+}
+
+static void perform_mv(const struct invocation *invocation, const struct draft *draft)
+{
+	const char *source = own_key(invocation), *destination = destination_key(invocation);
+	bool sibling = strcmp(key_fold(key_parent(source)), key_fold(key_parent(destination))) == 0;
+	mb_status status = MB_ALREADY_EXISTS;
+
+	if (sibling && !key_is_root(destination))
+		status = mb_rename_key(session(), draft->handle, draft_path(draft, source),
+				       key_name(destination));
+	if (status == MB_ALREADY_EXISTS)
+		copy(invocation, draft, MB_MOVE);
+	else
+		check(status);
+}
+
+const struct step set_step = { own_key, perform_set, false };
+const struct step unset_step = { own_key, perform_unset, false };
+const struct step add_step = { own_key, perform_add, true };
+const struct step rm_step = { parent_key, perform_rm, false };
+const struct step cp_step = { destination_key, perform_cp, true };
+const struct step mv_step = { both_parents, perform_mv, false };
+
+int run_step(const struct invocation *invocation)
+{
+	const struct step *step = invocation->command->step;
+	struct draft draft = draft_open(step->scope(invocation), step->creates);
+
+	step->perform(invocation, &draft);
+	check(mb_close_key(session(), draft.handle));
+	return print_done();
+}

@@ -1,0 +1,148 @@
+#include "client/mbctl/values.h"
+
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/session.h"
+#include "client/mbctl/times.h"
+#include "protocol/record.h"
+#include "protocol/text.h"
+
+const char *type_name(mb_type type)
+{
+	return data_type_name((enum data_type)type);
+}
+
+bool record_is_secret(const mb_record *record)
+{
+	return record->marks & (MB_MARK_HIDDEN | MB_MARK_SEALED);
+}
+
+static bool is_list(const mb_record *record)
+{
+	return record->value.type == MB_MULTISZ && !record_is_secret(record);
+}
+
+static const char *scalar_text(const mb_record *record)
+{
+	const mb_value *value = &record->value;
+	struct buffer hex = { 0 };
+
+	if (record->marks & MB_MARK_HIDDEN)
+		return "(secret)";
+	if (record->marks & MB_MARK_SEALED)
+		return value->string ? value->string : "";
+	if (value->type == MB_DWORD)
+		return record->text ? record->text : number_text(value->dword);
+	if (value->type != MB_BINARY)
+		return value->string;
+	text_append_hex(&hex, (struct span){ value->bytes, value->size });
+	return scratch_take(&hex);
+}
+
+mb_names record_lines(const mb_record *record)
+{
+	if (is_list(record))
+		return (mb_names){ .count = record->value.size, .items = record->value.items };
+
+	const char **line = scratch_allocate(sizeof(*line));
+
+	*line = scalar_text(record);
+	return (mb_names){ .count = 1, .items = line };
+}
+
+const char *quoted(const char *text)
+{
+	return scratch_printf("\"%s\"", text);
+}
+
+const char *record_text(const mb_record *record)
+{
+	const mb_value *value = &record->value;
+	struct buffer list = { 0 };
+
+	if (record_is_secret(record) || value->type == MB_DWORD ||
+	    (value->type == MB_BINARY && value->size > 0))
+		return scalar_text(record);
+	if (!is_list(record))
+		return quoted(scalar_text(record));
+	for (size_t i = 0; i < value->size; i++)
+		buffer_printf(&list, "%s\"%s\"", i ? ", " : "", value->items[i]);
+	return scratch_printf("[%s]", scratch_take(&list));
+}
+
+json_t *record_value_json(const mb_record *record)
+{
+	const mb_value *value = &record->value;
+
+	if (record->marks & MB_MARK_HIDDEN)
+		return json_null();
+	/* A BOOL that holds another number would not come back from `true`. */
+	if (value->type == MB_DWORD && !record_is_secret(record))
+		return record->marks & MB_MARK_BOOL && value->dword <= 1
+			       ? json_boolean(value->dword)
+			       : json_integer(value->dword);
+	if (!is_list(record))
+		return json_text(scalar_text(record));
+
+	json_t *items = json_array();
+
+	for (size_t i = 0; i < value->size; i++)
+		json_array_append_new(items, json_text(value->items[i]));
+	return items;
+}
+
+json_t *record_dump_json(const mb_record *record)
+{
+	json_t *value = record_value_json(record);
+	bool sealed = record->marks & MB_MARK_SEALED && !(record->marks & MB_MARK_HIDDEN);
+
+	if (!sealed && !(record->marks & (MB_MARK_CUSTOM | MB_MARK_UNFIT)))
+		return value;
+	/* Sealed hex stays out of `value`, where `apply` would take it for a new secret. */
+	return json_pack("{sI ss sI sI so so*}", "id", (json_int_t)record->id, "type",
+			 type_name(record->value.type), "user_type", (json_int_t)record->user_type,
+			 "attributes", (json_int_t)record->attributes, "value",
+			 sealed ? json_null() : value, "sealed", sealed ? value : NULL);
+}
+
+static json_t *entry_json(const char *name, const mb_reply *value)
+{
+	static const char *const booleans[] = { "waiting", "live_editing", "file_current",
+						"schema_current" };
+	OWNED mb_record *record = NULL;
+
+	if (strcmp(name, "time") == 0)
+		return json_string(time_stamp(mb_reply_number(value)));
+	if (strcmp(name, "default") == 0 && mb_decode_record(value, &record) == MB_OK && record)
+		return record_value_json(record);
+	for (size_t i = 0; i < COUNT_OF(booleans); i++)
+		if (strcmp(name, booleans[i]) == 0)
+			return json_boolean(mb_reply_number(value));
+	return reply_json(value);
+}
+
+json_t *reply_json(const mb_reply *reply)
+{
+	json_t *json;
+
+	switch (mb_reply_type_of(reply)) {
+	case MB_REPLY_NUMBER:
+		return json_integer((json_int_t)mb_reply_number(reply));
+	case MB_REPLY_STRING:
+		return json_text(mb_reply_string(reply));
+	case MB_REPLY_ARRAY:
+		json = json_array();
+		REPLY_EACH (item, reply)
+			json_array_append_new(json, reply_json(item));
+		return json;
+	case MB_REPLY_MAP:
+		json = json_object();
+		for (size_t i = 0; i < mb_reply_size(reply); i++)
+			json_object_set_new(
+				json, mb_reply_name(reply, i),
+				entry_json(mb_reply_name(reply, i), mb_reply_item(reply, i)));
+		return json;
+	default:
+		return json_null();
+	}
+}

@@ -1,0 +1,26 @@
+/* Records as text and as JSON. */
+#pragma once
+
+#include <jansson.h>
+#include <metabase.h>
+#include <stdbool.h>
+
+const char *type_name(mb_type type);
+
+/* The value's lines as `get` prints them: one, or a list's items. */
+mb_names record_lines(const mb_record *record);
+
+/* On one line, with text in quotes. */
+const char *record_text(const mb_record *record);
+const char *quoted(const char *text);
+
+bool record_is_secret(const mb_record *record);
+
+/* A hidden secret is null. */
+json_t *record_value_json(const mb_record *record);
+
+/* As a dump has it: the value, or a map where the schema does not describe it. */
+json_t *record_dump_json(const mb_record *record);
+
+/* Any reply, with times as text and yes-or-no numbers as booleans. */
+json_t *reply_json(const mb_reply *reply);
