@@ -5,3 +5,9 @@ const struct limits default_limits = {
 	LIMITS(X)
 #undef X
 };
+
+const struct limits widest_limits = {
+#define X(name, standard, least, most, meaning) .name = (most),
+	LIMITS(X)
+#undef X
+};

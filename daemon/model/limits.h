@@ -38,3 +38,6 @@ struct limits {
 };
 
 extern const struct limits default_limits;
+
+/* For files that we wrote ourselves, which must open whatever the limits have become. */
+extern const struct limits widest_limits;

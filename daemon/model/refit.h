@@ -1,0 +1,16 @@
+/* What a change of the schema means for the values that exist. */
+#pragma once
+
+#include "daemon/model/secret.h"
+#include "daemon/model/snapshot.h"
+
+/*
+ * Appends the changes that carry the tree over to `schema`: values follow their property's new
+ * attributes, and text that was kept as written becomes a value. `broken` gains an error for each
+ * value that fitted and no longer does.
+ */
+void refit_values(const struct snapshot *snapshot, const struct schema *schema,
+		  const struct keyring *keyring, struct changes *changes, struct problems *broken);
+
+/* Sets INVALID_DATA, naming as many of the broken values as fit, and is false. */
+bool refit_refuse(const struct problems *broken, struct error *error);

@@ -1,0 +1,317 @@
+#include "daemon/store/codec.h"
+
+#include "daemon/model/children.h"
+#include "daemon/model/memory.h"
+
+#include <endian.h>
+#include <stdio.h>
+
+enum change_bits {
+	BITS_KIND = 7,
+	BIT_NEW_PATH = 8,
+	BIT_BEFORE = 16,
+	BIT_AFTER = 32,
+	BIT_IMPLIED = 64,
+};
+
+void encode_number(struct buffer *out, uint64_t number)
+{
+	buffer_reserve(out, 10);
+	for (; number >= 0x80; number >>= 7)
+		out->data[out->size++] = (char)(number | 0x80);
+	out->data[out->size++] = (char)number;
+}
+
+static void fail(struct decoder *decoder)
+{
+	decoder->failed = true;
+	decoder->rest.size = 0;
+}
+
+uint64_t decode_number(struct decoder *decoder)
+{
+	uint64_t number = 0;
+
+	for (unsigned shift = 0; shift < 64 && decoder->rest.size > 0; shift += 7) {
+		uint64_t byte = (unsigned char)*decoder->rest.data++;
+
+		decoder->rest.size--;
+		number |= (byte & 0x7f) << shift;
+		if (byte < 0x80)
+			return number;
+	}
+	fail(decoder);
+	return 0;
+}
+
+static uint64_t decode_up_to(struct decoder *decoder, uint64_t most)
+{
+	uint64_t number = decode_number(decoder);
+
+	if (number <= most)
+		return number;
+	fail(decoder);
+	return 0;
+}
+
+static void encode_bytes(struct buffer *out, struct span bytes)
+{
+	encode_number(out, bytes.size);
+	buffer_append(out, bytes.data, bytes.size);
+}
+
+static struct span decode_bytes(struct decoder *decoder)
+{
+	size_t size = decode_number(decoder);
+	struct span bytes = { decoder->rest.data, size };
+
+	if (size > decoder->rest.size) {
+		fail(decoder);
+		return span_of("");
+	}
+	decoder->rest.data += size;
+	decoder->rest.size -= size;
+	return bytes;
+}
+
+static void encode_value(struct buffer *out, const struct value *value)
+{
+	bool forget = value_is_volatile(value);
+	uint32_t little = htole32(value_dword(value));
+	bool is_number = value->form == FORM_PLAIN && value->type == TYPE_DWORD && value->size == 4;
+
+	encode_number(out, value->kind);
+	encode_number(out, forget ? FORM_FORGOTTEN : value->form);
+	encode_number(out, value->type);
+	encode_number(out, value->attributes);
+	encode_number(out, value->id);
+	encode_number(out, value->user_type);
+	if (forget)
+		encode_number(out, 0);
+	else
+		encode_bytes(out,
+			     is_number ? (struct span){ (char *)&little, 4 } : value_data(value));
+}
+
+static struct value *decode_value(struct decoder *decoder, struct value_pool *pool)
+{
+	struct value_header header;
+	uint32_t number;
+
+	header.kind = (uint8_t)decode_up_to(decoder, VALUE_RAW);
+	header.form = (uint8_t)decode_up_to(decoder, FORM_FORGOTTEN);
+	header.type = (uint8_t)decode_up_to(decoder, TYPE_MULTISZ);
+	header.attributes = (uint8_t)decode_up_to(decoder, UINT8_MAX);
+	header.id = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	header.user_type = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+
+	struct span data = decode_bytes(decoder);
+
+	if (header.kind == VALUE_PROPERTY && header.type == 0)
+		fail(decoder);
+	if (header.form == FORM_PLAIN && header.type == TYPE_DWORD && data.size == sizeof(number)) {
+		memcpy(&number, data.data, sizeof(number));
+		number = le32toh(number);
+		data.data = (const char *)&number;
+	}
+	return pool ? value_pool_get(pool, header, data) : value_new(header, data);
+}
+
+void encode_schema(struct buffer *out, const struct schema *schema)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	if (schema)
+		schema_to_text(schema, &text);
+	encode_bytes(out, buffer_span(&text));
+}
+
+struct schema *decode_schema(struct decoder *decoder)
+{
+	struct span text = decode_bytes(decoder);
+	struct error error;
+	struct schema *schema = text.size ? schema_from_text(text, &error) : NULL;
+
+	if (text.size && !schema)
+		fail(decoder);
+	return schema;
+}
+
+void encode_tree(struct buffer *out, const struct key *root)
+{
+	struct cursor cursor;
+
+	encode_bytes(out, key_name(root));
+	encode_number(out, root->implied);
+	encode_number(out, root->changed);
+	encode_number(out, root->time);
+	encode_number(out, root->value_count);
+	for (size_t i = 0; i < root->value_count; i++)
+		encode_value(out, root->values[i]);
+	encode_number(out, key_child_count(root));
+	for (const struct key *child = cursor_first(&cursor, root); child;
+	     child = cursor_next(&cursor))
+		encode_tree(out, child);
+}
+
+static void decode_values(struct decoder *decoder, struct value_pool *pool, struct key *key)
+{
+	size_t count = decode_up_to(decoder, decoder->rest.size);
+
+	key->values = count ? memory_new(count * sizeof(struct value *)) : NULL;
+	for (size_t i = 0; i < count && !decoder->failed; i++) {
+		key->values[key->value_count++] = decode_value(decoder, pool);
+		if (i > 0 && value_compare_slot(key->values[i - 1], key->values[i]) >= 0)
+			fail(decoder);
+	}
+}
+
+static struct key *decode_key(struct decoder *decoder, struct value_pool *pool, size_t depth)
+{
+	struct span name = decode_bytes(decoder);
+
+	if (name.size > UINT16_MAX || (name.size == 0) != (depth == 0) || depth > PATH_MOST_DEPTH)
+		fail(decoder);
+
+	struct key *key = key_new(decoder->failed ? span_of("") : name);
+
+	key->implied = decode_up_to(decoder, 1);
+	key->changed = decode_number(decoder);
+	key->time = decode_number(decoder);
+	decode_values(decoder, pool, key);
+	for (uint64_t count = decode_number(decoder); count > 0 && !decoder->failed; count--)
+		key_put_child(key, decode_key(decoder, pool, depth + 1));
+	return key;
+}
+
+struct key *decode_tree(struct decoder *decoder)
+{
+	CLEANUP(value_pool_deinit) struct value_pool pool = { 0 };
+	struct key *root = decode_key(decoder, &pool, 0);
+
+	if (!decoder->failed)
+		return root;
+	key_unref(root);
+	return NULL;
+}
+
+static void encode_changes(struct buffer *out, const struct changes *changes)
+{
+	encode_number(out, changes->count);
+	for (size_t i = 0; i < changes->count; i++) {
+		const struct change *change = &changes->items[i];
+		bool new_path = i == 0 || change->path != change[-1].path;
+
+		encode_number(out, change->kind | (new_path ? BIT_NEW_PATH : 0U) |
+					   (change->before ? BIT_BEFORE : 0U) |
+					   (change->after ? BIT_AFTER : 0U) |
+					   (change->implied ? BIT_IMPLIED : 0U));
+		if (new_path)
+			encode_bytes(out, span_of(change->path));
+		if (change->before)
+			encode_value(out, change->before);
+		if (change->after)
+			encode_value(out, change->after);
+		if (change->kind == CHANGE_RENAME)
+			encode_bytes(out, span_of(change->from));
+		if (change->kind == CHANGE_TOUCH)
+			encode_number(out, change->time);
+	}
+}
+
+static const char *decode_path(struct decoder *decoder, struct buffer *path)
+{
+	struct error error;
+
+	if (!path_resolve("/", decode_bytes(decoder), &widest_limits, path, &error))
+		fail(decoder);
+	return path->data;
+}
+
+static void decode_changes(struct decoder *decoder, struct changes *changes)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	CLEANUP(buffer_deinit) struct buffer from = { 0 };
+
+	for (uint64_t count = decode_number(decoder); count > 0 && !decoder->failed; count--) {
+		uint64_t bits = decode_number(decoder), kind = bits & BITS_KIND;
+		struct change change = { .kind = (enum change_kind)kind,
+					 .implied = bits & BIT_IMPLIED };
+
+		change.path = bits & BIT_NEW_PATH ? decode_path(decoder, &path) : path.data;
+		change.before = bits & BIT_BEFORE ? decode_value(decoder, NULL) : NULL;
+		change.after = bits & BIT_AFTER ? decode_value(decoder, NULL) : NULL;
+		change.from = kind == CHANGE_RENAME ? decode_path(decoder, &from) : NULL;
+		change.time = kind == CHANGE_TOUCH ? decode_number(decoder) : 0;
+		if (!change.path || kind > CHANGE_TOUCH ||
+		    (kind == CHANGE_VALUE) != (change.before || change.after))
+			fail(decoder);
+		else if (!decoder->failed)
+			changes_add(changes, change);
+		value_unref(change.before);
+		value_unref(change.after);
+	}
+}
+
+void encode_transaction(struct buffer *out, const struct transaction *transaction)
+{
+	const struct edit_note *edit = &transaction->edit;
+
+	encode_number(out, transaction->number);
+	encode_number(out, transaction->time);
+	encode_number(out, transaction->route);
+	encode_number(out, transaction->author.uid);
+	encode_number(out, transaction->author.pid);
+	encode_bytes(out, span_of(transaction->author.user));
+	encode_bytes(out, span_of(transaction->author.program));
+	encode_bytes(out, span_of(transaction->message ? transaction->message : ""));
+	encode_changes(out, &transaction->changes);
+	encode_schema(out, transaction->schema);
+	encode_number(out, edit->serial);
+	if (edit->serial == 0)
+		return;
+	encode_number(out, edit->version.major);
+	encode_number(out, edit->version.minor);
+	encode_number(out, edit->file_hash);
+	encode_number(out, edit->partial);
+	encode_changes(out, &edit->applied);
+}
+
+static void decode_name(struct decoder *decoder, char name[NAME_BYTES])
+{
+	struct span text = decode_bytes(decoder);
+
+	snprintf(name, NAME_BYTES, "%.*s", QUOTE(text));
+}
+
+struct transaction *decode_transaction(struct decoder *decoder)
+{
+	struct transaction *transaction = transaction_new(ROUTE_API, &(struct author){ 0 }, NULL);
+	struct edit_note *edit = &transaction->edit;
+
+	transaction->number = decode_up_to(decoder, INT64_MAX);
+	transaction->time = decode_up_to(decoder, INT64_MAX);
+	transaction->route = (enum route)decode_up_to(decoder, ROUTE_COUNT - 1);
+	transaction->author.uid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	transaction->author.pid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	decode_name(decoder, transaction->author.user);
+	decode_name(decoder, transaction->author.program);
+
+	struct span message = decode_bytes(decoder);
+
+	transaction->message = message.size ? memory_string(message) : NULL;
+	decode_changes(decoder, &transaction->changes);
+	transaction->schema = decode_schema(decoder);
+	edit->serial = decode_number(decoder);
+	if (edit->serial != 0) {
+		edit->version.major = decode_number(decoder);
+		edit->version.minor = decode_number(decoder);
+		edit->file_hash = decode_number(decoder);
+		edit->partial = decode_up_to(decoder, 1);
+		decode_changes(decoder, &edit->applied);
+	}
+	if (!decoder->failed)
+		return transaction;
+	transaction_unref(transaction);
+	return NULL;
+}

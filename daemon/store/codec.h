@@ -1,0 +1,20 @@
+/* The binary forms in state/, which docs/data-folder.md describes. */
+#pragma once
+
+#include "daemon/model/transaction.h"
+
+void encode_number(struct buffer *out, uint64_t number);
+void encode_schema(struct buffer *out, const struct schema *schema); /* or NULL */
+void encode_tree(struct buffer *out, const struct key *root);
+void encode_transaction(struct buffer *out, const struct transaction *transaction);
+
+/* Bad input sets `failed`, after which every call gives zeroes or NULL. */
+struct decoder {
+	struct span rest;
+	bool failed;
+};
+
+uint64_t decode_number(struct decoder *decoder);
+struct schema *decode_schema(struct decoder *decoder);
+struct key *decode_tree(struct decoder *decoder);
+struct transaction *decode_transaction(struct decoder *decoder);

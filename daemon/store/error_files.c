@@ -1,0 +1,175 @@
+#include "daemon/store/error_files.h"
+
+#include "daemon/log.h"
+#include "daemon/model/limits.h"
+#include "daemon/model/memory.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+static const uint64_t spared_ns = UINT64_C(30) * 86400 * 1000000000;
+
+struct numbers {
+	uint64_t *items; /* newest first */
+	size_t count;
+};
+
+static void numbers_deinit(struct numbers *numbers)
+{
+	free(numbers->items);
+}
+
+struct filename error_file_name(const struct folder *folder, uint64_t number)
+{
+	return folder_file(folder, HISTORY_FOLDER "/MetaBaseError_%010" PRIu64 ".xml", number);
+}
+
+static struct filename marker_name(const struct folder *folder, uint64_t number)
+{
+	return folder_file(folder, SPARED_FOLDER "/%010" PRIu64, number);
+}
+
+static void list_error_file(void *context, const char *name)
+{
+	struct numbers *numbers = context;
+	uint64_t number = 0;
+
+	if (!take_word(&name, "MetaBaseError_") || !take_digits(&name, 10, &number) ||
+	    strcmp(name, ".xml") != 0)
+		return;
+	numbers->items = memory_extend(numbers->items, numbers->count, sizeof(number));
+	numbers->items[numbers->count++] = number;
+}
+
+static int newest_first(const void *a, const void *b)
+{
+	uint64_t one = *(const uint64_t *)a, other = *(const uint64_t *)b;
+
+	return (one < other) - (one > other);
+}
+
+static bool list(const struct folder *folder, struct numbers *numbers, struct error *error)
+{
+	struct filename path = folder_file(folder, HISTORY_FOLDER);
+	int result = folder->disk->list(folder->disk, path.text, list_error_file, numbers);
+
+	if (numbers->count > 1)
+		qsort(numbers->items, numbers->count, sizeof(uint64_t), newest_first);
+	return disk_did(result, "list", path.text, error);
+}
+
+/* The number of a finished error file that holds the bytes, or else the next free one. */
+static bool choose_number(const struct folder *folder, struct span bytes, uint64_t *number,
+			  bool *kept, struct error *error)
+{
+	CLEANUP(numbers_deinit) struct numbers numbers = { 0 };
+	struct disk *disk = folder->disk;
+
+	if (!folder_make(folder, HISTORY_FOLDER, error) || !list(folder, &numbers, error))
+		return false;
+	for (size_t i = 0; i < numbers.count; i++) {
+		struct filename name = error_file_name(folder, numbers.items[i]);
+
+		*kept = file_holds(disk, name.text, bytes) && !disk->has_writer(disk, name.text);
+		if (*kept) {
+			*number = numbers.items[i];
+			return true;
+		}
+	}
+	*number = numbers.count ? numbers.items[0] + 1 : 1;
+	disk->remove(disk, marker_name(folder, *number).text); /* of a file deleted by hand */
+	return true;
+}
+
+bool error_file_keep(const struct folder *folder, struct span bytes, uint64_t *number,
+		     struct error *error)
+{
+	bool kept = false;
+
+	if (!choose_number(folder, bytes, number, &kept, error))
+		return false;
+
+	struct filename name = error_file_name(folder, *number);
+
+	if (kept)
+		return file_sync_name(folder->disk, name.text, error);
+	if (!file_write(folder->disk, name.text, bytes,
+			(struct file_options){ .mode = RENAME_IF_FREE }, error))
+		return false;
+	log_file_event(EVENT_ERROR_FILE_KEPT, name.text, "holds the edited file as it was saved");
+	return true;
+}
+
+bool error_file_spare(const struct folder *folder, uint64_t number, struct error *error)
+{
+	return folder_make(folder, SPARED_FOLDER, error) &&
+	       file_write(folder->disk, marker_name(folder, number).text, span_of(""),
+			  (struct file_options){ 0 }, error);
+}
+
+/* Editors need not sync what they write, and may have left it readable to all. */
+static int make_private_and_durable(struct disk *disk, const char *path)
+{
+	struct file_info private = { .mode = 0600, .owner = (uid_t)-1, .group = (gid_t)-1 };
+	int file = disk->open(disk, path, OPEN_READ);
+
+	if (file < 0)
+		return file == -EACCES ? 0 : file;
+	disk->set_permissions(disk, file, &private);
+
+	int result = disk->sync_file(disk, file);
+
+	disk->close(disk, file);
+	return result;
+}
+
+bool error_file_adopt(const struct folder *folder, const char *path, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	struct disk *disk = folder->disk;
+	int unread = file_read(disk, path, widest_limits.file_bytes, &bytes);
+	struct span content = unread ? span_of("\1 no error file holds this") : buffer_span(&bytes);
+	uint64_t number = 0;
+	bool kept = false;
+
+	if (!choose_number(folder, content, &number, &kept, error) ||
+	    !error_file_spare(folder, number, error) ||
+	    !disk_did(make_private_and_durable(disk, path), "sync", path, error))
+		return false;
+
+	struct filename name = error_file_name(folder, number);
+	int result = disk->rename(disk, path, name.text, RENAME_OVER);
+
+	if (result == -EXDEV && !unread) /* a copy is the best that another file system allows */
+		return error_file_keep(folder, content, &number, error) &&
+		       disk_did(disk->remove(disk, path), "remove", path, error);
+	if (!disk_did(result, "move", path, error))
+		return false;
+	if (!kept)
+		log_file_event(EVENT_ERROR_FILE_KEPT, name.text,
+			       "holds an edit that met a save and was not applied");
+	return file_sync_name(disk, name.text, error);
+}
+
+void error_files_prune(const struct folder *folder, size_t most)
+{
+	CLEANUP(numbers_deinit) struct numbers numbers = { 0 };
+	struct disk *disk = folder->disk;
+	struct error error;
+
+	if (!list(folder, &numbers, &error))
+		return;
+	for (size_t i = 0, counted = 0; i < numbers.count; i++) {
+		struct filename marker = marker_name(folder, numbers.items[i]);
+		struct file_info info;
+		int found = disk->describe(disk, marker.text, &info);
+
+		if (found == 0 ? info.modified_ns + spared_ns > disk->now(disk) * 1000
+			       : found != -ENOENT)
+			continue;
+		if (++counted > most && i > 0) {
+			disk->remove(disk, error_file_name(folder, numbers.items[i]).text);
+			disk->remove(disk, marker.text);
+		}
+	}
+}

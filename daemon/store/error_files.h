@@ -1,0 +1,19 @@
+/* History/MetaBaseError_<number>.xml: hand edits that were not applied, or not in full. */
+#pragma once
+
+#include "daemon/store/files.h"
+
+struct filename error_file_name(const struct folder *folder, uint64_t number);
+
+/* Keeps the bytes, unless an error file has them already, and gives that file's number. */
+bool error_file_keep(const struct folder *folder, struct span bytes, uint64_t *number,
+		     struct error *error);
+
+/* For the only copy of an edit that is about to be overwritten: pruning leaves it for 30 days. */
+bool error_file_spare(const struct folder *folder, uint64_t number, struct error *error);
+
+/* Makes the file at `path` itself a spared error file, since its writer may not have finished. */
+bool error_file_adopt(const struct folder *folder, const char *path, struct error *error);
+
+/* The newest is always kept, and those that are spared do not count. */
+void error_files_prune(const struct folder *folder, size_t most);

@@ -1,0 +1,184 @@
+/* Starting without a checkpoint: a new folder, files from elsewhere, or state/ lost. */
+#include "daemon/store/start.h"
+#include "daemon/xml/schema_file.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+static bool read_schema(struct start *start, struct buffer *bytes, bool *missing)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct store *store = start->store;
+	struct shared_file file;
+
+	store_schema_file(store, &file);
+
+	int result = shared_file_read(&file, store->limits.file_bytes, bytes);
+
+	*missing = result == -ENOENT;
+	if (*missing) {
+		start->snapshot->schema = schema_builtin();
+		return true;
+	}
+	if (result < 0)
+		return shared_file_unreadable(&file, result, start->error);
+	start->snapshot->schema = schema_file_read(buffer_span(bytes), &store->limits, &problems);
+	if (!start->snapshot->schema)
+		return problems_to_error(&problems, file.path.text, start->error);
+	log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING, file.path.text, &problems);
+	return true;
+}
+
+static bool take_schema(struct start *start)
+{
+	struct store *store = start->store;
+	struct debts *debts = &store->debts;
+
+	if (!read_schema(start, &debts->schema_bytes, &debts->schema_file))
+		return false;
+	if (debts->schema_file)
+		schema_file_write(start->snapshot->schema, span_of(""), &debts->schema_bytes);
+	debts->schema_copy = true;
+	tracked_set(&store->status.ledger.schema, buffer_span(&debts->schema_bytes), FILE_WHOLE);
+	store->status.ledger.schema_number = 0;
+	return true;
+}
+
+static bool parse(struct start *start, struct edit *edit, struct problems *problems)
+{
+	struct store *store = start->store;
+	struct dialect dialect = store_dialect(store, start->snapshot->schema, &store->limits);
+	uint64_t time = store->seen.modified_ns ? store->seen.modified_ns / 1000 : store_now(store);
+
+	problems_deinit(problems);
+	return document_read(buffer_span(&edit->bytes), &dialect, time, &edit->document, problems);
+}
+
+static bool parse_newest_version(struct start *start, const struct versions *versions,
+				 struct edit *edit, struct problems *problems)
+{
+	struct error error;
+
+	for (size_t i = versions->count; i-- > 0;)
+		if (version_read(&start->store->folder, versions->items[i].version, &edit->bytes,
+				 &error) &&
+		    parse(start, edit, problems))
+			return true;
+	return false;
+}
+
+/* MetaBase.xml, or else the newest version in the history, or in an empty folder the starter. */
+static bool find_document(struct start *start, struct edit *edit, struct problems *problems,
+			  bool *from_history)
+{
+	CLEANUP(versions_deinit) struct versions versions = { 0 };
+	struct store *store = start->store;
+	struct shared_file file;
+
+	store_metabase_file(store, &file);
+	store->folder.disk->describe(store->folder.disk, file.path.text, &store->seen);
+
+	int result = shared_file_read(&file, store->limits.file_bytes, &edit->bytes);
+
+	if (result == 0 && parse(start, edit, problems))
+		return true;
+	if (result == 0)
+		problems_to_error(problems, file.path.text, start->error);
+	else
+		shared_file_unreadable(&file, result, start->error);
+	if ((result < 0 && result != -ENOENT) ||
+	    !versions_list_all(&store->folder, &versions, start->error))
+		return false;
+	if (result == -ENOENT && versions.count == 0) {
+		store->debts.starter = true;
+		buffer_append(&edit->bytes, document_starter().data, document_starter().size);
+		return parse(start, edit, problems) ||
+		       problems_to_error(problems, "the starter " METABASE_NAME, start->error);
+	}
+	*from_history = parse_newest_version(start, &versions, edit, problems);
+	return *from_history ||
+	       error_prefix(start->error, "there is no good state to start from: ");
+}
+
+/* A start that was cut short may have written the starter's base, and not yet the starter. */
+static void note_unusable_file(struct start *start, const struct edit *edit)
+{
+	struct store *store = start->store;
+	struct tracked *tracked = &store->status.ledger.metabase;
+
+	if (store->seen.inode == 0 && edit->hash == content_hash(document_starter())) {
+		store->debts.starter = true;
+		return;
+	}
+	tracked->hash = 0;
+	tracked->state = FILE_BROKEN;
+}
+
+bool start_from_files(struct start *start)
+{
+	CLEANUP(edit_deinit) struct edit edit = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct store *store = start->store;
+	struct snapshot *snapshot = start->snapshot;
+	bool from_history = false;
+
+	if (!take_schema(start) || !find_document(start, &edit, &problems, &from_history))
+		return false;
+	snapshot->tree = start_accept_document(start, &edit.document, &problems, &snapshot->number);
+	store->feed_floor = snapshot->number;
+	store->debts.folders = store->status.unjournaled = true;
+	edit.schema = schema_ref(snapshot->schema);
+	edit.hash = content_hash(buffer_span(&edit.bytes));
+	if (edit.document.has_major && !store_find_base(store, &edit, start->error) &&
+	    start->error->status != STATUS_VERSION_NOT_FOUND)
+		return false;
+	if (!start_record_file(start, &edit))
+		return false;
+	if (from_history)
+		note_unusable_file(start, &edit);
+	/* The file already holds the edits that the journal notes. */
+	store->status.ledger.edit_serial = UINT64_MAX;
+
+	bool replayed = start_replay(start);
+
+	store->status.ledger.edit_serial = store_now(store);
+	if (replayed && snapshot->number > store->feed_floor)
+		start_drop_volatile_values(start);
+	return replayed && (store->status.ledger.metabase.state == FILE_WHOLE ||
+			    start_reconcile(start, false, false));
+}
+
+bool store_open_file(struct store *store, const struct store_options *options, const char *file,
+		     struct snapshot *snapshot, struct problems *problems, struct error *error)
+{
+	CLEANUP(edit_deinit) struct edit edit = { 0 };
+	struct start start = { store, options, snapshot, NULL, error, false };
+	struct shared_file shared = { .name = file, .path = filename_beside("", file) };
+	bool unused;
+
+	*store = (struct store){ .folder = { options->disk, options->path },
+				 .limits = *options->limits };
+	*snapshot = (struct snapshot){ .tree = key_new(span_of("")) };
+	start_load_keys(&start, &unused);
+	store->status.unjournaled = false;
+	if (!read_schema(&start, &edit.bytes, &unused)) {
+		snapshot->schema = schema_builtin();
+		return false;
+	}
+	options->disk->describe(options->disk, file, &store->seen);
+
+	int result = file_read(options->disk, file, store->limits.file_bytes, &edit.bytes);
+
+	if (result == -EFBIG || result == -EINVAL)
+		return shared_file_unreadable(&shared, result, error);
+	if (!disk_did(result, "read", file, error))
+		return false;
+	if (!parse(&start, &edit, problems))
+		return problems_to_error(problems, file, error);
+	key_unref(snapshot->tree);
+	snapshot->tree = start_accept_document(&start, &edit.document, problems, &snapshot->number);
+	store->status.ledger.saved.major = store->status.ledger.based.major = edit.document.major;
+	store->status.ledger.saved_number = store->status.oldest_number = snapshot->number;
+	store->first_handle = 1;
+	return true;
+}

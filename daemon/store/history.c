@@ -1,0 +1,223 @@
+#include "daemon/store/history.h"
+
+#include "daemon/model/memory.h"
+#include "daemon/xml/document.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+static const uint64_t day_ns = UINT64_C(86400) * 1000000000;
+static const size_t most_bases = 2000;
+
+bool major_is_older(uint64_t major, uint64_t than)
+{
+	return major < than ? than - major < MAJOR_MOST / 2 : major - than > MAJOR_MOST / 2;
+}
+
+struct filename version_name(const struct folder *folder, const char *where, const char *kind,
+			     struct version version)
+{
+	return folder_file(folder, "%s/%s_%010" PRIu64 "_%010" PRIu64 ".xml", where, kind,
+			   version.major, version.minor);
+}
+
+struct listing {
+	const struct folder *folder;
+	const char *where, *kind;
+	struct versions *versions;
+};
+
+static void list_version(void *context, const char *name)
+{
+	struct listing *listing = context;
+	struct versions *versions = listing->versions;
+	struct disk *disk = listing->folder->disk;
+	struct file_info info = { 0 };
+	struct version version;
+
+	if (!take_word(&name, listing->kind) || !take_word(&name, "_") ||
+	    !take_digits(&name, 10, &version.major) || !take_word(&name, "_") ||
+	    !take_digits(&name, 10, &version.minor) || strcmp(name, ".xml") != 0)
+		return;
+	disk->describe(disk,
+		       version_name(listing->folder, listing->where, listing->kind, version).text,
+		       &info);
+	versions->items = memory_extend(versions->items, versions->count, sizeof(*versions->items));
+	versions->items[versions->count++] =
+		(struct version_file){ version, info.modified_ns, info.size };
+}
+
+static int compare_ages(const void *a, const void *b)
+{
+	const struct version_file *one = a, *other = b;
+
+	if (one->modified_ns != other->modified_ns)
+		return one->modified_ns < other->modified_ns ? -1 : 1;
+	if (one->version.major != other->version.major)
+		return one->version.major < other->version.major ? -1 : 1;
+	return (one->version.minor > other->version.minor) -
+	       (one->version.minor < other->version.minor);
+}
+
+bool versions_list(const struct folder *folder, const char *where, const char *kind,
+		   struct versions *versions, struct error *error)
+{
+	struct filename path = folder_file(folder, "%s", where);
+	int result = folder->disk->list(folder->disk, path.text, list_version,
+					&(struct listing){ folder, where, kind, versions });
+
+	if (versions->count > 1)
+		qsort(versions->items, versions->count, sizeof(*versions->items), compare_ages);
+	return result == -ENOENT || result == -ENOTDIR ||
+	       disk_did(result, "list", path.text, error);
+}
+
+bool versions_list_all(const struct folder *folder, struct versions *versions, struct error *error)
+{
+	return versions_list(folder, BASES_FOLDER, "MetaBase", versions, error) &&
+	       versions_list(folder, HISTORY_FOLDER, "MetaBase", versions, error);
+}
+
+void versions_deinit(struct versions *versions)
+{
+	free(versions->items);
+}
+
+bool versions_latest(const struct versions *versions, uint64_t major, struct version *latest)
+{
+	bool found = false;
+
+	for (size_t i = 0; i < versions->count; i++) {
+		struct version each = versions->items[i].version;
+
+		if (each.major == major && (!found || each.minor > latest->minor)) {
+			*latest = each;
+			found = true;
+		}
+	}
+	return found;
+}
+
+bool version_read(const struct folder *folder, struct version version, struct buffer *bytes,
+		  struct error *error)
+{
+	struct filename name = version_name(folder, BASES_FOLDER, "MetaBase", version);
+	int result = file_read(folder->disk, name.text, widest_limits.file_bytes, bytes);
+
+	if (result == -ENOENT) {
+		name = version_name(folder, HISTORY_FOLDER, "MetaBase", version);
+		result = file_read(folder->disk, name.text, widest_limits.file_bytes, bytes);
+	}
+	if (result == -ENOENT)
+		return error_set(error, STATUS_VERSION_NOT_FOUND,
+				 "there is no version %" PRIu64 ".%" PRIu64 " in the history",
+				 version.major, version.minor);
+	return disk_did(result, "read", name.text, error);
+}
+
+bool major_choose(const struct folder *folder, uint64_t current, uint64_t *major,
+		  struct error *error)
+{
+	CLEANUP(versions_deinit) struct versions taken = { 0 };
+	struct version latest;
+
+	if (!versions_list_all(folder, &taken, error) ||
+	    !versions_list(folder, HISTORY_FOLDER, "MBSchema", &taken, error))
+		return false;
+	*major = current;
+	do
+		*major = *major >= MAJOR_MOST ? 1 : *major + 1;
+	while (versions_latest(&taken, *major, &latest));
+	return true;
+}
+
+bool base_write(const struct folder *folder, struct version version, struct span bytes,
+		struct error *error)
+{
+	return folder_make(folder, BASES_FOLDER, error) &&
+	       file_write(folder->disk,
+			  version_name(folder, BASES_FOLDER, "MetaBase", version).text, bytes,
+			  (struct file_options){ 0 }, error);
+}
+
+static bool write_unless_there(struct disk *disk, const char *path, struct span bytes,
+			       struct error *error)
+{
+	struct file_info info;
+
+	return disk->describe(disk, path, &info) == 0 ||
+	       file_write(disk, path, bytes, (struct file_options){ .mode = RENAME_IF_FREE },
+			  error);
+}
+
+/* The schema goes first, so that a metabase file always has its partner. */
+bool pair_write(const struct folder *folder, struct version version, struct span metabase,
+		struct span schema, struct error *error)
+{
+	struct disk *disk = folder->disk;
+	struct filename partner = version_name(folder, HISTORY_FOLDER, "MBSchema", version);
+	struct filename name = version_name(folder, HISTORY_FOLDER, "MetaBase", version);
+	struct file_info info;
+
+	if (folder_make(folder, HISTORY_FOLDER, error) &&
+	    write_unless_there(disk, partner.text, schema, error) &&
+	    write_unless_there(disk, name.text, metabase, error))
+		return true;
+	if (disk->describe(disk, name.text, &info) == -ENOENT)
+		disk->remove(disk, partner.text);
+	return false;
+}
+
+static bool is_spared(struct version version, const struct version spared[2])
+{
+	return version_equal(version, spared[0]) || version_equal(version, spared[1]);
+}
+
+static bool remove_version(const struct folder *folder, const char *where, const char *kind,
+			   struct version version)
+{
+	return folder->disk->remove(folder->disk,
+				    version_name(folder, where, kind, version).text) == 0;
+}
+
+void history_prune(const struct folder *folder, size_t most, const struct version spared[2])
+{
+	CLEANUP(versions_deinit) struct versions pairs = { 0 };
+	struct error error;
+
+	if (!versions_list(folder, HISTORY_FOLDER, "MetaBase", &pairs, &error))
+		return;
+	for (size_t i = 0, left = pairs.count; i < pairs.count && left > most; i++) {
+		struct version version = pairs.items[i].version;
+
+		if (is_spared(version, spared) ||
+		    !remove_version(folder, HISTORY_FOLDER, "MetaBase", version))
+			continue;
+		remove_version(folder, HISTORY_FOLDER, "MBSchema", version);
+		left--;
+	}
+}
+
+/* A base is kept for a day from when the next one took its place. */
+void bases_prune(const struct folder *folder, uint64_t most_bytes, const struct version spared[2])
+{
+	CLEANUP(versions_deinit) struct versions bases = { 0 };
+	uint64_t now_ns = folder->disk->now(folder->disk) * 1000, bytes = 0;
+	struct error error;
+
+	if (!versions_list(folder, BASES_FOLDER, "MetaBase", &bases, &error))
+		return;
+	for (size_t i = 0; i < bases.count; i++)
+		bytes += is_spared(bases.items[i].version, spared) ? 0 : bases.items[i].size;
+	for (size_t i = 0; i < bases.count; i++) {
+		const struct version_file *base = &bases.items[i];
+		bool expired = i + 1 < bases.count && base[1].modified_ns + day_ns < now_ns;
+
+		if (is_spared(base->version, spared))
+			continue;
+		if ((!expired && bytes <= most_bytes && bases.count - i <= most_bases) ||
+		    !remove_version(folder, BASES_FOLDER, "MetaBase", base->version))
+			return;
+		bytes -= base->size;
+	}
+}

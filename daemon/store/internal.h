@@ -1,0 +1,60 @@
+/* What the store's own files share. */
+#pragma once
+
+#include "daemon/log.h"
+#include "daemon/store/history.h"
+#include "daemon/store/replace.h"
+#include "daemon/store/store.h"
+
+#define SCHEMA_COPY STATE_FOLDER "/MBSchema.xml"
+
+static inline struct dialect store_dialect(const struct store *store, const struct schema *schema,
+					   const struct limits *limits)
+{
+	return (struct dialect){ schema, limits, &store->keyring };
+}
+
+static inline uint64_t store_now(const struct store *store)
+{
+	return store->folder.disk->now(store->folder.disk);
+}
+
+static inline void buffer_move(struct buffer *to, struct buffer *from)
+{
+	buffer_deinit(to);
+	*to = *from;
+	*from = (struct buffer){ 0 };
+}
+
+void store_metabase_file(struct store *store, struct shared_file *file);
+void store_schema_file(struct store *store, struct shared_file *file);
+void tracked_set(struct tracked *tracked, struct span bytes, enum file_state state);
+
+/* `memory` is the snapshot that the tree equals, or NULL. The tree may be NULL too. */
+void store_cache_base(struct store *store, const struct key *tree, const struct schema *schema,
+		      struct version version, const struct snapshot *memory);
+
+/* A version's tree, without VOLATILE values. `bytes` is left holding its text. */
+struct key *store_read_version(const struct store *store, const struct schema *schema,
+			       struct version version, struct buffer *bytes, struct error *error);
+
+/* Fills in the edit's base. VERSION_NOT_FOUND if it has none. */
+bool store_find_base(struct store *store, struct edit *edit, struct error *error);
+
+void store_print(const struct store *store, const struct schema *schema,
+		 struct document_output output, struct buffer *out);
+void store_owe_error_file(struct store *store, struct buffer *bytes); /* takes them */
+void store_prune(struct store *store, const struct snapshot *snapshot);
+
+/* Replaces the report of the last edit, taking the problems, and logs them. */
+void store_report_edit(struct store *store, const char *file, enum edit_result result,
+		       size_t applied, struct problems *problems);
+
+/* Keeps the bytes as an error file, and marks the file as dealt with. */
+void store_reject(struct store *store, const struct snapshot *snapshot, struct buffer *bytes,
+		  enum file_state state, struct problems *problems);
+
+/* With the edit's document and base in place: true if they differ, else it is dealt with. */
+bool store_compare_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit);
+void store_redo_edit(struct store *store, const struct snapshot *snapshot,
+		     const struct edit_note *note);

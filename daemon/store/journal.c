@@ -1,0 +1,202 @@
+#include "daemon/store/journal.h"
+
+#include "daemon/model/memory.h"
+#include "daemon/store/segment.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sodium.h>
+
+/* Segments are filled with zeroes first, because a synced overwrite is faster than an append. */
+static const uint64_t least_segment = 64 * KIB, most_segment = MIB;
+
+void journal_init(struct journal *journal, const struct folder *folder)
+{
+	*journal = (struct journal){ .folder = folder, .file = -1, .next_size = least_segment };
+}
+
+/* Cuts off what failed or was torn, so that it cannot come back after a crash. */
+static int cut_tail(struct journal *journal)
+{
+	struct disk *disk = journal->folder->disk;
+	int result = disk->truncate(disk, journal->file, journal->end);
+
+	journal->size = journal->end;
+	if (result == 0)
+		result = disk->sync_file(disk, journal->file);
+	journal->torn = result != 0;
+	return result;
+}
+
+static void close_segment(struct journal *journal)
+{
+	if (journal->file >= 0)
+		journal->folder->disk->close(journal->folder->disk, journal->file);
+	journal->file = -1;
+}
+
+void journal_deinit(struct journal *journal)
+{
+	if (journal->file >= 0 && journal->torn)
+		cut_tail(journal);
+	close_segment(journal);
+	buffer_deinit(&journal->frame);
+}
+
+struct filename segment_name(const struct folder *folder, uint64_t first)
+{
+	return folder_file(folder, STATE_FOLDER "/journal-%020" PRIu64, first);
+}
+
+static bool write_empty_segment(struct journal *journal, uint64_t size, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	randombytes_buf(&journal->marker, sizeof(journal->marker));
+	journal->marker |= 1;
+	segment_begin(&bytes, journal->marker);
+	buffer_reserve(&bytes, size - bytes.size);
+	memset(bytes.data + bytes.size, 0, size - bytes.size);
+	journal->end = bytes.size;
+	journal->size = bytes.size = size;
+	return file_write(journal->folder->disk, segment_name(journal->folder, journal->first).text,
+			  buffer_span(&bytes), (struct file_options){ .temporary = ".journal.tmp" },
+			  error);
+}
+
+/* Once a new segment may exist, nothing more may go into the old one. */
+static bool start_segment(struct journal *journal, uint64_t first, const struct limits *limits,
+			  struct error *error)
+{
+	struct disk *disk = journal->folder->disk;
+	struct filename name = segment_name(journal->folder, first);
+	uint64_t size = journal->next_size;
+
+	close_segment(journal);
+	journal->first = first;
+	journal->next_size = size < most_segment ? size * 2 : size;
+	size = size < limits->log_bytes / 4 ? size : limits->log_bytes / 4;
+	if (!write_empty_segment(journal, size, error) &&
+	    !write_empty_segment(journal, SEGMENT_HEADER_BYTES, error))
+		return false;
+
+	int file = disk->open(disk, name.text, OPEN_WRITE);
+
+	journal->file = file < 0 ? -1 : file;
+	return disk_did(file, "open", name.text, error);
+}
+
+static bool failed(const struct journal *journal, int result, struct error *error)
+{
+	return !disk_did(result, "write", segment_name(journal->folder, journal->first).text,
+			 error);
+}
+
+size_t journal_append(struct journal *journal, struct transaction *const *transactions,
+		      size_t count, uint64_t previous, const struct limits *limits,
+		      struct error *error)
+{
+	struct disk *disk = journal->folder->disk;
+	struct buffer *frame = &journal->frame;
+
+	if (journal->torn && failed(journal, cut_tail(journal), error))
+		return 0;
+	frame_begin(frame, previous);
+	for (size_t i = 0; i < count; i++)
+		encode_transaction(frame, transactions[i]);
+
+	size_t size = frame->size;
+	bool full = journal->end + size > journal->size && previous >= journal->first;
+
+	if ((journal->file < 0 || full) && !start_segment(journal, previous + 1, limits, error))
+		return 0;
+	frame_end(frame, journal->marker);
+
+	int result = disk->write(disk, journal->file, buffer_span(frame), journal->end);
+
+	if (result == 0)
+		result = disk->sync_data(disk, journal->file);
+	if (frame->capacity > least_segment)
+		buffer_deinit(frame);
+	if (result < 0) {
+		failed(journal, result, error);
+		cut_tail(journal);
+		return 0;
+	}
+	journal->end += size;
+	return size;
+}
+
+struct listing {
+	const struct folder *folder;
+	struct segments *segments;
+};
+
+static void list_segment(void *context, const char *name)
+{
+	struct listing *listing = context;
+	struct segments *segments = listing->segments;
+	struct disk *disk = listing->folder->disk;
+	struct file_info info = { 0 };
+	uint64_t first = 0;
+
+	if (!take_word(&name, "journal-") || !take_digits(&name, 20, &first) || *name || !first)
+		return;
+	disk->describe(disk, segment_name(listing->folder, first).text, &info);
+	segments->items = memory_extend(segments->items, segments->count, sizeof(struct segment));
+	segments->items[segments->count++] = (struct segment){ first, info.size };
+}
+
+static int compare_segments(const void *a, const void *b)
+{
+	const struct segment *one = a, *other = b;
+
+	return (one->first > other->first) - (one->first < other->first);
+}
+
+bool segments_list(const struct folder *folder, struct segments *segments, struct error *error)
+{
+	struct filename path = folder_file(folder, STATE_FOLDER);
+	int result = folder->disk->list(folder->disk, path.text, list_segment,
+					&(struct listing){ folder, segments });
+
+	if (segments->count > 1)
+		qsort(segments->items, segments->count, sizeof(struct segment), compare_segments);
+	return disk_did(result == -ENOENT ? 0 : result, "list", path.text, error);
+}
+
+void segments_deinit(struct segments *segments)
+{
+	free(segments->items);
+}
+
+size_t segments_find(const struct segments *segments, uint64_t since)
+{
+	size_t index = 0;
+
+	while (index + 1 < segments->count && segments->items[index + 1].first <= since + 1)
+		index++;
+	return index;
+}
+
+uint64_t journal_prune(const struct folder *folder, uint64_t number, const struct limits *limits)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	struct error error;
+	uint64_t total = 0;
+	size_t oldest = 0;
+
+	if (!segments_list(folder, &segments, &error) || segments.count == 0)
+		return 0;
+	for (size_t i = 0; i < segments.count; i++)
+		total += segments.items[i].size;
+	for (size_t needed = segments_find(&segments, number);
+	     oldest < needed && total > limits->log_bytes; oldest++) {
+		struct filename name = segment_name(folder, segments.items[oldest].first);
+
+		if (folder->disk->remove(folder->disk, name.text) < 0)
+			break;
+		total -= segments.items[oldest].size;
+	}
+	return segments.items[oldest].first - 1;
+}

@@ -1,0 +1,33 @@
+/* state/ledger: what the daemon knows about the two files that it shares with editors. */
+#pragma once
+
+#include "daemon/model/transaction.h"
+#include "daemon/store/files.h"
+
+enum file_state {
+	FILE_WHOLE,
+	FILE_PARTIAL, /* readable, but not all of it was applied */
+	FILE_BROKEN,  /* malformed or unfinished */
+	FILE_MISSING,
+};
+
+/* Files are known by content: neither clocks nor events can tell our writes from an editor's. */
+struct tracked {
+	uint64_t hash, size;	/* of the content that was last dealt with */
+	uint64_t state;		/* an enum file_state */
+	uint64_t prepared_hash; /* of the .bak file that we last wrote */
+};
+
+/* Nothing but 64-bit numbers, stored in this order. New ones go at the end. */
+struct ledger {
+	struct tracked metabase, schema;
+	struct version saved;	   /* the last write to disk ... */
+	uint64_t saved_number;	   /* ... and the change number that it reflects */
+	struct version based;	   /* what MetaBase.xml on disk is based on */
+	uint64_t schema_number;	   /* the schema change that MBSchema.xml reflects */
+	uint64_t unnumbered_major; /* the major of a file that states none */
+	uint64_t clear_secrets;	   /* in MetaBase.xml */
+	uint64_t edit_serial;	   /* the last edit_note that needs no redoing */
+	uint64_t stopped;	   /* the change number + 1 at a stop that left the file current */
+	uint64_t handle_floor;	   /* no handle so far is above it */
+};

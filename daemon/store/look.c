@@ -1,0 +1,188 @@
+/* Looking at MetaBase.xml: is it ours, an editor at work, a mistake, or an edit to apply? */
+#include "daemon/model/diff.h"
+#include "daemon/store/internal.h"
+
+#include <errno.h>
+
+struct sighting {
+	struct shared_file file;
+	int result; /* of reading it */
+	bool saved_again;
+};
+
+static bool same_save(const struct file_info *a, const struct file_info *b)
+{
+	return a->inode == b->inode && a->size == b->size && a->modified_ns == b->modified_ns;
+}
+
+/* True once the file has been the same for a quiet second. */
+static bool has_settled(struct store *store, struct look look, uint64_t hash,
+			enum look_result *result)
+{
+	bool same = hash == store->unfinished_hash;
+
+	if (look.impatient || (same && look.quiet)) {
+		store->unfinished_hash = 0;
+		return true;
+	}
+	*result = same ? LOOK_DONE : LOOK_UNFINISHED;
+	store->unfinished_hash = hash;
+	return false;
+}
+
+static void ignore_edit(struct store *store, const struct edit *edit)
+{
+	struct problems none = { 0 };
+
+	if (store->ignored_hash == edit->hash)
+		return;
+	store->ignored_hash = edit->hash;
+	store_report_edit(store, METABASE_NAME, EDIT_IGNORED, 0, &none);
+	log_file_event(EVENT_EDIT_IGNORED, folder_file(&store->folder, METABASE_NAME).text,
+		       "was edited while EnableEditWhileRunning is off; it is neither applied nor "
+		       "overwritten until `mbctl reload` or the next start applies it");
+}
+
+static enum look_result look_at_absence(struct store *store, const struct snapshot *snapshot,
+					struct look look, const struct sighting *sighting)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	enum look_result result = LOOK_DONE;
+	struct buffer nothing = { 0 };
+	struct error error;
+
+	if (sighting->result == -ENOENT && sighting->file.tracked->state == FILE_MISSING) {
+		store->status.undealt = false;
+		return LOOK_DONE;
+	}
+	if (!has_settled(store, look, (uint64_t)sighting->result, &result))
+		return result;
+	if (sighting->result == -ENOENT) {
+		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
+			     "the file is missing; the next save will write it again");
+		store_reject(store, snapshot, &nothing, FILE_MISSING, &problems);
+		return LOOK_DONE;
+	}
+	shared_file_unreadable(&sighting->file, sighting->result, &error);
+	if (strcmp(error.text, store->status.unreadable.text) != 0)
+		log_file_event(EVENT_FILE_UNREADABLE, sighting->file.path.text, "%s", error.text);
+	store->status.unreadable = error;
+	return LOOK_DONE;
+}
+
+static bool parse(struct store *store, struct edit *edit, struct problems *problems)
+{
+	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
+
+	return document_read(buffer_span(&edit->bytes), &dialect, 0, &edit->document, problems);
+}
+
+static enum look_result look_at_content(struct store *store, const struct snapshot *snapshot,
+					struct look look, struct edit *edit)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	bool allowed = look.forced || snapshot_settings(snapshot).live_editing;
+	bool tried = document_looks_complete(buffer_span(&edit->bytes));
+	enum look_result result = LOOK_DONE;
+	enum file_state state = FILE_BROKEN;
+	struct error error;
+
+	if (!tried || !parse(store, edit, &problems)) {
+		if (!has_settled(store, look, edit->hash, &result))
+			return result;
+		if (!tried)
+			parse(store, edit, &problems);
+	}
+	store->unfinished_hash = 0;
+	if (edit->document.tree) {
+		if (store_find_base(store, edit, &error)) {
+			if (!store_compare_edit(store, snapshot, edit))
+				return LOOK_DONE;
+			if (allowed)
+				return LOOK_EDIT;
+		} else if (error.status == STATUS_VERSION_NOT_FOUND) {
+			problems_deinit(&problems);
+			problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
+				     error.text);
+			state = FILE_PARTIAL;
+		} else {
+			log_event(EVENT_DISK_FAILED, "%s; the edit will be tried again",
+				  error.text);
+			store_postpone_edit(store);
+			return LOOK_DONE;
+		}
+	}
+	if (allowed)
+		store_reject(store, snapshot, &edit->bytes, state, &problems);
+	else
+		ignore_edit(store, edit);
+	return LOOK_DONE;
+}
+
+/* False if the file cannot have changed since the last look. */
+static bool sight(struct store *store, struct look look, struct sighting *sighting,
+		  struct buffer *bytes)
+{
+	struct disk *disk = store->folder.disk;
+	struct file_info info = { .inode = UINT64_MAX };
+
+	store_metabase_file(store, &sighting->file);
+	disk->describe(disk, sighting->file.path.text, &info);
+	sighting->saved_again = !same_save(&info, &store->seen);
+	if (look.by_status && !sighting->saved_again && info.changed_ns == store->seen.changed_ns &&
+	    !(store->status.undealt && store->status.unreadable.status == STATUS_DISK_ERROR))
+		return false;
+	store->seen = info;
+	sighting->result = shared_file_read(&sighting->file, store->limits.file_bytes, bytes);
+	return true;
+}
+
+static void note_known_content(struct store *store)
+{
+	struct edit_report *report = &store->status.edit;
+
+	store->status.undealt = false;
+	store->unfinished_hash = store->ignored_hash = 0;
+	if (report->result == EDIT_IGNORED) /* it has been taken back */
+		report->needs_attention = false;
+}
+
+enum look_result store_look(struct store *store, const struct snapshot *snapshot, struct look look,
+			    struct edit *edit)
+{
+	struct sighting sighting;
+	struct error error;
+
+	/* An edit that was ignored is due as soon as live editing is on. */
+	if (store->ignored_hash && snapshot_settings(snapshot).live_editing)
+		look.by_status = false;
+	if (!store_settle(store, snapshot, &error)) {
+		store_postpone_edit(store);
+		return LOOK_DONE;
+	}
+	if (!sight(store, look, &sighting, &edit->bytes))
+		return LOOK_DONE;
+	store->status.undealt = true;
+	if (sighting.result == 0 || sighting.result == -ENOENT)
+		store->status.unreadable = (struct error){ 0 };
+	if (sighting.result < 0)
+		return look_at_absence(store, snapshot, look, &sighting);
+
+	const struct tracked *tracked = sighting.file.tracked;
+	bool try_again = tracked->state != FILE_WHOLE &&
+			 (look.forced || (sighting.saved_again && tracked->state == FILE_PARTIAL &&
+					  snapshot_settings(snapshot).live_editing));
+
+	edit->hash = content_hash(buffer_span(&edit->bytes));
+	if (edit->hash == tracked->hash && !try_again) {
+		note_known_content(store);
+		return LOOK_DONE;
+	}
+	edit->schema = schema_ref(snapshot->schema);
+	return look_at_content(store, snapshot, look, edit);
+}
+
+void store_postpone_edit(struct store *store)
+{
+	store->seen.changed_ns = UINT64_MAX;
+}

@@ -1,0 +1,51 @@
+#include "daemon/store/portable.h"
+
+bool portable_write(struct document_output output, const struct dialect *dialect,
+		    struct span password, struct buffer *out, struct error *error)
+{
+	CLEANUP(keyring_wipe) struct keyring keyring = { 0 };
+	CLEANUP(buffer_deinit) struct buffer lock = { 0 };
+	CLEANUP(key_release) struct key *tree = NULL;
+	CLEANUP(key_release) struct key *inherited = NULL;
+
+	if (password.data) {
+		if (!password_lock(password, &keyring, &lock, error))
+			return false;
+		output.tree = tree = secrets_reseal(output.tree, dialect->keyring, &keyring);
+		if (output.inherited)
+			output.inherited = inherited =
+				secrets_reseal(output.inherited, dialect->keyring, &keyring);
+		output.password_lock = buffer_string(&lock);
+	}
+	document_write(&output, dialect, out);
+	return true;
+}
+
+static void replace_tree(struct key **tree, struct key *new)
+{
+	key_unref(*tree);
+	*tree = new;
+}
+
+bool portable_read(struct span bytes, const char *name, const struct dialect *dialect,
+		   struct span password, struct document *document, struct error *error)
+{
+	CLEANUP(keyring_wipe) struct keyring keyring = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+
+	if (!document_read(bytes, dialect, 0, document, &problems))
+		return problems_to_error(&problems, name, error);
+	if (document->volatile_values)
+		replace_tree(&document->tree, tree_without(document->tree, value_is_volatile));
+	if (!document->password_lock)
+		return true;
+	if (!password.data)
+		return error_set(error, STATUS_WRONG_PASSWORD, "%s needs its password", name);
+	if (!password_unlock(password, span_of(document->password_lock), &keyring, error))
+		return false;
+	replace_tree(&document->tree, secrets_reseal(document->tree, &keyring, dialect->keyring));
+	if (document->inherited)
+		replace_tree(&document->inherited,
+			     secrets_reseal(document->inherited, &keyring, dialect->keyring));
+	return true;
+}

@@ -1,0 +1,247 @@
+/*
+ * Checking a file and then renaming over it would destroy an edit that lands in between. So the
+ * two files are swapped, and the one that was displaced is checked again: if it is not what we
+ * meant to replace, they are swapped back.
+ */
+#include "daemon/store/replace.h"
+
+#include "daemon/store/error_files.h"
+
+#include <errno.h>
+#include <pwd.h>
+#include <stdio.h>
+#include <unistd.h>
+
+void shared_file_init(struct shared_file *file, const struct folder *folder, const char *name,
+		      struct tracked *tracked)
+{
+	char backup[32];
+
+	snprintf(backup, sizeof(backup), "%.*s.bak", (int)strcspn(name, "."), name);
+	file->folder = folder;
+	file->name = name;
+	file->tracked = tracked;
+	file->path = file_target(folder->disk, folder_file(folder, "%s", name).text);
+	file->backup = filename_beside(file->path.text, backup);
+}
+
+int shared_file_read(const struct shared_file *file, uint64_t most, struct buffer *bytes)
+{
+	return file_read(file->folder->disk, file->path.text,
+			 most > file->tracked->size ? most : file->tracked->size, bytes);
+}
+
+static void append_quoted(struct buffer *out, const char *text)
+{
+	bool plain = text[strspn(text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+				       "0123456789/._-")] == '\0';
+
+	buffer_append_string(out, plain ? "" : "'");
+	for (; *text; text++) {
+		if (*text == '\'')
+			buffer_append_string(out, "'\\''");
+		else
+			buffer_append_char(out, *text);
+	}
+	buffer_append_string(out, plain ? "" : "'");
+}
+
+bool shared_file_unreadable(const struct shared_file *file, int result, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer quoted = { 0 };
+	struct passwd entry, *user = NULL;
+	char storage[1024], number[16];
+
+	if (result == -EFBIG)
+		return error_set(error, STATUS_LIMIT_EXCEEDED,
+				 "%s is larger than limits.file_bytes allows", file->path.text);
+	if (result == -EINVAL)
+		return error_set(error, STATUS_INVALID_DATA, "%s is not a regular file",
+				 file->path.text);
+	if (result != -EACCES)
+		return disk_did(result < 0 ? result : -EIO, "read", file->path.text, error);
+	getpwuid_r(geteuid(), &entry, storage, sizeof(storage), &user);
+	snprintf(number, sizeof(number), "%u", geteuid());
+	append_quoted(&quoted, file->path.text);
+	return error_set(error, STATUS_ACCESS_DENIED,
+			 "the daemon may not read %s; mend it with: sudo chown %s %s && sudo chmod "
+			 "u+rw %s",
+			 file->name, user ? user->pw_name : number, buffer_string(&quoted),
+			 quoted.data);
+}
+
+/* The hash of a file that nobody is writing, or 0. The probe comes first, or a writer could slip
+ * by. */
+static uint64_t settled_hash(struct disk *disk, const char *path, bool *has_writer)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	*has_writer = disk->has_writer(disk, path);
+	return file_read(disk, path, widest_limits.file_bytes, &bytes) == 0
+		       ? content_hash(buffer_span(&bytes))
+		       : 0;
+}
+
+static bool clear_leftover(const struct shared_file *file, const char *path, bool keep_ours,
+			   struct error *error)
+{
+	struct disk *disk = file->folder->disk;
+	struct file_info info;
+	int found = disk->describe(disk, path, &info);
+	bool has_writer;
+
+	if (found < 0)
+		return found == -ENOENT || disk_did(found, "examine", path, error);
+
+	uint64_t hash = settled_hash(disk, path, &has_writer);
+	bool ours = hash == file->tracked->prepared_hash;
+
+	if (hash == 0 || has_writer || (!ours && hash != file->tracked->hash))
+		return error_file_adopt(file->folder, path, error);
+	return (ours && keep_ours) || (disk_did(disk->remove(disk, path), "remove", path, error) &&
+				       file_sync_name(disk, path, error));
+}
+
+bool shared_file_clear_backup(const struct shared_file *file, bool keep_ours, struct error *error)
+{
+	char displaced[sizeof(file->path.text) + sizeof(SWAP_SUFFIX)];
+
+	snprintf(displaced, sizeof(displaced), "%s" SWAP_SUFFIX, file->path.text);
+	return clear_leftover(file, displaced, false, error) &&
+	       clear_leftover(file, file->backup.text, keep_ours, error);
+}
+
+bool shared_file_prepare(const struct shared_file *file, struct span bytes, struct error *error)
+{
+	return file_write(file->folder->disk, file->backup.text, bytes, (struct file_options){ 0 },
+			  error);
+}
+
+bool shared_file_is_free(const struct shared_file *file, struct error *error)
+{
+	struct disk *disk = file->folder->disk;
+	struct file_info info;
+
+	if (disk->is_locked(disk, file->path.text))
+		return error_set(error, STATUS_FILE_LOCKED,
+				 "%s is locked by another program, and was left alone", file->name);
+	if (disk->describe(disk, file->path.text, &info) == 0 && !(info.mode & 0222))
+		return error_set(error, STATUS_FILE_READ_ONLY,
+				 "%s is read-only, and was left alone", file->name);
+	return true;
+}
+
+static bool changed(const struct shared_file *file, struct error *error)
+{
+	return error_set(error, STATUS_FILE_CHANGED,
+			 "%s holds an edit that has not been applied yet, and was left alone",
+			 file->name);
+}
+
+static int copy_permissions(const struct shared_file *file)
+{
+	struct disk *disk = file->folder->disk;
+	struct file_info like;
+	int backup = disk->describe(disk, file->path.text, &like);
+
+	if (backup == 0)
+		backup = disk->open(disk, file->backup.text, OPEN_READ);
+	if (backup < 0)
+		return backup;
+
+	int result = disk->set_permissions(disk, backup, &like);
+
+	if (result == 0)
+		result = disk->sync_file(disk, backup);
+	disk->close(disk, backup);
+	return result;
+}
+
+/* An edit may land on our file in turn; it then comes back as the .bak file, and is kept. */
+static bool swap_back(const struct shared_file *file, struct error *error)
+{
+	struct disk *disk = file->folder->disk;
+
+	disk->rename(disk, file->backup.text, file->path.text, RENAME_SWAP);
+	return file_sync_name(disk, file->path.text, error) &&
+	       shared_file_clear_backup(file, true, error) && changed(file, error);
+}
+
+static bool swap(const struct shared_file *file, struct error *error)
+{
+	struct disk *disk = file->folder->disk;
+	const char *displaced = file->backup.text;
+	int result = copy_permissions(file);
+	bool has_writer;
+
+	if (result == 0)
+		result = disk->rename(disk, displaced, file->path.text, RENAME_SWAP);
+	if (result == -ENOENT || result == -EEXIST)
+		return changed(file, error);
+	if (!disk_did(result, "replace", file->path.text, error) ||
+	    !file_sync_name(disk, file->path.text, error))
+		return false;
+	if (settled_hash(disk, displaced, &has_writer) != file->tracked->hash)
+		return swap_back(file, error);
+	if (has_writer || file->tracked->state == FILE_BROKEN)
+		return error_file_adopt(file->folder, displaced, error);
+	return disk_did(disk->remove(disk, displaced), "remove", displaced, error) &&
+	       file_sync_name(disk, displaced, error);
+}
+
+static bool fill_gap(const struct shared_file *file, struct error *error)
+{
+	struct disk *disk = file->folder->disk;
+
+	if (file->tracked->state != FILE_MISSING)
+		return changed(file, error);
+
+	int result = disk->rename(disk, file->backup.text, file->path.text, RENAME_IF_FREE);
+
+	if (result == -EEXIST)
+		return changed(file, error);
+	return disk_did(result, "create", file->path.text, error) &&
+	       file_sync_name(disk, file->path.text, error);
+}
+
+/* True if the file is there, and holds nothing that would be lost. */
+static bool is_dealt_with(const struct shared_file *file, bool *missing, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	int result = shared_file_read(file, 0, &bytes);
+	uint64_t number = 0;
+
+	*missing = result == -ENOENT;
+	if (result == -EACCES) {
+		shared_file_unreadable(file, result, error);
+		error->status = STATUS_FILE_CHANGED;
+		return false;
+	}
+	if (result != -EFBIG && result != -EINVAL &&
+	    !disk_did(result, "read", file->path.text, error))
+		return false;
+	if (result < 0 || content_hash(buffer_span(&bytes)) != file->tracked->hash)
+		return changed(file, error);
+	return file->tracked->state == FILE_WHOLE ||
+	       (error_file_keep(file->folder, buffer_span(&bytes), &number, error) &&
+		error_file_spare(file->folder, number, error));
+}
+
+bool shared_file_replace(const struct shared_file *file, struct error *error)
+{
+	struct disk *disk = file->folder->disk;
+	struct file_info info;
+	bool missing = false;
+
+	if (!shared_file_is_free(file, error) ||
+	    !disk_did(disk->describe(disk, file->backup.text, &info), "examine", file->backup.text,
+		      error))
+		return false;
+	if (!(is_dealt_with(file, &missing, error) ? swap(file, error)
+						   : missing && fill_gap(file, error)))
+		return false;
+	file->tracked->hash = file->tracked->prepared_hash;
+	file->tracked->size = info.size;
+	file->tracked->state = FILE_WHOLE;
+	return true;
+}

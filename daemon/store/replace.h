@@ -1,0 +1,34 @@
+/* Replacing a file that an editor may be saving at the same moment, without losing its edit. */
+#pragma once
+
+#include "daemon/store/ledger.h"
+
+/* MetaBase.xml or MBSchema.xml. */
+struct shared_file {
+	const struct folder *folder;
+	const char *name;
+	struct tracked *tracked;
+	struct filename path;	/* where its symbolic links lead */
+	struct filename backup; /* the .bak beside that */
+};
+
+void shared_file_init(struct shared_file *file, const struct folder *folder, const char *name,
+		      struct tracked *tracked);
+
+/* Like file_read. What we wrote ourselves is read whatever the limit. */
+int shared_file_read(const struct shared_file *file, uint64_t most, struct buffer *bytes);
+
+/* Says why the file cannot be read, with the command that mends it. Always false. */
+bool shared_file_unreadable(const struct shared_file *file, int result, struct error *error);
+
+/* Removes the .bak file, or makes it an error file if it is an edit that a crash left there. */
+bool shared_file_clear_backup(const struct shared_file *file, bool keep_ours, struct error *error);
+
+/* Writes the .bak file, whose hash the ledger must hold by now. */
+bool shared_file_prepare(const struct shared_file *file, struct span bytes, struct error *error);
+
+/* False, with FILE_LOCKED or FILE_READ_ONLY, while the file may not be replaced. */
+bool shared_file_is_free(const struct shared_file *file, struct error *error);
+
+/* Puts the .bak file in its place. Also FILE_CHANGED, if it holds what was not dealt with. */
+bool shared_file_replace(const struct shared_file *file, struct error *error);

@@ -1,0 +1,224 @@
+/* Writing to disk: a new major version in History/, and then MetaBase.xml itself. */
+#include "daemon/store/internal.h"
+#include "daemon/xml/schema_file.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+void store_saved_text(const struct store *store, struct buffer *bytes)
+{
+	struct error error;
+
+	if (!version_read(&store->folder, store->status.ledger.saved, bytes, &error))
+		bytes->size = 0;
+}
+
+bool store_schema_text(const struct store *store, const struct snapshot *snapshot,
+		       struct buffer *bytes, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer saved = { 0 };
+	struct filename name = folder_file(&store->folder, SCHEMA_COPY);
+	int result = file_read(store->folder.disk, name.text, widest_limits.file_bytes, &saved);
+
+	if (result != -ENOENT && !disk_did(result, "read", name.text, error))
+		return false;
+	if (result == 0 && !schema_is_pending(&store->status, snapshot))
+		buffer_move(bytes, &saved);
+	else
+		schema_file_write(snapshot->schema, buffer_span(&saved), bytes);
+	return true;
+}
+
+static void print_version(const struct store *store, const struct snapshot *snapshot,
+			  const struct shared_file *file, uint64_t major, struct buffer *bytes)
+{
+	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
+
+	if (file->tracked->state > FILE_PARTIAL || shared_file_read(file, 0, &previous) < 0 ||
+	    content_hash(buffer_span(&previous)) != file->tracked->hash)
+		store_saved_text(store, &previous);
+	store_print(store, snapshot->schema,
+		    (struct document_output){ .tree = snapshot->tree,
+					      .major = major,
+					      .change_number = snapshot->number,
+					      .previous = buffer_span(&previous) },
+		    bytes);
+}
+
+/* The ledger learns the hash first, so that a start can tell our .bak from a displaced edit. */
+static bool write_backup(struct store *store, const struct shared_file *file, struct span bytes,
+			 struct error *error)
+{
+	if (!shared_file_clear_backup(file, false, error))
+		return false;
+	file->tracked->prepared_hash = content_hash(bytes);
+	return ledger_write(&store->folder, &store->status.ledger, error) &&
+	       shared_file_prepare(file, bytes, error);
+}
+
+static bool write_history(struct store *store, const struct snapshot *snapshot,
+			  struct version version, struct span bytes, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer schema = { 0 };
+
+	return !snapshot_settings(snapshot).history ||
+	       (store_schema_text(store, snapshot, &schema, error) &&
+		pair_write(&store->folder, version, bytes, buffer_span(&schema), error));
+}
+
+static bool prepare_version(struct store *store, const struct snapshot *snapshot,
+			    const struct shared_file *file, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	struct ledger *ledger = &store->status.ledger;
+	struct disk *disk = store->folder.disk;
+	struct version version = { 0 };
+	struct error ignored;
+
+	store->backup_is_reusable = false;
+	if (!major_choose(&store->folder, ledger->saved.major, &version.major, error))
+		return false;
+	print_version(store, snapshot, file, version.major, &bytes);
+	if (!base_write(&store->folder, version, buffer_span(&bytes), error) ||
+	    !write_backup(store, file, buffer_span(&bytes), error) ||
+	    !write_history(store, snapshot, version, buffer_span(&bytes), error)) {
+		shared_file_clear_backup(file, false, &ignored);
+		disk->remove(disk,
+			     version_name(&store->folder, BASES_FOLDER, "MetaBase", version).text);
+		return false;
+	}
+	ledger->saved = version;
+	ledger->saved_number = snapshot->number;
+	store->backup_is_reusable = true;
+	return true;
+}
+
+static bool can_reuse_backup(const struct store *store, const struct snapshot *snapshot,
+			     const struct shared_file *file)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	return store->backup_is_reusable &&
+	       snapshot->file_number <= store->status.ledger.saved_number &&
+	       file_read(store->folder.disk, file->backup.text, widest_limits.file_bytes, &bytes) ==
+		       0 &&
+	       content_hash(buffer_span(&bytes)) == file->tracked->prepared_hash;
+}
+
+static bool save_metabase(struct store *store, const struct snapshot *snapshot,
+			  const struct shared_file *file, struct error *error)
+{
+	struct ledger *ledger = &store->status.ledger;
+
+	if (!can_reuse_backup(store, snapshot, file) &&
+	    !prepare_version(store, snapshot, file, error))
+		return false;
+	if (!shared_file_replace(file, error)) {
+		store->status.undealt |= error->status == STATUS_FILE_CHANGED;
+		return false;
+	}
+
+	CLEANUP(key_release) struct key *tree = tree_without(snapshot->tree, value_is_volatile);
+
+	store_cache_base(store, tree, snapshot->schema, ledger->saved, snapshot);
+	ledger->based = ledger->saved;
+	ledger->clear_secrets = 0;
+	store->backup_is_reusable = store->status.undealt = false;
+	log_file_event(EVENT_SAVED, file->path.text, "saved as version %" PRIu64,
+		       ledger->saved.major);
+	return true;
+}
+
+static bool save_schema(struct store *store, const struct snapshot *snapshot,
+			const struct shared_file *file, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	struct file_info info;
+
+	if (store->folder.disk->describe(store->folder.disk, file->path.text, &info) == -ENOENT)
+		file->tracked->state = FILE_MISSING;
+	if (!store_schema_text(store, snapshot, &bytes, error) ||
+	    !write_backup(store, file, buffer_span(&bytes), error) ||
+	    !shared_file_replace(file, error))
+		return false;
+	store->status.ledger.schema_number = snapshot->schema_number;
+	store->debts.schema_copy = true;
+	buffer_move(&store->debts.schema_bytes, &bytes);
+	return true;
+}
+
+static bool schema_file_is_free(const struct shared_file *file, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	int result = shared_file_read(file, 0, &bytes);
+
+	return shared_file_is_free(file, error) &&
+	       (result == -ENOENT ||
+		(result == 0 && content_hash(buffer_span(&bytes)) == file->tracked->hash));
+}
+
+static void report(struct store *store, const struct error *outcome)
+{
+	struct store_status *status = &store->status;
+	enum event event = outcome->status == STATUS_FILE_LOCKED      ? EVENT_SAVE_LOCKED
+			   : outcome->status == STATUS_FILE_READ_ONLY ? EVENT_SAVE_READ_ONLY
+			   : outcome->status == STATUS_FILE_CHANGED   ? EVENT_SAVE_NEWER
+								      : EVENT_DISK_FAILED;
+
+	status->save_time = store_now(store);
+	status->save = *outcome;
+	++*(outcome->status == STATUS_OK ? &status->saves : &status->failed_saves);
+	if (outcome->status != STATUS_OK)
+		log_event(event, "the save is not complete: %s", outcome->text);
+}
+
+static bool save_files(struct store *store, const struct snapshot *snapshot,
+		       const struct shared_file *metabase, const struct shared_file *schema,
+		       struct error *error)
+{
+	struct error second;
+
+	if (!store_settle(store, snapshot, error))
+		return false;
+
+	bool saved = !metabase || save_metabase(store, snapshot, metabase, error);
+
+	if (schema && !save_schema(store, snapshot, schema, saved ? error : &second))
+		saved = false;
+	/* The journal still has all that these would record, so the save stands without them. */
+	store->debts.ledger = true;
+	store_checkpoint(store, snapshot, &second);
+	store_prune(store, snapshot);
+	return saved;
+}
+
+bool store_save(struct store *store, const struct snapshot *snapshot, bool retry,
+		struct error *error)
+{
+	struct shared_file metabase, schema;
+	bool want_metabase = metabase_is_pending(&store->status, snapshot);
+	bool want_schema = schema_is_pending(&store->status, snapshot);
+
+	if (!want_metabase && !want_schema) {
+		store->status.save = (struct error){ 0 };
+		return true;
+	}
+	store_metabase_file(store, &metabase);
+	store_schema_file(store, &schema);
+
+	bool metabase_blocked = retry && want_metabase &&
+				(store->status.undealt || !shared_file_is_free(&metabase, error));
+	bool schema_blocked = retry && want_schema && !schema_file_is_free(&schema, error);
+
+	want_metabase &= !metabase_blocked;
+	want_schema &= !schema_blocked;
+	if (want_metabase || want_schema) {
+		bool saved = save_files(store, snapshot, want_metabase ? &metabase : NULL,
+					want_schema ? &schema : NULL, error);
+
+		if (!saved || (!metabase_blocked && !schema_blocked))
+			report(store, saved ? &(struct error){ 0 } : error);
+	}
+	*error = store->status.save;
+	return error->status == STATUS_OK;
+}

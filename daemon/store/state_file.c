@@ -1,0 +1,165 @@
+#include "daemon/store/state_file.h"
+
+#include "daemon/log.h"
+#include "daemon/store/envelope.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sodium.h>
+
+struct state_file {
+	const char *name;
+	struct format format;
+};
+
+static const struct state_file ledger_file = { "ledger", { "MBLEDGER", 1 } };
+static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 1 } };
+static const struct state_file key_file = { "key", { "MBSECKEY", 1 } };
+
+enum {
+	LEDGER_NUMBERS = sizeof(struct ledger) / sizeof(uint64_t)
+};
+
+static enum loaded load(const struct folder *folder, const struct state_file *file,
+			struct buffer *bytes, struct decoder *content, struct error *error)
+{
+	struct filename path = folder_file(folder, STATE_FOLDER "/%s", file->name);
+	int result = file_read(folder->disk, path.text, UINT64_MAX, bytes);
+
+	if (result == -ENOENT)
+		return LOADED_MISSING;
+	if (result == -EACCES && file == &key_file)
+		return LOADED_DAMAGED;
+	if (!disk_did(result, "read", path.text, error))
+		return LOAD_FAILED;
+
+	enum envelope envelope = envelope_open(buffer_span(bytes), file->format, content);
+
+	if (envelope == ENVELOPE_NEWER) {
+		envelope_refuse_newer(path.text, error);
+		return LOAD_FAILED;
+	}
+	return envelope == ENVELOPE_WHOLE ? LOADED : LOADED_DAMAGED;
+}
+
+static bool save(const struct folder *folder, const struct state_file *file, struct buffer *bytes,
+		 struct error *error)
+{
+	envelope_end(bytes);
+	return file_write(folder->disk, folder_file(folder, STATE_FOLDER "/%s", file->name).text,
+			  buffer_span(bytes), (struct file_options){ 0 }, error);
+}
+
+enum loaded ledger_read(const struct folder *folder, struct ledger *ledger, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	struct decoder content = { 0 };
+	enum loaded loaded = load(folder, &ledger_file, &bytes, &content, error);
+	uint64_t numbers[LEDGER_NUMBERS] = { 0 };
+
+	for (size_t i = 0; loaded == LOADED && i < LEDGER_NUMBERS; i++)
+		numbers[i] = decode_number(&content);
+	memcpy(ledger, numbers, sizeof(numbers));
+	return loaded;
+}
+
+bool ledger_write(const struct folder *folder, const struct ledger *ledger, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	uint64_t numbers[LEDGER_NUMBERS];
+
+	memcpy(numbers, ledger, sizeof(numbers));
+	envelope_begin(&bytes, ledger_file.format);
+	for (size_t i = 0; i < LEDGER_NUMBERS; i++)
+		encode_number(&bytes, numbers[i]);
+	return save(folder, &ledger_file, &bytes, error);
+}
+
+enum loaded checkpoint_read(const struct folder *folder, struct checkpoint *checkpoint,
+			    struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	struct decoder content = { 0 };
+	struct snapshot *snapshot = &checkpoint->snapshot;
+	enum loaded loaded = load(folder, &checkpoint_file, &bytes, &content, error);
+
+	*checkpoint = (struct checkpoint){ 0 };
+	if (loaded != LOADED)
+		return loaded;
+	snapshot->number = decode_number(&content);
+	snapshot->file_number = decode_number(&content);
+	snapshot->schema_number = decode_number(&content);
+	checkpoint->feed_floor = decode_number(&content);
+	checkpoint->is_base = decode_number(&content);
+	checkpoint->base.major = decode_number(&content);
+	checkpoint->base.minor = decode_number(&content);
+	snapshot->schema = decode_schema(&content);
+	snapshot->tree = decode_tree(&content);
+	if (snapshot->schema && snapshot->tree)
+		return LOADED;
+	snapshot_deinit(snapshot);
+	return LOADED_DAMAGED;
+}
+
+bool checkpoint_write(const struct folder *folder, const struct checkpoint *checkpoint,
+		      struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	const struct snapshot *snapshot = &checkpoint->snapshot;
+
+	envelope_begin(&bytes, checkpoint_file.format);
+	encode_number(&bytes, snapshot->number);
+	encode_number(&bytes, snapshot->file_number);
+	encode_number(&bytes, snapshot->schema_number);
+	encode_number(&bytes, checkpoint->feed_floor);
+	encode_number(&bytes, checkpoint->is_base);
+	encode_number(&bytes, checkpoint->base.major);
+	encode_number(&bytes, checkpoint->base.minor);
+	encode_schema(&bytes, snapshot->schema);
+	encode_tree(&bytes, snapshot->tree);
+	return save(folder, &checkpoint_file, &bytes, error);
+}
+
+static void wipe(struct buffer *bytes)
+{
+	if (bytes->data)
+		sodium_memzero(bytes->data, bytes->size);
+	buffer_deinit(bytes);
+}
+
+enum loaded key_file_read(const struct folder *folder, struct keyring *keyring, struct error *error)
+{
+	CLEANUP(wipe) struct buffer bytes = { 0 };
+	struct decoder content = { 0 };
+	enum loaded loaded = load(folder, &key_file, &bytes, &content, error);
+
+	if (loaded != LOADED)
+		return loaded;
+	if (content.rest.size != SECRET_KEY_BYTES)
+		return LOADED_DAMAGED;
+	memcpy(keyring->keys[keyring->count++], content.rest.data, SECRET_KEY_BYTES);
+	return LOADED;
+}
+
+bool key_file_write(const struct folder *folder, const struct keyring *keyring, struct error *error)
+{
+	CLEANUP(wipe) struct buffer bytes = { 0 };
+
+	envelope_begin(&bytes, key_file.format);
+	buffer_append(&bytes, keyring->keys[0], SECRET_KEY_BYTES);
+	return save(folder, &key_file, &bytes, error);
+}
+
+bool state_file_set_aside(const struct folder *folder, const char *name, const char *consequence,
+			  struct error *error)
+{
+	struct disk *disk = folder->disk;
+	struct filename path = folder_file(folder, STATE_FOLDER "/%s", name);
+	struct filename aside = folder_file(folder, STATE_FOLDER "/%s-%" PRIu64 ".damaged", name,
+					    disk->now(disk) / 1000000);
+
+	log_file_event(EVENT_STATE_DAMAGED, path.text, "is damaged, and is kept as %s; %s",
+		       aside.text, consequence);
+	return disk_did(disk->rename(disk, path.text, aside.text, RENAME_OVER), "rename", path.text,
+			error);
+}

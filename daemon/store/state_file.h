@@ -1,0 +1,39 @@
+/* The small and whole files of state/: the ledger, the checkpoint and the key. */
+#pragma once
+
+#include "daemon/model/secret.h"
+#include "daemon/model/snapshot.h"
+#include "daemon/store/ledger.h"
+
+enum loaded {
+	LOADED,
+	LOADED_MISSING,
+	LOADED_DAMAGED,
+	LOAD_FAILED,
+};
+
+/* All of memory but VOLATILE data, so that the journal before it is no longer needed. */
+struct checkpoint {
+	struct snapshot snapshot;
+	uint64_t feed_floor; /* the journal does not explain the changes up to here */
+	bool is_base;	     /* the tree is also that of the version `base` */
+	struct version base;
+};
+
+enum loaded ledger_read(const struct folder *folder, struct ledger *ledger, struct error *error);
+bool ledger_write(const struct folder *folder, const struct ledger *ledger, struct error *error);
+
+enum loaded checkpoint_read(const struct folder *folder, struct checkpoint *checkpoint,
+			    struct error *error);
+bool checkpoint_write(const struct folder *folder, const struct checkpoint *checkpoint,
+		      struct error *error);
+
+/* Reading adds the key to the ring; writing stores the ring's first. */
+enum loaded key_file_read(const struct folder *folder, struct keyring *keyring,
+			  struct error *error);
+bool key_file_write(const struct folder *folder, const struct keyring *keyring,
+		    struct error *error);
+
+/* Renames a damaged file so that it is kept, and logs that along with the consequence. */
+bool state_file_set_aside(const struct folder *folder, const char *name, const char *consequence,
+			  struct error *error);
