@@ -68,13 +68,13 @@ bool text_check(struct span text, struct error *error)
 
 static bool parse_hex_digits(struct span digits, uint64_t *number)
 {
-	static const char all[16] = "0123456789abcdef";
+	static const char all[] = "0123456789abcdef";
 
 	*number = 0;
 	for (size_t i = 0; i < digits.size && *number <= UINT32_MAX; i++) {
-		const char *digit = memchr(all, ascii_lower((unsigned char)digits.data[i]), 16);
+		const char *digit = strchrnul(all, ascii_lower((unsigned char)digits.data[i]));
 
-		if (!digit)
+		if (!*digit)
 			return false;
 		*number = *number << 4 | (uint64_t)(digit - all);
 	}

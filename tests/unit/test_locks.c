@@ -36,7 +36,8 @@ static struct lock *prepare(size_t index, size_t owner, char *path, bool write)
 {
 	struct slot *slot = &slots[index];
 
-	*slot = (struct slot){ .paths = { path } };
+	*slot = (struct slot){ 0 };
+	slot->paths[0] = path;
 	slot->lock = (struct lock){ &owners[owner], slot->paths, 1, .write = write };
 	return &slot->lock;
 }
