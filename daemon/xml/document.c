@@ -22,7 +22,8 @@ static bool take_suffix(struct span *bytes, const char *suffix)
 	for (size_t left = strlen(suffix); left > 0; left--) {
 		while (size && (!bytes->data[size - 1] || xml_is_space(bytes->data[size - 1])))
 			size--;
-		if (!size || ascii_lower((unsigned char)bytes->data[--size]) != suffix[left - 1])
+		if (!size || ascii_lower((unsigned char)bytes->data[--size]) !=
+				     (unsigned char)suffix[left - 1])
 			return false;
 	}
 	bytes->size = size;

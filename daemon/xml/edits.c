@@ -29,9 +29,10 @@ static void end_last(struct edits *edits)
 
 static struct buffer *begin(struct edits *edits, struct span old, enum rank rank)
 {
-	struct edit *last = edits->count ? &edits->items[edits->count - 1] : NULL;
+	size_t last = edits->count - 1;
 
-	if (last && last->old.data == old.data && last->rank == rank && rank != RANK_REPLACE)
+	if (edits->count && rank != RANK_REPLACE && edits->items[last].rank == rank &&
+	    edits->items[last].old.data == old.data)
 		return &edits->text;
 	end_last(edits);
 	edits->items = memory_extend(edits->items, edits->count, sizeof(struct edit));

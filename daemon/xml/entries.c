@@ -39,7 +39,8 @@ void entries_report(struct entries *entries, enum severity severity, const char 
 		return;
 	place = xml_place(entries->file, at);
 	place.path = entries->element->kind == ELEMENT_GLOBAL ? NULL : entries->element->path.data;
-	place.property = name = property.size ? memory_string(property) : NULL;
+	name = property.size ? memory_string(property) : NULL;
+	place.property = name;
 	problems_add(entries->file->problems, severity, place, "%s", message);
 }
 

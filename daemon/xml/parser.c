@@ -9,6 +9,7 @@
 
 /* Expat doubles its buffer in an int. */
 #define TEXT_MOST_BYTES (1023 * MIB)
+#define PIECE_BYTES (64 * KIB)
 
 struct parse {
 	struct xml_file *file;
@@ -18,6 +19,7 @@ struct parse {
 	struct span text;		  /* from the first byte that is not blank */
 	struct span open[XML_MOST_DEPTH]; /* the names of the open elements, in the text */
 	unsigned depth;
+	size_t tags;  /* started so far */
 	bool stopped; /* expat may call a handler after it was told to stop */
 };
 
@@ -91,6 +93,7 @@ static void on_start(void *data, const char *name, const char **attributes)
 	}
 	tag.name = (struct span){ tag.raw.data + 1, strlen(name) };
 	tag.depth = parse->depth++;
+	parse->tags++;
 	parse->open[tag.depth] = tag.name;
 	if (parse->handlers->start && !parse->handlers->start(parse->context, &tag))
 		stop(parse);
@@ -162,17 +165,19 @@ static void on_doctype(void *data, const char *name, const char *system, const c
 	stop(parse);
 }
 
-/* The & of the reference that expat was reading when it stopped at `at`, or NULL. */
-static const char *unfinished_reference(const struct parse *parse, const char *at)
+/* The size of the reference that expat had begun to read when it stopped at `end`, or 0. */
+static size_t unfinished_reference(const struct parse *parse, const char *end)
 {
+	const char *at = end;
+
 	while (at > parse->text.data && !strchr("&;<>\"' \t\r\n", at[-1]))
 		at--;
-	return at > parse->text.data && at[-1] == '&' ? at - 1 : NULL;
+	return at > parse->text.data && at[-1] == '&' ? (size_t)(end - at) + 1 : 0;
 }
 
 static bool fail_token(struct parse *parse, const char *at)
 {
-	const char *reference = unfinished_reference(parse, at);
+	size_t reference = unfinished_reference(parse, at);
 	struct xml_file *file = parse->file;
 	uint32_t character = 0;
 
@@ -180,7 +185,7 @@ static bool fail_token(struct parse *parse, const char *at)
 	if (character >= 0x2018 && character <= 0x201f)
 		return xml_fail(file, at, "a curly quote cannot enclose a value; type \" instead");
 	if (reference)
-		return xml_fail(file, reference, "a bare & must be written as &amp;");
+		return xml_fail(file, at - reference, "a bare & must be written as &amp;");
 	if (character == '<')
 		return xml_fail(file, at,
 				"a closing quote or > is missing before this <; "
@@ -232,6 +237,25 @@ static bool fail_malformed(struct parse *parse)
 	}
 }
 
+/*
+ * Expat copies what it is given, so pieces spare a second copy of the file. It also scans an
+ * unfinished token anew with each piece, so they double for as long as no tag comes of them.
+ */
+static bool feed(struct parse *parse)
+{
+	struct span rest = parse->text;
+
+	for (size_t size = PIECE_BYTES; size < rest.size;) {
+		size_t tags = parse->tags;
+
+		if (XML_Parse(parse->expat, rest.data, (int)size, XML_FALSE) != XML_STATUS_OK)
+			return false;
+		rest = span_between(rest.data + size, span_end(rest));
+		size = parse->tags == tags ? size * 2 : PIECE_BYTES;
+	}
+	return XML_Parse(parse->expat, rest.data, (int)rest.size, XML_TRUE) == XML_STATUS_OK;
+}
+
 bool xml_parse(struct xml_file *file, const struct xml_handlers *handlers, void *context)
 {
 	struct parse parse = { .file = file, .handlers = handlers, .context = context };
@@ -258,7 +282,7 @@ bool xml_parse(struct xml_file *file, const struct xml_handlers *handlers, void 
 		XML_SetStartCdataSectionHandler(parse.expat, on_stray);
 		XML_SetProcessingInstructionHandler(parse.expat, on_instruction);
 	}
-	parsed = XML_Parse(parse.expat, text.data, (int)text.size, XML_TRUE) == XML_STATUS_OK;
+	parsed = feed(&parse);
 	if (!parsed && !parse.stopped)
 		fail_malformed(&parse);
 	XML_ParserFree(parse.expat);

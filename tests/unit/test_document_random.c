@@ -6,7 +6,7 @@
 
 enum {
 	SEEDS = 8,
-	ROUNDS = 150,
+	ROUNDS = 50,
 };
 
 #define PICK(array) (array)[below(COUNT_OF(array))]

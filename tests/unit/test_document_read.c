@@ -219,6 +219,21 @@ START_TEST(size_and_nesting_are_limited)
 	ck_assert_contains(documents_problem(0), "nested");
 }
 
+START_TEST(places_hold_far_into_a_file)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	buffer_append_string(&text, "<configuration><MBProperty><!--");
+	append_repeated(&text, "<long>\r\n", 50000);
+	buffer_append_string(&text, "-->");
+	for (int i = 0; i < 20000; i++)
+		buffer_printf(&text, "<IIsFilter Location='/%d'/>\r\n", i);
+	buffer_append_string(&text, "<IIsFilter Location='/a' Odd='1'/>\n<A Location='&'/>");
+	ck_assert(!documents_try(buffer_span(&text)));
+	ck_assert_contains(documents_problem(0), "f:70001:26: /a: Odd");
+	ck_assert_contains(documents_problem(1), "f:70002:14: a bare &");
+}
+
 START_TEST(only_a_finished_file_looks_complete)
 {
 	struct span text = span_of(CLEAN);
@@ -261,6 +276,7 @@ Suite *test_suite(void)
 	tcase_add_loop_test(all, what_does_not_fit_is_kept_with_a_warning, 0, COUNT_OF(warned));
 	tcase_add_loop_test(all, limits_hold_exactly, 0, COUNT_OF(limited));
 	tcase_add_test(all, size_and_nesting_are_limited);
+	tcase_add_test(all, places_hold_far_into_a_file);
 	tcase_add_test(all, only_a_finished_file_looks_complete);
 	tcase_add_test(all, problems_are_located);
 	return suite;
