@@ -3,7 +3,6 @@
 #include "client/mbctl/scratch.h"
 #include "protocol/text.h"
 
-#include <stdlib.h>
 #include <utf8proc.h>
 
 const char *key_normalize(const char *typed)
@@ -44,22 +43,31 @@ const char *key_join(const char *base, const char *relative)
 	return *relative ? scratch_printf("%s/%s", key_is_root(base) ? "" : base, relative) : base;
 }
 
+/* As the daemon does: ß is not ss, and the Turkish dotted and dotless I are letters of their own.
+ */
 static const char *fold(struct span text)
 {
-	char *lower = scratch_copy(text);
-	utf8proc_uint8_t *folded;
-	bool ascii = true;
+	struct buffer folded = { 0 };
 
-	for (char *at = lower; *at; at++) {
-		ascii = ascii && (unsigned char)*at < 0x80;
-		*at = (char)ascii_lower((unsigned char)*at);
+	for (size_t at = 0, size; at < text.size; at += size) {
+		uint32_t character;
+		utf8proc_uint8_t bytes[4];
+
+		size = text_decode((struct span){ text.data + at, text.size - at }, &character);
+		if (size <= 1) {
+			buffer_append_char(&folded,
+					   (char)ascii_lower((unsigned char)text.data[at]));
+			size = 1;
+			continue;
+		}
+
+		utf8proc_int32_t lower = (utf8proc_int32_t)character;
+
+		if (character != 0x130 && character != 0x131)
+			lower = utf8proc_tolower(utf8proc_toupper(lower));
+		buffer_append(&folded, bytes, (size_t)utf8proc_encode_char(lower, bytes));
 	}
-	if (ascii || utf8proc_map((const utf8proc_uint8_t *)lower, 0, &folded,
-				  UTF8PROC_NULLTERM | UTF8PROC_CASEFOLD) < 0)
-		return lower;
-	lower = scratch_copy(span_of((const char *)folded));
-	free(folded);
-	return lower;
+	return scratch_take(&folded);
 }
 
 const char *key_fold(const char *path)

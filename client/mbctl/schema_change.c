@@ -9,20 +9,20 @@
 /* What a definition may say, in a file and on the command line. */
 static const struct trait {
 	const char *entry;
+	const char *word; /* on the wire, before its value */
 	enum option option;
-	const char *word;   /* on the wire, before its value; or */
-	unsigned attribute; /* the bit that it sets */
+	unsigned attribute; /* or the bit that it sets */
 } traits[] = {
-	{ "id", OPTION_ID, "ID", 0 },
-	{ "user_type", OPTION_USER_TYPE, "USERTYPE", 0 },
-	{ "min", OPTION_MIN, "MIN", 0 },
-	{ "max", OPTION_MAX, "MAX", 0 },
-	{ "default", OPTION_DEFAULT_VALUE, "DEFAULT", 0 },
-	{ "description", OPTION_DESCRIPTION, "DESCRIPTION", 0 },
-	{ "inherit", OPTION_INHERIT, NULL, MB_ATTRIBUTE_INHERIT },
-	{ "secure", OPTION_SECURE, NULL, MB_ATTRIBUTE_SECURE },
-	{ "volatile", OPTION_VOLATILE, NULL, MB_ATTRIBUTE_VOLATILE },
-	{ "insert_path", OPTION_END, NULL, MB_ATTRIBUTE_INSERT_PATH },
+	{ "id", "ID", OPTION_ID, 0 },
+	{ "user_type", "USERTYPE", OPTION_USER_TYPE, 0 },
+	{ "min", "MIN", OPTION_MIN, 0 },
+	{ "max", "MAX", OPTION_MAX, 0 },
+	{ "default", "DEFAULT", OPTION_DEFAULT_VALUE, 0 },
+	{ "description", "DESCRIPTION", OPTION_DESCRIPTION, 0 },
+	{ "inherit", NULL, OPTION_INHERIT, MB_ATTRIBUTE_INHERIT },
+	{ "secure", NULL, OPTION_SECURE, MB_ATTRIBUTE_SECURE },
+	{ "volatile", NULL, OPTION_VOLATILE, MB_ATTRIBUTE_VOLATILE },
+	{ "insert_path", NULL, OPTION_END, MB_ATTRIBUTE_INSERT_PATH },
 };
 
 /* Sends the first `size` bytes of the definitions' words. */

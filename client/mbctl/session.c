@@ -156,23 +156,11 @@ static const char *hint_for(mb_status status)
 
 void fail_status(mb_status status, const char *message)
 {
-	message = scratch_copy(span_of(message));
+	message = scratch_copy(span_of(message ? message : mb_error(state.client)));
 	failure.code = mb_status_name(status);
 	if (!failure.hint)
 		failure.hint = hint_for(status);
 	fail(exit_status_of(status), "%s", message);
-}
-
-void check(mb_status status)
-{
-	if (status != MB_OK)
-		fail_status(status, mb_error(state.client));
-}
-
-void check_decoded(mb_status status)
-{
-	if (status != MB_OK)
-		fail_status(status, "cannot decode the daemon's reply");
 }
 
 void request_add_words(struct request *request, const char *const *words, size_t count)

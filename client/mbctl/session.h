@@ -29,10 +29,20 @@ void session_show_progress(void);
 const char *session_socket(void);
 uint32_t session_timeout(void);
 
-/* Fails with the daemon's sentence, unless the status is MB_OK. */
-void check(mb_status status);
-void check_decoded(mb_status status);
+/* A NULL message stands for the daemon's sentence. */
 _Noreturn void fail_status(mb_status status, const char *message);
+
+static inline void check(mb_status status)
+{
+	if (status != MB_OK)
+		fail_status(status, NULL);
+}
+
+static inline void check_decoded(mb_status status)
+{
+	if (status != MB_OK)
+		fail_status(status, "cannot decode the daemon's reply");
+}
 
 /* The command whose keys get a did-you-mean when one is missing. */
 void session_set_subject(const struct invocation *invocation);

@@ -19,7 +19,9 @@ static const char *password_of(const struct invocation *invocation, bool is_new)
 	const char *password =
 		file ? read_secret(file, "Password: ") : option_text(invocation, OPTION_PASSWORD);
 
-	if (password && !*password)
+	if (!password)
+		return NULL;
+	if (!*password)
 		fail(EXIT_INVALID, "the password is empty");
 	if (file && is_new && strcmp(file, "-") == 0 && isatty(STDIN_FILENO) &&
 	    strcmp(password, read_secret(file, "Again: ")) != 0)
