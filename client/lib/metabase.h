@@ -16,8 +16,9 @@
  * to grow: leave them zero. Later releases may add statuses, flags and kinds.
  *
  * Threads: A client, batch or watch may be used by any thread, but by one at a time. A call that
- * overlaps another on the same client or watch does nothing and returns MB_MISUSE. Different
- * clients are independent, and results may be read and released by any thread.
+ * overlaps another on the same client or watch does nothing and returns MB_MISUSE, as will
+ * closing a write handle that was open then. Different clients are independent, and results may be
+ * read and released by any thread.
  *
  * Fork: A child never uses its parent's connection. Its first call on an inherited client makes a
  * connection of its own, on which the parent's handles are invalid. An inherited watch returns
@@ -270,7 +271,8 @@ mb_status mb_break_handle(mb_client *client, mb_handle handle);
 /*
  * Reads a value, and opens it if it is a secret. Flags: MB_INHERIT, MB_PARTIAL_PATH,
  * MB_INSERT_PATH and MB_DEFAULT. Through MB_ROOT, a repeated read comes from the cache with no
- * system call, and is never stale. Secrets are not cached.
+ * system call, and is never stale. Secrets are not cached. One that cannot be opened gives
+ * MB_SEALED, and text from the file that is no value of the property MB_INVALID_DATA.
  */
 mb_status mb_get(mb_client *client, mb_handle handle, const char *path, const char *property,
 		 unsigned flags, mb_value *value);
@@ -404,7 +406,7 @@ void mb_batch_add_key(mb_batch *batch, const char *path, const char *key_type);
 void mb_batch_delete_key(mb_batch *batch, const char *path);
 void mb_batch_if_unchanged(mb_batch *batch, const char *path, uint64_t number);
 
-/* Adds any changing request of the wire protocol, with LAST as its handle. See mb_command(). */
+/* Adds any change of the wire protocol, with LAST as its handle. See mb_command(). */
 void mb_batch_command(mb_batch *batch, size_t count, const char *const *words, const size_t *sizes);
 
 /*
@@ -485,7 +487,7 @@ int mb_watch_fd(const mb_watch *watch);
  */
 mb_status mb_watch_read(mb_watch *watch, uint32_t timeout_ms, mb_feed **feed);
 
-/* Goes on from another change number. */
+/* Goes on from another change number, which may not be MB_NOW. */
 mb_status mb_watch_seek(mb_watch *watch, uint64_t since);
 
 /* As mb_error(). */

@@ -1,0 +1,47 @@
+/* adsutil: reads and changes the metabase with the commands and output of IIS 6's adsutil.vbs. */
+#pragma once
+
+#include "client/common/iis_script.h"
+
+#define CLEAN_PLACE CLEANUP(place_deinit) struct place
+
+/* An argument that names a key, or a key and a property. */
+struct place {
+	struct buffer text;
+	const char *path; /* from the root, with single slashes and none at the end */
+	const char *name; /* the property, once it has been split off */
+};
+
+void place_init(struct place *place, const char *typed);
+void place_deinit(struct place *place);
+
+/* Makes the last name of the path the property. */
+void place_split(struct place *place);
+
+/* The path as the user spelled it, without /LM but with a leading slash. */
+const char *place_as_typed(const struct place *place);
+
+/* Failures, in the words and numbers that scripts look for. */
+void check(mb_status status);
+void check_value(mb_status status, const struct place *place);
+
+/* Fails unless the key's type has the property. */
+void check_property(const struct place *place);
+
+/* The reply to GETSCHEMA for one name, or for all if that is NULL; NULL if there is none. */
+mb_reply *read_schema(const char *name);
+
+void print_record(const char *name, const mb_record *record, bool list_on_one_line);
+
+struct command {
+	const char *name, *syntax;
+	size_t least, most;
+	void (*run)(const struct command *command, char **arguments, size_t count);
+	const char *word; /* a key type, or how to say what was done */
+	unsigned number;
+};
+
+typedef void command_function(const struct command *command, char **arguments, size_t count);
+
+command_function run_get, run_enum, run_find;
+command_function run_set, run_delete, run_create, run_copy, run_server;

@@ -1,0 +1,204 @@
+/* GET, ENUM and FIND. */
+#include "client/compat/adsutil/adsutil.h"
+#include "protocol/record.h"
+#include "protocol/text.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#define LABEL "%-32s: "
+
+static void print_boolean(const char *name, bool is_true)
+{
+	script_print(LABEL "(BOOLEAN) %s", name, is_true ? "True" : "False");
+}
+
+static void print_list(const char *name, const mb_value *list, bool on_one_line)
+{
+	CLEANUP(buffer_deinit) struct buffer line = { 0 };
+
+	if (on_one_line) {
+		for (size_t i = 0; i < list->size; i++)
+			buffer_printf(&line, " \"%s\"", list->items[i]);
+		script_print(LABEL "(LIST)%s", name, buffer_string(&line));
+		return;
+	}
+	script_print(LABEL "(LIST)  (%zu Items)", name, list->size);
+	for (size_t i = 0; i < list->size; i++)
+		script_print("  \"%s\"", list->items[i]);
+	script_print("%s", "");
+}
+
+void print_record(const char *name, const mb_record *record, bool list_on_one_line)
+{
+	static const char *const types[] = { [MB_DWORD] = "INTEGER",
+					     [MB_STRING] = "STRING",
+					     [MB_BINARY] = "BINARY",
+					     [MB_EXPANDSZ] = "EXPANDSZ",
+					     [MB_MULTISZ] = "LIST" };
+	CLEANUP(buffer_deinit) struct buffer hex = { 0 };
+	const mb_value *value = &record->value;
+
+	if (record->marks & (MB_MARK_HIDDEN | MB_MARK_SEALED)) {
+		script_print(LABEL "(%s) \"**********\"", name, types[value->type]);
+	} else if (value->type == MB_DWORD && record->marks & MB_MARK_BOOL) {
+		print_boolean(name, value->dword != 0);
+	} else if (value->type == MB_DWORD) {
+		script_print(LABEL "(INTEGER) %" PRIu32, name, value->dword);
+	} else if (value->type == MB_MULTISZ) {
+		print_list(name, value, list_on_one_line);
+	} else if (value->type == MB_BINARY) {
+		text_append_hex(&hex, (struct span){ value->bytes, value->size });
+		script_print(LABEL "(BINARY) %s", name, buffer_string(&hex));
+	} else {
+		script_print(LABEL "(%s) \"%s\"", name, types[value->type], value->string);
+	}
+}
+
+void run_get(const struct command *command, char **arguments, size_t count)
+{
+	CLEAN_PLACE place;
+	mb_record *record;
+
+	(void)command, (void)count;
+	place_init(&place, arguments[0]);
+	place_split(&place);
+	check_value(mb_get_record(script_client(), MB_ROOT, place.path, place.name, 0, &record),
+		    &place);
+	print_record(place.name, record, false);
+	mb_free(record);
+}
+
+/* `flag_words` holds the schema's properties that have flags. */
+static void print_flags(const mb_record *record, const struct buffer *flag_words)
+{
+	const mb_reply *const *words = (const void *)flag_words->data;
+
+	if (record->value.type != MB_DWORD || record->marks & (MB_MARK_HIDDEN | MB_MARK_SEALED))
+		return;
+	for (size_t i = 0; i < flag_words->size / sizeof(*words); i++) {
+		if (mb_reply_number(mb_reply_find(words[i], "id")) != record->id)
+			continue;
+
+		const mb_reply *flags = mb_reply_find(words[i], "flags"), *flag;
+
+		for (size_t j = 0; (flag = mb_reply_item(flags, j)); j++)
+			print_boolean(mb_reply_string(mb_reply_find(flag, "name")),
+				      record->value.dword &
+					      mb_reply_number(mb_reply_find(flag, "mask")));
+	}
+}
+
+static void print_values(const mb_records *records, const struct buffer *flag_words)
+{
+	for (size_t i = 0; i < records->count; i++)
+		if (records->items[i].id == ID_KEY_TYPE)
+			print_record(records->items[i].name, &records->items[i], false);
+	for (size_t i = 0; i < records->count; i++) {
+		if (records->items[i].id != ID_KEY_TYPE) {
+			print_record(records->items[i].name, &records->items[i], false);
+			print_flags(&records->items[i], flag_words);
+		}
+	}
+}
+
+struct enumeration {
+	mb_handle snapshot;
+	const char *parent;
+	bool paths_only;
+	struct buffer flag_words;
+};
+
+static void enumerate_key(const struct enumeration *enumeration)
+{
+	mb_records *records;
+	mb_names *children;
+
+	if (!enumeration->paths_only) {
+		check(mb_get_all_data(script_client(), enumeration->snapshot, "", 0, 0, MB_NONE,
+				      &records));
+		print_values(records, &enumeration->flag_words);
+		mb_free(records);
+	}
+	check(mb_enum_keys(script_client(), enumeration->snapshot, "", &children));
+	for (size_t i = 0; i < children->count; i++)
+		script_print("[%s/%s]", enumeration->parent, children->items[i]);
+	mb_free(children);
+}
+
+static void enumerate_subtree(const struct enumeration *enumeration)
+{
+	mb_subtree *subtree;
+
+	check(mb_get_subtree(script_client(), enumeration->snapshot, "",
+			     enumeration->paths_only ? MB_KEYS_ONLY : 0, &subtree));
+	for (size_t i = 0; i < subtree->count; i++) {
+		if (strcmp(subtree->keys[i].path, "/") != 0)
+			script_print("[%s%s]", enumeration->parent, subtree->keys[i].path);
+		if (!enumeration->paths_only)
+			print_values(&subtree->keys[i].records, &enumeration->flag_words);
+	}
+	mb_free(subtree);
+}
+
+static void gather_flag_words(const mb_reply *schema, struct buffer *flag_words)
+{
+	const mb_reply *properties = mb_reply_find(schema, "properties"), *property;
+
+	for (size_t i = 0; (property = mb_reply_item(properties, i)); i++)
+		if (mb_reply_size(mb_reply_find(property, "flags")) > 0)
+			buffer_append(flag_words, &property, sizeof(property));
+}
+
+void run_enum(const struct command *command, char **arguments, size_t count)
+{
+	struct enumeration enumeration = { 0 };
+	const char *path = NULL;
+	CLEAN_PLACE place;
+
+	for (size_t i = 0; i < count; i++) {
+		if (!enumeration.paths_only && text_is(span_of(arguments[i]), "/P"))
+			enumeration.paths_only = true;
+		else if (!path)
+			path = arguments[i];
+		else
+			script_fail(EXIT_USAGE, "%s takes one path", command->name);
+	}
+	place_init(&place, path ? path : "");
+	enumeration.parent = place_as_typed(&place);
+	check(mb_open_key(script_client(), MB_ROOT, place.path, MB_SNAPSHOT, 0,
+			  &enumeration.snapshot));
+
+	mb_reply *schema = enumeration.paths_only ? NULL : read_schema(NULL);
+
+	gather_flag_words(schema, &enumeration.flag_words);
+	if (command->number == MB_NODE_ONLY)
+		enumerate_key(&enumeration);
+	else
+		enumerate_subtree(&enumeration);
+	buffer_deinit(&enumeration.flag_words);
+	mb_free(schema);
+}
+
+void run_find(const struct command *command, char **arguments, size_t count)
+{
+	CLEAN_PLACE place;
+	mb_names *paths;
+
+	(void)command, (void)count;
+	place_init(&place, arguments[0]);
+	place_split(&place);
+	check_value(mb_get_data_paths(script_client(), MB_ROOT, place.path, place.name, &paths),
+		    &place);
+	if (paths->count > 0)
+		script_print("Property %s found at:", place.name);
+	else
+		script_print("Property %s was not found at any node beneath %s", place.name,
+			     place.path);
+	for (size_t i = 0; i < paths->count; i++) {
+		const char *below_machine = strchr(paths->items[i] + 1, '/');
+
+		script_print("%s", below_machine ? below_machine + 1 : "/");
+	}
+	mb_free(paths);
+}

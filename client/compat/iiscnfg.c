@@ -1,0 +1,140 @@
+/* iiscnfg: export, import and save, with the switches of IIS 6's iiscnfg.vbs. */
+#include "client/common/iis_script.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+	LARGEST_FILE = 1 << 30,
+	READ_SIZE = 1 << 16,
+};
+
+static const char usage[] =
+	"iiscnfg /export /f file /sp path [/d password] [/inherited] [/children]\n"
+	"iiscnfg /import /f file /sp path /dp path [/d password] [/inherited] [/children] "
+	"[/merge]\n"
+	"iiscnfg /save\n"
+	"\n"
+	"Example: iiscnfg /export /f site.xml /sp /LM/W3SVC/1 /children\n";
+
+static const char *file_name, *source, *destination, *password, *inherited, *children, *merge;
+
+static unsigned flags(void)
+{
+	return (inherited ? MB_INHERIT : 0) | (children ? 0 : MB_NODE_ONLY) |
+	       (merge ? MB_MERGE : 0);
+}
+
+static bool write_and_close(int fd, const mb_file *file)
+{
+	FILE *stream = fd < 0 ? NULL : fdopen(fd, "w");
+
+	if (!stream)
+		return false;
+
+	bool is_written = fwrite(file->data, 1, file->size, stream) == file->size &&
+			  fflush(stream) == 0 && (fsync(fd) == 0 || errno == EINVAL);
+
+	return fclose(stream) == 0 && is_written;
+}
+
+/* An earlier export stays whole until the new one is. Links, pipes and devices are written to. */
+static bool write_file(const mb_file *file)
+{
+	CLEANUP(buffer_deinit) struct buffer temporary = { 0 };
+	struct stat old;
+
+	if (lstat(file_name, &old) == 0 && !S_ISREG(old.st_mode))
+		return write_and_close(open(file_name, O_WRONLY | O_CREAT | O_TRUNC, 0600), file);
+	buffer_printf(&temporary, "%s.XXXXXX", file_name);
+
+	int fd = mkstemp(temporary.data);
+
+	if (write_and_close(fd, file) && rename(temporary.data, file_name) == 0)
+		return true;
+	if (fd >= 0)
+		unlink(temporary.data);
+	return false;
+}
+
+static void export_file(void)
+{
+	mb_file *file;
+
+	script_check(mb_export(script_client(), source, flags(), password, &file));
+	if (!write_file(file))
+		script_fail(EXIT_FAILURE, "cannot write %s: %s", file_name, strerror(errno));
+	mb_free(file);
+	script_print("Configuration exported from %s to file %s.", source, file_name);
+}
+
+static void read_file(struct buffer *contents)
+{
+	int fd = open(file_name, O_RDONLY);
+	ssize_t size = -1;
+
+	while (fd >= 0 && buffer_reserve(contents, READ_SIZE) &&
+	       (size = read(fd, contents->data + contents->size, READ_SIZE)) > 0) {
+		contents->size += (size_t)size;
+		if (contents->size > LARGEST_FILE)
+			script_fail(EXIT_FAILURE, "%s is over 1 GiB", file_name);
+	}
+	if (size != 0)
+		script_fail(EXIT_FAILURE, "cannot read %s: %s", file_name, strerror(errno));
+	close(fd);
+}
+
+static void import_file(void)
+{
+	CLEANUP(buffer_deinit) struct buffer contents = { 0 };
+	mb_outcome *outcome;
+	bool has_error = false;
+
+	read_file(&contents);
+	script_check(mb_import(script_client(), contents.data, contents.size, source, destination,
+			       flags(), password, &outcome));
+	for (size_t i = 0; i < outcome->problem_count; i++) {
+		const mb_problem *problem = &outcome->problems[i];
+
+		script_print("%s:%u:%u: %s: %s", file_name, problem->line, problem->column,
+			     problem->is_error ? "error" : "warning", problem->message);
+		has_error |= problem->is_error;
+	}
+	mb_free(outcome);
+	if (has_error)
+		script_fail(EXIT_FAILURE, "%s has errors", file_name);
+	script_print("Configuration imported from %s in file %s to %s in the Metabase.", source,
+		     file_name, destination);
+}
+
+static void save(void)
+{
+	script_check(mb_save_data(script_client()));
+	script_print("Configuration saved to disk.");
+}
+
+int main(int argc, char **argv)
+{
+	static const struct script_action actions[] = {
+		{ "export", export_file, { "f", "sp" }, { "d", "inherited", "children" } },
+		{ "import",
+		  import_file,
+		  { "f", "sp", "dp" },
+		  { "d", "inherited", "children", "merge" } },
+		{ "save", save, { NULL }, { NULL } },
+		{ 0 },
+	};
+	static const struct script_switch switches[] = {
+		{ "f", &file_name, true },	    { "sp", &source, true },
+		{ "dp", &destination, true },	    { "d", &password, true },
+		{ "inherited", &inherited, false }, { "children", &children, false },
+		{ "merge", &merge, false },	    { 0 },
+	};
+
+	script_offer_help(argc, argv, usage);
+	script_run(argv + 1, actions, switches);
+}
