@@ -1,0 +1,68 @@
+"""libmetabase against the real daemon. The scenarios are in programs/library_*.c."""
+
+import re
+
+import pytest
+
+from harness import BUILD, PATIENCE, ROOT, check_no_sanitizer_report
+
+CALLS, RULES = BUILD / "tests/library_calls", BUILD / "tests/library_rules"
+
+
+def follow(daemon, driver):
+    """Does what the driver asks for, until it ends."""
+    for line in driver.stdout:
+        if line == "await_watcher\n":
+            daemon.wait_for_counter("watchers", 1)
+        else:
+            getattr(daemon, line.strip())()
+        print(file=driver.stdin, flush=True)
+    errors = driver.stderr.read()
+    check_no_sanitizer_report(errors)
+    assert driver.wait(PATIENCE) == 0, errors
+
+
+@pytest.mark.parametrize("scenario", ["values", "records", "keys", "handles", "batches",
+                                      "long_lists", "changes", "history", "backups", "any_request"])
+def test_calls(daemon, scenario):
+    daemon.run(CALLS, scenario)
+
+
+def test_a_small_limit_on_requests(make_daemon):
+    make_daemon(config={"limits": {"request_bytes": 1024}}).run(CALLS, "small_requests")
+
+
+def test_the_scenarios_call_every_function():
+    declared = set(re.findall(r"\b(mb_\w+)\(", (ROOT / "client/lib/metabase.h").read_text()))
+    sources = "".join(path.read_text() for path in ROOT.glob("tests/system/programs/*.[ch]"))
+    assert declared - set(re.findall(r"\bmb_\w+", sources)) == set()
+
+
+@pytest.mark.parametrize("scenario", ["restart", "watching", "forking", "from_descriptor",
+                                      "no_system_call", "what_is_cached",
+                                      pytest.param("threads", marks=pytest.mark.threads)])
+def test_rules(daemon, scenario):
+    follow(daemon, daemon.spawn(RULES, scenario))
+
+
+def test_a_blocking_wait_outlasts_a_restart(daemon):
+    driver = daemon.spawn(RULES, "waiting")
+    daemon.wait_for_counter("watchers", 1)
+    daemon.restart().client.put("/LM/W3SVC/1", "MaxConnections", 7)
+    follow(daemon, driver)
+
+
+def test_the_example_follows_a_live_edit_and_a_restart(daemon):
+    daemon.mbctl("schema", "apply", ROOT / "client/example/thermostat.yaml")
+    daemon.mbctl("add", "/House", "Room")
+    daemon.mbctl("add", "/House/Kitchen", "Room")
+    daemon.mbctl("set", "/House/Kitchen", "RoomLabel", "Kitchen")
+    thermostat = daemon.spawn(BUILD / "example/thermostat", "/House/Kitchen")
+    assert thermostat.stdout.readline() == "Kitchen: heating to 18 degrees\n"
+    daemon.mbctl("set", "/House", "RoomTemperature", 20)
+    assert thermostat.stdout.readline() == "Kitchen: heating to 20 degrees\n"
+    daemon.save()
+    daemon.edit('RoomTemperature="20"', 'RoomTemperature="22"')
+    assert thermostat.stdout.readline() == "Kitchen: heating to 22 degrees\n"
+    daemon.restart().client.put("/House", "RoomTemperature", 16)
+    assert thermostat.stdout.readline() == "Kitchen: heating to 16 degrees\n"
