@@ -6,11 +6,20 @@ LIBDIR ?= $(PREFIX)/lib
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 DATADIR ?= $(PREFIX)/share
 
-MAN_PAGES := $(patsubst docs/man/%.scd,$(BUILD)/man/%,$(wildcard docs/man/*.scd))
+MAN_PAGES := $(patsubst docs/man/%.scd,$(BUILD)/man/%,$(wildcard docs/man/*.scd)) \
+	$(BUILD)/man/mbctl.1 $(BUILD)/man/libmetabase.3
 
 $(BUILD)/man/%: docs/man/%.scd docs/man/tables.awk $(wildcard docs/*.md)
 	$(STEP)
 	$(Q)awk -f docs/man/tables.awk $< >$@.scd && scdoc <$@.scd >$@
+
+$(BUILD)/man/mbctl.1: $(BUILD)/bin/mbctl
+	$(STEP)
+	$(Q)$< __manual >$@
+
+$(BUILD)/man/libmetabase.3: client/lib/metabase.h docs/man/header.awk
+	$(STEP)
+	$(Q)awk -f docs/man/header.awk $< >$@.scd && scdoc <$@.scd >$@
 
 # Outside the system's own folders, programs must be told where the library is.
 comma := ,
@@ -31,6 +40,7 @@ $(call $(1),filled,conf/systemd/metabased.service.in,$(UNITDIR)/metabased.servic
 $(call $(1),data,conf/systemd/metabased.socket,$(UNITDIR)/metabased.socket)
 $(call $(1),data,conf/systemd/sysusers.conf,$(PREFIX)/lib/sysusers.d/metabase.conf)
 $(call $(1),data,conf/metabased.yaml,$(DATADIR)/doc/metabase/examples/metabased.yaml)
+$(call $(1),data,client/mbctl/mbctl.bash,$(DATADIR)/bash-completion/completions/mbctl)
 $(foreach page,$(MAN_PAGES),$(call $(1),data,$(page),$(call man_path,$(page))))
 endef
 man_path = $(DATADIR)/man/man$(subst .,,$(suffix $(1)))/$(notdir $(1))

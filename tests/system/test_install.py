@@ -38,7 +38,8 @@ def output(*command, **variables):
 
 def make(*arguments):
     """Takes the programs as they were built, whatever their flags were."""
-    output("flock", BUILD, "make", "-C", ROOT, f"BUILD={BUILD}", "--old-file=all", *arguments)
+    output("flock", BUILD, "make", "-C", ROOT, f"BUILD={BUILD}", "--old-file=all",
+           f"--old-file={BUILD}/bin/mbctl", *arguments)
 
 
 def files_in(folder):
