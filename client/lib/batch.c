@@ -162,6 +162,8 @@ static mb_status commit(mb_client *client, const mb_batch *batch, size_t *failed
 		status = link_status_of(&client->link, verdict.refusal);
 		*failed = verdict.index;
 	}
+	if (status == MB_SHUTTING_DOWN)
+		client_drop(client);
 	mb_free(verdict.refusal);
 	return status;
 }

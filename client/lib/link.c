@@ -131,7 +131,7 @@ mb_status link_status_of(struct link *link, const struct reply *reply)
 {
 	struct span sentence;
 
-	if (reply->type != REPLY_ERROR)
+	if (!reply_is(reply, REPLY_ERROR))
 		return MB_OK;
 
 	mb_status status = decode_error(reply, &sentence);
@@ -267,7 +267,7 @@ mb_status link_receive_hello(struct link *link, uint32_t timeout_ms)
 	if (status != MB_OK)
 		return status;
 	status = link_status_of(link, reply);
-	if (status == MB_OK && reply->type != REPLY_MAP)
+	if (status == MB_OK && !reply_is(reply, REPLY_MAP))
 		status = link_decoded(link, MB_PROTOCOL_ERROR);
 	mb_free(reply);
 	return status;

@@ -154,8 +154,11 @@ static mb_status fetch_all(mb_client *client, struct listing *listing, mb_handle
 			   const char *path)
 {
 	void *root = listing->decoder.result;
-	mb_status status =
-		root ? fetch_page(client, listing, handle, path) : link_fail_memory(&client->link);
+
+	if (!root)
+		return link_fail_memory(&client->link);
+
+	mb_status status = fetch_page(client, listing, handle, path);
 
 	if (status == MB_OK && listing->has_more)
 		status = handle == MB_ROOT ? fetch_from_snapshot(client, listing, path)

@@ -58,7 +58,8 @@ static void expect_request(const char *expected)
 	buffer_drop_front(&server.input, scan.size);
 	for (size_t i = 0; i < tree->size; i++)
 		buffer_printf(&words, "%s ", tree->items[i].string);
-	ck_assert_msg(strncmp(words.data, expected, strlen(expected)) == 0, "got %s", words.data);
+	ck_assert_msg(strncmp(buffer_string(&words), expected, strlen(expected)) == 0, "got %s",
+		      words.data);
 }
 
 static void *follow_script(void *unused)
