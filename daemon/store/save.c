@@ -1,5 +1,6 @@
 /* Writing to disk: a new major version in History/, and then MetaBase.xml itself. */
 #include "daemon/store/internal.h"
+#include "daemon/store/state_file.h"
 #include "daemon/xml/schema_file.h"
 
 #include <errno.h>
