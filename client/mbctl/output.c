@@ -178,7 +178,10 @@ int print_done(void)
 
 json_t *json_text(const char *text)
 {
-	json_t *string = text ? json_string(text) : json_null();
+	if (!text)
+		return json_null();
+
+	json_t *string = json_string(text);
 
 	return string ? string : allocated(json_string(printable(text)));
 }
