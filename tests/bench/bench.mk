@@ -1,0 +1,22 @@
+# The benchmarks. docs/performance.md describes them.
+
+BENCH_PACKAGES := redis-server redis-tools etcd-server dbus dconf-service libdconf1 expat \
+	python3-redis
+BENCH_ROWS ?=
+BENCH_ROUNDS ?= 5
+BENCH_DIR ?= /var/tmp
+PROBES := $(patsubst tests/%.c,$(BUILD)/%,$(wildcard tests/bench/probe_*.c))
+
+$(BUILD)/bench/probe_dconf: PEER_LIBS := -l:libdconf.so.1 -l:libglib-2.0.so.0
+$(PROBES): $(BUILD)/%: $(call objects,tests/%.c tests/bench/measure.c) $(BUILD)/lib/libmetabase.a
+	$(STEP)
+	$(Q)$(LINK) -pie $(INPUTS) $(PEER_LIBS) -o $@
+
+.PHONY: bench bench-deps
+bench: $(BUILD)/bin/metabased $(PROBES)
+	$(if $(SANITIZE),$(error The benchmarks measure the release build: leave SANITIZE out))
+	@$(PYTHON) -B tests/bench/bench.py --build '$(BUILD)' --dir '$(BENCH_DIR)' \
+		--rounds '$(BENCH_ROUNDS)' --rows '$(BENCH_ROWS)'
+
+bench-deps:
+	@$(call install_packages,$(BENCH_PACKAGES))
