@@ -1,0 +1,198 @@
+"""The change feed and the log."""
+
+import os
+import random
+import re
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from harness import ROOT, ReplyError, environment, key_xml, refused
+from harness.api import changes_in, feed, number, summary
+from harness.sample import BLOG, SERVICE, SHOP, SHOP_ROOT, appended
+
+
+def test_changes_come_in_order_by_transaction(client):
+    since = number(client)
+    client.commit(("SETDATA", "LAST", SHOP, "ServerComment", "between"),
+                  ("SETDATA", "LAST", SHOP, "ServerComment", "Store"),
+                  ("DELETEDATA", "LAST", SHOP, "MaxConnections"))
+    client.put(BLOG, "Realm", "elsewhere")
+    client.add(f"{SHOP}/new", "IIsWebDirectory")
+    client.delete(f"{SHOP}/new")
+    first, second, third = feed(client, since, SHOP)
+    assert sorted(first) == [("set", SHOP, "ServerComment", "Shop", "Store"),
+                             ("unset", SHOP, "MaxConnections", 100, None)]
+    assert second == [("add", f"{SHOP}/new"),
+                      ("set", f"{SHOP}/new", "KeyType", None, "IIsWebDirectory")]
+    assert third == [("unset", f"{SHOP}/new", "KeyType", "IIsWebDirectory", None),
+                     ("delete", f"{SHOP}/new")]
+    assert client("CHANGES", since, "/LM/W3SVC/10", 0) == [number(client), []]
+
+
+def test_inherited_changes_are_seen_unless_shadowed(client):
+    since = number(client)
+    client.put(SERVICE, "ConnectionTimeout", 5)
+    client.put(SERVICE, "MaxConnections", 7)
+    client.put(SHOP, "ServerBindings", ":81:")
+    client.put(SHOP, "ConnectionTimeout", 6)
+    client.put(SERVICE, "ConnectionTimeout", 4)
+    assert feed(client, since, SHOP_ROOT) == [[("set", SERVICE, "ConnectionTimeout", 120, 5)],
+                                              [("set", SHOP, "ConnectionTimeout", None, 6)]]
+
+
+def test_a_watcher_waits_for_its_path_and_hears_of_the_shutdown(daemon, client):
+    client.send("CHANGES", number(client), SHOP, 60000)
+    daemon.wait_for_counter("watchers", 1)
+    daemon.client.put(BLOG, "Realm", "elsewhere")
+    daemon.client.put(SHOP, "ServerState", 2)
+    resume, (transaction,) = client.receive()
+    assert changes_in(transaction) == [("set", SHOP, "ServerState", None, 2)]
+    assert client("CHANGES", resume, SHOP, 1) == [resume, []]
+    client.send("CHANGES", resume, SHOP, 60000)
+    daemon.wait_for_counter("watchers", 1)
+    daemon.stop()
+    with refused("SHUTTING_DOWN"):
+        client.receive()
+
+
+@pytest.mark.parametrize("restart", ["restart", "crash_and_restart"])
+def test_a_watcher_resumes_after_a_restart(daemon, restart):
+    since = number(daemon.client)
+    daemon.client.put(SHOP, "Realm", "a")
+    getattr(daemon, restart)().client.put(SHOP, "Realm", "b")
+    assert feed(daemon.client, since) == [[("set", SHOP, "Realm", None, "a")],
+                                          [("set", SHOP, "Realm", "a", "b")]]
+    with refused("CHANGES_LOST"):
+        daemon.client("CHANGES", number(daemon.client) + 1, "/", 0)
+
+
+def test_the_exact_edge_of_retention(make_daemon):
+    daemon = make_daemon(config={"limits": {"log_bytes": 16384, "journal_bytes": 16384}})
+    first = number(daemon.client)
+    for count in range(100):
+        daemon.client.put(SHOP, "Realm", f"{count:0500}")
+    for _ in range(2):
+        daemon.save()
+        oldest = daemon.status()["oldest_change_number"]
+        assert first < oldest < first + 100
+        with refused("CHANGES_LOST"):
+            daemon.client("CHANGES", oldest - 1, "/", 0)
+        numbers = [oldest]
+        while page := daemon.client("CHANGES", numbers[-1], "/", 0)[1]:
+            numbers += [transaction["number"] for transaction in page]
+        assert numbers == list(range(oldest, first + 101))
+        daemon.restart()
+
+
+def test_the_log_says_who_did_what_and_why(daemon, client):
+    since = number(client)
+    client("CLIENT", "SETNAME", "deploy")
+    client("ANNOTATE", "a new name")
+    client.commit(("SETDATA", "LAST", SHOP, "Realm", "a"), ("SETDATA", "LAST", BLOG, "Realm", "b"))
+    daemon.edit('"Blog"', '"Diary"')
+    edit, write = daemon.restart().client("LOG", "/", "SINCE", since, "SHOW", 1)
+    assert [write[name] for name in ("uid", "pid", "program", "route", "message", "total")] == [
+        os.geteuid(), os.getpid(), "deploy", "api", "a new name", 2]
+    assert len(write["changes"]) == 1 and edit["route"] == "edit"
+
+    def numbers(path, *options):
+        return [entry["number"] for entry in daemon.client("LOG", path, *options)]
+
+    assert numbers("/", "COUNT", 1) == [edit["number"]]
+    assert numbers("/", "SINCETIME", write["time"] + 1) == [edit["number"]]
+    assert numbers("/", "BEFORE", edit["number"], "COUNT", 1) == [write["number"]]
+    assert numbers(SHOP, "SINCE", since) == [write["number"]]
+
+
+class Replica:
+    """A copy of the tree that hears of nothing but the feed."""
+
+    def __init__(self, client):
+        self.number, self.keys = number(client), client.dump()
+
+    def follow(self, client, most=None):
+        resume, transactions = client("CHANGES", self.number, "/", 0)
+        for transaction in transactions[:most]:
+            assert transaction["number"] > self.number
+            self.number = transaction["number"]
+            for change in transaction["changes"]:
+                self.apply(*summary(change))
+        if most is None:
+            self.number = resume
+        return transactions
+
+    def apply(self, kind, path, name=None, old=None, new=None):
+        if kind == "add":
+            assert path not in self.keys and (path.rpartition("/")[0] or "/") in self.keys
+            self.keys[path] = {}
+        elif kind == "delete":
+            assert self.keys.pop(path) == {}
+        elif kind in ("set", "unset"):
+            assert self.keys[path].pop(name, None) == old
+            if kind == "set":
+                self.keys[path][name] = new
+
+
+def write_at_random(client, seed):
+    chance = random.Random(seed)
+
+    def key():
+        return "/".join([BLOG, *chance.choices("abc", k=chance.randint(1, 2))])
+
+    def request():
+        return chance.choice([
+            ("ADDKEY", "LAST", key()), ("ADDKEY", "LAST", key(), "IIsWebDirectory"),
+            ("SETDATA", "LAST", key(), "Realm", chance.random()), ("DELETEKEY", "LAST", key()),
+            ("SETDATA", "LAST", key(), "DefaultDoc", chance.random()),
+            ("DELETEDATA", "LAST", key(), "Realm"), ("RENAMEKEY", "LAST", key(), key()[-1]),
+            ("COPYKEY", "LAST", key(), "LAST", key(), *chance.choice([[], ["MOVE"]]))])
+
+    for _ in range(30):
+        try:
+            client.commit(*(request() for _ in range(chance.randint(1, 2))))
+        except ReplyError as error:
+            assert error.code in ("PATH_NOT_FOUND", "DATA_NOT_FOUND", "ALREADY_EXISTS",
+                                  "INVALID_DATA", "LIMIT_EXCEEDED")
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize("seed", [1, 2])
+def test_an_interrupted_watcher_rebuilds_the_tree(daemon, seed):
+    chance, replica = random.Random(seed), Replica(daemon.client)
+    for turn in range(6):
+        with ThreadPoolExecutor() as pool:
+            writers = [pool.submit(write_at_random, daemon.connect(), chance.random())
+                       for _ in range(2)]
+            daemon.save_buffer(appended(daemon.read(), key_xml(f"{SHOP}/{turn}", {"Realm": turn})))
+            for _ in range(chance.randint(0, 3)):
+                with daemon.connect() as watcher:
+                    replica.follow(watcher, most=chance.randint(1, 10))
+            for writer in writers:
+                writer.result()
+        chance.choice([daemon.stop, daemon.kill])()
+        if chance.random() < 0.5:
+            daemon.write(appended(daemon.read(), key_xml(f"/LM/offline{turn}", {"Realm": "x"})))
+        daemon.start().save()
+    while replica.follow(daemon.client):
+        pass
+    assert replica.keys == daemon.client.dump()
+    assert all(f"{SHOP}/{turn}" in replica.keys for turn in range(6))
+
+
+def test_the_python_program_of_the_manual(daemon):
+    page = (ROOT / "docs" / "other-languages.md").read_text()
+    text = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    output = daemon.home / "output"
+    with output.open("w") as file, subprocess.Popen(
+            [sys.executable, "-c", text], env=environment(daemon.socket), stdout=file) as program:
+        try:
+            daemon.wait_for(lambda: output.read_text().count("\n") == 3, "its own changes")
+            daemon.edit('ConnectionTimeout="120"', 'ConnectionTimeout="30"')
+            daemon.wait_for(lambda: output.read_text().count("\n") == 4, "the edit")
+        finally:
+            program.kill()
+    assert output.read_text().splitlines() == [
+        "timeout: 120", f"{SHOP} ServerComment = Store",
+        f"{SHOP} ServerBindings = [':80:', ':8080:']", f"{SERVICE} ConnectionTimeout = 30"]
