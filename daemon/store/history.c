@@ -145,8 +145,9 @@ static bool write_unless_there(struct disk *disk, const char *path, struct span 
 {
 	struct file_info info;
 
-	return disk->describe(disk, path, &info) == 0 ||
-	       file_write(disk, path, bytes, (struct file_options){ .mode = RENAME_IF_FREE },
+	if (disk->describe(disk, path, &info) == 0) /* an earlier try may have failed at the sync */
+		return file_sync_name(disk, path, error);
+	return file_write(disk, path, bytes, (struct file_options){ .mode = RENAME_IF_FREE },
 			  error);
 }
 
@@ -193,7 +194,12 @@ void history_prune(const struct folder *folder, size_t most, const struct versio
 		if (is_spared(version, spared) ||
 		    !remove_version(folder, HISTORY_FOLDER, "MetaBase", version))
 			continue;
-		remove_version(folder, HISTORY_FOLDER, "MBSchema", version);
+
+		struct filename partner = version_name(folder, HISTORY_FOLDER, "MBSchema", version);
+
+		/* Or a power cut could bring the metabase file back alone. */
+		if (file_sync_name(folder->disk, partner.text, &error))
+			folder->disk->remove(folder->disk, partner.text);
 		left--;
 	}
 }
