@@ -156,6 +156,7 @@ bool folder_make(const struct folder *folder, const char *name, struct error *er
 void folder_tidy(const struct folder *folder, const char *name)
 {
 	folder->disk->remove(folder->disk, folder_file(folder, "%s/" TEMPORARY_NAME, name).text);
+	folder->disk->sync_folder(folder->disk, folder_file(folder, "%s", name).text);
 }
 
 bool take_digits(const char **text, size_t digits, uint64_t *number)

@@ -52,7 +52,7 @@ bool file_sync_name(struct disk *disk, const char *path, struct error *error);
 /* Durably creates a folder of the data folder, unless it exists. */
 bool folder_make(const struct folder *folder, const char *name, struct error *error);
 
-/* Removes what a crash left of a file_write in that folder. */
+/* Removes what a crash left of a file_write in that folder, and makes the rest durable. */
 void folder_tidy(const struct folder *folder, const char *name);
 
 /* Parses exactly `digits` digits off the front of `*text`. */
