@@ -13,6 +13,19 @@ void schema_edit_deinit(struct schema_edit *edit)
 	*edit = (struct schema_edit){ 0 };
 }
 
+/* From a save that was cut short. Merging it could undo what programs have changed since. */
+static void accept_own_file(struct store *store, const struct snapshot *snapshot,
+			    const struct shared_file *file, struct buffer *bytes)
+{
+	struct error error;
+
+	shared_file_clear_backup(file, false, &error);
+	tracked_set(file->tracked, buffer_span(bytes), FILE_WHOLE);
+	store->debts.schema_copy = store->debts.ledger = true;
+	buffer_move(&store->debts.schema_bytes, bytes);
+	store_settle(store, snapshot, &error);
+}
+
 bool store_look_at_schema(struct store *store, const struct snapshot *snapshot,
 			  struct schema_edit *edit, struct error *error)
 {
@@ -32,9 +45,15 @@ bool store_look_at_schema(struct store *store, const struct snapshot *snapshot,
 		log_file_event(EVENT_FILE_UNREADABLE, file.path.text, "%s", error->text);
 		return false;
 	}
-	if (content_hash(buffer_span(&edit->bytes)) == file.tracked->hash &&
-	    file.tracked->state == FILE_WHOLE)
+
+	uint64_t hash = content_hash(buffer_span(&edit->bytes));
+
+	if (hash == file.tracked->hash && file.tracked->state == FILE_WHOLE)
 		return false;
+	if (hash == file.tracked->prepared_hash) {
+		accept_own_file(store, snapshot, &file, &edit->bytes);
+		return false;
+	}
 	edit->theirs = schema_file_read(buffer_span(&edit->bytes), &store->limits, &edit->problems);
 	if (edit->theirs)
 		return true;
@@ -90,8 +109,13 @@ void store_finish_schema(struct store *store, const struct snapshot *snapshot,
 {
 	struct ledger *ledger = &store->status.ledger;
 	bool whole = edit->applied && edit->problems.errors == 0;
+	struct shared_file file;
 	struct error error;
 
+	/* From here on, going back to the text of our last save is an edit too. */
+	store_schema_file(store, &file);
+	shared_file_clear_backup(&file, false, &error);
+	ledger->schema.prepared_hash = 0;
 	tracked_set(&ledger->schema, buffer_span(&edit->bytes), whole ? FILE_WHOLE : FILE_PARTIAL);
 	store_report_edit(store, SCHEMA_NAME,
 			  whole		  ? EDIT_APPLIED
