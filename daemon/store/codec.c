@@ -109,6 +109,9 @@ static struct value *decode_value(struct decoder *decoder, struct value_pool *po
 
 	if (header.kind == VALUE_PROPERTY && header.type == 0)
 		fail(decoder);
+	if ((header.attributes & ATTRIBUTE_VOLATILE) &&
+	    (header.form != FORM_FORGOTTEN || data.size))
+		fail(decoder);
 	if (header.form == FORM_PLAIN && header.type == TYPE_DWORD && data.size == sizeof(number)) {
 		memcpy(&number, data.data, sizeof(number));
 		number = le32toh(number);

@@ -1,0 +1,86 @@
+/* The input is read as a segment, as the content of a frame, and as a checkpoint's state. */
+#include "daemon/model/diff.h"
+#include "daemon/store/segment.h"
+
+#include <assert.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+/* Whatever a journal can build, a checkpoint must be able to hold. */
+static void check_tree(const struct key *tree)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	encode_tree(&bytes, tree);
+
+	CLEANUP(key_release)
+	struct key *copy = decode_tree(&(struct decoder){ .rest = buffer_span(&bytes) });
+
+	assert(copy && trees_equal(tree, copy));
+}
+
+static void apply_all(struct decoder *decoder, struct key **tree)
+{
+	while (decoder->rest.size > 0) {
+		CLEANUP(transaction_release)
+		struct transaction *transaction = decode_transaction(decoder);
+
+		if (transaction) {
+			changes_apply(&transaction->changes, tree, transaction->number, 0);
+			changes_apply(&transaction->edit.applied, tree, 0, 0);
+		}
+	}
+	check_tree(*tree);
+}
+
+static size_t read_segment(struct span bytes)
+{
+	CLEANUP(key_release) struct key *tree = key_new(span_of(""));
+	struct segment_reader reader;
+	struct frame frame;
+	size_t frames = 0;
+
+	segment_open(&reader, bytes);
+	for (; segment_next(&reader, &frame); frames++)
+		apply_all(&frame.transactions, &tree);
+	segment_is_torn(&reader);
+	assert(reader.end <= bytes.size);
+	return frames;
+}
+
+static void read_as_frame(struct span content)
+{
+	CLEANUP(buffer_deinit) struct buffer segment = { 0 };
+	CLEANUP(buffer_deinit) struct buffer frame = { 0 };
+
+	segment_begin(&segment, 1);
+	frame_begin(&frame, 0);
+	buffer_append(&frame, content.data, content.size);
+	frame_end(&frame, 1);
+	buffer_append(&segment, frame.data, frame.size);
+
+	size_t frames = read_segment(buffer_span(&segment));
+
+	assert(frames == 1);
+}
+
+static void read_as_checkpoint(struct span content)
+{
+	struct decoder decoder = { .rest = content };
+	CLEANUP(schema_release) struct schema *schema = decode_schema(&decoder);
+	CLEANUP(key_release) struct key *tree = decode_tree(&decoder);
+
+	assert(!decoder.failed || !tree);
+	if (tree)
+		apply_all(&decoder, &tree);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	struct span input = { (const char *)data, size };
+
+	read_segment(input);
+	read_as_frame(input);
+	read_as_checkpoint(input);
+	return 0;
+}
