@@ -68,7 +68,7 @@ static void free_elements(struct element *element)
 	}
 }
 
-void outline_deinit(struct outline *outline)
+void schema_outline_deinit(struct outline *outline)
 {
 	free_elements(outline->document.first_child);
 	xml_close(&outline->file);

@@ -20,10 +20,11 @@ struct outline {
 	size_t count;
 };
 
-/* `bytes` must outlast the outline, which stays in place and needs outline_deinit either way. */
+/* `bytes` must outlast the outline, which stays in place and needs schema_outline_deinit either
+ * way. */
 bool outline_read(struct outline *outline, struct span bytes, const struct limits *limits,
 		  struct problems *problems);
-void outline_deinit(struct outline *outline);
+void schema_outline_deinit(struct outline *outline);
 
 /* The schema that the outline defines, or NULL with errors in its problems. */
 struct schema *outline_schema(struct outline *outline);

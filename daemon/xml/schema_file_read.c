@@ -377,7 +377,7 @@ struct schema *outline_schema(struct outline *outline)
 struct schema *schema_file_read(struct span bytes, const struct limits *limits,
 				struct problems *problems)
 {
-	CLEANUP(outline_deinit) struct outline outline;
+	CLEANUP(schema_outline_deinit) struct outline outline;
 
 	return outline_read(&outline, bytes, limits, problems) ? outline_schema(&outline) : NULL;
 }

@@ -379,7 +379,7 @@ static bool edit_file(const struct schema *schema, struct span previous, struct 
 {
 	const struct limits limits = { .file_bytes = previous.size };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	CLEANUP(outline_deinit) struct outline outline;
+	CLEANUP(schema_outline_deinit) struct outline outline;
 	CLEANUP(schema_release)
 	struct schema *old = outline_read(&outline, previous, &limits, &problems)
 				     ? outline_schema(&outline)

@@ -1,0 +1,18 @@
+/* From the words of a request to the value that it sets. */
+#pragma once
+
+#include "daemon/server/call.h"
+
+struct assignment {
+	struct span property;
+	const struct span *header; /* type, user type and attributes; NULL for the schema's */
+	const struct span *items;
+	size_t count;
+};
+
+/* The property is at `place` among the call's arguments, and the rest follows it. */
+struct assignment assignment_at(const struct call *call, size_t place, bool has_header);
+
+/* The checked and, if need be, sealed value for the last key of the lineage. NULL on failure. */
+struct value *assignment_value(struct call *call, const struct assignment *assignment,
+			       const struct lineage *lineage);

@@ -1,0 +1,104 @@
+/*
+ * One request on its way to a reply. A step either writes the reply, fails with `error`, or hands
+ * the call on with one of the functions below, which name the step that goes on afterwards.
+ */
+#pragma once
+
+#include "daemon/server/command.h"
+#include "daemon/server/commit.h"
+#include "protocol/resp.h"
+
+struct connection;
+struct handle;
+
+enum call_state {
+	CALL_IDLE,
+	CALL_RUNNING,
+	CALL_LOCKING, /* these two can be given up ... */
+	CALL_WATCHING,
+	CALL_AWAY,	 /* ... but a worker or the keeper has this one, ... */
+	CALL_COMMITTING, /* ... and this one keeps its lock whatever happens */
+};
+
+/* A key that a request names. */
+struct target {
+	struct handle *handle; /* NULL for the master handle */
+	struct buffer path;    /* from the root */
+	size_t depth;	       /* of the handle's key */
+	const struct key *root;
+};
+
+struct call {
+	struct connection *connection;
+	struct server *server;
+	enum call_state state;
+	int version; /* of RESP */
+	struct error error;
+
+	const struct command *command;
+	const struct span *arguments; /* after the command's name */
+	size_t count;
+	uint32_t given; /* a bit for each option */
+	struct span options[OPTIONS_KNOWN];
+	struct target target, destination;
+
+	/* On the loop these are the server's own; on a worker, the copies in `away`. */
+	struct buffer *out;
+	const struct snapshot *snapshot;
+	const struct limits *limits;
+	const struct access *access;
+
+	call_step *next, *last;
+	struct handle *handle; /* a lock of its own, which ends with the call */
+	struct commit commit;
+	struct link link; /* among the watchers, or the keeper's callers */
+	uint64_t number, deadline_ms;
+
+	struct {
+		struct job job;
+		call_step *step;
+		bool succeeded;
+		struct snapshot snapshot;
+		struct key *root;
+		struct access *access;
+		struct limits limits;
+		struct version saved;
+		struct buffer reply, scratch;
+	} away;
+};
+
+void call_init(struct call *call, struct connection *connection);
+void call_deinit(struct call *call);
+void call_start(struct call *call, const struct span *words, size_t count);
+
+/* Runs a step on a call that was handed on. call_failed is the step for `error` as it stands. */
+void call_resume(struct call *call, call_step *step);
+bool call_failed(struct call *call);
+bool call_ok(struct call *call);
+
+/*
+ * Runs `step` on a worker, against the state as it is now. It may use only the call, the folder
+ * and the keyring. What it writes is the reply, unless there is a `next` to decide.
+ */
+bool call_offload(struct call *call, struct worker *worker, call_step *step, call_step *next);
+bool call_send_offloaded(struct call *call);
+
+/* Takes a lock as `handle`. */
+bool call_lock(struct call *call, const char *path, bool write, uint64_t timeout_ms,
+	       call_step *next);
+
+/* Commits `commit.transaction`, which call_begin made, unless it changes nothing. */
+struct transaction *call_begin(struct call *call, enum route route);
+bool call_commit(struct call *call, call_step *next);
+
+/* The client is gone; the daemon is stopping. */
+void call_abandon(struct call *call);
+void call_interrupt(struct call *call);
+bool call_refuse_stopping(struct call *call);
+
+static inline bool call_has(const struct call *call, enum option option)
+{
+	return call->given & (1U << option);
+}
+
+#define call_fail(call, ...) error_set(&(call)->error, __VA_ARGS__)

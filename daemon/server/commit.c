@@ -1,0 +1,186 @@
+#include "daemon/log.h"
+#include "daemon/model/memory.h"
+#include "daemon/server/server.h"
+
+#include <inttypes.h>
+
+/* How far past limits.journal_bytes it may grow while checkpoints fail. */
+static const uint64_t journal_grace = 4;
+
+bool commit_refuse_size(const struct limits *limits, struct error *error)
+{
+	return error_set(error, STATUS_LIMIT_EXCEEDED,
+			 "the transaction changes more than %" PRIu64
+			 " bytes (limits.transaction_bytes)",
+			 limits->transaction_bytes);
+}
+
+bool commit_submit(struct server *server, struct commit *commit, bool administrator,
+		   struct error *error)
+{
+	const struct limits *limits = &server->config.limits;
+	const struct changes *changes = &commit->transaction->changes;
+	/* Other users cannot fill it so far that the administrator has no room. */
+	uint64_t room = administrator ? limits->file_bytes : limits->file_bytes / 2;
+
+	if (changes->bytes > limits->transaction_bytes)
+		return commit_refuse_size(limits, error);
+	if (changes->growth > 0 && server->size.bytes + (uint64_t)changes->growth > room)
+		return error_set(error, STATUS_LIMIT_EXCEEDED,
+				 "the metabase would hold more than %" PRIu64
+				 " bytes (%slimits.file_bytes)",
+				 room, administrator ? "" : "half of ");
+	list_append(&server->committer.waiting, &commit->link);
+	return true;
+}
+
+static void release_transaction(void *transaction)
+{
+	transaction_unref(transaction);
+}
+
+void commit_deinit(struct server *server, struct commit *commit)
+{
+	if (commit->transaction && commit->transaction->changes.count > LARGE_CHANGE_COUNT)
+		server_discard(server, release_transaction, commit->transaction);
+	else
+		transaction_unref(commit->transaction);
+	commit->transaction = NULL;
+}
+
+static void write_batch(struct job *job)
+{
+	struct committer *committer = CONTAINER_OF(job, struct committer, job);
+	struct batch *batch = &committer->batch;
+
+	batch->bytes = journal_append(&committer->journal, batch->transactions, batch->count,
+				      batch->previous, &batch->limits, &batch->error);
+	for (size_t i = 0; batch->bytes > 0 && batch->result.tree && i < batch->count; i++)
+		snapshot_apply(&batch->result, batch->transactions[i]);
+}
+
+static void publish(struct server *server, struct batch *batch)
+{
+	if (batch->result.tree) {
+		struct snapshot displaced = server->now;
+
+		server->now = batch->result;
+		batch->result = displaced;
+	}
+	server->tally.commits += batch->count;
+	server->tally.syncs++;
+	server->committer.journal_bytes += batch->bytes;
+	for (size_t i = 0; i < batch->count; i++) {
+		const struct transaction *transaction = batch->transactions[i];
+
+		if (!batch->result.tree)
+			snapshot_apply(&server->now, transaction);
+		server->size.keys += (uint64_t)transaction->changes.added_keys;
+		server->size.bytes += (uint64_t)transaction->changes.growth;
+		published_invalidate(&server->published, transaction);
+		feed_append(server, transaction);
+		keeper_note_commit(server, transaction);
+		if (transaction->schema)
+			log_event(EVENT_SCHEMA_CHANGED, "the schema changed with change %" PRIu64,
+				  transaction->number);
+	}
+}
+
+static void answer(struct server *server, struct link *commits, const struct error *error)
+{
+	for (struct link *link; (link = list_take(commits));) {
+		struct commit *commit = CONTAINER_OF(link, struct commit, link);
+
+		server->tally.failed_commits += error != NULL;
+		commit->done(commit, error);
+	}
+}
+
+static void finish_batch(struct job *job)
+{
+	struct server *server = CONTAINER_OF(job, struct server, committer.job);
+	struct committer *committer = &server->committer;
+	struct batch *batch = &committer->batch;
+
+	if (batch->bytes > 0) {
+		publish(server, batch);
+		committer->refusal.status = STATUS_OK;
+	} else {
+		if (committer->refusal.status == STATUS_OK)
+			log_event(EVENT_DISK_FAILED, "%s; writes are refused until it works again",
+				  batch->error.text);
+		committer->refusal = batch->error;
+	}
+	if (batch->result.tree) {
+		server_discard_tree(server, batch->result.tree);
+		batch->result.tree = NULL;
+		snapshot_deinit(&batch->result);
+	}
+	committer->busy = false;
+	answer(server, &batch->commits, batch->bytes > 0 ? NULL : &batch->error);
+}
+
+static void gather_batch(struct server *server, struct batch *batch)
+{
+	uint64_t number = server->now.number, time = disk_posix.now(&disk_posix);
+
+	batch->previous = number;
+	batch->limits = server->config.limits;
+	batch->count = batch->changes = 0;
+	list_splice(&batch->commits, &server->committer.waiting);
+	LIST_EACH (link, &batch->commits) {
+		struct transaction *transaction =
+			CONTAINER_OF(link, struct commit, link)->transaction;
+
+		transaction->number = number += transaction_changes_anything(transaction);
+		transaction->time = time;
+		batch->transactions = memory_extend(batch->transactions, batch->count,
+						    sizeof(struct transaction *));
+		batch->transactions[batch->count++] = transaction;
+		batch->changes += transaction->changes.count;
+	}
+	if (batch->changes > LARGE_CHANGE_COUNT)
+		batch->result = snapshot_copy(&server->now);
+}
+
+void committer_flush(struct server *server)
+{
+	struct committer *committer = &server->committer;
+	const struct store_status *status = &server->status;
+
+	if (committer->busy || list_empty(&committer->waiting))
+		return;
+	if (status->trouble.status != STATUS_OK &&
+	    (status->unjournaled ||
+	     committer->journal_bytes > journal_grace * server->config.limits.journal_bytes)) {
+		struct error error = status->trouble;
+
+		error.status = STATUS_DISK_ERROR;
+		answer(server, &committer->waiting, &error);
+	} else if (!status->unjournaled) {
+		gather_batch(server, &committer->batch);
+		committer->busy = true;
+		worker_submit(&committer->syncer, &committer->job);
+	}
+}
+
+bool committer_is_idle(const struct committer *committer)
+{
+	return !committer->busy && list_empty(&committer->waiting);
+}
+
+void committer_start(struct server *server)
+{
+	struct committer *committer = &server->committer;
+
+	list_init(&committer->waiting);
+	list_init(&committer->batch.commits);
+	committer->job = (struct job){ .run = write_batch, .done = finish_batch };
+	worker_start(&committer->syncer, &server->loop, "journal");
+}
+
+void committer_stop(struct server *server)
+{
+	worker_stop(&server->committer.syncer);
+	free(server->committer.batch.transactions);
+}

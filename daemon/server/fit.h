@@ -1,0 +1,9 @@
+/* The limits that only a whole change set can be checked against. */
+#pragma once
+
+#include "daemon/model/change.h"
+
+/* `root` is the tree with the changes applied. */
+bool changes_fit(const struct changes *changes, const struct key *root, const struct limits *limits,
+		 struct error *error);
+bool depth_fits(size_t depth, const struct limits *limits, struct error *error);

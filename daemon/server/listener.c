@@ -1,0 +1,204 @@
+#include "daemon/log.h"
+#include "daemon/model/memory.h"
+#include "daemon/server/connection.h"
+#include "daemon/service.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+enum {
+	SPARE_DESCRIPTORS = 128, /* for the store, and for refused clients */
+	ACCEPTS_PER_TURN = 64,
+	PAUSE_MS = 100,
+	LONGEST_FOLDER = PATH_MAX / 2 - 2,
+};
+
+static bool failed(const char *action, const char *path, struct error *error)
+{
+	return disk_did(-errno, action, path, error);
+}
+
+static void make_parents(const char *path)
+{
+	CLEANUP(memory_release) char *copy = memory_string(span_of(path));
+
+	for (char *slash = copy; *slash && (slash = strchr(slash + 1, '/'));) {
+		*slash = '\0';
+		mkdir(copy, 0755);
+		*slash = '/';
+	}
+}
+
+static bool refuse_second_daemon(const struct folder *folder, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer pid = { 0 };
+
+	file_read(folder->disk, folder_file(folder, STATE_FOLDER "/lock").text, 32, &pid);
+
+	struct span number = text_trim(buffer_span(&pid));
+
+	return error_set(error, STATUS_ERR, "another metabased (%s%.*s) is using %s",
+			 number.size ? "pid " : "still starting", QUOTE(number), folder->path);
+}
+
+/* The lock is on the folder itself, so that a start which is refused creates nothing in it. */
+bool listener_lock_folder(struct server *server, struct error *error)
+{
+	const struct folder folder = { &disk_posix, server->config.dir };
+	/* Other users pass through it only to reach a socket there. */
+	mode_t mode = access_has_rules(server->config.access) ? 0711 : 0700;
+
+	if (strlen(folder.path) > LONGEST_FOLDER)
+		return error_set(error, STATUS_ERR, "the folder's path is longer than %d bytes",
+				 LONGEST_FOLDER);
+	make_parents(folder.path);
+	if (mkdir(folder.path, mode) < 0 ? errno != EEXIST
+					 : !file_sync_name(folder.disk, folder.path, error))
+		return failed("create", folder.path, error);
+	server->listener.folder = open(folder.path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	if (server->listener.folder < 0)
+		return failed("open", folder.path, error);
+	if (flock(server->listener.folder, LOCK_EX | LOCK_NB) == 0)
+		return true;
+	return errno == EWOULDBLOCK ? refuse_second_daemon(&folder, error)
+				    : failed("lock", folder.path, error);
+}
+
+/* Only a hint for that message, so neither a failure nor a crash matters. */
+static void write_pid(const struct server *server)
+{
+	const struct folder *folder = &server->store.folder;
+
+	mkdir(folder_file(folder, STATE_FOLDER).text, 0700);
+
+	int file = open(folder_file(folder, STATE_FOLDER "/lock").text,
+			O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+
+	if (file >= 0) {
+		dprintf(file, "%d\n", getpid());
+		close(file);
+	}
+}
+
+static bool remove_stale_socket(const struct sockaddr_un *address, struct error *error)
+{
+	struct stat status;
+
+	if (lstat(address->sun_path, &status) < 0)
+		return true;
+	if (!S_ISSOCK(status.st_mode))
+		return error_set(error, STATUS_ERR, "%s is in the way, and is not a socket",
+				 address->sun_path);
+
+	int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	bool alive = connect(probe, (const struct sockaddr *)address, sizeof(*address)) == 0 ||
+		     errno == EAGAIN;
+
+	close(probe);
+	if (alive)
+		return error_set(error, STATUS_ERR, "another program is listening on %s",
+				 address->sun_path);
+	return unlink(address->sun_path) == 0 || failed("remove", address->sun_path, error);
+}
+
+bool listener_bind(struct server *server, struct error *error)
+{
+	struct listener *listener = &server->listener;
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	const char *path = server->config.socket;
+
+	if (!service_socket(&listener->socket, error))
+		return false;
+	listener->activated = listener->socket >= 0;
+	if (listener->activated)
+		return true;
+	snprintf(address.sun_path, sizeof(address.sun_path), "%s", path);
+	make_parents(path);
+	if (!remove_stale_socket(&address, error))
+		return false;
+
+	int bound = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+	/* Anyone may knock: the peer's credentials decide who is let in. */
+	if (bound >= 0 && bind(bound, (struct sockaddr *)&address, sizeof(address)) == 0) {
+		listener->socket = bound;
+		return (chmod(path, 0666) == 0 && listen(bound, SOMAXCONN) == 0) ||
+		       failed("listen on", path, error);
+	}
+	failed("listen on", path, error);
+	if (bound >= 0)
+		close(bound);
+	return false;
+}
+
+static void on_arrival(uv_poll_t *poll, int status, int events);
+
+static void resume(uv_timer_t *pause)
+{
+	uv_poll_start(&CONTAINER_OF(pause, struct listener, pause)->poll, UV_READABLE, on_arrival);
+}
+
+static void on_arrival(uv_poll_t *poll, int status, int events)
+{
+	struct server *server = CONTAINER_OF(poll, struct server, listener.poll);
+	struct listener *listener = &server->listener;
+
+	(void)events;
+	for (int i = 0; status == 0 && i < ACCEPTS_PER_TURN; i++) {
+		int client = accept4(listener->socket, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+
+		if (client >= 0)
+			connection_open(server, client);
+		else if (errno == EAGAIN)
+			return;
+		else if (errno != ECONNABORTED && errno != EINTR)
+			status = -errno;
+	}
+	if (status < 0) { /* out of descriptors or memory: the backlog holds them meanwhile */
+		uv_poll_stop(poll);
+		uv_timer_start(&listener->pause, resume, PAUSE_MS, 0);
+	}
+}
+
+static size_t raise_descriptor_limit(void)
+{
+	struct rlimit limit = { 0 };
+
+	getrlimit(RLIMIT_NOFILE, &limit);
+	if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){ limit.rlim_max, limit.rlim_max }) == 0)
+		limit.rlim_cur = limit.rlim_max;
+	return limit.rlim_cur / 2 > SPARE_DESCRIPTORS ? limit.rlim_cur - SPARE_DESCRIPTORS
+						      : limit.rlim_cur / 2;
+}
+
+void listener_start(struct server *server)
+{
+	struct listener *listener = &server->listener;
+
+	write_pid(server);
+	listener->most_clients = raise_descriptor_limit();
+	uv_timer_init(&server->loop, &listener->pause);
+	uv_poll_init(&server->loop, &listener->poll, listener->socket);
+	resume(&listener->pause);
+}
+
+void listener_stop(struct server *server)
+{
+	struct listener *listener = &server->listener;
+
+	if (listener->socket < 0)
+		return;
+	if (listener->poll.loop) {
+		uv_close((uv_handle_t *)&listener->poll, NULL);
+		uv_close((uv_handle_t *)&listener->pause, NULL);
+	}
+	if (!listener->activated)
+		unlink(server->config.socket);
+	close(listener->socket);
+	listener->socket = -1;
+}

@@ -1,0 +1,36 @@
+/* The shapes of replies, as docs/protocol.md describes them. */
+#pragma once
+
+#include "daemon/server/call.h"
+
+enum {
+	DEFAULT_SHOW = 1000
+};
+
+/* Entries of a map. */
+void render_map(struct call *call, size_t entries);
+void entry_number(struct call *call, const char *name, uint64_t number);
+void entry_string(struct call *call, const char *name, const char *text); /* NULL is "" */
+
+struct record {
+	const struct value *value;
+	const char *path; /* of the key that sets it */
+	unsigned marks;
+	const struct flag *flag; /* the value is this one bit */
+};
+
+void render_value(struct call *call, const struct value *value);
+
+/* With the REVEAL option, opens a sealed value if the caller may see it. */
+void render_record(struct call *call, struct record record);
+void render_change(struct call *call, const struct change *change);
+void render_problems(struct call *call, const struct problems *problems);
+
+/* All of a transaction but the array of changes, which must follow. */
+void render_transaction_head(struct call *call, const struct transaction *transaction,
+			     size_t total);
+
+/* The second half can be written before the commit that decides the first. */
+void render_outcome_head(struct call *call, uint64_t number);
+bool render_outcome_rest(struct call *call, const struct changes *changes,
+			 const struct problems *problems);

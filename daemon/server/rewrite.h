@@ -1,0 +1,37 @@
+/* Commands that work out a whole change set off the loop, under a lock of their own. */
+#pragma once
+
+#include "daemon/server/call.h"
+
+/*
+ * Locks the target, or the first missing key on the way to it, and runs `plan` on the query worker.
+ * That fills in the call's transaction and writes the reply, less an outcome's head. With DRYRUN
+ * nothing is locked or committed.
+ */
+bool rewrite_start(struct call *call, enum route route, call_step *plan, call_step *reply);
+
+/* For a command whose row does not name the target. */
+bool rewrite_target(struct call *call, struct span path);
+
+/* The `reply` for an outcome. */
+bool rewrite_send_outcome(struct call *call);
+
+/* For a plan: the transaction leads from memory to `root`, which differs only at the target. */
+bool rewrite_towards(struct call *call, const struct key *root);
+
+/* For a plan: makes the target the `source` key, or deletes it for NULL, and writes the outcome. */
+bool rewrite_replace(struct call *call, const struct key *source);
+
+/* For a plan: the log's message, unless the client gave one. */
+void rewrite_describe(struct call *call, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* For a plan on the root: adds what memory lacks of that schema file, and gives the result. */
+const struct schema *rewrite_regain_definitions(struct call *call, const char *file);
+
+static inline struct changes *rewrite_changes(struct call *call)
+{
+	return &call->commit.transaction->changes;
+}
+
+struct dialect call_dialect(const struct call *call, const struct schema *schema,
+			    const struct limits *limits);

@@ -1,0 +1,330 @@
+#include "daemon/server/server.h"
+
+#include "daemon/log.h"
+#include "daemon/model/memory.h"
+#include "daemon/server/connection.h"
+#include "daemon/server/handle.h"
+#include "daemon/service.h"
+
+#include <inttypes.h>
+#include <malloc.h>
+#include <signal.h>
+#include <unistd.h>
+
+static const int handled_signals[] = { SIGTERM, SIGINT, SIGHUP };
+
+/* A first start on a larger file answers reads while it still writes its copies. */
+static const uint64_t quick_start_bytes = MIB;
+
+struct disposal {
+	struct job job;
+	void (*release)(void *garbage);
+	void *garbage;
+};
+
+static void dispose(struct job *job)
+{
+	struct disposal *disposal = CONTAINER_OF(job, struct disposal, job);
+
+	disposal->release(disposal->garbage);
+	malloc_trim(0);
+}
+
+static void disposed(struct job *job)
+{
+	free(CONTAINER_OF(job, struct disposal, job));
+}
+
+void server_discard(struct server *server, void (*release)(void *garbage), void *garbage)
+{
+	if (server->queries.stopping) {
+		release(garbage);
+		return;
+	}
+
+	struct disposal *disposal = NEW(struct disposal);
+
+	*disposal = (struct disposal){ { .run = dispose, .done = disposed }, release, garbage };
+	worker_submit(&server->queries, &disposal->job);
+}
+
+static void release_tree(void *tree)
+{
+	key_unref(tree);
+}
+
+void server_discard_tree(struct server *server, struct key *tree)
+{
+	if (tree == server->now.tree)
+		key_unref(tree);
+	else
+		server_discard(server, release_tree, tree);
+}
+
+static struct connection *connection_at(struct link *link)
+{
+	return CONTAINER_OF(link, struct connection, link);
+}
+
+void server_take_config(struct server *server, struct config *config)
+{
+	struct config *current = &server->config;
+	struct access *replaced = current->access;
+
+	if (strcmp(config->dir, current->dir) != 0 || strcmp(config->socket, current->socket) != 0)
+		log_event(EVENT_CONFIG_WARNING,
+			  "a new dir or socket takes effect at the next start");
+	current->limits = config->limits;
+	current->save_delay_seconds = config->save_delay_seconds;
+	current->access = config->access;
+	config->access = replaced;
+	config_deinit(config);
+	published_invalidate_all(&server->published);
+	feed_wake_all(server);
+	LIST_EACH (link, &server->connections)
+		handles_review_rights(connection_at(link));
+	log_event(EVENT_CONFIG_RELOADED, "the configuration was read again");
+}
+
+void server_announce_ready(struct server *server)
+{
+	CLEANUP(buffer_deinit) struct buffer status = { 0 };
+
+	buffer_printf(&status, "Serving %s", server->config.dir);
+	if (!server->stopping)
+		service_ready(buffer_string(&status));
+}
+
+static void begin_stop(struct server *server)
+{
+	if (server->stopping)
+		return;
+	server->stopping = true;
+	service_stopping();
+	service_busy_begin();
+	listener_stop(server);
+	LIST_EACH (link, &server->connections)
+		connection_wind_down(connection_at(link));
+	keeper_request(server, ERRAND_LAST, NULL);
+}
+
+static void on_signal(uv_signal_t *handle, int number)
+{
+	struct server *server = handle->data;
+
+	if (number != SIGHUP)
+		begin_stop(server);
+	else if (!server->stopping)
+		keeper_request(server, ERRAND_RELOAD, NULL);
+}
+
+static void mask_signals(int how)
+{
+	sigset_t set;
+
+	sigemptyset(&set);
+	for (size_t i = 0; i < COUNT_OF(handled_signals); i++)
+		sigaddset(&set, handled_signals[i]);
+	pthread_sigmask(how, &set, NULL);
+}
+
+static void serve_ready(struct server *server)
+{
+	struct link turn;
+
+	list_init(&turn);
+	list_splice(&turn, &server->ready);
+	for (struct link *link; (link = list_take(&turn));)
+		connection_serve(CONTAINER_OF(link, struct connection, ready));
+}
+
+static void do_not_sleep(uv_idle_t *hurry)
+{
+	(void)hurry;
+}
+
+/* Runs just before the loop would wait for events. */
+static void on_turn(uv_prepare_t *turn)
+{
+	struct server *server = CONTAINER_OF(turn, struct server, turn);
+
+	while (handles_grant(server) || feed_wake(server))
+		;
+	serve_ready(server);
+	while (handles_grant(server))
+		;
+	if (!server_is_read_only(server)) {
+		committer_flush(server);
+		keeper_turn(server);
+	}
+	if (server_is_read_only(server) ? server->tally.clients == 0 : server->keeper.finished)
+		uv_stop(&server->loop);
+	if (!list_empty(&server->ready) || server->locks_changed)
+		uv_idle_start(&server->hurry, do_not_sleep);
+	else
+		uv_idle_stop(&server->hurry);
+}
+
+static void on_watchdog(uv_timer_t *timer)
+{
+	(void)timer;
+	service_watchdog();
+}
+
+static void identify(struct server *server)
+{
+	server->self = (struct author){ .uid = geteuid(),
+					.pid = (uint32_t)getpid(),
+					.program = "metabased" };
+	user_name(geteuid(), server->self.user);
+}
+
+static void start_loop(struct server *server)
+{
+	uv_loop_init(&server->loop);
+	server->started_ms = uv_now(&server->loop);
+	server->size = tree_measure(server->now.tree, "/");
+	server->next_handle = server->store.first_handle;
+	store_status_copy(&server->status, &server->store.status);
+	commands_init();
+	locks_init(&server->locks);
+	list_init(&server->connections);
+	list_init(&server->ready);
+	list_init(&server->accounts);
+	memcpy(account_enter(&server->accounts, server->self.uid)->name, server->self.user,
+	       NAME_BYTES);
+	feed_init(server);
+	published_init(&server->published);
+	worker_start(&server->queries, &server->loop, "queries");
+	uv_idle_init(&server->loop, &server->hurry);
+	uv_prepare_init(&server->loop, &server->turn);
+	uv_prepare_start(&server->turn, on_turn);
+}
+
+static void close_handle(uv_handle_t *handle, void *unused)
+{
+	(void)unused;
+	if (!uv_is_closing(handle))
+		uv_close(handle, NULL);
+}
+
+static void stop_loop(struct server *server)
+{
+	uv_prepare_stop(&server->turn);
+	if (!server_is_read_only(server)) {
+		worker_stop(&server->history);
+		committer_stop(server);
+	}
+	worker_stop(&server->queries);
+	serve_ready(server);
+	LIST_EACH (link, &server->connections)
+		connection_close(connection_at(link));
+	uv_walk(&server->loop, close_handle, NULL);
+	uv_run(&server->loop, UV_RUN_DEFAULT);
+	uv_loop_close(&server->loop);
+	published_deinit(&server->published);
+	account_leave(CONTAINER_OF(server->accounts.next, struct account, link));
+	feed_deinit(&server->feed);
+	store_status_deinit(&server->status);
+}
+
+static void release_data(struct server *server)
+{
+	store_deinit(&server->store);
+	snapshot_deinit(&server->now);
+	problems_deinit(&server->file_problems);
+}
+
+static void run_service(struct server *server)
+{
+	start_loop(server);
+	worker_start(&server->history, &server->loop, "history");
+	committer_start(server);
+	keeper_start(server);
+	listener_start(server);
+	for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
+		uv_signal_init(&server->loop, &server->signals[i]);
+		server->signals[i].data = server;
+		uv_signal_start(&server->signals[i], on_signal, handled_signals[i]);
+	}
+	uv_timer_init(&server->loop, &server->watchdog);
+	if (service_watchdog_ms() > 0)
+		uv_timer_start(&server->watchdog, on_watchdog, 0, service_watchdog_ms());
+	log_event(EVENT_STARTED,
+		  "metabased " METABASE_VERSION " serves %" PRIu64 " keys from %s on %s",
+		  server->size.keys, server->config.dir,
+		  server->listener.activated ? "the service manager's socket"
+					     : server->config.socket);
+	server_announce_ready(server);
+	mask_signals(SIG_UNBLOCK);
+	uv_run(&server->loop, UV_RUN_DEFAULT);
+	mask_signals(SIG_BLOCK); /* closing the handlers brings back the default action */
+	stop_loop(server);
+	keeper_deinit(&server->keeper);
+	service_busy_end();
+	log_event(EVENT_STOPPED, "stopped at change %" PRIu64, server->now.number);
+}
+
+static bool load(struct server *server, struct error *error)
+{
+	CLEANUP(memory_release) char *credential = service_key_credential();
+	struct store_options options = { .disk = &disk_posix,
+					 .path = server->config.dir,
+					 .limits = &server->config.limits,
+					 .author = &server->self,
+					 .credential = credential,
+					 .defer_bytes = quick_start_bytes };
+
+	service_busy_begin();
+
+	bool loaded = store_open(&server->store, &options, &server->now, &server->committer.journal,
+				 error);
+
+	service_busy_end();
+	return loaded;
+}
+
+bool server_serve_folder(struct server *server, struct error *error)
+{
+	mask_signals(
+		SIG_BLOCK); /* until the loop can take them, and in every other thread for good */
+	server->listener.socket = -1;
+	identify(server);
+	if (!listener_lock_folder(server, error) || !listener_bind(server, error)) {
+		listener_stop(server);
+		return false;
+	}
+
+	bool loaded = load(server, error);
+
+	if (loaded)
+		run_service(server);
+	listener_stop(server);
+	journal_deinit(&server->committer.journal);
+	release_data(server);
+	return loaded;
+}
+
+bool server_serve_file(struct server *server, struct error *error)
+{
+	struct filename folder = filename_beside(server->options.file, ".");
+	struct store_options options = { .disk = &disk_posix,
+					 .path = folder.text,
+					 .limits = &server->config.limits,
+					 .author = &server->self };
+
+	identify(server);
+	if (store_open_file(&server->store, &options, server->options.file, &server->now,
+			    &server->file_problems, &server->file_error))
+		server->file_error.status = STATUS_OK;
+	start_loop(server);
+	connection_open(server, server->options.descriptor);
+
+	bool served = server->tally.clients > 0;
+
+	uv_run(&server->loop, UV_RUN_DEFAULT);
+	stop_loop(server);
+	release_data(server);
+	return served || error_set(error, STATUS_ERR, "descriptor %d is not a connected socket",
+				   server->options.descriptor);
+}

@@ -1,0 +1,71 @@
+/*
+ * The loop, and all that it owns. Events only mark work as ready; server.c's turn then does it,
+ * in one place and one order, so that no callback runs inside another.
+ */
+#pragma once
+
+#include "daemon/config.h"
+#include "daemon/model/locks.h"
+#include "daemon/server/commit.h"
+#include "daemon/server/feed.h"
+#include "daemon/server/keeper.h"
+#include "daemon/server/listener.h"
+#include "daemon/server/published.h"
+
+struct tally {
+	uint64_t clients, handles, requests, commits, syncs, failed_commits, busy_refusals;
+};
+
+struct server {
+	uv_loop_t loop;
+	struct options options;
+	struct config config;
+	struct author self;
+	uint64_t started_ms;
+
+	struct snapshot now; /* all that is durable, and nothing else */
+	struct tree_size size;
+	struct locks locks;
+	bool locks_changed;
+	uint64_t next_handle;
+
+	struct store store;	    /* the history worker's */
+	struct store_status status; /* as of its last job */
+	struct worker history;	    /* writes the data folder */
+	struct worker queries;	    /* long reads, and freeing what is large */
+
+	struct committer committer;
+	struct feed feed;
+	struct keeper keeper;
+	struct published published;
+	struct listener listener;
+
+	struct link connections, ready, accounts;
+	struct tally tally;
+	bool stopping;
+
+	/* With --file: what is wrong with it. */
+	struct error file_error;
+	struct problems file_problems;
+
+	uv_prepare_t turn;
+	uv_idle_t hurry;
+	uv_timer_t watchdog;
+	uv_signal_t signals[3];
+};
+
+/* Each serves until it is told to stop. False, with the cause, if it cannot start. */
+bool server_serve_folder(struct server *server, struct error *error);
+bool server_serve_file(struct server *server, struct error *error);
+
+void server_take_config(struct server *server, struct config *config);
+void server_announce_ready(struct server *server);
+
+/* Calls `release` on another thread, and then gives the freed memory back to the system. */
+void server_discard(struct server *server, void (*release)(void *garbage), void *garbage);
+void server_discard_tree(struct server *server, struct key *tree);
+
+static inline bool server_is_read_only(const struct server *server)
+{
+	return server->options.file != NULL;
+}
