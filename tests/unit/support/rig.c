@@ -1,0 +1,308 @@
+#include "tests/unit/support/rig.h"
+
+#include "daemon/model/diff.h"
+#include "daemon/model/value_text.h"
+#include "daemon/xml/schema_file.h"
+
+#include <stdio.h>
+
+static const struct author author = { .user = "tester", .program = "rig" };
+
+static const struct property properties[] = {
+	{ .name = "Count", .id = ID_COUNT, .user_type = 1 },
+	{ "Secret", ID_SECRET, 1, SYNTAX_STRING, .attributes = ATTRIBUTE_SECURE },
+	{ "Padding", ID_PADDING, 1, .syntax = SYNTAX_STRING },
+	{ .name = "MaxHistoryFiles", .id = 9995, .user_type = 1 },
+	{ .name = "EnableEditWhileRunning", .id = 9998, .user_type = 1 },
+};
+
+static const char metabase[] =
+	"<configuration xmlns=\"urn:microsoft-catalog:XML_Metabase_V64_0\">\n<MBProperty>\n"
+	"<IIS_Global Location=\".\" ChangeNumber=\"1\" HistoryMajorVersionNumber=\"1\"/>\n"
+	"<Thing Location=\"/LM\" EnableEditWhileRunning=\"1\" MaxHistoryFiles=\"2\"/>\n"
+	"</MBProperty>\n</configuration>\n";
+
+void rig_init(struct rig *rig)
+{
+	CLEANUP(schema_release) struct schema *schema = schema_new();
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	uint32_t ids[COUNT_OF(properties)];
+
+	*rig = (struct rig){ .limits = default_limits };
+	rig->limits.log_bytes = 8 * KIB; /* a few writes fill a segment */
+	for (size_t i = 0; i < COUNT_OF(properties); i++) {
+		ids[i] = properties[i].id;
+		schema_put_property(schema, &properties[i], &rig->error);
+	}
+	schema_put_key_type(schema, &(struct key_type){ "Thing", NULL, ids, COUNT_OF(ids) },
+			    &rig->error);
+	schema_file_write(schema, span_of(""), &text);
+	sim_init(&rig->sim);
+	sim_save_by_rename(&rig->sim, RIG_SCHEMA, buffer_span(&text));
+	sim_save_by_rename(&rig->sim, RIG_METABASE, span_of(metabase));
+}
+
+static void close_store(struct rig *rig)
+{
+	journal_deinit(&rig->journal);
+	snapshot_deinit(&rig->now);
+	store_deinit(&rig->store);
+	rig->running = false;
+}
+
+static void die(struct rig *rig)
+{
+	rig->journal.torn = false; /* there is no time to tidy up */
+	if (rig->running)
+		close_store(rig);
+}
+
+void rig_deinit(struct rig *rig)
+{
+	die(rig);
+	sim_deinit(&rig->sim);
+}
+
+void rig_copy(struct rig *copy, const struct rig *rig)
+{
+	*copy = (struct rig){ .promised = rig->promised, .limits = rig->limits };
+	sim_copy(&copy->sim, &rig->sim);
+}
+
+static void open_store(struct rig *rig)
+{
+	struct store_options options = { &rig->sim.disk, SIM_FOLDER, &rig->limits,
+					 &author,	 NULL,	     UINT64_MAX };
+
+	rig->running = store_open(&rig->store, &options, &rig->now, &rig->journal, &rig->error);
+	if (!rig->running)
+		close_store(rig);
+}
+
+static bool commit(struct rig *rig, struct transaction *transaction)
+{
+	transaction->number = rig->now.number + transaction_changes_anything(transaction);
+	transaction->time = rig->sim.clock;
+	if (rig->store.status.unjournaled ||
+	    !journal_append(&rig->journal, &transaction, 1, rig->now.number, &rig->limits,
+			    &rig->error))
+		return false;
+	snapshot_apply(&rig->now, transaction);
+	rig->promised.number = rig->now.number;
+	return true;
+}
+
+static bool commit_tree(struct rig *rig, const struct key *tree)
+{
+	CLEANUP(transaction_release)
+	struct transaction *transaction = transaction_new(ROUTE_API, &author, NULL);
+
+	diff_trees(rig->now.tree, tree, &transaction->changes);
+	return commit(rig, transaction);
+}
+
+static void put(struct key **tree, const char *path, struct value *value)
+{
+	key_set(tree_make(tree, path), value);
+	value_unref(value);
+}
+
+static struct value *count_of(uint32_t count)
+{
+	return value_new_dword(property_header(&properties[0]), count);
+}
+
+/* The padding puts the two counts in different sectors. */
+static void write_pair(struct rig *rig)
+{
+	CLEANUP(key_release) struct key *tree = key_ref(rig->now.tree);
+	struct promises *promised = &rig->promised;
+	uint32_t count = ++promised->attempts, earlier_doubt = promised->in_doubt;
+	char padding[500];
+
+	memset(padding, 'a' + (int)(count % 26), sizeof(padding));
+	put(&tree, "/LM/a", count_of(count));
+	put(&tree, "/LM/a",
+	    secret_seal(&rig->store.keyring, property_header(&properties[1]), span_of("secret")));
+	put(&tree, "/LM/a",
+	    value_new(property_header(&properties[2]), (struct span){ padding, sizeof(padding) }));
+	put(&tree, "/LM/b", count_of(count));
+	if (!rig->journal.torn)
+		promised->in_doubt = count;
+	if (commit_tree(rig, tree))
+		promised->written = promised->in_doubt = count;
+	else if (!rig->journal.torn) /* else the disk would not even take it back */
+		promised->in_doubt =
+			rig->store.status.unjournaled ? earlier_doubt : promised->written;
+}
+
+struct filename rig_edit_path(size_t index)
+{
+	struct filename path;
+
+	snprintf(path.text, sizeof(path.text), "/LM/edit%02zu", index);
+	return path;
+}
+
+static void overwrite_edit(struct rig *rig)
+{
+	CLEANUP(key_release) struct key *tree = key_ref(rig->now.tree);
+	size_t last = rig->promised.edit_count - 1;
+
+	if (rig->promised.edit_count == 0 || !tree_find(tree, rig_edit_path(last).text))
+		return;
+	put(&tree, rig_edit_path(last).text, count_of(OVERWRITTEN));
+	rig->promised.edits[last].maybe_overwritten = true;
+	rig->promised.edits[last].overwritten |= commit_tree(rig, tree);
+}
+
+static void look(struct rig *rig)
+{
+	CLEANUP(edit_deinit) struct edit edit = { 0 };
+	struct merge_rules rules = { .schema = rig->now.schema, .limits = &rig->limits };
+
+	if (store_look(&rig->store, &rig->now, (struct look){ .impatient = true }, &edit) !=
+	    LOOK_EDIT)
+		return;
+
+	CLEANUP(transaction_release)
+	struct transaction *transaction = edit_merge(&edit, &rig->now, &rules, &author);
+
+	if (!transaction || commit(rig, transaction))
+		store_finish_edit(&rig->store, &rig->now, &edit);
+	else
+		store_postpone_edit(&rig->store);
+}
+
+static void reload_schema(struct rig *rig)
+{
+	CLEANUP(schema_edit_deinit) struct schema_edit edit = { 0 };
+
+	if (!store_look_at_schema(&rig->store, &rig->now, &edit, &rig->error))
+		return;
+
+	CLEANUP(transaction_release)
+	struct transaction *transaction =
+		store_merge_schema(&rig->store, &rig->now, &edit, &author, false);
+
+	if (!transaction || commit(rig, transaction))
+		store_finish_schema(&rig->store, &rig->now, &edit);
+}
+
+static void add_property(struct rig *rig, struct schema *schema, const char *name, uint32_t id)
+{
+	struct property property = { .name = name, .id = id, .user_type = 1 };
+
+	rig_expect(rig, schema_put_property(schema, &property, &rig->error), "%s is defined", name);
+}
+
+void rig_define(struct rig *rig, const char *name, uint32_t id)
+{
+	CLEANUP(transaction_release)
+	struct transaction *transaction = transaction_new(ROUTE_SCHEMA, &author, NULL);
+
+	transaction->schema = schema_copy(rig->now.schema);
+	add_property(rig, transaction->schema, name, id);
+	if (commit(rig, transaction) && id - ID_DEFINED < 32)
+		rig->promised.defined |= 1U << (id - ID_DEFINED);
+}
+
+void rig_define_by_hand(struct rig *rig, const char *name, uint32_t id)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct span before = sim_content(&rig->sim, RIG_SCHEMA);
+	CLEANUP(schema_release)
+	struct schema *schema = schema_file_read(before, &rig->limits, &problems);
+
+	if (!rig_expect(rig, schema, SCHEMA_NAME " parses"))
+		return;
+	add_property(rig, schema, name, id);
+	schema_file_write(schema, before, &text);
+	sim_save_by_rename(&rig->sim, RIG_SCHEMA, buffer_span(&text));
+}
+
+void rig_type_edit(const struct rig *rig, const char *extra, struct buffer *text)
+{
+	struct span file = sim_content(&rig->sim, RIG_METABASE);
+	const char *end = file.data ? memmem(file.data, file.size, "</MBProperty>", 13) : NULL;
+
+	if (end)
+		buffer_append(text, file.data, (size_t)(end - file.data));
+	buffer_printf(text, "<Thing Location=\"%s\" Count=\"1\" %s/>\n</MBProperty>\n",
+		      rig_edit_path(rig->promised.edit_count).text, extra);
+	buffer_append_string(text, "</configuration>\n");
+}
+
+static void save_edit(struct rig *rig, char step)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	struct promises *promised = &rig->promised;
+	bool must_apply = step != 'b';
+
+	rig_type_edit(rig, step == 'b' ? "<" : step == 'p' ? "MaxHistoryFiles=\"x\"" : "", &text);
+	sim_save_by_rename(&rig->sim, RIG_METABASE, buffer_span(&text));
+	for (size_t i = 0; i < promised->edit_count; i++)
+		must_apply &= promised->edits[i].must_apply;
+	promised->edits[promised->edit_count++].must_apply = must_apply;
+}
+
+static void run_daemon_step(struct rig *rig, char step)
+{
+	char name[32];
+
+	if (strchr("lsx", step))
+		look(rig);
+	if (strchr("sx", step))
+		store_save(&rig->store, &rig->now, false, &rig->error);
+	if (step == 'x') {
+		store_stop(&rig->store, &rig->now);
+		close_store(rig);
+	} else if (step == 'c') {
+		store_checkpoint(&rig->store, &rig->now, &rig->error);
+	} else if (step == 'r') {
+		reload_schema(rig);
+	} else if (step == 'w') {
+		write_pair(rig);
+	} else if (step == 'v') {
+		overwrite_edit(rig);
+	} else if (step == 'd') {
+		snprintf(name, sizeof(name), "Defined%u", ++rig->promised.attempts);
+		rig_define(rig, name, ID_DEFINED + rig->promised.attempts);
+	}
+}
+
+static void run_step(struct rig *rig, char step)
+{
+	char name[32];
+
+	if (strchr("epb", step)) {
+		save_edit(rig, step);
+	} else if (step == 'h') {
+		snprintf(name, sizeof(name), "ByHand%02u", rig->promised.schema_edits);
+		rig_define_by_hand(rig, name, ID_BY_HAND + rig->promised.schema_edits++);
+	} else if (step == 'm') {
+		struct sim *sim = &rig->sim;
+		int (*intercept)(void *, bool) = sim->intercept;
+
+		sim->intercept = NULL;
+		sim->disk.remove(&sim->disk, RIG_METABASE);
+		sim->intercept = intercept;
+	} else if (step == 'k') {
+		die(rig);
+	} else if (rig->running) {
+		run_daemon_step(rig, step);
+	} else if (step == 'o') {
+		open_store(rig);
+	}
+}
+
+void rig_run(struct rig *rig, const char *steps)
+{
+	for (; *steps; steps++) {
+		run_step(rig, *steps);
+		if (rig->running && rig->store.status.trouble.status == STATUS_OK &&
+		    !rig->promised.disk_failed)
+			rig->promised.version = rig->store.status.ledger.based;
+	}
+}

@@ -1,0 +1,165 @@
+/* The promises that must hold after any fault. */
+#include "daemon/store/history.h"
+#include "daemon/xml/schema_file.h"
+#include "tests/unit/support/rig.h"
+
+#include <stdio.h>
+
+bool rig_expect(struct rig *rig, bool kept, const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	if (!kept && !*rig->broken)
+		vsnprintf(rig->broken, sizeof(rig->broken), format, arguments);
+	va_end(arguments);
+	return kept;
+}
+
+size_t rig_count_files(const struct rig *rig, const char *prefix)
+{
+	size_t index = 0, count = 0;
+
+	while (sim_next_path(&rig->sim, prefix, &index))
+		count++;
+	return count;
+}
+
+static bool files_mention(const struct rig *rig, const char *prefix, const char *text)
+{
+	size_t index = 0;
+
+	for (const char *path; (path = sim_next_path(&rig->sim, prefix, &index));) {
+		struct span bytes = sim_content(&rig->sim, path);
+
+		if (memmem(bytes.data, bytes.size, text, strlen(text)))
+			return true;
+	}
+	return false;
+}
+
+static const struct value *value_at(const struct rig *rig, const char *path, uint32_t id)
+{
+	const struct key *key = tree_find(rig->now.tree, path);
+
+	return key ? key_property(key, id) : NULL;
+}
+
+static uint32_t count_at(const struct rig *rig, const char *path)
+{
+	const struct value *value = value_at(rig, path, ID_COUNT);
+
+	return value ? value_dword(value) : 0;
+}
+
+static void check_writes(struct rig *rig)
+{
+	struct promises *promised = &rig->promised;
+	uint32_t count = count_at(rig, "/LM/a");
+	const struct value *sealed = value_at(rig, "/LM/a", ID_SECRET);
+	CLEANUP(value_release)
+	struct value *secret =
+		sealed ? secret_open(&rig->store.keyring, sealed, &rig->error) : NULL;
+
+	rig_expect(rig, count == count_at(rig, "/LM/b"), "a transaction is whole or absent");
+	rig_expect(rig, count == promised->written || count == promised->in_doubt,
+		   "write %u is the last, and not %u", promised->written, count);
+	rig_expect(rig, count == 0 || secret, "the secret opens");
+	rig_expect(rig, rig->now.number >= promised->number, "no change number is used again");
+	for (uint32_t i = 0; i < 32; i++)
+		rig_expect(rig,
+			   !(promised->defined >> i & 1) ||
+				   schema_property(rig->now.schema, ID_DEFINED + i),
+			   "definition %u is there", i);
+	/* Readers have seen it now. */
+	promised->written = count;
+	if (!rig->journal.torn)
+		promised->in_doubt = count;
+	promised->number = rig->now.number;
+}
+
+static void check_edits(struct rig *rig)
+{
+	const struct promises *promised = &rig->promised;
+	char name[32];
+
+	for (size_t i = 0; i < promised->edit_count; i++) {
+		struct filename path = rig_edit_path(i);
+		uint32_t count = count_at(rig, path.text);
+
+		if (promised->edits[i].overwritten)
+			rig_expect(rig, count == OVERWRITTEN, "the write after edit %zu stands", i);
+		else if (promised->edits[i].must_apply)
+			rig_expect(rig,
+				   count == 1 || (count && promised->edits[i].maybe_overwritten),
+				   "edit %zu is applied", i);
+		else
+			rig_expect(rig,
+				   count || files_mention(rig, RIG_METABASE, path.text) ||
+					   files_mention(rig, RIG_ERROR_FILES, path.text),
+				   "edit %zu is kept", i);
+	}
+	for (uint32_t i = 0; i < promised->schema_edits; i++) {
+		snprintf(name, sizeof(name), "ByHand%02u", i);
+		rig_expect(rig,
+			   schema_property(rig->now.schema, ID_BY_HAND + i) ||
+				   files_mention(rig, RIG_ERROR_FILES, name),
+			   "schema edit %u is applied or kept", i);
+	}
+}
+
+static void check_pair(struct rig *rig, const char *path, const char *version)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(document_deinit) struct document document = { 0 };
+	struct dialect dialect = { rig->now.schema, &rig->limits, &rig->store.keyring };
+	struct span partner = sim_content(
+		&rig->sim, folder_file(&rig->store.folder, "History/MBSchema_%s", version).text);
+	CLEANUP(schema_release)
+	struct schema *schema =
+		partner.data ? schema_file_read(partner, &rig->limits, &problems) : NULL;
+
+	rig_expect(rig, schema, "%s has a partner that parses", path);
+	rig_expect(rig,
+		   document_read(sim_content(&rig->sim, path), &dialect, 0, &document, &problems),
+		   "%s parses", path);
+}
+
+static void check_version(struct rig *rig, const char *where)
+{
+	const struct folder *folder = &rig->store.folder;
+	struct filename least = version_name(folder, where, "MetaBase", rig->promised.version);
+	struct filename prefix = folder_file(folder, "%s/MetaBase_", where);
+	bool found = rig->promised.version.major == 0;
+	size_t index = 0;
+
+	for (const char *path; (path = sim_next_path(&rig->sim, prefix.text, &index));)
+		found |= strcmp(path, least.text) >= 0;
+	rig_expect(rig, found, "%s is there, or a later version", least.text);
+}
+
+bool rig_check(struct rig *rig)
+{
+	static const char pairs[] = SIM_FOLDER "/History/MetaBase_";
+	const struct promises *promised = &rig->promised;
+	size_t index = 0;
+
+	rig_run(rig, "o");
+	if (!rig_expect(rig, rig->running, "it starts: %s", rig->error.text))
+		return false;
+	check_writes(rig);
+	check_edits(rig);
+	check_version(rig, HISTORY_FOLDER);
+	check_version(rig, BASES_FOLDER);
+	for (const char *path; (path = sim_next_path(&rig->sim, pairs, &index));)
+		check_pair(rig, path, path + strlen(pairs));
+	index = 0;
+	for (const char *path; (path = sim_next_path(&rig->sim, SIM_FOLDER, &index));)
+		rig_expect(rig, !strstr(path, ".damaged"), "there is no %s", path);
+	rig_expect(rig, !rig->store.status.damage_found, "no damage is reported");
+	rig_expect(rig,
+		   promised->disk_failed || promised->edit_count + promised->schema_edits > 0 ||
+			   rig_count_files(rig, RIG_ERROR_FILES) == 0,
+		   "the daemon's own files are not taken for edits");
+	return !*rig->broken;
+}
