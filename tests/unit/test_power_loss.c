@@ -293,15 +293,26 @@ static bool is_spare(const char *site)
 	return false;
 }
 
-static bool loses_without(const char *site, const struct scenario *scenario)
+/* The harshest cut alone, which is quick and exposes most sites. */
+static int lose_all_here(void *context, bool writes)
 {
-	CLEANUP(trial_deinit) struct trial trial = { .scenario = scenario };
+	struct trial *trial = context;
+
+	if (writes && !*trial->rig.broken)
+		crash(trial, true, 0, false);
+	return 0;
+}
+
+static bool loses_without(const char *site, const struct scenario *scenario, bool quick)
+{
+	CLEANUP(trial_deinit) struct trial trial = { .scenario = scenario, .nested = quick };
+	int (*intercept)(void *, bool) = quick ? lose_all_here : crash_here;
 
 	rig_init(&trial.rig);
 	trial.rig.sim.dropped_site = site;
 	rig_run(&trial.rig, scenario->before);
-	run(&trial, crash_here, scenario->steps);
-	crash_here(&trial, true);
+	run(&trial, intercept, scenario->steps);
+	intercept(&trial, true);
 	return *trial.rig.broken;
 }
 
@@ -314,7 +325,7 @@ static void find_sites(const struct scenario *scenario, struct sync_sites *sites
 	rig_run(&trial.rig, scenario->steps);
 }
 
-static bool is_needed(const char *site)
+static bool is_needed(const char *site, bool quick)
 {
 	for (size_t i = 0; i < COUNT_OF(scenarios); i++) {
 		struct sync_sites reached = { 0 };
@@ -322,7 +333,7 @@ static bool is_needed(const char *site)
 		find_sites(&scenarios[i], &reached);
 		for (size_t j = 0; j < reached.count; j++)
 			if (strcmp(reached.names[j], site) == 0 &&
-			    loses_without(site, &scenarios[i]))
+			    loses_without(site, &scenarios[i], quick))
 				return true;
 	}
 	return false;
@@ -338,7 +349,8 @@ START_TEST(each_dropped_sync_is_noticed)
 	ck_assert_uint_gt(sites.count, COUNT_OF(spare_syncs) + 10);
 	ck_assert_uint_lt(sites.count, SIM_MOST_SITES);
 	for (size_t i = 0; i < sites.count; i++)
-		if (!is_spare(sites.names[i]) && !is_needed(sites.names[i]))
+		if (!is_spare(sites.names[i]) && !is_needed(sites.names[i], true) &&
+		    !is_needed(sites.names[i], false))
 			buffer_printf(&unnoticed, "%s; ", sites.names[i]);
 	ck_assert_msg(unnoticed.size == 0, "nothing is lost without: %s",
 		      buffer_string(&unnoticed));
