@@ -84,7 +84,7 @@ def change_rules(daemon, *rules):
 
 
 def first_error(daemon, requests, path):
-    content = export(daemon.client, MINE).decode()
+    content = export(daemon.client, MINE).decode() if requests[-1][0] == "EDIT" else ""
     blanks = {"path": path, "number": number(daemon.client), "export": content,
               "size": len(content)}
     with daemon.connect(user=OTHER_USER) as guest:
