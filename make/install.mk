@@ -77,7 +77,7 @@ DEB_DATE = $(shell git log -1 --format=%cD 2>/dev/null || date -R)
 
 deb:
 	rm -rf $(BUILD)/deb && mkdir -p $(DEB_SOURCES)
-	cp -R Makefile $(wildcard README.md) client conf daemon docs make protocol conf/debian \
+	cp -R Makefile README.md client conf daemon docs make protocol conf/debian \
 		$(DEB_SOURCES)
 	$(FILL) -e 's|@DATE@|$(DEB_DATE)|' \
 		-e "s|@MAINTAINER@|$$(sed -n 's/^Maintainer: //p' conf/debian/control)|" \

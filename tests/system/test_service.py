@@ -129,7 +129,7 @@ def test_journal_entries_have_fields(make_daemon, listen, folder):
 
     line = daemon.read().split('MaxConnections="100"')[0].count("\n") + 1
     daemon.edit('MaxConnections="100"', 'MaxConnections="many"')
-    entry = receive_until(journal, MESSAGE_ID="42dc0c3f88ab4a4583a0a09e9baa159f")[-1]
+    entry = receive_until(journal, MESSAGE_ID="61e1d5afa5c74d3e9d94f721ae2734a9")[-1]
     assert entry.items() >= {
         "PRIORITY": "3", "METABASE_FILE": str(daemon.file), "METABASE_LINE": str(line),
         "METABASE_PATH": "/LM/W3SVC/1", "METABASE_PROPERTY": "MaxConnections"}.items()
