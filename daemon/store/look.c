@@ -64,9 +64,15 @@ static enum look_result look_at_absence(struct store *store, const struct snapsh
 		return LOOK_DONE;
 	}
 	shared_file_unreadable(&sighting->file, sighting->result, &error);
-	if (strcmp(error.text, store->status.unreadable.text) != 0)
-		log_file_event(EVENT_FILE_UNREADABLE, sighting->file.path.text, "%s", error.text);
+	if (strcmp(error.text, store->status.unreadable.text) == 0)
+		return LOOK_DONE;
+	log_file_event(EVENT_FILE_UNREADABLE, sighting->file.path.text, "%s", error.text);
 	store->status.unreadable = error;
+	/* It is not overwritten, so `unreadable` alone says how long it needs attention. */
+	store_report_edit(store, METABASE_NAME, EDIT_REJECTED, 0, &problems);
+	store->status.edit.needs_attention = false;
+	problems_add(&store->status.edit.problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
+		     error.text);
 	return LOOK_DONE;
 }
 

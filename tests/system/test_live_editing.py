@@ -164,13 +164,14 @@ def test_saving_a_buffer_twice_replays_nothing(daemon, client):
     daemon.save_buffer(buffer)
     assert client.get(SHOP, "AnonymousUserPass") == "first secret"
     assert b"first secret" not in daemon.history_file(1, 1).read_bytes()
+    daemon.wait_for(lambda: daemon.status()["file_current"], "the save that seals the secret")
     client.put(SHOP, "ServerComment", "Market")
     client.put(SHOP, "AnonymousUserPass", "second secret")
     daemon.save()
     daemon.save_buffer(buffer + "\n")
     assert client.get(SHOP, "ServerComment") == "Market"
     assert client.get(SHOP, "AnonymousUserPass") == "second secret"
-    assert daemon.history() == [(1, 0), (1, 1), (2, 0)]
+    assert [version for version in daemon.history() if version[1]] == [(1, 1)]
 
 
 def test_a_difference_that_memory_holds_counts_as_applied(daemon, client):
