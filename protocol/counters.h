@@ -3,8 +3,8 @@
  *
  * GETCACHED names the counters that its answer depends on and what they read then. The daemon
  * moves them on before it acknowledges a write, so the answer is current while they are unmoved
- * and the daemon lives. It holds a robust mutex in this page, and the kernel clears the owner in
- * that mutex's futex word however the daemon dies, before its successor can take the folder.
+ * and the daemon lives. `owner` is a robust futex that it holds: the kernel clears the thread id in
+ * it however the daemon dies, before its successor can take the folder.
  */
 #pragma once
 
@@ -19,7 +19,6 @@ enum {
 
 struct counters {
 	uint32_t version;
-	uint32_t owner_index; /* the word of `mutex` that names its owner */
-	_Atomic uint32_t mutex[30];
+	_Atomic uint32_t owner;
 	_Atomic uint64_t slots[COUNTERS_SLOTS];
 };

@@ -23,15 +23,11 @@ bool cache_attach(struct cache *cache, int fd)
 
 	if (counters == MAP_FAILED)
 		return false;
-
-	uint32_t owner_index = counters->owner_index;
-
-	if (counters->version != COUNTERS_VERSION || owner_index >= COUNT_OF(counters->mutex)) {
+	if (counters->version != COUNTERS_VERSION) {
 		munmap(counters, sizeof(*counters));
 		return false;
 	}
 	cache->counters = counters;
-	cache->owner = &counters->mutex[owner_index];
 	return true;
 }
 

@@ -31,7 +31,6 @@ struct answer {
 
 struct cache {
 	const struct counters *counters; /* of the daemon on the present connection, or NULL */
-	const _Atomic uint32_t *owner;
 	struct answer **buckets;
 	size_t bucket_count, count, bytes, most_bytes, hand;
 };
@@ -77,7 +76,7 @@ static inline struct answer *cache_find(const struct cache *cache, const struct 
 {
 	struct answer *answer = cache->count > 0 ? *cache_place(cache, question) : NULL;
 
-	if (!answer || !(*cache->owner & COUNTERS_OWNER_MASK))
+	if (!answer || !(cache->counters->owner & COUNTERS_OWNER_MASK))
 		return NULL;
 	for (size_t i = 0; i < CACHE_MOST_CONDITIONS; i++)
 		if (*answer->conditions[i].counter != answer->conditions[i].count)

@@ -51,7 +51,7 @@ static struct counters *map_sealed(int descriptor)
 /* The list is ours and not a pthread mutex's, which would put our addresses in the page. */
 static bool claim_owner_word(struct published *published)
 {
-	_Atomic uint32_t *word = &published->counters->mutex[0];
+	_Atomic uint32_t *word = &published->counters->owner;
 
 	published->entry.next = &published->robust.list;
 	published->robust = (struct robust_list_head){
@@ -75,7 +75,7 @@ void published_init(struct published *published)
 void published_deinit(struct published *published)
 {
 	if (published->counters) {
-		atomic_store(&published->counters->mutex[0], 0);
+		atomic_store(&published->counters->owner, 0);
 		syscall(SYS_set_robust_list, NULL, sizeof(published->robust));
 		munmap(published->counters, sizeof(struct counters));
 	}
