@@ -7,6 +7,9 @@
 /* How far past limits.journal_bytes it may grow while checkpoints fail. */
 static const uint64_t journal_grace = 4;
 
+/* Beside a sync that is slower than this, waking the loop takes no time worth saving. */
+static const uint64_t quick_sync_ns = 400000;
+
 bool commit_refuse_size(const struct limits *limits, struct error *error)
 {
 	return error_set(error, STATUS_LIMIT_EXCEEDED,
@@ -117,6 +120,7 @@ static void finish_batch(struct job *job)
 		snapshot_deinit(&batch->result);
 	}
 	committer->busy = false;
+	committer->took_ns = uv_hrtime() - committer->began_ns;
 	answer(server, &batch->commits, batch->bytes > 0 ? NULL : &batch->error);
 }
 
@@ -160,8 +164,15 @@ void committer_flush(struct server *server)
 	} else if (!status->unjournaled) {
 		gather_batch(server, &committer->batch);
 		committer->busy = true;
+		committer->began_ns = uv_hrtime();
 		worker_submit(&committer->syncer, &committer->job);
 	}
+}
+
+bool committer_is_nearly_done(const struct committer *committer)
+{
+	return committer->busy && committer->took_ns < quick_sync_ns &&
+	       uv_hrtime() - committer->began_ns < quick_sync_ns;
 }
 
 bool committer_is_idle(const struct committer *committer)
@@ -173,10 +184,9 @@ void committer_start(struct server *server)
 {
 	struct committer *committer = &server->committer;
 
-	list_init(&committer->waiting);
 	list_init(&committer->batch.commits);
 	committer->job = (struct job){ .run = write_batch, .done = finish_batch };
-	worker_start(&committer->syncer, &server->loop, "journal");
+	worker_start(&committer->syncer, &server->loop, "journal", true);
 }
 
 void committer_stop(struct server *server)

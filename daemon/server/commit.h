@@ -35,8 +35,9 @@ struct committer {
 	struct link waiting;
 	struct batch batch;
 	bool busy;
-	uint64_t journal_bytes; /* since the last checkpoint */
-	struct error refusal;	/* why the disk refused the last batch */
+	uint64_t began_ns, took_ns; /* this batch, and the one before */
+	uint64_t journal_bytes;	    /* since the last checkpoint */
+	struct error refusal;	    /* why the disk refused the last batch */
 };
 
 enum {
@@ -46,6 +47,9 @@ enum {
 void committer_start(struct server *server);
 void committer_stop(struct server *server);
 bool committer_is_idle(const struct committer *committer);
+
+/* Whether the loop had better look for the end of the sync than sleep until it. */
+bool committer_is_nearly_done(const struct committer *committer);
 
 /* Once a turn: sends all that waits to the disk, unless a batch is under way. */
 void committer_flush(struct server *server);

@@ -8,6 +8,7 @@
 
 #include <inttypes.h>
 #include <malloc.h>
+#include <sched.h>
 #include <signal.h>
 #include <unistd.h>
 
@@ -150,16 +151,23 @@ static void on_turn(uv_prepare_t *turn)
 
 	while (handles_grant(server) || feed_wake(server))
 		;
+	committer_flush(server); /* the disk can be at work while the replies go out */
+
+	bool was_idle = list_empty(&server->ready);
+
 	serve_ready(server);
 	while (handles_grant(server))
 		;
-	if (!server_is_read_only(server)) {
-		committer_flush(server);
-		keeper_turn(server);
-	}
+	committer_flush(server);
+	keeper_turn(server);
 	if (server_is_read_only(server) ? server->tally.clients == 0 : server->keeper.finished)
 		uv_stop(&server->loop);
-	if (!list_empty(&server->ready) || server->locks_changed)
+
+	bool awaits_sync = committer_is_nearly_done(&server->committer);
+
+	if (awaits_sync && was_idle)
+		sched_yield();
+	if (awaits_sync || !list_empty(&server->ready) || server->locks_changed)
 		uv_idle_start(&server->hurry, do_not_sleep);
 	else
 		uv_idle_stop(&server->hurry);
@@ -191,11 +199,12 @@ static void start_loop(struct server *server)
 	list_init(&server->connections);
 	list_init(&server->ready);
 	list_init(&server->accounts);
+	list_init(&server->committer.waiting);
 	memcpy(account_enter(&server->accounts, server->self.uid)->name, server->self.user,
 	       NAME_BYTES);
 	feed_init(server);
 	published_init(&server->published);
-	worker_start(&server->queries, &server->loop, "queries");
+	worker_start(&server->queries, &server->loop, "queries", false);
 	uv_idle_init(&server->loop, &server->hurry);
 	uv_prepare_init(&server->loop, &server->turn);
 	uv_prepare_start(&server->turn, on_turn);
@@ -238,7 +247,7 @@ static void release_data(struct server *server)
 static void run_service(struct server *server)
 {
 	start_loop(server);
-	worker_start(&server->history, &server->loop, "history");
+	worker_start(&server->history, &server->loop, "history", false);
 	committer_start(server);
 	keeper_start(server);
 	listener_start(server);
