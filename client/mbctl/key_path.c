@@ -1,6 +1,7 @@
 #include "client/mbctl/key_path.h"
 
 #include "client/mbctl/scratch.h"
+#include "protocol/fold.h"
 #include "protocol/text.h"
 
 #include <utf8proc.h>
@@ -43,8 +44,6 @@ const char *key_join(const char *base, const char *relative)
 	return *relative ? scratch_printf("%s/%s", key_is_root(base) ? "" : base, relative) : base;
 }
 
-/* As the daemon does: ß is not ss, and the Turkish dotted and dotless I are letters of their own.
- */
 static const char *fold(struct span text)
 {
 	struct buffer folded = { 0 };
@@ -60,12 +59,9 @@ static const char *fold(struct span text)
 			size = 1;
 			continue;
 		}
-
-		utf8proc_int32_t lower = (utf8proc_int32_t)character;
-
-		if (character != 0x130 && character != 0x131)
-			lower = utf8proc_tolower(utf8proc_toupper(lower));
-		buffer_append(&folded, bytes, (size_t)utf8proc_encode_char(lower, bytes));
+		buffer_append(&folded, bytes,
+			      (size_t)utf8proc_encode_char(
+				      (utf8proc_int32_t)fold_character(character), bytes));
 	}
 	return scratch_take(&folded);
 }
