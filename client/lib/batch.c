@@ -111,73 +111,156 @@ struct verdict {
 	bool is_committed;
 };
 
-static mb_status receive_replies(mb_client *client, size_t count, struct verdict *verdict)
+/* `index` is SIZE_MAX for the reply to an OPENKEY or CLOSEKEY. */
+static mb_status receive(mb_client *client, size_t index, struct verdict *verdict, bool *is_ok)
 {
-	for (size_t i = 0; i < count + 2; i++) {
-		struct reply *reply;
-		struct span sentence;
-		bool is_change = i > 0 && i <= count;
-		mb_status status = link_receive(&client->link, client->reply_timeout_ms, &reply);
+	struct reply *reply;
+	struct span sentence;
+	mb_status status = link_receive(&client->link, client->reply_timeout_ms, &reply);
 
-		if (status != MB_OK)
-			return status;
-		verdict->is_committed = i > count && reply->type == REPLY_STRING &&
-					text_is(reply_span(reply), "OK");
-		if (reply->type == REPLY_ERROR && !verdict->refusal &&
-		    (!is_change || fails_transaction(decode_error(reply, &sentence)))) {
-			verdict->refusal = reply;
-			verdict->index = is_change ? i - 1 : SIZE_MAX;
-		} else {
-			mb_free(reply);
-		}
+	if (status != MB_OK)
+		return status;
+	if (is_ok)
+		*is_ok = reply->type == REPLY_STRING && text_is(reply_span(reply), "OK");
+	if (reply->type == REPLY_ERROR && !verdict->refusal &&
+	    (index == SIZE_MAX || fails_transaction(decode_error(reply, &sentence)))) {
+		verdict->refusal = reply;
+		verdict->index = index;
+	} else {
+		mb_free(reply);
 	}
+	return MB_OK;
+}
+
+static mb_status receive_changes(mb_client *client, size_t count, struct verdict *verdict)
+{
+	mb_status status = MB_OK;
+
+	for (size_t i = 0; i < count && status == MB_OK; i++)
+		status = receive(client, i, verdict, NULL);
+	return status;
+}
+
+static mb_status receive_transaction(mb_client *client, size_t count, struct verdict *verdict)
+{
+	mb_status status = receive(client, SIZE_MAX, verdict, NULL);
+
+	if (status == MB_OK)
+		status = receive_changes(client, count, verdict);
+	if (status == MB_OK)
+		status = receive(client, SIZE_MAX, verdict, &verdict->is_committed);
 	/* A refusal and a commit, or neither: a daemon that says so cannot be believed. */
-	return verdict->is_committed == !verdict->refusal
-		       ? MB_OK
-		       : link_decoded(&client->link, MB_PROTOCOL_ERROR);
+	if (status == MB_OK && verdict->is_committed != !verdict->refusal)
+		return link_decoded(&client->link, MB_PROTOCOL_ERROR);
+	return status;
+}
+
+static mb_status conclude(mb_client *client, mb_status status, struct verdict *verdict,
+			  bool may_have_committed, size_t *failed)
+{
+	if (status == MB_OK)
+		client_finish(client);
+	else
+		status = client_lose(client, status, may_have_committed);
+	if (verdict->refusal && !verdict->is_committed) {
+		status = link_status_of(&client->link, verdict->refusal);
+		*failed = verdict->index;
+	}
+	if (status == MB_SHUTTING_DOWN)
+		client_drop(client);
+	mb_free(verdict->refusal);
+	return status;
+}
+
+static mb_status check_batch(mb_client *client, const mb_batch *batch, size_t *failed)
+{
+	if (batch->requests.failed)
+		return link_fail_memory(&client->link);
+	if (batch->status == MB_OK)
+		return MB_OK;
+	*failed = batch->count;
+	return link_fail_with(&client->link, batch->status, span_of(batch->complaint));
 }
 
 static mb_status commit(mb_client *client, const mb_batch *batch, size_t *failed)
 {
 	struct verdict verdict = { 0 };
 
-	if (!batch || batch->requests.failed)
+	if (!batch)
 		return link_fail_memory(&client->link);
-	if (batch->status != MB_OK) {
-		*failed = batch->count;
-		return link_fail_with(&client->link, batch->status, span_of(batch->complaint));
-	}
 
-	mb_status status = send_batch(client, batch);
+	mb_status status = check_batch(client, batch, failed);
 
+	if (status == MB_OK)
+		status = send_batch(client, batch);
 	if (status != MB_OK)
 		return status;
 	client->last_handle = MB_ROOT;
-	status = receive_replies(client, batch->count, &verdict);
-	if (status == MB_OK)
-		client_finish(client);
-	else
-		status = client_lose(client, status, !verdict.refusal || verdict.is_committed);
-	if (verdict.refusal && !verdict.is_committed) {
-		status = link_status_of(&client->link, verdict.refusal);
-		*failed = verdict.index;
-	}
-	if (status == MB_SHUTTING_DOWN)
-		client_drop(client);
-	mb_free(verdict.refusal);
+	status = receive_transaction(client, batch->count, &verdict);
+	return conclude(client, status, &verdict, !verdict.refusal || verdict.is_committed, failed);
+}
+
+static struct handle *last_handle(const mb_client *client)
+{
+	struct handle *handle = client->handles;
+
+	while (handle && handle->number != client->last_handle)
+		handle = handle->next;
+	return handle;
+}
+
+static mb_status exchange_changes(mb_client *client, const mb_batch *batch, size_t *failed)
+{
+	struct verdict verdict = { 0 };
+
+	if (!batch)
+		return link_fail_memory(&client->link);
+
+	mb_status status = check_batch(client, batch, failed);
+
+	if (status != MB_OK || batch->count == 0)
+		return status;
+	buffer_append(&client->link.out, batch->requests.data, batch->requests.size);
+	if (client_found_dead(client))
+		return MB_DISCONNECTED;
+	status = receive_changes(client, batch->count, &verdict);
+	return conclude(client, status, &verdict, false, failed);
+}
+
+static mb_status send_under_handle(mb_client *client, const mb_batch *batch, size_t *failed)
+{
+	if (!last_handle(client))
+		return link_fail(&client->link, MB_INVALID_HANDLE,
+				 "the handle that was opened last is not open");
+
+	mb_status status = exchange_changes(client, batch, failed);
+
+	if (status != MB_OK)
+		fail_handle(last_handle(client), status, link_error(&client->link));
 	return status;
 }
 
-mb_status mb_batch_commit(mb_client *client, const mb_batch *batch, size_t *failed)
+static mb_status call_batch(mb_client *client, const mb_batch *batch, size_t *failed,
+			    mb_status (*perform)(mb_client *, const mb_batch *, size_t *))
 {
 	size_t index = SIZE_MAX;
 	mb_status status = client_enter(client);
 
 	if (status == MB_OK)
-		status = client_leave(client, commit(client, batch, &index));
+		status = client_leave(client, perform(client, batch, &index));
 	if (failed)
 		*failed = index;
 	return status;
+}
+
+mb_status mb_batch_commit(mb_client *client, const mb_batch *batch, size_t *failed)
+{
+	return call_batch(client, batch, failed, commit);
+}
+
+mb_status mb_batch_send(mb_client *client, const mb_batch *batch, size_t *failed)
+{
+	return call_batch(client, batch, failed, send_under_handle);
 }
 
 /* A batch rather than PUTIF, which would take a value of the wrong type as text. */

@@ -202,7 +202,7 @@ static mb_status exchange(struct call *call)
 	return attempt(call, &may_retry);
 }
 
-static void fail_handle(struct handle *handle, mb_status status, const char *sentence)
+void fail_handle(struct handle *handle, mb_status status, const char *sentence)
 {
 	if (!handle || !handle->can_write || handle->failure != MB_OK)
 		return;

@@ -69,6 +69,9 @@ static inline bool fails_transaction(mb_status status)
 	return status != MB_OK && status != MB_ALREADY_EXISTS && status != MB_DATA_NOT_FOUND;
 }
 
+/* Notes a failed change, so that the handle cannot commit. Harmless on NULL. */
+void fail_handle(struct handle *handle, mb_status status, const char *sentence);
+
 /* Whether the request is a change whose handles are all LAST. */
 bool is_batch_change(const struct encoded *request);
 

@@ -415,6 +415,12 @@ void mb_batch_command(mb_batch *batch, size_t count, const char *const *words, c
  */
 mb_status mb_batch_commit(mb_client *client, const mb_batch *batch, size_t *failed);
 
+/*
+ * Instead makes the changes, in one round trip, under the write handle that the client opened last,
+ * and leaves that open. Their paths are then relative to the handle. `failed` is as above.
+ */
+mb_status mb_batch_send(mb_client *client, const mb_batch *batch, size_t *failed);
+
 /* Harmless on NULL. */
 void mb_batch_free(mb_batch *batch);
 

@@ -17,7 +17,8 @@
 
 enum {
 	/* A key in a page costs about this much less than a key that is asked for by itself. */
-	PAGING_GAIN = 8
+	PAGING_GAIN = 8,
+	CHANGES_PER_TRIP = 1000,
 };
 
 struct entry {
@@ -26,14 +27,49 @@ struct entry {
 	bool done;
 };
 
+/* Changes that are not yet sent, each with the place that asked for it. */
+struct queue {
+	mb_batch *batch;
+	struct place places[CHANGES_PER_TRIP];
+	size_t count;
+};
+
 struct plan {
 	struct entry *entries; /* by folded path, and so parents first */
 	size_t count, keys_to_scan;
 	struct draft draft;
+	struct queue queue;
 	const char *prune;
 	struct buffer doomed; /* paths, each with its NUL */
 	size_t last_doomed;
 };
+
+static void queue_flush(struct queue *queue)
+{
+	size_t failed;
+
+	if (queue->count == 0)
+		return;
+
+	mb_status status = mb_batch_send(session(), queue->batch, &failed);
+
+	if (failed < queue->count)
+		failure.place = queue->places[failed];
+	check(status);
+	mb_batch_free(queue->batch);
+	queue->count = 0;
+}
+
+/* The batch to which the caller must add one change. */
+static mb_batch *queue_next(struct queue *queue, const struct node *cause)
+{
+	if (queue->count == CHANGES_PER_TRIP)
+		queue_flush(queue);
+	if (queue->count == 0)
+		queue->batch = allocated(mb_batch_new(NULL));
+	queue->places[queue->count++] = cause ? node_place(cause) : (struct place){ 0 };
+	return queue->batch;
+}
 
 static void check_value(const struct node *value)
 {
@@ -180,7 +216,7 @@ static bool data_matches(const struct node *data, const mb_record *record)
 	return count == lines.count;
 }
 
-static void apply_value(const struct plan *plan, const char *path, const struct node *value,
+static void apply_value(struct plan *plan, const char *path, const struct node *value,
 			const mb_records *records)
 {
 	const struct node *data = value->kind == NODE_MAP ? node_find(value, "value") : value;
@@ -196,8 +232,7 @@ static void apply_value(const struct plan *plan, const char *path, const struct 
 		    data_matches(data, record))
 			return;
 	}
-	request_add(&request, data == value ? "SETDATA" : "SETRECORD",
-		    number_text(plan->draft.handle), path, property);
+	request_add(&request, data == value ? "SETDATA" : "SETRECORD", "LAST", path, property);
 	if (data != value)
 		request_add(&request, header_word(value, "type"), header_word(value, "user_type"),
 			    header_word(value, "attributes"));
@@ -205,21 +240,18 @@ static void apply_value(const struct plan *plan, const char *path, const struct 
 		request_add(&request, data->text);
 	NODE_EACH (item, data)
 		request_add(&request, item->text);
-	failure.place = node_place(value);
-	check(request_try(&request, NULL));
+	request_batch(&request, queue_next(&plan->queue, value));
 }
 
 /* `records` is NULL for a key that does not exist. */
-static void apply_key(const struct plan *plan, struct entry *entry, const mb_records *records)
+static void apply_key(struct plan *plan, struct entry *entry, const mb_records *records)
 {
 	const char *path = draft_path(&plan->draft, key_normalize(entry->node->name));
 
-	failure.place = node_place(entry->node);
 	if (!records)
-		check(mb_add_key(session(), plan->draft.handle, path, NULL));
+		mb_batch_add_key(queue_next(&plan->queue, entry->node), path, NULL);
 	NODE_EACH (value, entry->node)
 		apply_value(plan, path, value, records);
-	failure.place = (struct place){ 0 };
 	entry->done = true;
 }
 
@@ -253,6 +285,7 @@ static void apply_entries(struct plan *plan)
 		progress_count_keys((size_t)(entry - plan->entries));
 		scratch_release(mark);
 	}
+	queue_flush(&plan->queue);
 }
 
 static bool is_listed(const struct entry *entry, const mb_record *record)
@@ -273,8 +306,8 @@ static bool prune_key(void *context, const char *path, const mb_records *records
 		for (const mb_record *record = records->items;
 		     record < records->items + records->count; record++)
 			if (!is_listed(entry, record))
-				check(mb_delete_data(session(), plan->draft.handle, relative,
-						     number_text(record->id)));
+				mb_batch_delete_data(queue_next(&plan->queue, NULL), relative,
+						     number_text(record->id));
 	} else if (plan->doomed.size == 0 ||
 		   !key_below(plan->doomed.data + plan->last_doomed, relative)) {
 		plan->last_doomed = plan->doomed.size;
@@ -289,7 +322,8 @@ static void prune(struct plan *plan)
 		return;
 	draft_walk(&plan->draft, plan->prune, 0, prune_key, plan);
 	for (size_t at = 0; at < plan->doomed.size; at += strlen(plan->doomed.data + at) + 1)
-		check(mb_delete_key(session(), plan->draft.handle, plan->doomed.data + at));
+		mb_batch_delete_key(queue_next(&plan->queue, NULL), plan->doomed.data + at);
+	queue_flush(&plan->queue);
 	buffer_deinit(&plan->doomed);
 }
 

@@ -144,9 +144,17 @@ static void end_definition(struct schema_file *file, const struct node *node)
 		      sizeof(struct end));
 }
 
-static const struct node *entry_of(const struct node *map, const char *name, enum node_kind kind)
+/* An entry with nothing after its colon counts as absent. */
+static const struct node *given_entry(const struct node *map, const char *name)
 {
 	const struct node *entry = node_find(map, name);
+
+	return entry && entry->kind != NODE_NULL ? entry : NULL;
+}
+
+static const struct node *entry_of(const struct node *map, const char *name, enum node_kind kind)
+{
+	const struct node *entry = given_entry(map, name);
 
 	node_expect(entry, kind);
 	return entry;
@@ -192,7 +200,7 @@ static void add_traits(struct request *definitions, const struct node *property)
 	request_add(definitions, "PROPERTY", property->name,
 		    node_text(node_find(property, "type")));
 	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
-		const struct node *entry = node_find(property, trait->entry);
+		const struct node *entry = given_entry(property, trait->entry);
 
 		if (entry && trait->word)
 			request_add(definitions, trait->word, trait_text(trait, entry));

@@ -140,12 +140,26 @@ static const char *suggest_subject(void)
 	return NULL;
 }
 
+static const char *version_hint(void)
+{
+	const struct command *command = state.invocation->command;
+
+	if (strcmp(command_argument(command, 0), "BACKUP") == 0)
+		return "'mbctl backups' lists them.";
+	if (option_in(command->options, OPTION_CHANGE))
+		return "'mbctl history' lists the versions. A number from 'mbctl log' goes after "
+		       "--change.";
+	return "'mbctl history' lists the versions.";
+}
+
 static const char *hint_for(mb_status status)
 {
 	const char *meant = status == MB_PATH_NOT_FOUND ? suggest_subject() : NULL;
 
 	if (meant)
 		return scratch_printf("Did you mean %s?", meant);
+	if (status == MB_VERSION_NOT_FOUND && !option_given(state.invocation, OPTION_CHANGE))
+		return version_hint();
 	if (status == MB_PATH_BUSY)
 		return "'mbctl handles' lists the locks, and --timeout MS waits longer.";
 	if (status == MB_WRONG_PASSWORD && !option_given(state.invocation, OPTION_PASSWORD) &&
@@ -193,6 +207,14 @@ mb_reply *request_send(struct request *request)
 
 	check(request_try(request, &reply));
 	return reply;
+}
+
+void request_batch(struct request *request, mb_batch *batch)
+{
+	mb_batch_command(batch, request->words.size / sizeof(char *),
+			 (const void *)request->words.data, NULL);
+	buffer_deinit(&request->words);
+	*request = (struct request){ 0 };
 }
 
 mb_reply *query_words(const char *const *words, size_t count)

@@ -60,9 +60,10 @@ void request_add_words(struct request *request, const char *const *words, size_t
 void request_add_option(struct request *request, const struct invocation *invocation,
 			enum option option, const char *word);
 
-/* Both empty the request. `reply` may be NULL. */
+/* These empty the request. `reply` may be NULL. */
 mb_status request_try(struct request *request, mb_reply **reply);
 mb_reply *request_send(struct request *request);
+void request_batch(struct request *request, mb_batch *batch);
 
 #define query(...) query_words(WORDS(__VA_ARGS__))
 mb_reply *query_words(const char *const *words, size_t count);

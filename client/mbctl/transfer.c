@@ -97,6 +97,8 @@ int run_backups(const struct invocation *invocation)
 			  time_text(field_number(backup, "time")),
 			  number_text(field_number(backup, "size")));
 	table_print(&table);
+	if (mb_reply_size(backups) == 0 && output_is_terminal())
+		print_line(PLAIN, "There are no backups; 'mbctl backup NAME' makes one.");
 	return EXIT_DONE;
 }
 

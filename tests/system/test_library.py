@@ -22,8 +22,9 @@ def follow(daemon, driver):
     assert driver.wait(PATIENCE) == 0, errors
 
 
-@pytest.mark.parametrize("scenario", ["values", "records", "keys", "handles", "batches",
-                                      "long_lists", "changes", "history", "backups", "any_request"])
+@pytest.mark.parametrize("scenario", [
+    "values", "records", "keys", "handles", "batches", "batches_under_a_handle", "long_lists",
+    "changes", "history", "backups", "any_request"])
 def test_calls(daemon, scenario):
     daemon.run(CALLS, scenario)
 

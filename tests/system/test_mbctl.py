@@ -248,6 +248,13 @@ properties:
 """
 
 
+def test_an_empty_entry_of_a_schema_file_counts_as_absent(daemon):
+    full = "classes:\n  Shop:\n    description:\nproperties:\n  Port: {type: DWORD, max: null}\n"
+    daemon.mbctl("schema", "apply", "-", input=full)
+    bare = "classes: {Shop: {}}\nproperties: {Port: {type: DWORD}}\n"
+    assert out(daemon, "schema", "apply", "-", input=bare) == "Nothing changed.\n"
+
+
 def test_schema_apply(daemon):
     for old, new, said in [("max:", "mux:", "<stdin>:5:27: "), ("DWORD", "WORD", "<stdin>:5:3: ")]:
         bad = daemon.mbctl("schema", "apply", "-", input=SHOP_SCHEMA.replace(old, new), status=6)

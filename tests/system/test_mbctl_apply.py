@@ -61,7 +61,7 @@ def test_text_stays_text(make_daemon, form):
     keys["/LM" + ("/" + "x" * 250) * 5] = {"ServerComment": "deep"}
     apply(daemon, json.dumps(keys))
     text = daemon.mbctl("dump", *form).stdout
-    assert keys.items() <= yaml.safe_load(text).items()
+    assert keys.items() <= (json.loads if form else yaml.safe_load)(text).items()
     assert '"1e3"' in text
     apply(empty, text)
     assert dump(empty) == dump(daemon)
@@ -137,6 +137,18 @@ def test_files_from_windows(daemon, encoding):
     (b'{"/a": {}} {}', "1:12: text after the end")])
 def test_a_bad_file_is_refused_before_any_connection(content, said):
     assert said in run("mbctl", "apply", "-", input=content, text=False, status=6).stderr.decode()
+
+
+def test_a_long_file_goes_in_whole_or_fails_at_its_line(daemon):
+    before = dump(daemon)
+    lines = [f"/LM/Many/{number}: {{MaxConnections: {number}}}\n" for number in range(1200)]
+    bad = "".join(lines).replace(": 987}", ": many}")
+    assert "<stdin>:988:16: " in daemon.mbctl("apply", "-", input=bad, status=6).stderr
+    assert dump(daemon) == before
+    apply(daemon, "".join(lines))
+    assert dump(daemon) == {**before, "/LM/Many": {}, **yaml.safe_load("".join(lines))}
+    daemon.mbctl("apply", "-", "--prune", "/LM/Many", input=lines[0])
+    assert list(dump(daemon, "/LM/Many")) == ["/LM/Many", "/LM/Many/0"]
 
 
 def test_a_bad_value_has_its_place_and_nothing_is_applied(daemon):

@@ -87,6 +87,8 @@ def test_rollback(daemon):
     daemon.mbctl("rollback", 1, SITE)
     assert (comment(daemon), comment(daemon, "/LM/W3SVC/2")) == ("Shop", "Diary")
     daemon.mbctl("rollback", status=2)
+    assert "after --change" in daemon.mbctl("rollback", second, status=3).stderr
+    assert "mbctl backups" in daemon.mbctl("restore", "none", status=3).stderr
 
 
 def test_status_tells_of_a_typo_until_it_is_corrected(daemon):

@@ -320,6 +320,32 @@ static void any_request(void)
 	mb_free(reply);
 }
 
+static void batches_under_a_handle(void)
+{
+	mb_batch *batch = mb_batch_new(NULL);
+	mb_handle site = open_key(SHOP, MB_WRITE);
+	size_t failed;
+
+	mb_batch_set(batch, "", "MaxConnections", mb_dword(7));
+	OK(mb_batch_send(mb, batch, &failed));
+	OK(mb_abort_key(mb, site));
+	REQUIRE(failed == SIZE_MAX && read_dword(SHOP, "MaxConnections") == 100);
+	REQUIRE(mb_batch_send(mb, batch, NULL) == MB_INVALID_HANDLE);
+
+	site = open_key(SHOP, MB_WRITE);
+	OK(mb_batch_send(mb, batch, NULL));
+	OK(mb_close_key(mb, site));
+	REQUIRE(read_dword(SHOP, "MaxConnections") == 7);
+
+	site = open_key(SHOP, MB_WRITE);
+	mb_batch_set(batch, "", "MaxConnections", mb_dword(8));
+	mb_batch_set(batch, "", "NoSuchProperty", mb_dword(1));
+	REQUIRE(mb_batch_send(mb, batch, &failed) == MB_INVALID_DATA && failed == 2);
+	REQUIRE(mb_close_key(mb, site) == MB_INVALID_DATA);
+	REQUIRE(read_dword(SHOP, "MaxConnections") == 7);
+	mb_batch_free(batch);
+}
+
 /* The test sets limits.request_bytes to 1 KiB. */
 static void small_requests(void)
 {
@@ -333,6 +359,8 @@ static void small_requests(void)
 	REQUIRE(strstr(mb_error(mb), "limits.request_bytes") != NULL);
 	REQUIRE(mb_close_key(mb, site) != MB_OK);
 	REQUIRE(read_dword(SHOP, "MaxConnections") == 100);
+	text[700] = '\0';
+	OK(mb_put(mb, SHOP, "Realm", mb_string(text)));
 	OK(mb_export(mb, "/LM", 0, NULL, &file));
 	REQUIRE(file->size > 1024);
 	OK(mb_import(mb, file->data, file->size, SHOP, BLOG, 0, NULL, NULL));
@@ -343,7 +371,7 @@ static void small_requests(void)
 int main(int argc, char **argv)
 {
 	return RUN_SCENARIO(SCENARIO(values), SCENARIO(records), SCENARIO(keys), SCENARIO(handles),
-			    SCENARIO(batches), SCENARIO(long_lists), SCENARIO(changes),
-			    SCENARIO(history), SCENARIO(backups), SCENARIO(any_request),
-			    SCENARIO(small_requests));
+			    SCENARIO(batches), SCENARIO(batches_under_a_handle),
+			    SCENARIO(long_lists), SCENARIO(changes), SCENARIO(history),
+			    SCENARIO(backups), SCENARIO(any_request), SCENARIO(small_requests));
 }
