@@ -30,6 +30,7 @@ struct children {
 struct wanted {
 	struct span name;
 	uint64_t prefix;
+	bool beyond_last; /* known to follow every child, as most do while a file is read */
 };
 
 static struct children *node_new(unsigned level, unsigned capacity)
@@ -92,7 +93,7 @@ static struct children *node_own(struct children **place)
 
 static struct wanted want(struct span name)
 {
-	return (struct wanted){ name, name_prefix(name) };
+	return (struct wanted){ .name = name, .prefix = name_prefix(name) };
 }
 
 static int entry_compare(const struct children *node, unsigned index, const struct wanted *wanted)
@@ -113,12 +114,14 @@ static unsigned node_search(const struct children *node, const struct wanted *wa
 {
 	unsigned low = 0, high = 0;
 
+	*found = false;
+	if (wanted->beyond_last)
+		return node->count;
 	/* Counting has no branch to mispredict, and its loads overlap when the node is cold. */
 	for (unsigned i = 0; i < node->count; i++) {
 		low += node->entries[i].prefix < wanted->prefix;
 		high += node->entries[i].prefix <= wanted->prefix;
 	}
-	*found = false;
 	while (low < high) {
 		unsigned middle = (low + high) / 2;
 		int order = entry_compare(node, middle, wanted);
@@ -157,6 +160,15 @@ const struct key *children_find(const struct children *children, struct span nam
 		children = entry->node;
 	}
 	return NULL;
+}
+
+bool children_precede(const struct children *children, struct span name)
+{
+	if (!children)
+		return true;
+	while (children->level > 0)
+		children = children->entries[children->count - 1].node;
+	return name_compare(key_name(children->entries[children->count - 1].key), name) < 0;
 }
 
 struct key **children_edit(struct children **children, struct span name)
@@ -265,6 +277,7 @@ void children_put(struct children **children, struct key *child)
 {
 	struct insertion insertion = { .wanted = want(key_name(child)), .child = child };
 
+	insertion.wanted.beyond_last = children_precede(*children, key_name(child));
 	if (!*children)
 		*children = node_new(0, 1);
 

@@ -12,6 +12,9 @@ void children_unref(struct children *children);
 size_t children_count(const struct children *children);
 const struct key *children_find(const struct children *children, struct span name);
 
+/* Whether every child comes before the name. */
+bool children_precede(const struct children *children, struct span name);
+
 /* The place of a child, in nodes that no other tree holds, or NULL. */
 struct key **children_edit(struct children **children, struct span name);
 void children_put(struct children **children, struct key *child);

@@ -1,6 +1,7 @@
 #include "daemon/model/path.h"
 
 #include "daemon/model/memory.h"
+#include "protocol/fold.h"
 #include "protocol/text.h"
 
 #include <inttypes.h>
@@ -12,14 +13,6 @@ struct folder {
 	unsigned char pending[4];
 	size_t next, count;
 };
-
-static uint32_t fold_character(uint32_t character)
-{
-	/* The Turkish dotted and dotless I are letters of their own. */
-	if (character == 0x130 || character == 0x131)
-		return character;
-	return (uint32_t)utf8proc_tolower(utf8proc_toupper((utf8proc_int32_t)character));
-}
 
 static void folder_refill(struct folder *folder)
 {
@@ -57,9 +50,27 @@ static inline unsigned char folder_next(struct folder *folder)
 	return folder->pending[folder->next++];
 }
 
+/* How many bytes at the start are ASCII and the same in both, and so need no folding. */
+static size_t common_ascii(struct span a, struct span b)
+{
+	size_t most = a.size < b.size ? a.size : b.size, at = 0;
+
+	for (uint64_t one, other; most - at >= sizeof(one); at += sizeof(one)) {
+		memcpy(&one, a.data + at, sizeof(one));
+		memcpy(&other, b.data + at, sizeof(other));
+		if (one != other || (one & UINT64_C(0x8080808080808080)))
+			break;
+	}
+	while (at < most && a.data[at] == b.data[at] && !(a.data[at] & 0x80))
+		at++;
+	return at;
+}
+
 int name_compare(struct span a, struct span b)
 {
-	struct folder left = { .rest = a }, right = { .rest = b };
+	size_t same = common_ascii(a, b);
+	struct folder left = { .rest = { a.data + same, a.size - same } };
+	struct folder right = { .rest = { b.data + same, b.size - same } };
 
 	for (;;) {
 		int one = folder_next(&left), other = folder_next(&right);

@@ -1,5 +1,6 @@
 #include "daemon/store/files.h"
 
+#include "daemon/model/pages.h"
 #include "protocol/text.h"
 
 #include <errno.h>
@@ -77,7 +78,7 @@ int file_read(struct disk *disk, const char *path, uint64_t most, struct buffer 
 	file = disk->open(disk, path, OPEN_READ);
 	if (file < 0)
 		return file;
-	buffer_reserve(bytes, info.size + 1);
+	pages_reserve(bytes, info.size + 1);
 	do {
 		bytes->size += (size_t)got;
 		buffer_reserve(bytes, 1);

@@ -1,4 +1,5 @@
 /* Starting without a checkpoint: a new folder, files from elsewhere, or state/ lost. */
+#include "daemon/model/pages.h"
 #include "daemon/store/start.h"
 #include "daemon/xml/schema_file.h"
 
@@ -46,6 +47,7 @@ static bool take_schema(struct start *start)
 
 static bool parse(struct start *start, struct edit *edit, struct problems *problems)
 {
+	CLEANUP(heap_growth_end) struct pages growth = heap_growth_begin(edit->bytes.size);
 	struct store *store = start->store;
 	struct dialect dialect = store_dialect(store, start->snapshot->schema, &store->limits);
 	uint64_t time = store->seen.modified_ns ? store->seen.modified_ns / 1000 : store_now(store);

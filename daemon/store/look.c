@@ -80,7 +80,8 @@ static bool parse(struct store *store, struct edit *edit, struct problems *probl
 {
 	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
 
-	return document_read(buffer_span(&edit->bytes), &dialect, 0, &edit->document, problems);
+	return document_read_like(buffer_span(&edit->bytes), &dialect, store->base.tree,
+				  &edit->document, problems);
 }
 
 static enum look_result look_at_content(struct store *store, const struct snapshot *snapshot,

@@ -1,6 +1,7 @@
 #include "daemon/store/state_file.h"
 
 #include "daemon/log.h"
+#include "daemon/model/pages.h"
 #include "daemon/store/envelope.h"
 
 #include <errno.h>
@@ -86,6 +87,9 @@ enum loaded checkpoint_read(const struct folder *folder, struct checkpoint *chec
 	*checkpoint = (struct checkpoint){ 0 };
 	if (loaded != LOADED)
 		return loaded;
+
+	CLEANUP(heap_growth_end) struct pages growth = heap_growth_begin(bytes.size);
+
 	snapshot->number = decode_number(&content);
 	snapshot->file_number = decode_number(&content);
 	snapshot->schema_number = decode_number(&content);

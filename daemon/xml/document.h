@@ -37,6 +37,13 @@ void document_deinit(struct document *document);
 bool document_read(struct span bytes, const struct dialect *dialect, uint64_t time,
 		   struct document *document, struct problems *problems);
 
+/*
+ * The same, for a file that is only to be compared with `similar`, which may be NULL. Equal
+ * subtrees are shared with it rather than built again, so `changed` and `time` mean nothing.
+ */
+bool document_read_like(struct span bytes, const struct dialect *dialect, const struct key *similar,
+			struct document *document, struct problems *problems);
+
 /* A quick look at the end alone: false for a file that its writer cannot have finished. */
 bool document_looks_complete(struct span bytes);
 

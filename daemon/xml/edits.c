@@ -1,6 +1,7 @@
 #include "daemon/xml/edits.h"
 
 #include "daemon/model/memory.h"
+#include "daemon/model/pages.h"
 #include "daemon/xml/parser.h"
 
 enum rank {
@@ -101,7 +102,7 @@ void edits_apply(struct edits *edits, struct buffer *out)
 	end_last(edits);
 	if (edits->count)
 		qsort(edits->items, edits->count, sizeof(struct edit), compare_edits);
-	buffer_reserve(out, edits->source.size + edits->text.size);
+	pages_reserve(out, edits->source.size + edits->text.size);
 	for (size_t i = 0; i < edits->count; i++) {
 		const struct edit *edit = &edits->items[i];
 

@@ -1,3 +1,4 @@
+#include "daemon/model/children.h"
 #include "daemon/model/memory.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/document.h"
@@ -10,6 +11,12 @@ enum {
 	FEW_VALUES = 24, /* up to here, sorting by insertion beats qsort */
 };
 
+struct step {
+	struct key *key;	/* no other tree holds it, so it may be changed in place */
+	const struct key *twin; /* the key at the same path in the similar tree, or NULL */
+	bool first_visit;
+};
+
 struct reader {
 	struct document *document;
 	struct entries entries;
@@ -18,7 +25,7 @@ struct reader {
 	size_t value_capacity;
 
 	/* The last key and its ancestors, which the next key mostly shares. */
-	struct key *lineage[PATH_MOST_DEPTH + 1];
+	struct step lineage[PATH_MOST_DEPTH + 1];
 	size_t depth;
 
 	bool has_keys, numbered_late;
@@ -36,34 +43,60 @@ static struct key *new_key(const struct reader *reader, struct span name)
 	return key;
 }
 
-/* The tree is ours alone, so its keys stay where they are and may be changed in place. */
-static struct key *descend(const struct reader *reader, struct key *parent, struct span name,
-			   bool last)
+static bool equals_twin(const struct key *key, const struct key *twin)
 {
-	struct key *key = (struct key *)key_child(parent, name);
+	struct cursor ours, theirs;
 
+	if (!twin || key->implied != twin->implied || !span_equal(key_name(key), key_name(twin)) ||
+	    !key_same_values(key, twin))
+		return false;
+	cursor_first(&ours, key);
+	cursor_first(&theirs, twin);
+	cursor_skip_shared(&ours, &theirs);
+	return !cursor_key(&ours) && !cursor_key(&theirs);
+}
+
+/* Each key is compared once, so that no order of elements makes this quadratic. */
+static void ascend(struct reader *reader, size_t depth)
+{
+	for (; reader->depth > depth; reader->depth--) {
+		const struct step *step = &reader->lineage[reader->depth];
+
+		if (step->first_visit && equals_twin(step->key, step->twin))
+			key_put_child(step[-1].key, key_ref(step->twin));
+	}
+}
+
+static void descend(struct reader *reader, struct span name, bool last)
+{
+	const struct step *parent = &reader->lineage[reader->depth];
+	struct step *step = &reader->lineage[++reader->depth];
+	struct key *key = children_precede(parent->key->children, name)
+				  ? NULL
+				  : key_edit_child(parent->key, name);
+
+	*step = (struct step){ key, parent->twin ? key_child(parent->twin, name) : NULL, !key };
 	if (!key)
-		key = new_key(reader, name);
+		step->key = new_key(reader, name);
 	else if (last && key->implied && !span_equal(key_name(key), name))
-		key = key_copy(key, name); /* a key's own element decides its spelling */
+		step->key = key_copy(key, name); /* a key's own element decides its spelling */
 	else
-		return key;
-	key_put_child(parent, key);
-	return key;
+		return;
+	key_put_child(parent->key, step->key);
 }
 
 static struct key *make_key(struct reader *reader, const char *path)
 {
-	struct key **lineage = reader->lineage;
+	const struct step *lineage = reader->lineage;
 	size_t depth = 0;
 
 	for (struct span name; path_next(&path, &name);) {
-		if (++depth <= reader->depth && span_equal(key_name(lineage[depth]), name))
+		if (++depth <= reader->depth && span_equal(key_name(lineage[depth].key), name))
 			continue;
-		lineage[depth] = descend(reader, lineage[depth - 1], name, !*path);
-		reader->depth = depth;
+		ascend(reader, depth - 1);
+		descend(reader, name, !*path);
 	}
-	return lineage[depth];
+	return lineage[depth].key;
 }
 
 static int compare_values(const void *a, const void *b)
@@ -270,28 +303,31 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 	CLEANUP(outline_deinit) struct outline outline = { 0 };
 	struct document *document = reader->document;
 
-	document->tree = reader->lineage[0] = new_key(reader, span_of(""));
+	document->tree = reader->lineage[0].key = new_key(reader, span_of(""));
 	if (!scan_file(file, reader->entries.reader.dialect->limits, read_element, reader,
 		       &outline)) {
 		if (reader->duplicate)
 			report_duplicate(reader, file);
 		return false;
 	}
+	ascend(reader, 0);
 	set_comments(document->tree, outline.comments, COUNT_OF(outline.comments));
 	document->tree->changed = document->change_number;
-	if (reader->numbered_late)
+	if (reader->numbered_late && !reader->lineage[0].twin) /* shared keys must not change */
 		tree_walk(document->tree, "/", renumber, document);
 	return true;
 }
 
-bool document_read(struct span bytes, const struct dialect *dialect, uint64_t time,
-		   struct document *document, struct problems *problems)
+static bool read_bytes(struct span bytes, const struct dialect *dialect, uint64_t time,
+		       const struct key *similar, struct document *document,
+		       struct problems *problems)
 {
 	CLEANUP(xml_close) struct xml_file file;
 	struct reader reader = {
 		.document = document,
 		.entries = { .file = &file, .reader.dialect = dialect },
 		.time = time,
+		.lineage[0].twin = similar,
 	};
 	bool read;
 
@@ -303,4 +339,16 @@ bool document_read(struct span bytes, const struct dialect *dialect, uint64_t ti
 	if (!read)
 		document_deinit(document);
 	return read;
+}
+
+bool document_read(struct span bytes, const struct dialect *dialect, uint64_t time,
+		   struct document *document, struct problems *problems)
+{
+	return read_bytes(bytes, dialect, time, NULL, document, problems);
+}
+
+bool document_read_like(struct span bytes, const struct dialect *dialect, const struct key *similar,
+			struct document *document, struct problems *problems)
+{
+	return read_bytes(bytes, dialect, 0, similar, document, problems);
 }

@@ -1,4 +1,5 @@
 /* Seeded random trees come back from the XML, whatever file they follow. */
+#include "daemon/model/memory.h"
 #include "daemon/model/value_text.h"
 #include "tests/unit/support/documents.h"
 
@@ -221,11 +222,64 @@ START_TEST(trees_come_back_identical)
 	}
 }
 
+static struct key *read_like(const char *text, const struct key *similar)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(document_deinit) struct document document = { 0 };
+
+	ck_assert(document_read_like(span_of(text), &documents.dialect, similar, &document,
+				     &problems));
+	return key_ref(document.tree);
+}
+
+START_TEST(a_similar_tree_changes_nothing_and_is_not_changed)
+{
+	state[0] = (unsigned short)_i;
+	for (int round = 0; round < ROUNDS; round++) {
+		CLEANUP(buffer_deinit) struct buffer layout = { 0 };
+
+		append_layout(&layout);
+		ck_assert(documents_try(buffer_span(&layout)));
+
+		CLEANUP(memory_release)
+		char *before = memory_string(span_of(documents_write(buffer_string(&layout))));
+		CLEANUP(key_release) struct key *similar = read_like(before, NULL);
+
+		for (unsigned count = below(4); count > 0; count--)
+			change_at_random(&documents.document.tree);
+
+		const char *after = documents_write(before);
+		CLEANUP(key_release) struct key *tree = read_like(after, similar);
+
+		documents_expect_tree(span_of(after), tree);
+		documents_expect_tree(span_of(before), similar);
+	}
+}
+
+START_TEST(only_equal_subtrees_are_shared)
+{
+	CLEANUP(key_release)
+	struct key *similar = read_like(
+		METABASE("<IIsWebServer Location='/a/x'/><IIsWebServer Location='/b/x'/>"), NULL);
+	CLEANUP(key_release)
+	struct key *tree =
+		read_like(METABASE("<IIsWebServer Location='/a/x'/><IIsWebServer Location='/b/x'/>"
+				   "<IIsWebServer Location='/a/y'/>"),
+			  similar);
+
+	ck_assert_ptr_eq(tree_find(tree, "/b"), tree_find(similar, "/b"));
+	ck_assert_ptr_eq(tree_find(tree, "/a/x"), tree_find(similar, "/a/x"));
+	ck_assert_ptr_nonnull(tree_find(tree, "/a/y"));
+	ck_assert_ptr_null(tree_find(similar, "/a/y"));
+}
+
 Suite *test_suite(void)
 {
 	Suite *suite = suite_create("document_random");
 	TCase *all = documents_case(suite);
 
 	tcase_add_loop_test(all, trees_come_back_identical, 0, SEEDS);
+	tcase_add_loop_test(all, a_similar_tree_changes_nothing_and_is_not_changed, 0, SEEDS);
+	tcase_add_test(all, only_equal_subtrees_are_shared);
 	return suite;
 }
