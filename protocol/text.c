@@ -181,7 +181,7 @@ static bool same_letter(char a, char b)
 }
 
 /* Insertions, removals, replacements and swaps of neighbours each count one. */
-static size_t edit_distance(struct span a, struct span b)
+static size_t edit_distance(struct span a, struct span b, size_t too_far)
 {
 	size_t rows[3][LONGEST_SUGGESTION + 1] = { 0 };
 
@@ -190,14 +190,18 @@ static size_t edit_distance(struct span a, struct span b)
 	for (size_t i = 1; i <= a.size; i++) {
 		size_t *row = rows[i % 3], *above = rows[(i + 2) % 3], *before = rows[(i + 1) % 3];
 
-		row[0] = i;
+		size_t least = row[0] = i;
+
 		for (size_t j = 1; j <= b.size; j++) {
 			row[j] = smaller(smaller(above[j], row[j - 1]) + 1,
 					 above[j - 1] + !same_letter(a.data[i - 1], b.data[j - 1]));
 			if (i > 1 && j > 1 && same_letter(a.data[i - 1], b.data[j - 2]) &&
 			    same_letter(a.data[i - 2], b.data[j - 1]))
 				row[j] = smaller(row[j], before[j - 2] + 1);
+			least = smaller(least, row[j]);
 		}
+		if (least >= too_far)
+			return too_far;
 	}
 	return rows[a.size % 3][b.size];
 }
@@ -212,7 +216,7 @@ void suggestion_offer(struct suggestion *suggestion, const char *candidate)
 	    typed.size + offered.size - 2 * shorter >= allowed)
 		return;
 
-	size_t distance = edit_distance(typed, offered);
+	size_t distance = edit_distance(typed, offered, allowed);
 
 	if (distance < allowed && distance < typed.size) {
 		suggestion->best = candidate;

@@ -30,7 +30,9 @@ static const char *pending_text(const mb_reply *status)
 {
 	const mb_reply *delay = mb_reply_find(status, "save_in_seconds");
 	uint64_t pending = field_number(status, "pending_changes");
-	const char *count = pending ? plural(pending, "transaction") : "nothing";
+	const char *count = pending				   ? plural(pending, "transaction")
+			    : field_number(status, "file_current") ? "nothing"
+								   : "no transaction";
 
 	if (mb_reply_type_of(delay) != MB_REPLY_NUMBER)
 		return count;
@@ -60,9 +62,11 @@ static void print_last_edit(const mb_reply *edit)
 		return;
 	}
 	print_fact("Last edit", well ? PLAIN : RED,
-		   scratch_printf("%s, %s (%" PRIu64 " applied, %" PRIu64 " skipped)",
-				  time_text(field_number(edit, "time")), result,
-				  field_number(edit, "applied"), field_number(edit, "skipped")));
+		   scratch_printf(
+			   "%s, %s%s (%" PRIu64 " applied, %" PRIu64 " skipped)",
+			   time_text(field_number(edit, "time")),
+			   strstr(field_text(edit, "file"), "/MBSchema.xml") ? "MBSchema.xml " : "",
+			   result, field_number(edit, "applied"), field_number(edit, "skipped")));
 	REPLY_EACH (item, mb_reply_find(edit, "problems")) {
 		OWNED mb_problem *problem = NULL;
 

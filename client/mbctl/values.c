@@ -28,7 +28,7 @@ static const char *scalar_text(const mb_record *record)
 	struct buffer hex = { 0 };
 
 	if (record->marks & MB_MARK_HIDDEN)
-		return "(secret)";
+		return record->attributes & MB_ATTRIBUTE_SECURE ? "(secret)" : "(not known)";
 	if (record->marks & MB_MARK_SEALED)
 		return value->string ? value->string : "";
 	if (value->type == MB_DWORD)

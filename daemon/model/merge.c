@@ -26,6 +26,40 @@ bool key_accepts(const struct key *key, const struct value *value, const struct 
 	return true;
 }
 
+struct overlay {
+	const struct key *root;
+	const struct limits *limits;
+	struct error *error;
+};
+
+static bool twin_accepts(void *context, const char *path, const struct key *source)
+{
+	const struct overlay *overlay = context;
+	const struct key *twin = tree_find(overlay->root, path);
+
+	for (size_t i = 0; twin && i < source->value_count; i++)
+		if (!key_accepts(twin, source->values[i], overlay->limits, overlay->error))
+			return error_prefix(overlay->error, "%s: ", path);
+	return true;
+}
+
+bool tree_accepts(const struct key *root, const char *path, const struct key *source,
+		  const struct limits *limits, struct error *error)
+{
+	return !tree_find(root, path) ||
+	       tree_walk(source, path, twin_accepts, &(struct overlay){ root, limits, error });
+}
+
+bool value_check_opened(const struct schema *schema, const struct keyring *keyring,
+			const struct value *value, const struct limits *limits, struct error *error)
+{
+	CLEANUP(value_release)
+	struct value *opened =
+		keyring && value->form == FORM_SEALED ? secret_open(keyring, value, error) : NULL;
+
+	return value_check(schema, opened ? opened : value, limits, error);
+}
+
 static void report(struct merger *merger, enum severity severity, const struct change *change,
 		   const char *message)
 {
@@ -82,7 +116,7 @@ static bool value_is_allowed(struct merger *merger, const struct change *change,
 			    "not removed, since the key has also gained an unknown name");
 	if (!key_accepts(key, value, rules->limits, &error))
 		return skip(merger, change, error.text);
-	if (value_check(rules->schema, value, rules->limits, &error))
+	if (value_check_opened(rules->schema, rules->keyring, value, rules->limits, &error))
 		return true;
 	if (value->kind != VALUE_RAW)
 		return skip(merger, change, error.text);

@@ -3,6 +3,7 @@
 
 #include "daemon/model/change.h"
 #include "daemon/model/schema.h"
+#include "daemon/model/secret.h"
 
 struct merge_rules {
 	const struct schema *schema;
@@ -12,6 +13,8 @@ struct merge_rules {
 	/* NULL, or gives the reason why a key may not be changed now. */
 	const char *(*obstacle)(void *context, const char *path);
 	void *context;
+
+	const struct keyring *keyring; /* to check secrets with, or NULL */
 };
 
 struct merge {
@@ -27,3 +30,12 @@ void merge_deinit(struct merge *merge);
 /* The checks on putting a value on a key that hold for every route, beyond value_check. */
 bool key_accepts(const struct key *key, const struct value *value, const struct limits *limits,
 		 struct error *error);
+
+/* The same for each value that tree_overlay would put on a key that exists. */
+bool tree_accepts(const struct key *root, const char *path, const struct key *source,
+		  const struct limits *limits, struct error *error);
+
+/* value_check, of what a secret holds if the keyring opens it. */
+bool value_check_opened(const struct schema *schema, const struct keyring *keyring,
+			const struct value *value, const struct limits *limits,
+			struct error *error);

@@ -1,5 +1,6 @@
 #include "daemon/model/refit.h"
 
+#include "daemon/model/merge.h"
 #include "daemon/model/value_text.h"
 
 struct refit {
@@ -51,7 +52,7 @@ static void adopt_text(struct refit *refit, const struct value *kept, struct spa
 		value = secret ? secret_seal(refit->keyring, header, buffer_span(&data))
 			       : value_new(header, buffer_span(&data));
 	}
-	if (value && value_check(refit->new, value, &widest_limits, &error))
+	if (value && value_check_opened(refit->new, refit->keyring, value, &widest_limits, &error))
 		replace(refit, kept, value);
 	else
 		report(refit, property, error.text);
@@ -104,11 +105,13 @@ static void refit_property(struct refit *refit, const struct value *value)
 		report(refit, new, "it has another type");
 	} else if ((described || !old) && ((new->attributes ^ value->attributes) &
 					   (ATTRIBUTE_SECURE | ATTRIBUTE_VOLATILE))) {
-		report(refit, new, "it differs in being SECURE or VOLATILE");
-	} else if (!value_check(refit->new, value, &widest_limits, &error)) {
+		report(refit, new,
+		       "it differs in being SECURE or VOLATILE, so unset it first and set it again "
+		       "afterwards");
+	} else if (!value_check_opened(refit->new, refit->keyring, value, &widest_limits, &error)) {
 		struct error before;
 
-		if (value_check(refit->old, value, &widest_limits, &before))
+		if (value_check_opened(refit->old, refit->keyring, value, &widest_limits, &before))
 			report(refit, new, error.text);
 	} else if (described && !property_describes(new, value)) {
 		follow_definition(refit, value, new);

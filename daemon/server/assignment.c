@@ -100,6 +100,9 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 		return NULL;
 
 	bool secure = header.attributes & ATTRIBUTE_SECURE;
+	/* Scripts clear a list with "", as the file does. A typed list is taken literally. */
+	bool clears = !assignment->header && header.type == TYPE_MULTISZ &&
+		      assignment->count == 1 && assignment->items[0].size == 0;
 	CLEANUP(value_release) struct value *value = passed_through(assignment, header);
 
 	if (value)
@@ -107,7 +110,7 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 									      : NULL;
 	if (named->flag ? !read_flag(call, assignment, named, lineage, &data)
 			: !value_parse(named->property, header.type, assignment->items,
-				       assignment->count, secure, &data, &call->error))
+				       clears ? 0 : assignment->count, secure, &data, &call->error))
 		return NULL;
 
 	const struct key_type *key_type = header.id == ID_KEY_TYPE && header.type == TYPE_STRING

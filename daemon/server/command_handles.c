@@ -55,7 +55,7 @@ static bool open_snapshot(struct call *call)
 
 static bool read_access(struct call *call, struct span word, bool *write)
 {
-	*write = text_is(word, "WRITE") || text_is(word, "READ|WRITE");
+	*write = text_is(word, "WRITE");
 	if (!*write && !text_is(word, "READ"))
 		return call_fail(call, STATUS_ERR, "\"%.*s\" is no kind of access; the form is %s",
 				 QUOTE(word), call->command->syntax);
@@ -72,7 +72,7 @@ bool run_open_key(struct call *call)
 	    !handles_have_room(call->connection, &call->error))
 		return false;
 	if (text_is(call->arguments[2], "SNAPSHOT"))
-		return open_snapshot(call);
+		return snapshots_have_room(call->connection, &call->error) && open_snapshot(call);
 	return read_access(call, call->arguments[2], &write) &&
 	       call_lock(call, call->target.path.data, write, timeout_ms, open_locked);
 }

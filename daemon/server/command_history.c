@@ -89,7 +89,7 @@ static struct key *read_side(struct call *call, struct span text)
 		       : NULL;
 }
 
-bool run_diff(struct call *call)
+static bool compare_versions(struct call *call)
 {
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
 	CLEANUP(buffer_deinit) struct buffer spelt = { 0 };
@@ -108,6 +108,11 @@ bool run_diff(struct call *call)
 		  (struct diff_options){ .ignore_volatile = true }, &changes);
 	render_outcome_head(call, 0);
 	return render_outcome_rest(call, &changes, &(struct problems){ 0 });
+}
+
+bool run_diff(struct call *call)
+{
+	return call_offload(call, &call->server->bulk, compare_versions, NULL);
 }
 
 static bool plan_restore_history(struct call *call)

@@ -138,6 +138,9 @@ bool run_copy_key(struct call *call)
 		return call_fail(call, STATUS_INVALID_DATA, "%s cannot be moved into itself", from);
 	if (!may_place(call, source, destination->handle, to) || !charge_path(call, destination))
 		return false;
+	if (!call_has(call, OPTION_OVERWRITE) &&
+	    !tree_accepts(destination->handle->root, to, source, call->limits, &call->error))
+		return false;
 	if (move)
 		tree_remove(&call->target.handle->root, from);
 	(call_has(call, OPTION_OVERWRITE) ? tree_put : tree_overlay)(&destination->handle->root, to,

@@ -121,7 +121,7 @@ static bool page_walk(struct page *page, key_visitor *visit, bool *more)
 {
 	CLEANUP(buffer_deinit) struct buffer base = { 0 };
 	struct call *call = page->call;
-	const char *top = page->top_path.data;
+	const char *top = buffer_string(&page->top_path);
 
 	if (call_has(call, OPTION_AFTER)) {
 		buffer_append(&base, top,

@@ -134,7 +134,8 @@ static void render_attention(struct call *call, const struct server *server)
 	const char *concerns[] = {
 		edit_concern(status),
 		error_text(&status->unreadable),
-		error_text(&status->save),
+		strcmp(status->save.text, status->unreadable.text) != 0 ? error_text(&status->save)
+									: NULL,
 		error_text(&status->trouble),
 		error_text(&server->committer.refusal),
 		error_text(&server->keeper.config_error),

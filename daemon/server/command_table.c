@@ -128,7 +128,7 @@ struct command command_table[] = {
 	ROW("files", run_status, ADMINISTRATIVE, "STATUS", "Says how things stand"),
 	ROW("files", run_enum_history, OFFLOADED, "ENUMHISTORY",
 	    "Lists the versions in the history"),
-	ROW("files", run_diff, RIGHT_READ | OFFLOADED, "DIFF from to path [SHOW n] [REVEAL]",
+	ROW("files", run_diff, RIGHT_READ, "DIFF from to path [SHOW n] [REVEAL]",
 	    "Compares two versions"),
 	ROW("files", run_restore_history, ADMINISTRATIVE | CHANGES_STORE,
 	    "RESTOREHISTORY version|LATEST [PATH path] [DRYRUN] [SHOW n]",

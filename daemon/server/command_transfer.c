@@ -139,7 +139,7 @@ static bool offer_export(struct call *call)
 bool run_export(struct call *call)
 {
 	connection_clear_transfer(call->connection);
-	return call_offload(call, &call->server->queries, print_export, offer_export);
+	return call_offload(call, &call->server->bulk, print_export, offer_export);
 }
 
 /* The call takes the upload, so that it is gone however the call ends. */
@@ -157,27 +157,8 @@ static void take_upload(struct call *call)
 static bool check_imported(struct call *call, const struct dialect *dialect, const char *source)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	const struct changes *changes = rewrite_changes(call);
-	struct error error;
 
-	for (size_t i = 0; i < changes->count && !problems_full(&problems); i++) {
-		CLEANUP(buffer_deinit) struct buffer name = { 0 };
-		CLEANUP(buffer_deinit) struct buffer path = { 0 };
-		const struct change *change = &changes->items[i];
-
-		if (!change->after ||
-		    value_check(dialect->schema, change->after, call->limits, &error))
-			continue;
-
-		const char *below = path_below(call->target.path.data, change->path);
-
-		buffer_printf(&path, "%s%s", source[1] || !*below ? source : "", below);
-		value_print_name(dialect->schema, change->after, &name);
-		problems_add(&problems, SEVERITY_ERROR,
-			     (struct place){ .path = buffer_string(&path),
-					     .property = buffer_string(&name) },
-			     "%s", error.text);
-	}
+	rewrite_find_misfits(call, SEVERITY_ERROR, source, &problems);
 	if (problems.errors == 0)
 		return true;
 	document_locate(buffer_span(&call->away.scratch), dialect, &problems);
@@ -210,6 +191,19 @@ static struct key *imported_key(struct call *call, const struct document *docume
 	return key;
 }
 
+/* A caller's export lacks the secrets that it may not see, and must not come back to delete them.
+ */
+static bool keep_secrets(void *root, const char *path, const struct key *current)
+{
+	for (size_t i = 0; i < current->value_count; i++) {
+		struct key *key = is_secret(current->values[i]) ? tree_edit(root, path) : NULL;
+
+		if (key && !key_slot(key, current->values[i]))
+			key_set(key, current->values[i]);
+	}
+	return true;
+}
+
 static bool plan_import(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
@@ -225,7 +219,9 @@ static bool plan_import(struct call *call)
 
 	if (!source)
 		return call_fail(call, STATUS_PATH_NOT_FOUND, "the file has no key %s", from);
-	if (!depth_fits(tree_measure(source, to).depth, call->limits, &call->error))
+	if (!depth_fits(tree_measure(source, to).depth, call->limits, &call->error) ||
+	    (call_has(call, OPTION_MERGE) &&
+	     !tree_accepts(root, to, source, call->limits, &call->error)))
 		return false;
 	if (call_has(call, OPTION_MERGE))
 		tree_overlay(&root, to, source);
@@ -233,6 +229,8 @@ static bool plan_import(struct call *call)
 		key_share_values(tree_make(&root, to), source);
 	else
 		tree_put(&root, to, source);
+	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
+		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
 	return rewrite_towards(call, root) && check_imported(call, &dialect, from) &&
 	       render_outcome_rest(call, rewrite_changes(call), &(struct problems){ 0 });
 }
@@ -275,6 +273,7 @@ static bool merge_edited(struct call *call, const struct key *base, const struct
 	CLEANUP(merge_deinit) struct merge merge = { 0 };
 	struct merge_rules rules = { .schema = call->snapshot->schema,
 				     .limits = call->limits,
+				     .keyring = &call->server->store.keyring,
 				     .refuse_conflicts = !call_has(call, OPTION_FORCE) };
 
 	diff_trees(base, edited, &all);
@@ -334,7 +333,7 @@ bool run_check(struct call *call)
 
 	if (!server_is_read_only(server) || call->connection->transfer.size > 0) {
 		take_upload(call);
-		return call_offload(call, &call->server->queries, check_upload, NULL);
+		return call_offload(call, &call->server->bulk, check_upload, NULL);
 	}
 	if (server->file_error.status != STATUS_OK && server->file_problems.count == 0) {
 		call->error = server->file_error;

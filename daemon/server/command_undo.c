@@ -10,7 +10,7 @@ struct undoing {
 	struct transaction *transaction;
 	struct key *touched; /* its values and keys; `changed` is set on those that it added or
 				deleted */
-	bool conflict;
+	bool conflict, schema_changed;
 };
 
 static void undoing_deinit(struct undoing *undoing)
@@ -60,6 +60,7 @@ static bool check_later(void *context, const struct transaction *later)
 {
 	struct undoing *undoing = context;
 
+	undoing->schema_changed |= later->schema != NULL;
 	for (size_t i = 0; i < later->changes.count; i++) {
 		if (!collides(undoing->touched, &later->changes.items[i]))
 			continue;
@@ -95,6 +96,23 @@ static bool is_forgotten(const struct change *change)
 	return change->after && change->after->form == FORM_FORGOTTEN;
 }
 
+static bool still_fits(struct call *call, const struct change *change)
+{
+	const struct schema *schema = call->snapshot->schema;
+	const struct value *value = change->after;
+	const struct property *property =
+		value && value->kind == VALUE_PROPERTY ? schema_property(schema, value->id) : NULL;
+
+	if (!property || (property_describes(property, value) &&
+			  value_check_opened(schema, &call->server->store.keyring, value,
+					     &widest_limits, &call->error)))
+		return true;
+	return call_fail(call, STATUS_CONFLICT,
+			 "change %" PRIu64
+			 " cannot be undone, because the old %s of %s no longer fits the schema",
+			 call->number, property->name, change->path);
+}
+
 static bool plan_undo(struct call *call)
 {
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
@@ -116,6 +134,8 @@ static bool plan_undo(struct call *call)
 				key ? (struct value *)key_slot(key, change_value(&change)) : NULL;
 		if (is_forgotten(&change))
 			change.after = NULL;
+		if (undoing.schema_changed && !still_fits(call, &change))
+			return false;
 		if (change.kind != CHANGE_VALUE || change.before || change.after)
 			changes_add(rewrite_changes(call), change);
 	}
@@ -131,7 +151,7 @@ static bool find_undo_scope(struct call *call)
 
 	if (!scan_log(&undoing, call->number - 1, take_first))
 		return false;
-	if (undoing.transaction->schema)
+	if (undoing.transaction->route == ROUTE_SCHEMA)
 		return call_fail(call, STATUS_INVALID_DATA,
 				 "change %" PRIu64
 				 " changed the schema, which is never rolled back",

@@ -74,6 +74,9 @@ static bool is_unchanged(struct call *call, struct span since)
 		return false;
 	if (!key)
 		return refuse_missing_key(call, call->target.path.data);
+	if (number > call->snapshot->number)
+		return call_fail(call, STATUS_CONFLICT, "there has been no change %" PRIu64 " yet",
+				 number);
 	return key->changed <= number ||
 	       call_fail(call, STATUS_CONFLICT,
 			 "%s has changed since change %" PRIu64 ", last with change %" PRIu64,

@@ -78,6 +78,7 @@ static void publish(struct server *server, struct batch *batch)
 
 		if (!batch->result.tree)
 			snapshot_apply(&server->now, transaction);
+		server->churn += transaction->changes.bytes;
 		server->size.keys += (uint64_t)transaction->changes.added_keys;
 		server->size.bytes += (uint64_t)transaction->changes.growth;
 		published_invalidate(&server->published, transaction);
@@ -113,6 +114,7 @@ static void finish_batch(struct job *job)
 			log_event(EVENT_DISK_FAILED, "%s; writes are refused until it works again",
 				  batch->error.text);
 		committer->refusal = batch->error;
+		keeper_request(server, ERRAND_POLL, NULL); /* it may be able to mend state/ */
 	}
 	if (batch->result.tree) {
 		server_discard_tree(server, batch->result.tree);

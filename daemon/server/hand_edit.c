@@ -91,7 +91,11 @@ static void merge_edit(struct server *server, const struct snapshot *snapshot,
 		       const struct limits *limits)
 {
 	struct keeper *keeper = &server->keeper;
-	struct merge_rules rules = { snapshot->schema, limits, false, find_obstacle, keeper };
+	struct merge_rules rules = { .schema = snapshot->schema,
+				     .limits = limits,
+				     .obstacle = find_obstacle,
+				     .context = keeper,
+				     .keyring = &server->store.keyring };
 
 	keeper->commit.transaction = edit_merge(&keeper->edit, snapshot, &rules, &keeper->editor);
 }

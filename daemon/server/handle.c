@@ -73,6 +73,7 @@ void handle_register(struct handle *handle)
 	handle->number = connection->last_handle = server->next_handle++;
 	handle->depth = path_depth(handle->path);
 	handle->opened_number = server->now.number;
+	handle->opened_churn = server->churn;
 	handle->since_ms = uv_now(&server->loop);
 	if (!connection->peer.administrator)
 		limit_hold(handle);
@@ -108,6 +109,7 @@ void handle_drop_draft(struct handle *handle)
 		key_unref(handle->root);
 	if (handle->bytes > 0)
 		connection_refund(handle->connection, handle->bytes);
+	handle->server->churn += handle->bytes;
 	changes_deinit(&handle->notes);
 	free(handle->failure);
 	handle->root = NULL;
@@ -188,6 +190,29 @@ bool handles_have_room(const struct connection *connection, struct error *error)
 				 "this user has %" PRIu64
 				 " handles already (limits.handles_per_user)",
 				 limits->handles_per_user);
+	return true;
+}
+
+/* Snapshots keep alive whatever has been replaced since the oldest of them. */
+bool snapshots_have_room(const struct connection *connection, struct error *error)
+{
+	const struct server *server = connection->server;
+
+	if (connection->peer.administrator)
+		return true;
+	LIST_EACH (each, &server->connections) {
+		const struct connection *other = CONTAINER_OF(each, struct connection, link);
+
+		if (other->account != connection->account)
+			continue;
+		LIST_EACH (link, &other->handles)
+			if (linked_handle(link)->is_snapshot &&
+			    server->churn - linked_handle(link)->opened_churn >
+				    server->config.limits.bytes_per_user)
+				return error_set(error, STATUS_LIMIT_EXCEEDED,
+						 "this user's older snapshots must be closed first "
+						 "(limits.bytes_per_user)");
+	}
 	return true;
 }
 

@@ -12,7 +12,7 @@ struct handle {
 	uint64_t number;
 	char *path, *folded;
 	size_t depth;
-	uint64_t opened_number, since_ms, expires_ms;
+	uint64_t opened_number, opened_churn, since_ms, expires_ms;
 
 	struct key *root; /* of a write handle's draft or a snapshot; a reader has none */
 	bool is_snapshot;
@@ -40,6 +40,7 @@ void handles_review_rights(struct connection *connection);
 
 /* Whether the connection may have one more. */
 bool handles_have_room(const struct connection *connection, struct error *error);
+bool snapshots_have_room(const struct connection *connection, struct error *error);
 struct handle *handle_find(const struct connection *connection, uint64_t number);
 
 /* The tree that reads through it see. */

@@ -96,13 +96,12 @@ static struct value *reveal(struct call *call, struct record *record)
 
 void render_record(struct call *call, struct record record)
 {
-	CLEANUP(value_release) struct value *opened = reveal(call, &record);
+	struct value *opened = reveal(call, &record);
 	const struct value *value = record.value;
 	const struct property *property = schema_property(call->snapshot->schema, value->id);
 	bool unfit = value->form == FORM_UNREADABLE;
 	struct buffer *out = call->out;
 
-	(void)opened;
 	record.marks |= (unfit ? MARK_UNFIT : 0U) |
 			(property_describes(property, value) ? 0U : MARK_CUSTOM);
 	if (!unfit && value->type == TYPE_DWORD &&
@@ -127,6 +126,7 @@ void render_record(struct call *call, struct record record)
 		resp_string(out, record.path);
 	else
 		resp_null(out, call->version);
+	value_unref(opened);
 }
 
 static void render_kept_text(struct call *call, const struct value *value)
@@ -144,11 +144,18 @@ static void render_kept_text(struct call *call, const struct value *value)
 static void entry_side(struct call *call, const char *name, const struct value *value,
 		       const char *path)
 {
+	/* The feed tells of keys above a path, of which the caller may know only what it inherits.
+	 */
+	bool hidden = value && !(value->attributes & ATTRIBUTE_INHERIT) &&
+		      !call_may(call, path, RIGHT_READ);
+
 	resp_string(call->out, name);
 	if (!value)
 		resp_null(call->out, call->version);
 	else if (value->kind == VALUE_PROPERTY)
-		render_record(call, (struct record){ .value = value, .path = path });
+		render_record(call, (struct record){ .value = value,
+						     .path = path,
+						     .marks = hidden ? MARK_HIDDEN : 0 });
 	else
 		render_kept_text(call, value);
 }

@@ -41,7 +41,7 @@ static bool locked(struct call *call)
 	if (!call_require(call, top.data, RIGHT_WRITE))
 		return false;
 	call->target.root = NULL;
-	return call_offload(call, &call->server->queries, call->away.step, planned);
+	return call_offload(call, &call->server->bulk, call->away.step, planned);
 }
 
 bool rewrite_start(struct call *call, enum route route, call_step *plan, call_step *reply)
@@ -79,16 +79,47 @@ bool rewrite_towards(struct call *call, const struct key *root)
 	return changes_fit(rewrite_changes(call), root, call->limits, &call->error);
 }
 
+void rewrite_find_misfits(struct call *call, enum severity severity, const char *top,
+			  struct problems *problems)
+{
+	const struct transaction *transaction = call->commit.transaction;
+	const struct schema *schema =
+		transaction->schema ? transaction->schema : call->snapshot->schema;
+	struct error error;
+
+	for (size_t i = 0; i < transaction->changes.count && !problems_full(problems); i++) {
+		CLEANUP(buffer_deinit) struct buffer name = { 0 };
+		CLEANUP(buffer_deinit) struct buffer path = { 0 };
+		const struct change *change = &transaction->changes.items[i];
+
+		if (!change->after || value_check_opened(schema, &call->server->store.keyring,
+							 change->after, call->limits, &error))
+			continue;
+
+		const char *below = path_below(call->target.path.data, change->path);
+
+		buffer_printf(&path, "%s%s", top[1] || !*below ? top : "", below);
+		value_print_name(schema, change->after, &name);
+		problems_add(problems, severity,
+			     (struct place){ .path = buffer_string(&path),
+					     .property = buffer_string(&name) },
+			     "%s", error.text);
+	}
+}
+
 bool rewrite_replace(struct call *call, const struct key *source)
 {
+	CLEANUP(problems_deinit) struct problems misfits = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
 
 	if (source)
 		tree_put(&root, call->target.path.data, source);
 	else
 		tree_remove(&root, call->target.path.data);
-	return rewrite_towards(call, root) &&
-	       render_outcome_rest(call, rewrite_changes(call), &(struct problems){ 0 });
+	if (!rewrite_towards(call, root))
+		return false;
+	rewrite_find_misfits(call, SEVERITY_WARNING, call->target.path.data, &misfits);
+	return render_outcome_rest(call, rewrite_changes(call), &misfits);
 }
 
 bool rewrite_target(struct call *call, struct span path)

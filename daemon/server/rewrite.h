@@ -4,7 +4,7 @@
 #include "daemon/server/call.h"
 
 /*
- * Locks the target, or the first missing key on the way to it, and runs `plan` on the query worker.
+ * Locks the target, or the first missing key on the way to it, and runs `plan` on the bulk worker.
  * That fills in the call's transaction and writes the reply, less an outcome's head. With DRYRUN
  * nothing is locked or committed.
  */
@@ -21,6 +21,10 @@ bool rewrite_towards(struct call *call, const struct key *root);
 
 /* For a plan: makes the target the `source` key, or deletes it for NULL, and writes the outcome. */
 bool rewrite_replace(struct call *call, const struct key *source);
+
+/* For a plan: the new values that a client could not have set, with `top` for the target's path. */
+void rewrite_find_misfits(struct call *call, enum severity severity, const char *top,
+			  struct problems *problems);
 
 /* For a plan: the log's message, unless the client gave one. */
 void rewrite_describe(struct call *call, const char *format, ...) PRINTF_LIKE(2, 3);

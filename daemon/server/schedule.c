@@ -85,10 +85,11 @@ static bool save_is_due(const struct server *server)
 
 	if (server->now.file_number > ledger->saved_number)
 		return true;
-	return !is_blocked(server) &&
-	       (!version_equal(ledger->based, ledger->saved) ||
-		ledger->metabase.state == FILE_MISSING || ledger->schema.state == FILE_MISSING ||
-		server->now.schema_number > ledger->schema_number);
+	if (!server->status.metabase_failed && (!version_equal(ledger->based, ledger->saved) ||
+						ledger->metabase.state == FILE_MISSING))
+		return true;
+	return !server->status.schema_failed && (ledger->schema.state == FILE_MISSING ||
+						 server->now.schema_number > ledger->schema_number);
 }
 
 static void time_save(struct server *server)
@@ -159,7 +160,7 @@ void schedule_review(struct server *server)
 	const char *target = keeper->target.text;
 
 	watch_file(&keeper->watches[1], strcmp(target, keeper->watches[0].path) ? target : NULL);
-	if (status->ledger.clear_secrets > 0 && !is_blocked(server))
+	if (status->ledger.clear_secrets > 0 && !status->metabase_failed)
 		keeper_request(server, ERRAND_SAVE, NULL);
 	time_save(server);
 	time_retry(server);

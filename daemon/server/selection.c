@@ -46,7 +46,8 @@ bool selection_offer(struct selection *selection, const struct transaction *tran
 		pick.indexes = memory_extend(pick.indexes, pick.count, sizeof(size_t));
 		pick.indexes[pick.count++] = i;
 	}
-	if (pick.count == 0 && !(transaction->schema && strcmp(selection->path, "/") == 0))
+	if (pick.count == 0 && !(transaction->schema &&
+				 (selection->with_inherited || strcmp(selection->path, "/") == 0)))
 		return false;
 	pick.transaction = transaction_ref(transaction);
 	selection->picks = memory_extend(selection->picks, selection->count, sizeof(pick));
@@ -111,7 +112,7 @@ static void rewind_pick(const struct selection *selection, struct pick *pick, st
 
 void selection_drop_shadowed(struct selection *selection, const struct key *root)
 {
-	struct key *chain[PATH_MOST_DEPTH + 1];
+	struct key *chain[PATH_MOST_DEPTH + 1] = { 0 };
 	size_t depth = path_depth(selection->path);
 	struct lineage lineage;
 

@@ -11,8 +11,8 @@ struct pick {
 
 struct selection {
 	const char *path;
-	bool with_inherited;
-	struct pick *picks; /* oldest first */
+	bool with_inherited; /* from the keys above, and from the schema */
+	struct pick *picks;  /* oldest first */
 	size_t count;
 	bool has_ancestors; /* some picks are changes above the path */
 };

@@ -204,6 +204,7 @@ static void start_loop(struct server *server)
 	       NAME_BYTES);
 	feed_init(server);
 	published_init(&server->published);
+	worker_start(&server->bulk, &server->loop, "bulk", false);
 	worker_start(&server->queries, &server->loop, "queries", false);
 	uv_idle_init(&server->loop, &server->hurry);
 	uv_prepare_init(&server->loop, &server->turn);
@@ -224,6 +225,7 @@ static void stop_loop(struct server *server)
 		worker_stop(&server->history);
 		committer_stop(server);
 	}
+	worker_stop(&server->bulk);
 	worker_stop(&server->queries);
 	serve_ready(server);
 	LIST_EACH (link, &server->connections)

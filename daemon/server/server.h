@@ -25,6 +25,7 @@ struct server {
 
 	struct snapshot now; /* all that is durable, and nothing else */
 	struct tree_size size;
+	uint64_t churn; /* bytes that commits and dropped drafts have left behind, in all */
 	struct locks locks;
 	bool locks_changed;
 	uint64_t next_handle;
@@ -32,6 +33,7 @@ struct server {
 	struct store store;	    /* the history worker's */
 	struct store_status status; /* as of its last job */
 	struct worker history;	    /* writes the data folder */
+	struct worker bulk;	    /* whole files and passwords: exports, imports, restores */
 	struct worker queries;	    /* long reads, and freeing what is large */
 
 	struct committer committer;

@@ -149,33 +149,35 @@ static bool adopt(struct start *start, struct edit *edit, const struct problems 
 	return recorded;
 }
 
-static bool equals_a_version(struct start *start, const struct edit *edit, bool *equal)
+/* The buffer that made a minor version says the same as it, so only a copy to the byte counts. */
+static bool equals_a_version(struct start *start, const struct edit *edit)
 {
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	const struct folder *folder = &start->store->folder;
+	struct version version = { edit->version.major, 0 };
 	struct error error;
 
-	*equal = trees_equal(edit->base, edit->document.tree);
-	if (!versions_list_all(&start->store->folder, &versions, start->error))
+	if (!versions_list_all(folder, &versions, &error))
 		return false;
-	for (size_t i = 0; i < versions.count && !*equal; i++) {
-		struct version version = versions.items[i].version;
+	for (size_t i = 0; i < versions.count; i++)
+		if (versions.items[i].version.major == version.major &&
+		    versions.items[i].size == edit->bytes.size &&
+		    version_read(folder, versions.items[i].version, &bytes, &error) &&
+		    span_equal(buffer_span(&bytes), buffer_span(&edit->bytes)))
+			return true;
 
-		if (version.major != edit->version.major || version.minor == edit->version.minor)
-			continue;
+	CLEANUP(key_release)
+	struct key *tree = store_read_version(start->store, edit->schema, version, &bytes, &error);
 
-		CLEANUP(key_release)
-		struct key *tree =
-			store_read_version(start->store, edit->schema, version, &bytes, &error);
-
-		*equal = tree && trees_equal(tree, edit->document.tree);
-	}
-	return true;
+	return tree && trees_equal(tree, edit->document.tree);
 }
 
 static void merge(struct start *start, struct edit *edit)
 {
-	struct merge_rules rules = { .schema = edit->schema, .limits = &start->store->limits };
+	struct merge_rules rules = { .schema = edit->schema,
+				     .limits = &start->store->limits,
+				     .keyring = &start->store->keyring };
 
 	if (!store_compare_edit(start->store, start->snapshot, edit))
 		return;
@@ -192,19 +194,15 @@ static void merge(struct start *start, struct edit *edit)
 static bool take_or_merge(struct start *start, struct edit *edit, const struct problems *problems,
 			  bool stopped_clean)
 {
-	bool is_truth = stopped_clean;
-
 	if (!store_settle(start->store, start->snapshot, start->error) && start->store->debts.base)
 		return false;
 	if (!store_find_base(start->store, edit, start->error))
 		return start->error->status == STATUS_VERSION_NOT_FOUND &&
 		       adopt(start, edit, problems);
 	/* An older file is a rollback if it is a copy from the history, else a stale buffer. */
-	if (is_truth &&
-	    major_is_older(edit->version.major, start->store->status.ledger.saved.major) &&
-	    !equals_a_version(start, edit, &is_truth))
-		return false;
-	if (is_truth)
+	if (stopped_clean &&
+	    (!major_is_older(edit->version.major, start->store->status.ledger.saved.major) ||
+	     equals_a_version(start, edit)))
 		return adopt(start, edit, problems);
 	merge(start, edit);
 	return true;

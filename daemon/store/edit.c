@@ -73,11 +73,13 @@ void store_reject(struct store *store, const struct snapshot *snapshot, struct b
 static void accept_file(struct store *store, const struct edit *edit, enum file_state state)
 {
 	struct ledger *ledger = &store->status.ledger;
+	bool other_version = edit->version.major != ledger->based.major &&
+			     edit->version.major != ledger->saved.major;
 
 	mark_dealt_with(store, buffer_span(&edit->bytes), state);
 	ledger->based = edit->version;
 	ledger->clear_secrets = edit->document.clear_secrets;
-	if (major_is_older(edit->version.major, ledger->saved.major))
+	if (other_version)
 		log_file_event(EVENT_EDIT_STALE, folder_file(&store->folder, METABASE_NAME).text,
 			       "is based on version %" PRIu64 ", and %" PRIu64
 			       " is the latest, so only its own edits count; to go back to that "

@@ -44,6 +44,8 @@ bool store_find_base(struct store *store, struct edit *edit, struct error *error
 void store_print(const struct store *store, const struct schema *schema,
 		 struct document_output output, struct buffer *out);
 void store_owe_error_file(struct store *store, struct buffer *bytes); /* takes them */
+/* If someone has deleted what state/ needs, owes it again from memory. */
+void store_notice_losses(struct store *store, const struct snapshot *snapshot);
 void store_prune(struct store *store, const struct snapshot *snapshot);
 
 /* Replaces the report of the last edit, taking the problems, and logs them. */

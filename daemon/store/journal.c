@@ -10,6 +10,8 @@
 /* Segments are filled with zeroes first, because a synced overwrite is faster than an append. */
 static const uint64_t least_segment = 64 * KIB, most_segment = MIB;
 
+static const uint64_t check_every_us = 20000;
+
 void journal_init(struct journal *journal, const struct folder *folder)
 {
 	*journal = (struct journal){ .folder = folder, .file = -1, .next_size = least_segment };
@@ -92,6 +94,21 @@ static bool failed(const struct journal *journal, int result, struct error *erro
 			 error);
 }
 
+/* Someone may delete the file under us. Asking each time would slow every commit. */
+static void leave_deleted_segment(struct journal *journal)
+{
+	struct disk *disk = journal->folder->disk;
+	uint64_t now = disk->now(disk);
+	struct file_info info;
+
+	if (journal->file < 0 || now - journal->checked_at < check_every_us)
+		return;
+	journal->checked_at = now;
+	if (disk->describe(disk, segment_name(journal->folder, journal->first).text, &info) ==
+	    -ENOENT)
+		close_segment(journal);
+}
+
 size_t journal_append(struct journal *journal, struct transaction *const *transactions,
 		      size_t count, uint64_t previous, const struct limits *limits,
 		      struct error *error)
@@ -101,6 +118,7 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 
 	if (journal->torn && failed(journal, cut_tail(journal), error))
 		return 0;
+	leave_deleted_segment(journal);
 	frame_begin(frame, previous);
 	for (size_t i = 0; i < count; i++)
 		encode_transaction(frame, transactions[i]);

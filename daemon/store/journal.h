@@ -15,7 +15,8 @@ struct journal {
 	uint64_t first, marker;
 	uint64_t end, size; /* of its frames, and of the zeroes that were written ahead */
 	uint64_t next_size;
-	bool torn; /* something that was never acknowledged may follow `end` */
+	uint64_t checked_at; /* when the segment was last seen to be in the folder */
+	bool torn;	     /* something that was never acknowledged may follow `end` */
 	struct buffer frame;
 };
 

@@ -9,6 +9,7 @@ enum file_state {
 	FILE_PARTIAL, /* readable, but not all of it was applied */
 	FILE_BROKEN,  /* malformed or unfinished */
 	FILE_MISSING,
+	FILE_FOREIGN, /* readable, but based on no version that we have */
 };
 
 /* Files are known by content: neither clocks nor events can tell our writes from an editor's. */

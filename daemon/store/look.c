@@ -4,6 +4,8 @@
 
 #include <errno.h>
 
+static const uint64_t overdue_us = 3000000;
+
 struct sighting {
 	struct shared_file file;
 	int result; /* of reading it */
@@ -20,13 +22,17 @@ static bool has_settled(struct store *store, struct look look, uint64_t hash,
 			enum look_result *result)
 {
 	bool same = hash == store->unfinished_hash;
+	/* The clock only stands in for a quiet look that came to nothing. */
+	bool overdue = store_now(store) - store->unfinished_since > overdue_us;
 
-	if (look.impatient || (same && look.quiet)) {
+	if (look.impatient || (same && (look.quiet || overdue))) {
 		store->unfinished_hash = 0;
 		return true;
 	}
 	*result = same ? LOOK_DONE : LOOK_UNFINISHED;
 	store->unfinished_hash = hash;
+	if (!same)
+		store->unfinished_since = store_now(store);
 	return false;
 }
 
@@ -37,6 +43,7 @@ static void ignore_edit(struct store *store, const struct edit *edit)
 	if (store->ignored_hash == edit->hash)
 		return;
 	store->ignored_hash = edit->hash;
+	store->ignored_base = edit->base ? edit->version : store->status.ledger.based;
 	store_report_edit(store, METABASE_NAME, EDIT_IGNORED, 0, &none);
 	log_file_event(EVENT_EDIT_IGNORED, folder_file(&store->folder, METABASE_NAME).text,
 		       "was edited while EnableEditWhileRunning is off; it is neither applied nor "
@@ -53,6 +60,7 @@ static enum look_result look_at_absence(struct store *store, const struct snapsh
 
 	if (sighting->result == -ENOENT && sighting->file.tracked->state == FILE_MISSING) {
 		store->status.undealt = false;
+		store->unfinished_hash = 0;
 		return LOOK_DONE;
 	}
 	if (!has_settled(store, look, (uint64_t)sighting->result, &result))
@@ -111,7 +119,7 @@ static enum look_result look_at_content(struct store *store, const struct snapsh
 			problems_deinit(&problems);
 			problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
 				     error.text);
-			state = FILE_PARTIAL;
+			state = FILE_FOREIGN;
 		} else {
 			log_event(EVENT_DISK_FAILED, "%s; the edit will be tried again",
 				  error.text);
@@ -157,12 +165,18 @@ static void note_known_content(struct store *store)
 enum look_result store_look(struct store *store, const struct snapshot *snapshot, struct look look,
 			    struct edit *edit)
 {
+	uint64_t own_size = store->status.ledger.metabase.size;
 	struct sighting sighting;
 	struct error error;
 
 	/* An edit that was ignored is due as soon as live editing is on. */
-	if (store->ignored_hash && snapshot_settings(snapshot).live_editing)
+	if (store->unfinished_hash ||
+	    (store->ignored_hash && snapshot_settings(snapshot).live_editing))
 		look.by_status = false;
+	/* Markup can make our own file larger than the limit, and it must stay open to edits. */
+	if (own_size > store->limits.file_bytes && own_size + MIB < widest_limits.file_bytes)
+		store->limits.file_bytes = own_size + MIB;
+	store_notice_losses(store, snapshot);
 	if (!store_settle(store, snapshot, &error)) {
 		store_postpone_edit(store);
 		return LOOK_DONE;
@@ -177,7 +191,7 @@ enum look_result store_look(struct store *store, const struct snapshot *snapshot
 
 	const struct tracked *tracked = sighting.file.tracked;
 	bool try_again = tracked->state != FILE_WHOLE &&
-			 (look.forced || (sighting.saved_again && tracked->state == FILE_PARTIAL &&
+			 (look.forced || (sighting.saved_again && tracked->state != FILE_BROKEN &&
 					  snapshot_settings(snapshot).live_editing));
 
 	edit->hash = content_hash(buffer_span(&edit->bytes));

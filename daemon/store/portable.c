@@ -11,10 +11,11 @@ bool portable_write(struct document_output output, const struct dialect *dialect
 	if (password.data) {
 		if (!password_lock(password, &keyring, &lock, error))
 			return false;
-		output.tree = tree = secrets_reseal(output.tree, dialect->keyring, &keyring);
+		tree = secrets_reseal(output.tree, dialect->keyring, &keyring);
 		if (output.inherited)
-			output.inherited = inherited =
-				secrets_reseal(output.inherited, dialect->keyring, &keyring);
+			inherited = secrets_reseal(output.inherited, dialect->keyring, &keyring);
+		output.tree = tree;
+		output.inherited = inherited;
 		output.password_lock = buffer_string(&lock);
 	}
 	document_write(&output, dialect, out);

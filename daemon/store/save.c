@@ -178,14 +178,21 @@ static bool save_files(struct store *store, const struct snapshot *snapshot,
 		       struct error *error)
 {
 	struct error second;
+	struct store_status *status = &store->status;
 
+	status->metabase_failed |= metabase != NULL;
+	status->schema_failed |= schema != NULL;
 	if (!store_settle(store, snapshot, error))
 		return false;
 
 	bool saved = !metabase || save_metabase(store, snapshot, metabase, error);
 
-	if (schema && !save_schema(store, snapshot, schema, saved ? error : &second))
-		saved = false;
+	status->metabase_failed &= !(metabase && saved);
+	if (schema) {
+		status->schema_failed =
+			!save_schema(store, snapshot, schema, saved ? error : &second);
+		saved &= !status->schema_failed;
+	}
 	/* The journal still has all that these would record, so the save stands without them. */
 	store->debts.ledger = true;
 	store_checkpoint(store, snapshot, &second);
@@ -200,6 +207,12 @@ bool store_save(struct store *store, const struct snapshot *snapshot, bool retry
 	bool want_metabase = metabase_is_pending(&store->status, snapshot);
 	bool want_schema = schema_is_pending(&store->status, snapshot);
 
+	store->status.metabase_failed &= want_metabase;
+	store->status.schema_failed &= want_schema;
+	if (retry) {
+		want_metabase = store->status.metabase_failed;
+		want_schema = store->status.schema_failed;
+	}
 	if (!want_metabase && !want_schema) {
 		store->status.save = (struct error){ 0 };
 		return true;

@@ -21,6 +21,8 @@ bool start_load_keys(struct start *start, bool *replaced)
 	else if (path)
 		log_file_event(EVENT_KEY_REPLACED, path, "cannot be read, so state/key stands in");
 
+	store->has_key_file = store->keyring.count == 0;
+
 	enum loaded loaded = key_file_read(&store->folder, &store->keyring, start->error);
 
 	if (start->repair && loaded == LOAD_FAILED)
@@ -191,6 +193,7 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 
 	*snapshot = checkpoint->snapshot;
 	store->feed_floor = checkpoint->feed_floor;
+	store->checkpoint_number = snapshot->number;
 	if (checkpoint->is_base && version_equal(checkpoint->base, store->status.ledger.based)) {
 		CLEANUP(key_release)
 		struct key *tree = tree_without(snapshot->tree, value_is_volatile);

@@ -2,6 +2,8 @@
 #include "daemon/store/internal.h"
 #include "daemon/store/state_file.h"
 
+#include <errno.h>
+
 void store_status_copy(struct store_status *to, const struct store_status *from)
 {
 	store_status_deinit(to);
@@ -50,14 +52,16 @@ void tracked_set(struct tracked *tracked, struct span bytes, enum file_state sta
 void store_cache_base(struct store *store, const struct key *tree, const struct schema *schema,
 		      struct version version, const struct snapshot *memory)
 {
-	CLEANUP(key_release) struct key *old_tree = store->base.tree;
-	CLEANUP(schema_release) struct schema *old_schema = store->base.schema;
+	struct key *old_tree = store->base.tree;
+	struct schema *old_schema = store->base.schema;
 
 	store->base.tree = key_ref(tree);
 	store->base.schema = tree ? schema_ref(schema) : NULL;
 	store->base.version = version;
 	store->base.is_memory = tree && memory;
 	store->base.file_number = memory ? memory->file_number : 0;
+	key_unref(old_tree);
+	schema_unref(old_schema);
 }
 
 void store_print(const struct store *store, const struct schema *schema,
@@ -72,7 +76,9 @@ void store_prune(struct store *store, const struct snapshot *snapshot)
 {
 	const struct ledger *ledger = &store->status.ledger;
 	struct settings settings = snapshot_settings(snapshot);
-	const struct version spared[2] = { ledger->based, ledger->saved };
+	const struct version spared[2] = { store->ignored_hash ? store->ignored_base
+							       : ledger->based,
+					   ledger->saved };
 
 	if (settings.history)
 		history_prune(&store->folder, settings.most_history_files, spared);
@@ -91,7 +97,42 @@ static bool write_checkpoint(struct store *store, const struct snapshot *snapsho
 		.base = store->base.version,
 	};
 
-	return checkpoint_write(&store->folder, &checkpoint, error);
+	if (!checkpoint_write(&store->folder, &checkpoint, error))
+		return false;
+	store->checkpoint_number = snapshot->number;
+	return true;
+}
+
+static bool is_gone(const struct store *store, const char *name)
+{
+	struct disk *disk = store->folder.disk;
+	struct file_info info;
+
+	return disk->describe(disk, folder_file(&store->folder, STATE_FOLDER "/%s", name).text,
+			      &info) == -ENOENT;
+}
+
+void store_notice_losses(struct store *store, const struct snapshot *snapshot)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	struct error error;
+
+	if (store->status.unjournaled)
+		return;
+
+	bool journal_gone =
+		snapshot->number > store->checkpoint_number &&
+		segments_list(&store->folder, &segments, &error) &&
+		(segments.count == 0 || segments.items[0].first > store->checkpoint_number + 1);
+
+	if (!journal_gone && !is_gone(store, "checkpoint"))
+		return;
+	log_event(EVENT_STATE_DAMAGED,
+		  "files in state/ have been deleted; writing them again from memory");
+	store->debts.folders = store->debts.ledger = store->status.unjournaled = true;
+	store->debts.key = store->has_key_file && is_gone(store, "key");
+	if (journal_gone)
+		store->status.oldest_number = store->feed_floor = snapshot->number;
 }
 
 /* A file that appeared meanwhile is an edit like any other. */

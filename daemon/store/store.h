@@ -48,6 +48,7 @@ struct store_status {
 	uint64_t oldest_number; /* the journal has every change after it */
 	uint64_t save_time;
 	struct error save;
+	bool metabase_failed, schema_failed; /* each is retried by itself */
 	struct edit_report edit;
 	uint64_t saves, failed_saves, edits, failed_edits;
 };
@@ -75,6 +76,8 @@ struct store {
 	struct store_status status;
 	struct debts debts;
 	uint64_t feed_floor;
+	uint64_t checkpoint_number;
+	bool has_key_file;     /* the first key of the ring is that of state/key */
 	uint64_t first_handle; /* above every handle of earlier runs */
 
 	/* The tree of the latest base, which shares most of itself with memory. */
@@ -88,7 +91,9 @@ struct store {
 
 	struct file_info seen;	  /* MetaBase.xml at the last look */
 	uint64_t unfinished_hash; /* what an editor was still writing then, or 0 */
+	uint64_t unfinished_since;
 	uint64_t ignored_hash;
+	struct version ignored_base;
 	bool backup_is_reusable;
 };
 

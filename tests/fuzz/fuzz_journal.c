@@ -67,7 +67,7 @@ static void read_as_frame(struct span content)
 static void read_as_checkpoint(struct span content)
 {
 	struct decoder decoder = { .rest = content };
-	CLEANUP(schema_release) struct schema *schema = decode_schema(&decoder);
+	schema_unref(decode_schema(&decoder));
 	CLEANUP(key_release) struct key *tree = decode_tree(&decoder);
 
 	assert(!decoder.failed || !tree);

@@ -234,3 +234,29 @@ def test_secrets_cannot_be_brought_to_where_they_would_open(shared, guest):
             guest.commit(request, path=MINE)
     import_(guest, export(guest, MINE, "INHERITED"), MINE, f"{MINE}/copy", "INHERITED")
     assert "hunter2" not in repr(guest("DUMP", 0, MINE, "REVEAL"))
+
+
+def test_the_feed_hides_values_above_that_are_not_inherited(shared, guest):
+    shared.client("PUTRECORD", "/LM", 77777, "STRING", 1, 0, "private")
+    since = number(guest)
+    shared.client("PUTRECORD", "/LM", 77777, "STRING", 1, "INHERIT", "public")
+    assert feed(guest, since, MINE) == [[("set", "/LM", "UnknownName_77777", None, "public")]]
+
+
+def test_importing_an_export_keeps_the_secrets_that_it_lacked(shared, guest):
+    shared.client.put(MINE, "AnonymousUserPass", "unseen")
+    assert import_(guest, export(guest, MINE), MINE, MINE)["total"] == 0
+    assert shared.client.get(MINE, "AnonymousUserPass") == "unseen"
+
+
+def test_snapshots_cannot_keep_more_alive_than_the_quota(make_daemon):
+    daemon = make_daemon(config={"access": [rule(MINE, "write")],
+                                 "limits": {"bytes_per_user": 100_000}})
+    guest = daemon.connect(user=OTHER_USER)
+    oldest = guest.open(MINE, "SNAPSHOT")
+    for letter in "ab":
+        guest.put(MINE, "ServerComment", letter * 60_000)
+    with refused("LIMIT_EXCEEDED", "bytes_per_user"):
+        guest.open(MINE, "SNAPSHOT")
+    guest("CLOSEKEY", oldest)
+    assert guest.open(MINE, "SNAPSHOT") > oldest

@@ -196,3 +196,14 @@ def test_the_python_program_of_the_manual(daemon):
     assert output.read_text().splitlines() == [
         "timeout: 120", f"{SHOP} ServerComment = Store",
         f"{SHOP} ServerBindings = [':80:', ':8080:']", f"{SERVICE} ConnectionTimeout = 30"]
+
+
+def test_a_change_of_the_schema_reaches_every_watcher(client):
+    since = number(client)
+    client("SETSCHEMA", "PROPERTY", "Degrees", "DWORD", "DEFAULT", 19)
+    assert [each["route"] for each in client("CHANGES", since, SHOP, 0)[1]] == ["schema"]
+
+
+def test_a_condition_on_a_change_to_come_is_a_conflict(client):
+    with refused("CONFLICT"):
+        client("PUTIF", number(client) + 1, SHOP, "ServerComment", "Market")

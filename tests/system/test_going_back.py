@@ -103,3 +103,35 @@ def test_a_damaged_backup_changes_nothing(daemon, client):
     with refused("INVALID_DATA"):
         client("RESTORE", "good")
     assert not client.exists(BLOG)
+
+
+def test_undo_brings_back_no_value_that_the_schema_now_forbids(client):
+    client("SETSCHEMA", "PROPERTY", "Pin", "STRING")
+    client.put(SHOP, "Pin", "clear")
+    client.commit(("DELETEDATA", "LAST", SHOP, "Pin"))
+    removal = number(client)
+    client("SETSCHEMA", "PROPERTY", "Pin", "STRING", "ATTRIBUTES", "SECURE")
+    with refused("CONFLICT", "Pin"):
+        client("UNDO", removal)
+
+
+def test_a_rollback_warns_of_values_that_no_longer_fit(daemon, client):
+    client("SETSCHEMA", "PROPERTY", "Degrees", "DWORD")
+    client.put(SHOP, "Degrees", 30)
+    daemon.save()
+    client.put(SHOP, "Degrees", 20)
+    client("SETSCHEMA", "PROPERTY", "Degrees", "DWORD", "MAX", 25)
+    [problem] = client("RESTOREHISTORY", 2, "PATH", SHOP)["problems"]
+    assert (problem["severity"], problem["path"], problem["property"]) == (
+        "warning", SHOP, "Degrees")
+
+
+def test_a_restore_that_regains_definitions_can_be_undone(daemon, client, make_daemon):
+    client("SETSCHEMA", "PROPERTY", "Degrees", "DWORD")
+    client.put(SHOP, "Degrees", 30)
+    client("BACKUP", "warm")
+    other = make_daemon()
+    for file in (daemon.dir / "MetaBack").iterdir():
+        (other.dir / "MetaBack" / file.name).write_bytes(file.read_bytes())
+    other.client("UNDO", other.client("RESTORE", "warm")["number"])
+    assert other.client.get(SHOP, "Degrees") is None

@@ -255,3 +255,10 @@ def test_last_change_times(daemon, client):
     time = client("LOG", SHOP)[0]["time"]
     client = daemon.crash_and_restart().client
     assert [client("GETLASTCHANGETIME", 0, path) for path in (SHOP, BLOG)] == [time, 7]
+
+
+def test_an_empty_argument_clears_a_list(client):
+    client.put(SHOP, "ServerBindings", "")
+    assert client.get(SHOP, "ServerBindings") == []
+    with refused("INVALID_DATA"):
+        client("PUTRECORD", SHOP, "ServerBindings", "MULTISZ", "-", "-", "")

@@ -254,3 +254,45 @@ def test_a_hand_edit_of_the_schema_is_merged(daemon, at_start):
         daemon.client("RELOAD")
     assert daemon.client.get(SHOP, "Colour", "DEFAULT") == "red"
     assert daemon.client.put(SHOP, "Weight", 5) == "OK"
+
+
+def test_a_blocked_schema_file_is_retried_without_saving_the_metabase(daemon, client):
+    client("SETSCHEMA", "PROPERTY", "Workers", "DWORD")
+    with read_only(daemon.schema_file):
+        with refused("FILE_READ_ONLY"):
+            daemon.save()
+        history = daemon.history()
+        client.put(SHOP, "ServerComment", "Market")
+    daemon.wait_for(lambda: daemon.status()["schema_current"], "the retry")
+    assert daemon.history() == history
+    assert daemon.status()["pending_changes"] == 1
+
+
+def test_the_base_of_an_ignored_edit_is_not_pruned(daemon, client):
+    client.put("/LM", "EnableEditWhileRunning", 0)
+    client.put("/LM", "MaxHistoryFiles", 2)
+    daemon.save()
+    buffer = retitled(daemon.read())
+    change_and_save(daemon)
+    assert daemon.save_buffer(buffer)["result"] == "ignored"
+    for number in range(3):
+        client.put(BLOG, "MaxConnections", number)
+        with refused("FILE_CHANGED"):
+            daemon.save()
+    assert (major_of(buffer), 0) in daemon.history()
+
+
+def test_nothing_of_a_file_without_a_base_reaches_the_next_save(daemon):
+    foreign = replace_once(daemon.read(), 'HistoryMajorVersionNumber="1"',
+                           'HistoryMajorVersionNumber="777" SessionKey="ffff"')
+    assert daemon.save_buffer(foreign)["result"] == "rejected"
+    daemon.save()
+    assert "ffff" not in daemon.read()
+
+
+def test_our_own_file_stays_editable_when_markup_takes_it_past_the_limit(make_daemon):
+    daemon = make_daemon(config={"limits": {"file_bytes": 400_000}})
+    daemon.client.put(BLOG, "ServerComment", "&" * 100_000)
+    daemon.save()
+    assert daemon.file.stat().st_size > 400_000
+    assert daemon.save_buffer(retitled(daemon.read(), "A longer name"))["result"] == "applied"

@@ -118,3 +118,25 @@ def test_a_password_carries_secrets_to_another_daemon(keeper, make_daemon, route
     receive("PASSWORD", "sesame")
     assert other.restart().client.get(SHOP_ROOT, NAME) == SECRET
     assert traces(keeper, SECRET, "sesame") + traces(other, SECRET, "sesame") == []
+
+
+def test_the_range_of_a_secret_holds_on_every_route(daemon, client):
+    pin = ("SETSCHEMA", "PROPERTY", "Pin", "DWORD", "ATTRIBUTES", "SECURE", "IN", "IIsWebServer")
+    client(*pin, "MAX", 9999)
+    client.put(SHOP, "Pin", 1234)
+    with refused("INVALID_DATA", "Pin"):
+        client(*pin, "MAX", 100)
+    with refused("INVALID_DATA", "Pin"):
+        import_(client, metabase_xml({"/a": {"Pin": 987654}}), "/a", "/LM/a")
+    assert daemon.edit('ServerComment="Shop"', 'ServerComment="Shop" Pin="765432"')["skipped"] == 1
+    assert client.get(SHOP, "Pin") == 1234
+
+
+def test_no_merge_replaces_a_secret_by_a_plain_value(client):
+    client.put(SHOP_ROOT, "AnonymousUserPass", "secret")
+    client("PUTRECORD", BLOG_ROOT, "AnonymousUserPass", "-", "-", 0, "plain")
+    with refused("INVALID_DATA", "SECURE"):
+        client.commit(("COPYKEY", 0, BLOG_ROOT, "LAST", SHOP_ROOT))
+    with refused("INVALID_DATA", "SECURE"):
+        import_(client, export(client, BLOG_ROOT), BLOG_ROOT, SHOP_ROOT, "MERGE")
+    assert client.get(SHOP_ROOT, "AnonymousUserPass") == "secret"

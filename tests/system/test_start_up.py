@@ -243,3 +243,23 @@ def test_reload_says_when_a_part_was_not_applied(daemon):
     daemon.write(replace_once(daemon.read(), '"120"', '"soon"'))
     with refused("INVALID_DATA"):
         daemon.client("RELOAD")
+
+
+def test_a_buffer_that_was_applied_before_is_no_rollback(daemon, client):
+    buffer = retitled(daemon.read())
+    daemon.save_buffer(buffer)
+    client.put(BLOG, "MaxConnections", 4)
+    daemon.stop()
+    daemon.write(buffer)
+    assert daemon.start().client.get(BLOG, "MaxConnections") == 4
+
+
+@pytest.mark.parametrize("pattern", ["state", "state/journal-*", "state/checkpoint"])
+def test_state_that_is_deleted_while_running_is_written_again(daemon, client, pattern):
+    client.put(SHOP, "AnonymousUserPass", "kept")
+    for path in daemon.dir.glob(pattern):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    client("RELOAD")
+    daemon.wait_for_log("have been deleted")
+    daemon.wait_for(lambda: (daemon.dir / "state" / "checkpoint").exists(), "the checkpoint")
+    assert daemon.crash_and_restart().client.get(SHOP, "AnonymousUserPass") == "kept"
