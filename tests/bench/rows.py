@@ -214,9 +214,9 @@ def watchers(lab: Lab) -> Rows:
 
 def huge(lab: Lab) -> Rows:
     works = (("first start", seconds), ("memory", size), ("restart", seconds))
-    for (work, unit), ours, theirs in zip(works, start_up(lab, HUGE), start_up(lab, LARGE)):
-        yield Row(f"{work}, ten times the large file", unit, [ours], "large file", [theirs],
-                  at_most=12)
+    tenfold, large = zip(*((start_up(lab, HUGE), start_up(lab, LARGE)) for _ in range(lab.rounds)))
+    for (work, unit), ours, theirs in zip(works, zip(*tenfold), zip(*large)):
+        yield Row(f"{work}, ten times the large file", unit, ours, "large file", theirs, at_most=12)
 
 
 def idle(lab: Lab) -> Rows:

@@ -384,7 +384,8 @@ static int sim_list(struct disk *disk, const char *folder, name_visitor *visit, 
 
 static int sim_read_link(struct disk *disk, const char *path, char *target, size_t size)
 {
-	memset(target, 0, size > 0);
+	if (size > 0)
+		target[0] = 0;
 	return find(sim_of(disk), path) == NONE ? -ENOENT : -EINVAL;
 }
 
