@@ -12,7 +12,7 @@ enum {
 };
 
 struct entry {
-	uint64_t prefix;
+	struct name_prefix prefix;
 	union {
 		struct key *key;
 		struct children *node;
@@ -29,7 +29,7 @@ struct children {
 
 struct wanted {
 	struct span name;
-	uint64_t prefix;
+	struct name_prefix prefix;
 	bool beyond_last; /* known to follow every child, as most do while a file is read */
 };
 
@@ -96,13 +96,22 @@ static struct wanted want(struct span name)
 	return (struct wanted){ .name = name, .prefix = name_prefix(name) };
 }
 
+static bool prefix_precedes(struct name_prefix a, struct name_prefix b)
+{
+	return (a.high < b.high) | ((a.high == b.high) & (a.low < b.low));
+}
+
+static bool prefix_equal(struct name_prefix a, struct name_prefix b)
+{
+	return a.high == b.high && a.low == b.low;
+}
+
+/* For an entry with the same prefix. */
 static int entry_compare(const struct children *node, unsigned index, const struct wanted *wanted)
 {
 	const struct entry *entry = &node->entries[index];
 
-	if (entry->prefix != wanted->prefix)
-		return entry->prefix < wanted->prefix ? -1 : 1;
-	if ((wanted->prefix & 0xff) == 0) /* the prefix is the whole name */
+	if ((wanted->prefix.low & 0xff) == 0) /* the prefix is the whole name */
 		return 0;
 	for (unsigned level = node->level; level > 0; level--)
 		entry = &entry->node->entries[0];
@@ -118,10 +127,11 @@ static unsigned node_search(const struct children *node, const struct wanted *wa
 	if (wanted->beyond_last)
 		return node->count;
 	/* Counting has no branch to mispredict, and its loads overlap when the node is cold. */
-	for (unsigned i = 0; i < node->count; i++) {
-		low += node->entries[i].prefix < wanted->prefix;
-		high += node->entries[i].prefix <= wanted->prefix;
-	}
+	for (unsigned i = 0; i < node->count; i++)
+		low += prefix_precedes(node->entries[i].prefix, wanted->prefix);
+	for (high = low;
+	     high < node->count && prefix_equal(node->entries[high].prefix, wanted->prefix);)
+		high++;
 	while (low < high) {
 		unsigned middle = (low + high) / 2;
 		int order = entry_compare(node, middle, wanted);

@@ -45,8 +45,11 @@ void key_adopt_values(struct key *key, struct value *const *sorted, size_t count
 {
 	struct value **values = count ? memory_new(count * sizeof(struct value *)) : NULL;
 
-	for (size_t i = 0; i < count; i++)
+	key->id_bits = 0;
+	for (size_t i = 0; i < count; i++) {
 		values[i] = sorted[i];
+		key->id_bits |= id_bit(sorted[i]->id);
+	}
 	drop_values(key);
 	key->values = values;
 	key->value_count = (uint32_t)count;
@@ -124,7 +127,7 @@ const struct value *key_slot(const struct key *key, const struct value *like)
 
 const struct value *key_property(const struct key *key, uint32_t id)
 {
-	size_t low = 0, high = key->value_count;
+	size_t low = 0, high = key->id_bits & id_bit(id) ? key->value_count : 0;
 
 	while (low < high) {
 		size_t middle = (low + high) / 2;
@@ -165,6 +168,7 @@ void key_set(struct key *key, const struct value *value)
 			(key->value_count++ - index) * size);
 	}
 	key->values[index] = held;
+	key->id_bits |= id_bit(held->id);
 }
 
 bool key_unset(struct key *key, const struct value *like)

@@ -80,14 +80,21 @@ int name_compare(struct span a, struct span b)
 	}
 }
 
-uint64_t name_prefix(struct span name)
+static inline uint64_t folder_word(struct folder *folder)
+{
+	uint64_t word = 0, byte;
+
+	for (int shift = 56; shift >= 0 && (byte = folder_next(folder)); shift -= 8)
+		word |= byte << shift;
+	return word;
+}
+
+struct name_prefix name_prefix(struct span name)
 {
 	struct folder folder = { .rest = name };
-	uint64_t prefix = 0, byte;
+	uint64_t high = folder_word(&folder);
 
-	for (int shift = 56; shift >= 0 && (byte = folder_next(&folder)); shift -= 8)
-		prefix |= byte << shift;
-	return prefix;
+	return (struct name_prefix){ high, folder_word(&folder) };
 }
 
 static bool is_separator(char byte)

@@ -10,8 +10,12 @@
 /* Orders names by their case-folded UTF-8. */
 int name_compare(struct span a, struct span b);
 
-/* The first eight folded bytes as a number that orders like the name. */
-uint64_t name_prefix(struct span name);
+/* The first sixteen folded bytes, as two numbers that order like the name. */
+struct name_prefix {
+	uint64_t high, low;
+};
+
+struct name_prefix name_prefix(struct span name);
 
 bool name_check(struct span name, const struct limits *limits, struct error *error);
 

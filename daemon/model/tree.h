@@ -17,10 +17,16 @@ struct key {
 	struct children *children;
 	uint64_t changed; /* the last change number that touched this key itself */
 	uint64_t time;	  /* when, in microseconds since 1970 */
+	uint32_t id_bits; /* id_bit of each value, so that inheritance can pass a key unread */
 	uint16_t name_size;
 	bool implied; /* the file names it only as the parent of other keys */
 	char name[];
 };
+
+static inline uint32_t id_bit(uint32_t id)
+{
+	return 1U << (id * 0x9e3779b1U >> 27);
+}
 
 struct key *key_new(struct span name); /* a root's name is empty */
 struct key *key_ref(const struct key *key);
