@@ -6,6 +6,7 @@
 
 #include "daemon/server/command.h"
 #include "daemon/server/commit.h"
+#include "daemon/server/worker.h"
 #include "protocol/resp.h"
 
 struct connection;

@@ -7,8 +7,8 @@
 /* How far past limits.journal_bytes it may grow while checkpoints fail. */
 static const uint64_t journal_grace = 4;
 
-/* Beside a sync that is slower than this, waking the loop takes no time worth saving. */
-static const uint64_t quick_sync_ns = 400000;
+/* The longest that a commit waits for others to share its sync. */
+static const uint64_t most_gathering_ns = 300000;
 
 bool commit_refuse_size(const struct limits *limits, struct error *error)
 {
@@ -34,6 +34,7 @@ bool commit_submit(struct server *server, struct commit *commit, bool administra
 				 " bytes (%slimits.file_bytes)",
 				 room, administrator ? "" : "half of ");
 	list_append(&server->committer.waiting, &commit->link);
+	server->committer.waiting_count++;
 	return true;
 }
 
@@ -51,9 +52,8 @@ void commit_deinit(struct server *server, struct commit *commit)
 	commit->transaction = NULL;
 }
 
-static void write_batch(struct job *job)
+static void write_batch(struct committer *committer)
 {
-	struct committer *committer = CONTAINER_OF(job, struct committer, job);
 	struct batch *batch = &committer->batch;
 
 	batch->bytes = journal_append(&committer->journal, batch->transactions, batch->count,
@@ -100,9 +100,8 @@ static void answer(struct server *server, struct link *commits, const struct err
 	}
 }
 
-static void finish_batch(struct job *job)
+static void finish_batch(struct server *server)
 {
-	struct server *server = CONTAINER_OF(job, struct server, committer.job);
 	struct committer *committer = &server->committer;
 	struct batch *batch = &committer->batch;
 
@@ -122,7 +121,6 @@ static void finish_batch(struct job *job)
 		snapshot_deinit(&batch->result);
 	}
 	committer->busy = false;
-	committer->took_ns = uv_hrtime() - committer->began_ns;
 	answer(server, &batch->commits, batch->bytes > 0 ? NULL : &batch->error);
 }
 
@@ -134,6 +132,7 @@ static void gather_batch(struct server *server, struct batch *batch)
 	batch->limits = server->config.limits;
 	batch->count = batch->changes = 0;
 	list_splice(&batch->commits, &server->committer.waiting);
+	server->committer.waiting_count = 0;
 	LIST_EACH (link, &batch->commits) {
 		struct transaction *transaction =
 			CONTAINER_OF(link, struct commit, link)->transaction;
@@ -149,50 +148,72 @@ static void gather_batch(struct server *server, struct batch *batch)
 		batch->result = snapshot_copy(&server->now);
 }
 
-void committer_flush(struct server *server)
+bool committer_has_work(const struct server *server)
+{
+	const struct committer *committer = &server->committer;
+
+	return !committer->busy && committer->waiting_count > 0 &&
+	       (!server->status.unjournaled || server->status.trouble.status != STATUS_OK);
+}
+
+static bool refuse_for_trouble(struct server *server)
 {
 	struct committer *committer = &server->committer;
 	const struct store_status *status = &server->status;
 
-	if (committer->busy || list_empty(&committer->waiting))
-		return;
-	if (status->trouble.status != STATUS_OK &&
-	    (status->unjournaled ||
-	     committer->journal_bytes > journal_grace * server->config.limits.journal_bytes)) {
-		struct error error = status->trouble;
+	if (status->trouble.status == STATUS_OK ||
+	    (!status->unjournaled &&
+	     committer->journal_bytes <= journal_grace * server->config.limits.journal_bytes))
+		return false;
 
-		error.status = STATUS_DISK_ERROR;
-		answer(server, &committer->waiting, &error);
-	} else if (!status->unjournaled) {
-		gather_batch(server, &committer->batch);
-		committer->busy = true;
-		committer->began_ns = uv_hrtime();
-		worker_submit(&committer->syncer, &committer->job);
-	}
+	struct error error = status->trouble;
+
+	error.status = STATUS_DISK_ERROR;
+	committer->waiting_count = 0;
+	answer(server, &committer->waiting, &error);
+	return true;
 }
 
-bool committer_is_nearly_done(const struct committer *committer)
+/* Busy writers would otherwise fall into two groups that take turns, each with half a batch. */
+void committer_sync(struct server *server, bool work_remains)
 {
-	return committer->busy && committer->took_ns < quick_sync_ns &&
-	       uv_hrtime() - committer->began_ns < quick_sync_ns;
+	struct committer *committer = &server->committer;
+
+	if (!committer_has_work(server) || refuse_for_trouble(server))
+		return;
+
+	uint64_t began_ns = uv_hrtime();
+
+	if (committer->waiting_count < committer->expected_count &&
+	    began_ns < committer->expected_by_ns)
+		return;
+	gather_batch(server, &committer->batch);
+	committer->busy = true;
+	relay_leave(&server->relay, work_remains);
+	write_batch(committer);
+	relay_return(&server->relay);
+
+	uint64_t now_ns = uv_hrtime(), worth_ns = 2 * (now_ns - began_ns);
+
+	committer->expected_count = committer->batch.count + committer->waiting_count;
+	committer->expected_by_ns =
+		now_ns + (worth_ns < most_gathering_ns ? worth_ns : most_gathering_ns);
+	uv_update_time(&server->loop);
+	finish_batch(server);
 }
 
 bool committer_is_idle(const struct committer *committer)
 {
-	return !committer->busy && list_empty(&committer->waiting);
+	return !committer->busy && committer->waiting_count == 0;
 }
 
-void committer_start(struct server *server)
+void committer_init(struct committer *committer)
 {
-	struct committer *committer = &server->committer;
-
+	list_init(&committer->waiting);
 	list_init(&committer->batch.commits);
-	committer->job = (struct job){ .run = write_batch, .done = finish_batch };
-	worker_start(&committer->syncer, &server->loop, "journal", true);
 }
 
-void committer_stop(struct server *server)
+void committer_deinit(struct committer *committer)
 {
-	worker_stop(&server->committer.syncer);
-	free(server->committer.batch.transactions);
+	free(committer->batch.transactions);
 }

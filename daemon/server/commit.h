@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "daemon/server/worker.h"
+#include "daemon/model/list.h"
 #include "daemon/store/store.h"
 
 struct server;
@@ -29,30 +29,33 @@ struct batch {
 };
 
 struct committer {
-	struct worker syncer;
-	struct job job;
-	struct journal journal; /* the syncer's */
+	struct journal journal;
 	struct link waiting;
+	size_t waiting_count;
 	struct batch batch;
 	bool busy;
-	uint64_t began_ns, took_ns; /* this batch, and the one before */
-	uint64_t journal_bytes;	    /* since the last checkpoint */
-	struct error refusal;	    /* why the disk refused the last batch */
+	size_t expected_count;	 /* as many as were committing when the last sync ended ... */
+	uint64_t expected_by_ns; /* ... are likely to be back by then */
+	uint64_t journal_bytes;	 /* since the last checkpoint */
+	struct error refusal;	 /* why the disk refused the last batch */
 };
 
 enum {
 	LARGE_CHANGE_COUNT = 2000
 };
 
-void committer_start(struct server *server);
-void committer_stop(struct server *server);
+void committer_init(struct committer *committer);
+void committer_deinit(struct committer *committer);
 bool committer_is_idle(const struct committer *committer);
 
-/* Whether the loop had better look for the end of the sync than sleep until it. */
-bool committer_is_nearly_done(const struct committer *committer);
+/* Whether commits wait that only committer_sync keeps waiting. */
+bool committer_has_work(const struct server *server);
 
-/* Once a turn: sends all that waits to the disk, unless a batch is under way. */
-void committer_flush(struct server *server);
+/*
+ * For the main thread, outside uv_run: writes all that waits with one sync, unless more is about to
+ * join it. The stand-in has the loop meanwhile.
+ */
+void committer_sync(struct server *server, bool work_remains);
 
 /* False, with the cause and no call of `done`, if a limit refuses it. */
 bool commit_submit(struct server *server, struct commit *commit, bool administrator,

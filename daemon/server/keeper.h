@@ -7,6 +7,7 @@
 
 #include "daemon/config.h"
 #include "daemon/server/commit.h"
+#include "daemon/server/worker.h"
 
 struct call;
 struct handle;

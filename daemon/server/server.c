@@ -8,7 +8,6 @@
 
 #include <inttypes.h>
 #include <malloc.h>
-#include <sched.h>
 #include <signal.h>
 #include <unistd.h>
 
@@ -16,6 +15,9 @@ static const int handled_signals[] = { SIGTERM, SIGINT, SIGHUP };
 
 /* A first start on a larger file answers reads while it still writes its copies. */
 static const uint64_t quick_start_bytes = MIB;
+
+/* While requests follow each other this closely, looking for the next beats being woken for it. */
+static const uint64_t brisk_ns = 50000;
 
 struct disposal {
 	struct job job;
@@ -139,38 +141,44 @@ static void serve_ready(struct server *server)
 		connection_serve(CONTAINER_OF(link, struct connection, ready));
 }
 
-static void do_not_sleep(uv_idle_t *hurry)
+static bool is_finished(const struct server *server)
 {
-	(void)hurry;
+	return server_is_read_only(server) ? server->tally.clients == 0 : server->keeper.finished;
 }
 
-/* Runs just before the loop would wait for events. */
-static void on_turn(uv_prepare_t *turn)
+/* Does the work that events have marked as ready. True if some remains. */
+static bool turn(struct server *server)
 {
-	struct server *server = CONTAINER_OF(turn, struct server, turn);
-
 	while (handles_grant(server) || feed_wake(server))
 		;
-	committer_flush(server); /* the disk can be at work while the replies go out */
-
-	bool was_idle = list_empty(&server->ready);
-
-	serve_ready(server);
+	if (!list_empty(&server->ready)) {
+		server->is_brisk = uv_hrtime() - server->served_ns < brisk_ns;
+		serve_ready(server);
+		server->served_ns = uv_hrtime();
+	}
 	while (handles_grant(server))
 		;
-	committer_flush(server);
 	keeper_turn(server);
-	if (server_is_read_only(server) ? server->tally.clients == 0 : server->keeper.finished)
+	return !list_empty(&server->ready) || server->locks_changed;
+}
+
+/* Runs just before the loop would sleep, which uv_stop prevents for this once. */
+static void before_sleep(uv_prepare_t *prepare)
+{
+	struct server *server = CONTAINER_OF(prepare, struct server, turn);
+
+	if (turn(server) || committer_has_work(server) || is_finished(server) ||
+	    (server->is_brisk && !server->committer.busy &&
+	     uv_hrtime() - server->served_ns < brisk_ns))
 		uv_stop(&server->loop);
+}
 
-	bool awaits_sync = committer_is_nearly_done(&server->committer);
-
-	if (awaits_sync && was_idle)
-		sched_yield();
-	if (awaits_sync || !list_empty(&server->ready) || server->locks_changed)
-		uv_idle_start(&server->hurry, do_not_sleep);
-	else
-		uv_idle_stop(&server->hurry);
+static void run_loop(struct server *server)
+{
+	while (!is_finished(server)) {
+		uv_run(&server->loop, UV_RUN_ONCE);
+		committer_sync(server, turn(server));
+	}
 }
 
 static void on_watchdog(uv_timer_t *timer)
@@ -199,16 +207,15 @@ static void start_loop(struct server *server)
 	list_init(&server->connections);
 	list_init(&server->ready);
 	list_init(&server->accounts);
-	list_init(&server->committer.waiting);
+	committer_init(&server->committer);
 	memcpy(account_enter(&server->accounts, server->self.uid)->name, server->self.user,
 	       NAME_BYTES);
 	feed_init(server);
 	published_init(&server->published);
-	worker_start(&server->bulk, &server->loop, "bulk", false);
-	worker_start(&server->queries, &server->loop, "queries", false);
-	uv_idle_init(&server->loop, &server->hurry);
+	worker_start(&server->bulk, &server->loop, "bulk");
+	worker_start(&server->queries, &server->loop, "queries");
 	uv_prepare_init(&server->loop, &server->turn);
-	uv_prepare_start(&server->turn, on_turn);
+	uv_prepare_start(&server->turn, before_sleep);
 }
 
 static void close_handle(uv_handle_t *handle, void *unused)
@@ -222,8 +229,8 @@ static void stop_loop(struct server *server)
 {
 	uv_prepare_stop(&server->turn);
 	if (!server_is_read_only(server)) {
+		relay_stop(&server->relay);
 		worker_stop(&server->history);
-		committer_stop(server);
 	}
 	worker_stop(&server->bulk);
 	worker_stop(&server->queries);
@@ -235,6 +242,7 @@ static void stop_loop(struct server *server)
 	uv_loop_close(&server->loop);
 	published_deinit(&server->published);
 	account_leave(CONTAINER_OF(server->accounts.next, struct account, link));
+	committer_deinit(&server->committer);
 	feed_deinit(&server->feed);
 	store_status_deinit(&server->status);
 }
@@ -249,8 +257,8 @@ static void release_data(struct server *server)
 static void run_service(struct server *server)
 {
 	start_loop(server);
-	worker_start(&server->history, &server->loop, "history", false);
-	committer_start(server);
+	worker_start(&server->history, &server->loop, "history");
+	relay_start(&server->relay, &server->loop);
 	keeper_start(server);
 	listener_start(server);
 	for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
@@ -268,7 +276,7 @@ static void run_service(struct server *server)
 					     : server->config.socket);
 	server_announce_ready(server);
 	mask_signals(SIG_UNBLOCK);
-	uv_run(&server->loop, UV_RUN_DEFAULT);
+	run_loop(server);
 	mask_signals(SIG_BLOCK); /* closing the handlers brings back the default action */
 	stop_loop(server);
 	keeper_deinit(&server->keeper);
@@ -333,7 +341,7 @@ bool server_serve_file(struct server *server, struct error *error)
 
 	bool served = server->tally.clients > 0;
 
-	uv_run(&server->loop, UV_RUN_DEFAULT);
+	run_loop(server);
 	stop_loop(server);
 	release_data(server);
 	return served || error_set(error, STATUS_ERR, "descriptor %d is not a connected socket",

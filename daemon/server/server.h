@@ -11,6 +11,7 @@
 #include "daemon/server/keeper.h"
 #include "daemon/server/listener.h"
 #include "daemon/server/published.h"
+#include "daemon/server/relay.h"
 
 struct tally {
 	uint64_t clients, handles, requests, commits, syncs, failed_commits, busy_refusals;
@@ -50,8 +51,10 @@ struct server {
 	struct error file_error;
 	struct problems file_problems;
 
+	struct relay relay;
+	uint64_t served_ns; /* when a client was last served */
+	bool is_brisk;	    /* and it came hard on the one before */
 	uv_prepare_t turn;
-	uv_idle_t hurry;
 	uv_timer_t watchdog;
 	uv_signal_t signals[3];
 };

@@ -4,7 +4,6 @@
 #include "daemon/model/list.h"
 
 #include <pthread.h>
-#include <stdatomic.h>
 #include <uv.h>
 
 struct job {
@@ -18,18 +17,12 @@ struct worker {
 	pthread_mutex_t mutex;
 	pthread_cond_t wake;
 	struct link queued, finished;
-	atomic_bool has_queued;
 	bool stopping;
-	bool urgent;
 	uv_async_t report;
 	const char *name;
 };
 
-/*
- * An urgent worker stays awake for a moment after each job, because waking a thread takes as long
- * as a round trip. Any other gives way to the loop and to clients.
- */
-void worker_start(struct worker *worker, uv_loop_t *loop, const char *name, bool urgent);
+void worker_start(struct worker *worker, uv_loop_t *loop, const char *name);
 void worker_submit(struct worker *worker, struct job *job);
 
 /* Finishes what is queued first. */

@@ -102,7 +102,7 @@ bool file_holds(struct disk *disk, const char *path, struct span bytes)
 }
 
 static int write_temporary(struct disk *disk, const char *path, struct span bytes,
-			   const struct file_info *like)
+			   struct file_options options)
 {
 	int file = disk->open(disk, path, OPEN_CREATE);
 
@@ -111,10 +111,17 @@ static int write_temporary(struct disk *disk, const char *path, struct span byte
 	if (file < 0)
 		return file;
 
-	int result = disk->write(disk, file, bytes, 0);
+	size_t piece = options.piece_bytes ? options.piece_bytes : bytes.size;
+	int result = 0;
 
-	if (result == 0 && like)
-		result = disk->set_permissions(disk, file, like);
+	for (size_t at = 0; result == 0 && at < bytes.size; at += piece)
+		result = disk->write(disk, file,
+				     (struct span){ bytes.data + at, bytes.size - at < piece
+									     ? bytes.size - at
+									     : piece },
+				     at);
+	if (result == 0 && options.like)
+		result = disk->set_permissions(disk, file, options.like);
 	if (result == 0)
 		result = disk->sync_file(disk, file);
 	disk->close(disk, file);
@@ -132,7 +139,7 @@ bool file_write(struct disk *disk, const char *path, struct span bytes, struct f
 {
 	struct filename temporary =
 		filename_beside(path, options.temporary ? options.temporary : TEMPORARY_NAME);
-	int result = write_temporary(disk, temporary.text, bytes, options.like);
+	int result = write_temporary(disk, temporary.text, bytes, options);
 
 	if (result == 0)
 		result = disk->rename(disk, temporary.text, path, options.mode);

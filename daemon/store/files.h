@@ -41,6 +41,7 @@ bool file_holds(struct disk *disk, const char *path, struct span bytes);
 struct file_options {
 	enum rename_mode mode; /* with RENAME_IF_FREE, a file that is there is ALREADY_EXISTS */
 	const struct file_info *like; /* its permissions; NULL for private */
+	size_t piece_bytes;	      /* write this much at a time; 0 for all at once */
 	const char *temporary;	      /* for a second thread that writes in the same folder */
 };
 

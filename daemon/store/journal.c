@@ -10,6 +10,8 @@
 /* Segments are filled with zeroes first, because a synced overwrite is faster than an append. */
 static const uint64_t least_segment = 64 * KIB, most_segment = MIB;
 
+/* One large write makes one large folio, which every later small write then has to walk. */
+static const size_t zero_piece = 16 * KIB;
 static const uint64_t check_every_us = 20000;
 
 void journal_init(struct journal *journal, const struct folder *folder)
@@ -61,9 +63,11 @@ static bool write_empty_segment(struct journal *journal, uint64_t size, struct e
 	memset(bytes.data + bytes.size, 0, size - bytes.size);
 	journal->end = bytes.size;
 	journal->size = bytes.size = size;
-	return file_write(journal->folder->disk, segment_name(journal->folder, journal->first).text,
-			  buffer_span(&bytes), (struct file_options){ .temporary = ".journal.tmp" },
-			  error);
+	return file_write(
+		journal->folder->disk, segment_name(journal->folder, journal->first).text,
+		buffer_span(&bytes),
+		(struct file_options){ .piece_bytes = zero_piece, .temporary = ".journal.tmp" },
+		error);
 }
 
 /* Once a new segment may exist, nothing more may go into the old one. */
