@@ -42,7 +42,7 @@ for any other failure.
 
 In the data folder:
 
-@TABLE docs/operations.md The data folder
+@TABLE docs/data-folder.md Files
 
 # LOG
 
