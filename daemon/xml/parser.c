@@ -289,14 +289,6 @@ bool xml_parse(struct xml_file *file, const struct xml_handlers *handlers, void 
 	return parsed && !parse.stopped;
 }
 
-const char *xml_attribute(const struct xml_tag *tag, const char *name)
-{
-	for (const char **each = tag->attributes; *each; each += 2)
-		if (text_is(span_of(each[0]), name))
-			return each[1];
-	return NULL;
-}
-
 struct span xml_raw_attributes(struct span raw_tag)
 {
 	const char *at = raw_tag.data + 1;

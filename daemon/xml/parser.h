@@ -46,9 +46,6 @@ struct place xml_place(struct xml_file *file, const char *at);
 /* Reports an error at a pointer into the text, and is false. */
 bool xml_fail(struct xml_file *file, const char *at, const char *format, ...) PRINTF_LIKE(3, 4);
 
-/* The value of an attribute named in any case, or NULL. */
-const char *xml_attribute(const struct xml_tag *tag, const char *name);
-
 /* An attribute as it was typed. */
 struct xml_raw_attribute {
 	struct span whole; /* from the white space before the name to the closing quote */

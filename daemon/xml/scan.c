@@ -24,7 +24,7 @@ struct scan {
 	bool has_inherited;
 };
 
-void spans_add(struct spans *spans, struct span span)
+static void spans_add(struct spans *spans, struct span span)
 {
 	if (spans->count == spans->capacity) {
 		spans->capacity = spans->capacity * 2 + 4;

@@ -18,8 +18,6 @@ struct spans {
 	size_t count, capacity;
 };
 
-void spans_add(struct spans *spans, struct span span);
-
 /* An element inside a key. */
 struct child {
 	struct span name, start_tag, whole;
