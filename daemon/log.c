@@ -169,7 +169,7 @@ void log_file_event(enum event event, const char *file, const char *format, ...)
 	va_end(arguments);
 }
 
-void log_problem(enum event event, const char *file, const struct problem *problem)
+static void log_problem(enum event event, const char *file, const struct problem *problem)
 {
 	CLEANUP(buffer_deinit) struct buffer message = { 0 };
 	struct place place = { problem->line, problem->column, problem->path, problem->property };

@@ -73,7 +73,6 @@ void log_init(void);
 void log_event(enum event event, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Puts "file: " before a message that does not name the file. */
 void log_file_event(enum event event, const char *file, const char *format, ...) PRINTF_LIKE(3, 4);
-void log_problem(enum event event, const char *file, const struct problem *problem);
 
 /* Logs errors and warnings as the two events, and then how many were left out. */
 void log_problems(enum event error, enum event warning, const char *file,

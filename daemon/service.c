@@ -57,11 +57,6 @@ void service_ready(const char *status)
 	notify("READY=1\n", status);
 }
 
-void service_status(const char *status)
-{
-	notify("", status);
-}
-
 void service_reloading(void)
 {
 	/* Type=notify-reload, from systemd 253 on, needs the time. */

@@ -9,7 +9,6 @@
 bool service_socket(int *descriptor, struct error *error);
 
 void service_ready(const char *status);
-void service_status(const char *status);
 void service_reloading(void); /* until the next service_ready */
 void service_stopping(void);
 

@@ -42,12 +42,6 @@ void changes_add(struct changes *changes, struct change change)
 	changes->added_keys += keys;
 }
 
-void changes_append(struct changes *changes, const struct changes *more)
-{
-	for (size_t i = 0; i < more->count; i++)
-		changes_add(changes, more->items[i]);
-}
-
 void changes_deinit(struct changes *changes)
 {
 	for (size_t i = changes->count; i-- > 0;) {

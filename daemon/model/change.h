@@ -34,7 +34,6 @@ struct changes {
 
 /* Copies the strings and takes its own references. */
 void changes_add(struct changes *changes, struct change change);
-void changes_append(struct changes *changes, const struct changes *more);
 void changes_deinit(struct changes *changes);
 
 /* Appends the changes that undo `changes`. */

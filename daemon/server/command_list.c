@@ -4,7 +4,7 @@
 
 enum {
 	QUICK_CHILDREN = 512, /* more than these are listed off the loop */
-	DUMP_KEYS = 1000,
+	DUMP_KEYS = 200,      /* few enough that a page keeps a core from no reader for long */
 };
 
 struct page {

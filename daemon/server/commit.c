@@ -198,6 +198,9 @@ void committer_sync(struct server *server, bool work_remains)
 	committer->expected_count = committer->batch.count + committer->waiting_count;
 	committer->expected_by_ns =
 		now_ns + (worth_ns < most_gathering_ns ? worth_ns : most_gathering_ns);
+	if (committer->journal.losses != committer->trace.losses)
+		keeper_request(server, ERRAND_POLL, NULL);
+	committer->trace = journal_trace(&committer->journal);
 	uv_update_time(&server->loop);
 	finish_batch(server);
 }
@@ -209,6 +212,7 @@ bool committer_is_idle(const struct committer *committer)
 
 void committer_init(struct committer *committer)
 {
+	committer->trace = journal_trace(&committer->journal);
 	list_init(&committer->waiting);
 	list_init(&committer->batch.commits);
 }

@@ -30,6 +30,7 @@ struct batch {
 
 struct committer {
 	struct journal journal;
+	struct journal_trace trace; /* as of the last sync, for the loop */
 	struct link waiting;
 	size_t waiting_count;
 	struct batch batch;

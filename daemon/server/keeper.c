@@ -12,6 +12,7 @@ static void run_job(struct job *job)
 	struct keeper *keeper = &server->keeper;
 
 	server->store.limits = keeper->limits;
+	server->store.journal = keeper->journal;
 	keeper->work(server);
 	snapshot_deinit(&keeper->snapshot);
 	store_status_copy(&keeper->status, &server->store.status);
@@ -37,6 +38,7 @@ void keeper_work(struct server *server, keeper_step *work, keeper_step *then)
 	keeper->then = then;
 	keeper->snapshot = snapshot_copy(&server->now);
 	keeper->limits = server->config.limits;
+	keeper->journal = server->committer.trace;
 	worker_submit(&server->history, &keeper->job);
 }
 

@@ -42,6 +42,7 @@ struct keeper {
 	void (*then)(struct server *server);
 	struct snapshot snapshot;
 	struct limits limits;
+	struct journal_trace journal;
 	struct store_status status;
 	struct filename target; /* where MetaBase.xml's links lead */
 	enum look_result seen;

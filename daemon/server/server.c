@@ -162,14 +162,22 @@ static bool turn(struct server *server)
 	return !list_empty(&server->ready) || server->locks_changed;
 }
 
+/* A thread that polls loses its claim to go first, so it must not while a long read wants a core.
+ */
+static bool expects_request(const struct server *server)
+{
+	return server->is_brisk && uv_hrtime() - server->served_ns < brisk_ns &&
+	       !server->committer.busy && !worker_is_in_demand(&server->queries) &&
+	       !worker_is_in_demand(&server->bulk);
+}
+
 /* Runs just before the loop would sleep, which uv_stop prevents for this once. */
 static void before_sleep(uv_prepare_t *prepare)
 {
 	struct server *server = CONTAINER_OF(prepare, struct server, turn);
 
 	if (turn(server) || committer_has_work(server) || is_finished(server) ||
-	    (server->is_brisk && !server->committer.busy &&
-	     uv_hrtime() - server->served_ns < brisk_ns))
+	    expects_request(server))
 		uv_stop(&server->loop);
 }
 

@@ -3,6 +3,8 @@
 #include <sched.h>
 #include <stdlib.h>
 
+static const uint64_t lately_ms = 20;
+
 static void *work(void *context)
 {
 	struct worker *worker = context;
@@ -44,6 +46,8 @@ static void collect(uv_async_t *report)
 	for (struct link *link; (link = list_take(&finished));) {
 		struct job *job = CONTAINER_OF(link, struct job, link);
 
+		worker->jobs--;
+		worker->idle_since_ms = uv_now(report->loop);
 		job->done(job);
 	}
 }
@@ -62,10 +66,16 @@ void worker_start(struct worker *worker, uv_loop_t *loop, const char *name)
 
 void worker_submit(struct worker *worker, struct job *job)
 {
+	worker->jobs++;
 	pthread_mutex_lock(&worker->mutex);
 	list_append(&worker->queued, &job->link);
 	pthread_mutex_unlock(&worker->mutex);
 	pthread_cond_signal(&worker->wake);
+}
+
+bool worker_is_in_demand(const struct worker *worker)
+{
+	return worker->jobs > 0 || uv_now(worker->report.loop) < worker->idle_since_ms + lately_ms;
 }
 
 void worker_stop(struct worker *worker)

@@ -20,10 +20,17 @@ struct worker {
 	bool stopping;
 	uv_async_t report;
 	const char *name;
+
+	/* For the loop alone. */
+	size_t jobs;
+	uint64_t idle_since_ms;
 };
 
 void worker_start(struct worker *worker, uv_loop_t *loop, const char *name);
 void worker_submit(struct worker *worker, struct job *job);
+
+/* Whether it has work, or had some so lately that more is likely. */
+bool worker_is_in_demand(const struct worker *worker);
 
 /* Finishes what is queued first. */
 void worker_stop(struct worker *worker);

@@ -108,9 +108,11 @@ static void leave_deleted_segment(struct journal *journal)
 	if (journal->file < 0 || now - journal->checked_at < check_every_us)
 		return;
 	journal->checked_at = now;
-	if (disk->describe(disk, segment_name(journal->folder, journal->first).text, &info) ==
+	if (disk->describe(disk, segment_name(journal->folder, journal->first).text, &info) !=
 	    -ENOENT)
-		close_segment(journal);
+		return;
+	close_segment(journal);
+	journal->losses++;
 }
 
 size_t journal_append(struct journal *journal, struct transaction *const *transactions,

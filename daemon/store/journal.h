@@ -9,12 +9,19 @@
 #include "daemon/model/transaction.h"
 #include "daemon/store/files.h"
 
+/* What it takes to notice that someone has deleted a segment that was still needed. */
+struct journal_trace {
+	uint64_t segment; /* the one being written, or 0 */
+	uint64_t losses;  /* how often that was found to be gone */
+};
+
 struct journal {
 	const struct folder *folder;
 	int file; /* the newest segment, or -1 */
 	uint64_t first, marker;
 	uint64_t end, size; /* of its frames, and of the zeroes that were written ahead */
 	uint64_t next_size;
+	uint64_t losses;
 	uint64_t checked_at; /* when the segment was last seen to be in the folder */
 	bool torn;	     /* something that was never acknowledged may follow `end` */
 	struct buffer frame;
@@ -30,6 +37,11 @@ void journal_deinit(struct journal *journal);
 size_t journal_append(struct journal *journal, struct transaction *const *transactions,
 		      size_t count, uint64_t previous, const struct limits *limits,
 		      struct error *error);
+
+static inline struct journal_trace journal_trace(const struct journal *journal)
+{
+	return (struct journal_trace){ journal->file >= 0 ? journal->first : 0, journal->losses };
+}
 
 struct segment {
 	uint64_t first, size;

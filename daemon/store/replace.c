@@ -131,7 +131,7 @@ bool shared_file_is_free(const struct shared_file *file, struct error *error)
 	return true;
 }
 
-static bool changed(const struct shared_file *file, struct error *error)
+bool shared_file_changed(const struct shared_file *file, struct error *error)
 {
 	return error_set(error, STATUS_FILE_CHANGED,
 			 "%s holds an edit that has not been applied yet, and was left alone",
@@ -164,7 +164,7 @@ static bool swap_back(const struct shared_file *file, struct error *error)
 
 	disk->rename(disk, file->backup.text, file->path.text, RENAME_SWAP);
 	return file_sync_name(disk, file->path.text, error) &&
-	       shared_file_clear_backup(file, true, error) && changed(file, error);
+	       shared_file_clear_backup(file, true, error) && shared_file_changed(file, error);
 }
 
 static bool swap(const struct shared_file *file, struct error *error)
@@ -177,7 +177,7 @@ static bool swap(const struct shared_file *file, struct error *error)
 	if (result == 0)
 		result = disk->rename(disk, displaced, file->path.text, RENAME_SWAP);
 	if (result == -ENOENT || result == -EEXIST)
-		return changed(file, error);
+		return shared_file_changed(file, error);
 	if (!disk_did(result, "replace", file->path.text, error) ||
 	    !file_sync_name(disk, file->path.text, error))
 		return false;
@@ -194,12 +194,12 @@ static bool fill_gap(const struct shared_file *file, struct error *error)
 	struct disk *disk = file->folder->disk;
 
 	if (file->tracked->state != FILE_MISSING)
-		return changed(file, error);
+		return shared_file_changed(file, error);
 
 	int result = disk->rename(disk, file->backup.text, file->path.text, RENAME_IF_FREE);
 
 	if (result == -EEXIST)
-		return changed(file, error);
+		return shared_file_changed(file, error);
 	return disk_did(result, "create", file->path.text, error) &&
 	       file_sync_name(disk, file->path.text, error);
 }
@@ -221,7 +221,7 @@ static bool is_dealt_with(const struct shared_file *file, bool *missing, struct 
 	    !disk_did(result, "read", file->path.text, error))
 		return false;
 	if (result < 0 || content_hash(buffer_span(&bytes)) != file->tracked->hash)
-		return changed(file, error);
+		return shared_file_changed(file, error);
 	return file->tracked->state == FILE_WHOLE ||
 	       (error_file_keep(file->folder, buffer_span(&bytes), &number, error) &&
 		error_file_spare(file->folder, number, error));

@@ -30,5 +30,8 @@ bool shared_file_prepare(const struct shared_file *file, struct span bytes, stru
 /* False, with FILE_LOCKED or FILE_READ_ONLY, while the file may not be replaced. */
 bool shared_file_is_free(const struct shared_file *file, struct error *error);
 
+/* Sets FILE_CHANGED, and is false. */
+bool shared_file_changed(const struct shared_file *file, struct error *error);
+
 /* Puts the .bak file in its place. Also FILE_CHANGED, if it holds what was not dealt with. */
 bool shared_file_replace(const struct shared_file *file, struct error *error);

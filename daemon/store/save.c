@@ -155,7 +155,8 @@ static bool schema_file_is_free(const struct shared_file *file, struct error *er
 
 	return shared_file_is_free(file, error) &&
 	       (result == -ENOENT ||
-		(result == 0 && content_hash(buffer_span(&bytes)) == file->tracked->hash));
+		(result == 0 && content_hash(buffer_span(&bytes)) == file->tracked->hash) ||
+		shared_file_changed(file, error));
 }
 
 static void report(struct store *store, const struct error *outcome)
@@ -204,6 +205,7 @@ bool store_save(struct store *store, const struct snapshot *snapshot, bool retry
 		struct error *error)
 {
 	struct shared_file metabase, schema;
+	struct error obstacle = { 0 };
 	bool want_metabase = metabase_is_pending(&store->status, snapshot);
 	bool want_schema = schema_is_pending(&store->status, snapshot);
 
@@ -220,9 +222,11 @@ bool store_save(struct store *store, const struct snapshot *snapshot, bool retry
 	store_metabase_file(store, &metabase);
 	store_schema_file(store, &schema);
 
-	bool metabase_blocked = retry && want_metabase &&
-				(store->status.undealt || !shared_file_is_free(&metabase, error));
-	bool schema_blocked = retry && want_schema && !schema_file_is_free(&schema, error);
+	bool metabase_blocked =
+		retry && want_metabase &&
+		!(shared_file_is_free(&metabase, &obstacle) &&
+		  (!store->status.undealt || shared_file_changed(&metabase, &obstacle)));
+	bool schema_blocked = retry && want_schema && !schema_file_is_free(&schema, &obstacle);
 
 	want_metabase &= !metabase_blocked;
 	want_schema &= !schema_blocked;
@@ -230,8 +234,7 @@ bool store_save(struct store *store, const struct snapshot *snapshot, bool retry
 		bool saved = save_files(store, snapshot, want_metabase ? &metabase : NULL,
 					want_schema ? &schema : NULL, error);
 
-		if (!saved || (!metabase_blocked && !schema_blocked))
-			report(store, saved ? &(struct error){ 0 } : error);
+		report(store, saved ? &obstacle : error);
 	}
 	*error = store->status.save;
 	return error->status == STATUS_OK;

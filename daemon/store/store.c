@@ -103,34 +103,49 @@ static bool write_checkpoint(struct store *store, const struct snapshot *snapsho
 	return true;
 }
 
-static bool is_gone(const struct store *store, const char *name)
+static bool is_gone(const struct store *store, struct filename name)
 {
-	struct disk *disk = store->folder.disk;
 	struct file_info info;
 
-	return disk->describe(disk, folder_file(&store->folder, STATE_FOLDER "/%s", name).text,
-			      &info) == -ENOENT;
+	return store->folder.disk->describe(store->folder.disk, name.text, &info) == -ENOENT;
+}
+
+/* Whether a segment that the next start would need has been deleted. */
+static bool journal_is_gone(const struct store *store, const struct snapshot *snapshot)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	const struct folder *folder = &store->folder;
+	struct error error;
+
+	if (snapshot->number <= store->checkpoint_number)
+		return false;
+	if (store->journal.losses != store->mended_losses ||
+	    (store->journal.segment &&
+	     is_gone(store, segment_name(folder, store->journal.segment))))
+		return true;
+	return segments_list(folder, &segments, &error) &&
+	       (segments.count == 0 || segments.items[0].first > store->checkpoint_number + 1);
 }
 
 void store_notice_losses(struct store *store, const struct snapshot *snapshot)
 {
-	CLEANUP(segments_deinit) struct segments segments = { 0 };
-	struct error error;
+	const struct folder *folder = &store->folder;
 
 	if (store->status.unjournaled)
 		return;
 
-	bool journal_gone =
-		snapshot->number > store->checkpoint_number &&
-		segments_list(&store->folder, &segments, &error) &&
-		(segments.count == 0 || segments.items[0].first > store->checkpoint_number + 1);
+	bool journal_gone = journal_is_gone(store, snapshot);
+	bool key_gone =
+		store->has_key_file && is_gone(store, folder_file(folder, STATE_FOLDER "/key"));
 
-	if (!journal_gone && !is_gone(store, "checkpoint"))
+	store->mended_losses = store->journal.losses;
+	if (!journal_gone && !key_gone &&
+	    !is_gone(store, folder_file(folder, STATE_FOLDER "/checkpoint")))
 		return;
 	log_event(EVENT_STATE_DAMAGED,
 		  "files in state/ have been deleted; writing them again from memory");
 	store->debts.folders = store->debts.ledger = store->status.unjournaled = true;
-	store->debts.key = store->has_key_file && is_gone(store, "key");
+	store->debts.key = key_gone;
 	if (journal_gone)
 		store->status.oldest_number = store->feed_floor = snapshot->number;
 }

@@ -77,6 +77,8 @@ struct store {
 	struct debts debts;
 	uint64_t feed_floor;
 	uint64_t checkpoint_number;
+	struct journal_trace journal; /* as of this job */
+	uint64_t mended_losses;
 	bool has_key_file;     /* the first key of the ring is that of state/key */
 	uint64_t first_handle; /* above every handle of earlier runs */
 

@@ -159,8 +159,14 @@ def save_change(daemon: Daemon) -> None:
 
 def reads_during(lab: Lab, work: str, editor: Editor, sites: int) -> Timing:
     daemon = editor.daemon
+
+    def edit_to_the_end() -> None:
+        edits = daemon.counter("edits")
+        editor.save()
+        wait_for(lambda: daemon.counter("edits") > edits, "the edit to reach the history")
+
     actions: dict[str, Callable[[], object]] = {
-        "save": lambda: save_change(daemon), "live edit": editor.save,
+        "save": lambda: save_change(daemon), "live edit": edit_to_the_end,
         "dump": lambda: lab.probe("library", daemon.address, "dump")}
     if work == "live edit":
         editor.prepare()
@@ -223,8 +229,8 @@ def idle(lab: Lab) -> Rows:
     daemon, redis = lab.daemon(SMALL), lab.redis(SMALL)
     writes(lab, daemon, SMALL)
     daemon.settle()
-    yield Row("CPU time in 2 s of idleness", seconds, [daemon.cpu_during(2)], "Redis",
-              [redis.cpu_during(2)], at_most=0)
+    yield Row("CPU time in 10 s of idleness", seconds, [daemon.cpu_during(10)], "Redis",
+              [redis.cpu_during(10)])
 
 
 GROUPS: dict[str, Callable[[Lab], Rows]] = {

@@ -128,7 +128,7 @@ def test_pages_add_up_to_the_whole(make_daemon):
             paged += page
         assert paged == client(*request) and len(paged) == 602
     at, keys, more = client("DUMP", 0, "/", "KEYSONLY")
-    assert (at, len(keys), more) == (number(client), 1000, 1)
+    assert (at, len(keys), more) == (number(client), 200, 1)
     assert all(names(records) == ["KeyType"] for _, records in keys)
     assert len(client.dump()) == 1207
 

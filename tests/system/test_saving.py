@@ -296,3 +296,13 @@ def test_our_own_file_stays_editable_when_markup_takes_it_past_the_limit(make_da
     daemon.save()
     assert daemon.file.stat().st_size > 400_000
     assert daemon.save_buffer(retitled(daemon.read(), "A longer name"))["result"] == "applied"
+
+
+def test_status_names_the_file_that_is_still_blocked(daemon, client):
+    client("SETSCHEMA", "PROPERTY", "Workers", "DWORD")
+    with read_only(daemon.schema_file):
+        with read_only(daemon.file), refused("FILE_READ_ONLY", "MetaBase.xml"):
+            daemon.save()
+        daemon.wait_for(lambda: daemon.status()["file_current"], "the retry")
+        [concern] = daemon.status()["attention"]
+        assert concern.startswith("MBSchema.xml is read-only")

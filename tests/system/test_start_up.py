@@ -254,7 +254,8 @@ def test_a_buffer_that_was_applied_before_is_no_rollback(daemon, client):
     assert daemon.start().client.get(BLOG, "MaxConnections") == 4
 
 
-@pytest.mark.parametrize("pattern", ["state", "state/journal-*", "state/checkpoint"])
+@pytest.mark.parametrize("pattern", ["state", "state/journal-*", "state/checkpoint",
+                                     "state/key"])
 def test_state_that_is_deleted_while_running_is_written_again(daemon, client, pattern):
     client.put(SHOP, "AnonymousUserPass", "kept")
     for path in daemon.dir.glob(pattern):
@@ -263,3 +264,12 @@ def test_state_that_is_deleted_while_running_is_written_again(daemon, client, pa
     daemon.wait_for_log("have been deleted")
     daemon.wait_for(lambda: (daemon.dir / "state" / "checkpoint").exists(), "the checkpoint")
     assert daemon.crash_and_restart().client.get(SHOP, "AnonymousUserPass") == "kept"
+
+
+def test_a_deleted_newest_segment_is_made_up_for(daemon, client):
+    for letter in "ab":
+        client.put(SHOP, "ServerComment", letter * 30_000)
+    _, newest = sorted((daemon.dir / "state").glob("journal-*"))
+    newest.unlink()
+    client("RELOAD")
+    assert daemon.crash_and_restart().client.get(SHOP, "ServerComment") == "b" * 30_000
