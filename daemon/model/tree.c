@@ -172,6 +172,17 @@ void lineage_path(const struct lineage *lineage, size_t index, struct buffer *ou
 		path_push(out, key_name(lineage->keys[i]));
 }
 
+const struct key *tree_spell(const struct key *root, const char *path, struct buffer *out)
+{
+	struct lineage lineage;
+
+	lineage_find(&lineage, root, path);
+	if (!lineage.complete)
+		return NULL;
+	lineage_path(&lineage, lineage.count - 1, out);
+	return lineage.keys[lineage.count - 1];
+}
+
 struct walk {
 	struct buffer path;
 	key_visitor *visit;

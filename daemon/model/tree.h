@@ -60,6 +60,9 @@ void key_remove_children(struct key *key);
 
 const struct key *tree_find(const struct key *root, const char *path);
 
+/* Like tree_find, and replaces `out` with the path of the key found, as the keys spell it. */
+const struct key *tree_spell(const struct key *root, const char *path, struct buffer *out);
+
 /* The key at `path`, ready to change. tree_edit gives NULL where tree_make adds keys. */
 struct key *tree_edit(struct key **root, const char *path);
 struct key *tree_make(struct key **root, const char *path);

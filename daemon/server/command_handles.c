@@ -12,14 +12,11 @@ static bool hand_over(struct call *call, const struct key *root)
 {
 	CLEANUP(buffer_deinit) struct buffer spelt = { 0 };
 	struct handle *handle = call->handle;
-	struct lineage lineage;
 
-	lineage_find(&lineage, root, handle->path);
-	if (!lineage.complete)
+	if (!tree_spell(root, handle->path, &spelt))
 		return refuse_missing_key(call, handle->path);
 	if (!handles_have_room(call->connection, &call->error))
 		return false;
-	lineage_path(&lineage, lineage.count - 1, &spelt);
 	free(handle->path);
 	handle->path = memory_string(buffer_span(&spelt));
 	handle_register(handle);

@@ -96,14 +96,11 @@ static bool compare_versions(struct call *call)
 	CLEANUP(key_release) struct key *from = read_side(call, call->arguments[0]);
 	CLEANUP(key_release) struct key *to = from ? read_side(call, call->arguments[1]) : NULL;
 	const char *path = call->target.path.data;
-	struct lineage lineage;
 
 	if (!to)
 		return false;
-	lineage_find(&lineage, tree_find(to, path) ? to : from, path);
-	if (!lineage.complete)
+	if (!tree_spell(to, path, &spelt) && !tree_spell(from, path, &spelt))
 		return refuse_missing_key(call, path);
-	lineage_path(&lineage, lineage.count - 1, &spelt);
 	diff_keys(tree_find(from, path), tree_find(to, path), spelt.data,
 		  (struct diff_options){ .ignore_volatile = true }, &changes);
 	render_outcome_head(call, 0);

@@ -154,14 +154,12 @@ bool run_set_last_change_time(struct call *call)
 	struct handle *handle = call->target.handle;
 	const struct key *key = target_key(call, &call->target);
 	struct change touch = { .kind = CHANGE_TOUCH };
-	struct lineage lineage;
 
 	if (!key || !argument_number(call, call->arguments[2], "the time", &touch.time) ||
 	    !draft_charge(call, handle, key_bytes + call->target.path.size))
 		return false;
 	tree_edit(&handle->root, call->target.path.data)->time = touch.time;
-	lineage_find(&lineage, handle->root, call->target.path.data);
-	lineage_path(&lineage, lineage.count - 1, &spelt);
+	tree_spell(handle->root, call->target.path.data, &spelt);
 	touch.path = spelt.data;
 	changes_add(&handle->notes, touch);
 	return call_ok(call);

@@ -24,16 +24,12 @@ static void page_deinit(struct page *page)
 
 static bool page_begin(struct page *page, struct call *call, uint64_t most)
 {
-	struct lineage lineage;
-
 	page->call = call;
 	page->most = most;
 	page->start = call->out->size;
-	lineage_find(&lineage, call->target.root, call->target.path.data);
-	if (!lineage.complete)
+	page->top = tree_spell(call->target.root, call->target.path.data, &page->top_path);
+	if (!page->top)
 		return refuse_missing_key(call, call->target.path.data);
-	page->top = lineage.keys[lineage.count - 1];
-	lineage_path(&lineage, lineage.count - 1, &page->top_path);
 	return option_number(call, OPTION_COUNT, &page->most) &&
 	       (page->most > 0 || call_fail(call, STATUS_INVALID_DATA, "COUNT must be at least 1"));
 }

@@ -14,8 +14,7 @@ struct key *start_accept_document(struct start *start, const struct document *do
 	log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING,
 		     folder_file(&start->store->folder, METABASE_NAME).text, problems);
 	*number = document->change_number < most_claimed_number ? document->change_number : 0;
-	return document->volatile_values ? tree_without(document->tree, value_is_volatile)
-					 : key_ref(document->tree);
+	return document_lasting_tree(document);
 }
 
 static bool choose_version(struct start *start, struct edit *edit, bool *is_new)

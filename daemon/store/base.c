@@ -18,8 +18,7 @@ struct key *store_read_version(const struct store *store, const struct schema *s
 			     version.major, version.minor);
 		return NULL;
 	}
-	return document.volatile_values ? tree_without(document.tree, value_is_volatile)
-					: key_ref(document.tree);
+	return document_lasting_tree(&document);
 }
 
 bool store_find_base(struct store *store, struct edit *edit, struct error *error)

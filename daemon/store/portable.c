@@ -36,8 +36,7 @@ bool portable_read(struct span bytes, const char *name, const struct dialect *di
 
 	if (!document_read(bytes, dialect, 0, document, &problems))
 		return problems_to_error(&problems, name, error);
-	if (document->volatile_values)
-		replace_tree(&document->tree, tree_without(document->tree, value_is_volatile));
+	replace_tree(&document->tree, document_lasting_tree(document));
 	if (!document->password_lock)
 		return true;
 	if (!password.data)

@@ -5,6 +5,12 @@
 
 #include <stdlib.h>
 
+struct key *document_lasting_tree(const struct document *document)
+{
+	return document->volatile_values ? tree_without(document->tree, value_is_volatile)
+					 : key_ref(document->tree);
+}
+
 void document_deinit(struct document *document)
 {
 	key_release(&document->tree);

@@ -28,6 +28,9 @@ struct document {
 
 void document_deinit(struct document *document);
 
+/* A new reference to its tree, less the VOLATILE values. */
+struct key *document_lasting_tree(const struct document *document);
+
 /*
  * Reads any encoding and layout that people save. False, with an error in `problems` and an empty
  * document, for a file that cannot be used: malformed, no metabase, a duplicate Location, beyond a
