@@ -1,6 +1,7 @@
 /* What a start makes of a MetaBase.xml that changed while the daemon was away. */
 #include "daemon/model/diff.h"
 #include "daemon/store/start.h"
+#include "daemon/xml/reconcile.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -120,6 +121,10 @@ static bool adopt(struct start *start, struct edit *edit, const struct problems 
 {
 	struct store *store = start->store;
 	uint64_t claimed = 0;
+	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
+
+	document_reconcile(&edit->document, edit->base ? edit->base : start->snapshot->tree,
+			   &dialect, &edit->refusals);
 	CLEANUP(key_release)
 	struct key *tree = start_accept_document(start, &edit->document, problems, &claimed);
 	CLEANUP(transaction_release)

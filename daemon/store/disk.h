@@ -10,7 +10,7 @@
 #include <sys/types.h>
 
 struct file_info {
-	uint64_t size, inode;
+	uint64_t size, device, inode;
 	uint64_t modified_ns, changed_ns;
 	mode_t mode;
 	uid_t owner;
@@ -46,6 +46,7 @@ struct disk {
 	int (*sync_folder)(struct disk *disk, const char *path);
 
 	int (*describe)(struct disk *disk, const char *path, struct file_info *info);
+	int (*describe_open)(struct disk *disk, int file, struct file_info *info);
 	int (*rename)(struct disk *disk, const char *from, const char *to, enum rename_mode mode);
 	int (*remove)(struct disk *disk, const char *path);
 	int (*make_folder)(struct disk *disk, const char *path);

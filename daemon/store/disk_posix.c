@@ -101,22 +101,35 @@ static uint64_t nanoseconds(struct timespec time)
 	return time.tv_sec < 0 ? 0 : (uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec;
 }
 
+static int fill_info(int returned, const struct stat *status, struct file_info *info)
+{
+	if (returned < 0)
+		return -errno;
+	*info = (struct file_info){
+		.size = (uint64_t)status->st_size,
+		.device = status->st_dev,
+		.inode = status->st_ino,
+		.modified_ns = nanoseconds(status->st_mtim),
+		.changed_ns = nanoseconds(status->st_ctim),
+		.mode = status->st_mode,
+		.owner = status->st_uid,
+		.group = status->st_gid,
+	};
+	return 0;
+}
+
 static int posix_describe(UNUSED struct disk *disk, const char *path, struct file_info *info)
 {
 	struct stat status;
 
-	if (stat(path, &status) < 0)
-		return -errno;
-	*info = (struct file_info){
-		.size = (uint64_t)status.st_size,
-		.inode = status.st_ino,
-		.modified_ns = nanoseconds(status.st_mtim),
-		.changed_ns = nanoseconds(status.st_ctim),
-		.mode = status.st_mode,
-		.owner = status.st_uid,
-		.group = status.st_gid,
-	};
-	return 0;
+	return fill_info(stat(path, &status), &status, info);
+}
+
+static int posix_describe_open(UNUSED struct disk *disk, int file, struct file_info *info)
+{
+	struct stat status;
+
+	return fill_info(fstat(file, &status), &status, info);
 }
 
 static int rename_if_free_by_link(const char *from, const char *to)
@@ -248,6 +261,7 @@ struct disk disk_posix = {
 	.sync_file = posix_sync_file,
 	.sync_folder = posix_sync_folder,
 	.describe = posix_describe,
+	.describe_open = posix_describe_open,
 	.rename = posix_rename,
 	.remove = posix_remove,
 	.make_folder = posix_make_folder,

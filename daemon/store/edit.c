@@ -1,6 +1,7 @@
 /* A hand edit, from its differences to its place in the history. */
 #include "daemon/model/diff.h"
 #include "daemon/store/internal.h"
+#include "daemon/xml/reconcile.h"
 
 #include <inttypes.h>
 
@@ -11,6 +12,7 @@ void edit_deinit(struct edit *edit)
 	document_deinit(&edit->document);
 	key_unref(edit->base);
 	changes_deinit(&edit->differences);
+	problems_deinit(&edit->refusals);
 	merge_deinit(&edit->merge);
 	*edit = (struct edit){ 0 };
 }
@@ -93,10 +95,18 @@ bool store_compare_edit(struct store *store, const struct snapshot *snapshot, st
 	struct problems none = { 0 };
 	struct error error;
 
+	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
+
+	document_reconcile(&edit->document, edit->base, &dialect, &edit->refusals);
 	diff_trees(edit->base, edit->document.tree, &edit->differences);
 	edit->serial = ledger->edit_serial + 1;
 	if (edit->differences.count > 0)
 		return true;
+	if (edit->refusals.errors > 0) {
+		edit_merge(edit, snapshot, &(struct merge_rules){ 0 }, NULL);
+		store_finish_edit(store, snapshot, edit);
+		return false;
+	}
 	/* Our own file, from a save that was cut short before the ledger heard of its end. */
 	if (edit->hash == ledger->metabase.prepared_hash && edit->version.minor == 0 &&
 	    major_is_older(ledger->saved.major, edit->version.major)) {
@@ -117,6 +127,7 @@ struct transaction *edit_merge(struct edit *edit, const struct snapshot *snapsho
 	struct merge *merge = &edit->merge;
 
 	merge_run(merge, snapshot->tree, edit->base, &edit->differences, rules);
+	problems_append(&merge->problems, &edit->refusals);
 	if (merge->applied == 0)
 		return NULL;
 

@@ -141,6 +141,7 @@ struct edit {
 	struct key *base;
 	struct version version; /* of the base */
 	struct changes differences;
+	struct problems refusals; /* parts of the file that are left out before the merge */
 	uint64_t serial;
 	struct merge merge;
 };

@@ -303,10 +303,8 @@ static int sim_sync_folder(struct disk *disk, const char *path)
 	return result;
 }
 
-static int sim_describe(struct disk *disk, const char *path, struct file_info *info)
+static int fill_info(int result, struct disk *disk, int file, struct file_info *info)
 {
-	int result = begin(disk, false), file = find(sim_of(disk), path);
-
 	if (result < 0 || file == NONE)
 		return result < 0 ? result : -ENOENT;
 
@@ -318,6 +316,18 @@ static int sim_describe(struct disk *disk, const char *path, struct file_info *i
 				    .changed_ns = inode->modified_ns,
 				    .mode = inode->mode };
 	return 0;
+}
+
+static int sim_describe(struct disk *disk, const char *path, struct file_info *info)
+{
+	int result = begin(disk, false);
+
+	return fill_info(result, disk, find(sim_of(disk), path), info);
+}
+
+static int sim_describe_open(struct disk *disk, int file, struct file_info *info)
+{
+	return fill_info(begin(disk, false), disk, file, info);
 }
 
 static int sim_rename(struct disk *disk, const char *from, const char *to, enum rename_mode mode)
@@ -413,8 +423,8 @@ void sim_init(struct sim *sim)
 	*sim = (struct sim){
 		.disk = { sim_open, sim_close, sim_read, sim_write, sim_truncate,
 			  sim_set_permissions, sim_sync_data, sim_sync_file, sim_sync_folder,
-			  sim_describe, sim_rename, sim_remove, sim_make_folder, sim_list,
-			  sim_read_link, sim_is_locked, sim_has_writer, sim_now },
+			  sim_describe, sim_describe_open, sim_rename, sim_remove, sim_make_folder,
+			  sim_list, sim_read_link, sim_is_locked, sim_has_writer, sim_now },
 		.clock = UINT64_C(1700000000000000),
 		.last_change = "no change",
 	};
