@@ -66,12 +66,22 @@ static bool word_is(const struct encoded *request, size_t index, const char *wor
 	return text_is(encoded_word(request, index), word);
 }
 
+static bool has_word(const struct encoded *request, size_t first, const char *word)
+{
+	for (size_t i = first; i < request->count; i++)
+		if (word_is(request, i, word))
+			return true;
+	return false;
+}
+
 static unsigned traits_of(const struct encoded *request)
 {
 	struct span name = encoded_word(request, 0);
 
 	if (text_is(name, "UPLOAD") && request->count == 1)
 		return REPEATS | FILLS_TRANSFER;
+	if (text_is(name, "ADOPT") && has_word(request, 1, "UPLOADED"))
+		return NEEDS_TRANSFER | COMMITS;
 	for (size_t i = 0; i < COUNT_OF(commands); i++)
 		for (size_t j = 0; j < COUNT_OF(commands[i].names) && commands[i].names[j]; j++)
 			if (text_is(name, commands[i].names[j]))
@@ -241,11 +251,8 @@ static mb_status perform(struct call *call)
 static void note_failed_change(const struct call *call, mb_status status)
 {
 	const char *sentence = link_error(&call->client->link);
-	bool changes_source = !(call->traits & TO_HANDLE);
 
-	for (size_t i = 5; !changes_source && i < call->request.count; i++)
-		changes_source = word_is(&call->request, i, "MOVE");
-	if (changes_source)
+	if (!(call->traits & TO_HANDLE) || has_word(&call->request, 5, "MOVE"))
 		fail_handle(*handle_place(call, 1), status, sentence);
 	if (call->traits & TO_HANDLE)
 		fail_handle(*handle_place(call, 3), status, sentence);

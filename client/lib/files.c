@@ -1,4 +1,4 @@
-/* Saving, history, backups, export and import. */
+/* Saving, history, backups, export, import and adoption. */
 #include "client/lib/client.h"
 #include "client/lib/result.h"
 
@@ -28,7 +28,7 @@ mb_status mb_restore_history(mb_client *client, const char *version, const char 
 {
 	return call_result(client,
 			   WORDS(TEXT("RESTOREHISTORY"), TEXT(version ? version : "LATEST"),
-				 OPTION("PATH", path), FLAGS(flags, MB_DRY_RUN)),
+				 OPTION("PATH", path), FLAGS(flags, MB_DRY_RUN | MB_FORCE)),
 			   &outcome_shape, outcome);
 }
 
@@ -43,7 +43,8 @@ mb_status mb_diff(mb_client *client, const char *from, const char *to, const cha
 
 mb_status mb_undo(mb_client *client, uint64_t number, unsigned flags, mb_outcome **outcome)
 {
-	return call_result(client, WORDS(TEXT("UNDO"), NUMBER(number), FLAGS(flags, MB_DRY_RUN)),
+	return call_result(client,
+			   WORDS(TEXT("UNDO"), NUMBER(number), FLAGS(flags, MB_DRY_RUN | MB_FORCE)),
 			   &outcome_shape, outcome);
 }
 
@@ -74,7 +75,7 @@ mb_status mb_restore(mb_client *client, const char *name, uint32_t version, unsi
 {
 	return call_result(client,
 			   WORDS(TEXT("RESTORE"), TEXT(name), backup_version(version),
-				 OPTION("PASSWORD", password), FLAGS(flags, MB_DRY_RUN)),
+				 OPTION("PASSWORD", password), FLAGS(flags, MB_DRY_RUN | MB_FORCE)),
 			   &outcome_shape, outcome);
 }
 
@@ -206,11 +207,32 @@ mb_status mb_import(mb_client *client, const void *data, size_t size, const char
 		return status;
 	status = upload(client, data, size);
 	if (status == MB_OK)
-		status = client_result(
-			client,
-			WORDS(TEXT("IMPORT"), TEXT(source), TEXT(destination), inherited(flags),
-			      FLAGS(flags & ~MB_INHERIT, MB_NODE_ONLY | MB_MERGE | MB_DRY_RUN),
-			      OPTION("PASSWORD", password)),
-			&outcome_shape, outcome);
+		status = client_result(client,
+				       WORDS(TEXT("IMPORT"), TEXT(source), TEXT(destination),
+					     inherited(flags),
+					     FLAGS(flags & ~MB_INHERIT,
+						   MB_NODE_ONLY | MB_MERGE | MB_DRY_RUN | MB_FORCE),
+					     OPTION("PASSWORD", password)),
+				       &outcome_shape, outcome);
+	return client_leave(client, status);
+}
+
+mb_status mb_adopt(mb_client *client, const void *data, size_t size, unsigned flags,
+		   mb_outcome **outcome)
+{
+	bool has_file = data || size > 0;
+	mb_status status = client_enter(client);
+
+	deliver(NULL, outcome);
+	if (status != MB_OK)
+		return status;
+	if (has_file)
+		status = upload(client, data, size);
+	if (status == MB_OK)
+		status = client_result(client,
+				       WORDS(TEXT("ADOPT"),
+					     OPTION(NULL, has_file ? "UPLOADED" : NULL),
+					     FLAGS(flags, MB_DRY_RUN | MB_FORCE)),
+				       &outcome_shape, outcome);
 	return client_leave(client, status);
 }

@@ -181,7 +181,7 @@ typedef struct mb_names {
 #define MB_NODE_ONLY 0x00800u	 /* the key without its children */
 #define MB_MERGE 0x01000u	 /* keep what the file does not set */
 #define MB_DRY_RUN 0x02000u	 /* give the outcome, and commit nothing */
-#define MB_FORCE 0x04000u	 /* win over changes made meanwhile */
+#define MB_FORCE 0x04000u	 /* override a conflict, or MB_SEALED */
 
 /* == Connecting == */
 
@@ -451,7 +451,7 @@ typedef struct mb_transaction {
 	uint64_t number, time;
 	uint32_t uid, pid;
 	const char *user, *program, *message;
-	const char *route; /* api, edit, import, restore, rollback, schema or start */
+	const char *route; /* api, edit, import, adopt, restore, rollback, schema or start */
 	uint64_t total;	   /* how many changes matched; the log may list fewer */
 	size_t count;
 	const mb_change *changes;
@@ -558,7 +558,8 @@ mb_status mb_enum_history(mb_client *client, mb_archives **versions);
 
 /*
  * Brings back a version, "MAJOR" or "MAJOR.MINOR" or NULL for the latest, as a new change: the
- * whole tree, or one path unless that is NULL. Flags: MB_DRY_RUN.
+ * whole tree, or one path unless that is NULL. Flags: MB_DRY_RUN, and MB_FORCE, without which
+ * it gives MB_SEALED rather than replace a secret that opens by one that does not.
  */
 mb_status mb_restore_history(mb_client *client, const char *version, const char *path,
 			     unsigned flags, mb_outcome **outcome);
@@ -567,7 +568,10 @@ mb_status mb_restore_history(mb_client *client, const char *version, const char 
 mb_status mb_diff(mb_client *client, const char *from, const char *to, const char *path,
 		  unsigned flags, mb_outcome **outcome);
 
-/* Undoes one transaction; MB_CONFLICT if a later one touched its values. Flags: MB_DRY_RUN. */
+/*
+ * Undoes one transaction; MB_CONFLICT if a later one touched its values. Flags: those of
+ * mb_restore_history().
+ */
 mb_status mb_undo(mb_client *client, uint64_t number, unsigned flags, mb_outcome **outcome);
 
 /* A backup's version is 0 to 9999, or one of these. */
@@ -581,7 +585,7 @@ mb_status mb_undo(mb_client *client, uint64_t number, unsigned flags, mb_outcome
 mb_status mb_backup(mb_client *client, const char *name, uint32_t version, unsigned flags,
 		    const char *password, uint32_t *written);
 
-/* Brings back a backup as a new change. Flags: MB_DRY_RUN. */
+/* Brings back a backup as a new change. Flags: those of mb_restore_history(). */
 mb_status mb_restore(mb_client *client, const char *name, uint32_t version, unsigned flags,
 		     const char *password, mb_outcome **outcome);
 
@@ -604,11 +608,19 @@ mb_status mb_export(mb_client *client, const char *path, unsigned flags, const c
 
 /*
  * Replaces `destination` by what the file has at `source`. Flags: MB_INHERIT, MB_NODE_ONLY,
- * MB_MERGE and MB_DRY_RUN.
+ * MB_MERGE, and those of mb_restore_history().
  */
 mb_status mb_import(mb_client *client, const void *data, size_t size, const char *source,
 		    const char *destination, unsigned flags, const char *password,
 		    mb_outcome **outcome);
+
+/*
+ * Makes the whole tree equal to a file, whatever its version numbers say, in one transaction that
+ * can be undone. NULL and 0 stand for the daemon's own MetaBase.xml. Flags: those of
+ * mb_restore_history().
+ */
+mb_status mb_adopt(mb_client *client, const void *data, size_t size, unsigned flags,
+		   mb_outcome **outcome);
 
 /* == Any request == */
 
@@ -659,8 +671,9 @@ mb_status mb_decode_problem(const mb_reply *reply, mb_problem **problem);
 mb_status mb_decode_outcome(const mb_reply *reply, mb_outcome **outcome);
 
 /*
- * Replace the contents of the connection's transfer buffer, for IMPORT, EDIT or CHECK, and fetch
- * them after EXPORT. If the connection is lost in between, the next step gets MB_DISCONNECTED.
+ * Replace the contents of the connection's transfer buffer, for IMPORT, ADOPT, EDIT or CHECK, and
+ * fetch them after EXPORT. If the connection is lost in between, the next step gets
+ * MB_DISCONNECTED.
  */
 mb_status mb_upload(mb_client *client, const void *data, size_t size);
 mb_status mb_download(mb_client *client, mb_file **file);

@@ -2,6 +2,7 @@
 
 #define WITH_OUTCOME (WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE))
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
+#define KEEPS_SECRETS " It refuses to replace a secret that opens by one that does not."
 
 const struct command commands[] = {
 	{ .group = "Reading",
@@ -148,7 +149,8 @@ const struct command commands[] = {
 	  .details =
 		  "Opens a private copy of the XML in $VISUAL or $EDITOR, checks it, and commits "
 		  "your changes whole. What others changed meanwhile stays, unless it is a value "
-		  "that you changed too: that conflict is shown. On a terminal, an error offers to "
+		  "that you changed too: that conflict is refused. On a terminal, an error offers "
+		  "to "
 		  "edit again. Text that was not committed is kept, and the message says where.",
 	  .examples = "edit /LM/W3SVC/1",
 	  .run = run_edit },
@@ -190,10 +192,11 @@ const struct command commands[] = {
 	  .run = run_diff },
 	{ .name = "rollback",
 	  .arguments = "[VERSION [PATH]]",
-	  .options = WITH(CHANGE) | WITH_OUTCOME,
+	  .options = WITH(CHANGE) | WITH(FORCE) | WITH_OUTCOME,
 	  .summary = "go back to a version, or undo one transaction",
 	  .details = "A rollback is a new change, so it can be undone too. --change takes a number "
-		     "from the log, and refuses if a later transaction touched the same values.",
+		     "from the log, of a transaction whose values no later one has "
+		     "touched." KEEPS_SECRETS,
 	  .examples = "rollback --change 42\n"
 		      "rollback 3 /LM/W3SVC/1 --dry-run",
 	  .run = run_rollback },
@@ -209,10 +212,10 @@ const struct command commands[] = {
 	  .run = run_backup },
 	{ .name = "restore",
 	  .arguments = "BACKUP",
-	  .options = WITH(VERSION) | WITH_PASSWORD | WITH_OUTCOME,
+	  .options = WITH(VERSION) | WITH(FORCE) | WITH_PASSWORD | WITH_OUTCOME,
 	  .summary = "bring back a backup",
 	  .details = "Takes the highest version, unless one is given. A restore is a new change, "
-		     "so it can be undone.",
+		     "so it can be undone." KEEPS_SECRETS,
 	  .examples = "restore before-upgrade --dry-run",
 	  .run = run_restore },
 	{ .name = "backups",
@@ -231,10 +234,11 @@ const struct command commands[] = {
 	  .run = run_export },
 	{ .name = "import",
 	  .arguments = "FILE SOURCE [DEST]",
-	  .options = WITH(INHERITED) | WITH(NODE_ONLY) | WITH(MERGE) | WITH_PASSWORD | WITH_OUTCOME,
+	  .options = WITH(INHERITED) | WITH(NODE_ONLY) | WITH(MERGE) | WITH(FORCE) | WITH_PASSWORD |
+		     WITH_OUTCOME,
 	  .summary = "bring in a subtree from such a file",
 	  .details = "SOURCE is a path in the file. It replaces DEST, which is the same path "
-		     "unless given. With --merge, the file wins value by value.",
+		     "unless given. With --merge, the file wins value by value." KEEPS_SECRETS,
 	  .examples = "import site.xml /LM/W3SVC/1 /LM/W3SVC/2",
 	  .run = run_import },
 	{ .group = "Schema",
@@ -300,6 +304,16 @@ const struct command commands[] = {
 	  .summary = "read the configuration and both XML files again",
 	  .examples = "reload",
 	  .run = run_reload },
+	{ .name = "adopt",
+	  .arguments = "[FILE]",
+	  .options = WITH(FORCE) | WITH_OUTCOME,
+	  .summary = "make the tree equal to a metabase file",
+	  .details = "Takes the daemon's MetaBase.xml, or FILE, or standard input for -, whatever "
+		     "its version numbers say. What the file lacks is removed. It is one "
+		     "transaction, which rollback --change undoes." KEEPS_SECRETS,
+	  .examples = "adopt --dry-run\n"
+		      "adopt deploy/MetaBase.xml -m 'Release 12'",
+	  .run = run_adopt },
 	{ .name = "check",
 	  .arguments = "FILE",
 	  .reads_file = true,

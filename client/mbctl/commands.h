@@ -47,8 +47,8 @@ typedef int command_function(const struct invocation *invocation);
 
 command_function run_get, run_ls, run_tree, run_show, run_find, run_dump, run_watch, run_set,
 	run_step, run_batch, run_apply, run_edit, run_lock, run_log, run_history, run_diff,
-	run_rollback, run_backup, run_restore, run_backups, run_export, run_import, run_schema,
-	run_add_property, run_add_class, run_schema_apply, run_status, run_handles, run_save,
-	run_reload, run_check, run_help, run_manual, run_complete;
+	run_rollback, run_backup, run_restore, run_backups, run_export, run_import, run_adopt,
+	run_schema, run_add_property, run_add_class, run_schema_apply, run_status, run_handles,
+	run_save, run_reload, run_check, run_help, run_manual, run_complete;
 
 extern const struct step set_step, unset_step, add_step, rm_step, cp_step, mv_step;

@@ -44,7 +44,7 @@
 	X(PATH, "path", 0, "PATH", "only at and below this key") \
 	X(CHANGE, "change", 0, "N", "undo transaction N alone") \
 	X(RESUME, "resume", 0, "FILE", "go on with the text that an earlier edit kept") \
-	X(FORCE, "force", 0, NULL, "win over changes that others made meanwhile") \
+	X(FORCE, "force", 0, NULL, "override the refusal described above") \
 	X(VERSION, "version", 0, "N", "the backup's version, 0 to 9999") \
 	X(DELETE, "delete", 0, NULL, "delete the backup's highest version, or the one given") \
 	X(PASSWORD_FILE, "password-file", 0, "FILE", \

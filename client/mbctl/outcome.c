@@ -30,6 +30,7 @@ int run_outcome(struct request *request, const struct invocation *invocation, co
 	OWNED mb_outcome *outcome = NULL;
 
 	request_add_option(request, invocation, OPTION_DRY_RUN, "DRYRUN");
+	request_add_option(request, invocation, OPTION_FORCE, "FORCE");
 	request_add_show(request, invocation);
 	check(request_outcome(request, &outcome));
 	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), file);

@@ -8,7 +8,7 @@
 void request_add_show(struct request *request, const struct invocation *invocation);
 mb_status request_outcome(struct request *request, mb_outcome **outcome);
 
-/* Adds --dry-run and --show, sends the request, and prints the outcome. */
+/* Adds --dry-run, --force and --show, sends the request, and prints the outcome. */
 int run_outcome(struct request *request, const struct invocation *invocation, const char *file);
 
 /* Fails if there are errors. Problems are placed in `file`, which may be NULL. */

@@ -162,6 +162,9 @@ static const char *hint_for(mb_status status)
 		return version_hint();
 	if (status == MB_PATH_BUSY)
 		return "'mbctl handles' lists the locks, and --timeout MS waits longer.";
+	if (status == MB_SEALED && option_in(state.invocation->command->options, OPTION_FORCE) &&
+	    !option_given(state.invocation, OPTION_FORCE))
+		return "--force replaces it all the same.";
 	if (status == MB_WRONG_PASSWORD && !option_given(state.invocation, OPTION_PASSWORD) &&
 	    !option_given(state.invocation, OPTION_PASSWORD_FILE))
 		return "'--password-file -' asks for the password.";

@@ -1,4 +1,4 @@
-/* backup, restore, backups, export, import and check. */
+/* backup, restore, backups, export, import, adopt and check. */
 #include "client/mbctl/commands.h"
 #include "client/mbctl/files.h"
 #include "client/mbctl/input.h"
@@ -158,6 +158,21 @@ int run_import(const struct invocation *invocation)
 	/* SOURCE is in the file, so the tree's keys are no help if it is missing. */
 	session_set_subject(&(struct invocation){ 0 });
 	return run_outcome(&request, invocation, input_name(file));
+}
+
+int run_adopt(const struct invocation *invocation)
+{
+	const char *file = invocation->arguments[0];
+	CLEANUP(buffer_deinit) struct buffer xml = { 0 };
+	struct request request = { 0 };
+
+	request_add(&request, "ADOPT");
+	if (file) {
+		read_bytes(file, &xml);
+		check(mb_upload(session(), xml.data, xml.size));
+		request_add(&request, "UPLOADED");
+	}
+	return run_outcome(&request, invocation, file ? input_name(file) : "MetaBase.xml");
 }
 
 static bool has_schema_beside(const char *file)

@@ -263,6 +263,8 @@ static void backups(void)
 	REQUIRE(reads_string(BLOG, "ServerComment", "Shop"));
 	OK(mb_restore(mb, "b", MB_HIGHEST_VERSION, 0, NULL, NULL));
 	REQUIRE(reads_string(BLOG, "ServerComment", "Blog"));
+	GIVES(MB_INVALID_ARGUMENT, mb_adopt(mb, NULL, 1, 0, NULL));
+	GIVES(MB_INVALID_ARGUMENT, mb_adopt(mb, NULL, 0, MB_MERGE, NULL));
 }
 
 #define COMMAND(reply, ...) \
