@@ -1,5 +1,6 @@
 /* Reading the values of one key. */
 #include "daemon/model/memory.h"
+#include "daemon/server/clear.h"
 #include "daemon/server/steps.h"
 
 #include <inttypes.h>
@@ -25,13 +26,13 @@ static void reading_init(struct reading *reading)
 
 static void reading_deinit(struct reading *reading)
 {
-	value_unref(reading->made);
+	clear_release(&reading->made);
 	free(reading->origin.data);
 }
 
 static void substitute(struct reading *reading, struct value *value)
 {
-	value_unref(reading->made);
+	clear_release(&reading->made);
 	reading->record.value = reading->made = value;
 }
 
@@ -91,20 +92,22 @@ static const struct value *look_up(struct call *call, struct reading *reading, u
 	return value;
 }
 
-static bool open_secret(struct call *call, struct reading *reading, bool must_open)
+static bool open_secret(struct call *call, struct span name, struct reading *reading,
+			bool must_open)
 {
 	const struct value *value = reading->record.value;
 
 	if (!call_require(call, reading->record.path, RIGHT_SECRETS))
 		return false;
-	if (value->form != FORM_SEALED || secret_is_from_windows(value))
+	if (value->form == FORM_PLAIN || secret_is_from_windows(value))
 		return true;
 
-	struct value *opened = secret_open(&call->server->store.keyring, value, &call->error);
+	struct value *opened = clear_open(&call->server->store.keyring, value, &call->error);
 
 	if (opened)
 		substitute(reading, opened);
-	return opened || !must_open;
+	return opened || !must_open ||
+	       error_prefix(&call->error, "%s: %.*s: ", reading->record.path, QUOTE(name));
 }
 
 static bool read_value(struct call *call, struct span name, struct reading *reading, bool as_record)
@@ -122,7 +125,7 @@ static bool read_value(struct call *call, struct span name, struct reading *read
 		record->marks = MARK_DEFAULT;
 	} else if ((record->value->attributes & ATTRIBUTE_SECURE) &&
 		   (!as_record || call_has(call, OPTION_REVEAL)) &&
-		   !open_secret(call, reading, !as_record)) {
+		   !open_secret(call, name, reading, !as_record)) {
 		return false;
 	}
 	if (named->flag && record->value->form == FORM_PLAIN && record->value->type == TYPE_DWORD) {

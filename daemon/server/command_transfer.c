@@ -2,6 +2,7 @@
 #include "daemon/model/diff.h"
 #include "daemon/server/rewrite.h"
 #include "daemon/server/steps.h"
+#include "daemon/server/unopened.h"
 #include "daemon/store/history.h"
 #include "daemon/store/portable.h"
 
@@ -107,7 +108,9 @@ static bool print_export(struct call *call)
 	if (!lineage.complete)
 		return refuse_missing_key(call, call->target.path.data);
 	lineage_path(&lineage, lineage.count - 1, &top);
-	read_previous(call, &previous);
+	/* The file lends its layout, but also what no access rule covers, such as SessionKey. */
+	if (call->connection->peer.administrator)
+		read_previous(call, &previous);
 
 	CLEANUP(key_release) struct key *tree = exported_tree(call, top.data);
 	CLEANUP(key_release)
@@ -207,6 +210,7 @@ static bool keep_secrets(void *root, const char *path, const struct key *current
 static bool plan_import(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
+	CLEANUP(problems_deinit) struct problems warnings = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
 	struct dialect dialect = call_dialect(call, call->snapshot->schema, call->limits);
 	const char *from = call->destination.path.data, *to = call->target.path.data;
@@ -231,8 +235,9 @@ static bool plan_import(struct call *call)
 		tree_put(&root, to, source);
 	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
 		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
-	return rewrite_towards(call, root) && check_imported(call, &dialect, from) &&
-	       render_outcome_rest(call, rewrite_changes(call), &(struct problems){ 0 });
+	return rewrite_towards(call, root) && unopened_check(call, &warnings) &&
+	       check_imported(call, &dialect, from) &&
+	       render_outcome_rest(call, rewrite_changes(call), &warnings);
 }
 
 /* The key in the file is the call's second path. */
@@ -280,7 +285,14 @@ static bool merge_edited(struct call *call, const struct key *base, const struct
 	confine(call->target.path.data, &all, &differences, problems);
 	merge_run(&merge, call->snapshot->tree, base, &differences, &rules);
 	problems_append(problems, &merge.problems);
-	return problems->errors > 0 || rewrite_towards(call, merge.memory);
+	if (problems->errors > 0)
+		return true;
+	if (!rewrite_towards(call, merge.memory))
+		return false;
+	unopened_report(call, problems);
+	if (problems->errors > 0)
+		changes_deinit(rewrite_changes(call));
+	return true;
 }
 
 static bool plan_edit(struct call *call)

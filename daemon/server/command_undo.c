@@ -2,6 +2,7 @@
 #include "daemon/model/children.h"
 #include "daemon/server/rewrite.h"
 #include "daemon/server/steps.h"
+#include "daemon/server/unopened.h"
 
 #include <inttypes.h>
 
@@ -117,6 +118,7 @@ static bool plan_undo(struct call *call)
 {
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
 	CLEANUP(changes_deinit) struct changes inverse = { 0 };
+	CLEANUP(problems_deinit) struct problems warnings = { 0 };
 
 	if (!scan_log(&undoing, call->number - 1, take_first))
 		return false;
@@ -140,7 +142,8 @@ static bool plan_undo(struct call *call)
 			changes_add(rewrite_changes(call), change);
 	}
 	rewrite_describe(call, "undo change %" PRIu64, call->number);
-	return render_outcome_rest(call, rewrite_changes(call), &(struct problems){ 0 });
+	return unopened_check(call, &warnings) &&
+	       render_outcome_rest(call, rewrite_changes(call), &warnings);
 }
 
 /* Only the keys that the transaction touched, and what lies between them, need be locked. */

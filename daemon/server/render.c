@@ -2,6 +2,7 @@
 
 #include "daemon/model/value_text.h"
 #include "daemon/server/arguments.h"
+#include "daemon/server/clear.h"
 #include "daemon/server/server.h"
 
 void render_map(struct call *call, size_t entries)
@@ -82,10 +83,10 @@ static struct value *reveal(struct call *call, struct record *record)
 		record->marks |= MARK_HIDDEN;
 		return NULL;
 	}
-	if (value->form != FORM_SEALED)
+	if (!(value->attributes & ATTRIBUTE_SECURE) && value->form != FORM_SEALED)
 		return NULL;
 
-	struct value *opened = secret_open(&call->server->store.keyring, value, &error);
+	struct value *opened = clear_open(&call->server->store.keyring, value, &error);
 
 	if (opened)
 		record->value = opened;
@@ -96,7 +97,7 @@ static struct value *reveal(struct call *call, struct record *record)
 
 void render_record(struct call *call, struct record record)
 {
-	struct value *opened = reveal(call, &record);
+	CLEANUP(clear_release) struct value *opened = reveal(call, &record);
 	const struct value *value = record.value;
 	const struct property *property = schema_property(call->snapshot->schema, value->id);
 	bool unfit = value->form == FORM_UNREADABLE;
@@ -126,7 +127,6 @@ void render_record(struct call *call, struct record record)
 		resp_string(out, record.path);
 	else
 		resp_null(out, call->version);
-	value_unref(opened);
 }
 
 static void render_kept_text(struct call *call, const struct value *value)

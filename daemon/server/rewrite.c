@@ -3,6 +3,7 @@
 #include "daemon/model/diff.h"
 #include "daemon/model/memory.h"
 #include "daemon/server/steps.h"
+#include "daemon/server/unopened.h"
 #include "daemon/xml/schema_file.h"
 
 struct dialect call_dialect(const struct call *call, const struct schema *schema,
@@ -109,17 +110,17 @@ void rewrite_find_misfits(struct call *call, enum severity severity, const char 
 
 bool rewrite_replace(struct call *call, const struct key *source)
 {
-	CLEANUP(problems_deinit) struct problems misfits = { 0 };
+	CLEANUP(problems_deinit) struct problems warnings = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
 
 	if (source)
 		tree_put(&root, call->target.path.data, source);
 	else
 		tree_remove(&root, call->target.path.data);
-	if (!rewrite_towards(call, root))
+	if (!rewrite_towards(call, root) || !unopened_check(call, &warnings))
 		return false;
-	rewrite_find_misfits(call, SEVERITY_WARNING, call->target.path.data, &misfits);
-	return render_outcome_rest(call, rewrite_changes(call), &misfits);
+	rewrite_find_misfits(call, SEVERITY_WARNING, call->target.path.data, &warnings);
+	return render_outcome_rest(call, rewrite_changes(call), &warnings);
 }
 
 bool rewrite_target(struct call *call, struct span path)

@@ -19,7 +19,10 @@ bool rewrite_send_outcome(struct call *call);
 /* For a plan: the transaction leads from memory to `root`, which differs only at the target. */
 bool rewrite_towards(struct call *call, const struct key *root);
 
-/* For a plan: makes the target the `source` key, or deletes it for NULL, and writes the outcome. */
+/*
+ * For a plan: makes the target the `source` key, or deletes it for NULL, and writes the outcome.
+ * It takes FORCE to replace a secret that opens with one that does not.
+ */
 bool rewrite_replace(struct call *call, const struct key *source);
 
 /* For a plan: the new values that a client could not have set, with `top` for the target's path. */

@@ -1,5 +1,6 @@
 """Access rules, as a real second user meets them."""
 
+import re
 import signal
 
 import pytest
@@ -150,6 +151,21 @@ def test_nothing_is_learnt_of_other_keys(shared, guest):
     seen = guest.pipeline([("HANDLES",), ("CHANGES", since, MINE, 0), ("LOG", MINE),
                            ("DIFF", 1, "MEMORY", MINE), ("GETALLDATA", 0, MINE, "INHERIT")])
     assert "Hidden" not in repr([seen, export(guest, MINE, "INHERITED")])
+
+
+@pytest.mark.parametrize("path", [SHOP, "/"])
+def test_an_export_has_nothing_of_the_file_around_the_keys(make_daemon, path):
+    text = metabase_xml().replace("<configuration", "<?note private?>\n<configuration").replace(
+        'ChangeNumber="1"', 'ChangeNumber="1" SessionKey="5e55104e" Remark="private"')
+    daemon = make_daemon(text.replace("<IIS_Global", "<!-- on the root -->\n<IIS_Global"),
+                         config={"access": [rule(path, "read", "secrets")]})
+    guest = daemon.connect(user=OTHER_USER)
+    for options in ((), ("INHERITED",), ("NODE_ONLY",), ("PASSWORD", "sesame")):
+        content = export(guest, path, *options).decode()
+        assert not re.search("SessionKey|5e55104e|private", content)
+        assert ("on the root" in content) == (path == "/")
+    assert import_(daemon.client, export(guest, path), path, path)["total"] == 0
+    assert b'SessionKey="5e55104e"' in export(daemon.client, path)
 
 
 def test_a_busy_path_does_not_name_a_key_that_may_not_be_read(shared, guest):

@@ -1,0 +1,11 @@
+/* A secret in clear text, for the moment that a request needs it so. */
+#pragma once
+
+#include "daemon/model/secret.h"
+
+/* The plain value of a SECURE one in any form, or NULL with STATUS_SEALED and the reason. */
+struct value *clear_open(const struct keyring *keyring, const struct value *secret,
+			 struct error *error);
+
+/* Like value_release, and wipes a clear secret that nobody else holds. */
+void clear_release(struct value **value);

@@ -1,0 +1,13 @@
+/* Secrets that cannot be opened here, as a planned change set brings them in. */
+#pragma once
+
+#include "daemon/server/call.h"
+
+/*
+ * Adds a problem for each in the call's transaction: an error if it replaces a secret that opens
+ * and the request lacks FORCE, and else a warning.
+ */
+void unopened_report(struct call *call, struct problems *problems);
+
+/* The same, but the first error fails the call with SEALED. */
+bool unopened_check(struct call *call, struct problems *problems);
