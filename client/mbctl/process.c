@@ -10,6 +10,7 @@
 #include <limits.h>
 #include <signal.h>
 #include <spawn.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -54,13 +55,24 @@ int start_private_daemon(const char *file, pid_t *pid)
 	return pair[0];
 }
 
+static int shell_status(int status)
+{
+	return WIFSIGNALED(status) ? SHELL_SIGNAL + WTERMSIG(status) : WEXITSTATUS(status);
+}
+
+static int report_not_run(const char *program, int error)
+{
+	notice("cannot run %s: %s", program, strerror(error));
+	return error == ENOENT ? SHELL_NOT_FOUND : SHELL_CANNOT_RUN;
+}
+
 int wait_for_exit(pid_t pid)
 {
 	int status;
 
 	if (TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) < 0)
 		return EXIT_OTHER;
-	return WIFSIGNALED(status) ? SHELL_SIGNAL + WTERMSIG(status) : WEXITSTATUS(status);
+	return shell_status(status);
 }
 
 /* Unlike SIG_IGN, a handler is not inherited. */
@@ -79,13 +91,101 @@ int run_program(const char *const *arguments)
 
 	sighandler_t interrupt = signal(SIGINT, pass_over), quit = signal(SIGQUIT, pass_over);
 	int error = posix_spawnp(&pid, arguments[0], NULL, NULL, (char *const *)arguments, environ);
-	int status = error == ENOENT ? SHELL_NOT_FOUND : SHELL_CANNOT_RUN;
+	int status = error ? report_not_run(arguments[0], error) : wait_for_exit(pid);
 
-	if (error)
-		notice("cannot run %s: %s", arguments[0], strerror(error));
-	else
-		status = wait_for_exit(pid);
 	signal(SIGINT, interrupt);
 	signal(SIGQUIT, quit);
 	return status;
+}
+
+static volatile sig_atomic_t ward;
+
+/* Those that end a process, other than by a fault of its own. */
+static bool is_passed_on(int number)
+{
+	static const int numbers[] = { SIGHUP,	SIGINT,	 SIGQUIT, SIGTERM,   SIGUSR1,
+				       SIGUSR2, SIGALRM, SIGPIPE, SIGVTALRM, SIGPROF,
+				       SIGIO,	SIGPWR,	 SIGXCPU, SIGXFSZ,   SIGABRT };
+
+	for (size_t i = 0; i < COUNT_OF(numbers); i++)
+		if (numbers[i] == number)
+			return true;
+	return number >= SIGRTMIN;
+}
+
+static void pass_on(int number, siginfo_t *info, void *context)
+{
+	/* A key on the terminal has reached the ward too, and our own failed write is not its
+	 * affair. */
+	bool typed = info->si_code == SI_KERNEL && (number == SIGINT || number == SIGQUIT);
+	bool own = info->si_code == SI_USER && info->si_pid == getpid();
+	int saved = errno;
+
+	(void)context;
+	if (!ward) {
+		signal(number, SIG_DFL);
+		raise(number);
+	} else if (!typed && !own) {
+		kill(ward, number);
+	}
+	errno = saved;
+}
+
+/* What nohup has us ignore, the ward ignores too. */
+static void handle_passed_signals(const struct sigaction *action)
+{
+	struct sigaction current;
+
+	for (int number = 1; number <= SIGRTMAX; number++)
+		if (is_passed_on(number) && sigaction(number, NULL, &current) == 0 &&
+		    (current.sa_handler != SIG_IGN || number == SIGINT || number == SIGQUIT))
+			sigaction(number, action, NULL);
+}
+
+static _Noreturn void become_ward(const char *const *arguments, pid_t parent, const sigset_t *mask)
+{
+	/* SIGKILL cannot be caught and passed on, so the kernel does it. */
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	if (getppid() != parent)
+		_exit(SHELL_CANNOT_RUN);
+	handle_passed_signals(&(struct sigaction){ .sa_handler = SIG_DFL });
+	sigprocmask(SIG_SETMASK, mask, NULL);
+	execvp(arguments[0], (char *const *)arguments);
+	_exit(report_not_run(arguments[0], errno));
+}
+
+void ward_start(const char *const *arguments)
+{
+	pid_t parent = getpid();
+	sigset_t all, mask;
+
+	progress_stop();
+	output_flush();
+	signal(SIGCHLD, SIG_DFL);
+	/* A signal waits until there is a ward to pass it to. */
+	sigfillset(&all);
+	sigprocmask(SIG_SETMASK, &all, &mask);
+	ward = fork();
+	if (ward == 0)
+		become_ward(arguments, parent, &mask);
+	if (ward < 0)
+		_exit(report_not_run(arguments[0], errno));
+	handle_passed_signals(&(struct sigaction){ .sa_sigaction = pass_on,
+						   .sa_flags = SA_SIGINFO | SA_RESTART });
+	sigaddset(&mask, SIGCHLD);
+	sigprocmask(SIG_SETMASK, &mask, NULL);
+}
+
+bool ward_ended(unsigned milliseconds, int *status)
+{
+	sigset_t child;
+
+	sigemptyset(&child);
+	sigaddset(&child, SIGCHLD);
+	sigtimedwait(&child, NULL, &(struct timespec){ .tv_nsec = milliseconds * 1000000L });
+	if (waitpid(ward, status, WNOHANG) <= 0)
+		return false;
+	ward = 0;
+	*status = shell_status(*status);
+	return true;
 }

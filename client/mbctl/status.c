@@ -1,18 +1,19 @@
-/* status, handles, lock, save and reload. */
+/* status, handles, save and reload. */
 #include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
-#include "client/mbctl/process.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/values.h"
 
-#include <stdlib.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
 
 enum {
 	LABEL_WIDTH = 13,
 	COUNTERS_WIDTH = 64,
+	USUAL_COLUMNS = 80,
 };
 
 static void print_fact(const char *label, enum style style, const char *text)
@@ -95,6 +96,45 @@ static void print_counters(const mb_reply *counters)
 	print_fact(label, FAINT, line);
 }
 
+/* A pipe gets each sentence on one line, for grep. */
+static size_t room_for_text(void)
+{
+	struct winsize window = { 0 };
+
+	if (!output_is_terminal())
+		return SIZE_MAX;
+	ioctl(STDOUT_FILENO, TIOCGWINSZ, &window);
+	if (window.ws_col < 2 * LABEL_WIDTH)
+		window.ws_col = USUAL_COLUMNS;
+	return (size_t)window.ws_col - LABEL_WIDTH - 3;
+}
+
+/* A command in backquotes stays whole, so that it can be copied. */
+static size_t first_line_size(const char *text, size_t room)
+{
+	size_t size = 0, last_gap = 0;
+	bool in_command = false;
+
+	for (; text[size] && text[size] != '\n'; size++) {
+		in_command ^= text[size] == '`';
+		if (text[size] == ' ' && !in_command)
+			last_gap = size;
+		if (size >= room && last_gap > 0)
+			return last_gap;
+	}
+	return size;
+}
+
+static void print_attention(const char *text)
+{
+	for (const char *label = "Attention"; text && *text; label = "") {
+		size_t size = first_line_size(text, room_for_text());
+
+		print_fact(label, RED, scratch_copy((struct span){ text, size }));
+		text += size + (text[size] != '\0');
+	}
+}
+
 static void print_status(const mb_reply *status)
 {
 	print_line(BOLD, "metabased %s, pid %" PRIu64 ", up %s", field_text(status, "version"),
@@ -113,7 +153,7 @@ static void print_status(const mb_reply *status)
 	print_last_edit(mb_reply_find(status, "last_edit"));
 	print_counters(mb_reply_find(status, "counters"));
 	REPLY_EACH (sentence, mb_reply_find(status, "attention"))
-		print_fact("Attention", RED, mb_reply_string(sentence));
+		print_attention(mb_reply_string(sentence));
 }
 
 int run_status(const struct invocation *invocation)
@@ -161,24 +201,6 @@ int run_handles(const struct invocation *invocation)
 	else
 		print_handles(handles);
 	return EXIT_DONE;
-}
-
-int run_lock(const struct invocation *invocation)
-{
-	mb_handle handle;
-
-	check(mb_open_key(session(), MB_ROOT, argument_key(invocation, 0),
-			  option_given(invocation, OPTION_READ) ? MB_READ : MB_WRITE,
-			  session_timeout(), &handle));
-	if (option_given(invocation, OPTION_SOCKET))
-		setenv("METABASE_SOCKET", session_socket(), 1);
-
-	int status = run_program(invocation->arguments + 1);
-
-	if (mb_abort_key(session(), handle) != MB_OK)
-		fail(EXIT_OTHER, "the lock was lost while %s ran: %s", invocation->arguments[1],
-		     mb_error(session()));
-	return status;
 }
 
 int run_save(const struct invocation *invocation)

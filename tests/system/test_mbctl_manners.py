@@ -115,3 +115,14 @@ def test_completion(daemon):
     assert complete(daemon, r"mbctl ls /LM/App\ Pools/a:", "") == ["b/"]
     assert complete(daemon, "mbctl ls '/LM/App P", "/LM/App P") == ["/LM/App Pools/"]
     assert complete(daemon, "mbctl diff --path=/L", "/L") == ["/LM/"]
+
+
+def test_attention_is_wrapped_for_a_terminal_only(daemon):
+    daemon.edit('ServerComment="Shop"', 'ServerComent="Shop"')
+    sentences = daemon.status()["attention"]
+    piped = daemon.mbctl("status", status=1).stdout
+    screen = on_terminal(daemon, "status", status=1, NO_COLOR="1")
+    wrapped = screen[screen.index("    Attention: "):].splitlines()
+    assert all(f"Attention: {sentence}\n" in piped for sentence in sentences)
+    assert " ".join(line[15:] for line in wrapped) == " ".join(sentences)
+    assert all(len(line) < 80 and line.count("`") % 2 == 0 for line in wrapped)
