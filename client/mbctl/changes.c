@@ -3,6 +3,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
+#include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
 
 #include <stdlib.h>
@@ -99,6 +100,12 @@ static const char *side_text(const mb_record *record, const mb_record *other, co
 			      type_name(record->value.type), record->user_type, record->attributes);
 }
 
+static void note_unopened_sides(const mb_change *change)
+{
+	note_unopened(change->path, change->old_record);
+	note_unopened(change->path, change->new_record);
+}
+
 static void print_value_change(const mb_change *change)
 {
 	const char *old = side_text(change->old_record, change->new_record, change->old_text);
@@ -110,6 +117,7 @@ static void print_value_change(const mb_change *change)
 		print_line(GREEN, "+ %s  %s: %s", change->path, change->property, new);
 	else
 		print_line(RED, "- %s  %s: %s", change->path, change->property, old ? old : "");
+	note_unopened_sides(change);
 }
 
 void print_change_line(const mb_change *change)
@@ -189,6 +197,7 @@ json_t *change_json(const mb_change *change)
 		json_object_set_new(json, "property", json_text(change->property));
 		json_object_set_new(json, "old", side_json(change->old_record, change->old_text));
 		json_object_set_new(json, "new", side_json(change->new_record, change->new_text));
+		note_unopened_sides(change);
 	}
 	return json;
 }

@@ -3,6 +3,7 @@
 #include "client/mbctl/failure.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/output.h"
+#include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
 #include "protocol/record.h"
 #include "protocol/text.h"
@@ -105,6 +106,8 @@ static bool dump_key(void *context, const char *path, const mb_records *records)
 	struct dump *dump = context;
 	json_auto_t *values = key_json(records);
 
+	for (size_t i = 0; i < records->count; i++)
+		note_unopened(path, &records->items[i]);
 	dump->text.size = 0;
 	if (json_output) {
 		buffer_append_string(&dump->text, dump->keys == 0 ? "{\n  " : ",\n  ");

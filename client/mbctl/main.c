@@ -2,6 +2,7 @@
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/session.h"
+#include "client/mbctl/unopened.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -32,6 +33,7 @@ static int run(const struct invocation *invocation)
 
 	int status = invocation->command->run(invocation);
 
+	fail_if_unopened();
 	session_close();
 	return status;
 }

@@ -5,6 +5,7 @@
 #include "client/mbctl/keys.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
 #include "protocol/record.h"
 
@@ -37,8 +38,7 @@ int run_get(const struct invocation *invocation)
 			    invocation->arguments[1], flags, &record));
 	if (record_is_secret(record) && !(flags & MB_REVEAL))
 		fail(EXIT_DENIED, "%s is a secret; --reveal prints it", record->name);
-	if (record->marks & MB_MARK_SEALED)
-		notice("%s cannot be opened here; this is its sealed form", record->name);
+	require_opened(argument_key(invocation, 0), record);
 	if (json_output)
 		print_json(record_value_json(record));
 	else
@@ -62,12 +62,13 @@ static void show_json(const mb_record *records, size_t count, const char *path)
 	for (const mb_record *record = records; record < records + count; record++)
 		json_object_set_new(
 			all, record->name,
-			json_pack("{so so sb sI ss sI sI}", "value", record_value_json(record),
+			json_pack("{so so sb sI ss sI sI so*}", "value", record_value_json(record),
 				  "from", json_text(record->origin ? record->origin : path),
 				  "inherited", record->origin != NULL, "id", (json_int_t)record->id,
 				  "type", type_name(record->value.type), "user_type",
 				  (json_int_t)record->user_type, "attributes",
-				  (json_int_t)record->attributes));
+				  (json_int_t)record->attributes, "sealed",
+				  record_sealed_json(record)));
 	print_json(all);
 }
 
@@ -101,6 +102,8 @@ int run_show(const struct invocation *invocation)
 		sorted[i] = records->items[i];
 	qsort(sorted, records->count, sizeof(*sorted), compare_records);
 	(json_output ? show_json : show_table)(sorted, records->count, key.path);
+	for (size_t i = 0; i < records->count; i++)
+		note_unopened(key.path, &sorted[i]);
 	return EXIT_DONE;
 }
 

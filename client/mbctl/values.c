@@ -4,6 +4,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/times.h"
+#include "client/mbctl/unopened.h"
 #include "protocol/record.h"
 #include "protocol/text.h"
 
@@ -30,7 +31,7 @@ static const char *scalar_text(const mb_record *record)
 	if (record->marks & MB_MARK_HIDDEN)
 		return record->attributes & MB_ATTRIBUTE_SECURE ? "(secret)" : "(not known)";
 	if (record->marks & MB_MARK_SEALED)
-		return value->string ? value->string : "";
+		return "(cannot be opened)";
 	if (value->type == MB_DWORD)
 		return record->text ? record->text : number_text(value->dword);
 	if (value->type != MB_BINARY)
@@ -74,10 +75,10 @@ json_t *record_value_json(const mb_record *record)
 {
 	const mb_value *value = &record->value;
 
-	if (record->marks & MB_MARK_HIDDEN)
+	if (record_is_secret(record))
 		return json_null();
 	/* A BOOL that holds another number would not come back from `true`. */
-	if (value->type == MB_DWORD && !record_is_secret(record))
+	if (value->type == MB_DWORD)
 		return record->marks & MB_MARK_BOOL && value->dword <= 1
 			       ? json_boolean(value->dword)
 			       : json_integer(value->dword);
@@ -91,18 +92,22 @@ json_t *record_value_json(const mb_record *record)
 	return items;
 }
 
+json_t *record_sealed_json(const mb_record *record)
+{
+	return record_is_unopened(record) ? json_text(record->value.string) : NULL;
+}
+
 json_t *record_dump_json(const mb_record *record)
 {
-	json_t *value = record_value_json(record);
-	bool sealed = record->marks & MB_MARK_SEALED && !(record->marks & MB_MARK_HIDDEN);
+	json_t *value = record_value_json(record), *sealed = record_sealed_json(record);
 
 	if (!sealed && !(record->marks & (MB_MARK_CUSTOM | MB_MARK_UNFIT)))
 		return value;
 	/* Sealed hex stays out of `value`, where `apply` would take it for a new secret. */
 	return json_pack("{sI ss sI sI so so*}", "id", (json_int_t)record->id, "type",
 			 type_name(record->value.type), "user_type", (json_int_t)record->user_type,
-			 "attributes", (json_int_t)record->attributes, "value",
-			 sealed ? json_null() : value, "sealed", sealed ? value : NULL);
+			 "attributes", (json_int_t)record->attributes, "value", value, "sealed",
+			 sealed);
 }
 
 static json_t *entry_json(const char *name, const mb_reply *value)

@@ -16,8 +16,11 @@ const char *quoted(const char *text);
 
 bool record_is_secret(const mb_record *record);
 
-/* A hidden secret is null. */
+/* A secret that is hidden, or cannot be opened, is null. */
 json_t *record_value_json(const mb_record *record);
+
+/* The hex of a secret that cannot be opened, else NULL. */
+json_t *record_sealed_json(const mb_record *record);
 
 /* As a dump has it: the value, or a map where the schema does not describe it. */
 json_t *record_dump_json(const mb_record *record);

@@ -267,6 +267,34 @@ static void backups(void)
 	GIVES(MB_INVALID_ARGUMENT, mb_adopt(mb, NULL, 0, MB_MERGE, NULL));
 }
 
+/* The test has set the secret, and taken its key away. */
+static void unopened_secrets(void)
+{
+	const char *key = SHOP "/ROOT", *name = "UNCPassword";
+	mb_record *record;
+	mb_value value;
+	mb_file *file;
+
+	GIVES(MB_SEALED, mb_get(mb, MB_ROOT, key, name, 0, &value));
+	REQUIRE(value.string == NULL);
+	OK(mb_get_record(mb, MB_ROOT, key, name, MB_REVEAL, &record));
+	REQUIRE(record->marks & MB_MARK_SEALED);
+	mb_free(record);
+	OK(mb_export(mb, key, 0, NULL, &file));
+	OK(mb_backup(mb, "b", 0, 0, NULL, NULL));
+	OK(mb_put(mb, key, name, mb_string("works")));
+	for (unsigned force = 0; force <= MB_FORCE; force += MB_FORCE) {
+		mb_status expected = force ? MB_OK : MB_SEALED;
+		unsigned flags = force | MB_DRY_RUN;
+
+		GIVES(expected, mb_import(mb, file->data, file->size, key, key, flags, NULL, NULL));
+		GIVES(expected, mb_restore(mb, "b", 0, flags, NULL, NULL));
+		GIVES(expected, mb_restore_history(mb, "2", key, flags, NULL));
+		GIVES(expected, mb_undo(mb, change_number(), flags, NULL));
+	}
+	mb_free(file);
+}
+
 #define COMMAND(reply, ...) \
 	OK(mb_command(mb, sizeof((const char *[]){ __VA_ARGS__ }) / sizeof(char *), \
 		      (const char *[]){ __VA_ARGS__ }, NULL, reply))
@@ -375,5 +403,6 @@ int main(int argc, char **argv)
 	return RUN_SCENARIO(SCENARIO(values), SCENARIO(records), SCENARIO(keys), SCENARIO(handles),
 			    SCENARIO(batches), SCENARIO(batches_under_a_handle),
 			    SCENARIO(long_lists), SCENARIO(changes), SCENARIO(history),
-			    SCENARIO(backups), SCENARIO(any_request), SCENARIO(small_requests));
+			    SCENARIO(backups), SCENARIO(unopened_secrets), SCENARIO(any_request),
+			    SCENARIO(small_requests));
 }
