@@ -8,6 +8,7 @@
 #include "client/mbctl/keys.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
+#include "client/mbctl/premise.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/values.h"
@@ -32,6 +33,12 @@ struct queue {
 	mb_batch *batch;
 	struct place places[CHANGES_PER_TRIP];
 	size_t count;
+	/* A trip tells only its first refusal, so after one the changes go again, one by one. */
+	enum {
+		PACE_QUICK,
+		PACE_REFUSED,
+		PACE_CAREFUL
+	} pace;
 };
 
 struct plan {
@@ -44,26 +51,42 @@ struct plan {
 	size_t last_doomed;
 };
 
-static void queue_flush(struct queue *queue)
+static void send_queue(void *context)
 {
+	struct queue *queue = context;
 	size_t failed;
-
-	if (queue->count == 0)
-		return;
-
 	mb_status status = mb_batch_send(session(), queue->batch, &failed);
 
+	if (failed < queue->count && queue->pace == PACE_QUICK && queue->places[failed].file &&
+	    status != MB_LIMIT_EXCEEDED) {
+		queue->pace = PACE_REFUSED;
+		return;
+	}
 	if (failed < queue->count)
 		failure.place = queue->places[failed];
 	check(status);
+}
+
+/* False if a failure was gathered. */
+static bool queue_flush(struct queue *queue)
+{
+	bool passed = true;
+
+	if (queue->count == 0)
+		return true;
+	if (queue->pace == PACE_CAREFUL)
+		passed = gather(send_queue, queue);
+	else if (queue->pace == PACE_QUICK)
+		send_queue(queue);
 	mb_batch_free(queue->batch);
 	queue->count = 0;
+	return passed;
 }
 
 /* The batch to which the caller must add one change. */
 static mb_batch *queue_next(struct queue *queue, const struct node *cause)
 {
-	if (queue->count == CHANGES_PER_TRIP)
+	if (queue->count == CHANGES_PER_TRIP || queue->pace == PACE_CAREFUL)
 		queue_flush(queue);
 	if (queue->count == 0)
 		queue->batch = allocated(mb_batch_new(NULL));
@@ -71,10 +94,11 @@ static mb_batch *queue_next(struct queue *queue, const struct node *cause)
 	return queue->batch;
 }
 
-static void check_value(const struct node *value)
+static void check_value(void *context)
 {
 	static const char *const names[] = { "id",    "type",	"user_type", "attributes",
 					     "value", "sealed", NULL };
+	const struct node *value = context;
 
 	if (value->kind == NODE_MAP) {
 		if (!node_find(value, "value"))
@@ -86,9 +110,25 @@ static void check_value(const struct node *value)
 		value = node_find(value, "value");
 		if (value->kind == NODE_MAP)
 			node_expect(value, NODE_SCALAR);
+		NODE_EACH (part, (const struct node *)context)
+			if (part != value && !text_is(span_of(part->name), "sealed"))
+				node_expect(part, NODE_SCALAR);
 	}
 	NODE_EACH (item, value)
 		node_expect(item, NODE_SCALAR);
+}
+
+/* A value of the wrong shape becomes a null, so that the rest can still be tried. */
+static void check_key(void *context)
+{
+	const struct node *key = context;
+
+	if (key->kind == NODE_SCALAR || !*key->name)
+		fail_at(node_place(key), "expected a key's path with a map of its properties");
+	node_expect(key, NODE_MAP);
+	NODE_EACH (value, key)
+		if (!gather(check_value, (void *)value))
+			((struct node *)value)->kind = NODE_NULL;
 }
 
 static int compare_entries(const void *a, const void *b)
@@ -104,21 +144,18 @@ static void read_entries(struct plan *plan, const struct node *root)
 
 	struct entry *entry = plan->entries;
 
-	NODE_EACH (key, root) {
-		if (key->kind == NODE_SCALAR || !*key->name)
-			fail_at(node_place(key),
-				"expected a key's path with a map of its properties");
-		node_expect(key, NODE_MAP);
-		NODE_EACH (value, key)
-			check_value(value);
-		*entry++ =
-			(struct entry){ .folded = key_fold(key_normalize(key->name)), .node = key };
-	}
+	NODE_EACH (key, root)
+		if (gather(check_key, (void *)key))
+			*entry++ = (struct entry){ .folded = key_fold(key_normalize(key->name)),
+						   .node = key };
+	plan->count = (size_t)(entry - plan->entries);
 	qsort(plan->entries, plan->count, sizeof(*entry), compare_entries);
+	/* The same name twice has been reported already. */
 	for (entry = plan->entries + 1; entry < plan->entries + plan->count; entry++)
-		if (compare_entries(entry - 1, entry) == 0)
-			fail_at(node_place(entry->node), "this key is also on line %u",
-				entry[-1].node->line);
+		if (compare_entries(entry - 1, entry) == 0 &&
+		    strcasecmp(entry[-1].node->name, entry->node->name) != 0)
+			gather_at(node_place(entry->node), "this key is also on line %u",
+				  entry[-1].node->line);
 }
 
 /* The first entry that does not sort before `folded`; its path is NULL at the end. */
@@ -248,11 +285,14 @@ static void apply_key(struct plan *plan, struct entry *entry, const mb_records *
 {
 	const char *path = draft_path(&plan->draft, key_normalize(entry->node->name));
 
-	if (!records)
+	entry->done = true;
+	if (!records) {
 		mb_batch_add_key(queue_next(&plan->queue, entry->node), path, NULL);
+		if (plan->queue.pace == PACE_CAREFUL && !queue_flush(&plan->queue))
+			return;
+	}
 	NODE_EACH (value, entry->node)
 		apply_value(plan, path, value, records);
-	entry->done = true;
 }
 
 static bool apply_if_listed(void *context, const char *path, const mb_records *records)
@@ -262,7 +302,7 @@ static bool apply_if_listed(void *context, const char *path, const mb_records *r
 
 	if (entry)
 		apply_key(plan, entry, records);
-	return --plan->keys_to_scan > 0;
+	return --plan->keys_to_scan > 0 && plan->queue.pace != PACE_REFUSED;
 }
 
 /* Pages through the subtree for as long as that is the cheaper way to meet the file's keys. */
@@ -272,7 +312,8 @@ static void apply_entries(struct plan *plan)
 
 	bool saw_all = draft_walk(&plan->draft, plan->draft.path, 0, apply_if_listed, plan);
 
-	for (struct entry *entry = plan->entries; entry->folded; entry++) {
+	for (struct entry *entry = plan->entries; entry->folded && plan->queue.pace != PACE_REFUSED;
+	     entry++) {
 		OWNED mb_records *records = NULL;
 		void *mark = scratch_mark();
 
@@ -286,6 +327,14 @@ static void apply_entries(struct plan *plan)
 		scratch_release(mark);
 	}
 	queue_flush(&plan->queue);
+}
+
+static void find_every_refusal(struct plan *plan)
+{
+	plan->queue.pace = PACE_CAREFUL;
+	for (struct entry *entry = plan->entries; entry->folded; entry++)
+		entry->done = false;
+	apply_entries(plan);
 }
 
 static bool is_listed(const struct entry *entry, const mb_record *record)
@@ -336,6 +385,17 @@ static const char *scope_of(const struct plan *plan)
 	return scope;
 }
 
+static void check_unchanged(const struct plan *plan, uint64_t since)
+{
+	struct premise premise = { 0 };
+
+	if (plan->prune)
+		premise_add(&premise, plan->prune, true);
+	for (const struct entry *entry = plan->entries; entry->folded; entry++)
+		premise_add(&premise, entry->folded, false);
+	premise_check(&premise, &plan->draft, since);
+}
+
 int run_apply(const struct invocation *invocation)
 {
 	const char *prune_path = option_text(invocation, OPTION_PRUNE);
@@ -352,11 +412,16 @@ int run_apply(const struct invocation *invocation)
 
 	if (scope) {
 		plan.draft = draft_open(scope, true);
+		if (option_given(invocation, OPTION_IF_UNCHANGED))
+			check_unchanged(&plan, option_number(invocation, OPTION_IF_UNCHANGED, 0));
 		if (plan.prune)
 			prune(&plan);
 		apply_entries(&plan);
+		if (plan.queue.pace == PACE_REFUSED)
+			find_every_refusal(&plan);
 		status = draft_finish(&plan.draft, invocation);
 	} else {
+		fail_if_gathered();
 		status = print_outcome(&(mb_outcome){ 0 }, option_given(invocation, OPTION_DRY_RUN),
 				       NULL);
 	}

@@ -5,13 +5,17 @@
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/output.h"
+#include "client/mbctl/premise.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/words.h"
 
 struct line {
 	struct line *next;
-	struct invocation invocation;
+	const char *text;
 	size_t number;
+	struct invocation invocation;
+	const char *scope; /* NULL for a line with no command */
+	const struct draft *draft;
 };
 
 static void check_line(const struct invocation *invocation)
@@ -26,11 +30,18 @@ static void check_line(const struct invocation *invocation)
 			     option_rows[given->option].name);
 }
 
-/* NULL for a line with no command. */
-static struct line *parse_line(const char *text)
+static struct place place_of(const struct line *line)
 {
+	return (struct place){ .file = input_name("-"), .line = line->number };
+}
+
+static void parse_line(void *context)
+{
+	struct line *line = context;
+	const char *text = line->text;
 	struct words words = split_words(text);
 
+	failure.place = place_of(line);
 	if (words.open_quote) {
 		failure.place.column = 1;
 		place_advance(&failure.place,
@@ -38,24 +49,20 @@ static struct line *parse_line(const char *text)
 		fail(EXIT_USAGE, "this quote is not closed on its line");
 	}
 	if (words.count == 0)
-		return NULL;
-
-	struct line *line = scratch_allocate(sizeof(*line));
-
+		return;
 	line->invocation = invocation_parse(words.items, words.count, false);
-	line->number = failure.place.line;
 	check_line(&line->invocation);
-	return line;
+	line->scope = line->invocation.command->step->scope(&line->invocation);
 }
 
 static struct line *read_lines(void)
 {
 	CLEANUP(buffer_deinit) struct buffer input = { 0 };
 	struct line *first = NULL, **tail = &first;
+	size_t number = 0;
 
 	read_text("-", &input);
 	buffer_string(&input);
-	failure.place = (struct place){ .file = input_name("-") };
 	for (char *rest = input.data; rest;) {
 		size_t size = strcspn(rest, "\r\n");
 		char *text = rest;
@@ -63,11 +70,16 @@ static struct line *read_lines(void)
 		rest = text[size] ? text + size + 1 + (text[size] == '\r' && text[size + 1] == '\n')
 				  : NULL;
 		text[size] = '\0';
-		failure.place.line++;
-		*tail = parse_line(text);
-		if (*tail)
+
+		struct line line = { .text = text, .number = ++number };
+
+		if (gather(parse_line, &line) && line.scope) {
+			*tail = memcpy(scratch_allocate(sizeof(line)), &line, sizeof(line));
 			tail = &(*tail)->next;
+		}
 	}
+	failure.place = (struct place){ 0 };
+	fail_if_gathered();
 	return first;
 }
 
@@ -77,37 +89,51 @@ static struct draft open_for(const struct line *lines)
 	bool creates = false;
 
 	for (const struct line *line = lines; line; line = line->next) {
-		const struct step *step = line->invocation.command->step;
-
-		failure.place.line = line->number;
-		scope = key_common_ancestor(scope, step->scope(&line->invocation));
-		creates = creates || step->creates;
+		scope = key_common_ancestor(scope, line->scope);
+		creates = creates || line->invocation.command->step->creates;
 	}
-	failure.place = (struct place){ 0 };
 	session_set_subject(&lines->invocation);
 	return draft_open(scope, creates);
 }
 
+static void check_unchanged(const struct line *lines, const struct draft *draft, uint64_t since)
+{
+	struct premise premise = { 0 };
+
+	for (const struct line *line = lines; line; line = line->next)
+		line->invocation.command->step->touch(&line->invocation, &premise);
+	premise_check(&premise, draft, since);
+}
+
+static void perform_line(void *context)
+{
+	const struct line *line = context;
+
+	failure.place = place_of(line);
+	session_set_subject(&line->invocation);
+	line->invocation.command->step->perform(&line->invocation, line->draft);
+}
+
 int run_batch(const struct invocation *invocation)
 {
-	const struct line *lines = read_lines();
+	struct line *lines = read_lines();
 
 	if (!lines)
 		return print_done();
 
 	struct draft draft = open_for(lines);
 
-	for (const struct line *line = lines; line; line = line->next) {
+	if (option_given(invocation, OPTION_IF_UNCHANGED))
+		check_unchanged(lines, &draft, option_number(invocation, OPTION_IF_UNCHANGED, 0));
+	for (struct line *line = lines; line; line = line->next) {
 		void *mark = scratch_mark();
 
-		failure.place = (struct place){ .file = input_name("-"), .line = line->number };
-		session_set_subject(&line->invocation);
-		line->invocation.command->step->perform(&line->invocation, &draft);
+		line->draft = &draft;
+		gather(perform_line, line);
 		scratch_release(mark);
 	}
 	failure.place = (struct place){ 0 };
 	if (option_given(invocation, OPTION_DRY_RUN) || option_given(invocation, OPTION_SHOW))
 		return draft_finish(&draft, invocation);
-	check(mb_close_key(session(), draft.handle));
-	return print_done();
+	return draft_commit(&draft);
 }

@@ -72,7 +72,7 @@ const struct command commands[] = {
 	  .details = "A list takes one argument for each item, and none to be empty. Put -- before "
 		     "a value that starts with a dash. Give a secret with --stdin, which keeps it "
 		     "out of ps and the shell's history. The change number for --if-unchanged is "
-		     "in status.",
+		     "in status, and in what a change prints with --json.",
 	  .examples = "set /LM/W3SVC ConnectionTimeout 90 -m 'Slow clients'\n"
 		      "set /LM/W3SVC/1 ServerBindings :80: :8080:\n"
 		      "set /LM/W3SVC/1/ROOT AccessFlags 'AccessRead | AccessScript'\n"
@@ -122,7 +122,7 @@ const struct command commands[] = {
 	  .step = &mv_step },
 	{ .name = "batch",
 	  .arguments = "",
-	  .options = WITH_OUTCOME,
+	  .options = WITH(IF_UNCHANGED) | WITH_OUTCOME,
 	  .summary = "make many changes as one transaction",
 	  .details = "Reads set, unset, add, rm, cp and mv from standard input, one a line, and "
 		     "commits all of them or none. Quotes and # comments are as in the shell, and "
@@ -132,7 +132,7 @@ const struct command commands[] = {
 	  .run = run_batch },
 	{ .name = "apply",
 	  .arguments = "FILE",
-	  .options = WITH(PRUNE) | WITH_OUTCOME,
+	  .options = WITH(PRUNE) | WITH(IF_UNCHANGED) | WITH_OUTCOME,
 	  .summary = "make the tree match a YAML or JSON file",
 	  .details = "The file, or standard input for -, has the shape that dump prints. It is "
 		     "committed whole or not at all, and applying it again changes nothing. A null "
@@ -158,9 +158,12 @@ const struct command commands[] = {
 	  .arguments = "PATH CMD...",
 	  .options = WITH(READ),
 	  .summary = "hold a handle while a command runs",
-	  .details = "Like flock(1), and exits with the command's status. The command's own "
-		     "connections are other clients: they can read, but their changes to these "
-		     "keys wait for the lock. To make several changes at once, use batch.",
+	  .details =
+		  "Like flock(1), and exits with the command's status. The command's own "
+		  "connections are other clients: they can read, but their changes to these "
+		  "keys wait for the lock. To make several changes at once, use batch. Signals are "
+		  "passed on to the command, and the lock is held until it ends. A lost lock is "
+		  "reported at once, and makes the status 1.",
 	  .examples = "lock /LM/W3SVC/1 -- tar -czf site.tar.gz /srv/www",
 	  .run = run_lock },
 	{ .group = "History",
@@ -275,7 +278,9 @@ const struct command commands[] = {
 		  "The file has two maps from names to definitions. Under classes, the entries are "
 		  "description and properties. Under properties, they are type, description, "
 		  "default, min, max, flags, inherit, secure, volatile, insert_path, classes, id "
-		  "and user_type. It is committed whole, and applying it again changes nothing.",
+		  "and user_type. It is committed whole, and applying it again changes nothing. "
+		  "A definition replaces the earlier one whole, and each difference is shown. It "
+		  "is refused if a key would lose a value that it inherits.",
 	  .examples = "schema apply shop.yaml",
 	  .run = run_schema_apply },
 	{ .group = "The daemon and its files",

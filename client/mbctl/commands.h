@@ -4,11 +4,14 @@
 #include "client/mbctl/options.h"
 
 struct draft;
+struct premise;
 
 /* A change that is made under a write handle, alone or as a line of a batch. */
 struct step {
 	/* The key that the handle has to cover, which need not exist if the step creates keys. */
 	const char *(*scope)(const struct invocation *invocation);
+	/* Adds the keys that it may change. */
+	void (*touch)(const struct invocation *invocation, struct premise *premise);
 	void (*perform)(const struct invocation *invocation, const struct draft *draft);
 	bool creates;
 };

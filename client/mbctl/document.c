@@ -123,8 +123,9 @@ static void refuse_duplicates(const struct node *node)
 		qsort(children, count, sizeof(*children), compare_names);
 	for (size_t i = 1; i < count; i++)
 		if (strcasecmp(children[i - 1]->name, children[i]->name) == 0)
-			fail_at(node_place(children[i]), "\"%s\" is given twice, first on line %u",
-				children[i]->name, children[i - 1]->line);
+			gather_at(node_place(children[i]),
+				  "\"%s\" is given twice, first on line %u", children[i]->name,
+				  children[i - 1]->line);
 }
 
 static bool looks_like_json(const char *text)

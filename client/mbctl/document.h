@@ -28,7 +28,7 @@ struct node {
 #define NODE_EACH(child, parent) \
 	for (const struct node *child = node_first(parent); child; child = child->next)
 
-/* The top level, which is a map. `expected` says what it should hold. */
+/* The top level, which is a map. `expected` says what it should hold. Duplicates are gathered. */
 const struct node *document_read(const char *file, const char *expected);
 
 /* In the document that was read last. */

@@ -36,8 +36,7 @@ static void explain(struct reader *reader)
 	if (parser->error == YAML_READER_ERROR)
 		place_advance(&error->place,
 			      (struct span){ reader->text.data, parser->problem_offset });
-	else if (reader->text.size > parser->problem_mark.index &&
-		 reader->text.data[parser->problem_mark.index] == '\t')
+	else if (parser->error == YAML_SCANNER_ERROR && parser->buffer.pointer[0] == '\t')
 		error->message = "YAML is indented with spaces, and this is a tab";
 	else if (parser->context)
 		error->message = scratch_printf("%s, %s from line %zu", parser->problem,

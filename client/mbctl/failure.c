@@ -4,9 +4,26 @@
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 
+#include <setjmp.h>
+#include <stdlib.h>
 #include <unistd.h>
 
+enum {
+	MOST_GATHERED = 1000
+};
+
 struct failure_context failure;
+
+/* Ready to print, since scratch memory does not last. */
+static struct report {
+	enum exit_status status;
+	size_t line, column, order;
+	json_t *json;
+	struct buffer text;
+} reports[MOST_GATHERED + 1];
+
+static size_t report_count;
+static jmp_buf *gatherer;
 
 const char *place_text(struct place place)
 {
@@ -59,30 +76,128 @@ static json_t *failure_json(enum exit_status status, const char *message)
 			 "kept", optional_text(failure.kept));
 }
 
-static void say_failure(const char *message)
+static void append_line(struct buffer *text, const char *prefix, const char *line)
 {
+	if (line)
+		buffer_printf(text, "%s%s\n", prefix, printable(line));
+}
+
+static void keep_report(enum exit_status status, const char *message)
+{
+	struct report *report = &reports[report_count++];
+
+	*report = (struct report){ .status = status,
+				   .line = failure.place.line ? failure.place.line : SIZE_MAX,
+				   .column = failure.place.column,
+				   .order = report_count,
+				   .json = failure_json(status, message) };
 	if (failure.place.file)
 		message = scratch_printf("%s: %s", place_text(failure.place), message);
-	say("mbctl: ", message);
-	if (failure.hint)
-		say("", failure.hint);
-	if (failure.kept)
-		say("Your text is kept in ", failure.kept);
+	append_line(&report->text, "mbctl: ", message);
+	append_line(&report->text, "", failure.hint);
+	append_line(&report->text, "Your text is kept in ", failure.kept);
+	failure = (struct failure_context){ 0 };
+}
+
+static int compare_reports(const void *left, const void *right)
+{
+	const struct report *a = left, *b = right;
+
+	if (a->line != b->line)
+		return a->line < b->line ? -1 : 1;
+	if (a->column != b->column)
+		return a->column < b->column ? -1 : 1;
+	return a->order < b->order ? -1 : 1;
+}
+
+static void say_reports_in_json(void)
+{
+	json_t *first = json_copy(reports[0].json), *all = json_array();
+
+	for (size_t i = 0; i < report_count; i++)
+		json_array_append(all, reports[i].json);
+	if (report_count > 1)
+		json_object_set(first, "errors", all);
+	say_json("error", first);
+}
+
+static void say_reports(void)
+{
+	progress_stop();
+	fflush(stdout);
+	for (size_t i = 0; i < report_count; i++)
+		fputs(buffer_string(&reports[i].text), stderr);
+	if (report_count > 1)
+		say("mbctl: ", scratch_printf("%zu errors%s; nothing changed", report_count,
+					      report_count >= MOST_GATHERED ? " so far" : ""));
+}
+
+static _Noreturn void exit_with_reports(void)
+{
+	qsort(reports, report_count, sizeof(*reports), compare_reports);
+	(json_output ? say_reports_in_json : say_reports)();
+	_exit((int)reports[0].status);
+}
+
+void fail_if_gathered(void)
+{
+	if (report_count > 0)
+		exit_with_reports();
+}
+
+/* Past a limit, every later step would fail in the same way. */
+static bool can_go_on(enum exit_status status)
+{
+	static const char *const codes[] = { "LIMIT_EXCEEDED", "INVALID_HANDLE", "OUTCOME_UNKNOWN",
+					     "PROTOCOL_ERROR", "NO_MEMORY" };
+
+	for (size_t i = 0; failure.code && i < COUNT_OF(codes); i++)
+		if (strcmp(failure.code, codes[i]) == 0)
+			return false;
+	return status != EXIT_BUSY && status != EXIT_NO_DAEMON && report_count + 1 < MOST_GATHERED;
 }
 
 void fail(enum exit_status status, const char *format, ...)
 {
+	bool goes_on = gatherer && can_go_on(status);
 	va_list arguments;
 
 	va_start(arguments, format);
 	const char *message = scratch_vprintf(format, arguments);
 
 	va_end(arguments);
-	if (json_output)
-		say_json("error", failure_json(status, message));
-	else
-		say_failure(message);
-	_exit((int)status);
+	/* Bad input needs neither a daemon nor a lock to be refused. */
+	if (report_count == 0 || (status != EXIT_NO_DAEMON && status != EXIT_BUSY))
+		keep_report(status, message);
+	if (goes_on)
+		longjmp(*gatherer, 1);
+	exit_with_reports();
+}
+
+bool gather(void (*step)(void *context), void *context)
+{
+	jmp_buf here, *outer = gatherer;
+
+	gatherer = &here;
+	if (setjmp(here) != 0) {
+		gatherer = outer;
+		return false;
+	}
+	step(context);
+	gatherer = outer;
+	return true;
+}
+
+void gather_at(struct place place, const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	failure.place = place;
+	keep_report(EXIT_INVALID, scratch_vprintf(format, arguments));
+	va_end(arguments);
+	if (report_count >= MOST_GATHERED)
+		exit_with_reports();
 }
 
 void notice(const char *format, ...)

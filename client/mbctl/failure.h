@@ -1,6 +1,6 @@
 /*
- * Exit statuses, and messages on standard error. A failure ends the program at once: the
- * connection closes with it, and the daemon discards whatever was not committed.
+ * Exit statuses, and messages on standard error. A failure ends the program, at once unless it is
+ * gathered: the connection closes with it, and the daemon discards whatever was not committed.
  */
 #pragma once
 
@@ -39,6 +39,18 @@ extern struct failure_context {
 
 _Noreturn void fail(enum exit_status status, const char *format, ...) PRINTF_LIKE(2, 3);
 #define fail_at(where, ...) (failure.place = (where), fail(EXIT_INVALID, __VA_ARGS__))
+
+/*
+ * Runs a step of checking some input, and says whether it passed. A failure that is the input's
+ * fault is kept for later, and the step is left without its clean-ups.
+ */
+bool gather(void (*step)(void *context), void *context);
+
+/* Keeps such a failure, and goes on. */
+void gather_at(struct place place, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* Reports all that were kept in the order of their places, with the exit status of the first. */
+void fail_if_gathered(void);
 
 /* A remark that is not part of the result. */
 void notice(const char *format, ...) PRINTF_LIKE(1, 2);

@@ -220,7 +220,8 @@ int run_manual(const struct invocation *invocation)
 		manual_entry(number_text(i), status_meanings[i]);
 	printf(".PP\n%s\n", roff("With --json, a failure is one line on standard error: an object "
 				 "whose member error has code, status and message, and where they "
-				 "apply file, line, column, hint and kept."));
+				 "apply file, line, column, hint and kept. If there are several, "
+				 "it is the first, and its member errors has them all."));
 	printf(".SH ENVIRONMENT\n");
 	for (size_t i = 0; i < COUNT_OF(variables); i++)
 		manual_entry(variables[i][0], variables[i][1]);

@@ -36,17 +36,67 @@ const char *draft_path(const struct draft *draft, const char *path)
 	return key_below(draft->path, path);
 }
 
+/*
+ * Returns the transaction's number, or 0 if there was none. A commit does not tell it, but while
+ * the handle stays open for reading, nobody else can add to the log of its key.
+ */
+static uint64_t commit_numbered(const struct draft *draft)
+{
+	OWNED mb_handle_info *info = NULL;
+	OWNED mb_reply *log = NULL;
+	struct request request = { 0 };
+
+	check(mb_get_handle_info(session(), draft->handle, &info));
+	check(mb_change_permissions(session(), draft->handle, MB_READ, 0));
+	request_add(&request, "LOG", draft->path, "SINCE", number_text(info->number), "COUNT", "1",
+		    "SHOW", "0");
+
+	/* The change is made, so nothing from here on is a failure. */
+	mb_status status = request_try(&request, &log);
+
+	if (status == MB_OK && mb_close_key(session(), draft->handle) == MB_OK)
+		return field_number(mb_reply_item(log, 0), "number");
+	notice("the change is made, but its number is not known: %s", mb_error(session()));
+	return 0;
+}
+
+static uint64_t commit(const struct draft *draft)
+{
+	fail_if_gathered();
+	if (json_output)
+		return commit_numbered(draft);
+	check(mb_close_key(session(), draft->handle));
+	return 0;
+}
+
+int draft_commit(const struct draft *draft)
+{
+	uint64_t number = commit(draft);
+
+	if (json_output)
+		print_json(json_pack("{sb so*}", "ok", true, "number",
+				     number ? json_integer((json_int_t)number) : NULL));
+	return EXIT_DONE;
+}
+
 int draft_finish(const struct draft *draft, const struct invocation *invocation)
 {
 	struct request request = { 0 };
-	OWNED mb_outcome *outcome = NULL;
+	OWNED mb_outcome *pending = NULL;
 	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
 
+	fail_if_gathered();
 	request_add(&request, "PENDING", number_text(draft->handle));
 	request_add_show(&request, invocation);
-	check(request_outcome(&request, &outcome));
-	check((dry_run ? mb_abort_key : mb_close_key)(session(), draft->handle));
-	return print_outcome(outcome, dry_run, NULL);
+	check(request_outcome(&request, &pending));
+
+	mb_outcome outcome = *pending;
+
+	if (dry_run)
+		check(mb_abort_key(session(), draft->handle));
+	else
+		outcome.number = commit(draft);
+	return print_outcome(&outcome, dry_run, NULL);
 }
 
 static mb_subtree *fetch_page(const struct draft *draft, const char *path, unsigned flags,

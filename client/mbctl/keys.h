@@ -18,6 +18,9 @@ struct draft snapshot_open(const char *path);
 /* A path that the handle covers, relative to it. */
 const char *draft_path(const struct draft *draft, const char *path);
 
+/* Commits, and says so as print_done() does. JSON also gets the change number. */
+int draft_commit(const struct draft *draft);
+
 /* Shows the changes, and commits them unless --dry-run was given. */
 int draft_finish(const struct draft *draft, const struct invocation *invocation);
 

@@ -27,7 +27,7 @@
 	X(USER_TYPE, "user-type", 0, "NAME", "the user type, by name or number") \
 	X(ATTRIBUTES, "attributes", 0, "NAMES", "the attributes, such as 'INHERIT | SECURE'") \
 	X(IF_UNCHANGED, "if-unchanged", 0, "N", \
-	  "refuse if the key has changed since change number N") \
+	  "refuse if a key that it writes has changed since change number N") \
 	X(RECURSIVE, "recursive", 'r', NULL, "remove the keys below it too") \
 	X(INHERITED, "inherited", 0, NULL, "include the values that the key inherits") \
 	X(NODE_ONLY, "node-only", 0, NULL, "only the key, without those below it") \

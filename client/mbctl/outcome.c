@@ -5,6 +5,9 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 
+#include <ctype.h>
+#include <stdlib.h>
+
 enum {
 	USUALLY_SHOWN = 10000
 };
@@ -25,6 +28,25 @@ mb_status request_outcome(struct request *request, mb_outcome **outcome)
 	return status;
 }
 
+/* The daemon gets only the bytes, and calls them "the file". */
+static const char *name_the_file(const char *message, const char *file)
+{
+	static const char unnamed[] = "the file";
+	char *rest;
+
+	if (!file || strncmp(message, unnamed, strlen(unnamed)) != 0)
+		return message;
+	rest = scratch_copy(span_of(message + strlen(unnamed)));
+	if (*rest != ':')
+		return scratch_printf("%s%s", file, rest);
+	failure.place = (struct place){ .file = file };
+	if (isdigit((unsigned char)rest[1]))
+		failure.place.line = strtoul(rest + 1, &rest, 10);
+	if (*rest == ':' && isdigit((unsigned char)rest[1]))
+		failure.place.column = strtoul(rest + 1, &rest, 10);
+	return rest + strspn(rest, ": ");
+}
+
 int run_outcome(struct request *request, const struct invocation *invocation, const char *file)
 {
 	OWNED mb_outcome *outcome = NULL;
@@ -32,7 +54,11 @@ int run_outcome(struct request *request, const struct invocation *invocation, co
 	request_add_option(request, invocation, OPTION_DRY_RUN, "DRYRUN");
 	request_add_option(request, invocation, OPTION_FORCE, "FORCE");
 	request_add_show(request, invocation);
-	check(request_outcome(request, &outcome));
+
+	mb_status status = request_outcome(request, &outcome);
+
+	if (status != MB_OK)
+		fail_status(status, name_the_file(mb_error(session()), file));
 	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), file);
 }
 

@@ -5,6 +5,7 @@
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/output.h"
+#include "client/mbctl/premise.h"
 #include "client/mbctl/scratch.h"
 
 static const char *own_key(const struct invocation *invocation)
@@ -117,7 +118,8 @@ int run_set(const struct invocation *given)
 
 	if (given->count == 2 && !option_given(given, OPTION_STDIN) && !takes_list(given))
 		fail_usage(given, "set needs VALUE");
-	if (option_given(given, OPTION_IF_UNCHANGED))
+	/* PUT saves two round trips, but does not tell the change number. */
+	if (option_given(given, OPTION_IF_UNCHANGED) || json_output)
 		return run_step(&invocation);
 	request_add(&request, has_header(given) ? "PUTRECORD" : "PUT", own_key(given));
 	send_value(&request, &invocation);
@@ -184,12 +186,33 @@ static void perform_mv(const struct invocation *invocation, const struct draft *
 		check(status);
 }
 
-const struct step set_step = { own_key, perform_set, false };
-const struct step unset_step = { own_key, perform_unset, false };
-const struct step add_step = { own_key, perform_add, true };
-const struct step rm_step = { parent_key, perform_rm, false };
-const struct step cp_step = { destination_key, perform_cp, true };
-const struct step mv_step = { both_parents, perform_mv, false };
+static void touch_key(const struct invocation *invocation, struct premise *premise)
+{
+	premise_add(premise, own_key(invocation), false);
+}
+
+static void touch_subtree(const struct invocation *invocation, struct premise *premise)
+{
+	premise_add(premise, own_key(invocation), true);
+}
+
+static void touch_destination(const struct invocation *invocation, struct premise *premise)
+{
+	premise_add(premise, destination_key(invocation), true);
+}
+
+static void touch_both(const struct invocation *invocation, struct premise *premise)
+{
+	touch_subtree(invocation, premise);
+	touch_destination(invocation, premise);
+}
+
+const struct step set_step = { own_key, touch_key, perform_set, false };
+const struct step unset_step = { own_key, touch_key, perform_unset, false };
+const struct step add_step = { own_key, touch_key, perform_add, true };
+const struct step rm_step = { parent_key, touch_subtree, perform_rm, false };
+const struct step cp_step = { destination_key, touch_destination, perform_cp, true };
+const struct step mv_step = { both_parents, touch_both, perform_mv, false };
 
 int run_step(const struct invocation *invocation)
 {
@@ -197,6 +220,5 @@ int run_step(const struct invocation *invocation)
 	struct draft draft = draft_open(step->scope(invocation), step->creates);
 
 	step->perform(invocation, &draft);
-	check(mb_close_key(session(), draft.handle));
-	return print_done();
+	return draft_commit(&draft);
 }

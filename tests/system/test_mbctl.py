@@ -61,7 +61,7 @@ def test_set_and_unset(daemon):
     daemon.mbctl("set", SITE, "ServerComment", "a\tb\n")
     assert out(daemon, "get", SITE, "ServerComment") == "a\tb\n\n"
     daemon.mbctl("set", SITE, "ServerComment", status=2)
-    assert as_json(daemon, "set", SITE, "ServerBindings") == {"ok": True}
+    assert as_json(daemon, "set", SITE, "ServerBindings")["ok"] is True
     assert as_json(daemon, "get", SITE, "ServerBindings") == []
     daemon.mbctl("set", SITE, "ServerBindings", "--stdin", input=":1:\r\n:2:\r\n")
     assert as_json(daemon, "get", SITE, "ServerBindings") == [":1:", ":2:"]

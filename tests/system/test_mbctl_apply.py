@@ -129,6 +129,8 @@ def test_files_from_windows(daemon, encoding):
     (b"/a: " + b"[" * 100, "nested more than 16 deep"),
     (b'{"/a": ' + b"[" * 100, "nested more than 16 deep"),
     (b"/a:\n\tPath: x", "2:1: YAML is indented with spaces"),
+    ("# é€\U0001f600\n/a:\n\tPath: x".encode(), "3:1: YAML is indented with spaces"),
+    ("/é:\r\n  Path: é\r\n\tRealm: x".encode(), "3:1: YAML is indented with spaces"),
     (b"/a:\n  Path: caf\xe9", "2:12: the byte 0xe9 is not UTF-8"),
     (b'/a: {Path: "\\0"}', "1:12: text cannot hold a NUL"),
     (b"/a: {Path: !vault x}", "1:12: the tag !vault"),

@@ -152,6 +152,7 @@ static const struct {
 	{ "\ndir: é\x01", "2:7: control characters are not allowed" },
 	{ "dir:/srv", "1:1: the configuration must be a map" },
 	{ "limits:\n\tclients: 4", "2:1: YAML takes spaces here, not a tab" },
+	{ "# é€\nlimits:\n\tclients: 4", "3:1: YAML takes spaces here, not a tab" },
 	{ "limits: 4", "1:9: limits must be a map" },
 	{ "save_delay_seconds: -1", "1:21: save_delay_seconds must be a whole number" },
 	{ "save_delay_seconds: 1m", "must be a whole number, not \"1m\"" },

@@ -1,0 +1,82 @@
+/* It is the feed that is asked, since a key that has gone has no change number to compare. */
+#include "client/mbctl/premise.h"
+
+#include "client/mbctl/failure.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/scratch.h"
+
+#include <stdlib.h>
+
+void premise_add(struct premise *premise, const char *path, bool with_subtree)
+{
+	const char *folded = key_fold(path);
+
+	buffer_append(with_subtree ? &premise->subtrees : &premise->keys, &folded, sizeof(folded));
+}
+
+static int compare_paths(const void *a, const void *b)
+{
+	return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+static void sort(struct buffer *paths)
+{
+	if (paths->size > 0)
+		qsort(paths->data, paths->size / sizeof(char *), sizeof(char *), compare_paths);
+}
+
+static bool lists(const struct buffer *paths, const char *folded)
+{
+	return paths->size > 0 && bsearch(&folded, paths->data, paths->size / sizeof(char *),
+					  sizeof(char *), compare_paths);
+}
+
+static bool covers(const struct premise *premise, const char *path)
+{
+	const char *folded = key_fold(path);
+
+	if (lists(&premise->keys, folded))
+		return true;
+	for (; !lists(&premise->subtrees, folded); folded = key_parent(folded))
+		if (key_is_root(folded))
+			return false;
+	return true;
+}
+
+static void check_transaction(const struct premise *premise, const mb_transaction *transaction,
+			      uint64_t since)
+{
+	for (size_t i = 0; i < transaction->count; i++) {
+		const char *path = transaction->changes[i].path;
+		void *mark = scratch_mark();
+
+		if (covers(premise, path))
+			fail_status(MB_CONFLICT,
+				    scratch_printf("%s has changed since change %" PRIu64
+						   ", with change %" PRIu64,
+						   path, since, transaction->number));
+		scratch_release(mark);
+	}
+}
+
+void premise_check(struct premise *premise, const struct draft *draft, uint64_t since)
+{
+	uint64_t latest;
+
+	sort(&premise->keys);
+	sort(&premise->subtrees);
+	check(mb_get_system_change_number(session(), &latest));
+	if (since > latest)
+		fail_status(MB_CONFLICT,
+			    scratch_printf("there has been no change %" PRIu64 " yet", since));
+	for (uint64_t reached = since; reached < latest;) {
+		OWNED mb_feed *feed = NULL;
+
+		check(mb_changes(session(), reached, draft->path, 0, 0, &feed));
+		for (size_t i = 0; i < feed->count; i++)
+			check_transaction(premise, &feed->transactions[i], since);
+		reached = feed->number;
+	}
+	buffer_deinit(&premise->keys);
+	buffer_deinit(&premise->subtrees);
+}
