@@ -2,6 +2,7 @@
 #include "client/mbctl/commands.h"
 #include "client/mbctl/document.h"
 #include "client/mbctl/output.h"
+#include "client/mbctl/redefinition.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/values.h"
@@ -27,28 +28,44 @@ static const struct trait {
 
 /* Sends the first `size` bytes of the definitions' words. */
 static mb_status set_schema(const struct request *definitions, size_t size, bool dry_run,
-			    mb_reply **names)
+			    mb_reply **changes)
 {
 	struct request request = { 0 };
 
 	request_add(&request, "SETSCHEMA");
 	if (dry_run)
 		request_add(&request, "DRYRUN");
+	if (changes)
+		request_add(&request, "DESCRIBE");
 	buffer_append(&request.words, definitions->words.data, size);
-	return request_try(&request, names);
+	return request_try(&request, changes);
 }
 
-static int print_defined(const mb_reply *names, bool dry_run)
+static json_t *defined_json(const mb_reply *changes, bool dry_run)
+{
+	json_t *names = json_array();
+
+	REPLY_EACH (change, changes)
+		json_array_append_new(names, json_text(field_text(change, "name")));
+	return json_pack("{sb sb so so}", "changed", mb_reply_size(changes) > 0, "dry_run", dry_run,
+			 "names", names, "changes", changes ? reply_json(changes) : json_array());
+}
+
+static int print_defined(const mb_reply *changes, bool dry_run)
 {
 	if (json_output) {
-		print_json(json_pack("{sb sb so}", "changed", mb_reply_size(names) > 0, "dry_run",
-				     dry_run, "names", names ? reply_json(names) : json_array()));
+		print_json(defined_json(changes, dry_run));
 		return EXIT_DONE;
 	}
-	REPLY_EACH (name, names)
+	REPLY_EACH (change, changes) {
+		const mb_reply *old = mb_reply_find(change, "old");
+
 		print_line(GREEN, "%s %s", dry_run ? "Would define" : "Defined",
-			   mb_reply_string(name));
-	if (mb_reply_size(names) == 0)
+			   field_text(change, "name"));
+		if (mb_reply_type_of(old) == MB_REPLY_MAP)
+			print_redefinition(old, mb_reply_find(change, "new"));
+	}
+	if (mb_reply_size(changes) == 0)
 		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
 	return EXIT_DONE;
 }
@@ -56,12 +73,12 @@ static int print_defined(const mb_reply *names, bool dry_run)
 static int define(struct request *definitions, const struct invocation *invocation)
 {
 	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
-	OWNED mb_reply *names = NULL;
+	OWNED mb_reply *changes = NULL;
 
 	if (definitions->words.size > 0)
-		check(set_schema(definitions, definitions->words.size, dry_run, &names));
+		check(set_schema(definitions, definitions->words.size, dry_run, &changes));
 	buffer_deinit(&definitions->words);
-	return print_defined(names, dry_run);
+	return print_defined(changes, dry_run);
 }
 
 static void add_flag_option(struct request *definition, const struct invocation *invocation,
@@ -77,14 +94,14 @@ static void add_flag_option(struct request *definition, const struct invocation 
 
 static void refuse_redefinition(const struct request *definition, const char *name)
 {
-	OWNED mb_reply *names = NULL, *existing = NULL;
+	OWNED mb_reply *changes = NULL, *existing = NULL;
 
 	if (mb_command(session(), 2, (const char *[]){ "GETSCHEMA", name }, NULL, &existing) !=
 	    MB_OK)
 		return;
-	check(set_schema(definition, definition->words.size, true, &names));
-	REPLY_EACH (changed, names)
-		if (strcasecmp(mb_reply_string(changed), name) == 0)
+	check(set_schema(definition, definition->words.size, true, &changes));
+	REPLY_EACH (change, changes)
+		if (strcasecmp(field_text(change, "name"), name) == 0)
 			fail_status(MB_ALREADY_EXISTS,
 				    scratch_printf("%s has another definition already; --overwrite "
 						   "replaces it",
@@ -128,6 +145,7 @@ int run_add_class(const struct invocation *invocation)
 
 struct schema_file {
 	const struct node *classes, *properties;
+	const struct node *current; /* the definition that is being read */
 	struct request definitions;
 	struct buffer ends; /* of struct end */
 };
@@ -137,12 +155,6 @@ struct end {
 	const struct node *node;
 	size_t size;
 };
-
-static void end_definition(struct schema_file *file, const struct node *node)
-{
-	buffer_append(&file->ends, &(struct end){ node, file->definitions.words.size },
-		      sizeof(struct end));
-}
 
 /* An entry with nothing after its colon counts as absent. */
 static const struct node *given_entry(const struct node *map, const char *name)
@@ -161,8 +173,11 @@ static const struct node *entry_of(const struct node *map, const char *name, enu
 }
 
 /* The file's own properties name their classes instead, since they are defined later. */
-static void add_class(struct schema_file *file, const struct node *class)
+static void add_class(void *context)
 {
+	struct schema_file *file = context;
+	const struct node *class = file->current;
+
 	node_expect_names(class, (const char *[]){ "description", "properties", NULL });
 
 	const struct node *description = entry_of(class, "description", NODE_SCALAR);
@@ -173,7 +188,6 @@ static void add_class(struct schema_file *file, const struct node *class)
 	NODE_EACH (property, entry_of(class, "properties", NODE_LIST))
 		if (!node_find(file->properties, node_text(property)))
 			request_add(&file->definitions, "HAS", property->text);
-	end_definition(file, class);
 }
 
 static const char *trait_text(const struct trait *trait, const struct node *entry)
@@ -210,29 +224,61 @@ static void add_traits(struct request *definitions, const struct node *property)
 	request_add(definitions, "ATTRIBUTES", number_text(attributes));
 }
 
-static void add_property(struct schema_file *file, const struct node *property)
+static void add_property(void *context)
 {
+	struct schema_file *file = context;
+	const struct node *property = file->current;
+
 	add_traits(&file->definitions, property);
 	NODE_EACH (flag, entry_of(property, "flags", NODE_MAP))
 		request_add(&file->definitions, "FLAG", flag->name, node_text(flag));
 	NODE_EACH (class, entry_of(property, "classes", NODE_LIST))
 		request_add(&file->definitions, "IN", node_text(class));
 	NODE_EACH (class, file->classes)
-		NODE_EACH (member, node_find(class, "properties"))
-			if (strcasecmp(member->text, property->name) == 0)
+		NODE_EACH (member, class->kind == NODE_MAP ? node_find(class, "properties") : NULL)
+			if (member->kind == NODE_SCALAR &&
+			    strcasecmp(member->text, property->name) == 0)
 				request_add(&file->definitions, "IN", class->name);
-	end_definition(file, property);
 }
 
-/* Fails, at the first definition with which the daemon refuses, if it refuses the whole. */
-static void try_definitions(const struct schema_file *file)
+static void add_definitions(struct schema_file *file, const struct node *map, void (*add)(void *))
+{
+	struct buffer *words = &file->definitions.words;
+
+	NODE_EACH (definition, map) {
+		size_t start = words->size;
+
+		file->current = definition;
+		if (gather(add, file))
+			buffer_append(&file->ends, &(struct end){ definition, words->size },
+				      sizeof(struct end));
+		else
+			words->size = start;
+	}
+}
+
+static void drop_definition(struct schema_file *file, size_t index)
+{
+	struct buffer *words = &file->definitions.words;
+	struct end *ends = (void *)file->ends.data;
+	size_t start = index > 0 ? ends[index - 1].size : 0, size = ends[index].size - start;
+
+	words->size -= size;
+	memmove(words->data + start, words->data + start + size, words->size - start);
+	file->ends.size -= sizeof(*ends);
+	for (; index < file->ends.size / sizeof(*ends); index++)
+		ends[index] = (struct end){ ends[index + 1].node, ends[index + 1].size - size };
+}
+
+/* If the daemon refuses the whole, gathers the first definition with which it refuses. */
+static bool drop_first_refused(struct schema_file *file)
 {
 	const struct end *ends = (const void *)file->ends.data;
 	size_t low = 0, high = file->ends.size / sizeof(*ends);
 
 	if (high == 0 ||
 	    set_schema(&file->definitions, ends[--high].size, true, NULL) != MB_INVALID_DATA)
-		return;
+		return false;
 	while (low < high) {
 		size_t middle = low + (high - low) / 2;
 
@@ -242,7 +288,16 @@ static void try_definitions(const struct schema_file *file)
 			high = middle;
 	}
 	failure.place = node_place(ends[low].node);
-	check(set_schema(&file->definitions, ends[low].size, true, NULL));
+
+	mb_status status = set_schema(&file->definitions, ends[low].size, true, NULL);
+
+	if (status != MB_INVALID_DATA) {
+		check(status);
+		return false;
+	}
+	gather_at(failure.place, "%s", mb_error(session()));
+	drop_definition(file, low);
+	return true;
 }
 
 int run_schema_apply(const struct invocation *invocation)
@@ -254,11 +309,11 @@ int run_schema_apply(const struct invocation *invocation)
 	node_expect_names(root, (const char *[]){ "classes", "properties", NULL });
 	file.classes = entry_of(root, "classes", NODE_MAP);
 	file.properties = entry_of(root, "properties", NODE_MAP);
-	NODE_EACH (class, file.classes)
-		add_class(&file, class);
-	NODE_EACH (property, file.properties)
-		add_property(&file, property);
-	try_definitions(&file);
+	add_definitions(&file, file.classes, add_class);
+	add_definitions(&file, file.properties, add_property);
+	while (drop_first_refused(&file))
+		continue;
+	fail_if_gathered();
 	buffer_deinit(&file.ends);
 	return define(&file.definitions, invocation);
 }

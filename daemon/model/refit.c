@@ -1,5 +1,6 @@
 #include "daemon/model/refit.h"
 
+#include "daemon/model/children.h"
 #include "daemon/model/merge.h"
 #include "daemon/model/value_text.h"
 
@@ -9,6 +10,8 @@ struct refit {
 	struct changes *changes;
 	struct problems *broken;
 	const char *path;
+	const struct key *key;
+	bool disinherits;
 };
 
 static void report(struct refit *refit, const struct property *property, const char *cause)
@@ -19,10 +22,52 @@ static void report(struct refit *refit, const struct property *property, const c
 		"%s", cause);
 }
 
+/* The keys that get a value from `key`: those below it, down to one that has its own. */
+static size_t count_heirs(const struct key *key, uint32_t id, const struct key **first)
+{
+	struct cursor cursor;
+	size_t count = 0;
+
+	for (const struct key *child = cursor_first(&cursor, key); child;
+	     child = cursor_next(&cursor)) {
+		if (key_property(child, id))
+			continue;
+		if (!*first)
+			*first = child;
+		count += 1 + count_heirs(child, id, first);
+	}
+	return count;
+}
+
+static bool refuse_disinheriting(struct refit *refit, const struct value *before,
+				 const struct value *after)
+{
+	CLEANUP(buffer_deinit) struct buffer cause = { 0 };
+	const struct key *first = NULL;
+	size_t heirs = 0;
+
+	if (before->kind == VALUE_PROPERTY &&
+	    (before->attributes & ~after->attributes & ATTRIBUTE_INHERIT))
+		heirs = count_heirs(refit->key, before->id, &first);
+	if (!first)
+		return false;
+	buffer_printf(&cause, "without INHERIT, %s/%s", refit->path[1] ? refit->path : "",
+		      first->name);
+	if (heirs > 1)
+		buffer_printf(&cause, " and %zu more %s", heirs - 1, heirs == 2 ? "key" : "keys");
+	buffer_append_string(&cause, " would lose the value inherited from here; keep the property "
+				     "inheritable, or unset this value first");
+	report(refit, schema_property(refit->new, after->id), buffer_string(&cause));
+	refit->disinherits = true;
+	return true;
+}
+
 static void replace(struct refit *refit, const struct value *before, struct value *after)
 {
 	struct change change = { .path = refit->path, .before = (struct value *)before };
 
+	if (refuse_disinheriting(refit, before, after))
+		return;
 	if (value_compare_slot(before, after) != 0) {
 		changes_add(refit->changes, change);
 		change.before = NULL;
@@ -92,6 +137,8 @@ static void refit_property(struct refit *refit, const struct value *value)
 {
 	const struct property *old = schema_property(refit->old, value->id);
 	const struct property *new = schema_property(refit->new, value->id);
+	const struct property *namesake =
+		old ? schema_property_called(refit->new, span_of(old->name)) : NULL;
 	bool described = property_describes(old, value);
 	struct error error;
 
@@ -101,6 +148,9 @@ static void refit_property(struct refit *refit, const struct value *value)
 	} else if (!new) {
 		if (old)
 			report(refit, old, "its definition would be gone");
+	} else if (namesake && namesake != new) {
+		report(refit, old,
+		       "its id would change, and the value would pass to another property");
 	} else if ((described || !old) && syntax_data_type(new->syntax) != value->type) {
 		report(refit, new, "it has another type");
 	} else if ((described || !old) && ((new->attributes ^ value->attributes) &
@@ -123,6 +173,7 @@ static bool refit_key(void *context, const char *path, const struct key *key)
 	struct refit *refit = context;
 
 	refit->path = path;
+	refit->key = key;
 	for (size_t i = 0; i < key->value_count; i++) {
 		if (key->values[i]->kind == VALUE_PROPERTY)
 			refit_property(refit, key->values[i]);
@@ -132,11 +183,13 @@ static bool refit_key(void *context, const char *path, const struct key *key)
 	return true;
 }
 
-void refit_values(const struct snapshot *snapshot, const struct schema *schema,
+bool refit_values(const struct snapshot *snapshot, const struct schema *schema,
 		  const struct keyring *keyring, struct changes *changes, struct problems *broken)
 {
-	tree_walk(snapshot->tree, "/", refit_key,
-		  &(struct refit){ snapshot->schema, schema, keyring, changes, broken, NULL });
+	struct refit refit = { snapshot->schema, schema, keyring, changes, .broken = broken };
+
+	tree_walk(snapshot->tree, "/", refit_key, &refit);
+	return !refit.disinherits;
 }
 
 bool refit_refuse(const struct problems *broken, struct error *error)

@@ -7,9 +7,10 @@
 /*
  * Appends the changes that carry the tree over to `schema`: values follow their property's new
  * attributes, and text that was kept as written becomes a value. `broken` gains an error for each
- * value that fitted and no longer does.
+ * value that fitted and no longer does, and for each that a key would cease to inherit. False if
+ * there is one of the latter, a loss that keeping the value as text cannot make up for.
  */
-void refit_values(const struct snapshot *snapshot, const struct schema *schema,
+bool refit_values(const struct snapshot *snapshot, const struct schema *schema,
 		  const struct keyring *keyring, struct changes *changes, struct problems *broken);
 
 /* Sets INVALID_DATA, naming as many of the broken values as fit, and is false. */

@@ -1,6 +1,7 @@
 /* SETSCHEMA: definitions from a request's words, as one transaction. */
 #include "daemon/model/memory.h"
 #include "daemon/model/refit.h"
+#include "daemon/server/command_schema.h"
 #include "daemon/server/rewrite.h"
 #include "daemon/server/steps.h"
 
@@ -11,6 +12,7 @@ struct definer {
 	struct call *call;
 	struct schema *schema;
 	size_t next; /* argument */
+	bool describes;
 	uint32_t next_id;
 	char **strings; /* copies of the words, which a definition borrows */
 	size_t string_count;
@@ -277,23 +279,39 @@ static bool define(struct definer *definer)
 		QUOTE(definer->call->arguments[definer->next]));
 }
 
-static size_t render_changed_names(struct call *call, const struct schema *schema,
-				   struct buffer *names)
+static void render_changed(const struct definer *definer, const char *name)
 {
-	const struct schema *old = call->snapshot->schema;
+	struct call *call = definer->call;
+
+	if (!definer->describes) {
+		resp_string(call->out, name);
+		return;
+	}
+	render_map(call, 3);
+	entry_string(call, "name", name);
+	resp_string(call->out, "old");
+	render_definition(call, call->snapshot->schema, name);
+	resp_string(call->out, "new");
+	render_definition(call, definer->schema, name);
+}
+
+static size_t render_changed_names(const struct definer *definer, struct buffer *names)
+{
+	struct call *call = definer->call;
+	const struct schema *old = call->snapshot->schema, *schema = definer->schema;
 	const struct property *property;
 	const struct key_type *key_type;
 	size_t count = 0;
 
 	for (size_t i = 0; (property = schema_property_at(schema, i)); i++) {
 		if (!property_equal(property, schema_property(old, property->id))) {
-			resp_string(call->out, property->name);
+			render_changed(definer, property->name);
 			buffer_printf(names, "%s%s", count++ ? ", " : "", property->name);
 		}
 	}
 	for (size_t i = 0; (key_type = schema_key_type_at(schema, i)); i++) {
 		if (!key_type_equal(key_type, schema_key_type(old, span_of(key_type->name)))) {
-			resp_string(call->out, key_type->name);
+			render_changed(definer, key_type->name);
 			buffer_printf(names, "%s%s", count++ ? ", " : "", key_type->name);
 		}
 	}
@@ -310,11 +328,17 @@ static bool plan_schema(struct call *call)
 	CLEANUP(problems_deinit) struct problems broken = { 0 };
 	CLEANUP(buffer_deinit) struct buffer names = { 0 };
 
+	definer.describes = take_keyword(&definer, "DESCRIBE");
 	while (definer.next < call->count)
 		if (!define(&definer))
 			return false;
-	if (render_changed_names(call, definer.schema, &names) == 0)
+	if (render_changed_names(&definer, &names) == 0)
 		return true;
+	/* Found out any later, this would be a refusal of what has been committed. */
+	if (call->out->size > call->limits->output_bytes)
+		return call_fail(
+			call, STATUS_LIMIT_EXCEEDED,
+			"the reply would outgrow limits.output_bytes; define fewer at once");
 	refit_values(call->snapshot, definer.schema, &call->server->store.keyring,
 		     rewrite_changes(call), &broken);
 	call->commit.transaction->schema = schema_ref(definer.schema);

@@ -1,4 +1,6 @@
 /* Describing the schema. */
+#include "daemon/server/command_schema.h"
+
 #include "daemon/server/steps.h"
 
 static void render_flags(struct call *call, const struct property *property)
@@ -62,6 +64,25 @@ static void render_class(struct call *call, const struct key_type *key_type)
 	for (size_t i = 0; i < key_type->id_count; i++)
 		resp_string(call->out,
 			    schema_property(call->snapshot->schema, key_type->ids[i])->name);
+}
+
+void render_definition(struct call *call, struct schema *schema, const char *name)
+{
+	const struct property *property = schema_property_called(schema, span_of(name));
+	const struct key_type *key_type = schema_key_type(schema, span_of(name));
+	const struct snapshot *present = call->snapshot;
+	struct snapshot view = *present;
+
+	/* Defaults and members are named by the call's schema. */
+	view.schema = schema;
+	call->snapshot = &view;
+	if (property)
+		render_property(call, property);
+	else if (key_type)
+		render_class(call, key_type);
+	else
+		resp_null(call->out, call->version);
+	call->snapshot = present;
 }
 
 static bool refuse_unknown(struct call *call, struct span name)

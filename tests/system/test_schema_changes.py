@@ -1,8 +1,10 @@
 """Changing the schema of a running daemon."""
 
+import json
+
 import pytest
 from harness import refused, replace_once
-from harness.sample import BLOG, SHOP
+from harness.sample import BLOG, BLOG_ROOT, SERVICE, SHOP, SHOP_ROOT
 
 PORT = ("PROPERTY", "ShopPort", "DWORD")
 
@@ -93,3 +95,66 @@ def test_going_back_never_removes_a_definition(client):
         client(*request)
         assert client.get(SHOP, "ShopPort") is None
         assert definition(client, "ShopPort")["type"] == "DWORD"
+
+
+@pytest.fixture
+def heirs(daemon):
+    """The blog and its ROOT inherit ShopPort. The shop and its ROOT have their own."""
+    daemon.client("SETSCHEMA", *PORT, "ATTRIBUTES", "INHERIT", "ID", 70001)
+    for path, port in ((SERVICE, 80), (SHOP, 81), (SHOP_ROOT, 82)):
+        daemon.client.put(path, "ShopPort", port)
+    daemon.save()
+    return daemon
+
+
+@pytest.mark.parametrize("command", [
+    ["apply", "-"], ["apply", "-", "--dry-run"],
+    ["add-property", "ShopPort", "DWORD", "--overwrite"]], ids=" ".join)
+def test_a_redefinition_takes_no_inherited_value_away(heirs, command):
+    def redefine(status):
+        return heirs.mbctl("schema", *command, status=status,
+                           input="properties: {ShopPort: {type: DWORD}}")
+
+    assert f"{BLOG} and 1 more key would lose" in redefine(6).stderr
+    assert heirs.client.get(BLOG_ROOT, "ShopPort", "INHERIT") == 80
+    for path in (BLOG, BLOG_ROOT):
+        heirs.client.put(path, "ShopPort", 80)
+    assert "inherit: true -> false" in redefine(0).stdout
+
+
+def without_inherit(text):
+    start = text.index('InternalName="ShopPort"')
+    return text[:start] + text[start:].replace('"INHERIT"', '"NO_ATTRIBUTES"', 1)
+
+
+def with_ids_swapped(text):
+    return text.replace('"70001"', '"X"').replace('"70002"', '"70001"').replace('"X"', '"70002"')
+
+
+@pytest.mark.parametrize("edit, said", [(without_inherit, BLOG), (with_ids_swapped, "its id")])
+def test_a_reload_takes_no_value_away(heirs, edit, said):
+    heirs.client("SETSCHEMA", "PROPERTY", "Other", "DWORD", "ATTRIBUTES", "INHERIT", "ID", 70002)
+    heirs.save()
+    heirs.schema_file.write_bytes(edit(heirs.schema_file.read_bytes().decode()).encode())
+    with refused("INVALID_DATA", "ShopPort", said):
+        heirs.client("RELOAD")
+    assert heirs.client.get(BLOG_ROOT, "ShopPort", "INHERIT") == 80
+
+
+def test_a_redefinition_is_shown_before_and_after(daemon):
+    daemon.client("SETSCHEMA", *PORT, "MAX", 9999, "DEFAULT", 80, "DESCRIPTION", "A port",
+                  "FLAG", "ShopOdd", 1)
+    text = ("properties:\n  ShopPort: {type: DWORD, min: 1, inherit: true, default: 0x10,\n"
+            "             classes: [IIsWebServer]}\n  ShopName: {type: STRING}\n")
+    shown = ("Defined ShopPort\n  min: 0 -> 1\n  max: 9999 -> (none)\n  default: 80 -> 16\n"
+             '  description: "A port" -> (none)\n  flags: [ShopOdd=1] -> (none)\n'
+             "  classes: (none) -> [IIsWebServer]\n  inherit: false -> true\n"
+             "Defined ShopName\nDefined IIsWebServer\n  properties: + ShopPort\n")
+
+    def apply(*options):
+        return daemon.mbctl("schema", "apply", "-", *options, input=text).stdout
+
+    port, name, _ = json.loads(apply("--dry-run", "--json"))["changes"]
+    assert (port["old"]["default"], port["new"]["default"], name["old"]) == (80, 16, None)
+    assert apply("--dry-run") == shown.replace("Defined", "Would define")
+    assert apply() == shown

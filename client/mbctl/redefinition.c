@@ -1,0 +1,81 @@
+#include "client/mbctl/redefinition.h"
+
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/session.h"
+#include "client/mbctl/values.h"
+
+static const char none[] = "(none)";
+
+static void print_if_changed(const char *entry, const char *old, const char *new)
+{
+	if (strcmp(old, new) != 0)
+		print_line(YELLOW, "  %s: %s -> %s", entry, old, new);
+}
+
+/* An item of a list: a name, or a flag. */
+static const char *item_text(const mb_reply *item)
+{
+	if (mb_reply_type_of(item) == MB_REPLY_STRING)
+		return mb_reply_string(item);
+	return scratch_printf("%s=%" PRIu64, field_text(item, "name"), field_number(item, "mask"));
+}
+
+static const char *entry_text(const mb_reply *definition, const char *entry)
+{
+	const mb_reply *value = mb_reply_find(definition, entry);
+	OWNED mb_record *record = NULL;
+	struct buffer list = { 0 };
+
+	if (mb_reply_type_of(value) == MB_REPLY_NUMBER)
+		return mb_reply_number(value) || strcmp(entry, "max") != 0
+			       ? number_text(mb_reply_number(value))
+			       : none;
+	if (mb_reply_size(value) == 0)
+		return none;
+	if (mb_reply_type_of(value) == MB_REPLY_STRING)
+		return strcmp(entry, "description") == 0 ? quoted(mb_reply_string(value))
+							 : mb_reply_string(value);
+	if (strcmp(entry, "default") == 0) {
+		check_decoded(mb_decode_record(value, &record));
+		return scratch_copy(span_of(record_text(record)));
+	}
+	REPLY_EACH (item, value)
+		buffer_printf(&list, "%s%s", list.size ? ", " : "", item_text(item));
+	return scratch_printf("[%s]", scratch_take(&list));
+}
+
+static const char *attribute_text(const mb_reply *definition, unsigned bit)
+{
+	return field_number(definition, "attributes") & bit ? "true" : "false";
+}
+
+/* A key type only gains properties, and may have hundreds. */
+static void print_gained(const mb_reply *old, const mb_reply *new)
+{
+	for (size_t i = mb_reply_size(old); i < mb_reply_size(new); i++)
+		print_line(GREEN, "  properties: + %s", mb_reply_string(mb_reply_item(new, i)));
+}
+
+void print_redefinition(const mb_reply *old, const mb_reply *new)
+{
+	static const char *const entries[] = { "name",	      "type",  "user_type",
+					       "min",	      "max",   "default",
+					       "description", "flags", "classes" };
+	static const struct {
+		const char *entry;
+		unsigned bit;
+	} attributes[] = {
+		{ "inherit", MB_ATTRIBUTE_INHERIT },	     { "secure", MB_ATTRIBUTE_SECURE },
+		{ "reference", MB_ATTRIBUTE_REFERENCE },     { "volatile", MB_ATTRIBUTE_VOLATILE },
+		{ "insert_path", MB_ATTRIBUTE_INSERT_PATH },
+	};
+
+	for (size_t i = 0; i < COUNT_OF(entries); i++)
+		print_if_changed(entries[i], entry_text(old, entries[i]),
+				 entry_text(new, entries[i]));
+	for (size_t i = 0; i < COUNT_OF(attributes); i++)
+		print_if_changed(attributes[i].entry, attribute_text(old, attributes[i].bit),
+				 attribute_text(new, attributes[i].bit));
+	print_gained(mb_reply_find(old, "properties"), mb_reply_find(new, "properties"));
+}
