@@ -8,10 +8,30 @@ enum {
 	FIRST_CAPACITY = 64
 };
 
+static void wipe(struct buffer *buffer, size_t start, size_t end)
+{
+	if (buffer->secret && start < end)
+		explicit_bzero(buffer->data + start, end - start);
+}
+
 void buffer_deinit(struct buffer *buffer)
 {
+	wipe(buffer, 0, buffer->capacity);
 	free(buffer->data);
-	*buffer = (struct buffer){ 0 };
+	*buffer = (struct buffer){ .secret = buffer->secret };
+}
+
+/* realloc would leave the old bytes behind. */
+static char *move_secret(struct buffer *buffer, size_t capacity)
+{
+	char *data = buffer_reallocate(NULL, capacity);
+
+	if (data && buffer->data) {
+		memcpy(data, buffer->data, buffer->size);
+		wipe(buffer, 0, buffer->capacity);
+		free(buffer->data);
+	}
+	return data;
 }
 
 bool buffer_grow(struct buffer *buffer, size_t extra)
@@ -22,7 +42,8 @@ bool buffer_grow(struct buffer *buffer, size_t extra)
 	if (!buffer->failed && extra < SIZE_MAX / 2 - buffer->size) {
 		if (capacity <= buffer->size + extra)
 			capacity = buffer->size + extra + 1;
-		data = buffer_reallocate(buffer->data, capacity);
+		data = buffer->secret ? move_secret(buffer, capacity)
+				      : buffer_reallocate(buffer->data, capacity);
 	}
 	if (!data) {
 		buffer->failed = true;
@@ -58,9 +79,17 @@ void buffer_printf(struct buffer *buffer, const char *format, ...)
 
 void buffer_drop_front(struct buffer *buffer, size_t size)
 {
-	buffer->size -= size;
-	if (size > 0 && buffer->size > 0)
-		memmove(buffer->data, buffer->data + size, buffer->size);
+	size_t kept = buffer->size - size;
+
+	if (size > 0 && kept > 0)
+		memmove(buffer->data, buffer->data + size, kept);
+	buffer_truncate(buffer, kept);
+}
+
+void buffer_truncate(struct buffer *buffer, size_t size)
+{
+	wipe(buffer, size, buffer->size);
+	buffer->size = size;
 }
 
 const char *buffer_string(struct buffer *buffer)

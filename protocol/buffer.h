@@ -20,6 +20,7 @@ struct buffer {
 	char *data;
 	size_t size, capacity;
 	bool failed;
+	bool secret; /* memory is wiped as it is given up; this outlasts buffer_deinit */
 };
 
 /* Each program defines this: the library survives a NULL, while the daemon never returns one. */
@@ -30,6 +31,7 @@ bool buffer_grow(struct buffer *buffer, size_t extra);
 void buffer_printf(struct buffer *buffer, const char *format, ...) PRINTF_LIKE(2, 3);
 void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments) PRINTF_LIKE(2, 0);
 void buffer_drop_front(struct buffer *buffer, size_t size);
+void buffer_truncate(struct buffer *buffer, size_t size);
 
 /* The contents as a C string, valid until the buffer next changes. */
 const char *buffer_string(struct buffer *buffer);

@@ -1,5 +1,7 @@
 #include "protocol/request.h"
 
+#include "protocol/text.h"
+
 enum {
 	MOST_DIGITS = 18,
 	LEAST_WORD_BYTES = 6, /* "$0\r\n\r\n" */
@@ -95,6 +97,88 @@ static bool is_blank(char byte)
 	return byte == ' ' || byte == '\t' || byte == '\r';
 }
 
+static struct span take(struct span *rest, size_t size)
+{
+	struct span taken = { rest->data, size };
+
+	*rest = (struct span){ rest->data + size, rest->size - size };
+	return taken;
+}
+
+static int hex_digit(char byte)
+{
+	static const char digits[] = "0123456789abcdef";
+	const char *digit = byte ? strchr(digits, ascii_lower((unsigned char)byte)) : NULL;
+
+	return digit ? (int)(digit - digits) : -1;
+}
+
+/* What follows a backslash between double quotes. */
+static char take_escape(struct span *rest)
+{
+	static const char letters[] = "nrtba", meanings[] = "\n\r\t\b\a";
+	char byte = *take(rest, 1).data;
+	const char *letter = byte ? strchr(letters, byte) : NULL;
+
+	if (letter)
+		return meanings[letter - letters];
+	if (byte != 'x' || rest->size < 2 || hex_digit(rest->data[0]) < 0 ||
+	    hex_digit(rest->data[1]) < 0)
+		return byte;
+
+	const char *pair = take(rest, 2).data;
+
+	return (char)(hex_digit(pair[0]) * 16 + hex_digit(pair[1]));
+}
+
+/* False unless the closing quote is there, and ends the word. */
+static bool take_quoted(struct span *rest, char quote, struct buffer *text)
+{
+	while (rest->size > 0) {
+		char byte = *take(rest, 1).data;
+
+		if (byte == quote)
+			return rest->size == 0 || is_blank(*rest->data);
+		if (byte == '\\' && rest->size > 0 && (quote == '"' || *rest->data == quote))
+			byte = take_escape(rest);
+		buffer_append_char(text, byte);
+	}
+	return false;
+}
+
+static bool take_word(struct span *rest, struct buffer *text)
+{
+	while (rest->size > 0 && !is_blank(*rest->data)) {
+		char byte = *take(rest, 1).data;
+
+		if (byte == '"' || byte == '\'')
+			return take_quoted(rest, byte, text);
+		buffer_append_char(text, byte);
+	}
+	return true;
+}
+
+static enum request_state split_line(struct request *request, struct span rest)
+{
+	struct buffer *text = &request->text;
+
+	/* With room for the whole line, the text does not move under its words. */
+	text->secret = true;
+	if (!buffer_reserve(text, rest.size))
+		return REQUEST_TOO_LARGE;
+	while (rest.size > 0) {
+		size_t start = text->size;
+
+		if (is_blank(*rest.data))
+			take(&rest, 1);
+		else if (take_word(&rest, text))
+			add_word(request, text->data + start, text->size - start);
+		else
+			return malformed(request, "unbalanced quotes in request");
+	}
+	return REQUEST_READY;
+}
+
 static enum request_state parse_line(struct request *request, struct span input, size_t most_bytes)
 {
 	const char *end = memchr(input.data + request->size, '\n', input.size - request->size);
@@ -106,13 +190,7 @@ static enum request_state parse_line(struct request *request, struct span input,
 		return malformed(request, "a request on one line is limited to 64 KiB");
 	if (!end)
 		return REQUEST_INCOMPLETE;
-	for (const char *word = input.data, *stop = word; word < end; word = ++stop) {
-		while (stop < end && !is_blank(*stop))
-			stop++;
-		if (stop > word)
-			add_word(request, word, (size_t)(stop - word));
-	}
-	return REQUEST_READY;
+	return split_line(request, (struct span){ input.data, request->size - 1 });
 }
 
 enum request_state request_parse(struct request *request, struct span input, size_t most_bytes)
@@ -127,9 +205,12 @@ void request_reset(struct request *request)
 	request->size = request->expected = request->words.size = 0;
 	if (request->words.capacity > KEPT_CAPACITY)
 		buffer_deinit(&request->words);
+	if (request->text.data)
+		buffer_deinit(&request->text);
 }
 
 void request_deinit(struct request *request)
 {
 	buffer_deinit(&request->words);
+	buffer_deinit(&request->text);
 }

@@ -1,4 +1,5 @@
-/* Reads RESP requests as they arrive: arrays of bulk strings, or lines of words. */
+/* Reads RESP requests as they arrive: arrays of bulk strings, or lines of words with Redis's
+ * quoting. */
 #pragma once
 
 #include "protocol/buffer.h"
@@ -19,6 +20,7 @@ struct request {
 	size_t size;	     /* of what has been parsed; when ready, of the whole request */
 	size_t expected;     /* words */
 	struct buffer words; /* struct span; until it is ready, `data` is unset */
+	struct buffer text;  /* the words of a line, with their quotes and escapes undone */
 	const char *problem; /* why it is malformed */
 };
 

@@ -24,7 +24,8 @@
 	X(WRONG_PASSWORD) \
 	X(VERSION_NOT_FOUND) \
 	X(SHUTTING_DOWN) \
-	X(NOPROTO)
+	X(NOPROTO) \
+	X(EXECABORT)
 
 enum status {
 #define X(name) STATUS_##name,

@@ -19,6 +19,7 @@ enum {
 	X(key_values, 4096, 8, 65536, "values on one key") \
 	X(request_bytes, 8 * MIB, KIB, 512 * MIB, "size of one request") \
 	X(transaction_bytes, 256 * MIB, KIB, 1000 * MIB, "data changed by one transaction") \
+	X(multi_bytes, 16 * MIB, KIB, 1000 * MIB, "requests queued by one MULTI") \
 	X(output_bytes, 64 * MIB, 64 * KIB, 1000 * MIB, "replies waiting for one client") \
 	X(handles_per_client, 256, 1, 65536, "handles open on one connection") \
 	X(clients, 2048, 1, 1000000, "connections") \

@@ -56,15 +56,20 @@ static bool touches(const struct lock *lock, const char *folded)
 	return first_with_prefix(lock, folded, strlen(folded)) || covers(lock, folded);
 }
 
+size_t lock_first_overlap(const struct lock *lock, const struct lock *other)
+{
+	size_t index = 0;
+
+	while (index < lock->path_count && !touches(other, lock->paths[index]))
+		index++;
+	return index;
+}
+
 static bool overlap(const struct lock *a, const struct lock *b)
 {
 	const struct lock *small = a->path_count < b->path_count ? a : b;
-	const struct lock *large = small == a ? b : a;
 
-	for (size_t i = 0; i < small->path_count; i++)
-		if (touches(large, small->paths[i]))
-			return true;
-	return false;
+	return lock_first_overlap(small, small == a ? b : a) < small->path_count;
 }
 
 static bool reads_above(const struct lock *reader, const struct lock *writer)

@@ -63,6 +63,10 @@ struct lock *locks_grant_next(struct locks *locks);
  */
 const struct lock *locks_blocker(const struct locks *locks, const struct lock *lock, bool write);
 
+/* The index of the lock's first path that is on, above or below one of the other's, or its count.
+ */
+size_t lock_first_overlap(const struct lock *lock, const struct lock *other);
+
 /* A lock that is held on, above or below a folded path, or NULL. */
 const struct lock *locks_holder(const struct locks *locks, const char *folded);
 

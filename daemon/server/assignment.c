@@ -2,6 +2,7 @@
 
 #include "daemon/model/value_text.h"
 #include "daemon/server/arguments.h"
+#include "daemon/server/clear.h"
 #include "daemon/server/server.h"
 
 #include <inttypes.h>
@@ -76,23 +77,25 @@ static bool read_flag(struct call *call, const struct assignment *assignment,
 
 static struct value *passed_through(const struct assignment *assignment, struct value_header header)
 {
-	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	CLEANUP(buffer_deinit) struct buffer bytes = { .secret = true };
 
 	if (!(header.attributes & ATTRIBUTE_SECURE) || assignment->count != 1 ||
-	    !secret_text_is_sealed(assignment->items[0]) ||
 	    !text_from_hex(assignment->items[0], &bytes))
 		return NULL;
 	header.form = FORM_SEALED;
 
 	CLEANUP(value_release) struct value *sealed = value_new(header, buffer_span(&bytes));
 
-	return secret_is_from_windows(sealed) ? value_ref(sealed) : NULL;
+	if (secret_is_from_windows(sealed))
+		return value_ref(sealed);
+	explicit_bzero(sealed->data, sealed->size); /* it is a clear secret that reads as hex */
+	return NULL;
 }
 
 static struct value *build(struct call *call, const struct assignment *assignment,
 			   const struct named_property *named, const struct lineage *lineage)
 {
-	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+	CLEANUP(buffer_deinit) struct buffer data = { .secret = true };
 	const struct schema *schema = call->snapshot->schema;
 	struct value_header header;
 
@@ -103,7 +106,7 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 	/* Scripts clear a list with "", as the file does. A typed list is taken literally. */
 	bool clears = !assignment->header && header.type == TYPE_MULTISZ &&
 		      assignment->count == 1 && assignment->items[0].size == 0;
-	CLEANUP(value_release) struct value *value = passed_through(assignment, header);
+	CLEANUP(clear_release) struct value *value = passed_through(assignment, header);
 
 	if (value)
 		return value_check(schema, value, call->limits, &call->error) ? value_ref(value)

@@ -1,6 +1,7 @@
 #include "daemon/server/arguments.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/handle.h"
+#include "daemon/server/multi.h"
 
 #include <inttypes.h>
 
@@ -9,6 +10,7 @@ void call_init(struct call *call, struct connection *connection)
 	call->connection = connection;
 	call->server = connection->server;
 	call->version = 2;
+	call->away.reply.secret = true;
 }
 
 void call_deinit(struct call *call)
@@ -34,6 +36,14 @@ bool call_refuse_stopping(struct call *call)
 	return call_fail(call, STATUS_SHUTTING_DOWN, "the daemon is stopping");
 }
 
+bool call_reply_fits(struct call *call, size_t size)
+{
+	return size <= call->limits->output_bytes ||
+	       call_fail(call, STATUS_LIMIT_EXCEEDED,
+			 "the reply would be larger than %" PRIu64 " bytes (limits.output_bytes)",
+			 call->limits->output_bytes);
+}
+
 static void finish(struct call *call)
 {
 	if (call->handle)
@@ -41,13 +51,15 @@ static void finish(struct call *call)
 	if (call->commit.transaction)
 		commit_deinit(call->server, &call->commit);
 	if (call->away.reply.data || call->away.scratch.data) {
-		buffer_deinit(&call->away.reply);
-		buffer_deinit(&call->away.scratch);
+		connection_discard(call->connection, &call->away.reply);
+		connection_discard(call->connection, &call->away.scratch);
 	}
+	if (call->multi)
+		multi_release(&call->multi);
 	call->handle = NULL;
 	call->command = NULL;
 	call->state = CALL_IDLE;
-	request_reset(&call->connection->request);
+	connection_end_request(call->connection);
 }
 
 static void run(struct call *call, call_step *step)
@@ -66,26 +78,28 @@ static void run(struct call *call, call_step *step)
 
 	if (succeeded && call->state != CALL_RUNNING)
 		return;
-	if (succeeded && out->size - start > server->config.limits.output_bytes)
-		succeeded = call_fail(call, STATUS_LIMIT_EXCEEDED,
-				      "the reply would be larger than %" PRIu64
-				      " bytes (limits.output_bytes)",
-				      server->config.limits.output_bytes);
-	if (!succeeded) {
-		out->size = start;
+	if (!succeeded || !call_reply_fits(call, out->size - start)) {
+		buffer_truncate(out, start);
 		resp_error(out, call->error.status, call->error.text);
 		arguments_fail_handles(call);
+		multi_note_failure(call);
 	}
 	finish(call);
+}
+
+void call_take_words(struct call *call, const struct span *words, size_t count)
+{
+	call->command = command_find(words[0]);
+	call->arguments = words + 1;
+	call->count = count - 1;
+	call->given = 0;
+	call->target.root = NULL;
 }
 
 void call_start(struct call *call, const struct span *words, size_t count)
 {
 	call->server->tally.requests++;
-	call->command = command_find(words[0]);
-	call->arguments = words + 1;
-	call->count = count - 1;
-	call->given = 0;
+	call_take_words(call, words, count);
 	run(call, command_dispatch);
 }
 
@@ -136,13 +150,15 @@ bool call_offload(struct call *call, struct worker *worker, call_step *step, cal
 {
 	struct server *server = call->server;
 
+	if (call->draft) /* the whole body of a MULTI is on a worker, if any of it needs one */
+		return step(call);
 	call->away.job = (struct job){ .run = run_away, .done = come_back };
 	call->away.step = step;
 	call->away.snapshot = snapshot_copy(&server->now);
 	call->away.access = access_ref(server->config.access);
 	call->away.limits = server->config.limits;
 	call->away.saved = server->status.ledger.saved;
-	call->away.reply.size = 0;
+	buffer_truncate(&call->away.reply, 0);
 	/* The handle may be broken meanwhile. */
 	call->target.root = call->away.root = key_ref(call->target.root);
 	call->target.handle = NULL;

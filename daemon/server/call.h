@@ -11,6 +11,7 @@
 
 struct connection;
 struct handle;
+struct multi;
 
 enum call_state {
 	CALL_IDLE,
@@ -54,6 +55,8 @@ struct call {
 	struct commit commit;
 	struct link link; /* among the watchers, or the keeper's callers */
 	uint64_t number, deadline_ms;
+	struct multi *multi; /* the body that an EXEC runs, which ends with the call */
+	struct key **draft;  /* in such a body: the tree of `snapshot`, for a PUT to change */
 
 	struct {
 		struct job job;
@@ -70,12 +73,14 @@ struct call {
 
 void call_init(struct call *call, struct connection *connection);
 void call_deinit(struct call *call);
+void call_take_words(struct call *call, const struct span *words, size_t count);
 void call_start(struct call *call, const struct span *words, size_t count);
 
 /* Runs a step on a call that was handed on. call_failed is the step for `error` as it stands. */
 void call_resume(struct call *call, call_step *step);
 bool call_failed(struct call *call);
 bool call_ok(struct call *call);
+bool call_reply_fits(struct call *call, size_t size);
 
 /*
  * Runs `step` on a worker, against the state as it is now. It may use only the call, the folder
@@ -87,6 +92,10 @@ bool call_send_offloaded(struct call *call);
 /* Takes a lock as `handle`. */
 bool call_lock(struct call *call, const char *path, bool write, uint64_t timeout_ms,
 	       call_step *next);
+
+/* The same for writing on all of the paths at once. They must last as long as the call. */
+bool call_lock_all(struct call *call, const char *const *paths, size_t count, uint64_t timeout_ms,
+		   call_step *next);
 
 /* Commits `commit.transaction`, which call_begin made, unless it changes nothing. */
 struct transaction *call_begin(struct call *call, enum route route);

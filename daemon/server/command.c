@@ -1,3 +1,4 @@
+#include "daemon/server/multi.h"
 #include "daemon/server/steps.h"
 
 #include <stdio.h>
@@ -156,14 +157,22 @@ static bool is_permitted(struct call *call)
 	return !(flags & CHANGES_STORE) || call_may_change(call);
 }
 
+bool command_prepare(struct call *call)
+{
+	return read_options(call) && arguments_resolve(call);
+}
+
 bool command_dispatch(struct call *call)
 {
 	const struct command *command = call->command;
 
-	call->target.root = NULL;
 	if (!command)
 		return refuse_unknown(call);
-	if (!is_permitted(call) || !read_options(call) || !arguments_resolve(call))
+	if (!is_permitted(call))
+		return false;
+	if (call->connection->multi && !(command->flags & SKIPS_QUEUE))
+		return multi_queue(call);
+	if (!command_prepare(call))
 		return false;
 	if (command->flags & OFFLOADED)
 		return call_offload(call, &call->server->queries, command->step, NULL);

@@ -31,6 +31,9 @@ enum command_flag {
 	CHANGES_STORE = 32, /* not for a daemon that serves one file */
 	OFFLOADED = 64,	    /* runs on the query worker */
 	NEEDS_NO_DATA = 128,
+	QUEUES = 256,	    /* may be in the body of a MULTI */
+	SKIPS_QUEUE = 512,  /* runs at once even there */
+	MAY_OFFLOAD = 1024, /* its step goes to the query worker if there is much to do */
 };
 
 struct command {
@@ -59,3 +62,6 @@ const char *option_name(enum option option);
 
 /* The first step of every call. */
 bool command_dispatch(struct call *call);
+
+/* Checks the form of a known command, resolves its arguments, and checks the rights there. */
+bool command_prepare(struct call *call);

@@ -46,8 +46,9 @@ static bool find_key(struct call *call, struct lineage *lineage)
 
 static bool insert_path(struct call *call, struct reading *reading)
 {
-	CLEANUP(buffer_deinit) struct buffer data = { 0 };
 	const struct value *value = reading->record.value;
+	CLEANUP(buffer_deinit)
+	struct buffer data = { .secret = value->attributes & ATTRIBUTE_SECURE };
 	struct span rest = value_data(value);
 
 	if (!call_has(call, OPTION_INSERT_PATH) || !(value->attributes & ATTRIBUTE_INSERT_PATH) ||

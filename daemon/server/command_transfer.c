@@ -23,6 +23,7 @@ bool run_upload(struct call *call)
 				 call->limits->file_bytes);
 	if (!connection_charge(connection, piece.size, &call->error))
 		return false;
+	connection->transfer.secret = true; /* unlike an export, it may have clear secrets */
 	buffer_append(&connection->transfer, piece.data, piece.size);
 	resp_number(call->out, connection->transfer.size);
 	return true;

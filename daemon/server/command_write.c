@@ -88,7 +88,7 @@ bool run_if_unchanged(struct call *call)
 	return is_unchanged(call, call->arguments[2]) && call_ok(call);
 }
 
-/* One change needs no draft. */
+/* One change needs no draft, unless it is a part of a MULTI. */
 static bool put(struct call *call, struct assignment assignment)
 {
 	struct lineage lineage;
@@ -106,6 +106,10 @@ static bool put(struct call *call, struct assignment assignment)
 
 	if (value_equal(current, value))
 		return call_ok(call);
+	if (call->draft) {
+		key_set(tree_edit(call->draft, call->target.path.data), value);
+		return call_ok(call);
+	}
 	lineage_path(&lineage, lineage.count - 1, &call->target.path);
 	changes_add(&call_begin(call, ROUTE_API)->changes,
 		    (struct change){ .path = call->target.path.data,
@@ -131,6 +135,8 @@ static bool put_if_unchanged(struct call *call)
 
 static bool lock_target(struct call *call, call_step *next)
 {
+	if (call->draft) /* EXEC holds the lock */
+		return next(call);
 	return call_lock(call, call->target.path.data, true, call->connection->timeout_ms, next);
 }
 

@@ -1,6 +1,8 @@
 /*
  * The socket is read and written directly, under uv_poll: a uv_stream can neither pass a bare
  * descriptor nor stop reading and still see its peer die.
+ *
+ * Any request or reply may hold a secret, so each is wiped once it is answered or sent.
  */
 #include "daemon/server/connection.h"
 
@@ -8,6 +10,7 @@
 #include "daemon/model/memory.h"
 #include "daemon/server/admission.h"
 #include "daemon/server/handle.h"
+#include "daemon/server/multi.h"
 
 #include <inttypes.h>
 #include <poll.h>
@@ -18,6 +21,7 @@ enum {
 	READ_BYTES = 16 * 1024,
 	KEPT_BYTES = 64 * 1024, /* a larger buffer is freed when it is empty */
 	SEND_BYTES = 256 * 1024,
+	QUICK_WIPE_BYTES = 4 * 1024 * 1024,
 	REQUESTS_PER_TURN = 128,
 	PARTING_MS = 2000,
 	DEFAULT_TIMEOUT_MS = 5000,
@@ -47,15 +51,31 @@ void connection_refund(struct connection *connection, uint64_t bytes)
 	connection->account->bytes -= bytes;
 }
 
+static void release_buffer(void *buffer)
+{
+	buffer_deinit(buffer);
+	free(buffer);
+}
+
+void connection_discard(struct connection *connection, struct buffer *buffer)
+{
+	if (buffer->capacity <= QUICK_WIPE_BYTES) {
+		buffer_deinit(buffer);
+		return;
+	}
+
+	struct buffer *garbage = NEW(struct buffer);
+
+	*garbage = *buffer;
+	*buffer = (struct buffer){ .secret = buffer->secret };
+	server_discard(connection->server, release_buffer, garbage);
+}
+
 void connection_clear_transfer(struct connection *connection)
 {
 	if (connection->transfer.size > 0)
 		connection_refund(connection, connection->transfer.size);
-	if (connection->transfer.capacity > MIB)
-		server_discard(connection->server, free, connection->transfer.data);
-	else
-		free(connection->transfer.data);
-	connection->transfer = (struct buffer){ 0 };
+	connection_discard(connection, &connection->transfer);
 	connection->downloaded = 0;
 }
 
@@ -64,12 +84,13 @@ void connection_unref(struct connection *connection)
 	if (--connection->references > 0)
 		return;
 	connection_clear_transfer(connection);
+	multi_release(&connection->multi);
 	admission_leave(connection);
 	list_remove(&connection->link);
 	call_deinit(&connection->call);
 	request_deinit(&connection->request);
-	buffer_deinit(&connection->input);
-	buffer_deinit(&connection->output);
+	connection_discard(connection, &connection->input);
+	connection_discard(connection, &connection->output);
 	free(connection->peer.groups);
 	free(connection->message);
 	free(connection);
@@ -234,15 +255,17 @@ static bool flush(struct connection *connection)
 
 	if (sent < 0)
 		return errno == EAGAIN || errno == EINTR;
+	explicit_bzero(output->data + connection->sent, (size_t)sent);
 	connection->sent += (size_t)sent;
-	if (connection->sent >= unsent(connection) &&
-	    (unsent(connection) == 0 ||
-	     output->size > 2 * connection->server->config.limits.output_bytes)) {
+	if (unsent(connection) == 0) {
+		output->size = connection->sent = 0;
+	} else if (connection->sent >= unsent(connection) &&
+		   output->size > 2 * connection->server->config.limits.output_bytes) {
 		buffer_drop_front(output, connection->sent);
 		connection->sent = 0;
 	}
 	if (output->size == 0 && output->capacity > KEPT_BYTES)
-		buffer_deinit(output);
+		connection_discard(connection, output);
 	return true;
 }
 
@@ -258,6 +281,22 @@ static void refuse_request(struct connection *connection, enum request_state sta
 		error_format(&error, STATUS_ERR, "Protocol error: %s", connection->request.problem);
 	resp_error(&connection->output, error.status, error.text);
 	connection_part(connection);
+}
+
+struct span connection_request(const struct connection *connection)
+{
+	size_t size = connection->request.size;
+
+	return (struct span){ buffer_span(&connection->input).data + connection->consumed - size,
+			      size };
+}
+
+void connection_end_request(struct connection *connection)
+{
+	struct span bytes = connection_request(connection);
+
+	explicit_bzero((char *)bytes.data, bytes.size);
+	request_reset(&connection->request);
 }
 
 /* False when there is no whole request. */
@@ -280,7 +319,7 @@ static bool run_request(struct connection *connection)
 	if (request_count(request) > 0)
 		call_start(&connection->call, request_words(request), request_count(request));
 	else
-		request_reset(request);
+		connection_end_request(connection);
 	return true;
 }
 
@@ -307,7 +346,7 @@ void connection_serve(struct connection *connection)
 		connection->input_paused = false;
 		if (connection->consumed == connection->input.size &&
 		    connection->input.capacity > KEPT_BYTES) {
-			buffer_deinit(&connection->input);
+			connection_discard(connection, &connection->input);
 			connection->consumed = 0;
 		}
 	} else if (can_run(connection)) {
@@ -337,6 +376,7 @@ void connection_open(struct server *server, int socket)
 	connection->server = server;
 	connection->socket = socket;
 	connection->timeout_ms = DEFAULT_TIMEOUT_MS;
+	connection->input.secret = connection->output.secret = true;
 	connection->references = 3; /* one for each libuv handle */
 	uv_timer_init(&server->loop, &connection->wait);
 	uv_timer_init(&server->loop, &connection->hold);

@@ -40,6 +40,8 @@ struct connection {
 	char *message;
 	struct buffer transfer;
 	size_t downloaded;
+	struct multi *multi; /* from MULTI until EXEC or DISCARD */
+	bool watch_refused;  /* and so its next MULTI must not commit */
 };
 
 /* Takes the socket. */
@@ -55,6 +57,13 @@ void connection_part(struct connection *connection);
 /* Has the next turn run its requests and send its replies. */
 void connection_wake(struct connection *connection);
 void connection_serve(struct connection *connection);
+
+/* The bytes of the request that its call is at. Ending it wipes them, and readies the next. */
+struct span connection_request(const struct connection *connection);
+void connection_end_request(struct connection *connection);
+
+/* Like buffer_deinit, but off the loop for a large one. */
+void connection_discard(struct connection *connection, struct buffer *buffer);
 
 /* For a stop: what it has sent is answered, and it can send no more. */
 void connection_wind_down(struct connection *connection);

@@ -25,6 +25,40 @@ struct handle *handle_new(struct server *server, struct connection *connection, 
 	return handle;
 }
 
+struct spellings {
+	char *folded;
+	const char *spelt;
+};
+
+static int compare_folded(const void *a, const void *b)
+{
+	return strcmp(((const struct spellings *)a)->folded, ((const struct spellings *)b)->folded);
+}
+
+void handle_cover(struct handle *handle, const char *const *paths, size_t count)
+{
+	CLEANUP(memory_release) struct spellings *sorted = memory_new(count * sizeof(*sorted));
+
+	for (size_t i = 0; i < count; i++)
+		sorted[i] = (struct spellings){ path_fold(paths[i]), paths[i] };
+	qsort(sorted, count, sizeof(*sorted), compare_folded);
+	handle->lock.paths = memory_new(count * sizeof(char *));
+	handle->lock.path_count = count;
+	handle->spelt = memory_new(count * sizeof(char *));
+	for (size_t i = 0; i < count; i++) {
+		handle->lock.paths[i] = sorted[i].folded;
+		handle->spelt[i] = sorted[i].spelt;
+	}
+}
+
+static void uncover(struct handle *handle)
+{
+	for (size_t i = 0; i < handle->lock.path_count; i++)
+		free(handle->lock.paths[i]);
+	free(handle->lock.paths);
+	free(handle->spelt);
+}
+
 static struct handle *linked_handle(const struct link *link)
 {
 	return CONTAINER_OF(link, struct handle, link);
@@ -122,6 +156,8 @@ void handle_close(struct handle *handle)
 	handle_detach(handle);
 	handle_unlock(handle);
 	handle_drop_draft(handle);
+	if (handle->spelt)
+		uncover(handle);
 	free(handle->path);
 	free(handle->folded);
 	free(handle);

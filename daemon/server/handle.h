@@ -11,6 +11,7 @@ struct handle {
 	struct link link;	       /* in the connection's list, once it has a number */
 	uint64_t number;
 	char *path, *folded;
+	const char **spelt; /* after handle_cover: each path of the lock as it was given */
 	size_t depth;
 	uint64_t opened_number, opened_churn, since_ms, expires_ms;
 
@@ -22,6 +23,9 @@ struct handle {
 };
 
 struct handle *handle_new(struct server *server, struct connection *connection, const char *path);
+
+/* Makes a new handle's lock one on all of these paths, which must outlast it. */
+void handle_cover(struct handle *handle, const char *const *paths, size_t count);
 
 /* Gives it a number and puts it in its connection's list; handle_detach takes it out. */
 void handle_register(struct handle *handle);

@@ -4,20 +4,32 @@
 
 #include <inttypes.h>
 
+/* Of a lock on many keys, the one that is in the asker's way. */
+static const char *contested_path(const struct handle *holder, const struct connection *asker)
+{
+	if (!holder->spelt || !asker || !asker->call.handle)
+		return holder->path;
+
+	size_t index = lock_first_overlap(&holder->lock, &asker->call.handle->lock);
+
+	return index < holder->lock.path_count ? holder->spelt[index] : holder->path;
+}
+
 void handle_describe(const struct handle *holder, const struct connection *asker,
 		     struct buffer *out)
 {
 	const struct server *server = holder->server;
 	const struct author *author =
 		holder->connection ? &holder->connection->author : &server->self;
-	bool visible = !asker || (access_rights(server->config.access, &asker->peer, holder->path) &
-				  RIGHT_READ);
+	const char *path = contested_path(holder, asker);
+	bool visible =
+		!asker || (access_rights(server->config.access, &asker->peer, path) & RIGHT_READ);
 	uint64_t age_ms = uv_now(&server->loop) - holder->since_ms;
 
 	buffer_printf(out,
 		      "%s is %s for %s by %s (%s, pid %" PRIu32 ", user %s) for %" PRIu64
 		      ".%" PRIu64 " s",
-		      visible ? holder->path : "a key above",
+		      visible ? path : "a key above",
 		      holder->lock.state == LOCK_WAITING ? "awaited" : "open",
 		      holder->lock.write ? "write" : "read",
 		      !holder->connection	    ? "a hand edit"
@@ -87,6 +99,16 @@ bool call_lock(struct call *call, const char *path, bool write, uint64_t timeout
 {
 	call->handle = handle_new(call->server, call->connection, path);
 	call->handle->lock.write = write;
+	return await(call, locks_acquire(&call->server->locks, &call->handle->lock), timeout_ms,
+		     next);
+}
+
+bool call_lock_all(struct call *call, const char *const *paths, size_t count, uint64_t timeout_ms,
+		   call_step *next)
+{
+	call->handle = handle_new(call->server, call->connection, paths[0]);
+	call->handle->lock.write = true;
+	handle_cover(call->handle, paths, count);
 	return await(call, locks_acquire(&call->server->locks, &call->handle->lock), timeout_ms,
 		     next);
 }

@@ -48,8 +48,9 @@ void render_value(struct call *call, const struct value *value)
 static void render_dword_text(struct call *call, const struct property *property,
 			      const struct record *record)
 {
-	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	const struct value *value = record->value;
+	CLEANUP(buffer_deinit)
+	struct buffer text = { .secret = value->attributes & ATTRIBUTE_SECURE };
 
 	if (record->marks & MARK_HIDDEN || value->form != FORM_PLAIN || value->type != TYPE_DWORD ||
 	    !property || (property->syntax != SYNTAX_BOOL && property->flag_count == 0)) {
@@ -88,6 +89,7 @@ static struct value *reveal(struct call *call, struct record *record)
 
 	struct value *opened = clear_open(&call->server->store.keyring, value, &error);
 
+	call->out->secret = true; /* a command may render into a buffer of its own */
 	if (opened)
 		record->value = opened;
 	else
@@ -256,7 +258,7 @@ bool render_outcome_rest(struct call *call, const struct changes *changes,
 
 		render_change(call, &changes->items[shown]);
 		if (call->out->size + KIB > call->limits->output_bytes) {
-			call->out->size = size;
+			buffer_truncate(call->out, size);
 			break;
 		}
 	}

@@ -22,6 +22,8 @@ call_step run_set_data, run_set_record, run_put, run_put_record, run_put_if, run
 	run_delete_all_data, run_copy_data, run_add_key, run_delete_key, run_delete_child_keys,
 	run_rename_key, run_copy_key, run_set_last_change_time;
 
+call_step run_multi, run_exec, run_discard, run_watch, run_unwatch;
+
 call_step run_changes, run_log;
 
 call_step run_save_data, run_reload, run_status, run_enum_history, run_diff, run_restore_history,

@@ -31,7 +31,8 @@ ROWS = {
         ("PING",), ("ECHO", "x"), ("HELLO", 3), ("CLIENT", "ID"), ("SELECT", 0), ("INFO",),
         ("COMMAND", "COUNT"), ("QUIT",), ("TIMEOUT", 1), ("ANNOTATE", "x"), ("HANDLES",),
         ("GETSYSTEMCHANGENUMBER",), ("COUNTERS",), ("ENUMHISTORY",), ("UPLOAD",), ("DOWNLOAD",),
-        ("GETSCHEMA", "Path")) + [[("UPLOAD", FILE), ("CHECK",)]],
+        ("GETSCHEMA", "Path"), ("MULTI",), ("UNWATCH",),
+    ) + [[("UPLOAD", FILE), ("CHECK",)], [("MULTI",), ("DISCARD",)]],
     "reader": alone(
         READING, ("OPENKEY", 0, PATH, "SNAPSHOT", 0), ("GETDATA", 0, PATH, "KeyType"),
         ("GETRECORD", 0, PATH, "KeyType"), ("GETALLDATA", 0, PATH), ("ENUMDATA", 0, PATH, 0),
@@ -41,7 +42,8 @@ ROWS = {
         ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH),
     ) + [[READING, (name, "LAST")] for name in ("CLOSEKEY", "ABORTKEY", "GETHANDLEINFO")] + [
         [("OPENKEY", 0, f"{MINE}/ROOT", "WRITE", 0), (name, 0, PATH, "LAST", target)]
-        for name, target in (("COPYKEY", "copy"), ("COPYDATA", ""))],
+        for name, target in (("COPYKEY", "copy"), ("COPYDATA", ""))
+    ] + [[("MULTI",), ("GETDATA", 0, PATH, "KeyType"), ("EXEC",)]],
     "writer": alone(
         WRITING, ("PUT", PATH, "Realm", "a"), ("PUTRECORD", PATH, "Realm", "-", "-", "-", "b"),
         ("PUTIF", "{number}", PATH, "Realm", "c"),
@@ -51,6 +53,7 @@ ROWS = {
         ("DELETEALLDATA", ""), ("ADDKEY", "new"), ("DELETEKEY", "ROOT"), ("DELETECHILDKEYS", ""),
         ("RENAMEKEY", "ROOT", "new"), ("SETLASTCHANGETIME", "", 1),
     ) + [[READING, ("CHANGEPERMISSIONS", "LAST", "WRITE", 0)],
+         [("MULTI",), ("PUT", PATH, "Realm", "f"), ("EXEC",)],
          [("UPLOAD", FILE), ("IMPORT", "/a", PATH, "DRYRUN")],
          [("UPLOAD", FILE), ("IMPORT", "/a", PATH, "MERGE")],
          [("UPLOAD", "{export}{export}"), ("EDIT", PATH, "{size}")]],
@@ -98,7 +101,8 @@ def first_error(daemon, requests, path):
 
 
 def test_every_command_has_a_row(client):
-    assert {row[-1][0] for rows in ROWS.values() for row in rows} == set(commands(client))
+    tried = {row[-1][0] for rows in ROWS.values() for row in rows}
+    assert tried == set(commands(client)) - {"WATCH"}  # which is refused to everyone
 
 
 @pytest.mark.parametrize("who", ROWS)
@@ -190,6 +194,17 @@ def test_new_rules_reach_handles_watchers_and_caches(shared, guest):
         assert reply.code in ("ACCESS_DENIED", "INVALID_HANDLE")
     assert shared.client.get(MINE, "Realm") is None
     assert guest("GETCACHED", BLOG_ROOT, "Path")[1] != counters
+
+
+@pytest.mark.parametrize("body", [[], [("GETDATA", 0, READABLE, "KeyType")]])
+def test_new_rules_reach_a_queued_body(shared, guest, body):
+    change_rules(shared, rule(MINE, "write"), rule(READABLE, "write"))
+    guest.pipeline([("MULTI",), ("PUT", MINE, "Realm", "too late"),
+                    *(body or [("PUT", READABLE, "Realm", "too late")])])
+    change_rules(shared, rule(MINE, "write"))
+    with refused("EXECABORT", "ACCESS_DENIED"):
+        guest("EXEC")
+    assert "too late" not in repr(shared.client.dump())
 
 
 def test_a_stuck_handle_is_broken(shared, guest):

@@ -44,6 +44,24 @@ def test_a_bad_command_leaves_the_connection_usable(client):
     assert client.receive() == "PONG"
 
 
+@pytest.mark.parametrize("typed, word", [
+    (r'"The store"', "The store"), (r"'The store'", "The store"), ('""', ""), ("''", ""),
+    (r'"a\"b\\c\n\r\t\b\a\q"', 'a"b\\c\n\r\t\b\aq'), (r'"\x41\xc3\xA9\x4g\x"', "A\xe9x4gx"),
+    (r"'C:\new\'s \"'", "C:\\new's \\\""), (r"C:\new", "C:\\new"), ('ab"c d"', "abc d"),
+    ('"it\'s"', "it's")])
+def test_words_on_a_line_are_quoted_as_in_redis(client, typed, word):
+    client.socket.sendall(f'"ECHO"\t{typed}\r\nECHO {typed}\n'.encode())
+    assert [client.receive(), client.receive()] == [word, word]
+
+
+@pytest.mark.parametrize("typed", ['"open', "'open", '"a"b', "'a'b", r'"a\"', '"a\\', "Bob's"])
+def test_unbalanced_quotes_write_nothing(daemon, client, typed):
+    client.socket.sendall(f"PUT {SHOP} ServerComment {typed}\n".encode())
+    with refused("ERR", "Protocol error: unbalanced quotes in request"):
+        client.receive()
+    assert daemon.client.get(SHOP, "ServerComment") == "Shop"
+
+
 def test_broken_framing_ends_the_connection(daemon):
     for junk in (b"*1\r\n$-5\r\n", b"*x\r\n", b"*1\r\n:1\r\n", b"*1\r\n$4\r\nPINGxx"):
         client = daemon.connect()
