@@ -6,6 +6,7 @@
 #include "protocol/text.h"
 
 #include <fcntl.h>
+#include <linux/futex.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -49,21 +50,39 @@ static struct counters *map_sealed(int descriptor)
 }
 
 /* The list is ours and not a pthread mutex's, which would put our addresses in the page. */
+struct owner_list {
+	struct robust_list_head head;
+	struct robust_list entry;
+};
+
+/*
+ * The kernel reads the list as the thread exits. By then the OOM reaper or process_mrelease may
+ * have taken all private memory, so it lies in a shared page.
+ */
 static bool claim_owner_word(struct published *published)
 {
 	_Atomic uint32_t *word = &published->counters->owner;
+	struct owner_list *list = mmap(NULL, sizeof(*list), PROT_READ | PROT_WRITE,
+				       MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 
-	published->entry.next = &published->robust.list;
-	published->robust = (struct robust_list_head){
-		.list.next = &published->entry,
-		.futex_offset = (long)((uintptr_t)word - (uintptr_t)&published->entry),
+	if (list == MAP_FAILED)
+		return false;
+	published->owner_list = list;
+	list->entry.next = &list->head.list;
+	list->head = (struct robust_list_head){
+		.list.next = &list->entry,
+		.futex_offset = (long)((uintptr_t)word - (uintptr_t)&list->entry),
 	};
 	atomic_store(word, (uint32_t)gettid());
-	return syscall(SYS_set_robust_list, &published->robust, sizeof(published->robust)) == 0;
+	/* Where permitted, so that the exit does not depend on reading swap either. */
+	mlock(list, sizeof(*list));
+	mlock(published->counters, offsetof(struct counters, slots));
+	return syscall(SYS_set_robust_list, &list->head, sizeof(list->head)) == 0;
 }
 
 void published_init(struct published *published)
 {
+	published->owner_list = NULL;
 	published->descriptor = memfd_create("metabase-counters", MFD_CLOEXEC | MFD_ALLOW_SEALING);
 	published->counters = published->descriptor < 0 ? NULL : map_sealed(published->descriptor);
 	if (published->counters && claim_owner_word(published))
@@ -74,11 +93,13 @@ void published_init(struct published *published)
 
 void published_deinit(struct published *published)
 {
-	if (published->counters) {
+	if (published->owner_list) {
 		atomic_store(&published->counters->owner, 0);
-		syscall(SYS_set_robust_list, NULL, sizeof(published->robust));
-		munmap(published->counters, sizeof(struct counters));
+		syscall(SYS_set_robust_list, NULL, sizeof(struct robust_list_head));
+		munmap(published->owner_list, sizeof(struct owner_list));
 	}
+	if (published->counters)
+		munmap(published->counters, sizeof(struct counters));
 	if (published->descriptor >= 0)
 		close(published->descriptor);
 	*published = (struct published){ .descriptor = -1 };

@@ -4,13 +4,10 @@
 #include "daemon/model/transaction.h"
 #include "protocol/counters.h"
 
-#include <linux/futex.h>
-
 struct published {
 	int descriptor; /* -1 if the kernel cannot seal it, and clients then remember nothing */
 	struct counters *counters;
-	struct robust_list_head robust;
-	struct robust_list entry;
+	struct owner_list *owner_list;
 };
 
 /* On the loop's thread, whose end the clients will then notice. */

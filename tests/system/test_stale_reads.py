@@ -1,5 +1,9 @@
 """Cached readers beside writers, each in a process of its own. See programs/stale_reads.c."""
 
+import ctypes
+import errno
+import os
+import signal
 import struct
 
 import pytest
@@ -7,6 +11,7 @@ import pytest
 from harness import BUILD, PATIENCE
 
 SUBJECTS = ["inherited", "deleted", "renamed"]
+SYS_PROCESS_MRELEASE = 448
 
 
 class Race:
@@ -63,3 +68,33 @@ def test_each_kind_of_read_is_stale_without_invalidation(race, daemon):
     race.start(*SUBJECTS)
     race.await_generations(3)
     assert sorted(race.stop()) == sorted(SUBJECTS)
+
+
+def kill_and_reap(daemon):
+    """As earlyoom does: takes the private memory before the process has got to its exit."""
+    libc = ctypes.CDLL(None, use_errno=True)
+    process = os.pidfd_open(daemon.pid)
+    try:
+        if libc.syscall(SYS_PROCESS_MRELEASE, process, 0) and ctypes.get_errno() != errno.EINVAL:
+            pytest.skip("needs process_mrelease")
+        # On our core and at the lowest priority, it seldom runs before the reaping is done.
+        cores = os.sched_getaffinity(0)
+        os.sched_setscheduler(daemon.pid, os.SCHED_IDLE, os.sched_param(0))
+        for pid in (0, daemon.pid):
+            os.sched_setaffinity(pid, {min(cores)})
+        os.kill(daemon.pid, signal.SIGKILL)
+        libc.syscall(SYS_PROCESS_MRELEASE, process, 0)
+        os.sched_setaffinity(0, cores)
+    finally:
+        os.close(process)
+    assert daemon.wait_for_exit() == -signal.SIGKILL
+
+
+def test_no_read_is_stale_after_the_daemon_was_reaped(race, daemon):
+    reader = race.start("asked_reader")
+    for generation in range(8):
+        daemon.client.put("/LM/W3SVC", "ConnectionTimeout", generation)
+        print(file=reader.stdin, flush=True)
+        assert reader.stdout.readline() == f"{generation}\n"
+        kill_and_reap(daemon)
+        daemon.start()

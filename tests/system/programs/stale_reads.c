@@ -175,6 +175,13 @@ static void frozen_reader(void)
 	reader();
 }
 
+/* Answers each line with a read, and does nothing else that could show it the daemon's end. */
+static void asked_reader(void)
+{
+	for (char line[16]; fgets(line, sizeof(line), stdin);)
+		dprintf(STDOUT_FILENO, "%" PRIu32 "\n", read_dword(SHOP, "ConnectionTimeout"));
+}
+
 int main(int argc, char **argv)
 {
 	REQUIRE(argc == 3);
@@ -182,5 +189,5 @@ int main(int argc, char **argv)
 		     open(argv[2], O_RDWR | O_CLOEXEC), 0);
 	REQUIRE(board != MAP_FAILED);
 	return RUN_SCENARIO(SCENARIO(inherited), SCENARIO(deleted), SCENARIO(renamed),
-			    SCENARIO(reader), SCENARIO(frozen_reader));
+			    SCENARIO(reader), SCENARIO(frozen_reader), SCENARIO(asked_reader));
 }
