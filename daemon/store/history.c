@@ -25,6 +25,7 @@ struct listing {
 	const struct folder *folder;
 	const char *where, *kind;
 	struct versions *versions;
+	uint64_t now_ns;
 };
 
 static void list_version(void *context, const char *name)
@@ -43,31 +44,65 @@ static void list_version(void *context, const char *name)
 		       version_name(listing->folder, listing->where, listing->kind, version).text,
 		       &info);
 	versions->items = memory_extend(versions->items, versions->count, sizeof(*versions->items));
-	versions->items[versions->count++] =
-		(struct version_file){ version, info.modified_ns, info.size };
+
+	/* Setting a stamp changes the inode, so a stamp that is later than that was set ahead. */
+	uint64_t latest_ns = info.changed_ns < listing->now_ns ? info.changed_ns : listing->now_ns;
+
+	versions->items[versions->count++] = (struct version_file){
+		.version = version,
+		.modified_ns = info.modified_ns,
+		.size = info.size,
+		.written_ns = info.modified_ns < latest_ns ? info.modified_ns : latest_ns,
+	};
 }
 
-static int compare_ages(const void *a, const void *b)
+/* Majors wrap round, so they count from half the circle before `middle`. */
+static int compare_numbers(const void *a, const void *b, void *middle)
+{
+	const struct version_file *one = a, *other = b;
+	uint64_t shift = MAJOR_MOST + MAJOR_MOST / 2 - *(const uint64_t *)middle;
+	uint64_t first = (one->version.major + shift) % MAJOR_MOST;
+	uint64_t second = (other->version.major + shift) % MAJOR_MOST;
+
+	if (first != second)
+		return first < second ? -1 : 1;
+	return (one->version.minor > other->version.minor) -
+	       (one->version.minor < other->version.minor);
+}
+
+static int compare_ages(const void *a, const void *b, void *middle)
 {
 	const struct version_file *one = a, *other = b;
 
-	if (one->modified_ns != other->modified_ns)
-		return one->modified_ns < other->modified_ns ? -1 : 1;
-	if (one->version.major != other->version.major)
-		return one->version.major < other->version.major ? -1 : 1;
-	return (one->version.minor > other->version.minor) -
-	       (one->version.minor < other->version.minor);
+	if (one->written_ns != other->written_ns)
+		return one->written_ns < other->written_ns ? -1 : 1;
+	return compare_numbers(a, b, middle);
+}
+
+/* A stamp in the future tells nothing, so that file counts as no newer than the next number. */
+static void sort_by_age(struct versions *versions)
+{
+	struct version_file *items = versions->items;
+	uint64_t middle = items[0].version.major;
+
+	qsort_r(items, versions->count, sizeof(*items), compare_numbers, &middle);
+	for (size_t i = versions->count - 1; i-- > 0;)
+		if (items[i].written_ns != items[i].modified_ns &&
+		    items[i].written_ns > items[i + 1].written_ns)
+			items[i].written_ns = items[i + 1].written_ns;
+	qsort_r(items, versions->count, sizeof(*items), compare_ages, &middle);
 }
 
 bool versions_list(const struct folder *folder, const char *where, const char *kind,
 		   struct versions *versions, struct error *error)
 {
 	struct filename path = folder_file(folder, "%s", where);
-	int result = folder->disk->list(folder->disk, path.text, list_version,
-					&(struct listing){ folder, where, kind, versions });
+	struct listing listing = { folder, where, kind, versions,
+				   folder->disk->now(folder->disk) * 1000 };
+	int result = folder->disk->list(folder->disk, path.text, list_version, &listing);
 
 	if (versions->count > 1)
-		qsort(versions->items, versions->count, sizeof(*versions->items), compare_ages);
+		sort_by_age(versions);
 	return result == -ENOENT || result == -ENOTDIR ||
 	       disk_did(result, "list", path.text, error);
 }
@@ -217,7 +252,7 @@ void bases_prune(const struct folder *folder, uint64_t most_bytes, const struct 
 		bytes += is_spared(bases.items[i].version, spared) ? 0 : bases.items[i].size;
 	for (size_t i = 0; i < bases.count; i++) {
 		const struct version_file *base = &bases.items[i];
-		bool expired = i + 1 < bases.count && base[1].modified_ns + day_ns < now_ns;
+		bool expired = i + 1 < bases.count && base[1].written_ns + day_ns < now_ns;
 
 		if (is_spared(base->version, spared))
 			continue;

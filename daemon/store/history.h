@@ -8,6 +8,7 @@
 struct version_file {
 	struct version version;
 	uint64_t modified_ns, size;
+	uint64_t written_ns; /* modified_ns, or an estimate if that lies in the future */
 };
 
 struct versions {

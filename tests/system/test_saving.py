@@ -182,6 +182,43 @@ def test_pruning_goes_by_time_and_spares_other_files(daemon):
     assert all(path.exists() for path in others)
 
 
+def stamp_ahead(paths):
+    """In reverse, since the order in which the stamps were set must not count."""
+    for path in sorted(paths, reverse=True):
+        os.utime(path, (path.stat().st_mtime + 365 * 86400,) * 2)
+
+
+@pytest.mark.parametrize("majors", [(1, 2, 3, 4, 5), (3, 4)])
+def test_versions_stamped_in_the_future_do_not_outlast_newer_ones(daemon, majors):
+    daemon.client.put("/LM", "MaxHistoryFiles", 5)
+    change_and_save(daemon, 4)
+    stamp_ahead(daemon.history_file(major) for major in majors)
+    for newest in range(6, 11):
+        change_and_save(daemon)
+        kept = list(range(newest - 4, newest + 1))
+        assert [major for major, _ in daemon.history()] == kept
+        assert [version["major"] for version in daemon.client("ENUMHISTORY")] == kept
+
+
+def test_strays_from_the_future_are_as_old_as_their_arrival(daemon):
+    daemon.client.put("/LM", "MaxHistoryFiles", 3)
+    strays = [daemon.history_file(major) for major in (500, 501, 502)]
+    for stray in strays:
+        stray.write_text("stray")
+    stamp_ahead(strays)
+    change_and_save(daemon, 4)
+    assert daemon.history() == [(3, 0), (4, 0), (5, 0)]
+
+
+def test_bases_stamped_in_the_future_do_not_outlast_newer_ones(make_daemon):
+    daemon = make_daemon(config={"limits": {"base_bytes": len(metabase_xml()) * 7 // 2}})
+    bases = daemon.dir / "state/bases"
+    change_and_save(daemon, 3)
+    stamp_ahead(bases.iterdir())
+    change_and_save(daemon, 4)
+    assert sorted(major_of(path.read_text()) for path in bases.iterdir()) == [5, 6, 7, 8]
+
+
 def test_pruning_spares_the_base_of_the_file_on_disk(daemon):
     daemon.client.put("/LM", "MaxHistoryFiles", 2)
     with read_only(daemon.file):
