@@ -27,6 +27,7 @@ enum rename_mode {
 	RENAME_OVER,
 	RENAME_IF_FREE, /* -EEXIST otherwise */
 	RENAME_SWAP,
+	RENAME_AS_LINK, /* across file systems: `from` stays, and `to` becomes a symbolic link */
 };
 
 /* Where a file system cannot swap, a crash may leave the displaced file under this suffix. */

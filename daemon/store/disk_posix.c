@@ -1,10 +1,9 @@
 #include "daemon/store/disk.h"
+#include "daemon/store/rename.h"
 
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <stdio.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <time.h>
@@ -132,40 +131,10 @@ static int posix_describe_open(UNUSED struct disk *disk, int file, struct file_i
 	return fill_info(fstat(file, &status), &status, info);
 }
 
-static int rename_if_free_by_link(const char *from, const char *to)
-{
-	return link(from, to) < 0 ? -errno : result(unlink(from));
-}
-
-/* The name is briefly missing, but an editor that fills it meanwhile is not overwritten. */
-static int swap_in_steps(const char *from, const char *to)
-{
-	char displaced[PATH_MAX + sizeof(SWAP_SUFFIX)];
-
-	snprintf(displaced, sizeof(displaced), "%s" SWAP_SUFFIX, to);
-	if (rename(to, displaced) < 0)
-		return -errno;
-
-	int outcome = rename_if_free_by_link(from, to);
-
-	if (outcome == 0)
-		return result(rename(displaced, from));
-	rename_if_free_by_link(displaced, to);
-	return outcome;
-}
-
 static int posix_rename(UNUSED struct disk *disk, const char *from, const char *to,
 			enum rename_mode mode)
 {
-	if (mode == RENAME_OVER)
-		return result(rename(from, to));
-
-	int outcome = result(renameat2(AT_FDCWD, from, AT_FDCWD, to,
-				       mode == RENAME_SWAP ? RENAME_EXCHANGE : RENAME_NOREPLACE));
-
-	if (outcome != -EINVAL && outcome != -ENOSYS)
-		return outcome;
-	return mode == RENAME_SWAP ? swap_in_steps(from, to) : rename_if_free_by_link(from, to);
+	return rename_file(from, to, mode);
 }
 
 static int posix_remove(UNUSED struct disk *disk, const char *path)

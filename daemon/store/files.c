@@ -8,8 +8,6 @@
 #include <sys/stat.h>
 #include <xxhash.h>
 
-#define TEMPORARY_NAME ".metabased.tmp"
-
 enum {
 	MOST_LINKS = 40
 };

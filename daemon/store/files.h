@@ -11,6 +11,7 @@
 #define STATE_FOLDER "state"
 #define BASES_FOLDER "state/bases"
 #define SPARED_FOLDER "state/spared"
+#define TEMPORARY_NAME ".metabased.tmp"
 
 /* Immutable, so any thread may use it. */
 struct folder {

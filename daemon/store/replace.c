@@ -107,6 +107,7 @@ bool shared_file_clear_backup(const struct shared_file *file, bool keep_ours, st
 	char displaced[sizeof(file->path.text) + sizeof(SWAP_SUFFIX)];
 
 	snprintf(displaced, sizeof(displaced), "%s" SWAP_SUFFIX, file->path.text);
+	error_files_collect(file->folder, file->path.text);
 	return clear_leftover(file, displaced, false, error) &&
 	       clear_leftover(file, file->backup.text, keep_ours, error);
 }
@@ -178,6 +179,11 @@ static bool swap(const struct shared_file *file, struct error *error)
 		result = disk->rename(disk, displaced, file->path.text, RENAME_SWAP);
 	if (result == -ENOENT || result == -EEXIST)
 		return shared_file_changed(file, error);
+	if (result == -EBUSY || result == -EXDEV)
+		return error_set(error, STATUS_DISK_ERROR,
+				 "cannot replace %s, which is a mount point: bind-mount the folder "
+				 "that holds it, and not the file itself",
+				 file->path.text);
 	if (!disk_did(result, "replace", file->path.text, error) ||
 	    !file_sync_name(disk, file->path.text, error))
 		return false;
