@@ -173,7 +173,7 @@ struct command command_table[] = {
 	ROW("schema", run_get_schema, OFFLOADED | QUEUES, "GETSCHEMA [name]",
 	    "Describes properties and key types"),
 	ROW("schema", run_set_schema, ADMINISTRATIVE | CHANGES_STORE,
-	    "SETSCHEMA [DRYRUN] definition...", "Defines properties and key types"),
+	    "SETSCHEMA [DRYRUN] [DESCRIBE] definition...", "Defines properties and key types"),
 };
 
 const size_t command_count = COUNT_OF(command_table);
