@@ -158,3 +158,15 @@ def test_a_redefinition_is_shown_before_and_after(daemon):
     assert (port["old"]["default"], port["new"]["default"], name["old"]) == (80, 16, None)
     assert apply("--dry-run") == shown.replace("Defined", "Would define")
     assert apply() == shown
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_a_start_takes_no_inherited_value_away(heirs, end):
+    getattr(heirs, end)()
+    heirs.schema_file.write_bytes(without_inherit(heirs.schema_file.read_bytes().decode()).encode())
+    assert heirs.start().client.get(BLOG_ROOT, "ShopPort", "INHERIT") == 80
+    assert "would lose" in heirs.log
+    heirs.client.put(SHOP, "Realm", "later")
+    heirs.stop()
+    heirs.write(heirs.read().replace('"later"', '"edited"'))
+    assert heirs.start().client.get(BLOG_ROOT, "ShopPort", "INHERIT") == 80
