@@ -1,5 +1,6 @@
 #include "client/common/iis_script.h"
 
+#include "client/common/this_machine.h"
 #include "protocol/text.h"
 
 #include <errno.h>
@@ -34,6 +35,16 @@ void script_print(const char *format, ...)
 
 	va_start(arguments, format);
 	print_line(stdout, format, arguments);
+	va_end(arguments);
+}
+
+static PRINTF_LIKE(1, 2) void print_warning(const char *format, ...)
+{
+	va_list arguments;
+
+	fprintf(stderr, "%s: warning: ", program_invocation_short_name);
+	va_start(arguments, format);
+	print_line(stderr, format, arguments);
 	va_end(arguments);
 }
 
@@ -81,6 +92,50 @@ static bool is_among(const char *word, const char *const *words, size_t count)
 
 #define IS_AMONG(word, words) is_among(word, words, COUNT_OF(words))
 
+static bool is_host_option(const char *name)
+{
+	static const char *const options[] = { "b",    "d",	 "e", "h", "i", "job",
+					       "logo", "nologo", "s", "t", "u", "x" };
+
+	for (size_t i = 0; i < COUNT_OF(options); i++)
+		if (text_is((struct span){ name, strcspn(name, ":") }, options[i]))
+			return true;
+	return false;
+}
+
+int script_drop_host_options(char **argv)
+{
+	int count = 0;
+
+	for (char **each = argv; *each; each++) {
+		if (each == argv || strncmp(*each, "//", 2) != 0)
+			argv[count++] = *each;
+		else if (!is_host_option(*each + 2)) /* it may be a password, so it is not shown */
+			print_warning("argument %td begins with //, and is ignored as on Windows",
+				      each - argv);
+	}
+	argv[count] = NULL;
+	return count;
+}
+
+size_t script_machine_words(char **argument)
+{
+	const char *word = *argument;
+
+	if ((word[0] != '/' && word[0] != '-') || ascii_lower((unsigned char)word[1]) != 's' ||
+	    !(word[2] == ':' || (!word[2] && argument[1] && argument[1][0] != '/')))
+		return 0;
+
+	const char *name = word[2] ? word + 3 : argument[1];
+
+	if (!is_this_machine(name))
+		script_fail(EXIT_USAGE,
+			    "\"%s\" is another machine, which is not supported: use ssh to run "
+			    "this there",
+			    name);
+	return word[2] ? 1 : 2;
+}
+
 void script_offer_help(int argc, char **argv, const char *usage)
 {
 	static const char *const pleas[] = { "--help", "-h", "/?", "-?", "help", "/help" };
@@ -101,10 +156,12 @@ void script_offer_help(int argc, char **argv, const char *usage)
 /* As on Windows, a switch may also begin with a dash. */
 static const char *switch_name(const char *argument)
 {
-	static const char *const remote[] = { "s", "u", "p", "copy", "ts", "tu", "tp" };
+	static const char *const remote[] = { "u", "p", "copy", "ts", "tu", "tp" };
 
 	if (argument[0] != '/' && argument[0] != '-')
 		script_fail(EXIT_USAGE, "\"%s\" is not a switch; see /?", argument);
+	if (strcasecmp(argument + 1, "s") == 0)
+		script_fail(EXIT_USAGE, "/s needs the name of this machine");
 	if (IS_AMONG(argument + 1, remote))
 		script_fail(EXIT_USAGE,
 			    "%s is for another machine, which is not supported: use ssh to run "
@@ -146,6 +203,13 @@ void script_run(char **arguments, const struct script_action *actions,
 	const struct script_action *chosen = NULL;
 
 	for (; *arguments; arguments++) {
+		size_t machine_words = script_machine_words(arguments);
+
+		if (machine_words > 0) {
+			arguments += machine_words - 1;
+			continue;
+		}
+
 		const char *name = switch_name(*arguments);
 		const struct script_action *action = actions;
 

@@ -24,6 +24,12 @@ mb_client *script_client(void);
 /* Fails with the client's sentence unless the status is MB_OK. */
 void script_check(mb_status status);
 
+/* Takes out the arguments that Windows's script host consumed, and gives the new count. */
+int script_drop_host_options(char **argv);
+
+/* How many arguments at `argument` name a machine, as -s:NAME or /s NAME. Fails for another one. */
+size_t script_machine_words(char **argument);
+
 /* Answers a request for help or the version, and refuses an empty command line. */
 void script_offer_help(int argc, char **argv, const char *usage);
 

@@ -119,6 +119,7 @@ int main(int argc, char **argv)
 		{ 0 },
 	};
 
+	argc = script_drop_host_options(argv);
 	script_offer_help(argc, argv, usage);
 	script_run(argv + 1, actions, switches);
 }

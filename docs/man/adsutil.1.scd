@@ -17,16 +17,22 @@ changes something is one transaction.
 A value prints as its name, its type in brackets and its contents. Secrets print
 as asterisks, and control characters as escapes such as \\t.
 
+Every argument that begins with //, such as //nologo, is ignored, as the script
+host consumed it; one that is none of the host's options gets a warning. Set such
+a value with *mbctl*(1). *-s:*_name_ and */s* _name_ may name this machine, by
+its host name or as localhost, ., 127.0.0.1 or ::1. Another machine is refused.
+
 # COMMANDS
 
 *GET* _path_/_Property_
 	Print a value that the key itself sets. Inherited values are "not set at
-	this node".
+	this node". The ServerState of a server that nothing has started is 4.
 
 *SET* _path_/_Property_ _value_...
-	Set a value and print it. A list takes one argument for each item. The
-	key's type must have the property, unless it is a generic type or the
-	schema gives the property to no type.
+	Set a value and print it. A list takes one argument for each item, also
+	indented and quoted as *GET* prints it, and skips empty ones. The key's
+	type must have the property, unless it is a generic type or the schema
+	gives the property to no type.
 
 *ENUM* [*/P*] [_path_]
 	Print the key's values, each flag word followed by its flags, and then its
@@ -46,12 +52,29 @@ as asterisks, and control characters as escapes such as \\t.
 	Create a key and its missing parents. The last two give it the types
 	IIsWebVirtualDir and IIsWebServer.
 
-*COPY* _path_ _new-path_, *MOVE* _path_ _new-path_
-	Copy or move a subtree to a path that does not exist yet.
+*COPY* _path_ _new-path_
+	Copy a subtree. A key that exists keeps what the source does not set.
+
+*MOVE* _path_ _new-path_
+	Move a subtree to a path that does not exist yet.
 
 *START_SERVER*, *STOP_SERVER*, *PAUSE_SERVER*, *CONTINUE_SERVER* _path_
-	Set ServerCommand to 1, 2, 3 or 4. Acting on that is up to the program
-	that follows the key.
+	Set ServerCommand to 1, 2, 3 or 4, and ServerState to 2, 4, 6 or 2. Acting
+	on that is up to the program that follows the key. Both are VOLATILE, so a
+	restart of the daemon forgets them. The key must have a server's type, or a
+	generic one and no server above it.
+
+*APPCREATEINPROC*, *APPCREATEOUTPROC*, *APPCREATEPOOLPROC* _path_
+	Set a directory's AppRoot to its full path, and AppIsolated to 0, 1 or 2.
+
+*APPDELETE* _path_
+	Remove those two values, and keep the key.
+
+*APPGETSTATUS* _path_
+	Print 0 (stopped) if the key sets AppRoot, and otherwise 2 (not defined).
+
+*APPUNLOAD*, *APPDISABLE*, *APPENABLE* _path_
+	Succeed and change nothing, since the daemon runs no applications.
 
 # ENVIRONMENT
 

@@ -16,9 +16,9 @@ iisback - back up and restore the metabase as IIS 6's iisback.vbs does
 *metabased*(8) keeps backups of the whole metabase and its schema in MetaBack/.
 A restore is a new change, made while the daemon runs, and can be undone.
 
-Switches may be in any order and any case. Those for another machine, */s*, */u*
-and */p*, are refused. The environment and the exit status are those of
-*adsutil*(1).
+Switches may be in any order and any case. */s* may name only this machine, and
+*/u* and */p* are refused. Arguments that begin with //, the environment and the
+exit status are as in *adsutil*(1).
 
 # OPTIONS
 

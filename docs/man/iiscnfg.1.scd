@@ -16,9 +16,9 @@ iiscnfg - export, import and save the metabase as IIS 6's iiscnfg.vbs does
 such a file in the place of another, as one transaction. */save* writes
 MetaBase.xml now. Paths are whole, such as /LM/W3SVC/1.
 
-Switches may be in any order and any case. Those for another machine, */s*,
-*/u*, */p* and */copy*, are refused. The environment and the exit status are
-those of *adsutil*(1).
+Switches may be in any order and any case. */s* may name only this machine, and
+*/u*, */p* and */copy* are refused. Arguments that begin with //, the
+environment and the exit status are as in *adsutil*(1).
 
 # OPTIONS
 

@@ -1,14 +1,17 @@
 """adsutil, iisback and iiscnfg."""
 
 import shlex
+import socket
 
 import pytest
 
-from harness import run
+from harness import ROOT, run
 
 NO_PATH = "The path requested could not be found.\nErrNumber: -2147024893 (0x80070003)\n"
 EXISTS = "ErrNumber: -2147024713 (0x800700B7)\n"
 NOT_VALID = "ErrNumber: -2147463162 (0x80005006)\n"
+NO_SITE = NO_PATH + "Error Trying To GET the Object (GetObject Failed): w3svc/9\n"
+NO_PROPERTY = NOT_VALID + "Error Trying To GET the property: (Get Method Failed) "
 
 
 @pytest.fixture
@@ -47,16 +50,23 @@ def test_secrets_and_control_characters_are_not_printed(say, client):
     ("get w3svc/1/ConnectionTimeout",
      'The parameter "ConnectionTimeout" is not set at this node.\n'),
     ("delete w3svc/2/MaxConnections", 'The parameter "MaxConnections" is not set at this node.\n'),
-    ("get w3svc/9/ServerComment", NO_PATH),
-    ("set w3svc/9/ServerComment x", NO_PATH),
-    ("enum w3svc/9", NO_PATH),
-    ("delete w3svc/9", NO_PATH),
-    ("copy w3svc/9 w3svc/8", NO_PATH),
-    ("create w3svc/1", EXISTS),
+    ("get w3svc/9/ServerComment", NO_SITE),
+    ("set w3svc/9/ServerComment x", NO_SITE),
+    ("enum w3svc/9", NO_SITE),
+    ("delete w3svc/9", NO_SITE),
+    ("copy w3svc/9 w3svc/8", NO_SITE),
+    ("create w3svc/1", EXISTS + "Error creating the object: w3svc/1\n"),
     ("move w3svc/1 w3svc/2", EXISTS),
-    ("get w3svc/1/Nonsense", NOT_VALID),
-    ("set w3svc/1/Nonsense 1", NOT_VALID),
-    ("set w3svc/1/ROOT/ServerBindings :80:", NOT_VALID),
+    ("get w3svc/1/Nonsense", NO_PROPERTY + "Nonsense\n"),
+    ("set w3svc/1/Nonsense 1", NO_PROPERTY + "Nonsense\n"),
+    ("set w3svc/1/ROOT/ServerBindings :80:", NO_PROPERTY + "ServerBindings\n"),
+    ("stop_server w3svc/9", NO_SITE),
+    ("stop_server w3svc/1/ROOT", NOT_VALID),
+    ("start_server w3svc", NOT_VALID),
+    ("appcreateinproc w3svc/9", NO_SITE),
+    ("appunload w3svc/9", NO_SITE),
+    ("appcreateinproc /", NO_PROPERTY + "AppRoot\n"),
+    ("set w3svc/1/ServerComment a ''", "ErrNumber: -2147024883 (0x8007000D)\n"),
     ("set w3svc/1/MaxConnections many", "ErrNumber: -2147024883 (0x8007000D)\n"),
 ])
 def test_adsutil_fails_as_on_iis_and_changes_nothing(say, client, command, output):
@@ -97,10 +107,86 @@ def test_keys_are_created_copied_moved_and_deleted(say, client):
     assert not {"/LM/W3SVC/2", "/LM/W3SVC/3/a"} & keys.keys()
 
 
+def test_a_copy_merges_into_a_key_that_exists(say, client):
+    say("adsutil create_vserv w3svc/3")
+    say("adsutil set w3svc/3/ServerComment New")
+    say("adsutil set w3svc/3/ServerSize 2")
+    say("adsutil create_vdir w3svc/3/ROOT/mine")
+    say("adsutil copy w3svc/1 w3svc/3")
+    keys = client.dump("/LM/W3SVC")
+    assert keys["/LM/W3SVC/3"] == keys["/LM/W3SVC/1"] | {"ServerSize": 2}
+    assert keys["/LM/W3SVC/3/ROOT"] == keys["/LM/W3SVC/1/ROOT"]
+    assert "/LM/W3SVC/3/ROOT/mine" in keys
+
+
 def test_server_commands(say, client):
-    for number, verb in enumerate(["start", "stop", "pause", "continue"], 1):
+    assert say("adsutil get w3svc/1/ServerState") == line("ServerState", "(INTEGER) 4")
+    states = {"start": 2, "stop": 4, "pause": 6, "continue": 2}
+    for number, (verb, state) in enumerate(states.items(), 1):
+        before = client("GETSYSTEMCHANGENUMBER")
         say(f"adsutil {verb}_server w3svc/1")
+        assert client("GETSYSTEMCHANGENUMBER") == before + 1
         assert client.get("/LM/W3SVC/1", "ServerCommand") == number
+        assert say("adsutil get w3svc/1/ServerState") == line("ServerState", f"(INTEGER) {state}")
+
+
+def test_a_key_without_a_type_is_a_server_unless_it_lies_in_one(say):
+    for path, status in (("w3svc/3", 0), ("w3svc/1/ROOT/plain", 1)):
+        say(f"adsutil create {path}")
+        say(f"adsutil stop_server {path}", status=status)
+
+
+def test_applications(say, client):
+    before = client.dump()
+    for isolation, kind in enumerate(["inproc", "outproc", "poolproc"]):
+        say(f"adsutil appcreate{kind} w3svc/1/root")
+        assert client.dump()["/LM/W3SVC/1/ROOT"] == before["/LM/W3SVC/1/ROOT"] | {
+            "AppRoot": "/LM/W3SVC/1/ROOT", "AppIsolated": isolation}
+    created = client.dump()
+    for verb in ("unload", "disable", "enable"):
+        assert say(f"adsutil app{verb} w3svc/1/root").startswith(f"Nothing to {verb}")
+    assert say("adsutil appgetstatus w3svc/1/root") == "Application Status: 0\n"
+    assert client.dump() == created
+    for _ in range(2):
+        say("adsutil appdelete w3svc/1/root")
+        assert client.dump() == before
+    assert say("adsutil appgetstatus w3svc/1/root") == "Application Status: 2\n"
+
+
+@pytest.mark.parametrize("clean", [str, lambda text: text.strip(' "')])
+def test_the_lines_of_a_list_can_be_set_again(say, daemon, client, clean):
+    items = client.get("/LM/W3SVC/1", "ServerBindings")
+    lines = [clean(text) for text in say("adsutil get w3svc/1/ServerBindings").splitlines()[1:]]
+    for more in ([], [":81:"]):
+        daemon.run("adsutil", "set", "w3svc/2/ServerBindings", *lines, *more)
+        assert client.get("/LM/W3SVC/2", "ServerBindings") == items + more
+    say("adsutil set w3svc/2/ServerBindings ''")
+    assert client.get("/LM/W3SVC/2", "ServerBindings") == []
+
+
+@pytest.mark.parametrize("extra", [
+    "//nologo", "//B //T:60", "-s:localhost", "-S:.", "/s 127.0.0.1",
+    f"-s:{socket.gethostname()}", f"/s {socket.gethostname().upper().partition('.')[0]}"])
+def test_host_options_and_this_machine_are_passed_over(say, daemon, client, extra):
+    for number, words in enumerate(["{} set {} {}", "set {1} {0} {2}", "set {1} {2} {0}"]):
+        arguments = words.format(extra, "w3svc/2/ServerBindings", f":{number}:").split()
+        assert daemon.run("adsutil", *arguments).stderr == ""
+        assert client.get("/LM/W3SVC/2", "ServerBindings") == [f":{number}:"]
+    assert "Backup a version 0" in say(f"iisback {extra} /backup /b a {extra}")
+    say(f"iiscnfg /save {extra}")
+
+
+def test_a_value_that_the_script_host_would_take_is_not_dropped_silently(daemon):
+    result = daemon.run("adsutil", "set", "w3svc/DefaultDoc", "a.htm", "//cdn/b.htm")
+    assert "argument 4 begins with //" in result.stderr
+
+
+def test_the_documented_stand_ins_for_iisweb_and_iisvdir(say, client):
+    for text in (ROOT / "docs/coming-from-iis.md").read_text().splitlines():
+        if text.startswith("adsutil "):
+            say(text)
+    assert client.get("/LM/W3SVC/7", "ServerState") == 2
+    assert client.get("/LM/W3SVC/7/ROOT/images", "Path") == "/srv/images"
 
 
 def test_adsutil_on_a_file_from_iis(make_daemon, real):
@@ -141,6 +227,10 @@ def test_iiscnfg(say, daemon, client):
 
 @pytest.mark.parametrize("command, status, complaint", [
     ("iisback /list /s other", 2, "another machine"),
+    ("iisback /s /list", 2, "/s needs the name"),
+    ("adsutil get w3svc/KeyType -s:other", 2, "another machine"),
+    ("adsutil set w3svc/DefaultDoc a /s other", 2, "another machine"),
+    ("adsutil appdelet a", 2, "try APPDELETE"),
     ("iiscnfg /copy", 2, "another machine"),
     ("iisback /delete /b a", 2, "/delete needs /v"),
     ("iisback /backup /v 10000", 2, "0 to 9999"),

@@ -5,6 +5,10 @@
 
 #define CLEAN_PLACE CLEANUP(place_deinit) struct place
 
+enum {
+	LOCK_TIMEOUT_MS = 5000
+};
+
 /* An argument that names a key, or a key and a property. */
 struct place {
 	struct buffer text;
@@ -23,13 +27,23 @@ const char *place_as_typed(const struct place *place);
 
 /* Failures, in the words and numbers that scripts look for. */
 void check(mb_status status);
+void check_key(mb_status status, const struct place *place);
 void check_value(mb_status status, const struct place *place);
+void check_creation(mb_status status, const struct place *place);
 
 /* Fails unless the key's type has the property. */
 void check_property(const struct place *place);
 
+/* Whether the key's type is a server's, or else generic with no server above it. */
+bool place_is_server(const struct place *place);
+void check_server(const struct place *place);
+
+/* Opens the key for writing. */
+mb_handle place_lock(const struct place *place);
+
 /* The reply to GETSCHEMA for one name, or for all if that is NULL; NULL if there is none. */
 mb_reply *read_schema(const char *name);
+const mb_reply *schema_property(const mb_reply *schema); /* its first, or NULL */
 
 void print_record(const char *name, const mb_record *record, bool list_on_one_line);
 
@@ -45,3 +59,4 @@ typedef void command_function(const struct command *command, char **arguments, s
 
 command_function run_get, run_enum, run_find;
 command_function run_set, run_delete, run_create, run_copy, run_server;
+command_function run_app_create, run_app_delete, run_app_status, run_app_process;

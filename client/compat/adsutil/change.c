@@ -4,7 +4,9 @@
 #include <stdlib.h>
 
 enum {
-	LOCK_TIMEOUT_MS = 5000
+	SERVER_STARTED = 2,
+	SERVER_STOPPED = 4,
+	SERVER_PAUSED = 6,
 };
 
 /*
@@ -28,12 +30,33 @@ static size_t lock_ancestor(const char *path, size_t size, mb_handle *handle)
 	return ancestor.size;
 }
 
-static mb_handle lock(const char *path)
+static bool is_list(const struct place *place)
 {
-	mb_handle handle;
+	mb_reply *schema = read_schema(place->name);
+	const char *type = mb_reply_string(mb_reply_find(schema_property(schema), "type"));
+	bool found = type && strcmp(type, "MULTISZ") == 0;
 
-	check(mb_open_key(script_client(), MB_ROOT, path, MB_WRITE, LOCK_TIMEOUT_MS, &handle));
-	return handle;
+	mb_free(schema);
+	return found;
+}
+
+/* Scripts hand back the lines that GET printed: indented and quoted, and then a blank one. */
+static size_t tidy_items(char **items, size_t count)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < count; i++) {
+		char *item = items[i];
+		size_t size = strlen(item);
+
+		if (size > 3 && strncmp(item, "  \"", 3) == 0 && item[size - 1] == '"') {
+			item[size - 1] = '\0';
+			item += 3;
+		}
+		if (*item)
+			items[kept++] = item;
+	}
+	return kept;
 }
 
 void run_set(const struct command *command, char **arguments, size_t count)
@@ -47,10 +70,10 @@ void run_set(const struct command *command, char **arguments, size_t count)
 	check_property(&place);
 
 	mb_client *client = script_client();
-	mb_handle key = lock(place.path);
+	size_t values = is_list(&place) ? tidy_items(arguments + 1, count - 1) : count - 1;
+	mb_handle key = place_lock(&place);
 
-	check(mb_set_text(client, key, "", place.name, (const char *const *)arguments + 1,
-			  count - 1));
+	check(mb_set_text(client, key, "", place.name, (const char *const *)arguments + 1, values));
 	check(mb_get_record(client, key, "", place.name, 0, &record));
 	check(mb_close_key(client, key));
 	print_record(place.name, record, true);
@@ -79,12 +102,12 @@ void run_delete(const struct command *command, char **arguments, size_t count)
 	bool is_number = place.name[strspn(place.name, "0123456789")] == '\0';
 	bool is_property = !is_number && (value == MB_OK ||
 					  (value == MB_DATA_NOT_FOUND && !key_exists(whole.path)));
-	mb_handle key = lock(place.path);
+	mb_handle key = place_lock(&place);
 
 	if (is_property)
 		check_value(mb_delete_data(client, key, "", place.name), &place);
 	else
-		check(mb_delete_key(client, key, place.name));
+		check_key(mb_delete_key(client, key, place.name), &whole);
 	check(mb_close_key(client, key));
 	if (is_property)
 		script_print("deleted property \"%s\"", place.name);
@@ -101,8 +124,9 @@ void run_create(const struct command *command, char **arguments, size_t count)
 
 	size_t locked = lock_ancestor(place.path, place.text.size, &parent);
 
-	check(mb_add_key(script_client(), parent, place.path + locked,
-			 count > 1 ? arguments[1] : command->word));
+	check_creation(mb_add_key(script_client(), parent, place.path + locked,
+				  count > 1 ? arguments[1] : command->word),
+		       &place);
 	check(mb_close_key(script_client(), parent));
 	script_print("created \"%s\"", arguments[0]);
 }
@@ -123,20 +147,32 @@ void run_copy(const struct command *command, char **arguments, size_t count)
 	mb_client *client = script_client();
 	size_t locked = lock_ancestor(from.path, shared, &both);
 
-	/* Adding the destination first refuses one that exists. */
-	check(mb_add_key(client, both, to.path + locked, NULL));
-	check(mb_copy_key(client, both, from.path + locked, both, to.path + locked,
-			  MB_OVERWRITE | command->number));
+	/* A copy merges. For a move, adding the destination first refuses one that exists. */
+	if (command->number == MB_MOVE)
+		check(mb_add_key(client, both, to.path + locked, NULL));
+	check_key(mb_copy_key(client, both, from.path + locked, both, to.path + locked,
+			      command->number),
+		  &from);
 	check(mb_close_key(client, both));
 	script_print("%s from \"%s\" to \"%s\"", command->word, arguments[0], arguments[1]);
 }
 
 void run_server(const struct command *command, char **arguments, size_t count)
 {
+	/* By ServerCommand, which counts from 1. */
+	static const uint32_t states[] = { SERVER_STARTED, SERVER_STOPPED, SERVER_PAUSED,
+					   SERVER_STARTED };
 	CLEAN_PLACE place;
 
 	(void)count;
 	place_init(&place, arguments[0]);
-	check(mb_put(script_client(), place.path, "ServerCommand", mb_dword(command->number)));
+	check_server(&place);
+
+	mb_client *client = script_client();
+	mb_handle key = place_lock(&place);
+
+	check(mb_set(client, key, "", "ServerCommand", mb_dword(command->number)));
+	check(mb_set(client, key, "", "ServerState", mb_dword(states[command->number - 1])));
+	check(mb_close_key(client, key));
 	script_print("Server %s Successfully %s", arguments[0], command->word);
 }

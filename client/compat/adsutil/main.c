@@ -18,6 +18,14 @@ static const struct command commands[] = {
 	{ "STOP_SERVER", "path", 1, 1, run_server, "STOPPED", 2 },
 	{ "PAUSE_SERVER", "path", 1, 1, run_server, "PAUSED", 3 },
 	{ "CONTINUE_SERVER", "path", 1, 1, run_server, "CONTINUED", 4 },
+	{ "APPCREATEINPROC", "path", 1, 1, run_app_create, NULL, 0 },
+	{ "APPCREATEOUTPROC", "path", 1, 1, run_app_create, NULL, 1 },
+	{ "APPCREATEPOOLPROC", "path", 1, 1, run_app_create, NULL, 2 },
+	{ "APPDELETE", "path", 1, 1, run_app_delete, NULL, 0 },
+	{ "APPGETSTATUS", "path", 1, 1, run_app_status, NULL, 0 },
+	{ "APPUNLOAD", "path", 1, 1, run_app_process, "unload", 0 },
+	{ "APPDISABLE", "path", 1, 1, run_app_process, "disable", 0 },
+	{ "APPENABLE", "path", 1, 1, run_app_process, "enable", 0 },
 };
 
 static void offer_help(int argc, char **argv)
@@ -46,17 +54,29 @@ static const struct command *find_command(const char *name)
 		    suggestion.best ? suggestion.best : "--help");
 }
 
+static int drop_machine(int argc, char **argv)
+{
+	int count = 1;
+
+	for (int i = 1; i < argc;) {
+		/* A bare -s is likelier a value. */
+		size_t words = strcmp(argv[i], "-s") == 0 ? 0 : script_machine_words(argv + i);
+
+		if (words == 0)
+			argv[count++] = argv[i++];
+		i += (int)words;
+	}
+	return count;
+}
+
 int main(int argc, char **argv)
 {
+	argc = drop_machine(script_drop_host_options(argv), argv);
 	offer_help(argc, argv);
 
 	const struct command *command = find_command(argv[1]);
 	size_t count = (size_t)argc - 2;
 
-	for (size_t i = 0; i < count; i++)
-		if (strncasecmp(argv[2 + i], "-s:", 3) == 0)
-			script_fail(EXIT_USAGE,
-				    "-s: is for another machine, which is not supported");
 	if (count < command->least || count > command->most)
 		script_fail(EXIT_USAGE, "usage: adsutil %s %s", command->name, command->syntax);
 	command->run(command, argv + 2, count);

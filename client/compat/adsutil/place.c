@@ -53,7 +53,7 @@ static void print_number(uint32_t number)
 	script_print("ErrNumber: %" PRId32 " (0x%08" PRIX32 ")", (int32_t)number, number);
 }
 
-void check(mb_status status)
+static void print_failure(mb_status status)
 {
 	static const uint32_t numbers[] = {
 		[MB_PATH_NOT_FOUND] = ERROR_PATH_NOT_FOUND, [MB_PATH_BUSY] = ERROR_PATH_BUSY,
@@ -61,13 +61,49 @@ void check(mb_status status)
 		[MB_ALREADY_EXISTS] = ERROR_ALREADY_EXISTS,
 	};
 
-	if (status == MB_OK)
-		return;
 	if (status == MB_PATH_NOT_FOUND)
 		script_print("The path requested could not be found.");
 	print_number(status < COUNT_OF(numbers) && numbers[status] ? numbers[status]
 								   : ERROR_UNSPECIFIED);
+}
+
+void check(mb_status status)
+{
+	if (status != MB_OK)
+		print_failure(status);
 	script_check(status);
+}
+
+static _Noreturn void fail_at(mb_status status, const char *words, const struct place *place)
+{
+	const char *path = place_as_typed(place);
+
+	print_failure(status);
+	script_print("%s: %s", words, path + (*path == '/'));
+	script_fail(EXIT_FAILURE, "%s", mb_error(script_client()));
+}
+
+void check_key(mb_status status, const struct place *place)
+{
+	if (status == MB_PATH_NOT_FOUND)
+		fail_at(status, "Error Trying To GET the Object (GetObject Failed)", place);
+	check(status);
+}
+
+void check_creation(mb_status status, const struct place *place)
+{
+	if (status != MB_OK)
+		fail_at(status, "Error creating the object", place);
+}
+
+mb_handle place_lock(const struct place *place)
+{
+	mb_handle handle;
+
+	check_key(mb_open_key(script_client(), MB_ROOT, place->path, MB_WRITE, LOCK_TIMEOUT_MS,
+			      &handle),
+		  place);
+	return handle;
 }
 
 mb_reply *read_schema(const char *name)
@@ -79,6 +115,11 @@ mb_reply *read_schema(const char *name)
 	if (status != MB_DATA_NOT_FOUND && status != MB_INVALID_DATA)
 		check(status);
 	return reply;
+}
+
+const mb_reply *schema_property(const mb_reply *schema)
+{
+	return mb_reply_item(mb_reply_find(schema, "properties"), 0);
 }
 
 /* A key of a generic type, or of one that the schema lacks, takes any property. */
@@ -94,20 +135,61 @@ static bool is_strict(const char *key_type)
 	return is_known;
 }
 
-static bool key_is_of(const char *path, const mb_reply *classes)
-{
-	mb_value type;
-	bool fits = mb_get(script_client(), MB_ROOT, path, "KeyType", 0, &type) != MB_OK ||
-		    !type.string || mb_reply_size(classes) == 0;
+enum fit {
+	FITS_NOT,
+	FITS_ANY, /* the key's type takes any property, or the property goes on any type */
+	FITS,
+};
 
-	for (size_t i = 0; !fits && i < mb_reply_size(classes); i++) {
+static enum fit key_fit(const char *path, const mb_reply *property)
+{
+	const mb_reply *classes = mb_reply_find(property, "classes");
+	mb_value type;
+	bool is_open = mb_get(script_client(), MB_ROOT, path, "KeyType", 0, &type) != MB_OK ||
+		       !type.string || mb_reply_size(classes) == 0;
+	enum fit fit = is_open ? FITS_ANY : FITS_NOT;
+
+	for (size_t i = 0; fit == FITS_NOT && i < mb_reply_size(classes); i++) {
 		const char *name = mb_reply_string(mb_reply_item(classes, i));
 
-		fits = name && strcasecmp(name, type.string) == 0;
+		if (name && strcasecmp(name, type.string) == 0)
+			fit = FITS;
 	}
-	fits = fits || !is_strict(type.string);
+	if (fit == FITS_NOT && !is_strict(type.string))
+		fit = FITS_ANY;
 	mb_value_clear(&type);
-	return fits;
+	return fit;
+}
+
+bool place_is_server(const struct place *place)
+{
+	CLEANUP(buffer_deinit) struct buffer above = { 0 };
+	mb_reply *schema = read_schema("ServerState");
+	enum fit fit = key_fit(place->path, schema_property(schema));
+
+	buffer_printf(&above, "%s", place->path);
+	for (char *slash; fit == FITS_ANY && (slash = strrchr(above.data, '/')) > above.data;) {
+		*slash = '\0';
+		if (key_fit(above.data, schema_property(schema)) == FITS)
+			fit = FITS_NOT;
+	}
+	mb_free(schema);
+	return fit != FITS_NOT;
+}
+
+static void print_bad_property(const struct place *place)
+{
+	print_number(ERROR_PROPERTY_NOT_SUPPORTED);
+	script_print("Error Trying To GET the property: (Get Method Failed) %s", place->name);
+}
+
+void check_server(const struct place *place)
+{
+	check_key(mb_get_last_change_time(script_client(), MB_ROOT, place->path, NULL), place);
+	if (place_is_server(place))
+		return;
+	print_number(ERROR_PROPERTY_NOT_SUPPORTED);
+	script_fail(EXIT_FAILURE, "%s is not a server; name a site, such as w3svc/1", place->path);
 }
 
 void check_property(const struct place *place)
@@ -116,18 +198,18 @@ void check_property(const struct place *place)
 
 	if (mb_get_record(client, MB_ROOT, place->path, place->name, 0, NULL) == MB_OK)
 		return;
-	check(mb_get_last_change_time(client, MB_ROOT, place->path, NULL));
+	check_key(mb_get_last_change_time(client, MB_ROOT, place->path, NULL), place);
 
 	mb_reply *schema = read_schema(place->name);
-	const mb_reply *property = mb_reply_item(mb_reply_find(schema, "properties"), 0);
+	const mb_reply *property = schema_property(schema);
 
 	if (!property) {
-		print_number(ERROR_PROPERTY_NOT_SUPPORTED);
+		print_bad_property(place);
 		/* For the daemon's sentence, which offers the nearest name. */
 		script_check(mb_get_record(client, MB_ROOT, place->path, place->name, 0, NULL));
 	} else if (strcasecmp(place->name, "KeyType") != 0 &&
-		   !key_is_of(place->path, mb_reply_find(property, "classes"))) {
-		print_number(ERROR_PROPERTY_NOT_SUPPORTED);
+		   key_fit(place->path, property) == FITS_NOT) {
+		print_bad_property(place);
 		script_fail(EXIT_FAILURE, "the type of %s does not have %s", place->path,
 			    place->name);
 	}
@@ -141,5 +223,5 @@ void check_value(mb_status status, const struct place *place)
 		script_print("The parameter \"%s\" is not set at this node.", place->name);
 		script_fail(EXIT_FAILURE, "%s does not set %s", place->path, place->name);
 	}
-	check(status);
+	check_key(status, place);
 }

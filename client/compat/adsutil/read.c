@@ -63,7 +63,12 @@ void run_get(const struct command *command, char **arguments, size_t count)
 	(void)command, (void)count;
 	place_init(&place, arguments[0]);
 	place_split(&place);
-	check_value(mb_get_record(script_client(), MB_ROOT, place.path, place.name, 0, &record),
+
+	/* A server that nothing has started is stopped, which is the schema's default. */
+	bool is_state = strcasecmp(place.name, "ServerState") == 0 && place_is_server(&place);
+
+	check_value(mb_get_record(script_client(), MB_ROOT, place.path, place.name,
+				  is_state ? MB_DEFAULT : 0, &record),
 		    &place);
 	print_record(place.name, record, false);
 	mb_free(record);
@@ -166,8 +171,9 @@ void run_enum(const struct command *command, char **arguments, size_t count)
 	}
 	place_init(&place, path ? path : "");
 	enumeration.parent = place_as_typed(&place);
-	check(mb_open_key(script_client(), MB_ROOT, place.path, MB_SNAPSHOT, 0,
-			  &enumeration.snapshot));
+	check_key(mb_open_key(script_client(), MB_ROOT, place.path, MB_SNAPSHOT, 0,
+			      &enumeration.snapshot),
+		  &place);
 
 	mb_reply *schema = enumeration.paths_only ? NULL : read_schema(NULL);
 
