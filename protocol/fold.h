@@ -1,13 +1,11 @@
-/* Which characters of a name count as the same. Inline, so that only its users link utf8proc. */
+/* Which characters of a name count as the same. Stored names depend on it, so it never changes. */
 #pragma once
 
+#include <stddef.h>
 #include <stdint.h>
-#include <utf8proc.h>
 
 /* One character to one: ß is not ss. The Turkish dotted and dotless I are letters of their own. */
-static inline uint32_t fold_character(uint32_t character)
-{
-	if (character == 0x130 || character == 0x131)
-		return character;
-	return (uint32_t)utf8proc_tolower(utf8proc_toupper((utf8proc_int32_t)character));
-}
+uint32_t fold_character(uint32_t character);
+
+/* Writes a character as UTF-8, and gives its size. */
+size_t character_encode(uint32_t character, unsigned char bytes[4]);

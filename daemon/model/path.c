@@ -5,7 +5,6 @@
 #include "protocol/text.h"
 
 #include <inttypes.h>
-#include <utf8proc.h>
 
 /* Reads a name as its case-folded UTF-8, a byte at a time. */
 struct folder {
@@ -21,8 +20,7 @@ static void folder_refill(struct folder *folder)
 
 	folder->next = 0;
 	if (size > 0) {
-		folder->count = (size_t)utf8proc_encode_char(
-			(utf8proc_int32_t)fold_character(character), folder->pending);
+		folder->count = character_encode(fold_character(character), folder->pending);
 	} else {
 		folder->pending[0] = (unsigned char)folder->rest.data[0];
 		folder->count = size = 1;

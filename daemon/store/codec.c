@@ -2,6 +2,7 @@
 
 #include "daemon/model/children.h"
 #include "daemon/model/memory.h"
+#include "daemon/store/twins.h"
 
 #include <endian.h>
 #include <stdio.h>
@@ -170,9 +171,11 @@ static void decode_values(struct decoder *decoder, struct value_pool *pool, stru
 	}
 }
 
-static struct key *decode_key(struct decoder *decoder, struct value_pool *pool, size_t depth)
+static struct key *decode_key(struct decoder *decoder, struct value_pool *pool,
+			      struct lineage *parents)
 {
 	struct span name = decode_bytes(decoder);
+	size_t depth = parents->count;
 
 	if (name.size > UINT16_MAX || (name.size == 0) != (depth == 0) || depth > PATH_MOST_DEPTH)
 		fail(decoder);
@@ -183,15 +186,23 @@ static struct key *decode_key(struct decoder *decoder, struct value_pool *pool, 
 	key->changed = decode_number(decoder);
 	key->time = decode_number(decoder);
 	decode_values(decoder, pool, key);
-	for (uint64_t count = decode_number(decoder); count > 0 && !decoder->failed; count--)
-		key_put_child(key, decode_key(decoder, pool, depth + 1));
+	if (decoder->failed)
+		return key;
+	parents->keys[parents->count++] = key;
+	for (uint64_t count = decode_number(decoder); count > 0 && !decoder->failed; count--) {
+		struct key *child = decode_key(decoder, pool, parents);
+
+		decoder->has_twins |= twins_put_child(parents, key, child);
+	}
+	parents->count--;
 	return key;
 }
 
 struct key *decode_tree(struct decoder *decoder)
 {
 	CLEANUP(value_pool_deinit) struct value_pool pool = { 0 };
-	struct key *root = decode_key(decoder, &pool, 0);
+	struct lineage parents = { 0 };
+	struct key *root = decode_key(decoder, &pool, &parents);
 
 	if (!decoder->failed)
 		return root;

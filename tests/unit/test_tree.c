@@ -2,6 +2,9 @@
 #include "daemon/model/children.h"
 #include "daemon/model/diff.h"
 #include "daemon/store/codec.h"
+#include "daemon/store/twins.h"
+#include "protocol/fold.h"
+#include "protocol/text.h"
 #include "tests/unit/suite.h"
 
 #include <stdio.h>
@@ -190,6 +193,69 @@ START_TEST(paths_compare_by_name_without_case)
 }
 END_TEST
 
+/* The sum is that of the first release, with utf8proc 2.8. */
+START_TEST(folding_never_changes)
+{
+	uint32_t sum = 0;
+	bool encodes = true;
+
+	for (uint32_t character = 0; character < 0x110000; character++) {
+		unsigned char bytes[4];
+		struct span text = { (char *)bytes, character_encode(character, bytes) };
+		uint32_t decoded = 0;
+
+		sum = sum * 31 + fold_character(character);
+		encodes &= (character >= 0xd800 && character < 0xe000) ||
+			   (text_decode(text, &decoded) == text.size && decoded == character);
+	}
+	ck_assert_uint_eq(sum, 0x503190eb);
+	ck_assert(encodes);
+}
+END_TEST
+
+static bool replay(struct snapshot *snapshot, enum change_kind kind, const char *path)
+{
+	CLEANUP(transaction_release)
+	struct transaction *transaction = transaction_new(ROUTE_API, &(struct author){ 0 }, NULL);
+
+	transaction->number = snapshot->number + 1;
+	changes_add(&transaction->changes, (struct change){ .kind = kind, .path = path });
+	return twins_replay(snapshot, transaction);
+}
+
+/* Unicode 14 made U+2C2F the capital of U+2C5F. */
+START_TEST(keys_that_another_build_told_apart_stay_apart)
+{
+	CLEANUP(key_release) struct key *stored = key_new(span_of(""));
+	CLEANUP(snapshot_deinit) struct snapshot snapshot = { 0 };
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	struct cursor cursor;
+
+	tree_make(&stored, "/\u2c2f/first");
+	tree_make(&stored, "/\u2c60/second");
+	encode_tree(&bytes, stored);
+	memcpy(memmem(bytes.data, bytes.size, "\u2c60", 3), "\u2c5f", 3);
+
+	struct decoder decoder = { .rest = buffer_span(&bytes) };
+
+	if (_i == 0) {
+		snapshot.tree = decode_tree(&decoder);
+		ck_assert(decoder.has_twins);
+	} else {
+		snapshot.tree = key_new(span_of(""));
+		ck_assert(!replay(&snapshot, CHANGE_ADD, "/\u2c2f/first"));
+		ck_assert(replay(&snapshot, CHANGE_ADD, "/\u2c5f"));
+		ck_assert(!replay(&snapshot, CHANGE_ADD, "/\u2c5f/second"));
+	}
+	ck_assert_uint_eq(key_child_count(cursor_first(&cursor, snapshot.tree)), 1);
+	ck_assert_ptr_nonnull(key_child(cursor_next(&cursor), span_of("second")));
+	replay(&snapshot, CHANGE_DELETE, "/\u2c5f");
+	ck_assert_uint_eq(key_child_count(snapshot.tree), 1);
+	ck_assert_ptr_nonnull(tree_find(snapshot.tree, "/\u2c2f/first"));
+	ck_assert_uint_eq(snapshot.file_number, snapshot.number);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
 	Suite *suite = suite_create("tree");
@@ -198,6 +264,8 @@ Suite *test_suite(void)
 	tcase_add_loop_test(tests, children_match_an_array_and_snapshots_stay, 1, 3);
 	tcase_add_loop_test(tests, changes_survive_encoding_repeating_and_inverting, 1, 4);
 	tcase_add_test(tests, paths_compare_by_name_without_case);
+	tcase_add_test(tests, folding_never_changes);
+	tcase_add_loop_test(tests, keys_that_another_build_told_apart_stay_apart, 0, 2);
 	suite_add_tcase(suite, tests);
 	return suite;
 }
