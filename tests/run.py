@@ -24,8 +24,9 @@ def run_unit_program(program: Path) -> Counter[str]:
     checks, failures, errors = map(int, summary.groups()) if summary else (0, 0, 0)
     failed = failures + errors or int(result.returncode != 0 or checks == 0)
     report = f"FAILED\n{result.stdout}" if failed else f"{checks} checks"
-    print(f"{program.name}: {report}", flush=True)
-    return Counter(passed=checks - failures - errors, failed=failed)
+    skips = re.findall(r"^SKIPPED .*", result.stdout, re.MULTILINE)
+    print(f"{program.name}: {report}", *skips, sep="\n  ", flush=True)
+    return Counter(passed=checks - failures - errors, failed=failed, skipped=len(skips))
 
 
 def run_unit_tests(build: Path) -> Counter[str]:

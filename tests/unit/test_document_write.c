@@ -1,9 +1,5 @@
 #include "tests/unit/support/documents.h"
-
-#include <stdio.h>
-#include <unistd.h>
-
-#define REAL_FILE "../shared/real/MetaBase.xml"
+#include "tests/unit/support/shared.h"
 
 START_TEST(the_starter_is_in_the_usual_layout)
 {
@@ -19,11 +15,11 @@ START_TEST(the_starter_is_in_the_usual_layout)
 
 START_TEST(a_file_from_iis_comes_back_byte_for_byte)
 {
-	static char text[64 * 1024];
-	FILE *file = fopen(REAL_FILE, "rb");
+	CLEANUP(buffer_deinit) struct buffer real = { 0 };
+	const char *text;
 
-	ck_assert_uint_gt(fread(text, 1, sizeof(text) - 1, file), 0);
-	fclose(file);
+	read_shared("real/MetaBase.xml", &real);
+	text = buffer_string(&real);
 	documents_read(text);
 	ck_assert(strcmp(documents_write(text), text) == 0);
 	ck_assert(strcmp(strstr(documents_write(NULL), "<IIS_ROOT"), strstr(text, "<IIS_ROOT")) ==
@@ -169,8 +165,7 @@ Suite *test_suite(void)
 	TCase *all = documents_case(suite);
 
 	tcase_add_test(all, the_starter_is_in_the_usual_layout);
-	if (access(REAL_FILE, R_OK) == 0)
-		tcase_add_test(all, a_file_from_iis_comes_back_byte_for_byte);
+	add_shared_test(all, a_file_from_iis_comes_back_byte_for_byte);
 	tcase_add_loop_test(all, a_save_changes_only_what_changed, 0, COUNT_OF(changes));
 	tcase_add_test(all, a_removed_key_takes_its_comment_along);
 	tcase_add_test(all, line_ends_and_comments_are_kept);

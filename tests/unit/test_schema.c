@@ -1,6 +1,7 @@
 #include "daemon/model/value_text.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"
+#include "tests/unit/support/shared.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -240,9 +241,8 @@ START_TEST(builtin_has_the_properties_of_iis)
 	const struct property *each;
 	size_t count = 0, flag_count = 0;
 
-	if (!read_shared("schema/properties.tsv", &properties) ||
-	    !read_shared("schema/flags.tsv", &flags))
-		return;
+	read_shared("schema/properties.tsv", &properties);
+	read_shared("schema/flags.tsv", &flags);
 	for (; (each = schema_property_at(schema, count)); count++) {
 		print_property_row(each, &row);
 		assert_row(&properties, &row);
@@ -262,8 +262,7 @@ START_TEST(builtin_has_the_key_types_of_iis)
 	const struct key_type *each;
 	size_t count = 0;
 
-	if (!read_shared("schema/classes.tsv", &classes))
-		return;
+	read_shared("schema/classes.tsv", &classes);
 	for (; (each = schema_key_type_at(schema, count)); count++) {
 		buffer_printf(&row, "\n%s", each->name);
 		for (size_t i = 0; i < each->id_count; i++)
@@ -288,8 +287,8 @@ Suite *test_suite(void)
 	tcase_add_test(tests, text_loses_nothing);
 	tcase_add_loop_test(tests, merges_by_definition, 0, COUNT_OF(merges));
 	tcase_add_test(tests, union_only_adds);
-	tcase_add_test(tests, builtin_has_the_properties_of_iis);
-	tcase_add_test(tests, builtin_has_the_key_types_of_iis);
+	add_shared_test(tests, builtin_has_the_properties_of_iis);
+	add_shared_test(tests, builtin_has_the_key_types_of_iis);
 	suite_add_tcase(suite, tests);
 	return suite;
 }

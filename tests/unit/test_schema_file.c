@@ -2,6 +2,7 @@
 #include "daemon/xml/schema_file.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"
+#include "tests/unit/support/shared.h"
 
 #define HEAD "<MetaData><DatabaseMeta><Collection InternalName='IIsConfigObject'>\n"
 #define TAIL "</DatabaseMeta></MetaData>"
@@ -209,8 +210,7 @@ START_TEST(reads_and_keeps_the_file_of_iis)
 {
 	CLEANUP(buffer_deinit) struct buffer real = { 0 }, written = { 0 };
 
-	if (!read_shared("real/MBSchema.xml", &real))
-		return;
+	read_shared("real/MBSchema.xml", &real);
 
 	CLEANUP(schema_release) struct schema *schema = read_cleanly(buffer_span(&real));
 	CLEANUP(schema_release) struct schema *builtin = schema_builtin();
@@ -230,8 +230,7 @@ START_TEST(adds_one_line_to_the_file_of_iis)
 	CLEANUP(buffer_deinit) struct buffer real = { 0 }, written = { 0 };
 	struct error error;
 
-	if (!read_shared("real/MBSchema.xml", &real))
-		return;
+	read_shared("real/MBSchema.xml", &real);
 
 	CLEANUP(schema_release) struct schema *schema = read_cleanly(buffer_span(&real));
 
@@ -258,8 +257,8 @@ Suite *test_suite(void)
 	tcase_add_test(tests, writes_without_a_usable_previous_file);
 	tcase_add_loop_test(tests, places_what_it_cannot_understand, 0, COUNT_OF(faults));
 	tcase_add_test(tests, warns_of_likely_slips);
-	tcase_add_test(tests, reads_and_keeps_the_file_of_iis);
-	tcase_add_test(tests, adds_one_line_to_the_file_of_iis);
+	add_shared_test(tests, reads_and_keeps_the_file_of_iis);
+	add_shared_test(tests, adds_one_line_to_the_file_of_iis);
 	suite_add_tcase(suite, tests);
 	return suite;
 }

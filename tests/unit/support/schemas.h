@@ -12,6 +12,3 @@
 /* From the text form, without its version line. */
 struct schema *schema_of(const char *definitions);
 void assert_schema_is(const struct schema *schema, const char *definitions);
-
-/* Reads a file of ../shared, or says that the test is skipped. */
-bool read_shared(const char *name, struct buffer *out);
