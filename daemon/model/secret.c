@@ -18,6 +18,7 @@ enum {
 	SEAL_VERSION = 1,
 	TAG_BYTES = crypto_stream_xchacha20_NONCEBYTES,
 	PAD_BYTES = 64,
+	WINDOWS_SIGNATURE_BYTES = 64,
 };
 
 enum subkey {
@@ -33,6 +34,13 @@ struct sealed {
 	uint8_t version;
 	unsigned char tag[TAG_BYTES];
 	unsigned char text[];
+};
+
+/* As in the files of IIS 6. A value with another size of signature is taken on trust. */
+struct windows_header {
+	char magic[MAGIC_BYTES];
+	uint32_t size; /* of all that follows it */
+	uint32_t data_size, signature_size;
 };
 
 _Static_assert(SECRET_KEY_BYTES == crypto_kdf_KEYBYTES, "subkeys derive from a keyring's keys");
@@ -79,6 +87,22 @@ bool secret_text_is_sealed(struct span text)
 bool secret_is_from_windows(const struct value *value)
 {
 	return value->form == FORM_SEALED && has_magic(value_data(value), windows_magic);
+}
+
+bool secret_is_whole(const struct value *value)
+{
+	const struct sealed *sealed = (const struct sealed *)value->data;
+	struct windows_header header;
+
+	if (has_magic(value_data(value), our_magic))
+		return value->size > sizeof(*sealed) &&
+		       (sealed->version != SEAL_VERSION ||
+			(value->size - sizeof(*sealed)) % PAD_BYTES == 0);
+	if (value->size < sizeof(header))
+		return true;
+	memcpy(&header, value->data, sizeof(header));
+	return le32toh(header.signature_size) != WINDOWS_SIGNATURE_BYTES ||
+	       le32toh(header.size) == value->size - offsetof(struct windows_header, data_size);
 }
 
 static void derive(const unsigned char *key, enum subkey which,

@@ -17,11 +17,13 @@ enum value_kind {
 enum comment_place {
 	COMMENT_BEFORE_KEY,
 	COMMENT_INSIDE_KEY,
-	/* The rest belong to no key, and are kept on the root. */
+	/* These four belong to no key, and are kept on the root. */
 	COMMENT_BEFORE_DOCUMENT,
 	COMMENT_BEFORE_GLOBAL,
 	COMMENT_AFTER_KEYS,
 	COMMENT_AFTER_DOCUMENT,
+
+	COMMENT_KEYS_BELOW, /* those that hold a commented-out key, in the order of their texts */
 };
 
 enum value_form {

@@ -1,5 +1,7 @@
 #include "daemon/model/value_text.h"
 
+#include "daemon/model/secret.h"
+
 #include <inttypes.h>
 
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
@@ -209,6 +211,8 @@ static bool ends_line(char byte)
 bool value_parse_lines(const struct property *property, enum data_type type, struct span text,
 		       bool secret, struct buffer *data, struct error *error)
 {
+	if (secret && secret_text_is_damaged(text))
+		return REFUSE(DAMAGED_SECRET);
 	if (type != TYPE_MULTISZ)
 		return parse_single(property, type, text, secret, data, error);
 	for (size_t i = 0; i < text.size; i++) {
@@ -267,6 +271,11 @@ static bool refuse_unreadable(const struct schema *schema, const struct value *v
 {
 	CLEANUP(buffer_deinit) struct buffer data = { 0 };
 
+	if (is_secure(value) &&
+	    strncmp(value->data, UNREADABLE_SECRET, strlen(UNREADABLE_SECRET)) == 0)
+		return REFUSE(UNFIT_SECRET, data_type_name(value->type));
+	if (!is_secure(value) && value->type == TYPE_MULTISZ)
+		return REFUSE(FLATTENED_LIST);
 	return value_parse_lines(schema_property(schema, value->id), value->type, value_data(value),
 				 is_secure(value), &data, error) &&
 	       REFUSE("the text cannot be read as a %s", data_type_name(value->type));
@@ -283,6 +292,8 @@ bool value_check(const struct schema *schema, const struct value *value,
 		return REFUSE("the element cannot be understood");
 	if (value->form == FORM_UNREADABLE)
 		return refuse_unreadable(schema, value, error);
+	if (value->form == FORM_SEALED)
+		return secret_is_whole(value) || REFUSE(DAMAGED_SECRET);
 	return value->form != FORM_PLAIN || check_plain(schema, value, limits, error);
 }
 

@@ -4,6 +4,18 @@
 #include "daemon/model/limits.h"
 #include "daemon/model/schema.h"
 
+#define FLATTENED_ADVICE "put each item on its own line, or write a space inside an item as &#32;"
+#define FLATTENED_LIST \
+	"this list seems to have lost its line ends to an XML formatter: " FLATTENED_ADVICE
+#define DAMAGED_SECRET \
+	"the sealed text is damaged: put it back whole and on one line, or type the secret in " \
+	"clear in its place"
+#define UNFIT_SECRET \
+	"what was typed here is no %s, or holds damaged sealed text; type the secret again"
+
+/* Comes before the sealed text of such a secret. */
+#define UNREADABLE_SECRET "unreadable:"
+
 /* The header that the schema gives a plain value of this property. */
 struct value_header property_header(const struct property *property);
 
@@ -27,14 +39,17 @@ bool text_next_part(struct span *rest, struct span *part);
 bool value_parse(const struct property *property, enum data_type type, const struct span *items,
 		 size_t count, bool secret, struct buffer *data, struct error *error);
 
-/* The same for one text in which a list has one item a line, indented or not. */
+/*
+ * The same for text from a file, in which a list has one item a line, indented or not. Damaged
+ * sealed text is no secret.
+ */
 bool value_parse_lines(const struct property *property, enum data_type type, struct span text,
 		       bool secret, struct buffer *data, struct error *error);
 
 /*
  * Whether a client could have set this value: false, with the cause, for one out of range or over
- * the size limit, an unknown key type, FORM_UNREADABLE, VALUE_UNKNOWN and VALUE_RAW. Comments and
- * sealed values pass.
+ * the size limit, an unknown key type, FORM_UNREADABLE, VALUE_UNKNOWN and VALUE_RAW. Comments pass,
+ * and so do sealed values that are whole.
  */
 bool value_check(const struct schema *schema, const struct value *value,
 		 const struct limits *limits, struct error *error);

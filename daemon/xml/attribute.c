@@ -1,16 +1,11 @@
 #include "daemon/xml/attribute.h"
 
 #include "daemon/model/value_text.h"
+#include "daemon/xml/list_text.h"
 #include "daemon/xml/parser.h"
 #include "protocol/text.h"
 
 #include <inttypes.h>
-
-/* Comes before the sealed text of a secret that was no value of its type. */
-#define UNREADABLE_SECRET "unreadable:"
-
-/* The least that a formatter leaves of a line end and an indent. No list is written with it. */
-#define FLATTENED_BREAK "   "
 
 enum {
 	SEALING_MOST_BYTES = 1024 /* what sealing may add to a value */
@@ -23,40 +18,14 @@ void attribute_reader_deinit(struct attribute_reader *reader)
 	buffer_deinit(&reader->data);
 }
 
-static struct span take_line(struct span *rest)
-{
-	const char *start = rest->data, *at = start, *end = span_end(*rest);
-
-	while (at < end && *at != '\n' && *at != '\r')
-		at++;
-	*rest = span_between(at < end ? at + 1 : at, end);
-	return text_trim(span_between(start, at));
-}
-
-static bool parse_list(struct span raw, struct buffer *data, struct error *error)
-{
-	struct span rest = text_trim(raw), line = take_line(&rest);
-
-	if (!rest.size && memmem(line.data, line.size, FLATTENED_BREAK, strlen(FLATTENED_BREAK)))
-		return error_set(error, STATUS_INVALID_DATA,
-				 "this list seems to have lost its line ends to an XML formatter: "
-				 "put each item on its own line, or write the spaces as &#32;");
-	for (; line.size || rest.size; line = take_line(&rest)) {
-		if (line.size) {
-			xml_unescape(line, data);
-			buffer_append_char(data, '\0');
-		}
-	}
-	return true;
-}
-
 static bool parse(struct attribute_reader *reader, const struct property *property,
 		  struct value_header header, struct span raw, struct error *error)
 {
 	struct span text;
 
 	if (header.type == TYPE_MULTISZ)
-		return parse_list(raw, &reader->data, error);
+		return list_parse(raw, &reader->data) ||
+		       error_set(error, STATUS_INVALID_DATA, FLATTENED_LIST);
 	text = xml_value(raw, &reader->text);
 	if (header.type == TYPE_DWORD || header.type == TYPE_BINARY)
 		return value_parse(property, header.type, &text, 1,
@@ -110,6 +79,19 @@ static bool is_unreadable_secret(struct span text)
 	       secret_text_is_sealed(span_between(text.data + size, span_end(text)));
 }
 
+/* Sealed, since it may be a secret all the same. */
+static void keep_unreadable_secret(struct attribute_reader *reader, struct value_header header,
+				   struct span raw, struct reading *reading)
+{
+	struct buffer *data = &reader->data;
+
+	data->size = 0;
+	buffer_append_string(data, UNREADABLE_SECRET);
+	attribute_seal_text(reader->dialect, xml_value(raw, &reader->text), data);
+	keep_unreadable(header, buffer_span(data), reading);
+	reading->clear = true;
+}
+
 static void read_clear_secret(struct attribute_reader *reader, const struct property *property,
 			      struct value_header header, struct span raw, struct reading *reading)
 {
@@ -117,10 +99,7 @@ static void read_clear_secret(struct attribute_reader *reader, const struct prop
 
 	reading->clear = true;
 	if (!parse(reader, property, header, raw, &reading->error)) {
-		data->size = 0;
-		buffer_append_string(data, UNREADABLE_SECRET);
-		attribute_seal_text(reader->dialect, xml_value(raw, &reader->text), data);
-		keep_unreadable(header, buffer_span(data), reading);
+		keep_unreadable_secret(reader, header, raw, reading);
 		return;
 	}
 	keep_plain(reader, header, reading);
@@ -138,12 +117,20 @@ static void read_secret(struct attribute_reader *reader, const struct property *
 	if (secret_text_is_sealed(text) && text_from_hex(text, &reader->data)) {
 		header.form = FORM_SEALED;
 		reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
+		if (!value_check(reader->dialect->schema, reading->value, reader->dialect->limits,
+				 &reading->error))
+			reading->fit = FIT_BAD;
 		check_size(reader->dialect->limits, SEALING_MOST_BYTES, reading);
 	} else if (is_unreadable_secret(text)) {
-		error_format(&reading->error, STATUS_INVALID_DATA,
-			     "the secret that was typed here is no %s; type it again",
+		error_format(&reading->error, STATUS_INVALID_DATA, UNFIT_SECRET,
 			     data_type_name(header.type));
 		keep_unreadable(header, text, reading);
+	} else if (secret_text_is_damaged(text)) {
+		error_format(&reading->error, STATUS_INVALID_DATA, DAMAGED_SECRET);
+		if (secret_text_hides_nothing(text))
+			keep_unreadable(header, text, reading);
+		else
+			keep_unreadable_secret(reader, header, raw, reading);
 	} else {
 		reader->data.size = 0;
 		read_clear_secret(reader, property, header, raw, reading);
@@ -162,6 +149,14 @@ void attribute_read(struct attribute_reader *reader, const struct property *prop
 		keep_plain(reader, header, reading);
 	else
 		keep_unreadable(header, xml_value(raw, &reader->text), reading);
+	if (reading->fit == FIT_GOOD && header.type == TYPE_MULTISZ &&
+	    list_has_gap(raw, NARROW_BREAK)) {
+		reading->fit = FIT_BAD;
+		error_format(
+			&reading->error, STATUS_INVALID_DATA,
+			"two spaces are read as part of an item, but may be a line end that an "
+			"XML formatter took out: " FLATTENED_ADVICE);
+	}
 }
 
 /* It may be a list, so its line ends stay. */
@@ -197,14 +192,14 @@ static void print_unknown(const struct value *value, struct attribute_style styl
 }
 
 /* Escapes the spaces that a reader would trim, or take for a lost line end. */
-static void print_item(struct span item, char quote, struct buffer *out)
+static void print_item(struct span item, const char *gap, char quote, struct buffer *out)
 {
 	const char *plain = item.data, *end = span_end(item);
 	size_t run = 0;
 
 	for (const char *at = plain; at < end; at++) {
 		run = *at == ' ' ? run + 1 : 0;
-		if (run && (at == item.data || at + 1 == end || run >= strlen(FLATTENED_BREAK))) {
+		if (run && (at == item.data || at + 1 == end || run >= strlen(gap))) {
 			xml_escape(span_between(plain, at), quote, out);
 			buffer_append_string(out, "&#32;");
 			plain = at + 1;
@@ -215,12 +210,14 @@ static void print_item(struct span item, char quote, struct buffer *out)
 
 static void print_list(const struct value *value, struct attribute_style style, struct buffer *out)
 {
+	const char *gap = strlen(value->data) + 1 == value->size ? NARROW_BREAK : FLATTENED_BREAK;
+
 	for (struct span item = { 0 }; value_next_item(value, &item);) {
 		if (item.data != value->data) {
 			buffer_append_string(out, style.line_end);
 			buffer_append(out, style.indent.data, style.indent.size);
 		}
-		print_item(item, style.quote, out);
+		print_item(item, gap, style.quote, out);
 	}
 }
 

@@ -14,7 +14,7 @@ void attribute_reader_deinit(struct attribute_reader *reader);
 
 enum fit {
 	FIT_GOOD,
-	FIT_BAD,       /* the value is kept all the same */
+	FIT_BAD,       /* or doubtful; the value is kept all the same */
 	FIT_TOO_LARGE, /* the file cannot be used */
 };
 

@@ -36,6 +36,8 @@ static struct fields split_fields(struct span tag)
 
 		while (i < FIELD_COUNT && !text_is(attribute.name, field_names[i]))
 			i++;
+		if (xml_declares_namespace(attribute.name))
+			continue;
 		if (i == FIELD_COUNT || fields.raw[i].data)
 			fields.extra = attribute.name;
 		else
@@ -173,7 +175,7 @@ static void seal_tag(const struct dialect *dialect, struct span tag, const char 
 		if (!(secret && text_is(attribute.name, field_names[FIELD_VALUE])) &&
 		    !is_secure(property_named(dialect->schema, attribute.name)))
 			continue;
-		if (secret_text_is_sealed(attribute.value))
+		if (secret_text_hides_nothing(attribute.value))
 			continue;
 		xml_append_lines(span_between(*copied, attribute.value.data), "\n", out);
 		attribute_seal_text(dialect, xml_value(attribute.value, &scratch), out);

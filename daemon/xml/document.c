@@ -17,6 +17,12 @@ void document_deinit(struct document *document)
 	key_release(&document->inherited);
 	free(document->inherited_path);
 	free(document->password_lock);
+	for (size_t i = 0; i < document->suspect_count; i++) {
+		free(document->suspects[i].path);
+		value_unref(document->suspects[i].value);
+		free(document->suspects[i].raw);
+	}
+	free(document->suspects);
 	*document = (struct document){ 0 };
 }
 
@@ -52,7 +58,13 @@ bool document_looks_complete(struct span bytes)
 {
 	while (take_enclosed(&bytes, "<!--", "-->") || take_enclosed(&bytes, "<?", "?>"))
 		continue;
-	return take_suffix(&bytes, "</configuration>");
+	if (!take_suffix(&bytes, "configuration>"))
+		return false;
+	if (take_suffix(&bytes, ":"))
+		while (bytes.size && bytes.data[bytes.size - 1] != '/' &&
+		       bytes.data[bytes.size - 1] != '<')
+			bytes.size--;
+	return take_suffix(&bytes, "</");
 }
 
 __asm__(".pushsection .rodata\n"

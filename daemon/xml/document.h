@@ -14,6 +14,14 @@ struct dialect {
 	const struct keyring *keyring; /* seals the secrets that are typed in clear */
 };
 
+/* A value whose text may be what an XML library, or a slip, made of another. See reconcile.h. */
+struct suspect {
+	char *path;
+	struct value *value;
+	char *raw;     /* NULL for a secret */
+	bool one_line; /* its key's start tag is, as libraries write them */
+};
+
 struct document {
 	struct key *tree; /* always from the root, with implied parents */
 	uint64_t major;	  /* HistoryMajorVersionNumber */
@@ -24,6 +32,8 @@ struct document {
 	struct key *inherited;	/* of an export: the values of IIsInheritedProperties, or NULL */
 	char *inherited_path;
 	char *password_lock; /* IIS_Global's PasswordLock, or NULL */
+	struct suspect *suspects;
+	size_t suspect_count;
 };
 
 void document_deinit(struct document *document);

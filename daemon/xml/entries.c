@@ -257,14 +257,30 @@ void comment_text(struct span raw, struct buffer *out)
 			 "\n", out);
 }
 
-struct value *comments_value(const struct spans *comments, enum comment_place place)
+void comments_list(const struct spans *comments, struct buffer *out)
+{
+	for (size_t i = 0; i < comments->count; i++) {
+		comment_text(comments->items[i], out);
+		buffer_append_char(out, '\0');
+	}
+}
+
+/* Comments sort after properties, so a key that has none costs one look. */
+const struct value *key_comments(const struct key *key, enum comment_place place)
+{
+	for (uint32_t i = key->value_count; i-- > 0 && key->values[i]->kind != VALUE_PROPERTY;)
+		if (key->values[i]->kind == VALUE_COMMENT && key->values[i]->id == place)
+			return key->values[i];
+	return NULL;
+}
+
+void key_set_comments(struct key *key, enum comment_place place, struct span list)
 {
 	struct value_header header = { .id = place, .kind = VALUE_COMMENT, .type = TYPE_MULTISZ };
-	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+	CLEANUP(value_release) struct value *value = value_new(header, list);
 
-	for (size_t i = 0; i < comments->count; i++) {
-		comment_text(comments->items[i], &data);
-		buffer_append_char(&data, '\0');
-	}
-	return value_new(header, buffer_span(&data));
+	if (list.size)
+		key_set(key, value);
+	else
+		key_unset(key, value);
 }

@@ -58,5 +58,10 @@ const struct property *global_misplaces(const struct schema *schema, struct span
 /* Appends the text between <!-- and -->, with LF line ends. */
 void comment_text(struct span raw, struct buffer *out);
 
-/* The VALUE_COMMENT for one or more comments. */
-struct value *comments_value(const struct spans *comments, enum comment_place place);
+/* Appends raw comments as the data of a VALUE_COMMENT. */
+void comments_list(const struct spans *comments, struct buffer *out);
+
+const struct value *key_comments(const struct key *key, enum comment_place place);
+
+/* An empty list unsets them. */
+void key_set_comments(struct key *key, enum comment_place place, struct span list);

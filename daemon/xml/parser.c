@@ -289,6 +289,21 @@ bool xml_parse(struct xml_file *file, const struct xml_handlers *handlers, void 
 	return parsed && !parse.stopped;
 }
 
+struct span xml_local_name(struct span name)
+{
+	const char *colon = memchr(name.data, ':', name.size - 1);
+
+	return colon ? span_between(colon + 1, span_end(name)) : name;
+}
+
+bool xml_declares_namespace(struct span attribute_name)
+{
+	size_t size = strlen("xmlns");
+
+	return attribute_name.size >= size && memcmp(attribute_name.data, "xmlns", size) == 0 &&
+	       (attribute_name.size == size || attribute_name.data[size] == ':');
+}
+
 struct span xml_raw_attributes(struct span raw_tag)
 {
 	const char *at = raw_tag.data + 1;

@@ -46,6 +46,10 @@ struct place xml_place(struct xml_file *file, const char *at);
 /* Reports an error at a pointer into the text, and is false. */
 bool xml_fail(struct xml_file *file, const char *at, const char *format, ...) PRINTF_LIKE(3, 4);
 
+/* An element's name without its namespace prefix. */
+struct span xml_local_name(struct span name);
+bool xml_declares_namespace(struct span attribute_name);
+
 /* An attribute as it was typed. */
 struct xml_raw_attribute {
 	struct span whole; /* from the white space before the name to the closing quote */

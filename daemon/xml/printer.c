@@ -17,6 +17,9 @@ void printer_deinit(struct printer *printer)
 
 bool value_is_entry(const struct value *value)
 {
+	/* Stored trees may hold a namespace declaration, which the element's text has already. */
+	if (value->kind == VALUE_UNKNOWN)
+		return !xml_declares_namespace(span_of(value->data));
 	return value->kind != VALUE_COMMENT && !value_is_volatile(value);
 }
 
@@ -32,14 +35,6 @@ bool key_has_element(const struct key *key)
 			return true;
 	}
 	return false;
-}
-
-const struct value *key_comments(const struct key *key, enum comment_place place)
-{
-	for (uint32_t i = 0; i < key->value_count; i++)
-		if (key->values[i]->kind == VALUE_COMMENT && key->values[i]->id == place)
-			return key->values[i];
-	return NULL;
 }
 
 static bool is_xml_name(const char *name)
@@ -165,6 +160,14 @@ void print_line(const struct printer *printer, struct span indent, struct buffer
 	buffer_append(out, indent.data, indent.size);
 }
 
+void print_tag_start(const struct printer *printer, const char *opening, const char *name,
+		     struct buffer *out)
+{
+	buffer_append_string(out, opening);
+	buffer_append(out, printer->prefix.data, printer->prefix.size);
+	buffer_append_string(out, name);
+}
+
 void print_comment(const struct printer *printer, struct span text, struct buffer *out)
 {
 	buffer_append_string(out, "<!--");
@@ -188,7 +191,8 @@ static void print_custom(const struct printer *printer, const struct item *item,
 	const char *end = printer->line_end;
 	bool typed = value->kind == VALUE_PROPERTY;
 
-	buffer_printf(out, "<Custom%s\t\tName=\"", end);
+	print_tag_start(printer, "<", "Custom", out);
+	buffer_printf(out, "%s\t\tName=\"", end);
 	xml_escape(span_of(item_name(item)), '"', out);
 	if (typed)
 		buffer_printf(out, "\"%s\t\tID=\"%" PRIu32, end, value->id);
@@ -227,8 +231,8 @@ static void print_element(const struct printer *printer, const char *name, const
 	size_t i = 0;
 
 	print_comments(printer, key_comments(key, COMMENT_BEFORE_KEY), "", out);
-	print_line(printer, span_of("<"), out);
-	buffer_append_string(out, name);
+	print_line(printer, span_of(""), out);
+	print_tag_start(printer, "<", name, out);
 	buffer_append_string(out, "\t" NAME_LOCATION " =\"");
 	xml_escape(span_of(location), '"', out);
 	buffer_append_char(out, '"');
@@ -242,8 +246,8 @@ static void print_element(const struct printer *printer, const char *name, const
 		print_line(printer, span_of("\t"), out);
 		print_child(printer, &printer->items[i], out);
 	}
-	print_line(printer, span_of("</"), out);
-	buffer_append_string(out, name);
+	print_line(printer, span_of(""), out);
+	print_tag_start(printer, "</", name, out);
 	buffer_append_char(out, '>');
 }
 

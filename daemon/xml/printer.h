@@ -19,6 +19,7 @@ struct item {
 struct printer {
 	const struct dialect *dialect;
 	const char *line_end;
+	struct span prefix; /* of the elements' names */
 	struct item *items;
 	size_t count, capacity;
 };
@@ -28,7 +29,6 @@ void printer_deinit(struct printer *printer);
 /* Whether a value is written as an attribute, a child or the element's name. */
 bool value_is_entry(const struct value *value);
 bool key_has_element(const struct key *key);
-const struct value *key_comments(const struct key *key, enum comment_place place);
 
 /* The KeyType, if an element's name can say it; or NULL. */
 const struct value *printer_key_type(const struct printer *printer, const struct key *key);
@@ -42,6 +42,8 @@ int item_compare_names(const struct item *a, const struct item *b);
 
 struct attribute_style printer_style(const struct printer *printer);
 void print_line(const struct printer *printer, struct span indent, struct buffer *out);
+void print_tag_start(const struct printer *printer, const char *opening, const char *name,
+		     struct buffer *out);
 void print_comment(const struct printer *printer, struct span text, struct buffer *out);
 void print_attribute(const struct printer *printer, const struct item *item,
 		     struct attribute_style style, struct buffer *out);

@@ -1,8 +1,10 @@
 #include "daemon/model/children.h"
 #include "daemon/model/memory.h"
 #include "daemon/model/value_text.h"
+#include "daemon/xml/commented_keys.h"
 #include "daemon/xml/document.h"
 #include "daemon/xml/entries.h"
+#include "daemon/xml/reconcile.h"
 #include "protocol/text.h"
 
 #include <inttypes.h>
@@ -23,6 +25,7 @@ struct reader {
 	uint64_t time;
 	struct value **values; /* of the key in hand */
 	size_t value_capacity;
+	struct commented_keys commented_keys;
 
 	/* The last key and its ancestors, which the next key mostly shares. */
 	struct step lineage[PATH_MOST_DEPTH + 1];
@@ -161,12 +164,11 @@ static bool sort_values(struct reader *reader, size_t *count)
 static void set_comments(struct key *key, const struct spans *groups, size_t count)
 {
 	for (size_t place = 0; place < count; place++) {
-		if (groups[place].count) {
-			struct value *value = comments_value(&groups[place], (unsigned)place);
+		CLEANUP(buffer_deinit) struct buffer list = { 0 };
 
-			key_set(key, value);
-			value_unref(value);
-		}
+		comments_list(&groups[place], &list);
+		if (list.size)
+			key_set_comments(key, (unsigned)place, buffer_span(&list));
 	}
 }
 
@@ -186,6 +188,8 @@ static bool fill_key(struct reader *reader, struct key *key, const struct elemen
 		reader->values[i] = entries->items[i].value;
 		reader->document->clear_secrets += entries->items[i].clear;
 		reader->document->volatile_values += value_is_volatile(reader->values[i]);
+		if (element->kind == ELEMENT_KEY)
+			document_note_suspect(reader->document, element, &entries->items[i]);
 	}
 	if (!sort_values(reader, &count))
 		return false;
@@ -244,6 +248,14 @@ static void read_global(struct reader *reader, const struct element *element)
 			       NAME_GLOBAL " is not a key, so an element has no effect here");
 }
 
+static void add_commented_keys(struct reader *reader, const struct spans *comments,
+			       const char *owner)
+{
+	for (size_t i = 0; i < comments->count; i++)
+		commented_keys_add(&reader->commented_keys, comments->items[i],
+				   reader->document->tree, owner);
+}
+
 static bool read_element(void *context, const struct element *element)
 {
 	struct reader *reader = context;
@@ -260,6 +272,7 @@ static bool read_element(void *context, const struct element *element)
 		return fill_key(reader, document->inherited, element);
 	}
 	reader->has_keys = true;
+	add_commented_keys(reader, &element->commented_keys, element->path.data);
 	key = make_key(reader, element->path.data);
 	if (key->implied)
 		return fill_key(reader, key, element);
@@ -312,6 +325,8 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 	}
 	ascend(reader, 0);
 	set_comments(document->tree, outline.comments, COUNT_OF(outline.comments));
+	add_commented_keys(reader, &outline.commented_keys, NULL);
+	commented_keys_store(&reader->commented_keys, &document->tree);
 	document->tree->changed = document->change_number;
 	if (reader->numbered_late && !reader->lineage[0].twin) /* shared keys must not change */
 		tree_walk(document->tree, "/", renumber, document);
@@ -334,6 +349,7 @@ static bool read_bytes(struct span bytes, const struct dialect *dialect, uint64_
 	*document = (struct document){ 0 };
 	read = xml_open(&file, bytes, dialect->limits, problems) && read_file(&reader, &file);
 	entries_deinit(&reader.entries);
+	commented_keys_deinit(&reader.commented_keys);
 	free(reader.values);
 	free(reader.duplicate);
 	if (!read)

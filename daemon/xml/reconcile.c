@@ -1,7 +1,334 @@
 #include "daemon/xml/reconcile.h"
 
+#include "daemon/model/diff.h"
+#include "daemon/model/memory.h"
+#include "daemon/model/value_text.h"
+#include "daemon/xml/entries.h"
+#include "daemon/xml/list_text.h"
+
+/* A list of the base that the file does not have in its place. */
+struct departed {
+	uint32_t print;
+	const struct value *list;
+};
+
+struct reconciler {
+	struct document *document;
+	const struct key *base, *as_read;
+	const struct dialect *dialect;
+	struct problems *problems;
+	bool stored; /* the file may be one that we wrote, unrelated to the base */
+
+	bool searched;
+	struct departed *departed; /* by print */
+	size_t departed_count;
+};
+
+static bool is_list(const struct value *value)
+{
+	return value->kind == VALUE_PROPERTY && value->type == TYPE_MULTISZ &&
+	       !(value->attributes & ATTRIBUTE_SECURE);
+}
+
+static bool is_plain_list(const struct value *value)
+{
+	return value && is_list(value) && value->form == FORM_PLAIN;
+}
+
+static bool holds(struct span text, char byte)
+{
+	return memchr(text.data, byte, text.size);
+}
+
+static bool is_suspect(const struct entry *entry)
+{
+	const struct value *value = entry->value;
+	struct span text = entry->text;
+
+	if (value->form == FORM_SEALED)
+		return entry->clear || secret_is_from_windows(value);
+	if (!is_list(value) && value->kind != VALUE_UNKNOWN)
+		return false;
+	return holds(text, '&') || (!list_is_on_lines(text) && holds(text, ' '));
+}
+
+void document_note_suspect(struct document *document, const struct element *element,
+			   const struct entry *entry)
+{
+	if (!is_suspect(entry))
+		return;
+	document->suspects =
+		memory_extend(document->suspects, document->suspect_count, sizeof(struct suspect));
+	document->suspects[document->suspect_count++] = (struct suspect){
+		.path = memory_string(element->path),
+		.value = value_ref(entry->value),
+		.raw = entry->value->form == FORM_SEALED ? NULL : memory_string(entry->text),
+		.one_line = !holds(element->start_tag, '\n'),
+	};
+}
+
+/* NULL unsets the value. */
+static void replace(struct reconciler *reconciler, const struct suspect *suspect,
+		    const struct value *value)
+{
+	struct key *key = tree_edit(&reconciler->document->tree, suspect->path);
+
+	if (value)
+		key_set(key, value);
+	else
+		key_unset(key, suspect->value);
+}
+
+static void refuse(struct reconciler *reconciler, const struct suspect *suspect,
+		   const struct value *old, const char *cause)
+{
+	CLEANUP(buffer_deinit) struct buffer name = { 0 };
+
+	replace(reconciler, suspect, old);
+	value_print_name(reconciler->dialect->schema, suspect->value, &name);
+	problems_add(reconciler->problems, SEVERITY_ERROR,
+		     (struct place){ .path = suspect->path, .property = buffer_string(&name) },
+		     "%s", cause);
+}
+
+static bool is_filler(char byte)
+{
+	return !byte || xml_is_space(byte);
+}
+
+/* The same for every way to part the items. */
+static uint32_t fingerprint(const struct value *list)
+{
+	uint32_t print = list->id;
+
+	for (size_t i = 0; i < list->size; i++)
+		if (!is_filler(list->data[i]))
+			print = print * 31 + (unsigned char)list->data[i];
+	return print;
+}
+
+static int compare_departed(const void *left, const void *right)
+{
+	const struct departed *a = left, *b = right;
+
+	return (a->print > b->print) - (a->print < b->print);
+}
+
+static void list_departed(struct reconciler *reconciler)
+{
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+
+	reconciler->searched = true;
+	diff_trees(reconciler->base, reconciler->as_read, &changes);
+	for (size_t i = 0; i < changes.count; i++) {
+		const struct value *list = changes.items[i].before;
+
+		if (!is_plain_list(list))
+			continue;
+		reconciler->departed = memory_extend(
+			reconciler->departed, reconciler->departed_count, sizeof(struct departed));
+		reconciler->departed[reconciler->departed_count++] =
+			(struct departed){ fingerprint(list), list };
+	}
+	if (reconciler->departed_count)
+		qsort(reconciler->departed, reconciler->departed_count, sizeof(struct departed),
+		      compare_departed);
+}
+
+static bool says_list(const struct suspect *suspect, const struct value *list)
+{
+	return list->id == suspect->value->id &&
+	       (span_equal(value_data(list), value_data(suspect->value)) ||
+		list_is_respelt(span_of(suspect->raw), list));
+}
+
+/* A key that was moved or copied has its lists in the base under another path. */
+static const struct value *find_departed(struct reconciler *reconciler,
+					 const struct suspect *suspect)
+{
+	struct departed wanted = { .print = fingerprint(suspect->value) };
+	const struct departed *found = NULL;
+
+	if (!reconciler->searched)
+		list_departed(reconciler);
+	if (reconciler->departed_count)
+		found = bsearch(&wanted, reconciler->departed, reconciler->departed_count,
+				sizeof(wanted), compare_departed);
+	return found && says_list(suspect, found->list) ? found->list : NULL;
+}
+
+/* The rest of the value is as the file has it, since a Custom may have changed that. */
+static void take_items(struct reconciler *reconciler, const struct suspect *suspect,
+		       const struct value *list)
+{
+	struct value_header header = value_header(suspect->value);
+
+	header.form = FORM_PLAIN;
+
+	CLEANUP(value_release) struct value *value = value_new(header, value_data(list));
+
+	if (!value_equal(value, suspect->value))
+		replace(reconciler, suspect, value);
+}
+
+static size_t count_bytes(const struct value *value, char byte)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; value && i < value->size; i++)
+		count += value->data[i] == byte;
+	return count;
+}
+
+static bool has_item(const struct value *list, struct span wanted)
+{
+	for (struct span item = { 0 }; value_next_item(list, &item);)
+		if (span_equal(item, wanted))
+			return true;
+	return false;
+}
+
+static bool has_narrow_break(const struct value *list)
+{
+	return memmem(list->data, list->size, NARROW_BREAK, strlen(NARROW_BREAK));
+}
+
+/* Whether an item of `old` starts or ends `text`, with the gap and more beside it. */
+static bool adjoins_item(struct span text, const struct value *old, const char *gap)
+{
+	size_t width = strlen(gap);
+
+	for (struct span item = { 0 }; value_next_item(old, &item);) {
+		const char *last;
+
+		if (item.size + width >= text.size)
+			continue;
+		last = span_end(text) - item.size;
+		if ((memcmp(text.data, item.data, item.size) == 0 &&
+		     memcmp(text.data + item.size, gap, width) == 0) ||
+		    (memcmp(last, item.data, item.size) == 0 &&
+		     memcmp(last - width, gap, width) == 0))
+			return true;
+	}
+	return false;
+}
+
+/* One or two spaces are common inside an item, so it takes more evidence. `old` may be NULL. */
+static bool seems_flattened(const struct suspect *suspect, const struct value *old)
+{
+	struct span raw = span_of(suspect->raw), first = span_of(suspect->value->data);
+	bool several = count_bytes(old, '\0') > 1;
+
+	if (suspect->value->form == FORM_UNREADABLE)
+		return true;
+	if (list_is_literal(raw))
+		return false;
+	if (list_has_gap(raw, NARROW_BREAK) && !(old && has_narrow_break(old)))
+		return several || suspect->one_line ||
+		       (old && adjoins_item(first, old, NARROW_BREAK));
+	return several && list_has_gap(raw, " ") && !has_item(old, first) &&
+	       adjoins_item(first, old, " ");
+}
+
+static const char *find_ambiguity(const struct reconciler *reconciler,
+				  const struct suspect *suspect, const struct value *old)
+{
+	if (seems_flattened(suspect, old))
+		return "this list seems to have lost its line ends to an XML library, and has "
+		       "changed too, so its items cannot be told apart: " FLATTENED_ADVICE;
+	if (!reconciler->stored && count_bytes(suspect->value, '\n') > count_bytes(old, '\n'))
+		return "a new &#10; in a list may part two items or lie inside one: put each item "
+		       "on "
+		       "its own line, or part them with &#xA;; an item that holds a line end can "
+		       "be "
+		       "set with mbctl";
+	return NULL;
+}
+
+static void reconcile_list(struct reconciler *reconciler, const struct suspect *suspect,
+			   const struct value *old)
+{
+	const struct value *list = is_plain_list(old) ? old : NULL;
+	const struct value *same = list && says_list(suspect, list) ? list : NULL;
+	const char *ambiguity = same ? NULL : find_ambiguity(reconciler, suspect, list);
+
+	if (!same && (ambiguity || !tree_find(reconciler->base, suspect->path)))
+		same = find_departed(reconciler, suspect);
+	if (same)
+		take_items(reconciler, suspect, same);
+	else if (ambiguity && (old || suspect->value->form != FORM_UNREADABLE))
+		refuse(reconciler, suspect, old, ambiguity);
+}
+
+/* An attribute that the schema lacks may be a list too. */
+static bool differ_only_in_spaces(const struct value *a, const struct value *b)
+{
+	const char *left = a->data + strlen(a->data) + 1, *right = b->data + strlen(b->data) + 1;
+
+	while (*left || *right) {
+		size_t left_gap = strspn(left, " \t\r\n"), right_gap = strspn(right, " \t\r\n");
+
+		if (left_gap && right_gap) {
+			left += left_gap;
+			right += right_gap;
+		} else if (*left++ != *right++) {
+			return false;
+		}
+	}
+	return true;
+}
+
+static void reconcile(struct reconciler *reconciler, const struct suspect *suspect)
+{
+	const struct value *value = suspect->value;
+	const struct key *before = tree_find(reconciler->base, suspect->path);
+	const struct value *old = before ? key_slot(before, value) : NULL;
+	const struct key *key = value_equal(old, value)
+					? NULL
+					: tree_find(reconciler->document->tree, suspect->path);
+
+	if (!key || !value_equal(key_slot(key, value), value))
+		return;
+	if (is_list(value))
+		reconcile_list(reconciler, suspect, old);
+	else if (old && value->kind == VALUE_UNKNOWN && holds(value_data(old), '\n') &&
+		 differ_only_in_spaces(old, value))
+		replace(reconciler, suspect, old);
+	else if (old && secret_is_remnant(reconciler->dialect->keyring, value, old))
+		refuse(reconciler, suspect, old, DAMAGED_SECRET);
+}
+
+static void reconcile_all(struct reconciler *reconciler)
+{
+	const struct document *document = reconciler->document;
+	CLEANUP(key_release) struct key *as_read = key_ref(document->tree);
+
+	reconciler->as_read = as_read;
+	for (size_t i = 0; i < document->suspect_count; i++)
+		reconcile(reconciler, &document->suspects[i]);
+	free(reconciler->departed);
+}
+
 void document_reconcile(struct document *document, const struct key *base,
 			const struct dialect *dialect, struct problems *problems)
 {
-	(void)document, (void)base, (void)dialect, (void)problems;
+	reconcile_all(&(struct reconciler){
+		.document = document, .base = base, .dialect = dialect, .problems = problems });
+}
+
+void document_reconcile_import(struct document *document, const char *from, const struct key *root,
+			       const char *to, const struct dialect *dialect,
+			       struct problems *problems)
+{
+	CLEANUP(key_release) struct key *base = key_ref(document->tree);
+	const struct key *model = tree_find(root, to) ? tree_find(root, to) : tree_find(root, from);
+	CLEANUP(key_release) struct key *nothing = key_new(span_of(""));
+
+	/* Outside `from` the base is the file itself, so nothing there is reported. */
+	tree_put(&base, from, model ? model : nothing);
+	reconcile_all(&(struct reconciler){ .document = document,
+					    .base = base,
+					    .dialect = dialect,
+					    .problems = problems,
+					    .stored = true });
 }

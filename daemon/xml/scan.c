@@ -2,6 +2,7 @@
 
 #include "daemon/model/memory.h"
 #include "daemon/model/path.h"
+#include "daemon/xml/commented_keys.h"
 #include "protocol/text.h"
 
 enum depth {
@@ -24,13 +25,18 @@ struct scan {
 	bool has_inherited;
 };
 
-static void spans_add(struct spans *spans, struct span span)
+void spans_add(struct spans *spans, struct span span)
 {
 	if (spans->count == spans->capacity) {
 		spans->capacity = spans->capacity * 2 + 4;
 		spans->items = memory_resize(spans->items, spans->capacity * sizeof(span));
 	}
 	spans->items[spans->count++] = span;
+}
+
+void spans_deinit(struct spans *spans)
+{
+	free(spans->items);
 }
 
 static void spans_move(struct spans *to, struct spans *from)
@@ -43,12 +49,18 @@ static void spans_move(struct spans *to, struct spans *from)
 void outline_deinit(struct outline *outline)
 {
 	for (size_t i = 0; i < COUNT_OF(outline->comments); i++)
-		free(outline->comments[i].items);
+		spans_deinit(&outline->comments[i]);
+	spans_deinit(&outline->commented_keys);
 }
 
 static bool is_named(struct span name, const char *word)
 {
 	return name.size == strlen(word) && text_is(name, word);
+}
+
+static struct span prefix_of(const struct xml_tag *tag)
+{
+	return span_between(tag->raw.data + strlen("<"), tag->name.data);
 }
 
 static bool start_root(struct scan *scan, const struct xml_tag *tag)
@@ -67,6 +79,7 @@ static bool start_list(struct scan *scan, const struct xml_tag *tag)
 				"<%.*s> follows </MBProperty>; every key belongs before that",
 				QUOTE(tag->name));
 	scan->outline->list_start = tag->raw;
+	scan->outline->prefix = prefix_of(tag);
 	return is_named(tag->name, "MBProperty") ||
 	       xml_fail(scan->file, tag->raw.data,
 			"this is not a metabase: <configuration> holds <%.*s>, not <MBProperty>",
@@ -93,6 +106,8 @@ static bool split_attributes(struct scan *scan)
 	struct xml_raw_attribute *attribute;
 
 	while (xml_next_raw_attribute(&rest, attribute = next_attribute_slot(scan))) {
+		if (xml_declares_namespace(attribute->name))
+			continue;
 		if (!is_named(attribute->name, NAME_LOCATION))
 			element->attribute_count++;
 		else if (element->location.name.data)
@@ -132,6 +147,7 @@ static bool start_element(struct scan *scan, const struct xml_tag *tag)
 	bool repeated = false;
 
 	element->kind = ELEMENT_KEY;
+	element->prefix = prefix_of(tag);
 	element->name = tag->name;
 	element->start_tag = tag->raw;
 	element->location = (struct xml_raw_attribute){ 0 };
@@ -165,6 +181,9 @@ static bool end_element(struct scan *scan, const struct xml_tag *tag)
 			spans_move(&outline->comments[COMMENT_BEFORE_GLOBAL],
 				   &element->comments[i]);
 	}
+	element->commented_keys.count = 0;
+	comments_sift(&element->comments[COMMENT_BEFORE_KEY], &outline->commented_keys);
+	comments_sift(&element->comments[COMMENT_INSIDE_KEY], &element->commented_keys);
 	visited = scan->visit(scan->context, element);
 	for (size_t i = 0; i < COUNT_OF(element->comments); i++)
 		element->comments[i].count = 0;
@@ -191,10 +210,12 @@ static bool start_inner(struct scan *scan, const struct xml_tag *tag)
 	return true;
 }
 
-static bool on_start(void *context, const struct xml_tag *tag)
+static bool on_start(void *context, const struct xml_tag *written)
 {
 	struct scan *scan = context;
+	struct xml_tag local = *written, *tag = &local;
 
+	local.name = xml_local_name(written->name);
 	scan->depth = tag->depth + 1;
 	switch (tag->depth) {
 	case DEPTH_ROOT:
@@ -217,6 +238,8 @@ static bool on_end(void *context, const struct xml_tag *tag)
 	switch (tag->depth) {
 	case DEPTH_ROOT:
 		outline->root_end = tag->raw;
+		comments_sift(&outline->comments[COMMENT_BEFORE_GLOBAL], &outline->commented_keys);
+		comments_sift(&outline->comments[COMMENT_AFTER_KEYS], &outline->commented_keys);
 		return outline->list_start.data ||
 		       xml_fail(scan->file, outline->root_start.data,
 				"this is not a metabase: <configuration> holds no <MBProperty>");
@@ -292,9 +315,10 @@ bool scan_file(struct xml_file *file, const struct limits *limits, element_visit
 
 	free(scan.element.attributes);
 	free(scan.element.children);
-	free(scan.element.inner_tags.items);
+	spans_deinit(&scan.element.inner_tags);
+	spans_deinit(&scan.element.commented_keys);
 	for (size_t i = 0; i < COUNT_OF(scan.element.comments); i++)
-		free(scan.element.comments[i].items);
+		spans_deinit(&scan.element.comments[i]);
 	buffer_deinit(&scan.location);
 	buffer_deinit(&scan.path);
 	return scanned;

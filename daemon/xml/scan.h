@@ -18,6 +18,9 @@ struct spans {
 	size_t count, capacity;
 };
 
+void spans_add(struct spans *spans, struct span span);
+void spans_deinit(struct spans *spans);
+
 /* An element inside a key. */
 struct child {
 	struct span name, start_tag, whole;
@@ -33,6 +36,7 @@ enum element_kind {
 /* An element of MBProperty. All spans point into the file's text. */
 struct element {
 	enum element_kind kind;
+	struct span prefix; /* such as "ns0:", which the name lacks; mostly empty */
 	struct span name, start_tag;
 	struct span end_tag;		      /* empty if the start tag closes itself */
 	struct xml_raw_attribute location;    /* unset for ELEMENT_GLOBAL */
@@ -43,13 +47,16 @@ struct element {
 	size_t child_count;
 	struct spans inner_tags;		       /* the start tags at any depth inside */
 	struct spans comments[COMMENT_INSIDE_KEY + 1]; /* by comment_place */
+	struct spans commented_keys;		       /* the comments inside that hold a key */
 };
 
 /* What surrounds the keys. */
 struct outline {
 	struct span root_start, root_end, list_start, list_end; /* configuration and MBProperty */
+	struct span prefix;					/* MBProperty's */
 	struct span global;					/* empty if there is none */
 	struct spans comments[COMMENT_AFTER_DOCUMENT + 1];	/* those that belong to no key */
+	struct spans commented_keys; /* the comments outside the keys that hold one */
 };
 
 void outline_deinit(struct outline *outline);

@@ -15,12 +15,14 @@ static bool on_start(void *context, const struct xml_tag *tag)
 	if (++outline->count > MOST_ELEMENTS)
 		return xml_fail(&outline->file, tag->raw.data, "a schema has at most %d elements",
 				MOST_ELEMENTS);
-	if (tag->depth == 0 && !text_is(tag->name, "MetaData"))
+	if (tag->depth == 0 && !text_is(xml_local_name(tag->name), "MetaData"))
 		return xml_fail(&outline->file, tag->raw.data,
 				"this is not a schema: it starts with <%.*s>, not <MetaData>",
 				QUOTE(tag->name));
 	outline->open = NEW(struct element);
-	*outline->open = (struct element){ .name = tag->name, .start = tag->raw, .parent = parent };
+	*outline->open = (struct element){ .name = xml_local_name(tag->name),
+					   .start = tag->raw,
+					   .parent = parent };
 	*(parent->last_child ? &parent->last_child->next : &parent->first_child) = outline->open;
 	parent->last_child = outline->open;
 	return true;

@@ -8,7 +8,7 @@
 #define BASE_COLLECTION "MetabaseBaseClass"
 
 struct element {
-	struct span name;
+	struct span name;	/* without any namespace prefix */
 	struct span start, end; /* the tags; the end of <a/> is empty, and just after it */
 	struct element *parent, *first_child, *last_child, *next;
 };

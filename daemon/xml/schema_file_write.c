@@ -30,6 +30,7 @@ struct writer {
 	const char *line_end;
 	struct buffer word;
 	struct buffer *out;
+	struct span prefix; /* of the elements' names */
 };
 
 /* The attributes that say what a definition is. */
@@ -131,15 +132,20 @@ static void write_start(struct writer *writer, enum depth depth, const char *nam
 			const struct fields *fields, const char *ending)
 {
 	new_line(writer, depth);
-	buffer_printf(writer->out, "<%s", name);
+	buffer_printf(writer->out, "<%.*s%s", (int)writer->prefix.size, writer->prefix.data, name);
 	write_fields(writer, fields);
 	buffer_append_string(writer->out, ending);
 }
 
-static void write_end(struct writer *writer, enum depth depth, struct span name)
+static struct span prefix_of(const struct element *element)
+{
+	return span_between(element->start.data + strlen("<"), element->name.data);
+}
+
+static void write_end(struct writer *writer, enum depth depth, struct span prefix, struct span name)
 {
 	new_line(writer, depth);
-	buffer_printf(writer->out, "</%.*s>", QUOTE(name));
+	buffer_printf(writer->out, "</%.*s%.*s>", (int)prefix.size, prefix.data, QUOTE(name));
 }
 
 static void write_flags(struct writer *writer, const struct flag *flag, const struct flag *end)
@@ -160,15 +166,15 @@ static void write_property(struct writer *writer, const struct property *propert
 	write_start(writer, DEPTH_PROPERTY, "Property", &fields, property->flag_count ? ">" : "/>");
 	write_flags(writer, property->flags, property->flags + property->flag_count);
 	if (property->flag_count)
-		write_end(writer, DEPTH_PROPERTY, span_of("Property"));
+		write_end(writer, DEPTH_PROPERTY, writer->prefix, span_of("Property"));
 }
 
 static void write_member(struct writer *writer, const struct property *member)
 {
 	new_line(writer, DEPTH_PROPERTY);
 	buffer_printf(writer->out,
-		      "<Property InheritsPropertiesFrom=\"" PROPERTY_COLLECTION ":%s\"/>",
-		      member->name);
+		      "<%.*sProperty InheritsPropertiesFrom=\"" PROPERTY_COLLECTION ":%s\"/>",
+		      (int)writer->prefix.size, writer->prefix.data, member->name);
 }
 
 static void write_key_type(struct writer *writer, const struct key_type *key_type)
@@ -180,7 +186,7 @@ static void write_key_type(struct writer *writer, const struct key_type *key_typ
 	write_start(writer, DEPTH_COLLECTION, "Collection", &fields, ">");
 	for (size_t i = 0; i < key_type->id_count; i++)
 		write_member(writer, schema_property(writer->schema, key_type->ids[i]));
-	write_end(writer, DEPTH_COLLECTION, span_of("Collection"));
+	write_end(writer, DEPTH_COLLECTION, writer->prefix, span_of("Collection"));
 }
 
 static void copy_to(struct writer *writer, const char *at)
@@ -217,7 +223,7 @@ static void enter(struct writer *writer, const struct element *element)
 static void leave(struct writer *writer, const struct element *element, enum depth depth)
 {
 	if (element->end.size == 0 && writer->copied == element->end.data)
-		write_end(writer, depth, element->name);
+		write_end(writer, depth, prefix_of(element), element->name);
 }
 
 static void edit_attribute(struct writer *writer, const struct xml_raw_attribute *attribute,
@@ -392,6 +398,7 @@ static bool edit_file(const struct schema *schema, struct span previous, struct 
 
 	struct writer writer = { schema, old, text.data, encoding_line_end(text), .out = out };
 
+	writer.prefix = prefix_of(outline.document.first_child);
 	edit_database(&writer, outline.document.first_child->first_child);
 	copy_to(&writer, span_end(text));
 	encoding_encode(&outline.file.decoded.encoding, out, start);

@@ -1,5 +1,6 @@
 #include "daemon/xml/splice.h"
 
+#include "daemon/xml/list_text.h"
 #include "protocol/text.h"
 
 #include <inttypes.h>
@@ -219,6 +220,14 @@ static bool can_hold(const struct entry *entry, const struct value *value)
 	       old->user_type == value->user_type && old->attributes == value->attributes;
 }
 
+/* A list that a library has taken off its lines is put back on them. */
+static bool can_stay(const struct entry *entry, const struct value *value)
+{
+	return !entry->clear && value_equal(value, entry->value) &&
+	       !(value->kind == VALUE_PROPERTY && value->type == TYPE_MULTISZ &&
+		 list_has_references(entry->text));
+}
+
 /* Keeps, changes or removes an attribute or a child. */
 static void splice_entry(struct splicer *splicer, const struct entry *entry, const struct key *key,
 			 bool *done)
@@ -227,7 +236,7 @@ static void splice_entry(struct splicer *splicer, const struct entry *entry, con
 	const struct value *value = slot < key->value_count ? key->values[slot] : NULL;
 
 	if (value && value_is_entry(value)) {
-		if (!entry->clear && value_equal(value, entry->value)) {
+		if (can_stay(entry, value)) {
 			done[slot] = true;
 			return;
 		}
@@ -264,7 +273,8 @@ static struct span splice_name(struct splicer *splicer, const struct element *el
 	name = type ? value_data(type) : span_of(NAME_UNTYPED);
 	buffer_append(edits_replace(&splicer->edits, element->name), name.data, name.size);
 	if (element->end_tag.size) {
-		struct span closing = { element->end_tag.data + strlen("</"), element->name.size };
+		struct span closing = { element->end_tag.data + strlen("</") + element->prefix.size,
+					element->name.size };
 
 		buffer_append(edits_replace(&splicer->edits, closing), name.data, name.size);
 	}
@@ -280,7 +290,8 @@ static void open_up(struct splicer *splicer, const struct element *element, stru
 	edits_replace(&splicer->edits, (struct span){ end - strlen("/>"), 1 });
 	out = edits_after(&splicer->edits, end);
 	print_line(&splicer->printer, edits_indent(&splicer->edits, element->start_tag.data), out);
-	buffer_printf(out, "</%.*s>", (int)name.size, name.data);
+	buffer_printf(out, "</%.*s%.*s>", (int)element->prefix.size, element->prefix.data,
+		      (int)name.size, name.data);
 }
 
 static bool is_complete(const struct key *key, const bool *done)
@@ -380,7 +391,7 @@ void splice_global(struct splicer *splicer, const struct element *element,
 			global_misplaces(dialect->schema, attribute->name);
 
 		if (property && (property->attributes & ATTRIBUTE_SECURE) &&
-		    !secret_text_is_sealed(attribute->value))
+		    !secret_text_hides_nothing(attribute->value))
 			attribute_seal_text(dialect, xml_value(attribute->value, &splicer->scratch),
 					    edits_replace(&splicer->edits, attribute->value));
 	}

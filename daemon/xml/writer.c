@@ -1,7 +1,7 @@
 /* Every file is written as edits to an earlier one: the previous file, or else an empty one. */
 #include "daemon/model/memory.h"
 #include "daemon/xml/document.h"
-#include "daemon/xml/splice.h"
+#include "daemon/xml/placement.h"
 
 #include <inttypes.h>
 
@@ -23,6 +23,7 @@ struct writer {
 	const char *top;
 	size_t top_depth;
 	struct splicer splicer;
+	struct placement placement;
 	struct outline outline;
 	struct kept *kept;
 	size_t kept_count, next_kept;
@@ -34,6 +35,7 @@ struct writer {
 static void writer_deinit(struct writer *writer)
 {
 	splicer_deinit(&writer->splicer);
+	placement_deinit(&writer->placement);
 	outline_deinit(&writer->outline);
 	free(writer->kept);
 	buffer_deinit(&writer->paths);
@@ -78,24 +80,30 @@ static void note_kept(struct writer *writer, const struct element *element)
 
 static bool revise_element(void *context, const struct element *element)
 {
+	CLEANUP(key_release) struct key *filled = NULL;
 	struct writer *writer = context;
 	struct lineage lineage;
+	const struct key *key;
 
 	writer->last_end = span_end(element->end_tag);
+	writer->splicer.printer.prefix = element->prefix;
 	if (element->kind == ELEMENT_GLOBAL) {
 		splice_global(&writer->splicer, element, writer->output);
 		return true;
 	}
 	lineage_find(&lineage, writer->output->tree, element->path.data);
+	key = lineage.keys[lineage.count - 1];
 	if (element->kind != ELEMENT_KEY || !lineage.complete ||
-	    !key_has_element(lineage.keys[lineage.count - 1]) ||
+	    !(key_has_element(key) || placement_needs(&writer->placement, element)) ||
 	    (writer->top_depth && !path_below(writer->top, element->path.data))) {
 		splice_away(&writer->splicer, element);
 		return true;
 	}
 	note_kept(writer, element);
 	splice_location(writer, element, &lineage);
-	return splice_key(&writer->splicer, element, lineage.keys[lineage.count - 1]);
+	placement_revise(&writer->placement, &element->commented_keys, element->path.data);
+	filled = placement_fill(&writer->placement, element->path.data, key);
+	return splice_key(&writer->splicer, element, filled ? filled : key);
 }
 
 static int compare_kept(const void *a, const void *b, void *paths)
@@ -127,12 +135,14 @@ static bool add_if_new(void *context, const char *path, const struct key *key)
 {
 	struct writer *writer = context;
 	size_t next = writer->next_kept;
+	CLEANUP(key_release) struct key *filled = placement_fill(&writer->placement, path, key);
 
+	placement_add(&writer->placement, path, writer->insertion);
 	if (next < writer->kept_count &&
 	    path_compare(writer->paths.data + writer->kept[next].path, path) == 0)
 		writer->insertion = writer->kept[writer->next_kept++].end;
-	else if (key_has_element(key))
-		print_key(&writer->splicer.printer, path, key,
+	else if (filled || key_has_element(key))
+		print_key(&writer->splicer.printer, path, filled ? filled : key,
 			  edits_after(&writer->splicer.edits, writer->insertion));
 	return true;
 }
@@ -142,8 +152,9 @@ static void add_global(struct writer *writer)
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	const struct document_output *output = writer->output;
 
+	print_tag_start(&writer->splicer.printer, "\n<", NAME_GLOBAL, &text);
 	buffer_printf(&text,
-		      "\n<" NAME_GLOBAL "\t" NAME_LOCATION " =\".\"\n"
+		      "\t" NAME_LOCATION " =\".\"\n"
 		      "\t\t" NAME_CHANGE_NUMBER "=\"%" PRIu64 "\"\n"
 		      "\t\t" NAME_MAJOR "=\"%" PRIu64 "\"\n",
 		      output->change_number, output->major);
@@ -152,7 +163,8 @@ static void add_global(struct writer *writer)
 		xml_escape(span_of(output->password_lock), '"', &text);
 		buffer_append_string(&text, "\"\n");
 	}
-	buffer_append_string(&text, "\t>\n</" NAME_GLOBAL ">");
+	print_tag_start(&writer->splicer.printer, "\t>\n</", NAME_GLOBAL, &text);
+	buffer_append_char(&text, '>');
 	xml_append_lines(buffer_span(&text), writer->splicer.printer.line_end,
 			 edits_after(&writer->splicer.edits, writer->insertion));
 }
@@ -164,6 +176,7 @@ static void add_elements(struct writer *writer)
 	const char *start = span_end(outline->list_start), *top = writer->top;
 	struct lineage lineage;
 
+	writer->splicer.printer.prefix = outline->prefix;
 	writer->insertion = outline->global.size ? span_end(outline->global) : start;
 	if (!outline->global.size)
 		add_global(writer);
@@ -173,6 +186,7 @@ static void add_elements(struct writer *writer)
 		top = buffer_string(&writer->spelling);
 		tree_walk(lineage.keys[lineage.count - 1], top, add_if_new, writer);
 	}
+	placement_add(&writer->placement, NULL, writer->insertion);
 	if (output->inherited)
 		print_inherited(&writer->splicer.printer, top, output->inherited,
 				edits_after(&writer->splicer.edits,
@@ -208,10 +222,14 @@ static bool revise(struct xml_file *file, const struct document_output *output,
 	writer.top = output->top ? output->top : "/";
 	writer.top_depth = path_depth(writer.top);
 	splicer_init(&writer.splicer, file, dialect);
+	writer.placement = (struct placement){ .splicer = &writer.splicer, .root = output->tree };
+	commented_keys_gather(&writer.placement.keys, output->tree, writer.top);
 	if (!scan_file(file, dialect->limits, revise_element, &writer, &writer.outline) ||
 	    !writer.outline.list_end.size || !sort_kept(&writer))
 		return false;
 	revise_outer_comments(&writer);
+	placement_revise(&writer.placement, &writer.outline.commented_keys, NULL);
+	placement_list_missing(&writer.placement);
 	add_elements(&writer);
 	edits_apply(&writer.splicer.edits, out);
 	encoding_encode(&file->decoded.encoding, out, start);
@@ -231,6 +249,10 @@ static bool write_after(struct span previous, const struct document_output *outp
 void document_write(const struct document_output *output, const struct dialect *dialect,
 		    struct buffer *out)
 {
-	if (!output->previous.size || !write_after(output->previous, output, dialect, out))
-		write_after(span_of(empty_file), output, dialect, out);
+	CLEANUP(key_release) struct key *tree = commented_keys_settle(output->tree);
+	struct document_output settled = *output;
+
+	settled.tree = tree;
+	if (!output->previous.size || !write_after(output->previous, &settled, dialect, out))
+		write_after(span_of(empty_file), &settled, dialect, out);
 }

@@ -1,6 +1,6 @@
-/* Whatever reads must come back from a write. After a form feed, the input is a previous file. */
+/* Whatever reads must come back from a write. After a form feed, the input is another file. */
 #include "daemon/model/diff.h"
-#include "daemon/xml/document.h"
+#include "daemon/xml/reconcile.h"
 
 #include <stdlib.h>
 
@@ -25,6 +25,17 @@ static void check_round_trip(const struct key *tree, struct span previous)
 		abort();
 }
 
+static void check_as_edit(struct span bytes, const struct key *base)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(document_deinit) struct document document = { 0 };
+
+	if (!document_read_like(bytes, &dialect, base, &document, &problems))
+		return;
+	document_reconcile(&document, base, &dialect, &problems);
+	check_round_trip(document.tree, bytes);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	const uint8_t *feed = memchr(data, '\f', size);
@@ -43,8 +54,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	document_locate(bytes, &dialect, &problems);
 	check_round_trip(document.tree, span_of(""));
 	check_round_trip(document.tree, bytes);
-	if (feed)
-		check_round_trip(document.tree,
-				 (struct span){ (const char *)feed + 1, size - bytes.size - 1 });
+	if (feed) {
+		struct span other = { (const char *)feed + 1, size - bytes.size - 1 };
+
+		check_round_trip(document.tree, other);
+		check_as_edit(other, document.tree);
+	}
 	return 0;
 }

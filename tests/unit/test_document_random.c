@@ -20,8 +20,9 @@ static unsigned below(size_t bound)
 }
 
 static const char *const pieces[] = {
-	"a",  "B", " ", "   ", "\t",	 "\n",	"\r", "\r\n\t\t\t", "&",	"&amp;",
-	"\"", "'", "<", ">",   "\u00e9", "-->", ".",  "\U0001f600", "49634462", "\xc2\x85",
+	"a", "B",	   " ",	       "   ",	   "\t", "\n",	  "\r",	    "\r\n\t\t\t",
+	"&", "&amp;",	   "\"",       "'",	   "<",	 ">",	  "\u00e9", "-->",
+	".", "\U0001f600", "49634462", "\xc2\x85", "  ", "&#xA;",
 };
 static const char *const names[] = {
 	"a", "A", "b", ".", " a ", "\u00c9", "\u00e9", "<&\"'>", "\t\r\n", "inherited:",
@@ -110,7 +111,17 @@ static void change_at_random(struct key **tree)
 static void append_filler(struct buffer *out)
 {
 	static const char *const fillers[] = {
-		"", "", "\n", "\r\n  ", "\n\n\t", "<!--x-->", "\n<!-- y\r\n-->\n", " <!---->",
+		"",
+		"",
+		"\n",
+		"\r\n  ",
+		"\n\n\t",
+		"<!--x-->",
+		"\n<!-- y\r\n-->\n",
+		" <!---->",
+		"<!-- <A Location='/a/b'/> -->",
+		"\n<!--<A Location='/B/x/y'></A>\r\n<A Location='/B/z'/>-->",
+		"<!-- <A Location='/\u00e9/q' -->\n  <!-- ></A> -->",
 	};
 
 	buffer_append_string(out, PICK(fillers));

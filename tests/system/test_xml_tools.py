@@ -1,0 +1,173 @@
+"""MetaBase.xml after real XML tools have changed one attribute, live and at a start."""
+
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+
+from harness import metabase_xml, replace_once
+from harness.api import export, import_
+from harness.sample import BLOG, SERVICE, SHOP, kept_errors, keys_with
+
+HEADERS = ["X-One: a b", "X-Two: c  d", "X-Three: é"]
+KEYS = keys_with(SHOP, HttpCustomHeaders=HEADERS)
+
+
+def tool(*command, text):
+    if not shutil.which(command[0]):
+        pytest.skip(f"{command[0]} is not installed")
+    return subprocess.run(command, input=text, stdout=subprocess.PIPE, check=True).stdout
+
+
+def by_hand(text, path, name, value):
+    tag = re.search(rb'<[^<]+\sLocation ?="%s"[^>]*>' % path.encode(), text)[0]
+    edited = re.sub(rb'(\s%s ?=")[^"]*' % name.encode(), rb"\g<1>" + value.encode(), tag)
+    return replace_once(text, tag, edited)
+
+
+def xmlstarlet(text, path, name, value):
+    return tool("xmlstarlet", "ed", "-u", f'//*[@Location="{path}"]/@{name}', "-v", value,
+                text=text)
+
+
+def xmllint(text, *change):
+    return tool("xmllint", "--format", "-", text=by_hand(text, *change))
+
+
+def element_tree(text, path, name, value):
+    root = ElementTree.fromstring(text)
+    root.find(f'.//*[@Location="{path}"]').set(name, value)
+    return ElementTree.tostring(root)
+
+
+def dotnet(line_end, tab):
+    """As XmlDocument.Save spells the white space in attributes."""
+    def respell(value):
+        return re.sub(rb"\r?\n", line_end, value[0]).replace(b"\t", tab)
+    return lambda text, *change: re.sub(rb'="[^"]*"', respell, by_hand(text, *change))
+
+
+def dotnet_then_xmllint(text, *change):
+    return xmllint(dotnet(b"&#xD;&#xA;", b"\t")(text, *change), *change)
+
+
+TOOLS = {
+    "xmlstarlet": xmlstarlet,
+    "xmllint": xmllint,
+    "ElementTree": element_tree,
+    "dotnet-lf": dotnet(b"&#xA;", b"\t"),
+    "dotnet-crlf": dotnet(b"&#xD;&#xA;", b"&#x9;"),
+    "dotnet-then-xmllint": dotnet_then_xmllint,
+}
+each_tool = pytest.mark.parametrize("edit", TOOLS.values(), ids=TOOLS)
+each_time = pytest.mark.parametrize("live", [True, False], ids=["live", "at a start"])
+
+
+def put_in_place(daemon, content, live):
+    if live:
+        daemon.save_buffer(content)
+    else:
+        daemon.stop()
+        daemon.write(content)
+        daemon.start()
+
+
+def change_timeout(daemon, edit, live, seconds):
+    expected = daemon.client.dump()
+    expected[SERVICE]["ConnectionTimeout"] = seconds
+    content = edit(daemon.file.read_bytes(), SERVICE, "ConnectionTimeout", str(seconds))
+    put_in_place(daemon, content, live)
+    assert daemon.client.dump() == expected
+    assert (daemon.status()["attention"], kept_errors(daemon)) == ([], [])
+
+
+def lists_in(text):
+    return re.findall(r'\w+="[^"]*\n[^"]*"', text.replace("\r", ""))
+
+
+@each_time
+@each_tool
+def test_the_file_of_iis_gets_one_change(make_daemon, real, edit, live):
+    text = replace_once((real / "MetaBase.xml").read_bytes(), b'EnableEditWhileRunning="0"',
+                        b'EnableEditWhileRunning="1"')
+    daemon = make_daemon(text)
+    change_timeout(daemon, edit, live, 45)
+    assert len(daemon.client.get("/LM/MimeMap", "MimeMap")) == 320
+    daemon.client.put(SERVICE, "ConnectionTimeout", 46)
+    daemon.save()
+    assert lists_in(daemon.read()) == lists_in(text.decode())
+    change_timeout(daemon, edit, live, 47)
+
+
+@each_time
+@pytest.mark.parametrize("indent", ["\t\t\t", "\t", "  ", ""], ids=repr)
+@pytest.mark.parametrize("edit", [xmlstarlet, element_tree])
+def test_any_indent_survives_edit_after_edit(make_daemon, edit, indent, live):
+    daemon = make_daemon(metabase_xml(KEYS).replace("\n\t\t\t", "\n" + indent))
+    for seconds in (30, 31):
+        change_timeout(daemon, edit, live, seconds)
+    assert daemon.client.get(SHOP, "HttpCustomHeaders") == HEADERS
+
+
+@each_time
+def test_a_key_that_a_tool_moves_keeps_its_lists(make_daemon, live):
+    daemon = make_daemon(metabase_xml(KEYS))
+    before = daemon.client.dump()[SHOP]
+    content = xmlstarlet(daemon.file.read_bytes(), SHOP, "Location", SERVICE + "/7")
+    put_in_place(daemon, content, live)
+    assert daemon.client.dump()[SERVICE + "/7"] == before
+
+
+@pytest.mark.parametrize("bindings", [":80:    :81:", ":80:  :81:", ":80: :81:", ":80:\n:81:"])
+def test_an_ambiguous_list_keeps_its_value_and_needs_attention(daemon, bindings):
+    before = daemon.client.dump()
+    content = element_tree(daemon.file.read_bytes(), SHOP, "ServerBindings", bindings)
+    daemon.save_buffer(content)
+    assert daemon.client.dump() == before
+    assert "ServerBindings" in daemon.mbctl("status", status=1).stdout
+    daemon.wait_for(lambda: kept_errors(daemon) == [content.decode()], "the error file")
+
+
+def test_a_list_that_dotnet_has_changed_applies_and_is_imported(daemon):
+    text = TOOLS["dotnet-crlf"](daemon.file.read_bytes(), SHOP, "ServerBindings", "a b\n\t\t\tc")
+    assert daemon.save_buffer(text)["result"] == "applied"
+    import_(daemon.client, text, SHOP, BLOG)
+    assert [daemon.client.get(site, "ServerBindings") for site in (SHOP, BLOG)] == 2 * [
+        ["a b", "c"]]
+
+
+def test_a_line_end_inside_an_item_goes_through_a_tool_and_an_export(daemon):
+    daemon.client.put(SHOP, "HttpCustomHeaders", "a\nb", " c   d")
+    daemon.save()
+    for seconds, edit in enumerate(TOOLS.values(), 30):
+        change_timeout(daemon, edit, True, seconds)
+        daemon.save()
+    import_(daemon.client, export(daemon.client, SHOP), SHOP, BLOG)
+    assert daemon.client.get(BLOG, "HttpCustomHeaders") == ["a\nb", " c   d"]
+
+
+def test_a_save_keeps_the_namespace_prefix_on_every_element(daemon):
+    change_timeout(daemon, element_tree, True, 30)
+    daemon.mbctl("add", SERVICE + "/3")
+    daemon.client.put(BLOG, "KeyType", "IIsFilter")
+    daemon.client.put(SHOP, "EnableHistory", 1)
+    daemon.save()
+    root = ElementTree.fromstring(daemon.read())
+    assert {each.tag.partition("}")[0] for each in root.iter()} == {root.tag.partition("}")[0]}
+    assert "ns0:Custom" in daemon.read()
+    change_timeout(daemon, element_tree, True, 31)
+
+
+def test_a_namespace_declaration_on_a_key_is_no_property(daemon):
+    outcome = daemon.edit('ServerComment="Shop"', 'xmlns="" ServerComment="Store"')
+    assert (outcome["result"], outcome["problems"]) == ("applied", [])
+
+
+def test_the_schema_may_have_a_prefix_too(daemon):
+    daemon.stop()
+    root = ElementTree.fromstring(daemon.schema_file.read_bytes())
+    daemon.schema_file.write_bytes(ElementTree.tostring(root))
+    assert "ns0:MetaData" in daemon.schema_file.read_text()
+    assert daemon.start().status()["attention"] == []
