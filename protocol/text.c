@@ -223,3 +223,19 @@ void suggestion_offer(struct suggestion *suggestion, const char *candidate)
 		suggestion->distance = distance;
 	}
 }
+
+void text_append_shell_word(struct buffer *out, const char *text)
+{
+	bool plain =
+		*text && text[strspn(text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+					   "0123456789/._-")] == '\0';
+
+	buffer_append_string(out, plain ? "" : "'");
+	for (; *text; text++) {
+		if (*text == '\'')
+			buffer_append_string(out, "'\\''");
+		else
+			buffer_append_char(out, *text);
+	}
+	buffer_append_string(out, plain ? "" : "'");
+}

@@ -31,6 +31,9 @@ size_t text_decode(struct span text, uint32_t *character);
 /* Appends `text` with control characters and invalid UTF-8 as visible escapes. */
 void text_append_printable(struct buffer *out, struct span text);
 
+/* Appends `text` as one word for a shell, quoted only if it has to be. */
+void text_append_shell_word(struct buffer *out, const char *text);
+
 /* Finds the candidate that a mistyped word most likely meant: set `typed`, offer each, read `best`.
  */
 struct suggestion {

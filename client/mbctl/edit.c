@@ -9,6 +9,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/scratch.h"
+#include "protocol/text.h"
 
 #include <errno.h>
 #include <libgen.h>
@@ -68,12 +69,8 @@ static const char *shell_word(const char *text)
 {
 	struct buffer word = { 0 };
 
-	if (!text[strspn(text,
-			 "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789/._-")])
-		return text;
-	for (; *text; text++)
-		buffer_printf(&word, *text == '\'' ? "'\\%c'" : "%c", *text);
-	return scratch_printf("'%s'", scratch_take(&word));
+	text_append_shell_word(&word, text);
+	return scratch_take(&word);
 }
 
 static const char *resume_command(const struct edit *edit)

@@ -134,6 +134,25 @@ void changes_apply(const struct changes *changes, struct key **root, uint64_t nu
 	}
 }
 
+void change_mark(struct key **marks, const struct change *change)
+{
+	struct key *key = tree_make(marks, change->path);
+
+	if (change->kind == CHANGE_VALUE)
+		key_set(key, change_value(change));
+	else if (change->kind != CHANGE_TOUCH)
+		key->changed = 1;
+}
+
+bool change_is_marked(const struct key *marks, const struct change *change)
+{
+	const struct key *key = tree_find(marks, change->path);
+
+	if (key && change->kind == CHANGE_VALUE)
+		return key_slot(key, change_value(change)) != NULL;
+	return key && key->changed;
+}
+
 static bool measure_key(void *context, const char *path, const struct key *key)
 {
 	struct tree_size *size = context;

@@ -46,6 +46,11 @@ bool changes_reach_file(const struct changes *changes);
 void changes_apply(const struct changes *changes, struct key **root, uint64_t number,
 		   uint64_t time);
 
+/* A tree can serve as a set of the values and keys that changes concern. It starts as a bare root.
+ */
+void change_mark(struct key **marks, const struct change *change);
+bool change_is_marked(const struct key *marks, const struct change *change);
+
 static inline const struct value *change_value(const struct change *change)
 {
 	return change->after ? change->after : change->before;

@@ -1,13 +1,19 @@
 #include "daemon/model/merge.h"
 
+#include "daemon/model/diff.h"
 #include "daemon/model/memory.h"
+#include "daemon/model/move.h"
 #include "daemon/model/value_text.h"
 
 #include <inttypes.h>
 
+/* Each pass can hold back one more level of keys that were moved under moved keys. */
+static const unsigned most_exact_passes = 8;
+
 struct merger {
 	struct merge *merge;
 	const struct merge_rules *rules;
+	struct moves moves;
 	bool misspelt; /* the current key has gained a name that the schema lacks */
 };
 
@@ -100,7 +106,26 @@ static bool resolve_conflict(struct merger *merger, const struct change *change,
 	buffer_append_string(&message, refuse ? ", and this edit to " : "; the edit wins with ");
 	value_print_brief(merger->rules->schema, change->after, &message);
 	report(merger, refuse ? SEVERITY_ERROR : SEVERITY_WARNING, change, buffer_string(&message));
+	merger->merge->overridden += !refuse;
 	return !refuse;
+}
+
+static bool opens(const struct keyring *keyring, const struct value *value, struct error *error)
+{
+	CLEANUP(value_release) struct value *opened = secret_open(keyring, value, error);
+
+	return opened != NULL;
+}
+
+static bool keeps_secret_usable(const struct keyring *keyring, const struct value *current,
+				const struct value *value, struct error *error)
+{
+	struct error unused;
+
+	if (!keyring || !current || current->form != FORM_SEALED || value->form != FORM_SEALED ||
+	    opens(keyring, value, error) || !opens(keyring, current, &unused))
+		return true;
+	return error_prefix(error, "the secret that works stays, because ");
 }
 
 static bool value_is_allowed(struct merger *merger, const struct change *change,
@@ -114,7 +139,8 @@ static bool value_is_allowed(struct merger *merger, const struct change *change,
 		return !merger->misspelt || change->before->kind != VALUE_PROPERTY ||
 		       skip(merger, change,
 			    "not removed, since the key has also gained an unknown name");
-	if (!key_accepts(key, value, rules->limits, &error))
+	if (!key_accepts(key, value, rules->limits, &error) ||
+	    !keeps_secret_usable(rules->keyring, key_slot(key, value), value, &error))
 		return skip(merger, change, error.text);
 	if (value_check_opened(rules->schema, rules->keyring, value, rules->limits, &error))
 		return true;
@@ -154,19 +180,14 @@ static bool merge_add(struct merger *merger, const struct change *change, bool *
 					   skip(merger, change, "the parent key no longer exists"));
 }
 
-static bool has_content(const struct key *key)
-{
-	return key && (key->value_count > 0 || key->children);
-}
-
 static bool merge_delete(struct merger *merger, const struct change *change, bool *held)
 {
 	const struct key *key = tree_find(merger->merge->memory, change->path);
 
-	if (has_content(tree_find(merger->merge->base, change->path)))
+	if (key_has_content(tree_find(merger->merge->base, change->path)))
 		return false; /* what was skipped in it has been reported */
-	*held = !key || has_content(key);
-	if (has_content(key))
+	*held = !key || key_has_content(key);
+	if (key_has_content(key))
 		report(merger, SEVERITY_WARNING, change,
 		       "the key stays, for what a program has added to it meanwhile");
 	return *held || is_free(merger, change);
@@ -206,25 +227,124 @@ static bool gains_unknown_name(const struct changes *differences, size_t first)
 	return false;
 }
 
-void merge_run(struct merge *merge, const struct key *memory, const struct key *base,
-	       const struct changes *differences, const struct merge_rules *rules)
+static void note_key(struct merger *merger, const struct changes *differences, size_t index)
 {
-	struct merger merger = { .merge = merge, .rules = rules };
+	if (index == 0 || differences->items[index].path != differences->items[index - 1].path)
+		merger->misspelt = gains_unknown_name(differences, index);
+}
 
-	*merge = (struct merge){ .memory = key_ref(memory), .base = key_ref(base) };
+/* One message for each end is enough, and an end that failed by itself has its own. */
+static void skip_move(struct merger *merger, const struct change *change,
+		      const struct move_end *end)
+{
+	if (change->kind != CHANGE_VALUE || change_value(change) == end->element->values[0])
+		problems_add(&merger->merge->problems, SEVERITY_ERROR,
+			     (struct place){ .path = change->path },
+			     "left as it was, since the other half of its move, %s, was skipped",
+			     end->partner);
+}
+
+static void merge_pass(struct merger *merger, const struct changes *differences)
+{
+	struct merge *merge = merger->merge;
+
 	for (size_t i = 0; i < differences->count; i++) {
 		struct changes one = { .items = &differences->items[i], .count = 1 };
+		struct move_end *end = moves_end(&merger->moves, one.items->path);
+		size_t errors = merge->problems.errors;
 		bool held = false;
 
-		if (i == 0 || one.items->path != one.items[-1].path)
-			merger.misspelt = gains_unknown_name(differences, i);
-		if (!merge_change(&merger, one.items, &held))
+		note_key(merger, differences, i);
+		if (end && end->partner) {
+			if (!end->failed && (one.items->kind == CHANGE_VALUE) == end->is_source)
+				skip_move(merger, one.items, end);
 			continue;
+		}
+		if (!merge_change(merger, one.items, &held)) {
+			if (end && merge->problems.errors > errors)
+				end->failed = true;
+			continue;
+		}
 		merge->applied++;
 		changes_apply(&one, &merge->base, 0, 0);
 		if (!held)
 			changes_apply(&one, &merge->memory, 0, 0);
 	}
+}
+
+/* What made an end fail in an earlier pass is still the cause to report. */
+static void keep_causes(const struct merger *merger, struct problems *causes)
+{
+	const struct problems *problems = &merger->merge->problems;
+
+	for (size_t i = 0; i < problems->count; i++) {
+		const struct problem *problem = &problems->items[i];
+		const struct move_end *end = moves_end(&merger->moves, problem->path);
+
+		if (end && end->failed && end->partner && problem->severity == SEVERITY_ERROR)
+			problems_add(causes, SEVERITY_ERROR,
+				     (struct place){ .path = problem->path,
+						     .property = problem->property },
+				     "%s", problem->message);
+	}
+}
+
+void merge_run(struct merge *merge, const struct key *memory, const struct key *base,
+	       const struct changes *differences, const struct merge_rules *rules)
+{
+	struct merger merger = { .merge = merge, .rules = rules };
+	struct problems causes = { 0 };
+
+	for (unsigned pass = 0;; pass++) {
+		*merge = (struct merge){ .memory = key_ref(memory), .base = key_ref(base) };
+		merge_pass(&merger, differences);
+		if (merge->problems.errors == 0 && pass == 0)
+			break;
+		/* Moves matter only once something is skipped, and the next pass says what. */
+		if (pass == 0)
+			moves_find(&merger.moves, base, differences);
+		else if (moves_spread_failures(&merger.moves, pass > most_exact_passes))
+			keep_causes(&merger, &causes);
+		else
+			break;
+		merge_deinit(merge);
+	}
+	problems_append(&causes, &merge->problems);
+	problems_deinit(&merge->problems);
+	merge->problems = causes;
+	moves_deinit(&merger.moves);
+}
+
+/* Whether memory has a good value in the change's place, and an edit could not replace it. */
+static bool is_refused(struct merger *merger, const struct change *change, const struct key *memory)
+{
+	const struct merge_rules *rules = merger->rules;
+	struct error error;
+
+	return change->before && change->before->kind == VALUE_PROPERTY &&
+	       !value_is_volatile(change->before) &&
+	       (change->after || schema_property(rules->schema, change->before->id)) &&
+	       value_check_opened(rules->schema, rules->keyring, change->before, rules->limits,
+				  &error) &&
+	       !value_is_allowed(merger, change, tree_find(memory, change->path));
+}
+
+void merge_keep_good_values(struct key **tree, const struct key *memory,
+			    const struct merge_rules *rules, struct problems *problems)
+{
+	CLEANUP(changes_deinit) struct changes differences = { 0 };
+	CLEANUP(merge_deinit) struct merge merge = { 0 };
+	struct merger merger = { .merge = &merge, .rules = rules };
+
+	diff_trees(memory, *tree, &differences);
+	for (size_t i = 0; i < differences.count; i++) {
+		const struct change *change = &differences.items[i];
+
+		note_key(&merger, &differences, i);
+		if (is_refused(&merger, change, memory))
+			key_set(tree_make(tree, change->path), change->before);
+	}
+	problems_append(problems, &merge.problems);
 }
 
 void merge_deinit(struct merge *merge)

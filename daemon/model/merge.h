@@ -21,11 +21,19 @@ struct merge {
 	struct key *memory, *base; /* each with the differences that were applied */
 	struct problems problems;  /* one error for each that was skipped */
 	size_t applied;
+	size_t overridden; /* values that a program had changed, where the edit won */
 };
 
 void merge_run(struct merge *merge, const struct key *memory, const struct key *base,
 	       const struct changes *differences, const struct merge_rules *rules);
 void merge_deinit(struct merge *merge);
+
+/*
+ * For a tree that is to replace memory whole: puts back each good value of memory that an edit
+ * could not have replaced or removed, with an error for each.
+ */
+void merge_keep_good_values(struct key **tree, const struct key *memory,
+			    const struct merge_rules *rules, struct problems *problems);
 
 /* The checks on putting a value on a key that hold for every route, beyond value_check. */
 bool key_accepts(const struct key *key, const struct value *value, const struct limits *limits,

@@ -46,7 +46,7 @@ bool transaction_changes_anything(const struct transaction *transaction)
 const char *route_name(enum route route)
 {
 	static const char *const names[ROUTE_COUNT] = {
-		"api", "edit", "import", "restore", "rollback", "schema", "start",
+		"api", "edit", "import", "restore", "rollback", "schema", "start", "adopt",
 	};
 
 	return names[route];

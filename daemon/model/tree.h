@@ -41,6 +41,11 @@ static inline struct span key_name(const struct key *key)
 /* A key with the same values and children under another name. */
 struct key *key_copy(const struct key *key, struct span name);
 
+static inline bool key_has_content(const struct key *key)
+{
+	return key && (key->value_count > 0 || key->children);
+}
+
 const struct key *key_child(const struct key *key, struct span name);
 size_t key_child_count(const struct key *key);
 const struct value *key_property(const struct key *key, uint32_t id);

@@ -173,6 +173,16 @@ bool call_offload(struct call *call, struct worker *worker, call_step *step, cal
 	return true;
 }
 
+void call_take_upload(struct call *call)
+{
+	struct connection *connection = call->connection;
+
+	connection_refund(connection, connection->transfer.size);
+	call->away.scratch = connection->transfer;
+	connection->transfer = (struct buffer){ 0 };
+	connection->downloaded = 0;
+}
+
 struct transaction *call_begin(struct call *call, enum route route)
 {
 	return call->commit.transaction =

@@ -89,6 +89,9 @@ bool call_reply_fits(struct call *call, size_t size);
 bool call_offload(struct call *call, struct worker *worker, call_step *step, call_step *next);
 bool call_send_offloaded(struct call *call);
 
+/* Moves the upload to `away.scratch`, so that it is gone however the call ends. */
+void call_take_upload(struct call *call);
+
 /* Takes a lock as `handle`. */
 bool call_lock(struct call *call, const char *path, bool write, uint64_t timeout_ms,
 	       call_step *next);

@@ -90,6 +90,8 @@ static bool page_from_journal(struct call *call)
 
 	if (!journal_read(&call->server->store.folder, &scan, &call->error))
 		return false;
+	if (scan.skipped)
+		return refuse_lost(call, "were made in another copy of the data folder");
 	if (scan.gap)
 		return refuse_lost(call, "are no longer all in the log");
 	selection_drop_shadowed(&selection, call->snapshot->tree);

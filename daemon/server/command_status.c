@@ -1,4 +1,5 @@
 /* STATUS and INFO: how things stand, and what needs someone's attention. */
+#include "daemon/server/attention.h"
 #include "daemon/server/steps.h"
 #include "daemon/store/error_files.h"
 
@@ -103,58 +104,6 @@ static void render_last_edit(struct call *call, const struct edit_report *edit)
 	render_problems(call, &edit->problems);
 }
 
-static const char *edit_concern(const struct store_status *status)
-{
-	const struct edit_report *edit = &status->edit;
-	enum file_state state = (enum file_state)status->ledger.metabase.state;
-	bool in_place = state != FILE_WHOLE || status->ledger.schema.state == FILE_PARTIAL;
-
-	if (edit->needs_attention && edit->result == EDIT_IGNORED)
-		return METABASE_NAME
-			" was edited while live editing is off; `mbctl reload` applies it";
-	if (state == FILE_MISSING)
-		return METABASE_NAME " is missing; `mbctl save` writes it again";
-	if (in_place)
-		return "a hand edit was not applied in full; correct the file, or let `mbctl save` "
-		       "replace it";
-	if (edit->needs_attention)
-		return "a hand edit was not applied in full, and now only its error file has it; "
-		       "`mbctl save` dismisses this";
-	return NULL;
-}
-
-static const char *error_text(const struct error *error)
-{
-	return error->status == STATUS_OK ? NULL : error->text;
-}
-
-static void render_attention(struct call *call, const struct server *server)
-{
-	const struct store_status *status = &server->status;
-	const char *concerns[] = {
-		edit_concern(status),
-		error_text(&status->unreadable),
-		strcmp(status->save.text, status->unreadable.text) != 0 ? error_text(&status->save)
-									: NULL,
-		error_text(&status->trouble),
-		error_text(&server->committer.refusal),
-		error_text(&server->keeper.config_error),
-		status->damage_found
-			? "a damaged file was found in state/ and kept, as the log tells; "
-			  "`mbctl save` dismisses this"
-			: NULL,
-	};
-	size_t start = call->out->size, count = 0;
-
-	for (size_t i = 0; i < COUNT_OF(concerns); i++) {
-		if (concerns[i]) {
-			resp_string(call->out, concerns[i]);
-			count++;
-		}
-	}
-	resp_wrap_array(call->out, start, count);
-}
-
 bool run_status(struct call *call)
 {
 	const struct server *server = call->server;
@@ -186,7 +135,7 @@ bool run_status(struct call *call)
 	resp_string(call->out, "last_edit");
 	render_last_edit(call, &status->edit);
 	resp_string(call->out, "attention");
-	render_attention(call, server);
+	attention_render(server, call->out);
 	resp_string(call->out, "counters");
 	render_map(call, GAUGE_COUNT);
 	for (size_t i = 0; i < GAUGE_COUNT; i++)

@@ -168,6 +168,8 @@ struct command command_table[] = {
 	ROW("files", run_edit, RIGHT_WRITE | CHANGES_STORE,
 	    "EDIT path original_size [FORCE] [DRYRUN] [SHOW n]",
 	    "Commits the difference between two exports"),
+	ROW("files", run_adopt, ADMINISTRATIVE | CHANGES_STORE,
+	    "ADOPT [UPLOADED] [FORCE] [DRYRUN] [SHOW n]", "Makes the tree equal to a file"),
 	ROW("files", run_check, NEEDS_NO_DATA, "CHECK", "Lists the problems with a file"),
 
 	ROW("schema", run_get_schema, OFFLOADED | QUEUES, "GETSCHEMA [name]",

@@ -146,17 +146,6 @@ bool run_export(struct call *call)
 	return call_offload(call, &call->server->bulk, print_export, offer_export);
 }
 
-/* The call takes the upload, so that it is gone however the call ends. */
-static void take_upload(struct call *call)
-{
-	struct connection *connection = call->connection;
-
-	connection_refund(connection, connection->transfer.size);
-	call->away.scratch = connection->transfer;
-	connection->transfer = (struct buffer){ 0 };
-	connection->downloaded = 0;
-}
-
 /* An import gets the same checks as a client's values, and says where in the file it failed. */
 static bool check_imported(struct call *call, const struct dialect *dialect, const char *source)
 {
@@ -244,7 +233,7 @@ static bool plan_import(struct call *call)
 /* The key in the file is the call's second path. */
 bool run_import(struct call *call)
 {
-	take_upload(call);
+	call_take_upload(call);
 	call->destination.handle = NULL;
 	return argument_path(call, call->arguments[0], &call->destination) &&
 	       rewrite_target(call, call->arguments[1]) &&
@@ -320,7 +309,7 @@ static bool plan_edit(struct call *call)
 
 bool run_edit(struct call *call)
 {
-	take_upload(call);
+	call_take_upload(call);
 	if (!argument_number(call, call->arguments[1], "the original's size", &call->number))
 		return false;
 	if (call->number > call->away.scratch.size)
@@ -345,7 +334,7 @@ bool run_check(struct call *call)
 	const struct server *server = call->server;
 
 	if (!server_is_read_only(server) || call->connection->transfer.size > 0) {
-		take_upload(call);
+		call_take_upload(call);
 		return call_offload(call, &call->server->bulk, check_upload, NULL);
 	}
 	if (server->file_error.status != STATUS_OK && server->file_problems.count == 0) {

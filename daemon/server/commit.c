@@ -1,5 +1,6 @@
 #include "daemon/log.h"
 #include "daemon/model/memory.h"
+#include "daemon/model/unusable_secrets.h"
 #include "daemon/server/server.h"
 
 #include <inttypes.h>
@@ -52,7 +53,7 @@ void commit_deinit(struct server *server, struct commit *commit)
 	commit->transaction = NULL;
 }
 
-static void write_batch(struct committer *committer)
+static void write_batch(struct committer *committer, const struct keyring *keyring)
 {
 	struct batch *batch = &committer->batch;
 
@@ -60,6 +61,9 @@ static void write_batch(struct committer *committer)
 				      batch->previous, &batch->limits, &batch->error);
 	for (size_t i = 0; batch->bytes > 0 && batch->result.tree && i < batch->count; i++)
 		snapshot_apply(&batch->result, batch->transactions[i]);
+	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++)
+		unusable_secrets_update(&batch->unusable, &batch->transactions[i]->changes,
+					keyring);
 }
 
 static void publish(struct server *server, struct batch *batch)
@@ -105,7 +109,16 @@ static void finish_batch(struct server *server)
 	struct committer *committer = &server->committer;
 	struct batch *batch = &committer->batch;
 
-	if (batch->bytes > 0) {
+	key_unref(committer->unusable);
+	committer->unusable = batch->unusable;
+	if (committer->journal.displaced) {
+		/* They are written again once state/ has been, ahead of those that came since. */
+		list_splice(&batch->commits, &committer->waiting);
+		list_splice(&committer->waiting, &batch->commits);
+		committer->waiting_count += batch->count;
+		committer->paused = true;
+		keeper_request(server, ERRAND_POLL, NULL);
+	} else if (batch->bytes > 0) {
 		publish(server, batch);
 		committer->refusal.status = STATUS_OK;
 	} else {
@@ -131,6 +144,7 @@ static void gather_batch(struct server *server, struct batch *batch)
 	batch->previous = number;
 	batch->limits = server->config.limits;
 	batch->count = batch->changes = 0;
+	batch->unusable = key_ref(server->committer.unusable);
 	list_splice(&batch->commits, &server->committer.waiting);
 	server->committer.waiting_count = 0;
 	LIST_EACH (link, &batch->commits) {
@@ -152,26 +166,46 @@ bool committer_has_work(const struct server *server)
 {
 	const struct committer *committer = &server->committer;
 
-	return !committer->busy && committer->waiting_count > 0 &&
+	return !committer->busy && !committer->paused && committer->waiting_count > 0 &&
 	       (!server->status.unjournaled || server->status.trouble.status != STATUS_OK);
+}
+
+void committer_refuse_waiting(struct server *server, const struct error *cause)
+{
+	struct error error = *cause;
+
+	error.status = STATUS_DISK_ERROR;
+	server->committer.waiting_count = 0;
+	answer(server, &server->committer.waiting, &error);
 }
 
 static bool refuse_for_trouble(struct server *server)
 {
-	struct committer *committer = &server->committer;
 	const struct store_status *status = &server->status;
 
 	if (status->trouble.status == STATUS_OK ||
-	    (!status->unjournaled &&
-	     committer->journal_bytes <= journal_grace * server->config.limits.journal_bytes))
+	    (!status->unjournaled && server->committer.journal_bytes <=
+					     journal_grace * server->config.limits.journal_bytes))
 		return false;
-
-	struct error error = status->trouble;
-
-	error.status = STATUS_DISK_ERROR;
-	committer->waiting_count = 0;
-	answer(server, &committer->waiting, &error);
+	committer_refuse_waiting(server, &status->trouble);
 	return true;
+}
+
+static void refuse_keepers_commit(struct server *server)
+{
+	struct committer *committer = &server->committer;
+	struct link refused;
+
+	list_init(&refused);
+	LIST_EACH_SAFE (link, &committer->waiting) {
+		if (CONTAINER_OF(link, struct commit, link)->is_keepers) {
+			list_remove(link);
+			list_append(&refused, link);
+			committer->waiting_count--;
+		}
+	}
+	answer(server, &refused,
+	       &(struct error){ STATUS_DISK_ERROR, "state/ was deleted or replaced" });
 }
 
 /* Busy writers would otherwise fall into two groups that take turns, each with half a batch. */
@@ -179,6 +213,8 @@ void committer_sync(struct server *server, bool work_remains)
 {
 	struct committer *committer = &server->committer;
 
+	if (committer->paused)
+		refuse_keepers_commit(server);
 	if (!committer_has_work(server) || refuse_for_trouble(server))
 		return;
 
@@ -190,7 +226,7 @@ void committer_sync(struct server *server, bool work_remains)
 	gather_batch(server, &committer->batch);
 	committer->busy = true;
 	relay_leave(&server->relay, work_remains);
-	write_batch(committer);
+	write_batch(committer, &server->store.keyring);
 	relay_return(&server->relay);
 
 	uint64_t now_ns = uv_hrtime(), worth_ns = 2 * (now_ns - began_ns);
@@ -198,11 +234,11 @@ void committer_sync(struct server *server, bool work_remains)
 	committer->expected_count = committer->batch.count + committer->waiting_count;
 	committer->expected_by_ns =
 		now_ns + (worth_ns < most_gathering_ns ? worth_ns : most_gathering_ns);
-	if (committer->journal.losses != committer->trace.losses)
-		keeper_request(server, ERRAND_POLL, NULL);
-	committer->trace = journal_trace(&committer->journal);
+	committer->trace = committer->journal.trace;
 	uv_update_time(&server->loop);
 	finish_batch(server);
+	if (committer->paused)
+		refuse_keepers_commit(server);
 }
 
 bool committer_is_idle(const struct committer *committer)
@@ -210,14 +246,18 @@ bool committer_is_idle(const struct committer *committer)
 	return !committer->busy && committer->waiting_count == 0;
 }
 
-void committer_init(struct committer *committer)
+void committer_init(struct server *server)
 {
-	committer->trace = journal_trace(&committer->journal);
+	struct committer *committer = &server->committer;
+
+	committer->trace = committer->journal.trace;
+	committer->unusable = unusable_secrets_find(server->now.tree, &server->store.keyring);
 	list_init(&committer->waiting);
 	list_init(&committer->batch.commits);
 }
 
 void committer_deinit(struct committer *committer)
 {
+	key_unref(committer->unusable);
 	free(committer->batch.transactions);
 }

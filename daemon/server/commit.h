@@ -13,6 +13,7 @@ struct server;
 struct commit {
 	struct link link;
 	struct transaction *transaction;
+	bool is_keepers; /* it cannot wait for another round of the keeper */
 	void (*done)(struct commit *commit, const struct error *error); /* NULL: it is durable */
 };
 
@@ -23,6 +24,7 @@ struct batch {
 	size_t count, changes;
 	uint64_t previous;
 	struct limits limits;
+	struct key *unusable;	/* the committer's, as it will be */
 	struct snapshot result; /* of a large batch, which is applied off the loop */
 	size_t bytes;		/* written; 0 with the error */
 	struct error error;
@@ -35,6 +37,8 @@ struct committer {
 	size_t waiting_count;
 	struct batch batch;
 	bool busy;
+	bool paused;		 /* until state/ has been written again */
+	struct key *unusable;	 /* the secrets in memory that cannot be opened */
 	size_t expected_count;	 /* as many as were committing when the last sync ended ... */
 	uint64_t expected_by_ns; /* ... are likely to be back by then */
 	uint64_t journal_bytes;	 /* since the last checkpoint */
@@ -45,7 +49,7 @@ enum {
 	LARGE_CHANGE_COUNT = 2000
 };
 
-void committer_init(struct committer *committer);
+void committer_init(struct server *server);
 void committer_deinit(struct committer *committer);
 bool committer_is_idle(const struct committer *committer);
 
@@ -62,6 +66,7 @@ void committer_sync(struct server *server, bool work_remains);
 bool commit_submit(struct server *server, struct commit *commit, bool administrator,
 		   struct error *error);
 
+void committer_refuse_waiting(struct server *server, const struct error *cause);
 /* Drops the commit's transaction, off the loop if it is large. */
 void commit_deinit(struct server *server, struct commit *commit);
 

@@ -12,7 +12,6 @@ static void run_job(struct job *job)
 	struct keeper *keeper = &server->keeper;
 
 	server->store.limits = keeper->limits;
-	server->store.journal = keeper->journal;
 	keeper->work(server);
 	snapshot_deinit(&keeper->snapshot);
 	store_status_copy(&keeper->status, &server->store.status);
@@ -103,11 +102,22 @@ static void end_round(struct server *server)
 		call_resume(call, call->next);
 		connection_unref(call->connection);
 	}
+	if (keeper->round.adoption.tree)
+		server_discard_tree(server, keeper->round.adoption.tree);
+	keeper->round.adoption.tree = NULL;
 	keeper->busy = false;
 	keeper->finished = keeper->round.errands & ERRAND_LAST;
 	if (keeper->round.errands & ERRAND_RELOAD)
 		server_announce_ready(server);
 	schedule_review(server);
+}
+
+void keeper_abandon_round(struct server *server)
+{
+	struct keeper *keeper = &server->keeper;
+
+	keeper->save_error = keeper->reload_error = keeper->folder_error;
+	end_round(server);
 }
 
 static void save(struct server *server)
@@ -120,12 +130,17 @@ static void save(struct server *server)
 
 	keeper->save_error.status = STATUS_OK;
 	if (((errands & ERRAND_SAVE) || keeper->retry) &&
-	    !store_save(store, &keeper->snapshot, !(errands & ERRAND_SAVE), &error))
+	    !store_save(store, &keeper->snapshot,
+			errands & ERRAND_ACKNOWLEDGE ? SAVE_REQUESTED
+			: errands & ERRAND_SAVE	     ? SAVE_DUE
+						     : SAVE_RETRY,
+			&error))
 		keeper->save_error = error;
 	if ((errands & ERRAND_ACKNOWLEDGE) && keeper->save_error.status == STATUS_OK) {
 		store->status.damage_found = false;
-		store->status.edit.needs_attention &=
-			store->status.failed_edits > keeper->failed_edits;
+		/* Whoever asked cannot have seen what this very round has found. */
+		if (store->status.notices_raised == keeper->notices_raised)
+			store_dismiss_notices(store, &keeper->snapshot);
 	}
 
 	bool attempted = store->status.saves + store->status.failed_saves > attempts;
@@ -190,10 +205,28 @@ void keeper_request(struct server *server, unsigned errands, struct call *caller
 	list_append(&wanted->callers, &caller->link);
 }
 
+void keeper_note_adoption(struct call *caller, struct adoption adoption, call_step *next)
+{
+	struct round *wanted = &caller->server->keeper.wanted;
+
+	key_unref(wanted->adoption.tree);
+	wanted->adoption = adoption;
+	keeper_request(caller->server, ERRAND_ADOPTED, caller);
+	caller->next = next;
+}
+
+bool keeper_commit_is_stuck(const struct server *server)
+{
+	return server->committer.paused && !server->committer.busy &&
+	       list_linked(&server->keeper.commit.link);
+}
+
 void keeper_turn(struct server *server)
 {
 	struct keeper *keeper = &server->keeper;
 
+	if (keeper->awaits_committer)
+		keeper_rewrite_state(server);
 	if (keeper->busy || keeper->finished || !keeper->wanted.errands)
 		return;
 	/* The last save has to hold every commit, and one may be waiting for a round. */
@@ -208,7 +241,10 @@ void keeper_turn(struct server *server)
 		keeper->round.errands |= ERRAND_SAVE;
 	list_splice(&keeper->round.callers, &keeper->wanted.callers);
 	keeper->failed_edits = server->status.failed_edits;
-	(keeper->round.errands & ERRAND_RELOAD ? keeper_reload : keeper_look)(server);
+	keeper->notices_raised = server->status.notices_raised;
+	keeper->round.adoption = keeper->wanted.adoption;
+	keeper->wanted.adoption.tree = NULL;
+	keeper_check_state(server);
 }
 
 void keeper_start(struct server *server)
@@ -218,8 +254,11 @@ void keeper_start(struct server *server)
 
 	list_init(&keeper->wanted.callers);
 	list_init(&keeper->round.callers);
+	keeper->commit.is_keepers = true;
 	if (server->now.file_number > ledger->saved_number)
 		keeper->unsaved = server->now.file_number - ledger->saved_number;
+	if (keeper->unsaved > UINT32_MAX) /* numbers were skipped, so they are no count */
+		keeper->unsaved = 1;
 	schedule_start(server);
 	/* The file may have changed between its reading and the start of the watch. */
 	keeper_request(server, ERRAND_POLL, NULL);
@@ -228,5 +267,6 @@ void keeper_start(struct server *server)
 void keeper_deinit(struct keeper *keeper)
 {
 	schedule_deinit(keeper);
+	key_unref(keeper->wanted.adoption.tree);
 	store_status_deinit(&keeper->status);
 }

@@ -20,11 +20,13 @@ enum errand {
 	ERRAND_SAVE = 16,
 	ERRAND_ACKNOWLEDGE = 32, /* someone asked for the save, and so has seen to things */
 	ERRAND_LAST = 64,
+	ERRAND_ADOPTED = 128, /* memory has been made equal to a file */
 };
 
 struct round {
 	unsigned errands;
 	struct link callers;
+	struct adoption adoption;
 };
 
 struct file_watch {
@@ -35,6 +37,8 @@ struct file_watch {
 struct keeper {
 	struct round wanted, round;
 	bool busy, finished;
+	bool displaced, journal_lost, awaits_committer; /* see keeper_check_state */
+	struct error folder_error;
 
 	/* The job under way, and what it hands back. */
 	struct job job;
@@ -50,7 +54,7 @@ struct keeper {
 	struct schema_edit schema_edit;
 	struct config config;
 	bool has_config, has_schema, retry, checkpoint;
-	struct error config_failure, reload_error, save_error;
+	struct error config_failure, reload_error, save_error, adoption_error;
 
 	struct handle *lock;
 	void (*granted)(struct server *server);
@@ -58,7 +62,7 @@ struct keeper {
 	size_t key_count;
 	struct author editor;
 	struct commit commit;
-	uint64_t failed_edits;				    /* before this round */
+	uint64_t failed_edits, notices_raised;		    /* before this round */
 	uint64_t saving, saving_number, checkpointed_bytes; /* as the save began */
 
 	/* When to save. */
@@ -70,6 +74,8 @@ struct keeper {
 
 	uv_timer_t save_timer, poll_timer, quiet_timer, lock_timer;
 	struct file_watch watches[2]; /* MetaBase.xml, and its target if it is a link */
+	uv_fs_event_t stamp_watch;
+	uint64_t watched_stamp;
 };
 
 void keeper_start(struct server *server);
@@ -78,6 +84,11 @@ void keeper_deinit(struct keeper *keeper);
 /* `caller`, if there is one, is answered at the end of the round. */
 void keeper_request(struct server *server, unsigned errands, struct call *caller);
 
+/* Has the next round record the adoption, and then answers the caller with `next`. */
+void keeper_note_adoption(struct call *caller, struct adoption adoption,
+			  bool (*next)(struct call *call));
+/* Whether the round under way waits for a commit that waits for the next round. */
+bool keeper_commit_is_stuck(const struct server *server);
 /* Once a turn: begins a round if one is wanted. */
 void keeper_turn(struct server *server);
 void keeper_note_commit(struct server *server, const struct transaction *transaction);

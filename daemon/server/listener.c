@@ -69,6 +69,28 @@ bool listener_lock_folder(struct server *server, struct error *error)
 				    : failed("lock", folder.path, error);
 }
 
+bool listener_relock_folder(struct server *server, struct error *error)
+{
+	const struct folder *folder = &server->store.folder;
+	int opened = open(folder->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	struct stat old, new;
+
+	if (opened < 0)
+		return failed("open", folder->path, error);
+	if (fstat(server->listener.folder, &old) == 0 && fstat(opened, &new) == 0 &&
+	    old.st_dev == new.st_dev && old.st_ino == new.st_ino) {
+		close(opened);
+		return true;
+	}
+	if (flock(opened, LOCK_EX | LOCK_NB) < 0) {
+		close(opened);
+		return refuse_second_daemon(folder, error);
+	}
+	close(server->listener.folder);
+	server->listener.folder = opened;
+	return true;
+}
+
 /* Only a hint for that message, so neither a failure nor a crash matters. */
 static void write_pid(const struct server *server)
 {
@@ -106,34 +128,43 @@ static bool remove_stale_socket(const struct sockaddr_un *address, struct error 
 	return unlink(address->sun_path) == 0 || failed("remove", address->sun_path, error);
 }
 
+/* Gives the listening socket, or -1. */
+static int listen_on(struct listener *listener, const char *path, struct error *error)
+{
+	struct sockaddr_un address = { .sun_family = AF_UNIX };
+	struct stat status;
+
+	snprintf(address.sun_path, sizeof(address.sun_path), "%s", path);
+	if (!remove_stale_socket(&address, error))
+		return -1;
+
+	int bound = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+	/* Anyone may knock: the peer's credentials decide who is let in. */
+	if (bound >= 0 && bind(bound, (struct sockaddr *)&address, sizeof(address)) == 0 &&
+	    chmod(path, 0666) == 0 && listen(bound, SOMAXCONN) == 0 && stat(path, &status) == 0) {
+		listener->device = status.st_dev;
+		listener->inode = status.st_ino;
+		return bound;
+	}
+	failed("listen on", path, error);
+	if (bound >= 0)
+		close(bound);
+	return -1;
+}
+
 bool listener_bind(struct server *server, struct error *error)
 {
 	struct listener *listener = &server->listener;
-	struct sockaddr_un address = { .sun_family = AF_UNIX };
-	const char *path = server->config.socket;
 
 	if (!service_socket(&listener->socket, error))
 		return false;
 	listener->activated = listener->socket >= 0;
 	if (listener->activated)
 		return true;
-	snprintf(address.sun_path, sizeof(address.sun_path), "%s", path);
-	make_parents(path);
-	if (!remove_stale_socket(&address, error))
-		return false;
-
-	int bound = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-
-	/* Anyone may knock: the peer's credentials decide who is let in. */
-	if (bound >= 0 && bind(bound, (struct sockaddr *)&address, sizeof(address)) == 0) {
-		listener->socket = bound;
-		return (chmod(path, 0666) == 0 && listen(bound, SOMAXCONN) == 0) ||
-		       failed("listen on", path, error);
-	}
-	failed("listen on", path, error);
-	if (bound >= 0)
-		close(bound);
-	return false;
+	make_parents(server->config.socket);
+	listener->socket = listen_on(listener, server->config.socket, error);
+	return listener->socket >= 0;
 }
 
 static void on_arrival(uv_poll_t *poll, int status, int events);
@@ -163,6 +194,33 @@ static void on_arrival(uv_poll_t *poll, int status, int events)
 		uv_poll_stop(poll);
 		uv_timer_start(&listener->pause, resume, PAUSE_MS, 0);
 	}
+}
+
+void listener_follow_folder(struct server *server)
+{
+	struct listener *listener = &server->listener;
+	struct stat status;
+	struct error error;
+
+	write_pid(server);
+	if (listener->activated || listener->socket < 0 ||
+	    (stat(server->config.socket, &status) == 0 && status.st_dev == listener->device &&
+	     status.st_ino == listener->inode))
+		return;
+
+	int bound = listen_on(listener, server->config.socket, &error);
+
+	if (bound < 0) {
+		log_event(EVENT_DISK_FAILED, "%s", error.text);
+		return;
+	}
+	/* The new socket takes the old one's descriptor, which the poll handle is tied to. */
+	on_arrival(&listener->poll, 0, 0);
+	uv_poll_stop(&listener->poll);
+	fcntl(bound, F_SETFL, O_NONBLOCK);
+	dup3(bound, listener->socket, O_CLOEXEC);
+	close(bound);
+	resume(&listener->pause);
 }
 
 static size_t raise_descriptor_limit(void)

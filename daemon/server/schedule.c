@@ -35,6 +35,8 @@ static void on_file_event(uv_fs_event_t *events, const char *name, int kinds, in
 	(void)kinds;
 	if (status < 0 || !name || strcmp(name, slash ? slash + 1 : watch->path) == 0)
 		keeper_request(events->data, ERRAND_LOOK, NULL);
+	else if (strcmp(name, STATE_FOLDER) == 0 || strcmp(name, ".") == 0)
+		schedule_quiet_look(events->data);
 }
 
 /* A watch follows the inode, and editors replace the file, so it is the folder that is watched. */
@@ -53,6 +55,36 @@ static void watch_file(struct file_watch *watch, const char *path)
 	if (result < 0)
 		log_file_event(EVENT_WATCH_FAILED, path, "cannot be watched (%s), so it is polled",
 			       uv_strerror(result));
+}
+
+static void on_stamp_event(uv_fs_event_t *events, const char *name, int kinds, int status)
+{
+	(void)name, (void)kinds, (void)status;
+	schedule_quiet_look(events->data); /* whoever is at work there gets time to finish */
+}
+
+/* Watching state/ itself would cost an event for each commit. Whatever replaces it hits the stamp.
+ */
+static void watch_stamp(struct server *server)
+{
+	struct keeper *keeper = &server->keeper;
+
+	if (keeper->watched_stamp == server->status.ledger.stamp)
+		return;
+	keeper->watched_stamp = server->status.ledger.stamp;
+	uv_fs_event_stop(&keeper->stamp_watch);
+	uv_fs_event_start(&keeper->stamp_watch, on_stamp_event,
+			  folder_file(&server->store.folder, STATE_FOLDER "/stamp").text, 0);
+}
+
+void schedule_watch_again(struct server *server)
+{
+	struct file_watch *watches = server->keeper.watches;
+
+	watch_file(&watches[0], NULL);
+	watch_file(&watches[1], NULL);
+	watch_file(&watches[0], folder_file(&server->store.folder, METABASE_NAME).text);
+	watch_stamp(server);
 }
 
 static bool is_blind(const struct file_watch *watch)
@@ -83,13 +115,16 @@ static bool save_is_due(const struct server *server)
 {
 	const struct ledger *ledger = &server->status.ledger;
 
-	if (server->now.file_number > ledger->saved_number)
+	bool behind =
+		server->now.file_number > ledger->saved_number ||
+		(!server->status.metabase_failed && (!version_equal(ledger->based, ledger->saved) ||
+						     ledger->metabase.state == FILE_MISSING));
+
+	if (behind && !metabase_awaits_start(&server->status, &server->now))
 		return true;
-	if (!server->status.metabase_failed && (!version_equal(ledger->based, ledger->saved) ||
-						ledger->metabase.state == FILE_MISSING))
-		return true;
-	return !server->status.schema_failed && (ledger->schema.state == FILE_MISSING ||
-						 server->now.schema_number > ledger->schema_number);
+	return !server->status.schema_failed &&
+	       (ledger->schema.state == FILE_MISSING || ledger->schema_behind ||
+		server->now.schema_number > ledger->schema_number);
 }
 
 static void time_save(struct server *server)
@@ -160,12 +195,15 @@ void schedule_review(struct server *server)
 	const char *target = keeper->target.text;
 
 	watch_file(&keeper->watches[1], strcmp(target, keeper->watches[0].path) ? target : NULL);
-	if (status->ledger.clear_secrets > 0 && !status->metabase_failed)
+	watch_stamp(server);
+	if (status->ledger.clear_secrets > 0 && !status->metabase_failed &&
+	    !server->committer.paused && !metabase_awaits_start(status, &server->now))
 		keeper_request(server, ERRAND_SAVE, NULL);
 	time_save(server);
 	time_retry(server);
 
-	bool busy = is_blocked(server) || status->undealt || status->trouble.status != STATUS_OK ||
+	bool busy = is_blocked(server) || server->committer.paused || status->undealt ||
+		    status->trouble.status != STATUS_OK ||
 		    server->committer.journal_bytes > server->config.limits.journal_bytes ||
 		    is_blind(&keeper->watches[0]) || is_blind(&keeper->watches[1]);
 
@@ -186,7 +224,9 @@ void schedule_start(struct server *server)
 		uv_fs_event_init(&server->loop, &keeper->watches[i].events);
 		keeper->watches[i].events.data = server;
 	}
-	watch_file(&keeper->watches[0], folder_file(&server->store.folder, METABASE_NAME).text);
+	uv_fs_event_init(&server->loop, &keeper->stamp_watch);
+	keeper->stamp_watch.data = server;
+	schedule_watch_again(server);
 	review_settings(server);
 	time_save(server);
 }

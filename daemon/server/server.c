@@ -176,8 +176,8 @@ static void before_sleep(uv_prepare_t *prepare)
 {
 	struct server *server = CONTAINER_OF(prepare, struct server, turn);
 
-	if (turn(server) || committer_has_work(server) || is_finished(server) ||
-	    expects_request(server))
+	if (turn(server) || committer_has_work(server) || keeper_commit_is_stuck(server) ||
+	    is_finished(server) || expects_request(server))
 		uv_stop(&server->loop);
 }
 
@@ -215,7 +215,7 @@ static void start_loop(struct server *server)
 	list_init(&server->connections);
 	list_init(&server->ready);
 	list_init(&server->accounts);
-	committer_init(&server->committer);
+	committer_init(server);
 	memcpy(account_enter(&server->accounts, server->self.uid)->name, server->self.user,
 	       NAME_BYTES);
 	feed_init(server);

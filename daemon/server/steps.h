@@ -28,6 +28,6 @@ call_step run_changes, run_log;
 
 call_step run_save_data, run_reload, run_status, run_enum_history, run_diff, run_restore_history,
 	run_undo, run_backup, run_restore, run_enum_backups, run_delete_backup, run_upload,
-	run_download, run_export, run_import, run_edit, run_check;
+	run_download, run_export, run_import, run_edit, run_adopt, run_check;
 
 call_step run_get_schema, run_set_schema;

@@ -1,5 +1,7 @@
-/* What a start makes of a MetaBase.xml that changed while the daemon was away. */
+/* Taking MetaBase.xml as the truth: at a start, if it changed meanwhile, and on request. */
 #include "daemon/model/diff.h"
+#include "daemon/model/value_text.h"
+#include "daemon/store/provenance.h"
 #include "daemon/store/start.h"
 #include "daemon/xml/reconcile.h"
 
@@ -18,26 +20,25 @@ struct key *start_accept_document(struct start *start, const struct document *do
 	return document_lasting_tree(document);
 }
 
-static bool choose_version(struct start *start, struct edit *edit, bool *is_new)
+static bool choose_version(struct store *store, struct edit *edit, const struct key *tree,
+			   bool *is_new, struct error *error)
 {
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
-	struct store *store = start->store;
 	struct ledger *ledger = &store->status.ledger;
 
 	*is_new = true;
 	if (!edit->document.has_major) {
 		edit->version.minor = 0;
-		if (!major_choose(&store->folder, ledger->saved.major, &edit->version.major,
-				  start->error))
+		if (!major_choose(&store->folder, ledger->saved.major, &edit->version.major, error))
 			return false;
 		ledger->unnumbered_major = edit->version.major;
 		return true;
 	}
-	if (edit->base && trees_equal(edit->base, start->snapshot->tree)) {
+	if (edit->base && trees_equal(edit->base, tree)) {
 		*is_new = false;
 		return true;
 	}
-	if (!versions_list_all(&store->folder, &versions, start->error))
+	if (!versions_list_all(&store->folder, &versions, error))
 		return false;
 	if (versions_latest(&versions, edit->document.major, &edit->version))
 		edit->version.minor++;
@@ -46,34 +47,134 @@ static bool choose_version(struct start *start, struct edit *edit, bool *is_new)
 	return true;
 }
 
-bool start_record_file(struct start *start, struct edit *edit)
+bool store_record_file(struct store *store, const struct snapshot *snapshot, struct edit *edit,
+		       const struct adoption *adoption, struct error *error)
 {
-	struct store *store = start->store;
-	struct snapshot *snapshot = start->snapshot;
 	struct ledger *ledger = &store->status.ledger;
 	struct debts *debts = &store->debts;
 	bool is_new = false;
 
-	if (!choose_version(start, edit, &is_new))
+	if (!choose_version(store, edit, adoption->tree, &is_new, error))
 		return false;
 	tracked_set(&ledger->metabase, buffer_span(&edit->bytes), FILE_WHOLE);
 	ledger->based = ledger->saved = debts->version = edit->version;
-	ledger->saved_number = snapshot->number;
+	ledger->saved_number = adoption->number;
 	ledger->clear_secrets = edit->document.clear_secrets;
+	ledger_note_accepted(ledger, edit->version.major, edit->document.change_number);
 	debts->base = debts->ledger = true;
 	debts->pair = snapshot_settings(snapshot).history && (is_new || store->status.unjournaled);
 	debts->bytes.size = 0;
-	if (edit->document.clear_secrets == 0 && edit->document.volatile_values == 0)
+	if (edit->is_verbatim)
 		buffer_move(&debts->bytes, &edit->bytes);
 	else
 		store_print(store, snapshot->schema,
-			    (struct document_output){ .tree = snapshot->tree,
+			    (struct document_output){ .tree = adoption->tree,
 						      .major = edit->version.major,
-						      .change_number = snapshot->number,
+						      .change_number = adoption->number,
 						      .previous = buffer_span(&edit->bytes) },
 			    &debts->bytes);
-	store_cache_base(store, snapshot->tree, snapshot->schema, edit->version, snapshot);
+	store_cache_base(store, adoption->tree, snapshot->schema, edit->version,
+			 adoption->tree == snapshot->tree ? snapshot : NULL);
 	return true;
+}
+
+static bool note_unreadable(void *found, const char *path, const struct key *key)
+{
+	for (size_t i = 0; i < key->value_count; i++)
+		if (key->values[i]->form == FORM_UNREADABLE)
+			changes_add(found,
+				    (struct change){ .path = path, .after = key->values[i] });
+	return true;
+}
+
+/* Text that is no value of its type is kept, but programs cannot use it. */
+static void find_unreadable(const struct key *tree, const struct key *known,
+			    const struct dialect *dialect, struct problems *problems)
+{
+	CLEANUP(changes_deinit) struct changes found = { 0 };
+	struct error error;
+
+	tree_walk(tree, "/", note_unreadable, &found);
+	for (size_t i = 0; i < found.count; i++) {
+		CLEANUP(buffer_deinit) struct buffer name = { 0 };
+		const struct change *change = &found.items[i];
+		const struct key *key = known ? tree_find(known, change->path) : NULL;
+
+		if ((key && value_equal(key_slot(key, change->after), change->after)) ||
+		    value_check(dialect->schema, change->after, dialect->limits, &error))
+			continue;
+		value_print_name(dialect->schema, change->after, &name);
+		problems_add(
+			problems, SEVERITY_WARNING,
+			(struct place){ .path = change->path, .property = buffer_string(&name) },
+			"%s", error.text);
+	}
+}
+
+bool start_record_file(struct start *start, struct edit *edit, const struct key *displaced)
+{
+	CLEANUP(buffer_deinit) struct buffer kept = { 0 };
+	struct store *store = start->store;
+	struct snapshot *snapshot = start->snapshot;
+	struct dialect dialect = store_dialect(store, snapshot->schema, &store->limits);
+	const struct tracked *tracked = &store->status.ledger.metabase;
+	struct problems *problems = &edit->refusals;
+
+	find_unreadable(snapshot->tree, displaced, &dialect, problems);
+	if (problems->count > 0) {
+		document_locate(buffer_span(&edit->bytes), &dialect, problems);
+		buffer_append(&kept, edit->bytes.data, edit->bytes.size);
+	} else if (edit->hash != tracked->hash || tracked->state != FILE_WHOLE) {
+		store_end_notice(store, SHARED_METABASE);
+	}
+	edit->is_verbatim &=
+		edit->document.clear_secrets == 0 && edit->document.volatile_values == 0;
+	if (!store_record_file(store, snapshot, edit,
+			       &(struct adoption){ edit->hash, snapshot->tree, snapshot->number },
+			       start->error))
+		return false;
+	if (problems->count > 0)
+		store_raise_notice(store, snapshot, SHARED_METABASE,
+				   problems->errors ? NOTICE_PARTIAL : NOTICE_UNREADABLE, problems,
+				   &kept);
+	if (problems->errors > 0) {
+		store->status.ledger.metabase.state = FILE_PARTIAL;
+		store_report_edit(store, METABASE_NAME, EDIT_PARTIAL, 0, problems);
+	}
+	return true;
+}
+
+bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
+			   const struct adoption *adoption, struct error *error)
+{
+	CLEANUP(edit_deinit) struct edit edit = { .schema = schema_ref(snapshot->schema) };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct dialect dialect = store_dialect(store, edit.schema, &store->limits);
+	CLEANUP(key_release) struct key *tree = tree_without(adoption->tree, value_is_volatile);
+	struct shared_file file;
+
+	if (!store_settle(store, snapshot, error))
+		return false;
+	store_metabase_file(store, &file);
+	if (shared_file_read(&file, store->limits.file_bytes, &edit.bytes) == 0 &&
+	    content_hash(buffer_span(&edit.bytes)) == adoption->hash &&
+	    document_read_like(buffer_span(&edit.bytes), &dialect, tree, &edit.document,
+			       &problems)) {
+		if ((!store_find_base(store, &edit, error) &&
+		     error->status != STATUS_VERSION_NOT_FOUND) ||
+		    !store_record_file(store, snapshot, &edit,
+				       &(struct adoption){ adoption->hash, tree, adoption->number },
+				       error))
+			return false;
+		store->status.undealt = store->backup_is_reusable = false;
+		store->ignored_hash = 0;
+		store_report_edit(store, METABASE_NAME, EDIT_APPLIED, 0, &(struct problems){ 0 });
+	}
+	/* Another file took its place, so that is no longer left for a start to take. */
+	if (store->status.ledger.metabase.state == FILE_FOREIGN)
+		store->status.ledger.metabase.state = FILE_REFUSED;
+	store_end_notice(store, SHARED_METABASE);
+	return store_settle(store, snapshot, error);
 }
 
 static bool history_has_memory(struct store *store, const struct snapshot *snapshot,
@@ -117,14 +218,31 @@ static bool keep_memory_in_history(struct start *start, const struct document *n
 			  start->error);
 }
 
+/* Leaves out of the file what a live edit would refuse, where memory has a good value. */
+static void keep_good_values(struct start *start, struct edit *edit)
+{
+	struct store *store = start->store;
+	const struct key *memory = start->snapshot->tree;
+	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
+	struct merge_rules rules = { .schema = edit->schema,
+				     .limits = &store->limits,
+				     .keyring = &store->keyring };
+	CLEANUP(key_release) struct key *as_read = key_ref(edit->document.tree);
+
+	document_reconcile(&edit->document, edit->base ? edit->base : memory, &dialect,
+			   &edit->refusals);
+	merge_keep_good_values(&edit->document.tree, memory, &rules, &edit->refusals);
+	edit->is_verbatim = trees_equal(as_read, edit->document.tree);
+}
+
 static bool adopt(struct start *start, struct edit *edit, const struct problems *problems)
 {
 	struct store *store = start->store;
 	uint64_t claimed = 0;
-	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
 
-	document_reconcile(&edit->document, edit->base ? edit->base : start->snapshot->tree,
-			   &dialect, &edit->refusals);
+	keep_good_values(start, edit);
+
+	CLEANUP(key_release) struct key *before = key_ref(start->snapshot->tree);
 	CLEANUP(key_release)
 	struct key *tree = start_accept_document(start, &edit->document, problems, &claimed);
 	CLEANUP(transaction_release)
@@ -147,7 +265,7 @@ static bool adopt(struct start *start, struct edit *edit, const struct problems 
 		start_commit(start, transaction, claimed + 1);
 
 	/* Until this is on disk a crash would merge the file again, over later writes. */
-	bool recorded = start_record_file(start, edit);
+	bool recorded = start_record_file(start, edit, before);
 
 	store->status.unjournaled = true;
 	return recorded;
@@ -183,7 +301,8 @@ static void merge(struct start *start, struct edit *edit)
 				     .limits = &start->store->limits,
 				     .keyring = &start->store->keyring };
 
-	if (!store_compare_edit(start->store, start->snapshot, edit))
+	if (!store_compare_edit(start->store, start->snapshot, edit) ||
+	    !store_admit_edit(start->store, start->snapshot, edit))
 		return;
 
 	CLEANUP(transaction_release)
@@ -195,14 +314,44 @@ static void merge(struct start *start, struct edit *edit)
 	store_finish_edit(start->store, start->snapshot, edit);
 }
 
+/*
+ * Whether state/ is an older copy, which has never heard of the version that the file is based on.
+ * A base reaches state/ before History/, and the journal has a change before any file does.
+ */
+static bool state_is_behind(const struct start *start, const struct edit *edit)
+{
+	const struct store *store = start->store;
+	const struct ledger *ledger = &store->status.ledger;
+	struct disk *disk = store->folder.disk;
+	struct version base = edit->version;
+	bool later_minor = base.major == ledger->based.major && base.minor > ledger->based.minor;
+	struct file_info info;
+
+	if (disk->describe(disk, version_name(&store->folder, BASES_FOLDER, "MetaBase", base).text,
+			   &info) == -ENOENT) {
+		if (later_minor || major_is_older(ledger->saved.major, base.major))
+			return true;
+	} else if (later_minor && start->was_copied) {
+		return true;
+	}
+	return !version_equal(base, ledger->based) &&
+	       version_change_number(store, edit) > start->recovered_number;
+}
+
 static bool take_or_merge(struct start *start, struct edit *edit, const struct problems *problems,
 			  bool stopped_clean)
 {
 	if (!store_settle(start->store, start->snapshot, start->error) && start->store->debts.base)
 		return false;
+	/* The history may have a later minor than the one that state/ knows. */
+	store_cache_base(start->store, NULL, NULL, (struct version){ 0 }, NULL);
 	if (!store_find_base(start->store, edit, start->error))
 		return start->error->status == STATUS_VERSION_NOT_FOUND &&
 		       adopt(start, edit, problems);
+	if (state_is_behind(start, edit)) {
+		start_skip_numbers(start);
+		return adopt(start, edit, problems);
+	}
 	/* An older file is a rollback if it is a copy from the history, else a stale buffer. */
 	if (stopped_clean &&
 	    (!major_is_older(edit->version.major, start->store->status.ledger.saved.major) ||
@@ -223,7 +372,7 @@ static void serve_last_good_state(struct start *start)
 		   &unused);
 }
 
-bool start_reconcile(struct start *start, bool stopped_clean, bool schema_changed)
+bool start_reconcile(struct start *start, bool stopped_clean, bool read_again)
 {
 	CLEANUP(edit_deinit) struct edit edit = { .schema = schema_ref(start->snapshot->schema) };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
@@ -238,7 +387,7 @@ bool start_reconcile(struct start *start, bool stopped_clean, bool schema_change
 
 	edit.hash = content_hash(buffer_span(&edit.bytes));
 	if (result == 0 && edit.hash == file.tracked->hash && file.tracked->state != FILE_BROKEN &&
-	    !(stopped_clean && schema_changed))
+	    !read_again)
 		return true;
 	if (result == 0 &&
 	    document_read(buffer_span(&edit.bytes), &dialect, 0, &edit.document, &problems))

@@ -55,13 +55,13 @@ static uint64_t decode_up_to(struct decoder *decoder, uint64_t most)
 	return 0;
 }
 
-static void encode_bytes(struct buffer *out, struct span bytes)
+void encode_bytes(struct buffer *out, struct span bytes)
 {
 	encode_number(out, bytes.size);
 	buffer_append(out, bytes.data, bytes.size);
 }
 
-static struct span decode_bytes(struct decoder *decoder)
+struct span decode_bytes(struct decoder *decoder)
 {
 	size_t size = decode_number(decoder);
 	struct span bytes = { decoder->rest.data, size };

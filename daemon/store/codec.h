@@ -4,6 +4,7 @@
 #include "daemon/model/transaction.h"
 
 void encode_number(struct buffer *out, uint64_t number);
+void encode_bytes(struct buffer *out, struct span bytes);
 void encode_schema(struct buffer *out, const struct schema *schema); /* or NULL */
 void encode_tree(struct buffer *out, const struct key *root);
 void encode_transaction(struct buffer *out, const struct transaction *transaction);
@@ -16,6 +17,7 @@ struct decoder {
 };
 
 uint64_t decode_number(struct decoder *decoder);
+struct span decode_bytes(struct decoder *decoder);
 struct schema *decode_schema(struct decoder *decoder);
 struct key *decode_tree(struct decoder *decoder);
 struct transaction *decode_transaction(struct decoder *decoder);

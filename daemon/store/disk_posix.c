@@ -21,7 +21,7 @@ static int posix_open(UNUSED struct disk *disk, const char *path, enum open_mode
 	/* O_NONBLOCK: a FIFO in the file's place must not hang us. */
 	static const int flags[] = {
 		[OPEN_READ] = O_RDONLY | O_NONBLOCK,
-		[OPEN_WRITE] = O_WRONLY,
+		[OPEN_WRITE] = O_RDWR,
 		[OPEN_CREATE] = O_WRONLY | O_CREAT | O_EXCL,
 	};
 

@@ -53,6 +53,11 @@ enum envelope envelope_open(struct span bytes, struct format format, struct deco
 	return load_u64(bytes.data + AT_VERSION) > format.version ? ENVELOPE_NEWER : ENVELOPE_WHOLE;
 }
 
+uint64_t envelope_version(struct span bytes)
+{
+	return load_u64(bytes.data + AT_VERSION);
+}
+
 bool envelope_refuse_newer(const char *path, struct error *error)
 {
 	return error_set(error, STATUS_INVALID_DATA,

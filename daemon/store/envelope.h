@@ -27,5 +27,7 @@ void envelope_begin(struct buffer *out, struct format format);
 void envelope_end(struct buffer *out);
 enum envelope envelope_open(struct span bytes, struct format format, struct decoder *content);
 
+uint64_t envelope_version(struct span bytes); /* of one that is whole */
+
 /* Sets the error for a file that a later release wrote, and is false. */
 bool envelope_refuse_newer(const char *path, struct error *error);

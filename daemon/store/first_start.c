@@ -134,7 +134,8 @@ bool start_from_files(struct start *start)
 	if (edit.document.has_major && !store_find_base(store, &edit, start->error) &&
 	    start->error->status != STATUS_VERSION_NOT_FOUND)
 		return false;
-	if (!start_record_file(start, &edit))
+	edit.is_verbatim = true;
+	if (!start_record_file(start, &edit, NULL))
 		return false;
 	if (from_history)
 		note_unusable_file(start, &edit);
@@ -146,6 +147,9 @@ bool start_from_files(struct start *start)
 	store->status.ledger.edit_serial = store_now(store);
 	if (replayed && snapshot->number > store->feed_floor)
 		start_drop_volatile_values(start);
+	/* A file with a history of its own has lost its state/, which may have been further on. */
+	if (replayed && edit.base && edit.document.change_number > 1)
+		start_skip_numbers(start);
 	return replayed && (store->status.ledger.metabase.state == FILE_WHOLE ||
 			    start_reconcile(start, false, false));
 }
@@ -154,7 +158,7 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 		     struct snapshot *snapshot, struct problems *problems, struct error *error)
 {
 	CLEANUP(edit_deinit) struct edit edit = { 0 };
-	struct start start = { store, options, snapshot, NULL, error, false };
+	struct start start = { store, options, snapshot, NULL, error, .repair = false };
 	struct shared_file shared = { .name = file, .path = filename_beside("", file) };
 	bool unused;
 

@@ -43,20 +43,32 @@ bool store_find_base(struct store *store, struct edit *edit, struct error *error
 
 void store_print(const struct store *store, const struct schema *schema,
 		 struct document_output output, struct buffer *out);
-void store_owe_error_file(struct store *store, struct buffer *bytes); /* takes them */
-/* If someone has deleted what state/ needs, owes it again from memory. */
-void store_notice_losses(struct store *store, const struct snapshot *snapshot);
+/* Keeps the file's bytes, which it takes, as an error file, and asks for attention. */
+void store_raise_notice(struct store *store, const struct snapshot *snapshot, enum shared_kind file,
+			enum notice_kind kind, const struct problems *problems,
+			struct buffer *bytes);
+void store_end_notice(struct store *store, enum shared_kind file);
+bool store_write_ledger(struct store *store, struct error *error);
+/* Changes with every replacement of a file in state/ and every write to it. 0 if it is missing. */
+uint64_t state_file_identity(const struct store *store, const char *name);
+/* Before SCHEMA_COPY is replaced by `next`: keeps it for the buffers that were opened on it. */
+bool store_keep_schema_base(const struct store *store, struct span next, struct error *error);
 void store_prune(struct store *store, const struct snapshot *snapshot);
 
 /* Replaces the report of the last edit, taking the problems, and logs them. */
 void store_report_edit(struct store *store, const char *file, enum edit_result result,
 		       size_t applied, struct problems *problems);
 
-/* Keeps the bytes as an error file, and marks the file as dealt with. */
-void store_reject(struct store *store, const struct snapshot *snapshot, struct buffer *bytes,
+/* Applies nothing of the edit, keeps it as an error file, and marks the file as dealt with. */
+void store_reject(struct store *store, const struct snapshot *snapshot, struct edit *edit,
 		  enum file_state state, struct problems *problems);
-
-/* With the edit's document and base in place: true if they differ, else it is dealt with. */
+/* With the edit's document and base in place: true if it asks for anything, else it is dealt with.
+ */
 bool store_compare_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit);
+/* Follows that: true if there is something to merge, else the edit is dealt with. */
+bool store_admit_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit);
+/* Records the edit's file, which `tree` stands for, as the next version of its major. */
+bool store_record_file(struct store *store, const struct snapshot *snapshot, struct edit *edit,
+		       const struct adoption *adoption, struct error *error);
 void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 		     const struct edit_note *note);

@@ -12,7 +12,6 @@ static const uint64_t least_segment = 64 * KIB, most_segment = MIB;
 
 /* One large write makes one large folio, which every later small write then has to walk. */
 static const size_t zero_piece = 16 * KIB;
-static const uint64_t check_every_us = 20000;
 
 void journal_init(struct journal *journal, const struct folder *folder)
 {
@@ -37,6 +36,13 @@ static void close_segment(struct journal *journal)
 	if (journal->file >= 0)
 		journal->folder->disk->close(journal->folder->disk, journal->file);
 	journal->file = -1;
+	journal->trace = (struct journal_trace){ 0 };
+}
+
+void journal_restart(struct journal *journal)
+{
+	close_segment(journal);
+	journal->displaced = journal->torn = false;
 }
 
 void journal_deinit(struct journal *journal)
@@ -61,6 +67,8 @@ static bool write_empty_segment(struct journal *journal, uint64_t size, struct e
 	segment_begin(&bytes, journal->marker);
 	buffer_reserve(&bytes, size - bytes.size);
 	memset(bytes.data + bytes.size, 0, size - bytes.size);
+	journal->trace.checksum = load_u64(bytes.data + SEGMENT_HEADER_BYTES - 8);
+	journal->trace.offset = SEGMENT_HEADER_BYTES - 8;
 	journal->end = bytes.size;
 	journal->size = bytes.size = size;
 	return file_write(
@@ -70,26 +78,39 @@ static bool write_empty_segment(struct journal *journal, uint64_t size, struct e
 		error);
 }
 
+bool journal_open_segment(struct journal *journal, uint64_t first, struct error *error)
+{
+	struct disk *disk = journal->folder->disk;
+	struct filename name = segment_name(journal->folder, first);
+	struct file_info info;
+	int file = disk->open(disk, name.text, OPEN_WRITE);
+	int result = file < 0 ? file : disk->describe_open(disk, file, &info);
+
+	if (result < 0) {
+		if (file >= 0)
+			disk->close(disk, file);
+		return disk_did(result, "open", name.text, error);
+	}
+	journal->file = file;
+	journal->first = journal->trace.segment = first;
+	journal->trace.device = info.device;
+	journal->trace.inode = info.inode;
+	return true;
+}
+
 /* Once a new segment may exist, nothing more may go into the old one. */
 static bool start_segment(struct journal *journal, uint64_t first, const struct limits *limits,
 			  struct error *error)
 {
-	struct disk *disk = journal->folder->disk;
-	struct filename name = segment_name(journal->folder, first);
 	uint64_t size = journal->next_size;
 
 	close_segment(journal);
 	journal->first = first;
 	journal->next_size = size < most_segment ? size * 2 : size;
 	size = size < limits->log_bytes / 4 ? size : limits->log_bytes / 4;
-	if (!write_empty_segment(journal, size, error) &&
-	    !write_empty_segment(journal, SEGMENT_HEADER_BYTES, error))
-		return false;
-
-	int file = disk->open(disk, name.text, OPEN_WRITE);
-
-	journal->file = file < 0 ? -1 : file;
-	return disk_did(file, "open", name.text, error);
+	return (write_empty_segment(journal, size, error) ||
+		write_empty_segment(journal, SEGMENT_HEADER_BYTES, error)) &&
+	       journal_open_segment(journal, first, error);
 }
 
 static bool failed(const struct journal *journal, int result, struct error *error)
@@ -98,21 +119,43 @@ static bool failed(const struct journal *journal, int result, struct error *erro
 			 error);
 }
 
-/* Someone may delete the file under us. Asking each time would slow every commit. */
-static void leave_deleted_segment(struct journal *journal)
+/* An older copy that was written over the file has the same inode, and lacks the last frame. */
+static bool is_displaced(const struct folder *folder, struct journal_trace trace, int file)
 {
-	struct disk *disk = journal->folder->disk;
-	uint64_t now = disk->now(disk);
+	struct disk *disk = folder->disk;
 	struct file_info info;
+	char checksum[8] = { 0 };
+	int result = disk->describe(disk, segment_name(folder, trace.segment).text, &info);
 
-	if (journal->file < 0 || now - journal->checked_at < check_every_us)
-		return;
-	journal->checked_at = now;
-	if (disk->describe(disk, segment_name(journal->folder, journal->first).text, &info) !=
-	    -ENOENT)
-		return;
-	close_segment(journal);
-	journal->losses++;
+	if (result < 0)
+		return result == -ENOENT || result == -ENOTDIR;
+	return info.device != trace.device || info.inode != trace.inode ||
+	       (file >= 0 &&
+		disk->read(disk, file, checksum, sizeof(checksum), trace.offset) >= 0 &&
+		load_u64(checksum) != trace.checksum);
+}
+
+bool journal_trace_is_displaced(const struct folder *folder, struct journal_trace trace)
+{
+	struct disk *disk = folder->disk;
+
+	if (!trace.segment)
+		return false;
+
+	int file = disk->open(disk, segment_name(folder, trace.segment).text, OPEN_READ);
+	bool displaced = is_displaced(folder, trace, file);
+
+	if (file >= 0)
+		disk->close(disk, file);
+	return displaced;
+}
+
+static bool is_in_place(struct journal *journal, struct error *error)
+{
+	if (journal->file >= 0 && is_displaced(journal->folder, journal->trace, journal->file))
+		journal->displaced = true;
+	return !journal->displaced ||
+	       error_set(error, STATUS_DISK_ERROR, "the journal in state/ was deleted or replaced");
 }
 
 size_t journal_append(struct journal *journal, struct transaction *const *transactions,
@@ -124,7 +167,6 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 
 	if (journal->torn && failed(journal, cut_tail(journal), error))
 		return 0;
-	leave_deleted_segment(journal);
 	frame_begin(frame, previous);
 	for (size_t i = 0; i < count; i++)
 		encode_transaction(frame, transactions[i]);
@@ -132,7 +174,8 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 	size_t size = frame->size;
 	bool full = journal->end + size > journal->size && previous >= journal->first;
 
-	if ((journal->file < 0 || full) && !start_segment(journal, previous + 1, limits, error))
+	if ((journal->file < 0 || full || journal->displaced) &&
+	    !(is_in_place(journal, error) && start_segment(journal, previous + 1, limits, error)))
 		return 0;
 	frame_end(frame, journal->marker);
 
@@ -140,13 +183,18 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 
 	if (result == 0)
 		result = disk->sync_data(disk, journal->file);
+
+	uint64_t checksum = load_u64(frame->data + FRAME_CHECKSUM_AT);
+
 	if (frame->capacity > least_segment)
 		buffer_deinit(frame);
-	if (result < 0) {
-		failed(journal, result, error);
+	/* Asked after the sync, so that no moment is left in which the file could go unnoticed. */
+	if (failed(journal, result, error) || !is_in_place(journal, error)) {
 		cut_tail(journal);
 		return 0;
 	}
+	journal->trace.offset = journal->end + FRAME_CHECKSUM_AT;
+	journal->trace.checksum = checksum;
 	journal->end += size;
 	return size;
 }

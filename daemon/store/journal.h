@@ -9,10 +9,11 @@
 #include "daemon/model/transaction.h"
 #include "daemon/store/files.h"
 
-/* What it takes to notice that someone has deleted a segment that was still needed. */
+/* What it takes to notice that someone has deleted or replaced the segment being written. */
 struct journal_trace {
-	uint64_t segment; /* the one being written, or 0 */
-	uint64_t losses;  /* how often that was found to be gone */
+	uint64_t segment; /* its first number, or 0 for none */
+	uint64_t device, inode;
+	uint64_t offset, checksum; /* of its last frame, or of its header */
 };
 
 struct journal {
@@ -21,9 +22,9 @@ struct journal {
 	uint64_t first, marker;
 	uint64_t end, size; /* of its frames, and of the zeroes that were written ahead */
 	uint64_t next_size;
-	uint64_t losses;
-	uint64_t checked_at; /* when the segment was last seen to be in the folder */
-	bool torn;	     /* something that was never acknowledged may follow `end` */
+	struct journal_trace trace;
+	bool displaced; /* nothing can be appended until journal_restart */
+	bool torn;	/* something that was never acknowledged may follow `end` */
 	struct buffer frame;
 };
 
@@ -38,10 +39,12 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 		      size_t count, uint64_t previous, const struct limits *limits,
 		      struct error *error);
 
-static inline struct journal_trace journal_trace(const struct journal *journal)
-{
-	return (struct journal_trace){ journal->file >= 0 ? journal->first : 0, journal->losses };
-}
+/* Whether the file under the segment's name is no longer the one that was written. */
+bool journal_trace_is_displaced(const struct folder *folder, struct journal_trace trace);
+/* Once a checkpoint has all that it held, or is about to: the next append starts a segment. */
+void journal_restart(struct journal *journal);
+/* Makes an existing segment the one that is written. */
+bool journal_open_segment(struct journal *journal, uint64_t first, struct error *error);
 
 struct segment {
 	uint64_t first, size;
@@ -74,6 +77,7 @@ struct journal_scan {
 	void *context;
 	bool stop_at_gap;
 
+	bool skipped;  /* `since` is among numbers that were skipped, so another folder gave it */
 	bool gap;      /* some of them are missing */
 	uint64_t last; /* the highest change number passed */
 	uint64_t bytes;

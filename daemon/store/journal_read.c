@@ -35,13 +35,18 @@ static void read_frame(struct reading *reading, struct frame *frame)
 		reading->damaged |= frame->follows_damage && frame->previous > scan->since;
 		scan->bytes += FRAME_HEADER_BYTES + frame->transactions.rest.size;
 	}
-	while (!reading->stopped && frame->transactions.rest.size > 0) {
+	for (uint64_t previous = frame->previous;
+	     !reading->stopped && frame->transactions.rest.size > 0;) {
 		CLEANUP(transaction_release)
 		struct transaction *transaction = decode_transaction(&frame->transactions);
 
 		if (!transaction) {
 			note_gap(reading);
-		} else if (transaction->number > scan->until) {
+			break;
+		}
+		scan->skipped |= previous < scan->since && scan->since < transaction->number;
+		previous = transaction->number;
+		if (transaction->number > scan->until) {
 			reading->stopped = true;
 		} else if (transaction->number > scan->last ||
 			   (reading->with_notes && transaction->edit.serial)) {
@@ -111,18 +116,22 @@ static bool resume_segment(struct journal *journal, uint64_t first,
 {
 	struct disk *disk = journal->folder->disk;
 	struct filename name = segment_name(journal->folder, first);
-	int file = disk->open(disk, name.text, OPEN_WRITE);
 
-	if (!disk_did(file, "open", name.text, error))
+	if (!journal_open_segment(journal, first, error))
 		return false;
-	journal->file = file;
-	journal->first = first;
+	journal->trace.offset =
+		segment->last ? segment->last + FRAME_CHECKSUM_AT : SEGMENT_HEADER_BYTES - 8;
+	journal->trace.checksum = load_u64(segment->bytes.data + journal->trace.offset);
 	journal->marker = segment->marker;
 	journal->end = segment->end;
 	journal->size = segment->bytes.size;
 	journal->torn = segment_is_torn(segment);
-	return disk_did(disk->sync_data(disk, file), "sync", name.text, error) &&
-	       file_sync_name(disk, name.text, error);
+	if (!disk_did(disk->sync_data(disk, journal->file), "sync", name.text, error) ||
+	    !file_sync_name(disk, name.text, error))
+		return false;
+	if (!segment->is_current)
+		journal_restart(journal);
+	return true;
 }
 
 bool journal_recover(struct journal *journal, struct journal_scan *scan, bool repair,

@@ -3,6 +3,7 @@
 
 #include "daemon/model/transaction.h"
 #include "daemon/store/files.h"
+#include "daemon/store/notice.h"
 
 enum file_state {
 	FILE_WHOLE,
@@ -10,16 +11,32 @@ enum file_state {
 	FILE_BROKEN,  /* malformed or unfinished */
 	FILE_MISSING,
 	FILE_FOREIGN, /* readable, but based on no version that we have */
+	FILE_REFUSED, /* readable, but another machine's */
 };
 
 /* Files are known by content: neither clocks nor events can tell our writes from an editor's. */
 struct tracked {
 	uint64_t hash, size;	/* of the content that was last dealt with */
 	uint64_t state;		/* an enum file_state */
-	uint64_t prepared_hash; /* of the .bak file that we last wrote */
+	uint64_t prepared_hash; /* of the .bak file that we wrote, until it is in place */
 };
 
-/* Nothing but 64-bit numbers, stored in this order. New ones go at the end. */
+/* What IIS_Global says of a file. */
+struct file_numbers {
+	uint64_t major, change_number;
+};
+
+enum {
+	LEDGER_MOST_FILES = 256
+};
+
+enum shared_kind {
+	SHARED_METABASE,
+	SHARED_SCHEMA,
+	SHARED_KINDS,
+};
+
+/* Up to `notices` it is 64-bit numbers, stored in this order. New ones go at the end of those. */
 struct ledger {
 	struct tracked metabase, schema;
 	struct version saved;	   /* the last write to disk ... */
@@ -31,4 +48,11 @@ struct ledger {
 	uint64_t edit_serial;	   /* the last edit_note that needs no redoing */
 	uint64_t stopped;	   /* the change number + 1 at a stop that left the file current */
 	uint64_t handle_floor;	   /* no handle so far is above it */
+	uint64_t stamp;		   /* the identity of state/stamp, which no copy of it has */
+	uint64_t foreign_number;   /* memory's file_number when a file without a base arrived */
+	uint64_t schema_behind;	   /* MBSchema.xml is a stale buffer */
+
+	struct notice notices[SHARED_KINDS];
+	struct file_numbers accepted[LEDGER_MOST_FILES]; /* of edited files, oldest first */
+	size_t accepted_count;
 };

@@ -55,7 +55,6 @@ static enum look_result look_at_absence(struct store *store, const struct snapsh
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	enum look_result result = LOOK_DONE;
-	struct buffer nothing = { 0 };
 	struct error error;
 
 	if (sighting->result == -ENOENT && sighting->file.tracked->state == FILE_MISSING) {
@@ -68,7 +67,7 @@ static enum look_result look_at_absence(struct store *store, const struct snapsh
 	if (sighting->result == -ENOENT) {
 		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
 			     "the file is missing; the next save will write it again");
-		store_reject(store, snapshot, &nothing, FILE_MISSING, &problems);
+		store_reject(store, snapshot, &(struct edit){ 0 }, FILE_MISSING, &problems);
 		return LOOK_DONE;
 	}
 	shared_file_unreadable(&sighting->file, sighting->result, &error);
@@ -78,7 +77,6 @@ static enum look_result look_at_absence(struct store *store, const struct snapsh
 	store->status.unreadable = error;
 	/* It is not overwritten, so `unreadable` alone says how long it needs attention. */
 	store_report_edit(store, METABASE_NAME, EDIT_REJECTED, 0, &problems);
-	store->status.edit.needs_attention = false;
 	problems_add(&store->status.edit.problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
 		     error.text);
 	return LOOK_DONE;
@@ -114,7 +112,8 @@ static enum look_result look_at_content(struct store *store, const struct snapsh
 			if (!store_compare_edit(store, snapshot, edit))
 				return LOOK_DONE;
 			if (allowed)
-				return LOOK_EDIT;
+				return store_admit_edit(store, snapshot, edit) ? LOOK_EDIT
+									       : LOOK_DONE;
 		} else if (error.status == STATUS_VERSION_NOT_FOUND) {
 			problems_deinit(&problems);
 			problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
@@ -128,7 +127,7 @@ static enum look_result look_at_content(struct store *store, const struct snapsh
 		}
 	}
 	if (allowed)
-		store_reject(store, snapshot, &edit->bytes, state, &problems);
+		store_reject(store, snapshot, edit, state, &problems);
 	else
 		ignore_edit(store, edit);
 	return LOOK_DONE;
@@ -152,16 +151,6 @@ static bool sight(struct store *store, struct look look, struct sighting *sighti
 	return true;
 }
 
-static void note_known_content(struct store *store)
-{
-	struct edit_report *report = &store->status.edit;
-
-	store->status.undealt = false;
-	store->unfinished_hash = store->ignored_hash = 0;
-	if (report->result == EDIT_IGNORED) /* it has been taken back */
-		report->needs_attention = false;
-}
-
 enum look_result store_look(struct store *store, const struct snapshot *snapshot, struct look look,
 			    struct edit *edit)
 {
@@ -176,7 +165,6 @@ enum look_result store_look(struct store *store, const struct snapshot *snapshot
 	/* Markup can make our own file larger than the limit, and it must stay open to edits. */
 	if (own_size > store->limits.file_bytes && own_size + MIB < widest_limits.file_bytes)
 		store->limits.file_bytes = own_size + MIB;
-	store_notice_losses(store, snapshot);
 	if (!store_settle(store, snapshot, &error)) {
 		store_postpone_edit(store);
 		return LOOK_DONE;
@@ -196,7 +184,8 @@ enum look_result store_look(struct store *store, const struct snapshot *snapshot
 
 	edit->hash = content_hash(buffer_span(&edit->bytes));
 	if (edit->hash == tracked->hash && !try_again) {
-		note_known_content(store);
+		store->status.undealt = false;
+		store->unfinished_hash = store->ignored_hash = 0;
 		return LOOK_DONE;
 	}
 	edit->schema = schema_ref(snapshot->schema);

@@ -31,21 +31,6 @@ int shared_file_read(const struct shared_file *file, uint64_t most, struct buffe
 			 most > file->tracked->size ? most : file->tracked->size, bytes);
 }
 
-static void append_quoted(struct buffer *out, const char *text)
-{
-	bool plain = text[strspn(text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
-				       "0123456789/._-")] == '\0';
-
-	buffer_append_string(out, plain ? "" : "'");
-	for (; *text; text++) {
-		if (*text == '\'')
-			buffer_append_string(out, "'\\''");
-		else
-			buffer_append_char(out, *text);
-	}
-	buffer_append_string(out, plain ? "" : "'");
-}
-
 bool shared_file_unreadable(const struct shared_file *file, int result, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer quoted = { 0 };
@@ -62,7 +47,7 @@ bool shared_file_unreadable(const struct shared_file *file, int result, struct e
 		return disk_did(result < 0 ? result : -EIO, "read", file->path.text, error);
 	getpwuid_r(geteuid(), &entry, storage, sizeof(storage), &user);
 	snprintf(number, sizeof(number), "%u", geteuid());
-	append_quoted(&quoted, file->path.text);
+	text_append_shell_word(&quoted, file->path.text);
 	return error_set(error, STATUS_ACCESS_DENIED,
 			 "the daemon may not read %s; mend it with: sudo chown %s %s && sudo chmod "
 			 "u+rw %s",

@@ -1,7 +1,7 @@
 /* Writing to disk: a new major version in History/, and then MetaBase.xml itself. */
 #include "daemon/store/internal.h"
-#include "daemon/store/state_file.h"
 #include "daemon/xml/schema_file.h"
+#include "daemon/xml/schema_mark.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -25,8 +25,11 @@ bool store_schema_text(const struct store *store, const struct snapshot *snapsho
 		return false;
 	if (result == 0 && !schema_is_pending(&store->status, snapshot))
 		buffer_move(bytes, &saved);
-	else
+	else {
 		schema_file_write(snapshot->schema, buffer_span(&saved), bytes);
+		if (snapshot->schema_number > 0)
+			schema_mark_write(bytes, snapshot->schema_number);
+	}
 	return true;
 }
 
@@ -53,8 +56,7 @@ static bool write_backup(struct store *store, const struct shared_file *file, st
 	if (!shared_file_clear_backup(file, false, error))
 		return false;
 	file->tracked->prepared_hash = content_hash(bytes);
-	return ledger_write(&store->folder, &store->status.ledger, error) &&
-	       shared_file_prepare(file, bytes, error);
+	return store_write_ledger(store, error) && shared_file_prepare(file, bytes, error);
 }
 
 static bool write_history(struct store *store, const struct snapshot *snapshot,
@@ -123,7 +125,7 @@ static bool save_metabase(struct store *store, const struct snapshot *snapshot,
 
 	store_cache_base(store, tree, snapshot->schema, ledger->saved, snapshot);
 	ledger->based = ledger->saved;
-	ledger->clear_secrets = 0;
+	ledger->clear_secrets = ledger->metabase.prepared_hash = 0;
 	store->backup_is_reusable = store->status.undealt = false;
 	log_file_event(EVENT_SAVED, file->path.text, "saved as version %" PRIu64,
 		       ledger->saved.major);
@@ -143,6 +145,7 @@ static bool save_schema(struct store *store, const struct snapshot *snapshot,
 	    !shared_file_replace(file, error))
 		return false;
 	store->status.ledger.schema_number = snapshot->schema_number;
+	store->status.ledger.schema_behind = file->tracked->prepared_hash = 0;
 	store->debts.schema_copy = true;
 	buffer_move(&store->debts.schema_bytes, &bytes);
 	return true;
@@ -201,12 +204,15 @@ static bool save_files(struct store *store, const struct snapshot *snapshot,
 	return saved;
 }
 
-bool store_save(struct store *store, const struct snapshot *snapshot, bool retry,
+bool store_save(struct store *store, const struct snapshot *snapshot, enum save_reason reason,
 		struct error *error)
 {
 	struct shared_file metabase, schema;
 	struct error obstacle = { 0 };
-	bool want_metabase = metabase_is_pending(&store->status, snapshot);
+	bool retry = reason == SAVE_RETRY;
+	bool want_metabase =
+		metabase_is_pending(&store->status, snapshot) &&
+		(reason == SAVE_REQUESTED || !metabase_awaits_start(&store->status, snapshot));
 	bool want_schema = schema_is_pending(&store->status, snapshot);
 
 	store->status.metabase_failed &= want_metabase;

@@ -1,9 +1,56 @@
-/* A hand edit of MBSchema.xml, merged against the last saved schema. */
+/* A hand edit of MBSchema.xml, merged against the saved schema that it was made from. */
 #include "daemon/model/refit.h"
 #include "daemon/store/internal.h"
 #include "daemon/xml/schema_file.h"
+#include "daemon/xml/schema_mark.h"
 
 #include <errno.h>
+
+static const size_t most_schema_bases = 32;
+
+static struct filename base_name(const struct store *store, uint64_t mark)
+{
+	return version_name(&store->folder, BASES_FOLDER, "MBSchema",
+			    (struct version){ mark / (MAJOR_MOST + 1), mark % (MAJOR_MOST + 1) });
+}
+
+/* The unmarked one stays, since any file from elsewhere is compared with it. */
+static void prune_bases(const struct store *store)
+{
+	CLEANUP(versions_deinit) struct versions bases = { 0 };
+	struct disk *disk = store->folder.disk;
+	struct error error;
+
+	versions_list(&store->folder, BASES_FOLDER, "MBSchema", &bases, &error);
+	for (size_t i = 0; i + most_schema_bases < bases.count; i++)
+		if (!version_equal(bases.items[i].version, (struct version){ 0 }))
+			disk->remove(disk, version_name(&store->folder, BASES_FOLDER, "MBSchema",
+							bases.items[i].version)
+						   .text);
+}
+
+static int read_copy(const struct store *store, struct buffer *bytes)
+{
+	return file_read(store->folder.disk, folder_file(&store->folder, SCHEMA_COPY).text,
+			 widest_limits.file_bytes, bytes);
+}
+
+bool store_keep_schema_base(const struct store *store, struct span next, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	if (read_copy(store, &bytes) < 0)
+		return true;
+
+	uint64_t mark = schema_mark_read(buffer_span(&bytes));
+
+	if (mark == schema_mark_read(next))
+		return true;
+	prune_bases(store);
+	return folder_make(&store->folder, BASES_FOLDER, error) &&
+	       file_write(store->folder.disk, base_name(store, mark).text, buffer_span(&bytes),
+			  (struct file_options){ 0 }, error);
+}
 
 void schema_edit_deinit(struct schema_edit *edit)
 {
@@ -21,6 +68,7 @@ static void accept_own_file(struct store *store, const struct snapshot *snapshot
 
 	shared_file_clear_backup(file, false, &error);
 	tracked_set(file->tracked, buffer_span(bytes), FILE_WHOLE);
+	file->tracked->prepared_hash = 0;
 	store->debts.schema_copy = store->debts.ledger = true;
 	buffer_move(&store->debts.schema_bytes, bytes);
 	store_settle(store, snapshot, &error);
@@ -62,32 +110,61 @@ bool store_look_at_schema(struct store *store, const struct snapshot *snapshot,
 	return false;
 }
 
-static struct schema *read_saved_schema(const struct store *store, const struct snapshot *snapshot)
+static struct schema *read_base(const struct store *store, const struct snapshot *snapshot,
+				const struct schema_edit *edit)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct schema *saved = NULL;
+	uint64_t mark = schema_mark_read(buffer_span(&edit->bytes));
+	int result = read_copy(store, &bytes);
+	bool stale = result == 0 && schema_mark_read(buffer_span(&bytes)) != mark;
+	struct schema *base = NULL;
 
-	if (file_read(store->folder.disk, folder_file(&store->folder, SCHEMA_COPY).text,
-		      widest_limits.file_bytes, &bytes) == 0)
-		saved = schema_file_read(buffer_span(&bytes), &widest_limits, &problems);
-	if (saved)
-		return saved;
+	if (stale)
+		result = file_read(store->folder.disk, base_name(store, mark).text,
+				   widest_limits.file_bytes, &bytes);
+	if (result == 0)
+		base = schema_file_read(buffer_span(&bytes), &widest_limits, &problems);
+	if (base)
+		return base;
 	/* Without it, nothing that memory has gained since may count as removed. */
-	return schema_is_pending(&store->status, snapshot) ? schema_new()
-							   : schema_ref(snapshot->schema);
+	return stale || schema_is_pending(&store->status, snapshot) ? schema_new()
+								    : schema_ref(snapshot->schema);
+}
+
+static void warn_of_later(struct schema_edit *edit, const char *name)
+{
+	problems_add(&edit->problems, SEVERITY_WARNING, (struct place){ .property = name },
+		     "stays defined, since it was added after this text of the file was saved");
+}
+
+static void name_later_definitions(struct schema_edit *edit, const struct schema *base,
+				   const struct schema *merged)
+{
+	const struct property *property;
+	const struct key_type *key_type;
+
+	for (size_t i = 0; (property = schema_property_at(merged, i)); i++)
+		if (!schema_property_called(edit->theirs, span_of(property->name)) &&
+		    !schema_property_called(base, span_of(property->name)))
+			warn_of_later(edit, property->name);
+	for (size_t i = 0; (key_type = schema_key_type_at(merged, i)); i++)
+		if (!schema_key_type(edit->theirs, span_of(key_type->name)) &&
+		    !schema_key_type(base, span_of(key_type->name)))
+			warn_of_later(edit, key_type->name);
 }
 
 struct transaction *store_merge_schema(struct store *store, const struct snapshot *snapshot,
 				       struct schema_edit *edit, const struct author *author,
 				       bool lenient)
 {
-	CLEANUP(schema_release) struct schema *saved = read_saved_schema(store, snapshot);
+	CLEANUP(schema_release) struct schema *saved = read_base(store, snapshot, edit);
 	CLEANUP(transaction_release)
 	struct transaction *transaction = transaction_new(ROUTE_SCHEMA, author, NULL);
 	CLEANUP(problems_deinit) struct problems broken = { 0 };
 
 	transaction->schema = schema_merge(saved, snapshot->schema, edit->theirs, &edit->problems);
+	name_later_definitions(edit, saved, transaction->schema);
 	edit->applied = true;
 	if (schema_equal(transaction->schema, snapshot->schema))
 		return NULL;
@@ -123,12 +200,15 @@ void store_finish_schema(struct store *store, const struct snapshot *snapshot,
 					  : EDIT_REJECTED,
 			  edit->applied, &edit->problems);
 	if (whole) {
-		if (schema_equal(snapshot->schema, edit->theirs))
+		ledger->schema_behind = !schema_equal(snapshot->schema, edit->theirs);
+		if (!ledger->schema_behind)
 			ledger->schema_number = snapshot->schema_number;
 		store->debts.schema_copy = true;
 		buffer_move(&store->debts.schema_bytes, &edit->bytes);
+		store_end_notice(store, SHARED_SCHEMA);
 	} else {
-		store_owe_error_file(store, &edit->bytes);
+		store_raise_notice(store, snapshot, SHARED_SCHEMA, NOTICE_PARTIAL,
+				   &store->status.edit.problems, &edit->bytes);
 	}
 	store->debts.ledger = true;
 	store_settle(store, snapshot, &error);

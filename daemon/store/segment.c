@@ -2,10 +2,9 @@
 
 #include <xxhash.h>
 
-static const struct format segment_format = { "MBJOURNL", 1 };
+static const struct format segment_format = { "MBJOURNL", 2 };
 
 enum {
-	AT_CHECKSUM = 8,
 	AT_SIZE = 16,
 	AT_PREVIOUS = 24,
 };
@@ -38,7 +37,7 @@ void frame_end(struct buffer *out, uint64_t marker)
 {
 	store_u64(out->data, marker);
 	store_u64(out->data + AT_SIZE, out->size);
-	store_u64(out->data + AT_CHECKSUM, frame_checksum(out->data, out->size));
+	store_u64(out->data + FRAME_CHECKSUM_AT, frame_checksum(out->data, out->size));
 }
 
 /* The size of the whole frame at `offset`, or 0. */
@@ -51,7 +50,7 @@ static size_t frame_size(struct span bytes, size_t offset)
 	uint64_t size = load_u64(frame + AT_SIZE);
 
 	if (size < FRAME_HEADER_BYTES || size > bytes.size - offset ||
-	    load_u64(frame + AT_CHECKSUM) != frame_checksum(frame, size))
+	    load_u64(frame + FRAME_CHECKSUM_AT) != frame_checksum(frame, size))
 		return 0;
 	return size;
 }
@@ -60,12 +59,15 @@ void segment_open(struct segment_reader *reader, struct span bytes)
 {
 	struct decoder content;
 
-	*reader = (struct segment_reader){ bytes, 0, bytes.size, ENVELOPE_DAMAGED };
+	*reader = (struct segment_reader){ .bytes = bytes,
+					   .end = bytes.size,
+					   .header = ENVELOPE_DAMAGED };
 	if (bytes.size < SEGMENT_HEADER_BYTES)
 		return;
 	reader->end = SEGMENT_HEADER_BYTES;
 	reader->header = envelope_open((struct span){ bytes.data, SEGMENT_HEADER_BYTES },
 				       segment_format, &content);
+	reader->is_current = envelope_version(bytes) == segment_format.version;
 	/* The first frame has the marker too, in case the header's is the damaged one. */
 	reader->marker = load_u64(bytes.data +
 				  (frame_size(bytes, reader->end) ? reader->end : ENVELOPE_BYTES));
@@ -95,6 +97,7 @@ bool segment_next(struct segment_reader *reader, struct frame *frame)
 					       size - FRAME_HEADER_BYTES },
 			.follows_damage = offset != reader->end,
 		};
+		reader->last = offset;
 		reader->end = offset + size;
 		return true;
 	}

@@ -6,6 +6,7 @@
 enum {
 	SEGMENT_HEADER_BYTES = ENVELOPE_BYTES + 8,
 	FRAME_HEADER_BYTES = 32,
+	FRAME_CHECKSUM_AT = 8,
 };
 
 /* Every frame begins with the segment's random marker, which no value inside one can imitate. */
@@ -18,8 +19,10 @@ void frame_end(struct buffer *out, uint64_t marker);
 struct segment_reader {
 	struct span bytes;
 	uint64_t marker;
-	size_t end; /* of the last whole frame so far */
+	size_t end;  /* of the last whole frame so far */
+	size_t last; /* where that begins, or 0 */
 	enum envelope header;
+	bool is_current; /* in the version of the format that is written */
 };
 
 struct frame {

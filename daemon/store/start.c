@@ -2,6 +2,7 @@
 #include "daemon/store/start.h"
 
 #include "daemon/model/diff.h"
+#include "daemon/store/segment.h"
 #include "daemon/store/state_file.h"
 
 #include <inttypes.h>
@@ -22,6 +23,13 @@ bool start_load_keys(struct start *start, bool *replaced)
 		log_file_event(EVENT_KEY_REPLACED, path, "cannot be read, so state/key stands in");
 
 	store->has_key_file = store->keyring.count == 0;
+	store->status.weak_credential = !store->has_key_file && credential.size < SECRET_KEY_BYTES;
+	if (store->status.weak_credential && start->repair)
+		log_file_event(EVENT_CONFIG_WARNING, path,
+			       "has fewer than %d bytes, so secrets sealed with it can be guessed",
+			       SECRET_KEY_BYTES);
+	if (credential.data)
+		explicit_bzero(credential.data, credential.size);
 
 	enum loaded loaded = key_file_read(&store->folder, &store->keyring, start->error);
 
@@ -95,6 +103,7 @@ bool start_replay(struct start *start)
 	if (read && replay.unfinished_edit)
 		store_redo_edit(store, start->snapshot, &replay.unfinished_edit->edit);
 	transaction_unref(replay.unfinished_edit);
+	start->recovered_number = start->snapshot->number;
 	find_oldest_number(store, start->snapshot);
 	return read;
 }
@@ -115,6 +124,44 @@ void start_commit(struct start *start, struct transaction *transaction, uint64_t
 		store->status.oldest_number = store->feed_floor = transaction->number;
 	}
 	snapshot_apply(start->snapshot, transaction);
+}
+
+/* No folder makes a change each microsecond, so the clock is ahead of them all. */
+void start_skip_numbers(struct start *start)
+{
+	CLEANUP(transaction_release)
+	struct transaction *transaction =
+		transaction_new(ROUTE_START, start->options->author, NULL);
+	struct ledger *ledger = &start->store->status.ledger;
+	uint64_t now = store_now(start->store), number = start->snapshot->number;
+
+	if (start->has_skipped)
+		return;
+	start->has_skipped = true;
+	start_commit(start, transaction, number < now ? now : number + now);
+	log_event(EVENT_RECOVERED,
+		  "state/ has been copied or put back, so change numbers go on from %" PRIu64
+		  " and none is used twice",
+		  start->snapshot->number);
+	if (start->snapshot->file_number <= ledger->saved_number)
+		ledger->saved_number = start->snapshot->number;
+}
+
+/*
+ * A copy of the stamp has another identity. rsync leaves the stamp alone and replaces the journal,
+ * which then has an mtime of its own making; after a write of ours, mtime and ctime are equal.
+ */
+static bool state_was_copied(const struct store *store, const struct journal *journal)
+{
+	struct disk *disk = store->folder.disk;
+	struct file_info info;
+
+	if (store->status.ledger.stamp == 0)
+		return false;
+	return state_file_identity(store, "stamp") != store->status.ledger.stamp ||
+	       (journal->file >= 0 && journal->end > SEGMENT_HEADER_BYTES &&
+		disk->describe_open(disk, journal->file, &info) == 0 &&
+		info.changed_ns != info.modified_ns);
 }
 
 void start_drop_volatile_values(struct start *start)
@@ -205,9 +252,17 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 
 	bool stopped_clean = store->status.ledger.stopped == snapshot->number + 1;
 
+	bool awaited = metabase_awaits_start(&store->status, snapshot);
+
+	start->was_copied = state_was_copied(store, start->journal);
 	clear_leftovers(store);
+	if (start->was_copied)
+		start_skip_numbers(start);
 	start_drop_volatile_values(start);
-	return start_reconcile(start, stopped_clean, merge_schema_file(start));
+
+	bool schema_changed = merge_schema_file(start);
+
+	return start_reconcile(start, stopped_clean, awaited || (stopped_clean && schema_changed));
 }
 
 static bool load(struct start *start)
@@ -240,7 +295,7 @@ static bool load(struct start *start)
 bool store_open(struct store *store, const struct store_options *options, struct snapshot *snapshot,
 		struct journal *journal, struct error *error)
 {
-	struct start start = { store, options, snapshot, journal, error, true };
+	struct start start = { store, options, snapshot, journal, error, .repair = true };
 	struct ledger *ledger = &store->status.ledger;
 	struct error unsettled;
 
@@ -257,6 +312,9 @@ bool store_open(struct store *store, const struct store_options *options, struct
 	ledger->handle_floor = store->first_handle + handle_reserve;
 	ledger->stopped = 0;
 	store->debts.ledger = true;
+	store->debts.stamp = state_file_identity(store, "stamp") != ledger->stamp || !ledger->stamp;
+	store->checkpoint_identity = state_file_identity(store, "checkpoint");
+	store->ledger_identity = state_file_identity(store, "ledger");
 	/* A disk that is full now does not keep readers out. */
 	if (store->debts.bytes.size <= options->defer_bytes)
 		store_settle(store, snapshot, &unsettled);

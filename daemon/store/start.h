@@ -9,7 +9,10 @@ struct start {
 	struct snapshot *snapshot;
 	struct journal *journal;
 	struct error *error;
-	bool repair; /* false where nothing may be written */
+	bool repair;	 /* false where nothing may be written */
+	bool was_copied; /* state/ is not the folder that was last written, but a copy of it */
+	bool has_skipped;
+	uint64_t recovered_number; /* before the start's own changes */
 };
 
 /* start.c: memory as the daemon last had it. */
@@ -17,6 +20,8 @@ bool start_load_keys(struct start *start, bool *replaced);
 bool start_replay(struct start *start);
 void start_drop_volatile_values(struct start *start);
 
+/* Moves past every change number that another copy of the folder can have given out. */
+void start_skip_numbers(struct start *start);
 /* Commits without a loop. If the journal fails, the next checkpoint has to hold it. */
 void start_commit(struct start *start, struct transaction *transaction, uint64_t least_number);
 
@@ -24,10 +29,10 @@ void start_commit(struct start *start, struct transaction *transaction, uint64_t
 bool start_from_files(struct start *start);
 
 /* adopt.c: what happened to MetaBase.xml while the daemon was away. */
-bool start_reconcile(struct start *start, bool stopped_clean, bool schema_changed);
+bool start_reconcile(struct start *start, bool stopped_clean, bool read_again);
 
 /* Records the edit's file, whose tree memory now is, as the next version of its major. */
-bool start_record_file(struct start *start, struct edit *edit);
+bool start_record_file(struct start *start, struct edit *edit, const struct key *displaced);
 
 /* The tree of a file that is taken as the truth, and the change number that it claims. */
 struct key *start_accept_document(struct start *start, const struct document *document,

@@ -7,18 +7,20 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <sodium.h>
+#include <stdio.h>
 
 struct state_file {
 	const char *name;
 	struct format format;
 };
 
-static const struct state_file ledger_file = { "ledger", { "MBLEDGER", 1 } };
+static const struct state_file ledger_file = { "ledger", { "MBLEDGER", 2 } };
 static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 1 } };
 static const struct state_file key_file = { "key", { "MBSECKEY", 1 } };
 
 enum {
-	LEDGER_NUMBERS = sizeof(struct ledger) / sizeof(uint64_t)
+	LEDGER_NUMBERS = offsetof(struct ledger, notices) / sizeof(uint64_t),
+	FIRST_LEDGER_NUMBERS = 19, /* version 1 has these, and nothing else */
 };
 
 static enum loaded load(const struct folder *folder, const struct state_file *file,
@@ -51,16 +53,49 @@ static bool save(const struct folder *folder, const struct state_file *file, str
 			  buffer_span(bytes), (struct file_options){ 0 }, error);
 }
 
+static void decode_notice(struct decoder *content, struct notice *notice)
+{
+	uint64_t kind = decode_number(content);
+
+	notice->kind = kind < NOTICE_KINDS ? (enum notice_kind)kind : NOTICE_PARTIAL;
+	notice->error_file = decode_number(content);
+	notice->change_number = decode_number(content);
+
+	struct span values = decode_bytes(content);
+
+	snprintf(notice->values, sizeof(notice->values), "%.*s", (int)values.size, values.data);
+}
+
+static void decode_ledger(struct decoder *content, uint64_t version, struct ledger *ledger)
+{
+	uint64_t numbers[LEDGER_NUMBERS] = { 0 };
+	uint64_t count = version == 1 ? FIRST_LEDGER_NUMBERS : decode_number(content);
+
+	for (size_t i = 0; i < count && i < LEDGER_NUMBERS; i++)
+		numbers[i] = decode_number(content);
+	memcpy(ledger, numbers, sizeof(numbers));
+	if (version == 1)
+		return;
+	for (size_t i = 0; i < SHARED_KINDS; i++)
+		decode_notice(content, &ledger->notices[i]);
+	count = decode_number(content);
+	while (ledger->accepted_count < count && ledger->accepted_count < LEDGER_MOST_FILES) {
+		struct file_numbers *file = &ledger->accepted[ledger->accepted_count++];
+
+		file->major = decode_number(content);
+		file->change_number = decode_number(content);
+	}
+}
+
 enum loaded ledger_read(const struct folder *folder, struct ledger *ledger, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct decoder content = { 0 };
 	enum loaded loaded = load(folder, &ledger_file, &bytes, &content, error);
-	uint64_t numbers[LEDGER_NUMBERS] = { 0 };
 
-	for (size_t i = 0; loaded == LOADED && i < LEDGER_NUMBERS; i++)
-		numbers[i] = decode_number(&content);
-	memcpy(ledger, numbers, sizeof(numbers));
+	*ledger = (struct ledger){ 0 };
+	if (loaded == LOADED)
+		decode_ledger(&content, envelope_version(buffer_span(&bytes)), ledger);
 	return loaded;
 }
 
@@ -71,8 +106,20 @@ bool ledger_write(const struct folder *folder, const struct ledger *ledger, stru
 
 	memcpy(numbers, ledger, sizeof(numbers));
 	envelope_begin(&bytes, ledger_file.format);
+	encode_number(&bytes, LEDGER_NUMBERS);
 	for (size_t i = 0; i < LEDGER_NUMBERS; i++)
 		encode_number(&bytes, numbers[i]);
+	for (size_t i = 0; i < SHARED_KINDS; i++) {
+		encode_number(&bytes, ledger->notices[i].kind);
+		encode_number(&bytes, ledger->notices[i].error_file);
+		encode_number(&bytes, ledger->notices[i].change_number);
+		encode_bytes(&bytes, span_of(ledger->notices[i].values));
+	}
+	encode_number(&bytes, ledger->accepted_count);
+	for (size_t i = 0; i < ledger->accepted_count; i++) {
+		encode_number(&bytes, ledger->accepted[i].major);
+		encode_number(&bytes, ledger->accepted[i].change_number);
+	}
 	return save(folder, &ledger_file, &bytes, error);
 }
 

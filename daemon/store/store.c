@@ -26,10 +26,16 @@ bool metabase_is_pending(const struct store_status *status, const struct snapsho
 	       !version_equal(ledger->based, ledger->saved) || ledger->clear_secrets > 0;
 }
 
+bool metabase_awaits_start(const struct store_status *status, const struct snapshot *snapshot)
+{
+	return status->ledger.metabase.state == FILE_FOREIGN &&
+	       snapshot->file_number <= status->ledger.foreign_number;
+}
+
 bool schema_is_pending(const struct store_status *status, const struct snapshot *snapshot)
 {
 	return snapshot->schema_number > status->ledger.schema_number ||
-	       status->ledger.schema.state != FILE_WHOLE;
+	       status->ledger.schema.state != FILE_WHOLE || status->ledger.schema_behind;
 }
 
 void store_metabase_file(struct store *store, struct shared_file *file)
@@ -97,57 +103,31 @@ static bool write_checkpoint(struct store *store, const struct snapshot *snapsho
 		.base = store->base.version,
 	};
 
-	if (!checkpoint_write(&store->folder, &checkpoint, error))
+	bool written = checkpoint_write(&store->folder, &checkpoint, error);
+
+	store->checkpoint_identity = state_file_identity(store, "checkpoint");
+	if (!written)
 		return false;
 	store->checkpoint_number = snapshot->number;
 	return true;
 }
 
-static bool is_gone(const struct store *store, struct filename name)
+bool store_write_ledger(struct store *store, struct error *error)
 {
-	struct file_info info;
+	bool written = ledger_write(&store->folder, &store->status.ledger, error);
 
-	return store->folder.disk->describe(store->folder.disk, name.text, &info) == -ENOENT;
+	store->ledger_identity = state_file_identity(store, "ledger");
+	return written;
 }
 
-/* Whether a segment that the next start would need has been deleted. */
-static bool journal_is_gone(const struct store *store, const struct snapshot *snapshot)
+static bool write_stamp(struct store *store, struct error *error)
 {
-	CLEANUP(segments_deinit) struct segments segments = { 0 };
-	const struct folder *folder = &store->folder;
-	struct error error;
-
-	if (snapshot->number <= store->checkpoint_number)
+	if (!file_write(store->folder.disk, folder_file(&store->folder, STATE_FOLDER "/stamp").text,
+			span_of(""), (struct file_options){ 0 }, error))
 		return false;
-	if (store->journal.losses != store->mended_losses ||
-	    (store->journal.segment &&
-	     is_gone(store, segment_name(folder, store->journal.segment))))
-		return true;
-	return segments_list(folder, &segments, &error) &&
-	       (segments.count == 0 || segments.items[0].first > store->checkpoint_number + 1);
-}
-
-void store_notice_losses(struct store *store, const struct snapshot *snapshot)
-{
-	const struct folder *folder = &store->folder;
-
-	if (store->status.unjournaled)
-		return;
-
-	bool journal_gone = journal_is_gone(store, snapshot);
-	bool key_gone =
-		store->has_key_file && is_gone(store, folder_file(folder, STATE_FOLDER "/key"));
-
-	store->mended_losses = store->journal.losses;
-	if (!journal_gone && !key_gone &&
-	    !is_gone(store, folder_file(folder, STATE_FOLDER "/checkpoint")))
-		return;
-	log_event(EVENT_STATE_DAMAGED,
-		  "files in state/ have been deleted; writing them again from memory");
-	store->debts.folders = store->debts.ledger = store->status.unjournaled = true;
-	store->debts.key = key_gone;
-	if (journal_gone)
-		store->status.oldest_number = store->feed_floor = snapshot->number;
+	store->status.ledger.stamp = state_file_identity(store, "stamp");
+	store->debts.ledger = true;
+	return true;
 }
 
 /* A file that appeared meanwhile is an edit like any other. */
@@ -177,8 +157,9 @@ static bool pay_for_files(struct store *store, struct error *error)
 		return false;
 	debts->schema_file = false;
 	if (debts->schema_copy &&
-	    !file_write(folder->disk, folder_file(folder, SCHEMA_COPY).text,
-			buffer_span(&debts->schema_bytes), (struct file_options){ 0 }, error))
+	    !(store_keep_schema_base(store, buffer_span(&debts->schema_bytes), error) &&
+	      file_write(folder->disk, folder_file(folder, SCHEMA_COPY).text,
+			 buffer_span(&debts->schema_bytes), (struct file_options){ 0 }, error)))
 		return false;
 	debts->schema_copy = false;
 	buffer_deinit(&debts->schema_bytes);
@@ -199,9 +180,15 @@ static bool pay_for_history(struct store *store, const struct snapshot *snapshot
 	CLEANUP(buffer_deinit) struct buffer schema = { 0 };
 	struct debts *debts = &store->debts;
 
-	if (debts->error_file && !error_file_keep(&store->folder, buffer_span(&debts->error_bytes),
-						  &store->status.edit.error_file, error))
-		return false;
+	if (debts->error_file) {
+		uint64_t *number = &store->status.ledger.notices[debts->error_kind].error_file;
+
+		if (!error_file_keep(&store->folder, buffer_span(&debts->error_bytes), number,
+				     error))
+			return false;
+		store->status.edit.error_file = *number;
+		debts->ledger = true;
+	}
 	debts->error_file = false;
 	buffer_deinit(&debts->error_bytes);
 	if (debts->pair && !(store_schema_text(store, snapshot, &schema, error) &&
@@ -218,7 +205,10 @@ static bool pay_for_state(struct store *store, const struct snapshot *snapshot, 
 {
 	if (store->status.unjournaled && !write_checkpoint(store, snapshot, error))
 		return false;
-	if (store->debts.ledger && !ledger_write(&store->folder, &store->status.ledger, error))
+	if (store->debts.stamp && !write_stamp(store, error))
+		return false;
+	store->debts.stamp = false;
+	if (store->debts.ledger && !store_write_ledger(store, error))
 		return false;
 	store->status.unjournaled = store->debts.ledger = false;
 	return true;

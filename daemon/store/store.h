@@ -34,7 +34,6 @@ struct edit_report {
 	size_t applied;
 	uint64_t error_file; /* 0 for none */
 	struct problems problems;
-	bool needs_attention;
 };
 
 /* What the loop learns after each job. An error with STATUS_OK is none. */
@@ -45,6 +44,8 @@ struct store_status {
 	struct error unreadable; /* why it cannot be read */
 	struct error trouble;	 /* what state/ or History/ still lacks */
 	bool damage_found;
+	bool weak_credential;
+	uint64_t notices_raised;
 	uint64_t oldest_number; /* the journal has every change after it */
 	uint64_t save_time;
 	struct error save;
@@ -56,14 +57,17 @@ struct store_status {
 void store_status_copy(struct store_status *to, const struct store_status *from);
 void store_status_deinit(struct store_status *status);
 bool metabase_is_pending(const struct store_status *status, const struct snapshot *snapshot);
+/* A file without a base is left for the next start to take, until something else is committed. */
+bool metabase_awaits_start(const struct store_status *status, const struct snapshot *snapshot);
 bool schema_is_pending(const struct store_status *status, const struct snapshot *snapshot);
 
 /* What is decided but not yet on disk. store_settle pays it, as often as it takes. */
 struct debts {
-	bool folders, key, ledger;
+	bool folders, key, stamp, ledger;
 	bool starter, schema_file, schema_copy;
 	bool base, pair; /* of `version`, whose text is `bytes` */
 	bool error_file;
+	enum shared_kind error_kind;
 	struct version version;
 	struct buffer bytes, error_bytes;
 	struct buffer schema_bytes;
@@ -77,8 +81,7 @@ struct store {
 	struct debts debts;
 	uint64_t feed_floor;
 	uint64_t checkpoint_number;
-	struct journal_trace journal; /* as of this job */
-	uint64_t mended_losses;
+	uint64_t checkpoint_identity, ledger_identity; /* as we last wrote or read them */
 	bool has_key_file;     /* the first key of the ring is that of state/key */
 	uint64_t first_handle; /* above every handle of earlier runs */
 
@@ -95,6 +98,7 @@ struct store {
 	uint64_t unfinished_hash; /* what an editor was still writing then, or 0 */
 	uint64_t unfinished_since;
 	uint64_t ignored_hash;
+	uint64_t redone_hash; /* the file of an edit that a start has finished */
 	struct version ignored_base;
 	bool backup_is_reusable;
 };
@@ -123,25 +127,64 @@ void store_deinit(struct store *store);
 bool store_settle(struct store *store, const struct snapshot *snapshot, struct error *error);
 bool store_checkpoint(struct store *store, const struct snapshot *snapshot, struct error *error);
 
-/* Writes to disk whatever is pending. A retry does nothing while the same obstacle remains. */
-bool store_save(struct store *store, const struct snapshot *snapshot, bool retry,
+/*
+ * Someone may delete state/, or put an older copy in its place, under the running daemon. The first
+ * of these finds that out. For the second, nothing may be on its way into the journal.
+ */
+bool store_state_is_displaced(struct store *store, const struct snapshot *snapshot,
+			      struct journal_trace journal);
+void store_rewrite_state(struct store *store, const struct snapshot *snapshot, bool journal_lost);
+
+enum save_reason {
+	SAVE_DUE,
+	SAVE_RETRY, /* does nothing while the same obstacle remains */
+	SAVE_REQUESTED,
+};
+
+/* Writes to disk whatever is pending. */
+bool store_save(struct store *store, const struct snapshot *snapshot, enum save_reason reason,
 		struct error *error);
+/* Someone has seen to things, so what needed attention no longer does. */
+void store_dismiss_notices(struct store *store, const struct snapshot *snapshot);
+
+/* A file that memory was made equal to. */
+struct adoption {
+	uint64_t hash;
+	struct key *tree;
+	uint64_t number; /* of the change */
+};
+
+/* Ends the notice about MetaBase.xml and, if that is the adopted file, makes it a base. */
+bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
+			   const struct adoption *adoption, struct error *error);
 
 /* The text of the last save, for its envelope and layout. Empty if it cannot be read. */
 void store_saved_text(const struct store *store, struct buffer *bytes);
 bool store_schema_text(const struct store *store, const struct snapshot *snapshot,
 		       struct buffer *bytes, struct error *error);
 
+/* The undoing of the edits of the file that was in place, whose major is older. */
+struct take_back {
+	struct key *memory;	  /* that the differences start from; NULL for an ordinary edit */
+	struct version version;	  /* of that file ... */
+	struct key *base;	  /* ... its tree ... */
+	struct key *earlier_base; /* ... and that without the edits, to be its next minor */
+};
+
 /* A hand edit on its way in: store_look, edit_merge, a commit, and then store_finish_edit. */
 struct edit {
 	struct buffer bytes;
 	uint64_t hash;
+	bool is_verbatim;      /* its bytes can serve as a version just as they are */
 	struct schema *schema; /* by which it was read */
 	struct document document;
 	struct key *base;
 	struct version version; /* of the base */
 	struct changes differences;
 	struct problems refusals; /* parts of the file that are left out before the merge */
+	struct take_back take_back;
+	enum notice_kind doubt;	      /* why memory will not follow the file even so ... */
+	struct changes disagreements; /* ... and where */
 	uint64_t serial;
 	struct merge merge;
 };

@@ -254,7 +254,7 @@ static void run_daemon_step(struct rig *rig, char step)
 	if (strchr("lsx", step))
 		look(rig);
 	if (strchr("sx", step))
-		store_save(&rig->store, &rig->now, false, &rig->error);
+		store_save(&rig->store, &rig->now, SAVE_DUE, &rig->error);
 	if (step == 'x') {
 		store_stop(&rig->store, &rig->now);
 		close_store(rig);

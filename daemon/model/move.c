@@ -1,0 +1,126 @@
+/* Pairs the keys that an edit removes with those that it adds. */
+#include "daemon/model/move.h"
+
+#include "daemon/model/memory.h"
+
+/* Past this many comparisons, all ends are held back rather than each weighed. */
+static const uint64_t most_comparisons = 10000000;
+
+static bool has_properties(const struct key *key)
+{
+	for (size_t i = 0; key && i < key->value_count; i++)
+		if (key->values[i]->kind != VALUE_COMMENT)
+			return true;
+	return false;
+}
+
+static int compare_ends(const void *a, const void *b)
+{
+	return path_compare(((const struct move_end *)a)->path, ((const struct move_end *)b)->path);
+}
+
+struct move_end *moves_end(const struct moves *moves, const char *path)
+{
+	struct move_end wanted = { .path = path };
+
+	return moves->count
+		       ? bsearch(&wanted, moves->ends, moves->count, sizeof(wanted), compare_ends)
+		       : NULL;
+}
+
+static void add_end(struct moves *moves, const struct key *base, const char *path)
+{
+	const struct key *before = tree_find(base, path), *after = tree_find(moves->edited, path);
+	bool is_source = has_properties(before) || !after;
+
+	if (before && after && has_properties(before) == has_properties(after))
+		return;
+	moves->ends = memory_extend(moves->ends, moves->count, sizeof(struct move_end));
+	moves->ends[moves->count++] = (struct move_end){ .path = path,
+							 .element = is_source ? before : after,
+							 .is_source = is_source };
+}
+
+void moves_find(struct moves *moves, const struct key *base, const struct changes *differences)
+{
+	*moves = (struct moves){ .edited = key_ref(base) };
+	changes_apply(differences, &moves->edited, 0, 0);
+	for (size_t i = 0; i < differences->count; i++)
+		if (i == 0 || differences->items[i].path != differences->items[i - 1].path)
+			add_end(moves, base, differences->items[i].path);
+	if (moves->count > 1)
+		qsort(moves->ends, moves->count, sizeof(struct move_end), compare_ends);
+}
+
+void moves_deinit(struct moves *moves)
+{
+	key_unref(moves->edited);
+	free(moves->ends);
+}
+
+static bool same_key_type(const struct key *a, const struct key *b)
+{
+	return value_equal(key_property(a, ID_KEY_TYPE), key_property(b, ID_KEY_TYPE));
+}
+
+/* Whoever moves a key may change a value or two as well. */
+static bool look_alike(const struct key *a, const struct key *b)
+{
+	size_t compared = 0, equal = 0;
+
+	for (size_t i = 0; i < a->value_count; i++) {
+		const struct value *value = a->values[i];
+
+		if (value->kind == VALUE_COMMENT || value == key_property(a, ID_KEY_TYPE))
+			continue;
+		compared++;
+		equal += value_equal(value, key_slot(b, value));
+	}
+	if (equal > 0 && equal == compared)
+		return true;
+	return same_key_type(a, b) &&
+	       (2 * equal >= compared || name_compare(key_name(a), key_name(b)) == 0);
+}
+
+static bool hold_partners(struct moves *moves, struct move_end *failed, bool loosely)
+{
+	bool held = false;
+
+	for (struct move_end *end = moves->ends; end < moves->ends + moves->count; end++) {
+		const struct move_end *source = end->is_source ? end : failed;
+		const struct move_end *destination = end->is_source ? failed : end;
+
+		if (end->is_source == failed->is_source || (end->partner && failed->partner) ||
+		    !(look_alike(source->element, destination->element) ||
+		      (loosely && same_key_type(end->element, failed->element))))
+			continue;
+		end->partner = end->partner ? end->partner : failed->path;
+		failed->partner = end->path;
+		held = true;
+	}
+	return held;
+}
+
+bool moves_spread_failures(struct moves *moves, bool loosely)
+{
+	const struct move_end *first = NULL;
+	uint64_t failures = 0, sources = 0;
+	bool held = false;
+
+	for (size_t i = 0; i < moves->count; i++) {
+		first = !first && moves->ends[i].failed ? &moves->ends[i] : first;
+		failures += moves->ends[i].failed;
+		sources += moves->ends[i].is_source;
+	}
+	if (!first || sources == 0 || sources == moves->count)
+		return false;
+	for (struct move_end *end = moves->ends; end < moves->ends + moves->count; end++) {
+		if (failures * moves->count > most_comparisons) {
+			held |= !end->partner;
+			end->partner = first->path;
+		} else if (end->failed) {
+			held |= hold_partners(moves, end, loosely);
+		}
+	}
+	return held;
+}

@@ -1,0 +1,32 @@
+/*
+ * Finds the moves in an edit. A changed Location shows as one key that loses all its values and
+ * another that gains its first, and nothing in the file links the two, so they are paired by how
+ * alike they are.
+ */
+#pragma once
+
+#include "daemon/model/change.h"
+
+struct move_end {
+	const char *path; /* borrowed from the differences */
+	const struct key *element;
+	bool is_source;
+	bool failed;	     /* some change to it was skipped */
+	const char *partner; /* an end that failed, for which this one is left alone too */
+};
+
+struct moves {
+	struct key *edited;
+	struct move_end *ends; /* in tree order */
+	size_t count;
+};
+
+void moves_find(struct moves *moves, const struct key *base, const struct changes *differences);
+void moves_deinit(struct moves *moves);
+struct move_end *moves_end(const struct moves *moves, const char *path); /* or NULL */
+
+/*
+ * Gives a partner to each end whose other half has failed, and is true if there is a new one.
+ * With `loosely`, any two ends of the same key type count as a move.
+ */
+bool moves_spread_failures(struct moves *moves, bool loosely);

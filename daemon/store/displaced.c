@@ -1,0 +1,141 @@
+/*
+ * state/ can be deleted, or replaced by an older copy, while the daemon runs: tar, rsync, a swapped
+ * folder. Memory is then the only whole record, so state/ is written again from it.
+ */
+#include "daemon/store/internal.h"
+#include "daemon/store/state_file.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+/* No copy can have the same ctime, whatever else it preserves. */
+uint64_t state_file_identity(const struct store *store, const char *name)
+{
+	struct disk *disk = store->folder.disk;
+	struct file_info info;
+
+	if (disk->describe(disk, folder_file(&store->folder, STATE_FOLDER "/%s", name).text,
+			   &info) < 0)
+		return 0;
+
+	uint64_t numbers[] = { info.inode, info.changed_ns };
+
+	return content_hash((struct span){ (const char *)numbers, sizeof(numbers) });
+}
+
+static bool key_file_is_ours(const struct store *store, enum loaded *loaded)
+{
+	CLEANUP(keyring_wipe) struct keyring found = { 0 };
+	struct error error;
+
+	*loaded = key_file_read(&store->folder, &found, &error);
+	return *loaded == LOAD_FAILED ||
+	       (*loaded == LOADED &&
+		memcmp(found.keys[0], store->keyring.keys[0], SECRET_KEY_BYTES) == 0);
+}
+
+/* Whether the segments that the next start would need are all there, and ours. */
+static bool journal_is_whole(const struct store *store, const struct snapshot *snapshot,
+			     struct journal_trace journal)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	struct error error;
+
+	if (journal_trace_is_displaced(&store->folder, journal))
+		return false;
+	return snapshot->number <= store->checkpoint_number ||
+	       !segments_list(&store->folder, &segments, &error) ||
+	       (segments.count > 0 && segments.items[0].first <= store->checkpoint_number + 1);
+}
+
+bool store_state_is_displaced(struct store *store, const struct snapshot *snapshot,
+			      struct journal_trace journal)
+{
+	enum loaded key = LOADED;
+
+	if (store->status.unjournaled)
+		return false; /* it is about to be written anyway */
+	return state_file_identity(store, "checkpoint") != store->checkpoint_identity ||
+	       state_file_identity(store, "ledger") != store->ledger_identity ||
+	       state_file_identity(store, "stamp") != store->status.ledger.stamp ||
+	       (store->has_key_file && !key_file_is_ours(store, &key)) ||
+	       !journal_is_whole(store, snapshot, journal);
+}
+
+static bool stop_at_first(void *found, const struct transaction *transaction)
+{
+	(void)transaction;
+	*(bool *)found = true;
+	return false;
+}
+
+/* A start would replay changes that come after ours, although they are another folder's. */
+static void set_aside_later_segments(struct store *store, const struct snapshot *snapshot)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	bool found = false;
+	struct journal_scan scan = { .since = snapshot->number,
+				     .until = UINT64_MAX,
+				     .visit = stop_at_first,
+				     .context = &found };
+	struct error error;
+	char name[32];
+
+	if (!journal_read(&store->folder, &scan, &error) ||
+	    !segments_list(&store->folder, &segments, &error))
+		return;
+	for (size_t i = segments_find(&segments, snapshot->number); i < segments.count; i++) {
+		snprintf(name, sizeof(name), "journal-%020" PRIu64, segments.items[i].first);
+		if (found || segments.items[i].first > snapshot->number + 1)
+			state_file_set_aside(&store->folder, name, "it is another folder's",
+					     &error);
+	}
+}
+
+/* The copy of the schema and the base of the file in place can be had from the files themselves. */
+static void owe_bases(struct store *store)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	const struct ledger *ledger = &store->status.ledger;
+	struct disk *disk = store->folder.disk;
+	struct debts *debts = &store->debts;
+	struct shared_file file;
+
+	store_schema_file(store, &file);
+	if (!debts->schema_copy && ledger->schema.state == FILE_WHOLE &&
+	    shared_file_read(&file, 0, &bytes) == 0 &&
+	    content_hash(buffer_span(&bytes)) == ledger->schema.hash) {
+		debts->schema_copy = true;
+		buffer_move(&debts->schema_bytes, &bytes);
+	} else {
+		disk->remove(disk, folder_file(&store->folder, SCHEMA_COPY).text);
+	}
+	store_metabase_file(store, &file);
+	if (!debts->base && !debts->pair && ledger->metabase.state == FILE_WHOLE &&
+	    ledger->based.minor == 0 && ledger->clear_secrets == 0 &&
+	    shared_file_read(&file, 0, &bytes) == 0 &&
+	    content_hash(buffer_span(&bytes)) == ledger->metabase.hash) {
+		debts->base = true;
+		debts->version = ledger->based;
+		buffer_move(&debts->bytes, &bytes);
+	}
+}
+
+void store_rewrite_state(struct store *store, const struct snapshot *snapshot, bool journal_lost)
+{
+	struct debts *debts = &store->debts;
+	enum loaded key = LOADED;
+	struct error error;
+
+	log_event(EVENT_STATE_DAMAGED,
+		  "files in state/ have been deleted or replaced; writing them again from memory");
+	debts->key = store->has_key_file && !key_file_is_ours(store, &key);
+	if (debts->key && key != LOADED_MISSING)
+		state_file_set_aside(&store->folder, "key", "it is not the key in use", &error);
+	if (journal_lost || !journal_is_whole(store, snapshot, (struct journal_trace){ 0 }))
+		store->status.oldest_number = store->feed_floor = snapshot->number;
+	set_aside_later_segments(store, snapshot);
+	owe_bases(store);
+	debts->folders = debts->stamp = debts->ledger = store->status.unjournaled = true;
+	store_settle(store, snapshot, &error);
+}

@@ -1,0 +1,36 @@
+/*
+ * A notice says that memory does not follow a file which someone put in place. It is part of the
+ * ledger, so it outlasts saves and restarts.
+ */
+#pragma once
+
+#include "daemon/model/change.h"
+#include "daemon/model/schema.h"
+
+/* The ledger stores these numbers. */
+enum notice_kind {
+	NOTICE_NONE,
+	NOTICE_PARTIAL,
+	NOTICE_NO_BASE,
+	NOTICE_OTHER_MACHINE,
+	NOTICE_OLD_VERSION,
+	NOTICE_OTHER_EDITS,
+	NOTICE_OVERRODE,
+	NOTICE_UNREADABLE,
+	NOTICE_KINDS,
+};
+
+struct notice {
+	enum notice_kind kind;
+	uint64_t error_file;	/* its number, once it has been written */
+	uint64_t change_number; /* of memory when the file was dealt with */
+	char values[1024];	/* the first few that it concerns */
+};
+
+/* Names the problems of that severity. */
+void notice_name_values(struct notice *notice, const struct problems *problems,
+			enum severity severity);
+
+/* Adds a warning for each of the changes from a file to memory, which shows both sides. */
+void problems_add_disagreements(struct problems *problems, const struct changes *changes,
+				const struct schema *schema);

@@ -1,0 +1,192 @@
+/* Who made memory differ from a file, by the journal, and the undoing of an older file's edits. */
+#include "daemon/model/diff.h"
+#include "daemon/model/memory.h"
+#include "daemon/store/internal.h"
+#include "daemon/store/provenance.h"
+
+struct log {
+	struct transaction **items; /* oldest first */
+	size_t count;
+};
+
+static void log_deinit(struct log *log)
+{
+	while (log->count > 0)
+		transaction_unref(log->items[--log->count]);
+	free(log->items);
+}
+
+static bool log_append(void *context, const struct transaction *transaction)
+{
+	struct log *log = context;
+
+	log->items = memory_extend(log->items, log->count, sizeof(struct transaction *));
+	log->items[log->count++] = transaction_ref(transaction);
+	return true;
+}
+
+/* All that the journal has since the file was written. False if that is not all that happened. */
+static bool log_read(struct log *log, const struct store *store, const struct snapshot *snapshot,
+		     const struct edit *edit)
+{
+	uint64_t written = edit->document.change_number, oldest = store->status.oldest_number;
+	struct journal_scan scan = {
+		.since = written > oldest && written <= snapshot->number ? written : oldest,
+		.until = snapshot->number,
+		.visit = log_append,
+		.context = log,
+	};
+	struct error error;
+
+	return journal_read(&store->folder, &scan, &error) && !scan.gap;
+}
+
+static void mark_all(struct key **marks, const struct changes *changes)
+{
+	for (size_t i = 0; i < changes->count; i++)
+		change_mark(marks, &changes->items[i]);
+}
+
+static bool is_edit_of(const struct transaction *transaction, uint64_t major)
+{
+	return transaction->edit.serial && transaction->edit.version.major == major;
+}
+
+static bool can_apply(const struct change *change, const struct key *tree)
+{
+	CLEANUP(memory_release) char *parent = path_parent(change->path);
+	const struct key *key = tree_find(tree, change->path);
+
+	if (change->kind == CHANGE_ADD)
+		return !key && tree_find(tree, parent);
+	if (change->kind == CHANGE_DELETE)
+		return key && !key_has_content(key);
+	return key && !value_is_volatile(change->before) && !value_is_volatile(change->after);
+}
+
+static bool agree(const struct change *change, const struct key *file, const struct key *memory)
+{
+	const struct key *ours = tree_find(memory, change->path);
+	const struct key *theirs = tree_find(file, change->path);
+
+	if (change->kind == CHANGE_VALUE)
+		return value_equal(ours ? key_slot(ours, change_value(change)) : NULL,
+				   theirs ? key_slot(theirs, change_value(change)) : NULL);
+	return change->kind != CHANGE_RENAME && !ours == !theirs;
+}
+
+/* Leaves alone what has been written since, and what the file says too. */
+static void undo(const struct changes *changes, const struct key *written, const struct key *file,
+		 struct key **tree)
+{
+	CLEANUP(changes_deinit) struct changes inverse = { 0 };
+
+	changes_invert(changes, &inverse);
+	for (size_t i = 0; i < inverse.count; i++) {
+		struct changes one = { .items = &inverse.items[i], .count = 1 };
+
+		if (!written || (!change_is_marked(written, one.items) &&
+				 can_apply(one.items, *tree) && !agree(one.items, file, *tree)))
+			changes_apply(&one, tree, 0, 0);
+	}
+}
+
+void edit_plan_take_back(const struct store *store, const struct snapshot *snapshot,
+			 struct edit *edit)
+{
+	CLEANUP(log_deinit) struct log log = { 0 };
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	CLEANUP(key_release) struct key *written = key_new(span_of(""));
+	CLEANUP(key_release) struct key *memory = key_ref(snapshot->tree);
+	struct take_back *plan = &edit->take_back;
+	struct version replaced = store->status.ledger.based;
+	struct error error;
+
+	if (!log_read(&log, store, snapshot, edit))
+		return;
+	plan->version = replaced;
+	plan->base = store_read_version(store, edit->schema, replaced, &bytes, &error);
+	plan->earlier_base = key_ref(plan->base);
+	for (size_t i = log.count; plan->base && i-- > 0;) {
+		const struct transaction *transaction = log.items[i];
+
+		if (is_edit_of(transaction, edit->version.major))
+			break;
+		if (!is_edit_of(transaction, replaced.major)) {
+			mark_all(&written, &transaction->changes);
+			continue;
+		}
+		undo(&transaction->changes, written, edit->document.tree, &memory);
+		undo(&transaction->edit.applied, NULL, NULL, &plan->earlier_base);
+	}
+	diff_trees(snapshot->tree, memory, &edit->differences);
+	if (edit->differences.count > 0)
+		plan->memory = key_ref(snapshot->tree);
+}
+
+static bool is_by(const struct transaction *transaction, enum writers writers,
+		  const struct store *store, const struct edit *edit)
+{
+	if (transaction->edit.serial)
+		return writers == WRITERS_FILES ||
+		       major_is_older(transaction->edit.version.major, edit->version.major);
+	return (transaction->route == ROUTE_START || transaction->route == ROUTE_ADOPT) &&
+	       (writers == WRITERS_FILES ||
+		major_is_older(store->status.ledger.saved.major, edit->version.major));
+}
+
+/* Marks all that the log explains in `seen`, and in `blamed` what those writers wrote last. */
+static void blame(const struct store *store, const struct snapshot *snapshot,
+		  const struct edit *edit, enum writers writers, struct key **seen,
+		  struct key **blamed)
+{
+	CLEANUP(log_deinit) struct log log = { 0 };
+
+	log_read(&log, store, snapshot, edit);
+	for (size_t i = log.count; i-- > 0;) {
+		const struct changes *changes = &log.items[i]->changes;
+		bool counts = is_by(log.items[i], writers, store, edit);
+
+		for (size_t j = 0; counts && j < changes->count; j++)
+			if (!change_is_marked(*seen, &changes->items[j]))
+				change_mark(blamed, &changes->items[j]);
+		mark_all(seen, changes);
+	}
+}
+
+/* A key with content is told by that, and a comment is no setting. */
+static bool is_worth_naming(const struct change *change, const struct key *file,
+			    const struct key *memory)
+{
+	if (change->kind == CHANGE_VALUE)
+		return change_value(change)->kind != VALUE_COMMENT &&
+		       !value_is_volatile(change_value(change));
+	return change->kind == CHANGE_RENAME ||
+	       !key_has_content(
+		       tree_find(change->kind == CHANGE_ADD ? memory : file, change->path));
+}
+
+void edit_find_disagreements(const struct store *store, const struct snapshot *snapshot,
+			     const struct edit *edit, enum writers writers, struct changes *found)
+{
+	CLEANUP(changes_deinit) struct changes all = { 0 };
+	CLEANUP(key_release) struct key *seen = key_new(span_of(""));
+	CLEANUP(key_release) struct key *blamed = key_new(span_of(""));
+	CLEANUP(key_release) struct key *edited = key_new(span_of(""));
+	const struct key *file = edit->document.tree;
+
+	diff_trees(file, snapshot->tree, &all);
+	if (all.count > 0 && writers != WRITERS_ANY)
+		blame(store, snapshot, edit, writers, &seen, &blamed);
+	mark_all(&edited, &edit->differences);
+	for (size_t i = 0; i < all.count; i++) {
+		const struct change *change = &all.items[i];
+		/* What the journal no longer explains may have come from a file. */
+		bool counts = change_is_marked(blamed, change) ||
+			      (writers != WRITERS_OLDER_FILES && !change_is_marked(seen, change));
+
+		if (counts && !change_is_marked(edited, change) &&
+		    is_worth_naming(change, file, snapshot->tree))
+			changes_add(found, *change);
+	}
+}
