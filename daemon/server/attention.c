@@ -61,7 +61,7 @@ static void add_remedy(struct attention *attention, const struct notice *notice,
 	struct buffer *sentence = &attention->sentence;
 
 	if (notice->kind == NOTICE_OVERRODE) {
-		buffer_printf(sentence, "; `mbctl undo %" PRIu64 "` brings their values back",
+		buffer_printf(sentence, "; `mbctl rollback --change %" PRIu64 "` brings their values back",
 			      notice->change_number);
 	} else if (notice->kind == NOTICE_UNREADABLE) {
 		buffer_append_string(sentence, "; correct the file or use `mbctl set`");

@@ -168,9 +168,11 @@ struct transaction *store_merge_schema(struct store *store, const struct snapsho
 	edit->applied = true;
 	if (schema_equal(transaction->schema, snapshot->schema))
 		return NULL;
-	refit_values(snapshot, transaction->schema, &store->keyring, &transaction->changes,
-		     &broken);
-	if (lenient) {
+
+	bool keeps_heirs = refit_values(snapshot, transaction->schema, &store->keyring,
+					&transaction->changes, &broken);
+
+	if (lenient && keeps_heirs) {
 		log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING,
 			     folder_file(&store->folder, SCHEMA_NAME).text, &broken);
 	} else if (broken.errors > 0) {

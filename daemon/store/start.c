@@ -4,6 +4,7 @@
 #include "daemon/model/diff.h"
 #include "daemon/store/segment.h"
 #include "daemon/store/state_file.h"
+#include "daemon/store/twins.h"
 
 #include <inttypes.h>
 
@@ -59,7 +60,7 @@ static bool replay_transaction(void *context, const struct transaction *transact
 	struct snapshot *snapshot = replay->start->snapshot;
 
 	if (transaction->number > snapshot->number) {
-		snapshot_apply(snapshot, transaction);
+		replay->start->has_twins |= twins_replay(snapshot, transaction);
 		replay->count += snapshot->file_number == transaction->number;
 	}
 	if (transaction->edit.serial > replay->start->store->status.ledger.edit_serial) {
@@ -91,7 +92,7 @@ bool start_replay(struct start *start)
 				     .context = &replay };
 	bool read = journal_recover(start->journal, &scan, start->repair, start->error);
 
-	if (read && scan.gap) {
+	if (read && (scan.gap || start->has_twins)) {
 		/* A number of its own makes every watcher, however far it got, start afresh. */
 		store->feed_floor = start->snapshot->file_number = start->snapshot->number =
 			scan.last + 1;
@@ -241,6 +242,7 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 	*snapshot = checkpoint->snapshot;
 	store->feed_floor = checkpoint->feed_floor;
 	store->checkpoint_number = snapshot->number;
+	start->has_twins = checkpoint->has_twins;
 	if (checkpoint->is_base && version_equal(checkpoint->base, store->status.ledger.based)) {
 		CLEANUP(key_release)
 		struct key *tree = tree_without(snapshot->tree, value_is_volatile);

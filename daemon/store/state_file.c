@@ -146,6 +146,7 @@ enum loaded checkpoint_read(const struct folder *folder, struct checkpoint *chec
 	checkpoint->base.minor = decode_number(&content);
 	snapshot->schema = decode_schema(&content);
 	snapshot->tree = decode_tree(&content);
+	checkpoint->has_twins = content.has_twins;
 	if (snapshot->schema && snapshot->tree)
 		return LOADED;
 	snapshot_deinit(snapshot);

@@ -18,6 +18,7 @@ struct checkpoint {
 	uint64_t feed_floor; /* the journal does not explain the changes up to here */
 	bool is_base;	     /* the tree is also that of the version `base` */
 	struct version base;
+	bool has_twins; /* reading it renamed a key */
 };
 
 enum loaded ledger_read(const struct folder *folder, struct ledger *ledger, struct error *error);

@@ -32,7 +32,7 @@ def check_needs_attention(daemon, content, *words):
 
 
 def mend_as_told(daemon):
-    command = re.search(r"`mbctl ((adopt|undo)[^`]*)`", attention(daemon))[1]
+    command = re.search(r"`mbctl ((adopt|rollback)[^`]*)`", attention(daemon))[1]
     daemon.mbctl(*shlex.split(command))
 
 

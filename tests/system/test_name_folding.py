@@ -29,24 +29,36 @@ def test_newer_tables_change_nothing(daemon, end):
     assert daemon.start().client.dump() == before
 
 
-def respell_checkpoint(daemon, old, new):
-    """Makes it the checkpoint of a build that told `new` from its sibling."""
-    path = daemon.dir / "state/checkpoint"
-    stored = path.read_bytes()
-    content = stored[24:].replace(old.encode(), new.encode())
-    checksum = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
-    checksum.restype = ctypes.c_uint64
-    checksum.argtypes = ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64
-    [version] = struct.unpack_from("<Q", stored, 8)
-    path.write_bytes(
-        stored[:16] + struct.pack("<Q", checksum(content, len(content), version)) + content)
+def checksum(content, seed):
+    function = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
+    function.restype = ctypes.c_uint64
+    function.argtypes = ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64
+    return struct.pack("<Q", function(bytes(content), len(content), seed))
 
 
-def test_keys_that_older_tables_told_apart_are_both_kept(daemon):
+def respell_state(daemon, old, new):
+    """Makes it the state of a build that told `new` from its sibling."""
+    for path in (daemon.dir / "state/checkpoint", *daemon.dir.glob("state/journal-*")):
+        data = bytearray(path.read_bytes().replace(old.encode(), new.encode()))
+        version, _, marker = struct.unpack_from("<3Q", data, 8)
+        if path.name == "checkpoint":
+            data[16:24] = checksum(data[24:], version)
+        at = 32
+        while data[at:at + 8] == data[24:32]:
+            [size] = struct.unpack_from("<Q", data, at + 16)
+            data[at + 8:at + 16] = checksum(data[at + 16:at + size], marker)
+            at += size
+        path.write_bytes(data)
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_keys_that_older_tables_told_apart_are_both_kept(daemon, end):
     add_subtrees(daemon, "\u2c2f", "\u2c60")
     before = paths_in(daemon)
-    daemon.stop()
-    respell_checkpoint(daemon, "\u2c60", "\u2c5f")  # the lower case of U+2C2F since Unicode 14
+    getattr(daemon, end)()
+    respell_state(daemon, "\u2c60", "\u2c5f")  # the lower case of U+2C2F since Unicode 14
     assert paths_in(daemon.start()) == before
     assert f'{SERVICE} has the keys "\u2c2f" and "\u2c5f"' in daemon.log
+    assert daemon.status()["attention"]
     assert paths_in(daemon.restart()) == before
+    assert "\u2c5f~" in daemon.read()

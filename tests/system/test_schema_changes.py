@@ -165,7 +165,7 @@ def test_a_start_takes_no_inherited_value_away(heirs, end):
     getattr(heirs, end)()
     heirs.schema_file.write_bytes(without_inherit(heirs.schema_file.read_bytes().decode()).encode())
     assert heirs.start().client.get(BLOG_ROOT, "ShopPort", "INHERIT") == 80
-    assert "would lose" in heirs.log
+    assert heirs.status()["attention"] and heirs.error_files()
     heirs.client.put(SHOP, "Realm", "later")
     heirs.stop()
     heirs.write(heirs.read().replace('"later"', '"edited"'))

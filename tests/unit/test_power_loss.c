@@ -31,6 +31,11 @@ static const struct scenario {
 	{ "stop and start", "ow", "xow" },
 	{ "offline edit", "owx", "eovw" },
 	{ "edit after a crash", "owk", "ehovw" },
+	{ "undo and redo", "oels1l", "2lw" },
+	{ "attention", "obl", "sxo" },
+	{ "adoption", "oel", "aw" },
+	{ "a start on a copy", "owx", "tow" },
+	{ "state/ replaced under the daemon", "ow", "tlw" },
 };
 
 struct trial {

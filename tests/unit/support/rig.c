@@ -2,6 +2,7 @@
 
 #include "daemon/model/diff.h"
 #include "daemon/model/value_text.h"
+#include "daemon/store/history.h"
 #include "daemon/xml/schema_file.h"
 
 #include <stdio.h>
@@ -247,12 +248,38 @@ static void save_edit(struct rig *rig, char step)
 	promised->edits[promised->edit_count++].must_apply = must_apply;
 }
 
+/* As the keeper does at the start of each round, and the commit path when an append tells it to. */
+static void check_state(struct rig *rig)
+{
+	if (!rig->journal.displaced &&
+	    !store_state_is_displaced(&rig->store, &rig->now, rig->journal.trace))
+		return;
+
+	bool lost = rig->journal.displaced ||
+		    journal_trace_is_displaced(&rig->store.folder, rig->journal.trace);
+
+	store_rewrite_state(&rig->store, &rig->now, lost);
+	if (lost)
+		journal_restart(&rig->journal);
+}
+
+static void adopt(struct rig *rig)
+{
+	struct adoption adoption = { content_hash(sim_content(&rig->sim, RIG_METABASE)),
+				     rig->now.tree, rig->now.number };
+
+	rig->promised.attention = false;
+	store_finish_adoption(&rig->store, &rig->now, &adoption, &rig->error);
+}
+
 static void run_daemon_step(struct rig *rig, char step)
 {
 	char name[32];
 
-	if (strchr("lsx", step))
+	if (strchr("lsx", step)) {
+		check_state(rig);
 		look(rig);
+	}
 	if (strchr("sx", step))
 		store_save(&rig->store, &rig->now, SAVE_DUE, &rig->error);
 	if (step == 'x') {
@@ -260,6 +287,8 @@ static void run_daemon_step(struct rig *rig, char step)
 		close_store(rig);
 	} else if (step == 'c') {
 		store_checkpoint(&rig->store, &rig->now, &rig->error);
+	} else if (step == 'a') {
+		adopt(rig);
 	} else if (step == 'r') {
 		reload_schema(rig);
 	} else if (step == 'w') {
@@ -272,22 +301,50 @@ static void run_daemon_step(struct rig *rig, char step)
 	}
 }
 
+/* The operator's own calls meet no fault. */
+static void remove_file(struct rig *rig, const char *path)
+{
+	struct sim *sim = &rig->sim;
+	int (*intercept)(void *, bool) = sim->intercept;
+
+	sim->intercept = NULL;
+	sim->disk.remove(&sim->disk, path);
+	sim->intercept = intercept;
+}
+
+static void put_back_version(struct rig *rig, uint64_t major)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	struct folder folder = { &rig->sim.disk, SIM_FOLDER };
+	struct span kept = sim_content(
+		&rig->sim,
+		version_name(&folder, BASES_FOLDER, "MetaBase", (struct version){ major, 0 }).text);
+
+	buffer_append(&text, kept.data, kept.size);
+	rig->promised.attention = false;
+	if (kept.data)
+		sim_save_by_rename(&rig->sim, RIG_METABASE, buffer_span(&text));
+	/* Until the daemon has followed the file, an edit may be there or not. */
+	for (size_t i = 0; kept.data && i < rig->promised.edit_count; i++)
+		rig->promised.edits[i].maybe_taken_back = major == 1;
+}
+
 static void run_step(struct rig *rig, char step)
 {
 	char name[32];
 
 	if (strchr("epb", step)) {
+		rig->promised.attention = false;
 		save_edit(rig, step);
 	} else if (step == 'h') {
 		snprintf(name, sizeof(name), "ByHand%02u", rig->promised.schema_edits);
 		rig_define_by_hand(rig, name, ID_BY_HAND + rig->promised.schema_edits++);
 	} else if (step == 'm') {
-		struct sim *sim = &rig->sim;
-		int (*intercept)(void *, bool) = sim->intercept;
-
-		sim->intercept = NULL;
-		sim->disk.remove(&sim->disk, RIG_METABASE);
-		sim->intercept = intercept;
+		remove_file(rig, RIG_METABASE);
+	} else if (step == 't') {
+		remove_file(rig, SIM_FOLDER "/state/stamp");
+	} else if (step == '1' || step == '2') {
+		put_back_version(rig, (uint64_t)(step - '0'));
 	} else if (step == 'k') {
 		die(rig);
 	} else if (rig->running) {
@@ -302,7 +359,11 @@ void rig_run(struct rig *rig, const char *steps)
 	for (; *steps; steps++) {
 		run_step(rig, *steps);
 		if (rig->running && rig->store.status.trouble.status == STATUS_OK &&
-		    !rig->promised.disk_failed)
+		    !rig->promised.disk_failed) {
 			rig->promised.version = rig->store.status.ledger.based;
+			rig->promised.attention =
+				rig->store.status.ledger.notices[SHARED_METABASE].kind != NOTICE_NONE &&
+				!strchr("epb12", *steps);
+		}
 	}
 }

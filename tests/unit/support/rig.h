@@ -25,9 +25,10 @@ struct promises {
 	uint32_t defined, schema_edits; /* a bit for each definition; a count */
 	bool disk_failed;		/* the daemon then keeps any file of which it is unsure */
 	struct version version;		/* the last that the daemon reported as recorded */
+	bool attention; /* the daemon has asked for it, and nothing has ended that */
 	size_t edit_count;
 	struct {
-		bool must_apply;
+		bool must_apply, maybe_taken_back;
 		bool overwritten, maybe_overwritten; /* by a program, once it was applied */
 	} edits[RIG_MOST_EDITS];
 };
@@ -57,6 +58,8 @@ void rig_copy(struct rig *copy, const struct rig *rig);
  * A program:   w write, v overwrite the value of the last edit, d define a property.
  * An editor:   e edit, p edit with a bad value, b malformed edit, m remove the file, h edit the
  *              schema.
+ * An operator: 1 and 2 put that major back, a adopt a file that memory equals, t remove the stamp,
+ *              as a copy of state/ does.
  */
 void rig_run(struct rig *rig, const char *steps);
 

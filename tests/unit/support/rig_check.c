@@ -87,6 +87,8 @@ static void check_edits(struct rig *rig)
 		struct filename path = rig_edit_path(i);
 		uint32_t count = count_at(rig, path.text);
 
+		if (promised->edits[i].maybe_taken_back)
+			continue;
 		if (promised->edits[i].overwritten)
 			rig_expect(rig, count == OVERWRITTEN, "the write after edit %zu stands", i);
 		else if (promised->edits[i].must_apply)
@@ -149,6 +151,9 @@ bool rig_check(struct rig *rig)
 		return false;
 	check_writes(rig);
 	check_edits(rig);
+	rig_expect(rig,
+!promised->attention || rig->store.status.ledger.notices[SHARED_METABASE].kind != NOTICE_NONE,
+"attention lasts");
 	check_version(rig, HISTORY_FOLDER);
 	check_version(rig, BASES_FOLDER);
 	for (const char *path; (path = sim_next_path(&rig->sim, pairs, &index));)
