@@ -41,8 +41,11 @@ struct value *value_ref(const struct value *value)
 
 void value_unref(struct value *value)
 {
-	if (value && reference_drop(&value->references))
-		free(value);
+	if (!value || !reference_drop(&value->references))
+		return;
+	if ((value->attributes & ATTRIBUTE_SECURE) && value->form == FORM_PLAIN)
+		explicit_bzero(value->data, value->size); /* a secret that was opened */
+	free(value);
 }
 
 void value_release(struct value **value)

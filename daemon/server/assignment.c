@@ -106,7 +106,7 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 	/* Scripts clear a list with "", as the file does. A typed list is taken literally. */
 	bool clears = !assignment->header && header.type == TYPE_MULTISZ &&
 		      assignment->count == 1 && assignment->items[0].size == 0;
-	CLEANUP(clear_release) struct value *value = passed_through(assignment, header);
+	CLEANUP(value_release) struct value *value = passed_through(assignment, header);
 
 	if (value)
 		return value_check(schema, value, call->limits, &call->error) ? value_ref(value)

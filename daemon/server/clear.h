@@ -6,6 +6,3 @@
 /* The plain value of a SECURE one in any form, or NULL with STATUS_SEALED and the reason. */
 struct value *clear_open(const struct keyring *keyring, const struct value *secret,
 			 struct error *error);
-
-/* Like value_release, and wipes a clear secret that nobody else holds. */
-void clear_release(struct value **value);

@@ -26,13 +26,13 @@ static void reading_init(struct reading *reading)
 
 static void reading_deinit(struct reading *reading)
 {
-	clear_release(&reading->made);
+	value_release(&reading->made);
 	free(reading->origin.data);
 }
 
 static void substitute(struct reading *reading, struct value *value)
 {
-	clear_release(&reading->made);
+	value_release(&reading->made);
 	reading->record.value = reading->made = value;
 }
 

@@ -99,7 +99,7 @@ static struct value *reveal(struct call *call, struct record *record)
 
 void render_record(struct call *call, struct record record)
 {
-	CLEANUP(clear_release) struct value *opened = reveal(call, &record);
+	CLEANUP(value_release) struct value *opened = reveal(call, &record);
 	const struct value *value = record.value;
 	const struct property *property = schema_property(call->snapshot->schema, value->id);
 	bool unfit = value->form == FORM_UNREADABLE;

@@ -15,7 +15,7 @@ static bool is_secret(const struct value *value)
 
 static bool opens(const struct call *call, const struct value *secret, struct error *why)
 {
-	CLEANUP(clear_release)
+	CLEANUP(value_release)
 	struct value *opened = clear_open(&call->server->store.keyring, secret, why);
 
 	return opened != NULL;

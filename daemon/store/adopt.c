@@ -59,6 +59,7 @@ bool store_record_file(struct store *store, const struct snapshot *snapshot, str
 	tracked_set(&ledger->metabase, buffer_span(&edit->bytes), FILE_WHOLE);
 	ledger->based = ledger->saved = debts->version = edit->version;
 	ledger->saved_number = adoption->number;
+	ledger->mixed_majors = false;
 	ledger->clear_secrets = edit->document.clear_secrets;
 	ledger_note_accepted(ledger, edit->version.major, edit->document.change_number);
 	debts->base = debts->ledger = true;
@@ -318,14 +319,22 @@ static void merge(struct start *start, struct edit *edit)
  * Whether state/ is an older copy, which has never heard of the version that the file is based on.
  * A base reaches state/ before History/, and the journal has a change before any file does.
  */
-static bool state_is_behind(const struct start *start, const struct edit *edit)
+static bool state_is_behind(const struct start *start, struct edit *edit)
 {
+	CLEANUP(versions_deinit) struct versions versions = { 0 };
 	const struct store *store = start->store;
 	const struct ledger *ledger = &store->status.ledger;
 	struct disk *disk = store->folder.disk;
-	struct version base = edit->version;
-	bool later_minor = base.major == ledger->based.major && base.minor > ledger->based.minor;
+	uint64_t major = edit->document.has_major ? edit->document.major : ledger->unnumbered_major;
 	struct file_info info;
+	struct error error;
+
+	if (!versions_list_all(&store->folder, &versions, &error) ||
+	    !versions_latest(&versions, major, &edit->version))
+		return false;
+
+	struct version base = edit->version;
+	bool later_minor = major == ledger->based.major && base.minor > ledger->based.minor;
 
 	if (disk->describe(disk, version_name(&store->folder, BASES_FOLDER, "MetaBase", base).text,
 			   &info) == -ENOENT) {
@@ -343,19 +352,20 @@ static bool take_or_merge(struct start *start, struct edit *edit, const struct p
 {
 	if (!store_settle(start->store, start->snapshot, start->error) && start->store->debts.base)
 		return false;
-	/* The history may have a later minor than the one that state/ knows. */
-	store_cache_base(start->store, NULL, NULL, (struct version){ 0 }, NULL);
+
+	bool behind = state_is_behind(start, edit);
+
+	if (behind) {
+		store_cache_base(start->store, NULL, NULL, (struct version){ 0 }, NULL);
+		start_skip_numbers(start);
+	}
 	if (!store_find_base(start->store, edit, start->error))
 		return start->error->status == STATUS_VERSION_NOT_FOUND &&
 		       adopt(start, edit, problems);
-	if (state_is_behind(start, edit)) {
-		start_skip_numbers(start);
-		return adopt(start, edit, problems);
-	}
 	/* An older file is a rollback if it is a copy from the history, else a stale buffer. */
-	if (stopped_clean &&
-	    (!major_is_older(edit->version.major, start->store->status.ledger.saved.major) ||
-	     equals_a_version(start, edit)))
+	if (behind || (stopped_clean && (!major_is_older(edit->version.major,
+							 start->store->status.ledger.saved.major) ||
+					 equals_a_version(start, edit))))
 		return adopt(start, edit, problems);
 	merge(start, edit);
 	return true;

@@ -5,6 +5,7 @@
 #include "daemon/store/internal.h"
 #include "daemon/store/state_file.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -13,14 +14,23 @@ uint64_t state_file_identity(const struct store *store, const char *name)
 {
 	struct disk *disk = store->folder.disk;
 	struct file_info info;
+	int result = disk->describe(
+		disk, folder_file(&store->folder, STATE_FOLDER "/%s", name).text, &info);
 
-	if (disk->describe(disk, folder_file(&store->folder, STATE_FOLDER "/%s", name).text,
-			   &info) < 0)
-		return 0;
+	if (result < 0)
+		return result == -ENOENT || result == -ENOTDIR ? 0 : IDENTITY_UNKNOWN;
 
 	uint64_t numbers[] = { info.inode, info.changed_ns };
 
 	return content_hash((struct span){ (const char *)numbers, sizeof(numbers) });
+}
+
+/* A disk that fails says nothing either way. */
+static bool has_changed(const struct store *store, const char *name, uint64_t identity)
+{
+	uint64_t now = state_file_identity(store, name);
+
+	return now != identity && now != IDENTITY_UNKNOWN;
 }
 
 static bool key_file_is_ours(const struct store *store, enum loaded *loaded)
@@ -55,9 +65,9 @@ bool store_state_is_displaced(struct store *store, const struct snapshot *snapsh
 
 	if (store->status.unjournaled)
 		return false; /* it is about to be written anyway */
-	return state_file_identity(store, "checkpoint") != store->checkpoint_identity ||
-	       state_file_identity(store, "ledger") != store->ledger_identity ||
-	       state_file_identity(store, "stamp") != store->status.ledger.stamp ||
+	return has_changed(store, "checkpoint", store->checkpoint_identity) ||
+	       has_changed(store, "ledger", store->ledger_identity) ||
+	       has_changed(store, "stamp", store->status.ledger.stamp) ||
 	       (store->has_key_file && !key_file_is_ours(store, &key)) ||
 	       !journal_is_whole(store, snapshot, journal);
 }

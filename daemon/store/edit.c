@@ -153,7 +153,7 @@ static void weigh_unedited_file(struct store *store, const struct snapshot *snap
 		edit_plan_take_back(store, snapshot, edit);
 	if (major_is_older(major, ledger->saved.major))
 		doubt(store, snapshot, edit, WRITERS_ANY, NOTICE_OLD_VERSION);
-	else if (major != ledger->based.major)
+	else if (major != ledger->based.major || ledger->mixed_majors)
 		doubt(store, snapshot, edit, WRITERS_FILES, NOTICE_OTHER_EDITS);
 }
 
@@ -166,7 +166,8 @@ static void weigh_edited_file(struct store *store, const struct snapshot *snapsh
 
 	if (major_is_older(ledger->based.major, major))
 		doubt(store, snapshot, edit, WRITERS_OLDER_FILES, NOTICE_OTHER_EDITS);
-	if (!edit->doubt && major != ledger->saved.major && edit_equals_earlier_minor(store, edit))
+	if (!edit->doubt && (major != ledger->saved.major || ledger->mixed_majors) &&
+	    edit_equals_earlier_minor(store, edit))
 		doubt(store, snapshot, edit, WRITERS_FILES, NOTICE_OLD_VERSION);
 }
 
@@ -304,6 +305,7 @@ static void owe_version(struct store *store, const struct snapshot *snapshot,
 					      .change_number = snapshot->number,
 					      .previous = previous },
 		    &debts->bytes);
+	store->status.ledger.mixed_majors |= version.major != store->status.ledger.saved.major;
 	debts->version = version;
 	debts->base = true;
 	debts->pair = snapshot_settings(snapshot).history;

@@ -6,6 +6,7 @@
 #include "daemon/store/replace.h"
 #include "daemon/store/store.h"
 
+#define IDENTITY_UNKNOWN UINT64_MAX
 #define SCHEMA_COPY STATE_FOLDER "/MBSchema.xml"
 
 static inline struct dialect store_dialect(const struct store *store, const struct schema *schema,

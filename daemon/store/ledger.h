@@ -50,7 +50,8 @@ struct ledger {
 	uint64_t handle_floor;	   /* no handle so far is above it */
 	uint64_t stamp;		   /* the identity of state/stamp, which no copy of it has */
 	uint64_t foreign_number;   /* memory's file_number when a file without a base arrived */
-	uint64_t schema_behind;	   /* MBSchema.xml is a stale buffer */
+	uint64_t mixed_majors; /* since the last save, a file of another major has changed memory */
+	uint64_t schema_behind; /* MBSchema.xml is a stale buffer */
 
 	struct notice notices[SHARED_KINDS];
 	struct file_numbers accepted[LEDGER_MOST_FILES]; /* of edited files, oldest first */

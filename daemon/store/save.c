@@ -92,6 +92,7 @@ static bool prepare_version(struct store *store, const struct snapshot *snapshot
 	}
 	ledger->saved = version;
 	ledger->saved_number = snapshot->number;
+	ledger->mixed_majors = false;
 	store->backup_is_reusable = true;
 	return true;
 }

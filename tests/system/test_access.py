@@ -59,6 +59,7 @@ ROWS = {
          [("UPLOAD", "{export}{export}"), ("EDIT", PATH, "{size}")]],
     "administrator": alone(
         ("BREAKHANDLE", 1), ("SAVEDATA",), ("RELOAD",), ("STATUS",), ("UNDO", "{number}"),
+        ("ADOPT", "DRYRUN"),
         ("RESTOREHISTORY", 1, "PATH", PATH), ("BACKUP", "b"), ("RESTORE", "b"), ("ENUMBACKUPS",),
         ("DELETEBACKUP", "b"), ("SETSCHEMA", "CLASS", "Mine")),
 }

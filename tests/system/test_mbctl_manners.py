@@ -125,4 +125,5 @@ def test_attention_is_wrapped_for_a_terminal_only(daemon):
     wrapped = screen[screen.index("    Attention: "):].splitlines()
     assert all(f"Attention: {sentence}\n" in piped for sentence in sentences)
     assert " ".join(line[15:] for line in wrapped) == " ".join(sentences)
-    assert all(len(line) < 80 and line.count("`") % 2 == 0 for line in wrapped)
+    assert all(line.count("`") % 2 == 0 for line in wrapped)
+    assert all(len(line) < 80 or len(line.split()) == 1 for line in wrapped)

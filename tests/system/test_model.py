@@ -68,7 +68,7 @@ class Run:
         self.daemon, self.model = daemon, Model()
         self.chance = random.Random(seed)
         self.unique = map(str, itertools.count(1))
-        self.buffers = []
+        self.buffers, self.change_numbers = [], {}
         self.refused_edits = []
         self.has_waited_for_a_lock = False
 
@@ -79,7 +79,12 @@ class Run:
         text = self.daemon.read()
         major, keys = major_of(text), keys_of(text)
         self.model.bases.setdefault(major, copy.deepcopy(keys))
+        self.change_numbers[major] = parse_keys(text)["."]["ChangeNumber"]
         return major, keys
+
+    def text_of(self, major, keys):
+        return metabase_xml(keys, major).replace(
+            'ChangeNumber="1"', f'ChangeNumber="{self.change_numbers[major]}"')
 
     def typed_into(self, buffer, site=None):
         major, keys = copy.deepcopy(buffer)
@@ -89,7 +94,7 @@ class Run:
         return major, keys
 
     def hand_in(self, major, keys):
-        text = metabase_xml(keys, major)
+        text = self.text_of(major, keys)
         result = self.daemon.save_buffer(text)["result"]
         if self.model.edit(major, keys):
             assert result == "applied"
@@ -149,7 +154,7 @@ class Run:
 
     def malformed_edit(self):
         major, keys = self.typed_into(self.open_buffer())
-        self.refused_edits.append(metabase_xml(keys, major).replace('"/LM"', '"/LM'))
+        self.refused_edits.append(self.text_of(major, keys).replace('"/LM"', '"/LM'))
         assert self.daemon.save_buffer(self.refused_edits[-1])["result"] == "rejected"
         self.replace_the_file()
 
@@ -162,7 +167,7 @@ class Run:
         major, keys = self.typed_into(self.open_buffer(), SITES[0])
         with self.daemon.connect() as holder:
             holder.open(SITES[0], self.chance.choice(["READ", "WRITE"]))
-            self.refused_edits.append(metabase_xml(keys, major))
+            self.refused_edits.append(self.text_of(major, keys))
             self.daemon.save_buffer(self.refused_edits[-1])
         assert not self.model.edit(major, keys, locked=SITES[0])
         self.replace_the_file()
@@ -193,7 +198,7 @@ class Run:
     def offline_edit(self):
         self.chance.choice([self.daemon.stop, self.daemon.kill])()
         major, keys = self.typed_into(self.chance.choice([self.open_buffer(), *self.buffers[-1:]]))
-        self.daemon.write(text := metabase_xml(keys, major))
+        self.daemon.write(text := self.text_of(major, keys))
         self.daemon.start()
         if not self.model.edit(major, keys):
             self.refused_edits.append(text)

@@ -287,6 +287,11 @@ static const struct {
 	  "with history off, no other sync of History/ precedes the edit's replacement" },
 	{ "folder after making state/spared", "without its marker, an edit is pruned early" },
 	{ "folder after naming state/spared/", "the same" },
+	{ "data of state/stamp", "without its stamp, a start only skips change numbers" },
+	{ "folder after naming state/stamp", "the same" },
+	{ "folder after removing state/stamp", "a start tidies up, here after the test's removal" },
+	{ "data of state/bases/MBSchema.xml", "without it, a stale buffer's removals are ignored" },
+	{ "folder after naming state/bases/MBSchema.xml", "the same" },
 	{ "data of state/spared/", "the marker is empty, but its time counts" },
 };
 

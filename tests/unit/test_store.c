@@ -87,6 +87,7 @@ START_TEST(a_schema_save_cut_short_is_no_edit)
 
 	/* Puts state/ back to how it is just after the swap. */
 	rig_run(&rig, "s");
+	rig.store.status.ledger.schema.prepared_hash = rig.store.status.ledger.schema.hash;
 	rig.store.status.ledger.schema.hash = tracked.hash;
 	sim_save_by_rename(&rig.sim, SIM_FOLDER "/state/" SCHEMA_NAME, buffer_span(&copy));
 	schema_unref(rig.now.schema);

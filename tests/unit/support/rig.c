@@ -325,8 +325,11 @@ static void put_back_version(struct rig *rig, uint64_t major)
 	if (kept.data)
 		sim_save_by_rename(&rig->sim, RIG_METABASE, buffer_span(&text));
 	/* Until the daemon has followed the file, an edit may be there or not. */
-	for (size_t i = 0; kept.data && i < rig->promised.edit_count; i++)
+	for (size_t i = 0; kept.data && i < rig->promised.edit_count; i++) {
 		rig->promised.edits[i].maybe_taken_back = major == 1;
+		/* A journal that cannot be read leads to a notice and an error file instead. */
+		rig->promised.edits[i].must_apply &= !rig->promised.disk_failed;
+	}
 }
 
 static void run_step(struct rig *rig, char step)
@@ -362,7 +365,8 @@ void rig_run(struct rig *rig, const char *steps)
 		    !rig->promised.disk_failed) {
 			rig->promised.version = rig->store.status.ledger.based;
 			rig->promised.attention =
-				rig->store.status.ledger.notices[SHARED_METABASE].kind != NOTICE_NONE &&
+				rig->store.status.ledger.notices[SHARED_METABASE].kind !=
+					NOTICE_NONE &&
 				!strchr("epb12", *steps);
 		}
 	}
