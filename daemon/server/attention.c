@@ -55,15 +55,22 @@ static const char *const causes[NOTICE_KINDS] = {
 	[NOTICE_UNREADABLE] = METABASE_NAME " was loaded with text that is no valid value",
 };
 
+static bool is_mended_by_adopting(const struct notice *notice)
+{
+	return causes[notice->kind] && notice->kind != NOTICE_OVERRODE &&
+	       notice->kind != NOTICE_UNREADABLE;
+}
+
 static void add_remedy(struct attention *attention, const struct notice *notice, const char *kept)
 {
 	const struct server *server = attention->server;
 	struct buffer *sentence = &attention->sentence;
 
 	if (notice->kind == NOTICE_OVERRODE) {
-		buffer_printf(sentence, "; `mbctl rollback --change %" PRIu64 "` brings their values back",
+		buffer_printf(sentence,
+			      "; `mbctl rollback --change %" PRIu64 "` brings their values back",
 			      notice->change_number);
-	} else if (notice->kind == NOTICE_UNREADABLE) {
+	} else if (!is_mended_by_adopting(notice)) {
 		buffer_append_string(sentence, "; correct the file or use `mbctl set`");
 	} else {
 		buffer_append_string(sentence, "; `mbctl adopt");
@@ -99,8 +106,8 @@ static void say_notice(struct attention *attention, const struct notice *notice,
 		buffer_printf(sentence, " (%s)", notice->values);
 	if (causes[notice->kind])
 		add_remedy(attention, notice, notice->error_file ? kept.text : NULL);
-	else if (notice->error_file)
-		buffer_printf(sentence, "; it is kept as %s", kept.text);
+	if (notice->error_file && !is_mended_by_adopting(notice))
+		buffer_printf(sentence, "; the file is kept as %s", kept.text);
 	end_sentence(attention);
 }
 

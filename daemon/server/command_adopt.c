@@ -29,7 +29,7 @@ static bool check_values(struct call *call, const struct dialect *dialect,
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	struct merge_rules rules = { .schema = dialect->schema, .limits = dialect->limits };
 
-	document_reconcile(document, call->snapshot->tree, dialect, &problems);
+	document_reconcile_import(document, "/", call->snapshot->tree, "/", dialect, &problems);
 	if (call_has(call, OPTION_FORCE))
 		return true;
 	merge_keep_good_values(&document->tree, call->snapshot->tree, &rules, &problems);

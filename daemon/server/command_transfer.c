@@ -5,6 +5,7 @@
 #include "daemon/server/unopened.h"
 #include "daemon/store/history.h"
 #include "daemon/store/portable.h"
+#include "daemon/xml/reconcile.h"
 
 #include <inttypes.h>
 
@@ -197,6 +198,19 @@ static bool keep_secrets(void *root, const char *path, const struct key *current
 	return true;
 }
 
+static bool reconcile_imported(struct call *call, const struct dialect *dialect,
+			       struct document *document)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+
+	document_reconcile_import(document, call->destination.path.data, call->snapshot->tree,
+				  call->target.path.data, dialect, &problems);
+	if (problems.errors == 0)
+		return true;
+	document_locate(buffer_span(&call->away.scratch), dialect, &problems);
+	return problems_to_error(&problems, UPLOAD_NAME, &call->error);
+}
+
 static bool plan_import(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
@@ -206,7 +220,8 @@ static bool plan_import(struct call *call)
 	const char *from = call->destination.path.data, *to = call->target.path.data;
 
 	if (!portable_read(buffer_span(&call->away.scratch), UPLOAD_NAME, &dialect,
-			   option_text(call, OPTION_PASSWORD), &document, &call->error))
+			   option_text(call, OPTION_PASSWORD), &document, &call->error) ||
+	    !reconcile_imported(call, &dialect, &document))
 		return false;
 
 	CLEANUP(key_release) struct key *source = imported_key(call, &document, from);
@@ -299,6 +314,7 @@ static bool plan_edit(struct call *call)
 		return false;
 	if (document_read(text, &dialect, 0, &edited, &problems)) {
 		problems_deinit(&problems); /* the merge reports those that the edit brought in */
+		document_reconcile(&edited, original.tree, &dialect, &problems);
 		if (!merge_edited(call, original.tree, edited.tree, &problems))
 			return false;
 		if (problems.count > 0)

@@ -37,7 +37,7 @@ struct file_watch {
 struct keeper {
 	struct round wanted, round;
 	bool busy, finished;
-	bool displaced, journal_lost, awaits_committer; /* see keeper_check_state */
+	bool displaced, awaits_committer; /* see keeper_check_state */
 	struct error folder_error;
 
 	/* The job under way, and what it hands back. */

@@ -11,11 +11,10 @@ static void rewrite(struct server *server)
 	struct keeper *keeper = &server->keeper;
 	struct store *store = &server->store;
 
-	keeper->journal_lost |= journal_trace_is_displaced(&store->folder, keeper->journal);
 	if (!listener_relock_folder(server, &keeper->folder_error))
 		return;
 	keeper->folder_error.status = STATUS_OK;
-	store_rewrite_state(store, &keeper->snapshot, keeper->journal_lost);
+	store_rewrite_state(store, &keeper->snapshot, &server->committer.journal);
 }
 
 static void rewritten(struct server *server)
@@ -28,8 +27,6 @@ static void rewritten(struct server *server)
 		keeper_abandon_round(server);
 		return;
 	}
-	if (server->keeper.journal_lost)
-		journal_restart(&committer->journal);
 	committer->trace = committer->journal.trace;
 	committer->paused = false;
 	committer->refusal.status = STATUS_OK;
@@ -44,10 +41,8 @@ void keeper_rewrite_state(struct server *server)
 
 	server->committer.paused = true;
 	keeper->awaits_committer = server->committer.busy;
-	if (keeper->awaits_committer)
-		return;
-	keeper->journal_lost = server->committer.journal.displaced;
-	keeper_work(server, rewrite, rewritten);
+	if (!keeper->awaits_committer)
+		keeper_work(server, rewrite, rewritten);
 }
 
 static void check(struct server *server)

@@ -131,8 +131,11 @@ static void owe_bases(struct store *store)
 	}
 }
 
-void store_rewrite_state(struct store *store, const struct snapshot *snapshot, bool journal_lost)
+void store_rewrite_state(struct store *store, const struct snapshot *snapshot,
+			 struct journal *journal)
 {
+	bool lost = journal->displaced || !journal->trace.segment ||
+		    journal_trace_is_displaced(&store->folder, journal->trace);
 	struct debts *debts = &store->debts;
 	enum loaded key = LOADED;
 	struct error error;
@@ -142,9 +145,12 @@ void store_rewrite_state(struct store *store, const struct snapshot *snapshot, b
 	debts->key = store->has_key_file && !key_file_is_ours(store, &key);
 	if (debts->key && key != LOADED_MISSING)
 		state_file_set_aside(&store->folder, "key", "it is not the key in use", &error);
-	if (journal_lost || !journal_is_whole(store, snapshot, (struct journal_trace){ 0 }))
+	if (lost || !journal_is_whole(store, snapshot, journal->trace))
 		store->status.oldest_number = store->feed_floor = snapshot->number;
-	set_aside_later_segments(store, snapshot);
+	if (lost) {
+		journal_restart(journal);
+		set_aside_later_segments(store, snapshot);
+	}
 	owe_bases(store);
 	debts->folders = debts->stamp = debts->ledger = store->status.unjournaled = true;
 	store_settle(store, snapshot, &error);

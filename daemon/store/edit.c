@@ -183,10 +183,10 @@ static void settle_doubt(struct store *store, const struct snapshot *snapshot, s
 	}
 	problems_add_disagreements(&disagreements, &edit->disagreements, edit->schema);
 	document_locate(buffer_span(&edit->bytes), &dialect, &disagreements);
+	problems_append(problems, &disagreements);
 	store_raise_notice(store, snapshot, SHARED_METABASE, edit->doubt,
 			   edit->doubt == NOTICE_OVERRODE ? problems : &disagreements,
 			   &edit->bytes);
-	problems_append(problems, &disagreements);
 }
 
 bool store_compare_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit)

@@ -5,6 +5,7 @@
 #include "daemon/store/segment.h"
 #include "daemon/store/state_file.h"
 #include "daemon/store/twins.h"
+#include "daemon/xml/commented_keys.h"
 
 #include <inttypes.h>
 
@@ -165,10 +166,17 @@ static bool state_was_copied(const struct store *store, const struct journal *jo
 		info.changed_ns != info.modified_ns);
 }
 
+/* A stored tree may have a commented-out key on its neighbour, where the reader does not put it. */
+static struct key *as_in_file(const struct key *tree)
+{
+	CLEANUP(key_release) struct key *lasting = tree_without(tree, value_is_volatile);
+
+	return commented_keys_settle(lasting);
+}
+
 void start_drop_volatile_values(struct start *start)
 {
-	CLEANUP(key_release)
-	struct key *kept = tree_without(start->snapshot->tree, value_is_volatile);
+	CLEANUP(key_release) struct key *kept = as_in_file(start->snapshot->tree);
 	CLEANUP(transaction_release)
 	struct transaction *transaction =
 		transaction_new(ROUTE_START, start->options->author, NULL);
@@ -244,8 +252,7 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 	store->checkpoint_number = snapshot->number;
 	start->has_twins = checkpoint->has_twins;
 	if (checkpoint->is_base && version_equal(checkpoint->base, store->status.ledger.based)) {
-		CLEANUP(key_release)
-		struct key *tree = tree_without(snapshot->tree, value_is_volatile);
+		CLEANUP(key_release) struct key *tree = as_in_file(snapshot->tree);
 
 		store_cache_base(store, tree, snapshot->schema, checkpoint->base, snapshot);
 	}

@@ -133,7 +133,8 @@ bool store_checkpoint(struct store *store, const struct snapshot *snapshot, stru
  */
 bool store_state_is_displaced(struct store *store, const struct snapshot *snapshot,
 			      struct journal_trace journal);
-void store_rewrite_state(struct store *store, const struct snapshot *snapshot, bool journal_lost);
+void store_rewrite_state(struct store *store, const struct snapshot *snapshot,
+			 struct journal *journal);
 
 enum save_reason {
 	SAVE_DUE,

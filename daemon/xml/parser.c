@@ -1,11 +1,11 @@
 #include "daemon/xml/parser.h"
 
+#include "protocol/fold.h"
 #include "protocol/text.h"
 
 #include <expat.h>
 #include <inttypes.h>
 #include <stdlib.h>
-#include <utf8proc.h>
 
 /* Expat doubles its buffer in an int. */
 #define TEXT_MOST_BYTES (1023 * MIB)
@@ -346,9 +346,9 @@ static void append_referent(struct span reference, struct buffer *out)
 	if (reference.data[1] == '#') {
 		bool hex = reference.data[2] == 'x';
 		long character = strtol(reference.data + 2 + hex, NULL, hex ? 16 : 10);
-		utf8proc_uint8_t bytes[4];
+		unsigned char bytes[4];
 
-		buffer_append(out, bytes, (size_t)utf8proc_encode_char((int32_t)character, bytes));
+		buffer_append(out, bytes, character_encode(character, bytes));
 		return;
 	}
 	for (size_t i = 0; i < COUNT_OF(references); i++)

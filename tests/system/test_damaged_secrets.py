@@ -44,5 +44,14 @@ def test_neither_an_import_nor_an_edit_takes_it(daemon, slip):
     assert "damaged" in daemon.mbctl("status", status=1).stdout
 
 
+@pytest.mark.parametrize("slip", SLIPS.values(), ids=SLIPS)
+def test_a_start_does_not_take_it(daemon, slip):
+    before = secret(daemon)
+    daemon.stop()
+    daemon.write(after(slip, daemon))
+    assert secret(daemon.start()) == before
+    assert "UNCPassword" in daemon.mbctl("status", status=1).stdout
+
+
 def test_upper_case_is_no_change(daemon):
     assert daemon.save_buffer(after(str.upper, daemon))["result"] == "unchanged"

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from harness import metabase_xml, replace_once
+from harness import ReplyError, metabase_xml, replace_once
 from harness.api import export, import_
 from harness.sample import BLOG, SERVICE, SHOP, kept_errors, keys_with
 
@@ -111,6 +111,17 @@ def test_any_indent_survives_edit_after_edit(make_daemon, edit, indent, live):
     assert daemon.client.get(SHOP, "HttpCustomHeaders") == HEADERS
 
 
+@pytest.mark.parametrize("indent", ["\t\t\t", "\t"], ids=repr)
+def test_a_file_that_was_rewritten_at_a_start_is_a_good_base(make_daemon, indent):
+    daemon = make_daemon(metabase_xml(KEYS).replace("\n\t\t\t", "\n" + indent))
+    change_timeout(daemon, xmlstarlet, False, 30)
+    change_timeout(daemon.crash_and_restart(), xmlstarlet, True, 31)
+    daemon.client.put(SHOP, "HttpCustomHeaders", "X-Other: 1")
+    daemon.save()
+    daemon.mbctl("rollback", "1.1")
+    assert daemon.client.get(SHOP, "HttpCustomHeaders") == HEADERS
+
+
 @each_time
 def test_a_key_that_a_tool_moves_keeps_its_lists(make_daemon, live):
     daemon = make_daemon(metabase_xml(KEYS))
@@ -120,11 +131,12 @@ def test_a_key_that_a_tool_moves_keeps_its_lists(make_daemon, live):
     assert daemon.client.dump()[SERVICE + "/7"] == before
 
 
+@each_time
 @pytest.mark.parametrize("bindings", [":80:    :81:", ":80:  :81:", ":80: :81:", ":80:\n:81:"])
-def test_an_ambiguous_list_keeps_its_value_and_needs_attention(daemon, bindings):
+def test_an_ambiguous_list_keeps_its_value_and_needs_attention(daemon, bindings, live):
     before = daemon.client.dump()
     content = element_tree(daemon.file.read_bytes(), SHOP, "ServerBindings", bindings)
-    daemon.save_buffer(content)
+    put_in_place(daemon, content, live)
     assert daemon.client.dump() == before
     assert "ServerBindings" in daemon.mbctl("status", status=1).stdout
     daemon.wait_for(lambda: kept_errors(daemon) == [content.decode()], "the error file")
@@ -136,6 +148,23 @@ def test_a_list_that_dotnet_has_changed_applies_and_is_imported(daemon):
     import_(daemon.client, text, SHOP, BLOG)
     assert [daemon.client.get(site, "ServerBindings") for site in (SHOP, BLOG)] == 2 * [
         ["a b", "c"]]
+
+
+@pytest.mark.parametrize("indent", ["\t\t\t", "\t", ""], ids=repr)
+def test_an_import_and_mbctl_edit_see_through_a_tool(make_daemon, indent):
+    daemon = make_daemon(metabase_xml(KEYS).replace("\n\t\t\t", "\n" + indent))
+    expected = daemon.client.dump()
+    expected[SHOP]["ServerComment"] = "Store"
+    content = xmlstarlet(export(daemon.client, SHOP), SHOP, "ServerComment", "Store")
+    import_(daemon.client, content, SHOP, SHOP)
+    assert daemon.client.dump() == expected
+    with pytest.raises(ReplyError, match="ServerBindings.*line ends"):
+        import_(daemon.client, content.replace(b":8080:", b":8081:"), SHOP, SHOP)
+
+    expected[SHOP]["ServerComment"] = "Mall"
+    editor = "xmlstarlet ed -L -u '//@ServerComment[.=\"Store\"]' -v Mall"
+    daemon.mbctl("edit", env={"VISUAL": editor})
+    assert daemon.client.dump() == expected
 
 
 def test_a_line_end_inside_an_item_goes_through_a_tool_and_an_export(daemon):

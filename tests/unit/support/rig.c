@@ -251,16 +251,9 @@ static void save_edit(struct rig *rig, char step)
 /* As the keeper does at the start of each round, and the commit path when an append tells it to. */
 static void check_state(struct rig *rig)
 {
-	if (!rig->journal.displaced &&
-	    !store_state_is_displaced(&rig->store, &rig->now, rig->journal.trace))
-		return;
-
-	bool lost = rig->journal.displaced ||
-		    journal_trace_is_displaced(&rig->store.folder, rig->journal.trace);
-
-	store_rewrite_state(&rig->store, &rig->now, lost);
-	if (lost)
-		journal_restart(&rig->journal);
+	if (rig->journal.displaced ||
+	    store_state_is_displaced(&rig->store, &rig->now, rig->journal.trace))
+		store_rewrite_state(&rig->store, &rig->now, &rig->journal);
 }
 
 static void adopt(struct rig *rig)
