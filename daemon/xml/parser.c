@@ -348,7 +348,7 @@ static void append_referent(struct span reference, struct buffer *out)
 		long character = strtol(reference.data + 2 + hex, NULL, hex ? 16 : 10);
 		unsigned char bytes[4];
 
-		buffer_append(out, bytes, character_encode(character, bytes));
+		buffer_append(out, bytes, character_encode((uint32_t)character, bytes));
 		return;
 	}
 	for (size_t i = 0; i < COUNT_OF(references); i++)

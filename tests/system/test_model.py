@@ -69,7 +69,7 @@ class Run:
         self.chance = random.Random(seed)
         self.unique = map(str, itertools.count(1))
         self.buffers, self.change_numbers = [], {}
-        self.refused_edits = []
+        self.refused_edits, self.doubted_edits = [], []
         self.has_waited_for_a_lock = False
 
     def site(self, keys=None):
@@ -93,8 +93,14 @@ class Run:
         keys[site or self.site(keys)][self.chance.choice(NUMBERS)] = next(self.unique)
         return major, keys
 
+    def note_doubt(self, text):
+        """One that replaces an older buffer is kept too, if it lacks that buffer's edits."""
+        if major_of(self.daemon.read()) < major_of(text):
+            self.doubted_edits.append(text)
+
     def hand_in(self, major, keys):
         text = self.text_of(major, keys)
+        self.note_doubt(text)
         result = self.daemon.save_buffer(text)["result"]
         if self.model.edit(major, keys):
             assert result == "applied"
@@ -198,7 +204,8 @@ class Run:
     def offline_edit(self):
         self.chance.choice([self.daemon.stop, self.daemon.kill])()
         major, keys = self.typed_into(self.chance.choice([self.open_buffer(), *self.buffers[-1:]]))
-        self.daemon.write(text := self.text_of(major, keys))
+        self.note_doubt(text := self.text_of(major, keys))
+        self.daemon.write(text)
         self.daemon.start()
         if not self.model.edit(major, keys):
             self.refused_edits.append(text)
@@ -220,4 +227,5 @@ def test_the_daemon_agrees_with_the_model(make_daemon, seed):
         print(step.__name__)
         step(run)
         run.check()
-    assert set(kept_errors(run.daemon)) == set(run.refused_edits)
+    kept = set(kept_errors(run.daemon))
+    assert set(run.refused_edits) <= kept <= {*run.refused_edits, *run.doubted_edits}
