@@ -40,7 +40,8 @@ Q := $(if $(V),,@)
 STEP = @mkdir -p $(@D)$(if $(V),,; echo '  $@')
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
-sources_in = $(sort $(wildcard $(addsuffix /*.c,$(1)) $(addsuffix /*/*.c,$(1))))
+sources_in = $(sort $(wildcard $(addsuffix /*.c,$(1)) $(addsuffix /*/*.c,$(1)) \
+	$(addsuffix /*/*/*.c,$(1))))
 
 DAEMON_SOURCES := $(filter-out daemon/main.c,$(call sources_in,daemon))
 PROTOCOL_OBJECTS := $(call objects,$(call sources_in,protocol))

@@ -1,6 +1,6 @@
 #include "daemon/model/change.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 
 /* The markup around a key and a value, on the low side. */
 enum {

@@ -5,7 +5,7 @@
  */
 #include "daemon/model/children.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 
 enum {
 	FANOUT = 32

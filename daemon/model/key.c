@@ -1,5 +1,5 @@
+#include "daemon/base/memory.h"
 #include "daemon/model/children.h"
-#include "daemon/model/memory.h"
 
 struct key *key_new(struct span name)
 {

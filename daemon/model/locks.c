@@ -1,6 +1,6 @@
 #include "daemon/model/locks.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/path.h"
 
 static struct lock *holder_at(const struct link *link)

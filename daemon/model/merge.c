@@ -1,7 +1,7 @@
 #include "daemon/model/merge.h"
 
+#include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
-#include "daemon/model/memory.h"
 #include "daemon/model/move.h"
 #include "daemon/model/value_text.h"
 

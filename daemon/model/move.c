@@ -1,7 +1,7 @@
 /* Pairs the keys that an edit removes with those that it adds. */
 #include "daemon/model/move.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 
 /* Past this many comparisons, all ends are held back rather than each weighed. */
 static const uint64_t most_comparisons = 10000000;

@@ -1,6 +1,6 @@
 #include "daemon/model/path.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "protocol/fold.h"
 #include "protocol/text.h"
 

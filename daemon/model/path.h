@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "daemon/model/error.h"
-#include "daemon/model/limits.h"
+#include "daemon/base/error.h"
+#include "daemon/base/limits.h"
 
 /* Orders names by their case-folded UTF-8. */
 int name_compare(struct span a, struct span b);

@@ -1,8 +1,8 @@
 /* Names, types and ranges of properties, and the key types. Immutable once shared. */
 #pragma once
 
-#include "daemon/model/error.h"
-#include "daemon/model/problem.h"
+#include "daemon/base/error.h"
+#include "daemon/base/problem.h"
 #include "daemon/model/value.h"
 #include "protocol/text.h"
 

@@ -1,6 +1,6 @@
 #include "daemon/model/schema_definition.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/value_text.h"
 #include "protocol/text.h"
 

@@ -1,5 +1,5 @@
 /* Definitions are matched by name, so a changed id is a change like any other. */
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/schema_definition.h"
 
 struct merge {

@@ -1,5 +1,5 @@
 /* The text form of a schema, as docs/schema.md describes it. */
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/schema.h"
 #include "daemon/model/value_text.h"
 

@@ -5,8 +5,8 @@
  */
 #include "daemon/model/secret.h"
 
+#include "daemon/base/memory.h"
 #include "daemon/model/children.h"
-#include "daemon/model/memory.h"
 #include "daemon/model/value_text.h"
 
 #include <assert.h>

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "daemon/model/error.h"
+#include "daemon/base/error.h"
 #include "daemon/model/tree.h"
 
 enum {

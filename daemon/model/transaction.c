@@ -1,6 +1,6 @@
 #include "daemon/model/transaction.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 
 struct transaction *transaction_new(enum route route, const struct author *author,
 				    const char *message)

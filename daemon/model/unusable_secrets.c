@@ -1,7 +1,7 @@
 /* Keeps track of the secrets that cannot be opened, without a walk of the tree for each change. */
 #include "daemon/model/unusable_secrets.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 
 static bool fails_to_open(const struct value *value, const struct keyring *keyring)
 {

@@ -1,6 +1,6 @@
 #include "daemon/model/value.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "protocol/text.h"
 
 struct value *value_new(struct value_header header, struct span data)

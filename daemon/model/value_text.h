@@ -1,7 +1,7 @@
 /* Values to and from the text that files, requests and messages carry, by the schema's rules. */
 #pragma once
 
-#include "daemon/model/limits.h"
+#include "daemon/base/limits.h"
 #include "daemon/model/schema.h"
 
 #define FLATTENED_ADVICE "put each item on its own line, or write a space inside an item as &#32;"

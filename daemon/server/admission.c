@@ -1,6 +1,6 @@
 #include "daemon/server/admission.h"
 
-#include "daemon/log.h"
+#include "daemon/base/log.h"
 #include "daemon/server/connection.h"
 
 #include <inttypes.h>

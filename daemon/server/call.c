@@ -1,7 +1,7 @@
-#include "daemon/server/arguments.h"
+#include "daemon/server/commands/arguments.h"
+#include "daemon/server/commands/multi.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/handle.h"
-#include "daemon/server/multi.h"
 
 #include <inttypes.h>
 

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/server/command.h"
+#include "daemon/server/commands/dispatch.h"
 #include "daemon/server/commit.h"
 #include "daemon/server/worker.h"
 #include "protocol/resp.h"

@@ -1,5 +1,5 @@
-#include "daemon/log.h"
-#include "daemon/model/memory.h"
+#include "daemon/base/log.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/unusable_secrets.h"
 #include "daemon/server/server.h"
 

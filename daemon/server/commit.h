@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "daemon/model/list.h"
+#include "daemon/base/list.h"
 #include "daemon/store/store.h"
 
 struct server;

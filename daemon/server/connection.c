@@ -6,11 +6,11 @@
  */
 #include "daemon/server/connection.h"
 
-#include "daemon/log.h"
-#include "daemon/model/memory.h"
+#include "daemon/base/log.h"
+#include "daemon/base/memory.h"
 #include "daemon/server/admission.h"
+#include "daemon/server/commands/multi.h"
 #include "daemon/server/handle.h"
-#include "daemon/server/multi.h"
 
 #include <inttypes.h>
 #include <poll.h>

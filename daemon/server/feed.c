@@ -1,4 +1,4 @@
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/server/connection.h"
 
 static const uint64_t most_recent_bytes = 512 * KIB;

@@ -1,7 +1,7 @@
 /* The change feed: the latest transactions, and the calls that wait for the next. */
 #pragma once
 
-#include "daemon/model/list.h"
+#include "daemon/base/list.h"
 #include "daemon/model/transaction.h"
 
 struct call;

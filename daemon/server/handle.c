@@ -1,7 +1,7 @@
 #include "daemon/server/handle.h"
 
-#include "daemon/log.h"
-#include "daemon/model/memory.h"
+#include "daemon/base/log.h"
+#include "daemon/base/memory.h"
 #include "daemon/server/connection.h"
 
 #include <inttypes.h>

@@ -1,7 +1,7 @@
-#include "daemon/log.h"
-#include "daemon/model/memory.h"
+#include "daemon/base/log.h"
+#include "daemon/base/memory.h"
+#include "daemon/base/service.h"
 #include "daemon/server/connection.h"
-#include "daemon/service.h"
 
 #include <fcntl.h>
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* The data folder's lock, and the socket on which clients arrive. */
 #pragma once
 
-#include "daemon/model/error.h"
+#include "daemon/base/error.h"
 
 #include <uv.h>
 

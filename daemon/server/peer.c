@@ -1,6 +1,6 @@
 #include "daemon/server/peer.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,8 +1,8 @@
 /* Who is at the other end of a connection, and what that user is making the daemon hold. */
 #pragma once
 
+#include "daemon/base/list.h"
 #include "daemon/model/access.h"
-#include "daemon/model/list.h"
 #include "daemon/model/transaction.h"
 
 struct account {

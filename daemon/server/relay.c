@@ -1,6 +1,6 @@
 #include "daemon/server/relay.h"
 
-#include "daemon/model/list.h"
+#include "daemon/base/list.h"
 
 #include <stdlib.h>
 #include <sys/epoll.h>

@@ -1,10 +1,10 @@
 #include "daemon/server/server.h"
 
-#include "daemon/log.h"
-#include "daemon/model/memory.h"
+#include "daemon/base/log.h"
+#include "daemon/base/memory.h"
+#include "daemon/base/service.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/handle.h"
-#include "daemon/service.h"
 
 #include <inttypes.h>
 #include <malloc.h>

@@ -4,13 +4,13 @@
  */
 #pragma once
 
-#include "daemon/config.h"
+#include "daemon/config/config.h"
 #include "daemon/model/locks.h"
+#include "daemon/server/cache_counters.h"
 #include "daemon/server/commit.h"
 #include "daemon/server/feed.h"
-#include "daemon/server/keeper.h"
+#include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/listener.h"
-#include "daemon/server/published.h"
 #include "daemon/server/relay.h"
 
 struct tally {

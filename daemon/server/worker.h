@@ -1,7 +1,7 @@
 /* A thread that runs jobs one at a time, in order. libuv's pool would promise neither. */
 #pragma once
 
-#include "daemon/model/list.h"
+#include "daemon/base/list.h"
 
 #include <pthread.h>
 #include <uv.h>

@@ -1,6 +1,6 @@
 #include "daemon/store/backup.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/path.h"
 #include "protocol/text.h"
 

@@ -1,8 +1,8 @@
 #include "daemon/store/codec.h"
 
+#include "daemon/base/memory.h"
 #include "daemon/model/children.h"
-#include "daemon/model/memory.h"
-#include "daemon/store/twins.h"
+#include "daemon/store/name_clashes.h"
 
 #include <endian.h>
 #include <stdio.h>

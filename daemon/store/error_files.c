@@ -1,8 +1,8 @@
 #include "daemon/store/error_files.h"
 
-#include "daemon/log.h"
-#include "daemon/model/limits.h"
-#include "daemon/model/memory.h"
+#include "daemon/base/limits.h"
+#include "daemon/base/log.h"
+#include "daemon/base/memory.h"
 #include "daemon/xml/document.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "daemon/store/files.h"
 
-#include "daemon/model/pages.h"
+#include "daemon/base/huge_pages.h"
 #include "protocol/text.h"
 
 #include <errno.h>

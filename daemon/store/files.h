@@ -1,7 +1,7 @@
 /* Whole files in the data folder: where they are, and how they are read and durably written. */
 #pragma once
 
-#include "daemon/model/error.h"
+#include "daemon/base/error.h"
 #include "daemon/store/disk.h"
 
 #include <limits.h>

@@ -1,5 +1,5 @@
 /* Starting without a checkpoint: a new folder, files from elsewhere, or state/ lost. */
-#include "daemon/model/pages.h"
+#include "daemon/base/huge_pages.h"
 #include "daemon/store/start.h"
 #include "daemon/xml/schema_file.h"
 

@@ -1,6 +1,6 @@
 #include "daemon/store/history.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/xml/document.h"
 
 #include <errno.h>

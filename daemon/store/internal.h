@@ -1,7 +1,7 @@
 /* What the store's own files share. */
 #pragma once
 
-#include "daemon/log.h"
+#include "daemon/base/log.h"
 #include "daemon/store/history.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/store.h"

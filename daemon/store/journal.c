@@ -1,6 +1,6 @@
 #include "daemon/store/journal.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/store/segment.h"
 
 #include <errno.h>

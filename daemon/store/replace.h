@@ -1,7 +1,7 @@
 /* Replacing a file that an editor may be saving at the same moment, without losing its edit. */
 #pragma once
 
-#include "daemon/store/ledger.h"
+#include "daemon/store/file_state.h"
 
 /* MetaBase.xml or MBSchema.xml. */
 struct shared_file {

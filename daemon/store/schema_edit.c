@@ -1,5 +1,5 @@
 /* A hand edit of MBSchema.xml, merged against the saved schema that it was made from. */
-#include "daemon/model/refit.h"
+#include "daemon/model/schema_migrate.h"
 #include "daemon/store/internal.h"
 #include "daemon/xml/schema_file.h"
 #include "daemon/xml/schema_mark.h"

@@ -2,9 +2,9 @@
 #include "daemon/store/start.h"
 
 #include "daemon/model/diff.h"
+#include "daemon/store/name_clashes.h"
 #include "daemon/store/segment.h"
 #include "daemon/store/state_file.h"
-#include "daemon/store/twins.h"
 #include "daemon/xml/commented_keys.h"
 
 #include <inttypes.h>

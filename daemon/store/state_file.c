@@ -1,7 +1,7 @@
 #include "daemon/store/state_file.h"
 
-#include "daemon/log.h"
-#include "daemon/model/pages.h"
+#include "daemon/base/huge_pages.h"
+#include "daemon/base/log.h"
 #include "daemon/store/envelope.h"
 
 #include <errno.h>

@@ -3,7 +3,7 @@
 
 #include "daemon/model/secret.h"
 #include "daemon/model/snapshot.h"
-#include "daemon/store/ledger.h"
+#include "daemon/store/file_state.h"
 
 enum loaded {
 	LOADED,

@@ -11,8 +11,8 @@
 
 #include "daemon/model/merge.h"
 #include "daemon/model/snapshot.h"
+#include "daemon/store/file_state.h"
 #include "daemon/store/journal.h"
-#include "daemon/store/ledger.h"
 #include "daemon/xml/document.h"
 
 #define METABASE_NAME "MetaBase.xml"

@@ -1,6 +1,6 @@
 /* Who made memory differ from a file, by the journal, and the undoing of an older file's edits. */
+#include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
-#include "daemon/model/memory.h"
 #include "daemon/store/internal.h"
 #include "daemon/store/provenance.h"
 

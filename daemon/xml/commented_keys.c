@@ -1,6 +1,6 @@
 #include "daemon/xml/commented_keys.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/xml/entries.h"
 #include "protocol/text.h"
 

@@ -1,7 +1,7 @@
 #include "daemon/xml/edits.h"
 
-#include "daemon/model/memory.h"
-#include "daemon/model/pages.h"
+#include "daemon/base/huge_pages.h"
+#include "daemon/base/memory.h"
 #include "daemon/xml/parser.h"
 
 enum rank {

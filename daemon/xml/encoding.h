@@ -1,7 +1,7 @@
 /* Text files as editors save them, to UTF-8 and back. The bytes decide before any declaration. */
 #pragma once
 
-#include "daemon/model/problem.h"
+#include "daemon/base/problem.h"
 
 /* All zeroes is UTF-8 without a byte order mark. */
 struct encoding {

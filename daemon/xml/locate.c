@@ -1,4 +1,4 @@
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/document.h"
 #include "daemon/xml/entries.h"

@@ -1,7 +1,7 @@
 /* Expat, for files that people edit: any encoding, no DOCTYPE, plain errors, and the raw text. */
 #pragma once
 
-#include "daemon/model/limits.h"
+#include "daemon/base/limits.h"
 #include "daemon/xml/encoding.h"
 
 enum {

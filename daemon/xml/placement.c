@@ -1,6 +1,6 @@
 #include "daemon/xml/placement.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 
 void placement_deinit(struct placement *placement)
 {

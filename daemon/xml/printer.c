@@ -1,6 +1,6 @@
 #include "daemon/xml/printer.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/entries.h"
 #include "protocol/text.h"

@@ -1,5 +1,5 @@
+#include "daemon/base/memory.h"
 #include "daemon/model/children.h"
-#include "daemon/model/memory.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/commented_keys.h"
 #include "daemon/xml/document.h"

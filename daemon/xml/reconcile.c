@@ -1,7 +1,7 @@
 #include "daemon/xml/reconcile.h"
 
+#include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
-#include "daemon/model/memory.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/entries.h"
 #include "daemon/xml/list_text.h"

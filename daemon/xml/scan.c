@@ -1,6 +1,6 @@
 #include "daemon/xml/scan.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/path.h"
 #include "daemon/xml/commented_keys.h"
 #include "protocol/text.h"

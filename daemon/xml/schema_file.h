@@ -1,7 +1,7 @@
 /* MBSchema.xml: bytes to schema and back. */
 #pragma once
 
-#include "daemon/model/limits.h"
+#include "daemon/base/limits.h"
 #include "daemon/model/schema.h"
 
 /* NULL, with an error in `problems`, for a file that cannot be used. */

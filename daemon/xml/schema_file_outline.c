@@ -1,6 +1,6 @@
 #include "daemon/xml/schema_file_outline.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 
 /* Room for the largest schema. */
 enum {

@@ -1,6 +1,6 @@
 #include "daemon/xml/schema_file.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/schema_file_outline.h"
 

@@ -1,5 +1,5 @@
 /* Every file is written as edits to an earlier one: the previous file, or else an empty one. */
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/xml/document.h"
 #include "daemon/xml/placement.h"
 

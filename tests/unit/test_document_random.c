@@ -1,5 +1,5 @@
 /* Seeded random trees come back from the XML, whatever file they follow. */
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/value_text.h"
 #include "tests/unit/support/documents.h"
 

@@ -1,6 +1,6 @@
 /* The manual's tables say what the source's tables say. */
-#include "daemon/log.h"
-#include "daemon/model/limits.h"
+#include "daemon/base/limits.h"
+#include "daemon/base/log.h"
 #include "tests/unit/suite.h"
 
 #include <stdio.h>

@@ -2,7 +2,7 @@
 #include "daemon/model/children.h"
 #include "daemon/model/diff.h"
 #include "daemon/store/codec.h"
-#include "daemon/store/twins.h"
+#include "daemon/store/name_clashes.h"
 #include "protocol/fold.h"
 #include "protocol/text.h"
 #include "tests/unit/suite.h"

@@ -1,4 +1,4 @@
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/value_text.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"

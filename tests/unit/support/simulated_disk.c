@@ -1,6 +1,6 @@
 #include "tests/unit/support/simulated_disk.h"
 
-#include "daemon/model/memory.h"
+#include "daemon/base/memory.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -1,0 +1,25 @@
+#include "daemon/base/error.h"
+
+#include <stdio.h>
+
+void error_format(struct error *error, enum status status, const char *format, ...)
+{
+	va_list arguments;
+
+	error->status = status;
+	va_start(arguments, format);
+	vsnprintf(error->text, sizeof(error->text), format, arguments);
+	va_end(arguments);
+}
+
+void error_format_prefix(struct error *error, const char *format, ...)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	va_list arguments;
+
+	va_start(arguments, format);
+	buffer_vprintf(&text, format, arguments);
+	va_end(arguments);
+	buffer_append_string(&text, error->text);
+	error_format(error, error->status, "%s", buffer_string(&text));
+}

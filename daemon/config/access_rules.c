@@ -1,0 +1,196 @@
+#include "daemon/config/access_rules.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/path.h"
+#include "protocol/text.h"
+
+#include <errno.h>
+#include <grp.h>
+#include <pwd.h>
+
+enum {
+	RULE_PATH,
+	RULE_USERS,
+	RULE_GROUPS,
+	RULE_ALLOW,
+	RULE_KEY_COUNT,
+};
+
+static const char *const rule_keys[RULE_KEY_COUNT] = { "path", "users", "groups", "allow" };
+
+/* In the order of the bits of `enum right`. */
+static const char *const right_names[] = { "read", "write", "secrets" };
+
+struct rules_reader {
+	struct source *source;
+	struct config *config;
+	size_t name_count; /* bounds the work that aliases can ask for */
+};
+
+/* `look_up` returns an errno value, which is ENOENT if there is no such name. */
+struct account_kind {
+	const char *name;
+	int (*look_up)(const char *name, struct buffer *room, id_t *id);
+};
+
+struct ids {
+	id_t *items;
+	size_t count;
+};
+
+static int look_up_user(const char *name, struct buffer *room, id_t *id)
+{
+	struct passwd entry, *found;
+	int failure = getpwnam_r(name, &entry, room->data, room->capacity, &found);
+
+	if (!found)
+		return failure ? failure : ENOENT;
+	*id = found->pw_uid;
+	return 0;
+}
+
+static int look_up_group(const char *name, struct buffer *room, id_t *id)
+{
+	struct group entry, *found;
+	int failure = getgrnam_r(name, &entry, room->data, room->capacity, &found);
+
+	if (!found)
+		return failure ? failure : ENOENT;
+	*id = found->gr_gid;
+	return 0;
+}
+
+static const struct account_kind user_kind = { "user", look_up_user };
+static const struct account_kind group_kind = { "group", look_up_group };
+
+static int look_up(const struct account_kind *kind, const char *name, id_t *id)
+{
+	CLEANUP(buffer_deinit) struct buffer room = { 0 };
+	int failure = ERANGE;
+
+	/* A group's entry holds all of its members. */
+	for (size_t size = 4 * KIB; failure == ERANGE && size <= 64 * MIB; size *= 4) {
+		buffer_reserve(&room, size);
+		failure = kind->look_up(name, &room, id);
+	}
+	return failure;
+}
+
+static bool read_id(struct source *source, const yaml_node_t *node, const struct account_kind *kind,
+		    id_t *id)
+{
+	const char *name;
+	uint64_t number;
+
+	if (!source_text(source, node, kind->name, &name))
+		return false;
+	if (text_to_number(span_of(name), &number)) {
+		*id = (id_t)number;
+		return number < (id_t)-1 ||
+		       source_fail(source, node, "%s is too large for a %s id", name, kind->name);
+	}
+
+	int failure = look_up(kind, name, id);
+
+	if (failure == ENOENT)
+		return source_fail(source, node, "there is no %s \"%.*s\"%s", kind->name,
+				   QUOTE(span_of(name)),
+				   strchr(name, ',') ? "; write a list as [a, b]" : "");
+	return failure == 0 || source_fail(source, node, "cannot look up the %s \"%.*s\": %s",
+					   kind->name, QUOTE(span_of(name)), strerror(failure));
+}
+
+static void ids_deinit(struct ids *ids)
+{
+	free(ids->items);
+}
+
+static bool read_ids(struct rules_reader *reader, const yaml_node_t *list,
+		     const struct account_kind *kind, struct ids *ids)
+{
+	for (const yaml_node_t *item; (item = source_item(reader->source, list, ids->count));
+	     ids->count++) {
+		if (++reader->name_count > CONFIG_MOST_NAMES)
+			return source_fail(reader->source, item,
+					   "the rules name more than %d users and groups",
+					   CONFIG_MOST_NAMES);
+		ids->items = memory_extend(ids->items, ids->count, sizeof(*ids->items));
+		if (!read_id(reader->source, item, kind, &ids->items[ids->count]))
+			return false;
+	}
+	return true;
+}
+
+static bool read_rights(struct source *source, const yaml_node_t *list, unsigned *rights)
+{
+	const struct names names = { "right", right_names, COUNT_OF(right_names) };
+	const yaml_node_t *item;
+
+	for (size_t i = 0, bit; (item = source_item(source, list, i)); i++) {
+		if (!source_name(source, item, names, &bit))
+			return false;
+		if (*rights & 1U << bit)
+			return source_fail(source, item, "%s is given twice", right_names[bit]);
+		*rights |= 1U << bit;
+	}
+	return true;
+}
+
+static bool read_path(struct rules_reader *reader, const yaml_node_t *node, struct buffer *path)
+{
+	struct error cause;
+	const char *text;
+
+	if (!source_text(reader->source, node, "path", &text))
+		return false;
+	return path_resolve("/", span_of(text), &reader->config->limits, path, &cause) ||
+	       source_fail(reader->source, node, "path: %s", cause.text);
+}
+
+static bool read_rule(struct rules_reader *reader, const yaml_node_t *node)
+{
+	const struct names keys = { "key", rule_keys, RULE_KEY_COUNT };
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	CLEANUP(ids_deinit) struct ids users = { 0 };
+	CLEANUP(ids_deinit) struct ids groups = { 0 };
+	const yaml_node_t *values[RULE_KEY_COUNT];
+	struct source *source = reader->source;
+	unsigned rights = 0;
+
+	if (!source_map(source, node, "a rule", keys, values))
+		return false;
+	if (!values[RULE_PATH])
+		return source_fail(source, node, "this rule has no path");
+	if (!read_path(reader, values[RULE_PATH], &path) ||
+	    !read_ids(reader, values[RULE_USERS], &user_kind, &users) ||
+	    !read_ids(reader, values[RULE_GROUPS], &group_kind, &groups) ||
+	    !read_rights(source, values[RULE_ALLOW], &rights))
+		return false;
+	if (users.count + groups.count == 0)
+		return source_fail(source, node, "this rule names no users and no groups");
+	if (rights == 0)
+		return source_fail(source, node, "this rule allows nothing; add allow: [read]");
+
+	struct access_rule rule = {
+		.path = buffer_string(&path),
+		.users = users.items,
+		.user_count = users.count,
+		.groups = groups.items,
+		.group_count = groups.count,
+		.rights = rights,
+	};
+
+	access_add(reader->config->access, &rule);
+	return true;
+}
+
+bool config_read_access(struct config *config, struct source *source, const yaml_node_t *rules)
+{
+	struct rules_reader reader = { .source = source, .config = config };
+	const yaml_node_t *rule;
+
+	for (size_t i = 0; (rule = source_item(source, rules, i)); i++)
+		if (!read_rule(&reader, rule))
+			return false;
+	return true;
+}

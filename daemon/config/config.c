@@ -1,0 +1,251 @@
+#include "daemon/config/config.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/config/access_rules.h"
+#include "protocol/text.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+enum {
+	STANDARD_SAVE_DELAY_SECONDS = 60,
+	SOCKET_MOST_BYTES = sizeof(((struct sockaddr_un *)0)->sun_path) - 1,
+};
+
+enum {
+	KEY_DIR,
+	KEY_SOCKET,
+	KEY_SAVE_DELAY,
+	KEY_LIMITS,
+	KEY_ACCESS,
+	KEY_COUNT,
+};
+
+static const char *const top_keys[KEY_COUNT] = { "dir", "socket", "save_delay_seconds", "limits",
+						 "access" };
+
+static const char *const limit_names[] = {
+#define X(name, standard, least, most, meaning) #name,
+	LIMITS(X)
+#undef X
+};
+
+static const struct {
+	size_t offset;
+	uint64_t least, most;
+} limit_ranges[] = {
+#define X(name, standard, least, most, meaning) { offsetof(struct limits, name), least, most },
+	LIMITS(X)
+#undef X
+};
+
+/* The bytes in a unit, or 0. K, KB and KiB are all 1024. */
+static uint64_t unit_size(struct span unit)
+{
+	static const char letters[] = "kmg";
+
+	if (unit.size == 0 || text_is(unit, "b"))
+		return 1;
+
+	const char *letter = strchr(letters, ascii_lower((unsigned char)unit.data[0]));
+	struct span rest = { unit.data + 1, unit.size - 1 };
+
+	if (!letter || !(rest.size == 0 || text_is(rest, "b") || text_is(rest, "ib")))
+		return 0;
+	return KIB << 10 * (letter - letters);
+}
+
+static bool read_number(struct source *source, const yaml_node_t *node, const char *name,
+			uint64_t least, uint64_t most, uint64_t *number)
+{
+	bool is_size = strstr(name, "bytes");
+	const char *text;
+
+	if (!node)
+		return true;
+	if (!source_text(source, node, name, &text))
+		return false;
+
+	struct span digits = { text, strspn(text, "0123456789") };
+	struct span unit = text_trim(span_of(text + digits.size));
+	uint64_t scale = is_size ? unit_size(unit) : unit.size == 0;
+
+	if (digits.size == 0 || scale == 0)
+		return source_fail(source, node, "%s must be a whole number%s, not \"%.*s\"", name,
+				   is_size ? " of bytes, KiB, MiB or GiB" : "",
+				   QUOTE(span_of(text)));
+	if (!text_to_number(digits, number) || __builtin_mul_overflow(*number, scale, number) ||
+	    *number < least || *number > most)
+		return source_fail(source, node,
+				   "%s must be from %" PRIu64 " to %" PRIu64 ", not %.*s", name,
+				   least, most, QUOTE(span_of(text)));
+	return true;
+}
+
+static bool read_limits(struct limits *limits, struct source *source, const yaml_node_t *node)
+{
+	const struct names keys = { "limit", limit_names, COUNT_OF(limit_names) };
+	const yaml_node_t *values[COUNT_OF(limit_names)];
+
+	if (!source_map(source, node, "limits", keys, values))
+		return false;
+	for (size_t i = 0; i < keys.count; i++) {
+		void *field = (char *)limits + limit_ranges[i].offset;
+
+		if (!read_number(source, values[i], limit_names[i], limit_ranges[i].least,
+				 limit_ranges[i].most, field))
+			return false;
+	}
+	return true;
+}
+
+static void replace(char **setting, struct span folder, const char *name)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+
+	buffer_append(&path, folder.data, folder.size);
+	if (folder.size > 0 && folder.data[folder.size - 1] != '/')
+		buffer_append_char(&path, '/');
+	buffer_append_string(&path, name);
+	free(*setting);
+	*setting = memory_string(buffer_span(&path));
+}
+
+static bool read_file_name(struct source *source, const yaml_node_t *node, const char *key,
+			   char **setting)
+{
+	const char *slash = strrchr(source->file, '/'), *text;
+	struct span folder = { source->file, slash ? (size_t)(slash + 1 - source->file) : 0 };
+
+	if (!node)
+		return true;
+	if (!source_text(source, node, key, &text))
+		return false;
+	if (text[0] == '~' || text[0] == '$')
+		return source_fail(source, node, "%s: %c is not expanded here; write the path out",
+				   key, text[0]);
+	replace(setting, text[0] == '/' ? span_of("") : folder, text);
+	return strlen(*setting) < PATH_MAX ||
+	       source_fail(source, node, "%s is longer than %d bytes", key, PATH_MAX - 1);
+}
+
+/* Moving the system's data must not move the socket at which its clients look for it. */
+static bool settle_paths(struct config *config, const struct options *options, struct error *error)
+{
+	bool private_file = options->config && strcmp(options->config, SYSTEM_CONFIG) != 0;
+
+	if (options->dir)
+		replace(&config->dir, span_of(""), options->dir);
+	if (options->socket)
+		replace(&config->socket, span_of(""), options->socket);
+	if (!config->socket && config->dir && (options->dir || private_file))
+		replace(&config->socket, span_of(config->dir), SOCKET_NAME);
+	if (!config->socket)
+		replace(&config->socket, span_of(""), SYSTEM_SOCKET);
+	if (!config->dir)
+		replace(&config->dir, span_of(""), SYSTEM_DIR);
+
+	if (strlen(config->socket) <= SOCKET_MOST_BYTES)
+		return true;
+	return error_set(error, STATUS_INVALID_DATA,
+			 "the socket's path has %zu bytes, and the system allows %d; choose a "
+			 "shorter one with --socket or socket: %.*s",
+			 strlen(config->socket), SOCKET_MOST_BYTES, QUOTE(span_of(config->socket)));
+}
+
+static bool read_settings(struct config *config, const struct options *options,
+			  struct source *source)
+{
+	const struct names keys = { "key", top_keys, KEY_COUNT };
+	const yaml_node_t *values[KEY_COUNT];
+	struct error *error = source->error;
+
+	if (!source_map(source, source_root(source), "the configuration", keys, values) ||
+	    !read_file_name(source, values[KEY_DIR], top_keys[KEY_DIR], &config->dir) ||
+	    !read_file_name(source, values[KEY_SOCKET], top_keys[KEY_SOCKET], &config->socket) ||
+	    !read_number(source, values[KEY_SAVE_DELAY], top_keys[KEY_SAVE_DELAY], 0, 86400,
+			 &config->save_delay_seconds) ||
+	    !read_limits(&config->limits, source, values[KEY_LIMITS]) ||
+	    !config_read_access(config, source, values[KEY_ACCESS]))
+		return false;
+	if (settle_paths(config, options, error))
+		return true;
+
+	const yaml_node_t *origin = options->dir ? NULL : values[KEY_DIR];
+
+	if (values[KEY_SOCKET])
+		origin = values[KEY_SOCKET];
+	return origin && !options->socket && source_fail(source, origin, "%s", error->text);
+}
+
+static const char *file_of(const struct options *options)
+{
+	return options->config ? options->config : SYSTEM_CONFIG;
+}
+
+bool config_parse(struct config *config, const struct options *options, struct span bytes,
+		  struct error *error)
+{
+	CLEANUP(source_deinit) struct source source;
+
+	*config = (struct config){
+		.save_delay_seconds = STANDARD_SAVE_DELAY_SECONDS,
+		.limits = default_limits,
+		.access = access_new(),
+	};
+	if (source_init(&source, file_of(options), bytes, error) &&
+	    read_settings(config, options, &source))
+		return true;
+	config_deinit(config);
+	return false;
+}
+
+static bool read_file(const char *path, struct buffer *bytes, struct error *error)
+{
+	FILE *file = fopen(path, "re");
+
+	if (!file)
+		return error_set(error, STATUS_INVALID_DATA, "%s: %s", path, strerror(errno));
+	buffer_reserve(bytes, CONFIG_MOST_BYTES + 1);
+	bytes->size = fread(bytes->data, 1, CONFIG_MOST_BYTES + 1, file);
+
+	int failure = ferror(file) ? errno : 0;
+
+	fclose(file);
+	if (failure)
+		return error_set(error, STATUS_INVALID_DATA, "%s: %s", path, strerror(failure));
+	return bytes->size <= CONFIG_MOST_BYTES ||
+	       error_set(error, STATUS_INVALID_DATA, "%s: a configuration has at most %d bytes",
+			 path, CONFIG_MOST_BYTES);
+}
+
+static bool has_file(const struct options *options)
+{
+	if (options->config)
+		return true;
+	return !options->dir && !options->file &&
+	       (access(SYSTEM_CONFIG, F_OK) == 0 || errno != ENOENT);
+}
+
+bool config_load(struct config *config, const struct options *options, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	*config = (struct config){ 0 };
+	if (has_file(options) && !read_file(file_of(options), &bytes, error))
+		return false;
+	return config_parse(config, options, buffer_span(&bytes), error);
+}
+
+void config_deinit(struct config *config)
+{
+	free(config->dir);
+	free(config->socket);
+	if (config->access)
+		access_unref(config->access);
+	*config = (struct config){ 0 };
+}

@@ -1,0 +1,44 @@
+/* The command line and metabased.yaml. */
+#pragma once
+
+#include "daemon/base/error.h"
+#include "daemon/base/limits.h"
+#include "daemon/model/access.h"
+
+#define SYSTEM_CONFIG "/etc/metabase/metabased.yaml"
+#define SYSTEM_DIR "/var/lib/metabase"
+#define SOCKET_NAME "metabase.sock"
+#define SYSTEM_SOCKET "/run/metabase/" SOCKET_NAME
+
+enum {
+	CONFIG_MOST_BYTES = 1 << 20,
+	CONFIG_MOST_NAMES = 20000, /* users and groups, over all rules */
+};
+
+struct options {
+	const char *config, *dir, *socket; /* NULL where not given */
+	const char *file;		   /* --file: serve this file, read-only ... */
+	int descriptor;			   /* --fd: ... to this one connection; else -1 */
+};
+
+struct config {
+	char *dir, *socket;
+	uint64_t save_delay_seconds;
+	struct limits limits;
+	struct access *access;
+};
+
+/* False when the program has nothing more to do: --help, --version, --check or bad usage. */
+bool options_parse(struct options *options, int count, char **arguments, int *exit_status);
+
+/*
+ * Defaults, then the file, then the options. Looks up users and groups, so it may block. A failure
+ * leaves `config` empty.
+ */
+bool config_load(struct config *config, const struct options *options, struct error *error);
+
+/* The same, with `bytes` as the contents of the file that `options` names. */
+bool config_parse(struct config *config, const struct options *options, struct span bytes,
+		  struct error *error);
+
+void config_deinit(struct config *config);

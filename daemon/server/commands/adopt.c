@@ -1,0 +1,83 @@
+/* ADOPT: makes the tree equal to a file, whatever its version numbers say. */
+#include "daemon/server/commands/planned_change.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/store/portable.h"
+#include "daemon/store/replace.h"
+#include "daemon/xml/reconcile.h"
+
+static const char *file_name(const struct call *call)
+{
+	return call_has(call, OPTION_UPLOADED) ? "the file" : METABASE_NAME;
+}
+
+static bool read_own_file(struct call *call)
+{
+	struct shared_file file;
+
+	shared_file_init(&file, &call->server->store.folder, METABASE_NAME, &(struct tracked){ 0 });
+	call->away.scratch.secret = true;
+
+	int result = shared_file_read(&file, call->limits->file_bytes, &call->away.scratch);
+
+	return result == 0 || shared_file_unreadable(&file, result, &call->error);
+}
+
+/* A typo, or what an XML library did to a list, must not take the place of a good value. */
+static bool check_values(struct call *call, const struct dialect *dialect,
+			 struct document *document)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct merge_rules rules = { .schema = dialect->schema, .limits = dialect->limits };
+
+	document_reconcile_import(document, "/", call->snapshot->tree, "/", dialect, &problems);
+	if (call_has(call, OPTION_FORCE))
+		return true;
+	merge_keep_good_values(&document->tree, call->snapshot->tree, &rules, &problems);
+	if (problems.errors == 0)
+		return true;
+	document_locate(buffer_span(&call->away.scratch), dialect, &problems);
+	return problems_to_error(&problems, file_name(call), &call->error);
+}
+
+static bool plan_adoption(struct call *call)
+{
+	CLEANUP(document_deinit) struct document document = { 0 };
+	struct dialect dialect = call_dialect(call, call->snapshot->schema, call->limits);
+
+	if ((!call_has(call, OPTION_UPLOADED) && !read_own_file(call)) ||
+	    !portable_read(buffer_span(&call->away.scratch), file_name(call), &dialect,
+			   (struct span){ 0 }, &document, &call->error) ||
+	    !check_values(call, &dialect, &document))
+		return false;
+	call->number = content_hash(buffer_span(&call->away.scratch));
+	return rewrite_replace(call, document.tree);
+}
+
+static bool recorded(struct call *call)
+{
+	call->error = call->server->keeper.adoption_error;
+	return call->error.status == STATUS_OK
+		       ? rewrite_send_outcome(call)
+		       : error_prefix(&call->error, "memory has taken the file, but ");
+}
+
+/* The lock on the root is still held, so memory is exactly what the file says. */
+static bool adopted(struct call *call)
+{
+	if (call_has(call, OPTION_DRYRUN) || call->server->stopping)
+		return rewrite_send_outcome(call);
+	keeper_note_adoption(call,
+			     (struct adoption){ call->number, key_ref(call->snapshot->tree),
+						call->snapshot->number },
+			     recorded);
+	handle_unlock(call->handle);
+	return true;
+}
+
+bool run_adopt(struct call *call)
+{
+	if (call_has(call, OPTION_UPLOADED))
+		call_take_upload(call);
+	return rewrite_target(call, span_of("/")) &&
+	       rewrite_start(call, ROUTE_ADOPT, plan_adoption, adopted);
+}

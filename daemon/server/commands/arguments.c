@@ -1,0 +1,242 @@
+#include "daemon/server/commands/arguments.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/server/connection.h"
+#include "daemon/server/handle.h"
+
+#define UNKNOWN_NAME "UnknownName_"
+
+bool call_may(const struct call *call, const char *path, unsigned rights)
+{
+	const struct credentials *peer = &call->connection->peer;
+
+	return peer->administrator || (access_rights(call->access, peer, path) & rights) == rights;
+}
+
+bool call_require(struct call *call, const char *path, unsigned rights)
+{
+	return call_may(call, path, rights) ||
+	       call_fail(call, STATUS_ACCESS_DENIED, "user %s may not %s %s",
+			 call->connection->author.user,
+			 rights & RIGHT_SECRETS ? "see the secrets of"
+			 : rights & RIGHT_WRITE ? "change"
+						: "read",
+			 path);
+}
+
+static bool find_handle(const struct call *call, struct span text, struct handle **handle)
+{
+	uint64_t number = call->connection->last_handle;
+
+	*handle = NULL;
+	if (text.size == 1 && text.data[0] == '0')
+		return true;
+	if (text_to_number(text, &number) || text_is(text, "LAST"))
+		*handle = handle_find(call->connection, number);
+	return *handle != NULL;
+}
+
+bool argument_path(struct call *call, struct span text, struct target *target)
+{
+	const struct handle *handle = target->handle;
+
+	target->depth = handle ? handle->depth : 0;
+	target->root = handle ? handle_view(handle) : call->snapshot->tree;
+	return path_resolve(handle ? handle->path : "/", text, call->limits, &target->path,
+			    &call->error);
+}
+
+static bool resolve(struct call *call, int handle, int path, unsigned rights, struct target *target)
+{
+	target->handle = NULL;
+	if (handle >= 0 && !find_handle(call, call->arguments[handle], &target->handle))
+		return call_fail(call, STATUS_INVALID_HANDLE,
+				 "\"%.*s\" is not an open handle of this connection",
+				 QUOTE(call->arguments[handle]));
+	return argument_path(call, path >= 0 ? call->arguments[path] : span_of(""), target) &&
+	       call_require(call, target->path.data, rights);
+}
+
+static bool require_writer(struct call *call, const struct target *target)
+{
+	return handle_can_write(target->handle) ||
+	       call_fail(call, STATUS_ACCESS_DENIED, "%s needs a handle that is open for writing",
+			 call->command->name);
+}
+
+static bool changes_target(const struct call *call)
+{
+	return call->command->to_handle < 0 || call_has(call, OPTION_MOVE);
+}
+
+bool arguments_resolve(struct call *call)
+{
+	const struct command *command = call->command;
+	bool names_handle =
+		command->handle >= 0 && !(command->flags & ADMINISTRATIVE); /* not its own */
+
+	if (!names_handle && command->path < 0)
+		return true;
+	if (!resolve(call, command->handle, command->path, command->flags & RIGHTS_ALL,
+		     &call->target))
+		return false;
+	if (!(command->flags & CHANGES_DRAFT))
+		return true;
+	if (changes_target(call) && !(require_writer(call, &call->target) &&
+				      call_require(call, call->target.path.data, RIGHT_WRITE)))
+		return false;
+	return command->to_handle < 0 || (resolve(call, command->to_handle, command->to_path,
+						  RIGHT_WRITE, &call->destination) &&
+					  require_writer(call, &call->destination));
+}
+
+static void fail_handle(struct call *call, int place)
+{
+	struct handle *handle = NULL;
+
+	if (place < 0 || (size_t)place >= call->count ||
+	    !find_handle(call, call->arguments[place], &handle) || !handle_can_write(handle) ||
+	    handle->failure)
+		return;
+	handle->failure = memory_new(sizeof(struct error));
+	*handle->failure = call->error;
+}
+
+void arguments_fail_handles(struct call *call)
+{
+	const struct command *command = call->command;
+
+	if (command && strcmp(command->name, "OPENKEY") == 0)
+		call->connection->last_handle = 0;
+	if (!command || !(command->flags & CHANGES_DRAFT) ||
+	    call->error.status == STATUS_ALREADY_EXISTS ||
+	    call->error.status == STATUS_DATA_NOT_FOUND)
+		return;
+	if (changes_target(call))
+		fail_handle(call, command->handle);
+	fail_handle(call, command->to_handle);
+}
+
+bool argument_number(struct call *call, struct span text, const char *what, uint64_t *number)
+{
+	return (text_to_number(text, number) && *number <= INT64_MAX) ||
+	       call_fail(call, STATUS_INVALID_DATA, "%s must be a whole number, not \"%.*s\"", what,
+			 QUOTE(text));
+}
+
+bool option_number(struct call *call, enum option option, uint64_t *number)
+{
+	return !call_has(call, option) ||
+	       argument_number(call, call->options[option], option_name(option), number);
+}
+
+struct span option_text(const struct call *call, enum option option)
+{
+	return call_has(call, option) ? call->options[option] : (struct span){ 0 };
+}
+
+bool argument_version(struct call *call, struct span text, struct version *version)
+{
+	const char *dot = memchr(text.data, '.', text.size);
+	size_t size = dot ? (size_t)(dot - text.data) : text.size;
+
+	version->minor = 0;
+	return (text_to_number((struct span){ text.data, size }, &version->major) &&
+		(!dot || text_to_number((struct span){ dot + 1, text.size - size - 1 },
+					&version->minor))) ||
+	       call_fail(call, STATUS_INVALID_DATA,
+			 "a version is MAJOR or MAJOR.MINOR, not \"%.*s\"", QUOTE(text));
+}
+
+bool argument_property(struct call *call, struct span text, struct named_property *named)
+{
+	const struct schema *schema = call->snapshot->schema;
+	const size_t prefix = strlen(UNKNOWN_NAME);
+	struct span digits = text;
+	uint64_t id = 0;
+
+	named->property = schema_property_named(schema, text, &named->flag);
+	if (!named->property) {
+		if (text.size > prefix && text_is((struct span){ text.data, prefix }, UNKNOWN_NAME))
+			digits = (struct span){ text.data + prefix, text.size - prefix };
+		if (!text_to_number(digits, &id) || id > UINT32_MAX)
+			return schema_unknown_property(schema, text, &call->error);
+		named->flag = NULL;
+		named->property = schema_property(schema, (uint32_t)id);
+		if (!named->property && digits.size == text.size)
+			named->property = schema_flag_word(schema, (uint32_t)id, &named->flag);
+	}
+	named->id = named->property ? named->property->id : (uint32_t)id;
+	return true;
+}
+
+bool argument_data_type(struct call *call, struct span text, enum data_type *type)
+{
+	return data_type_parse(text, type) ||
+	       call_fail(call, STATUS_INVALID_DATA,
+			 "a type is DWORD, STRING, EXPANDSZ, MULTISZ or BINARY, not \"%.*s\"",
+			 QUOTE(text));
+}
+
+bool argument_user_type(struct call *call, struct span text, uint32_t *user_type)
+{
+	return user_type_parse(text, user_type) ||
+	       call_fail(call, STATUS_INVALID_DATA, "\"%.*s\" is not a user type", QUOTE(text));
+}
+
+bool argument_attributes(struct call *call, struct span text, uint8_t *attributes)
+{
+	return attributes_parse(text, attributes) ||
+	       call_fail(call, STATUS_INVALID_DATA,
+			 "attributes are INHERIT, SECURE, REFERENCE, VOLATILE and INSERT_PATH, not "
+			 "\"%.*s\"",
+			 QUOTE(text));
+}
+
+bool option_filter(struct call *call, struct value_filter *filter)
+{
+	*filter = (struct value_filter){ .by_user_type = call_has(call, OPTION_USERTYPE),
+					 .by_type = call_has(call, OPTION_TYPE) };
+	return (!filter->by_user_type ||
+		argument_user_type(call, call->options[OPTION_USERTYPE], &filter->user_type)) &&
+	       (!filter->by_type ||
+		argument_data_type(call, call->options[OPTION_TYPE], &filter->type));
+}
+
+bool filter_passes(const struct value_filter *filter, const struct value *value)
+{
+	return value->kind == VALUE_PROPERTY &&
+	       (!filter->by_user_type || value->user_type == filter->user_type) &&
+	       (!filter->by_type || value->type == filter->type);
+}
+
+bool refuse_missing_key(struct call *call, const char *path)
+{
+	return call_fail(call, STATUS_PATH_NOT_FOUND, "there is no key %s", path);
+}
+
+bool refuse_missing_value(struct call *call, struct span property)
+{
+	return call_fail(call, STATUS_DATA_NOT_FOUND, "%s %s %.*s", call->target.path.data,
+			 call_has(call, OPTION_INHERIT) ? "neither sets nor inherits"
+							: "does not set",
+			 QUOTE(property));
+}
+
+const struct key *target_key(struct call *call, const struct target *target)
+{
+	const struct key *key = tree_find(target->root, target->path.data);
+
+	if (!key)
+		refuse_missing_key(call, target->path.data);
+	return key;
+}
+
+const char *target_relative(const struct target *target, const char *path)
+{
+	struct span name;
+
+	for (size_t i = 0; i < target->depth; i++)
+		path_next(&path, &name);
+	return strcmp(path, "/") == 0 ? "" : path;
+}

@@ -1,0 +1,191 @@
+/* The sentences of `attention` in STATUS. */
+#include "daemon/server/commands/attention.h"
+
+#include "daemon/model/value_text.h"
+#include "daemon/server/server.h"
+#include "daemon/store/error_files.h"
+#include "protocol/resp.h"
+
+#include <inttypes.h>
+
+enum {
+	MOST_SECRETS_NAMED = 5
+};
+
+struct attention {
+	const struct server *server;
+	struct buffer *out;
+	struct buffer sentence;
+	size_t count;
+};
+
+static void end_sentence(struct attention *attention)
+{
+	if (attention->sentence.size == 0)
+		return;
+	resp_bulk(attention->out, buffer_span(&attention->sentence));
+	attention->sentence.size = 0;
+	attention->count++;
+}
+
+static void say(struct attention *attention, const char *text)
+{
+	buffer_append_string(&attention->sentence, text);
+	end_sentence(attention);
+}
+
+static void say_error(struct attention *attention, const struct error *error)
+{
+	if (error->status != STATUS_OK)
+		say(attention, error->text);
+}
+
+static const char *const causes[NOTICE_KINDS] = {
+	[NOTICE_NO_BASE] = METABASE_NAME " was replaced by a file that is based on no version in "
+					 "the history, and nothing of it was applied",
+	[NOTICE_OTHER_MACHINE] = METABASE_NAME " was replaced by another machine's file, and "
+					       "nothing of it was applied",
+	[NOTICE_OLD_VERSION] = METABASE_NAME " was replaced by an older version, and memory keeps "
+					     "the changes made since",
+	[NOTICE_OTHER_EDITS] = METABASE_NAME " replaced a file whose edits it lacks, and memory "
+					     "keeps those edits",
+	[NOTICE_OVERRODE] =
+		METABASE_NAME " was replaced by an earlier version, which overrode what "
+			      "programs had written",
+	[NOTICE_UNREADABLE] = METABASE_NAME " was loaded with text that is no valid value",
+};
+
+static bool is_mended_by_adopting(const struct notice *notice)
+{
+	return causes[notice->kind] && notice->kind != NOTICE_OVERRODE &&
+	       notice->kind != NOTICE_UNREADABLE;
+}
+
+static void add_remedy(struct attention *attention, const struct notice *notice, const char *kept)
+{
+	const struct server *server = attention->server;
+	struct buffer *sentence = &attention->sentence;
+
+	if (notice->kind == NOTICE_OVERRODE) {
+		buffer_printf(sentence,
+			      "; `mbctl rollback --change %" PRIu64 "` brings their values back",
+			      notice->change_number);
+	} else if (!is_mended_by_adopting(notice)) {
+		buffer_append_string(sentence, "; correct the file or use `mbctl set`");
+	} else {
+		buffer_append_string(sentence, "; `mbctl adopt");
+		if (kept) {
+			buffer_append_char(sentence, ' ');
+			text_append_shell_word(sentence, kept);
+		}
+		buffer_append_string(sentence, "` makes memory equal to that file");
+		if (metabase_awaits_start(&server->status, &server->now))
+			buffer_append_string(sentence, ", and so does a restart");
+	}
+	buffer_append_string(sentence, "; `mbctl save` dismisses this");
+}
+
+static void say_notice(struct attention *attention, const struct notice *notice, bool in_place)
+{
+	struct filename kept =
+		error_file_name(&attention->server->store.folder, notice->error_file);
+	struct buffer *sentence = &attention->sentence;
+
+	if (notice->kind == NOTICE_NONE && !in_place)
+		return;
+	if (causes[notice->kind])
+		buffer_append_string(sentence, causes[notice->kind]);
+	else if (in_place)
+		buffer_append_string(sentence, "a hand edit was not applied in full; correct the "
+					       "file, or let `mbctl save` replace it");
+	else
+		buffer_append_string(sentence,
+				     "a hand edit was not applied in full, and now only its "
+				     "error file has it; `mbctl save` dismisses this");
+	if (*notice->values)
+		buffer_printf(sentence, " (%s)", notice->values);
+	if (causes[notice->kind])
+		add_remedy(attention, notice, notice->error_file ? kept.text : NULL);
+	if (notice->error_file && !is_mended_by_adopting(notice))
+		buffer_printf(sentence, "; the file is kept as %s", kept.text);
+	end_sentence(attention);
+}
+
+static void say_files(struct attention *attention)
+{
+	const struct store_status *status = &attention->server->status;
+	const struct ledger *ledger = &status->ledger;
+	enum file_state state = (enum file_state)ledger->metabase.state;
+
+	if (status->undealt && status->edit.result == EDIT_IGNORED)
+		say(attention, METABASE_NAME
+		    " was edited while live editing is off; `mbctl reload` applies it");
+	if (state == FILE_MISSING)
+		say(attention, METABASE_NAME " is missing; `mbctl save` writes it again");
+	if (ledger->notices[SHARED_METABASE].kind != NOTICE_NONE)
+		say_notice(attention, &ledger->notices[SHARED_METABASE],
+			   state != FILE_WHOLE && state != FILE_MISSING);
+	say_notice(attention, &ledger->notices[SHARED_SCHEMA],
+		   ledger->schema.state == FILE_PARTIAL);
+}
+
+struct secret_list {
+	struct attention *attention;
+	size_t count;
+};
+
+static bool name_secrets(void *context, const char *path, const struct key *key)
+{
+	struct secret_list *list = context;
+	struct buffer *sentence = &list->attention->sentence;
+
+	for (size_t i = 0; i < key->value_count; i++) {
+		if (list->count++ == MOST_SECRETS_NAMED) {
+			buffer_append_string(sentence, "; and more");
+			return false;
+		}
+		buffer_printf(sentence, "%s%s: ",
+			      list->count > 1 ? "; "
+					      : "this daemon's key does not open some secrets (",
+			      path);
+		value_print_name(list->attention->server->now.schema, key->values[i], sentence);
+	}
+	return true;
+}
+
+static void say_secrets(struct attention *attention)
+{
+	struct secret_list list = { attention, 0 };
+
+	tree_walk(attention->server->committer.unusable, "/", name_secrets, &list);
+	if (list.count > 0)
+		say(attention,
+		    "); set them again with `mbctl set`, or stop the daemon and put back the "
+		    "key that sealed them");
+	if (attention->server->status.weak_credential)
+		say(attention,
+		    "the credential metabase.key has fewer than 32 bytes, so secrets sealed "
+		    "with it can be guessed; run `mbctl backup` with a password, replace the "
+		    "credential by 32 random bytes, restart, and restore that backup");
+}
+
+void attention_render(const struct server *server, struct buffer *out)
+{
+	const struct store_status *status = &server->status;
+	struct attention attention = { .server = server, .out = out };
+	size_t start = out->size;
+
+	say_files(&attention);
+	say_error(&attention, &status->unreadable);
+	if (strcmp(status->save.text, status->unreadable.text) != 0)
+		say_error(&attention, &status->save);
+	say_error(&attention, &status->trouble);
+	say_error(&attention, &server->committer.refusal);
+	say_error(&attention, &server->keeper.config_error);
+	if (status->damage_found)
+		say(&attention, "a damaged file was found in state/ and kept, as the log tells; "
+				"`mbctl save` dismisses this");
+	say_secrets(&attention);
+	resp_wrap_array(out, start, attention.count);
+	buffer_deinit(&attention.sentence);
+}

@@ -1,0 +1,37 @@
+#include "daemon/server/commands/change_limits.h"
+
+#include <inttypes.h>
+
+bool depth_fits(size_t depth, const struct limits *limits, struct error *error)
+{
+	return depth <= limits->path_depth ||
+	       error_set(error, STATUS_LIMIT_EXCEEDED,
+			 "a path would have more than %" PRIu64 " names (limits.path_depth)",
+			 limits->path_depth);
+}
+
+bool changes_fit(const struct changes *changes, const struct key *root, const struct limits *limits,
+		 struct error *error)
+{
+	const char *counted = NULL;
+
+	for (size_t i = 0; i < changes->count; i++) {
+		const struct change *change = &changes->items[i];
+
+		if (change->kind == CHANGE_ADD &&
+		    !depth_fits(path_depth(change->path), limits, error))
+			return false;
+		if (!change->after || change->before || change->path == counted)
+			continue;
+		counted = change->path;
+
+		const struct key *key = tree_find(root, counted);
+
+		if (key && key->value_count > limits->key_values)
+			return error_set(error, STATUS_LIMIT_EXCEEDED,
+					 "%s would have more than %" PRIu64
+					 " values (limits.key_values)",
+					 counted, limits->key_values);
+	}
+	return true;
+}

@@ -1,0 +1,238 @@
+/* CHANGES and LOG: two views of the same transactions. */
+#include "daemon/server/commands/change_filter.h"
+#include "daemon/server/commands/steps.h"
+
+#include <inttypes.h>
+
+enum {
+	PAGE_TRANSACTIONS = 256,
+	DEFAULT_LOG_COUNT = 100,
+};
+
+static bool refuse_lost(struct call *call, const char *why)
+{
+	return call_fail(call, STATUS_CHANGES_LOST,
+			 "the changes after %" PRIu64 " %s; read the subtree again", call->number,
+			 why);
+}
+
+static bool lost_a_value(const struct pick *pick)
+{
+	for (size_t i = 0; i < pick->count; i++) {
+		const struct value *after =
+			pick->transaction->changes.items[pick->indexes[i]].after;
+
+		if (after && after->form == FORM_FORGOTTEN)
+			return true;
+	}
+	return false;
+}
+
+/* Writes a page, if there is anything to write, and moves `number` on past it or past `last`. */
+static bool render_page(struct call *call, const struct selection *selection, uint64_t last)
+{
+	CLEANUP(buffer_deinit) struct buffer page = { 0 };
+	struct buffer *out = call->out;
+	uint64_t page_bytes = call->limits->output_bytes < MIB ? call->limits->output_bytes : MIB;
+	const char *lost = NULL;
+	size_t count = 0;
+
+	call->out = &page;
+	for (size_t i = 0; i < selection->count; i++) {
+		const struct pick *pick = &selection->picks[i];
+		size_t size = page.size;
+
+		if (pick_is_empty(pick))
+			continue;
+		pick_render(call, pick, SIZE_MAX);
+		if (lost_a_value(pick))
+			lost = "include a VOLATILE value that is no longer known";
+		else if (page.size + KIB > call->limits->output_bytes)
+			lost = "include a transaction larger than limits.output_bytes";
+		if (lost || (count > 0 && (count == PAGE_TRANSACTIONS || page.size > page_bytes))) {
+			page.size = size;
+			last = pick->transaction->number - 1;
+			break;
+		}
+		count++;
+	}
+	call->out = out;
+	if (count == 0 && lost)
+		return refuse_lost(call, lost);
+	call->number = last;
+	if (count > 0) {
+		resp_array(out, 2);
+		resp_number(out, last);
+		resp_array(out, count);
+		buffer_append(out, page.data, page.size);
+	}
+	return true;
+}
+
+/* To tell what a nearer key hid, it takes every transaction up to the present. */
+static bool offer_for_page(void *context, const struct transaction *transaction)
+{
+	struct selection *selection = context;
+
+	selection_offer(selection, transaction);
+	return selection->has_ancestors || selection->count < PAGE_TRANSACTIONS;
+}
+
+static bool page_from_journal(struct call *call)
+{
+	CLEANUP(selection_deinit)
+	struct selection selection = { .path = call->target.path.data, .with_inherited = true };
+	struct journal_scan scan = { .since = call->number,
+				     .until = call->snapshot->number,
+				     .visit = offer_for_page,
+				     .context = &selection,
+				     .stop_at_gap = true };
+
+	if (!journal_read(&call->server->store.folder, &scan, &call->error))
+		return false;
+	if (scan.skipped)
+		return refuse_lost(call, "were made in another copy of the data folder");
+	if (scan.gap)
+		return refuse_lost(call, "are no longer all in the log");
+	selection_drop_shadowed(&selection, call->snapshot->tree);
+	return render_page(call, &selection, scan.last);
+}
+
+static bool page_from_memory(struct call *call)
+{
+	CLEANUP(selection_deinit)
+	struct selection selection = { .path = call->target.path.data, .with_inherited = true };
+	const struct feed *feed = &call->server->feed;
+	uint64_t last = call->snapshot->number;
+	size_t index = feed->count;
+
+	while (index > 0 && feed_recent(feed, index - 1)->number > call->number)
+		index--;
+	for (; index < feed->count; index++) {
+		if (!offer_for_page(&selection, feed_recent(feed, index))) {
+			last = feed_recent(feed, index)->number;
+			break;
+		}
+	}
+	selection_drop_shadowed(&selection, call->snapshot->tree);
+	return render_page(call, &selection, last);
+}
+
+static bool follow(struct call *call);
+
+static bool after_journal(struct call *call)
+{
+	return call->away.reply.size > 0 ? call_send_offloaded(call) : follow(call);
+}
+
+static bool follow(struct call *call)
+{
+	struct server *server = call->server;
+	size_t start = call->out->size;
+
+	call->target.root = NULL;
+	if (server->stopping)
+		return call_refuse_stopping(call);
+	if (!call_require(call, call->target.path.data, RIGHT_READ))
+		return false;
+	if (call->number < server->feed.floor)
+		return call_offload(call, &server->queries, page_from_journal, after_journal);
+	if (!page_from_memory(call))
+		return false;
+	if (call->out->size > start)
+		return true;
+	if (uv_now(&server->loop) < call->deadline_ms) {
+		feed_wait(call, follow);
+		return true;
+	}
+	resp_array(call->out, 2);
+	resp_number(call->out, call->number);
+	resp_array(call->out, 0);
+	return true;
+}
+
+bool run_changes(struct call *call)
+{
+	uint64_t timeout_ms = 0;
+
+	if (!argument_number(call, call->arguments[0], "the change number", &call->number) ||
+	    !argument_number(call, call->arguments[2], "the time-out", &timeout_ms))
+		return false;
+	if (call->number > call->snapshot->number)
+		return refuse_lost(call,
+				   "belong to another metabase, since this one is not that far");
+	if (call->number < call->server->status.oldest_number)
+		return refuse_lost(call, "are no longer all in the log");
+	call->deadline_ms = uv_now(&call->server->loop) + timeout_ms + (timeout_ms > 0);
+	return follow(call);
+}
+
+struct log_query {
+	uint64_t since, since_time, before, count, show;
+	struct selection selection;
+};
+
+static bool offer_for_log(void *context, const struct transaction *transaction)
+{
+	struct log_query *query = context;
+
+	if (transaction->time >= query->since_time &&
+	    selection_offer(&query->selection, transaction) &&
+	    query->selection.count / 2 > query->count)
+		selection_drop_first(&query->selection, query->selection.count - query->count);
+	return true;
+}
+
+/* Renders, newest first, what it finds between two change numbers. */
+static bool log_range(struct call *call, struct log_query *query, uint64_t since, uint64_t until,
+		      size_t *rendered)
+{
+	struct selection *selection = &query->selection;
+	struct journal_scan scan = {
+		.since = since, .until = until, .visit = offer_for_log, .context = query
+	};
+
+	*selection = (struct selection){ .path = call->target.path.data };
+
+	bool read = journal_read(&call->server->store.folder, &scan, &call->error);
+
+	for (size_t i = selection->count; read && i-- > 0 && query->count > 0;
+	     query->count--, ++*rendered)
+		pick_render(call, &selection->picks[i], query->show);
+	selection_deinit(selection);
+	return read;
+}
+
+bool run_log(struct call *call)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	struct log_query query = { .before = UINT64_MAX,
+				   .count = DEFAULT_LOG_COUNT,
+				   .show = DEFAULT_SHOW };
+	size_t start = call->out->size, rendered = 0;
+
+	if (!option_number(call, OPTION_SINCE, &query.since) ||
+	    !option_number(call, OPTION_SINCETIME, &query.since_time) ||
+	    !option_number(call, OPTION_BEFORE, &query.before) ||
+	    !option_number(call, OPTION_COUNT, &query.count) ||
+	    !option_number(call, OPTION_SHOW, &query.show) ||
+	    !segments_list(&call->server->store.folder, &segments, &call->error))
+		return false;
+
+	uint64_t until = query.before > call->snapshot->number ? call->snapshot->number
+							       : query.before - (query.before > 0);
+
+	for (size_t i = segments.count; i-- > 0 && query.count > 0 && until > query.since &&
+					call->out->size - start <= call->limits->output_bytes;) {
+		uint64_t since = segments.items[i].first - 1;
+
+		if (since >= until)
+			continue;
+		if (!log_range(call, &query, since > query.since ? since : query.since, until,
+			       &rendered))
+			return false;
+		until = since;
+	}
+	resp_wrap_array(call->out, start, rendered);
+	return true;
+}

@@ -1,0 +1,290 @@
+/* Opening and closing handles. A write handle is a private draft of the tree. */
+#include "daemon/base/memory.h"
+#include "daemon/model/diff.h"
+#include "daemon/server/commands/steps.h"
+
+#include <inttypes.h>
+
+/* A draft that differs by more than this is compared off the loop. */
+static const uint64_t quick_diff_bytes = 32 * KIB;
+
+static bool hand_over(struct call *call, const struct key *root)
+{
+	CLEANUP(buffer_deinit) struct buffer spelt = { 0 };
+	struct handle *handle = call->handle;
+
+	if (!tree_spell(root, handle->path, &spelt))
+		return refuse_missing_key(call, handle->path);
+	if (!handles_have_room(call->connection, &call->error))
+		return false;
+	free(handle->path);
+	handle->path = memory_string(buffer_span(&spelt));
+	handle_register(handle);
+	call->handle = NULL;
+	resp_number(call->out, handle->number);
+	return true;
+}
+
+static bool open_locked(struct call *call)
+{
+	struct handle *handle = call->handle;
+
+	if (handle->lock.write)
+		handle->root = key_ref(call->snapshot->tree);
+	return hand_over(call, handle_view(handle));
+}
+
+static bool open_snapshot(struct call *call)
+{
+	const struct handle *parent = call->target.handle;
+	uint64_t number =
+		parent && parent->is_snapshot ? parent->opened_number : call->snapshot->number;
+	struct handle *handle = handle_new(call->server, call->connection, call->target.path.data);
+
+	call->handle = handle;
+	handle->is_snapshot = true;
+	handle->root = key_ref(call->target.root);
+	if (!hand_over(call, handle->root))
+		return false;
+	handle->opened_number = number;
+	return true;
+}
+
+static bool read_access(struct call *call, struct span word, bool *write)
+{
+	*write = text_is(word, "WRITE");
+	if (!*write && !text_is(word, "READ"))
+		return call_fail(call, STATUS_ERR, "\"%.*s\" is no kind of access; the form is %s",
+				 QUOTE(word), call->command->syntax);
+	return !*write ||
+	       (call_may_change(call) && call_require(call, call->target.path.data, RIGHT_WRITE));
+}
+
+bool run_open_key(struct call *call)
+{
+	uint64_t timeout_ms = 0;
+	bool write = false;
+
+	if (!argument_number(call, call->arguments[3], "the time-out", &timeout_ms) ||
+	    !handles_have_room(call->connection, &call->error))
+		return false;
+	if (text_is(call->arguments[2], "SNAPSHOT"))
+		return snapshots_have_room(call->connection, &call->error) && open_snapshot(call);
+	return read_access(call, call->arguments[2], &write) &&
+	       call_lock(call, call->target.path.data, write, timeout_ms, open_locked);
+}
+
+static bool diff_draft(const struct call *call, const struct handle *handle, uint64_t most_bytes,
+		       struct changes *changes)
+{
+	return diff_keys(tree_find(call->snapshot->tree, handle->path),
+			 tree_find(handle->root, handle->path), handle->path,
+			 (struct diff_options){ .most_bytes = most_bytes }, changes);
+}
+
+/* A note on a rename that came to nothing would only mislead. */
+static bool add_notes(struct call *call)
+{
+	const struct handle *handle = call->handle;
+	struct changes *changes = &call->commit.transaction->changes;
+	const struct changes *notes = &handle->notes;
+
+	for (size_t i = 0; i < notes->count; i++) {
+		const struct change *note = &notes->items[i];
+
+		if (tree_find(handle->root, note->path) &&
+		    (note->kind != CHANGE_RENAME || tree_find(call->snapshot->tree, note->from)) &&
+		    (note->kind != CHANGE_RENAME || changes->count > 0))
+			changes_add(changes, *note);
+	}
+	return changes_fit(changes, handle->root, call->limits, &call->error);
+}
+
+static bool diff_large_draft(struct call *call)
+{
+	struct changes *changes = &call->commit.transaction->changes;
+
+	changes_deinit(changes);
+	return (diff_draft(call, call->handle, call->limits->transaction_bytes, changes) ||
+		commit_refuse_size(call->limits, &call->error)) &&
+	       add_notes(call);
+}
+
+/* Goes on with `next` once the draft of the call's handle is a transaction. */
+static bool prepare_draft(struct call *call, call_step *next)
+{
+	struct handle *handle = call->handle;
+
+	if (handle->failure) {
+		call->error = *handle->failure;
+		return false;
+	}
+	if (!call_require(call, handle->path, RIGHT_WRITE))
+		return false;
+	if (diff_draft(call, handle, quick_diff_bytes, &call_begin(call, ROUTE_API)->changes))
+		return add_notes(call) && next(call);
+	return call_offload(call, &call->server->queries, diff_large_draft, next);
+}
+
+static bool commit_and_close(struct call *call)
+{
+	return call_commit(call, call_ok);
+}
+
+bool run_close_key(struct call *call)
+{
+	call->handle = call->target.handle;
+	if (!handle_can_write(call->handle))
+		return call_ok(call);
+	handle_detach(call->handle);
+	return prepare_draft(call, commit_and_close);
+}
+
+bool run_abort_key(struct call *call)
+{
+	call->handle = call->target.handle;
+	return call_ok(call);
+}
+
+static bool keep_handle(struct call *call)
+{
+	if (list_linked(&call->handle->link))
+		call->handle = NULL;
+	return call_ok(call);
+}
+
+static bool upgraded(struct call *call)
+{
+	call->handle->root = key_ref(call->snapshot->tree);
+	return keep_handle(call);
+}
+
+static bool downgrade(struct call *call)
+{
+	handle_drop_draft(call->handle);
+	locks_downgrade(&call->handle->lock);
+	call->server->locks_changed = true;
+	return keep_handle(call);
+}
+
+static bool commit_and_downgrade(struct call *call)
+{
+	return call_commit(call, downgrade);
+}
+
+bool run_change_permissions(struct call *call)
+{
+	struct handle *handle = call->target.handle;
+	uint64_t timeout_ms = 0;
+	bool write = false;
+
+	if (!read_access(call, call->arguments[1], &write) ||
+	    !argument_number(call, call->arguments[2], "the time-out", &timeout_ms))
+		return false;
+	if (!handle || handle->is_snapshot)
+		return call_fail(call, STATUS_ACCESS_DENIED, "%s cannot change its access",
+				 handle ? "a snapshot" : "the master handle");
+	if (write == handle_can_write(handle))
+		return call_ok(call);
+	if (write)
+		return call_upgrade(call, timeout_ms, upgraded);
+	call->handle = handle;
+	return prepare_draft(call, commit_and_downgrade);
+}
+
+static const char *access_name(const struct handle *handle)
+{
+	if (handle && handle->is_snapshot)
+		return "snapshot";
+	return handle && handle->lock.write ? "write" : "read";
+}
+
+bool run_get_handle_info(struct call *call)
+{
+	const struct handle *handle = call->target.handle;
+
+	render_map(call, 3);
+	entry_string(call, "path", call->target.path.data);
+	entry_string(call, "access", access_name(handle));
+	entry_number(call, "number", handle ? handle->opened_number : call->snapshot->number);
+	return true;
+}
+
+static bool render_pending(struct call *call)
+{
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	const char *path = call->target.path.data;
+
+	diff_keys(tree_find(call->snapshot->tree, path), tree_find(call->target.root, path), path,
+		  (struct diff_options){ 0 }, &changes);
+	render_outcome_head(call, 0);
+	return render_outcome_rest(call, &changes, &(struct problems){ 0 });
+}
+
+bool run_pending(struct call *call)
+{
+	const struct handle *handle = call->target.handle;
+
+	if (!handle_can_write(handle))
+		return call_fail(call, STATUS_ACCESS_DENIED,
+				 "only a write handle has pending changes");
+	if (handle->failure) {
+		call->error = *handle->failure;
+		return false;
+	}
+	return call_offload(call, &call->server->queries, render_pending, NULL);
+}
+
+static bool render_handle(struct call *call, const struct handle *handle)
+{
+	const struct author *author = &handle->connection->author;
+
+	if (!call_may(call, handle->path, RIGHT_READ))
+		return false;
+	render_map(call, 9);
+	entry_number(call, "handle", handle->number);
+	entry_string(call, "path", handle->path);
+	entry_string(call, "access", access_name(handle));
+	entry_number(call, "waiting", handle->lock.state == LOCK_WAITING);
+	entry_number(call, "pid", author->pid);
+	entry_number(call, "uid", author->uid);
+	entry_string(call, "user", author->user);
+	entry_string(call, "program", author->program);
+	entry_number(call, "age_ms", uv_now(&call->server->loop) - handle->since_ms);
+	return true;
+}
+
+bool run_handles(struct call *call)
+{
+	size_t start = call->out->size, count = 0;
+
+	LIST_EACH (each, &call->server->connections) {
+		const struct connection *connection = CONTAINER_OF(each, struct connection, link);
+		const struct handle *own = connection->call.handle;
+
+		LIST_EACH (link, &connection->handles)
+			count += render_handle(call, CONTAINER_OF(link, struct handle, link));
+		if (own && !list_linked(&own->link) && own->lock.state != LOCK_IDLE)
+			count += render_handle(call, own);
+	}
+	resp_wrap_array(call->out, start, count);
+	return true;
+}
+
+bool run_break_handle(struct call *call)
+{
+	uint64_t number = 0;
+
+	if (!argument_number(call, call->arguments[0], "the handle", &number))
+		return false;
+	LIST_EACH (each, &call->server->connections) {
+		struct handle *handle =
+			handle_find(CONTAINER_OF(each, struct connection, link), number);
+
+		if (handle) {
+			handle_break(handle, "an administrator broke it");
+			return call_ok(call);
+		}
+	}
+	return call_fail(call, STATUS_INVALID_HANDLE, "no client has the handle %" PRIu64, number);
+}

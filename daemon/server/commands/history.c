@@ -1,0 +1,145 @@
+/* Saving, and comparing with or going back to a version in the history. */
+#include "daemon/store/history.h"
+#include "daemon/model/diff.h"
+#include "daemon/server/commands/planned_change.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/store/portable.h"
+
+#include <inttypes.h>
+
+bool run_save_data(struct call *call)
+{
+	keeper_request(call->server, ERRAND_SAVE | ERRAND_ACKNOWLEDGE, call);
+	return true;
+}
+
+bool run_reload(struct call *call)
+{
+	keeper_request(call->server, ERRAND_RELOAD, call);
+	return true;
+}
+
+static bool list_history(struct call *call, struct versions *versions)
+{
+	return versions_list(&call->server->store.folder, HISTORY_FOLDER, "MetaBase", versions,
+			     &call->error);
+}
+
+bool run_enum_history(struct call *call)
+{
+	CLEANUP(versions_deinit) struct versions versions = { 0 };
+
+	if (!list_history(call, &versions))
+		return false;
+	resp_array(call->out, versions.count);
+	for (size_t i = 0; i < versions.count; i++) {
+		const struct version_file *file = &versions.items[i];
+
+		render_map(call, 4);
+		entry_number(call, "major", file->version.major);
+		entry_number(call, "minor", file->version.minor);
+		entry_number(call, "time", file->modified_ns / 1000);
+		entry_number(call, "size", file->size);
+	}
+	return true;
+}
+
+static bool name_version(struct call *call, struct span text, struct version *version)
+{
+	CLEANUP(versions_deinit) struct versions versions = { 0 };
+
+	*version = call->away.saved;
+	if (text_is(text, "SAVED"))
+		return true;
+	if (!text_is(text, "LATEST"))
+		return argument_version(call, text, version);
+	if (!list_history(call, &versions))
+		return false;
+	if (versions.count == 0)
+		return call_fail(call, STATUS_VERSION_NOT_FOUND, "the history is empty");
+	*version = versions.items[versions.count - 1].version;
+	return true;
+}
+
+static struct key *read_version(struct call *call, struct version version,
+				const struct schema *schema)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	CLEANUP(document_deinit) struct document document = { 0 };
+	const struct folder *folder = &call->server->store.folder;
+	struct dialect dialect = call_dialect(call, schema, &widest_limits);
+
+	if (!version_read(folder, version, &bytes, &call->error) ||
+	    !portable_read(buffer_span(&bytes),
+			   version_name(folder, HISTORY_FOLDER, "MetaBase", version).text, &dialect,
+			   (struct span){ 0 }, &document, &call->error))
+		return NULL;
+	return key_ref(document.tree);
+}
+
+static struct key *read_side(struct call *call, struct span text)
+{
+	struct version version;
+
+	if (text_is(text, "MEMORY") ||
+	    (text_is(text, "SAVED") && server_is_read_only(call->server)))
+		return key_ref(call->snapshot->tree);
+	return name_version(call, text, &version)
+		       ? read_version(call, version, call->snapshot->schema)
+		       : NULL;
+}
+
+static bool compare_versions(struct call *call)
+{
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	CLEANUP(buffer_deinit) struct buffer spelt = { 0 };
+	CLEANUP(key_release) struct key *from = read_side(call, call->arguments[0]);
+	CLEANUP(key_release) struct key *to = from ? read_side(call, call->arguments[1]) : NULL;
+	const char *path = call->target.path.data;
+
+	if (!to)
+		return false;
+	if (!tree_spell(to, path, &spelt) && !tree_spell(from, path, &spelt))
+		return refuse_missing_key(call, path);
+	diff_keys(tree_find(from, path), tree_find(to, path), spelt.data,
+		  (struct diff_options){ .ignore_volatile = true }, &changes);
+	render_outcome_head(call, 0);
+	return render_outcome_rest(call, &changes, &(struct problems){ 0 });
+}
+
+bool run_diff(struct call *call)
+{
+	return call_offload(call, &call->server->bulk, compare_versions, NULL);
+}
+
+static bool plan_restore_history(struct call *call)
+{
+	const char *path = call->target.path.data;
+	const struct schema *schema = call->snapshot->schema;
+	struct version version;
+
+	if (!name_version(call, call->arguments[0], &version))
+		return false;
+	if (strcmp(path, "/") == 0)
+		schema = rewrite_regain_definitions(call, version_name(&call->server->store.folder,
+								       HISTORY_FOLDER, "MBSchema",
+								       version)
+								  .text);
+
+	CLEANUP(key_release) struct key *tree = read_version(call, version, schema);
+
+	if (!tree)
+		return false;
+	if (!tree_find(tree, path) && !tree_find(call->snapshot->tree, path))
+		return refuse_missing_key(call, path);
+	rewrite_describe(call, "back to version %" PRIu64 ".%" PRIu64, version.major,
+			 version.minor);
+	return rewrite_replace(call, tree_find(tree, path));
+}
+
+bool run_restore_history(struct call *call)
+{
+	return rewrite_target(call, call_has(call, OPTION_PATH) ? call->options[OPTION_PATH]
+								: span_of("/")) &&
+	       rewrite_start(call, ROUTE_ROLLBACK, plan_restore_history, rewrite_send_outcome);
+}

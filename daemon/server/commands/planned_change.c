@@ -1,0 +1,163 @@
+#include "daemon/server/commands/planned_change.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/diff.h"
+#include "daemon/server/commands/secret_check.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/xml/schema_file.h"
+
+struct dialect call_dialect(const struct call *call, const struct schema *schema,
+			    const struct limits *limits)
+{
+	return (struct dialect){ schema, limits, &call->server->store.keyring };
+}
+
+/* The target as memory spells it, cut short after the first key that is missing. */
+static void find_top(const struct call *call, struct buffer *top)
+{
+	const char *rest = call->target.path.data;
+	struct lineage lineage;
+	struct span name = { 0 };
+
+	lineage_find(&lineage, call->snapshot->tree, rest);
+	lineage_path(&lineage, lineage.count - 1, top);
+	for (size_t i = 0; i < lineage.count; i++)
+		path_next(&rest, &name);
+	if (!lineage.complete)
+		path_push(top, name);
+}
+
+static bool planned(struct call *call)
+{
+	return call_has(call, OPTION_DRYRUN) ? call->last(call) : call_commit(call, call->last);
+}
+
+static bool locked(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+
+	find_top(call, &top);
+	if (call->handle && !path_below(call->handle->path, top.data))
+		return refuse_missing_key(call, top.data); /* it went while we waited */
+	if (!call_require(call, top.data, RIGHT_WRITE))
+		return false;
+	call->target.root = NULL;
+	return call_offload(call, &call->server->bulk, call->away.step, planned);
+}
+
+bool rewrite_start(struct call *call, enum route route, call_step *plan, call_step *reply)
+{
+	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+
+	find_top(call, &top);
+	call_begin(call, route);
+	call->away.step = plan;
+	call->last = reply;
+	if (call_has(call, OPTION_DRYRUN))
+		return locked(call);
+	return (call_may(call, top.data, RIGHT_WRITE) ||
+		call_fail(call, STATUS_ACCESS_DENIED, "user %s may not create the keys above %s",
+			  call->connection->author.user, call->target.path.data)) &&
+	       call_lock(call, top.data, true, call->connection->timeout_ms, locked);
+}
+
+bool rewrite_send_outcome(struct call *call)
+{
+	render_outcome_head(call, call->commit.transaction->number);
+	return call_send_offloaded(call);
+}
+
+bool rewrite_towards(struct call *call, const struct key *root)
+{
+	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+	struct diff_options options = { .ignore_volatile = true,
+					.most_bytes = call->limits->transaction_bytes };
+
+	find_top(call, &top);
+	if (!diff_keys(tree_find(call->snapshot->tree, top.data), tree_find(root, top.data),
+		       top.data, options, rewrite_changes(call)))
+		return commit_refuse_size(call->limits, &call->error);
+	return changes_fit(rewrite_changes(call), root, call->limits, &call->error);
+}
+
+void rewrite_find_misfits(struct call *call, enum severity severity, const char *top,
+			  struct problems *problems)
+{
+	const struct transaction *transaction = call->commit.transaction;
+	const struct schema *schema =
+		transaction->schema ? transaction->schema : call->snapshot->schema;
+	struct error error;
+
+	for (size_t i = 0; i < transaction->changes.count && !problems_full(problems); i++) {
+		CLEANUP(buffer_deinit) struct buffer name = { 0 };
+		CLEANUP(buffer_deinit) struct buffer path = { 0 };
+		const struct change *change = &transaction->changes.items[i];
+
+		if (!change->after || value_check_opened(schema, &call->server->store.keyring,
+							 change->after, call->limits, &error))
+			continue;
+
+		const char *below = path_below(call->target.path.data, change->path);
+
+		buffer_printf(&path, "%s%s", top[1] || !*below ? top : "", below);
+		value_print_name(schema, change->after, &name);
+		problems_add(problems, severity,
+			     (struct place){ .path = buffer_string(&path),
+					     .property = buffer_string(&name) },
+			     "%s", error.text);
+	}
+}
+
+bool rewrite_replace(struct call *call, const struct key *source)
+{
+	CLEANUP(problems_deinit) struct problems warnings = { 0 };
+	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
+
+	if (source)
+		tree_put(&root, call->target.path.data, source);
+	else
+		tree_remove(&root, call->target.path.data);
+	if (!rewrite_towards(call, root) || !unopened_check(call, &warnings))
+		return false;
+	rewrite_find_misfits(call, SEVERITY_WARNING, call->target.path.data, &warnings);
+	return render_outcome_rest(call, rewrite_changes(call), &warnings);
+}
+
+bool rewrite_target(struct call *call, struct span path)
+{
+	call->target.handle = NULL;
+	return argument_path(call, path, &call->target) &&
+	       call_require(call, call->target.path.data, RIGHT_WRITE);
+}
+
+void rewrite_describe(struct call *call, const char *format, ...)
+{
+	struct buffer text = { 0 };
+	va_list arguments;
+
+	if (call->commit.transaction->message)
+		return;
+	va_start(arguments, format);
+	buffer_vprintf(&text, format, arguments);
+	va_end(arguments);
+	call->commit.transaction->message = text.data;
+}
+
+const struct schema *rewrite_regain_definitions(struct call *call, const char *file)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(schema_release) struct schema *earlier = NULL;
+	const struct schema *current = call->snapshot->schema;
+
+	if (file_read(call->server->store.folder.disk, file, widest_limits.file_bytes, &bytes) == 0)
+		earlier = schema_file_read(buffer_span(&bytes), &widest_limits, &problems);
+	if (!earlier)
+		return current;
+
+	CLEANUP(schema_release) struct schema *both = schema_union(current, earlier);
+
+	if (schema_equal(both, current))
+		return current;
+	return call->commit.transaction->schema = schema_ref(both);
+}

@@ -1,0 +1,267 @@
+#include "daemon/server/commands/render.h"
+
+#include "daemon/model/value_text.h"
+#include "daemon/server/commands/arguments.h"
+#include "daemon/server/commands/reveal.h"
+#include "daemon/server/server.h"
+
+void render_map(struct call *call, size_t entries)
+{
+	resp_map(call->out, call->version, entries);
+}
+
+void entry_number(struct call *call, const char *name, uint64_t number)
+{
+	resp_string(call->out, name);
+	resp_number(call->out, number);
+}
+
+void entry_string(struct call *call, const char *name, const char *text)
+{
+	resp_string(call->out, name);
+	resp_string(call->out, text ? text : "");
+}
+
+static void render_list(struct call *call, const struct value *value)
+{
+	size_t start = call->out->size, count = 0;
+
+	for (struct span item = { 0 }; value_next_item(value, &item); count++)
+		resp_bulk(call->out, item);
+	resp_wrap_array(call->out, start, count);
+}
+
+void render_value(struct call *call, const struct value *value)
+{
+	bool plain = value->form == FORM_PLAIN;
+
+	if (plain && value->type == TYPE_DWORD)
+		resp_number(call->out, value_dword(value));
+	else if (plain && value->type == TYPE_MULTISZ)
+		render_list(call, value);
+	else if (value->form == FORM_SEALED || (plain && value->type == TYPE_BINARY))
+		resp_hex(call->out, value_data(value));
+	else
+		resp_bulk(call->out, value_data(value));
+}
+
+static void render_dword_text(struct call *call, const struct property *property,
+			      const struct record *record)
+{
+	const struct value *value = record->value;
+	CLEANUP(buffer_deinit)
+	struct buffer text = { .secret = value->attributes & ATTRIBUTE_SECURE };
+
+	if (record->marks & MARK_HIDDEN || value->form != FORM_PLAIN || value->type != TYPE_DWORD ||
+	    !property || (property->syntax != SYNTAX_BOOL && property->flag_count == 0)) {
+		resp_null(call->out, call->version);
+		return;
+	}
+	if (record->flag)
+		buffer_append_string(&text, value_dword(value) ? "TRUE" : "FALSE");
+	else
+		dword_print(property, value_dword(value), &text);
+	resp_bulk(call->out, buffer_span(&text));
+}
+
+static void render_name(struct call *call, const struct value *value)
+{
+	CLEANUP(buffer_deinit) struct buffer name = { 0 };
+
+	value_print_name(call->snapshot->schema, value, &name);
+	resp_bulk(call->out, buffer_span(&name));
+}
+
+/* Gives the opened value, if there is one. */
+static struct value *reveal(struct call *call, struct record *record)
+{
+	const struct value *value = record->value;
+	struct error error;
+
+	if (value->form == FORM_FORGOTTEN ||
+	    ((value->attributes & ATTRIBUTE_SECURE) && !(record->marks & MARK_DEFAULT) &&
+	     !(call_has(call, OPTION_REVEAL) && call_may(call, record->path, RIGHT_SECRETS)))) {
+		record->marks |= MARK_HIDDEN;
+		return NULL;
+	}
+	if (!(value->attributes & ATTRIBUTE_SECURE) && value->form != FORM_SEALED)
+		return NULL;
+
+	struct value *opened = clear_open(&call->server->store.keyring, value, &error);
+
+	call->out->secret = true; /* a command may render into a buffer of its own */
+	if (opened)
+		record->value = opened;
+	else
+		record->marks |= MARK_SEALED;
+	return opened;
+}
+
+void render_record(struct call *call, struct record record)
+{
+	CLEANUP(value_release) struct value *opened = reveal(call, &record);
+	const struct value *value = record.value;
+	const struct property *property = schema_property(call->snapshot->schema, value->id);
+	bool unfit = value->form == FORM_UNREADABLE;
+	struct buffer *out = call->out;
+
+	record.marks |= (unfit ? MARK_UNFIT : 0U) |
+			(property_describes(property, value) ? 0U : MARK_CUSTOM);
+	if (!unfit && value->type == TYPE_DWORD &&
+	    (record.flag || (property && property->syntax == SYNTAX_BOOL)))
+		record.marks |= MARK_BOOL;
+	resp_array(out, 9);
+	resp_number(out, record.flag ? record.flag->id : value->id);
+	if (property)
+		resp_string(out, record.flag ? record.flag->name : property->name);
+	else
+		render_name(call, value);
+	resp_string(out, data_type_name(unfit ? TYPE_STRING : value->type));
+	resp_number(out, value->user_type);
+	resp_number(out, value->attributes);
+	resp_number(out, record.marks);
+	if (record.marks & MARK_HIDDEN)
+		resp_null(out, call->version);
+	else
+		render_value(call, value);
+	render_dword_text(call, property, &record);
+	if (record.marks & MARK_INHERITED)
+		resp_string(out, record.path);
+	else
+		resp_null(out, call->version);
+}
+
+static void render_kept_text(struct call *call, const struct value *value)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	size_t skipped = value->kind == VALUE_UNKNOWN ? strlen(value->data) + 1 : 0;
+
+	if (value->kind == VALUE_COMMENT)
+		value_print_lines(NULL, TYPE_MULTISZ, value_data(value), &text);
+	else if (skipped <= value->size)
+		buffer_append(&text, value->data + skipped, value->size - skipped);
+	resp_bulk(call->out, buffer_span(&text));
+}
+
+static void entry_side(struct call *call, const char *name, const struct value *value,
+		       const char *path)
+{
+	/* The feed tells of keys above a path, of which the caller may know only what it inherits.
+	 */
+	bool hidden = value && !(value->attributes & ATTRIBUTE_INHERIT) &&
+		      !call_may(call, path, RIGHT_READ);
+
+	resp_string(call->out, name);
+	if (!value)
+		resp_null(call->out, call->version);
+	else if (value->kind == VALUE_PROPERTY)
+		render_record(call, (struct record){ .value = value,
+						     .path = path,
+						     .marks = hidden ? MARK_HIDDEN : 0 });
+	else
+		render_kept_text(call, value);
+}
+
+static const char *kind_name(const struct change *change)
+{
+	static const char *const names[] = { [CHANGE_ADD] = "add",
+					     [CHANGE_DELETE] = "delete",
+					     [CHANGE_RENAME] = "rename",
+					     [CHANGE_TOUCH] = "touch" };
+
+	if (change->kind != CHANGE_VALUE)
+		return names[change->kind];
+	if (change_value(change)->kind != VALUE_PROPERTY)
+		return "text";
+	return change->after ? "set" : "unset";
+}
+
+void render_change(struct call *call, const struct change *change)
+{
+	static const size_t entries[] = { [CHANGE_VALUE] = 5,
+					  [CHANGE_ADD] = 2,
+					  [CHANGE_DELETE] = 2,
+					  [CHANGE_RENAME] = 3,
+					  [CHANGE_TOUCH] = 3 };
+
+	render_map(call, entries[change->kind]);
+	entry_string(call, "kind", kind_name(change));
+	entry_string(call, "path", change->path);
+	if (change->kind == CHANGE_RENAME)
+		entry_string(call, "from", change->from);
+	if (change->kind == CHANGE_TOUCH)
+		entry_number(call, "time", change->time);
+	if (change->kind != CHANGE_VALUE)
+		return;
+	resp_string(call->out, "property");
+	render_name(call, change_value(change));
+	entry_side(call, "old", change->before, change->path);
+	entry_side(call, "new", change->after, change->path);
+}
+
+void render_problems(struct call *call, const struct problems *problems)
+{
+	resp_array(call->out, problems->count);
+	for (size_t i = 0; i < problems->count; i++) {
+		const struct problem *problem = &problems->items[i];
+
+		render_map(call, 6);
+		entry_string(call, "severity",
+			     problem->severity == SEVERITY_ERROR ? "error" : "warning");
+		entry_number(call, "line", problem->line);
+		entry_number(call, "column", problem->column);
+		entry_string(call, "path", problem->path);
+		entry_string(call, "property", problem->property);
+		entry_string(call, "message", problem->message);
+	}
+}
+
+void render_transaction_head(struct call *call, const struct transaction *transaction, size_t total)
+{
+	render_map(call, 10);
+	entry_number(call, "number", transaction->number);
+	entry_number(call, "time", transaction->time);
+	entry_number(call, "uid", transaction->author.uid);
+	entry_string(call, "user", transaction->author.user);
+	entry_number(call, "pid", transaction->author.pid);
+	entry_string(call, "program", transaction->author.program);
+	entry_string(call, "route", route_name(transaction->route));
+	entry_string(call, "message", transaction->message);
+	entry_number(call, "total", total);
+	resp_string(call->out, "changes");
+}
+
+void render_outcome_head(struct call *call, uint64_t number)
+{
+	render_map(call, 4);
+	entry_number(call, "number", number);
+}
+
+/* Fewer changes are shown if need be, so that a commit is never answered by a refusal. */
+bool render_outcome_rest(struct call *call, const struct changes *changes,
+			 const struct problems *problems)
+{
+	uint64_t show = DEFAULT_SHOW;
+	size_t shown = 0;
+
+	if (!option_number(call, OPTION_SHOW, &show))
+		return false;
+	entry_number(call, "total", changes->count);
+	resp_string(call->out, "problems");
+	render_problems(call, problems);
+	resp_string(call->out, "changes");
+
+	size_t start = call->out->size;
+
+	for (; shown < changes->count && shown < show; shown++) {
+		size_t size = call->out->size;
+
+		render_change(call, &changes->items[shown]);
+		if (call->out->size + KIB > call->limits->output_bytes) {
+			buffer_truncate(call->out, size);
+			break;
+		}
+	}
+	resp_wrap_array(call->out, start, shown);
+	return true;
+}

@@ -1,0 +1,134 @@
+/* Describing the schema. */
+#include "daemon/server/commands/schema.h"
+
+#include "daemon/server/commands/steps.h"
+
+static void render_flags(struct call *call, const struct property *property)
+{
+	resp_array(call->out, property->flag_count);
+	for (size_t i = 0; i < property->flag_count; i++) {
+		render_map(call, 3);
+		entry_string(call, "name", property->flags[i].name);
+		entry_number(call, "id", property->flags[i].id);
+		entry_number(call, "mask", property->flags[i].mask);
+	}
+}
+
+static void render_classes_of(struct call *call, const struct property *property)
+{
+	const struct key_type *key_type;
+	size_t start = call->out->size, count = 0;
+
+	for (size_t i = 0; (key_type = schema_key_type_at(call->snapshot->schema, i)); i++) {
+		if (key_type_lists(key_type, property->id)) {
+			resp_string(call->out, key_type->name);
+			count++;
+		}
+	}
+	resp_wrap_array(call->out, start, count);
+}
+
+static void render_property(struct call *call, const struct property *property)
+{
+	CLEANUP(value_release) struct value *standard = property_default(property);
+
+	render_map(call, 11);
+	entry_string(call, "name", property->name);
+	entry_number(call, "id", property->id);
+	entry_string(call, "type", syntax_name(property->syntax));
+	entry_number(call, "user_type", property->user_type);
+	entry_number(call, "attributes", property->attributes);
+	entry_number(call, "min", property->minimum);
+	entry_number(call, "max", property->maximum);
+	resp_string(call->out, "default");
+	if (standard)
+		render_record(
+			call,
+			(struct record){ .value = standard, .path = "/", .marks = MARK_DEFAULT });
+	else
+		resp_null(call->out, call->version);
+	entry_string(call, "description", property->description);
+	resp_string(call->out, "flags");
+	render_flags(call, property);
+	resp_string(call->out, "classes");
+	render_classes_of(call, property);
+}
+
+static void render_class(struct call *call, const struct key_type *key_type)
+{
+	render_map(call, 3);
+	entry_string(call, "name", key_type->name);
+	entry_string(call, "description", key_type->description);
+	resp_string(call->out, "properties");
+	resp_array(call->out, key_type->id_count);
+	for (size_t i = 0; i < key_type->id_count; i++)
+		resp_string(call->out,
+			    schema_property(call->snapshot->schema, key_type->ids[i])->name);
+}
+
+void render_definition(struct call *call, struct schema *schema, const char *name)
+{
+	const struct property *property = schema_property_called(schema, span_of(name));
+	const struct key_type *key_type = schema_key_type(schema, span_of(name));
+	const struct snapshot *present = call->snapshot;
+	struct snapshot view = *present;
+
+	/* Defaults and members are named by the call's schema. */
+	view.schema = schema;
+	call->snapshot = &view;
+	if (property)
+		render_property(call, property);
+	else if (key_type)
+		render_class(call, key_type);
+	else
+		resp_null(call->out, call->version);
+	call->snapshot = present;
+}
+
+static bool refuse_unknown(struct call *call, struct span name)
+{
+	const struct schema *schema = call->snapshot->schema;
+	struct suggestion suggestion = { .typed = name };
+
+	for (size_t i = 0; schema_property_at(schema, i); i++)
+		suggestion_offer(&suggestion, schema_property_at(schema, i)->name);
+	for (size_t i = 0; schema_key_type_at(schema, i); i++)
+		suggestion_offer(&suggestion, schema_key_type_at(schema, i)->name);
+	suggestion_refuse(&suggestion, "property or key type", &call->error);
+	call->error.status = STATUS_DATA_NOT_FOUND;
+	return false;
+}
+
+bool run_get_schema(struct call *call)
+{
+	const struct schema *schema = call->snapshot->schema;
+	const struct key_type *only_class =
+		call->count ? schema_key_type(schema, call->arguments[0]) : NULL;
+	struct named_property only = { 0 };
+	size_t start, count = 0;
+
+	if (call->count && !only_class &&
+	    (!argument_property(call, call->arguments[0], &only) || !only.property))
+		return refuse_unknown(call, call->arguments[0]);
+	render_map(call, 2);
+	resp_string(call->out, "properties");
+	start = call->out->size;
+	for (size_t i = 0; schema_property_at(schema, i); i++) {
+		if (!call->count || schema_property_at(schema, i) == only.property) {
+			render_property(call, schema_property_at(schema, i));
+			count++;
+		}
+	}
+	resp_wrap_array(call->out, start, count);
+	resp_string(call->out, "classes");
+	start = call->out->size;
+	count = 0;
+	for (size_t i = 0; schema_key_type_at(schema, i); i++) {
+		if (!call->count || schema_key_type_at(schema, i) == only_class) {
+			render_class(call, schema_key_type_at(schema, i));
+			count++;
+		}
+	}
+	resp_wrap_array(call->out, start, count);
+	return true;
+}

@@ -1,0 +1,362 @@
+/* Whole files over the wire. The client opens them; the daemon sees only the transfer buffer. */
+#include "daemon/model/diff.h"
+#include "daemon/server/commands/planned_change.h"
+#include "daemon/server/commands/secret_check.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/store/history.h"
+#include "daemon/store/portable.h"
+#include "daemon/xml/reconcile.h"
+
+#include <inttypes.h>
+
+#define UPLOAD_NAME "the file"
+
+bool run_upload(struct call *call)
+{
+	struct connection *connection = call->connection;
+	struct span piece = call->count ? call->arguments[0] : span_of("");
+
+	if (call->count == 0 || connection->downloaded > 0)
+		connection_clear_transfer(connection);
+	if (connection->transfer.size + piece.size > call->limits->file_bytes)
+		return call_fail(call, STATUS_LIMIT_EXCEEDED,
+				 "the upload is larger than %" PRIu64 " bytes (limits.file_bytes)",
+				 call->limits->file_bytes);
+	if (!connection_charge(connection, piece.size, &call->error))
+		return false;
+	connection->transfer.secret = true; /* unlike an export, it may have clear secrets */
+	buffer_append(&connection->transfer, piece.data, piece.size);
+	resp_number(call->out, connection->transfer.size);
+	return true;
+}
+
+bool run_download(struct call *call)
+{
+	struct connection *connection = call->connection;
+	struct span rest = buffer_span(&connection->transfer);
+	size_t most = call->limits->output_bytes / 2 < 256 * KIB ? call->limits->output_bytes / 2
+								 : 256 * KIB;
+
+	rest.data += connection->downloaded;
+	rest.size -= connection->downloaded;
+	rest.size = rest.size < most ? rest.size : most;
+	resp_bulk(call->out, rest);
+	connection->downloaded += rest.size;
+	if (connection->downloaded == connection->transfer.size)
+		connection_clear_transfer(connection);
+	return true;
+}
+
+static bool is_secret(const struct value *value)
+{
+	return value->attributes & ATTRIBUTE_SECURE;
+}
+
+static struct key *inherited_values(struct call *call, const struct lineage *lineage)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	struct key *inherited = key_new(span_of(""));
+
+	lineage_gather(lineage, inherited);
+	for (size_t i = inherited->value_count; i-- > 0;) {
+		size_t origin = 0;
+		const struct value *value =
+			lineage_inherit(lineage, inherited->values[i]->id, &origin);
+
+		lineage_path(lineage, origin, &path);
+		if (origin + 1 == lineage->count ||
+		    (is_secret(value) && !call_may(call, path.data, RIGHT_SECRETS)))
+			key_unset(inherited, value);
+	}
+	return inherited;
+}
+
+/* The whole tree, less what the export leaves out of the subtree. */
+static struct key *exported_tree(struct call *call, const char *path)
+{
+	struct key *root = key_ref(call->snapshot->tree);
+
+	if (call_has(call, OPTION_NODE_ONLY))
+		key_remove_children(tree_edit(&root, path));
+	if (!call_may(call, path, RIGHT_SECRETS)) {
+		CLEANUP(key_release)
+		struct key *public = tree_without(tree_find(root, path), is_secret);
+
+		tree_put(&root, path, public);
+	}
+	return root;
+}
+
+static void read_previous(struct call *call, struct buffer *bytes)
+{
+	const struct server *server = call->server;
+	struct error error;
+
+	if (server_is_read_only(server)
+		    ? file_read(server->store.folder.disk, server->options.file,
+				call->limits->file_bytes, bytes) < 0
+		    : !version_read(&server->store.folder, call->away.saved, bytes, &error))
+		bytes->size = 0;
+}
+
+static bool print_export(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
+	struct dialect dialect = call_dialect(call, call->snapshot->schema, &widest_limits);
+	struct lineage lineage;
+
+	lineage_find(&lineage, call->snapshot->tree, call->target.path.data);
+	if (!lineage.complete)
+		return refuse_missing_key(call, call->target.path.data);
+	lineage_path(&lineage, lineage.count - 1, &top);
+	/* The file lends its layout, but also what no access rule covers, such as SessionKey. */
+	if (call->connection->peer.administrator)
+		read_previous(call, &previous);
+
+	CLEANUP(key_release) struct key *tree = exported_tree(call, top.data);
+	CLEANUP(key_release)
+	struct key *inherited =
+		call_has(call, OPTION_INHERITED) ? inherited_values(call, &lineage) : NULL;
+	struct document_output output = { .tree = tree,
+					  .top = lineage.count > 1 || inherited ? top.data : NULL,
+					  .major = call->away.saved.major,
+					  .change_number = call->snapshot->number,
+					  .inherited = inherited,
+					  .previous = buffer_span(&previous) };
+
+	return portable_write(output, &dialect, option_text(call, OPTION_PASSWORD),
+			      &call->away.scratch, &call->error);
+}
+
+static bool offer_export(struct call *call)
+{
+	struct connection *connection = call->connection;
+
+	if (!connection_charge(connection, call->away.scratch.size, &call->error))
+		return false;
+	connection->transfer = call->away.scratch;
+	call->away.scratch = (struct buffer){ 0 };
+	resp_number(call->out, connection->transfer.size);
+	return true;
+}
+
+bool run_export(struct call *call)
+{
+	connection_clear_transfer(call->connection);
+	return call_offload(call, &call->server->bulk, print_export, offer_export);
+}
+
+/* An import gets the same checks as a client's values, and says where in the file it failed. */
+static bool check_imported(struct call *call, const struct dialect *dialect, const char *source)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+
+	rewrite_find_misfits(call, SEVERITY_ERROR, source, &problems);
+	if (problems.errors == 0)
+		return true;
+	document_locate(buffer_span(&call->away.scratch), dialect, &problems);
+	return problems_to_error(&problems, UPLOAD_NAME, &call->error);
+}
+
+static struct key *imported_key(struct call *call, const struct document *document,
+				const char *path)
+{
+	struct key *key = key_ref(tree_find(document->tree, path));
+	const struct key *inherited = call_has(call, OPTION_INHERITED) ? document->inherited : NULL;
+
+	if (!key)
+		return NULL;
+	if (call_has(call, OPTION_NODE_ONLY))
+		key_remove_children(key_own(&key));
+	if (!inherited || !document->inherited_path || !path_below(document->inherited_path, path))
+		return key;
+
+	/* What the source inherits in the file, from the export's top down, becomes its own. */
+	CLEANUP(key_release) struct key *root = key_ref(document->tree);
+	struct key *top = tree_make(&root, document->inherited_path);
+	struct lineage lineage;
+
+	for (size_t i = 0; i < inherited->value_count; i++)
+		if (!key_slot(top, inherited->values[i]))
+			key_set(top, inherited->values[i]);
+	lineage_find(&lineage, root, path);
+	lineage_gather(&lineage, key_own(&key));
+	return key;
+}
+
+/* A caller's export lacks the secrets that it may not see, and must not come back to delete them.
+ */
+static bool keep_secrets(void *root, const char *path, const struct key *current)
+{
+	for (size_t i = 0; i < current->value_count; i++) {
+		struct key *key = is_secret(current->values[i]) ? tree_edit(root, path) : NULL;
+
+		if (key && !key_slot(key, current->values[i]))
+			key_set(key, current->values[i]);
+	}
+	return true;
+}
+
+static bool reconcile_imported(struct call *call, const struct dialect *dialect,
+			       struct document *document)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+
+	document_reconcile_import(document, call->destination.path.data, call->snapshot->tree,
+				  call->target.path.data, dialect, &problems);
+	if (problems.errors == 0)
+		return true;
+	document_locate(buffer_span(&call->away.scratch), dialect, &problems);
+	return problems_to_error(&problems, UPLOAD_NAME, &call->error);
+}
+
+static bool plan_import(struct call *call)
+{
+	CLEANUP(document_deinit) struct document document = { 0 };
+	CLEANUP(problems_deinit) struct problems warnings = { 0 };
+	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
+	struct dialect dialect = call_dialect(call, call->snapshot->schema, call->limits);
+	const char *from = call->destination.path.data, *to = call->target.path.data;
+
+	if (!portable_read(buffer_span(&call->away.scratch), UPLOAD_NAME, &dialect,
+			   option_text(call, OPTION_PASSWORD), &document, &call->error) ||
+	    !reconcile_imported(call, &dialect, &document))
+		return false;
+
+	CLEANUP(key_release) struct key *source = imported_key(call, &document, from);
+
+	if (!source)
+		return call_fail(call, STATUS_PATH_NOT_FOUND, "the file has no key %s", from);
+	if (!depth_fits(tree_measure(source, to).depth, call->limits, &call->error) ||
+	    (call_has(call, OPTION_MERGE) &&
+	     !tree_accepts(root, to, source, call->limits, &call->error)))
+		return false;
+	if (call_has(call, OPTION_MERGE))
+		tree_overlay(&root, to, source);
+	else if (call_has(call, OPTION_NODE_ONLY))
+		key_share_values(tree_make(&root, to), source);
+	else
+		tree_put(&root, to, source);
+	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
+		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
+	return rewrite_towards(call, root) && unopened_check(call, &warnings) &&
+	       check_imported(call, &dialect, from) &&
+	       render_outcome_rest(call, rewrite_changes(call), &warnings);
+}
+
+/* The key in the file is the call's second path. */
+bool run_import(struct call *call)
+{
+	call_take_upload(call);
+	call->destination.handle = NULL;
+	return argument_path(call, call->arguments[0], &call->destination) &&
+	       rewrite_target(call, call->arguments[1]) &&
+	       rewrite_start(call, ROUTE_IMPORT, plan_import, rewrite_send_outcome);
+}
+
+/* Keeps the differences in the subtree. Its ancestors come and go with it, and do not count. */
+static void confine(const char *top, const struct changes *all, struct changes *inside,
+		    struct problems *problems)
+{
+	for (size_t i = 0; i < all->count; i++) {
+		const struct change *change = &all->items[i];
+		bool is_comment =
+			change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_COMMENT;
+
+		if (path_below(top, change->path) &&
+		    (change->kind != CHANGE_RENAME || *path_below(top, change->path)))
+			changes_add(inside, *change);
+		else if (change->kind == CHANGE_VALUE || !path_below(change->path, top))
+			problems_add(problems, is_comment ? SEVERITY_WARNING : SEVERITY_ERROR,
+				     (struct place){ .path = change->path },
+				     "%s outside %s, which is all that this edit can change",
+				     is_comment ? "a comment is left out, being" : "this is", top);
+	}
+}
+
+static bool merge_edited(struct call *call, const struct key *base, const struct key *edited,
+			 struct problems *problems)
+{
+	CLEANUP(changes_deinit) struct changes all = { 0 };
+	CLEANUP(changes_deinit) struct changes differences = { 0 };
+	CLEANUP(merge_deinit) struct merge merge = { 0 };
+	struct merge_rules rules = { .schema = call->snapshot->schema,
+				     .limits = call->limits,
+				     .keyring = &call->server->store.keyring,
+				     .refuse_conflicts = !call_has(call, OPTION_FORCE) };
+
+	diff_trees(base, edited, &all);
+	confine(call->target.path.data, &all, &differences, problems);
+	merge_run(&merge, call->snapshot->tree, base, &differences, &rules);
+	problems_append(problems, &merge.problems);
+	if (problems->errors > 0)
+		return true;
+	if (!rewrite_towards(call, merge.memory))
+		return false;
+	unopened_report(call, problems);
+	if (problems->errors > 0)
+		changes_deinit(rewrite_changes(call));
+	return true;
+}
+
+static bool plan_edit(struct call *call)
+{
+	CLEANUP(document_deinit) struct document original = { 0 };
+	CLEANUP(document_deinit) struct document edited = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct dialect dialect = call_dialect(call, call->snapshot->schema, call->limits);
+	struct span both = buffer_span(&call->away.scratch);
+	struct span text = { both.data + call->number, both.size - call->number };
+
+	if (!portable_read((struct span){ both.data, call->number }, "the original", &dialect,
+			   (struct span){ 0 }, &original, &call->error))
+		return false;
+	if (document_read(text, &dialect, 0, &edited, &problems)) {
+		problems_deinit(&problems); /* the merge reports those that the edit brought in */
+		document_reconcile(&edited, original.tree, &dialect, &problems);
+		if (!merge_edited(call, original.tree, edited.tree, &problems))
+			return false;
+		if (problems.count > 0)
+			document_locate(text, &dialect, &problems);
+	}
+	return render_outcome_rest(call, rewrite_changes(call), &problems);
+}
+
+bool run_edit(struct call *call)
+{
+	call_take_upload(call);
+	if (!argument_number(call, call->arguments[1], "the original's size", &call->number))
+		return false;
+	if (call->number > call->away.scratch.size)
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "the upload is shorter than the original's size");
+	return rewrite_start(call, ROUTE_EDIT, plan_edit, rewrite_send_outcome);
+}
+
+static bool check_upload(struct call *call)
+{
+	CLEANUP(document_deinit) struct document document = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct dialect dialect = call_dialect(call, call->snapshot->schema, call->limits);
+
+	document_read(buffer_span(&call->away.scratch), &dialect, 0, &document, &problems);
+	render_problems(call, &problems);
+	return true;
+}
+
+bool run_check(struct call *call)
+{
+	const struct server *server = call->server;
+
+	if (!server_is_read_only(server) || call->connection->transfer.size > 0) {
+		call_take_upload(call);
+		return call_offload(call, &call->server->bulk, check_upload, NULL);
+	}
+	if (server->file_error.status != STATUS_OK && server->file_problems.count == 0) {
+		call->error = server->file_error;
+		return false;
+	}
+	render_problems(call, &server->file_problems);
+	return true;
+}

@@ -1,0 +1,241 @@
+/* Changing values: in a handle's draft, or with PUT in a transaction of their own. */
+#include "daemon/server/commands/assignment.h"
+#include "daemon/server/commands/draft.h"
+#include "daemon/server/commands/steps.h"
+
+#include <inttypes.h>
+
+bool draft_charge(struct call *call, struct handle *handle, uint64_t bytes)
+{
+	if (handle->bytes + bytes > call->limits->transaction_bytes)
+		return commit_refuse_size(call->limits, &call->error);
+	if (!connection_charge(call->connection, bytes, &call->error))
+		return false;
+	handle->bytes += bytes;
+	return true;
+}
+
+bool draft_set(struct call *call, const struct target *target, const struct value *value)
+{
+	struct handle *handle = target->handle;
+	const struct key *committed = tree_find(call->snapshot->tree, target->path.data);
+	const struct value *current = key_slot(tree_find(handle->root, target->path.data), value);
+	/* A value that the draft itself set has been charged for. */
+	uint64_t paid =
+		committed && key_slot(committed, value) == current ? 0 : value_weight(current);
+
+	if (value_equal(current, value))
+		return true;
+	if (value_weight(value) > paid && !draft_charge(call, handle, value_weight(value) - paid))
+		return false;
+	key_set(tree_edit(&handle->root, target->path.data), value);
+	return true;
+}
+
+bool draft_may_copy(struct call *call, const struct value *value, const char *from)
+{
+	return !(value->attributes & ATTRIBUTE_SECURE) || call_require(call, from, RIGHT_SECRETS);
+}
+
+static bool find_lineage(struct call *call, const struct key *root, struct lineage *lineage)
+{
+	lineage_find(lineage, root, call->target.path.data);
+	return lineage->complete || refuse_missing_key(call, call->target.path.data);
+}
+
+static bool assign(struct call *call, struct assignment assignment)
+{
+	struct lineage lineage;
+
+	if (!find_lineage(call, call->target.root, &lineage))
+		return false;
+
+	CLEANUP(value_release) struct value *value = assignment_value(call, &assignment, &lineage);
+
+	return value && draft_set(call, &call->target, value) && call_ok(call);
+}
+
+bool run_set_data(struct call *call)
+{
+	return assign(call, assignment_at(call, 2, false));
+}
+
+bool run_set_record(struct call *call)
+{
+	return assign(call, assignment_at(call, 2, true));
+}
+
+static bool is_unchanged(struct call *call, struct span since)
+{
+	const struct key *key = tree_find(call->snapshot->tree, call->target.path.data);
+	uint64_t number = 0;
+
+	if (!argument_number(call, since, "the change number", &number))
+		return false;
+	if (!key)
+		return refuse_missing_key(call, call->target.path.data);
+	if (number > call->snapshot->number)
+		return call_fail(call, STATUS_CONFLICT, "there has been no change %" PRIu64 " yet",
+				 number);
+	return key->changed <= number ||
+	       call_fail(call, STATUS_CONFLICT,
+			 "%s has changed since change %" PRIu64 ", last with change %" PRIu64,
+			 call->target.path.data, number, key->changed);
+}
+
+bool run_if_unchanged(struct call *call)
+{
+	return is_unchanged(call, call->arguments[2]) && call_ok(call);
+}
+
+/* One change needs no draft, unless it is a part of a MULTI. */
+static bool put(struct call *call, struct assignment assignment)
+{
+	struct lineage lineage;
+
+	if (!call_require(call, call->target.path.data, RIGHT_WRITE) ||
+	    !find_lineage(call, call->snapshot->tree, &lineage))
+		return false;
+
+	CLEANUP(value_release) struct value *value = assignment_value(call, &assignment, &lineage);
+
+	if (!value)
+		return false;
+
+	const struct value *current = key_slot(lineage.keys[lineage.count - 1], value);
+
+	if (value_equal(current, value))
+		return call_ok(call);
+	if (call->draft) {
+		key_set(tree_edit(call->draft, call->target.path.data), value);
+		return call_ok(call);
+	}
+	lineage_path(&lineage, lineage.count - 1, &call->target.path);
+	changes_add(&call_begin(call, ROUTE_API)->changes,
+		    (struct change){ .path = call->target.path.data,
+				     .before = (struct value *)current,
+				     .after = value });
+	return call_commit(call, call_ok);
+}
+
+static bool put_value(struct call *call)
+{
+	return put(call, assignment_at(call, 1, false));
+}
+
+static bool put_record(struct call *call)
+{
+	return put(call, assignment_at(call, 1, true));
+}
+
+static bool put_if_unchanged(struct call *call)
+{
+	return is_unchanged(call, call->arguments[0]) && put(call, assignment_at(call, 2, false));
+}
+
+static bool lock_target(struct call *call, call_step *next)
+{
+	if (call->draft) /* EXEC holds the lock */
+		return next(call);
+	return call_lock(call, call->target.path.data, true, call->connection->timeout_ms, next);
+}
+
+bool run_put(struct call *call)
+{
+	return lock_target(call, put_value);
+}
+
+bool run_put_record(struct call *call)
+{
+	return lock_target(call, put_record);
+}
+
+bool run_put_if(struct call *call)
+{
+	return lock_target(call, put_if_unchanged);
+}
+
+bool run_delete_data(struct call *call)
+{
+	const struct key *key = target_key(call, &call->target);
+	struct span off = span_of("FALSE");
+	struct named_property named;
+
+	if (!key || !argument_property(call, call->arguments[2], &named))
+		return false;
+
+	const struct value *value = key_property(key, named.id);
+
+	if (!value)
+		return refuse_missing_value(call, call->arguments[2]);
+	if (named.flag)
+		return assign(call, (struct assignment){ call->arguments[2], NULL, &off, 1 });
+	key_unset(tree_edit(&call->target.handle->root, call->target.path.data), value);
+	return call_ok(call);
+}
+
+static void unset_matching(struct call *call, const struct value_filter *filter)
+{
+	struct key *key = tree_edit(&call->target.handle->root, call->target.path.data);
+
+	for (size_t i = key->value_count; i-- > 0;)
+		if (filter_passes(filter, key->values[i]))
+			key_unset(key, key->values[i]);
+}
+
+bool run_delete_all_data(struct call *call)
+{
+	struct value_filter filter;
+
+	if (!option_filter(call, &filter) || !target_key(call, &call->target))
+		return false;
+	unset_matching(call, &filter);
+	return call_ok(call);
+}
+
+/* The values that COPYDATA takes, on a key of their own. */
+static bool choose_values(struct call *call, const struct value_filter *filter, struct key *chosen)
+{
+	CLEANUP(buffer_deinit) struct buffer origin_path = { 0 };
+	struct lineage lineage;
+
+	if (!find_lineage(call, call->target.root, &lineage))
+		return false;
+	if (call_has(call, OPTION_INHERIT))
+		lineage_gather(&lineage, chosen);
+	else
+		key_share_values(chosen, lineage.keys[lineage.count - 1]);
+	for (size_t i = chosen->value_count; i-- > 0;) {
+		const struct value *value = chosen->values[i];
+		size_t origin = 0;
+
+		if (!filter_passes(filter, value)) {
+			key_unset(chosen, value);
+			continue;
+		}
+		lineage_inherit(&lineage, value->id, &origin);
+		lineage_path(&lineage, origin, &origin_path);
+		if (!draft_may_copy(call, value, origin_path.data))
+			return false;
+	}
+	return true;
+}
+
+bool run_copy_data(struct call *call)
+{
+	CLEANUP(key_release) struct key *chosen = key_new(span_of(""));
+	const struct target *destination = &call->destination;
+	struct value_filter filter;
+
+	if (!option_filter(call, &filter) || !choose_values(call, &filter, chosen) ||
+	    !target_key(call, destination))
+		return false;
+	if (call_has(call, OPTION_MOVE))
+		unset_matching(call, &filter);
+	for (size_t i = 0; i < chosen->value_count; i++)
+		if (!key_accepts(tree_find(destination->handle->root, destination->path.data),
+				 chosen->values[i], call->limits, &call->error) ||
+		    !draft_set(call, destination, chosen->values[i]))
+			return false;
+	return call_ok(call);
+}

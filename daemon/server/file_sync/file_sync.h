@@ -1,0 +1,95 @@
+/*
+ * Keeps the files and memory in step. It works in rounds, one at a time: reload the schema, look
+ * at MetaBase.xml, apply an edit, save, take a checkpoint. Each step that touches the disk is a job
+ * for the history worker, and whatever is asked for meanwhile waits for the next round.
+ */
+#pragma once
+
+#include "daemon/config/config.h"
+#include "daemon/server/commit.h"
+#include "daemon/server/worker.h"
+
+struct call;
+struct handle;
+
+enum errand {
+	ERRAND_POLL = 1,
+	ERRAND_LOOK = 2,  /* there was an event */
+	ERRAND_QUIET = 4, /* an unfinished file has had its second */
+	ERRAND_RELOAD = 8,
+	ERRAND_SAVE = 16,
+	ERRAND_ACKNOWLEDGE = 32, /* someone asked for the save, and so has seen to things */
+	ERRAND_LAST = 64,
+	ERRAND_ADOPTED = 128, /* memory has been made equal to a file */
+};
+
+struct round {
+	unsigned errands;
+	struct link callers;
+	struct adoption adoption;
+};
+
+struct file_watch {
+	uv_fs_event_t events;
+	char *path;
+};
+
+struct keeper {
+	struct round wanted, round;
+	bool busy, finished;
+	bool displaced, awaits_committer; /* see keeper_check_state */
+	struct error folder_error;
+
+	/* The job under way, and what it hands back. */
+	struct job job;
+	void (*work)(struct server *server);
+	void (*then)(struct server *server);
+	struct snapshot snapshot;
+	struct limits limits;
+	struct journal_trace journal;
+	struct store_status status;
+	struct filename target; /* where MetaBase.xml's links lead */
+	enum look_result seen;
+	struct edit edit;
+	struct schema_edit schema_edit;
+	struct config config;
+	bool has_config, has_schema, retry, checkpoint;
+	struct error config_failure, reload_error, save_error, adoption_error;
+
+	struct handle *lock;
+	void (*granted)(struct server *server);
+	char **keys; /* of an edit, folded: those in the lock, and then those that stayed busy */
+	size_t key_count;
+	struct author editor;
+	struct commit commit;
+	uint64_t failed_edits, notices_raised;		    /* before this round */
+	uint64_t saving, saving_number, checkpointed_bytes; /* as the save began */
+
+	/* When to save. */
+	uint64_t unsaved, in_period; /* transactions */
+	unsigned postponed, backoff;
+	uint64_t retry_ms;
+	bool was_live, warned_of_history;
+	struct error config_error;
+
+	uv_timer_t save_timer, poll_timer, quiet_timer, lock_timer;
+	struct file_watch watches[2]; /* MetaBase.xml, and its target if it is a link */
+	uv_fs_event_t stamp_watch;
+	uint64_t watched_stamp;
+};
+
+void keeper_start(struct server *server);
+void keeper_deinit(struct keeper *keeper);
+
+/* `caller`, if there is one, is answered at the end of the round. */
+void keeper_request(struct server *server, unsigned errands, struct call *caller);
+
+/* Has the next round record the adoption, and then answers the caller with `next`. */
+void keeper_note_adoption(struct call *caller, struct adoption adoption,
+			  bool (*next)(struct call *call));
+/* Whether the round under way waits for a commit that waits for the next round. */
+bool keeper_commit_is_stuck(const struct server *server);
+/* Once a turn: begins a round if one is wanted. */
+void keeper_turn(struct server *server);
+void keeper_note_commit(struct server *server, const struct transaction *transaction);
+void keeper_lock_granted(struct server *server);
