@@ -15,16 +15,16 @@ enum {
 };
 
 /* Covers every page of the block, since a mapping that is split cannot be resized in place. */
-static struct pages advise_huge(void *block)
+static struct huge_pages advise_huge(void *block)
 {
 	size_t lead = (uintptr_t)block % (size_t)getpagesize();
-	struct pages pages = { (char *)block - lead, lead + malloc_usable_size(block) };
+	struct huge_pages pages = { (char *)block - lead, lead + malloc_usable_size(block) };
 
 	madvise(pages.start, pages.size, MADV_HUGEPAGE);
 	return pages;
 }
 
-void pages_reserve(struct buffer *buffer, size_t size)
+void huge_pages_reserve(struct buffer *buffer, size_t size)
 {
 	buffer_reserve(buffer, size);
 	if (size >= WORTHWHILE_BYTES)
@@ -32,9 +32,9 @@ void pages_reserve(struct buffer *buffer, size_t size)
 }
 
 /* A block that is freed at the top of the heap stays there, and small ones are cut from it. */
-struct pages heap_growth_begin(size_t file_bytes)
+struct huge_pages heap_growth_begin(size_t file_bytes)
 {
-	struct pages pages = { 0 };
+	struct huge_pages pages = { 0 };
 
 	if (file_bytes < WORTHWHILE_BYTES)
 		return pages;
@@ -51,7 +51,7 @@ struct pages heap_growth_begin(size_t file_bytes)
 	return pages;
 }
 
-void heap_growth_end(struct pages *pages)
+void heap_growth_end(struct huge_pages *pages)
 {
 	if (pages->size == 0)
 		return;

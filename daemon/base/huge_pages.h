@@ -7,9 +7,9 @@
 #include "protocol/buffer.h"
 
 /* Like buffer_reserve, for room that will be used whole. */
-void pages_reserve(struct buffer *buffer, size_t size);
+void huge_pages_reserve(struct buffer *buffer, size_t size);
 
-struct pages {
+struct huge_pages {
 	void *start;
 	size_t size;
 };
@@ -18,5 +18,5 @@ struct pages {
  * Surrounds the building of a tree from a file of this size. It changes malloc's settings
  * meanwhile, so it is for start-up alone.
  */
-struct pages heap_growth_begin(size_t file_bytes);
-void heap_growth_end(struct pages *pages); /* for CLEANUP */
+struct huge_pages heap_growth_begin(size_t file_bytes);
+void heap_growth_end(struct huge_pages *pages); /* for CLEANUP */

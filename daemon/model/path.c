@@ -7,13 +7,13 @@
 #include <inttypes.h>
 
 /* Reads a name as its case-folded UTF-8, a byte at a time. */
-struct folder {
+struct case_folder {
 	struct span rest;
 	unsigned char pending[4];
 	size_t next, count;
 };
 
-static void folder_refill(struct folder *folder)
+static void case_folder_refill(struct case_folder *folder)
 {
 	uint32_t character = 0;
 	size_t size = text_decode(folder->rest, &character);
@@ -30,7 +30,7 @@ static void folder_refill(struct folder *folder)
 }
 
 /* Zero at the end. */
-static inline unsigned char folder_next(struct folder *folder)
+static inline unsigned char case_folder_next(struct case_folder *folder)
 {
 	if (folder->next == folder->count) {
 		if (folder->rest.size == 0)
@@ -43,7 +43,7 @@ static inline unsigned char folder_next(struct folder *folder)
 			folder->rest.size--;
 			return ascii_lower(byte);
 		}
-		folder_refill(folder);
+		case_folder_refill(folder);
 	}
 	return folder->pending[folder->next++];
 }
@@ -67,32 +67,32 @@ static size_t common_ascii(struct span a, struct span b)
 int name_compare(struct span a, struct span b)
 {
 	size_t same = common_ascii(a, b);
-	struct folder left = { .rest = { a.data + same, a.size - same } };
-	struct folder right = { .rest = { b.data + same, b.size - same } };
+	struct case_folder left = { .rest = { a.data + same, a.size - same } };
+	struct case_folder right = { .rest = { b.data + same, b.size - same } };
 
 	for (;;) {
-		int one = folder_next(&left), other = folder_next(&right);
+		int one = case_folder_next(&left), other = case_folder_next(&right);
 
 		if (one != other || one == 0)
 			return one - other;
 	}
 }
 
-static inline uint64_t folder_word(struct folder *folder)
+static inline uint64_t case_folder_word(struct case_folder *folder)
 {
 	uint64_t word = 0, byte;
 
-	for (int shift = 56; shift >= 0 && (byte = folder_next(folder)); shift -= 8)
+	for (int shift = 56; shift >= 0 && (byte = case_folder_next(folder)); shift -= 8)
 		word |= byte << shift;
 	return word;
 }
 
 struct name_prefix name_prefix(struct span name)
 {
-	struct folder folder = { .rest = name };
-	uint64_t high = folder_word(&folder);
+	struct case_folder folder = { .rest = name };
+	uint64_t high = case_folder_word(&folder);
 
-	return (struct name_prefix){ high, folder_word(&folder) };
+	return (struct name_prefix){ high, case_folder_word(&folder) };
 }
 
 static bool is_separator(char byte)
@@ -232,11 +232,11 @@ int path_compare(const char *a, const char *b)
 
 char *path_fold(const char *path)
 {
-	struct folder folder = { .rest = span_of(path) };
+	struct case_folder folder = { .rest = span_of(path) };
 	/* Folding makes a character at most half as long again. */
 	char *folded = memory_new(folder.rest.size * 3 / 2 + 2), *end = folded;
 
-	while ((*end = (char)folder_next(&folder)))
+	while ((*end = (char)case_folder_next(&folder)))
 		end++;
 	if (end - folded != 1)
 		*end++ = '/';

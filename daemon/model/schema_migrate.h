@@ -10,8 +10,9 @@
  * value that fitted and no longer does, and for each that a key would cease to inherit. False if
  * there is one of the latter, a loss that keeping the value as text cannot make up for.
  */
-bool refit_values(const struct snapshot *snapshot, const struct schema *schema,
-		  const struct keyring *keyring, struct changes *changes, struct problems *broken);
+bool schema_migrate_values(const struct snapshot *snapshot, const struct schema *schema,
+			   const struct keyring *keyring, struct changes *changes,
+			   struct problems *broken);
 
 /* Sets INVALID_DATA, naming as many of the broken values as fit, and is false. */
-bool refit_refuse(const struct problems *broken, struct error *error);
+bool schema_migrate_refuse(const struct problems *broken, struct error *error);

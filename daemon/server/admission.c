@@ -27,10 +27,10 @@ static bool has_room(const struct connection *connection, const struct account *
 				 " connections already (limits.clients_per_user)",
 				 limits->clients_per_user);
 	/* The last eighth is kept for administrators. */
-	if (server->tally.clients >= (administrator ? most : most - most / 8))
+	if (server->stats.clients >= (administrator ? most : most - most / 8))
 		return error_set(
 			error, STATUS_LIMIT_EXCEEDED,
-			"the daemon has %" PRIu64 " clients already (%s)", server->tally.clients,
+			"the daemon has %" PRIu64 " clients already (%s)", server->stats.clients,
 			most < limits->clients ? "its limit on open files" : "limits.clients");
 	return true;
 }
@@ -54,7 +54,7 @@ static bool admit(struct connection *connection, struct error *error)
 	}
 	connection->account = account;
 	connection->id = server->next_handle++;
-	server->tally.clients++;
+	server->stats.clients++;
 	return true;
 }
 
@@ -70,7 +70,7 @@ static void refuse(struct connection *connection, const struct error *error)
 	}
 	resp_error(&connection->output, error->status, error->text);
 	if (++listener->refused <= MOST_REFUSED) {
-		connection_part(connection);
+		connection_close_after_replies(connection);
 		return;
 	}
 	send(connection->socket, connection->output.data, connection->output.size, MSG_NOSIGNAL);
@@ -105,7 +105,7 @@ void admission_enter(struct connection *connection)
 void admission_close(struct connection *connection)
 {
 	if (connection->account)
-		connection->server->tally.clients--;
+		connection->server->stats.clients--;
 	else
 		connection->server->listener.refused--;
 }

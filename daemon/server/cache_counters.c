@@ -59,15 +59,15 @@ struct owner_list {
  * The kernel reads the list as the thread exits. By then the OOM reaper or process_mrelease may
  * have taken all private memory, so it lies in a shared page.
  */
-static bool claim_owner_word(struct published *published)
+static bool claim_owner_word(struct cache_counters *cache_counters)
 {
-	_Atomic uint32_t *word = &published->counters->owner;
+	_Atomic uint32_t *word = &cache_counters->counters->owner;
 	struct owner_list *list = mmap(NULL, sizeof(*list), PROT_READ | PROT_WRITE,
 				       MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 
 	if (list == MAP_FAILED)
 		return false;
-	published->owner_list = list;
+	cache_counters->owner_list = list;
 	list->entry.next = &list->head.list;
 	list->head = (struct robust_list_head){
 		.list.next = &list->entry,
@@ -76,76 +76,80 @@ static bool claim_owner_word(struct published *published)
 	atomic_store(word, (uint32_t)gettid());
 	/* Where permitted, so that the exit does not depend on reading swap either. */
 	mlock(list, sizeof(*list));
-	mlock(published->counters, offsetof(struct counters, slots));
+	mlock(cache_counters->counters, offsetof(struct counters, slots));
 	return syscall(SYS_set_robust_list, &list->head, sizeof(list->head)) == 0;
 }
 
-void published_init(struct published *published)
+void cache_counters_init(struct cache_counters *cache_counters)
 {
-	published->owner_list = NULL;
-	published->descriptor = memfd_create("metabase-counters", MFD_CLOEXEC | MFD_ALLOW_SEALING);
-	published->counters = published->descriptor < 0 ? NULL : map_sealed(published->descriptor);
-	if (published->counters && claim_owner_word(published))
-		published->counters->version = COUNTERS_VERSION;
+	cache_counters->owner_list = NULL;
+	cache_counters->descriptor =
+		memfd_create("metabase-counters", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+	cache_counters->counters =
+		cache_counters->descriptor < 0 ? NULL : map_sealed(cache_counters->descriptor);
+	if (cache_counters->counters && claim_owner_word(cache_counters))
+		cache_counters->counters->version = COUNTERS_VERSION;
 	else
-		published_deinit(published);
+		cache_counters_deinit(cache_counters);
 }
 
-void published_deinit(struct published *published)
+void cache_counters_deinit(struct cache_counters *cache_counters)
 {
-	if (published->owner_list) {
-		atomic_store(&published->counters->owner, 0);
+	if (cache_counters->owner_list) {
+		atomic_store(&cache_counters->counters->owner, 0);
 		syscall(SYS_set_robust_list, NULL, sizeof(struct robust_list_head));
-		munmap(published->owner_list, sizeof(struct owner_list));
+		munmap(cache_counters->owner_list, sizeof(struct owner_list));
 	}
-	if (published->counters)
-		munmap(published->counters, sizeof(struct counters));
-	if (published->descriptor >= 0)
-		close(published->descriptor);
-	*published = (struct published){ .descriptor = -1 };
+	if (cache_counters->counters)
+		munmap(cache_counters->counters, sizeof(struct counters));
+	if (cache_counters->descriptor >= 0)
+		close(cache_counters->descriptor);
+	*cache_counters = (struct cache_counters){ .descriptor = -1 };
 }
 
-static void advance(struct published *published, size_t slot)
+static void advance(struct cache_counters *cache_counters, size_t slot)
 {
-	if (published->counters)
-		atomic_fetch_add(&published->counters->slots[slot], 1);
+	if (cache_counters->counters)
+		atomic_fetch_add(&cache_counters->counters->slots[slot], 1);
 }
 
-void published_invalidate_all(struct published *published)
+void cache_counters_invalidate_all(struct cache_counters *cache_counters)
 {
-	advance(published, 0);
+	advance(cache_counters, 0);
 }
 
-void published_invalidate(struct published *published, const struct transaction *transaction)
+void cache_counters_invalidate(struct cache_counters *cache_counters,
+			       const struct transaction *transaction)
 {
 	const struct changes *changes = &transaction->changes;
 
 	if (transaction->schema || changes->count > LARGE_CHANGE_COUNT) {
-		published_invalidate_all(published);
+		cache_counters_invalidate_all(cache_counters);
 		return;
 	}
 	for (size_t i = 0; i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
 
 		if (change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_PROPERTY)
-			advance(published, property_slot(change_value(change)->id));
+			advance(cache_counters, property_slot(change_value(change)->id));
 		else if (change->kind == CHANGE_ADD || change->kind == CHANGE_DELETE)
-			advance(published, key_slot_of(change->path));
+			advance(cache_counters, key_slot_of(change->path));
 		else if (change->kind == CHANGE_RENAME &&
 			 path_compare(change->path, change->from) == 0)
-			published_invalidate_all(published); /* records spell out their origin */
+			cache_counters_invalidate_all(
+				cache_counters); /* records spell out their origin */
 	}
 }
 
-void published_render(const struct published *published, uint32_t id, const char *path,
-		      struct buffer *out)
+void cache_counters_render(const struct cache_counters *cache_counters, uint32_t id,
+			   const char *path, struct buffer *out)
 {
 	const size_t slots[] = { 0, property_slot(id), key_slot_of(path) };
-	size_t count = published->counters ? COUNT_OF(slots) : 0;
+	size_t count = cache_counters->counters ? COUNT_OF(slots) : 0;
 
 	resp_array(out, count * 2);
 	for (size_t i = 0; i < count; i++) {
 		resp_number(out, slots[i]);
-		resp_number(out, atomic_load(&published->counters->slots[slots[i]]));
+		resp_number(out, atomic_load(&cache_counters->counters->slots[slots[i]]));
 	}
 }

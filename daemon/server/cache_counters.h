@@ -4,19 +4,20 @@
 #include "daemon/model/transaction.h"
 #include "protocol/counters.h"
 
-struct published {
+struct cache_counters {
 	int descriptor; /* -1 if the kernel cannot seal it, and clients then remember nothing */
 	struct counters *counters;
 	struct owner_list *owner_list;
 };
 
 /* On the loop's thread, whose end the clients will then notice. */
-void published_init(struct published *published);
-void published_deinit(struct published *published);
+void cache_counters_init(struct cache_counters *cache_counters);
+void cache_counters_deinit(struct cache_counters *cache_counters);
 
-void published_invalidate(struct published *published, const struct transaction *transaction);
-void published_invalidate_all(struct published *published);
+void cache_counters_invalidate(struct cache_counters *cache_counters,
+			       const struct transaction *transaction);
+void cache_counters_invalidate_all(struct cache_counters *cache_counters);
 
 /* Writes the array of slots and counts on which a read of that property at that path depends. */
-void published_render(const struct published *published, uint32_t id, const char *path,
-		      struct buffer *out);
+void cache_counters_render(const struct cache_counters *cache_counters, uint32_t id,
+			   const char *path, struct buffer *out);

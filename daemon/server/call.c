@@ -10,7 +10,7 @@ void call_init(struct call *call, struct connection *connection)
 	call->connection = connection;
 	call->server = connection->server;
 	call->version = 2;
-	call->away.reply.secret = true;
+	call->offload.reply.secret = true;
 }
 
 void call_deinit(struct call *call)
@@ -50,9 +50,9 @@ static void finish(struct call *call)
 		handle_close(call->handle);
 	if (call->commit.transaction)
 		commit_deinit(call->server, &call->commit);
-	if (call->away.reply.data || call->away.scratch.data) {
-		connection_discard(call->connection, &call->away.reply);
-		connection_discard(call->connection, &call->away.scratch);
+	if (call->offload.reply.data || call->offload.scratch.data) {
+		connection_discard(call->connection, &call->offload.reply);
+		connection_discard(call->connection, &call->offload.scratch);
 	}
 	if (call->multi)
 		multi_release(&call->multi);
@@ -98,7 +98,7 @@ void call_take_words(struct call *call, const struct span *words, size_t count)
 
 void call_start(struct call *call, const struct span *words, size_t count)
 {
-	call->server->tally.requests++;
+	call->server->stats.requests++;
 	call_take_words(call, words, count);
 	run(call, command_dispatch);
 }
@@ -113,27 +113,27 @@ void call_resume(struct call *call, call_step *step)
 	connection_wake(call->connection);
 }
 
-static void run_away(struct job *job)
+static void run_offloaded(struct job *job)
 {
-	struct call *call = CONTAINER_OF(job, struct call, away.job);
+	struct call *call = CONTAINER_OF(job, struct call, offload.job);
 
-	call->away.succeeded = call->away.step(call);
-	snapshot_deinit(&call->away.snapshot);
-	key_unref(call->away.root);
-	access_unref(call->away.access);
+	call->offload.succeeded = call->offload.step(call);
+	snapshot_deinit(&call->offload.snapshot);
+	key_unref(call->offload.root);
+	access_unref(call->offload.access);
 }
 
 static void come_back(struct job *job)
 {
-	struct call *call = CONTAINER_OF(job, struct call, away.job);
+	struct call *call = CONTAINER_OF(job, struct call, offload.job);
 
-	call_resume(call, call->away.succeeded ? call->next : call_failed);
+	call_resume(call, call->offload.succeeded ? call->next : call_failed);
 	connection_unref(call->connection);
 }
 
 bool call_send_offloaded(struct call *call)
 {
-	struct buffer *reply = &call->away.reply, *out = call->out;
+	struct buffer *reply = &call->offload.reply, *out = call->out;
 
 	if (out->size == 0 && reply->size > 0) {
 		struct buffer empty = *out;
@@ -152,24 +152,24 @@ bool call_offload(struct call *call, struct worker *worker, call_step *step, cal
 
 	if (call->draft) /* the whole body of a MULTI is on a worker, if any of it needs one */
 		return step(call);
-	call->away.job = (struct job){ .run = run_away, .done = come_back };
-	call->away.step = step;
-	call->away.snapshot = snapshot_copy(&server->now);
-	call->away.access = access_ref(server->config.access);
-	call->away.limits = server->config.limits;
-	call->away.saved = server->status.ledger.saved;
-	buffer_truncate(&call->away.reply, 0);
+	call->offload.job = (struct job){ .run = run_offloaded, .done = come_back };
+	call->offload.step = step;
+	call->offload.snapshot = snapshot_copy(&server->now);
+	call->offload.access = access_ref(server->config.access);
+	call->offload.limits = server->config.limits;
+	call->offload.saved = server->status.files.saved;
+	buffer_truncate(&call->offload.reply, 0);
 	/* The handle may be broken meanwhile. */
-	call->target.root = call->away.root = key_ref(call->target.root);
+	call->target.root = call->offload.root = key_ref(call->target.root);
 	call->target.handle = NULL;
-	call->out = &call->away.reply;
-	call->snapshot = &call->away.snapshot;
-	call->limits = &call->away.limits;
-	call->access = call->away.access;
+	call->out = &call->offload.reply;
+	call->snapshot = &call->offload.snapshot;
+	call->limits = &call->offload.limits;
+	call->access = call->offload.access;
 	call->next = next ? next : call_send_offloaded;
-	call->state = CALL_AWAY;
+	call->state = CALL_OFFLOADED;
 	call->connection->references++;
-	worker_submit(worker, &call->away.job);
+	worker_submit(worker, &call->offload.job);
 	return true;
 }
 
@@ -178,7 +178,7 @@ void call_take_upload(struct call *call)
 	struct connection *connection = call->connection;
 
 	connection_refund(connection, connection->transfer.size);
-	call->away.scratch = connection->transfer;
+	call->offload.scratch = connection->transfer;
 	connection->transfer = (struct buffer){ 0 };
 	connection->downloaded = 0;
 }
@@ -228,7 +228,7 @@ void call_abandon(struct call *call)
 {
 	if (stop_waiting(call)) {
 		finish(call);
-	} else if (call->state == CALL_AWAY && call->handle) {
+	} else if (call->state == CALL_OFFLOADED && call->handle) {
 		handle_unlock(call->handle);
 	}
 }

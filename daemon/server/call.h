@@ -18,7 +18,7 @@ enum call_state {
 	CALL_RUNNING,
 	CALL_LOCKING, /* these two can be given up ... */
 	CALL_WATCHING,
-	CALL_AWAY,	 /* ... but a worker or the keeper has this one, ... */
+	CALL_OFFLOADED,	 /* ... but a worker or the keeper has this one, ... */
 	CALL_COMMITTING, /* ... and this one keeps its lock whatever happens */
 };
 
@@ -44,7 +44,7 @@ struct call {
 	struct span options[OPTIONS_KNOWN];
 	struct target target, destination;
 
-	/* On the loop these are the server's own; on a worker, the copies in `away`. */
+	/* On the loop these are the server's own; on a worker, the copies in `offload`. */
 	struct buffer *out;
 	const struct snapshot *snapshot;
 	const struct limits *limits;
@@ -68,7 +68,7 @@ struct call {
 		struct limits limits;
 		struct version saved;
 		struct buffer reply, scratch;
-	} away;
+	} offload;
 };
 
 void call_init(struct call *call, struct connection *connection);

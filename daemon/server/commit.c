@@ -74,20 +74,20 @@ static void publish(struct server *server, struct batch *batch)
 		server->now = batch->result;
 		batch->result = displaced;
 	}
-	server->tally.commits += batch->count;
-	server->tally.syncs++;
+	server->stats.commits += batch->count;
+	server->stats.syncs++;
 	server->committer.journal_bytes += batch->bytes;
 	for (size_t i = 0; i < batch->count; i++) {
 		const struct transaction *transaction = batch->transactions[i];
 
 		if (!batch->result.tree)
 			snapshot_apply(&server->now, transaction);
-		server->churn += transaction->changes.bytes;
+		server->garbage_bytes += transaction->changes.bytes;
 		server->size.keys += (uint64_t)transaction->changes.added_keys;
 		server->size.bytes += (uint64_t)transaction->changes.growth;
-		published_invalidate(&server->published, transaction);
+		cache_counters_invalidate(&server->cache_counters, transaction);
 		feed_append(server, transaction);
-		keeper_note_commit(server, transaction);
+		file_sync_note_commit(server, transaction);
 		if (transaction->schema)
 			log_event(EVENT_SCHEMA_CHANGED, "the schema changed with change %" PRIu64,
 				  transaction->number);
@@ -99,7 +99,7 @@ static void answer(struct server *server, struct link *commits, const struct err
 	for (struct link *link; (link = list_take(commits));) {
 		struct commit *commit = CONTAINER_OF(link, struct commit, link);
 
-		server->tally.failed_commits += error != NULL;
+		server->stats.failed_commits += error != NULL;
 		commit->done(commit, error);
 	}
 }
@@ -117,7 +117,7 @@ static void finish_batch(struct server *server)
 		list_splice(&committer->waiting, &batch->commits);
 		committer->waiting_count += batch->count;
 		committer->paused = true;
-		keeper_request(server, ERRAND_POLL, NULL);
+		file_sync_request(server, SYNC_POLL, NULL);
 	} else if (batch->bytes > 0) {
 		publish(server, batch);
 		committer->refusal.status = STATUS_OK;
@@ -126,7 +126,7 @@ static void finish_batch(struct server *server)
 			log_event(EVENT_DISK_FAILED, "%s; writes are refused until it works again",
 				  batch->error.text);
 		committer->refusal = batch->error;
-		keeper_request(server, ERRAND_POLL, NULL); /* it may be able to mend state/ */
+		file_sync_request(server, SYNC_POLL, NULL); /* it may be able to mend state/ */
 	}
 	if (batch->result.tree) {
 		server_discard_tree(server, batch->result.tree);
@@ -167,7 +167,7 @@ bool committer_has_work(const struct server *server)
 	const struct committer *committer = &server->committer;
 
 	return !committer->busy && !committer->paused && committer->waiting_count > 0 &&
-	       (!server->status.unjournaled || server->status.trouble.status != STATUS_OK);
+	       (!server->status.unjournaled || server->status.write_error.status != STATUS_OK);
 }
 
 void committer_refuse_waiting(struct server *server, const struct error *cause)
@@ -179,15 +179,15 @@ void committer_refuse_waiting(struct server *server, const struct error *cause)
 	answer(server, &server->committer.waiting, &error);
 }
 
-static bool refuse_for_trouble(struct server *server)
+static bool refuse_for_write_error(struct server *server)
 {
 	const struct store_status *status = &server->status;
 
-	if (status->trouble.status == STATUS_OK ||
+	if (status->write_error.status == STATUS_OK ||
 	    (!status->unjournaled && server->committer.journal_bytes <=
 					     journal_grace * server->config.limits.journal_bytes))
 		return false;
-	committer_refuse_waiting(server, &status->trouble);
+	committer_refuse_waiting(server, &status->write_error);
 	return true;
 }
 
@@ -215,7 +215,7 @@ void committer_sync(struct server *server, bool work_remains)
 
 	if (committer->paused)
 		refuse_keepers_commit(server);
-	if (!committer_has_work(server) || refuse_for_trouble(server))
+	if (!committer_has_work(server) || refuse_for_write_error(server))
 		return;
 
 	uint64_t began_ns = uv_hrtime();

@@ -23,7 +23,7 @@ enum {
 	SEND_BYTES = 256 * 1024,
 	QUICK_WIPE_BYTES = 4 * 1024 * 1024,
 	REQUESTS_PER_TURN = 128,
-	PARTING_MS = 2000,
+	CLOSING_MS = 2000,
 	DEFAULT_TIMEOUT_MS = 5000,
 };
 
@@ -116,18 +116,18 @@ void connection_close(struct connection *connection)
 	close(connection->socket);
 }
 
-static void on_parted(uv_timer_t *timer)
+static void on_close_due(uv_timer_t *timer)
 {
 	connection_close(timer->data);
 }
 
 /* Closing at once would fail the client's next write before it has read why. */
-void connection_part(struct connection *connection)
+void connection_close_after_replies(struct connection *connection)
 {
-	connection->state = CONNECTION_PARTING;
+	connection->state = CONNECTION_CLOSING;
 	connection->input_paused = false;
 	handles_close_all(connection);
-	uv_timer_start(&connection->wait, on_parted, PARTING_MS, 0);
+	uv_timer_start(&connection->wait, on_close_due, CLOSING_MS, 0);
 	connection_wake(connection);
 }
 
@@ -153,7 +153,7 @@ static void receive(struct connection *connection)
 {
 	struct buffer *input = &connection->input;
 
-	if (connection->state == CONNECTION_PARTING)
+	if (connection->state == CONNECTION_CLOSING)
 		connection->consumed = input->size;
 	buffer_drop_front(input, connection->consumed);
 	connection->consumed = 0;
@@ -229,7 +229,8 @@ static ssize_t send_with_counters(struct connection *connection, size_t size)
 	control.header.cmsg_len = CMSG_LEN(sizeof(int));
 	control.header.cmsg_level = SOL_SOCKET;
 	control.header.cmsg_type = SCM_RIGHTS;
-	memcpy(CMSG_DATA(&control.header), &connection->server->published.descriptor, sizeof(int));
+	memcpy(CMSG_DATA(&control.header), &connection->server->cache_counters.descriptor,
+	       sizeof(int));
 
 	ssize_t sent = sendmsg(connection->socket, &message, MSG_NOSIGNAL);
 
@@ -280,7 +281,7 @@ static void refuse_request(struct connection *connection, enum request_state sta
 	else
 		error_format(&error, STATUS_ERR, "Protocol error: %s", connection->request.problem);
 	resp_error(&connection->output, error.status, error.text);
-	connection_part(connection);
+	connection_close_after_replies(connection);
 }
 
 struct span connection_request(const struct connection *connection)
@@ -353,13 +354,13 @@ void connection_serve(struct connection *connection)
 		connection_wake(connection);
 	}
 
-	bool finished = starved || connection->state == CONNECTION_PARTING;
+	bool finished = starved || connection->state == CONNECTION_CLOSING;
 
 	if (finished && unsent(connection) == 0 && connection->input_ended) {
 		connection_close(connection);
 		return;
 	}
-	if (connection->state == CONNECTION_PARTING && unsent(connection) == 0)
+	if (connection->state == CONNECTION_CLOSING && unsent(connection) == 0)
 		shutdown(connection->socket, SHUT_WR);
 	watch(connection);
 }

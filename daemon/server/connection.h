@@ -8,7 +8,7 @@
 
 enum connection_state {
 	CONNECTION_OPEN,
-	CONNECTION_PARTING, /* its last reply is on the way, and what it sends is dropped */
+	CONNECTION_CLOSING, /* its last reply is on the way, and what it sends is dropped */
 	CONNECTION_CLOSED,  /* kept only until its call returns */
 };
 
@@ -52,7 +52,7 @@ void connection_close(struct connection *connection);
 void connection_unref(struct connection *connection);
 
 /* Closes it after the replies so far. */
-void connection_part(struct connection *connection);
+void connection_close_after_replies(struct connection *connection);
 
 /* Has the next turn run its requests and send its replies. */
 void connection_wake(struct connection *connection);

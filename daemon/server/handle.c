@@ -107,14 +107,14 @@ void handle_register(struct handle *handle)
 	handle->number = connection->last_handle = server->next_handle++;
 	handle->depth = path_depth(handle->path);
 	handle->opened_number = server->now.number;
-	handle->opened_churn = server->churn;
+	handle->garbage_at_open = server->garbage_bytes;
 	handle->since_ms = uv_now(&server->loop);
 	if (!connection->peer.administrator)
 		limit_hold(handle);
 	list_append(&connection->handles, &handle->link);
 	connection->handle_count++;
 	connection->account->handles++;
-	server->tally.handles++;
+	server->stats.handles++;
 }
 
 void handle_detach(struct handle *handle)
@@ -124,7 +124,7 @@ void handle_detach(struct handle *handle)
 	list_remove(&handle->link);
 	handle->connection->handle_count--;
 	handle->connection->account->handles--;
-	handle->server->tally.handles--;
+	handle->server->stats.handles--;
 }
 
 void handle_unlock(struct handle *handle)
@@ -143,7 +143,7 @@ void handle_drop_draft(struct handle *handle)
 		key_unref(handle->root);
 	if (handle->bytes > 0)
 		connection_refund(handle->connection, handle->bytes);
-	handle->server->churn += handle->bytes;
+	handle->server->garbage_bytes += handle->bytes;
 	changes_deinit(&handle->notes);
 	free(handle->failure);
 	handle->root = NULL;
@@ -243,7 +243,7 @@ bool snapshots_have_room(const struct connection *connection, struct error *erro
 			continue;
 		LIST_EACH (link, &other->handles)
 			if (linked_handle(link)->is_snapshot &&
-			    server->churn - linked_handle(link)->opened_churn >
+			    server->garbage_bytes - linked_handle(link)->garbage_at_open >
 				    server->config.limits.bytes_per_user)
 				return error_set(error, STATUS_LIMIT_EXCEEDED,
 						 "this user's older snapshots must be closed first "

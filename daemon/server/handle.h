@@ -13,7 +13,7 @@ struct handle {
 	char *path, *folded;
 	const char **spelt; /* after handle_cover: each path of the lock as it was given */
 	size_t depth;
-	uint64_t opened_number, opened_churn, since_ms, expires_ms;
+	uint64_t opened_number, garbage_at_open, since_ms, expires_ms;
 
 	struct key *root; /* of a write handle's draft or a snapshot; a reader has none */
 	bool is_snapshot;

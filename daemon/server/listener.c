@@ -34,7 +34,7 @@ static void make_parents(const char *path)
 	}
 }
 
-static bool refuse_second_daemon(const struct folder *folder, struct error *error)
+static bool refuse_second_daemon(const struct directory *folder, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer pid = { 0 };
 
@@ -49,7 +49,7 @@ static bool refuse_second_daemon(const struct folder *folder, struct error *erro
 /* The lock is on the folder itself, so that a start which is refused creates nothing in it. */
 bool listener_lock_folder(struct server *server, struct error *error)
 {
-	const struct folder folder = { &disk_posix, server->config.dir };
+	const struct directory folder = { &disk_posix, server->config.dir };
 	/* Other users pass through it only to reach a socket there. */
 	mode_t mode = access_has_rules(server->config.access) ? 0711 : 0700;
 
@@ -71,7 +71,7 @@ bool listener_lock_folder(struct server *server, struct error *error)
 
 bool listener_relock_folder(struct server *server, struct error *error)
 {
-	const struct folder *folder = &server->store.folder;
+	const struct directory *folder = &server->store.folder;
 	int opened = open(folder->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	struct stat old, new;
 
@@ -94,7 +94,7 @@ bool listener_relock_folder(struct server *server, struct error *error)
 /* Only a hint for that message, so neither a failure nor a crash matters. */
 static void write_pid(const struct server *server)
 {
-	const struct folder *folder = &server->store.folder;
+	const struct directory *folder = &server->store.folder;
 
 	mkdir(folder_file(folder, STATE_FOLDER).text, 0700);
 

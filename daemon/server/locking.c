@@ -44,7 +44,7 @@ static bool refuse_busy(struct call *call, struct handle *handle, bool write)
 	CLEANUP(buffer_deinit) struct buffer holder = { 0 };
 	const struct lock *blocker = locks_blocker(&call->server->locks, &handle->lock, write);
 
-	call->server->tally.busy_refusals++;
+	call->server->stats.busy_refusals++;
 	if (blocker)
 		handle_describe(handle_of(blocker), call->connection, &holder);
 	if (handle->lock.state == LOCK_WAITING || handle->lock.state == LOCK_UPGRADING)
@@ -134,7 +134,7 @@ bool handles_grant(struct server *server)
 		uv_timer_stop(&connection->wait);
 		call_resume(&connection->call, connection->call.next);
 	} else {
-		keeper_lock_granted(server);
+		file_sync_lock_granted(server);
 	}
 	return true;
 }

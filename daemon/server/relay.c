@@ -16,7 +16,7 @@ static void *stand_in(void *context)
 	while (!atomic_load(&relay->stopping)) {
 		epoll_wait(relay->doorbell, &event, 1, -1);
 		pthread_mutex_lock(&relay->baton);
-		while (atomic_load(&relay->away))
+		while (atomic_load(&relay->offload))
 			uv_run(relay->loop, UV_RUN_ONCE);
 		pthread_mutex_unlock(&relay->baton);
 	}
@@ -61,7 +61,7 @@ void relay_leave(struct relay *relay, bool work_remains)
 		uv_async_send(&relay->nudge);
 	else if (timeout_ms > 0)
 		set_alarm(relay, uv_now(relay->loop) + (uint64_t)timeout_ms);
-	atomic_store(&relay->away, true);
+	atomic_store(&relay->offload, true);
 	pthread_mutex_unlock(&relay->baton);
 	set_doorbell(relay, EPOLL_CTL_MOD, true);
 }
@@ -69,7 +69,7 @@ void relay_leave(struct relay *relay, bool work_remains)
 void relay_return(struct relay *relay)
 {
 	set_doorbell(relay, EPOLL_CTL_MOD, false);
-	atomic_store(&relay->away, false);
+	atomic_store(&relay->offload, false);
 	if (pthread_mutex_trylock(&relay->baton) == 0)
 		return;
 	uv_async_send(&relay->nudge);

@@ -17,7 +17,7 @@ struct relay {
 	uv_loop_t *loop;
 	pthread_t stand_in;
 	pthread_mutex_t baton;
-	atomic_bool away, stopping;
+	atomic_bool offload, stopping;
 	int doorbell; /* an epoll set that holds the loop's own */
 	uv_async_t nudge;
 

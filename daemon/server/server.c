@@ -82,7 +82,7 @@ void server_take_config(struct server *server, struct config *config)
 	current->access = config->access;
 	config->access = replaced;
 	config_deinit(config);
-	published_invalidate_all(&server->published);
+	cache_counters_invalidate_all(&server->cache_counters);
 	feed_wake_all(server);
 	LIST_EACH (link, &server->connections)
 		handles_review_rights(connection_at(link));
@@ -108,7 +108,7 @@ static void begin_stop(struct server *server)
 	listener_stop(server);
 	LIST_EACH (link, &server->connections)
 		connection_wind_down(connection_at(link));
-	keeper_request(server, ERRAND_LAST, NULL);
+	file_sync_request(server, SYNC_LAST, NULL);
 }
 
 static void on_signal(uv_signal_t *handle, int number)
@@ -118,7 +118,7 @@ static void on_signal(uv_signal_t *handle, int number)
 	if (number != SIGHUP)
 		begin_stop(server);
 	else if (!server->stopping)
-		keeper_request(server, ERRAND_RELOAD, NULL);
+		file_sync_request(server, SYNC_RELOAD, NULL);
 }
 
 static void mask_signals(int how)
@@ -143,7 +143,8 @@ static void serve_ready(struct server *server)
 
 static bool is_finished(const struct server *server)
 {
-	return server_is_read_only(server) ? server->tally.clients == 0 : server->keeper.finished;
+	return server_is_read_only(server) ? server->stats.clients == 0
+					   : server->file_sync.finished;
 }
 
 /* Does the work that events have marked as ready. True if some remains. */
@@ -158,7 +159,7 @@ static bool turn(struct server *server)
 	}
 	while (handles_grant(server))
 		;
-	keeper_turn(server);
+	file_sync_turn(server);
 	return !list_empty(&server->ready) || server->locks_changed;
 }
 
@@ -176,7 +177,7 @@ static void before_sleep(uv_prepare_t *prepare)
 {
 	struct server *server = CONTAINER_OF(prepare, struct server, turn);
 
-	if (turn(server) || committer_has_work(server) || keeper_commit_is_stuck(server) ||
+	if (turn(server) || committer_has_work(server) || file_sync_commit_is_stuck(server) ||
 	    is_finished(server) || expects_request(server))
 		uv_stop(&server->loop);
 }
@@ -219,7 +220,7 @@ static void start_loop(struct server *server)
 	memcpy(account_enter(&server->accounts, server->self.uid)->name, server->self.user,
 	       NAME_BYTES);
 	feed_init(server);
-	published_init(&server->published);
+	cache_counters_init(&server->cache_counters);
 	worker_start(&server->bulk, &server->loop, "bulk");
 	worker_start(&server->queries, &server->loop, "queries");
 	uv_prepare_init(&server->loop, &server->turn);
@@ -248,7 +249,7 @@ static void stop_loop(struct server *server)
 	uv_walk(&server->loop, close_handle, NULL);
 	uv_run(&server->loop, UV_RUN_DEFAULT);
 	uv_loop_close(&server->loop);
-	published_deinit(&server->published);
+	cache_counters_deinit(&server->cache_counters);
 	account_leave(CONTAINER_OF(server->accounts.next, struct account, link));
 	committer_deinit(&server->committer);
 	feed_deinit(&server->feed);
@@ -267,7 +268,7 @@ static void run_service(struct server *server)
 	start_loop(server);
 	worker_start(&server->history, &server->loop, "history");
 	relay_start(&server->relay, &server->loop);
-	keeper_start(server);
+	file_sync_start(server);
 	listener_start(server);
 	for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
 		uv_signal_init(&server->loop, &server->signals[i]);
@@ -287,7 +288,7 @@ static void run_service(struct server *server)
 	run_loop(server);
 	mask_signals(SIG_BLOCK); /* closing the handlers brings back the default action */
 	stop_loop(server);
-	keeper_deinit(&server->keeper);
+	file_sync_deinit(&server->file_sync);
 	service_busy_end();
 	log_event(EVENT_STOPPED, "stopped at change %" PRIu64, server->now.number);
 }
@@ -347,7 +348,7 @@ bool server_serve_file(struct server *server, struct error *error)
 	start_loop(server);
 	connection_open(server, server->options.descriptor);
 
-	bool served = server->tally.clients > 0;
+	bool served = server->stats.clients > 0;
 
 	run_loop(server);
 	stop_loop(server);

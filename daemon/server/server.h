@@ -13,7 +13,7 @@
 #include "daemon/server/listener.h"
 #include "daemon/server/relay.h"
 
-struct tally {
+struct stats {
 	uint64_t clients, handles, requests, commits, syncs, failed_commits, busy_refusals;
 };
 
@@ -26,7 +26,7 @@ struct server {
 
 	struct snapshot now; /* all that is durable, and nothing else */
 	struct tree_size size;
-	uint64_t churn; /* bytes that commits and dropped drafts have left behind, in all */
+	uint64_t garbage_bytes; /* bytes that commits and dropped drafts have left behind, in all */
 	struct locks locks;
 	bool locks_changed;
 	uint64_t next_handle;
@@ -39,12 +39,12 @@ struct server {
 
 	struct committer committer;
 	struct feed feed;
-	struct keeper keeper;
-	struct published published;
+	struct file_sync file_sync;
+	struct cache_counters cache_counters;
 	struct listener listener;
 
 	struct link connections, ready, accounts;
-	struct tally tally;
+	struct stats stats;
 	bool stopping;
 
 	/* With --file: what is wrong with it. */

@@ -24,14 +24,14 @@ static bool choose_version(struct store *store, struct edit *edit, const struct 
 			   bool *is_new, struct error *error)
 {
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
-	struct ledger *ledger = &store->status.ledger;
+	struct file_state *files = &store->status.files;
 
 	*is_new = true;
 	if (!edit->document.has_major) {
 		edit->version.minor = 0;
-		if (!major_choose(&store->folder, ledger->saved.major, &edit->version.major, error))
+		if (!major_choose(&store->folder, files->saved.major, &edit->version.major, error))
 			return false;
-		ledger->unnumbered_major = edit->version.major;
+		files->unnumbered_major = edit->version.major;
 		return true;
 	}
 	if (edit->base && trees_equal(edit->base, tree)) {
@@ -50,30 +50,31 @@ static bool choose_version(struct store *store, struct edit *edit, const struct 
 bool store_record_file(struct store *store, const struct snapshot *snapshot, struct edit *edit,
 		       const struct adoption *adoption, struct error *error)
 {
-	struct ledger *ledger = &store->status.ledger;
-	struct debts *debts = &store->debts;
+	struct file_state *files = &store->status.files;
+	struct pending_writes *pending = &store->pending;
 	bool is_new = false;
 
 	if (!choose_version(store, edit, adoption->tree, &is_new, error))
 		return false;
-	tracked_set(&ledger->metabase, buffer_span(&edit->bytes), FILE_WHOLE);
-	ledger->based = ledger->saved = debts->version = edit->version;
-	ledger->saved_number = adoption->number;
-	ledger->mixed_majors = false;
-	ledger->clear_secrets = edit->document.clear_secrets;
-	ledger_note_accepted(ledger, edit->version.major, edit->document.change_number);
-	debts->base = debts->ledger = true;
-	debts->pair = snapshot_settings(snapshot).history && (is_new || store->status.unjournaled);
-	debts->bytes.size = 0;
+	known_content_set(&files->metabase, buffer_span(&edit->bytes), FILE_WHOLE);
+	files->based = files->saved = pending->version = edit->version;
+	files->saved_number = adoption->number;
+	files->mixed_majors = false;
+	files->clear_secrets = edit->document.clear_secrets;
+	file_state_note_accepted(files, edit->version.major, edit->document.change_number);
+	pending->base = pending->files = true;
+	pending->pair =
+		snapshot_settings(snapshot).history && (is_new || store->status.unjournaled);
+	pending->bytes.size = 0;
 	if (edit->is_verbatim)
-		buffer_move(&debts->bytes, &edit->bytes);
+		buffer_move(&pending->bytes, &edit->bytes);
 	else
 		store_print(store, snapshot->schema,
 			    (struct document_output){ .tree = adoption->tree,
 						      .major = edit->version.major,
 						      .change_number = adoption->number,
 						      .previous = buffer_span(&edit->bytes) },
-			    &debts->bytes);
+			    &pending->bytes);
 	store_cache_base(store, adoption->tree, snapshot->schema, edit->version,
 			 adoption->tree == snapshot->tree ? snapshot : NULL);
 	return true;
@@ -90,7 +91,7 @@ static bool note_unreadable(void *found, const char *path, const struct key *key
 
 /* Text that is no value of its type is kept, but programs cannot use it. */
 static void find_unreadable(const struct key *tree, const struct key *known,
-			    const struct dialect *dialect, struct problems *problems)
+			    const struct xml_context *xml, struct problems *problems)
 {
 	CLEANUP(changes_deinit) struct changes found = { 0 };
 	struct error error;
@@ -102,9 +103,9 @@ static void find_unreadable(const struct key *tree, const struct key *known,
 		const struct key *key = known ? tree_find(known, change->path) : NULL;
 
 		if ((key && value_equal(key_slot(key, change->after), change->after)) ||
-		    value_check(dialect->schema, change->after, dialect->limits, &error))
+		    value_check(xml->schema, change->after, xml->limits, &error))
 			continue;
-		value_print_name(dialect->schema, change->after, &name);
+		value_print_name(xml->schema, change->after, &name);
 		problems_add(
 			problems, SEVERITY_WARNING,
 			(struct place){ .path = change->path, .property = buffer_string(&name) },
@@ -117,15 +118,15 @@ bool start_record_file(struct start *start, struct edit *edit, const struct key 
 	CLEANUP(buffer_deinit) struct buffer kept = { 0 };
 	struct store *store = start->store;
 	struct snapshot *snapshot = start->snapshot;
-	struct dialect dialect = store_dialect(store, snapshot->schema, &store->limits);
-	const struct tracked *tracked = &store->status.ledger.metabase;
+	struct xml_context xml = store_xml_context(store, snapshot->schema, &store->limits);
+	const struct known_content *known = &store->status.files.metabase;
 	struct problems *problems = &edit->refusals;
 
-	find_unreadable(snapshot->tree, displaced, &dialect, problems);
+	find_unreadable(snapshot->tree, displaced, &xml, problems);
 	if (problems->count > 0) {
-		document_locate(buffer_span(&edit->bytes), &dialect, problems);
+		document_locate(buffer_span(&edit->bytes), &xml, problems);
 		buffer_append(&kept, edit->bytes.data, edit->bytes.size);
-	} else if (edit->hash != tracked->hash || tracked->state != FILE_WHOLE) {
+	} else if (edit->hash != known->hash || known->state != FILE_WHOLE) {
 		store_end_notice(store, SHARED_METABASE);
 	}
 	edit->is_verbatim &=
@@ -139,7 +140,7 @@ bool start_record_file(struct start *start, struct edit *edit, const struct key 
 				   problems->errors ? NOTICE_PARTIAL : NOTICE_UNREADABLE, problems,
 				   &kept);
 	if (problems->errors > 0) {
-		store->status.ledger.metabase.state = FILE_PARTIAL;
+		store->status.files.metabase.state = FILE_PARTIAL;
 		store_report_edit(store, METABASE_NAME, EDIT_PARTIAL, 0, problems);
 	}
 	return true;
@@ -150,42 +151,41 @@ bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
 {
 	CLEANUP(edit_deinit) struct edit edit = { .schema = schema_ref(snapshot->schema) };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct dialect dialect = store_dialect(store, edit.schema, &store->limits);
+	struct xml_context xml = store_xml_context(store, edit.schema, &store->limits);
 	CLEANUP(key_release) struct key *tree = tree_without(adoption->tree, value_is_volatile);
 	struct shared_file file;
 
-	if (!store_settle(store, snapshot, error))
+	if (!store_flush(store, snapshot, error))
 		return false;
 	store_metabase_file(store, &file);
 	if (shared_file_read(&file, store->limits.file_bytes, &edit.bytes) == 0 &&
 	    content_hash(buffer_span(&edit.bytes)) == adoption->hash &&
-	    document_read_like(buffer_span(&edit.bytes), &dialect, tree, &edit.document,
-			       &problems)) {
+	    document_read_like(buffer_span(&edit.bytes), &xml, tree, &edit.document, &problems)) {
 		if ((!store_find_base(store, &edit, error) &&
 		     error->status != STATUS_VERSION_NOT_FOUND) ||
 		    !store_record_file(store, snapshot, &edit,
 				       &(struct adoption){ adoption->hash, tree, adoption->number },
 				       error))
 			return false;
-		store->status.undealt = store->backup_is_reusable = false;
+		store->status.edit_pending = store->backup_is_reusable = false;
 		store->ignored_hash = 0;
 		store_report_edit(store, METABASE_NAME, EDIT_APPLIED, 0, &(struct problems){ 0 });
 	}
 	/* Another file took its place, so that is no longer left for a start to take. */
-	if (store->status.ledger.metabase.state == FILE_FOREIGN)
-		store->status.ledger.metabase.state = FILE_REFUSED;
+	if (store->status.files.metabase.state == FILE_FOREIGN)
+		store->status.files.metabase.state = FILE_REFUSED;
 	store_end_notice(store, SHARED_METABASE);
-	return store_settle(store, snapshot, error);
+	return store_flush(store, snapshot, error);
 }
 
 static bool history_has_memory(struct store *store, const struct snapshot *snapshot,
 			       struct span saved_text)
 {
-	const struct ledger *ledger = &store->status.ledger;
+	const struct file_state *files = &store->status.files;
 	struct filename name =
-		version_name(&store->folder, HISTORY_FOLDER, "MetaBase", ledger->saved);
+		version_name(&store->folder, HISTORY_FOLDER, "MetaBase", files->saved);
 
-	return snapshot->file_number <= ledger->saved_number && saved_text.size > 0 &&
+	return snapshot->file_number <= files->saved_number && saved_text.size > 0 &&
 	       file_holds(store->folder.disk, name.text, saved_text);
 }
 
@@ -200,7 +200,7 @@ static bool keep_memory_in_history(struct start *start, const struct document *n
 	struct snapshot *snapshot = start->snapshot;
 
 	store_saved_text(store, &saved);
-	*version = store->status.ledger.saved;
+	*version = store->status.files.saved;
 	if (history_has_memory(store, snapshot, buffer_span(&saved)))
 		return true;
 	version->minor = 0;
@@ -224,13 +224,13 @@ static void keep_good_values(struct start *start, struct edit *edit)
 {
 	struct store *store = start->store;
 	const struct key *memory = start->snapshot->tree;
-	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
+	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
 	struct merge_rules rules = { .schema = edit->schema,
 				     .limits = &store->limits,
 				     .keyring = &store->keyring };
 	CLEANUP(key_release) struct key *as_read = key_ref(edit->document.tree);
 
-	document_reconcile(&edit->document, edit->base ? edit->base : memory, &dialect,
+	document_reconcile(&edit->document, edit->base ? edit->base : memory, &xml,
 			   &edit->refusals);
 	merge_keep_good_values(&edit->document.tree, memory, &rules, &edit->refusals);
 	edit->is_verbatim = trees_equal(as_read, edit->document.tree);
@@ -277,7 +277,7 @@ static bool equals_a_version(struct start *start, const struct edit *edit)
 {
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	const struct folder *folder = &start->store->folder;
+	const struct directory *folder = &start->store->folder;
 	struct version version = { edit->version.major, 0 };
 	struct error error;
 
@@ -323,9 +323,9 @@ static bool state_is_behind(const struct start *start, struct edit *edit)
 {
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
 	const struct store *store = start->store;
-	const struct ledger *ledger = &store->status.ledger;
+	const struct file_state *files = &store->status.files;
 	struct disk *disk = store->folder.disk;
-	uint64_t major = edit->document.has_major ? edit->document.major : ledger->unnumbered_major;
+	uint64_t major = edit->document.has_major ? edit->document.major : files->unnumbered_major;
 	struct file_info info;
 	struct error error;
 
@@ -334,23 +334,23 @@ static bool state_is_behind(const struct start *start, struct edit *edit)
 		return false;
 
 	struct version base = edit->version;
-	bool later_minor = major == ledger->based.major && base.minor > ledger->based.minor;
+	bool later_minor = major == files->based.major && base.minor > files->based.minor;
 
 	if (disk->describe(disk, version_name(&store->folder, BASES_FOLDER, "MetaBase", base).text,
 			   &info) == -ENOENT) {
-		if (later_minor || major_is_older(ledger->saved.major, base.major))
+		if (later_minor || major_is_older(files->saved.major, base.major))
 			return true;
 	} else if (later_minor && start->was_copied) {
 		return true;
 	}
-	return !version_equal(base, ledger->based) &&
+	return !version_equal(base, files->based) &&
 	       version_change_number(store, edit) > start->recovered_number;
 }
 
 static bool take_or_merge(struct start *start, struct edit *edit, const struct problems *problems,
 			  bool stopped_clean)
 {
-	if (!store_settle(start->store, start->snapshot, start->error) && start->store->debts.base)
+	if (!store_flush(start->store, start->snapshot, start->error) && start->store->pending.base)
 		return false;
 
 	bool behind = state_is_behind(start, edit);
@@ -364,7 +364,7 @@ static bool take_or_merge(struct start *start, struct edit *edit, const struct p
 		       adopt(start, edit, problems);
 	/* An older file is a rollback if it is a copy from the history, else a stale buffer. */
 	if (behind || (stopped_clean && (!major_is_older(edit->version.major,
-							 start->store->status.ledger.saved.major) ||
+							 start->store->status.files.saved.major) ||
 					 equals_a_version(start, edit))))
 		return adopt(start, edit, problems);
 	merge(start, edit);
@@ -378,8 +378,8 @@ static void serve_last_good_state(struct start *start)
 
 	log_file_event(EVENT_STARTED_FROM_STATE, folder_file(&store->folder, METABASE_NAME).text,
 		       "cannot be used; starting from the last good state instead");
-	store_look(store, start->snapshot, (struct look){ .forced = true, .impatient = true },
-		   &unused);
+	store_detect_edit(store, start->snapshot,
+			  (struct detect_options){ .forced = true, .impatient = true }, &unused);
 }
 
 bool start_reconcile(struct start *start, bool stopped_clean, bool read_again)
@@ -387,7 +387,7 @@ bool start_reconcile(struct start *start, bool stopped_clean, bool read_again)
 	CLEANUP(edit_deinit) struct edit edit = { .schema = schema_ref(start->snapshot->schema) };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	struct store *store = start->store;
-	struct dialect dialect = store_dialect(store, edit.schema, &store->limits);
+	struct xml_context xml = store_xml_context(store, edit.schema, &store->limits);
 	struct shared_file file;
 
 	store_metabase_file(store, &file);
@@ -396,11 +396,11 @@ bool start_reconcile(struct start *start, bool stopped_clean, bool read_again)
 	int result = shared_file_read(&file, store->limits.file_bytes, &edit.bytes);
 
 	edit.hash = content_hash(buffer_span(&edit.bytes));
-	if (result == 0 && edit.hash == file.tracked->hash && file.tracked->state != FILE_BROKEN &&
+	if (result == 0 && edit.hash == file.known->hash && file.known->state != FILE_BROKEN &&
 	    !read_again)
 		return true;
 	if (result == 0 &&
-	    document_read(buffer_span(&edit.bytes), &dialect, 0, &edit.document, &problems))
+	    document_read(buffer_span(&edit.bytes), &xml, 0, &edit.document, &problems))
 		return take_or_merge(start, &edit, &problems, stopped_clean);
 	serve_last_good_state(start);
 	return true;

@@ -33,14 +33,14 @@ bool backup_name(struct backup *backup, struct span name, struct error *error)
 	return true;
 }
 
-struct filename backup_file(const struct folder *folder, const struct backup *backup,
+struct filename backup_file(const struct directory *folder, const struct backup *backup,
 			    const char *kind)
 {
 	return folder_file(folder, BACKUP_FOLDER "/%s.%s%d", backup->name, kind, backup->version);
 }
 
 struct listing {
-	const struct folder *folder;
+	const struct directory *folder;
 	const char *name;
 	struct backups *backups;
 };
@@ -78,7 +78,7 @@ static int compare_backups(const void *a, const void *b)
 	return order ? order : one->version - other->version;
 }
 
-bool backups_list(const struct folder *folder, const char *name, struct backups *backups,
+bool backups_list(const struct directory *folder, const char *name, struct backups *backups,
 		  struct error *error)
 {
 	struct filename path = folder_file(folder, BACKUP_FOLDER);
@@ -103,7 +103,7 @@ static const struct backup *pick(const struct backups *backups, int version)
 	return NULL;
 }
 
-bool backup_find(const struct folder *folder, struct backup *backup, struct error *error)
+bool backup_find(const struct directory *folder, struct backup *backup, struct error *error)
 {
 	CLEANUP(backups_deinit) struct backups backups = { 0 };
 
@@ -122,7 +122,7 @@ bool backup_find(const struct folder *folder, struct backup *backup, struct erro
 			 backup->name, backup->version);
 }
 
-bool backup_choose(const struct folder *folder, struct backup *backup, bool overwrite,
+bool backup_choose(const struct directory *folder, struct backup *backup, bool overwrite,
 		   struct error *error)
 {
 	CLEANUP(backups_deinit) struct backups backups = { 0 };
@@ -148,7 +148,7 @@ bool backup_choose(const struct folder *folder, struct backup *backup, bool over
 				      backup->version, backup->name);
 }
 
-bool backup_write(const struct folder *folder, const struct backup *backup, struct span metabase,
+bool backup_write(const struct directory *folder, const struct backup *backup, struct span metabase,
 		  struct span schema, struct error *error)
 {
 	struct file_options options = { 0 };
@@ -160,7 +160,7 @@ bool backup_write(const struct folder *folder, const struct backup *backup, stru
 			  error);
 }
 
-bool backup_delete(const struct folder *folder, const struct backup *backup, struct error *error)
+bool backup_delete(const struct directory *folder, const struct backup *backup, struct error *error)
 {
 	struct disk *disk = folder->disk;
 	struct filename name = backup_file(folder, backup, "MD");

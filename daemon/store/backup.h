@@ -25,18 +25,19 @@ struct backups {
 bool backup_name(struct backup *backup, struct span name, struct error *error);
 
 /* Those of one name, in any case, or all for NULL. */
-bool backups_list(const struct folder *folder, const char *name, struct backups *backups,
+bool backups_list(const struct directory *folder, const char *name, struct backups *backups,
 		  struct error *error);
 void backups_deinit(struct backups *backups);
 
 /* Each settles BACKUP_NEXT or BACKUP_HIGHEST, and the spelling of the name. */
-bool backup_find(const struct folder *folder, struct backup *backup, struct error *error);
-bool backup_choose(const struct folder *folder, struct backup *backup, bool overwrite,
+bool backup_find(const struct directory *folder, struct backup *backup, struct error *error);
+bool backup_choose(const struct directory *folder, struct backup *backup, bool overwrite,
 		   struct error *error);
 
 /* `kind` is "MD" or "SC". */
-struct filename backup_file(const struct folder *folder, const struct backup *backup,
+struct filename backup_file(const struct directory *folder, const struct backup *backup,
 			    const char *kind);
-bool backup_write(const struct folder *folder, const struct backup *backup, struct span metabase,
+bool backup_write(const struct directory *folder, const struct backup *backup, struct span metabase,
 		  struct span schema, struct error *error);
-bool backup_delete(const struct folder *folder, const struct backup *backup, struct error *error);
+bool backup_delete(const struct directory *folder, const struct backup *backup,
+		   struct error *error);

@@ -8,11 +8,11 @@ struct key *store_read_version(const struct store *store, const struct schema *s
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
-	struct dialect dialect = store_dialect(store, schema, &widest_limits);
+	struct xml_context xml = store_xml_context(store, schema, &widest_limits);
 
 	if (!version_read(&store->folder, version, bytes, error))
 		return NULL;
-	if (!document_read(buffer_span(bytes), &dialect, 0, &document, &problems)) {
+	if (!document_read(buffer_span(bytes), &xml, 0, &document, &problems)) {
 		error_format(error, STATUS_VERSION_NOT_FOUND,
 			     "version %" PRIu64 ".%" PRIu64 " in the history is damaged",
 			     version.major, version.minor);
@@ -27,7 +27,7 @@ bool store_find_base(struct store *store, struct edit *edit, struct error *error
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	const struct document *document = &edit->document;
 	uint64_t major =
-		document->has_major ? document->major : store->status.ledger.unnumbered_major;
+		document->has_major ? document->major : store->status.files.unnumbered_major;
 
 	if (!document->has_major && major == 0)
 		return error_set(error, STATUS_VERSION_NOT_FOUND,

@@ -192,7 +192,7 @@ static struct key *decode_key(struct decoder *decoder, struct value_pool *pool,
 	for (uint64_t count = decode_number(decoder); count > 0 && !decoder->failed; count--) {
 		struct key *child = decode_key(decoder, pool, parents);
 
-		decoder->has_twins |= twins_put_child(parents, key, child);
+		decoder->has_name_clashes |= name_clashes_put_child(parents, key, child);
 	}
 	parents->count--;
 	return key;

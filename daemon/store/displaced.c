@@ -66,8 +66,8 @@ bool store_state_is_displaced(struct store *store, const struct snapshot *snapsh
 	if (store->status.unjournaled)
 		return false; /* it is about to be written anyway */
 	return has_changed(store, "checkpoint", store->checkpoint_identity) ||
-	       has_changed(store, "ledger", store->ledger_identity) ||
-	       has_changed(store, "stamp", store->status.ledger.stamp) ||
+	       has_changed(store, "ledger", store->file_state_identity) ||
+	       has_changed(store, "stamp", store->status.files.stamp) ||
 	       (store->has_key_file && !key_file_is_ours(store, &key)) ||
 	       !journal_is_whole(store, snapshot, journal);
 }
@@ -103,31 +103,31 @@ static void set_aside_later_segments(struct store *store, const struct snapshot 
 }
 
 /* The copy of the schema and the base of the file in place can be had from the files themselves. */
-static void owe_bases(struct store *store)
+static void queue_bases(struct store *store)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	const struct ledger *ledger = &store->status.ledger;
+	const struct file_state *files = &store->status.files;
 	struct disk *disk = store->folder.disk;
-	struct debts *debts = &store->debts;
+	struct pending_writes *pending = &store->pending;
 	struct shared_file file;
 
 	store_schema_file(store, &file);
-	if (!debts->schema_copy && ledger->schema.state == FILE_WHOLE &&
+	if (!pending->schema_copy && files->schema.state == FILE_WHOLE &&
 	    shared_file_read(&file, 0, &bytes) == 0 &&
-	    content_hash(buffer_span(&bytes)) == ledger->schema.hash) {
-		debts->schema_copy = true;
-		buffer_move(&debts->schema_bytes, &bytes);
+	    content_hash(buffer_span(&bytes)) == files->schema.hash) {
+		pending->schema_copy = true;
+		buffer_move(&pending->schema_bytes, &bytes);
 	} else {
 		disk->remove(disk, folder_file(&store->folder, SCHEMA_COPY).text);
 	}
 	store_metabase_file(store, &file);
-	if (!debts->base && !debts->pair && ledger->metabase.state == FILE_WHOLE &&
-	    ledger->based.minor == 0 && ledger->clear_secrets == 0 &&
+	if (!pending->base && !pending->pair && files->metabase.state == FILE_WHOLE &&
+	    files->based.minor == 0 && files->clear_secrets == 0 &&
 	    shared_file_read(&file, 0, &bytes) == 0 &&
-	    content_hash(buffer_span(&bytes)) == ledger->metabase.hash) {
-		debts->base = true;
-		debts->version = ledger->based;
-		buffer_move(&debts->bytes, &bytes);
+	    content_hash(buffer_span(&bytes)) == files->metabase.hash) {
+		pending->base = true;
+		pending->version = files->based;
+		buffer_move(&pending->bytes, &bytes);
 	}
 }
 
@@ -136,14 +136,14 @@ void store_rewrite_state(struct store *store, const struct snapshot *snapshot,
 {
 	bool lost = journal->displaced || !journal->trace.segment ||
 		    journal_trace_is_displaced(&store->folder, journal->trace);
-	struct debts *debts = &store->debts;
+	struct pending_writes *pending = &store->pending;
 	enum loaded key = LOADED;
 	struct error error;
 
 	log_event(EVENT_STATE_DAMAGED,
 		  "files in state/ have been deleted or replaced; writing them again from memory");
-	debts->key = store->has_key_file && !key_file_is_ours(store, &key);
-	if (debts->key && key != LOADED_MISSING)
+	pending->key = store->has_key_file && !key_file_is_ours(store, &key);
+	if (pending->key && key != LOADED_MISSING)
 		state_file_set_aside(&store->folder, "key", "it is not the key in use", &error);
 	if (lost || !journal_is_whole(store, snapshot, journal->trace))
 		store->status.oldest_number = store->feed_floor = snapshot->number;
@@ -151,7 +151,7 @@ void store_rewrite_state(struct store *store, const struct snapshot *snapshot,
 		journal_restart(journal);
 		set_aside_later_segments(store, snapshot);
 	}
-	owe_bases(store);
-	debts->folders = debts->stamp = debts->ledger = store->status.unjournaled = true;
-	store_settle(store, snapshot, &error);
+	queue_bases(store);
+	pending->folders = pending->stamp = pending->files = store->status.unjournaled = true;
+	store_flush(store, snapshot, &error);
 }

@@ -43,34 +43,34 @@ void store_report_edit(struct store *store, const char *file, enum edit_result r
 	status->failed_edits += failed;
 }
 
-static void mark_dealt_with(struct store *store, struct span bytes, enum file_state state)
+static void mark_handled(struct store *store, struct span bytes, enum content_state state)
 {
-	tracked_set(&store->status.ledger.metabase, bytes, state);
-	store->status.undealt = false;
+	known_content_set(&store->status.files.metabase, bytes, state);
+	store->status.edit_pending = false;
 	store->ignored_hash = 0;
-	store->debts.ledger = true;
+	store->pending.files = true;
 }
 
 void store_raise_notice(struct store *store, const struct snapshot *snapshot, enum shared_kind file,
 			enum notice_kind kind, const struct problems *problems,
 			struct buffer *bytes)
 {
-	struct notice *notice = &store->status.ledger.notices[file];
+	struct notice *notice = &store->status.files.notices[file];
 
 	*notice = (struct notice){ .kind = kind, .change_number = snapshot->number };
 	notice_name_values(notice, problems,
 			   kind == NOTICE_PARTIAL ? SEVERITY_ERROR : SEVERITY_WARNING);
 	store->status.notices_raised++;
-	store->debts.error_file = store->debts.ledger = true;
-	store->debts.error_kind = file;
-	buffer_move(&store->debts.error_bytes, bytes);
+	store->pending.error_file = store->pending.files = true;
+	store->pending.error_kind = file;
+	buffer_move(&store->pending.error_bytes, bytes);
 }
 
 void store_end_notice(struct store *store, enum shared_kind file)
 {
-	struct notice *notice = &store->status.ledger.notices[file];
+	struct notice *notice = &store->status.files.notices[file];
 
-	store->debts.ledger |= notice->kind != NOTICE_NONE;
+	store->pending.files |= notice->kind != NOTICE_NONE;
 	*notice = (struct notice){ 0 };
 }
 
@@ -80,26 +80,26 @@ void store_dismiss_notices(struct store *store, const struct snapshot *snapshot)
 
 	store_end_notice(store, SHARED_METABASE);
 	store_end_notice(store, SHARED_SCHEMA);
-	store_settle(store, snapshot, &error);
+	store_flush(store, snapshot, &error);
 }
 
-static void settle_and_prune(struct store *store, const struct snapshot *snapshot)
+static void flush_and_prune(struct store *store, const struct snapshot *snapshot)
 {
 	struct error error;
 
-	if (store_settle(store, snapshot, &error))
+	if (store_flush(store, snapshot, &error))
 		store_prune(store, snapshot);
 }
 
 void store_reject(struct store *store, const struct snapshot *snapshot, struct edit *edit,
-		  enum file_state state, struct problems *problems)
+		  enum content_state state, struct problems *problems)
 {
 	CLEANUP(problems_deinit) struct problems disagreements = { 0 };
-	struct ledger *ledger = &store->status.ledger;
+	struct file_state *files = &store->status.files;
 
-	if (state == FILE_FOREIGN && ledger->metabase.hash != edit->hash)
-		ledger->foreign_number = snapshot->file_number;
-	mark_dealt_with(store, buffer_span(&edit->bytes), state);
+	if (state == FILE_FOREIGN && files->metabase.hash != edit->hash)
+		files->foreign_number = snapshot->file_number;
+	mark_handled(store, buffer_span(&edit->bytes), state);
 	store_report_edit(store, METABASE_NAME, EDIT_REJECTED, 0, problems);
 	if (state == FILE_BROKEN) {
 		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL,
@@ -112,116 +112,116 @@ void store_reject(struct store *store, const struct snapshot *snapshot, struct e
 				   state == FILE_FOREIGN ? NOTICE_NO_BASE : NOTICE_OTHER_MACHINE,
 				   &disagreements, &edit->bytes);
 	}
-	settle_and_prune(store, snapshot);
+	flush_and_prune(store, snapshot);
 }
 
 /* The file on disk is now the edit's, whatever became of its differences. */
-static void accept_file(struct store *store, const struct edit *edit, enum file_state state)
+static void accept_file(struct store *store, const struct edit *edit, enum content_state state)
 {
-	struct ledger *ledger = &store->status.ledger;
-	bool other_version = edit->version.major != ledger->based.major &&
-			     edit->version.major != ledger->saved.major;
+	struct file_state *files = &store->status.files;
+	bool other_version = edit->version.major != files->based.major &&
+			     edit->version.major != files->saved.major;
 
-	mark_dealt_with(store, buffer_span(&edit->bytes), state);
-	ledger->based = edit->version;
-	ledger->clear_secrets = edit->document.clear_secrets;
-	ledger_note_accepted(ledger, edit->version.major, edit->document.change_number);
+	mark_handled(store, buffer_span(&edit->bytes), state);
+	files->based = edit->version;
+	files->clear_secrets = edit->document.clear_secrets;
+	file_state_note_accepted(files, edit->version.major, edit->document.change_number);
 	if (other_version)
 		log_file_event(EVENT_EDIT_STALE, folder_file(&store->folder, METABASE_NAME).text,
 			       "is based on version %" PRIu64 ", and %" PRIu64
 			       " is the latest, so only its own edits count; to go back to that "
 			       "version, run `mbctl rollback %" PRIu64 "`",
-			       edit->version.major, ledger->saved.major, edit->version.major);
+			       edit->version.major, files->saved.major, edit->version.major);
 }
 
-static void doubt(struct store *store, const struct snapshot *snapshot, struct edit *edit,
-		  enum writers writers, enum notice_kind kind)
+static void find_disagreements(struct store *store, const struct snapshot *snapshot,
+			       struct edit *edit, enum writers writers, enum notice_kind kind)
 {
 	edit_find_disagreements(store, snapshot, edit, writers, &edit->disagreements);
-	edit->doubt = edit->disagreements.count > 0 ? kind : NOTICE_NONE;
+	edit->disagreement_kind = edit->disagreements.count > 0 ? kind : NOTICE_NONE;
 }
 
 /* A file without edits was put there for what it says, so memory has to follow it or say why not.
  */
-static void weigh_unedited_file(struct store *store, const struct snapshot *snapshot,
+static void check_unedited_file(struct store *store, const struct snapshot *snapshot,
 				struct edit *edit)
 {
-	const struct ledger *ledger = &store->status.ledger;
+	const struct file_state *files = &store->status.files;
 	uint64_t major = edit->version.major;
 
-	if (major_is_older(ledger->based.major, major))
+	if (major_is_older(files->based.major, major))
 		edit_plan_take_back(store, snapshot, edit);
-	if (major_is_older(major, ledger->saved.major))
-		doubt(store, snapshot, edit, WRITERS_ANY, NOTICE_OLD_VERSION);
-	else if (major != ledger->based.major || ledger->mixed_majors)
-		doubt(store, snapshot, edit, WRITERS_FILES, NOTICE_OTHER_EDITS);
+	if (major_is_older(major, files->saved.major))
+		find_disagreements(store, snapshot, edit, WRITERS_ANY, NOTICE_OLD_VERSION);
+	else if (major != files->based.major || files->mixed_majors)
+		find_disagreements(store, snapshot, edit, WRITERS_FILES, NOTICE_OTHER_EDITS);
 }
 
 /* A stale buffer answers only for its own edits, unless it meets another's or is an old version. */
-static void weigh_edited_file(struct store *store, const struct snapshot *snapshot,
+static void check_edited_file(struct store *store, const struct snapshot *snapshot,
 			      struct edit *edit)
 {
-	const struct ledger *ledger = &store->status.ledger;
+	const struct file_state *files = &store->status.files;
 	uint64_t major = edit->version.major;
 
-	if (major_is_older(ledger->based.major, major))
-		doubt(store, snapshot, edit, WRITERS_OLDER_FILES, NOTICE_OTHER_EDITS);
-	if (!edit->doubt && (major != ledger->saved.major || ledger->mixed_majors) &&
+	if (major_is_older(files->based.major, major))
+		find_disagreements(store, snapshot, edit, WRITERS_OLDER_FILES, NOTICE_OTHER_EDITS);
+	if (!edit->disagreement_kind && (major != files->saved.major || files->mixed_majors) &&
 	    edit_equals_earlier_minor(store, edit))
-		doubt(store, snapshot, edit, WRITERS_FILES, NOTICE_OLD_VERSION);
+		find_disagreements(store, snapshot, edit, WRITERS_FILES, NOTICE_OLD_VERSION);
 }
 
-static void settle_doubt(struct store *store, const struct snapshot *snapshot, struct edit *edit,
-			 struct problems *problems)
+static void report_disagreements(struct store *store, const struct snapshot *snapshot,
+				 struct edit *edit, struct problems *problems)
 {
 	CLEANUP(problems_deinit) struct problems disagreements = { 0 };
-	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
+	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
 
-	if (!edit->doubt) {
+	if (!edit->disagreement_kind) {
 		store_end_notice(store, SHARED_METABASE);
 		return;
 	}
 	problems_add_disagreements(&disagreements, &edit->disagreements, edit->schema);
-	document_locate(buffer_span(&edit->bytes), &dialect, &disagreements);
+	document_locate(buffer_span(&edit->bytes), &xml, &disagreements);
 	problems_append(problems, &disagreements);
-	store_raise_notice(store, snapshot, SHARED_METABASE, edit->doubt,
-			   edit->doubt == NOTICE_OVERRODE ? problems : &disagreements,
+	store_raise_notice(store, snapshot, SHARED_METABASE, edit->disagreement_kind,
+			   edit->disagreement_kind == NOTICE_OVERRODE ? problems : &disagreements,
 			   &edit->bytes);
 }
 
 bool store_compare_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
-	struct ledger *ledger = &store->status.ledger;
-	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
+	struct file_state *files = &store->status.files;
+	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
 	struct problems problems = { 0 };
 	/* Our own file, or an edit that a start has finished: a crash kept it from the ledger. */
-	bool own = edit->hash == ledger->metabase.prepared_hash;
+	bool own = edit->hash == files->metabase.prepared_hash;
 	bool redone = edit->hash == store->redone_hash;
 
 	store->redone_hash = 0;
-	document_reconcile(&edit->document, edit->base, &dialect, &edit->refusals);
+	document_reconcile(&edit->document, edit->base, &xml, &edit->refusals);
 	diff_trees(edit->base, edit->document.tree, &edit->differences);
-	edit->serial = ledger->edit_serial + 1;
+	edit->serial = files->edit_serial + 1;
 	if (edit->differences.count > 0 || edit->refusals.errors > 0)
 		return true;
 	if (own && edit->version.minor == 0 &&
-	    major_is_older(ledger->saved.major, edit->version.major)) {
-		ledger->saved = edit->version;
-		ledger->saved_number = edit->document.change_number;
+	    major_is_older(files->saved.major, edit->version.major)) {
+		files->saved = edit->version;
+		files->saved_number = edit->document.change_number;
 	}
 	if (!redone)
-		weigh_unedited_file(store, snapshot, edit);
+		check_unedited_file(store, snapshot, edit);
 	if (edit->differences.count > 0)
 		return true;
 	if (own)
-		ledger->metabase.prepared_hash = 0;
+		files->metabase.prepared_hash = 0;
 	accept_file(store, edit, FILE_WHOLE);
 	if (store->base.tree != edit->base)
 		store_cache_base(store, edit->base, edit->schema, edit->version, NULL);
-	if (!(own || redone) || edit->doubt)
-		settle_doubt(store, snapshot, edit, &problems);
+	if (!(own || redone) || edit->disagreement_kind)
+		report_disagreements(store, snapshot, edit, &problems);
 	store_report_edit(store, METABASE_NAME, EDIT_UNCHANGED, 0, &problems);
-	settle_and_prune(store, snapshot);
+	flush_and_prune(store, snapshot);
 	return false;
 }
 
@@ -260,7 +260,7 @@ bool store_admit_edit(struct store *store, const struct snapshot *snapshot, stru
 		store_reject(store, snapshot, edit, FILE_REFUSED, &problems);
 		return false;
 	}
-	weigh_edited_file(store, snapshot, edit);
+	check_edited_file(store, snapshot, edit);
 	return true;
 }
 
@@ -286,29 +286,30 @@ struct transaction *edit_merge(struct edit *edit, const struct snapshot *snapsho
 		.serial = edit->serial,
 		.version = { version.major, version.minor + 1 },
 		.file_hash = edit->hash,
-		.partial = merge->problems.errors > 0 || merge->overridden > 0 || edit->doubt,
+		.partial = merge->problems.errors > 0 || merge->overridden > 0 ||
+			   edit->disagreement_kind,
 	};
 	diff_trees(back ? back->base : edit->base, back ? back->earlier_base : merge->base,
 		   &transaction->edit.applied);
 	return transaction;
 }
 
-static void owe_version(struct store *store, const struct snapshot *snapshot,
-			const struct key *tree, struct version version, struct span previous)
+static void queue_version(struct store *store, const struct snapshot *snapshot,
+			  const struct key *tree, struct version version, struct span previous)
 {
-	struct debts *debts = &store->debts;
+	struct pending_writes *pending = &store->pending;
 
-	debts->bytes.size = 0;
+	pending->bytes.size = 0;
 	store_print(store, snapshot->schema,
 		    (struct document_output){ .tree = tree,
 					      .major = version.major,
 					      .change_number = snapshot->number,
 					      .previous = previous },
-		    &debts->bytes);
-	store->status.ledger.mixed_majors |= version.major != store->status.ledger.saved.major;
-	debts->version = version;
-	debts->base = true;
-	debts->pair = snapshot_settings(snapshot).history;
+		    &pending->bytes);
+	store->status.files.mixed_majors |= version.major != store->status.files.saved.major;
+	pending->version = version;
+	pending->base = true;
+	pending->pair = snapshot_settings(snapshot).history;
 	store->backup_is_reusable = false;
 }
 
@@ -320,9 +321,9 @@ static void record_minor(struct store *store, const struct snapshot *snapshot, s
 	size_t applied = edit->merge.applied;
 
 	version->minor++;
-	owe_version(store, snapshot, back ? back->earlier_base : edit->merge.base, *version,
-		    buffer_span(&edit->bytes));
-	store->status.ledger.edit_serial = edit->serial;
+	queue_version(store, snapshot, back ? back->earlier_base : edit->merge.base, *version,
+		      buffer_span(&edit->bytes));
+	store->status.files.edit_serial = edit->serial;
 	log_file_event(EVENT_EDIT_APPLIED, folder_file(&store->folder, METABASE_NAME).text,
 		       "%s %zu %s as version %" PRIu64 ".%" PRIu64,
 		       back ? "replaces an older file, and took back that file's" : "applied",
@@ -333,13 +334,13 @@ static void record_minor(struct store *store, const struct snapshot *snapshot, s
 void store_finish_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
 	struct merge *merge = &edit->merge;
-	struct dialect dialect = store_dialect(store, edit->schema, &store->limits);
+	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
 	bool partial = merge->problems.errors > 0;
 
 	if (merge->problems.count > 0)
-		document_locate(buffer_span(&edit->bytes), &dialect, &merge->problems);
+		document_locate(buffer_span(&edit->bytes), &xml, &merge->problems);
 	if (!partial && merge->overridden > 0 && edit_equals_earlier_minor(store, edit))
-		edit->doubt = NOTICE_OVERRODE;
+		edit->disagreement_kind = NOTICE_OVERRODE;
 	if (merge->applied > 0)
 		record_minor(store, snapshot, edit);
 	store_cache_base(store, edit->take_back.memory ? edit->base : merge->base, edit->schema,
@@ -349,13 +350,13 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL,
 				   &merge->problems, &edit->bytes);
 	else
-		settle_doubt(store, snapshot, edit, &merge->problems);
+		report_disagreements(store, snapshot, edit, &merge->problems);
 	store_report_edit(store, METABASE_NAME,
 			  !partial	       ? EDIT_APPLIED
 			  : merge->applied > 0 ? EDIT_PARTIAL
 					       : EDIT_REJECTED,
 			  merge->applied, &merge->problems);
-	settle_and_prune(store, snapshot);
+	flush_and_prune(store, snapshot);
 }
 
 void store_redo_edit(struct store *store, const struct snapshot *snapshot,
@@ -363,7 +364,7 @@ void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct version before = { note->version.major, note->version.minor - 1 };
-	struct ledger *ledger = &store->status.ledger;
+	struct file_state *files = &store->status.files;
 	struct shared_file file;
 	struct error error;
 	CLEANUP(key_release)
@@ -371,13 +372,13 @@ void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 
 	if (tree) {
 		changes_apply(&note->applied, &tree, 0, 0);
-		owe_version(store, snapshot, tree, note->version, buffer_span(&bytes));
+		queue_version(store, snapshot, tree, note->version, buffer_span(&bytes));
 	}
 	store_cache_base(store, tree, snapshot->schema, note->version, NULL);
-	ledger->based = note->version;
-	ledger->edit_serial = note->serial;
-	ledger->metabase.hash = 0; /* whatever the file holds now must be looked at */
-	store->debts.ledger = true;
+	files->based = note->version;
+	files->edit_serial = note->serial;
+	files->metabase.hash = 0; /* whatever the file holds now must be looked at */
+	store->pending.files = true;
 	store->redone_hash = note->file_hash;
 	if (!note->partial) {
 		store_end_notice(store, SHARED_METABASE);
@@ -392,7 +393,7 @@ void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 		problems_add(
 			&problems, SEVERITY_ERROR, (struct place){ 0 },
 			"the daemon died while applying it, and `mbctl log` shows what it took");
-		mark_dealt_with(store, buffer_span(&bytes), FILE_PARTIAL);
+		mark_handled(store, buffer_span(&bytes), FILE_PARTIAL);
 		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL, &problems,
 				   &bytes);
 	}

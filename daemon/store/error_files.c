@@ -25,12 +25,12 @@ static void numbers_deinit(struct numbers *numbers)
 	free(numbers->items);
 }
 
-struct filename error_file_name(const struct folder *folder, uint64_t number)
+struct filename error_file_name(const struct directory *folder, uint64_t number)
 {
 	return folder_file(folder, HISTORY_FOLDER "/MetaBaseError_%010" PRIu64 ".xml", number);
 }
 
-static struct filename marker_name(const struct folder *folder, uint64_t number)
+static struct filename marker_name(const struct directory *folder, uint64_t number)
 {
 	return folder_file(folder, SPARED_FOLDER "/%010" PRIu64, number);
 }
@@ -54,7 +54,7 @@ static int newest_first(const void *a, const void *b)
 	return (one < other) - (one > other);
 }
 
-static bool list(const struct folder *folder, struct numbers *numbers, struct error *error)
+static bool list(const struct directory *folder, struct numbers *numbers, struct error *error)
 {
 	struct filename path = folder_file(folder, HISTORY_FOLDER);
 	int result = folder->disk->list(folder->disk, path.text, list_error_file, numbers);
@@ -65,7 +65,7 @@ static bool list(const struct folder *folder, struct numbers *numbers, struct er
 }
 
 /* The number of a finished error file that holds the bytes, or else the next free one. */
-static bool choose_number(const struct folder *folder, struct span bytes, uint64_t *number,
+static bool choose_number(const struct directory *folder, struct span bytes, uint64_t *number,
 			  bool *kept, struct error *error)
 {
 	CLEANUP(numbers_deinit) struct numbers numbers = { 0 };
@@ -87,7 +87,7 @@ static bool choose_number(const struct folder *folder, struct span bytes, uint64
 	return true;
 }
 
-bool error_file_keep(const struct folder *folder, struct span bytes, uint64_t *number,
+bool error_file_keep(const struct directory *folder, struct span bytes, uint64_t *number,
 		     struct error *error)
 {
 	bool kept = false;
@@ -106,7 +106,7 @@ bool error_file_keep(const struct folder *folder, struct span bytes, uint64_t *n
 	return true;
 }
 
-bool error_file_spare(const struct folder *folder, uint64_t number, struct error *error)
+bool error_file_spare(const struct directory *folder, uint64_t number, struct error *error)
 {
 	return folder_make(folder, SPARED_FOLDER, error) &&
 	       file_write(folder->disk, marker_name(folder, number).text, span_of(""),
@@ -130,7 +130,7 @@ static int make_private_and_durable(struct disk *disk, const char *path)
 }
 
 /* Like choose_number, for a file that may be unreadable, and spares the number. */
-static bool reserve_number(const struct folder *folder, const char *path, uint64_t *number,
+static bool reserve_number(const struct directory *folder, const char *path, uint64_t *number,
 			   bool *kept, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
@@ -142,8 +142,8 @@ static bool reserve_number(const struct folder *folder, const char *path, uint64
 }
 
 /* `number` gets that of the error file which is a link to the file, if there is one. */
-static bool find_link(const struct folder *folder, const struct file_info *file, uint64_t *number,
-		      struct error *error)
+static bool find_link(const struct directory *folder, const struct file_info *file,
+		      uint64_t *number, struct error *error)
 {
 	CLEANUP(numbers_deinit) struct numbers numbers = { 0 };
 	struct file_info info;
@@ -159,7 +159,7 @@ static bool find_link(const struct folder *folder, const struct file_info *file,
 	return true;
 }
 
-static bool make_link(const struct folder *folder, const char *path, struct error *error)
+static bool make_link(const struct directory *folder, const char *path, struct error *error)
 {
 	uint64_t number = 0;
 	bool kept = false;
@@ -185,7 +185,7 @@ static bool read_if_finished(struct disk *disk, const char *path, const struct f
 		info->changed_ns + day_ns < disk->now(disk) * 1000);
 }
 
-static bool collect(const struct folder *folder, const char *path, struct error *error)
+static bool collect(const struct directory *folder, const char *path, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct disk *disk = folder->disk;
@@ -208,7 +208,7 @@ static bool collect(const struct folder *folder, const char *path, struct error 
 }
 
 /* Moving a file to another file system would copy it, and strand its writer. */
-static bool keep_waiting(const struct folder *folder, const char *path, struct error *error)
+static bool keep_waiting(const struct directory *folder, const char *path, struct error *error)
 {
 	struct disk *disk = folder->disk;
 	char name[sizeof(WAITING_PREFIX) + 20];
@@ -222,7 +222,7 @@ static bool keep_waiting(const struct folder *folder, const char *path, struct e
 	       file_sync_name(disk, waiting.text, error) && collect(folder, waiting.text, error);
 }
 
-bool error_file_adopt(const struct folder *folder, const char *path, struct error *error)
+bool error_file_adopt(const struct directory *folder, const char *path, struct error *error)
 {
 	struct disk *disk = folder->disk;
 	uint64_t number = 0;
@@ -250,7 +250,7 @@ static void list_waiting_file(void *context, const char *name)
 		buffer_append(context, name, strlen(name) + 1);
 }
 
-void error_files_collect(const struct folder *folder, const char *path)
+void error_files_collect(const struct directory *folder, const char *path)
 {
 	CLEANUP(buffer_deinit) struct buffer names = { 0 };
 	struct error error;
@@ -262,7 +262,7 @@ void error_files_collect(const struct folder *folder, const char *path)
 			log_event(EVENT_DISK_FAILED, "%s", error.text);
 }
 
-void error_files_prune(const struct folder *folder, size_t most)
+void error_files_prune(const struct directory *folder, size_t most)
 {
 	CLEANUP(numbers_deinit) struct numbers numbers = { 0 };
 	struct disk *disk = folder->disk;

@@ -5,7 +5,7 @@
 #include "daemon/store/files.h"
 #include "daemon/store/notice.h"
 
-enum file_state {
+enum content_state {
 	FILE_WHOLE,
 	FILE_PARTIAL, /* readable, but not all of it was applied */
 	FILE_BROKEN,  /* malformed or unfinished */
@@ -15,7 +15,7 @@ enum file_state {
 };
 
 /* Files are known by content: neither clocks nor events can tell our writes from an editor's. */
-struct tracked {
+struct known_content {
 	uint64_t hash, size;	/* of the content that was last dealt with */
 	uint64_t state;		/* an enum file_state */
 	uint64_t prepared_hash; /* of the .bak file that we wrote, until it is in place */
@@ -27,7 +27,7 @@ struct file_numbers {
 };
 
 enum {
-	LEDGER_MOST_FILES = 256
+	MOST_ACCEPTED_FILES = 256
 };
 
 enum shared_kind {
@@ -37,8 +37,8 @@ enum shared_kind {
 };
 
 /* Up to `notices` it is 64-bit numbers, stored in this order. New ones go at the end of those. */
-struct ledger {
-	struct tracked metabase, schema;
+struct file_state {
+	struct known_content metabase, schema;
 	struct version saved;	   /* the last write to disk ... */
 	uint64_t saved_number;	   /* ... and the change number that it reflects */
 	struct version based;	   /* what MetaBase.xml on disk is based on */
@@ -54,6 +54,6 @@ struct ledger {
 	uint64_t schema_behind; /* MBSchema.xml is a stale buffer */
 
 	struct notice notices[SHARED_KINDS];
-	struct file_numbers accepted[LEDGER_MOST_FILES]; /* of edited files, oldest first */
+	struct file_numbers accepted[MOST_ACCEPTED_FILES]; /* of edited files, oldest first */
 	size_t accepted_count;
 };

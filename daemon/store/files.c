@@ -12,7 +12,7 @@ enum {
 	MOST_LINKS = 40
 };
 
-struct filename folder_file(const struct folder *folder, const char *format, ...)
+struct filename folder_file(const struct directory *folder, const char *format, ...)
 {
 	struct filename name;
 	size_t size = (size_t)snprintf(name.text, sizeof(name.text) / 2, "%s/", folder->path);
@@ -76,7 +76,7 @@ int file_read(struct disk *disk, const char *path, uint64_t most, struct buffer 
 	file = disk->open(disk, path, OPEN_READ);
 	if (file < 0)
 		return file;
-	pages_reserve(bytes, info.size + 1);
+	huge_pages_reserve(bytes, info.size + 1);
 	do {
 		bytes->size += (size_t)got;
 		buffer_reserve(bytes, 1);
@@ -150,7 +150,7 @@ bool file_write(struct disk *disk, const char *path, struct span bytes, struct f
 }
 
 /* An existing folder is synced too: its creation may have been cut short before that. */
-bool folder_make(const struct folder *folder, const char *name, struct error *error)
+bool folder_make(const struct directory *folder, const char *name, struct error *error)
 {
 	struct filename path = folder_file(folder, "%s", name);
 	int result = folder->disk->make_folder(folder->disk, path.text);
@@ -159,7 +159,7 @@ bool folder_make(const struct folder *folder, const char *name, struct error *er
 	       file_sync_name(folder->disk, path.text, error);
 }
 
-void folder_tidy(const struct folder *folder, const char *name)
+void folder_tidy(const struct directory *folder, const char *name)
 {
 	folder->disk->remove(folder->disk, folder_file(folder, "%s/" TEMPORARY_NAME, name).text);
 	folder->disk->sync_folder(folder->disk, folder_file(folder, "%s", name).text);

@@ -14,7 +14,7 @@
 #define TEMPORARY_NAME ".metabased.tmp"
 
 /* Immutable, so any thread may use it. */
-struct folder {
+struct directory {
 	struct disk *disk;
 	const char *path;
 };
@@ -23,7 +23,8 @@ struct filename {
 	char text[PATH_MAX];
 };
 
-struct filename folder_file(const struct folder *folder, const char *format, ...) PRINTF_LIKE(2, 3);
+struct filename folder_file(const struct directory *folder, const char *format, ...)
+	PRINTF_LIKE(2, 3);
 struct filename filename_beside(const char *path, const char *name);
 
 /* Where the symbolic links at `path` lead, whether or not a file is there. */
@@ -52,10 +53,10 @@ bool file_write(struct disk *disk, const char *path, struct span bytes, struct f
 bool file_sync_name(struct disk *disk, const char *path, struct error *error);
 
 /* Durably creates a folder of the data folder, unless it exists. */
-bool folder_make(const struct folder *folder, const char *name, struct error *error);
+bool folder_make(const struct directory *folder, const char *name, struct error *error);
 
 /* Removes what a crash left of a file_write in that folder, and makes the rest durable. */
-void folder_tidy(const struct folder *folder, const char *name);
+void folder_tidy(const struct directory *folder, const char *name);
 
 /* Parses exactly `digits` digits off the front of `*text`. */
 bool take_digits(const char **text, size_t digits, uint64_t *number);

@@ -33,27 +33,28 @@ static bool read_schema(struct start *start, struct buffer *bytes, bool *missing
 static bool take_schema(struct start *start)
 {
 	struct store *store = start->store;
-	struct debts *debts = &store->debts;
+	struct pending_writes *pending = &store->pending;
 
-	if (!read_schema(start, &debts->schema_bytes, &debts->schema_file))
+	if (!read_schema(start, &pending->schema_bytes, &pending->schema_file))
 		return false;
-	if (debts->schema_file)
-		schema_file_write(start->snapshot->schema, span_of(""), &debts->schema_bytes);
-	debts->schema_copy = true;
-	tracked_set(&store->status.ledger.schema, buffer_span(&debts->schema_bytes), FILE_WHOLE);
-	store->status.ledger.schema_number = 0;
+	if (pending->schema_file)
+		schema_file_write(start->snapshot->schema, span_of(""), &pending->schema_bytes);
+	pending->schema_copy = true;
+	known_content_set(&store->status.files.schema, buffer_span(&pending->schema_bytes),
+			  FILE_WHOLE);
+	store->status.files.schema_number = 0;
 	return true;
 }
 
 static bool parse(struct start *start, struct edit *edit, struct problems *problems)
 {
-	CLEANUP(heap_growth_end) struct pages growth = heap_growth_begin(edit->bytes.size);
+	CLEANUP(heap_growth_end) struct huge_pages growth = heap_growth_begin(edit->bytes.size);
 	struct store *store = start->store;
-	struct dialect dialect = store_dialect(store, start->snapshot->schema, &store->limits);
+	struct xml_context xml = store_xml_context(store, start->snapshot->schema, &store->limits);
 	uint64_t time = store->seen.modified_ns ? store->seen.modified_ns / 1000 : store_now(store);
 
 	problems_deinit(problems);
-	return document_read(buffer_span(&edit->bytes), &dialect, time, &edit->document, problems);
+	return document_read(buffer_span(&edit->bytes), &xml, time, &edit->document, problems);
 }
 
 static bool parse_newest_version(struct start *start, const struct versions *versions,
@@ -92,7 +93,7 @@ static bool find_document(struct start *start, struct edit *edit, struct problem
 	    !versions_list_all(&store->folder, &versions, start->error))
 		return false;
 	if (result == -ENOENT && versions.count == 0) {
-		store->debts.starter = true;
+		store->pending.starter = true;
 		buffer_append(&edit->bytes, document_starter().data, document_starter().size);
 		return parse(start, edit, problems) ||
 		       problems_to_error(problems, "the starter " METABASE_NAME, start->error);
@@ -106,14 +107,14 @@ static bool find_document(struct start *start, struct edit *edit, struct problem
 static void note_unusable_file(struct start *start, const struct edit *edit)
 {
 	struct store *store = start->store;
-	struct tracked *tracked = &store->status.ledger.metabase;
+	struct known_content *known = &store->status.files.metabase;
 
 	if (store->seen.inode == 0 && edit->hash == content_hash(document_starter())) {
-		store->debts.starter = true;
+		store->pending.starter = true;
 		return;
 	}
-	tracked->hash = 0;
-	tracked->state = FILE_BROKEN;
+	known->hash = 0;
+	known->state = FILE_BROKEN;
 }
 
 bool start_from_files(struct start *start)
@@ -128,7 +129,7 @@ bool start_from_files(struct start *start)
 		return false;
 	snapshot->tree = start_accept_document(start, &edit.document, &problems, &snapshot->number);
 	store->feed_floor = snapshot->number;
-	store->debts.folders = store->status.unjournaled = true;
+	store->pending.folders = store->status.unjournaled = true;
 	edit.schema = schema_ref(snapshot->schema);
 	edit.hash = content_hash(buffer_span(&edit.bytes));
 	if (edit.document.has_major && !store_find_base(store, &edit, start->error) &&
@@ -140,17 +141,17 @@ bool start_from_files(struct start *start)
 	if (from_history)
 		note_unusable_file(start, &edit);
 	/* The file already holds the edits that the journal notes. */
-	store->status.ledger.edit_serial = UINT64_MAX;
+	store->status.files.edit_serial = UINT64_MAX;
 
 	bool replayed = start_replay(start);
 
-	store->status.ledger.edit_serial = store_now(store);
+	store->status.files.edit_serial = store_now(store);
 	if (replayed && snapshot->number > store->feed_floor)
 		start_drop_volatile_values(start);
 	/* A file with a history of its own has lost its state/, which may have been further on. */
 	if (replayed && edit.base && edit.document.change_number > 1)
 		start_skip_numbers(start);
-	return replayed && (store->status.ledger.metabase.state == FILE_WHOLE ||
+	return replayed && (store->status.files.metabase.state == FILE_WHOLE ||
 			    start_reconcile(start, false, false));
 }
 
@@ -183,8 +184,8 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 		return problems_to_error(problems, file, error);
 	key_unref(snapshot->tree);
 	snapshot->tree = start_accept_document(&start, &edit.document, problems, &snapshot->number);
-	store->status.ledger.saved.major = store->status.ledger.based.major = edit.document.major;
-	store->status.ledger.saved_number = store->status.oldest_number = snapshot->number;
+	store->status.files.saved.major = store->status.files.based.major = edit.document.major;
+	store->status.files.saved_number = store->status.oldest_number = snapshot->number;
 	store->first_handle = 1;
 	return true;
 }

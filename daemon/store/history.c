@@ -14,7 +14,7 @@ bool major_is_older(uint64_t major, uint64_t than)
 	return major < than ? than - major < MAJOR_MOST / 2 : major - than > MAJOR_MOST / 2;
 }
 
-struct filename version_name(const struct folder *folder, const char *where, const char *kind,
+struct filename version_name(const struct directory *folder, const char *where, const char *kind,
 			     struct version version)
 {
 	return folder_file(folder, "%s/%s_%010" PRIu64 "_%010" PRIu64 ".xml", where, kind,
@@ -22,7 +22,7 @@ struct filename version_name(const struct folder *folder, const char *where, con
 }
 
 struct listing {
-	const struct folder *folder;
+	const struct directory *folder;
 	const char *where, *kind;
 	struct versions *versions;
 	uint64_t now_ns;
@@ -93,7 +93,7 @@ static void sort_by_age(struct versions *versions)
 	qsort_r(items, versions->count, sizeof(*items), compare_ages, &middle);
 }
 
-bool versions_list(const struct folder *folder, const char *where, const char *kind,
+bool versions_list(const struct directory *folder, const char *where, const char *kind,
 		   struct versions *versions, struct error *error)
 {
 	struct filename path = folder_file(folder, "%s", where);
@@ -107,7 +107,8 @@ bool versions_list(const struct folder *folder, const char *where, const char *k
 	       disk_did(result, "list", path.text, error);
 }
 
-bool versions_list_all(const struct folder *folder, struct versions *versions, struct error *error)
+bool versions_list_all(const struct directory *folder, struct versions *versions,
+		       struct error *error)
 {
 	return versions_list(folder, BASES_FOLDER, "MetaBase", versions, error) &&
 	       versions_list(folder, HISTORY_FOLDER, "MetaBase", versions, error);
@@ -133,7 +134,7 @@ bool versions_latest(const struct versions *versions, uint64_t major, struct ver
 	return found;
 }
 
-bool version_read(const struct folder *folder, struct version version, struct buffer *bytes,
+bool version_read(const struct directory *folder, struct version version, struct buffer *bytes,
 		  struct error *error)
 {
 	struct filename name = version_name(folder, BASES_FOLDER, "MetaBase", version);
@@ -150,7 +151,7 @@ bool version_read(const struct folder *folder, struct version version, struct bu
 	return disk_did(result, "read", name.text, error);
 }
 
-bool major_choose(const struct folder *folder, uint64_t current, uint64_t *major,
+bool major_choose(const struct directory *folder, uint64_t current, uint64_t *major,
 		  struct error *error)
 {
 	CLEANUP(versions_deinit) struct versions taken = { 0 };
@@ -166,7 +167,7 @@ bool major_choose(const struct folder *folder, uint64_t current, uint64_t *major
 	return true;
 }
 
-bool base_write(const struct folder *folder, struct version version, struct span bytes,
+bool base_write(const struct directory *folder, struct version version, struct span bytes,
 		struct error *error)
 {
 	return folder_make(folder, BASES_FOLDER, error) &&
@@ -187,7 +188,7 @@ static bool write_unless_there(struct disk *disk, const char *path, struct span 
 }
 
 /* The schema goes first, so that a metabase file always has its partner. */
-bool pair_write(const struct folder *folder, struct version version, struct span metabase,
+bool pair_write(const struct directory *folder, struct version version, struct span metabase,
 		struct span schema, struct error *error)
 {
 	struct disk *disk = folder->disk;
@@ -209,14 +210,14 @@ static bool is_spared(struct version version, const struct version spared[2])
 	return version_equal(version, spared[0]) || version_equal(version, spared[1]);
 }
 
-static bool remove_version(const struct folder *folder, const char *where, const char *kind,
+static bool remove_version(const struct directory *folder, const char *where, const char *kind,
 			   struct version version)
 {
 	return folder->disk->remove(folder->disk,
 				    version_name(folder, where, kind, version).text) == 0;
 }
 
-void history_prune(const struct folder *folder, size_t most, const struct version spared[2])
+void history_prune(const struct directory *folder, size_t most, const struct version spared[2])
 {
 	CLEANUP(versions_deinit) struct versions pairs = { 0 };
 	struct error error;
@@ -240,7 +241,8 @@ void history_prune(const struct folder *folder, size_t most, const struct versio
 }
 
 /* A base is kept for a day from when the next one took its place. */
-void bases_prune(const struct folder *folder, uint64_t most_bytes, const struct version spared[2])
+void bases_prune(const struct directory *folder, uint64_t most_bytes,
+		 const struct version spared[2])
 {
 	CLEANUP(versions_deinit) struct versions bases = { 0 };
 	uint64_t now_ns = folder->disk->now(folder->disk) * 1000, bytes = 0;

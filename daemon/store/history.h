@@ -25,33 +25,35 @@ static inline bool version_equal(struct version a, struct version b)
 bool major_is_older(uint64_t major, uint64_t than);
 
 /* `where` is HISTORY_FOLDER or BASES_FOLDER, and `kind` is "MetaBase" or "MBSchema". */
-struct filename version_name(const struct folder *folder, const char *where, const char *kind,
+struct filename version_name(const struct directory *folder, const char *where, const char *kind,
 			     struct version version);
-bool versions_list(const struct folder *folder, const char *where, const char *kind,
+bool versions_list(const struct directory *folder, const char *where, const char *kind,
 		   struct versions *versions, struct error *error);
 void versions_deinit(struct versions *versions);
 
 /* The metabase versions of both places. One that is in both is listed twice. */
-bool versions_list_all(const struct folder *folder, struct versions *versions, struct error *error);
+bool versions_list_all(const struct directory *folder, struct versions *versions,
+		       struct error *error);
 
 /* False if there is none of that major. */
 bool versions_latest(const struct versions *versions, uint64_t major, struct version *latest);
 
 /* From state/ if it is there, else from History/. VERSION_NOT_FOUND if it is in neither. */
-bool version_read(const struct folder *folder, struct version version, struct buffer *bytes,
+bool version_read(const struct directory *folder, struct version version, struct buffer *bytes,
 		  struct error *error);
 
 /* The first major after `current` that no file has. */
-bool major_choose(const struct folder *folder, uint64_t current, uint64_t *major,
+bool major_choose(const struct directory *folder, uint64_t current, uint64_t *major,
 		  struct error *error);
 
-bool base_write(const struct folder *folder, struct version version, struct span bytes,
+bool base_write(const struct directory *folder, struct version version, struct span bytes,
 		struct error *error);
 
 /* A pair that is there already stays as it is. */
-bool pair_write(const struct folder *folder, struct version version, struct span metabase,
+bool pair_write(const struct directory *folder, struct version version, struct span metabase,
 		struct span schema, struct error *error);
 
 /* Neither deletes one of the two `spared` versions. */
-void history_prune(const struct folder *folder, size_t most, const struct version spared[2]);
-void bases_prune(const struct folder *folder, uint64_t most_bytes, const struct version spared[2]);
+void history_prune(const struct directory *folder, size_t most, const struct version spared[2]);
+void bases_prune(const struct directory *folder, uint64_t most_bytes,
+		 const struct version spared[2]);

@@ -9,10 +9,11 @@
 #define IDENTITY_UNKNOWN UINT64_MAX
 #define SCHEMA_COPY STATE_FOLDER "/MBSchema.xml"
 
-static inline struct dialect store_dialect(const struct store *store, const struct schema *schema,
-					   const struct limits *limits)
+static inline struct xml_context store_xml_context(const struct store *store,
+						   const struct schema *schema,
+						   const struct limits *limits)
 {
-	return (struct dialect){ schema, limits, &store->keyring };
+	return (struct xml_context){ schema, limits, &store->keyring };
 }
 
 static inline uint64_t store_now(const struct store *store)
@@ -29,7 +30,7 @@ static inline void buffer_move(struct buffer *to, struct buffer *from)
 
 void store_metabase_file(struct store *store, struct shared_file *file);
 void store_schema_file(struct store *store, struct shared_file *file);
-void tracked_set(struct tracked *tracked, struct span bytes, enum file_state state);
+void known_content_set(struct known_content *known, struct span bytes, enum content_state state);
 
 /* `memory` is the snapshot that the tree equals, or NULL. The tree may be NULL too. */
 void store_cache_base(struct store *store, const struct key *tree, const struct schema *schema,
@@ -49,7 +50,7 @@ void store_raise_notice(struct store *store, const struct snapshot *snapshot, en
 			enum notice_kind kind, const struct problems *problems,
 			struct buffer *bytes);
 void store_end_notice(struct store *store, enum shared_kind file);
-bool store_write_ledger(struct store *store, struct error *error);
+bool store_write_file_state(struct store *store, struct error *error);
 /* Changes with every replacement of a file in state/ and every write to it. 0 if it is missing. */
 uint64_t state_file_identity(const struct store *store, const char *name);
 /* Before SCHEMA_COPY is replaced by `next`: keeps it for the buffers that were opened on it. */
@@ -62,7 +63,7 @@ void store_report_edit(struct store *store, const char *file, enum edit_result r
 
 /* Applies nothing of the edit, keeps it as an error file, and marks the file as dealt with. */
 void store_reject(struct store *store, const struct snapshot *snapshot, struct edit *edit,
-		  enum file_state state, struct problems *problems);
+		  enum content_state state, struct problems *problems);
 /* With the edit's document and base in place: true if it asks for anything, else it is dealt with.
  */
 bool store_compare_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit);

@@ -13,7 +13,7 @@ static const uint64_t least_segment = 64 * KIB, most_segment = MIB;
 /* One large write makes one large folio, which every later small write then has to walk. */
 static const size_t zero_piece = 16 * KIB;
 
-void journal_init(struct journal *journal, const struct folder *folder)
+void journal_init(struct journal *journal, const struct directory *folder)
 {
 	*journal = (struct journal){ .folder = folder, .file = -1, .next_size = least_segment };
 }
@@ -53,7 +53,7 @@ void journal_deinit(struct journal *journal)
 	buffer_deinit(&journal->frame);
 }
 
-struct filename segment_name(const struct folder *folder, uint64_t first)
+struct filename segment_name(const struct directory *folder, uint64_t first)
 {
 	return folder_file(folder, STATE_FOLDER "/journal-%020" PRIu64, first);
 }
@@ -120,7 +120,7 @@ static bool failed(const struct journal *journal, int result, struct error *erro
 }
 
 /* An older copy that was written over the file has the same inode, and lacks the last frame. */
-static bool is_displaced(const struct folder *folder, struct journal_trace trace, int file)
+static bool is_displaced(const struct directory *folder, struct journal_trace trace, int file)
 {
 	struct disk *disk = folder->disk;
 	struct file_info info;
@@ -135,7 +135,7 @@ static bool is_displaced(const struct folder *folder, struct journal_trace trace
 		load_u64(checksum) != trace.checksum);
 }
 
-bool journal_trace_is_displaced(const struct folder *folder, struct journal_trace trace)
+bool journal_trace_is_displaced(const struct directory *folder, struct journal_trace trace)
 {
 	struct disk *disk = folder->disk;
 
@@ -200,7 +200,7 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 }
 
 struct listing {
-	const struct folder *folder;
+	const struct directory *folder;
 	struct segments *segments;
 };
 
@@ -226,7 +226,7 @@ static int compare_segments(const void *a, const void *b)
 	return (one->first > other->first) - (one->first < other->first);
 }
 
-bool segments_list(const struct folder *folder, struct segments *segments, struct error *error)
+bool segments_list(const struct directory *folder, struct segments *segments, struct error *error)
 {
 	struct filename path = folder_file(folder, STATE_FOLDER);
 	int result = folder->disk->list(folder->disk, path.text, list_segment,
@@ -251,7 +251,7 @@ size_t segments_find(const struct segments *segments, uint64_t since)
 	return index;
 }
 
-uint64_t journal_prune(const struct folder *folder, uint64_t number, const struct limits *limits)
+uint64_t journal_prune(const struct directory *folder, uint64_t number, const struct limits *limits)
 {
 	CLEANUP(segments_deinit) struct segments segments = { 0 };
 	struct error error;

@@ -17,7 +17,7 @@ struct journal_trace {
 };
 
 struct journal {
-	const struct folder *folder;
+	const struct directory *folder;
 	int file; /* the newest segment, or -1 */
 	uint64_t first, marker;
 	uint64_t end, size; /* of its frames, and of the zeroes that were written ahead */
@@ -28,7 +28,7 @@ struct journal {
 	struct buffer frame;
 };
 
-void journal_init(struct journal *journal, const struct folder *folder);
+void journal_init(struct journal *journal, const struct directory *folder);
 void journal_deinit(struct journal *journal);
 
 /*
@@ -40,7 +40,7 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 		      struct error *error);
 
 /* Whether the file under the segment's name is no longer the one that was written. */
-bool journal_trace_is_displaced(const struct folder *folder, struct journal_trace trace);
+bool journal_trace_is_displaced(const struct directory *folder, struct journal_trace trace);
 /* Once a checkpoint has all that it held, or is about to: the next append starts a segment. */
 void journal_restart(struct journal *journal);
 /* Makes an existing segment the one that is written. */
@@ -55,9 +55,9 @@ struct segments {
 	size_t count;
 };
 
-bool segments_list(const struct folder *folder, struct segments *segments, struct error *error);
+bool segments_list(const struct directory *folder, struct segments *segments, struct error *error);
 void segments_deinit(struct segments *segments);
-struct filename segment_name(const struct folder *folder, uint64_t first);
+struct filename segment_name(const struct directory *folder, uint64_t first);
 
 /* The segment in which the changes after `since` begin, or else the oldest. */
 size_t segments_find(const struct segments *segments, uint64_t since);
@@ -66,7 +66,8 @@ size_t segments_find(const struct segments *segments, uint64_t since);
  * Deletes the oldest segments beyond limits.log_bytes that the checkpoint at `number` has made
  * unnecessary. Gives the change number after which the journal is then complete.
  */
-uint64_t journal_prune(const struct folder *folder, uint64_t number, const struct limits *limits);
+uint64_t journal_prune(const struct directory *folder, uint64_t number,
+		       const struct limits *limits);
 
 /* False stops the reading. The visitor takes its own reference if it keeps the transaction. */
 typedef bool transaction_visitor(void *context, const struct transaction *transaction);
@@ -83,7 +84,7 @@ struct journal_scan {
 	uint64_t bytes;
 };
 
-bool journal_read(const struct folder *folder, struct journal_scan *scan, struct error *error);
+bool journal_read(const struct directory *folder, struct journal_scan *scan, struct error *error);
 
 /*
  * Like journal_read, but also visits the notes at `since`, and readies the journal for appending.

@@ -58,7 +58,7 @@ static void read_frame(struct reading *reading, struct frame *frame)
 	}
 }
 
-static bool read_segment(const struct folder *folder, uint64_t first, struct reading *reading,
+static bool read_segment(const struct directory *folder, uint64_t first, struct reading *reading,
 			 struct error *error)
 {
 	struct filename name = segment_name(folder, first);
@@ -78,7 +78,7 @@ static bool read_segment(const struct folder *folder, uint64_t first, struct rea
 	return true;
 }
 
-bool journal_read(const struct folder *folder, struct journal_scan *scan, struct error *error)
+bool journal_read(const struct directory *folder, struct journal_scan *scan, struct error *error)
 {
 	CLEANUP(segments_deinit) struct segments segments = { 0 };
 	CLEANUP(reading_deinit) struct reading reading = { .scan = scan };
@@ -96,7 +96,7 @@ bool journal_read(const struct folder *folder, struct journal_scan *scan, struct
 	return true;
 }
 
-static bool keep_damaged(const struct folder *folder, uint64_t first, struct span bytes,
+static bool keep_damaged(const struct directory *folder, uint64_t first, struct span bytes,
 			 struct error *error)
 {
 	struct filename name = segment_name(folder, first);
@@ -137,7 +137,7 @@ static bool resume_segment(struct journal *journal, uint64_t first,
 bool journal_recover(struct journal *journal, struct journal_scan *scan, bool repair,
 		     struct error *error)
 {
-	const struct folder *folder = journal->folder;
+	const struct directory *folder = journal->folder;
 	CLEANUP(segments_deinit) struct segments segments = { 0 };
 	CLEANUP(reading_deinit) struct reading reading = { .scan = scan, .with_notes = true };
 

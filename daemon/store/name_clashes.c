@@ -31,7 +31,7 @@ static void report(const char *parent, const struct key *first, struct span name
 		parent, first->name, QUOTE(name), QUOTE(renamed));
 }
 
-bool twins_put_child(const struct lineage *parents, struct key *parent, struct key *child)
+bool name_clashes_put_child(const struct lineage *parents, struct key *parent, struct key *child)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 }, storage = { 0 };
 	struct span name = key_name(child);
@@ -83,7 +83,7 @@ static bool route(const struct key *key, const struct change *change, struct buf
 	return adds_twin;
 }
 
-bool twins_replay(struct snapshot *snapshot, const struct transaction *transaction)
+bool name_clashes_replay(struct snapshot *snapshot, const struct transaction *transaction)
 {
 	const struct changes *changes = &transaction->changes;
 	bool plain = true, added = false;

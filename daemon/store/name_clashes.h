@@ -7,7 +7,7 @@
 #include "daemon/model/snapshot.h"
 
 /* Puts a stored child below the last key of `parents`, taking the reference. True for a twin. */
-bool twins_put_child(const struct lineage *parents, struct key *parent, struct key *child);
+bool name_clashes_put_child(const struct lineage *parents, struct key *parent, struct key *child);
 
 /* Like snapshot_apply, for a transaction from the journal. True if it added a twin. */
-bool twins_replay(struct snapshot *snapshot, const struct transaction *transaction);
+bool name_clashes_replay(struct snapshot *snapshot, const struct transaction *transaction);

@@ -1,6 +1,6 @@
 #include "daemon/store/portable.h"
 
-bool portable_write(struct document_output output, const struct dialect *dialect,
+bool portable_write(struct document_output output, const struct xml_context *xml,
 		    struct span password, struct buffer *out, struct error *error)
 {
 	CLEANUP(keyring_wipe) struct keyring keyring = { 0 };
@@ -11,14 +11,14 @@ bool portable_write(struct document_output output, const struct dialect *dialect
 	if (password.data) {
 		if (!password_lock(password, &keyring, &lock, error))
 			return false;
-		tree = secrets_reseal(output.tree, dialect->keyring, &keyring);
+		tree = secrets_reseal(output.tree, xml->keyring, &keyring);
 		if (output.inherited)
-			inherited = secrets_reseal(output.inherited, dialect->keyring, &keyring);
+			inherited = secrets_reseal(output.inherited, xml->keyring, &keyring);
 		output.tree = tree;
 		output.inherited = inherited;
 		output.password_lock = buffer_string(&lock);
 	}
-	document_write(&output, dialect, out);
+	document_write(&output, xml, out);
 	return true;
 }
 
@@ -28,13 +28,13 @@ static void replace_tree(struct key **tree, struct key *new)
 	*tree = new;
 }
 
-bool portable_read(struct span bytes, const char *name, const struct dialect *dialect,
+bool portable_read(struct span bytes, const char *name, const struct xml_context *xml,
 		   struct span password, struct document *document, struct error *error)
 {
 	CLEANUP(keyring_wipe) struct keyring keyring = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 
-	if (!document_read(bytes, dialect, 0, document, &problems))
+	if (!document_read(bytes, xml, 0, document, &problems))
 		return problems_to_error(&problems, name, error);
 	replace_tree(&document->tree, document_lasting_tree(document));
 	if (!document->password_lock)
@@ -43,9 +43,9 @@ bool portable_read(struct span bytes, const char *name, const struct dialect *di
 		return error_set(error, STATUS_WRONG_PASSWORD, "%s needs its password", name);
 	if (!password_unlock(password, span_of(document->password_lock), &keyring, error))
 		return false;
-	replace_tree(&document->tree, secrets_reseal(document->tree, &keyring, dialect->keyring));
+	replace_tree(&document->tree, secrets_reseal(document->tree, &keyring, xml->keyring));
 	if (document->inherited)
 		replace_tree(&document->inherited,
-			     secrets_reseal(document->inherited, &keyring, dialect->keyring));
+			     secrets_reseal(document->inherited, &keyring, xml->keyring));
 	return true;
 }

@@ -4,9 +4,9 @@
 #include "daemon/xml/document.h"
 
 /* `password.data` is NULL for none, and the secrets then open only under this daemon's key. */
-bool portable_write(struct document_output output, const struct dialect *dialect,
+bool portable_write(struct document_output output, const struct xml_context *xml,
 		    struct span password, struct buffer *out, struct error *error);
 
 /* The document, without VOLATILE values and with its secrets sealed for this daemon. */
-bool portable_read(struct span bytes, const char *name, const struct dialect *dialect,
+bool portable_read(struct span bytes, const char *name, const struct xml_context *xml,
 		   struct span password, struct document *document, struct error *error);

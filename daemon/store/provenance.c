@@ -12,12 +12,12 @@ static bool read_minor(const struct store *store, const struct edit *edit, uint6
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct dialect dialect = store_dialect(store, edit->schema, &widest_limits);
+	struct xml_context xml = store_xml_context(store, edit->schema, &widest_limits);
 	struct error error;
 
 	return version_read(&store->folder, (struct version){ edit->version.major, minor }, &bytes,
 			    &error) &&
-	       document_read_like(buffer_span(&bytes), &dialect, edit->document.tree, document,
+	       document_read_like(buffer_span(&bytes), &xml, edit->document.tree, document,
 				  &problems);
 }
 
@@ -46,28 +46,28 @@ static bool any_minor(const struct store *store, const struct edit *edit, uint64
 	return false;
 }
 
-static size_t find_accepted(const struct ledger *ledger, uint64_t major, uint64_t change_number)
+static size_t find_accepted(const struct file_state *files, uint64_t major, uint64_t change_number)
 {
 	size_t index = 0;
 
-	while (index < ledger->accepted_count &&
-	       (ledger->accepted[index].major != major ||
-		ledger->accepted[index].change_number != change_number))
+	while (index < files->accepted_count &&
+	       (files->accepted[index].major != major ||
+		files->accepted[index].change_number != change_number))
 		index++;
 	return index;
 }
 
 /* A buffer keeps the number that it was opened with, even once that version is pruned. */
-void ledger_note_accepted(struct ledger *ledger, uint64_t major, uint64_t change_number)
+void file_state_note_accepted(struct file_state *files, uint64_t major, uint64_t change_number)
 {
-	size_t index = find_accepted(ledger, major, change_number);
+	size_t index = find_accepted(files, major, change_number);
 
-	if (index == LEDGER_MOST_FILES)
+	if (index == MOST_ACCEPTED_FILES)
 		index = 0;
-	if (index < ledger->accepted_count)
-		memmove(&ledger->accepted[index], &ledger->accepted[index + 1],
-			(--ledger->accepted_count - index) * sizeof(struct file_numbers));
-	ledger->accepted[ledger->accepted_count++] = (struct file_numbers){ major, change_number };
+	if (index < files->accepted_count)
+		memmove(&files->accepted[index], &files->accepted[index + 1],
+			(--files->accepted_count - index) * sizeof(struct file_numbers));
+	files->accepted[files->accepted_count++] = (struct file_numbers){ major, change_number };
 }
 
 static bool has_same_number(const struct edit *edit, const struct document *minor)
@@ -77,16 +77,16 @@ static bool has_same_number(const struct edit *edit, const struct document *mino
 
 bool edit_is_from_elsewhere(const struct store *store, const struct edit *edit)
 {
-	const struct ledger *ledger = &store->status.ledger;
+	const struct file_state *files = &store->status.files;
 	uint64_t major = edit->version.major, number = edit->document.change_number;
 	bool can_tell = false;
 
 	if (number == 0 || !edit->document.has_major ||
-	    (major == ledger->saved.major && number == ledger->saved_number) ||
-	    find_accepted(ledger, major, number) < ledger->accepted_count)
+	    (major == files->saved.major && number == files->saved_number) ||
+	    find_accepted(files, major, number) < files->accepted_count)
 		return false;
-	for (size_t i = 0; i < ledger->accepted_count; i++)
-		can_tell |= ledger->accepted[i].major == major;
+	for (size_t i = 0; i < files->accepted_count; i++)
+		can_tell |= files->accepted[i].major == major;
 	return !any_minor(store, edit, edit->version.minor + 1, has_same_number, &can_tell) &&
 	       can_tell;
 }

@@ -11,7 +11,7 @@
 
 /* The ChangeNumber that a version's file states, or 0 if it cannot be read. */
 uint64_t version_change_number(const struct store *store, const struct edit *edit);
-void ledger_note_accepted(struct ledger *ledger, uint64_t major, uint64_t change_number);
+void file_state_note_accepted(struct file_state *files, uint64_t major, uint64_t change_number);
 /* Whether the file has a ChangeNumber that this daemon never wrote with that major. */
 bool edit_is_from_elsewhere(const struct store *store, const struct edit *edit);
 bool edit_equals_earlier_minor(const struct store *store, const struct edit *edit);

@@ -12,15 +12,15 @@
 #include <stdio.h>
 #include <unistd.h>
 
-void shared_file_init(struct shared_file *file, const struct folder *folder, const char *name,
-		      struct tracked *tracked)
+void shared_file_init(struct shared_file *file, const struct directory *folder, const char *name,
+		      struct known_content *known)
 {
 	char backup[32];
 
 	snprintf(backup, sizeof(backup), "%.*s.bak", (int)strcspn(name, "."), name);
 	file->folder = folder;
 	file->name = name;
-	file->tracked = tracked;
+	file->known = known;
 	file->path = file_target(folder->disk, folder_file(folder, "%s", name).text);
 	file->backup = filename_beside(file->path.text, backup);
 }
@@ -28,7 +28,7 @@ void shared_file_init(struct shared_file *file, const struct folder *folder, con
 int shared_file_read(const struct shared_file *file, uint64_t most, struct buffer *bytes)
 {
 	return file_read(file->folder->disk, file->path.text,
-			 most > file->tracked->size ? most : file->tracked->size, bytes);
+			 most > file->known->size ? most : file->known->size, bytes);
 }
 
 bool shared_file_unreadable(const struct shared_file *file, int result, struct error *error)
@@ -57,7 +57,7 @@ bool shared_file_unreadable(const struct shared_file *file, int result, struct e
 
 /* The hash of a file that nobody is writing, or 0. The probe comes first, or a writer could slip
  * by. */
-static uint64_t settled_hash(struct disk *disk, const char *path, bool *has_writer)
+static uint64_t finished_hash(struct disk *disk, const char *path, bool *has_writer)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 
@@ -78,10 +78,10 @@ static bool clear_leftover(const struct shared_file *file, const char *path, boo
 	if (found < 0)
 		return found == -ENOENT || disk_did(found, "examine", path, error);
 
-	uint64_t hash = settled_hash(disk, path, &has_writer);
-	bool ours = hash == file->tracked->prepared_hash;
+	uint64_t hash = finished_hash(disk, path, &has_writer);
+	bool ours = hash == file->known->prepared_hash;
 
-	if (hash == 0 || has_writer || (!ours && hash != file->tracked->hash))
+	if (hash == 0 || has_writer || (!ours && hash != file->known->hash))
 		return error_file_adopt(file->folder, path, error);
 	return (ours && keep_ours) || (disk_did(disk->remove(disk, path), "remove", path, error) &&
 				       file_sync_name(disk, path, error));
@@ -172,9 +172,9 @@ static bool swap(const struct shared_file *file, struct error *error)
 	if (!disk_did(result, "replace", file->path.text, error) ||
 	    !file_sync_name(disk, file->path.text, error))
 		return false;
-	if (settled_hash(disk, displaced, &has_writer) != file->tracked->hash)
+	if (finished_hash(disk, displaced, &has_writer) != file->known->hash)
 		return swap_back(file, error);
-	if (has_writer || file->tracked->state == FILE_BROKEN)
+	if (has_writer || file->known->state == FILE_BROKEN)
 		return error_file_adopt(file->folder, displaced, error);
 	return disk_did(disk->remove(disk, displaced), "remove", displaced, error) &&
 	       file_sync_name(disk, displaced, error);
@@ -184,7 +184,7 @@ static bool fill_gap(const struct shared_file *file, struct error *error)
 {
 	struct disk *disk = file->folder->disk;
 
-	if (file->tracked->state != FILE_MISSING)
+	if (file->known->state != FILE_MISSING)
 		return shared_file_changed(file, error);
 
 	int result = disk->rename(disk, file->backup.text, file->path.text, RENAME_IF_FREE);
@@ -196,7 +196,7 @@ static bool fill_gap(const struct shared_file *file, struct error *error)
 }
 
 /* True if the file is there, and holds nothing that would be lost. */
-static bool is_dealt_with(const struct shared_file *file, bool *missing, struct error *error)
+static bool is_handled(const struct shared_file *file, bool *missing, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	int result = shared_file_read(file, 0, &bytes);
@@ -211,9 +211,9 @@ static bool is_dealt_with(const struct shared_file *file, bool *missing, struct 
 	if (result != -EFBIG && result != -EINVAL &&
 	    !disk_did(result, "read", file->path.text, error))
 		return false;
-	if (result < 0 || content_hash(buffer_span(&bytes)) != file->tracked->hash)
+	if (result < 0 || content_hash(buffer_span(&bytes)) != file->known->hash)
 		return shared_file_changed(file, error);
-	return file->tracked->state == FILE_WHOLE ||
+	return file->known->state == FILE_WHOLE ||
 	       (error_file_keep(file->folder, buffer_span(&bytes), &number, error) &&
 		error_file_spare(file->folder, number, error));
 }
@@ -228,11 +228,11 @@ bool shared_file_replace(const struct shared_file *file, struct error *error)
 	    !disk_did(disk->describe(disk, file->backup.text, &info), "examine", file->backup.text,
 		      error))
 		return false;
-	if (!(is_dealt_with(file, &missing, error) ? swap(file, error)
-						   : missing && fill_gap(file, error)))
+	if (!(is_handled(file, &missing, error) ? swap(file, error)
+						: missing && fill_gap(file, error)))
 		return false;
-	file->tracked->hash = file->tracked->prepared_hash;
-	file->tracked->size = info.size;
-	file->tracked->state = FILE_WHOLE;
+	file->known->hash = file->known->prepared_hash;
+	file->known->size = info.size;
+	file->known->state = FILE_WHOLE;
 	return true;
 }

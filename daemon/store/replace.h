@@ -5,15 +5,15 @@
 
 /* MetaBase.xml or MBSchema.xml. */
 struct shared_file {
-	const struct folder *folder;
+	const struct directory *folder;
 	const char *name;
-	struct tracked *tracked;
+	struct known_content *known;
 	struct filename path;	/* where its symbolic links lead */
 	struct filename backup; /* the .bak beside that */
 };
 
-void shared_file_init(struct shared_file *file, const struct folder *folder, const char *name,
-		      struct tracked *tracked);
+void shared_file_init(struct shared_file *file, const struct directory *folder, const char *name,
+		      struct known_content *known);
 
 /* Like file_read. What we wrote ourselves is read whatever the limit. */
 int shared_file_read(const struct shared_file *file, uint64_t most, struct buffer *bytes);

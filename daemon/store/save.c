@@ -10,7 +10,7 @@ void store_saved_text(const struct store *store, struct buffer *bytes)
 {
 	struct error error;
 
-	if (!version_read(&store->folder, store->status.ledger.saved, bytes, &error))
+	if (!version_read(&store->folder, store->status.files.saved, bytes, &error))
 		bytes->size = 0;
 }
 
@@ -38,8 +38,8 @@ static void print_version(const struct store *store, const struct snapshot *snap
 {
 	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
 
-	if (file->tracked->state > FILE_PARTIAL || shared_file_read(file, 0, &previous) < 0 ||
-	    content_hash(buffer_span(&previous)) != file->tracked->hash)
+	if (file->known->state > FILE_PARTIAL || shared_file_read(file, 0, &previous) < 0 ||
+	    content_hash(buffer_span(&previous)) != file->known->hash)
 		store_saved_text(store, &previous);
 	store_print(store, snapshot->schema,
 		    (struct document_output){ .tree = snapshot->tree,
@@ -55,8 +55,8 @@ static bool write_backup(struct store *store, const struct shared_file *file, st
 {
 	if (!shared_file_clear_backup(file, false, error))
 		return false;
-	file->tracked->prepared_hash = content_hash(bytes);
-	return store_write_ledger(store, error) && shared_file_prepare(file, bytes, error);
+	file->known->prepared_hash = content_hash(bytes);
+	return store_write_file_state(store, error) && shared_file_prepare(file, bytes, error);
 }
 
 static bool write_history(struct store *store, const struct snapshot *snapshot,
@@ -73,13 +73,13 @@ static bool prepare_version(struct store *store, const struct snapshot *snapshot
 			    const struct shared_file *file, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	struct ledger *ledger = &store->status.ledger;
+	struct file_state *files = &store->status.files;
 	struct disk *disk = store->folder.disk;
 	struct version version = { 0 };
 	struct error ignored;
 
 	store->backup_is_reusable = false;
-	if (!major_choose(&store->folder, ledger->saved.major, &version.major, error))
+	if (!major_choose(&store->folder, files->saved.major, &version.major, error))
 		return false;
 	print_version(store, snapshot, file, version.major, &bytes);
 	if (!base_write(&store->folder, version, buffer_span(&bytes), error) ||
@@ -90,9 +90,9 @@ static bool prepare_version(struct store *store, const struct snapshot *snapshot
 			     version_name(&store->folder, BASES_FOLDER, "MetaBase", version).text);
 		return false;
 	}
-	ledger->saved = version;
-	ledger->saved_number = snapshot->number;
-	ledger->mixed_majors = false;
+	files->saved = version;
+	files->saved_number = snapshot->number;
+	files->mixed_majors = false;
 	store->backup_is_reusable = true;
 	return true;
 }
@@ -103,33 +103,33 @@ static bool can_reuse_backup(const struct store *store, const struct snapshot *s
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 
 	return store->backup_is_reusable &&
-	       snapshot->file_number <= store->status.ledger.saved_number &&
+	       snapshot->file_number <= store->status.files.saved_number &&
 	       file_read(store->folder.disk, file->backup.text, widest_limits.file_bytes, &bytes) ==
 		       0 &&
-	       content_hash(buffer_span(&bytes)) == file->tracked->prepared_hash;
+	       content_hash(buffer_span(&bytes)) == file->known->prepared_hash;
 }
 
 static bool save_metabase(struct store *store, const struct snapshot *snapshot,
 			  const struct shared_file *file, struct error *error)
 {
-	struct ledger *ledger = &store->status.ledger;
+	struct file_state *files = &store->status.files;
 
 	if (!can_reuse_backup(store, snapshot, file) &&
 	    !prepare_version(store, snapshot, file, error))
 		return false;
 	if (!shared_file_replace(file, error)) {
-		store->status.undealt |= error->status == STATUS_FILE_CHANGED;
+		store->status.edit_pending |= error->status == STATUS_FILE_CHANGED;
 		return false;
 	}
 
 	CLEANUP(key_release) struct key *tree = tree_without(snapshot->tree, value_is_volatile);
 
-	store_cache_base(store, tree, snapshot->schema, ledger->saved, snapshot);
-	ledger->based = ledger->saved;
-	ledger->clear_secrets = ledger->metabase.prepared_hash = 0;
-	store->backup_is_reusable = store->status.undealt = false;
+	store_cache_base(store, tree, snapshot->schema, files->saved, snapshot);
+	files->based = files->saved;
+	files->clear_secrets = files->metabase.prepared_hash = 0;
+	store->backup_is_reusable = store->status.edit_pending = false;
 	log_file_event(EVENT_SAVED, file->path.text, "saved as version %" PRIu64,
-		       ledger->saved.major);
+		       files->saved.major);
 	return true;
 }
 
@@ -140,15 +140,15 @@ static bool save_schema(struct store *store, const struct snapshot *snapshot,
 	struct file_info info;
 
 	if (store->folder.disk->describe(store->folder.disk, file->path.text, &info) == -ENOENT)
-		file->tracked->state = FILE_MISSING;
+		file->known->state = FILE_MISSING;
 	if (!store_schema_text(store, snapshot, &bytes, error) ||
 	    !write_backup(store, file, buffer_span(&bytes), error) ||
 	    !shared_file_replace(file, error))
 		return false;
-	store->status.ledger.schema_number = snapshot->schema_number;
-	store->status.ledger.schema_behind = file->tracked->prepared_hash = 0;
-	store->debts.schema_copy = true;
-	buffer_move(&store->debts.schema_bytes, &bytes);
+	store->status.files.schema_number = snapshot->schema_number;
+	store->status.files.schema_behind = file->known->prepared_hash = 0;
+	store->pending.schema_copy = true;
+	buffer_move(&store->pending.schema_bytes, &bytes);
 	return true;
 }
 
@@ -159,7 +159,7 @@ static bool schema_file_is_free(const struct shared_file *file, struct error *er
 
 	return shared_file_is_free(file, error) &&
 	       (result == -ENOENT ||
-		(result == 0 && content_hash(buffer_span(&bytes)) == file->tracked->hash) ||
+		(result == 0 && content_hash(buffer_span(&bytes)) == file->known->hash) ||
 		shared_file_changed(file, error));
 }
 
@@ -187,7 +187,7 @@ static bool save_files(struct store *store, const struct snapshot *snapshot,
 
 	status->metabase_failed |= metabase != NULL;
 	status->schema_failed |= schema != NULL;
-	if (!store_settle(store, snapshot, error))
+	if (!store_flush(store, snapshot, error))
 		return false;
 
 	bool saved = !metabase || save_metabase(store, snapshot, metabase, error);
@@ -199,7 +199,7 @@ static bool save_files(struct store *store, const struct snapshot *snapshot,
 		saved &= !status->schema_failed;
 	}
 	/* The journal still has all that these would record, so the save stands without them. */
-	store->debts.ledger = true;
+	store->pending.files = true;
 	store_checkpoint(store, snapshot, &second);
 	store_prune(store, snapshot);
 	return saved;
@@ -232,7 +232,7 @@ bool store_save(struct store *store, const struct snapshot *snapshot, enum save_
 	bool metabase_blocked =
 		retry && want_metabase &&
 		!(shared_file_is_free(&metabase, &obstacle) &&
-		  (!store->status.undealt || shared_file_changed(&metabase, &obstacle)));
+		  (!store->status.edit_pending || shared_file_changed(&metabase, &obstacle)));
 	bool schema_blocked = retry && want_schema && !schema_file_is_free(&schema, &obstacle);
 
 	want_metabase &= !metabase_blocked;

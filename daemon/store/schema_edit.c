@@ -67,15 +67,15 @@ static void accept_own_file(struct store *store, const struct snapshot *snapshot
 	struct error error;
 
 	shared_file_clear_backup(file, false, &error);
-	tracked_set(file->tracked, buffer_span(bytes), FILE_WHOLE);
-	file->tracked->prepared_hash = 0;
-	store->debts.schema_copy = store->debts.ledger = true;
-	buffer_move(&store->debts.schema_bytes, bytes);
-	store_settle(store, snapshot, &error);
+	known_content_set(file->known, buffer_span(bytes), FILE_WHOLE);
+	file->known->prepared_hash = 0;
+	store->pending.schema_copy = store->pending.files = true;
+	buffer_move(&store->pending.schema_bytes, bytes);
+	store_flush(store, snapshot, &error);
 }
 
-bool store_look_at_schema(struct store *store, const struct snapshot *snapshot,
-			  struct schema_edit *edit, struct error *error)
+bool store_detect_schema_edit(struct store *store, const struct snapshot *snapshot,
+			      struct schema_edit *edit, struct error *error)
 {
 	struct shared_file file;
 
@@ -85,7 +85,7 @@ bool store_look_at_schema(struct store *store, const struct snapshot *snapshot,
 
 	*error = (struct error){ 0 };
 	if (result == -ENOENT) {
-		tracked_set(file.tracked, span_of(""), FILE_MISSING);
+		known_content_set(file.known, span_of(""), FILE_MISSING);
 		return false;
 	}
 	if (result < 0) {
@@ -96,9 +96,9 @@ bool store_look_at_schema(struct store *store, const struct snapshot *snapshot,
 
 	uint64_t hash = content_hash(buffer_span(&edit->bytes));
 
-	if (hash == file.tracked->hash && file.tracked->state == FILE_WHOLE)
+	if (hash == file.known->hash && file.known->state == FILE_WHOLE)
 		return false;
-	if (hash == file.tracked->prepared_hash) {
+	if (hash == file.known->prepared_hash) {
 		accept_own_file(store, snapshot, &file, &edit->bytes);
 		return false;
 	}
@@ -169,8 +169,8 @@ struct transaction *store_merge_schema(struct store *store, const struct snapsho
 	if (schema_equal(transaction->schema, snapshot->schema))
 		return NULL;
 
-	bool keeps_heirs = refit_values(snapshot, transaction->schema, &store->keyring,
-					&transaction->changes, &broken);
+	bool keeps_heirs = schema_migrate_values(snapshot, transaction->schema, &store->keyring,
+						 &transaction->changes, &broken);
 
 	if (lenient && keeps_heirs) {
 		log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING,
@@ -186,7 +186,7 @@ struct transaction *store_merge_schema(struct store *store, const struct snapsho
 void store_finish_schema(struct store *store, const struct snapshot *snapshot,
 			 struct schema_edit *edit)
 {
-	struct ledger *ledger = &store->status.ledger;
+	struct file_state *files = &store->status.files;
 	bool whole = edit->applied && edit->problems.errors == 0;
 	struct shared_file file;
 	struct error error;
@@ -194,24 +194,25 @@ void store_finish_schema(struct store *store, const struct snapshot *snapshot,
 	/* From here on, going back to the text of our last save is an edit too. */
 	store_schema_file(store, &file);
 	shared_file_clear_backup(&file, false, &error);
-	ledger->schema.prepared_hash = 0;
-	tracked_set(&ledger->schema, buffer_span(&edit->bytes), whole ? FILE_WHOLE : FILE_PARTIAL);
+	files->schema.prepared_hash = 0;
+	known_content_set(&files->schema, buffer_span(&edit->bytes),
+			  whole ? FILE_WHOLE : FILE_PARTIAL);
 	store_report_edit(store, SCHEMA_NAME,
 			  whole		  ? EDIT_APPLIED
 			  : edit->applied ? EDIT_PARTIAL
 					  : EDIT_REJECTED,
 			  edit->applied, &edit->problems);
 	if (whole) {
-		ledger->schema_behind = !schema_equal(snapshot->schema, edit->theirs);
-		if (!ledger->schema_behind)
-			ledger->schema_number = snapshot->schema_number;
-		store->debts.schema_copy = true;
-		buffer_move(&store->debts.schema_bytes, &edit->bytes);
+		files->schema_behind = !schema_equal(snapshot->schema, edit->theirs);
+		if (!files->schema_behind)
+			files->schema_number = snapshot->schema_number;
+		store->pending.schema_copy = true;
+		buffer_move(&store->pending.schema_bytes, &edit->bytes);
 		store_end_notice(store, SHARED_SCHEMA);
 	} else {
 		store_raise_notice(store, snapshot, SHARED_SCHEMA, NOTICE_PARTIAL,
 				   &store->status.edit.problems, &edit->bytes);
 	}
-	store->debts.ledger = true;
-	store_settle(store, snapshot, &error);
+	store->pending.files = true;
+	store_flush(store, snapshot, &error);
 }

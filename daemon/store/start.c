@@ -44,7 +44,7 @@ bool start_load_keys(struct start *start, bool *replaced)
 	*replaced = store->keyring.count == 0;
 	if (*replaced) {
 		keyring_add_random(&store->keyring);
-		store->debts.key = store->status.unjournaled = true;
+		store->pending.key = store->status.unjournaled = true;
 	}
 	return true;
 }
@@ -61,10 +61,10 @@ static bool replay_transaction(void *context, const struct transaction *transact
 	struct snapshot *snapshot = replay->start->snapshot;
 
 	if (transaction->number > snapshot->number) {
-		replay->start->has_twins |= twins_replay(snapshot, transaction);
+		replay->start->has_name_clashes |= name_clashes_replay(snapshot, transaction);
 		replay->count += snapshot->file_number == transaction->number;
 	}
-	if (transaction->edit.serial > replay->start->store->status.ledger.edit_serial) {
+	if (transaction->edit.serial > replay->start->store->status.files.edit_serial) {
 		transaction_unref(replay->unfinished_edit);
 		replay->unfinished_edit = transaction_ref(transaction);
 	}
@@ -93,7 +93,7 @@ bool start_replay(struct start *start)
 				     .context = &replay };
 	bool read = journal_recover(start->journal, &scan, start->repair, start->error);
 
-	if (read && (scan.gap || start->has_twins)) {
+	if (read && (scan.gap || start->has_name_clashes)) {
 		/* A number of its own makes every watcher, however far it got, start afresh. */
 		store->feed_floor = start->snapshot->file_number = start->snapshot->number =
 			scan.last + 1;
@@ -120,7 +120,7 @@ void start_commit(struct start *start, struct transaction *transaction, uint64_t
 	transaction->number = previous + transaction_changes_anything(transaction);
 	if (transaction->number < least_number)
 		transaction->number = least_number;
-	if ((store->status.unjournaled && !store_settle(store, start->snapshot, &error)) ||
+	if ((store->status.unjournaled && !store_flush(store, start->snapshot, &error)) ||
 	    !journal_append(start->journal, &transaction, 1, previous, &store->limits, &error)) {
 		store->status.unjournaled = true;
 		store->status.oldest_number = store->feed_floor = transaction->number;
@@ -134,7 +134,7 @@ void start_skip_numbers(struct start *start)
 	CLEANUP(transaction_release)
 	struct transaction *transaction =
 		transaction_new(ROUTE_START, start->options->author, NULL);
-	struct ledger *ledger = &start->store->status.ledger;
+	struct file_state *files = &start->store->status.files;
 	uint64_t now = store_now(start->store), number = start->snapshot->number;
 
 	if (start->has_skipped)
@@ -145,8 +145,8 @@ void start_skip_numbers(struct start *start)
 		  "state/ has been copied or put back, so change numbers go on from %" PRIu64
 		  " and none is used twice",
 		  start->snapshot->number);
-	if (start->snapshot->file_number <= ledger->saved_number)
-		ledger->saved_number = start->snapshot->number;
+	if (start->snapshot->file_number <= files->saved_number)
+		files->saved_number = start->snapshot->number;
 }
 
 /*
@@ -158,9 +158,9 @@ static bool state_was_copied(const struct store *store, const struct journal *jo
 	struct disk *disk = store->folder.disk;
 	struct file_info info;
 
-	if (store->status.ledger.stamp == 0)
+	if (store->status.files.stamp == 0)
 		return false;
-	return state_file_identity(store, "stamp") != store->status.ledger.stamp ||
+	return state_file_identity(store, "stamp") != store->status.files.stamp ||
 	       (journal->file >= 0 && journal->end > SEGMENT_HEADER_BYTES &&
 		disk->describe_open(disk, journal->file, &info) == 0 &&
 		info.changed_ns != info.modified_ns);
@@ -191,7 +191,7 @@ static bool merge_schema_file(struct start *start)
 	CLEANUP(schema_edit_deinit) struct schema_edit edit = { 0 };
 	struct error error;
 
-	if (!store_look_at_schema(start->store, start->snapshot, &edit, &error))
+	if (!store_detect_schema_edit(start->store, start->snapshot, &edit, &error))
 		return false;
 
 	CLEANUP(transaction_release)
@@ -204,12 +204,12 @@ static bool merge_schema_file(struct start *start)
 	return transaction != NULL;
 }
 
-static bool load_ledger(struct start *start)
+static bool load_file_state(struct start *start)
 {
 	CLEANUP(versions_deinit) struct versions bases = { 0 };
 	struct store *store = start->store;
-	struct ledger *ledger = &store->status.ledger;
-	enum loaded loaded = ledger_read(&store->folder, ledger, start->error);
+	struct file_state *files = &store->status.files;
+	enum loaded loaded = file_state_read(&store->folder, files, start->error);
 
 	if (loaded == LOADED || loaded == LOAD_FAILED)
 		return loaded == LOADED;
@@ -220,7 +220,7 @@ static bool load_ledger(struct start *start)
 	if (!versions_list(&store->folder, BASES_FOLDER, "MetaBase", &bases, start->error))
 		return false;
 	if (bases.count > 0)
-		ledger->based = ledger->saved = bases.items[bases.count - 1].version;
+		files->based = files->saved = bases.items[bases.count - 1].version;
 	return true;
 }
 
@@ -250,8 +250,8 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 	*snapshot = checkpoint->snapshot;
 	store->feed_floor = checkpoint->feed_floor;
 	store->checkpoint_number = snapshot->number;
-	start->has_twins = checkpoint->has_twins;
-	if (checkpoint->is_base && version_equal(checkpoint->base, store->status.ledger.based)) {
+	start->has_name_clashes = checkpoint->has_name_clashes;
+	if (checkpoint->is_base && version_equal(checkpoint->base, store->status.files.based)) {
 		CLEANUP(key_release) struct key *tree = as_in_file(snapshot->tree);
 
 		store_cache_base(store, tree, snapshot->schema, checkpoint->base, snapshot);
@@ -259,7 +259,7 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 	if (!start_replay(start))
 		return false;
 
-	bool stopped_clean = store->status.ledger.stopped == snapshot->number + 1;
+	bool stopped_clean = store->status.files.stopped == snapshot->number + 1;
 
 	bool awaited = metabase_awaits_start(&store->status, snapshot);
 
@@ -280,7 +280,7 @@ static bool load(struct start *start)
 	struct checkpoint checkpoint;
 	bool key_replaced = false;
 
-	if (!start_load_keys(start, &key_replaced) || !load_ledger(start))
+	if (!start_load_keys(start, &key_replaced) || !load_file_state(start))
 		return false;
 
 	enum loaded loaded = checkpoint_read(&store->folder, &checkpoint, start->error);
@@ -305,8 +305,8 @@ bool store_open(struct store *store, const struct store_options *options, struct
 		struct journal *journal, struct error *error)
 {
 	struct start start = { store, options, snapshot, journal, error, .repair = true };
-	struct ledger *ledger = &store->status.ledger;
-	struct error unsettled;
+	struct file_state *files = &store->status.files;
+	struct error unflushed;
 
 	*store = (struct store){ .folder = { options->disk, options->path },
 				 .limits = *options->limits };
@@ -317,15 +317,15 @@ bool store_open(struct store *store, const struct store_options *options, struct
 
 	uint64_t now = store_now(store);
 
-	store->first_handle = (ledger->handle_floor > now ? ledger->handle_floor : now) + 1;
-	ledger->handle_floor = store->first_handle + handle_reserve;
-	ledger->stopped = 0;
-	store->debts.ledger = true;
-	store->debts.stamp = state_file_identity(store, "stamp") != ledger->stamp || !ledger->stamp;
+	store->first_handle = (files->handle_floor > now ? files->handle_floor : now) + 1;
+	files->handle_floor = store->first_handle + handle_reserve;
+	files->stopped = 0;
+	store->pending.files = true;
+	store->pending.stamp = state_file_identity(store, "stamp") != files->stamp || !files->stamp;
 	store->checkpoint_identity = state_file_identity(store, "checkpoint");
-	store->ledger_identity = state_file_identity(store, "ledger");
+	store->file_state_identity = state_file_identity(store, "ledger");
 	/* A disk that is full now does not keep readers out. */
-	if (store->debts.bytes.size <= options->defer_bytes)
-		store_settle(store, snapshot, &unsettled);
+	if (store->pending.bytes.size <= options->defer_bytes)
+		store_flush(store, snapshot, &unflushed);
 	return true;
 }

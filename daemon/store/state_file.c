@@ -19,11 +19,11 @@ static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 1
 static const struct state_file key_file = { "key", { "MBSECKEY", 1 } };
 
 enum {
-	LEDGER_NUMBERS = offsetof(struct ledger, notices) / sizeof(uint64_t),
+	LEDGER_NUMBERS = offsetof(struct file_state, notices) / sizeof(uint64_t),
 	FIRST_LEDGER_NUMBERS = 19, /* version 1 has these, and nothing else */
 };
 
-static enum loaded load(const struct folder *folder, const struct state_file *file,
+static enum loaded load(const struct directory *folder, const struct state_file *file,
 			struct buffer *bytes, struct decoder *content, struct error *error)
 {
 	struct filename path = folder_file(folder, STATE_FOLDER "/%s", file->name);
@@ -45,8 +45,8 @@ static enum loaded load(const struct folder *folder, const struct state_file *fi
 	return envelope == ENVELOPE_WHOLE ? LOADED : LOADED_DAMAGED;
 }
 
-static bool save(const struct folder *folder, const struct state_file *file, struct buffer *bytes,
-		 struct error *error)
+static bool save(const struct directory *folder, const struct state_file *file,
+		 struct buffer *bytes, struct error *error)
 {
 	envelope_end(bytes);
 	return file_write(folder->disk, folder_file(folder, STATE_FOLDER "/%s", file->name).text,
@@ -66,64 +66,66 @@ static void decode_notice(struct decoder *content, struct notice *notice)
 	snprintf(notice->values, sizeof(notice->values), "%.*s", (int)values.size, values.data);
 }
 
-static void decode_ledger(struct decoder *content, uint64_t version, struct ledger *ledger)
+static void decode_file_state(struct decoder *content, uint64_t version, struct file_state *files)
 {
 	uint64_t numbers[LEDGER_NUMBERS] = { 0 };
 	uint64_t count = version == 1 ? FIRST_LEDGER_NUMBERS : decode_number(content);
 
 	for (size_t i = 0; i < count && i < LEDGER_NUMBERS; i++)
 		numbers[i] = decode_number(content);
-	memcpy(ledger, numbers, sizeof(numbers));
+	memcpy(files, numbers, sizeof(numbers));
 	if (version == 1)
 		return;
 	for (size_t i = 0; i < SHARED_KINDS; i++)
-		decode_notice(content, &ledger->notices[i]);
+		decode_notice(content, &files->notices[i]);
 	count = decode_number(content);
-	while (ledger->accepted_count < count && ledger->accepted_count < LEDGER_MOST_FILES) {
-		struct file_numbers *file = &ledger->accepted[ledger->accepted_count++];
+	while (files->accepted_count < count && files->accepted_count < MOST_ACCEPTED_FILES) {
+		struct file_numbers *file = &files->accepted[files->accepted_count++];
 
 		file->major = decode_number(content);
 		file->change_number = decode_number(content);
 	}
 }
 
-enum loaded ledger_read(const struct folder *folder, struct ledger *ledger, struct error *error)
+enum loaded file_state_read(const struct directory *folder, struct file_state *files,
+			    struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct decoder content = { 0 };
 	enum loaded loaded = load(folder, &ledger_file, &bytes, &content, error);
 
-	*ledger = (struct ledger){ 0 };
+	*files = (struct file_state){ 0 };
 	if (loaded == LOADED)
-		decode_ledger(&content, envelope_version(buffer_span(&bytes)), ledger);
+		decode_file_state(&content, envelope_version(buffer_span(&bytes)), files);
 	return loaded;
 }
 
-bool ledger_write(const struct folder *folder, const struct ledger *ledger, struct error *error)
+bool file_state_write(const struct directory *folder, const struct file_state *files,
+		      struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	uint64_t numbers[LEDGER_NUMBERS];
 
-	memcpy(numbers, ledger, sizeof(numbers));
+	memcpy(numbers, files, sizeof(numbers));
 	envelope_begin(&bytes, ledger_file.format);
 	encode_number(&bytes, LEDGER_NUMBERS);
 	for (size_t i = 0; i < LEDGER_NUMBERS; i++)
 		encode_number(&bytes, numbers[i]);
 	for (size_t i = 0; i < SHARED_KINDS; i++) {
-		encode_number(&bytes, ledger->notices[i].kind);
-		encode_number(&bytes, ledger->notices[i].error_file);
-		encode_number(&bytes, ledger->notices[i].change_number);
-		encode_bytes(&bytes, span_of(ledger->notices[i].values));
+		encode_number(&bytes, files->notices[i].kind);
+		encode_number(&bytes, files->notices[i].error_file);
+		encode_number(&bytes, files->notices[i].change_number);
+		encode_bytes(&bytes, span_of(files->notices[i].values));
 	}
-	encode_number(&bytes, ledger->accepted_count);
-	for (size_t i = 0; i < ledger->accepted_count; i++) {
-		encode_number(&bytes, ledger->accepted[i].major);
-		encode_number(&bytes, ledger->accepted[i].change_number);
+	encode_number(&bytes, files->accepted_count);
+	for (size_t i = 0; i < files->accepted_count; i++) {
+		encode_number(&bytes, files->accepted[i].major);
+		encode_number(&bytes, files->accepted[i].change_number);
 	}
 	return save(folder, &ledger_file, &bytes, error);
 }
 
-enum loaded checkpoint_read(const struct folder *folder, struct checkpoint *checkpoint,
+enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *checkpoint,
 			    struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
@@ -135,7 +137,7 @@ enum loaded checkpoint_read(const struct folder *folder, struct checkpoint *chec
 	if (loaded != LOADED)
 		return loaded;
 
-	CLEANUP(heap_growth_end) struct pages growth = heap_growth_begin(bytes.size);
+	CLEANUP(heap_growth_end) struct huge_pages growth = heap_growth_begin(bytes.size);
 
 	snapshot->number = decode_number(&content);
 	snapshot->file_number = decode_number(&content);
@@ -146,14 +148,14 @@ enum loaded checkpoint_read(const struct folder *folder, struct checkpoint *chec
 	checkpoint->base.minor = decode_number(&content);
 	snapshot->schema = decode_schema(&content);
 	snapshot->tree = decode_tree(&content);
-	checkpoint->has_twins = content.has_twins;
+	checkpoint->has_name_clashes = content.has_name_clashes;
 	if (snapshot->schema && snapshot->tree)
 		return LOADED;
 	snapshot_deinit(snapshot);
 	return LOADED_DAMAGED;
 }
 
-bool checkpoint_write(const struct folder *folder, const struct checkpoint *checkpoint,
+bool checkpoint_write(const struct directory *folder, const struct checkpoint *checkpoint,
 		      struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
@@ -179,7 +181,8 @@ static void wipe(struct buffer *bytes)
 	buffer_deinit(bytes);
 }
 
-enum loaded key_file_read(const struct folder *folder, struct keyring *keyring, struct error *error)
+enum loaded key_file_read(const struct directory *folder, struct keyring *keyring,
+			  struct error *error)
 {
 	CLEANUP(wipe) struct buffer bytes = { 0 };
 	struct decoder content = { 0 };
@@ -193,7 +196,8 @@ enum loaded key_file_read(const struct folder *folder, struct keyring *keyring, 
 	return LOADED;
 }
 
-bool key_file_write(const struct folder *folder, const struct keyring *keyring, struct error *error)
+bool key_file_write(const struct directory *folder, const struct keyring *keyring,
+		    struct error *error)
 {
 	CLEANUP(wipe) struct buffer bytes = { 0 };
 
@@ -202,7 +206,7 @@ bool key_file_write(const struct folder *folder, const struct keyring *keyring, 
 	return save(folder, &key_file, &bytes, error);
 }
 
-bool state_file_set_aside(const struct folder *folder, const char *name, const char *consequence,
+bool state_file_set_aside(const struct directory *folder, const char *name, const char *consequence,
 			  struct error *error)
 {
 	struct disk *disk = folder->disk;

@@ -18,23 +18,25 @@ struct checkpoint {
 	uint64_t feed_floor; /* the journal does not explain the changes up to here */
 	bool is_base;	     /* the tree is also that of the version `base` */
 	struct version base;
-	bool has_twins; /* reading it renamed a key */
+	bool has_name_clashes; /* reading it renamed a key */
 };
 
-enum loaded ledger_read(const struct folder *folder, struct ledger *ledger, struct error *error);
-bool ledger_write(const struct folder *folder, const struct ledger *ledger, struct error *error);
-
-enum loaded checkpoint_read(const struct folder *folder, struct checkpoint *checkpoint,
+enum loaded file_state_read(const struct directory *folder, struct file_state *files,
 			    struct error *error);
-bool checkpoint_write(const struct folder *folder, const struct checkpoint *checkpoint,
+bool file_state_write(const struct directory *folder, const struct file_state *files,
+		      struct error *error);
+
+enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *checkpoint,
+			    struct error *error);
+bool checkpoint_write(const struct directory *folder, const struct checkpoint *checkpoint,
 		      struct error *error);
 
 /* Reading adds the key to the ring; writing stores the ring's first. */
-enum loaded key_file_read(const struct folder *folder, struct keyring *keyring,
+enum loaded key_file_read(const struct directory *folder, struct keyring *keyring,
 			  struct error *error);
-bool key_file_write(const struct folder *folder, const struct keyring *keyring,
+bool key_file_write(const struct directory *folder, const struct keyring *keyring,
 		    struct error *error);
 
 /* Renames a damaged file so that it is kept, and logs that along with the consequence. */
-bool state_file_set_aside(const struct folder *folder, const char *name, const char *consequence,
+bool state_file_set_aside(const struct directory *folder, const char *name, const char *consequence,
 			  struct error *error);

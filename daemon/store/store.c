@@ -19,40 +19,39 @@ void store_status_deinit(struct store_status *status)
 
 bool metabase_is_pending(const struct store_status *status, const struct snapshot *snapshot)
 {
-	const struct ledger *ledger = &status->ledger;
+	const struct file_state *files = &status->files;
 
-	return snapshot->file_number > ledger->saved_number ||
-	       ledger->metabase.state != FILE_WHOLE ||
-	       !version_equal(ledger->based, ledger->saved) || ledger->clear_secrets > 0;
+	return snapshot->file_number > files->saved_number || files->metabase.state != FILE_WHOLE ||
+	       !version_equal(files->based, files->saved) || files->clear_secrets > 0;
 }
 
 bool metabase_awaits_start(const struct store_status *status, const struct snapshot *snapshot)
 {
-	return status->ledger.metabase.state == FILE_FOREIGN &&
-	       snapshot->file_number <= status->ledger.foreign_number;
+	return status->files.metabase.state == FILE_FOREIGN &&
+	       snapshot->file_number <= status->files.foreign_number;
 }
 
 bool schema_is_pending(const struct store_status *status, const struct snapshot *snapshot)
 {
-	return snapshot->schema_number > status->ledger.schema_number ||
-	       status->ledger.schema.state != FILE_WHOLE || status->ledger.schema_behind;
+	return snapshot->schema_number > status->files.schema_number ||
+	       status->files.schema.state != FILE_WHOLE || status->files.schema_behind;
 }
 
 void store_metabase_file(struct store *store, struct shared_file *file)
 {
-	shared_file_init(file, &store->folder, METABASE_NAME, &store->status.ledger.metabase);
+	shared_file_init(file, &store->folder, METABASE_NAME, &store->status.files.metabase);
 }
 
 void store_schema_file(struct store *store, struct shared_file *file)
 {
-	shared_file_init(file, &store->folder, SCHEMA_NAME, &store->status.ledger.schema);
+	shared_file_init(file, &store->folder, SCHEMA_NAME, &store->status.files.schema);
 }
 
-void tracked_set(struct tracked *tracked, struct span bytes, enum file_state state)
+void known_content_set(struct known_content *known, struct span bytes, enum content_state state)
 {
-	tracked->hash = state == FILE_MISSING ? 0 : content_hash(bytes);
-	tracked->size = bytes.size;
-	tracked->state = state;
+	known->hash = state == FILE_MISSING ? 0 : content_hash(bytes);
+	known->size = bytes.size;
+	known->state = state;
 }
 
 void store_cache_base(struct store *store, const struct key *tree, const struct schema *schema,
@@ -73,18 +72,17 @@ void store_cache_base(struct store *store, const struct key *tree, const struct 
 void store_print(const struct store *store, const struct schema *schema,
 		 struct document_output output, struct buffer *out)
 {
-	struct dialect dialect = store_dialect(store, schema, &widest_limits);
+	struct xml_context xml = store_xml_context(store, schema, &widest_limits);
 
-	document_write(&output, &dialect, out);
+	document_write(&output, &xml, out);
 }
 
 void store_prune(struct store *store, const struct snapshot *snapshot)
 {
-	const struct ledger *ledger = &store->status.ledger;
+	const struct file_state *files = &store->status.files;
 	struct settings settings = snapshot_settings(snapshot);
-	const struct version spared[2] = { store->ignored_hash ? store->ignored_base
-							       : ledger->based,
-					   ledger->saved };
+	const struct version spared[2] = { store->ignored_hash ? store->ignored_base : files->based,
+					   files->saved };
 
 	if (settings.history)
 		history_prune(&store->folder, settings.most_history_files, spared);
@@ -112,11 +110,11 @@ static bool write_checkpoint(struct store *store, const struct snapshot *snapsho
 	return true;
 }
 
-bool store_write_ledger(struct store *store, struct error *error)
+bool store_write_file_state(struct store *store, struct error *error)
 {
-	bool written = ledger_write(&store->folder, &store->status.ledger, error);
+	bool written = file_state_write(&store->folder, &store->status.files, error);
 
-	store->ledger_identity = state_file_identity(store, "ledger");
+	store->file_state_identity = state_file_identity(store, "ledger");
 	return written;
 }
 
@@ -125,8 +123,8 @@ static bool write_stamp(struct store *store, struct error *error)
 	if (!file_write(store->folder.disk, folder_file(&store->folder, STATE_FOLDER "/stamp").text,
 			span_of(""), (struct file_options){ 0 }, error))
 		return false;
-	store->status.ledger.stamp = state_file_identity(store, "stamp");
-	store->debts.ledger = true;
+	store->status.files.stamp = state_file_identity(store, "stamp");
+	store->pending.files = true;
 	return true;
 }
 
@@ -138,107 +136,111 @@ static bool create_shared(const struct shared_file *file, struct span bytes, str
 	       error->status == STATUS_ALREADY_EXISTS;
 }
 
-static bool pay_for_files(struct store *store, struct error *error)
+static bool write_bases(struct store *store, struct error *error)
 {
-	const struct folder *folder = &store->folder;
-	struct debts *debts = &store->debts;
+	const struct directory *folder = &store->folder;
+	struct pending_writes *pending = &store->pending;
 	struct shared_file file;
 
-	if (debts->folders && !(folder_make(folder, STATE_FOLDER, error) &&
-				folder_make(folder, BACKUP_FOLDER, error) &&
-				folder_make(folder, HISTORY_FOLDER, error)))
+	if (pending->folders && !(folder_make(folder, STATE_FOLDER, error) &&
+				  folder_make(folder, BACKUP_FOLDER, error) &&
+				  folder_make(folder, HISTORY_FOLDER, error)))
 		return false;
-	debts->folders = false;
-	if (debts->key && !key_file_write(folder, &store->keyring, error))
+	pending->folders = false;
+	if (pending->key && !key_file_write(folder, &store->keyring, error))
 		return false;
-	debts->key = false;
+	pending->key = false;
 	store_schema_file(store, &file);
-	if (debts->schema_file && !create_shared(&file, buffer_span(&debts->schema_bytes), error))
+	if (pending->schema_file &&
+	    !create_shared(&file, buffer_span(&pending->schema_bytes), error))
 		return false;
-	debts->schema_file = false;
-	if (debts->schema_copy &&
-	    !(store_keep_schema_base(store, buffer_span(&debts->schema_bytes), error) &&
+	pending->schema_file = false;
+	if (pending->schema_copy &&
+	    !(store_keep_schema_base(store, buffer_span(&pending->schema_bytes), error) &&
 	      file_write(folder->disk, folder_file(folder, SCHEMA_COPY).text,
-			 buffer_span(&debts->schema_bytes), (struct file_options){ 0 }, error)))
+			 buffer_span(&pending->schema_bytes), (struct file_options){ 0 }, error)))
 		return false;
-	debts->schema_copy = false;
-	buffer_deinit(&debts->schema_bytes);
-	if (debts->base && !base_write(folder, debts->version, buffer_span(&debts->bytes), error))
+	pending->schema_copy = false;
+	buffer_deinit(&pending->schema_bytes);
+	if (pending->base &&
+	    !base_write(folder, pending->version, buffer_span(&pending->bytes), error))
 		return false;
-	debts->base = false;
+	pending->base = false;
 	store_metabase_file(store, &file);
-	if (debts->starter && !create_shared(&file, document_starter(), error))
+	if (pending->starter && !create_shared(&file, document_starter(), error))
 		return false;
-	debts->starter = false;
+	pending->starter = false;
 	return true;
 }
 
 /* Recovery does not depend on these, so their failure holds nothing else up. */
-static bool pay_for_history(struct store *store, const struct snapshot *snapshot,
-			    struct error *error)
+static bool write_history_files(struct store *store, const struct snapshot *snapshot,
+				struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer schema = { 0 };
-	struct debts *debts = &store->debts;
+	struct pending_writes *pending = &store->pending;
 
-	if (debts->error_file) {
-		uint64_t *number = &store->status.ledger.notices[debts->error_kind].error_file;
+	if (pending->error_file) {
+		uint64_t *number = &store->status.files.notices[pending->error_kind].error_file;
 
-		if (!error_file_keep(&store->folder, buffer_span(&debts->error_bytes), number,
+		if (!error_file_keep(&store->folder, buffer_span(&pending->error_bytes), number,
 				     error))
 			return false;
 		store->status.edit.error_file = *number;
-		debts->ledger = true;
+		pending->files = true;
 	}
-	debts->error_file = false;
-	buffer_deinit(&debts->error_bytes);
-	if (debts->pair && !(store_schema_text(store, snapshot, &schema, error) &&
-			     pair_write(&store->folder, debts->version, buffer_span(&debts->bytes),
-					buffer_span(&schema), error)))
+	pending->error_file = false;
+	buffer_deinit(&pending->error_bytes);
+	if (pending->pair &&
+	    !(store_schema_text(store, snapshot, &schema, error) &&
+	      pair_write(&store->folder, pending->version, buffer_span(&pending->bytes),
+			 buffer_span(&schema), error)))
 		return false;
-	debts->pair = false;
-	buffer_deinit(&debts->bytes);
+	pending->pair = false;
+	buffer_deinit(&pending->bytes);
 	return true;
 }
 
 /* The checkpoint comes first: the ledger must not call a file dealt with that state/ lacks. */
-static bool pay_for_state(struct store *store, const struct snapshot *snapshot, struct error *error)
+static bool write_state(struct store *store, const struct snapshot *snapshot, struct error *error)
 {
 	if (store->status.unjournaled && !write_checkpoint(store, snapshot, error))
 		return false;
-	if (store->debts.stamp && !write_stamp(store, error))
+	if (store->pending.stamp && !write_stamp(store, error))
 		return false;
-	store->debts.stamp = false;
-	if (store->debts.ledger && !store_write_ledger(store, error))
+	store->pending.stamp = false;
+	if (store->pending.files && !store_write_file_state(store, error))
 		return false;
-	store->status.unjournaled = store->debts.ledger = false;
+	store->status.unjournaled = store->pending.files = false;
 	return true;
 }
 
-static void note_trouble(struct store *store, const struct error *trouble)
+static void note_write_error(struct store *store, const struct error *write_error)
 {
-	if (trouble->status != STATUS_OK && strcmp(trouble->text, store->status.trouble.text) != 0)
-		log_event(EVENT_DISK_FAILED, "%s; it will be tried again", trouble->text);
-	store->status.trouble = *trouble;
+	if (write_error->status != STATUS_OK &&
+	    strcmp(write_error->text, store->status.write_error.text) != 0)
+		log_event(EVENT_DISK_FAILED, "%s; it will be tried again", write_error->text);
+	store->status.write_error = *write_error;
 }
 
-bool store_settle(struct store *store, const struct snapshot *snapshot, struct error *error)
+bool store_flush(struct store *store, const struct snapshot *snapshot, struct error *error)
 {
-	struct error trouble = { 0 };
-	bool settled = pay_for_files(store, error);
+	struct error write_error = { 0 };
+	bool flushed = write_bases(store, error);
 
-	if (settled && pay_for_history(store, snapshot, &trouble))
-		trouble = (struct error){ 0 };
-	settled = settled && pay_for_state(store, snapshot, error);
-	note_trouble(store, settled ? &trouble : error);
-	return settled;
+	if (flushed && write_history_files(store, snapshot, &write_error))
+		write_error = (struct error){ 0 };
+	flushed = flushed && write_state(store, snapshot, error);
+	note_write_error(store, flushed ? &write_error : error);
+	return flushed;
 }
 
 bool store_checkpoint(struct store *store, const struct snapshot *snapshot, struct error *error)
 {
-	if (!store_settle(store, snapshot, error))
+	if (!store_flush(store, snapshot, error))
 		return false;
 	if (!write_checkpoint(store, snapshot, error)) {
-		note_trouble(store, error);
+		note_write_error(store, error);
 		return false;
 	}
 
@@ -254,17 +256,17 @@ void store_stop(struct store *store, const struct snapshot *snapshot)
 	struct error error;
 
 	if (!metabase_is_pending(&store->status, snapshot))
-		store->status.ledger.stopped = snapshot->number + 1;
-	store->debts.ledger = true;
-	store_settle(store, snapshot, &error);
+		store->status.files.stopped = snapshot->number + 1;
+	store->pending.files = true;
+	store_flush(store, snapshot, &error);
 }
 
 void store_deinit(struct store *store)
 {
 	store_cache_base(store, NULL, NULL, (struct version){ 0 }, NULL);
 	store_status_deinit(&store->status);
-	buffer_deinit(&store->debts.bytes);
-	buffer_deinit(&store->debts.error_bytes);
-	buffer_deinit(&store->debts.schema_bytes);
+	buffer_deinit(&store->pending.bytes);
+	buffer_deinit(&store->pending.error_bytes);
+	buffer_deinit(&store->pending.schema_bytes);
 	keyring_wipe(&store->keyring);
 }

@@ -38,11 +38,11 @@ struct edit_report {
 
 /* What the loop learns after each job. An error with STATUS_OK is none. */
 struct store_status {
-	struct ledger ledger;
-	bool unjournaled;	 /* memory is ahead of state/, so nothing may be committed yet */
-	bool undealt;		 /* MetaBase.xml holds something that has not been dealt with */
-	struct error unreadable; /* why it cannot be read */
-	struct error trouble;	 /* what state/ or History/ still lacks */
+	struct file_state files;
+	bool unjournaled;	  /* memory is ahead of state/, so nothing may be committed yet */
+	bool edit_pending;	  /* MetaBase.xml holds something that has not been dealt with */
+	struct error unreadable;  /* why it cannot be read */
+	struct error write_error; /* what state/ or History/ still lacks */
 	bool damage_found;
 	bool weak_credential;
 	uint64_t notices_raised;
@@ -61,9 +61,9 @@ bool metabase_is_pending(const struct store_status *status, const struct snapsho
 bool metabase_awaits_start(const struct store_status *status, const struct snapshot *snapshot);
 bool schema_is_pending(const struct store_status *status, const struct snapshot *snapshot);
 
-/* What is decided but not yet on disk. store_settle pays it, as often as it takes. */
-struct debts {
-	bool folders, key, stamp, ledger;
+/* What is decided but not yet on disk. store_flush pays it, as often as it takes. */
+struct pending_writes {
+	bool folders, key, stamp, files;
 	bool starter, schema_file, schema_copy;
 	bool base, pair; /* of `version`, whose text is `bytes` */
 	bool error_file;
@@ -74,14 +74,14 @@ struct debts {
 };
 
 struct store {
-	struct folder folder;	/* these two do not change after store_open, ... */
-	struct keyring keyring; /* ... so any thread may use them */
+	struct directory folder; /* these two do not change after store_open, ... */
+	struct keyring keyring;	 /* ... so any thread may use them */
 	struct limits limits;
 	struct store_status status;
-	struct debts debts;
+	struct pending_writes pending;
 	uint64_t feed_floor;
 	uint64_t checkpoint_number;
-	uint64_t checkpoint_identity, ledger_identity; /* as we last wrote or read them */
+	uint64_t checkpoint_identity, file_state_identity; /* as we last wrote or read them */
 	bool has_key_file;     /* the first key of the ring is that of state/key */
 	uint64_t first_handle; /* above every handle of earlier runs */
 
@@ -109,7 +109,7 @@ struct store_options {
 	const struct limits *limits;
 	const struct author *author; /* of the changes that a start makes */
 	const char *credential;	     /* the path of a key for secrets, or NULL */
-	uint64_t defer_bytes; /* a first start on a larger file leaves its copies to store_settle */
+	uint64_t defer_bytes; /* a first start on a larger file leaves its copies to store_flush */
 };
 
 /* Recovers memory, and deals with whatever happened to the files meanwhile. */
@@ -124,7 +124,7 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 void store_stop(struct store *store, const struct snapshot *snapshot);
 void store_deinit(struct store *store);
 
-bool store_settle(struct store *store, const struct snapshot *snapshot, struct error *error);
+bool store_flush(struct store *store, const struct snapshot *snapshot, struct error *error);
 bool store_checkpoint(struct store *store, const struct snapshot *snapshot, struct error *error);
 
 /*
@@ -172,7 +172,8 @@ struct take_back {
 	struct key *earlier_base; /* ... and that without the edits, to be its next minor */
 };
 
-/* A hand edit on its way in: store_look, edit_merge, a commit, and then store_finish_edit. */
+/* A hand edit on its way in: store_detect_edit, edit_merge, a commit, and then store_finish_edit.
+ */
 struct edit {
 	struct buffer bytes;
 	uint64_t hash;
@@ -184,27 +185,27 @@ struct edit {
 	struct changes differences;
 	struct problems refusals; /* parts of the file that are left out before the merge */
 	struct take_back take_back;
-	enum notice_kind doubt;	      /* why memory will not follow the file even so ... */
-	struct changes disagreements; /* ... and where */
+	enum notice_kind disagreement_kind; /* why memory will not follow the file even so ... */
+	struct changes disagreements;	    /* ... and where */
 	uint64_t serial;
 	struct merge merge;
 };
 
-struct look {
+struct detect_options {
 	bool forced;	/* apply it even with live editing off, and try skipped parts again */
 	bool by_status; /* no event was seen, so an unchanged stat() means an unchanged file */
-	bool quiet;	/* a second has passed since LOOK_UNFINISHED */
+	bool quiet;	/* a second has passed since DETECTED_UNFINISHED */
 	bool impatient; /* there is no time to wait for that */
 };
 
-enum look_result {
-	LOOK_DONE,
-	LOOK_UNFINISHED, /* an editor is at work: look again after a quiet second */
-	LOOK_EDIT,
+enum detected {
+	DETECTED_NOTHING,
+	DETECTED_UNFINISHED, /* an editor is at work: look again after a quiet second */
+	DETECTED_EDIT,
 };
 
-enum look_result store_look(struct store *store, const struct snapshot *snapshot, struct look look,
-			    struct edit *edit);
+enum detected store_detect_edit(struct store *store, const struct snapshot *snapshot,
+				struct detect_options look, struct edit *edit);
 
 /* Does no I/O. Gives the transaction to commit, or NULL if nothing applies. */
 struct transaction *edit_merge(struct edit *edit, const struct snapshot *snapshot,
@@ -224,8 +225,8 @@ struct schema_edit {
 };
 
 /* False if there is nothing to merge, which an error may explain. */
-bool store_look_at_schema(struct store *store, const struct snapshot *snapshot,
-			  struct schema_edit *edit, struct error *error);
+bool store_detect_schema_edit(struct store *store, const struct snapshot *snapshot,
+			      struct schema_edit *edit, struct error *error);
 
 /* NULL if memory stays as it is. When `lenient`, values that no longer fit do not stop it. */
 struct transaction *store_merge_schema(struct store *store, const struct snapshot *snapshot,

@@ -99,7 +99,7 @@ void edit_plan_take_back(const struct store *store, const struct snapshot *snaps
 	CLEANUP(key_release) struct key *written = key_new(span_of(""));
 	CLEANUP(key_release) struct key *memory = key_ref(snapshot->tree);
 	struct take_back *plan = &edit->take_back;
-	struct version replaced = store->status.ledger.based;
+	struct version replaced = store->status.files.based;
 	struct error error;
 
 	if (!log_read(&log, store, snapshot, edit))
@@ -132,7 +132,7 @@ static bool is_by(const struct transaction *transaction, enum writers writers,
 		       major_is_older(transaction->edit.version.major, edit->version.major);
 	return (transaction->route == ROUTE_START || transaction->route == ROUTE_ADOPT) &&
 	       (writers == WRITERS_FILES ||
-		major_is_older(store->status.ledger.saved.major, edit->version.major));
+		major_is_older(store->status.files.saved.major, edit->version.major));
 }
 
 /* Marks all that the log explains in `seen`, and in `blamed` what those writers wrote last. */

@@ -47,12 +47,12 @@ static void check_size(const struct limits *limits, uint64_t allowance, struct r
 static void keep_plain(struct attribute_reader *reader, struct value_header header,
 		       struct reading *reading)
 {
-	const struct dialect *dialect = reader->dialect;
+	const struct xml_context *xml = reader->xml;
 
 	reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
-	if (!value_check(dialect->schema, reading->value, dialect->limits, &reading->error)) {
+	if (!value_check(xml->schema, reading->value, xml->limits, &reading->error)) {
 		reading->fit = FIT_BAD;
-		check_size(dialect->limits, 0, reading);
+		check_size(xml->limits, 0, reading);
 	}
 }
 
@@ -63,10 +63,10 @@ static void keep_unreadable(struct value_header header, struct span text, struct
 	reading->fit = FIT_BAD;
 }
 
-void attribute_seal_text(const struct dialect *dialect, struct span text, struct buffer *out)
+void attribute_seal_text(const struct xml_context *xml, struct span text, struct buffer *out)
 {
 	struct value_header header = { .type = TYPE_STRING, .attributes = ATTRIBUTE_SECURE };
-	CLEANUP(value_release) struct value *sealed = secret_seal(dialect->keyring, header, text);
+	CLEANUP(value_release) struct value *sealed = secret_seal(xml->keyring, header, text);
 
 	text_append_hex(out, value_data(sealed));
 }
@@ -87,7 +87,7 @@ static void keep_unreadable_secret(struct attribute_reader *reader, struct value
 
 	data->size = 0;
 	buffer_append_string(data, UNREADABLE_SECRET);
-	attribute_seal_text(reader->dialect, xml_value(raw, &reader->text), data);
+	attribute_seal_text(reader->xml, xml_value(raw, &reader->text), data);
 	keep_unreadable(header, buffer_span(data), reading);
 	reading->clear = true;
 }
@@ -104,7 +104,7 @@ static void read_clear_secret(struct attribute_reader *reader, const struct prop
 	}
 	keep_plain(reader, header, reading);
 	value_unref(reading->value);
-	reading->value = secret_seal(reader->dialect->keyring, header, buffer_span(data));
+	reading->value = secret_seal(reader->xml->keyring, header, buffer_span(data));
 	if (reading->fit == FIT_BAD)
 		error_format(&reading->error, STATUS_INVALID_DATA, "the schema forbids this value");
 }
@@ -117,10 +117,10 @@ static void read_secret(struct attribute_reader *reader, const struct property *
 	if (secret_text_is_sealed(text) && text_from_hex(text, &reader->data)) {
 		header.form = FORM_SEALED;
 		reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
-		if (!value_check(reader->dialect->schema, reading->value, reader->dialect->limits,
+		if (!value_check(reader->xml->schema, reading->value, reader->xml->limits,
 				 &reading->error))
 			reading->fit = FIT_BAD;
-		check_size(reader->dialect->limits, SEALING_MOST_BYTES, reading);
+		check_size(reader->xml->limits, SEALING_MOST_BYTES, reading);
 	} else if (is_unreadable_secret(text)) {
 		error_format(&reading->error, STATUS_INVALID_DATA, UNFIT_SECRET,
 			     data_type_name(header.type));
@@ -221,14 +221,14 @@ static void print_list(const struct value *value, struct attribute_style style, 
 	}
 }
 
-static void print_plain(const struct dialect *dialect, const struct value *value,
+static void print_plain(const struct xml_context *xml, const struct value *value,
 			struct attribute_style style, struct buffer *out)
 {
 	const struct property *property;
 
 	switch (value->type) {
 	case TYPE_DWORD:
-		property = schema_property(dialect->schema, value->id);
+		property = schema_property(xml->schema, value->id);
 		if (property && syntax_data_type(property->syntax) != TYPE_DWORD)
 			property = NULL;
 		dword_print(property, value_dword(value), out);
@@ -244,13 +244,13 @@ static void print_plain(const struct dialect *dialect, const struct value *value
 	}
 }
 
-void attribute_print(const struct dialect *dialect, const struct value *value,
+void attribute_print(const struct xml_context *xml, const struct value *value,
 		     struct attribute_style style, struct buffer *out)
 {
 	CLEANUP(value_release) struct value *sealed = NULL;
 
 	if (value->form == FORM_PLAIN && (value->attributes & ATTRIBUTE_SECURE)) {
-		sealed = secret_seal(dialect->keyring, value_header(value), value_data(value));
+		sealed = secret_seal(xml->keyring, value_header(value), value_data(value));
 		value = sealed;
 	}
 	if (value->kind == VALUE_UNKNOWN)
@@ -260,5 +260,5 @@ void attribute_print(const struct dialect *dialect, const struct value *value,
 	else if (value->form == FORM_UNREADABLE)
 		xml_escape(value_data(value), style.quote, out);
 	else
-		print_plain(dialect, value, style, out);
+		print_plain(xml, value, style, out);
 }

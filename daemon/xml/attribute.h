@@ -5,7 +5,7 @@
 
 /* Starts as all zeroes but for the dialect. */
 struct attribute_reader {
-	const struct dialect *dialect;
+	const struct xml_context *xml;
 	struct value_pool pool;
 	struct buffer text, data;
 };
@@ -32,7 +32,7 @@ struct value *attribute_read_unknown(struct attribute_reader *reader, struct spa
 				     struct span raw);
 
 /* Appends the hex of the sealed text. */
-void attribute_seal_text(const struct dialect *dialect, struct span text, struct buffer *out);
+void attribute_seal_text(const struct xml_context *xml, struct span text, struct buffer *out);
 
 struct attribute_style {
 	char quote;
@@ -40,5 +40,5 @@ struct attribute_style {
 	struct span indent; /* of a list's later items */
 };
 
-void attribute_print(const struct dialect *dialect, const struct value *value,
+void attribute_print(const struct xml_context *xml, const struct value *value,
 		     struct attribute_style style, struct buffer *out);

@@ -227,7 +227,7 @@ void commented_keys_store(struct commented_keys *keys, struct key **root)
 struct search {
 	const struct key *root;
 	struct commented_keys *keys;
-	struct key *settled;
+	struct key *flushed;
 };
 
 static bool gather(void *context, const char *path, const struct key *key)
@@ -267,7 +267,7 @@ static void settle_comments(struct search *search, const char *path, const struc
 				   comments->id == COMMENT_INSIDE_KEY ? path : NULL);
 	comments_list(&plain, &rest);
 	if (keys.count)
-		key_set_comments(tree_edit(&search->settled, path), comments->id,
+		key_set_comments(tree_edit(&search->flushed, path), comments->id,
 				 buffer_span(&rest));
 }
 
@@ -291,6 +291,6 @@ struct key *commented_keys_settle(const struct key *root)
 	struct search search = { root, &keys, key_ref(root) };
 
 	tree_walk(root, "/", settle_key, &search);
-	commented_keys_store(&keys, &search.settled);
-	return search.settled;
+	commented_keys_store(&keys, &search.flushed);
+	return search.flushed;
 }

@@ -163,27 +163,27 @@ static bool describes_secret(const struct schema *schema, struct span tag)
 }
 
 /* Copies from `*copied` up to the tag's last clear secret, sealing each. */
-static void seal_tag(const struct dialect *dialect, struct span tag, const char **copied,
+static void seal_tag(const struct xml_context *xml, struct span tag, const char **copied,
 		     struct buffer *out)
 {
 	CLEANUP(buffer_deinit) struct buffer scratch = { 0 };
-	bool secret = describes_secret(dialect->schema, tag);
+	bool secret = describes_secret(xml->schema, tag);
 	struct span rest = xml_raw_attributes(tag);
 	struct xml_raw_attribute attribute;
 
 	while (xml_next_raw_attribute(&rest, &attribute)) {
 		if (!(secret && text_is(attribute.name, field_names[FIELD_VALUE])) &&
-		    !is_secure(property_named(dialect->schema, attribute.name)))
+		    !is_secure(property_named(xml->schema, attribute.name)))
 			continue;
 		if (secret_text_hides_nothing(attribute.value))
 			continue;
 		xml_append_lines(span_between(*copied, attribute.value.data), "\n", out);
-		attribute_seal_text(dialect, xml_value(attribute.value, &scratch), out);
+		attribute_seal_text(xml, xml_value(attribute.value, &scratch), out);
 		*copied = span_end(attribute.value);
 	}
 }
 
-struct value *custom_keep_raw(const struct dialect *dialect, const struct child *child,
+struct value *custom_keep_raw(const struct xml_context *xml, const struct child *child,
 			      struct spans *tags, bool *clear)
 {
 	struct value_header header = { .kind = VALUE_RAW, .type = TYPE_STRING };
@@ -192,7 +192,7 @@ struct value *custom_keep_raw(const struct dialect *dialect, const struct child 
 
 	for (; tags->count && tags->items->data < end; tags->items++, tags->count--)
 		if (tags->items->data >= child->whole.data)
-			seal_tag(dialect, *tags->items, &copied, &text);
+			seal_tag(xml, *tags->items, &copied, &text);
 	*clear = copied != child->whole.data;
 	xml_append_lines(span_between(copied, end), "\n", &text);
 	return value_new(header, buffer_span(&text));

@@ -18,5 +18,5 @@ bool custom_read(const struct schema *schema, const struct child *child, struct 
  * The VALUE_RAW for a child. `tags` are the key's inner tags, of which those up to the child's
  * end are taken off. Whatever looks like a clear secret in them is sealed, and sets `*clear`.
  */
-struct value *custom_keep_raw(const struct dialect *dialect, const struct child *child,
+struct value *custom_keep_raw(const struct xml_context *xml, const struct child *child,
 			      struct spans *tags, bool *clear);

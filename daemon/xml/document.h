@@ -8,7 +8,7 @@
 #define MAJOR_MOST UINT64_C(9999999999)
 
 /* What it takes to understand a file. */
-struct dialect {
+struct xml_context {
 	const struct schema *schema;
 	const struct limits *limits;
 	const struct keyring *keyring; /* seals the secrets that are typed in clear */
@@ -47,14 +47,14 @@ struct key *document_lasting_tree(const struct document *document);
  * limit. Whatever else does not fit the schema is kept as written, with a warning. Keys get
  * `changed` from the file's ChangeNumber, and `time` as given.
  */
-bool document_read(struct span bytes, const struct dialect *dialect, uint64_t time,
+bool document_read(struct span bytes, const struct xml_context *xml, uint64_t time,
 		   struct document *document, struct problems *problems);
 
 /*
  * The same, for a file that is only to be compared with `similar`, which may be NULL. Equal
  * subtrees are shared with it rather than built again, so `changed` and `time` mean nothing.
  */
-bool document_read_like(struct span bytes, const struct dialect *dialect, const struct key *similar,
+bool document_read_like(struct span bytes, const struct xml_context *xml, const struct key *similar,
 			struct document *document, struct problems *problems);
 
 /* A quick look at the end alone: false for a file that its writer cannot have finished. */
@@ -64,7 +64,7 @@ bool document_looks_complete(struct span bytes);
  * Gives a line and column to each problem that has a path and no line: those of its property
  * (named as by value_print_name), else of its key, else of where the key would stand.
  */
-void document_locate(struct span bytes, const struct dialect *dialect, struct problems *problems);
+void document_locate(struct span bytes, const struct xml_context *xml, struct problems *problems);
 
 struct document_output {
 	const struct key *tree;
@@ -82,7 +82,7 @@ struct document_output {
 };
 
 /* Appends the file. It holds no VOLATILE value and no clear secret. */
-void document_write(const struct document_output *output, const struct dialect *dialect,
+void document_write(const struct document_output *output, const struct xml_context *xml,
 		    struct buffer *out);
 
 /* The MetaBase.xml that an empty folder gets. */

@@ -102,7 +102,7 @@ void edits_apply(struct edits *edits, struct buffer *out)
 	end_last(edits);
 	if (edits->count)
 		qsort(edits->items, edits->count, sizeof(struct edit), compare_edits);
-	pages_reserve(out, edits->source.size + edits->text.size);
+	huge_pages_reserve(out, edits->source.size + edits->text.size);
 	for (size_t i = 0; i < edits->count; i++) {
 		const struct edit *edit = &edits->items[i];
 

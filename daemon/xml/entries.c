@@ -73,7 +73,7 @@ struct value_header key_type_header(const struct schema *schema)
 
 static struct value *read_key_type(struct entries *entries, struct span name)
 {
-	const struct schema *schema = entries->reader.dialect->schema;
+	const struct schema *schema = entries->reader.xml->schema;
 	struct recent_entry *recent = recent_for(entries, name);
 	const struct key_type *type;
 	struct value *value;
@@ -122,7 +122,7 @@ static void warn_of_unknown(struct entries *entries, struct span name,
 		error_format(&error, STATUS_INVALID_DATA, "this is a flag: write %s=\"%.*s\"",
 			     flag_word->name, QUOTE(name));
 	else if (wants_detail(entries))
-		schema_unknown_property(entries->reader.dialect->schema, name, &error);
+		schema_unknown_property(entries->reader.xml->schema, name, &error);
 	entries_report(entries, SEVERITY_WARNING, name.data, name, error.text);
 }
 
@@ -141,7 +141,7 @@ static bool read_attribute(struct entries *entries, const struct xml_raw_attribu
 		entry->value = value_ref(recent->value);
 		return true;
 	}
-	property = schema_property_named(entries->reader.dialect->schema, attribute->name, &flag);
+	property = schema_property_named(entries->reader.xml->schema, attribute->name, &flag);
 	if (!property || flag) {
 		entry->value =
 			attribute_read_unknown(&entries->reader, attribute->name, entry->text);
@@ -161,7 +161,7 @@ static void check_custom_name(struct entries *entries, const struct custom *cust
 {
 	const struct flag *flag;
 	const struct property *named =
-		schema_property_named(entries->reader.dialect->schema, custom->name, &flag);
+		schema_property_named(entries->reader.xml->schema, custom->name, &flag);
 	struct error error;
 
 	if (!named || flag || named->id == custom->header.id)
@@ -175,13 +175,13 @@ static void check_custom_name(struct entries *entries, const struct custom *cust
 static bool read_child(struct entries *entries, const struct child *child, struct spans *tags,
 		       struct entry *entry)
 {
-	const struct dialect *dialect = entries->reader.dialect;
+	const struct xml_context *xml = entries->reader.xml;
 	struct reading reading;
 	struct custom custom;
 
 	*entry = (struct entry){ .origin = ORIGIN_CHILD, .whole = child->whole };
-	if (!custom_read(dialect->schema, child, &custom, &reading.error)) {
-		entry->value = custom_keep_raw(dialect, child, tags, &entry->clear);
+	if (!custom_read(xml->schema, child, &custom, &reading.error)) {
+		entry->value = custom_keep_raw(xml, child, tags, &entry->clear);
 		entries_report(entries, SEVERITY_WARNING, child->whole.data,
 			       custom.name.size ? custom.name : child->name, reading.error.text);
 		return true;
@@ -194,7 +194,7 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 
 static bool make_room(struct entries *entries, size_t count)
 {
-	uint64_t most = entries->reader.dialect->limits->key_values;
+	uint64_t most = entries->reader.xml->limits->key_values;
 	struct error error;
 
 	if (count > most) {

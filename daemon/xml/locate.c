@@ -52,7 +52,7 @@ static const char *find_property(const struct entries *entries, const char *prop
 
 	for (size_t i = 0; i < entries->count; i++) {
 		name.size = 0;
-		value_print_name(entries->reader.dialect->schema, entries->items[i].value, &name);
+		value_print_name(entries->reader.xml->schema, entries->items[i].value, &name);
 		if (text_is(buffer_span(&name), property))
 			return entry_start(&entries->items[i]);
 	}
@@ -115,23 +115,22 @@ static void place_targets(struct locator *locator, const char *end)
 	}
 }
 
-static void locate(struct locator *locator, struct span bytes, const struct dialect *dialect)
+static void locate(struct locator *locator, struct span bytes, const struct xml_context *xml)
 {
 	CLEANUP(problems_deinit) struct problems ignored = { 0 };
 	CLEANUP(outline_deinit) struct outline outline = { 0 };
 	CLEANUP(xml_close) struct xml_file file;
 
-	locator->entries =
-		(struct entries){ .file = &file, .reader.dialect = dialect, .quiet = true };
+	locator->entries = (struct entries){ .file = &file, .reader.xml = xml, .quiet = true };
 	qsort(locator->targets, locator->count, sizeof(struct target), compare_paths);
-	if (xml_open(&file, bytes, dialect->limits, &ignored) &&
-	    scan_file(&file, dialect->limits, visit, locator, &outline))
+	if (xml_open(&file, bytes, xml->limits, &ignored) &&
+	    scan_file(&file, xml->limits, visit, locator, &outline))
 		place_targets(locator, outline.list_end.data);
 	entries_deinit(&locator->entries);
 	locator->entries.file = NULL;
 }
 
-void document_locate(struct span bytes, const struct dialect *dialect, struct problems *problems)
+void document_locate(struct span bytes, const struct xml_context *xml, struct problems *problems)
 {
 	struct locator locator = { 0 };
 
@@ -144,7 +143,7 @@ void document_locate(struct span bytes, const struct dialect *dialect, struct pr
 			(struct target){ .problem = &problems->items[i] };
 	}
 	if (locator.count)
-		locate(&locator, bytes, dialect);
+		locate(&locator, bytes, xml);
 	for (size_t i = 0; i < locator.count; i++)
 		free(locator.targets[i].successor);
 	free(locator.targets);

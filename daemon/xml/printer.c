@@ -45,7 +45,7 @@ static bool is_xml_name(const char *name)
 
 const struct value *printer_key_type(const struct printer *printer, const struct key *key)
 {
-	const struct schema *schema = printer->dialect->schema;
+	const struct schema *schema = printer->xml->schema;
 	const struct value *value = key_property(key, ID_KEY_TYPE);
 	struct value_header usual = key_type_header(schema);
 	const struct key_type *type;
@@ -118,7 +118,7 @@ static bool can_be_attribute(const struct schema *schema, const struct key *key,
 static void list_items(struct printer *printer, const struct key *key, const bool *done,
 		       bool any_property)
 {
-	const struct schema *schema = printer->dialect->schema;
+	const struct schema *schema = printer->xml->schema;
 	const struct value *name = any_property ? NULL : printer_key_type(printer, key);
 	const struct key_type *type = name ? schema_key_type(schema, value_data(name)) : NULL;
 
@@ -181,7 +181,7 @@ void print_attribute(const struct printer *printer, const struct item *item,
 	buffer_append_string(out, item_name(item));
 	buffer_append_char(out, '=');
 	buffer_append_char(out, style.quote);
-	attribute_print(printer->dialect, item->value, style, out);
+	attribute_print(printer->xml, item->value, style, out);
 	buffer_append_char(out, style.quote);
 }
 
@@ -197,7 +197,7 @@ static void print_custom(const struct printer *printer, const struct item *item,
 	if (typed)
 		buffer_printf(out, "\"%s\t\tID=\"%" PRIu32, end, value->id);
 	buffer_printf(out, "\"%s\t\tValue=\"", end);
-	attribute_print(printer->dialect, value, printer_style(printer), out);
+	attribute_print(printer->xml, value, printer_style(printer), out);
 	if (typed) {
 		buffer_printf(out, "\"%s\t\tType=\"%s\"%s\t\tUserType=\"", end,
 			      data_type_name(value->type), end);

@@ -17,7 +17,7 @@ struct item {
 
 /* Starts as all zeroes but for the dialect and the line end. */
 struct printer {
-	const struct dialect *dialect;
+	const struct xml_context *xml;
 	const char *line_end;
 	struct span prefix; /* of the elements' names */
 	struct item *items;

@@ -132,7 +132,7 @@ static bool fail_given_twice(struct entries *entries, const struct value *value)
 
 	while (value_compare_slot(last->value, value) != 0)
 		last--;
-	value_print_name(entries->reader.dialect->schema, value, &name);
+	value_print_name(entries->reader.xml->schema, value, &name);
 	entries_report(entries, SEVERITY_ERROR, entry_start(last), buffer_span(&name),
 		       "this key gives the property twice, with different values");
 	return false;
@@ -230,7 +230,7 @@ static void read_global_attribute(struct reader *reader, const struct xml_raw_at
 		free(document->password_lock);
 		document->password_lock =
 			memory_string(xml_value(attribute->value, &entries->reader.text));
-	} else if (global_misplaces(entries->reader.dialect->schema, attribute->name)) {
+	} else if (global_misplaces(entries->reader.xml->schema, attribute->name)) {
 		entries_report(entries, SEVERITY_WARNING, attribute->name.data, attribute->name,
 			       NAME_GLOBAL " is not a key, so a property has no effect here");
 	}
@@ -296,7 +296,7 @@ static void report_duplicate(struct reader *reader, struct xml_file *file)
 	struct place place;
 	unsigned first;
 
-	scan_file(file, reader->entries.reader.dialect->limits, find_original, reader, &outline);
+	scan_file(file, reader->entries.reader.xml->limits, find_original, reader, &outline);
 	first = xml_place(file, reader->original_at).line;
 	place = xml_place(file, reader->duplicate_at);
 	place.path = reader->duplicate;
@@ -317,8 +317,7 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 	struct document *document = reader->document;
 
 	document->tree = reader->lineage[0].key = new_key(reader, span_of(""));
-	if (!scan_file(file, reader->entries.reader.dialect->limits, read_element, reader,
-		       &outline)) {
+	if (!scan_file(file, reader->entries.reader.xml->limits, read_element, reader, &outline)) {
 		if (reader->duplicate)
 			report_duplicate(reader, file);
 		return false;
@@ -333,21 +332,21 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 	return true;
 }
 
-static bool read_bytes(struct span bytes, const struct dialect *dialect, uint64_t time,
+static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_t time,
 		       const struct key *similar, struct document *document,
 		       struct problems *problems)
 {
 	CLEANUP(xml_close) struct xml_file file;
 	struct reader reader = {
 		.document = document,
-		.entries = { .file = &file, .reader.dialect = dialect },
+		.entries = { .file = &file, .reader.xml = xml },
 		.time = time,
 		.lineage[0].twin = similar,
 	};
 	bool read;
 
 	*document = (struct document){ 0 };
-	read = xml_open(&file, bytes, dialect->limits, problems) && read_file(&reader, &file);
+	read = xml_open(&file, bytes, xml->limits, problems) && read_file(&reader, &file);
 	entries_deinit(&reader.entries);
 	commented_keys_deinit(&reader.commented_keys);
 	free(reader.values);
@@ -357,14 +356,14 @@ static bool read_bytes(struct span bytes, const struct dialect *dialect, uint64_
 	return read;
 }
 
-bool document_read(struct span bytes, const struct dialect *dialect, uint64_t time,
+bool document_read(struct span bytes, const struct xml_context *xml, uint64_t time,
 		   struct document *document, struct problems *problems)
 {
-	return read_bytes(bytes, dialect, time, NULL, document, problems);
+	return read_bytes(bytes, xml, time, NULL, document, problems);
 }
 
-bool document_read_like(struct span bytes, const struct dialect *dialect, const struct key *similar,
+bool document_read_like(struct span bytes, const struct xml_context *xml, const struct key *similar,
 			struct document *document, struct problems *problems)
 {
-	return read_bytes(bytes, dialect, 0, similar, document, problems);
+	return read_bytes(bytes, xml, 0, similar, document, problems);
 }

@@ -15,7 +15,7 @@ struct departed {
 struct reconciler {
 	struct document *document;
 	const struct key *base, *as_read;
-	const struct dialect *dialect;
+	const struct xml_context *xml;
 	struct problems *problems;
 	bool stored; /* the file may be one that we wrote, unrelated to the base */
 
@@ -85,7 +85,7 @@ static void refuse(struct reconciler *reconciler, const struct suspect *suspect,
 	CLEANUP(buffer_deinit) struct buffer name = { 0 };
 
 	replace(reconciler, suspect, old);
-	value_print_name(reconciler->dialect->schema, suspect->value, &name);
+	value_print_name(reconciler->xml->schema, suspect->value, &name);
 	problems_add(reconciler->problems, SEVERITY_ERROR,
 		     (struct place){ .path = suspect->path, .property = buffer_string(&name) },
 		     "%s", cause);
@@ -294,7 +294,7 @@ static void reconcile(struct reconciler *reconciler, const struct suspect *suspe
 	else if (old && value->kind == VALUE_UNKNOWN && holds(value_data(old), '\n') &&
 		 differ_only_in_spaces(old, value))
 		replace(reconciler, suspect, old);
-	else if (old && secret_is_remnant(reconciler->dialect->keyring, value, old))
+	else if (old && secret_is_remnant(reconciler->xml->keyring, value, old))
 		refuse(reconciler, suspect, old, DAMAGED_SECRET);
 }
 
@@ -310,14 +310,14 @@ static void reconcile_all(struct reconciler *reconciler)
 }
 
 void document_reconcile(struct document *document, const struct key *base,
-			const struct dialect *dialect, struct problems *problems)
+			const struct xml_context *xml, struct problems *problems)
 {
 	reconcile_all(&(struct reconciler){
-		.document = document, .base = base, .dialect = dialect, .problems = problems });
+		.document = document, .base = base, .xml = xml, .problems = problems });
 }
 
 void document_reconcile_import(struct document *document, const char *from, const struct key *root,
-			       const char *to, const struct dialect *dialect,
+			       const char *to, const struct xml_context *xml,
 			       struct problems *problems)
 {
 	CLEANUP(key_release) struct key *base = key_ref(document->tree);
@@ -328,7 +328,7 @@ void document_reconcile_import(struct document *document, const char *from, cons
 	tree_put(&base, from, model ? model : nothing);
 	reconcile_all(&(struct reconciler){ .document = document,
 					    .base = base,
-					    .dialect = dialect,
+					    .xml = xml,
 					    .problems = problems,
 					    .stored = true });
 }

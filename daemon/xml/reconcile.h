@@ -12,9 +12,9 @@ void document_note_suspect(struct document *document, const struct element *elem
 
 /* Each value that stays as `base` has it, although the file may mean another, is an error. */
 void document_reconcile(struct document *document, const struct key *base,
-			const struct dialect *dialect, struct problems *problems);
+			const struct xml_context *xml, struct problems *problems);
 
 /* The same for an export whose key `from` is to become `to` in `root`. Its &#10; is literal. */
 void document_reconcile_import(struct document *document, const char *from, const struct key *root,
-			       const char *to, const struct dialect *dialect,
+			       const char *to, const struct xml_context *xml,
 			       struct problems *problems);

@@ -6,13 +6,12 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-void splicer_init(struct splicer *splicer, struct xml_file *file, const struct dialect *dialect)
+void splicer_init(struct splicer *splicer, struct xml_file *file, const struct xml_context *xml)
 {
 	*splicer = (struct splicer){
 		.edits.source = file->decoded.text,
-		.printer = { .dialect = dialect,
-			     .line_end = encoding_line_end(file->decoded.text) },
-		.entries = { .file = file, .reader.dialect = dialect, .quiet = true },
+		.printer = { .xml = xml, .line_end = encoding_line_end(file->decoded.text) },
+		.entries = { .file = file, .reader.xml = xml, .quiet = true },
 	};
 }
 
@@ -178,7 +177,7 @@ static void add_children(struct splicer *splicer, const struct element *element,
 
 		for (; index < entries->count; index++) {
 			struct item old =
-				item_of(printer->dialect->schema, entries->items[index].value);
+				item_of(printer->xml->schema, entries->items[index].value);
 
 			if (item_compare_names(&old, &printer->items[i]) > 0)
 				break;
@@ -241,8 +240,7 @@ static void splice_entry(struct splicer *splicer, const struct entry *entry, con
 			return;
 		}
 		if (!done[slot] && can_hold(entry, value)) {
-			attribute_print(splicer->printer.dialect, value,
-					style_of(splicer, entry->text),
+			attribute_print(splicer->printer.xml, value, style_of(splicer, entry->text),
 					edits_replace(&splicer->edits, entry->text));
 			done[slot] = true;
 			return;
@@ -386,13 +384,12 @@ void splice_global(struct splicer *splicer, const struct element *element,
 	set_attribute(splicer, element, NAME_PASSWORD_LOCK, output->password_lock);
 	for (size_t i = 0; i < element->attribute_count; i++) {
 		const struct xml_raw_attribute *attribute = &element->attributes[i];
-		const struct dialect *dialect = splicer->printer.dialect;
-		const struct property *property =
-			global_misplaces(dialect->schema, attribute->name);
+		const struct xml_context *xml = splicer->printer.xml;
+		const struct property *property = global_misplaces(xml->schema, attribute->name);
 
 		if (property && (property->attributes & ATTRIBUTE_SECURE) &&
 		    !secret_text_hides_nothing(attribute->value))
-			attribute_seal_text(dialect, xml_value(attribute->value, &splicer->scratch),
+			attribute_seal_text(xml, xml_value(attribute->value, &splicer->scratch),
 					    edits_replace(&splicer->edits, attribute->value));
 	}
 }

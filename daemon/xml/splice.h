@@ -13,7 +13,7 @@ struct splicer {
 	struct buffer scratch;
 };
 
-void splicer_init(struct splicer *splicer, struct xml_file *file, const struct dialect *dialect);
+void splicer_init(struct splicer *splicer, struct xml_file *file, const struct xml_context *xml);
 void splicer_deinit(struct splicer *splicer);
 
 /* False if the element is beyond a limit. Its Location is the caller's concern. */

@@ -214,17 +214,17 @@ static void revise_outer_comments(struct writer *writer)
 
 /* False, with nothing appended, if the file is of no use as a model. */
 static bool revise(struct xml_file *file, const struct document_output *output,
-		   const struct dialect *dialect, struct buffer *out)
+		   const struct xml_context *xml, struct buffer *out)
 {
 	CLEANUP(writer_deinit) struct writer writer = { .output = output };
 	size_t start = out->size;
 
 	writer.top = output->top ? output->top : "/";
 	writer.top_depth = path_depth(writer.top);
-	splicer_init(&writer.splicer, file, dialect);
+	splicer_init(&writer.splicer, file, xml);
 	writer.placement = (struct placement){ .splicer = &writer.splicer, .root = output->tree };
 	commented_keys_gather(&writer.placement.keys, output->tree, writer.top);
-	if (!scan_file(file, dialect->limits, revise_element, &writer, &writer.outline) ||
+	if (!scan_file(file, xml->limits, revise_element, &writer, &writer.outline) ||
 	    !writer.outline.list_end.size || !sort_kept(&writer))
 		return false;
 	revise_outer_comments(&writer);
@@ -237,22 +237,21 @@ static bool revise(struct xml_file *file, const struct document_output *output,
 }
 
 static bool write_after(struct span previous, const struct document_output *output,
-			const struct dialect *dialect, struct buffer *out)
+			const struct xml_context *xml, struct buffer *out)
 {
 	CLEANUP(problems_deinit) struct problems ignored = { 0 };
 	CLEANUP(xml_close) struct xml_file file;
 
-	return xml_open(&file, previous, dialect->limits, &ignored) &&
-	       revise(&file, output, dialect, out);
+	return xml_open(&file, previous, xml->limits, &ignored) && revise(&file, output, xml, out);
 }
 
-void document_write(const struct document_output *output, const struct dialect *dialect,
+void document_write(const struct document_output *output, const struct xml_context *xml,
 		    struct buffer *out)
 {
 	CLEANUP(key_release) struct key *tree = commented_keys_settle(output->tree);
-	struct document_output settled = *output;
+	struct document_output flushed = *output;
 
-	settled.tree = tree;
-	if (!output->previous.size || !write_after(output->previous, &settled, dialect, out))
-		write_after(span_of(empty_file), &settled, dialect, out);
+	flushed.tree = tree;
+	if (!output->previous.size || !write_after(output->previous, &flushed, xml, out))
+		write_after(span_of(empty_file), &flushed, xml, out);
 }

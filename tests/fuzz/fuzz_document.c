@@ -7,7 +7,7 @@
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static const struct keyring keyring = { .count = 1 };
-static struct dialect dialect = { .limits = &default_limits, .keyring = &keyring };
+static struct xml_context xml = { .limits = &default_limits, .keyring = &keyring };
 
 static void check_round_trip(const struct key *tree, struct span previous)
 {
@@ -17,9 +17,9 @@ static void check_round_trip(const struct key *tree, struct span previous)
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 
-	document_write(&output, &dialect, &text);
+	document_write(&output, &xml, &text);
 	if (!document_looks_complete(buffer_span(&text)) ||
-	    !document_read(buffer_span(&text), &dialect, 0, &document, &problems) ||
+	    !document_read(buffer_span(&text), &xml, 0, &document, &problems) ||
 	    document.clear_secrets || document.major != output.major ||
 	    !trees_equal(document.tree, lasting))
 		abort();
@@ -30,9 +30,9 @@ static void check_as_edit(struct span bytes, const struct key *base)
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
 
-	if (!document_read_like(bytes, &dialect, base, &document, &problems))
+	if (!document_read_like(bytes, &xml, base, &document, &problems))
 		return;
-	document_reconcile(&document, base, &dialect, &problems);
+	document_reconcile(&document, base, &xml, &problems);
 	check_round_trip(document.tree, bytes);
 }
 
@@ -43,15 +43,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
 
-	if (!dialect.schema)
-		dialect.schema = schema_builtin();
-	if (!document_read(bytes, &dialect, 0, &document, &problems)) {
+	if (!xml.schema)
+		xml.schema = schema_builtin();
+	if (!document_read(bytes, &xml, 0, &document, &problems)) {
 		if (!problems_first_error(&problems))
 			abort();
 		return 0;
 	}
 	problems_add(&problems, SEVERITY_WARNING, (struct place){ 0, 0, "/a/b", "Path" }, "where?");
-	document_locate(bytes, &dialect, &problems);
+	document_locate(bytes, &xml, &problems);
 	check_round_trip(document.tree, span_of(""));
 	check_round_trip(document.tree, bytes);
 	if (feed) {

@@ -39,7 +39,7 @@ static const char *exported(const char *top, const char *previous)
 					  .previous = span_of(previous) };
 
 	documents.written.size = 0;
-	document_write(&output, &documents.dialect, &documents.written);
+	document_write(&output, &documents.xml, &documents.written);
 	return buffer_string(&documents.written);
 }
 
@@ -103,9 +103,9 @@ START_TEST(a_stored_tree_that_has_it_on_the_neighbour_loses_and_doubles_nothing)
 	if (_i == 0)
 		key_set_comments(tree_edit(tree, "/s"), COMMENT_KEYS_BELOW, span_of(""));
 
-	CLEANUP(key_release) struct key *settled = commented_keys_settle(*tree);
+	CLEANUP(key_release) struct key *flushed = commented_keys_settle(*tree);
 
-	ck_assert(trees_equal(settled, as_read));
+	ck_assert(trees_equal(flushed, as_read));
 	ck_assert_str_eq(documents_write(held[0].text), held[0].text);
 	ck_assert_uint_eq(count(exported("/s/2", held[0].text), "private"), 0);
 }

@@ -73,7 +73,7 @@ static struct value *random_value(void)
 	CLEANUP(buffer_deinit) struct buffer data = { 0 };
 	const struct flag *flag;
 	struct value_header header = property_header(
-		schema_property_named(documents.dialect.schema, span_of(PICK(properties)), &flag));
+		schema_property_named(documents.xml.schema, span_of(PICK(properties)), &flag));
 
 	if (!below(8))
 		header.id = below(2) ? below(3) : UINT32_MAX;
@@ -238,8 +238,7 @@ static struct key *read_like(const char *text, const struct key *similar)
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
 
-	ck_assert(document_read_like(span_of(text), &documents.dialect, similar, &document,
-				     &problems));
+	ck_assert(document_read_like(span_of(text), &documents.xml, similar, &document, &problems));
 	return key_ref(document.tree);
 }
 

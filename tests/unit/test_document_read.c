@@ -59,7 +59,7 @@ START_TEST(any_encoding_reads_alike_and_is_kept)
 	job.previous = span_between(bytes, output);
 	ck_assert(document_looks_complete(job.previous));
 	documents_expect_tree(job.previous, job.tree);
-	document_write(&job, &documents.dialect, &documents.written);
+	document_write(&job, &documents.xml, &documents.written);
 	documents_expect_tree(buffer_span(&documents.written), job.tree);
 	ck_assert_mem_eq(documents.written.data, bytes, 20);
 	ck_assert_mem_eq(documents.written.data + documents.written.size - 200, output - 200, 200);
@@ -256,7 +256,7 @@ START_TEST(problems_are_located)
 		problems_add(&documents.problems, SEVERITY_WARNING,
 			     (struct place){ 0, 0, places[i].path, places[i].property }, "x");
 	document_locate(span_of(METABASE("<A Location='/b'\n path='x'/>\n<A Location='/a'/>")),
-			&documents.dialect, &documents.problems);
+			&documents.xml, &documents.problems);
 	for (size_t i = 0; i < COUNT_OF(places); i++) {
 		ck_assert_uint_eq(documents.problems.items[i].line, places[i].line);
 		ck_assert_uint_eq(documents.problems.items[i].column, places[i].column);

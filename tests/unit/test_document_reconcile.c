@@ -23,7 +23,7 @@ static size_t edit(const char *path, const char *property, const char *old, cons
 	CLEANUP(key_release) struct key *base = key_ref(documents.document.tree);
 
 	read_site(path, property, new);
-	document_reconcile(&documents.document, base, &documents.dialect, &refusals);
+	document_reconcile(&documents.document, base, &documents.xml, &refusals);
 	return refusals.errors;
 }
 
@@ -105,8 +105,7 @@ START_TEST(an_import_is_read_against_its_destination)
 	const char *const texts[][2] = { { "a b  c", "a b|c|" }, { "x&#10;y", "x\ny|" } };
 
 	read_site("/t", "ServerBindings", texts[_i][0]);
-	document_reconcile_import(&documents.document, "/t", root, "/s", &documents.dialect,
-				  &refusals);
+	document_reconcile_import(&documents.document, "/t", root, "/s", &documents.xml, &refusals);
 	ck_assert_uint_eq(refusals.errors, 0);
 	ck_assert_str_eq(items_at("/t"), texts[_i][1]);
 }
@@ -161,7 +160,7 @@ START_TEST(damaged_sealed_text_is_no_secret)
 	}
 	read_site("/s", "UNCPassword", new.data);
 	ck_assert_contains(documents_problem(0), "damaged");
-	ck_assert(!value_check_opened(documents.dialect.schema, &documents.keyring,
+	ck_assert(!value_check_opened(documents.xml.schema, &documents.keyring,
 				      documents_value("/s", "UNCPassword"), &documents.limits,
 				      &error));
 	ck_assert_contains(error.text, "damaged");

@@ -145,7 +145,7 @@ START_TEST(an_export_has_its_subtree_and_what_that_inherits)
 	ck_assert(documents_try(document_starter()));
 	output.tree = tree = key_ref(documents.document.tree);
 	output.inherited = tree_find(tree, "/LM/W3SVC");
-	document_write(&output, &documents.dialect, &documents.written);
+	document_write(&output, &documents.xml, &documents.written);
 	documents_read(buffer_string(&documents.written));
 	ck_assert(tree_find(documents.document.tree, "/LM/W3SVC")->implied);
 	ck_assert_ptr_nonnull(documents_value("/LM/W3SVC/1/ROOT", "Path"));

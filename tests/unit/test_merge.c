@@ -18,11 +18,11 @@ static struct key *tree_of(const struct schema *schema, const char *keys)
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct dialect dialect = { schema, &default_limits, &keyring };
+	struct xml_context xml = { schema, &default_limits, &keyring };
 
 	buffer_printf(&text, "<configuration><MBProperty>%s%s</MBProperty></configuration>",
 		      KEY("/other", ""), keys);
-	ck_assert(document_read(buffer_span(&text), &dialect, 0, &document, &problems));
+	ck_assert(document_read(buffer_span(&text), &xml, 0, &document, &problems));
 	return key_ref(document.tree);
 }
 
@@ -92,8 +92,8 @@ START_TEST(values_follow_a_new_schema)
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
 	CLEANUP(problems_deinit) struct problems broken = { 0 };
 
-	refit_values(&(struct snapshot){ .tree = tree, .schema = old }, new, &keyring, &changes,
-		     &broken);
+	schema_migrate_values(&(struct snapshot){ .tree = tree, .schema = old }, new, &keyring,
+			      &changes, &broken);
 	ck_assert_uint_eq(broken.errors, refits[_i].broken);
 	changes_apply(&changes, &tree, 1, 1);
 	ck_assert(trees_equal(tree, reread));

@@ -148,7 +148,7 @@ START_TEST(without_faults)
 	prepare(&trial);
 	rig_run(&trial.rig, trial.scenario->steps);
 	rig_check(&trial.rig);
-	ck_assert_str_eq(trial.rig.store.status.trouble.text, "");
+	ck_assert_str_eq(trial.rig.store.status.write_error.text, "");
 	assert_all_works(&trial);
 }
 END_TEST

@@ -83,12 +83,12 @@ START_TEST(a_schema_save_cut_short_is_no_edit)
 	before = sim_content(&rig.sim, RIG_SCHEMA);
 	buffer_append(&copy, before.data, before.size);
 
-	struct tracked tracked = rig.store.status.ledger.schema;
+	struct known_content known = rig.store.status.files.schema;
 
 	/* Puts state/ back to how it is just after the swap. */
 	rig_run(&rig, "s");
-	rig.store.status.ledger.schema.prepared_hash = rig.store.status.ledger.schema.hash;
-	rig.store.status.ledger.schema.hash = tracked.hash;
+	rig.store.status.files.schema.prepared_hash = rig.store.status.files.schema.hash;
+	rig.store.status.files.schema.hash = known.hash;
 	sim_save_by_rename(&rig.sim, SIM_FOLDER "/state/" SCHEMA_NAME, buffer_span(&copy));
 	schema_unref(rig.now.schema);
 	rig.now.schema = schema_new();

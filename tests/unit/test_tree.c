@@ -220,7 +220,7 @@ static bool replay(struct snapshot *snapshot, enum change_kind kind, const char 
 
 	transaction->number = snapshot->number + 1;
 	changes_add(&transaction->changes, (struct change){ .kind = kind, .path = path });
-	return twins_replay(snapshot, transaction);
+	return name_clashes_replay(snapshot, transaction);
 }
 
 /* Unicode 14 made U+2C2F the capital of U+2C5F. */
@@ -240,7 +240,7 @@ START_TEST(keys_that_another_build_told_apart_stay_apart)
 
 	if (_i == 0) {
 		snapshot.tree = decode_tree(&decoder);
-		ck_assert(decoder.has_twins);
+		ck_assert(decoder.has_name_clashes);
 	} else {
 		snapshot.tree = key_new(span_of(""));
 		ck_assert(!replay(&snapshot, CHANGE_ADD, "/\u2c2f/first"));

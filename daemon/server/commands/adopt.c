@@ -14,50 +14,51 @@ static bool read_own_file(struct call *call)
 {
 	struct shared_file file;
 
-	shared_file_init(&file, &call->server->store.folder, METABASE_NAME, &(struct tracked){ 0 });
-	call->away.scratch.secret = true;
+	shared_file_init(&file, &call->server->store.folder, METABASE_NAME,
+			 &(struct known_content){ 0 });
+	call->offload.scratch.secret = true;
 
-	int result = shared_file_read(&file, call->limits->file_bytes, &call->away.scratch);
+	int result = shared_file_read(&file, call->limits->file_bytes, &call->offload.scratch);
 
 	return result == 0 || shared_file_unreadable(&file, result, &call->error);
 }
 
 /* A typo, or what an XML library did to a list, must not take the place of a good value. */
-static bool check_values(struct call *call, const struct dialect *dialect,
+static bool check_values(struct call *call, const struct xml_context *xml,
 			 struct document *document)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct merge_rules rules = { .schema = dialect->schema, .limits = dialect->limits };
+	struct merge_rules rules = { .schema = xml->schema, .limits = xml->limits };
 
-	document_reconcile_import(document, "/", call->snapshot->tree, "/", dialect, &problems);
+	document_reconcile_import(document, "/", call->snapshot->tree, "/", xml, &problems);
 	if (call_has(call, OPTION_FORCE))
 		return true;
 	merge_keep_good_values(&document->tree, call->snapshot->tree, &rules, &problems);
 	if (problems.errors == 0)
 		return true;
-	document_locate(buffer_span(&call->away.scratch), dialect, &problems);
+	document_locate(buffer_span(&call->offload.scratch), xml, &problems);
 	return problems_to_error(&problems, file_name(call), &call->error);
 }
 
 static bool plan_adoption(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
-	struct dialect dialect = call_dialect(call, call->snapshot->schema, call->limits);
+	struct xml_context xml = call_xml_context(call, call->snapshot->schema, call->limits);
 
 	if ((!call_has(call, OPTION_UPLOADED) && !read_own_file(call)) ||
-	    !portable_read(buffer_span(&call->away.scratch), file_name(call), &dialect,
+	    !portable_read(buffer_span(&call->offload.scratch), file_name(call), &xml,
 			   (struct span){ 0 }, &document, &call->error) ||
-	    !check_values(call, &dialect, &document))
+	    !check_values(call, &xml, &document))
 		return false;
-	call->number = content_hash(buffer_span(&call->away.scratch));
-	return rewrite_replace(call, document.tree);
+	call->number = content_hash(buffer_span(&call->offload.scratch));
+	return plan_replace(call, document.tree);
 }
 
 static bool recorded(struct call *call)
 {
-	call->error = call->server->keeper.adoption_error;
+	call->error = call->server->file_sync.adoption_error;
 	return call->error.status == STATUS_OK
-		       ? rewrite_send_outcome(call)
+		       ? plan_send_outcome(call)
 		       : error_prefix(&call->error, "memory has taken the file, but ");
 }
 
@@ -65,11 +66,11 @@ static bool recorded(struct call *call)
 static bool adopted(struct call *call)
 {
 	if (call_has(call, OPTION_DRYRUN) || call->server->stopping)
-		return rewrite_send_outcome(call);
-	keeper_note_adoption(call,
-			     (struct adoption){ call->number, key_ref(call->snapshot->tree),
-						call->snapshot->number },
-			     recorded);
+		return plan_send_outcome(call);
+	file_sync_note_adoption(call,
+				(struct adoption){ call->number, key_ref(call->snapshot->tree),
+						   call->snapshot->number },
+				recorded);
 	handle_unlock(call->handle);
 	return true;
 }
@@ -78,6 +79,6 @@ bool run_adopt(struct call *call)
 {
 	if (call_has(call, OPTION_UPLOADED))
 		call_take_upload(call);
-	return rewrite_target(call, span_of("/")) &&
-	       rewrite_start(call, ROUTE_ADOPT, plan_adoption, adopted);
+	return plan_target(call, span_of("/")) &&
+	       plan_start(call, ROUTE_ADOPT, plan_adoption, adopted);
 }

@@ -114,19 +114,18 @@ static void say_notice(struct attention *attention, const struct notice *notice,
 static void say_files(struct attention *attention)
 {
 	const struct store_status *status = &attention->server->status;
-	const struct ledger *ledger = &status->ledger;
-	enum file_state state = (enum file_state)ledger->metabase.state;
+	const struct file_state *files = &status->files;
+	enum content_state state = (enum content_state)files->metabase.state;
 
-	if (status->undealt && status->edit.result == EDIT_IGNORED)
+	if (status->edit_pending && status->edit.result == EDIT_IGNORED)
 		say(attention, METABASE_NAME
 		    " was edited while live editing is off; `mbctl reload` applies it");
 	if (state == FILE_MISSING)
 		say(attention, METABASE_NAME " is missing; `mbctl save` writes it again");
-	if (ledger->notices[SHARED_METABASE].kind != NOTICE_NONE)
-		say_notice(attention, &ledger->notices[SHARED_METABASE],
+	if (files->notices[SHARED_METABASE].kind != NOTICE_NONE)
+		say_notice(attention, &files->notices[SHARED_METABASE],
 			   state != FILE_WHOLE && state != FILE_MISSING);
-	say_notice(attention, &ledger->notices[SHARED_SCHEMA],
-		   ledger->schema.state == FILE_PARTIAL);
+	say_notice(attention, &files->notices[SHARED_SCHEMA], files->schema.state == FILE_PARTIAL);
 }
 
 struct secret_list {
@@ -179,9 +178,9 @@ void attention_render(const struct server *server, struct buffer *out)
 	say_error(&attention, &status->unreadable);
 	if (strcmp(status->save.text, status->unreadable.text) != 0)
 		say_error(&attention, &status->save);
-	say_error(&attention, &status->trouble);
+	say_error(&attention, &status->write_error);
 	say_error(&attention, &server->committer.refusal);
-	say_error(&attention, &server->keeper.config_error);
+	say_error(&attention, &server->file_sync.config_error);
 	if (status->damage_found)
 		say(&attention, "a damaged file was found in state/ and kept, as the log tells; "
 				"`mbctl save` dismisses this");

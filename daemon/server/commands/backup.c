@@ -37,7 +37,7 @@ static bool write_backup(struct call *call)
 	CLEANUP(buffer_deinit) struct buffer metabase = { 0 };
 	CLEANUP(buffer_deinit) struct buffer schema = { 0 };
 	const struct store *store = &call->server->store;
-	struct dialect dialect = call_dialect(call, call->snapshot->schema, &widest_limits);
+	struct xml_context xml = call_xml_context(call, call->snapshot->schema, &widest_limits);
 	struct backup backup;
 
 	if (!name_backup(call, &backup, BACKUP_NEXT) ||
@@ -46,11 +46,11 @@ static bool write_backup(struct call *call)
 	store_saved_text(store, &previous);
 
 	struct document_output output = { .tree = call->snapshot->tree,
-					  .major = call->away.saved.major,
+					  .major = call->offload.saved.major,
 					  .change_number = call->snapshot->number,
 					  .previous = buffer_span(&previous) };
 
-	if (!portable_write(output, &dialect, option_text(call, OPTION_PASSWORD), &metabase,
+	if (!portable_write(output, &xml, option_text(call, OPTION_PASSWORD), &metabase,
 			    &call->error) ||
 	    !store_schema_text(store, call->snapshot, &schema, &call->error) ||
 	    !backup_write(&store->folder, &backup, buffer_span(&metabase), buffer_span(&schema),
@@ -102,27 +102,27 @@ static bool plan_restore(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
-	const struct folder *folder = &call->server->store.folder;
+	const struct directory *folder = &call->server->store.folder;
 	struct backup backup;
 
 	if (!find_backup(call, &backup))
 		return false;
 
 	struct filename name = backup_file(folder, &backup, "MD");
-	struct dialect dialect = call_dialect(
-		call, rewrite_regain_definitions(call, backup_file(folder, &backup, "SC").text),
+	struct xml_context xml = call_xml_context(
+		call, plan_regain_definitions(call, backup_file(folder, &backup, "SC").text),
 		&widest_limits);
 
-	rewrite_describe(call, "back to backup %s, version %d", backup.name, backup.version);
+	plan_describe(call, "back to backup %s, version %d", backup.name, backup.version);
 	return disk_did(file_read(folder->disk, name.text, widest_limits.file_bytes, &bytes),
 			"read", name.text, &call->error) &&
-	       portable_read(buffer_span(&bytes), name.text, &dialect,
+	       portable_read(buffer_span(&bytes), name.text, &xml,
 			     option_text(call, OPTION_PASSWORD), &document, &call->error) &&
-	       rewrite_replace(call, document.tree);
+	       plan_replace(call, document.tree);
 }
 
 bool run_restore(struct call *call)
 {
-	return rewrite_target(call, span_of("/")) &&
-	       rewrite_start(call, ROUTE_RESTORE, plan_restore, rewrite_send_outcome);
+	return plan_target(call, span_of("/")) &&
+	       plan_start(call, ROUTE_RESTORE, plan_restore, plan_send_outcome);
 }

@@ -9,11 +9,11 @@ enum relation {
 	ABOVE,
 };
 
-static enum relation relate(const struct selection *selection, const char *path)
+static enum relation relate(const struct change_filter *filter, const char *path)
 {
-	if (path_below(selection->path, path))
+	if (path_below(filter->path, path))
 		return WITHIN;
-	return selection->with_inherited && path_below(path, selection->path) ? ABOVE : ELSEWHERE;
+	return filter->with_inherited && path_below(path, filter->path) ? ABOVE : ELSEWHERE;
 }
 
 static bool is_property_change(const struct change *change)
@@ -21,43 +21,43 @@ static bool is_property_change(const struct change *change)
 	return change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_PROPERTY;
 }
 
-static bool concerns(const struct selection *selection, const struct change *change,
+static bool concerns(const struct change_filter *filter, const struct change *change,
 		     enum relation relation)
 {
 	if (relation == ABOVE)
 		return is_property_change(change);
-	return relation == WITHIN && (!change->from || path_below(selection->path, change->from));
+	return relation == WITHIN && (!change->from || path_below(filter->path, change->from));
 }
 
-bool selection_offer(struct selection *selection, const struct transaction *transaction)
+bool change_filter_offer(struct change_filter *filter, const struct transaction *transaction)
 {
 	const struct changes *changes = &transaction->changes;
-	struct pick pick = { 0 };
+	struct match match = { 0 };
 	enum relation relation = ELSEWHERE;
 
 	for (size_t i = 0; i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
 
 		if (i == 0 || change->path != change[-1].path)
-			relation = relate(selection, change->path);
-		if (!concerns(selection, change, relation))
+			relation = relate(filter, change->path);
+		if (!concerns(filter, change, relation))
 			continue;
-		selection->has_ancestors |= relation == ABOVE;
-		pick.indexes = memory_extend(pick.indexes, pick.count, sizeof(size_t));
-		pick.indexes[pick.count++] = i;
+		filter->has_ancestors |= relation == ABOVE;
+		match.indexes = memory_extend(match.indexes, match.count, sizeof(size_t));
+		match.indexes[match.count++] = i;
 	}
-	if (pick.count == 0 && !(transaction->schema &&
-				 (selection->with_inherited || strcmp(selection->path, "/") == 0)))
+	if (match.count == 0 &&
+	    !(transaction->schema && (filter->with_inherited || strcmp(filter->path, "/") == 0)))
 		return false;
-	pick.transaction = transaction_ref(transaction);
-	selection->picks = memory_extend(selection->picks, selection->count, sizeof(pick));
-	selection->picks[selection->count++] = pick;
+	match.transaction = transaction_ref(transaction);
+	filter->matches = memory_extend(filter->matches, filter->count, sizeof(match));
+	filter->matches[filter->count++] = match;
 	return true;
 }
 
-bool pick_is_empty(const struct pick *pick)
+bool match_is_empty(const struct match *match)
 {
-	return pick->count == 0 && !pick->transaction->schema;
+	return match->count == 0 && !match->transaction->schema;
 }
 
 static bool inherits(const struct value *value)
@@ -84,19 +84,19 @@ static bool reaches_path(struct key *const *chain, size_t depth, const struct ch
 	return false;
 }
 
-static void rewind_pick(const struct selection *selection, struct pick *pick, struct key **chain,
-			size_t depth)
+static void rewind_match(const struct change_filter *filter, struct match *match,
+			 struct key **chain, size_t depth)
 {
-	CLEANUP(memory_release) size_t *all = pick->indexes;
-	const struct change *items = pick->transaction->changes.items;
-	size_t count = pick->count;
+	CLEANUP(memory_release) size_t *all = match->indexes;
+	const struct change *items = match->transaction->changes.items;
+	size_t count = match->count;
 
-	pick->indexes = memory_new(count * sizeof(size_t));
-	pick->count = 0;
+	match->indexes = memory_new(count * sizeof(size_t));
+	match->count = 0;
 	for (size_t i = 0; i < count; i++)
-		if (relate(selection, items[all[i]].path) == WITHIN ||
+		if (relate(filter, items[all[i]].path) == WITHIN ||
 		    reaches_path(chain, depth, &items[all[i]]))
-			pick->indexes[pick->count++] = all[i];
+			match->indexes[match->count++] = all[i];
 	for (size_t i = count; i-- > 0;) {
 		const struct change *change = &items[all[i]];
 		size_t at = path_depth(change->path);
@@ -110,51 +110,51 @@ static void rewind_pick(const struct selection *selection, struct pick *pick, st
 	}
 }
 
-void selection_drop_shadowed(struct selection *selection, const struct key *root)
+void change_filter_drop_shadowed(struct change_filter *filter, const struct key *root)
 {
 	struct key *chain[PATH_MOST_DEPTH + 1] = { 0 };
-	size_t depth = path_depth(selection->path);
+	size_t depth = path_depth(filter->path);
 	struct lineage lineage;
 
-	if (!selection->has_ancestors)
+	if (!filter->has_ancestors)
 		return;
-	lineage_find(&lineage, root, selection->path);
+	lineage_find(&lineage, root, filter->path);
 	for (size_t i = 0; i <= depth; i++) {
 		chain[i] = key_new(span_of(""));
 		if (i < lineage.count)
 			key_share_values(chain[i], lineage.keys[i]);
 	}
-	for (size_t i = selection->count; i-- > 0;)
-		rewind_pick(selection, &selection->picks[i], chain, depth);
+	for (size_t i = filter->count; i-- > 0;)
+		rewind_match(filter, &filter->matches[i], chain, depth);
 	for (size_t i = 0; i <= depth; i++)
 		key_unref(chain[i]);
 }
 
-void selection_drop_first(struct selection *selection, size_t count)
+void change_filter_drop_first(struct change_filter *filter, size_t count)
 {
 	for (size_t i = 0; i < count; i++) {
-		transaction_unref(selection->picks[i].transaction);
-		free(selection->picks[i].indexes);
+		transaction_unref(filter->matches[i].transaction);
+		free(filter->matches[i].indexes);
 	}
-	selection->count -= count;
+	filter->count -= count;
 	if (count > 0)
-		memmove(selection->picks, selection->picks + count,
-			selection->count * sizeof(struct pick));
+		memmove(filter->matches, filter->matches + count,
+			filter->count * sizeof(struct match));
 }
 
-void selection_deinit(struct selection *selection)
+void change_filter_deinit(struct change_filter *filter)
 {
-	selection_drop_first(selection, selection->count);
-	free(selection->picks);
+	change_filter_drop_first(filter, filter->count);
+	free(filter->matches);
 }
 
-void pick_render(struct call *call, const struct pick *pick, size_t most)
+void match_render(struct call *call, const struct match *match, size_t most)
 {
-	size_t shown = pick->count < most ? pick->count : most;
+	size_t shown = match->count < most ? match->count : most;
 	size_t full = call->out->size + call->limits->output_bytes;
 
-	render_transaction_head(call, pick->transaction, pick->count);
+	render_transaction_head(call, match->transaction, match->count);
 	resp_array(call->out, shown);
 	for (size_t i = 0; i < shown && call->out->size <= full; i++)
-		render_change(call, &pick->transaction->changes.items[pick->indexes[i]]);
+		render_change(call, &match->transaction->changes.items[match->indexes[i]]);
 }

@@ -3,33 +3,33 @@
 
 #include "daemon/server/call.h"
 
-struct pick {
+struct match {
 	struct transaction *transaction;
 	size_t *indexes; /* of its changes */
 	size_t count;
 };
 
-struct selection {
+struct change_filter {
 	const char *path;
-	bool with_inherited; /* from the keys above, and from the schema */
-	struct pick *picks;  /* oldest first */
+	bool with_inherited;   /* from the keys above, and from the schema */
+	struct match *matches; /* oldest first */
 	size_t count;
 	bool has_ancestors; /* some picks are changes above the path */
 };
 
 /* True if the transaction concerns the path, and is now the last pick. */
-bool selection_offer(struct selection *selection, const struct transaction *transaction);
+bool change_filter_offer(struct change_filter *filter, const struct transaction *transaction);
 
 /*
  * Drops the changes above the path that a nearer key hid at the time. `root` is the tree after
  * the last transaction that was offered.
  */
-void selection_drop_shadowed(struct selection *selection, const struct key *root);
+void change_filter_drop_shadowed(struct change_filter *filter, const struct key *root);
 
-void selection_drop_first(struct selection *selection, size_t count);
-void selection_deinit(struct selection *selection);
+void change_filter_drop_first(struct change_filter *filter, size_t count);
+void change_filter_deinit(struct change_filter *filter);
 
-bool pick_is_empty(const struct pick *pick);
+bool match_is_empty(const struct match *match);
 
 /* A transaction with the first `most` of the changes picked. */
-void pick_render(struct call *call, const struct pick *pick, size_t most);
+void match_render(struct call *call, const struct match *match, size_t most);

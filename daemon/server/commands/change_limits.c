@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-bool depth_fits(size_t depth, const struct limits *limits, struct error *error)
+bool change_limits_check_depth(size_t depth, const struct limits *limits, struct error *error)
 {
 	return depth <= limits->path_depth ||
 	       error_set(error, STATUS_LIMIT_EXCEEDED,
@@ -10,8 +10,8 @@ bool depth_fits(size_t depth, const struct limits *limits, struct error *error)
 			 limits->path_depth);
 }
 
-bool changes_fit(const struct changes *changes, const struct key *root, const struct limits *limits,
-		 struct error *error)
+bool change_limits_check(const struct changes *changes, const struct key *root,
+			 const struct limits *limits, struct error *error)
 {
 	const char *counted = NULL;
 
@@ -19,7 +19,7 @@ bool changes_fit(const struct changes *changes, const struct key *root, const st
 		const struct change *change = &changes->items[i];
 
 		if (change->kind == CHANGE_ADD &&
-		    !depth_fits(path_depth(change->path), limits, error))
+		    !change_limits_check_depth(path_depth(change->path), limits, error))
 			return false;
 		if (!change->after || change->before || change->path == counted)
 			continue;

@@ -16,11 +16,11 @@ static bool refuse_lost(struct call *call, const char *why)
 			 why);
 }
 
-static bool lost_a_value(const struct pick *pick)
+static bool lost_a_value(const struct match *match)
 {
-	for (size_t i = 0; i < pick->count; i++) {
+	for (size_t i = 0; i < match->count; i++) {
 		const struct value *after =
-			pick->transaction->changes.items[pick->indexes[i]].after;
+			match->transaction->changes.items[match->indexes[i]].after;
 
 		if (after && after->form == FORM_FORGOTTEN)
 			return true;
@@ -29,7 +29,7 @@ static bool lost_a_value(const struct pick *pick)
 }
 
 /* Writes a page, if there is anything to write, and moves `number` on past it or past `last`. */
-static bool render_page(struct call *call, const struct selection *selection, uint64_t last)
+static bool render_page(struct call *call, const struct change_filter *filter, uint64_t last)
 {
 	CLEANUP(buffer_deinit) struct buffer page = { 0 };
 	struct buffer *out = call->out;
@@ -38,20 +38,20 @@ static bool render_page(struct call *call, const struct selection *selection, ui
 	size_t count = 0;
 
 	call->out = &page;
-	for (size_t i = 0; i < selection->count; i++) {
-		const struct pick *pick = &selection->picks[i];
+	for (size_t i = 0; i < filter->count; i++) {
+		const struct match *match = &filter->matches[i];
 		size_t size = page.size;
 
-		if (pick_is_empty(pick))
+		if (match_is_empty(match))
 			continue;
-		pick_render(call, pick, SIZE_MAX);
-		if (lost_a_value(pick))
+		match_render(call, match, SIZE_MAX);
+		if (lost_a_value(match))
 			lost = "include a VOLATILE value that is no longer known";
 		else if (page.size + KIB > call->limits->output_bytes)
 			lost = "include a transaction larger than limits.output_bytes";
 		if (lost || (count > 0 && (count == PAGE_TRANSACTIONS || page.size > page_bytes))) {
 			page.size = size;
-			last = pick->transaction->number - 1;
+			last = match->transaction->number - 1;
 			break;
 		}
 		count++;
@@ -72,20 +72,20 @@ static bool render_page(struct call *call, const struct selection *selection, ui
 /* To tell what a nearer key hid, it takes every transaction up to the present. */
 static bool offer_for_page(void *context, const struct transaction *transaction)
 {
-	struct selection *selection = context;
+	struct change_filter *filter = context;
 
-	selection_offer(selection, transaction);
-	return selection->has_ancestors || selection->count < PAGE_TRANSACTIONS;
+	change_filter_offer(filter, transaction);
+	return filter->has_ancestors || filter->count < PAGE_TRANSACTIONS;
 }
 
 static bool page_from_journal(struct call *call)
 {
-	CLEANUP(selection_deinit)
-	struct selection selection = { .path = call->target.path.data, .with_inherited = true };
+	CLEANUP(change_filter_deinit)
+	struct change_filter filter = { .path = call->target.path.data, .with_inherited = true };
 	struct journal_scan scan = { .since = call->number,
 				     .until = call->snapshot->number,
 				     .visit = offer_for_page,
-				     .context = &selection,
+				     .context = &filter,
 				     .stop_at_gap = true };
 
 	if (!journal_read(&call->server->store.folder, &scan, &call->error))
@@ -94,14 +94,14 @@ static bool page_from_journal(struct call *call)
 		return refuse_lost(call, "were made in another copy of the data folder");
 	if (scan.gap)
 		return refuse_lost(call, "are no longer all in the log");
-	selection_drop_shadowed(&selection, call->snapshot->tree);
-	return render_page(call, &selection, scan.last);
+	change_filter_drop_shadowed(&filter, call->snapshot->tree);
+	return render_page(call, &filter, scan.last);
 }
 
 static bool page_from_memory(struct call *call)
 {
-	CLEANUP(selection_deinit)
-	struct selection selection = { .path = call->target.path.data, .with_inherited = true };
+	CLEANUP(change_filter_deinit)
+	struct change_filter filter = { .path = call->target.path.data, .with_inherited = true };
 	const struct feed *feed = &call->server->feed;
 	uint64_t last = call->snapshot->number;
 	size_t index = feed->count;
@@ -109,20 +109,20 @@ static bool page_from_memory(struct call *call)
 	while (index > 0 && feed_recent(feed, index - 1)->number > call->number)
 		index--;
 	for (; index < feed->count; index++) {
-		if (!offer_for_page(&selection, feed_recent(feed, index))) {
+		if (!offer_for_page(&filter, feed_recent(feed, index))) {
 			last = feed_recent(feed, index)->number;
 			break;
 		}
 	}
-	selection_drop_shadowed(&selection, call->snapshot->tree);
-	return render_page(call, &selection, last);
+	change_filter_drop_shadowed(&filter, call->snapshot->tree);
+	return render_page(call, &filter, last);
 }
 
 static bool follow(struct call *call);
 
 static bool after_journal(struct call *call)
 {
-	return call->away.reply.size > 0 ? call_send_offloaded(call) : follow(call);
+	return call->offload.reply.size > 0 ? call_send_offloaded(call) : follow(call);
 }
 
 static bool follow(struct call *call)
@@ -169,7 +169,7 @@ bool run_changes(struct call *call)
 
 struct log_query {
 	uint64_t since, since_time, before, count, show;
-	struct selection selection;
+	struct change_filter filter;
 };
 
 static bool offer_for_log(void *context, const struct transaction *transaction)
@@ -177,9 +177,9 @@ static bool offer_for_log(void *context, const struct transaction *transaction)
 	struct log_query *query = context;
 
 	if (transaction->time >= query->since_time &&
-	    selection_offer(&query->selection, transaction) &&
-	    query->selection.count / 2 > query->count)
-		selection_drop_first(&query->selection, query->selection.count - query->count);
+	    change_filter_offer(&query->filter, transaction) &&
+	    query->filter.count / 2 > query->count)
+		change_filter_drop_first(&query->filter, query->filter.count - query->count);
 	return true;
 }
 
@@ -187,19 +187,19 @@ static bool offer_for_log(void *context, const struct transaction *transaction)
 static bool log_range(struct call *call, struct log_query *query, uint64_t since, uint64_t until,
 		      size_t *rendered)
 {
-	struct selection *selection = &query->selection;
+	struct change_filter *filter = &query->filter;
 	struct journal_scan scan = {
 		.since = since, .until = until, .visit = offer_for_log, .context = query
 	};
 
-	*selection = (struct selection){ .path = call->target.path.data };
+	*filter = (struct change_filter){ .path = call->target.path.data };
 
 	bool read = journal_read(&call->server->store.folder, &scan, &call->error);
 
-	for (size_t i = selection->count; read && i-- > 0 && query->count > 0;
+	for (size_t i = filter->count; read && i-- > 0 && query->count > 0;
 	     query->count--, ++*rendered)
-		pick_render(call, &selection->picks[i], query->show);
-	selection_deinit(selection);
+		match_render(call, &filter->matches[i], query->show);
+	change_filter_deinit(filter);
 	return read;
 }
 

@@ -152,7 +152,7 @@ bool run_command(struct call *call)
 
 bool run_quit(struct call *call)
 {
-	connection_part(call->connection);
+	connection_close_after_replies(call->connection);
 	return call_ok(call);
 }
 
@@ -182,7 +182,7 @@ bool run_annotate(struct call *call)
 
 bool run_counters(struct call *call)
 {
-	if (call->server->published.descriptor < 0)
+	if (call->server->cache_counters.descriptor < 0)
 		return call_fail(call, STATUS_ERR, "this daemon shares no counters");
 	call->connection->attach_counters = true;
 	return call_ok(call);

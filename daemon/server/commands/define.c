@@ -339,11 +339,11 @@ static bool plan_schema(struct call *call)
 		return call_fail(
 			call, STATUS_LIMIT_EXCEEDED,
 			"the reply would outgrow limits.output_bytes; define fewer at once");
-	refit_values(call->snapshot, definer.schema, &call->server->store.keyring,
-		     rewrite_changes(call), &broken);
+	schema_migrate_values(call->snapshot, definer.schema, &call->server->store.keyring,
+			      plan_changes(call), &broken);
 	call->commit.transaction->schema = schema_ref(definer.schema);
-	rewrite_describe(call, "define %.*s", QUOTE(names));
-	return broken.errors == 0 || refit_refuse(&broken, &call->error);
+	plan_describe(call, "define %.*s", QUOTE(names));
+	return broken.errors == 0 || schema_migrate_refuse(&broken, &call->error);
 }
 
 /* It locks the root, so that no draft can hold a value that only the old schema allowed. */
@@ -351,6 +351,6 @@ bool run_set_schema(struct call *call)
 {
 	if (text_is(call->arguments[0], "DRYRUN"))
 		call->given |= 1U << OPTION_DRYRUN;
-	return rewrite_target(call, span_of("/")) &&
-	       rewrite_start(call, ROUTE_SCHEMA, plan_schema, call_send_offloaded);
+	return plan_target(call, span_of("/")) &&
+	       plan_start(call, ROUTE_SCHEMA, plan_schema, call_send_offloaded);
 }

@@ -97,7 +97,7 @@ static bool add_notes(struct call *call)
 		    (note->kind != CHANGE_RENAME || changes->count > 0))
 			changes_add(changes, *note);
 	}
-	return changes_fit(changes, handle->root, call->limits, &call->error);
+	return change_limits_check(changes, handle->root, call->limits, &call->error);
 }
 
 static bool diff_large_draft(struct call *call)

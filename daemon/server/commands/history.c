@@ -9,13 +9,13 @@
 
 bool run_save_data(struct call *call)
 {
-	keeper_request(call->server, ERRAND_SAVE | ERRAND_ACKNOWLEDGE, call);
+	file_sync_request(call->server, SYNC_SAVE | SYNC_ACKNOWLEDGE, call);
 	return true;
 }
 
 bool run_reload(struct call *call)
 {
-	keeper_request(call->server, ERRAND_RELOAD, call);
+	file_sync_request(call->server, SYNC_RELOAD, call);
 	return true;
 }
 
@@ -48,7 +48,7 @@ static bool name_version(struct call *call, struct span text, struct version *ve
 {
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
 
-	*version = call->away.saved;
+	*version = call->offload.saved;
 	if (text_is(text, "SAVED"))
 		return true;
 	if (!text_is(text, "LATEST"))
@@ -66,12 +66,12 @@ static struct key *read_version(struct call *call, struct version version,
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
-	const struct folder *folder = &call->server->store.folder;
-	struct dialect dialect = call_dialect(call, schema, &widest_limits);
+	const struct directory *folder = &call->server->store.folder;
+	struct xml_context xml = call_xml_context(call, schema, &widest_limits);
 
 	if (!version_read(folder, version, &bytes, &call->error) ||
 	    !portable_read(buffer_span(&bytes),
-			   version_name(folder, HISTORY_FOLDER, "MetaBase", version).text, &dialect,
+			   version_name(folder, HISTORY_FOLDER, "MetaBase", version).text, &xml,
 			   (struct span){ 0 }, &document, &call->error))
 		return NULL;
 	return key_ref(document.tree);
@@ -121,10 +121,10 @@ static bool plan_restore_history(struct call *call)
 	if (!name_version(call, call->arguments[0], &version))
 		return false;
 	if (strcmp(path, "/") == 0)
-		schema = rewrite_regain_definitions(call, version_name(&call->server->store.folder,
-								       HISTORY_FOLDER, "MBSchema",
-								       version)
-								  .text);
+		schema = plan_regain_definitions(call,
+						 version_name(&call->server->store.folder,
+							      HISTORY_FOLDER, "MBSchema", version)
+							 .text);
 
 	CLEANUP(key_release) struct key *tree = read_version(call, version, schema);
 
@@ -132,14 +132,13 @@ static bool plan_restore_history(struct call *call)
 		return false;
 	if (!tree_find(tree, path) && !tree_find(call->snapshot->tree, path))
 		return refuse_missing_key(call, path);
-	rewrite_describe(call, "back to version %" PRIu64 ".%" PRIu64, version.major,
-			 version.minor);
-	return rewrite_replace(call, tree_find(tree, path));
+	plan_describe(call, "back to version %" PRIu64 ".%" PRIu64, version.major, version.minor);
+	return plan_replace(call, tree_find(tree, path));
 }
 
 bool run_restore_history(struct call *call)
 {
-	return rewrite_target(call, call_has(call, OPTION_PATH) ? call->options[OPTION_PATH]
-								: span_of("/")) &&
-	       rewrite_start(call, ROUTE_ROLLBACK, plan_restore_history, rewrite_send_outcome);
+	return plan_target(call, call_has(call, OPTION_PATH) ? call->options[OPTION_PATH]
+							     : span_of("/")) &&
+	       plan_start(call, ROUTE_ROLLBACK, plan_restore_history, plan_send_outcome);
 }

@@ -89,7 +89,7 @@ static bool may_place(struct call *call, const struct key *source, struct handle
 
 	return (call_may(call, from, RIGHT_SECRETS) ||
 		tree_walk(source, from, may_copy_key, call)) &&
-	       depth_fits(size.depth, call->limits, &call->error) &&
+	       change_limits_check_depth(size.depth, call->limits, &call->error) &&
 	       draft_charge(call, handle, size.bytes);
 }
 

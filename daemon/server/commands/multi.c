@@ -162,7 +162,7 @@ static bool run_requests(struct call *call, struct snapshot *draft)
 	struct call inner = { .connection = call->connection,
 			      .server = call->server,
 			      .version = call->version,
-			      .out = &call->away.reply,
+			      .out = &call->offload.reply,
 			      .snapshot = draft,
 			      .limits = call->limits,
 			      .access = call->access,

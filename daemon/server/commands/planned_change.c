@@ -6,10 +6,10 @@
 #include "daemon/server/commands/steps.h"
 #include "daemon/xml/schema_file.h"
 
-struct dialect call_dialect(const struct call *call, const struct schema *schema,
-			    const struct limits *limits)
+struct xml_context call_xml_context(const struct call *call, const struct schema *schema,
+				    const struct limits *limits)
 {
-	return (struct dialect){ schema, limits, &call->server->store.keyring };
+	return (struct xml_context){ schema, limits, &call->server->store.keyring };
 }
 
 /* The target as memory spells it, cut short after the first key that is missing. */
@@ -42,16 +42,16 @@ static bool locked(struct call *call)
 	if (!call_require(call, top.data, RIGHT_WRITE))
 		return false;
 	call->target.root = NULL;
-	return call_offload(call, &call->server->bulk, call->away.step, planned);
+	return call_offload(call, &call->server->bulk, call->offload.step, planned);
 }
 
-bool rewrite_start(struct call *call, enum route route, call_step *plan, call_step *reply)
+bool plan_start(struct call *call, enum route route, call_step *plan, call_step *reply)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
 
 	find_top(call, &top);
 	call_begin(call, route);
-	call->away.step = plan;
+	call->offload.step = plan;
 	call->last = reply;
 	if (call_has(call, OPTION_DRYRUN))
 		return locked(call);
@@ -61,13 +61,13 @@ bool rewrite_start(struct call *call, enum route route, call_step *plan, call_st
 	       call_lock(call, top.data, true, call->connection->timeout_ms, locked);
 }
 
-bool rewrite_send_outcome(struct call *call)
+bool plan_send_outcome(struct call *call)
 {
 	render_outcome_head(call, call->commit.transaction->number);
 	return call_send_offloaded(call);
 }
 
-bool rewrite_towards(struct call *call, const struct key *root)
+bool plan_towards(struct call *call, const struct key *root)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
 	struct diff_options options = { .ignore_volatile = true,
@@ -75,13 +75,13 @@ bool rewrite_towards(struct call *call, const struct key *root)
 
 	find_top(call, &top);
 	if (!diff_keys(tree_find(call->snapshot->tree, top.data), tree_find(root, top.data),
-		       top.data, options, rewrite_changes(call)))
+		       top.data, options, plan_changes(call)))
 		return commit_refuse_size(call->limits, &call->error);
-	return changes_fit(rewrite_changes(call), root, call->limits, &call->error);
+	return change_limits_check(plan_changes(call), root, call->limits, &call->error);
 }
 
-void rewrite_find_misfits(struct call *call, enum severity severity, const char *top,
-			  struct problems *problems)
+void plan_find_invalid_values(struct call *call, enum severity severity, const char *top,
+			      struct problems *problems)
 {
 	const struct transaction *transaction = call->commit.transaction;
 	const struct schema *schema =
@@ -108,7 +108,7 @@ void rewrite_find_misfits(struct call *call, enum severity severity, const char 
 	}
 }
 
-bool rewrite_replace(struct call *call, const struct key *source)
+bool plan_replace(struct call *call, const struct key *source)
 {
 	CLEANUP(problems_deinit) struct problems warnings = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
@@ -117,20 +117,20 @@ bool rewrite_replace(struct call *call, const struct key *source)
 		tree_put(&root, call->target.path.data, source);
 	else
 		tree_remove(&root, call->target.path.data);
-	if (!rewrite_towards(call, root) || !unopened_check(call, &warnings))
+	if (!plan_towards(call, root) || !secret_check(call, &warnings))
 		return false;
-	rewrite_find_misfits(call, SEVERITY_WARNING, call->target.path.data, &warnings);
-	return render_outcome_rest(call, rewrite_changes(call), &warnings);
+	plan_find_invalid_values(call, SEVERITY_WARNING, call->target.path.data, &warnings);
+	return render_outcome_rest(call, plan_changes(call), &warnings);
 }
 
-bool rewrite_target(struct call *call, struct span path)
+bool plan_target(struct call *call, struct span path)
 {
 	call->target.handle = NULL;
 	return argument_path(call, path, &call->target) &&
 	       call_require(call, call->target.path.data, RIGHT_WRITE);
 }
 
-void rewrite_describe(struct call *call, const char *format, ...)
+void plan_describe(struct call *call, const char *format, ...)
 {
 	struct buffer text = { 0 };
 	va_list arguments;
@@ -143,7 +143,7 @@ void rewrite_describe(struct call *call, const char *format, ...)
 	call->commit.transaction->message = text.data;
 }
 
-const struct schema *rewrite_regain_definitions(struct call *call, const char *file)
+const struct schema *plan_regain_definitions(struct call *call, const char *file)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };

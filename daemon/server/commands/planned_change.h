@@ -8,37 +8,37 @@
  * That fills in the call's transaction and writes the reply, less an outcome's head. With DRYRUN
  * nothing is locked or committed.
  */
-bool rewrite_start(struct call *call, enum route route, call_step *plan, call_step *reply);
+bool plan_start(struct call *call, enum route route, call_step *plan, call_step *reply);
 
 /* For a command whose row does not name the target. */
-bool rewrite_target(struct call *call, struct span path);
+bool plan_target(struct call *call, struct span path);
 
 /* The `reply` for an outcome. */
-bool rewrite_send_outcome(struct call *call);
+bool plan_send_outcome(struct call *call);
 
 /* For a plan: the transaction leads from memory to `root`, which differs only at the target. */
-bool rewrite_towards(struct call *call, const struct key *root);
+bool plan_towards(struct call *call, const struct key *root);
 
 /*
  * For a plan: makes the target the `source` key, or deletes it for NULL, and writes the outcome.
  * It takes FORCE to replace a secret that opens with one that does not.
  */
-bool rewrite_replace(struct call *call, const struct key *source);
+bool plan_replace(struct call *call, const struct key *source);
 
 /* For a plan: the new values that a client could not have set, with `top` for the target's path. */
-void rewrite_find_misfits(struct call *call, enum severity severity, const char *top,
-			  struct problems *problems);
+void plan_find_invalid_values(struct call *call, enum severity severity, const char *top,
+			      struct problems *problems);
 
 /* For a plan: the log's message, unless the client gave one. */
-void rewrite_describe(struct call *call, const char *format, ...) PRINTF_LIKE(2, 3);
+void plan_describe(struct call *call, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /* For a plan on the root: adds what memory lacks of that schema file, and gives the result. */
-const struct schema *rewrite_regain_definitions(struct call *call, const char *file);
+const struct schema *plan_regain_definitions(struct call *call, const char *file);
 
-static inline struct changes *rewrite_changes(struct call *call)
+static inline struct changes *plan_changes(struct call *call)
 {
 	return &call->commit.transaction->changes;
 }
 
-struct dialect call_dialect(const struct call *call, const struct schema *schema,
-			    const struct limits *limits);
+struct xml_context call_xml_context(const struct call *call, const struct schema *schema,
+				    const struct limits *limits);

@@ -103,7 +103,7 @@ static bool open_secret(struct call *call, struct span name, struct reading *rea
 	if (value->form == FORM_PLAIN || secret_is_from_windows(value))
 		return true;
 
-	struct value *opened = clear_open(&call->server->store.keyring, value, &call->error);
+	struct value *opened = secret_reveal(&call->server->store.keyring, value, &call->error);
 
 	if (opened)
 		substitute(reading, opened);
@@ -184,8 +184,8 @@ bool run_get_cached(struct call *call)
 	else
 		resp_error(call->out, call->error.status, call->error.text);
 	if (lasts)
-		published_render(&call->server->published, reading.named.id, call->target.path.data,
-				 call->out);
+		cache_counters_render(&call->server->cache_counters, reading.named.id,
+				      call->target.path.data, call->out);
 	else
 		resp_array(call->out, 0);
 	reading_deinit(&reading);

@@ -87,7 +87,7 @@ static struct value *reveal(struct call *call, struct record *record)
 	if (!(value->attributes & ATTRIBUTE_SECURE) && value->form != FORM_SEALED)
 		return NULL;
 
-	struct value *opened = clear_open(&call->server->store.keyring, value, &error);
+	struct value *opened = secret_reveal(&call->server->store.keyring, value, &error);
 
 	call->out->secret = true; /* a command may render into a buffer of its own */
 	if (opened)

@@ -1,7 +1,7 @@
 #include "daemon/server/commands/reveal.h"
 
-struct value *clear_open(const struct keyring *keyring, const struct value *secret,
-			 struct error *error)
+struct value *secret_reveal(const struct keyring *keyring, const struct value *secret,
+			    struct error *error)
 {
 	if (secret->form == FORM_SEALED)
 		return secret_open(keyring, secret, error);

@@ -4,5 +4,5 @@
 #include "daemon/model/secret.h"
 
 /* The plain value of a SECURE one in any form, or NULL with STATUS_SEALED and the reason. */
-struct value *clear_open(const struct keyring *keyring, const struct value *secret,
-			 struct error *error);
+struct value *secret_reveal(const struct keyring *keyring, const struct value *secret,
+			    struct error *error);

@@ -16,7 +16,7 @@ static bool is_secret(const struct value *value)
 static bool opens(const struct call *call, const struct value *secret, struct error *why)
 {
 	CLEANUP(value_release)
-	struct value *opened = clear_open(&call->server->store.keyring, secret, why);
+	struct value *opened = secret_reveal(&call->server->store.keyring, secret, why);
 
 	return opened != NULL;
 }
@@ -38,7 +38,7 @@ static void report(const struct call *call, const struct change *change, enum se
 		     why);
 }
 
-void unopened_report(struct call *call, struct problems *problems)
+void secret_check_report(struct call *call, struct problems *problems)
 {
 	const struct changes *changes = &call->commit.transaction->changes;
 	size_t warnings = 0;
@@ -60,9 +60,9 @@ void unopened_report(struct call *call, struct problems *problems)
 			     "%zu more secrets cannot be opened", warnings - MOST_NAMED);
 }
 
-bool unopened_check(struct call *call, struct problems *problems)
+bool secret_check(struct call *call, struct problems *problems)
 {
-	unopened_report(call, problems);
+	secret_check_report(call, problems);
 	if (problems->errors == 0)
 		return true;
 	problems_to_error(problems, NULL, &call->error);

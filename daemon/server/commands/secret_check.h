@@ -7,7 +7,7 @@
  * Adds a problem for each in the call's transaction: an error if it replaces a secret that opens
  * and the request lacks FORCE, and else a warning.
  */
-void unopened_report(struct call *call, struct problems *problems);
+void secret_check_report(struct call *call, struct problems *problems);
 
 /* The same, but the first error fails the call with SEALED. */
-bool unopened_check(struct call *call, struct problems *problems);
+bool secret_check(struct call *call, struct problems *problems);

@@ -19,7 +19,7 @@ struct gauges {
 
 static struct gauges read_gauges(const struct server *server)
 {
-	const struct tally *tally = &server->tally;
+	const struct stats *stats = &server->stats;
 	const struct store_status *status = &server->status;
 	uint64_t waiters = 0;
 
@@ -28,15 +28,15 @@ static struct gauges read_gauges(const struct server *server)
 	return (struct gauges){ {
 		{ "keys", server->size.keys },
 		{ "data_bytes", server->size.bytes },
-		{ "clients", tally->clients },
-		{ "handles", tally->handles },
+		{ "clients", stats->clients },
+		{ "handles", stats->handles },
 		{ "lock_waiters", waiters },
 		{ "watchers", server->feed.watcher_count },
-		{ "requests", tally->requests },
-		{ "commits", tally->commits },
-		{ "syncs", tally->syncs },
-		{ "failed_commits", tally->failed_commits },
-		{ "busy_refusals", tally->busy_refusals },
+		{ "requests", stats->requests },
+		{ "commits", stats->commits },
+		{ "syncs", stats->syncs },
+		{ "failed_commits", stats->failed_commits },
+		{ "busy_refusals", stats->busy_refusals },
 		{ "saves", status->saves },
 		{ "failed_saves", status->failed_saves },
 		{ "edits", status->edits },
@@ -86,7 +86,7 @@ static void render_last_edit(struct call *call, const struct edit_report *edit)
 		[EDIT_PARTIAL] = "partial", [EDIT_REJECTED] = "rejected",
 		[EDIT_IGNORED] = "ignored",
 	};
-	const struct folder *folder = &call->server->store.folder;
+	const struct directory *folder = &call->server->store.folder;
 
 	if (edit->result == EDIT_NONE) {
 		resp_null(call->out, call->version);
@@ -108,7 +108,7 @@ bool run_status(struct call *call)
 {
 	const struct server *server = call->server;
 	const struct store_status *status = &server->status;
-	const uv_timer_t *timer = &server->keeper.save_timer;
+	const uv_timer_t *timer = &server->file_sync.save_timer;
 	struct gauges gauges = read_gauges(server);
 
 	render_map(call, 17);
@@ -118,13 +118,13 @@ bool run_status(struct call *call)
 	entry_number(call, "uptime_seconds", uptime_seconds(server));
 	entry_number(call, "change_number", call->snapshot->number);
 	entry_number(call, "oldest_change_number", status->oldest_number);
-	entry_number(call, "major", status->ledger.based.major);
-	entry_number(call, "minor", status->ledger.based.minor);
+	entry_number(call, "major", status->files.based.major);
+	entry_number(call, "minor", status->files.based.minor);
 	entry_number(call, "live_editing", snapshot_settings(call->snapshot).live_editing);
 	entry_number(call, "file_current",
-		     !metabase_is_pending(status, call->snapshot) && !status->undealt);
+		     !metabase_is_pending(status, call->snapshot) && !status->edit_pending);
 	entry_number(call, "schema_current", !schema_is_pending(status, call->snapshot));
-	entry_number(call, "pending_changes", server->keeper.unsaved);
+	entry_number(call, "pending_changes", server->file_sync.unsaved);
 	resp_string(call->out, "save_in_seconds");
 	if (uv_is_active((const uv_handle_t *)timer))
 		resp_number(call->out, (uv_timer_get_due_in(timer) + 999) / 1000);

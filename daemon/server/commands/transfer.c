@@ -95,7 +95,7 @@ static void read_previous(struct call *call, struct buffer *bytes)
 	if (server_is_read_only(server)
 		    ? file_read(server->store.folder.disk, server->options.file,
 				call->limits->file_bytes, bytes) < 0
-		    : !version_read(&server->store.folder, call->away.saved, bytes, &error))
+		    : !version_read(&server->store.folder, call->offload.saved, bytes, &error))
 		bytes->size = 0;
 }
 
@@ -103,7 +103,7 @@ static bool print_export(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
 	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
-	struct dialect dialect = call_dialect(call, call->snapshot->schema, &widest_limits);
+	struct xml_context xml = call_xml_context(call, call->snapshot->schema, &widest_limits);
 	struct lineage lineage;
 
 	lineage_find(&lineage, call->snapshot->tree, call->target.path.data);
@@ -120,23 +120,23 @@ static bool print_export(struct call *call)
 		call_has(call, OPTION_INHERITED) ? inherited_values(call, &lineage) : NULL;
 	struct document_output output = { .tree = tree,
 					  .top = lineage.count > 1 || inherited ? top.data : NULL,
-					  .major = call->away.saved.major,
+					  .major = call->offload.saved.major,
 					  .change_number = call->snapshot->number,
 					  .inherited = inherited,
 					  .previous = buffer_span(&previous) };
 
-	return portable_write(output, &dialect, option_text(call, OPTION_PASSWORD),
-			      &call->away.scratch, &call->error);
+	return portable_write(output, &xml, option_text(call, OPTION_PASSWORD),
+			      &call->offload.scratch, &call->error);
 }
 
 static bool offer_export(struct call *call)
 {
 	struct connection *connection = call->connection;
 
-	if (!connection_charge(connection, call->away.scratch.size, &call->error))
+	if (!connection_charge(connection, call->offload.scratch.size, &call->error))
 		return false;
-	connection->transfer = call->away.scratch;
-	call->away.scratch = (struct buffer){ 0 };
+	connection->transfer = call->offload.scratch;
+	call->offload.scratch = (struct buffer){ 0 };
 	resp_number(call->out, connection->transfer.size);
 	return true;
 }
@@ -148,14 +148,14 @@ bool run_export(struct call *call)
 }
 
 /* An import gets the same checks as a client's values, and says where in the file it failed. */
-static bool check_imported(struct call *call, const struct dialect *dialect, const char *source)
+static bool check_imported(struct call *call, const struct xml_context *xml, const char *source)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 
-	rewrite_find_misfits(call, SEVERITY_ERROR, source, &problems);
+	plan_find_invalid_values(call, SEVERITY_ERROR, source, &problems);
 	if (problems.errors == 0)
 		return true;
-	document_locate(buffer_span(&call->away.scratch), dialect, &problems);
+	document_locate(buffer_span(&call->offload.scratch), xml, &problems);
 	return problems_to_error(&problems, UPLOAD_NAME, &call->error);
 }
 
@@ -198,16 +198,16 @@ static bool keep_secrets(void *root, const char *path, const struct key *current
 	return true;
 }
 
-static bool reconcile_imported(struct call *call, const struct dialect *dialect,
+static bool reconcile_imported(struct call *call, const struct xml_context *xml,
 			       struct document *document)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 
 	document_reconcile_import(document, call->destination.path.data, call->snapshot->tree,
-				  call->target.path.data, dialect, &problems);
+				  call->target.path.data, xml, &problems);
 	if (problems.errors == 0)
 		return true;
-	document_locate(buffer_span(&call->away.scratch), dialect, &problems);
+	document_locate(buffer_span(&call->offload.scratch), xml, &problems);
 	return problems_to_error(&problems, UPLOAD_NAME, &call->error);
 }
 
@@ -216,19 +216,20 @@ static bool plan_import(struct call *call)
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(problems_deinit) struct problems warnings = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
-	struct dialect dialect = call_dialect(call, call->snapshot->schema, call->limits);
+	struct xml_context xml = call_xml_context(call, call->snapshot->schema, call->limits);
 	const char *from = call->destination.path.data, *to = call->target.path.data;
 
-	if (!portable_read(buffer_span(&call->away.scratch), UPLOAD_NAME, &dialect,
+	if (!portable_read(buffer_span(&call->offload.scratch), UPLOAD_NAME, &xml,
 			   option_text(call, OPTION_PASSWORD), &document, &call->error) ||
-	    !reconcile_imported(call, &dialect, &document))
+	    !reconcile_imported(call, &xml, &document))
 		return false;
 
 	CLEANUP(key_release) struct key *source = imported_key(call, &document, from);
 
 	if (!source)
 		return call_fail(call, STATUS_PATH_NOT_FOUND, "the file has no key %s", from);
-	if (!depth_fits(tree_measure(source, to).depth, call->limits, &call->error) ||
+	if (!change_limits_check_depth(tree_measure(source, to).depth, call->limits,
+				       &call->error) ||
 	    (call_has(call, OPTION_MERGE) &&
 	     !tree_accepts(root, to, source, call->limits, &call->error)))
 		return false;
@@ -240,9 +241,9 @@ static bool plan_import(struct call *call)
 		tree_put(&root, to, source);
 	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
 		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
-	return rewrite_towards(call, root) && unopened_check(call, &warnings) &&
-	       check_imported(call, &dialect, from) &&
-	       render_outcome_rest(call, rewrite_changes(call), &warnings);
+	return plan_towards(call, root) && secret_check(call, &warnings) &&
+	       check_imported(call, &xml, from) &&
+	       render_outcome_rest(call, plan_changes(call), &warnings);
 }
 
 /* The key in the file is the call's second path. */
@@ -251,8 +252,8 @@ bool run_import(struct call *call)
 	call_take_upload(call);
 	call->destination.handle = NULL;
 	return argument_path(call, call->arguments[0], &call->destination) &&
-	       rewrite_target(call, call->arguments[1]) &&
-	       rewrite_start(call, ROUTE_IMPORT, plan_import, rewrite_send_outcome);
+	       plan_target(call, call->arguments[1]) &&
+	       plan_start(call, ROUTE_IMPORT, plan_import, plan_send_outcome);
 }
 
 /* Keeps the differences in the subtree. Its ancestors come and go with it, and do not count. */
@@ -292,11 +293,11 @@ static bool merge_edited(struct call *call, const struct key *base, const struct
 	problems_append(problems, &merge.problems);
 	if (problems->errors > 0)
 		return true;
-	if (!rewrite_towards(call, merge.memory))
+	if (!plan_towards(call, merge.memory))
 		return false;
-	unopened_report(call, problems);
+	secret_check_report(call, problems);
 	if (problems->errors > 0)
-		changes_deinit(rewrite_changes(call));
+		changes_deinit(plan_changes(call));
 	return true;
 }
 
@@ -305,22 +306,22 @@ static bool plan_edit(struct call *call)
 	CLEANUP(document_deinit) struct document original = { 0 };
 	CLEANUP(document_deinit) struct document edited = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct dialect dialect = call_dialect(call, call->snapshot->schema, call->limits);
-	struct span both = buffer_span(&call->away.scratch);
+	struct xml_context xml = call_xml_context(call, call->snapshot->schema, call->limits);
+	struct span both = buffer_span(&call->offload.scratch);
 	struct span text = { both.data + call->number, both.size - call->number };
 
-	if (!portable_read((struct span){ both.data, call->number }, "the original", &dialect,
+	if (!portable_read((struct span){ both.data, call->number }, "the original", &xml,
 			   (struct span){ 0 }, &original, &call->error))
 		return false;
-	if (document_read(text, &dialect, 0, &edited, &problems)) {
+	if (document_read(text, &xml, 0, &edited, &problems)) {
 		problems_deinit(&problems); /* the merge reports those that the edit brought in */
-		document_reconcile(&edited, original.tree, &dialect, &problems);
+		document_reconcile(&edited, original.tree, &xml, &problems);
 		if (!merge_edited(call, original.tree, edited.tree, &problems))
 			return false;
 		if (problems.count > 0)
-			document_locate(text, &dialect, &problems);
+			document_locate(text, &xml, &problems);
 	}
-	return render_outcome_rest(call, rewrite_changes(call), &problems);
+	return render_outcome_rest(call, plan_changes(call), &problems);
 }
 
 bool run_edit(struct call *call)
@@ -328,19 +329,19 @@ bool run_edit(struct call *call)
 	call_take_upload(call);
 	if (!argument_number(call, call->arguments[1], "the original's size", &call->number))
 		return false;
-	if (call->number > call->away.scratch.size)
+	if (call->number > call->offload.scratch.size)
 		return call_fail(call, STATUS_INVALID_DATA,
 				 "the upload is shorter than the original's size");
-	return rewrite_start(call, ROUTE_EDIT, plan_edit, rewrite_send_outcome);
+	return plan_start(call, ROUTE_EDIT, plan_edit, plan_send_outcome);
 }
 
 static bool check_upload(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct dialect dialect = call_dialect(call, call->snapshot->schema, call->limits);
+	struct xml_context xml = call_xml_context(call, call->snapshot->schema, call->limits);
 
-	document_read(buffer_span(&call->away.scratch), &dialect, 0, &document, &problems);
+	document_read(buffer_span(&call->offload.scratch), &xml, 0, &document, &problems);
 	render_problems(call, &problems);
 	return true;
 }

@@ -139,11 +139,11 @@ static bool plan_undo(struct call *call)
 		if (undoing.schema_changed && !still_fits(call, &change))
 			return false;
 		if (change.kind != CHANGE_VALUE || change.before || change.after)
-			changes_add(rewrite_changes(call), change);
+			changes_add(plan_changes(call), change);
 	}
-	rewrite_describe(call, "undo change %" PRIu64, call->number);
-	return unopened_check(call, &warnings) &&
-	       render_outcome_rest(call, rewrite_changes(call), &warnings);
+	plan_describe(call, "undo change %" PRIu64, call->number);
+	return secret_check(call, &warnings) &&
+	       render_outcome_rest(call, plan_changes(call), &warnings);
 }
 
 /* Only the keys that the transaction touched, and what lies between them, need be locked. */
@@ -172,7 +172,7 @@ static bool find_undo_scope(struct call *call)
 
 static bool start_undo(struct call *call)
 {
-	return rewrite_start(call, ROUTE_ROLLBACK, plan_undo, rewrite_send_outcome);
+	return plan_start(call, ROUTE_ROLLBACK, plan_undo, plan_send_outcome);
 }
 
 bool run_undo(struct call *call)
@@ -183,6 +183,6 @@ bool run_undo(struct call *call)
 	    call->number > call->snapshot->number)
 		return call_fail(call, STATUS_VERSION_NOT_FOUND, "the log has no change %" PRIu64,
 				 call->number);
-	return rewrite_target(call, span_of("/")) &&
+	return plan_target(call, span_of("/")) &&
 	       call_offload(call, &call->server->queries, find_undo_scope, start_undo);
 }

@@ -12,19 +12,19 @@
 struct call;
 struct handle;
 
-enum errand {
-	ERRAND_POLL = 1,
-	ERRAND_LOOK = 2,  /* there was an event */
-	ERRAND_QUIET = 4, /* an unfinished file has had its second */
-	ERRAND_RELOAD = 8,
-	ERRAND_SAVE = 16,
-	ERRAND_ACKNOWLEDGE = 32, /* someone asked for the save, and so has seen to things */
-	ERRAND_LAST = 64,
-	ERRAND_ADOPTED = 128, /* memory has been made equal to a file */
+enum sync_reason {
+	SYNC_POLL = 1,
+	SYNC_LOOK = 2,	/* there was an event */
+	SYNC_QUIET = 4, /* an unfinished file has had its second */
+	SYNC_RELOAD = 8,
+	SYNC_SAVE = 16,
+	SYNC_ACKNOWLEDGE = 32, /* someone asked for the save, and so has seen to things */
+	SYNC_LAST = 64,
+	SYNC_ADOPTED = 128, /* memory has been made equal to a file */
 };
 
 struct round {
-	unsigned errands;
+	unsigned reasons;
 	struct link callers;
 	struct adoption adoption;
 };
@@ -34,10 +34,10 @@ struct file_watch {
 	char *path;
 };
 
-struct keeper {
+struct file_sync {
 	struct round wanted, round;
 	bool busy, finished;
-	bool displaced, awaits_committer; /* see keeper_check_state */
+	bool displaced, awaits_committer; /* see file_sync_check_state */
 	struct error folder_error;
 
 	/* The job under way, and what it hands back. */
@@ -49,7 +49,7 @@ struct keeper {
 	struct journal_trace journal;
 	struct store_status status;
 	struct filename target; /* where MetaBase.xml's links lead */
-	enum look_result seen;
+	enum detected seen;
 	struct edit edit;
 	struct schema_edit schema_edit;
 	struct config config;
@@ -78,18 +78,18 @@ struct keeper {
 	uint64_t watched_stamp;
 };
 
-void keeper_start(struct server *server);
-void keeper_deinit(struct keeper *keeper);
+void file_sync_start(struct server *server);
+void file_sync_deinit(struct file_sync *file_sync);
 
 /* `caller`, if there is one, is answered at the end of the round. */
-void keeper_request(struct server *server, unsigned errands, struct call *caller);
+void file_sync_request(struct server *server, unsigned reasons, struct call *caller);
 
 /* Has the next round record the adoption, and then answers the caller with `next`. */
-void keeper_note_adoption(struct call *caller, struct adoption adoption,
-			  bool (*next)(struct call *call));
+void file_sync_note_adoption(struct call *caller, struct adoption adoption,
+			     bool (*next)(struct call *call));
 /* Whether the round under way waits for a commit that waits for the next round. */
-bool keeper_commit_is_stuck(const struct server *server);
+bool file_sync_commit_is_stuck(const struct server *server);
 /* Once a turn: begins a round if one is wanted. */
-void keeper_turn(struct server *server);
-void keeper_note_commit(struct server *server, const struct transaction *transaction);
-void keeper_lock_granted(struct server *server);
+void file_sync_turn(struct server *server);
+void file_sync_note_commit(struct server *server, const struct transaction *transaction);
+void file_sync_lock_granted(struct server *server);

@@ -10,35 +10,36 @@ static int compare_paths(const void *a, const void *b)
 	return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
-static void list_edited_keys(struct keeper *keeper)
+static void list_edited_keys(struct file_sync *file_sync)
 {
-	const struct changes *differences = &keeper->edit.differences;
+	const struct changes *differences = &file_sync->edit.differences;
 
 	for (size_t i = 0; i < differences->count; i++) {
 		if (i > 0 && differences->items[i].path == differences->items[i - 1].path)
 			continue;
-		keeper->keys = memory_extend(keeper->keys, keeper->key_count, sizeof(char *));
-		keeper->keys[keeper->key_count++] = path_fold(differences->items[i].path);
+		file_sync->keys =
+			memory_extend(file_sync->keys, file_sync->key_count, sizeof(char *));
+		file_sync->keys[file_sync->key_count++] = path_fold(differences->items[i].path);
 	}
-	qsort(keeper->keys, keeper->key_count, sizeof(char *), compare_paths);
+	qsort(file_sync->keys, file_sync->key_count, sizeof(char *), compare_paths);
 }
 
 static void forget_edit(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
-	while (keeper->key_count > 0)
-		free(keeper->keys[--keeper->key_count]);
-	free(keeper->keys);
-	keeper->keys = NULL;
-	transaction_unref(keeper->commit.transaction);
-	keeper->commit.transaction = NULL;
-	keeper_drop_edit(server);
+	while (file_sync->key_count > 0)
+		free(file_sync->keys[--file_sync->key_count]);
+	free(file_sync->keys);
+	file_sync->keys = NULL;
+	transaction_unref(file_sync->commit.transaction);
+	file_sync->commit.transaction = NULL;
+	file_sync_drop_edit(server);
 }
 
 static void finish_edit(struct server *server)
 {
-	store_finish_edit(&server->store, &server->keeper.snapshot, &server->keeper.edit);
+	store_finish_edit(&server->store, &server->file_sync.snapshot, &server->file_sync.edit);
 	forget_edit(server);
 }
 
@@ -50,38 +51,39 @@ static void postpone_edit(struct server *server)
 
 static void edit_committed(struct commit *commit, const struct error *error)
 {
-	struct server *server = CONTAINER_OF(commit, struct server, keeper.commit);
+	struct server *server = CONTAINER_OF(commit, struct server, file_sync.commit);
 
-	keeper_unlock(&server->keeper);
-	keeper_work(server, error ? postpone_edit : finish_edit, keeper_save);
+	file_sync_unlock(&server->file_sync);
+	file_sync_work(server, error ? postpone_edit : finish_edit, file_sync_save);
 }
 
 static void commit_edit(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
-	struct edit *edit = &keeper->edit;
+	struct file_sync *file_sync = &server->file_sync;
+	struct edit *edit = &file_sync->edit;
 	struct error error;
 
-	keeper->commit.done = edit_committed;
-	if (keeper->commit.transaction && commit_submit(server, &keeper->commit, true, &error))
+	file_sync->commit.done = edit_committed;
+	if (file_sync->commit.transaction &&
+	    commit_submit(server, &file_sync->commit, true, &error))
 		return;
-	if (keeper->commit.transaction) { /* a limit refuses it as a whole */
+	if (file_sync->commit.transaction) { /* a limit refuses it as a whole */
 		problems_add(&edit->merge.problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
 			     error.text);
 		key_unref(edit->merge.base);
 		edit->merge.base = key_ref(edit->base);
 		edit->merge.applied = 0;
 	}
-	edit_committed(&keeper->commit, NULL);
+	edit_committed(&file_sync->commit, NULL);
 }
 
 /* Why a key cannot be changed: the lock lacks it, because someone held it past the wait. */
 static const char *find_obstacle(void *context, const char *path)
 {
 	CLEANUP(memory_release) char *folded = path_fold(path);
-	const struct keeper *keeper = context;
-	char **busy = keeper->keys + keeper->lock->lock.path_count;
-	size_t count = keeper->key_count - keeper->lock->lock.path_count;
+	const struct file_sync *file_sync = context;
+	char **busy = file_sync->keys + file_sync->lock->lock.path_count;
+	size_t count = file_sync->key_count - file_sync->lock->lock.path_count;
 	char **found = count ? bsearch(&folded, busy, count, sizeof(char *), compare_paths) : NULL;
 
 	return found ? *found + strlen(*found) + 1 : NULL;
@@ -90,30 +92,31 @@ static const char *find_obstacle(void *context, const char *path)
 static void merge_edit(struct server *server, const struct snapshot *snapshot,
 		       const struct limits *limits)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 	struct merge_rules rules = { .schema = snapshot->schema,
 				     .limits = limits,
 				     .obstacle = find_obstacle,
-				     .context = keeper,
+				     .context = file_sync,
 				     .keyring = &server->store.keyring };
 
-	keeper->commit.transaction = edit_merge(&keeper->edit, snapshot, &rules, &keeper->editor);
+	file_sync->commit.transaction =
+		edit_merge(&file_sync->edit, snapshot, &rules, &file_sync->editor);
 }
 
 static void merge_large_edit(struct server *server)
 {
-	merge_edit(server, &server->keeper.snapshot, &server->keeper.limits);
+	merge_edit(server, &server->file_sync.snapshot, &server->file_sync.limits);
 }
 
 static void edit_locked(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
-	if (keeper->edit.schema != server->now.schema) { /* it has to be read again */
-		keeper_unlock(keeper);
-		keeper_work(server, postpone_edit, keeper_look);
-	} else if (keeper->edit.differences.count > LARGE_CHANGE_COUNT) {
-		keeper_work(server, merge_large_edit, commit_edit);
+	if (file_sync->edit.schema != server->now.schema) { /* it has to be read again */
+		file_sync_unlock(file_sync);
+		file_sync_work(server, postpone_edit, file_sync_look);
+	} else if (file_sync->edit.differences.count > LARGE_CHANGE_COUNT) {
+		file_sync_work(server, merge_large_edit, commit_edit);
 	} else {
 		merge_edit(server, &server->now, &server->config.limits);
 		commit_edit(server);
@@ -136,23 +139,23 @@ static char *mark_busy(char *folded, const struct lock *holder)
 /* Takes the keys that are free, and moves the others to the end of the list. */
 static void edit_timed_out(uv_timer_t *timer)
 {
-	struct server *server = CONTAINER_OF(timer, struct server, keeper.lock_timer);
-	struct keeper *keeper = &server->keeper;
-	struct lock *wanted = &keeper->lock->lock;
-	CLEANUP(memory_release) char **busy = memory_new(keeper->key_count * sizeof(char *));
+	struct server *server = CONTAINER_OF(timer, struct server, file_sync.lock_timer);
+	struct file_sync *file_sync = &server->file_sync;
+	struct lock *wanted = &file_sync->lock->lock;
+	CLEANUP(memory_release) char **busy = memory_new(file_sync->key_count * sizeof(char *));
 	size_t busy_count = 0;
 
-	handle_unlock(keeper->lock);
+	handle_unlock(file_sync->lock);
 	wanted->path_count = 0;
-	for (size_t i = 0; i < keeper->key_count; i++) {
-		const struct lock *holder = locks_holder(&server->locks, keeper->keys[i]);
+	for (size_t i = 0; i < file_sync->key_count; i++) {
+		const struct lock *holder = locks_holder(&server->locks, file_sync->keys[i]);
 
 		if (holder)
-			busy[busy_count++] = mark_busy(keeper->keys[i], holder);
+			busy[busy_count++] = mark_busy(file_sync->keys[i], holder);
 		else
-			keeper->keys[wanted->path_count++] = keeper->keys[i];
+			file_sync->keys[wanted->path_count++] = file_sync->keys[i];
 	}
-	memcpy(keeper->keys + wanted->path_count, busy, busy_count * sizeof(char *));
+	memcpy(file_sync->keys + wanted->path_count, busy, busy_count * sizeof(char *));
 	if (wanted->path_count > 0)
 		locks_seize(&server->locks, wanted);
 	edit_locked(server);
@@ -160,47 +163,47 @@ static void edit_timed_out(uv_timer_t *timer)
 
 static void look(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 	struct store *store = &server->store;
-	unsigned errands = keeper->round.errands;
-	struct look how = { .forced = errands & ERRAND_RELOAD,
-			    .by_status = errands == ERRAND_POLL,
-			    .quiet = errands & ERRAND_QUIET,
-			    .impatient = errands & (ERRAND_RELOAD | ERRAND_LAST) };
+	unsigned reasons = file_sync->round.reasons;
+	struct detect_options how = { .forced = reasons & SYNC_RELOAD,
+				      .by_status = reasons == SYNC_POLL,
+				      .quiet = reasons & SYNC_QUIET,
+				      .impatient = reasons & (SYNC_RELOAD | SYNC_LAST) };
 
-	keeper->seen = store_look(store, &keeper->snapshot, how, &keeper->edit);
-	keeper->target =
+	file_sync->seen = store_detect_edit(store, &file_sync->snapshot, how, &file_sync->edit);
+	file_sync->target =
 		file_target(store->folder.disk, folder_file(&store->folder, METABASE_NAME).text);
-	if (keeper->seen != LOOK_EDIT) {
-		keeper_drop_edit(server);
+	if (file_sync->seen != DETECTED_EDIT) {
+		file_sync_drop_edit(server);
 		return;
 	}
-	list_edited_keys(keeper);
+	list_edited_keys(file_sync);
 	/* The kernel does not say who wrote a file; its owner is the best that there is. */
-	if (!keeper->editor.user[0] || keeper->editor.uid != store->seen.owner) {
-		keeper->editor =
+	if (!file_sync->editor.user[0] || file_sync->editor.uid != store->seen.owner) {
+		file_sync->editor =
 			(struct author){ .uid = store->seen.owner, .program = METABASE_NAME };
-		user_name(store->seen.owner, keeper->editor.user);
+		user_name(store->seen.owner, file_sync->editor.user);
 	}
 }
 
 static void looked(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
-	if (keeper->seen == LOOK_UNFINISHED)
+	if (file_sync->seen == DETECTED_UNFINISHED)
 		schedule_quiet_look(server);
-	if (keeper->seen != LOOK_EDIT) {
-		keeper_save(server);
+	if (file_sync->seen != DETECTED_EDIT) {
+		file_sync_save(server);
 		return;
 	}
-	keeper->lock = handle_new(server, NULL, keeper->edit.differences.items[0].path);
-	keeper->lock->lock.paths = keeper->keys;
-	keeper->lock->lock.path_count = keeper->key_count;
-	keeper_lock(server, edit_locked, edit_timed_out, edit_wait_ms);
+	file_sync->lock = handle_new(server, NULL, file_sync->edit.differences.items[0].path);
+	file_sync->lock->lock.paths = file_sync->keys;
+	file_sync->lock->lock.path_count = file_sync->key_count;
+	file_sync_lock(server, edit_locked, edit_timed_out, edit_wait_ms);
 }
 
-void keeper_look(struct server *server)
+void file_sync_look(struct server *server)
 {
-	keeper_work(server, look, looked);
+	file_sync_work(server, look, looked);
 }

@@ -7,50 +7,52 @@ static const uint64_t schema_wait_ms = 5000;
 
 static void finish_schema(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
-	if (keeper->has_schema)
-		store_finish_schema(&server->store, &keeper->snapshot, &keeper->schema_edit);
-	schema_edit_deinit(&keeper->schema_edit);
-	transaction_unref(keeper->commit.transaction);
-	keeper->commit.transaction = NULL;
+	if (file_sync->has_schema)
+		store_finish_schema(&server->store, &file_sync->snapshot, &file_sync->schema_edit);
+	schema_edit_deinit(&file_sync->schema_edit);
+	transaction_unref(file_sync->commit.transaction);
+	file_sync->commit.transaction = NULL;
 }
 
 static void schema_finished(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
-	if (server->status.failed_edits > keeper->failed_edits && !keeper->reload_error.status)
+	if (server->status.failed_edits > file_sync->failed_edits &&
+	    !file_sync->reload_error.status)
 		problems_to_error(&server->status.edit.problems, SCHEMA_NAME,
-				  &keeper->reload_error);
-	keeper_look(server);
+				  &file_sync->reload_error);
+	file_sync_look(server);
 }
 
 static void schema_committed(struct commit *commit, const struct error *error)
 {
-	struct server *server = CONTAINER_OF(commit, struct server, keeper.commit);
-	struct keeper *keeper = &server->keeper;
+	struct server *server = CONTAINER_OF(commit, struct server, file_sync.commit);
+	struct file_sync *file_sync = &server->file_sync;
 
 	if (error) {
 		log_event(EVENT_EDIT_REJECTED, SCHEMA_NAME " was not reloaded: %s", error->text);
-		keeper->reload_error = *error;
-		keeper->has_schema = false;
+		file_sync->reload_error = *error;
+		file_sync->has_schema = false;
 	}
-	keeper_unlock(keeper);
-	keeper_work(server, finish_schema, schema_finished);
+	file_sync_unlock(file_sync);
+	file_sync_work(server, finish_schema, schema_finished);
 }
 
 static void merge_schema(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
-	keeper->commit.transaction = store_merge_schema(&server->store, &keeper->snapshot,
-							&keeper->schema_edit, &server->self, false);
+	file_sync->commit.transaction =
+		store_merge_schema(&server->store, &file_sync->snapshot, &file_sync->schema_edit,
+				   &server->self, false);
 }
 
 static void commit_schema(struct server *server)
 {
-	struct commit *commit = &server->keeper.commit;
+	struct commit *commit = &server->file_sync.commit;
 	struct error error;
 
 	commit->done = schema_committed;
@@ -60,59 +62,60 @@ static void commit_schema(struct server *server)
 
 static void schema_locked(struct server *server)
 {
-	keeper_work(server, merge_schema, commit_schema);
+	file_sync_work(server, merge_schema, commit_schema);
 }
 
 static void schema_timed_out(uv_timer_t *timer)
 {
 	CLEANUP(buffer_deinit) struct buffer holder = { 0 };
-	struct server *server = CONTAINER_OF(timer, struct server, keeper.lock_timer);
+	struct server *server = CONTAINER_OF(timer, struct server, file_sync.lock_timer);
 	const struct lock *blocker =
-		locks_blocker(&server->locks, &server->keeper.lock->lock, true);
+		locks_blocker(&server->locks, &server->file_sync.lock->lock, true);
 	struct error error;
 
 	if (blocker)
 		handle_describe(handle_of(blocker), NULL, &holder);
 	error_format(&error, STATUS_PATH_BUSY, "the schema cannot change while %s",
 		     buffer_string(&holder));
-	schema_committed(&server->keeper.commit, &error);
+	schema_committed(&server->file_sync.commit, &error);
 }
 
 static void read_again(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
-	keeper->has_config =
-		config_load(&keeper->config, &server->options, &keeper->config_failure);
-	keeper->has_schema = store_look_at_schema(&server->store, &keeper->snapshot,
-						  &keeper->schema_edit, &keeper->reload_error);
-	if (!keeper->has_schema)
-		schema_edit_deinit(&keeper->schema_edit);
+	file_sync->has_config =
+		config_load(&file_sync->config, &server->options, &file_sync->config_failure);
+	file_sync->has_schema =
+		store_detect_schema_edit(&server->store, &file_sync->snapshot,
+					 &file_sync->schema_edit, &file_sync->reload_error);
+	if (!file_sync->has_schema)
+		schema_edit_deinit(&file_sync->schema_edit);
 }
 
 static void was_read_again(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
-	keeper->config_error.status = STATUS_OK;
-	if (keeper->has_config) {
-		server_take_config(server, &keeper->config);
+	file_sync->config_error.status = STATUS_OK;
+	if (file_sync->has_config) {
+		server_take_config(server, &file_sync->config);
 	} else {
 		log_event(EVENT_CONFIG_REJECTED, "%s; the settings stay as they were",
-			  keeper->config_failure.text);
-		keeper->config_failure.status = STATUS_INVALID_DATA;
-		keeper->reload_error = keeper->config_error = keeper->config_failure;
+			  file_sync->config_failure.text);
+		file_sync->config_failure.status = STATUS_INVALID_DATA;
+		file_sync->reload_error = file_sync->config_error = file_sync->config_failure;
 	}
-	if (!keeper->has_schema) {
-		keeper_look(server);
+	if (!file_sync->has_schema) {
+		file_sync_look(server);
 		return;
 	}
-	keeper->lock = handle_new(server, NULL, "/");
-	keeper_lock(server, schema_locked, schema_timed_out, schema_wait_ms);
+	file_sync->lock = handle_new(server, NULL, "/");
+	file_sync_lock(server, schema_locked, schema_timed_out, schema_wait_ms);
 }
 
-void keeper_reload(struct server *server)
+void file_sync_reload(struct server *server)
 {
 	service_reloading();
-	keeper_work(server, read_again, was_read_again);
+	file_sync_work(server, read_again, was_read_again);
 }

@@ -14,17 +14,17 @@ enum {
 
 static void on_poll(uv_timer_t *timer)
 {
-	keeper_request(timer->data, ERRAND_POLL, NULL);
+	file_sync_request(timer->data, SYNC_POLL, NULL);
 }
 
 static void on_quiet(uv_timer_t *timer)
 {
-	keeper_request(timer->data, ERRAND_QUIET, NULL);
+	file_sync_request(timer->data, SYNC_QUIET, NULL);
 }
 
 void schedule_quiet_look(struct server *server)
 {
-	uv_timer_start(&server->keeper.quiet_timer, on_quiet, QUIET_MS, 0);
+	uv_timer_start(&server->file_sync.quiet_timer, on_quiet, QUIET_MS, 0);
 }
 
 static void on_file_event(uv_fs_event_t *events, const char *name, int kinds, int status)
@@ -34,7 +34,7 @@ static void on_file_event(uv_fs_event_t *events, const char *name, int kinds, in
 
 	(void)kinds;
 	if (status < 0 || !name || strcmp(name, slash ? slash + 1 : watch->path) == 0)
-		keeper_request(events->data, ERRAND_LOOK, NULL);
+		file_sync_request(events->data, SYNC_LOOK, NULL);
 	else if (strcmp(name, STATE_FOLDER) == 0 || strcmp(name, ".") == 0)
 		schedule_quiet_look(events->data);
 }
@@ -67,19 +67,19 @@ static void on_stamp_event(uv_fs_event_t *events, const char *name, int kinds, i
  */
 static void watch_stamp(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
-	if (keeper->watched_stamp == server->status.ledger.stamp)
+	if (file_sync->watched_stamp == server->status.files.stamp)
 		return;
-	keeper->watched_stamp = server->status.ledger.stamp;
-	uv_fs_event_stop(&keeper->stamp_watch);
-	uv_fs_event_start(&keeper->stamp_watch, on_stamp_event,
+	file_sync->watched_stamp = server->status.files.stamp;
+	uv_fs_event_stop(&file_sync->stamp_watch);
+	uv_fs_event_start(&file_sync->stamp_watch, on_stamp_event,
 			  folder_file(&server->store.folder, STATE_FOLDER "/stamp").text, 0);
 }
 
 void schedule_watch_again(struct server *server)
 {
-	struct file_watch *watches = server->keeper.watches;
+	struct file_watch *watches = server->file_sync.watches;
 
 	watch_file(&watches[0], NULL);
 	watch_file(&watches[1], NULL);
@@ -95,14 +95,14 @@ static bool is_blind(const struct file_watch *watch)
 static void on_save_due(uv_timer_t *timer)
 {
 	struct server *server = timer->data;
-	struct keeper *keeper = &server->keeper;
-	bool busy = keeper->in_period > BUSY_CHANGES;
+	struct file_sync *file_sync = &server->file_sync;
+	bool busy = file_sync->in_period > BUSY_CHANGES;
 
-	keeper->in_period = 0;
-	if (busy && keeper->postponed++ < MOST_POSTPONEMENTS)
+	file_sync->in_period = 0;
+	if (busy && file_sync->postponed++ < MOST_POSTPONEMENTS)
 		uv_timer_start(timer, on_save_due, server->config.save_delay_seconds * 1000, 0);
 	else
-		keeper_request(server, ERRAND_SAVE, NULL);
+		file_sync_request(server, SYNC_SAVE, NULL);
 }
 
 static bool is_blocked(const struct server *server)
@@ -113,126 +113,127 @@ static bool is_blocked(const struct server *server)
 /* A file that is only wrong is left to its author until there is something else to save. */
 static bool save_is_due(const struct server *server)
 {
-	const struct ledger *ledger = &server->status.ledger;
+	const struct file_state *files = &server->status.files;
 
 	bool behind =
-		server->now.file_number > ledger->saved_number ||
-		(!server->status.metabase_failed && (!version_equal(ledger->based, ledger->saved) ||
-						     ledger->metabase.state == FILE_MISSING));
+		server->now.file_number > files->saved_number ||
+		(!server->status.metabase_failed && (!version_equal(files->based, files->saved) ||
+						     files->metabase.state == FILE_MISSING));
 
 	if (behind && !metabase_awaits_start(&server->status, &server->now))
 		return true;
 	return !server->status.schema_failed &&
-	       (ledger->schema.state == FILE_MISSING || ledger->schema_behind ||
-		server->now.schema_number > ledger->schema_number);
+	       (files->schema.state == FILE_MISSING || files->schema_behind ||
+		server->now.schema_number > files->schema_number);
 }
 
 static void time_save(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
 	if (!save_is_due(server)) {
-		uv_timer_stop(&keeper->save_timer);
-	} else if (!uv_is_active((uv_handle_t *)&keeper->save_timer)) {
-		keeper->in_period = keeper->postponed = 0;
-		uv_timer_start(&keeper->save_timer, on_save_due,
+		uv_timer_stop(&file_sync->save_timer);
+	} else if (!uv_is_active((uv_handle_t *)&file_sync->save_timer)) {
+		file_sync->in_period = file_sync->postponed = 0;
+		uv_timer_start(&file_sync->save_timer, on_save_due,
 			       server->config.save_delay_seconds * 1000, 0);
 	}
 }
 
 bool schedule_wants_retry(const struct server *server)
 {
-	return is_blocked(server) && uv_now(&server->loop) >= server->keeper.retry_ms;
+	return is_blocked(server) && uv_now(&server->loop) >= server->file_sync.retry_ms;
 }
 
 static void review_settings(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 	struct settings settings = snapshot_settings(&server->now);
 
-	if (settings.history_forced && !keeper->warned_of_history)
+	if (settings.history_forced && !file_sync->warned_of_history)
 		log_event(EVENT_HISTORY_FORCED, "EnableHistory is 0, but history stays on while "
 						"EnableEditWhileRunning is 1");
-	keeper->warned_of_history = settings.history_forced;
-	if (settings.live_editing && !keeper->was_live)
-		keeper_request(server, ERRAND_POLL, NULL);
-	keeper->was_live = settings.live_editing;
+	file_sync->warned_of_history = settings.history_forced;
+	if (settings.live_editing && !file_sync->was_live)
+		file_sync_request(server, SYNC_POLL, NULL);
+	file_sync->was_live = settings.live_editing;
 }
 
-void keeper_note_commit(struct server *server, const struct transaction *transaction)
+void file_sync_note_commit(struct server *server, const struct transaction *transaction)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
 	if (server->committer.journal_bytes > server->config.limits.journal_bytes &&
-	    server->status.trouble.status == STATUS_OK)
-		keeper_request(server, ERRAND_POLL, NULL);
+	    server->status.write_error.status == STATUS_OK)
+		file_sync_request(server, SYNC_POLL, NULL);
 	if (!transaction->schema && !changes_reach_file(&transaction->changes))
 		return;
 	time_save(server);
-	keeper->unsaved++;
-	keeper->in_period++;
+	file_sync->unsaved++;
+	file_sync->in_period++;
 	review_settings(server);
 }
 
 /* Finding a disk still full costs a whole save, so those retries slow down. */
 static void time_retry(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
 	if (server->status.save.status != STATUS_DISK_ERROR) {
-		keeper->retry_ms = keeper->backoff = 0;
-	} else if (keeper->retry || (keeper->round.errands & ERRAND_SAVE)) {
-		keeper->retry_ms =
-			uv_now(&server->loop) + ((uint64_t)BUSY_POLL_MS << keeper->backoff);
-		keeper->backoff += keeper->backoff < MOST_BACKOFF;
+		file_sync->retry_ms = file_sync->backoff = 0;
+	} else if (file_sync->retry || (file_sync->round.reasons & SYNC_SAVE)) {
+		file_sync->retry_ms =
+			uv_now(&server->loop) + ((uint64_t)BUSY_POLL_MS << file_sync->backoff);
+		file_sync->backoff += file_sync->backoff < MOST_BACKOFF;
 	}
 }
 
 void schedule_review(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 	const struct store_status *status = &server->status;
-	const char *target = keeper->target.text;
+	const char *target = file_sync->target.text;
 
-	watch_file(&keeper->watches[1], strcmp(target, keeper->watches[0].path) ? target : NULL);
+	watch_file(&file_sync->watches[1],
+		   strcmp(target, file_sync->watches[0].path) ? target : NULL);
 	watch_stamp(server);
-	if (status->ledger.clear_secrets > 0 && !status->metabase_failed &&
+	if (status->files.clear_secrets > 0 && !status->metabase_failed &&
 	    !server->committer.paused && !metabase_awaits_start(status, &server->now))
-		keeper_request(server, ERRAND_SAVE, NULL);
+		file_sync_request(server, SYNC_SAVE, NULL);
 	time_save(server);
 	time_retry(server);
 
-	bool busy = is_blocked(server) || server->committer.paused || status->undealt ||
-		    status->trouble.status != STATUS_OK ||
+	bool busy = is_blocked(server) || server->committer.paused || status->edit_pending ||
+		    status->write_error.status != STATUS_OK ||
 		    server->committer.journal_bytes > server->config.limits.journal_bytes ||
-		    is_blind(&keeper->watches[0]) || is_blind(&keeper->watches[1]);
+		    is_blind(&file_sync->watches[0]) || is_blind(&file_sync->watches[1]);
 
-	uv_timer_start(&keeper->poll_timer, on_poll, busy ? BUSY_POLL_MS : IDLE_POLL_MS, 0);
+	uv_timer_start(&file_sync->poll_timer, on_poll, busy ? BUSY_POLL_MS : IDLE_POLL_MS, 0);
 }
 
 void schedule_start(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
-	uv_timer_t *timers[] = { &keeper->save_timer, &keeper->poll_timer, &keeper->quiet_timer,
-				 &keeper->lock_timer };
+	struct file_sync *file_sync = &server->file_sync;
+	uv_timer_t *timers[] = { &file_sync->save_timer, &file_sync->poll_timer,
+				 &file_sync->quiet_timer, &file_sync->lock_timer };
 
 	for (size_t i = 0; i < COUNT_OF(timers); i++) {
 		uv_timer_init(&server->loop, timers[i]);
 		timers[i]->data = server;
 	}
-	for (size_t i = 0; i < COUNT_OF(keeper->watches); i++) {
-		uv_fs_event_init(&server->loop, &keeper->watches[i].events);
-		keeper->watches[i].events.data = server;
+	for (size_t i = 0; i < COUNT_OF(file_sync->watches); i++) {
+		uv_fs_event_init(&server->loop, &file_sync->watches[i].events);
+		file_sync->watches[i].events.data = server;
 	}
-	uv_fs_event_init(&server->loop, &keeper->stamp_watch);
-	keeper->stamp_watch.data = server;
+	uv_fs_event_init(&server->loop, &file_sync->stamp_watch);
+	file_sync->stamp_watch.data = server;
 	schedule_watch_again(server);
 	review_settings(server);
 	time_save(server);
 }
 
-void schedule_deinit(struct keeper *keeper)
+void schedule_deinit(struct file_sync *file_sync)
 {
-	for (size_t i = 0; i < COUNT_OF(keeper->watches); i++)
-		free(keeper->watches[i].path);
+	for (size_t i = 0; i < COUNT_OF(file_sync->watches); i++)
+		free(file_sync->watches[i].path);
 }

@@ -3,28 +3,28 @@
 
 static void go_on(struct server *server)
 {
-	(server->keeper.round.errands & ERRAND_RELOAD ? keeper_reload : keeper_look)(server);
+	(server->file_sync.round.reasons & SYNC_RELOAD ? file_sync_reload : file_sync_look)(server);
 }
 
 static void rewrite(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 	struct store *store = &server->store;
 
-	if (!listener_relock_folder(server, &keeper->folder_error))
+	if (!listener_relock_folder(server, &file_sync->folder_error))
 		return;
-	keeper->folder_error.status = STATUS_OK;
-	store_rewrite_state(store, &keeper->snapshot, &server->committer.journal);
+	file_sync->folder_error.status = STATUS_OK;
+	store_rewrite_state(store, &file_sync->snapshot, &server->committer.journal);
 }
 
 static void rewritten(struct server *server)
 {
 	struct committer *committer = &server->committer;
 
-	if (server->keeper.folder_error.status != STATUS_OK) {
-		committer->refusal = server->keeper.folder_error;
-		committer_refuse_waiting(server, &server->keeper.folder_error);
-		keeper_abandon_round(server);
+	if (server->file_sync.folder_error.status != STATUS_OK) {
+		committer->refusal = server->file_sync.folder_error;
+		committer_refuse_waiting(server, &server->file_sync.folder_error);
+		file_sync_abandon_round(server);
 		return;
 	}
 	committer->trace = committer->journal.trace;
@@ -35,36 +35,37 @@ static void rewritten(struct server *server)
 	go_on(server);
 }
 
-void keeper_rewrite_state(struct server *server)
+void file_sync_rewrite_state(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 
 	server->committer.paused = true;
-	keeper->awaits_committer = server->committer.busy;
-	if (!keeper->awaits_committer)
-		keeper_work(server, rewrite, rewritten);
+	file_sync->awaits_committer = server->committer.busy;
+	if (!file_sync->awaits_committer)
+		file_sync_work(server, rewrite, rewritten);
 }
 
 static void check(struct server *server)
 {
-	struct keeper *keeper = &server->keeper;
+	struct file_sync *file_sync = &server->file_sync;
 	struct store *store = &server->store;
 
-	keeper->displaced = store_state_is_displaced(store, &keeper->snapshot, keeper->journal);
-	keeper->adoption_error.status = STATUS_OK;
-	if (keeper->round.adoption.tree &&
-	    store_finish_adoption(store, &keeper->snapshot, &keeper->round.adoption,
-				  &keeper->adoption_error))
-		keeper->adoption_error.status = STATUS_OK;
+	file_sync->displaced =
+		store_state_is_displaced(store, &file_sync->snapshot, file_sync->journal);
+	file_sync->adoption_error.status = STATUS_OK;
+	if (file_sync->round.adoption.tree &&
+	    store_finish_adoption(store, &file_sync->snapshot, &file_sync->round.adoption,
+				  &file_sync->adoption_error))
+		file_sync->adoption_error.status = STATUS_OK;
 }
 
 static void checked(struct server *server)
 {
-	(server->keeper.displaced || server->committer.paused ? keeper_rewrite_state
-							      : go_on)(server);
+	(server->file_sync.displaced || server->committer.paused ? file_sync_rewrite_state
+								 : go_on)(server);
 }
 
-void keeper_check_state(struct server *server)
+void file_sync_check_state(struct server *server)
 {
-	keeper_work(server, check, checked);
+	file_sync_work(server, check, checked);
 }

@@ -7,7 +7,7 @@ struct documents documents;
 static void set_up(void)
 {
 	documents = (struct documents){
-		.dialect = { schema_builtin(), &documents.limits, &documents.keyring },
+		.xml = { schema_builtin(), &documents.limits, &documents.keyring },
 		.limits = default_limits,
 	};
 	keyring_add_derived(&documents.keyring, span_of("a key for the tests of documents"));
@@ -25,7 +25,7 @@ static void tear_down(void)
 	forget();
 	buffer_deinit(&documents.written);
 	buffer_deinit(&documents.message);
-	schema_unref((struct schema *)documents.dialect.schema);
+	schema_unref((struct schema *)documents.xml.schema);
 }
 
 TCase *documents_case(Suite *suite)
@@ -41,8 +41,7 @@ TCase *documents_case(Suite *suite)
 bool documents_try(struct span bytes)
 {
 	forget();
-	return document_read(bytes, &documents.dialect, 1234, &documents.document,
-			     &documents.problems);
+	return document_read(bytes, &documents.xml, 1234, &documents.document, &documents.problems);
 }
 
 void documents_read(const char *text)
@@ -71,7 +70,7 @@ const char *documents_write(const char *previous)
 	};
 
 	documents.written.size = 0;
-	document_write(&output, &documents.dialect, &documents.written);
+	document_write(&output, &documents.xml, &documents.written);
 	return buffer_string(&documents.written);
 }
 
@@ -79,7 +78,7 @@ static const struct property *property_named(const char *name)
 {
 	const struct flag *flag;
 	const struct property *property =
-		schema_property_named(documents.dialect.schema, span_of(name), &flag);
+		schema_property_named(documents.xml.schema, span_of(name), &flag);
 
 	ck_assert_ptr_nonnull(property);
 	return property;
@@ -135,7 +134,7 @@ void documents_expect_tree(struct span bytes, const struct key *tree)
 	struct comparison comparison;
 
 	buffer_append(&text, bytes.data, bytes.size);
-	if (!document_read(bytes, &documents.dialect, 0, &document, &problems))
+	if (!document_read(bytes, &documents.xml, 0, &document, &problems))
 		ck_abort_msg("%s in: %.3000s", problems_first_error(&problems)->message,
 			     buffer_string(&text));
 	ck_assert_uint_eq(document.clear_secrets + document.volatile_values, 0);

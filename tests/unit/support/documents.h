@@ -11,7 +11,7 @@
 	"\n</MBProperty></configuration>\n"
 
 struct documents {
-	struct dialect dialect;
+	struct xml_context xml;
 	struct limits limits;
 	struct keyring keyring;
 	struct document document;

@@ -162,8 +162,8 @@ static void look(struct rig *rig)
 	CLEANUP(edit_deinit) struct edit edit = { 0 };
 	struct merge_rules rules = { .schema = rig->now.schema, .limits = &rig->limits };
 
-	if (store_look(&rig->store, &rig->now, (struct look){ .impatient = true }, &edit) !=
-	    LOOK_EDIT)
+	if (store_detect_edit(&rig->store, &rig->now, (struct detect_options){ .impatient = true },
+			      &edit) != DETECTED_EDIT)
 		return;
 
 	CLEANUP(transaction_release)
@@ -179,7 +179,7 @@ static void reload_schema(struct rig *rig)
 {
 	CLEANUP(schema_edit_deinit) struct schema_edit edit = { 0 };
 
-	if (!store_look_at_schema(&rig->store, &rig->now, &edit, &rig->error))
+	if (!store_detect_schema_edit(&rig->store, &rig->now, &edit, &rig->error))
 		return;
 
 	CLEANUP(transaction_release)
@@ -308,7 +308,7 @@ static void remove_file(struct rig *rig, const char *path)
 static void put_back_version(struct rig *rig, uint64_t major)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
-	struct folder folder = { &rig->sim.disk, SIM_FOLDER };
+	struct directory folder = { &rig->sim.disk, SIM_FOLDER };
 	struct span kept = sim_content(
 		&rig->sim,
 		version_name(&folder, BASES_FOLDER, "MetaBase", (struct version){ major, 0 }).text);
@@ -354,11 +354,11 @@ void rig_run(struct rig *rig, const char *steps)
 {
 	for (; *steps; steps++) {
 		run_step(rig, *steps);
-		if (rig->running && rig->store.status.trouble.status == STATUS_OK &&
+		if (rig->running && rig->store.status.write_error.status == STATUS_OK &&
 		    !rig->promised.disk_failed) {
-			rig->promised.version = rig->store.status.ledger.based;
+			rig->promised.version = rig->store.status.files.based;
 			rig->promised.attention =
-				rig->store.status.ledger.notices[SHARED_METABASE].kind !=
+				rig->store.status.files.notices[SHARED_METABASE].kind !=
 					NOTICE_NONE &&
 				!strchr("epb12", *steps);
 		}

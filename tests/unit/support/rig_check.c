@@ -114,7 +114,7 @@ static void check_pair(struct rig *rig, const char *path, const char *version)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
-	struct dialect dialect = { rig->now.schema, &rig->limits, &rig->store.keyring };
+	struct xml_context xml = { rig->now.schema, &rig->limits, &rig->store.keyring };
 	struct span partner = sim_content(
 		&rig->sim, folder_file(&rig->store.folder, "History/MBSchema_%s", version).text);
 	CLEANUP(schema_release)
@@ -122,14 +122,13 @@ static void check_pair(struct rig *rig, const char *path, const char *version)
 		partner.data ? schema_file_read(partner, &rig->limits, &problems) : NULL;
 
 	rig_expect(rig, schema, "%s has a partner that parses", path);
-	rig_expect(rig,
-		   document_read(sim_content(&rig->sim, path), &dialect, 0, &document, &problems),
+	rig_expect(rig, document_read(sim_content(&rig->sim, path), &xml, 0, &document, &problems),
 		   "%s parses", path);
 }
 
 static void check_version(struct rig *rig, const char *where)
 {
-	const struct folder *folder = &rig->store.folder;
+	const struct directory *folder = &rig->store.folder;
 	struct filename least = version_name(folder, where, "MetaBase", rig->promised.version);
 	struct filename prefix = folder_file(folder, "%s/MetaBase_", where);
 	bool found = rig->promised.version.major == 0;
@@ -152,8 +151,9 @@ bool rig_check(struct rig *rig)
 	check_writes(rig);
 	check_edits(rig);
 	rig_expect(rig,
-!promised->attention || rig->store.status.ledger.notices[SHARED_METABASE].kind != NOTICE_NONE,
-"attention lasts");
+		   !promised->attention ||
+			   rig->store.status.files.notices[SHARED_METABASE].kind != NOTICE_NONE,
+		   "attention lasts");
 	check_version(rig, HISTORY_FOLDER);
 	check_version(rig, BASES_FOLDER);
 	for (const char *path; (path = sim_next_path(&rig->sim, pairs, &index));)
