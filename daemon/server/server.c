@@ -211,7 +211,6 @@ static void start_loop(struct server *server)
 	server->size = tree_measure(server->now.tree, "/");
 	server->next_handle = server->store.first_handle;
 	store_status_copy(&server->status, &server->store.status);
-	commands_init();
 	locks_init(&server->locks);
 	list_init(&server->connections);
 	list_init(&server->ready);

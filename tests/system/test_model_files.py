@@ -97,7 +97,8 @@ class Run:
         return [slots_of(paths[name].read_text()) for name in sorted(paths)]
 
     def needs_attention_for(self, text):
-        named = re.findall(r"/\S+MetaBaseError_\d+\.xml", " ".join(self.daemon.status()["attention"]))
+        attention = " ".join(self.daemon.status()["attention"])
+        named = re.findall(r"/\S+MetaBaseError_\d+\.xml", attention)
         return any(Path(path).read_text() == text for path in named)
 
     def check(self, file, versions, before, was_live):
@@ -159,7 +160,8 @@ class Run:
             top = f"{parent if kind == 'move' else site.rpartition('/')[0]}/k{word}"
             keys.update({top + path[len(site):]: keys.pop(path) for path in subtree})
         elif kind == "unset":
-            keys[site].pop(self.chance.choice(["MaxConnections", "ServerBindings", "comment"]), None)
+            name = self.chance.choice(["MaxConnections", "ServerBindings", "comment"])
+            keys[site].pop(name, None)
         elif "KeyType" in keys[site]:
             keys[site].update({"value": {"MaxConnections": word}, "comment": {"comment": word},
                                "list": {"ServerBindings": [f":{word}:", f":80:a {word}"]}}[kind])

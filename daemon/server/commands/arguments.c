@@ -73,14 +73,14 @@ bool arguments_resolve(struct call *call)
 {
 	const struct command *command = call->command;
 	bool names_handle =
-		command->handle >= 0 && !(command->flags & ADMINISTRATIVE); /* not its own */
+		command->handle >= 0 && !(command->traits & ADMINISTRATIVE); /* not its own */
 
 	if (!names_handle && command->path < 0)
 		return true;
-	if (!resolve(call, command->handle, command->path, command->flags & RIGHTS_ALL,
+	if (!resolve(call, command->handle, command->path, command->traits & RIGHTS_ALL,
 		     &call->target))
 		return false;
-	if (!(command->flags & CHANGES_DRAFT))
+	if (!(command->traits & CHANGES_DRAFT))
 		return true;
 	if (changes_target(call) && !(require_writer(call, &call->target) &&
 				      call_require(call, call->target.path.data, RIGHT_WRITE)))
@@ -108,7 +108,7 @@ void arguments_fail_handles(struct call *call)
 
 	if (command && strcmp(command->name, "OPENKEY") == 0)
 		call->connection->last_handle = 0;
-	if (!command || !(command->flags & CHANGES_DRAFT) ||
+	if (!command || !(command->traits & CHANGES_DRAFT) ||
 	    call->error.status == STATUS_ALREADY_EXISTS ||
 	    call->error.status == STATUS_DATA_NOT_FOUND)
 		return;

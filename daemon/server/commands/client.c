@@ -133,20 +133,20 @@ bool run_command(struct call *call)
 	size_t count = 0;
 
 	if (text_is(action, "COUNT")) {
-		resp_number(call->out, command_count);
+		resp_number(call->out, COMMAND_COUNT);
 		return true;
 	}
-	if (!render || call->count > command_count + 1)
+	if (!render || call->count > COMMAND_COUNT + 1)
 		return call_fail(call, STATUS_ERR, "the form is %s", call->command->syntax);
-	for (size_t i = 0; i < command_count; i++)
-		count += is_asked_for(call, &command_table[i]);
+	for (size_t i = 0; i < COMMAND_COUNT; i++)
+		count += is_asked_for(call, command_at(i));
 	if (render == render_docs)
 		render_map(call, count);
 	else
 		resp_array(call->out, count);
-	for (size_t i = 0; i < command_count; i++)
-		if (is_asked_for(call, &command_table[i]))
-			render(call, &command_table[i]);
+	for (size_t i = 0; i < COMMAND_COUNT; i++)
+		if (is_asked_for(call, command_at(i)))
+			render(call, command_at(i));
 	return true;
 }
 

@@ -72,7 +72,7 @@ static bool may_queue(struct call *call)
 {
 	const struct command *command = call->command;
 
-	if (!(command->flags & QUEUES))
+	if (!(command->traits & QUEUES))
 		return call_fail(call, STATUS_ERR,
 				 "%s is not allowed inside MULTI, which takes the PUT commands and "
 				 "reads through handle 0",
@@ -99,7 +99,7 @@ static bool charge(struct call *call, struct multi *multi, uint64_t bytes)
 static bool keep_request(struct call *call, struct multi *multi)
 {
 	struct span request = connection_request(call->connection);
-	bool writes = call->command->flags & RIGHT_WRITE;
+	bool writes = call->command->traits & RIGHT_WRITE;
 	size_t path_size = writes ? call->target.path.size + 1 : 0;
 
 	if (!charge(call, multi, request.size + PATH_COPIES * path_size))
@@ -108,7 +108,7 @@ static bool keep_request(struct call *call, struct multi *multi)
 	buffer_append(&multi->paths, call->target.path.data, path_size);
 	multi->count++;
 	multi->path_count += writes;
-	multi->has_long_read |= (call->command->flags & (OFFLOADED | MAY_OFFLOAD)) != 0;
+	multi->has_long_read |= (call->command->traits & (OFFLOADED | MAY_OFFLOAD)) != 0;
 	return true;
 }
 
@@ -135,7 +135,7 @@ static bool run_request(struct call *call, struct call *inner, size_t index)
 {
 	size_t start = inner->out->size;
 
-	if (!command_prepare(inner) || !inner->command->step(inner)) {
+	if (!command_prepare(inner) || !command_run(inner)) {
 		if (call->multi->path_count > 0)
 			return abort_for(call, inner, index);
 		buffer_truncate(inner->out, start);

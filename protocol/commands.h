@@ -1,0 +1,269 @@
+/*
+ * Every command of the wire protocol, declared once. The daemon takes its dispatch, argument checks
+ * and COMMAND DOCS from these rows, and the library learns from them what it may send twice.
+ */
+#pragma once
+
+#include "protocol/buffer.h"
+
+#include <stdint.h>
+
+/* What a client can do when the connection is lost before the reply. */
+enum command_effect {
+	REPEATS, /* send it again */
+	ONCE,	 /* it depended on that connection, and has left nothing behind */
+	COMMITS, /* it may or may not have happened */
+};
+
+enum command_trait {
+	NEEDS_READ = 1 << 0, /* these two are rights, at the path that it names */
+	NEEDS_WRITE = 1 << 1,
+	ADMINISTRATIVE = 1 << 3,
+	CHANGES_DRAFT = 1 << 4, /* needs a write handle, which its failure fails */
+	CHANGES_STORE = 1 << 5, /* not for a daemon that serves one file */
+	OFFLOADED = 1 << 6,	/* runs on the query worker */
+	MAY_OFFLOAD = 1 << 7,	/* goes there if there is much to do */
+	NEEDS_NO_DATA = 1 << 8, /* works even if that one file cannot be read */
+	QUEUES = 1 << 9,	/* may be in the body of a MULTI */
+	SKIPS_QUEUE = 1 << 10,	/* runs at once even there */
+	OPENS_HANDLE = 1 << 11,
+	CLOSES_HANDLE = 1 << 12,
+	SETS_ACCESS = 1 << 13,	   /* of a handle */
+	WAITS = 1 << 14,	   /* for as long as its time-out says */
+	SETS_CONNECTION = 1 << 15, /* a setting that a new connection lacks */
+	NEEDS_TRANSFER = 1 << 16,  /* uses what is in the connection's transfer buffer */
+	FILLS_TRANSFER = 1 << 17,
+};
+
+/* clang-format off */
+#define OPTIONS(X) \
+	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FORCE) X(INHERIT) X(INHERITED) \
+	X(INSERT_PATH) X(KEYSONLY) X(MERGE) X(MOVE) X(NODE_ONLY) X(OVERWRITE) X(PARTIAL_PATH) \
+	X(PASSWORD) X(PATH) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(TYPE) X(UPLOADED) \
+	X(USERTYPE) X(VERSION)
+
+/*
+ * id, group, effect, traits, syntax, summary. The daemon runs the function run_<id>.
+ *
+ * In the syntax, a bracket that starts with a word from OPTIONS is that option. Arguments called
+ * `handle`, `path`, `to_handle` and `to_path` are resolved and checked before the function runs.
+ */
+#define COMMANDS(X) \
+	X(ping, "connection", REPEATS, NEEDS_NO_DATA | QUEUES, \
+	  "PING [text]", "Checks that the daemon answers") \
+	X(echo, "connection", REPEATS, NEEDS_NO_DATA | QUEUES, \
+	  "ECHO text", "Repeats the text") \
+	X(hello, "connection", REPEATS, NEEDS_NO_DATA, \
+	  "HELLO [2|3] [SETNAME program]", "Chooses the version of RESP") \
+	X(client, "connection", REPEATS, NEEDS_NO_DATA, \
+	  "CLIENT SETNAME|GETNAME|SETINFO|ID [argument...]", "Names the program at this end") \
+	X(select, "connection", REPEATS, NEEDS_NO_DATA, \
+	  "SELECT 0", "Accepts the only database there is") \
+	X(info, "connection", REPEATS, NEEDS_NO_DATA, \
+	  "INFO [section...]", "Gives the counters as text") \
+	X(command, "connection", REPEATS, NEEDS_NO_DATA, \
+	  "COMMAND [DOCS|COUNT|LIST] [name...]", "Describes the commands") \
+	X(quit, "connection", REPEATS, NEEDS_NO_DATA | SKIPS_QUEUE, \
+	  "QUIT", "Closes the connection") \
+	X(timeout, "connection", REPEATS, NEEDS_NO_DATA | SETS_CONNECTION, \
+	  "TIMEOUT timeout_ms", "Sets how long commands wait for their own locks") \
+	X(annotate, "connection", REPEATS, NEEDS_NO_DATA | SETS_CONNECTION, \
+	  "ANNOTATE message", "Sets the log message for later commits") \
+	\
+	X(open_key, "handles", REPEATS, NEEDS_READ | OPENS_HANDLE, \
+	  "OPENKEY handle path READ|WRITE|SNAPSHOT timeout_ms", "Opens a handle on a key") \
+	X(close_key, "handles", COMMITS, CLOSES_HANDLE, \
+	  "CLOSEKEY handle", "Closes a handle, and commits its changes") \
+	X(abort_key, "handles", ONCE, CLOSES_HANDLE, \
+	  "ABORTKEY handle", "Closes a handle, and discards its changes") \
+	X(change_permissions, "handles", COMMITS, NEEDS_READ | SETS_ACCESS, \
+	  "CHANGEPERMISSIONS handle READ|WRITE timeout_ms", \
+	  "Turns a read handle into a write handle, or back") \
+	X(get_handle_info, "handles", REPEATS, 0, \
+	  "GETHANDLEINFO handle", "Describes a handle") \
+	X(pending, "handles", REPEATS, NEEDS_READ, \
+	  "PENDING handle [SHOW n] [REVEAL]", "Lists the changes under a write handle") \
+	X(if_unchanged, "handles", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "IFUNCHANGED handle path number", "Fails a write handle if a key has changed") \
+	X(handles, "handles", REPEATS, 0, \
+	  "HANDLES", "Lists the handles that are open or awaited") \
+	X(break_handle, "handles", COMMITS, ADMINISTRATIVE, \
+	  "BREAKHANDLE handle", "Takes a handle from its client") \
+	\
+	X(get_data, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	  "GETDATA handle path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT]", \
+	  "Reads a value") \
+	X(get_record, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	  "GETRECORD handle path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] " \
+	  "[DEFAULT] [REVEAL]", \
+	  "Reads a value with its id, type and attributes") \
+	X(get_all_data, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	  "GETALLDATA handle path [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [REVEAL] " \
+	  "[USERTYPE user_type] [TYPE type]", \
+	  "Reads all the records of a key") \
+	X(enum_data, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	  "ENUMDATA handle path index [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [REVEAL] " \
+	  "[USERTYPE user_type] [TYPE type]", \
+	  "Reads one record of a key by its index") \
+	X(enum_keys, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
+	  "ENUMKEYS handle path [AFTER name] [COUNT n]", "Lists the names of a key's children") \
+	X(get_child_paths, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
+	  "GETCHILDPATHS handle path [AFTER name] [COUNT n]", \
+	  "Lists the paths of a key's children") \
+	X(get_data_paths, "reading", REPEATS, NEEDS_READ | OFFLOADED | QUEUES, \
+	  "GETDATAPATHS handle path property [AFTER path] [COUNT n]", \
+	  "Lists the keys of a subtree that set a property") \
+	X(dump, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
+	  "DUMP handle path [AFTER path] [COUNT n] [KEYSONLY] [REVEAL]", \
+	  "Reads a subtree, a page at a time") \
+	X(get_system_change_number, "reading", REPEATS, QUEUES, \
+	  "GETSYSTEMCHANGENUMBER", "Gives the latest change number") \
+	X(get_data_set_number, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	  "GETDATASETNUMBER handle path", \
+	  "Gives a number that stands for a key's effective values") \
+	X(get_last_change_time, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	  "GETLASTCHANGETIME handle path", "Gives the time of a key's last change") \
+	X(counters, "reading", REPEATS, NEEDS_NO_DATA, \
+	  "COUNTERS", "Passes the shared counters") \
+	X(get_cached, "reading", REPEATS, NEEDS_READ, \
+	  "GETCACHED path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT] " \
+	  "[REVEAL]", \
+	  "Reads a record, with the counters that keep it valid") \
+	\
+	X(set_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "SETDATA handle path property [value...]", "Sets a value") \
+	X(set_record, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "SETRECORD handle path property type user_type attributes [value...]", \
+	  "Sets a value with its type and attributes") \
+	X(put, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
+	  "PUT path property [value...]", "Opens a key, sets a value and commits") \
+	X(put_record, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
+	  "PUTRECORD path property type user_type attributes [value...]", \
+	  "Opens a key, sets a record and commits") \
+	X(put_if, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
+	  "PUTIF number path property [value...]", "Sets a value unless the key has changed") \
+	X(delete_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "DELETEDATA handle path property", "Removes a value") \
+	X(delete_all_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "DELETEALLDATA handle path [USERTYPE user_type] [TYPE type]", \
+	  "Removes the values of a key") \
+	X(copy_data, "changing", ONCE, NEEDS_READ | CHANGES_DRAFT, \
+	  "COPYDATA handle path to_handle to_path [MOVE] [INHERIT] [USERTYPE user_type] " \
+	  "[TYPE type]", \
+	  "Copies or moves the values of a key") \
+	X(add_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "ADDKEY handle path [keytype]", "Adds a key") \
+	X(delete_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "DELETEKEY handle path", "Deletes a subtree") \
+	X(delete_child_keys, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "DELETECHILDKEYS handle path", "Deletes all below a key") \
+	X(rename_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "RENAMEKEY handle path name", "Renames a key") \
+	X(copy_key, "changing", ONCE, NEEDS_READ | CHANGES_DRAFT, \
+	  "COPYKEY handle path to_handle to_path [OVERWRITE] [MOVE]", \
+	  "Copies or moves a subtree") \
+	X(set_last_change_time, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "SETLASTCHANGETIME handle path time", "Sets the time of a key's last change") \
+	\
+	X(multi, "transactions", ONCE, NEEDS_NO_DATA | SKIPS_QUEUE, \
+	  "MULTI", "Starts to queue requests") \
+	X(exec, "transactions", COMMITS, NEEDS_NO_DATA | SKIPS_QUEUE, \
+	  "EXEC", "Runs the queued requests as one transaction") \
+	X(discard, "transactions", ONCE, NEEDS_NO_DATA | SKIPS_QUEUE, \
+	  "DISCARD", "Drops the queued requests") \
+	X(watch, "transactions", ONCE, NEEDS_NO_DATA, \
+	  "WATCH [key...]", "Is refused, and so is the EXEC that follows; use PUTIF") \
+	X(unwatch, "transactions", ONCE, NEEDS_NO_DATA, \
+	  "UNWATCH", "Takes back a refused WATCH") \
+	\
+	X(changes, "changes", ONCE, NEEDS_READ | WAITS, \
+	  "CHANGES since path timeout_ms [REVEAL]", \
+	  "Gives the changes after a change number, or waits for one") \
+	X(log, "changes", REPEATS, NEEDS_READ | OFFLOADED, \
+	  "LOG path [SINCE number] [SINCETIME time] [BEFORE number] [COUNT n] [SHOW n] " \
+	  "[REVEAL]", \
+	  "Gives the latest transactions") \
+	\
+	X(save_data, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "SAVEDATA", "Writes MetaBase.xml") \
+	X(reload, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "RELOAD", "Reads the configuration and both files again") \
+	X(status, "files", REPEATS, ADMINISTRATIVE, \
+	  "STATUS", "Says how things stand") \
+	X(enum_history, "files", REPEATS, OFFLOADED, \
+	  "ENUMHISTORY", "Lists the versions in the history") \
+	X(diff, "files", REPEATS, NEEDS_READ, \
+	  "DIFF from to path [SHOW n] [REVEAL]", "Compares two versions") \
+	X(restore_history, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "RESTOREHISTORY version|LATEST [PATH path] [FORCE] [DRYRUN] [SHOW n]", \
+	  "Goes back to a version, as a new change") \
+	X(undo, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "UNDO number [FORCE] [DRYRUN] [SHOW n]", "Takes back one transaction") \
+	X(backup, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "BACKUP name [VERSION n|NEXT|HIGHEST] [OVERWRITE] [PASSWORD password]", \
+	  "Makes a backup") \
+	X(restore, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "RESTORE name [VERSION n|HIGHEST] [PASSWORD password] [FORCE] [DRYRUN] [SHOW n]", \
+	  "Goes back to a backup, as a new change") \
+	X(enum_backups, "files", REPEATS, ADMINISTRATIVE | OFFLOADED, \
+	  "ENUMBACKUPS [name]", "Lists the backups") \
+	X(delete_backup, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "DELETEBACKUP name [VERSION n|HIGHEST]", "Deletes a backup") \
+	X(upload, "files", ONCE, NEEDS_NO_DATA | NEEDS_TRANSFER | FILLS_TRANSFER, \
+	  "UPLOAD [bytes]", "Adds to the transfer buffer") \
+	X(download, "files", ONCE, NEEDS_NO_DATA | NEEDS_TRANSFER, \
+	  "DOWNLOAD", "Takes from the transfer buffer") \
+	X(export, "files", REPEATS, NEEDS_READ | FILLS_TRANSFER, \
+	  "EXPORT path [INHERITED] [NODE_ONLY] [PASSWORD password]", \
+	  "Puts a subtree in the transfer buffer") \
+	X(import, "files", COMMITS, CHANGES_STORE | NEEDS_TRANSFER, \
+	  "IMPORT source destination [INHERITED] [NODE_ONLY] [MERGE] [PASSWORD password] " \
+	  "[FORCE] [DRYRUN] [SHOW n]", \
+	  "Imports the file in the transfer buffer") \
+	X(edit, "files", COMMITS, NEEDS_WRITE | CHANGES_STORE | NEEDS_TRANSFER, \
+	  "EDIT path original_size [FORCE] [DRYRUN] [SHOW n]", \
+	  "Commits the difference between two exports") \
+	X(adopt, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE | NEEDS_TRANSFER, \
+	  "ADOPT [UPLOADED] [FORCE] [DRYRUN] [SHOW n]", "Makes the tree equal to a file") \
+	X(check, "files", ONCE, NEEDS_NO_DATA | NEEDS_TRANSFER, \
+	  "CHECK", "Lists the problems with a file") \
+	\
+	X(get_schema, "schema", REPEATS, OFFLOADED | QUEUES, \
+	  "GETSCHEMA [name]", "Describes properties and key types") \
+	X(set_schema, "schema", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "SETSCHEMA [DRYRUN] [DESCRIBE] definition...", "Defines properties and key types")
+/* clang-format on */
+
+enum option {
+#define X(name) OPTION_##name,
+	OPTIONS(X)
+#undef X
+	OPTIONS_KNOWN
+};
+
+enum command_id {
+#define X(id, ...) COMMAND_##id,
+	COMMANDS(X)
+#undef X
+	COMMAND_COUNT
+};
+
+struct command {
+	enum command_id id;
+	enum command_effect effect;
+	unsigned traits;
+	const char *group, *syntax, *summary;
+
+	/* Read from the syntax. The places are indexes of arguments, or -1. */
+	char name[24];
+	size_t least, most;
+	uint32_t options, options_with_value;
+	int handle, path, to_handle, to_path;
+};
+
+/* All are safe on any thread. */
+const struct command *command_at(size_t id);
+const struct command *command_find(struct span name); /* in any case; NULL for none */
+const char *option_name(enum option option);
+/* `among` has a bit for each option to try. Gives -1 for none. */
+int option_find(struct span word, uint32_t among);
