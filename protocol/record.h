@@ -1,15 +1,7 @@
 /* The numbers in a record, as IIS defines them, and the marks that the wire adds. */
 #pragma once
 
-#include "protocol/buffer.h"
-
-enum data_type {
-	TYPE_DWORD = 1,
-	TYPE_STRING = 2,
-	TYPE_BINARY = 3,
-	TYPE_EXPANDSZ = 4,
-	TYPE_MULTISZ = 5,
-};
+#include "protocol/types.h"
 
 enum attribute {
 	ATTRIBUTE_INHERIT = 1,
@@ -40,6 +32,3 @@ enum record_mark {
 enum {
 	ID_KEY_TYPE = 1002
 };
-
-const char *data_type_name(enum data_type type);
-bool data_type_parse(struct span name, enum data_type *type);

@@ -6,19 +6,6 @@
 #include "daemon/model/value.h"
 #include "protocol/text.h"
 
-/* A type as the schema names it. Several share one data_type. */
-enum syntax {
-	SYNTAX_DWORD,
-	SYNTAX_BOOL,
-	SYNTAX_STRING,
-	SYNTAX_EXPANDSZ,
-	SYNTAX_MULTISZ,
-	SYNTAX_MIMEMAP,
-	SYNTAX_BINARY,
-	SYNTAX_NTACL,
-	SYNTAX_IPSECLIST,
-};
-
 enum {
 	SCHEMA_MOST_PROPERTIES = 20000,
 	SCHEMA_MOST_KEY_TYPES = 2000,
@@ -112,10 +99,6 @@ bool suggestion_refuse(const struct suggestion *suggestion, const char *what, st
 /* Each sets INVALID_DATA, offering the nearest name, and is false. */
 bool schema_unknown_property(const struct schema *schema, struct span name, struct error *error);
 bool schema_unknown_key_type(const struct schema *schema, struct span name, struct error *error);
-
-const char *syntax_name(enum syntax syntax);
-bool syntax_parse(struct span name, enum syntax *syntax);
-enum data_type syntax_data_type(enum syntax syntax);
 
 /* Names as IIS writes them, or numbers. Attributes are joined by " | ". */
 bool user_type_parse(struct span text, uint32_t *user_type);

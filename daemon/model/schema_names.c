@@ -1,22 +1,10 @@
-/* The names of types, user types and attributes, and what to say of a name that is unknown. */
+/* The names of user types and attributes, and what to say of a name that is unknown. */
 #include "daemon/model/schema.h"
 #include "daemon/model/value_text.h"
 
 struct named_number {
 	const char *name;
 	uint32_t number;
-};
-
-static const struct named_number syntaxes[] = {
-	[SYNTAX_DWORD] = { "DWORD", TYPE_DWORD },
-	[SYNTAX_BOOL] = { "BOOL", TYPE_DWORD },
-	[SYNTAX_STRING] = { "STRING", TYPE_STRING },
-	[SYNTAX_EXPANDSZ] = { "EXPANDSZ", TYPE_EXPANDSZ },
-	[SYNTAX_MULTISZ] = { "MULTISZ", TYPE_MULTISZ },
-	[SYNTAX_MIMEMAP] = { "MIMEMAP", TYPE_MULTISZ },
-	[SYNTAX_BINARY] = { "BINARY", TYPE_BINARY },
-	[SYNTAX_NTACL] = { "NTACL", TYPE_BINARY },
-	[SYNTAX_IPSECLIST] = { "IPSECLIST", TYPE_BINARY },
 };
 
 static const struct named_number user_types[] = {
@@ -35,28 +23,6 @@ static const struct named_number attribute_names[] = {
 	{ "VOLATILE", ATTRIBUTE_VOLATILE },
 	{ "INSERT_PATH", ATTRIBUTE_INSERT_PATH },
 };
-
-const char *syntax_name(enum syntax syntax)
-{
-	return syntaxes[syntax].name;
-}
-
-bool syntax_parse(struct span name, enum syntax *syntax)
-{
-	name = text_trim(name);
-	for (size_t i = 0; i < COUNT_OF(syntaxes); i++) {
-		if (text_is(name, syntaxes[i].name)) {
-			*syntax = (enum syntax)i;
-			return true;
-		}
-	}
-	return false;
-}
-
-enum data_type syntax_data_type(enum syntax syntax)
-{
-	return (enum data_type)syntaxes[syntax].number;
-}
 
 static bool parse_named(const struct named_number *names, size_t count, struct span text,
 			uint32_t *number)
