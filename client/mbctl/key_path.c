@@ -1,24 +1,15 @@
 #include "client/mbctl/key_path.h"
 
 #include "client/mbctl/scratch.h"
-#include "protocol/fold.h"
-#include "protocol/text.h"
-
-#include <utf8proc.h>
+#include "protocol/path.h"
 
 const char *key_normalize(const char *typed)
 {
-	char *path = scratch_allocate(strlen(typed) + 2), *end = path;
+	struct buffer path = { 0 };
 
-	while (*(typed += strspn(typed, "/\\"))) {
-		size_t size = strcspn(typed, "/\\");
-
-		*end++ = '/';
-		end = mempcpy(end, typed, size);
-		typed += size;
-	}
-	*path = '/';
-	return path;
+	buffer_append_char(&path, '/');
+	path_push_typed(&path, span_of(typed));
+	return scratch_take(&path);
 }
 
 bool key_is_root(const char *path)
@@ -28,14 +19,12 @@ bool key_is_root(const char *path)
 
 const char *key_name(const char *path)
 {
-	return strrchr(path, '/') + 1;
+	return path_last_name(path).data;
 }
 
 const char *key_parent(const char *path)
 {
-	size_t size = (size_t)(key_name(path) - 1 - path);
-
-	return size > 0 ? scratch_copy((struct span){ path, size }) : "/";
+	return scratch_copy(path_parent_span(path));
 }
 
 const char *key_join(const char *base, const char *relative)
@@ -44,65 +33,24 @@ const char *key_join(const char *base, const char *relative)
 	return *relative ? scratch_printf("%s/%s", key_is_root(base) ? "" : base, relative) : base;
 }
 
-static const char *fold(struct span text)
-{
-	struct buffer folded = { 0 };
-
-	for (size_t at = 0, size; at < text.size; at += size) {
-		uint32_t character;
-		utf8proc_uint8_t bytes[4];
-
-		size = text_decode((struct span){ text.data + at, text.size - at }, &character);
-		if (size <= 1) {
-			buffer_append_char(&folded,
-					   (char)ascii_lower((unsigned char)text.data[at]));
-			size = 1;
-			continue;
-		}
-		buffer_append(&folded, bytes,
-			      (size_t)utf8proc_encode_char(
-				      (utf8proc_int32_t)fold_character(character), bytes));
-	}
-	return scratch_take(&folded);
-}
-
 const char *key_fold(const char *path)
 {
-	return fold(span_of(path));
-}
+	char *folded = scratch_allocate(path_folded_room(path));
 
-/* Moves both paths past the names that they share. */
-static void skip_shared(const char **a, const char **b)
-{
-	while ((*a)[0] && (*a)[1] && (*b)[0] && (*b)[1]) {
-		struct span left = { *a, 1 + strcspn(*a + 1, "/") };
-		struct span right = { *b, 1 + strcspn(*b + 1, "/") };
-
-		if (!span_equal(left, right) && strcmp(fold(left), fold(right)) != 0)
-			return;
-		*a += left.size;
-		*b += right.size;
-	}
+	path_write_folded(folded, path);
+	return folded;
 }
 
 const char *key_below(const char *ancestor, const char *path)
 {
-	if (key_is_root(ancestor))
-		return path;
-	skip_shared(&ancestor, &path);
-	if (*ancestor)
-		return NULL;
-	return *path ? path : "/";
+	const char *rest = path_below(ancestor, path);
+
+	return rest && !*rest ? "/" : rest;
 }
 
 const char *key_common_ancestor(const char *a, const char *b)
 {
-	const char *rest = a;
-
 	if (!a)
 		return b;
-	skip_shared(&rest, &b);
-	if (!*rest)
-		return a;
-	return rest > a ? scratch_copy((struct span){ a, (size_t)(rest - a) }) : "/";
+	return path_below(a, b) ? a : scratch_copy(path_common_ancestor(a, b));
 }

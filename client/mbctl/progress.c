@@ -5,6 +5,7 @@
 #include "client/mbctl/progress.h"
 
 #include "client/mbctl/session.h"
+#include "protocol/path.h"
 #include "protocol/text.h"
 
 #include <pthread.h>
@@ -31,10 +32,7 @@ static struct {
 
 static bool paths_overlap(const char *a, const char *b)
 {
-	size_t size = strlen(a) < strlen(b) ? strlen(a) : strlen(b);
-
-	return size == 1 ||
-	       (strncasecmp(a, b, size) == 0 && strchr("/", a[size]) && strchr("/", b[size]));
+	return path_below(a, b) || path_below(b, a);
 }
 
 /* The first in our way: holders come before those who merely queue ahead of us. */

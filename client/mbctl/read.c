@@ -7,6 +7,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
+#include "protocol/path.h"
 #include "protocol/record.h"
 
 #include <stdlib.h>
@@ -144,19 +145,10 @@ struct tree {
 	uint64_t most_depth;
 };
 
-static size_t depth_of(const char *path)
-{
-	size_t depth = 0;
-
-	for (; path[0] && path[1]; path++)
-		depth += *path == '/';
-	return depth;
-}
-
 static bool print_branch(void *context, const char *path, const mb_records *records)
 {
 	struct tree *tree = context;
-	size_t depth = depth_of(path) - tree->top;
+	size_t depth = path_depth(path) - tree->top;
 	const char *type = records->count > 0 ? records->items[0].value.string : NULL;
 
 	if (depth > tree->most_depth)
@@ -176,7 +168,7 @@ static bool print_branch(void *context, const char *path, const mb_records *reco
 int run_tree(const struct invocation *invocation)
 {
 	struct draft top = snapshot_open(argument_key(invocation, 0));
-	struct tree tree = { .top = depth_of(top.path),
+	struct tree tree = { .top = path_depth(top.path),
 			     .most_depth = option_number(invocation, OPTION_DEPTH, UINT64_MAX) };
 
 	draft_walk(&top, top.path, MB_KEYS_ONLY, print_branch, &tree);

@@ -1,5 +1,6 @@
 /* Paths as adsutil takes them, and its ways of saying that one is wrong. */
 #include "client/compat/adsutil/adsutil.h"
+#include "protocol/path.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -18,13 +19,7 @@ void place_init(struct place *place, const char *typed)
 {
 	*place = (struct place){ 0 };
 	buffer_append_string(&place->text, MACHINE);
-	while (*(typed += strspn(typed, "/\\"))) {
-		size_t size = strcspn(typed, "/\\");
-
-		buffer_append_char(&place->text, '/');
-		buffer_append(&place->text, typed, size);
-		typed += size;
-	}
+	path_push_typed(&place->text, span_of(typed));
 	place->path = buffer_string(&place->text);
 }
 
