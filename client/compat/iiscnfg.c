@@ -1,16 +1,14 @@
 /* iiscnfg: export, import and save, with the switches of IIS 6's iiscnfg.vbs. */
+#include "client/common/files.h"
 #include "client/common/iis_script.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
-	LARGEST_FILE = 1 << 30,
-	READ_SIZE = 1 << 16,
+	LARGEST_FILE = 1 << 30
 };
 
 static const char usage[] =
@@ -29,44 +27,12 @@ static unsigned flags(void)
 	       (merge ? MB_MERGE : 0);
 }
 
-static bool write_and_close(int fd, const mb_file *file)
-{
-	FILE *stream = fd < 0 ? NULL : fdopen(fd, "w");
-
-	if (!stream)
-		return false;
-
-	bool is_written = fwrite(file->data, 1, file->size, stream) == file->size &&
-			  fflush(stream) == 0 && (fsync(fd) == 0 || errno == EINVAL);
-
-	return fclose(stream) == 0 && is_written;
-}
-
-/* An earlier export stays whole until the new one is. Links, pipes and devices are written to. */
-static bool write_file(const mb_file *file)
-{
-	CLEANUP(buffer_deinit) struct buffer temporary = { 0 };
-	struct stat old;
-
-	if (lstat(file_name, &old) == 0 && !S_ISREG(old.st_mode))
-		return write_and_close(open(file_name, O_WRONLY | O_CREAT | O_TRUNC, 0600), file);
-	buffer_printf(&temporary, "%s.XXXXXX", file_name);
-
-	int fd = mkstemp(temporary.data);
-
-	if (write_and_close(fd, file) && rename(temporary.data, file_name) == 0)
-		return true;
-	if (fd >= 0)
-		unlink(temporary.data);
-	return false;
-}
-
 static void export_file(void)
 {
 	mb_file *file;
 
 	script_check(mb_export(script_client(), source, flags(), password, &file));
-	if (!write_file(file))
+	if (!file_write(file_name, (struct span){ file->data, file->size }))
 		script_fail(EXIT_FAILURE, "cannot write %s: %s", file_name, strerror(errno));
 	mb_free(file);
 	script_print("Configuration exported from %s to file %s.", source, file_name);
@@ -75,16 +41,10 @@ static void export_file(void)
 static void read_file(struct buffer *contents)
 {
 	int fd = open(file_name, O_RDONLY);
-	ssize_t size = -1;
 
-	while (fd >= 0 && buffer_reserve(contents, READ_SIZE) &&
-	       (size = read(fd, contents->data + contents->size, READ_SIZE)) > 0) {
-		contents->size += (size_t)size;
-		if (contents->size > LARGEST_FILE)
-			script_fail(EXIT_FAILURE, "%s is over 1 GiB", file_name);
-	}
-	if (size != 0)
-		script_fail(EXIT_FAILURE, "cannot read %s: %s", file_name, strerror(errno));
+	if (fd < 0 || !file_read(fd, LARGEST_FILE, contents))
+		script_fail(EXIT_FAILURE, "cannot read %s: %s", file_name,
+			    errno == EFBIG ? "it is over 1 GiB" : strerror(errno));
 	close(fd);
 }
 

@@ -2,6 +2,7 @@
  * apply. Under one write handle, the file is compared with what is there, and only what differs is
  * sent. So a value that the API would refuse, but that MetaBase.xml already has, is no obstacle.
  */
+#include "client/common/lookup.h"
 #include "client/mbctl/commands.h"
 #include "client/mbctl/document.h"
 #include "client/mbctl/key_path.h"
@@ -367,7 +368,7 @@ static bool prune_key(void *context, const char *path, const mb_records *records
 
 static void prune(struct plan *plan)
 {
-	if (!key_exists(plan->draft.handle, draft_path(&plan->draft, plan->prune)))
+	if (!key_exists(session(), plan->draft.handle, draft_path(&plan->draft, plan->prune)))
 		return;
 	draft_walk(&plan->draft, plan->prune, 0, prune_key, plan);
 	for (size_t at = 0; at < plan->doomed.size; at += strlen(plan->doomed.data + at) + 1)

@@ -3,7 +3,6 @@
  * is now, and commits their difference. Both stay on disk until that has succeeded.
  */
 #include "client/mbctl/commands.h"
-#include "client/mbctl/files.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"

@@ -1,4 +1,5 @@
 /* log, watch, history, diff and rollback. */
+#include "client/common/lookup.h"
 #include "client/mbctl/changes.h"
 #include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
@@ -19,7 +20,7 @@ enum {
 /* A deleted key has a history, and a future key can be watched, so a slip is only remarked on. */
 static void notice_if_missing(const char *path)
 {
-	if (key_exists(MB_ROOT, path))
+	if (key_exists(session(), MB_ROOT, path))
 		return;
 
 	const char *meant = key_suggest(path);

@@ -1,5 +1,6 @@
 #include "client/mbctl/input.h"
 
+#include "client/common/files.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
@@ -14,8 +15,7 @@
 #include <unistd.h>
 
 enum {
-	INPUT_MOST_MIB = 1000,
-	READ_BYTES = 64 * 1024,
+	INPUT_MOST_MIB = 1000
 };
 
 static bool is_standard_input(const char *file)
@@ -31,18 +31,13 @@ const char *input_name(const char *file)
 void read_bytes(const char *file, struct buffer *bytes)
 {
 	int fd = is_standard_input(file) ? STDIN_FILENO : open(file, O_RDONLY | O_CLOEXEC);
-	ssize_t size = fd < 0 ? -1 : 1;
 
-	while (size > 0) {
-		if (bytes->size > (size_t)INPUT_MOST_MIB << 20)
+	if (fd < 0 || !file_read(fd, (size_t)INPUT_MOST_MIB << 20, bytes)) {
+		if (errno == EFBIG)
 			fail(EXIT_INVALID, "%s is larger than %d MiB", input_name(file),
 			     INPUT_MOST_MIB);
-		buffer_reserve(bytes, READ_BYTES);
-		size = TEMP_FAILURE_RETRY(read(fd, bytes->data + bytes->size, READ_BYTES));
-		bytes->size += size > 0 ? (size_t)size : 0;
-	}
-	if (size < 0)
 		fail(EXIT_INVALID, "cannot read %s: %s", input_name(file), strerror(errno));
+	}
 	if (!is_standard_input(file))
 		close(fd);
 }

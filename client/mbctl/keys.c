@@ -1,5 +1,6 @@
 #include "client/mbctl/keys.h"
 
+#include "client/common/lookup.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/outcome.h"
@@ -145,31 +146,18 @@ bool draft_walk(const struct draft *draft, const char *path, unsigned flags, key
 	return true;
 }
 
-static mb_status first_child(mb_handle handle, const char *path, mb_reply **names)
-{
-	struct request request = { 0 };
-
-	request_add(&request, "ENUMKEYS", number_text(handle), path, "COUNT", "1");
-	return request_try(&request, names);
-}
-
-bool key_exists(mb_handle handle, const char *path)
-{
-	return first_child(handle, path, NULL) == MB_OK;
-}
-
+/* mb_enum_keys() would fetch them all. */
 bool key_has_children(mb_handle handle, const char *path)
 {
-	OWNED mb_reply *names = NULL;
+	OWNED mb_reply *names = query("ENUMKEYS", number_text(handle), path, "COUNT", "1");
 
-	check(first_child(handle, path, &names));
 	return mb_reply_size(names) > 0;
 }
 
 /* Mends the names one by one, from the top. */
 static const char *mend(const char *path)
 {
-	if (key_is_root(path) || key_exists(MB_ROOT, path))
+	if (key_is_root(path) || key_exists(session(), MB_ROOT, path))
 		return path;
 
 	const char *parent = mend(key_parent(path));
@@ -179,7 +167,7 @@ static const char *mend(const char *path)
 	if (!parent)
 		return NULL;
 	path = key_join(parent, key_name(path));
-	if (key_exists(MB_ROOT, path))
+	if (key_exists(session(), MB_ROOT, path))
 		return path;
 	if (mb_enum_keys(session(), MB_ROOT, parent, &names) != MB_OK)
 		return NULL;
@@ -192,7 +180,7 @@ const char *key_suggest(const char *path)
 {
 	/* The IIS scripts leave out /LM. */
 	const char *local = key_join("/LM", path);
-	const char *meant = key_exists(MB_ROOT, local) ? local : mend(path);
+	const char *meant = key_exists(session(), MB_ROOT, local) ? local : mend(path);
 
 	return meant && strcmp(meant, path) != 0 ? meant : NULL;
 }

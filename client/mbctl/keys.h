@@ -31,7 +31,6 @@ typedef bool key_visitor(void *context, const char *path, const mb_records *reco
 bool draft_walk(const struct draft *draft, const char *path, unsigned flags, key_visitor *visit,
 		void *context);
 
-bool key_exists(mb_handle handle, const char *path);
 bool key_has_children(mb_handle handle, const char *path);
 
 /* A key that exists, and that this missing one may be a slip for; or NULL. */

@@ -1,5 +1,6 @@
 #include "client/mbctl/outcome.h"
 
+#include "client/common/files.h"
 #include "client/mbctl/changes.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
@@ -28,15 +29,16 @@ mb_status request_outcome(struct request *request, mb_outcome **outcome)
 	return status;
 }
 
-/* The daemon gets only the bytes, and calls them "the file". */
+/* Puts the name in the message, or moves its line and column to the place of the failure. */
 static const char *name_the_file(const char *message, const char *file)
 {
-	static const char unnamed[] = "the file";
-	char *rest;
+	const char *after = file ? after_unnamed_file(message) : NULL;
 
-	if (!file || strncmp(message, unnamed, strlen(unnamed)) != 0)
+	if (!after)
 		return message;
-	rest = scratch_copy(span_of(message + strlen(unnamed)));
+
+	char *rest = scratch_copy(span_of(after));
+
 	if (*rest != ':')
 		return scratch_printf("%s%s", file, rest);
 	failure.place = (struct place){ .file = file };

@@ -1,5 +1,6 @@
 #include "client/mbctl/output.h"
 
+#include "client/common/files.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
@@ -7,6 +8,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -275,4 +277,12 @@ void table_print(struct table *table)
 	for (size_t i = 0; i < count; i++)
 		print_row(&rows[i], widths);
 	buffer_deinit(&table->rows);
+}
+
+void write_file(const char *file, struct span bytes)
+{
+	char real[PATH_MAX];
+
+	if (!file_write(realpath(file, real) ? real : file, bytes))
+		fail(EXIT_OTHER, "cannot write %s: %s", file, strerror(errno));
 }

@@ -29,6 +29,9 @@ void print_line(enum style style, const char *format, ...) PRINTF_LIKE(2, 3);
 void print_newline(void);
 void print_exact(struct span bytes);
 
+/* As file_write(), but it replaces the file that a link leads to, and a failure ends mbctl. */
+void write_file(const char *file, struct span bytes);
+
 /* Prints one line, and takes the reference. */
 void print_json(json_t *value);
 

@@ -4,7 +4,7 @@
  */
 #include "client/mbctl/progress.h"
 
-#include "client/mbctl/session.h"
+#include "client/common/replies.h"
 #include "protocol/path.h"
 #include "protocol/text.h"
 

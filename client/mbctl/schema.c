@@ -1,4 +1,5 @@
 /* schema: what the properties and key types are. */
+#include "client/common/lookup.h"
 #include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
@@ -113,8 +114,7 @@ static mb_reply *look_up(const char *name)
 {
 	struct suggestion suggestion = { .typed = span_of(name) };
 	mb_reply *schema;
-	mb_status status =
-		mb_command(session(), 2, (const char *[]){ "GETSCHEMA", name }, NULL, &schema);
+	mb_status status = schema_fetch(session(), name, &schema);
 
 	for (const struct command *inner = command_find("schema") + 1; strchr(inner->name, ' ');
 	     inner++)

@@ -1,4 +1,5 @@
 /* schema add-property, add-class and apply. */
+#include "client/common/lookup.h"
 #include "client/mbctl/commands.h"
 #include "client/mbctl/document.h"
 #include "client/mbctl/output.h"
@@ -96,8 +97,7 @@ static void refuse_redefinition(const struct request *definition, const char *na
 {
 	OWNED mb_reply *changes = NULL, *existing = NULL;
 
-	if (mb_command(session(), 2, (const char *[]){ "GETSCHEMA", name }, NULL, &existing) !=
-	    MB_OK)
+	if (schema_fetch(session(), name, &existing) != MB_OK)
 		return;
 	check(set_schema(definition, definition->words.size, true, &changes));
 	REPLY_EACH (change, changes)

@@ -227,15 +227,3 @@ mb_reply *query_words(const char *const *words, size_t count)
 	check(mb_command(session(), count, words, NULL, &reply));
 	return reply;
 }
-
-const char *field_text(const mb_reply *map, const char *name)
-{
-	const char *text = mb_reply_string(mb_reply_find(map, name));
-
-	return text ? text : "";
-}
-
-uint64_t field_number(const mb_reply *map, const char *name)
-{
-	return mb_reply_number(mb_reply_find(map, name));
-}

@@ -1,18 +1,11 @@
 /* The connection to the daemon, made on first use, and requests on it. */
 #pragma once
 
+#include "client/common/replies.h"
 #include "client/mbctl/options.h"
 
 #include <inttypes.h>
 #include <metabase.h>
-
-/* For a pointer to a result of the library. */
-#define OWNED CLEANUP(release_result)
-
-static inline void release_result(void *pointer)
-{
-	mb_free(*(void **)pointer);
-}
 
 void session_init(const struct invocation *invocation);
 mb_client *session(void);
@@ -67,17 +60,3 @@ void request_batch(struct request *request, mb_batch *batch);
 
 #define query(...) query_words(WORDS(__VA_ARGS__))
 mb_reply *query_words(const char *const *words, size_t count);
-
-/* The item that follows those already taken, or NULL. */
-static inline const mb_reply *reply_next(const mb_reply *array, size_t *taken)
-{
-	return *taken < mb_reply_size(array) ? mb_reply_item(array, (*taken)++) : NULL;
-}
-
-#define REPLY_EACH(item, array) \
-	for (const mb_reply *item, *item##_all = (array); item##_all; item##_all = NULL) \
-		for (size_t item##_taken = 0; (item = reply_next(item##_all, &item##_taken));)
-
-/* "" and 0 for an entry that the map lacks. */
-const char *field_text(const mb_reply *map, const char *name);
-uint64_t field_number(const mb_reply *map, const char *name);

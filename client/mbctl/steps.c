@@ -1,4 +1,5 @@
 /* set, unset, add, rm, cp and mv: each alone, or as a line of a batch. */
+#include "client/common/lookup.h"
 #include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/input.h"
@@ -54,13 +55,7 @@ static bool takes_list(const struct invocation *invocation)
 
 	if (type)
 		return strcasecmp(type, "MULTISZ") == 0;
-
-	OWNED mb_reply *schema = NULL;
-
-	mb_command(session(), 2, (const char *[]){ "GETSCHEMA", invocation->arguments[1] }, NULL,
-		   &schema);
-	type = field_text(mb_reply_item(mb_reply_find(schema, "properties"), 0), "type");
-	return strcmp(type, "MULTISZ") == 0 || strcmp(type, "MIMEMAP") == 0;
+	return property_is_list(session(), invocation->arguments[1]);
 }
 
 /* The same command, with the value from standard input among its arguments. */
@@ -155,7 +150,7 @@ static void copy(const struct invocation *invocation, const struct draft *draft,
 	if (option_given(invocation, OPTION_OVERWRITE)) {
 		flags |= MB_OVERWRITE;
 	} else if (!option_given(invocation, OPTION_MERGE) &&
-		   key_exists(draft->handle, destination)) {
+		   key_exists(session(), draft->handle, destination)) {
 		failure.hint = "Choose --merge or --overwrite, or name the new key in full.";
 		fail_status(MB_ALREADY_EXISTS,
 			    scratch_printf("%s exists already", destination_key(invocation)));

@@ -1,6 +1,5 @@
 /* backup, restore, backups, export, import, adopt and check. */
 #include "client/mbctl/commands.h"
-#include "client/mbctl/files.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"

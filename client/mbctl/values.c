@@ -1,8 +1,8 @@
 #include "client/mbctl/values.h"
 
+#include "client/common/replies.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/session.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/unopened.h"
 #include "protocol/record.h"

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/common/iis_script.h"
+#include "client/common/lookup.h"
 
 #define CLEAN_PLACE CLEANUP(place_deinit) struct place
 
@@ -43,7 +44,6 @@ mb_handle place_lock(const struct place *place);
 
 /* The reply to GETSCHEMA for one name, or for all if that is NULL; NULL if there is none. */
 mb_reply *read_schema(const char *name);
-const mb_reply *schema_property(const mb_reply *schema); /* its first, or NULL */
 
 void print_record(const char *name, const mb_record *record, bool list_on_one_line);
 

@@ -80,11 +80,6 @@ void run_set(const struct command *command, char **arguments, size_t count)
 	mb_free(record);
 }
 
-static bool key_exists(const char *path)
-{
-	return mb_get_last_change_time(script_client(), MB_ROOT, path, NULL) == MB_OK;
-}
-
 /* Where a value and a child key have the same name, the value goes: it is the smaller loss. */
 void run_delete(const struct command *command, char **arguments, size_t count)
 {
@@ -100,8 +95,9 @@ void run_delete(const struct command *command, char **arguments, size_t count)
 	mb_status value = mb_get_record(client, MB_ROOT, place.path, place.name, 0, NULL);
 	/* A number is taken for a site, never for a property's id. */
 	bool is_number = place.name[strspn(place.name, "0123456789")] == '\0';
-	bool is_property = !is_number && (value == MB_OK ||
-					  (value == MB_DATA_NOT_FOUND && !key_exists(whole.path)));
+	bool is_property =
+		!is_number && (value == MB_OK || (value == MB_DATA_NOT_FOUND &&
+						  !key_exists(client, MB_ROOT, whole.path)));
 	mb_handle key = place_lock(&place);
 
 	if (is_property)

@@ -103,18 +103,12 @@ mb_handle place_lock(const struct place *place)
 
 mb_reply *read_schema(const char *name)
 {
-	const char *words[] = { "GETSCHEMA", name };
 	mb_reply *reply;
-	mb_status status = mb_command(script_client(), name ? 2 : 1, words, NULL, &reply);
+	mb_status status = schema_fetch(script_client(), name, &reply);
 
 	if (status != MB_DATA_NOT_FOUND && status != MB_INVALID_DATA)
 		check(status);
 	return reply;
-}
-
-const mb_reply *schema_property(const mb_reply *schema)
-{
-	return mb_reply_item(mb_reply_find(schema, "properties"), 0);
 }
 
 /* A key of a generic type, or of one that the schema lacks, takes any property. */

@@ -1,0 +1,19 @@
+/* The files that the programs read and write for their user. */
+#pragma once
+
+#include "protocol/buffer.h"
+
+/* Appends all that `fd` gives. On failure errno says why, and is EFBIG past `most_bytes`. */
+bool file_read(int fd, size_t most_bytes, struct buffer *bytes);
+
+/*
+ * Replaces a file whole, by one that is private to the user, or leaves it as it was. A link, pipe
+ * or device is written to in place. On failure errno says why.
+ */
+bool file_write(const char *file, struct span bytes);
+
+/*
+ * The daemon gets only the bytes of an upload, and calls them "the file". If a message starts with
+ * those words, gives what follows them, so that the caller can put the name in front; else NULL.
+ */
+const char *after_unnamed_file(const char *message);

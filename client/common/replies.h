@@ -1,0 +1,29 @@
+/* Short ways to own the library's results and to read the parts of a reply. */
+#pragma once
+
+#include "protocol/buffer.h"
+
+#include <inttypes.h>
+#include <metabase.h>
+
+/* For a pointer to a result of the library. */
+#define OWNED CLEANUP(release_result)
+
+static inline void release_result(void *pointer)
+{
+	mb_free(*(void **)pointer);
+}
+
+/* The item that follows those already taken, or NULL. */
+static inline const mb_reply *reply_next(const mb_reply *array, size_t *taken)
+{
+	return *taken < mb_reply_size(array) ? mb_reply_item(array, (*taken)++) : NULL;
+}
+
+#define REPLY_EACH(item, array) \
+	for (const mb_reply *item, *item##_all = (array); item##_all; item##_all = NULL) \
+		for (size_t item##_taken = 0; (item = reply_next(item##_all, &item##_taken));)
+
+/* "" and 0 for an entry that the map lacks. */
+const char *field_text(const mb_reply *map, const char *name);
+uint64_t field_number(const mb_reply *map, const char *name);
