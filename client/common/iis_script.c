@@ -9,6 +9,7 @@
 #include <strings.h>
 
 static mb_client *client;
+static bool keeps_tabs;
 
 void *buffer_reallocate(void *memory, size_t size)
 {
@@ -25,8 +26,18 @@ static PRINTF_LIKE(2, 0) void print_line(FILE *stream, const char *format, va_li
 	CLEANUP(buffer_deinit) struct buffer raw = { 0 }, line = { 0 };
 
 	buffer_vprintf(&raw, format, arguments);
-	text_append_printable(&line, buffer_span(&raw));
+	buffer_string(&raw);
+	for (char *rest = raw.data; rest;) {
+		text_append_printable(&line, span_of(strsep(&rest, keeps_tabs ? "\t" : "")));
+		if (rest)
+			buffer_append_char(&line, '\t');
+	}
 	fprintf(stream, "%s\n", buffer_string(&line));
+}
+
+void script_keep_tabs(void)
+{
+	keeps_tabs = true;
 }
 
 void script_print(const char *format, ...)

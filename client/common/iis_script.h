@@ -12,6 +12,9 @@ enum {
 /* One line of output, with control characters as visible escapes. */
 void script_print(const char *format, ...) PRINTF_LIKE(1, 2);
 
+/* From now on a tab is printed as it is. */
+void script_keep_tabs(void);
+
 /* Says why on standard error, and exits. */
 _Noreturn void script_fail(int exit_status, const char *format, ...) PRINTF_LIKE(2, 3);
 

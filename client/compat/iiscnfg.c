@@ -55,8 +55,14 @@ static void import_file(void)
 	bool has_error = false;
 
 	read_file(&contents);
-	script_check(mb_import(script_client(), contents.data, contents.size, source, destination,
-			       flags(), password, &outcome));
+
+	mb_status status = mb_import(script_client(), contents.data, contents.size, source,
+				     destination, flags(), password, &outcome);
+	const char *rest = status == MB_OK ? NULL : after_unnamed_file(mb_error(script_client()));
+
+	if (rest)
+		script_fail(EXIT_FAILURE, "%s%s", file_name, rest);
+	script_check(status);
 	for (size_t i = 0; i < outcome->problem_count; i++) {
 		const mb_problem *problem = &outcome->problems[i];
 

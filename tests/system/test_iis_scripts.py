@@ -38,6 +38,25 @@ def test_get_and_set(say, client):
     assert client.get("/LM/W3SVC/2", "ServerBindings") == [":80:", ":81:"]
 
 
+@pytest.mark.parametrize("name, items", [
+    ("MimeMap", [".a,text/a", ".b,text/b"]),
+    ("HttpCustomHeaders", ["X-Tab: a\tb", r"X-Folder: C:\temp"]),
+])
+def test_the_lines_of_get_can_be_handed_to_set(daemon, say, client, name, items):
+    client.put("/LM/W3SVC/1/ROOT", name, *items)
+    lines = say(f"adsutil get w3svc/1/root/{name}").splitlines()[1:]
+    daemon.run("adsutil", "set", f"w3svc/2/root/{name}", *lines)
+    assert client.get("/LM/W3SVC/2/ROOT", name) == items
+
+
+@pytest.mark.parametrize("text", ["<configuration><oops", "", "<configuration/>"])
+def test_an_import_names_its_file(daemon, folder, text):
+    (folder / "bad.xml").write_text(text)
+    result = daemon.run(*"iiscnfg /import /f bad.xml /sp /LM/A /dp /LM/A".split(), status=1,
+                        cwd=folder)
+    assert "iiscnfg: bad.xml" in result.stderr and "iiscnfg: the file" not in result.stderr
+
+
 def test_secrets_and_control_characters_are_not_printed(say, client):
     client.put("/LM/W3SVC/1", "ServerComment", "a\tb\u009b2J")
     output = say("adsutil set w3svc/1/AnonymousUserPass hush") + say("adsutil enum_all w3svc")
@@ -57,6 +76,8 @@ def test_secrets_and_control_characters_are_not_printed(say, client):
     ("copy w3svc/9 w3svc/8", NO_SITE),
     ("create w3svc/1", EXISTS + "Error creating the object: w3svc/1\n"),
     ("move w3svc/1 w3svc/2", EXISTS),
+    ("move w3svc/1 w3svc/1/root", EXISTS),
+    ("copy w3svc/1 w3svc/1/root", EXISTS),
     ("get w3svc/1/Nonsense", NO_PROPERTY + "Nonsense\n"),
     ("set w3svc/1/Nonsense 1", NO_PROPERTY + "Nonsense\n"),
     ("set w3svc/1/ROOT/ServerBindings :80:", NO_PROPERTY + "ServerBindings\n"),

@@ -1,5 +1,6 @@
 /* The commands that change something. Each is one transaction. */
 #include "client/compat/adsutil/adsutil.h"
+#include "protocol/path.h"
 
 #include <stdlib.h>
 
@@ -28,16 +29,6 @@ static size_t lock_ancestor(const char *path, size_t size, mb_handle *handle)
 	} while (status == MB_PATH_NOT_FOUND && ancestor.size > 0);
 	check(status);
 	return ancestor.size;
-}
-
-static bool is_list(const struct place *place)
-{
-	mb_reply *schema = read_schema(place->name);
-	const char *type = mb_reply_string(mb_reply_find(schema_property(schema), "type"));
-	bool found = type && strcmp(type, "MULTISZ") == 0;
-
-	mb_free(schema);
-	return found;
 }
 
 /* Scripts hand back the lines that GET printed: indented and quoted, and then a blank one. */
@@ -70,7 +61,8 @@ void run_set(const struct command *command, char **arguments, size_t count)
 	check_property(&place);
 
 	mb_client *client = script_client();
-	size_t values = is_list(&place) ? tidy_items(arguments + 1, count - 1) : count - 1;
+	size_t values = property_is_list(client, place.name) ? tidy_items(arguments + 1, count - 1)
+							     : count - 1;
 	mb_handle key = place_lock(&place);
 
 	check(mb_set_text(client, key, "", place.name, (const char *const *)arguments + 1, values));
@@ -143,8 +135,12 @@ void run_copy(const struct command *command, char **arguments, size_t count)
 	mb_client *client = script_client();
 	size_t locked = lock_ancestor(from.path, shared, &both);
 
-	/* A copy merges. For a move, adding the destination first refuses one that exists. */
-	if (command->number == MB_MOVE)
+	/*
+	 * Adding the destination first refuses one that exists. A copy merges instead, unless that
+	 * would change the source itself.
+	 */
+	if (command->number == MB_MOVE ||
+	    (path_below(from.path, to.path) && key_exists(client, both, to.path + locked)))
 		check(mb_add_key(client, both, to.path + locked, NULL));
 	check_key(mb_copy_key(client, both, from.path + locked, both, to.path + locked,
 			      command->number),

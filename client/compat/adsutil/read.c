@@ -70,6 +70,8 @@ void run_get(const struct command *command, char **arguments, size_t count)
 	check_value(mb_get_record(script_client(), MB_ROOT, place.path, place.name,
 				  is_state ? MB_DEFAULT : 0, &record),
 		    &place);
+	/* Scripts hand this to SET, which could not tell an escaped tab from the \t of C:\temp. */
+	script_keep_tabs();
 	print_record(place.name, record, false);
 	mb_free(record);
 }
