@@ -91,7 +91,7 @@ static bool check_flags(const struct property *property, struct error *error)
 	if (property->flag_count > SCHEMA_MOST_FLAGS)
 		return error_set(error, STATUS_LIMIT_EXCEEDED, "a property has at most %d flags",
 				 SCHEMA_MOST_FLAGS);
-	if (property->flag_count > 0 && property->syntax != SYNTAX_DWORD)
+	if (property->flag_count > 0 && !syntax_has(property->syntax, TAKES_FLAGS))
 		return REFUSE("only a DWORD can have flags");
 	for (size_t i = 0; i < property->flag_count; i++)
 		if (!check_flag(property, i, error))
@@ -146,9 +146,8 @@ static bool respell_default(struct property *property, struct buffer *text, stru
 static bool check_default(const struct property *property, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer data = { 0 };
-	uint32_t number;
 
-	if (property->syntax != SYNTAX_DWORD && (property->minimum || property->maximum))
+	if (!syntax_has(property->syntax, TAKES_RANGE) && (property->minimum || property->maximum))
 		return REFUSE("only a DWORD can have a range");
 	if (!property->default_text)
 		return true;
@@ -156,10 +155,8 @@ static bool check_default(const struct property *property, struct error *error)
 		return false;
 	if ((property->attributes & ATTRIBUTE_SECURE) && data.size > 0)
 		return REFUSE("a SECURE property cannot have a default: the schema is no secret");
-	if (syntax_data_type(property->syntax) != TYPE_DWORD)
-		return true;
-	memcpy(&number, buffer_span(&data).data, sizeof(number));
-	return dword_check(property, number, false, error) || error_prefix(error, "the default: ");
+	return data_check(property, buffer_span(&data), false, error) ||
+	       error_prefix(error, "the default: ");
 }
 
 bool property_check_default(const struct property *property, struct error *error)
@@ -218,7 +215,7 @@ struct property *property_admit(const struct property *property, struct error *e
 
 	if (!check_name(property->name, error))
 		return NULL;
-	if (property->syntax == SYNTAX_BOOL)
+	if (syntax_has(property->syntax, IS_BOOLEAN))
 		respelled.maximum = 0; /* IIS gives a few BOOLs the maximum that all of them have */
 	if (check_property(property, error) && respell_default(&respelled, &default_text, error))
 		return property_copy(&respelled);

@@ -143,7 +143,7 @@ static void order_bytes(uint8_t type, unsigned char *data)
 {
 	uint32_t number;
 
-	if (type != TYPE_DWORD)
+	if (!data_type_is_number(type))
 		return;
 	memcpy(&number, data, sizeof(number));
 	number = htole32(number);
@@ -169,15 +169,10 @@ struct value *secret_seal(const struct keyring *keyring, struct value_header hea
 	return value_new(header, (struct span){ (const char *)sealed, sizeof(*sealed) + size });
 }
 
-/* Whoever knows an export's password can seal any bytes, so they are not taken on trust. */
-static bool is_plain_data(uint8_t type, struct span data)
+static bool is_plain_list(struct span data)
 {
 	struct error error;
 
-	if (type == TYPE_DWORD)
-		return data.size == sizeof(uint32_t);
-	if (type != TYPE_MULTISZ)
-		return type == TYPE_BINARY || text_check(data, &error);
 	for (size_t at = 0; at < data.size;) {
 		struct span item = { data.data + at, strnlen(data.data + at, data.size - at) };
 
@@ -186,6 +181,24 @@ static bool is_plain_data(uint8_t type, struct span data)
 			return false;
 	}
 	return true;
+}
+
+/* Whoever knows an export's password can seal any bytes, so they are not taken on trust. */
+static bool is_plain_data(uint8_t type, struct span data)
+{
+	struct error error;
+
+	switch (data_type_shape(type)) {
+	case SHAPE_NUMBER:
+		return data.size == sizeof(uint32_t);
+	case SHAPE_TEXT:
+		return text_check(data, &error);
+	case SHAPE_BYTES:
+		return true;
+	case SHAPE_LIST:
+		return is_plain_list(data);
+	}
+	return false;
 }
 
 static struct value *open_with(const unsigned char *key, const struct value *value)

@@ -75,7 +75,7 @@ bool secret_text_hides_nothing(struct span text)
 /* Appends what the file had for the value, less any spaces. */
 static void append_digits(const struct value *value, struct buffer *out)
 {
-	if (value->form == FORM_SEALED || value->type == TYPE_BINARY) {
+	if (value->form == FORM_SEALED || data_type_is_bytes(value->type)) {
 		text_append_hex(out, value_data(value));
 		return;
 	}

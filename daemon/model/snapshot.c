@@ -39,8 +39,9 @@ static uint32_t setting(const struct key *computer, uint32_t id, uint32_t absent
 {
 	const struct value *value = computer ? key_property(computer, id) : NULL;
 
-	return value && value->form == FORM_PLAIN && value->type == TYPE_DWORD ? value_dword(value)
-									       : absent;
+	return value && value->form == FORM_PLAIN && data_type_is_number(value->type)
+		       ? value_dword(value)
+		       : absent;
 }
 
 struct settings snapshot_settings(const struct snapshot *snapshot)

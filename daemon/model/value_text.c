@@ -3,6 +3,7 @@
 #include "daemon/model/secret.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
 
@@ -29,6 +30,12 @@ bool property_describes(const struct property *property, const struct value *val
 static const struct property *if_typed(const struct property *property, enum data_type type)
 {
 	return property && syntax_data_type(property->syntax) == type ? property : NULL;
+}
+
+/* The schema's rules hold only for a value of the schema's data type; a Custom may have another. */
+static enum syntax syntax_of(const struct property *property, enum data_type type)
+{
+	return if_typed(property, type) ? property->syntax : data_type_syntax(type);
 }
 
 static bool xml_carries(uint32_t character)
@@ -145,7 +152,7 @@ static bool parse_number(const struct property *property, struct span text, bool
 
 	if (dword_parse(text, number))
 		return true;
-	if (property && property->syntax == SYNTAX_BOOL) {
+	if (property && syntax_has(property->syntax, IS_BOOLEAN)) {
 		*number = text_is(text_trim(text), "TRUE");
 		return *number || text_is(text_trim(text), "FALSE") ||
 		       refuse_text(text, secret, "TRUE or FALSE", error);
@@ -159,46 +166,61 @@ static bool parse_number(const struct property *property, struct span text, bool
 	return true;
 }
 
-static bool parse_item(struct span item, bool secret, struct buffer *data, struct error *error)
+static bool parse_text(struct span text, bool secret, struct buffer *data, struct error *error)
 {
-	if (item.size == 0)
-		return REFUSE("a list cannot have an empty item");
-	if (!check_characters(item, secret, error))
-		return false;
-	buffer_append(data, item.data, item.size);
-	buffer_append_char(data, '\0');
-	return true;
-}
-
-static bool parse_single(const struct property *property, enum data_type type, struct span text,
-			 bool secret, struct buffer *data, struct error *error)
-{
-	uint32_t number;
-
-	if (type == TYPE_BINARY)
-		return text_from_hex(text_trim(text), data) ||
-		       refuse_text(text, secret, "pairs of hexadecimal digits", error);
-	if (type == TYPE_DWORD) {
-		if (!parse_number(if_typed(property, type), text, secret, &number, error))
-			return false;
-		buffer_append(data, &number, sizeof(number));
-		return true;
-	}
 	if (!check_characters(text, secret, error))
 		return false;
 	buffer_append(data, text.data, text.size);
 	return true;
 }
 
+static bool parse_item(struct span item, bool secret, struct buffer *data, struct error *error)
+{
+	if (item.size == 0)
+		return REFUSE("a list cannot have an empty item");
+	if (!parse_text(item, secret, data, error))
+		return false;
+	buffer_append_char(data, '\0');
+	return true;
+}
+
+/* Appends the data for a whole value, or for one item of a list. */
+static bool parse_one(const struct property *property, enum data_type type, struct span text,
+		      bool secret, struct buffer *data, struct error *error)
+{
+	uint32_t number;
+
+	switch (syntax_of(property, type)) {
+	case SYNTAX_DWORD:
+	case SYNTAX_BOOL:
+		if (!parse_number(if_typed(property, type), text, secret, &number, error))
+			return false;
+		buffer_append(data, &number, sizeof(number));
+		return true;
+	case SYNTAX_STRING:
+	case SYNTAX_EXPANDSZ:
+		return parse_text(text, secret, data, error);
+	case SYNTAX_MULTISZ:
+	case SYNTAX_MIMEMAP:
+		return parse_item(text, secret, data, error);
+	case SYNTAX_BINARY:
+	case SYNTAX_NTACL:
+	case SYNTAX_IPSECLIST:
+		return text_from_hex(text_trim(text), data) ||
+		       refuse_text(text, secret, "pairs of hexadecimal digits", error);
+	}
+	abort();
+}
+
 bool value_parse(const struct property *property, enum data_type type, const struct span *items,
 		 size_t count, bool secret, struct buffer *data, struct error *error)
 {
-	if (type != TYPE_MULTISZ && count != 1)
+	if (!data_type_is_list(type) && count != 1)
 		return REFUSE("a %s takes one value, not %zu", data_type_name(type), count);
-	if (type != TYPE_MULTISZ)
-		return parse_single(property, type, items[0], secret, data, error);
+	if (!data_type_is_list(type))
+		return parse_one(property, type, items[0], secret, data, error);
 	for (size_t i = 0; i < count; i++)
-		if (!parse_item(items[i], secret, data, error))
+		if (!parse_one(property, type, items[i], secret, data, error))
 			return error_prefix(error, "item %zu: ", i + 1);
 	return true;
 }
@@ -213,8 +235,8 @@ bool value_parse_lines(const struct property *property, enum data_type type, str
 {
 	if (secret && secret_text_is_damaged(text))
 		return REFUSE(DAMAGED_SECRET);
-	if (type != TYPE_MULTISZ)
-		return parse_single(property, type, text, secret, data, error);
+	if (!data_type_is_list(type))
+		return parse_one(property, type, text, secret, data, error);
 	for (size_t i = 0; i < text.size; i++) {
 		size_t start = i;
 
@@ -222,7 +244,8 @@ bool value_parse_lines(const struct property *property, enum data_type type, str
 			continue;
 		while (i < text.size && !ends_line(text.data[i]))
 			i++;
-		if (!parse_item((struct span){ text.data + start, i - start }, secret, data, error))
+		if (!parse_one(property, type, (struct span){ text.data + start, i - start },
+			       secret, data, error))
 			return false;
 	}
 	return true;
@@ -232,7 +255,7 @@ bool dword_check(const struct property *property, uint32_t number, bool secret, 
 {
 	uint32_t maximum = property->maximum ? property->maximum : UINT32_MAX;
 
-	if (property->syntax == SYNTAX_BOOL && number > 1)
+	if (syntax_has(property->syntax, IS_BOOLEAN) && number > 1)
 		error_format(error, STATUS_INVALID_DATA, " is neither TRUE nor FALSE");
 	else if (number < property->minimum || number > maximum)
 		error_format(error, STATUS_INVALID_DATA,
@@ -241,6 +264,27 @@ bool dword_check(const struct property *property, uint32_t number, bool secret, 
 	else
 		return true;
 	return secret ? error_prefix(error, "the value") : error_prefix(error, "%u", number);
+}
+
+bool data_check(const struct property *property, struct span data, bool secret, struct error *error)
+{
+	uint32_t number;
+
+	switch (property->syntax) {
+	case SYNTAX_DWORD:
+	case SYNTAX_BOOL:
+		memcpy(&number, data.data, sizeof(number));
+		return dword_check(property, number, secret, error);
+	case SYNTAX_STRING:
+	case SYNTAX_EXPANDSZ:
+	case SYNTAX_MULTISZ:
+	case SYNTAX_MIMEMAP:
+	case SYNTAX_BINARY:
+	case SYNTAX_NTACL:
+	case SYNTAX_IPSECLIST:
+		return true;
+	}
+	abort();
 }
 
 static bool is_secure(const struct value *value)
@@ -252,14 +296,14 @@ static bool check_plain(const struct schema *schema, const struct value *value,
 			const struct limits *limits, struct error *error)
 {
 	const struct property *property = if_typed(schema_property(schema, value->id), value->type);
-	uint32_t size = value->size - (value->type == TYPE_MULTISZ && value->size > 0);
+	uint32_t size = value->size - (data_type_is_list(value->type) && value->size > 0);
 
 	if (size > limits->value_bytes)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "the value has %u bytes, and limits.value_bytes is %" PRIu64, size,
 				 limits->value_bytes);
-	if (property && value->type == TYPE_DWORD)
-		return dword_check(property, value_dword(value), is_secure(value), error);
+	if (property && !data_check(property, value_data(value), is_secure(value), error))
+		return false;
 	if (!property || value->id != ID_KEY_TYPE || schema_key_type(schema, value_data(value)))
 		return true;
 	return is_secure(value) ? REFUSE("unknown key type")
@@ -274,7 +318,7 @@ static bool refuse_unreadable(const struct schema *schema, const struct value *v
 	if (is_secure(value) &&
 	    strncmp(value->data, UNREADABLE_SECRET, strlen(UNREADABLE_SECRET)) == 0)
 		return REFUSE(UNFIT_SECRET, data_type_name(value->type));
-	if (!is_secure(value) && value->type == TYPE_MULTISZ)
+	if (!is_secure(value) && data_type_is_list(value->type))
 		return REFUSE(FLATTENED_LIST);
 	return value_parse_lines(schema_property(schema, value->id), value->type, value_data(value),
 				 is_secure(value), &data, error) &&
@@ -315,7 +359,7 @@ void dword_print(const struct property *property, uint32_t number, struct buffer
 	const char *separator = "";
 	uint32_t unnamed = number;
 
-	if (property && property->syntax == SYNTAX_BOOL && number <= 1) {
+	if (property && syntax_has(property->syntax, IS_BOOLEAN) && number <= 1) {
 		buffer_append_string(out, number ? "TRUE" : "FALSE");
 		return;
 	}
@@ -340,16 +384,26 @@ void value_print_lines(const struct property *property, enum data_type type, str
 {
 	uint32_t number;
 
-	if (type == TYPE_DWORD) {
+	switch (syntax_of(property, type)) {
+	case SYNTAX_DWORD:
+	case SYNTAX_BOOL:
 		memcpy(&number, data.data, sizeof(number));
-		dword_print(property, number, out);
-	} else if (type == TYPE_BINARY) {
-		text_append_hex(out, data);
-	} else if (type == TYPE_MULTISZ) {
+		dword_print(if_typed(property, type), number, out);
+		break;
+	case SYNTAX_STRING:
+	case SYNTAX_EXPANDSZ:
+		buffer_append(out, data.data, data.size);
+		break;
+	case SYNTAX_MULTISZ:
+	case SYNTAX_MIMEMAP:
 		for (size_t i = 0; i + 1 < data.size; i++)
 			buffer_append(out, data.data[i] ? &data.data[i] : "\n", 1);
-	} else {
-		buffer_append(out, data.data, data.size);
+		break;
+	case SYNTAX_BINARY:
+	case SYNTAX_NTACL:
+	case SYNTAX_IPSECLIST:
+		text_append_hex(out, data);
+		break;
 	}
 }
 
@@ -406,7 +460,7 @@ void value_print_brief(const struct schema *schema, const struct value *value, s
 			      : value->form == FORM_UNREADABLE ? TYPE_STRING
 							       : value->type;
 
-	if (type == TYPE_DWORD) {
+	if (data_type_is_number(type)) {
 		dword_print(schema_property(schema, value->id), value_dword(value), out);
 		return;
 	}

@@ -54,7 +54,11 @@ bool value_parse_lines(const struct property *property, enum data_type type, str
 bool value_check(const struct schema *schema, const struct value *value,
 		 const struct limits *limits, struct error *error);
 
-/* The part of value_check that concerns a number. */
+/* The part of value_check that the property's syntax decides, for plain data of its data type. */
+bool data_check(const struct property *property, struct span data, bool secret,
+		struct error *error);
+
+/* The same for a number. */
 bool dword_check(const struct property *property, uint32_t number, bool secret,
 		 struct error *error);
 

@@ -23,11 +23,13 @@ static bool parse(struct attribute_reader *reader, const struct property *proper
 {
 	struct span text;
 
-	if (header.type == TYPE_MULTISZ)
+	if (data_type_is_list(header.type))
 		return list_parse(raw, &reader->data) ||
 		       error_set(error, STATUS_INVALID_DATA, FLATTENED_LIST);
 	text = xml_value(raw, &reader->text);
-	if (header.type == TYPE_DWORD || header.type == TYPE_BINARY)
+	/* Plain strings are most of a file, and expat has checked their characters. */
+	if (!data_type_is_text(header.type) ||
+	    (property && property->syntax != data_type_syntax(header.type)))
 		return value_parse(property, header.type, &text, 1,
 				   header.attributes & ATTRIBUTE_SECURE, &reader->data, error);
 	buffer_append(&reader->data, text.data, text.size);
@@ -149,7 +151,7 @@ void attribute_read(struct attribute_reader *reader, const struct property *prop
 		keep_plain(reader, header, reading);
 	else
 		keep_unreadable(header, xml_value(raw, &reader->text), reading);
-	if (reading->fit == FIT_GOOD && header.type == TYPE_MULTISZ &&
+	if (reading->fit == FIT_GOOD && data_type_is_list(header.type) &&
 	    list_has_gap(raw, NARROW_BREAK)) {
 		reading->fit = FIT_BAD;
 		error_format(
@@ -224,23 +226,18 @@ static void print_list(const struct value *value, struct attribute_style style, 
 static void print_plain(const struct xml_context *xml, const struct value *value,
 			struct attribute_style style, struct buffer *out)
 {
-	const struct property *property;
-
-	switch (value->type) {
-	case TYPE_DWORD:
-		property = schema_property(xml->schema, value->id);
-		if (property && syntax_data_type(property->syntax) != TYPE_DWORD)
-			property = NULL;
-		dword_print(property, value_dword(value), out);
+	switch (data_type_shape(value->type)) {
+	case SHAPE_NUMBER:
+	case SHAPE_BYTES:
+		value_print_lines(schema_property(xml->schema, value->id), value->type,
+				  value_data(value), out);
 		break;
-	case TYPE_BINARY:
-		text_append_hex(out, value_data(value));
+	case SHAPE_TEXT:
+		xml_escape(value_data(value), style.quote, out);
 		break;
-	case TYPE_MULTISZ:
+	case SHAPE_LIST:
 		print_list(value, style, out);
 		break;
-	default:
-		xml_escape(value_data(value), style.quote, out);
 	}
 }
 

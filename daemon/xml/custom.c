@@ -107,8 +107,7 @@ static bool read_header(const struct schema *schema, const struct fields *fields
 	if (!parse_id(raw[FIELD_ID], &header->id))
 		return fail_field(fields, FIELD_ID, "a number up to 4294967295", error);
 	if (!syntax_parse(text_trim(raw[FIELD_TYPE]), &custom->property.syntax))
-		return fail_field(fields, FIELD_TYPE, "DWORD, STRING, EXPANDSZ, MULTISZ or BINARY",
-				  error);
+		return fail_field(fields, FIELD_TYPE, data_type_choices().text, error);
 	known = schema_property(schema, header->id);
 	header->type = (uint8_t)syntax_data_type(custom->property.syntax);
 	header->user_type = known ? known->user_type : USER_TYPE_SERVER;

@@ -26,7 +26,7 @@ struct reconciler {
 
 static bool is_list(const struct value *value)
 {
-	return value->kind == VALUE_PROPERTY && value->type == TYPE_MULTISZ &&
+	return value->kind == VALUE_PROPERTY && data_type_is_list(value->type) &&
 	       !(value->attributes & ATTRIBUTE_SECURE);
 }
 

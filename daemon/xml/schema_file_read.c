@@ -168,9 +168,7 @@ static bool read_kind(struct reader *reader, const struct element *element,
 		      struct property *property)
 {
 	if (!syntax_parse(word(reader, element, "Type"), &property->syntax))
-		return refuse_value(reader, element, "Type",
-				    "DWORD, BOOL, STRING, EXPANDSZ, MULTISZ, MIMEMAP, BINARY, "
-				    "NTACL or IPSECLIST");
+		return refuse_value(reader, element, "Type", syntax_choices().text);
 	if (has(element, "UserType") &&
 	    !user_type_parse(word(reader, element, "UserType"), &property->user_type))
 		return refuse_value(reader, element, "UserType",
@@ -197,13 +195,13 @@ static void read_default(struct reader *reader, const struct element *element, s
 	enum data_type type = syntax_data_type(draft->property.syntax);
 	struct span raw = element_raw(element, "DefaultValue");
 
-	if (!raw.data || (type == TYPE_DWORD && text_trim(raw).size == 0))
+	if (!raw.data || (data_type_is_number(type) && text_trim(raw).size == 0))
 		return;
-	if (type == TYPE_MULTISZ)
+	if (data_type_is_list(type))
 		xml_unescape(raw, &draft->default_text);
 	else
 		attribute_text(raw, &draft->default_text);
-	if (type == TYPE_MULTISZ && looks_flattened(raw))
+	if (data_type_is_list(type) && looks_flattened(raw))
 		warn(reader, raw.data,
 		     "this list has a run of spaces and is read as one item; put each item on its "
 		     "own line");

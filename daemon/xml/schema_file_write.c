@@ -76,7 +76,7 @@ static void add_property(struct fields *fields, const struct property *property)
 	user_type_print(property->user_type, &add_text(fields, "UserType", "")->text);
 	attributes_print(property->attributes, &add_text(fields, "Attributes", "")->text);
 	add_text(fields, "DefaultValue", property->default_text)->is_list =
-		syntax_data_type(property->syntax) == TYPE_MULTISZ;
+		data_type_is_list(syntax_data_type(property->syntax));
 	add_number(fields, "StartingNumber", property->minimum)->absent = !property->minimum;
 	add_number(fields, "EndingNumber", property->maximum)->absent = !property->maximum;
 	add_text(fields, "Description", property->description);

@@ -223,7 +223,7 @@ static bool can_hold(const struct entry *entry, const struct value *value)
 static bool can_stay(const struct entry *entry, const struct value *value)
 {
 	return !entry->clear && value_equal(value, entry->value) &&
-	       !(value->kind == VALUE_PROPERTY && value->type == TYPE_MULTISZ &&
+	       !(value->kind == VALUE_PROPERTY && data_type_is_list(value->type) &&
 		 list_has_references(entry->text));
 }
 
