@@ -18,8 +18,9 @@ struct xml_context {
 struct suspect {
 	char *path;
 	struct value *value;
-	char *raw;     /* NULL for a secret */
-	bool one_line; /* its key's start tag is, as libraries write them */
+	char *raw;	/* NULL for a secret */
+	bool one_line;	/* its key's start tag is, as libraries write them */
+	bool untouched; /* that tag has a raw line end and tab, so no library has rewritten it */
 };
 
 struct document {

@@ -64,6 +64,7 @@ void document_note_suspect(struct document *document, const struct element *elem
 		.value = value_ref(entry->value),
 		.raw = entry->value->form == FORM_SEALED ? NULL : memory_string(entry->text),
 		.one_line = !holds(element->start_tag, '\n'),
+		.untouched = memmem(element->start_tag.data, element->start_tag.size, "\n\t", 2),
 	};
 }
 
@@ -245,6 +246,22 @@ static const char *find_ambiguity(const struct reconciler *reconciler,
 	return NULL;
 }
 
+/*
+ * Guessing is for text that a library wrote. In a tag that none has touched, a space is a space,
+ * or our own files would not read back as we wrote them. Only what we never write stays in doubt
+ * there, since someone may have pasted it in: hex references and wide gaps. An edit, unlike a
+ * stored file, is also questioned about two spaces and about &#10;.
+ */
+static bool means_what_it_says(const struct reconciler *reconciler, const struct suspect *suspect)
+{
+	struct span raw = span_of(suspect->raw);
+
+	if (!suspect->untouched || suspect->value->form != FORM_PLAIN || list_has_references(raw))
+		return false;
+	return reconciler->stored ||
+	       !(list_has_gap(raw, NARROW_BREAK) || holds(value_data(suspect->value), '\n'));
+}
+
 static void reconcile_list(struct reconciler *reconciler, const struct suspect *suspect,
 			   const struct value *old)
 {
@@ -288,6 +305,8 @@ static void reconcile(struct reconciler *reconciler, const struct suspect *suspe
 					: tree_find(reconciler->document->tree, suspect->path);
 
 	if (!key || !value_equal(key_slot(key, value), value))
+		return;
+	if (is_list(value) && means_what_it_says(reconciler, suspect))
 		return;
 	if (is_list(value))
 		reconcile_list(reconciler, suspect, old);

@@ -167,6 +167,33 @@ def test_an_import_and_mbctl_edit_see_through_a_tool(make_daemon, indent):
     assert daemon.client.dump() == expected
 
 
+ONE_ITEM_THEN_TWO = [
+    ("X-A: 1", ["X-A:", "1"]),
+    ("Cache-Control: no-cache, no-store", ["Cache-Control: no-cache,", "X: y"]),
+]
+
+
+@pytest.mark.parametrize("verb", ["import", "adopt"])
+@pytest.mark.parametrize("item, later", ONE_ITEM_THEN_TWO + [("a\n b", ["a", "b"])])
+def test_an_untouched_export_is_read_literally(daemon, tmp_path, verb, item, later):
+    file, top = str(tmp_path / "e.xml"), SERVICE if verb == "import" else "/"
+    change_timeout(daemon, xmlstarlet, True, 30)  # an export does not take over that layout
+    daemon.client.put(SERVICE, "HttpCustomHeaders", item)
+    daemon.mbctl("export", top, file)
+    daemon.client.put(SERVICE, "HttpCustomHeaders", *later)
+    daemon.mbctl(verb, file, *([top] if verb == "import" else []))
+    assert daemon.client.get(SERVICE, "HttpCustomHeaders") == [item]
+
+
+@each_time
+@pytest.mark.parametrize("item, before", ONE_ITEM_THEN_TWO)
+def test_items_that_are_joined_in_an_editor_become_one(make_daemon, item, before, live):
+    daemon = make_daemon(metabase_xml(keys_with(SHOP, HttpCustomHeaders=before)))
+    put_in_place(daemon, by_hand(daemon.file.read_bytes(), SHOP, "HttpCustomHeaders", item), live)
+    assert daemon.client.get(SHOP, "HttpCustomHeaders") == [item]
+    assert daemon.status()["attention"] == []
+
+
 def test_a_line_end_inside_an_item_goes_through_a_tool_and_an_export(daemon):
     daemon.client.put(SHOP, "HttpCustomHeaders", "a\nb", " c   d")
     daemon.save()
