@@ -44,16 +44,23 @@ static bool read_location(struct span text, struct buffer *path)
 	return path_resolve("/", xml_value(text, &scratch), &widest_limits, path, &error);
 }
 
-/* Takes the text up to the Location of the next start tag off `rest`. */
+/*
+ * Takes the text up to the Location of the next start tag off `rest`. The tag may run on from one
+ * comment into the next.
+ */
 static bool next_location(struct span *rest, struct buffer *path)
 {
 	size_t size = strlen(NAME_LOCATION);
 	bool in_tag = false;
 
-	for (const char *at = rest->data; at + size < span_end(*rest); at++) {
-		if (*at == '<')
+	for (const char *at = rest->data; at + strlen(OPENING) + size < span_end(*rest); at++) {
+		bool new_comment = memcmp(at, OPENING, strlen(OPENING)) == 0;
+
+		if (new_comment)
+			at += strlen(OPENING) - 1;
+		else if (*at == '<')
 			in_tag = isalpha((unsigned char)at[1]) || at[1] == '_';
-		if (in_tag && xml_is_space(*at) &&
+		if (in_tag && (new_comment || xml_is_space(*at)) &&
 		    text_is((struct span){ at + 1, size }, NAME_LOCATION) &&
 		    read_location(after(*rest, at + 1 + size), path)) {
 			*rest = span_between(at + 1, span_end(*rest));
@@ -70,21 +77,60 @@ static bool holds_key(struct span text)
 	return next_location(&text, &path);
 }
 
-/* How many adjacent comments it takes for the key that the first opens to end; 1 if it does not. */
-static size_t count_lines(const struct span *comments, size_t count)
+static struct span inner_text(struct span comment)
 {
-	size_t self_closed = 1;
+	return text_trim(
+		span_between(comment.data + strlen(OPENING), span_end(comment) - strlen(CLOSING)));
+}
 
-	if (find(comments[0], "</") || find(comments[0], "/>"))
+static bool follows_directly(const struct span *comment)
+{
+	return !text_trim(span_between(span_end(comment[-1]), comment->data)).size;
+}
+
+static struct span joined(const struct span *comments, size_t count)
+{
+	return span_between(comments[0].data, span_end(comments[count - 1]));
+}
+
+/*
+ * How many comments it takes to show that the first one opens a key, or 0 if it does not. Location
+ * may be on any line of the start tag, so this follows the tag to its end.
+ */
+static size_t count_opening_lines(const struct span *comments, size_t count)
+{
+	struct span text = inner_text(comments[0]);
+	size_t lines = 1;
+
+	if (!find(text, "<"))
+		return 0;
+	if (holds_key(comments[0]))
 		return 1;
-	for (size_t i = 1; i < count; i++) {
-		struct span between = span_between(span_end(comments[i - 1]), comments[i].data);
+	while (lines < count && follows_directly(&comments[lines]) &&
+	       !(text.size && span_end(text)[-1] == '>')) {
+		text = inner_text(comments[lines]);
+		if (text.size && *text.data == '<')
+			break;
+		lines++;
+		if (find(text, "<"))
+			break;
+	}
+	return holds_key(joined(comments, lines)) ? lines : 0;
+}
 
-		if (text_trim(between).size || holds_key(comments[i]))
+/* How many adjacent comments it takes for that key to end; `opening` if it does not. */
+static size_t count_lines(const struct span *comments, size_t opening, size_t count)
+{
+	size_t self_closed = opening;
+
+	if (find(comments[opening - 1], "</") || find(comments[opening - 1], "/>"))
+		return opening;
+	for (size_t i = opening; i < count; i++) {
+		if (!follows_directly(&comments[i]) || count_opening_lines(comments + i, count - i))
 			break;
 		if (find(comments[i], "</"))
 			return i + 1;
-		if (self_closed == 1 && find(comments[i], "/>"))
+		if (self_closed == opening && find(comments[i], "/>"))
 			self_closed = i + 1;
 	}
 	return self_closed;
@@ -95,15 +141,16 @@ void comments_sift(struct spans *comments, struct spans *keys)
 	struct span *items = comments->items;
 	size_t kept = 0;
 
-	for (size_t i = 0; i < comments->count; i++) {
-		const char *start = items[i].data;
+	for (size_t i = 0; i < comments->count;) {
+		size_t left = comments->count - i, lines = count_opening_lines(items + i, left);
 
-		if (!holds_key(items[i])) {
-			items[kept++] = items[i];
+		if (!lines) {
+			items[kept++] = items[i++];
 			continue;
 		}
-		i += count_lines(items + i, comments->count - i) - 1;
-		spans_add(keys, span_between(start, span_end(items[i])));
+		lines = count_lines(items + i, lines, left);
+		spans_add(keys, joined(items + i, lines));
+		i += lines;
 	}
 	comments->count = kept;
 }

@@ -227,3 +227,22 @@ def test_the_schema_may_have_a_prefix_too(daemon):
     daemon.schema_file.write_bytes(ElementTree.tostring(root))
     assert "ns0:MetaData" in daemon.schema_file.read_text()
     assert daemon.start().status()["attention"] == []
+
+
+@pytest.mark.parametrize("lines", [
+    [' <IIsWebServer AnonymousUserName="PRIV" ', '  Location="%s" ', " > ", " </IIsWebServer> "],
+    [" <IIsWebServer ", ' Location="%s" ', ' AnonymousUserName="PRIV" ', " > ",
+     " </IIsWebServer> "],
+    ["<IIsWebServer", 'ServerComment="a>b"', "", 'Location="%s"', 'AnonymousUserName="PRIV"/>'],
+    ["<IIsWebServer", 'AnonymousUserName="PRIV"', 'Location="%s"></IIsWebServer>'],
+], ids=["attribute first", "bare name", "closes itself", "ends on one line"])
+def test_a_key_commented_out_by_lines_is_not_its_neighbours(daemon, lines):
+    block = "".join(f"<!--{line}-->\n" for line in lines) % (SERVICE + "/0")
+    tag = re.search(r'<\w+\s+Location ?="%s"' % BLOG, daemon.read())[0]
+    remark = "<!-- of the <b>blog</b> -->\n"
+    assert daemon.edit(tag, block + remark + tag)["result"] == "applied"
+    exported = export(daemon.client, BLOG).decode()
+    assert re.findall("<!--.*?-->\n", exported) == [remark]
+    daemon.mbctl("rm", "-r", BLOG)
+    daemon.save()
+    assert block in daemon.read() and remark not in daemon.read()
