@@ -172,12 +172,75 @@ static struct schema *merge_all(struct merge *merge)
 	return merge->result;
 }
 
+static bool has_list_default(const struct property *property)
+{
+	return property && property->default_text && syntax_shape(property->syntax) == SHAPE_LIST;
+}
+
+/* Whether `text` is `list` with blanks in place of all its line ends, as XML tools leave it. */
+static bool is_flattened_form(const char *text, const char *list)
+{
+	for (; *list; list++) {
+		size_t gap = strspn(text, " \t");
+
+		if (*list == '\n' ? gap == 0 : *text != *list)
+			return false;
+		text += *list == '\n' ? gap : 1;
+	}
+	return !text[strspn(text, " \t")];
+}
+
+/* One space is common inside an item, so it takes two to suggest a lost line end. */
+static bool seems_flattened(const char *text, const char *list)
+{
+	return strchr(list, '\n') && !strchr(text, '\n') && strstr(text, "  ");
+}
+
+/*
+ * A copy of `schema` in which each list default that is only a flattened form of `model`'s is
+ * `model`'s again. With `conflicts`, so is one that was flattened and changed, which is an error.
+ */
+static struct schema *restore_lists(const struct schema *schema, const struct schema *model,
+				    struct problems *conflicts)
+{
+	struct schema *result = schema_copy(schema);
+	const struct property *property;
+	struct error error;
+
+	for (size_t i = 0; (property = schema_property_at(schema, i)); i++) {
+		const struct property *old = property_in(model, property->name);
+		struct property restored = *property;
+
+		if (!has_list_default(property) || !has_list_default(old) ||
+		    strcmp(property->default_text, old->default_text) == 0)
+			continue;
+		if (!is_flattened_form(property->default_text, old->default_text)) {
+			if (!conflicts ||
+			    !seems_flattened(property->default_text, old->default_text))
+				continue;
+			problems_add(
+				conflicts, SEVERITY_ERROR, (struct place){ 0 },
+				"%s: the default was not changed, because the new one seems to "
+				"have lost its line ends to an XML tool: put each item on its "
+				"own line",
+				property->name);
+		}
+		restored.default_text = old->default_text;
+		schema_put_property(result, &restored, &error);
+	}
+	return result;
+}
+
 struct schema *schema_merge(const struct schema *base, const struct schema *mine,
 			    const struct schema *theirs, struct problems *conflicts)
 {
-	if (schema_equal(base, mine))
-		return schema_copy(theirs);
-	return merge_all(&(struct merge){ base, mine, theirs, .conflicts = conflicts });
+	/* The base is the last file that was accepted, so a tool may have flattened it too. */
+	CLEANUP(schema_release) struct schema *saved = restore_lists(base, mine, NULL);
+	CLEANUP(schema_release) struct schema *edited = restore_lists(theirs, saved, conflicts);
+
+	if (schema_equal(saved, mine))
+		return schema_ref(edited);
+	return merge_all(&(struct merge){ saved, mine, edited, .conflicts = conflicts });
 }
 
 struct schema *schema_union(const struct schema *mine, const struct schema *other)

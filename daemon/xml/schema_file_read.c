@@ -203,8 +203,9 @@ static void read_default(struct reader *reader, const struct element *element, s
 		attribute_text(raw, &draft->default_text);
 	if (data_type_is_list(type) && looks_flattened(raw))
 		warn(reader, raw.data,
-		     "this list has a run of spaces and is read as one item; put each item on its "
-		     "own line");
+		     "this list has a run of spaces, which may be a line end that an XML tool "
+		     "removed; a new default is then read as one item, so put each item on its own "
+		     "line");
 	draft->property.default_text = buffer_string(&draft->default_text);
 }
 

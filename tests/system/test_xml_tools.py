@@ -246,3 +246,54 @@ def test_a_key_commented_out_by_lines_is_not_its_neighbours(daemon, lines):
     daemon.mbctl("rm", "-r", BLOG)
     daemon.save()
     assert block in daemon.read() and remark not in daemon.read()
+
+
+def put_schema(daemon, content, live):
+    if not live:
+        daemon.stop()
+    daemon.schema_file.write_bytes(content)
+    if live:
+        daemon.mbctl("reload", status=None)
+    else:
+        daemon.start()
+
+
+def saved_default(daemon, name):
+    """The items of a default in memory, as the next save writes them."""
+    daemon.client.put(SERVICE, "ConnectionTimeout", 77)
+    daemon.save()
+    text = daemon.schema_file.read_text()
+    return re.split(r"\n\s*", re.search(r'"%s"[^>]*DefaultValue ?="([^"]*)' % name, text)[1])
+
+
+def flattened_schema(daemon):
+    daemon.mbctl("schema", "apply", "-",
+                 input="properties: {Hosts: {type: MULTISZ, default: [a b, c], description: One}}")
+    daemon.save()
+    return tool("xmllint", "--format", "-", text=daemon.schema_file.read_bytes())
+
+
+@each_time
+def test_a_list_default_survives_a_tool_edit_after_edit(daemon, live):
+    content = flattened_schema(daemon)
+    for description in ("One", "Two", "Three"):
+        put_schema(daemon, content.replace(b'"One"', b'"%s"' % description.encode()), live)
+        assert daemon.status()["attention"] == []
+        assert description in daemon.mbctl("schema", "Hosts").stdout
+    assert saved_default(daemon, "Hosts") == ["a b", "c"]
+
+
+@each_time
+def test_a_default_that_is_flattened_and_changed_stays_and_needs_attention(daemon, live):
+    put_schema(daemon, replace_once(flattened_schema(daemon), b'"a b ', b'"a x '), live)
+    assert "Hosts" in daemon.mbctl("status", status=1).stdout
+    assert saved_default(daemon, "Hosts") == ["a b", "c"]
+
+
+@each_time
+def test_the_schema_of_iis_survives_a_tool(daemon, real, live):
+    content = (real / "MBSchema.xml").read_bytes()
+    put_schema(daemon, content, False)
+    put_schema(daemon, tool("xmllint", "--format", "-", text=content), live)
+    assert daemon.status()["attention"] == []
+    assert len(saved_default(daemon, "LogCustomPropertyServicesString")) == 4
