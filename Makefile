@@ -16,11 +16,18 @@ endif
 # own, in the order given.
 ifneq ($(and $(filter deps bench-deps clean,$(MAKECMDGOALS)),$(word 2,$(MAKECMDGOALS))),)
 
+OTHER_GOALS := $(filter-out deps bench-deps,$(MAKECMDGOALS))
+
 .PHONY: $(MAKECMDGOALS) in-order
 $(MAKECMDGOALS): in-order
 	@:
 in-order:
-	@set -e; for goal in $(MAKECMDGOALS); do $(MAKE) $$goal; done
+	@set -e; for goal in $(MAKECMDGOALS); do \
+		case $$goal in \
+		deps) $(MAKE) deps $(if $(OTHER_GOALS),DEPS_FOR='$(OTHER_GOALS)') ;; \
+		*) $(MAKE) $$goal ;; \
+		esac; \
+	done
 
 else
 

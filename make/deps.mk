@@ -1,15 +1,33 @@
-# The Debian packages that the other targets need.
+# The Debian packages that each goal needs. A goal without a list of its own needs the build's.
 
 BUILD_PACKAGES := gcc libc6-dev binutils pkg-config scdoc libuv1-dev libexpat1-dev libyaml-dev \
 	libsodium-dev libsystemd-dev libutf8proc-dev libxxhash-dev libjansson-dev
-TEST_PACKAGES := check g++ python3 python3-pytest python3-pytest-xdist python3-redis python3-yaml \
-	redis-tools vim systemd libseccomp-dev bash-completion man-db git xmlstarlet libxml2-utils
-LINT_PACKAGES := clang libclang-rt-dev clang-format clang-tidy shellcheck flake8 mypy
-DEB_PACKAGES := build-essential debhelper lintian
+# What it takes to compile the tests, which the linters do too.
+TEST_BUILD_PACKAGES := $(BUILD_PACKAGES) check libseccomp-dev
 
-# $(call install_packages,NAMES)
-install_packages = make/install-packages $(1)
+PACKAGES_test := $(TEST_BUILD_PACKAGES) g++ python3 python3-pytest python3-pytest-xdist \
+	python3-redis python3-yaml redis-tools vim systemd bash-completion man-db git xmlstarlet \
+	libxml2-utils
+PACKAGES_unit-programs := $(TEST_BUILD_PACKAGES)
+PACKAGES_system-programs := $(TEST_BUILD_PACKAGES)
+PACKAGES_fuzz := $(BUILD_PACKAGES) clang libclang-rt-dev
+PACKAGES_format := clang-format
+PACKAGES_lint := $(TEST_BUILD_PACKAGES) clang libclang-rt-dev clang-format clang-tidy shellcheck \
+	flake8 mypy
+PACKAGES_deb := $(BUILD_PACKAGES) build-essential debhelper lintian
+PACKAGES_bench := $(BUILD_PACKAGES) python3 python3-redis redis-server redis-tools etcd-server \
+	dbus dconf-service libdconf1 expat
+PACKAGES_clean :=
+PACKAGES_uninstall :=
 
-.PHONY: deps
+# The goals beside `deps`, which the Makefile passes in. A part of the lint counts as all of it.
+DEPS_FOR := test fuzz lint deb bench
+packages_for = $(sort $(foreach goal,$(patsubst lint-%,lint,$(1)), \
+	$(if $(filter undefined,$(origin PACKAGES_$(goal))),$(BUILD_PACKAGES),$(PACKAGES_$(goal)))))
+
+.PHONY: deps bench-deps
 deps:
-	@$(call install_packages,$(BUILD_PACKAGES) $(TEST_PACKAGES) $(LINT_PACKAGES) $(DEB_PACKAGES))
+	@make/install-packages $(call packages_for,$(DEPS_FOR))
+
+bench-deps:
+	@make/install-packages $(call packages_for,bench)

@@ -1,7 +1,5 @@
 # The benchmarks. docs/performance.md describes them.
 
-BENCH_PACKAGES := redis-server redis-tools etcd-server dbus dconf-service libdconf1 expat \
-	python3-redis
 BENCH_ROWS ?=
 BENCH_ROUNDS ?= 5
 BENCH_DIR ?= /var/tmp
@@ -12,11 +10,8 @@ $(PROBES): $(BUILD)/%: $(call objects,tests/%.c tests/bench/measure.c) $(BUILD)/
 	$(STEP)
 	$(Q)$(LINK) -pie $(INPUTS) $(PEER_LIBS) -o $@
 
-.PHONY: bench bench-deps
+.PHONY: bench
 bench: $(BUILD)/bin/metabased $(PROBES)
 	$(if $(SANITIZE),$(error The benchmarks measure the release build: leave SANITIZE out))
 	@$(PYTHON) -B tests/bench/bench.py --build '$(BUILD)' --dir '$(BENCH_DIR)' \
 		--rounds '$(BENCH_ROUNDS)' --rows '$(BENCH_ROWS)'
-
-bench-deps:
-	@$(call install_packages,$(BENCH_PACKAGES))
