@@ -27,6 +27,13 @@ RUNPATH = $(if $(filter /usr,$(PREFIX)),,-Wl$(comma)-rpath$(comma)$${libdir} )
 FILL = sed -e 's|@PREFIX@|$(PREFIX)|; s|@BINDIR@|$(BINDIR)|; s|@LIBDIR@|$(LIBDIR)|' \
 	-e 's|@VERSION@|$(VERSION)|; s|@RUNPATH@|$(RUNPATH)|'
 
+# The guides keep their places relative to each other, and bring along every file that they link to.
+DOCDIR = $(DATADIR)/doc/metabase
+PAGES := README.md $(wildcard docs/*.md)
+links_in = $(addprefix $(dir $(1)),$(shell grep -oP '\]\(\K[^\x23:()]+(?=[\x23)])' $(1)))
+LINKED = $(wildcard $(foreach page,$(PAGES),$(call links_in,$(page))))
+GUIDES = $(sort $(shell find $(PAGES) $(LINKED) -type f -exec realpath -s --relative-to=. {} +))
+
 # Everything that is installed, as calls of $(1) with the kind, the source and the destination.
 define each_installed
 $(foreach program,$(PROGRAMS),$(call $(1),program,$(program),$(BINDIR)/$(notdir $(program))))
@@ -39,7 +46,8 @@ $(call $(1),filled,conf/metabase.pc.in,$(LIBDIR)/pkgconfig/metabase.pc)
 $(call $(1),filled,conf/systemd/metabased.service.in,$(UNITDIR)/metabased.service)
 $(call $(1),data,conf/systemd/metabased.socket,$(UNITDIR)/metabased.socket)
 $(call $(1),data,conf/systemd/sysusers.conf,$(PREFIX)/lib/sysusers.d/metabase.conf)
-$(call $(1),data,conf/metabased.yaml,$(DATADIR)/doc/metabase/examples/metabased.yaml)
+$(call $(1),data,conf/metabased.yaml,$(DOCDIR)/examples/metabased.yaml)
+$(foreach file,$(GUIDES),$(call $(1),data,$(file),$(DOCDIR)/$(file)))
 $(call $(1),data,client/mbctl/mbctl.bash,$(DATADIR)/bash-completion/completions/mbctl)
 $(foreach page,$(MAN_PAGES),$(call $(1),data,$(page),$(call man_path,$(page))))
 endef
@@ -79,6 +87,7 @@ deb:
 	rm -rf $(BUILD)/deb && mkdir -p $(DEB_SOURCES)
 	cp -R Makefile README.md client conf daemon docs make protocol conf/debian \
 		$(DEB_SOURCES)
+	cp --parents $(GUIDES) $(DEB_SOURCES)
 	$(FILL) -e 's|@DATE@|$(DEB_DATE)|' \
 		-e "s|@MAINTAINER@|$$(sed -n 's/^Maintainer: //p' conf/debian/control)|" \
 		conf/debian/changelog.in >$(DEB_SOURCES)/debian/changelog

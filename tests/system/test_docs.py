@@ -13,6 +13,7 @@ import subprocess
 
 import pytest
 from harness import BUILD, PATIENCE, ROOT, check_no_sanitizer_report, environment, program, wait_for
+from links import broken_links
 
 PAGES = [page for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
          if "```console" in page.read_text()]
@@ -129,3 +130,12 @@ def test_only_what_varies_is_overlooked():
     assert not matches(expected, actual.replace("change 2", "change 3"))
     assert not matches(expected, actual + "more\n")
     assert not matches("", "an error\n")
+
+
+def test_every_link_leads_somewhere():
+    assert broken_links(ROOT) == []
+
+
+def test_a_missing_page_or_heading_is_noticed(folder):
+    (folder / "README.md").write_text("## A `b/`\n[1](#a-b) [2](#c) [3](d.md) [4](https://e)\n")
+    assert broken_links(folder) == ["README.md: #c", "README.md: d.md"]

@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from harness import BUILD, ROOT, run
+from links import broken_links
 
 PROGRAM = r"""
 #include <metabase.h>
@@ -85,3 +86,9 @@ def test_the_units_are_sound_and_confined(prefix):
     assert output("systemd-analyze", "verify", *units.iterdir(), MANPATH=prefix / "share/man") == ""
     report = output("systemd-analyze", "security", "--offline=true", units / "metabased.service")
     assert float(re.search(r"Overall exposure level.*: (\d+\.\d)", report)[1]) <= 1.5
+
+
+def test_the_guides_come_with_all_that_they_link_to(prefix):
+    guides = prefix / "share/doc/metabase"
+    assert files_in(guides) >= {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")}
+    assert broken_links(guides) == []
