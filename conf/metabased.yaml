@@ -11,14 +11,14 @@
 # How long after a change MetaBase.xml is written. The change itself is durable at once.
 #save_delay_seconds: 60
 
-# A refusal names the limit that it met. The manual page lists them all.
+# When a request exceeds a limit, the error names it. The manual page lists all the limits.
 #limits:
 #  file_bytes: 256 MiB
 #  value_bytes: 1 MiB
 #  clients: 2048
 
-# Root and the daemon's own user may do everything. Others may do only what a rule allows them, at
-# its path and below. By default there are no rules; these are examples.
+# Root and the daemon's own user may do everything. Anyone else needs a rule, which covers the key
+# at its path and all keys below it. By default there are no rules; these are examples.
 #access:
 #  - {path: /LM/W3SVC, groups: [www-data], allow: [read]}
 #  - {path: /LM/W3SVC/2, users: [backup], allow: [read, write, secrets]}

@@ -17,9 +17,11 @@ changes something is one transaction.
 A value prints as its name, its type in brackets and its contents. Secrets print
 as asterisks, and control characters as escapes such as \\t.
 
-Every argument that begins with //, such as //nologo, is ignored, as the script
-host consumed it; one that is none of the host's options gets a warning. Set such
-a value with *mbctl*(1). *-s:*_name_ and */s* _name_ may name this machine, by
+On Windows, the script host consumes every argument that begins with //, such as
+//nologo. So *adsutil* ignores these too, with a warning if the argument is not
+one of the host's options. To set a value that begins with //, use *mbctl*(1).
+
+*-s:*_name_ and */s* _name_ may name this machine, by
 its host name or as localhost, ., 127.0.0.1 or ::1. Another machine is refused.
 
 # COMMANDS
@@ -29,10 +31,10 @@ its host name or as localhost, ., 127.0.0.1 or ::1. Another machine is refused.
 	this node". The ServerState of a server that nothing has started is 4.
 
 *SET* _path_/_Property_ _value_...
-	Set a value and print it. A list takes one argument for each item, also
-	indented and quoted as *GET* prints it, and skips empty ones. The key's
-	type must have the property, unless it is a generic type or the schema
-	gives the property to no type.
+	Set a value and print it. A list takes one argument for each item, and
+	empty items are skipped. An item may be indented and quoted as *GET* prints
+	it. The key's type must have the property, unless it is a generic type or
+	no key type has that property.
 
 *ENUM* [*/P*] [_path_]
 	Print the key's values, each flag word followed by its flags, and then its
@@ -61,8 +63,8 @@ its host name or as localhost, ., 127.0.0.1 or ::1. Another machine is refused.
 *START_SERVER*, *STOP_SERVER*, *PAUSE_SERVER*, *CONTINUE_SERVER* _path_
 	Set ServerCommand to 1, 2, 3 or 4, and ServerState to 2, 4, 6 or 2. Acting
 	on that is up to the program that follows the key. Both are VOLATILE, so a
-	restart of the daemon forgets them. The key must have a server's type, or a
-	generic one and no server above it.
+	restart of the daemon forgets them. The key must have a server's type. A
+	generic type will do if there is no server above the key.
 
 *APPCREATEINPROC*, *APPCREATEOUTPROC*, *APPCREATEPOOLPROC* _path_
 	Set a directory's AppRoot to its full path, and AppIsolated to 0, 1 or 2.

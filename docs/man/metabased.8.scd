@@ -44,12 +44,12 @@ In the data folder:
 
 @TABLE docs/data-folder.md Files
 
-# LOG
+# EVENT LOG
 
-The log goes to standard error, or to the systemd journal when standard error
-is connected to it. Journal entries have these fields:
+The daemon's messages go to standard error, or to the systemd journal when
+standard error is connected to it. There, each entry has these fields:
 
-@TABLE docs/operations.md Journal fields
+@TABLE docs/operations.md The event log
 
 # EVENTS
 

@@ -21,15 +21,15 @@ which need a restart.
 
 # ACCESS RULES
 
-Root and the daemon's own user may do everything. Others may do only what a
-rule allows. A rule has:
+Root and the daemon's own user may do everything. Everyone else may do only
+what a rule allows. A rule has these entries:
 
-@TABLE docs/configuration.md Access rules
+@TABLE docs/security.md Access rules
 
 # LIMITS
 
-A size may have the unit KiB, MiB or GiB. An "other user" is anyone but root and
-the daemon's own user.
+A size may have the unit KiB, MiB or GiB. *hold_seconds* and the limits that end
+in *\_per\_user* do not apply to root or to the daemon's own user.
 
 @TABLE docs/configuration.md Limits
 
