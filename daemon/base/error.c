@@ -23,3 +23,12 @@ void error_format_prefix(struct error *error, const char *format, ...)
 	buffer_append_string(&text, error->text);
 	error_format(error, error->status, "%s", buffer_string(&text));
 }
+
+bool suggestion_refuse(const struct suggestion *suggestion, const char *what, struct error *error)
+{
+	if (suggestion->best)
+		return error_set(error, STATUS_INVALID_DATA, "unknown %s '%.*s'; did you mean %s?",
+				 what, QUOTE(suggestion->typed), suggestion->best);
+	return error_set(error, STATUS_INVALID_DATA, "unknown %s '%.*s'", what,
+			 QUOTE(suggestion->typed));
+}

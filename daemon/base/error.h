@@ -2,6 +2,7 @@
 #pragma once
 
 #include "protocol/status.h"
+#include "protocol/text.h"
 
 struct error {
 	enum status status;
@@ -21,6 +22,9 @@ static inline bool error_failure(int unused)
 	(void)unused;
 	return false;
 }
+
+/* Sets INVALID_DATA for an unknown `what`, with the best of the suggestion, and is false. */
+bool suggestion_refuse(const struct suggestion *suggestion, const char *what, struct error *error);
 
 /* The arguments for "%.*s" that quote the start of a user's text. */
 #define QUOTE(span) (int)((span).size < 200 ? (span).size : 200), (span).data

@@ -44,6 +44,24 @@ static struct children *node_new(unsigned level, unsigned capacity)
 	return node;
 }
 
+struct key *key_ref(const struct key *key)
+{
+	if (key)
+		reference_take(&key->references);
+	return (struct key *)key;
+}
+
+void key_unref(struct key *key)
+{
+	if (!key || !reference_drop(&key->references))
+		return;
+	for (size_t i = 0; i < key->value_count; i++)
+		value_unref(key->values[i]);
+	free(key->values);
+	children_unref(key->children);
+	free(key);
+}
+
 struct children *children_ref(struct children *children)
 {
 	if (children)

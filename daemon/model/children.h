@@ -1,11 +1,16 @@
 /* The children of a key: a B+ tree in name order whose nodes are shared until they change. */
 #pragma once
 
-#include "daemon/model/tree.h"
+#include "daemon/model/key_layout.h"
+#include "daemon/model/path.h"
 
 enum {
 	CHILDREN_MOST_LEVELS = 16
 };
+
+/* These two are here because keys and nodes free each other. Both take NULL. */
+struct key *key_ref(const struct key *key);
+void key_unref(struct key *key);
 
 struct children *children_ref(struct children *children);
 void children_unref(struct children *children);

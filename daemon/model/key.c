@@ -1,5 +1,6 @@
+#include "daemon/model/key.h"
+
 #include "daemon/base/memory.h"
-#include "daemon/model/children.h"
 
 struct key *key_new(struct span name)
 {
@@ -11,29 +12,6 @@ struct key *key_new(struct span name)
 		memcpy(key->name, name.data, name.size);
 	key->name[name.size] = '\0';
 	return key;
-}
-
-struct key *key_ref(const struct key *key)
-{
-	if (key)
-		reference_take(&key->references);
-	return (struct key *)key;
-}
-
-static void drop_values(struct key *key)
-{
-	for (size_t i = 0; i < key->value_count; i++)
-		value_unref(key->values[i]);
-	free(key->values);
-}
-
-void key_unref(struct key *key)
-{
-	if (!key || !reference_drop(&key->references))
-		return;
-	drop_values(key);
-	children_unref(key->children);
-	free(key);
 }
 
 void key_release(struct key **key)
@@ -50,7 +28,9 @@ void key_adopt_values(struct key *key, struct value *const *sorted, size_t count
 		values[i] = sorted[i];
 		key->id_bits |= id_bit(sorted[i]->id);
 	}
-	drop_values(key);
+	for (size_t i = 0; i < key->value_count; i++)
+		value_unref(key->values[i]);
+	free(key->values);
 	key->values = values;
 	key->value_count = (uint32_t)count;
 }

@@ -1,4 +1,6 @@
-#include "daemon/model/schema.h"
+#include "daemon/model/schema_builtin.h"
+
+#include "daemon/model/schema_text.h"
 
 #include <pthread.h>
 #include <stdio.h>

@@ -1,7 +1,8 @@
 #include "daemon/model/schema_definition.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/characters.h"
+#include "daemon/model/value_syntax.h"
 #include "protocol/text.h"
 
 #include <wchar.h>

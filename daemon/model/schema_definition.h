@@ -1,7 +1,8 @@
 /* One definition by itself, apart from the schema that holds it. */
 #pragma once
 
-#include "daemon/model/schema.h"
+#include "daemon/base/error.h"
+#include "daemon/model/definition.h"
 
 /* A checked copy in one block for free(), its default in the usual spelling; or NULL. */
 struct property *property_admit(const struct property *property, struct error *error);
@@ -16,3 +17,15 @@ struct key_type *key_type_copy(const struct key_type *key_type);
 /* Either may be NULL. */
 bool optional_text_equal(const char *a, const char *b);
 bool property_same_flags(const struct property *a, const struct property *b);
+
+/* Either may be NULL. */
+bool property_equal(const struct property *a, const struct property *b);
+bool key_type_equal(const struct key_type *a, const struct key_type *b);
+
+/*
+ * What a new definition must also pass, though some of IIS's own do not: a default within the
+ * range, a range only on a number, and no default that would publish a secret.
+ */
+bool property_check_default(const struct property *property, struct error *error);
+
+bool key_type_lists(const struct key_type *key_type, uint32_t id);

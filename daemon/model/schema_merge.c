@@ -1,6 +1,7 @@
 /* Definitions are matched by name, so a changed id is a change like any other. */
+#include "daemon/model/schema_merge.h"
+
 #include "daemon/base/memory.h"
-#include "daemon/model/schema_definition.h"
 
 struct merge {
 	const struct schema *base, *mine, *theirs;

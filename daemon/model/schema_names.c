@@ -1,6 +1,7 @@
 /* The names of user types and attributes, and what to say of a name that is unknown. */
-#include "daemon/model/schema.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema_names.h"
+
+#include "daemon/model/value_syntax.h"
 
 struct named_number {
 	const char *name;
@@ -79,15 +80,6 @@ void attributes_print(uint8_t attributes, struct buffer *out)
 	}
 	if (out->size == start)
 		buffer_append_string(out, attribute_names[0].name);
-}
-
-bool suggestion_refuse(const struct suggestion *suggestion, const char *what, struct error *error)
-{
-	if (suggestion->best)
-		return error_set(error, STATUS_INVALID_DATA, "unknown %s '%.*s'; did you mean %s?",
-				 what, QUOTE(suggestion->typed), suggestion->best);
-	return error_set(error, STATUS_INVALID_DATA, "unknown %s '%.*s'", what,
-			 QUOTE(suggestion->typed));
 }
 
 bool schema_unknown_property(const struct schema *schema, struct span name, struct error *error)

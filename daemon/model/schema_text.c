@@ -1,7 +1,9 @@
 /* The text form of a schema, as docs/schema.md describes it. */
+#include "daemon/model/schema_text.h"
+
 #include "daemon/base/memory.h"
-#include "daemon/model/schema.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema_names.h"
+#include "daemon/model/value_syntax.h"
 
 #define REFUSE(...) error_set(reader->error, STATUS_INVALID_DATA, __VA_ARGS__)
 

@@ -6,8 +6,8 @@
 #include "daemon/model/secret.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/characters.h"
 #include "daemon/model/children.h"
-#include "daemon/model/value_text.h"
 
 #include <assert.h>
 #include <endian.h>

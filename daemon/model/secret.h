@@ -28,18 +28,8 @@ void keyring_wipe(struct keyring *keyring);
 bool secret_text_is_sealed(struct span text);
 bool secret_is_from_windows(const struct value *value);
 
-/* Whether text that is not sealed plainly was: it has been wrapped, cut or typed into. */
-bool secret_text_is_damaged(struct span text);
-
-/* Whether text is sealed, or damaged but still only hex, so that it may be kept as written. */
-bool secret_text_hides_nothing(struct span text);
-
 /* False if the size of a FORM_SEALED value shows that it has lost or gained bytes. */
 bool secret_is_whole(const struct value *value);
-
-/* Whether a sealed value, or the clear text in it, is only what a slip left of `old`'s hex. */
-bool secret_is_remnant(const struct keyring *keyring, const struct value *value,
-		       const struct value *old);
 
 /* The FORM_SEALED value for a header and plain data. */
 struct value *secret_seal(const struct keyring *keyring, struct value_header header,

@@ -1,5 +1,6 @@
 /* Tells sealed text that an editor has damaged from a secret that was typed in clear. */
-#include "daemon/model/secret.h"
+#include "daemon/model/secret_damage.h"
+
 #include "protocol/text.h"
 
 #include <ctype.h>

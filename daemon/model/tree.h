@@ -5,63 +5,8 @@
  */
 #pragma once
 
+#include "daemon/model/key.h"
 #include "daemon/model/path.h"
-#include "daemon/model/value.h"
-
-struct children;
-
-struct key {
-	atomic_uint references;
-	uint32_t value_count;
-	struct value **values; /* in value_compare_slot order */
-	struct children *children;
-	uint64_t changed; /* the last change number that touched this key itself */
-	uint64_t time;	  /* when, in microseconds since 1970 */
-	uint32_t id_bits; /* id_bit of each value, so that inheritance can pass a key unread */
-	uint16_t name_size;
-	bool implied; /* the file names it only as the parent of other keys */
-	char name[];
-};
-
-static inline uint32_t id_bit(uint32_t id)
-{
-	return 1U << (id * 0x9e3779b1U >> 27);
-}
-
-struct key *key_new(struct span name); /* a root's name is empty */
-struct key *key_ref(const struct key *key);
-void key_unref(struct key *key);
-void key_release(struct key **key); /* for CLEANUP */
-
-static inline struct span key_name(const struct key *key)
-{
-	return (struct span){ key->name, key->name_size };
-}
-
-/* A key with the same values and children under another name. */
-struct key *key_copy(const struct key *key, struct span name);
-
-static inline bool key_has_content(const struct key *key)
-{
-	return key && (key->value_count > 0 || key->children);
-}
-
-const struct key *key_child(const struct key *key, struct span name);
-size_t key_child_count(const struct key *key);
-const struct value *key_property(const struct key *key, uint32_t id);
-const struct value *key_slot(const struct key *key, const struct value *like);
-bool key_same_values(const struct key *a, const struct key *b);
-
-/* These change a key that no other tree holds: a new one, or one from key_own or tree_edit. */
-struct key *key_own(struct key **key);
-void key_set(struct key *key, const struct value *value);
-bool key_unset(struct key *key, const struct value *like);
-void key_adopt_values(struct key *key, struct value *const *sorted, size_t count); /* and refs */
-void key_share_values(struct key *key, const struct key *source);
-void key_put_child(struct key *key, struct key *child);	       /* takes the reference; replaces */
-struct key *key_edit_child(struct key *key, struct span name); /* NULL if there is none */
-bool key_remove_child(struct key *key, struct span name);
-void key_remove_children(struct key *key);
 
 const struct key *tree_find(const struct key *root, const char *path);
 

@@ -1,9 +1,9 @@
 #include "daemon/model/value_text.h"
 
 #include "daemon/model/secret.h"
+#include "daemon/model/secret_damage.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
 
@@ -27,266 +27,6 @@ bool property_describes(const struct property *property, const struct value *val
 	       value->user_type == property->user_type && value->attributes == property->attributes;
 }
 
-static const struct property *if_typed(const struct property *property, enum data_type type)
-{
-	return property && syntax_data_type(property->syntax) == type ? property : NULL;
-}
-
-/* The schema's rules hold only for a value of the schema's data type; a Custom may have another. */
-static enum syntax syntax_of(const struct property *property, enum data_type type)
-{
-	return if_typed(property, type) ? property->syntax : data_type_syntax(type);
-}
-
-static bool xml_carries(uint32_t character)
-{
-	if (character < ' ')
-		return character == '\t' || character == '\n' || character == '\r';
-	return character != 0xfffe && character != 0xffff;
-}
-
-static bool check_characters(struct span text, bool secret, struct error *error)
-{
-	for (size_t i = 0; i < text.size;) {
-		uint32_t character = (unsigned char)text.data[i];
-
-		if (character >= ' ' && character < 0x80) {
-			i++;
-			continue;
-		}
-
-		size_t size =
-			text_decode((struct span){ text.data + i, text.size - i }, &character);
-
-		if (secret && (size == 0 || !xml_carries(character)))
-			return REFUSE("the text is not UTF-8, or holds a control character");
-		if (size == 0)
-			return REFUSE("the text is not valid UTF-8 at byte %zu", i + 1);
-		if (!xml_carries(character))
-			return REFUSE("the text holds U+%04X at byte %zu, which XML cannot carry",
-				      character, i + 1);
-		i += size;
-	}
-	return true;
-}
-
-bool text_check(struct span text, struct error *error)
-{
-	return check_characters(text, false, error);
-}
-
-static bool parse_hex_digits(struct span digits, uint64_t *number)
-{
-	static const char all[] = "0123456789abcdef";
-
-	*number = 0;
-	for (size_t i = 0; i < digits.size && *number <= UINT32_MAX; i++) {
-		const char *digit = strchrnul(all, ascii_lower((unsigned char)digits.data[i]));
-
-		if (!*digit)
-			return false;
-		*number = *number << 4 | (uint64_t)(digit - all);
-	}
-	return true;
-}
-
-bool dword_parse(struct span text, uint32_t *number)
-{
-	uint64_t wide = UINT32_MAX;
-	bool parsed;
-
-	text = text_trim(text);
-	if (text.size > 2 && text_is((struct span){ text.data, 2 }, "0x"))
-		parsed = parse_hex_digits((struct span){ text.data + 2, text.size - 2 }, &wide);
-	else
-		parsed = text_to_number(text, &wide) || text_is(text, "-1");
-	if (!parsed || wide > UINT32_MAX)
-		return false;
-	*number = (uint32_t)wide;
-	return true;
-}
-
-bool text_next_part(struct span *rest, struct span *part)
-{
-	if (!rest->data)
-		return false;
-
-	const char *bar = memchr(rest->data, '|', rest->size);
-	size_t size = bar ? (size_t)(bar - rest->data) : rest->size;
-
-	*part = text_trim((struct span){ rest->data, size });
-	*rest = bar ? (struct span){ bar + 1, rest->size - size - 1 } : (struct span){ 0 };
-	return true;
-}
-
-static bool refuse_text(struct span text, bool secret, const char *expected, struct error *error)
-{
-	if (secret)
-		return REFUSE("expected %s", expected);
-	return REFUSE("expected %s, not '%.*s'", expected, QUOTE(text));
-}
-
-static bool parse_flag(const struct property *property, struct span name, bool secret,
-		       uint32_t *mask, struct error *error)
-{
-	struct suggestion suggestion = { .typed = name };
-
-	for (size_t i = 0; i < property->flag_count; i++) {
-		*mask = property->flags[i].mask;
-		if (text_is(name, property->flags[i].name))
-			return true;
-	}
-	if (dword_parse(name, mask))
-		return true;
-	if (secret || name.size == 0)
-		return REFUSE("expected flag names or numbers, joined by '|'");
-	for (size_t i = 0; i < property->flag_count; i++)
-		suggestion_offer(&suggestion, property->flags[i].name);
-	return suggestion_refuse(&suggestion, "flag", error);
-}
-
-static bool parse_number(const struct property *property, struct span text, bool secret,
-			 uint32_t *number, struct error *error)
-{
-	uint32_t mask;
-
-	if (dword_parse(text, number))
-		return true;
-	if (property && syntax_has(property->syntax, IS_BOOLEAN)) {
-		*number = text_is(text_trim(text), "TRUE");
-		return *number || text_is(text_trim(text), "FALSE") ||
-		       refuse_text(text, secret, "TRUE or FALSE", error);
-	}
-	if (!property || property->flag_count == 0 || text.size == 0)
-		return refuse_text(text, secret, "a number from 0 to 4294967295", error);
-	*number = 0;
-	for (struct span part; text_next_part(&text, &part); *number |= mask)
-		if (!parse_flag(property, part, secret, &mask, error))
-			return false;
-	return true;
-}
-
-static bool parse_text(struct span text, bool secret, struct buffer *data, struct error *error)
-{
-	if (!check_characters(text, secret, error))
-		return false;
-	buffer_append(data, text.data, text.size);
-	return true;
-}
-
-static bool parse_item(struct span item, bool secret, struct buffer *data, struct error *error)
-{
-	if (item.size == 0)
-		return REFUSE("a list cannot have an empty item");
-	if (!parse_text(item, secret, data, error))
-		return false;
-	buffer_append_char(data, '\0');
-	return true;
-}
-
-/* Appends the data for a whole value, or for one item of a list. */
-static bool parse_one(const struct property *property, enum data_type type, struct span text,
-		      bool secret, struct buffer *data, struct error *error)
-{
-	uint32_t number;
-
-	switch (syntax_of(property, type)) {
-	case SYNTAX_DWORD:
-	case SYNTAX_BOOL:
-		if (!parse_number(if_typed(property, type), text, secret, &number, error))
-			return false;
-		buffer_append(data, &number, sizeof(number));
-		return true;
-	case SYNTAX_STRING:
-	case SYNTAX_EXPANDSZ:
-		return parse_text(text, secret, data, error);
-	case SYNTAX_MULTISZ:
-	case SYNTAX_MIMEMAP:
-		return parse_item(text, secret, data, error);
-	case SYNTAX_BINARY:
-	case SYNTAX_NTACL:
-	case SYNTAX_IPSECLIST:
-		return text_from_hex(text_trim(text), data) ||
-		       refuse_text(text, secret, "pairs of hexadecimal digits", error);
-	}
-	abort();
-}
-
-bool value_parse(const struct property *property, enum data_type type, const struct span *items,
-		 size_t count, bool secret, struct buffer *data, struct error *error)
-{
-	if (!data_type_is_list(type) && count != 1)
-		return REFUSE("a %s takes one value, not %zu", data_type_name(type), count);
-	if (!data_type_is_list(type))
-		return parse_one(property, type, items[0], secret, data, error);
-	for (size_t i = 0; i < count; i++)
-		if (!parse_one(property, type, items[i], secret, data, error))
-			return error_prefix(error, "item %zu: ", i + 1);
-	return true;
-}
-
-static bool ends_line(char byte)
-{
-	return byte == '\n' || byte == '\r';
-}
-
-bool value_parse_lines(const struct property *property, enum data_type type, struct span text,
-		       bool secret, struct buffer *data, struct error *error)
-{
-	if (secret && secret_text_is_damaged(text))
-		return REFUSE(DAMAGED_SECRET);
-	if (!data_type_is_list(type))
-		return parse_one(property, type, text, secret, data, error);
-	for (size_t i = 0; i < text.size; i++) {
-		size_t start = i;
-
-		if (text.data[i] == ' ' || text.data[i] == '\t' || ends_line(text.data[i]))
-			continue;
-		while (i < text.size && !ends_line(text.data[i]))
-			i++;
-		if (!parse_one(property, type, (struct span){ text.data + start, i - start },
-			       secret, data, error))
-			return false;
-	}
-	return true;
-}
-
-bool dword_check(const struct property *property, uint32_t number, bool secret, struct error *error)
-{
-	uint32_t maximum = property->maximum ? property->maximum : UINT32_MAX;
-
-	if (syntax_has(property->syntax, IS_BOOLEAN) && number > 1)
-		error_format(error, STATUS_INVALID_DATA, " is neither TRUE nor FALSE");
-	else if (number < property->minimum || number > maximum)
-		error_format(error, STATUS_INVALID_DATA,
-			     " is out of range: it must be from %u to %u", property->minimum,
-			     maximum);
-	else
-		return true;
-	return secret ? error_prefix(error, "the value") : error_prefix(error, "%u", number);
-}
-
-bool data_check(const struct property *property, struct span data, bool secret, struct error *error)
-{
-	uint32_t number;
-
-	switch (property->syntax) {
-	case SYNTAX_DWORD:
-	case SYNTAX_BOOL:
-		memcpy(&number, data.data, sizeof(number));
-		return dword_check(property, number, secret, error);
-	case SYNTAX_STRING:
-	case SYNTAX_EXPANDSZ:
-	case SYNTAX_MULTISZ:
-	case SYNTAX_MIMEMAP:
-	case SYNTAX_BINARY:
-	case SYNTAX_NTACL:
-	case SYNTAX_IPSECLIST:
-		return true;
-	}
-	abort();
-}
-
 static bool is_secure(const struct value *value)
 {
 	return value->attributes & ATTRIBUTE_SECURE;
@@ -295,16 +35,18 @@ static bool is_secure(const struct value *value)
 static bool check_plain(const struct schema *schema, const struct value *value,
 			const struct limits *limits, struct error *error)
 {
-	const struct property *property = if_typed(schema_property(schema, value->id), value->type);
+	const struct property *property = schema_property(schema, value->id);
 	uint32_t size = value->size - (data_type_is_list(value->type) && value->size > 0);
 
 	if (size > limits->value_bytes)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "the value has %u bytes, and limits.value_bytes is %" PRIu64, size,
 				 limits->value_bytes);
-	if (property && !data_check(property, value_data(value), is_secure(value), error))
+	if (!property || syntax_data_type(property->syntax) != value->type)
+		return true;
+	if (!data_check(property, value_data(value), is_secure(value), error))
 		return false;
-	if (!property || value->id != ID_KEY_TYPE || schema_key_type(schema, value_data(value)))
+	if (value->id != ID_KEY_TYPE || schema_key_type(schema, value_data(value)))
 		return true;
 	return is_secure(value) ? REFUSE("unknown key type")
 				: schema_unknown_key_type(schema, value_data(value), error);
@@ -352,59 +94,6 @@ struct value *property_default(const struct property *property)
 			       &error))
 		return NULL;
 	return value_new(header, buffer_span(&data));
-}
-
-void dword_print(const struct property *property, uint32_t number, struct buffer *out)
-{
-	const char *separator = "";
-	uint32_t unnamed = number;
-
-	if (property && syntax_has(property->syntax, IS_BOOLEAN) && number <= 1) {
-		buffer_append_string(out, number ? "TRUE" : "FALSE");
-		return;
-	}
-	for (size_t i = 0; property && i < property->flag_count; i++) {
-		const struct flag *flag = &property->flags[i];
-
-		if ((number & flag->mask) != flag->mask || !(unnamed & flag->mask))
-			continue;
-		buffer_append_string(out, separator);
-		buffer_append_string(out, flag->name);
-		separator = " | ";
-		unnamed &= ~flag->mask;
-	}
-	if (unnamed || number == 0) {
-		buffer_append_string(out, separator);
-		text_append_number(out, unnamed);
-	}
-}
-
-void value_print_lines(const struct property *property, enum data_type type, struct span data,
-		       struct buffer *out)
-{
-	uint32_t number;
-
-	switch (syntax_of(property, type)) {
-	case SYNTAX_DWORD:
-	case SYNTAX_BOOL:
-		memcpy(&number, data.data, sizeof(number));
-		dword_print(if_typed(property, type), number, out);
-		break;
-	case SYNTAX_STRING:
-	case SYNTAX_EXPANDSZ:
-		buffer_append(out, data.data, data.size);
-		break;
-	case SYNTAX_MULTISZ:
-	case SYNTAX_MIMEMAP:
-		for (size_t i = 0; i + 1 < data.size; i++)
-			buffer_append(out, data.data[i] ? &data.data[i] : "\n", 1);
-		break;
-	case SYNTAX_BINARY:
-	case SYNTAX_NTACL:
-	case SYNTAX_IPSECLIST:
-		text_append_hex(out, data);
-		break;
-	}
 }
 
 void value_print_name(const struct schema *schema, const struct value *value, struct buffer *out)

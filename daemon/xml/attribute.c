@@ -1,5 +1,6 @@
 #include "daemon/xml/attribute.h"
 
+#include "daemon/model/secret_damage.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/list_text.h"
 #include "daemon/xml/parser.h"

@@ -1,7 +1,7 @@
 /* One value to and from the raw text between an attribute's quotes. */
 #pragma once
 
-#include "daemon/xml/document.h"
+#include "daemon/xml/document_core.h"
 
 /* Starts as all zeroes but for the dialect. */
 struct attribute_reader {

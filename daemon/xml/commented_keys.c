@@ -1,159 +1,9 @@
 #include "daemon/xml/commented_keys.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/xml/comment_scan.h"
 #include "daemon/xml/entries.h"
 #include "protocol/text.h"
-
-#include <ctype.h>
-
-#define OPENING "<!--"
-#define CLOSING "-->"
-
-static const char *find(struct span text, const char *part)
-{
-	return memmem(text.data, text.size, part, strlen(part));
-}
-
-static struct span after(struct span text, const char *at)
-{
-	return text_trim(span_between(at, span_end(text)));
-}
-
-/* Reads ="path". Nothing has checked that a comment's text is well formed. */
-static bool read_location(struct span text, struct buffer *path)
-{
-	CLEANUP(buffer_deinit) struct buffer scratch = { 0 };
-	const char *end, *reference;
-	struct error error;
-
-	if (!text.size || *text.data != '=')
-		return false;
-	text = after(text, text.data + 1);
-	if (!text.size || (*text.data != '"' && *text.data != '\''))
-		return false;
-	end = memchr(text.data + 1, *text.data, text.size - 1);
-	if (!end || end == text.data + 1)
-		return false;
-	text = span_between(text.data + 1, end);
-	for (const char *at = text.data; (reference = memchr(at, '&', (size_t)(end - at))); at++) {
-		at = reference + strcspn(reference, "; \t\r\n\"'");
-		if (*at != ';')
-			return false;
-	}
-	path->size = 0;
-	return path_resolve("/", xml_value(text, &scratch), &widest_limits, path, &error);
-}
-
-/*
- * Takes the text up to the Location of the next start tag off `rest`. The tag may run on from one
- * comment into the next.
- */
-static bool next_location(struct span *rest, struct buffer *path)
-{
-	size_t size = strlen(NAME_LOCATION);
-	bool in_tag = false;
-
-	for (const char *at = rest->data; at + strlen(OPENING) + size < span_end(*rest); at++) {
-		bool new_comment = memcmp(at, OPENING, strlen(OPENING)) == 0;
-
-		if (new_comment)
-			at += strlen(OPENING) - 1;
-		else if (*at == '<')
-			in_tag = isalpha((unsigned char)at[1]) || at[1] == '_';
-		if (in_tag && (new_comment || xml_is_space(*at)) &&
-		    text_is((struct span){ at + 1, size }, NAME_LOCATION) &&
-		    read_location(after(*rest, at + 1 + size), path)) {
-			*rest = span_between(at + 1, span_end(*rest));
-			return true;
-		}
-	}
-	return false;
-}
-
-static bool holds_key(struct span text)
-{
-	CLEANUP(buffer_deinit) struct buffer path = { 0 };
-
-	return next_location(&text, &path);
-}
-
-static struct span inner_text(struct span comment)
-{
-	return text_trim(
-		span_between(comment.data + strlen(OPENING), span_end(comment) - strlen(CLOSING)));
-}
-
-static bool follows_directly(const struct span *comment)
-{
-	return !text_trim(span_between(span_end(comment[-1]), comment->data)).size;
-}
-
-static struct span joined(const struct span *comments, size_t count)
-{
-	return span_between(comments[0].data, span_end(comments[count - 1]));
-}
-
-/*
- * How many comments it takes to show that the first one opens a key, or 0 if it does not. Location
- * may be on any line of the start tag, so this follows the tag to its end.
- */
-static size_t count_opening_lines(const struct span *comments, size_t count)
-{
-	struct span text = inner_text(comments[0]);
-	size_t lines = 1;
-
-	if (!find(text, "<"))
-		return 0;
-	if (holds_key(comments[0]))
-		return 1;
-	while (lines < count && follows_directly(&comments[lines]) &&
-	       !(text.size && span_end(text)[-1] == '>')) {
-		text = inner_text(comments[lines]);
-		if (text.size && *text.data == '<')
-			break;
-		lines++;
-		if (find(text, "<"))
-			break;
-	}
-	return holds_key(joined(comments, lines)) ? lines : 0;
-}
-
-/* How many adjacent comments it takes for that key to end; `opening` if it does not. */
-static size_t count_lines(const struct span *comments, size_t opening, size_t count)
-{
-	size_t self_closed = opening;
-
-	if (find(comments[opening - 1], "</") || find(comments[opening - 1], "/>"))
-		return opening;
-	for (size_t i = opening; i < count; i++) {
-		if (!follows_directly(&comments[i]) || count_opening_lines(comments + i, count - i))
-			break;
-		if (find(comments[i], "</"))
-			return i + 1;
-		if (self_closed == opening && find(comments[i], "/>"))
-			self_closed = i + 1;
-	}
-	return self_closed;
-}
-
-void comments_sift(struct spans *comments, struct spans *keys)
-{
-	struct span *items = comments->items;
-	size_t kept = 0;
-
-	for (size_t i = 0; i < comments->count;) {
-		size_t left = comments->count - i, lines = count_opening_lines(items + i, left);
-
-		if (!lines) {
-			items[kept++] = items[i++];
-			continue;
-		}
-		lines = count_lines(items + i, lines, left);
-		spans_add(keys, joined(items + i, lines));
-		i += lines;
-	}
-	comments->count = kept;
-}
 
 void commented_keys_deinit(struct commented_keys *keys)
 {
@@ -180,9 +30,10 @@ static char *find_owner(struct span text, const struct key *root, char **first)
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	char *owner;
 
-	*first = memory_string(span_of(next_location(&text, &path) ? buffer_string(&path) : "/"));
+	*first = memory_string(
+		span_of(comment_next_location(&text, &path) ? buffer_string(&path) : "/"));
 	owner = path_parent(*first);
-	while (next_location(&text, &path)) {
+	while (comment_next_location(&text, &path)) {
 		CLEANUP(memory_release) char *parent = path_parent(buffer_string(&path));
 
 		while (!path_below(owner, parent))
@@ -213,10 +64,12 @@ void commented_keys_add(struct commented_keys *keys, struct span raw, const stru
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 
-	for (const char *end; raw.size; raw = after(raw, end)) {
-		end = find(after(raw, raw.data + strlen(OPENING)), CLOSING) + strlen(CLOSING);
+	for (const char *end; raw.size; raw = text_trim(span_between(end, span_end(raw)))) {
+		end = memmem(raw.data + strlen(COMMENT_OPENING), raw.size - strlen(COMMENT_OPENING),
+			     COMMENT_CLOSING, strlen(COMMENT_CLOSING));
+		end += strlen(COMMENT_CLOSING);
 		if (text.size)
-			buffer_append_string(&text, CLOSING "\n" OPENING);
+			buffer_append_string(&text, COMMENT_CLOSING "\n" COMMENT_OPENING);
 		comment_text(span_between(raw.data, end), &text);
 	}
 	add_text(keys, buffer_span(&text), root, owner);
@@ -302,11 +155,12 @@ static void settle_comments(struct search *search, const char *path, const struc
 	const char *at;
 
 	for (struct span item = { 0 }; value_next_item(comments, &item);)
-		buffer_printf(&raw, OPENING "%s" CLOSING, item.data);
+		buffer_printf(&raw, COMMENT_OPENING "%s" COMMENT_CLOSING, item.data);
 	at = raw.data;
 	for (struct span item = { 0 }; value_next_item(comments, &item);) {
-		spans_add(&plain, (struct span){ at, item.size + strlen(OPENING CLOSING) });
-		at += item.size + strlen(OPENING CLOSING);
+		spans_add(&plain,
+			  (struct span){ at, item.size + strlen(COMMENT_OPENING COMMENT_CLOSING) });
+		at += item.size + strlen(COMMENT_OPENING COMMENT_CLOSING);
 	}
 	comments_sift(&plain, &keys);
 	for (size_t i = 0; i < keys.count; i++)

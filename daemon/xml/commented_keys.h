@@ -7,12 +7,6 @@
 #include "daemon/model/tree.h"
 #include "daemon/xml/scan.h"
 
-/*
- * Moves those of the raw `comments` that hold a key to `keys`. A key that is commented out line by
- * line is one span, and counts as one comment from then on.
- */
-void comments_sift(struct spans *comments, struct spans *keys);
-
 struct commented_key {
 	char *text;  /* as in a VALUE_COMMENT */
 	char *owner; /* a path */

@@ -1,5 +1,6 @@
 #include "daemon/xml/custom.h"
 
+#include "daemon/model/secret_damage.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/attribute.h"
 #include "protocol/text.h"

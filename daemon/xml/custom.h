@@ -1,7 +1,7 @@
 /* The elements inside a key: Custom, and those that can only be kept as text. */
 #pragma once
 
-#include "daemon/xml/document.h"
+#include "daemon/xml/document_core.h"
 #include "daemon/xml/scan.h"
 
 struct custom {

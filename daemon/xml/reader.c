@@ -1,8 +1,9 @@
+#include "daemon/xml/reader.h"
+
 #include "daemon/base/memory.h"
 #include "daemon/model/children.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/commented_keys.h"
-#include "daemon/xml/document.h"
 #include "daemon/xml/entries.h"
 #include "daemon/xml/reconcile.h"
 #include "protocol/text.h"

@@ -2,6 +2,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
+#include "daemon/model/secret_damage.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/entries.h"
 #include "daemon/xml/list_text.h"

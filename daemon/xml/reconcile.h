@@ -1,7 +1,7 @@
 /* Sees through what an XML library did to a file, given the version that the file was made from. */
 #pragma once
 
-#include "daemon/xml/document.h"
+#include "daemon/xml/document_core.h"
 
 struct entry;
 struct element;

@@ -2,7 +2,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/path.h"
-#include "daemon/xml/commented_keys.h"
+#include "daemon/xml/comment_scan.h"
 #include "protocol/text.h"
 
 enum depth {
@@ -24,20 +24,6 @@ struct scan {
 	unsigned depth; /* that of an element that would start here */
 	bool has_inherited;
 };
-
-void spans_add(struct spans *spans, struct span span)
-{
-	if (spans->count == spans->capacity) {
-		spans->capacity = spans->capacity * 2 + 4;
-		spans->items = memory_resize(spans->items, spans->capacity * sizeof(span));
-	}
-	spans->items[spans->count++] = span;
-}
-
-void spans_deinit(struct spans *spans)
-{
-	free(spans->items);
-}
 
 static void spans_move(struct spans *to, struct spans *from)
 {

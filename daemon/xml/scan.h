@@ -2,24 +2,9 @@
 #pragma once
 
 #include "daemon/model/value.h"
+#include "daemon/xml/names.h"
 #include "daemon/xml/parser.h"
-
-#define NAME_GLOBAL "IIS_Global"
-#define NAME_INHERITED "IIsInheritedProperties"
-#define NAME_UNTYPED "IIsConfigObject"
-#define NAME_LOCATION "Location"
-#define NAME_CHANGE_NUMBER "ChangeNumber"
-#define NAME_MAJOR "HistoryMajorVersionNumber"
-#define NAME_PASSWORD_LOCK "PasswordLock"
-#define INHERITED_PREFIX "inherited:"
-
-struct spans {
-	struct span *items;
-	size_t count, capacity;
-};
-
-void spans_add(struct spans *spans, struct span span);
-void spans_deinit(struct spans *spans);
+#include "daemon/xml/spans.h"
 
 /* An element inside a key. */
 struct child {

@@ -26,9 +26,6 @@ bool outline_read(struct outline *outline, struct span bytes, const struct limit
 		  struct problems *problems);
 void schema_outline_deinit(struct outline *outline);
 
-/* The schema that the outline defines, or NULL with errors in its problems. */
-struct schema *outline_schema(struct outline *outline);
-
 /* The raw value of an attribute named in any case; its data is NULL if there is none. */
 struct span element_raw(const struct element *element, const char *attribute);
 

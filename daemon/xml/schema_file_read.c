@@ -1,4 +1,4 @@
-#include "daemon/xml/schema_file.h"
+#include "daemon/xml/schema_file_read.h"
 
 #include "daemon/base/memory.h"
 #include "daemon/model/value_text.h"

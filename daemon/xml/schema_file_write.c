@@ -1,8 +1,9 @@
 /* The new file is the previous one, or a blank one, edited where the two schemas differ. */
-#include "daemon/xml/schema_file.h"
+#include "daemon/xml/schema_file_write.h"
 
 #include "daemon/model/schema_definition.h"
 #include "daemon/xml/schema_file_outline.h"
+#include "daemon/xml/schema_file_read.h"
 
 static const char blank_file[] = "<?xml version=\"1.0\"?>\n"
 				 "<MetaData xmlns=\"x-urn:microsoft-catalog:MetaData_V7\">\n"

@@ -1,5 +1,6 @@
 #include "daemon/xml/splice.h"
 
+#include "daemon/model/secret_damage.h"
 #include "daemon/xml/list_text.h"
 #include "protocol/text.h"
 

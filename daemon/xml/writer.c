@@ -1,6 +1,7 @@
 /* Every file is written as edits to an earlier one: the previous file, or else an empty one. */
+#include "daemon/xml/writer.h"
+
 #include "daemon/base/memory.h"
-#include "daemon/xml/document.h"
 #include "daemon/xml/placement.h"
 
 #include <inttypes.h>

@@ -1,4 +1,4 @@
-#include "daemon/xml/document.h"
+#include "daemon/xml/document_core.h"
 
 #include "daemon/xml/parser.h"
 #include "protocol/text.h"

@@ -1,8 +1,7 @@
 /* The tables: definitions in their order, and hash indexes by name and by id. */
-#include "daemon/model/schema.h"
+#include "daemon/model/schema_table.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/schema_definition.h"
 #include "protocol/text.h"
 
 enum {

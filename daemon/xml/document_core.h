@@ -1,0 +1,65 @@
+/* A metabase file in memory, and the types that its reader and its writer share. */
+#pragma once
+
+#include "daemon/base/limits.h"
+#include "daemon/model/schema.h"
+#include "daemon/model/secret.h"
+#include "daemon/model/tree.h"
+
+#define MAJOR_MOST UINT64_C(9999999999)
+
+/* What it takes to understand a file. */
+struct xml_context {
+	const struct schema *schema;
+	const struct limits *limits;
+	const struct keyring *keyring; /* seals the secrets that are typed in clear */
+};
+
+/* A value whose text may be what an XML library, or a slip, made of another. See reconcile.h. */
+struct suspect {
+	char *path;
+	struct value *value;
+	char *raw;	/* NULL for a secret */
+	bool one_line;	/* its key's start tag is, as libraries write them */
+	bool untouched; /* that tag has a raw line end and tab, so no library has rewritten it */
+};
+
+struct document {
+	struct key *tree; /* always from the root, with implied parents */
+	uint64_t major;	  /* HistoryMajorVersionNumber */
+	bool has_major;
+	uint64_t change_number;
+	size_t clear_secrets;
+	size_t volatile_values; /* they are in the tree, with a warning each */
+	struct key *inherited;	/* of an export: the values of IIsInheritedProperties, or NULL */
+	char *inherited_path;
+	char *password_lock; /* IIS_Global's PasswordLock, or NULL */
+	struct suspect *suspects;
+	size_t suspect_count;
+};
+
+void document_deinit(struct document *document);
+
+/* A new reference to its tree, less the VOLATILE values. */
+struct key *document_lasting_tree(const struct document *document);
+
+/* A quick look at the end alone: false for a file that its writer cannot have finished. */
+bool document_looks_complete(struct span bytes);
+
+struct document_output {
+	const struct key *tree;
+	const char *top; /* NULL for all; an export has this subtree without its ancestors */
+	uint64_t major, change_number;
+	const struct key *inherited; /* values for IIsInheritedProperties, or NULL */
+	const char *password_lock;   /* or NULL; never taken over from `previous` */
+
+	/*
+	 * The file that this one follows, or nothing. Its encoding, line ends, namespace and other
+	 * IIS_Global attributes carry over, and so does its text wherever that still says what
+	 * the tree says. Nothing in it can change what the new file means.
+	 */
+	struct span previous;
+};
+
+/* The MetaBase.xml that an empty folder gets. */
+struct span document_starter(void);

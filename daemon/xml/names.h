@@ -1,0 +1,11 @@
+/* The names that mean something by themselves in a metabase file. */
+#pragma once
+
+#define NAME_GLOBAL "IIS_Global"
+#define NAME_INHERITED "IIsInheritedProperties"
+#define NAME_UNTYPED "IIsConfigObject"
+#define NAME_LOCATION "Location"
+#define NAME_CHANGE_NUMBER "ChangeNumber"
+#define NAME_MAJOR "HistoryMajorVersionNumber"
+#define NAME_PASSWORD_LOCK "PasswordLock"
+#define INHERITED_PREFIX "inherited:"
