@@ -38,13 +38,13 @@ struct overlay {
 	struct error *error;
 };
 
-static bool twin_accepts(void *context, const char *path, const struct key *source)
+static bool counterpart_accepts(void *context, const char *path, const struct key *source)
 {
 	const struct overlay *overlay = context;
-	const struct key *twin = tree_find(overlay->root, path);
+	const struct key *counterpart = tree_find(overlay->root, path);
 
-	for (size_t i = 0; twin && i < source->value_count; i++)
-		if (!key_accepts(twin, source->values[i], overlay->limits, overlay->error))
+	for (size_t i = 0; counterpart && i < source->value_count; i++)
+		if (!key_accepts(counterpart, source->values[i], overlay->limits, overlay->error))
 			return error_prefix(overlay->error, "%s: ", path);
 	return true;
 }
@@ -52,8 +52,8 @@ static bool twin_accepts(void *context, const char *path, const struct key *sour
 bool tree_accepts(const struct key *root, const char *path, const struct key *source,
 		  const struct limits *limits, struct error *error)
 {
-	return !tree_find(root, path) ||
-	       tree_walk(source, path, twin_accepts, &(struct overlay){ root, limits, error });
+	return !tree_find(root, path) || tree_walk(source, path, counterpart_accepts,
+						   &(struct overlay){ root, limits, error });
 }
 
 bool value_check_opened(const struct schema *schema, const struct keyring *keyring,

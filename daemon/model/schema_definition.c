@@ -209,7 +209,7 @@ struct property *property_copy(const struct property *property)
 	return copy;
 }
 
-struct property *property_admit(const struct property *property, struct error *error)
+struct property *property_checked_copy(const struct property *property, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer default_text = { 0 };
 	struct property respelled = *property;
@@ -241,7 +241,7 @@ struct key_type *key_type_copy(const struct key_type *key_type)
 	return copy;
 }
 
-struct key_type *key_type_admit(const struct key_type *key_type, struct error *error)
+struct key_type *key_type_checked_copy(const struct key_type *key_type, struct error *error)
 {
 	if (!check_name(key_type->name, error))
 		return NULL;

@@ -5,10 +5,10 @@
 #include "daemon/model/definition.h"
 
 /* A checked copy in one block for free(), its default in the usual spelling; or NULL. */
-struct property *property_admit(const struct property *property, struct error *error);
+struct property *property_checked_copy(const struct property *property, struct error *error);
 
 /* The same, with each id once. */
-struct key_type *key_type_admit(const struct key_type *key_type, struct error *error);
+struct key_type *key_type_checked_copy(const struct key_type *key_type, struct error *error);
 
 /* Unchecked copies, each in one block. */
 struct property *property_copy(const struct property *property);

@@ -102,7 +102,7 @@ static const char *merge_description(struct merge *merge, const struct key_type_
 }
 
 /* Whether one side removed the key type, and it stays removed. */
-static bool settle_removal(struct merge *merge, const struct key_type_versions *versions)
+static bool stays_removed(struct merge *merge, const struct key_type_versions *versions)
 {
 	const struct key_type *left = versions->mine ? versions->mine : versions->theirs;
 
@@ -125,7 +125,7 @@ static void merge_key_type(struct merge *merge, const char *name)
 	struct key_type merged = { .name = name, .ids = ids };
 	struct error error;
 
-	if (settle_removal(merge, &versions))
+	if (stays_removed(merge, &versions))
 		return;
 	merged.description = merge_description(merge, &versions);
 	add_members(merge, &versions, merge->mine, versions.mine, &merged);

@@ -23,7 +23,7 @@ static void report(struct migration *migration, const struct property *property,
 }
 
 /* The keys that get a value from `key`: those below it, down to one that has its own. */
-static size_t count_heirs(const struct key *key, uint32_t id, const struct key **first)
+static size_t count_inheritors(const struct key *key, uint32_t id, const struct key **first)
 {
 	struct cursor cursor;
 	size_t count = 0;
@@ -34,7 +34,7 @@ static size_t count_heirs(const struct key *key, uint32_t id, const struct key *
 			continue;
 		if (!*first)
 			*first = child;
-		count += 1 + count_heirs(child, id, first);
+		count += 1 + count_inheritors(child, id, first);
 	}
 	return count;
 }
@@ -44,17 +44,18 @@ static bool refuse_disinheriting(struct migration *migration, const struct value
 {
 	CLEANUP(buffer_deinit) struct buffer cause = { 0 };
 	const struct key *first = NULL;
-	size_t heirs = 0;
+	size_t inheritors = 0;
 
 	if (before->kind == VALUE_PROPERTY &&
 	    (before->attributes & ~after->attributes & ATTRIBUTE_INHERIT))
-		heirs = count_heirs(migration->key, before->id, &first);
+		inheritors = count_inheritors(migration->key, before->id, &first);
 	if (!first)
 		return false;
 	buffer_printf(&cause, "without INHERIT, %s/%s", migration->path[1] ? migration->path : "",
 		      first->name);
-	if (heirs > 1)
-		buffer_printf(&cause, " and %zu more %s", heirs - 1, heirs == 2 ? "key" : "keys");
+	if (inheritors > 1)
+		buffer_printf(&cause, " and %zu more %s", inheritors - 1,
+			      inheritors == 2 ? "key" : "keys");
 	buffer_append_string(&cause, " would lose the value inherited from here; keep the property "
 				     "inheritable, or unset this value first");
 	report(migration, schema_property(migration->new, after->id), buffer_string(&cause));
@@ -139,7 +140,7 @@ static void migrate_property(struct migration *migration, const struct value *va
 {
 	const struct property *old = schema_property(migration->old, value->id);
 	const struct property *new = schema_property(migration->new, value->id);
-	const struct property *namesake =
+	const struct property *same_name =
 		old ? schema_property_called(migration->new, span_of(old->name)) : NULL;
 	bool described = property_describes(old, value);
 	struct error error;
@@ -150,7 +151,7 @@ static void migrate_property(struct migration *migration, const struct value *va
 	} else if (!new) {
 		if (old)
 			report(migration, old, "its definition would be gone");
-	} else if (namesake && namesake != new) {
+	} else if (same_name && same_name != new) {
 		report(migration, old,
 		       "its id would change, and the value would pass to another property");
 	} else if ((described || !old) && syntax_data_type(new->syntax) != value->type) {

@@ -294,7 +294,7 @@ bool schema_put_property(struct schema *schema, const struct property *property,
 {
 	const struct entry *old = name_slot(schema, span_of(property->name));
 	size_t index = old->kind == ENTRY_PROPERTY ? old->index : schema->property_count;
-	struct property *copy = property_admit(property, error);
+	struct property *copy = property_checked_copy(property, error);
 
 	if (!copy || !check_room(schema, copy, index, error)) {
 		free(copy);
@@ -340,7 +340,7 @@ bool schema_put_key_type(struct schema *schema, const struct key_type *key_type,
 			 struct error *error)
 {
 	const struct entry *old = name_slot(schema, span_of(key_type->name));
-	struct key_type *copy = key_type_admit(key_type, error);
+	struct key_type *copy = key_type_checked_copy(key_type, error);
 
 	if (!copy || !check_key_type(schema, copy, old, error)) {
 		free(copy);

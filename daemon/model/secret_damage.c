@@ -8,11 +8,11 @@
 
 enum {
 	MAGIC_DIGITS = 8,
-	MAGIC_SLIPS = 2,    /* random hex comes this near about once in 100,000 times */
-	TYPED_MOST = 64,    /* characters that are looked past for the magic */
-	SEALED_LEAST = 64,  /* digits; a shorter text needs the exact magic, and nothing but hex */
-	REMNANT_LEAST = 16, /* digits in common with the old text */
-	REMNANT_SLIP = 8,   /* digits that may be new */
+	MAGIC_SLIPS = 2,   /* random hex comes this near about once in 100,000 times */
+	TYPED_MOST = 64,   /* characters that are looked past for the magic */
+	SEALED_LEAST = 64, /* digits; a shorter text needs the exact magic, and nothing but hex */
+	COPY_LEAST = 16,   /* digits in common with the old text */
+	COPY_NEW_MOST = 8, /* digits that may be new */
 };
 
 /* Ours and that of Windows. */
@@ -96,11 +96,11 @@ static bool differ_in_one_spot(struct span text, struct span old)
 	while (head + tail < most &&
 	       text.data[text.size - 1 - tail] == old.data[old.size - 1 - tail])
 		tail++;
-	return head + tail >= REMNANT_LEAST && head + tail + REMNANT_SLIP >= most;
+	return head + tail >= COPY_LEAST && head + tail + COPY_NEW_MOST >= most;
 }
 
-bool secret_is_remnant(const struct keyring *keyring, const struct value *value,
-		       const struct value *old)
+bool secret_is_damaged_copy(const struct keyring *keyring, const struct value *value,
+			    const struct value *old)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	CLEANUP(buffer_deinit) struct buffer old_text = { 0 };
@@ -119,7 +119,7 @@ bool secret_is_remnant(const struct keyring *keyring, const struct value *value,
 	append_digits(opened ? opened : value, &text);
 	append_digits(old, &old_text);
 	remnant = differ_in_one_spot(buffer_span(&text), buffer_span(&old_text)) ||
-		  (text.size >= (opened ? REMNANT_LEAST : MAGIC_DIGITS) &&
+		  (text.size >= (opened ? COPY_LEAST : MAGIC_DIGITS) &&
 		   memmem(old_text.data, old_text.size, text.data, text.size));
 	sodium_memzero(text.data, text.size);
 	if (opened)

@@ -14,5 +14,5 @@ bool secret_text_is_damaged(struct span text);
 bool secret_text_hides_nothing(struct span text);
 
 /* Whether a sealed value, or the clear text in it, is only what a slip left of `old`'s hex. */
-bool secret_is_remnant(const struct keyring *keyring, const struct value *value,
-		       const struct value *old);
+bool secret_is_damaged_copy(const struct keyring *keyring, const struct value *value,
+			    const struct value *old);

@@ -71,10 +71,10 @@ static void overlay(struct key *target, const struct key *source)
 		key_set(target, source->values[i]);
 	for (const struct key *child = cursor_first(&cursor, source); child;
 	     child = cursor_next(&cursor)) {
-		struct key *twin = key_edit_child(target, key_name(child));
+		struct key *counterpart = key_edit_child(target, key_name(child));
 
-		if (twin)
-			overlay(twin, child);
+		if (counterpart)
+			overlay(counterpart, child);
 		else
 			key_put_child(target, key_ref(child));
 	}

@@ -59,7 +59,7 @@ static bool refuse_unreadable(const struct schema *schema, const struct value *v
 
 	if (is_secure(value) &&
 	    strncmp(value->data, UNREADABLE_SECRET, strlen(UNREADABLE_SECRET)) == 0)
-		return REFUSE(UNFIT_SECRET, data_type_name(value->type));
+		return REFUSE(WRONG_TYPE_SECRET, data_type_name(value->type));
 	if (!is_secure(value) && data_type_is_list(value->type))
 		return REFUSE(FLATTENED_LIST);
 	return value_parse_lines(schema_property(schema, value->id), value->type, value_data(value),
@@ -113,7 +113,7 @@ void value_print_name(const struct schema *schema, const struct value *value, st
 }
 
 /* Text that is not understood may be a secret under a misspelt name, so it is not shown. */
-static const char *stand_in(const struct value *value)
+static const char *placeholder(const struct value *value)
 {
 	if (!value)
 		return "(not set)";
@@ -138,7 +138,7 @@ static void print_shortened(struct span text, struct buffer *out)
 void value_print_brief(const struct schema *schema, const struct value *value, struct buffer *out)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
-	const char *instead = stand_in(value);
+	const char *instead = placeholder(value);
 
 	if (instead) {
 		buffer_append_string(out, instead);

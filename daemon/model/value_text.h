@@ -10,7 +10,7 @@
 #define FLATTENED_ADVICE "put each item on its own line, or write a space inside an item as &#32;"
 #define FLATTENED_LIST \
 	"this list seems to have lost its line ends to an XML formatter: " FLATTENED_ADVICE
-#define UNFIT_SECRET \
+#define WRONG_TYPE_SECRET \
 	"what was typed here is no %s, or holds damaged sealed text; type the secret again"
 
 /* Comes before the sealed text of such a secret. */

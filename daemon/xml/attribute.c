@@ -41,7 +41,7 @@ static void check_size(const struct limits *limits, uint64_t allowance, struct r
 {
 	if (reading->value->size <= limits->value_bytes + allowance)
 		return;
-	reading->fit = FIT_TOO_LARGE;
+	reading->verdict = VERDICT_TOO_LARGE;
 	error_format(&reading->error, STATUS_INVALID_DATA,
 		     "the value has %" PRIu32 " bytes, and limits.value_bytes is %" PRIu64,
 		     reading->value->size, limits->value_bytes);
@@ -54,7 +54,7 @@ static void keep_plain(struct attribute_reader *reader, struct value_header head
 
 	reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
 	if (!value_check(xml->schema, reading->value, xml->limits, &reading->error)) {
-		reading->fit = FIT_BAD;
+		reading->verdict = VERDICT_BAD;
 		check_size(xml->limits, 0, reading);
 	}
 }
@@ -63,7 +63,7 @@ static void keep_unreadable(struct value_header header, struct span text, struct
 {
 	header.form = FORM_UNREADABLE;
 	reading->value = value_new(header, text);
-	reading->fit = FIT_BAD;
+	reading->verdict = VERDICT_BAD;
 }
 
 void attribute_seal_text(const struct xml_context *xml, struct span text, struct buffer *out)
@@ -108,7 +108,7 @@ static void read_clear_secret(struct attribute_reader *reader, const struct prop
 	keep_plain(reader, header, reading);
 	value_unref(reading->value);
 	reading->value = secret_seal(reader->xml->keyring, header, buffer_span(data));
-	if (reading->fit == FIT_BAD)
+	if (reading->verdict == VERDICT_BAD)
 		error_format(&reading->error, STATUS_INVALID_DATA, "the schema forbids this value");
 }
 
@@ -122,10 +122,10 @@ static void read_secret(struct attribute_reader *reader, const struct property *
 		reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
 		if (!value_check(reader->xml->schema, reading->value, reader->xml->limits,
 				 &reading->error))
-			reading->fit = FIT_BAD;
+			reading->verdict = VERDICT_BAD;
 		check_size(reader->xml->limits, SEALING_MOST_BYTES, reading);
 	} else if (is_unreadable_secret(text)) {
-		error_format(&reading->error, STATUS_INVALID_DATA, UNFIT_SECRET,
+		error_format(&reading->error, STATUS_INVALID_DATA, WRONG_TYPE_SECRET,
 			     data_type_name(header.type));
 		keep_unreadable(header, text, reading);
 	} else if (secret_text_is_damaged(text)) {
@@ -144,7 +144,7 @@ void attribute_read(struct attribute_reader *reader, const struct property *prop
 		    struct value_header header, struct span raw, struct reading *reading)
 {
 	reading->clear = false;
-	reading->fit = FIT_GOOD;
+	reading->verdict = VERDICT_GOOD;
 	reader->data.size = 0;
 	if (header.attributes & ATTRIBUTE_SECURE)
 		read_secret(reader, property, header, raw, reading);
@@ -152,9 +152,9 @@ void attribute_read(struct attribute_reader *reader, const struct property *prop
 		keep_plain(reader, header, reading);
 	else
 		keep_unreadable(header, xml_value(raw, &reader->text), reading);
-	if (reading->fit == FIT_GOOD && data_type_is_list(header.type) &&
+	if (reading->verdict == VERDICT_GOOD && data_type_is_list(header.type) &&
 	    list_has_gap(raw, NARROW_BREAK)) {
-		reading->fit = FIT_BAD;
+		reading->verdict = VERDICT_BAD;
 		error_format(
 			&reading->error, STATUS_INVALID_DATA,
 			"two spaces are read as part of an item, but may be a line end that an "

@@ -3,7 +3,7 @@
 
 #include "daemon/xml/document_core.h"
 
-/* Starts as all zeroes but for the dialect. */
+/* Starts as all zeroes but for `xml`. */
 struct attribute_reader {
 	const struct xml_context *xml;
 	struct value_pool pool;
@@ -12,17 +12,17 @@ struct attribute_reader {
 
 void attribute_reader_deinit(struct attribute_reader *reader);
 
-enum fit {
-	FIT_GOOD,
-	FIT_BAD,       /* or doubtful; the value is kept all the same */
-	FIT_TOO_LARGE, /* the file cannot be used */
+enum verdict {
+	VERDICT_GOOD,
+	VERDICT_BAD,	   /* or doubtful; the value is kept all the same */
+	VERDICT_TOO_LARGE, /* the file cannot be used */
 };
 
 struct reading {
 	struct value *value; /* never a clear secret */
 	bool clear;	     /* the text is one */
-	enum fit fit;
-	struct error error; /* unless FIT_GOOD */
+	enum verdict verdict;
+	struct error error; /* unless VERDICT_GOOD */
 };
 
 /* `property`, which may be NULL, lends its names for numbers. */

@@ -131,7 +131,7 @@ static size_t count_lines(const struct span *comments, size_t opening, size_t co
 	return self_closed;
 }
 
-void comments_sift(struct spans *comments, struct spans *keys)
+void comments_extract_keys(struct spans *comments, struct spans *keys)
 {
 	struct span *items = comments->items;
 	size_t kept = 0;

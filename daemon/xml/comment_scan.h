@@ -10,7 +10,7 @@
  * Moves those of the raw `comments` that hold a key to `keys`. A key that is commented out line by
  * line is one span, and counts as one comment from then on.
  */
-void comments_sift(struct spans *comments, struct spans *keys);
+void comments_extract_keys(struct spans *comments, struct spans *keys);
 
 /*
  * Takes the text up to the Location of the next start tag off `rest`. The tag may run on from one

@@ -127,7 +127,7 @@ void commented_keys_store(struct commented_keys *keys, struct key **root)
 struct search {
 	const struct key *root;
 	struct commented_keys *keys;
-	struct key *flushed;
+	struct key *reassigned;
 };
 
 static bool gather(void *context, const char *path, const struct key *key)
@@ -148,7 +148,7 @@ void commented_keys_gather(struct commented_keys *keys, const struct key *root, 
 }
 
 /* Reads the comments again, as the reader would. */
-static void settle_comments(struct search *search, const char *path, const struct value *comments)
+static void reassign_comments(struct search *search, const char *path, const struct value *comments)
 {
 	CLEANUP(buffer_deinit) struct buffer raw = { 0 }, rest = { 0 };
 	CLEANUP(spans_deinit) struct spans plain = { 0 }, keys = { 0 };
@@ -162,17 +162,17 @@ static void settle_comments(struct search *search, const char *path, const struc
 			  (struct span){ at, item.size + strlen(COMMENT_OPENING COMMENT_CLOSING) });
 		at += item.size + strlen(COMMENT_OPENING COMMENT_CLOSING);
 	}
-	comments_sift(&plain, &keys);
+	comments_extract_keys(&plain, &keys);
 	for (size_t i = 0; i < keys.count; i++)
 		commented_keys_add(search->keys, keys.items[i], search->root,
 				   comments->id == COMMENT_INSIDE_KEY ? path : NULL);
 	comments_list(&plain, &rest);
 	if (keys.count)
-		key_set_comments(tree_edit(&search->flushed, path), comments->id,
+		key_set_comments(tree_edit(&search->reassigned, path), comments->id,
 				 buffer_span(&rest));
 }
 
-static bool settle_key(void *context, const char *path, const struct key *key)
+static bool reassign_key(void *context, const char *path, const struct key *key)
 {
 	static const enum comment_place places[] = { COMMENT_BEFORE_KEY, COMMENT_INSIDE_KEY,
 						     COMMENT_BEFORE_GLOBAL, COMMENT_AFTER_KEYS };
@@ -181,7 +181,7 @@ static bool settle_key(void *context, const char *path, const struct key *key)
 		const struct value *comments = key_comments(key, places[i]);
 
 		if (comments && memchr(comments->data, '<', comments->size))
-			settle_comments(context, path, comments);
+			reassign_comments(context, path, comments);
 	}
 	return true;
 }
@@ -191,7 +191,7 @@ struct key *commented_keys_settle(const struct key *root)
 	CLEANUP(commented_keys_deinit) struct commented_keys keys = { 0 };
 	struct search search = { root, &keys, key_ref(root) };
 
-	tree_walk(root, "/", settle_key, &search);
-	commented_keys_store(&keys, &search.flushed);
-	return search.flushed;
+	tree_walk(root, "/", reassign_key, &search);
+	commented_keys_store(&keys, &search.reassigned);
+	return search.reassigned;
 }

@@ -23,7 +23,7 @@ struct commented_keys {
 
 void commented_keys_deinit(struct commented_keys *keys);
 
-/* Adds a raw comment that comments_sift picked. With no `owner`, its text decides. */
+/* Adds a raw comment that comments_extract_keys picked. With no `owner`, its text decides. */
 void commented_keys_add(struct commented_keys *keys, struct span raw, const struct key *root,
 			const char *owner);
 

@@ -96,7 +96,8 @@ static struct value *read_key_type(struct entries *entries, struct span name)
 
 static bool is_unremarkable(const struct reading *reading)
 {
-	return reading->fit == FIT_GOOD && !reading->clear && !value_is_volatile(reading->value);
+	return reading->verdict == VERDICT_GOOD && !reading->clear &&
+	       !value_is_volatile(reading->value);
 }
 
 static bool take_reading(struct entries *entries, const struct reading *reading, struct span name,
@@ -104,13 +105,14 @@ static bool take_reading(struct entries *entries, const struct reading *reading,
 {
 	entry->value = reading->value;
 	entry->clear = reading->clear;
-	if (reading->fit != FIT_GOOD)
-		entries_report(entries, reading->fit == FIT_BAD ? SEVERITY_WARNING : SEVERITY_ERROR,
+	if (reading->verdict != VERDICT_GOOD)
+		entries_report(entries,
+			       reading->verdict == VERDICT_BAD ? SEVERITY_WARNING : SEVERITY_ERROR,
 			       entry_start(entry), name, reading->error.text);
 	else if (value_is_volatile(entry->value))
 		entries_report(entries, SEVERITY_WARNING, entry_start(entry), name,
 			       "a VOLATILE value is never kept in the file");
-	return reading->fit != FIT_TOO_LARGE;
+	return reading->verdict != VERDICT_TOO_LARGE;
 }
 
 static void warn_of_unknown(struct entries *entries, struct span name,

@@ -24,7 +24,7 @@ struct recent_entry {
 	struct value *value;
 };
 
-/* Starts as all zeroes but for the file and the reader's dialect. It serves one file. */
+/* Starts as all zeroes but for the file and the reader's `xml`. It serves one file. */
 struct entries {
 	struct xml_file *file;
 	struct attribute_reader reader;

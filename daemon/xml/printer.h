@@ -15,7 +15,7 @@ struct item {
 	char numbered[ITEM_NAME_BYTES];
 };
 
-/* Starts as all zeroes but for the dialect and the line end. */
+/* Starts as all zeroes but for `xml` and the line end. */
 struct printer {
 	const struct xml_context *xml;
 	const char *line_end;

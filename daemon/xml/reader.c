@@ -15,8 +15,8 @@ enum {
 };
 
 struct step {
-	struct key *key;	/* no other tree holds it, so it may be changed in place */
-	const struct key *twin; /* the key at the same path in the similar tree, or NULL */
+	struct key *key;	       /* no other tree holds it, so it may be changed in place */
+	const struct key *counterpart; /* the key at the same path in the similar tree, or NULL */
 	bool first_visit;
 };
 
@@ -47,15 +47,15 @@ static struct key *new_key(const struct reader *reader, struct span name)
 	return key;
 }
 
-static bool equals_twin(const struct key *key, const struct key *twin)
+static bool equals_counterpart(const struct key *key, const struct key *counterpart)
 {
 	struct cursor ours, theirs;
 
-	if (!twin || key->implied != twin->implied || !span_equal(key_name(key), key_name(twin)) ||
-	    !key_same_values(key, twin))
+	if (!counterpart || key->implied != counterpart->implied ||
+	    !span_equal(key_name(key), key_name(counterpart)) || !key_same_values(key, counterpart))
 		return false;
 	cursor_first(&ours, key);
-	cursor_first(&theirs, twin);
+	cursor_first(&theirs, counterpart);
 	cursor_skip_shared(&ours, &theirs);
 	return !cursor_key(&ours) && !cursor_key(&theirs);
 }
@@ -66,8 +66,8 @@ static void ascend(struct reader *reader, size_t depth)
 	for (; reader->depth > depth; reader->depth--) {
 		const struct step *step = &reader->lineage[reader->depth];
 
-		if (step->first_visit && equals_twin(step->key, step->twin))
-			key_put_child(step[-1].key, key_ref(step->twin));
+		if (step->first_visit && equals_counterpart(step->key, step->counterpart))
+			key_put_child(step[-1].key, key_ref(step->counterpart));
 	}
 }
 
@@ -79,7 +79,9 @@ static void descend(struct reader *reader, struct span name, bool last)
 				  ? NULL
 				  : key_edit_child(parent->key, name);
 
-	*step = (struct step){ key, parent->twin ? key_child(parent->twin, name) : NULL, !key };
+	*step = (struct step){ key,
+			       parent->counterpart ? key_child(parent->counterpart, name) : NULL,
+			       !key };
 	if (!key)
 		step->key = new_key(reader, name);
 	else if (last && key->implied && !span_equal(key_name(key), name))
@@ -328,7 +330,8 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 	add_commented_keys(reader, &outline.commented_keys, NULL);
 	commented_keys_store(&reader->commented_keys, &document->tree);
 	document->tree->changed = document->change_number;
-	if (reader->numbered_late && !reader->lineage[0].twin) /* shared keys must not change */
+	if (reader->numbered_late &&
+	    !reader->lineage[0].counterpart) /* shared keys must not change */
 		tree_walk(document->tree, "/", renumber, document);
 	return true;
 }
@@ -342,7 +345,7 @@ static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_
 		.document = document,
 		.entries = { .file = &file, .reader.xml = xml },
 		.time = time,
-		.lineage[0].twin = similar,
+		.lineage[0].counterpart = similar,
 	};
 	bool read;
 

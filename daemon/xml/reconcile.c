@@ -8,8 +8,8 @@
 #include "daemon/xml/list_text.h"
 
 /* A list of the base that the file does not have in its place. */
-struct departed {
-	uint32_t print;
+struct displaced {
+	uint32_t hash;
 	const struct value *list;
 };
 
@@ -21,8 +21,8 @@ struct reconciler {
 	bool stored; /* the file may be one that we wrote, unrelated to the base */
 
 	bool searched;
-	struct departed *departed; /* by print */
-	size_t departed_count;
+	struct displaced *displaced; /* by hash */
+	size_t displaced_count;
 };
 
 static bool is_list(const struct value *value)
@@ -98,25 +98,25 @@ static bool is_filler(char byte)
 	return !byte || xml_is_space(byte);
 }
 
-/* The same for every way to part the items. */
-static uint32_t fingerprint(const struct value *list)
+/* The same for every way to separate the items. */
+static uint32_t hash_without_spaces(const struct value *list)
 {
-	uint32_t print = list->id;
+	uint32_t hash = list->id;
 
 	for (size_t i = 0; i < list->size; i++)
 		if (!is_filler(list->data[i]))
-			print = print * 31 + (unsigned char)list->data[i];
-	return print;
+			hash = hash * 31 + (unsigned char)list->data[i];
+	return hash;
 }
 
-static int compare_departed(const void *left, const void *right)
+static int compare_displaced(const void *left, const void *right)
 {
-	const struct departed *a = left, *b = right;
+	const struct displaced *a = left, *b = right;
 
-	return (a->print > b->print) - (a->print < b->print);
+	return (a->hash > b->hash) - (a->hash < b->hash);
 }
 
-static void list_departed(struct reconciler *reconciler)
+static void list_displaced(struct reconciler *reconciler)
 {
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
 
@@ -127,14 +127,15 @@ static void list_departed(struct reconciler *reconciler)
 
 		if (!is_plain_list(list))
 			continue;
-		reconciler->departed = memory_extend(
-			reconciler->departed, reconciler->departed_count, sizeof(struct departed));
-		reconciler->departed[reconciler->departed_count++] =
-			(struct departed){ fingerprint(list), list };
+		reconciler->displaced =
+			memory_extend(reconciler->displaced, reconciler->displaced_count,
+				      sizeof(struct displaced));
+		reconciler->displaced[reconciler->displaced_count++] =
+			(struct displaced){ hash_without_spaces(list), list };
 	}
-	if (reconciler->departed_count)
-		qsort(reconciler->departed, reconciler->departed_count, sizeof(struct departed),
-		      compare_departed);
+	if (reconciler->displaced_count)
+		qsort(reconciler->displaced, reconciler->displaced_count, sizeof(struct displaced),
+		      compare_displaced);
 }
 
 static bool says_list(const struct suspect *suspect, const struct value *list)
@@ -145,17 +146,17 @@ static bool says_list(const struct suspect *suspect, const struct value *list)
 }
 
 /* A key that was moved or copied has its lists in the base under another path. */
-static const struct value *find_departed(struct reconciler *reconciler,
-					 const struct suspect *suspect)
+static const struct value *find_displaced(struct reconciler *reconciler,
+					  const struct suspect *suspect)
 {
-	struct departed wanted = { .print = fingerprint(suspect->value) };
-	const struct departed *found = NULL;
+	struct displaced wanted = { .hash = hash_without_spaces(suspect->value) };
+	const struct displaced *found = NULL;
 
 	if (!reconciler->searched)
-		list_departed(reconciler);
-	if (reconciler->departed_count)
-		found = bsearch(&wanted, reconciler->departed, reconciler->departed_count,
-				sizeof(wanted), compare_departed);
+		list_displaced(reconciler);
+	if (reconciler->displaced_count)
+		found = bsearch(&wanted, reconciler->displaced, reconciler->displaced_count,
+				sizeof(wanted), compare_displaced);
 	return found && says_list(suspect, found->list) ? found->list : NULL;
 }
 
@@ -271,7 +272,7 @@ static void reconcile_list(struct reconciler *reconciler, const struct suspect *
 	const char *ambiguity = same ? NULL : find_ambiguity(reconciler, suspect, list);
 
 	if (!same && (ambiguity || !tree_find(reconciler->base, suspect->path)))
-		same = find_departed(reconciler, suspect);
+		same = find_displaced(reconciler, suspect);
 	if (same)
 		take_items(reconciler, suspect, same);
 	else if (ambiguity && (old || suspect->value->form != FORM_UNREADABLE))
@@ -314,7 +315,7 @@ static void reconcile(struct reconciler *reconciler, const struct suspect *suspe
 	else if (old && value->kind == VALUE_UNKNOWN && holds(value_data(old), '\n') &&
 		 differ_only_in_spaces(old, value))
 		replace(reconciler, suspect, old);
-	else if (old && secret_is_remnant(reconciler->xml->keyring, value, old))
+	else if (old && secret_is_damaged_copy(reconciler->xml->keyring, value, old))
 		refuse(reconciler, suspect, old, DAMAGED_SECRET);
 }
 
@@ -326,7 +327,7 @@ static void reconcile_all(struct reconciler *reconciler)
 	reconciler->as_read = as_read;
 	for (size_t i = 0; i < document->suspect_count; i++)
 		reconcile(reconciler, &document->suspects[i]);
-	free(reconciler->departed);
+	free(reconciler->displaced);
 }
 
 void document_reconcile(struct document *document, const struct key *base,

@@ -168,8 +168,8 @@ static bool end_element(struct scan *scan, const struct xml_tag *tag)
 				   &element->comments[i]);
 	}
 	element->commented_keys.count = 0;
-	comments_sift(&element->comments[COMMENT_BEFORE_KEY], &outline->commented_keys);
-	comments_sift(&element->comments[COMMENT_INSIDE_KEY], &element->commented_keys);
+	comments_extract_keys(&element->comments[COMMENT_BEFORE_KEY], &outline->commented_keys);
+	comments_extract_keys(&element->comments[COMMENT_INSIDE_KEY], &element->commented_keys);
 	visited = scan->visit(scan->context, element);
 	for (size_t i = 0; i < COUNT_OF(element->comments); i++)
 		element->comments[i].count = 0;
@@ -224,8 +224,10 @@ static bool on_end(void *context, const struct xml_tag *tag)
 	switch (tag->depth) {
 	case DEPTH_ROOT:
 		outline->root_end = tag->raw;
-		comments_sift(&outline->comments[COMMENT_BEFORE_GLOBAL], &outline->commented_keys);
-		comments_sift(&outline->comments[COMMENT_AFTER_KEYS], &outline->commented_keys);
+		comments_extract_keys(&outline->comments[COMMENT_BEFORE_GLOBAL],
+				      &outline->commented_keys);
+		comments_extract_keys(&outline->comments[COMMENT_AFTER_KEYS],
+				      &outline->commented_keys);
 		return outline->list_start.data ||
 		       xml_fail(scan->file, outline->root_start.data,
 				"this is not a metabase: <configuration> holds no <MBProperty>");

@@ -250,9 +250,9 @@ void document_write(const struct document_output *output, const struct xml_conte
 		    struct buffer *out)
 {
 	CLEANUP(key_release) struct key *tree = commented_keys_settle(output->tree);
-	struct document_output flushed = *output;
+	struct document_output reassigned = *output;
 
-	flushed.tree = tree;
-	if (!output->previous.size || !write_after(output->previous, &flushed, xml, out))
-		write_after(span_of(empty_file), &flushed, xml, out);
+	reassigned.tree = tree;
+	if (!output->previous.size || !write_after(output->previous, &reassigned, xml, out))
+		write_after(span_of(empty_file), &reassigned, xml, out);
 }
