@@ -125,7 +125,8 @@ static bool keeps_secret_usable(const struct keyring *keyring, const struct valu
 	if (!keyring || !current || current->form != FORM_SEALED || value->form != FORM_SEALED ||
 	    opens(keyring, value, error) || !opens(keyring, current, &unused))
 		return true;
-	return error_prefix(error, "the secret that works stays, because ");
+	return error_prefix(error,
+			    "the current secret is kept, because the new one does not open: ");
 }
 
 static bool value_is_allowed(struct merger *merger, const struct change *change,
@@ -189,7 +190,8 @@ static bool merge_delete(struct merger *merger, const struct change *change, boo
 	*held = !key || key_has_content(key);
 	if (key_has_content(key))
 		report(merger, SEVERITY_WARNING, change,
-		       "the key stays, for what a program has added to it meanwhile");
+		       "the key was not removed, because a program has added to it since the file "
+		       "was saved");
 	return *held || is_free(merger, change);
 }
 
@@ -240,7 +242,8 @@ static void skip_move(struct merger *merger, const struct change *change,
 	if (change->kind != CHANGE_VALUE || change_value(change) == end->element->values[0])
 		problems_add(&merger->merge->problems, SEVERITY_ERROR,
 			     (struct place){ .path = change->path },
-			     "left as it was, since the other half of its move, %s, was skipped",
+			     "not changed, because this key is part of a move and the change to %s "
+			     "was skipped",
 			     end->partner);
 }
 

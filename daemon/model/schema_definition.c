@@ -155,7 +155,8 @@ static bool check_default(const struct property *property, struct error *error)
 	if (!parse_default(property, &data, error))
 		return false;
 	if ((property->attributes & ATTRIBUTE_SECURE) && data.size > 0)
-		return REFUSE("a SECURE property cannot have a default: the schema is no secret");
+		return REFUSE("a SECURE property cannot have a default: the schema is stored in "
+			      "clear text");
 	return data_check(property, buffer_span(&data), false, error) ||
 	       error_prefix(error, "the default: ");
 }

@@ -24,10 +24,10 @@ static void report_both_changed(struct merge *merge, const char *name)
 {
 	struct error error;
 
-	error_format(
-		&error, STATUS_CONFLICT,
-		"%s: the daemon's definition has changed too since the file was saved, and stays",
-		name);
+	error_format(&error, STATUS_CONFLICT,
+		     "%s: not changed, because a program has also changed this definition since "
+		     "the file was saved",
+		     name);
 	report(merge, error.text);
 }
 

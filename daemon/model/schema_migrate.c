@@ -117,7 +117,8 @@ static void migrate_unknown(struct migration *migration, const struct key *key,
 	    schema_property_named(migration->old, name, &old_flag))
 		return;
 	if (key_property(key, property->id))
-		report(migration, property, "the key has both this name and its id");
+		report(migration, property,
+		       "the key has two values for it: one under this name, and one under its id");
 	else
 		adopt_text(migration, value,
 			   (struct span){ name.data + name.size + 1, value->size - name.size - 1 },
@@ -150,17 +151,18 @@ static void migrate_property(struct migration *migration, const struct value *va
 			adopt_text(migration, value, value_data(value), new);
 	} else if (!new) {
 		if (old)
-			report(migration, old, "its definition would be gone");
+			report(migration, old,
+			       "it has a value here, but would no longer be defined");
 	} else if (same_name && same_name != new) {
 		report(migration, old,
 		       "its id would change, and the value would pass to another property");
 	} else if ((described || !old) && syntax_data_type(new->syntax) != value->type) {
-		report(migration, new, "it has another type");
+		report(migration, new, "the value here has another type");
 	} else if ((described || !old) && ((new->attributes ^ value->attributes) &
 					   (ATTRIBUTE_SECURE | ATTRIBUTE_VOLATILE))) {
 		report(migration, new,
-		       "it differs in being SECURE or VOLATILE, so unset it first and set it again "
-		       "afterwards");
+		       "SECURE or VOLATILE cannot change while it has a value: unset it first, and "
+		       "set it again afterwards");
 	} else if (!value_check_opened(migration->new, migration->keyring, value, &widest_limits,
 				       &error)) {
 		struct error before;

@@ -11,7 +11,8 @@
 #define FLATTENED_LIST \
 	"this list seems to have lost its line ends to an XML formatter: " FLATTENED_ADVICE
 #define WRONG_TYPE_SECRET \
-	"what was typed here is no %s, or holds damaged sealed text; type the secret again"
+	"the text typed here is not a valid %s, or holds damaged sealed text; type the secret " \
+	"again"
 
 /* Comes before the sealed text of such a secret. */
 #define UNREADABLE_SECRET "unreadable:"

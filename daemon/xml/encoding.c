@@ -170,7 +170,8 @@ static bool fail_after(struct span valid, const char *name, struct problems *pro
 	struct position position = { 0 };
 
 	problems_add(problems, SEVERITY_ERROR, position_find(&position, valid, valid.size),
-		     "the file is in %s, but the bytes here are not; retype this character", name);
+		     "this character is not valid in %s, the encoding of the file; retype it",
+		     name);
 	return false;
 }
 

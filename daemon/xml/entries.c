@@ -169,7 +169,8 @@ static void check_custom_name(struct entries *entries, const struct custom *cust
 	if (!named || flag || named->id == custom->header.id)
 		return;
 	error_format(&error, STATUS_INVALID_DATA,
-		     "this name has ID %" PRIu32 ", but the value goes by its ID, %" PRIu32,
+		     "the schema gives this name the ID %" PRIu32
+		     ", so the name is ignored and the value is stored under ID %" PRIu32,
 		     named->id, custom->header.id);
 	entries_report(entries, SEVERITY_WARNING, at, custom->name, error.text);
 }

@@ -1,4 +1,4 @@
-/* The raw text of a list: its items, and the ways in which XML libraries spell what parts them. */
+/* The raw text of a list: its items, and the ways in which XML libraries spell their separators. */
 #pragma once
 
 #include "daemon/model/value.h"

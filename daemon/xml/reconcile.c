@@ -240,11 +240,9 @@ static const char *find_ambiguity(const struct reconciler *reconciler,
 		return "this list seems to have lost its line ends to an XML library, and has "
 		       "changed too, so its items cannot be told apart: " FLATTENED_ADVICE;
 	if (!reconciler->stored && count_bytes(suspect->value, '\n') > count_bytes(old, '\n'))
-		return "a new &#10; in a list may part two items or lie inside one: put each item "
-		       "on "
-		       "its own line, or part them with &#xA;; an item that holds a line end can "
-		       "be "
-		       "set with mbctl";
+		return "it is not clear whether a new &#10; separates two items or is inside one: "
+		       "put each item on its own line, or separate them with &#xA;; to put a line "
+		       "end inside an item, use mbctl";
 	return NULL;
 }
 
