@@ -1,3 +1,4 @@
+/* Parses a request from input that may arrive a piece at a time. */
 #include "protocol/request.h"
 
 #include "protocol/text.h"

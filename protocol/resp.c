@@ -1,3 +1,4 @@
+/* Appends RESP values to a buffer. */
 #include "protocol/resp.h"
 
 #include "protocol/text.h"

@@ -1,3 +1,4 @@
+/* Fills in an error, and adds context to it as it rises. */
 #include "daemon/base/error.h"
 
 #include <stdio.h>

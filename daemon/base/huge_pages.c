@@ -1,3 +1,4 @@
+/* Tells the kernel where huge pages would pay. */
 #include "daemon/base/huge_pages.h"
 
 #include "daemon/base/limits.h"

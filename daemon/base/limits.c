@@ -1,3 +1,4 @@
+/* The sets of limits that are built in. */
 #include "daemon/base/limits.h"
 
 const struct limits default_limits = {

@@ -1,3 +1,4 @@
+/* Formats events and writes them to standard error or the systemd journal. */
 #include "daemon/base/log.h"
 
 #include "protocol/text.h"

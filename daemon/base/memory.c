@@ -1,3 +1,4 @@
+/* Allocation that never returns NULL. */
 #include "daemon/base/memory.h"
 
 #include <stdio.h>

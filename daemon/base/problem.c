@@ -1,3 +1,4 @@
+/* Collects problems, and sums them up as one error. */
 #include "daemon/base/problem.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Talks to the service manager. */
 #include "daemon/base/service.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Works out what the access rules allow a user at a path. */
 #include "daemon/model/access.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Builds change sets and applies them to trees. */
 #include "daemon/model/change.h"
 
 #include "daemon/base/memory.h"

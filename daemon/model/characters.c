@@ -1,3 +1,4 @@
+/* Checks text for valid UTF-8 and for characters that XML forbids. */
 #include "daemon/model/characters.h"
 
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)

@@ -1,6 +1,11 @@
 /*
- * Every entry carries the name_prefix of the first key at or below it, so a search reads the
- * nodes alone and follows a pointer only to break a tie. Removal drops empty nodes and does not
+ * The children of a key, as a B+ tree that is copied on write. With an array, each write below a
+ * key with 100,000 children would copy them all; here it copies one node of each level. A node is
+ * changed in place only if it, and every node above it, has one reference. Two trees that hold the
+ * same node hold the same keys, which lets a diff pass it unread.
+ *
+ * Every entry carries the name_prefix of the first key at or below it, so a search reads the nodes
+ * alone and follows a pointer only to break a tie. Removal drops empty nodes and does not
  * rebalance: the height depends on how many children there have been, and a restart packs them.
  */
 #include "daemon/model/children.h"

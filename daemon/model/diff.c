@@ -1,3 +1,12 @@
+/*
+ * Walks two trees side by side, in name order. Shared keys and nodes never change, so equal
+ * pointers mean equal contents, and the cost follows the size of the change, not of the trees.
+ *
+ * The changes come in an order in which they can be applied: a key is added or renamed before its
+ * values and children, and deleted after them. A deletion lists every value that it takes away, so
+ * a change set can be undone without the tree that it came from. The changes to one key's values
+ * are adjacent, which merge.c and move.c rely on.
+ */
 #include "daemon/model/diff.h"
 
 #include "daemon/model/children.h"

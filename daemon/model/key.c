@@ -1,3 +1,4 @@
+/* Makes, copies and changes one key. Its values are a sorted array of references. */
 #include "daemon/model/key.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,18 @@
+/*
+ * Decides who may have a lock, and who is next.
+ *
+ * No two held locks of different owners conflict. Paths are folded and end in a slash, so "at or
+ * below" is a comparison of prefixes, and a lock with many paths is searched by bisection.
+ *
+ * A request also waits behind each earlier waiter that it conflicts with, or a stream of readers
+ * would starve a writer. That rule alone would make deadlocks: A holds /a, B waits for /, and A
+ * then asks for /b. So a request passes any waiter that is waiting for its owner, directly or
+ * through others; `struct search` finds those. A true deadlock, between holders, is not detected,
+ * and ends when a caller's time-out does.
+ *
+ * Each waiter remembers one `blocker`, and is not looked at again while that is set. Whatever may
+ * free a waiter must therefore clear it: see forget_blocker and forget_turns.
+ */
 #include "daemon/model/locks.h"
 
 #include "daemon/base/memory.h"

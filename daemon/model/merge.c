@@ -1,3 +1,17 @@
+/*
+ * The three-way merge of a hand edit. Its input is the differences between the file and the base
+ * that the file was made from. Memory is never compared with the file, so a stale editor buffer
+ * cannot undo what programs have written since.
+ *
+ * Each difference is applied or skipped by itself, and one that is skipped is reported. One that
+ * applies goes into both results: memory, and the base for the next save of the same buffer. One
+ * that memory holds already counts as applied, so saving twice replays nothing.
+ *
+ * A move is the exception, since half of one would lose a key. If anything was skipped, the merge
+ * starts again from the same trees and holds back the other half of each failed move. That may fail
+ * further moves, so it repeats until no more are held back. Trees are shared, so throwing a pass
+ * away is cheap.
+ */
 #include "daemon/model/merge.h"
 
 #include "daemon/base/memory.h"

@@ -1,4 +1,12 @@
-/* Pairs the keys that an edit removes with those that it adds. */
+/*
+ * Pairs the keys that an edit removes with those that it adds.
+ *
+ * The pairing is a guess, and errs towards seeing a move. A false pair only holds back a change,
+ * which is reported and can be made again; a missed pair deletes a key whose new place was refused.
+ * For the same reason, when there are too many ends to compare, all are held back.
+ *
+ * An end that has a partner never loses it, which is why the passes of merge_run come to an end.
+ */
 #include "daemon/model/move.h"
 
 #include "daemon/base/memory.h"

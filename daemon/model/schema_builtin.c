@@ -1,3 +1,4 @@
+/* Embeds conf/schema.txt and parses it. */
 #include "daemon/model/schema_builtin.h"
 
 #include "daemon/model/schema_text.h"

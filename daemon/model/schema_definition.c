@@ -1,3 +1,4 @@
+/* Checks, copies and compares single definitions. */
 #include "daemon/model/schema_definition.h"
 
 #include "daemon/base/memory.h"

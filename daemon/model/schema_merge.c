@@ -1,4 +1,7 @@
-/* Definitions are matched by name, so a changed id is a change like any other. */
+/*
+ * The three-way merge of an edited schema, and the union of two. Definitions are matched by name,
+ * so a changed id is a change like any other.
+ */
 #include "daemon/model/schema_merge.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Carries the values of a tree over to a new schema, and reports those that would break. */
 #include "daemon/model/schema_migrate.h"
 
 #include "daemon/model/children.h"

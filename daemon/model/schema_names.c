@@ -1,4 +1,4 @@
-/* The names of user types and attributes, and what to say of a name that is unknown. */
+/* Parses and prints user types and attributes, and suggests names for misspelt ones. */
 #include "daemon/model/schema_names.h"
 
 #include "daemon/model/value_syntax.h"

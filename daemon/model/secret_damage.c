@@ -1,4 +1,4 @@
-/* Tells sealed text that an editor has damaged from a secret that was typed in clear. */
+/* Damage is recognised by what is left of the magic, or by likeness to the old text. */
 #include "daemon/model/secret_damage.h"
 
 #include "protocol/text.h"

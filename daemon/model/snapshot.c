@@ -1,3 +1,4 @@
+/* Copies, advances and reads snapshots. */
 #include "daemon/model/snapshot.h"
 
 enum {

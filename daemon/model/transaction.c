@@ -1,3 +1,4 @@
+/* Makes and frees transactions. */
 #include "daemon/model/transaction.h"
 
 #include "daemon/base/memory.h"

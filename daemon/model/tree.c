@@ -1,3 +1,15 @@
+/*
+ * Finds, changes and walks keys by path, and works out inheritance.
+ *
+ * A key may be changed in place only if nothing else can reach it. A count of one reference does
+ * not prove that, since its parent may be shared. So every change starts at the root and calls
+ * key_own or key_edit_child at each step down, which copy a key that is shared. A second change
+ * along the same path copies nothing. A pointer from tree_edit or tree_make must not be written
+ * through once someone has taken a new reference to the tree.
+ *
+ * Keys have no pointer to their parent, because one key may be in many trees. What needs the
+ * ancestors, as inheritance does, collects them on the way down in a `struct lineage`.
+ */
 #include "daemon/model/tree.h"
 
 #include "daemon/model/children.h"

@@ -1,3 +1,4 @@
+/* Makes, compares and pools values. */
 #include "daemon/model/value.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,10 @@
+/*
+ * How each syntax of protocol/types.h is parsed, checked and printed. A new one needs a case in
+ * parse_one, data_check and value_print_lines; they have no default, so the compiler asks.
+ *
+ * Parsing only turns text into data. Rules such as ranges belong in data_check, which every way in
+ * passes, so that a file can keep a value that breaks them and say what is wrong.
+ */
 #include "daemon/model/value_syntax.h"
 
 #include "daemon/model/characters.h"

@@ -1,3 +1,4 @@
+/* Checks whole values against the schema and the limits, and describes them for messages. */
 #include "daemon/model/value_text.h"
 
 #include "daemon/model/secret.h"

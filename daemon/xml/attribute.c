@@ -1,3 +1,7 @@
+/*
+ * Reads and prints the text of one value. Text that is not a valid value is kept, so that a save
+ * does not lose it; text that may be a secret is sealed first.
+ */
 #include "daemon/xml/attribute.h"
 
 #include "daemon/model/secret_damage.h"

@@ -1,3 +1,8 @@
+/*
+ * Finds keys in comments. Nothing has checked that text, so it is searched and not parsed. Editors
+ * comment out a block either as a whole or line by line, and both must be found: a key that is
+ * missed would pass for a remark on its neighbour, and be shown and deleted with it.
+ */
 #include "daemon/xml/comment_scan.h"
 
 #include "daemon/model/path.h"

@@ -1,3 +1,4 @@
+/* Decides which key owns each commented-out key, and stores it there. */
 #include "daemon/xml/commented_keys.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Reads the elements inside a key. */
 #include "daemon/xml/custom.h"
 
 #include "daemon/model/secret_damage.h"

@@ -1,3 +1,4 @@
+/* Frees documents, tells a finished file from a half-written one, and embeds the starter. */
 #include "daemon/xml/document_core.h"
 
 #include "daemon/xml/parser.h"

@@ -1,3 +1,4 @@
+/* Gathers insertions and replacements, and applies them in the order of the text. */
 #include "daemon/xml/edits.h"
 
 #include "daemon/base/huge_pages.h"

@@ -1,3 +1,4 @@
+/* Detects a file's encoding and line ends, and converts between that encoding and UTF-8. */
 #include "daemon/xml/encoding.h"
 
 #include "protocol/text.h"

@@ -1,3 +1,4 @@
+/* Turns the name, attributes and children of a key's element into values. */
 #include "daemon/xml/entries.h"
 
 #include "daemon/base/memory.h"

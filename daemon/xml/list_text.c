@@ -1,3 +1,7 @@
+/*
+ * Splits a list's raw text into items. XML turns line ends in an attribute into spaces, so this
+ * works on the bytes of the file and not on what expat gives.
+ */
 #include "daemon/xml/list_text.h"
 
 #include "daemon/xml/parser.h"

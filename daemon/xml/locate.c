@@ -1,3 +1,4 @@
+/* Scans a file again to give problems a line and column, so that trees need not carry them. */
 #include "daemon/xml/locate.h"
 
 #include "daemon/base/memory.h"

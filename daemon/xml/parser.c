@@ -1,3 +1,4 @@
+/* Drives expat, explains its errors, and escapes and unescapes raw text. */
 #include "daemon/xml/parser.h"
 
 #include "protocol/fold.h"

@@ -1,3 +1,4 @@
+/* Keeps, removes and adds the commented-out keys of a file that is being written. */
 #include "daemon/xml/placement.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Prints new elements, attributes and comments as IIS lays them out. */
 #include "daemon/xml/printer.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,17 @@
+/*
+ * Builds a tree from the elements of a file, in one pass.
+ *
+ * Only a file that cannot be used at all is refused. A value that breaks the schema is kept as
+ * written, with a warning, because what to do about it is for the caller to decide.
+ *
+ * Elements may come in any order, and a parent that has none is `implied`; a second element for a
+ * key that is no longer implied is a duplicate. Most files are in tree order, so the path to the
+ * last key is kept in `lineage`, and those keys are the reader's own to change in place.
+ *
+ * Given a similar tree, a key that equals its counterpart there is swapped for it when the reader
+ * leaves it. A small edit of a large file then shares nearly everything with its base, and their
+ * diff is quick. A shared key must not be changed, so going back into one copies it.
+ */
 #include "daemon/xml/reader.h"
 
 #include "daemon/base/memory.h"

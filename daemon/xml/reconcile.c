@@ -1,3 +1,18 @@
+/*
+ * Undoes what an XML library did to the lists of a file, and refuses what cannot be undone.
+ *
+ * A list has one item a line, but XML reads a line end in an attribute as a space. A library that
+ * rewrites the file thus leaves text that may be one item or several. The reader cannot tell, so it
+ * notes such values as suspects, and here each is compared with the base:
+ * - If only the separators differ, the base's items are put back, and nothing has changed.
+ * - If it seems flattened and has changed too, the base's value stays, with an error. Items are
+ *   never split by guesswork.
+ * - Otherwise it stands as read.
+ *
+ * A tag that still has its raw line ends and tabs has not been through a library, and is taken at
+ * its word: see means_what_it_says. Sealed text that an editor has damaged is caught here too,
+ * where only the base shows that it is not a new secret.
+ */
 #include "daemon/xml/reconcile.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Checks the nesting of a metabase file, and hands each of MBProperty's elements to a visitor. */
 #include "daemon/xml/scan.h"
 
 #include "daemon/base/memory.h"

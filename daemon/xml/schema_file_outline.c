@@ -1,3 +1,4 @@
+/* Parses MBSchema.xml into a tree of elements, for its reader and its writer. */
 #include "daemon/xml/schema_file_outline.h"
 
 #include "daemon/base/memory.h"

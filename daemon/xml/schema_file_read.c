@@ -1,3 +1,4 @@
+/* Checks the elements of MBSchema.xml and makes definitions of them. */
 #include "daemon/xml/schema_file_read.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Grows and frees a list of spans. */
 #include "daemon/xml/spans.h"
 
 #include "daemon/base/memory.h"

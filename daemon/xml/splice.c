@@ -1,3 +1,14 @@
+/*
+ * Edits one element of the previous file until it says what the key says.
+ *
+ * The element is read with the reader's own code, and text stays only if it reads as the value that
+ * the tree has. So a save keeps people's spelling, order and layout, and yet nothing in the old
+ * file can change what the new one means. Two things are rewritten even when they read right: a
+ * secret in clear, and a list whose line ends a library has turned into references.
+ *
+ * `done` marks the values that the element says so far, and the rest are added at the end, in the
+ * style of their neighbours. All edits are places in the old text, and must not overlap.
+ */
 #include "daemon/xml/splice.h"
 
 #include "daemon/model/secret_damage.h"

@@ -1,4 +1,12 @@
-/* Every file is written as edits to an earlier one: the previous file, or else an empty one. */
+/*
+ * Every file is written as edits to an earlier one: the previous file, or else an empty one. So
+ * there is one way to write, and whatever has not changed comes back byte for byte.
+ *
+ * A scan of the earlier file splices each element whose key is still there, and removes the others.
+ * A walk of the tree then adds the keys that had no element. The edits are only gathered until both
+ * are done, so an earlier file that turns out to be unusable leaves no trace, and the writer starts
+ * again from the empty one. The tree alone decides what the file means.
+ */
 #include "daemon/xml/writer.h"
 
 #include "daemon/base/memory.h"
