@@ -106,7 +106,7 @@ static struct children *node_own(struct children **place)
 	for (unsigned i = 0; i < node->count; i++) {
 		node->entries[i] = shared->entries[i];
 		if (node->level > 0)
-			children_ref(node->entries[i].node);
+			reference_take(&node->entries[i].node->references);
 		else
 			key_ref(node->entries[i].key);
 	}

@@ -1,5 +1,6 @@
 /* Whatever reads must come back from a write. After a form feed, the input is another file. */
 #include "daemon/model/diff.h"
+#include "daemon/xml/document.h"
 #include "daemon/xml/reconcile.h"
 
 #include <stdlib.h>
