@@ -72,6 +72,7 @@ $(call objects,$(shell grep -l '"conf/' $(DAEMON_SOURCES) /dev/null)): \
 	$(wildcard conf/*.xml conf/*.txt)
 
 $(PROTOCOL_ARCHIVE): $(PROTOCOL_OBJECTS)
+$(BUILD)/obj/protocol-libc.a: $(filter-out $(BUILD)/obj/protocol/yaml/%,$(PROTOCOL_OBJECTS))
 $(BUILD)/obj/daemon.a: $(call objects,$(DAEMON_SOURCES))
 $(BUILD)/obj/common.a: $(call objects,$(call sources_in,client/common))
 $(BUILD)/lib/libmetabase.a: $(BUILD)/obj/libmetabase.o
@@ -95,7 +96,8 @@ $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/client/%.o $(BUILD)/lib/libmetabase.a
 	$(Q)$(LINK) -pie $(INPUTS) -o $@
 
 # One object in which only mb_* is global, so that no name of ours can clash with a program's.
-$(BUILD)/obj/libmetabase.o: $(LIBRARY_OBJECTS) $(PROTOCOL_ARCHIVE)
+# Its archive lacks protocol/yaml/, which needs more than libc.
+$(BUILD)/obj/libmetabase.o: $(LIBRARY_OBJECTS) $(BUILD)/obj/protocol-libc.a
 	$(STEP)
 	$(Q)$(LD) -r $^ -o $@
 	$(Q)$(OBJCOPY) --localize-hidden --wildcard --keep-global-symbol='mb_*' $@

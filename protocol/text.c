@@ -139,6 +139,17 @@ size_t text_decode(struct span text, uint32_t *character)
 	return size;
 }
 
+struct text_position text_advance(struct text_position start, struct span text)
+{
+	for (size_t i = 0; i < text.size; i++) {
+		if (text.data[i] == '\n')
+			start = (struct text_position){ start.line + 1, 1 };
+		else if ((text.data[i] & 0xc0) != 0x80)
+			start.column++;
+	}
+	return start;
+}
+
 /* C1 controls, line separators and the marks that reorder the text around them. */
 static bool steers_display(uint32_t character)
 {

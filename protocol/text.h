@@ -28,6 +28,14 @@ void text_append_hex(struct buffer *out, struct span bytes);
 /* The size of the UTF-8 character that starts `text`, or 0 if there is no valid one. */
 size_t text_decode(struct span text, uint32_t *character);
 
+/* Both count from 1, and columns count characters. */
+struct text_position {
+	uint32_t line, column;
+};
+
+/* The position just past `text`, which starts at `start`. */
+struct text_position text_advance(struct text_position start, struct span text);
+
 /* Appends `text` with control characters and invalid UTF-8 as visible escapes. */
 void text_append_printable(struct buffer *out, struct span text);
 

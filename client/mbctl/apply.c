@@ -156,7 +156,7 @@ static void read_entries(struct plan *plan, const struct node *root)
 		if (compare_entries(entry - 1, entry) == 0 &&
 		    strcasecmp(entry[-1].node->name, entry->node->name) != 0)
 			gather_at(node_place(entry->node), "this key is also on line %u",
-				  entry[-1].node->line);
+				  entry[-1].node->name_position.line);
 }
 
 /* The first entry that does not sort before `folded`; its path is NULL at the end. */

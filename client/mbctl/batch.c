@@ -43,9 +43,9 @@ static void parse_line(void *context)
 
 	failure.place = place_of(line);
 	if (words.open_quote) {
-		failure.place.column = 1;
-		place_advance(&failure.place,
-			      (struct span){ text, (size_t)(words.open_quote - text) });
+		struct span before = { text, (size_t)(words.open_quote - text) };
+
+		failure.place.column = text_advance((struct text_position){ 1, 1 }, before).column;
 		fail(EXIT_USAGE, "this quote is not closed on its line");
 	}
 	if (words.count == 0)

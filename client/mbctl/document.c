@@ -1,39 +1,18 @@
 #include "client/mbctl/document.h"
 
 #include "client/mbctl/input.h"
+#include "client/mbctl/json_reader.h"
 #include "client/mbctl/scratch.h"
 #include "protocol/text.h"
+#include "protocol/yaml/reader.h"
 
 #include <stdlib.h>
 
 static const char *document_name;
 
-struct node *node_new(enum node_kind kind, struct place place)
-{
-	struct node *node = scratch_allocate(sizeof(*node));
-
-	node->kind = kind & 3U;
-	node->line = (uint32_t)place.line;
-	node->column = place.column & 0x3fffffffU;
-	return node;
-}
-
-void node_name(struct node *value, const struct node *key)
-{
-	value->name = key->text;
-	value->line = key->line;
-	value->column = key->column;
-}
-
 struct place node_place(const struct node *node)
 {
-	return (struct place){ document_name, node->line, node->column };
-}
-
-const struct node *node_first(const struct node *parent)
-{
-	return parent && (parent->kind == NODE_LIST || parent->kind == NODE_MAP) ? parent->first
-										 : NULL;
+	return place_in(document_name, node->name ? node->name_position : node->position);
 }
 
 const struct node *node_find(const struct node *map, const char *name)
@@ -103,7 +82,8 @@ static int compare_names(const void *left, const void *right)
 
 	if (order != 0)
 		return order;
-	return a->line != b->line ? (int)a->line - (int)b->line : a->column - b->column;
+	order = (int)a->name_position.line - (int)b->name_position.line;
+	return order ? order : (int)a->name_position.column - (int)b->name_position.column;
 }
 
 static void refuse_duplicates(const struct node *node)
@@ -125,7 +105,7 @@ static void refuse_duplicates(const struct node *node)
 		if (strcasecmp(children[i - 1]->name, children[i]->name) == 0)
 			gather_at(node_place(children[i]),
 				  "\"%s\" is given twice, first on line %u", children[i]->name,
-				  children[i - 1]->line);
+				  children[i - 1]->name_position.line);
 }
 
 static bool looks_like_json(const char *text)
@@ -143,13 +123,14 @@ static struct node *parse(const char *file, struct buffer *text, struct syntax_e
 	struct syntax_error ignored;
 
 	if (extension && strcasecmp(extension, ".json") == 0)
-		return parse_json(buffer_span(text), error);
+		return json_read(buffer_span(text), error);
 	if (!looks_like_json(buffer_string(text)))
-		return parse_yaml(buffer_span(text), error);
+		return yaml_read(buffer_span(text), YAML_WITH_PLAIN_TAGS, scratch_arena(), error);
 
-	struct node *root = parse_json(buffer_span(text), error);
+	struct node *root = json_read(buffer_span(text), error);
 
-	return root ? root : parse_yaml(buffer_span(text), &ignored);
+	return root ? root
+		    : yaml_read(buffer_span(text), YAML_WITH_PLAIN_TAGS, scratch_arena(), &ignored);
 }
 
 const struct node *document_read(const char *file, const char *expected)
@@ -162,9 +143,10 @@ const struct node *document_read(const char *file, const char *expected)
 
 	const struct node *root = parse(file, &text, &error);
 
-	error.place.file = document_name;
 	if (!root)
-		fail_at(error.place, "%s", error.message);
+		fail_at(place_in(document_name, error.position), "%s", error.message);
+	if (root->next)
+		fail_at(node_place(root->next), "a second document; the file may hold only one");
 	if (root->kind != NODE_MAP)
 		fail_at(node_place(root), "%sexpected %s",
 			root->kind == NODE_NULL ? "the file is empty; " : "", expected);

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "protocol/buffer.h"
+#include "protocol/text.h"
 
 /* name, code in JSON when the daemon gave none, meaning */
 #define EXIT_STATUSES(X) \
@@ -28,6 +28,11 @@ struct place {
 	const char *file;
 	size_t line, column;
 };
+
+static inline struct place place_in(const char *file, struct text_position position)
+{
+	return (struct place){ file, position.line, position.column };
+}
 
 /* What the next failure says besides its message. */
 extern struct failure_context {

@@ -42,16 +42,6 @@ void read_bytes(const char *file, struct buffer *bytes)
 		close(fd);
 }
 
-void place_advance(struct place *place, struct span text)
-{
-	for (size_t i = 0; i < text.size; i++) {
-		if (text.data[i] == '\n')
-			*place = (struct place){ place->file, place->line + 1, 1 };
-		else if ((text.data[i] & 0xc0) != 0x80)
-			place->column++;
-	}
-}
-
 static bool starts_with(struct span text, const char *bytes, size_t size)
 {
 	return text.size >= size && memcmp(text.data, bytes, size) == 0;
@@ -75,9 +65,9 @@ static const char *wide_encoding(struct span text)
 
 static _Noreturn void fail_after(const char *file, struct span good, const char *cause)
 {
-	struct place place = { input_name(file), 1, 1 };
+	struct place place =
+		place_in(input_name(file), text_advance((struct text_position){ 1, 1 }, good));
 
-	place_advance(&place, good);
 	fail_at(place, "%s; save the file as UTF-8", cause);
 }
 

@@ -19,6 +19,3 @@ bool can_ask(void);
 
 /* The letter that was chosen. An empty answer is the first, and the end of input is the last. */
 char ask(const char *question, const char *letters);
-
-/* Moves `place` past the text. */
-void place_advance(struct place *place, struct span text);

@@ -28,7 +28,7 @@ static void *allocate_chunk(size_t size)
 	return allocated(malloc(size));
 }
 
-static struct obstack *arena(void)
+struct obstack *scratch_arena(void)
 {
 	static struct obstack stack;
 
@@ -40,7 +40,7 @@ static struct obstack *arena(void)
 
 void *scratch_allocate(size_t size)
 {
-	return memset(obstack_alloc(arena(), (int)size), 0, size);
+	return memset(obstack_alloc(scratch_arena(), (int)size), 0, size);
 }
 
 char *scratch_copy(struct span text)
@@ -83,5 +83,5 @@ void *scratch_mark(void)
 
 void scratch_release(void *mark)
 {
-	obstack_free(arena(), mark);
+	obstack_free(scratch_arena(), mark);
 }

@@ -19,5 +19,8 @@ char *scratch_take(struct buffer *buffer);
 void *scratch_mark(void);
 void scratch_release(void *mark);
 
+/* For code that takes its memory from an obstack. */
+struct obstack *scratch_arena(void);
+
 /* Ends the program if `memory` is NULL. */
 void *allocated(void *memory);

@@ -76,7 +76,7 @@ static int look_up(const struct account_kind *kind, const char *name, id_t *id)
 	return failure;
 }
 
-static bool read_id(struct source *source, const yaml_node_t *node, const struct account_kind *kind,
+static bool read_id(struct source *source, const struct node *node, const struct account_kind *kind,
 		    id_t *id)
 {
 	const char *name;
@@ -105,11 +105,10 @@ static void ids_deinit(struct ids *ids)
 	free(ids->items);
 }
 
-static bool read_ids(struct rules_reader *reader, const yaml_node_t *list,
+static bool read_ids(struct rules_reader *reader, const struct node *list,
 		     const struct account_kind *kind, struct ids *ids)
 {
-	for (const yaml_node_t *item; (item = source_item(reader->source, list, ids->count));
-	     ids->count++) {
+	for (const struct node *item = NULL; (item = source_item(list, item)); ids->count++) {
 		if (++reader->name_count > CONFIG_MOST_NAMES)
 			return source_fail(reader->source, item,
 					   "the rules name more than %d users and groups",
@@ -121,12 +120,12 @@ static bool read_ids(struct rules_reader *reader, const yaml_node_t *list,
 	return true;
 }
 
-static bool read_rights(struct source *source, const yaml_node_t *list, unsigned *rights)
+static bool read_rights(struct source *source, const struct node *list, unsigned *rights)
 {
 	const struct names names = { "right", right_names, COUNT_OF(right_names) };
-	const yaml_node_t *item;
+	size_t bit;
 
-	for (size_t i = 0, bit; (item = source_item(source, list, i)); i++) {
+	for (const struct node *item = NULL; (item = source_item(list, item));) {
 		if (!source_name(source, item, names, &bit))
 			return false;
 		if (*rights & 1U << bit)
@@ -136,7 +135,7 @@ static bool read_rights(struct source *source, const yaml_node_t *list, unsigned
 	return true;
 }
 
-static bool read_path(struct rules_reader *reader, const yaml_node_t *node, struct buffer *path)
+static bool read_path(struct rules_reader *reader, const struct node *node, struct buffer *path)
 {
 	struct error cause;
 	const char *text;
@@ -147,13 +146,13 @@ static bool read_path(struct rules_reader *reader, const yaml_node_t *node, stru
 	       source_fail(reader->source, node, "path: %s", cause.text);
 }
 
-static bool read_rule(struct rules_reader *reader, const yaml_node_t *node)
+static bool read_rule(struct rules_reader *reader, const struct node *node)
 {
 	const struct names keys = { "key", rule_keys, RULE_KEY_COUNT };
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	CLEANUP(ids_deinit) struct ids users = { 0 };
 	CLEANUP(ids_deinit) struct ids groups = { 0 };
-	const yaml_node_t *values[RULE_KEY_COUNT];
+	const struct node *values[RULE_KEY_COUNT];
 	struct source *source = reader->source;
 	unsigned rights = 0;
 
@@ -184,12 +183,11 @@ static bool read_rule(struct rules_reader *reader, const yaml_node_t *node)
 	return true;
 }
 
-bool config_read_access(struct config *config, struct source *source, const yaml_node_t *rules)
+bool config_read_access(struct config *config, struct source *source, const struct node *rules)
 {
 	struct rules_reader reader = { .source = source, .config = config };
-	const yaml_node_t *rule;
 
-	for (size_t i = 0; (rule = source_item(source, rules, i)); i++)
+	for (const struct node *rule = NULL; (rule = source_item(rules, rule));)
 		if (!read_rule(&reader, rule))
 			return false;
 	return true;

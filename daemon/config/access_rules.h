@@ -5,4 +5,4 @@
 #include "daemon/config/yaml_source.h"
 
 /* Adds to `config->access`. Paths are checked against `config->limits`. */
-bool config_read_access(struct config *config, struct source *source, const yaml_node_t *rules);
+bool config_read_access(struct config *config, struct source *source, const struct node *rules);

@@ -59,7 +59,7 @@ static uint64_t unit_size(struct span unit)
 	return KIB << 10 * (letter - letters);
 }
 
-static bool read_number(struct source *source, const yaml_node_t *node, const char *name,
+static bool read_number(struct source *source, const struct node *node, const char *name,
 			uint64_t least, uint64_t most, uint64_t *number)
 {
 	bool is_size = strstr(name, "bytes");
@@ -86,10 +86,10 @@ static bool read_number(struct source *source, const yaml_node_t *node, const ch
 	return true;
 }
 
-static bool read_limits(struct limits *limits, struct source *source, const yaml_node_t *node)
+static bool read_limits(struct limits *limits, struct source *source, const struct node *node)
 {
 	const struct names keys = { "limit", limit_names, COUNT_OF(limit_names) };
-	const yaml_node_t *values[COUNT_OF(limit_names)];
+	const struct node *values[COUNT_OF(limit_names)];
 
 	if (!source_map(source, node, "limits", keys, values))
 		return false;
@@ -115,7 +115,7 @@ static void replace(char **setting, struct span folder, const char *name)
 	*setting = memory_string(buffer_span(&path));
 }
 
-static bool read_file_name(struct source *source, const yaml_node_t *node, const char *key,
+static bool read_file_name(struct source *source, const struct node *node, const char *key,
 			   char **setting)
 {
 	const char *slash = strrchr(source->file, '/'), *text;
@@ -134,7 +134,7 @@ static bool read_file_name(struct source *source, const yaml_node_t *node, const
 }
 
 /* Moving the system's data must not move the socket at which its clients look for it. */
-static bool settle_paths(struct config *config, const struct options *options, struct error *error)
+static bool choose_paths(struct config *config, const struct options *options, struct error *error)
 {
 	bool private_file = options->config && strcmp(options->config, SYSTEM_CONFIG) != 0;
 
@@ -161,10 +161,10 @@ static bool read_settings(struct config *config, const struct options *options,
 			  struct source *source)
 {
 	const struct names keys = { "key", top_keys, KEY_COUNT };
-	const yaml_node_t *values[KEY_COUNT];
+	const struct node *values[KEY_COUNT];
 	struct error *error = source->error;
 
-	if (!source_map(source, source_root(source), "the configuration", keys, values) ||
+	if (!source_map(source, source->root, "the configuration", keys, values) ||
 	    !read_file_name(source, values[KEY_DIR], top_keys[KEY_DIR], &config->dir) ||
 	    !read_file_name(source, values[KEY_SOCKET], top_keys[KEY_SOCKET], &config->socket) ||
 	    !read_number(source, values[KEY_SAVE_DELAY], top_keys[KEY_SAVE_DELAY], 0, 86400,
@@ -172,10 +172,10 @@ static bool read_settings(struct config *config, const struct options *options,
 	    !read_limits(&config->limits, source, values[KEY_LIMITS]) ||
 	    !config_read_access(config, source, values[KEY_ACCESS]))
 		return false;
-	if (settle_paths(config, options, error))
+	if (choose_paths(config, options, error))
 		return true;
 
-	const yaml_node_t *origin = options->dir ? NULL : values[KEY_DIR];
+	const struct node *origin = options->dir ? NULL : values[KEY_DIR];
 
 	if (values[KEY_SOCKET])
 		origin = values[KEY_SOCKET];

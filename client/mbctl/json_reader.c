@@ -1,28 +1,36 @@
 /* jansson reads the strings and numbers. Its trees keep no positions, so the nesting is ours. */
-#include "client/mbctl/document.h"
+#include "client/mbctl/json_reader.h"
 
-#include "client/mbctl/input.h"
 #include "client/mbctl/scratch.h"
 
 #include <jansson.h>
 
 struct reader {
 	struct span rest;
-	struct place place;
+	struct text_position position;
 	struct syntax_error *error;
 };
 
 static struct node *read_value(struct reader *reader, int depth);
 
+static struct node *node_new(enum node_kind kind, struct text_position position)
+{
+	struct node *node = scratch_allocate(sizeof(*node));
+
+	node->kind = kind;
+	node->position = position;
+	return node;
+}
+
 static struct node *refuse(struct reader *reader, const char *message)
 {
-	*reader->error = (struct syntax_error){ reader->place, message };
+	*reader->error = (struct syntax_error){ reader->position, message };
 	return NULL;
 }
 
 static void advance(struct reader *reader, size_t size)
 {
-	place_advance(&reader->place, (struct span){ reader->rest.data, size });
+	reader->position = text_advance(reader->position, (struct span){ reader->rest.data, size });
 	reader->rest.data += size;
 	reader->rest.size -= size;
 }
@@ -55,7 +63,8 @@ static struct node *read_scalar(struct reader *reader)
 		return refuse(reader, scratch_copy(span_of(error.text)));
 
 	struct span written = { reader->rest.data, (size_t)error.position };
-	struct node *node = node_new(json_is_null(value) ? NODE_NULL : NODE_SCALAR, reader->place);
+	struct node *node =
+		node_new(json_is_null(value) ? NODE_NULL : NODE_SCALAR, reader->position);
 
 	node->text =
 		scratch_copy(json_is_string(value) ? span_of(json_string_value(value)) : written);
@@ -84,7 +93,7 @@ static struct node *read_member(struct reader *reader, int depth)
 
 static struct node *read_collection(struct reader *reader, bool map, int depth)
 {
-	struct node *node = node_new(map ? NODE_MAP : NODE_LIST, reader->place);
+	struct node *node = node_new(map ? NODE_MAP : NODE_LIST, reader->position);
 	struct node **tail = &node->first;
 	int end = map ? '}' : ']';
 
@@ -107,17 +116,17 @@ static struct node *read_value(struct reader *reader, int depth)
 
 	if (first != '{' && first != '[')
 		return read_scalar(reader);
-	if (depth == DOCUMENT_MOST_DEPTH)
+	if (depth == NODE_MOST_DEPTH)
 		return refuse(reader, scratch_printf("nested more than %d deep", depth));
 	return read_collection(reader, first == '{', depth + 1);
 }
 
-struct node *parse_json(struct span text, struct syntax_error *error)
+struct node *json_read(struct span text, struct syntax_error *error)
 {
 	struct reader reader = { text, { .line = 1, .column = 1 }, error };
 
 	if (!peek(&reader))
-		return node_new(NODE_NULL, reader.place);
+		return node_new(NODE_NULL, reader.position);
 
 	struct node *root = read_value(&reader, 0);
 

@@ -1,0 +1,54 @@
+/* A YAML or JSON document as a tree that remembers where each part was written. */
+#pragma once
+
+#include "protocol/text.h"
+
+enum node_kind {
+	NODE_NULL,
+	NODE_SCALAR,
+	NODE_LIST,
+	NODE_MAP,
+};
+
+enum {
+	/* Bounds the readers' recursion, and libyaml's time, which grows with its square. */
+	NODE_MOST_DEPTH = 16
+};
+
+/* A scalar is the text that was written: `no` and `007` are not interpreted. */
+struct node {
+	struct node *next;
+	const char *name; /* in a map, else NULL */
+	union {
+		const char *text;
+		struct node *first;
+	};
+	struct text_position position;
+	struct text_position name_position; /* for a whole document, where it starts */
+	enum node_kind kind;
+	bool is_plain; /* written without quotes */
+	bool has_nul;  /* at which `text` ends early */
+};
+
+/* Why a reader gave no tree. */
+struct syntax_error {
+	struct text_position position;
+	const char *message;
+};
+
+/* NULL for NULL, and for a node that is no list or map. */
+static inline const struct node *node_first(const struct node *parent)
+{
+	return parent && (parent->kind == NODE_LIST || parent->kind == NODE_MAP) ? parent->first
+										 : NULL;
+}
+
+#define NODE_EACH(child, parent) \
+	for (const struct node *child = node_first(parent); child; child = child->next)
+
+/* Makes `value` the member of a map that `key` names. */
+static inline void node_name(struct node *value, const struct node *key)
+{
+	value->name = key->text;
+	value->name_position = key->position;
+}
