@@ -149,7 +149,7 @@ size_t script_machine_words(char **argument)
 
 void script_offer_help(int argc, char **argv, const char *usage)
 {
-	static const char *const pleas[] = { "--help", "-h", "/?", "-?", "help", "/help" };
+	static const char *const help_words[] = { "--help", "-h", "/?", "-?", "help", "/help" };
 
 	if (argc < 2) {
 		fputs(usage, stderr);
@@ -157,7 +157,7 @@ void script_offer_help(int argc, char **argv, const char *usage)
 	}
 	if (strcmp(argv[1], "--version") == 0)
 		script_print("%s %s", program_invocation_short_name, mb_version());
-	else if (IS_AMONG(argv[1], pleas) || strcmp(argv[argc - 1], "/?") == 0)
+	else if (IS_AMONG(argv[1], help_words) || strcmp(argv[argc - 1], "/?") == 0)
 		fputs(usage, stdout);
 	else
 		return;

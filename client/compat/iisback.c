@@ -50,9 +50,9 @@ static uint32_t existing_version(void)
 	return number;
 }
 
-static void report(uint32_t number, const char *fate)
+static void report(uint32_t number, const char *action)
 {
-	script_print("Backup %s version %" PRIu32 " has been %s.", name, number, fate);
+	script_print("Backup %s version %" PRIu32 " has been %s.", name, number, action);
 }
 
 static void back_up(void)

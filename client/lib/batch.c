@@ -7,7 +7,7 @@ struct mb_batch {
 	struct buffer requests;
 	size_t count; /* stops at the change that was refused, if one was */
 	mb_status status;
-	const char *complaint;
+	const char *reason;
 	char path[];
 };
 
@@ -37,10 +37,10 @@ static void add(mb_batch *batch, const struct word *words)
 
 	encoded_init(&request, words);
 	batch->status = request.status;
-	batch->complaint = request.complaint;
+	batch->reason = request.refusal;
 	if (batch->status == MB_OK && !is_batch_change(&request)) {
 		batch->status = MB_INVALID_ARGUMENT;
-		batch->complaint = "a batch takes only changes under the handle LAST";
+		batch->reason = "a batch takes only changes under the handle LAST";
 	}
 	if (batch->status != MB_OK)
 		return;
@@ -87,9 +87,10 @@ void mb_batch_command(mb_batch *batch, size_t count, const char *const *words, c
 
 static mb_status send_batch(mb_client *client, const mb_batch *batch)
 {
-	struct buffer *out = &client->link.out;
+	struct buffer *out = &client->connection.out;
 
-	for (int tries = link_can_dial(&client->link) ? 2 : 1; tries > 0; tries--) {
+	for (int tries = connection_can_reconnect(&client->connection) ? 2 : 1; tries > 0;
+	     tries--) {
 		mb_status status = client_connect(client);
 
 		if (status != MB_OK)
@@ -98,96 +99,98 @@ static mb_status send_batch(mb_client *client, const mb_batch *batch)
 					TEXT("WRITE"), NUMBER(client->timeout_ms)));
 		buffer_append(out, batch->requests.data, batch->requests.size);
 		words_append(out, WORDS(TEXT("CLOSEKEY"), TEXT("LAST")));
-		if (!client_found_dead(client))
+		if (!client_send_finds_closed(client))
 			return MB_OK;
 	}
 	return MB_DISCONNECTED;
 }
 
 /* The first reply that dooms the transaction. Those after it only follow from it. */
-struct verdict {
+struct batch_replies {
 	struct reply *refusal;
 	size_t index;
 	bool is_committed;
 };
 
 /* `index` is SIZE_MAX for the reply to an OPENKEY or CLOSEKEY. */
-static mb_status receive(mb_client *client, size_t index, struct verdict *verdict, bool *is_ok)
+static mb_status receive(mb_client *client, size_t index, struct batch_replies *replies,
+			 bool *is_ok)
 {
 	struct reply *reply;
 	struct span sentence;
-	mb_status status = link_receive(&client->link, client->reply_timeout_ms, &reply);
+	mb_status status =
+		connection_receive(&client->connection, client->reply_timeout_ms, &reply);
 
 	if (status != MB_OK)
 		return status;
 	if (is_ok)
 		*is_ok = reply->type == REPLY_STRING && text_is(reply_span(reply), "OK");
-	if (reply->type == REPLY_ERROR && !verdict->refusal &&
+	if (reply->type == REPLY_ERROR && !replies->refusal &&
 	    (index == SIZE_MAX || fails_transaction(decode_error(reply, &sentence)))) {
-		verdict->refusal = reply;
-		verdict->index = index;
+		replies->refusal = reply;
+		replies->index = index;
 	} else {
 		mb_free(reply);
 	}
 	return MB_OK;
 }
 
-static mb_status receive_changes(mb_client *client, size_t count, struct verdict *verdict)
+static mb_status receive_changes(mb_client *client, size_t count, struct batch_replies *replies)
 {
 	mb_status status = MB_OK;
 
 	for (size_t i = 0; i < count && status == MB_OK; i++)
-		status = receive(client, i, verdict, NULL);
+		status = receive(client, i, replies, NULL);
 	return status;
 }
 
-static mb_status receive_transaction(mb_client *client, size_t count, struct verdict *verdict)
+static mb_status receive_transaction(mb_client *client, size_t count, struct batch_replies *replies)
 {
-	mb_status status = receive(client, SIZE_MAX, verdict, NULL);
+	mb_status status = receive(client, SIZE_MAX, replies, NULL);
 
 	if (status == MB_OK)
-		status = receive_changes(client, count, verdict);
+		status = receive_changes(client, count, replies);
 	if (status == MB_OK)
-		status = receive(client, SIZE_MAX, verdict, &verdict->is_committed);
+		status = receive(client, SIZE_MAX, replies, &replies->is_committed);
 	/* A refusal and a commit, or neither: a daemon that says so cannot be believed. */
-	if (status == MB_OK && verdict->is_committed != !verdict->refusal)
-		return link_decoded(&client->link, MB_PROTOCOL_ERROR);
+	if (status == MB_OK && replies->is_committed != !replies->refusal)
+		return connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
 	return status;
 }
 
-static mb_status conclude(mb_client *client, mb_status status, struct verdict *verdict,
-			  bool may_have_committed, size_t *failed)
+static mb_status finish_batch(mb_client *client, mb_status status, struct batch_replies *replies,
+			      bool may_have_committed, size_t *failed)
 {
 	if (status == MB_OK)
 		client_finish(client);
 	else
-		status = client_lose(client, status, may_have_committed);
-	if (verdict->refusal && !verdict->is_committed) {
-		status = link_status_of(&client->link, verdict->refusal);
-		*failed = verdict->index;
+		status = client_drop_failed(client, status, may_have_committed);
+	if (replies->refusal && !replies->is_committed) {
+		status = connection_status_of(&client->connection, replies->refusal);
+		*failed = replies->index;
 	}
 	if (status == MB_SHUTTING_DOWN)
 		client_drop(client);
-	mb_free(verdict->refusal);
+	mb_free(replies->refusal);
 	return status;
 }
 
 static mb_status check_batch(mb_client *client, const mb_batch *batch, size_t *failed)
 {
 	if (batch->requests.failed)
-		return link_fail_memory(&client->link);
+		return connection_fail_memory(&client->connection);
 	if (batch->status == MB_OK)
 		return MB_OK;
 	*failed = batch->count;
-	return link_fail_with(&client->link, batch->status, span_of(batch->complaint));
+	return connection_fail_with(&client->connection, batch->status, span_of(batch->reason));
 }
 
 static mb_status commit(mb_client *client, const mb_batch *batch, size_t *failed)
 {
-	struct verdict verdict = { 0 };
+	struct batch_replies replies = { 0 };
 
 	if (!batch)
-		return link_fail_memory(&client->link);
+		return connection_fail_memory(&client->connection);
 
 	mb_status status = check_batch(client, batch, failed);
 
@@ -196,8 +199,9 @@ static mb_status commit(mb_client *client, const mb_batch *batch, size_t *failed
 	if (status != MB_OK)
 		return status;
 	client->last_handle = MB_ROOT;
-	status = receive_transaction(client, batch->count, &verdict);
-	return conclude(client, status, &verdict, !verdict.refusal || verdict.is_committed, failed);
+	status = receive_transaction(client, batch->count, &replies);
+	return finish_batch(client, status, &replies, !replies.refusal || replies.is_committed,
+			    failed);
 }
 
 static struct handle *last_handle(const mb_client *client)
@@ -211,32 +215,32 @@ static struct handle *last_handle(const mb_client *client)
 
 static mb_status exchange_changes(mb_client *client, const mb_batch *batch, size_t *failed)
 {
-	struct verdict verdict = { 0 };
+	struct batch_replies replies = { 0 };
 
 	if (!batch)
-		return link_fail_memory(&client->link);
+		return connection_fail_memory(&client->connection);
 
 	mb_status status = check_batch(client, batch, failed);
 
 	if (status != MB_OK || batch->count == 0)
 		return status;
-	buffer_append(&client->link.out, batch->requests.data, batch->requests.size);
-	if (client_found_dead(client))
+	buffer_append(&client->connection.out, batch->requests.data, batch->requests.size);
+	if (client_send_finds_closed(client))
 		return MB_DISCONNECTED;
-	status = receive_changes(client, batch->count, &verdict);
-	return conclude(client, status, &verdict, false, failed);
+	status = receive_changes(client, batch->count, &replies);
+	return finish_batch(client, status, &replies, false, failed);
 }
 
 static mb_status send_under_handle(mb_client *client, const mb_batch *batch, size_t *failed)
 {
 	if (!last_handle(client))
-		return link_fail(&client->link, MB_INVALID_HANDLE,
-				 "the handle that was opened last is not open");
+		return connection_fail(&client->connection, MB_INVALID_HANDLE,
+				       "the handle that was opened last is not open");
 
 	mb_status status = exchange_changes(client, batch, failed);
 
 	if (status != MB_OK)
-		fail_handle(last_handle(client), status, link_error(&client->link));
+		fail_handle(last_handle(client), status, connection_error(&client->connection));
 	return status;
 }
 

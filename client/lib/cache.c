@@ -8,8 +8,8 @@
 
 enum {
 	FIRST_BUCKET_COUNT = 16,
-	BUCKETS_PER_ANSWER = 4, /* at most; they are charged to it */
-	LEAST_ANSWERS = 4,	/* so that one large value cannot push out all the others */
+	BUCKETS_PER_ENTRY = 4, /* at most; they are charged to it */
+	LEAST_ENTRIES = 4,     /* so that one large value cannot push out all the others */
 };
 
 bool cache_attach(struct cache *cache, int fd)
@@ -31,28 +31,28 @@ bool cache_attach(struct cache *cache, int fd)
 	return true;
 }
 
-static size_t cost_of(struct answer *answer)
+static size_t cost_of(struct cache_entry *entry)
 {
-	return result_of(answer)->bytes + BUCKETS_PER_ANSWER * sizeof(void *);
+	return result_of(entry)->bytes + BUCKETS_PER_ENTRY * sizeof(void *);
 }
 
-static void forget(struct cache *cache, struct answer **place)
+static void forget(struct cache *cache, struct cache_entry **place)
 {
-	struct answer *answer = *place;
+	struct cache_entry *entry = *place;
 
-	*place = answer->next;
+	*place = entry->next;
 	cache->count--;
-	cache->bytes -= cost_of(answer);
-	mb_free(answer);
+	cache->bytes -= cost_of(entry);
+	mb_free(entry);
 }
 
 /* Sweeps the buckets in turn, which is as good as random and costs a hit no bookkeeping. */
 static void shrink_to(struct cache *cache, size_t bytes)
 {
 	while (cache->bytes > bytes) {
-		cache->hand = (cache->hand + 1) & (cache->bucket_count - 1);
-		if (cache->buckets[cache->hand])
-			forget(cache, &cache->buckets[cache->hand]);
+		cache->sweep = (cache->sweep + 1) & (cache->bucket_count - 1);
+		if (cache->buckets[cache->sweep])
+			forget(cache, &cache->buckets[cache->sweep]);
 	}
 }
 
@@ -72,26 +72,26 @@ void cache_detach(struct cache *cache)
 	cache->counters = NULL;
 }
 
-static void insert(struct cache *cache, struct answer *answer)
+static void insert(struct cache *cache, struct cache_entry *entry)
 {
-	answer->next = NULL;
-	*cache_place(cache, &answer->question) = answer;
+	entry->next = NULL;
+	*cache_place(cache, &entry->lookup) = entry;
 }
 
 static bool grow(struct cache *cache)
 {
-	struct answer **old = cache->buckets;
+	struct cache_entry **old = cache->buckets;
 	size_t old_count = cache->bucket_count, count = old ? old_count * 2 : FIRST_BUCKET_COUNT;
-	struct answer **buckets = calloc(count, sizeof(void *));
+	struct cache_entry **buckets = calloc(count, sizeof(void *));
 
 	if (!buckets)
 		return false;
 	cache->buckets = buckets;
 	cache->bucket_count = count;
 	for (size_t i = 0; old && i < old_count; i++) {
-		for (struct answer *answer = old[i], *next; answer; answer = next) {
-			next = answer->next;
-			insert(cache, answer);
+		for (struct cache_entry *entry = old[i], *next; entry; entry = next) {
+			next = entry->next;
+			insert(cache, entry);
 		}
 	}
 	free(old);
@@ -99,7 +99,7 @@ static bool grow(struct cache *cache)
 }
 
 /* With fewer than three pairs some are repeated, so that a hit need not count them. */
-static bool set_conditions(const struct cache *cache, struct answer *answer,
+static bool set_conditions(const struct cache *cache, struct cache_entry *entry,
 			   const struct reply *pairs)
 {
 	if (!reply_is(pairs, REPLY_ARRAY) || pairs->size == 0 || pairs->size % 2 != 0 ||
@@ -111,35 +111,35 @@ static bool set_conditions(const struct cache *cache, struct answer *answer,
 		if (slot->type != REPLY_NUMBER || slot->number >= COUNTERS_SLOTS ||
 		    count->type != REPLY_NUMBER)
 			return false;
-		answer->conditions[i] =
+		entry->conditions[i] =
 			(struct condition){ &cache->counters->slots[slot->number], count->number };
 	}
 	return true;
 }
 
-static bool set_question(struct answer *answer, const struct question *question)
+static bool set_lookup(struct cache_entry *entry, const struct lookup *lookup)
 {
-	answer->question = *question;
-	answer->question.path.data = result_copy(answer, question->path);
-	answer->question.property.data = result_copy(answer, question->property);
-	return answer->question.path.data && answer->question.property.data;
+	entry->lookup = *lookup;
+	entry->lookup.path.data = result_copy(entry, lookup->path);
+	entry->lookup.property.data = result_copy(entry, lookup->property);
+	return entry->lookup.path.data && entry->lookup.property.data;
 }
 
-void cache_store(struct cache *cache, const struct question *question, struct answer *answer,
+void cache_store(struct cache *cache, const struct lookup *lookup, struct cache_entry *entry,
 		 const struct reply *conditions)
 {
-	if (!cache->counters || !set_conditions(cache, answer, conditions) ||
-	    !set_question(answer, question) || cost_of(answer) > cache->most_bytes / LEAST_ANSWERS)
+	if (!cache->counters || !set_conditions(cache, entry, conditions) ||
+	    !set_lookup(entry, lookup) || cost_of(entry) > cache->most_bytes / LEAST_ENTRIES)
 		return;
 	if (cache->count * 2 >= cache->bucket_count && !grow(cache))
 		return;
 
-	struct answer **outdated = cache_place(cache, question);
+	struct cache_entry **outdated = cache_place(cache, lookup);
 
 	if (*outdated)
 		forget(cache, outdated);
-	shrink_to(cache, cache->most_bytes - cost_of(answer));
-	insert(cache, result_share(answer));
+	shrink_to(cache, cache->most_bytes - cost_of(entry));
+	insert(cache, result_share(entry));
 	cache->count++;
-	cache->bytes += cost_of(answer);
+	cache->bytes += cost_of(entry);
 }

@@ -119,10 +119,10 @@ static mb_status check_handle(const struct call *call, size_t index)
 {
 	if (handle_number(call, index) == MB_ROOT || *handle_place(call, index))
 		return MB_OK;
-	return link_fail(&call->client->link, MB_INVALID_HANDLE,
-			 "handle %" PRIu64
-			 " is not open: it was closed, or lost with its connection",
-			 handle_number(call, index));
+	return connection_fail(&call->client->connection, MB_INVALID_HANDLE,
+			       "handle %" PRIu64
+			       " is not open: it was closed, or lost with its connection",
+			       handle_number(call, index));
 }
 
 /* What a lost connection may have taken with it. */
@@ -133,8 +133,8 @@ static mb_status check_needs(const struct call *call)
 	if (status == MB_OK && call->traits & TO_HANDLE)
 		status = check_handle(call, 3);
 	if (call->traits & NEEDS_TRANSFER && call->client->transfer == TRANSFER_LOST)
-		return link_fail(&call->client->link, MB_DISCONNECTED,
-				 "the connection was lost during the transfer");
+		return connection_fail(&call->client->connection, MB_DISCONNECTED,
+				       "the connection was lost during the transfer");
 	return status;
 }
 
@@ -150,7 +150,7 @@ static struct handle *committed_handle(const struct call *call)
 	return handle && handle->can_write ? handle : NULL;
 }
 
-static uint32_t patience(const struct call *call)
+static uint32_t reply_timeout(const struct call *call)
 {
 	uint64_t wait = 0;
 
@@ -163,10 +163,11 @@ static uint32_t patience(const struct call *call)
 
 static bool ends_connection(const struct reply *reply, mb_status status)
 {
-	static const char farewell[] = "ERR Protocol error";
+	static const char protocol_error[] = "ERR Protocol error";
 
 	return status == MB_SHUTTING_DOWN ||
-	       (status == MB_ERROR && strncmp(reply->string, farewell, strlen(farewell)) == 0);
+	       (status == MB_ERROR &&
+		strncmp(reply->string, protocol_error, strlen(protocol_error)) == 0);
 }
 
 static mb_status attempt(struct call *call, bool *may_retry)
@@ -179,19 +180,19 @@ static mb_status attempt(struct call *call, bool *may_retry)
 		status = client_connect(client);
 	if (status != MB_OK)
 		return status;
-	encoded_append(&call->request, &client->link.out);
-	if (client_found_dead(client)) {
+	encoded_append(&call->request, &client->connection.out);
+	if (client_send_finds_closed(client)) {
 		*may_retry = true;
 		return MB_DISCONNECTED;
 	}
-	status = link_receive(&client->link, patience(call), &call->reply);
+	status = connection_receive(&client->connection, reply_timeout(call), &call->reply);
 	if (status != MB_OK) {
 		*may_retry = call->traits & REPEATS && status == MB_DISCONNECTED;
-		return client_lose(client, status,
-				   call->traits & HANDLE ? committed_handle(call) != NULL
-							 : (call->traits & COMMITS) != 0);
+		return client_drop_failed(client, status,
+					  call->traits & HANDLE ? committed_handle(call) != NULL
+								: (call->traits & COMMITS) != 0);
 	}
-	status = link_status_of(&client->link, call->reply);
+	status = connection_status_of(&client->connection, call->reply);
 	*may_retry = call->traits & REPEATS && status == MB_SHUTTING_DOWN;
 	if (ends_connection(call->reply, status))
 		client_drop(client);
@@ -205,7 +206,7 @@ static mb_status exchange(struct call *call)
 	bool may_retry;
 	mb_status status = attempt(call, &may_retry);
 
-	if (!may_retry || !link_can_dial(&call->client->link))
+	if (!may_retry || !connection_can_reconnect(&call->client->connection))
 		return status;
 	mb_free(call->reply);
 	call->reply = NULL;
@@ -228,29 +229,32 @@ static mb_status refuse_commit(const struct call *call, struct handle *handle)
 
 	if (call->traits & CLOSES)
 		client_ok(call->client, WORDS(TEXT("ABORTKEY"), NUMBER(handle->number)));
-	link_fail_with(&call->client->link, status,
-		       span_of(sentence ? sentence : "a change under this handle has failed"));
+	connection_fail_with(
+		&call->client->connection, status,
+		span_of(sentence ? sentence : "a change under this handle has failed"));
 	free(sentence);
 	return status;
 }
 
 static mb_status perform(struct call *call)
 {
-	struct link *link = &call->client->link;
+	struct connection *connection = &call->client->connection;
 	struct handle *handle = committed_handle(call);
 
 	if (call->request.status != MB_OK)
-		return link_fail_with(link, call->request.status, span_of(call->request.complaint));
+		return connection_fail_with(connection, call->request.status,
+					    span_of(call->request.refusal));
 	if (word_is(&call->request, 0, "HELLO") && word_is(&call->request, 1, "2"))
-		return link_fail(link, MB_INVALID_ARGUMENT, "the library speaks RESP3 only");
-	if (handle && handle->overlaps != link->guard.overlaps)
+		return connection_fail(connection, MB_INVALID_ARGUMENT,
+				       "the library speaks RESP3 only");
+	if (handle && handle->overlaps != connection->guard.overlaps)
 		fail_handle(handle, MB_MISUSE, "two threads used the client at once");
 	return handle && handle->failure != MB_OK ? refuse_commit(call, handle) : exchange(call);
 }
 
 static void note_failed_change(const struct call *call, mb_status status)
 {
-	const char *sentence = link_error(&call->client->link);
+	const char *sentence = connection_error(&call->client->connection);
 
 	if (!(call->traits & TO_HANDLE) || has_word(&call->request, 5, "MOVE"))
 		fail_handle(*handle_place(call, 1), status, sentence);
@@ -264,20 +268,21 @@ static mb_status note_opened(const struct call *call)
 	mb_client *client = call->client;
 	bool is_handle = call->reply->type == REPLY_NUMBER && call->reply->number != MB_ROOT;
 
-	if (is_handle && !link_is_open(&client->link))
-		return link_fail(&client->link, MB_DISCONNECTED,
-				 "the daemon closed the connection");
+	if (is_handle && !connection_is_open(&client->connection))
+		return connection_fail(&client->connection, MB_DISCONNECTED,
+				       "the daemon closed the connection");
 
 	struct handle *handle = is_handle ? malloc(sizeof(*handle)) : NULL;
 
 	if (!handle) {
 		client_drop(client);
-		return link_decoded(&client->link, is_handle ? MB_NO_MEMORY : MB_PROTOCOL_ERROR);
+		return connection_decoded(&client->connection,
+					  is_handle ? MB_NO_MEMORY : MB_PROTOCOL_ERROR);
 	}
 	*handle = (struct handle){ .next = client->handles,
 				   .number = call->reply->number,
 				   .can_write = word_is(&call->request, 3, "WRITE"),
-				   .overlaps = client->link.guard.overlaps };
+				   .overlaps = client->connection.guard.overlaps };
 	client->handles = handle;
 	client->last_handle = handle->number;
 	return MB_OK;
@@ -308,7 +313,7 @@ static mb_status note_setting(const struct call *call)
 	if (!kept->failed)
 		return MB_OK;
 	buffer_deinit(kept);
-	return link_fail_memory(&client->link);
+	return connection_fail_memory(&client->connection);
 }
 
 static mb_status note_outcome(const struct call *call, mb_status status)
@@ -326,7 +331,8 @@ static mb_status note_outcome(const struct call *call, mb_status status)
 	if (status != MB_OK || !call->reply)
 		return status;
 	if (call->traits & FILLS_TRANSFER)
-		client->transfer = link_is_open(&client->link) ? TRANSFER_BEGUN : TRANSFER_LOST;
+		client->transfer =
+			connection_is_open(&client->connection) ? TRANSFER_BEGUN : TRANSFER_LOST;
 	if (call->traits & SETS_ACCESS && *handle_place(call, 1))
 		(*handle_place(call, 1))->can_write = word_is(&call->request, 2, "WRITE");
 	if (call->traits & OPENS)
@@ -358,7 +364,7 @@ mb_status client_ok(mb_client *client, const struct word *words)
 	mb_status status = client_request(client, words, &reply);
 
 	if (status == MB_OK && !(reply_is(reply, REPLY_STRING) && text_is(reply_span(reply), "OK")))
-		status = link_decoded(&client->link, MB_PROTOCOL_ERROR);
+		status = connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
 	mb_free(reply);
 	return status;
 }
@@ -369,7 +375,7 @@ mb_status client_number(mb_client *client, const struct word *words, uint64_t *n
 	mb_status status = client_request(client, words, &reply);
 
 	if (status == MB_OK && !reply_is(reply, REPLY_NUMBER))
-		status = link_decoded(&client->link, MB_PROTOCOL_ERROR);
+		status = connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
 	if (number)
 		*number = mb_reply_number((const mb_reply *)reply);
 	mb_free(reply);
@@ -383,7 +389,7 @@ mb_status client_result(mb_client *client, const struct word *words, const struc
 	mb_status status = client_request(client, words, &reply);
 
 	if (status == MB_OK)
-		status = link_decoded(&client->link, decode(shape, reply, result));
+		status = connection_decoded(&client->connection, decode(shape, reply, result));
 	else
 		deliver(NULL, result);
 	mb_free(reply);

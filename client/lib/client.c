@@ -40,14 +40,14 @@ static mb_status fail_to_connect(mb_status status, const char *sentence)
 
 const char *mb_error(const mb_client *client)
 {
-	const char *sentence = client ? link_error(&client->link) : get_connect_error();
+	const char *sentence = client ? connection_error(&client->connection) : get_connect_error();
 
 	return sentence ? sentence : "";
 }
 
 void client_drop(mb_client *client)
 {
-	link_close(&client->link);
+	connection_close(&client->connection);
 	cache_detach(&client->cache);
 	client->asked_for_counters = false;
 	while (client->handles) {
@@ -63,49 +63,49 @@ void client_drop(mb_client *client)
 
 void client_check_fork(mb_client *client)
 {
-	if (!guard_is_inherited(&client->link.guard))
+	if (!guard_is_inherited(&client->connection.guard))
 		return;
 	client_drop(client);
-	guard_claim(&client->link.guard);
+	guard_claim(&client->connection.guard);
 }
 
 mb_status client_enter(mb_client *client)
 {
 	if (!client)
 		return MB_INVALID_ARGUMENT;
-	if (!guard_enter(&client->link.guard))
+	if (!guard_enter(&client->connection.guard))
 		return MB_MISUSE;
 	client_check_fork(client);
 	return MB_OK;
 }
 
-bool client_found_dead(mb_client *client)
+bool client_send_finds_closed(mb_client *client)
 {
-	link_send(&client->link);
-	if (!client->link.send_failed || client->link.sent > 0)
+	connection_send(&client->connection);
+	if (!client->connection.send_failed || client->connection.sent > 0)
 		return false;
 	client_drop(client);
-	link_fail(&client->link, MB_DISCONNECTED, "the daemon closed the connection");
+	connection_fail(&client->connection, MB_DISCONNECTED, "the daemon closed the connection");
 	return true;
 }
 
-mb_status client_lose(mb_client *client, mb_status status, bool may_have_committed)
+mb_status client_drop_failed(mb_client *client, mb_status status, bool may_have_committed)
 {
-	bool is_unknown =
-		may_have_committed && client->link.sent > 0 && link_sent_all(&client->link);
+	bool is_unknown = may_have_committed && client->connection.sent > 0 &&
+			  connection_sent_all(&client->connection);
 
 	client_drop(client);
 	if (!is_unknown)
 		return status;
-	return link_fail(&client->link, MB_OUTCOME_UNKNOWN,
-			 "%s, so the change may or may not have been committed",
-			 link_error(&client->link));
+	return connection_fail(&client->connection, MB_OUTCOME_UNKNOWN,
+			       "%s, so the change may or may not have been committed",
+			       connection_error(&client->connection));
 }
 
 void client_finish(mb_client *client)
 {
-	if (link_sent_all(&client->link) && client->link.in.size == 0)
-		link_clear_requests(&client->link);
+	if (connection_sent_all(&client->connection) && client->connection.in.size == 0)
+		connection_clear_requests(&client->connection);
 	else
 		client_drop(client);
 }
@@ -117,29 +117,31 @@ static mb_status receive_setting(mb_client *client, const struct buffer *request
 	if (request->size == 0)
 		return MB_OK;
 
-	mb_status status = link_receive(&client->link, client->reply_timeout_ms, &reply);
+	mb_status status =
+		connection_receive(&client->connection, client->reply_timeout_ms, &reply);
 
 	if (status == MB_OK)
-		status = link_status_of(&client->link, reply);
+		status = connection_status_of(&client->connection, reply);
 	mb_free(reply);
 	return status;
 }
 
-static mb_status greet(mb_client *client)
+static mb_status handshake(mb_client *client)
 {
-	struct link *link = &client->link;
+	struct connection *connection = &client->connection;
 
-	link_append_hello(link);
-	buffer_append(&link->out, client->timeout_request.data, client->timeout_request.size);
-	buffer_append(&link->out, client->annotate_request.data, client->annotate_request.size);
+	connection_append_hello(connection);
+	buffer_append(&connection->out, client->timeout_request.data, client->timeout_request.size);
+	buffer_append(&connection->out, client->annotate_request.data,
+		      client->annotate_request.size);
 
-	mb_status status = link_receive_hello(link, client->reply_timeout_ms);
+	mb_status status = connection_receive_hello(connection, client->reply_timeout_ms);
 
 	if (status == MB_OK)
 		status = receive_setting(client, &client->timeout_request);
 	if (status == MB_OK)
 		status = receive_setting(client, &client->annotate_request);
-	link_clear_requests(link);
+	connection_clear_requests(connection);
 	if (status != MB_OK)
 		client_drop(client);
 	return status == MB_DISCONNECTED ? MB_NO_DAEMON : status;
@@ -147,12 +149,12 @@ static mb_status greet(mb_client *client)
 
 mb_status client_connect(mb_client *client)
 {
-	if (link_is_open(&client->link))
+	if (connection_is_open(&client->connection))
 		return MB_OK;
 
-	mb_status status = link_dial(&client->link, client->reply_timeout_ms);
+	mb_status status = connection_open(&client->connection, client->reply_timeout_ms);
 
-	return status == MB_OK ? greet(client) : status;
+	return status == MB_OK ? handshake(client) : status;
 }
 
 /* Makes a client on a path, or if that is NULL on a descriptor. */
@@ -167,21 +169,21 @@ static mb_status create(const char *path, int fd, mb_client **result)
 		return result ? fail_to_connect(MB_NO_MEMORY, "out of memory")
 			      : fail_to_connect(MB_INVALID_ARGUMENT, "client is NULL");
 	}
-	link_init(&client->link);
+	connection_init(&client->connection);
 	client->timeout_ms = FIRST_TIMEOUT_MS;
 	client->reply_timeout_ms = MB_FOREVER;
 	client->cache.most_bytes = FIRST_CACHE_BYTES;
 
-	mb_status status =
-		path ? link_set_address(&client->link, path) : link_adopt(&client->link, fd);
+	mb_status status = path ? connection_set_address(&client->connection, path)
+				: connection_adopt(&client->connection, fd);
 
 	if (status == MB_OK)
-		status = path ? client_connect(client) : greet(client);
+		status = path ? client_connect(client) : handshake(client);
 	if (status == MB_OK) {
 		*result = client;
 		return MB_OK;
 	}
-	fail_to_connect(status, link_error(&client->link));
+	fail_to_connect(status, connection_error(&client->connection));
 	mb_disconnect(client);
 	return status;
 }
@@ -205,7 +207,7 @@ void mb_disconnect(mb_client *client)
 	if (client_enter(client) != MB_OK)
 		return;
 	client_drop(client);
-	link_deinit(&client->link);
+	connection_deinit(&client->connection);
 	buffer_deinit(&client->timeout_request);
 	buffer_deinit(&client->annotate_request);
 	free(client);
@@ -218,7 +220,8 @@ mb_status mb_set_reply_timeout(mb_client *client, uint32_t timeout_ms)
 	if (status != MB_OK)
 		return status;
 	if (timeout_ms == 0)
-		status = link_fail(&client->link, MB_INVALID_ARGUMENT, "no reply comes in 0 ms");
+		status = connection_fail(&client->connection, MB_INVALID_ARGUMENT,
+					 "no reply comes in 0 ms");
 	else
 		client->reply_timeout_ms = timeout_ms;
 	return client_leave(client, status);

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "client/lib/cache.h"
+#include "client/lib/connection.h"
 #include "client/lib/decode.h"
-#include "client/lib/link.h"
 #include "client/lib/words.h"
 
 /* A handle that is open on the present connection. */
@@ -23,7 +23,7 @@ enum transfer {
 };
 
 struct mb_client {
-	struct link link;
+	struct connection connection;
 	struct cache cache;
 	bool asked_for_counters;
 	uint32_t timeout_ms, reply_timeout_ms;
@@ -41,7 +41,7 @@ mb_status client_enter(mb_client *client);
 
 static inline mb_status client_leave(mb_client *client, mb_status status)
 {
-	guard_leave(&client->link.guard);
+	guard_leave(&client->connection.guard);
 	return status;
 }
 
@@ -54,11 +54,12 @@ mb_status client_connect(mb_client *client);
 /* Ends the connection and all that lives by it. */
 void client_drop(mb_client *client);
 
-/* Sends the link's requests. True if the connection proved dead before it took a single byte. */
-bool client_found_dead(mb_client *client);
+/* Sends the connection's requests. True if the connection proved dead before it took a single byte.
+ */
+bool client_send_finds_closed(mb_client *client);
 
 /* Drops a connection that failed with `status`, and says what that means for a commit. */
-mb_status client_lose(mb_client *client, mb_status status, bool may_have_committed);
+mb_status client_drop_failed(mb_client *client, mb_status status, bool may_have_committed);
 
 /* Ends an exchange whose replies have all come, dropping a connection that is out of step. */
 void client_finish(mb_client *client);

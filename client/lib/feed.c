@@ -63,7 +63,7 @@ static mb_status await_changes(mb_client *client, uint64_t since, const char *pa
 			since = (*feed)->number;
 			mb_free(*feed);
 		} else if ((daemon_is_away(status) || status == MB_SHUTTING_DOWN) && left > 0 &&
-			   link_can_dial(&client->link)) {
+			   connection_can_reconnect(&client->connection)) {
 			pause_ms = longer_pause(pause_ms);
 			poll(NULL, 0, (int)least(pause_ms, left));
 		} else {
@@ -94,9 +94,9 @@ mb_status mb_changes(mb_client *client, uint64_t since, const char *path, unsign
  * waiting, or while there is none a timer for the next attempt to connect.
  */
 struct mb_watch {
-	struct link link;
+	struct connection connection;
 	int epoll_fd, timer_fd;
-	bool is_greeted;
+	bool has_hello;
 	uint32_t pause_ms;
 	uint64_t since;
 	unsigned flags;
@@ -119,71 +119,72 @@ static bool pause_is_over(const mb_watch *watch)
 	return read(watch->timer_fd, &expiries, sizeof(expiries)) > 0;
 }
 
-static void hang_up(mb_watch *watch, uint32_t pause_ms)
+static void disconnect(mb_watch *watch, uint32_t pause_ms)
 {
-	if (link_is_open(&watch->link))
-		epoll_ctl(watch->epoll_fd, EPOLL_CTL_DEL, watch->link.socket.fd, NULL);
-	link_close(&watch->link);
+	if (connection_is_open(&watch->connection))
+		epoll_ctl(watch->epoll_fd, EPOLL_CTL_DEL, watch->connection.socket.fd, NULL);
+	connection_close(&watch->connection);
 	watch->pause_ms = pause_ms;
 	set_timer(watch, (uint64_t)pause_ms * 1000000 + 1);
 }
 
 static mb_status listen_to_socket(mb_watch *watch, int operation)
 {
-	struct epoll_event event = { .events = link_sent_all(&watch->link) ? EPOLLIN
-									   : EPOLLIN | EPOLLOUT };
+	struct epoll_event event = { .events = connection_sent_all(&watch->connection)
+						       ? EPOLLIN
+						       : EPOLLIN | EPOLLOUT };
 
-	if (epoll_ctl(watch->epoll_fd, operation, watch->link.socket.fd, &event) == 0)
+	if (epoll_ctl(watch->epoll_fd, operation, watch->connection.socket.fd, &event) == 0)
 		return MB_OK;
-	return link_fail_errno(&watch->link, MB_ERROR, "cannot watch the socket");
+	return connection_fail_errno(&watch->connection, MB_ERROR, "cannot watch the socket");
 }
 
-static mb_status dial(mb_watch *watch, uint32_t timeout_ms)
+static mb_status open_connection(mb_watch *watch, uint32_t timeout_ms)
 {
-	mb_status status = link_dial(&watch->link, timeout_ms);
+	mb_status status = connection_open(&watch->connection, timeout_ms);
 
 	if (status != MB_OK)
 		return status;
-	watch->is_greeted = false;
-	link_append_hello(&watch->link);
+	watch->has_hello = false;
+	connection_append_hello(&watch->connection);
 	return listen_to_socket(watch, EPOLL_CTL_ADD);
 }
 
 /* A failure to send shows at the next read, for which the socket is then ready. */
-static void ask(mb_watch *watch)
+static void request_changes(mb_watch *watch)
 {
-	link_clear_requests(&watch->link);
-	words_append(&watch->link.out,
+	connection_clear_requests(&watch->connection);
+	words_append(&watch->connection.out,
 		     CHANGES_WORDS(watch->since, watch->path, LONGEST_WAIT_MS, watch->flags));
-	link_send(&watch->link);
+	connection_send(&watch->connection);
 	listen_to_socket(watch, EPOLL_CTL_MOD);
 }
 
 static mb_status receive_hello(mb_watch *watch, uint32_t timeout_ms)
 {
-	mb_status status = link_receive_hello(&watch->link, timeout_ms);
+	mb_status status = connection_receive_hello(&watch->connection, timeout_ms);
 
-	watch->is_greeted = status == MB_OK;
-	if (watch->is_greeted)
-		ask(watch);
+	watch->has_hello = status == MB_OK;
+	if (watch->has_hello)
+		request_changes(watch);
 	return status;
 }
 
 static mb_status receive_feed(mb_watch *watch, mb_feed **feed)
 {
 	struct reply *reply;
-	mb_status status = link_receive(&watch->link, 0, &reply);
+	mb_status status = connection_receive(&watch->connection, 0, &reply);
 
 	if (status == MB_OK)
-		status = link_status_of(&watch->link, reply);
+		status = connection_status_of(&watch->connection, reply);
 	if (status == MB_OK)
-		status = link_decoded(&watch->link, decode(&feed_shape, reply, feed));
+		status = connection_decoded(&watch->connection, decode(&feed_shape, reply, feed));
 	mb_free(reply);
 	if (status != MB_OK)
 		return status;
 	watch->since = (*feed)->number;
 	watch->pause_ms = 0;
-	ask(watch);
+	request_changes(watch);
 	if ((*feed)->count == 0) {
 		mb_free(*feed);
 		*feed = NULL;
@@ -196,12 +197,12 @@ static mb_status advance(mb_watch *watch, mb_feed **feed)
 {
 	mb_status status = MB_OK;
 
-	if (!link_is_open(&watch->link)) {
+	if (!connection_is_open(&watch->connection)) {
 		if (!pause_is_over(watch))
 			return MB_OK;
-		status = dial(watch, 0);
+		status = open_connection(watch, 0);
 	}
-	if (status == MB_OK && !watch->is_greeted)
+	if (status == MB_OK && !watch->has_hello)
 		status = receive_hello(watch, 0);
 
 	bool was_asked = status == MB_OK;
@@ -212,7 +213,7 @@ static mb_status advance(mb_watch *watch, mb_feed **feed)
 		status = listen_to_socket(watch, EPOLL_CTL_MOD);
 	if (status == MB_OK)
 		return MB_OK;
-	hang_up(watch, longer_pause(watch->pause_ms));
+	disconnect(watch, longer_pause(watch->pause_ms));
 	return daemon_is_away(status) || (status == MB_SHUTTING_DOWN && !was_asked) ? MB_OK
 										    : status;
 }
@@ -225,9 +226,10 @@ static mb_status start(mb_watch *watch, uint32_t timeout_ms)
 	watch->timer_fd = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
 	if (watch->epoll_fd < 0 || watch->timer_fd < 0 ||
 	    epoll_ctl(watch->epoll_fd, EPOLL_CTL_ADD, watch->timer_fd, &event) != 0)
-		return link_fail_errno(&watch->link, MB_ERROR, "cannot make a watch's descriptors");
+		return connection_fail_errno(&watch->connection, MB_ERROR,
+					     "cannot make a watch's descriptors");
 
-	mb_status status = dial(watch, timeout_ms);
+	mb_status status = open_connection(watch, timeout_ms);
 
 	return status == MB_OK ? receive_hello(watch, timeout_ms) : status;
 }
@@ -236,8 +238,9 @@ static mb_status open_watch(mb_client *client, uint64_t since, const char *path,
 			    mb_watch **result)
 {
 	if (!result || flags & ~MB_REVEAL)
-		return link_fail(&client->link, MB_INVALID_ARGUMENT,
-				 result ? "a watch takes no flag but MB_REVEAL" : "watch is NULL");
+		return connection_fail(&client->connection, MB_INVALID_ARGUMENT,
+				       result ? "a watch takes no flag but MB_REVEAL"
+					      : "watch is NULL");
 
 	mb_status status = resolve_now(client, &since);
 
@@ -247,9 +250,9 @@ static mb_status open_watch(mb_client *client, uint64_t since, const char *path,
 	mb_watch *watch = calloc(1, sizeof(*watch) + strlen(path) + 1);
 
 	if (!watch)
-		return link_fail_memory(&client->link);
-	link_init(&watch->link);
-	watch->link.address = client->link.address;
+		return connection_fail_memory(&client->connection);
+	connection_init(&watch->connection);
+	watch->connection.address = client->connection.address;
 	watch->since = since;
 	watch->flags = flags;
 	memcpy(watch->path, path, strlen(path) + 1);
@@ -258,7 +261,8 @@ static mb_status open_watch(mb_client *client, uint64_t since, const char *path,
 		*result = watch;
 		return MB_OK;
 	}
-	link_fail_with(&client->link, status, span_of(link_error(&watch->link)));
+	connection_fail_with(&client->connection, status,
+			     span_of(connection_error(&watch->connection)));
 	mb_watch_close(watch);
 	return status;
 }
@@ -283,12 +287,12 @@ static mb_status enter_watch(mb_watch *watch)
 {
 	if (!watch)
 		return MB_INVALID_ARGUMENT;
-	if (!guard_enter(&watch->link.guard))
+	if (!guard_enter(&watch->connection.guard))
 		return MB_MISUSE;
-	if (!guard_is_inherited(&watch->link.guard))
+	if (!guard_is_inherited(&watch->connection.guard))
 		return MB_OK;
-	link_fail(&watch->link, MB_MISUSE, "the watch belongs to the parent process");
-	guard_leave(&watch->link.guard);
+	connection_fail(&watch->connection, MB_MISUSE, "the watch belongs to the parent process");
+	guard_leave(&watch->connection.guard);
 	return MB_MISUSE;
 }
 
@@ -303,7 +307,7 @@ mb_status mb_watch_read(mb_watch *watch, uint32_t timeout_ms, mb_feed **feed)
 			status = advance(watch, &found);
 		while (status == MB_OK && !found && deadline_left(deadline) > 0 &&
 		       wait_for_events(watch->epoll_fd, POLLIN, deadline));
-		guard_leave(&watch->link.guard);
+		guard_leave(&watch->connection.guard);
 	}
 	deliver(found, feed);
 	return status;
@@ -316,27 +320,27 @@ mb_status mb_watch_seek(mb_watch *watch, uint64_t since)
 	if (status != MB_OK)
 		return status;
 	if (since == MB_NOW) {
-		status = link_fail(&watch->link, MB_INVALID_ARGUMENT,
-				   "since is not a change number");
+		status = connection_fail(&watch->connection, MB_INVALID_ARGUMENT,
+					 "since is not a change number");
 	} else {
 		watch->since = since;
-		hang_up(watch, 0);
+		disconnect(watch, 0);
 	}
-	guard_leave(&watch->link.guard);
+	guard_leave(&watch->connection.guard);
 	return status;
 }
 
 const char *mb_watch_error(const mb_watch *watch)
 {
-	return watch ? link_error(&watch->link) : "";
+	return watch ? connection_error(&watch->connection) : "";
 }
 
 /* Closes and no more: a parent may share the epoll instance and the timer. */
 void mb_watch_close(mb_watch *watch)
 {
-	if (!watch || !guard_enter(&watch->link.guard))
+	if (!watch || !guard_enter(&watch->connection.guard))
 		return;
-	link_deinit(&watch->link);
+	connection_deinit(&watch->connection);
 	if (watch->epoll_fd >= 0)
 		close(watch->epoll_fd);
 	if (watch->timer_fd >= 0)

@@ -113,7 +113,8 @@ static mb_status upload(mb_client *client, const void *data, size_t size)
 	struct span file = { data, size };
 	mb_status status = upload_in_pieces(client, file, UPLOAD_PIECE);
 
-	if (status != MB_OK && strstr(link_error(&client->link), "limits.request_bytes"))
+	if (status != MB_OK &&
+	    strstr(connection_error(&client->connection), "limits.request_bytes"))
 		status = upload_in_pieces(client, file, SMALLEST_REQUEST_LIMIT - REQUEST_FRAMING);
 	return status;
 }
@@ -126,13 +127,14 @@ static mb_status download_piece(mb_client *client, struct buffer *contents)
 	if (status != MB_OK)
 		return status;
 	if (reply->type != REPLY_STRING)
-		status = link_decoded(&client->link, MB_PROTOCOL_ERROR);
+		status = connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
 	else if (contents->size + reply->size > REPLY_MOST_BYTES)
-		status = link_fail(&client->link, MB_LIMIT_EXCEEDED, "the file is over 1 GiB");
+		status = connection_fail(&client->connection, MB_LIMIT_EXCEEDED,
+					 "the file is over 1 GiB");
 	else
 		buffer_append(contents, reply->string, reply->size);
 	mb_free(reply);
-	return contents->failed ? link_fail_memory(&client->link) : status;
+	return contents->failed ? connection_fail_memory(&client->connection) : status;
 }
 
 static mb_status download(mb_client *client, mb_file **result)
@@ -152,7 +154,7 @@ static mb_status download(mb_client *client, mb_file **result)
 	mb_file *file = result_new(sizeof(*file) + contents.size + 1);
 
 	if (!file)
-		return link_fail_memory(&client->link);
+		return connection_fail_memory(&client->connection);
 	file->data = memcpy(file + 1, buffer_span(&contents).data, contents.size);
 	file->size = contents.size;
 	deliver(file, result);

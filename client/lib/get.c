@@ -10,92 +10,95 @@
 static mb_status ask_for_counters(mb_client *client)
 {
 	mb_status status = client_ok(client, WORDS(TEXT("COUNTERS")));
-	struct link *link = &client->link;
+	struct connection *connection = &client->connection;
 
-	if (!link_is_open(link))
+	if (!connection_is_open(connection))
 		return status;
 	client->asked_for_counters = true;
-	if (link->passed_fd >= 0) {
+	if (connection->passed_fd >= 0) {
 		if (status == MB_OK)
-			cache_attach(&client->cache, link->passed_fd);
-		close(link->passed_fd);
-		link->passed_fd = -1;
+			cache_attach(&client->cache, connection->passed_fd);
+		close(connection->passed_fd);
+		connection->passed_fd = -1;
 	}
 	return MB_OK;
 }
 
-static mb_status check_usable(struct link *link, const mb_record *record, const char *property)
+static mb_status check_usable(struct connection *connection, const mb_record *record,
+			      const char *property)
 {
 	if (record->marks & MB_MARK_HIDDEN)
-		return link_fail(link, MB_ACCESS_DENIED, "%s is a secret", property);
+		return connection_fail(connection, MB_ACCESS_DENIED, "%s is a secret", property);
 	if (record->marks & MB_MARK_SEALED)
-		return link_fail(link, MB_SEALED, "%s was sealed with a key that is not here",
-				 property);
+		return connection_fail(connection, MB_SEALED,
+				       "%s was sealed with a key that is not here", property);
 	if (record->marks & MB_MARK_UNFIT)
-		return link_fail(link, MB_INVALID_DATA, "\"%s\" in the file is no value of %s",
-				 record->value.string ? record->value.string : "", property);
+		return connection_fail(connection, MB_INVALID_DATA,
+				       "\"%s\" in the file is no value of %s",
+				       record->value.string ? record->value.string : "", property);
 	return MB_OK;
 }
 
-/* Fills the answer from a record or an error. True if it is of a kind that may be kept. */
-static bool fill_answer(struct link *link, const struct reply *reply, const char *property,
-			struct answer *answer)
+/* Fills the entry from a record or an error. True if it is of a kind that may be kept. */
+static bool fill_entry(struct connection *connection, const struct reply *reply,
+		       const char *property, struct cache_entry *entry)
 {
-	struct decoder decoder = { answer, MB_OK };
+	struct decoder decoder = { entry, MB_OK };
 	mb_record record = { 0 };
 
-	answer->status = link_status_of(link, reply);
-	if (answer->status != MB_OK) {
-		struct span sentence = span_of(link_error(link));
+	entry->status = connection_status_of(connection, reply);
+	if (entry->status != MB_OK) {
+		struct span sentence = span_of(connection_error(connection));
 
-		answer->value.string = result_copy(answer, sentence);
-		answer->value.size = sentence.size;
-		return answer->value.string &&
-		       (answer->status == MB_PATH_NOT_FOUND || answer->status == MB_DATA_NOT_FOUND);
+		entry->value.string = result_copy(entry, sentence);
+		entry->value.size = sentence.size;
+		return entry->value.string &&
+		       (entry->status == MB_PATH_NOT_FOUND || entry->status == MB_DATA_NOT_FOUND);
 	}
 	decode_bare_record(&decoder, reply, &record);
-	answer->status = link_decoded(link, decoder.status);
-	if (answer->status == MB_OK)
-		answer->status = check_usable(link, &record, property);
-	answer->value = record.value;
-	answer->value.owner = record.value.type == MB_DWORD ? NULL : answer;
-	return answer->status == MB_OK && !(record.attributes & MB_ATTRIBUTE_SECURE);
+	entry->status = connection_decoded(connection, decoder.status);
+	if (entry->status == MB_OK)
+		entry->status = check_usable(connection, &record, property);
+	entry->value = record.value;
+	entry->value.owner = record.value.type == MB_DWORD ? NULL : entry;
+	return entry->status == MB_OK && !(record.attributes & MB_ATTRIBUTE_SECURE);
 }
 
-static inline mb_status hand_out(mb_client *client, struct answer *answer, mb_value *value)
+static inline mb_status return_value(mb_client *client, struct cache_entry *entry, mb_value *value)
 {
-	if (answer->status != MB_OK) {
+	if (entry->status != MB_OK) {
 		*value = (mb_value){ 0 };
-		return link_fail_with(&client->link, answer->status,
-				      (struct span){ answer->value.string, answer->value.size });
+		return connection_fail_with(
+			&client->connection, entry->status,
+			(struct span){ entry->value.string, entry->value.size });
 	}
-	*value = answer->value;
+	*value = entry->value;
 	if (value->owner)
-		result_share(answer);
+		result_share(entry);
 	return MB_OK;
 }
 
-/* `conditions` is NULL for an answer that came without them. */
-static mb_status take_answer(mb_client *client, const struct question *question,
-			     const struct reply *reply, const struct reply *conditions,
-			     mb_value *value)
+/* `conditions` is NULL for an entry that came without them. */
+static mb_status take_entry(mb_client *client, const struct lookup *lookup,
+			    const struct reply *reply, const struct reply *conditions,
+			    mb_value *value)
 {
-	struct answer *answer = result_new(sizeof(*answer));
+	struct cache_entry *entry = result_new(sizeof(*entry));
 
-	if (!answer)
-		return link_fail_memory(&client->link);
-	if (fill_answer(&client->link, reply, question->property.data, answer))
-		cache_store(&client->cache, question, answer, conditions);
+	if (!entry)
+		return connection_fail_memory(&client->connection);
+	if (fill_entry(&client->connection, reply, lookup->property.data, entry))
+		cache_store(&client->cache, lookup, entry, conditions);
 
 	mb_status status =
-		answer->status == MB_OK ? hand_out(client, answer, value) : answer->status;
+		entry->status == MB_OK ? return_value(client, entry, value) : entry->status;
 
-	mb_free(answer);
+	mb_free(entry);
 	return status;
 }
 
 static __attribute__((noinline)) mb_status fetch(mb_client *client, mb_handle handle,
-						 const struct question *question, mb_value *value)
+						 const struct lookup *lookup, mb_value *value)
 {
 	bool wants_cache = handle == MB_ROOT && client->cache.most_bytes > 0;
 	struct reply *reply = NULL;
@@ -112,18 +115,18 @@ static __attribute__((noinline)) mb_status fetch(mb_client *client, mb_handle ha
 
 	status = client_request(client,
 				WORDS(TEXT(cached ? "GETCACHED" : "GETRECORD"),
-				      NUMBER_OPTION(NULL, handle, !cached),
-				      TEXT(question->path.data), TEXT(question->property.data),
-				      FLAGS(question->flags, GET_FLAGS), TEXT("REVEAL")),
+				      NUMBER_OPTION(NULL, handle, !cached), TEXT(lookup->path.data),
+				      TEXT(lookup->property.data), FLAGS(lookup->flags, GET_FLAGS),
+				      TEXT("REVEAL")),
 				&reply);
 	if (status != MB_OK)
 		return status;
 	if (!cached)
-		status = take_answer(client, question, reply, NULL, value);
+		status = take_entry(client, lookup, reply, NULL, value);
 	else if (reply->type == REPLY_ARRAY && reply->size >= 2)
-		status = take_answer(client, question, &reply->items[0], &reply->items[1], value);
+		status = take_entry(client, lookup, &reply->items[0], &reply->items[1], value);
 	else
-		status = link_decoded(&client->link, MB_PROTOCOL_ERROR);
+		status = connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
 	explicit_bzero(reply, result_of(reply)->bytes - sizeof(struct result));
 	mb_free(reply);
 	return status;
@@ -142,16 +145,16 @@ mb_status mb_get(mb_client *client, mb_handle handle, const char *path, const ch
 	if (!client || !property || !value)
 		return refuse(call_ok(client, WORDS(TEXT(property), CHECK(false, "value is NULL"))),
 			      value);
-	if (!guard_enter(&client->link.guard))
+	if (!guard_enter(&client->connection.guard))
 		return refuse(MB_MISUSE, value);
 
-	struct question question = question_of(path ? path : "", property, flags);
-	struct answer *answer = NULL;
+	struct lookup lookup = lookup_of(path ? path : "", property, flags);
+	struct cache_entry *entry = NULL;
 
-	if (handle == MB_ROOT && !guard_saw_fork(&client->link.guard))
-		answer = cache_find(&client->cache, &question);
-	return client_leave(client, answer ? hand_out(client, answer, value)
-					   : fetch(client, handle, &question, value));
+	if (handle == MB_ROOT && !guard_saw_fork(&client->connection.guard))
+		entry = cache_find(&client->cache, &lookup);
+	return client_leave(client, entry ? return_value(client, entry, value)
+					  : fetch(client, handle, &lookup, value));
 }
 
 mb_status mb_get_record(mb_client *client, mb_handle handle, const char *path, const char *property,

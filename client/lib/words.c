@@ -29,18 +29,18 @@ static const struct {
 };
 
 /* False also once anything before has been refused. */
-static bool check(struct encoded *request, bool condition, mb_status status, const char *complaint)
+static bool check(struct encoded *request, bool condition, mb_status status, const char *refusal)
 {
 	if (!condition && request->status == MB_OK) {
 		request->status = status;
-		request->complaint = complaint;
+		request->refusal = refusal;
 	}
 	return request->status == MB_OK;
 }
 
-static bool require(struct encoded *request, bool condition, const char *complaint)
+static bool require(struct encoded *request, bool condition, const char *refusal)
 {
-	return check(request, condition, MB_INVALID_ARGUMENT, complaint);
+	return check(request, condition, MB_INVALID_ARGUMENT, refusal);
 }
 
 static bool has_room(struct encoded *request, size_t size)

@@ -53,7 +53,7 @@ struct word {
 	WORD(WORD_LIST, .number = (count), .list = (words), .sizes = (lengths))
 
 /* No word, but a refusal unless the condition holds. */
-#define CHECK(condition, complaint) WORD(WORD_CHECK, .name = (complaint), .number = (condition))
+#define CHECK(condition, refusal) WORD(WORD_CHECK, .name = (refusal), .number = (condition))
 
 enum {
 	REQUEST_MOST_BYTES = 512 << 20
@@ -64,7 +64,7 @@ struct encoded {
 	struct buffer body;
 	size_t count;
 	mb_status status;
-	const char *complaint;
+	const char *refusal;
 };
 
 void encoded_init(struct encoded *request, const struct word *words);

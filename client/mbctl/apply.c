@@ -9,7 +9,7 @@
 #include "client/mbctl/keys.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
-#include "client/mbctl/premise.h"
+#include "client/mbctl/precondition.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/values.h"
@@ -36,10 +36,10 @@ struct queue {
 	size_t count;
 	/* A trip tells only its first refusal, so after one the changes go again, one by one. */
 	enum {
-		PACE_QUICK,
-		PACE_REFUSED,
-		PACE_CAREFUL
-	} pace;
+		SEND_TOGETHER,
+		SEND_STOPPED,
+		SEND_SINGLY
+	} mode;
 };
 
 struct plan {
@@ -48,8 +48,8 @@ struct plan {
 	struct draft draft;
 	struct queue queue;
 	const char *prune;
-	struct buffer doomed; /* paths, each with its NUL */
-	size_t last_doomed;
+	struct buffer removals; /* paths, each with its NUL */
+	size_t last_removal;
 };
 
 static void send_queue(void *context)
@@ -58,9 +58,9 @@ static void send_queue(void *context)
 	size_t failed;
 	mb_status status = mb_batch_send(session(), queue->batch, &failed);
 
-	if (failed < queue->count && queue->pace == PACE_QUICK && queue->places[failed].file &&
+	if (failed < queue->count && queue->mode == SEND_TOGETHER && queue->places[failed].file &&
 	    status != MB_LIMIT_EXCEEDED) {
-		queue->pace = PACE_REFUSED;
+		queue->mode = SEND_STOPPED;
 		return;
 	}
 	if (failed < queue->count)
@@ -75,9 +75,9 @@ static bool queue_flush(struct queue *queue)
 
 	if (queue->count == 0)
 		return true;
-	if (queue->pace == PACE_CAREFUL)
+	if (queue->mode == SEND_SINGLY)
 		passed = gather(send_queue, queue);
-	else if (queue->pace == PACE_QUICK)
+	else if (queue->mode == SEND_TOGETHER)
 		send_queue(queue);
 	mb_batch_free(queue->batch);
 	queue->count = 0;
@@ -87,7 +87,7 @@ static bool queue_flush(struct queue *queue)
 /* The batch to which the caller must add one change. */
 static mb_batch *queue_next(struct queue *queue, const struct node *cause)
 {
-	if (queue->count == CHANGES_PER_TRIP || queue->pace == PACE_CAREFUL)
+	if (queue->count == CHANGES_PER_TRIP || queue->mode == SEND_SINGLY)
 		queue_flush(queue);
 	if (queue->count == 0)
 		queue->batch = allocated(mb_batch_new(NULL));
@@ -289,7 +289,7 @@ static void apply_key(struct plan *plan, struct entry *entry, const mb_records *
 	entry->done = true;
 	if (!records) {
 		mb_batch_add_key(queue_next(&plan->queue, entry->node), path, NULL);
-		if (plan->queue.pace == PACE_CAREFUL && !queue_flush(&plan->queue))
+		if (plan->queue.mode == SEND_SINGLY && !queue_flush(&plan->queue))
 			return;
 	}
 	NODE_EACH (value, entry->node)
@@ -303,7 +303,7 @@ static bool apply_if_listed(void *context, const char *path, const mb_records *r
 
 	if (entry)
 		apply_key(plan, entry, records);
-	return --plan->keys_to_scan > 0 && plan->queue.pace != PACE_REFUSED;
+	return --plan->keys_to_scan > 0 && plan->queue.mode != SEND_STOPPED;
 }
 
 /* Pages through the subtree for as long as that is the cheaper way to meet the file's keys. */
@@ -313,7 +313,7 @@ static void apply_entries(struct plan *plan)
 
 	bool saw_all = draft_walk(&plan->draft, plan->draft.path, 0, apply_if_listed, plan);
 
-	for (struct entry *entry = plan->entries; entry->folded && plan->queue.pace != PACE_REFUSED;
+	for (struct entry *entry = plan->entries; entry->folded && plan->queue.mode != SEND_STOPPED;
 	     entry++) {
 		OWNED mb_records *records = NULL;
 		void *mark = scratch_mark();
@@ -332,7 +332,7 @@ static void apply_entries(struct plan *plan)
 
 static void find_every_refusal(struct plan *plan)
 {
-	plan->queue.pace = PACE_CAREFUL;
+	plan->queue.mode = SEND_SINGLY;
 	for (struct entry *entry = plan->entries; entry->folded; entry++)
 		entry->done = false;
 	apply_entries(plan);
@@ -358,10 +358,10 @@ static bool prune_key(void *context, const char *path, const mb_records *records
 			if (!is_listed(entry, record))
 				mb_batch_delete_data(queue_next(&plan->queue, NULL), relative,
 						     number_text(record->id));
-	} else if (plan->doomed.size == 0 ||
-		   !key_below(plan->doomed.data + plan->last_doomed, relative)) {
-		plan->last_doomed = plan->doomed.size;
-		buffer_append(&plan->doomed, relative, strlen(relative) + 1);
+	} else if (plan->removals.size == 0 ||
+		   !key_below(plan->removals.data + plan->last_removal, relative)) {
+		plan->last_removal = plan->removals.size;
+		buffer_append(&plan->removals, relative, strlen(relative) + 1);
 	}
 	return true;
 }
@@ -371,10 +371,10 @@ static void prune(struct plan *plan)
 	if (!key_exists(session(), plan->draft.handle, draft_path(&plan->draft, plan->prune)))
 		return;
 	draft_walk(&plan->draft, plan->prune, 0, prune_key, plan);
-	for (size_t at = 0; at < plan->doomed.size; at += strlen(plan->doomed.data + at) + 1)
-		mb_batch_delete_key(queue_next(&plan->queue, NULL), plan->doomed.data + at);
+	for (size_t at = 0; at < plan->removals.size; at += strlen(plan->removals.data + at) + 1)
+		mb_batch_delete_key(queue_next(&plan->queue, NULL), plan->removals.data + at);
 	queue_flush(&plan->queue);
-	buffer_deinit(&plan->doomed);
+	buffer_deinit(&plan->removals);
 }
 
 static const char *scope_of(const struct plan *plan)
@@ -388,13 +388,13 @@ static const char *scope_of(const struct plan *plan)
 
 static void check_unchanged(const struct plan *plan, uint64_t since)
 {
-	struct premise premise = { 0 };
+	struct precondition precondition = { 0 };
 
 	if (plan->prune)
-		premise_add(&premise, plan->prune, true);
+		precondition_add(&precondition, plan->prune, true);
 	for (const struct entry *entry = plan->entries; entry->folded; entry++)
-		premise_add(&premise, entry->folded, false);
-	premise_check(&premise, &plan->draft, since);
+		precondition_add(&precondition, entry->folded, false);
+	precondition_check(&precondition, &plan->draft, since);
 }
 
 int run_apply(const struct invocation *invocation)
@@ -418,7 +418,7 @@ int run_apply(const struct invocation *invocation)
 		if (plan.prune)
 			prune(&plan);
 		apply_entries(&plan);
-		if (plan.queue.pace == PACE_REFUSED)
+		if (plan.queue.mode == SEND_STOPPED)
 			find_every_refusal(&plan);
 		status = draft_finish(&plan.draft, invocation);
 	} else {

@@ -5,7 +5,7 @@
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/output.h"
-#include "client/mbctl/premise.h"
+#include "client/mbctl/precondition.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/words.h"
 
@@ -21,9 +21,9 @@ struct line {
 static void check_line(const struct invocation *invocation)
 {
 	invocation_check(invocation);
-	if (!invocation->command->step)
+	if (!invocation->verb->step)
 		fail(EXIT_USAGE, "a batch takes set, unset, add, rm, cp and mv, but not %s",
-		     invocation->command->name);
+		     invocation->verb->name);
 	for (const struct given_option *given = invocation->options; given; given = given->next)
 		if (option_in(GLOBAL_OPTIONS | WITH(MESSAGE) | WITH(STDIN), given->option))
 			fail(EXIT_USAGE, "--%s cannot be given to one line of a batch",
@@ -52,7 +52,7 @@ static void parse_line(void *context)
 		return;
 	line->invocation = invocation_parse(words.items, words.count, false);
 	check_line(&line->invocation);
-	line->scope = line->invocation.command->step->scope(&line->invocation);
+	line->scope = line->invocation.verb->step->scope(&line->invocation);
 }
 
 static struct line *read_lines(void)
@@ -90,7 +90,7 @@ static struct draft open_for(const struct line *lines)
 
 	for (const struct line *line = lines; line; line = line->next) {
 		scope = key_common_ancestor(scope, line->scope);
-		creates = creates || line->invocation.command->step->creates;
+		creates = creates || line->invocation.verb->step->creates;
 	}
 	session_set_subject(&lines->invocation);
 	return draft_open(scope, creates);
@@ -98,11 +98,11 @@ static struct draft open_for(const struct line *lines)
 
 static void check_unchanged(const struct line *lines, const struct draft *draft, uint64_t since)
 {
-	struct premise premise = { 0 };
+	struct precondition precondition = { 0 };
 
 	for (const struct line *line = lines; line; line = line->next)
-		line->invocation.command->step->touch(&line->invocation, &premise);
-	premise_check(&premise, draft, since);
+		line->invocation.verb->step->touch(&line->invocation, &precondition);
+	precondition_check(&precondition, draft, since);
 }
 
 static void perform_line(void *context)
@@ -111,7 +111,7 @@ static void perform_line(void *context)
 
 	failure.place = place_of(line);
 	session_set_subject(&line->invocation);
-	line->invocation.command->step->perform(&line->invocation, line->draft);
+	line->invocation.verb->step->perform(&line->invocation, line->draft);
 }
 
 int run_batch(const struct invocation *invocation)

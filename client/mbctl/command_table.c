@@ -4,7 +4,7 @@
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
 #define KEEPS_SECRETS " It refuses to replace a secret that opens by one that does not."
 
-const struct command commands[] = {
+const struct verb verbs[] = {
 	{ .group = "Reading",
 	  .name = "get",
 	  .arguments = "PATH PROP",

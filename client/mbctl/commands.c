@@ -4,40 +4,38 @@
 #include "client/mbctl/scratch.h"
 #include "protocol/text.h"
 
-const struct command *command_find(const char *name)
+const struct verb *verb_find(const char *name)
 {
-	for (const struct command *command = commands; command->name; command++)
-		if (strcmp(command->name, name) == 0)
-			return command;
+	for (const struct verb *verb = verbs; verb->name; verb++)
+		if (strcmp(verb->name, name) == 0)
+			return verb;
 	return NULL;
 }
 
-const char *command_usage(const struct command *command)
+const char *verb_usage(const struct verb *verb)
 {
-	const char *program = strstr(command->arguments, "CMD");
+	const char *program = strstr(verb->arguments, "CMD");
 
 	if (program)
-		return scratch_printf("%s %.*s-- %s", command->name,
-				      (int)(program - command->arguments), command->arguments,
-				      program);
-	return scratch_printf("%s%s%s", command->name, *command->arguments ? " " : "",
-			      command->arguments);
+		return scratch_printf("%s %.*s-- %s", verb->name, (int)(program - verb->arguments),
+				      verb->arguments, program);
+	return scratch_printf("%s%s%s", verb->name, *verb->arguments ? " " : "", verb->arguments);
 }
 
-size_t command_least_arguments(const struct command *command)
+size_t verb_least_arguments(const struct verb *verb)
 {
 	size_t count = 0;
 
-	for (const char *word = command->arguments; *word && *word != '['; count++) {
+	for (const char *word = verb->arguments; *word && *word != '['; count++) {
 		word += strcspn(word, " ");
 		word += *word == ' ';
 	}
 	return count;
 }
 
-const char *command_argument(const struct command *command, size_t index)
+const char *verb_argument(const struct verb *verb, size_t index)
 {
-	const char *word = command->arguments;
+	const char *word = verb->arguments;
 
 	for (; index > 0 && word[strcspn(word, " .")] != '.'; index--) {
 		if (!(word = strchr(word, ' ')))
@@ -70,12 +68,12 @@ static const char *synonym(const char *name)
 	return NULL;
 }
 
-void fail_unknown_command(const char *name)
+void fail_unknown_verb(const char *name)
 {
 	struct suggestion suggestion = { .typed = span_of(name) };
 
-	for (const struct command *command = commands; command->summary; command++)
-		suggestion_offer(&suggestion, command->name);
+	for (const struct verb *verb = verbs; verb->summary; verb++)
+		suggestion_offer(&suggestion, verb->name);
 
 	const char *meant = synonym(name) ? synonym(name) : suggestion.best;
 

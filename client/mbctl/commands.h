@@ -4,19 +4,19 @@
 #include "client/mbctl/options.h"
 
 struct draft;
-struct premise;
+struct precondition;
 
 /* A change that is made under a write handle, alone or as a line of a batch. */
 struct step {
 	/* The key that the handle has to cover, which need not exist if the step creates keys. */
 	const char *(*scope)(const struct invocation *invocation);
 	/* Adds the keys that it may change. */
-	void (*touch)(const struct invocation *invocation, struct premise *premise);
+	void (*touch)(const struct invocation *invocation, struct precondition *precondition);
 	void (*perform)(const struct invocation *invocation, const struct draft *draft);
 	bool creates;
 };
 
-struct command {
+struct verb {
 	const char *group; /* a heading, on the first command under it */
 	const char *name;
 	/* Words in capitals, which also tell completion what to offer; [optional]; repeated... */
@@ -31,19 +31,19 @@ struct command {
 };
 
 /* Ends with a row without a name. */
-extern const struct command commands[];
+extern const struct verb verbs[];
 
-const struct command *command_find(const char *name);
-const char *command_usage(const struct command *command);
-size_t command_least_arguments(const struct command *command);
+const struct verb *verb_find(const char *name);
+const char *verb_usage(const struct verb *verb);
+size_t verb_least_arguments(const struct verb *verb);
 
 /* The word that stands for an argument, or "" past the last. */
-const char *command_argument(const struct command *command, size_t index);
+const char *verb_argument(const struct verb *verb, size_t index);
 bool argument_is_key(const char *word);
 
-_Noreturn void fail_unknown_command(const char *name);
+_Noreturn void fail_unknown_verb(const char *name);
 
-void print_help(const struct command *command);
+void print_help(const struct verb *verb);
 
 /* Each returns the exit status. */
 typedef int command_function(const struct invocation *invocation);

@@ -13,7 +13,7 @@
 #include <stdlib.h>
 
 enum {
-	PATIENCE_MS = 1000,
+	REPLY_TIMEOUT_MS = 1000,
 	MOST_KEYS = 100000,
 };
 
@@ -30,7 +30,7 @@ static mb_reply *look_up(const struct invocation *line, const char *const *words
 	mb_reply *reply = NULL;
 
 	if (option_given(line, OPTION_FILE) || session_try_socket()) {
-		mb_set_reply_timeout(session(), PATIENCE_MS);
+		mb_set_reply_timeout(session(), REPLY_TIMEOUT_MS);
 		mb_command(session(), count, words, NULL, &reply);
 	}
 	return reply;
@@ -107,19 +107,19 @@ static void offer_types(const struct invocation *line, const char *typed)
 }
 
 /* Those whose name is one word after `prefix`. */
-static void offer_commands(const char *prefix, const char *typed)
+static void offer_verbs(const char *prefix, const char *typed)
 {
 	size_t size = strlen(prefix);
 
-	for (const struct command *command = commands; command->summary; command++)
-		if (strncmp(command->name, prefix, size) == 0 && !strchr(command->name + size, ' '))
-			offer(typed, command->name + size);
+	for (const struct verb *verb = verbs; verb->summary; verb++)
+		if (strncmp(verb->name, prefix, size) == 0 && !strchr(verb->name + size, ' '))
+			offer(typed, verb->name + size);
 }
 
-static void offer_options(const struct command *command, const char *typed)
+static void offer_options(const struct verb *verb, const char *typed)
 {
 	for (enum option option = 0; option < OPTION_END; option++)
-		if (option_in(GLOBAL_OPTIONS | (command ? command->options : 0), option))
+		if (option_in(GLOBAL_OPTIONS | (verb ? verb->options : 0), option))
 			offer(typed, scratch_printf("--%s", option_rows[option].name));
 }
 
@@ -145,7 +145,7 @@ static void offer_kind(const struct invocation *line, const char *kind, const ch
 	else if (is(kind, "TYPE"))
 		offer_types(line, typed);
 	else if (is(kind, "COMMAND"))
-		offer_commands("", typed);
+		offer_verbs("", typed);
 }
 
 static const char *expected_kind(const struct invocation *line, const char *typed)
@@ -154,7 +154,7 @@ static const char *expected_kind(const struct invocation *line, const char *type
 		return option_rows[line->awaited].value;
 	if (*typed == '-' && !line->options_ended)
 		return "OPTION";
-	return line->command ? command_argument(line->command, line->count) : "COMMAND";
+	return line->verb ? verb_argument(line->verb, line->count) : "COMMAND";
 }
 
 /* The line has not been through the shell. */
@@ -188,12 +188,12 @@ int run_complete(const struct invocation *invocation)
 	print_line(PLAIN, files ? "files" : "words");
 	print_line(PLAIN, "%s", typed);
 	if (is(kind, "OPTION"))
-		offer_options(line.command, typed);
-	else if (line.command && line.count == 0 && line.awaited == OPTION_END)
-		offer_commands(scratch_printf("%s ", line.command->name), typed);
+		offer_options(line.verb, typed);
+	else if (line.verb && line.count == 0 && line.awaited == OPTION_END)
+		offer_verbs(scratch_printf("%s ", line.verb->name), typed);
 	expand_homes(&line);
 
-	struct invocation connection = { .command = invocation->command, .options = line.options };
+	struct invocation connection = { .verb = invocation->verb, .options = line.options };
 
 	session_init(&connection);
 	offer_kind(&line, kind, typed);

@@ -139,7 +139,7 @@ static bool only_conflicts(const mb_outcome *outcome)
 }
 
 /* Says what is wrong, and returns 'e' to edit again, 'r' to retry or 'f' to force; or fails. */
-static char settle(const struct edit *edit, mb_status status, const mb_outcome *outcome)
+static char ask_what_next(const struct edit *edit, mb_status status, const mb_outcome *outcome)
 {
 	bool conflict = outcome && only_conflicts(outcome);
 	char choice = 'q';
@@ -184,7 +184,7 @@ static bool commit(struct edit *edit)
 			return true;
 		}
 
-		char choice = settle(edit, status, outcome);
+		char choice = ask_what_next(edit, status, outcome);
 
 		if (choice == 'e')
 			return false;

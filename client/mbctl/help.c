@@ -86,10 +86,10 @@ static void help_overview(void)
 	print_line(PLAIN, "Usage: %s", synopsis);
 	print_newline();
 	print_wrapped(introduction, 0);
-	for (const struct command *command = commands; command->summary; command++) {
-		if (command->group)
-			help_heading(command->group);
-		help_entry(command_usage(command), command->summary);
+	for (const struct verb *verb = verbs; verb->summary; verb++) {
+		if (verb->group)
+			help_heading(verb->group);
+		help_entry(verb_usage(verb), verb->summary);
 	}
 	help_heading("Options");
 	each_option(GLOBAL_OPTIONS, help_entry);
@@ -97,63 +97,62 @@ static void help_overview(void)
 	print_line(PLAIN, "'mbctl COMMAND --help' has each command's options and examples.");
 }
 
-static void help_inner_commands(const struct command *outer)
+static void help_inner_verbs(const struct verb *outer)
 {
 	const char *prefix = scratch_printf("%s ", outer->name);
 
-	for (const struct command *inner = outer + 1;
+	for (const struct verb *inner = outer + 1;
 	     strncmp(inner->name, prefix, strlen(prefix)) == 0; inner++) {
 		if (inner == outer + 1)
 			help_heading("Commands");
-		help_entry(command_usage(inner), inner->summary);
+		help_entry(verb_usage(inner), inner->summary);
 	}
 }
 
-static void help_command(const struct command *command)
+static void help_verb(const struct verb *verb)
 {
-	char *examples = scratch_copy(span_of(command->examples));
+	char *examples = scratch_copy(span_of(verb->examples));
 
-	print_line(PLAIN, "Usage: mbctl %s", command_usage(command));
+	print_line(PLAIN, "Usage: mbctl %s", verb_usage(verb));
 	print_newline();
-	print_wrapped(scratch_printf("%s%s%s", sentence(command->summary),
-				     command->details ? " " : "",
-				     command->details ? command->details : ""),
+	print_wrapped(scratch_printf("%s%s%s", sentence(verb->summary), verb->details ? " " : "",
+				     verb->details ? verb->details : ""),
 		      0);
-	help_inner_commands(command);
+	help_inner_verbs(verb);
 	help_heading("Options");
-	each_option(command->options, help_entry);
-	each_option(WITH(JSON) | (command->reads_file ? WITH(FILE) : 0), help_entry);
+	each_option(verb->options, help_entry);
+	each_option(WITH(JSON) | (verb->reads_file ? WITH(FILE) : 0), help_entry);
 	help_heading(strchr(examples, '\n') ? "Examples" : "Example");
 	while (examples)
 		print_line(PLAIN, "  mbctl %s", strsep(&examples, "\n"));
 }
 
-static json_t *command_json(const struct command *command)
+static json_t *verb_json(const struct verb *verb)
 {
 	json_t *options = json_object(), *examples = json_array();
 
 	for (enum option option = 0; option < OPTION_END; option++)
-		if (option_in(command->options, option))
+		if (option_in(verb->options, option))
 			json_object_set_new(options, option_label(option),
 					    json_string(option_rows[option].help));
-	for (char *rest = scratch_copy(span_of(command->examples)); rest;)
+	for (char *rest = scratch_copy(span_of(verb->examples)); rest;)
 		json_array_append_new(examples, json_sprintf("mbctl %s", strsep(&rest, "\n")));
-	return json_pack("{ss ss ss ss? so so}", "name", command->name, "usage",
-			 command_usage(command), "summary", command->summary, "details",
-			 command->details, "options", options, "examples", examples);
+	return json_pack("{ss ss ss ss? so so}", "name", verb->name, "usage", verb_usage(verb),
+			 "summary", verb->summary, "details", verb->details, "options", options,
+			 "examples", examples);
 }
 
-void print_help(const struct command *command)
+void print_help(const struct verb *verb)
 {
 	size_t count = 0;
 
-	if (command && command->summary && json_output) {
-		print_json(command_json(command));
-	} else if (command && command->summary) {
-		help_command(command);
+	if (verb && verb->summary && json_output) {
+		print_json(verb_json(verb));
+	} else if (verb && verb->summary) {
+		help_verb(verb);
 	} else if (json_output) {
-		for (command = commands; command->summary; command++)
-			print_json_item(&count, command_json(command));
+		for (verb = verbs; verb->summary; verb++)
+			print_json_item(&count, verb_json(verb));
 		print_json_end(count);
 	} else {
 		help_overview();
@@ -162,7 +161,7 @@ void print_help(const struct command *command)
 
 int run_help(const struct invocation *invocation)
 {
-	print_help(invocation_parse(invocation->arguments, invocation->count, false).command);
+	print_help(invocation_parse(invocation->arguments, invocation->count, false).verb);
 	return EXIT_DONE;
 }
 
@@ -188,17 +187,17 @@ static void manual_entry(const char *label, const char *text)
 	printf(".TP\n\\fB%s\\fR\n%s\n", roff(label), roff(text));
 }
 
-static void manual_command(const struct command *command)
+static void manual_verb(const struct verb *verb)
 {
-	if (command->group)
-		printf(".SS %s\n", roff(command->group));
-	manual_entry(command_usage(command), sentence(command->summary));
-	if (command->details)
-		printf("%s\n", roff(command->details));
+	if (verb->group)
+		printf(".SS %s\n", roff(verb->group));
+	manual_entry(verb_usage(verb), sentence(verb->summary));
+	if (verb->details)
+		printf("%s\n", roff(verb->details));
 	printf(".RS\n");
-	each_option(command->options, manual_entry);
+	each_option(verb->options, manual_entry);
 	printf(".PP\n.EX\n");
-	for (char *rest = scratch_copy(span_of(command->examples)); rest;)
+	for (char *rest = scratch_copy(span_of(verb->examples)); rest;)
 		printf("mbctl %s\n", roff(strsep(&rest, "\n")));
 	printf(".EE\n.RE\n");
 }
@@ -213,8 +212,8 @@ int run_manual(const struct invocation *invocation)
 	       roff(introduction));
 	each_option(GLOBAL_OPTIONS, manual_entry);
 	printf(".SH COMMANDS\n");
-	for (const struct command *command = commands; command->summary; command++)
-		manual_command(command);
+	for (const struct verb *verb = verbs; verb->summary; verb++)
+		manual_verb(verb);
 	printf(".SH EXIT STATUS\n");
 	for (size_t i = 0; i < COUNT_OF(status_meanings); i++)
 		manual_entry(number_text(i), status_meanings[i]);

@@ -111,11 +111,11 @@ static uint64_t print_log_page(const mb_reply *page, size_t *printed)
 
 int run_log(const struct invocation *invocation)
 {
-	bool glance = output_is_terminal() && !json_output &&
-		      !option_given(invocation, OPTION_SINCE) &&
-		      !option_given(invocation, OPTION_COUNT);
+	bool only_latest = output_is_terminal() && !json_output &&
+			   !option_given(invocation, OPTION_SINCE) &&
+			   !option_given(invocation, OPTION_COUNT);
 	uint64_t most =
-		option_number(invocation, OPTION_COUNT, glance ? LOG_ON_TERMINAL : UINT64_MAX);
+		option_number(invocation, OPTION_COUNT, only_latest ? LOG_ON_TERMINAL : UINT64_MAX);
 	uint64_t before = 0;
 	size_t printed = 0;
 
@@ -129,7 +129,7 @@ int run_log(const struct invocation *invocation)
 			break;
 	}
 
-	OWNED mb_reply *older = glance && before ? fetch_log(invocation, before, 1) : NULL;
+	OWNED mb_reply *older = only_latest && before ? fetch_log(invocation, before, 1) : NULL;
 
 	if (json_output)
 		print_json_end(printed);

@@ -154,13 +154,13 @@ bool key_has_children(mb_handle handle, const char *path)
 	return mb_reply_size(names) > 0;
 }
 
-/* Mends the names one by one, from the top. */
-static const char *mend(const char *path)
+/* Corrects the names one by one, from the top. */
+static const char *correct_path(const char *path)
 {
 	if (key_is_root(path) || key_exists(session(), MB_ROOT, path))
 		return path;
 
-	const char *parent = mend(key_parent(path));
+	const char *parent = correct_path(key_parent(path));
 	struct suggestion suggestion = { .typed = span_of(key_name(path)) };
 	OWNED mb_names *names = NULL;
 
@@ -180,7 +180,7 @@ const char *key_suggest(const char *path)
 {
 	/* The IIS scripts leave out /LM. */
 	const char *local = key_join("/LM", path);
-	const char *meant = key_exists(session(), MB_ROOT, local) ? local : mend(path);
+	const char *meant = key_exists(session(), MB_ROOT, local) ? local : correct_path(path);
 
 	return meant && strcmp(meant, path) != 0 ? meant : NULL;
 }

@@ -34,8 +34,8 @@ int run_lock(const struct invocation *invocation)
 			  session_timeout(), &handle));
 	if (option_given(invocation, OPTION_SOCKET))
 		setenv("METABASE_SOCKET", session_socket(), 1);
-	ward_start(invocation->arguments + 1);
-	while (!ward_ended(ASK_EVERY_MS, &status))
+	child_start(invocation->arguments + 1);
+	while (!child_ended(ASK_EVERY_MS, &status))
 		if (!loss && (loss = why_lost(handle)))
 			notice("the lock on %s is lost, and %s is still running: %s", path, program,
 			       loss);

@@ -26,12 +26,12 @@ static void print_release(void)
 static int run(const struct invocation *invocation)
 {
 	invocation_check(invocation);
-	if (option_given(invocation, OPTION_FILE) && !invocation->command->reads_file)
+	if (option_given(invocation, OPTION_FILE) && !invocation->verb->reads_file)
 		fail_usage(invocation, "%s needs a running daemon; --file is for reading",
-			   invocation->command->name);
+			   invocation->verb->name);
 	session_init(invocation);
 
-	int status = invocation->command->run(invocation);
+	int status = invocation->verb->run(invocation);
 
 	fail_if_unopened();
 	session_close();
@@ -53,7 +53,7 @@ int main(int argc, char **argv)
 	json_output = option_given(&invocation, OPTION_JSON);
 	invocation = invocation_parse(words, count, false);
 	if (option_given(&invocation, OPTION_HELP))
-		print_help(invocation.command);
+		print_help(invocation.verb);
 	else if (option_given(&invocation, OPTION_RELEASE))
 		print_release();
 	else

@@ -25,16 +25,16 @@ struct parser {
 
 void fail_usage(const struct invocation *invocation, const char *format, ...)
 {
-	const struct command *command = invocation->command;
+	const struct verb *verb = invocation->verb;
 	va_list arguments;
 
 	va_start(arguments, format);
 	const char *message = scratch_vprintf(format, arguments);
 
 	va_end(arguments);
-	if (!failure.hint && command)
-		failure.hint = scratch_printf("Usage: mbctl %s  (more with --help)",
-					      command_usage(command));
+	if (!failure.hint && verb)
+		failure.hint =
+			scratch_printf("Usage: mbctl %s  (more with --help)", verb_usage(verb));
 	if (!failure.hint)
 		failure.hint = "'mbctl --help' lists the commands and options.";
 	fail(EXIT_USAGE, "%s", message);
@@ -57,18 +57,18 @@ static enum option find_option(uint64_t among, struct span typed)
 
 static _Noreturn void fail_unknown_option(const struct invocation *invocation, struct span typed)
 {
-	const struct command *command = invocation->command;
+	const struct verb *verb = invocation->verb;
 	const char *word = scratch_copy(typed);
 	struct suggestion suggestion = { .typed = span_of(word + strspn(word, "-")) };
 
 	for (enum option option = 0; option < OPTION_END; option++)
-		if (option_in(GLOBAL_OPTIONS | (command ? command->options : 0), option))
+		if (option_in(GLOBAL_OPTIONS | (verb ? verb->options : 0), option))
 			suggestion_offer(&suggestion, option_rows[option].name);
 	if (suggestion.best)
 		failure.hint = scratch_printf("Did you mean --%s?", suggestion.best);
-	else if (command && command->options & WITH(STDIN))
+	else if (verb && verb->options & WITH(STDIN))
 		failure.hint = "Put -- before a value that starts with a dash.";
-	fail_usage(invocation, "%s has no option %s", command ? command->name : "mbctl", word);
+	fail_usage(invocation, "%s has no option %s", verb ? verb->name : "mbctl", word);
 }
 
 static void take_option(struct parser *parser, const char *word)
@@ -76,10 +76,10 @@ static void take_option(struct parser *parser, const char *word)
 	struct invocation *result = &parser->result;
 	struct span typed = { word, word[1] == '-' ? strcspn(word, "=") : 2 };
 	const char *value = word[typed.size] ? word + typed.size + (word[1] == '-') : NULL;
-	enum option option = find_option(result->command ? result->command->options : 0, typed);
+	enum option option = find_option(result->verb ? result->verb->options : 0, typed);
 
 	if (option == OPTION_END)
-		option = find_option(result->command ? GLOBAL_OPTIONS : UINT64_MAX, typed);
+		option = find_option(result->verb ? GLOBAL_OPTIONS : UINT64_MAX, typed);
 	if (option == OPTION_END || (value && !option_rows[option].value)) {
 		if (!parser->lenient)
 			fail_unknown_option(result, span_of(word));
@@ -100,25 +100,24 @@ static void take_option(struct parser *parser, const char *word)
 static void take_argument(struct parser *parser, const char *word)
 {
 	struct invocation *result = &parser->result;
-	const struct command *command = result->command;
+	const struct verb *verb = result->verb;
 
-	if (!command) {
-		result->command = command_find(word);
-		if (!result->command && !parser->lenient)
-			fail_unknown_command(word);
+	if (!verb) {
+		result->verb = verb_find(word);
+		if (!result->verb && !parser->lenient)
+			fail_unknown_verb(word);
 		return;
 	}
 
-	const struct command *inner =
-		result->count == 0 && *word
-			? command_find(scratch_printf("%s %s", command->name, word))
-			: NULL;
+	const struct verb *inner = result->count == 0 && *word
+					   ? verb_find(scratch_printf("%s %s", verb->name, word))
+					   : NULL;
 
 	if (inner) {
-		result->command = inner;
+		result->verb = inner;
 		return;
 	}
-	if (strcmp(command_argument(command, result->count), "CMD") == 0)
+	if (strcmp(verb_argument(verb, result->count), "CMD") == 0)
 		result->options_ended = true;
 	result->arguments[result->count++] = word;
 }
@@ -149,7 +148,7 @@ static void check_option(const struct invocation *invocation, const struct given
 	const struct option_row *row = &option_rows[given->option];
 	uint64_t most = given->option == OPTION_TIMEOUT ? UINT32_MAX : INT64_MAX, number;
 
-	if (!option_in(GLOBAL_OPTIONS | invocation->command->options, given->option))
+	if (!option_in(GLOBAL_OPTIONS | invocation->verb->options, given->option))
 		fail_unknown_option(invocation, span_of(scratch_printf("--%s", row->name)));
 	if (row->value && (strcmp(row->value, "N") == 0 || strcmp(row->value, "MS") == 0) &&
 	    (!text_to_number(span_of(given->value), &number) || number > most))
@@ -158,19 +157,19 @@ static void check_option(const struct invocation *invocation, const struct given
 
 void invocation_check(const struct invocation *invocation)
 {
-	const struct command *command = invocation->command;
+	const struct verb *verb = invocation->verb;
 
 	if (invocation->awaited != OPTION_END)
 		fail_usage(invocation, "--%s needs a value", option_rows[invocation->awaited].name);
-	if (!command)
+	if (!verb)
 		fail_usage(invocation, "no command was given");
 	for (const struct given_option *given = invocation->options; given; given = given->next)
 		check_option(invocation, given);
-	if (invocation->count < command_least_arguments(command))
-		fail_usage(invocation, "%s needs %s", command->name,
-			   command_argument(command, invocation->count));
+	if (invocation->count < verb_least_arguments(verb))
+		fail_usage(invocation, "%s needs %s", verb->name,
+			   verb_argument(verb, invocation->count));
 	for (size_t i = 0; i < invocation->count; i++)
-		if (!*command_argument(command, i))
+		if (!*verb_argument(verb, i))
 			fail_usage(invocation, "\"%s\" is one argument too many",
 				   invocation->arguments[i]);
 	options_exclude(invocation, OPTION_SOCKET, OPTION_FILE);

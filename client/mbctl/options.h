@@ -98,8 +98,8 @@ struct given_option {
 
 /* In scratch memory. */
 struct invocation {
-	const struct command *command; /* NULL if there is none */
-	const char **arguments;	       /* a NULL follows the last */
+	const struct verb *verb; /* NULL if there is none */
+	const char **arguments;	 /* a NULL follows the last */
 	size_t count;
 	struct given_option *options; /* in the order given */
 	bool options_ended;

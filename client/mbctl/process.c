@@ -76,7 +76,7 @@ int wait_for_exit(pid_t pid)
 }
 
 /* Unlike SIG_IGN, a handler is not inherited. */
-static void pass_over(int signal_number)
+static void ignore_signal(int signal_number)
 {
 	(void)signal_number;
 }
@@ -89,7 +89,8 @@ int run_program(const char *const *arguments)
 	output_flush();
 	signal(SIGCHLD, SIG_DFL);
 
-	sighandler_t interrupt = signal(SIGINT, pass_over), quit = signal(SIGQUIT, pass_over);
+	sighandler_t interrupt = signal(SIGINT, ignore_signal),
+		     quit = signal(SIGQUIT, ignore_signal);
 	int error = posix_spawnp(&pid, arguments[0], NULL, NULL, (char *const *)arguments, environ);
 	int status = error ? report_not_run(arguments[0], error) : wait_for_exit(pid);
 
@@ -98,7 +99,7 @@ int run_program(const char *const *arguments)
 	return status;
 }
 
-static volatile sig_atomic_t ward;
+static volatile sig_atomic_t child;
 
 /* Those that end a process, other than by a fault of its own. */
 static bool is_passed_on(int number)
@@ -115,23 +116,23 @@ static bool is_passed_on(int number)
 
 static void pass_on(int number, siginfo_t *info, void *context)
 {
-	/* A key on the terminal has reached the ward too, and our own failed write is not its
+	/* A key on the terminal has reached the child too, and our own failed write is not its
 	 * affair. */
 	bool typed = info->si_code == SI_KERNEL && (number == SIGINT || number == SIGQUIT);
 	bool own = info->si_code == SI_USER && info->si_pid == getpid();
 	int saved = errno;
 
 	(void)context;
-	if (!ward) {
+	if (!child) {
 		signal(number, SIG_DFL);
 		raise(number);
 	} else if (!typed && !own) {
-		kill(ward, number);
+		kill(child, number);
 	}
 	errno = saved;
 }
 
-/* What nohup has us ignore, the ward ignores too. */
+/* What nohup has us ignore, the child ignores too. */
 static void handle_passed_signals(const struct sigaction *action)
 {
 	struct sigaction current;
@@ -142,7 +143,7 @@ static void handle_passed_signals(const struct sigaction *action)
 			sigaction(number, action, NULL);
 }
 
-static _Noreturn void become_ward(const char *const *arguments, pid_t parent, const sigset_t *mask)
+static _Noreturn void become_child(const char *const *arguments, pid_t parent, const sigset_t *mask)
 {
 	/* SIGKILL cannot be caught and passed on, so the kernel does it. */
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -154,7 +155,7 @@ static _Noreturn void become_ward(const char *const *arguments, pid_t parent, co
 	_exit(report_not_run(arguments[0], errno));
 }
 
-void ward_start(const char *const *arguments)
+void child_start(const char *const *arguments)
 {
 	pid_t parent = getpid();
 	sigset_t all, mask;
@@ -162,13 +163,13 @@ void ward_start(const char *const *arguments)
 	progress_stop();
 	output_flush();
 	signal(SIGCHLD, SIG_DFL);
-	/* A signal waits until there is a ward to pass it to. */
+	/* A signal waits until there is a child to pass it to. */
 	sigfillset(&all);
 	sigprocmask(SIG_SETMASK, &all, &mask);
-	ward = fork();
-	if (ward == 0)
-		become_ward(arguments, parent, &mask);
-	if (ward < 0)
+	child = fork();
+	if (child == 0)
+		become_child(arguments, parent, &mask);
+	if (child < 0)
 		_exit(report_not_run(arguments[0], errno));
 	handle_passed_signals(&(struct sigaction){ .sa_sigaction = pass_on,
 						   .sa_flags = SA_SIGINFO | SA_RESTART });
@@ -176,16 +177,16 @@ void ward_start(const char *const *arguments)
 	sigprocmask(SIG_SETMASK, &mask, NULL);
 }
 
-bool ward_ended(unsigned milliseconds, int *status)
+bool child_ended(unsigned milliseconds, int *status)
 {
-	sigset_t child;
+	sigset_t ended;
 
-	sigemptyset(&child);
-	sigaddset(&child, SIGCHLD);
-	sigtimedwait(&child, NULL, &(struct timespec){ .tv_nsec = milliseconds * 1000000L });
-	if (waitpid(ward, status, WNOHANG) <= 0)
+	sigemptyset(&ended);
+	sigaddset(&ended, SIGCHLD);
+	sigtimedwait(&ended, NULL, &(struct timespec){ .tv_nsec = milliseconds * 1000000L });
+	if (waitpid(child, status, WNOHANG) <= 0)
 		return false;
-	ward = 0;
+	child = 0;
 	*status = shell_status(*status);
 	return true;
 }

@@ -11,8 +11,8 @@ int start_private_daemon(const char *file, pid_t *pid);
 int run_program(const char *const *arguments);
 int wait_for_exit(pid_t pid);
 
-/* Starts the ward: a program that gets the signals that would end mbctl, and cannot outlive it. */
-void ward_start(const char *const *arguments);
+/* Starts the child: a program that gets the signals that would end mbctl, and cannot outlive it. */
+void child_start(const char *const *arguments);
 
 /* Waits for it up to that long, which is under a second. `status` is as above. */
-bool ward_ended(unsigned milliseconds, int *status);
+bool child_ended(unsigned milliseconds, int *status);

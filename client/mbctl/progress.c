@@ -17,7 +17,7 @@
 #include <unistd.h>
 
 enum {
-	PATIENCE_MS = 200,
+	REPLY_TIMEOUT_MS = 200,
 	USUAL_COLUMNS = 80,
 };
 
@@ -36,9 +36,9 @@ static bool paths_overlap(const char *a, const char *b)
 }
 
 /* The first in our way: holders come before those who merely queue ahead of us. */
-static const mb_reply *find_obstacle(const mb_reply *handles)
+static const mb_reply *find_blocker(const mb_reply *handles)
 {
-	const mb_reply *ours = NULL, *obstacle = NULL;
+	const mb_reply *ours = NULL, *blocker = NULL;
 
 	REPLY_EACH (handle, handles)
 		if (field_number(handle, "pid") == (uint64_t)getpid() &&
@@ -48,11 +48,10 @@ static const mb_reply *find_obstacle(const mb_reply *handles)
 		if (handle == ours || strcmp(field_text(handle, "access"), "snapshot") == 0 ||
 		    !paths_overlap(field_text(handle, "path"), field_text(ours, "path")))
 			continue;
-		if (!obstacle ||
-		    field_number(handle, "waiting") < field_number(obstacle, "waiting"))
-			obstacle = handle;
+		if (!blocker || field_number(handle, "waiting") < field_number(blocker, "waiting"))
+			blocker = handle;
 	}
-	return obstacle;
+	return blocker;
 }
 
 static void describe_wait(struct buffer *text)
@@ -61,11 +60,11 @@ static void describe_wait(struct buffer *text)
 	mb_client *client = NULL;
 
 	if (progress.socket && mb_connect(progress.socket, &client) == MB_OK &&
-	    mb_set_reply_timeout(client, PATIENCE_MS) == MB_OK)
+	    mb_set_reply_timeout(client, REPLY_TIMEOUT_MS) == MB_OK)
 		mb_command(client, 1, (const char *[]){ "HANDLES" }, NULL, &handles);
 	mb_disconnect(client);
 
-	const mb_reply *holder = find_obstacle(handles);
+	const mb_reply *holder = find_blocker(handles);
 	size_t keys = progress.keys;
 
 	if (holder)

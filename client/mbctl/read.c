@@ -145,7 +145,7 @@ struct tree {
 	uint64_t most_depth;
 };
 
-static bool print_branch(void *context, const char *path, const mb_records *records)
+static bool print_tree_line(void *context, const char *path, const mb_records *records)
 {
 	struct tree *tree = context;
 	size_t depth = path_depth(path) - tree->top;
@@ -171,7 +171,7 @@ int run_tree(const struct invocation *invocation)
 	struct tree tree = { .top = path_depth(top.path),
 			     .most_depth = option_number(invocation, OPTION_DEPTH, UINT64_MAX) };
 
-	draft_walk(&top, top.path, MB_KEYS_ONLY, print_branch, &tree);
+	draft_walk(&top, top.path, MB_KEYS_ONLY, print_tree_line, &tree);
 	if (json_output)
 		print_json_end(tree.printed);
 	return EXIT_DONE;

@@ -116,8 +116,7 @@ static mb_reply *look_up(const char *name)
 	mb_reply *schema;
 	mb_status status = schema_fetch(session(), name, &schema);
 
-	for (const struct command *inner = command_find("schema") + 1; strchr(inner->name, ' ');
-	     inner++)
+	for (const struct verb *inner = verb_find("schema") + 1; strchr(inner->name, ' '); inner++)
 		suggestion_offer(&suggestion, strchr(inner->name, ' ') + 1);
 	if (status != MB_OK && suggestion.best)
 		failure.hint = scratch_printf("Did you mean 'mbctl schema %s'?", suggestion.best);

@@ -45,8 +45,8 @@ uint32_t session_timeout(void)
 
 void session_show_progress(void)
 {
-	if (state.invocation->command->summary)
-		progress_start(state.invocation->command->name,
+	if (state.invocation->verb->summary)
+		progress_start(state.invocation->verb->name,
 			       state.private_daemon ? NULL : session_socket());
 }
 
@@ -135,18 +135,18 @@ static const char *suggest_subject(void)
 	const struct invocation *subject = state.subject;
 
 	for (size_t i = 0; i < subject->count; i++)
-		if (argument_is_key(command_argument(subject->command, i)))
+		if (argument_is_key(verb_argument(subject->verb, i)))
 			return key_suggest(argument_key(subject, i));
 	return NULL;
 }
 
 static const char *version_hint(void)
 {
-	const struct command *command = state.invocation->command;
+	const struct verb *verb = state.invocation->verb;
 
-	if (strcmp(command_argument(command, 0), "BACKUP") == 0)
+	if (strcmp(verb_argument(verb, 0), "BACKUP") == 0)
 		return "'mbctl backups' lists them.";
-	if (option_in(command->options, OPTION_CHANGE))
+	if (option_in(verb->options, OPTION_CHANGE))
 		return "'mbctl history' lists the versions. A number from 'mbctl log' goes after "
 		       "--change.";
 	return "'mbctl history' lists the versions.";
@@ -162,7 +162,7 @@ static const char *hint_for(mb_status status)
 		return version_hint();
 	if (status == MB_PATH_BUSY)
 		return "'mbctl handles' lists the locks, and --timeout MS waits longer.";
-	if (status == MB_SEALED && option_in(state.invocation->command->options, OPTION_FORCE) &&
+	if (status == MB_SEALED && option_in(state.invocation->verb->options, OPTION_FORCE) &&
 	    !option_given(state.invocation, OPTION_FORCE))
 		return "--force replaces it all the same.";
 	if (status == MB_WRONG_PASSWORD && !option_given(state.invocation, OPTION_PASSWORD) &&

@@ -22,7 +22,7 @@ static void print_fact(const char *label, enum style style, const char *text)
 	print_line(style, "%s", text);
 }
 
-static void print_currency(const char *file, bool current)
+static void print_file_state(const char *file, bool current)
 {
 	print_fact(file, current ? GREEN : YELLOW, current ? "current" : "not up to date");
 }
@@ -145,8 +145,8 @@ static void print_status(const mb_reply *status)
 	print_fact("Version", PLAIN,
 		   scratch_printf("%" PRIu64 ".%" PRIu64, field_number(status, "major"),
 				  field_number(status, "minor")));
-	print_currency("MetaBase.xml", field_number(status, "file_current"));
-	print_currency("MBSchema.xml", field_number(status, "schema_current"));
+	print_file_state("MetaBase.xml", field_number(status, "file_current"));
+	print_file_state("MBSchema.xml", field_number(status, "schema_current"));
 	print_fact("Pending", PLAIN, pending_text(status));
 	print_fact("Live editing", PLAIN, field_number(status, "live_editing") ? "on" : "off");
 	print_last_save(mb_reply_find(status, "last_save"));

@@ -6,7 +6,7 @@
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/output.h"
-#include "client/mbctl/premise.h"
+#include "client/mbctl/precondition.h"
 #include "client/mbctl/scratch.h"
 
 static const char *own_key(const struct invocation *invocation)
@@ -181,25 +181,26 @@ static void perform_mv(const struct invocation *invocation, const struct draft *
 		check(status);
 }
 
-static void touch_key(const struct invocation *invocation, struct premise *premise)
+static void touch_key(const struct invocation *invocation, struct precondition *precondition)
 {
-	premise_add(premise, own_key(invocation), false);
+	precondition_add(precondition, own_key(invocation), false);
 }
 
-static void touch_subtree(const struct invocation *invocation, struct premise *premise)
+static void touch_subtree(const struct invocation *invocation, struct precondition *precondition)
 {
-	premise_add(premise, own_key(invocation), true);
+	precondition_add(precondition, own_key(invocation), true);
 }
 
-static void touch_destination(const struct invocation *invocation, struct premise *premise)
+static void touch_destination(const struct invocation *invocation,
+			      struct precondition *precondition)
 {
-	premise_add(premise, destination_key(invocation), true);
+	precondition_add(precondition, destination_key(invocation), true);
 }
 
-static void touch_both(const struct invocation *invocation, struct premise *premise)
+static void touch_both(const struct invocation *invocation, struct precondition *precondition)
 {
-	touch_subtree(invocation, premise);
-	touch_destination(invocation, premise);
+	touch_subtree(invocation, precondition);
+	touch_destination(invocation, precondition);
 }
 
 const struct step set_step = { own_key, touch_key, perform_set, false };
@@ -211,7 +212,7 @@ const struct step mv_step = { both_parents, touch_both, perform_mv, false };
 
 int run_step(const struct invocation *invocation)
 {
-	const struct step *step = invocation->command->step;
+	const struct step *step = invocation->verb->step;
 	struct draft draft = draft_open(step->scope(invocation), step->creates);
 
 	step->perform(invocation, &draft);

@@ -7,23 +7,23 @@ enum {
 	APPLICATION_NOT_DEFINED = 2,
 };
 
-static void find_directory(struct place *place, const char *typed)
+static void find_directory(struct target *target, const char *typed)
 {
-	place_init(place, typed);
-	place->name = "AppRoot";
-	check_property(place);
+	target_init(target, typed);
+	target->name = "AppRoot";
+	check_property(target);
 }
 
 void run_app_create(const struct command *command, char **arguments, size_t count)
 {
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 	mb_handle_info *info;
 
 	(void)count;
-	find_directory(&place, arguments[0]);
+	find_directory(&target, arguments[0]);
 
 	mb_client *client = script_client();
-	mb_handle key = place_lock(&place);
+	mb_handle key = target_lock(&target);
 
 	check(mb_get_handle_info(client, key, &info));
 	check(mb_set(client, key, "", "AppRoot", mb_string(info->path)));
@@ -36,12 +36,12 @@ void run_app_create(const struct command *command, char **arguments, size_t coun
 void run_app_delete(const struct command *command, char **arguments, size_t count)
 {
 	static const char *const names[] = { "AppRoot", "AppIsolated" };
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 
 	(void)command, (void)count;
-	find_directory(&place, arguments[0]);
+	find_directory(&target, arguments[0]);
 
-	mb_handle key = place_lock(&place);
+	mb_handle key = target_lock(&target);
 
 	for (size_t i = 0; i < COUNT_OF(names); i++) {
 		mb_status status = mb_delete_data(script_client(), key, "", names[i]);
@@ -54,12 +54,13 @@ void run_app_delete(const struct command *command, char **arguments, size_t coun
 
 void run_app_status(const struct command *command, char **arguments, size_t count)
 {
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 
 	(void)command, (void)count;
-	find_directory(&place, arguments[0]);
+	find_directory(&target, arguments[0]);
 
-	mb_status status = mb_get_record(script_client(), MB_ROOT, place.path, place.name, 0, NULL);
+	mb_status status =
+		mb_get_record(script_client(), MB_ROOT, target.path, target.name, 0, NULL);
 
 	check(status == MB_DATA_NOT_FOUND ? MB_OK : status);
 	script_print("Application Status: %d",
@@ -68,9 +69,9 @@ void run_app_status(const struct command *command, char **arguments, size_t coun
 
 void run_app_process(const struct command *command, char **arguments, size_t count)
 {
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 
 	(void)count;
-	find_directory(&place, arguments[0]);
+	find_directory(&target, arguments[0]);
 	script_print("Nothing to %s: metabased runs no applications.", command->word);
 }

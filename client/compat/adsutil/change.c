@@ -52,83 +52,84 @@ static size_t tidy_items(char **items, size_t count)
 
 void run_set(const struct command *command, char **arguments, size_t count)
 {
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 	mb_record *record;
 
 	(void)command;
-	place_init(&place, arguments[0]);
-	place_split(&place);
-	check_property(&place);
+	target_init(&target, arguments[0]);
+	target_split(&target);
+	check_property(&target);
 
 	mb_client *client = script_client();
-	size_t values = property_is_list(client, place.name) ? tidy_items(arguments + 1, count - 1)
-							     : count - 1;
-	mb_handle key = place_lock(&place);
+	size_t values = property_is_list(client, target.name) ? tidy_items(arguments + 1, count - 1)
+							      : count - 1;
+	mb_handle key = target_lock(&target);
 
-	check(mb_set_text(client, key, "", place.name, (const char *const *)arguments + 1, values));
-	check(mb_get_record(client, key, "", place.name, 0, &record));
+	check(mb_set_text(client, key, "", target.name, (const char *const *)arguments + 1,
+			  values));
+	check(mb_get_record(client, key, "", target.name, 0, &record));
 	check(mb_close_key(client, key));
-	print_record(place.name, record, true);
+	print_record(target.name, record, true);
 	mb_free(record);
 }
 
 /* Where a value and a child key have the same name, the value goes: it is the smaller loss. */
 void run_delete(const struct command *command, char **arguments, size_t count)
 {
-	CLEAN_PLACE whole;
-	CLEAN_PLACE place;
+	CLEAN_TARGET whole;
+	CLEAN_TARGET target;
 
 	(void)command, (void)count;
-	place_init(&whole, arguments[0]);
-	place_init(&place, arguments[0]);
-	place_split(&place);
+	target_init(&whole, arguments[0]);
+	target_init(&target, arguments[0]);
+	target_split(&target);
 
 	mb_client *client = script_client();
-	mb_status value = mb_get_record(client, MB_ROOT, place.path, place.name, 0, NULL);
+	mb_status value = mb_get_record(client, MB_ROOT, target.path, target.name, 0, NULL);
 	/* A number is taken for a site, never for a property's id. */
-	bool is_number = place.name[strspn(place.name, "0123456789")] == '\0';
+	bool is_number = target.name[strspn(target.name, "0123456789")] == '\0';
 	bool is_property =
 		!is_number && (value == MB_OK || (value == MB_DATA_NOT_FOUND &&
 						  !key_exists(client, MB_ROOT, whole.path)));
-	mb_handle key = place_lock(&place);
+	mb_handle key = target_lock(&target);
 
 	if (is_property)
-		check_value(mb_delete_data(client, key, "", place.name), &place);
+		check_value(mb_delete_data(client, key, "", target.name), &target);
 	else
-		check_key(mb_delete_key(client, key, place.name), &whole);
+		check_key(mb_delete_key(client, key, target.name), &whole);
 	check(mb_close_key(client, key));
 	if (is_property)
-		script_print("deleted property \"%s\"", place.name);
+		script_print("deleted property \"%s\"", target.name);
 	else
 		script_print("deleted path \"%s\"", arguments[0]);
 }
 
 void run_create(const struct command *command, char **arguments, size_t count)
 {
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 	mb_handle parent;
 
-	place_init(&place, arguments[0]);
+	target_init(&target, arguments[0]);
 
-	size_t locked = lock_ancestor(place.path, place.text.size, &parent);
+	size_t locked = lock_ancestor(target.path, target.text.size, &parent);
 
-	check_creation(mb_add_key(script_client(), parent, place.path + locked,
+	check_creation(mb_add_key(script_client(), parent, target.path + locked,
 				  count > 1 ? arguments[1] : command->word),
-		       &place);
+		       &target);
 	check(mb_close_key(script_client(), parent));
 	script_print("created \"%s\"", arguments[0]);
 }
 
 void run_copy(const struct command *command, char **arguments, size_t count)
 {
-	CLEAN_PLACE from;
-	CLEAN_PLACE to;
+	CLEAN_TARGET from;
+	CLEAN_TARGET to;
 	mb_handle both;
 	size_t shared = 0;
 
 	(void)count;
-	place_init(&from, arguments[0]);
-	place_init(&to, arguments[1]);
+	target_init(&from, arguments[0]);
+	target_init(&to, arguments[1]);
 	while (from.path[shared] && strncasecmp(from.path + shared, to.path + shared, 1) == 0)
 		shared++;
 
@@ -154,14 +155,14 @@ void run_server(const struct command *command, char **arguments, size_t count)
 	/* By ServerCommand, which counts from 1. */
 	static const uint32_t states[] = { SERVER_STARTED, SERVER_STOPPED, SERVER_PAUSED,
 					   SERVER_STARTED };
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 
 	(void)count;
-	place_init(&place, arguments[0]);
-	check_server(&place);
+	target_init(&target, arguments[0]);
+	check_server(&target);
 
 	mb_client *client = script_client();
-	mb_handle key = place_lock(&place);
+	mb_handle key = target_lock(&target);
 
 	check(mb_set(client, key, "", "ServerCommand", mb_dword(command->number)));
 	check(mb_set(client, key, "", "ServerState", mb_dword(states[command->number - 1])));

@@ -57,22 +57,22 @@ void print_record(const char *name, const mb_record *record, bool list_on_one_li
 
 void run_get(const struct command *command, char **arguments, size_t count)
 {
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 	mb_record *record;
 
 	(void)command, (void)count;
-	place_init(&place, arguments[0]);
-	place_split(&place);
+	target_init(&target, arguments[0]);
+	target_split(&target);
 
 	/* A server that nothing has started is stopped, which is the schema's default. */
-	bool is_state = strcasecmp(place.name, "ServerState") == 0 && place_is_server(&place);
+	bool is_state = strcasecmp(target.name, "ServerState") == 0 && target_is_server(&target);
 
-	check_value(mb_get_record(script_client(), MB_ROOT, place.path, place.name,
+	check_value(mb_get_record(script_client(), MB_ROOT, target.path, target.name,
 				  is_state ? MB_DEFAULT : 0, &record),
-		    &place);
+		    &target);
 	/* Scripts hand this to SET, which could not tell an escaped tab from the \t of C:\temp. */
 	script_keep_tabs();
-	print_record(place.name, record, false);
+	print_record(target.name, record, false);
 	mb_free(record);
 }
 
@@ -161,7 +161,7 @@ void run_enum(const struct command *command, char **arguments, size_t count)
 {
 	struct enumeration enumeration = { 0 };
 	const char *path = NULL;
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 
 	for (size_t i = 0; i < count; i++) {
 		if (!enumeration.paths_only && text_is(span_of(arguments[i]), "/P"))
@@ -171,11 +171,11 @@ void run_enum(const struct command *command, char **arguments, size_t count)
 		else
 			script_fail(EXIT_USAGE, "%s takes one path", command->name);
 	}
-	place_init(&place, path ? path : "");
-	enumeration.parent = place_as_typed(&place);
-	check_key(mb_open_key(script_client(), MB_ROOT, place.path, MB_SNAPSHOT, 0,
+	target_init(&target, path ? path : "");
+	enumeration.parent = target_as_typed(&target);
+	check_key(mb_open_key(script_client(), MB_ROOT, target.path, MB_SNAPSHOT, 0,
 			      &enumeration.snapshot),
-		  &place);
+		  &target);
 
 	mb_reply *schema = enumeration.paths_only ? NULL : read_schema(NULL);
 
@@ -190,19 +190,19 @@ void run_enum(const struct command *command, char **arguments, size_t count)
 
 void run_find(const struct command *command, char **arguments, size_t count)
 {
-	CLEAN_PLACE place;
+	CLEAN_TARGET target;
 	mb_names *paths;
 
 	(void)command, (void)count;
-	place_init(&place, arguments[0]);
-	place_split(&place);
-	check_value(mb_get_data_paths(script_client(), MB_ROOT, place.path, place.name, &paths),
-		    &place);
+	target_init(&target, arguments[0]);
+	target_split(&target);
+	check_value(mb_get_data_paths(script_client(), MB_ROOT, target.path, target.name, &paths),
+		    &target);
 	if (paths->count > 0)
-		script_print("Property %s found at:", place.name);
+		script_print("Property %s found at:", target.name);
 	else
-		script_print("Property %s was not found at any node beneath %s", place.name,
-			     place.path);
+		script_print("Property %s was not found at any node beneath %s", target.name,
+			     target.path);
 	for (size_t i = 0; i < paths->count; i++) {
 		const char *below_machine = strchr(paths->items[i] + 1, '/');
 

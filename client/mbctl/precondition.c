@@ -1,5 +1,5 @@
 /* It is the feed that is asked, since a key that has gone has no change number to compare. */
-#include "client/mbctl/premise.h"
+#include "client/mbctl/precondition.h"
 
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
@@ -7,11 +7,12 @@
 
 #include <stdlib.h>
 
-void premise_add(struct premise *premise, const char *path, bool with_subtree)
+void precondition_add(struct precondition *precondition, const char *path, bool with_subtree)
 {
 	const char *folded = key_fold(path);
 
-	buffer_append(with_subtree ? &premise->subtrees : &premise->keys, &folded, sizeof(folded));
+	buffer_append(with_subtree ? &precondition->subtrees : &precondition->keys, &folded,
+		      sizeof(folded));
 }
 
 static int compare_paths(const void *a, const void *b)
@@ -31,26 +32,26 @@ static bool lists(const struct buffer *paths, const char *folded)
 					  sizeof(char *), compare_paths);
 }
 
-static bool covers(const struct premise *premise, const char *path)
+static bool covers(const struct precondition *precondition, const char *path)
 {
 	const char *folded = key_fold(path);
 
-	if (lists(&premise->keys, folded))
+	if (lists(&precondition->keys, folded))
 		return true;
-	for (; !lists(&premise->subtrees, folded); folded = key_parent(folded))
+	for (; !lists(&precondition->subtrees, folded); folded = key_parent(folded))
 		if (key_is_root(folded))
 			return false;
 	return true;
 }
 
-static void check_transaction(const struct premise *premise, const mb_transaction *transaction,
-			      uint64_t since)
+static void check_transaction(const struct precondition *precondition,
+			      const mb_transaction *transaction, uint64_t since)
 {
 	for (size_t i = 0; i < transaction->count; i++) {
 		const char *path = transaction->changes[i].path;
 		void *mark = scratch_mark();
 
-		if (covers(premise, path))
+		if (covers(precondition, path))
 			fail_status(MB_CONFLICT,
 				    scratch_printf("%s has changed since change %" PRIu64
 						   ", with change %" PRIu64,
@@ -59,12 +60,13 @@ static void check_transaction(const struct premise *premise, const mb_transactio
 	}
 }
 
-void premise_check(struct premise *premise, const struct draft *draft, uint64_t since)
+void precondition_check(struct precondition *precondition, const struct draft *draft,
+			uint64_t since)
 {
 	uint64_t latest;
 
-	sort(&premise->keys);
-	sort(&premise->subtrees);
+	sort(&precondition->keys);
+	sort(&precondition->subtrees);
 	check(mb_get_system_change_number(session(), &latest));
 	if (since > latest)
 		fail_status(MB_CONFLICT,
@@ -74,9 +76,9 @@ void premise_check(struct premise *premise, const struct draft *draft, uint64_t 
 
 		check(mb_changes(session(), reached, draft->path, 0, 0, &feed));
 		for (size_t i = 0; i < feed->count; i++)
-			check_transaction(premise, &feed->transactions[i], since);
+			check_transaction(precondition, &feed->transactions[i], since);
 		reached = feed->number;
 	}
-	buffer_deinit(&premise->keys);
-	buffer_deinit(&premise->subtrees);
+	buffer_deinit(&precondition->keys);
+	buffer_deinit(&precondition->subtrees);
 }

@@ -92,7 +92,7 @@ static mb_status fetch_page(mb_client *client, struct listing *listing, mb_handl
 			       &page);
 
 	if (status == MB_OK)
-		status = link_decoded(&client->link, add_page(listing, page));
+		status = connection_decoded(&client->connection, add_page(listing, page));
 	mb_free(page);
 	return status;
 }
@@ -142,9 +142,9 @@ static mb_status fetch_from_snapshot(mb_client *client, struct listing *listing,
 	if (status == MB_OK)
 		status = fetch_rest(client, listing, snapshot, "");
 	if (status == MB_OK && listing->has_paths)
-		status = link_decoded(&client->link, prefix_paths(listing, info->path));
+		status = connection_decoded(&client->connection, prefix_paths(listing, info->path));
 	mb_free(info);
-	if (!link_is_open(&client->link))
+	if (!connection_is_open(&client->connection))
 		return status == MB_INVALID_HANDLE ? MB_DISCONNECTED : status;
 	client_ok(client, WORDS(TEXT("ABORTKEY"), NUMBER(snapshot)));
 	return status;
@@ -156,7 +156,7 @@ static mb_status fetch_all(mb_client *client, struct listing *listing, mb_handle
 	void *root = listing->decoder.result;
 
 	if (!root)
-		return link_fail_memory(&client->link);
+		return connection_fail_memory(&client->connection);
 
 	mb_status status = fetch_page(client, listing, handle, path);
 
@@ -174,7 +174,7 @@ static mb_status fetch_all(mb_client *client, struct listing *listing, mb_handle
 						    .keys = items };
 	else
 		*(mb_names *)root = (mb_names){ .count = item_count(listing), .items = items };
-	return items ? MB_OK : link_fail_memory(&client->link);
+	return items ? MB_OK : connection_fail_memory(&client->connection);
 }
 
 static mb_status list(mb_client *client, struct listing listing, mb_handle handle, const char *path,
