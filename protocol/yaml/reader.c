@@ -48,7 +48,7 @@ static struct text_position position_at(const struct reader *reader, const char 
 
 static void *keep(struct reader *reader, const void *data, size_t size)
 {
-	return obstack_copy(reader->memory, data, (int)size);
+	return memcpy(obstack_alloc(reader->memory, (int)size), data, size);
 }
 
 static const char *keep_text(struct reader *reader, const char *text)
