@@ -1,4 +1,4 @@
-#include "client/mbctl/commands.h"
+#include "client/mbctl/verbs.h"
 
 #define WITH_OUTCOME (WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE))
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))

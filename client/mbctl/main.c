@@ -1,8 +1,8 @@
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/unopened.h"
+#include "client/mbctl/verbs.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,9 +1,9 @@
 #include "client/mbctl/options.h"
 
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 #include <ctype.h>

@@ -1,11 +1,11 @@
 #include "client/mbctl/session.h"
 
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/verbs.h"
 
 #include <stdlib.h>
 

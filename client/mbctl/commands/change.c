@@ -1,6 +1,5 @@
 /* set, unset, add, rm, cp and mv: each alone, or as a line of a batch. */
 #include "client/common/lookup.h"
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/key_path.h"
@@ -8,6 +7,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/precondition.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/verbs.h"
 
 static const char *own_key(const struct invocation *invocation)
 {

@@ -1,12 +1,12 @@
 /* schema add-property, add-class and apply. */
 #include "client/common/lookup.h"
-#include "client/mbctl/commands.h"
 #include "client/mbctl/document.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/redefinition.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/values.h"
+#include "client/mbctl/verbs.h"
 
 /* What a definition may say, in a file and on the command line. */
 static const struct trait {

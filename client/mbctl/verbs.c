@@ -1,4 +1,4 @@
-#include "client/mbctl/commands.h"
+#include "client/mbctl/verbs.h"
 
 #include "client/mbctl/failure.h"
 #include "client/mbctl/scratch.h"

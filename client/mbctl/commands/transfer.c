@@ -1,11 +1,11 @@
 /* backup, restore, backups, export, import, adopt and check. */
-#include "client/mbctl/commands.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/values.h"
+#include "client/mbctl/verbs.h"
 
 #include <libgen.h>
 #include <sys/stat.h>

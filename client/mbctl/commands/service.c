@@ -1,11 +1,11 @@
 /* status, handles, save and reload. */
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/values.h"
+#include "client/mbctl/verbs.h"
 
 #include <sys/ioctl.h>
 #include <unistd.h>

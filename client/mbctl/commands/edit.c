@@ -2,12 +2,12 @@
  * edit. No lock is held while the editor runs: the daemon gets the text as it was opened and as it
  * is now, and commits their difference. Both stay on disk until that has succeeded.
  */
-#include "client/mbctl/commands.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 #include <errno.h>

@@ -3,7 +3,6 @@
  * sent. So a value that the API would refuse, but that MetaBase.xml already has, is no obstacle.
  */
 #include "client/common/lookup.h"
-#include "client/mbctl/commands.h"
 #include "client/mbctl/document.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
@@ -13,6 +12,7 @@
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/values.h"
+#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 #include <stdlib.h>

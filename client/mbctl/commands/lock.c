@@ -1,9 +1,9 @@
 /* lock. The handle lasts as long as the command, and the command no longer than mbctl. */
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
+#include "client/mbctl/verbs.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,6 @@
 /* log, watch, history, diff and rollback. */
 #include "client/common/lookup.h"
 #include "client/mbctl/changes.h"
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
@@ -10,6 +9,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/values.h"
+#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 enum {

@@ -2,12 +2,12 @@
  * The other half of mbctl.bash, which passes the line up to the cursor. The answer is a line that
  * says `files` or `words`, a line with the word being completed, and then its candidates.
  */
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
+#include "client/mbctl/verbs.h"
 #include "client/mbctl/words.h"
 
 #include <stdlib.h>

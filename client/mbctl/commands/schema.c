@@ -1,11 +1,11 @@
 /* schema: what the properties and key types are. */
 #include "client/common/lookup.h"
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/values.h"
+#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 static const char *attributes_text(uint64_t attributes)

@@ -1,5 +1,4 @@
 /* get, show, ls, tree and find. */
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
@@ -7,6 +6,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
+#include "client/mbctl/verbs.h"
 #include "protocol/path.h"
 #include "protocol/record.h"
 

@@ -1,8 +1,8 @@
 /* --help and the manual page: two renderings of the tables of commands and options. */
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/verbs.h"
 
 enum {
 	HELP_WIDTH = 79,

@@ -1,5 +1,4 @@
 /* batch. All the input is read and checked before the lock is taken. */
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/key_path.h"
@@ -7,6 +6,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/precondition.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/verbs.h"
 #include "client/mbctl/words.h"
 
 struct line {

@@ -1,10 +1,10 @@
 /* dump. Both formats are printed a key at a time, from the same JSON values. */
-#include "client/mbctl/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
+#include "client/mbctl/verbs.h"
 #include "protocol/record.h"
 #include "protocol/text.h"
 
