@@ -1,5 +1,5 @@
 /* Many changes as one transaction in one round trip: OPENKEY, the changes and CLOSEKEY LAST. */
-#include "client/lib/client.h"
+#include "client/lib/call.h"
 
 #include <stdlib.h>
 

@@ -6,7 +6,7 @@
  * come back to life on a new connection. A change that fails, here or in the daemon, is noted on
  * the list, and closing that handle then aborts it.
  */
-#include "client/lib/client.h"
+#include "client/lib/call.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

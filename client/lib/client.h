@@ -63,30 +63,3 @@ mb_status client_drop_failed(mb_client *client, mb_status status, bool may_have_
 
 /* Ends an exchange whose replies have all come, dropping a connection that is out of step. */
 void client_finish(mb_client *client);
-
-/* Whether a failed change dooms its transaction. */
-static inline bool fails_transaction(mb_status status)
-{
-	return status != MB_OK && status != MB_ALREADY_EXISTS && status != MB_DATA_NOT_FOUND;
-}
-
-/* Notes a failed change, so that the handle cannot commit. Harmless on NULL. */
-void fail_handle(struct handle *handle, mb_status status, const char *sentence);
-
-/* Whether the request is a change whose handles are all LAST. */
-bool is_batch_change(const struct encoded *request);
-
-/* One request, under the rules for restarts and handles. An error reply becomes the status. */
-mb_status client_request(mb_client *client, const struct word *words, struct reply **reply);
-
-/* The same, with the reply checked or decoded. `number` and `result` may be NULL. */
-mb_status client_ok(mb_client *client, const struct word *words);
-mb_status client_number(mb_client *client, const struct word *words, uint64_t *number);
-mb_status client_result(mb_client *client, const struct word *words, const struct shape *shape,
-			void *result);
-
-/* Whole public functions: each enters, does one of the above, and leaves. */
-mb_status call_ok(mb_client *client, const struct word *words);
-mb_status call_number(mb_client *client, const struct word *words, uint64_t *number);
-mb_status call_result(mb_client *client, const struct word *words, const struct shape *shape,
-		      void *result);

@@ -1,5 +1,5 @@
 /* The log, and the change feed as a blocking call and as a descriptor. */
-#include "client/lib/client.h"
+#include "client/lib/call.h"
 
 #include <poll.h>
 #include <stdlib.h>

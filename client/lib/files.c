@@ -1,5 +1,5 @@
 /* Saving, history, backups, export, import and adoption. */
-#include "client/lib/client.h"
+#include "client/lib/call.h"
 #include "client/lib/result.h"
 
 enum {

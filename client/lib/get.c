@@ -1,5 +1,5 @@
 /* mb_get(): from the cache if it can be, else from the daemon. */
-#include "client/lib/client.h"
+#include "client/lib/call.h"
 #include "client/lib/result.h"
 
 #include <unistd.h>

@@ -1,5 +1,5 @@
 /* The functions on connections, handles, keys and values that are one request each. */
-#include "client/lib/client.h"
+#include "client/lib/call.h"
 
 #define LISTING_FLAGS (MB_INHERIT | MB_PARTIAL_PATH | MB_INSERT_PATH | MB_REVEAL)
 

@@ -2,7 +2,7 @@
  * Lists that come in pages. Most fit in one, and cost one round trip. When one through the master
  * handle does not, it is begun again under a snapshot, so that all its pages show the same state.
  */
-#include "client/lib/client.h"
+#include "client/lib/call.h"
 #include "client/lib/result.h"
 
 enum {

@@ -1,10 +1,11 @@
 #include "client/mbctl/failure.h"
 
-#include "client/mbctl/output.h"
+#include "client/mbctl/format.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 
 #include <setjmp.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 

@@ -7,7 +7,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
-#include "protocol/text.h"
+#include "client/mbctl/suggest.h"
 
 struct draft draft_open(const char *path, bool or_above)
 {
@@ -154,33 +154,13 @@ bool key_has_children(mb_handle handle, const char *path)
 	return mb_reply_size(names) > 0;
 }
 
-/* Corrects the names one by one, from the top. */
-static const char *correct_path(const char *path)
+void notice_if_missing(const char *path)
 {
-	if (key_is_root(path) || key_exists(session(), MB_ROOT, path))
-		return path;
-
-	const char *parent = correct_path(key_parent(path));
-	struct suggestion suggestion = { .typed = span_of(key_name(path)) };
-	OWNED mb_names *names = NULL;
-
-	if (!parent)
-		return NULL;
-	path = key_join(parent, key_name(path));
 	if (key_exists(session(), MB_ROOT, path))
-		return path;
-	if (mb_enum_keys(session(), MB_ROOT, parent, &names) != MB_OK)
-		return NULL;
-	for (size_t i = 0; i < names->count; i++)
-		suggestion_offer(&suggestion, names->items[i]);
-	return suggestion.best ? key_join(parent, suggestion.best) : NULL;
-}
+		return;
 
-const char *key_suggest(const char *path)
-{
-	/* The IIS scripts leave out /LM. */
-	const char *local = key_join("/LM", path);
-	const char *meant = key_exists(session(), MB_ROOT, local) ? local : correct_path(path);
+	const char *meant = key_suggest(session(), path);
 
-	return meant && strcmp(meant, path) != 0 ? meant : NULL;
+	if (meant)
+		notice("there is no key %s now; did you mean %s?", path, meant);
 }

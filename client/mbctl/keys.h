@@ -33,5 +33,5 @@ bool draft_walk(const struct draft *draft, const char *path, unsigned flags, key
 
 bool key_has_children(mb_handle handle, const char *path);
 
-/* A key that exists, and that this missing one may be a slip for; or NULL. */
-const char *key_suggest(const char *path);
+/* A deleted key has a history, and a future key can be watched, so a typo only gets a notice. */
+void notice_if_missing(const char *path);

@@ -1,3 +1,18 @@
+#include "client/mbctl/commands/apply.h"
+#include "client/mbctl/commands/batch.h"
+#include "client/mbctl/commands/change.h"
+#include "client/mbctl/commands/complete.h"
+#include "client/mbctl/commands/dump.h"
+#include "client/mbctl/commands/edit.h"
+#include "client/mbctl/commands/help.h"
+#include "client/mbctl/commands/history.h"
+#include "client/mbctl/commands/lock.h"
+#include "client/mbctl/commands/read.h"
+#include "client/mbctl/commands/schema.h"
+#include "client/mbctl/commands/schema_change.h"
+#include "client/mbctl/commands/service.h"
+#include "client/mbctl/commands/transfer.h"
+#include "client/mbctl/commands/watch.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/session.h"
@@ -6,6 +21,25 @@
 
 #include <errno.h>
 #include <fcntl.h>
+
+/* In the order of the help. Verbs without a summary come last. */
+static const struct verb_group groups[] = {
+	{ "Reading", read_verbs },
+	{ NULL, dump_verbs },
+	{ NULL, watch_verbs },
+	{ "Changing", change_verbs },
+	{ NULL, batch_verbs },
+	{ NULL, apply_verbs },
+	{ NULL, edit_verbs },
+	{ NULL, lock_verbs },
+	{ "History", history_verbs },
+	{ "Backups and transfer", transfer_verbs },
+	{ "Schema", schema_verbs },
+	{ NULL, schema_change_verbs },
+	{ "The daemon and its files", service_verbs },
+	{ NULL, help_verbs },
+	{ NULL, complete_verbs },
+};
 
 /* Otherwise the socket could take the number of a closed stream, and be sent our output. */
 static void fill_standard_streams(void)
@@ -46,6 +80,7 @@ int main(int argc, char **argv)
 
 	fill_standard_streams();
 	output_init();
+	verbs_init(groups, COUNT_OF(groups));
 
 	/* A mistake early in the line is reported in JSON too. */
 	struct invocation invocation = invocation_parse(words, count, true);

@@ -97,6 +97,15 @@ static void take_option(struct parser *parser, const char *word)
 	parser->tail = &(*parser->tail)->next;
 }
 
+static _Noreturn void fail_unknown_verb(const char *name)
+{
+	const char *meant = verb_suggest(name);
+
+	if (meant)
+		failure.hint = scratch_printf("Did you mean %s?", meant);
+	fail_usage(&(struct invocation){ 0 }, "there is no command \"%s\"", name);
+}
+
 static void take_argument(struct parser *parser, const char *word)
 {
 	struct invocation *result = &parser->result;

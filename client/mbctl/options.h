@@ -76,6 +76,8 @@ enum option {
 #define WITH(id) (UINT64_C(1) << OPTION_##id)
 #define GLOBAL_OPTIONS \
 	(WITH(SOCKET) | WITH(FILE) | WITH(JSON) | WITH(TIMEOUT) | WITH(HELP) | WITH(RELEASE))
+#define WITH_OUTCOME (WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE))
+#define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
 
 struct option_row {
 	const char *name;

@@ -5,6 +5,9 @@
 
 #include <jansson.h>
 
+/* For the help of a verb that takes --force. */
+#define KEEPS_SECRETS " It refuses to replace a secret that can be opened with one that cannot."
+
 void request_add_show(struct request *request, const struct invocation *invocation);
 mb_status request_outcome(struct request *request, mb_outcome **outcome);
 

@@ -1,7 +1,7 @@
 /* Standard output. Only print_exact lets a control character through. */
 #pragma once
 
-#include "protocol/buffer.h"
+#include "client/mbctl/format.h"
 
 #include <jansson.h>
 #include <stdint.h>
@@ -14,9 +14,6 @@ enum style {
 	GREEN,
 	YELLOW,
 };
-
-/* Whether --json was given. */
-extern bool json_output;
 
 void output_init(void);
 bool output_is_terminal(void);
@@ -41,16 +38,6 @@ void print_json_end(size_t count);
 
 /* What a command without a result says: nothing, unless in JSON. Returns the exit status. */
 int print_done(void);
-
-/* JSON on one line that is safe on a terminal, and whose strings are also good YAML. */
-void append_json(struct buffer *out, const json_t *value);
-
-/* NULL is null. Invalid UTF-8, which JSON cannot carry, becomes visible escapes. */
-json_t *json_text(const char *text);
-
-const char *printable(const char *text);
-const char *number_text(uint64_t number);
-const char *plural(uint64_t count, const char *noun);
 
 /* Rows whose columns line up. All zeroes is an empty table without a heading. */
 struct table {

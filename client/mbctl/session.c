@@ -1,10 +1,10 @@
 #include "client/mbctl/session.h"
 
 #include "client/mbctl/failure.h"
-#include "client/mbctl/keys.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/suggest.h"
 #include "client/mbctl/verbs.h"
 
 #include <stdlib.h>
@@ -136,7 +136,7 @@ static const char *suggest_subject(void)
 
 	for (size_t i = 0; i < subject->count; i++)
 		if (argument_is_key(verb_argument(subject->verb, i)))
-			return key_suggest(argument_key(subject, i));
+			return key_suggest(session(), argument_key(subject, i));
 	return NULL;
 }
 

@@ -1,8 +1,25 @@
 #include "client/mbctl/verbs.h"
 
-#include "client/mbctl/failure.h"
 #include "client/mbctl/scratch.h"
 #include "protocol/text.h"
+
+const struct verb *verbs;
+
+void verbs_init(const struct verb_group *groups, size_t count)
+{
+	struct buffer all = { 0 };
+
+	for (const struct verb_group *group = groups; group < groups + count; group++) {
+		for (const struct verb *row = group->verbs; row->name; row++) {
+			struct verb verb = *row;
+
+			verb.group = row == group->verbs ? group->heading : NULL;
+			buffer_append(&all, &verb, sizeof(verb));
+		}
+	}
+	buffer_append(&all, &(struct verb){ 0 }, sizeof(struct verb));
+	verbs = (const void *)scratch_take(&all);
+}
 
 const struct verb *verb_find(const char *name)
 {
@@ -68,16 +85,11 @@ static const char *synonym(const char *name)
 	return NULL;
 }
 
-void fail_unknown_verb(const char *name)
+const char *verb_suggest(const char *name)
 {
 	struct suggestion suggestion = { .typed = span_of(name) };
 
 	for (const struct verb *verb = verbs; verb->summary; verb++)
 		suggestion_offer(&suggestion, verb->name);
-
-	const char *meant = synonym(name) ? synonym(name) : suggestion.best;
-
-	if (meant)
-		failure.hint = scratch_printf("Did you mean %s?", meant);
-	fail_usage(&(struct invocation){ 0 }, "there is no command \"%s\"", name);
+	return synonym(name) ? synonym(name) : suggestion.best;
 }

@@ -1,9 +1,18 @@
-/* The commands. Parsing, help, completion and the manual page all come from their table. */
+/*
+ * The verbs, which users know as mbctl's commands. Parsing, help, completion and the manual page
+ * all come from their rows.
+ *
+ * A new verb is a function and a row in its group's file in commands/. A new group also needs a
+ * line in main.c, and a new option a row in options.h.
+ */
 #pragma once
 
-#include "client/mbctl/options.h"
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
 
 struct draft;
+struct invocation;
 struct precondition;
 
 /* A change that is made under a write handle, alone or as a line of a batch. */
@@ -17,7 +26,7 @@ struct step {
 };
 
 struct verb {
-	const char *group; /* a heading, on the first command under it */
+	const char *group; /* set by verbs_init(), on the first verb under a heading */
 	const char *name;
 	/* Words in capitals, which also tell completion what to offer; [optional]; repeated... */
 	const char *arguments;
@@ -25,13 +34,21 @@ struct verb {
 	bool reads_file;     /* it works with --file */
 	const char *summary; /* NULL for one that is not for people */
 	const char *details;
-	const char *examples; /* one a line, without "mbctl" */
-	int (*run)(const struct invocation *invocation);
+	const char *examples;				 /* one a line, without "mbctl" */
+	int (*run)(const struct invocation *invocation); /* returns the exit status */
 	const struct step *step;
 };
 
-/* Ends with a row without a name. */
-extern const struct verb verbs[];
+/* The rows of one file in commands/, which end with a row without a name. */
+struct verb_group {
+	const char *heading; /* NULL to continue under the one before */
+	const struct verb *verbs;
+};
+
+/* All the groups' rows in one array, which ends in the same way. */
+extern const struct verb *verbs;
+
+void verbs_init(const struct verb_group *groups, size_t count);
 
 const struct verb *verb_find(const char *name);
 const char *verb_usage(const struct verb *verb);
@@ -41,17 +58,5 @@ size_t verb_least_arguments(const struct verb *verb);
 const char *verb_argument(const struct verb *verb, size_t index);
 bool argument_is_key(const char *word);
 
-_Noreturn void fail_unknown_verb(const char *name);
-
-void print_help(const struct verb *verb);
-
-/* Each returns the exit status. */
-typedef int command_function(const struct invocation *invocation);
-
-command_function run_get, run_ls, run_tree, run_show, run_find, run_dump, run_watch, run_set,
-	run_step, run_batch, run_apply, run_edit, run_lock, run_log, run_history, run_diff,
-	run_rollback, run_backup, run_restore, run_backups, run_export, run_import, run_adopt,
-	run_schema, run_add_property, run_add_class, run_schema_apply, run_status, run_handles,
-	run_save, run_reload, run_check, run_help, run_manual, run_complete;
-
-extern const struct step set_step, unset_step, add_step, rm_step, cp_step, mv_step;
+/* The verb that a mistyped name, or another tool's name for it, may mean; or NULL. */
+const char *verb_suggest(const char *name);

@@ -1,5 +1,7 @@
 /* The APP commands. An application is two values on a directory's key, and has no process here. */
-#include "client/compat/adsutil/adsutil.h"
+#include "client/compat/adsutil/application.h"
+
+#include "client/compat/adsutil/target.h"
 
 /* As ADSI's AppGetStatus gives them. */
 enum {

@@ -1,5 +1,8 @@
 /* The commands that change something. Each is one transaction. */
-#include "client/compat/adsutil/adsutil.h"
+#include "client/compat/adsutil/change.h"
+
+#include "client/compat/adsutil/read.h"
+#include "client/compat/adsutil/target.h"
 #include "protocol/path.h"
 
 #include <stdlib.h>

@@ -1,4 +1,8 @@
-#include "client/compat/adsutil/adsutil.h"
+/* adsutil: reads and changes the metabase with the commands and output of IIS 6's adsutil.vbs. */
+#include "client/common/iis_script.h"
+#include "client/compat/adsutil/application.h"
+#include "client/compat/adsutil/change.h"
+#include "client/compat/adsutil/read.h"
 #include "protocol/text.h"
 
 static const struct command commands[] = {

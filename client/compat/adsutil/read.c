@@ -1,5 +1,7 @@
 /* GET, ENUM and FIND. */
-#include "client/compat/adsutil/adsutil.h"
+#include "client/compat/adsutil/read.h"
+
+#include "client/compat/adsutil/target.h"
 #include "protocol/record.h"
 #include "protocol/text.h"
 

@@ -1,5 +1,5 @@
 /* Paths as adsutil takes them, and its ways of saying that one is wrong. */
-#include "client/compat/adsutil/adsutil.h"
+#include "client/compat/adsutil/target.h"
 #include "protocol/path.h"
 
 #include <inttypes.h>

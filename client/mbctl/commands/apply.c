@@ -2,17 +2,19 @@
  * apply. Under one write handle, the file is compared with what is there, and only what differs is
  * sent. So a value that the API would refuse, but that MetaBase.xml already has, is no obstacle.
  */
+#include "client/mbctl/commands/apply.h"
+
 #include "client/common/lookup.h"
 #include "client/mbctl/document.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/precondition.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/values.h"
-#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 #include <stdlib.h>
@@ -397,7 +399,7 @@ static void check_unchanged(const struct plan *plan, uint64_t since)
 	precondition_check(&precondition, &plan->draft, since);
 }
 
-int run_apply(const struct invocation *invocation)
+static int run_apply(const struct invocation *invocation)
 {
 	const char *prune_path = option_text(invocation, OPTION_PRUNE);
 	struct plan plan = { .prune = prune_path ? key_normalize(prune_path) : NULL };
@@ -429,3 +431,19 @@ int run_apply(const struct invocation *invocation)
 	free(plan.entries);
 	return status;
 }
+
+const struct verb apply_verbs[] = {
+	{ .name = "apply",
+	  .arguments = "FILE",
+	  .options = WITH(PRUNE) | WITH(IF_UNCHANGED) | WITH_OUTCOME,
+	  .summary = "make the tree match a YAML or JSON file",
+	  .details = "The file, or standard input for -, has the shape that dump prints. It is "
+		     "committed whole or not at all, and applying it again changes nothing. A null "
+		     "leaves the value as it is. The schema gives each value its type, so no and "
+		     "007 stay text where text is expected. YAML aliases are refused. The file may "
+		     "have 1000 MiB.",
+	  .examples = "apply site.yaml --dry-run\n"
+		      "apply site.yaml --prune /LM/W3SVC/1",
+	  .run = run_apply },
+	{ 0 },
+};

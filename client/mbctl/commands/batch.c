@@ -1,12 +1,14 @@
 /* batch. All the input is read and checked before the lock is taken. */
+#include "client/mbctl/commands/batch.h"
+
 #include "client/mbctl/failure.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/precondition.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/verbs.h"
 #include "client/mbctl/words.h"
 
 struct line {
@@ -114,7 +116,7 @@ static void perform_line(void *context)
 	line->invocation.verb->step->perform(&line->invocation, line->draft);
 }
 
-int run_batch(const struct invocation *invocation)
+static int run_batch(const struct invocation *invocation)
 {
 	struct line *lines = read_lines();
 
@@ -137,3 +139,17 @@ int run_batch(const struct invocation *invocation)
 		return draft_finish(&draft, invocation);
 	return draft_commit(&draft);
 }
+
+const struct verb batch_verbs[] = {
+	{ .name = "batch",
+	  .arguments = "",
+	  .options = WITH(IF_UNCHANGED) | WITH_OUTCOME,
+	  .summary = "make many changes as one transaction",
+	  .details = "Reads set, unset, add, rm, cp and mv from standard input, one a line, and "
+		     "commits all of them or none. Quotes and # comments are as in the shell, and "
+		     "nothing is expanded. Outside quotes, a backslash escapes only a blank or a "
+		     "quote, so Windows paths need no doubling.",
+	  .examples = "batch -m 'New site' < commands.txt",
+	  .run = run_batch },
+	{ 0 },
+};

@@ -1,13 +1,15 @@
 /* set, unset, add, rm, cp and mv: each alone, or as a line of a batch. */
+#include "client/mbctl/commands/change.h"
+
 #include "client/common/lookup.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/precondition.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/verbs.h"
 
 static const char *own_key(const struct invocation *invocation)
 {
@@ -105,7 +107,16 @@ static void perform_set(const struct invocation *invocation, const struct draft 
 	send_value(&request, invocation);
 }
 
-int run_set(const struct invocation *given)
+static int run_step(const struct invocation *invocation)
+{
+	const struct step *step = invocation->verb->step;
+	struct draft draft = draft_open(step->scope(invocation), step->creates);
+
+	step->perform(invocation, &draft);
+	return draft_commit(&draft);
+}
+
+static int run_set(const struct invocation *given)
 {
 	struct invocation invocation =
 		option_given(given, OPTION_STDIN) ? with_input(given) : *given;
@@ -203,18 +214,69 @@ static void touch_both(const struct invocation *invocation, struct precondition 
 	touch_destination(invocation, precondition);
 }
 
-const struct step set_step = { own_key, touch_key, perform_set, false };
-const struct step unset_step = { own_key, touch_key, perform_unset, false };
-const struct step add_step = { own_key, touch_key, perform_add, true };
-const struct step rm_step = { parent_key, touch_subtree, perform_rm, false };
-const struct step cp_step = { destination_key, touch_destination, perform_cp, true };
-const struct step mv_step = { both_parents, touch_both, perform_mv, false };
+static const struct step set_step = { own_key, touch_key, perform_set, false };
+static const struct step unset_step = { own_key, touch_key, perform_unset, false };
+static const struct step add_step = { own_key, touch_key, perform_add, true };
+static const struct step rm_step = { parent_key, touch_subtree, perform_rm, false };
+static const struct step cp_step = { destination_key, touch_destination, perform_cp, true };
+static const struct step mv_step = { both_parents, touch_both, perform_mv, false };
 
-int run_step(const struct invocation *invocation)
-{
-	const struct step *step = invocation->verb->step;
-	struct draft draft = draft_open(step->scope(invocation), step->creates);
-
-	step->perform(invocation, &draft);
-	return draft_commit(&draft);
-}
+const struct verb change_verbs[] = {
+	{ .name = "set",
+	  .arguments = "PATH PROP [VALUE...]",
+	  .options = WITH(STDIN) | WITH(TYPE) | WITH(USER_TYPE) | WITH(ATTRIBUTES) |
+		     WITH(IF_UNCHANGED) | WITH(MESSAGE),
+	  .summary = "set a value",
+	  .details = "A list takes one argument for each item, and none to be empty. Put -- before "
+		     "a value that starts with a dash. Give a secret with --stdin, which keeps it "
+		     "out of ps and the shell's history. The change number for --if-unchanged is "
+		     "in status, and in what a change prints with --json.",
+	  .examples = "set /LM/W3SVC ConnectionTimeout 90 -m 'Slow clients'\n"
+		      "set /LM/W3SVC/1 ServerBindings :80: :8080:\n"
+		      "set /LM/W3SVC/1/ROOT AccessFlags 'AccessRead | AccessScript'\n"
+		      "set /LM/W3SVC AnonymousUserPass --stdin",
+	  .run = run_set,
+	  .step = &set_step },
+	{ .name = "unset",
+	  .arguments = "PATH PROP",
+	  .options = WITH(IF_UNCHANGED) | WITH(MESSAGE),
+	  .summary = "remove a key's own value",
+	  .details = "The key then inherits the property, if a key above it sets it. For a flag, "
+		     "clears its bit.",
+	  .examples = "unset /LM/W3SVC/1/ROOT AccessFlags",
+	  .run = run_step,
+	  .step = &unset_step },
+	{ .name = "add",
+	  .arguments = "PATH [KEYTYPE]",
+	  .options = WITH(MESSAGE),
+	  .summary = "create a key, and its missing parents",
+	  .examples = "add /LM/W3SVC/2 IIsWebServer",
+	  .run = run_step,
+	  .step = &add_step },
+	{ .name = "rm",
+	  .arguments = "PATH",
+	  .options = WITH(RECURSIVE) | WITH(IF_UNCHANGED) | WITH(MESSAGE),
+	  .summary = "remove a key",
+	  .details = "A key with children needs -r.",
+	  .examples = "rm -r /LM/W3SVC/2",
+	  .run = run_step,
+	  .step = &rm_step },
+	{ .name = "cp",
+	  .arguments = "SOURCE DEST",
+	  .options = WITH(MERGE) | WITH(OVERWRITE) | WITH(MESSAGE),
+	  .summary = "copy a key and all below it",
+	  .details = "DEST is the path of the copy. If it exists, choose --merge, in which the "
+		     "source wins value by value, or --overwrite.",
+	  .examples = "cp /LM/W3SVC/1 /LM/W3SVC/2",
+	  .run = run_step,
+	  .step = &cp_step },
+	{ .name = "mv",
+	  .arguments = "SOURCE DEST",
+	  .options = WITH(MERGE) | WITH(OVERWRITE) | WITH(MESSAGE),
+	  .summary = "move or rename a key",
+	  .details = "DEST is the new path. If it exists, choose --merge or --overwrite.",
+	  .examples = "mv /LM/W3SVC/2 /LM/W3SVC/3",
+	  .run = run_step,
+	  .step = &mv_step },
+	{ 0 },
+};

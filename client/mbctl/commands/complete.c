@@ -2,12 +2,14 @@
  * The other half of mbctl.bash, which passes the line up to the cursor. The answer is a line that
  * says `files` or `words`, a line with the word being completed, and then its candidates.
  */
+#include "client/mbctl/commands/complete.h"
+
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
-#include "client/mbctl/verbs.h"
 #include "client/mbctl/words.h"
 
 #include <stdlib.h>
@@ -167,7 +169,7 @@ static void expand_homes(const struct invocation *line)
 			given->value = scratch_printf("%s%s", home, given->value + 1);
 }
 
-int run_complete(const struct invocation *invocation)
+static int run_complete(const struct invocation *invocation)
 {
 	struct words words = split_words(invocation->arguments[0]);
 	const char *typed = words.ends_in_word ? words.items[--words.count] : "";
@@ -200,3 +202,8 @@ int run_complete(const struct invocation *invocation)
 	session_init(invocation);
 	return EXIT_DONE;
 }
+
+const struct verb complete_verbs[] = {
+	{ .name = "__complete", .arguments = "CMD...", .run = run_complete },
+	{ 0 },
+};

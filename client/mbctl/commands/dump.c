@@ -1,10 +1,12 @@
 /* dump. Both formats are printed a key at a time, from the same JSON values. */
+#include "client/mbctl/commands/dump.h"
+
 #include "client/mbctl/failure.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
-#include "client/mbctl/verbs.h"
 #include "protocol/record.h"
 #include "protocol/text.h"
 
@@ -122,7 +124,7 @@ static bool dump_key(void *context, const char *path, const mb_records *records)
 	return true;
 }
 
-int run_dump(const struct invocation *invocation)
+static int run_dump(const struct invocation *invocation)
 {
 	struct draft top = snapshot_open(argument_key(invocation, 0));
 	struct dump dump = { 0 };
@@ -134,3 +136,17 @@ int run_dump(const struct invocation *invocation)
 	buffer_deinit(&dump.text);
 	return EXIT_DONE;
 }
+
+const struct verb dump_verbs[] = {
+	{ .name = "dump",
+	  .arguments = "[PATH]",
+	  .options = WITH(REVEAL),
+	  .reads_file = true,
+	  .summary = "print a subtree as YAML or JSON",
+	  .details = "Prints one state of the tree, with each key's own values, in the shape that "
+		     "apply reads. A secret is null. A value that the schema does not describe is "
+		     "a map of id, type, user_type, attributes and value.",
+	  .examples = "dump /LM/W3SVC/1 > site.yaml",
+	  .run = run_dump },
+	{ 0 },
+};

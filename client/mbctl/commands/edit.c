@@ -2,12 +2,14 @@
  * edit. No lock is held while the editor runs: the daemon gets the text as it was opened and as it
  * is now, and commits their difference. Both stay on disk until that has succeeded.
  */
+#include "client/mbctl/commands/edit.h"
+
 #include "client/mbctl/input.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 #include <errno.h>
@@ -192,7 +194,7 @@ static bool commit(struct edit *edit)
 	}
 }
 
-int run_edit(const struct invocation *invocation)
+static int run_edit(const struct invocation *invocation)
 {
 	struct edit edit = { .invocation = invocation,
 			     .path = argument_key(invocation, 0),
@@ -217,3 +219,19 @@ int run_edit(const struct invocation *invocation)
 	buffer_deinit(&edit.texts);
 	return EXIT_DONE;
 }
+
+const struct verb edit_verbs[] = {
+	{ .name = "edit",
+	  .arguments = "[PATH]",
+	  .options = WITH(RESUME) | WITH(FORCE) | WITH_OUTCOME,
+	  .summary = "change a subtree in your editor, safely",
+	  .details =
+		  "Opens a private copy of the XML in $VISUAL or $EDITOR, checks it, and commits "
+		  "your changes whole. What others changed meanwhile stays, unless it is a value "
+		  "that you changed too: that conflict is refused. On a terminal, an error offers "
+		  "to "
+		  "edit again. Text that was not committed is kept, and the message says where.",
+	  .examples = "edit /LM/W3SVC/1",
+	  .run = run_edit },
+	{ 0 },
+};

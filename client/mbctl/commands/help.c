@@ -1,8 +1,10 @@
 /* --help and the manual page: two renderings of the tables of commands and options. */
+#include "client/mbctl/commands/help.h"
+
 #include "client/mbctl/failure.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/verbs.h"
 
 enum {
 	HELP_WIDTH = 79,
@@ -159,7 +161,7 @@ void print_help(const struct verb *verb)
 	}
 }
 
-int run_help(const struct invocation *invocation)
+static int run_help(const struct invocation *invocation)
 {
 	print_help(invocation_parse(invocation->arguments, invocation->count, false).verb);
 	return EXIT_DONE;
@@ -202,7 +204,7 @@ static void manual_verb(const struct verb *verb)
 	printf(".EE\n.RE\n");
 }
 
-int run_manual(const struct invocation *invocation)
+static int run_manual(const struct invocation *invocation)
 {
 	(void)invocation;
 	printf(".TH MBCTL 1 \"\" \"metabased %s\" \"User Commands\"\n.nh\n.ad l\n",
@@ -228,3 +230,14 @@ int run_manual(const struct invocation *invocation)
 	       "(3),\n.BR adsutil (1)\n");
 	return EXIT_DONE;
 }
+
+const struct verb help_verbs[] = {
+	{ .name = "help",
+	  .arguments = "[COMMAND...]",
+	  .reads_file = true,
+	  .summary = "show a command's options and examples",
+	  .examples = "help rollback",
+	  .run = run_help },
+	{ .name = "__manual", .arguments = "", .run = run_manual },
+	{ 0 },
+};

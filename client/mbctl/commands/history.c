@@ -1,33 +1,22 @@
-/* log, watch, history, diff and rollback. */
-#include "client/common/lookup.h"
+/* log, history, diff and rollback. */
+#include "client/mbctl/commands/history.h"
+
 #include "client/mbctl/changes.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/values.h"
-#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 enum {
 	LOG_PAGE = 100,
 	LOG_ON_TERMINAL = 10,
 };
-
-/* A deleted key has a history, and a future key can be watched, so a slip is only remarked on. */
-static void notice_if_missing(const char *path)
-{
-	if (key_exists(session(), MB_ROOT, path))
-		return;
-
-	const char *meant = key_suggest(path);
-
-	if (meant)
-		notice("there is no key %s now; did you mean %s?", path, meant);
-}
 
 static void add_since(struct request *request, const struct invocation *invocation)
 {
@@ -109,7 +98,7 @@ static uint64_t print_log_page(const mb_reply *page, size_t *printed)
 	return oldest;
 }
 
-int run_log(const struct invocation *invocation)
+static int run_log(const struct invocation *invocation)
 {
 	bool only_latest = output_is_terminal() && !json_output &&
 			   !option_given(invocation, OPTION_SINCE) &&
@@ -140,51 +129,7 @@ int run_log(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
-static void print_watched(const mb_transaction *transaction)
-{
-	for (size_t i = 0; i < transaction->count; i++) {
-		void *mark = scratch_mark();
-
-		if (json_output) {
-			json_t *json = transaction_json(transaction);
-
-			json_object_update_new(json, change_json(&transaction->changes[i]));
-			print_json(json);
-		} else {
-			print(BOLD, "%" PRIu64 " ", transaction->number);
-			print_change_line(&transaction->changes[i]);
-		}
-		scratch_release(mark);
-	}
-	output_flush();
-}
-
-int run_watch(const struct invocation *invocation)
-{
-	const char *path = argument_key(invocation, 0);
-	uint64_t left = option_number(invocation, OPTION_COUNT, UINT64_MAX);
-	mb_watch *watch;
-
-	check(mb_watch_open(session(), option_number(invocation, OPTION_SINCE_NUMBER, MB_NOW), path,
-			    option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0, &watch));
-	notice_if_missing(path);
-	session_close();
-	while (left > 0) {
-		OWNED mb_feed *feed = NULL;
-		mb_status status = mb_watch_read(watch, MB_FOREVER, &feed);
-
-		if (status == MB_SHUTTING_DOWN)
-			notice("the daemon is stopping; the watch goes on when it is back");
-		else if (status != MB_OK)
-			fail_status(status, mb_watch_error(watch));
-		for (size_t i = 0; feed && i < feed->count && left > 0; i++, left--)
-			print_watched(&feed->transactions[i]);
-	}
-	mb_watch_close(watch);
-	return EXIT_DONE;
-}
-
-int run_history(const struct invocation *invocation)
+static int run_history(const struct invocation *invocation)
 {
 	OWNED mb_reply *versions = query("ENUMHISTORY");
 	struct table table = { .heading = "VERSION\tWRITTEN\tBYTES" };
@@ -224,7 +169,7 @@ static const char *version_argument(const struct invocation *invocation, size_t 
 	return version;
 }
 
-int run_diff(const struct invocation *invocation)
+static int run_diff(const struct invocation *invocation)
 {
 	const char *path = option_text(invocation, OPTION_PATH);
 	struct request request = { 0 };
@@ -248,7 +193,7 @@ int run_diff(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
-int run_rollback(const struct invocation *invocation)
+static int run_rollback(const struct invocation *invocation)
 {
 	struct request request = { 0 };
 
@@ -262,3 +207,43 @@ int run_rollback(const struct invocation *invocation)
 		request_add(&request, "PATH", argument_key(invocation, 1));
 	return run_outcome(&request, invocation, NULL);
 }
+
+const struct verb history_verbs[] = {
+	{ .name = "log",
+	  .arguments = "[PATH]",
+	  .options = WITH(SINCE) | WITH(COUNT) | WITH(SHOW) | WITH(REVEAL),
+	  .summary = "show who changed what, newest first",
+	  .details =
+		  "Shows each transaction's number, time, user, program, route, message, and old "
+		  "and new values. A terminal gets the latest 10, unless -n or --since is given.",
+	  .examples = "log /LM/W3SVC --since 2h",
+	  .run = run_log },
+	{ .name = "history",
+	  .arguments = "",
+	  .summary = "list the versions in History/",
+	  .details = "A save makes a major version, and a hand edit a minor one. A version is "
+		     "written MAJOR or MAJOR.MINOR.",
+	  .examples = "history",
+	  .run = run_history },
+	{ .name = "diff",
+	  .arguments = "[VERSION [VERSION]]",
+	  .options = WITH(PATH) | WITH(SHOW) | WITH(REVEAL),
+	  .summary = "compare two versions, or one with memory",
+	  .details = "With one version, compares it with memory; with none, compares the last save "
+		     "with memory. The words saved and memory stand for those two. Lists are "
+		     "compared item by item.",
+	  .examples = "diff\n"
+		      "diff 3 4.1 --path /LM/W3SVC",
+	  .run = run_diff },
+	{ .name = "rollback",
+	  .arguments = "[VERSION [PATH]]",
+	  .options = WITH(CHANGE) | WITH(FORCE) | WITH_OUTCOME,
+	  .summary = "go back to a version, or undo one transaction",
+	  .details = "A rollback is a new change, so it can be undone too. --change takes a number "
+		     "from the log, of a transaction whose values no later one has "
+		     "touched." KEEPS_SECRETS,
+	  .examples = "rollback --change 42\n"
+		      "rollback 3 /LM/W3SVC/1 --dry-run",
+	  .run = run_rollback },
+	{ 0 },
+};

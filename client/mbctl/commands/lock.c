@@ -1,9 +1,11 @@
 /* lock. The handle lasts as long as the command, and the command no longer than mbctl. */
+#include "client/mbctl/commands/lock.h"
+
 #include "client/mbctl/failure.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
-#include "client/mbctl/verbs.h"
 
 #include <stdlib.h>
 
@@ -22,7 +24,7 @@ static const char *why_lost(mb_handle handle)
 	return scratch_copy(span_of(mb_error(session())));
 }
 
-int run_lock(const struct invocation *invocation)
+static int run_lock(const struct invocation *invocation)
 {
 	const char *path = argument_key(invocation, 0), *program = invocation->arguments[1];
 	const char *loss = NULL;
@@ -44,3 +46,19 @@ int run_lock(const struct invocation *invocation)
 		     loss ? loss : mb_error(session()));
 	return status;
 }
+
+const struct verb lock_verbs[] = {
+	{ .name = "lock",
+	  .arguments = "PATH CMD...",
+	  .options = WITH(READ),
+	  .summary = "hold a handle while a command runs",
+	  .details =
+		  "Like flock(1), and exits with the command's status. The command's own "
+		  "connections are other clients: they can read, but their changes to these "
+		  "keys wait for the lock. To make several changes at once, use batch. Signals are "
+		  "passed on to the command, and the lock is held until it ends. A lost lock is "
+		  "reported at once, and makes the status 1.",
+	  .examples = "lock /LM/W3SVC/1 -- tar -czf site.tar.gz /srv/www",
+	  .run = run_lock },
+	{ 0 },
+};

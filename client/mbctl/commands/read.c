@@ -1,12 +1,14 @@
 /* get, show, ls, tree and find. */
+#include "client/mbctl/commands/read.h"
+
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
-#include "client/mbctl/verbs.h"
 #include "protocol/path.h"
 #include "protocol/record.h"
 
@@ -30,7 +32,7 @@ static void print_bare(const mb_record *record)
 	}
 }
 
-int run_get(const struct invocation *invocation)
+static int run_get(const struct invocation *invocation)
 {
 	OWNED mb_record *record = NULL;
 	unsigned flags = read_flags(invocation);
@@ -89,7 +91,7 @@ static void show_table(const mb_record *records, size_t count, const char *path)
 	table_print(&table);
 }
 
-int run_show(const struct invocation *invocation)
+static int run_show(const struct invocation *invocation)
 {
 	struct draft key = snapshot_open(argument_key(invocation, 0));
 	OWNED mb_records *records = NULL;
@@ -123,7 +125,7 @@ static int print_names(const mb_names *names)
 	return EXIT_DONE;
 }
 
-int run_ls(const struct invocation *invocation)
+static int run_ls(const struct invocation *invocation)
 {
 	OWNED mb_names *names = NULL;
 
@@ -131,7 +133,7 @@ int run_ls(const struct invocation *invocation)
 	return print_names(names);
 }
 
-int run_find(const struct invocation *invocation)
+static int run_find(const struct invocation *invocation)
 {
 	OWNED mb_names *paths = NULL;
 
@@ -165,7 +167,7 @@ static bool print_tree_line(void *context, const char *path, const mb_records *r
 	return true;
 }
 
-int run_tree(const struct invocation *invocation)
+static int run_tree(const struct invocation *invocation)
 {
 	struct draft top = snapshot_open(argument_key(invocation, 0));
 	struct tree tree = { .top = path_depth(top.path),
@@ -176,3 +178,45 @@ int run_tree(const struct invocation *invocation)
 		print_json_end(tree.printed);
 	return EXIT_DONE;
 }
+
+const struct verb read_verbs[] = {
+	{ .name = "get",
+	  .arguments = "PATH PROP",
+	  .options = WITH(LOCAL) | WITH(DEFAULT) | WITH(REVEAL),
+	  .reads_file = true,
+	  .summary = "print a value, own or inherited",
+	  .details =
+		  "The value is bare: a number, TRUE or FALSE, flag names, text, hex, or one list "
+		  "item a line. PROP is a name in any case, a numeric id, or the name of one flag. "
+		  "A pipe gets the exact text; a terminal gets control characters as escapes.",
+	  .examples = "get /LM/W3SVC/1 ConnectionTimeout\n"
+		      "--file MetaBase.xml get /LM/W3SVC/1/ROOT AccessRead",
+	  .run = run_get },
+	{ .name = "show",
+	  .arguments = "PATH",
+	  .options = WITH(LOCAL) | WITH(REVEAL),
+	  .reads_file = true,
+	  .summary = "print a key's values, and where each comes from",
+	  .examples = "show /LM/W3SVC/1",
+	  .run = run_show },
+	{ .name = "ls",
+	  .arguments = "[PATH]",
+	  .reads_file = true,
+	  .summary = "list a key's children",
+	  .examples = "ls /LM/W3SVC",
+	  .run = run_ls },
+	{ .name = "tree",
+	  .arguments = "[PATH]",
+	  .options = WITH(DEPTH),
+	  .reads_file = true,
+	  .summary = "list a key and all below it, with their types",
+	  .examples = "tree /LM --depth 2",
+	  .run = run_tree },
+	{ .name = "find",
+	  .arguments = "PROP [PATH]",
+	  .reads_file = true,
+	  .summary = "list the keys that set a property",
+	  .examples = "find AccessFlags /LM/W3SVC",
+	  .run = run_find },
+	{ 0 },
+};

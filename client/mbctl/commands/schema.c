@@ -1,11 +1,13 @@
 /* schema: what the properties and key types are. */
+#include "client/mbctl/commands/schema.h"
+
 #include "client/common/lookup.h"
 #include "client/mbctl/failure.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/values.h"
-#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 static const char *attributes_text(uint64_t attributes)
@@ -124,7 +126,7 @@ static mb_reply *look_up(const char *name)
 	return schema;
 }
 
-int run_schema(const struct invocation *invocation)
+static int run_schema(const struct invocation *invocation)
 {
 	OWNED mb_reply *schema =
 		invocation->count ? look_up(invocation->arguments[0]) : query("GETSCHEMA");
@@ -145,3 +147,16 @@ int run_schema(const struct invocation *invocation)
 	}
 	return EXIT_DONE;
 }
+
+const struct verb schema_verbs[] = {
+	{ .name = "schema",
+	  .arguments = "[NAME]",
+	  .options = WITH(CLASSES),
+	  .reads_file = true,
+	  .summary = "describe the properties and key types",
+	  .details = "Lists all the properties, or describes one property, flag or key type.",
+	  .examples = "schema AccessFlags\n"
+		      "schema --classes",
+	  .run = run_schema },
+	{ 0 },
+};

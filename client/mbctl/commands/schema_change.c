@@ -1,12 +1,14 @@
 /* schema add-property, add-class and apply. */
+#include "client/mbctl/commands/schema_change.h"
+
 #include "client/common/lookup.h"
 #include "client/mbctl/document.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/redefinition.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/values.h"
-#include "client/mbctl/verbs.h"
 
 /* What a definition may say, in a file and on the command line. */
 static const struct trait {
@@ -108,7 +110,7 @@ static void refuse_redefinition(const struct request *definition, const char *na
 						   name));
 }
 
-int run_add_property(const struct invocation *invocation)
+static int run_add_property(const struct invocation *invocation)
 {
 	struct request definition = { 0 };
 	unsigned attributes = 0;
@@ -132,7 +134,7 @@ int run_add_property(const struct invocation *invocation)
 	return define(&definition, invocation);
 }
 
-int run_add_class(const struct invocation *invocation)
+static int run_add_class(const struct invocation *invocation)
 {
 	struct request definition = { 0 };
 
@@ -300,7 +302,7 @@ static bool drop_first_refused(struct schema_file *file)
 	return true;
 }
 
-int run_schema_apply(const struct invocation *invocation)
+static int run_schema_apply(const struct invocation *invocation)
 {
 	const struct node *root =
 		document_read(invocation->arguments[0], "a map with classes, properties or both");
@@ -317,3 +319,36 @@ int run_schema_apply(const struct invocation *invocation)
 	buffer_deinit(&file.ends);
 	return define(&file.definitions, invocation);
 }
+
+const struct verb schema_change_verbs[] = {
+	{ .name = "schema add-property",
+	  .arguments = "NEWNAME TYPE",
+	  .options = WITH(INHERIT) | WITH(SECURE) | WITH(VOLATILE) | WITH(CLASS) | WITH(ID) |
+		     WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(DEFAULT_VALUE) | WITH(FLAG) |
+		     WITH(DESCRIPTION) | WITH(OVERWRITE) | WITH(DRY_RUN) | WITH(MESSAGE),
+	  .summary = "define a property",
+	  .details = "TYPE is DWORD, BOOL, STRING, EXPANDSZ, MULTISZ or BINARY.",
+	  .examples =
+		  "schema add-property ShopPort DWORD --inherit --max 65535 --class IIsWebServer",
+	  .run = run_add_property },
+	{ .name = "schema add-class",
+	  .arguments = "NEWNAME [PROP...]",
+	  .options = WITH(DESCRIPTION) | WITH(DRY_RUN) | WITH(MESSAGE),
+	  .summary = "define a key type, or add properties to one",
+	  .examples = "schema add-class Shop ServerComment",
+	  .run = run_add_class },
+	{ .name = "schema apply",
+	  .arguments = "FILE",
+	  .options = WITH(DRY_RUN) | WITH(MESSAGE),
+	  .summary = "define those of a YAML file",
+	  .details =
+		  "The file has two maps from names to definitions. Under classes, the entries are "
+		  "description and properties. Under properties, they are type, description, "
+		  "default, min, max, flags, inherit, secure, volatile, insert_path, classes, id "
+		  "and user_type. It is committed whole, and applying it again changes nothing. "
+		  "A definition replaces the earlier one whole, and each difference is shown. It "
+		  "is refused if a key would lose a value that it inherits.",
+	  .examples = "schema apply shop.yaml",
+	  .run = run_schema_apply },
+	{ 0 },
+};

@@ -1,13 +1,18 @@
-/* status, handles, save and reload. */
+/* status, handles, save, reload, adopt and check: the daemon and its files. */
+#include "client/mbctl/commands/service.h"
+
 #include "client/mbctl/failure.h"
+#include "client/mbctl/input.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/values.h"
-#include "client/mbctl/verbs.h"
 
+#include <libgen.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum {
@@ -156,7 +161,7 @@ static void print_status(const mb_reply *status)
 		print_attention(mb_reply_string(sentence));
 }
 
-int run_status(const struct invocation *invocation)
+static int run_status(const struct invocation *invocation)
 {
 	OWNED mb_reply *status = query("STATUS");
 
@@ -187,7 +192,7 @@ static void print_handles(const mb_reply *handles)
 		print_line(PLAIN, "No handles are open.");
 }
 
-int run_handles(const struct invocation *invocation)
+static int run_handles(const struct invocation *invocation)
 {
 	if (option_given(invocation, OPTION_BREAK)) {
 		check(mb_break_handle(session(), option_number(invocation, OPTION_BREAK, 0)));
@@ -203,14 +208,14 @@ int run_handles(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
-int run_save(const struct invocation *invocation)
+static int run_save(const struct invocation *invocation)
 {
 	(void)invocation;
 	check(mb_save_data(session()));
 	return print_done();
 }
 
-int run_reload(const struct invocation *invocation)
+static int run_reload(const struct invocation *invocation)
 {
 	mb_status status = mb_reload(session());
 
@@ -220,3 +225,119 @@ int run_reload(const struct invocation *invocation)
 	check(status);
 	return print_done();
 }
+
+static int run_adopt(const struct invocation *invocation)
+{
+	const char *file = invocation->arguments[0];
+	CLEANUP(buffer_deinit) struct buffer xml = { 0 };
+	struct request request = { 0 };
+
+	request_add(&request, "ADOPT");
+	if (file) {
+		read_bytes(file, &xml);
+		check(mb_upload(session(), xml.data, xml.size));
+		request_add(&request, "UPLOADED");
+	}
+	return run_outcome(&request, invocation, file ? input_name(file) : "MetaBase.xml");
+}
+
+static bool has_schema_beside(const char *file)
+{
+	const char *schema =
+		scratch_printf("%s/MBSchema.xml", dirname(scratch_copy(span_of(file))));
+	struct stat status;
+
+	return strcmp(file, "-") != 0 && stat(file, &status) == 0 && S_ISREG(status.st_mode) &&
+	       access(schema, F_OK) == 0;
+}
+
+static mb_reply *find_problems(const char *file)
+{
+	CLEANUP(buffer_deinit) struct buffer xml = { 0 };
+	mb_reply *problems;
+
+	if (has_schema_beside(file)) {
+		session_open_file(file);
+		return query("CHECK");
+	}
+	read_bytes(file, &xml);
+	if (xml.size > 0 && session_try_socket() &&
+	    mb_upload(session(), xml.data, xml.size) == MB_OK &&
+	    mb_command(session(), 1, (const char *[]){ "CHECK" }, NULL, &problems) == MB_OK)
+		return problems;
+	/* A pipe can be read only once, so this daemon too is handed the bytes. */
+	session_open_file("/dev/null");
+	check(mb_upload(session(), xml.data, xml.size));
+	return query("CHECK");
+}
+
+static int run_check(const struct invocation *invocation)
+{
+	const char *name = input_name(invocation->arguments[0]);
+	OWNED mb_reply *problems = find_problems(invocation->arguments[0]);
+	size_t printed = 0;
+
+	REPLY_EACH (item, problems) {
+		OWNED mb_problem *problem = NULL;
+
+		check_decoded(mb_decode_problem(item, &problem));
+		if (json_output)
+			print_json_item(&printed, problem_json(problem, name));
+		else
+			print_line(problem->is_error ? RED : YELLOW, "%s",
+				   problem_text(problem, name));
+	}
+	if (json_output)
+		print_json_end(printed);
+	else if (mb_reply_size(problems) == 0 && output_is_terminal())
+		print_line(GREEN, "%s: no problems", name);
+	return mb_reply_size(problems) > 0 ? EXIT_INVALID : EXIT_DONE;
+}
+
+const struct verb service_verbs[] = {
+	{ .name = "status",
+	  .arguments = "",
+	  .summary = "show the state of the daemon and of MetaBase.xml",
+	  .details = "Says what is pending, what became of the last save and the last hand edit, "
+		     "and gives the counters. Exits with 1 while something needs attention.",
+	  .examples = "status",
+	  .run = run_status },
+	{ .name = "handles",
+	  .arguments = "",
+	  .options = WITH(BREAK),
+	  .summary = "list who holds or awaits a lock",
+	  .examples = "handles\n"
+		      "handles --break 17",
+	  .run = run_handles },
+	{ .name = "save",
+	  .arguments = "",
+	  .summary = "write MetaBase.xml and a history version now",
+	  .details = "Changes are durable without it; the daemon also saves by itself.",
+	  .examples = "save",
+	  .run = run_save },
+	{ .name = "reload",
+	  .arguments = "",
+	  .summary = "read the configuration and both XML files again",
+	  .examples = "reload",
+	  .run = run_reload },
+	{ .name = "adopt",
+	  .arguments = "[FILE]",
+	  .options = WITH(FORCE) | WITH_OUTCOME,
+	  .summary = "make the tree equal to a metabase file",
+	  .details = "Takes the daemon's MetaBase.xml, or FILE, or standard input for -, whatever "
+		     "its version numbers say. What the file lacks is removed. It is one "
+		     "transaction, which rollback --change undoes." KEEPS_SECRETS,
+	  .examples = "adopt --dry-run\n"
+		      "adopt deploy/MetaBase.xml -m 'Release 12'",
+	  .run = run_adopt },
+	{ .name = "check",
+	  .arguments = "FILE",
+	  .reads_file = true,
+	  .summary = "report every problem in a metabase file",
+	  .details = "Prints file:line:column: message for each, and exits with 6 if there is any, "
+		     "even a warning. The schema is an MBSchema.xml beside the file, else the "
+		     "running daemon's, else the built-in one.",
+	  .examples = "check MetaBase.xml",
+	  .run = run_check },
+	{ 0 },
+};

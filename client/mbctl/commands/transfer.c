@@ -1,14 +1,14 @@
-/* backup, restore, backups, export, import, adopt and check. */
+/* backup, restore, backups, export and import. */
+#include "client/mbctl/commands/transfer.h"
+
 #include "client/mbctl/input.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/values.h"
-#include "client/mbctl/verbs.h"
 
-#include <libgen.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 /* NULL for none. A slip in a new password would lock its secrets away, so it is typed twice. */
@@ -45,7 +45,7 @@ static int delete_backup(const struct invocation *invocation)
 	return print_done();
 }
 
-int run_backup(const struct invocation *invocation)
+static int run_backup(const struct invocation *invocation)
 {
 	const char *name = invocation->arguments[0];
 	struct request request = { 0 };
@@ -70,7 +70,7 @@ int run_backup(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
-int run_restore(const struct invocation *invocation)
+static int run_restore(const struct invocation *invocation)
 {
 	struct request request = { 0 };
 
@@ -80,7 +80,7 @@ int run_restore(const struct invocation *invocation)
 	return run_outcome(&request, invocation, NULL);
 }
 
-int run_backups(const struct invocation *invocation)
+static int run_backups(const struct invocation *invocation)
 {
 	OWNED mb_reply *backups = query_words(
 		(const char *[]){ "ENUMBACKUPS", invocation->arguments[0] }, 1 + invocation->count);
@@ -117,7 +117,7 @@ static void print_xml(const mb_file *xml)
 	}
 }
 
-int run_export(const struct invocation *invocation)
+static int run_export(const struct invocation *invocation)
 {
 	const char *file = invocation->arguments[1], *password = password_of(invocation, true);
 	unsigned flags = (option_given(invocation, OPTION_INHERITED) ? MB_INHERIT : 0) |
@@ -136,7 +136,7 @@ int run_export(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
-int run_import(const struct invocation *invocation)
+static int run_import(const struct invocation *invocation)
 {
 	const char *file = invocation->arguments[0],
 		   *password_file = option_text(invocation, OPTION_PASSWORD_FILE);
@@ -159,70 +159,46 @@ int run_import(const struct invocation *invocation)
 	return run_outcome(&request, invocation, input_name(file));
 }
 
-int run_adopt(const struct invocation *invocation)
-{
-	const char *file = invocation->arguments[0];
-	CLEANUP(buffer_deinit) struct buffer xml = { 0 };
-	struct request request = { 0 };
-
-	request_add(&request, "ADOPT");
-	if (file) {
-		read_bytes(file, &xml);
-		check(mb_upload(session(), xml.data, xml.size));
-		request_add(&request, "UPLOADED");
-	}
-	return run_outcome(&request, invocation, file ? input_name(file) : "MetaBase.xml");
-}
-
-static bool has_schema_beside(const char *file)
-{
-	const char *schema =
-		scratch_printf("%s/MBSchema.xml", dirname(scratch_copy(span_of(file))));
-	struct stat status;
-
-	return strcmp(file, "-") != 0 && stat(file, &status) == 0 && S_ISREG(status.st_mode) &&
-	       access(schema, F_OK) == 0;
-}
-
-static mb_reply *find_problems(const char *file)
-{
-	CLEANUP(buffer_deinit) struct buffer xml = { 0 };
-	mb_reply *problems;
-
-	if (has_schema_beside(file)) {
-		session_open_file(file);
-		return query("CHECK");
-	}
-	read_bytes(file, &xml);
-	if (xml.size > 0 && session_try_socket() &&
-	    mb_upload(session(), xml.data, xml.size) == MB_OK &&
-	    mb_command(session(), 1, (const char *[]){ "CHECK" }, NULL, &problems) == MB_OK)
-		return problems;
-	/* A pipe can be read only once, so this daemon too is handed the bytes. */
-	session_open_file("/dev/null");
-	check(mb_upload(session(), xml.data, xml.size));
-	return query("CHECK");
-}
-
-int run_check(const struct invocation *invocation)
-{
-	const char *name = input_name(invocation->arguments[0]);
-	OWNED mb_reply *problems = find_problems(invocation->arguments[0]);
-	size_t printed = 0;
-
-	REPLY_EACH (item, problems) {
-		OWNED mb_problem *problem = NULL;
-
-		check_decoded(mb_decode_problem(item, &problem));
-		if (json_output)
-			print_json_item(&printed, problem_json(problem, name));
-		else
-			print_line(problem->is_error ? RED : YELLOW, "%s",
-				   problem_text(problem, name));
-	}
-	if (json_output)
-		print_json_end(printed);
-	else if (mb_reply_size(problems) == 0 && output_is_terminal())
-		print_line(GREEN, "%s: no problems", name);
-	return mb_reply_size(problems) > 0 ? EXIT_INVALID : EXIT_DONE;
-}
+const struct verb transfer_verbs[] = {
+	{ .name = "backup",
+	  .arguments = "BACKUP",
+	  .options = WITH(VERSION) | WITH(OVERWRITE) | WITH(DELETE) | WITH_PASSWORD,
+	  .summary = "make or delete a named backup",
+	  .details = "Writes the tree and the schema to MetaBack/, as the next version of that "
+		     "name. With a password, its secrets open on another machine.",
+	  .examples = "backup before-upgrade\n"
+		      "backup before-upgrade --delete --version 0",
+	  .run = run_backup },
+	{ .name = "restore",
+	  .arguments = "BACKUP",
+	  .options = WITH(VERSION) | WITH(FORCE) | WITH_PASSWORD | WITH_OUTCOME,
+	  .summary = "bring back a backup",
+	  .details = "Takes the highest version, unless one is given. A restore is a new change, "
+		     "so it can be undone." KEEPS_SECRETS,
+	  .examples = "restore before-upgrade --dry-run",
+	  .run = run_restore },
+	{ .name = "backups",
+	  .arguments = "[BACKUP]",
+	  .summary = "list the backups",
+	  .examples = "backups",
+	  .run = run_backups },
+	{ .name = "export",
+	  .arguments = "PATH FILE",
+	  .options = WITH(INHERITED) | WITH(NODE_ONLY) | WITH_PASSWORD,
+	  .reads_file = true,
+	  .summary = "write a subtree to a file in IIS's format",
+	  .details = "FILE is private to you, and - is standard output. With a password, its "
+		     "secrets open on another machine.",
+	  .examples = "export /LM/W3SVC/1 site.xml",
+	  .run = run_export },
+	{ .name = "import",
+	  .arguments = "FILE SOURCE [DEST]",
+	  .options = WITH(INHERITED) | WITH(NODE_ONLY) | WITH(MERGE) | WITH(FORCE) | WITH_PASSWORD |
+		     WITH_OUTCOME,
+	  .summary = "bring in a subtree from such a file",
+	  .details = "SOURCE is a path in the file. It replaces DEST, which is the same path "
+		     "unless given. With --merge, the file wins value by value." KEEPS_SECRETS,
+	  .examples = "import site.xml /LM/W3SVC/1 /LM/W3SVC/2",
+	  .run = run_import },
+	{ 0 },
+};

@@ -1,4 +1,4 @@
-/* adsutil: reads and changes the metabase with the commands and output of IIS 6's adsutil.vbs. */
+/* The key or property that an argument names, and adsutil's ways of saying that it is wrong. */
 #pragma once
 
 #include "client/common/iis_script.h"
@@ -44,19 +44,3 @@ mb_handle target_lock(const struct target *target);
 
 /* The reply to GETSCHEMA for one name, or for all if that is NULL; NULL if there is none. */
 mb_reply *read_schema(const char *name);
-
-void print_record(const char *name, const mb_record *record, bool list_on_one_line);
-
-struct command {
-	const char *name, *syntax;
-	size_t least, most;
-	void (*run)(const struct command *command, char **arguments, size_t count);
-	const char *word; /* a key type, or how to say what was done */
-	unsigned number;
-};
-
-typedef void command_function(const struct command *command, char **arguments, size_t count);
-
-command_function run_get, run_enum, run_find;
-command_function run_set, run_delete, run_create, run_copy, run_server;
-command_function run_app_create, run_app_delete, run_app_status, run_app_process;

@@ -1,0 +1,6 @@
+/* The verb lock. */
+#pragma once
+
+#include "client/mbctl/verbs.h"
+
+extern const struct verb lock_verbs[];

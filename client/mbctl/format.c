@@ -1,0 +1,76 @@
+/* Escapes text so that it cannot steer a terminal, in plain form and in JSON. */
+#include "client/mbctl/format.h"
+
+#include "client/mbctl/scratch.h"
+#include "protocol/text.h"
+
+#include <inttypes.h>
+#include <utf8proc.h>
+
+bool json_output;
+
+/* What jansson leaves raw, although it steers a terminal or is not allowed in YAML. */
+static bool needs_escape(uint32_t character)
+{
+	utf8proc_category_t category = utf8proc_category((int32_t)character);
+
+	return character <= 0xffff &&
+	       (category == UTF8PROC_CATEGORY_CC || category == UTF8PROC_CATEGORY_CF ||
+		category == UTF8PROC_CATEGORY_CN || category == UTF8PROC_CATEGORY_ZL ||
+		category == UTF8PROC_CATEGORY_ZP);
+}
+
+static int append_escaped(const char *data, size_t size, void *out)
+{
+	size_t start = 0;
+
+	for (size_t i = 0; i < size; i++) {
+		uint32_t character;
+
+		if ((unsigned char)data[i] < 0x7f)
+			continue;
+		size_t width = text_decode((struct span){ data + i, size - i }, &character);
+
+		if (width > 0 && needs_escape(character)) {
+			buffer_append(out, data + start, i - start);
+			buffer_printf(out, "\\u%04x", character);
+			start = i + width;
+		}
+	}
+	buffer_append(out, data + start, size - start);
+	return 0;
+}
+
+void append_json(struct buffer *out, const json_t *value)
+{
+	if (json_dump_callback(value, append_escaped, out, JSON_ENCODE_ANY) != 0)
+		allocated(NULL);
+}
+
+json_t *json_text(const char *text)
+{
+	if (!text)
+		return json_null();
+
+	json_t *string = json_string(text);
+
+	return string ? string : allocated(json_string(printable(text)));
+}
+
+const char *printable(const char *text)
+{
+	struct buffer out = { 0 };
+
+	text_append_printable(&out, span_of(text));
+	return scratch_take(&out);
+}
+
+const char *number_text(uint64_t number)
+{
+	return scratch_printf("%" PRIu64, number);
+}
+
+const char *plural(uint64_t count, const char *noun)
+{
+	return scratch_printf("%" PRIu64 " %s%s", count, noun, count == 1 ? "" : "s");
+}

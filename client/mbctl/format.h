@@ -1,0 +1,20 @@
+/* Text and JSON, made ready for either output stream. Text is in scratch memory. */
+#pragma once
+
+#include "protocol/buffer.h"
+
+#include <jansson.h>
+#include <stdint.h>
+
+/* Whether --json was given. */
+extern bool json_output;
+
+/* JSON on one line that is safe on a terminal, and whose strings are also good YAML. */
+void append_json(struct buffer *out, const json_t *value);
+
+/* NULL is null. Invalid UTF-8, which JSON cannot carry, becomes visible escapes. */
+json_t *json_text(const char *text);
+
+const char *printable(const char *text);
+const char *number_text(uint64_t number);
+const char *plural(uint64_t count, const char *noun);
