@@ -11,53 +11,10 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-enum trait {
-	HANDLE = 1 << 0,    /* the first argument is a handle */
-	TO_HANDLE = 1 << 1, /* and so is the third */
-	REPEATS = 1 << 2,   /* harmless to send again */
-	WAITS = 1 << 3,	    /* for as long as its third argument says */
-	CHANGE = 1 << 4,    /* part of a handle's transaction */
-	COMMITS = 1 << 5,
-	OPENS = 1 << 6,
-	CLOSES = 1 << 7,
-	SETS_ACCESS = 1 << 8,
-	SETTING = 1 << 9,
-	FILLS_TRANSFER = 1 << 10,
-	NEEDS_TRANSFER = 1 << 11,
-};
-
-static const struct {
-	unsigned traits;
-	const char *names[12];
-} commands[] = {
-	{ HANDLE | REPEATS,
-	  { "GETRECORD", "GETDATA", "GETALLDATA", "ENUMDATA", "ENUMKEYS", "GETCHILDPATHS",
-	    "GETDATAPATHS", "DUMP", "GETDATASETNUMBER", "GETLASTCHANGETIME", "GETHANDLEINFO",
-	    "PENDING" } },
-	{ HANDLE | CHANGE,
-	  { "SETRECORD", "SETDATA", "DELETEDATA", "DELETEALLDATA", "ADDKEY", "DELETEKEY",
-	    "DELETECHILDKEYS", "RENAMEKEY", "SETLASTCHANGETIME", "IFUNCHANGED" } },
-	{ REPEATS,
-	  { "GETCACHED", "COUNTERS", "GETSYSTEMCHANGENUMBER", "LOG", "STATUS", "HANDLES", "DIFF",
-	    "ENUMHISTORY", "ENUMBACKUPS", "GETSCHEMA" } },
-	{ REPEATS, { "PING", "ECHO", "HELLO", "CLIENT", "SELECT", "INFO", "COMMAND", "QUIT" } },
-	{ HANDLE | TO_HANDLE | CHANGE, { "COPYDATA", "COPYKEY" } },
-	{ HANDLE | REPEATS | OPENS, { "OPENKEY" } },
-	{ HANDLE | CLOSES | COMMITS, { "CLOSEKEY" } },
-	{ HANDLE | CLOSES, { "ABORTKEY" } },
-	{ HANDLE | SETS_ACCESS | COMMITS, { "CHANGEPERMISSIONS" } },
-	{ WAITS, { "CHANGES" } },
-	{ REPEATS | SETTING, { "TIMEOUT", "ANNOTATE" } },
-	{ REPEATS | FILLS_TRANSFER, { "EXPORT" } },
-	{ NEEDS_TRANSFER | FILLS_TRANSFER, { "UPLOAD" } },
-	{ NEEDS_TRANSFER, { "DOWNLOAD", "CHECK" } },
-	{ NEEDS_TRANSFER | COMMITS, { "IMPORT", "EDIT" } },
-};
-
 struct call {
 	mb_client *client;
 	struct encoded request;
-	unsigned traits;
+	struct command command;
 	struct reply *reply;
 };
 
@@ -74,78 +31,100 @@ static bool has_word(const struct encoded *request, size_t first, const char *wo
 	return false;
 }
 
-static unsigned traits_of(const struct encoded *request)
+/* The request's row in the table, corrected where its words, and not its name, decide. */
+static struct command command_of(const struct encoded *request)
 {
-	struct span name = encoded_word(request, 0);
+	static const struct command unknown = {
+		.effect = COMMITS, .id = COMMAND_COUNT, .handle = -1, .to_handle = -1
+	};
+	const struct command *row = command_find(encoded_word(request, 0));
+	struct command command = row ? *row : unknown;
 
-	if (text_is(name, "UPLOAD") && request->count == 1)
-		return REPEATS | FILLS_TRANSFER;
-	if (text_is(name, "ADOPT") && has_word(request, 1, "UPLOADED"))
-		return NEEDS_TRANSFER | COMMITS;
-	for (size_t i = 0; i < COUNT_OF(commands); i++)
-		for (size_t j = 0; j < COUNT_OF(commands[i].names) && commands[i].names[j]; j++)
-			if (text_is(name, commands[i].names[j]))
-				return commands[i].traits;
-	return COMMITS;
+	if (command.id == COMMAND_upload && request->count == 1) { /* starts afresh */
+		command.effect = REPEATS;
+		command.traits &= ~(unsigned)NEEDS_TRANSFER;
+	}
+	if (command.id == COMMAND_adopt && !has_word(request, 1, "UPLOADED"))
+		command.traits &= ~(unsigned)NEEDS_TRANSFER;
+	if (command.id == COMMAND_break_handle) /* that handle may be any client's */
+		command.handle = -1;
+	return command;
+}
+
+/* The command's name is word 0. It also stands in for an argument that the command lacks. */
+static size_t word_of(int argument)
+{
+	return argument < 0 ? 0 : (size_t)argument + 1;
 }
 
 bool is_batch_change(const struct encoded *request)
 {
-	return traits_of(request) & CHANGE &&
-	       word_is(request, traits_of(request) & TO_HANDLE ? 3 : 1, "LAST");
+	struct command command = command_of(request);
+	int changed = command.to_handle >= 0 ? command.to_handle : command.handle;
+
+	return command.traits & CHANGES_DRAFT && word_is(request, word_of(changed), "LAST");
 }
 
 /* The master handle for a word that is no handle: the daemon has the words for that. */
-static mb_handle handle_number(const struct call *call, size_t index)
+static mb_handle handle_number(const struct call *call, int argument)
 {
+	size_t index = word_of(argument);
 	uint64_t number;
 
+	if (argument < 0)
+		return MB_ROOT;
 	if (word_is(&call->request, index, "LAST"))
 		return call->client->last_handle;
 	return text_to_number(encoded_word(&call->request, index), &number) ? number : MB_ROOT;
 }
 
-static struct handle **handle_place(const struct call *call, size_t index)
+static struct handle **handle_place(const struct call *call, int argument)
 {
 	struct handle **place = &call->client->handles;
-	mb_handle number = handle_number(call, index);
+	mb_handle number = handle_number(call, argument);
 
 	while (*place && (*place)->number != number)
 		place = &(*place)->next;
 	return place;
 }
 
-static mb_status check_handle(const struct call *call, size_t index)
+static mb_status check_handle(const struct call *call, int argument)
 {
-	if (handle_number(call, index) == MB_ROOT || *handle_place(call, index))
+	if (handle_number(call, argument) == MB_ROOT || *handle_place(call, argument))
 		return MB_OK;
 	return connection_fail(&call->client->connection, MB_INVALID_HANDLE,
 			       "handle %" PRIu64
 			       " is not open: it was closed, or lost with its connection",
-			       handle_number(call, index));
+			       handle_number(call, argument));
 }
 
 /* What a lost connection may have taken with it. */
 static mb_status check_needs(const struct call *call)
 {
-	mb_status status = call->traits & HANDLE ? check_handle(call, 1) : MB_OK;
+	mb_status status = check_handle(call, call->command.handle);
 
-	if (status == MB_OK && call->traits & TO_HANDLE)
-		status = check_handle(call, 3);
-	if (call->traits & NEEDS_TRANSFER && call->client->transfer == TRANSFER_LOST)
+	if (status == MB_OK)
+		status = check_handle(call, call->command.to_handle);
+	if (call->command.traits & NEEDS_TRANSFER && call->client->transfer == TRANSFER_LOST)
 		return connection_fail(&call->client->connection, MB_DISCONNECTED,
 				       "the connection was lost during the transfer");
 	return status;
 }
 
+/* Such a command commits only what is under its handle, if anything. */
+static bool acts_on_handle(const struct call *call)
+{
+	return call->command.traits & (CLOSES_HANDLE | SETS_ACCESS);
+}
+
 /* The write handle that this request would commit, if it commits one. */
 static struct handle *committed_handle(const struct call *call)
 {
-	if (!(call->traits & HANDLE) || !(call->traits & COMMITS) ||
-	    (call->traits & SETS_ACCESS && !word_is(&call->request, 2, "READ")))
+	if (!acts_on_handle(call) || call->command.effect != COMMITS ||
+	    (call->command.traits & SETS_ACCESS && !word_is(&call->request, 2, "READ")))
 		return NULL;
 
-	struct handle *handle = *handle_place(call, 1);
+	struct handle *handle = *handle_place(call, call->command.handle);
 
 	return handle && handle->can_write ? handle : NULL;
 }
@@ -154,8 +133,8 @@ static uint32_t reply_timeout(const struct call *call)
 {
 	uint64_t wait = 0;
 
-	if (call->traits & WAITS)
-		text_to_number(encoded_word(&call->request, 3), &wait);
+	if (call->command.traits & WAITS) /* its last required argument is the time-out */
+		text_to_number(encoded_word(&call->request, call->command.least), &wait);
 	if (wait >= MB_FOREVER - call->client->reply_timeout_ms)
 		return MB_FOREVER;
 	return call->client->reply_timeout_ms + (uint32_t)wait;
@@ -187,13 +166,13 @@ static mb_status attempt(struct call *call, bool *may_retry)
 	}
 	status = connection_receive(&client->connection, reply_timeout(call), &call->reply);
 	if (status != MB_OK) {
-		*may_retry = call->traits & REPEATS && status == MB_DISCONNECTED;
+		*may_retry = call->command.effect == REPEATS && status == MB_DISCONNECTED;
 		return client_drop_failed(client, status,
-					  call->traits & HANDLE ? committed_handle(call) != NULL
-								: (call->traits & COMMITS) != 0);
+					  acts_on_handle(call) ? committed_handle(call) != NULL
+							       : call->command.effect == COMMITS);
 	}
 	status = connection_status_of(&client->connection, call->reply);
-	*may_retry = call->traits & REPEATS && status == MB_SHUTTING_DOWN;
+	*may_retry = call->command.effect == REPEATS && status == MB_SHUTTING_DOWN;
 	if (ends_connection(call->reply, status))
 		client_drop(client);
 	else
@@ -227,7 +206,7 @@ static mb_status refuse_commit(const struct call *call, struct handle *handle)
 	mb_status status = handle->failure;
 	char *sentence = handle->sentence ? strdup(handle->sentence) : NULL;
 
-	if (call->traits & CLOSES)
+	if (call->command.traits & CLOSES_HANDLE)
 		client_ok(call->client, WORDS(TEXT("ABORTKEY"), NUMBER(handle->number)));
 	connection_fail_with(
 		&call->client->connection, status,
@@ -244,7 +223,7 @@ static mb_status perform(struct call *call)
 	if (call->request.status != MB_OK)
 		return connection_fail_with(connection, call->request.status,
 					    span_of(call->request.refusal));
-	if (word_is(&call->request, 0, "HELLO") && word_is(&call->request, 1, "2"))
+	if (call->command.id == COMMAND_hello && word_is(&call->request, 1, "2"))
 		return connection_fail(connection, MB_INVALID_ARGUMENT,
 				       "the library speaks RESP3 only");
 	if (handle && handle->overlaps != connection->guard.overlaps)
@@ -256,10 +235,9 @@ static void note_failed_change(const struct call *call, mb_status status)
 {
 	const char *sentence = connection_error(&call->client->connection);
 
-	if (!(call->traits & TO_HANDLE) || has_word(&call->request, 5, "MOVE"))
-		fail_handle(*handle_place(call, 1), status, sentence);
-	if (call->traits & TO_HANDLE)
-		fail_handle(*handle_place(call, 3), status, sentence);
+	if (call->command.to_handle < 0 || has_word(&call->request, 5, "MOVE"))
+		fail_handle(*handle_place(call, call->command.handle), status, sentence);
+	fail_handle(*handle_place(call, call->command.to_handle), status, sentence);
 }
 
 /* A handle that cannot be noted could never be closed, so the connection goes instead. */
@@ -302,8 +280,8 @@ static void note_closed(struct handle **place)
 static mb_status note_setting(const struct call *call)
 {
 	mb_client *client = call->client;
-	bool is_timeout = word_is(&call->request, 0, "TIMEOUT");
-	struct buffer *kept = is_timeout ? &client->timeout_request : &client->annotate_request;
+	bool is_timeout = call->command.id == COMMAND_timeout;
+	struct buffer *kept = &client->settings[call->command.id];
 	uint64_t timeout_ms;
 
 	if (is_timeout && text_to_number(encoded_word(&call->request, 1), &timeout_ms))
@@ -320,24 +298,25 @@ static mb_status note_outcome(const struct call *call, mb_status status)
 {
 	mb_client *client = call->client;
 
-	if (call->traits & CHANGE && fails_transaction(status))
+	if (call->command.traits & CHANGES_DRAFT && fails_transaction(status))
 		note_failed_change(call, status);
-	if (call->traits & CLOSES && call->reply && call->request.count == 2)
-		note_closed(handle_place(call, 1));
-	if (call->traits & OPENS)
+	if (call->command.traits & CLOSES_HANDLE && call->reply && call->request.count == 2)
+		note_closed(handle_place(call, call->command.handle));
+	if (call->command.traits & OPENS_HANDLE)
 		client->last_handle = MB_ROOT;
-	if (call->traits & NEEDS_TRANSFER && call->traits & COMMITS)
+	if (call->command.traits & NEEDS_TRANSFER && call->command.effect == COMMITS)
 		client->transfer = TRANSFER_NONE;
 	if (status != MB_OK || !call->reply)
 		return status;
-	if (call->traits & FILLS_TRANSFER)
+	if (call->command.traits & FILLS_TRANSFER)
 		client->transfer =
 			connection_is_open(&client->connection) ? TRANSFER_BEGUN : TRANSFER_LOST;
-	if (call->traits & SETS_ACCESS && *handle_place(call, 1))
-		(*handle_place(call, 1))->can_write = word_is(&call->request, 2, "WRITE");
-	if (call->traits & OPENS)
+	if (call->command.traits & SETS_ACCESS && *handle_place(call, call->command.handle))
+		(*handle_place(call, call->command.handle))->can_write =
+			word_is(&call->request, 2, "WRITE");
+	if (call->command.traits & OPENS_HANDLE)
 		return note_opened(call);
-	return call->traits & SETTING ? note_setting(call) : MB_OK;
+	return call->command.traits & SETS_CONNECTION ? note_setting(call) : MB_OK;
 }
 
 mb_status client_request(mb_client *client, const struct word *words, struct reply **reply)
@@ -345,7 +324,7 @@ mb_status client_request(mb_client *client, const struct word *words, struct rep
 	struct call call = { .client = client };
 
 	encoded_init(&call.request, words);
-	call.traits = traits_of(&call.request);
+	call.command = command_of(&call.request);
 
 	mb_status status = note_outcome(&call, perform(&call));
 

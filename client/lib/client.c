@@ -131,16 +131,13 @@ static mb_status handshake(mb_client *client)
 	struct connection *connection = &client->connection;
 
 	connection_append_hello(connection);
-	buffer_append(&connection->out, client->timeout_request.data, client->timeout_request.size);
-	buffer_append(&connection->out, client->annotate_request.data,
-		      client->annotate_request.size);
+	for (size_t i = 0; i < COMMAND_COUNT; i++)
+		buffer_append(&connection->out, client->settings[i].data, client->settings[i].size);
 
 	mb_status status = connection_receive_hello(connection, client->reply_timeout_ms);
 
-	if (status == MB_OK)
-		status = receive_setting(client, &client->timeout_request);
-	if (status == MB_OK)
-		status = receive_setting(client, &client->annotate_request);
+	for (size_t i = 0; i < COMMAND_COUNT && status == MB_OK; i++)
+		status = receive_setting(client, &client->settings[i]);
 	connection_clear_requests(connection);
 	if (status != MB_OK)
 		client_drop(client);
@@ -208,8 +205,8 @@ void mb_disconnect(mb_client *client)
 		return;
 	client_drop(client);
 	connection_deinit(&client->connection);
-	buffer_deinit(&client->timeout_request);
-	buffer_deinit(&client->annotate_request);
+	for (size_t i = 0; i < COMMAND_COUNT; i++)
+		buffer_deinit(&client->settings[i]);
 	free(client);
 }
 

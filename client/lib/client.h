@@ -5,6 +5,7 @@
 #include "client/lib/connection.h"
 #include "client/lib/decode.h"
 #include "client/lib/words.h"
+#include "protocol/commands.h"
 
 /* A handle that is open on the present connection. */
 struct handle {
@@ -27,7 +28,8 @@ struct mb_client {
 	struct cache cache;
 	bool asked_for_counters;
 	uint32_t timeout_ms, reply_timeout_ms;
-	struct buffer timeout_request, annotate_request; /* repeated on each new connection */
+	/* The latest request of each command that SETS_CONNECTION, to repeat on a new one. */
+	struct buffer settings[COMMAND_COUNT];
 	struct handle *handles;
 	mb_handle last_handle;
 	enum transfer transfer;
