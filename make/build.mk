@@ -109,4 +109,9 @@ $(BUILD)/lib/libmetabase.so.$(VERSION): $(BUILD)/obj/libmetabase.o
 $(BUILD)/lib/libmetabase.so: $(BUILD)/lib/libmetabase.so.$(VERSION)
 	$(Q)ln -sf $(<F) $(@D)/$(SONAME) && ln -sf $(SONAME) $@
 
+# For a release: pins what metabase.h has gained since the last one.
+.PHONY: pin-abi
+pin-abi:
+	$(PYTHON) tests/system/test_library_abi.py
+
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -29,3 +29,11 @@ mb_status call_ok(mb_client *client, const struct word *words);
 mb_status call_number(mb_client *client, const struct word *words, uint64_t *number);
 mb_status call_result(mb_client *client, const struct word *words, const struct shape *shape,
 		      void *result);
+
+/* The SHOW option of a request that gives an outcome. `client` may be NULL. */
+static inline struct word listed_changes(const mb_client *client)
+{
+	bool is_set = client && client->has_listed_changes;
+
+	return NUMBER_OPTION("SHOW", is_set ? client->listed_changes : 0, is_set);
+}

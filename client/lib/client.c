@@ -234,3 +234,14 @@ mb_status mb_set_cache_size(mb_client *client, size_t bytes)
 	client->cache.most_bytes = bytes;
 	return client_leave(client, MB_OK);
 }
+
+mb_status mb_set_listed_changes(mb_client *client, uint64_t count)
+{
+	mb_status status = client_enter(client);
+
+	if (status != MB_OK)
+		return status;
+	client->has_listed_changes = true;
+	client->listed_changes = count;
+	return client_leave(client, MB_OK);
+}

@@ -30,6 +30,8 @@ struct mb_client {
 	uint32_t timeout_ms, reply_timeout_ms;
 	/* The latest request of each command that SETS_CONNECTION, to repeat on a new one. */
 	struct buffer settings[COMMAND_COUNT];
+	bool has_listed_changes;
+	uint64_t listed_changes;
 	struct handle *handles;
 	mb_handle last_handle;
 	enum transfer transfer;

@@ -28,23 +28,25 @@ mb_status mb_restore_history(mb_client *client, const char *version, const char 
 {
 	return call_result(client,
 			   WORDS(TEXT("RESTOREHISTORY"), TEXT(version ? version : "LATEST"),
-				 OPTION("PATH", path), FLAGS(flags, MB_DRY_RUN | MB_FORCE)),
+				 OPTION("PATH", path), FLAGS(flags, MB_DRY_RUN | MB_FORCE),
+				 listed_changes(client)),
 			   &outcome_shape, outcome);
 }
 
 mb_status mb_diff(mb_client *client, const char *from, const char *to, const char *path,
 		  unsigned flags, mb_outcome **outcome)
 {
-	return call_result(
-		client,
-		WORDS(TEXT("DIFF"), TEXT(from), TEXT(to), PATH(path), FLAGS(flags, MB_REVEAL)),
-		&outcome_shape, outcome);
+	return call_result(client,
+			   WORDS(TEXT("DIFF"), TEXT(from), TEXT(to), PATH(path),
+				 FLAGS(flags, MB_REVEAL), listed_changes(client)),
+			   &outcome_shape, outcome);
 }
 
 mb_status mb_undo(mb_client *client, uint64_t number, unsigned flags, mb_outcome **outcome)
 {
 	return call_result(client,
-			   WORDS(TEXT("UNDO"), NUMBER(number), FLAGS(flags, MB_DRY_RUN | MB_FORCE)),
+			   WORDS(TEXT("UNDO"), NUMBER(number), FLAGS(flags, MB_DRY_RUN | MB_FORCE),
+				 listed_changes(client)),
 			   &outcome_shape, outcome);
 }
 
@@ -75,7 +77,8 @@ mb_status mb_restore(mb_client *client, const char *name, uint32_t version, unsi
 {
 	return call_result(client,
 			   WORDS(TEXT("RESTORE"), TEXT(name), backup_version(version),
-				 OPTION("PASSWORD", password), FLAGS(flags, MB_DRY_RUN | MB_FORCE)),
+				 OPTION("PASSWORD", password), FLAGS(flags, MB_DRY_RUN | MB_FORCE),
+				 listed_changes(client)),
 			   &outcome_shape, outcome);
 }
 
@@ -214,7 +217,7 @@ mb_status mb_import(mb_client *client, const void *data, size_t size, const char
 					     inherited(flags),
 					     FLAGS(flags & ~MB_INHERIT,
 						   MB_NODE_ONLY | MB_MERGE | MB_DRY_RUN | MB_FORCE),
-					     OPTION("PASSWORD", password)),
+					     OPTION("PASSWORD", password), listed_changes(client)),
 				       &outcome_shape, outcome);
 	return client_leave(client, status);
 }
@@ -231,10 +234,10 @@ mb_status mb_adopt(mb_client *client, const void *data, size_t size, unsigned fl
 	if (has_file)
 		status = upload(client, data, size);
 	if (status == MB_OK)
-		status = client_result(client,
-				       WORDS(TEXT("ADOPT"),
-					     OPTION(NULL, has_file ? "UPLOADED" : NULL),
-					     FLAGS(flags, MB_DRY_RUN | MB_FORCE)),
-				       &outcome_shape, outcome);
+		status = client_result(
+			client,
+			WORDS(TEXT("ADOPT"), OPTION(NULL, has_file ? "UPLOADED" : NULL),
+			      FLAGS(flags, MB_DRY_RUN | MB_FORCE), listed_changes(client)),
+			&outcome_shape, outcome);
 	return client_leave(client, status);
 }

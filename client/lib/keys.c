@@ -77,7 +77,9 @@ mb_status mb_break_handle(mb_client *client, mb_handle handle)
 
 mb_status mb_pending(mb_client *client, mb_handle handle, unsigned flags, mb_outcome **outcome)
 {
-	return call_result(client, WORDS(TEXT("PENDING"), NUMBER(handle), FLAGS(flags, MB_REVEAL)),
+	return call_result(client,
+			   WORDS(TEXT("PENDING"), NUMBER(handle), FLAGS(flags, MB_REVEAL),
+				 listed_changes(client)),
 			   &outcome_shape, outcome);
 }
 

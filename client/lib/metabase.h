@@ -528,13 +528,16 @@ typedef struct mb_problem {
 /* What a request changed, or would change. Wherever one is returned, its pointer may be NULL. */
 typedef struct mb_outcome {
 	uint64_t number; /* of the transaction; 0 if nothing was committed */
-	uint64_t total;	 /* how many changes there are; the first 1,000 are listed */
+	uint64_t total;	 /* how many changes there are; only the first may be listed */
 	size_t count;
 	const mb_change *changes;
 	size_t problem_count;
 	const mb_problem *problems;
 	void *reserved[4];
 } mb_outcome;
+
+/* How many changes this client's later outcomes list at most. 1,000 at first. */
+mb_status mb_set_listed_changes(mb_client *client, uint64_t count);
 
 /* What closing this write handle would change. Flags: MB_REVEAL. */
 mb_status mb_pending(mb_client *client, mb_handle handle, unsigned flags, mb_outcome **outcome);

@@ -82,14 +82,11 @@ int draft_commit(const struct draft *draft)
 
 int draft_finish(const struct draft *draft, const struct invocation *invocation)
 {
-	struct request request = { 0 };
 	OWNED mb_outcome *pending = NULL;
 	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
 
 	fail_if_gathered();
-	request_add(&request, "PENDING", number_text(draft->handle));
-	request_add_show(&request, invocation);
-	check(request_outcome(&request, &pending));
+	check(mb_pending(outcome_session(invocation), draft->handle, 0, &pending));
 
 	mb_outcome outcome = *pending;
 
@@ -100,6 +97,7 @@ int draft_finish(const struct draft *draft, const struct invocation *invocation)
 	return print_outcome(&outcome, dry_run, NULL);
 }
 
+/* mb_get_subtree() would hold the whole subtree in memory. */
 static mb_subtree *fetch_page(const struct draft *draft, const char *path, unsigned flags,
 			      const mb_subtree *previous, bool *more)
 {

@@ -13,20 +13,21 @@ enum {
 	USUALLY_SHOWN = 10000
 };
 
-void request_add_show(struct request *request, const struct invocation *invocation)
+uint64_t changes_to_show(const struct invocation *invocation)
 {
-	request_add(request, "SHOW",
-		    number_text(option_number(invocation, OPTION_SHOW, USUALLY_SHOWN)));
+	return option_number(invocation, OPTION_SHOW, USUALLY_SHOWN);
 }
 
-mb_status request_outcome(struct request *request, mb_outcome **outcome)
+mb_client *outcome_session(const struct invocation *invocation)
 {
-	OWNED mb_reply *reply = NULL;
-	mb_status status = request_try(request, &reply);
+	check(mb_set_listed_changes(session(), changes_to_show(invocation)));
+	return session();
+}
 
-	if (status == MB_OK)
-		check_decoded(mb_decode_outcome(reply, outcome));
-	return status;
+unsigned outcome_flags(const struct invocation *invocation)
+{
+	return (option_given(invocation, OPTION_DRY_RUN) ? MB_DRY_RUN : 0) |
+	       (option_given(invocation, OPTION_FORCE) ? MB_FORCE : 0);
 }
 
 /* Puts the name in the message, or moves its line and column to the place of the failure. */
@@ -49,16 +50,9 @@ static const char *name_the_file(const char *message, const char *file)
 	return rest + strspn(rest, ": ");
 }
 
-int run_outcome(struct request *request, const struct invocation *invocation, const char *file)
+int report_outcome(mb_status status, const mb_outcome *outcome, const struct invocation *invocation,
+		   const char *file)
 {
-	OWNED mb_outcome *outcome = NULL;
-
-	request_add_option(request, invocation, OPTION_DRY_RUN, "DRYRUN");
-	request_add_option(request, invocation, OPTION_FORCE, "FORCE");
-	request_add_show(request, invocation);
-
-	mb_status status = request_outcome(request, &outcome);
-
 	if (status != MB_OK)
 		fail_status(status, name_the_file(mb_error(session()), file));
 	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), file);

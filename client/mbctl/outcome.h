@@ -8,11 +8,16 @@
 /* For the help of a verb that takes --force. */
 #define KEEPS_SECRETS " It refuses to replace a secret that can be opened with one that cannot."
 
-void request_add_show(struct request *request, const struct invocation *invocation);
-mb_status request_outcome(struct request *request, mb_outcome **outcome);
+/* What --show says, or its default. */
+uint64_t changes_to_show(const struct invocation *invocation);
 
-/* Adds --dry-run, --force and --show, sends the request, and prints the outcome. */
-int run_outcome(struct request *request, const struct invocation *invocation, const char *file);
+/* The client, set to list that many changes; and the flags for --dry-run and --force. */
+mb_client *outcome_session(const struct invocation *invocation);
+unsigned outcome_flags(const struct invocation *invocation);
+
+/* Takes what a call of the library gave: fails with the status, or prints the outcome. */
+int report_outcome(mb_status status, const mb_outcome *outcome, const struct invocation *invocation,
+		   const char *file);
 
 /* Fails if there are errors. Problems are placed in `file`, which may be NULL. */
 int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file);

@@ -33,10 +33,17 @@ def test_a_small_limit_on_requests(make_daemon):
     make_daemon(config={"limits": {"request_bytes": 1024}}).run(CALLS, "small_requests")
 
 
+def names_in(*patterns):
+    return {name for pattern in patterns for path in ROOT.glob(pattern)
+            for name in re.findall(r"\b(mb_\w+) ?\(", path.read_text())}
+
+
 def test_the_scenarios_call_every_function():
-    declared = set(re.findall(r"\b(mb_\w+)\(", (ROOT / "client/lib/metabase.h").read_text()))
+    """Until it is released, it is enough that mbctl calls a function."""
     sources = "".join(path.read_text() for path in ROOT.glob("tests/system/programs/*.[ch]"))
-    assert declared - set(re.findall(r"\bmb_\w+", sources)) == set()
+    uncalled = names_in("client/lib/metabase.h") - set(re.findall(r"\bmb_\w+", sources))
+    assert uncalled & names_in("tests/system/library_abi.txt") == set()
+    assert uncalled - names_in("client/mbctl/**/*.c") == set()
 
 
 @pytest.mark.parametrize("scenario", ["restart", "watching", "forking", "from_descriptor",

@@ -1,15 +1,22 @@
-"""What compiled programs rely on. Lines may be added to library_abi.txt, but never changed."""
+"""What compiled programs rely on.
+
+library_abi.txt pins what has been released. The header may have more, and `make pin-abi` adds that
+to the file for a release.
+"""
 
 import re
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 
 from harness import BUILD, ROOT
 
 HEADER = ROOT / "client/lib/metabase.h"
-PINNED = (ROOT / "tests/system/library_abi.txt").read_text().splitlines()
+PINS = ROOT / "tests/system/library_abi.txt"
+PINNED = PINS.read_text().splitlines()
 
 # Valid as C and as C++.
 FIRST_PROGRAM = r"""
@@ -64,15 +71,15 @@ def describe(folder):
 
 
 @pytest.mark.skipif(sys.maxsize < 2**32, reason="the sizes are those of a 64-bit machine")
-def test_the_header_is_as_pinned(folder):
-    assert sorted(describe(folder)) == sorted(PINNED)
+def test_the_header_keeps_all_that_was_released(folder):
+    assert set(PINNED) - set(describe(folder)) == set()
 
 
 @pytest.mark.parametrize("library, table", [("libmetabase.so", "-D"), ("libmetabase.a", "-g")])
-def test_the_pinned_functions_are_exported_and_nothing_else(library, table):
+def test_the_declared_functions_are_exported_and_nothing_else(library, table, folder):
     symbols = re.findall(r"^\w+ \w (\S+)", output("nm", table, "--defined-only",
                                                   BUILD / "lib" / library), re.M)
-    assert sorted(symbols) == sorted(re.findall(r"(mb_\w+) \(", "\n".join(PINNED)))
+    assert sorted(symbols) == sorted(re.findall(r"(mb_\w+) \(", "\n".join(describe(folder))))
 
 
 def test_the_library_needs_only_libc_and_never_prints_or_exits():
@@ -92,3 +99,11 @@ def test_a_strict_compiler_takes_the_header(compiler, daemon, folder):
            "-o", folder / "first", input=FIRST_PROGRAM)
     assert daemon.run(folder / "first").stdout == "90\n"
     assert daemon.client.get("/LM/W3SVC/2/ROOT", "AccessFlags") == 513
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        lines = describe(Path(scratch))
+    if lost := [line for line in PINNED if line not in lines]:
+        sys.exit("metabase.h has changed what was released:\n" + "\n".join(lost))
+    PINS.write_text("".join(f"{line}\n" for line in lines))

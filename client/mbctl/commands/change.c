@@ -84,7 +84,7 @@ static struct invocation with_input(const struct invocation *invocation)
 	return whole;
 }
 
-/* Completes a request that already names the key. */
+/* Completes a request that names the key. mb_put() and mb_set_record() cannot take text. */
 static void send_value(struct request *request, const struct invocation *invocation)
 {
 	static const enum option header[] = { OPTION_TYPE, OPTION_USER_TYPE, OPTION_ATTRIBUTES };
@@ -100,10 +100,15 @@ static void send_value(struct request *request, const struct invocation *invocat
 
 static void perform_set(const struct invocation *invocation, const struct draft *draft)
 {
+	const char *path = checked_key(invocation, draft);
 	struct request request = { 0 };
 
-	request_add(&request, has_header(invocation) ? "SETRECORD" : "SETDATA",
-		    number_text(draft->handle), checked_key(invocation, draft));
+	if (!has_header(invocation)) {
+		check(mb_set_text(session(), draft->handle, path, invocation->arguments[1],
+				  invocation->arguments + 2, invocation->count - 2));
+		return;
+	}
+	request_add(&request, "SETRECORD", number_text(draft->handle), path);
 	send_value(&request, invocation);
 }
 

@@ -4,6 +4,7 @@
  */
 #include "client/mbctl/commands/complete.h"
 
+#include "client/common/lookup.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/options.h"
@@ -26,26 +27,26 @@ static void offer(const char *typed, const char *candidate)
 		print_line(PLAIN, "%s", candidate);
 }
 
-/* Without a daemon there is simply nothing to offer. */
-static mb_reply *look_up(const struct invocation *line, const char *const *words, size_t count)
+/* Without a daemon this is NULL, on which every call fails, and so nothing is offered. */
+static mb_client *client_for(const struct invocation *line)
 {
-	mb_reply *reply = NULL;
-
-	if (option_given(line, OPTION_FILE) || session_try_socket()) {
-		mb_set_reply_timeout(session(), REPLY_TIMEOUT_MS);
-		mb_command(session(), count, words, NULL, &reply);
-	}
-	return reply;
+	if (!option_given(line, OPTION_FILE) && !session_try_socket())
+		return NULL;
+	mb_set_reply_timeout(session(), REPLY_TIMEOUT_MS);
+	return session();
 }
 
+/* mb_enum_keys() has no bound. */
 static void offer_keys(const struct invocation *line, const char *typed)
 {
 	const char *slash = strrchr(typed, '/');
 	const char *parent =
 		scratch_copy((struct span){ typed, slash ? (size_t)(slash + 1 - typed) : 0 });
-	OWNED mb_reply *names = look_up(line, WORDS("ENUMKEYS", "0", key_normalize(parent), "COUNT",
-						    number_text(MOST_KEYS)));
+	OWNED mb_reply *names = NULL;
 
+	mb_command(client_for(line),
+		   WORDS("ENUMKEYS", "0", key_normalize(parent), "COUNT", number_text(MOST_KEYS)),
+		   NULL, &names);
 	if (!*typed)
 		parent = "/";
 	REPLY_EACH (name, names)
@@ -55,8 +56,9 @@ static void offer_keys(const struct invocation *line, const char *typed)
 static void offer_names(const struct invocation *line, const char *typed, bool properties,
 			bool classes)
 {
-	OWNED mb_reply *schema = look_up(line, WORDS("GETSCHEMA"));
+	OWNED mb_reply *schema = NULL;
 
+	schema_fetch(client_for(line), NULL, &schema);
 	REPLY_EACH (property, properties ? mb_reply_find(schema, "properties") : NULL) {
 		offer(typed, field_text(property, "name"));
 		REPLY_EACH (flag, mb_reply_find(property, "flags"))
@@ -68,8 +70,11 @@ static void offer_names(const struct invocation *line, const char *typed, bool p
 
 static void offer_values(const struct invocation *line, const char *typed)
 {
-	OWNED mb_reply *schema = look_up(line, WORDS("GETSCHEMA", line->arguments[1]));
-	const mb_reply *property = mb_reply_item(mb_reply_find(schema, "properties"), 0);
+	OWNED mb_reply *schema = NULL;
+
+	schema_fetch(client_for(line), line->arguments[1], &schema);
+
+	const mb_reply *property = schema_property(schema);
 	bool is_flag = strcasecmp(field_text(property, "name"), line->arguments[1]) != 0;
 
 	if (strcmp(field_text(property, "type"), "BOOL") == 0 || (property && is_flag)) {
@@ -83,19 +88,21 @@ static void offer_values(const struct invocation *line, const char *typed)
 
 static void offer_versions(const struct invocation *line, const char *typed)
 {
-	OWNED mb_reply *versions = look_up(line, WORDS("ENUMHISTORY"));
+	OWNED mb_archives *versions = NULL;
 
-	REPLY_EACH (version, versions)
-		offer(typed, scratch_printf("%" PRIu64 ".%" PRIu64, field_number(version, "major"),
-					    field_number(version, "minor")));
+	mb_enum_history(client_for(line), &versions);
+	for (size_t i = 0; versions && i < versions->count; i++)
+		offer(typed, scratch_printf("%" PRIu64 ".%" PRIu64, versions->items[i].version,
+					    versions->items[i].minor));
 }
 
 static void offer_backups(const struct invocation *line, const char *typed)
 {
-	OWNED mb_reply *backups = look_up(line, WORDS("ENUMBACKUPS"));
+	OWNED mb_archives *backups = NULL;
 
-	REPLY_EACH (backup, backups)
-		offer(typed, field_text(backup, "name"));
+	mb_enum_backups(client_for(line), NULL, &backups);
+	for (size_t i = 0; backups && i < backups->count; i++)
+		offer(typed, backups->items[i].name);
 }
 
 static void offer_types(const struct invocation *line, const char *typed)

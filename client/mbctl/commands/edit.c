@@ -127,8 +127,14 @@ static mb_status submit(const struct edit *edit, mb_outcome **outcome)
 	if (edit->force)
 		request_add(&request, "FORCE");
 	request_add_option(&request, edit->invocation, OPTION_DRY_RUN, "DRYRUN");
-	request_add_show(&request, edit->invocation);
-	return request_outcome(&request, outcome);
+	request_add(&request, "SHOW", number_text(changes_to_show(edit->invocation)));
+
+	OWNED mb_reply *reply = NULL;
+
+	status = request_try(&request, &reply);
+	if (status == MB_OK)
+		check_decoded(mb_decode_outcome(reply, outcome));
+	return status;
 }
 
 static bool only_conflicts(const mb_outcome *outcome)

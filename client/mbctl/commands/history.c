@@ -36,6 +36,7 @@ static void add_since(struct request *request, const struct invocation *invocati
 			   since);
 }
 
+/* mb_log() has no way to say --since or --show. */
 static mb_reply *fetch_log(const struct invocation *invocation, uint64_t before, uint64_t count)
 {
 	struct request request = { 0 };
@@ -45,7 +46,7 @@ static mb_reply *fetch_log(const struct invocation *invocation, uint64_t before,
 	if (before)
 		request_add(&request, "BEFORE", number_text(before));
 	add_since(&request, invocation);
-	request_add_show(&request, invocation);
+	request_add(&request, "SHOW", number_text(changes_to_show(invocation)));
 	request_add_option(&request, invocation, OPTION_REVEAL, "REVEAL");
 	return request_send(&request);
 }
@@ -131,25 +132,26 @@ static int run_log(const struct invocation *invocation)
 
 static int run_history(const struct invocation *invocation)
 {
-	OWNED mb_reply *versions = query("ENUMHISTORY");
+	OWNED mb_archives *versions = NULL;
 	struct table table = { .heading = "VERSION\tWRITTEN\tBYTES" };
 	size_t printed = 0;
 
 	(void)invocation;
-	REPLY_EACH (item, versions) {
+	check(mb_enum_history(session(), &versions));
+	for (size_t i = 0; i < versions->count; i++) {
+		const mb_archive *item = &versions->items[i];
 		const char *version =
-			scratch_printf("%" PRIu64 ".%" PRIu64, field_number(item, "major"),
-				       field_number(item, "minor"));
+			scratch_printf("%" PRIu64 ".%" PRIu64, item->version, item->minor);
 
-		if (json_output) {
-			json_t *json = json_pack("{ss}", "version", version);
-
-			json_object_update_new(json, reply_json(item));
-			print_json_item(&printed, json);
-		} else {
-			table_add(&table, PLAIN, version, time_text(field_number(item, "time")),
-				  number_text(field_number(item, "size")));
-		}
+		if (json_output)
+			print_json_item(&printed, json_pack("{ss sI sI ss sI}", "version", version,
+							    "major", (json_int_t)item->version,
+							    "minor", (json_int_t)item->minor,
+							    "time", time_stamp(item->time), "size",
+							    (json_int_t)item->size));
+		else
+			table_add(&table, PLAIN, version, time_text(item->time),
+				  number_text(item->size));
 	}
 	if (json_output)
 		print_json_end(printed);
@@ -172,14 +174,12 @@ static const char *version_argument(const struct invocation *invocation, size_t 
 static int run_diff(const struct invocation *invocation)
 {
 	const char *path = option_text(invocation, OPTION_PATH);
-	struct request request = { 0 };
+	const char *from = version_argument(invocation, 0, "SAVED");
+	const char *to = version_argument(invocation, 1, "MEMORY");
 	OWNED mb_outcome *outcome = NULL;
 
-	request_add(&request, "DIFF", version_argument(invocation, 0, "SAVED"),
-		    version_argument(invocation, 1, "MEMORY"), path ? path : "/");
-	request_add_show(&request, invocation);
-	request_add_option(&request, invocation, OPTION_REVEAL, "REVEAL");
-	check(request_outcome(&request, &outcome));
+	check(mb_diff(outcome_session(invocation), from, to, path ? path : "/",
+		      option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0, &outcome));
 	if (json_output)
 		print_json(json_pack("{sI so}", "total", (json_int_t)outcome->total, "changes",
 				     changes_json(outcome->changes, outcome->count)));
@@ -195,17 +195,24 @@ static int run_diff(const struct invocation *invocation)
 
 static int run_rollback(const struct invocation *invocation)
 {
-	struct request request = { 0 };
+	OWNED mb_outcome *outcome = NULL;
+	unsigned flags = outcome_flags(invocation);
+	mb_status status;
 
 	if (option_given(invocation, OPTION_CHANGE) == (invocation->count > 0))
 		fail_usage(invocation, "give either a version from 'mbctl history', or --change "
 				       "with a number from 'mbctl log'");
-	request_add_option(&request, invocation, OPTION_CHANGE, "UNDO");
-	if (invocation->count > 0)
-		request_add(&request, "RESTOREHISTORY", version_argument(invocation, 0, NULL));
-	if (invocation->count > 1)
-		request_add(&request, "PATH", argument_key(invocation, 1));
-	return run_outcome(&request, invocation, NULL);
+	if (invocation->count > 0) {
+		const char *version = version_argument(invocation, 0, NULL);
+		const char *path = invocation->count > 1 ? argument_key(invocation, 1) : NULL;
+
+		status = mb_restore_history(outcome_session(invocation), version, path, flags,
+					    &outcome);
+	} else {
+		status = mb_undo(outcome_session(invocation),
+				 option_number(invocation, OPTION_CHANGE, 0), flags, &outcome);
+	}
+	return report_outcome(status, outcome, invocation, NULL);
 }
 
 const struct verb history_verbs[] = {

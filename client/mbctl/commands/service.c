@@ -230,15 +230,18 @@ static int run_adopt(const struct invocation *invocation)
 {
 	const char *file = invocation->arguments[0];
 	CLEANUP(buffer_deinit) struct buffer xml = { 0 };
-	struct request request = { 0 };
+	OWNED mb_outcome *outcome = NULL;
 
-	request_add(&request, "ADOPT");
-	if (file) {
+	if (file)
 		read_bytes(file, &xml);
-		check(mb_upload(session(), xml.data, xml.size));
-		request_add(&request, "UPLOADED");
-	}
-	return run_outcome(&request, invocation, file ? input_name(file) : "MetaBase.xml");
+
+	/* NULL would stand for the daemon's own file, even in place of an empty one. */
+	mb_status status =
+		mb_adopt(outcome_session(invocation), file ? buffer_span(&xml).data : NULL,
+			 xml.size, outcome_flags(invocation), &outcome);
+
+	return report_outcome(status, outcome, invocation,
+			      file ? input_name(file) : "MetaBase.xml");
 }
 
 static bool has_schema_beside(const char *file)

@@ -7,7 +7,6 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
-#include "client/mbctl/values.h"
 
 #include <unistd.h>
 
@@ -28,75 +27,88 @@ static const char *password_of(const struct invocation *invocation, bool is_new)
 	return password;
 }
 
-static void add_password(struct request *request, const char *password)
+/* A huge number must stay a number for the daemon to refuse, and not become a keyword. */
+static uint32_t version_of(const struct invocation *invocation, uint32_t absent)
 {
-	if (password)
-		request_add(request, "PASSWORD", password);
+	uint64_t number = option_number(invocation, OPTION_VERSION, 0);
+
+	if (!option_given(invocation, OPTION_VERSION))
+		return absent;
+	return number < MB_HIGHEST_VERSION ? (uint32_t)number : MB_HIGHEST_VERSION - 1;
 }
 
 static int delete_backup(const struct invocation *invocation)
 {
-	struct request request = { 0 };
-
 	options_exclude(invocation, OPTION_DELETE, OPTION_OVERWRITE);
-	request_add(&request, "DELETEBACKUP", invocation->arguments[0]);
-	request_add_option(&request, invocation, OPTION_VERSION, "VERSION");
-	check(request_try(&request, NULL));
+	check(mb_delete_backup(session(), invocation->arguments[0],
+			       version_of(invocation, MB_HIGHEST_VERSION)));
 	return print_done();
 }
 
 static int run_backup(const struct invocation *invocation)
 {
-	const char *name = invocation->arguments[0];
-	struct request request = { 0 };
-
 	if (option_given(invocation, OPTION_DELETE))
 		return delete_backup(invocation);
-	request_add(&request, "BACKUP", name);
-	request_add_option(&request, invocation, OPTION_VERSION, "VERSION");
-	request_add_option(&request, invocation, OPTION_OVERWRITE, "OVERWRITE");
-	if (option_given(invocation, OPTION_OVERWRITE) && !option_given(invocation, OPTION_VERSION))
-		request_add(&request, "VERSION", "HIGHEST");
-	add_password(&request, password_of(invocation, true));
 
-	OWNED mb_reply *version = request_send(&request);
+	const char *name = invocation->arguments[0], *password = password_of(invocation, true);
+	bool overwrite = option_given(invocation, OPTION_OVERWRITE);
+	uint32_t version = version_of(invocation, overwrite ? MB_HIGHEST_VERSION : MB_NEXT_VERSION);
 
+	check(mb_backup(session(), name, version, overwrite ? MB_OVERWRITE : 0, password,
+			&version));
 	if (json_output)
-		print_json(json_pack("{so so}", "name", json_text(name), "version",
-				     reply_json(version)));
+		print_json(json_pack("{so sI}", "name", json_text(name), "version",
+				     (json_int_t)version));
 	else
-		print_line(PLAIN, "Made backup %s, version %" PRIu64 ".", name,
-			   mb_reply_number(version));
+		print_line(PLAIN, "Made backup %s, version %" PRIu32 ".", name, version);
 	return EXIT_DONE;
 }
 
 static int run_restore(const struct invocation *invocation)
 {
-	struct request request = { 0 };
+	const char *password = password_of(invocation, false);
+	OWNED mb_outcome *outcome = NULL;
+	mb_status status = mb_restore(outcome_session(invocation), invocation->arguments[0],
+				      version_of(invocation, MB_HIGHEST_VERSION),
+				      outcome_flags(invocation), password, &outcome);
 
-	request_add(&request, "RESTORE", invocation->arguments[0]);
-	request_add_option(&request, invocation, OPTION_VERSION, "VERSION");
-	add_password(&request, password_of(invocation, false));
-	return run_outcome(&request, invocation, NULL);
+	return report_outcome(status, outcome, invocation, NULL);
+}
+
+static json_t *backups_json(const mb_archives *backups)
+{
+	json_t *json = json_array();
+
+	for (size_t i = 0; i < backups->count; i++) {
+		const mb_archive *backup = &backups->items[i];
+
+		json_array_append_new(json,
+				      json_pack("{so sI ss sI}", "name", json_text(backup->name),
+						"version", (json_int_t)backup->version, "time",
+						time_stamp(backup->time), "size",
+						(json_int_t)backup->size));
+	}
+	return json;
 }
 
 static int run_backups(const struct invocation *invocation)
 {
-	OWNED mb_reply *backups = query_words(
-		(const char *[]){ "ENUMBACKUPS", invocation->arguments[0] }, 1 + invocation->count);
+	OWNED mb_archives *backups = NULL;
 	struct table table = { .heading = "NAME\tVERSION\tWRITTEN\tBYTES" };
 
+	check(mb_enum_backups(session(), invocation->arguments[0], &backups));
 	if (json_output) {
-		print_json(reply_json(backups));
+		print_json(backups_json(backups));
 		return EXIT_DONE;
 	}
-	REPLY_EACH (backup, backups)
-		table_add(&table, PLAIN, field_text(backup, "name"),
-			  number_text(field_number(backup, "version")),
-			  time_text(field_number(backup, "time")),
-			  number_text(field_number(backup, "size")));
+	for (size_t i = 0; i < backups->count; i++) {
+		const mb_archive *backup = &backups->items[i];
+
+		table_add(&table, PLAIN, backup->name, number_text(backup->version),
+			  time_text(backup->time), number_text(backup->size));
+	}
 	table_print(&table);
-	if (mb_reply_size(backups) == 0 && output_is_terminal())
+	if (backups->count == 0 && output_is_terminal())
 		print_line(PLAIN, "There are no backups; 'mbctl backup NAME' makes one.");
 	return EXIT_DONE;
 }
@@ -117,14 +129,20 @@ static void print_xml(const mb_file *xml)
 	}
 }
 
+static unsigned subtree_flags(const struct invocation *invocation)
+{
+	return (option_given(invocation, OPTION_INHERITED) ? MB_INHERIT : 0) |
+	       (option_given(invocation, OPTION_NODE_ONLY) ? MB_NODE_ONLY : 0) |
+	       (option_given(invocation, OPTION_MERGE) ? MB_MERGE : 0);
+}
+
 static int run_export(const struct invocation *invocation)
 {
 	const char *file = invocation->arguments[1], *password = password_of(invocation, true);
-	unsigned flags = (option_given(invocation, OPTION_INHERITED) ? MB_INHERIT : 0) |
-			 (option_given(invocation, OPTION_NODE_ONLY) ? MB_NODE_ONLY : 0);
 	OWNED mb_file *xml = NULL;
 
-	check(mb_export(session(), argument_key(invocation, 0), flags, password, &xml));
+	check(mb_export(session(), argument_key(invocation, 0), subtree_flags(invocation), password,
+			&xml));
 	if (strcmp(file, "-") != 0) {
 		write_file(file, (struct span){ xml->data, xml->size });
 		return print_done();
@@ -141,22 +159,22 @@ static int run_import(const struct invocation *invocation)
 	const char *file = invocation->arguments[0],
 		   *password_file = option_text(invocation, OPTION_PASSWORD_FILE);
 	CLEANUP(buffer_deinit) struct buffer xml = { 0 };
-	struct request request = { 0 };
+	OWNED mb_outcome *outcome = NULL;
 
 	if (password_file && strcmp(file, "-") == 0 && strcmp(password_file, "-") == 0)
 		fail_usage(invocation,
 			   "the file and the password cannot both come from standard input");
 	read_bytes(file, &xml);
-	request_add(&request, "IMPORT", argument_key(invocation, 1),
-		    argument_key(invocation, invocation->count - 1));
-	request_add_option(&request, invocation, OPTION_INHERITED, "INHERITED");
-	request_add_option(&request, invocation, OPTION_NODE_ONLY, "NODE_ONLY");
-	request_add_option(&request, invocation, OPTION_MERGE, "MERGE");
-	add_password(&request, password_of(invocation, false));
-	check(mb_upload(session(), xml.data, xml.size));
+
+	const char *password = password_of(invocation, false);
+	mb_status status = mb_import(
+		outcome_session(invocation), xml.data, xml.size, argument_key(invocation, 1),
+		argument_key(invocation, invocation->count - 1),
+		subtree_flags(invocation) | outcome_flags(invocation), password, &outcome);
+
 	/* SOURCE is in the file, so the tree's keys are no help if it is missing. */
 	session_set_subject(&(struct invocation){ 0 });
-	return run_outcome(&request, invocation, input_name(file));
+	return report_outcome(status, outcome, invocation, input_name(file));
 }
 
 const struct verb transfer_verbs[] = {
