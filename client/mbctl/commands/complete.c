@@ -43,10 +43,10 @@ static void offer_keys(const struct invocation *line, const char *typed)
 	const char *parent =
 		scratch_copy((struct span){ typed, slash ? (size_t)(slash + 1 - typed) : 0 });
 	OWNED mb_reply *names = NULL;
+	const char *words[] = { "ENUMKEYS", "0", key_normalize(parent), "COUNT",
+				number_text(MOST_KEYS) };
 
-	mb_command(client_for(line),
-		   WORDS("ENUMKEYS", "0", key_normalize(parent), "COUNT", number_text(MOST_KEYS)),
-		   NULL, &names);
+	mb_command(client_for(line), COUNT_OF(words), words, NULL, &names);
 	if (!*typed)
 		parent = "/";
 	REPLY_EACH (name, names)

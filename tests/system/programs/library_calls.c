@@ -237,6 +237,10 @@ static void history(void)
 	OK(mb_diff(mb, "1", "MEMORY", NULL, 0, &outcome));
 	REQUIRE(outcome->total == 1 && is_same(outcome->changes->property, "MaxConnections"));
 	mb_free(outcome);
+	OK(mb_set_listed_changes(mb, 0));
+	OK(mb_diff(mb, "1", "MEMORY", NULL, 0, &outcome));
+	REQUIRE(outcome->total == 1 && outcome->count == 0);
+	mb_free(outcome);
 	OK(mb_restore_history(mb, "1.0", SHOP, MB_DRY_RUN, &outcome));
 	REQUIRE(outcome->number == 0 && outcome->total == 1);
 	mb_free(outcome);
