@@ -19,13 +19,17 @@ const mb_reply *schema_property(const mb_reply *schema)
 	return mb_reply_item(mb_reply_find(schema, "properties"), 0);
 }
 
+bool type_is_list(const char *name)
+{
+	enum syntax syntax;
+
+	return syntax_parse(span_of(name), &syntax) && syntax_shape(syntax) == SHAPE_LIST;
+}
+
 bool property_is_list(mb_client *client, const char *name)
 {
 	OWNED mb_reply *schema = NULL;
 
 	schema_fetch(client, name, &schema);
-
-	const char *type = field_text(schema_property(schema), "type");
-
-	return strcmp(type, "MULTISZ") == 0 || strcmp(type, "MIMEMAP") == 0;
+	return type_is_list(field_text(schema_property(schema), "type"));
 }

@@ -13,5 +13,6 @@ mb_status schema_fetch(mb_client *client, const char *name, mb_reply **schema);
 /* The first property in such a reply, or NULL. */
 const mb_reply *schema_property(const mb_reply *schema);
 
-/* Whether the schema gives the property a list for its value. */
+/* Whether values of the named type, or of the named property, are lists. */
+bool type_is_list(const char *name);
 bool property_is_list(mb_client *client, const char *name);

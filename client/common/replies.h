@@ -1,7 +1,7 @@
 /* Short ways to own the library's results and to read the parts of a reply. */
 #pragma once
 
-#include "protocol/buffer.h"
+#include "protocol/types.h"
 
 #include <inttypes.h>
 #include <metabase.h>
@@ -27,3 +27,9 @@ static inline const mb_reply *reply_next(const mb_reply *array, size_t *taken)
 /* "" and 0 for an entry that the map lacks. */
 const char *field_text(const mb_reply *map, const char *name);
 uint64_t field_number(const mb_reply *map, const char *name);
+
+/* A record that the library gave always has a type. */
+static inline enum data_shape shape_of(const mb_record *record)
+{
+	return data_type_shape((enum data_type)record->value.type);
+}

@@ -126,15 +126,20 @@ static void decode_bytes(struct decoder *decoder, const struct reply *reply, mb_
 
 static void decode_value(struct decoder *decoder, const struct reply *reply, mb_value *value)
 {
-	if (value->type == MB_DWORD) {
+	switch (data_type_shape((enum data_type)value->type)) {
+	case SHAPE_NUMBER:
 		value->dword = dword(decoder, reply);
-	} else if (value->type == MB_MULTISZ) {
-		value->items = array(decoder, reply, &name_shape, &value->size);
-	} else if (value->type == MB_BINARY) {
-		decode_bytes(decoder, reply, value);
-	} else {
+		break;
+	case SHAPE_TEXT:
 		value->string = string(decoder, reply);
 		value->size = text(decoder, reply).size;
+		break;
+	case SHAPE_BYTES:
+		decode_bytes(decoder, reply, value);
+		break;
+	case SHAPE_LIST:
+		value->items = array(decoder, reply, &name_shape, &value->size);
+		break;
 	}
 }
 

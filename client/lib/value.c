@@ -9,9 +9,11 @@
 
 SAME(MB_PATH_NOT_FOUND, STATUS_PATH_NOT_FOUND);
 SAME(MB_SHUTTING_DOWN, STATUS_SHUTTING_DOWN);
-SAME(MB_MULTISZ, TYPE_MULTISZ);
 SAME(MB_MARK_DEFAULT, MARK_DEFAULT);
 SAME(MB_REPLY_ERROR, REPLY_ERROR);
+#define X(name, number, shape) SAME(MB_##name, TYPE_##name);
+DATA_TYPES(X)
+#undef X
 
 const char *mb_status_name(mb_status status)
 {

@@ -1,7 +1,7 @@
 #include "client/lib/words.h"
 
-#include "protocol/record.h"
 #include "protocol/resp.h"
+#include "protocol/types.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -109,7 +109,7 @@ static void add_flags(struct encoded *request, uint64_t flags, uint64_t allowed)
 
 static void add_type(struct encoded *request, uint64_t type)
 {
-	if (require(request, type >= MB_DWORD && type <= MB_MULTISZ, "the type is not a data type"))
+	if (require(request, data_type_exists((unsigned)type), "the type is not a data type"))
 		add_text(request, data_type_name((enum data_type)type));
 }
 
@@ -139,14 +139,23 @@ static void add_record(struct encoded *request, uint64_t user_type, uint64_t att
 	add_type(request, value->type);
 	add_number_or_dash(request, user_type);
 	add_number_or_dash(request, attributes);
-	if (value->type == MB_DWORD)
+	if (request->status != MB_OK) /* the type may be none */
+		return;
+	switch (data_type_shape((enum data_type)value->type)) {
+	case SHAPE_NUMBER:
 		add_number(request, value->dword);
-	else if (value->type == MB_BINARY)
-		add_hex(request, (struct span){ value->bytes, value->size });
-	else if (value->type == MB_MULTISZ)
-		add_list(request, value->size, value->items, NULL);
-	else if (require(request, value->string, "the value's string is NULL"))
+		break;
+	case SHAPE_TEXT:
+		require(request, value->string, "the value's string is NULL");
 		add_text(request, value->string);
+		break;
+	case SHAPE_BYTES:
+		add_hex(request, (struct span){ value->bytes, value->size });
+		break;
+	case SHAPE_LIST:
+		add_list(request, value->size, value->items, NULL);
+		break;
+	}
 }
 
 static void add_word(struct encoded *request, const struct word *word)

@@ -1,5 +1,6 @@
 #include "client/mbctl/changes.h"
 
+#include "client/common/replies.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
@@ -151,7 +152,7 @@ static void print_change(const mb_change *change, const char *indent)
 	const mb_record *old = change->old_record, *new = change->new_record;
 
 	print(PLAIN, "%s", indent);
-	if (!old || !new || !same_header(old, new) || old->value.type != MB_MULTISZ ||
+	if (!old || !new || !same_header(old, new) || shape_of(old) != SHAPE_LIST ||
 	    record_is_secret(old) || record_is_secret(new)) {
 		print_change_line(change);
 		return;

@@ -22,8 +22,7 @@
 	X(DEPTH, "depth", 0, "N", "go no more than N levels down") \
 	X(STDIN, "stdin", 0, NULL, \
 	  "take the value from standard input; a terminal does not echo it") \
-	X(TYPE, "type", 0, "TYPE", \
-	  "DWORD, STRING, EXPANDSZ, MULTISZ or BINARY, for an id that the schema lacks") \
+	X(TYPE, "type", 0, "TYPE", "{data types}, for an id that the schema lacks") \
 	X(USER_TYPE, "user-type", 0, "NAME", "the user type, by name or number") \
 	X(ATTRIBUTES, "attributes", 0, "NAMES", "the attributes, such as 'INHERIT | SECURE'") \
 	X(IF_UNCHANGED, "if-unchanged", 0, "N", \

@@ -20,7 +20,7 @@ bool record_is_secret(const mb_record *record)
 
 static bool is_list(const mb_record *record)
 {
-	return record->value.type == MB_MULTISZ && !record_is_secret(record);
+	return shape_of(record) == SHAPE_LIST && !record_is_secret(record);
 }
 
 static const char *scalar_text(const mb_record *record)
@@ -32,11 +32,17 @@ static const char *scalar_text(const mb_record *record)
 		return record->attributes & MB_ATTRIBUTE_SECURE ? "(secret)" : "(not known)";
 	if (record->marks & MB_MARK_SEALED)
 		return "(cannot be opened)";
-	if (value->type == MB_DWORD)
+	switch (shape_of(record)) {
+	case SHAPE_NUMBER:
 		return record->text ? record->text : number_text(value->dword);
-	if (value->type != MB_BINARY)
+	case SHAPE_TEXT:
 		return value->string;
-	text_append_hex(&hex, (struct span){ value->bytes, value->size });
+	case SHAPE_BYTES:
+		text_append_hex(&hex, (struct span){ value->bytes, value->size });
+		break;
+	case SHAPE_LIST: /* the callers take it item by item */
+		break;
+	}
 	return scratch_take(&hex);
 }
 
@@ -61,11 +67,18 @@ const char *record_text(const mb_record *record)
 	const mb_value *value = &record->value;
 	struct buffer list = { 0 };
 
-	if (record_is_secret(record) || value->type == MB_DWORD ||
-	    (value->type == MB_BINARY && value->size > 0))
+	if (record_is_secret(record))
 		return scalar_text(record);
-	if (!is_list(record))
-		return quoted(scalar_text(record));
+	switch (shape_of(record)) {
+	case SHAPE_NUMBER:
+		return scalar_text(record);
+	case SHAPE_TEXT:
+		return quoted(value->string);
+	case SHAPE_BYTES:
+		return value->size > 0 ? scalar_text(record) : quoted("");
+	case SHAPE_LIST:
+		break;
+	}
 	for (size_t i = 0; i < value->size; i++)
 		buffer_printf(&list, "%s\"%s\"", i ? ", " : "", value->items[i]);
 	return scratch_printf("[%s]", scratch_take(&list));
@@ -77,13 +90,18 @@ json_t *record_value_json(const mb_record *record)
 
 	if (record_is_secret(record))
 		return json_null();
-	/* A BOOL that holds another number would not come back from `true`. */
-	if (value->type == MB_DWORD)
+	switch (shape_of(record)) {
+	case SHAPE_NUMBER:
+		/* A BOOL that holds another number would not come back from `true`. */
 		return record->marks & MB_MARK_BOOL && value->dword <= 1
 			       ? json_boolean(value->dword)
 			       : json_integer(value->dword);
-	if (!is_list(record))
+	case SHAPE_TEXT:
+	case SHAPE_BYTES:
 		return json_text(scalar_text(record));
+	case SHAPE_LIST:
+		break;
+	}
 
 	json_t *items = json_array();
 

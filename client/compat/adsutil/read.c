@@ -1,6 +1,7 @@
 /* GET, ENUM and FIND. */
 #include "client/compat/adsutil/read.h"
 
+#include "client/common/replies.h"
 #include "client/compat/adsutil/target.h"
 #include "protocol/record.h"
 #include "protocol/text.h"
@@ -31,29 +32,48 @@ static void print_list(const char *name, const mb_value *list, bool on_one_line)
 	script_print("%s", "");
 }
 
+/* What adsutil.vbs calls it. */
+static const char *type_label(enum data_type type)
+{
+	switch (data_type_shape(type)) {
+	case SHAPE_NUMBER:
+		return "INTEGER";
+	case SHAPE_LIST:
+		return "LIST";
+	case SHAPE_TEXT:
+	case SHAPE_BYTES:
+		break;
+	}
+	return data_type_name(type);
+}
+
 void print_record(const char *name, const mb_record *record, bool list_on_one_line)
 {
-	static const char *const types[] = { [MB_DWORD] = "INTEGER",
-					     [MB_STRING] = "STRING",
-					     [MB_BINARY] = "BINARY",
-					     [MB_EXPANDSZ] = "EXPANDSZ",
-					     [MB_MULTISZ] = "LIST" };
 	CLEANUP(buffer_deinit) struct buffer hex = { 0 };
 	const mb_value *value = &record->value;
+	const char *type = type_label((enum data_type)value->type);
 
 	if (record->marks & (MB_MARK_HIDDEN | MB_MARK_SEALED)) {
-		script_print(LABEL "(%s) \"**********\"", name, types[value->type]);
-	} else if (value->type == MB_DWORD && record->marks & MB_MARK_BOOL) {
-		print_boolean(name, value->dword != 0);
-	} else if (value->type == MB_DWORD) {
-		script_print(LABEL "(INTEGER) %" PRIu32, name, value->dword);
-	} else if (value->type == MB_MULTISZ) {
-		print_list(name, value, list_on_one_line);
-	} else if (value->type == MB_BINARY) {
+		script_print(LABEL "(%s) \"**********\"", name, type);
+		return;
+	}
+	switch (shape_of(record)) {
+	case SHAPE_NUMBER:
+		if (record->marks & MB_MARK_BOOL)
+			print_boolean(name, value->dword != 0);
+		else
+			script_print(LABEL "(%s) %" PRIu32, name, type, value->dword);
+		break;
+	case SHAPE_TEXT:
+		script_print(LABEL "(%s) \"%s\"", name, type, value->string);
+		break;
+	case SHAPE_BYTES:
 		text_append_hex(&hex, (struct span){ value->bytes, value->size });
-		script_print(LABEL "(BINARY) %s", name, buffer_string(&hex));
-	} else {
-		script_print(LABEL "(%s) \"%s\"", name, types[value->type], value->string);
+		script_print(LABEL "(%s) %s", name, type, buffer_string(&hex));
+		break;
+	case SHAPE_LIST:
+		print_list(name, value, list_on_one_line);
+		break;
 	}
 }
 

@@ -239,9 +239,9 @@ static bool header_matches(const struct node *value, const mb_record *record)
 static bool data_matches(const struct node *data, const mb_record *record)
 {
 	if (record_is_secret(record) ||
-	    (data->kind == NODE_LIST) != (record->value.type == MB_MULTISZ))
+	    (data->kind == NODE_LIST) != (shape_of(record) == SHAPE_LIST))
 		return false;
-	if (record->value.type == MB_DWORD)
+	if (shape_of(record) == SHAPE_NUMBER)
 		return is_number(data->text, record->value.dword) ||
 		       (record->text && strcasecmp(data->text, record->text) == 0);
 

@@ -56,7 +56,7 @@ static bool takes_list(const struct invocation *invocation)
 	const char *type = option_text(invocation, OPTION_TYPE);
 
 	if (type)
-		return strcasecmp(type, "MULTISZ") == 0;
+		return type_is_list(type);
 	return property_is_list(session(), invocation->arguments[1]);
 }
 

@@ -76,8 +76,11 @@ static void offer_values(const struct invocation *line, const char *typed)
 
 	const mb_reply *property = schema_property(schema);
 	bool is_flag = strcasecmp(field_text(property, "name"), line->arguments[1]) != 0;
+	enum syntax syntax;
+	bool is_boolean = syntax_parse(span_of(field_text(property, "type")), &syntax) &&
+			  syntax_has(syntax, IS_BOOLEAN);
 
-	if (strcmp(field_text(property, "type"), "BOOL") == 0 || (property && is_flag)) {
+	if (is_boolean || (property && is_flag)) {
 		offer(typed, "TRUE");
 		offer(typed, "FALSE");
 		return;
@@ -105,14 +108,18 @@ static void offer_backups(const struct invocation *line, const char *typed)
 		offer(typed, backups->items[i].name);
 }
 
+/* The option --type takes a data type, and a definition takes any syntax. */
 static void offer_types(const struct invocation *line, const char *typed)
 {
-	static const char *const types[] = { "DWORD", "STRING", "EXPANDSZ", "MULTISZ", "BINARY" };
+	bool is_option = line->awaited != OPTION_END;
+	enum data_type type;
+	enum syntax syntax;
 
-	for (size_t i = 0; i < COUNT_OF(types); i++)
-		offer(typed, types[i]);
-	if (line->awaited == OPTION_END)
-		offer(typed, "BOOL");
+	for (size_t i = 0; is_option && data_type_at(i, &type); i++)
+		offer(typed, data_type_name(type));
+	for (size_t i = 0; !is_option && syntax_at(i, &syntax); i++)
+		if (!syntax_has(syntax, IS_IIS_ALIAS))
+			offer(typed, syntax_name(syntax));
 }
 
 /* Those whose name is one word after `prefix`. */

@@ -5,6 +5,7 @@
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
+#include "protocol/types.h"
 
 enum {
 	HELP_WIDTH = 79,
@@ -32,6 +33,21 @@ static const char *const variables[][2] = {
 	{ "TZ", "the zone of the times that are printed and typed; JSON has UTC" },
 };
 
+static const char *fill_in(const char *text, const char *blank, const char *words)
+{
+	const char *at = text ? strstr(text, blank) : NULL;
+
+	return at ? scratch_printf("%.*s%s%s", (int)(at - text), text, words, at + strlen(blank))
+		  : text;
+}
+
+/* Help says {types} or {data types} rather than list them, so that it cannot fall behind. */
+static const char *with_types(const char *text)
+{
+	return fill_in(fill_in(text, "{types}", syntax_choices().text), "{data types}",
+		       data_type_choices().text);
+}
+
 static const char *option_label(enum option option)
 {
 	const struct option_row *row = &option_rows[option];
@@ -44,7 +60,7 @@ static void each_option(uint64_t options, void (*print_entry)(const char *, cons
 {
 	for (enum option option = 0; option < OPTION_END; option++)
 		if (option_in(options, option))
-			print_entry(option_label(option), option_rows[option].help);
+			print_entry(option_label(option), with_types(option_rows[option].help));
 }
 
 static const char *sentence(const char *summary)
@@ -118,7 +134,7 @@ static void help_verb(const struct verb *verb)
 	print_line(PLAIN, "Usage: mbctl %s", verb_usage(verb));
 	print_newline();
 	print_wrapped(scratch_printf("%s%s%s", sentence(verb->summary), verb->details ? " " : "",
-				     verb->details ? verb->details : ""),
+				     verb->details ? with_types(verb->details) : ""),
 		      0);
 	help_inner_verbs(verb);
 	help_heading("Options");
@@ -136,12 +152,12 @@ static json_t *verb_json(const struct verb *verb)
 	for (enum option option = 0; option < OPTION_END; option++)
 		if (option_in(verb->options, option))
 			json_object_set_new(options, option_label(option),
-					    json_string(option_rows[option].help));
+					    json_string(with_types(option_rows[option].help)));
 	for (char *rest = scratch_copy(span_of(verb->examples)); rest;)
 		json_array_append_new(examples, json_sprintf("mbctl %s", strsep(&rest, "\n")));
 	return json_pack("{ss ss ss ss? so so}", "name", verb->name, "usage", verb_usage(verb),
-			 "summary", verb->summary, "details", verb->details, "options", options,
-			 "examples", examples);
+			 "summary", verb->summary, "details", with_types(verb->details), "options",
+			 options, "examples", examples);
 }
 
 void print_help(const struct verb *verb)
@@ -195,7 +211,7 @@ static void manual_verb(const struct verb *verb)
 		printf(".SS %s\n", roff(verb->group));
 	manual_entry(verb_usage(verb), sentence(verb->summary));
 	if (verb->details)
-		printf("%s\n", roff(verb->details));
+		printf("%s\n", roff(with_types(verb->details)));
 	printf(".RS\n");
 	each_option(verb->options, manual_entry);
 	printf(".PP\n.EX\n");

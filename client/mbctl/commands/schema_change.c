@@ -327,7 +327,7 @@ const struct verb schema_change_verbs[] = {
 		     WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(DEFAULT_VALUE) | WITH(FLAG) |
 		     WITH(DESCRIPTION) | WITH(OVERWRITE) | WITH(DRY_RUN) | WITH(MESSAGE),
 	  .summary = "define a property",
-	  .details = "TYPE is DWORD, BOOL, STRING, EXPANDSZ, MULTISZ or BINARY.",
+	  .details = "TYPE is {types}.",
 	  .examples =
 		  "schema add-property ShopPort DWORD --inherit --max 65535 --class IIsWebServer",
 	  .run = run_add_property },
