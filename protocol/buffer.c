@@ -1,3 +1,4 @@
+/* Growing buffers. The program supplies the allocator, and so decides what a failure means. */
 #include "protocol/buffer.h"
 
 #include <stdint.h>

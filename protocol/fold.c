@@ -1,3 +1,4 @@
+/* The table of case folding, and its look-up. */
 #include "protocol/fold.h"
 
 #include "protocol/buffer.h"

@@ -1,3 +1,4 @@
+/* Checks replies as they arrive, and lays them out as trees. */
 #include "protocol/reply.h"
 
 #include "protocol/text.h"

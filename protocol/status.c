@@ -1,3 +1,4 @@
+/* The names of the error codes, as the wire has them. */
 #include "protocol/status.h"
 
 static const char *const names[] = {

@@ -1,3 +1,4 @@
+/* Numbers, hex, UTF-8, escapes and spelling suggestions. */
 #include "protocol/text.h"
 
 enum {

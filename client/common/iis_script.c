@@ -1,3 +1,4 @@
+/* Output, exits and /switches as the scripts of IIS have them. */
 #include "client/common/iis_script.h"
 
 #include "client/common/this_machine.h"

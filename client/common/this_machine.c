@@ -1,3 +1,4 @@
+/* Compares a name with this host's names and the usual aliases. */
 #include "client/common/this_machine.h"
 
 #include "protocol/text.h"

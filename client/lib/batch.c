@@ -105,7 +105,7 @@ static mb_status send_batch(mb_client *client, const mb_batch *batch)
 	return MB_DISCONNECTED;
 }
 
-/* The first reply that dooms the transaction. Those after it only follow from it. */
+/* The first reply that fails the transaction. Those after it only follow from it. */
 struct batch_replies {
 	struct reply *refusal;
 	size_t index;

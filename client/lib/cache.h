@@ -1,4 +1,4 @@
-/* Answers to GETCACHED, each good while the counters that came with it are unmoved. */
+/* Replies to GETCACHED, each valid until a counter that came with it moves. */
 #pragma once
 
 #include "protocol/counters.h"

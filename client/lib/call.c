@@ -1,10 +1,15 @@
 /*
- * The one path of every request, typed or not. Its first word decides whether it may be sent twice,
- * what a lost connection means, and what the client must remember afterwards.
+ * The one path of every request, typed or not. The command's row in protocol/commands.h decides
+ * whether it may be sent twice, what a lost connection means, and what the client must remember.
  *
- * The client keeps its own list of handles. A number that is not on it is never sent, so none can
- * come back to life on a new connection. A change that fails, here or in the daemon, is noted on
- * the list, and closing that handle then aborts it.
+ * - A request is tried at most twice. It is sent again only if it REPEATS, or if not one byte of it
+ *   left on the first try.
+ * - A commit that was sent whole and not answered gives MB_OUTCOME_UNKNOWN. A command that is not
+ *   in the table counts as a commit, since a newer daemon may know it.
+ * - The client keeps its own list of handles. A number that is not on it is never sent, so an old
+ *   handle cannot be mistaken for one on a new connection.
+ * - A change that fails, here or in the daemon, is noted on its handle. Closing that handle then
+ *   aborts it, so a caller that checks only mb_close_key() commits all or nothing.
  */
 #include "client/lib/call.h"
 
@@ -65,7 +70,7 @@ bool is_batch_change(const struct encoded *request)
 	return command.traits & CHANGES_DRAFT && word_is(request, word_of(changed), "LAST");
 }
 
-/* The master handle for a word that is no handle: the daemon has the words for that. */
+/* A word that is not a handle gives MB_ROOT, so that it is sent and the daemon explains. */
 static mb_handle handle_number(const struct call *call, int argument)
 {
 	size_t index = word_of(argument);

@@ -3,7 +3,7 @@
 
 #include "client/lib/client.h"
 
-/* Whether a failed change dooms its transaction. */
+/* Whether a failed change fails its whole transaction. */
 static inline bool fails_transaction(mb_status status)
 {
 	return status != MB_OK && status != MB_ALREADY_EXISTS && status != MB_DATA_NOT_FOUND;

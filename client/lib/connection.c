@@ -1,3 +1,15 @@
+/*
+ * Moves bytes on one socket. It knows nothing of what the requests mean.
+ *
+ * - `out` keeps the requests until they are answered, and `sent` counts the bytes that have left.
+ *   From that the caller can tell whether the daemon may have acted.
+ * - It reads while it sends, so a long batch cannot block against the daemon's replies.
+ * - `in` holds `taken` bytes that were consumed, and then the reply that `scan` is checking. No
+ *   byte is scanned twice.
+ * - It raises no SIGPIPE, and goes on through EINTR.
+ * - Only the process that opened the socket shuts it down. A child closes its copy, and only if the
+ *   descriptor is still that socket.
+ */
 #include "client/lib/connection.h"
 
 #include "client/lib/decode.h"

@@ -1,3 +1,4 @@
+/* Turns replies into the structures of metabase.h, with one shape for each. */
 #include "client/lib/decode.h"
 
 #include "client/lib/result.h"

@@ -1,3 +1,14 @@
+/*
+ * Notices a fork, so that a child never talks on its parent's socket or trusts its cache.
+ *
+ * There are two checks. A handler counts each fork(), and comparing that count is cheap enough for
+ * a cached read. The process id costs a system call, so it is compared only before the socket is
+ * used; it also catches _Fork() and clone(), which run no handlers. The count changes only in a new
+ * child, which has one thread, so it needs no lock.
+ *
+ * The check for threads is in guard.h. It never waits: a second caller is turned away and counted,
+ * and call.c will not commit a handle that was open at the time, since it may lack a change.
+ */
 #include "client/lib/guard.h"
 
 #include <pthread.h>

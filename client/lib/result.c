@@ -1,3 +1,4 @@
+/* Allocates and frees results. Each is a pool that grows in chunks and is freed at once. */
 #include "client/lib/result.h"
 
 #include <stdlib.h>

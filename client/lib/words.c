@@ -1,3 +1,4 @@
+/* Encodes a request's words, and refuses bad arguments before anything is sent. */
 #include "client/lib/words.h"
 
 #include "protocol/resp.h"

@@ -1,3 +1,4 @@
+/* Prints changes. A list that changed is shown item by item, as diff(1) shows lines. */
 #include "client/mbctl/changes.h"
 
 #include "client/common/replies.h"

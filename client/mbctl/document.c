@@ -1,3 +1,4 @@
+/* Chooses between the JSON and YAML readers, and checks the shape of what they give. */
 #include "client/mbctl/document.h"
 
 #include "client/mbctl/input.h"

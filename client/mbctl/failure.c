@@ -1,3 +1,7 @@
+/*
+ * Reports failures. Gathered ones are kept, so that one run shows every mistake in a file. gather()
+ * leaves a failed step by longjmp(), so steps keep their memory in scratch.
+ */
 #include "client/mbctl/failure.h"
 
 #include "client/mbctl/format.h"

@@ -1,3 +1,4 @@
+/* Reads files in the encodings that editors save, and asks questions at the terminal. */
 #include "client/mbctl/input.h"
 
 #include "client/common/files.h"

@@ -1,3 +1,4 @@
+/* The operations of protocol/path.h, with their results in scratch memory. */
 #include "client/mbctl/key_path.h"
 
 #include "client/mbctl/scratch.h"

@@ -1,3 +1,4 @@
+/* Opens handles, commits them, and walks a subtree one page at a time. */
 #include "client/mbctl/keys.h"
 
 #include "client/common/lookup.h"

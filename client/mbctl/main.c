@@ -1,3 +1,4 @@
+/* mbctl: lists the groups of verbs, parses the command line, and runs one verb. */
 #include "client/mbctl/commands/apply.h"
 #include "client/mbctl/commands/batch.h"
 #include "client/mbctl/commands/change.h"

@@ -1,3 +1,4 @@
+/* Parses a command line, or a line of a batch, against the verb's row. */
 #include "client/mbctl/options.h"
 
 #include "client/mbctl/failure.h"

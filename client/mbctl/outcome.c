@@ -1,3 +1,4 @@
+/* Prints an outcome: its problems, its changes and a line that sums them up. */
 #include "client/mbctl/outcome.h"
 
 #include "client/common/files.h"

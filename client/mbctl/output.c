@@ -1,3 +1,4 @@
+/* Writes results: styled lines, JSON, tables and files. A failed write ends the program. */
 #include "client/mbctl/output.h"
 
 #include "client/common/files.h"

@@ -1,4 +1,4 @@
-/* It is the feed that is asked, since a key that has gone has no change number to compare. */
+/* Checks --if-unchanged against the feed, since a deleted key has no change number to compare. */
 #include "client/mbctl/precondition.h"
 
 #include "client/mbctl/failure.h"

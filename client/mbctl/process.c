@@ -1,3 +1,4 @@
+/* Runs the private daemon of --file, the editor, and the command under `lock`. */
 #include "client/mbctl/process.h"
 
 #include "client/mbctl/failure.h"
@@ -116,8 +117,7 @@ static bool is_passed_on(int number)
 
 static void pass_on(int number, siginfo_t *info, void *context)
 {
-	/* A key on the terminal has reached the child too, and our own failed write is not its
-	 * affair. */
+	/* The terminal sends ^C to the child itself, and our own SIGPIPE is not meant for it. */
 	bool typed = info->si_code == SI_KERNEL && (number == SIGINT || number == SIGQUIT);
 	bool own = info->si_code == SI_USER && info->si_pid == getpid();
 	int saved = errno;

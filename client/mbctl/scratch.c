@@ -1,3 +1,4 @@
+/* Scratch memory is one obstack, for the main thread alone. */
 #include "client/mbctl/scratch.h"
 
 #include <obstack.h>

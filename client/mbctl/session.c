@@ -1,3 +1,4 @@
+/* Connects on first use, and turns a failed call into an exit status, a message and a hint. */
 #include "client/mbctl/session.h"
 
 #include "client/mbctl/failure.h"

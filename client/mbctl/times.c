@@ -1,3 +1,4 @@
+/* Prints times and durations, and parses the dates and ages that --since takes. */
 #include "client/mbctl/times.h"
 
 #include "client/mbctl/scratch.h"

@@ -1,3 +1,4 @@
+/* Explains why a secret cannot be opened, and counts such secrets for the exit status. */
 #include "client/mbctl/unopened.h"
 
 #include "client/mbctl/failure.h"

@@ -1,3 +1,4 @@
+/* Prints records and replies. What a value looks like depends only on its shape. */
 #include "client/mbctl/values.h"
 
 #include "client/common/replies.h"

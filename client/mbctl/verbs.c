@@ -1,3 +1,4 @@
+/* Joins the groups of verbs into one table, and reads the usage in each row. */
 #include "client/mbctl/verbs.h"
 
 #include "client/mbctl/scratch.h"

@@ -1,3 +1,4 @@
+/* Splits a line of a batch, or one that is being completed, into words. */
 #include "client/mbctl/words.h"
 
 #include "client/mbctl/scratch.h"

@@ -1,3 +1,4 @@
+/* Reads the `access` list. Names become ids here, so that no request waits for a look-up. */
 #include "daemon/config/access_rules.h"
 
 #include "daemon/base/memory.h"

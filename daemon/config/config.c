@@ -1,3 +1,4 @@
+/* Reads metabased.yaml, and combines it with the options and the defaults. */
 #include "daemon/config/config.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Parses metabased's command line. */
 #include "daemon/config/config.h"
 
 #include "protocol/text.h"

@@ -1,6 +1,16 @@
 /*
- * apply. Under one write handle, the file is compared with what is there, and only what differs is
- * sent. So a value that the API would refuse, but that MetaBase.xml already has, is no obstacle.
+ * apply: makes the tree match a file, in one transaction.
+ *
+ * The file is read and its shape checked first. Then one write handle is opened, on the common
+ * ancestor of all its keys, and everything else happens under it: --if-unchanged, --prune, the
+ * values, the commit.
+ *
+ * - Only what differs is sent. So applying a file twice changes nothing, and a value that the API
+ *   would refuse, but that MetaBase.xml already has, is no obstacle.
+ * - When in doubt a value is sent, since the daemon drops a change that has no effect.
+ * - Changes go in batches, and a batch reports only its first refusal. After one, the whole file is
+ *   sent again a change at a time, to report every mistake with its line. That pass never commits:
+ *   a refusal has already failed the handle.
  */
 #include "client/mbctl/commands/apply.h"
 
