@@ -235,7 +235,7 @@ static mb_status send_under_handle(mb_client *client, const mb_batch *batch, siz
 {
 	if (!last_handle(client))
 		return connection_fail(&client->connection, MB_INVALID_HANDLE,
-				       "the handle that was opened last is not open");
+				       "the most recently opened handle is no longer open");
 
 	mb_status status = exchange_changes(client, batch, failed);
 

@@ -218,7 +218,7 @@ mb_status mb_set_reply_timeout(mb_client *client, uint32_t timeout_ms)
 		return status;
 	if (timeout_ms == 0)
 		status = connection_fail(&client->connection, MB_INVALID_ARGUMENT,
-					 "no reply comes in 0 ms");
+					 "the reply time-out must be at least 1 ms");
 	else
 		client->reply_timeout_ms = timeout_ms;
 	return client_leave(client, status);

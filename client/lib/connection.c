@@ -139,7 +139,7 @@ mb_status connection_decoded(struct connection *connection, mb_status status)
 {
 	if (status == MB_PROTOCOL_ERROR)
 		return connection_fail(connection, status,
-				       "the daemon's reply does not fit the request");
+				       "the daemon's reply is not of the kind that was expected");
 	return status == MB_NO_MEMORY ? connection_fail_memory(connection) : status;
 }
 
@@ -217,7 +217,8 @@ mb_status connection_open(struct connection *connection, uint32_t timeout_ms)
 
 	if (!connection_can_reconnect(connection))
 		return connection_fail(connection, MB_NO_DAEMON,
-				       "the connection is gone, and was made from a descriptor");
+				       "the connection is lost, and a client made from a "
+				       "descriptor cannot reconnect");
 	snprintf(what, sizeof(what), "cannot connect to %s", connection->address.sun_path);
 
 	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | (timeout_ms ? 0 : SOCK_NONBLOCK), 0);

@@ -34,7 +34,7 @@ static mb_status check_usable(struct connection *connection, const mb_record *re
 				       "%s was sealed with a key that is not here", property);
 	if (record->marks & MB_MARK_UNFIT)
 		return connection_fail(connection, MB_INVALID_DATA,
-				       "\"%s\" in the file is no value of %s",
+				       "\"%s\" in the file is not a valid value for %s",
 				       record->value.string ? record->value.string : "", property);
 	return MB_OK;
 }

@@ -140,7 +140,7 @@ void mb_free(void *result);
 #define MB_MARK_SEALED 0x04u	/* a secret that cannot be opened: string is its sealed hex */
 #define MB_MARK_CUSTOM 0x08u	/* not as the schema describes it */
 #define MB_MARK_BOOL 0x10u	/* the schema calls it a BOOL */
-#define MB_MARK_UNFIT 0x20u	/* text from the file that is no value of the property */
+#define MB_MARK_UNFIT 0x20u	/* text from the file that is not a valid value */
 #define MB_MARK_DEFAULT 0x40u	/* the schema's default */
 
 /* A value with all that is known about it. */
@@ -272,7 +272,7 @@ mb_status mb_break_handle(mb_client *client, mb_handle handle);
  * Reads a value, and opens it if it is a secret. Flags: MB_INHERIT, MB_PARTIAL_PATH,
  * MB_INSERT_PATH and MB_DEFAULT. Through MB_ROOT, a repeated read comes from the cache with no
  * system call, and is never stale. Secrets are not cached. One that cannot be opened gives
- * MB_SEALED, and text from the file that is no value of the property MB_INVALID_DATA.
+ * MB_SEALED. Text from the file that is not a valid value gives MB_INVALID_DATA.
  */
 mb_status mb_get(mb_client *client, mb_handle handle, const char *path, const char *property,
 		 unsigned flags, mb_value *value);
@@ -397,7 +397,7 @@ typedef struct mb_batch mb_batch;
  */
 mb_batch *mb_batch_new(const char *path);
 
-/* Each adds what the function of the like name does. mb_batch_commit() reports a bad argument. */
+/* Each adds the change that its mb_ namesake makes. mb_batch_commit() reports a bad argument. */
 void mb_batch_set(mb_batch *batch, const char *path, const char *property, mb_value value);
 void mb_batch_set_record(mb_batch *batch, const char *path, const char *property,
 			 uint32_t user_type, uint32_t attributes, mb_value value);
@@ -527,7 +527,7 @@ typedef struct mb_problem {
 
 /* What a request changed, or would change. Wherever one is returned, its pointer may be NULL. */
 typedef struct mb_outcome {
-	uint64_t number; /* of the transaction; 0 if nothing was committed */
+	uint64_t number; /* the change number; 0 if nothing was committed */
 	uint64_t total;	 /* how many changes there are; only the first may be listed */
 	size_t count;
 	const mb_change *changes;
@@ -562,7 +562,7 @@ mb_status mb_enum_history(mb_client *client, mb_archives **versions);
 /*
  * Brings back a version, "MAJOR" or "MAJOR.MINOR" or NULL for the latest, as a new change: the
  * whole tree, or one path unless that is NULL. Flags: MB_DRY_RUN, and MB_FORCE, without which
- * it gives MB_SEALED rather than replace a secret that opens by one that does not.
+ * it gives MB_SEALED rather than replace a usable secret with one that cannot be opened.
  */
 mb_status mb_restore_history(mb_client *client, const char *version, const char *path,
 			     unsigned flags, mb_outcome **outcome);

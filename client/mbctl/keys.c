@@ -58,7 +58,8 @@ static uint64_t commit_numbered(const struct draft *draft)
 
 	if (status == MB_OK && mb_close_key(session(), draft->handle) == MB_OK)
 		return field_number(mb_reply_item(log, 0), "number");
-	notice("the change is made, but its number is not known: %s", mb_error(session()));
+	notice("the change was committed, but its change number is not known: %s",
+	       mb_error(session()));
 	return 0;
 }
 

@@ -22,39 +22,39 @@
 	X(DEPTH, "depth", 0, "N", "go no more than N levels down") \
 	X(STDIN, "stdin", 0, NULL, \
 	  "take the value from standard input; a terminal does not echo it") \
-	X(TYPE, "type", 0, "TYPE", "{data types}, for an id that the schema lacks") \
+	X(TYPE, "type", 0, "TYPE", "{data types}, for an id that is not in the schema") \
 	X(USER_TYPE, "user-type", 0, "NAME", "the user type, by name or number") \
 	X(ATTRIBUTES, "attributes", 0, "NAMES", "the attributes, such as 'INHERIT | SECURE'") \
 	X(IF_UNCHANGED, "if-unchanged", 0, "N", \
-	  "refuse if a key that it writes has changed since change number N") \
+	  "refuse if a key to be written has changed since change N") \
 	X(RECURSIVE, "recursive", 'r', NULL, "remove the keys below it too") \
 	X(INHERITED, "inherited", 0, NULL, "include the values that the key inherits") \
 	X(NODE_ONLY, "node-only", 0, NULL, "only the key, without those below it") \
 	X(MERGE, "merge", 0, NULL, "keep what only the destination has") \
-	X(OVERWRITE, "overwrite", 0, NULL, "replace one that exists") \
+	X(OVERWRITE, "overwrite", 0, NULL, "replace what already has that name") \
 	X(PRUNE, "prune", 0, "PATH", \
 	  "also remove the keys and values at and below PATH that the file lacks") \
 	X(READ, "read", 0, NULL, "take a read handle, which other readers share") \
 	X(BREAK, "break", 0, "N", "take handle N from its holder, and discard its changes") \
-	X(SINCE_NUMBER, "since", 0, "N", "start after change number N") \
+	X(SINCE_NUMBER, "since", 0, "N", "start after change N") \
 	X(SINCE, "since", 0, "WHEN", \
-	  "only after a change number, a date (2026-03-01 14:30) or an age (2h)") \
+	  "start after a change number, a date (2026-03-01 14:30) or an age (2h)") \
 	X(COUNT, "count", 'n', "N", "stop after N transactions") \
 	X(PATH, "path", 0, "PATH", "only at and below this key") \
-	X(CHANGE, "change", 0, "N", "undo transaction N alone") \
-	X(RESUME, "resume", 0, "FILE", "go on with the text that an earlier edit kept") \
-	X(FORCE, "force", 0, NULL, "override the refusal described above") \
+	X(CHANGE, "change", 0, "N", "undo change N, and nothing else") \
+	X(RESUME, "resume", 0, "FILE", "continue with the text that an earlier edit kept") \
+	X(FORCE, "force", 0, NULL, "go ahead in the case that is refused above") \
 	X(VERSION, "version", 0, "N", "the backup's version, 0 to 9999") \
 	X(DELETE, "delete", 0, NULL, "delete the backup's highest version, or the one given") \
 	X(PASSWORD_FILE, "password-file", 0, "FILE", \
 	  "take the password from FILE; - is standard input, or a prompt") \
-	X(PASSWORD, "password", 0, "TEXT", "the password itself, which ps shows to other users") \
+	X(PASSWORD, "password", 0, "TEXT", "the password; other users can see it in ps") \
 	X(CLASSES, "classes", 0, NULL, "list the key types instead") \
-	X(INHERIT, "inherit", 0, NULL, "the keys below one that sets it inherit it") \
+	X(INHERIT, "inherit", 0, NULL, "child keys inherit its value") \
 	X(SECURE, "secure", 0, NULL, "its values are secrets") \
 	X(VOLATILE, "volatile", 0, NULL, "its values never reach the disk") \
 	X(CLASS, "class", 0, "KEYTYPE", "add it to this key type; may be repeated") \
-	X(ID, "id", 0, "N", "its id, instead of a free one") \
+	X(ID, "id", 0, "N", "its numeric id; by default a free one is chosen") \
 	X(MIN, "min", 0, "N", "its least value") \
 	X(MAX, "max", 0, "N", "its greatest value") \
 	X(DEFAULT_VALUE, "default", 0, "VALUE", "its default") \
@@ -62,7 +62,7 @@
 	X(DESCRIPTION, "description", 0, "TEXT", "what it is for") \
 	X(DRY_RUN, "dry-run", 0, NULL, "show what would change, and change nothing") \
 	X(SHOW, "show", 0, "N", \
-	  "list at most N changes of a transaction or difference; default 10000") \
+	  "list at most N changes for each transaction or diff; default 10000") \
 	X(MESSAGE, "message", 'm', "TEXT", "say why, for the log")
 
 enum option {

@@ -6,7 +6,9 @@
 #include <jansson.h>
 
 /* For the help of a verb that takes --force. */
-#define KEEPS_SECRETS " It refuses to replace a secret that can be opened with one that cannot."
+#define KEEPS_SECRETS \
+	" Without --force, it will not replace a usable secret with one that cannot be opened " \
+	"here."
 
 /* What --show says, or its default. */
 uint64_t changes_to_show(const struct invocation *invocation);

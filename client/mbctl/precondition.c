@@ -54,7 +54,7 @@ static void check_transaction(const struct precondition *precondition,
 		if (covers(precondition, path))
 			fail_status(MB_CONFLICT,
 				    scratch_printf("%s has changed since change %" PRIu64
-						   ", with change %" PRIu64,
+						   "; see change %" PRIu64,
 						   path, since, transaction->number));
 		scratch_release(mark);
 	}

@@ -148,8 +148,8 @@ static const char *version_hint(void)
 	if (strcmp(verb_argument(verb, 0), "BACKUP") == 0)
 		return "'mbctl backups' lists them.";
 	if (option_in(verb->options, OPTION_CHANGE))
-		return "'mbctl history' lists the versions. A number from 'mbctl log' goes after "
-		       "--change.";
+		return "'mbctl history' lists the versions. For a change number from 'mbctl log', "
+		       "use --change.";
 	return "'mbctl history' lists the versions.";
 }
 
@@ -165,7 +165,7 @@ static const char *hint_for(mb_status status)
 		return "'mbctl handles' lists the locks, and --timeout MS waits longer.";
 	if (status == MB_SEALED && option_in(state.invocation->verb->options, OPTION_FORCE) &&
 	    !option_given(state.invocation, OPTION_FORCE))
-		return "--force replaces it all the same.";
+		return "--force replaces it anyway.";
 	if (status == MB_WRONG_PASSWORD && !option_given(state.invocation, OPTION_PASSWORD) &&
 	    !option_given(state.invocation, OPTION_PASSWORD_FILE))
 		return "'--password-file -' asks for the password.";

@@ -199,8 +199,8 @@ void check_property(const struct target *target)
 	} else if (strcasecmp(target->name, "KeyType") != 0 &&
 		   key_type_match(target->path, property) == MATCH_NONE) {
 		print_bad_property(target);
-		script_fail(EXIT_FAILURE, "the type of %s does not have %s", target->path,
-			    target->name);
+		script_fail(EXIT_FAILURE, "the key type of %s does not have the property %s",
+			    target->path, target->name);
 	}
 	mb_free(schema);
 }

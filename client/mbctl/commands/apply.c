@@ -116,8 +116,8 @@ static void check_value(void *context)
 	if (value->kind == NODE_MAP) {
 		if (!node_find(value, "value"))
 			fail_at(node_place(value),
-				"%s is a map without a value; a key below another is written with "
-				"its whole path, at the top level",
+				"%s is a map without a value; if it is a child key, write its "
+				"whole path at the top level",
 				value->name);
 		node_expect_names(value, names);
 		value = node_find(value, "value");
@@ -449,9 +449,9 @@ const struct verb apply_verbs[] = {
 	  .summary = "make the tree match a YAML or JSON file",
 	  .details = "The file, or standard input for -, has the shape that dump prints. It is "
 		     "committed whole or not at all, and applying it again changes nothing. A null "
-		     "leaves the value as it is. The schema gives each value its type, so no and "
-		     "007 stay text where text is expected. YAML aliases are refused. The file may "
-		     "have 1000 MiB.",
+		     "leaves the value as it is. The schema gives each value its type, so \"no\" "
+		     "and \"007\" stay text where text is expected. YAML aliases are refused. The "
+		     "file can be up to 1000 MiB.",
 	  .examples = "apply site.yaml --dry-run\n"
 		      "apply site.yaml --prune /LM/W3SVC/1",
 	  .run = run_apply },

@@ -234,8 +234,8 @@ const struct verb change_verbs[] = {
 	  .summary = "set a value",
 	  .details = "A list takes one argument for each item, and none to be empty. Put -- before "
 		     "a value that starts with a dash. Give a secret with --stdin, which keeps it "
-		     "out of ps and the shell's history. The change number for --if-unchanged is "
-		     "in status, and in what a change prints with --json.",
+		     "out of ps and the shell's history. To get a change number for "
+		     "--if-unchanged, use 'mbctl status', or make a change with --json.",
 	  .examples = "set /LM/W3SVC ConnectionTimeout 90 -m 'Slow clients'\n"
 		      "set /LM/W3SVC/1 ServerBindings :80: :8080:\n"
 		      "set /LM/W3SVC/1/ROOT AccessFlags 'AccessRead | AccessScript'\n"
@@ -270,8 +270,8 @@ const struct verb change_verbs[] = {
 	  .arguments = "SOURCE DEST",
 	  .options = WITH(MERGE) | WITH(OVERWRITE) | WITH(MESSAGE),
 	  .summary = "copy a key and all below it",
-	  .details = "DEST is the path of the copy. If it exists, choose --merge, in which the "
-		     "source wins value by value, or --overwrite.",
+	  .details = "DEST is the path of the copy. If it exists, choose --overwrite to replace "
+		     "it, or --merge to keep the values and keys that the source does not have.",
 	  .examples = "cp /LM/W3SVC/1 /LM/W3SVC/2",
 	  .run = run_step,
 	  .step = &cp_step },

@@ -170,7 +170,7 @@ static char ask_what_next(const struct edit *edit, mb_status status, const mb_ou
 	if (outcome)
 		status = conflict ? MB_CONFLICT : MB_INVALID_DATA;
 	fail_status(status, conflict ? "others changed the same values meanwhile, so nothing was "
-				       "committed; --force overrules them"
+				       "committed; --force commits your values over theirs"
 				     : "the edit was not committed");
 }
 
@@ -233,10 +233,10 @@ const struct verb edit_verbs[] = {
 	  .summary = "change a subtree in your editor, safely",
 	  .details =
 		  "Opens a private copy of the XML in $VISUAL or $EDITOR, checks it, and commits "
-		  "your changes whole. What others changed meanwhile stays, unless it is a value "
-		  "that you changed too: that conflict is refused. On a terminal, an error offers "
-		  "to "
-		  "edit again. Text that was not committed is kept, and the message says where.",
+		  "your changes whole. Changes that others made meanwhile are kept. If someone "
+		  "changed a value that you changed too, the edit is refused. After an error, a "
+		  "terminal lets you edit again. Text that was not committed is kept, and the "
+		  "message says where.",
 	  .examples = "edit /LM/W3SVC/1",
 	  .run = run_edit },
 	{ 0 },

@@ -16,7 +16,7 @@ static const char synopsis[] =
 	"mbctl [--socket SOCKET | --file XML] [--json] [--timeout MS] COMMAND ...";
 static const char introduction[] =
 	"Reads and changes the settings that metabased keeps: properties of keys, which form a "
-	"tree with paths like /LM/W3SVC/1. Names are taken in any case. Options may also follow "
+	"tree with paths like /LM/W3SVC/1. Names are not case-sensitive. Options may also follow "
 	"the command, and -- ends them.";
 
 static const char *const status_meanings[] = {
@@ -27,9 +27,9 @@ static const char *const status_meanings[] = {
 
 static const char *const variables[][2] = {
 	{ "METABASE_SOCKET", "the daemon's socket" },
-	{ "VISUAL, EDITOR", "the command that edit runs; else editor, else vi" },
+	{ "VISUAL, EDITOR", "the editor that edit runs; without them, editor or vi" },
 	{ "TMPDIR", "where edit keeps its copy" },
-	{ "NO_COLOR", "turns off colour, which only a terminal gets" },
+	{ "NO_COLOR", "turns off colour on a terminal" },
 	{ "TZ", "the zone of the times that are printed and typed; JSON has UTC" },
 };
 
@@ -235,10 +235,11 @@ static int run_manual(const struct invocation *invocation)
 	printf(".SH EXIT STATUS\n");
 	for (size_t i = 0; i < COUNT_OF(status_meanings); i++)
 		manual_entry(number_text(i), status_meanings[i]);
-	printf(".PP\n%s\n", roff("With --json, a failure is one line on standard error: an object "
-				 "whose member error has code, status and message, and where they "
-				 "apply file, line, column, hint and kept. If there are several, "
-				 "it is the first, and its member errors has them all."));
+	printf(".PP\n%s\n",
+	       roff("With --json, a failure is one line on standard error: an object with the "
+		    "member \"error\". That has code, status and message, and may have file, line, "
+		    "column, hint and kept. If there are several failures, it describes the first, "
+		    "and its member \"errors\" lists them all."));
 	printf(".SH ENVIRONMENT\n");
 	for (size_t i = 0; i < COUNT_OF(variables); i++)
 		manual_entry(variables[i][0], variables[i][1]);

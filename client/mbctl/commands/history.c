@@ -167,7 +167,7 @@ static const char *version_argument(const struct invocation *invocation, size_t 
 	if (*version == '/' || *version == '\\')
 		fail_usage(invocation,
 			   "expected a version, as 'mbctl history' lists them, but %s is a key%s",
-			   version, absent ? "; that goes after --path" : "");
+			   version, absent ? "; give a key with --path" : "");
 	return version;
 }
 
@@ -201,7 +201,7 @@ static int run_rollback(const struct invocation *invocation)
 
 	if (option_given(invocation, OPTION_CHANGE) == (invocation->count > 0))
 		fail_usage(invocation, "give either a version from 'mbctl history', or --change "
-				       "with a number from 'mbctl log'");
+				       "with a change number from 'mbctl log'");
 	if (invocation->count > 0) {
 		const char *version = version_argument(invocation, 0, NULL);
 		const char *path = invocation->count > 1 ? argument_key(invocation, 1) : NULL;
@@ -221,7 +221,8 @@ const struct verb history_verbs[] = {
 	  .options = WITH(SINCE) | WITH(COUNT) | WITH(SHOW) | WITH(REVEAL),
 	  .summary = "show who changed what, newest first",
 	  .details =
-		  "Shows each transaction's number, time, user, program, route, message, and old "
+		  "Shows each transaction's change number, time, user, program, route, message, "
+		  "and old "
 		  "and new values. A terminal gets the latest 10, unless -n or --since is given.",
 	  .examples = "log /LM/W3SVC --since 2h",
 	  .run = run_log },
@@ -235,9 +236,10 @@ const struct verb history_verbs[] = {
 	{ .name = "diff",
 	  .arguments = "[VERSION [VERSION]]",
 	  .options = WITH(PATH) | WITH(SHOW) | WITH(REVEAL),
-	  .summary = "compare two versions, or one with memory",
-	  .details = "With one version, compares it with memory; with none, compares the last save "
-		     "with memory. The words saved and memory stand for those two. Lists are "
+	  .summary = "compare two versions, or one with the current tree",
+	  .details = "With one version, compares it with the current tree. With none, compares the "
+		     "last save with the current tree. In place of a version, write saved for the "
+		     "last save or memory for the current tree. Lists are "
 		     "compared item by item.",
 	  .examples = "diff\n"
 		      "diff 3 4.1 --path /LM/W3SVC",
@@ -246,9 +248,9 @@ const struct verb history_verbs[] = {
 	  .arguments = "[VERSION [PATH]]",
 	  .options = WITH(CHANGE) | WITH(FORCE) | WITH_OUTCOME,
 	  .summary = "go back to a version, or undo one transaction",
-	  .details = "A rollback is a new change, so it can be undone too. --change takes a number "
-		     "from the log, of a transaction whose values no later one has "
-		     "touched." KEEPS_SECRETS,
+	  .details = "A rollback is a new change, so it can be undone too. --change undoes one "
+		     "transaction, given its change number from the log. That is refused if a "
+		     "later transaction changed the same values." KEEPS_SECRETS,
 	  .examples = "rollback --change 42\n"
 		      "rollback 3 /LM/W3SVC/1 --dry-run",
 	  .run = run_rollback },

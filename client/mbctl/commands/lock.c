@@ -56,8 +56,8 @@ const struct verb lock_verbs[] = {
 		  "Like flock(1), and exits with the command's status. The command's own "
 		  "connections are other clients: they can read, but their changes to these "
 		  "keys wait for the lock. To make several changes at once, use batch. Signals are "
-		  "passed on to the command, and the lock is held until it ends. A lost lock is "
-		  "reported at once, and makes the status 1.",
+		  "passed on to the command, and the lock is held until it ends. If the lock is "
+		  "lost, mbctl says so at once, and later exits with 1.",
 	  .examples = "lock /LM/W3SVC/1 -- tar -czf site.tar.gz /srv/www",
 	  .run = run_lock },
 	{ 0 },

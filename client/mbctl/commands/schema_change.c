@@ -104,10 +104,11 @@ static void refuse_redefinition(const struct request *definition, const char *na
 	check(set_schema(definition, definition->words.size, true, &changes));
 	REPLY_EACH (change, changes)
 		if (strcasecmp(field_text(change, "name"), name) == 0)
-			fail_status(MB_ALREADY_EXISTS,
-				    scratch_printf("%s has another definition already; --overwrite "
-						   "replaces it",
-						   name));
+			fail_status(
+				MB_ALREADY_EXISTS,
+				scratch_printf("%s already has a different definition; --overwrite "
+					       "replaces it",
+					       name));
 }
 
 static int run_add_property(const struct invocation *invocation)
@@ -340,7 +341,7 @@ const struct verb schema_change_verbs[] = {
 	{ .name = "schema apply",
 	  .arguments = "FILE",
 	  .options = WITH(DRY_RUN) | WITH(MESSAGE),
-	  .summary = "define those of a YAML file",
+	  .summary = "define the properties and key types in a YAML file",
 	  .details =
 		  "The file has two maps from names to definitions. Under classes, the entries are "
 		  "description and properties. Under properties, they are type, description, "

@@ -301,8 +301,8 @@ const struct verb service_verbs[] = {
 	{ .name = "status",
 	  .arguments = "",
 	  .summary = "show the state of the daemon and of MetaBase.xml",
-	  .details = "Says what is pending, what became of the last save and the last hand edit, "
-		     "and gives the counters. Exits with 1 while something needs attention.",
+	  .details = "Shows what is not yet saved, the results of the last save and the last hand "
+		     "edit, and the counters. Exits with 1 while something needs attention.",
 	  .examples = "status",
 	  .run = run_status },
 	{ .name = "handles",
@@ -327,8 +327,9 @@ const struct verb service_verbs[] = {
 	  .arguments = "[FILE]",
 	  .options = WITH(FORCE) | WITH_OUTCOME,
 	  .summary = "make the tree equal to a metabase file",
-	  .details = "Takes the daemon's MetaBase.xml, or FILE, or standard input for -, whatever "
-		     "its version numbers say. What the file lacks is removed. It is one "
+	  .details = "Reads FILE (- is standard input), or else the daemon's MetaBase.xml, and "
+		     "ignores its version numbers. Keys and values that are not in the file are "
+		     "removed. It is one "
 		     "transaction, which rollback --change undoes." KEEPS_SECRETS,
 	  .examples = "adopt --dry-run\n"
 		      "adopt deploy/MetaBase.xml -m 'Release 12'",
@@ -337,9 +338,10 @@ const struct verb service_verbs[] = {
 	  .arguments = "FILE",
 	  .reads_file = true,
 	  .summary = "report every problem in a metabase file",
-	  .details = "Prints file:line:column: message for each, and exits with 6 if there is any, "
-		     "even a warning. The schema is an MBSchema.xml beside the file, else the "
-		     "running daemon's, else the built-in one.",
+	  .details = "Prints file:line:column: message for each problem, and exits with 6 if there "
+		     "are any, even if they are only warnings. It uses the first schema that it "
+		     "finds: an MBSchema.xml beside the file, the running daemon's, or the "
+		     "built-in one.",
 	  .examples = "check MetaBase.xml",
 	  .run = run_check },
 	{ 0 },

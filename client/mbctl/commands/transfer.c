@@ -183,7 +183,7 @@ const struct verb transfer_verbs[] = {
 	  .options = WITH(VERSION) | WITH(OVERWRITE) | WITH(DELETE) | WITH_PASSWORD,
 	  .summary = "make or delete a named backup",
 	  .details = "Writes the tree and the schema to MetaBack/, as the next version of that "
-		     "name. With a password, its secrets open on another machine.",
+		     "name. With a password, the secrets can be opened on another machine.",
 	  .examples = "backup before-upgrade\n"
 		      "backup before-upgrade --delete --version 0",
 	  .run = run_backup },
@@ -205,17 +205,18 @@ const struct verb transfer_verbs[] = {
 	  .options = WITH(INHERITED) | WITH(NODE_ONLY) | WITH_PASSWORD,
 	  .reads_file = true,
 	  .summary = "write a subtree to a file in IIS's format",
-	  .details = "FILE is private to you, and - is standard output. With a password, its "
-		     "secrets open on another machine.",
+	  .details = "Only you can read FILE. Give - for standard output. With a password, the "
+		     "secrets can be opened on another machine.",
 	  .examples = "export /LM/W3SVC/1 site.xml",
 	  .run = run_export },
 	{ .name = "import",
 	  .arguments = "FILE SOURCE [DEST]",
 	  .options = WITH(INHERITED) | WITH(NODE_ONLY) | WITH(MERGE) | WITH(FORCE) | WITH_PASSWORD |
 		     WITH_OUTCOME,
-	  .summary = "bring in a subtree from such a file",
-	  .details = "SOURCE is a path in the file. It replaces DEST, which is the same path "
-		     "unless given. With --merge, the file wins value by value." KEEPS_SECRETS,
+	  .summary = "read a subtree from an exported file",
+	  .details = "SOURCE is a key in the file. It replaces the key DEST, which defaults to the "
+		     "same path. With --merge, values and keys that the file does not have are "
+		     "kept." KEEPS_SECRETS,
 	  .examples = "import site.xml /LM/W3SVC/1 /LM/W3SVC/2",
 	  .run = run_import },
 	{ 0 },

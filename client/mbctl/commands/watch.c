@@ -57,9 +57,10 @@ const struct verb watch_verbs[] = {
 	  .arguments = "[PATH]",
 	  .options = WITH(SINCE_NUMBER) | WITH(COUNT) | WITH(REVEAL),
 	  .summary = "print changes as they happen",
-	  .details = "Prints a line, or a JSON object, for each change at or below the key or in "
-		     "what it inherits. It goes on through a restart of the daemon and misses "
-		     "nothing; if the log no longer reaches back far enough, it fails.",
+	  .details =
+		  "Prints a line, or a JSON object, for each change to the key, to a key below it, "
+		  "or to a value that it inherits. It misses nothing, even if the daemon restarts. "
+		  "It fails if changes that it has not printed are no longer in the log.",
 	  .examples = "watch /LM/W3SVC",
 	  .run = run_watch },
 	{ 0 },
