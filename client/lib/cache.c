@@ -1,8 +1,8 @@
 /*
  * The cache behind mb_get(): a hash table of replies that is never stale.
  *
- * The daemon shares a page of counters, and advances those that a commit affects before anyone can
- * learn of that commit. Each entry holds the counts that came with its value. So:
+ * The daemon shares a page of counters, and advances those that a commit affects before it
+ * acknowledges that commit. Each entry holds the counts that came with its value. So:
  * - A hit is valid if those counters have not moved and the page still has an owner. That takes a
  *   few loads and no system call. A daemon that dies leaves the page without an owner.
  * - Entries point into the page, so the cache is emptied before the page is unmapped, and both go

@@ -122,7 +122,7 @@ static void print_summary(const mb_outcome *outcome, bool dry_run)
 	else if (dry_run)
 		print_line(PLAIN, "Dry run: %s would be made.", changes);
 	else if (outcome->number)
-		print_line(PLAIN, "Made %s, as change %" PRIu64 ".", changes, outcome->number);
+		print_line(PLAIN, "Made %s (change number %" PRIu64 ").", changes, outcome->number);
 	else
 		print_line(PLAIN, "Made %s.", changes);
 }

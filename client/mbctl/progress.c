@@ -68,7 +68,7 @@ static void describe_wait(struct buffer *text)
 	size_t keys = progress.keys;
 
 	if (holder)
-		buffer_printf(text, "waiting for %s (%s, pid %" PRIu64 "), who holds %s for %s",
+		buffer_printf(text, "waiting for %s (%s, pid %" PRIu64 "), who has %s for %s",
 			      field_text(holder, "user"), field_text(holder, "program"),
 			      field_number(holder, "pid"), field_text(holder, "path"),
 			      field_text(holder, "access"));

@@ -1,3 +1,4 @@
+/* Compares two definitions entry by entry, for `schema apply` and `schema add-property`. */
 #include "client/mbctl/redefinition.h"
 
 #include "client/mbctl/output.h"

@@ -148,8 +148,8 @@ static const char *version_hint(void)
 	if (strcmp(verb_argument(verb, 0), "BACKUP") == 0)
 		return "'mbctl backups' lists them.";
 	if (option_in(verb->options, OPTION_CHANGE))
-		return "'mbctl history' lists the versions. For a change number from 'mbctl log', "
-		       "use --change.";
+		return "'mbctl history' lists the versions. A change number from 'mbctl log' goes "
+		       "after --change.";
 	return "'mbctl history' lists the versions.";
 }
 
