@@ -71,10 +71,10 @@ static bool same_key_type(const struct key *a, const struct key *b)
 	return value_equal(key_property(a, ID_KEY_TYPE), key_property(b, ID_KEY_TYPE));
 }
 
-/* Whoever moves a key may change a value or two as well. */
+/* Whoever moves a key may change its values as well. */
 static bool look_alike(const struct key *a, const struct key *b)
 {
-	size_t compared = 0, equal = 0;
+	size_t compared = 0, kept = 0, equal = 0;
 
 	for (size_t i = 0; i < a->value_count; i++) {
 		const struct value *value = a->values[i];
@@ -82,12 +82,13 @@ static bool look_alike(const struct key *a, const struct key *b)
 		if (value->kind == VALUE_COMMENT || value == key_property(a, ID_KEY_TYPE))
 			continue;
 		compared++;
+		kept += key_slot(b, value) != NULL;
 		equal += value_equal(value, key_slot(b, value));
 	}
 	if (equal > 0 && equal == compared)
 		return true;
 	return same_key_type(a, b) &&
-	       (2 * equal >= compared || name_compare(key_name(a), key_name(b)) == 0);
+	       (kept == compared || 2 * equal >= compared || name_compare(key_name(a), key_name(b)) == 0);
 }
 
 static bool hold_partners(struct moves *moves, struct move_end *failed, bool loosely)

@@ -241,6 +241,7 @@ static bool adopt(struct start *start, struct edit *edit, const struct problems 
 	struct store *store = start->store;
 	uint64_t claimed = 0;
 
+	start->has_adopted = true;
 	keep_good_values(start, edit);
 
 	CLEANUP(key_release) struct key *before = key_ref(start->snapshot->tree);

@@ -339,7 +339,8 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 
 	if (merge->problems.count > 0)
 		document_locate(buffer_span(&edit->bytes), &xml, &merge->problems);
-	if (!partial && merge->overridden > 0 && edit_equals_earlier_minor(store, edit))
+	if (!partial && merge->overridden > 0 && edit_overrode_program(store, snapshot, edit) &&
+ edit_equals_earlier_minor(store, edit))
 		edit->disagreement_kind = NOTICE_OVERRODE;
 	if (merge->applied > 0)
 		record_minor(store, snapshot, edit);

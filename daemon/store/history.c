@@ -241,7 +241,7 @@ void history_prune(const struct directory *folder, size_t most, const struct ver
 }
 
 /* A base is kept for a day from when the next one took its place. */
-void bases_prune(const struct directory *folder, uint64_t most_bytes,
+void bases_prune(const struct directory *folder, uint64_t most_bytes, uint64_t kept_major,
 		 const struct version spared[2])
 {
 	CLEANUP(versions_deinit) struct versions bases = { 0 };
@@ -250,13 +250,17 @@ void bases_prune(const struct directory *folder, uint64_t most_bytes,
 
 	if (!versions_list(folder, BASES_FOLDER, "MetaBase", &bases, &error))
 		return;
+
+	struct version kept = { 0 };
+
+	versions_latest(&bases, kept_major, &kept);
 	for (size_t i = 0; i < bases.count; i++)
 		bytes += is_spared(bases.items[i].version, spared) ? 0 : bases.items[i].size;
 	for (size_t i = 0; i < bases.count; i++) {
 		const struct version_file *base = &bases.items[i];
 		bool expired = i + 1 < bases.count && base[1].written_ns + day_ns < now_ns;
 
-		if (is_spared(base->version, spared))
+		if (is_spared(base->version, spared) || version_equal(base->version, kept))
 			continue;
 		if ((!expired && bytes <= most_bytes && bases.count - i <= most_bases) ||
 		    !remove_version(folder, BASES_FOLDER, "MetaBase", base->version))

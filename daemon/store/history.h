@@ -55,5 +55,6 @@ bool pair_write(const struct directory *folder, struct version version, struct s
 
 /* Neither deletes one of the two `spared` versions. */
 void history_prune(const struct directory *folder, size_t most, const struct version spared[2]);
-void bases_prune(const struct directory *folder, uint64_t most_bytes,
+/* This one also leaves the latest base of `kept_major`. */
+void bases_prune(const struct directory *folder, uint64_t most_bytes, uint64_t kept_major,
 		 const struct version spared[2]);

@@ -17,6 +17,7 @@ enum notice_kind {
 	NOTICE_OTHER_EDITS,
 	NOTICE_OVERRODE,
 	NOTICE_UNREADABLE,
+	NOTICE_STATE_BEHIND, /* `change_number` is the latest major in the history */
 	NOTICE_KINDS,
 };
 

@@ -4,8 +4,8 @@
 #include "daemon/model/diff.h"
 #include "daemon/store/internal.h"
 
-/* Each costs a parse. Minor 0 is always tried, and then the latest. */
-static const uint64_t most_minors_tried = 32;
+/* Each minor costs a parse. Minor 0 is always tried, and then the latest within these bounds. */
+static const uint64_t least_minors_tried = 32, most_bytes_tried = 256 * MIB;
 
 static bool read_minor(const struct store *store, const struct edit *edit, uint64_t minor,
 		       struct document *document)
@@ -34,7 +34,9 @@ typedef bool minor_test(const struct edit *edit, const struct document *minor);
 static bool any_minor(const struct store *store, const struct edit *edit, uint64_t end,
 		      minor_test *test, bool *has_first)
 {
-	for (uint64_t i = 0; i < end && i <= most_minors_tried; i++) {
+	uint64_t most = least_minors_tried + most_bytes_tried / (edit->bytes.size + 16 * KIB);
+
+	for (uint64_t i = 0; i < end && i <= most; i++) {
 		CLEANUP(document_deinit) struct document document = { 0 };
 
 		if (!read_minor(store, edit, i ? end - i : 0, &document))

@@ -25,6 +25,10 @@ bool edit_equals_earlier_minor(const struct store *store, const struct edit *edi
 void edit_plan_take_back(const struct store *store, const struct snapshot *snapshot,
 			 struct edit *edit);
 
+/* After its commit: whether the edit replaced something that a program was the last to write. */
+bool edit_overrode_program(const struct store *store, const struct snapshot *snapshot,
+const struct edit *edit);
+
 enum writers {
 	WRITERS_ANY,
 	WRITERS_FILES,	     /* all but programs */

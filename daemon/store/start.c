@@ -242,6 +242,30 @@ static void clear_leftovers(struct store *store)
 	}
 }
 
+/* A save that could not replace MetaBase.xml has left writes that only the history has. */
+static void notice_later_history(struct start *start)
+{
+	CLEANUP(versions_deinit) struct versions versions = { 0 };
+	struct store *store = start->store;
+	struct file_state *files = &store->status.files;
+	struct disk *disk = store->folder.disk;
+	struct file_info info;
+	struct error error;
+
+	if (start->has_adopted ||
+	    !versions_list(&store->folder, HISTORY_FOLDER, "MetaBase", &versions, &error) ||
+	    versions.count == 0)
+		return;
+
+	struct version latest = versions.items[versions.count - 1].version;
+
+	if (major_is_older(files->saved.major, latest.major) &&
+	    disk->describe(disk, version_name(&store->folder, BASES_FOLDER, "MetaBase", latest).text,
+			   &info) < 0)
+		files->notices[SHARED_METABASE] =
+			(struct notice){ .kind = NOTICE_STATE_BEHIND, .change_number = latest.major };
+}
+
 static bool resume(struct start *start, struct checkpoint *checkpoint)
 {
 	struct store *store = start->store;
@@ -271,7 +295,11 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 
 	bool schema_changed = merge_schema_file(start);
 
-	return start_reconcile(start, stopped_clean, awaited || (stopped_clean && schema_changed));
+	if (!start_reconcile(start, stopped_clean, awaited || (stopped_clean && schema_changed)))
+		return false;
+	if (start->was_copied)
+		notice_later_history(start);
+	return true;
 }
 
 static bool load(struct start *start)
@@ -321,7 +349,8 @@ bool store_open(struct store *store, const struct store_options *options, struct
 	files->handle_floor = store->first_handle + handle_reserve;
 	files->stopped = 0;
 	store->pending.files = true;
-	store->pending.stamp = state_file_identity(store, "stamp") != files->stamp || !files->stamp;
+	/* A new stamp at each start and stop makes rsync copy it, or leave one that does not match. */
+	store->pending.stamp = true;
 	store->checkpoint_identity = state_file_identity(store, "checkpoint");
 	store->file_state_identity = state_file_identity(store, "ledger");
 	/* A disk that is full now does not keep readers out. */

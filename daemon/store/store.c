@@ -86,7 +86,8 @@ void store_prune(struct store *store, const struct snapshot *snapshot)
 
 	if (settings.history)
 		history_prune(&store->folder, settings.most_history_files, spared);
-	bases_prune(&store->folder, store->limits.base_bytes, spared);
+	/* A template is deployed again months later. */
+	bases_prune(&store->folder, store->limits.base_bytes, files->unnumbered_major, spared);
 	error_files_prune(&store->folder, settings.most_error_files);
 }
 
@@ -257,7 +258,7 @@ void store_stop(struct store *store, const struct snapshot *snapshot)
 
 	if (!metabase_is_pending(&store->status, snapshot))
 		store->status.files.stopped = snapshot->number + 1;
-	store->pending.files = true;
+	store->pending.stamp = store->pending.files = true;
 	store_flush(store, snapshot, &error);
 }
 

@@ -112,16 +112,50 @@ void edit_plan_take_back(const struct store *store, const struct snapshot *snaps
 
 		if (is_edit_of(transaction, edit->version.major))
 			break;
-		if (!is_edit_of(transaction, replaced.major)) {
+		if (!transaction->edit.serial ||
+		    !major_is_older(transaction->edit.version.major, edit->version.major)) {
 			mark_all(&written, &transaction->changes);
 			continue;
 		}
 		undo(&transaction->changes, written, edit->document.tree, &memory);
-		undo(&transaction->edit.applied, NULL, NULL, &plan->earlier_base);
+		if (is_edit_of(transaction, replaced.major))
+			undo(&transaction->edit.applied, NULL, NULL, &plan->earlier_base);
 	}
 	diff_trees(snapshot->tree, memory, &edit->differences);
 	if (edit->differences.count > 0)
 		plan->memory = key_ref(snapshot->tree);
+}
+
+static bool is_from_file(const struct transaction *transaction)
+{
+	return transaction->edit.serial || transaction->route == ROUTE_START ||
+	       transaction->route == ROUTE_ADOPT;
+}
+
+bool edit_overrode_program(const struct store *store, const struct snapshot *snapshot,
+			   const struct edit *edit)
+{
+	CLEANUP(log_deinit) struct log log = { 0 };
+	CLEANUP(key_release) struct key *edited = key_new(span_of(""));
+	CLEANUP(key_release) struct key *seen = key_new(span_of(""));
+
+	if (!log_read(&log, store, snapshot, edit) ||
+	    edit->document.change_number < store->status.oldest_number)
+		return true;
+	for (size_t i = log.count; i-- > 0;) {
+		const struct changes *changes = &log.items[i]->changes;
+
+		if (log.items[i]->edit.serial == edit->serial) {
+			mark_all(&edited, changes);
+			continue;
+		}
+		for (size_t j = 0; !is_from_file(log.items[i]) && j < changes->count; j++)
+			if (change_is_marked(edited, &changes->items[j]) &&
+			    !change_is_marked(seen, &changes->items[j]))
+				return true;
+		mark_all(&seen, changes);
+	}
+	return false;
 }
 
 static bool is_by(const struct transaction *transaction, enum writers writers,
@@ -130,7 +164,7 @@ static bool is_by(const struct transaction *transaction, enum writers writers,
 	if (transaction->edit.serial)
 		return writers == WRITERS_FILES ||
 		       major_is_older(transaction->edit.version.major, edit->version.major);
-	return (transaction->route == ROUTE_START || transaction->route == ROUTE_ADOPT) &&
+	return is_from_file(transaction) &&
 	       (writers == WRITERS_FILES ||
 		major_is_older(store->status.files.saved.major, edit->version.major));
 }
@@ -174,11 +208,16 @@ void edit_find_disagreements(const struct store *store, const struct snapshot *s
 	CLEANUP(key_release) struct key *blamed = key_new(span_of(""));
 	CLEANUP(key_release) struct key *edited = key_new(span_of(""));
 	const struct key *file = edit->document.tree;
+	CLEANUP(key_release) struct key *memory = key_ref(snapshot->tree);
 
-	diff_trees(file, snapshot->tree, &all);
+	/* An edit's differences lead to what the file says, but those of a take-back may not. */
+	if (edit->take_back.memory)
+		changes_apply(&edit->differences, &memory, 0, 0);
+	else
+		mark_all(&edited, &edit->differences);
+	diff_trees(file, memory, &all);
 	if (all.count > 0 && writers != WRITERS_ANY)
 		blame(store, snapshot, edit, writers, &seen, &blamed);
-	mark_all(&edited, &edit->differences);
 	for (size_t i = 0; i < all.count; i++) {
 		const struct change *change = &all.items[i];
 		/* What the journal no longer explains may have come from a file. */
@@ -186,7 +225,7 @@ void edit_find_disagreements(const struct store *store, const struct snapshot *s
 			      (writers != WRITERS_OLDER_FILES && !change_is_marked(seen, change));
 
 		if (counts && !change_is_marked(edited, change) &&
-		    is_worth_naming(change, file, snapshot->tree))
+		    is_worth_naming(change, file, memory))
 			changes_add(found, *change);
 	}
 }

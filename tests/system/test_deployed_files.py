@@ -269,10 +269,12 @@ def moved(text, destination):
 
 
 @pytest.mark.parametrize("obstacle", ["parent deleted", "source locked", "destination locked",
-                                      "bad value"])
+                                      "bad value", "parent deleted, value changed"])
 def test_the_halves_of_a_move_apply_together(daemon, client, obstacle):
     edited = moved(daemon.read(), f"{BLOG}/shop")
-    if obstacle == "parent deleted":
+    if obstacle.endswith("value changed"):
+        edited = replace_once(edited, "/srv/shop", "/srv/store")
+    if obstacle.startswith("parent deleted"):
         client.delete(BLOG)
     elif obstacle == "bad value":
         edited = replace_once(edited, 'Path="/srv/shop"', 'Path="/srv/shop" AccessFlags="no"')
@@ -293,7 +295,7 @@ def test_a_subtree_is_not_half_moved(daemon, client):
 
 
 def test_an_unrelated_removal_applies_beside_a_refused_addition(daemon, client):
-    site = key_xml(f"{SHOP}/new", {"KeyType": "IIsWebVirtualDir", "Path": "/x"})
+    site = key_xml(f"{SHOP}/new", {"KeyType": "IIsWebDirectory", "AccessFlags": 1})
     edited = appended(without(daemon.read(), BLOG_ROOT), site)
     client.delete(SHOP)
     assert daemon.save_buffer(edited)["result"] == "partial"
@@ -368,3 +370,51 @@ def test_a_short_credential_needs_attention_and_still_opens(make_daemon, folder,
     assert daemon.restart().client.get(SHOP_ROOT, "UNCPassword") == "sesame"
     assert number(daemon.client) == before
     assert ("32 bytes" in attention(daemon)) == ("32 bytes" in daemon.log) == (size < 32)
+
+
+@pytest.fixture
+def three_files(daemon, two_files):
+    daemon.save_buffer(retitled(daemon.read(), "Market", old="Store"))
+    daemon.save()
+    return *two_files, daemon.read()
+
+
+@pytest.mark.parametrize("order", [(1, 0, 2), (0, 2, 0, 1, 2), (0,)])
+def test_checkouts_in_any_order_end_where_the_last_one_is(daemon, three_files, order):
+    for index in order:
+        daemon.save_buffer(three_files[index])
+    assert (title(daemon), attention(daemon)) == (("Shop", "Store", "Market")[order[-1]], "")
+
+
+def test_a_redo_over_an_adopted_file_says_what_it_left(daemon, two_files):
+    daemon.stop()
+    daemon.write(two_files[0])
+    daemon.start().save_buffer(retitled(two_files[0], "Market"))
+    daemon.save_buffer(two_files[1])
+    check_needs_attention(daemon, two_files[1], "Store")
+
+
+def test_a_minor_from_long_ago_that_overrides_a_program_needs_attention(daemon):
+    first = daemon.read()
+    for value in range(40):
+        daemon.save_buffer(retitled(first, value))
+    daemon.client.put(SHOP, "ServerComment", "Market")
+    daemon.save_buffer(retitled(first, 0))
+    check_needs_attention(daemon, retitled(first, 0), "Market")
+
+
+def test_the_base_of_a_template_is_not_pruned(make_daemon):
+    daemon = make_daemon(TEMPLATE, config={"limits": {"base_bytes": 0}})
+    daemon.client.put("/LM", "MaxHistoryFiles", 1)
+    for value in range(3):
+        daemon.client.put(BLOG, "ServerComment", value)
+        daemon.save()
+    daemon.save_buffer(retitled(TEMPLATE, "Second", old="Template"))
+    assert (title(daemon), title(daemon, BLOG)) == ("Second", "2")
+
+
+def test_a_key_commented_out_with_mbctl_edit_keeps_its_text(daemon):
+    script = "sed -i -e 's/^<IIsWebServer/<!-- &/' -e 's,^</IIsWebServer>,& -->,'"
+    daemon.mbctl("edit", SHOP, env={"EDITOR": script, "VISUAL": script})
+    daemon.save()
+    assert title(daemon) is None and 'ServerComment="Shop"' in daemon.read()

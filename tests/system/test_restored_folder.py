@@ -151,3 +151,35 @@ def test_a_swapped_folder_that_another_daemon_holds_is_not_written(daemon):
     daemon.wait_for(lambda: not daemon.status()["attention"])
     daemon.client.put(BLOG, "ServerComment", "Journal")
     assert titles(daemon.crash_and_restart()) == ["Store", "Journal"]
+
+
+def test_an_older_segment_that_is_put_back_loses_nothing(daemon):
+    copy_state(daemon)
+    daemon.client.put(SHOP, "ServerComment", "Store")
+    for letter in "ab":
+        daemon.client.put(SHOP_ROOT, "Path", letter * 40_000)
+    shell(daemon, RESTORES["tar"])
+    daemon.client.put(BLOG, "ServerComment", "Diary")
+    assert titles(daemon.crash_and_restart()) == ["Store", "Diary"]
+
+
+def test_a_copy_that_has_no_journal_yet_is_noticed_without_its_stamp(daemon):
+    daemon.stop()
+    shell(daemon, "cp -a . ../whole && rm ../whole/state/stamp")
+    daemon.start().client.put(SHOP, "ServerComment", "Store")
+    seen = number(daemon.client)
+    daemon.stop()
+    shell(daemon, "rm state/journal-* && cp -a ../whole/. .")
+    assert number(daemon.start().client) > seen
+
+
+def test_writes_that_only_the_history_has_need_attention(daemon):
+    copy_state(daemon)
+    daemon.client.put(SHOP, "ServerComment", "Store")
+    daemon.file.chmod(0o444)
+    daemon.stop(status=None)
+    daemon.file.chmod(0o644)
+    shell(daemon, RESTORES["replaced"])
+    assert "mbctl rollback 2" in " ".join(daemon.start().status()["attention"])
+    daemon.mbctl("rollback", 2)
+    assert titles(daemon) == ["Store", "Blog"]

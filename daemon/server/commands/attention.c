@@ -52,13 +52,14 @@ static const char *const causes[NOTICE_KINDS] = {
 	[NOTICE_OVERRODE] =
 		METABASE_NAME " was replaced by an earlier version, which overrode what "
 			      "programs had written",
+	[NOTICE_STATE_BEHIND] = "state/ was put back from a copy, and the history has later changes",
 	[NOTICE_UNREADABLE] = METABASE_NAME " was loaded with text that is no valid value",
 };
 
 static bool is_mended_by_adopting(const struct notice *notice)
 {
 	return causes[notice->kind] && notice->kind != NOTICE_OVERRODE &&
-	       notice->kind != NOTICE_UNREADABLE;
+	       notice->kind != NOTICE_UNREADABLE && notice->kind != NOTICE_STATE_BEHIND;
 }
 
 static void add_remedy(struct attention *attention, const struct notice *notice, const char *kept)
@@ -70,6 +71,8 @@ static void add_remedy(struct attention *attention, const struct notice *notice,
 		buffer_printf(sentence,
 			      "; `mbctl rollback --change %" PRIu64 "` brings their values back",
 			      notice->change_number);
+	} else if (notice->kind == NOTICE_STATE_BEHIND) {
+		buffer_printf(sentence, "; `mbctl rollback %" PRIu64 "` brings them back", notice->change_number);
 	} else if (!is_mended_by_adopting(notice)) {
 		buffer_append_string(sentence, "; correct the file or use `mbctl set`");
 	} else {
