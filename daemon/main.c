@@ -1,5 +1,6 @@
+/* metabased: reads its options and settings, and runs the daemon. */
 #include "daemon/base/log.h"
-#include "daemon/server/server.h"
+#include "daemon/daemon.h"
 
 #include <malloc.h>
 #include <signal.h>
@@ -19,24 +20,20 @@ static void prepare_process(void)
 
 int main(int count, char **arguments)
 {
-	static struct server server;
 	struct error error = { STATUS_ERR, "libsodium cannot start" };
+	struct options options;
+	struct config config;
 	int status = EXIT_SUCCESS;
 
-	if (!options_parse(&server.options, count, arguments, &status))
+	if (!options_parse(&options, count, arguments, &status))
 		return status;
 	prepare_process();
-	if (!server_is_read_only(&server))
+	if (!options.file)
 		log_init();
-
-	bool served = sodium_init() >= 0 && config_load(&server.config, &server.options, &error) &&
-		      (server_is_read_only(&server) ? server_serve_file
-						    : server_serve_folder)(&server, &error);
-
-	if (!served) {
-		log_init();
-		log_event(EVENT_START_REFUSED, "%s", error.text);
-	}
-	config_deinit(&server.config);
-	return served ? EXIT_SUCCESS : EXIT_FAILURE;
+	if (sodium_init() >= 0 && config_load(&config, &options, &error) &&
+	    daemon_run(&options, &config, &error))
+		return EXIT_SUCCESS;
+	log_init();
+	log_event(EVENT_START_REFUSED, "%s", error.text);
+	return EXIT_FAILURE;
 }

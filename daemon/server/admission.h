@@ -1,11 +1,15 @@
 /* Whether a new connection is let in, and the counts that decide it. */
 #pragma once
 
-struct connection;
+#include "daemon/server/session.h"
 
-/* One that is refused is told why, and closed. */
-void admission_enter(struct connection *connection);
+struct admission {
+	struct link accounts;
+	size_t most_clients; /* by the limit on descriptors */
+};
 
-/* When its socket closes, and when its memory goes. */
-void admission_close(struct connection *connection);
-void admission_leave(struct connection *connection);
+void admission_init(struct admission *admission, const struct author *self);
+void admission_deinit(struct admission *admission);
+/* Identifies the peer, and gives the session an account if it may stay. */
+bool admission_admit(struct admission *admission, struct session *session, int socket,
+		     struct error *error);

@@ -1,7 +1,8 @@
+
 #include "daemon/server/cache_counters.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/server/commit.h"
+#include "daemon/server/feed.h"
 #include "protocol/resp.h"
 #include "protocol/text.h"
 

@@ -1,16 +1,27 @@
-#include "daemon/server/commands/arguments.h"
-#include "daemon/server/commands/multi.h"
-#include "daemon/server/connection.h"
-#include "daemon/server/handle.h"
+/* Runs the steps of a call, and hands it on to a worker, the commit path or the feed. */
+
+#include "daemon/server/call.h"
+
+#include "daemon/server/server.h"
 
 #include <inttypes.h>
 
-void call_init(struct call *call, struct connection *connection)
+void call_init(struct call *call, struct server *server, struct session *session)
 {
-	call->connection = connection;
-	call->server = connection->server;
+	call->folder = server->state.folder;
+	call->keyring = server->state.keyring;
+	call->status = &server->state.status;
+	call->file = server->file;
+	call->handles = &server->handles;
+	call->feed = &server->feed;
+	call->counters = &server->counters;
+	call->file_sync = server->file_sync;
+	call->server = server;
+	call->session = session;
 	call->version = 2;
 	call->offload.reply.secret = true;
+	session->in_call = &call->handle;
+	uv_timer_init(server->state.loop, &call->timer);
 }
 
 void call_deinit(struct call *call)
@@ -49,30 +60,30 @@ static void finish(struct call *call)
 	if (call->handle)
 		handle_close(call->handle);
 	if (call->commit.transaction)
-		commit_deinit(call->server, &call->commit);
+		commit_deinit(&call->server->committer, &call->commit);
 	if (call->offload.reply.data || call->offload.scratch.data) {
-		connection_discard(call->connection, &call->offload.reply);
-		connection_discard(call->connection, &call->offload.scratch);
+		session_discard(call->session, &call->offload.reply);
+		session_discard(call->session, &call->offload.scratch);
 	}
 	if (call->multi)
 		multi_release(&call->multi);
 	call->handle = NULL;
 	call->command = NULL;
 	call->state = CALL_IDLE;
-	connection_end_request(call->connection);
+	call->ended(call); /* last, since it may free the call */
 }
 
 static void run(struct call *call, call_step *step)
 {
 	struct server *server = call->server;
-	struct buffer *out = &call->connection->output;
+	struct buffer *out = call->replies;
 	size_t start = out->size;
 
 	call->state = CALL_RUNNING;
 	call->out = out;
-	call->snapshot = &server->now;
-	call->limits = &server->config.limits;
-	call->access = server->config.access;
+	call->snapshot = &server->state.now;
+	call->limits = &server->state.config.limits;
+	call->access = server->state.config.access;
 
 	bool succeeded = step(call);
 
@@ -81,8 +92,7 @@ static void run(struct call *call, call_step *step)
 	if (!succeeded || !call_reply_fits(call, out->size - start)) {
 		buffer_truncate(out, start);
 		resp_error(out, call->error.status, call->error.text);
-		arguments_fail_handles(call);
-		multi_note_failure(call);
+		server->hooks.failed(call);
 	}
 	finish(call);
 }
@@ -96,21 +106,27 @@ void call_take_words(struct call *call, const struct span *words, size_t count)
 	call->target.root = NULL;
 }
 
-void call_start(struct call *call, const struct span *words, size_t count)
+void call_start(struct call *call, call_step *step)
 {
-	call->server->stats.requests++;
-	call_take_words(call, words, count);
-	run(call, command_dispatch);
+	run(call, step);
 }
 
 void call_resume(struct call *call, call_step *step)
 {
-	if (call->connection->state == CONNECTION_CLOSED) {
+	if (call->abandoned)
 		finish(call);
-		return;
-	}
-	run(call, step);
-	connection_wake(call->connection);
+	else
+		run(call, step);
+}
+
+uint64_t call_now_ms(const struct call *call)
+{
+	return uv_now(call->timer.loop);
+}
+
+bool call_is_stopping(const struct call *call)
+{
+	return call->server->state.stopping;
 }
 
 static void run_offloaded(struct job *job)
@@ -128,7 +144,6 @@ static void come_back(struct job *job)
 	struct call *call = CONTAINER_OF(job, struct call, offload.job);
 
 	call_resume(call, call->offload.succeeded ? call->next : call_failed);
-	connection_unref(call->connection);
 }
 
 bool call_send_offloaded(struct call *call)
@@ -146,7 +161,7 @@ bool call_send_offloaded(struct call *call)
 	return true;
 }
 
-bool call_offload(struct call *call, struct worker *worker, call_step *step, call_step *next)
+bool call_offload(struct call *call, enum worker_role worker, call_step *step, call_step *next)
 {
 	struct server *server = call->server;
 
@@ -154,10 +169,10 @@ bool call_offload(struct call *call, struct worker *worker, call_step *step, cal
 		return step(call);
 	call->offload.job = (struct job){ .run = run_offloaded, .done = come_back };
 	call->offload.step = step;
-	call->offload.snapshot = snapshot_copy(&server->now);
-	call->offload.access = access_ref(server->config.access);
-	call->offload.limits = server->config.limits;
-	call->offload.saved = server->status.files.saved;
+	call->offload.snapshot = snapshot_copy(&server->state.now);
+	call->offload.access = access_ref(server->state.config.access);
+	call->offload.limits = server->state.config.limits;
+	call->offload.saved = server->state.status.files.saved;
 	buffer_truncate(&call->offload.reply, 0);
 	/* The handle may be broken meanwhile. */
 	call->target.root = call->offload.root = key_ref(call->target.root);
@@ -168,25 +183,24 @@ bool call_offload(struct call *call, struct worker *worker, call_step *step, cal
 	call->access = call->offload.access;
 	call->next = next ? next : call_send_offloaded;
 	call->state = CALL_OFFLOADED;
-	call->connection->references++;
-	worker_submit(worker, &call->offload.job);
+	worker_submit(&server->state.workers[worker], &call->offload.job);
 	return true;
 }
 
 void call_take_upload(struct call *call)
 {
-	struct connection *connection = call->connection;
+	struct session *session = call->session;
 
-	connection_refund(connection, connection->transfer.size);
-	call->offload.scratch = connection->transfer;
-	connection->transfer = (struct buffer){ 0 };
-	connection->downloaded = 0;
+	session_refund(session, session->transfer.size);
+	call->offload.scratch = session->transfer;
+	session->transfer = (struct buffer){ 0 };
+	session->downloaded = 0;
 }
 
 struct transaction *call_begin(struct call *call, enum route route)
 {
 	return call->commit.transaction =
-		       transaction_new(route, &call->connection->author, call->connection->message);
+		       transaction_new(route, &call->session->author, call->session->message);
 }
 
 static void committed(struct commit *commit, const struct error *error)
@@ -196,22 +210,46 @@ static void committed(struct commit *commit, const struct error *error)
 	if (error)
 		call->error = *error;
 	call_resume(call, error ? call_failed : call->next);
-	connection_unref(call->connection);
 }
 
 bool call_commit(struct call *call, call_step *next)
 {
 	if (!transaction_changes_anything(call->commit.transaction))
 		return next(call);
-	if (call->server->stopping)
+	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
 	call->commit.done = committed;
-	if (!commit_submit(call->server, &call->commit, call->connection->peer.administrator,
-			   &call->error))
+	if (!commit_submit(&call->server->committer, &call->commit,
+			   call->session->peer.administrator, &call->error))
 		return false;
 	call->next = next;
 	call->state = CALL_COMMITTING;
-	call->connection->references++;
+	return true;
+}
+
+static void resume_watcher(struct watcher *watcher)
+{
+	struct call *call = CONTAINER_OF(watcher, struct call, watcher);
+
+	uv_timer_stop(&call->timer);
+	call->number = watcher->number;
+	call_resume(call, call->next);
+}
+
+static void on_deadline(uv_timer_t *timer)
+{
+	struct call *call = CONTAINER_OF(timer, struct call, timer);
+
+	feed_wake(call->feed, &call->watcher, call->server->state.now.number);
+}
+
+bool call_watch(struct call *call, call_step *next)
+{
+	call->watcher.resume = resume_watcher;
+	feed_wait(call->feed, &call->watcher, call->target.path.data);
+	call->next = next;
+	call->state = CALL_WATCHING;
+	uv_timer_start(&call->timer, on_deadline, call->deadline_ms - call_now_ms(call), 0);
 	return true;
 }
 
@@ -219,18 +257,19 @@ static bool stop_waiting(struct call *call)
 {
 	if (call->state != CALL_LOCKING && call->state != CALL_WATCHING)
 		return false;
-	uv_timer_stop(&call->connection->wait);
-	feed_forget(call);
+	uv_timer_stop(&call->timer);
+	if (call->state == CALL_WATCHING)
+		feed_forget(call->feed, &call->watcher);
 	return true;
 }
 
 void call_abandon(struct call *call)
 {
-	if (stop_waiting(call)) {
+	call->abandoned = true;
+	if (stop_waiting(call))
 		finish(call);
-	} else if (call->state == CALL_OFFLOADED && call->handle) {
+	else if (call->state == CALL_OFFLOADED && call->handle)
 		handle_unlock(call->handle);
-	}
 }
 
 void call_interrupt(struct call *call)

@@ -4,21 +4,35 @@
  */
 #pragma once
 
-#include "daemon/server/commands/dispatch.h"
+#include "daemon/model/secret.h"
 #include "daemon/server/commit.h"
+#include "daemon/server/feed.h"
+#include "daemon/server/handle.h"
 #include "daemon/server/worker.h"
+#include "daemon/store/status.h"
+#include "protocol/commands.h"
 #include "protocol/resp.h"
 
-struct connection;
-struct handle;
-struct multi;
+struct cache_counters;
+struct call;
+struct file_sync;
+struct server;
+
+typedef bool call_step(struct call *call);
+
+/* With --file, the daemon serves that one file, read-only. */
+struct served_file {
+	const char *path;
+	struct error error; /* why it cannot be used, or STATUS_OK */
+	struct problems problems;
+};
 
 enum call_state {
 	CALL_IDLE,
 	CALL_RUNNING,
 	CALL_LOCKING, /* these two can be given up ... */
 	CALL_WATCHING,
-	CALL_OFFLOADED,	 /* ... but a worker or the keeper has this one, ... */
+	CALL_OFFLOADED,	 /* ... but a worker or file sync has this one, ... */
 	CALL_COMMITTING, /* ... and this one keeps its lock whatever happens */
 };
 
@@ -31,12 +45,29 @@ struct target {
 };
 
 struct call {
-	struct connection *connection;
+	/* What a command may use besides the tree. Only the first two are safe on a worker. */
+	const struct directory *folder;
+	const struct keyring *keyring;
+	const struct store_status *status;
+	const struct served_file *file; /* or NULL */
+	struct handle_table *handles;
+	struct feed *feed;
+	const struct cache_counters *counters;
+	struct file_sync *file_sync;
 	struct server *server;
+
+	/* Its client. A connection has one call, and reuses it for each request. */
+	struct session *session;
+	struct buffer *replies;
+	void (*ended)(struct call *call);
+	bool abandoned;
+	uv_timer_t timer; /* while it waits for a lock or a change */
+
 	enum call_state state;
 	int version; /* of RESP */
 	struct error error;
 
+	struct span request; /* as it came */
 	const struct command *command;
 	const struct span *arguments; /* after the command's name */
 	size_t count;
@@ -53,7 +84,8 @@ struct call {
 	call_step *next, *last;
 	struct handle *handle; /* a lock of its own, which ends with the call */
 	struct commit commit;
-	struct link link; /* among the watchers, or the keeper's callers */
+	struct watcher watcher;
+	struct link link; /* among those that wait for a round of file sync */
 	uint64_t number, deadline_ms;
 	struct multi *multi; /* the body that an EXEC runs, which ends with the call */
 	struct key **draft;  /* in such a body: the tree of `snapshot`, for a PUT to change */
@@ -71,10 +103,11 @@ struct call {
 	} offload;
 };
 
-void call_init(struct call *call, struct connection *connection);
+void call_init(struct call *call, struct server *server, struct session *session);
 void call_deinit(struct call *call);
 void call_take_words(struct call *call, const struct span *words, size_t count);
-void call_start(struct call *call, const struct span *words, size_t count);
+/* Runs its first step. `ended` is called once the reply is written, which may be at once. */
+void call_start(struct call *call, call_step *step);
 
 /* Runs a step on a call that was handed on. call_failed is the step for `error` as it stands. */
 void call_resume(struct call *call, call_step *step);
@@ -86,23 +119,20 @@ bool call_reply_fits(struct call *call, size_t size);
  * Runs `step` on a worker, against the state as it is now. It may use only the call, the folder
  * and the keyring. What it writes is the reply, unless there is a `next` to decide.
  */
-bool call_offload(struct call *call, struct worker *worker, call_step *step, call_step *next);
+bool call_offload(struct call *call, enum worker_role worker, call_step *step, call_step *next);
 bool call_send_offloaded(struct call *call);
 
 /* Moves the upload to `away.scratch`, so that it is gone however the call ends. */
 void call_take_upload(struct call *call);
 
-/* Takes a lock as `handle`. */
-bool call_lock(struct call *call, const char *path, bool write, uint64_t timeout_ms,
-	       call_step *next);
-
-/* The same for writing on all of the paths at once. They must last as long as the call. */
-bool call_lock_all(struct call *call, const char *const *paths, size_t count, uint64_t timeout_ms,
-		   call_step *next);
-
 /* Commits `commit.transaction`, which call_begin made, unless it changes nothing. */
 struct transaction *call_begin(struct call *call, enum route route);
 bool call_commit(struct call *call, call_step *next);
+
+/* Goes on with `next` after a change near the target, or at `deadline_ms`. */
+bool call_watch(struct call *call, call_step *next);
+uint64_t call_now_ms(const struct call *call);
+bool call_is_stopping(const struct call *call);
 
 /* The client is gone; the daemon is stopping. */
 void call_abandon(struct call *call);

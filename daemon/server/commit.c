@@ -1,15 +1,29 @@
+/*
+ * Every change to the tree passes through here.
+ *
+ * Commits that arrive while a sync is under way wait, and share the next. A batch is numbered on
+ * the loop, written and synced on the journal thread, and only then published, back on the loop:
+ * memory changes, the cache counters move, watchers are woken, and last the writers are answered.
+ * So no client ever sees what a crash could take back, and once a writer has its answer no cache
+ * can still give the old value.
+ *
+ * Whoever commits holds a write lock on all that the transaction touches until it is answered.
+ * Commits under way therefore never depend on each other, and a failed batch has nothing to roll
+ * back.
+ */
+#include "daemon/server/commit.h"
+
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
 #include "daemon/model/unusable_secrets.h"
-#include "daemon/server/server.h"
+#include "daemon/server/cache_counters.h"
+#include "daemon/server/feed.h"
+#include "daemon/server/state.h"
 
 #include <inttypes.h>
 
 /* How far past limits.journal_bytes it may grow while checkpoints fail. */
 static const uint64_t journal_grace = 4;
-
-/* The longest that a commit waits for others to share its sync. */
-static const uint64_t most_gathering_ns = 300000;
 
 bool commit_refuse_size(const struct limits *limits, struct error *error)
 {
@@ -19,23 +33,22 @@ bool commit_refuse_size(const struct limits *limits, struct error *error)
 			 limits->transaction_bytes);
 }
 
-bool commit_submit(struct server *server, struct commit *commit, bool administrator,
+bool commit_submit(struct committer *committer, struct commit *commit, bool administrator,
 		   struct error *error)
 {
-	const struct limits *limits = &server->config.limits;
+	const struct limits *limits = &committer->state->config.limits;
 	const struct changes *changes = &commit->transaction->changes;
 	/* Other users cannot fill it so far that the administrator has no room. */
 	uint64_t room = administrator ? limits->file_bytes : limits->file_bytes / 2;
 
 	if (changes->bytes > limits->transaction_bytes)
 		return commit_refuse_size(limits, error);
-	if (changes->growth > 0 && server->size.bytes + (uint64_t)changes->growth > room)
+	if (changes->growth > 0 && committer->state->size.bytes + (uint64_t)changes->growth > room)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "the metabase would hold more than %" PRIu64
 				 " bytes (%slimits.file_bytes)",
 				 room, administrator ? "" : "half of ");
-	list_append(&server->committer.waiting, &commit->link);
-	server->committer.waiting_count++;
+	list_append(&committer->waiting, &commit->link);
 	return true;
 }
 
@@ -44,109 +57,120 @@ static void release_transaction(void *transaction)
 	transaction_unref(transaction);
 }
 
-void commit_deinit(struct server *server, struct commit *commit)
+void commit_deinit(struct committer *committer, struct commit *commit)
 {
 	if (commit->transaction && commit->transaction->changes.count > LARGE_CHANGE_COUNT)
-		server_discard(server, release_transaction, commit->transaction);
+		worker_discard(&committer->state->workers[WORKER_QUERIES], release_transaction,
+			       commit->transaction);
 	else
 		transaction_unref(commit->transaction);
 	commit->transaction = NULL;
 }
 
-static void write_batch(struct committer *committer, const struct keyring *keyring)
+/* On the journal thread. */
+static void write_batch(struct job *job)
 {
+	struct committer *committer = CONTAINER_OF(job, struct committer, batch.job);
 	struct batch *batch = &committer->batch;
 
-	batch->bytes = journal_append(&committer->journal, batch->transactions, batch->count,
+	batch->bytes = journal_append(committer->journal, batch->transactions, batch->count,
 				      batch->previous, &batch->limits, &batch->error);
-	for (size_t i = 0; batch->bytes > 0 && batch->result.tree && i < batch->count; i++)
-		snapshot_apply(&batch->result, batch->transactions[i]);
-	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++)
+	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++) {
+		if (batch->result.tree)
+			snapshot_apply(&batch->result, batch->transactions[i]);
 		unusable_secrets_update(&batch->unusable, &batch->transactions[i]->changes,
-					keyring);
+					committer->state->keyring);
+	}
 }
 
-static void publish(struct server *server, struct batch *batch)
+static void publish(struct committer *committer, struct batch *batch)
 {
-	if (batch->result.tree) {
-		struct snapshot displaced = server->now;
+	struct state *state = committer->state;
 
-		server->now = batch->result;
+	if (batch->result.tree) {
+		struct snapshot displaced = state->now;
+
+		state->now = batch->result;
 		batch->result = displaced;
 	}
-	server->stats.commits += batch->count;
-	server->stats.syncs++;
-	server->committer.journal_bytes += batch->bytes;
+	state->stats.commits += batch->count;
+	state->stats.syncs++;
+	committer->journal_bytes += batch->bytes;
 	for (size_t i = 0; i < batch->count; i++) {
 		const struct transaction *transaction = batch->transactions[i];
 
 		if (!batch->result.tree)
-			snapshot_apply(&server->now, transaction);
-		server->garbage_bytes += transaction->changes.bytes;
-		server->size.keys += (uint64_t)transaction->changes.added_keys;
-		server->size.bytes += (uint64_t)transaction->changes.growth;
-		cache_counters_invalidate(&server->cache_counters, transaction);
-		feed_append(server, transaction);
-		file_sync_note_commit(server, transaction);
+			snapshot_apply(&state->now, transaction);
+		state->garbage_bytes += transaction->changes.bytes;
+		state->size.keys += (uint64_t)transaction->changes.added_keys;
+		state->size.bytes += (uint64_t)transaction->changes.growth;
+		cache_counters_invalidate(committer->counters, transaction);
+		feed_append(committer->feed, transaction);
+		committer->observer->committed(committer->observer, transaction);
 		if (transaction->schema)
 			log_event(EVENT_SCHEMA_CHANGED, "the schema changed with change %" PRIu64,
 				  transaction->number);
 	}
 }
 
-static void answer(struct server *server, struct link *commits, const struct error *error)
+/* An answer may lead to the next commit at once, so the list is taken first. */
+static void answer(struct committer *committer, struct link *commits, const struct error *error)
 {
-	for (struct link *link; (link = list_take(commits));) {
+	struct link taken;
+
+	list_init(&taken);
+	list_splice(&taken, commits);
+	for (struct link *link; (link = list_take(&taken));) {
 		struct commit *commit = CONTAINER_OF(link, struct commit, link);
 
-		server->stats.failed_commits += error != NULL;
+		committer->state->stats.failed_commits += error != NULL;
 		commit->done(commit, error);
 	}
 }
 
-static void finish_batch(struct server *server)
+static void finish_batch(struct job *job)
 {
-	struct committer *committer = &server->committer;
+	struct committer *committer = CONTAINER_OF(job, struct committer, batch.job);
 	struct batch *batch = &committer->batch;
 
+	committer->trace = committer->journal->trace;
 	key_unref(committer->unusable);
 	committer->unusable = batch->unusable;
-	if (committer->journal.displaced) {
+	if (committer->journal->displaced) {
 		/* They are written again once state/ has been, ahead of those that came since. */
 		list_splice(&batch->commits, &committer->waiting);
 		list_splice(&committer->waiting, &batch->commits);
-		committer->waiting_count += batch->count;
 		committer->paused = true;
-		file_sync_request(server, SYNC_POLL, NULL);
 	} else if (batch->bytes > 0) {
-		publish(server, batch);
+		publish(committer, batch);
 		committer->refusal.status = STATUS_OK;
 	} else {
 		if (committer->refusal.status == STATUS_OK)
 			log_event(EVENT_DISK_FAILED, "%s; writes are refused until it works again",
 				  batch->error.text);
 		committer->refusal = batch->error;
-		file_sync_request(server, SYNC_POLL, NULL); /* it may be able to mend state/ */
+		committer->observer->stalled(committer->observer);
 	}
 	if (batch->result.tree) {
-		server_discard_tree(server, batch->result.tree);
+		state_discard_tree(committer->state, batch->result.tree);
 		batch->result.tree = NULL;
 		snapshot_deinit(&batch->result);
 	}
 	committer->busy = false;
-	answer(server, &batch->commits, batch->bytes > 0 ? NULL : &batch->error);
+	answer(committer, &batch->commits, batch->bytes > 0 ? NULL : &batch->error);
 }
 
-static void gather_batch(struct server *server, struct batch *batch)
+static void start_batch(struct committer *committer)
 {
-	uint64_t number = server->now.number, time = disk_posix.now(&disk_posix);
+	struct state *state = committer->state;
+	struct batch *batch = &committer->batch;
+	uint64_t number = state->now.number, time = disk_posix.now(&disk_posix);
 
 	batch->previous = number;
-	batch->limits = server->config.limits;
+	batch->limits = state->config.limits;
 	batch->count = batch->changes = 0;
-	batch->unusable = key_ref(server->committer.unusable);
-	list_splice(&batch->commits, &server->committer.waiting);
-	server->committer.waiting_count = 0;
+	batch->unusable = key_ref(committer->unusable);
+	list_splice(&batch->commits, &committer->waiting);
 	LIST_EACH (link, &batch->commits) {
 		struct transaction *transaction =
 			CONTAINER_OF(link, struct commit, link)->transaction;
@@ -159,105 +183,74 @@ static void gather_batch(struct server *server, struct batch *batch)
 		batch->changes += transaction->changes.count;
 	}
 	if (batch->changes > LARGE_CHANGE_COUNT)
-		batch->result = snapshot_copy(&server->now);
+		batch->result = snapshot_copy(&state->now);
+	committer->busy = true;
+	worker_submit(&committer->thread, &batch->job);
 }
 
-bool committer_has_work(const struct server *server)
-{
-	const struct committer *committer = &server->committer;
-
-	return !committer->busy && !committer->paused && committer->waiting_count > 0 &&
-	       (!server->status.unjournaled || server->status.write_error.status != STATUS_OK);
-}
-
-void committer_refuse_waiting(struct server *server, const struct error *cause)
+void committer_refuse_waiting(struct committer *committer, const struct error *cause)
 {
 	struct error error = *cause;
 
 	error.status = STATUS_DISK_ERROR;
-	server->committer.waiting_count = 0;
-	answer(server, &server->committer.waiting, &error);
+	answer(committer, &committer->waiting, &error);
 }
 
-static bool refuse_for_write_error(struct server *server)
+static void stall(struct committer *committer)
 {
-	const struct store_status *status = &server->status;
-
-	if (status->write_error.status == STATUS_OK ||
-	    (!status->unjournaled && server->committer.journal_bytes <=
-					     journal_grace * server->config.limits.journal_bytes))
-		return false;
-	committer_refuse_waiting(server, &status->write_error);
-	return true;
-}
-
-static void refuse_keepers_commit(struct server *server)
-{
-	struct committer *committer = &server->committer;
 	struct link refused;
 
 	list_init(&refused);
 	LIST_EACH_SAFE (link, &committer->waiting) {
-		if (CONTAINER_OF(link, struct commit, link)->is_keepers) {
+		if (CONTAINER_OF(link, struct commit, link)->cannot_wait) {
 			list_remove(link);
 			list_append(&refused, link);
-			committer->waiting_count--;
 		}
 	}
-	answer(server, &refused,
+	answer(committer, &refused,
 	       &(struct error){ STATUS_DISK_ERROR, "state/ was deleted or replaced" });
+	committer->observer->stalled(committer->observer);
 }
 
-/* Busy writers would otherwise fall into two groups that take turns, each with half a batch. */
-void committer_sync(struct server *server, bool work_remains)
+void committer_turn(struct committer *committer)
 {
-	struct committer *committer = &server->committer;
+	const struct store_status *status = &committer->state->status;
+	uint64_t most_bytes = journal_grace * committer->state->config.limits.journal_bytes;
 
-	if (committer->paused)
-		refuse_keepers_commit(server);
-	if (!committer_has_work(server) || refuse_for_write_error(server))
+	if (committer->busy || list_empty(&committer->waiting))
 		return;
-
-	uint64_t began_ns = uv_hrtime();
-
-	if (committer->waiting_count < committer->expected_count &&
-	    began_ns < committer->expected_by_ns)
-		return;
-	gather_batch(server, &committer->batch);
-	committer->busy = true;
-	relay_leave(&server->relay, work_remains);
-	write_batch(committer, &server->store.keyring);
-	relay_return(&server->relay);
-
-	uint64_t now_ns = uv_hrtime(), worth_ns = 2 * (now_ns - began_ns);
-
-	committer->expected_count = committer->batch.count + committer->waiting_count;
-	committer->expected_by_ns =
-		now_ns + (worth_ns < most_gathering_ns ? worth_ns : most_gathering_ns);
-	committer->trace = committer->journal.trace;
-	uv_update_time(&server->loop);
-	finish_batch(server);
 	if (committer->paused)
-		refuse_keepers_commit(server);
+		stall(committer);
+	else if (status->write_error.status != STATUS_OK &&
+		 (status->unjournaled || committer->journal_bytes > most_bytes))
+		committer_refuse_waiting(committer, &status->write_error);
+	else if (!status->unjournaled) /* else the checkpoint that they build on is on its way */
+		start_batch(committer);
 }
 
 bool committer_is_idle(const struct committer *committer)
 {
-	return !committer->busy && committer->waiting_count == 0;
+	return !committer->busy && list_empty(&committer->waiting);
 }
 
-void committer_init(struct server *server)
+void committer_start(struct committer *committer)
 {
-	struct committer *committer = &server->committer;
+	struct state *state = committer->state;
 
-	committer->trace = committer->journal.trace;
-	committer->unusable = unusable_secrets_find(server->now.tree, &server->store.keyring);
+	committer->unusable = unusable_secrets_find(state->now.tree, state->keyring);
+	committer->batch.job = (struct job){ .run = write_batch, .done = finish_batch };
 	list_init(&committer->waiting);
 	list_init(&committer->batch.commits);
+	if (!committer->journal)
+		return;
+	committer->trace = committer->journal->trace;
+	worker_start(&committer->thread, state->loop, "journal", false);
 }
 
-void committer_deinit(struct committer *committer)
+void committer_stop(struct committer *committer)
 {
+	if (committer->journal)
+		worker_stop(&committer->thread);
 	key_unref(committer->unusable);
 	free(committer->batch.transactions);
 }

@@ -1,24 +1,24 @@
-/*
- * The one commit path: check, journal, publish, notify. Whoever commits holds a write lock on all
- * that the transaction touches until it is done, so commits under way never depend on each other,
- * and memory changes only once the disk has.
- */
+/* The one commit path: check, journal, publish, notify. */
 #pragma once
 
-#include "daemon/base/list.h"
-#include "daemon/store/store.h"
+#include "daemon/model/snapshot.h"
+#include "daemon/server/worker.h"
+#include "daemon/store/journal.h"
 
-struct server;
+struct cache_counters;
+struct feed;
+struct state;
 
 struct commit {
 	struct link link;
 	struct transaction *transaction;
-	bool is_keepers; /* it cannot wait for another round of the keeper */
+	bool cannot_wait; /* fails while commits are paused, being a part of what resumes them */
 	void (*done)(struct commit *commit, const struct error *error); /* NULL: it is durable */
 };
 
-/* The commits that share one sync. */
+/* The commits that share one sync. The journal thread owns it while the committer is busy. */
 struct batch {
+	struct job job;
 	struct link commits;
 	struct transaction **transactions;
 	size_t count, changes;
@@ -30,44 +30,42 @@ struct batch {
 	struct error error;
 };
 
+/* How the part that keeps the files learns of commits, without this room knowing it. */
+struct commit_observer {
+	void (*committed)(struct commit_observer *observer, const struct transaction *transaction);
+	void (*stalled)(struct commit_observer *observer); /* state/ needs looking after */
+};
+
 struct committer {
-	struct journal journal;
+	struct state *state;
+	struct feed *feed;
+	struct cache_counters *counters;
+	struct commit_observer *observer;
+
+	struct worker thread;
+	struct journal *journal;    /* the thread's while `busy` */
 	struct journal_trace trace; /* as of the last sync, for the loop */
 	struct link waiting;
-	size_t waiting_count;
 	struct batch batch;
 	bool busy;
-	bool paused;		 /* until state/ has been written again */
-	struct key *unusable;	 /* the secrets in memory that cannot be opened */
-	size_t expected_count;	 /* as many as were committing when the last sync ended ... */
-	uint64_t expected_by_ns; /* ... are likely to be back by then */
-	uint64_t journal_bytes;	 /* since the last checkpoint */
-	struct error refusal;	 /* why the disk refused the last batch */
+	bool paused; /* until state/ has been checked, and written again if need be */
+
+	uint64_t journal_bytes; /* since the last checkpoint */
+	struct error refusal;	/* why the disk refused the last batch */
+	struct key *unusable;	/* the secrets in memory that cannot be opened */
 };
 
-enum {
-	LARGE_CHANGE_COUNT = 2000
-};
-
-void committer_init(struct server *server);
-void committer_deinit(struct committer *committer);
+/* The caller has filled in the first group, and `journal` unless nothing can be committed. */
+void committer_start(struct committer *committer);
+void committer_stop(struct committer *committer);
 bool committer_is_idle(const struct committer *committer);
-
-/* Whether commits wait that only committer_sync keeps waiting. */
-bool committer_has_work(const struct server *server);
-
-/*
- * For the main thread, outside uv_run: writes all that waits with one sync, unless more is about to
- * join it. The stand-in has the loop meanwhile.
- */
-void committer_sync(struct server *server, bool work_remains);
+/* Once a turn: hands all that waits to the journal thread, unless that is busy. */
+void committer_turn(struct committer *committer);
+void committer_refuse_waiting(struct committer *committer, const struct error *cause);
 
 /* False, with the cause and no call of `done`, if a limit refuses it. */
-bool commit_submit(struct server *server, struct commit *commit, bool administrator,
+bool commit_submit(struct committer *committer, struct commit *commit, bool administrator,
 		   struct error *error);
-
-void committer_refuse_waiting(struct server *server, const struct error *cause);
 /* Drops the commit's transaction, off the loop if it is large. */
-void commit_deinit(struct server *server, struct commit *commit);
-
+void commit_deinit(struct committer *committer, struct commit *commit);
 bool commit_refuse_size(const struct limits *limits, struct error *error);

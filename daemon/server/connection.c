@@ -4,13 +4,14 @@
  *
  * Any request or reply may hold a secret, so each is wiped once it is answered or sent.
  */
+
 #include "daemon/server/connection.h"
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
-#include "daemon/server/admission.h"
-#include "daemon/server/commands/multi.h"
-#include "daemon/server/handle.h"
+#include "daemon/server/call.h"
+#include "daemon/server/server.h"
+#include "protocol/request.h"
 
 #include <inttypes.h>
 #include <poll.h>
@@ -21,78 +22,54 @@ enum {
 	READ_BYTES = 16 * 1024,
 	KEPT_BYTES = 64 * 1024, /* a larger buffer is freed when it is empty */
 	SEND_BYTES = 256 * 1024,
-	QUICK_WIPE_BYTES = 4 * 1024 * 1024,
 	REQUESTS_PER_TURN = 128,
 	CLOSING_MS = 2000,
-	DEFAULT_TIMEOUT_MS = 5000,
+	MOST_REFUSED = 64, /* beyond this many, a refusal is not waited on */
+	REFUSAL_LOG_MS = 1000,
 };
 
-void connection_wake(struct connection *connection)
+enum connection_state {
+	CONNECTION_OPEN,
+	CONNECTION_CLOSING, /* its last reply is on the way, and what it sends is dropped */
+	CONNECTION_CLOSED,  /* kept only until its call returns */
+};
+
+struct connection {
+	struct connections *all;
+	struct link ready;
+	enum connection_state state;
+	int socket, interest;
+	bool input_ended, input_paused, is_being_served;
+	uv_poll_t poll;
+	unsigned references; /* one for each libuv handle, and one for a call under way */
+
+	struct buffer input, output;
+	size_t consumed, sent;
+	struct request request;
+	struct session session;
+	struct call call;
+};
+
+static const struct limits *limits_of(const struct connection *connection)
+{
+	return &connection->session.state->config.limits;
+}
+
+static void connection_wake(struct connection *connection)
 {
 	if (connection->state != CONNECTION_CLOSED && !list_linked(&connection->ready))
-		list_append(&connection->server->ready, &connection->ready);
+		list_append(&connection->all->ready, &connection->ready);
 }
 
-bool connection_charge(struct connection *connection, uint64_t bytes, struct error *error)
-{
-	uint64_t most = connection->server->config.limits.bytes_per_user;
-
-	if (!connection->peer.administrator && connection->account->bytes + bytes > most)
-		return error_set(error, STATUS_LIMIT_EXCEEDED,
-				 "this user's uploads and open changes would exceed %" PRIu64
-				 " bytes (limits.bytes_per_user)",
-				 most);
-	connection->account->bytes += bytes;
-	return true;
-}
-
-void connection_refund(struct connection *connection, uint64_t bytes)
-{
-	connection->account->bytes -= bytes;
-}
-
-static void release_buffer(void *buffer)
-{
-	buffer_deinit(buffer);
-	free(buffer);
-}
-
-void connection_discard(struct connection *connection, struct buffer *buffer)
-{
-	if (buffer->capacity <= QUICK_WIPE_BYTES) {
-		buffer_deinit(buffer);
-		return;
-	}
-
-	struct buffer *garbage = NEW(struct buffer);
-
-	*garbage = *buffer;
-	*buffer = (struct buffer){ .secret = buffer->secret };
-	server_discard(connection->server, release_buffer, garbage);
-}
-
-void connection_clear_transfer(struct connection *connection)
-{
-	if (connection->transfer.size > 0)
-		connection_refund(connection, connection->transfer.size);
-	connection_discard(connection, &connection->transfer);
-	connection->downloaded = 0;
-}
-
-void connection_unref(struct connection *connection)
+static void connection_unref(struct connection *connection)
 {
 	if (--connection->references > 0)
 		return;
-	connection_clear_transfer(connection);
-	multi_release(&connection->multi);
-	admission_leave(connection);
-	list_remove(&connection->link);
 	call_deinit(&connection->call);
 	request_deinit(&connection->request);
-	connection_discard(connection, &connection->input);
-	connection_discard(connection, &connection->output);
-	free(connection->peer.groups);
-	free(connection->message);
+	session_discard(&connection->session, &connection->input);
+	session_discard(&connection->session, &connection->output);
+	session_deinit(&connection->session);
 	free(connection);
 }
 
@@ -101,18 +78,22 @@ static void on_closed(uv_handle_t *handle)
 	connection_unref(handle->data);
 }
 
-void connection_close(struct connection *connection)
+/* Its handles die at once; its memory goes once a call that is under way has returned. */
+static void connection_close(struct connection *connection)
 {
 	if (connection->state == CONNECTION_CLOSED)
 		return;
 	connection->state = CONNECTION_CLOSED;
 	list_remove(&connection->ready);
 	call_abandon(&connection->call);
-	handles_close_all(connection);
-	admission_close(connection);
+	handles_close_all(&connection->session);
+	if (connection->session.account)
+		connection->session.state->stats.clients--;
+	else
+		connection->all->refused--;
 	uv_close((uv_handle_t *)&connection->poll, on_closed);
-	uv_close((uv_handle_t *)&connection->wait, on_closed);
-	uv_close((uv_handle_t *)&connection->hold, on_closed);
+	uv_close((uv_handle_t *)&connection->call.timer, on_closed);
+	uv_close((uv_handle_t *)&connection->session.hold, on_closed);
 	close(connection->socket);
 }
 
@@ -122,22 +103,22 @@ static void on_close_due(uv_timer_t *timer)
 }
 
 /* Closing at once would fail the client's next write before it has read why. */
-void connection_close_after_replies(struct connection *connection)
+static void connection_close_after_replies(struct connection *connection)
 {
 	connection->state = CONNECTION_CLOSING;
 	connection->input_paused = false;
-	handles_close_all(connection);
-	uv_timer_start(&connection->wait, on_close_due, CLOSING_MS, 0);
+	handles_close_all(&connection->session);
+	uv_timer_start(&connection->call.timer, on_close_due, CLOSING_MS, 0);
 	connection_wake(connection);
 }
 
-void connection_wind_down(struct connection *connection)
+static void connection_wind_down(struct connection *connection)
 {
 	if (connection->state == CONNECTION_CLOSED)
 		return;
 	shutdown(connection->socket, SHUT_RD);
 	call_interrupt(&connection->call);
-	handles_close_all(connection);
+	handles_close_all(&connection->session);
 	connection_wake(connection);
 }
 
@@ -177,11 +158,11 @@ static size_t unsent(const struct connection *connection)
 
 static bool output_is_full(const struct connection *connection)
 {
-	const struct limits *limits = &connection->server->config.limits;
+	const struct limits *limits = limits_of(connection);
 	uint64_t share = limits->bytes_per_user / 16;
 
 	return unsent(connection) >= limits->output_bytes ||
-	       (!connection->peer.administrator && unsent(connection) >= share);
+	       (!connection->session.peer.administrator && unsent(connection) >= share);
 }
 
 static void on_event(uv_poll_t *poll, int status, int events)
@@ -229,14 +210,14 @@ static ssize_t send_with_counters(struct connection *connection, size_t size)
 	control.header.cmsg_len = CMSG_LEN(sizeof(int));
 	control.header.cmsg_level = SOL_SOCKET;
 	control.header.cmsg_type = SCM_RIGHTS;
-	memcpy(CMSG_DATA(&control.header), &connection->server->cache_counters.descriptor,
+	memcpy(CMSG_DATA(&control.header), &connection->all->server->counters.descriptor,
 	       sizeof(int));
 
 	ssize_t sent = sendmsg(connection->socket, &message, MSG_NOSIGNAL);
 
 	/* With too many descriptors in flight, the client does without. */
-	connection->attach_counters = sent < 0 && errno != ETOOMANYREFS;
-	if (sent < 0 && !connection->attach_counters)
+	connection->session.attach_counters = sent < 0 && errno != ETOOMANYREFS;
+	if (sent < 0 && !connection->session.attach_counters)
 		errno = EAGAIN;
 	return sent;
 }
@@ -249,7 +230,7 @@ static bool flush(struct connection *connection)
 	if (size == 0)
 		return true;
 
-	ssize_t sent = connection->attach_counters
+	ssize_t sent = connection->session.attach_counters
 			       ? send_with_counters(connection, size)
 			       : send(connection->socket, output->data + connection->sent, size,
 				      MSG_NOSIGNAL);
@@ -261,12 +242,12 @@ static bool flush(struct connection *connection)
 	if (unsent(connection) == 0) {
 		output->size = connection->sent = 0;
 	} else if (connection->sent >= unsent(connection) &&
-		   output->size > 2 * connection->server->config.limits.output_bytes) {
+		   output->size > 2 * limits_of(connection)->output_bytes) {
 		buffer_drop_front(output, connection->sent);
 		connection->sent = 0;
 	}
 	if (output->size == 0 && output->capacity > KEPT_BYTES)
-		connection_discard(connection, output);
+		session_discard(&connection->session, output);
 	return true;
 }
 
@@ -277,27 +258,36 @@ static void refuse_request(struct connection *connection, enum request_state sta
 	if (state == REQUEST_TOO_LARGE)
 		error_format(&error, STATUS_LIMIT_EXCEEDED,
 			     "the request is larger than %" PRIu64 " bytes (limits.request_bytes)",
-			     connection->server->config.limits.request_bytes);
+			     limits_of(connection)->request_bytes);
 	else
 		error_format(&error, STATUS_ERR, "Protocol error: %s", connection->request.problem);
 	resp_error(&connection->output, error.status, error.text);
 	connection_close_after_replies(connection);
 }
 
-struct span connection_request(const struct connection *connection)
+static void end_request(struct connection *connection)
 {
-	size_t size = connection->request.size;
-
-	return (struct span){ buffer_span(&connection->input).data + connection->consumed - size,
-			      size };
+	explicit_bzero((char *)connection->call.request.data, connection->call.request.size);
+	connection->call.request = span_of("");
+	request_reset(&connection->request);
 }
 
-void connection_end_request(struct connection *connection)
+static void on_call_ended(struct call *call)
 {
-	struct span bytes = connection_request(connection);
+	struct connection *connection = CONTAINER_OF(call, struct connection, call);
 
-	explicit_bzero((char *)bytes.data, bytes.size);
-	request_reset(&connection->request);
+	end_request(connection);
+	if (connection->session.quitting && connection->state == CONNECTION_OPEN)
+		connection_close_after_replies(connection);
+	if (!connection->is_being_served)
+		connection_wake(connection);
+	connection_unref(connection);
+}
+
+static void start_call(struct connection *connection, call_step *step)
+{
+	connection->references++;
+	call_start(&connection->call, step);
 }
 
 /* False when there is no whole request. */
@@ -308,7 +298,7 @@ static bool run_request(struct connection *connection)
 	enum request_state state = request_parse(request,
 						 (struct span){ input.data + connection->consumed,
 								input.size - connection->consumed },
-						 connection->server->config.limits.request_bytes);
+						 limits_of(connection)->request_bytes);
 
 	if (state == REQUEST_INCOMPLETE)
 		return false;
@@ -316,11 +306,16 @@ static bool run_request(struct connection *connection)
 		refuse_request(connection, state);
 		return false;
 	}
+	connection->call.request =
+		(struct span){ input.data + connection->consumed, request->size };
 	connection->consumed += request->size;
-	if (request_count(request) > 0)
-		call_start(&connection->call, request_words(request), request_count(request));
-	else
-		connection_end_request(connection);
+	if (request_count(request) == 0) {
+		end_request(connection);
+		return true;
+	}
+	connection->session.state->stats.requests++;
+	call_take_words(&connection->call, request_words(request), request_count(request));
+	start_call(connection, connection->all->server->hooks.dispatch);
 	return true;
 }
 
@@ -330,15 +325,17 @@ static bool can_run(const struct connection *connection)
 	       !output_is_full(connection);
 }
 
-void connection_serve(struct connection *connection)
+static void connection_serve(struct connection *connection)
 {
 	size_t most_output = connection->output.size + SEND_BYTES;
 	bool starved = false;
 
+	connection->is_being_served = true;
 	for (unsigned i = 0; i < REQUESTS_PER_TURN && !starved && can_run(connection) &&
 			     connection->output.size < most_output;
 	     i++)
 		starved = !run_request(connection);
+	connection->is_being_served = false;
 	if (!flush(connection)) {
 		connection_close(connection);
 		return;
@@ -347,7 +344,7 @@ void connection_serve(struct connection *connection)
 		connection->input_paused = false;
 		if (connection->consumed == connection->input.size &&
 		    connection->input.capacity > KEPT_BYTES) {
-			connection_discard(connection, &connection->input);
+			session_discard(&connection->session, &connection->input);
 			connection->consumed = 0;
 		}
 	} else if (can_run(connection)) {
@@ -365,26 +362,105 @@ void connection_serve(struct connection *connection)
 	watch(connection);
 }
 
-void connection_open(struct server *server, int socket)
+static void refuse(struct connection *connection, const struct error *error)
 {
-	struct connection *connection = NEW(struct connection);
+	struct connections *all = connection->all;
+	uint64_t now_ms = call_now_ms(&connection->call);
 
-	if (uv_poll_init(&server->loop, &connection->poll, socket) != 0) {
+	if (now_ms >= all->next_log_ms) {
+		all->next_log_ms = now_ms + REFUSAL_LOG_MS;
+		log_event(EVENT_CLIENT_REFUSED, "refused pid %" PRIu32 ": %s",
+			  connection->session.author.pid, error->text);
+	}
+	resp_error(&connection->output, error->status, error->text);
+	if (++all->refused <= MOST_REFUSED) {
+		connection_close_after_replies(connection);
+		return;
+	}
+	send(connection->socket, connection->output.data, connection->output.size, MSG_NOSIGNAL);
+	connection_close(connection);
+}
+
+static bool look_up_name(struct call *call)
+{
+	user_name(call->session->peer.user, call->session->author.user);
+	return true;
+}
+
+static bool remember_name(struct call *call)
+{
+	memcpy(call->session->account->name, call->session->author.user, NAME_BYTES);
+	return true;
+}
+
+static bool find_name(struct call *call)
+{
+	return call_offload(call, WORKER_QUERIES, look_up_name, remember_name);
+}
+
+void connections_add(struct connections *connections, int socket)
+{
+	struct server *server = connections->server;
+	struct connection *connection = NEW(struct connection);
+	struct session *session = &connection->session;
+	struct error error;
+
+	if (uv_poll_init(server->state.loop, &connection->poll, socket) != 0) {
 		close(socket);
 		free(connection);
 		return;
 	}
-	connection->server = server;
+	connection->all = connections;
 	connection->socket = socket;
-	connection->timeout_ms = DEFAULT_TIMEOUT_MS;
 	connection->input.secret = connection->output.secret = true;
-	connection->references = 3; /* one for each libuv handle */
-	uv_timer_init(&server->loop, &connection->wait);
-	uv_timer_init(&server->loop, &connection->hold);
-	connection->poll.data = connection->wait.data = connection->hold.data = connection;
-	list_init(&connection->handles);
-	list_append(&server->connections, &connection->link);
-	call_init(&connection->call, connection);
-	admission_enter(connection);
+	connection->references = 3;
+	session_init(session, &server->state);
+	session->id = server->handles.next_number++;
+	list_append(&server->handles.sessions, &session->link);
+	call_init(&connection->call, server, session);
+	connection->call.replies = &connection->output;
+	connection->call.request = span_of("");
+	connection->call.ended = on_call_ended;
+	connection->poll.data = connection->call.timer.data = session->hold.data = connection;
+	if (!admission_admit(&connections->admission, session, socket, &error))
+		refuse(connection, &error);
+	else if (session->account->name[0])
+		memcpy(session->author.user, session->account->name, NAME_BYTES);
+	else
+		start_call(connection, find_name);
 	connection_wake(connection);
+}
+
+void connections_serve(struct connections *connections)
+{
+	struct link turn;
+
+	list_init(&turn);
+	list_splice(&turn, &connections->ready);
+	for (struct link *link; (link = list_take(&turn));)
+		connection_serve(CONTAINER_OF(link, struct connection, ready));
+}
+
+void connections_wind_down(struct connections *connections)
+{
+	LIST_EACH (link, &connections->server->handles.sessions)
+		connection_wind_down(CONTAINER_OF(link, struct connection, session.link));
+}
+
+void connections_close(struct connections *connections)
+{
+	LIST_EACH (link, &connections->server->handles.sessions)
+		connection_close(CONTAINER_OF(link, struct connection, session.link));
+}
+
+void connections_init(struct connections *connections, struct server *server)
+{
+	*connections = (struct connections){ .server = server };
+	list_init(&connections->ready);
+	admission_init(&connections->admission, &server->state.self);
+}
+
+void connections_deinit(struct connections *connections)
+{
+	admission_deinit(&connections->admission);
 }

@@ -1,12 +1,15 @@
+/* Keeps the latest transactions, and finds the watchers that each may concern. */
+#include "daemon/server/feed.h"
+
 #include "daemon/base/memory.h"
-#include "daemon/server/connection.h"
+#include "protocol/text.h"
 
 static const uint64_t most_recent_bytes = 512 * KIB;
 
-void feed_init(struct server *server)
+void feed_init(struct feed *feed, uint64_t number)
 {
-	server->feed.floor = server->now.number;
-	list_init(&server->feed.woken);
+	feed->floor = number;
+	list_init(&feed->woken);
 }
 
 static void drop_oldest(struct feed *feed)
@@ -49,10 +52,10 @@ static void remove_watcher(struct feed *feed, size_t index)
 /* Nothing before `number` concerned it, so it need not read that. */
 static void wake(struct feed *feed, size_t index, uint64_t number)
 {
-	struct call *call = feed->watchers[index].call;
+	struct watcher *watcher = feed->watchers[index].watcher;
 
-	call->number = number;
-	list_append(&feed->woken, &call->link);
+	watcher->number = number;
+	list_append(&feed->woken, &watcher->link);
 	remove_watcher(feed, index);
 }
 
@@ -62,7 +65,7 @@ static void wake_near(struct feed *feed, const char *path, uint64_t number)
 	size_t depth = hash_lineage(path, hashes);
 
 	for (size_t i = feed->watcher_count; i-- > 0;) {
-		const struct watcher *watcher = &feed->watchers[i];
+		const struct watched *watcher = &feed->watchers[i];
 
 		if (watcher->depth <= depth ? watcher->hash == hashes[watcher->depth]
 					    : watcher->ancestors[depth] == hashes[depth])
@@ -70,20 +73,14 @@ static void wake_near(struct feed *feed, const char *path, uint64_t number)
 	}
 }
 
-static void wake_every(struct feed *feed, uint64_t number)
+void feed_wake_all(struct feed *feed, uint64_t number)
 {
 	while (feed->watcher_count > 0)
 		wake(feed, feed->watcher_count - 1, number);
 }
 
-void feed_wake_all(struct server *server)
+void feed_append(struct feed *feed, const struct transaction *transaction)
 {
-	wake_every(&server->feed, server->now.number);
-}
-
-void feed_append(struct server *server, const struct transaction *transaction)
-{
-	struct feed *feed = &server->feed;
 	const struct changes *changes = &transaction->changes;
 	bool large = changes->count > LARGE_CHANGE_COUNT || changes->bytes > most_recent_bytes;
 
@@ -100,69 +97,56 @@ void feed_append(struct server *server, const struct transaction *transaction)
 		feed->bytes += changes->bytes;
 	}
 	if (large || transaction->schema)
-		wake_every(feed, transaction->number - 1);
+		feed_wake_all(feed, transaction->number - 1);
 	for (size_t i = 0; i < changes->count && feed->watcher_count > 0; i++)
 		if (i == 0 || changes->items[i].path != changes->items[i - 1].path)
 			wake_near(feed, changes->items[i].path, transaction->number - 1);
 }
 
-bool feed_wake(struct server *server)
+bool feed_resume_next(struct feed *feed)
 {
-	struct link *link = list_take(&server->feed.woken);
+	struct link *link = list_take(&feed->woken);
 
 	if (!link)
 		return false;
 
-	struct call *call = CONTAINER_OF(link, struct call, link);
+	struct watcher *watcher = CONTAINER_OF(link, struct watcher, link);
 
-	uv_timer_stop(&call->connection->wait);
-	call_resume(call, call->next);
+	watcher->resume(watcher);
 	return true;
 }
 
-static size_t find_watcher(const struct feed *feed, const struct call *call)
+void feed_wait(struct feed *feed, struct watcher *watcher, const char *path)
+{
+	uint64_t hashes[PATH_MOST_DEPTH + 1];
+	size_t depth = hash_lineage(path, hashes);
+	uint64_t *ancestors = memory_new(depth * sizeof(uint64_t));
+
+	memcpy(ancestors, hashes, depth * sizeof(uint64_t));
+	feed->watchers = memory_extend(feed->watchers, feed->watcher_count, sizeof(struct watched));
+	feed->watchers[feed->watcher_count++] =
+		(struct watched){ hashes[depth], depth, ancestors, watcher };
+}
+
+static size_t find_watcher(const struct feed *feed, const struct watcher *watcher)
 {
 	size_t index = 0;
 
-	while (index < feed->watcher_count && feed->watchers[index].call != call)
+	while (index < feed->watcher_count && feed->watchers[index].watcher != watcher)
 		index++;
 	return index;
 }
 
-static void on_deadline(uv_timer_t *timer)
+void feed_wake(struct feed *feed, struct watcher *watcher, uint64_t number)
 {
-	struct connection *connection = timer->data;
-	struct feed *feed = &connection->server->feed;
-	size_t index = find_watcher(feed, &connection->call);
+	size_t index = find_watcher(feed, watcher);
 
 	if (index < feed->watcher_count)
-		wake(feed, index, connection->server->now.number);
+		wake(feed, index, number);
 }
 
-void feed_wait(struct call *call, call_step *next)
+void feed_forget(struct feed *feed, struct watcher *watcher)
 {
-	struct feed *feed = &call->server->feed;
-	uint64_t hashes[PATH_MOST_DEPTH + 1];
-	size_t depth = hash_lineage(call->target.path.data, hashes);
-	uint64_t *ancestors = memory_new(depth * sizeof(uint64_t));
-
-	memcpy(ancestors, hashes, depth * sizeof(uint64_t));
-	feed->watchers = memory_extend(feed->watchers, feed->watcher_count, sizeof(struct watcher));
-	feed->watchers[feed->watcher_count++] =
-		(struct watcher){ hashes[depth], depth, ancestors, call };
-	call->next = next;
-	call->state = CALL_WATCHING;
-	uv_timer_start(&call->connection->wait, on_deadline,
-		       call->deadline_ms - uv_now(&call->server->loop), 0);
-}
-
-void feed_forget(struct call *call)
-{
-	struct feed *feed = &call->server->feed;
-	size_t index =
-		call->state == CALL_WATCHING ? find_watcher(feed, call) : feed->watcher_count;
-
-	if (index < feed->watcher_count)
-		remove_watcher(feed, index);
-	list_remove(&call->link);
+	feed_wake(feed, watcher, 0);
+	list_remove(&watcher->link);
 }

@@ -4,11 +4,16 @@
 #include "daemon/base/list.h"
 #include "daemon/model/transaction.h"
 
-struct call;
-struct server;
+/* A call that waits for a change near a path. */
+struct watcher {
+	struct link link; /* among those that are woken */
+	uint64_t number;  /* once woken: nothing up to this change concerned it */
+	void (*resume)(struct watcher *watcher);
+};
 
 enum {
-	FEED_RECENT = 1024
+	FEED_RECENT = 1024,
+	LARGE_CHANGE_COUNT = 2000, /* more than these are too many to go through on the loop */
 };
 
 /* Whoever is further behind than `recent` reads the journal, and costs no memory meanwhile. */
@@ -19,27 +24,29 @@ struct feed {
 	uint64_t floor; /* it has every change after this number */
 
 	/* In one array, so that a commit passes a thousand of them in microseconds. */
-	struct watcher {
+	struct watched {
 		uint64_t hash; /* of the folded path */
 		size_t depth;
 		uint64_t *ancestors; /* the hashes of the keys above it, by depth */
-		struct call *call;
+		struct watcher *watcher;
 	} * watchers;
 	size_t watcher_count;
 	struct link woken;
 };
 
-void feed_init(struct server *server);
+void feed_init(struct feed *feed, uint64_t number);
 void feed_deinit(struct feed *feed);
 
-/* As a transaction is published. feed_wake answers the watchers that it concerns. */
-void feed_append(struct server *server, const struct transaction *transaction);
-bool feed_wake(struct server *server);
+/* As a transaction is published. The watchers that it concerns are woken. */
+void feed_append(struct feed *feed, const struct transaction *transaction);
+/* Resumes one watcher that was woken. False if there is none. */
+bool feed_resume_next(struct feed *feed);
 
-/* Has the call go on with `next` after a change near its path, or at its deadline. */
-void feed_wait(struct call *call, bool (*next)(struct call *call));
-void feed_forget(struct call *call);
-void feed_wake_all(struct server *server);
+void feed_wait(struct feed *feed, struct watcher *watcher, const char *path);
+/* These give `number` as the latest change. */
+void feed_wake(struct feed *feed, struct watcher *watcher, uint64_t number);
+void feed_wake_all(struct feed *feed, uint64_t number);
+void feed_forget(struct feed *feed, struct watcher *watcher);
 
 static inline const struct transaction *feed_recent(const struct feed *feed, size_t index)
 {

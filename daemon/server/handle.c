@@ -1,26 +1,42 @@
+/*
+ * Handles. A write handle is a lock plus a private root, its draft; closing it commits the
+ * difference from memory, and aborting it drops that root. A read handle is a lock alone. A
+ * snapshot is a root alone.
+ *
+ * A handle belongs to its session's list from when it gets a number. One that its session's call is
+ * using, to close or upgrade it, is only taken off that list, and the call frees it.
+ */
+
 #include "daemon/server/handle.h"
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
-#include "daemon/server/connection.h"
+#include "daemon/server/state.h"
 
 #include <inttypes.h>
 
 static const uint64_t large_draft = 64 * KIB;
 
-struct handle *handle_new(struct server *server, struct connection *connection, const char *path)
+void handle_table_init(struct handle_table *table, struct state *state, uint64_t first_number)
+{
+	*table = (struct handle_table){ .state = state, .next_number = first_number };
+	locks_init(&table->locks);
+	list_init(&table->sessions);
+}
+
+struct handle *handle_new(struct handle_table *table, struct session *session, const char *path)
 {
 	struct handle *handle = memory_new(sizeof(*handle));
 
 	*handle = (struct handle){
-		.lock = { .owner = connection ? (void *)connection : server,
+		.lock = { .owner = session ? (void *)session : table,
 			  .paths = &handle->folded,
 			  .path_count = 1 },
-		.server = server,
-		.connection = connection,
+		.table = table,
+		.session = session,
 		.path = memory_string(span_of(path)),
 		.folded = path_fold(path),
-		.since_ms = uv_now(&server->loop),
+		.since_ms = uv_now(table->state->loop),
 	};
 	return handle;
 }
@@ -64,11 +80,11 @@ static struct handle *linked_handle(const struct link *link)
 	return CONTAINER_OF(link, struct handle, link);
 }
 
-static uint64_t first_expiry(const struct connection *connection)
+static uint64_t first_expiry(const struct session *session)
 {
 	uint64_t first = UINT64_MAX;
 
-	LIST_EACH (link, &connection->handles)
+	LIST_EACH (link, &session->handles)
 		if (linked_handle(link)->expires_ms < first)
 			first = linked_handle(link)->expires_ms;
 	return first;
@@ -76,45 +92,45 @@ static uint64_t first_expiry(const struct connection *connection)
 
 static void expire_handles(uv_timer_t *timer)
 {
-	struct connection *connection = timer->data;
+	struct session *session = CONTAINER_OF(timer, struct session, hold);
 	uint64_t now = uv_now(timer->loop);
 
-	LIST_EACH_SAFE (link, &connection->handles)
+	LIST_EACH_SAFE (link, &session->handles)
 		if (linked_handle(link)->expires_ms <= now)
 			handle_break(linked_handle(link), "it was held past limits.hold_seconds");
-	if (!list_empty(&connection->handles))
-		uv_timer_start(timer, expire_handles, first_expiry(connection) - now, 0);
+	if (!list_empty(&session->handles))
+		uv_timer_start(timer, expire_handles, first_expiry(session) - now, 0);
 }
 
 /* A handle that went ahead of a waiter gets no more time than those that the waiter awaits. */
 static void limit_hold(struct handle *handle)
 {
-	struct connection *connection = handle->connection;
-	uint64_t first = first_expiry(connection), now = handle->since_ms;
+	struct session *session = handle->session;
+	uint64_t first = first_expiry(session), now = handle->since_ms;
 
-	handle->expires_ms = now + handle->server->config.limits.hold_seconds * 1000;
+	handle->expires_ms = now + handle->table->state->config.limits.hold_seconds * 1000;
 	if (handle->lock.overtook && first < handle->expires_ms)
 		handle->expires_ms = first;
 	first = first < handle->expires_ms ? first : handle->expires_ms;
-	uv_timer_start(&connection->hold, expire_handles, first > now ? first - now : 0, 0);
+	uv_timer_start(&session->hold, expire_handles, first > now ? first - now : 0, 0);
 }
 
 void handle_register(struct handle *handle)
 {
-	struct connection *connection = handle->connection;
-	struct server *server = handle->server;
+	struct session *session = handle->session;
+	struct state *state = handle->table->state;
 
-	handle->number = connection->last_handle = server->next_handle++;
+	handle->number = session->last_handle = handle->table->next_number++;
 	handle->depth = path_depth(handle->path);
-	handle->opened_number = server->now.number;
-	handle->garbage_at_open = server->garbage_bytes;
-	handle->since_ms = uv_now(&server->loop);
-	if (!connection->peer.administrator)
+	handle->opened_number = state->now.number;
+	handle->garbage_at_open = state->garbage_bytes;
+	handle->since_ms = uv_now(state->loop);
+	if (!session->peer.administrator)
 		limit_hold(handle);
-	list_append(&connection->handles, &handle->link);
-	connection->handle_count++;
-	connection->account->handles++;
-	server->stats.handles++;
+	list_append(&session->handles, &handle->link);
+	session->handle_count++;
+	session->account->handles++;
+	state->stats.handles++;
 }
 
 void handle_detach(struct handle *handle)
@@ -122,9 +138,9 @@ void handle_detach(struct handle *handle)
 	if (!list_linked(&handle->link))
 		return;
 	list_remove(&handle->link);
-	handle->connection->handle_count--;
-	handle->connection->account->handles--;
-	handle->server->stats.handles--;
+	handle->session->handle_count--;
+	handle->session->account->handles--;
+	handle->table->state->stats.handles--;
 }
 
 void handle_unlock(struct handle *handle)
@@ -132,18 +148,30 @@ void handle_unlock(struct handle *handle)
 	if (handle->lock.state == LOCK_IDLE)
 		return;
 	locks_release(&handle->lock);
-	handle->server->locks_changed = true;
+	handle->table->changed = true;
+}
+
+void handle_downgrade(struct handle *handle)
+{
+	handle_drop_draft(handle);
+	locks_downgrade(&handle->lock);
+	handle->table->changed = true;
+}
+
+uint64_t handle_age_ms(const struct handle *handle)
+{
+	return uv_now(handle->table->state->loop) - handle->since_ms;
 }
 
 void handle_drop_draft(struct handle *handle)
 {
 	if (handle->root && (handle->is_snapshot || handle->bytes > large_draft))
-		server_discard_tree(handle->server, handle->root);
+		state_discard_tree(handle->table->state, handle->root);
 	else
 		key_unref(handle->root);
 	if (handle->bytes > 0)
-		connection_refund(handle->connection, handle->bytes);
-	handle->server->garbage_bytes += handle->bytes;
+		session_refund(handle->session, handle->bytes);
+	handle->table->state->garbage_bytes += handle->bytes;
 	changes_deinit(&handle->notes);
 	free(handle->failure);
 	handle->root = NULL;
@@ -166,62 +194,58 @@ void handle_close(struct handle *handle)
 /* One that is committing on its way down to reading is left for its call to close. */
 static void take_away(struct handle *handle)
 {
-	struct call *call = &handle->connection->call;
-
-	if (call->handle == handle)
+	if (*handle->session->in_call == handle)
 		handle_detach(handle);
 	else
 		handle_close(handle);
 }
 
-void handles_close_all(struct connection *connection)
+void handles_close_all(struct session *session)
 {
-	LIST_EACH_SAFE (link, &connection->handles)
+	LIST_EACH_SAFE (link, &session->handles)
 		take_away(linked_handle(link));
 }
 
 void handle_break(struct handle *handle, const char *reason)
 {
 	CLEANUP(buffer_deinit) struct buffer holder = { 0 };
-	struct call *call = &handle->connection->call;
+	struct error error;
 	bool upgrading = handle->lock.state == LOCK_UPGRADING;
 
 	handle_describe(handle, NULL, &holder);
 	log_event(EVENT_HANDLE_BROKEN, "closed a handle because %s: %s", reason,
 		  buffer_string(&holder));
 	take_away(handle);
-	if (upgrading) {
-		uv_timer_stop(&call->connection->wait);
-		error_format(&call->error, STATUS_INVALID_HANDLE,
-			     "the handle was closed because %s", reason);
-		call_resume(call, call_failed);
+	if (upgrading) { /* its call has it, so it is still there */
+		error_format(&error, STATUS_INVALID_HANDLE, "the handle was closed because %s",
+			     reason);
+		handle->resume(handle->waiter, &error);
 	}
 }
 
-void handles_review_rights(struct connection *connection)
+void handles_review_rights(struct session *session)
 {
-	LIST_EACH_SAFE (link, &connection->handles) {
+	LIST_EACH_SAFE (link, &session->handles) {
 		struct handle *handle = linked_handle(link);
 		unsigned needed = handle->lock.write ? RIGHT_WRITE : RIGHT_READ;
 
-		if (!(access_rights(handle->server->config.access, &connection->peer,
+		if (!(access_rights(handle->table->state->config.access, &session->peer,
 				    handle->path) &
 		      needed))
 			handle_break(handle, "the access rules no longer allow it");
 	}
 }
 
-bool handles_have_room(const struct connection *connection, struct error *error)
+bool handles_have_room(const struct session *session, struct error *error)
 {
-	const struct limits *limits = &connection->server->config.limits;
+	const struct limits *limits = &session->state->config.limits;
 
-	if (connection->handle_count >= limits->handles_per_client)
+	if (session->handle_count >= limits->handles_per_client)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "this connection has %" PRIu64
 				 " handles already (limits.handles_per_client)",
 				 limits->handles_per_client);
-	if (!connection->peer.administrator &&
-	    connection->account->handles >= limits->handles_per_user)
+	if (!session->peer.administrator && session->account->handles >= limits->handles_per_user)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "this user has %" PRIu64
 				 " handles already (limits.handles_per_user)",
@@ -230,21 +254,22 @@ bool handles_have_room(const struct connection *connection, struct error *error)
 }
 
 /* Snapshots keep alive whatever has been replaced since the oldest of them. */
-bool snapshots_have_room(const struct connection *connection, struct error *error)
+bool snapshots_have_room(const struct handle_table *table, const struct session *session,
+			 struct error *error)
 {
-	const struct server *server = connection->server;
+	const struct state *state = table->state;
 
-	if (connection->peer.administrator)
+	if (session->peer.administrator)
 		return true;
-	LIST_EACH (each, &server->connections) {
-		const struct connection *other = CONTAINER_OF(each, struct connection, link);
+	LIST_EACH (each, &table->sessions) {
+		const struct session *other = CONTAINER_OF(each, struct session, link);
 
-		if (other->account != connection->account)
+		if (other->account != session->account)
 			continue;
 		LIST_EACH (link, &other->handles)
 			if (linked_handle(link)->is_snapshot &&
-			    server->garbage_bytes - linked_handle(link)->garbage_at_open >
-				    server->config.limits.bytes_per_user)
+			    state->garbage_bytes - linked_handle(link)->garbage_at_open >
+				    state->config.limits.bytes_per_user)
 				return error_set(error, STATUS_LIMIT_EXCEEDED,
 						 "this user's older snapshots must be closed first "
 						 "(limits.bytes_per_user)");
@@ -252,9 +277,9 @@ bool snapshots_have_room(const struct connection *connection, struct error *erro
 	return true;
 }
 
-struct handle *handle_find(const struct connection *connection, uint64_t number)
+struct handle *handle_find(const struct session *session, uint64_t number)
 {
-	const struct link *list = &connection->handles;
+	const struct link *list = &session->handles;
 
 	for (const struct link *link = list->previous; link != list; link = link->previous)
 		if (linked_handle(link)->number == number)
@@ -267,9 +292,52 @@ const struct key *handle_view(const struct handle *handle)
 {
 	if (handle->root)
 		return handle->root;
-	LIST_EACH (link, &handle->connection->handles)
+	LIST_EACH (link, &handle->session->handles)
 		if (handle_can_write(linked_handle(link)) &&
 		    path_folded_overlap(linked_handle(link)->folded, handle->folded))
 			return linked_handle(link)->root;
-	return handle->server->now.tree;
+	return handle->table->state->now.tree;
+}
+
+/* Of a lock on many keys, the one that is in the asker's way. */
+static const char *contested_path(const struct handle *holder, const struct session *asker)
+{
+	if (!holder->spelt || !asker || !(*asker->in_call))
+		return holder->path;
+
+	size_t index = lock_first_overlap(&holder->lock, &(*asker->in_call)->lock);
+
+	return index < holder->lock.path_count ? holder->spelt[index] : holder->path;
+}
+
+void handle_describe(const struct handle *holder, const struct session *asker, struct buffer *out)
+{
+	const struct state *state = holder->table->state;
+	const struct author *author = holder->session ? &holder->session->author : &state->self;
+	const char *path = contested_path(holder, asker);
+	bool visible =
+		!asker || (access_rights(state->config.access, &asker->peer, path) & RIGHT_READ);
+	uint64_t age_ms = handle_age_ms(holder);
+
+	buffer_printf(out,
+		      "%s is %s for %s by %s (%s, pid %" PRIu32 ", user %s) for %" PRIu64
+		      ".%" PRIu64 " s",
+		      visible ? path : "a key above",
+		      holder->lock.state == LOCK_WAITING ? "awaited" : "open",
+		      holder->lock.write ? "write" : "read",
+		      !holder->session		 ? "a hand edit"
+		      : holder->session == asker ? "this same connection"
+						 : "another client",
+		      author->program[0] ? author->program : "unnamed", author->pid, author->user,
+		      age_ms / 1000, age_ms / 100 % 10);
+}
+
+bool handles_grant(struct handle_table *table)
+{
+	const struct lock *lock = table->changed ? locks_grant_next(&table->locks) : NULL;
+
+	table->changed = lock != NULL;
+	if (lock)
+		handle_of(lock)->resume(handle_of(lock)->waiter, NULL);
+	return lock != NULL;
 }

@@ -2,13 +2,24 @@
 #pragma once
 
 #include "daemon/model/locks.h"
-#include "daemon/server/call.h"
+#include "daemon/server/session.h"
+
+struct handle_table {
+	struct state *state;
+	struct locks locks;
+	bool changed; /* a waiter may have come free */
+	uint64_t next_number;
+	struct link sessions;
+};
 
 struct handle {
 	struct lock lock; /* idle for a snapshot */
-	struct server *server;
-	struct connection *connection; /* NULL for the keeper's */
-	struct link link;	       /* in the connection's list, once it has a number */
+	struct handle_table *table;
+	struct session *session; /* NULL for a hand edit's */
+	/* Ends a wait for the lock. `error` is NULL if it was granted. */
+	void (*resume)(void *waiter, const struct error *error);
+	void *waiter;
+	struct link link; /* in the session's list, once it has a number */
 	uint64_t number;
 	char *path, *folded;
 	const char **spelt; /* after handle_cover: each path of the lock as it was given */
@@ -22,30 +33,36 @@ struct handle {
 	struct error *failure; /* of the first change that failed */
 };
 
-struct handle *handle_new(struct server *server, struct connection *connection, const char *path);
+void handle_table_init(struct handle_table *table, struct state *state, uint64_t first_number);
+
+struct handle *handle_new(struct handle_table *table, struct session *session, const char *path);
 
 /* Makes a new handle's lock one on all of these paths, which must outlast it. */
 void handle_cover(struct handle *handle, const char *const *paths, size_t count);
 
-/* Gives it a number and puts it in its connection's list; handle_detach takes it out. */
+/* Gives it a number and puts it in its session's list; handle_detach takes it out. */
 void handle_register(struct handle *handle);
 void handle_detach(struct handle *handle);
 
 void handle_unlock(struct handle *handle);
+void handle_downgrade(struct handle *handle);
 void handle_drop_draft(struct handle *handle);
 void handle_close(struct handle *handle);
-void handles_close_all(struct connection *connection);
+void handles_close_all(struct session *session);
 
 /* Closes a client's handle against its will. */
 void handle_break(struct handle *handle, const char *reason);
 
 /* After the access rules have changed: breaks those that they no longer allow. */
-void handles_review_rights(struct connection *connection);
+void handles_review_rights(struct session *session);
 
 /* Whether the connection may have one more. */
-bool handles_have_room(const struct connection *connection, struct error *error);
-bool snapshots_have_room(const struct connection *connection, struct error *error);
-struct handle *handle_find(const struct connection *connection, uint64_t number);
+bool handles_have_room(const struct session *session, struct error *error);
+bool snapshots_have_room(const struct handle_table *table, const struct session *session,
+			 struct error *error);
+struct handle *handle_find(const struct session *session, uint64_t number);
+
+uint64_t handle_age_ms(const struct handle *handle);
 
 /* The tree that reads through it see. */
 const struct key *handle_view(const struct handle *handle);
@@ -60,12 +77,8 @@ static inline struct handle *handle_of(const struct lock *lock)
 	return CONTAINER_OF(lock, struct handle, lock);
 }
 
-/* Waits to make the call's read handle a write handle. */
-bool call_upgrade(struct call *call, uint64_t timeout_ms, call_step *next);
-
 /* Goes on with whoever has now got its lock. False if nobody has. */
-bool handles_grant(struct server *server);
+bool handles_grant(struct handle_table *table);
 
 /* "/LM/W3SVC is open for writing by pid ...". `asker` may not be allowed to know the path. */
-void handle_describe(const struct handle *holder, const struct connection *asker,
-		     struct buffer *out);
+void handle_describe(const struct handle *holder, const struct session *asker, struct buffer *out);

@@ -1,111 +1,21 @@
+/* Binds the socket, or takes it from the service manager, and accepts clients. */
+#include "daemon/server/listener.h"
+
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
 #include "daemon/base/service.h"
-#include "daemon/server/connection.h"
+#include "daemon/server/folder_lock.h"
 
 #include <fcntl.h>
 #include <stdio.h>
-#include <sys/file.h>
-#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
 enum {
-	SPARE_DESCRIPTORS = 128, /* for the store, and for refused clients */
 	ACCEPTS_PER_TURN = 64,
 	PAUSE_MS = 100,
-	LONGEST_FOLDER = PATH_MAX / 2 - 2,
 };
-
-static bool failed(const char *action, const char *path, struct error *error)
-{
-	return disk_did(-errno, action, path, error);
-}
-
-static void make_parents(const char *path)
-{
-	CLEANUP(memory_release) char *copy = memory_string(span_of(path));
-
-	for (char *slash = copy; *slash && (slash = strchr(slash + 1, '/'));) {
-		*slash = '\0';
-		mkdir(copy, 0755);
-		*slash = '/';
-	}
-}
-
-static bool refuse_second_daemon(const struct directory *folder, struct error *error)
-{
-	CLEANUP(buffer_deinit) struct buffer pid = { 0 };
-
-	file_read(folder->disk, folder_file(folder, STATE_FOLDER "/lock").text, 32, &pid);
-
-	struct span number = text_trim(buffer_span(&pid));
-
-	return error_set(error, STATUS_ERR, "another metabased (%s%.*s) is using %s",
-			 number.size ? "pid " : "still starting", QUOTE(number), folder->path);
-}
-
-/* The lock is on the folder itself, so that a start which is refused creates nothing in it. */
-bool listener_lock_folder(struct server *server, struct error *error)
-{
-	const struct directory folder = { &disk_posix, server->config.dir };
-	/* Other users pass through it only to reach a socket there. */
-	mode_t mode = access_has_rules(server->config.access) ? 0711 : 0700;
-
-	if (strlen(folder.path) > LONGEST_FOLDER)
-		return error_set(error, STATUS_ERR, "the folder's path is longer than %d bytes",
-				 LONGEST_FOLDER);
-	make_parents(folder.path);
-	if (mkdir(folder.path, mode) < 0 ? errno != EEXIST
-					 : !file_sync_name(folder.disk, folder.path, error))
-		return failed("create", folder.path, error);
-	server->listener.folder = open(folder.path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	if (server->listener.folder < 0)
-		return failed("open", folder.path, error);
-	if (flock(server->listener.folder, LOCK_EX | LOCK_NB) == 0)
-		return true;
-	return errno == EWOULDBLOCK ? refuse_second_daemon(&folder, error)
-				    : failed("lock", folder.path, error);
-}
-
-bool listener_relock_folder(struct server *server, struct error *error)
-{
-	const struct directory *folder = &server->store.folder;
-	int opened = open(folder->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	struct stat old, new;
-
-	if (opened < 0)
-		return failed("open", folder->path, error);
-	if (fstat(server->listener.folder, &old) == 0 && fstat(opened, &new) == 0 &&
-	    old.st_dev == new.st_dev && old.st_ino == new.st_ino) {
-		close(opened);
-		return true;
-	}
-	if (flock(opened, LOCK_EX | LOCK_NB) < 0) {
-		close(opened);
-		return refuse_second_daemon(folder, error);
-	}
-	close(server->listener.folder);
-	server->listener.folder = opened;
-	return true;
-}
-
-/* Only a hint for that message, so neither a failure nor a crash matters. */
-static void write_pid(const struct server *server)
-{
-	const struct directory *folder = &server->store.folder;
-
-	mkdir(folder_file(folder, STATE_FOLDER).text, 0700);
-
-	int file = open(folder_file(folder, STATE_FOLDER "/lock").text,
-			O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-
-	if (file >= 0) {
-		dprintf(file, "%d\n", getpid());
-		close(file);
-	}
-}
 
 static bool remove_stale_socket(const struct sockaddr_un *address, struct error *error)
 {
@@ -125,7 +35,8 @@ static bool remove_stale_socket(const struct sockaddr_un *address, struct error 
 	if (alive)
 		return error_set(error, STATUS_ERR, "another program is listening on %s",
 				 address->sun_path);
-	return unlink(address->sun_path) == 0 || failed("remove", address->sun_path, error);
+	return unlink(address->sun_path) == 0 ||
+	       disk_did(-errno, "remove", address->sun_path, error);
 }
 
 /* Gives the listening socket, or -1. */
@@ -147,23 +58,22 @@ static int listen_on(struct listener *listener, const char *path, struct error *
 		listener->inode = status.st_ino;
 		return bound;
 	}
-	failed("listen on", path, error);
+	disk_did(-errno, "listen on", path, error);
 	if (bound >= 0)
 		close(bound);
 	return -1;
 }
 
-bool listener_bind(struct server *server, struct error *error)
+bool listener_bind(struct listener *listener, const char *path, struct error *error)
 {
-	struct listener *listener = &server->listener;
-
+	listener->path = path;
 	if (!service_socket(&listener->socket, error))
 		return false;
 	listener->activated = listener->socket >= 0;
 	if (listener->activated)
 		return true;
-	make_parents(server->config.socket);
-	listener->socket = listen_on(listener, server->config.socket, error);
+	make_parents(listener->path);
+	listener->socket = listen_on(listener, listener->path, error);
 	return listener->socket >= 0;
 }
 
@@ -176,15 +86,14 @@ static void resume(uv_timer_t *pause)
 
 static void on_arrival(uv_poll_t *poll, int status, int events)
 {
-	struct server *server = CONTAINER_OF(poll, struct server, listener.poll);
-	struct listener *listener = &server->listener;
+	struct listener *listener = CONTAINER_OF(poll, struct listener, poll);
 
 	(void)events;
 	for (int i = 0; status == 0 && i < ACCEPTS_PER_TURN; i++) {
 		int client = accept4(listener->socket, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 
 		if (client >= 0)
-			connection_open(server, client);
+			connections_add(listener->connections, client);
 		else if (errno == EAGAIN)
 			return;
 		else if (errno != ECONNABORTED && errno != EINTR)
@@ -196,19 +105,17 @@ static void on_arrival(uv_poll_t *poll, int status, int events)
 	}
 }
 
-void listener_follow_folder(struct server *server)
+void listener_follow_folder(struct listener *listener)
 {
-	struct listener *listener = &server->listener;
 	struct stat status;
 	struct error error;
 
-	write_pid(server);
 	if (listener->activated || listener->socket < 0 ||
-	    (stat(server->config.socket, &status) == 0 && status.st_dev == listener->device &&
+	    (stat(listener->path, &status) == 0 && status.st_dev == listener->device &&
 	     status.st_ino == listener->inode))
 		return;
 
-	int bound = listen_on(listener, server->config.socket, &error);
+	int bound = listen_on(listener, listener->path, &error);
 
 	if (bound < 0) {
 		log_event(EVENT_DISK_FAILED, "%s", error.text);
@@ -223,32 +130,16 @@ void listener_follow_folder(struct server *server)
 	resume(&listener->pause);
 }
 
-static size_t raise_descriptor_limit(void)
+void listener_start(struct listener *listener, uv_loop_t *loop, struct connections *connections)
 {
-	struct rlimit limit = { 0 };
-
-	getrlimit(RLIMIT_NOFILE, &limit);
-	if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){ limit.rlim_max, limit.rlim_max }) == 0)
-		limit.rlim_cur = limit.rlim_max;
-	return limit.rlim_cur / 2 > SPARE_DESCRIPTORS ? limit.rlim_cur - SPARE_DESCRIPTORS
-						      : limit.rlim_cur / 2;
-}
-
-void listener_start(struct server *server)
-{
-	struct listener *listener = &server->listener;
-
-	write_pid(server);
-	listener->most_clients = raise_descriptor_limit();
-	uv_timer_init(&server->loop, &listener->pause);
-	uv_poll_init(&server->loop, &listener->poll, listener->socket);
+	listener->connections = connections;
+	uv_timer_init(loop, &listener->pause);
+	uv_poll_init(loop, &listener->poll, listener->socket);
 	resume(&listener->pause);
 }
 
-void listener_stop(struct server *server)
+void listener_stop(struct listener *listener)
 {
-	struct listener *listener = &server->listener;
-
 	if (listener->socket < 0)
 		return;
 	if (listener->poll.loop) {
@@ -256,7 +147,7 @@ void listener_stop(struct server *server)
 		uv_close((uv_handle_t *)&listener->pause, NULL);
 	}
 	if (!listener->activated)
-		unlink(server->config.socket);
+		unlink(listener->path);
 	close(listener->socket);
 	listener->socket = -1;
 }

@@ -1,17 +1,19 @@
+/* The queue of a worker thread, and the way back to the loop. */
 #include "daemon/server/worker.h"
 
+#include "daemon/base/memory.h"
+
+#include <malloc.h>
 #include <sched.h>
 #include <stdlib.h>
-
-static const uint64_t lately_ms = 20;
 
 static void *work(void *context)
 {
 	struct worker *worker = context;
 
 	pthread_setname_np(pthread_self(), worker->name);
-	/* A batch thread does not push the loop or a client off its core when it wakes. */
-	sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){ 0 });
+	if (worker->is_background)
+		sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){ 0 });
 	pthread_mutex_lock(&worker->mutex);
 	for (;;) {
 		struct link *link = list_take(&worker->queued);
@@ -23,7 +25,10 @@ static void *work(void *context)
 			job->run(job);
 			pthread_mutex_lock(&worker->mutex);
 			list_append(&worker->finished, link);
+			/* Unlocked, so that the loop does not wake only to wait for the mutex. */
+			pthread_mutex_unlock(&worker->mutex);
 			uv_async_send(&worker->report);
+			pthread_mutex_lock(&worker->mutex);
 		} else if (worker->stopping) {
 			break;
 		} else {
@@ -46,17 +51,16 @@ static void collect(uv_async_t *report)
 	for (struct link *link; (link = list_take(&finished));) {
 		struct job *job = CONTAINER_OF(link, struct job, link);
 
-		worker->jobs--;
-		worker->idle_since_ms = uv_now(report->loop);
 		job->done(job);
 	}
 }
 
-void worker_start(struct worker *worker, uv_loop_t *loop, const char *name)
+void worker_start(struct worker *worker, uv_loop_t *loop, const char *name, bool is_background)
 {
 	*worker = (struct worker){ .mutex = PTHREAD_MUTEX_INITIALIZER,
 				   .wake = PTHREAD_COND_INITIALIZER,
-				   .name = name };
+				   .name = name,
+				   .is_background = is_background };
 	list_init(&worker->queued);
 	list_init(&worker->finished);
 	if (uv_async_init(loop, &worker->report, collect) != 0 ||
@@ -66,16 +70,10 @@ void worker_start(struct worker *worker, uv_loop_t *loop, const char *name)
 
 void worker_submit(struct worker *worker, struct job *job)
 {
-	worker->jobs++;
 	pthread_mutex_lock(&worker->mutex);
 	list_append(&worker->queued, &job->link);
 	pthread_mutex_unlock(&worker->mutex);
 	pthread_cond_signal(&worker->wake);
-}
-
-bool worker_is_in_demand(const struct worker *worker)
-{
-	return worker->jobs > 0 || uv_now(worker->report.loop) < worker->idle_since_ms + lately_ms;
 }
 
 void worker_stop(struct worker *worker)
@@ -86,4 +84,55 @@ void worker_stop(struct worker *worker)
 	pthread_cond_signal(&worker->wake);
 	pthread_join(worker->thread, NULL);
 	collect(&worker->report);
+}
+
+struct disposal {
+	struct job job;
+	void (*release)(void *garbage);
+	void *garbage;
+};
+
+static void dispose(struct job *job)
+{
+	struct disposal *disposal = CONTAINER_OF(job, struct disposal, job);
+
+	disposal->release(disposal->garbage);
+	malloc_trim(0);
+}
+
+static void disposed(struct job *job)
+{
+	free(CONTAINER_OF(job, struct disposal, job));
+}
+
+void worker_discard(struct worker *worker, void (*release)(void *garbage), void *garbage)
+{
+	if (worker->stopping) {
+		release(garbage);
+		return;
+	}
+
+	struct disposal *disposal = NEW(struct disposal);
+
+	*disposal = (struct disposal){ { .run = dispose, .done = disposed }, release, garbage };
+	worker_submit(worker, &disposal->job);
+}
+
+void worker_ask_loop(struct worker *worker, struct job *request)
+{
+	pthread_mutex_lock(&worker->mutex);
+	worker->answered = false;
+	list_append(&worker->finished, &request->link);
+	uv_async_send(&worker->report);
+	while (!worker->answered)
+		pthread_cond_wait(&worker->wake, &worker->mutex);
+	pthread_mutex_unlock(&worker->mutex);
+}
+
+void worker_answer(struct worker *worker)
+{
+	pthread_mutex_lock(&worker->mutex);
+	worker->answered = true;
+	pthread_mutex_unlock(&worker->mutex);
+	pthread_cond_signal(&worker->wake);
 }

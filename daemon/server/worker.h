@@ -12,25 +12,37 @@ struct job {
 	void (*done)(struct job *job); /* then on the loop */
 };
 
+enum worker_role {
+	WORKER_HISTORY, /* writes the data folder, except for the journal */
+	WORKER_BULK,	/* whole files and passwords: exports, imports, restores */
+	WORKER_QUERIES, /* long reads, and freeing what is large */
+	WORKER_ROLES,
+};
+
 struct worker {
 	pthread_t thread;
 	pthread_mutex_t mutex;
 	pthread_cond_t wake;
 	struct link queued, finished;
-	bool stopping;
+	bool stopping, answered;
 	uv_async_t report;
 	const char *name;
 
-	/* For the loop alone. */
-	size_t jobs;
-	uint64_t idle_since_ms;
+	bool is_background;
 };
 
-void worker_start(struct worker *worker, uv_loop_t *loop, const char *name);
+/* A background thread does not push the loop or a client off its core when it wakes. */
+void worker_start(struct worker *worker, uv_loop_t *loop, const char *name, bool is_background);
 void worker_submit(struct worker *worker, struct job *job);
+/* Calls `release` on the worker, and then gives the freed memory back to the system. */
+void worker_discard(struct worker *worker, void (*release)(void *garbage), void *garbage);
 
-/* Whether it has work, or had some so lately that more is likely. */
-bool worker_is_in_demand(const struct worker *worker);
+/*
+ * For a job that needs the loop half-way: has the loop call the request's `done`, and blocks until
+ * the loop calls worker_answer, then or later. In between, the loop may touch what the job owns.
+ */
+void worker_ask_loop(struct worker *worker, struct job *request);
+void worker_answer(struct worker *worker);
 
 /* Finishes what is queued first. */
 void worker_stop(struct worker *worker);

@@ -2,6 +2,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/path.h"
+#include "daemon/store/files.h"
 #include "protocol/text.h"
 
 #include <errno.h>

@@ -1,5 +1,9 @@
-/* Finding the version that an edited file is compared with. */
-#include "daemon/store/internal.h"
+/* Reads versions from state/bases/ or History/, unless the tree is still in memory. */
+
+#include "daemon/store/base.h"
+
+#include "daemon/store/history.h"
+#include "daemon/store/store.h"
 
 #include <inttypes.h>
 

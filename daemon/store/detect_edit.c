@@ -1,6 +1,14 @@
 /* Looking at MetaBase.xml: is it ours, an editor at work, a mistake, or an edit to apply? */
+#include "daemon/store/detect_edit.h"
+
 #include "daemon/model/diff.h"
-#include "daemon/store/internal.h"
+#include "daemon/store/base.h"
+#include "daemon/store/edit_steps.h"
+#include "daemon/store/files.h"
+#include "daemon/store/replace.h"
+#include "daemon/store/report.h"
+#include "daemon/store/store.h"
+#include "daemon/store/write_order.h"
 
 #include <errno.h>
 

@@ -2,33 +2,25 @@
  * state/ can be deleted, or replaced by an older copy, while the daemon runs: tar, rsync, a swapped
  * folder. Memory is then the only whole record, so state/ is written again from it.
  */
-#include "daemon/store/internal.h"
+#include "daemon/store/displaced.h"
+
+#include "daemon/store/files.h"
+#include "daemon/store/journal.h"
+#include "daemon/store/journal_read.h"
+#include "daemon/store/replace.h"
+#include "daemon/store/schema_copy.h"
 #include "daemon/store/state_file.h"
+#include "daemon/store/store.h"
+#include "daemon/store/write_order.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 
-/* No copy can have the same ctime, whatever else it preserves. */
-uint64_t state_file_identity(const struct store *store, const char *name)
-{
-	struct disk *disk = store->folder.disk;
-	struct file_info info;
-	int result = disk->describe(
-		disk, folder_file(&store->folder, STATE_FOLDER "/%s", name).text, &info);
-
-	if (result < 0)
-		return result == -ENOENT || result == -ENOTDIR ? 0 : IDENTITY_UNKNOWN;
-
-	uint64_t numbers[] = { info.inode, info.changed_ns };
-
-	return content_hash((struct span){ (const char *)numbers, sizeof(numbers) });
-}
-
 /* A disk that fails says nothing either way. */
 static bool has_changed(const struct store *store, const char *name, uint64_t identity)
 {
-	uint64_t now = state_file_identity(store, name);
+	uint64_t now = state_file_identity(&store->folder, name);
 
 	return now != identity && now != IDENTITY_UNKNOWN;
 }
@@ -107,7 +99,6 @@ static void queue_bases(struct store *store)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	const struct file_state *files = &store->status.files;
-	struct disk *disk = store->folder.disk;
 	struct pending_writes *pending = &store->pending;
 	struct shared_file file;
 
@@ -118,7 +109,7 @@ static void queue_bases(struct store *store)
 		pending->schema_copy = true;
 		buffer_move(&pending->schema_bytes, &bytes);
 	} else {
-		disk->remove(disk, folder_file(&store->folder, SCHEMA_COPY).text);
+		schema_copy_remove(&store->folder);
 	}
 	store_metabase_file(store, &file);
 	if (!pending->base && !pending->pair && files->metabase.state == FILE_WHOLE &&

@@ -3,6 +3,7 @@
 #include "daemon/base/limits.h"
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
+#include "daemon/store/files.h"
 #include "daemon/xml/document.h"
 
 #include <errno.h>

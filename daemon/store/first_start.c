@@ -1,6 +1,15 @@
 /* Starting without a checkpoint: a new folder, files from elsewhere, or state/ lost. */
+#include "daemon/store/first_start.h"
+
 #include "daemon/base/huge_pages.h"
+#include "daemon/store/base.h"
+#include "daemon/store/edit.h"
+#include "daemon/store/files.h"
+#include "daemon/store/history.h"
+#include "daemon/store/replace.h"
 #include "daemon/store/start.h"
+#include "daemon/store/start_reconcile.h"
+#include "daemon/store/store.h"
 #include "daemon/xml/schema_file.h"
 
 #include <errno.h>

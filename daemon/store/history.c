@@ -1,6 +1,7 @@
 #include "daemon/store/history.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/store/files.h"
 #include "daemon/xml/document.h"
 
 #include <errno.h>

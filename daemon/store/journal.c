@@ -1,6 +1,9 @@
 #include "daemon/store/journal.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/store/codec.h"
+#include "daemon/store/envelope.h"
+#include "daemon/store/files.h"
 #include "daemon/store/segment.h"
 
 #include <errno.h>

@@ -1,4 +1,9 @@
+#include "daemon/store/journal_read.h"
+
 #include "daemon/base/log.h"
+#include "daemon/store/codec.h"
+#include "daemon/store/envelope.h"
+#include "daemon/store/files.h"
 #include "daemon/store/journal.h"
 #include "daemon/store/segment.h"
 

@@ -2,7 +2,8 @@
 #include "daemon/store/provenance.h"
 
 #include "daemon/model/diff.h"
-#include "daemon/store/internal.h"
+#include "daemon/store/history.h"
+#include "daemon/store/store.h"
 
 /* Each minor costs a parse. Minor 0 is always tried, and then the latest within these bounds. */
 static const uint64_t least_minors_tried = 32, most_bytes_tried = 256 * MIB;

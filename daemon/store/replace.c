@@ -6,6 +6,7 @@
 #include "daemon/store/replace.h"
 
 #include "daemon/store/error_files.h"
+#include "daemon/store/files.h"
 
 #include <errno.h>
 #include <pwd.h>

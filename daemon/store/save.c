@@ -1,37 +1,17 @@
 /* Writing to disk: a new major version in History/, and then MetaBase.xml itself. */
-#include "daemon/store/internal.h"
+#include "daemon/store/save.h"
+
+#include "daemon/store/files.h"
+#include "daemon/store/history.h"
+#include "daemon/store/replace.h"
+#include "daemon/store/status.h"
+#include "daemon/store/store.h"
+#include "daemon/store/write_order.h"
 #include "daemon/xml/schema_file.h"
 #include "daemon/xml/schema_mark.h"
 
 #include <errno.h>
 #include <inttypes.h>
-
-void store_saved_text(const struct store *store, struct buffer *bytes)
-{
-	struct error error;
-
-	if (!version_read(&store->folder, store->status.files.saved, bytes, &error))
-		bytes->size = 0;
-}
-
-bool store_schema_text(const struct store *store, const struct snapshot *snapshot,
-		       struct buffer *bytes, struct error *error)
-{
-	CLEANUP(buffer_deinit) struct buffer saved = { 0 };
-	struct filename name = folder_file(&store->folder, SCHEMA_COPY);
-	int result = file_read(store->folder.disk, name.text, widest_limits.file_bytes, &saved);
-
-	if (result != -ENOENT && !disk_did(result, "read", name.text, error))
-		return false;
-	if (result == 0 && !schema_is_pending(&store->status, snapshot))
-		buffer_move(bytes, &saved);
-	else {
-		schema_file_write(snapshot->schema, buffer_span(&saved), bytes);
-		if (snapshot->schema_number > 0)
-			schema_mark_write(bytes, snapshot->schema_number);
-	}
-	return true;
-}
 
 static void print_version(const struct store *store, const struct snapshot *snapshot,
 			  const struct shared_file *file, uint64_t major, struct buffer *bytes)
@@ -49,47 +29,19 @@ static void print_version(const struct store *store, const struct snapshot *snap
 		    bytes);
 }
 
-/* The ledger learns the hash first, so that a start can tell our .bak from a displaced edit. */
-static bool write_backup(struct store *store, const struct shared_file *file, struct span bytes,
-			 struct error *error)
-{
-	if (!shared_file_clear_backup(file, false, error))
-		return false;
-	file->known->prepared_hash = content_hash(bytes);
-	return store_write_file_state(store, error) && shared_file_prepare(file, bytes, error);
-}
-
-static bool write_history(struct store *store, const struct snapshot *snapshot,
-			  struct version version, struct span bytes, struct error *error)
-{
-	CLEANUP(buffer_deinit) struct buffer schema = { 0 };
-
-	return !snapshot_settings(snapshot).history ||
-	       (store_schema_text(store, snapshot, &schema, error) &&
-		pair_write(&store->folder, version, bytes, buffer_span(&schema), error));
-}
-
 static bool prepare_version(struct store *store, const struct snapshot *snapshot,
 			    const struct shared_file *file, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct file_state *files = &store->status.files;
-	struct disk *disk = store->folder.disk;
 	struct version version = { 0 };
-	struct error ignored;
 
 	store->backup_is_reusable = false;
 	if (!major_choose(&store->folder, files->saved.major, &version.major, error))
 		return false;
 	print_version(store, snapshot, file, version.major, &bytes);
-	if (!base_write(&store->folder, version, buffer_span(&bytes), error) ||
-	    !write_backup(store, file, buffer_span(&bytes), error) ||
-	    !write_history(store, snapshot, version, buffer_span(&bytes), error)) {
-		shared_file_clear_backup(file, false, &ignored);
-		disk->remove(disk,
-			     version_name(&store->folder, BASES_FOLDER, "MetaBase", version).text);
+	if (!store_write_version(store, snapshot, file, version, buffer_span(&bytes), error))
 		return false;
-	}
 	files->saved = version;
 	files->saved_number = snapshot->number;
 	files->mixed_majors = false;
@@ -142,7 +94,7 @@ static bool save_schema(struct store *store, const struct snapshot *snapshot,
 	if (store->folder.disk->describe(store->folder.disk, file->path.text, &info) == -ENOENT)
 		file->known->state = FILE_MISSING;
 	if (!store_schema_text(store, snapshot, &bytes, error) ||
-	    !write_backup(store, file, buffer_span(&bytes), error) ||
+	    !store_write_backup(store, file, buffer_span(&bytes), error) ||
 	    !shared_file_replace(file, error))
 		return false;
 	store->status.files.schema_number = snapshot->schema_number;

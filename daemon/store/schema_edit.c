@@ -1,56 +1,18 @@
 /* A hand edit of MBSchema.xml, merged against the saved schema that it was made from. */
+#include "daemon/store/schema_edit.h"
+
 #include "daemon/model/schema_migrate.h"
-#include "daemon/store/internal.h"
+#include "daemon/store/files.h"
+#include "daemon/store/replace.h"
+#include "daemon/store/report.h"
+#include "daemon/store/schema_copy.h"
+#include "daemon/store/status.h"
+#include "daemon/store/store.h"
+#include "daemon/store/write_order.h"
 #include "daemon/xml/schema_file.h"
 #include "daemon/xml/schema_mark.h"
 
 #include <errno.h>
-
-static const size_t most_schema_bases = 32;
-
-static struct filename base_name(const struct store *store, uint64_t mark)
-{
-	return version_name(&store->folder, BASES_FOLDER, "MBSchema",
-			    (struct version){ mark / (MAJOR_MOST + 1), mark % (MAJOR_MOST + 1) });
-}
-
-/* The unmarked one stays, since any file from elsewhere is compared with it. */
-static void prune_bases(const struct store *store)
-{
-	CLEANUP(versions_deinit) struct versions bases = { 0 };
-	struct disk *disk = store->folder.disk;
-	struct error error;
-
-	versions_list(&store->folder, BASES_FOLDER, "MBSchema", &bases, &error);
-	for (size_t i = 0; i + most_schema_bases < bases.count; i++)
-		if (!version_equal(bases.items[i].version, (struct version){ 0 }))
-			disk->remove(disk, version_name(&store->folder, BASES_FOLDER, "MBSchema",
-							bases.items[i].version)
-						   .text);
-}
-
-static int read_copy(const struct store *store, struct buffer *bytes)
-{
-	return file_read(store->folder.disk, folder_file(&store->folder, SCHEMA_COPY).text,
-			 widest_limits.file_bytes, bytes);
-}
-
-bool store_keep_schema_base(const struct store *store, struct span next, struct error *error)
-{
-	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-
-	if (read_copy(store, &bytes) < 0)
-		return true;
-
-	uint64_t mark = schema_mark_read(buffer_span(&bytes));
-
-	if (mark == schema_mark_read(next))
-		return true;
-	prune_bases(store);
-	return folder_make(&store->folder, BASES_FOLDER, error) &&
-	       file_write(store->folder.disk, base_name(store, mark).text, buffer_span(&bytes),
-			  (struct file_options){ 0 }, error);
-}
 
 void schema_edit_deinit(struct schema_edit *edit)
 {
@@ -116,14 +78,10 @@ static struct schema *read_base(const struct store *store, const struct snapshot
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	uint64_t mark = schema_mark_read(buffer_span(&edit->bytes));
-	int result = read_copy(store, &bytes);
-	bool stale = result == 0 && schema_mark_read(buffer_span(&bytes)) != mark;
 	struct schema *base = NULL;
+	bool stale = false;
 
-	if (stale)
-		result = file_read(store->folder.disk, base_name(store, mark).text,
-				   widest_limits.file_bytes, &bytes);
-	if (result == 0)
+	if (schema_copy_read_base(&store->folder, mark, &bytes, &stale))
 		base = schema_file_read(buffer_span(&bytes), &widest_limits, &problems);
 	if (base)
 		return base;

@@ -1,5 +1,7 @@
 #include "daemon/store/segment.h"
 
+#include "daemon/store/envelope.h"
+
 #include <xxhash.h>
 
 static const struct format segment_format = { "MBJOURNL", 2 };

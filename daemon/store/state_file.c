@@ -2,7 +2,9 @@
 
 #include "daemon/base/huge_pages.h"
 #include "daemon/base/log.h"
+#include "daemon/store/codec.h"
 #include "daemon/store/envelope.h"
+#include "daemon/store/files.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -218,4 +220,20 @@ bool state_file_set_aside(const struct directory *folder, const char *name, cons
 		       aside.text, consequence);
 	return disk_did(disk->rename(disk, path.text, aside.text, RENAME_OVER), "rename", path.text,
 			error);
+}
+
+/* No copy can have the same ctime, whatever else it preserves. */
+uint64_t state_file_identity(const struct directory *folder, const char *name)
+{
+	struct disk *disk = folder->disk;
+	struct file_info info;
+	int result =
+		disk->describe(disk, folder_file(folder, STATE_FOLDER "/%s", name).text, &info);
+
+	if (result < 0)
+		return result == -ENOENT || result == -ENOTDIR ? 0 : IDENTITY_UNKNOWN;
+
+	uint64_t numbers[] = { info.inode, info.changed_ns };
+
+	return content_hash((struct span){ (const char *)numbers, sizeof(numbers) });
 }

@@ -40,3 +40,8 @@ bool key_file_write(const struct directory *folder, const struct keyring *keyrin
 /* Renames a damaged file so that it is kept, and logs that along with the consequence. */
 bool state_file_set_aside(const struct directory *folder, const char *name, const char *consequence,
 			  struct error *error);
+
+#define IDENTITY_UNKNOWN UINT64_MAX
+
+/* Changes whenever the file is replaced or written. 0 if it is missing. */
+uint64_t state_file_identity(const struct directory *folder, const char *name);

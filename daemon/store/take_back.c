@@ -1,8 +1,11 @@
 /* Who made memory differ from a file, by the journal, and the undoing of an older file's edits. */
+#include "daemon/store/take_back.h"
+
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
-#include "daemon/store/internal.h"
-#include "daemon/store/provenance.h"
+#include "daemon/store/base.h"
+#include "daemon/store/history.h"
+#include "daemon/store/journal_read.h"
 
 struct log {
 	struct transaction **items; /* oldest first */

@@ -1,5 +1,6 @@
 /* The input is read as a segment, as the content of a frame, and as a checkpoint's state. */
 #include "daemon/model/diff.h"
+#include "daemon/store/codec.h"
 #include "daemon/store/segment.h"
 
 #include <assert.h>

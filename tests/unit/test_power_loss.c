@@ -1,4 +1,5 @@
 /* Power cuts, kills, failing calls and editors, at every operation of the store. */
+#include "daemon/store/status.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/rig.h"
 

@@ -1,4 +1,5 @@
 /* What the store keeps and for how long, and what it makes of a damaged journal. */
+#include "daemon/store/journal.h"
 #include "daemon/store/segment.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/rig.h"

@@ -1,6 +1,9 @@
 /* ADOPT: makes the tree equal to a file, whatever its version numbers say. */
+#include "daemon/model/merge.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/server/file_sync/file_sync.h"
+#include "daemon/store/files.h"
 #include "daemon/store/portable.h"
 #include "daemon/store/replace.h"
 #include "daemon/xml/reconcile.h"
@@ -14,8 +17,7 @@ static bool read_own_file(struct call *call)
 {
 	struct shared_file file;
 
-	shared_file_init(&file, &call->server->store.folder, METABASE_NAME,
-			 &(struct known_content){ 0 });
+	shared_file_init(&file, call->folder, METABASE_NAME, &(struct known_content){ 0 });
 	call->offload.scratch.secret = true;
 
 	int result = shared_file_read(&file, call->limits->file_bytes, &call->offload.scratch);
@@ -54,25 +56,13 @@ static bool plan_adoption(struct call *call)
 	return plan_replace(call, document.tree);
 }
 
-static bool recorded(struct call *call)
-{
-	call->error = call->server->file_sync.adoption_error;
-	return call->error.status == STATUS_OK
-		       ? plan_send_outcome(call)
-		       : error_prefix(&call->error, "memory has taken the file, but ");
-}
-
 /* The lock on the root is still held, so memory is exactly what the file says. */
 static bool adopted(struct call *call)
 {
-	if (call_has(call, OPTION_DRYRUN) || call->server->stopping)
+	if (call_has(call, OPTION_DRYRUN) || call_is_stopping(call))
 		return plan_send_outcome(call);
-	file_sync_note_adoption(call,
-				(struct adoption){ call->number, key_ref(call->snapshot->tree),
-						   call->snapshot->number },
-				recorded);
 	handle_unlock(call->handle);
-	return true;
+	return file_sync_record_adoption(call, call->number, plan_send_outcome);
 }
 
 bool run_adopt(struct call *call)

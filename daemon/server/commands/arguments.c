@@ -1,14 +1,13 @@
 #include "daemon/server/commands/arguments.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/server/connection.h"
 #include "daemon/server/handle.h"
 
 #define UNKNOWN_NAME "UnknownName_"
 
 bool call_may(const struct call *call, const char *path, unsigned rights)
 {
-	const struct credentials *peer = &call->connection->peer;
+	const struct credentials *peer = &call->session->peer;
 
 	return peer->administrator || (access_rights(call->access, peer, path) & rights) == rights;
 }
@@ -17,7 +16,7 @@ bool call_require(struct call *call, const char *path, unsigned rights)
 {
 	return call_may(call, path, rights) ||
 	       call_fail(call, STATUS_ACCESS_DENIED, "user %s may not %s %s",
-			 call->connection->author.user,
+			 call->session->author.user,
 			 rights & RIGHT_SECRETS ? "see the secrets of"
 			 : rights & RIGHT_WRITE ? "change"
 						: "read",
@@ -26,13 +25,13 @@ bool call_require(struct call *call, const char *path, unsigned rights)
 
 static bool find_handle(const struct call *call, struct span text, struct handle **handle)
 {
-	uint64_t number = call->connection->last_handle;
+	uint64_t number = call->session->last_handle;
 
 	*handle = NULL;
 	if (text.size == 1 && text.data[0] == '0')
 		return true;
 	if (text_to_number(text, &number) || text_is(text, "LAST"))
-		*handle = handle_find(call->connection, number);
+		*handle = handle_find(call->session, number);
 	return *handle != NULL;
 }
 
@@ -107,7 +106,7 @@ void arguments_fail_handles(struct call *call)
 	const struct command *command = call->command;
 
 	if (command && strcmp(command->name, "OPENKEY") == 0)
-		call->connection->last_handle = 0;
+		call->session->last_handle = 0;
 	if (!command || !(command->traits & CHANGES_DRAFT) ||
 	    call->error.status == STATUS_ALREADY_EXISTS ||
 	    call->error.status == STATUS_DATA_NOT_FOUND)
@@ -239,4 +238,10 @@ const char *target_relative(const struct target *target, const char *path)
 	for (size_t i = 0; i < target->depth; i++)
 		path_next(&path, &name);
 	return strcmp(path, "/") == 0 ? "" : path;
+}
+
+bool call_may_change(struct call *call)
+{
+	return !call->file || call_fail(call, STATUS_ACCESS_DENIED,
+					"a file that is opened by itself is read-only");
 }

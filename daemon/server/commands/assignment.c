@@ -1,9 +1,9 @@
 #include "daemon/server/commands/assignment.h"
 
+#include "daemon/model/merge.h"
 #include "daemon/model/value_text.h"
 #include "daemon/server/commands/arguments.h"
 #include "daemon/server/commands/reveal.h"
-#include "daemon/server/server.h"
 
 #include <inttypes.h>
 
@@ -123,8 +123,7 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 	value = value_new(header, key_type ? span_of(key_type->name) : buffer_span(&data));
 	if (!value_check(schema, value, call->limits, &call->error))
 		return NULL;
-	return secure ? secret_seal(&call->server->store.keyring, header, value_data(value))
-		      : value_ref(value);
+	return secure ? secret_seal(call->keyring, header, value_data(value)) : value_ref(value);
 }
 
 struct value *assignment_value(struct call *call, const struct assignment *assignment,

@@ -2,8 +2,10 @@
 #include "daemon/server/commands/attention.h"
 
 #include "daemon/model/value_text.h"
-#include "daemon/server/server.h"
+#include "daemon/server/file_sync/file_sync.h"
+#include "daemon/server/report.h"
 #include "daemon/store/error_files.h"
+#include "daemon/store/status.h"
 #include "protocol/resp.h"
 
 #include <inttypes.h>
@@ -13,8 +15,8 @@ enum {
 };
 
 struct attention {
-	const struct server *server;
-	struct buffer *out;
+	const struct call *call;
+	struct server_report report;
 	struct buffer sentence;
 	size_t count;
 };
@@ -23,7 +25,7 @@ static void end_sentence(struct attention *attention)
 {
 	if (attention->sentence.size == 0)
 		return;
-	resp_bulk(attention->out, buffer_span(&attention->sentence));
+	resp_bulk(attention->call->out, buffer_span(&attention->sentence));
 	attention->sentence.size = 0;
 	attention->count++;
 }
@@ -52,7 +54,8 @@ static const char *const causes[NOTICE_KINDS] = {
 	[NOTICE_OVERRODE] =
 		METABASE_NAME " was replaced by an earlier version, which overrode what "
 			      "programs had written",
-	[NOTICE_STATE_BEHIND] = "state/ was put back from a copy, and the history has later changes",
+	[NOTICE_STATE_BEHIND] =
+		"state/ was put back from a copy, and the history has later changes",
 	[NOTICE_UNREADABLE] = METABASE_NAME " was loaded with text that is no valid value",
 };
 
@@ -64,7 +67,7 @@ static bool is_mended_by_adopting(const struct notice *notice)
 
 static void add_remedy(struct attention *attention, const struct notice *notice, const char *kept)
 {
-	const struct server *server = attention->server;
+	const struct call *call = attention->call;
 	struct buffer *sentence = &attention->sentence;
 
 	if (notice->kind == NOTICE_OVERRODE) {
@@ -72,7 +75,8 @@ static void add_remedy(struct attention *attention, const struct notice *notice,
 			      "; `mbctl rollback --change %" PRIu64 "` brings their values back",
 			      notice->change_number);
 	} else if (notice->kind == NOTICE_STATE_BEHIND) {
-		buffer_printf(sentence, "; `mbctl rollback %" PRIu64 "` brings them back", notice->change_number);
+		buffer_printf(sentence, "; `mbctl rollback %" PRIu64 "` brings them back",
+			      notice->change_number);
 	} else if (!is_mended_by_adopting(notice)) {
 		buffer_append_string(sentence, "; correct the file or use `mbctl set`");
 	} else {
@@ -82,7 +86,7 @@ static void add_remedy(struct attention *attention, const struct notice *notice,
 			text_append_shell_word(sentence, kept);
 		}
 		buffer_append_string(sentence, "` makes memory equal to that file");
-		if (metabase_awaits_start(&server->status, &server->now))
+		if (metabase_awaits_start(call->status, call->snapshot))
 			buffer_append_string(sentence, ", and so does a restart");
 	}
 	buffer_append_string(sentence, "; `mbctl save` dismisses this");
@@ -90,8 +94,7 @@ static void add_remedy(struct attention *attention, const struct notice *notice,
 
 static void say_notice(struct attention *attention, const struct notice *notice, bool in_place)
 {
-	struct filename kept =
-		error_file_name(&attention->server->store.folder, notice->error_file);
+	struct filename kept = error_file_name(attention->call->folder, notice->error_file);
 	struct buffer *sentence = &attention->sentence;
 
 	if (notice->kind == NOTICE_NONE && !in_place)
@@ -116,7 +119,7 @@ static void say_notice(struct attention *attention, const struct notice *notice,
 
 static void say_files(struct attention *attention)
 {
-	const struct store_status *status = &attention->server->status;
+	const struct store_status *status = attention->call->status;
 	const struct file_state *files = &status->files;
 	enum content_state state = (enum content_state)files->metabase.state;
 
@@ -150,7 +153,7 @@ static bool name_secrets(void *context, const char *path, const struct key *key)
 			      list->count > 1 ? "; "
 					      : "this daemon's key does not open some secrets (",
 			      path);
-		value_print_name(list->attention->server->now.schema, key->values[i], sentence);
+		value_print_name(list->attention->call->snapshot->schema, key->values[i], sentence);
 	}
 	return true;
 }
@@ -159,22 +162,24 @@ static void say_secrets(struct attention *attention)
 {
 	struct secret_list list = { attention, 0 };
 
-	tree_walk(attention->server->committer.unusable, "/", name_secrets, &list);
+	tree_walk(attention->report.unusable_secrets, "/", name_secrets, &list);
 	if (list.count > 0)
 		say(attention,
 		    "); set them again with `mbctl set`, or stop the daemon and put back the "
 		    "key that sealed them");
-	if (attention->server->status.weak_credential)
+	if (attention->call->status->weak_credential)
 		say(attention,
 		    "the credential metabase.key has fewer than 32 bytes, so secrets sealed "
 		    "with it can be guessed; run `mbctl backup` with a password, replace the "
 		    "credential by 32 random bytes, restart, and restore that backup");
 }
 
-void attention_render(const struct server *server, struct buffer *out)
+void attention_render(struct call *call)
 {
-	const struct store_status *status = &server->status;
-	struct attention attention = { .server = server, .out = out };
+	const struct store_status *status = call->status;
+	struct attention attention = { .call = call, .report = server_report(call->server) };
+	struct file_sync_report sync = file_sync_report(call->file_sync);
+	struct buffer *out = call->out;
 	size_t start = out->size;
 
 	say_files(&attention);
@@ -182,8 +187,8 @@ void attention_render(const struct server *server, struct buffer *out)
 	if (strcmp(status->save.text, status->unreadable.text) != 0)
 		say_error(&attention, &status->save);
 	say_error(&attention, &status->write_error);
-	say_error(&attention, &server->committer.refusal);
-	say_error(&attention, &server->file_sync.config_error);
+	say_error(&attention, attention.report.refusal);
+	say_error(&attention, &sync.config_error);
 	if (status->damage_found)
 		say(&attention, "a damaged file was found in state/ and kept, as the log tells; "
 				"`mbctl save` dismisses this");

@@ -2,7 +2,11 @@
 #include "daemon/store/backup.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/store/files.h"
+#include "daemon/store/history.h"
 #include "daemon/store/portable.h"
+#include "daemon/store/schema_copy.h"
+#include "daemon/store/store.h"
 
 static bool name_backup(struct call *call, struct backup *backup, int usual)
 {
@@ -28,7 +32,7 @@ static bool name_backup(struct call *call, struct backup *backup, int usual)
 static bool find_backup(struct call *call, struct backup *backup)
 {
 	return name_backup(call, backup, BACKUP_HIGHEST) &&
-	       backup_find(&call->server->store.folder, backup, &call->error);
+	       backup_find(call->folder, backup, &call->error);
 }
 
 static bool write_backup(struct call *call)
@@ -36,14 +40,14 @@ static bool write_backup(struct call *call)
 	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
 	CLEANUP(buffer_deinit) struct buffer metabase = { 0 };
 	CLEANUP(buffer_deinit) struct buffer schema = { 0 };
-	const struct store *store = &call->server->store;
 	struct xml_context xml = call_xml_context(call, call->snapshot->schema, &widest_limits);
 	struct backup backup;
 
 	if (!name_backup(call, &backup, BACKUP_NEXT) ||
-	    !backup_choose(&store->folder, &backup, call_has(call, OPTION_OVERWRITE), &call->error))
+	    !backup_choose(call->folder, &backup, call_has(call, OPTION_OVERWRITE), &call->error))
 		return false;
-	store_saved_text(store, &previous);
+	if (!version_read(call->folder, call->offload.saved, &previous, &call->error))
+		previous.size = 0;
 
 	struct document_output output = { .tree = call->snapshot->tree,
 					  .major = call->offload.saved.major,
@@ -52,8 +56,8 @@ static bool write_backup(struct call *call)
 
 	if (!portable_write(output, &xml, option_text(call, OPTION_PASSWORD), &metabase,
 			    &call->error) ||
-	    !store_schema_text(store, call->snapshot, &schema, &call->error) ||
-	    !backup_write(&store->folder, &backup, buffer_span(&metabase), buffer_span(&schema),
+	    !schema_copy_print(call->folder, call->snapshot, true, &schema, &call->error) ||
+	    !backup_write(call->folder, &backup, buffer_span(&metabase), buffer_span(&schema),
 			  &call->error))
 		return false;
 	resp_number(call->out, (uint64_t)backup.version);
@@ -62,20 +66,20 @@ static bool write_backup(struct call *call)
 
 bool run_backup(struct call *call)
 {
-	return call_offload(call, &call->server->history, write_backup, NULL);
+	return call_offload(call, WORKER_HISTORY, write_backup, NULL);
 }
 
 static bool delete_backup(struct call *call)
 {
 	struct backup backup;
 
-	return find_backup(call, &backup) &&
-	       backup_delete(&call->server->store.folder, &backup, &call->error) && call_ok(call);
+	return find_backup(call, &backup) && backup_delete(call->folder, &backup, &call->error) &&
+	       call_ok(call);
 }
 
 bool run_delete_backup(struct call *call)
 {
-	return call_offload(call, &call->server->history, delete_backup, NULL);
+	return call_offload(call, WORKER_HISTORY, delete_backup, NULL);
 }
 
 bool run_enum_backups(struct call *call)
@@ -84,8 +88,7 @@ bool run_enum_backups(struct call *call)
 	struct backup only;
 
 	if ((call->count > 0 && !backup_name(&only, call->arguments[0], &call->error)) ||
-	    !backups_list(&call->server->store.folder, call->count ? only.name : NULL, &backups,
-			  &call->error))
+	    !backups_list(call->folder, call->count ? only.name : NULL, &backups, &call->error))
 		return false;
 	resp_array(call->out, backups.count);
 	for (size_t i = 0; i < backups.count; i++) {
@@ -102,7 +105,7 @@ static bool plan_restore(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
-	const struct directory *folder = &call->server->store.folder;
+	const struct directory *folder = call->folder;
 	struct backup backup;
 
 	if (!find_backup(call, &backup))

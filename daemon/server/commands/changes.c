@@ -1,6 +1,8 @@
 /* CHANGES and LOG: two views of the same transactions. */
 #include "daemon/server/commands/change_filter.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/store/journal.h"
+#include "daemon/store/journal_read.h"
 
 #include <inttypes.h>
 
@@ -88,7 +90,7 @@ static bool page_from_journal(struct call *call)
 				     .context = &filter,
 				     .stop_at_gap = true };
 
-	if (!journal_read(&call->server->store.folder, &scan, &call->error))
+	if (!journal_read(call->folder, &scan, &call->error))
 		return false;
 	if (scan.skipped)
 		return refuse_lost(call, "were made in another copy of the data folder");
@@ -102,7 +104,7 @@ static bool page_from_memory(struct call *call)
 {
 	CLEANUP(change_filter_deinit)
 	struct change_filter filter = { .path = call->target.path.data, .with_inherited = true };
-	const struct feed *feed = &call->server->feed;
+	const struct feed *feed = call->feed;
 	uint64_t last = call->snapshot->number;
 	size_t index = feed->count;
 
@@ -127,24 +129,21 @@ static bool after_journal(struct call *call)
 
 static bool follow(struct call *call)
 {
-	struct server *server = call->server;
 	size_t start = call->out->size;
 
 	call->target.root = NULL;
-	if (server->stopping)
+	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
 	if (!call_require(call, call->target.path.data, RIGHT_READ))
 		return false;
-	if (call->number < server->feed.floor)
-		return call_offload(call, &server->queries, page_from_journal, after_journal);
+	if (call->number < call->feed->floor)
+		return call_offload(call, WORKER_QUERIES, page_from_journal, after_journal);
 	if (!page_from_memory(call))
 		return false;
 	if (call->out->size > start)
 		return true;
-	if (uv_now(&server->loop) < call->deadline_ms) {
-		feed_wait(call, follow);
-		return true;
-	}
+	if (call_now_ms(call) < call->deadline_ms)
+		return call_watch(call, follow);
 	resp_array(call->out, 2);
 	resp_number(call->out, call->number);
 	resp_array(call->out, 0);
@@ -161,9 +160,9 @@ bool run_changes(struct call *call)
 	if (call->number > call->snapshot->number)
 		return refuse_lost(call,
 				   "belong to another metabase, since this one is not that far");
-	if (call->number < call->server->status.oldest_number)
+	if (call->number < call->status->oldest_number)
 		return refuse_lost(call, "are no longer all in the log");
-	call->deadline_ms = uv_now(&call->server->loop) + timeout_ms + (timeout_ms > 0);
+	call->deadline_ms = call_now_ms(call) + timeout_ms + (timeout_ms > 0);
 	return follow(call);
 }
 
@@ -194,7 +193,7 @@ static bool log_range(struct call *call, struct log_query *query, uint64_t since
 
 	*filter = (struct change_filter){ .path = call->target.path.data };
 
-	bool read = journal_read(&call->server->store.folder, &scan, &call->error);
+	bool read = journal_read(call->folder, &scan, &call->error);
 
 	for (size_t i = filter->count; read && i-- > 0 && query->count > 0;
 	     query->count--, ++*rendered)
@@ -216,7 +215,7 @@ bool run_log(struct call *call)
 	    !option_number(call, OPTION_BEFORE, &query.before) ||
 	    !option_number(call, OPTION_COUNT, &query.count) ||
 	    !option_number(call, OPTION_SHOW, &query.show) ||
-	    !segments_list(&call->server->store.folder, &segments, &call->error))
+	    !segments_list(call->folder, &segments, &call->error))
 		return false;
 
 	uint64_t until = query.before > call->snapshot->number ? call->snapshot->number

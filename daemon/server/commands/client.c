@@ -1,5 +1,6 @@
 /* What stock Redis clients expect, and the settings of one connection. */
 #include "daemon/base/memory.h"
+#include "daemon/server/cache_counters.h"
 #include "daemon/server/commands/steps.h"
 
 #include <stdio.h>
@@ -21,7 +22,7 @@ bool run_echo(struct call *call)
 static void name_program(struct call *call, struct span name)
 {
 	CLEANUP(buffer_deinit) struct buffer printable = { 0 };
-	char *program = call->connection->author.program;
+	char *program = call->session->author.program;
 	size_t size;
 
 	name.size = name.size < NAME_BYTES ? name.size : NAME_BYTES;
@@ -48,7 +49,7 @@ bool run_hello(struct call *call)
 	entry_string(call, "server", "metabased");
 	entry_string(call, "version", METABASE_VERSION);
 	entry_number(call, "proto", (uint64_t)call->version);
-	entry_number(call, "id", call->connection->id);
+	entry_number(call, "id", call->session->id);
 	entry_string(call, "mode", "standalone");
 	entry_string(call, "role", "master");
 	resp_string(call->out, "modules");
@@ -66,9 +67,9 @@ bool run_client(struct call *call)
 	} else if (text_is(action, "SETINFO")) {
 		resp_ok(call->out);
 	} else if (text_is(action, "GETNAME")) {
-		resp_string(call->out, call->connection->author.program);
+		resp_string(call->out, call->session->author.program);
 	} else if (text_is(action, "ID")) {
-		resp_number(call->out, call->connection->id);
+		resp_number(call->out, call->session->id);
 	} else {
 		return call_fail(call, STATUS_ERR, "unknown subcommand '%.*s'; the form is %s",
 				 QUOTE(action), call->command->syntax);
@@ -152,7 +153,7 @@ bool run_command(struct call *call)
 
 bool run_quit(struct call *call)
 {
-	connection_close_after_replies(call->connection);
+	call->session->quitting = true;
 	return call_ok(call);
 }
 
@@ -162,7 +163,7 @@ bool run_timeout(struct call *call)
 
 	if (!argument_number(call, call->arguments[0], "the time-out", &timeout_ms))
 		return false;
-	call->connection->timeout_ms = timeout_ms;
+	call->session->timeout_ms = timeout_ms;
 	return call_ok(call);
 }
 
@@ -175,15 +176,15 @@ bool run_annotate(struct call *call)
 				 MESSAGE_MOST_BYTES);
 	if (!text_check(message, &call->error))
 		return error_prefix(&call->error, "the message: ");
-	free(call->connection->message);
-	call->connection->message = message.size ? memory_string(message) : NULL;
+	free(call->session->message);
+	call->session->message = message.size ? memory_string(message) : NULL;
 	return call_ok(call);
 }
 
 bool run_counters(struct call *call)
 {
-	if (call->server->cache_counters.descriptor < 0)
+	if (call->counters->descriptor < 0)
 		return call_fail(call, STATUS_ERR, "this daemon shares no counters");
-	call->connection->attach_counters = true;
+	call->session->attach_counters = true;
 	return call_ok(call);
 }

@@ -339,8 +339,8 @@ static bool plan_schema(struct call *call)
 		return call_fail(
 			call, STATUS_LIMIT_EXCEEDED,
 			"the reply would outgrow limits.output_bytes; define fewer at once");
-	schema_migrate_values(call->snapshot, definer.schema, &call->server->store.keyring,
-			      plan_changes(call), &broken);
+	schema_migrate_values(call->snapshot, definer.schema, call->keyring, plan_changes(call),
+			      &broken);
 	call->commit.transaction->schema = schema_ref(definer.schema);
 	plan_describe(call, "define %.*s", QUOTE(names));
 	return broken.errors == 0 || schema_migrate_refuse(&broken, &call->error);

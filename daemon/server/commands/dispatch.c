@@ -1,5 +1,9 @@
-#include "daemon/server/commands/multi.h"
+/* Runs a request's command, or queues the request if its session has a MULTI open. */
+#include "daemon/server/commands/dispatch.h"
+
 #include "daemon/server/commands/steps.h"
+
+#include <inttypes.h>
 
 _Static_assert((int)NEEDS_READ == RIGHT_READ && (int)NEEDS_WRITE == RIGHT_WRITE,
 	       "a row's traits are the rights that it needs");
@@ -50,25 +54,17 @@ static bool read_options(struct call *call)
 	return true;
 }
 
-bool call_may_change(struct call *call)
-{
-	return !server_is_read_only(call->server) ||
-	       call_fail(call, STATUS_ACCESS_DENIED,
-			 "a file that is opened by itself is read-only");
-}
-
 static bool is_permitted(struct call *call)
 {
-	const struct server *server = call->server;
 	unsigned flags = call->command->traits;
 
-	if (server->stopping)
+	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
-	if ((flags & ADMINISTRATIVE) && !call->connection->peer.administrator)
+	if ((flags & ADMINISTRATIVE) && !call->session->peer.administrator)
 		return call_fail(call, STATUS_ACCESS_DENIED,
 				 "%s is for root and the daemon's own user", call->command->name);
-	if (server->file_error.status != STATUS_OK && !(flags & NEEDS_NO_DATA)) {
-		call->error = server->file_error;
+	if (call->file && call->file->error.status != STATUS_OK && !(flags & NEEDS_NO_DATA)) {
+		call->error = call->file->error;
 		return false;
 	}
 	return !(flags & CHANGES_STORE) || call_may_change(call);
@@ -79,6 +75,74 @@ bool command_prepare(struct call *call)
 	return read_options(call) && arguments_resolve(call);
 }
 
+enum {
+	PATH_COPIES = 2 /* a lock has each path as it was given, and folded */
+};
+
+static void multi_note_failure(struct call *call)
+{
+	struct multi *multi = call->session->multi;
+
+	if (!multi)
+		return;
+	multi->failed = true;
+	multi_drop_requests(multi);
+}
+
+static bool may_queue(struct call *call)
+{
+	const struct command *command = call->command;
+
+	if (!(command->traits & QUEUES))
+		return call_fail(call, STATUS_ERR,
+				 "%s is not allowed inside MULTI, which takes the PUT commands and "
+				 "reads through handle 0",
+				 command->name);
+	if (!command_prepare(call))
+		return false;
+	return command->handle < 0 || !call->target.handle ||
+	       call_fail(call, STATUS_INVALID_HANDLE, "a read inside MULTI must use handle 0");
+}
+
+static bool charge(struct call *call, struct multi *multi, uint64_t bytes)
+{
+	if (multi->bytes + bytes > call->limits->multi_bytes)
+		return call_fail(call, STATUS_LIMIT_EXCEEDED,
+				 "the requests of this MULTI would take more than %" PRIu64
+				 " bytes (limits.multi_bytes)",
+				 call->limits->multi_bytes);
+	if (!session_charge(call->session, bytes, &call->error))
+		return false;
+	multi->bytes += bytes;
+	return true;
+}
+
+static bool keep_request(struct call *call, struct multi *multi)
+{
+	struct span request = call->request;
+	bool writes = call->command->traits & RIGHT_WRITE;
+	size_t path_size = writes ? call->target.path.size + 1 : 0;
+
+	if (!charge(call, multi, request.size + PATH_COPIES * path_size))
+		return false;
+	buffer_append(&multi->requests, request.data, request.size);
+	buffer_append(&multi->paths, call->target.path.data, path_size);
+	multi->count++;
+	multi->path_count += writes;
+	multi->has_long_read |= (call->command->traits & (OFFLOADED | MAY_OFFLOAD)) != 0;
+	return true;
+}
+
+static bool multi_queue(struct call *call)
+{
+	struct multi *multi = call->session->multi;
+
+	if (!may_queue(call) || (!multi->failed && !keep_request(call, multi)))
+		return false;
+	resp_simple(call->out, "QUEUED");
+	return true;
+}
+
 bool command_dispatch(struct call *call)
 {
 	const struct command *command = call->command;
@@ -87,11 +151,17 @@ bool command_dispatch(struct call *call)
 		return refuse_unknown(call);
 	if (!is_permitted(call))
 		return false;
-	if (call->connection->multi && !(command->traits & SKIPS_QUEUE))
+	if (call->session->multi && !(command->traits & SKIPS_QUEUE))
 		return multi_queue(call);
 	if (!command_prepare(call))
 		return false;
 	if (command->traits & OFFLOADED)
-		return call_offload(call, &call->server->queries, command_run, NULL);
+		return call_offload(call, WORKER_QUERIES, command_run, NULL);
 	return command_run(call);
+}
+
+void command_failed(struct call *call)
+{
+	arguments_fail_handles(call);
+	multi_note_failure(call);
 }

@@ -15,7 +15,7 @@ static bool hand_over(struct call *call, const struct key *root)
 
 	if (!tree_spell(root, handle->path, &spelt))
 		return refuse_missing_key(call, handle->path);
-	if (!handles_have_room(call->connection, &call->error))
+	if (!handles_have_room(call->session, &call->error))
 		return false;
 	free(handle->path);
 	handle->path = memory_string(buffer_span(&spelt));
@@ -39,7 +39,7 @@ static bool open_snapshot(struct call *call)
 	const struct handle *parent = call->target.handle;
 	uint64_t number =
 		parent && parent->is_snapshot ? parent->opened_number : call->snapshot->number;
-	struct handle *handle = handle_new(call->server, call->connection, call->target.path.data);
+	struct handle *handle = handle_new(call->handles, call->session, call->target.path.data);
 
 	call->handle = handle;
 	handle->is_snapshot = true;
@@ -66,10 +66,11 @@ bool run_open_key(struct call *call)
 	bool write = false;
 
 	if (!argument_number(call, call->arguments[3], "the time-out", &timeout_ms) ||
-	    !handles_have_room(call->connection, &call->error))
+	    !handles_have_room(call->session, &call->error))
 		return false;
 	if (text_is(call->arguments[2], "SNAPSHOT"))
-		return snapshots_have_room(call->connection, &call->error) && open_snapshot(call);
+		return snapshots_have_room(call->handles, call->session, &call->error) &&
+		       open_snapshot(call);
 	return read_access(call, call->arguments[2], &write) &&
 	       call_lock(call, call->target.path.data, write, timeout_ms, open_locked);
 }
@@ -123,7 +124,7 @@ static bool prepare_draft(struct call *call, call_step *next)
 		return false;
 	if (diff_draft(call, handle, quick_diff_bytes, &call_begin(call, ROUTE_API)->changes))
 		return add_notes(call) && next(call);
-	return call_offload(call, &call->server->queries, diff_large_draft, next);
+	return call_offload(call, WORKER_QUERIES, diff_large_draft, next);
 }
 
 static bool commit_and_close(struct call *call)
@@ -161,9 +162,7 @@ static bool upgraded(struct call *call)
 
 static bool downgrade(struct call *call)
 {
-	handle_drop_draft(call->handle);
-	locks_downgrade(&call->handle->lock);
-	call->server->locks_changed = true;
+	handle_downgrade(call->handle);
 	return keep_handle(call);
 }
 
@@ -232,12 +231,12 @@ bool run_pending(struct call *call)
 		call->error = *handle->failure;
 		return false;
 	}
-	return call_offload(call, &call->server->queries, render_pending, NULL);
+	return call_offload(call, WORKER_QUERIES, render_pending, NULL);
 }
 
 static bool render_handle(struct call *call, const struct handle *handle)
 {
-	const struct author *author = &handle->connection->author;
+	const struct author *author = &handle->session->author;
 
 	if (!call_may(call, handle->path, RIGHT_READ))
 		return false;
@@ -250,7 +249,7 @@ static bool render_handle(struct call *call, const struct handle *handle)
 	entry_number(call, "uid", author->uid);
 	entry_string(call, "user", author->user);
 	entry_string(call, "program", author->program);
-	entry_number(call, "age_ms", uv_now(&call->server->loop) - handle->since_ms);
+	entry_number(call, "age_ms", handle_age_ms(handle));
 	return true;
 }
 
@@ -258,11 +257,11 @@ bool run_handles(struct call *call)
 {
 	size_t start = call->out->size, count = 0;
 
-	LIST_EACH (each, &call->server->connections) {
-		const struct connection *connection = CONTAINER_OF(each, struct connection, link);
-		const struct handle *own = connection->call.handle;
+	LIST_EACH (each, &call->handles->sessions) {
+		const struct session *session = CONTAINER_OF(each, struct session, link);
+		const struct handle *own = *session->in_call;
 
-		LIST_EACH (link, &connection->handles)
+		LIST_EACH (link, &session->handles)
 			count += render_handle(call, CONTAINER_OF(link, struct handle, link));
 		if (own && !list_linked(&own->link) && own->lock.state != LOCK_IDLE)
 			count += render_handle(call, own);
@@ -277,9 +276,9 @@ bool run_break_handle(struct call *call)
 
 	if (!argument_number(call, call->arguments[0], "the handle", &number))
 		return false;
-	LIST_EACH (each, &call->server->connections) {
+	LIST_EACH (each, &call->handles->sessions) {
 		struct handle *handle =
-			handle_find(CONTAINER_OF(each, struct connection, link), number);
+			handle_find(CONTAINER_OF(each, struct session, link), number);
 
 		if (handle) {
 			handle_break(handle, "an administrator broke it");

@@ -3,26 +3,24 @@
 #include "daemon/model/diff.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/server/file_sync/file_sync.h"
 #include "daemon/store/portable.h"
 
 #include <inttypes.h>
 
 bool run_save_data(struct call *call)
 {
-	file_sync_request(call->server, SYNC_SAVE | SYNC_ACKNOWLEDGE, call);
-	return true;
+	return file_sync_save(call);
 }
 
 bool run_reload(struct call *call)
 {
-	file_sync_request(call->server, SYNC_RELOAD, call);
-	return true;
+	return file_sync_reload(call);
 }
 
 static bool list_history(struct call *call, struct versions *versions)
 {
-	return versions_list(&call->server->store.folder, HISTORY_FOLDER, "MetaBase", versions,
-			     &call->error);
+	return versions_list(call->folder, HISTORY_FOLDER, "MetaBase", versions, &call->error);
 }
 
 bool run_enum_history(struct call *call)
@@ -66,7 +64,7 @@ static struct key *read_version(struct call *call, struct version version,
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
-	const struct directory *folder = &call->server->store.folder;
+	const struct directory *folder = call->folder;
 	struct xml_context xml = call_xml_context(call, schema, &widest_limits);
 
 	if (!version_read(folder, version, &bytes, &call->error) ||
@@ -81,8 +79,7 @@ static struct key *read_side(struct call *call, struct span text)
 {
 	struct version version;
 
-	if (text_is(text, "MEMORY") ||
-	    (text_is(text, "SAVED") && server_is_read_only(call->server)))
+	if (text_is(text, "MEMORY") || (text_is(text, "SAVED") && call->file))
 		return key_ref(call->snapshot->tree);
 	return name_version(call, text, &version)
 		       ? read_version(call, version, call->snapshot->schema)
@@ -109,7 +106,7 @@ static bool compare_versions(struct call *call)
 
 bool run_diff(struct call *call)
 {
-	return call_offload(call, &call->server->bulk, compare_versions, NULL);
+	return call_offload(call, WORKER_BULK, compare_versions, NULL);
 }
 
 static bool plan_restore_history(struct call *call)
@@ -121,10 +118,8 @@ static bool plan_restore_history(struct call *call)
 	if (!name_version(call, call->arguments[0], &version))
 		return false;
 	if (strcmp(path, "/") == 0)
-		schema = plan_regain_definitions(call,
-						 version_name(&call->server->store.folder,
-							      HISTORY_FOLDER, "MBSchema", version)
-							 .text);
+		schema = plan_regain_definitions(
+			call, version_name(call->folder, HISTORY_FOLDER, "MBSchema", version).text);
 
 	CLEANUP(key_release) struct key *tree = read_version(call, version, schema);
 

@@ -1,5 +1,6 @@
 /* Changing the shape of the tree, in a handle's draft. */
 #include "daemon/base/memory.h"
+#include "daemon/model/merge.h"
 #include "daemon/server/commands/assignment.h"
 #include "daemon/server/commands/draft.h"
 #include "daemon/server/commands/steps.h"

@@ -99,7 +99,7 @@ static bool list_here_or_away(struct call *call, call_step *list)
 		return false;
 	if (most <= QUICK_CHILDREN || key_child_count(key) <= QUICK_CHILDREN)
 		return list(call);
-	return call_offload(call, &call->server->queries, list, NULL);
+	return call_offload(call, WORKER_QUERIES, list, NULL);
 }
 
 bool run_enum_keys(struct call *call)
@@ -206,5 +206,5 @@ bool run_dump(struct call *call)
 
 	call->number =
 		handle && handle->is_snapshot ? handle->opened_number : call->snapshot->number;
-	return call_offload(call, &call->server->queries, dump_page, NULL);
+	return call_offload(call, WORKER_QUERIES, dump_page, NULL);
 }

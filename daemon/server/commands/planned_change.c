@@ -2,14 +2,16 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
+#include "daemon/model/merge.h"
 #include "daemon/server/commands/secret_check.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/store/files.h"
 #include "daemon/xml/schema_file.h"
 
 struct xml_context call_xml_context(const struct call *call, const struct schema *schema,
 				    const struct limits *limits)
 {
-	return (struct xml_context){ schema, limits, &call->server->store.keyring };
+	return (struct xml_context){ schema, limits, call->keyring };
 }
 
 /* The target as memory spells it, cut short after the first key that is missing. */
@@ -42,7 +44,7 @@ static bool locked(struct call *call)
 	if (!call_require(call, top.data, RIGHT_WRITE))
 		return false;
 	call->target.root = NULL;
-	return call_offload(call, &call->server->bulk, call->offload.step, planned);
+	return call_offload(call, WORKER_BULK, call->offload.step, planned);
 }
 
 bool plan_start(struct call *call, enum route route, call_step *plan, call_step *reply)
@@ -57,8 +59,8 @@ bool plan_start(struct call *call, enum route route, call_step *plan, call_step 
 		return locked(call);
 	return (call_may(call, top.data, RIGHT_WRITE) ||
 		call_fail(call, STATUS_ACCESS_DENIED, "user %s may not create the keys above %s",
-			  call->connection->author.user, call->target.path.data)) &&
-	       call_lock(call, top.data, true, call->connection->timeout_ms, locked);
+			  call->session->author.user, call->target.path.data)) &&
+	       call_lock(call, top.data, true, call->session->timeout_ms, locked);
 }
 
 bool plan_send_outcome(struct call *call)
@@ -93,8 +95,8 @@ void plan_find_invalid_values(struct call *call, enum severity severity, const c
 		CLEANUP(buffer_deinit) struct buffer path = { 0 };
 		const struct change *change = &transaction->changes.items[i];
 
-		if (!change->after || value_check_opened(schema, &call->server->store.keyring,
-							 change->after, call->limits, &error))
+		if (!change->after ||
+		    value_check_opened(schema, call->keyring, change->after, call->limits, &error))
 			continue;
 
 		const char *below = path_below(call->target.path.data, change->path);
@@ -150,7 +152,7 @@ const struct schema *plan_regain_definitions(struct call *call, const char *file
 	CLEANUP(schema_release) struct schema *earlier = NULL;
 	const struct schema *current = call->snapshot->schema;
 
-	if (file_read(call->server->store.folder.disk, file, widest_limits.file_bytes, &bytes) == 0)
+	if (file_read(call->folder->disk, file, widest_limits.file_bytes, &bytes) == 0)
 		earlier = schema_file_read(buffer_span(&bytes), &widest_limits, &problems);
 	if (!earlier)
 		return current;

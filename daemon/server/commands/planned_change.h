@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/server/call.h"
+#include "daemon/xml/document.h"
 
 /*
  * Locks the target, or the first missing key on the way to it, and runs `plan` on the bulk worker.

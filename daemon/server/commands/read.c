@@ -1,5 +1,6 @@
 /* Reading the values of one key. */
 #include "daemon/base/memory.h"
+#include "daemon/server/cache_counters.h"
 #include "daemon/server/commands/reveal.h"
 #include "daemon/server/commands/steps.h"
 
@@ -103,7 +104,7 @@ static bool open_secret(struct call *call, struct span name, struct reading *rea
 	if (value->form == FORM_PLAIN || secret_is_from_windows(value))
 		return true;
 
-	struct value *opened = secret_reveal(&call->server->store.keyring, value, &call->error);
+	struct value *opened = secret_reveal(call->keyring, value, &call->error);
 
 	if (opened)
 		substitute(reading, opened);
@@ -184,8 +185,8 @@ bool run_get_cached(struct call *call)
 	else
 		resp_error(call->out, call->error.status, call->error.text);
 	if (lasts)
-		cache_counters_render(&call->server->cache_counters, reading.named.id,
-				      call->target.path.data, call->out);
+		cache_counters_render(call->counters, reading.named.id, call->target.path.data,
+				      call->out);
 	else
 		resp_array(call->out, 0);
 	reading_deinit(&reading);

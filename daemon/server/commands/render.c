@@ -3,7 +3,6 @@
 #include "daemon/model/value_text.h"
 #include "daemon/server/commands/arguments.h"
 #include "daemon/server/commands/reveal.h"
-#include "daemon/server/server.h"
 
 void render_map(struct call *call, size_t entries)
 {
@@ -87,7 +86,7 @@ static struct value *reveal(struct call *call, struct record *record)
 	if (!(value->attributes & ATTRIBUTE_SECURE) && value->form != FORM_SEALED)
 		return NULL;
 
-	struct value *opened = secret_reveal(&call->server->store.keyring, value, &error);
+	struct value *opened = secret_reveal(call->keyring, value, &error);
 
 	call->out->secret = true; /* a command may render into a buffer of its own */
 	if (opened)

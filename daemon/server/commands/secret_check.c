@@ -2,7 +2,6 @@
 
 #include "daemon/model/value_text.h"
 #include "daemon/server/commands/reveal.h"
-#include "daemon/server/server.h"
 
 enum {
 	MOST_NAMED = 100 /* so that the warnings fit in any reply */
@@ -16,7 +15,7 @@ static bool is_secret(const struct value *value)
 static bool opens(const struct call *call, const struct value *secret, struct error *why)
 {
 	CLEANUP(value_release)
-	struct value *opened = secret_reveal(&call->server->store.keyring, secret, why);
+	struct value *opened = secret_reveal(call->keyring, secret, why);
 
 	return opened != NULL;
 }

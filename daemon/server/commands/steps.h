@@ -1,11 +1,14 @@
-/* The first step of each command. They are in the command_*.c files. */
+/*
+ * What a file of commands includes: the helpers that commands share, and the function of each row
+ * in protocol/commands.h, which one of these files defines.
+ */
 #pragma once
 
 #include "daemon/model/value_text.h"
+#include "daemon/server/call_lock.h"
 #include "daemon/server/commands/arguments.h"
 #include "daemon/server/commands/change_limits.h"
 #include "daemon/server/commands/render.h"
-#include "daemon/server/connection.h"
 #include "daemon/server/handle.h"
 
 #define X(id, ...) call_step run_##id;

@@ -1,10 +1,14 @@
 /* Whole files over the wire. The client opens them; the daemon sees only the transfer buffer. */
+#include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
+#include "daemon/model/merge.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/secret_check.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/store/portable.h"
+#include "daemon/xml/commented_keys.h"
 #include "daemon/xml/reconcile.h"
 
 #include <inttypes.h>
@@ -13,37 +17,37 @@
 
 bool run_upload(struct call *call)
 {
-	struct connection *connection = call->connection;
+	struct session *session = call->session;
 	struct span piece = call->count ? call->arguments[0] : span_of("");
 
-	if (call->count == 0 || connection->downloaded > 0)
-		connection_clear_transfer(connection);
-	if (connection->transfer.size + piece.size > call->limits->file_bytes)
+	if (call->count == 0 || session->downloaded > 0)
+		session_clear_transfer(session);
+	if (session->transfer.size + piece.size > call->limits->file_bytes)
 		return call_fail(call, STATUS_LIMIT_EXCEEDED,
 				 "the upload is larger than %" PRIu64 " bytes (limits.file_bytes)",
 				 call->limits->file_bytes);
-	if (!connection_charge(connection, piece.size, &call->error))
+	if (!session_charge(session, piece.size, &call->error))
 		return false;
-	connection->transfer.secret = true; /* unlike an export, it may have clear secrets */
-	buffer_append(&connection->transfer, piece.data, piece.size);
-	resp_number(call->out, connection->transfer.size);
+	session->transfer.secret = true; /* unlike an export, it may have clear secrets */
+	buffer_append(&session->transfer, piece.data, piece.size);
+	resp_number(call->out, session->transfer.size);
 	return true;
 }
 
 bool run_download(struct call *call)
 {
-	struct connection *connection = call->connection;
-	struct span rest = buffer_span(&connection->transfer);
+	struct session *session = call->session;
+	struct span rest = buffer_span(&session->transfer);
 	size_t most = call->limits->output_bytes / 2 < 256 * KIB ? call->limits->output_bytes / 2
 								 : 256 * KIB;
 
-	rest.data += connection->downloaded;
-	rest.size -= connection->downloaded;
+	rest.data += session->downloaded;
+	rest.size -= session->downloaded;
 	rest.size = rest.size < most ? rest.size : most;
 	resp_bulk(call->out, rest);
-	connection->downloaded += rest.size;
-	if (connection->downloaded == connection->transfer.size)
-		connection_clear_transfer(connection);
+	session->downloaded += rest.size;
+	if (session->downloaded == session->transfer.size)
+		session_clear_transfer(session);
 	return true;
 }
 
@@ -89,13 +93,11 @@ static struct key *exported_tree(struct call *call, const char *path)
 
 static void read_previous(struct call *call, struct buffer *bytes)
 {
-	const struct server *server = call->server;
 	struct error error;
 
-	if (server_is_read_only(server)
-		    ? file_read(server->store.folder.disk, server->options.file,
-				call->limits->file_bytes, bytes) < 0
-		    : !version_read(&server->store.folder, call->offload.saved, bytes, &error))
+	if (call->file ? file_read(call->folder->disk, call->file->path, call->limits->file_bytes,
+				   bytes) < 0
+		       : !version_read(call->folder, call->offload.saved, bytes, &error))
 		bytes->size = 0;
 }
 
@@ -111,7 +113,7 @@ static bool print_export(struct call *call)
 		return refuse_missing_key(call, call->target.path.data);
 	lineage_path(&lineage, lineage.count - 1, &top);
 	/* The file lends its layout, but also what no access rule covers, such as SessionKey. */
-	if (call->connection->peer.administrator)
+	if (call->session->peer.administrator)
 		read_previous(call, &previous);
 
 	CLEANUP(key_release) struct key *tree = exported_tree(call, top.data);
@@ -131,20 +133,20 @@ static bool print_export(struct call *call)
 
 static bool offer_export(struct call *call)
 {
-	struct connection *connection = call->connection;
+	struct session *session = call->session;
 
-	if (!connection_charge(connection, call->offload.scratch.size, &call->error))
+	if (!session_charge(session, call->offload.scratch.size, &call->error))
 		return false;
-	connection->transfer = call->offload.scratch;
+	session->transfer = call->offload.scratch;
 	call->offload.scratch = (struct buffer){ 0 };
-	resp_number(call->out, connection->transfer.size);
+	resp_number(call->out, session->transfer.size);
 	return true;
 }
 
 bool run_export(struct call *call)
 {
-	connection_clear_transfer(call->connection);
-	return call_offload(call, &call->server->bulk, print_export, offer_export);
+	session_clear_transfer(call->session);
+	return call_offload(call, WORKER_BULK, print_export, offer_export);
 }
 
 /* An import gets the same checks as a client's values, and says where in the file it failed. */
@@ -265,6 +267,9 @@ static void confine(const char *top, const struct changes *all, struct changes *
 		bool is_comment =
 			change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_COMMENT;
 
+		if (is_comment && change_value(change)->id == COMMENT_KEYS_BELOW &&
+		    !path_below(top, change->path) && path_below(change->path, top))
+			continue; /* see keep_commented_top */
 		if (path_below(top, change->path) &&
 		    (change->kind != CHANGE_RENAME || *path_below(top, change->path)))
 			changes_add(inside, *change);
@@ -276,6 +281,27 @@ static void confine(const char *top, const struct changes *all, struct changes *
 	}
 }
 
+/* A top key that has been commented out is a comment of its parent, just outside the subtree. */
+static void keep_commented_top(struct call *call, const struct key *edited)
+{
+	CLEANUP(commented_keys_deinit) struct commented_keys keys = { 0 };
+	CLEANUP(buffer_deinit) struct buffer parent = { 0 };
+	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
+	const char *top = call->target.path.data;
+	CLEANUP(memory_release) char *above = path_parent(top);
+
+	if (!tree_spell(root, above, &parent))
+		return;
+	commented_keys_gather(&keys, edited, "/");
+	for (struct commented_key *key = keys.items; key < keys.items + keys.count; key++) {
+		struct commented_key moved = { key->text, parent.data, key->path, false, false };
+
+		if (!path_below(top, key->owner) && path_below(top, key->path))
+			commented_keys_store(&(struct commented_keys){ &moved, 1 }, &root);
+	}
+	diff_trees(call->snapshot->tree, root, plan_changes(call));
+}
+
 static bool merge_edited(struct call *call, const struct key *base, const struct key *edited,
 			 struct problems *problems)
 {
@@ -284,7 +310,7 @@ static bool merge_edited(struct call *call, const struct key *base, const struct
 	CLEANUP(merge_deinit) struct merge merge = { 0 };
 	struct merge_rules rules = { .schema = call->snapshot->schema,
 				     .limits = call->limits,
-				     .keyring = &call->server->store.keyring,
+				     .keyring = call->keyring,
 				     .refuse_conflicts = !call_has(call, OPTION_FORCE) };
 
 	diff_trees(base, edited, &all);
@@ -295,6 +321,7 @@ static bool merge_edited(struct call *call, const struct key *base, const struct
 		return true;
 	if (!plan_towards(call, merge.memory))
 		return false;
+	keep_commented_top(call, edited);
 	secret_check_report(call, problems);
 	if (problems->errors > 0)
 		changes_deinit(plan_changes(call));
@@ -348,16 +375,14 @@ static bool check_upload(struct call *call)
 
 bool run_check(struct call *call)
 {
-	const struct server *server = call->server;
-
-	if (!server_is_read_only(server) || call->connection->transfer.size > 0) {
+	if (!call->file || call->session->transfer.size > 0) {
 		call_take_upload(call);
-		return call_offload(call, &call->server->bulk, check_upload, NULL);
+		return call_offload(call, WORKER_BULK, check_upload, NULL);
 	}
-	if (server->file_error.status != STATUS_OK && server->file_problems.count == 0) {
-		call->error = server->file_error;
+	if (call->file->error.status != STATUS_OK && call->file->problems.count == 0) {
+		call->error = call->file->error;
 		return false;
 	}
-	render_problems(call, &server->file_problems);
+	render_problems(call, &call->file->problems);
 	return true;
 }

@@ -1,8 +1,10 @@
 /* Taking back one transaction, unless a later one has built on it. */
 #include "daemon/model/children.h"
+#include "daemon/model/merge.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/secret_check.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/store/journal_read.h"
 
 #include <inttypes.h>
 
@@ -84,7 +86,7 @@ static bool scan_log(struct undoing *undoing, uint64_t since, transaction_visito
 				     .context = undoing,
 				     .stop_at_gap = true };
 
-	if (!journal_read(&call->server->store.folder, &scan, &call->error) || undoing->conflict)
+	if (!journal_read(call->folder, &scan, &call->error) || undoing->conflict)
 		return false;
 	return (!scan.gap && undoing->transaction &&
 		undoing->transaction->number == call->number) ||
@@ -104,9 +106,9 @@ static bool still_fits(struct call *call, const struct change *change)
 	const struct property *property =
 		value && value->kind == VALUE_PROPERTY ? schema_property(schema, value->id) : NULL;
 
-	if (!property || (property_describes(property, value) &&
-			  value_check_opened(schema, &call->server->store.keyring, value,
-					     &widest_limits, &call->error)))
+	if (!property ||
+	    (property_describes(property, value) &&
+	     value_check_opened(schema, call->keyring, value, &widest_limits, &call->error)))
 		return true;
 	return call_fail(call, STATUS_CONFLICT,
 			 "change %" PRIu64
@@ -179,10 +181,9 @@ bool run_undo(struct call *call)
 {
 	if (!argument_number(call, call->arguments[0], "the change number", &call->number))
 		return false;
-	if (call->number <= call->server->status.oldest_number ||
-	    call->number > call->snapshot->number)
+	if (call->number <= call->status->oldest_number || call->number > call->snapshot->number)
 		return call_fail(call, STATUS_VERSION_NOT_FOUND, "the log has no change %" PRIu64,
 				 call->number);
 	return plan_target(call, span_of("/")) &&
-	       call_offload(call, &call->server->queries, find_undo_scope, start_undo);
+	       call_offload(call, WORKER_QUERIES, find_undo_scope, start_undo);
 }

@@ -1,4 +1,5 @@
 /* Changing values: in a handle's draft, or with PUT in a transaction of their own. */
+#include "daemon/model/merge.h"
 #include "daemon/server/commands/assignment.h"
 #include "daemon/server/commands/draft.h"
 #include "daemon/server/commands/steps.h"
@@ -9,7 +10,7 @@ bool draft_charge(struct call *call, struct handle *handle, uint64_t bytes)
 {
 	if (handle->bytes + bytes > call->limits->transaction_bytes)
 		return commit_refuse_size(call->limits, &call->error);
-	if (!connection_charge(call->connection, bytes, &call->error))
+	if (!session_charge(call->session, bytes, &call->error))
 		return false;
 	handle->bytes += bytes;
 	return true;
@@ -137,7 +138,7 @@ static bool lock_target(struct call *call, call_step *next)
 {
 	if (call->draft) /* EXEC holds the lock */
 		return next(call);
-	return call_lock(call, call->target.path.data, true, call->connection->timeout_ms, next);
+	return call_lock(call, call->target.path.data, true, call->session->timeout_ms, next);
 }
 
 bool run_put(struct call *call)

@@ -1,273 +1,300 @@
-#include "daemon/server/file_sync/internal.h"
-#include "daemon/server/handle.h"
+/*
+ * Starts rounds, one at a time, and answers the calls that waited for each. Whatever is asked for
+ * during a round waits for the next, so a caller's round always begins after its request.
+ *
+ * Only worker_run_round runs on the history worker. What it needs of the loop meanwhile is in
+ * host.c.
+ */
+#include "daemon/server/file_sync/file_sync.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/base/service.h"
+#include "daemon/server/file_sync/host.h"
 
 #include <malloc.h>
 
-/* After a job on a file of this size, there is memory worth giving back. */
+/* After a round on a file of this size, there is memory worth giving back. */
 static const uint64_t large_file = 256 * KIB;
 
-static void run_job(struct job *job)
+struct file_sync {
+	struct server *server;
+	const struct options *options;
+	struct commit_observer observer;
+	struct schedule schedule;
+	struct host host;
+
+	/* For the next round. */
+	struct link waiting;
+	struct adoption adoption;
+
+	/* The round under way. The worker owns these until it is done. */
+	struct job job;
+	struct round round;
+	struct round_result result;
+	struct error config_failure;
+	struct filename target;	    /* where the links of MetaBase.xml lead */
+	uint64_t saved_file_number; /* of the last snapshot that it had */
+
+	struct link callers;
+	bool busy, stopped;
+	uint64_t failed_edits; /* before this round */
+	struct error config_error;
+};
+
+static void worker_run_round(struct job *job)
 {
-	struct server *server = CONTAINER_OF(job, struct server, file_sync.job);
-	struct file_sync *file_sync = &server->file_sync;
+	struct file_sync *sync = CONTAINER_OF(job, struct file_sync, job);
+	struct host *host = &sync->host;
+	struct store *store = host->store;
+	uint64_t known_hash = store->status.files.metabase.hash;
 
-	server->store.limits = file_sync->limits;
-	file_sync->work(server);
-	snapshot_deinit(&file_sync->snapshot);
-	store_status_copy(&file_sync->status, &server->store.status);
-}
-
-static void job_done(struct job *job)
-{
-	struct server *server = CONTAINER_OF(job, struct server, file_sync.job);
-	struct file_sync *file_sync = &server->file_sync;
-	struct store_status earlier = server->status;
-
-	server->status = file_sync->status;
-	file_sync->status = earlier;
-	file_sync->then(server);
-}
-
-void file_sync_work(struct server *server, file_sync_step *work, file_sync_step *then)
-{
-	struct file_sync *file_sync = &server->file_sync;
-
-	file_sync->job = (struct job){ .run = run_job, .done = job_done };
-	file_sync->work = work;
-	file_sync->then = then;
-	file_sync->snapshot = snapshot_copy(&server->now);
-	file_sync->limits = server->config.limits;
-	file_sync->journal = server->committer.trace;
-	worker_submit(&server->history, &file_sync->job);
-}
-
-void file_sync_unlock(struct file_sync *file_sync)
-{
-	handle_close(file_sync->lock);
-	file_sync->lock = NULL;
-}
-
-void file_sync_lock(struct server *server, file_sync_step *granted, uv_timer_cb timed_out,
-		    uint64_t wait_ms)
-{
-	struct file_sync *file_sync = &server->file_sync;
-
-	file_sync->lock->lock.write = true;
-	file_sync->granted = granted;
-	if (locks_acquire(&server->locks, &file_sync->lock->lock) == LOCK_GRANTED) {
-		granted(server);
-		return;
+	sync->config_failure.status = STATUS_OK;
+	if ((sync->round.reasons & SYNC_RELOAD) &&
+	    config_load(&host->config, sync->options, &sync->config_failure)) {
+		sync->config_failure.status = STATUS_OK;
+		host_give_config(host);
 	}
-	server->locks_changed = true;
-	uv_timer_start(&file_sync->lock_timer, timed_out, wait_ms, 0);
+	round_run(store, &host->calls, &sync->round, &sync->result);
+	sync->saved_file_number = host->memory.file_number;
+	host_end_round(host);
+	key_release(&sync->round.adoption.tree);
+	sync->target =
+		file_target(store->folder.disk, folder_file(&store->folder, METABASE_NAME).text);
+	if (sync->result.save_attempted || sync->result.checkpointed ||
+	    (store->status.files.metabase.hash != known_hash && store->seen.size > large_file))
+		malloc_trim(0);
 }
 
-void file_sync_lock_granted(struct server *server)
+static void note_config(struct file_sync *sync)
 {
-	uv_timer_stop(&server->file_sync.lock_timer);
-	server->file_sync.granted(server);
+	sync->config_error = sync->config_failure;
+	if (sync->config_error.status != STATUS_OK) {
+		log_event(EVENT_CONFIG_REJECTED, "%s; the settings stay as they were",
+			  sync->config_error.text);
+		sync->config_error.status = STATUS_INVALID_DATA;
+	}
+	if (!sync->server->state.stopping)
+		file_sync_announce_ready(sync);
+}
+
+static void end_round(struct job *job)
+{
+	struct file_sync *sync = CONTAINER_OF(job, struct file_sync, job);
+	struct committer *committer = &sync->server->committer;
+	const struct round_result *result = &sync->result;
+
+	host_copy_status(&sync->host);
+	if (result->folder_error.status != STATUS_OK) {
+		committer->refusal = result->folder_error;
+		committer_refuse_waiting(committer, &result->folder_error);
+	}
+	if (result->checkpointed)
+		committer->journal_bytes -= sync->host.journal_bytes;
+	if (sync->server->state.status.files.saved_number >= sync->saved_file_number)
+		sync->schedule.unsaved -= sync->host.unsaved;
+	if (result->detected == DETECTED_UNFINISHED)
+		schedule_quiet_round(&sync->schedule);
+	if (sync->round.reasons & SYNC_RELOAD)
+		note_config(sync);
+	for (struct link *link; (link = list_take(&sync->callers));) {
+		struct call *call = CONTAINER_OF(link, struct call, link);
+
+		call_resume(call, call->next);
+	}
+	sync->busy = false;
+	sync->stopped = sync->round.reasons & SYNC_STOP;
+	schedule_review(&sync->schedule, &sync->round, sync->target.text);
+}
+
+static void begin_round(struct file_sync *sync, unsigned reasons)
+{
+	const struct server *server = sync->server;
+	const struct committer *committer = &server->committer;
+
+	sync->round = (struct round){
+		.reasons = reasons & SYNC_STOP ? reasons | SYNC_SAVE : reasons,
+		.retry_save = schedule_wants_retry(&sync->schedule),
+		.checkpoint = committer->journal_bytes > server->state.config.limits.journal_bytes,
+		.adoption = sync->adoption,
+		.journal = committer->trace,
+		.commits_paused = committer->paused,
+	};
+	sync->adoption.tree = NULL;
+	sync->schedule.state_touched = false;
+	sync->failed_edits = server->state.status.failed_edits;
+	sync->busy = true;
+	list_splice(&sync->callers, &sync->waiting);
+	if (reasons & SYNC_RELOAD)
+		service_reloading();
+	host_begin_round(&sync->host);
+	worker_submit(&sync->server->state.workers[WORKER_HISTORY], &sync->job);
+}
+
+void file_sync_turn(struct file_sync *sync)
+{
+	/* The last save has to hold every commit, and one may be waiting for a round. */
+	unsigned later = committer_is_idle(&sync->server->committer) ? 0 : SYNC_STOP;
+	unsigned reasons = sync->schedule.wanted & ~later;
+
+	host_turn(&sync->host);
+	if (sync->busy || sync->stopped || !reasons)
+		return;
+	sync->schedule.wanted &= later;
+	begin_round(sync, reasons);
+}
+
+static bool wait_for_round(struct call *call, unsigned reasons, call_step *next)
+{
+	call->file_sync->schedule.wanted |= reasons;
+	call->next = next;
+	call->state = CALL_OFFLOADED;
+	list_append(&call->file_sync->waiting, &call->link);
+	return true;
+}
+
+/* Sets the call's error to the first of these that is one. */
+static bool none_failed(struct call *call, const struct error *const *errors, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (errors[i]->status != STATUS_OK) {
+			call->error = *errors[i];
+			return false;
+		}
+	}
+	return true;
 }
 
 static bool answer_save(struct call *call)
 {
-	call->error = call->server->file_sync.save_error;
-	return call->error.status == STATUS_OK && call_ok(call);
+	const struct round_result *result = &call->file_sync->result;
+	const struct error *errors[] = { &result->folder_error, &result->save_error };
+
+	return none_failed(call, errors, COUNT_OF(errors)) && call_ok(call);
+}
+
+bool file_sync_save(struct call *call)
+{
+	return wait_for_round(call, SYNC_SAVE | SYNC_ACKNOWLEDGE, answer_save);
 }
 
 static bool answer_reload(struct call *call)
 {
-	const struct file_sync *file_sync = &call->server->file_sync;
-	const struct store_status *status = &call->server->status;
+	const struct file_sync *sync = call->file_sync;
+	const struct store_status *status = call->status;
+	const struct error *errors[] = { &sync->result.folder_error, &sync->config_error,
+					 &sync->result.schema_error, &status->unreadable };
 
-	call->error = file_sync->reload_error.status ? file_sync->reload_error : status->unreadable;
-	if (call->error.status != STATUS_OK)
+	if (!none_failed(call, errors, COUNT_OF(errors)))
 		return false;
-	if (status->failed_edits > file_sync->failed_edits)
+	if (status->failed_edits > sync->failed_edits)
 		return problems_to_error(&status->edit.problems, status->edit.file, &call->error);
 	if (status->edit_pending)
-		return call_fail(call, STATUS_DISK_ERROR,
-				 METABASE_NAME " could not be dealt with: %s",
+		return call_fail(call, STATUS_DISK_ERROR, METABASE_NAME " could not be applied: %s",
 				 status->write_error.status ? status->write_error.text
-							    : call->server->committer.refusal.text);
+							    : sync->server->committer.refusal.text);
 	return call_ok(call);
 }
 
-static void end_round(struct server *server)
+bool file_sync_reload(struct call *call)
 {
-	struct file_sync *file_sync = &server->file_sync;
-
-	for (struct link *link; (link = list_take(&file_sync->round.callers));) {
-		struct call *call = CONTAINER_OF(link, struct call, link);
-
-		call_resume(call, call->next);
-		connection_unref(call->connection);
-	}
-	if (file_sync->round.adoption.tree)
-		server_discard_tree(server, file_sync->round.adoption.tree);
-	file_sync->round.adoption.tree = NULL;
-	file_sync->busy = false;
-	file_sync->finished = file_sync->round.reasons & SYNC_LAST;
-	if (file_sync->round.reasons & SYNC_RELOAD)
-		server_announce_ready(server);
-	schedule_review(server);
+	return wait_for_round(call, SYNC_RELOAD, answer_reload);
 }
 
-void file_sync_abandon_round(struct server *server)
+static bool answer_adoption(struct call *call)
 {
-	struct file_sync *file_sync = &server->file_sync;
+	const struct round_result *result = &call->file_sync->result;
+	const struct error *errors[] = { &result->folder_error, &result->adoption_error };
 
-	file_sync->save_error = file_sync->reload_error = file_sync->folder_error;
-	end_round(server);
+	return none_failed(call, errors, COUNT_OF(errors))
+		       ? call->last(call)
+		       : error_prefix(&call->error, "memory has taken the file, but ");
 }
 
-static void save(struct server *server)
+bool file_sync_record_adoption(struct call *call, uint64_t hash, call_step *next)
 {
-	struct file_sync *file_sync = &server->file_sync;
-	struct store *store = &server->store;
-	unsigned reasons = file_sync->round.reasons;
-	uint64_t attempts = store->status.saves + store->status.failed_saves;
-	struct error error;
+	struct file_sync *sync = call->file_sync;
 
-	file_sync->save_error.status = STATUS_OK;
-	if (((reasons & SYNC_SAVE) || file_sync->retry) &&
-	    !store_save(store, &file_sync->snapshot,
-			reasons & SYNC_ACKNOWLEDGE ? SAVE_REQUESTED
-			: reasons & SYNC_SAVE	   ? SAVE_DUE
-						   : SAVE_RETRY,
-			&error))
-		file_sync->save_error = error;
-	if ((reasons & SYNC_ACKNOWLEDGE) && file_sync->save_error.status == STATUS_OK) {
-		store->status.damage_found = false;
-		/* Whoever asked cannot have seen what this very round has found. */
-		if (store->status.notices_raised == file_sync->notices_raised)
-			store_dismiss_notices(store, &file_sync->snapshot);
-	}
-
-	bool attempted = store->status.saves + store->status.failed_saves > attempts;
-
-	/* A save that gets anywhere takes a checkpoint too. */
-	if (attempted && file_sync->save_error.status != STATUS_DISK_ERROR)
-		file_sync->checkpoint = store->status.write_error.status == STATUS_OK;
-	else if (file_sync->checkpoint)
-		file_sync->checkpoint = store_checkpoint(store, &file_sync->snapshot, &error);
-	if (reasons & SYNC_LAST)
-		store_stop(store, &file_sync->snapshot);
-	else if (attempted || file_sync->checkpoint)
-		malloc_trim(0);
+	key_unref(sync->adoption.tree);
+	sync->adoption =
+		(struct adoption){ hash, key_ref(call->snapshot->tree), call->snapshot->number };
+	call->last = next;
+	return wait_for_round(call, SYNC_ADOPTED, answer_adoption);
 }
 
-static void saved(struct server *server)
+void file_sync_request_reload(struct file_sync *sync)
 {
-	struct file_sync *file_sync = &server->file_sync;
-
-	if (file_sync->checkpoint)
-		server->committer.journal_bytes -= file_sync->checkpointed_bytes;
-	if (server->status.files.saved_number >= file_sync->saving_number)
-		file_sync->unsaved -= file_sync->saving;
-	end_round(server);
+	sync->schedule.wanted |= SYNC_RELOAD;
 }
 
-void file_sync_save(struct server *server)
+void file_sync_request_stop(struct file_sync *sync)
 {
-	struct file_sync *file_sync = &server->file_sync;
-
-	file_sync->retry = schedule_wants_retry(server);
-	file_sync->checkpoint =
-		server->committer.journal_bytes > server->config.limits.journal_bytes;
-	file_sync->checkpointed_bytes = server->committer.journal_bytes;
-	file_sync->saving = file_sync->unsaved;
-	file_sync->saving_number = server->now.file_number;
-	if ((file_sync->round.reasons & SYNC_SAVE) || file_sync->retry || file_sync->checkpoint)
-		file_sync_work(server, save, saved);
-	else
-		end_round(server);
+	sync->schedule.wanted |= SYNC_STOP;
 }
 
-void file_sync_drop_edit(struct server *server)
+bool file_sync_has_stopped(const struct file_sync *sync)
 {
-	struct edit *edit = &server->file_sync.edit;
-	bool large = edit->hash && server->store.seen.size > large_file;
-
-	edit_deinit(edit);
-	if (large)
-		malloc_trim(0);
+	return sync->stopped;
 }
 
-void file_sync_request(struct server *server, unsigned reasons, struct call *caller)
+void file_sync_announce_ready(const struct file_sync *sync)
 {
-	struct round *wanted = &server->file_sync.wanted;
+	CLEANUP(buffer_deinit) struct buffer status = { 0 };
 
-	wanted->reasons |= reasons;
-	if (!caller)
-		return;
-	caller->next = reasons & SYNC_RELOAD ? answer_reload : answer_save;
-	caller->state = CALL_OFFLOADED;
-	caller->connection->references++;
-	list_append(&wanted->callers, &caller->link);
+	buffer_printf(&status, "Serving %s", sync->server->state.config.dir);
+	service_ready(buffer_string(&status));
 }
 
-void file_sync_note_adoption(struct call *caller, struct adoption adoption, call_step *next)
+struct file_sync_report file_sync_report(const struct file_sync *sync)
 {
-	struct round *wanted = &caller->server->file_sync.wanted;
+	if (!sync)
+		return (struct file_sync_report){ 0 };
 
-	key_unref(wanted->adoption.tree);
-	wanted->adoption = adoption;
-	file_sync_request(caller->server, SYNC_ADOPTED, caller);
-	caller->next = next;
+	const uv_timer_t *timer = &sync->schedule.save_timer;
+
+	return (struct file_sync_report){ sync->schedule.unsaved,
+					  uv_is_active((const uv_handle_t *)timer),
+					  uv_timer_get_due_in(timer), sync->config_error };
 }
 
-bool file_sync_commit_is_stuck(const struct server *server)
+static void on_committed(struct commit_observer *observer, const struct transaction *transaction)
 {
-	return server->committer.paused && !server->committer.busy &&
-	       list_linked(&server->file_sync.commit.link);
+	schedule_note_commit(&CONTAINER_OF(observer, struct file_sync, observer)->schedule,
+			     transaction);
 }
 
-void file_sync_turn(struct server *server)
+static void on_stalled(struct commit_observer *observer)
 {
-	struct file_sync *file_sync = &server->file_sync;
+	struct file_sync *sync = CONTAINER_OF(observer, struct file_sync, observer);
 
-	if (file_sync->awaits_committer)
-		file_sync_rewrite_state(server);
-	if (file_sync->busy || file_sync->finished || !file_sync->wanted.reasons)
-		return;
-	/* The last save has to hold every commit, and one may be waiting for a round. */
-	unsigned later = committer_is_idle(&server->committer) ? 0 : SYNC_LAST;
-
-	if (file_sync->wanted.reasons == later)
-		return;
-	file_sync->busy = true;
-	file_sync->round.reasons = file_sync->wanted.reasons & ~later;
-	file_sync->wanted.reasons &= later;
-	if (file_sync->round.reasons & SYNC_LAST)
-		file_sync->round.reasons |= SYNC_SAVE;
-	list_splice(&file_sync->round.callers, &file_sync->wanted.callers);
-	file_sync->failed_edits = server->status.failed_edits;
-	file_sync->notices_raised = server->status.notices_raised;
-	file_sync->round.adoption = file_sync->wanted.adoption;
-	file_sync->wanted.adoption.tree = NULL;
-	file_sync_check_state(server);
+	sync->schedule.wanted |= SYNC_POLL;
 }
 
-void file_sync_start(struct server *server)
+struct file_sync *file_sync_new(struct server *server, struct store *store,
+				const struct options *options, struct folder_lock *lock,
+				struct listener *listener)
 {
-	struct file_sync *file_sync = &server->file_sync;
-	const struct file_state *files = &server->status.files;
+	struct file_sync *sync = NEW(struct file_sync);
 
-	list_init(&file_sync->wanted.callers);
-	list_init(&file_sync->round.callers);
-	file_sync->commit.is_keepers = true;
-	if (server->now.file_number > files->saved_number)
-		file_sync->unsaved = server->now.file_number - files->saved_number;
-	if (file_sync->unsaved > UINT32_MAX) /* numbers were skipped, so they are no count */
-		file_sync->unsaved = 1;
-	schedule_start(server);
-	/* The file may have changed between its reading and the start of the watch. */
-	file_sync_request(server, SYNC_POLL, NULL);
+	sync->server = server;
+	sync->options = options;
+	sync->observer = (struct commit_observer){ on_committed, on_stalled };
+	sync->job = (struct job){ .run = worker_run_round, .done = end_round };
+	sync->host = (struct host){ .server = server,
+				    .store = store,
+				    .folder_lock = lock,
+				    .listener = listener,
+				    .schedule = &sync->schedule };
+	list_init(&sync->waiting);
+	list_init(&sync->callers);
+	host_init(&sync->host);
+	schedule_start(&sync->schedule, server);
+	server->committer.observer = &sync->observer;
+	return sync;
 }
 
-void file_sync_deinit(struct file_sync *file_sync)
+void file_sync_free(struct file_sync *sync)
 {
-	schedule_deinit(file_sync);
-	key_unref(file_sync->wanted.adoption.tree);
-	store_status_deinit(&file_sync->status);
+	schedule_deinit(&sync->schedule);
+	key_unref(sync->adoption.tree);
+	free(sync);
 }

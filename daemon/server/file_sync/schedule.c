@@ -1,6 +1,7 @@
-/* When the keeper looks and saves: file events, a slow poll as a net, and the save delay. */
+/* The timers and watches that ask for rounds. They only set a reason; the next turn acts on it. */
+#include "daemon/server/file_sync/schedule.h"
+
 #include "daemon/base/memory.h"
-#include "daemon/server/file_sync/internal.h"
 #include "daemon/store/history.h"
 
 enum {
@@ -12,19 +13,24 @@ enum {
 	MOST_BACKOFF = 4,
 };
 
+static void want(struct schedule *schedule, unsigned reasons)
+{
+	schedule->wanted |= reasons;
+}
+
 static void on_poll(uv_timer_t *timer)
 {
-	file_sync_request(timer->data, SYNC_POLL, NULL);
+	want(timer->data, SYNC_POLL);
 }
 
 static void on_quiet(uv_timer_t *timer)
 {
-	file_sync_request(timer->data, SYNC_QUIET, NULL);
+	want(timer->data, SYNC_QUIET);
 }
 
-void schedule_quiet_look(struct server *server)
+void schedule_quiet_round(struct schedule *schedule)
 {
-	uv_timer_start(&server->file_sync.quiet_timer, on_quiet, QUIET_MS, 0);
+	uv_timer_start(&schedule->quiet_timer, on_quiet, QUIET_MS, 0);
 }
 
 static void on_file_event(uv_fs_event_t *events, const char *name, int kinds, int status)
@@ -34,9 +40,9 @@ static void on_file_event(uv_fs_event_t *events, const char *name, int kinds, in
 
 	(void)kinds;
 	if (status < 0 || !name || strcmp(name, slash ? slash + 1 : watch->path) == 0)
-		file_sync_request(events->data, SYNC_LOOK, NULL);
+		want(events->data, SYNC_FILE_EVENT);
 	else if (strcmp(name, STATE_FOLDER) == 0 || strcmp(name, ".") == 0)
-		schedule_quiet_look(events->data);
+		schedule_quiet_round(events->data);
 }
 
 /* A watch follows the inode, and editors replace the file, so it is the folder that is watched. */
@@ -57,34 +63,37 @@ static void watch_file(struct file_watch *watch, const char *path)
 			       uv_strerror(result));
 }
 
+/* Whoever is at work in state/ gets a second to finish, unless a commit needs to know sooner. */
 static void on_stamp_event(uv_fs_event_t *events, const char *name, int kinds, int status)
 {
+	struct schedule *schedule = events->data;
+
 	(void)name, (void)kinds, (void)status;
-	schedule_quiet_look(events->data); /* whoever is at work there gets time to finish */
+	schedule->state_touched = schedule->server->committer.paused = true;
+	schedule_quiet_round(schedule);
 }
 
 /* Watching state/ itself would cost an event for each commit. Whatever replaces it hits the stamp.
  */
-static void watch_stamp(struct server *server)
+static void watch_stamp(struct schedule *schedule)
 {
-	struct file_sync *file_sync = &server->file_sync;
-
-	if (file_sync->watched_stamp == server->status.files.stamp)
+	if (schedule->watched_stamp == schedule->server->state.status.files.stamp)
 		return;
-	file_sync->watched_stamp = server->status.files.stamp;
-	uv_fs_event_stop(&file_sync->stamp_watch);
-	uv_fs_event_start(&file_sync->stamp_watch, on_stamp_event,
-			  folder_file(&server->store.folder, STATE_FOLDER "/stamp").text, 0);
+	schedule->watched_stamp = schedule->server->state.status.files.stamp;
+	uv_fs_event_stop(&schedule->stamp_watch);
+	uv_fs_event_start(&schedule->stamp_watch, on_stamp_event,
+			  folder_file(schedule->server->state.folder, STATE_FOLDER "/stamp").text,
+			  0);
 }
 
-void schedule_watch_again(struct server *server)
+void schedule_watch_again(struct schedule *schedule)
 {
-	struct file_watch *watches = server->file_sync.watches;
+	struct file_watch *watches = schedule->watches;
 
 	watch_file(&watches[0], NULL);
 	watch_file(&watches[1], NULL);
-	watch_file(&watches[0], folder_file(&server->store.folder, METABASE_NAME).text);
-	watch_stamp(server);
+	watch_file(&watches[0], folder_file(schedule->server->state.folder, METABASE_NAME).text);
+	watch_stamp(schedule);
 }
 
 static bool is_blind(const struct file_watch *watch)
@@ -94,146 +103,149 @@ static bool is_blind(const struct file_watch *watch)
 
 static void on_save_due(uv_timer_t *timer)
 {
-	struct server *server = timer->data;
-	struct file_sync *file_sync = &server->file_sync;
-	bool busy = file_sync->in_period > BUSY_CHANGES;
+	struct schedule *schedule = timer->data;
+	bool busy = schedule->in_period > BUSY_CHANGES;
 
-	file_sync->in_period = 0;
-	if (busy && file_sync->postponed++ < MOST_POSTPONEMENTS)
-		uv_timer_start(timer, on_save_due, server->config.save_delay_seconds * 1000, 0);
+	schedule->in_period = 0;
+	if (busy && schedule->postponed++ < MOST_POSTPONEMENTS)
+		uv_timer_start(timer, on_save_due,
+			       schedule->server->state.config.save_delay_seconds * 1000, 0);
 	else
-		file_sync_request(server, SYNC_SAVE, NULL);
+		want(schedule, SYNC_SAVE);
 }
 
-static bool is_blocked(const struct server *server)
+static bool is_blocked(const struct schedule *schedule)
 {
-	return server->status.save.status != STATUS_OK;
+	return schedule->server->state.status.save.status != STATUS_OK;
 }
 
 /* A file that is only wrong is left to its author until there is something else to save. */
-static bool save_is_due(const struct server *server)
+static bool save_is_due(const struct schedule *schedule)
 {
-	const struct file_state *files = &server->status.files;
+	const struct file_state *files = &schedule->server->state.status.files;
 
-	bool behind =
-		server->now.file_number > files->saved_number ||
-		(!server->status.metabase_failed && (!version_equal(files->based, files->saved) ||
-						     files->metabase.state == FILE_MISSING));
+	bool behind = schedule->server->state.now.file_number > files->saved_number ||
+		      (!schedule->server->state.status.metabase_failed &&
+		       (!version_equal(files->based, files->saved) ||
+			files->metabase.state == FILE_MISSING));
 
-	if (behind && !metabase_awaits_start(&server->status, &server->now))
+	if (behind &&
+	    !metabase_awaits_start(&schedule->server->state.status, &schedule->server->state.now))
 		return true;
-	return !server->status.schema_failed &&
+	return !schedule->server->state.status.schema_failed &&
 	       (files->schema.state == FILE_MISSING || files->schema_behind ||
-		server->now.schema_number > files->schema_number);
+		schedule->server->state.now.schema_number > files->schema_number);
 }
 
-static void time_save(struct server *server)
+static void time_save(struct schedule *schedule)
 {
-	struct file_sync *file_sync = &server->file_sync;
-
-	if (!save_is_due(server)) {
-		uv_timer_stop(&file_sync->save_timer);
-	} else if (!uv_is_active((uv_handle_t *)&file_sync->save_timer)) {
-		file_sync->in_period = file_sync->postponed = 0;
-		uv_timer_start(&file_sync->save_timer, on_save_due,
-			       server->config.save_delay_seconds * 1000, 0);
+	if (!save_is_due(schedule)) {
+		uv_timer_stop(&schedule->save_timer);
+	} else if (!uv_is_active((uv_handle_t *)&schedule->save_timer)) {
+		schedule->in_period = schedule->postponed = 0;
+		uv_timer_start(&schedule->save_timer, on_save_due,
+			       schedule->server->state.config.save_delay_seconds * 1000, 0);
 	}
 }
 
-bool schedule_wants_retry(const struct server *server)
+bool schedule_wants_retry(const struct schedule *schedule)
 {
-	return is_blocked(server) && uv_now(&server->loop) >= server->file_sync.retry_ms;
+	return is_blocked(schedule) && uv_now(schedule->server->state.loop) >= schedule->retry_ms;
 }
 
-static void review_settings(struct server *server)
+static void review_settings(struct schedule *schedule)
 {
-	struct file_sync *file_sync = &server->file_sync;
-	struct settings settings = snapshot_settings(&server->now);
+	struct settings settings = snapshot_settings(&schedule->server->state.now);
 
-	if (settings.history_forced && !file_sync->warned_of_history)
+	if (settings.history_forced && !schedule->warned_of_history)
 		log_event(EVENT_HISTORY_FORCED, "EnableHistory is 0, but history stays on while "
 						"EnableEditWhileRunning is 1");
-	file_sync->warned_of_history = settings.history_forced;
-	if (settings.live_editing && !file_sync->was_live)
-		file_sync_request(server, SYNC_POLL, NULL);
-	file_sync->was_live = settings.live_editing;
+	schedule->warned_of_history = settings.history_forced;
+	if (settings.live_editing && !schedule->was_live)
+		want(schedule, SYNC_POLL);
+	schedule->was_live = settings.live_editing;
 }
 
-void file_sync_note_commit(struct server *server, const struct transaction *transaction)
+void schedule_note_commit(struct schedule *schedule, const struct transaction *transaction)
 {
-	struct file_sync *file_sync = &server->file_sync;
-
-	if (server->committer.journal_bytes > server->config.limits.journal_bytes &&
-	    server->status.write_error.status == STATUS_OK)
-		file_sync_request(server, SYNC_POLL, NULL);
+	if (schedule->server->committer.journal_bytes >
+		    schedule->server->state.config.limits.journal_bytes &&
+	    schedule->server->state.status.write_error.status == STATUS_OK)
+		want(schedule, SYNC_POLL);
 	if (!transaction->schema && !changes_reach_file(&transaction->changes))
 		return;
-	time_save(server);
-	file_sync->unsaved++;
-	file_sync->in_period++;
-	review_settings(server);
+	time_save(schedule);
+	schedule->unsaved++;
+	schedule->in_period++;
+	review_settings(schedule);
 }
 
 /* Finding a disk still full costs a whole save, so those retries slow down. */
-static void time_retry(struct server *server)
+static void time_retry(struct schedule *schedule, const struct round *round)
 {
-	struct file_sync *file_sync = &server->file_sync;
-
-	if (server->status.save.status != STATUS_DISK_ERROR) {
-		file_sync->retry_ms = file_sync->backoff = 0;
-	} else if (file_sync->retry || (file_sync->round.reasons & SYNC_SAVE)) {
-		file_sync->retry_ms =
-			uv_now(&server->loop) + ((uint64_t)BUSY_POLL_MS << file_sync->backoff);
-		file_sync->backoff += file_sync->backoff < MOST_BACKOFF;
+	if (schedule->server->state.status.save.status != STATUS_DISK_ERROR) {
+		schedule->retry_ms = schedule->backoff = 0;
+	} else if (round->retry_save || (round->reasons & SYNC_SAVE)) {
+		schedule->retry_ms = uv_now(schedule->server->state.loop) +
+				     ((uint64_t)BUSY_POLL_MS << schedule->backoff);
+		schedule->backoff += schedule->backoff < MOST_BACKOFF;
 	}
 }
 
-void schedule_review(struct server *server)
+void schedule_review(struct schedule *schedule, const struct round *round, const char *target)
 {
-	struct file_sync *file_sync = &server->file_sync;
-	const struct store_status *status = &server->status;
-	const char *target = file_sync->target.text;
+	const struct store_status *status = &schedule->server->state.status;
 
-	watch_file(&file_sync->watches[1],
-		   strcmp(target, file_sync->watches[0].path) ? target : NULL);
-	watch_stamp(server);
+	watch_file(&schedule->watches[1],
+		   strcmp(target, schedule->watches[0].path) ? target : NULL);
+	watch_stamp(schedule);
 	if (status->files.clear_secrets > 0 && !status->metabase_failed &&
-	    !server->committer.paused && !metabase_awaits_start(status, &server->now))
-		file_sync_request(server, SYNC_SAVE, NULL);
-	time_save(server);
-	time_retry(server);
+	    !schedule->server->committer.paused &&
+	    !metabase_awaits_start(status, &schedule->server->state.now))
+		want(schedule, SYNC_SAVE);
+	time_save(schedule);
+	time_retry(schedule, round);
 
-	bool busy = is_blocked(server) || server->committer.paused || status->edit_pending ||
-		    status->write_error.status != STATUS_OK ||
-		    server->committer.journal_bytes > server->config.limits.journal_bytes ||
-		    is_blind(&file_sync->watches[0]) || is_blind(&file_sync->watches[1]);
+	bool busy = is_blocked(schedule) || schedule->server->committer.paused ||
+		    status->edit_pending || status->write_error.status != STATUS_OK ||
+		    schedule->server->committer.journal_bytes >
+			    schedule->server->state.config.limits.journal_bytes ||
+		    is_blind(&schedule->watches[0]) || is_blind(&schedule->watches[1]);
 
-	uv_timer_start(&file_sync->poll_timer, on_poll, busy ? BUSY_POLL_MS : IDLE_POLL_MS, 0);
+	uv_timer_start(&schedule->poll_timer, on_poll, busy ? BUSY_POLL_MS : IDLE_POLL_MS, 0);
 }
 
-void schedule_start(struct server *server)
+void schedule_start(struct schedule *schedule, struct server *server)
 {
-	struct file_sync *file_sync = &server->file_sync;
-	uv_timer_t *timers[] = { &file_sync->save_timer, &file_sync->poll_timer,
-				 &file_sync->quiet_timer, &file_sync->lock_timer };
+	uv_timer_t *timers[] = { &schedule->save_timer, &schedule->poll_timer,
+				 &schedule->quiet_timer };
 
+	const struct file_state *files = &server->state.status.files;
+
+	schedule->server = server;
+	if (server->state.now.file_number > files->saved_number)
+		schedule->unsaved = server->state.now.file_number - files->saved_number;
+	if (schedule->unsaved > UINT32_MAX) /* numbers were skipped, so they are no count */
+		schedule->unsaved = 1;
+	/* The file may have changed between its reading and the start of the watch. */
+	want(schedule, SYNC_POLL);
 	for (size_t i = 0; i < COUNT_OF(timers); i++) {
-		uv_timer_init(&server->loop, timers[i]);
-		timers[i]->data = server;
+		uv_timer_init(schedule->server->state.loop, timers[i]);
+		timers[i]->data = schedule;
 	}
-	for (size_t i = 0; i < COUNT_OF(file_sync->watches); i++) {
-		uv_fs_event_init(&server->loop, &file_sync->watches[i].events);
-		file_sync->watches[i].events.data = server;
+	for (size_t i = 0; i < COUNT_OF(schedule->watches); i++) {
+		uv_fs_event_init(schedule->server->state.loop, &schedule->watches[i].events);
+		schedule->watches[i].events.data = schedule;
 	}
-	uv_fs_event_init(&server->loop, &file_sync->stamp_watch);
-	file_sync->stamp_watch.data = server;
-	schedule_watch_again(server);
-	review_settings(server);
-	time_save(server);
+	uv_fs_event_init(schedule->server->state.loop, &schedule->stamp_watch);
+	schedule->stamp_watch.data = schedule;
+	schedule_watch_again(schedule);
+	review_settings(schedule);
+	time_save(schedule);
 }
 
-void schedule_deinit(struct file_sync *file_sync)
+void schedule_deinit(struct schedule *schedule)
 {
-	for (size_t i = 0; i < COUNT_OF(file_sync->watches); i++)
-		free(file_sync->watches[i].path);
+	for (size_t i = 0; i < COUNT_OF(schedule->watches); i++)
+		free(schedule->watches[i].path);
 }

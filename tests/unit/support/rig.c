@@ -1,8 +1,14 @@
 #include "tests/unit/support/rig.h"
 
+#include "daemon/base/list.h"
 #include "daemon/model/diff.h"
 #include "daemon/model/value_text.h"
+#include "daemon/store/files.h"
 #include "daemon/store/history.h"
+#include "daemon/store/journal.h"
+#include "daemon/store/open.h"
+#include "daemon/store/round.h"
+#include "daemon/store/store.h"
 #include "daemon/xml/schema_file.h"
 
 #include <stdio.h>
@@ -157,39 +163,6 @@ static void overwrite_edit(struct rig *rig)
 	rig->promised.edits[last].overwritten |= commit_tree(rig, tree);
 }
 
-static void look(struct rig *rig)
-{
-	CLEANUP(edit_deinit) struct edit edit = { 0 };
-	struct merge_rules rules = { .schema = rig->now.schema, .limits = &rig->limits };
-
-	if (store_detect_edit(&rig->store, &rig->now, (struct detect_options){ .impatient = true },
-			      &edit) != DETECTED_EDIT)
-		return;
-
-	CLEANUP(transaction_release)
-	struct transaction *transaction = edit_merge(&edit, &rig->now, &rules, &author);
-
-	if (!transaction || commit(rig, transaction))
-		store_finish_edit(&rig->store, &rig->now, &edit);
-	else
-		store_postpone_edit(&rig->store);
-}
-
-static void reload_schema(struct rig *rig)
-{
-	CLEANUP(schema_edit_deinit) struct schema_edit edit = { 0 };
-
-	if (!store_detect_schema_edit(&rig->store, &rig->now, &edit, &rig->error))
-		return;
-
-	CLEANUP(transaction_release)
-	struct transaction *transaction =
-		store_merge_schema(&rig->store, &rig->now, &edit, &author, false);
-
-	if (!transaction || commit(rig, transaction))
-		store_finish_schema(&rig->store, &rig->now, &edit);
-}
-
 static void add_property(struct rig *rig, struct schema *schema, const char *name, uint32_t id)
 {
 	struct property property = { .name = name, .id = id, .user_type = 1 };
@@ -248,42 +221,93 @@ static void save_edit(struct rig *rig, char step)
 	promised->edits[promised->edit_count++].must_apply = must_apply;
 }
 
-/* As the keeper does at the start of each round, and the commit path when an append tells it to. */
-static void check_state(struct rig *rig)
+/* The rig is the only writer, so nothing is ever locked or under way. */
+static struct rig *rig_of(struct sync_host *host)
 {
-	if (rig->journal.displaced ||
-	    store_state_is_displaced(&rig->store, &rig->now, rig->journal.trace))
-		store_rewrite_state(&rig->store, &rig->now, &rig->journal);
+	return CONTAINER_OF(host, struct rig, host);
+}
+
+static void host_do_nothing(struct sync_host *host)
+{
+	(void)host;
+}
+
+static void host_lock_keys(struct sync_host *host, const struct changes *changes)
+{
+	(void)host, (void)changes;
+}
+
+static bool host_lock_tree(struct sync_host *host, struct error *error)
+{
+	(void)host, (void)error;
+	return true;
+}
+
+static enum commit_result host_commit(struct sync_host *host, struct transaction *transaction,
+				      struct error *error)
+{
+	if (!transaction || commit(rig_of(host), transaction))
+		return COMMIT_DONE;
+	*error = rig_of(host)->error;
+	return COMMIT_FAILED;
+}
+
+static struct journal *host_pause_commits(struct sync_host *host, struct error *error)
+{
+	(void)error;
+	return &rig_of(host)->journal;
+}
+
+static void run_round(struct rig *rig, struct round round)
+{
+	struct round_result result;
+
+	rig->host = (struct sync_host){ .memory = &rig->now,
+					.self = &author,
+					.refresh = host_do_nothing,
+					.lock_keys = host_lock_keys,
+					.lock_tree = host_lock_tree,
+					.commit = host_commit,
+					.pause_commits = host_pause_commits,
+					.resume_commits = host_do_nothing };
+	round.journal = rig->journal.trace;
+	round.commits_paused = rig->journal.displaced;
+	round_run(&rig->store, &rig->host, &round, &result);
+	if (result.detected == DETECTED_UNFINISHED) { /* a quiet second passes at once */
+		round.reasons |= SYNC_QUIET;
+		round_run(&rig->store, &rig->host, &round, &result);
+	}
+	rig->error = result.save_error;
 }
 
 static void adopt(struct rig *rig)
 {
-	struct adoption adoption = { content_hash(sim_content(&rig->sim, RIG_METABASE)),
-				     rig->now.tree, rig->now.number };
+	CLEANUP(key_release) struct key *tree = key_ref(rig->now.tree);
 
 	rig->promised.attention = false;
-	store_finish_adoption(&rig->store, &rig->now, &adoption, &rig->error);
+	run_round(rig,
+		  (struct round){ .reasons = SYNC_ADOPTED,
+				  .adoption = { content_hash(sim_content(&rig->sim, RIG_METABASE)),
+						tree, rig->now.number } });
 }
 
 static void run_daemon_step(struct rig *rig, char step)
 {
 	char name[32];
 
-	if (strchr("lsx", step)) {
-		check_state(rig);
-		look(rig);
-	}
-	if (strchr("sx", step))
-		store_save(&rig->store, &rig->now, SAVE_DUE, &rig->error);
-	if (step == 'x') {
-		store_stop(&rig->store, &rig->now);
+	if (step == 'l') {
+		run_round(rig, (struct round){ .reasons = SYNC_FILE_EVENT });
+	} else if (step == 's') {
+		run_round(rig, (struct round){ .reasons = SYNC_SAVE });
+	} else if (step == 'x') {
+		run_round(rig, (struct round){ .reasons = SYNC_SAVE | SYNC_STOP });
 		close_store(rig);
 	} else if (step == 'c') {
-		store_checkpoint(&rig->store, &rig->now, &rig->error);
+		run_round(rig, (struct round){ .reasons = SYNC_POLL, .checkpoint = true });
 	} else if (step == 'a') {
 		adopt(rig);
 	} else if (step == 'r') {
-		reload_schema(rig);
+		run_round(rig, (struct round){ .reasons = SYNC_RELOAD });
 	} else if (step == 'w') {
 		write_pair(rig);
 	} else if (step == 'v') {

@@ -1,7 +1,7 @@
 /* The store on a simulated disk, driven as the server drives it, and what it has promised. */
 #pragma once
 
-#include "daemon/store/store.h"
+#include "daemon/store/round.h"
 #include "tests/unit/support/simulated_disk.h"
 
 #define RIG_METABASE SIM_FOLDER "/" METABASE_NAME
@@ -41,6 +41,7 @@ struct rig {
 	struct store store;
 	struct snapshot now;
 	struct journal journal;
+	struct sync_host host;
 	struct error error; /* the store's last */
 	char broken[1024];  /* the first promise that was not kept, or empty */
 };

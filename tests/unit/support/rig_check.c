@@ -1,4 +1,5 @@
 /* The promises that must hold after any fault. */
+#include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/xml/schema_file.h"
 #include "tests/unit/support/rig.h"

@@ -1,8 +1,29 @@
-/* Taking MetaBase.xml as the truth: at a start, if it changed meanwhile, and on request. */
+/*
+ * What a start makes of a MetaBase.xml that changed while the daemon was away. It is either merged,
+ * like a live edit, or adopted, which makes memory equal to it.
+ *
+ * Merging never loses a write, so it is the default. A file is adopted when memory can have nothing
+ * that its author did not see (the last stop left the file current), when it has no base to merge
+ * against, or when state/ is an old copy. Even then the displaced state first goes into History/,
+ * and no good value gives way to a bad one.
+ */
+#include "daemon/store/start_reconcile.h"
+
 #include "daemon/model/diff.h"
 #include "daemon/model/value_text.h"
+#include "daemon/store/adoption.h"
+#include "daemon/store/base.h"
+#include "daemon/store/detect_edit.h"
+#include "daemon/store/edit.h"
+#include "daemon/store/edit_steps.h"
+#include "daemon/store/files.h"
+#include "daemon/store/history.h"
 #include "daemon/store/provenance.h"
+#include "daemon/store/replace.h"
+#include "daemon/store/report.h"
 #include "daemon/store/start.h"
+#include "daemon/store/store.h"
+#include "daemon/store/write_order.h"
 #include "daemon/xml/reconcile.h"
 
 #include <errno.h>
@@ -18,66 +39,6 @@ struct key *start_accept_document(struct start *start, const struct document *do
 		     folder_file(&start->store->folder, METABASE_NAME).text, problems);
 	*number = document->change_number < most_claimed_number ? document->change_number : 0;
 	return document_lasting_tree(document);
-}
-
-static bool choose_version(struct store *store, struct edit *edit, const struct key *tree,
-			   bool *is_new, struct error *error)
-{
-	CLEANUP(versions_deinit) struct versions versions = { 0 };
-	struct file_state *files = &store->status.files;
-
-	*is_new = true;
-	if (!edit->document.has_major) {
-		edit->version.minor = 0;
-		if (!major_choose(&store->folder, files->saved.major, &edit->version.major, error))
-			return false;
-		files->unnumbered_major = edit->version.major;
-		return true;
-	}
-	if (edit->base && trees_equal(edit->base, tree)) {
-		*is_new = false;
-		return true;
-	}
-	if (!versions_list_all(&store->folder, &versions, error))
-		return false;
-	if (versions_latest(&versions, edit->document.major, &edit->version))
-		edit->version.minor++;
-	else
-		edit->version = (struct version){ edit->document.major, 0 };
-	return true;
-}
-
-bool store_record_file(struct store *store, const struct snapshot *snapshot, struct edit *edit,
-		       const struct adoption *adoption, struct error *error)
-{
-	struct file_state *files = &store->status.files;
-	struct pending_writes *pending = &store->pending;
-	bool is_new = false;
-
-	if (!choose_version(store, edit, adoption->tree, &is_new, error))
-		return false;
-	known_content_set(&files->metabase, buffer_span(&edit->bytes), FILE_WHOLE);
-	files->based = files->saved = pending->version = edit->version;
-	files->saved_number = adoption->number;
-	files->mixed_majors = false;
-	files->clear_secrets = edit->document.clear_secrets;
-	file_state_note_accepted(files, edit->version.major, edit->document.change_number);
-	pending->base = pending->files = true;
-	pending->pair =
-		snapshot_settings(snapshot).history && (is_new || store->status.unjournaled);
-	pending->bytes.size = 0;
-	if (edit->is_verbatim)
-		buffer_move(&pending->bytes, &edit->bytes);
-	else
-		store_print(store, snapshot->schema,
-			    (struct document_output){ .tree = adoption->tree,
-						      .major = edit->version.major,
-						      .change_number = adoption->number,
-						      .previous = buffer_span(&edit->bytes) },
-			    &pending->bytes);
-	store_cache_base(store, adoption->tree, snapshot->schema, edit->version,
-			 adoption->tree == snapshot->tree ? snapshot : NULL);
-	return true;
 }
 
 static bool note_unreadable(void *found, const char *path, const struct key *key)
@@ -144,38 +105,6 @@ bool start_record_file(struct start *start, struct edit *edit, const struct key 
 		store_report_edit(store, METABASE_NAME, EDIT_PARTIAL, 0, problems);
 	}
 	return true;
-}
-
-bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
-			   const struct adoption *adoption, struct error *error)
-{
-	CLEANUP(edit_deinit) struct edit edit = { .schema = schema_ref(snapshot->schema) };
-	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct xml_context xml = store_xml_context(store, edit.schema, &store->limits);
-	CLEANUP(key_release) struct key *tree = tree_without(adoption->tree, value_is_volatile);
-	struct shared_file file;
-
-	if (!store_flush(store, snapshot, error))
-		return false;
-	store_metabase_file(store, &file);
-	if (shared_file_read(&file, store->limits.file_bytes, &edit.bytes) == 0 &&
-	    content_hash(buffer_span(&edit.bytes)) == adoption->hash &&
-	    document_read_like(buffer_span(&edit.bytes), &xml, tree, &edit.document, &problems)) {
-		if ((!store_find_base(store, &edit, error) &&
-		     error->status != STATUS_VERSION_NOT_FOUND) ||
-		    !store_record_file(store, snapshot, &edit,
-				       &(struct adoption){ adoption->hash, tree, adoption->number },
-				       error))
-			return false;
-		store->status.edit_pending = store->backup_is_reusable = false;
-		store->ignored_hash = 0;
-		store_report_edit(store, METABASE_NAME, EDIT_APPLIED, 0, &(struct problems){ 0 });
-	}
-	/* Another file took its place, so that is no longer left for a start to take. */
-	if (store->status.files.metabase.state == FILE_FOREIGN)
-		store->status.files.metabase.state = FILE_REFUSED;
-	store_end_notice(store, SHARED_METABASE);
-	return store_flush(store, snapshot, error);
 }
 
 static bool history_has_memory(struct store *store, const struct snapshot *snapshot,

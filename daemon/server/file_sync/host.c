@@ -1,0 +1,211 @@
+/*
+ * Each call of the sync_host is a pair of functions here: worker_NAME runs on the history worker
+ * and blocks, while loop_NAME does the work on the loop and then answers.
+ *
+ * The two threads take strict turns, so `struct host` and the store need no lock: the loop touches
+ * them only between a request and its answer, or between rounds.
+ */
+#include "daemon/server/file_sync/host.h"
+
+#include "daemon/server/folder_lock.h"
+#include "daemon/server/listener.h"
+
+void host_copy_status(struct host *host)
+{
+	store_status_copy(&host->server->state.status, &host->store->status);
+}
+
+static void take_view(struct host *host)
+{
+	const struct server *server = host->server;
+
+	host->outdated = host->memory;
+	host->memory = snapshot_copy(&server->state.now);
+	host->store->limits = server->state.config.limits;
+	host->unsaved = host->schedule->unsaved;
+	host->journal_bytes = server->committer.journal_bytes;
+}
+
+static void loop_answer(struct host *host)
+{
+	take_view(host);
+	worker_answer(&host->server->state.workers[WORKER_HISTORY]);
+}
+
+static struct host *worker_ask(struct sync_host *calls, void (*step)(struct job *request))
+{
+	struct host *host = CONTAINER_OF(calls, struct host, calls);
+
+	host->request.done = step;
+	worker_ask_loop(&host->server->state.workers[WORKER_HISTORY], &host->request);
+	snapshot_deinit(&host->outdated); /* here, since it may be the last hold on a large tree */
+	return host;
+}
+
+static struct host *loop_receive(struct job *request)
+{
+	struct host *host = CONTAINER_OF(request, struct host, request);
+
+	host_copy_status(host);
+	return host;
+}
+
+static void loop_refresh(struct job *request)
+{
+	loop_answer(loop_receive(request));
+}
+
+static void worker_refresh(struct sync_host *calls)
+{
+	worker_ask(calls, loop_refresh);
+}
+
+static void loop_locked(struct edit_lock *lock)
+{
+	loop_answer(CONTAINER_OF(lock, struct host, lock));
+}
+
+static void loop_lock(struct job *request)
+{
+	edit_lock_take(&loop_receive(request)->lock);
+}
+
+static void worker_lock_keys(struct sync_host *calls, const struct changes *changes)
+{
+	edit_lock_list_keys(&CONTAINER_OF(calls, struct host, calls)->lock, changes);
+	worker_ask(calls, loop_lock);
+}
+
+static const char *worker_obstacle(void *calls, const char *path)
+{
+	return edit_lock_obstacle(&CONTAINER_OF(calls, struct host, calls)->lock, path);
+}
+
+static bool worker_lock_tree(struct sync_host *calls, struct error *error)
+{
+	*error = worker_ask(calls, loop_lock)->lock.error;
+	return error->status == STATUS_OK;
+}
+
+static void loop_committed(struct commit *commit, const struct error *error)
+{
+	struct host *host = CONTAINER_OF(commit, struct host, commit);
+
+	if (error) {
+		host->result = COMMIT_FAILED;
+		host->error = *error;
+	}
+	edit_lock_release(&host->lock);
+	loop_answer(host);
+}
+
+static void loop_commit(struct job *request)
+{
+	struct host *host = loop_receive(request);
+	struct commit *commit = &host->commit;
+
+	host->result = COMMIT_DONE;
+	if (commit->transaction &&
+	    commit_submit(&host->server->committer, commit, true, &host->error))
+		return;
+	if (commit->transaction)
+		host->result = COMMIT_REFUSED;
+	loop_committed(commit, NULL);
+}
+
+static enum commit_result worker_commit(struct sync_host *calls, struct transaction *transaction,
+					struct error *error)
+{
+	struct host *host = CONTAINER_OF(calls, struct host, calls);
+
+	host->commit = (struct commit){ .transaction = transaction,
+					.cannot_wait = true,
+					.done = loop_committed };
+	worker_ask(calls, loop_commit);
+	edit_lock_forget_keys(&host->lock);
+	if (host->result != COMMIT_DONE)
+		*error = host->error;
+	return host->result;
+}
+
+void host_turn(struct host *host)
+{
+	if (host->awaits_committer && !host->server->committer.busy) {
+		host->awaits_committer = false;
+		loop_answer(host);
+	}
+}
+
+static void loop_pause_commits(struct job *request)
+{
+	struct host *host = loop_receive(request);
+
+	host->server->committer.paused = host->awaits_committer = true;
+}
+
+static struct journal *worker_pause_commits(struct sync_host *calls, struct error *error)
+{
+	struct host *host = worker_ask(calls, loop_pause_commits);
+
+	return folder_lock_follow(host->folder_lock, error) ? host->server->committer.journal
+							    : NULL;
+}
+
+static void loop_resume_commits(struct job *request)
+{
+	struct host *host = loop_receive(request);
+	struct committer *committer = &host->server->committer;
+
+	committer->trace = committer->journal->trace;
+	committer->refusal.status = STATUS_OK;
+	committer->paused = host->schedule->state_touched;
+	listener_follow_folder(host->listener);
+	schedule_watch_again(host->schedule);
+	loop_answer(host);
+}
+
+static void worker_resume_commits(struct sync_host *calls)
+{
+	folder_lock_write_pid(CONTAINER_OF(calls, struct host, calls)->folder_lock);
+	worker_ask(calls, loop_resume_commits);
+}
+
+static void loop_take_config(struct job *request)
+{
+	struct host *host = loop_receive(request);
+
+	server_take_config(host->server, &host->config);
+	loop_answer(host);
+}
+
+void host_give_config(struct host *host)
+{
+	worker_ask(&host->calls, loop_take_config);
+}
+
+void host_begin_round(struct host *host)
+{
+	take_view(host);
+}
+
+void host_end_round(struct host *host)
+{
+	snapshot_deinit(&host->memory);
+}
+
+void host_init(struct host *host)
+{
+	struct server *server = host->server;
+
+	host->calls = (struct sync_host){ .memory = &host->memory,
+					  .self = &server->state.self,
+					  .refresh = worker_refresh,
+					  .lock_keys = worker_lock_keys,
+					  .obstacle = worker_obstacle,
+					  .lock_tree = worker_lock_tree,
+					  .commit = worker_commit,
+					  .pause_commits = worker_pause_commits,
+					  .resume_commits = worker_resume_commits,
+					  .name_user = user_name };
+	edit_lock_init(&host->lock, &server->handles, server->state.loop, loop_locked);
+}

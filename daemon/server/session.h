@@ -1,0 +1,62 @@
+/* A client as the commands know it: who it is, its settings, and what it makes the daemon hold. */
+#pragma once
+
+#include "daemon/base/error.h"
+#include "daemon/server/peer.h"
+
+#include <uv.h>
+
+struct handle;
+struct state;
+
+/* The body of a MULTI. */
+struct multi {
+	struct session *session;
+	struct buffer requests; /* as they came */
+	size_t count;
+	struct buffer paths; /* those that it writes, as C strings */
+	size_t path_count;
+	uint64_t bytes; /* charged for both */
+	bool has_long_read;
+	bool failed; /* and so it keeps no requests */
+};
+
+struct session {
+	struct state *state;
+	struct link link; /* among all sessions */
+	struct credentials peer;
+	struct author author;
+	struct account *account; /* NULL if it was refused */
+	uint64_t id;
+
+	struct link handles;
+	size_t handle_count;
+	uint64_t last_handle;
+	struct handle *const *in_call; /* where its call keeps a handle that ends with the call */
+	uv_timer_t hold;	       /* for the first of its handles to expire */
+
+	uint64_t timeout_ms;
+	char *message;
+	struct buffer transfer;
+	size_t downloaded;
+	struct multi *multi; /* from MULTI until EXEC or DISCARD */
+	bool watch_refused;  /* and so its next MULTI must not commit */
+
+	/* What a command asks of the connection. */
+	bool quitting;
+	bool attach_counters; /* to the next byte that is sent */
+};
+
+void session_init(struct session *session, struct state *state);
+void session_deinit(struct session *session);
+
+/* Charges `bytes` to another user's quota, or refuses. session_refund gives them back. */
+bool session_charge(struct session *session, uint64_t bytes, struct error *error);
+void session_refund(struct session *session, uint64_t bytes);
+
+/* Like buffer_deinit, but off the loop for a large one. */
+void session_discard(struct session *session, struct buffer *buffer);
+void session_clear_transfer(struct session *session);
+
+void multi_drop_requests(struct multi *multi);
+void multi_release(struct multi **multi); /* takes a pointer to NULL too */

@@ -1,0 +1,31 @@
+/* What the parts of the server share. It belongs to the loop; a worker gets a snapshot instead. */
+#pragma once
+
+#include "daemon/config/config.h"
+#include "daemon/model/secret.h"
+#include "daemon/server/worker.h"
+#include "daemon/store/status.h"
+
+struct stats {
+	uint64_t clients, handles, requests, commits, syncs, failed_commits, busy_refusals;
+};
+
+struct state {
+	uv_loop_t *loop;
+	struct config config;
+	struct author self;
+	const struct directory *folder; /* these two never change, so any thread may use them */
+	const struct keyring *keyring;
+
+	struct snapshot now; /* all that is durable, and nothing else */
+	struct tree_size size;
+	uint64_t garbage_bytes; /* that commits and dropped drafts have left behind, in all */
+	struct store_status status;
+
+	struct worker workers[WORKER_ROLES];
+	struct stats stats;
+	bool stopping;
+};
+
+/* Frees a tree that may be large, off the loop. */
+void state_discard_tree(struct state *state, struct key *tree);

@@ -1,0 +1,24 @@
+/* Finding out whether MetaBase.xml holds an edit. */
+#pragma once
+
+#include "daemon/store/edit.h"
+#include "daemon/store/store.h"
+
+struct detect_options {
+	bool forced;	/* apply it even with live editing off, and try skipped parts again */
+	bool by_status; /* no event was seen, so an unchanged stat() means an unchanged file */
+	bool quiet;	/* a second has passed since DETECTED_UNFINISHED */
+	bool impatient; /* there is no time to wait for that */
+};
+
+enum detected {
+	DETECTED_NOTHING,
+	DETECTED_UNFINISHED, /* an editor is at work: look again after a quiet second */
+	DETECTED_EDIT,
+};
+
+enum detected store_detect_edit(struct store *store, const struct snapshot *snapshot,
+				struct detect_options options, struct edit *edit);
+
+/* For an edit whose commit failed: a later look will find it again. */
+void store_postpone_edit(struct store *store);

@@ -1,0 +1,38 @@
+/* One edited MetaBase.xml on its way in. hand_edit.c has the steps that it goes through. */
+#pragma once
+
+#include "daemon/model/merge.h"
+#include "daemon/model/snapshot.h"
+#include "daemon/store/notice.h"
+#include "daemon/xml/document.h"
+
+/* The undoing of the edits of the file that was in place, whose major is older. */
+struct take_back {
+	struct key *memory;	  /* that the differences start from; NULL for an ordinary edit */
+	struct version version;	  /* of that file ... */
+	struct key *base;	  /* ... its tree ... */
+	struct key *earlier_base; /* ... and that without the edits, to be its next minor */
+};
+
+struct edit {
+	struct buffer bytes;
+	uint64_t hash;
+	bool is_verbatim;      /* its bytes can serve as a version just as they are */
+	struct schema *schema; /* by which it was read */
+	struct document document;
+	struct key *base;
+	struct version version; /* of the base */
+	struct changes differences;
+	struct problems refusals; /* parts of the file that are left out before the merge */
+	struct take_back take_back;
+	enum notice_kind disagreement_kind; /* why memory will not follow the file even so ... */
+	struct changes disagreements;	    /* ... and where */
+	uint64_t serial;
+	struct merge merge;
+};
+
+void edit_deinit(struct edit *edit);
+
+/* Does no I/O. Gives the transaction to commit, or NULL if nothing applies. */
+struct transaction *edit_merge(struct edit *edit, const struct snapshot *snapshot,
+			       const struct merge_rules *rules, const struct author *author);

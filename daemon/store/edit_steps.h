@@ -1,0 +1,21 @@
+/* Comparing an edited file with its base, and recording what became of it. */
+#pragma once
+
+#include "daemon/store/edit.h"
+#include "daemon/store/store.h"
+
+/* Applies nothing of the edit, keeps it as an error file, and marks the file as dealt with. */
+void store_reject(struct store *store, const struct snapshot *snapshot, struct edit *edit,
+		  enum content_state state, struct problems *problems);
+
+/* With the edit's document and base in place: true if it asks for anything, else it is dealt with.
+ */
+bool store_compare_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit);
+
+/* Follows that: true if there is something to merge, else the edit is dealt with. */
+bool store_admit_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit);
+
+void store_finish_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit);
+
+void store_redo_edit(struct store *store, const struct snapshot *snapshot,
+		     const struct edit_note *note);

@@ -1,0 +1,87 @@
+/*
+ * One round, on the history worker: check state/, record an adoption, merge MBSchema.xml, apply a
+ * hand edit, save, take a checkpoint.
+ *
+ * The edit comes before the save because a save never replaces a file that holds one.
+ */
+#include "daemon/store/round.h"
+
+#include "daemon/store/adoption.h"
+#include "daemon/store/displaced.h"
+#include "daemon/store/hand_edit.h"
+#include "daemon/store/report.h"
+#include "daemon/store/save.h"
+#include "daemon/store/write_order.h"
+
+static bool check_state(struct store *store, struct sync_host *host, const struct round *round,
+			struct error *error)
+{
+	if (round->commits_paused ||
+	    store_state_is_displaced(store, host->memory, round->journal)) {
+		struct journal *journal = host->pause_commits(host, error);
+
+		if (!journal)
+			return false;
+		if (journal->displaced ||
+		    store_state_is_displaced(store, host->memory, journal->trace))
+			store_rewrite_state(store, host->memory, journal);
+		host->resume_commits(host);
+	}
+	return true;
+}
+
+static void save(struct store *store, const struct snapshot *memory, const struct round *round,
+		 struct round_result *result)
+{
+	struct store_status *status = &store->status;
+	uint64_t attempts = status->saves + status->failed_saves;
+	enum save_reason reason = round->reasons & SYNC_ACKNOWLEDGE ? SAVE_REQUESTED
+				  : round->reasons & SYNC_SAVE	    ? SAVE_DUE
+								    : SAVE_RETRY;
+	struct error error;
+
+	if ((reason != SAVE_RETRY || round->retry_save) &&
+	    !store_save(store, memory, reason, &error))
+		result->save_error = error;
+	result->save_attempted = status->saves + status->failed_saves > attempts;
+	/* A save that gets anywhere takes a checkpoint too. */
+	if (result->save_attempted && result->save_error.status != STATUS_DISK_ERROR)
+		result->checkpointed = status->write_error.status == STATUS_OK;
+	else if (round->checkpoint)
+		result->checkpointed = store_checkpoint(store, memory, &error);
+}
+
+void round_run(struct store *store, struct sync_host *host, const struct round *round,
+	       struct round_result *result)
+{
+	unsigned reasons = round->reasons;
+	uint64_t notices_raised = store->status.notices_raised;
+	struct error error;
+
+	*result = (struct round_result){ 0 };
+	if (!check_state(store, host, round, &result->folder_error))
+		return;
+	if ((reasons & SYNC_ADOPTED) &&
+	    !store_finish_adoption(store, host->memory, &round->adoption, &error))
+		result->adoption_error = error;
+	if (reasons & SYNC_RELOAD)
+		hand_edit_apply_schema(store, host, &result->schema_error);
+	result->detected = hand_edit_apply(
+		store, host,
+		(struct detect_options){ .forced = reasons & SYNC_RELOAD,
+					 .by_status = reasons == SYNC_POLL,
+					 .quiet = reasons & SYNC_QUIET,
+					 .impatient = reasons & (SYNC_RELOAD | SYNC_STOP) });
+	if (!(reasons & SYNC_SAVE) && !round->retry_save && !round->checkpoint)
+		return;
+	host->refresh(host);
+	save(store, host->memory, round, result);
+	if ((reasons & SYNC_ACKNOWLEDGE) && result->save_error.status == STATUS_OK) {
+		store->status.damage_found = false;
+		/* Whoever asked cannot have seen what this very round has found. */
+		if (store->status.notices_raised == notices_raised)
+			store_dismiss_notices(store, host->memory);
+	}
+	if (reasons & SYNC_STOP)
+		store_stop(store, host->memory);
+}

@@ -1,0 +1,37 @@
+/* A round brings the files and memory into step. Rounds never overlap. */
+#pragma once
+
+#include "daemon/store/adoption.h"
+#include "daemon/store/detect_edit.h"
+#include "daemon/store/sync_host.h"
+
+/* Why a round runs. Whatever the reason, it checks state/ and MetaBase.xml. */
+enum sync_reason {
+	SYNC_POLL = 1 << 0,
+	SYNC_FILE_EVENT = 1 << 1,
+	SYNC_QUIET = 1 << 2, /* an unfinished file has had its second */
+	SYNC_RELOAD = 1 << 3,
+	SYNC_SAVE = 1 << 4,
+	SYNC_ACKNOWLEDGE = 1 << 5, /* someone asked for the save, and so has seen to things */
+	SYNC_ADOPTED = 1 << 6,
+	SYNC_STOP = 1 << 7,
+};
+
+struct round {
+	unsigned reasons;
+	bool retry_save, checkpoint;
+	struct adoption adoption;     /* with SYNC_ADOPTED */
+	struct journal_trace journal; /* as of the last commit */
+	bool commits_paused;	      /* because someone has been at work in state/ */
+};
+
+/* An error with STATUS_OK is none. */
+struct round_result {
+	enum detected detected;
+	bool save_attempted, checkpointed;
+	struct error folder_error; /* another daemon has the folder, and nothing was done */
+	struct error adoption_error, schema_error, save_error;
+};
+
+void round_run(struct store *store, struct sync_host *host, const struct round *round,
+	       struct round_result *result);

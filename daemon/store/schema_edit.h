@@ -1,0 +1,25 @@
+/* A hand edit of MBSchema.xml, which is read on request only. */
+#pragma once
+
+#include "daemon/store/store.h"
+
+struct schema_edit {
+	struct buffer bytes;
+	struct schema *theirs;
+	struct problems problems;
+	bool applied;
+};
+
+/* False if there is nothing to merge, which an error may explain. */
+bool store_detect_schema_edit(struct store *store, const struct snapshot *snapshot,
+			      struct schema_edit *edit, struct error *error);
+
+/* NULL if memory stays as it is. When `lenient`, values that no longer fit do not stop it. */
+struct transaction *store_merge_schema(struct store *store, const struct snapshot *snapshot,
+				       struct schema_edit *edit, const struct author *author,
+				       bool lenient);
+
+void store_finish_schema(struct store *store, const struct snapshot *snapshot,
+			 struct schema_edit *edit);
+
+void schema_edit_deinit(struct schema_edit *edit);

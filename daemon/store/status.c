@@ -1,0 +1,37 @@
+/* Which of the two XML files lag behind memory. */
+#include "daemon/store/status.h"
+
+#include "daemon/store/history.h"
+
+void store_status_copy(struct store_status *to, const struct store_status *from)
+{
+	store_status_deinit(to);
+	*to = *from;
+	to->edit.problems = (struct problems){ 0 };
+	problems_append(&to->edit.problems, &from->edit.problems);
+}
+
+void store_status_deinit(struct store_status *status)
+{
+	problems_deinit(&status->edit.problems);
+}
+
+bool metabase_is_pending(const struct store_status *status, const struct snapshot *snapshot)
+{
+	const struct file_state *files = &status->files;
+
+	return snapshot->file_number > files->saved_number || files->metabase.state != FILE_WHOLE ||
+	       !version_equal(files->based, files->saved) || files->clear_secrets > 0;
+}
+
+bool metabase_awaits_start(const struct store_status *status, const struct snapshot *snapshot)
+{
+	return status->files.metabase.state == FILE_FOREIGN &&
+	       snapshot->file_number <= status->files.foreign_number;
+}
+
+bool schema_is_pending(const struct store_status *status, const struct snapshot *snapshot)
+{
+	return snapshot->schema_number > status->files.schema_number ||
+	       status->files.schema.state != FILE_WHOLE || status->files.schema_behind;
+}

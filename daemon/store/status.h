@@ -1,0 +1,56 @@
+/* How the data folder stands. The loop has a copy, as of its last word from the history worker. */
+#pragma once
+
+#include "daemon/model/snapshot.h"
+#include "daemon/store/file_state.h"
+
+#define METABASE_NAME "MetaBase.xml"
+
+#define SCHEMA_NAME "MBSchema.xml"
+
+enum edit_result {
+	EDIT_NONE,
+	EDIT_APPLIED,
+	EDIT_UNCHANGED,
+	EDIT_PARTIAL,
+	EDIT_REJECTED,
+	EDIT_IGNORED,
+};
+
+struct edit_report {
+	enum edit_result result;
+	uint64_t time;
+	const char *file;
+	size_t applied;
+	uint64_t error_file; /* 0 for none */
+	struct problems problems;
+};
+
+/* What the loop learns after each job. An error with STATUS_OK is none. */
+struct store_status {
+	struct file_state files;
+	bool unjournaled;	  /* memory is ahead of state/, so nothing may be committed yet */
+	bool edit_pending;	  /* MetaBase.xml holds something that has not been dealt with */
+	struct error unreadable;  /* why it cannot be read */
+	struct error write_error; /* what state/ or History/ still lacks */
+	bool damage_found;
+	bool weak_credential;
+	uint64_t notices_raised;
+	uint64_t oldest_number; /* the journal has every change after it */
+	uint64_t save_time;
+	struct error save;
+	bool metabase_failed, schema_failed; /* each is retried by itself */
+	struct edit_report edit;
+	uint64_t saves, failed_saves, edits, failed_edits;
+};
+
+void store_status_copy(struct store_status *to, const struct store_status *from);
+
+void store_status_deinit(struct store_status *status);
+
+bool metabase_is_pending(const struct store_status *status, const struct snapshot *snapshot);
+
+/* A file without a base is left for the next start to take, until something else is committed. */
+bool metabase_awaits_start(const struct store_status *status, const struct snapshot *snapshot);
+
+bool schema_is_pending(const struct store_status *status, const struct snapshot *snapshot);

@@ -1,0 +1,36 @@
+/*
+ * What the history worker needs from the owner of memory. In the daemon that is the loop, and each
+ * of these calls blocks the worker until the loop has done it. The power-loss simulation has its
+ * own.
+ *
+ * Each call may replace `memory` with a later snapshot.
+ */
+#pragma once
+
+#include "daemon/model/snapshot.h"
+#include "daemon/store/journal.h"
+
+enum commit_result {
+	COMMIT_DONE,
+	COMMIT_REFUSED, /* by a limit, so that trying again is no use */
+	COMMIT_FAILED,	/* by the disk */
+};
+
+struct sync_host {
+	const struct snapshot *memory;
+	const struct author *self;
+
+	void (*refresh)(struct sync_host *host);
+	/* Locks the keys that the changes concern, but for those that stay busy for too long. */
+	void (*lock_keys)(struct sync_host *host, const struct changes *changes);
+	/* For a merge: why such a key is not locked, or NULL. */
+	const char *(*obstacle)(void *host, const char *path);
+	bool (*lock_tree)(struct sync_host *host, struct error *error);
+	/* Commits the transaction, if there is one, and releases the lock either way. */
+	enum commit_result (*commit)(struct sync_host *host, struct transaction *transaction,
+				     struct error *error);
+	/* Gives the journal once no commit is using it, or NULL if the folder is no longer ours. */
+	struct journal *(*pause_commits)(struct sync_host *host, struct error *error);
+	void (*resume_commits)(struct sync_host *host);
+	void (*name_user)(uid_t user, char name[NAME_BYTES]);
+};

@@ -1,0 +1,20 @@
+/* The writes that must happen in a certain order for a crash to be safe. */
+#pragma once
+
+#include "daemon/store/store.h"
+
+/* Writes what `pending` holds. False if state/ still lacks something. */
+bool store_flush(struct store *store, const struct snapshot *snapshot, struct error *error);
+
+bool store_checkpoint(struct store *store, const struct snapshot *snapshot, struct error *error);
+
+/* After the last save: records whether the next start may take the file as the truth. */
+void store_stop(struct store *store, const struct snapshot *snapshot);
+
+/* The .bak of either file, ready to be swapped in. */
+bool store_write_backup(struct store *store, const struct shared_file *file, struct span bytes,
+			struct error *error);
+/* All of a save of MetaBase.xml but the swap. */
+bool store_write_version(struct store *store, const struct snapshot *snapshot,
+			 const struct shared_file *file, struct version version, struct span bytes,
+			 struct error *error);
