@@ -7,8 +7,11 @@ SHELL_FILES = $(shell grep -rlE '^\#(!/bin/(ba)?sh|!/usr/bin/env bash| shellchec
 TYPED_FILES = $(filter-out tests/system/%,$(PYTHON_FILES))
 LINT_STAMPS := $(patsubst %.c,$(BUILD)/lint/%.ok,$(filter %.c,$(C_FILES)))
 
-.PHONY: lint lint-format lint-c lint-shell lint-python format
-lint: lint-format lint-shell lint-python lint-c
+.PHONY: lint lint-includes lint-format lint-c lint-shell lint-python format
+lint: lint-includes lint-format lint-shell lint-python lint-c
+
+lint-includes:
+	@$(PYTHON) make/check_includes.py
 
 lint-format:
 	@clang-format --dry-run --Werror $(C_FILES)
@@ -32,6 +35,6 @@ $(BUILD)/lint/%.ok: %.c .clang-tidy
 	@touch $@
 
 format:
-	clang-format -i $(C_FILES)
+	@clang-format -i $(C_FILES)
 
 -include $(wildcard $(LINT_STAMPS:.ok=.d))

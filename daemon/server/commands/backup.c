@@ -6,7 +6,6 @@
 #include "daemon/store/history.h"
 #include "daemon/store/portable.h"
 #include "daemon/store/schema_copy.h"
-#include "daemon/store/store.h"
 
 static bool name_backup(struct call *call, struct backup *backup, int usual)
 {

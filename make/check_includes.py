@@ -1,0 +1,69 @@
+"""Checks every #include against make/includes.txt, and that includes form no cycle."""
+
+import graphlib
+import re
+import sys
+from collections import defaultdict
+from pathlib import Path
+from typing import Iterator
+
+Table = dict[str, list[str]]
+
+
+def read_table(file: Path) -> Table:
+    rows = (line.partition("#")[0].split() for line in file.read_text().splitlines())
+    return {row[0]: row[1:] for row in rows if row}
+
+
+def folder_of(file: str) -> str:
+    return file.rpartition("/")[0]
+
+
+def may_include(table: Table, folder: str, header: str) -> bool:
+    if f"-{header}" in table[folder]:
+        return False
+    return folder_of(header) == folder or header in table[folder] or any(
+        may_include(table, lower, header) for lower in table[folder] if lower in table)
+
+
+def includes(root: Path) -> Iterator[tuple[str, int, str]]:
+    for top in ("protocol", "daemon", "client"):
+        for path in sorted((root / top).rglob("*.[ch]")):
+            file = str(path.relative_to(root))
+            for number, line in enumerate(path.read_text().splitlines(), 1):
+                found = re.match(r'#include (?:"(.*)"|<(metabase\.h)>)', line)
+                if not found:
+                    continue
+                name = found[1] or found[2]
+                places = (name, f"{folder_of(file)}/{name}", f"client/lib/{name}")
+                yield file, number, next((each for each in places if (root / each).exists()), name)
+
+
+def cycle_in(graph: dict[str, set[str]]) -> list[str]:
+    try:
+        graphlib.TopologicalSorter({node: graph[node] - {node} for node in graph}).prepare()
+    except graphlib.CycleError as error:
+        return list(reversed(error.args[1]))
+    return []
+
+
+def faults(root: Path) -> Iterator[str]:
+    table = read_table(root / "make" / "includes.txt")
+    rooms = {folder: {folder_of(name) if name not in table else name
+                      for name in names if name[0] != "-"} for folder, names in table.items()}
+    modules: dict[str, set[str]] = defaultdict(set)
+    if cycle := cycle_in(rooms):
+        yield f"make/includes.txt: these folders form a cycle: {' -> '.join(cycle)}"
+        return
+    for file, number, header in includes(root):
+        modules[file[:-2]].add(header[:-2])
+        if folder_of(file) not in table:
+            yield f"{file}:{number}: {folder_of(file)} has no row in make/includes.txt"
+        elif not may_include(table, folder_of(file), header):
+            yield f"{file}:{number}: {folder_of(file)} may not include {header}"
+    if cycle := cycle_in(modules):
+        yield f"these files (each .c with its .h) include each other: {' -> '.join(cycle)}"
+
+
+if __name__ == "__main__":
+    sys.exit("\n".join(faults(Path(sys.argv[1] if len(sys.argv) > 1 else "."))) or None)
