@@ -316,9 +316,11 @@ static mb_status note_outcome(const struct call *call, mb_status status)
 	if (call->command.traits & FILLS_TRANSFER)
 		client->transfer =
 			connection_is_open(&client->connection) ? TRANSFER_BEGUN : TRANSFER_LOST;
-	if (call->command.traits & SETS_ACCESS && *handle_place(call, call->command.handle))
-		(*handle_place(call, call->command.handle))->can_write =
-			word_is(&call->request, 2, "WRITE");
+
+	struct handle *handle = *handle_place(call, call->command.handle);
+
+	if (handle && call->command.traits & SETS_ACCESS)
+		handle->can_write = word_is(&call->request, 2, "WRITE");
 	if (call->command.traits & OPENS_HANDLE)
 		return note_opened(call);
 	return call->command.traits & SETS_CONNECTION ? note_setting(call) : MB_OK;

@@ -24,7 +24,8 @@ static const char *const right_names[] = { "read", "write", "secrets" };
 
 struct rules_reader {
 	struct source *source;
-	struct config *config;
+	struct access *access;
+	const struct limits *limits;
 	size_t name_count; /* bounds the work that aliases can ask for */
 };
 
@@ -143,7 +144,7 @@ static bool read_path(struct rules_reader *reader, const struct node *node, stru
 
 	if (!source_text(reader->source, node, "path", &text))
 		return false;
-	return path_resolve("/", span_of(text), &reader->config->limits, path, &cause) ||
+	return path_resolve("/", span_of(text), reader->limits, path, &cause) ||
 	       source_fail(reader->source, node, "path: %s", cause.text);
 }
 
@@ -180,13 +181,14 @@ static bool read_rule(struct rules_reader *reader, const struct node *node)
 		.rights = rights,
 	};
 
-	access_add(reader->config->access, &rule);
+	access_add(reader->access, &rule);
 	return true;
 }
 
-bool config_read_access(struct config *config, struct source *source, const struct node *rules)
+bool config_read_access(struct access *access, const struct limits *limits, struct source *source,
+			const struct node *rules)
 {
-	struct rules_reader reader = { .source = source, .config = config };
+	struct rules_reader reader = { .source = source, .access = access, .limits = limits };
 
 	for (const struct node *rule = NULL; (rule = source_item(rules, rule));)
 		if (!read_rule(&reader, rule))

@@ -171,7 +171,7 @@ static bool read_settings(struct config *config, const struct options *options,
 	    !read_number(source, values[KEY_SAVE_DELAY], top_keys[KEY_SAVE_DELAY], 0, 86400,
 			 &config->save_delay_seconds) ||
 	    !read_limits(&config->limits, source, values[KEY_LIMITS]) ||
-	    !config_read_access(config, source, values[KEY_ACCESS]))
+	    !config_read_access(config->access, &config->limits, source, values[KEY_ACCESS]))
 		return false;
 	if (choose_paths(config, options, error))
 		return true;

@@ -12,7 +12,6 @@
 
 enum {
 	CONFIG_MOST_BYTES = 1 << 20,
-	CONFIG_MOST_NAMES = 20000, /* users and groups, over all rules */
 };
 
 struct options {

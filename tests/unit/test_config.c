@@ -1,3 +1,4 @@
+#include "daemon/config/access_rules.h"
 #include "daemon/config/config.h"
 #include "tests/unit/suite.h"
 
