@@ -46,7 +46,9 @@ static struct text_position position_at(const struct reader *reader, const char 
 	return text_advance((struct text_position){ 1, 1 }, before);
 }
 
-static void *keep(struct reader *reader, const void *data, size_t size)
+/* glibc's obstack macros align an address by adding it to NULL, which clang's UBSan reports. */
+__attribute__((no_sanitize("pointer-overflow"))) static void *keep(struct reader *reader,
+								   const void *data, size_t size)
 {
 	return memcpy(obstack_alloc(reader->memory, (int)size), data, size);
 }
