@@ -93,7 +93,7 @@ bool syntax_has(enum syntax syntax, enum syntax_trait trait)
 enum syntax data_type_syntax(enum data_type type)
 {
 #define X(name, number, shape) [number] = SYNTAX_##name,
-	static const enum syntax by_number[] = { DATA_TYPES(X) };
+	static const enum syntax by_number[] = { [0] = SYNTAX_STRING, DATA_TYPES(X) };
 #undef X
 
 	return by_number[type];

@@ -87,11 +87,11 @@ bool syntax_has(enum syntax syntax, enum syntax_trait trait);
 /* The syntax of a value that the schema does not describe. */
 enum syntax data_type_syntax(enum data_type type);
 
-/* Inline, since it is asked of every value that is read or sent. */
+/* Inline, since it is asked of every value that is read or sent. What is no property may have 0. */
 static inline enum data_shape data_type_shape(enum data_type type)
 {
 #define X(name, number, shape) [number] = (shape),
-	static const enum data_shape shapes[] = { DATA_TYPES(X) };
+	static const enum data_shape shapes[] = { [0] = SHAPE_TEXT, DATA_TYPES(X) };
 #undef X
 
 	return shapes[type];

@@ -79,7 +79,8 @@ static void encode_value(struct buffer *out, const struct value *value)
 {
 	bool forget = value_is_volatile(value);
 	uint32_t little = htole32(value_dword(value));
-	bool is_number = value->form == FORM_PLAIN && value->type == TYPE_DWORD && value->size == 4;
+	bool is_number =
+		value->form == FORM_PLAIN && data_type_is_number(value->type) && value->size == 4;
 
 	encode_number(out, value->kind);
 	encode_number(out, forget ? FORM_FORGOTTEN : value->form);
@@ -101,19 +102,22 @@ static struct value *decode_value(struct decoder *decoder, struct value_pool *po
 
 	header.kind = (uint8_t)decode_up_to(decoder, VALUE_RAW);
 	header.form = (uint8_t)decode_up_to(decoder, FORM_FORGOTTEN);
-	header.type = (uint8_t)decode_up_to(decoder, TYPE_MULTISZ);
+	header.type = (uint8_t)decode_up_to(decoder, UINT8_MAX);
 	header.attributes = (uint8_t)decode_up_to(decoder, UINT8_MAX);
 	header.id = (uint32_t)decode_up_to(decoder, UINT32_MAX);
 	header.user_type = (uint32_t)decode_up_to(decoder, UINT32_MAX);
 
 	struct span data = decode_bytes(decoder);
 
-	if (header.kind == VALUE_PROPERTY && header.type == 0)
+	if (!data_type_exists(header.type) && (header.kind == VALUE_PROPERTY || header.type != 0)) {
 		fail(decoder);
+		header.type = 0; /* the value is still made, and its type looked up */
+	}
 	if ((header.attributes & ATTRIBUTE_VOLATILE) &&
 	    (header.form != FORM_FORGOTTEN || data.size))
 		fail(decoder);
-	if (header.form == FORM_PLAIN && header.type == TYPE_DWORD && data.size == sizeof(number)) {
+	if (header.form == FORM_PLAIN && data_type_is_number(header.type) &&
+	    data.size == sizeof(number)) {
 		memcpy(&number, data.data, sizeof(number));
 		number = le32toh(number);
 		data.data = (const char *)&number;

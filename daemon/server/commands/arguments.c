@@ -172,9 +172,8 @@ bool argument_property(struct call *call, struct span text, struct named_propert
 bool argument_data_type(struct call *call, struct span text, enum data_type *type)
 {
 	return data_type_parse(text, type) ||
-	       call_fail(call, STATUS_INVALID_DATA,
-			 "a type is DWORD, STRING, EXPANDSZ, MULTISZ or BINARY, not \"%.*s\"",
-			 QUOTE(text));
+	       call_fail(call, STATUS_INVALID_DATA, "a type is %s, not \"%.*s\"",
+			 data_type_choices().text, QUOTE(text));
 }
 
 bool argument_user_type(struct call *call, struct span text, uint32_t *user_type)

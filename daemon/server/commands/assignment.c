@@ -62,7 +62,7 @@ static bool read_flag(struct call *call, const struct assignment *assignment,
 	const struct value *current = lineage_inherit(lineage, named->id, &origin);
 	uint32_t word = current ? value_dword(current) : 0, on = 0;
 
-	if (current && (current->form != FORM_PLAIN || current->type != TYPE_DWORD))
+	if (current && (current->form != FORM_PLAIN || !data_type_is_number(current->type)))
 		return call_fail(call, STATUS_INVALID_DATA,
 				 "set %s as a whole: its bits cannot be read",
 				 named->property->name);
@@ -104,7 +104,7 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 
 	bool secure = header.attributes & ATTRIBUTE_SECURE;
 	/* Scripts clear a list with "", as the file does. A typed list is taken literally. */
-	bool clears = !assignment->header && header.type == TYPE_MULTISZ &&
+	bool clears = !assignment->header && data_type_is_list(header.type) &&
 		      assignment->count == 1 && assignment->items[0].size == 0;
 	CLEANUP(value_release) struct value *value = passed_through(assignment, header);
 

@@ -202,10 +202,8 @@ static bool read_property(struct definer *definer, struct draft_property *draft)
 	if (!take(definer, &word))
 		return false;
 	if (!syntax_parse(word, &property->syntax))
-		return error_set(
-			error, STATUS_INVALID_DATA,
-			"a type is DWORD, BOOL, STRING, EXPANDSZ, MULTISZ or BINARY, not \"%.*s\"",
-			QUOTE(word));
+		return error_set(error, STATUS_INVALID_DATA, "a type is %s, not \"%.*s\"",
+				 syntax_choices().text, QUOTE(word));
 	for (bool more = true; more;)
 		if (!take_property_part(definer, draft, &more))
 			return false;

@@ -53,7 +53,8 @@ static bool insert_path(struct call *call, struct reading *reading)
 	struct span rest = value_data(value);
 
 	if (!call_has(call, OPTION_INSERT_PATH) || !(value->attributes & ATTRIBUTE_INSERT_PATH) ||
-	    value->form != FORM_PLAIN || value->type == TYPE_DWORD || value->type == TYPE_BINARY)
+	    value->form != FORM_PLAIN || data_type_is_number(value->type) ||
+	    data_type_is_bytes(value->type))
 		return true;
 
 	const char *path = target_relative(&call->target, call->target.path.data);
@@ -130,7 +131,8 @@ static bool read_value(struct call *call, struct span name, struct reading *read
 		   !open_secret(call, name, reading, !as_record)) {
 		return false;
 	}
-	if (named->flag && record->value->form == FORM_PLAIN && record->value->type == TYPE_DWORD) {
+	if (named->flag && record->value->form == FORM_PLAIN &&
+	    data_type_is_number(record->value->type)) {
 		uint32_t mask = named->flag->mask;
 
 		record->flag = named->flag;

@@ -34,11 +34,11 @@ void render_value(struct call *call, const struct value *value)
 {
 	bool plain = value->form == FORM_PLAIN;
 
-	if (plain && value->type == TYPE_DWORD)
+	if (plain && data_type_is_number(value->type))
 		resp_number(call->out, value_dword(value));
-	else if (plain && value->type == TYPE_MULTISZ)
+	else if (plain && data_type_is_list(value->type))
 		render_list(call, value);
-	else if (value->form == FORM_SEALED || (plain && value->type == TYPE_BINARY))
+	else if (value->form == FORM_SEALED || (plain && data_type_is_bytes(value->type)))
 		resp_hex(call->out, value_data(value));
 	else
 		resp_bulk(call->out, value_data(value));
@@ -51,8 +51,9 @@ static void render_dword_text(struct call *call, const struct property *property
 	CLEANUP(buffer_deinit)
 	struct buffer text = { .secret = value->attributes & ATTRIBUTE_SECURE };
 
-	if (record->marks & MARK_HIDDEN || value->form != FORM_PLAIN || value->type != TYPE_DWORD ||
-	    !property || (property->syntax != SYNTAX_BOOL && property->flag_count == 0)) {
+	if (record->marks & MARK_HIDDEN || value->form != FORM_PLAIN ||
+	    !data_type_is_number(value->type) || !property ||
+	    (!syntax_has(property->syntax, IS_BOOLEAN) && property->flag_count == 0)) {
 		resp_null(call->out, call->version);
 		return;
 	}
@@ -106,8 +107,8 @@ void render_record(struct call *call, struct record record)
 
 	record.marks |= (unfit ? MARK_UNFIT : 0U) |
 			(property_describes(property, value) ? 0U : MARK_CUSTOM);
-	if (!unfit && value->type == TYPE_DWORD &&
-	    (record.flag || (property && property->syntax == SYNTAX_BOOL)))
+	if (!unfit && data_type_is_number(value->type) &&
+	    (record.flag || (property && syntax_has(property->syntax, IS_BOOLEAN))))
 		record.marks |= MARK_BOOL;
 	resp_array(out, 9);
 	resp_number(out, record.flag ? record.flag->id : value->id);
