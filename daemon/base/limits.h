@@ -23,10 +23,10 @@ enum {
 	X(output_bytes, 64 * MIB, 64 * KIB, 1000 * MIB, "replies waiting for one client") \
 	X(handles_per_client, 256, 1, 65536, "handles open on one connection") \
 	X(clients, 2048, 1, 1000000, "connections") \
-	X(clients_per_user, 128, 1, 1000000, "connections of one other user") \
-	X(handles_per_user, 512, 1, 1000000, "handles of one other user") \
-	X(bytes_per_user, 64 * MIB, KIB, 1000 * MIB, "uploads and open changes of one other user") \
-	X(hold_seconds, 60, 1, 86400, "time for which another user may hold or await a handle") \
+	X(clients_per_user, 128, 1, 1000000, "connections of one ordinary user") \
+	X(handles_per_user, 512, 1, 1000000, "handles of one ordinary user") \
+	X(bytes_per_user, 64 * MIB, KIB, 1000 * MIB, "uploads and open changes of one ordinary user") \
+	X(hold_seconds, 60, 1, 86400, "time that an ordinary user may hold a handle or wait for one") \
 	X(journal_bytes, 16 * MIB, 16 * KIB, 1000 * MIB, "journal written between checkpoints") \
 	X(log_bytes, 16 * MIB, 16 * KIB, 1000 * MIB, \
 	  "journal kept for the log and the change feed") \

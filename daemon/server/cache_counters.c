@@ -1,3 +1,4 @@
+/* Keeps the shared page of counters, and moves on those that a transaction concerns. */
 
 #include "daemon/server/cache_counters.h"
 

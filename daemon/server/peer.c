@@ -1,3 +1,4 @@
+/* Asks the kernel who a client is, and keeps each user's account. */
 #include "daemon/server/peer.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,4 @@
+/* Names, lists, writes and deletes the files in MetaBack/. */
 #include "daemon/store/backup.h"
 
 #include "daemon/base/memory.h"

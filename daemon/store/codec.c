@@ -1,3 +1,4 @@
+/* Encodes and decodes trees and transactions. A decoder trusts nothing that it reads. */
 #include "daemon/store/codec.h"
 
 #include "daemon/base/memory.h"

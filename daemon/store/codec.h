@@ -13,7 +13,7 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 struct decoder {
 	struct span rest;
 	bool failed;
-	bool has_name_clashes; /* decode_tree has renamed a key: see twins.h */
+	bool has_name_clashes; /* decode_tree has renamed a key: see name_clashes.h */
 };
 
 uint64_t decode_number(struct decoder *decoder);

@@ -30,7 +30,7 @@ static bool has_been_quiet(struct store *store, struct detect_options options, u
 			   enum detected *result)
 {
 	bool same = hash == store->unfinished_hash;
-	/* The clock only stands in for a quiet look that came to nothing. */
+	/* The clock only stands in for a quiet round that came to nothing. */
 	bool overdue = store_now(store) - store->unfinished_since > overdue_us;
 
 	if (options.impatient || (same && (options.quiet || overdue))) {
@@ -141,7 +141,7 @@ static enum detected examine_content(struct store *store, const struct snapshot 
 	return DETECTED_NOTHING;
 }
 
-/* False if the file cannot have changed since the last look. */
+/* False if the file cannot have changed since the last round. */
 static bool probe_file(struct store *store, struct detect_options options, struct file_probe *probe,
 		       struct buffer *bytes)
 {

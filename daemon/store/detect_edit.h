@@ -20,5 +20,5 @@ enum detected {
 enum detected store_detect_edit(struct store *store, const struct snapshot *snapshot,
 				struct detect_options options, struct edit *edit);
 
-/* For an edit whose commit failed: a later look will find it again. */
+/* For an edit whose commit failed: a later round will find it again. */
 void store_postpone_edit(struct store *store);

@@ -1,3 +1,4 @@
+/* The real disk: each call of disk.h as system calls. */
 #include "daemon/store/disk.h"
 #include "daemon/store/rename.h"
 

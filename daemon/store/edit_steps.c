@@ -71,7 +71,7 @@ static void accept_file(struct store *store, const struct edit *edit, enum conte
 	if (other_version)
 		log_file_event(EVENT_EDIT_STALE, folder_file(&store->folder, METABASE_NAME).text,
 			       "is based on version %" PRIu64 ", and %" PRIu64
-			       " is the latest, so only its own edits count; to go back to that "
+			       " is the latest; only the edits made in the file are applied. To go back to its "
 			       "version, run `mbctl rollback %" PRIu64 "`",
 			       edit->version.major, files->saved.major, edit->version.major);
 }
@@ -197,7 +197,7 @@ bool store_admit_edit(struct store *store, const struct snapshot *snapshot, stru
 		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
 			     "this daemon never wrote ChangeNumber %" PRIu64 " in version %" PRIu64
 			     ", so the file seems to be another machine's, and it would remove "
-			     "settings; `mbctl adopt` takes it all the same",
+			     "settings; `mbctl adopt` applies it anyway",
 			     edit->document.change_number, edit->version.major);
 		store_reject(store, snapshot, edit, FILE_REFUSED, &problems);
 		return false;
@@ -238,7 +238,7 @@ static void record_minor(struct store *store, const struct snapshot *snapshot, s
 	store->status.files.edit_serial = edit->serial;
 	log_file_event(EVENT_EDIT_APPLIED, folder_file(&store->folder, METABASE_NAME).text,
 		       "%s %zu %s as version %" PRIu64 ".%" PRIu64,
-		       back ? "replaces an older file, and took back that file's" : "applied",
+		       back ? "replaced an older file, so its edits were undone:" : "applied",
 		       applied, applied == 1 ? "difference" : "differences", version->major,
 		       version->minor);
 }
@@ -305,7 +305,7 @@ void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 
 		problems_add(
 			&problems, SEVERITY_ERROR, (struct place){ 0 },
-			"the daemon died while applying it, and `mbctl log` shows what it took");
+			"the daemon died while applying it, and `mbctl log` shows what was applied");
 		mark_handled(store, buffer_span(&bytes), FILE_PARTIAL);
 		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL, &problems,
 				   &bytes);

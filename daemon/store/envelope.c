@@ -1,3 +1,4 @@
+/* Writes and checks the header that names a format, its version and a checksum. */
 #include "daemon/store/envelope.h"
 
 #include <endian.h>
@@ -61,5 +62,5 @@ uint64_t envelope_version(struct span bytes)
 bool envelope_refuse_newer(const char *path, struct error *error)
 {
 	return error_set(error, STATUS_INVALID_DATA,
-			 "%s was written by a later release of metabased, which it needs", path);
+			 "%s was written by a later release of metabased, and this one cannot read it", path);
 }

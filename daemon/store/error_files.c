@@ -1,3 +1,4 @@
+/* Keeps, spares and prunes error files. */
 #include "daemon/store/error_files.h"
 
 #include "daemon/base/limits.h"
@@ -11,7 +12,7 @@
 #include <stdio.h>
 
 #define WAITING_PREFIX "MetaBaseError.unfinished-"
-#define ADOPTED "holds an edit that met a save and was not applied"
+#define ADOPTED "holds an edit that arrived during a save and was not applied"
 
 static const uint64_t day_ns = UINT64_C(86400) * 1000000000;
 static const uint64_t spared_ns = UINT64_C(30) * 86400 * 1000000000;

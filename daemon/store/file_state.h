@@ -1,4 +1,4 @@
-/* state/ledger: what the daemon knows about the two files that it shares with editors. */
+/* What the daemon knows about the two files that it shares with editors: state/ledger. */
 #pragma once
 
 #include "daemon/model/transaction.h"
@@ -16,7 +16,7 @@ enum content_state {
 
 /* Files are known by content: neither clocks nor events can tell our writes from an editor's. */
 struct known_content {
-	uint64_t hash, size;	/* of the content that was last dealt with */
+	uint64_t hash, size;	/* of the content that was last handled */
 	uint64_t state;		/* an enum file_state */
 	uint64_t prepared_hash; /* of the .bak file that we wrote, until it is in place */
 };

@@ -1,3 +1,6 @@
+/*
+ * Reads whole files, and replaces them durably: temporary file, sync, rename, sync of the folder.
+ */
 #include "daemon/store/files.h"
 
 #include "daemon/base/huge_pages.h"

@@ -1,3 +1,4 @@
+/* Lists, reads, writes and prunes the versions in History/ and state/bases/. */
 #include "daemon/store/history.h"
 
 #include "daemon/base/memory.h"

@@ -1,3 +1,9 @@
+/*
+ * Appends to the journal. One append is one frame and one sync, so a batch is whole or absent.
+ *
+ * A failed sync is never tried again, because the kernel has already marked the pages clean. The
+ * frame is cut off instead, and nothing more is written until that has worked.
+ */
 #include "daemon/store/journal.h"
 
 #include "daemon/base/memory.h"

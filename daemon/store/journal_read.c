@@ -1,3 +1,4 @@
+/* Reads the journal frame by frame. Damage is skipped and reported as a gap, never hidden. */
 #include "daemon/store/journal_read.h"
 
 #include "daemon/base/log.h"

@@ -1,3 +1,4 @@
+/* Renames the second of two stored sibling keys whose names have become equal. */
 #include "daemon/store/name_clashes.h"
 
 #include "daemon/base/log.h"
@@ -10,7 +11,7 @@ enum {
 	MOST_STEM_BYTES = 240 /* so that the suffix does not make a name too long */
 };
 
-static struct span twin_name(struct span name, struct buffer *out)
+static struct span free_name(struct span name, struct buffer *out)
 {
 	size_t size = name.size < MOST_STEM_BYTES ? name.size : MOST_STEM_BYTES;
 
@@ -26,8 +27,8 @@ static void report(const char *parent, const struct key *first, struct span name
 {
 	log_event(
 		EVENT_STATE_DAMAGED,
-		"%s has the keys \"%s\" and \"%.*s\", which the build that stored them told apart "
-		"and this one does not; the second is now \"%.*s\"",
+		"%s has the keys \"%s\" and \"%.*s\", which were different names in the build that stored them "
+		"but are equal in this one; the second is now \"%.*s\"",
 		parent, first->name, QUOTE(name), QUOTE(renamed));
 }
 
@@ -42,7 +43,7 @@ bool name_clashes_put_child(const struct lineage *parents, struct key *parent, s
 		key_put_child(parent, child);
 		return false;
 	}
-	twin_name(name, &storage);
+	free_name(name, &storage);
 	while (key_child(parent, buffer_span(&storage)))
 		buffer_append_char(&storage, '~');
 	lineage_path(parents, parents->count - 1, &path);
@@ -60,27 +61,27 @@ static bool is_ascii(const char *text)
 	return !*text;
 }
 
-/* The journal spells each path as the keys do. True if the change adds a twin. */
+/* The journal spells each path as the keys do. True if the change adds a name that clashes. */
 static bool route(const struct key *key, const struct change *change, struct buffer *path)
 {
 	CLEANUP(buffer_deinit) struct buffer storage = { 0 };
 	const char *rest = change->path;
-	bool adds_twin = false;
+	bool adds_clash = false;
 
 	path_push(path, span_of(""));
 	for (struct span name; path_next(&rest, &name); key = key ? key_child(key, name) : NULL) {
 		const struct key *first = key ? key_child(key, name) : NULL;
-		struct span renamed = twin_name(name, &storage);
+		struct span renamed = free_name(name, &storage);
 
-		adds_twin = change->kind == CHANGE_ADD && !*rest && first &&
+		adds_clash = change->kind == CHANGE_ADD && !*rest && first &&
 			    !text_is(name, first->name);
-		if (adds_twin)
+		if (adds_clash)
 			report(path->data, first, name, renamed);
-		if (adds_twin || (key && key_child(key, renamed)))
+		if (adds_clash || (key && key_child(key, renamed)))
 			name = renamed;
 		path_push(path, name);
 	}
-	return adds_twin;
+	return adds_clash;
 }
 
 bool name_clashes_replay(struct snapshot *snapshot, const struct transaction *transaction)

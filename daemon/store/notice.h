@@ -24,7 +24,7 @@ enum notice_kind {
 struct notice {
 	enum notice_kind kind;
 	uint64_t error_file;	/* its number, once it has been written */
-	uint64_t change_number; /* of memory when the file was dealt with */
+	uint64_t change_number; /* of memory when the file was handled */
 	char values[1024];	/* the first few that it concerns */
 };
 

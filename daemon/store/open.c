@@ -74,7 +74,7 @@ static bool load_file_state(struct start *start)
 		return loaded == LOADED;
 	if (loaded == LOADED_DAMAGED &&
 	    !state_file_set_aside(&store->folder, "ledger",
-				  "this start counts as one after a crash", start->error))
+				  "the daemon starts as it would after a crash", start->error))
 		return false;
 	if (!versions_list(&store->folder, BASES_FOLDER, "MetaBase", &bases, start->error))
 		return false;

@@ -1,3 +1,4 @@
+/* Seals the secrets of a backup or an export under a password, and opens them again. */
 #include "daemon/store/portable.h"
 
 bool portable_write(struct document_output output, const struct xml_context *xml,

@@ -1,3 +1,4 @@
+/* Swaps two names, or takes a free one, on file systems that lack the flags for it. */
 #include "daemon/store/rename.h"
 
 #include "daemon/store/files.h"

@@ -33,5 +33,5 @@ bool shared_file_is_free(const struct shared_file *file, struct error *error);
 /* Sets FILE_CHANGED, and is false. */
 bool shared_file_changed(const struct shared_file *file, struct error *error);
 
-/* Puts the .bak file in its place. Also FILE_CHANGED, if it holds what was not dealt with. */
+/* Puts the .bak file in its place. Also FILE_CHANGED, if it holds what was not handled. */
 bool shared_file_replace(const struct shared_file *file, struct error *error);

@@ -93,7 +93,7 @@ static struct schema *read_base(const struct store *store, const struct snapshot
 static void warn_of_later(struct schema_edit *edit, const char *name)
 {
 	problems_add(&edit->problems, SEVERITY_WARNING, (struct place){ .property = name },
-		     "stays defined, since it was added after this text of the file was saved");
+		     "stays defined, because it was added after the save that this file was made from");
 }
 
 static void name_later_definitions(struct schema_edit *edit, const struct schema *base,

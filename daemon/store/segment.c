@@ -1,3 +1,4 @@
+/* Builds and checks the frames of one journal file. */
 #include "daemon/store/segment.h"
 
 #include "daemon/store/envelope.h"

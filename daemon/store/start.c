@@ -24,7 +24,7 @@ bool start_load_keys(struct start *start, bool *replaced)
 	    credential.size > 0)
 		keyring_add_derived(&store->keyring, buffer_span(&credential));
 	else if (path)
-		log_file_event(EVENT_KEY_REPLACED, path, "cannot be read, so state/key stands in");
+		log_file_event(EVENT_KEY_REPLACED, path, "cannot be read, so state/key is used instead");
 
 	store->has_key_file = store->keyring.count == 0;
 	store->status.weak_credential = !store->has_key_file && credential.size < SECRET_KEY_BYTES;

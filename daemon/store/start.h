@@ -21,7 +21,7 @@ struct start {
 	bool repair;	 /* false where nothing may be written */
 	bool was_copied; /* state/ is not the folder that was last written, but a copy of it */
 	bool has_skipped, has_adopted;
-	bool has_name_clashes;	   /* a stored key was renamed: see twins.h */
+	bool has_name_clashes;	   /* a stored key was renamed: see name_clashes.h */
 	uint64_t recovered_number; /* before the start's own changes */
 };
 

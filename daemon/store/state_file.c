@@ -1,3 +1,4 @@
+/* Encodes and decodes the ledger, the checkpoint and the key. */
 #include "daemon/store/state_file.h"
 
 #include "daemon/base/huge_pages.h"

@@ -30,7 +30,7 @@ struct edit_report {
 struct store_status {
 	struct file_state files;
 	bool unjournaled;	  /* memory is ahead of state/, so nothing may be committed yet */
-	bool edit_pending;	  /* MetaBase.xml holds something that has not been dealt with */
+	bool edit_pending;	  /* MetaBase.xml holds something that has not been handled */
 	struct error unreadable;  /* why it cannot be read */
 	struct error write_error; /* what state/ or History/ still lacks */
 	bool damage_found;

@@ -50,7 +50,7 @@ struct store {
 		uint64_t file_number;
 	} base;
 
-	struct file_info seen;	  /* MetaBase.xml at the last look */
+	struct file_info seen;	  /* MetaBase.xml at the last round */
 	uint64_t unfinished_hash; /* what an editor was still writing then, or 0 */
 	uint64_t unfinished_since;
 	uint64_t ignored_hash;

@@ -142,7 +142,7 @@ static bool write_history_files(struct store *store, const struct snapshot *snap
 	return true;
 }
 
-/* The checkpoint comes first: the ledger must not call a file dealt with that state/ lacks. */
+/* The checkpoint comes first: the ledger must not call a file handled that state/ lacks. */
 static bool write_state(struct store *store, const struct snapshot *snapshot, struct error *error)
 {
 	if (store->status.unjournaled && !write_checkpoint(store, snapshot, error))

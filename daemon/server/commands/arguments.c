@@ -1,3 +1,4 @@
+/* Turns a request's words into handles, keys, properties and numbers, and checks rights. */
 #include "daemon/server/commands/arguments.h"
 
 #include "daemon/base/memory.h"
@@ -242,5 +243,5 @@ const char *target_relative(const struct target *target, const char *path)
 bool call_may_change(struct call *call)
 {
 	return !call->file || call_fail(call, STATUS_ACCESS_DENIED,
-					"a file that is opened by itself is read-only");
+					"a file that is opened with --file cannot be changed");
 }

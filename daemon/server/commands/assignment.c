@@ -1,3 +1,4 @@
+/* Parses, checks and seals the value that a request sets. */
 #include "daemon/server/commands/assignment.h"
 
 #include "daemon/model/merge.h"
@@ -64,7 +65,7 @@ static bool read_flag(struct call *call, const struct assignment *assignment,
 
 	if (current && (current->form != FORM_PLAIN || !data_type_is_number(current->type)))
 		return call_fail(call, STATUS_INVALID_DATA,
-				 "set %s as a whole: its bits cannot be read",
+				 "its current value cannot be read, so set the whole of %s",
 				 named->property->name);
 	if (!value_parse(&boolean, TYPE_DWORD, assignment->items, assignment->count, false, data,
 			 &call->error))

@@ -43,7 +43,7 @@ static void say_error(struct attention *attention, const struct error *error)
 }
 
 static const char *const causes[NOTICE_KINDS] = {
-	[NOTICE_NO_BASE] = METABASE_NAME " was replaced by a file that is based on no version in "
+	[NOTICE_NO_BASE] = METABASE_NAME " was replaced by a file whose version is not in "
 					 "the history, and nothing of it was applied",
 	[NOTICE_OTHER_MACHINE] = METABASE_NAME " was replaced by another machine's file, and "
 					       "nothing of it was applied",
@@ -56,7 +56,7 @@ static const char *const causes[NOTICE_KINDS] = {
 			      "programs had written",
 	[NOTICE_STATE_BEHIND] =
 		"state/ was put back from a copy, and the history has later changes",
-	[NOTICE_UNREADABLE] = METABASE_NAME " was loaded with text that is no valid value",
+	[NOTICE_UNREADABLE] = METABASE_NAME " was loaded with text that is not a valid value",
 };
 
 static bool is_mended_by_adopting(const struct notice *notice)
@@ -190,7 +190,7 @@ void attention_render(struct call *call)
 	say_error(&attention, attention.report.refusal);
 	say_error(&attention, &sync.config_error);
 	if (status->damage_found)
-		say(&attention, "a damaged file was found in state/ and kept, as the log tells; "
+		say(&attention, "a damaged file was found in state/ and kept, as the event log says; "
 				"`mbctl save` dismisses this");
 	say_secrets(&attention);
 	resp_wrap_array(out, start, attention.count);

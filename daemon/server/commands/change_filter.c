@@ -1,3 +1,8 @@
+/*
+ * Finds the changes that a watcher of one path should see. A change on an ancestor counts only if
+ * no nearer key hid it at that time, so the values along the path are rewound, transaction by
+ * transaction, from the present.
+ */
 #include "daemon/server/commands/change_filter.h"
 
 #include "daemon/base/memory.h"

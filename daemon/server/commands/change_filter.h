@@ -14,10 +14,10 @@ struct change_filter {
 	bool with_inherited;   /* from the keys above, and from the schema */
 	struct match *matches; /* oldest first */
 	size_t count;
-	bool has_ancestors; /* some picks are changes above the path */
+	bool has_ancestors; /* some matches are changes above the path */
 };
 
-/* True if the transaction concerns the path, and is now the last pick. */
+/* True if the transaction concerns the path, and is now the last match. */
 bool change_filter_offer(struct change_filter *filter, const struct transaction *transaction);
 
 /*

@@ -1,3 +1,4 @@
+/* Checks a whole change set against the limits on depth and on values per key. */
 #include "daemon/server/commands/change_limits.h"
 
 #include <inttypes.h>

@@ -48,7 +48,7 @@ static bool render_page(struct call *call, const struct change_filter *filter, u
 			continue;
 		match_render(call, match, SIZE_MAX);
 		if (lost_a_value(match))
-			lost = "include a VOLATILE value that is no longer known";
+			lost = "include a VOLATILE value that a restart has dropped";
 		else if (page.size + KIB > call->limits->output_bytes)
 			lost = "include a transaction larger than limits.output_bytes";
 		if (lost || (count > 0 && (count == PAGE_TRANSACTIONS || page.size > page_bytes))) {
@@ -159,7 +159,7 @@ bool run_changes(struct call *call)
 		return false;
 	if (call->number > call->snapshot->number)
 		return refuse_lost(call,
-				   "belong to another metabase, since this one is not that far");
+				   "cannot be given, because this metabase has not reached that number");
 	if (call->number < call->status->oldest_number)
 		return refuse_lost(call, "are no longer all in the log");
 	call->deadline_ms = call_now_ms(call) + timeout_ms + (timeout_ms > 0);

@@ -43,7 +43,7 @@ static bool read_options(struct call *call)
 		/* The word is not quoted: it may be a password that has slipped its place. */
 		if (option < 0)
 			return call_fail(call, STATUS_ERR,
-					 "argument %zu is no option; the form is %s", i + 1,
+					 "argument %zu is not an option of this command; the form is %s", i + 1,
 					 command->syntax);
 		if ((command->options_with_value >> option & 1) && ++i == call->count)
 			return call_fail(call, STATUS_ERR, "%s needs a value",

@@ -54,7 +54,7 @@ static bool read_access(struct call *call, struct span word, bool *write)
 {
 	*write = text_is(word, "WRITE");
 	if (!*write && !text_is(word, "READ"))
-		return call_fail(call, STATUS_ERR, "\"%.*s\" is no kind of access; the form is %s",
+		return call_fail(call, STATUS_ERR, "\"%.*s\" is not a kind of access; the form is %s",
 				 QUOTE(word), call->command->syntax);
 	return !*write ||
 	       (call_may_change(call) && call_require(call, call->target.path.data, RIGHT_WRITE));

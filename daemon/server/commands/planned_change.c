@@ -1,3 +1,4 @@
+/* The steps that imports, restores, rollbacks and schema changes share: lock, plan, commit. */
 #include "daemon/server/commands/planned_change.h"
 
 #include "daemon/base/memory.h"

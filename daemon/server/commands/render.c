@@ -1,3 +1,4 @@
+/* Writes values, records, changes and outcomes as RESP. */
 #include "daemon/server/commands/render.h"
 
 #include "daemon/model/value_text.h"

@@ -1,3 +1,4 @@
+/* Opens a secret for one request. */
 #include "daemon/server/commands/reveal.h"
 
 struct value *secret_reveal(const struct keyring *keyring, const struct value *secret,

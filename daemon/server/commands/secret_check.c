@@ -1,3 +1,4 @@
+/* Refuses or reports the secrets in a planned change that this daemon cannot open. */
 #include "daemon/server/commands/secret_check.h"
 
 #include "daemon/model/value_text.h"
@@ -30,7 +31,7 @@ static void report(const struct call *call, const struct change *change, enum se
 	problems_add(problems, severity,
 		     (struct place){ .path = change->path, .property = buffer_string(&name) },
 		     severity == SEVERITY_ERROR
-			     ? "a secret that opens would be replaced by one that does not (%s). "
+			     ? "this would replace a working secret with one that cannot be opened (%s). "
 			       "Use an export or backup that was made with a password, or FORCE "
 			       "it (mbctl --force)"
 			     : "this secret is of no use until it is set again (%s)",

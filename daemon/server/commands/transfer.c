@@ -276,8 +276,8 @@ static void confine(const char *top, const struct changes *all, struct changes *
 		else if (change->kind == CHANGE_VALUE || !path_below(change->path, top))
 			problems_add(problems, is_comment ? SEVERITY_WARNING : SEVERITY_ERROR,
 				     (struct place){ .path = change->path },
-				     "%s outside %s, which is all that this edit can change",
-				     is_comment ? "a comment is left out, being" : "this is", top);
+				     "%s outside %s, and this edit can change nothing else",
+				     is_comment ? "a comment is left out: it is" : "this is", top);
 	}
 }
 

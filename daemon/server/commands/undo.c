@@ -70,7 +70,7 @@ static bool check_later(void *context, const struct transaction *later)
 		undoing->conflict = true;
 		return call_fail(undoing->call, STATUS_CONFLICT,
 				 "change %" PRIu64 " cannot be undone, because change %" PRIu64
-				 " has touched the same values of %s since",
+				 " came later and changed the same values of %s",
 				 undoing->transaction->number, later->number,
 				 later->changes.items[i].path);
 	}
