@@ -231,7 +231,7 @@ static mb_status perform(struct call *call)
 	if (call->command.id == COMMAND_hello && word_is(&call->request, 1, "2"))
 		return connection_fail(connection, MB_INVALID_ARGUMENT,
 				       "the library speaks RESP3 only");
-	if (handle && handle->overlaps != connection->guard.overlaps)
+	if (handle && handle->overlaps != connection->usage.overlaps)
 		fail_handle(handle, MB_MISUSE, "two threads used the client at once");
 	return handle && handle->failure != MB_OK ? refuse_commit(call, handle) : exchange(call);
 }
@@ -265,7 +265,7 @@ static mb_status note_opened(const struct call *call)
 	*handle = (struct handle){ .next = client->handles,
 				   .number = call->reply->number,
 				   .can_write = word_is(&call->request, 3, "WRITE"),
-				   .overlaps = client->connection.guard.overlaps };
+				   .overlaps = client->connection.usage.overlaps };
 	client->handles = handle;
 	client->last_handle = handle->number;
 	return MB_OK;

@@ -63,17 +63,17 @@ void client_drop(mb_client *client)
 
 void client_check_fork(mb_client *client)
 {
-	if (!guard_is_inherited(&client->connection.guard))
+	if (!usage_is_inherited(&client->connection.usage))
 		return;
 	client_drop(client);
-	guard_claim(&client->connection.guard);
+	usage_claim(&client->connection.usage);
 }
 
 mb_status client_enter(mb_client *client)
 {
 	if (!client)
 		return MB_INVALID_ARGUMENT;
-	if (!guard_enter(&client->connection.guard))
+	if (!usage_enter(&client->connection.usage))
 		return MB_MISUSE;
 	client_check_fork(client);
 	return MB_OK;

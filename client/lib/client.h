@@ -45,7 +45,7 @@ mb_status client_enter(mb_client *client);
 
 static inline mb_status client_leave(mb_client *client, mb_status status)
 {
-	guard_leave(&client->connection.guard);
+	usage_leave(&client->connection.usage);
 	return status;
 }
 

@@ -75,7 +75,7 @@ int wait_for_events(int fd, short events, uint64_t deadline)
 void connection_init(struct connection *connection)
 {
 	*connection = (struct connection){ .socket.fd = -1, .passed_fd = -1 };
-	guard_claim(&connection->guard);
+	usage_claim(&connection->usage);
 }
 
 void connection_deinit(struct connection *connection)
@@ -254,7 +254,7 @@ static bool is_still_open(const struct descriptor *descriptor)
 void connection_close(struct connection *connection)
 {
 	if (connection_is_open(connection) && is_still_open(&connection->socket)) {
-		if (!guard_is_inherited(&connection->guard))
+		if (!usage_is_inherited(&connection->usage))
 			shutdown(connection->socket.fd, SHUT_RDWR);
 		close(connection->socket.fd);
 	}

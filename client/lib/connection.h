@@ -1,7 +1,7 @@
 /* One socket to the daemon: bytes out, replies in, and the sentence for the last failure. */
 #pragma once
 
-#include "client/lib/guard.h"
+#include "client/lib/usage.h"
 #include "protocol/reply.h"
 
 #include <metabase.h>
@@ -15,7 +15,7 @@ struct descriptor {
 };
 
 struct connection {
-	struct guard guard;
+	struct usage usage;
 	struct sockaddr_un address; /* an empty path if there is no way to reconnect */
 	struct descriptor socket;
 	int passed_fd; /* the latest that came with a reply */

@@ -287,12 +287,12 @@ static mb_status enter_watch(mb_watch *watch)
 {
 	if (!watch)
 		return MB_INVALID_ARGUMENT;
-	if (!guard_enter(&watch->connection.guard))
+	if (!usage_enter(&watch->connection.usage))
 		return MB_MISUSE;
-	if (!guard_is_inherited(&watch->connection.guard))
+	if (!usage_is_inherited(&watch->connection.usage))
 		return MB_OK;
 	connection_fail(&watch->connection, MB_MISUSE, "the watch belongs to the parent process");
-	guard_leave(&watch->connection.guard);
+	usage_leave(&watch->connection.usage);
 	return MB_MISUSE;
 }
 
@@ -307,7 +307,7 @@ mb_status mb_watch_read(mb_watch *watch, uint32_t timeout_ms, mb_feed **feed)
 			status = advance(watch, &found);
 		while (status == MB_OK && !found && deadline_left(deadline) > 0 &&
 		       wait_for_events(watch->epoll_fd, POLLIN, deadline));
-		guard_leave(&watch->connection.guard);
+		usage_leave(&watch->connection.usage);
 	}
 	deliver(found, feed);
 	return status;
@@ -326,7 +326,7 @@ mb_status mb_watch_seek(mb_watch *watch, uint64_t since)
 		watch->since = since;
 		disconnect(watch, 0);
 	}
-	guard_leave(&watch->connection.guard);
+	usage_leave(&watch->connection.usage);
 	return status;
 }
 
@@ -338,7 +338,7 @@ const char *mb_watch_error(const mb_watch *watch)
 /* Closes and no more: a parent may share the epoll instance and the timer. */
 void mb_watch_close(mb_watch *watch)
 {
-	if (!watch || !guard_enter(&watch->connection.guard))
+	if (!watch || !usage_enter(&watch->connection.usage))
 		return;
 	connection_deinit(&watch->connection);
 	if (watch->epoll_fd >= 0)

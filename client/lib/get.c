@@ -145,13 +145,13 @@ mb_status mb_get(mb_client *client, mb_handle handle, const char *path, const ch
 	if (!client || !property || !value)
 		return refuse(call_ok(client, WORDS(TEXT(property), CHECK(false, "value is NULL"))),
 			      value);
-	if (!guard_enter(&client->connection.guard))
+	if (!usage_enter(&client->connection.usage))
 		return refuse(MB_MISUSE, value);
 
 	struct lookup lookup = lookup_of(path ? path : "", property, flags);
 	struct cache_entry *entry = NULL;
 
-	if (handle == MB_ROOT && !guard_saw_fork(&client->connection.guard))
+	if (handle == MB_ROOT && !usage_saw_fork(&client->connection.usage))
 		entry = cache_find(&client->cache, &lookup);
 	return client_leave(client, entry ? return_value(client, entry, value)
 					  : fetch(client, handle, &lookup, value));

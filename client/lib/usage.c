@@ -9,16 +9,16 @@
  * The check for threads is in guard.h. It never waits: a second caller is turned away and counted,
  * and call.c will not commit a handle that was open at the time, since it may lack a change.
  */
-#include "client/lib/guard.h"
+#include "client/lib/usage.h"
 
 #include <pthread.h>
 #include <unistd.h>
 
-unsigned guard_forks;
+unsigned usage_forks;
 
 static void count_fork(void)
 {
-	guard_forks++;
+	usage_forks++;
 }
 
 /* If this fails, the process id still keeps a child off its parent's connection. */
@@ -27,16 +27,16 @@ static void follow_forks(void)
 	pthread_atfork(NULL, NULL, count_fork);
 }
 
-void guard_claim(struct guard *guard)
+void usage_claim(struct usage *usage)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
 
 	pthread_once(&once, follow_forks);
-	guard->forks = guard_forks;
-	guard->pid = getpid();
+	usage->forks = usage_forks;
+	usage->pid = getpid();
 }
 
-bool guard_is_inherited(const struct guard *guard)
+bool usage_is_inherited(const struct usage *usage)
 {
-	return guard_saw_fork(guard) || guard->pid != getpid();
+	return usage_saw_fork(usage) || usage->pid != getpid();
 }
