@@ -55,7 +55,8 @@ its host name or as localhost, ., 127.0.0.1 or ::1. Another machine is refused.
 	IIsWebVirtualDir and IIsWebServer.
 
 *COPY* _path_ _new-path_
-	Copy a subtree. A key that exists keeps what the source does not set.
+	Copy a subtree. A key that exists keeps what the source does not set. The
+	destination may not be the source, or an existing key below it.
 
 *MOVE* _path_ _new-path_
 	Move a subtree to a path that does not exist yet.

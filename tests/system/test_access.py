@@ -4,7 +4,7 @@ import re
 import signal
 
 import pytest
-from harness import OTHER_USER, ReplyError, User, metabase_xml, needs_root, refused
+from harness import OTHER_USER, ROOT, ReplyError, User, metabase_xml, needs_root, refused
 from harness.api import commands, export, feed, import_, number
 from harness.sample import BLOG, BLOG_ROOT, SERVICE, SHOP, SHOP_ROOT
 
@@ -63,6 +63,25 @@ ROWS = {
         ("RESTOREHISTORY", 1, "PATH", PATH), ("BACKUP", "b"), ("RESTORE", "b"), ("ENUMBACKUPS",),
         ("DELETEBACKUP", "b"), ("SETSCHEMA", "CLASS", "Mine")),
 }
+
+
+def derive_missing_rows():
+    """A simple command needs no row above: its row in the product's table says enough."""
+    words = {"handle": 0, "path": PATH, "property": "KeyType"}
+    tried = {row[-1][0] for rows in ROWS.values() for row in rows} | {"WATCH"}
+    table = (ROOT / "protocol" / "commands.h").read_text()
+    for traits, syntax in re.findall(r'X\(\w+, "\w+", \w+,([^"]*)"([^"[]*)', table):
+        name, *arguments = syntax.split()
+        if name not in tried and all(word in words for word in arguments):
+            who = ("administrator" if "ADMINISTRATIVE" in traits else
+                   "writer" if "NEEDS_WRITE" in traits else
+                   "reader" if "path" in arguments else "anyone")
+            request = [name, *(words[word] for word in arguments)]
+            ROWS[who] += ([[WRITING, (name, "LAST", "", *request[3:])]]
+                          if "CHANGES_DRAFT" in traits else [[request]])
+
+
+derive_missing_rows()
 ALLOWED = {"anyone": (MINE, READABLE, HIDDEN, ABSENT), "reader": (MINE, READABLE),
            "writer": (MINE,), "administrator": ()}
 
