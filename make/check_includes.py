@@ -57,10 +57,11 @@ def faults(root: Path) -> Iterator[str]:
         return
     for file, number, header in includes(root):
         modules[file[:-2]].add(header[:-2])
-        if folder_of(file) not in table:
-            yield f"{file}:{number}: {folder_of(file)} has no row in make/includes.txt"
-        elif not may_include(table, folder_of(file), header):
-            yield f"{file}:{number}: {folder_of(file)} may not include {header}"
+        row = file if file in table else folder_of(file)
+        if row not in table:
+            yield f"{file}:{number}: {row} has no row in make/includes.txt"
+        elif not may_include(table, row, header):
+            yield f"{file}:{number}: {row} may not include {header}"
     if cycle := cycle_in(modules):
         yield f"these files (each .c with its .h) include each other: {' -> '.join(cycle)}"
 
