@@ -48,6 +48,8 @@ struct disk {
 
 	int (*describe)(struct disk *disk, const char *path, struct file_info *info);
 	int (*describe_open)(struct disk *disk, int file, struct file_info *info);
+	/* Only the device and the inode. Asking for a file's times would slow its next sync. */
+	int (*identify)(struct disk *disk, const char *path, struct file_info *info);
 	int (*rename)(struct disk *disk, const char *from, const char *to, enum rename_mode mode);
 	int (*remove)(struct disk *disk, const char *path);
 	int (*make_folder)(struct disk *disk, const char *path);

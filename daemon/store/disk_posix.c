@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -125,6 +126,18 @@ static int posix_describe(UNUSED struct disk *disk, const char *path, struct fil
 	return fill_info(stat(path, &status), &status, info);
 }
 
+/* Since Linux 6.13, a file whose times were read gets finer ones, and so a dirty inode, at once. */
+static int posix_identify(UNUSED struct disk *disk, const char *path, struct file_info *info)
+{
+	struct statx status;
+
+	if (statx(AT_FDCWD, path, 0, STATX_INO, &status) < 0)
+		return -errno;
+	*info = (struct file_info){ .device = makedev(status.stx_dev_major, status.stx_dev_minor),
+				    .inode = status.stx_ino };
+	return 0;
+}
+
 static int posix_describe_open(UNUSED struct disk *disk, int file, struct file_info *info)
 {
 	struct stat status;
@@ -231,6 +244,7 @@ struct disk disk_posix = {
 	.sync_file = posix_sync_file,
 	.sync_folder = posix_sync_folder,
 	.describe = posix_describe,
+	.identify = posix_identify,
 	.describe_open = posix_describe_open,
 	.rename = posix_rename,
 	.remove = posix_remove,

@@ -134,7 +134,7 @@ static bool is_displaced(const struct directory *folder, struct journal_trace tr
 	struct disk *disk = folder->disk;
 	struct file_info info;
 	char checksum[8] = { 0 };
-	int result = disk->describe(disk, segment_name(folder, trace.segment).text, &info);
+	int result = disk->identify(disk, segment_name(folder, trace.segment).text, &info);
 
 	if (result < 0)
 		return result == -ENOENT || result == -ENOTDIR;

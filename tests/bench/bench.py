@@ -1,6 +1,7 @@
 """Measures metabased beside its peers, and prints a table in Markdown."""
 
 import argparse
+import importlib
 import resource
 import signal
 import subprocess
@@ -12,8 +13,10 @@ import redis  # type: ignore
 
 from lab import REAL_FILE, Lab
 from report import HEADER, hardware, table_line
-from rows import GROUPS
 from servers import Failure
+
+GROUPS = {name: group for file in sorted(Path(__file__).parent.glob("rows*.py"))
+          for name, group in importlib.import_module(file.stem).GROUPS.items()}
 
 
 def parse_options() -> argparse.Namespace:

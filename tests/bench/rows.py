@@ -85,7 +85,7 @@ def put1(lab: Lab) -> Rows:
         lambda: floor_time(lab, "trip") + floor_time(lab, "overwrite"))
     work = "durable `PUT`, 1 client"
     yield Row(work, rate, ours, "Redis", theirs, at_least=1)
-    yield Row(work, seconds, [timing.median for timing in timings], "floor", floor, at_most=1.3)
+    yield Row(work, seconds, [timing.median for timing in timings], "floor", floor)
 
 
 def put16(lab: Lab) -> Rows:

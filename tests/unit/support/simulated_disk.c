@@ -422,10 +422,11 @@ static uint64_t sim_now(struct disk *disk)
 void sim_init(struct sim *sim)
 {
 	*sim = (struct sim){
-		.disk = { sim_open, sim_close, sim_read, sim_write, sim_truncate,
-			  sim_set_permissions, sim_sync_data, sim_sync_file, sim_sync_folder,
-			  sim_describe, sim_describe_open, sim_rename, sim_remove, sim_make_folder,
-			  sim_list, sim_read_link, sim_is_locked, sim_has_writer, sim_now },
+		.disk = { sim_open,	   sim_close,		sim_read,	   sim_write,
+			  sim_truncate,	   sim_set_permissions, sim_sync_data,	   sim_sync_file,
+			  sim_sync_folder, sim_describe,	sim_describe_open, sim_describe,
+			  sim_rename,	   sim_remove,		sim_make_folder,   sim_list,
+			  sim_read_link,   sim_is_locked,	sim_has_writer,	   sim_now },
 		.clock = UINT64_C(1700000000000000),
 		.last_change = "no change",
 	};
