@@ -226,20 +226,52 @@ struct property *property_checked_copy(const struct property *property, struct e
 	return NULL;
 }
 
-struct key_type *key_type_copy(const struct key_type *key_type)
+/* A copy without ids, but with room for `id_count`. */
+static struct key_type *key_type_begin(const struct key_type *key_type, size_t id_count)
 {
 	struct key_type *copy =
-		memory_new(sizeof(*copy) + key_type->id_count * sizeof(uint32_t) +
-			   text_room(key_type->name) + text_room(key_type->description));
+		memory_new(sizeof(*copy) + id_count * sizeof(uint32_t) + text_room(key_type->name) +
+			   text_room(key_type->description));
 	uint32_t *ids = (uint32_t *)(copy + 1);
-	char *room = (char *)(ids + key_type->id_count);
+	char *room = (char *)(ids + id_count);
 
 	*copy = (struct key_type){ .ids = ids };
 	copy->name = place_text(&room, key_type->name);
 	copy->description = place_text(&room, unless_empty(key_type->description));
-	for (size_t i = 0; i < key_type->id_count; i++)
-		if (!key_type_lists(copy, key_type->ids[i]))
-			ids[copy->id_count++] = key_type->ids[i];
+	return copy;
+}
+
+struct key_type *key_type_copy(const struct key_type *key_type)
+{
+	struct key_type *copy = key_type_begin(key_type, key_type->id_count);
+	uint32_t *ids = (uint32_t *)(copy + 1), highest = 0;
+
+	/* Ids mostly ascend, and one above all so far needs no search. */
+	for (size_t i = 0; i < key_type->id_count; i++) {
+		uint32_t id = key_type->ids[i];
+
+		if (id > highest || !key_type_lists(copy, id))
+			ids[copy->id_count++] = id;
+		highest = id > highest ? id : highest;
+	}
+	return copy;
+}
+
+struct key_type *key_type_with(const struct key_type *key_type, uint32_t id, struct error *error)
+{
+	if (key_type->id_count >= SCHEMA_MOST_MEMBERS) {
+		error_format(error, STATUS_LIMIT_EXCEEDED,
+			     "%s: a key type has at most %d properties", key_type->name,
+			     SCHEMA_MOST_MEMBERS);
+		return NULL;
+	}
+
+	struct key_type *copy = key_type_begin(key_type, key_type->id_count + 1);
+	uint32_t *ids = (uint32_t *)(copy + 1);
+
+	memcpy(ids, key_type->ids, key_type->id_count * sizeof(id));
+	ids[key_type->id_count] = id;
+	copy->id_count = key_type->id_count + 1;
 	return copy;
 }
 
@@ -299,7 +331,7 @@ bool key_type_equal(const struct key_type *a, const struct key_type *b)
 	    !optional_text_equal(a->description, b->description))
 		return false;
 	for (size_t i = 0; i < a->id_count; i++)
-		if (!key_type_lists(b, a->ids[i]))
+		if (a->ids[i] != b->ids[i] && !key_type_lists(b, a->ids[i]))
 			return false;
 	return true;
 }

@@ -10,6 +10,9 @@ struct property *property_checked_copy(const struct property *property, struct e
 /* The same, with each id once. */
 struct key_type *key_type_checked_copy(const struct key_type *key_type, struct error *error);
 
+/* A copy with one more id, which it must lack; or NULL. */
+struct key_type *key_type_with(const struct key_type *key_type, uint32_t id, struct error *error);
+
 /* Unchecked copies, each in one block. */
 struct property *property_copy(const struct property *property);
 struct key_type *key_type_copy(const struct key_type *key_type);

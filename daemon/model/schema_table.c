@@ -315,6 +315,13 @@ static size_t memberships_with(const struct schema *schema, const struct key_typ
 	return schema->membership_count - replaced + key_type->id_count;
 }
 
+static bool refuse_memberships(const struct key_type *key_type, struct error *error)
+{
+	return error_set(error, STATUS_LIMIT_EXCEEDED,
+			 "%s: key types list at most %d properties in all", key_type->name,
+			 SCHEMA_MOST_MEMBERSHIPS);
+}
+
 static bool check_key_type(const struct schema *schema, const struct key_type *key_type,
 			   const struct entry *old, struct error *error)
 {
@@ -325,9 +332,7 @@ static bool check_key_type(const struct schema *schema, const struct key_type *k
 				 "%s: a schema has at most %d key types", key_type->name,
 				 SCHEMA_MOST_KEY_TYPES);
 	if (memberships_with(schema, key_type, old) > SCHEMA_MOST_MEMBERSHIPS)
-		return error_set(error, STATUS_LIMIT_EXCEEDED,
-				 "%s: key types list at most %d properties in all", key_type->name,
-				 SCHEMA_MOST_MEMBERSHIPS);
+		return refuse_memberships(key_type, error);
 	for (size_t i = 0; i < key_type->id_count; i++)
 		if (!schema_property(schema, key_type->ids[i]))
 			return error_set(error, STATUS_INVALID_DATA,
@@ -353,6 +358,25 @@ bool schema_put_key_type(struct schema *schema, const struct key_type *key_type,
 	} else {
 		append_key_type(schema, copy);
 	}
+	return true;
+}
+
+bool schema_add_member(struct schema *schema, const struct key_type *key_type, uint32_t id,
+		       struct error *error)
+{
+	if (key_type_lists(key_type, id))
+		return true;
+	if (schema->membership_count >= SCHEMA_MOST_MEMBERSHIPS)
+		return refuse_memberships(key_type, error);
+
+	size_t index = name_slot(schema, span_of(key_type->name))->index;
+	struct key_type *grown = key_type_with(key_type, id, error);
+
+	if (!grown)
+		return false;
+	free(schema->key_types[index]);
+	schema->key_types[index] = grown;
+	schema->membership_count++;
 	return true;
 }
 

@@ -23,6 +23,9 @@ bool schema_put_property(struct schema *schema, const struct property *property,
 			 struct error *error);
 bool schema_put_key_type(struct schema *schema, const struct key_type *key_type,
 			 struct error *error);
+/* Adds one of the schema's properties to one of its key types, unless that lists it. */
+bool schema_add_member(struct schema *schema, const struct key_type *key_type, uint32_t id,
+		       struct error *error);
 
 /* Look-ups take constant time, ignore case, and give NULL for what the schema lacks. */
 const struct property *schema_property(const struct schema *schema, uint32_t id);

@@ -146,11 +146,19 @@ static int run_add_class(const struct invocation *invocation)
 	return define(&definition, invocation);
 }
 
+/* The file names a property: as a member of a class, or to define it. */
+struct mention {
+	const char *property;
+	const char *class; /* NULL for the definition */
+	size_t order;
+};
+
 struct schema_file {
 	const struct node *classes, *properties;
 	const struct node *current; /* the definition that is being read */
 	struct request definitions;
-	struct buffer ends; /* of struct end */
+	struct buffer ends;	/* of struct end */
+	struct buffer mentions; /* of struct mention, by property and then in order */
 };
 
 /* Where a definition's words end, so that a refusal can be traced to its line. */
@@ -175,6 +183,59 @@ static const struct node *entry_of(const struct node *map, const char *name, enu
 	return entry;
 }
 
+static void add_mention(struct schema_file *file, const char *property, const char *class)
+{
+	buffer_append(&file->mentions, &(struct mention){ property, class, file->mentions.size },
+		      sizeof(struct mention));
+}
+
+static int compare_mentions(const void *a, const void *b)
+{
+	const struct mention *one = a, *other = b;
+	int order = strcasecmp(one->property, other->property);
+
+	return order ? order : (one->order > other->order) - (one->order < other->order);
+}
+
+static void index_mentions(struct schema_file *file)
+{
+	NODE_EACH (property, file->properties)
+		add_mention(file, property->name, NULL);
+	NODE_EACH (class, file->classes)
+		NODE_EACH (member, class->kind == NODE_MAP ? node_find(class, "properties") : NULL)
+			if (member->kind == NODE_SCALAR)
+				add_mention(file, member->text, class->name);
+	if (file->mentions.size > 0)
+		qsort(file->mentions.data, file->mentions.size / sizeof(struct mention),
+		      sizeof(struct mention), compare_mentions);
+}
+
+/* The mention of that property after `previous`, or the first for NULL. A definition is first. */
+static const struct mention *next_mention(const struct schema_file *file, const char *property,
+					  const struct mention *previous)
+{
+	const struct mention *all = (const void *)file->mentions.data;
+	size_t count = file->mentions.size / sizeof(*all);
+	size_t low = previous ? (size_t)(previous - all) + 1 : 0;
+
+	for (size_t high = previous ? low : count; low < high;) {
+		size_t middle = low + (high - low) / 2;
+
+		if (strcasecmp(all[middle].property, property) < 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low < count && strcasecmp(all[low].property, property) == 0 ? &all[low] : NULL;
+}
+
+static bool defines(const struct schema_file *file, const char *property)
+{
+	const struct mention *first = next_mention(file, property, NULL);
+
+	return first && !first->class;
+}
+
 /* The file's own properties name their classes instead, since they are defined later. */
 static void add_class(void *context)
 {
@@ -189,7 +250,7 @@ static void add_class(void *context)
 	if (description)
 		request_add(&file->definitions, "DESCRIPTION", description->text);
 	NODE_EACH (property, entry_of(class, "properties", NODE_LIST))
-		if (!node_find(file->properties, node_text(property)))
+		if (!defines(file, node_text(property)))
 			request_add(&file->definitions, "HAS", property->text);
 }
 
@@ -237,11 +298,9 @@ static void add_property(void *context)
 		request_add(&file->definitions, "FLAG", flag->name, node_text(flag));
 	NODE_EACH (class, entry_of(property, "classes", NODE_LIST))
 		request_add(&file->definitions, "IN", node_text(class));
-	NODE_EACH (class, file->classes)
-		NODE_EACH (member, class->kind == NODE_MAP ? node_find(class, "properties") : NULL)
-			if (member->kind == NODE_SCALAR &&
-			    strcasecmp(member->text, property->name) == 0)
-				request_add(&file->definitions, "IN", class->name);
+	for (const struct mention *each = NULL; (each = next_mention(file, property->name, each));)
+		if (each->class)
+			request_add(&file->definitions, "IN", each->class);
 }
 
 static void add_definitions(struct schema_file *file, const struct node *map, void (*add)(void *))
@@ -312,8 +371,10 @@ static int run_schema_apply(const struct invocation *invocation)
 	node_expect_names(root, (const char *[]){ "classes", "properties", NULL });
 	file.classes = entry_of(root, "classes", NODE_MAP);
 	file.properties = entry_of(root, "properties", NODE_MAP);
+	index_mentions(&file);
 	add_definitions(&file, file.classes, add_class);
 	add_definitions(&file, file.properties, add_property);
+	buffer_deinit(&file.mentions);
 	while (drop_first_refused(&file))
 		continue;
 	fail_if_gathered();

@@ -13,6 +13,7 @@ struct definer {
 	struct schema *schema;
 	size_t next; /* argument */
 	bool describes;
+	struct memberships old_index, index; /* of the two schemas, if it describes */
 	uint32_t next_id;
 	char **strings; /* copies of the words, which a definition borrows */
 	size_t string_count;
@@ -23,6 +24,8 @@ static void definer_deinit(struct definer *definer)
 	while (definer->string_count > 0)
 		free(definer->strings[--definer->string_count]);
 	free(definer->strings);
+	memberships_deinit(&definer->old_index);
+	memberships_deinit(&definer->index);
 	schema_unref(definer->schema);
 }
 
@@ -106,17 +109,7 @@ static bool add_to_class(struct definer *definer, struct span class_name, uint32
 
 	if (!known)
 		return schema_unknown_key_type(definer->schema, class_name, &definer->call->error);
-	if (key_type_lists(known, id))
-		return true;
-
-	CLEANUP(memory_release) uint32_t *ids = memory_new((known->id_count + 1) * sizeof(id));
-	struct key_type grown = *known;
-
-	for (size_t i = 0; i < known->id_count; i++)
-		ids[i] = known->ids[i];
-	ids[grown.id_count++] = id;
-	grown.ids = ids;
-	return schema_put_key_type(definer->schema, &grown, &definer->call->error);
+	return schema_add_member(definer->schema, known, id, &definer->call->error);
 }
 
 struct draft_property {
@@ -288,9 +281,9 @@ static void render_changed(const struct definer *definer, const char *name)
 	render_map(call, 3);
 	entry_string(call, "name", name);
 	resp_string(call->out, "old");
-	render_definition(call, call->snapshot->schema, name);
+	render_definition(call, call->snapshot->schema, &definer->old_index, name);
 	resp_string(call->out, "new");
-	render_definition(call, definer->schema, name);
+	render_definition(call, definer->schema, &definer->index, name);
 }
 
 static size_t render_changed_names(const struct definer *definer, struct buffer *names)
@@ -330,6 +323,10 @@ static bool plan_schema(struct call *call)
 	while (definer.next < call->count)
 		if (!define(&definer))
 			return false;
+	if (definer.describes) {
+		memberships_init(&definer.old_index, call->snapshot->schema);
+		memberships_init(&definer.index, definer.schema);
+	}
 	if (render_changed_names(&definer, &names) == 0)
 		return true;
 	/* Found out any later, this would be a refusal of what has been committed. */

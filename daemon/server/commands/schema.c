@@ -14,13 +14,26 @@ static void render_flags(struct call *call, const struct property *property)
 	}
 }
 
-static void render_classes_of(struct call *call, const struct property *property)
+static void render_classes_by_index(struct call *call, uint32_t id, const struct memberships *index)
+{
+	size_t first = memberships_find(index, id), end = first;
+
+	while (end < index->count && index->items[end].id == id)
+		end++;
+	resp_array(call->out, end - first);
+	for (size_t i = first; i < end; i++)
+		resp_string(
+			call->out,
+			schema_key_type_at(call->snapshot->schema, index->items[i].key_type)->name);
+}
+
+static void render_classes_by_search(struct call *call, uint32_t id)
 {
 	const struct key_type *key_type;
 	size_t start = call->out->size, count = 0;
 
 	for (size_t i = 0; (key_type = schema_key_type_at(call->snapshot->schema, i)); i++) {
-		if (key_type_lists(key_type, property->id)) {
+		if (key_type_lists(key_type, id)) {
 			resp_string(call->out, key_type->name);
 			count++;
 		}
@@ -28,7 +41,9 @@ static void render_classes_of(struct call *call, const struct property *property
 	resp_wrap_array(call->out, start, count);
 }
 
-static void render_property(struct call *call, const struct property *property)
+/* For one property alone, an index is not worth making, and is NULL. */
+static void render_property(struct call *call, const struct property *property,
+			    const struct memberships *index)
 {
 	CLEANUP(value_release) struct value *standard = property_default(property);
 
@@ -51,7 +66,10 @@ static void render_property(struct call *call, const struct property *property)
 	resp_string(call->out, "flags");
 	render_flags(call, property);
 	resp_string(call->out, "classes");
-	render_classes_of(call, property);
+	if (index)
+		render_classes_by_index(call, property->id, index);
+	else
+		render_classes_by_search(call, property->id);
 }
 
 static void render_class(struct call *call, const struct key_type *key_type)
@@ -66,7 +84,8 @@ static void render_class(struct call *call, const struct key_type *key_type)
 			    schema_property(call->snapshot->schema, key_type->ids[i])->name);
 }
 
-void render_definition(struct call *call, struct schema *schema, const char *name)
+void render_definition(struct call *call, struct schema *schema, const struct memberships *index,
+		       const char *name)
 {
 	const struct property *property = schema_property_called(schema, span_of(name));
 	const struct key_type *key_type = schema_key_type(schema, span_of(name));
@@ -77,7 +96,7 @@ void render_definition(struct call *call, struct schema *schema, const char *nam
 	view.schema = schema;
 	call->snapshot = &view;
 	if (property)
-		render_property(call, property);
+		render_property(call, property, index);
 	else if (key_type)
 		render_class(call, key_type);
 	else
@@ -101,6 +120,7 @@ static bool refuse_unknown(struct call *call, struct span name)
 
 bool run_get_schema(struct call *call)
 {
+	CLEANUP(memberships_deinit) struct memberships index = { 0 };
 	const struct schema *schema = call->snapshot->schema;
 	const struct key_type *only_class =
 		call->count ? schema_key_type(schema, call->arguments[0]) : NULL;
@@ -110,12 +130,15 @@ bool run_get_schema(struct call *call)
 	if (call->count && !only_class &&
 	    (!argument_property(call, call->arguments[0], &only) || !only.property))
 		return refuse_unknown(call, call->arguments[0]);
+	if (!call->count)
+		memberships_init(&index, schema);
 	render_map(call, 2);
 	resp_string(call->out, "properties");
 	start = call->out->size;
 	for (size_t i = 0; schema_property_at(schema, i); i++) {
 		if (!call->count || schema_property_at(schema, i) == only.property) {
-			render_property(call, schema_property_at(schema, i));
+			render_property(call, schema_property_at(schema, i),
+					call->count ? NULL : &index);
 			count++;
 		}
 	}
