@@ -5,6 +5,7 @@
 #include "daemon/server/server.h"
 
 #include <inttypes.h>
+#include <malloc.h>
 
 void call_init(struct call *call, struct server *server, struct session *session)
 {
@@ -129,14 +130,21 @@ bool call_is_stopping(const struct call *call)
 	return call->server->state.stopping;
 }
 
+/* A job on a whole file that takes this long has left memory that is worth giving back. */
+static const uint64_t long_job_ns = 20000000;
+
 static void run_offloaded(struct job *job)
 {
 	struct call *call = CONTAINER_OF(job, struct call, offload.job);
+	uint64_t began_ns = uv_hrtime();
 
 	call->offload.succeeded = call->offload.step(call);
+	key_release(&call->offload.saved_tree);
 	snapshot_deinit(&call->offload.snapshot);
 	key_unref(call->offload.root);
 	access_unref(call->offload.access);
+	if (call->offload.is_bulk && uv_hrtime() - began_ns > long_job_ns)
+		malloc_trim(0);
 }
 
 static void come_back(struct job *job)
@@ -173,6 +181,9 @@ bool call_offload(struct call *call, enum worker_role worker, call_step *step, c
 	call->offload.access = access_ref(server->state.config.access);
 	call->offload.limits = server->state.config.limits;
 	call->offload.saved = server->state.status.files.saved;
+	call->offload.saved_tree =
+		key_ref(status_saved_tree(&server->state.status, call->offload.snapshot.schema));
+	call->offload.is_bulk = worker == WORKER_BULK;
 	buffer_truncate(&call->offload.reply, 0);
 	/* The handle may be broken meanwhile. */
 	call->target.root = call->offload.root = key_ref(call->target.root);

@@ -99,6 +99,8 @@ struct call {
 		struct access *access;
 		struct limits limits;
 		struct version saved;
+		struct key *saved_tree; /* that version, or NULL if it is not in memory */
+		bool is_bulk;
 		struct buffer reply, scratch;
 	} offload;
 };

@@ -69,6 +69,7 @@ bool store_record_file(struct store *store, const struct snapshot *snapshot, str
 			    &pending->bytes);
 	store_cache_base(store, adoption->tree, snapshot->schema, edit->version,
 			 adoption->tree == snapshot->tree ? snapshot : NULL);
+	store_cache_saved(store, adoption->tree, snapshot->schema);
 	return true;
 }
 

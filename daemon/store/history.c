@@ -40,11 +40,20 @@ static void list_version(void *context, const char *name)
 
 	if (!take_word(&name, listing->kind) || !take_word(&name, "_") ||
 	    !take_digits(&name, 10, &version.major) || !take_word(&name, "_") ||
-	    !take_digits(&name, 10, &version.minor) || strcmp(name, ".xml") != 0)
+	    !take_digits(&name, 10, &version.minor))
 		return;
-	disk->describe(disk,
-		       version_name(listing->folder, listing->where, listing->kind, version).text,
-		       &info);
+
+	bool is_difference =
+		strcmp(name, DIFFERENCE_SUFFIX) == 0 && strcmp(listing->where, BASES_FOLDER) == 0;
+
+	if (!is_difference && strcmp(name, ".xml") != 0)
+		return;
+
+	struct filename path = is_difference ? base_difference_name(listing->folder, version)
+					     : version_name(listing->folder, listing->where,
+							    listing->kind, version);
+
+	disk->describe(disk, path.text, &info);
 	versions->items = memory_extend(versions->items, versions->count, sizeof(*versions->items));
 
 	/* Setting a stamp changes the inode, so a stamp that is later than that was set ahead. */
@@ -55,6 +64,7 @@ static void list_version(void *context, const char *name)
 		.modified_ns = info.modified_ns,
 		.size = info.size,
 		.written_ns = info.modified_ns < latest_ns ? info.modified_ns : latest_ns,
+		.is_difference = is_difference,
 	};
 }
 
@@ -140,7 +150,7 @@ bool version_read(const struct directory *folder, struct version version, struct
 		  struct error *error)
 {
 	struct filename name = version_name(folder, BASES_FOLDER, "MetaBase", version);
-	int result = file_read(folder->disk, name.text, widest_limits.file_bytes, bytes);
+	int result = base_read(folder, version, bytes);
 
 	if (result == -ENOENT) {
 		name = version_name(folder, HISTORY_FOLDER, "MetaBase", version);
@@ -151,6 +161,20 @@ bool version_read(const struct directory *folder, struct version version, struct
 				 "there is no version %" PRIu64 ".%" PRIu64 " in the history",
 				 version.major, version.minor);
 	return disk_did(result, "read", name.text, error);
+}
+
+bool version_holds(const struct directory *folder, const struct version_file *file,
+		   struct span bytes)
+{
+	CLEANUP(buffer_deinit) struct buffer held = { 0 };
+	struct base_header header = { .size = file->size };
+	struct error error;
+
+	if (file->is_difference && !(base_read_header(folder, file->version, &header) &&
+				     header.hash == content_hash(bytes)))
+		return false;
+	return header.size == bytes.size && version_read(folder, file->version, &held, &error) &&
+	       span_equal(buffer_span(&held), bytes);
 }
 
 bool major_choose(const struct directory *folder, uint64_t current, uint64_t *major,
@@ -167,15 +191,6 @@ bool major_choose(const struct directory *folder, uint64_t current, uint64_t *ma
 		*major = *major >= MAJOR_MOST ? 1 : *major + 1;
 	while (versions_latest(&taken, *major, &latest));
 	return true;
-}
-
-bool base_write(const struct directory *folder, struct version version, struct span bytes,
-		struct error *error)
-{
-	return folder_make(folder, BASES_FOLDER, error) &&
-	       file_write(folder->disk,
-			  version_name(folder, BASES_FOLDER, "MetaBase", version).text, bytes,
-			  (struct file_options){ 0 }, error);
 }
 
 static bool write_unless_there(struct disk *disk, const char *path, struct span bytes,
@@ -242,22 +257,100 @@ void history_prune(const struct directory *folder, size_t most, const struct ver
 	}
 }
 
+static bool remove_base(const struct directory *folder, const struct version_file *base)
+{
+	struct disk *disk = folder->disk;
+
+	return base->is_difference
+		       ? disk->remove(disk, base_difference_name(folder, base->version).text) == 0
+		       : remove_version(folder, BASES_FOLDER, "MetaBase", base->version);
+}
+
+/* What is known of a base while the bases are pruned. */
+struct base_use {
+	struct model_file *model; /* or NULL */
+	uint64_t bytes;		  /* that its removal frees, once the older ones are gone */
+};
+
+/* False if it cannot be told which models are needed. */
+static bool find_models(const struct directory *folder, const struct versions *bases,
+			struct models *models, struct base_use *uses)
+{
+	for (size_t i = 0; i < bases->count; i++) {
+		struct base_header header = { 0 };
+
+		if (bases->items[i].is_difference &&
+		    !base_read_header(folder, bases->items[i].version, &header))
+			return false;
+		for (size_t j = 0; j < models->count; j++)
+			if (models->items[j].hash == header.model)
+				uses[i].model = &models->items[j];
+	}
+	return true;
+}
+
+/* A model counts with the newest base that needs it, unless a spared base does. */
+static uint64_t count_bytes(const struct versions *bases, const struct version spared[2],
+			    struct base_use *uses)
+{
+	uint64_t bytes = 0;
+
+	for (size_t i = 0; i < bases->count; i++)
+		if (uses[i].model && is_spared(bases->items[i].version, spared))
+			uses[i].model->is_needed = true;
+	for (size_t i = bases->count; i-- > 0;) {
+		struct model_file *model = uses[i].model;
+
+		if (is_spared(bases->items[i].version, spared))
+			continue;
+		uses[i].bytes =
+			bases->items[i].size + (model && !model->is_needed ? model->size : 0);
+		bytes += uses[i].bytes;
+		if (model)
+			model->is_needed = true;
+	}
+	return bytes;
+}
+
+static void remove_unused_models(const struct directory *folder, struct models *models,
+				 const struct base_use *uses, size_t base_count)
+{
+	struct error error;
+
+	for (size_t i = 0; i < models->count; i++)
+		models->items[i].is_needed = false;
+	for (size_t i = 0; i < base_count; i++)
+		if (uses[i].model)
+			uses[i].model->is_needed = true;
+	/* Without the sync, a power cut could bring a difference back alone. */
+	for (size_t i = 0; i < models->count; i++)
+		if (!models->items[i].is_needed &&
+		    file_sync_name(folder->disk, folder_file(folder, BASES_FOLDER "/").text,
+				   &error))
+			model_remove(folder, models->items[i].hash);
+}
+
 /* A base is kept for a day from when the next one took its place. */
 void bases_prune(const struct directory *folder, uint64_t most_bytes, uint64_t kept_major,
 		 const struct version spared[2])
 {
 	CLEANUP(versions_deinit) struct versions bases = { 0 };
-	uint64_t now_ns = folder->disk->now(folder->disk) * 1000, bytes = 0;
+	CLEANUP(models_deinit) struct models models = { 0 };
+	uint64_t now_ns = folder->disk->now(folder->disk) * 1000;
+	struct version kept = { 0 };
 	struct error error;
 
-	if (!versions_list(folder, BASES_FOLDER, "MetaBase", &bases, &error))
+	if (!versions_list(folder, BASES_FOLDER, "MetaBase", &bases, &error) || bases.count == 0)
 		return;
 
-	struct version kept = { 0 };
+	CLEANUP(memory_release) struct base_use *uses = memory_zeroed(bases.count * sizeof(*uses));
+
+	models_list(folder, &models);
+
+	bool uses_are_known = find_models(folder, &bases, &models, uses);
+	uint64_t bytes = count_bytes(&bases, spared, uses);
 
 	versions_latest(&bases, kept_major, &kept);
-	for (size_t i = 0; i < bases.count; i++)
-		bytes += is_spared(bases.items[i].version, spared) ? 0 : bases.items[i].size;
 	for (size_t i = 0; i < bases.count; i++) {
 		const struct version_file *base = &bases.items[i];
 		bool expired = i + 1 < bases.count && base[1].written_ns + day_ns < now_ns;
@@ -265,8 +358,11 @@ void bases_prune(const struct directory *folder, uint64_t most_bytes, uint64_t k
 		if (is_spared(base->version, spared) || version_equal(base->version, kept))
 			continue;
 		if ((!expired && bytes <= most_bytes && bases.count - i <= most_bases) ||
-		    !remove_version(folder, BASES_FOLDER, "MetaBase", base->version))
-			return;
-		bytes -= base->size;
+		    !remove_base(folder, base))
+			break;
+		bytes -= uses[i].bytes;
+		uses[i].model = NULL;
 	}
+	if (uses_are_known)
+		remove_unused_models(folder, &models, uses, bases.count);
 }

@@ -3,12 +3,14 @@
 #pragma once
 
 #include "daemon/model/transaction.h"
+#include "daemon/store/base_file.h"
 #include "daemon/store/files.h"
 
 struct version_file {
 	struct version version;
 	uint64_t modified_ns, size;
 	uint64_t written_ns; /* modified_ns, or an estimate if that lies in the future */
+	bool is_difference;  /* `size` is then not that of its text */
 };
 
 struct versions {
@@ -42,12 +44,13 @@ bool versions_latest(const struct versions *versions, uint64_t major, struct ver
 bool version_read(const struct directory *folder, struct version version, struct buffer *bytes,
 		  struct error *error);
 
+/* Whether a listed version has this very text. */
+bool version_holds(const struct directory *folder, const struct version_file *file,
+		   struct span bytes);
+
 /* The first major after `current` that no file has. */
 bool major_choose(const struct directory *folder, uint64_t current, uint64_t *major,
 		  struct error *error);
-
-bool base_write(const struct directory *folder, struct version version, struct span bytes,
-		struct error *error);
 
 /* A pair that is there already stays as it is. */
 bool pair_write(const struct directory *folder, struct version version, struct span metabase,

@@ -11,6 +11,7 @@
  */
 #include "daemon/store/open.h"
 
+#include "daemon/store/catch_up.h"
 #include "daemon/store/files.h"
 #include "daemon/store/first_start.h"
 #include "daemon/store/history.h"
@@ -107,8 +108,6 @@ static void notice_later_history(struct start *start)
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
 	struct store *store = start->store;
 	struct file_state *files = &store->status.files;
-	struct disk *disk = store->folder.disk;
-	struct file_info info;
 	struct error error;
 
 	if (start->has_adopted ||
@@ -119,9 +118,7 @@ static void notice_later_history(struct start *start)
 	struct version latest = versions.items[versions.count - 1].version;
 
 	if (major_is_older(files->saved.major, latest.major) &&
-	    disk->describe(disk,
-			   version_name(&store->folder, BASES_FOLDER, "MetaBase", latest).text,
-			   &info) < 0)
+	    base_find(&store->folder, latest) < 0)
 		files->notices[SHARED_METABASE] = (struct notice){ .kind = NOTICE_STATE_BEHIND,
 								   .change_number = latest.major };
 }
@@ -140,6 +137,7 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 
 		store_cache_base(store, tree, snapshot->schema, checkpoint->base, snapshot);
 	}
+	start_catch_up(start);
 	if (!start_replay(start))
 		return false;
 
@@ -208,6 +206,7 @@ bool store_open(struct store *store, const struct store_options *options, struct
 	store->first_handle = (files->handle_floor > now ? files->handle_floor : now) + 1;
 	files->handle_floor = store->first_handle + handle_reserve;
 	files->stopped = 0;
+	store->opened_number = snapshot->number;
 	store->pending.files = true;
 	/* A new stamp at each start and stop makes rsync copy it, or leave one that does not match.
 	 */

@@ -44,10 +44,15 @@ static void save(struct store *store, const struct snapshot *memory, const struc
 	    !store_save(store, memory, reason, &error))
 		result->save_error = error;
 	result->save_attempted = status->saves + status->failed_saves > attempts;
-	/* A save that gets anywhere takes a checkpoint too. */
-	if (result->save_attempted && result->save_error.status != STATUS_DISK_ERROR)
-		result->checkpointed = status->write_error.status == STATUS_OK;
-	else if (round->checkpoint)
+
+	/* A stop makes up for the checkpoint that a save left out, so that the start is quick. */
+	bool due = round->checkpoint || ((round->reasons & SYNC_STOP) &&
+					 store->checkpoint_number < status->files.saved_number);
+
+	if (result->save_attempted && store->checkpoint_number == memory->number &&
+	    status->write_error.status == STATUS_OK)
+		result->checkpointed = true;
+	else if (due)
 		result->checkpointed = store_checkpoint(store, memory, &error);
 }
 

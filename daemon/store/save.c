@@ -130,6 +130,17 @@ static void report(struct store *store, const struct error *outcome)
 		log_event(event, "the save is not complete: %s", outcome->text);
 }
 
+/*
+ * A checkpoint is as large as the tree, so a large file leaves it to limits.journal_bytes. That
+ * counts only this run's journal, and a saved version cannot stand in for a change of the schema.
+ */
+static bool wants_checkpoint(const struct store *store, const struct snapshot *snapshot)
+{
+	return store->status.files.metabase.size < SMALL_FILE_BYTES ||
+	       store->checkpoint_number < store->opened_number ||
+	       store->checkpoint_number < snapshot->schema_number;
+}
+
 static bool save_files(struct store *store, const struct snapshot *snapshot,
 		       const struct shared_file *metabase, const struct shared_file *schema,
 		       struct error *error)
@@ -152,7 +163,10 @@ static bool save_files(struct store *store, const struct snapshot *snapshot,
 	}
 	/* The journal still has all that these would record, so the save stands without them. */
 	store->pending.files = true;
-	store_checkpoint(store, snapshot, &second);
+	if (wants_checkpoint(store, snapshot))
+		store_checkpoint(store, snapshot, &second);
+	else
+		store_flush(store, snapshot, &second);
 	store_prune(store, snapshot);
 	return saved;
 }

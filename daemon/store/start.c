@@ -24,7 +24,8 @@ bool start_load_keys(struct start *start, bool *replaced)
 	    credential.size > 0)
 		keyring_add_derived(&store->keyring, buffer_span(&credential));
 	else if (path)
-		log_file_event(EVENT_KEY_REPLACED, path, "cannot be read, so state/key is used instead");
+		log_file_event(EVENT_KEY_REPLACED, path,
+			       "cannot be read, so state/key is used instead");
 
 	store->has_key_file = store->keyring.count == 0;
 	store->status.weak_credential = !store->has_key_file && credential.size < SECRET_KEY_BYTES;
@@ -156,7 +157,7 @@ struct key *start_tree_as_in_file(const struct key *tree)
 {
 	CLEANUP(key_release) struct key *lasting = tree_without(tree, value_is_volatile);
 
-	return commented_keys_settle(lasting);
+	return commented_keys_settle(lasting, "/");
 }
 
 void start_drop_volatile_values(struct start *start)

@@ -215,9 +215,7 @@ static bool equals_a_version(struct start *start, const struct edit *edit)
 		return false;
 	for (size_t i = 0; i < versions.count; i++)
 		if (versions.items[i].version.major == version.major &&
-		    versions.items[i].size == edit->bytes.size &&
-		    version_read(folder, versions.items[i].version, &bytes, &error) &&
-		    span_equal(buffer_span(&bytes), buffer_span(&edit->bytes)))
+		    version_holds(folder, &versions.items[i], buffer_span(&edit->bytes)))
 			return true;
 
 	CLEANUP(key_release)
@@ -254,9 +252,7 @@ static bool state_is_behind(const struct start *start, struct edit *edit)
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
 	const struct store *store = start->store;
 	const struct file_state *files = &store->status.files;
-	struct disk *disk = store->folder.disk;
 	uint64_t major = edit->document.has_major ? edit->document.major : files->unnumbered_major;
-	struct file_info info;
 	struct error error;
 
 	if (!versions_list_all(&store->folder, &versions, &error) ||
@@ -266,8 +262,7 @@ static bool state_is_behind(const struct start *start, struct edit *edit)
 	struct version base = edit->version;
 	bool later_minor = major == files->based.major && base.minor > files->based.minor;
 
-	if (disk->describe(disk, version_name(&store->folder, BASES_FOLDER, "MetaBase", base).text,
-			   &info) == -ENOENT) {
+	if (base_find(&store->folder, base) == -ENOENT) {
 		if (later_minor || major_is_older(files->saved.major, base.major))
 			return true;
 	} else if (later_minor && start->was_copied) {

@@ -7,6 +7,8 @@ void store_status_copy(struct store_status *to, const struct store_status *from)
 {
 	store_status_deinit(to);
 	*to = *from;
+	key_ref(to->saved.tree);
+	schema_ref(to->saved.schema);
 	to->edit.problems = (struct problems){ 0 };
 	problems_append(&to->edit.problems, &from->edit.problems);
 }
@@ -14,6 +16,17 @@ void store_status_copy(struct store_status *to, const struct store_status *from)
 void store_status_deinit(struct store_status *status)
 {
 	problems_deinit(&status->edit.problems);
+	key_release(&status->saved.tree);
+	schema_release(&status->saved.schema);
+}
+
+const struct key *status_saved_tree(const struct store_status *status, const struct schema *schema)
+{
+	const struct version_tree *saved = &status->saved;
+
+	return saved->schema == schema && version_equal(saved->version, status->files.saved)
+		       ? saved->tree
+		       : NULL;
 }
 
 bool metabase_is_pending(const struct store_status *status, const struct snapshot *snapshot)

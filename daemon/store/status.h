@@ -26,13 +26,21 @@ struct edit_report {
 	struct problems problems;
 };
 
+/* A version as that schema reads it. The tree shares most of itself with memory. */
+struct version_tree {
+	struct key *tree;
+	struct schema *schema;
+	struct version version;
+};
+
 /* What the loop learns after each job. An error with STATUS_OK is none. */
 struct store_status {
 	struct file_state files;
-	bool unjournaled;	  /* memory is ahead of state/, so nothing may be committed yet */
-	bool edit_pending;	  /* MetaBase.xml holds something that has not been handled */
-	struct error unreadable;  /* why it cannot be read */
-	struct error write_error; /* what state/ or History/ still lacks */
+	struct version_tree saved; /* see status_saved_tree */
+	bool unjournaled;	   /* memory is ahead of state/, so nothing may be committed yet */
+	bool edit_pending;	   /* MetaBase.xml holds something that has not been handled */
+	struct error unreadable;   /* why it cannot be read */
+	struct error write_error;  /* what state/ or History/ still lacks */
 	bool damage_found;
 	bool weak_credential;
 	uint64_t notices_raised;
@@ -47,6 +55,9 @@ struct store_status {
 void store_status_copy(struct store_status *to, const struct store_status *from);
 
 void store_status_deinit(struct store_status *status);
+
+/* The tree of the last save, or NULL if it has to be read from its file. */
+const struct key *status_saved_tree(const struct store_status *status, const struct schema *schema);
 
 bool metabase_is_pending(const struct store_status *status, const struct snapshot *snapshot);
 

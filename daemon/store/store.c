@@ -28,6 +28,16 @@ void known_content_set(struct known_content *known, struct span bytes, enum cont
 	known->state = state;
 }
 
+void store_cache_saved(struct store *store, const struct key *tree, const struct schema *schema)
+{
+	struct version_tree old = store->status.saved;
+
+	store->status.saved = (struct version_tree){ key_ref(tree), schema_ref(schema),
+						     store->status.files.saved };
+	key_unref(old.tree);
+	schema_unref(old.schema);
+}
+
 void store_cache_base(struct store *store, const struct key *tree, const struct schema *schema,
 		      struct version version, const struct snapshot *memory)
 {
@@ -39,6 +49,8 @@ void store_cache_base(struct store *store, const struct key *tree, const struct 
 	store->base.version = version;
 	store->base.is_memory = tree && memory;
 	store->base.file_number = memory ? memory->file_number : 0;
+	if (tree && memory && version_equal(version, store->status.files.saved))
+		store_cache_saved(store, tree, schema);
 	key_unref(old_tree);
 	schema_unref(old_schema);
 }

@@ -37,6 +37,7 @@ struct store {
 	struct pending_writes pending;
 	uint64_t feed_floor;
 	uint64_t checkpoint_number;
+	uint64_t opened_number;				   /* memory's, at the end of the start */
 	uint64_t checkpoint_identity, file_state_identity; /* as we last wrote or read them */
 	bool has_key_file;     /* the first key of the ring is that of state/key */
 	uint64_t first_handle; /* above every handle of earlier runs */
@@ -90,6 +91,9 @@ void known_content_set(struct known_content *known, struct span bytes, enum cont
 /* `memory` is the snapshot that the tree equals, or NULL. The tree may be NULL too. */
 void store_cache_base(struct store *store, const struct key *tree, const struct schema *schema,
 		      struct version version, const struct snapshot *memory);
+
+/* The tree is that of `files.saved`. store_cache_base does this too, if memory was that. */
+void store_cache_saved(struct store *store, const struct key *tree, const struct schema *schema);
 
 void store_print(const struct store *store, const struct schema *schema,
 		 struct document_output output, struct buffer *out);

@@ -6,7 +6,8 @@
  *     says more than state/ proves that state/ is an old copy.
  *  2. The key comes before anything that is sealed with it.
  *  3. A base comes before any file that is based on it. Otherwise our own MetaBase.xml would
- *     read as a file from elsewhere, and a start would take it over later writes.
+ *     read as a file from elsewhere, and a start would take it over later writes. A
+ *     model comes before a base that is a difference from it, and goes after the last such.
  *  4. The ledger has the hash of a .bak before the .bak exists. Otherwise a start could not
  *     tell our .bak from an edit that a swap displaced, and only one of those may be deleted.
  *  5. The history pair and the error file come before MetaBase.xml is replaced, or is called
@@ -14,7 +15,7 @@
  *  6. The swap comes last of a save, and what it displaces is checked again (replace.c).
  *  7. The checkpoint comes before the ledger, whenever the journal does not explain memory.
  *     The ledger must not call a file handled whose changes state/ lacks.
- *  8. The journal is pruned only after a checkpoint.
+ *  8. The journal is pruned only after a checkpoint. A save need not take one (catch_up.c).
  *
  * A hand edit is committed before its minor version is written. Its journal entry can rebuild that
  * version, so a crash in between never applies the edit twice.
@@ -226,7 +227,6 @@ bool store_write_version(struct store *store, const struct snapshot *snapshot,
 			 const struct shared_file *file, struct version version, struct span bytes,
 			 struct error *error)
 {
-	struct disk *disk = store->folder.disk;
 	struct error ignored;
 
 	if (base_write(&store->folder, version, bytes, error) &&
@@ -234,6 +234,6 @@ bool store_write_version(struct store *store, const struct snapshot *snapshot,
 	    write_history(store, snapshot, version, bytes, error))
 		return true;
 	shared_file_clear_backup(file, false, &ignored);
-	disk->remove(disk, version_name(&store->folder, BASES_FOLDER, "MetaBase", version).text);
+	base_remove(&store->folder, version);
 	return false;
 }

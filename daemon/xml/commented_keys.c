@@ -187,12 +187,13 @@ static bool reassign_key(void *context, const char *path, const struct key *key)
 	return true;
 }
 
-struct key *commented_keys_settle(const struct key *root)
+struct key *commented_keys_settle(const struct key *root, const char *top)
 {
 	CLEANUP(commented_keys_deinit) struct commented_keys keys = { 0 };
 	struct search search = { root, &keys, key_ref(root) };
 
-	tree_walk(root, "/", reassign_key, &search);
+	if (tree_find(root, top))
+		tree_walk(tree_find(root, top), top, reassign_key, &search);
 	commented_keys_store(&keys, &search.reassigned);
 	return search.reassigned;
 }

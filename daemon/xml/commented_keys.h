@@ -33,8 +33,7 @@ void commented_keys_store(struct commented_keys *keys, struct key **root);
 /* Lists those of the subtree, by owner and then by text. */
 void commented_keys_gather(struct commented_keys *keys, const struct key *root, const char *top);
 
-/* A new reference to the tree, in which none is held by a neighbour, as stored trees may have it.
- */
-struct key *commented_keys_settle(const struct key *root);
+/* A new reference to the tree, in which no neighbour below `top` holds one, as in stored trees. */
+struct key *commented_keys_settle(const struct key *root, const char *top);
 
 int commented_key_compare(const void *left, const void *right);

@@ -257,7 +257,8 @@ static bool write_after(struct span previous, const struct document_output *outp
 void document_write(const struct document_output *output, const struct xml_context *xml,
 		    struct buffer *out)
 {
-	CLEANUP(key_release) struct key *tree = commented_keys_settle(output->tree);
+	CLEANUP(key_release)
+	struct key *tree = commented_keys_settle(output->tree, output->top ? output->top : "/");
 	struct document_output reassigned = *output;
 
 	reassigned.tree = tree;

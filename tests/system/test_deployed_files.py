@@ -200,6 +200,7 @@ def test_a_buffer_outlives_the_version_that_it_was_opened_on(make_daemon):
                          ids=["unnumbered", "unknown major"])
 def test_copy_then_restart_makes_the_file_the_truth(daemon, ending, content):
     daemon.client.put(BLOG, "ServerComment", "Diary")
+    daemon.client("RELOAD")  # so that no round from before the write finds the file
     daemon.save_buffer(content)
     check_needs_attention(daemon, content, "restart", "Template")
     getattr(daemon, ending)()

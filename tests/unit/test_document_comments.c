@@ -103,7 +103,7 @@ START_TEST(a_stored_tree_that_has_it_on_the_neighbour_loses_and_doubles_nothing)
 	if (_i == 0)
 		key_set_comments(tree_edit(tree, "/s"), COMMENT_KEYS_BELOW, span_of(""));
 
-	CLEANUP(key_release) struct key *flushed = commented_keys_settle(*tree);
+	CLEANUP(key_release) struct key *flushed = commented_keys_settle(*tree, "/");
 
 	ck_assert(trees_equal(flushed, as_read));
 	ck_assert_str_eq(documents_write(held[0].text), held[0].text);

@@ -37,6 +37,9 @@ static const struct scenario {
 	{ "adoption", "oel", "aw" },
 	{ "a start on a copy", "owx", "tow" },
 	{ "state/ replaced under the daemon", "ow", "tlw" },
+	{ "saves without a checkpoint", "ogs", "wswx" },
+	{ "an edit kept as a difference", "ogs", "elw" },
+	{ "a new model, and the old one pruned", "ogsz", "gs" },
 };
 
 struct trial {

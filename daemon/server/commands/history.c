@@ -67,6 +67,9 @@ static struct key *read_version(struct call *call, struct version version,
 	const struct directory *folder = call->folder;
 	struct xml_context xml = call_xml_context(call, schema, &widest_limits);
 
+	if (call->offload.saved_tree && version_equal(version, call->offload.saved) &&
+	    schema == call->snapshot->schema)
+		return key_ref(call->offload.saved_tree);
 	if (!version_read(folder, version, &bytes, &call->error) ||
 	    !portable_read(buffer_span(&bytes),
 			   version_name(folder, HISTORY_FOLDER, "MetaBase", version).text, &xml,

@@ -9,11 +9,14 @@
 #include "daemon/store/history.h"
 #include "daemon/store/portable.h"
 #include "daemon/xml/commented_keys.h"
+#include "daemon/xml/outer_text.h"
 #include "daemon/xml/reconcile.h"
 
 #include <inttypes.h>
 
 #define UPLOAD_NAME "the file"
+
+static const size_t large_file_bytes = 512 * KIB, envelope_bytes = 16 * KIB, few_keys = 1000;
 
 bool run_upload(struct call *call)
 {
@@ -101,6 +104,19 @@ static void read_previous(struct call *call, struct buffer *bytes)
 		bytes->size = 0;
 }
 
+/* Finding a few keys in a large file would cost a pass over it, so they get the usual layout. */
+static bool read_envelope(struct call *call, const struct key *top, const char *path,
+			  struct buffer *envelope)
+{
+	CLEANUP(buffer_deinit) struct buffer start = { 0 };
+	struct base_header header;
+
+	return !call->file && base_read_header(call->folder, call->offload.saved, &header) &&
+	       header.size > large_file_bytes && tree_measure(top, path).keys <= few_keys &&
+	       base_read_start(call->folder, call->offload.saved, envelope_bytes, &start) &&
+	       document_envelope(buffer_span(&start), envelope);
+}
+
 static bool print_export(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
@@ -112,11 +128,15 @@ static bool print_export(struct call *call)
 	if (!lineage.complete)
 		return refuse_missing_key(call, call->target.path.data);
 	lineage_path(&lineage, lineage.count - 1, &top);
-	/* The file lends its layout, but also what no access rule covers, such as SessionKey. */
-	if (call->session->peer.administrator)
-		read_previous(call, &previous);
 
 	CLEANUP(key_release) struct key *tree = exported_tree(call, top.data);
+
+	/* The file lends its layout, but also what no access rule covers, such as SessionKey. */
+	if (call->session->peer.administrator &&
+	    !(lineage.count > 1 &&
+	      read_envelope(call, tree_find(tree, top.data), top.data, &previous)))
+		read_previous(call, &previous);
+
 	CLEANUP(key_release)
 	struct key *inherited =
 		call_has(call, OPTION_INHERITED) ? inherited_values(call, &lineage) : NULL;

@@ -12,7 +12,14 @@
 
 void host_copy_status(struct host *host)
 {
-	store_status_copy(&host->server->state.status, &host->store->status);
+	struct state *state = &host->server->state;
+
+	if (state->status.saved.tree &&
+	    state->status.saved.tree != host->store->status.saved.tree) {
+		state_discard_tree(state, state->status.saved.tree);
+		state->status.saved.tree = NULL;
+	}
+	store_status_copy(&state->status, &host->store->status);
 }
 
 static void take_view(struct host *host)

@@ -9,6 +9,7 @@
 #include "daemon/store/open.h"
 #include "daemon/store/round.h"
 #include "daemon/store/store.h"
+#include "daemon/xml/entries.h"
 #include "daemon/xml/schema_file.h"
 
 #include <stdio.h>
@@ -333,20 +334,34 @@ static void put_back_version(struct rig *rig, uint64_t major)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	struct directory folder = { &rig->sim.disk, SIM_FOLDER };
-	struct span kept = sim_content(
-		&rig->sim,
-		version_name(&folder, BASES_FOLDER, "MetaBase", (struct version){ major, 0 }).text);
+	int (*intercept)(void *, bool) = rig->sim.intercept;
 
-	buffer_append(&text, kept.data, kept.size);
+	rig->sim.intercept = NULL;
+
+	bool kept = base_read(&folder, (struct version){ major, 0 }, &text) == 0;
+
+	rig->sim.intercept = intercept;
 	rig->promised.attention = false;
-	if (kept.data)
+	if (kept)
 		sim_save_by_rename(&rig->sim, RIG_METABASE, buffer_span(&text));
 	/* Until the daemon has followed the file, an edit may be there or not. */
-	for (size_t i = 0; kept.data && i < rig->promised.edit_count; i++) {
+	for (size_t i = 0; kept && i < rig->promised.edit_count; i++) {
 		rig->promised.edits[i].maybe_taken_back = major == 1;
 		/* A journal that cannot be read leads to a notice and an error file instead. */
 		rig->promised.edits[i].must_apply &= !rig->promised.disk_failed;
 	}
+}
+
+static void grow(struct rig *rig)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	CLEANUP(key_release) struct key *tree = key_ref(rig->now.tree);
+
+	while (text.size < SMALL_FILE_BYTES)
+		buffer_printf(&text, "%zu of %u, ", text.size, (unsigned)rig->now.number);
+	buffer_append_char(&text, '\0');
+	key_set_comments(tree_edit(&tree, "/"), COMMENT_BEFORE_DOCUMENT, buffer_span(&text));
+	commit_tree(rig, tree);
 }
 
 static void run_step(struct rig *rig, char step)
@@ -365,6 +380,10 @@ static void run_step(struct rig *rig, char step)
 		remove_file(rig, SIM_FOLDER "/state/stamp");
 	} else if (step == '1' || step == '2') {
 		put_back_version(rig, (uint64_t)(step - '0'));
+	} else if (step == 'z') {
+		rig->limits.base_bytes = rig->store.limits.base_bytes = 0;
+	} else if (step == 'g' && rig->running) {
+		grow(rig);
 	} else if (step == 'k') {
 		die(rig);
 	} else if (rig->running) {

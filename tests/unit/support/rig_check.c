@@ -136,8 +136,21 @@ static void check_version(struct rig *rig, const char *where)
 	size_t index = 0;
 
 	for (const char *path; (path = sim_next_path(&rig->sim, prefix.text, &index));)
-		found |= strcmp(path, least.text) >= 0;
+		found |= strncmp(path, least.text, strlen(least.text) - strlen(".xml")) >= 0;
 	rig_expect(rig, found, "%s is there, or a later version", least.text);
+}
+
+static void check_bases(struct rig *rig)
+{
+	CLEANUP(versions_deinit) struct versions bases = { 0 };
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	const struct directory *folder = &rig->store.folder;
+	struct error error;
+
+	versions_list(folder, BASES_FOLDER, "MetaBase", &bases, &error);
+	for (size_t i = 0; i < bases.count; i++)
+		rig_expect(rig, base_read(folder, bases.items[i].version, &text) == 0,
+			   "base %zu can be read", i);
 }
 
 bool rig_check(struct rig *rig)
@@ -157,6 +170,7 @@ bool rig_check(struct rig *rig)
 		   "attention lasts");
 	check_version(rig, HISTORY_FOLDER);
 	check_version(rig, BASES_FOLDER);
+	check_bases(rig);
 	for (const char *path; (path = sim_next_path(&rig->sim, pairs, &index));)
 		check_pair(rig, path, path + strlen(pairs));
 	index = 0;
