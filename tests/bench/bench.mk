@@ -11,7 +11,7 @@ $(PROBES): $(BUILD)/%: $(call objects,tests/%.c tests/bench/measure.c) $(BUILD)/
 	$(Q)$(LINK) -pie $(INPUTS) $(PEER_LIBS) -o $@
 
 .PHONY: bench
-bench: $(BUILD)/bin/metabased $(PROBES)
+bench: $(BUILD)/bin/metabased $(BUILD)/bin/mbctl $(PROBES)
 	$(if $(SANITIZE),$(error The benchmarks measure the release build: leave SANITIZE out))
 	@$(PYTHON) -B tests/bench/bench.py --build '$(BUILD)' --dir '$(BENCH_DIR)' \
 		--rounds '$(BENCH_ROUNDS)' --rows '$(BENCH_ROWS)'

@@ -117,6 +117,23 @@ class Daemon(RespServer):
         super().__init__(folder, address,
                          [str(program), "--dir", str(self.file.parent), "--socket", address])
 
+    def settle(self) -> None:
+        """A daemon that waits for the disk uses no CPU, so the history worker is asked first.
+
+        It takes one job at a time, and a backup that is not there is a job that changes nothing.
+        """
+        try:
+            self.call("DELETEBACKUP", "no-such-backup")
+        except redis.ResponseError as error:
+            if "NOT_FOUND" not in str(error):
+                raise
+        super().settle()
+
+    def written_bytes(self) -> int:
+        """All that it has passed to write calls, whether to files or to sockets."""
+        words = Path(f"/proc/{self.process.pid}/io").read_text().split()
+        return int(words[words.index("wchar:") + 1])
+
     def counter(self, name: str) -> int:
         status = self.call("STATUS")
         counters = status[status.index(b"counters") + 1]
