@@ -100,7 +100,8 @@ def schema_time(lab: Lab, count: int) -> float:
         file = daemon.folder / "schema.yaml"
         file.write_text(f"classes:\n  Wide:\n    properties: [{', '.join(names)}]\nproperties:\n"
                         + "".join(f"  {name}: {{type: DWORD, default: 1}}\n" for name in names))
-        return mbctl(lab, daemon, "schema", "apply", file)
+        elapsed = mbctl(lab, daemon, "schema", "apply", file)
+    return elapsed
 
 
 def schema_apply(lab: Lab) -> Rows:

@@ -1,8 +1,7 @@
 /* A text is rebuilt exactly from its difference, and few changes make a small one. */
+#include "daemon/base/memory.h"
 #include "daemon/store/difference.h"
 #include "tests/unit/suite.h"
-
-#include "daemon/base/memory.h"
 
 static void rebuild(struct span model, struct span pieces, struct buffer *out)
 {
@@ -18,7 +17,7 @@ static void rebuild(struct span model, struct span pieces, struct buffer *out)
 static size_t next_below(uint64_t *seed, size_t end)
 {
 	*seed = *seed * UINT64_C(6364136223846793005) + 1;
-	return (*seed >> 33) % end;
+	return (*seed >> 32) * end >> 32;
 }
 
 START_TEST(ranges_in_any_order_come_back)
