@@ -30,6 +30,14 @@ struct property {
 	const char *description;   /* NULL for none */
 	const struct flag *flags;
 	size_t flag_count;
+
+	/* The rules of the types that are stored as text. Each is NULL for none. */
+	const char *minimum_text, *maximum_text; /* typed like a value */
+	const char *choices;			 /* one a line */
+	const char *pattern;
+
+	bool is_scoped; /* see scope.h */
+	bool is_flat;	/* the dots in its name stand for no nesting */
 };
 
 struct key_type {
