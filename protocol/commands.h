@@ -39,8 +39,8 @@ enum command_trait {
 #define OPTIONS(X) \
 	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FORCE) X(INHERIT) X(INHERITED) \
 	X(INSERT_PATH) X(KEYSONLY) X(MERGE) X(MOVE) X(NODE_ONLY) X(OVERWRITE) X(PARTIAL_PATH) \
-	X(PASSWORD) X(PATH) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(TYPE) X(UPLOADED) \
-	X(USERTYPE) X(VERSION)
+	X(PASSWORD) X(PATH) X(PREFETCH) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(TYPE) \
+	X(UPLOADED) X(USERTYPE) X(VERSION)
 
 /*
  * id, group, effect, traits, syntax, summary. The daemon runs the function run_<id>.
@@ -129,6 +129,10 @@ enum command_trait {
 	  "GETCACHED path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT] " \
 	  "[REVEAL]", \
 	  "Reads a record, with the counters that keep it valid") \
+	X(fetch, "reading", REPEATS, NEEDS_READ, \
+	  "FETCH path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT] [REVEAL] " \
+	  "[PREFETCH]", \
+	  "Reads a record and perhaps its neighbours, with the stamps that keep them valid") \
 	\
 	X(set_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
 	  "SETDATA handle path property [value...]", "Sets a value") \

@@ -1,5 +1,6 @@
 /* Many changes as one transaction in one round trip: OPENKEY, the changes and CLOSEKEY LAST. */
 #include "client/lib/call.h"
+#include "client/lib/result.h"
 
 #include <stdlib.h>
 
@@ -265,6 +266,86 @@ mb_status mb_batch_commit(mb_client *client, const mb_batch *batch, size_t *fail
 mb_status mb_batch_send(mb_client *client, const mb_batch *batch, size_t *failed)
 {
 	return call_batch(client, batch, failed, send_under_handle);
+}
+
+static bool list_failure(mb_client *client, const mb_batch *batch, mb_failure failure,
+			 mb_failures *failures)
+{
+	const char *sentence = connection_error(&client->connection);
+	mb_failure *items = (mb_failure *)failures->items;
+
+	if (fails_transaction(failure.status))
+		fail_handle(last_handle(client), failure.status, sentence);
+	if (!items)
+		items = result_allocate(failures, batch->count - failure.index, sizeof(*items));
+	failure.sentence = result_copy(failures, span_of(sentence));
+	if (!items || !failure.sentence)
+		return false;
+	items[failures->count++] = failure;
+	failures->items = items;
+	return true;
+}
+
+static mb_status try_changes(mb_client *client, const mb_batch *batch, mb_failures *failures)
+{
+	struct connection *connection = &client->connection;
+	mb_status lost = MB_OK;
+	bool is_listed = true;
+
+	buffer_append(&connection->out, batch->requests.data, batch->requests.size);
+	for (size_t i = 0; i < batch->count && lost == MB_OK && is_listed; i++) {
+		struct reply *reply;
+
+		lost = connection_receive(connection, client->reply_timeout_ms, &reply);
+
+		mb_failure failure = { .index = i, .status = lost };
+
+		if (lost == MB_OK)
+			failure.status = connection_status_of(connection, reply);
+		mb_free(reply);
+		if (failure.status != MB_OK)
+			is_listed = list_failure(client, batch, failure, failures);
+	}
+	if (lost == MB_OK && is_listed)
+		client_finish(client);
+	else
+		client_drop(client);
+	return is_listed ? MB_OK : connection_fail_memory(connection);
+}
+
+static mb_status try_under_handle(mb_client *client, mb_handle handle, const mb_batch *batch,
+				  mb_failures *failures)
+{
+	size_t index;
+
+	if (handle != client->last_handle || !last_handle(client))
+		return connection_fail(&client->connection, MB_INVALID_HANDLE,
+				       "the handle is not open, or not the most recently opened");
+
+	bool has_memory = batch && failures;
+	mb_status status = has_memory ? check_batch(client, batch, &index)
+				      : connection_fail_memory(&client->connection);
+
+	if (has_memory && status == MB_OK)
+		return try_changes(client, batch, failures);
+	fail_handle(last_handle(client), status, connection_error(&client->connection));
+	return status;
+}
+
+mb_status mb_batch_try(mb_client *client, mb_handle handle, const mb_batch *batch,
+		       mb_failures **failures)
+{
+	mb_failures *list = result_new(sizeof(*list));
+	mb_status status = client_enter(client);
+
+	if (status == MB_OK)
+		status = client_leave(client, try_under_handle(client, handle, batch, list));
+	if (status != MB_OK) {
+		mb_free(list);
+		list = NULL;
+	}
+	deliver(list, failures);
+	return status;
 }
 
 /* A batch rather than PUTIF, which would take a value of the wrong type as text. */

@@ -1,20 +1,21 @@
 /*
  * The cache behind mb_get(): a hash table of replies that is never stale.
  *
- * The daemon shares a page of counters, and advances those that a commit affects before it
- * acknowledges that commit. Each entry holds the counts that came with its value. So:
- * - A hit is valid if those counters have not moved and the page still has an owner. That takes a
- *   few loads and no system call. A daemon that dies leaves the page without an owner.
- * - Entries point into the page, so the cache is emptied before the page is unmapped, and both go
- *   with the connection.
+ * The daemon shares the memory of protocol/counters.h, and marks there what a commit affects before
+ * it acknowledges that commit. Each entry holds what its value depends on. So:
+ * - A hit is valid if none of that is marked and the memory still has an owner. That takes a few
+ *   loads and no system call. A daemon that dies leaves the memory without an owner.
+ * - Entries mean nothing to another daemon, so they go with the memory and the connection.
  * - An entry is a counted result. A value that the caller holds outlives its eviction.
  * - Secrets are never stored. get.c decides what may be.
  * - `bytes` includes the buckets, and stays within `most_bytes`.
+ * - If threads share the client, each change here is made with its readers stopped.
  */
 #include "client/lib/cache.h"
 
 #include "client/lib/result.h"
 
+#include <stddef.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -23,13 +24,22 @@ enum {
 	FIRST_BUCKET_COUNT = 16,
 	BUCKETS_PER_ENTRY = 4, /* at most; they are charged to it */
 	LEAST_ENTRIES = 4,     /* so that one large value cannot push out all the others */
+	USUAL_TEXT_BYTES = 96, /* for the path, the name and a short value */
 };
 
+/* The parts of the array of stamps from FETCH. */
+enum {
+	STAMPS_CLOCK,
+	STAMPS_ID,
+	STAMPS_KEYS
+};
+
+/* The mapping is always whole. Beyond the end of an older daemon's file it is never read. */
 bool cache_attach(struct cache *cache, int fd)
 {
 	struct stat file;
 
-	if (fstat(fd, &file) != 0 || file.st_size < (off_t)sizeof(struct counters))
+	if (fstat(fd, &file) != 0 || file.st_size < (off_t)offsetof(struct counters, clock))
 		return false;
 
 	struct counters *counters = mmap(NULL, sizeof(*counters), PROT_READ, MAP_SHARED, fd, 0);
@@ -40,8 +50,15 @@ bool cache_attach(struct cache *cache, int fd)
 		munmap(counters, sizeof(*counters));
 		return false;
 	}
+	/* Readers look at these only once there is an entry. */
 	cache->counters = counters;
+	cache->has_stamps = file.st_size >= (off_t)sizeof(*counters);
 	return true;
+}
+
+struct cache_entry *cache_entry_new(void)
+{
+	return result_with_room(sizeof(struct cache_entry), USUAL_TEXT_BYTES);
 }
 
 static size_t cost_of(struct cache_entry *entry)
@@ -71,10 +88,12 @@ static void shrink_to(struct cache *cache, size_t bytes)
 
 void cache_empty(struct cache *cache)
 {
+	sharing_stop_readers(cache->sharing);
 	shrink_to(cache, 0);
 	free(cache->buckets);
 	cache->buckets = NULL;
 	cache->bucket_count = 0;
+	sharing_resume_readers(cache->sharing);
 }
 
 void cache_detach(struct cache *cache)
@@ -111,22 +130,84 @@ static bool grow(struct cache *cache)
 	return true;
 }
 
-/* With fewer than three pairs some are repeated, so that a hit need not count them. */
-static bool set_conditions(const struct cache *cache, struct cache_entry *entry,
-			   const struct reply *pairs)
+static bool is_numbers(const struct reply *array, size_t least)
 {
-	if (!reply_is(pairs, REPLY_ARRAY) || pairs->size == 0 || pairs->size % 2 != 0 ||
-	    pairs->size > 2 * CACHE_MOST_CONDITIONS)
+	if (!reply_is(array, REPLY_ARRAY) || array->size < least)
+		return false;
+	for (size_t i = 0; i < array->size; i++)
+		if (array->items[i].type != REPLY_NUMBER)
+			return false;
+	return true;
+}
+
+bool cache_set_stamps(struct cache_entry *entry, const struct reply *stamps, uint32_t id)
+{
+	if (!is_numbers(stamps, STAMPS_KEYS + 1))
+		return false;
+
+	uint32_t count = stamps->size - STAMPS_KEYS;
+	uint32_t *keys = result_allocate(entry, count, sizeof(*keys));
+
+	for (size_t i = 0; keys && i < count; i++)
+		keys[i] = (uint32_t)stamps->items[STAMPS_KEYS + i].number;
+	atomic_init(&entry->clock, stamps->items[STAMPS_CLOCK].number);
+	entry->keys = keys;
+	entry->key_count = count;
+	entry->id = id;
+	return keys != NULL;
+}
+
+/* With fewer than three pairs some are repeated, so that a hit need not count them. */
+static bool set_counts(struct cache_entry *entry, const struct reply *pairs)
+{
+	struct condition *conditions =
+		result_allocate(entry, CACHE_MOST_CONDITIONS, sizeof(*conditions));
+
+	if (!conditions || pairs->size % 2 != 0 || pairs->size > 2 * CACHE_MOST_CONDITIONS)
 		return false;
 	for (size_t i = 0; i < CACHE_MOST_CONDITIONS; i++) {
-		const struct reply *slot = &pairs->items[2 * i % pairs->size], *count = slot + 1;
+		const struct reply *pair = &pairs->items[2 * i % pairs->size];
 
-		if (slot->type != REPLY_NUMBER || slot->number >= COUNTERS_SLOTS ||
-		    count->type != REPLY_NUMBER)
+		if (pair[0].number >= COUNTERS_SLOTS)
 			return false;
-		entry->conditions[i] =
-			(struct condition){ &cache->counters->slots[slot->number], count->number };
+		conditions[i] = (struct condition){ pair[0].number, pair[1].number };
 	}
+	entry->conditions = conditions;
+	return true;
+}
+
+bool cache_set_conditions(const struct cache *cache, struct cache_entry *entry,
+			  const struct reply *conditions)
+{
+	if (!cache->counters || !is_numbers(conditions, 2))
+		return false;
+	if (!cache->has_stamps)
+		return set_counts(entry, conditions);
+	return cache_set_stamps(entry, conditions, (uint32_t)conditions->items[STAMPS_ID].number);
+}
+
+/* The clock is read first: every commit up to that reading has left its stamps by then. */
+static bool check_stamps(const struct counters *counters, struct cache_entry *entry)
+{
+	uint64_t now = counters->clock, then = entry->clock;
+
+	if (counters->everything > then ||
+	    counters->stamps[stamp_of_key(entry->keys[entry->key_count - 1])] > then)
+		return false;
+	for (size_t i = 0; i < entry->key_count; i++)
+		if (counters->stamps[stamp_of_value(entry->keys[i], entry->id)] > then)
+			return false;
+	atomic_store_explicit(&entry->clock, now, memory_order_release);
+	return true;
+}
+
+bool cache_check(const struct cache *cache, struct cache_entry *entry)
+{
+	if (cache->has_stamps)
+		return check_stamps(cache->counters, entry);
+	for (size_t i = 0; i < CACHE_MOST_CONDITIONS; i++)
+		if (cache->counters->slots[entry->conditions[i].slot] != entry->conditions[i].count)
+			return false;
 	return true;
 }
 
@@ -138,16 +219,12 @@ static bool set_lookup(struct cache_entry *entry, const struct lookup *lookup)
 	return entry->lookup.path.data && entry->lookup.property.data;
 }
 
-void cache_store(struct cache *cache, const struct lookup *lookup, struct cache_entry *entry,
-		 const struct reply *conditions)
+static void store(struct cache *cache, struct cache_entry *entry)
 {
-	if (!cache->counters || !set_conditions(cache, entry, conditions) ||
-	    !set_lookup(entry, lookup) || cost_of(entry) > cache->most_bytes / LEAST_ENTRIES)
-		return;
 	if (cache->count * 2 >= cache->bucket_count && !grow(cache))
 		return;
 
-	struct cache_entry **outdated = cache_place(cache, lookup);
+	struct cache_entry **outdated = cache_place(cache, &entry->lookup);
 
 	if (*outdated)
 		forget(cache, outdated);
@@ -155,4 +232,13 @@ void cache_store(struct cache *cache, const struct lookup *lookup, struct cache_
 	insert(cache, result_share(entry));
 	cache->count++;
 	cache->bytes += cost_of(entry);
+}
+
+void cache_store(struct cache *cache, const struct lookup *lookup, struct cache_entry *entry)
+{
+	if (!set_lookup(entry, lookup) || cost_of(entry) > cache->most_bytes / LEAST_ENTRIES)
+		return;
+	sharing_stop_readers(cache->sharing);
+	store(cache, entry);
+	sharing_resume_readers(cache->sharing);
 }

@@ -1,6 +1,7 @@
-/* Replies to GETCACHED, each valid until a counter that came with it moves. */
+/* Answers from the daemon, each valid until the memory that it shares says otherwise. */
 #pragma once
 
+#include "client/lib/sharing.h"
 #include "protocol/counters.h"
 #include "protocol/reply.h"
 #include "protocol/text.h"
@@ -17,20 +18,32 @@ struct lookup {
 	uint32_t hash;
 };
 
+struct condition {
+	uint64_t slot, count;
+};
+
 /* A result, shared by the cache and the values that were handed out. */
 struct cache_entry {
 	struct cache_entry *next;
 	struct lookup lookup;
-	struct condition {
-		const _Atomic uint64_t *counter;
-		uint64_t count;
-	} conditions[CACHE_MOST_CONDITIONS];
+	_Atomic uint64_t clock; /* a reading at which it was current */
 	mb_status status;
 	mb_value value; /* after a failure, its string is the sentence */
+
+	/* What it depends on: stamps, or without those a daemon's counters. */
+	union {
+		struct {
+			const uint32_t *keys;
+			uint32_t key_count, id;
+		};
+		const struct condition *conditions;
+	};
 };
 
 struct cache {
 	const struct counters *counters; /* of the daemon on the present connection, or NULL */
+	bool has_stamps;
+	struct sharing *sharing; /* NULL unless threads share the client */
 	struct cache_entry **buckets;
 	size_t bucket_count, count, bytes, most_bytes, sweep;
 };
@@ -42,9 +55,25 @@ bool cache_attach(struct cache *cache, int fd);
 void cache_empty(struct cache *cache);
 void cache_detach(struct cache *cache);
 
-/* Keeps the entry, if the conditions from GETCACHED and the bound allow that. */
-void cache_store(struct cache *cache, const struct lookup *lookup, struct cache_entry *entry,
-		 const struct reply *conditions);
+struct cache_entry *cache_entry_new(void);
+
+/* These note what an entry depends on, from FETCH or GETCACHED. False if it cannot be kept. */
+bool cache_set_stamps(struct cache_entry *entry, const struct reply *stamps, uint32_t id);
+bool cache_set_conditions(const struct cache *cache, struct cache_entry *entry,
+			  const struct reply *conditions);
+
+/* Keeps such an entry, if the bound allows that. */
+void cache_store(struct cache *cache, const struct lookup *lookup, struct cache_entry *entry);
+
+/* Looks at all that the entry depends on. */
+bool cache_check(const struct cache *cache, struct cache_entry *entry);
+
+static inline bool cache_is_current(const struct cache *cache, struct cache_entry *entry)
+{
+	return (cache->counters->owner & COUNTERS_OWNER_MASK) &&
+	       ((cache->has_stamps && entry->clock == cache->counters->clock) ||
+		cache_check(cache, entry));
+}
 
 static inline struct lookup lookup_of(const char *path, const char *property, unsigned flags)
 {
@@ -76,10 +105,5 @@ static inline struct cache_entry *cache_find(const struct cache *cache, const st
 {
 	struct cache_entry *entry = cache->count > 0 ? *cache_place(cache, lookup) : NULL;
 
-	if (!entry || !(cache->counters->owner & COUNTERS_OWNER_MASK))
-		return NULL;
-	for (size_t i = 0; i < CACHE_MOST_CONDITIONS; i++)
-		if (*entry->conditions[i].counter != entry->conditions[i].count)
-			return NULL;
-	return entry;
+	return entry && cache_is_current(cache, entry) ? entry : NULL;
 }

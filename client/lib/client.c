@@ -7,7 +7,7 @@
 
 enum {
 	FIRST_TIMEOUT_MS = 5000,
-	FIRST_CACHE_BYTES = 4 << 20,
+	FIRST_CACHE_BYTES = 32 << 20,
 };
 
 /* A key rather than a thread-local variable, which would make the library need ld.so. */
@@ -40,7 +40,9 @@ static mb_status fail_to_connect(mb_status status, const char *sentence)
 
 const char *mb_error(const mb_client *client)
 {
-	const char *sentence = client ? connection_error(&client->connection) : get_connect_error();
+	const char *sentence = !client		       ? get_connect_error()
+			       : client->cache.sharing ? sharing_sentence()
+						       : connection_error(&client->connection);
 
 	return sentence ? sentence : "";
 }
@@ -48,6 +50,7 @@ const char *mb_error(const mb_client *client)
 void client_drop(mb_client *client)
 {
 	connection_close(&client->connection);
+	prefetch_drop(&client->prefetch);
 	cache_detach(&client->cache);
 	client->asked_for_counters = false;
 	while (client->handles) {
@@ -69,10 +72,31 @@ void client_check_fork(mb_client *client)
 	usage_claim(&client->connection.usage);
 }
 
+/* In a child, the locks may be held by threads that are no more. */
+static mb_status enter_shared(mb_client *client)
+{
+	if (usage_is_inherited(&client->connection.usage)) {
+		sharing_set_sentence("a shared client cannot be used after a fork");
+		return MB_MISUSE;
+	}
+	pthread_mutex_lock(&client->cache.sharing->turn);
+	return MB_OK;
+}
+
+mb_status client_leave_shared(mb_client *client, mb_status status)
+{
+	if (status != MB_OK)
+		sharing_set_sentence(connection_error(&client->connection));
+	pthread_mutex_unlock(&client->cache.sharing->turn);
+	return status;
+}
+
 mb_status client_enter(mb_client *client)
 {
 	if (!client)
 		return MB_INVALID_ARGUMENT;
+	if (client->cache.sharing)
+		return enter_shared(client);
 	if (!usage_enter(&client->connection.usage))
 		return MB_MISUSE;
 	client_check_fork(client);
@@ -199,8 +223,41 @@ mb_status mb_connect_fd(int fd, mb_client **client)
 	return create(NULL, fd, client);
 }
 
+mb_status mb_share(mb_client *client)
+{
+	mb_status status = client_enter(client);
+
+	if (status != MB_OK)
+		return status;
+	if (client->cache.sharing)
+		return client_leave(client, MB_OK);
+	client->cache.sharing = sharing_new();
+	if (!client->cache.sharing)
+		status = connection_fail_memory(&client->connection);
+	usage_leave(&client->connection.usage);
+	return status;
+}
+
+/* False if a fork came in the middle of a call. Then only the socket is safe to touch. */
+static bool stop_sharing(mb_client *client)
+{
+	struct sharing *sharing = client->cache.sharing;
+
+	if (pthread_mutex_trylock(&sharing->turn) != 0) {
+		if (usage_is_inherited(&client->connection.usage))
+			connection_close_socket(&client->connection);
+		return false;
+	}
+	pthread_mutex_unlock(&sharing->turn);
+	free(sharing);
+	client->cache.sharing = NULL;
+	return true;
+}
+
 void mb_disconnect(mb_client *client)
 {
+	if (client && client->cache.sharing && !stop_sharing(client))
+		return;
 	if (client_enter(client) != MB_OK)
 		return;
 	client_drop(client);
@@ -230,6 +287,7 @@ mb_status mb_set_cache_size(mb_client *client, size_t bytes)
 
 	if (status != MB_OK)
 		return status;
+	prefetch_drop(&client->prefetch);
 	cache_empty(&client->cache);
 	client->cache.most_bytes = bytes;
 	return client_leave(client, MB_OK);

@@ -4,6 +4,7 @@
 #include "client/lib/cache.h"
 #include "client/lib/connection.h"
 #include "client/lib/decode.h"
+#include "client/lib/prefetch.h"
 #include "client/lib/words.h"
 #include "protocol/commands.h"
 
@@ -26,6 +27,7 @@ enum transfer {
 struct mb_client {
 	struct connection connection;
 	struct cache cache;
+	struct prefetch prefetch;
 	bool asked_for_counters;
 	uint32_t timeout_ms, reply_timeout_ms;
 	/* The latest request of each command that SETS_CONNECTION, to repeat on a new one. */
@@ -42,9 +44,12 @@ struct mb_client {
  * gives it back with client_leave(), which passes a status on. All else here needs it taken.
  */
 mb_status client_enter(mb_client *client);
+mb_status client_leave_shared(mb_client *client, mb_status status);
 
 static inline mb_status client_leave(mb_client *client, mb_status status)
 {
+	if (client->cache.sharing)
+		return client_leave_shared(client, status);
 	usage_leave(&client->connection.usage);
 	return status;
 }

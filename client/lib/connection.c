@@ -251,7 +251,7 @@ static bool is_still_open(const struct descriptor *descriptor)
 }
 
 /* The owner shuts the socket down, so that a child's copy cannot keep its handles open. */
-void connection_close(struct connection *connection)
+void connection_close_socket(struct connection *connection)
 {
 	if (connection_is_open(connection) && is_still_open(&connection->socket)) {
 		if (!usage_is_inherited(&connection->usage))
@@ -259,6 +259,11 @@ void connection_close(struct connection *connection)
 		close(connection->socket.fd);
 	}
 	connection->socket.fd = -1;
+}
+
+void connection_close(struct connection *connection)
+{
+	connection_close_socket(connection);
 	set_passed_fd(connection, -1);
 	connection_clear_requests(connection);
 	buffer_deinit(&connection->out);

@@ -52,6 +52,7 @@ mb_status connection_set_address(struct connection *connection, const char *path
 mb_status connection_open(struct connection *connection, uint32_t timeout_ms);
 mb_status connection_adopt(struct connection *connection, int fd);
 void connection_close(struct connection *connection);
+void connection_close_socket(struct connection *connection); /* and leaves the buffers alone */
 
 /* Appends the HELLO that starts a connection, and waits for the reply to it. */
 void connection_append_hello(struct connection *connection);

@@ -144,6 +144,17 @@ static void decode_value(struct decoder *decoder, const struct reply *reply, mb_
 	}
 }
 
+void decode_typed_value(struct decoder *decoder, const struct reply *type,
+			const struct reply *reply, mb_value *value)
+{
+	uint32_t given = dword(decoder, type);
+
+	if (!require(decoder, given >= MB_DWORD && given <= MB_MULTISZ))
+		return;
+	value->type = (mb_type)given;
+	decode_value(decoder, reply, value);
+}
+
 void decode_bare_record(struct decoder *decoder, const struct reply *reply, mb_record *record)
 {
 	enum data_type type = TYPE_STRING;

@@ -28,5 +28,9 @@ void deliver(void *root, void *result);
 /* Decodes a record's value alone, and gives its attributes and marks. */
 void decode_bare_record(struct decoder *decoder, const struct reply *reply, mb_record *record);
 
+/* Decodes a value whose type is given as a number. */
+void decode_typed_value(struct decoder *decoder, const struct reply *type,
+			const struct reply *reply, mb_value *value);
+
 /* The status of an error reply, and its sentence. */
 mb_status decode_error(const struct reply *reply, struct span *sentence);

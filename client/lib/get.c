@@ -6,6 +6,11 @@
 
 #define GET_FLAGS (MB_INHERIT | MB_PARTIAL_PATH | MB_INSERT_PATH | MB_DEFAULT)
 
+enum {
+	LEAST_CACHE_TO_PREFETCH = 1 << 20,
+	LARGEST_COPY = 1024,
+};
+
 /* Asks once a connection. A daemon that has no counters to give is read without a cache. */
 static mb_status ask_for_counters(mb_client *client)
 {
@@ -83,12 +88,13 @@ static mb_status take_entry(mb_client *client, const struct lookup *lookup,
 			    const struct reply *reply, const struct reply *conditions,
 			    mb_value *value)
 {
-	struct cache_entry *entry = result_new(sizeof(*entry));
+	struct cache_entry *entry = cache_entry_new();
 
 	if (!entry)
 		return connection_fail_memory(&client->connection);
-	if (fill_entry(&client->connection, reply, lookup->property.data, entry))
-		cache_store(&client->cache, lookup, entry, conditions);
+	if (fill_entry(&client->connection, reply, lookup->property.data, entry) &&
+	    cache_set_conditions(&client->cache, entry, conditions))
+		cache_store(&client->cache, lookup, entry);
 
 	mb_status status =
 		entry->status == MB_OK ? return_value(client, entry, value) : entry->status;
@@ -97,39 +103,123 @@ static mb_status take_entry(mb_client *client, const struct lookup *lookup,
 	return status;
 }
 
+/* Takes a reply to GETCACHED or FETCH. One with no conditions may hold a secret, and is wiped. */
+static mb_status take_cached(mb_client *client, const struct lookup *lookup, struct reply *reply,
+			     bool *is_kept, mb_value *value)
+{
+	if (reply->type != REPLY_ARRAY || reply->size < 2)
+		return connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
+
+	const struct reply *conditions = &reply->items[1];
+
+	*is_kept = client->cache.counters && client->cache.has_stamps && reply->size > 2 &&
+		   reply_is(conditions, REPLY_ARRAY) && conditions->size > 0;
+	if (*is_kept)
+		prefetch_keep(&client->prefetch, lookup, reply);
+	return take_entry(client, lookup, &reply->items[0], conditions, value);
+}
+
+static mb_status ask(mb_client *client, mb_handle handle, const struct lookup *lookup, bool cached,
+		     mb_value *value)
+{
+	bool stamped = cached && client->cache.has_stamps, is_kept = false;
+	bool prefetches = stamped && client->cache.most_bytes >= LEAST_CACHE_TO_PREFETCH &&
+			  prefetch_is_due(&client->prefetch, lookup);
+	const char *command = stamped ? "FETCH" : cached ? "GETCACHED" : "GETRECORD";
+	struct reply *reply = NULL;
+	mb_status status = client_request(
+		client,
+		WORDS(TEXT(command), NUMBER_OPTION(NULL, handle, !cached), TEXT(lookup->path.data),
+		      TEXT(lookup->property.data), FLAGS(lookup->flags, GET_FLAGS), TEXT("REVEAL"),
+		      OPTION(NULL, prefetches ? "PREFETCH" : NULL)),
+		&reply);
+
+	/* The request was sent again, to a new daemon that is too old for it. */
+	if (status == MB_ERROR && stamped && !client->cache.counters)
+		return ask(client, handle, lookup, false, value);
+	if (status != MB_OK)
+		return status;
+	status = cached ? take_cached(client, lookup, reply, &is_kept, value)
+			: take_entry(client, lookup, reply, NULL, value);
+	if (!is_kept)
+		explicit_bzero(reply, result_of(reply)->bytes - sizeof(struct result));
+	mb_free(reply);
+	return status;
+}
+
 static __attribute__((noinline)) mb_status fetch(mb_client *client, mb_handle handle,
 						 const struct lookup *lookup, mb_value *value)
 {
 	bool wants_cache = handle == MB_ROOT && client->cache.most_bytes > 0;
-	struct reply *reply = NULL;
+	struct cache_entry *entry = NULL;
 	mb_status status = MB_OK;
 
 	*value = (mb_value){ 0 };
+	if (wants_cache && !usage_saw_fork(&client->connection.usage))
+		entry = prefetch_take(&client->prefetch, &client->cache, lookup);
+	if (entry) {
+		status = return_value(client, entry, value);
+		mb_free(entry);
+		return status;
+	}
 	client_check_fork(client);
 	if (wants_cache && !client->asked_for_counters)
 		status = ask_for_counters(client);
 	if (status != MB_OK)
 		return status;
+	return ask(client, handle, lookup, wants_cache && client->cache.counters, value);
+}
 
-	bool cached = wants_cache && client->cache.counters;
+/* A short text is copied, since threads that count references to one entry slow each other. */
+static mb_status return_to_thread(struct cache_entry *entry, mb_value *value)
+{
+	const mb_value *kept = &entry->value;
+	const void *data = kept->string ? kept->string : kept->bytes;
 
-	status = client_request(client,
-				WORDS(TEXT(cached ? "GETCACHED" : "GETRECORD"),
-				      NUMBER_OPTION(NULL, handle, !cached), TEXT(lookup->path.data),
-				      TEXT(lookup->property.data), FLAGS(lookup->flags, GET_FLAGS),
-				      TEXT("REVEAL")),
-				&reply);
+	if (entry->status != MB_OK) {
+		*value = (mb_value){ 0 };
+		sharing_set_sentence(kept->string);
+		return entry->status;
+	}
+
+	void *copy = data && kept->size <= LARGEST_COPY ? result_new(kept->size + 1) : NULL;
+
+	*value = *kept;
+	if (copy) {
+		value->owner = memcpy(copy, data, kept->size);
+		value->string = kept->string ? copy : NULL;
+		value->bytes = kept->bytes ? copy : NULL;
+	} else if (kept->owner) {
+		result_share(entry);
+	}
+	return MB_OK;
+}
+
+static __attribute__((noinline)) mb_status get_shared(mb_client *client, mb_handle handle,
+						      const struct lookup *lookup, mb_value *value)
+{
+	struct cache_entry *entry = NULL;
+	mb_status status = MB_OK;
+
+	if (handle == MB_ROOT && !usage_saw_fork(&client->connection.usage)) {
+		pthread_mutex_t *seat = sharing_seat(client->cache.sharing);
+
+		pthread_mutex_lock(seat);
+		entry = cache_find(&client->cache, lookup);
+		if (entry)
+			status = return_to_thread(entry, value);
+		pthread_mutex_unlock(seat);
+	}
+	if (entry)
+		return status;
+	*value = (mb_value){ 0 };
+	status = client_enter(client);
 	if (status != MB_OK)
 		return status;
-	if (!cached)
-		status = take_entry(client, lookup, reply, NULL, value);
-	else if (reply->type == REPLY_ARRAY && reply->size >= 2)
-		status = take_entry(client, lookup, &reply->items[0], &reply->items[1], value);
-	else
-		status = connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
-	explicit_bzero(reply, result_of(reply)->bytes - sizeof(struct result));
-	mb_free(reply);
-	return status;
+	/* The thread before may have fetched it. */
+	entry = handle == MB_ROOT ? cache_find(&client->cache, lookup) : NULL;
+	return client_leave(client, entry ? return_value(client, entry, value)
+					  : fetch(client, handle, lookup, value));
 }
 
 static mb_status refuse(mb_status status, mb_value *value)
@@ -145,12 +235,14 @@ mb_status mb_get(mb_client *client, mb_handle handle, const char *path, const ch
 	if (!client || !property || !value)
 		return refuse(call_ok(client, WORDS(TEXT(property), CHECK(false, "value is NULL"))),
 			      value);
-	if (!usage_enter(&client->connection.usage))
-		return refuse(MB_MISUSE, value);
 
 	struct lookup lookup = lookup_of(path ? path : "", property, flags);
 	struct cache_entry *entry = NULL;
 
+	if (client->cache.sharing)
+		return get_shared(client, handle, &lookup, value);
+	if (!usage_enter(&client->connection.usage))
+		return refuse(MB_MISUSE, value);
 	if (handle == MB_ROOT && !usage_saw_fork(&client->connection.usage))
 		entry = cache_find(&client->cache, &lookup);
 	return client_leave(client, entry ? return_value(client, entry, value)

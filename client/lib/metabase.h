@@ -18,12 +18,13 @@
  * Threads: A client, batch or watch may be used by any thread, but by one at a time. A call that
  * overlaps another on the same client or watch does nothing and returns MB_MISUSE, as will
  * closing a write handle that was open then. Different clients are independent, and results may be
- * read and released by any thread.
+ * read and released by any thread. mb_share() lets threads use one client at the same time.
  *
  * Fork: A child never uses its parent's connection. Its first call on an inherited client makes a
  * connection of its own, on which the parent's handles are invalid. An inherited watch returns
  * MB_MISUSE and can only be closed. A child that does not exec should use or close what it has
- * inherited, since until then its copy of the socket keeps a killed parent's handles open.
+ * inherited, since until then its copy of the socket keeps a killed parent's handles open. An
+ * inherited client that is shared returns MB_MISUSE, and can only be disconnected.
  *
  * Restarts: A call that finds its connection dead makes a new one, with the same time-out and
  * annotation, and a read that was cut off is tried once more. Handles die with their connection.
@@ -221,8 +222,18 @@ mb_status mb_set_reply_timeout(mb_client *client, uint32_t timeout_ms);
 /* The log message for this client's later commits; NULL for none. */
 mb_status mb_annotate(mb_client *client, const char *message);
 
-/* Empties the cache of mb_get() and sets its bound, 4 MiB at first. 0 turns it off. */
+/* Empties the cache of mb_get() and sets its bound, 32 MiB at first. 0 turns it off. */
 mb_status mb_set_cache_size(mb_client *client, size_t bytes);
+
+/*
+ * Lets any number of threads use the client at once, with one connection and one cache. Call it,
+ * and mb_set_listed_changes(), before they start, and mb_disconnect() after they are done. Reads
+ * from the cache run side by side and never wait for the daemon. All other calls take turns, so one
+ * that waits, for a lock or in mb_changes(), holds up the rest. mb_error() gives the calling
+ * thread's last failure on a shared client. Handles, settings and the transfer buffer are common to
+ * all the threads. Do not cancel a thread while it is in a call.
+ */
+mb_status mb_share(mb_client *client);
 
 /* == Handles == */
 
@@ -420,6 +431,28 @@ mb_status mb_batch_commit(mb_client *client, const mb_batch *batch, size_t *fail
  * and leaves that open. Their paths are then relative to the handle. `failed` is as above.
  */
 mb_status mb_batch_send(mb_client *client, const mb_batch *batch, size_t *failed);
+
+typedef struct mb_failure {
+	size_t index; /* of the change in its batch */
+	mb_status status;
+	const char *sentence;
+	void *reserved[2];
+} mb_failure;
+
+typedef struct mb_failures {
+	size_t count;
+	const mb_failure *items;
+	void *reserved[2];
+} mb_failures;
+
+/*
+ * As mb_batch_send(), but lists every change that fails, with MB_ALREADY_EXISTS and
+ * MB_DATA_NOT_FOUND too, and then still returns MB_OK. A lost connection is listed as the failure
+ * of the first change without an answer. Unless `handle` is the one that the client opened last,
+ * nothing is sent and the status is MB_INVALID_HANDLE.
+ */
+mb_status mb_batch_try(mb_client *client, mb_handle handle, const mb_batch *batch,
+		       mb_failures **failures);
 
 /* Harmless on NULL. */
 void mb_batch_free(mb_batch *batch);

@@ -28,6 +28,17 @@ void *result_new(size_t size)
 	return result + 1;
 }
 
+void *result_with_room(size_t size, size_t room)
+{
+	char *root = result_new(size + room);
+
+	if (root) {
+		result_of(root)->next = root + size;
+		result_of(root)->room = room;
+	}
+	return root;
+}
+
 static bool add_chunk(struct result *result, size_t needed)
 {
 	size_t room = result->bytes < LARGEST_SPARE_CHUNK ? result->bytes : LARGEST_SPARE_CHUNK;

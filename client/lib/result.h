@@ -20,6 +20,7 @@ struct result {
 
 /* These give zeroed memory, or NULL. mb_free() drops a reference. */
 void *result_new(size_t size);
+void *result_with_room(size_t size, size_t room); /* both are multiples of 8 */
 void *result_allocate(void *root, size_t count, size_t size);
 char *result_copy(void *root, struct span text);
 

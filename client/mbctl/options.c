@@ -119,7 +119,7 @@ static void take_argument(struct parser *parser, const char *word)
 		return;
 	}
 
-	const struct verb *inner = result->count == 0 && *word
+	const struct verb *inner = result->count == 0 && *word && !verb->step
 					   ? verb_find(scratch_printf("%s %s", verb->name, word))
 					   : NULL;
 

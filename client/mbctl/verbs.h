@@ -14,6 +14,7 @@
 struct draft;
 struct invocation;
 struct precondition;
+struct request;
 
 /* A change that is made under a write handle, alone or as a line of a batch. */
 struct step {
@@ -23,6 +24,9 @@ struct step {
 	void (*touch)(const struct invocation *invocation, struct precondition *precondition);
 	void (*perform)(const struct invocation *invocation, const struct draft *draft);
 	bool creates;
+	/* Or NULL. If the change is one request, words that for the handle LAST and gives true. */
+	bool (*word)(const struct invocation *invocation, const char *path,
+		     struct request *request);
 };
 
 struct verb {

@@ -33,6 +33,23 @@ static size_t key_slot_of(const char *path)
 	return 1 + SLOTS_EACH + text_hash(span_of(folded)) % SLOTS_EACH;
 }
 
+/* A key's number follows from its parent's. The root's is 0. */
+static uint32_t child_number(uint32_t parent, struct span folded_name)
+{
+	return parent * 0x9e3779b1U + text_hash(folded_name);
+}
+
+static uint32_t key_number(const char *path)
+{
+	CLEANUP(memory_release) char *folded = path_fold(path);
+	const char *rest = folded;
+	uint32_t number = 0;
+
+	for (struct span name; path_next(&rest, &name);)
+		number = child_number(number, name);
+	return number;
+}
+
 static struct counters *map_sealed(int descriptor)
 {
 	const int seals = F_SEAL_FUTURE_WRITE | F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL;
@@ -109,22 +126,45 @@ void cache_counters_deinit(struct cache_counters *cache_counters)
 	*cache_counters = (struct cache_counters){ .descriptor = -1 };
 }
 
-static void advance(struct cache_counters *cache_counters, size_t slot)
+/* Readers that see the clock move also see the stamps, so those need no order of their own. */
+static void invalidate(struct counters *counters, size_t slot, _Atomic uint64_t *stamp)
 {
-	if (cache_counters->counters)
-		atomic_fetch_add(&cache_counters->counters->slots[slot], 1);
+	counters->slots[slot]++;
+	atomic_store_explicit(stamp, counters->clock + 1, memory_order_relaxed);
 }
 
 void cache_counters_invalidate_all(struct cache_counters *cache_counters)
 {
-	advance(cache_counters, 0);
+	struct counters *counters = cache_counters->counters;
+
+	if (!counters)
+		return;
+	invalidate(counters, 0, &counters->everything);
+	counters->clock++;
+}
+
+static void invalidate_change(struct counters *counters, const struct change *change, uint32_t key)
+{
+	if (change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_PROPERTY) {
+		uint32_t id = change_value(change)->id;
+
+		invalidate(counters, property_slot(id), &counters->stamps[stamp_of_value(key, id)]);
+	} else if (change->kind == CHANGE_ADD || change->kind == CHANGE_DELETE) {
+		invalidate(counters, key_slot_of(change->path),
+			   &counters->stamps[stamp_of_key(key)]);
+	} else if (change->kind == CHANGE_RENAME && path_compare(change->path, change->from) == 0) {
+		invalidate(counters, 0, &counters->everything); /* records spell out their origin */
+	}
 }
 
 void cache_counters_invalidate(struct cache_counters *cache_counters,
 			       const struct transaction *transaction)
 {
 	const struct changes *changes = &transaction->changes;
+	uint32_t key = 0;
 
+	if (!cache_counters->counters)
+		return;
 	if (transaction->schema || changes->count > LARGE_CHANGE_COUNT) {
 		cache_counters_invalidate_all(cache_counters);
 		return;
@@ -132,15 +172,11 @@ void cache_counters_invalidate(struct cache_counters *cache_counters,
 	for (size_t i = 0; i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
 
-		if (change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_PROPERTY)
-			advance(cache_counters, property_slot(change_value(change)->id));
-		else if (change->kind == CHANGE_ADD || change->kind == CHANGE_DELETE)
-			advance(cache_counters, key_slot_of(change->path));
-		else if (change->kind == CHANGE_RENAME &&
-			 path_compare(change->path, change->from) == 0)
-			cache_counters_invalidate_all(
-				cache_counters); /* records spell out their origin */
+		if (i == 0 || change->path != change[-1].path)
+			key = key_number(change->path);
+		invalidate_change(cache_counters->counters, change, key);
 	}
+	cache_counters->counters->clock++;
 }
 
 void cache_counters_render(const struct cache_counters *cache_counters, uint32_t id,
@@ -153,5 +189,28 @@ void cache_counters_render(const struct cache_counters *cache_counters, uint32_t
 	for (size_t i = 0; i < count; i++) {
 		resp_number(out, slots[i]);
 		resp_number(out, atomic_load(&cache_counters->counters->slots[slots[i]]));
+	}
+}
+
+void cache_counters_render_stamps(const struct cache_counters *cache_counters, uint32_t id,
+				  const char *path, size_t top, struct buffer *out)
+{
+	if (!cache_counters->counters) {
+		resp_array(out, 0);
+		return;
+	}
+
+	CLEANUP(memory_release) char *folded = path_fold(path);
+	const char *rest = folded;
+	struct span name;
+
+	resp_array(out, 3 + path_depth(path) - top);
+	resp_number(out, cache_counters->counters->clock);
+	resp_number(out, id);
+	for (uint32_t depth = 0, key = 0;; depth++, key = child_number(key, name)) {
+		if (depth >= top)
+			resp_number(out, key % COUNTERS_STAMPS);
+		if (!path_next(&rest, &name))
+			break;
 	}
 }

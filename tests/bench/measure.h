@@ -7,6 +7,7 @@
 
 enum {
 	HOT_KEYS = 100, /* how many keys a repeated read goes over */
+	SETTINGS = 200, /* how many values a program reads as it starts */
 	SITE_DIGITS = 12,
 	TIMEOUT_VALUE = 120, /* the ConnectionTimeout that every site inherits */
 };

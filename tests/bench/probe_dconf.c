@@ -2,6 +2,7 @@
 #include "tests/bench/measure.h"
 
 #include <err.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -33,21 +34,45 @@ static void write_new_value(void)
 	write_key(keys[number % HOT_KEYS], number);
 }
 
+static void read_key(const char *key, uint32_t expected)
+{
+	struct variant *value = dconf_client_read(dconf, key);
+
+	if (!value || g_variant_get_uint32(value) != expected)
+		errx(1, "%s has the wrong value", key);
+	g_variant_unref(value);
+}
+
 static void read_hot_keys(void)
 {
-	for (size_t i = 0; i < HOT_KEYS; i++) {
-		struct variant *value = dconf_client_read(dconf, keys[i]);
+	for (size_t i = 0; i < HOT_KEYS; i++)
+		read_key(keys[i], TIMEOUT_VALUE);
+}
 
-		if (!value || g_variant_get_uint32(value) != TIMEOUT_VALUE)
-			errx(1, "%s has the wrong value", keys[i]);
-		g_variant_unref(value);
-	}
+/* Writes a program's settings, or times a start that reads them. */
+static int use_settings(bool fill)
+{
+	static char names[SETTINGS][64];
+
+	for (unsigned i = 0; i < SETTINGS; i++)
+		snprintf(names[i], sizeof(*names), "/LM/App/Setting%u", i);
+
+	uint64_t start = now_ns();
+
+	dconf = dconf_client_new();
+	for (unsigned i = 0; i < SETTINGS; i++)
+		(fill ? write_key : read_key)(names[i], i);
+	measure_note(start);
+	measure_report(1);
+	return 0;
 }
 
 int main(int count, char **arguments)
 {
 	const char *mode = count == 2 ? arguments[1] : "";
 
+	if (!strcmp(mode, "fill") || !strcmp(mode, "start"))
+		return use_settings(!strcmp(mode, "fill"));
 	dconf = dconf_client_new();
 	for (int i = 0; i < HOT_KEYS; i++) {
 		snprintf(keys[i], sizeof(*keys), "/LM/W3SVC/%0*d/ConnectionTimeout", SITE_DIGITS,
@@ -59,6 +84,6 @@ int main(int count, char **arguments)
 	else if (!strcmp(mode, "write"))
 		measure_repeat(write_new_value, 1);
 	else
-		errx(2, "usage: read | write");
+		errx(2, "usage: read | write | fill | start");
 	return 0;
 }

@@ -39,7 +39,7 @@ ROWS = {
         ("ENUMKEYS", 0, PATH), ("GETCHILDPATHS", 0, PATH), ("GETDATAPATHS", 0, PATH, "Path"),
         ("DUMP", 0, PATH), ("GETDATASETNUMBER", 0, PATH), ("GETLASTCHANGETIME", 0, PATH),
         ("GETCACHED", PATH, "KeyType"), ("CHANGES", "{number}", PATH, 0), ("LOG", PATH),
-        ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH),
+        ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH), ("FETCH", PATH, "KeyType", "PREFETCH"),
     ) + [[READING, (name, "LAST")] for name in ("CLOSEKEY", "ABORTKEY", "GETHANDLEINFO")] + [
         [("OPENKEY", 0, f"{MINE}/ROOT", "WRITE", 0), (name, 0, PATH, "LAST", target)]
         for name, target in (("COPYKEY", "copy"), ("COPYDATA", ""))
@@ -115,7 +115,7 @@ def first_error(daemon, requests, path):
         replies = guest.pipeline([[str(word).format(**blanks) for word in request]
                                   for request in requests], check=False)
     daemon.wait_for_counter("handles", 0)
-    if requests[-1][0] == "GETCACHED" and isinstance(replies[-1], list):
+    if requests[-1][0] in ("GETCACHED", "FETCH") and isinstance(replies[-1], list):
         replies = replies[-1]
     return next((reply.code for reply in replies if isinstance(reply, ReplyError)), None)
 

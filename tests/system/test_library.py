@@ -46,9 +46,11 @@ def test_the_scenarios_call_every_function():
     assert uncalled - names_in("client/mbctl/**/*.c") == set()
 
 
-@pytest.mark.parametrize("scenario", ["restart", "watching", "forking", "from_descriptor",
-                                      "no_system_call", "what_is_cached",
-                                      pytest.param("threads", marks=pytest.mark.threads)])
+@pytest.mark.parametrize("scenario", [
+    "restart", "watching", "forking", "from_descriptor", "no_system_call", "what_is_cached",
+    "writes_elsewhere_leave_the_cache", "prefetching",
+    *(pytest.param(name, marks=pytest.mark.threads)
+      for name in ("threads", "sharing", "sharing_with_a_thread_that_waits"))])
 def test_rules(daemon, scenario):
     follow(daemon, daemon.spawn(RULES, scenario))
 

@@ -138,6 +138,18 @@ def test_a_bad_line_stops_the_whole_batch(daemon, line, status, said):
     assert out(daemon, "get", SITE, "ServerComment") == "Shop\n"
 
 
+def test_a_long_batch_reports_every_bad_line(daemon):
+    lines = [f"set {SITE} MaxConnections {number}" for number in range(20000)]
+    bad = {1: f"add {SITE}", 8192: f"set {SITE} MaxConnections many", 8193: f"rm {SITE}",
+           8194: f"unset {SITE} Realm", 20000: "set /LM/W3SVC/9 MaxConnections 1"}
+    for number, line in bad.items():
+        lines[number - 1] = line
+    result = daemon.mbctl("batch", input="\n".join(lines), status=1)
+    assert [int(line.split(":")[2]) for line in result.stderr.splitlines()
+            if "<stdin>" in line] == list(bad)
+    assert out(daemon, "get", SITE, "MaxConnections") == "100\n"
+
+
 def test_changes_lock_no_more_than_they_need(daemon):
     daemon.client("OPENKEY", 0, "/LM/W3SVC/2", "WRITE", 0)
     for command in (["add", f"{SITE}/a/b"], ["cp", "/LM/W3SVC/2/ROOT", f"{SITE}/c"],

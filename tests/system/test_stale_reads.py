@@ -8,7 +8,7 @@ import struct
 
 import pytest
 
-from harness import BUILD, PATIENCE
+from harness import BUILD, OTHER_USER, PATIENCE, needs_root
 
 SUBJECTS = ["inherited", "deleted", "renamed"]
 SYS_PROCESS_MRELEASE = 448
@@ -68,6 +68,85 @@ def test_each_kind_of_read_is_stale_without_invalidation(race, daemon):
     race.start(*SUBJECTS)
     race.await_generations(3)
     assert sorted(race.stop()) == sorted(SUBJECTS)
+
+
+SITE, LEAF = "/LM/W3SVC/1", "/LM/W3SVC/1/ROOT/g0"
+
+
+def ask(reader, name):
+    print(LEAF, name, file=reader.stdin, flush=True)
+    return reader.stdout.readline().strip()
+
+
+def prepare_reader(race, held, **options):
+    """A reader with the leaf's ConnectionTimeout, 1, in its cache or only prefetched."""
+    daemon = race.daemon
+    daemon.client.put(SITE, "ConnectionTimeout", 1)
+    reader = daemon.spawn(BUILD / "tests/stale_reads", "told_reader", race.board, **options)
+    if held == "cached":
+        assert ask(reader, "ConnectionTimeout") == "1"
+    else:
+        assert ask(reader, "AccessFlags").isdigit() and ask(reader, "MaxConnections").isdigit()
+    return reader
+
+
+def batch(*lines):
+    return lambda daemon: daemon.mbctl("batch", input="\n".join(lines))
+
+
+def write_after(restart):
+    return lambda daemon: getattr(daemon, restart)().client.put(SITE, "ConnectionTimeout", 2)
+
+
+# What happens, and what the leaf then inherits.
+EVENTS = {
+    "origin": (batch(f"set {SITE.lower()} ConnectionTimeout 2"), "2"),
+    "between": (batch(f"set {SITE}/ROOT ConnectionTimeout 2"), "2"),
+    "own": (batch(f"set {LEAF} ConnectionTimeout 2"), "2"),
+    "unset": (batch(f"unset {SITE} ConnectionTimeout"), "0"),
+    "blocked": (batch(f"set {SITE}/ROOT ConnectionTimeout 2 --attributes 0"), "DATA_NOT_FOUND"),
+    "removed": (batch(f"rm -r {SITE}"), "0"),
+    "renamed": (batch(f"mv {SITE} {SITE}0"), "0"),
+    "replaced": (batch("set /LM/W3SVC/2 ConnectionTimeout 2", f"mv {SITE} {SITE}0",
+                       f"mv /LM/W3SVC/2 {SITE}"), "2"),
+    "large": (batch(f"set {SITE} ConnectionTimeout 2",
+                    *(f"add /LM/many/{number}" for number in range(2001))), "2"),
+    "restart": (write_after("restart"), "2"),
+    "crash": (write_after("crash_and_restart"), "2"),
+}
+
+
+@pytest.mark.parametrize("held", ["cached", "prefetched"])
+@pytest.mark.parametrize("event", EVENTS)
+def test_an_event_ends_what_a_reader_holds(race, daemon, held, event):
+    reader = prepare_reader(race, held)
+    happen, expected = EVENTS[event]
+    happen(daemon)
+    assert ask(reader, "ConnectionTimeout") == expected
+
+
+@pytest.mark.parametrize("held", ["cached", "prefetched"])
+def test_a_write_elsewhere_does_not(race, daemon, held):
+    reader = prepare_reader(race, held)
+    daemon.client.put("/LM/W3SVC/2", "ConnectionTimeout", 2)
+    before = daemon.counter("requests")
+    assert ask(reader, "ConnectionTimeout") == "1"
+    assert daemon.counter("requests") == before + 1
+
+
+@needs_root
+@pytest.mark.parametrize("held", ["cached", "prefetched"])
+def test_new_access_rules_end_what_a_reader_holds(make_daemon, folder, held):
+    def may_read(path):
+        return {"access": [{"path": path, "users": [OTHER_USER.uid], "allow": ["read"]}]}
+
+    daemon = make_daemon(config=may_read(SITE))
+    race = Race(daemon, folder / "board")
+    race.board.chmod(0o666)
+    reader = prepare_reader(race, held, **OTHER_USER.popen_arguments())
+    daemon.configure(may_read("/LM/W3SVC/2"))
+    daemon.client("RELOAD")
+    assert ask(reader, "ConnectionTimeout") == "ACCESS_DENIED"
 
 
 def kill_and_reap(daemon):

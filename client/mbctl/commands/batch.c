@@ -11,6 +11,10 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/words.h"
 
+enum {
+	LINES_PER_TRIP = 8192
+};
+
 struct line {
 	struct line *next;
 	const char *text;
@@ -18,6 +22,7 @@ struct line {
 	struct invocation invocation;
 	const char *scope; /* NULL for a line with no command */
 	const struct draft *draft;
+	const mb_failure *failure;
 };
 
 static void check_line(const struct invocation *invocation)
@@ -113,7 +118,60 @@ static void perform_line(void *context)
 
 	failure.place = place_of(line);
 	session_set_subject(&line->invocation);
+	if (line->failure)
+		fail_status(line->failure->status, line->failure->sentence);
 	line->invocation.verb->step->perform(&line->invocation, line->draft);
+}
+
+/* Makes the line's change, or reports the failure that the daemon has already given for it. */
+static void settle_line(struct line *line, const struct draft *draft, const mb_failure *given)
+{
+	void *mark = scratch_mark();
+
+	line->draft = draft;
+	line->failure = given;
+	gather(perform_line, line);
+	scratch_release(mark);
+}
+
+/* False for a line that needs an answer before it can make its change. */
+static bool queue_line(const struct line *line, const struct draft *draft, mb_batch *batch)
+{
+	const struct invocation *invocation = &line->invocation;
+	const struct step *step = invocation->verb->step;
+	struct request request = { 0 };
+
+	if (!step->word || option_given(invocation, OPTION_IF_UNCHANGED) ||
+	    !step->word(invocation, draft_path(draft, argument_key(invocation, 0)), &request))
+		return false;
+	request_batch(&request, batch);
+	return true;
+}
+
+/* Performs as many lines as one round trip can, and gives the line after them. */
+static struct line *perform_lines(struct line *line, const struct draft *draft)
+{
+	OWNED mb_failures *failures = NULL;
+	mb_batch *batch = mb_batch_new(NULL);
+	void *mark = scratch_mark();
+	struct line *end = line;
+
+	for (size_t i = 0; end && i < LINES_PER_TRIP && queue_line(end, draft, batch); i++)
+		end = end->next;
+	scratch_release(mark);
+	/* If nothing is sent, as after a hint that opened a handle, each line goes by itself. */
+	if (end == line)
+		end = line->next;
+	else
+		mb_batch_try(session(), draft->handle, batch, &failures);
+	mb_batch_free(batch);
+	for (size_t i = 0, told = 0; line != end; i++, line = line->next) {
+		if (!failures)
+			settle_line(line, draft, NULL);
+		else if (told < failures->count && failures->items[told].index == i)
+			settle_line(line, draft, &failures->items[told++]);
+	}
+	return end;
 }
 
 static int run_batch(const struct invocation *invocation)
@@ -127,13 +185,8 @@ static int run_batch(const struct invocation *invocation)
 
 	if (option_given(invocation, OPTION_IF_UNCHANGED))
 		check_unchanged(lines, &draft, option_number(invocation, OPTION_IF_UNCHANGED, 0));
-	for (struct line *line = lines; line; line = line->next) {
-		void *mark = scratch_mark();
-
-		line->draft = &draft;
-		gather(perform_line, line);
-		scratch_release(mark);
-	}
+	while (lines)
+		lines = perform_lines(lines, &draft);
 	failure.place = (struct place){ 0 };
 	if (option_given(invocation, OPTION_DRY_RUN) || option_given(invocation, OPTION_SHOW))
 		return draft_finish(&draft, invocation);

@@ -85,7 +85,7 @@ static struct invocation with_input(const struct invocation *invocation)
 }
 
 /* Completes a request that names the key. mb_put() and mb_set_record() cannot take text. */
-static void send_value(struct request *request, const struct invocation *invocation)
+static void add_value(struct request *request, const struct invocation *invocation)
 {
 	static const enum option header[] = { OPTION_TYPE, OPTION_USER_TYPE, OPTION_ATTRIBUTES };
 
@@ -95,6 +95,11 @@ static void send_value(struct request *request, const struct invocation *invocat
 					     ? option_text(invocation, header[i])
 					     : "-");
 	request_add_words(request, invocation->arguments + 2, invocation->count - 2);
+}
+
+static void send_value(struct request *request, const struct invocation *invocation)
+{
+	add_value(request, invocation);
 	check(request_try(request, NULL));
 }
 
@@ -219,12 +224,41 @@ static void touch_both(const struct invocation *invocation, struct precondition 
 	touch_destination(invocation, precondition);
 }
 
-static const struct step set_step = { own_key, touch_key, perform_set, false };
-static const struct step unset_step = { own_key, touch_key, perform_unset, false };
-static const struct step add_step = { own_key, touch_key, perform_add, true };
-static const struct step rm_step = { parent_key, touch_subtree, perform_rm, false };
-static const struct step cp_step = { destination_key, touch_destination, perform_cp, true };
-static const struct step mv_step = { both_parents, touch_both, perform_mv, false };
+static bool word_set(const struct invocation *invocation, const char *path, struct request *request)
+{
+	request_add(request, has_header(invocation) ? "SETRECORD" : "SETDATA", "LAST", path);
+	add_value(request, invocation);
+	return true;
+}
+
+static bool word_unset(const struct invocation *invocation, const char *path,
+		       struct request *request)
+{
+	request_add(request, "DELETEDATA", "LAST", path, invocation->arguments[1]);
+	return true;
+}
+
+static bool word_add(const struct invocation *invocation, const char *path, struct request *request)
+{
+	request_add(request, "ADDKEY", "LAST", path);
+	request_add_words(request, invocation->arguments + 1, invocation->count - 1);
+	return true;
+}
+
+static bool word_rm(const struct invocation *invocation, const char *path, struct request *request)
+{
+	if (!option_given(invocation, OPTION_RECURSIVE))
+		return false;
+	request_add(request, "DELETEKEY", "LAST", path);
+	return true;
+}
+
+static const struct step set_step = { own_key, touch_key, perform_set, false, word_set };
+static const struct step unset_step = { own_key, touch_key, perform_unset, false, word_unset };
+static const struct step add_step = { own_key, touch_key, perform_add, true, word_add };
+static const struct step rm_step = { parent_key, touch_subtree, perform_rm, false, word_rm };
+static const struct step cp_step = { destination_key, touch_destination, perform_cp, true, NULL };
+static const struct step mv_step = { both_parents, touch_both, perform_mv, false, NULL };
 
 const struct verb change_verbs[] = {
 	{ .name = "set",

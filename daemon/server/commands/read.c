@@ -3,11 +3,20 @@
 #include "daemon/server/cache_counters.h"
 #include "daemon/server/commands/reveal.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/server/commands/value_index.h"
+#include "daemon/server/commands/value_walk.h"
 
 #include <inttypes.h>
 #include <sodium.h>
 
 #define PLACEHOLDER "<%INSERT_PATH%>"
+
+/* The bounds of a prefetch. What it leaves out is fetched when it is read. */
+enum {
+	PREFETCH_MOST_IDS = 1024,
+	PREFETCH_MOST_BYTES = 64 * KIB,
+	PREFETCH_LARGEST_VALUE = 2 * KIB,
+};
 
 struct reading {
 	struct lineage lineage;
@@ -15,6 +24,7 @@ struct reading {
 	struct record record;
 	struct value *made; /* what the record points to, if the tree does not hold it */
 	struct buffer origin;
+	size_t top; /* the depth of the highest key that had a say in the value */
 };
 
 /* The lineage is large, and is filled in before it is used. */
@@ -22,6 +32,7 @@ static void reading_init(struct reading *reading)
 {
 	reading->record = (struct record){ 0 };
 	reading->made = NULL;
+	reading->top = 0;
 	reading->origin = (struct buffer){ 0 };
 }
 
@@ -85,6 +96,7 @@ static const struct value *look_up(struct call *call, struct reading *reading, u
 					    ? lineage_inherit(lineage, id, &origin)
 					    : key_property(lineage->keys[origin], id);
 
+	reading->top = value || !call_has(call, OPTION_INHERIT) ? origin : 0;
 	reading->record = (struct record){ .value = value, .path = call->target.path.data };
 	if (value && (!lineage->complete || origin + 1 < lineage->count) &&
 	    (spell || (value->attributes & ATTRIBUTE_SECURE))) {
@@ -123,8 +135,10 @@ static bool read_value(struct call *call, struct span name, struct reading *read
 	if (!look_up(call, reading, named->id, as_record)) {
 		if (call_has(call, OPTION_DEFAULT) && named->property)
 			substitute(reading, property_default(named->property));
-		if (!record->value)
-			return refuse_missing_value(call, name);
+		if (!record->value) {
+			refuse_missing_value(call, name);
+			return false;
+		}
 		record->marks = MARK_DEFAULT;
 	} else if ((record->value->attributes & ATTRIBUTE_SECURE) &&
 		   (!as_record || call_has(call, OPTION_REVEAL)) &&
@@ -169,100 +183,140 @@ bool run_get_record(struct call *call)
 	return get(call, true);
 }
 
+/* Writes a record or an error, and says whether a cache may keep it. */
+static bool render_answer(struct call *call, struct reading *reading)
+{
+	if (argument_property(call, call->arguments[1], &reading->named) &&
+	    read_value(call, call->arguments[1], reading, true)) {
+		render_record(call, reading->record);
+		return !(reading->record.value->attributes & ATTRIBUTE_SECURE);
+	}
+	resp_error(call->out, call->error.status, call->error.text);
+	return call->error.status == STATUS_PATH_NOT_FOUND ||
+	       call->error.status == STATUS_DATA_NOT_FOUND;
+}
+
 bool run_get_cached(struct call *call)
 {
-	struct reading reading;
+	CLEANUP(reading_deinit) struct reading reading;
 
 	reading_init(&reading);
-
-	bool found = argument_property(call, call->arguments[1], &reading.named) &&
-		     read_value(call, call->arguments[1], &reading, true);
-	bool lasts = found ? !(reading.record.value->attributes & ATTRIBUTE_SECURE)
-			   : call->error.status == STATUS_PATH_NOT_FOUND ||
-				     call->error.status == STATUS_DATA_NOT_FOUND;
-
 	resp_array(call->out, 2);
-	if (found)
-		render_record(call, reading.record);
-	else
-		resp_error(call->out, call->error.status, call->error.text);
-	if (lasts)
+	if (render_answer(call, &reading))
 		cache_counters_render(call->counters, reading.named.id, call->target.path.data,
 				      call->out);
 	else
 		resp_array(call->out, 0);
-	reading_deinit(&reading);
 	return true;
 }
 
-static struct key *values_in_view(const struct call *call, const struct lineage *lineage)
+static bool may_prefetch(const struct call *call, const struct value *value)
 {
-	if (!call_has(call, OPTION_INHERIT))
-		return key_ref(lineage->keys[lineage->count - 1]);
-
-	struct key *effective = key_new(span_of(""));
-
-	lineage_gather(lineage, effective);
-	return effective;
+	return value->form == FORM_PLAIN && !(value->attributes & ATTRIBUTE_SECURE) &&
+	       value->size <= PREFETCH_LARGEST_VALUE &&
+	       !(call_has(call, OPTION_INSERT_PATH) && (value->attributes & ATTRIBUTE_INSERT_PATH));
 }
 
-/* Renders the matching records from `first` on, `most` at most, and counts them. */
-static bool render_records(struct call *call, struct reading *reading, size_t first, size_t most,
-			   size_t *count)
+static void render_prefetched(struct call *call, const struct lineage *lineage)
 {
-	struct value_filter filter;
+	size_t start = call->out->size, parts = 0, room = call->limits->output_bytes / 4;
+	struct value_walk walk;
 
-	if (!option_filter(call, &filter) || !find_key(call, &reading->lineage))
-		return false;
+	room = room < PREFETCH_MOST_BYTES ? room : PREFETCH_MOST_BYTES;
+	value_walk_init(&walk, lineage, call_has(call, OPTION_INHERIT), 0);
+	for (const struct value *value;
+	     (value = value_walk_next(&walk)) && walk.passed <= PREFETCH_MOST_IDS;) {
+		const struct property *property =
+			schema_property(call->snapshot->schema, value->id);
+		size_t size = call->out->size;
 
-	CLEANUP(key_release) struct key *key = values_in_view(call, &reading->lineage);
-	size_t full = call->out->size + call->limits->output_bytes;
-
-	for (size_t i = 0, matches = 0;
-	     i < key->value_count && *count < most && call->out->size <= full; i++) {
-		if (!filter_passes(&filter, key->values[i]) || matches++ < first ||
-		    !look_up(call, reading, key->values[i]->id, true))
+		if (!property || !may_prefetch(call, value))
 			continue;
-		if (!insert_path(call, reading))
-			return false;
-		render_record(call, reading->record);
-		++*count;
+		resp_string(call->out, property->name);
+		resp_number(call->out, value->id);
+		resp_number(call->out, value->type);
+		render_value(call, value);
+		if (call->out->size - start > room) {
+			buffer_truncate(call->out, size);
+			break;
+		}
+		parts += 4;
 	}
-	return true;
+	resp_wrap_array(call->out, start, parts);
 }
 
-static bool list_records(struct call *call, size_t first, size_t most, size_t *count)
+bool run_fetch(struct call *call)
 {
-	struct reading reading;
+	CLEANUP(reading_deinit) struct reading reading;
+	bool prefetch = call_has(call, OPTION_PREFETCH);
 
 	reading_init(&reading);
+	resp_array(call->out, prefetch ? 3 : 2);
 
-	bool listed = render_records(call, &reading, first, most, count);
+	bool lasts = render_answer(call, &reading);
 
-	reading_deinit(&reading);
-	return listed;
+	if (prefetch && call_has(call, OPTION_INHERIT))
+		reading.top = 0;
+	if (lasts)
+		cache_counters_render_stamps(call->counters, reading.named.id,
+					     call->target.path.data, reading.top, call->out);
+	else
+		resp_array(call->out, 0);
+	if (prefetch && lasts && find_key(call, &reading.lineage))
+		render_prefetched(call, &reading.lineage);
+	else if (prefetch)
+		resp_array(call->out, 0);
+	return true;
+}
+
+static bool render_listed(struct call *call, struct reading *reading, const struct value *value)
+{
+	if (look_up(call, reading, value->id, true) && !insert_path(call, reading))
+		return false;
+	render_record(call, reading->record);
+	return true;
 }
 
 bool run_get_all_data(struct call *call)
 {
+	CLEANUP(reading_deinit) struct reading reading;
 	size_t start = call->out->size, count = 0;
+	struct value_filter filter;
+	struct value_walk walk;
 
-	if (!list_records(call, 0, SIZE_MAX, &count))
+	reading_init(&reading);
+	if (!option_filter(call, &filter) || !find_key(call, &reading.lineage))
 		return false;
+	value_walk_init(&walk, &reading.lineage, call_has(call, OPTION_INHERIT), 0);
+	for (const struct value *value; call->out->size - start <= call->limits->output_bytes &&
+					(value = value_walk_next(&walk));) {
+		if (!filter_passes(&filter, value))
+			continue;
+		if (!render_listed(call, &reading, value))
+			return false;
+		count++;
+	}
 	resp_wrap_array(call->out, start, count);
 	return true;
 }
 
 bool run_enum_data(struct call *call)
 {
+	CLEANUP(reading_deinit) struct reading reading;
+	struct value_filter filter;
 	uint64_t index = 0;
-	size_t count = 0;
 
-	return argument_number(call, call->arguments[2], "the index", &index) &&
-	       list_records(call, index, 1, &count) &&
-	       (count == 1 ||
-		call_fail(call, STATUS_DATA_NOT_FOUND, "%s has no value at index %" PRIu64,
-			  call->target.path.data, index));
+	reading_init(&reading);
+	if (!argument_number(call, call->arguments[2], "the index", &index) ||
+	    !option_filter(call, &filter) || !find_key(call, &reading.lineage))
+		return false;
+
+	const struct value *value = value_at_index(call, &reading.lineage, &filter, index);
+
+	if (!value)
+		return call_fail(call, STATUS_DATA_NOT_FOUND, "%s has no value at index %" PRIu64,
+				 call->target.path.data, index);
+	return render_listed(call, &reading, value);
 }
 
 bool run_get_system_change_number(struct call *call)

@@ -247,9 +247,106 @@ static void what_is_cached(void)
 	REQUIRE(misses("ConnectionTimeout") == 100);
 }
 
+static void writes_elsewhere_leave_the_cache(void)
+{
+	REQUIRE(read_dword(SHOP "/ROOT", "ConnectionTimeout") == 120);
+	OK(mb_put(mb, BLOG, "ConnectionTimeout", mb_dword(1)));
+	OK(mb_put(mb, SHOP, "MaxConnections", mb_dword(1)));
+
+	uint64_t before = requests_served();
+
+	REQUIRE(read_dword(SHOP "/ROOT", "ConnectionTimeout") == 120);
+	REQUIRE(requests_served() == before + 1);
+	OK(mb_put(mb, "/lm/w3svc/1", "ConnectionTimeout", mb_dword(2)));
+	REQUIRE(read_dword(SHOP "/ROOT", "ConnectionTimeout") == 2);
+}
+
+static void prefetching(void)
+{
+	OK(mb_put(mb, SHOP, "AnonymousUserPass", mb_string("hush")));
+	REQUIRE(reads_string(SHOP, "KeyType", "IIsWebServer"));
+	REQUIRE(read_dword(SHOP, "MaxConnections") == 100);
+
+	uint64_t before = requests_served();
+
+	REQUIRE(reads_string(SHOP, "servercomment", "Shop"));
+	REQUIRE(read_dword(SHOP, "ConnectionTimeout") == 120);
+	REQUIRE(requests_served() == before + 1);
+	REQUIRE(reads_string(SHOP, "AnonymousUserPass", "hush"));
+	REQUIRE(requests_served() == before + 3);
+}
+
+/* Each thread has a key, and a failure, of its own. */
+static void *use_shared_client(void *path)
+{
+	char missing[64];
+	mb_value value;
+
+	snprintf(missing, sizeof(missing), "%s/none", (char *)path);
+	for (uint32_t i = 0; i < 200; i++) {
+		OK(mb_put(mb, path, "MaxConnections", mb_dword(i)));
+		GIVES(MB_PATH_NOT_FOUND, mb_get(mb, MB_ROOT, missing, "KeyType", 0, &value));
+		REQUIRE(strstr(mb_error(mb), missing) != NULL);
+		for (int j = 0; j < 20; j++) {
+			REQUIRE(read_dword(path, "MaxConnections") == i);
+			REQUIRE(read_dword(path, "ConnectionTimeout") == 120);
+			REQUIRE(reads_string(SHOP, "ServerComment", "Shop"));
+		}
+		if (i % 50 == 0)
+			OK(mb_set_cache_size(mb, i % 100 ? 2048 : 1 << 20));
+	}
+	return NULL;
+}
+
+static void sharing(void)
+{
+	char paths[][32] = { SHOP, BLOG, SHOP "/ROOT", BLOG "/ROOT" };
+	pthread_t users[4];
+
+	OK(mb_share(mb));
+	OK(mb_share(mb));
+	for (int round = 0; round < 2; round++) {
+		for (size_t i = 0; i < 4; i++)
+			pthread_create(&users[i], NULL, use_shared_client, paths[i]);
+		for (size_t i = 0; i < 4; i++)
+			pthread_join(users[i], NULL);
+		ask_test_to("crash_and_restart");
+	}
+}
+
+static void sharing_with_a_thread_that_waits(void)
+{
+	uint64_t since = change_number();
+	pthread_t thread;
+	mb_client *other;
+	mb_value value;
+
+	OK(mb_connect(NULL, &other));
+	OK(mb_share(mb));
+	REQUIRE(reads_string(SHOP, "ServerComment", "Shop"));
+	pthread_create(&thread, NULL, wait_for_a_change, &since);
+	ask_test_to("await_watcher");
+	REQUIRE(reads_string(SHOP, "ServerComment", "Shop"));
+
+	pid_t child = fork();
+
+	if (child == 0) {
+		GIVES(MB_MISUSE, mb_get(mb, MB_ROOT, SHOP, "ServerComment", MB_INHERIT, &value));
+		mb_disconnect(mb);
+		execlp("true", "true", NULL); /* an exit would have the lost thread reported */
+		_exit(1);
+	}
+	await_child(child);
+	OK(mb_put(other, BLOG, "MaxConnections", mb_dword(1)));
+	pthread_join(thread, NULL);
+	mb_disconnect(other);
+}
+
 int main(int argc, char **argv)
 {
 	return RUN_SCENARIO(SCENARIO(restart), SCENARIO(watching), SCENARIO(waiting),
 			    SCENARIO(forking), SCENARIO(threads), SCENARIO(from_descriptor),
-			    SCENARIO(no_system_call), SCENARIO(what_is_cached));
+			    SCENARIO(no_system_call), SCENARIO(what_is_cached),
+			    SCENARIO(writes_elsewhere_leave_the_cache), SCENARIO(prefetching),
+			    SCENARIO(sharing), SCENARIO(sharing_with_a_thread_that_waits));
 }

@@ -182,6 +182,22 @@ static void asked_reader(void)
 		dprintf(STDOUT_FILENO, "%" PRIu32 "\n", read_dword(SHOP, "ConnectionTimeout"));
 }
 
+/* Answers each line, a path and a property, with the number or the status that it reads. */
+static void told_reader(void)
+{
+	for (char path[64], property[64]; scanf("%63s %63s", path, property) == 2;) {
+		mb_value value;
+		mb_status status =
+			mb_get(mb, MB_ROOT, path, property, MB_INHERIT | MB_PARTIAL_PATH, &value);
+
+		if (status == MB_OK)
+			dprintf(STDOUT_FILENO, "%" PRIu32 "\n", value.dword);
+		else
+			dprintf(STDOUT_FILENO, "%s\n", mb_status_name(status));
+		mb_value_clear(&value);
+	}
+}
+
 int main(int argc, char **argv)
 {
 	REQUIRE(argc == 3);
@@ -189,5 +205,6 @@ int main(int argc, char **argv)
 		     open(argv[2], O_RDWR | O_CLOEXEC), 0);
 	REQUIRE(board != MAP_FAILED);
 	return RUN_SCENARIO(SCENARIO(inherited), SCENARIO(deleted), SCENARIO(renamed),
-			    SCENARIO(reader), SCENARIO(frozen_reader), SCENARIO(asked_reader));
+			    SCENARIO(reader), SCENARIO(frozen_reader), SCENARIO(asked_reader),
+			    SCENARIO(told_reader));
 }
