@@ -19,7 +19,7 @@ $(error SANITIZE must be address, thread or fuzzer)
 endif
 CFLAGS ?= -O1 -g
 
-DAEMON_MODULES := libuv expat yaml-0.1 libsodium libsystemd libxxhash
+DAEMON_MODULES := libuv expat yaml-0.1 libsodium libsystemd libxxhash jansson libpcre2-8
 CLIENT_MODULES := jansson yaml-0.1 libutf8proc
 MODULE_FLAGS := $(shell $(PKG_CONFIG) --cflags $(DAEMON_MODULES) $(CLIENT_MODULES) 2>/dev/null)
 libs = $(or $(shell $(PKG_CONFIG) --libs $(1)),$(error A library is missing: run `make deps`))

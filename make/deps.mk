@@ -1,7 +1,7 @@
 # The Debian packages that each goal needs. A goal without a list of its own needs the build's.
 
 BUILD_PACKAGES := gcc libc6-dev binutils pkg-config scdoc libuv1-dev libexpat1-dev libyaml-dev \
-	libsodium-dev libsystemd-dev libutf8proc-dev libxxhash-dev libjansson-dev
+	libsodium-dev libsystemd-dev libutf8proc-dev libxxhash-dev libjansson-dev libpcre2-dev
 # What it takes to compile the tests, which the linters do too.
 TEST_BUILD_PACKAGES := $(BUILD_PACKAGES) check libseccomp-dev
 

@@ -20,7 +20,7 @@ struct syntax_row {
 static const struct data_type_row data_types[] = { DATA_TYPES(X) };
 #undef X
 
-#define X(name, type, traits) { #name, type, traits },
+#define X(id, name, type, traits) { name, type, traits },
 static const struct syntax_row syntaxes[] = { SYNTAXES(X) };
 #undef X
 
@@ -72,7 +72,27 @@ bool syntax_parse(struct span name, enum syntax *syntax)
 	for (size_t i = 0; i < COUNT_OF(syntaxes); i++)
 		if (text_is(name, syntaxes[i].name))
 			return syntax_at(i, syntax);
-	return false;
+	return text_is(name, "list") && syntax_at(SYNTAX_MULTISZ, syntax);
+}
+
+bool scope_syntax_parse(struct span name, enum syntax *syntax)
+{
+	if (!syntax_parse(name, syntax))
+		return false;
+	if (*syntax == SYNTAX_BOOL)
+		*syntax = SYNTAX_BOOLEAN;
+	return true;
+}
+
+const char *scope_syntax_name(enum syntax syntax)
+{
+	static const char *const names[COUNT_OF(syntaxes)] = {
+		[SYNTAX_STRING] = "string",
+		[SYNTAX_MULTISZ] = "list",
+		[SYNTAX_BOOLEAN] = "bool",
+	};
+
+	return names[syntax] ? names[syntax] : syntax_name(syntax);
 }
 
 enum data_type syntax_data_type(enum syntax syntax)
@@ -130,5 +150,16 @@ struct type_choices syntax_choices(void)
 	for (size_t i = 0; i < COUNT_OF(syntaxes); i++)
 		if (!(syntaxes[i].traits & IS_IIS_ALIAS))
 			names[count++] = syntaxes[i].name;
+	return join(names, count);
+}
+
+struct type_choices scope_syntax_choices(void)
+{
+	const char *names[COUNT_OF(syntaxes)];
+	size_t count = 0;
+
+	for (size_t i = 0; i < COUNT_OF(syntaxes); i++)
+		if (i == SYNTAX_STRING || i == SYNTAX_MULTISZ || syntaxes[i].traits & IS_TYPED_TEXT)
+			names[count++] = scope_syntax_name((enum syntax)i);
 	return join(names, count);
 }

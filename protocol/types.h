@@ -27,7 +27,10 @@ enum syntax_trait {
 	TAKES_RANGE = 1 << 0, /* a definition may give a minimum and a maximum */
 	TAKES_FLAGS = 1 << 1, /* a definition may name its bits */
 	IS_BOOLEAN = 1 << 2,
-	IS_IIS_ALIAS = 1 << 3, /* accepted for the sake of IIS's schema, but not suggested */
+	IS_IIS_ALIAS = 1 << 3,	   /* accepted for the sake of IIS's schema, but not suggested */
+	IS_TYPED_TEXT = 1 << 4,	   /* stored as it was typed, but not every text will do */
+	TAKES_BOUNDS = 1 << 5,	   /* a minimum and a maximum that are typed like a value */
+	TAKES_TEXT_RULES = 1 << 6, /* choices and a pattern */
 };
 
 /* clang-format off */
@@ -40,17 +43,23 @@ enum syntax_trait {
 	X(MULTISZ,  5, SHAPE_LIST) \
 	X(BINARY,   3, SHAPE_BYTES)
 
-/* name, data type, traits. Files and requests have the name, so the order is free to change. */
+/* id, name, data type, traits. Files and requests have the name, so the order is free to change. */
 #define SYNTAXES(X) \
-	X(DWORD,     TYPE_DWORD,    TAKES_RANGE | TAKES_FLAGS) \
-	X(BOOL,      TYPE_DWORD,    IS_BOOLEAN) \
-	X(STRING,    TYPE_STRING,   NO_TRAITS) \
-	X(EXPANDSZ,  TYPE_EXPANDSZ, NO_TRAITS) \
-	X(MULTISZ,   TYPE_MULTISZ,  NO_TRAITS) \
-	X(MIMEMAP,   TYPE_MULTISZ,  IS_IIS_ALIAS) \
-	X(BINARY,    TYPE_BINARY,   NO_TRAITS) \
-	X(NTACL,     TYPE_BINARY,   IS_IIS_ALIAS) \
-	X(IPSECLIST, TYPE_BINARY,   IS_IIS_ALIAS)
+	X(DWORD,     "DWORD",     TYPE_DWORD,    TAKES_RANGE | TAKES_FLAGS) \
+	X(BOOL,      "BOOL",      TYPE_DWORD,    IS_BOOLEAN) \
+	X(STRING,    "STRING",    TYPE_STRING,   TAKES_TEXT_RULES) \
+	X(EXPANDSZ,  "EXPANDSZ",  TYPE_EXPANDSZ, TAKES_TEXT_RULES) \
+	X(MULTISZ,   "MULTISZ",   TYPE_MULTISZ,  TAKES_TEXT_RULES) \
+	X(MIMEMAP,   "MIMEMAP",   TYPE_MULTISZ,  TAKES_TEXT_RULES | IS_IIS_ALIAS) \
+	X(BINARY,    "BINARY",    TYPE_BINARY,   NO_TRAITS) \
+	X(NTACL,     "NTACL",     TYPE_BINARY,   IS_IIS_ALIAS) \
+	X(IPSECLIST, "IPSECLIST", TYPE_BINARY,   IS_IIS_ALIAS) \
+	X(INT,       "int",       TYPE_STRING,   IS_TYPED_TEXT | TAKES_BOUNDS) \
+	X(FLOAT,     "float",     TYPE_STRING,   IS_TYPED_TEXT | TAKES_BOUNDS) \
+	X(BOOLEAN,   "boolean",   TYPE_STRING,   IS_TYPED_TEXT | IS_BOOLEAN) \
+	X(DURATION,  "duration",  TYPE_STRING,   IS_TYPED_TEXT | TAKES_BOUNDS) \
+	X(SIZE,      "size",      TYPE_STRING,   IS_TYPED_TEXT | TAKES_BOUNDS) \
+	X(JSON,      "json",      TYPE_STRING,   IS_TYPED_TEXT)
 
 enum data_type {
 #define X(name, number, shape) TYPE_##name = (number),
@@ -59,7 +68,7 @@ enum data_type {
 };
 
 enum syntax {
-#define X(name, type, traits) SYNTAX_##name,
+#define X(id, name, type, traits) SYNTAX_##id,
 	SYNTAXES(X)
 #undef X
 };
@@ -76,9 +85,13 @@ bool syntax_at(size_t index, enum syntax *syntax);
 const char *data_type_name(enum data_type type);
 const char *syntax_name(enum syntax syntax);
 
-/* Both ignore case, and the second also spaces around the name. */
+/* Both ignore case, and the second also spaces around the name. `list` is MULTISZ. */
 bool data_type_parse(struct span name, enum data_type *type);
 bool syntax_parse(struct span name, enum syntax *syntax);
+
+/* In a scope, `bool` is BOOLEAN, which reads back as typed, and the names are string and list. */
+bool scope_syntax_parse(struct span name, enum syntax *syntax);
+const char *scope_syntax_name(enum syntax syntax);
 
 enum data_type syntax_data_type(enum syntax syntax);
 enum data_shape syntax_shape(enum syntax syntax);
@@ -124,3 +137,4 @@ struct type_choices {
 
 struct type_choices data_type_choices(void);
 struct type_choices syntax_choices(void); /* without IIS's aliases */
+struct type_choices scope_syntax_choices(void);

@@ -3,6 +3,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/config/access_rules.h"
+#include "protocol/scalars.h"
 #include "protocol/text.h"
 
 #include <errno.h>
@@ -44,22 +45,6 @@ static const struct {
 #undef X
 };
 
-/* The bytes in a unit, or 0. K, KB and KiB are all 1024. */
-static uint64_t unit_size(struct span unit)
-{
-	static const char letters[] = "kmg";
-
-	if (unit.size == 0 || text_is(unit, "b"))
-		return 1;
-
-	const char *letter = strchr(letters, ascii_lower((unsigned char)unit.data[0]));
-	struct span rest = { unit.data + 1, unit.size - 1 };
-
-	if (!letter || !(rest.size == 0 || text_is(rest, "b") || text_is(rest, "ib")))
-		return 0;
-	return KIB << 10 * (letter - letters);
-}
-
 static bool read_number(struct source *source, const struct node *node, const char *name,
 			uint64_t least, uint64_t most, uint64_t *number)
 {
@@ -73,7 +58,7 @@ static bool read_number(struct source *source, const struct node *node, const ch
 
 	struct span digits = { text, strspn(text, "0123456789") };
 	struct span unit = text_trim(span_of(text + digits.size));
-	uint64_t scale = is_size ? unit_size(unit) : unit.size == 0;
+	uint64_t scale = is_size ? size_unit(unit) : unit.size == 0;
 
 	if (digits.size == 0 || scale == 0)
 		return source_fail(source, node, "%s must be a whole number%s, not \"%.*s\"", name,

@@ -3,12 +3,17 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/characters.h"
+#include "daemon/model/text_rules.h"
 #include "daemon/model/value_syntax.h"
 #include "protocol/text.h"
 
 #include <wchar.h>
 
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
+
+enum {
+	MOST_SCOPED_NAME = 256
+};
 
 /* These mean something else as an attribute or an element of the files. */
 static const char *const reserved_names[] = {
@@ -61,6 +66,33 @@ static bool check_name(const char *text, struct error *error)
 	return !name_is_reserved(name) || REFUSE("the name '%s' is reserved", text);
 }
 
+static bool has_control_character(struct span text)
+{
+	for (size_t i = 0; i < text.size; i++) {
+		unsigned char byte = (unsigned char)text.data[i];
+
+		if (byte < ' ' || byte == 0x7f ||
+		    (byte == 0xc2 && i + 1 < text.size && (unsigned char)text.data[i + 1] < 0xa0))
+			return true;
+	}
+	return false;
+}
+
+bool scoped_name_check(struct span name, struct error *error)
+{
+	if (name.size > MOST_SCOPED_NAME)
+		return error_set(error, STATUS_LIMIT_EXCEEDED,
+				 "the name '%.40s...' is longer than %d bytes", name.data,
+				 MOST_SCOPED_NAME);
+	if (!text_check(name, error))
+		return error_prefix(error, "a name: ");
+	if (name.size == 0 || text_trim(name).size < name.size || has_control_character(name))
+		return REFUSE("'%.*s' cannot be a name: it is empty, holds a control character, or "
+			      "has a space at one end",
+			      QUOTE(name));
+	return true;
+}
+
 static bool check_text(const char *text, const char *what, struct error *error)
 {
 	if (!text)
@@ -93,6 +125,8 @@ static bool check_flags(const struct property *property, struct error *error)
 	if (property->flag_count > SCHEMA_MOST_FLAGS)
 		return error_set(error, STATUS_LIMIT_EXCEEDED, "a property has at most %d flags",
 				 SCHEMA_MOST_FLAGS);
+	if (property->flag_count > 0 && property->is_scoped)
+		return REFUSE("a property of a scope cannot have flags");
 	if (property->flag_count > 0 && !syntax_has(property->syntax, TAKES_FLAGS))
 		return REFUSE("only a DWORD can have flags");
 	for (size_t i = 0; i < property->flag_count; i++)
@@ -104,13 +138,22 @@ static bool check_flags(const struct property *property, struct error *error)
 /* KeyType is an element's name in the file, which cannot be sealed or left out. */
 static bool check_key_type_property(const struct property *property, struct error *error)
 {
-	if (!text_is(span_of(property->name), "KeyType"))
+	if (property->is_scoped || !text_is(span_of(property->name), "KeyType"))
 		return true;
 	if (property->id == ID_KEY_TYPE && property->syntax == SYNTAX_STRING &&
 	    !(property->attributes & (ATTRIBUTE_SECURE | ATTRIBUTE_VOLATILE)))
 		return true;
 	return REFUSE("it must be a STRING with the id %d, neither SECURE nor VOLATILE",
 		      ID_KEY_TYPE);
+}
+
+static bool check_rules(const struct property *property, struct error *error)
+{
+	return check_text(property->minimum_text, "minimum", error) &&
+	       check_text(property->maximum_text, "maximum", error) &&
+	       check_text(property->choices, "list of choices", error) &&
+	       check_text(property->pattern, "pattern", error) && bounds_check(property, error) &&
+	       text_rules_check(property, error);
 }
 
 static bool check_property(const struct property *property, struct error *error)
@@ -120,7 +163,10 @@ static bool check_property(const struct property *property, struct error *error)
 	if (property->maximum != 0 && property->minimum > property->maximum)
 		return REFUSE("the minimum, %u, is above the maximum, %u", property->minimum,
 			      property->maximum);
+	if (property->is_flat && !property->is_scoped)
+		return REFUSE("only a property of a scope can be flat");
 	return check_key_type_property(property, error) && check_flags(property, error) &&
+	       check_rules(property, error) &&
 	       check_text(property->description, "description", error) &&
 	       check_text(property->default_text, "default", error);
 }
@@ -150,7 +196,7 @@ static bool check_default(const struct property *property, struct error *error)
 	CLEANUP(buffer_deinit) struct buffer data = { 0 };
 
 	if (!syntax_has(property->syntax, TAKES_RANGE) && (property->minimum || property->maximum))
-		return REFUSE("only a DWORD can have a range");
+		return REFUSE(ONLY_NUMBERS_HAVE_RANGES);
 	if (!property->default_text)
 		return true;
 	if (!parse_default(property, &data, error))
@@ -162,9 +208,17 @@ static bool check_default(const struct property *property, struct error *error)
 	       error_prefix(error, "the default: ");
 }
 
+/* IIS's own definitions are spared check_default, and nothing that IIS lacks needs to be. */
+static bool could_be_from_iis(const struct property *property)
+{
+	return !property->is_scoped && !property->choices && !property->pattern &&
+	       !syntax_has(property->syntax, IS_TYPED_TEXT);
+}
+
 bool property_check_default(const struct property *property, struct error *error)
 {
-	return check_default(property, error) || error_prefix(error, "%.200s: ", property->name);
+	return !could_be_from_iis(property) || check_default(property, error) ||
+	       error_prefix(error, "%.200s: ", property->name);
 }
 
 static size_t text_room(const char *text)
@@ -190,7 +244,9 @@ static const char *unless_empty(const char *text)
 struct property *property_copy(const struct property *property)
 {
 	size_t size = sizeof(*property) + text_room(property->name) +
-		      text_room(property->default_text) + text_room(property->description);
+		      text_room(property->default_text) + text_room(property->description) +
+		      text_room(property->minimum_text) + text_room(property->maximum_text) +
+		      text_room(property->choices) + text_room(property->pattern);
 
 	for (size_t i = 0; i < property->flag_count; i++)
 		size += sizeof(struct flag) + text_room(property->flags[i].name);
@@ -203,6 +259,10 @@ struct property *property_copy(const struct property *property)
 	copy->name = place_text(&room, property->name);
 	copy->default_text = place_text(&room, property->default_text);
 	copy->description = place_text(&room, unless_empty(property->description));
+	copy->minimum_text = place_text(&room, property->minimum_text);
+	copy->maximum_text = place_text(&room, property->maximum_text);
+	copy->choices = place_text(&room, property->choices);
+	copy->pattern = place_text(&room, property->pattern);
 	copy->flags = flags;
 	for (size_t i = 0; i < property->flag_count; i++) {
 		flags[i] = property->flags[i];
@@ -216,11 +276,13 @@ struct property *property_checked_copy(const struct property *property, struct e
 	CLEANUP(buffer_deinit) struct buffer default_text = { 0 };
 	struct property respelled = *property;
 
-	if (!check_name(property->name, error))
+	if (property->is_scoped ? !scoped_name_check(span_of(property->name), error)
+				: !check_name(property->name, error))
 		return NULL;
-	if (syntax_has(property->syntax, IS_BOOLEAN))
+	if (property->syntax == SYNTAX_BOOL)
 		respelled.maximum = 0; /* IIS gives a few BOOLs the maximum that all of them have */
-	if (check_property(property, error) && respell_default(&respelled, &default_text, error))
+	if (check_property(property, error) && respell_default(&respelled, &default_text, error) &&
+	    (could_be_from_iis(property) || check_default(&respelled, error)))
 		return property_copy(&respelled);
 	error_format_prefix(error, "%s: ", property->name);
 	return NULL;
@@ -319,6 +381,11 @@ bool property_equal(const struct property *a, const struct property *b)
 	return strcmp(a->name, b->name) == 0 && a->id == b->id && a->user_type == b->user_type &&
 	       a->syntax == b->syntax && a->attributes == b->attributes &&
 	       a->minimum == b->minimum && a->maximum == b->maximum &&
+	       a->is_scoped == b->is_scoped && a->is_flat == b->is_flat &&
+	       optional_text_equal(a->minimum_text, b->minimum_text) &&
+	       optional_text_equal(a->maximum_text, b->maximum_text) &&
+	       optional_text_equal(a->choices, b->choices) &&
+	       optional_text_equal(a->pattern, b->pattern) &&
 	       optional_text_equal(a->default_text, b->default_text) &&
 	       optional_text_equal(a->description, b->description) && property_same_flags(a, b);
 }

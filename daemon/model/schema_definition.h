@@ -7,7 +7,10 @@
 /* A checked copy in one block for free(), its default in the usual spelling; or NULL. */
 struct property *property_checked_copy(const struct property *property, struct error *error);
 
-/* The same, with each id once. */
+/* Whether a property of a scope can have this name. */
+bool scoped_name_check(struct span name, struct error *error);
+
+/* A checked copy, with each id once; or NULL. */
 struct key_type *key_type_checked_copy(const struct key_type *key_type, struct error *error);
 
 /* A copy with one more id, which it must lack; or NULL. */
@@ -27,7 +30,8 @@ bool key_type_equal(const struct key_type *a, const struct key_type *b);
 
 /*
  * What a new definition must also pass, though some of IIS's own do not: a default within the
- * range, a range only on a number, and no default that would publish a secret.
+ * range, a range only on a number, and no default that would publish a secret. A definition that
+ * has anything that IIS lacks is held to this by property_checked_copy instead.
  */
 bool property_check_default(const struct property *property, struct error *error);
 

@@ -8,7 +8,7 @@
 #define REFUSE(...) error_set(reader->error, STATUS_INVALID_DATA, __VA_ARGS__)
 
 enum {
-	TEXT_VERSION = 1
+	TEXT_VERSION = 2
 };
 
 static const char escaped[] = "\n\r\t\"\\", escape_letters[] = "nrt\"\\";
@@ -140,6 +140,7 @@ static bool read_flag(struct reader *reader, struct property *property, struct f
 
 static bool read_option(struct reader *reader, struct property *property, struct flag *flags)
 {
+	bool as_text = syntax_has(property->syntax, TAKES_BOUNDS);
 	const char *word;
 
 	if (accept(reader, "default"))
@@ -151,13 +152,19 @@ static bool read_option(struct reader *reader, struct property *property, struct
 	if (accept(reader, "flag"))
 		return read_flag(reader, property, flags);
 	if (accept(reader, "min"))
-		return take_number(reader, &property->minimum);
+		return as_text ? take(reader, &property->minimum_text)
+			       : take_number(reader, &property->minimum);
 	if (accept(reader, "max"))
-		return take_number(reader, &property->maximum);
+		return as_text ? take(reader, &property->maximum_text)
+			       : take_number(reader, &property->maximum);
+	if (accept(reader, "choices"))
+		return take(reader, &property->choices);
+	if (accept(reader, "pattern"))
+		return take(reader, &property->pattern);
 	if (accept(reader, "description"))
 		return take(reader, &property->description);
 	return refuse_word(reader, reader->words[reader->taken],
-			   "user, min, max, default, description or flag");
+			   "user, min, max, choices, pattern, default, description or flag");
 }
 
 static bool read_property(struct reader *reader)
@@ -216,8 +223,9 @@ static bool read_version(struct reader *reader)
 	if (!find_word(reader) || !cut_statement(reader) || !accept(reader, "version") ||
 	    !take_number(reader, &version) || has_more(reader))
 		return REFUSE("a schema starts with its version");
-	return version == TEXT_VERSION ||
-	       REFUSE("the schema has version %u, and this build reads %d", version, TEXT_VERSION);
+	return (version >= 1 && version <= TEXT_VERSION) ||
+	       REFUSE("the schema has version %u, and this build reads 1 to %d", version,
+		      TEXT_VERSION);
 }
 
 static bool read_all(struct reader *reader, struct span text)
@@ -273,6 +281,10 @@ static void write_property(const struct property *property, struct buffer *out)
 		buffer_printf(out, " min %u", property->minimum);
 	if (property->maximum)
 		buffer_printf(out, " max %u", property->maximum);
+	write_text("min", property->minimum_text, out);
+	write_text("max", property->maximum_text, out);
+	write_text("choices", property->choices, out);
+	write_text("pattern", property->pattern, out);
 	write_text("default", property->default_text, out);
 	write_text("description", property->description, out);
 	for (size_t i = 0; i < property->flag_count; i++)

@@ -8,7 +8,10 @@
 #include "daemon/model/value_syntax.h"
 
 #include "daemon/model/characters.h"
+#include "daemon/model/json_check.h"
 #include "daemon/model/secret_damage.h"
+#include "daemon/model/text_rules.h"
+#include "protocol/scalars.h"
 
 #include <stdlib.h>
 
@@ -103,9 +106,12 @@ static bool parse_number(const struct property *property, struct span text, bool
 	if (dword_parse(text, number))
 		return true;
 	if (property && syntax_has(property->syntax, IS_BOOLEAN)) {
-		*number = text_is(text_trim(text), "TRUE");
-		return *number || text_is(text_trim(text), "FALSE") ||
-		       refuse_text(text, secret, "TRUE or FALSE", error);
+		bool truth;
+
+		if (!boolean_parse(text, &truth))
+			return refuse_text(text, secret, "TRUE or FALSE", error);
+		*number = truth;
+		return true;
 	}
 	if (!property || property->flag_count == 0 || text.size == 0)
 		return refuse_text(text, secret, "a number from 0 to 4294967295", error);
@@ -149,6 +155,12 @@ static bool parse_one(const struct property *property, enum data_type type, stru
 		return true;
 	case SYNTAX_STRING:
 	case SYNTAX_EXPANDSZ:
+	case SYNTAX_INT:
+	case SYNTAX_FLOAT:
+	case SYNTAX_BOOLEAN:
+	case SYNTAX_DURATION:
+	case SYNTAX_SIZE:
+	case SYNTAX_JSON:
 		return parse_text(text, secret, data, error);
 	case SYNTAX_MULTISZ:
 	case SYNTAX_MIMEMAP:
@@ -216,9 +228,100 @@ bool dword_check(const struct property *property, uint32_t number, bool secret, 
 	return secret ? error_prefix(error, "the value") : error_prefix(error, "%u", number);
 }
 
+/* A value of a syntax that takes bounds. All fields but the syntax's own are 0. */
+struct quantity {
+	int64_t whole;
+	uint64_t bytes;
+	double real;
+};
+
+static bool is_below(struct quantity a, struct quantity b)
+{
+	return a.whole < b.whole || a.bytes < b.bytes || a.real < b.real;
+}
+
+static bool parse_quantity(enum syntax syntax, struct span text, bool secret,
+			   struct quantity *quantity, struct error *error)
+{
+	*quantity = (struct quantity){ 0 };
+	if (syntax == SYNTAX_INT)
+		return int_parse(text, &quantity->whole) ||
+		       refuse_text(text, secret,
+				   "an int: a whole number that fits in 64 bits, such as -5",
+				   error);
+	if (syntax == SYNTAX_FLOAT)
+		return float_parse(text, &quantity->real) ||
+		       refuse_text(text, secret, "a float: a finite number, such as 0.25 or 1e-3",
+				   error);
+	if (syntax == SYNTAX_DURATION)
+		return duration_parse(text, &quantity->whole) ||
+		       refuse_text(text, secret,
+				   "a duration with units, such as 250ms, 90s, 1h30m or 7d, of at "
+				   "most 292 years",
+				   error);
+	return size_parse(text, &quantity->bytes) ||
+	       refuse_text(text, secret,
+			   "a size: a whole number of bytes, KiB, MiB or GiB, such as 512 or 10MiB",
+			   error);
+}
+
+/* Without one, `*bound` stays as it is. */
+static bool parse_bound(const struct property *property, const char *text, const char *what,
+			struct quantity *bound, struct error *error)
+{
+	return !text || parse_quantity(property->syntax, span_of(text), false, bound, error) ||
+	       error_prefix(error, "the %s: ", what);
+}
+
+static bool parse_bounds(const struct property *property, struct quantity *least,
+			 struct quantity *most, struct error *error)
+{
+	return parse_bound(property, property->minimum_text, "minimum", least, error) &&
+	       parse_bound(property, property->maximum_text, "maximum", most, error);
+}
+
+bool bounds_check(const struct property *property, struct error *error)
+{
+	const char *minimum = property->minimum_text, *maximum = property->maximum_text;
+	struct quantity least = { 0 }, most = { 0 };
+
+	if (!syntax_has(property->syntax, TAKES_BOUNDS))
+		return (!minimum && !maximum) || REFUSE(ONLY_NUMBERS_HAVE_RANGES);
+	if (!parse_bounds(property, &least, &most, error))
+		return false;
+	return !minimum || !maximum || !is_below(most, least) ||
+	       REFUSE("the minimum, %.200s, is above the maximum, %.200s", minimum, maximum);
+}
+
+static bool check_quantity(const struct property *property, struct span text, bool secret,
+			   struct error *error)
+{
+	const char *minimum = property->minimum_text, *maximum = property->maximum_text;
+	struct quantity quantity;
+
+	if (!parse_quantity(property->syntax, text, secret, &quantity, error))
+		return false;
+
+	struct quantity least = quantity, most = quantity;
+
+	if (!parse_bounds(property, &least, &most, error))
+		return false;
+	if (!is_below(quantity, least) && !is_below(most, quantity))
+		return true;
+	if (minimum && maximum)
+		error_format(error, STATUS_INVALID_DATA, "from %.200s to %.200s", minimum, maximum);
+	else
+		error_format(error, STATUS_INVALID_DATA, "at %s %.200s", minimum ? "least" : "most",
+			     minimum ? minimum : maximum);
+	if (secret)
+		text = span_of("the value");
+	return error_prefix(error, "%.*s is out of range: it must be ", QUOTE(text));
+}
+
 bool data_check(const struct property *property, struct span data, bool secret, struct error *error)
 {
 	uint32_t number;
+	bool truth;
 
 	switch (property->syntax) {
 	case SYNTAX_DWORD:
@@ -229,6 +332,18 @@ bool data_check(const struct property *property, struct span data, bool secret, 
 	case SYNTAX_EXPANDSZ:
 	case SYNTAX_MULTISZ:
 	case SYNTAX_MIMEMAP:
+		return text_rules_allow(property, data, secret, error);
+	case SYNTAX_INT:
+	case SYNTAX_FLOAT:
+	case SYNTAX_DURATION:
+	case SYNTAX_SIZE:
+		return check_quantity(property, data, secret, error);
+	case SYNTAX_BOOLEAN:
+		return boolean_parse(data, &truth) ||
+		       refuse_text(data, secret, "a bool: true, false, yes, no, on, off, 1 or 0",
+				   error);
+	case SYNTAX_JSON:
+		return json_check(data, secret, error);
 	case SYNTAX_BINARY:
 	case SYNTAX_NTACL:
 	case SYNTAX_IPSECLIST:
@@ -275,6 +390,12 @@ void value_print_lines(const struct property *property, enum data_type type, str
 		break;
 	case SYNTAX_STRING:
 	case SYNTAX_EXPANDSZ:
+	case SYNTAX_INT:
+	case SYNTAX_FLOAT:
+	case SYNTAX_BOOLEAN:
+	case SYNTAX_DURATION:
+	case SYNTAX_SIZE:
+	case SYNTAX_JSON:
 		buffer_append(out, data.data, data.size);
 		break;
 	case SYNTAX_MULTISZ:

@@ -4,6 +4,8 @@
 #include "daemon/base/error.h"
 #include "daemon/model/definition.h"
 
+#define ONLY_NUMBERS_HAVE_RANGES "only a DWORD, int, float, duration or size can have a range"
+
 /* Decimal, 0x hex or -1, with any spaces around it. */
 bool dword_parse(struct span text, uint32_t *number);
 
@@ -32,6 +34,9 @@ bool data_check(const struct property *property, struct span data, bool secret,
 /* The same for a number. */
 bool dword_check(const struct property *property, uint32_t number, bool secret,
 		 struct error *error);
+
+/* Whether a definition's minimum_text and maximum_text suit its syntax and each other. */
+bool bounds_check(const struct property *property, struct error *error);
 
 /* TRUE or FALSE, flag names, or decimal; it parses back to the same number. */
 void dword_print(const struct property *property, uint32_t number, struct buffer *out);

@@ -2,6 +2,7 @@
 #include "daemon/xml/schema_file_read.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/text_rules.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/schema_file_outline.h"
 
@@ -14,10 +15,9 @@ enum {
 
 /* The attributes that each element may have, those that only IIS uses among them. */
 static const char *const property_attributes[] = {
-	"InternalName", "ID",		"Type",		  "UserType",
-	"Attributes",	"DefaultValue", "StartingNumber", "EndingNumber",
-	"Description",	"MetaFlags",	"MetaFlagsEx",	  "PublicName",
-	NULL,
+	"InternalName",	  "ID",		  "Type",	 "UserType",  "Attributes",  "DefaultValue",
+	"StartingNumber", "EndingNumber", "Description", "MetaFlags", "MetaFlagsEx", "PublicName",
+	"Choices",	  "Pattern",	  NULL,
 };
 static const char *const flag_attributes[] = { "InternalName", "Value", "ID", "PublicName", NULL };
 static const char *const member_attributes[] = { "InheritsPropertiesFrom", "MetaFlags",
@@ -41,7 +41,7 @@ struct draft {
 	struct property property;
 	struct flag flags[SCHEMA_MOST_FLAGS];
 	struct buffer flag_names[SCHEMA_MOST_FLAGS];
-	struct buffer name, default_text, description;
+	struct buffer name, default_text, description, minimum, maximum, choices, pattern;
 };
 
 static void draft_deinit(struct draft *draft)
@@ -51,6 +51,10 @@ static void draft_deinit(struct draft *draft)
 	buffer_deinit(&draft->name);
 	buffer_deinit(&draft->default_text);
 	buffer_deinit(&draft->description);
+	buffer_deinit(&draft->minimum);
+	buffer_deinit(&draft->maximum);
+	buffer_deinit(&draft->choices);
+	buffer_deinit(&draft->pattern);
 }
 
 static void warn(struct reader *reader, const char *at, const char *text)
@@ -195,8 +199,10 @@ static void read_default(struct reader *reader, const struct element *element, s
 {
 	enum data_type type = syntax_data_type(draft->property.syntax);
 	struct span raw = element_raw(element, "DefaultValue");
+	bool is_never_empty =
+		data_type_is_number(type) || syntax_has(draft->property.syntax, IS_TYPED_TEXT);
 
-	if (!raw.data || (data_type_is_number(type) && text_trim(raw).size == 0))
+	if (!raw.data || (is_never_empty && text_trim(raw).size == 0))
 		return;
 	if (data_type_is_list(type))
 		xml_unescape(raw, &draft->default_text);
@@ -210,6 +216,48 @@ static void read_default(struct reader *reader, const struct element *element, s
 	draft->property.default_text = buffer_string(&draft->default_text);
 }
 
+static const char *read_text(const struct element *element, const char *attribute,
+			     struct buffer *storage)
+{
+	if (!has(element, attribute))
+		return NULL;
+	attribute_text(element_raw(element, attribute), storage);
+	return buffer_string(storage);
+}
+
+static bool read_range(struct reader *reader, const struct element *element, struct draft *draft)
+{
+	struct property *property = &draft->property;
+
+	if (!syntax_has(property->syntax, TAKES_BOUNDS))
+		return read_number(reader, element, "StartingNumber", &property->minimum) &&
+		       read_number(reader, element, "EndingNumber", &property->maximum);
+	property->minimum_text = read_text(element, "StartingNumber", &draft->minimum);
+	property->maximum_text = read_text(element, "EndingNumber", &draft->maximum);
+	return true;
+}
+
+/* We write &#10; between them, which XML tools keep. People may also start a new line. */
+static bool read_choices(struct reader *reader, const struct element *element, struct draft *draft)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	struct span raw = element_raw(element, "Choices");
+	struct error error;
+
+	if (!raw.data)
+		return true;
+	xml_unescape(raw, &text);
+
+	const char *rest = buffer_string(&text);
+
+	for (struct span line; choices_next(&rest, &line);)
+		if (text_trim(line).size > 0 &&
+		    !choices_append(&draft->choices, text_trim(line), &error))
+			return FAIL(element, "%s", error.text);
+	draft->property.choices = buffer_string(&draft->choices);
+	return true;
+}
+
 static bool read_draft(struct reader *reader, const struct element *element, struct draft *draft)
 {
 	struct property *property = &draft->property;
@@ -219,10 +267,10 @@ static bool read_draft(struct reader *reader, const struct element *element, str
 	    !read_name(reader, element, &draft->name, &property->name) ||
 	    !require(reader, element, "ID") || !require(reader, element, "Type") ||
 	    !read_number(reader, element, "ID", &property->id) ||
-	    !read_kind(reader, element, property) ||
-	    !read_number(reader, element, "StartingNumber", &property->minimum) ||
-	    !read_number(reader, element, "EndingNumber", &property->maximum))
+	    !read_kind(reader, element, property) || !read_range(reader, element, draft) ||
+	    !read_choices(reader, element, draft))
 		return false;
+	property->pattern = read_text(element, "Pattern", &draft->pattern);
 	read_default(reader, element, draft);
 	property->description = read_description(element, &draft->description);
 	for (const struct element *child = element->first_child; child; child = child->next) {

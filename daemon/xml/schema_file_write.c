@@ -22,7 +22,7 @@ enum depth {
 };
 
 enum {
-	MOST_FIELDS = 9
+	MOST_FIELDS = 11
 };
 
 struct writer {
@@ -69,6 +69,14 @@ static struct field *add_number(struct fields *fields, const char *name, uint32_
 	return field;
 }
 
+static void add_bound(struct fields *fields, const char *name, const char *text, uint32_t number)
+{
+	if (number)
+		add_number(fields, name, number);
+	else
+		add_text(fields, name, text);
+}
+
 static void add_property(struct fields *fields, const struct property *property)
 {
 	add_text(fields, "InternalName", property->name);
@@ -78,8 +86,10 @@ static void add_property(struct fields *fields, const struct property *property)
 	attributes_print(property->attributes, &add_text(fields, "Attributes", "")->text);
 	add_text(fields, "DefaultValue", property->default_text)->is_list =
 		data_type_is_list(syntax_data_type(property->syntax));
-	add_number(fields, "StartingNumber", property->minimum)->absent = !property->minimum;
-	add_number(fields, "EndingNumber", property->maximum)->absent = !property->maximum;
+	add_bound(fields, "StartingNumber", property->minimum_text, property->minimum);
+	add_bound(fields, "EndingNumber", property->maximum_text, property->maximum);
+	add_text(fields, "Choices", property->choices);
+	add_text(fields, "Pattern", property->pattern);
 	add_text(fields, "Description", property->description);
 }
 

@@ -65,7 +65,7 @@ static const char *const refusals[][2] = {
 	{ "property KeyType 5 STRING 0", "1002" },
 	{ "property KeyType 1002 STRING SECURE", "SECURE" },
 	{ "property A 1002 STRING 0", "KeyType" },
-	{ "property A 1 FLOAT 0", "a type" },
+	{ "property A 1 REAL 0", "a type" },
 	{ "property A 1 DWORD 2", "attributes" },
 	{ "property A 1 DWORD 0 min", "must follow 'min'" },
 	{ "property A 1 STRING 0 default \"open", "not closed" },
@@ -86,8 +86,8 @@ START_TEST(refuses_another_version)
 {
 	struct error error;
 
-	ck_assert_ptr_null(schema_from_text(span_of("version 2\n"), &error));
-	ck_assert_mentions(error.text, "version 2");
+	ck_assert_ptr_null(schema_from_text(span_of("version 3\n"), &error));
+	ck_assert_mentions(error.text, "version 3");
 	ck_assert_ptr_null(schema_from_text(span_of(""), &error));
 }
 

@@ -50,7 +50,9 @@ static const struct {
 	{ SWITCH, "false", "FALSE", NULL },
 	{ SWITCH, "1", "TRUE", NULL },
 	{ SWITCH, "2", "2", NULL },
-	{ SWITCH, "yes", NULL, "TRUE or FALSE" },
+	{ SWITCH, "yes", "TRUE", NULL },
+	{ SWITCH, "Off", "FALSE", NULL },
+	{ SWITCH, "y", NULL, "TRUE or FALSE" },
 	{ MODE, " read|WRITE ", "Write | Read", NULL },
 	{ MODE, "0", "0", NULL },
 	{ MODE, "Read | 0x100 | 16", "Read | 272", NULL },
@@ -166,8 +168,8 @@ START_TEST(explains_text_that_was_kept)
 	ck_assert_mentions(error.text, "did you mean Number?");
 	ck_assert(!admits(
 		(struct value_header){ .id = SWITCH, .type = TYPE_DWORD, .form = FORM_UNREADABLE },
-		span_of("on")));
-	ck_assert_mentions(error.text, "TRUE or FALSE, not 'on'");
+		span_of("si")));
+	ck_assert_mentions(error.text, "TRUE or FALSE, not 'si'");
 	ck_assert(!admits((struct value_header){ .kind = VALUE_RAW }, span_of("<a/>")));
 	ck_assert(admits((struct value_header){ .kind = VALUE_COMMENT }, span_of("")));
 }

@@ -1,6 +1,7 @@
 /* SETSCHEMA: definitions from a request's words, as one transaction. */
 #include "daemon/base/memory.h"
 #include "daemon/model/schema_migrate.h"
+#include "daemon/model/text_rules.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/schema.h"
 #include "daemon/server/commands/steps.h"
@@ -117,6 +118,7 @@ struct draft_property {
 	bool has_id;
 	struct flag flags[SCHEMA_MOST_FLAGS];
 	struct buffer classes; /* of struct span */
+	struct buffer choices;
 };
 
 static bool take_flag(struct definer *definer, struct draft_property *draft)
@@ -127,6 +129,23 @@ static bool take_flag(struct definer *definer, struct draft_property *draft)
 		return call_fail(definer->call, STATUS_LIMIT_EXCEEDED,
 				 "a property has at most %d flags", SCHEMA_MOST_FLAGS);
 	return take_string(definer, &flag->name) && take_dword(definer, &flag->mask);
+}
+
+static bool take_bound(struct definer *definer, enum syntax syntax, const char **text,
+		       uint32_t *number)
+{
+	return syntax_has(syntax, TAKES_BOUNDS) ? take_string(definer, text)
+						: take_dword(definer, number);
+}
+
+static bool take_choice(struct definer *definer, struct draft_property *draft)
+{
+	struct span word;
+
+	if (!take(definer, &word) || !choices_append(&draft->choices, word, &definer->call->error))
+		return false;
+	draft->property.choices = buffer_string(&draft->choices);
+	return true;
 }
 
 /* Sets `*more` unless the definition ends here. */
@@ -146,9 +165,15 @@ static bool take_property_part(struct definer *definer, struct draft_property *d
 		return take(definer, &word) &&
 		       argument_attributes(definer->call, word, &property->attributes);
 	if (take_keyword(definer, "MIN"))
-		return take_dword(definer, &property->minimum);
+		return take_bound(definer, property->syntax, &property->minimum_text,
+				  &property->minimum);
 	if (take_keyword(definer, "MAX"))
-		return take_dword(definer, &property->maximum);
+		return take_bound(definer, property->syntax, &property->maximum_text,
+				  &property->maximum);
+	if (take_keyword(definer, "CHOICE"))
+		return take_choice(definer, draft);
+	if (take_keyword(definer, "PATTERN"))
+		return take_string(definer, &property->pattern);
 	if (take_keyword(definer, "DEFAULT"))
 		return take_string(definer, &property->default_text);
 	if (take_keyword(definer, "DESCRIPTION"))
@@ -222,6 +247,7 @@ static bool define_property(struct definer *definer)
 		defined = add_to_class(definer, class_name, draft.property.id);
 	}
 	buffer_deinit(&draft.classes);
+	buffer_deinit(&draft.choices);
 	return defined || strstr(error->text, draft.property.name)
 		       ? defined
 		       : error_prefix(error, "%s: ", draft.property.name);

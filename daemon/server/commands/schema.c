@@ -1,6 +1,7 @@
 /* Describing the schema. */
 #include "daemon/server/commands/schema.h"
 
+#include "daemon/model/text_rules.h"
 #include "daemon/server/commands/steps.h"
 
 static void render_flags(struct call *call, const struct property *property)
@@ -41,13 +42,29 @@ static void render_classes_by_search(struct call *call, uint32_t id)
 	resp_wrap_array(call->out, start, count);
 }
 
+static void render_rules(struct call *call, const struct property *property)
+{
+	const char *rest = property->choices;
+	size_t start, count = 0;
+
+	entry_string(call, "min_text", property->minimum_text);
+	entry_string(call, "max_text", property->maximum_text);
+	resp_string(call->out, "choices");
+	start = call->out->size;
+	for (struct span choice; choices_next(&rest, &choice); count++)
+		resp_bulk(call->out, choice);
+	resp_wrap_array(call->out, start, count);
+	entry_string(call, "pattern", property->pattern);
+	entry_number(call, "flat", property->is_flat);
+}
+
 /* For one property alone, an index is not worth making, and is NULL. */
 static void render_property(struct call *call, const struct property *property,
 			    const struct memberships *index)
 {
 	CLEANUP(value_release) struct value *standard = property_default(property);
 
-	render_map(call, 11);
+	render_map(call, 16);
 	entry_string(call, "name", property->name);
 	entry_number(call, "id", property->id);
 	entry_string(call, "type", syntax_name(property->syntax));
@@ -70,6 +87,7 @@ static void render_property(struct call *call, const struct property *property,
 		render_classes_by_index(call, property->id, index);
 	else
 		render_classes_by_search(call, property->id);
+	render_rules(call, property);
 }
 
 static void render_class(struct call *call, const struct key_type *key_type)

@@ -1,0 +1,14 @@
+/* Whether text is one JSON value. */
+#pragma once
+
+#include "daemon/base/error.h"
+
+enum {
+	JSON_MOST_DEPTH = 64
+};
+
+/* Numbers may have any size. If `secret`, the error tells nothing of the text. */
+bool json_check(struct span text, bool secret, struct error *error);
+
+/* Appends valid JSON without the spaces between its tokens. */
+void json_append_compact(struct buffer *out, struct span text);
