@@ -145,6 +145,13 @@ mb_status mb_put(mb_client *client, const char *path, const char *property, mb_v
 	return call_ok(client, WORDS(TEXT("PUTRECORD"), PATH(path), TEXT(property), VALUE(&value)));
 }
 
+mb_status mb_put_text(mb_client *client, const char *path, const char *property,
+		      const char *const *words, size_t count)
+{
+	return call_ok(client,
+		       WORDS(TEXT("PUT"), PATH(path), TEXT(property), LIST(count, words, NULL)));
+}
+
 mb_status mb_delete_data(mb_client *client, mb_handle handle, const char *path,
 			 const char *property)
 {

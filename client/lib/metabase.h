@@ -395,7 +395,11 @@ mb_status mb_set_last_change_time(mb_client *client, mb_handle handle, const cha
 /* Opens the key, sets the value as mb_set() does, and commits. */
 mb_status mb_put(mb_client *client, const char *path, const char *property, mb_value value);
 
-/* The same, or MB_CONFLICT if the key has changed since that change number. */
+/* The same from text, as mb_set_text() takes it. */
+mb_status mb_put_text(mb_client *client, const char *path, const char *property,
+		      const char *const *words, size_t count);
+
+/* As mb_put(), or MB_CONFLICT if the key has changed since that change number. */
 mb_status mb_put_if(mb_client *client, uint64_t number, const char *path, const char *property,
 		    mb_value value);
 

@@ -84,7 +84,7 @@ static struct invocation with_input(const struct invocation *invocation)
 	return whole;
 }
 
-/* Completes a request that names the key. mb_put() and mb_set_record() cannot take text. */
+/* Completes a request that names the key. The library has no call for text with a header. */
 static void add_value(struct request *request, const struct invocation *invocation)
 {
 	static const enum option header[] = { OPTION_TYPE, OPTION_USER_TYPE, OPTION_ATTRIBUTES };
@@ -137,8 +137,13 @@ static int run_set(const struct invocation *given)
 	/* PUT saves two round trips, but does not tell the change number. */
 	if (option_given(given, OPTION_IF_UNCHANGED) || json_output)
 		return run_step(&invocation);
-	request_add(&request, has_header(given) ? "PUTRECORD" : "PUT", own_key(given));
-	send_value(&request, &invocation);
+	if (has_header(given)) {
+		request_add(&request, "PUTRECORD", own_key(given));
+		send_value(&request, &invocation);
+	} else {
+		check(mb_put_text(session(), own_key(given), invocation.arguments[1],
+				  invocation.arguments + 2, invocation.count - 2));
+	}
 	return print_done();
 }
 

@@ -26,6 +26,10 @@ static void values(void)
 
 	GIVES(MB_INVALID_DATA, mb_put(mb, SHOP, "MaxConnections", mb_string("5")));
 	GIVES(MB_INVALID_DATA, mb_put(mb, SHOP, "ServerComment", mb_dword(5)));
+	GIVES(MB_INVALID_DATA,
+	      mb_put_text(mb, SHOP, "MaxConnections", (const char *[]){ "five" }, 1));
+	OK(mb_put_text(mb, SHOP, "MaxConnections", (const char *[]){ "5" }, 1));
+	REQUIRE(read_dword(SHOP, "MaxConnections") == 5);
 	GIVES(MB_DATA_NOT_FOUND, mb_get(mb, MB_ROOT, SHOP, "ConnectionTimeout", 0, &list));
 	GIVES(MB_INVALID_ARGUMENT, mb_get(mb, MB_ROOT, SHOP, "KeyType", MB_MOVE, &list));
 	GIVES(MB_INVALID_ARGUMENT, mb_get(mb, MB_ROOT, SHOP, NULL, 0, &list));
