@@ -6,7 +6,7 @@ from typing import Callable, Iterator
 
 from lab import REAL_FILE, Editor, Lab, Timing, redis_benchmark, time_commands
 from report import Row, rate, seconds, size
-from servers import Daemon, Failure, Server, wait_for
+from servers import Daemon, Exchange, Failure, Server, one_core, wait_for
 from sites import HUGE, LARGE, MEDIUM, SMALL, site_path
 
 Rows = Iterator[Row]
@@ -106,10 +106,16 @@ def put_others(lab: Lab) -> Rows:
 
 def scale(lab: Lab) -> Rows:
     large, small = lab.daemon(LARGE), lab.daemon(SMALL)
-    for work, exchange in (("uncached read", Daemon.read), ("write", Daemon.write)):
+
+    def row(work: str, exchange: Exchange) -> Row:
         ours, theirs = interleave(lab, lambda: lab.wire(large, exchange, LARGE).median,
                                   lambda: lab.wire(small, exchange, SMALL).median)
-        yield Row(f"{work} at 100,000 keys", seconds, ours, "at 100", theirs, at_most=1.2)
+        return Row(f"{work} at 100,000 keys", seconds, ours, "at 100", theirs, at_most=1.2)
+
+    with one_core(large, small):
+        reads = row("uncached read", Daemon.read)
+    yield reads
+    yield row("write", Daemon.write)
 
 
 def start_up(lab: Lab, sites: int) -> tuple[float, float, float]:
@@ -229,8 +235,9 @@ def idle(lab: Lab) -> Rows:
     daemon, redis = lab.daemon(SMALL), lab.redis(SMALL)
     writes(lab, daemon, SMALL)
     daemon.settle()
+    before = redis.cpu_seconds()
     yield Row("CPU time in 10 s of idleness", seconds, [daemon.cpu_during(10)], "Redis",
-              [redis.cpu_during(10)])
+              [redis.cpu_seconds() - before])
 
 
 GROUPS: dict[str, Callable[[Lab], Rows]] = {

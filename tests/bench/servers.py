@@ -5,8 +5,9 @@ import socket
 import subprocess
 import time
 import urllib.request
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any, Callable, Iterator
 
 import redis  # type: ignore
 
@@ -81,6 +82,23 @@ class Server:
         self.settle()
         pages = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]
         return int(pages) * os.sysconf("SC_PAGE_SIZE")
+
+
+@contextmanager
+def one_core(*servers: Server) -> Iterator[None]:
+    """Keeps the servers' loops, and the probes started meanwhile, on one core.
+
+    Waking another core can cost several times a whole round trip, and the scheduler may place the
+    two sides of a row differently.
+    """
+    cores, pids = os.sched_getaffinity(0), [0, *(server.process.pid for server in servers)]
+    try:
+        for pid in pids:
+            os.sched_setaffinity(pid, {min(cores)})
+        yield
+    finally:
+        for pid in pids:
+            os.sched_setaffinity(pid, cores)
 
 
 class RespServer(Server):
