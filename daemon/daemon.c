@@ -61,7 +61,7 @@ static bool turn(struct daemon *daemon)
 	connections_serve(&daemon->connections);
 	while (handles_grant(&server->handles))
 		;
-	committer_turn(&server->committer);
+	committer_turn(&server->committer, !list_empty(&daemon->connections.ready));
 	if (server->file_sync)
 		file_sync_turn(server->file_sync);
 	return !list_empty(&daemon->connections.ready) || server->handles.changed;

@@ -25,11 +25,15 @@ enum {
 	X(clients, 2048, 1, 1000000, "connections") \
 	X(clients_per_user, 128, 1, 1000000, "connections of one ordinary user") \
 	X(handles_per_user, 512, 1, 1000000, "handles of one ordinary user") \
-	X(bytes_per_user, 64 * MIB, KIB, 1000 * MIB, "uploads and open changes of one ordinary user") \
-	X(hold_seconds, 60, 1, 86400, "time that an ordinary user may hold a handle or wait for one") \
+	X(bytes_per_user, 64 * MIB, KIB, 1000 * MIB, \
+	  "uploads and open changes of one ordinary user") \
+	X(hold_seconds, 60, 1, 86400, \
+	  "time that an ordinary user may hold a handle or wait for one") \
 	X(journal_bytes, 16 * MIB, 16 * KIB, 1000 * MIB, "journal written between checkpoints") \
-	X(log_bytes, 16 * MIB, 16 * KIB, 1000 * MIB, \
-	  "journal kept for the log and the change feed") \
+	X(log_bytes, 16 * MIB, 16 * KIB, 1000 * MIB, "size of the log that is always kept") \
+	X(log_transactions, 1000, 0, 1000000000, "latest transactions that the log keeps") \
+	X(log_seconds, 86400, 0, 1000000000, "time for which the log keeps a transaction") \
+	X(log_most_bytes, 256 * MIB, 16 * KIB, 4000 * MIB, "size past which it keeps neither") \
 	X(base_bytes, 512 * MIB, 0, 1000000 * MIB, "earlier versions kept for stale editor buffers")
 
 struct limits {

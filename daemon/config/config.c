@@ -76,16 +76,22 @@ static bool read_limits(struct limits *limits, struct source *source, const stru
 {
 	const struct names keys = { "limit", limit_names, COUNT_OF(limit_names) };
 	const struct node *values[COUNT_OF(limit_names)];
+	bool has_log_bytes = false;
 
 	if (!source_map(source, node, "limits", keys, values))
 		return false;
+	limits->log_most_bytes = 0;
 	for (size_t i = 0; i < keys.count; i++) {
 		void *field = (char *)limits + limit_ranges[i].offset;
 
 		if (!read_number(source, values[i], limit_names[i], limit_ranges[i].least,
 				 limit_ranges[i].most, field))
 			return false;
+		has_log_bytes |= values[i] && field == &limits->log_bytes;
 	}
+	/* Whoever set log_bytes alone meant it as a bound. */
+	if (limits->log_most_bytes == 0)
+		limits->log_most_bytes = has_log_bytes ? limits->log_bytes : default_limits.log_most_bytes;
 	return true;
 }
 

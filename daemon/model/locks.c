@@ -1,8 +1,9 @@
 /*
  * Decides who may have a lock, and who is next.
  *
- * No two held locks of different owners conflict. Paths are folded and end in a slash, so "at or
- * below" is a comparison of prefixes, and a lock with many paths is searched by bisection.
+ * No two held locks of different owners conflict; two shared writers do not. Paths are folded and
+ * end in a slash, so "at or below" is a comparison of prefixes, and a lock with many paths is
+ * searched by bisection.
  *
  * A request also waits behind each earlier waiter that it conflicts with, or a stream of readers
  * would starve a writer. That rule alone would make deadlocks: A holds /a, B waits for /, and A
@@ -97,7 +98,7 @@ static bool reads_above(const struct lock *reader, const struct lock *writer)
 
 static bool holder_blocks(const struct lock *holder, const struct lock *lock, bool write)
 {
-	if (holder == lock || !(write || holder->write))
+	if (holder == lock || !(write || holder->write) || (holder->shared && lock->shared))
 		return false;
 	if (holder->owner == lock->owner && !write)
 		return reads_above(lock, holder);
@@ -106,8 +107,8 @@ static bool holder_blocks(const struct lock *holder, const struct lock *lock, bo
 
 static bool waiter_conflicts(const struct lock *waiter, const struct lock *lock, bool write)
 {
-	return waiter->owner != lock->owner && (write || wants_write(waiter)) &&
-	       overlap(waiter, lock);
+	return waiter->owner != lock->owner && !(waiter->shared && lock->shared) &&
+	       (write || wants_write(waiter)) && overlap(waiter, lock);
 }
 
 /* The owner's own lock for preference, else the oldest. */
@@ -126,7 +127,14 @@ static const struct lock *blocking_holder(const struct locks *locks, const struc
 			found = holder;
 		}
 	}
-	return found;
+	if (found || lock->shared)
+		return found;
+	/* The newest, since the older ones are released first. */
+	for (const struct link *each = locks->shared.previous; each != &locks->shared;
+	     each = each->previous)
+		if (overlap(holder_at(each), lock))
+			return holder_at(each);
+	return NULL;
 }
 
 /* A search for the waiters that wait for one owner. Those found so far stand first. */
@@ -257,6 +265,7 @@ void locks_init(struct locks *locks)
 {
 	list_init(&locks->held);
 	list_init(&locks->waiting);
+	list_init(&locks->shared);
 }
 
 static void forget_blocker(const struct lock *lock)
@@ -287,7 +296,7 @@ static void grant(struct locks *locks, struct lock *lock, bool write)
 		forget_turns(locks);
 	list_remove(&lock->waiting);
 	if (!list_linked(&lock->held))
-		list_append(&locks->held, &lock->held);
+		list_append(lock->shared ? &locks->shared : &locks->held, &lock->held);
 	lock->table = locks;
 	lock->blocker = NULL;
 	lock->write = write;
@@ -382,6 +391,10 @@ struct lock *locks_grant_next(struct locks *locks)
 const struct lock *locks_holder(const struct locks *locks, const char *folded)
 {
 	LIST_EACH (each, &locks->held) {
+		if (touches(holder_at(each), folded))
+			return holder_at(each);
+	}
+	LIST_EACH (each, &locks->shared) {
 		if (touches(holder_at(each), folded))
 			return holder_at(each);
 	}

@@ -22,6 +22,8 @@ struct lock {
 	char **paths;	   /* from path_fold, sorted by strcmp; there may be very many */
 	size_t path_count;
 	bool write;
+	bool shared; /* a writer that other such writers need not wait for, and that waits for
+			nothing more */
 
 	enum lock_state state;
 	bool overtook; /* it was granted ahead of a waiter that it conflicts with */
@@ -32,6 +34,7 @@ struct lock {
 
 struct locks {
 	struct link held, waiting;
+	struct link shared; /* held too, but apart, since there may be thousands */
 };
 
 enum lock_answer {

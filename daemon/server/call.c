@@ -56,6 +56,31 @@ bool call_reply_fits(struct call *call, size_t size)
 			 call->limits->output_bytes);
 }
 
+static struct pending_write *last_pending_write(const struct call *call)
+{
+	const struct link *writes = &call->session->pending_writes;
+
+	return list_empty(writes)
+		       ? NULL
+		       : CONTAINER_OF(writes->previous, struct pending_write, in_session);
+}
+
+struct buffer *call_reply_buffer(struct call *call)
+{
+	struct pending_write *write = last_pending_write(call);
+
+	return write ? &write->later_replies : call->replies;
+}
+
+/* Anything kept back counts too: requests that fail at once would add to it without end. */
+bool call_has_room_for_writes(const struct call *call)
+{
+	const struct pending_write *write = last_pending_write(call);
+
+	return !write || (call->session->pending_bytes < MOST_PENDING_BYTES &&
+			  write->later_replies.size < PENDING_WRITE_BYTES);
+}
+
 static void finish(struct call *call)
 {
 	if (call->handle)
@@ -77,7 +102,7 @@ static void finish(struct call *call)
 static void run(struct call *call, call_step *step)
 {
 	struct server *server = call->server;
-	struct buffer *out = call->replies;
+	struct buffer *out = call_reply_buffer(call);
 	size_t start = out->size;
 
 	call->state = CALL_RUNNING;
@@ -238,6 +263,20 @@ bool call_commit(struct call *call, call_step *next)
 	return true;
 }
 
+bool call_queue(struct call *call, call_step *next)
+{
+	call->next = next;
+	call->state = CALL_QUEUED;
+	return true;
+}
+
+void call_note_write_answered(struct call *call)
+{
+	if (call->state == CALL_QUEUED && !last_pending_write(call))
+		call_resume(call, call->next);
+	call->write_answered(call); /* last, since it may free the call */
+}
+
 static void resume_watcher(struct watcher *watcher)
 {
 	struct call *call = CONTAINER_OF(watcher, struct call, watcher);
@@ -266,7 +305,8 @@ bool call_watch(struct call *call, call_step *next)
 
 static bool stop_waiting(struct call *call)
 {
-	if (call->state != CALL_LOCKING && call->state != CALL_WATCHING)
+	if (call->state != CALL_LOCKING && call->state != CALL_WATCHING &&
+	    call->state != CALL_QUEUED)
 		return false;
 	uv_timer_stop(&call->timer);
 	if (call->state == CALL_WATCHING)

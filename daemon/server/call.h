@@ -30,8 +30,9 @@ struct served_file {
 enum call_state {
 	CALL_IDLE,
 	CALL_RUNNING,
-	CALL_LOCKING, /* these two can be given up ... */
+	CALL_LOCKING, /* these three can be given up ... */
 	CALL_WATCHING,
+	CALL_QUEUED,	 /* behind its session's pending writes */
 	CALL_OFFLOADED,	 /* ... but a worker or file sync has this one, ... */
 	CALL_COMMITTING, /* ... and this one keeps its lock whatever happens */
 };
@@ -42,6 +43,23 @@ struct target {
 	struct buffer path;    /* from the root */
 	size_t depth;	       /* of the handle's key */
 	const struct key *root;
+};
+
+enum {
+	PENDING_WRITE_BYTES = 1024,	  /* about what one takes, besides its value */
+	MOST_PENDING_BYTES = 1024 * 1024, /* of one session; its later requests wait */
+};
+
+/* A write that has left its call, and is on its way to the disk: see pipeline.c. */
+struct pending_write {
+	struct link in_session, by_key;
+	struct call *call;
+	struct commit commit;
+	struct handle *handle;
+	struct key *key; /* its values, once this is through; NULL if it changes nothing */
+	uint64_t hash, bytes;
+	struct error *refusal;
+	struct buffer later_replies; /* that were ready before this one's */
 };
 
 struct call {
@@ -60,6 +78,7 @@ struct call {
 	struct session *session;
 	struct buffer *replies;
 	void (*ended)(struct call *call);
+	void (*write_answered)(struct call *call);
 	bool abandoned;
 	uv_timer_t timer; /* while it waits for a lock or a change */
 
@@ -130,6 +149,13 @@ void call_take_upload(struct call *call);
 /* Commits `commit.transaction`, which call_begin made, unless it changes nothing. */
 struct transaction *call_begin(struct call *call, enum route route);
 bool call_commit(struct call *call, call_step *next);
+
+/* Goes on with `next` once the session has no pending write. */
+bool call_queue(struct call *call, call_step *next);
+void call_note_write_answered(struct call *call);
+/* Where a reply goes now, to keep its place behind those of the pending writes. */
+struct buffer *call_reply_buffer(struct call *call);
+bool call_has_room_for_writes(const struct call *call);
 
 /* Goes on with `next` after a change near the target, or at `deadline_ms`. */
 bool call_watch(struct call *call, call_step *next);

@@ -81,6 +81,14 @@ bool call_lock(struct call *call, const char *path, bool write, uint64_t timeout
 		     next);
 }
 
+bool call_lock_shared(struct call *call, call_step *next)
+{
+	call->handle = handle_new(call->handles, call->session, call->target.path.data);
+	call->handle->lock.write = call->handle->lock.shared = true;
+	return await(call, locks_acquire(&call->handles->locks, &call->handle->lock),
+		     call->session->timeout_ms, next);
+}
+
 bool call_lock_all(struct call *call, const char *const *paths, size_t count, uint64_t timeout_ms,
 		   call_step *next)
 {

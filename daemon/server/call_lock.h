@@ -7,6 +7,8 @@
 bool call_lock(struct call *call, const char *path, bool write, uint64_t timeout_ms,
 	       call_step *next);
 
+/* The same on the target, for a write that goes through pipeline.h. */
+bool call_lock_shared(struct call *call, call_step *next);
 /* The same for writing on all of the paths at once. They must last as long as the call. */
 bool call_lock_all(struct call *call, const char *const *paths, size_t count, uint64_t timeout_ms,
 		   call_step *next);

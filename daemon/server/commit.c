@@ -7,9 +7,9 @@
  * So no client ever sees what a crash could take back, and once a writer has its answer no cache
  * can still give the old value.
  *
- * Whoever commits holds a write lock on all that the transaction touches until it is answered.
- * Commits under way therefore never depend on each other, and a failed batch has nothing to roll
- * back.
+ * Whoever commits holds a write lock on all that the transaction touches until it is answered. So
+ * commits under way do not depend on each other, unless they are chained (pipeline.c), and a failed
+ * batch has nothing to roll back.
  */
 #include "daemon/server/commit.h"
 
@@ -25,6 +25,9 @@
 /* How far past limits.journal_bytes it may grow while checkpoints fail. */
 static const uint64_t journal_grace = 4;
 
+/* A long pipeline takes several turns to read, and should still share one sync. */
+static const unsigned most_deferred_turns = 3;
+
 bool commit_refuse_size(const struct limits *limits, struct error *error)
 {
 	return error_set(error, STATUS_LIMIT_EXCEEDED,
@@ -33,22 +36,33 @@ bool commit_refuse_size(const struct limits *limits, struct error *error)
 			 limits->transaction_bytes);
 }
 
+static int64_t growth_of(const struct commit *commit)
+{
+	int64_t growth = commit->transaction ? commit->transaction->changes.growth : 0;
+
+	return growth > 0 ? growth : 0;
+}
+
 bool commit_submit(struct committer *committer, struct commit *commit, bool administrator,
 		   struct error *error)
 {
 	const struct limits *limits = &committer->state->config.limits;
-	const struct changes *changes = &commit->transaction->changes;
+	static const struct changes none;
+	const struct changes *changes = commit->transaction ? &commit->transaction->changes : &none;
 	/* Other users cannot fill it so far that the administrator has no room. */
 	uint64_t room = administrator ? limits->file_bytes : limits->file_bytes / 2;
 
 	if (changes->bytes > limits->transaction_bytes)
 		return commit_refuse_size(limits, error);
-	if (changes->growth > 0 && committer->state->size.bytes + (uint64_t)changes->growth > room)
+	if (changes->growth > 0 &&
+	    committer->state->size.bytes + (uint64_t)committer->growth + (uint64_t)changes->growth >
+		    room)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "the metabase would hold more than %" PRIu64
 				 " bytes (%slimits.file_bytes)",
 				 room, administrator ? "" : "half of ");
 	list_append(&committer->waiting, &commit->link);
+	committer->growth += growth_of(commit);
 	return true;
 }
 
@@ -92,6 +106,8 @@ static void publish(struct committer *committer, struct batch *batch)
 
 		state->now = batch->result;
 		batch->result = displaced;
+		feed_wake_changed(committer->feed, displaced.tree, state->now.tree,
+				  batch->previous);
 	}
 	state->stats.commits += batch->count;
 	state->stats.syncs++;
@@ -123,8 +139,20 @@ static void answer(struct committer *committer, struct link *commits, const stru
 	for (struct link *link; (link = list_take(&taken));) {
 		struct commit *commit = CONTAINER_OF(link, struct commit, link);
 
+		committer->growth -= growth_of(commit);
 		committer->state->stats.failed_commits += error != NULL;
 		commit->done(commit, error);
+	}
+}
+
+/* They would otherwise commit a change from a value that never was. */
+static void fail_chained_with(struct committer *committer, struct batch *batch)
+{
+	LIST_EACH_SAFE (link, &committer->waiting) {
+		if (CONTAINER_OF(link, struct commit, link)->is_chained) {
+			list_remove(link);
+			list_append(&batch->commits, link);
+		}
 	}
 }
 
@@ -149,6 +177,7 @@ static void finish_batch(struct job *job)
 			log_event(EVENT_DISK_FAILED, "%s; writes are refused until it works again",
 				  batch->error.text);
 		committer->refusal = batch->error;
+		fail_chained_with(committer, batch);
 		committer->observer->stalled(committer->observer);
 	}
 	if (batch->result.tree) {
@@ -169,12 +198,13 @@ static void start_batch(struct committer *committer)
 	batch->previous = number;
 	batch->limits = state->config.limits;
 	batch->count = batch->changes = 0;
-	batch->unusable = key_ref(committer->unusable);
 	list_splice(&batch->commits, &committer->waiting);
 	LIST_EACH (link, &batch->commits) {
 		struct transaction *transaction =
 			CONTAINER_OF(link, struct commit, link)->transaction;
 
+		if (!transaction)
+			continue;
 		transaction->number = number += transaction_changes_anything(transaction);
 		transaction->time = time;
 		batch->transactions = memory_extend(batch->transactions, batch->count,
@@ -182,6 +212,11 @@ static void start_batch(struct committer *committer)
 		batch->transactions[batch->count++] = transaction;
 		batch->changes += transaction->changes.count;
 	}
+	if (batch->count == 0) {
+		answer(committer, &batch->commits, NULL);
+		return;
+	}
+	batch->unusable = key_ref(committer->unusable);
 	if (batch->changes > LARGE_CHANGE_COUNT)
 		batch->result = snapshot_copy(&state->now);
 	committer->busy = true;
@@ -212,13 +247,16 @@ static void stall(struct committer *committer)
 	committer->observer->stalled(committer->observer);
 }
 
-void committer_turn(struct committer *committer)
+void committer_turn(struct committer *committer, bool requests_remain)
 {
 	const struct store_status *status = &committer->state->status;
 	uint64_t most_bytes = journal_grace * committer->state->config.limits.journal_bytes;
 
 	if (committer->busy || list_empty(&committer->waiting))
 		return;
+	if (requests_remain && committer->deferred_turns++ < most_deferred_turns)
+		return;
+	committer->deferred_turns = 0;
 	if (committer->paused)
 		stall(committer);
 	else if (status->write_error.status != STATUS_OK &&

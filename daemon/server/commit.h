@@ -12,6 +12,8 @@ struct state;
 struct commit {
 	struct link link;
 	struct transaction *transaction;
+	bool is_chained;  /* it may build on those before it; without a transaction, it only waits
+			     for them */
 	bool cannot_wait; /* fails while commits are paused, being a part of what resumes them */
 	void (*done)(struct commit *commit, const struct error *error); /* NULL: it is durable */
 };
@@ -46,8 +48,10 @@ struct committer {
 	struct journal *journal;    /* the thread's while `busy` */
 	struct journal_trace trace; /* as of the last sync, for the loop */
 	struct link waiting;
+	int64_t growth; /* of all that is under way */
 	struct batch batch;
 	bool busy;
+	unsigned deferred_turns;
 	bool paused; /* until state/ has been checked, and written again if need be */
 
 	uint64_t journal_bytes; /* since the last checkpoint */
@@ -59,8 +63,9 @@ struct committer {
 void committer_start(struct committer *committer);
 void committer_stop(struct committer *committer);
 bool committer_is_idle(const struct committer *committer);
-/* Once a turn: hands all that waits to the journal thread, unless that is busy. */
-void committer_turn(struct committer *committer);
+/* Once a turn: hands all that waits to the journal thread, unless that is busy or more is coming.
+ */
+void committer_turn(struct committer *committer, bool requests_remain);
 void committer_refuse_waiting(struct committer *committer, const struct error *cause);
 
 /* False, with the cause and no call of `done`, if a limit refuses it. */

@@ -61,9 +61,14 @@ static void connection_wake(struct connection *connection)
 		list_append(&connection->all->ready, &connection->ready);
 }
 
-static void connection_unref(struct connection *connection)
+static bool has_pending_writes(const struct connection *connection)
 {
-	if (--connection->references > 0)
+	return !list_empty(&connection->session.pending_writes);
+}
+
+static void free_if_unused(struct connection *connection)
+{
+	if (connection->references > 0 || has_pending_writes(connection))
 		return;
 	call_deinit(&connection->call);
 	request_deinit(&connection->request);
@@ -71,6 +76,12 @@ static void connection_unref(struct connection *connection)
 	session_discard(&connection->session, &connection->output);
 	session_deinit(&connection->session);
 	free(connection);
+}
+
+static void connection_unref(struct connection *connection)
+{
+	connection->references--;
+	free_if_unused(connection);
 }
 
 static void on_closed(uv_handle_t *handle)
@@ -176,7 +187,8 @@ static void on_event(uv_poll_t *poll, int status, int events)
 	}
 	if (events & UV_READABLE) {
 		/* A call's arguments lie in the input, which must then stay where it is. */
-		if (connection->call.state != CALL_IDLE || output_is_full(connection))
+		if (connection->call.state != CALL_IDLE || output_is_full(connection) ||
+		    !call_has_room_for_writes(&connection->call))
 			connection->input_paused = true;
 		else if (!list_linked(&connection->ready) ||
 			 connection->consumed == connection->input.size)
@@ -261,7 +273,7 @@ static void refuse_request(struct connection *connection, enum request_state sta
 			     limits_of(connection)->request_bytes);
 	else
 		error_format(&error, STATUS_ERR, "Protocol error: %s", connection->request.problem);
-	resp_error(&connection->output, error.status, error.text);
+	resp_error(call_reply_buffer(&connection->call), error.status, error.text);
 	connection_close_after_replies(connection);
 }
 
@@ -282,6 +294,14 @@ static void on_call_ended(struct call *call)
 	if (!connection->is_being_served)
 		connection_wake(connection);
 	connection_unref(connection);
+}
+
+static void on_write_answered(struct call *call)
+{
+	struct connection *connection = CONTAINER_OF(call, struct connection, call);
+
+	connection_wake(connection);
+	free_if_unused(connection);
 }
 
 static void start_call(struct connection *connection, call_step *step)
@@ -322,7 +342,7 @@ static bool run_request(struct connection *connection)
 static bool can_run(const struct connection *connection)
 {
 	return connection->state == CONNECTION_OPEN && connection->call.state == CALL_IDLE &&
-	       !output_is_full(connection);
+	       !output_is_full(connection) && call_has_room_for_writes(&connection->call);
 }
 
 static void connection_serve(struct connection *connection)
@@ -352,12 +372,13 @@ static void connection_serve(struct connection *connection)
 	}
 
 	bool finished = starved || connection->state == CONNECTION_CLOSING;
+	bool answered = unsent(connection) == 0 && !has_pending_writes(connection);
 
-	if (finished && unsent(connection) == 0 && connection->input_ended) {
+	if (finished && answered && connection->input_ended) {
 		connection_close(connection);
 		return;
 	}
-	if (connection->state == CONNECTION_CLOSING && unsent(connection) == 0)
+	if (connection->state == CONNECTION_CLOSING && answered)
 		shutdown(connection->socket, SHUT_WR);
 	watch(connection);
 }
@@ -421,6 +442,7 @@ void connections_add(struct connections *connections, int socket)
 	connection->call.replies = &connection->output;
 	connection->call.request = span_of("");
 	connection->call.ended = on_call_ended;
+	connection->call.write_answered = on_write_answered;
 	connection->poll.data = connection->call.timer.data = session->hold.data = connection;
 	if (!admission_admit(&connections->admission, session, socket, &error))
 		refuse(connection, &error);

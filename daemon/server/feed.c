@@ -9,7 +9,12 @@ static const uint64_t most_recent_bytes = 512 * KIB;
 void feed_init(struct feed *feed, uint64_t number)
 {
 	feed->floor = number;
+	list_init(&feed->waiting);
 	list_init(&feed->woken);
+	for (size_t i = 0; i < FEED_BUCKETS; i++) {
+		list_init(&feed->at[i]);
+		list_init(&feed->below[i]);
+	}
 }
 
 static void drop_oldest(struct feed *feed)
@@ -27,7 +32,6 @@ void feed_deinit(struct feed *feed)
 {
 	while (feed->count > 0)
 		drop_oldest(feed);
-	free(feed->watchers);
 }
 
 /* Fills in a hash for the path and for each key above it, and gives its depth. */
@@ -43,20 +47,67 @@ static size_t hash_lineage(const char *path, uint64_t hashes[PATH_MOST_DEPTH + 1
 	return depth;
 }
 
-static void remove_watcher(struct feed *feed, size_t index)
+void feed_wait(struct feed *feed, struct watcher *watcher, const char *path)
 {
-	free(feed->watchers[index].ancestors);
-	feed->watchers[index] = feed->watchers[--feed->watcher_count];
+	uint64_t hashes[PATH_MOST_DEPTH + 1];
+
+	watcher->path = path;
+	watcher->depth = hash_lineage(path, hashes);
+	watcher->entries = memory_new((watcher->depth + 1) * sizeof(struct watch_entry));
+	for (size_t i = 0; i <= watcher->depth; i++) {
+		struct link *index = i == watcher->depth ? feed->at : feed->below;
+
+		watcher->entries[i] = (struct watch_entry){ .hash = hashes[i], .watcher = watcher };
+		list_append(&index[hashes[i] % FEED_BUCKETS], &watcher->entries[i].link);
+	}
+	list_append(&feed->waiting, &watcher->link);
+	feed->watcher_count++;
 }
 
-/* Nothing before `number` concerned it, so it need not read that. */
-static void wake(struct feed *feed, size_t index, uint64_t number)
+void feed_wake(struct feed *feed, struct watcher *watcher, uint64_t number)
 {
-	struct watcher *watcher = feed->watchers[index].watcher;
-
+	if (!watcher->entries)
+		return;
+	for (size_t i = 0; i <= watcher->depth; i++)
+		list_remove(&watcher->entries[i].link);
+	free(watcher->entries);
+	watcher->entries = NULL;
 	watcher->number = number;
+	list_remove(&watcher->link);
 	list_append(&feed->woken, &watcher->link);
-	remove_watcher(feed, index);
+	feed->watcher_count--;
+}
+
+void feed_wake_all(struct feed *feed, uint64_t number)
+{
+	while (!list_empty(&feed->waiting))
+		feed_wake(feed, CONTAINER_OF(feed->waiting.next, struct watcher, link), number);
+}
+
+/* Waking removes all of a watcher's entries, and another may be the next in this very bucket. */
+static void wake_indexed(struct feed *feed, struct link *index, uint64_t hash, uint64_t number)
+{
+	struct link *bucket = &index[hash % FEED_BUCKETS];
+	struct link passed;
+
+	list_init(&passed);
+	for (struct link *link; (link = list_take(bucket));) {
+		const struct watch_entry *entry = CONTAINER_OF(link, struct watch_entry, link);
+
+		if (entry->hash == hash)
+			feed_wake(feed, entry->watcher, number);
+		else
+			list_append(&passed, link);
+	}
+	list_splice(bucket, &passed);
+}
+
+static bool is_indexed(const struct link *index, uint64_t hash)
+{
+	LIST_EACH (link, &index[hash % FEED_BUCKETS])
+		if (CONTAINER_OF(link, struct watch_entry, link)->hash == hash)
+			return true;
+	return false;
 }
 
 static void wake_near(struct feed *feed, const char *path, uint64_t number)
@@ -64,19 +115,37 @@ static void wake_near(struct feed *feed, const char *path, uint64_t number)
 	uint64_t hashes[PATH_MOST_DEPTH + 1];
 	size_t depth = hash_lineage(path, hashes);
 
-	for (size_t i = feed->watcher_count; i-- > 0;) {
-		const struct watched *watcher = &feed->watchers[i];
-
-		if (watcher->depth <= depth ? watcher->hash == hashes[watcher->depth]
-					    : watcher->ancestors[depth] == hashes[depth])
-			wake(feed, i, number);
-	}
+	for (size_t i = 0; i <= depth; i++)
+		if (is_indexed(feed->at, hashes[i]))
+			wake_indexed(feed, feed->at, hashes[i], number);
+	if (is_indexed(feed->below, hashes[depth]))
+		wake_indexed(feed, feed->below, hashes[depth], number);
 }
 
-void feed_wake_all(struct feed *feed, uint64_t number)
+/* A subtree that nothing has touched is the same pointer in both trees. */
+static bool differs_near(const struct key *before, const struct key *after, const char *path)
 {
-	while (feed->watcher_count > 0)
-		wake(feed, feed->watcher_count - 1, number);
+	struct span name;
+
+	while (before != after) {
+		if (!before || !after || before->changed != after->changed ||
+		    !path_next(&path, &name))
+			return true;
+		before = key_child(before, name);
+		after = key_child(after, name);
+	}
+	return false;
+}
+
+void feed_wake_changed(struct feed *feed, const struct key *before, const struct key *after,
+		       uint64_t number)
+{
+	LIST_EACH_SAFE (link, &feed->waiting) {
+		struct watcher *watcher = CONTAINER_OF(link, struct watcher, link);
+
+		if (differs_near(before, after, watcher->path))
+			feed_wake(feed, watcher, number);
+	}
 }
 
 void feed_append(struct feed *feed, const struct transaction *transaction)
@@ -96,8 +165,10 @@ void feed_append(struct feed *feed, const struct transaction *transaction)
 			transaction_ref(transaction);
 		feed->bytes += changes->bytes;
 	}
-	if (large || transaction->schema)
+	if (transaction->schema)
 		feed_wake_all(feed, transaction->number - 1);
+	if (changes->count > LARGE_CHANGE_COUNT)
+		return;
 	for (size_t i = 0; i < changes->count && feed->watcher_count > 0; i++)
 		if (i == 0 || changes->items[i].path != changes->items[i - 1].path)
 			wake_near(feed, changes->items[i].path, transaction->number - 1);
@@ -114,35 +185,6 @@ bool feed_resume_next(struct feed *feed)
 
 	watcher->resume(watcher);
 	return true;
-}
-
-void feed_wait(struct feed *feed, struct watcher *watcher, const char *path)
-{
-	uint64_t hashes[PATH_MOST_DEPTH + 1];
-	size_t depth = hash_lineage(path, hashes);
-	uint64_t *ancestors = memory_new(depth * sizeof(uint64_t));
-
-	memcpy(ancestors, hashes, depth * sizeof(uint64_t));
-	feed->watchers = memory_extend(feed->watchers, feed->watcher_count, sizeof(struct watched));
-	feed->watchers[feed->watcher_count++] =
-		(struct watched){ hashes[depth], depth, ancestors, watcher };
-}
-
-static size_t find_watcher(const struct feed *feed, const struct watcher *watcher)
-{
-	size_t index = 0;
-
-	while (index < feed->watcher_count && feed->watchers[index].watcher != watcher)
-		index++;
-	return index;
-}
-
-void feed_wake(struct feed *feed, struct watcher *watcher, uint64_t number)
-{
-	size_t index = find_watcher(feed, watcher);
-
-	if (index < feed->watcher_count)
-		wake(feed, index, number);
 }
 
 void feed_forget(struct feed *feed, struct watcher *watcher)

@@ -12,6 +12,8 @@ void server_start(struct server *server, uint64_t first_handle)
 	server->started_ms = uv_now(state->loop);
 	state->size = tree_measure(state->now.tree, "/");
 	handle_table_init(&server->handles, state, first_handle);
+	for (size_t i = 0; i < PENDING_KEY_BUCKETS; i++)
+		list_init(&server->pending_keys[i]);
 	feed_init(&server->feed, state->now.number);
 	cache_counters_init(&server->counters);
 	server->committer.state = state;

@@ -17,12 +17,17 @@ struct server_hooks {
 	void (*failed)(struct call *call);   /* after its error has been sent */
 };
 
+enum {
+	PENDING_KEY_BUCKETS = 512
+};
+
 struct server {
 	struct state state;
 	struct handle_table handles;
 	struct committer committer;
 	struct feed feed;
 	struct cache_counters counters;
+	struct link pending_keys[PENDING_KEY_BUCKETS]; /* see pipeline.c */
 	uint64_t started_ms;
 
 	struct server_hooks hooks;

@@ -79,6 +79,7 @@ void session_init(struct session *session, struct state *state)
 	session->state = state;
 	session->timeout_ms = DEFAULT_TIMEOUT_MS;
 	list_init(&session->handles);
+	list_init(&session->pending_writes);
 	uv_timer_init(state->loop, &session->hold);
 }
 
@@ -89,6 +90,8 @@ void session_deinit(struct session *session)
 	if (session->account)
 		account_leave(session->account);
 	list_remove(&session->link);
+	free(session->watched.path);
+	key_unref(session->watched.trail);
 	free(session->peer.groups);
 	free(session->message);
 }

@@ -21,6 +21,13 @@ struct multi {
 	bool failed; /* and so it keeps no requests */
 };
 
+/* Where a watcher that reads the journal has got to, so that its next page can go on from there. */
+struct watch_position {
+	char *path;
+	uint64_t number;
+	struct key *trail; /* the values along that path, as they were at that number */
+};
+
 struct session {
 	struct state *state;
 	struct link link; /* among all sessions */
@@ -34,6 +41,10 @@ struct session {
 	uint64_t last_handle;
 	struct handle *const *in_call; /* where its call keeps a handle that ends with the call */
 	uv_timer_t hold;	       /* for the first of its handles to expire */
+
+	struct link pending_writes; /* oldest first */
+	uint64_t pending_bytes;
+	struct watch_position watched;
 
 	uint64_t timeout_ms;
 	char *message;

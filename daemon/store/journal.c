@@ -225,7 +225,7 @@ static void list_segment(void *context, const char *name)
 		return;
 	disk->describe(disk, segment_name(listing->folder, first).text, &info);
 	segments->items = memory_extend(segments->items, segments->count, sizeof(struct segment));
-	segments->items[segments->count++] = (struct segment){ first, info.size };
+	segments->items[segments->count++] = (struct segment){ first, info.size, info.modified_ns };
 }
 
 static int compare_segments(const void *a, const void *b)
@@ -260,6 +260,18 @@ size_t segments_find(const struct segments *segments, uint64_t since)
 	return index;
 }
 
+/* By size alone, one large transaction would push out all before it, and soon itself. */
+static bool log_keeps(const struct directory *folder, const struct segment *segment,
+		      uint64_t later_transactions, uint64_t total, const struct limits *limits)
+{
+	uint64_t now_s = folder->disk->now(folder->disk) / 1000000;
+
+	return total <= limits->log_bytes ||
+	       (total <= limits->log_most_bytes &&
+		(later_transactions < limits->log_transactions ||
+		 segment->modified_ns / 1000000000 + limits->log_seconds > now_s));
+}
+
 uint64_t journal_prune(const struct directory *folder, uint64_t number, const struct limits *limits)
 {
 	CLEANUP(segments_deinit) struct segments segments = { 0 };
@@ -271,11 +283,12 @@ uint64_t journal_prune(const struct directory *folder, uint64_t number, const st
 		return 0;
 	for (size_t i = 0; i < segments.count; i++)
 		total += segments.items[i].size;
-	for (size_t needed = segments_find(&segments, number);
-	     oldest < needed && total > limits->log_bytes; oldest++) {
-		struct filename name = segment_name(folder, segments.items[oldest].first);
+	for (size_t needed = segments_find(&segments, number); oldest < needed; oldest++) {
+		const struct segment *segment = &segments.items[oldest];
+		struct filename name = segment_name(folder, segment->first);
 
-		if (folder->disk->remove(folder->disk, name.text) < 0)
+		if (log_keeps(folder, segment, number + 1 - segment[1].first, total, limits) ||
+		    folder->disk->remove(folder->disk, name.text) < 0)
 			break;
 		total -= segments.items[oldest].size;
 	}

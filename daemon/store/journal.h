@@ -48,6 +48,7 @@ bool journal_open_segment(struct journal *journal, uint64_t first, struct error 
 
 struct segment {
 	uint64_t first, size;
+	uint64_t modified_ns;
 };
 
 struct segments {
@@ -63,8 +64,8 @@ struct filename segment_name(const struct directory *folder, uint64_t first);
 size_t segments_find(const struct segments *segments, uint64_t since);
 
 /*
- * Deletes the oldest segments beyond limits.log_bytes that the checkpoint at `number` has made
- * unnecessary. Gives the change number after which the journal is then complete.
+ * Deletes the oldest segments that the checkpoint at `number` has made unnecessary, and that the
+ * log's limits do not keep. Gives the change number after which the journal is then complete.
  */
 uint64_t journal_prune(const struct directory *folder, uint64_t number,
 		       const struct limits *limits);

@@ -69,7 +69,7 @@ static bool read_segment(const struct directory *folder, uint64_t first, struct 
 {
 	struct filename name = segment_name(folder, first);
 	int result = file_read(folder->disk, name.text, UINT64_MAX, &reading->bytes);
-	struct frame frame;
+	struct frame frame, next = { 0 };
 
 	if (result == -ENOENT) /* pruned since the listing, which then shows as a gap */
 		result = 0;
@@ -79,8 +79,13 @@ static bool read_segment(const struct directory *folder, uint64_t first, struct 
 	if (reading->segment.header == ENVELOPE_NEWER)
 		return envelope_refuse_newer(name.text, error);
 	reading->damaged = false;
-	while (!reading->stopped && segment_next(&reading->segment, &frame))
-		read_frame(reading, &frame);
+	/* A frame need not be decoded if the next one still begins before what is wanted. */
+	for (bool more = segment_next(&reading->segment, &frame); more && !reading->stopped;
+	     frame = next) {
+		more = segment_next(&reading->segment, &next);
+		if (reading->with_notes || !more || next.previous > reading->scan->since)
+			read_frame(reading, &frame);
+	}
 	return true;
 }
 

@@ -135,6 +135,66 @@ void change_filter_drop_shadowed(struct change_filter *filter, const struct key 
 		key_unref(chain[i]);
 }
 
+struct key *trail_new(const struct key *root, const char *path)
+{
+	struct key *trail = key_new(span_of("")), *key = trail;
+	struct span name;
+
+	key_share_values(key, root);
+	while (path_next(&path, &name) && (root = key_child(root, name))) {
+		key_put_child(key, key_new(name));
+		key = key_edit_child(key, name);
+		key_share_values(key, root);
+	}
+	return trail;
+}
+
+static bool is_on_trail(const struct change *change, const char *path)
+{
+	return is_property_change(change) && path_below(change->path, path);
+}
+
+static void trail_set(struct key **trail, const struct change *change, const struct value *value)
+{
+	struct key *key = tree_make(trail, change->path);
+
+	if (value)
+		key_set(key, value);
+	else
+		key_unset(key, change_value(change));
+}
+
+void trail_redo(struct key **trail, const char *path, const struct transaction *transaction)
+{
+	const struct changes *changes = &transaction->changes;
+
+	for (size_t i = 0; i < changes->count; i++)
+		if (is_on_trail(&changes->items[i], path))
+			trail_set(trail, &changes->items[i], changes->items[i].after);
+}
+
+void trail_undo(struct key **trail, const char *path, const struct transaction *transaction)
+{
+	const struct changes *changes = &transaction->changes;
+
+	for (size_t i = changes->count; i-- > 0;)
+		if (is_on_trail(&changes->items[i], path))
+			trail_set(trail, &changes->items[i], changes->items[i].before);
+}
+
+void trail_undo_in_order(struct key **trail, struct key **done, const char *path,
+			 const struct transaction *transaction)
+{
+	for (size_t i = 0; i < transaction->changes.count; i++) {
+		const struct change *change = &transaction->changes.items[i];
+
+		if (is_on_trail(change, path) && !change_is_marked(*done, change)) {
+			change_mark(done, change);
+			trail_set(trail, change, change->before);
+		}
+	}
+}
+
 void change_filter_drop_first(struct change_filter *filter, size_t count)
 {
 	for (size_t i = 0; i < count; i++) {

@@ -1,4 +1,5 @@
 /* CHANGES and LOG: two views of the same transactions. */
+#include "daemon/base/memory.h"
 #include "daemon/server/commands/change_filter.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/journal.h"
@@ -71,6 +72,94 @@ static bool render_page(struct call *call, const struct change_filter *filter, u
 	return true;
 }
 
+static bool offer_for_journal_page(void *context, const struct transaction *transaction)
+{
+	struct change_filter *filter = context;
+
+	change_filter_offer(filter, transaction);
+	return filter->count < PAGE_TRANSACTIONS;
+}
+
+static bool scan_journal(struct call *call, struct journal_scan *scan)
+{
+	scan->until = call->snapshot->number;
+	scan->stop_at_gap = true;
+	if (!journal_read(call->folder, scan, &call->error))
+		return false;
+	if (scan->skipped)
+		return refuse_lost(call, "were made in another copy of the data folder");
+	return !scan->gap || refuse_lost(call, "are no longer all in the log");
+}
+
+struct rewinding {
+	const char *path;
+	struct key **trail, *done;
+};
+
+static bool rewind_trail(void *context, const struct transaction *transaction)
+{
+	struct rewinding *rewinding = context;
+
+	trail_undo_in_order(rewinding->trail, &rewinding->done, rewinding->path, transaction);
+	return true;
+}
+
+/*
+ * Sets the session's trail to the end of the page, if the page needs one. Working it out from the
+ * present takes all the rest of the journal, so each later page goes on from the one before.
+ */
+static bool move_trail(struct call *call, const struct change_filter *filter, uint64_t end)
+{
+	struct watch_position *position = &call->session->watched;
+
+	if (position->trail && position->number == call->number &&
+	    strcmp(position->path, filter->path) == 0) {
+		for (size_t i = 0; i < filter->count; i++)
+			trail_redo(&position->trail, filter->path, filter->matches[i].transaction);
+		position->number = end;
+		return true;
+	}
+	key_unref(position->trail);
+	free(position->path);
+	*position = (struct watch_position){ 0 };
+	if (!filter->has_ancestors)
+		return true;
+
+	CLEANUP(key_release) struct key *trail = trail_new(call->snapshot->tree, filter->path);
+	struct rewinding rewinding = { filter->path, &trail, key_new(span_of("")) };
+	bool read = scan_journal(call, &(struct journal_scan){ .since = end,
+							       .visit = rewind_trail,
+							       .context = &rewinding });
+
+	key_unref(rewinding.done);
+	if (read)
+		*position = (struct watch_position){ memory_string(span_of(filter->path)), end,
+						     key_ref(trail) };
+	return read;
+}
+
+static bool page_from_journal(struct call *call)
+{
+	CLEANUP(change_filter_deinit)
+	struct change_filter filter = { .path = call->target.path.data, .with_inherited = true };
+	struct watch_position *position = &call->session->watched;
+	struct journal_scan scan = { .since = call->number,
+				     .visit = offer_for_journal_page,
+				     .context = &filter };
+
+	if (!scan_journal(call, &scan) || !move_trail(call, &filter, scan.last))
+		return false;
+	change_filter_drop_shadowed(&filter, position->trail);
+	if (!render_page(call, &filter, scan.last))
+		return false;
+	/* The reply may have ended before the page did. */
+	for (size_t i = filter.count;
+	     position->trail && i-- > 0 && filter.matches[i].transaction->number > call->number;)
+		trail_undo(&position->trail, filter.path, filter.matches[i].transaction);
+	position->number = call->number;
+	return true;
+}
+
 /* To tell what a nearer key hid, it takes every transaction up to the present. */
 static bool offer_for_page(void *context, const struct transaction *transaction)
 {
@@ -78,26 +167,6 @@ static bool offer_for_page(void *context, const struct transaction *transaction)
 
 	change_filter_offer(filter, transaction);
 	return filter->has_ancestors || filter->count < PAGE_TRANSACTIONS;
-}
-
-static bool page_from_journal(struct call *call)
-{
-	CLEANUP(change_filter_deinit)
-	struct change_filter filter = { .path = call->target.path.data, .with_inherited = true };
-	struct journal_scan scan = { .since = call->number,
-				     .until = call->snapshot->number,
-				     .visit = offer_for_page,
-				     .context = &filter,
-				     .stop_at_gap = true };
-
-	if (!journal_read(call->folder, &scan, &call->error))
-		return false;
-	if (scan.skipped)
-		return refuse_lost(call, "were made in another copy of the data folder");
-	if (scan.gap)
-		return refuse_lost(call, "are no longer all in the log");
-	change_filter_drop_shadowed(&filter, call->snapshot->tree);
-	return render_page(call, &filter, scan.last);
 }
 
 static bool page_from_memory(struct call *call)
@@ -158,8 +227,8 @@ bool run_changes(struct call *call)
 	    !argument_number(call, call->arguments[2], "the time-out", &timeout_ms))
 		return false;
 	if (call->number > call->snapshot->number)
-		return refuse_lost(call,
-				   "cannot be given, because this metabase has not reached that number");
+		return refuse_lost(
+			call, "cannot be given, because this metabase has not reached that number");
 	if (call->number < call->status->oldest_number)
 		return refuse_lost(call, "are no longer all in the log");
 	call->deadline_ms = call_now_ms(call) + timeout_ms + (timeout_ms > 0);

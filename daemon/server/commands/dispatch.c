@@ -42,9 +42,10 @@ static bool read_options(struct call *call)
 
 		/* The word is not quoted: it may be a password that has slipped its place. */
 		if (option < 0)
-			return call_fail(call, STATUS_ERR,
-					 "argument %zu is not an option of this command; the form is %s", i + 1,
-					 command->syntax);
+			return call_fail(
+				call, STATUS_ERR,
+				"argument %zu is not an option of this command; the form is %s",
+				i + 1, command->syntax);
 		if ((command->options_with_value >> option & 1) && ++i == call->count)
 			return call_fail(call, STATUS_ERR, "%s needs a value",
 					 option_name((enum option)option));
@@ -149,6 +150,10 @@ bool command_dispatch(struct call *call)
 
 	if (!command)
 		return refuse_unknown(call);
+	/* Anything else could tell that a write before it has not happened yet. */
+	if (!list_empty(&call->session->pending_writes) && command->id != COMMAND_put &&
+	    command->id != COMMAND_put_record)
+		return call_queue(call, command_dispatch);
 	if (!is_permitted(call))
 		return false;
 	if (call->session->multi && !(command->traits & SKIPS_QUEUE))

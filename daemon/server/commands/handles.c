@@ -54,8 +54,9 @@ static bool read_access(struct call *call, struct span word, bool *write)
 {
 	*write = text_is(word, "WRITE");
 	if (!*write && !text_is(word, "READ"))
-		return call_fail(call, STATUS_ERR, "\"%.*s\" is not a kind of access; the form is %s",
-				 QUOTE(word), call->command->syntax);
+		return call_fail(call, STATUS_ERR,
+				 "\"%.*s\" is not a kind of access; the form is %s", QUOTE(word),
+				 call->command->syntax);
 	return !*write ||
 	       (call_may_change(call) && call_require(call, call->target.path.data, RIGHT_WRITE));
 }
@@ -263,6 +264,9 @@ bool run_handles(struct call *call)
 
 		LIST_EACH (link, &session->handles)
 			count += render_handle(call, CONTAINER_OF(link, struct handle, link));
+		LIST_EACH (link, &session->pending_writes)
+			count += render_handle(
+				call, CONTAINER_OF(link, struct pending_write, in_session)->handle);
 		if (own && !list_linked(&own->link) && own->lock.state != LOCK_IDLE)
 			count += render_handle(call, own);
 	}

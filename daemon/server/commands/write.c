@@ -3,6 +3,7 @@
 #include "daemon/server/commands/assignment.h"
 #include "daemon/server/commands/draft.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/server/pipeline.h"
 
 #include <inttypes.h>
 
@@ -57,34 +58,46 @@ bool run_if_unchanged(struct call *call)
 	return is_unchanged(call, call->arguments[2]) && call_ok(call);
 }
 
-/* One change needs no draft, unless it is a part of a MULTI. */
+/* Makes the call's transaction, unless the value is there already or the PUT is part of a MULTI. */
+static bool plan_put(struct call *call, struct assignment assignment, const struct lineage *lineage)
+{
+	CLEANUP(value_release) struct value *value = assignment_value(call, &assignment, lineage);
+
+	if (!value)
+		return false;
+
+	const struct value *current = key_slot(lineage->keys[lineage->count - 1], value);
+
+	if (value_equal(current, value))
+		return true;
+	if (call->draft) {
+		key_set(tree_edit(call->draft, call->target.path.data), value);
+		return true;
+	}
+	lineage_path(lineage, lineage->count - 1, &call->target.path);
+	changes_add(&call_begin(call, ROUTE_API)->changes,
+		    (struct change){ .path = call->target.path.data,
+				     .before = (struct value *)current,
+				     .after = value });
+	return true;
+}
+
 static bool put(struct call *call, struct assignment assignment)
 {
+	bool is_pipelined = call->handle && call->handle->lock.shared;
 	struct lineage lineage;
 
 	if (!call_require(call, call->target.path.data, RIGHT_WRITE) ||
 	    !find_lineage(call, call->snapshot->tree, &lineage))
 		return false;
 
-	CLEANUP(value_release) struct value *value = assignment_value(call, &assignment, &lineage);
+	bool saw_ahead = is_pipelined && pipeline_look_ahead(call, &lineage);
+	bool planned = plan_put(call, assignment, &lineage);
 
-	if (!value)
-		return false;
-
-	const struct value *current = key_slot(lineage.keys[lineage.count - 1], value);
-
-	if (value_equal(current, value))
-		return call_ok(call);
-	if (call->draft) {
-		key_set(tree_edit(call->draft, call->target.path.data), value);
-		return call_ok(call);
-	}
-	lineage_path(&lineage, lineage.count - 1, &call->target.path);
-	changes_add(&call_begin(call, ROUTE_API)->changes,
-		    (struct change){ .path = call->target.path.data,
-				     .before = (struct value *)current,
-				     .after = value });
-	return call_commit(call, call_ok);
+	if (call->commit.transaction)
+		return is_pipelined ? pipeline_commit(call, lineage.keys[lineage.count - 1])
+				    : call_commit(call, call_ok);
+	return saw_ahead ? pipeline_answer_later(call, planned) : planned && call_ok(call);
 }
 
 static bool put_value(struct call *call)
@@ -102,26 +115,23 @@ static bool put_if_unchanged(struct call *call)
 	return is_unchanged(call, call->arguments[0]) && put(call, assignment_at(call, 2, false));
 }
 
-static bool lock_target(struct call *call, call_step *next)
-{
-	if (call->draft) /* EXEC holds the lock */
-		return next(call);
-	return call_lock(call, call->target.path.data, true, call->session->timeout_ms, next);
-}
-
+/* In a MULTI, EXEC holds the lock. */
 bool run_put(struct call *call)
 {
-	return lock_target(call, put_value);
+	return call->draft ? put_value(call) : call_lock_shared(call, put_value);
 }
 
 bool run_put_record(struct call *call)
 {
-	return lock_target(call, put_record);
+	return call->draft ? put_record(call) : call_lock_shared(call, put_record);
 }
 
+/* Its lock is not shared, since the writes under way have no change number yet. */
 bool run_put_if(struct call *call)
 {
-	return lock_target(call, put_if_unchanged);
+	return call->draft ? put_if_unchanged(call)
+			   : call_lock(call, call->target.path.data, true,
+				       call->session->timeout_ms, put_if_unchanged);
 }
 
 bool run_delete_data(struct call *call)
