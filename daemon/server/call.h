@@ -56,7 +56,7 @@ struct pending_write {
 	struct call *call;
 	struct commit commit;
 	struct handle *handle;
-	struct key *key; /* its values, once this is through; NULL if it changes nothing */
+	struct key *key; /* the key's values once this is through, if anyone has asked */
 	uint64_t hash, bytes;
 	struct error *refusal;
 	struct buffer later_replies; /* that were ready before this one's */

@@ -25,9 +25,6 @@
 /* How far past limits.journal_bytes it may grow while checkpoints fail. */
 static const uint64_t journal_grace = 4;
 
-/* A long pipeline takes several turns to read, and should still share one sync. */
-static const unsigned most_deferred_turns = 3;
-
 bool commit_refuse_size(const struct limits *limits, struct error *error)
 {
 	return error_set(error, STATUS_LIMIT_EXCEEDED,
@@ -62,6 +59,7 @@ bool commit_submit(struct committer *committer, struct commit *commit, bool admi
 				 " bytes (%slimits.file_bytes)",
 				 room, administrator ? "" : "half of ");
 	list_append(&committer->waiting, &commit->link);
+	committer->unanswered++;
 	committer->growth += growth_of(commit);
 	return true;
 }
@@ -139,6 +137,7 @@ static void answer(struct committer *committer, struct link *commits, const stru
 	for (struct link *link; (link = list_take(&taken));) {
 		struct commit *commit = CONTAINER_OF(link, struct commit, link);
 
+		committer->unanswered--;
 		committer->growth -= growth_of(commit);
 		committer->state->stats.failed_commits += error != NULL;
 		commit->done(commit, error);
@@ -161,6 +160,7 @@ static void finish_batch(struct job *job)
 	struct committer *committer = CONTAINER_OF(job, struct committer, batch.job);
 	struct batch *batch = &committer->batch;
 
+	gather_end_batch(&committer->gather, committer->unanswered);
 	committer->trace = committer->journal->trace;
 	key_unref(committer->unusable);
 	committer->unusable = batch->unusable;
@@ -254,15 +254,13 @@ void committer_turn(struct committer *committer, bool requests_remain)
 
 	if (committer->busy || list_empty(&committer->waiting))
 		return;
-	if (requests_remain && committer->deferred_turns++ < most_deferred_turns)
-		return;
-	committer->deferred_turns = 0;
 	if (committer->paused)
 		stall(committer);
 	else if (status->write_error.status != STATUS_OK &&
 		 (status->unjournaled || committer->journal_bytes > most_bytes))
 		committer_refuse_waiting(committer, &status->write_error);
-	else if (!status->unjournaled) /* else the checkpoint that they build on is on its way */
+	else if (!status->unjournaled && /* else the checkpoint that they build on is on its way */
+ gather_begin_batch(&committer->gather, committer->unanswered, requests_remain))
 		start_batch(committer);
 }
 
@@ -282,13 +280,16 @@ void committer_start(struct committer *committer)
 	if (!committer->journal)
 		return;
 	committer->trace = committer->journal->trace;
+	gather_init(&committer->gather, state->loop);
 	worker_start(&committer->thread, state->loop, "journal", false);
 }
 
 void committer_stop(struct committer *committer)
 {
-	if (committer->journal)
+	if (committer->journal) {
 		worker_stop(&committer->thread);
+		gather_deinit(&committer->gather);
+	}
 	key_unref(committer->unusable);
 	free(committer->batch.transactions);
 }

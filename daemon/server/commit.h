@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/model/snapshot.h"
+#include "daemon/server/gather.h"
 #include "daemon/server/worker.h"
 #include "daemon/store/journal.h"
 
@@ -48,10 +49,11 @@ struct committer {
 	struct journal *journal;    /* the thread's while `busy` */
 	struct journal_trace trace; /* as of the last sync, for the loop */
 	struct link waiting;
+	size_t unanswered; /* waiting, or in the batch */
+	struct gather gather;
 	int64_t growth; /* of all that is under way */
 	struct batch batch;
 	bool busy;
-	unsigned deferred_turns;
 	bool paused; /* until state/ has been checked, and written again if need be */
 
 	uint64_t journal_bytes; /* since the last checkpoint */

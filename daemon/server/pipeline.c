@@ -22,21 +22,36 @@ static struct link *bucket_of(const struct call *call, uint64_t hash)
 
 static uint64_t hash_step(uint64_t hash, char byte)
 {
-	return (hash ^ (unsigned char)byte) * 0x100000001b3;
+	return hash * 33 + (unsigned char)byte;
 }
 
-static const struct key *latest_key(const struct call *call, uint64_t hash, struct span folded)
+static struct pending_write *latest_write(const struct call *call, uint64_t hash, struct span folded)
 {
 	const struct link *bucket = bucket_of(call, hash);
 
 	for (const struct link *link = bucket->previous; link != bucket; link = link->previous) {
-		const struct pending_write *write =
-			CONTAINER_OF(link, struct pending_write, by_key);
+		struct pending_write *write = CONTAINER_OF(link, struct pending_write, by_key);
 
 		if (write->hash == hash && span_equal(span_of(write->handle->folded), folded))
-			return write->key;
+			return write;
 	}
 	return NULL;
+}
+
+static const struct value *value_of(const struct pending_write *write)
+{
+	return write->commit.transaction->changes.items[0].after;
+}
+
+/* Made only when it is asked for, and without the children, which memory would then have to copy. */
+static const struct key *key_after(struct pending_write *write, const struct key *committed)
+{
+	if (!write->key) {
+		write->key = key_new(key_name(committed));
+		key_share_values(write->key, committed);
+		key_set(write->key, value_of(write));
+	}
+	return write->key;
 }
 
 bool pipeline_look_ahead(const struct call *call, struct lineage *lineage)
@@ -51,11 +66,11 @@ bool pipeline_look_ahead(const struct call *call, struct lineage *lineage)
 		if (folded[size - 1] != '/')
 			continue;
 
-		const struct key *key = latest_key(call, hash, (struct span){ folded, size });
+		struct pending_write *write = latest_write(call, hash, (struct span){ folded, size });
 
-		if (key)
-			lineage->keys[depth] = key;
-		found |= key != NULL;
+		if (write)
+			lineage->keys[depth] = key_after(write, lineage->keys[depth]);
+		found |= write != NULL;
 		depth++;
 	}
 	return found;
@@ -106,19 +121,27 @@ static struct pending_write *submit(struct call *call)
 	return write;
 }
 
-bool pipeline_commit(struct call *call, const struct key *key)
+bool pipeline_commit(struct call *call)
 {
-	const struct value *value = call->commit.transaction->changes.items[0].after;
 	struct pending_write *write = call_is_stopping(call) ? NULL : submit(call);
 
 	if (!write)
 		return call_is_stopping(call) && call_refuse_stopping(call);
-	/* Without its children, which memory would otherwise have to copy when it next changes. */
-	write->key = key_new(key_name(key));
-	key_share_values(write->key, key);
-	key_set(write->key, value);
-	for (const char *byte = write->handle->folded; *byte; byte++)
-		write->hash = hash_step(write->hash, *byte);
+
+	struct span folded = span_of(write->handle->folded);
+
+	for (size_t i = 0; i < folded.size; i++)
+		write->hash = hash_step(write->hash, folded.data[i]);
+
+	/* The table has only the latest write of each key. The look ahead has made that one's copy. */
+	struct pending_write *earlier = latest_write(call, write->hash, folded);
+
+	if (earlier) {
+		list_remove(&earlier->by_key);
+		write->key = earlier->key;
+		earlier->key = NULL;
+		key_set(write->key, value_of(write));
+	}
 	list_append(bucket_of(call, write->hash), &write->by_key);
 	return true;
 }

@@ -95,7 +95,7 @@ static bool put(struct call *call, struct assignment assignment)
 	bool planned = plan_put(call, assignment, &lineage);
 
 	if (call->commit.transaction)
-		return is_pipelined ? pipeline_commit(call, lineage.keys[lineage.count - 1])
+		return is_pipelined ? pipeline_commit(call)
 				    : call_commit(call, call_ok);
 	return saw_ahead ? pipeline_answer_later(call, planned) : planned && call_ok(call);
 }
