@@ -91,7 +91,8 @@ static bool read_limits(struct limits *limits, struct source *source, const stru
 	}
 	/* Whoever set log_bytes alone meant it as a bound. */
 	if (limits->log_most_bytes == 0)
-		limits->log_most_bytes = has_log_bytes ? limits->log_bytes : default_limits.log_most_bytes;
+		limits->log_most_bytes =
+			has_log_bytes ? limits->log_bytes : default_limits.log_most_bytes;
 	return true;
 }
 

@@ -22,8 +22,11 @@ struct lock {
 	char **paths;	   /* from path_fold, sorted by strcmp; there may be very many */
 	size_t path_count;
 	bool write;
-	bool shared; /* a writer that other such writers need not wait for, and that waits for
-			nothing more */
+	/*
+	 * A writer that other such writers need not wait for. It is released whatever its owner
+	 * goes on to wait for, and meanwhile that owner asks for no other kind of lock.
+	 */
+	bool shared;
 
 	enum lock_state state;
 	bool overtook; /* it was granted ahead of a waiter that it conflicts with */
@@ -66,8 +69,7 @@ struct lock *locks_grant_next(struct locks *locks);
  */
 const struct lock *locks_blocker(const struct locks *locks, const struct lock *lock, bool write);
 
-/* The index of the lock's first path that is on, above or below one of the other's, or its count.
- */
+/* The index of the lock's first path on, above or below one of the other's, or its count. */
 size_t lock_first_overlap(const struct lock *lock, const struct lock *other);
 
 /* A lock that is held on, above or below a folded path, or NULL. */

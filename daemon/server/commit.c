@@ -9,7 +9,8 @@
  *
  * Whoever commits holds a write lock on all that the transaction touches until it is answered. So
  * commits under way do not depend on each other, unless they are chained (pipeline.c), and a failed
- * batch has nothing to roll back.
+ * batch has nothing to roll back. Chained commits are answered in the order in which they came,
+ * and when one fails, so do all that are behind it.
  */
 #include "daemon/server/commit.h"
 
@@ -139,7 +140,7 @@ static void answer(struct committer *committer, struct link *commits, const stru
 
 		committer->unanswered--;
 		committer->growth -= growth_of(commit);
-		committer->state->stats.failed_commits += error != NULL;
+		committer->state->stats.failed_commits += error && commit->transaction;
 		commit->done(commit, error);
 	}
 }
@@ -260,7 +261,7 @@ void committer_turn(struct committer *committer, bool requests_remain)
 		 (status->unjournaled || committer->journal_bytes > most_bytes))
 		committer_refuse_waiting(committer, &status->write_error);
 	else if (!status->unjournaled && /* else the checkpoint that they build on is on its way */
- gather_begin_batch(&committer->gather, committer->unanswered, requests_remain))
+		 gather_begin_batch(&committer->gather, committer->unanswered, requests_remain))
 		start_batch(committer);
 }
 

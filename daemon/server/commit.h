@@ -13,8 +13,8 @@ struct state;
 struct commit {
 	struct link link;
 	struct transaction *transaction;
-	bool is_chained;  /* it may build on those before it; without a transaction, it only waits
-			     for them */
+	/* It may build on those before it. Without a transaction, it only waits for them. */
+	bool is_chained;
 	bool cannot_wait; /* fails while commits are paused, being a part of what resumes them */
 	void (*done)(struct commit *commit, const struct error *error); /* NULL: it is durable */
 };
@@ -65,9 +65,9 @@ struct committer {
 void committer_start(struct committer *committer);
 void committer_stop(struct committer *committer);
 bool committer_is_idle(const struct committer *committer);
-/* Once a turn: hands all that waits to the journal thread, unless that is busy or more is coming.
- */
+/* Once a turn: hands all that waits to the journal thread, unless it is busy or more will come. */
 void committer_turn(struct committer *committer, bool requests_remain);
+/* Only while it is not busy, or these answers would overtake those of the batch. */
 void committer_refuse_waiting(struct committer *committer, const struct error *cause);
 
 /* False, with the cause and no call of `done`, if a limit refuses it. */

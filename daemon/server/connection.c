@@ -113,13 +113,20 @@ static void on_close_due(uv_timer_t *timer)
 	connection_close(timer->data);
 }
 
+/* A slow disk must not use up the time that the client has to read its replies. */
+static void start_closing_time(struct connection *connection)
+{
+	if (connection->state == CONNECTION_CLOSING && !has_pending_writes(connection))
+		uv_timer_start(&connection->call.timer, on_close_due, CLOSING_MS, 0);
+}
+
 /* Closing at once would fail the client's next write before it has read why. */
 static void connection_close_after_replies(struct connection *connection)
 {
 	connection->state = CONNECTION_CLOSING;
 	connection->input_paused = false;
 	handles_close_all(&connection->session);
-	uv_timer_start(&connection->call.timer, on_close_due, CLOSING_MS, 0);
+	start_closing_time(connection);
 	connection_wake(connection);
 }
 
@@ -300,6 +307,7 @@ static void on_write_answered(struct call *call)
 {
 	struct connection *connection = CONTAINER_OF(call, struct connection, call);
 
+	start_closing_time(connection);
 	connection_wake(connection);
 	free_if_unused(connection);
 }

@@ -23,7 +23,8 @@ static void on_due(uv_poll_t *poll, int status, int events)
 
 void gather_init(struct gather *gather, uv_loop_t *loop)
 {
-	*gather = (struct gather){ .timer = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC) };
+	*gather = (struct gather){ .timer = timerfd_create(CLOCK_MONOTONIC,
+							   TFD_NONBLOCK | TFD_CLOEXEC) };
 	if (gather->timer < 0)
 		return;
 	uv_poll_init(loop, &gather->poll, gather->timer);
@@ -40,19 +41,21 @@ void gather_deinit(struct gather *gather)
 
 bool gather_begin_batch(struct gather *gather, size_t waiting, bool requests_remain)
 {
-	if (requests_remain && !getenv("NODEFER") && gather->deferred_turns++ < most_deferred_turns)
+	if (requests_remain && gather->deferred_turns++ < most_deferred_turns)
 		return false;
 
 	uint64_t now_ns = uv_hrtime();
 
-	if (waiting >= gather->expected || getenv("NOGATHER") || now_ns >= gather->deadline_ns || gather->timer < 0) {
+	if (waiting >= gather->expected || now_ns >= gather->deadline_ns || gather->timer < 0) {
 		gather->began_ns = now_ns;
 		gather->deferred_turns = 0;
 		return true;
 	}
 	if (!gather->armed)
 		timerfd_settime(gather->timer, 0,
-				&(struct itimerspec){ .it_value.tv_nsec = (long)(gather->deadline_ns - now_ns) }, NULL);
+				&(struct itimerspec){
+					.it_value.tv_nsec = (long)(gather->deadline_ns - now_ns) },
+				NULL);
 	gather->armed = true;
 	return false;
 }

@@ -1,6 +1,6 @@
 /*
- * Holds a batch back for the writers that were just answered. Busy writers would otherwise fall into
- * two groups that take turns, each with half a batch. A lone writer never waits.
+ * Holds a batch back for the writers that were just answered. Busy writers would otherwise fall
+ * into two groups that take turns, each with half a batch. A lone writer never waits.
  */
 #pragma once
 

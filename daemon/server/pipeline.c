@@ -25,7 +25,8 @@ static uint64_t hash_step(uint64_t hash, char byte)
 	return hash * 33 + (unsigned char)byte;
 }
 
-static struct pending_write *latest_write(const struct call *call, uint64_t hash, struct span folded)
+static struct pending_write *latest_write(const struct call *call, uint64_t hash,
+					  struct span folded)
 {
 	const struct link *bucket = bucket_of(call, hash);
 
@@ -43,7 +44,8 @@ static const struct value *value_of(const struct pending_write *write)
 	return write->commit.transaction->changes.items[0].after;
 }
 
-/* Made only when it is asked for, and without the children, which memory would then have to copy. */
+/* Made only when it is asked for, and without the children, which memory would then have to copy.
+ */
 static const struct key *key_after(struct pending_write *write, const struct key *committed)
 {
 	if (!write->key) {
@@ -66,7 +68,8 @@ bool pipeline_look_ahead(const struct call *call, struct lineage *lineage)
 		if (folded[size - 1] != '/')
 			continue;
 
-		struct pending_write *write = latest_write(call, hash, (struct span){ folded, size });
+		struct pending_write *write =
+			latest_write(call, hash, (struct span){ folded, size });
 
 		if (write)
 			lineage->keys[depth] = key_after(write, lineage->keys[depth]);
@@ -123,17 +126,21 @@ static struct pending_write *submit(struct call *call)
 
 bool pipeline_commit(struct call *call)
 {
-	struct pending_write *write = call_is_stopping(call) ? NULL : submit(call);
+	if (call_is_stopping(call))
+		return call_refuse_stopping(call);
+
+	struct pending_write *write = submit(call);
 
 	if (!write)
-		return call_is_stopping(call) && call_refuse_stopping(call);
+		return false;
 
 	struct span folded = span_of(write->handle->folded);
 
 	for (size_t i = 0; i < folded.size; i++)
 		write->hash = hash_step(write->hash, folded.data[i]);
 
-	/* The table has only the latest write of each key. The look ahead has made that one's copy. */
+	/* The table has only the latest write of each key. The look ahead has made that one's copy.
+	 */
 	struct pending_write *earlier = latest_write(call, write->hash, folded);
 
 	if (earlier) {

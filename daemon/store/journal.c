@@ -260,6 +260,19 @@ size_t segments_find(const struct segments *segments, uint64_t since)
 	return index;
 }
 
+uint64_t journal_recent_start(const struct directory *folder, uint64_t bytes)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	struct error error;
+	uint64_t total = 0;
+
+	segments_list(folder, &segments, &error);
+	for (size_t i = segments.count; i-- > 1;)
+		if ((total += segments.items[i].size) > bytes)
+			return segments.items[i].first - 1;
+	return 0;
+}
+
 /* By size alone, one large transaction would push out all before it, and soon itself. */
 static bool log_keeps(const struct directory *folder, const struct segment *segment,
 		      uint64_t later_transactions, uint64_t total, const struct limits *limits)

@@ -63,6 +63,9 @@ struct filename segment_name(const struct directory *folder, uint64_t first);
 /* The segment in which the changes after `since` begin, or else the oldest. */
 size_t segments_find(const struct segments *segments, uint64_t since);
 
+/* The change number after which about the last `bytes` of it begin, or 0 if it has no more. */
+uint64_t journal_recent_start(const struct directory *folder, uint64_t bytes);
+
 /*
  * Deletes the oldest segments that the checkpoint at `number` has made unnecessary, and that the
  * log's limits do not keep. Gives the change number after which the journal is then complete.

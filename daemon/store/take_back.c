@@ -5,6 +5,7 @@
 #include "daemon/model/diff.h"
 #include "daemon/store/base.h"
 #include "daemon/store/history.h"
+#include "daemon/store/journal.h"
 #include "daemon/store/journal_read.h"
 
 struct log {
@@ -28,11 +29,20 @@ static bool log_append(void *context, const struct transaction *transaction)
 	return true;
 }
 
+/* What is read is held in memory, and the log may be many times as long as this. */
+static uint64_t oldest_to_read(const struct store *store)
+{
+	uint64_t recent = journal_recent_start(&store->folder, store->limits.log_bytes +
+								       store->limits.journal_bytes);
+
+	return recent > store->status.oldest_number ? recent : store->status.oldest_number;
+}
+
 /* All that the journal has since the file was written. False if that is not all that happened. */
 static bool log_read(struct log *log, const struct store *store, const struct snapshot *snapshot,
 		     const struct edit *edit)
 {
-	uint64_t written = edit->document.change_number, oldest = store->status.oldest_number;
+	uint64_t written = edit->document.change_number, oldest = oldest_to_read(store);
 	struct journal_scan scan = {
 		.since = written > oldest && written <= snapshot->number ? written : oldest,
 		.until = snapshot->number,
@@ -143,7 +153,7 @@ bool edit_overrode_program(const struct store *store, const struct snapshot *sna
 	CLEANUP(key_release) struct key *seen = key_new(span_of(""));
 
 	if (!log_read(&log, store, snapshot, edit) ||
-	    edit->document.change_number < store->status.oldest_number)
+	    edit->document.change_number < oldest_to_read(store))
 		return true;
 	for (size_t i = log.count; i-- > 0;) {
 		const struct changes *changes = &log.items[i]->changes;

@@ -95,8 +95,7 @@ static bool put(struct call *call, struct assignment assignment)
 	bool planned = plan_put(call, assignment, &lineage);
 
 	if (call->commit.transaction)
-		return is_pipelined ? pipeline_commit(call)
-				    : call_commit(call, call_ok);
+		return is_pipelined ? pipeline_commit(call) : call_commit(call, call_ok);
 	return saw_ahead ? pipeline_answer_later(call, planned) : planned && call_ok(call);
 }
 

@@ -37,7 +37,8 @@ void rig_init(struct rig *rig)
 	uint32_t ids[COUNT_OF(properties)];
 
 	*rig = (struct rig){ .limits = default_limits };
-	rig->limits.log_bytes = 8 * KIB; /* a few writes fill a segment */
+	rig->limits.log_bytes = rig->limits.log_most_bytes =
+		8 * KIB; /* a few writes fill a segment */
 	for (size_t i = 0; i < COUNT_OF(properties); i++) {
 		ids[i] = properties[i].id;
 		schema_put_property(schema, &properties[i], &rig->error);
