@@ -11,7 +11,9 @@ enum {
 
 uint64_t value_weight(const struct value *value)
 {
-	return value ? VALUE_WEIGHT + value->size : 0;
+	if (!value)
+		return 0;
+	return VALUE_WEIGHT + value->size + (value->is_scoped ? strlen(value_name(value)) : 0);
 }
 
 static uint64_t key_weight(const char *path)
@@ -41,6 +43,7 @@ void changes_add(struct changes *changes, struct change change)
 		(int64_t)value_weight(change.after) - (int64_t)value_weight(change.before);
 	changes->growth += keys * (int64_t)key_weight(change.path);
 	changes->added_keys += keys;
+	changes->redefines |= change_is_definition(&change);
 }
 
 void changes_deinit(struct changes *changes)

@@ -30,6 +30,7 @@ struct changes {
 	uint64_t bytes;	    /* about what it takes to hold them */
 	int64_t growth;	    /* about what they add to the tree's file */
 	int64_t added_keys; /* less those deleted */
+	bool redefines;	    /* a scope's definition is among them */
 };
 
 /* Copies the strings and takes its own references. */
@@ -54,6 +55,11 @@ bool change_is_marked(const struct key *marks, const struct change *change);
 static inline const struct value *change_value(const struct change *change)
 {
 	return change->after ? change->after : change->before;
+}
+
+static inline bool change_is_definition(const struct change *change)
+{
+	return change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_DEFINITION;
 }
 
 /* The sums of `added_keys` and `growth` that would build the subtree, and its deepest path. */

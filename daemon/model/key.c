@@ -106,6 +106,13 @@ const struct value *key_slot(const struct key *key, const struct value *like)
 	return found ? key->values[index] : NULL;
 }
 
+size_t key_slot_index(const struct key *key, const struct value *like)
+{
+	bool found;
+
+	return find_slot(key, like, &found);
+}
+
 const struct value *key_property(const struct key *key, uint32_t id)
 {
 	size_t low = 0, high = key->id_bits & id_bit(id) ? key->value_count : 0;

@@ -18,6 +18,8 @@ const struct key *key_child(const struct key *key, struct span name);
 size_t key_child_count(const struct key *key);
 const struct value *key_property(const struct key *key, uint32_t id);
 const struct value *key_slot(const struct key *key, const struct value *like);
+/* The index of the first value that does not sort before `like`. */
+size_t key_slot_index(const struct key *key, const struct value *like);
 bool key_same_values(const struct key *a, const struct key *b);
 
 /* These change a key that no other tree holds: a new one, or one from key_own or tree_edit. */

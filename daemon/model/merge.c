@@ -11,13 +11,17 @@
  * starts again from the same trees and holds back the other half of each failed move. That may fail
  * further moves, so it repeats until no more are held back. Trees are shared, so throwing a pass
  * away is cheap.
+ *
+ * A scope's definitions are applied before the values of its key, and each value is then read by
+ * the definition that memory has. After the pass, memory's other values are converted to the new
+ * definitions. If one does not fit, the pass is repeated with that scope's definitions held back.
  */
 #include "daemon/model/merge.h"
 
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
 #include "daemon/model/move.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/scope_values.h"
 
 #include <inttypes.h>
 
@@ -28,15 +32,21 @@ struct merger {
 	struct merge *merge;
 	const struct merge_rules *rules;
 	struct moves moves;
-	bool misspelt; /* the current key has gained a name that the schema lacks */
+	struct key *held_scopes; /* marks the keys whose definitions are held back */
+	struct problems why_held;
+	const struct key *replacement; /* the tree that is to replace memory, or NULL in a merge */
+	bool misspelt;		       /* the current key has gained a name that the schema lacks */
 };
 
 bool key_accepts(const struct key *key, const struct value *value, const struct limits *limits,
 		 struct error *error)
 {
 	const struct value *current = key_slot(key, value);
+	size_t definitions = scope_definition_count(key);
 
-	if (!current && key->value_count >= limits->key_values)
+	if (!current &&
+	    (value->kind == VALUE_DEFINITION ? definitions : key->value_count - definitions) >=
+		    limits->key_values)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "the key has %" PRIu64 " values already (limits.key_values)",
 				 limits->key_values);
@@ -68,16 +78,6 @@ bool tree_accepts(const struct key *root, const char *path, const struct key *so
 {
 	return !tree_find(root, path) || tree_walk(source, path, counterpart_accepts,
 						   &(struct overlay){ root, limits, error });
-}
-
-bool value_check_opened(const struct schema *schema, const struct keyring *keyring,
-			const struct value *value, const struct limits *limits, struct error *error)
-{
-	CLEANUP(value_release)
-	struct value *opened =
-		keyring && value->form == FORM_SEALED ? secret_open(keyring, value, error) : NULL;
-
-	return value_check(schema, opened ? opened : value, limits, error);
 }
 
 static void report(struct merger *merger, enum severity severity, const struct change *change,
@@ -143,11 +143,23 @@ static bool keeps_secret_usable(const struct keyring *keyring, const struct valu
 			    "the current secret is kept, because the new one does not open: ");
 }
 
+static struct scope_rules scope_rules_of(const struct merger *merger)
+{
+	return (struct scope_rules){ merger->rules->schema, merger->rules->keyring };
+}
+
+static const struct key *scope_at(const struct merger *merger, const char *path)
+{
+	return scope_find(merger->replacement ? merger->replacement : merger->merge->memory, path);
+}
+
 static bool value_is_allowed(struct merger *merger, const struct change *change,
 			     const struct key *key)
 {
 	const struct merge_rules *rules = merger->rules;
 	const struct value *value = change->after;
+	const struct key *scope = scope_at(merger, change->path);
+	struct scope_rules scope_rules = scope_rules_of(merger);
 	struct error error;
 
 	if (!value)
@@ -157,7 +169,10 @@ static bool value_is_allowed(struct merger *merger, const struct change *change,
 	if (!key_accepts(key, value, rules->limits, &error) ||
 	    !keeps_secret_usable(rules->keyring, key_slot(key, value), value, &error))
 		return skip(merger, change, error.text);
-	if (value_check_opened(rules->schema, rules->keyring, value, rules->limits, &error))
+	if (scope && value->kind == VALUE_UNKNOWN)
+		scope_unknown_property(scope, rules->schema, span_of(value->data), &error);
+	else if (value_check_opened(rules->schema, rules->keyring, value, rules->limits, &error) &&
+		 scope_accepts(scope, &scope_rules, value, &error))
 		return true;
 	if (value->kind != VALUE_RAW)
 		return skip(merger, change, error.text);
@@ -166,7 +181,7 @@ static bool value_is_allowed(struct merger *merger, const struct change *change,
 }
 
 /* Each of these is true if the difference applies, and sets `*held` if memory needs no change. */
-static bool merge_value(struct merger *merger, const struct change *change, bool *held)
+static bool merge_slot(struct merger *merger, const struct change *change, bool *held)
 {
 	const struct key *key = tree_find(merger->merge->memory, change->path);
 	const struct value *current = key ? key_slot(key, change_value(change)) : NULL;
@@ -182,6 +197,43 @@ static bool merge_value(struct merger *merger, const struct change *change, bool
 		return skip(merger, change, "the key no longer exists");
 	return value_is_allowed(merger, change, key) &&
 	       (value_equal(current, change->before) || resolve_conflict(merger, change, current));
+}
+
+/*
+ * The file has the definitions of its own day, and memory may have others. So both sides of the
+ * difference, and the value that it replaces, are compared as memory's scope will read them.
+ */
+static bool merge_value(struct merger *merger, const struct change *change, bool *held)
+{
+	const struct key *scope = scope_at(merger, change->path);
+	const struct key *key = tree_find(merger->merge->memory, change->path);
+	struct scope_rules rules = scope_rules_of(merger);
+	struct change meant = *change;
+	struct error error;
+
+	if (!scope || !key)
+		return merge_slot(merger, change, held);
+
+	const struct value *current = change->before ? key_slot(key, change->before) : NULL;
+	CLEANUP(value_release)
+	struct value *before =
+		change->before ? scope_convert(scope, &rules, change->before, &error) : NULL;
+	CLEANUP(value_release)
+	struct value *after =
+		change->after ? scope_convert(scope, &rules, change->after, &error) : NULL;
+
+	if (change->after && !after)
+		return skip(merger, change, error.text);
+	if (after && value_equal(before, after))
+		return *held = true; /* only its type has changed */
+	meant.after = after;
+	meant.before = before && !value_equal(current, change->before) ? before : change->before;
+	if (!merge_slot(merger, &meant, held))
+		return false;
+	if (!*held)
+		changes_apply(&(struct changes){ .items = &meant, .count = 1 },
+			      &merger->merge->memory, 0, 0);
+	return *held = true;
 }
 
 static bool merge_add(struct merger *merger, const struct change *change, bool *held)
@@ -243,9 +295,14 @@ static bool gains_unknown_name(const struct changes *differences, size_t first)
 	return false;
 }
 
+static bool starts_key(const struct changes *differences, size_t index)
+{
+	return index == 0 || differences->items[index].path != differences->items[index - 1].path;
+}
+
 static void note_key(struct merger *merger, const struct changes *differences, size_t index)
 {
-	if (index == 0 || differences->items[index].path != differences->items[index - 1].path)
+	if (starts_key(differences, index))
 		merger->misspelt = gains_unknown_name(differences, index);
 }
 
@@ -261,31 +318,120 @@ static void skip_move(struct merger *merger, const struct change *change,
 			     end->partner);
 }
 
-static void merge_pass(struct merger *merger, const struct changes *differences)
+static void merge_one(struct merger *merger, struct change *change)
 {
 	struct merge *merge = merger->merge;
+	struct changes one = { .items = change, .count = 1 };
+	struct move_end *end = moves_end(&merger->moves, change->path);
+	size_t errors = merge->problems.errors;
+	bool held = false;
 
+	if (end && end->partner) {
+		if (!end->failed && (change->kind == CHANGE_VALUE) == end->is_source)
+			skip_move(merger, change, end);
+		return;
+	}
+	if (change_is_definition(change) && change_is_marked(merger->held_scopes, change))
+		return;
+	if (!merge_change(merger, change, &held)) {
+		if (end && merge->problems.errors > errors)
+			end->failed = true;
+		return;
+	}
+	merge->applied++;
+	changes_apply(&one, &merge->base, 0, 0);
+	if (!held)
+		changes_apply(&one, &merge->memory, 0, 0);
+}
+
+static void merge_definitions(struct merger *merger, const struct changes *differences,
+			      size_t first)
+{
+	for (size_t i = first;
+	     i < differences->count && (i == first || !starts_key(differences, i)); i++)
+		if (change_is_definition(&differences->items[i]))
+			merge_one(merger, &differences->items[i]);
+}
+
+static void merge_pass(struct merger *merger, const struct changes *differences)
+{
 	for (size_t i = 0; i < differences->count; i++) {
-		struct changes one = { .items = &differences->items[i], .count = 1 };
-		struct move_end *end = moves_end(&merger->moves, one.items->path);
-		size_t errors = merge->problems.errors;
-		bool held = false;
+		struct change *change = &differences->items[i];
 
 		note_key(merger, differences, i);
-		if (end && end->partner) {
-			if (!end->failed && (one.items->kind == CHANGE_VALUE) == end->is_source)
-				skip_move(merger, one.items, end);
+		if (differences->redefines && change->kind == CHANGE_VALUE &&
+		    (starts_key(differences, i) || change[-1].kind != CHANGE_VALUE))
+			merge_definitions(merger, differences, i);
+		if (!change_is_definition(change))
+			merge_one(merger, change);
+	}
+}
+
+/* Puts back the definitions of `old` that a value still uses. Gives one of them, or NULL. */
+static const struct value *keep_used_definitions(struct key **root, const char *path,
+						 const struct key *old)
+{
+	CLEANUP(key_release) struct key *used = key_new(span_of(""));
+	const struct value *kept = NULL;
+
+	if (key_is_scope(old) && tree_find(*root, path))
+		scope_find_used(old, tree_find(*root, path), used);
+	for (size_t i = 0; i < used->value_count; i++) {
+		if (key_slot(tree_find(*root, path), used->values[i]))
 			continue;
-		}
-		if (!merge_change(merger, one.items, &held)) {
-			if (end && merge->problems.errors > errors)
-				end->failed = true;
-			continue;
-		}
-		merge->applied++;
-		changes_apply(&one, &merge->base, 0, 0);
-		if (!held)
-			changes_apply(&one, &merge->memory, 0, 0);
+		kept = used->values[i];
+		key_set(tree_edit(root, path), kept);
+	}
+	return kept;
+}
+
+/* `first` is the first change to a definition of its key. False if all of them must be held back.
+ */
+static bool settle_scope(struct merger *merger, const struct key *memory, const struct key *base,
+			 const struct changes *differences, size_t first)
+{
+	struct merge *merge = merger->merge;
+	const char *path = differences->items[first].path;
+	const struct key *old = tree_find(memory, path);
+	const struct value *kept = keep_used_definitions(&merge->memory, path, old);
+	struct scope_rules rules = scope_rules_of(merger);
+	size_t end = first + 1;
+	struct error error;
+
+	while (end < differences->count && !starts_key(differences, end))
+		end++;
+	keep_used_definitions(&merge->base, path, tree_find(base, path));
+	/* A key that could not be deleted has a message of its own. */
+	if (kept && differences->items[end - 1].kind != CHANGE_DELETE)
+		skip(merger, &(struct change){ .path = path, .before = (struct value *)kept },
+		     "not removed, because a value still uses it");
+	if (!key_is_scope(tree_find(merge->memory, path)) ||
+	    change_is_marked(merger->held_scopes, &differences->items[first]) ||
+	    scope_settle(&merge->memory, path, old, &rules, &error))
+		return true;
+	problems_add(&merger->why_held, SEVERITY_ERROR, (struct place){ .path = path }, "%s",
+		     error.text);
+	for (size_t i = first; i < end; i++)
+		if (change_is_definition(&differences->items[i]))
+			change_mark(&merger->held_scopes, &differences->items[i]);
+	return false;
+}
+
+static void merge_until_settled(struct merger *merger, const struct key *memory,
+				const struct key *base, const struct changes *differences)
+{
+	for (;; merge_deinit(merger->merge)) {
+		bool settled = true;
+
+		*merger->merge = (struct merge){ .memory = key_ref(memory), .base = key_ref(base) };
+		merge_pass(merger, differences);
+		for (size_t i = 0; differences->redefines && i < differences->count; i++)
+			if (change_is_definition(&differences->items[i]) &&
+			    (starts_key(differences, i) ||
+			     !change_is_definition(&differences->items[i - 1])))
+				settled &= settle_scope(merger, memory, base, differences, i);
+		if (settled)
+			return;
 	}
 }
 
@@ -309,12 +455,13 @@ static void keep_causes(const struct merger *merger, struct problems *causes)
 void merge_run(struct merge *merge, const struct key *memory, const struct key *base,
 	       const struct changes *differences, const struct merge_rules *rules)
 {
-	struct merger merger = { .merge = merge, .rules = rules };
+	struct merger merger = { .merge = merge,
+				 .rules = rules,
+				 .held_scopes = key_new(span_of("")) };
 	struct problems causes = { 0 };
 
 	for (unsigned pass = 0;; pass++) {
-		*merge = (struct merge){ .memory = key_ref(memory), .base = key_ref(base) };
-		merge_pass(&merger, differences);
+		merge_until_settled(&merger, memory, base, differences);
 		if (merge->problems.errors == 0 && pass == 0)
 			break;
 		/* Moves matter only once something is skipped, and the next pass says what. */
@@ -326,10 +473,13 @@ void merge_run(struct merge *merge, const struct key *memory, const struct key *
 			break;
 		merge_deinit(merge);
 	}
+	problems_append(&causes, &merger.why_held);
 	problems_append(&causes, &merge->problems);
 	problems_deinit(&merge->problems);
 	merge->problems = causes;
 	moves_deinit(&merger.moves);
+	problems_deinit(&merger.why_held);
+	key_unref(merger.held_scopes);
 }
 
 /* Whether memory has a good value in the change's place, and an edit could not replace it. */
@@ -340,7 +490,8 @@ static bool is_refused(struct merger *merger, const struct change *change, const
 
 	return change->before && change->before->kind == VALUE_PROPERTY &&
 	       !value_is_volatile(change->before) &&
-	       (change->after || schema_property(rules->schema, change->before->id)) &&
+	       (change->after || change->before->is_scoped ||
+		schema_property(rules->schema, change->before->id)) &&
 	       value_check_opened(rules->schema, rules->keyring, change->before, rules->limits,
 				  &error) &&
 	       !value_is_allowed(merger, change, tree_find(memory, change->path));
@@ -351,15 +502,26 @@ void merge_keep_good_values(struct key **tree, const struct key *memory,
 {
 	CLEANUP(changes_deinit) struct changes differences = { 0 };
 	CLEANUP(merge_deinit) struct merge merge = { 0 };
-	struct merger merger = { .merge = &merge, .rules = rules };
+	CLEANUP(key_release) struct key *as_read = key_ref(*tree);
+	struct merger merger = { .merge = &merge, .rules = rules, .replacement = as_read };
+	struct scope_rules scope_rules = scope_rules_of(&merger);
+	struct error error;
 
 	diff_trees(memory, *tree, &differences);
 	for (size_t i = 0; i < differences.count; i++) {
 		const struct change *change = &differences.items[i];
 
 		note_key(&merger, &differences, i);
-		if (is_refused(&merger, change, memory))
-			key_set(tree_make(tree, change->path), change->before);
+		if (!is_refused(&merger, change, memory))
+			continue;
+
+		/* The file's definitions stand, and may have no place for the old value. */
+		CLEANUP(value_release)
+		struct value *kept = scope_convert(scope_at(&merger, change->path), &scope_rules,
+						   change->before, &error);
+
+		if (kept)
+			key_set(tree_make(tree, change->path), kept);
 	}
 	problems_append(problems, &merge.problems);
 }

@@ -2,8 +2,7 @@
 #pragma once
 
 #include "daemon/model/change.h"
-#include "daemon/model/schema.h"
-#include "daemon/model/secret.h"
+#include "daemon/model/value_text.h"
 
 struct merge_rules {
 	const struct schema *schema;
@@ -42,8 +41,3 @@ bool key_accepts(const struct key *key, const struct value *value, const struct 
 /* The same for each value that tree_overlay would put on a key that exists. */
 bool tree_accepts(const struct key *root, const char *path, const struct key *source,
 		  const struct limits *limits, struct error *error);
-
-/* value_check, of what a secret holds if the keyring opens it. */
-bool value_check_opened(const struct schema *schema, const struct keyring *keyring,
-			const struct value *value, const struct limits *limits,
-			struct error *error);

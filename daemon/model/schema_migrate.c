@@ -2,7 +2,6 @@
 #include "daemon/model/schema_migrate.h"
 
 #include "daemon/model/children.h"
-#include "daemon/model/merge.h"
 #include "daemon/model/value_text.h"
 
 struct migration {
@@ -40,36 +39,38 @@ static size_t count_inheritors(const struct key *key, uint32_t id, const struct 
 	return count;
 }
 
-static bool refuse_disinheriting(struct migration *migration, const struct value *before,
-				 const struct value *after)
+bool value_keeps_heirs(const char *path, const struct key *key, const struct value *before,
+		       const struct value *after, struct error *error)
 {
-	CLEANUP(buffer_deinit) struct buffer cause = { 0 };
+	CLEANUP(buffer_deinit) struct buffer more = { 0 };
 	const struct key *first = NULL;
 	size_t inheritors = 0;
 
 	if (before->kind == VALUE_PROPERTY &&
 	    (before->attributes & ~after->attributes & ATTRIBUTE_INHERIT))
-		inheritors = count_inheritors(migration->key, before->id, &first);
+		inheritors = count_inheritors(key, before->id, &first);
 	if (!first)
-		return false;
-	buffer_printf(&cause, "without INHERIT, %s/%s", migration->path[1] ? migration->path : "",
-		      first->name);
+		return true;
 	if (inheritors > 1)
-		buffer_printf(&cause, " and %zu more %s", inheritors - 1,
+		buffer_printf(&more, " and %zu more %s", inheritors - 1,
 			      inheritors == 2 ? "key" : "keys");
-	buffer_append_string(&cause, " would lose the value inherited from here; keep the property "
-				     "inheritable, or unset this value first");
-	report(migration, schema_property(migration->new, after->id), buffer_string(&cause));
-	migration->disinherits = true;
-	return true;
+	return error_set(
+		error, STATUS_INVALID_DATA,
+		"without INHERIT, %s/%s%s would lose the value inherited from here; keep the "
+		"property inheritable, or unset this value first",
+		path[1] ? path : "", first->name, buffer_string(&more));
 }
 
 static void replace(struct migration *migration, const struct value *before, struct value *after)
 {
 	struct change change = { .path = migration->path, .before = (struct value *)before };
+	struct error error;
 
-	if (refuse_disinheriting(migration, before, after))
+	if (!value_keeps_heirs(migration->path, migration->key, before, after, &error)) {
+		report(migration, schema_property(migration->new, after->id), error.text);
+		migration->disinherits = true;
 		return;
+	}
 	if (value_compare_slot(before, after) != 0) {
 		changes_add(migration->changes, change);
 		change.before = NULL;
@@ -183,7 +184,7 @@ static bool migrate_key(void *context, const char *path, const struct key *key)
 	migration->path = path;
 	migration->key = key;
 	for (size_t i = 0; i < key->value_count; i++) {
-		if (key->values[i]->kind == VALUE_PROPERTY)
+		if (key->values[i]->kind == VALUE_PROPERTY && !key->values[i]->is_scoped)
 			migrate_property(migration, key->values[i]);
 		else if (key->values[i]->kind == VALUE_UNKNOWN)
 			migrate_unknown(migration, key, key->values[i]);

@@ -14,5 +14,9 @@ bool schema_migrate_values(const struct snapshot *snapshot, const struct schema 
 			   const struct keyring *keyring, struct changes *changes,
 			   struct problems *broken);
 
+/* False, with the cause, if keys below `key` inherit `before`, and would not inherit `after`. */
+bool value_keeps_heirs(const char *path, const struct key *key, const struct value *before,
+		       const struct value *after, struct error *error);
+
 /* Sets INVALID_DATA, naming as many of the broken values as fit, and is false. */
 bool schema_migrate_refuse(const struct problems *broken, struct error *error);

@@ -32,8 +32,9 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 	if (transaction->schema) {
 		schema_unref(snapshot->schema);
 		snapshot->schema = schema_ref(transaction->schema);
-		snapshot->schema_number = transaction->number;
 	}
+	if (transaction->schema || transaction->changes.redefines)
+		snapshot->schema_number = transaction->number;
 }
 
 static uint32_t setting(const struct key *computer, uint32_t id, uint32_t absent)

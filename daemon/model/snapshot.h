@@ -8,7 +8,7 @@ struct snapshot {
 	struct schema *schema;
 	uint64_t number;
 	uint64_t file_number;	/* the last change that MetaBase.xml has to reflect */
-	uint64_t schema_number; /* the last change of the schema */
+	uint64_t schema_number; /* the last change of the schema or of a scope's definitions */
 };
 
 struct snapshot snapshot_copy(const struct snapshot *snapshot);

@@ -6,7 +6,8 @@
 
 struct value *value_new(struct value_header header, struct span data)
 {
-	struct value *value = memory_new(sizeof(*value) + data.size + 1);
+	size_t name_room = header.name ? strlen(header.name) + 1 : 0;
+	struct value *value = memory_new(sizeof(*value) + data.size + 1 + name_room);
 
 	atomic_init(&value->references, 1);
 	value->id = header.id;
@@ -16,6 +17,10 @@ struct value *value_new(struct value_header header, struct span data)
 	value->form = header.form;
 	value->type = header.type;
 	value->attributes = header.attributes;
+	value->is_scoped = header.name != NULL;
+	value->syntax = header.syntax;
+	if (header.name)
+		memcpy(value->data + data.size + 1, header.name, name_room);
 	if (data.size > 0)
 		memcpy(value->data, data.data, data.size);
 	value->data[data.size] = '\0';
@@ -29,8 +34,9 @@ struct value *value_new_dword(struct value_header header, uint32_t number)
 
 struct value_header value_header(const struct value *value)
 {
-	return (struct value_header){ value->id,   value->user_type, value->kind,
-				      value->form, value->type,	     value->attributes };
+	return (struct value_header){ value->id,     value->user_type, value->kind,
+				      value->form,   value->type,      value->attributes,
+				      value->syntax, value_name(value) };
 }
 
 struct value *value_ref(const struct value *value)
@@ -59,7 +65,10 @@ static bool value_is(const struct value *value, struct value_header header, stru
 	return value->id == header.id && value->user_type == header.user_type &&
 	       value->kind == header.kind && value->form == header.form &&
 	       value->type == header.type && value->attributes == header.attributes &&
-	       span_equal(value_data(value), data);
+	       span_equal(value_data(value), data) &&
+	       (value->is_scoped ? header.name && value->syntax == header.syntax &&
+					   strcmp(value_name(value), header.name) == 0
+				 : !header.name);
 }
 
 bool value_equal(const struct value *a, const struct value *b)

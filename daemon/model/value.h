@@ -12,6 +12,7 @@ enum value_kind {
 			*/
 	VALUE_UNKNOWN, /* an attribute that the schema lacks; data is its name, NUL, its text */
 	VALUE_RAW,     /* an element that cannot be understood; data is its XML */
+	VALUE_DEFINITION, /* of the scope's property `id`; see scope.h */
 };
 
 enum comment_place {
@@ -36,17 +37,23 @@ enum value_form {
 /*
  * Plain data is four native bytes for a DWORD, the bytes of a string or BINARY, and each item
  * followed by NUL for a MULTISZ. One more NUL, which `size` leaves out, follows all data.
+ *
+ * A scope's value also has its name, after that NUL, and its syntax. The log can thus show it long
+ * after its definition has gone.
  */
 struct value {
 	atomic_uint references;
 	uint32_t id, user_type, size;
 	uint8_t kind, form, type, attributes;
+	uint8_t is_scoped, syntax;
 	char data[];
 };
 
 struct value_header {
 	uint32_t id, user_type;
 	uint8_t kind, form, type, attributes;
+	uint8_t syntax;	  /* these two are for a scope's value or definition, ... */
+	const char *name; /* ... and otherwise zero */
 };
 
 struct value *value_new(struct value_header header, struct span data);
@@ -69,6 +76,12 @@ uint32_t value_dword(const struct value *value);
 static inline struct span value_data(const struct value *value)
 {
 	return (struct span){ value->data, value->size };
+}
+
+/* NULL unless it is a scope's. */
+static inline const char *value_name(const struct value *value)
+{
+	return value->is_scoped ? value->data + value->size + 1 : NULL;
 }
 
 static inline bool value_is_volatile(const struct value *value)

@@ -1,7 +1,7 @@
 /* Checks whole values against the schema and the limits, and describes them for messages. */
 #include "daemon/model/value_text.h"
 
-#include "daemon/model/secret.h"
+#include "daemon/model/scope_definition.h"
 #include "daemon/model/secret_damage.h"
 
 #include <inttypes.h>
@@ -19,7 +19,23 @@ struct value_header property_header(const struct property *property)
 		.user_type = property->user_type,
 		.type = (uint8_t)syntax_data_type(property->syntax),
 		.attributes = property->attributes,
+		.syntax = property->is_scoped ? (uint8_t)property->syntax : 0,
+		.name = property->is_scoped ? property->name : NULL,
 	};
+}
+
+const struct property *value_property(const struct schema *schema, const struct value *value,
+				      struct property *room)
+{
+	if (!value->is_scoped)
+		return schema_property(schema, value->id);
+	*room = (struct property){ .name = value_name(value),
+				   .id = value->id,
+				   .user_type = value->user_type,
+				   .syntax = (enum syntax)value->syntax,
+				   .attributes = value->attributes,
+				   .is_scoped = true };
+	return room;
 }
 
 bool property_describes(const struct property *property, const struct value *value)
@@ -36,7 +52,8 @@ static bool is_secure(const struct value *value)
 static bool check_plain(const struct schema *schema, const struct value *value,
 			const struct limits *limits, struct error *error)
 {
-	const struct property *property = schema_property(schema, value->id);
+	struct property room;
+	const struct property *property = value_property(schema, value, &room);
 	uint32_t size = value->size - (data_type_is_list(value->type) && value->size > 0);
 
 	if (size > limits->value_bytes)
@@ -57,21 +74,22 @@ static bool refuse_unreadable(const struct schema *schema, const struct value *v
 			      struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+	struct property room;
 
 	if (is_secure(value) &&
 	    strncmp(value->data, UNREADABLE_SECRET, strlen(UNREADABLE_SECRET)) == 0)
 		return REFUSE(WRONG_TYPE_SECRET, data_type_name(value->type));
 	if (!is_secure(value) && data_type_is_list(value->type))
 		return REFUSE(FLATTENED_LIST);
-	return value_parse_lines(schema_property(schema, value->id), value->type, value_data(value),
-				 is_secure(value), &data, error) &&
+	return value_parse_lines(value_property(schema, value, &room), value->type,
+				 value_data(value), is_secure(value), &data, error) &&
 	       REFUSE("the text cannot be read as a %s", data_type_name(value->type));
 }
 
 bool value_check(const struct schema *schema, const struct value *value,
 		 const struct limits *limits, struct error *error)
 {
-	if (value->kind == VALUE_COMMENT)
+	if (value->kind == VALUE_COMMENT || value->kind == VALUE_DEFINITION)
 		return true;
 	if (value->kind == VALUE_UNKNOWN)
 		return schema_unknown_property(schema, span_of(value->data), error);
@@ -82,6 +100,16 @@ bool value_check(const struct schema *schema, const struct value *value,
 	if (value->form == FORM_SEALED)
 		return secret_is_whole(value) || REFUSE(DAMAGED_SECRET);
 	return value->form != FORM_PLAIN || check_plain(schema, value, limits, error);
+}
+
+bool value_check_opened(const struct schema *schema, const struct keyring *keyring,
+			const struct value *value, const struct limits *limits, struct error *error)
+{
+	CLEANUP(value_release)
+	struct value *opened =
+		keyring && value->form == FORM_SEALED ? secret_open(keyring, value, error) : NULL;
+
+	return value_check(schema, opened ? opened : value, limits, error);
 }
 
 struct value *property_default(const struct property *property)
@@ -99,7 +127,8 @@ struct value *property_default(const struct property *property)
 
 void value_print_name(const struct schema *schema, const struct value *value, struct buffer *out)
 {
-	const struct property *property = schema_property(schema, value->id);
+	struct property room;
+	const struct property *property = value_property(schema, value, &room);
 
 	if (value->kind == VALUE_COMMENT)
 		buffer_append_string(out, "comment");
@@ -107,6 +136,8 @@ void value_print_name(const struct schema *schema, const struct value *value, st
 		buffer_append_string(out, "Custom");
 	else if (value->kind == VALUE_UNKNOWN)
 		buffer_append_string(out, value->data);
+	else if (value->kind == VALUE_DEFINITION)
+		buffer_printf(out, "definition of %s", value_name(value));
 	else if (property)
 		buffer_append_string(out, property->name);
 	else
@@ -145,13 +176,19 @@ void value_print_brief(const struct schema *schema, const struct value *value, s
 		buffer_append_string(out, instead);
 		return;
 	}
+	if (value->kind == VALUE_DEFINITION) {
+		definition_print(value, &text);
+		print_shortened(buffer_span(&text), out);
+		return;
+	}
 
 	enum data_type type = value->kind == VALUE_COMMENT     ? TYPE_MULTISZ
 			      : value->form == FORM_UNREADABLE ? TYPE_STRING
 							       : value->type;
 
 	if (data_type_is_number(type)) {
-		dword_print(schema_property(schema, value->id), value_dword(value), out);
+		dword_print(value_property(schema, value, &(struct property){ 0 }),
+			    value_dword(value), out);
 		return;
 	}
 	value_print_lines(NULL, type, value_data(value), &text);

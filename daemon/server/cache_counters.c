@@ -165,7 +165,7 @@ void cache_counters_invalidate(struct cache_counters *cache_counters,
 
 	if (!cache_counters->counters)
 		return;
-	if (transaction->schema || changes->count > LARGE_CHANGE_COUNT) {
+	if (transaction->schema || changes->redefines || changes->count > LARGE_CHANGE_COUNT) {
 		cache_counters_invalidate_all(cache_counters);
 		return;
 	}

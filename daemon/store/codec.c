@@ -3,6 +3,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/children.h"
+#include "daemon/model/scope_definition.h"
 #include "daemon/store/name_clashes.h"
 
 #include <endian.h>
@@ -15,6 +16,9 @@ enum change_bits {
 	BIT_AFTER = 32,
 	BIT_IMPLIED = 64,
 };
+
+/* Added to the form of a value whose name and syntax follow its header. */
+static const unsigned form_scoped = 8;
 
 void encode_number(struct buffer *out, uint64_t number)
 {
@@ -84,11 +88,17 @@ static void encode_value(struct buffer *out, const struct value *value)
 		value->form == FORM_PLAIN && data_type_is_number(value->type) && value->size == 4;
 
 	encode_number(out, value->kind);
-	encode_number(out, forget ? FORM_FORGOTTEN : value->form);
+	encode_number(out, (forget ? FORM_FORGOTTEN : value->form) +
+				   (value->is_scoped ? form_scoped : 0));
 	encode_number(out, value->type);
 	encode_number(out, value->attributes);
 	encode_number(out, value->id);
 	encode_number(out, value->user_type);
+	if (value->is_scoped) {
+		encode_bytes(out,
+			     (struct span){ value_name(value), strlen(value_name(value)) + 1 });
+		encode_bytes(out, span_of(syntax_name(value->syntax)));
+	}
 	if (forget)
 		encode_number(out, 0);
 	else
@@ -96,17 +106,38 @@ static void encode_value(struct buffer *out, const struct value *value)
 			     is_number ? (struct span){ (char *)&little, 4 } : value_data(value));
 }
 
+/* The name is stored with its NUL, so that it can be used where it lies. */
+static void decode_scoped_header(struct decoder *decoder, struct value_header *header)
+{
+	struct span name = decode_bytes(decoder);
+	enum syntax syntax = SYNTAX_STRING;
+
+	if (!syntax_parse(decode_bytes(decoder), &syntax) || name.size < 2 ||
+	    strnlen(name.data, name.size) != name.size - 1 ||
+	    (header->kind != VALUE_DEFINITION &&
+	     (header->kind != VALUE_PROPERTY || header->type != syntax_data_type(syntax)))) {
+		fail(decoder);
+		return;
+	}
+	header->name = name.data;
+	header->syntax = (uint8_t)syntax;
+}
+
 static struct value *decode_value(struct decoder *decoder, struct value_pool *pool)
 {
-	struct value_header header;
+	struct value_header header = { .kind = (uint8_t)decode_up_to(decoder, VALUE_DEFINITION) };
+	uint64_t form = decode_up_to(decoder, form_scoped + FORM_FORGOTTEN);
 	uint32_t number;
 
-	header.kind = (uint8_t)decode_up_to(decoder, VALUE_RAW);
-	header.form = (uint8_t)decode_up_to(decoder, FORM_FORGOTTEN);
+	header.form = (uint8_t)(form % form_scoped);
+	if (header.form > FORM_FORGOTTEN)
+		fail(decoder);
 	header.type = (uint8_t)decode_up_to(decoder, UINT8_MAX);
 	header.attributes = (uint8_t)decode_up_to(decoder, UINT8_MAX);
 	header.id = (uint32_t)decode_up_to(decoder, UINT32_MAX);
 	header.user_type = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	if (form >= form_scoped)
+		decode_scoped_header(decoder, &header);
 
 	struct span data = decode_bytes(decoder);
 
@@ -123,7 +154,12 @@ static struct value *decode_value(struct decoder *decoder, struct value_pool *po
 		number = le32toh(number);
 		data.data = (const char *)&number;
 	}
-	return pool ? value_pool_get(pool, header, data) : value_new(header, data);
+
+	struct value *value = pool ? value_pool_get(pool, header, data) : value_new(header, data);
+
+	if (header.kind == VALUE_DEFINITION && !definition_unpack(value, &(struct property){ 0 }))
+		fail(decoder);
+	return value;
 }
 
 void encode_schema(struct buffer *out, const struct schema *schema)

@@ -90,10 +90,12 @@ static enum detected examine_absence(struct store *store, const struct snapshot 
 	return DETECTED_NOTHING;
 }
 
-static bool parse(struct store *store, struct edit *edit, struct problems *problems)
+static bool parse(struct store *store, const struct snapshot *snapshot, struct edit *edit,
+		  struct problems *problems)
 {
 	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
 
+	xml.known_scopes = snapshot->tree;
 	return document_read_like(buffer_span(&edit->bytes), &xml, store->base.tree,
 				  &edit->document, problems);
 }
@@ -108,11 +110,11 @@ static enum detected examine_content(struct store *store, const struct snapshot 
 	enum content_state state = FILE_BROKEN;
 	struct error error;
 
-	if (!tried || !parse(store, edit, &problems)) {
+	if (!tried || !parse(store, snapshot, edit, &problems)) {
 		if (!has_been_quiet(store, options, edit->hash, &result))
 			return result;
 		if (!tried)
-			parse(store, edit, &problems);
+			parse(store, snapshot, edit, &problems);
 	}
 	store->unfinished_hash = 0;
 	if (edit->document.tree) {

@@ -2,6 +2,8 @@
 #include "daemon/store/first_start.h"
 
 #include "daemon/base/huge_pages.h"
+#include "daemon/model/diff.h"
+#include "daemon/model/scope_edit.h"
 #include "daemon/store/base.h"
 #include "daemon/store/edit.h"
 #include "daemon/store/files.h"
@@ -33,7 +35,10 @@ static bool read_schema(struct start *start, struct buffer *bytes, bool *missing
 	if (result < 0)
 		return shared_file_unreadable(&file, result, start->error);
 	start->snapshot->schema = schema_file_read(buffer_span(bytes), &store->limits, &problems);
-	if (!start->snapshot->schema)
+	if (start->snapshot->schema)
+		start->schema_scopes =
+			schema_file_read_scopes(buffer_span(bytes), &store->limits, &problems);
+	if (!start->schema_scopes)
 		return problems_to_error(&problems, file.path.text, start->error);
 	log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING, file.path.text, &problems);
 	return true;
@@ -62,6 +67,7 @@ static bool parse(struct start *start, struct edit *edit, struct problems *probl
 	struct xml_context xml = store_xml_context(store, start->snapshot->schema, &store->limits);
 	uint64_t time = store->seen.modified_ns ? store->seen.modified_ns / 1000 : store_now(store);
 
+	xml.known_scopes = start->schema_scopes;
 	problems_deinit(problems);
 	return document_read(buffer_span(&edit->bytes), &xml, time, &edit->document, problems);
 }
@@ -126,6 +132,48 @@ static void note_unusable_file(struct start *start, const struct edit *edit)
 	known->state = FILE_BROKEN;
 }
 
+/*
+ * Without state/, nothing says which of the two files is the newer. So a definition that either has
+ * is kept, and where both have one, that of MetaBase.xml goes with its values.
+ */
+static void join_scopes(struct start *start, const struct key *file_tree)
+{
+	CLEANUP(changes_deinit) struct changes differences = { 0 }, additions = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(key_release) struct key *defined = scopes_extract(file_tree);
+	CLEANUP(key_release) struct key *root = key_ref(start->snapshot->tree);
+	CLEANUP(transaction_release)
+	struct transaction *transaction =
+		transaction_new(ROUTE_START, start->options->author, NULL);
+	struct store *store = start->store;
+	struct merge_rules rules = { .schema = start->snapshot->schema,
+				     .limits = &store->limits,
+				     .keyring = &store->keyring };
+
+	if (!start->schema_scopes) {
+		store->status.files.schema_behind = key_has_content(defined);
+		return;
+	}
+	scope_edit_differences(defined, start->schema_scopes, &differences);
+	for (const struct change *change = differences.items;
+	     change && change < differences.items + differences.count; change++) {
+		if (!change->before)
+			changes_add(&additions, *change);
+		else if (change->after)
+			problems_add(&problems, SEVERITY_ERROR,
+				     (struct place){ .path = change->path,
+						     .property = value_name(change->after) },
+				     METABASE_NAME " has another definition, which is used");
+	}
+	scope_edit_apply(&root, &additions, &rules, &problems);
+	diff_trees(start->snapshot->tree, root, &transaction->changes);
+	if (transaction->changes.count > 0)
+		start_commit(start, transaction, 0);
+	store->status.files.schema_behind = differences.count > 0;
+	if (problems.errors > 0)
+		start_report_schema_file(start, &problems);
+}
+
 bool start_from_files(struct start *start)
 {
 	CLEANUP(edit_deinit) struct edit edit = { 0 };
@@ -145,7 +193,7 @@ bool start_from_files(struct start *start)
 	    start->error->status != STATUS_VERSION_NOT_FOUND)
 		return false;
 	edit.is_verbatim = true;
-	if (!start_record_file(start, &edit, NULL))
+	if (!start_record_file(start, &edit, NULL, NULL))
 		return false;
 	if (from_history)
 		note_unusable_file(start, &edit);
@@ -160,6 +208,8 @@ bool start_from_files(struct start *start)
 	/* A file with a history of its own has lost its state/, which may have been further on. */
 	if (replayed && edit.base && edit.document.change_number > 1)
 		start_skip_numbers(start);
+	if (replayed)
+		join_scopes(start, edit.document.tree);
 	return replayed && (store->status.files.metabase.state == FILE_WHOLE ||
 			    start_reconcile(start, false, false));
 }
@@ -168,6 +218,7 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 		     struct snapshot *snapshot, struct problems *problems, struct error *error)
 {
 	CLEANUP(edit_deinit) struct edit edit = { 0 };
+	CLEANUP(start_deinit)
 	struct start start = { store, options, snapshot, NULL, error, .repair = false };
 	struct shared_file shared = { .name = file, .path = filename_beside("", file) };
 	bool unused;
@@ -178,6 +229,7 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 	start_load_keys(&start, &unused);
 	store->status.unjournaled = false;
 	if (!read_schema(&start, &edit.bytes, &unused)) {
+		schema_unref(snapshot->schema);
 		snapshot->schema = schema_builtin();
 		return false;
 	}

@@ -61,7 +61,11 @@ static bool merge_schema_file(struct start *start)
 	if (transaction)
 		start_commit(start, transaction, 0);
 	store_finish_schema(start->store, start->snapshot, &edit);
-	return transaction != NULL;
+	if (transaction) {
+		start->scope_edit = edit.scope_differences;
+		edit.scope_differences = (struct changes){ 0 };
+	}
+	return transaction && transaction->schema;
 }
 
 static bool load_file_state(struct start *start)
@@ -198,7 +202,11 @@ bool store_open(struct store *store, const struct store_options *options, struct
 				 .limits = *options->limits };
 	*snapshot = (struct snapshot){ 0 };
 	journal_init(journal, &store->folder);
-	if (!load(&start))
+
+	bool loaded = load(&start);
+
+	start_deinit(&start);
+	if (!loaded)
 		return false;
 
 	uint64_t now = store_now(store);

@@ -1,7 +1,9 @@
 /* A hand edit of MBSchema.xml, merged against the saved schema that it was made from. */
 #include "daemon/store/schema_edit.h"
 
+#include "daemon/model/diff.h"
 #include "daemon/model/schema_migrate.h"
+#include "daemon/model/scope_edit.h"
 #include "daemon/store/files.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/report.h"
@@ -18,6 +20,8 @@ void schema_edit_deinit(struct schema_edit *edit)
 {
 	buffer_deinit(&edit->bytes);
 	schema_unref(edit->theirs);
+	key_unref(edit->their_scopes);
+	changes_deinit(&edit->scope_differences);
 	problems_deinit(&edit->problems);
 	*edit = (struct schema_edit){ 0 };
 }
@@ -66,34 +70,47 @@ bool store_detect_schema_edit(struct store *store, const struct snapshot *snapsh
 	}
 	edit->theirs = schema_file_read(buffer_span(&edit->bytes), &store->limits, &edit->problems);
 	if (edit->theirs)
+		edit->their_scopes = schema_file_read_scopes(buffer_span(&edit->bytes),
+							     &store->limits, &edit->problems);
+	if (edit->their_scopes)
 		return true;
 	problems_to_error(&edit->problems, SCHEMA_NAME, error);
 	store_finish_schema(store, snapshot, edit);
 	return false;
 }
 
+/* Gives the base's schema, and notes how the scopes differ from the base's. */
 static struct schema *read_base(const struct store *store, const struct snapshot *snapshot,
-				const struct schema_edit *edit)
+				struct schema_edit *edit)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(key_release) struct key *scopes = NULL;
 	uint64_t mark = schema_mark_read(buffer_span(&edit->bytes));
 	struct schema *base = NULL;
 	bool stale = false;
 
-	if (schema_copy_read_base(&store->folder, mark, &bytes, &stale))
+	if (schema_copy_read_base(&store->folder, mark, &bytes, &stale)) {
 		base = schema_file_read(buffer_span(&bytes), &widest_limits, &problems);
+		scopes = schema_file_read_scopes(buffer_span(&bytes), &widest_limits, &problems);
+	}
+
+	/* Without it, nothing that memory has gained since may count as removed. */
+	bool is_behind = stale || schema_is_pending(&store->status, snapshot);
+
+	if (!scopes)
+		scopes = is_behind ? key_new(span_of("")) : scopes_extract(snapshot->tree);
+	scope_edit_differences(scopes, edit->their_scopes, &edit->scope_differences);
 	if (base)
 		return base;
-	/* Without it, nothing that memory has gained since may count as removed. */
-	return stale || schema_is_pending(&store->status, snapshot) ? schema_new()
-								    : schema_ref(snapshot->schema);
+	return is_behind ? schema_new() : schema_ref(snapshot->schema);
 }
 
 static void warn_of_later(struct schema_edit *edit, const char *name)
 {
-	problems_add(&edit->problems, SEVERITY_WARNING, (struct place){ .property = name },
-		     "stays defined, because it was added after the save that this file was made from");
+	problems_add(
+		&edit->problems, SEVERITY_WARNING, (struct place){ .property = name },
+		"stays defined, because it was added after the save that this file was made from");
 }
 
 static void name_later_definitions(struct schema_edit *edit, const struct schema *base,
@@ -112,6 +129,39 @@ static void name_later_definitions(struct schema_edit *edit, const struct schema
 			warn_of_later(edit, key_type->name);
 }
 
+/* False if the values that exist stand in the way. */
+static bool migrate_values(struct store *store, const struct snapshot *snapshot,
+			   struct schema_edit *edit, struct transaction *transaction, bool lenient)
+{
+	CLEANUP(problems_deinit) struct problems broken = { 0 };
+	bool keeps_heirs = schema_migrate_values(snapshot, transaction->schema, &store->keyring,
+						 &transaction->changes, &broken);
+
+	if (lenient && keeps_heirs) {
+		log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING,
+			     folder_file(&store->folder, SCHEMA_NAME).text, &broken);
+		return true;
+	}
+	if (broken.errors > 0)
+		problems_append(&edit->problems, &broken);
+	return broken.errors == 0;
+}
+
+static void merge_scopes(const struct store *store, const struct snapshot *snapshot,
+			 struct schema_edit *edit, struct transaction *transaction)
+{
+	CLEANUP(key_release) struct key *root = key_ref(snapshot->tree);
+	struct merge_rules rules = { .schema = transaction->schema ? transaction->schema
+								   : snapshot->schema,
+				     .limits = &store->limits,
+				     .keyring = &store->keyring };
+
+	changes_apply(&transaction->changes, &root, 0, 0);
+	scope_edit_apply(&root, &edit->scope_differences, &rules, &edit->problems);
+	changes_deinit(&transaction->changes);
+	diff_trees(snapshot->tree, root, &transaction->changes);
+}
+
 struct transaction *store_merge_schema(struct store *store, const struct snapshot *snapshot,
 				       struct schema_edit *edit, const struct author *author,
 				       bool lenient)
@@ -119,26 +169,18 @@ struct transaction *store_merge_schema(struct store *store, const struct snapsho
 	CLEANUP(schema_release) struct schema *saved = read_base(store, snapshot, edit);
 	CLEANUP(transaction_release)
 	struct transaction *transaction = transaction_new(ROUTE_SCHEMA, author, NULL);
-	CLEANUP(problems_deinit) struct problems broken = { 0 };
 
 	transaction->schema = schema_merge(saved, snapshot->schema, edit->theirs, &edit->problems);
 	name_later_definitions(edit, saved, transaction->schema);
-	edit->applied = true;
 	if (schema_equal(transaction->schema, snapshot->schema))
-		return NULL;
-
-	bool keeps_heirs = schema_migrate_values(snapshot, transaction->schema, &store->keyring,
-						 &transaction->changes, &broken);
-
-	if (lenient && keeps_heirs) {
-		log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING,
-			     folder_file(&store->folder, SCHEMA_NAME).text, &broken);
-	} else if (broken.errors > 0) {
-		problems_append(&edit->problems, &broken);
-		edit->applied = false;
-		return NULL;
-	}
-	return transaction_ref(transaction);
+		schema_release(&transaction->schema);
+	edit->applied =
+		!transaction->schema || migrate_values(store, snapshot, edit, transaction, lenient);
+	if (edit->applied && edit->scope_differences.count > 0)
+		merge_scopes(store, snapshot, edit, transaction);
+	return edit->applied && transaction_changes_anything(transaction)
+		       ? transaction_ref(transaction)
+		       : NULL;
 }
 
 void store_finish_schema(struct store *store, const struct snapshot *snapshot,
@@ -161,7 +203,8 @@ void store_finish_schema(struct store *store, const struct snapshot *snapshot,
 					  : EDIT_REJECTED,
 			  edit->applied, &edit->problems);
 	if (whole) {
-		files->schema_behind = !schema_equal(snapshot->schema, edit->theirs);
+		files->schema_behind = !schema_equal(snapshot->schema, edit->theirs) ||
+				       !scopes_equal(snapshot->tree, edit->their_scopes);
 		if (!files->schema_behind)
 			files->schema_number = snapshot->schema_number;
 		store->pending.schema_copy = true;

@@ -6,6 +6,8 @@
 struct schema_edit {
 	struct buffer bytes;
 	struct schema *theirs;
+	struct key *their_scopes;
+	struct changes scope_differences; /* from the base, once it is merged */
 	struct problems problems;
 	bool applied;
 };

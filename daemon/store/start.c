@@ -14,6 +14,13 @@
 
 #include <inttypes.h>
 
+void start_deinit(struct start *start)
+{
+	changes_deinit(&start->scope_edit);
+	key_unref(start->schema_scopes);
+	start->schema_scopes = NULL;
+}
+
 bool start_load_keys(struct start *start, bool *replaced)
 {
 	CLEANUP(buffer_deinit) struct buffer credential = { 0 };

@@ -23,8 +23,11 @@ struct start {
 	bool has_skipped, has_adopted;
 	bool has_name_clashes;	   /* a stored key was renamed: see name_clashes.h */
 	uint64_t recovered_number; /* before the start's own changes */
+	struct changes scope_edit; /* what an edit of MBSchema.xml has just done to scopes */
+	struct key *schema_scopes; /* those of MBSchema.xml, at a first start */
 };
 
+void start_deinit(struct start *start);
 bool start_load_keys(struct start *start, bool *replaced);
 bool start_replay(struct start *start);
 struct key *start_tree_as_in_file(const struct key *tree);

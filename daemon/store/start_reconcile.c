@@ -10,6 +10,7 @@
 #include "daemon/store/start_reconcile.h"
 
 #include "daemon/model/diff.h"
+#include "daemon/model/scope_edit.h"
 #include "daemon/model/value_text.h"
 #include "daemon/store/adoption.h"
 #include "daemon/store/base.h"
@@ -74,7 +75,8 @@ static void find_unreadable(const struct key *tree, const struct key *known,
 	}
 }
 
-bool start_record_file(struct start *start, struct edit *edit, const struct key *displaced)
+bool start_record_file(struct start *start, struct edit *edit, const struct key *displaced,
+		       struct key *tree)
 {
 	CLEANUP(buffer_deinit) struct buffer kept = { 0 };
 	struct store *store = start->store;
@@ -92,8 +94,10 @@ bool start_record_file(struct start *start, struct edit *edit, const struct key 
 	}
 	edit->is_verbatim &=
 		edit->document.clear_secrets == 0 && edit->document.volatile_values == 0;
+	/* If memory has more than the file, that is one change, which the next save writes. */
 	if (!store_record_file(store, snapshot, edit,
-			       &(struct adoption){ edit->hash, snapshot->tree, snapshot->number },
+			       &(struct adoption){ edit->hash, tree ? tree : snapshot->tree,
+						   snapshot->number - (tree != NULL) },
 			       start->error))
 		return false;
 	if (problems->count > 0)
@@ -165,6 +169,33 @@ static void keep_good_values(struct start *start, struct edit *edit)
 	edit->is_verbatim = trees_equal(as_read, edit->document.tree);
 }
 
+void start_report_schema_file(struct start *start, const struct problems *problems)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	struct store *store = start->store;
+	struct shared_file file;
+
+	store_schema_file(store, &file);
+	shared_file_read(&file, store->limits.file_bytes, &bytes);
+	store_raise_notice(store, start->snapshot, SHARED_SCHEMA, NOTICE_PARTIAL, problems, &bytes);
+}
+
+/* Both files may have changed, and taking one as it is must not undo the other's edit. */
+static struct key *with_scope_edit(struct start *start, const struct key *tree)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(key_release) struct key *merged = key_ref(tree);
+	struct store *store = start->store;
+	struct merge_rules rules = { .schema = start->snapshot->schema,
+				     .limits = &store->limits,
+				     .keyring = &store->keyring };
+
+	scope_edit_apply(&merged, &start->scope_edit, &rules, &problems);
+	if (problems.errors > 0)
+		start_report_schema_file(start, &problems);
+	return key_ref(trees_equal(merged, tree) ? tree : merged);
+}
+
 static bool adopt(struct start *start, struct edit *edit, const struct problems *problems)
 {
 	struct store *store = start->store;
@@ -179,9 +210,10 @@ static bool adopt(struct start *start, struct edit *edit, const struct problems 
 	CLEANUP(transaction_release)
 	struct transaction *transaction =
 		transaction_new(ROUTE_START, start->options->author, NULL);
+	CLEANUP(key_release) struct key *merged = with_scope_edit(start, tree);
 	struct version displaced;
 
-	diff_trees(start->snapshot->tree, tree, &transaction->changes);
+	diff_trees(start->snapshot->tree, merged, &transaction->changes);
 	if (transaction->changes.count > 0) {
 		if (!keep_memory_in_history(start, &edit->document, &displaced))
 			return error_prefix(start->error,
@@ -196,7 +228,7 @@ static bool adopt(struct start *start, struct edit *edit, const struct problems 
 		start_commit(start, transaction, claimed + 1);
 
 	/* Until this is on disk a crash would merge the file again, over later writes. */
-	bool recorded = start_record_file(start, edit, before);
+	bool recorded = start_record_file(start, edit, before, merged == tree ? NULL : tree);
 
 	store->status.unjournaled = true;
 	return recorded;
@@ -315,6 +347,7 @@ bool start_reconcile(struct start *start, bool stopped_clean, bool read_again)
 	struct xml_context xml = store_xml_context(store, edit.schema, &store->limits);
 	struct shared_file file;
 
+	xml.known_scopes = start->snapshot->tree;
 	store_metabase_file(store, &file);
 	store->folder.disk->describe(store->folder.disk, file.path.text, &store->seen);
 

@@ -18,7 +18,7 @@ struct state_file {
 };
 
 static const struct state_file ledger_file = { "ledger", { "MBLEDGER", 2 } };
-static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 1 } };
+static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 2 } };
 static const struct state_file key_file = { "key", { "MBSECKEY", 1 } };
 
 enum {

@@ -69,7 +69,7 @@ static inline struct xml_context store_xml_context(const struct store *store,
 						   const struct schema *schema,
 						   const struct limits *limits)
 {
-	return (struct xml_context){ schema, limits, &store->keyring };
+	return (struct xml_context){ schema, limits, &store->keyring, .known_scopes = NULL };
 }
 
 static inline uint64_t store_now(const struct store *store)

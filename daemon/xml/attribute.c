@@ -51,13 +51,15 @@ static void check_size(const struct limits *limits, uint64_t allowance, struct r
 		     reading->value->size, limits->value_bytes);
 }
 
-static void keep_plain(struct attribute_reader *reader, struct value_header header,
-		       struct reading *reading)
+static void keep_plain(struct attribute_reader *reader, const struct property *property,
+		       struct value_header header, struct reading *reading)
 {
 	const struct xml_context *xml = reader->xml;
 
 	reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
-	if (!value_check(xml->schema, reading->value, xml->limits, &reading->error)) {
+	if (!value_check(xml->schema, reading->value, xml->limits, &reading->error) ||
+	    (header.name && !data_check(property, value_data(reading->value),
+					header.attributes & ATTRIBUTE_SECURE, &reading->error))) {
 		reading->verdict = VERDICT_BAD;
 		check_size(xml->limits, 0, reading);
 	}
@@ -109,7 +111,7 @@ static void read_clear_secret(struct attribute_reader *reader, const struct prop
 		keep_unreadable_secret(reader, header, raw, reading);
 		return;
 	}
-	keep_plain(reader, header, reading);
+	keep_plain(reader, property, header, reading);
 	value_unref(reading->value);
 	reading->value = secret_seal(reader->xml->keyring, header, buffer_span(data));
 	if (reading->verdict == VERDICT_BAD)
@@ -153,7 +155,7 @@ void attribute_read(struct attribute_reader *reader, const struct property *prop
 	if (header.attributes & ATTRIBUTE_SECURE)
 		read_secret(reader, property, header, raw, reading);
 	else if (parse(reader, property, header, raw, &reading->error))
-		keep_plain(reader, header, reading);
+		keep_plain(reader, property, header, reading);
 	else
 		keep_unreadable(header, xml_value(raw, &reader->text), reading);
 	if (reading->verdict == VERDICT_GOOD && data_type_is_list(header.type) &&
@@ -234,8 +236,8 @@ static void print_plain(const struct xml_context *xml, const struct value *value
 	switch (data_type_shape(value->type)) {
 	case SHAPE_NUMBER:
 	case SHAPE_BYTES:
-		value_print_lines(schema_property(xml->schema, value->id), value->type,
-				  value_data(value), out);
+		value_print_lines(value_property(xml->schema, value, &(struct property){ 0 }),
+				  value->type, value_data(value), out);
 		break;
 	case SHAPE_TEXT:
 		xml_escape(value_data(value), style.quote, out);

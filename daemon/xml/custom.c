@@ -144,6 +144,18 @@ bool custom_read(const struct schema *schema, const struct child *child, struct 
 	return check_fields(schema, &fields, error) && read_header(schema, &fields, custom, error);
 }
 
+bool custom_read_named(const struct child *child, struct custom *custom)
+{
+	struct fields fields = split_fields(child->start_tag);
+	uint32_t id = 0;
+
+	custom->name = fields.raw[FIELD_NAME];
+	custom->text = fields.raw[FIELD_VALUE];
+	parse_id(fields.raw[FIELD_ID], &id);
+	return text_is(child->name, "Custom") && !child->has_content && !fields.extra.data &&
+	       custom->name.data && custom->text.data && id != ID_KEY_TYPE;
+}
+
 static bool is_secure(const struct property *property)
 {
 	return property && (property->attributes & ATTRIBUTE_SECURE);

@@ -2,8 +2,10 @@
 #include "daemon/xml/entries.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/scope_values.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/custom.h"
+#include "daemon/xml/definition_tag.h"
 #include "protocol/text.h"
 
 #include <inttypes.h>
@@ -14,6 +16,8 @@ static void clear(struct entries *entries)
 	for (size_t i = 0; i < entries->count; i++)
 		value_unref(entries->items[i].value);
 	entries->count = 0;
+	key_unref(entries->definitions);
+	entries->definitions = NULL;
 }
 
 void entries_deinit(struct entries *entries)
@@ -116,6 +120,36 @@ static bool take_reading(struct entries *entries, const struct reading *reading,
 	return reading->verdict != VERDICT_TOO_LARGE;
 }
 
+static const struct key *scope_in_force(const struct entries *entries)
+{
+	return entries->scope ? entries->scope : entries->definitions;
+}
+
+static bool find_scoped(struct entries *entries, struct span name, struct property *property)
+{
+	const struct value *definition = scope_definition_called(scope_in_force(entries), name);
+
+	if (!definition) {
+		definition = scope_definition_called(entries->known, name);
+		/* Its id could stand for another name in the file. */
+		if (!definition ||
+		    scope_property(scope_in_force(entries), definition->id, property))
+			return false;
+		key_set(entries->borrowed, definition);
+	}
+	return definition_unpack(definition, property);
+}
+
+static bool read_scoped(struct entries *entries, const struct property *property,
+			struct entry *entry)
+{
+	struct reading reading;
+
+	attribute_read(&entries->reader, property, property_header(property), entry->text,
+		       &reading);
+	return take_reading(entries, &reading, span_of(property->name), entry);
+}
+
 static void warn_of_unknown(struct entries *entries, struct span name,
 			    const struct property *flag_word)
 {
@@ -125,7 +159,8 @@ static void warn_of_unknown(struct entries *entries, struct span name,
 		error_format(&error, STATUS_INVALID_DATA, "this is a flag: write %s=\"%.*s\"",
 			     flag_word->name, QUOTE(name));
 	else if (wants_detail(entries))
-		schema_unknown_property(entries->reader.xml->schema, name, &error);
+		scope_unknown_property(scope_in_force(entries), entries->reader.xml->schema, name,
+				       &error);
 	entries_report(entries, SEVERITY_WARNING, name.data, name, error.text);
 }
 
@@ -135,11 +170,15 @@ static bool read_attribute(struct entries *entries, const struct xml_raw_attribu
 	struct recent_entry *recent = recent_for(entries, attribute->whole);
 	const struct property *property;
 	const struct flag *flag;
+	struct property scoped;
 	struct reading reading;
 
 	*entry = (struct entry){ .origin = ORIGIN_ATTRIBUTE,
 				 .whole = attribute->whole,
 				 .text = attribute->value };
+	if ((scope_in_force(entries) || entries->known) &&
+	    find_scoped(entries, attribute->name, &scoped))
+		return read_scoped(entries, &scoped, entry);
 	if (span_equal(recent->source, attribute->whole)) {
 		entry->value = value_ref(recent->value);
 		return true;
@@ -182,8 +221,14 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 	const struct xml_context *xml = entries->reader.xml;
 	struct reading reading;
 	struct custom custom;
+	struct property scoped;
 
 	*entry = (struct entry){ .origin = ORIGIN_CHILD, .whole = child->whole };
+	if ((scope_in_force(entries) || entries->known) && custom_read_named(child, &custom) &&
+	    find_scoped(entries, xml_value(custom.name, &entries->reader.text), &scoped)) {
+		entry->text = custom.text;
+		return read_scoped(entries, &scoped, entry);
+	}
 	if (!custom_read(xml->schema, child, &custom, &reading.error)) {
 		entry->value = custom_keep_raw(xml, child, tags, &entry->clear);
 		entries_report(entries, SEVERITY_WARNING, child->whole.data,
@@ -196,14 +241,32 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 	return take_reading(entries, &reading, custom.name, entry);
 }
 
+static bool is_definition(const struct element *element, size_t index)
+{
+	return element->kind == ELEMENT_KEY &&
+	       text_is(element->children[index].name, NAME_DEFINITION);
+}
+
+bool element_has_definitions(const struct element *element)
+{
+	for (size_t i = 0; i < element->child_count; i++)
+		if (is_definition(element, i))
+			return true;
+	return false;
+}
+
+/* Definitions have a limit of their own, which scope_define applies. */
 static bool make_room(struct entries *entries, size_t count)
 {
 	uint64_t most = entries->reader.xml->limits->key_values;
+	size_t values = count;
 	struct error error;
 
-	if (count > most) {
+	for (size_t i = 0; i < entries->element->child_count; i++)
+		values -= is_definition(entries->element, i);
+	if (values > most) {
 		error_format(&error, STATUS_INVALID_DATA,
-			     "the key has %zu values, and limits.key_values is %" PRIu64, count,
+			     "the key has %zu values, and limits.key_values is %" PRIu64, values,
 			     most);
 		entries_report(entries, SEVERITY_ERROR, entries->element->start_tag.data,
 			       span_of(""), error.text);
@@ -216,6 +279,33 @@ static bool make_room(struct entries *entries, size_t count)
 	return true;
 }
 
+/* They come first, since the attributes depend on them. Each entry still lacks its reference. */
+static bool read_definitions(struct entries *entries, struct entry *children)
+{
+	const struct element *element = entries->element;
+	struct error error = { STATUS_INVALID_DATA, "a Definition element must be empty" };
+
+	for (size_t i = 0; i < element->child_count; i++) {
+		const struct child *child = &element->children[i];
+
+		if (!is_definition(element, i))
+			continue;
+		if (!entries->definitions)
+			entries->definitions = key_new(span_of(""));
+		children[i] = (struct entry){ .origin = ORIGIN_CHILD, .whole = child->whole };
+		if (!child->has_content)
+			children[i].value = (struct value *)definition_tag_read(
+				child->start_tag, entries->definitions, entries->reader.xml->limits,
+				&error);
+		if (!children[i].value) {
+			entries_report(entries, SEVERITY_ERROR, child->whole.data, span_of(""),
+				       error.text);
+			return false;
+		}
+	}
+	return true;
+}
+
 bool entries_read(struct entries *entries, const struct element *element)
 {
 	bool typed = element->kind == ELEMENT_KEY && !text_is(element->name, NAME_UNTYPED);
@@ -223,7 +313,9 @@ bool entries_read(struct entries *entries, const struct element *element)
 
 	clear(entries);
 	entries->element = element;
-	if (!make_room(entries, typed + element->attribute_count + element->child_count))
+	if (!make_room(entries, typed + element->attribute_count + element->child_count) ||
+	    (element->child_count > 0 &&
+	     !read_definitions(entries, entries->items + typed + element->attribute_count)))
 		return false;
 	if (typed)
 		entries->items[entries->count++] = (struct entry){
@@ -235,10 +327,14 @@ bool entries_read(struct entries *entries, const struct element *element)
 		if (!read_attribute(entries, &element->attributes[i],
 				    &entries->items[entries->count++]))
 			return false;
-	for (size_t i = 0; i < element->child_count; i++)
-		if (!read_child(entries, &element->children[i], &tags,
-				&entries->items[entries->count++]))
+	for (size_t i = 0; i < element->child_count; i++) {
+		struct entry *entry = &entries->items[entries->count++];
+
+		if (is_definition(element, i))
+			value_ref(entry->value);
+		else if (!read_child(entries, &element->children[i], &tags, entry))
 			return false;
+	}
 	return true;
 }
 

@@ -30,6 +30,15 @@ struct entries {
 	struct attribute_reader reader;
 	bool quiet; /* no warnings are wanted */
 
+	/*
+	 * Where the next element's names are looked up before the schema: in `scope`, or without
+	 * one in the element's own definitions; then in `known`. Those taken from there are set on
+	 * `borrowed`.
+	 */
+	const struct key *scope, *known;
+	struct key *borrowed;
+	struct key *definitions; /* of the last element, or NULL */
+
 	struct entry *items; /* of the last element, in the file's order, without its comments */
 	size_t count, capacity;
 
@@ -39,8 +48,10 @@ struct entries {
 
 void entries_deinit(struct entries *entries);
 
-/* False, with an error, for an element that is beyond a limit. */
+/* False, with an error, for an element that is beyond a limit or has a bad definition. */
 bool entries_read(struct entries *entries, const struct element *element);
+
+bool element_has_definitions(const struct element *element);
 
 /* Reports a problem with the last element, and with a property unless that is empty. */
 void entries_report(struct entries *entries, enum severity severity, const char *at,

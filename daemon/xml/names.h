@@ -9,3 +9,5 @@
 #define NAME_MAJOR "HistoryMajorVersionNumber"
 #define NAME_PASSWORD_LOCK "PasswordLock"
 #define INHERITED_PREFIX "inherited:"
+#define NAME_DEFINITION "Definition"
+#define NAME_SCOPE "Scope"

@@ -3,6 +3,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/value_text.h"
+#include "daemon/xml/definition_tag.h"
 #include "daemon/xml/entries.h"
 #include "protocol/text.h"
 
@@ -69,7 +70,9 @@ struct item item_of(const struct schema *schema, const struct value *value)
 	struct item item = { .value = value, .name = value->data };
 	const struct property *property;
 
-	if (value->kind != VALUE_PROPERTY)
+	if (value->is_scoped)
+		item.name = value_name(value);
+	if (value->kind != VALUE_PROPERTY || value->is_scoped)
 		return item;
 	property = schema_property(schema, value->id);
 	item.name = property ? property->name : NULL;
@@ -83,9 +86,15 @@ static const char *item_name(const struct item *item)
 	return item->name ? item->name : item->numbered;
 }
 
+/* Values, then definitions, then what is not understood. */
+static int rank(const struct item *item)
+{
+	return item->value->kind == VALUE_RAW ? 2 : item->value->kind == VALUE_DEFINITION;
+}
+
 int item_compare_names(const struct item *a, const struct item *b)
 {
-	int order = (a->value->kind == VALUE_RAW) - (b->value->kind == VALUE_RAW);
+	int order = rank(a) - rank(b);
 
 	return order ? order : strcmp(item_name(a), item_name(b));
 }
@@ -102,6 +111,7 @@ static bool can_be_attribute(const struct schema *schema, const struct key *key,
 {
 	const struct property *property;
 	const struct flag *flag;
+	struct property room;
 
 	if (value->kind == VALUE_UNKNOWN) {
 		/* The schema may have learnt the name since, and a key cannot say it twice. */
@@ -110,9 +120,10 @@ static bool can_be_attribute(const struct schema *schema, const struct key *key,
 	}
 	if (value->kind != VALUE_PROPERTY || value->id == ID_KEY_TYPE)
 		return false;
-	property = schema_property(schema, value->id);
+	property = value_property(schema, value, &room);
 	return property_describes(property, value) && is_xml_name(property->name) &&
-	       !text_is(span_of(property->name), NAME_LOCATION);
+	       !text_is(span_of(property->name), NAME_LOCATION) &&
+	       !xml_declares_namespace(span_of(property->name));
 }
 
 /* With `any_property`, the key's type need not list a property for it to be an attribute. */
@@ -138,7 +149,7 @@ static void list_items(struct printer *printer, const struct key *key, const boo
 		*item = item_of(schema, value);
 		item->is_child = !can_be_attribute(schema, key, value) ||
 				 !(any_property || value->kind == VALUE_UNKNOWN ||
-				   (type && key_type_lists(type, value->id)));
+				   value->is_scoped || (type && key_type_lists(type, value->id)));
 		printer->count++;
 	}
 	if (printer->count > 1)
@@ -209,10 +220,27 @@ static void print_custom(const struct printer *printer, const struct item *item,
 	buffer_printf(out, "\"%s\t/>", end);
 }
 
+static void print_scoped(const struct printer *printer, const struct item *item, struct buffer *out)
+{
+	if (item->value->kind == VALUE_DEFINITION) {
+		print_tag_start(printer, "<", NAME_DEFINITION, out);
+		definition_tag_print(item->value, out);
+	} else {
+		print_tag_start(printer, "<", "Custom Name=\"", out);
+		xml_escape(span_of(item->name), '"', out);
+		buffer_append_string(out, "\" Value=\"");
+		attribute_print(printer->xml, item->value, printer_style(printer), out);
+		buffer_append_char(out, '"');
+	}
+	buffer_append_string(out, "/>");
+}
+
 void print_child(const struct printer *printer, const struct item *item, struct buffer *out)
 {
 	if (item->value->kind == VALUE_RAW)
 		xml_append_lines(value_data(item->value), printer->line_end, out);
+	else if (item->value->is_scoped)
+		print_scoped(printer, item, out);
 	else
 		print_custom(printer, item, out);
 }

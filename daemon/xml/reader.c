@@ -11,6 +11,9 @@
  * Given a similar tree, a key that equals its counterpart there is swapped for it when the reader
  * leaves it. A small edit of a large file then shares nearly everything with its base, and their
  * diff is quick. A shared key must not be changed, so going back into one copies it.
+ *
+ * A scope's definitions decide how the keys below it are read. In the rare file that has them after
+ * such a key, the first pass serves only to find them, and a second reads the file again.
  */
 #include "daemon/xml/reader.h"
 
@@ -19,6 +22,7 @@
 #include "daemon/model/value_text.h"
 #include "daemon/xml/commented_keys.h"
 #include "daemon/xml/entries.h"
+#include "daemon/xml/file_scopes.h"
 #include "daemon/xml/reconcile.h"
 #include "protocol/text.h"
 
@@ -41,6 +45,7 @@ struct reader {
 	struct value **values; /* of the key in hand */
 	size_t value_capacity;
 	struct commented_keys commented_keys;
+	struct file_scopes scopes;
 
 	/* The last key and its ancestors, which the next key mostly shares. */
 	struct step lineage[PATH_MOST_DEPTH + 1];
@@ -189,12 +194,25 @@ static void set_comments(struct key *key, const struct spans *groups, size_t cou
 	}
 }
 
+/* The file's scope that an element lies in, so far as the file has been read. */
+static const struct key *find_scope(const struct reader *reader, const struct element *element,
+				    size_t *depth)
+{
+	struct lineage lineage;
+
+	if (!reader->scopes.has_any)
+		return NULL;
+	lineage_find(&lineage, reader->document->tree, element->path.data);
+	return scope_of(&lineage, depth);
+}
+
 static bool fill_key(struct reader *reader, struct key *key, const struct element *element)
 {
 	struct entries *entries = &reader->entries;
-	size_t count;
+	size_t count, depth = 0;
+	const struct key *scope = find_scope(reader, element, &depth);
 
-	if (!entries_read(entries, element))
+	if (!file_scopes_read_entries(&reader->scopes, entries, element, key, scope, depth))
 		return false;
 	count = entries->count;
 	if (count > reader->value_capacity) {
@@ -340,6 +358,7 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 		return false;
 	}
 	ascend(reader, 0);
+	file_scopes_add_borrowed(&reader->scopes, &document->tree);
 	set_comments(document->tree, outline.comments, COUNT_OF(outline.comments));
 	add_commented_keys(reader, &outline.commented_keys, NULL);
 	commented_keys_store(&reader->commented_keys, &document->tree);
@@ -350,9 +369,9 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 	return true;
 }
 
-static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_t time,
-		       const struct key *similar, struct document *document,
-		       struct problems *problems)
+static bool read_once(struct span bytes, const struct xml_context *xml, uint64_t time,
+		      const struct key *similar, struct document *document,
+		      struct problems *problems, bool *has_late_scope)
 {
 	CLEANUP(xml_close) struct xml_file file;
 	struct reader reader = {
@@ -364,14 +383,38 @@ static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_
 	bool read;
 
 	*document = (struct document){ 0 };
+	file_scopes_init(&reader.scopes, xml->known_scopes);
 	read = xml_open(&file, bytes, xml->limits, problems) && read_file(&reader, &file);
+	*has_late_scope = reader.scopes.has_late;
 	entries_deinit(&reader.entries);
+	file_scopes_deinit(&reader.scopes);
 	commented_keys_deinit(&reader.commented_keys);
 	free(reader.values);
 	free(reader.duplicate);
 	if (!read)
 		document_deinit(document);
 	return read;
+}
+
+static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_t time,
+		       const struct key *similar, struct document *document,
+		       struct problems *problems)
+{
+	CLEANUP(problems_deinit) struct problems first = { 0 };
+	struct xml_context again = *xml;
+	bool has_late_scope = false;
+	bool read = read_once(bytes, xml, time, similar, document, &first, &has_late_scope);
+
+	if (!read || !has_late_scope) {
+		problems_append(problems, &first);
+		return read;
+	}
+
+	CLEANUP(key_release) struct key *scopes = scopes_extract(document->tree);
+
+	document_deinit(document);
+	again.known_scopes = scopes;
+	return read_once(bytes, &again, time, similar, document, problems, &has_late_scope);
 }
 
 bool document_read(struct span bytes, const struct xml_context *xml, uint64_t time,

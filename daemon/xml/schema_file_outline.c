@@ -2,6 +2,7 @@
 #include "daemon/xml/schema_file_outline.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/xml/names.h"
 
 /* Room for the largest schema. */
 enum {
@@ -122,6 +123,11 @@ bool element_is_collection(const struct element *element, const char *name)
 
 	return text_is(element->name, "Collection") &&
 	       text_is(element_word(element, "InternalName", &storage), name);
+}
+
+bool element_is_scope(const struct element *element)
+{
+	return span_equal(element->name, span_of(NAME_SCOPE));
 }
 
 struct span element_member_name(const struct element *element, struct buffer *storage)

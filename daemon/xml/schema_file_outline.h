@@ -37,6 +37,7 @@ struct span element_word(const struct element *element, const char *attribute,
 			 struct buffer *storage);
 
 bool element_is_collection(const struct element *element, const char *name);
+bool element_is_scope(const struct element *element);
 
 /* The property that a key type's Property element refers to; empty if it refers to none. */
 struct span element_member_name(const struct element *element, struct buffer *storage);

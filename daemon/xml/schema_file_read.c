@@ -406,7 +406,7 @@ static bool read_root(struct reader *reader, const struct element *root)
 	if (!read_properties(reader, database))
 		return false;
 	for (const struct element *child = database->first_child; child; child = child->next) {
-		if (reader->errors < MOST_ERRORS)
+		if (reader->errors < MOST_ERRORS && !element_is_scope(child))
 			read_other(reader, child);
 	}
 	return reader->errors == 0;

@@ -10,6 +10,7 @@
 #include "daemon/xml/writer.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/scope.h"
 #include "daemon/xml/placement.h"
 
 #include <inttypes.h>
@@ -112,6 +113,7 @@ static bool revise_element(void *context, const struct element *element)
 	splice_location(writer, element, &lineage);
 	placement_revise(&writer->placement, &element->commented_keys, element->path.data);
 	filled = placement_fill(&writer->placement, element->path.data, key);
+	writer->splicer.entries.scope = scope_of(&lineage, NULL);
 	return splice_key(&writer->splicer, element, filled ? filled : key);
 }
 
@@ -178,6 +180,22 @@ static void add_global(struct writer *writer)
 			 edits_after(&writer->splicer.edits, writer->insertion));
 }
 
+/* An export from inside a scope starts with that key's definitions, so that it can be read alone.
+ */
+static void add_scope_above(struct writer *writer, const struct lineage *lineage)
+{
+	CLEANUP(key_release) struct key *definitions = key_new(span_of(""));
+	size_t depth = 0;
+	const struct key *scope = scope_of(lineage, &depth);
+
+	if (!scope || depth + 1 == lineage->count)
+		return;
+	scope_share(definitions, scope);
+	lineage_path(lineage, depth, &writer->spelling);
+	print_key(&writer->splicer.printer, buffer_string(&writer->spelling), definitions,
+		  edits_after(&writer->splicer.edits, writer->insertion));
+}
+
 static void add_elements(struct writer *writer)
 {
 	const struct document_output *output = writer->output;
@@ -191,6 +209,7 @@ static void add_elements(struct writer *writer)
 		add_global(writer);
 	lineage_find(&lineage, output->tree, top);
 	if (lineage.complete) {
+		add_scope_above(writer, &lineage);
 		lineage_path(&lineage, lineage.count - 1, &writer->spelling);
 		top = buffer_string(&writer->spelling);
 		tree_walk(lineage.keys[lineage.count - 1], top, add_if_new, writer);

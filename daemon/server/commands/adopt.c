@@ -45,7 +45,7 @@ static bool check_values(struct call *call, const struct xml_context *xml,
 static bool plan_adoption(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
-	struct xml_context xml = call_xml_context(call, call->snapshot->schema, call->limits);
+	struct xml_context xml = call_upload_context(call);
 
 	if ((!call_has(call, OPTION_UPLOADED) && !read_own_file(call)) ||
 	    !portable_read(buffer_span(&call->offload.scratch), file_name(call), &xml,

@@ -2,6 +2,7 @@
 #include "daemon/server/commands/arguments.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/scope_values.h"
 #include "daemon/server/handle.h"
 
 #define UNKNOWN_NAME "UnknownName_"
@@ -148,21 +149,39 @@ bool argument_version(struct call *call, struct span text, struct version *versi
 			 "a version is MAJOR or MAJOR.MINOR, not \"%.*s\"", QUOTE(text));
 }
 
-bool argument_property(struct call *call, struct span text, struct named_property *named)
+/* Under /LM the names are IIS's, and an unknown one is a typo. */
+static bool refuse_unknown_name(struct call *call, const struct key *scope, struct span name)
+{
+	struct error unknown;
+
+	scope_unknown_property(scope, call->snapshot->schema, name, &unknown);
+	if (!scope && (call->command->path < 0 || path_below("/LM", call->target.path.data)))
+		return call_fail(call, unknown.status, "%s", unknown.text);
+	return call_fail(call, unknown.status,
+			 "%.600s (`mbctl load%s` defines the names in a file)", unknown.text,
+			 scope ? " --define" : "");
+}
+
+bool argument_property(struct call *call, const struct key *scope, struct span text,
+		       struct named_property *named)
 {
 	const struct schema *schema = call->snapshot->schema;
 	const size_t prefix = strlen(UNKNOWN_NAME);
 	struct span digits = text;
 	uint64_t id = 0;
 
-	named->property = schema_property_named(schema, text, &named->flag);
+	named->flag = NULL;
+	named->property = scope && scope_property_called(scope, text, &named->scoped)
+				  ? &named->scoped
+				  : schema_property_named(schema, text, &named->flag);
 	if (!named->property) {
 		if (text.size > prefix && text_is((struct span){ text.data, prefix }, UNKNOWN_NAME))
 			digits = (struct span){ text.data + prefix, text.size - prefix };
 		if (!text_to_number(digits, &id) || id > UINT32_MAX)
-			return schema_unknown_property(schema, text, &call->error);
-		named->flag = NULL;
-		named->property = schema_property(schema, (uint32_t)id);
+			return refuse_unknown_name(call, scope, text);
+		named->property = scope_property(scope, (uint32_t)id, &named->scoped)
+					  ? &named->scoped
+					  : schema_property(schema, (uint32_t)id);
 		if (!named->property && digits.size == text.size)
 			named->property = schema_flag_word(schema, (uint32_t)id, &named->flag);
 	}

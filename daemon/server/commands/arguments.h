@@ -1,6 +1,7 @@
 /* From a request's words to handles, keys, properties and numbers. Each failure sets the error. */
 #pragma once
 
+#include "daemon/model/scope.h"
 #include "daemon/server/call.h"
 
 /* Fills in `target` and `destination` as the command's row says, and checks the rights there. */
@@ -23,9 +24,12 @@ struct named_property {
 	uint32_t id;
 	const struct property *property; /* NULL for an id that the schema lacks */
 	const struct flag *flag;	 /* or NULL */
+	struct property scoped;		 /* what `property` points to, if it is a scope's */
 };
 
-bool argument_property(struct call *call, struct span text, struct named_property *named);
+/* Looks in the scope first, unless that is NULL. */
+bool argument_property(struct call *call, const struct key *scope, struct span text,
+		       struct named_property *named);
 bool argument_data_type(struct call *call, struct span text, enum data_type *type);
 bool argument_user_type(struct call *call, struct span text, uint32_t *user_type);
 bool argument_attributes(struct call *call, struct span text, uint8_t *attributes);

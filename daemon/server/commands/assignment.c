@@ -2,7 +2,7 @@
 #include "daemon/server/commands/assignment.h"
 
 #include "daemon/model/merge.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/scope_values.h"
 #include "daemon/server/commands/arguments.h"
 #include "daemon/server/commands/reveal.h"
 
@@ -18,7 +18,8 @@ struct assignment assignment_at(const struct call *call, size_t place, bool has_
 
 	return (struct assignment){ call->arguments[place],
 				    has_header ? &call->arguments[place + 1] : NULL,
-				    &call->arguments[first], call->count - first };
+				    &call->arguments[first], call->count - first,
+				    .is_global = false };
 }
 
 static bool is_given(const struct assignment *assignment, size_t word)
@@ -130,14 +131,17 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 struct value *assignment_value(struct call *call, const struct assignment *assignment,
 			       const struct lineage *lineage)
 {
+	const struct key *scope = scope_of(lineage, NULL);
+	struct scope_rules rules = { call->snapshot->schema, call->keyring };
 	struct named_property named;
 
-	if (!argument_property(call, assignment->property, &named))
+	if (!argument_property(call, assignment->is_global ? NULL : scope, assignment->property,
+			       &named))
 		return NULL;
 
 	struct value *value = build(call, assignment, &named, lineage);
 
-	if (value &&
+	if (value && (!scope || scope_accepts(scope, &rules, value, &call->error)) &&
 	    key_accepts(lineage->keys[lineage->count - 1], value, call->limits, &call->error))
 		return value;
 	value_unref(value);

@@ -8,6 +8,7 @@ struct assignment {
 	const struct span *header; /* type, user type and attributes; NULL for the schema's */
 	const struct span *items;
 	size_t count;
+	bool is_global; /* the name is the schema's, whatever a scope calls so */
 };
 
 /* The property is at `place` among the call's arguments, and the rest follows it. */

@@ -1,6 +1,8 @@
 /* Checks a whole change set against the limits on depth and on values per key. */
 #include "daemon/server/commands/change_limits.h"
 
+#include "daemon/model/scope.h"
+
 #include <inttypes.h>
 
 bool change_limits_check_depth(size_t depth, const struct limits *limits, struct error *error)
@@ -28,7 +30,8 @@ bool change_limits_check(const struct changes *changes, const struct key *root,
 
 		const struct key *key = tree_find(root, counted);
 
-		if (key && key->value_count > limits->key_values)
+		if (key && (key->value_count - scope_definition_count(key) > limits->key_values ||
+			    scope_definition_count(key) > limits->key_values))
 			return error_set(error, STATUS_LIMIT_EXCEEDED,
 					 "%s would have more than %" PRIu64
 					 " values (limits.key_values)",

@@ -1,6 +1,7 @@
 /* Opening and closing handles. A write handle is a private draft of the tree. */
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
+#include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/steps.h"
 
 #include <inttypes.h>
@@ -99,7 +100,8 @@ static bool add_notes(struct call *call)
 		    (note->kind != CHANGE_RENAME || changes->count > 0))
 			changes_add(changes, *note);
 	}
-	return change_limits_check(changes, handle->root, call->limits, &call->error);
+	return change_limits_check(changes, handle->root, call->limits, &call->error) &&
+	       call_check_scopes(call, call->snapshot->tree, changes, handle->root);
 }
 
 static bool diff_large_draft(struct call *call)

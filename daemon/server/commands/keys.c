@@ -3,6 +3,7 @@
 #include "daemon/model/merge.h"
 #include "daemon/server/commands/assignment.h"
 #include "daemon/server/commands/draft.h"
+#include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/steps.h"
 
 /* About what a key takes in memory, beside its path. */
@@ -27,7 +28,8 @@ static bool refuse_existing(struct call *call, const char *path)
 bool run_add_key(struct call *call)
 {
 	struct target *target = &call->target;
-	struct assignment key_type = { span_of("KeyType"), NULL, &call->arguments[2], 1 };
+	struct assignment key_type = { span_of("KeyType"), NULL, &call->arguments[2], 1,
+				       .is_global = true };
 	struct lineage lineage;
 
 	if (tree_find(target->root, target->path.data))
@@ -144,9 +146,12 @@ bool run_copy_key(struct call *call)
 		return false;
 	if (move)
 		tree_remove(&call->target.handle->root, from);
+
+	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);
+
 	(call_has(call, OPTION_OVERWRITE) ? tree_put : tree_overlay)(&destination->handle->root, to,
 								     source);
-	return call_ok(call);
+	return call_check_copy(call, before, destination->handle->root, to) && call_ok(call);
 }
 
 bool run_set_last_change_time(struct call *call)

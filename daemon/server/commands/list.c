@@ -14,6 +14,7 @@ struct page {
 	uint64_t most;
 	size_t start, count;
 	uint32_t id;
+	bool has_id, by_name; /* what GETDATAPATHS looks for: the id, or its argument in scopes */
 };
 
 static void page_deinit(struct page *page)
@@ -139,22 +140,36 @@ static bool list_if_set(void *context, const char *path, const struct key *key)
 {
 	struct page *page = context;
 
-	if (key_property(key, page->id)) {
+	if ((page->has_id && key_property(key, page->id)) ||
+	    (page->by_name && key_scoped_value(key, page->call->arguments[2]))) {
 		render_path(page->call, path);
 		page->count++;
 	}
 	return page_has_room(page);
 }
 
+static bool lacks_name(void *call, const char *path, const struct key *scope)
+{
+	(void)path;
+	return !scope_definition_called(scope, ((struct call *)call)->arguments[2]);
+}
+
+/* Above scopes, a name stands for the property of each scope that has it, and for the schema's. */
 bool run_get_data_paths(struct call *call)
 {
 	CLEANUP(page_deinit) struct page page = { 0 };
+	const struct target *target = &call->target;
+	const struct key *top = tree_find(target->root, target->path.data);
+	const struct key *scope = scope_find(target->root, target->path.data);
 	struct named_property named;
 	bool more = false;
 
-	if (!argument_property(call, call->arguments[2], &named))
+	page.has_id = argument_property(call, scope, call->arguments[2], &named);
+	page.by_name = top && !scope &&
+		       (page.has_id || !scopes_walk(top, target->path.data, lacks_name, call));
+	if (!page.has_id && !page.by_name)
 		return false;
-	page.id = named.id;
+	page.id = page.has_id ? named.id : 0;
 	return page_begin(&page, call, UINT64_MAX) && page_walk(&page, list_if_set, &more);
 }
 

@@ -4,6 +4,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
 #include "daemon/model/merge.h"
+#include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/secret_check.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/files.h"
@@ -12,7 +13,7 @@
 struct xml_context call_xml_context(const struct call *call, const struct schema *schema,
 				    const struct limits *limits)
 {
-	return (struct xml_context){ schema, limits, call->keyring };
+	return (struct xml_context){ schema, limits, call->keyring, .known_scopes = NULL };
 }
 
 /* The target as memory spells it, cut short after the first key that is missing. */
@@ -70,6 +71,12 @@ bool plan_send_outcome(struct call *call)
 	return call_send_offloaded(call);
 }
 
+struct xml_context call_upload_context(const struct call *call)
+{
+	return (struct xml_context){ call->snapshot->schema, call->limits, call->keyring,
+				     call->snapshot->tree };
+}
+
 bool plan_towards(struct call *call, const struct key *root)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
@@ -80,15 +87,17 @@ bool plan_towards(struct call *call, const struct key *root)
 	if (!diff_keys(tree_find(call->snapshot->tree, top.data), tree_find(root, top.data),
 		       top.data, options, plan_changes(call)))
 		return commit_refuse_size(call->limits, &call->error);
-	return change_limits_check(plan_changes(call), root, call->limits, &call->error);
+	return change_limits_check(plan_changes(call), root, call->limits, &call->error) &&
+	       call_check_scopes(call, call->snapshot->tree, plan_changes(call), root);
 }
 
-void plan_find_invalid_values(struct call *call, enum severity severity, const char *top,
-			      struct problems *problems)
+void plan_find_invalid_values(struct call *call, const struct key *root, enum severity severity,
+			      const char *top, struct problems *problems)
 {
 	const struct transaction *transaction = call->commit.transaction;
 	const struct schema *schema =
 		transaction->schema ? transaction->schema : call->snapshot->schema;
+	struct scope_rules rules = { schema, call->keyring };
 	struct error error;
 
 	for (size_t i = 0; i < transaction->changes.count && !problems_full(problems); i++) {
@@ -97,7 +106,10 @@ void plan_find_invalid_values(struct call *call, enum severity severity, const c
 		const struct change *change = &transaction->changes.items[i];
 
 		if (!change->after ||
-		    value_check_opened(schema, call->keyring, change->after, call->limits, &error))
+		    (value_check_opened(schema, call->keyring, change->after, call->limits,
+					&error) &&
+		     (!change->after->is_scoped || scope_accepts(scope_find(root, change->path),
+								 &rules, change->after, &error))))
 			continue;
 
 		const char *below = path_below(call->target.path.data, change->path);
@@ -111,6 +123,18 @@ void plan_find_invalid_values(struct call *call, enum severity severity, const c
 	}
 }
 
+/* The scope above the target keeps its definitions, which may have changed since the source's day.
+ */
+static bool settle_below_scope(struct call *call, struct key **root)
+{
+	const char *path = call->target.path.data;
+	struct scope_rules rules = call_scope_rules(call, path);
+	const struct key *scope = scope_find(call->snapshot->tree, path);
+
+	return !scope || scope == tree_find(call->snapshot->tree, path) ||
+	       scope_settle(root, path, scope, &rules, &call->error);
+}
+
 bool plan_replace(struct call *call, const struct key *source)
 {
 	CLEANUP(problems_deinit) struct problems warnings = { 0 };
@@ -120,9 +144,10 @@ bool plan_replace(struct call *call, const struct key *source)
 		tree_put(&root, call->target.path.data, source);
 	else
 		tree_remove(&root, call->target.path.data);
-	if (!plan_towards(call, root) || !secret_check(call, &warnings))
+	if (!settle_below_scope(call, &root) || !plan_towards(call, root) ||
+	    !secret_check(call, &warnings))
 		return false;
-	plan_find_invalid_values(call, SEVERITY_WARNING, call->target.path.data, &warnings);
+	plan_find_invalid_values(call, root, SEVERITY_WARNING, call->target.path.data, &warnings);
 	return render_outcome_rest(call, plan_changes(call), &warnings);
 }
 

@@ -27,8 +27,8 @@ bool plan_towards(struct call *call, const struct key *root);
 bool plan_replace(struct call *call, const struct key *source);
 
 /* For a plan: the new values that a client could not have set, with `top` for the target's path. */
-void plan_find_invalid_values(struct call *call, enum severity severity, const char *top,
-			      struct problems *problems);
+void plan_find_invalid_values(struct call *call, const struct key *root, enum severity severity,
+			      const char *top, struct problems *problems);
 
 /* For a plan: the log's message, unless the client gave one. */
 void plan_describe(struct call *call, const char *format, ...) PRINTF_LIKE(2, 3);
@@ -43,3 +43,7 @@ static inline struct changes *plan_changes(struct call *call)
 
 struct xml_context call_xml_context(const struct call *call, const struct schema *schema,
 				    const struct limits *limits);
+
+/* For a file that a person may have written, which can leave out the definitions that memory has.
+ */
+struct xml_context call_upload_context(const struct call *call);

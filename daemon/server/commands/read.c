@@ -1,5 +1,6 @@
 /* Reading the values of one key. */
 #include "daemon/base/memory.h"
+#include "daemon/model/value_text.h"
 #include "daemon/server/cache_counters.h"
 #include "daemon/server/commands/reveal.h"
 #include "daemon/server/commands/steps.h"
@@ -48,12 +49,17 @@ static void substitute(struct reading *reading, struct value *value)
 	reading->record.value = reading->made = value;
 }
 
-static bool find_key(struct call *call, struct lineage *lineage)
+static bool has_key(struct call *call, const struct lineage *lineage)
 {
-	lineage_find(lineage, call->target.root, call->target.path.data);
 	return lineage->complete ||
 	       (call_has(call, OPTION_INHERIT) && call_has(call, OPTION_PARTIAL_PATH)) ||
 	       refuse_missing_key(call, call->target.path.data);
+}
+
+static bool find_key(struct call *call, struct lineage *lineage)
+{
+	lineage_find(lineage, call->target.root, call->target.path.data);
+	return has_key(call, lineage);
 }
 
 static bool insert_path(struct call *call, struct reading *reading)
@@ -130,7 +136,9 @@ static bool read_value(struct call *call, struct span name, struct reading *read
 	const struct named_property *named = &reading->named;
 	struct record *record = &reading->record;
 
-	if (!find_key(call, &reading->lineage))
+	lineage_find(&reading->lineage, call->target.root, call->target.path.data);
+	if (!argument_property(call, scope_of(&reading->lineage, NULL), name, &reading->named) ||
+	    !has_key(call, &reading->lineage))
 		return false;
 	if (!look_up(call, reading, named->id, as_record)) {
 		if (call_has(call, OPTION_DEFAULT) && named->property)
@@ -162,8 +170,7 @@ static bool get(struct call *call, bool as_record)
 
 	reading_init(&reading);
 
-	bool found = argument_property(call, call->arguments[2], &reading.named) &&
-		     read_value(call, call->arguments[2], &reading, as_record);
+	bool found = read_value(call, call->arguments[2], &reading, as_record);
 
 	if (found && as_record)
 		render_record(call, reading.record);
@@ -186,8 +193,7 @@ bool run_get_record(struct call *call)
 /* Writes a record or an error, and says whether a cache may keep it. */
 static bool render_answer(struct call *call, struct reading *reading)
 {
-	if (argument_property(call, call->arguments[1], &reading->named) &&
-	    read_value(call, call->arguments[1], reading, true)) {
+	if (read_value(call, call->arguments[1], reading, true)) {
 		render_record(call, reading->record);
 		return !(reading->record.value->attributes & ATTRIBUTE_SECURE);
 	}
@@ -223,14 +229,19 @@ static void render_prefetched(struct call *call, const struct lineage *lineage)
 	struct value_walk walk;
 
 	room = room < PREFETCH_MOST_BYTES ? room : PREFETCH_MOST_BYTES;
-	value_walk_init(&walk, lineage, call_has(call, OPTION_INHERIT), 0);
+	value_walk_init(&walk, call->snapshot->schema, lineage, call_has(call, OPTION_INHERIT), 0);
 	for (const struct value *value;
 	     (value = value_walk_next(&walk)) && walk.passed <= PREFETCH_MOST_IDS;) {
+		struct property scoped;
 		const struct property *property =
-			schema_property(call->snapshot->schema, value->id);
+			value_property(call->snapshot->schema, value, &scoped);
 		size_t size = call->out->size;
 
-		if (!property || !may_prefetch(call, value))
+		/* The library matches names in any case, and knows of no scope. */
+		if (!property || !may_prefetch(call, value) ||
+		    (value->is_scoped ? scope_has_twin(walk.scope, property->name)
+				      : scope_definition_called(walk.scope,
+								span_of(property->name)) != NULL))
 			continue;
 		resp_string(call->out, property->name);
 		resp_number(call->out, value->id);
@@ -287,7 +298,8 @@ bool run_get_all_data(struct call *call)
 	reading_init(&reading);
 	if (!option_filter(call, &filter) || !find_key(call, &reading.lineage))
 		return false;
-	value_walk_init(&walk, &reading.lineage, call_has(call, OPTION_INHERIT), 0);
+	value_walk_init(&walk, call->snapshot->schema, &reading.lineage,
+			call_has(call, OPTION_INHERIT), 0);
 	for (const struct value *value; call->out->size - start <= call->limits->output_bytes &&
 					(value = value_walk_next(&walk));) {
 		if (!filter_passes(&filter, value))

@@ -102,7 +102,8 @@ void render_record(struct call *call, struct record record)
 {
 	CLEANUP(value_release) struct value *opened = reveal(call, &record);
 	const struct value *value = record.value;
-	const struct property *property = schema_property(call->snapshot->schema, value->id);
+	struct property room;
+	const struct property *property = value_property(call->snapshot->schema, value, &room);
 	bool unfit = value->form == FORM_UNREADABLE;
 	struct buffer *out = call->out;
 
@@ -139,6 +140,8 @@ static void render_kept_text(struct call *call, const struct value *value)
 
 	if (value->kind == VALUE_COMMENT)
 		value_print_lines(NULL, TYPE_MULTISZ, value_data(value), &text);
+	else if (value->kind == VALUE_DEFINITION)
+		definition_print(value, &text);
 	else if (skipped <= value->size)
 		buffer_append(&text, value->data + skipped, value->size - skipped);
 	resp_bulk(call->out, buffer_span(&text));

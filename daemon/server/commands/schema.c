@@ -146,7 +146,7 @@ bool run_get_schema(struct call *call)
 	size_t start, count = 0;
 
 	if (call->count && !only_class &&
-	    (!argument_property(call, call->arguments[0], &only) || !only.property))
+	    (!argument_property(call, NULL, call->arguments[0], &only) || !only.property))
 		return refuse_unknown(call, call->arguments[0]);
 	if (!call->count)
 		memberships_init(&index, schema);

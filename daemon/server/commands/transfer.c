@@ -3,6 +3,8 @@
 #include "daemon/model/diff.h"
 #include "daemon/model/merge.h"
 #include "daemon/server/commands/planned_change.h"
+#include "daemon/server/commands/scope_check.h"
+#include "daemon/server/commands/scope_import.h"
 #include "daemon/server/commands/secret_check.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/files.h"
@@ -170,11 +172,12 @@ bool run_export(struct call *call)
 }
 
 /* An import gets the same checks as a client's values, and says where in the file it failed. */
-static bool check_imported(struct call *call, const struct xml_context *xml, const char *source)
+static bool check_imported(struct call *call, const struct key *root, const struct xml_context *xml,
+			   const char *source)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 
-	plan_find_invalid_values(call, SEVERITY_ERROR, source, &problems);
+	plan_find_invalid_values(call, root, SEVERITY_ERROR, source, &problems);
 	if (problems.errors == 0)
 		return true;
 	document_locate(buffer_span(&call->offload.scratch), xml, &problems);
@@ -238,7 +241,7 @@ static bool plan_import(struct call *call)
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(problems_deinit) struct problems warnings = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
-	struct xml_context xml = call_xml_context(call, call->snapshot->schema, call->limits);
+	struct xml_context xml = call_upload_context(call);
 	const char *from = call->destination.path.data, *to = call->target.path.data;
 
 	if (!portable_read(buffer_span(&call->offload.scratch), UPLOAD_NAME, &xml,
@@ -263,8 +266,8 @@ static bool plan_import(struct call *call)
 		tree_put(&root, to, source);
 	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
 		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
-	return plan_towards(call, root) && secret_check(call, &warnings) &&
-	       check_imported(call, &xml, from) &&
+	return scope_import(call, document.tree, &root) && plan_towards(call, root) &&
+	       secret_check(call, &warnings) && check_imported(call, root, &xml, from) &&
 	       render_outcome_rest(call, plan_changes(call), &warnings);
 }
 
@@ -335,6 +338,8 @@ static bool merge_edited(struct call *call, const struct key *base, const struct
 
 	diff_trees(base, edited, &all);
 	confine(call->target.path.data, &all, &differences, problems);
+	if (!call_may_redefine(call, &differences))
+		return false;
 	merge_run(&merge, call->snapshot->tree, base, &differences, &rules);
 	problems_append(problems, &merge.problems);
 	if (problems->errors > 0)
@@ -353,7 +358,7 @@ static bool plan_edit(struct call *call)
 	CLEANUP(document_deinit) struct document original = { 0 };
 	CLEANUP(document_deinit) struct document edited = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct xml_context xml = call_xml_context(call, call->snapshot->schema, call->limits);
+	struct xml_context xml = call_upload_context(call);
 	struct span both = buffer_span(&call->offload.scratch);
 	struct span text = { both.data + call->number, both.size - call->number };
 
@@ -386,7 +391,7 @@ static bool check_upload(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct xml_context xml = call_xml_context(call, call->snapshot->schema, call->limits);
+	struct xml_context xml = call_upload_context(call);
 
 	document_read(buffer_span(&call->offload.scratch), &xml, 0, &document, &problems);
 	render_problems(call, &problems);

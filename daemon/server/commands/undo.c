@@ -2,6 +2,7 @@
 #include "daemon/model/children.h"
 #include "daemon/model/merge.h"
 #include "daemon/server/commands/planned_change.h"
+#include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/secret_check.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/journal_read.h"
@@ -116,6 +117,18 @@ static bool still_fits(struct call *call, const struct change *change)
 			 call->number, property->name, change->path);
 }
 
+/* Definitions are values of their own, so a later change to one is no collision. */
+static bool fits_scopes(struct call *call)
+{
+	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
+
+	changes_apply(plan_changes(call), &root, 0, 0);
+	if (call_check_copy(call, call->snapshot->tree, root, call->target.path.data))
+		return true;
+	call->error.status = STATUS_CONFLICT;
+	return error_prefix(&call->error, "change %" PRIu64 " cannot be undone: ", call->number);
+}
+
 static bool plan_undo(struct call *call)
 {
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
@@ -144,7 +157,7 @@ static bool plan_undo(struct call *call)
 			changes_add(plan_changes(call), change);
 	}
 	plan_describe(call, "undo change %" PRIu64, call->number);
-	return secret_check(call, &warnings) &&
+	return fits_scopes(call) && secret_check(call, &warnings) &&
 	       render_outcome_rest(call, plan_changes(call), &warnings);
 }
 

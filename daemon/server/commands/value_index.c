@@ -61,7 +61,7 @@ const struct value *value_at_index(const struct call *call, const struct lineage
 
 	if (at.listing && at.listing == bookmark->listing && bookmark->index <= index)
 		at = *bookmark;
-	value_walk_init(&walk, lineage, inherit, at.id);
+	value_walk_init(&walk, call->snapshot->schema, lineage, inherit, at.id);
 	for (const struct value *value; (value = value_walk_next(&walk));) {
 		if (filter_passes(filter, value) && at.index++ == index) {
 			*bookmark = (struct bookmark){ at.listing, index, value->id };

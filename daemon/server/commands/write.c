@@ -2,6 +2,7 @@
 #include "daemon/model/merge.h"
 #include "daemon/server/commands/assignment.h"
 #include "daemon/server/commands/draft.h"
+#include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/pipeline.h"
 
@@ -139,7 +140,8 @@ bool run_delete_data(struct call *call)
 	struct span off = span_of("FALSE");
 	struct named_property named;
 
-	if (!key || !argument_property(call, call->arguments[2], &named))
+	if (!key || !argument_property(call, scope_find(call->target.root, call->target.path.data),
+				       call->arguments[2], &named))
 		return false;
 
 	const struct value *value = key_property(key, named.id);
@@ -147,7 +149,8 @@ bool run_delete_data(struct call *call)
 	if (!value)
 		return refuse_missing_value(call, call->arguments[2]);
 	if (named.flag)
-		return assign(call, (struct assignment){ call->arguments[2], NULL, &off, 1 });
+		return assign(call, (struct assignment){ call->arguments[2], NULL, &off, 1,
+							 .is_global = true });
 	key_unset(tree_edit(&call->target.handle->root, call->target.path.data), value);
 	return call_ok(call);
 }
@@ -210,10 +213,14 @@ bool run_copy_data(struct call *call)
 		return false;
 	if (call_has(call, OPTION_MOVE))
 		unset_matching(call, &filter);
+
+	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);
+
 	for (size_t i = 0; i < chosen->value_count; i++)
 		if (!key_accepts(tree_find(destination->handle->root, destination->path.data),
 				 chosen->values[i], call->limits, &call->error) ||
 		    !draft_set(call, destination, chosen->values[i]))
 			return false;
-	return call_ok(call);
+	return call_check_copy(call, before, destination->handle->root, destination->path.data) &&
+	       call_ok(call);
 }

@@ -1,0 +1,122 @@
+/*
+ * A file that we wrote defines every name that it uses. One that a person wrote may leave that to
+ * the daemon, so a name that it lacks is borrowed from the known scope at the same path. Either way
+ * the tree that comes out keeps the rules of scope_values.h.
+ */
+#include "daemon/xml/file_scopes.h"
+
+#include "daemon/model/children.h"
+
+void file_scopes_init(struct file_scopes *scopes, const struct key *known)
+{
+	*scopes = (struct file_scopes){ known, key_new(span_of("")), key_new(span_of("")),
+					.has_any = false };
+}
+
+void file_scopes_deinit(struct file_scopes *scopes)
+{
+	key_unref(scopes->borrowed);
+	key_unref(scopes->taken);
+}
+
+static bool fail(struct entries *entries, const char *at, const char *message)
+{
+	entries_report(entries, SEVERITY_ERROR, at, span_of(""), message);
+	return false;
+}
+
+static bool stop(void *context, const char *path, const struct key *scope)
+{
+	(void)context, (void)path, (void)scope;
+	return false;
+}
+
+/* Whoever copies a scope's element to make a key below it copies the definitions too. */
+static bool drop_repeated_definitions(struct entries *entries, const struct key *scope)
+{
+	for (size_t i = 0; i < entries->count; i++) {
+		const struct entry *entry = &entries->items[i];
+
+		if (entry->value->kind == VALUE_DEFINITION &&
+		    !value_equal(entry->value, key_slot(scope, entry->value)))
+			return fail(entries, entry->whole.data,
+				    "this key is inside a scope, and scopes do not nest: move the "
+				    "Definition to the scope's key");
+	}
+
+	size_t kept = 0;
+
+	for (size_t i = 0; i < entries->count; i++) {
+		if (entries->items[i].value->kind == VALUE_DEFINITION)
+			value_unref(entries->items[i].value);
+		else
+			entries->items[kept++] = entries->items[i];
+	}
+	entries->count = kept;
+	return true;
+}
+
+static bool note_scope(struct file_scopes *scopes, struct entries *entries, const struct key *key)
+{
+	const struct element *element = entries->element;
+
+	if (!element->path.data[1])
+		return fail(entries, element->start_tag.data, "the root cannot have a Definition");
+	if (!scopes_walk(key, "/", stop, NULL))
+		return fail(entries, element->start_tag.data,
+			    "a key below this one has a Definition too, and scopes do not nest");
+	scopes->has_any = true;
+	scopes->has_late |= key_child_count(key) > 0;
+	return true;
+}
+
+bool file_scopes_read_entries(struct file_scopes *scopes, struct entries *entries,
+			      const struct element *element, const struct key *key,
+			      const struct key *scope, size_t depth)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	struct lineage known;
+	size_t known_depth = 0;
+
+	entries->scope = scope;
+	entries->borrowed = scopes->taken;
+	entries->known = NULL;
+	if (scopes->known && scope_find(scopes->known, element->path.data)) {
+		lineage_find(&known, scopes->known, element->path.data);
+		entries->known = scope_of(&known, &known_depth);
+		if ((scope || element_has_definitions(element)) &&
+		    known_depth != (scope ? depth : path_depth(element->path.data)))
+			entries->known = NULL;
+	}
+	if (!entries_read(entries, element))
+		return false;
+	if (entries->known && scopes->taken->value_count > 0) {
+		lineage_path(&known, known_depth, &path);
+		scope_share(tree_make(&scopes->borrowed, path.data), scopes->taken);
+		key_adopt_values(scopes->taken, NULL, 0);
+	}
+	if (!entries->definitions)
+		return true;
+	return scope ? drop_repeated_definitions(entries, scope) : note_scope(scopes, entries, key);
+}
+
+struct lending {
+	const struct key *known;
+	struct key **root;
+};
+
+/* A file that has no definitions there at all does not mean to remove the unused ones. */
+static bool add_borrowed(void *context, const char *path, const struct key *borrowed)
+{
+	const struct lending *lending = context;
+	struct key *key = tree_edit(lending->root, path);
+
+	if (key)
+		scope_share(key, key_is_scope(key) ? borrowed : tree_find(lending->known, path));
+	return true;
+}
+
+void file_scopes_add_borrowed(struct file_scopes *scopes, struct key **root)
+{
+	scopes_walk(scopes->borrowed, "/", add_borrowed, &(struct lending){ scopes->known, root });
+}

@@ -1,0 +1,24 @@
+/* The scopes of a file that is being read. */
+#pragma once
+
+#include "daemon/model/scope.h"
+#include "daemon/xml/entries.h"
+
+struct file_scopes {
+	const struct key *known; /* the context's, or NULL */
+	struct key *borrowed;	 /* a tree of the definitions that were taken from there */
+	struct key *taken;	 /* the same for one element */
+	bool has_any;
+	bool has_late; /* one came after a key below it */
+};
+
+void file_scopes_init(struct file_scopes *scopes, const struct key *known);
+void file_scopes_deinit(struct file_scopes *scopes);
+
+/* entries_read for the element of `key`, which lies in `scope`, at `depth`, or in none. */
+bool file_scopes_read_entries(struct file_scopes *scopes, struct entries *entries,
+			      const struct element *element, const struct key *key,
+			      const struct key *scope, size_t depth);
+
+/* At the end: gives the file's tree the definitions that it relies on. */
+void file_scopes_add_borrowed(struct file_scopes *scopes, struct key **root);

@@ -1,0 +1,251 @@
+"""Scopes in MetaBase.xml and MBSchema.xml, edited by hand."""
+
+import re
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+
+from harness import refused, replace_file, replace_once
+from harness.api import number, subtree
+from harness.scopes import APPS, BLOG, PROD, SHOP, definitions, with_keys
+
+PORT = '<Definition Name="port" Type="int" Max="65535"/>'
+END = "</MBProperty>"
+
+
+@pytest.fixture
+def daemon(make_daemon):
+    daemon = make_daemon(with_keys(APPS))
+    daemon.save()
+    return daemon
+
+
+def block(text, path):
+    return re.search(rf'<IIsConfigObject\s+Location ?="{path}".*?</IIsConfigObject>', text, re.S)[0]
+
+
+def messages(edit):
+    return "\n".join(problem["message"] for problem in edit["problems"])
+
+
+def applied(edit):
+    assert edit["result"] == "applied", edit
+    return True
+
+
+def test_an_override_is_one_line(daemon, client):
+    before = daemon.read()
+    client.put(PROD, "db.timeout", "45s")
+    daemon.save()
+    assert block(daemon.read(), PROD) == block(before, PROD).replace(
+        "\t\tport", '\t\tdb.timeout="45s"\n\t\tport')
+    assert block(daemon.read(), SHOP) == block(before, SHOP)
+
+
+def test_any_name_survives_the_file(make_daemon, daemon, client):
+    names = ["server string", "404", "$schema", "a<b&\"c'", "größe", "xmlns", "Custom", "x:y",
+             "http_proxy", "HTTP_PROXY", "LOCATION_"]
+    client.commit(("SETSCOPE", "LAST", SHOP, *(word for name in names
+                                               for word in ("PROPERTY", name, "string"))),
+                  *(("SETDATA", "LAST", PROD, name, f"{name}\n.") for name in names))
+    assert client.dump(PROD)[PROD] == {"port": "443", **{name: f"{name}\n." for name in names}}
+    daemon.save()
+    other = make_daemon(ElementTree.tostring(ElementTree.fromstring(daemon.read())))
+    assert other.client.dump(PROD) == client.dump(PROD)
+    assert definitions(other.client, SHOP) == definitions(client, SHOP)
+
+
+def test_each_scope_checks_its_own_values(daemon, client):
+    assert applied(daemon.edit('port="http"', 'port="gopher"'))
+    edit = daemon.edit('port="443"', 'port="gopher"')
+    assert edit["result"] == "rejected" and edit["problems"][0]["property"] == "port"
+    assert (client.get(BLOG, "port"), client.get(PROD, "port")) == ("gopher", "443")
+
+
+def test_a_setting_is_added_with_its_definition(daemon, client):
+    text = daemon.read().replace(PORT, PORT + '<Definition Name="cache" Type="size"/>')
+    assert applied(daemon.save_buffer(text.replace('port="443"', 'port="443" cache="1MiB"')))
+    assert client.get(PROD, "cache") == "1MiB"
+    daemon.save()
+    assert '<Definition Name="cache" Type="size"/>' in daemon.schema_file.read_text()
+
+
+def test_a_secret_typed_in_clear_is_sealed(daemon, client):
+    assert applied(daemon.edit('port="443"', 'port="443" token="hush"'))
+    assert client.get(PROD, "token") == "hush"
+    daemon.save()
+    assert not [path for path in daemon.dir.rglob("*.xml") if b"hush" in path.read_bytes()]
+
+
+def test_a_new_type_carries_over_what_programs_wrote(daemon, client):
+    stale = daemon.read()
+    client.put(PROD, "port", 444)
+    assert applied(daemon.save_buffer(stale.replace(PORT, '<Definition Name="port" Type="string"/>')))
+    assert client.get(PROD, "port") == "444" and daemon.status()["last_edit"]["problems"] == []
+    client.put(PROD, "port", "https")
+
+
+def test_a_definition_that_a_programs_value_breaks_is_held_back(daemon, client):
+    stale = daemon.read().replace('"65535"', '"9000"').replace('"30s"', '"1s"')
+    client.put(PROD, "port", 9001)
+    edit = daemon.save_buffer(stale)
+    assert edit["result"] == "partial" and f"{PROD}: port" in messages(edit)
+    assert client.get(SHOP, "db.timeout") == "1s"
+    client.put(PROD, "port", 9002)
+
+
+def test_a_stale_buffer_is_read_by_todays_definitions(daemon, client):
+    stale = daemon.read().replace('port="443"', 'port="444" retries="3"')
+    client.commit(("SETSCOPE", "LAST", SHOP, "PROPERTY", "port", "string",
+                   "PROPERTY", "retries", "int"))
+    daemon.save()
+    assert applied(daemon.save_buffer(stale)) and daemon.status()["last_edit"]["problems"] == []
+    assert client.dump(PROD) == {PROD: {"port": "444", "retries": "3"}}
+    client.put(PROD, "retries", 4)
+    daemon.save_buffer(stale + "\n")
+    assert client.get(PROD, "retries") == "4" and definitions(client, SHOP)["port"] == "string"
+
+
+def test_a_definition_stays_while_a_value_uses_it(daemon, client):
+    stale = re.sub(r'<Definition Name="(level|token)".*', "", daemon.read())
+    client.put(PROD, "level", "debug")
+    assert "still uses it" in messages(daemon.save_buffer(stale))
+    assert "level" in definitions(client, SHOP) and "token" not in definitions(client, SHOP)
+
+
+def test_removing_a_scope_and_undoing_that_in_the_editor(daemon, client):
+    text, before = daemon.read(), (client.dump(), definitions(client, BLOG))
+    assert applied(daemon.edit(block(text, BLOG), "")) and not client.exists(BLOG)
+    assert applied(daemon.save_buffer(text))
+    assert (client.dump(), definitions(client, BLOG)) == before
+
+
+def test_moving_a_scope(daemon, client):
+    before = subtree(client, SHOP), definitions(client, SHOP)
+    assert applied(daemon.save_buffer(daemon.read().replace(SHOP, "/apps/store")))
+    assert (subtree(client, "/apps/store"), definitions(client, "/apps/store")) == before
+    assert not client.exists(SHOP)
+
+
+def test_a_block_copied_below_its_scope_makes_no_second_one(daemon, client):
+    copied = block(daemon.read(), SHOP).replace(SHOP, f"{SHOP}/test")
+    assert applied(daemon.edit(END, copied + END))
+    assert client("GETSCOPE", 0, f"{SHOP}/test")["scope"] == SHOP
+    assert client.dump(f"{SHOP}/test")[f"{SHOP}/test"] == client.dump(SHOP)[SHOP]
+    client.put(PROD, "port", 1)
+    daemon.save()
+    assert "Definition" not in block(daemon.read(), f"{SHOP}/test")
+
+
+@pytest.mark.parametrize("old, new, cause", [
+    ('Type="duration"', 'Type="time"', "the Type is"),
+    ('Max="65535"', 'Mux="65535"', "did you mean Max"),
+    (PORT, PORT * 2, "defined twice"),
+    (END, f'<IIsConfigObject Location="{PROD}/a"><Definition Name="x" Type="int"/>'
+          f'</IIsConfigObject>{END}', "do not nest"),
+    (END, f'<IIsConfigObject Location="/apps">{PORT}</IIsConfigObject>{END}', "do not nest"),
+])
+def test_a_bad_definition_is_refused_with_its_place(daemon, client, old, new, cause):
+    before = number(client)
+    daemon.write(replace_once(daemon.read(), old, new))
+    checked = daemon.mbctl("check", daemon.file, status=None)
+    assert re.search(rf"MetaBase.xml:\d+:\d+: .*{cause}", checked.stdout + checked.stderr)
+    client.pipeline([("RELOAD",)], check=False)
+    assert number(client) == before and daemon.error_files()
+
+
+def test_a_scope_may_come_after_its_keys(make_daemon, daemon):
+    text = with_keys(block(APPS, PROD).replace('"443"', '"443" path="/p" token="hush"')
+                     + block(APPS, SHOP))
+    other = make_daemon(text)
+    assert other.client.dump(PROD, "REVEAL")[PROD] == {"port": "443", "path": "/p", "token": "hush"}
+    assert "unknown" not in other.log
+
+
+@pytest.mark.parametrize("running", [True, False])
+def test_a_template_needs_no_definitions(daemon, client, running):
+    defined = definitions(client, SHOP)
+    template = re.sub(r"<Definition .*", "", daemon.read()).replace('"443"', '"444"')
+    if running:
+        assert applied(daemon.save_buffer(template))
+    else:
+        daemon.stop()
+        daemon.write(template)
+        client = daemon.start().client
+    assert client.get(PROD, "port") == "444" and definitions(client, SHOP) == defined
+
+
+def test_either_file_can_bring_the_scopes_to_a_new_folder(make_daemon, daemon, client):
+    plain = re.sub(r"<Definition .*", "", daemon.read())
+    for other in (make_daemon(plain, schema=daemon.schema_file.read_bytes()),
+                  make_daemon(daemon.read())):
+        other.save()
+        assert other.client.dump() == client.dump()
+        assert definitions(other.client, SHOP) == definitions(client, SHOP)
+        assert PORT in other.schema_file.read_text()
+        other.mbctl("status")
+
+
+def test_a_start_keeps_a_good_value_over_a_typo(daemon):
+    daemon.stop()
+    daemon.write(daemon.read().replace('port="443"', 'port="70000"'))
+    assert daemon.start().client.get(PROD, "port") == "443"
+    daemon.mbctl("status", status=1)
+
+
+def edit_schema(daemon, old, new):
+    replace_file(daemon.schema_file, replace_once(daemon.schema_file.read_text(), old, new))
+
+
+@pytest.mark.parametrize("way", ["reload", "start", "start with both files"])
+def test_an_edit_of_the_schema_file(daemon, way):
+    if way != "reload":
+        daemon.stop()
+    edit_schema(daemon, PORT, '<!-- mine --><Definition Type="string" Name="port"/>')
+    edit_schema(daemon, "</DatabaseMeta>", '<Scope Location="/apps/new"><Definition Name="n" '
+                'Type="int"/></Scope></DatabaseMeta>')
+    if way == "start with both files":
+        daemon.write(daemon.read().replace('"443"', '"444"'))
+    if way == "reload":
+        daemon.client("RELOAD")
+    else:
+        daemon.start()
+    daemon.save()
+    client = daemon.restart().client
+    assert client.get(PROD, "port") == ("444" if "both" in way else "443")
+    assert definitions(client, SHOP)["port"] == "string"
+    assert definitions(client, "/apps/new") == {"n": "int"}
+    assert '<Definition Name="port" Type="string"/>' in block(daemon.read(), SHOP)
+    client.commit(("SETSCOPE", "LAST", SHOP, "PROPERTY", "later", "int"))
+    daemon.save()
+    assert '<!-- mine --><Definition Type="string" Name="port"/>' in daemon.schema_file.read_text()
+    daemon.mbctl("status")
+
+
+def test_a_schema_edit_that_values_do_not_fit_is_kept_as_an_error_file(daemon, client):
+    edit_schema(daemon, '"65535"', '"100"')
+    with refused("INVALID_DATA", "port"):
+        client("RELOAD")
+    client.put(PROD, "port", 9000)
+    daemon.mbctl("status", status=1)
+
+
+def test_a_stale_schema_buffer_keeps_later_definitions(daemon, client):
+    stale = daemon.schema_file.read_text().replace('"65535"', '"9000"')
+    client.commit(("SETSCOPE", "LAST", SHOP, "PROPERTY", "later", "int"))
+    client.delete(BLOG)
+    daemon.save()
+    assert BLOG not in daemon.schema_file.read_text()
+    replace_file(daemon.schema_file, stale)
+    client("RELOAD")
+    assert "later" in definitions(client, SHOP) and not client.exists(BLOG)
+    with refused("INVALID_DATA", "9000"):
+        client.put(PROD, "port", 9001)
+
+
+def test_the_files_alone_are_enough(daemon, client):
+    before = client.dump()
+    daemon.stop()
+    shutil.rmtree(daemon.dir / "state")
+    assert daemon.start().client.dump() == before
