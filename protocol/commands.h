@@ -105,6 +105,9 @@ enum command_trait {
 	  "ENUMDATA handle path index [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [REVEAL] " \
 	  "[USERTYPE user_type] [TYPE type]", \
 	  "Reads one record of a key by its index") \
+	X(get_config, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
+	  "GETCONFIG handle path [PARTIAL_PATH] [REVEAL]", \
+	  "Reads all that is in force at a key, as JSON") \
 	X(enum_keys, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
 	  "ENUMKEYS handle path [AFTER name] [COUNT n]", "Lists the names of a key's children") \
 	X(get_child_paths, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
@@ -235,7 +238,11 @@ enum command_trait {
 	X(get_schema, "schema", REPEATS, OFFLOADED | QUEUES, \
 	  "GETSCHEMA [name]", "Describes properties and key types") \
 	X(set_schema, "schema", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
-	  "SETSCHEMA [DRYRUN] [DESCRIBE] definition...", "Defines properties and key types")
+	  "SETSCHEMA [DRYRUN] [DESCRIBE] definition...", "Defines properties and key types") \
+	X(get_scope, "schema", REPEATS, NEEDS_READ | QUEUES, \
+	  "GETSCOPE handle path", "Describes the scope that a path lies in") \
+	X(set_scope, "schema", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	  "SETSCOPE handle path definition...", "Defines or removes properties of a scope")
 /* clang-format on */
 
 enum option {

@@ -22,12 +22,32 @@ struct condition {
 	uint64_t slot, count;
 };
 
+/* What the typed reads make of a value. */
+enum read_as {
+	READ_AS_NOTHING,
+	READ_AS_CLAIMED, /* by a thread that is writing the number */
+	READ_AS_INT,
+	READ_AS_FLOAT,
+	READ_AS_BOOL,
+	READ_AS_DURATION,
+	READ_AS_SIZE,
+};
+
+union number {
+	int64_t whole;
+	uint64_t bytes;
+	double real;
+	bool truth;
+};
+
 /* A result, shared by the cache and the values that were handed out. */
 struct cache_entry {
 	struct cache_entry *next;
 	struct lookup lookup;
 	_Atomic uint64_t clock; /* a reading at which it was current */
 	mb_status status;
+	_Atomic uint8_t read_as; /* by the first typed read, which gave `number` */
+	union number number;
 	mb_value value; /* after a failure, its string is the sentence */
 
 	/* What it depends on: stamps, or without those a daemon's counters. */

@@ -1,4 +1,5 @@
-/* mb_get(): from the cache if it can be, else from the daemon. */
+/* mb_get(): from the cache if it can be, else from the daemon. And the reads that skip the cache.
+ */
 #include "client/lib/call.h"
 #include "client/lib/result.h"
 
@@ -119,6 +120,11 @@ static mb_status take_cached(mb_client *client, const struct lookup *lookup, str
 	return take_entry(client, lookup, &reply->items[0], conditions, value);
 }
 
+static void wipe(struct reply *reply)
+{
+	explicit_bzero(reply, result_of(reply)->bytes - sizeof(struct result));
+}
+
 static mb_status ask(mb_client *client, mb_handle handle, const struct lookup *lookup, bool cached,
 		     mb_value *value)
 {
@@ -142,7 +148,7 @@ static mb_status ask(mb_client *client, mb_handle handle, const struct lookup *l
 	status = cached ? take_cached(client, lookup, reply, &is_kept, value)
 			: take_entry(client, lookup, reply, NULL, value);
 	if (!is_kept)
-		explicit_bzero(reply, result_of(reply)->bytes - sizeof(struct result));
+		wipe(reply);
 	mb_free(reply);
 	return status;
 }
@@ -256,4 +262,39 @@ mb_status mb_get_record(mb_client *client, mb_handle handle, const char *path, c
 			   WORDS(TEXT("GETRECORD"), NUMBER(handle), PATH(path), TEXT(property),
 				 FLAGS(flags, GET_FLAGS | MB_REVEAL)),
 			   &record_shape, record);
+}
+
+static mb_status take_text(struct connection *connection, const struct reply *reply, char **text)
+{
+	if (reply->type != REPLY_STRING)
+		return connection_decoded(connection, MB_PROTOCOL_ERROR);
+	*text = result_new(reply->size + 1);
+	if (!*text)
+		return connection_fail_memory(connection);
+	memcpy(*text, reply->string, reply->size);
+	return MB_OK;
+}
+
+mb_status mb_get_config(mb_client *client, mb_handle handle, const char *path, unsigned flags,
+			char **json)
+{
+	if (!json)
+		return call_ok(client, WORDS(CHECK(false, "json is NULL")));
+
+	struct reply *reply = NULL;
+	mb_status status = client_enter(client);
+
+	*json = NULL;
+	if (status != MB_OK)
+		return status;
+	status = client_request(client,
+				WORDS(TEXT("GETCONFIG"), NUMBER(handle), PATH(path),
+				      FLAGS(flags, MB_PARTIAL_PATH | MB_REVEAL)),
+				&reply);
+	if (status == MB_OK) {
+		status = take_text(&client->connection, reply, json);
+		wipe(reply);
+		mb_free(reply);
+	}
+	return client_leave(client, status);
 }

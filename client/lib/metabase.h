@@ -34,6 +34,7 @@
 #ifndef METABASE_H
 #define METABASE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -287,6 +288,31 @@ mb_status mb_break_handle(mb_client *client, mb_handle handle);
  */
 mb_status mb_get(mb_client *client, mb_handle handle, const char *path, const char *property,
 		 unsigned flags, mb_value *value);
+
+/*
+ * mb_get() for a number or a truth value, with the same flags and the same cache, and nothing to
+ * release. Each takes any text that is valid for its type, and a DWORD or BOOL as if its digits
+ * were that text. Anything else gives MB_INVALID_DATA: 0.5 as an int, 2 as a bool, or a number
+ * without a unit as a duration. A duration is in nanoseconds.
+ */
+mb_status mb_get_int(mb_client *client, mb_handle handle, const char *path, const char *property,
+		     unsigned flags, int64_t *number);
+mb_status mb_get_float(mb_client *client, mb_handle handle, const char *path, const char *property,
+		       unsigned flags, double *number);
+mb_status mb_get_bool(mb_client *client, mb_handle handle, const char *path, const char *property,
+		      unsigned flags, bool *truth);
+mb_status mb_get_duration(mb_client *client, mb_handle handle, const char *path,
+			  const char *property, unsigned flags, int64_t *nanoseconds);
+mb_status mb_get_size(mb_client *client, mb_handle handle, const char *path, const char *property,
+		      unsigned flags, uint64_t *bytes);
+
+/*
+ * All that is in force at a key as one JSON object, from one state: own, inherited and default
+ * values, nested at the dots of their names. Flags: MB_PARTIAL_PATH and MB_REVEAL. Without
+ * MB_REVEAL, a secret is the string "(secret)". It is not cached. Release it with mb_free().
+ */
+mb_status mb_get_config(mb_client *client, mb_handle handle, const char *path, unsigned flags,
+			char **json);
 
 /* Flags: those of mb_get(), and MB_REVEAL. */
 mb_status mb_get_record(mb_client *client, mb_handle handle, const char *path, const char *property,

@@ -1,6 +1,7 @@
 /*
  * How each syntax of protocol/types.h is parsed, checked and printed. A new one needs a case in
- * parse_one, data_check and value_print_lines; they have no default, so the compiler asks.
+ * parse_one, data_check, value_print_lines and value_print_json; they have no default, so the
+ * compiler asks.
  *
  * Parsing only turns text into data. Rules such as ranges belong in data_check, which every way in
  * passes, so that a file can keep a value that breaks them and say what is wrong.
@@ -8,7 +9,7 @@
 #include "daemon/model/value_syntax.h"
 
 #include "daemon/model/characters.h"
-#include "daemon/model/json_check.h"
+#include "daemon/model/json_text.h"
 #include "daemon/model/secret_damage.h"
 #include "daemon/model/text_rules.h"
 #include "protocol/scalars.h"
@@ -409,4 +410,63 @@ void value_print_lines(const struct property *property, enum data_type type, str
 		text_append_hex(out, data);
 		break;
 	}
+}
+
+static void print_json_list(struct span data, struct buffer *out)
+{
+	buffer_append_char(out, '[');
+	for (size_t at = 0; at < data.size; at += strlen(data.data + at) + 1) {
+		buffer_append_string(out, at > 0 ? "," : "");
+		json_append_string(out, span_of(data.data + at));
+	}
+	buffer_append_char(out, ']');
+}
+
+bool value_print_json(enum syntax syntax, struct span data, bool secret, struct buffer *out,
+		      struct error *error)
+{
+	uint32_t number = 0;
+	bool truth = false;
+
+	if (syntax_has(syntax, IS_TYPED_TEXT) &&
+	    !data_check(&(struct property){ .syntax = syntax }, data, secret, error))
+		return false;
+	if (syntax_shape(syntax) == SHAPE_NUMBER)
+		memcpy(&number, data.data, sizeof(number));
+	switch (syntax) {
+	case SYNTAX_DWORD:
+		text_append_number(out, number);
+		break;
+	case SYNTAX_BOOL:
+		buffer_append_string(out, number ? "true" : "false");
+		break;
+	case SYNTAX_BOOLEAN:
+		buffer_append_string(out, boolean_parse(data, &truth) && truth ? "true" : "false");
+		break;
+	case SYNTAX_INT:
+	case SYNTAX_FLOAT:
+		number_append_json(out, data);
+		break;
+	case SYNTAX_STRING:
+	case SYNTAX_EXPANDSZ:
+	case SYNTAX_DURATION:
+	case SYNTAX_SIZE:
+		json_append_string(out, data);
+		break;
+	case SYNTAX_JSON:
+		json_append_compact(out, data);
+		break;
+	case SYNTAX_MULTISZ:
+	case SYNTAX_MIMEMAP:
+		print_json_list(data, out);
+		break;
+	case SYNTAX_BINARY:
+	case SYNTAX_NTACL:
+	case SYNTAX_IPSECLIST:
+		buffer_append_char(out, '"');
+		text_append_hex(out, data);
+		buffer_append_char(out, '"');
+		break;
+	}
+	return true;
 }

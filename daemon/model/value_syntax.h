@@ -44,3 +44,7 @@ void dword_print(const struct property *property, uint32_t number, struct buffer
 /* Plain data as text, a list with one item a line. `property` is as for value_parse. */
 void value_print_lines(const struct property *property, enum data_type type, struct span data,
 		       struct buffer *out);
+
+/* Plain data as a JSON value. False for text that is not of the type, which a file can bring in. */
+bool value_print_json(enum syntax syntax, struct span data, bool secret, struct buffer *out,
+		      struct error *error);

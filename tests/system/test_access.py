@@ -52,6 +52,7 @@ ROWS = {
         ("SETRECORD", "", "Realm", "-", "-", "-", "e"), ("DELETEDATA", "", "ServerComment"),
         ("DELETEALLDATA", ""), ("ADDKEY", "new"), ("DELETEKEY", "ROOT"), ("DELETECHILDKEYS", ""),
         ("RENAMEKEY", "ROOT", "new"), ("SETLASTCHANGETIME", "", 1),
+        ("SETSCOPE", "", "PROPERTY", "port", "int"),
     ) + [[READING, ("CHANGEPERMISSIONS", "LAST", "WRITE", 0)],
          [("MULTI",), ("PUT", PATH, "Realm", "f"), ("EXEC",)],
          [("UPLOAD", FILE), ("IMPORT", "/a", PATH, "DRYRUN")],

@@ -1,7 +1,7 @@
 /* SETSCHEMA: definitions from a request's words, as one transaction. */
 #include "daemon/base/memory.h"
 #include "daemon/model/schema_migrate.h"
-#include "daemon/model/text_rules.h"
+#include "daemon/server/commands/definition_words.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/schema.h"
 #include "daemon/server/commands/steps.h"
@@ -12,62 +12,18 @@ static const uint32_t first_own_id = 1000000, last_own_id = INT32_MAX;
 struct definer {
 	struct call *call;
 	struct schema *schema;
-	size_t next; /* argument */
+	struct words words;
 	bool describes;
 	struct memberships old_index, index; /* of the two schemas, if it describes */
 	uint32_t next_id;
-	char **strings; /* copies of the words, which a definition borrows */
-	size_t string_count;
 };
 
 static void definer_deinit(struct definer *definer)
 {
-	while (definer->string_count > 0)
-		free(definer->strings[--definer->string_count]);
-	free(definer->strings);
+	words_deinit(&definer->words);
 	memberships_deinit(&definer->old_index);
 	memberships_deinit(&definer->index);
 	schema_unref(definer->schema);
-}
-
-static bool take_keyword(struct definer *definer, const char *keyword)
-{
-	const struct call *call = definer->call;
-	bool found =
-		definer->next < call->count && text_is(call->arguments[definer->next], keyword);
-
-	definer->next += found;
-	return found;
-}
-
-static bool take(struct definer *definer, struct span *word)
-{
-	struct call *call = definer->call;
-
-	if (definer->next == call->count)
-		return call_fail(call, STATUS_ERR, "the last definition is incomplete");
-	*word = call->arguments[definer->next++];
-	return text_check(*word, &call->error);
-}
-
-static bool take_string(struct definer *definer, const char **text)
-{
-	struct span word;
-
-	if (!take(definer, &word))
-		return false;
-	definer->strings = memory_extend(definer->strings, definer->string_count, sizeof(char *));
-	*text = definer->strings[definer->string_count++] = memory_string(word);
-	return true;
-}
-
-static bool take_dword(struct definer *definer, uint32_t *number)
-{
-	struct span word;
-
-	return take(definer, &word) &&
-	       (dword_parse(word, number) || call_fail(definer->call, STATUS_INVALID_DATA,
-						       "\"%.*s\" is not a number", QUOTE(word)));
 }
 
 static void pass_id(struct definer *definer, uint32_t id)
@@ -113,80 +69,6 @@ static bool add_to_class(struct definer *definer, struct span class_name, uint32
 	return schema_add_member(definer->schema, known, id, &definer->call->error);
 }
 
-struct draft_property {
-	struct property property;
-	bool has_id;
-	struct flag flags[SCHEMA_MOST_FLAGS];
-	struct buffer classes; /* of struct span */
-	struct buffer choices;
-};
-
-static bool take_flag(struct definer *definer, struct draft_property *draft)
-{
-	struct flag *flag = &draft->flags[draft->property.flag_count];
-
-	if (draft->property.flag_count++ == SCHEMA_MOST_FLAGS)
-		return call_fail(definer->call, STATUS_LIMIT_EXCEEDED,
-				 "a property has at most %d flags", SCHEMA_MOST_FLAGS);
-	return take_string(definer, &flag->name) && take_dword(definer, &flag->mask);
-}
-
-static bool take_bound(struct definer *definer, enum syntax syntax, const char **text,
-		       uint32_t *number)
-{
-	return syntax_has(syntax, TAKES_BOUNDS) ? take_string(definer, text)
-						: take_dword(definer, number);
-}
-
-static bool take_choice(struct definer *definer, struct draft_property *draft)
-{
-	struct span word;
-
-	if (!take(definer, &word) || !choices_append(&draft->choices, word, &definer->call->error))
-		return false;
-	draft->property.choices = buffer_string(&draft->choices);
-	return true;
-}
-
-/* Sets `*more` unless the definition ends here. */
-static bool take_property_part(struct definer *definer, struct draft_property *draft, bool *more)
-{
-	struct property *property = &draft->property;
-	struct span word;
-
-	if (take_keyword(definer, "ID")) {
-		draft->has_id = true;
-		return take_dword(definer, &property->id);
-	}
-	if (take_keyword(definer, "USERTYPE"))
-		return take(definer, &word) &&
-		       argument_user_type(definer->call, word, &property->user_type);
-	if (take_keyword(definer, "ATTRIBUTES"))
-		return take(definer, &word) &&
-		       argument_attributes(definer->call, word, &property->attributes);
-	if (take_keyword(definer, "MIN"))
-		return take_bound(definer, property->syntax, &property->minimum_text,
-				  &property->minimum);
-	if (take_keyword(definer, "MAX"))
-		return take_bound(definer, property->syntax, &property->maximum_text,
-				  &property->maximum);
-	if (take_keyword(definer, "CHOICE"))
-		return take_choice(definer, draft);
-	if (take_keyword(definer, "PATTERN"))
-		return take_string(definer, &property->pattern);
-	if (take_keyword(definer, "DEFAULT"))
-		return take_string(definer, &property->default_text);
-	if (take_keyword(definer, "DESCRIPTION"))
-		return take_string(definer, &property->description);
-	if (take_keyword(definer, "FLAG"))
-		return take_flag(definer, draft);
-	*more = take_keyword(definer, "IN");
-	if (*more && !take(definer, &word))
-		return false;
-	buffer_append(&draft->classes, &word, *more ? sizeof(word) : 0);
-	return true;
-}
-
 static bool assign_ids(struct definer *definer, struct draft_property *draft)
 {
 	struct property *property = &draft->property;
@@ -211,33 +93,16 @@ static bool assign_ids(struct definer *definer, struct draft_property *draft)
 	return true;
 }
 
-static bool read_property(struct definer *definer, struct draft_property *draft)
-{
-	struct error *error = &definer->call->error;
-	struct property *property = &draft->property;
-	struct span word;
-
-	if (!take(definer, &word))
-		return false;
-	if (!syntax_parse(word, &property->syntax))
-		return error_set(error, STATUS_INVALID_DATA, "a type is %s, not \"%.*s\"",
-				 syntax_choices().text, QUOTE(word));
-	for (bool more = true; more;)
-		if (!take_property_part(definer, draft, &more))
-			return false;
-	return assign_ids(definer, draft) && property_check_default(property, error);
-}
-
 static bool define_property(struct definer *definer)
 {
-	struct draft_property draft = { .property = { .user_type = USER_TYPE_SERVER,
-						      .flags = draft.flags } };
+	CLEANUP(draft_property_deinit) struct draft_property draft = { 0 };
 	struct error *error = &definer->call->error;
 
-	if (!take_string(definer, &draft.property.name))
+	if (!words_take_property(&definer->words, false, &draft))
 		return false;
 
-	bool defined = read_property(definer, &draft) &&
+	bool defined = assign_ids(definer, &draft) &&
+		       property_check_default(&draft.property, error) &&
 		       schema_put_property(definer->schema, &draft.property, error);
 
 	for (size_t at = 0; defined && at < draft.classes.size; at += sizeof(struct span)) {
@@ -246,8 +111,6 @@ static bool define_property(struct definer *definer)
 		memcpy(&class_name, draft.classes.data + at, sizeof(class_name));
 		defined = add_to_class(definer, class_name, draft.property.id);
 	}
-	buffer_deinit(&draft.classes);
-	buffer_deinit(&draft.choices);
 	return defined || strstr(error->text, draft.property.name)
 		       ? defined
 		       : error_prefix(error, "%s: ", draft.property.name);
@@ -260,19 +123,19 @@ static bool define_class(struct definer *definer)
 	const char *name = NULL;
 	struct span word;
 
-	if (!take_string(definer, &name))
+	if (!words_take_string(&definer->words, &name))
 		return false;
 
 	const struct key_type *earlier = schema_key_type(definer->schema, span_of(name));
 	struct key_type key_type =
 		earlier ? *earlier : (struct key_type){ name, NULL, &key_type_id, 1 };
 
-	if ((take_keyword(definer, "DESCRIPTION") &&
-	     !take_string(definer, &key_type.description)) ||
+	if ((words_accept(&definer->words, "DESCRIPTION") &&
+	     !words_take_string(&definer->words, &key_type.description)) ||
 	    !schema_put_key_type(definer->schema, &key_type, error))
 		return false;
-	while (take_keyword(definer, "HAS")) {
-		if (!take(definer, &word))
+	while (words_accept(&definer->words, "HAS")) {
+		if (!words_take(&definer->words, &word))
 			return false;
 
 		const struct property *property = schema_property_called(definer->schema, word);
@@ -286,14 +149,11 @@ static bool define_class(struct definer *definer)
 
 static bool define(struct definer *definer)
 {
-	if (take_keyword(definer, "PROPERTY"))
+	if (words_accept(&definer->words, "PROPERTY"))
 		return define_property(definer);
-	if (take_keyword(definer, "CLASS"))
+	if (words_accept(&definer->words, "CLASS"))
 		return define_class(definer);
-	return call_fail(
-		definer->call, STATUS_ERR,
-		"\"%.*s\" neither continues a definition nor starts one with PROPERTY or CLASS",
-		QUOTE(definer->call->arguments[definer->next]));
+	return words_refuse(&definer->words, "PROPERTY or CLASS");
 }
 
 static void render_changed(const struct definer *definer, const char *name)
@@ -341,12 +201,12 @@ static bool plan_schema(struct call *call)
 	CLEANUP(definer_deinit)
 	struct definer definer = { .call = call,
 				   .schema = schema_copy(call->snapshot->schema),
-				   .next = call_has(call, OPTION_DRYRUN) };
+				   .words = { call, .next = call_has(call, OPTION_DRYRUN) } };
 	CLEANUP(problems_deinit) struct problems broken = { 0 };
 	CLEANUP(buffer_deinit) struct buffer names = { 0 };
 
-	definer.describes = take_keyword(&definer, "DESCRIBE");
-	while (definer.next < call->count)
+	definer.describes = words_accept(&definer.words, "DESCRIBE");
+	while (definer.words.next < call->count)
 		if (!define(&definer))
 			return false;
 	if (definer.describes) {

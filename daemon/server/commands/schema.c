@@ -1,6 +1,7 @@
 /* Describing the schema. */
 #include "daemon/server/commands/schema.h"
 
+#include "daemon/model/scope_definition.h"
 #include "daemon/model/text_rules.h"
 #include "daemon/server/commands/steps.h"
 
@@ -67,7 +68,8 @@ static void render_property(struct call *call, const struct property *property,
 	render_map(call, 16);
 	entry_string(call, "name", property->name);
 	entry_number(call, "id", property->id);
-	entry_string(call, "type", syntax_name(property->syntax));
+	entry_string(call, "type",
+		     (property->is_scoped ? scope_syntax_name : syntax_name)(property->syntax));
 	entry_number(call, "user_type", property->user_type);
 	entry_number(call, "attributes", property->attributes);
 	entry_number(call, "min", property->minimum);
@@ -83,11 +85,23 @@ static void render_property(struct call *call, const struct property *property,
 	resp_string(call->out, "flags");
 	render_flags(call, property);
 	resp_string(call->out, "classes");
-	if (index)
+	if (property->is_scoped)
+		resp_array(call->out, 0);
+	else if (index)
 		render_classes_by_index(call, property->id, index);
 	else
 		render_classes_by_search(call, property->id);
 	render_rules(call, property);
+}
+
+void render_scope_definition(struct call *call, const struct value *definition)
+{
+	struct property property;
+
+	if (definition && definition_unpack(definition, &property))
+		render_property(call, &property, NULL);
+	else
+		resp_null(call->out, call->version);
 }
 
 static void render_class(struct call *call, const struct key_type *key_type)

@@ -2,7 +2,7 @@
  * jansson judges the grammar. It refuses some valid JSON that its trees cannot hold, namely large
  * numbers and \u0000, so it is given an outline without those, which is valid if the text is.
  */
-#include "daemon/model/json_check.h"
+#include "daemon/model/json_text.h"
 
 #include "daemon/base/memory.h"
 
@@ -114,4 +114,27 @@ void json_append_compact(struct buffer *out, struct span text)
 	for (size_t i = 0; i < text.size; i++)
 		if (!is_outside(&scanner, text.data[i]) || (unsigned char)text.data[i] > ' ')
 			buffer_append_char(out, text.data[i]);
+}
+
+void json_append_string(struct buffer *out, struct span text)
+{
+	static const char escaped[] = "\"\\\n\r\t", letters[] = "\"\\nrt";
+
+	buffer_append_char(out, '"');
+	for (size_t i = 0; i < text.size; i++) {
+		unsigned char byte = (unsigned char)text.data[i];
+
+		if (byte >= ' ' && byte != '"' && byte != '\\') {
+			buffer_append_char(out, text.data[i]);
+			continue;
+		}
+
+		const char *special = strchrnul(escaped, byte);
+
+		if (*special)
+			buffer_printf(out, "\\%c", letters[special - escaped]);
+		else
+			buffer_printf(out, "\\u%04x", byte);
+	}
+	buffer_append_char(out, '"');
 }

@@ -1,4 +1,4 @@
-/* Whether text is one JSON value. */
+/* Checks and writes JSON text. */
 #pragma once
 
 #include "daemon/base/error.h"
@@ -12,3 +12,6 @@ bool json_check(struct span text, bool secret, struct error *error);
 
 /* Appends valid JSON without the spaces between its tokens. */
 void json_append_compact(struct buffer *out, struct span text);
+
+/* Appends UTF-8 as a string in quotes. */
+void json_append_string(struct buffer *out, struct span text);

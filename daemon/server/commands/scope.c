@@ -1,0 +1,186 @@
+/* GETSCOPE and SETSCOPE: the definitions of a scope. */
+#include "daemon/base/memory.h"
+#include "daemon/model/diff.h"
+#include "daemon/server/commands/definition_words.h"
+#include "daemon/server/commands/draft.h"
+#include "daemon/server/commands/schema.h"
+#include "daemon/server/commands/scope_check.h"
+#include "daemon/server/commands/steps.h"
+
+/* A definition to report: as it is, or before and after a change. */
+struct listed {
+	const char *name;
+	const struct value *before, *after;
+};
+
+static int compare_listed(const void *left, const void *right)
+{
+	const struct listed *a = left, *b = right;
+
+	return strcmp(a->name, b->name);
+}
+
+static void render_listed_change(struct call *call, const struct listed *listed)
+{
+	render_map(call, 3);
+	entry_string(call, "name", listed->name);
+	resp_string(call->out, "old");
+	render_scope_definition(call, listed->before);
+	resp_string(call->out, "new");
+	render_scope_definition(call, listed->after);
+}
+
+static bool render_by_name(struct call *call, struct listed *list, size_t count, bool as_changes)
+{
+	size_t start = call->out->size;
+
+	if (count > 0)
+		qsort(list, count, sizeof(*list), compare_listed);
+	resp_array(call->out, count);
+	for (size_t i = 0; i < count; i++) {
+		if (as_changes)
+			render_listed_change(call, &list[i]);
+		else
+			render_scope_definition(call, list[i].after);
+		if (!call_reply_fits(call, call->out->size - start))
+			return false;
+	}
+	return true;
+}
+
+bool run_get_scope(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	CLEANUP(memory_release) struct listed *list = NULL;
+	struct lineage lineage;
+	size_t depth = 0;
+
+	lineage_find(&lineage, call->target.root, call->target.path.data);
+
+	const struct key *scope = scope_of(&lineage, &depth);
+	size_t count = scope_definition_count(scope);
+
+	for (size_t i = 0; i < count; i++) {
+		const struct value *definition = scope->values[scope->value_count - count + i];
+
+		list = memory_extend(list, i, sizeof(*list));
+		list[i] = (struct listed){ value_name(definition), .after = definition };
+	}
+	render_map(call, 2);
+	resp_string(call->out, "scope");
+	if (scope) {
+		lineage_path(&lineage, depth, &path);
+		resp_bulk(call->out, buffer_span(&path));
+	} else {
+		resp_null(call->out, call->version);
+	}
+	resp_string(call->out, "properties");
+	return render_by_name(call, list, count, false);
+}
+
+static bool define(struct words *words, struct key *scope, struct key *unwanted)
+{
+	CLEANUP(draft_property_deinit) struct draft_property draft = { 0 };
+	struct call *call = words->call;
+
+	if (!words_take_property(words, true, &draft) ||
+	    !scope_define(scope, &draft.property, call->limits, &call->error))
+		return false;
+	key_unset(unwanted, scope_definition_called(scope, span_of(draft.property.name)));
+	return true;
+}
+
+static bool note_unwanted(struct words *words, const struct key *scope, struct key *unwanted)
+{
+	struct span name;
+
+	if (!words_take(words, &name))
+		return false;
+
+	const struct value *definition = scope_definition_called(scope, name);
+
+	if (definition)
+		key_set(unwanted, definition);
+	return true;
+}
+
+/* Removals wait for the end, so that one walk of the subtree serves them all. */
+static bool apply_words(struct call *call, struct key *scope)
+{
+	CLEANUP(words_deinit) struct words words = { call, .next = 2 };
+	CLEANUP(key_release) struct key *unwanted = key_new(span_of(""));
+
+	while (words.next < call->count) {
+		if (words_accept(&words, "PROPERTY")) {
+			if (!define(&words, scope, unwanted))
+				return false;
+		} else if (!words_accept(&words, "REMOVE")) {
+			return words_refuse(&words, "PROPERTY or REMOVE");
+		} else if (!note_unwanted(&words, scope, unwanted)) {
+			return false;
+		}
+	}
+	scope_remove_unused(scope, unwanted);
+	return true;
+}
+
+static void diff_draft(const struct call *call, const struct key *root, struct changes *changes)
+{
+	const char *path = call->target.path.data;
+
+	diff_keys(tree_find(call->target.handle->root, path), tree_find(root, path), path,
+		  (struct diff_options){ 0 }, changes);
+}
+
+/* Converts the values, and charges for them and for the definitions. */
+static bool settle(struct call *call, const struct key *old, struct key **root)
+{
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	struct scope_rules rules = call_scope_rules(call, call->target.path.data);
+	uint64_t bytes = 0;
+
+	if (!scope_settle(root, call->target.path.data, key_is_scope(old) ? old : NULL, &rules,
+			  &call->error))
+		return false;
+	diff_draft(call, *root, &changes);
+	for (size_t i = 0; i < changes.count; i++)
+		bytes += value_weight(changes.items[i].after);
+	return draft_charge(call, call->target.handle, bytes);
+}
+
+static bool render_changes(struct call *call, const struct changes *changes)
+{
+	CLEANUP(memory_release) struct listed *list = NULL;
+
+	for (size_t i = 0; i < changes->count; i++) {
+		const struct change *change = &changes->items[i];
+
+		list = memory_extend(list, i, sizeof(*list));
+		list[i] =
+			(struct listed){ value_name(change->after ? change->after : change->before),
+					 change->before, change->after };
+	}
+	return render_by_name(call, list, changes->count, true);
+}
+
+/* It works on a copy of the draft, which takes the draft's place once nothing can fail. */
+bool run_set_scope(struct call *call)
+{
+	struct handle *handle = call->target.handle;
+	const struct key *old = target_key(call, &call->target);
+	CLEANUP(key_release) struct key *root = key_ref(handle->root);
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+
+	if (!old || !apply_words(call, tree_edit(&root, call->target.path.data)))
+		return false;
+	diff_draft(call, root, &changes);
+	if (!call_may_redefine(call, &changes) || !render_changes(call, &changes))
+		return false;
+	if (changes.count == 0)
+		return true;
+	if (!settle(call, old, &root))
+		return false;
+	key_release(&handle->root);
+	handle->root = key_ref(root);
+	return true;
+}
