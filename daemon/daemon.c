@@ -37,6 +37,7 @@ struct daemon {
 	struct folder_lock folder_lock;
 	struct listener listener;
 	struct served_file file;
+	int exit_status;
 
 	uv_prepare_t before_sleep;
 	uv_timer_t watchdog;
@@ -159,6 +160,7 @@ static void run_service(struct daemon *daemon)
 {
 	struct server *server = &daemon->server;
 	const struct state *state = &server->state;
+	struct error loss;
 
 	server->committer.journal = &daemon->journal;
 	start_loop(daemon);
@@ -184,6 +186,10 @@ static void run_service(struct daemon *daemon)
 	run_loop(daemon);
 	mask_signals(SIG_BLOCK); /* closing the handlers brings back the default action */
 	stop_loop(daemon);
+	if (!file_sync_stopped_safely(server->file_sync, &loss)) {
+		log_event(EVENT_DISK_FAILED, "%s", loss.text);
+		daemon->exit_status = EXIT_FAILURE;
+	}
 	file_sync_free(server->file_sync);
 	service_busy_end();
 	log_event(EVENT_STOPPED, "stopped at change %" PRIu64, state->now.number);
@@ -255,7 +261,8 @@ static bool serve_file(struct daemon *daemon, struct error *error)
 				   daemon->options->descriptor);
 }
 
-bool daemon_run(const struct options *options, struct config *config, struct error *error)
+bool daemon_run(const struct options *options, struct config *config, int *exit_status,
+		struct error *error)
 {
 	static struct daemon daemon;
 	struct state *state = &daemon.server.state;
@@ -272,5 +279,6 @@ bool daemon_run(const struct options *options, struct config *config, struct err
 	store_deinit(&daemon.store);
 	snapshot_deinit(&state->now);
 	config_deinit(&state->config);
+	*exit_status = daemon.exit_status;
 	return served;
 }

@@ -5,4 +5,5 @@
 
 /* Serves until it is told to stop, and takes `config`. False, with the cause, if it cannot start.
  */
-bool daemon_run(const struct options *options, struct config *config, struct error *error);
+bool daemon_run(const struct options *options, struct config *config, int *exit_status,
+		struct error *error);

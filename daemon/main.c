@@ -31,8 +31,8 @@ int main(int count, char **arguments)
 	if (!options.file)
 		log_init();
 	if (sodium_init() >= 0 && config_load(&config, &options, &error) &&
-	    daemon_run(&options, &config, &error))
-		return EXIT_SUCCESS;
+	    daemon_run(&options, &config, &status, &error))
+		return status;
 	log_init();
 	log_event(EVENT_START_REFUSED, "%s", error.text);
 	return EXIT_FAILURE;

@@ -39,7 +39,8 @@ mb_status mb_log(mb_client *client, const char *path, uint64_t before, uint32_t 
 	return call_result(client,
 			   WORDS(TEXT("LOG"), PATH(path),
 				 NUMBER_OPTION("BEFORE", before, before != MB_NOW),
-				 NUMBER_OPTION("COUNT", count, true), FLAGS(flags, MB_REVEAL)),
+				 NUMBER_OPTION("COUNT", count, true), FLAGS(flags, MB_REVEAL),
+				 listed_changes(client)),
 			   &log_shape, feed);
 }
 

@@ -599,7 +599,7 @@ typedef struct mb_outcome {
 	void *reserved[4];
 } mb_outcome;
 
-/* How many changes this client's later outcomes list at most. 1,000 at first. */
+/* How many changes an outcome, or a transaction from mb_log(), lists at most. 1,000 at first. */
 mb_status mb_set_listed_changes(mb_client *client, uint64_t count);
 
 /* What closing this write handle would change. Flags: MB_REVEAL. */

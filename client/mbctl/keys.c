@@ -45,19 +45,19 @@ const char *draft_path(const struct draft *draft, const char *path)
 static uint64_t commit_numbered(const struct draft *draft)
 {
 	OWNED mb_handle_info *info = NULL;
-	OWNED mb_reply *log = NULL;
-	struct request request = { 0 };
+	OWNED mb_feed *log = NULL;
 
 	check(mb_get_handle_info(session(), draft->handle, &info));
+	check(mb_set_listed_changes(session(), 0));
 	check(mb_change_permissions(session(), draft->handle, MB_READ, 0));
-	request_add(&request, "LOG", draft->path, "SINCE", number_text(info->number), "COUNT", "1",
-		    "SHOW", "0");
 
 	/* The change is made, so nothing from here on is a failure. */
-	mb_status status = request_try(&request, &log);
+	mb_status status = mb_log(session(), draft->path, MB_NOW, 1, 0, &log);
 
 	if (status == MB_OK && mb_close_key(session(), draft->handle) == MB_OK)
-		return field_number(mb_reply_item(log, 0), "number");
+		return log->count > 0 && log->transactions[0].number > info->number
+			       ? log->transactions[0].number
+			       : 0;
 	notice("the change was committed, but its change number is not known: %s",
 	       mb_error(session()));
 	return 0;

@@ -36,7 +36,7 @@ struct edit_note {
 	uint64_t serial;	/* 0 where the transaction is no hand edit */
 	struct version version; /* the version that it makes ... */
 	struct changes applied; /* ... by these changes to the one before */
-	uint64_t file_hash;
+	uint64_t file_hash;	/* an adoption sets this too, but not for the journal */
 	bool partial;
 };
 

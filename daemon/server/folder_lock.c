@@ -43,6 +43,14 @@ static bool refuse_second_daemon(const struct directory *folder, struct error *e
 			 number.size ? "pid " : "still starting", QUOTE(number), folder->path);
 }
 
+static bool create_folder(const struct directory *folder, mode_t mode, struct error *error)
+{
+	make_parents(folder->path);
+	if (mkdir(folder->path, mode) == 0)
+		return file_sync_name(folder->disk, folder->path, error);
+	return errno == EEXIST || failed("create", folder->path, error);
+}
+
 /* The lock is on the folder itself, so that a start which is refused creates nothing in it. */
 bool folder_lock_take(struct folder_lock *lock, const struct config *config, struct error *error)
 {
@@ -54,10 +62,8 @@ bool folder_lock_take(struct folder_lock *lock, const struct config *config, str
 	if (strlen(folder.path) > LONGEST_FOLDER)
 		return error_set(error, STATUS_ERR, "the folder's path is longer than %d bytes",
 				 LONGEST_FOLDER);
-	make_parents(folder.path);
-	if (mkdir(folder.path, mode) < 0 ? errno != EEXIST
-					 : !file_sync_name(folder.disk, folder.path, error))
-		return failed("create", folder.path, error);
+	if (!create_folder(&folder, mode, error))
+		return false;
 	lock->descriptor = open(folder.path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (lock->descriptor < 0)
 		return failed("open", folder.path, error);
@@ -70,13 +76,19 @@ bool folder_lock_take(struct folder_lock *lock, const struct config *config, str
 bool folder_lock_follow(struct folder_lock *lock, struct error *error)
 {
 	const struct directory *folder = &lock->folder;
-	int opened = open(folder->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	struct stat old, new;
+
+	/* The descriptor outlives a deleted folder, and still tells who was allowed into it. */
+	if (fstat(lock->descriptor, &old) < 0)
+		return failed("examine", folder->path, error);
+	if (stat(folder->path, &new) < 0 && !create_folder(folder, old.st_mode & ALLPERMS, error))
+		return false;
+
+	int opened = open(folder->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 
 	if (opened < 0)
 		return failed("open", folder->path, error);
-	if (fstat(lock->descriptor, &old) == 0 && fstat(opened, &new) == 0 &&
-	    old.st_dev == new.st_dev && old.st_ino == new.st_ino) {
+	if (fstat(opened, &new) == 0 && old.st_dev == new.st_dev && old.st_ino == new.st_ino) {
 		close(opened);
 		return true;
 	}

@@ -11,7 +11,7 @@ struct folder_lock {
 
 /* Creates the folder if need be. Fails, naming the other daemon, if one has it. */
 bool folder_lock_take(struct folder_lock *lock, const struct config *config, struct error *error);
-/* If another folder has taken the data folder's name, locks that one instead. */
+/* Locks the folder that has the data folder's name now, and creates one if there is none. */
 bool folder_lock_follow(struct folder_lock *lock, struct error *error);
 void folder_lock_write_pid(const struct folder_lock *lock);
 

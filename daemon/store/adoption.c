@@ -12,6 +12,7 @@
 #include "daemon/store/store.h"
 #include "daemon/store/write_order.h"
 
+/* A file that names no major gets a new one, against which later such files are compared. */
 static bool choose_version(struct store *store, struct edit *edit, const struct key *tree,
 			   bool *is_new, struct error *error)
 {
@@ -85,6 +86,7 @@ bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
 	if (!store_flush(store, snapshot, error))
 		return false;
 	store_metabase_file(store, &file);
+	/* The adopted text may have been an upload, or the file may have changed again since. */
 	if (shared_file_read(&file, store->limits.file_bytes, &edit.bytes) == 0 &&
 	    content_hash(buffer_span(&edit.bytes)) == adoption->hash &&
 	    document_read_like(buffer_span(&edit.bytes), &xml, tree, &edit.document, &problems)) {

@@ -157,6 +157,8 @@ bool base_write(const struct directory *folder, struct version version, struct s
 				 (struct file_options){ 0 }, error)
 		    : write_difference(folder, version, bytes, error)))
 		return false;
+	/* An earlier text of this version in the other form must not be read in place of this one.
+	 */
 	return disk->describe(disk, other.text, &info) == -ENOENT ||
 	       (disk_did(disk->remove(disk, other.text), "remove", other.text, error) &&
 		file_sync_name(disk, other.text, error));

@@ -33,13 +33,19 @@ static bool follow_journal(struct start *start, uint64_t until)
 	bool whole = journal_read(&start->store->folder, &scan, &error) && !scan.gap &&
 		     snapshot->number == until;
 
-	snapshot_deinit(whole ? &before : snapshot);
-	if (!whole)
-		*snapshot = before;
-	return whole;
+	if (whole) {
+		snapshot_deinit(&before);
+		return true;
+	}
+	/* A version holds only the tree, so the latest schema that could be read is kept. */
+	schema_unref(before.schema);
+	before.schema = schema_ref(snapshot->schema);
+	before.schema_number = snapshot->schema_number;
+	snapshot_deinit(snapshot);
+	*snapshot = before;
+	return false;
 }
 
-/* The schema needs nothing, since a save after a change to it does take a checkpoint. */
 static bool take_saved_version(struct start *start)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
@@ -65,21 +71,29 @@ static bool take_saved_version(struct start *start)
 	return true;
 }
 
-void start_catch_up(struct start *start)
+/* This spares the first edit, diff or rollback the reading of a large file. */
+static void cache_saved_tree(struct store *store, const struct snapshot *snapshot)
 {
-	struct store *store = start->store;
-	struct snapshot *snapshot = start->snapshot;
-	const struct file_state *files = &store->status.files;
-
-	if (files->saved_number <= snapshot->number ||
-	    !(follow_journal(start, files->saved_number) || take_saved_version(start)) ||
-	    start->has_name_clashes)
-		return;
-
 	CLEANUP(key_release) struct key *tree = start_tree_as_in_file(snapshot->tree);
+	const struct file_state *files = &store->status.files;
 
 	if (version_equal(files->based, files->saved))
 		store_cache_base(store, tree, snapshot->schema, files->saved, snapshot);
 	else
 		store_cache_saved(store, tree, snapshot->schema);
+}
+
+uint64_t start_catch_up(struct start *start)
+{
+	uint64_t checkpoint_number = start->snapshot->number;
+	uint64_t saved_number = start->store->status.files.saved_number;
+
+	if (saved_number <= checkpoint_number)
+		return checkpoint_number;
+
+	bool followed = follow_journal(start, saved_number);
+
+	if ((followed || take_saved_version(start)) && !start->has_name_clashes)
+		cache_saved_tree(start->store, start->snapshot);
+	return followed ? saved_number : checkpoint_number;
 }

@@ -3,4 +3,8 @@
 
 #include "daemon/store/start.h"
 
-void start_catch_up(struct start *start);
+/*
+ * Gives the change number from which the replay must read. That is the checkpoint's if the journal
+ * failed, so that the replay finds the damage and reports it.
+ */
+uint64_t start_catch_up(struct start *start);

@@ -44,6 +44,7 @@ static bool has_been_quiet(struct store *store, struct detect_options options, u
 	return false;
 }
 
+/* The file is not marked as handled, so no save replaces it. Its base is spared from pruning. */
 static void ignore_edit(struct store *store, const struct edit *edit)
 {
 	struct problems none = { 0 };
@@ -58,6 +59,7 @@ static void ignore_edit(struct store *store, const struct edit *edit)
 		       "overwritten until `mbctl reload` or the next start applies it");
 }
 
+/* Editors remove the file for a moment as they save, so an error too must last a quiet second. */
 static enum detected examine_absence(struct store *store, const struct snapshot *snapshot,
 				     struct detect_options options, const struct file_probe *probe)
 {
@@ -188,6 +190,7 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 		return examine_absence(store, snapshot, options, &probe);
 
 	const struct known_content *known = probe.file.known;
+	/* Saving a refused file again is a request to retry: a locked key may be free by now. */
 	bool try_again = known->state != FILE_WHOLE &&
 			 (options.forced || (probe.saved_again && known->state != FILE_BROKEN &&
 					     snapshot_settings(snapshot).live_editing));
@@ -202,6 +205,7 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 	return examine_content(store, snapshot, options, edit);
 }
 
+/* No file has this ctime, so the next poll reads the file instead of trusting its status. */
 void store_postpone_edit(struct store *store)
 {
 	store->seen.changed_ns = UINT64_MAX;

@@ -1,6 +1,9 @@
 /*
  * state/ can be deleted, or replaced by an older copy, while the daemon runs: tar, rsync, a swapped
  * folder. Memory is then the only whole record, so state/ is written again from it.
+ *
+ * A rewrite that fails is begun again from the start in every round, because the part that it did
+ * write may have been deleted in turn.
  */
 #include "daemon/store/displaced.h"
 
@@ -25,12 +28,21 @@ static bool has_changed(const struct store *store, const char *name, uint64_t id
 	return now != identity && now != IDENTITY_UNKNOWN;
 }
 
+static bool is_missing(const struct store *store, const char *path)
+{
+	struct file_info info;
+
+	return store->folder.disk->describe(store->folder.disk, path, &info) == -ENOENT;
+}
+
 static bool key_file_is_ours(const struct store *store, enum loaded *loaded)
 {
 	CLEANUP(keyring_wipe) struct keyring found = { 0 };
 	struct error error;
 
-	*loaded = key_file_read(&store->folder, &found, &error);
+	*loaded = state_file_identity(&store->folder, "key") == 0
+			  ? LOADED_MISSING
+			  : key_file_read(&store->folder, &found, &error);
 	return *loaded == LOAD_FAILED ||
 	       (*loaded == LOADED &&
 		memcmp(found.keys[0], store->keyring.keys[0], SECRET_KEY_BYTES) == 0);
@@ -53,15 +65,20 @@ static bool journal_is_whole(const struct store *store, const struct snapshot *s
 bool store_state_is_displaced(struct store *store, const struct snapshot *snapshot,
 			      struct journal_trace journal)
 {
+	const struct pending_writes *pending = &store->pending;
+	bool unwritten = store->status.unjournaled;
 	enum loaded key = LOADED;
 
-	if (store->status.unjournaled)
-		return false; /* it is about to be written anyway */
-	return has_changed(store, "checkpoint", store->checkpoint_identity) ||
+	/* What a start has yet to write is not missed, but all that it did write is. */
+	return store->state_is_lost ||
+	       (!pending->folders &&
+		is_missing(store, folder_file(&store->folder, STATE_FOLDER).text)) ||
+	       has_changed(store, "checkpoint", store->checkpoint_identity) ||
 	       has_changed(store, "ledger", store->file_state_identity) ||
-	       has_changed(store, "stamp", store->status.files.stamp) ||
-	       (store->has_key_file && !key_file_is_ours(store, &key)) ||
-	       !journal_is_whole(store, snapshot, journal);
+	       (!(unwritten && pending->stamp) &&
+		has_changed(store, "stamp", store->status.files.stamp)) ||
+	       (store->has_key_file && !pending->key && !key_file_is_ours(store, &key)) ||
+	       (!unwritten && !journal_is_whole(store, snapshot, journal));
 }
 
 static bool stop_at_first(void *found, const struct transaction *transaction)
@@ -122,17 +139,34 @@ static void queue_bases(struct store *store)
 	}
 }
 
-void store_rewrite_state(struct store *store, const struct snapshot *snapshot,
+/* A file that went together with state/ is not an editor at work, so nobody is waited for. */
+static bool note_if_missing(struct store *store,
+			    void (*locate)(struct store *store, struct shared_file *file))
+{
+	struct shared_file file;
+
+	locate(store, &file);
+	if (!is_missing(store, file.path.text))
+		return false;
+	known_content_set(file.known, span_of(""), FILE_MISSING);
+	return true;
+}
+
+bool store_rewrite_state(struct store *store, const struct snapshot *snapshot,
 			 struct journal *journal)
 {
+	/* A journal that is still ours is kept, and with it the log and the watchers' positions. */
 	bool lost = journal->displaced || !journal->trace.segment ||
 		    journal_trace_is_displaced(&store->folder, journal->trace);
 	struct pending_writes *pending = &store->pending;
 	enum loaded key = LOADED;
 	struct error error;
 
-	log_event(EVENT_STATE_DAMAGED,
-		  "files in state/ have been deleted or replaced; writing them again from memory");
+	if (!store->state_is_lost)
+		log_event(
+			EVENT_STATE_DAMAGED,
+			"files in %s have been deleted or replaced; writing them again from memory",
+			folder_file(&store->folder, STATE_FOLDER "/").text);
 	pending->key = store->has_key_file && !key_file_is_ours(store, &key);
 	if (pending->key && key != LOADED_MISSING)
 		state_file_set_aside(&store->folder, "key", "it is not the key in use", &error);
@@ -143,6 +177,11 @@ void store_rewrite_state(struct store *store, const struct snapshot *snapshot,
 		set_aside_later_segments(store, snapshot);
 	}
 	queue_bases(store);
+
+	bool metabase_missing = !pending->starter && note_if_missing(store, store_metabase_file);
+	bool schema_missing = !pending->schema_file && note_if_missing(store, store_schema_file);
+
 	pending->folders = pending->stamp = pending->files = store->status.unjournaled = true;
-	store_flush(store, snapshot, &error);
+	store->state_is_lost = !store_flush(store, snapshot, &error);
+	return !store->state_is_lost && (metabase_missing || schema_missing);
 }

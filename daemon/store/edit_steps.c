@@ -71,7 +71,8 @@ static void accept_file(struct store *store, const struct edit *edit, enum conte
 	if (other_version)
 		log_file_event(EVENT_EDIT_STALE, folder_file(&store->folder, METABASE_NAME).text,
 			       "is based on version %" PRIu64 ", and %" PRIu64
-			       " is the latest; only the edits made in the file are applied. To go back to its "
+			       " is the latest; only the edits made in the file are applied. To go "
+			       "back to its "
 			       "version, run `mbctl rollback %" PRIu64 "`",
 			       edit->version.major, files->saved.major, edit->version.major);
 }
@@ -136,7 +137,7 @@ bool store_compare_edit(struct store *store, const struct snapshot *snapshot, st
 	struct file_state *files = &store->status.files;
 	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
 	struct problems problems = { 0 };
-	/* Our own file, or an edit that a start has finished: a crash kept it from the ledger. */
+	/* Our own file, or an edit that a start has finished, which a crash left unrecorded. */
 	bool own = edit->hash == files->metabase.prepared_hash;
 	bool redone = edit->hash == store->redone_hash;
 
@@ -160,6 +161,9 @@ bool store_compare_edit(struct store *store, const struct snapshot *snapshot, st
 	accept_file(store, edit, FILE_WHOLE);
 	if (store->base.tree != edit->base)
 		store_cache_base(store, edit->base, edit->schema, edit->version, NULL);
+	problems_append(&problems, &edit->refusals); /* only warnings, here */
+	if (problems.count > 0)
+		document_locate(buffer_span(&edit->bytes), &xml, &problems);
 	if (!(own || redone) || edit->disagreement_kind)
 		report_disagreements(store, snapshot, edit, &problems);
 	store_report_edit(store, METABASE_NAME, EDIT_UNCHANGED, 0, &problems);
@@ -167,6 +171,7 @@ bool store_compare_edit(struct store *store, const struct snapshot *snapshot, st
 	return false;
 }
 
+/* A file of unknown origin is refused only if it removes something. Additions lose nothing. */
 static bool removes_anything(const struct changes *differences, const struct key *memory)
 {
 	for (size_t i = 0; i < differences->count; i++) {
@@ -272,6 +277,7 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 	flush_and_prune(store, snapshot);
 }
 
+/* After a crash between commit and record: memory has the edit, and only its version is missing. */
 void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 		     const struct edit_note *note)
 {
@@ -303,9 +309,9 @@ void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 	    content_hash(buffer_span(&bytes)) == note->file_hash) {
 		CLEANUP(problems_deinit) struct problems problems = { 0 };
 
-		problems_add(
-			&problems, SEVERITY_ERROR, (struct place){ 0 },
-			"the daemon died while applying it, and `mbctl log` shows what was applied");
+		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
+			     "the daemon died while applying it, and `mbctl log` shows what was "
+			     "applied");
 		mark_handled(store, buffer_span(&bytes), FILE_PARTIAL);
 		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL, &problems,
 				   &bytes);

@@ -1,4 +1,7 @@
-/* What the daemon knows about the two files that it shares with editors: state/ledger. */
+/*
+ * The file state: what the daemon knows about the two files that it shares with editors. It is
+ * stored as state/ledger, a name that released data folders have.
+ */
 #pragma once
 
 #include "daemon/model/transaction.h"
@@ -17,7 +20,7 @@ enum content_state {
 /* Files are known by content: neither clocks nor events can tell our writes from an editor's. */
 struct known_content {
 	uint64_t hash, size;	/* of the content that was last handled */
-	uint64_t state;		/* an enum file_state */
+	uint64_t state;		/* an enum content_state */
 	uint64_t prepared_hash; /* of the .bak file that we wrote, until it is in place */
 };
 

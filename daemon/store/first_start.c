@@ -200,7 +200,7 @@ bool start_from_files(struct start *start)
 	/* The file already holds the edits that the journal notes. */
 	store->status.files.edit_serial = UINT64_MAX;
 
-	bool replayed = start_replay(start);
+	bool replayed = start_replay(start, snapshot->number);
 
 	store->status.files.edit_serial = store_now(store);
 	if (replayed && snapshot->number > store->feed_floor)

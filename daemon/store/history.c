@@ -177,6 +177,7 @@ bool version_holds(const struct directory *folder, const struct version_file *fi
 	       span_equal(buffer_span(&held), bytes);
 }
 
+/* A schema file that a crash left alone takes its major too: no history file is overwritten. */
 bool major_choose(const struct directory *folder, uint64_t current, uint64_t *major,
 		  struct error *error)
 {

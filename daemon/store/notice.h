@@ -1,13 +1,13 @@
 /*
  * A notice says that memory does not follow a file which someone put in place. It is part of the
- * ledger, so it outlasts saves and restarts.
+ * file state, so it outlasts saves and restarts.
  */
 #pragma once
 
 #include "daemon/model/change.h"
 #include "daemon/model/schema.h"
 
-/* The ledger stores these numbers. */
+/* The file state stores these numbers. */
 enum notice_kind {
 	NOTICE_NONE,
 	NOTICE_PARTIAL,
@@ -27,6 +27,11 @@ struct notice {
 	uint64_t change_number; /* of memory when the file was handled */
 	char values[1024];	/* the first few that it concerns */
 };
+
+static inline bool notice_asks_for_rollback(const struct notice *notice)
+{
+	return notice->kind == NOTICE_OVERRODE || notice->kind == NOTICE_STATE_BEHIND;
+}
 
 /* Names the problems of that severity. */
 void notice_name_values(struct notice *notice, const struct problems *problems,

@@ -1,7 +1,7 @@
 /*
  * A start. It runs on the main thread, before the loop.
  *
- *  1. Load the keys, the ledger and the checkpoint. Without a checkpoint, see first_start.c.
+ *  1. Load the keys, the file state and the checkpoint. Without a checkpoint, see first_start.c.
  *  2. Replay the journal. Memory is now all that was ever acknowledged.
  *  3. If state/ is a copy, skip the change numbers that the original may have used.
  *  4. Drop VOLATILE values, merge MBSchema.xml, and deal with MetaBase.xml (start_reconcile.c).
@@ -16,6 +16,7 @@
 #include "daemon/store/first_start.h"
 #include "daemon/store/history.h"
 #include "daemon/store/journal.h"
+#include "daemon/store/remedy.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/schema_edit.h"
 #include "daemon/store/segment.h"
@@ -68,6 +69,7 @@ static bool merge_schema_file(struct start *start)
 	return transaction && transaction->schema;
 }
 
+/* Without a file state no file counts as handled, so the start merges whatever it finds. */
 static bool load_file_state(struct start *start)
 {
 	CLEANUP(versions_deinit) struct versions bases = { 0 };
@@ -141,9 +143,12 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 
 		store_cache_base(store, tree, snapshot->schema, checkpoint->base, snapshot);
 	}
-	start_catch_up(start);
-	if (!start_replay(start))
+	if (!start_replay(start, start_catch_up(start)))
 		return false;
+
+	/* Neither the journal nor a version gave the last save back, but the file may still have
+	 * it. */
+	bool behind_file = snapshot->number < store->status.files.saved_number;
 
 	bool stopped_clean = store->status.files.stopped == snapshot->number + 1;
 
@@ -151,14 +156,16 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 
 	start->was_copied = state_was_copied(store, start->journal);
 	clear_leftovers(store);
-	if (start->was_copied)
+	if (start->was_copied || start->journal_is_short)
 		start_skip_numbers(start);
 	start_drop_volatile_values(start);
 
 	bool schema_changed = merge_schema_file(start);
 
-	if (!start_reconcile(start, stopped_clean, awaited || (stopped_clean && schema_changed)))
+	if (!start_reconcile(start, stopped_clean,
+			     awaited || behind_file || (stopped_clean && schema_changed)))
 		return false;
+	store_review_notice(store, snapshot, snapshot->tree);
 	if (start->was_copied)
 		notice_later_history(start);
 	return true;

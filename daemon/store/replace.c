@@ -68,6 +68,7 @@ static uint64_t finished_hash(struct disk *disk, const char *path, bool *has_wri
 		       : 0;
 }
 
+/* After a crash in mid-swap this name may hold an edit, so only known content is deleted. */
 static bool clear_leftover(const struct shared_file *file, const char *path, bool keep_ours,
 			   struct error *error)
 {
@@ -181,6 +182,7 @@ static bool swap(const struct shared_file *file, struct error *error)
 	       file_sync_name(disk, displaced, error);
 }
 
+/* A file that has only just gone may be an editor's save in progress, so that gap is left. */
 static bool fill_gap(const struct shared_file *file, struct error *error)
 {
 	struct disk *disk = file->folder->disk;

@@ -24,7 +24,7 @@ bool shared_file_unreadable(const struct shared_file *file, int result, struct e
 /* Removes the .bak file, or makes it an error file if it is an edit that a crash left there. */
 bool shared_file_clear_backup(const struct shared_file *file, bool keep_ours, struct error *error);
 
-/* Writes the .bak file, whose hash the ledger must hold by now. */
+/* Writes the .bak file, whose hash the file state must hold by now. */
 bool shared_file_prepare(const struct shared_file *file, struct span bytes, struct error *error);
 
 /* False, with FILE_LOCKED or FILE_READ_ONLY, while the file may not be replaced. */

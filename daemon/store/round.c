@@ -1,6 +1,6 @@
 /*
- * One round, on the history worker: check state/, record an adoption, merge MBSchema.xml, apply a
- * hand edit, save, take a checkpoint.
+ * One round, on the history worker: check state/, record an adoption or a rollback, merge
+ * MBSchema.xml, apply a hand edit, save, take a checkpoint.
  *
  * The edit comes before the save because a save never replaces a file that holds one.
  */
@@ -9,12 +9,17 @@
 #include "daemon/store/adoption.h"
 #include "daemon/store/displaced.h"
 #include "daemon/store/hand_edit.h"
+#include "daemon/store/remedy.h"
 #include "daemon/store/report.h"
 #include "daemon/store/save.h"
 #include "daemon/store/write_order.h"
 
+/*
+ * The first look is cheap, but a commit may be under way and mislead it. So it is repeated with
+ * commits paused. A rewrite may add a save to `reasons`.
+ */
 static bool check_state(struct store *store, struct sync_host *host, const struct round *round,
-			struct error *error)
+			unsigned *reasons, struct error *error)
 {
 	if (round->commits_paused ||
 	    store_state_is_displaced(store, host->memory, round->journal)) {
@@ -22,22 +27,35 @@ static bool check_state(struct store *store, struct sync_host *host, const struc
 
 		if (!journal)
 			return false;
-		if (journal->displaced ||
-		    store_state_is_displaced(store, host->memory, journal->trace))
-			store_rewrite_state(store, host->memory, journal);
+		if ((journal->displaced ||
+		     store_state_is_displaced(store, host->memory, journal->trace)) &&
+		    store_rewrite_state(store, host->memory, journal))
+			*reasons |= SYNC_SAVE;
 		host->resume_commits(host);
 	}
 	return true;
 }
 
+/*
+ * An `rm -rf` or a restore that is still at work shows first as an event on MetaBase.xml. Writing
+ * state/ now would get in its way, so it gets the same quiet second as an editor.
+ */
+static bool folder_is_in_flux(struct store *store, const struct sync_host *host,
+			      const struct round *round)
+{
+	return round->reasons == SYNC_FILE_EVENT && !store->state_is_lost &&
+	       (round->commits_paused ||
+		store_state_is_displaced(store, host->memory, round->journal));
+}
+
 static void save(struct store *store, const struct snapshot *memory, const struct round *round,
-		 struct round_result *result)
+		 unsigned reasons, struct round_result *result)
 {
 	struct store_status *status = &store->status;
 	uint64_t attempts = status->saves + status->failed_saves;
-	enum save_reason reason = round->reasons & SYNC_ACKNOWLEDGE ? SAVE_REQUESTED
-				  : round->reasons & SYNC_SAVE	    ? SAVE_DUE
-								    : SAVE_RETRY;
+	enum save_reason reason = reasons & SYNC_ACKNOWLEDGE ? SAVE_REQUESTED
+				  : reasons & SYNC_SAVE	     ? SAVE_DUE
+							     : SAVE_RETRY;
 	struct error error;
 
 	if ((reason != SAVE_RETRY || round->retry_save) &&
@@ -46,8 +64,8 @@ static void save(struct store *store, const struct snapshot *memory, const struc
 	result->save_attempted = status->saves + status->failed_saves > attempts;
 
 	/* A stop makes up for the checkpoint that a save left out, so that the start is quick. */
-	bool due = round->checkpoint || ((round->reasons & SYNC_STOP) &&
-					 store->checkpoint_number < status->files.saved_number);
+	bool due = round->checkpoint ||
+		   ((reasons & SYNC_STOP) && store->checkpoint_number < status->files.saved_number);
 
 	if (result->save_attempted && store->checkpoint_number == memory->number &&
 	    status->write_error.status == STATUS_OK)
@@ -64,11 +82,17 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 	struct error error;
 
 	*result = (struct round_result){ 0 };
-	if (!check_state(store, host, round, &result->folder_error))
+	if (folder_is_in_flux(store, host, round)) {
+		result->detected = DETECTED_UNFINISHED;
+		return;
+	}
+	if (!check_state(store, host, round, &reasons, &result->folder_error))
 		return;
 	if ((reasons & SYNC_ADOPTED) &&
 	    !store_finish_adoption(store, host->memory, &round->adoption, &error))
 		result->adoption_error = error;
+	if (reasons & SYNC_ROLLED_BACK)
+		store_review_notice(store, host->memory, round->rolled_back);
 	if (reasons & SYNC_RELOAD)
 		hand_edit_apply_schema(store, host, &result->schema_error);
 	result->detected = hand_edit_apply(
@@ -80,13 +104,15 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 	if (!(reasons & SYNC_SAVE) && !round->retry_save && !round->checkpoint)
 		return;
 	host->refresh(host);
-	save(store, host->memory, round, result);
+	save(store, host->memory, round, reasons, result);
 	if ((reasons & SYNC_ACKNOWLEDGE) && result->save_error.status == STATUS_OK) {
 		store->status.damage_found = false;
 		/* Whoever asked cannot have seen what this very round has found. */
 		if (store->status.notices_raised == notices_raised)
 			store_dismiss_notices(store, host->memory);
 	}
-	if (reasons & SYNC_STOP)
+	/* state/ may have gone during the save, and no later round will notice. */
+	if ((reasons & SYNC_STOP) &&
+	    check_state(store, host, round, &reasons, &result->folder_error))
 		store_stop(store, host->memory);
 }

@@ -14,13 +14,15 @@ enum sync_reason {
 	SYNC_SAVE = 1 << 4,
 	SYNC_ACKNOWLEDGE = 1 << 5, /* someone asked for the save, and so has seen to things */
 	SYNC_ADOPTED = 1 << 6,
-	SYNC_STOP = 1 << 7,
+	SYNC_ROLLED_BACK = 1 << 7,
+	SYNC_STOP = 1 << 8,
 };
 
 struct round {
 	unsigned reasons;
 	bool retry_save, checkpoint;
 	struct adoption adoption;     /* with SYNC_ADOPTED */
+	struct key *rolled_back;      /* with SYNC_ROLLED_BACK: the tree that the rollback left */
 	struct journal_trace journal; /* as of the last commit */
 	bool commits_paused;	      /* because someone has been at work in state/ */
 };
@@ -29,7 +31,7 @@ struct round {
 struct round_result {
 	enum detected detected;
 	bool save_attempted, checkpointed;
-	struct error folder_error; /* another daemon has the folder, and nothing was done */
+	struct error folder_error; /* the folder cannot be made or locked, so the round ended */
 	struct error adoption_error, schema_error, save_error;
 };
 

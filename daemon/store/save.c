@@ -13,6 +13,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
+/* The file in place lends its layout, unless it is unusable or holds an edit not yet applied. */
 static void print_version(const struct store *store, const struct snapshot *snapshot,
 			  const struct shared_file *file, uint64_t major, struct buffer *bytes)
 {
@@ -29,6 +30,7 @@ static void print_version(const struct store *store, const struct snapshot *snap
 		    bytes);
 }
 
+/* The version counts as saved from here on, even if MetaBase.xml then cannot be replaced. */
 static bool prepare_version(struct store *store, const struct snapshot *snapshot,
 			    const struct shared_file *file, struct error *error)
 {
@@ -49,6 +51,7 @@ static bool prepare_version(struct store *store, const struct snapshot *snapshot
 	return true;
 }
 
+/* Without this, each retry against a locked file would add a version and push out an old one. */
 static bool can_reuse_backup(const struct store *store, const struct snapshot *snapshot,
 			     const struct shared_file *file)
 {
@@ -195,6 +198,7 @@ bool store_save(struct store *store, const struct snapshot *snapshot, enum save_
 	store_metabase_file(store, &metabase);
 	store_schema_file(store, &schema);
 
+	/* A retry runs twice a second, so it checks for the obstacle before it writes or logs. */
 	bool metabase_blocked =
 		retry && want_metabase &&
 		!(shared_file_is_free(&metabase, &obstacle) &&

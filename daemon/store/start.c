@@ -7,6 +7,7 @@
 #include "daemon/store/journal.h"
 #include "daemon/store/journal_read.h"
 #include "daemon/store/name_clashes.h"
+#include "daemon/store/report.h"
 #include "daemon/store/state_file.h"
 #include "daemon/store/store.h"
 #include "daemon/store/write_order.h"
@@ -65,6 +66,16 @@ struct replay {
 	size_t count;
 };
 
+/* A crash came between an adoption's commit and its record, so the notice is no longer true. */
+static void end_notice_if_adopted(struct store *store, const struct transaction *transaction)
+{
+	const struct notice *notice = &store->status.files.notices[SHARED_METABASE];
+
+	if (transaction->route == ROUTE_ADOPT && notice->kind != NOTICE_STATE_BEHIND &&
+	    transaction->number > notice->change_number)
+		store_end_notice(store, SHARED_METABASE);
+}
+
 static bool replay_transaction(void *context, const struct transaction *transaction)
 {
 	struct replay *replay = context;
@@ -74,6 +85,7 @@ static bool replay_transaction(void *context, const struct transaction *transact
 		replay->start->has_name_clashes |= name_clashes_replay(snapshot, transaction);
 		replay->count += snapshot->file_number == transaction->number;
 	}
+	end_notice_if_adopted(replay->start->store, transaction);
 	if (transaction->edit.serial > replay->start->store->status.files.edit_serial) {
 		transaction_unref(replay->unfinished_edit);
 		replay->unfinished_edit = transaction_ref(transaction);
@@ -93,16 +105,18 @@ static void find_oldest_number(struct store *store, const struct snapshot *snaps
 	store->status.oldest_number = oldest > store->feed_floor ? oldest : store->feed_floor;
 }
 
-bool start_replay(struct start *start)
+bool start_replay(struct start *start, uint64_t since)
 {
 	struct store *store = start->store;
 	struct replay replay = { .start = start };
-	struct journal_scan scan = { .since = start->snapshot->number,
-				     .until = UINT64_MAX,
-				     .visit = replay_transaction,
-				     .context = &replay };
+	struct journal_scan scan = {
+		.since = since, .until = UINT64_MAX, .visit = replay_transaction, .context = &replay
+	};
 	bool read = journal_recover(start->journal, &scan, start->repair, start->error);
 
+	start->journal_is_short = scan.last < store->status.files.saved_number;
+	if (scan.last < start->snapshot->number)
+		scan.last = start->snapshot->number;
 	if (read && (scan.gap || start->has_name_clashes)) {
 		/* A number of its own makes every watcher, however far it got, start afresh. */
 		store->feed_floor = start->snapshot->file_number = start->snapshot->number =
@@ -152,8 +166,8 @@ void start_skip_numbers(struct start *start)
 	start->has_skipped = true;
 	start_commit(start, transaction, number < now ? now : number + now);
 	log_event(EVENT_RECOVERED,
-		  "state/ has been copied or put back, so change numbers go on from %" PRIu64
-		  " and none is used twice",
+		  "state/ has been copied, put back or cut short, so change numbers go on from "
+		  "%" PRIu64 " and none is used twice",
 		  start->snapshot->number);
 	if (start->snapshot->file_number <= files->saved_number)
 		files->saved_number = start->snapshot->number;

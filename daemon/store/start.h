@@ -20,6 +20,7 @@ struct start {
 	struct error *error;
 	bool repair;	 /* false where nothing may be written */
 	bool was_copied; /* state/ is not the folder that was last written, but a copy of it */
+	bool journal_is_short; /* it ends before the last save, so its end has been lost */
 	bool has_skipped, has_adopted;
 	bool has_name_clashes;	   /* a stored key was renamed: see name_clashes.h */
 	uint64_t recovered_number; /* before the start's own changes */
@@ -29,7 +30,8 @@ struct start {
 
 void start_deinit(struct start *start);
 bool start_load_keys(struct start *start, bool *replaced);
-bool start_replay(struct start *start);
+/* Reads the journal after `since`, and applies what the snapshot does not have yet. */
+bool start_replay(struct start *start, uint64_t since);
 struct key *start_tree_as_in_file(const struct key *tree);
 void start_drop_volatile_values(struct start *start);
 

@@ -84,14 +84,18 @@ bool start_record_file(struct start *start, struct edit *edit, const struct key 
 	struct xml_context xml = store_xml_context(store, snapshot->schema, &store->limits);
 	const struct known_content *known = &store->status.files.metabase;
 	struct problems *problems = &edit->refusals;
+	size_t mere_warnings = problems->warnings;
 
 	find_unreadable(snapshot->tree, displaced, &xml, problems);
-	if (problems->count > 0) {
+
+	bool needs_attention = problems->errors > 0 || problems->warnings > mere_warnings;
+
+	if (problems->count > 0)
 		document_locate(buffer_span(&edit->bytes), &xml, problems);
+	if (needs_attention)
 		buffer_append(&kept, edit->bytes.data, edit->bytes.size);
-	} else if (edit->hash != known->hash || known->state != FILE_WHOLE) {
+	else if (edit->hash != known->hash || known->state != FILE_WHOLE)
 		store_end_notice(store, SHARED_METABASE);
-	}
 	edit->is_verbatim &=
 		edit->document.clear_secrets == 0 && edit->document.volatile_values == 0;
 	/* If memory has more than the file, that is one change, which the next save writes. */
@@ -100,13 +104,15 @@ bool start_record_file(struct start *start, struct edit *edit, const struct key 
 						   snapshot->number - (tree != NULL) },
 			       start->error))
 		return false;
-	if (problems->count > 0)
+	if (needs_attention)
 		store_raise_notice(store, snapshot, SHARED_METABASE,
 				   problems->errors ? NOTICE_PARTIAL : NOTICE_UNREADABLE, problems,
 				   &kept);
 	if (problems->errors > 0) {
 		store->status.files.metabase.state = FILE_PARTIAL;
 		store_report_edit(store, METABASE_NAME, EDIT_PARTIAL, 0, problems);
+	} else if (mere_warnings > 0) {
+		store_report_edit(store, METABASE_NAME, EDIT_APPLIED, 0, problems);
 	}
 	return true;
 }
@@ -224,6 +230,7 @@ static bool adopt(struct start *start, struct edit *edit, const struct problems 
 			       "state before is version %" PRIu64 ".%" PRIu64 " in the history",
 			       displaced.major, displaced.minor);
 	}
+	/* Clients may have seen the number that the file claims, so ours go on above it. */
 	if (transaction->changes.count > 0 || claimed > start->snapshot->number)
 		start_commit(start, transaction, claimed + 1);
 

@@ -1,4 +1,4 @@
-/* Encodes and decodes the ledger, the checkpoint and the key. */
+/* Encodes and decodes the file state, the checkpoint and the key. */
 #include "daemon/store/state_file.h"
 
 #include "daemon/base/huge_pages.h"
@@ -17,13 +17,13 @@ struct state_file {
 	struct format format;
 };
 
-static const struct state_file ledger_file = { "ledger", { "MBLEDGER", 2 } };
+static const struct state_file stored_file_state = { "ledger", { "MBLEDGER", 2 } };
 static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 2 } };
 static const struct state_file key_file = { "key", { "MBSECKEY", 1 } };
 
 enum {
-	LEDGER_NUMBERS = offsetof(struct file_state, notices) / sizeof(uint64_t),
-	FIRST_LEDGER_NUMBERS = 19, /* version 1 has these, and nothing else */
+	FILE_STATE_NUMBERS = offsetof(struct file_state, notices) / sizeof(uint64_t),
+	FIRST_FILE_STATE_NUMBERS = 19, /* version 1 has these, and nothing else */
 };
 
 static enum loaded load(const struct directory *folder, const struct state_file *file,
@@ -71,10 +71,10 @@ static void decode_notice(struct decoder *content, struct notice *notice)
 
 static void decode_file_state(struct decoder *content, uint64_t version, struct file_state *files)
 {
-	uint64_t numbers[LEDGER_NUMBERS] = { 0 };
-	uint64_t count = version == 1 ? FIRST_LEDGER_NUMBERS : decode_number(content);
+	uint64_t numbers[FILE_STATE_NUMBERS] = { 0 };
+	uint64_t count = version == 1 ? FIRST_FILE_STATE_NUMBERS : decode_number(content);
 
-	for (size_t i = 0; i < count && i < LEDGER_NUMBERS; i++)
+	for (size_t i = 0; i < count && i < FILE_STATE_NUMBERS; i++)
 		numbers[i] = decode_number(content);
 	memcpy(files, numbers, sizeof(numbers));
 	if (version == 1)
@@ -95,7 +95,7 @@ enum loaded file_state_read(const struct directory *folder, struct file_state *f
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct decoder content = { 0 };
-	enum loaded loaded = load(folder, &ledger_file, &bytes, &content, error);
+	enum loaded loaded = load(folder, &stored_file_state, &bytes, &content, error);
 
 	*files = (struct file_state){ 0 };
 	if (loaded == LOADED)
@@ -107,12 +107,12 @@ bool file_state_write(const struct directory *folder, const struct file_state *f
 		      struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	uint64_t numbers[LEDGER_NUMBERS];
+	uint64_t numbers[FILE_STATE_NUMBERS];
 
 	memcpy(numbers, files, sizeof(numbers));
-	envelope_begin(&bytes, ledger_file.format);
-	encode_number(&bytes, LEDGER_NUMBERS);
-	for (size_t i = 0; i < LEDGER_NUMBERS; i++)
+	envelope_begin(&bytes, stored_file_state.format);
+	encode_number(&bytes, FILE_STATE_NUMBERS);
+	for (size_t i = 0; i < FILE_STATE_NUMBERS; i++)
 		encode_number(&bytes, numbers[i]);
 	for (size_t i = 0; i < SHARED_KINDS; i++) {
 		encode_number(&bytes, files->notices[i].kind);
@@ -125,7 +125,7 @@ bool file_state_write(const struct directory *folder, const struct file_state *f
 		encode_number(&bytes, files->accepted[i].major);
 		encode_number(&bytes, files->accepted[i].change_number);
 	}
-	return save(folder, &ledger_file, &bytes, error);
+	return save(folder, &stored_file_state, &bytes, error);
 }
 
 enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *checkpoint,

@@ -1,4 +1,4 @@
-/* The small and whole files of state/: the ledger, the checkpoint and the key. */
+/* The small and whole files of state/: the file state, the checkpoint and the key. */
 #pragma once
 
 #include "daemon/model/secret.h"

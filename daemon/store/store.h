@@ -40,6 +40,7 @@ struct store {
 	uint64_t opened_number;				   /* memory's, at the end of the start */
 	uint64_t checkpoint_identity, file_state_identity; /* as we last wrote or read them */
 	bool has_key_file;     /* the first key of the ring is that of state/key */
+	bool state_is_lost;    /* state/ was displaced, and could not be written again yet */
 	uint64_t first_handle; /* above every handle of earlier runs */
 
 	/* The tree of the latest base, which shares most of itself with memory. */

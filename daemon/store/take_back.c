@@ -1,4 +1,15 @@
-/* Who made memory differ from a file, by the journal, and the undoing of an older file's edits. */
+/*
+ * Reads the journal to answer two questions about a file that has been put in place.
+ *
+ * Where memory differs from the file, who wrote that value: a program or a hand edit? The answer
+ * decides whether the file needs attention.
+ *
+ * Does the file replace an older one whose edits were applied, as after `git checkout -`? Then
+ * those edits are taken back, except where someone has written since.
+ *
+ * The log is walked newest first. A "marks" tree collects what later transactions touched, so that
+ * only the last writer of each value counts.
+ */
 #include "daemon/store/take_back.h"
 
 #include "daemon/base/memory.h"

@@ -1,4 +1,4 @@
-/* Why memory differs from a file, by the journal. */
+/* Finds in the journal why memory differs from a file, and takes back an older file's edits. */
 #pragma once
 
 #include "daemon/store/edit.h"

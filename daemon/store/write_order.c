@@ -8,13 +8,14 @@
  *  3. A base comes before any file that is based on it. Otherwise our own MetaBase.xml would
  *     read as a file from elsewhere, and a start would take it over later writes. A
  *     model comes before a base that is a difference from it, and goes after the last such.
- *  4. The ledger has the hash of a .bak before the .bak exists. Otherwise a start could not
- *     tell our .bak from an edit that a swap displaced, and only one of those may be deleted.
+ *  4. The file state has the hash of a .bak before the .bak exists. Otherwise a start could
+ *     not tell our .bak from an edit that a swap displaced, and only ours may be deleted.
  *  5. The history pair and the error file come before MetaBase.xml is replaced, or is called
  *     handled, so that neither a version nor a refused edit exists in one place only.
  *  6. The swap comes last of a save, and what it displaces is checked again (replace.c).
- *  7. The checkpoint comes before the ledger, whenever the journal does not explain memory.
- *     The ledger must not call a file handled whose changes state/ lacks.
+ *  7. The checkpoint comes before the file state, whenever the journal does not explain memory.
+ *     The file state says "this MetaBase.xml is applied", and a start then skips that file.
+ *     If it came first, a crash would leave the file's changes neither stored nor read again.
  *  8. The journal is pruned only after a checkpoint. A save need not take one (catch_up.c).
  *
  * A hand edit is committed before its minor version is written. Its journal entry can rebuild that
@@ -47,6 +48,7 @@ static bool write_checkpoint(struct store *store, const struct snapshot *snapsho
 
 	bool written = checkpoint_write(&store->folder, &checkpoint, error);
 
+	/* Even a failed write may have replaced the file, and that must not look like a restore. */
 	store->checkpoint_identity = state_file_identity(&store->folder, "checkpoint");
 	if (!written)
 		return false;
@@ -80,6 +82,7 @@ static bool create_shared(const struct shared_file *file, struct span bytes, str
 	       error->status == STATUS_ALREADY_EXISTS;
 }
 
+/* Rules 2 and 3. Each flag is cleared only after its write, so a retry skips what is done. */
 static bool write_bases(struct store *store, struct error *error)
 {
 	const struct directory *folder = &store->folder;
@@ -143,7 +146,7 @@ static bool write_history_files(struct store *store, const struct snapshot *snap
 	return true;
 }
 
-/* The checkpoint comes first: the ledger must not call a file handled that state/ lacks. */
+/* Rule 7. The stamp comes in between, because the file state records its identity. */
 static bool write_state(struct store *store, const struct snapshot *snapshot, struct error *error)
 {
 	if (store->status.unjournaled && !write_checkpoint(store, snapshot, error))
@@ -197,13 +200,14 @@ void store_stop(struct store *store, const struct snapshot *snapshot)
 {
 	struct error error;
 
+	/* Plus 1, since 0 stands for a crash and is also a valid change number. */
 	if (!metabase_is_pending(&store->status, snapshot))
 		store->status.files.stopped = snapshot->number + 1;
 	store->pending.stamp = store->pending.files = true;
 	store_flush(store, snapshot, &error);
 }
 
-/* The ledger learns the hash first, so that a start can tell our .bak from a displaced edit. */
+/* Rule 4: the file state gets the hash first. */
 bool store_write_backup(struct store *store, const struct shared_file *file, struct span bytes,
 			struct error *error)
 {
@@ -233,6 +237,7 @@ bool store_write_version(struct store *store, const struct snapshot *snapshot,
 	    store_write_backup(store, file, bytes, error) &&
 	    write_history(store, snapshot, version, bytes, error))
 		return true;
+	/* A base that stayed would use up its major, and take room on a disk that may be full. */
 	shared_file_clear_backup(file, false, &ignored);
 	base_remove(&store->folder, version);
 	return false;

@@ -9,9 +9,12 @@
  *   never split by guesswork.
  * - Otherwise it stands as read.
  *
- * A tag that still has its raw line ends and tabs has not been through a library, and is taken at
- * its word: see means_what_it_says. Sealed text that an editor has damaged is caught here too,
- * where only the base shows that it is not a new secret.
+ * A tag that still has its raw line ends and tabs has not been through a library. In an import it
+ * is taken at its word, or our own exports would not read back as we wrote them. In an edit the
+ * rules above hold, but the author may have meant to join the items, and so gets a warning.
+ *
+ * Sealed text that an editor has damaged is caught here too, where only the base shows that it is
+ * not a new secret.
  */
 #include "daemon/xml/reconcile.h"
 
@@ -96,16 +99,22 @@ static void replace(struct reconciler *reconciler, const struct suspect *suspect
 		key_unset(key, suspect->value);
 }
 
-static void refuse(struct reconciler *reconciler, const struct suspect *suspect,
-		   const struct value *old, const char *cause)
+static void report(struct reconciler *reconciler, const struct suspect *suspect,
+		   enum severity severity, const char *cause)
 {
 	CLEANUP(buffer_deinit) struct buffer name = { 0 };
 
-	replace(reconciler, suspect, old);
 	value_print_name(reconciler->xml->schema, suspect->value, &name);
-	problems_add(reconciler->problems, SEVERITY_ERROR,
+	problems_add(reconciler->problems, severity,
 		     (struct place){ .path = suspect->path, .property = buffer_string(&name) },
 		     "%s", cause);
+}
+
+static void refuse(struct reconciler *reconciler, const struct suspect *suspect,
+		   const struct value *old, const char *cause)
+{
+	replace(reconciler, suspect, old);
+	report(reconciler, suspect, SEVERITY_ERROR, cause);
 }
 
 static bool is_filler(char byte)
@@ -261,20 +270,11 @@ static const char *find_ambiguity(const struct reconciler *reconciler,
 	return NULL;
 }
 
-/*
- * Guessing is for text that a library wrote. In a tag that none has touched, a space is a space,
- * or our own files would not read back as we wrote them. Only what we never write stays in doubt
- * there, since someone may have pasted it in: hex references and wide gaps. An edit, unlike a
- * stored file, is also questioned about two spaces and about &#10;.
- */
-static bool means_what_it_says(const struct reconciler *reconciler, const struct suspect *suspect)
+/* We never write hex references or wide gaps, so those were pasted in from a library's output. */
+static bool bypassed_libraries(const struct suspect *suspect)
 {
-	struct span raw = span_of(suspect->raw);
-
-	if (!suspect->untouched || suspect->value->form != FORM_PLAIN || list_has_references(raw))
-		return false;
-	return reconciler->stored ||
-	       !(list_has_gap(raw, NARROW_BREAK) || holds(value_data(suspect->value), '\n'));
+	return suspect->untouched && suspect->value->form == FORM_PLAIN &&
+	       !list_has_references(span_of(suspect->raw));
 }
 
 static void reconcile_list(struct reconciler *reconciler, const struct suspect *suspect,
@@ -286,6 +286,12 @@ static void reconcile_list(struct reconciler *reconciler, const struct suspect *
 
 	if (!same && (ambiguity || !tree_find(reconciler->base, suspect->path)))
 		same = find_displaced(reconciler, suspect);
+	if (same && bypassed_libraries(suspect) &&
+	    !span_equal(value_data(same), value_data(suspect->value)))
+		report(reconciler, suspect, SEVERITY_WARNING,
+		       "only the separators of this list differ, so its items stay as they were; "
+		       "to "
+		       "join items into one, write the space between them as &#32;");
 	if (same)
 		take_items(reconciler, suspect, same);
 	else if (ambiguity && (old || suspect->value->form != FORM_UNREADABLE))
@@ -321,7 +327,7 @@ static void reconcile(struct reconciler *reconciler, const struct suspect *suspe
 
 	if (!key || !value_equal(key_slot(key, value), value))
 		return;
-	if (is_list(value) && means_what_it_says(reconciler, suspect))
+	if (is_list(value) && reconciler->stored && bypassed_libraries(suspect))
 		return;
 	if (is_list(value))
 		reconcile_list(reconciler, suspect, old);

@@ -143,7 +143,7 @@ def test_an_earlier_minor_that_overrides_a_program_needs_attention(daemon):
     assert title(daemon) == "Shop"
     check_needs_attention(daemon, daemon.read(), "Market")
     mend_as_told(daemon)
-    assert title(daemon) == "Market"
+    assert (title(daemon), attention(daemon)) == ("Market", "")
 
 
 def test_an_earlier_minor_beside_a_programs_write_is_clean(daemon, two_files):

@@ -108,6 +108,36 @@ def test_what_was_saved_survives_a_crash(large, journal):
     assert large.client.get(BLOG, "MaxConnections") == 3
 
 
+def test_a_journal_that_is_damaged_before_the_last_save_is_reported_and_read_on(large):
+    large.client.put(SHOP, "ServerComment", "Harm this")
+    large.mbctl("schema", "apply", "-", input="properties: {zport: {type: DWORD}}")
+    large.client.put(SHOP, "MaxConnections", 2)
+    large.client("ADOPT")  # counts as a save, and takes no checkpoint
+    large.kill()
+    for path in large.dir.glob("state/journal-*"):
+        path.write_bytes(path.read_bytes().replace(b"Harm this", b"Harm done"))
+    large.start().client.put(SHOP, "zport", 1)
+    assert large.client.get(SHOP, "MaxConnections") == 1
+    assert "damaged" in " ".join(large.status()["attention"])
+    assert list(large.dir.glob("state/journal-*.damaged"))
+
+
+def test_numbers_are_not_used_again_when_the_journal_ends_before_the_last_save(large):
+    large.client.put(SHOP, "MaxConnections", 2)
+    number = large.client("GETSYSTEMCHANGENUMBER")
+    large.kill()
+    for path in large.dir.glob("state/journal-*"):
+        path.unlink()
+    assert large.start().client("GETSYSTEMCHANGENUMBER") > number
+
+
+def test_the_file_stands_in_when_the_journal_and_the_saved_version_are_gone(large):
+    large.kill()
+    for path in [*large.dir.glob("state/journal-*"), *models(large), *large.history_dir.iterdir()]:
+        path.unlink()
+    assert large.start().client.get(SHOP, "MaxConnections") == 1
+
+
 def test_a_stop_and_the_first_save_after_a_crash_take_a_checkpoint(large):
     checkpoint = large.dir / "state/checkpoint"
     first = checkpoint.read_bytes()

@@ -173,7 +173,7 @@ def test_a_copy_that_has_no_journal_yet_is_noticed_without_its_stamp(daemon):
     assert number(daemon.start().client) > seen
 
 
-def test_writes_that_only_the_history_has_need_attention(daemon):
+def test_writes_that_only_the_history_has_need_attention_until_the_rollback(daemon):
     copy_state(daemon)
     daemon.client.put(SHOP, "ServerComment", "Store")
     daemon.file.chmod(0o444)
@@ -181,5 +181,75 @@ def test_writes_that_only_the_history_has_need_attention(daemon):
     daemon.file.chmod(0o644)
     shell(daemon, RESTORES["replaced"])
     assert "mbctl rollback 2" in " ".join(daemon.start().status()["attention"])
+    daemon.client.put(BLOG, "ServerComment", "Diary")
+    daemon.mbctl("rollback", 2, BLOG)
+    assert "mbctl rollback 2" in " ".join(daemon.status()["attention"])
     daemon.mbctl("rollback", 2)
+    assert (titles(daemon), daemon.status()["attention"]) == (["Store", "Blog"], [])
+    assert daemon.crash_and_restart().status()["attention"] == []
+
+
+def block(daemon, folder):
+    """Puts a plain file in the folder's place, so that it cannot be made again."""
+    daemon.client.put(SHOP, "ServerComment", "Store")
+    daemon.client.put(SHOP_ROOT, "UNCPassword", "sesame")
+    folder.rename(daemon.home / "aside")
+    folder.touch()
+    with refused("DISK_ERROR"):
+        daemon.client.put(BLOG, "ServerComment", "Refused")
+
+
+def check_nothing_is_lost(daemon):
     assert titles(daemon) == ["Store", "Blog"]
+    assert daemon.client.get(SHOP_ROOT, "UNCPassword") == "sesame"
+    assert daemon.status()["attention"] == []
+
+
+each_folder = pytest.mark.parametrize("name", ["data/state", "data"])
+
+
+@each_folder
+def test_a_folder_is_written_again_once_nothing_is_in_the_way(daemon, name):
+    block(daemon, daemon.home / name)
+    with refused("DISK_ERROR"):
+        daemon.save()
+    attention = daemon.status()["attention"]
+    assert attention and len(attention) == len(set(attention))
+    assert "DISK_FAILED" in daemon.log
+    (daemon.home / name).unlink()
+    daemon.wait_for(lambda: not daemon.status()["attention"])
+    assert daemon.log.count("writing them again") == 1
+    check_nothing_is_lost(daemon.crash_and_restart())
+
+
+@each_folder
+def test_a_stop_writes_a_folder_that_is_gone(daemon, name):
+    block(daemon, daemon.home / name)
+    (daemon.home / name).unlink()
+    check_nothing_is_lost(daemon.restart())
+
+
+@each_folder
+def test_a_stop_that_cannot_keep_acknowledged_writes_fails(daemon, name):
+    block(daemon, daemon.home / name)
+    daemon.stop(status=1)
+    assert "acknowledged writes may be lost" in daemon.log
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize("command", ["rm -rf ../data", "mv ../data ../aside", "rm -rf ./*"])
+def test_a_data_folder_that_is_gone_is_written_again_unasked(make_daemon, command):
+    daemon = make_daemon(start=False)
+    daemon.socket = daemon.dir / "metabase.sock"
+    daemon.configure({})
+    daemon.dir.chmod(0o710)
+    daemon.start().client.put(SHOP, "ServerComment", "Store")
+    daemon.client.put(SHOP_ROOT, "UNCPassword", "sesame")
+    shell(daemon, command)
+    daemon.wait_for(lambda: daemon.file.exists() and daemon.schema_file.exists())
+    daemon.wait_until_saved()
+    assert "writing them again" in daemon.log
+    assert daemon.dir.stat().st_mode & 0o777 == 0o710
+    daemon.mbctl("status")
+    daemon.edit('"120"', '"90"')
+    check_nothing_is_lost(daemon.crash_and_restart())

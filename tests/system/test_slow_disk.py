@@ -6,21 +6,21 @@ import signal
 import socket
 
 import pytest
-from harness import ReplyError, refused
+from harness import ReplyError, refused, replace_once
 from harness.api import changes_in, feed, number
 from harness.obstacles import held_save
 from harness.resp import encode
-from harness.sample import BLOG, SERVICE, SHOP
+from harness.sample import BLOG, SERVICE, SHOP, retitled
 
 pytestmark = pytest.mark.threads
 
 
 @contextlib.contextmanager
-def held_write(daemon):
-    """Holds a PUT on the shop in its sync, and yields the client that awaits the reply."""
+def held_write(daemon, request=("PUT", SHOP, "ServerComment", "Market")):
+    """Holds a write in its sync, and yields the client that awaits the reply."""
     writer = daemon.connect()
     (daemon.home / "slow").touch()
-    writer.send("PUT", SHOP, "ServerComment", "Market")
+    writer.send(*request)
     daemon.wait_for((daemon.home / "held").exists, "the sync to begin")
     try:
         yield writer
@@ -173,6 +173,32 @@ def test_a_stop_during_a_sync_answers_and_saves_that_write(slow):
     assert writer.receive() == "OK"
     assert slow.wait_for_exit() == 0
     assert 'ServerComment="Market"' in slow.read()
+
+
+@pytest.mark.parametrize("event", ["disconnect", "stop", "kill"])
+def test_an_adoption_is_recorded_whatever_happens_during_its_commit(slow, event):
+    foreign = replace_once(retitled(slow.read()), 'VersionNumber="1"', 'VersionNumber="70"')
+    slow.save_buffer(foreign)
+    assert slow.status()["attention"]
+    with held_write(slow, ["ADOPT"]) as writer:
+        if event == "disconnect":
+            clients = slow.counter("clients")
+            writer.close()
+            slow.wait_for_counter("clients", clients - 1)
+        elif event == "stop":
+            slow.signal(signal.SIGTERM)
+            slow.wait_for(lambda: not slow.socket.exists(), "the stop to begin")
+        else:
+            slow.kill()
+    if event == "stop":
+        assert writer.receive()["total"] == 1
+        assert slow.wait_for_exit() == 0
+    if event != "disconnect":
+        slow.start()
+    slow.wait_for(lambda: not slow.status()["attention"], "the notice to end")
+    assert slow.client.get(SHOP, "ServerComment") == "Store"
+    if event != "kill":
+        assert (slow.read(), slow.status()["major"]) == (foreign, 70)
 
 
 def test_writes_go_on_while_a_save_is_held(make_daemon):

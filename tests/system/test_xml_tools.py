@@ -187,10 +187,20 @@ def test_an_untouched_export_is_read_literally(daemon, tmp_path, verb, item, lat
 
 @each_time
 @pytest.mark.parametrize("item, before", ONE_ITEM_THEN_TWO)
-def test_items_that_are_joined_in_an_editor_become_one(make_daemon, item, before, live):
+def test_items_that_are_joined_in_an_editor_stay_apart_and_it_is_said(make_daemon, item, before,
+                                                                      live):
     daemon = make_daemon(metabase_xml(keys_with(SHOP, HttpCustomHeaders=before)))
-    put_in_place(daemon, by_hand(daemon.file.read_bytes(), SHOP, "HttpCustomHeaders", item), live)
-    assert daemon.client.get(SHOP, "HttpCustomHeaders") == [item]
+
+    def write(text):
+        put_in_place(daemon, by_hand(daemon.file.read_bytes(), SHOP, "HttpCustomHeaders", text),
+                     live)
+        return daemon.client.get(SHOP, "HttpCustomHeaders")
+
+    assert write(item) == before
+    only_separators_differ = item == " ".join(before)
+    assert "&#32;" in daemon.mbctl("status", status=0 if only_separators_differ else 1).stdout
+    assert "&#32;" in daemon.log
+    assert write(item.replace(" ", "&#32;")) == [item]
     assert daemon.status()["attention"] == []
 
 

@@ -275,7 +275,7 @@ static const struct {
 	{ "folder after making state", "the next folder's sync covers it, but only by luck" },
 	{ "folder after making state/bases", "a base must be durable before a file that needs it" },
 	{ "folder after naming state/MBSchema.xml",
-	  "the ledger that counts on it must come second" },
+	  "the file state that counts on it must come second" },
 	{ "folder after naming MetaBase.bak", "a blocked save says that it has left this file" },
 	{ "folder after naming MBSchema.bak", "the same" },
 	{ "fsync of MetaBase.bak",

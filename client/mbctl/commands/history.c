@@ -23,8 +23,6 @@ static void add_since(struct request *request, const struct invocation *invocati
 	const char *since = option_text(invocation, OPTION_SINCE);
 	uint64_t number;
 
-	if (!since)
-		return;
 	if (text_to_number(span_of(since), &number))
 		request_add(request, "SINCE", since);
 	else if (time_parse(since, &number))
@@ -36,14 +34,24 @@ static void add_since(struct request *request, const struct invocation *invocati
 			   since);
 }
 
-/* mb_log() has no way to say --since or --show. */
-static mb_reply *fetch_log(const struct invocation *invocation, uint64_t before, uint64_t count)
+static mb_feed *fetch_log(const struct invocation *invocation, uint64_t before, uint32_t count)
+{
+	const char *path = argument_key(invocation, 0);
+	mb_feed *page = NULL;
+
+	check(mb_log(outcome_session(invocation), path, before, count,
+		     option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0, &page));
+	return page;
+}
+
+/* mb_log() takes no lower bound, and would fetch older changes only for us to drop them. */
+static mb_reply *fetch_log_since(const struct invocation *invocation, uint64_t before,
+				 uint32_t count)
 {
 	struct request request = { 0 };
 
-	request_add(&request, "LOG", argument_key(invocation, 0), "COUNT",
-		    number_text(count < LOG_PAGE ? count : LOG_PAGE));
-	if (before)
+	request_add(&request, "LOG", argument_key(invocation, 0), "COUNT", number_text(count));
+	if (before != MB_NOW)
 		request_add(&request, "BEFORE", number_text(before));
 	add_since(&request, invocation);
 	request_add(&request, "SHOW", number_text(changes_to_show(invocation)));
@@ -84,9 +92,21 @@ static void print_transaction(const mb_transaction *transaction, size_t *printed
 	print_changes(transaction->changes, transaction->count, transaction->total, "  ");
 }
 
-/* Returns the number of the oldest transaction on the page, or 0 if it is empty. */
-static uint64_t print_log_page(const mb_reply *page, size_t *printed)
+/* These two return the number of the oldest transaction on the page, or 0 if it is empty. */
+static uint64_t print_page(const struct invocation *invocation, uint64_t before, uint32_t count,
+			   size_t *printed)
 {
+	OWNED mb_feed *page = fetch_log(invocation, before, count);
+
+	for (size_t i = 0; i < page->count; i++)
+		print_transaction(&page->transactions[i], printed);
+	return page->count > 0 ? page->transactions[page->count - 1].number : 0;
+}
+
+static uint64_t print_page_since(const struct invocation *invocation, uint64_t before,
+				 uint32_t count, size_t *printed)
+{
+	OWNED mb_reply *page = fetch_log_since(invocation, before, count);
 	uint64_t oldest = 0;
 
 	REPLY_EACH (item, page) {
@@ -106,24 +126,26 @@ static int run_log(const struct invocation *invocation)
 			   !option_given(invocation, OPTION_COUNT);
 	uint64_t most =
 		option_number(invocation, OPTION_COUNT, only_latest ? LOG_ON_TERMINAL : UINT64_MAX);
-	uint64_t before = 0;
+	uint64_t before = MB_NOW;
 	size_t printed = 0;
 
 	while (printed < most) {
 		void *mark = scratch_mark();
-		OWNED mb_reply *page = fetch_log(invocation, before, most - printed);
+		uint32_t count = most - printed < LOG_PAGE ? (uint32_t)(most - printed) : LOG_PAGE;
 
-		before = print_log_page(page, &printed);
+		before = option_given(invocation, OPTION_SINCE)
+				 ? print_page_since(invocation, before, count, &printed)
+				 : print_page(invocation, before, count, &printed);
 		scratch_release(mark);
 		if (!before)
 			break;
 	}
 
-	OWNED mb_reply *older = only_latest && before ? fetch_log(invocation, before, 1) : NULL;
+	OWNED mb_feed *older = only_latest && before ? fetch_log(invocation, before, 1) : NULL;
 
 	if (json_output)
 		print_json_end(printed);
-	if (mb_reply_size(older) > 0)
+	if (older && older->count > 0)
 		notice("there are older changes; -n N or --since WHEN shows them");
 	if (printed == 0)
 		notice_if_missing(argument_key(invocation, 0));

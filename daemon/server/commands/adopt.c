@@ -1,8 +1,10 @@
-/* ADOPT: makes the tree equal to a file, whatever its version numbers say. */
+/*
+ * ADOPT: makes the tree equal to a file, whatever its version numbers say. After the commit, file
+ * sync makes the file a version (store/adoption.c), so that later edits of it have a base.
+ */
 #include "daemon/model/merge.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/steps.h"
-#include "daemon/server/file_sync/file_sync.h"
 #include "daemon/store/files.h"
 #include "daemon/store/portable.h"
 #include "daemon/store/replace.h"
@@ -52,17 +54,9 @@ static bool plan_adoption(struct call *call)
 			   (struct span){ 0 }, &document, &call->error) ||
 	    !check_values(call, &xml, &document))
 		return false;
-	call->number = content_hash(buffer_span(&call->offload.scratch));
+	call->commit.transaction->edit.file_hash =
+		content_hash(buffer_span(&call->offload.scratch));
 	return plan_replace(call, document.tree);
-}
-
-/* The lock on the root is still held, so memory is exactly what the file says. */
-static bool adopted(struct call *call)
-{
-	if (call_has(call, OPTION_DRYRUN) || call_is_stopping(call))
-		return plan_send_outcome(call);
-	handle_unlock(call->handle);
-	return file_sync_record_adoption(call, call->number, plan_send_outcome);
 }
 
 bool run_adopt(struct call *call)
@@ -70,5 +64,5 @@ bool run_adopt(struct call *call)
 	if (call_has(call, OPTION_UPLOADED))
 		call_take_upload(call);
 	return plan_target(call, span_of("/")) &&
-	       plan_start(call, ROUTE_ADOPT, plan_adoption, adopted);
+	       plan_start(call, ROUTE_ADOPT, plan_adoption, plan_record_outcome);
 }

@@ -36,10 +36,18 @@ static void say(struct attention *attention, const char *text)
 	end_sentence(attention);
 }
 
-static void say_error(struct attention *attention, const struct error *error)
+/* One cause often fails several things, such as a save and a commit. It is said once. */
+static void say_errors(struct attention *attention, const struct error *const *errors, size_t count)
 {
-	if (error->status != STATUS_OK)
-		say(attention, error->text);
+	for (size_t i = 0; i < count; i++) {
+		bool is_new = errors[i]->status != STATUS_OK;
+
+		for (size_t j = 0; is_new && j < i; j++)
+			is_new = errors[j]->status == STATUS_OK ||
+				 strcmp(errors[j]->text, errors[i]->text) != 0;
+		if (is_new)
+			say(attention, errors[i]->text);
+	}
 }
 
 static const char *const causes[NOTICE_KINDS] = {
@@ -49,8 +57,8 @@ static const char *const causes[NOTICE_KINDS] = {
 					       "nothing of it was applied",
 	[NOTICE_OLD_VERSION] = METABASE_NAME " was replaced by an older version, and memory keeps "
 					     "the changes made since",
-	[NOTICE_OTHER_EDITS] = METABASE_NAME " replaced a file whose edits it lacks, and memory "
-					     "keeps those edits",
+	[NOTICE_OTHER_EDITS] = METABASE_NAME " was replaced by a file that lacks some earlier hand "
+					     "edits; those edits are still in effect",
 	[NOTICE_OVERRODE] =
 		METABASE_NAME " was replaced by an earlier version, which overrode what "
 			      "programs had written",
@@ -61,8 +69,8 @@ static const char *const causes[NOTICE_KINDS] = {
 
 static bool is_mended_by_adopting(const struct notice *notice)
 {
-	return causes[notice->kind] && notice->kind != NOTICE_OVERRODE &&
-	       notice->kind != NOTICE_UNREADABLE && notice->kind != NOTICE_STATE_BEHIND;
+	return causes[notice->kind] && !notice_asks_for_rollback(notice) &&
+	       notice->kind != NOTICE_UNREADABLE;
 }
 
 static void add_remedy(struct attention *attention, const struct notice *notice, const char *kept)
@@ -179,19 +187,17 @@ void attention_render(struct call *call)
 	const struct store_status *status = call->status;
 	struct attention attention = { .call = call, .report = server_report(call->server) };
 	struct file_sync_report sync = file_sync_report(call->file_sync);
+	const struct error *errors[] = { &status->unreadable, &status->save, &status->write_error,
+					 attention.report.refusal, &sync.config_error };
 	struct buffer *out = call->out;
 	size_t start = out->size;
 
 	say_files(&attention);
-	say_error(&attention, &status->unreadable);
-	if (strcmp(status->save.text, status->unreadable.text) != 0)
-		say_error(&attention, &status->save);
-	say_error(&attention, &status->write_error);
-	say_error(&attention, attention.report.refusal);
-	say_error(&attention, &sync.config_error);
+	say_errors(&attention, errors, COUNT_OF(errors));
 	if (status->damage_found)
-		say(&attention, "a damaged file was found in state/ and kept, as the event log says; "
-				"`mbctl save` dismisses this");
+		say(&attention,
+		    "a damaged file was found in state/ and kept, as the event log says; "
+		    "`mbctl save` dismisses this");
 	say_secrets(&attention);
 	resp_wrap_array(out, start, attention.count);
 	buffer_deinit(&attention.sentence);

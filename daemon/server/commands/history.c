@@ -138,5 +138,5 @@ bool run_restore_history(struct call *call)
 {
 	return plan_target(call, call_has(call, OPTION_PATH) ? call->options[OPTION_PATH]
 							     : span_of("/")) &&
-	       plan_start(call, ROUTE_ROLLBACK, plan_restore_history, plan_send_outcome);
+	       plan_start(call, ROUTE_ROLLBACK, plan_restore_history, plan_record_outcome);
 }

@@ -7,6 +7,7 @@
 #include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/secret_check.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/server/file_sync/file_sync.h"
 #include "daemon/store/files.h"
 #include "daemon/xml/schema_file.h"
 
@@ -69,6 +70,11 @@ bool plan_send_outcome(struct call *call)
 {
 	render_outcome_head(call, call->commit.transaction->number);
 	return call_send_offloaded(call);
+}
+
+bool plan_record_outcome(struct call *call)
+{
+	return file_sync_record(call, plan_send_outcome);
 }
 
 struct xml_context call_upload_context(const struct call *call)

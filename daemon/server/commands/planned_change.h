@@ -16,6 +16,8 @@ bool plan_target(struct call *call, struct span path);
 
 /* The `reply` for an outcome. */
 bool plan_send_outcome(struct call *call);
+/* The same for an adoption or a rollback, either of which may end a notice. */
+bool plan_record_outcome(struct call *call);
 
 /* For a plan: the transaction leads from memory to `root`, which differs only at the target. */
 bool plan_towards(struct call *call, const struct key *root);

@@ -187,7 +187,7 @@ static bool find_undo_scope(struct call *call)
 
 static bool start_undo(struct call *call)
 {
-	return plan_start(call, ROUTE_ROLLBACK, plan_undo, plan_send_outcome);
+	return plan_start(call, ROUTE_ROLLBACK, plan_undo, plan_record_outcome);
 }
 
 bool run_undo(struct call *call)

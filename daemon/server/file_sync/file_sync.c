@@ -26,6 +26,7 @@ struct file_sync {
 	/* For the next round. */
 	struct link waiting;
 	struct adoption adoption;
+	struct key *rolled_back;
 
 	/* The round under way. The worker owns these until it is done. */
 	struct job job;
@@ -58,6 +59,7 @@ static void worker_run_round(struct job *job)
 	sync->saved_file_number = host->memory.file_number;
 	host_end_round(host);
 	key_release(&sync->round.adoption.tree);
+	key_release(&sync->round.rolled_back);
 	sync->target =
 		file_target(store->folder.disk, folder_file(&store->folder, METABASE_NAME).text);
 	if (sync->result.save_attempted || sync->result.checkpointed ||
@@ -85,9 +87,17 @@ static void end_round(struct job *job)
 
 	host_copy_status(&sync->host);
 	if (result->folder_error.status != STATUS_OK) {
+		/* Every round meets it again, so only the first reports it. */
+		if (committer->refusal.status == STATUS_OK ||
+		    strcmp(committer->refusal.text, result->folder_error.text) != 0)
+			log_event(
+				EVENT_DISK_FAILED,
+				"%s; writes are refused until the data folder can be written again",
+				result->folder_error.text);
 		committer->refusal = result->folder_error;
 		committer_refuse_waiting(committer, &result->folder_error);
 	}
+	/* Commits went on during the round, so only the part that it saw is taken off. */
 	if (result->checkpointed)
 		committer->journal_bytes -= sync->host.journal_bytes;
 	if (sync->server->state.status.files.saved_number >= sync->saved_file_number)
@@ -116,10 +126,11 @@ static void begin_round(struct file_sync *sync, unsigned reasons)
 		.retry_save = schedule_wants_retry(&sync->schedule),
 		.checkpoint = committer->journal_bytes > server->state.config.limits.journal_bytes,
 		.adoption = sync->adoption,
+		.rolled_back = sync->rolled_back,
 		.journal = committer->trace,
 		.commits_paused = committer->paused,
 	};
-	sync->adoption.tree = NULL;
+	sync->adoption.tree = sync->rolled_back = NULL;
 	sync->schedule.state_touched = false;
 	sync->failed_edits = server->state.status.failed_edits;
 	sync->busy = true;
@@ -210,15 +221,50 @@ static bool answer_adoption(struct call *call)
 		       : error_prefix(&call->error, "memory has taken the file, but ");
 }
 
-bool file_sync_record_adoption(struct call *call, uint64_t hash, call_step *next)
+/*
+ * Asks for a round if the store has to learn of this transaction, and gives the reason or 0. It
+ * hangs on the commit and not on the call, because a call ends early when its client goes away.
+ */
+static unsigned note_transaction(struct file_sync *sync, const struct transaction *transaction)
 {
+	const struct state *state = &sync->server->state;
+	unsigned reason = 0;
+
+	if (transaction->route == ROUTE_ADOPT) {
+		key_unref(sync->adoption.tree);
+		sync->adoption = (struct adoption){ transaction->edit.file_hash,
+						    key_ref(state->now.tree), state->now.number };
+		reason = SYNC_ADOPTED;
+	} else if (transaction->route == ROUTE_ROLLBACK &&
+		   notice_asks_for_rollback(&state->status.files.notices[SHARED_METABASE])) {
+		key_unref(sync->rolled_back);
+		sync->rolled_back = key_ref(state->now.tree);
+		reason = SYNC_ROLLED_BACK;
+	}
+	sync->schedule.wanted |= reason;
+	return reason;
+}
+
+bool file_sync_record(struct call *call, call_step *next)
+{
+	const struct transaction *transaction = call->commit.transaction;
 	struct file_sync *sync = call->file_sync;
 
-	key_unref(sync->adoption.tree);
-	sync->adoption =
-		(struct adoption){ hash, key_ref(call->snapshot->tree), call->snapshot->number };
+	if (!sync || call_has(call, OPTION_DRYRUN))
+		return next(call);
+	/* The last round waits for every commit, but may have begun if there was none to wait for.
+	 */
+	if (call_is_stopping(call) && !transaction_changes_anything(transaction))
+		return call_refuse_stopping(call);
+
+	/* A commit has noted it already, but one that changes nothing is never made. */
+	unsigned reason = note_transaction(sync, transaction);
+
+	if (!reason)
+		return next(call);
+	handle_unlock(call->handle); /* the round may need it for a hand edit */
 	call->last = next;
-	return wait_for_round(call, SYNC_ADOPTED, answer_adoption);
+	return wait_for_round(call, reason, reason == SYNC_ADOPTED ? answer_adoption : next);
 }
 
 void file_sync_request_reload(struct file_sync *sync)
@@ -234,6 +280,20 @@ void file_sync_request_stop(struct file_sync *sync)
 bool file_sync_has_stopped(const struct file_sync *sync)
 {
 	return sync->stopped;
+}
+
+bool file_sync_stopped_safely(const struct file_sync *sync, struct error *error)
+{
+	const struct store *store = sync->host.store;
+
+	if (sync->result.folder_error.status != STATUS_OK)
+		*error = sync->result.folder_error;
+	else if (store->state_is_lost && store->status.unjournaled)
+		*error = store->status.write_error;
+	else
+		return true;
+	return error_prefix(error, "acknowledged writes may be lost, because the data folder "
+				   "could not be written again before the stop: ");
 }
 
 void file_sync_announce_ready(const struct file_sync *sync)
@@ -258,8 +318,10 @@ struct file_sync_report file_sync_report(const struct file_sync *sync)
 
 static void on_committed(struct commit_observer *observer, const struct transaction *transaction)
 {
-	schedule_note_commit(&CONTAINER_OF(observer, struct file_sync, observer)->schedule,
-			     transaction);
+	struct file_sync *sync = CONTAINER_OF(observer, struct file_sync, observer);
+
+	schedule_note_commit(&sync->schedule, transaction);
+	note_transaction(sync, transaction);
 }
 
 static void on_stalled(struct commit_observer *observer)
@@ -296,5 +358,6 @@ void file_sync_free(struct file_sync *sync)
 {
 	schedule_deinit(&sync->schedule);
 	key_unref(sync->adoption.tree);
+	key_unref(sync->rolled_back);
 	free(sync);
 }

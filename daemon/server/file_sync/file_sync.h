@@ -23,12 +23,14 @@ void file_sync_request_reload(struct file_sync *sync);
 /* The last round saves, once every commit is through. */
 void file_sync_request_stop(struct file_sync *sync);
 bool file_sync_has_stopped(const struct file_sync *sync);
+/* After the last round: false if the disk lacks what the next start needs. */
+bool file_sync_stopped_safely(const struct file_sync *sync, struct error *error);
 
 /* Steps for a call, which is answered at the end of the next round. */
 bool file_sync_save(struct call *call);
 bool file_sync_reload(struct call *call);
-/* Memory has just been made equal to a file with this hash. */
-bool file_sync_record_adoption(struct call *call, uint64_t hash, call_step *next);
+/* After an adoption or a rollback: goes on once STATUS reflects it. The call's lock is released. */
+bool file_sync_record(struct call *call, call_step *next);
 
 struct file_sync_report {
 	uint64_t unsaved; /* transactions */

@@ -10,6 +10,7 @@
 #include "daemon/server/folder_lock.h"
 #include "daemon/server/listener.h"
 
+/* The old saved tree may be large, so a worker frees it. */
 void host_copy_status(struct host *host)
 {
 	struct state *state = &host->server->state;
@@ -165,6 +166,7 @@ static void loop_resume_commits(struct job *request)
 
 	committer->trace = committer->journal->trace;
 	committer->refusal.status = STATUS_OK;
+	/* If state/ was touched again during this round, the next one has to check it. */
 	committer->paused = host->schedule->state_touched;
 	listener_follow_folder(host->listener);
 	schedule_watch_again(host->schedule);

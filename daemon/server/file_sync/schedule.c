@@ -199,6 +199,7 @@ void schedule_review(struct schedule *schedule, const struct round *round, const
 	watch_file(&schedule->watches[1],
 		   strcmp(target, schedule->watches[0].path) ? target : NULL);
 	watch_stamp(schedule);
+	/* A secret that was typed in the clear is sealed at once, and not after the save delay. */
 	if (status->files.clear_secrets > 0 && !status->metabase_failed &&
 	    !schedule->server->committer.paused &&
 	    !metabase_awaits_start(status, &schedule->server->state.now))

@@ -1,0 +1,77 @@
+/*
+ * Tells whether a notice's rollback has been made. It compares values and does not watch for one
+ * command, so a rollback of other keys does not count, and a start can tell as well after a crash.
+ */
+#include "daemon/store/remedy.h"
+
+#include "daemon/model/diff.h"
+#include "daemon/store/base.h"
+#include "daemon/store/journal_read.h"
+#include "daemon/store/report.h"
+
+static bool equals_major(const struct store *store, const struct schema *schema,
+			 const struct key *tree, uint64_t major)
+{
+	CLEANUP(versions_deinit) struct versions versions = { 0 };
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	CLEANUP(key_release) struct key *wanted = NULL;
+	struct version version;
+	struct error error;
+
+	if (versions_list_all(&store->folder, &versions, &error) &&
+	    versions_latest(&versions, major, &version))
+		wanted = store_read_version(store, schema, version, &bytes, &error);
+	return wanted &&
+	       diff_keys(tree, wanted, "/", (struct diff_options){ .ignore_volatile = true },
+			 &changes) &&
+	       changes.count == 0;
+}
+
+static bool is_undone(const struct change *change, const struct key *tree)
+{
+	const struct key *key = tree_find(tree, change->path);
+
+	if (change->kind == CHANGE_VALUE)
+		return value_equal(key ? key_slot(key, change_value(change)) : NULL,
+				   change->before);
+	return change->kind != CHANGE_DELETE || key;
+}
+
+struct undo_check {
+	const struct key *tree;
+	bool undone;
+};
+
+static bool check_transaction(void *context, const struct transaction *transaction)
+{
+	struct undo_check *check = context;
+
+	check->undone = transaction->changes.count > 0;
+	for (size_t i = 0; check->undone && i < transaction->changes.count; i++)
+		check->undone = is_undone(&transaction->changes.items[i], check->tree);
+	return false;
+}
+
+static bool change_is_undone(const struct store *store, const struct key *tree, uint64_t number)
+{
+	struct undo_check check = { tree, false };
+	struct journal_scan scan = {
+		.since = number - 1, .until = number, .visit = check_transaction, .context = &check
+	};
+	struct error error;
+
+	return journal_read(&store->folder, &scan, &error) && check.undone;
+}
+
+void store_review_notice(struct store *store, const struct snapshot *snapshot,
+			 const struct key *tree)
+{
+	const struct notice *notice = &store->status.files.notices[SHARED_METABASE];
+
+	if (notice->kind == NOTICE_STATE_BEHIND
+		    ? equals_major(store, snapshot->schema, tree, notice->change_number)
+		    : notice->kind == NOTICE_OVERRODE &&
+			      change_is_undone(store, tree, notice->change_number))
+		store_end_notice(store, SHARED_METABASE);
+}
