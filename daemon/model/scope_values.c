@@ -335,23 +335,28 @@ static bool check_redefinition(const struct key *before, const struct key *after
 bool scopes_check(const struct key *before, const struct changes *changes, const struct key *after,
 		  const struct scope_rules *rules, struct error *error)
 {
-	const char *path = NULL, *redefined = NULL;
 	const struct key *scope = NULL;
+	const char *path = NULL;
 
+	for (size_t i = 0; changes->redefines && i < changes->count; i++) {
+		const struct change *change = &changes->items[i];
+
+		if (!change_is_definition(change) || change->path == path)
+			continue;
+		path = change->path;
+		if (!check_redefinition(before, after, path, rules, error))
+			return false;
+	}
+	path = NULL;
 	for (size_t i = 0; i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
 
-		if (change_is_definition(change)) {
-			if (change->path != redefined &&
-			    !check_redefinition(before, after, change->path, rules, error))
-				return false;
-			redefined = change->path;
-		} else if (change->after) {
-			scope = change->path == path ? scope : scope_find(after, change->path);
-			path = change->path;
-			if (!scope_admits(scope, rules->schema, change->after, error))
-				return refuse_value(rules->schema, path, change->after, error);
-		}
+		if (!change->after)
+			continue;
+		scope = change->path == path ? scope : scope_find(after, change->path);
+		path = change->path;
+		if (!scope_admits(scope, rules->schema, change->after, error))
+			return refuse_value(rules->schema, path, change->after, error);
 	}
 	return true;
 }

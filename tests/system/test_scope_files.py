@@ -224,7 +224,7 @@ def test_an_edit_of_the_schema_file(daemon, way):
 
 
 def test_a_schema_edit_that_values_do_not_fit_is_kept_as_an_error_file(daemon, client):
-    edit_schema(daemon, '"65535"', '"100"')
+    edit_schema(daemon, 'Max="65535"', 'Max="100"')
     with refused("INVALID_DATA", "port"):
         client("RELOAD")
     client.put(PROD, "port", 9000)
@@ -232,7 +232,7 @@ def test_a_schema_edit_that_values_do_not_fit_is_kept_as_an_error_file(daemon, c
 
 
 def test_a_stale_schema_buffer_keeps_later_definitions(daemon, client):
-    stale = daemon.schema_file.read_text().replace('"65535"', '"9000"')
+    stale = daemon.schema_file.read_text().replace('Max="65535"', 'Max="9000"')
     client.commit(("SETSCOPE", "LAST", SHOP, "PROPERTY", "later", "int"))
     client.delete(BLOG)
     daemon.save()
