@@ -6,6 +6,8 @@
 #include "daemon/server/commands/change_filter.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/schema_definition.h"
+#include "daemon/model/scope_definition.h"
 #include "daemon/server/commands/render.h"
 
 enum relation {
@@ -26,11 +28,25 @@ static bool is_property_change(const struct change *change)
 	return change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_PROPERTY;
 }
 
+/* A key below a scope's gets its defaults from there. */
+static bool changes_default(const struct change *change)
+{
+	struct property before = { 0 }, after = { 0 };
+
+	if (!change_is_definition(change))
+		return false;
+	if (change->before)
+		definition_unpack(change->before, &before);
+	if (change->after)
+		definition_unpack(change->after, &after);
+	return !optional_text_equal(before.default_text, after.default_text);
+}
+
 static bool concerns(const struct change_filter *filter, const struct change *change,
 		     enum relation relation)
 {
 	if (relation == ABOVE)
-		return is_property_change(change);
+		return is_property_change(change) || changes_default(change);
 	return relation == WITHIN && (!change->from || path_below(filter->path, change->from));
 }
 
@@ -79,7 +95,7 @@ static bool reaches_path(struct key *const *chain, size_t depth, const struct ch
 	for (size_t i = at + 1; i <= depth; i++)
 		if (key_property(chain[i], id))
 			return false;
-	if (inherits(change->before) || inherits(change->after))
+	if (change_is_definition(change) || inherits(change->before) || inherits(change->after))
 		return true;
 	/* A value that is not inherited still cuts off the one above it. */
 	while (at-- > 0)
