@@ -87,8 +87,8 @@ static bool look_alike(const struct key *a, const struct key *b)
 	}
 	if (equal > 0 && equal == compared)
 		return true;
-	return same_key_type(a, b) &&
-	       (kept == compared || 2 * equal >= compared || name_compare(key_name(a), key_name(b)) == 0);
+	return same_key_type(a, b) && (kept == compared || 2 * equal >= compared ||
+				       name_compare(key_name(a), key_name(b)) == 0);
 }
 
 static bool hold_partners(struct moves *moves, struct move_end *failed, bool loosely)

@@ -61,6 +61,8 @@ uint64_t envelope_version(struct span bytes)
 
 bool envelope_refuse_newer(const char *path, struct error *error)
 {
-	return error_set(error, STATUS_INVALID_DATA,
-			 "%s was written by a later release of metabased, and this one cannot read it", path);
+	return error_set(
+		error, STATUS_INVALID_DATA,
+		"%s was written by a later release of metabased, and this one cannot read it",
+		path);
 }

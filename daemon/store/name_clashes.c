@@ -25,11 +25,11 @@ static struct span free_name(struct span name, struct buffer *out)
 static void report(const char *parent, const struct key *first, struct span name,
 		   struct span renamed)
 {
-	log_event(
-		EVENT_STATE_DAMAGED,
-		"%s has the keys \"%s\" and \"%.*s\", which were different names in the build that stored them "
-		"but are equal in this one; the second is now \"%.*s\"",
-		parent, first->name, QUOTE(name), QUOTE(renamed));
+	log_event(EVENT_STATE_DAMAGED,
+		  "%s has the keys \"%s\" and \"%.*s\", which were different names in the build "
+		  "that stored them "
+		  "but are equal in this one; the second is now \"%.*s\"",
+		  parent, first->name, QUOTE(name), QUOTE(renamed));
 }
 
 bool name_clashes_put_child(const struct lineage *parents, struct key *parent, struct key *child)
@@ -74,7 +74,7 @@ static bool route(const struct key *key, const struct change *change, struct buf
 		struct span renamed = free_name(name, &storage);
 
 		adds_clash = change->kind == CHANGE_ADD && !*rest && first &&
-			    !text_is(name, first->name);
+			     !text_is(name, first->name);
 		if (adds_clash)
 			report(path->data, first, name, renamed);
 		if (adds_clash || (key && key_child(key, renamed)))

@@ -81,7 +81,7 @@ def test_a_secret_typed_in_clear_is_sealed(daemon, client):
 def test_a_new_type_carries_over_what_programs_wrote(daemon, client):
     stale = daemon.read()
     client.put(PROD, "port", 444)
-    assert applied(daemon.save_buffer(stale.replace(PORT, '<Definition Name="port" Type="string"/>')))
+    assert applied(daemon.save_buffer(stale.replace('Type="int" Max="65535"', 'Type="string"')))
     assert client.get(PROD, "port") == "444" and daemon.status()["last_edit"]["problems"] == []
     client.put(PROD, "port", "https")
 

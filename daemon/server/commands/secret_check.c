@@ -31,7 +31,8 @@ static void report(const struct call *call, const struct change *change, enum se
 	problems_add(problems, severity,
 		     (struct place){ .path = change->path, .property = buffer_string(&name) },
 		     severity == SEVERITY_ERROR
-			     ? "this would replace a working secret with one that cannot be opened (%s). "
+			     ? "this would replace a working secret with one that cannot be opened "
+			       "(%s). "
 			       "Use an export or backup that was made with a password, or FORCE "
 			       "it (mbctl --force)"
 			     : "this secret is of no use until it is set again (%s)",
