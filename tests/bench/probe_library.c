@@ -40,12 +40,31 @@ static void read_hot_keys(void)
 		read_key(hot_paths[i]);
 }
 
-static void measure_repeated(void)
+static void read_hot_texts(void)
+{
+	mb_value value;
+
+	for (size_t i = 0; i < HOT_KEYS; i++) {
+		check(mb_get(client, MB_ROOT, hot_paths[i], "Patience", MB_INHERIT, &value));
+		mb_value_clear(&value);
+	}
+}
+
+static void read_hot_durations(void)
+{
+	int64_t nanoseconds;
+
+	for (size_t i = 0; i < HOT_KEYS; i++)
+		check(mb_get_duration(client, MB_ROOT, hot_paths[i], "Patience", MB_INHERIT,
+				      &nanoseconds));
+}
+
+static void measure_repeated(void (*read_all)(void))
 {
 	for (size_t i = 0; i < HOT_KEYS; i++)
 		name_site(hot_paths[i], i);
-	read_hot_keys();
-	measure_repeat(read_hot_keys, HOT_KEYS);
+	read_all();
+	measure_repeat(read_all, HOT_KEYS);
 }
 
 static void measure_first(unsigned long sites)
@@ -79,13 +98,17 @@ int main(int count, char **arguments)
 	if (count > 2)
 		check(mb_connect(arguments[1], &client));
 	if (!strcmp(mode, "repeated"))
-		measure_repeated();
+		measure_repeated(read_hot_keys);
+	else if (!strcmp(mode, "text"))
+		measure_repeated(read_hot_texts);
+	else if (!strcmp(mode, "duration"))
+		measure_repeated(read_hot_durations);
 	else if (!strcmp(mode, "first") && count == 4)
 		measure_first(number_argument(arguments[3]));
 	else if (!strcmp(mode, "dump"))
 		measure_dump();
 	else
-		errx(2, "usage: SOCKET repeated | SOCKET first SITES | SOCKET dump");
+		errx(2, "usage: SOCKET repeated|text|duration | SOCKET first SITES | SOCKET dump");
 	mb_disconnect(client);
 	return 0;
 }

@@ -53,6 +53,15 @@ def cached(lab: Lab) -> Rows:
     yield Row("repeated `mb_get`, inherited, 100 keys", rate, ours, "dconf", dconf, at_least=10)
 
 
+def typed(lab: Lab) -> Rows:
+    daemon = lab.daemon(MEDIUM)
+    daemon.call("SETSCHEMA", "PROPERTY", "Patience", "duration", "ATTRIBUTES", "INHERIT")
+    daemon.call("PUT", "/LM/W3SVC", "Patience", "1h30m")
+    ours, text = interleave(lab, lambda: lab.probe("library", daemon.address, "duration").rate,
+                            lambda: lab.probe("library", daemon.address, "text").rate)
+    yield Row("repeated `mb_get_duration`, 100 keys", rate, ours, "`mb_get`", text, at_least=0.95)
+
+
 def uncached(lab: Lab) -> Rows:
     daemon, redis, store = lab.daemon(MEDIUM), lab.redis(MEDIUM), lab.etcd(SMALL)
     ours, *others = interleave(
@@ -243,6 +252,7 @@ def idle(lab: Lab) -> Rows:
 GROUPS: dict[str, Callable[[Lab], Rows]] = {
     "floors": floors,
     "cached": cached,
+    "typed": typed,
     "uncached": uncached,
     "get1": partial(gets, "1 client", 1, 1, 20_000),
     "get16": partial(gets, "16 clients", 16, 1, 60_000),

@@ -73,6 +73,9 @@ START_TEST(reads_and_keeps_files_as_people_save_them)
 }
 
 static const char *const versions[] = {
+	"property Count 11 int 0 min -5 max 0 default -1\n"
+	"property Hosts 10 list 0 choices \"a  b\\n<c>\" pattern \" ?[^\\t\\\"]+\" default <c>",
+	"property Count 11 duration 0 max \"1h 30m\"\nproperty Hosts 10 json 0 default [1,2]",
 	"",
 	MODE HOSTS COUNT CLASSES,
 	MODE HOSTS COUNT

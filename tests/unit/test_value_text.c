@@ -1,5 +1,6 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/value_text.h"
+#include "protocol/scalars.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"
 
@@ -200,6 +201,98 @@ START_TEST(gives_defaults)
 	ck_assert_ptr_null(property_default(schema_property(schema, TEXT)));
 }
 
+START_TEST(every_syntax_is_found_by_its_names)
+{
+	enum syntax syntax, found;
+
+	for (size_t i = 0; syntax_at(i, &syntax); i++) {
+		ck_assert(syntax_parse(span_of(syntax_name(syntax)), &found) && found == syntax);
+		ck_assert(scope_syntax_parse(span_of(scope_syntax_name(syntax)), &found));
+		ck_assert_int_eq(found, syntax == SYNTAX_BOOL ? SYNTAX_BOOLEAN : syntax);
+	}
+}
+
+/* -1 is refused. */
+static const struct {
+	const char *text;
+	int64_t nanoseconds;
+} durations[] = {
+	{ "1w1d1h1m1s1ms1us1ns", 694861001001001 },
+	{ " 1h 30 m ", 5400000000000 },
+	{ "0.000000001000s", 1 },
+	{ "1.25h", 4500000000000 },
+	{ "3µs", 3000 },
+	{ "9223372036.854775807s", INT64_MAX },
+	{ "9223372036.854775808s", -1 },
+	{ "9223372036s855ms", -1 },
+	{ "18446744073709551617ns", -1 },
+	{ "1us1µs", -1 },
+	{ "1h30", -1 },
+	{ "1h-5m", -1 },
+	{ "1.s", -1 },
+	{ ".5s", -1 },
+	{ "s", -1 },
+};
+
+START_TEST(durations_are_exact)
+{
+	for (size_t i = 0; i < COUNT_OF(durations); i++) {
+		int64_t nanoseconds = -1;
+
+		duration_parse(span_of(durations[i].text), &nanoseconds);
+		ck_assert_msg(nanoseconds == durations[i].nanoseconds, "'%s'", durations[i].text);
+	}
+}
+
+/* The value is `unit` over and over, and then a "!". A list has an item for each space. */
+static const struct {
+	const char *pattern, *unit;
+	size_t size;
+	enum syntax syntax;
+	bool passes;
+} workloads[] = {
+	{ "[a-z]*!", "a", MIB, SYNTAX_STRING, true },
+	{ "[a-z.]+!?", "host.example.com ", MIB, SYNTAX_MULTISZ, true },
+	{ "(a|b)*!", "ab", 4096, SYNTAX_STRING, true },
+	{ "(a|b)*!", "ab", MIB, SYNTAX_STRING, false },
+	{ "(a+)+", "a", 64, SYNTAX_STRING, false },
+	{ "(a+)+", "a", MIB, SYNTAX_STRING, false },
+	{ "(?:(?=a*+!)a)*+!", "a", MIB, SYNTAX_STRING, false },
+	{ "(?i)(a*)\\1[bc]", "a", MIB, SYNTAX_STRING, false },
+	{ "(?:a{65535}b|a)*+!", "a", 65000, SYNTAX_STRING, false },
+	{ "(a+)+[bc]|.*", "aaaaaaaaaa ", MIB, SYNTAX_MULTISZ, false },
+};
+
+START_TEST(a_pattern_has_bounded_work)
+{
+	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+	const struct property property = { .syntax = workloads[_i].syntax,
+					   .pattern = workloads[_i].pattern };
+
+	while (data.size < workloads[_i].size)
+		buffer_append_string(&data, workloads[_i].unit);
+	buffer_append_string(&data, property.syntax == SYNTAX_MULTISZ ? "a! " : "!");
+	for (size_t i = 0; i < data.size; i++)
+		if (data.data[i] == ' ')
+			data.data[i] = '\0';
+	ck_assert_int_eq(data_check(&property, buffer_span(&data), false, &error),
+			 workloads[_i].passes);
+	if (!workloads[_i].passes)
+		ck_assert_mentions(error.text, "too much work");
+}
+
+START_TEST(more_patterns_than_the_cache_holds)
+{
+	for (int i = 0; i < 600; i++) {
+		CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+		buffer_printf(&text, "%d", i % 300);
+		ck_assert(data_check(&(struct property){ .syntax = SYNTAX_STRING,
+							 .pattern = buffer_string(&text) },
+				     buffer_span(&text), false, &error));
+	}
+}
+
 Suite *test_suite(void)
 {
 	Suite *suite = suite_create("value_text");
@@ -214,6 +307,10 @@ Suite *test_suite(void)
 	tcase_add_test(tests, explains_text_that_was_kept);
 	tcase_add_test(tests, admits_a_mebibyte);
 	tcase_add_test(tests, gives_defaults);
+	tcase_add_test(tests, every_syntax_is_found_by_its_names);
+	tcase_add_test(tests, durations_are_exact);
+	tcase_add_loop_test(tests, a_pattern_has_bounded_work, 0, COUNT_OF(workloads));
+	tcase_add_test(tests, more_patterns_than_the_cache_holds);
 	suite_add_tcase(suite, tests);
 	return suite;
 }
