@@ -73,18 +73,21 @@ static bool read_cache(mb_client *client, const struct lookup *lookup, enum read
 	return true;
 }
 
-static bool is_hit(mb_client *client, const struct lookup *lookup, enum read_as kind,
-		   union number *number)
+static bool is_hit(mb_client *client, const char *path, const char *property, unsigned flags,
+		   enum read_as kind, union number *number)
 {
+	struct lookup lookup = lookup_of(path ? path : "", property, flags);
 	struct usage *usage = &client->connection.usage;
 	pthread_mutex_t *seat = client->cache.sharing ? sharing_seat(client->cache.sharing) : NULL;
 
+	if (usage_saw_fork(usage))
+		return false;
 	if (seat)
 		pthread_mutex_lock(seat);
 	else if (!usage_enter(usage))
 		return false;
 
-	bool found = read_cache(client, lookup, kind, number);
+	bool found = read_cache(client, &lookup, kind, number);
 
 	if (seat)
 		pthread_mutex_unlock(seat);
@@ -105,27 +108,33 @@ static mb_status refuse(mb_client *client, const char *property, enum read_as ki
 }
 
 /* All but a hit goes through mb_get(), which has the rules and the errors. */
-static mb_status get(mb_client *client, mb_handle handle, const char *path, const char *property,
-		     unsigned flags, enum read_as kind, void *result, size_t size)
+static __attribute__((noinline)) mb_status fetch(mb_client *client, mb_handle handle,
+						 const char *path, const char *property,
+						 unsigned flags, enum read_as kind,
+						 union number *number)
+{
+	mb_value value;
+	mb_status status = mb_get(client, handle, path, property, flags, &value);
+
+	if (client && status == MB_OK && !convert(kind, &value, number))
+		status = refuse(client, property, kind);
+	mb_value_clear(&value);
+	return status;
+}
+
+static inline __attribute__((always_inline)) mb_status get(mb_client *client, mb_handle handle,
+							   const char *path, const char *property,
+							   unsigned flags, enum read_as kind,
+							   void *result, size_t size)
 {
 	union number number = { 0 };
 	mb_status status = MB_OK;
-	mb_value value;
 
 	if (!result)
 		return mb_get(client, handle, path, property, flags, NULL);
-	if (client && property && handle == MB_ROOT && !usage_saw_fork(&client->connection.usage)) {
-		struct lookup lookup = lookup_of(path ? path : "", property, flags);
-
-		if (is_hit(client, &lookup, kind, &number)) {
-			memcpy(result, &number, size);
-			return MB_OK;
-		}
-	}
-	status = mb_get(client, handle, path, property, flags, &value);
-	if (client && status == MB_OK && !convert(kind, &value, &number))
-		status = refuse(client, property, kind);
-	mb_value_clear(&value);
+	if (!client || handle != MB_ROOT || !property ||
+	    !is_hit(client, path, property, flags, kind, &number))
+		status = fetch(client, handle, path, property, flags, kind, &number);
 	memcpy(result, &number, size);
 	return status;
 }

@@ -2,12 +2,14 @@
 
 import json
 import random
+import socket
 from collections import namedtuple
+from concurrent.futures import ThreadPoolExecutor
 from xml.sax.saxutils import quoteattr
 
 import pytest
 
-from harness import BUILD, OTHER_USER, needs_root, refused, replace_once
+from harness import BUILD, OTHER_USER, PATIENCE, encode, needs_root, refused, replace_once, run
 from harness.api import export, import_, number
 
 APP = "/apps/a"
@@ -334,6 +336,21 @@ def test_config_has_what_is_in_force(daemon, client):
                                ("EXEC",)])
     assert json.loads(replies[-1][1]) == config(client) == {"a": 1, "b": 2, "own": 2, "long": long}
     assert client("GETCONFIG", snapshot, "prod") == '{"a":1,"b":2}'
+
+
+def test_config_from_a_file(daemon, client):
+    fill(client, {"db.port": 5})
+    daemon.save()
+    ours, theirs = socket.socketpair()
+    with ours, theirs, ThreadPoolExecutor() as pool:
+        server = pool.submit(run, "metabased", "--file", daemon.file, "--fd", theirs.fileno(),
+                             pass_fds=[theirs.fileno()])
+        ours.settimeout(PATIENCE)
+        ours.sendall(encode("GETCONFIG", 0, APP))
+        reply = ours.recv(100)
+        ours.close()
+        server.result()
+    assert reply == b'$17\r\n{"db":{"port":5}}\r\n'
 
 
 def test_config_outside_a_scope(client):
