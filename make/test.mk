@@ -7,12 +7,13 @@ PRELOADS := $(patsubst tests/system/preload/%.c,$(BUILD)/tests/%.so, \
 	$(wildcard tests/system/preload/*.c))
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/tests/%,$(wildcard tests/fuzz/fuzz_*.c))
 
-# Tests of the library see its private names; all others see the daemon's.
+# Tests of the library see its private names, fuzz_settings mbctl's, and all others the daemon's.
 LIBRARY_TESTS := $(filter $(BUILD)/tests/test_lib_% %/fuzz_reply,$(UNIT_TESTS) $(FUZZERS))
 $(BUILD)/obj/library.a: $(LIBRARY_OBJECTS)
+$(BUILD)/obj/mbctl.a: $(call objects,$(filter-out %/main.c,$(call sources_in,client/mbctl)))
 $(BUILD)/obj/support.a: $(call objects,$(wildcard tests/unit/support/*.c))
 tested_by = $(if $(filter $(1),$(LIBRARY_TESTS)),$(BUILD)/obj/library.a $(PROTOCOL_ARCHIVE), \
-	$(DAEMON_ARCHIVES))
+	$(if $(filter %/fuzz_settings,$(1)),$(BUILD)/obj/mbctl.a $(PROTOCOL_ARCHIVE),$(DAEMON_ARCHIVES)))
 
 $(UNIT_TESTS): $(BUILD)/tests/%: $(call objects,tests/unit/%.c tests/unit/main.c) \
 		$(BUILD)/obj/support.a $$(call tested_by,$$@)
@@ -21,7 +22,7 @@ $(UNIT_TESTS): $(BUILD)/tests/%: $(call objects,tests/unit/%.c tests/unit/main.c
 
 $(FUZZERS): $(BUILD)/tests/%: $(call objects,tests/fuzz/%.c) $$(call tested_by,$$@)
 	$(STEP)
-	$(Q)$(LINK) -pie -fsanitize=fuzzer $(INPUTS) $(call libs,$(DAEMON_MODULES)) -o $@
+	$(Q)$(LINK) -pie -fsanitize=fuzzer $(INPUTS) $(call libs,$(DAEMON_MODULES) $(CLIENT_MODULES)) -o $@
 
 $(DRIVERS): $(BUILD)/tests/%: $(call objects,tests/system/programs/%.c) $(BUILD)/lib/libmetabase.a
 	$(STEP)

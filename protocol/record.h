@@ -27,6 +27,11 @@ enum record_mark {
 	MARK_BOOL = 16,
 	MARK_UNFIT = 32,
 	MARK_DEFAULT = 64,
+	MARK_SCOPED = 128,
+	/* What a text stands for. */
+	MARK_NUMERIC = 256,
+	MARK_TRUTH = 512,
+	MARK_JSON = 1024,
 };
 
 enum {

@@ -144,6 +144,10 @@ void mb_free(void *result);
 #define MB_MARK_BOOL 0x10u	/* the schema calls it a BOOL */
 #define MB_MARK_UNFIT 0x20u	/* text from the file that is not a valid value */
 #define MB_MARK_DEFAULT 0x40u	/* the schema's default */
+#define MB_MARK_SCOPED 0x80u	/* a scope defines it */
+#define MB_MARK_NUMERIC 0x100u	/* text that is an int or a float */
+#define MB_MARK_TRUTH 0x200u	/* text that is a bool */
+#define MB_MARK_JSON 0x400u	/* text that is json */
 
 /* A value with all that is known about it. */
 typedef struct mb_record {

@@ -87,26 +87,42 @@ static int compare_names(const void *left, const void *right)
 	return order ? order : (int)a->name_position.column - (int)b->name_position.column;
 }
 
-static void refuse_duplicates(const struct node *node)
+void node_refuse_duplicates(const struct node *map, twins_test *are_distinct)
 {
 	CLEANUP(buffer_deinit) struct buffer list = { 0 };
 
-	NODE_EACH (child, node) {
-		refuse_duplicates(child);
-		if (node->kind == NODE_MAP)
-			buffer_append(&list, &child, sizeof(child));
-	}
+	NODE_EACH (child, map && map->kind == NODE_MAP ? map : NULL)
+		buffer_append(&list, &child, sizeof(child));
 
 	const struct node **children = (void *)list.data;
 	size_t count = list.size / sizeof(*children);
 
 	if (count > 1)
 		qsort(children, count, sizeof(*children), compare_names);
-	for (size_t i = 1; i < count; i++)
-		if (strcasecmp(children[i - 1]->name, children[i]->name) == 0)
+	for (size_t i = 1, first = 0; i < count; i++) {
+		const char *name = children[i]->name;
+		size_t same = first;
+
+		if (strcasecmp(children[first]->name, name) != 0) {
+			first = i;
+			continue;
+		}
+		while (same < i && are_distinct && strcmp(children[same]->name, name) != 0 &&
+		       are_distinct(map, children[same]->name, name))
+			same++;
+		if (same < i)
 			gather_at(node_place(children[i]),
-				  "\"%s\" is given twice, first on line %u", children[i]->name,
-				  children[i - 1]->name_position.line);
+				  "\"%s\" is given twice, first on line %u", name,
+				  children[same]->name_position.line);
+	}
+}
+
+static void refuse_duplicates(const struct node *node, int depth)
+{
+	NODE_EACH (child, node)
+		refuse_duplicates(child, depth + 1);
+	if (depth != 1)
+		node_refuse_duplicates(node, NULL);
 }
 
 static bool looks_like_json(const char *text)
@@ -121,14 +137,15 @@ static bool looks_like_json(const char *text)
 static struct node *parse(const char *file, struct buffer *text, struct syntax_error *error)
 {
 	const char *extension = strrchr(file, '.');
+	const struct json_dialect strict = { .most_depth = NODE_MOST_DEPTH };
 	struct syntax_error ignored;
 
 	if (extension && strcasecmp(extension, ".json") == 0)
-		return json_read(buffer_span(text), error);
+		return json_read(buffer_span(text), strict, error);
 	if (!looks_like_json(buffer_string(text)))
 		return yaml_read(buffer_span(text), YAML_WITH_PLAIN_TAGS, scratch_arena(), error);
 
-	struct node *root = json_read(buffer_span(text), error);
+	struct node *root = json_read(buffer_span(text), strict, error);
 
 	return root ? root
 		    : yaml_read(buffer_span(text), YAML_WITH_PLAIN_TAGS, scratch_arena(), &ignored);
@@ -144,13 +161,17 @@ const struct node *document_read(const char *file, const char *expected)
 
 	const struct node *root = parse(file, &text, &error);
 
+	if (!root && strstr(error.message, "aliases"))
+		failure.hint = LOAD_HINT;
 	if (!root)
 		fail_at(place_in(document_name, error.position), "%s", error.message);
 	if (root->next)
 		fail_at(node_place(root->next), "a second document; the file may hold only one");
+	if (root->kind == NODE_SCALAR && strchr(root->text, '='))
+		failure.hint = LOAD_HINT;
 	if (root->kind != NODE_MAP)
 		fail_at(node_place(root), "%sexpected %s",
 			root->kind == NODE_NULL ? "the file is empty; " : "", expected);
-	refuse_duplicates(root);
+	refuse_duplicates(root, 0);
 	return root;
 }

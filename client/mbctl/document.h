@@ -4,8 +4,19 @@
 #include "client/mbctl/failure.h"
 #include "protocol/yaml/node.h"
 
-/* The top level, which is a map. `expected` says what it should hold. Duplicates are gathered. */
+#define LOAD_HINT "For an application's own settings file, use 'mbctl load PATH FILE'."
+
+/*
+ * The top level, which is a map. `expected` says what it should hold. Duplicates are gathered, but
+ * for those in the maps right below it: these name properties, so the caller checks them.
+ */
 const struct node *document_read(const char *file, const char *expected);
+
+/* Whether two names that differ only in case are two properties, as they can be in a scope. */
+typedef bool twins_test(const struct node *map, const char *one, const char *other);
+
+/* Gathers the names that a map has twice, in any case. The test may be NULL. */
+void node_refuse_duplicates(const struct node *map, twins_test *are_distinct);
 
 /* In the document that was read last. A member of a map is where its name is. */
 struct place node_place(const struct node *node);

@@ -41,9 +41,61 @@ static int append_escaped(const char *data, size_t size, void *out)
 	return 0;
 }
 
+/* Starts a string that stands for its own text. No valid UTF-8 has this byte. */
+#define VERBATIM "\xff"
+
+json_t *json_verbatim(const char *text)
+{
+	char *marked = scratch_printf(VERBATIM "%s", text);
+
+	/* In valid JSON, these are only ever white space. */
+	for (char *at = marked; (at = strpbrk(at, "\t\r\n"));)
+		*at = ' ';
+	return allocated(json_string_nocheck(marked));
+}
+
+bool json_is_verbatim(const json_t *value)
+{
+	return json_is_string(value) && *json_string_value(value) == *VERBATIM;
+}
+
+static void append_members(struct buffer *out, json_t *object)
+{
+	const char *name, *separator = "";
+	json_t *member;
+
+	buffer_append_char(out, '{');
+	json_object_foreach (object, name, member) {
+		json_auto_t *key = json_text(name);
+
+		buffer_append_string(out, separator);
+		append_json(out, key);
+		buffer_append_string(out, ": ");
+		append_json(out, member);
+		separator = ", ";
+	}
+	buffer_append_char(out, '}');
+}
+
+static void append_items(struct buffer *out, const json_t *array)
+{
+	buffer_append_char(out, '[');
+	for (size_t i = 0; i < json_array_size(array); i++) {
+		buffer_append_string(out, i ? ", " : "");
+		append_json(out, json_array_get(array, i));
+	}
+	buffer_append_char(out, ']');
+}
+
 void append_json(struct buffer *out, const json_t *value)
 {
-	if (json_dump_callback(value, append_escaped, out, JSON_ENCODE_ANY) != 0)
+	if (json_is_object(value))
+		append_members(out, (json_t *)value);
+	else if (json_is_array(value))
+		append_items(out, value);
+	else if (json_is_verbatim(value))
+		append_escaped(json_string_value(value) + 1, json_string_length(value) - 1, out);
+	else if (json_dump_callback(value, append_escaped, out, JSON_ENCODE_ANY) != 0)
 		allocated(NULL);
 }
 

@@ -15,6 +15,10 @@ void append_json(struct buffer *out, const json_t *value);
 /* NULL is null. Invalid UTF-8, which JSON cannot carry, becomes visible escapes. */
 json_t *json_text(const char *text);
 
+/* Valid JSON that append_json() prints as it is, since jansson would round or respell a number. */
+json_t *json_verbatim(const char *text);
+bool json_is_verbatim(const json_t *value);
+
 const char *printable(const char *text);
 const char *number_text(uint64_t number);
 const char *plural(uint64_t count, const char *noun);

@@ -29,18 +29,22 @@ const char *input_name(const char *file)
 	return is_standard_input(file) ? "<stdin>" : file;
 }
 
-void read_bytes(const char *file, struct buffer *bytes)
+static void read_at_most(const char *file, int most_mib, struct buffer *bytes)
 {
 	int fd = is_standard_input(file) ? STDIN_FILENO : open(file, O_RDONLY | O_CLOEXEC);
 
-	if (fd < 0 || !file_read(fd, (size_t)INPUT_MOST_MIB << 20, bytes)) {
+	if (fd < 0 || !file_read(fd, (size_t)most_mib << 20, bytes)) {
 		if (errno == EFBIG)
-			fail(EXIT_INVALID, "%s is larger than %d MiB", input_name(file),
-			     INPUT_MOST_MIB);
+			fail(EXIT_INVALID, "%s is larger than %d MiB", input_name(file), most_mib);
 		fail(EXIT_INVALID, "cannot read %s: %s", input_name(file), strerror(errno));
 	}
 	if (!is_standard_input(file))
 		close(fd);
+}
+
+void read_bytes(const char *file, struct buffer *bytes)
+{
+	read_at_most(file, INPUT_MOST_MIB, bytes);
 }
 
 static bool starts_with(struct span text, const char *bytes, size_t size)
@@ -93,9 +97,23 @@ static void convert(const char *file, const char *encoding, struct buffer *text)
 	*text = out;
 }
 
-void read_text(const char *file, struct buffer *text)
+/* How much of it is UTF-8 without a NUL. */
+static size_t good_size(struct span text)
 {
-	read_bytes(file, text);
+	size_t at = 0;
+	uint32_t character;
+
+	for (size_t size; at < text.size; at += size) {
+		size = text_decode((struct span){ text.data + at, text.size - at }, &character);
+		if (size == 0 || character == 0)
+			break;
+	}
+	return at;
+}
+
+bool read_limited_text(const char *file, int most_mib, bool or_latin1, struct buffer *text)
+{
+	read_at_most(file, most_mib, text);
 
 	const char *encoding = wide_encoding(buffer_span(text));
 
@@ -103,15 +121,22 @@ void read_text(const char *file, struct buffer *text)
 		convert(file, encoding, text);
 	while (starts_with(buffer_span(text), "\xef\xbb\xbf", 3))
 		buffer_drop_front(text, 3);
-	for (size_t at = 0, size; at < text->size; at += size) {
-		uint32_t character;
 
-		size = text_decode((struct span){ text->data + at, text->size - at }, &character);
-		if (size == 0 || character == 0)
-			fail_after(file, (struct span){ text->data, at },
-				   scratch_printf("the byte 0x%02x is not UTF-8 text",
-						  (unsigned char)text->data[at]));
-	}
+	size_t good = good_size(buffer_span(text));
+
+	if (good == text->size)
+		return false;
+	if (!or_latin1 || memchr(text->data, 0, text->size))
+		fail_after(file, (struct span){ text->data, good },
+			   scratch_printf("the byte 0x%02x is not UTF-8 text",
+					  (unsigned char)text->data[good]));
+	convert(file, "ISO-8859-1", text);
+	return true;
+}
+
+void read_text(const char *file, struct buffer *text)
+{
+	read_limited_text(file, INPUT_MOST_MIB, false, text);
 }
 
 /* NULL at the end of input. */

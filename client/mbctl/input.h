@@ -12,6 +12,9 @@ void read_bytes(const char *file, struct buffer *bytes);
 /* As valid UTF-8 without a byte-order mark or a NUL, from UTF-8, UTF-16 or UTF-32. */
 void read_text(const char *file, struct buffer *text);
 
+/* The same, with a lower limit. True if it was not UTF-8, and so was read as ISO 8859-1. */
+bool read_limited_text(const char *file, int most_mib, bool or_latin1, struct buffer *text);
+
 /* Without its last line end. A terminal is asked for one line, which it does not echo. */
 char *read_secret(const char *file, const char *prompt);
 

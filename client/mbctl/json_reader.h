@@ -3,5 +3,13 @@
 
 #include "protocol/yaml/node.h"
 
+struct json_dialect {
+	int most_depth;
+	bool as_settings; /* an application's file, which may have comments and NODE_NUL */
+};
+
 /* The tree, or NULL and the error; in scratch memory. */
-struct node *json_read(struct span text, struct syntax_error *error);
+struct node *json_read(struct span text, struct json_dialect dialect, struct syntax_error *error);
+
+/* The size of the JSON number that starts `text`, or 0. */
+size_t json_number_size(struct span text);

@@ -82,21 +82,24 @@ int draft_commit(const struct draft *draft)
 	return EXIT_DONE;
 }
 
-int draft_finish(const struct draft *draft, const struct invocation *invocation)
+mb_outcome *draft_conclude(const struct draft *draft, const struct invocation *invocation)
 {
-	OWNED mb_outcome *pending = NULL;
-	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+	mb_outcome *outcome = NULL;
 
 	fail_if_gathered();
-	check(mb_pending(outcome_session(invocation), draft->handle, 0, &pending));
-
-	mb_outcome outcome = *pending;
-
-	if (dry_run)
+	check(mb_pending(outcome_session(invocation), draft->handle, 0, &outcome));
+	if (option_given(invocation, OPTION_DRY_RUN))
 		check(mb_abort_key(session(), draft->handle));
 	else
-		outcome.number = commit(draft);
-	return print_outcome(&outcome, dry_run, NULL);
+		outcome->number = commit(draft);
+	return outcome;
+}
+
+int draft_finish(const struct draft *draft, const struct invocation *invocation)
+{
+	OWNED mb_outcome *outcome = draft_conclude(draft, invocation);
+
+	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), NULL);
 }
 
 /* mb_get_subtree() would hold the whole subtree in memory. */

@@ -24,6 +24,9 @@ int draft_commit(const struct draft *draft);
 /* Shows the changes, and commits them unless --dry-run was given. */
 int draft_finish(const struct draft *draft, const struct invocation *invocation);
 
+/* The same, but the caller shows them. */
+mb_outcome *draft_conclude(const struct draft *draft, const struct invocation *invocation);
+
 /* Returns false to stop. Its scratch memory is released after each key. */
 typedef bool key_visitor(void *context, const char *path, const mb_records *records);
 

@@ -19,6 +19,11 @@
 	X(LOCAL, "local", 0, NULL, "only what the key itself sets") \
 	X(DEFAULT, "default", 0, NULL, "fall back on the schema's default") \
 	X(REVEAL, "reveal", 0, NULL, "print secrets") \
+	X(NEAREST, "nearest", 0, NULL, "for a key that does not exist, use its nearest ancestor") \
+	X(FORMAT, "format", 0, "FORMAT", "yaml, json, env, ini or properties") \
+	X(SECRET, "secret", 0, "PROP", "store this one's values encrypted; may be repeated") \
+	X(DEFINE, "define", 0, NULL, "define new names, although PATH is below the scope's key") \
+	X(PRUNE_UNLISTED, "prune", 0, NULL, "also remove what the file lacks, as described above") \
 	X(DEPTH, "depth", 0, "N", "go no more than N levels down") \
 	X(STDIN, "stdin", 0, NULL, \
 	  "take the value from standard input; a terminal does not echo it") \
@@ -55,8 +60,10 @@
 	X(VOLATILE, "volatile", 0, NULL, "its values never reach the disk") \
 	X(CLASS, "class", 0, "KEYTYPE", "add it to this key type; may be repeated") \
 	X(ID, "id", 0, "N", "its numeric id; by default a free one is chosen") \
-	X(MIN, "min", 0, "N", "its least value") \
-	X(MAX, "max", 0, "N", "its greatest value") \
+	X(MIN, "min", 0, "VALUE", "its least value") \
+	X(MAX, "max", 0, "VALUE", "its greatest value") \
+	X(ENUM, "enum", 0, "TEXT", "one of the only values that it may have; may be repeated") \
+	X(PATTERN, "pattern", 0, "REGEX", "what each of its values must match, whole") \
 	X(DEFAULT_VALUE, "default", 0, "VALUE", "its default") \
 	X(FLAG, "flag", 0, "NAME=MASK", "a name for some of its bits; may be repeated") \
 	X(DESCRIPTION, "description", 0, "TEXT", "what it is for") \

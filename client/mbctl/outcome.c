@@ -113,7 +113,7 @@ static json_t *outcome_json(const mb_outcome *outcome, bool dry_run, const char 
 			 changes_json(outcome->changes, outcome->count), "problems", problems);
 }
 
-static void print_summary(const mb_outcome *outcome, bool dry_run)
+void print_summary(const mb_outcome *outcome, bool dry_run)
 {
 	const char *changes = plural(outcome->total, "change");
 

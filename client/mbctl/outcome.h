@@ -24,6 +24,9 @@ int report_outcome(mb_status status, const mb_outcome *outcome, const struct inv
 /* Fails if there are errors. Problems are placed in `file`, which may be NULL. */
 int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file);
 
+/* Its last line. */
+void print_summary(const mb_outcome *outcome, bool dry_run);
+
 size_t outcome_errors(const mb_outcome *outcome);
 void notice_problems(const mb_outcome *outcome, const char *file);
 

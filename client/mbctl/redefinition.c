@@ -22,12 +22,28 @@ static const char *item_text(const mb_reply *item)
 	return scratch_printf("%s=%" PRIu64, field_text(item, "name"), field_number(item, "mask"));
 }
 
+static bool is_bound(const char *entry)
+{
+	return strcmp(entry, "min") == 0 || strcmp(entry, "max") == 0;
+}
+
+/* Where no minimum is the same as 0. */
+static bool has_range(const mb_reply *definition)
+{
+	enum syntax syntax;
+
+	return syntax_parse(span_of(field_text(definition, "type")), &syntax) &&
+	       syntax_has(syntax, TAKES_RANGE);
+}
+
 static const char *entry_text(const mb_reply *definition, const char *entry)
 {
 	const mb_reply *value = mb_reply_find(definition, entry);
 	OWNED mb_record *record = NULL;
 	struct buffer list = { 0 };
 
+	if (is_bound(entry) && !has_range(definition))
+		return property_bound(definition, entry) ? property_bound(definition, entry) : none;
 	if (mb_reply_type_of(value) == MB_REPLY_NUMBER)
 		return mb_reply_number(value) || strcmp(entry, "max") != 0
 			       ? number_text(mb_reply_number(value))
@@ -60,9 +76,9 @@ static void print_gained(const mb_reply *old, const mb_reply *new)
 
 void print_redefinition(const mb_reply *old, const mb_reply *new)
 {
-	static const char *const entries[] = { "name",	      "type",  "user_type",
-					       "min",	      "max",   "default",
-					       "description", "flags", "classes" };
+	static const char *const entries[] = { "name",	  "type",    "user_type",   "min",
+					       "max",	  "default", "description", "flags",
+					       "classes", "pattern" };
 	static const struct {
 		const char *entry;
 		unsigned bit;
@@ -75,6 +91,9 @@ void print_redefinition(const mb_reply *old, const mb_reply *new)
 	for (size_t i = 0; i < COUNT_OF(entries); i++)
 		print_if_changed(entries[i], entry_text(old, entries[i]),
 				 entry_text(new, entries[i]));
+	print_if_changed("enum", entry_text(old, "choices"), entry_text(new, "choices"));
+	print_if_changed("flat", field_number(old, "flat") ? "true" : "false",
+			 field_number(new, "flat") ? "true" : "false");
 	for (size_t i = 0; i < COUNT_OF(attributes); i++)
 		print_if_changed(attributes[i].entry, attribute_text(old, attributes[i].bit),
 				 attribute_text(new, attributes[i].bit));

@@ -2,12 +2,18 @@
 #include "client/mbctl/values.h"
 
 #include "client/common/replies.h"
+#include "client/mbctl/json_reader.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/unopened.h"
 #include "protocol/record.h"
+#include "protocol/scalars.h"
 #include "protocol/text.h"
+
+enum {
+	TYPED_MARKS = MB_MARK_NUMERIC | MB_MARK_TRUTH | MB_MARK_JSON
+};
 
 const char *type_name(mb_type type)
 {
@@ -74,7 +80,7 @@ const char *record_text(const mb_record *record)
 	case SHAPE_NUMBER:
 		return scalar_text(record);
 	case SHAPE_TEXT:
-		return quoted(value->string);
+		return record->marks & TYPED_MARKS ? value->string : quoted(value->string);
 	case SHAPE_BYTES:
 		return value->size > 0 ? scalar_text(record) : quoted("");
 	case SHAPE_LIST:
@@ -83,6 +89,22 @@ const char *record_text(const mb_record *record)
 	for (size_t i = 0; i < value->size; i++)
 		buffer_printf(&list, "%s\"%s\"", i ? ", " : "", value->items[i]);
 	return scratch_printf("[%s]", scratch_take(&list));
+}
+
+static json_t *text_json(const mb_record *record)
+{
+	struct span text = span_of(record->value.string);
+	struct buffer digits = { 0 };
+	double number;
+	bool truth;
+
+	if (record->marks & MB_MARK_TRUTH && boolean_parse(text, &truth))
+		return json_boolean(truth);
+	if (record->marks & MB_MARK_NUMERIC && float_parse(text, &number)) {
+		number_append_json(&digits, text);
+		return json_verbatim(scratch_take(&digits));
+	}
+	return (record->marks & MB_MARK_JSON ? json_verbatim : json_text)(text.data);
 }
 
 json_t *record_value_json(const mb_record *record)
@@ -98,6 +120,7 @@ json_t *record_value_json(const mb_record *record)
 			       ? json_boolean(value->dword)
 			       : json_integer(value->dword);
 	case SHAPE_TEXT:
+		return text_json(record);
 	case SHAPE_BYTES:
 		return json_text(scalar_text(record));
 	case SHAPE_LIST:
@@ -116,9 +139,24 @@ json_t *record_sealed_json(const mb_record *record)
 	return record_is_unopened(record) ? json_text(record->value.string) : NULL;
 }
 
+/* Whether only a string would give `apply` the text back, as for yes, +5, and any json. */
+static bool needs_its_spelling(const mb_record *record)
+{
+	if (!(record->marks & TYPED_MARKS) || record_is_secret(record))
+		return false;
+
+	const char *text = record->value.string;
+
+	if (record->marks & MB_MARK_TRUTH)
+		return strcmp(text, "true") != 0 && strcmp(text, "false") != 0;
+	return record->marks & MB_MARK_JSON || json_number_size(span_of(text)) != strlen(text);
+}
+
 json_t *record_dump_json(const mb_record *record)
 {
-	json_t *value = record_value_json(record), *sealed = record_sealed_json(record);
+	json_t *value = needs_its_spelling(record) ? json_text(record->value.string)
+						   : record_value_json(record);
+	json_t *sealed = record_sealed_json(record);
 
 	if (!sealed && !(record->marks & (MB_MARK_CUSTOM | MB_MARK_UNFIT)))
 		return value;
@@ -129,10 +167,19 @@ json_t *record_dump_json(const mb_record *record)
 			 sealed);
 }
 
+const char *property_bound(const mb_reply *property, const char *which)
+{
+	const char *text = field_text(property, scratch_printf("%s_text", which));
+
+	if (*text)
+		return text;
+	return field_number(property, which) ? number_text(field_number(property, which)) : NULL;
+}
+
 static json_t *entry_json(const char *name, const mb_reply *value)
 {
 	static const char *const booleans[] = { "waiting", "live_editing", "file_current",
-						"schema_current" };
+						"schema_current", "flat" };
 	OWNED mb_record *record = NULL;
 
 	if (strcmp(name, "time") == 0)

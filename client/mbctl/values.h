@@ -25,5 +25,8 @@ json_t *record_sealed_json(const mb_record *record);
 /* As a dump has it: the value, or a map where the schema does not describe it. */
 json_t *record_dump_json(const mb_record *record);
 
+/* A definition's "min" or "max" as it is typed, or NULL. */
+const char *property_bound(const mb_reply *property, const char *which);
+
 /* Any reply, with times as text and yes-or-no numbers as booleans. */
 json_t *reply_json(const mb_reply *reply);

@@ -12,8 +12,12 @@ enum node_kind {
 
 enum {
 	/* Bounds the readers' recursion, and libyaml's time, which grows with its square. */
-	NODE_MOST_DEPTH = 16
+	NODE_MOST_DEPTH = 16,
+	SETTINGS_MOST_DEPTH = 64, /* in an application's file, whose shape is not ours to choose */
 };
+
+/* Stands for U+0000 in the text of an application's file. No valid UTF-8 has these bytes. */
+#define NODE_NUL "\xc0\x80"
 
 /* A scalar is the text that was written: `no` and `007` are not interpreted. */
 struct node {
@@ -26,8 +30,10 @@ struct node {
 	struct text_position position;
 	struct text_position name_position; /* for a whole document, where it starts */
 	enum node_kind kind;
-	bool is_plain; /* written without quotes */
-	bool has_nul;  /* at which `text` ends early */
+	bool is_plain;	    /* written without quotes */
+	bool is_literal;    /* known to be a number, true or false */
+	bool name_is_plain; /* so that `<<` is a merge key */
+	bool has_nul;	    /* at which `text` ends early */
 };
 
 /* Why a reader gave no tree. */
@@ -51,4 +57,12 @@ static inline void node_name(struct node *value, const struct node *key)
 {
 	value->name = key->text;
 	value->name_position = key->position;
+	value->name_is_plain = key->is_plain;
+}
+
+/* Appends `text` with NODE_NUL for each NUL. */
+static inline void node_append_text(struct buffer *out, struct span text)
+{
+	for (size_t i = 0; i < text.size; i++)
+		buffer_append(out, text.data[i] ? &text.data[i] : NODE_NUL, text.data[i] ? 1 : 2);
 }

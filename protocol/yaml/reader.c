@@ -9,7 +9,8 @@
 
 enum {
 	/* Each anchor and alias is compared with all the anchors before it. */
-	MOST_ANCHORS = 1000
+	MOST_ANCHORS = 1000,
+	MOST_ALIASES = 100000,
 };
 
 struct anchor {
@@ -25,7 +26,8 @@ struct reader {
 	unsigned extras;
 	struct obstack *memory;
 	struct anchor *anchors;
-	size_t anchor_count;
+	size_t anchor_count, alias_count;
+	const struct node *open[SETTINGS_MOST_DEPTH]; /* the lists and maps being read, by depth */
 	const struct node *duplicate; /* the first node whose anchor was taken already */
 	struct syntax_error *error;
 };
@@ -50,6 +52,7 @@ static struct text_position position_at(const struct reader *reader, const char 
 __attribute__((no_sanitize("pointer-overflow"))) static void *keep(struct reader *reader,
 								   const void *data, size_t size)
 {
+	/* NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): misled by the same addition */
 	return memcpy(obstack_alloc(reader->memory, (int)size), data, size);
 }
 
@@ -127,7 +130,7 @@ static bool means_null(const char *text)
 }
 
 /* A tag such as !vault or !!binary asks for a decoding that we would silently leave out. */
-static bool tag_is_plain(const char *tag)
+static bool tag_is_plain(const struct reader *reader, const char *tag)
 {
 	static const char *const tags[] = { "!", YAML_STR_TAG, YAML_INT_TAG, YAML_BOOL_TAG,
 					    YAML_NULL_TAG };
@@ -135,7 +138,7 @@ static bool tag_is_plain(const char *tag)
 	for (size_t i = 0; i < COUNT_OF(tags); i++)
 		if (strcmp(tag, tags[i]) == 0)
 			return true;
-	return false;
+	return reader->extras & YAML_AS_SETTINGS && strcmp(tag, YAML_FLOAT_TAG) == 0;
 }
 
 static const struct node *find_anchor(const struct reader *reader, const yaml_char_t *name)
@@ -159,13 +162,23 @@ static struct node *start_node(struct reader *reader, enum node_kind kind,
 		return node;
 	if (++reader->anchor_count > MOST_ANCHORS)
 		return refuse(reader, "more than %d anchors", MOST_ANCHORS);
-	if (!reader->duplicate && find_anchor(reader, anchor))
+	if (!reader->duplicate && !(reader->extras & YAML_AS_SETTINGS) &&
+	    find_anchor(reader, anchor))
 		reader->duplicate = node;
 
 	struct anchor added = { reader->anchors, keep_text(reader, (const char *)anchor), node };
 
 	reader->anchors = keep(reader, &added, sizeof(added));
 	return node;
+}
+
+static void keep_with_nul(struct reader *reader, struct node *node, struct span text)
+{
+	CLEANUP(buffer_deinit) struct buffer whole = { 0 };
+
+	node_append_text(&whole, text);
+	node->text = keep_text(reader, buffer_string(&whole));
+	node->has_nul = false;
 }
 
 static struct node *read_scalar(struct reader *reader)
@@ -179,18 +192,21 @@ static struct node *read_scalar(struct reader *reader)
 	if (!node)
 		return NULL;
 	node->text = keep_text(reader, text);
-	node->is_plain = event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
+	node->is_plain = !tag && event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
+	node->is_literal = tag && strcmp(tag, "!") != 0 && strcmp(tag, YAML_STR_TAG) != 0;
 	node->has_nul = strlen(text) != event->data.scalar.length;
+	if (node->has_nul && reader->extras & YAML_AS_SETTINGS)
+		keep_with_nul(reader, node, (struct span){ text, event->data.scalar.length });
 	if (node->has_nul && !(reader->extras & YAML_WITH_NUL))
 		return refuse(reader, "text cannot hold a NUL character");
-	if (tag && !tag_is_plain(tag))
+	if (tag && !tag_is_plain(reader, tag))
 		return refuse(reader, "the tag %s is not supported", tag);
 	if (tag ? strcmp(tag, YAML_NULL_TAG) == 0 : node->is_plain && means_null(text))
 		node->kind = NODE_NULL;
 	return node;
 }
 
-static struct node *read_alias(struct reader *reader)
+static struct node *read_alias(struct reader *reader, int depth)
 {
 	if (!(reader->extras & YAML_WITH_ALIASES))
 		return refuse(reader, "aliases are not supported: write the value out, or quote "
@@ -200,11 +216,18 @@ static struct node *read_alias(struct reader *reader)
 
 	if (!original)
 		return refuse(reader, "found undefined alias");
+	if (++reader->alias_count > MOST_ALIASES)
+		return refuse(reader, "more than %d aliases", MOST_ALIASES);
+	for (int i = 0; i < depth && reader->extras & YAML_AS_SETTINGS; i++)
+		if (reader->open[i] == original)
+			return refuse(reader, "an alias cannot be inside what it stands for");
 
 	struct node *node = keep(reader, original, sizeof(*original));
 
 	node->next = NULL;
 	node->name = NULL;
+	if (reader->extras & YAML_AS_SETTINGS)
+		node->position = position_of(reader->event.start_mark);
 	return node;
 }
 
@@ -227,13 +250,18 @@ static struct node *read_member(struct reader *reader, int depth)
 static struct node *read_collection(struct reader *reader, bool map, int depth)
 {
 	const yaml_event_t *event = &reader->event;
-	struct node *node = map ? start_node(reader, NODE_MAP, event->data.mapping_start.anchor,
-					     event->data.mapping_start.tag)
-				: start_node(reader, NODE_LIST, event->data.sequence_start.anchor,
-					     event->data.sequence_start.tag);
+	const yaml_char_t *tag =
+		map ? event->data.mapping_start.tag : event->data.sequence_start.tag;
+	struct node *node =
+		map ? start_node(reader, NODE_MAP, event->data.mapping_start.anchor, tag)
+		    : start_node(reader, NODE_LIST, event->data.sequence_start.anchor, tag);
 
 	if (!node)
 		return NULL;
+	if (tag && reader->extras & YAML_AS_SETTINGS &&
+	    strcmp((const char *)tag, map ? YAML_MAP_TAG : YAML_SEQ_TAG) != 0)
+		return refuse(reader, "the tag %s is not supported", (const char *)tag);
+	reader->open[depth - 1] = node;
 	for (struct node **tail = &node->first; advance(reader); tail = &(*tail)->next) {
 		if (event->type == (map ? YAML_MAPPING_END_EVENT : YAML_SEQUENCE_END_EVENT))
 			return node;
@@ -249,8 +277,8 @@ static struct node *read_node(struct reader *reader, int depth)
 	if (reader->event.type == YAML_SCALAR_EVENT)
 		return read_scalar(reader);
 	if (reader->event.type == YAML_ALIAS_EVENT)
-		return read_alias(reader);
-	if (depth == NODE_MOST_DEPTH)
+		return read_alias(reader, depth);
+	if (depth == (reader->extras & YAML_AS_SETTINGS ? SETTINGS_MOST_DEPTH : NODE_MOST_DEPTH))
 		return refuse(reader, "nested more than %d deep", depth);
 	return read_collection(reader, reader->event.type == YAML_MAPPING_START_EVENT, depth + 1);
 }
@@ -295,7 +323,8 @@ struct node *yaml_read(struct span text, unsigned extras, struct obstack *memory
 		       struct syntax_error *error)
 {
 	struct reader reader = { .text = text, .extras = extras, .memory = memory, .error = error };
-	const char *directive = extras & YAML_WITH_PLAIN_TAGS ? NULL : find_tag_directive(text);
+	bool takes_directives = extras & YAML_WITH_PLAIN_TAGS && !(extras & YAML_AS_SETTINGS);
+	const char *directive = takes_directives ? NULL : find_tag_directive(text);
 
 	if (directive)
 		return refuse_at(&reader, position_at(&reader, directive), no_tags);

@@ -11,6 +11,11 @@ enum yaml_extra {
 	YAML_WITH_ALIASES = 1 << 0,
 	YAML_WITH_PLAIN_TAGS = 1 << 1, /* !!str, !!int, !!bool and !!null */
 	YAML_WITH_NUL = 1 << 2,	       /* in a value; the caller looks at `has_nul` */
+	/*
+	 * An application's file: SETTINGS_MOST_DEPTH, NODE_NUL, !!float, and anchors that are set
+	 * again. What would be lost is refused: a tag on a list or map, and an alias within itself.
+	 */
+	YAML_AS_SETTINGS = 1 << 3,
 };
 
 /*

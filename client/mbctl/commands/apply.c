@@ -16,6 +16,8 @@
 
 #include "client/common/lookup.h"
 #include "client/mbctl/document.h"
+#include "client/mbctl/formats/formats.h"
+#include "client/mbctl/formats/json.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/options.h"
@@ -24,6 +26,7 @@
 #include "client/mbctl/precondition.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/values.h"
 #include "protocol/text.h"
 
@@ -114,6 +117,8 @@ static void check_value(void *context)
 	const struct node *value = context;
 
 	if (value->kind == NODE_MAP) {
+		if (!node_find(value, "value") && !strchr(value->name, '/'))
+			failure.hint = "A json value is written here as text, in quotes.";
 		if (!node_find(value, "value"))
 			fail_at(node_place(value),
 				"%s is a map without a value; if it is a child key, write its "
@@ -131,6 +136,17 @@ static void check_value(void *context)
 		node_expect(item, NODE_SCALAR);
 }
 
+/* This is before the plan has connected, and a bad file needs no daemon to be refused. */
+static bool are_two_properties(const struct node *key, const char *one, const char *other)
+{
+	CLEANUP(definitions_deinit)
+	struct definitions scope = definitions_try(session_try_socket() ? session() : NULL, MB_ROOT,
+						   key_normalize(key->name));
+
+	session_close();
+	return definition_exact(&scope, one) && definition_exact(&scope, other);
+}
+
 /* A value of the wrong shape becomes a null, so that the rest can still be tried. */
 static void check_key(void *context)
 {
@@ -139,9 +155,34 @@ static void check_key(void *context)
 	if (key->kind == NODE_SCALAR || !*key->name)
 		fail_at(node_place(key), "expected a key's path with a map of its properties");
 	node_expect(key, NODE_MAP);
+	node_refuse_duplicates(key, are_two_properties);
 	NODE_EACH (value, key)
 		if (!gather(check_value, (void *)value))
 			((struct node *)value)->kind = NODE_NULL;
+}
+
+/* A path need not start with a slash, but then a file that has none is likely of another kind. */
+static bool has_paths(const struct node *root)
+{
+	NODE_EACH (key, root)
+		if (strchr(key->name, '/'))
+			return true;
+	return !root->first;
+}
+
+static void refuse_settings_file(const struct node *root)
+{
+	NODE_EACH (key, has_paths(root) ? NULL : root) {
+		bool is_setting = key->kind == NODE_SCALAR || key->kind == NODE_LIST;
+
+		NODE_EACH (value, key)
+			is_setting |= value->kind == NODE_MAP && !node_find(value, "value");
+		if (is_setting) {
+			failure.hint = LOAD_HINT;
+			fail_at(node_place(key),
+				"expected a key's path with a map of its properties");
+		}
+	}
 }
 
 static int compare_entries(const void *a, const void *b)
@@ -151,6 +192,7 @@ static int compare_entries(const void *a, const void *b)
 
 static void read_entries(struct plan *plan, const struct node *root)
 {
+	refuse_settings_file(root);
 	NODE_EACH (key, root)
 		plan->count++;
 	plan->entries = allocated(calloc(plan->count + 1, sizeof(*plan->entries)));
@@ -218,10 +260,13 @@ static bool is_number(const char *text, uint64_t expected)
 	return text_to_number(span_of(text), &number) && number == expected;
 }
 
+/* A scope may also have the name in another case, so there only the exact spelling is sure. */
 static bool is_for(const char *property, const mb_record *record)
 {
 	static const char unknown[] = "UnknownName_";
 
+	if (record->marks & MB_MARK_SCOPED)
+		return strcmp(property, record->name) == 0;
 	if (strcasecmp(property, record->name) == 0)
 		return true;
 	if (strncasecmp(property, unknown, strlen(unknown)) == 0)
@@ -266,6 +311,20 @@ static bool data_matches(const struct node *data, const mb_record *record)
 	return count == lines.count;
 }
 
+/* The daemon would take the one item of [5] for the whole of a json value. */
+static bool is_json_in_brackets(const struct plan *plan, const char *path, const struct node *value)
+{
+	if (value->kind != NODE_LIST || !value->first || value->first->next ||
+	    !json_parse_value(value->first->text))
+		return false;
+
+	CLEANUP(definitions_deinit)
+	struct definitions scope = definitions_try(session(), plan->draft.handle, path);
+	const struct definition *definition = definition_find(&scope, value->name);
+
+	return definition && definition->syntax == SYNTAX_JSON;
+}
+
 static void apply_value(struct plan *plan, const char *path, const struct node *value,
 			const mb_records *records)
 {
@@ -282,6 +341,9 @@ static void apply_value(struct plan *plan, const char *path, const struct node *
 		    data_matches(data, record))
 			return;
 	}
+	if (plan->queue.mode != SEND_SINGLY && is_json_in_brackets(plan, path, value))
+		gather_at(node_place(value), "%s is json, which is written here as text, in quotes",
+			  value->name);
 	request_add(&request, data == value ? "SETDATA" : "SETRECORD", "LAST", path, property);
 	if (data != value)
 		request_add(&request, header_word(value, "type"), header_word(value, "user_type"),
@@ -353,7 +415,8 @@ static void find_every_refusal(struct plan *plan)
 static bool is_listed(const struct entry *entry, const mb_record *record)
 {
 	NODE_EACH (value, entry ? entry->node : NULL)
-		if (is_for(property_of(value), record))
+		if (is_for(property_of(value), record) ||
+		    (value->kind == NODE_NULL && strcasecmp(value->name, record->name) == 0))
 			return true;
 	return false;
 }
@@ -409,6 +472,20 @@ static void check_unchanged(const struct plan *plan, uint64_t since)
 	precondition_check(&precondition, &plan->draft, since);
 }
 
+static const struct node *read_keys(const char *file)
+{
+	const struct file_format *format = format_of_file(file);
+
+	if (format && !(format->traits & HAS_TYPES))
+		failure.hint = LOAD_HINT;
+
+	const struct node *root = document_read(
+		file, "a map from the paths of keys to their properties, as 'mbctl dump' prints");
+
+	failure.hint = NULL;
+	return root;
+}
+
 static int run_apply(const struct invocation *invocation)
 {
 	const char *prune_path = option_text(invocation, OPTION_PRUNE);
@@ -417,9 +494,7 @@ static int run_apply(const struct invocation *invocation)
 
 	if (prune_path && !*prune_path)
 		fail_usage(invocation, "--prune needs a key's path");
-	read_entries(&plan, document_read(invocation->arguments[0],
-					  "a map from the paths of keys to their properties, as "
-					  "'mbctl dump' prints"));
+	read_entries(&plan, read_keys(invocation->arguments[0]));
 
 	const char *scope = scope_of(&plan);
 
@@ -451,7 +526,7 @@ const struct verb apply_verbs[] = {
 		     "committed whole or not at all, and applying it again changes nothing. A null "
 		     "leaves the value as it is. The schema gives each value its type, so \"no\" "
 		     "and \"007\" stay text where text is expected. YAML aliases are refused. The "
-		     "file can be up to 1000 MiB.",
+		     "file can be up to 1000 MiB. For an application's own file, see load.",
 	  .examples = "apply site.yaml --dry-run\n"
 		      "apply site.yaml --prune /LM/W3SVC/1",
 	  .run = run_apply },

@@ -10,6 +10,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/precondition.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/settings/definitions.h"
 
 static const char *own_key(const struct invocation *invocation)
 {
@@ -57,6 +58,13 @@ static bool takes_list(const struct invocation *invocation)
 
 	if (type)
 		return type_is_list(type);
+
+	CLEANUP(definitions_deinit)
+	struct definitions scope = definitions_try(session(), MB_ROOT, own_key(invocation));
+	const struct definition *definition = definition_find(&scope, invocation->arguments[1]);
+
+	if (definition)
+		return syntax_shape(definition->syntax) == SHAPE_LIST;
 	return property_is_list(session(), invocation->arguments[1]);
 }
 
@@ -159,12 +167,32 @@ static void perform_add(const struct invocation *invocation, const struct draft 
 			 invocation->arguments[1]));
 }
 
+/* The switch for live editing is a value on that key. */
+static bool removes_computer(const struct invocation *invocation)
+{
+	return key_below(own_key(invocation), "/LM") != NULL;
+}
+
+static void warn_of_live_editing(const struct draft *draft, const char *path)
+{
+	OWNED mb_record *record = NULL;
+
+	if (mb_get_record(session(), draft->handle, path, "EnableEditWhileRunning", 0, &record) ==
+		    MB_OK &&
+	    record->value.dword)
+		notice("warning: removing /LM turns live editing of MetaBase.xml off; to turn it "
+		       "on again: "
+		       "mbctl add /LM IIsComputer && mbctl set /LM EnableEditWhileRunning 1");
+}
+
 static void perform_rm(const struct invocation *invocation, const struct draft *draft)
 {
 	const char *path = checked_key(invocation, draft);
 
 	if (!option_given(invocation, OPTION_RECURSIVE) && key_has_children(draft->handle, path))
 		fail(EXIT_OTHER, "%s has keys below it; -r removes them too", own_key(invocation));
+	if (removes_computer(invocation))
+		warn_of_live_editing(draft, path);
 	check(mb_delete_key(session(), draft->handle, path));
 }
 
@@ -252,7 +280,7 @@ static bool word_add(const struct invocation *invocation, const char *path, stru
 
 static bool word_rm(const struct invocation *invocation, const char *path, struct request *request)
 {
-	if (!option_given(invocation, OPTION_RECURSIVE))
+	if (!option_given(invocation, OPTION_RECURSIVE) || removes_computer(invocation))
 		return false;
 	request_add(request, "DELETEKEY", "LAST", path);
 	return true;

@@ -6,11 +6,13 @@
 
 #include "client/common/lookup.h"
 #include "client/mbctl/failure.h"
+#include "client/mbctl/formats/formats.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
+#include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/words.h"
 
 #include <stdlib.h>
@@ -53,12 +55,37 @@ static void offer_keys(const struct invocation *line, const char *typed)
 		offer(typed, scratch_printf("%s%s/", parent, mb_reply_string(name)));
 }
 
+/* Of the key that the line has named so far, if it has. */
+static struct definitions scope_for(const struct invocation *line, mb_client *client)
+{
+	bool has_key =
+		line->verb && line->count > 0 && argument_is_key(verb_argument(line->verb, 0));
+
+	return definitions_try(has_key ? client : NULL, MB_ROOT, argument_key(line, 0));
+}
+
+static bool offer_scoped_names(const struct invocation *line, mb_client *client, const char *typed)
+{
+	CLEANUP(definitions_deinit) struct definitions scope = scope_for(line, client);
+	bool offered = false;
+
+	for (size_t i = 0; i < scope.count; i++) {
+		offer(typed, scope.items[i].name);
+		offered |= strncasecmp(scope.items[i].name, typed, strlen(typed)) == 0;
+	}
+	return offered;
+}
+
+/* In a scope, the global names are offered only if none of its own fits. */
 static void offer_names(const struct invocation *line, const char *typed, bool properties,
 			bool classes)
 {
+	mb_client *client = client_for(line);
 	OWNED mb_reply *schema = NULL;
 
-	schema_fetch(client_for(line), NULL, &schema);
+	if (properties && offer_scoped_names(line, client, typed))
+		return;
+	schema_fetch(client, NULL, &schema);
 	REPLY_EACH (property, properties ? mb_reply_find(schema, "properties") : NULL) {
 		offer(typed, field_text(property, "name"));
 		REPLY_EACH (flag, mb_reply_find(property, "flags"))
@@ -70,21 +97,27 @@ static void offer_names(const struct invocation *line, const char *typed, bool p
 
 static void offer_values(const struct invocation *line, const char *typed)
 {
+	mb_client *client = client_for(line);
+	CLEANUP(definitions_deinit) struct definitions scope = scope_for(line, client);
+	const struct definition *scoped = definition_find(&scope, line->arguments[1]);
 	OWNED mb_reply *schema = NULL;
 
-	schema_fetch(client_for(line), line->arguments[1], &schema);
+	if (!scoped)
+		schema_fetch(client, line->arguments[1], &schema);
 
-	const mb_reply *property = schema_property(schema);
+	const mb_reply *property = scoped ? scoped->reply : schema_property(schema);
 	bool is_flag = strcasecmp(field_text(property, "name"), line->arguments[1]) != 0;
 	enum syntax syntax;
 	bool is_boolean = syntax_parse(span_of(field_text(property, "type")), &syntax) &&
 			  syntax_has(syntax, IS_BOOLEAN);
 
 	if (is_boolean || (property && is_flag)) {
-		offer(typed, "TRUE");
-		offer(typed, "FALSE");
+		offer(typed, scoped ? "true" : "TRUE");
+		offer(typed, scoped ? "false" : "FALSE");
 		return;
 	}
+	REPLY_EACH (choice, mb_reply_find(property, "choices"))
+		offer(typed, mb_reply_string(choice));
 	REPLY_EACH (flag, mb_reply_find(property, "flags"))
 		offer(typed, field_text(flag, "name"));
 }
@@ -120,6 +153,12 @@ static void offer_types(const struct invocation *line, const char *typed)
 	for (size_t i = 0; !is_option && syntax_at(i, &syntax); i++)
 		if (!syntax_has(syntax, IS_IIS_ALIAS))
 			offer(typed, syntax_name(syntax));
+}
+
+static void offer_formats(const char *typed)
+{
+	for (size_t i = 0; format_at(i) && format_at(i)->read; i++)
+		offer(typed, format_at(i)->name);
 }
 
 /* Those whose name is one word after `prefix`. */
@@ -160,6 +199,8 @@ static void offer_kind(const struct invocation *line, const char *kind, const ch
 		offer_backups(line, typed);
 	else if (is(kind, "TYPE"))
 		offer_types(line, typed);
+	else if (is(kind, "FORMAT"))
+		offer_formats(typed);
 	else if (is(kind, "COMMAND"))
 		offer_verbs("", typed);
 }

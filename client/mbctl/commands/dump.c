@@ -2,60 +2,24 @@
 #include "client/mbctl/commands/dump.h"
 
 #include "client/mbctl/failure.h"
+#include "client/mbctl/formats/json.h"
+#include "client/mbctl/formats/yaml.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
 #include "protocol/record.h"
-#include "protocol/text.h"
-
-#include <ctype.h>
-
-enum {
-	/* YAML looks this far for the colon after a name, unless a question mark announces it. */
-	YAML_LONGEST_NAME = 1000
-};
 
 struct dump {
 	struct buffer text;
 	size_t keys;
 };
 
-/* Whether YAML 1.1 and 1.2 both read it as this string without quotes. */
-static bool is_plain(const char *text)
-{
-	static const char *const words[] = { "y",   "n",    "yes",   "no",  "on",
-					     "off", "true", "false", "null" };
-	struct span span = span_of(text);
-
-	if ((!isalpha((unsigned char)*text) && *text != '/') || text[span.size - 1] == ' ')
-		return false;
-	for (const char *at = text; *at; at++)
-		if (!isalnum((unsigned char)*at) && !strchr(" /._-", *at))
-			return false;
-	for (size_t i = 0; i < COUNT_OF(words); i++)
-		if (text_is(span, words[i]))
-			return false;
-	return true;
-}
-
-static void append_string(struct buffer *out, const char *text)
-{
-	if (!json_output && is_plain(text)) {
-		buffer_append_string(out, text);
-		return;
-	}
-
-	json_auto_t *string = json_text(text);
-
-	append_json(out, string);
-}
-
 static void append_yaml_scalar(struct buffer *out, const json_t *value)
 {
-	if (json_is_string(value))
-		append_string(out, json_string_value(value));
+	if (json_is_string(value) && !json_is_verbatim(value))
+		yaml_append_string(out, json_string_value(value));
 	else
 		append_json(out, value);
 }
@@ -65,17 +29,10 @@ static void append_yaml_entry(struct buffer *out, const char *name, json_t *valu
 	const struct span indent = { "      ", 2 * depth };
 	const char *inner_name;
 	json_t *inner;
-	size_t index, start = out->size;
+	size_t index;
 
 	buffer_append(out, indent.data, indent.size);
-	append_string(out, name);
-	if (out->size - start > YAML_LONGEST_NAME) {
-		out->size = start + indent.size;
-		buffer_append_string(out, "? ");
-		append_string(out, name);
-		buffer_printf(out, "\n%*s", (int)indent.size, "");
-	}
-	buffer_append_char(out, ':');
+	yaml_append_name(out, name, indent.size);
 	if (json_object_size(value) == 0 && json_array_size(value) == 0) {
 		buffer_append_char(out, ' ');
 		append_yaml_scalar(out, value);
@@ -113,7 +70,7 @@ static bool dump_key(void *context, const char *path, const mb_records *records)
 	dump->text.size = 0;
 	if (json_output) {
 		buffer_append_string(&dump->text, dump->keys == 0 ? "{\n  " : ",\n  ");
-		append_string(&dump->text, path);
+		json_append_string(&dump->text, path);
 		buffer_append_string(&dump->text, ": ");
 		append_json(&dump->text, values);
 	} else {

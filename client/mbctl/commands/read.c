@@ -18,6 +18,7 @@ static unsigned read_flags(const struct invocation *invocation)
 {
 	return (option_given(invocation, OPTION_LOCAL) ? 0 : MB_INHERIT) |
 	       (option_given(invocation, OPTION_DEFAULT) ? MB_DEFAULT : 0) |
+	       (option_given(invocation, OPTION_NEAREST) ? MB_PARTIAL_PATH : 0) |
 	       (option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0);
 }
 
@@ -37,6 +38,7 @@ static int run_get(const struct invocation *invocation)
 	OWNED mb_record *record = NULL;
 	unsigned flags = read_flags(invocation);
 
+	options_exclude(invocation, OPTION_LOCAL, OPTION_NEAREST);
 	check(mb_get_record(session(), MB_ROOT, argument_key(invocation, 0),
 			    invocation->arguments[1], flags, &record));
 	if (record_is_secret(record) && !(flags & MB_REVEAL))
@@ -182,14 +184,15 @@ static int run_tree(const struct invocation *invocation)
 const struct verb read_verbs[] = {
 	{ .name = "get",
 	  .arguments = "PATH PROP",
-	  .options = WITH(LOCAL) | WITH(DEFAULT) | WITH(REVEAL),
+	  .options = WITH(LOCAL) | WITH(DEFAULT) | WITH(REVEAL) | WITH(NEAREST),
 	  .reads_file = true,
 	  .summary = "print a value, own or inherited",
 	  .details =
 		  "The value is bare: a number, TRUE or FALSE, flag names, text, hex, or one list "
 		  "item a line. PROP is a name in any case, a numeric id, or the name of one flag. "
 		  "A pipe gets the exact text; a terminal gets control characters as escapes.",
-	  .examples = "get /LM/W3SVC/1 ConnectionTimeout\n"
+	  .examples = "get /apps/shop/prod/web7 db.host --nearest\n"
+		      "get /LM/W3SVC/1 ConnectionTimeout\n"
 		      "--file MetaBase.xml get /LM/W3SVC/1/ROOT AccessRead",
 	  .run = run_get },
 	{ .name = "show",

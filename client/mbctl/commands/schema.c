@@ -7,6 +7,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
+#include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/values.h"
 #include "protocol/text.h"
 
@@ -52,22 +53,29 @@ static void add_limits(struct table *table, const mb_reply *property)
 		add_fact(
 			table, "Range:",
 			scratch_printf("%" PRIu64 " to %" PRIu64, least, most ? most : UINT32_MAX));
+	add_fact(table, "Minimum:", field_text(property, "min_text"));
+	add_fact(table, "Maximum:", field_text(property, "max_text"));
+	add_names(table, "One of:", mb_reply_find(property, "choices"));
+	add_fact(table, "Pattern:", field_text(property, "pattern"));
 	if (mb_reply_type_of(standard) != MB_REPLY_NULL) {
 		check_decoded(mb_decode_record(standard, &record));
 		add_fact(table, "Default:", record_text(record));
 	}
 }
 
-static void describe_property(const mb_reply *property)
+/* A scope's ids and user types are of no use to anyone. */
+static void describe_property(const mb_reply *property, const char *scope)
 {
 	struct table table = { 0 };
 	const char *label = "Flags:";
 
 	add_fact(&table, "Property:", field_text(property, "name"));
 	add_fact(&table, "Description:", field_text(property, "description"));
-	add_fact(&table, "Id:", number_text(field_number(property, "id")));
+	add_fact(&table, scope ? "Scope:" : "Id:",
+		 scope ? scope : number_text(field_number(property, "id")));
 	add_fact(&table, "Type:", field_text(property, "type"));
-	add_fact(&table, "User type:", number_text(field_number(property, "user_type")));
+	add_fact(&table,
+		 "User type:", scope ? "" : number_text(field_number(property, "user_type")));
 	add_fact(&table, "Attributes:", attributes_text(field_number(property, "attributes")));
 	add_limits(&table, property);
 	REPLY_EACH (flag, mb_reply_find(property, "flags")) {
@@ -112,8 +120,9 @@ static void list_classes(const mb_reply *classes)
 	table_print(&table);
 }
 
-static mb_reply *look_up(const char *name)
+static mb_reply *look_up(const struct invocation *invocation)
 {
+	const char *name = invocation->arguments[0];
 	struct suggestion suggestion = { .typed = span_of(name) };
 	mb_reply *schema;
 	mb_status status = schema_fetch(session(), name, &schema);
@@ -122,14 +131,59 @@ static mb_reply *look_up(const char *name)
 		suggestion_offer(&suggestion, strchr(inner->name, ' ') + 1);
 	if (status != MB_OK && suggestion.best)
 		failure.hint = scratch_printf("Did you mean 'mbctl schema %s'?", suggestion.best);
+	else if (invocation->count == 1 &&
+		 (status == MB_INVALID_DATA || status == MB_DATA_NOT_FOUND))
+		failure.hint = "For a name in a scope, put the scope's key after it.";
 	check(status);
 	return schema;
 }
 
+static void list_scope(const struct definitions *scope)
+{
+	struct table table = { .heading = "PROPERTY\tTYPE\tATTRIBUTES" };
+
+	for (const struct definition *each = scope->items; each < scope->items + scope->count;
+	     each++)
+		table_add(&table, PLAIN, each->name, field_text(each->reply, "type"),
+			  attributes_text(field_number(each->reply, "attributes")));
+	table_print(&table);
+}
+
+/* `schema PATH` and `schema NAME PATH`. False if the global schema has to answer. */
+static bool describe_in_scope(const struct invocation *invocation)
+{
+	const char *name = invocation->count == 2 ? invocation->arguments[0] : NULL;
+
+	if (invocation->count == 0 || (invocation->count == 1 && *invocation->arguments[0] != '/'))
+		return false;
+
+	const char *path = argument_key(invocation, invocation->count - 1);
+	CLEANUP(definitions_deinit)
+	struct definitions scope = definitions_fetch(MB_ROOT, path, false);
+	const struct definition *definition = name ? definition_find(&scope, name) : NULL;
+
+	if (!name && !scope.scope)
+		fail(EXIT_NOT_FOUND, "%s is in no scope", path);
+	if (name && !definition)
+		return false;
+	if (json_output && definition)
+		print_json(json_pack("{so s[o]}", "scope", json_text(scope.scope), "properties",
+				     reply_json(definition->reply)));
+	else if (json_output)
+		print_json(reply_json(scope.reply));
+	else if (definition)
+		describe_property(definition->reply, scope.scope);
+	else
+		list_scope(&scope);
+	return true;
+}
+
 static int run_schema(const struct invocation *invocation)
 {
-	OWNED mb_reply *schema =
-		invocation->count ? look_up(invocation->arguments[0]) : query("GETSCHEMA");
+	if (describe_in_scope(invocation))
+		return EXIT_DONE;
+
+	OWNED mb_reply *schema = invocation->count ? look_up(invocation) : query("GETSCHEMA");
 	const mb_reply *properties = mb_reply_find(schema, "properties"),
 		       *classes = mb_reply_find(schema, "classes");
 
@@ -137,7 +191,7 @@ static int run_schema(const struct invocation *invocation)
 		print_json(reply_json(schema));
 	} else if (invocation->count > 0) {
 		REPLY_EACH (property, properties)
-			describe_property(property);
+			describe_property(property, NULL);
 		REPLY_EACH (class, classes)
 			describe_class(class);
 	} else if (option_given(invocation, OPTION_CLASSES)) {
@@ -150,12 +204,16 @@ static int run_schema(const struct invocation *invocation)
 
 const struct verb schema_verbs[] = {
 	{ .name = "schema",
-	  .arguments = "[NAME]",
+	  .arguments = "[NAME] [PATH]",
 	  .options = WITH(CLASSES),
 	  .reads_file = true,
 	  .summary = "describe the properties and key types",
-	  .details = "Lists all the properties, or describes one property, flag or key type.",
-	  .examples = "schema AccessFlags\n"
+	  .details =
+		  "Lists all the properties, or describes one property, flag or key type. With a "
+		  "PATH, looks first in the scope that this key is in; with only a PATH, lists "
+		  "that scope.",
+	  .examples = "schema db.port /apps/shop\n"
+		      "schema AccessFlags\n"
 		      "schema --classes",
 	  .run = run_schema },
 	{ 0 },

@@ -3,11 +3,14 @@
 
 #include "client/common/lookup.h"
 #include "client/mbctl/document.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/keys.h"
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/redefinition.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
+#include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/values.h"
 
 /* What a definition may say, in a file and on the command line. */
@@ -21,6 +24,7 @@ static const struct trait {
 	{ "user_type", "USERTYPE", OPTION_USER_TYPE, 0 },
 	{ "min", "MIN", OPTION_MIN, 0 },
 	{ "max", "MAX", OPTION_MAX, 0 },
+	{ "pattern", "PATTERN", OPTION_PATTERN, 0 },
 	{ "default", "DEFAULT", OPTION_DEFAULT_VALUE, 0 },
 	{ "description", "DESCRIPTION", OPTION_DESCRIPTION, 0 },
 	{ "inherit", NULL, OPTION_INHERIT, MB_ATTRIBUTE_INHERIT },
@@ -63,6 +67,11 @@ static int print_defined(const mb_reply *changes, bool dry_run)
 	REPLY_EACH (change, changes) {
 		const mb_reply *old = mb_reply_find(change, "old");
 
+		if (mb_reply_type_of(mb_reply_find(change, "new")) != MB_REPLY_MAP) {
+			print_line(RED, "%s %s", dry_run ? "Would remove" : "Removed",
+				   field_text(change, "name"));
+			continue;
+		}
 		print_line(GREEN, "%s %s", dry_run ? "Would define" : "Defined",
 			   field_text(change, "name"));
 		if (mb_reply_type_of(old) == MB_REPLY_MAP)
@@ -111,11 +120,27 @@ static void refuse_redefinition(const struct request *definition, const char *na
 					       name));
 }
 
+/* The daemon checks the bounds of the other types. */
+static void check_range(const struct invocation *invocation, enum option option)
+{
+	const char *text = option_text(invocation, option);
+	enum syntax syntax;
+	uint64_t number;
+
+	if (text && !text_to_number(span_of(text), &number) &&
+	    !(syntax_parse(span_of(invocation->arguments[1]), &syntax) &&
+	      syntax_has(syntax, TAKES_BOUNDS)))
+		fail_usage(invocation, "--%s needs a number, not \"%s\"", option_rows[option].name,
+			   text);
+}
+
 static int run_add_property(const struct invocation *invocation)
 {
 	struct request definition = { 0 };
 	unsigned attributes = 0;
 
+	check_range(invocation, OPTION_MIN);
+	check_range(invocation, OPTION_MAX);
 	request_add(&definition, "PROPERTY", invocation->arguments[0], invocation->arguments[1]);
 	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
 		if (trait->word)
@@ -127,6 +152,8 @@ static int run_add_property(const struct invocation *invocation)
 	for (const struct given_option *given = invocation->options; given; given = given->next) {
 		if (given->option == OPTION_CLASS)
 			request_add(&definition, "IN", given->value);
+		if (given->option == OPTION_ENUM)
+			request_add(&definition, "CHOICE", given->value);
 		if (given->option == OPTION_FLAG)
 			add_flag_option(&definition, invocation, given->value);
 	}
@@ -154,6 +181,7 @@ struct mention {
 };
 
 struct schema_file {
+	const char *scope; /* its key, or NULL for the global schema */
 	const struct node *classes, *properties;
 	const struct node *current; /* the definition that is being read */
 	struct request definitions;
@@ -254,24 +282,38 @@ static void add_class(void *context)
 			request_add(&file->definitions, "HAS", property->text);
 }
 
-static const char *trait_text(const struct trait *trait, const struct node *entry)
+static const char *trait_text(const struct trait *trait, const struct node *entry, const char *type)
 {
 	struct buffer lines = { 0 };
 
-	if (trait->option != OPTION_DEFAULT_VALUE || entry->kind != NODE_LIST)
+	if (trait->option != OPTION_DEFAULT_VALUE ||
+	    !(entry->kind == NODE_LIST || entry->kind == NODE_MAP))
 		return node_text(entry);
+	if (text_is(span_of(type), "json"))
+		fail_at(node_place(entry), "a json default is written as text, in quotes");
+	node_expect(entry, entry->kind == NODE_MAP ? NODE_SCALAR : NODE_LIST);
 	NODE_EACH (item, entry)
 		buffer_printf(&lines, "%s%s", node_text(item), item->next ? "\n" : "");
 	return scratch_take(&lines);
 }
 
-static void add_traits(struct request *definitions, const struct node *property)
+static void add_choices(struct request *definitions, const struct node *choices)
 {
-	const char *names[COUNT_OF(traits) + 4] = { "type", "flags", "classes" };
-	unsigned attributes = 0;
+	if (choices && !choices->first)
+		fail_at(node_place(choices), "enum needs at least one choice");
+	NODE_EACH (choice, choices)
+		request_add(definitions, "CHOICE", node_text(choice));
+}
+
+static void add_traits(struct schema_file *file, const struct node *property)
+{
+	const char *names[COUNT_OF(traits) + 6] = { "type", "enum", "flags", "classes", "flat" };
+	const struct node *flat = given_entry(property, "flat");
+	struct request *definitions = &file->definitions;
+	unsigned attributes = file->scope ? MB_ATTRIBUTE_INHERIT : 0;
 
 	for (size_t i = 0; i < COUNT_OF(traits); i++)
-		names[3 + i] = traits[i].entry;
+		names[5 + i] = traits[i].entry;
 	node_expect_names(property, names);
 	if (!node_find(property, "type"))
 		fail_at(node_place(property), "%s needs a type", property->name);
@@ -281,11 +323,26 @@ static void add_traits(struct request *definitions, const struct node *property)
 		const struct node *entry = given_entry(property, trait->entry);
 
 		if (entry && trait->word)
-			request_add(definitions, trait->word, trait_text(trait, entry));
-		else if (entry && node_boolean(entry))
-			attributes |= trait->attribute;
+			request_add(definitions, trait->word,
+				    trait_text(trait, entry, node_find(property, "type")->text));
+		else if (entry)
+			attributes = node_boolean(entry) ? attributes | trait->attribute
+							 : attributes & ~trait->attribute;
 	}
 	request_add(definitions, "ATTRIBUTES", number_text(attributes));
+	add_choices(definitions, entry_of(property, "enum", NODE_LIST));
+	if (flat && !file->scope)
+		fail_at(node_place(flat), "flat is only for the properties of a scope");
+	if (flat && node_boolean(flat))
+		request_add(definitions, "FLAT");
+}
+
+static void refuse_in_scope(const struct node *map, const char *const *entries)
+{
+	for (; *entries; entries++)
+		if (given_entry(map, *entries))
+			fail_at(node_place(given_entry(map, *entries)), "a scope has no %s",
+				*entries);
 }
 
 static void add_property(void *context)
@@ -293,7 +350,11 @@ static void add_property(void *context)
 	struct schema_file *file = context;
 	const struct node *property = file->current;
 
-	add_traits(&file->definitions, property);
+	node_expect(property, NODE_MAP);
+	if (file->scope)
+		refuse_in_scope(property,
+				(const char *[]){ "flags", "classes", "id", "user_type", NULL });
+	add_traits(file, property);
 	NODE_EACH (flag, entry_of(property, "flags", NODE_MAP))
 		request_add(&file->definitions, "FLAG", flag->name, node_text(flag));
 	NODE_EACH (class, entry_of(property, "classes", NODE_LIST))
@@ -332,34 +393,133 @@ static void drop_definition(struct schema_file *file, size_t index)
 		ends[index] = (struct end){ ends[index + 1].node, ends[index + 1].size - size };
 }
 
+/* Creates the scope's key if it is missing. */
+static mb_status set_scope(const struct schema_file *file, size_t size, const struct draft *draft,
+			   mb_reply **changes)
+{
+	const char *path = draft_path(draft, file->scope);
+	struct request request = { 0 };
+
+	if (!key_exists(session(), draft->handle, path))
+		check(mb_add_key(session(), draft->handle, path, NULL));
+	if (size == 0)
+		return MB_OK;
+	request_add(&request, "SETSCOPE", number_text(draft->handle), path);
+	buffer_append(&request.words, file->definitions.words.data, size);
+	return request_try(&request, changes);
+}
+
+/* Asks whether the first `size` bytes of the words would pass, and if not, why. */
+static mb_status try_definitions(const struct schema_file *file, size_t size, const char **refusal)
+{
+	struct draft draft = file->scope ? draft_open(file->scope, true) : (struct draft){ 0 };
+	mb_status status = file->scope ? set_scope(file, size, &draft, NULL)
+				       : set_schema(&file->definitions, size, true, NULL);
+
+	*refusal = scratch_copy(span_of(mb_error(session())));
+	if (file->scope)
+		check(mb_abort_key(session(), draft.handle));
+	return status;
+}
+
 /* If the daemon refuses the whole, gathers the first definition with which it refuses. */
 static bool drop_first_refused(struct schema_file *file)
 {
 	const struct end *ends = (const void *)file->ends.data;
 	size_t low = 0, high = file->ends.size / sizeof(*ends);
+	const char *refusal;
 
-	if (high == 0 ||
-	    set_schema(&file->definitions, ends[--high].size, true, NULL) != MB_INVALID_DATA)
+	if (high == 0 || try_definitions(file, ends[--high].size, &refusal) != MB_INVALID_DATA)
 		return false;
 	while (low < high) {
 		size_t middle = low + (high - low) / 2;
 
-		if (set_schema(&file->definitions, ends[middle].size, true, NULL) == MB_OK)
+		if (try_definitions(file, ends[middle].size, &refusal) == MB_OK)
 			low = middle + 1;
 		else
 			high = middle;
 	}
 	failure.place = node_place(ends[low].node);
 
-	mb_status status = set_schema(&file->definitions, ends[low].size, true, NULL);
+	mb_status status = try_definitions(file, ends[low].size, &refusal);
 
-	if (status != MB_INVALID_DATA) {
-		check(status);
+	if (status == MB_OK)
 		return false;
-	}
-	gather_at(failure.place, "%s", mb_error(session()));
+	if (status != MB_INVALID_DATA)
+		fail_status(status, refusal);
+	gather_at(failure.place, "%s", refusal);
 	drop_definition(file, low);
 	return true;
+}
+
+/* The scope's definitions that the file lacks. A name in another case counts as the same. */
+static void add_removals(struct schema_file *file, const struct definitions *scope)
+{
+	for (size_t i = 0; i < scope->count; i++)
+		if (!defines(file, scope->items[i].name))
+			request_add(&file->definitions, "REMOVE", scope->items[i].name);
+}
+
+static void notice_kept(const struct schema_file *file, const struct draft *draft)
+{
+	CLEANUP(definitions_deinit)
+	struct definitions scope =
+		definitions_fetch(draft->handle, draft_path(draft, file->scope), false);
+
+	for (size_t i = 0; i < scope.count; i++)
+		if (!defines(file, scope.items[i].name))
+			notice("%s is kept, since a key has a value for it", scope.items[i].name);
+}
+
+static int define_scope(struct schema_file *file, const struct invocation *invocation)
+{
+	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+	bool prunes = option_given(invocation, OPTION_PRUNE_UNLISTED);
+	struct draft draft = draft_open(file->scope, true);
+	CLEANUP(definitions_deinit)
+	struct definitions before =
+		definitions_fetch(draft.handle, draft_path(&draft, file->scope), false);
+	OWNED mb_reply *changes = NULL;
+
+	if (prunes)
+		add_removals(file, &before);
+	if (file->definitions.words.size > 0)
+		check(set_scope(file, file->definitions.words.size, &draft, &changes));
+	buffer_deinit(&file->definitions.words);
+	if (prunes)
+		notice_kept(file, &draft);
+	check((dry_run ? mb_abort_key : mb_close_key)(session(), draft.handle));
+	return print_defined(changes, dry_run);
+}
+
+static bool are_always_distinct(const struct node *map, const char *one, const char *other)
+{
+	(void)map, (void)one, (void)other;
+	return true;
+}
+
+/* A mistake in the key would otherwise be blamed on every definition. */
+static const char *checked_scope(const struct node *root)
+{
+	const struct node *entry = node_find(root, "scope");
+
+	if (!entry)
+		return NULL;
+
+	const char *path = key_normalize(node_text(entry));
+
+	if (key_is_root(path))
+		fail_at(node_place(entry),
+			"the root cannot be a scope; choose a key such as /apps/NAME");
+	refuse_in_scope(root, (const char *[]){ "classes", NULL });
+
+	CLEANUP(definitions_deinit)
+	struct definitions outer = definitions_fetch(MB_ROOT, path, false);
+
+	if (outer.scope && !key_below(path, outer.scope))
+		fail_at(node_place(entry), "%s is in the scope %s, and scopes do not nest", path,
+			outer.scope);
+	return path;
 }
 
 static int run_schema_apply(const struct invocation *invocation)
@@ -368,26 +528,36 @@ static int run_schema_apply(const struct invocation *invocation)
 		document_read(invocation->arguments[0], "a map with classes, properties or both");
 	struct schema_file file = { 0 };
 
-	node_expect_names(root, (const char *[]){ "classes", "properties", NULL });
+	node_expect_names(root, (const char *[]){ "scope", "classes", "properties", NULL });
+	file.scope = checked_scope(root);
+	if (!file.scope && option_given(invocation, OPTION_PRUNE_UNLISTED))
+		fail_usage(invocation, "--prune needs a file with a scope");
 	file.classes = entry_of(root, "classes", NODE_MAP);
 	file.properties = entry_of(root, "properties", NODE_MAP);
+	node_refuse_duplicates(file.classes, NULL);
+	node_refuse_duplicates(file.properties, file.scope ? are_always_distinct : NULL);
 	index_mentions(&file);
 	add_definitions(&file, file.classes, add_class);
 	add_definitions(&file, file.properties, add_property);
-	buffer_deinit(&file.mentions);
 	while (drop_first_refused(&file))
 		continue;
 	fail_if_gathered();
 	buffer_deinit(&file.ends);
-	return define(&file.definitions, invocation);
+
+	int status = file.scope ? define_scope(&file, invocation)
+				: define(&file.definitions, invocation);
+
+	buffer_deinit(&file.mentions);
+	return status;
 }
 
 const struct verb schema_change_verbs[] = {
 	{ .name = "schema add-property",
 	  .arguments = "NEWNAME TYPE",
 	  .options = WITH(INHERIT) | WITH(SECURE) | WITH(VOLATILE) | WITH(CLASS) | WITH(ID) |
-		     WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(DEFAULT_VALUE) | WITH(FLAG) |
-		     WITH(DESCRIPTION) | WITH(OVERWRITE) | WITH(DRY_RUN) | WITH(MESSAGE),
+		     WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(ENUM) | WITH(PATTERN) |
+		     WITH(DEFAULT_VALUE) | WITH(FLAG) | WITH(DESCRIPTION) | WITH(OVERWRITE) |
+		     WITH(DRY_RUN) | WITH(MESSAGE),
 	  .summary = "define a property",
 	  .details = "TYPE is {types}.",
 	  .examples =
@@ -401,15 +571,19 @@ const struct verb schema_change_verbs[] = {
 	  .run = run_add_class },
 	{ .name = "schema apply",
 	  .arguments = "FILE",
-	  .options = WITH(DRY_RUN) | WITH(MESSAGE),
+	  .options = WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE),
 	  .summary = "define the properties and key types in a YAML file",
 	  .details =
 		  "The file has two maps from names to definitions. Under classes, the entries are "
 		  "description and properties. Under properties, they are type, description, "
-		  "default, min, max, flags, inherit, secure, volatile, insert_path, classes, id "
+		  "default, min, max, enum, pattern, flags, inherit, secure, volatile, "
+		  "insert_path, classes, id "
 		  "and user_type. It is committed whole, and applying it again changes nothing. "
 		  "A definition replaces the earlier one whole, and each difference is shown. It "
-		  "is refused if a key would lose a value that it inherits.",
+		  "is refused if a key would lose a value that it inherits. With scope: PATH, the "
+		  "properties are that key's own and inherit unless they say otherwise; --prune "
+		  "then "
+		  "removes the scope's definitions that the file lacks and no value uses.",
 	  .examples = "schema apply shop.yaml",
 	  .run = run_schema_apply },
 	{ 0 },

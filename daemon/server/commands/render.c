@@ -98,6 +98,13 @@ static struct value *reveal(struct call *call, struct record *record)
 	return opened;
 }
 
+static unsigned text_mark(enum syntax syntax)
+{
+	if (syntax == SYNTAX_INT || syntax == SYNTAX_FLOAT)
+		return MARK_NUMERIC;
+	return syntax == SYNTAX_BOOLEAN ? MARK_TRUTH : syntax == SYNTAX_JSON ? MARK_JSON : 0;
+}
+
 void render_record(struct call *call, struct record record)
 {
 	CLEANUP(value_release) struct value *opened = reveal(call, &record);
@@ -112,6 +119,8 @@ void render_record(struct call *call, struct record record)
 	if (!unfit && data_type_is_number(value->type) &&
 	    (record.flag || (property && syntax_has(property->syntax, IS_BOOLEAN))))
 		record.marks |= MARK_BOOL;
+	if (!unfit && property && property_describes(property, value))
+		record.marks |= text_mark(property->syntax) | (value->is_scoped ? MARK_SCOPED : 0U);
 	resp_array(out, 9);
 	resp_number(out, record.flag ? record.flag->id : value->id);
 	if (property)

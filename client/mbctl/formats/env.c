@@ -1,0 +1,236 @@
+/* Reads and writes .env files. Debian has no C library for them. */
+#include "client/mbctl/formats/env.h"
+
+#include "client/mbctl/formats/json.h"
+#include "client/mbctl/scratch.h"
+
+#define UPPER_AND_DIGITS "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
+#define VARIABLE_CHARACTERS UPPER_AND_DIGITS "abcdefghijklmnopqrstuvwxyz_"
+#define NAME_CHARACTERS VARIABLE_CHARACTERS ".-"
+
+static void notice_expansion(struct reading *reading, const struct cursor *cursor)
+{
+	if (*cursor->at == '$' && cursor->at[1] && strchr(VARIABLE_CHARACTERS "{(", cursor->at[1]))
+		reading_notice(reading, cursor->position,
+			       "a variable is not expanded: the $ is kept as it is");
+}
+
+/* Within double quotes. A backslash that is no escape stays. */
+static void take_escape(struct cursor *cursor, struct buffer *value)
+{
+	static const char letters[] = "nrt\"\\$`\n", meanings[] = "\n\r\t\"\\$`";
+	const char *letter = cursor->at[1] ? strchr(letters, cursor->at[1]) : NULL;
+
+	if (!letter)
+		buffer_append_char(value, '\\');
+	else if (*letter != '\n')
+		buffer_append_char(value, meanings[letter - letters]);
+	cursor_take(cursor, letter ? 2 : 1);
+}
+
+static bool take_quoted(struct reading *reading, struct cursor *cursor, struct buffer *value)
+{
+	struct text_position start = cursor->position;
+	char quote = *cursor_take(cursor, 1).data;
+
+	while (*cursor->at && *cursor->at != quote) {
+		if (quote == '"' && *cursor->at == '\\') {
+			take_escape(cursor, value);
+			continue;
+		}
+		if (quote == '"')
+			notice_expansion(reading, cursor);
+		buffer_append(value, cursor_take(cursor, 1).data, 1);
+	}
+	if (!*cursor->at) {
+		reading_error(reading, start, "the quote %c is never closed", quote);
+		return false;
+	}
+	cursor_take(cursor, 1);
+	return true;
+}
+
+static bool is_quote(char character)
+{
+	return character == '"' || character == '\'';
+}
+
+/* Quoted parts may touch, as in 'it'\''s'. */
+static bool take_quoted_parts(struct reading *reading, struct cursor *cursor, struct buffer *value)
+{
+	for (;;) {
+		if (*cursor->at == '\\' && is_quote(cursor->at[1]))
+			buffer_append(value, cursor_take(cursor, 2).data + 1, 1);
+		else if (!is_quote(*cursor->at))
+			break;
+		else if (!take_quoted(reading, cursor, value))
+			return false;
+	}
+	cursor_skip_blanks(cursor);
+	if (!*cursor->at || *cursor->at == '\n' || *cursor->at == '#')
+		return true;
+	reading_error(reading, cursor->position, "text after the closing quote");
+	return false;
+}
+
+/* A Windows folder ends with a backslash too, but what follows it is no part of a value. */
+static bool continues(const char *at)
+{
+	if (at[0] != '\\' || at[1] != '\n')
+		return false;
+
+	const char *next = at + 2;
+	size_t name = strspn(next, VARIABLE_CHARACTERS);
+
+	return is_blank(at[-1]) || !(strchr("\n#", *next) || (name > 0 && next[name] == '=') ||
+				     strncmp(next, "export ", 7) == 0);
+}
+
+static void take_bare(struct reading *reading, struct cursor *cursor, struct buffer *value)
+{
+	while (*cursor->at && *cursor->at != '\n' &&
+	       !(*cursor->at == '#' && is_blank(cursor->at[-1]))) {
+		notice_expansion(reading, cursor);
+		if (continues(cursor->at))
+			cursor_take(cursor, 2);
+		else
+			buffer_append(value, cursor_take(cursor, 1).data, 1);
+	}
+	while (value->size > 0 && is_blank(value->data[value->size - 1]))
+		value->size--;
+}
+
+static struct node *read_value(struct reading *reading, struct cursor *cursor)
+{
+	CLEANUP(buffer_deinit) struct buffer value = { 0 };
+	struct text_position start = cursor->position;
+	bool is_plain = !is_quote(*cursor->at);
+
+	if (is_plain)
+		take_bare(reading, cursor, &value);
+	else if (!take_quoted_parts(reading, cursor, &value))
+		return NULL;
+	return node_from_text(scratch_take(&value), is_plain, start);
+}
+
+/* NULL for a line that sets nothing. The rest of the line is left. */
+static struct node *read_assignment(struct reading *reading, struct cursor *cursor)
+{
+	cursor_skip_blanks(cursor);
+	if (strchr("#\n", *cursor->at))
+		return NULL;
+	if (strncmp(cursor->at, "export", 6) == 0 && is_blank(cursor->at[6]) &&
+	    cursor->at[6 + strspn(cursor->at + 6, " \t")] != '=') {
+		cursor_take(cursor, 6);
+		cursor_skip_blanks(cursor);
+	}
+
+	struct text_position start = cursor->position;
+	struct span name = cursor_take(cursor, strspn(cursor->at, NAME_CHARACTERS));
+
+	cursor_skip_blanks(cursor);
+	if (name.size == 0 || *cursor->at != '=') {
+		reading_error(reading, cursor->position, "expected NAME=VALUE");
+		return NULL;
+	}
+	cursor_take(cursor, 1);
+	cursor_skip_blanks(cursor);
+
+	struct node *value = read_value(reading, cursor);
+
+	if (value)
+		node_name(value, &(struct node){ .text = scratch_copy(name), .position = start });
+	return value;
+}
+
+struct node *env_read_settings(struct span text, struct reading *reading)
+{
+	struct cursor cursor = cursor_start(text);
+	struct node *root = node_make(NODE_MAP, cursor.position), **tail = &root->first;
+
+	for (; *cursor.at && reading_goes_on(reading, cursor.position); cursor_take_line(&cursor))
+		if ((*tail = read_assignment(reading, &cursor)))
+			tail = &(*tail)->next;
+	refuse_repeats(reading, root);
+	return root;
+}
+
+const char *env_variable(const char *name, bool is_flat)
+{
+	struct buffer variable = { 0 };
+
+	if (is_flat && !name[strspn(name, VARIABLE_CHARACTERS "-")])
+		return name;
+	if (*name >= '0' && *name <= '9')
+		buffer_append_char(&variable, '_');
+	for (const char *at = name; *at; at++) {
+		if (*at >= 'a' && *at <= 'z')
+			buffer_append_char(&variable, (char)(*at - 'a' + 'A'));
+		else if (strchr(UPPER_AND_DIGITS, *at))
+			buffer_append_char(&variable, *at);
+		else if ((*at & 0xc0) != 0x80)
+			buffer_append_char(&variable, '_');
+	}
+	return scratch_take(&variable);
+}
+
+const char *env_obstacle(const struct configuration *configuration)
+{
+	struct node variables = { .kind = NODE_MAP };
+
+	for (size_t i = configuration->count; i-- > 0;) {
+		const struct setting *setting = &configuration->settings[i];
+		struct node *variable = scratch_allocate(sizeof(*variable));
+
+		if (strstr(node_flat_text(setting->value), NODE_NUL))
+			return scratch_printf("%s has a NUL character, which no variable can hold",
+					      setting->name);
+		*variable =
+			(struct node){ .next = variables.first,
+				       .name = env_variable(setting->name, setting->layout.is_flat),
+				       .text = setting->name };
+		variables.first = variable;
+	}
+	for (struct node **each = node_sorted(&variables, strcmp); each[0] && each[1]; each++)
+		if (strcmp(each[0]->name, each[1]->name) == 0)
+			return scratch_printf("%s and %s would both be the variable %s",
+					      each[0]->text, each[1]->text, each[0]->name);
+	return NULL;
+}
+
+/* Shells and the dotenv libraries agree on a backslash only in double quotes. */
+static void append_quoted(struct buffer *out, const char *text)
+{
+	bool single = !strchr(text, '\'') && (!strchr(text, '\\') || strpbrk(text, "$`"));
+	char quote = single ? '\'' : '"';
+
+	buffer_append_char(out, quote);
+	for (const char *at = text; *at; at++) {
+		if (!single && strchr("\"\\$`", *at))
+			buffer_append_char(out, '\\');
+		buffer_append_char(out, *at);
+		/* Together they would be the end of a line in a file from Windows. */
+		if (at[0] == '\r' && at[1] == '\n')
+			buffer_printf(out, "%c%c", quote, quote);
+	}
+	buffer_append_char(out, quote);
+}
+
+const char *env_write_settings(struct buffer *out, const struct configuration *configuration)
+{
+	const char *obstacle = env_obstacle(configuration);
+
+	for (size_t i = 0; i < configuration->count && !obstacle; i++) {
+		const struct setting *setting = &configuration->settings[i];
+		const char *text = node_flat_text(setting->value);
+
+		buffer_printf(out, "%s=", env_variable(setting->name, setting->layout.is_flat));
+		if (text[strspn(text, NAME_CHARACTERS "/:,@%+=")] ||
+		    (spells_literal(text) && !setting->value->is_literal))
+			append_quoted(out, text);
+		else
+			buffer_append_string(out, text);
+		buffer_append_char(out, '\n');
+	}
+	return obstacle;
+}

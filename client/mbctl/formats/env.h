@@ -1,0 +1,14 @@
+/* .env files: NAME=VALUE, quoted as for a shell, but with nothing expanded. */
+#pragma once
+
+#include "client/mbctl/formats/reading.h"
+#include "client/mbctl/formats/setting.h"
+
+struct node *env_read_settings(struct span text, struct reading *reading);
+const char *env_write_settings(struct buffer *out, const struct configuration *configuration);
+
+/* db.host is DB_HOST. A flat name without a dot, such as http_proxy, stays as it is. */
+const char *env_variable(const char *name, bool is_flat);
+
+/* Why the settings cannot be an environment, such as two names for one variable; or NULL. */
+const char *env_obstacle(const struct configuration *configuration);

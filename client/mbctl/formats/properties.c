@@ -1,0 +1,186 @@
+/* Reads and writes Java properties. Debian has no C library for them. */
+#include "client/mbctl/formats/properties.h"
+
+#include "client/mbctl/formats/json.h"
+#include "client/mbctl/scratch.h"
+#include "protocol/fold.h"
+
+static const char escape_letters[] = "tnrf", escape_meanings[] = "\t\n\r\f";
+
+enum {
+	HIGH_SURROGATE = 0xd800,
+	LOW_SURROGATE = 0xdc00,
+	SURROGATE_BITS = 10,
+	SURROGATE_MASK = (1 << SURROGATE_BITS) - 1,
+	FIRST_ASTRAL = 0x10000,
+};
+
+/* The next character, past any backslash that joins two lines. The end of the file is a LF. */
+static char peek(struct cursor *cursor)
+{
+	while (cursor->at[0] == '\\' && (cursor->at[1] == '\n' || !cursor->at[1])) {
+		cursor_take_line(cursor);
+		cursor_skip_blanks(cursor);
+	}
+	return *(*cursor->at ? cursor->at : "\n");
+}
+
+static void skip_blanks(struct cursor *cursor)
+{
+	while (is_blank(peek(cursor)))
+		cursor_take(cursor, 1);
+}
+
+static bool take_code_unit(struct cursor *cursor, uint32_t *unit)
+{
+	static const char digits[] = "0123456789abcdef";
+
+	if (peek(cursor) != '\\' || cursor->at[1] != 'u')
+		return false;
+	cursor_take(cursor, 2);
+	*unit = 0;
+	for (int i = 0; i < 4; i++) {
+		const char *digit = strchr(digits, ascii_lower((unsigned char)peek(cursor)));
+
+		if (!digit)
+			return false;
+		*unit = *unit << 4 | (uint32_t)(digit - digits);
+		cursor_take(cursor, 1);
+	}
+	return true;
+}
+
+static bool is_surrogate(uint32_t unit, uint32_t kind)
+{
+	return (unit & ~(uint32_t)SURROGATE_MASK) == kind;
+}
+
+static void take_unicode(struct reading *reading, struct cursor *cursor, struct buffer *text)
+{
+	struct text_position start = cursor->position;
+	unsigned char bytes[4];
+	uint32_t unit, low;
+
+	if (!take_code_unit(cursor, &unit)) {
+		reading_error(reading, start,
+			      "\\u needs four hex digits; a backslash is written \\\\");
+		return;
+	}
+	if (is_surrogate(unit, HIGH_SURROGATE) && take_code_unit(cursor, &low) &&
+	    is_surrogate(low, LOW_SURROGATE))
+		unit = FIRST_ASTRAL + ((unit & SURROGATE_MASK) << SURROGATE_BITS) +
+		       (low & SURROGATE_MASK);
+	if (is_surrogate(unit, HIGH_SURROGATE) || is_surrogate(unit, LOW_SURROGATE))
+		reading_error(reading, start, "\\u%04x is half of a character", unit);
+	else
+		node_append_text(
+			text, (struct span){ (const char *)bytes, character_encode(unit, bytes) });
+}
+
+static void take_escape(struct reading *reading, struct cursor *cursor, struct buffer *text)
+{
+	char next = cursor->at[1];
+	const char *letter = strchr(escape_letters, next);
+
+	if (next == 'u') {
+		take_unicode(reading, cursor, text);
+		return;
+	}
+	if (!letter && ascii_lower((unsigned char)next) >= 'a' &&
+	    ascii_lower((unsigned char)next) <= 'z')
+		reading_notice(reading, cursor->position,
+			       "as in Java, this backslash is left out; \\\\ keeps one");
+	buffer_append(text, letter ? &escape_meanings[letter - escape_letters] : &next, 1);
+	cursor_take(cursor, 2);
+}
+
+static const char *take_text(struct reading *reading, struct cursor *cursor, const char *stops)
+{
+	struct buffer text = { 0 };
+
+	while (!strchr(stops, peek(cursor))) {
+		if (*cursor->at == '\\')
+			take_escape(reading, cursor, &text);
+		else
+			buffer_append(&text, cursor_take(cursor, 1).data, 1);
+	}
+	return scratch_take(&text);
+}
+
+static struct node *read_property(struct reading *reading, struct cursor *cursor)
+{
+	struct node key = { .position = cursor->position };
+
+	key.text = take_text(reading, cursor, "=: \t\f\n");
+	skip_blanks(cursor);
+	if (strchr("=:", peek(cursor)))
+		cursor_take(cursor, 1);
+	skip_blanks(cursor);
+
+	struct text_position start = cursor->position;
+	struct node *value = node_from_text(take_text(reading, cursor, "\n"), true, start);
+
+	node_name(value, &key);
+	return value;
+}
+
+struct node *properties_read_settings(struct span text, struct reading *reading)
+{
+	struct cursor cursor = cursor_start(text);
+	struct node *root = node_make(NODE_MAP, cursor.position), **tail = &root->first;
+
+	for (; *cursor.at && reading_goes_on(reading, cursor.position); cursor_take_line(&cursor)) {
+		skip_blanks(&cursor);
+		if (strchr("#!\n", peek(&cursor)))
+			continue;
+		*tail = read_property(reading, &cursor);
+		tail = &(*tail)->next;
+	}
+	refuse_repeats(reading, root);
+	return root;
+}
+
+static void append_character(struct buffer *out, uint32_t character, const char *special)
+{
+	bool is_ascii = character > 0 && character < 0x7f;
+	const char *meaning = is_ascii ? strchr(escape_meanings, (int)character) : NULL;
+
+	if (meaning)
+		buffer_printf(out, "\\%c", escape_letters[meaning - escape_meanings]);
+	else if (character >= FIRST_ASTRAL)
+		buffer_printf(out, "\\u%04x\\u%04x",
+			      HIGH_SURROGATE + ((character - FIRST_ASTRAL) >> SURROGATE_BITS),
+			      LOW_SURROGATE + (character & SURROGATE_MASK));
+	else if (!is_ascii || character < ' ')
+		buffer_printf(out, "\\u%04x", character);
+	else
+		buffer_printf(out, "%s%c", strchr(special, (int)character) ? "\\" : "",
+			      (int)character);
+}
+
+static void append_escaped(struct buffer *out, const char *text, bool is_name)
+{
+	for (struct span rest = span_of(text); rest.size > 0;) {
+		uint32_t character = 0;
+		size_t size = text_decode(rest, &character);
+
+		append_character(out, size ? character : 0,
+				 is_name	     ? "\\ =:#!"
+				 : rest.data == text ? "\\ "
+						     : "\\");
+		if (size == 0)
+			size = strnlen(rest.data, strlen(NODE_NUL));
+		rest = (struct span){ rest.data + size, rest.size - size };
+	}
+}
+
+const char *properties_write_settings(struct buffer *out, const struct configuration *configuration)
+{
+	for (size_t i = 0; i < configuration->count; i++) {
+		append_escaped(out, configuration->settings[i].name, true);
+		buffer_append_char(out, '=');
+		append_escaped(out, node_flat_text(configuration->settings[i].value), false);
+		buffer_append_char(out, '\n');
+	}
+	return NULL;
+}

@@ -1,0 +1,27 @@
+/* A configuration as the writers take it, and what a definition remembers of a file's layout. */
+#pragma once
+
+#include "protocol/yaml/node.h"
+
+/* What GETCONFIG gives for a secret that is not revealed. */
+#define HIDDEN_SECRET "(secret)"
+
+struct layout {
+	bool is_flat; /* the name was written whole, and is printed so */
+	const char
+		*section; /* of an INI file, if it has a dot and so cannot be told from the name */
+	bool is_repeated; /* an INI file had a line for each item of the list */
+};
+
+struct setting {
+	const char *name;
+	const struct node *value;
+	struct layout layout;
+};
+
+/* The same values twice: nested, and under their dotted names. */
+struct configuration {
+	const struct node *tree;
+	const struct setting *settings;
+	size_t count;
+};

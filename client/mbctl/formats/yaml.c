@@ -1,0 +1,240 @@
+/* Expands the aliases and merge keys of a YAML file within limits, and writes nodes as YAML. */
+#include "client/mbctl/formats/yaml.h"
+
+#include "client/mbctl/formats/json.h"
+#include "client/mbctl/json_reader.h"
+#include "client/mbctl/scratch.h"
+#include "protocol/yaml/reader.h"
+
+#include <ctype.h>
+
+enum {
+	MOST_EXPANDED_MIB = 64,
+	/* YAML looks this far for the colon after a name, unless a question mark announces it. */
+	LONGEST_NAME = 1000,
+};
+
+struct expansion {
+	struct reading *reading;
+	size_t nodes, bytes;
+	bool stopped;
+};
+
+static bool is_literal(const struct node *node)
+{
+	static const char *const words[] = { "true", "True", "TRUE", "false", "False", "FALSE" };
+
+	if (!node->is_plain && !node->is_literal)
+		return false;
+	for (size_t i = 0; i < COUNT_OF(words); i++)
+		if (strcmp(node->text, words[i]) == 0)
+			return true;
+	if (node->is_plain)
+		return spells_literal(node->text);
+	return *node->text && json_number_size(span_of(node->text)) == strlen(node->text);
+}
+
+static bool within_limits(struct expansion *expansion, const struct node *node, int depth)
+{
+	const char *excess = NULL;
+
+	if (expansion->stopped)
+		return false;
+	expansion->bytes += (node->name ? strlen(node->name) : 0) +
+			    (node->kind == NODE_SCALAR ? strlen(node->text) : 0);
+	if (++expansion->nodes > SETTINGS_MOST_NODES)
+		excess = scratch_printf("has more than %d values", SETTINGS_MOST_NODES);
+	else if (expansion->bytes > (size_t)MOST_EXPANDED_MIB << 20)
+		excess = scratch_printf("is larger than %d MiB", MOST_EXPANDED_MIB);
+	else if (depth > SETTINGS_MOST_DEPTH)
+		excess = scratch_printf("is nested more than %d deep", SETTINGS_MOST_DEPTH);
+	if (excess)
+		reading_error(expansion->reading, node->position,
+			      "with its aliases written out, the file %s", excess);
+	expansion->stopped = excess;
+	return !excess;
+}
+
+static bool is_merge_key(const struct node *member)
+{
+	return member->name_is_plain && strcmp(member->name, "<<") == 0;
+}
+
+/* Moves the members of `source`, a map or a list of maps, to `tail`, and gives the new tail. */
+static struct node **append_merged(struct reading *reading, struct node **tail, struct node *source)
+{
+	for (struct node *map = source->kind == NODE_LIST ? source->first : source; map;
+	     map = map == source ? NULL : map->next) {
+		if (map->kind != NODE_MAP) {
+			reading_error(reading, map->position, "<< needs a map, or a list of maps");
+			continue;
+		}
+		for (*tail = map->first; *tail;)
+			tail = &(*tail)->next;
+	}
+	return tail;
+}
+
+/* The map's own members win, and then those of the earlier maps. */
+static void merge(struct reading *reading, struct node *map)
+{
+	struct node *source = NULL, **tail = &map->first;
+	const char *previous = NULL;
+
+	while (*tail) {
+		if (is_merge_key(*tail)) {
+			source = *tail;
+			*tail = source->next;
+		} else {
+			tail = &(*tail)->next;
+		}
+	}
+	if (!source)
+		return;
+	append_merged(reading, tail, source);
+	for (struct node **member = node_sorted(map, strcmp); *member; member++) {
+		if (previous && strcmp(previous, (*member)->name) == 0)
+			(*member)->name = NULL;
+		else
+			previous = (*member)->name;
+	}
+	drop_nameless(map);
+}
+
+/* A copy that shares no node, or NULL past a limit. */
+static struct node *expand(struct expansion *expansion, const struct node *node, int depth)
+{
+	if (!within_limits(expansion, node, depth))
+		return NULL;
+
+	struct node *copy = memcpy(scratch_allocate(sizeof(*copy)), node, sizeof(*copy));
+	struct node **tail = &copy->first;
+
+	copy->next = NULL;
+	copy->is_literal = node->kind == NODE_SCALAR && is_literal(node);
+	NODE_EACH (child, node) {
+		if (!(*tail = expand(expansion, child, depth + 1)))
+			return NULL;
+		tail = &(*tail)->next;
+	}
+	if (copy->kind == NODE_MAP) {
+		refuse_repeats(expansion->reading, copy);
+		merge(expansion->reading, copy);
+	}
+	return copy;
+}
+
+struct node *yaml_read_settings(struct span text, struct reading *reading)
+{
+	struct syntax_error error;
+	const struct node *root =
+		yaml_read(text, YAML_WITH_ALIASES | YAML_WITH_PLAIN_TAGS | YAML_AS_SETTINGS,
+			  scratch_arena(), &error);
+
+	if (!root) {
+		reading_error(reading, error.position, "%s", error.message);
+		return NULL;
+	}
+	if (root->next)
+		reading_error(reading, root->next->name_position,
+			      "a second document; load each from a file of its own");
+	return expand(&(struct expansion){ .reading = reading }, root, 0);
+}
+
+/* Whether YAML 1.1 and 1.2 both read it as this string without quotes. */
+static bool is_plain(const char *text)
+{
+	static const char *const words[] = { "y",   "n",    "yes",   "no",  "on",
+					     "off", "true", "false", "null" };
+	struct span span = span_of(text);
+
+	if ((!isalpha((unsigned char)*text) && *text != '/') || text[span.size - 1] == ' ')
+		return false;
+	for (const char *at = text; *at; at++)
+		if (!isalnum((unsigned char)*at) && !strchr(" /._-", *at))
+			return false;
+	for (size_t i = 0; i < COUNT_OF(words); i++)
+		if (text_is(span, words[i]))
+			return false;
+	return true;
+}
+
+void yaml_append_string(struct buffer *out, const char *text)
+{
+	if (is_plain(text))
+		buffer_append_string(out, text);
+	else
+		json_append_string(out, text);
+}
+
+void yaml_append_name(struct buffer *out, const char *name, size_t indent)
+{
+	size_t start = out->size;
+
+	yaml_append_string(out, name);
+	if (indent + out->size - start > LONGEST_NAME) {
+		out->size = start;
+		buffer_append_string(out, "? ");
+		yaml_append_string(out, name);
+		buffer_printf(out, "\n%*s", (int)indent, "");
+	}
+	buffer_append_char(out, ':');
+}
+
+/* A number and then a unit, such as 30s or 10MiB. No YAML number ends so, unless it starts 0x. */
+static bool is_quantity(const char *text)
+{
+	size_t digits = strspn(text, "0123456789");
+
+	return digits > 0 && *text != '0' && text[digits] &&
+	       !text[digits + strspn(text + digits, "wdhmsunKMGTiB")];
+}
+
+static void append_scalar(struct buffer *out, const struct node *node)
+{
+	if (node->kind != NODE_SCALAR)
+		json_append_node(out, node);
+	else if (node->is_literal && !spells_literal(node->text))
+		/* Without the tag, 1e3 is text to YAML 1.1, and 1.10 to our reader. */
+		buffer_printf(out, "!!%s %s", strpbrk(node->text, ".eE") ? "float" : "int",
+			      node->text);
+	else if (node->is_literal || is_quantity(node->text))
+		buffer_append_string(out, node->text);
+	else
+		yaml_append_string(out, node->text);
+}
+
+/* The first line is indented already. */
+static void append_block(struct buffer *out, const struct node *node, size_t indent)
+{
+	if (!node_first(node)) {
+		append_scalar(out, node);
+		buffer_append_char(out, '\n');
+	}
+	NODE_EACH (child, node) {
+		if (child != node->first)
+			buffer_printf(out, "%*s", (int)indent, "");
+		if (node->kind == NODE_MAP) {
+			yaml_append_name(out, child->name, indent);
+			yaml_append_value(out, child, indent);
+		} else {
+			buffer_append_string(out, "- ");
+			append_block(out, child, indent + 2);
+		}
+	}
+}
+
+void yaml_append_value(struct buffer *out, const struct node *value, size_t indent)
+{
+	if (node_first(value))
+		buffer_printf(out, "\n%*s", (int)indent + 2, "");
+	else
+		buffer_append_char(out, ' ');
+	append_block(out, value, indent + 2);
+}
+
+const char *yaml_write_settings(struct buffer *out, const struct configuration *configuration)
+{
+	append_block(out, configuration->tree, 0);
+	return NULL;
+}

@@ -1,0 +1,17 @@
+/* YAML. What is written means the same in versions 1.1 and 1.2. */
+#pragma once
+
+#include "client/mbctl/formats/reading.h"
+#include "client/mbctl/formats/setting.h"
+
+/* Aliases and merge keys are written out. */
+struct node *yaml_read_settings(struct span text, struct reading *reading);
+const char *yaml_write_settings(struct buffer *out, const struct configuration *configuration);
+
+void yaml_append_string(struct buffer *out, const char *text);
+
+/* With its colon, on a line that is already indented by `indent`. */
+void yaml_append_name(struct buffer *out, const char *name, size_t indent);
+
+/* What follows a name's colon, to the end of its last line. `indent` is that of the name. */
+void yaml_append_value(struct buffer *out, const struct node *value, size_t indent);

@@ -1,0 +1,204 @@
+/*
+ * Indexes the reply to GETSCOPE. What an INI file's layout adds to a name is kept in the
+ * description, in words that also serve a reader, and so goes wherever the definition goes.
+ */
+#include "client/mbctl/settings/definitions.h"
+
+#include "client/mbctl/format.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/values.h"
+
+#include <stdlib.h>
+
+static const char repeated_words[] = "A line for each item.", section_words[] = "In the section [";
+
+static struct layout layout_of(const mb_reply *property)
+{
+	const char *description = field_text(property, "description");
+	const char *start = strstr(description, section_words), *end = strrchr(description, ']');
+	struct layout layout = { .is_flat = field_number(property, "flat"),
+				 .is_repeated = strstr(description, repeated_words) };
+
+	if (start && end > start) {
+		start += strlen(section_words);
+		layout.section = scratch_copy((struct span){ start, (size_t)(end - start) });
+	}
+	return layout;
+}
+
+static const char *description_of(const struct layout *layout)
+{
+	struct buffer text = { 0 };
+
+	if (layout->section)
+		buffer_printf(&text, "%s%s].", section_words, layout->section);
+	if (layout->is_repeated)
+		buffer_printf(&text, "%s%s", text.size ? " " : "", repeated_words);
+	return scratch_take(&text);
+}
+
+static int compare_definitions(const void *left, const void *right)
+{
+	const struct definition *a = left, *b = right;
+	int order = strcasecmp(a->name, b->name);
+
+	return order ? order : strcmp(a->name, b->name);
+}
+
+void definitions_sort(struct definitions *definitions)
+{
+	qsort(definitions->items, definitions->count, sizeof(*definitions->items),
+	      compare_definitions);
+}
+
+/* Takes the reply, which may be NULL. */
+static struct definitions index_reply(mb_reply *reply)
+{
+	struct definitions all = { .reply = reply };
+
+	if (*field_text(reply, "scope"))
+		all.scope = scratch_copy(span_of(field_text(reply, "scope")));
+
+	const mb_reply *properties = mb_reply_find(all.reply, "properties");
+
+	all.items = scratch_allocate((mb_reply_size(properties) + 1) * sizeof(*all.items));
+	REPLY_EACH (property, properties) {
+		struct definition *definition = &all.items[all.count++];
+
+		*definition = (struct definition){
+			.name = field_text(property, "name"),
+			.is_secret = field_number(property, "attributes") & MB_ATTRIBUTE_SECURE,
+			.layout = layout_of(property),
+			.reply = property,
+		};
+		if (!scope_syntax_parse(span_of(field_text(property, "type")), &definition->syntax))
+			definition->syntax = SYNTAX_STRING;
+	}
+	definitions_sort(&all);
+	return all;
+}
+
+struct definitions definitions_fetch(mb_handle handle, const char *path, bool or_global)
+{
+	mb_reply *reply = query("GETSCOPE", number_text(handle), path);
+
+	if (or_global && !*field_text(reply, "scope")) {
+		mb_free(reply);
+		reply = query("GETSCHEMA");
+	}
+	return index_reply(reply);
+}
+
+struct definitions definitions_try(mb_client *client, mb_handle handle, const char *path)
+{
+	mb_reply *reply = NULL;
+
+	mb_command(client, 3, (const char *[]){ "GETSCOPE", number_text(handle), path }, NULL,
+		   &reply);
+	return index_reply(reply);
+}
+
+void definitions_deinit(struct definitions *definitions)
+{
+	mb_free(definitions->reply);
+	*definitions = (struct definitions){ 0 };
+}
+
+/* The first that does not sort before `name` in any case; its name is NULL at the end. */
+static const struct definition *first_from(const struct definitions *definitions, const char *name)
+{
+	size_t low = 0, high = definitions->count;
+
+	while (low < high) {
+		size_t middle = low + (high - low) / 2;
+
+		if (strcasecmp(definitions->items[middle].name, name) < 0)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return &definitions->items[low];
+}
+
+const struct definition *definition_exact(const struct definitions *definitions, const char *name)
+{
+	return bsearch(&(struct definition){ .name = name }, definitions->items, definitions->count,
+		       sizeof(*definitions->items), compare_definitions);
+}
+
+const struct definition *definition_find(const struct definitions *definitions, const char *name)
+{
+	const struct definition *exact = definition_exact(definitions, name);
+	const struct definition *first = exact ? exact : first_from(definitions, name);
+
+	return first->name && strcasecmp(first->name, name) == 0 ? first : NULL;
+}
+
+bool definitions_continue(const struct definitions *definitions, const char *name)
+{
+	const char *prefix = scratch_printf("%s.", name);
+	const char *next = first_from(definitions, prefix)->name;
+
+	return next && strncasecmp(next, prefix, strlen(prefix)) == 0;
+}
+
+const char *definitions_suggest(const struct definitions *definitions, const char *name)
+{
+	struct suggestion suggestion = { .typed = span_of(name) };
+
+	for (size_t i = 0; i < definitions->count; i++)
+		suggestion_offer(&suggestion, definitions->items[i].name);
+	return suggestion.best;
+}
+
+static void add_entry(struct request *request, const char *word, const char *text)
+{
+	if (text && *text)
+		request_add(request, word, text);
+}
+
+void request_add_new(struct request *request, const struct definition *definition)
+{
+	unsigned attributes =
+		MB_ATTRIBUTE_INHERIT | (definition->is_secret ? MB_ATTRIBUTE_SECURE : 0);
+
+	request_add(request, "PROPERTY", definition->name, scope_syntax_name(definition->syntax),
+		    "ATTRIBUTES", number_text(attributes));
+	add_entry(request, "DESCRIPTION", description_of(&definition->layout));
+	if (definition->layout.is_flat)
+		request_add(request, "FLAT");
+}
+
+static void add_default(struct request *request, const mb_reply *standard)
+{
+	OWNED mb_record *record = NULL;
+	struct buffer text = { 0 };
+
+	if (mb_reply_type_of(standard) == MB_REPLY_NULL)
+		return;
+	check_decoded(mb_decode_record(standard, &record));
+
+	mb_names lines = record_lines(record);
+
+	for (size_t i = 0; i < lines.count; i++)
+		buffer_printf(&text, "%s%s", i ? "\n" : "", lines.items[i]);
+	request_add(request, "DEFAULT", scratch_take(&text));
+}
+
+void request_add_again(struct request *request, const struct definition *definition,
+		       unsigned attributes)
+{
+	const mb_reply *property = definition->reply;
+
+	request_add(request, "PROPERTY", definition->name, field_text(property, "type"),
+		    "ATTRIBUTES", number_text(field_number(property, "attributes") | attributes));
+	add_entry(request, "MIN", property_bound(property, "min"));
+	add_entry(request, "MAX", property_bound(property, "max"));
+	REPLY_EACH (choice, mb_reply_find(property, "choices"))
+		request_add(request, "CHOICE", mb_reply_string(choice));
+	add_entry(request, "PATTERN", field_text(property, "pattern"));
+	add_entry(request, "DESCRIPTION", field_text(property, "description"));
+	add_default(request, mb_reply_find(property, "default"));
+	if (definition->layout.is_flat)
+		request_add(request, "FLAT");
+}

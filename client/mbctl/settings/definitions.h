@@ -1,0 +1,46 @@
+/* The definitions of the scope that a key is in, to look names up in and to send back. */
+#pragma once
+
+#include "client/mbctl/formats/setting.h"
+#include "client/mbctl/session.h"
+
+struct definition {
+	const char *name;
+	enum syntax syntax;
+	bool is_secret;
+	struct layout layout;
+	const mb_reply *reply; /* as GETSCHEMA has it */
+};
+
+struct definitions {
+	const char *scope; /* its key, or NULL */
+	mb_reply *reply;
+	struct definition *items; /* by name, whatever its case */
+	size_t count;
+};
+
+/* The key need not exist. Outside a scope there are none, unless `or_global` asks for the schema's.
+ */
+struct definitions definitions_fetch(mb_handle handle, const char *path, bool or_global);
+
+/* Where they are only a help: any failure, and a NULL client, give none. */
+struct definitions definitions_try(mb_client *client, mb_handle handle, const char *path);
+void definitions_deinit(struct definitions *definitions);
+
+/* After names have been changed. */
+void definitions_sort(struct definitions *definitions);
+
+/* NULL if there is none. The second, like the daemon, falls back on another case. */
+const struct definition *definition_exact(const struct definitions *definitions, const char *name);
+const struct definition *definition_find(const struct definitions *definitions, const char *name);
+
+/* Whether some name is this one, a dot, and more. */
+bool definitions_continue(const struct definitions *definitions, const char *name);
+
+/* The name that a mistyped one may mean, or NULL. */
+const char *definitions_suggest(const struct definitions *definitions, const char *name);
+
+/* The words of SETSCOPE for a new property, and for one that stays but for added attributes. */
+void request_add_new(struct request *request, const struct definition *definition);
+void request_add_again(struct request *request, const struct definition *definition,
+		       unsigned attributes);

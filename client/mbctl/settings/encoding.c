@@ -1,0 +1,119 @@
+/* Fits a value's shape to its property's type. Whether a text is valid is the daemon's to say. */
+#include "client/mbctl/settings/encoding.h"
+
+#include "client/mbctl/formats/json.h"
+#include "client/mbctl/values.h"
+
+static bool has_types(const struct source *source)
+{
+	return source->format->traits & HAS_TYPES;
+}
+
+/* A format that has only text holds a list or a map as JSON. */
+static const struct node *value_of(const struct source *source, const struct assignment *assignment)
+{
+	const struct node *value = assignment->value;
+	enum syntax syntax = assignment->definition.syntax;
+
+	if (has_types(source) || value->kind != NODE_SCALAR ||
+	    (syntax != SYNTAX_JSON && syntax_shape(syntax) != SHAPE_LIST))
+		return value;
+
+	const struct node *parsed =
+		assignment->definition.reply ? json_parse_value(value->text) : NULL;
+
+	return parsed && (syntax == SYNTAX_JSON || parsed->kind == NODE_LIST) ? parsed : value;
+}
+
+static bool refuse(const struct source *source, const struct assignment *assignment,
+		   const char *what)
+{
+	const struct definition *definition = &assignment->definition;
+
+	failure.hint = "'mbctl schema apply' can change the type; json takes any value.";
+	gather_at(source_place(source, assignment->value),
+		  "%s has the type %s, which cannot hold %s", definition->name,
+		  scope_syntax_name(definition->syntax), what);
+	return false;
+}
+
+static const char *const shapes[] = { [NODE_NULL] = "null",
+				      [NODE_SCALAR] = "a single value",
+				      [NODE_LIST] = "a list",
+				      [NODE_MAP] = "a map" };
+
+static bool add_text(struct request *request, const struct source *source,
+		     const struct assignment *assignment, const struct node *value)
+{
+	if (value->kind != NODE_SCALAR)
+		return refuse(source, assignment, shapes[value->kind]);
+	if (strstr(value->text, NODE_NUL))
+		return refuse(source, assignment, "a NUL character");
+	request_add(request, value->text);
+	return true;
+}
+
+static bool add_items(struct request *request, const struct source *source,
+		      const struct assignment *assignment, const struct node *value)
+{
+	if (value->kind == NODE_SCALAR && !has_types(source)) {
+		if (strchr(value->text, ',') && !assignment->definition.layout.is_repeated)
+			notice("%s: %s is a list, and this is one item; write several as [\"a\", "
+			       "\"b\"]",
+			       place_text(source_place(source, value)),
+			       assignment->definition.name);
+		return !*value->text || add_text(request, source, assignment, value);
+	}
+	if (value->kind != NODE_LIST)
+		return refuse(source, assignment, shapes[value->kind]);
+	NODE_EACH (item, value)
+		if (!add_text(request, source, assignment, item))
+			return false;
+	return true;
+}
+
+bool request_add_value(struct request *request, const struct source *source,
+		       const struct assignment *assignment)
+{
+	const struct node *value = value_of(source, assignment);
+
+	if (assignment->definition.syntax == SYNTAX_JSON) {
+		request_add(request, json_node_text(value));
+		return true;
+	}
+	if (syntax_shape(assignment->definition.syntax) == SHAPE_LIST)
+		return add_items(request, source, assignment, value);
+	return add_text(request, source, assignment, value);
+}
+
+static bool is_same(const struct source *source, const struct node *given, const struct node *held)
+{
+	if (given->kind == NODE_SCALAR && !has_types(source) &&
+	    strcmp(given->text, node_flat_text(held)) == 0)
+		return true;
+	if (!node_first(given) || given->kind != held->kind)
+		return strcmp(json_node_text(given), json_node_text(held)) == 0;
+
+	const struct node *other = held->first;
+
+	NODE_EACH (child, given) {
+		if (!other || (child->name && strcmp(child->name, other->name) != 0) ||
+		    !is_same(source, child, other))
+			return false;
+		other = other->next;
+	}
+	return !other;
+}
+
+bool holds_same_json(const struct source *source, const struct assignment *assignment,
+		     const mb_record *record)
+{
+	if (assignment->definition.syntax != SYNTAX_JSON || !record || record_is_secret(record) ||
+	    shape_of(record) != SHAPE_TEXT)
+		return false;
+
+	const struct node *held = json_parse_value(record->value.string);
+
+	return held && (is_same(source, assignment->value, held) ||
+			is_same(source, value_of(source, assignment), held));
+}

@@ -1,0 +1,25 @@
+/* Turns the nesting of an application's file into dotted names, and finds their definitions. */
+#pragma once
+
+#include "client/mbctl/settings/definitions.h"
+#include "client/mbctl/settings/source.h"
+
+enum {
+	NAME_MOST_BYTES = 256,
+	NAMES_MOST = 20000,
+};
+
+struct assignment {
+	const struct node *value;
+	/* The scope's, or for a new name one that is inferred, whose `reply` is NULL. */
+	struct definition definition;
+};
+
+/* In the order of the file, in scratch memory. */
+struct assignments {
+	struct assignment *items;
+	size_t count;
+};
+
+/* No two are for one name. What cannot be named is gathered. */
+struct assignments name_values(const struct source *source, const struct definitions *definitions);

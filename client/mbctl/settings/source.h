@@ -1,0 +1,24 @@
+/* An application's file, read in whichever format it has. */
+#pragma once
+
+#include "client/mbctl/failure.h"
+#include "client/mbctl/formats/formats.h"
+#include "client/mbctl/options.h"
+
+struct source {
+	const char *name;
+	const struct file_format *format;
+	const struct node *root; /* a map */
+	bool is_empty;		 /* it has not even a {} */
+};
+
+/* What --format names, or NULL if it was not given. */
+const struct file_format *format_option(const struct invocation *invocation);
+
+/* Gathers its errors, and prints its notices. `key` is where it is to go, for a hint. */
+struct source source_read(const char *file, const struct file_format *format, const char *key);
+
+static inline struct place source_place(const struct source *source, const struct node *node)
+{
+	return place_in(source->name, node->name ? node->name_position : node->position);
+}

@@ -1,0 +1,45 @@
+"""Rows on what many applications cost."""
+
+from pathlib import Path
+from statistics import median
+from typing import Callable
+
+from lab import Lab
+from report import Row, seconds
+from rows import Rows, interleave
+from rows_files import mbctl
+from servers import Daemon
+
+SCOPES, PROPERTIES, REPEATS = 1000, 200, 9
+
+
+def load_time(lab: Lab, daemon: Daemon, file: Path, name: str) -> float:
+    """The scope is removed again, so that each load meets the same tree."""
+    def once() -> float:
+        elapsed = mbctl(lab, daemon, "load", f"/apps/{name}", file)
+        mbctl(lab, daemon, "rm", f"/apps/{name}")
+        return elapsed
+
+    return median(once() for _ in range(REPEATS))
+
+
+def load_one_more(lab: Lab) -> Rows:
+    full, empty = lab.daemon(1), lab.daemon(1)
+    file = full.folder / "config.yaml"
+    values = ("8080", "some text", "30s", "[a, b]")
+    file.write_text("".join(f"part{part}:\n" + "".join(f"  setting{i}: {values[i % 4]}\n"
+                                                       for i in range(20))
+                            for part in range(PROPERTIES // 20)))
+    for number in range(SCOPES):
+        mbctl(lab, full, "load", f"/apps/app{number}", file)
+    full.call("SAVEDATA")
+    full.settle()
+    ours, theirs = interleave(lab, lambda: load_time(lab, full, file, "more"),
+                              lambda: load_time(lab, empty, file, "first"))
+    yield Row("`mbctl load` of 200 properties, beside 1,000 such scopes", seconds, ours,
+              "the first", theirs, at_most=2)
+
+
+GROUPS: dict[str, Callable[[Lab], Rows]] = {
+    "load": load_one_more,
+}
