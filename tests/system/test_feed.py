@@ -86,6 +86,92 @@ def test_the_exact_edge_of_retention(make_daemon):
         daemon.restart()
 
 
+def add_sites(client, count):
+    client.commit(*(("ADDKEY", "LAST", f"/LM/Sites/{each}", "IIsWebServer")
+                    for each in range(count)))
+
+
+@pytest.mark.threads
+def test_a_large_transaction_wakes_only_the_watchers_that_it_concerns(daemon, client):
+    add_sites(client, 1)
+    since = number(client)
+    concerned = ["/", "/lm/sites", "/LM/Sites/7", BLOG, f"{BLOG}/none"]
+    watchers = {path: daemon.connect() for path in [*concerned, SHOP, "/LM/Sites/0", "/LM/none"]}
+    for path, watcher in watchers.items():
+        watcher.send("CHANGES", since, path, 60000)
+    daemon.wait_for_counter("watchers", len(watchers))
+    client.open("/")
+    client.pipeline([("SETDATA", "LAST", BLOG, "Realm", "a"),
+                     *(("ADDKEY", "LAST", f"/LM/Sites/{each}", "IIsWebServer")
+                       for each in range(1, 1100))])
+    # In the turn after the commit, one that was woken in vain would be reading the journal.
+    assert client.pipeline([("CLOSEKEY", "LAST"), ("STATUS",)])[1]["counters"]["watchers"] == 3
+    for path in concerned:
+        assert [each["number"] for each in watchers.pop(path).receive()[1]] == [since + 1]
+    client.put("/LM", "Realm", "b")
+    for watcher in watchers.values():
+        assert [each["number"] for each in watcher.receive()[1]] == [since + 2]
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize("limits", [{}, {"output_bytes": 65536}])
+def test_catching_up_over_many_pages_leaves_out_what_was_shadowed_then(make_daemon, limits):
+    daemon = make_daemon(config={"limits": limits})
+    chance, start = random.Random(3), number(daemon.client)
+    chain, values, requests, expected = ["/LM", SERVICE, SHOP, SHOP_ROOT], {}, [], []
+    for count in range(1, 1501):
+        path = chance.choices([*chain, BLOG], [5, 2, 2, 1, 1])[0]
+        old = values.pop(path, None)
+        if old and chance.random() < 0.9:
+            requests += [("OPENKEY", 0, path, "WRITE", 5000), ("DELETEDATA", "LAST", "", "Realm"),
+                         ("CLOSEKEY", "LAST")]
+        else:
+            values[path] = f"{count:0200}"
+            requests.append(("PUT", path, "Realm", values[path]))
+        if path != BLOG and not any(key in values for key in chain[chain.index(path) + 1:]):
+            expected.append(start + count)
+    daemon.client.pipeline(requests)
+
+    def seen(connect, since):
+        numbers = []
+        while (page := connect()("CHANGES", since, SHOP_ROOT, 0))[1]:
+            since = page[0]
+            numbers += [transaction["number"] for transaction in page[1]]
+        return numbers
+
+    daemon.restart()
+    assert 256 < len(expected) < 1000
+    assert seen(lambda: daemon.client, start) == expected
+    assert seen(lambda: daemon.client, expected[99]) == expected[100:]
+    assert seen(daemon.connect, expected[-300]) == expected[-299:]
+
+
+@pytest.mark.parametrize("limits, keeps", [
+    ({"log_transactions": 10, "log_seconds": 0}, True),
+    ({"log_transactions": 0, "log_seconds": 3600}, True),
+    ({"log_transactions": 0, "log_seconds": 0}, False),
+    ({"log_most_bytes": 32768}, False)])
+def test_one_large_move_does_not_erase_the_log(make_daemon, limits, keeps):
+    daemon = make_daemon(config={"limits": {
+        "log_bytes": 16384, "journal_bytes": 16384, "log_most_bytes": 1 << 20, **limits}})
+    client = daemon.client
+    add_sites(client, 1100)
+    since, before = number(client), client.dump("/LM/Sites")
+    client.put(SHOP, "Realm", "earlier")
+    daemon.mbctl("mv", "/LM/Sites", "/LM/Moved")
+    for count in range(3):
+        client.put(BLOG, "Realm", f"{count:020000}")
+        daemon.save()
+    client = daemon.restart().client
+    if keeps:
+        assert len(client("LOG", "/", "SINCE", since, "SHOW", 0)) == 5
+        daemon.mbctl("rollback", "--change", since + 2)
+        assert client.dump("/LM/Sites") == before
+    else:
+        assert daemon.status()["oldest_change_number"] >= since + 2
+        assert sum(path.stat().st_size for path in daemon.dir.glob("state/journal-*")) < 65536
+
+
 def test_the_log_says_who_did_what_and_why(daemon, client):
     since = number(client)
     client("CLIENT", "SETNAME", "deploy")

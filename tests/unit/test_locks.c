@@ -25,6 +25,7 @@ static struct slot {
 static const char owners[OWNERS];
 static struct locks locks;
 static unsigned seed, turns;
+static bool with_shared;
 
 static void set_up(void)
 {
@@ -61,6 +62,34 @@ START_TEST(readers_cannot_starve_a_writer)
 	ck_assert_ptr_null(locks_grant_next(&locks));
 	locks_downgrade(&slots[1].lock);
 	ck_assert_ptr_eq(locks_grant_next(&locks), &slots[2].lock);
+}
+
+static void ask_shared(size_t index, size_t owner, char *path, enum lock_answer expected)
+{
+	struct lock *lock = prepare(index, owner, path, true);
+
+	lock->shared = true;
+	ck_assert_int_eq(locks_acquire(&locks, lock), expected);
+}
+
+START_TEST(shared_writers_admit_each_other_and_starve_nobody)
+{
+	ask_shared(0, 0, "/a/", LOCK_GRANTED);
+	ask_shared(1, 0, "/a/", LOCK_GRANTED);
+	ask_shared(2, 1, "/a/x/", LOCK_GRANTED);
+	ck_assert_ptr_eq(locks_holder(&locks, "/a/y/"), &slots[0].lock);
+	ask(3, 2, "/a/x/", false, LOCK_QUEUED);
+	ask_shared(4, 0, "/a/", LOCK_QUEUED);
+	ask_shared(5, 1, "/a/y/", LOCK_GRANTED);
+	for (size_t i = 3; i-- > 0;) {
+		ck_assert_ptr_null(locks_grant_next(&locks));
+		locks_release(&slots[i].lock);
+	}
+	ck_assert_ptr_eq(locks_grant_next(&locks), &slots[3].lock);
+	ck_assert_ptr_null(locks_grant_next(&locks));
+	ask_shared(6, 2, "/a/x/", LOCK_SELF_BLOCKED);
+	locks_release(&slots[3].lock);
+	ck_assert_ptr_eq(locks_grant_next(&locks), &slots[4].lock);
 }
 
 START_TEST(an_owner_reads_only_under_its_write_lock)
@@ -143,9 +172,15 @@ static bool same_owner(const struct slot *a, const struct slot *b)
 	return a->lock.owner == b->lock.owner;
 }
 
+static bool both_shared(const struct slot *a, const struct slot *b)
+{
+	return a->lock.shared && b->lock.shared;
+}
+
 static bool held_against(const struct slot *holder, const struct slot *waiter)
 {
-	if (holder == waiter || !holder->held || !(holder->writes || waiter->wants_write))
+	if (holder == waiter || !holder->held || !(holder->writes || waiter->wants_write) ||
+	    both_shared(holder, waiter))
 		return false;
 	if (same_owner(holder, waiter) && !waiter->wants_write)
 		return strictly_above(waiter, holder);
@@ -155,7 +190,8 @@ static bool held_against(const struct slot *holder, const struct slot *waiter)
 static bool queued_against(const struct slot *ahead, const struct slot *waiter)
 {
 	return ahead->waits && ahead->turn < waiter->turn && !same_owner(ahead, waiter) &&
-	       (ahead->wants_write || waiter->wants_write) && overlap(ahead, waiter);
+	       (ahead->wants_write || waiter->wants_write) && !both_shared(ahead, waiter) &&
+	       overlap(ahead, waiter);
 }
 
 static bool waits_for(const struct slot *waiter, const struct slot *goal, bool *seen)
@@ -166,7 +202,7 @@ static bool waits_for(const struct slot *waiter, const struct slot *goal, bool *
 	for (struct slot *other = slots; other < slots + SLOTS; other++) {
 		if (queued_against(other, waiter) && waits_for(other, goal, seen))
 			return true;
-		if (!held_against(other, waiter))
+		if (!held_against(other, waiter) || other->lock.shared)
 			continue;
 		if (same_owner(other, goal))
 			return true;
@@ -215,7 +251,8 @@ static void model_grant(struct slot *slot)
 static void request(struct slot *slot, bool write)
 {
 	for (struct slot *other = slots; other < slots + SLOTS; other++)
-		if (other->waits && same_owner(other, slot))
+		if (same_owner(other, slot) &&
+		    (other->waits || (other->held && other->lock.shared && !slot->lock.shared)))
 			return;
 	slot->wants_write = write;
 	slot->turn = ++turns;
@@ -242,6 +279,7 @@ static void request_new(struct slot *slot)
 	while (lock->path_count < MOST_PATHS && pick(4) == 0 &&
 	       (path += 1 + pick(3)) < COUNT_OF(all_paths))
 		slot->paths[lock->path_count++] = all_paths[path];
+	lock->shared = with_shared && lock->write && pick(2);
 	request(slot, lock->write);
 }
 
@@ -252,7 +290,7 @@ static void take_step(struct slot *slot)
 	} else if (pick(3) == 0) {
 		locks_release(&slot->lock);
 		slot->held = slot->waits = false;
-	} else if (pick(2) == 0) {
+	} else if (pick(2) == 0 || (slot->held && slot->lock.shared)) {
 		return;
 	} else if (slot->waits) {
 		locks_cancel(&slot->lock);
@@ -291,6 +329,7 @@ static enum lock_state model_state(const struct slot *slot)
 START_TEST(agrees_with_a_plain_model)
 {
 	seed = (unsigned)_i;
+	with_shared = _i % 2;
 	for (size_t step = 0; step < STEPS; step++) {
 		take_step(&slots[pick(SLOTS)]);
 		grant_all();
@@ -308,10 +347,11 @@ Suite *test_suite(void)
 
 	tcase_add_checked_fixture(tests, set_up, NULL);
 	tcase_add_test(tests, readers_cannot_starve_a_writer);
+	tcase_add_test(tests, shared_writers_admit_each_other_and_starve_nobody);
 	tcase_add_test(tests, an_owner_reads_only_under_its_write_lock);
 	tcase_add_test(tests, a_new_wait_can_free_an_earlier_waiter);
 	tcase_add_test(tests, searches_very_many_paths);
-	tcase_add_loop_test(tests, agrees_with_a_plain_model, 0, 20);
+	tcase_add_loop_test(tests, agrees_with_a_plain_model, 0, 30);
 	suite_add_tcase(suite, tests);
 	return suite;
 }

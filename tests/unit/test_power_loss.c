@@ -21,6 +21,7 @@ static const struct scenario {
 	{ "first start", "", "ow" },
 	{ "first start on the starter", "m", "ow" },
 	{ "commits, rotation and pruning", "owwwww", "wwwcww" },
+	{ "chained commits", "ow", "nncn" },
 	{ "save", "owsws", "wsw" },
 	{ "live edit", "ow", "elvw" },
 	{ "save after an edit", "owelv", "sw" },

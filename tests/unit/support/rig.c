@@ -88,25 +88,42 @@ static void open_store(struct rig *rig)
 		close_store(rig);
 }
 
-static bool commit(struct rig *rig, struct transaction *transaction)
+static bool commit_batch(struct rig *rig, struct transaction **transactions, size_t count)
 {
-	transaction->number = rig->now.number + transaction_changes_anything(transaction);
-	transaction->time = rig->sim.clock;
+	uint64_t number = rig->now.number;
+
+	for (size_t i = 0; i < count; i++) {
+		transactions[i]->number = number += transaction_changes_anything(transactions[i]);
+		transactions[i]->time = rig->sim.clock;
+	}
 	if (rig->store.status.unjournaled ||
-	    !journal_append(&rig->journal, &transaction, 1, rig->now.number, &rig->limits,
+	    !journal_append(&rig->journal, transactions, count, rig->now.number, &rig->limits,
 			    &rig->error))
 		return false;
-	snapshot_apply(&rig->now, transaction);
+	for (size_t i = 0; i < count; i++)
+		snapshot_apply(&rig->now, transactions[i]);
 	rig->promised.number = rig->now.number;
 	return true;
+}
+
+static bool commit(struct rig *rig, struct transaction *transaction)
+{
+	return commit_batch(rig, &transaction, 1);
+}
+
+static struct transaction *transaction_between(const struct key *before, const struct key *after)
+{
+	struct transaction *transaction = transaction_new(ROUTE_API, &author, NULL);
+
+	diff_trees(before, after, &transaction->changes);
+	return transaction;
 }
 
 static bool commit_tree(struct rig *rig, const struct key *tree)
 {
 	CLEANUP(transaction_release)
-	struct transaction *transaction = transaction_new(ROUTE_API, &author, NULL);
+	struct transaction *transaction = transaction_between(rig->now.tree, tree);
 
-	diff_trees(rig->now.tree, tree, &transaction->changes);
 	return commit(rig, transaction);
 }
 
@@ -122,27 +139,45 @@ static struct value *count_of(uint32_t count)
 }
 
 /* The padding puts the two counts in different sectors. */
-static void write_pair(struct rig *rig)
+static struct transaction *write_pair(struct rig *rig, struct key **tree)
 {
-	CLEANUP(key_release) struct key *tree = key_ref(rig->now.tree);
-	struct promises *promised = &rig->promised;
-	uint32_t count = ++promised->attempts, earlier_doubt = promised->in_doubt;
+	CLEANUP(key_release) struct key *before = key_ref(*tree);
+	uint32_t count = ++rig->promised.attempts;
 	char padding[500];
 
 	memset(padding, 'a' + (int)(count % 26), sizeof(padding));
-	put(&tree, "/LM/a", count_of(count));
-	put(&tree, "/LM/a",
+	put(tree, "/LM/a", count_of(count));
+	put(tree, "/LM/a",
 	    secret_seal(&rig->store.keyring, property_header(&properties[1]), span_of("secret")));
-	put(&tree, "/LM/a",
+	put(tree, "/LM/a",
 	    value_new(property_header(&properties[2]), (struct span){ padding, sizeof(padding) }));
-	put(&tree, "/LM/b", count_of(count));
+	put(tree, "/LM/b", count_of(count));
+	return transaction_between(before, *tree);
+}
+
+enum {
+	CHAIN_LENGTH = 3
+};
+
+/* Each builds on the one before, and they share a sync. So only the last may ever be seen. */
+static void write_pairs(struct rig *rig, size_t length)
+{
+	CLEANUP(key_release) struct key *tree = key_ref(rig->now.tree);
+	struct promises *promised = &rig->promised;
+	uint32_t earlier_doubt = promised->in_doubt;
+	struct transaction *chain[CHAIN_LENGTH];
+
+	for (size_t i = 0; i < length; i++)
+		chain[i] = write_pair(rig, &tree);
 	if (!rig->journal.torn)
-		promised->in_doubt = count;
-	if (commit_tree(rig, tree))
-		promised->written = promised->in_doubt = count;
+		promised->in_doubt = promised->attempts;
+	if (commit_batch(rig, chain, length))
+		promised->written = promised->in_doubt = promised->attempts;
 	else if (!rig->journal.torn) /* else the disk would not even take it back */
 		promised->in_doubt =
 			rig->store.status.unjournaled ? earlier_doubt : promised->written;
+	for (size_t i = 0; i < length; i++)
+		transaction_unref(chain[i]);
 }
 
 struct filename rig_edit_path(size_t index)
@@ -310,8 +345,8 @@ static void run_daemon_step(struct rig *rig, char step)
 		adopt(rig);
 	} else if (step == 'r') {
 		run_round(rig, (struct round){ .reasons = SYNC_RELOAD });
-	} else if (step == 'w') {
-		write_pair(rig);
+	} else if (step == 'w' || step == 'n') {
+		write_pairs(rig, step == 'w' ? 1 : CHAIN_LENGTH);
 	} else if (step == 'v') {
 		overwrite_edit(rig);
 	} else if (step == 'd') {

@@ -57,7 +57,7 @@ void rig_copy(struct rig *copy, const struct rig *rig);
  * One step for each letter.
  * The daemon:  o open, l look, s look and save, c checkpoint, r reload the schema, x stop, k die.
  * A program:   w write, v overwrite the value of the last edit, d define a property,
- *              g make the file large, with text that it never had.
+ *              g make the file large, with text that it never had, n write a chain with one sync.
  * An editor:   e edit, p edit with a bad value, b malformed edit, m remove the file, h edit the
  *              schema.
  * An operator: 1 and 2 put that major back, a adopt a file that memory equals, t remove the stamp,
