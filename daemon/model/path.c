@@ -70,13 +70,22 @@ char *path_parent(const char *path)
 	return memory_string(path_parent_span(path));
 }
 
-char *path_fold(const char *path)
+size_t path_fold_room(const char *path)
 {
-	char *folded = memory_new(path_folded_room(path) + 1),
-	     *end = path_write_folded(folded, path);
+	return path_folded_room(path) + 1;
+}
+
+char *path_fold_into(char *folded, const char *path)
+{
+	char *end = path_write_folded(folded, path);
 
 	if (end - folded != 1)
 		*end++ = '/';
 	*end = '\0';
 	return folded;
+}
+
+char *path_fold(const char *path)
+{
+	return path_fold_into(memory_new(path_fold_room(path)), path);
 }

@@ -16,3 +16,6 @@ char *path_parent(const char *path);
 
 /* Folded and ending in a slash, so that an ancestor is a plain prefix. The caller frees it. */
 char *path_fold(const char *path);
+/* The same, into as many bytes as path_fold_room gives. */
+char *path_fold_into(char *folded, const char *path);
+size_t path_fold_room(const char *path);

@@ -222,6 +222,7 @@ static void start_batch(struct committer *committer)
 		batch->result = snapshot_copy(&state->now);
 	committer->busy = true;
 	worker_submit(&committer->thread, &batch->job);
+	feed_make_room(committer->feed, batch->count); /* now, while the loop has time */
 }
 
 void committer_refuse_waiting(struct committer *committer, const struct error *cause)

@@ -34,6 +34,12 @@ void feed_deinit(struct feed *feed)
 		drop_oldest(feed);
 }
 
+void feed_make_room(struct feed *feed, size_t count)
+{
+	while (feed->count > 0 && feed->count + count > FEED_RECENT)
+		drop_oldest(feed);
+}
+
 /* Fills in a hash for the path and for each key above it, and gives its depth. */
 static size_t hash_lineage(const char *path, uint64_t hashes[PATH_MOST_DEPTH + 1])
 {

@@ -43,6 +43,8 @@ struct feed {
 void feed_init(struct feed *feed, uint64_t number);
 void feed_deinit(struct feed *feed);
 
+/* Frees ahead of time what this many more transactions would push out. */
+void feed_make_room(struct feed *feed, size_t count);
 /* As a transaction is published. The watchers that it concerns are woken. */
 void feed_append(struct feed *feed, const struct transaction *transaction);
 /* Before that, for a batch that may hold a large transaction: wakes by comparing the two trees. */

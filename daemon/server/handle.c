@@ -26,7 +26,8 @@ void handle_table_init(struct handle_table *table, struct state *state, uint64_t
 
 struct handle *handle_new(struct handle_table *table, struct session *session, const char *path)
 {
-	struct handle *handle = memory_new(sizeof(*handle));
+	size_t path_size = strlen(path) + 1;
+	struct handle *handle = memory_new(sizeof(*handle) + path_size + path_fold_room(path));
 
 	*handle = (struct handle){
 		.lock = { .owner = session ? (void *)session : table,
@@ -34,11 +35,20 @@ struct handle *handle_new(struct handle_table *table, struct session *session, c
 			  .path_count = 1 },
 		.table = table,
 		.session = session,
-		.path = memory_string(span_of(path)),
-		.folded = path_fold(path),
+		.path = handle->text,
+		.folded = handle->text + path_size,
 		.since_ms = uv_now(table->state->loop),
 	};
+	memcpy(handle->path, path, path_size);
+	path_fold_into(handle->folded, path);
 	return handle;
+}
+
+void handle_respell(struct handle *handle, struct span path)
+{
+	if (handle->path != handle->text)
+		free(handle->path);
+	handle->path = memory_string(path);
 }
 
 struct spellings {
@@ -186,8 +196,8 @@ void handle_close(struct handle *handle)
 	handle_drop_draft(handle);
 	if (handle->spelt)
 		uncover(handle);
-	free(handle->path);
-	free(handle->folded);
+	if (handle->path != handle->text)
+		free(handle->path);
 	free(handle);
 }
 

@@ -31,11 +31,14 @@ struct handle {
 	struct changes notes;  /* what a diff of the draft cannot show */
 	uint64_t bytes;	       /* charged for the draft */
 	struct error *failure; /* of the first change that failed */
+
+	char text[]; /* both paths, since every PUT makes a handle */
 };
 
 void handle_table_init(struct handle_table *table, struct state *state, uint64_t first_number);
 
 struct handle *handle_new(struct handle_table *table, struct session *session, const char *path);
+void handle_respell(struct handle *handle, struct span path);
 
 /* Makes a new handle's lock one on all of these paths, which must outlast it. */
 void handle_cover(struct handle *handle, const char *const *paths, size_t count);

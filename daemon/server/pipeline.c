@@ -104,11 +104,12 @@ static void answer(struct commit *commit, const struct error *error)
 
 static struct pending_write *submit(struct call *call)
 {
-	struct pending_write *write = NEW(struct pending_write);
+	struct pending_write *write = memory_new(sizeof(*write));
 	struct transaction *transaction = call->commit.transaction;
 
-	write->commit =
-		(struct commit){ .transaction = transaction, .is_chained = true, .done = answer };
+	*write = (struct pending_write){
+		.commit = { .transaction = transaction, .is_chained = true, .done = answer }
+	};
 	if (!commit_submit(&call->server->committer, &write->commit,
 			   call->session->peer.administrator, &call->error)) {
 		free(write);

@@ -18,8 +18,7 @@ static bool hand_over(struct call *call, const struct key *root)
 		return refuse_missing_key(call, handle->path);
 	if (!handles_have_room(call->session, &call->error))
 		return false;
-	free(handle->path);
-	handle->path = memory_string(buffer_span(&spelt));
+	handle_respell(handle, buffer_span(&spelt));
 	handle_register(handle);
 	call->handle = NULL;
 	resp_number(call->out, handle->number);
