@@ -41,9 +41,10 @@ run: $(PROGRAMS)
 	@echo 'In another terminal, in this folder:'
 	@echo '  export METABASE_SOCKET=var/metabase.sock PATH="$(abspath $(BUILD))/bin:$$PATH"'
 	@echo 'Then try:'
-	@echo '  1. mbctl show /LM/W3SVC/1                      # values, and where each comes from'
-	@echo '  2. mbctl set /LM/W3SVC ConnectionTimeout 90    # the sites inherit it'
-	@echo '  3. mbctl save; vi var/MetaBase.xml; mbctl log  # an edit applies when you write it'
+	@echo '  1. mbctl load /apps/shop client/example/shop.yaml  # names, types and values'
+	@echo '  2. mbctl add /apps/shop/prod; mbctl set /apps/shop/prod db.host db1'
+	@echo '  3. mbctl show /apps/shop/prod                      # where each value comes from'
+	@echo '  4. mbctl save; vi var/MetaBase.xml; mbctl log      # an edit applies when you write it'
 	@exec $(BUILD)/bin/metabased --dir var
 
 clean:

@@ -20,7 +20,7 @@ PAGES = [page for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")
 END = "the command has ended"
 
 # What a hand edit does shows a moment later, so a command that only looks may look again.
-LOOKS = re.compile(r"(mbctl (get|show|ls|tree|find|dump|log|history|diff|status|handles)"
+LOOKS = re.compile(r"(mbctl (get|show|config|ls|tree|find|dump|log|history|diff|status|handles)"
                    r"|adsutil (get|enum)|ls|cat|grep)\b", re.IGNORECASE)
 VARYING = [
     (r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?Z?", "TIME"),

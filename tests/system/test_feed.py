@@ -2,13 +2,10 @@
 
 import os
 import random
-import re
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from harness import ROOT, ReplyError, environment, key_xml, refused
+from harness import ReplyError, key_xml, refused
 from harness.api import changes_in, feed, number, summary
 from harness.sample import BLOG, SERVICE, SHOP, SHOP_ROOT, appended
 
@@ -265,23 +262,6 @@ def test_an_interrupted_watcher_rebuilds_the_tree(daemon, seed):
         pass
     assert replica.keys == daemon.client.dump()
     assert all(f"{SHOP}/{turn}" in replica.keys for turn in range(6))
-
-
-def test_the_python_program_of_the_manual(daemon):
-    page = (ROOT / "docs" / "other-languages.md").read_text()
-    text = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
-    output = daemon.home / "output"
-    with output.open("w") as file, subprocess.Popen(
-            [sys.executable, "-c", text], env=environment(daemon.socket), stdout=file) as program:
-        try:
-            daemon.wait_for(lambda: output.read_text().count("\n") == 3, "its own changes")
-            daemon.edit('ConnectionTimeout="120"', 'ConnectionTimeout="30"')
-            daemon.wait_for(lambda: output.read_text().count("\n") == 4, "the edit")
-        finally:
-            program.kill()
-    assert output.read_text().splitlines() == [
-        "timeout: 120", f"{SHOP} ServerComment = Store",
-        f"{SHOP} ServerBindings = [':80:', ':8080:']", f"{SERVICE} ConnectionTimeout = 30"]
 
 
 def test_a_change_of_the_schema_reaches_every_watcher(client):

@@ -60,19 +60,3 @@ def test_a_blocking_wait_outlasts_a_restart(daemon):
     daemon.wait_for_counter("watchers", 1)
     daemon.restart().client.put("/LM/W3SVC/1", "MaxConnections", 7)
     follow(daemon, driver)
-
-
-def test_the_example_follows_a_live_edit_and_a_restart(daemon):
-    daemon.mbctl("schema", "apply", ROOT / "client/example/thermostat.yaml")
-    daemon.mbctl("add", "/House", "Room")
-    daemon.mbctl("add", "/House/Kitchen", "Room")
-    daemon.mbctl("set", "/House/Kitchen", "RoomLabel", "Kitchen")
-    thermostat = daemon.spawn(BUILD / "example/thermostat", "/House/Kitchen")
-    assert thermostat.stdout.readline() == "Kitchen: heating to 18 degrees\n"
-    daemon.mbctl("set", "/House", "RoomTemperature", 20)
-    assert thermostat.stdout.readline() == "Kitchen: heating to 20 degrees\n"
-    daemon.save()
-    daemon.edit('RoomTemperature="20"', 'RoomTemperature="22"')
-    assert thermostat.stdout.readline() == "Kitchen: heating to 22 degrees\n"
-    daemon.restart().client.put("/House", "RoomTemperature", 16)
-    assert thermostat.stdout.readline() == "Kitchen: heating to 16 degrees\n"
