@@ -167,3 +167,21 @@ void notice_if_missing(const char *path)
 	if (meant)
 		notice("there is no key %s now; did you mean %s?", path, meant);
 }
+
+bool key_holds_live_editing(const char *path)
+{
+	return strcasecmp(path, "/LM") == 0;
+}
+
+void warn_before_removal(const struct draft *draft, const char *path)
+{
+	OWNED mb_record *record = NULL;
+
+	if (key_holds_live_editing(path) &&
+	    mb_get_record(session(), draft->handle, draft_path(draft, path),
+			  "EnableEditWhileRunning", 0, &record) == MB_OK &&
+	    record->value.dword)
+		notice("warning: removing /LM turns live editing of MetaBase.xml off; to turn it "
+		       "on again: "
+		       "mbctl add /LM IIsComputer && mbctl set /LM EnableEditWhileRunning 1");
+}

@@ -38,3 +38,9 @@ bool key_has_children(mb_handle handle, const char *path);
 
 /* A deleted key has a history, and a future key can be watched, so a typo only gets a notice. */
 void notice_if_missing(const char *path);
+
+/* Whether it is /LM, which has the switch for live editing. */
+bool key_holds_live_editing(const char *path);
+
+/* Says so if live editing goes off with this key. */
+void warn_before_removal(const struct draft *draft, const char *path);

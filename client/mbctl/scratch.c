@@ -39,7 +39,8 @@ struct obstack *scratch_arena(void)
 	return &stack;
 }
 
-void *scratch_allocate(size_t size)
+/* glibc's obstack macros align an address by adding it to NULL, which clang's UBSan reports. */
+__attribute__((no_sanitize("pointer-overflow"))) void *scratch_allocate(size_t size)
 {
 	return memset(obstack_alloc(scratch_arena(), (int)size), 0, size);
 }

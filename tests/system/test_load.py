@@ -50,6 +50,7 @@ def test_inference_never_changes_a_value(daemon, client):
     types, values = definitions(client, SHOP), config(daemon)
     assert [(row[0], types[f"v{i}"], values[f"v{i}"]) for i, row in enumerate(INFERRED)] == INFERRED
     assert yaml.safe_load(daemon.mbctl("config", SHOP).stdout) == values
+    assert load(daemon, daemon.mbctl("config", SHOP).stdout).stdout == "Nothing changed.\n"
     assert ["v0", "int", "-5"] in [line.split() for line in printed.splitlines()]
 
 
@@ -155,8 +156,10 @@ def test_apply_points_to_load(daemon, text):
     assert "mbctl load" in daemon.mbctl("apply", "-", input=text, status=6).stderr
 
 
-def test_removing_the_computer_warns(daemon):
-    assert "live editing" in daemon.mbctl("rm", "-r", "/lm").stderr
+@pytest.mark.parametrize("words, text", [("rm -r /lm", ""), ("mv /LM /old", ""),
+                                         ("batch", "rm -r /LM"), ("apply - --prune /", "{}")])
+def test_removing_the_computer_warns(daemon, words, text):
+    assert daemon.mbctl(*words.split(), input=text).stderr.count("live editing") == 1
 
 
 SCHEMA = f"""scope: {SHOP}

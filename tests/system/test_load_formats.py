@@ -119,7 +119,7 @@ FILES = {
                "b c": {"lines": "one\ntwo\n\nthree", "lone": None, "joined": "a, b",
                        "dir": "C:\\"}}),
     "a.properties": ("! note \\\nlog=1\nlog.level : é\ndb.url a=b\\\n    c\nk\\ 1=\\u00e9\\t"
-                     "\\ud83d\\ude00 \nlone\n",
+                     "\\ud83d\\ude00 \nlone\nlog=1\n",
                      {"log": 1, "log.level": "é", "db": {"url": "a=bc"}, "k 1": "é\t\U0001f600 ",
                       "lone": ""}),
 }
@@ -142,8 +142,18 @@ def test_properties_may_be_latin_1(daemon, folder):
     assert printed(daemon, "properties") == "a=\\u00e9\n"
 
 
+@pytest.mark.parametrize("name, text, notice", [
+    ("a.env", "A=${B}", "1:3: a variable is not expanded"), ("a.env", "", "no settings"),
+    ("a.ini", "a =\xa0b", "1:4: a no-break space"), ("a.ini", "a = b # c", "1:7: this #"),
+    ("a.ini", "a = 1\n b = 2", "2:2: this line is indented"),
+    ("a.properties", 'a="b"', "1:3: as in Java"), ("a.properties", "a=C:\\dir", "1:5: as in Java"),
+])
+def test_what_may_mean_something_else_is_said(daemon, folder, name, text, notice):
+    assert notice in load(daemon, folder, name, text).stderr
+
+
 def test_ini_keeps_its_sections(daemon, folder):
-    text = "[a]\nb.c = 1\nlines = x\n  y\n[a.d]\ne = 2\nE = %\n[empty]\n"
+    text = "[a]\nb.c = \"1\"\nlines = x\n  y\n[a.d]\ne = 2\nE = %\n[empty]\n"
     load(daemon, folder, "a.ini", text)
     assert read_by_configparser(printed(daemon, "ini")) == read_by_configparser(text)
     assert daemon.mbctl("get", SHOP, "a.d.e").stdout == "2\n"

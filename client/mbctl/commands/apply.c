@@ -435,6 +435,7 @@ static bool prune_key(void *context, const char *path, const mb_records *records
 						     number_text(record->id));
 	} else if (plan->removals.size == 0 ||
 		   !key_below(plan->removals.data + plan->last_removal, relative)) {
+		warn_before_removal(&plan->draft, path);
 		plan->last_removal = plan->removals.size;
 		buffer_append(&plan->removals, relative, strlen(relative) + 1);
 	}

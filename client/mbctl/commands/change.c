@@ -167,32 +167,13 @@ static void perform_add(const struct invocation *invocation, const struct draft 
 			 invocation->arguments[1]));
 }
 
-/* The switch for live editing is a value on that key. */
-static bool removes_computer(const struct invocation *invocation)
-{
-	return key_below(own_key(invocation), "/LM") != NULL;
-}
-
-static void warn_of_live_editing(const struct draft *draft, const char *path)
-{
-	OWNED mb_record *record = NULL;
-
-	if (mb_get_record(session(), draft->handle, path, "EnableEditWhileRunning", 0, &record) ==
-		    MB_OK &&
-	    record->value.dword)
-		notice("warning: removing /LM turns live editing of MetaBase.xml off; to turn it "
-		       "on again: "
-		       "mbctl add /LM IIsComputer && mbctl set /LM EnableEditWhileRunning 1");
-}
-
 static void perform_rm(const struct invocation *invocation, const struct draft *draft)
 {
 	const char *path = checked_key(invocation, draft);
 
 	if (!option_given(invocation, OPTION_RECURSIVE) && key_has_children(draft->handle, path))
 		fail(EXIT_OTHER, "%s has keys below it; -r removes them too", own_key(invocation));
-	if (removes_computer(invocation))
-		warn_of_live_editing(draft, path);
+	warn_before_removal(draft, own_key(invocation));
 	check(mb_delete_key(session(), draft->handle, path));
 }
 
@@ -226,6 +207,8 @@ static void perform_mv(const struct invocation *invocation, const struct draft *
 	bool sibling = strcmp(key_fold(key_parent(source)), key_fold(key_parent(destination))) == 0;
 	mb_status status = MB_ALREADY_EXISTS;
 
+	if (!key_holds_live_editing(destination))
+		warn_before_removal(draft, source);
 	if (sibling && !key_is_root(destination))
 		status = mb_rename_key(session(), draft->handle, draft_path(draft, source),
 				       key_name(destination));
@@ -280,7 +263,8 @@ static bool word_add(const struct invocation *invocation, const char *path, stru
 
 static bool word_rm(const struct invocation *invocation, const char *path, struct request *request)
 {
-	if (!option_given(invocation, OPTION_RECURSIVE) || removes_computer(invocation))
+	if (!option_given(invocation, OPTION_RECURSIVE) ||
+	    key_holds_live_editing(own_key(invocation)))
 		return false;
 	request_add(request, "DELETEKEY", "LAST", path);
 	return true;

@@ -207,7 +207,7 @@ static bool add_assignment(const struct load *load, const struct assignment *ass
 	struct request request = { 0 };
 
 	if ((is_new(assignment) && !may_define(load)) || stands_for_secret(load, assignment) ||
-	    (known && holds_same_json(&load->source, assignment, known->record)))
+	    (known && holds_already(&load->source, assignment, known->record)))
 		return false;
 	request_add(&request, "SETDATA", "LAST", draft_path(&load->draft, load->path),
 		    definition->name);
@@ -293,6 +293,8 @@ static int run_load(const struct invocation *invocation)
 		failure.hint = "To remove all of the key's values, load a file that says {}.";
 		fail_at((struct place){ .file = load.source.name }, "the file has no settings");
 	}
+	if (load.source.is_empty)
+		notice("%s has no settings", load.source.name);
 	open_draft(&load);
 	load.assignments = name_values(&load.source, &load.definitions);
 	for (const struct given_option *given = invocation->options; given; given = given->next)

@@ -39,11 +39,13 @@ static const char *indented(const char *text)
 	return scratch_take(&lines);
 }
 
-static bool append_entry(struct buffer *out, const char *name, const struct node *value)
+static bool append_entry(struct buffer *out, const char *name, const struct node *value,
+			 bool in_quotes)
 {
 	const char *text = node_flat_text(value);
 	const char *spellings[] = {
 		value->kind == NODE_NULL ? scratch_printf("%s\n", name) : "",
+		in_quotes ? scratch_printf("%s = \"%s\"\n", name, text) : "",
 		scratch_printf("%s =%s%s\n", name, *text && *text != '\n' ? " " : "",
 			       indented(text)),
 		scratch_printf("%s = \"%s\"\n", name, text),
@@ -68,9 +70,9 @@ static bool append_line(struct buffer *out, const struct line *line)
 		return true;
 	if (!line->setting->layout.is_repeated || line->value->kind != NODE_LIST ||
 	    !line->value->first)
-		return append_entry(out, line->name, line->value);
+		return append_entry(out, line->name, line->value, line->setting->layout.is_quoted);
 	NODE_EACH (item, line->value)
-		if (!append_entry(out, line->name, item))
+		if (!append_entry(out, line->name, item, false))
 			return false;
 	return true;
 }
@@ -96,7 +98,7 @@ static bool fits_section(const struct node *map)
 	CLEANUP(buffer_deinit) struct buffer trial = { 0 };
 
 	NODE_EACH (member, map)
-		if (node_first(member) || !append_entry(&trial, member->name, member))
+		if (node_first(member) || !append_entry(&trial, member->name, member, false))
 			return false;
 	return true;
 }

@@ -120,6 +120,8 @@ static struct node *read_property(struct reading *reading, struct cursor *cursor
 	struct text_position start = cursor->position;
 	struct node *value = node_from_text(take_text(reading, cursor, "\n"), true, start);
 
+	if (*value->text == '"' && value->text[strlen(value->text) - 1] == '"')
+		reading_notice(reading, start, "as in Java, the quotes are part of the value");
 	node_name(value, &key);
 	return value;
 }

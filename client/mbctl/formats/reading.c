@@ -101,6 +101,12 @@ void drop_nameless(struct node *map)
 	}
 }
 
+static bool says_same(const struct node *a, const struct node *b)
+{
+	return a->kind == NODE_SCALAR && b->kind == NODE_SCALAR && a->is_literal == b->is_literal &&
+	       strcmp(a->text, b->text) == 0;
+}
+
 void refuse_repeats(struct reading *reading, struct node *map)
 {
 	const struct node *first = NULL;
@@ -110,9 +116,13 @@ void refuse_repeats(struct reading *reading, struct node *map)
 			first = *member;
 			continue;
 		}
-		reading_error(reading, (*member)->name_position,
-			      "\"%s\" is given twice, first on line %u", first->name,
-			      first->name_position.line);
+		if (says_same(first, *member))
+			reading_notice(reading, (*member)->name_position,
+				       "a name is given again, with the same value");
+		else
+			reading_error(reading, (*member)->name_position,
+				      "\"%s\" is given twice, first on line %u", first->name,
+				      first->name_position.line);
 		(*member)->name = NULL;
 	}
 	drop_nameless(map);

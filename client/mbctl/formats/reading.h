@@ -44,7 +44,7 @@ struct node **node_sorted(const struct node *map, int (*compare)(const char *, c
 /* Takes out the members whose names have been set to NULL. */
 void drop_nameless(struct node *map);
 
-/* Reports each name that the map has twice, and takes the repeats out. */
+/* Takes out each name's repeats, which are errors unless they have the same single value. */
 void refuse_repeats(struct reading *reading, struct node *map);
 
 /* Whether the text is true, false or a number, in the one way that a program would write it. */

@@ -11,6 +11,7 @@ struct layout {
 	const char
 		*section; /* of an INI file, if it has a dot and so cannot be told from the name */
 	bool is_repeated; /* an INI file had a line for each item of the list */
+	bool is_quoted;	  /* an INI file had the value in quotes, which PHP for one may need */
 };
 
 struct setting {

@@ -10,14 +10,17 @@
 
 #include <stdlib.h>
 
-static const char repeated_words[] = "A line for each item.", section_words[] = "In the section [";
+static const char section_words[] = "In the section [";
+static const char repeated_words[] = "A line for each item.";
+static const char quoted_words[] = "Written in quotes.";
 
 static struct layout layout_of(const mb_reply *property)
 {
 	const char *description = field_text(property, "description");
 	const char *start = strstr(description, section_words), *end = strrchr(description, ']');
 	struct layout layout = { .is_flat = field_number(property, "flat"),
-				 .is_repeated = strstr(description, repeated_words) };
+				 .is_repeated = strstr(description, repeated_words),
+				 .is_quoted = strstr(description, quoted_words) };
 
 	if (start && end > start) {
 		start += strlen(section_words);
@@ -32,8 +35,9 @@ static const char *description_of(const struct layout *layout)
 
 	if (layout->section)
 		buffer_printf(&text, "%s%s].", section_words, layout->section);
-	if (layout->is_repeated)
-		buffer_printf(&text, "%s%s", text.size ? " " : "", repeated_words);
+	if (layout->is_repeated || layout->is_quoted)
+		buffer_printf(&text, "%s%s", text.size ? " " : "",
+			      layout->is_quoted ? quoted_words : repeated_words);
 	return scratch_take(&text);
 }
 

@@ -3,6 +3,7 @@
 
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/values.h"
+#include "protocol/scalars.h"
 
 static bool has_types(const struct source *source)
 {
@@ -105,11 +106,23 @@ static bool is_same(const struct source *source, const struct node *given, const
 	return !other;
 }
 
-bool holds_same_json(const struct source *source, const struct assignment *assignment,
-		     const mb_record *record)
+static bool is_same_truth(const struct node *given, const char *held)
 {
-	if (assignment->definition.syntax != SYNTAX_JSON || !record || record_is_secret(record) ||
-	    shape_of(record) != SHAPE_TEXT)
+	bool one, other;
+
+	return given->kind == NODE_SCALAR && given->is_literal &&
+	       boolean_parse(span_of(given->text), &one) && boolean_parse(span_of(held), &other) &&
+	       one == other;
+}
+
+bool holds_already(const struct source *source, const struct assignment *assignment,
+		   const mb_record *record)
+{
+	if (!record || record_is_secret(record))
+		return false;
+	if (record->marks & MB_MARK_TRUTH)
+		return is_same_truth(assignment->value, record->value.string);
+	if (!(record->marks & MB_MARK_JSON))
 		return false;
 
 	const struct node *held = json_parse_value(record->value.string);

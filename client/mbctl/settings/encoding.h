@@ -8,8 +8,8 @@ bool request_add_value(struct request *request, const struct source *source,
 		       const struct assignment *assignment);
 
 /*
- * Whether a json property's `record`, which may be NULL, is what the file says already. It may be
- * laid out in another way, or have types that the file's format cannot show.
+ * Whether `record`, which may be NULL, is what the file says in another spelling, as when config
+ * printed it: yes for true, or json that is laid out otherwise or has types that the format lacks.
  */
-bool holds_same_json(const struct source *source, const struct assignment *assignment,
-		     const mb_record *record);
+bool holds_already(const struct source *source, const struct assignment *assignment,
+		   const mb_record *record);

@@ -45,6 +45,25 @@ static const struct file_format *guess_format(const char *name, struct span text
 	return format;
 }
 
+static bool has_no_break_end(const char *text)
+{
+	size_t size = strlen(text);
+
+	return size >= 2 && (memcmp(text, "\xc2\xa0", 2) == 0 || memcmp(text + size - 2, "\xc2\xa0", 2) == 0);
+}
+
+/* They come with text that is pasted from a web page, and cannot be seen. */
+static void notice_no_break_spaces(struct reading *reading, const struct node *parent)
+{
+	NODE_EACH (node, parent) {
+		if ((node->name && has_no_break_end(node->name)) ||
+		    (node->kind == NODE_SCALAR && node->is_plain && has_no_break_end(node->text)))
+			reading_notice(reading, node->position,
+				       "a no-break space is kept as part of this name or value");
+		notice_no_break_spaces(reading, node);
+	}
+}
+
 static void print_notices(const char *name, const struct remark *remark)
 {
 	if (!remark)
@@ -74,6 +93,7 @@ struct source source_read(const char *file, const struct file_format *format, co
 		source.format = guess_format(source.name, text);
 	require_reader(source.format, file, key);
 	source.root = source.format->read(text, &reading);
+	notice_no_break_spaces(&reading, source.root);
 	print_notices(source.name, reading.notices);
 	for (const struct remark *error = reading.errors; error; error = error->next)
 		gather_at(place_in(source.name, error->position), "%s", error->message);
