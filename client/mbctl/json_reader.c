@@ -177,7 +177,10 @@ static struct node *read_collection(struct reader *reader, bool map, int depth)
 		return node;
 	do {
 		if (peek(reader) == end)
-			return refuse(reader, scratch_printf("expected %s; JSON has no comma before '%c'", map ? "a name in double quotes" : "a value", end));
+			return refuse(reader,
+				      scratch_printf("expected %s; JSON has no comma before '%c'",
+						     map ? "a name in double quotes" : "a value",
+						     end));
 		*tail = map ? read_member(reader, depth) : read_value(reader, depth);
 		if (!*tail)
 			return NULL;

@@ -49,7 +49,8 @@ static bool has_no_break_end(const char *text)
 {
 	size_t size = strlen(text);
 
-	return size >= 2 && (memcmp(text, "\xc2\xa0", 2) == 0 || memcmp(text + size - 2, "\xc2\xa0", 2) == 0);
+	return size >= 2 &&
+	       (memcmp(text, "\xc2\xa0", 2) == 0 || memcmp(text + size - 2, "\xc2\xa0", 2) == 0);
 }
 
 /* They come with text that is pasted from a web page, and cannot be seen. */
