@@ -57,15 +57,17 @@ static bool turn(struct daemon *daemon)
 {
 	struct server *server = &daemon->server;
 
-	while (handles_grant(&server->handles) || feed_resume_next(&server->feed))
+	while (handles_grant(&server->handles) || guards_turn(&server->guards) ||
+	       feed_resume_next(&server->feed))
 		;
 	connections_serve(&daemon->connections);
-	while (handles_grant(&server->handles))
+	while (handles_grant(&server->handles) || guards_turn(&server->guards))
 		;
 	committer_turn(&server->committer, !list_empty(&daemon->connections.ready));
 	if (server->file_sync)
 		file_sync_turn(server->file_sync);
-	return !list_empty(&daemon->connections.ready) || server->handles.changed;
+	return !list_empty(&daemon->connections.ready) || server->handles.changed ||
+	       server->guards.changed;
 }
 
 static void before_sleep(uv_prepare_t *prepare)
@@ -88,6 +90,7 @@ static void begin_stop(struct daemon *daemon)
 	service_stopping();
 	service_busy_begin();
 	listener_stop(&daemon->listener);
+	guards_refuse_undecided(&daemon->server.guards);
 	connections_wind_down(&daemon->connections);
 	file_sync_request_stop(daemon->server.file_sync);
 }

@@ -7,7 +7,7 @@ TEST_BUILD_PACKAGES := $(BUILD_PACKAGES) check libseccomp-dev
 
 PACKAGES_test := $(TEST_BUILD_PACKAGES) g++ python3 python3-pytest python3-pytest-xdist \
 	python3-redis python3-yaml redis-tools vim systemd bash-completion man-db git xmlstarlet \
-	libxml2-utils
+	libxml2-utils nginx-light j2cli
 PACKAGES_unit-programs := $(TEST_BUILD_PACKAGES)
 PACKAGES_system-programs := $(TEST_BUILD_PACKAGES)
 PACKAGES_fuzz := $(BUILD_PACKAGES) clang libclang-rt-dev

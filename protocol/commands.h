@@ -82,7 +82,8 @@ enum command_trait {
 	X(get_handle_info, "handles", REPEATS, 0, \
 	  "GETHANDLEINFO handle", "Describes a handle") \
 	X(pending, "handles", REPEATS, NEEDS_READ, \
-	  "PENDING handle [SHOW n] [REVEAL]", "Lists the changes under a write handle") \
+	  "PENDING handle [SHOW n] [REVEAL] [DRYRUN]", \
+	  "Lists the changes under a write handle") \
 	X(if_unchanged, "handles", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
 	  "IFUNCHANGED handle path number", "Fails a write handle if a key has changed") \
 	X(handles, "handles", REPEATS, 0, \
@@ -190,6 +191,20 @@ enum command_trait {
 	  "LOG path [SINCE number] [SINCETIME time] [BEFORE number] [COUNT n] [SHOW n] " \
 	  "[REVEAL]", \
 	  "Gives the latest transactions") \
+	\
+	X(guard, "guards", REPEATS, NEEDS_READ | NEEDS_WRITE | CHANGES_STORE | SETS_CONNECTION, \
+	  "GUARD path timeout_ms", "Asks to approve each change to what a subtree sees") \
+	X(proposal, "guards", ONCE, WAITS | OPENS_HANDLE, \
+	  "PROPOSAL timeout_ms [SINCE number] [REVEAL]", \
+	  "Gives a guard the change to decide, or waits for one") \
+	X(approve, "guards", ONCE, CLOSES_HANDLE, \
+	  "APPROVE handle", "Lets a proposed change through") \
+	X(refuse, "guards", ONCE, CLOSES_HANDLE, \
+	  "REFUSE handle reason", "Refuses a proposed change") \
+	X(pass_guards, "guards", REPEATS, ADMINISTRATIVE | NEEDS_NO_DATA | SETS_CONNECTION, \
+	  "PASSGUARDS ON|OFF", "Has later commits ask no guard") \
+	X(report, "guards", REPEATS, NEEDS_READ | SETS_CONNECTION, \
+	  "REPORT path name [failure]", "Says how a program fares with a subtree, for STATUS") \
 	\
 	X(save_data, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SAVEDATA", "Writes MetaBase.xml") \

@@ -27,7 +27,7 @@ bool file_read(int fd, size_t most_bytes, struct buffer *bytes)
 	return false;
 }
 
-static bool write_all(int fd, struct span bytes)
+bool file_write_all(int fd, struct span bytes)
 {
 	while (bytes.size > 0) {
 		ssize_t size = TEMP_FAILURE_RETRY(write(fd, bytes.data, bytes.size));
@@ -42,7 +42,7 @@ static bool write_all(int fd, struct span bytes)
 /* A pipe or a terminal cannot be synced, and says EINVAL. */
 static bool write_and_close(int fd, struct span bytes)
 {
-	bool is_written = write_all(fd, bytes) && (fsync(fd) == 0 || errno == EINVAL);
+	bool is_written = file_write_all(fd, bytes) && (fsync(fd) == 0 || errno == EINVAL);
 
 	return close(fd) == 0 && is_written;
 }

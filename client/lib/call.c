@@ -249,8 +249,12 @@ static void note_failed_change(const struct call *call, mb_status status)
 static mb_status note_opened(const struct call *call)
 {
 	mb_client *client = call->client;
-	bool is_handle = call->reply->type == REPLY_NUMBER && call->reply->number != MB_ROOT;
+	bool is_proposal = call->command.id == COMMAND_proposal;
+	const struct reply *number = is_proposal ? reply_find(call->reply, "handle") : call->reply;
+	bool is_handle = reply_is(number, REPLY_NUMBER) && number->number != MB_ROOT;
 
+	if (is_proposal && call->reply->type == REPLY_NULL)
+		return MB_OK;
 	if (is_handle && !connection_is_open(&client->connection))
 		return connection_fail(&client->connection, MB_DISCONNECTED,
 				       "the daemon closed the connection");
@@ -263,7 +267,7 @@ static mb_status note_opened(const struct call *call)
 					  is_handle ? MB_NO_MEMORY : MB_PROTOCOL_ERROR);
 	}
 	*handle = (struct handle){ .next = client->handles,
-				   .number = call->reply->number,
+				   .number = number->number,
 				   .can_write = word_is(&call->request, 3, "WRITE"),
 				   .overlaps = client->connection.usage.overlaps };
 	client->handles = handle;
@@ -305,7 +309,8 @@ static mb_status note_outcome(const struct call *call, mb_status status)
 
 	if (call->command.traits & CHANGES_DRAFT && fails_transaction(status))
 		note_failed_change(call, status);
-	if (call->command.traits & CLOSES_HANDLE && call->reply && call->request.count == 2)
+	if (call->command.traits & CLOSES_HANDLE && call->reply &&
+	    call->request.count == call->command.least + 1)
 		note_closed(handle_place(call, call->command.handle));
 	if (call->command.traits & OPENS_HANDLE)
 		client->last_handle = MB_ROOT;

@@ -97,6 +97,7 @@ SHAPE(key, mb_key);
 SHAPE(subtree, mb_subtree);
 SHAPE(change, mb_change);
 SHAPE(transaction, mb_transaction);
+SHAPE(proposal, mb_proposal);
 SHAPE(feed, mb_feed);
 SHAPE(log, mb_feed);
 SHAPE(problem, mb_problem);
@@ -263,6 +264,19 @@ static void decode_transaction(struct decoder *decoder, const struct reply *repl
 		array(decoder, reply_find(reply, "changes"), &change_shape, &transaction->count);
 }
 
+static void decode_proposal(struct decoder *decoder, const struct reply *reply,
+			    mb_proposal *proposal)
+{
+	mb_transaction *transaction =
+		allocated(decoder, result_allocate(decoder->result, 1, sizeof(*transaction)));
+
+	proposal->handle = number(decoder, reply_find(reply, "handle"));
+	proposal->is_dry_run = number(decoder, reply_find(reply, "dry_run")) != 0;
+	if (transaction)
+		decode_transaction(decoder, reply_find(reply, "transaction"), transaction);
+	proposal->transaction = transaction;
+}
+
 static void decode_feed(struct decoder *decoder, const struct reply *reply, mb_feed *feed)
 {
 	feed->number = number(decoder, item(reply, 0));
@@ -361,7 +375,7 @@ mb_status decode_error(const struct reply *reply, struct span *sentence)
 {
 	struct span code = { reply->string, strcspn(reply->string, " ") };
 	enum status status = status_from_name(code);
-	bool is_known = (int)status <= MB_SHUTTING_DOWN && text_is(code, status_name(status));
+	bool is_known = (int)status <= MB_REFUSED && text_is(code, status_name(status));
 
 	*sentence = reply_span(reply);
 	if (is_known && code.size < reply->size)

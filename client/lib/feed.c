@@ -1,5 +1,6 @@
 /* The log, and the change feed as a blocking call and as a descriptor. */
 #include "client/lib/call.h"
+#include "client/lib/retry.h"
 
 #include <poll.h>
 #include <stdlib.h>
@@ -11,24 +12,7 @@ enum {
 	/* Each empty reply moves `since` on, so a quiet path does not fall off the end of the log.
 	 */
 	LONGEST_WAIT_MS = 30000,
-	FIRST_PAUSE_MS = 10,
-	LONGEST_PAUSE_MS = 1000,
 };
-
-static uint32_t least(uint32_t a, uint32_t b)
-{
-	return a < b ? a : b;
-}
-
-static uint32_t longer_pause(uint32_t pause_ms)
-{
-	return pause_ms ? least(pause_ms * 2, LONGEST_PAUSE_MS) : FIRST_PAUSE_MS;
-}
-
-static bool daemon_is_away(mb_status status)
-{
-	return status == MB_NO_DAEMON || status == MB_DISCONNECTED;
-}
 
 #define CHANGES_WORDS(since, path, wait_ms, flags) \
 	WORDS(TEXT("CHANGES"), NUMBER(since), PATH(path), NUMBER(wait_ms), FLAGS(flags, MB_REVEAL))

@@ -78,8 +78,8 @@ mb_status mb_break_handle(mb_client *client, mb_handle handle)
 mb_status mb_pending(mb_client *client, mb_handle handle, unsigned flags, mb_outcome **outcome)
 {
 	return call_result(client,
-			   WORDS(TEXT("PENDING"), NUMBER(handle), FLAGS(flags, MB_REVEAL),
-				 listed_changes(client)),
+			   WORDS(TEXT("PENDING"), NUMBER(handle),
+				 FLAGS(flags, MB_REVEAL | MB_DRY_RUN), listed_changes(client)),
 			   &outcome_shape, outcome);
 }
 

@@ -70,6 +70,7 @@ typedef enum mb_status {
 	MB_WRONG_PASSWORD = 17,	   /* wrong, or missing */
 	MB_VERSION_NOT_FOUND = 18, /* no such version, backup or change */
 	MB_SHUTTING_DOWN = 19,	   /* not carried out */
+	MB_REFUSED = 20,	   /* by a guard, whose reason is in the sentence */
 
 	MB_NO_DAEMON = 100,	   /* cannot connect; nothing was sent */
 	MB_DISCONNECTED = 101,	   /* the connection was lost; nothing was committed */
@@ -187,7 +188,7 @@ typedef struct mb_names {
 #define MB_NODE_ONLY 0x00800u	 /* the key without its children */
 #define MB_MERGE 0x01000u	 /* keep what the file does not set */
 #define MB_DRY_RUN 0x02000u	 /* give the outcome, and commit nothing */
-#define MB_FORCE 0x04000u	 /* override a conflict, or MB_SEALED */
+#define MB_FORCE 0x04000u	 /* override a conflict or MB_SEALED; for root, guards too */
 
 /* == Connecting == */
 
@@ -576,6 +577,44 @@ void mb_watch_close(mb_watch *watch);
 mb_status mb_log(mb_client *client, const char *path, uint64_t before, uint32_t count,
 		 unsigned flags, mb_feed **feed);
 
+/* == Guards == */
+
+/*
+ * Makes this client the guard of a subtree: no change to what the subtree sees is committed until
+ * the client approves it. Silence for `timeout_ms` refuses. It lasts until mb_disconnect(), and is
+ * taken up again with each new connection. A client guards one path, and cannot itself change it.
+ */
+mb_status mb_guard(mb_client *client, const char *path, uint32_t timeout_ms);
+
+typedef struct mb_proposal {
+	mb_handle handle; /* on the guarded path, in the tree as it would be */
+	int is_dry_run;
+	const mb_transaction *transaction; /* who asks for what; it has no number or time yet */
+	void *reserved[4];
+} mb_proposal;
+
+/*
+ * Waits for a change to decide, through a restart of the daemon too. It gives MB_OK and NULL when
+ * the time is up, or when the subtree may have changed after `since`, unless that is MB_NOW.
+ * Flags: MB_REVEAL.
+ */
+mb_status mb_next_proposal(mb_client *client, uint64_t since, unsigned flags, uint32_t timeout_ms,
+			   mb_proposal **proposal);
+
+/* Each answers a proposal and closes its handle. MB_INVALID_HANDLE means that it came too late. */
+mb_status mb_approve(mb_client *client, mb_handle handle);
+mb_status mb_refuse(mb_client *client, mb_handle handle, const char *reason);
+
+/* For an administrator: while it is on, this client's commits ask no guard, and the log says so. */
+mb_status mb_pass_guards(mb_client *client, int on);
+
+/*
+ * Tells `mbctl status` how it went the last time that this program made `name`, such as a file,
+ * from the subtree. A failure, unless NULL, needs attention until the next report or
+ * mb_disconnect().
+ */
+mb_status mb_report(mb_client *client, const char *path, const char *name, const char *failure);
+
 /* == Files, history and backups == */
 
 /* Writes MetaBase.xml and its history pair now. */
@@ -606,7 +645,8 @@ typedef struct mb_outcome {
 /* How many changes an outcome, or a transaction from mb_log(), lists at most. 1,000 at first. */
 mb_status mb_set_listed_changes(mb_client *client, uint64_t count);
 
-/* What closing this write handle would change. Flags: MB_REVEAL. */
+/* What closing this write handle would change. Flags: MB_REVEAL, and MB_DRY_RUN to ask the guards.
+ */
 mb_status mb_pending(mb_client *client, mb_handle handle, unsigned flags, mb_outcome **outcome);
 
 /* A version in History/, or a backup. */

@@ -28,7 +28,7 @@ const char *mb_status_name(mb_status status)
 
 	if (status == MB_ERROR)
 		return "ERROR";
-	if (number <= MB_SHUTTING_DOWN)
+	if (number <= MB_REFUSED)
 		return status_name((enum status)number);
 	return number - MB_NO_DAEMON < COUNT_OF(own) ? own[number - MB_NO_DAEMON] : "UNKNOWN";
 }

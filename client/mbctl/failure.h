@@ -14,7 +14,7 @@
 	X(NOT_FOUND, "DATA_NOT_FOUND", "key, value or version not found") \
 	X(BUSY, "PATH_BUSY", "busy: a lock was not granted in time") \
 	X(DENIED, "ACCESS_DENIED", "denied") \
-	X(INVALID, "INVALID_DATA", "invalid value or file") \
+	X(INVALID, "INVALID_DATA", "invalid value or file, or refused by a guard") \
 	X(NO_DAEMON, "NO_DAEMON", "no daemon answers")
 
 enum exit_status {

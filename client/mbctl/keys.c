@@ -87,7 +87,8 @@ mb_outcome *draft_conclude(const struct draft *draft, const struct invocation *i
 	mb_outcome *outcome = NULL;
 
 	fail_if_gathered();
-	check(mb_pending(outcome_session(invocation), draft->handle, 0, &outcome));
+	check(mb_pending(outcome_session(invocation), draft->handle,
+			 outcome_flags(invocation) & MB_DRY_RUN, &outcome));
 	if (option_given(invocation, OPTION_DRY_RUN))
 		check(mb_abort_key(session(), draft->handle));
 	else

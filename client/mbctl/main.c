@@ -6,11 +6,13 @@
 #include "client/mbctl/commands/config.h"
 #include "client/mbctl/commands/dump.h"
 #include "client/mbctl/commands/edit.h"
+#include "client/mbctl/commands/exec.h"
 #include "client/mbctl/commands/help.h"
 #include "client/mbctl/commands/history.h"
 #include "client/mbctl/commands/load.h"
 #include "client/mbctl/commands/lock.h"
 #include "client/mbctl/commands/read.h"
+#include "client/mbctl/commands/render.h"
 #include "client/mbctl/commands/schema.h"
 #include "client/mbctl/commands/schema_change.h"
 #include "client/mbctl/commands/schema_dump.h"
@@ -28,15 +30,26 @@
 
 /* In the order of the help. Verbs without a summary come last. */
 static const struct verb_group groups[] = {
-	{ "Reading", read_verbs },    { NULL, config_verbs },
-	{ NULL, dump_verbs },	      { NULL, watch_verbs },
-	{ "Changing", change_verbs }, { NULL, load_verbs },
-	{ NULL, batch_verbs },	      { NULL, apply_verbs },
-	{ NULL, edit_verbs },	      { NULL, lock_verbs },
-	{ "History", history_verbs }, { "Backups and transfer", transfer_verbs },
-	{ "Schema", schema_verbs },   { NULL, schema_change_verbs },
-	{ NULL, schema_dump_verbs },  { "The daemon and its files", service_verbs },
-	{ NULL, help_verbs },	      { NULL, complete_verbs },
+	{ "Reading", read_verbs },
+	{ NULL, config_verbs },
+	{ NULL, dump_verbs },
+	{ NULL, watch_verbs },
+	{ "Changing", change_verbs },
+	{ NULL, load_verbs },
+	{ NULL, batch_verbs },
+	{ NULL, apply_verbs },
+	{ NULL, edit_verbs },
+	{ NULL, lock_verbs },
+	{ "Running programs", exec_verbs },
+	{ NULL, render_verbs },
+	{ "History", history_verbs },
+	{ "Backups and transfer", transfer_verbs },
+	{ "Schema", schema_verbs },
+	{ NULL, schema_change_verbs },
+	{ NULL, schema_dump_verbs },
+	{ "The daemon and its files", service_verbs },
+	{ NULL, help_verbs },
+	{ NULL, complete_verbs },
 };
 
 /* Otherwise the socket could take the number of a closed stream, and be sent our output. */

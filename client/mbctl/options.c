@@ -9,8 +9,6 @@
 
 #include <ctype.h>
 
-_Static_assert(OPTION_END <= 64, "a set of options is 64 bits");
-
 const struct option_row option_rows[OPTION_END] = {
 #define X(id, name, letter, value, help) { name, letter, value, help },
 	OPTIONS(X)

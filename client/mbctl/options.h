@@ -48,7 +48,8 @@
 	X(PATH, "path", 0, "PATH", "only at and below this key") \
 	X(CHANGE, "change", 0, "N", "undo change N, and nothing else") \
 	X(RESUME, "resume", 0, "FILE", "continue with the text that an earlier edit kept") \
-	X(FORCE, "force", 0, NULL, "go ahead in the case that is refused above") \
+	X(FORCE, "force", 0, NULL, \
+	  "go ahead in the case that is refused above; an administrator also asks no guard") \
 	X(VERSION, "version", 0, "N", "the backup's version, 0 to 9999") \
 	X(DELETE, "delete", 0, NULL, "delete the backup's highest version, or the one given") \
 	X(PASSWORD_FILE, "password-file", 0, "FILE", \
@@ -67,6 +68,19 @@
 	X(DEFAULT_VALUE, "default", 0, "VALUE", "its default") \
 	X(FLAG, "flag", 0, "NAME=MASK", "a name for some of its bits; may be repeated") \
 	X(DESCRIPTION, "description", 0, "TEXT", "what it is for") \
+	X(PREFIX, "prefix", 0, "TEXT", "put this before the name of each variable") \
+	X(RESTART, "restart", 0, NULL, "start the command again when its settings change") \
+	X(OUT, "out", 0, "FILE", "the file to make") \
+	X(WITH, "with", 0, "COMMAND", \
+	  "a shell command that reads the subtree as JSON and prints the file") \
+	X(CHECK, "check", 0, "COMMAND", \
+	  "a shell command that must accept the new file, for which {} stands") \
+	X(RELOAD, "reload", 0, "COMMAND", \
+	  "a shell command to run once the file has been replaced") \
+	X(WATCH, "watch", 0, NULL, "go on, and follow each change") \
+	X(GUARD, "guard", 0, NULL, "watch, and refuse any change from which no good file comes") \
+	X(SETTINGS, "settings", 0, "FILE", "take PATH and the options from this YAML file") \
+	X(PASS_GUARDS, "force", 0, NULL, "ask no guard; for administrators") \
 	X(DRY_RUN, "dry-run", 0, NULL, "show what would change, and change nothing") \
 	X(SHOW, "show", 0, "N", \
 	  "list at most N changes for each transaction or diff; default 10000") \
@@ -79,9 +93,12 @@ enum option {
 	OPTION_END
 };
 
-#define WITH(id) (UINT64_C(1) << OPTION_##id)
-#define GLOBAL_OPTIONS \
-	(WITH(SOCKET) | WITH(FILE) | WITH(JSON) | WITH(TIMEOUT) | WITH(HELP) | WITH(RELEASE))
+/* Sets of options. Those up to --version go with every command, and share one bit. */
+#define OPTION_BIT(option) ((option) <= OPTION_RELEASE ? 0 : (option)-OPTION_RELEASE)
+_Static_assert(OPTION_BIT(OPTION_END) <= 64, "a set of options has 64 bits");
+
+#define WITH(id) (UINT64_C(1) << OPTION_BIT(OPTION_##id))
+#define GLOBAL_OPTIONS UINT64_C(1)
 #define WITH_OUTCOME (WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE))
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
 
@@ -95,7 +112,7 @@ extern const struct option_row option_rows[OPTION_END];
 
 static inline bool option_in(uint64_t set, size_t option)
 {
-	return set >> option & 1;
+	return set >> OPTION_BIT(option) & 1;
 }
 
 struct given_option {

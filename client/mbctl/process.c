@@ -1,4 +1,4 @@
-/* Runs the private daemon of --file, the editor, and the command under `lock`. */
+/* Runs the private daemon of --file, the editor, and the commands under `lock` and `exec`. */
 #include "client/mbctl/process.h"
 
 #include "client/mbctl/failure.h"
@@ -9,10 +9,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <poll.h>
 #include <signal.h>
 #include <spawn.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -100,14 +102,23 @@ int run_program(const char *const *arguments)
 	return status;
 }
 
-static volatile sig_atomic_t child;
+int become_program(const char *const *arguments, char **environment)
+{
+	progress_stop();
+	output_flush();
+	execvpe(arguments[0], (char *const *)arguments, environment);
+	return report_not_run(arguments[0], errno);
+}
 
-/* Those that end a process, other than by a fault of its own. */
+static volatile sig_atomic_t child, was_told_to_end;
+
+/* Those that end a process, other than by a fault of its own, and one that servers take as an
+ * order. */
 static bool is_passed_on(int number)
 {
-	static const int numbers[] = { SIGHUP,	SIGINT,	 SIGQUIT, SIGTERM,   SIGUSR1,
-				       SIGUSR2, SIGALRM, SIGPIPE, SIGVTALRM, SIGPROF,
-				       SIGIO,	SIGPWR,	 SIGXCPU, SIGXFSZ,   SIGABRT };
+	static const int numbers[] = { SIGHUP,	SIGINT,	 SIGQUIT,   SIGTERM, SIGUSR1, SIGUSR2,
+				       SIGALRM, SIGPIPE, SIGVTALRM, SIGPROF, SIGIO,   SIGPWR,
+				       SIGXCPU, SIGXFSZ, SIGABRT,   SIGWINCH };
 
 	for (size_t i = 0; i < COUNT_OF(numbers); i++)
 		if (numbers[i] == number)
@@ -118,11 +129,14 @@ static bool is_passed_on(int number)
 static void pass_on(int number, siginfo_t *info, void *context)
 {
 	/* The terminal sends ^C to the child itself, and our own SIGPIPE is not meant for it. */
-	bool typed = info->si_code == SI_KERNEL && (number == SIGINT || number == SIGQUIT);
+	bool typed = info->si_code == SI_KERNEL &&
+		     (number == SIGINT || number == SIGQUIT || number == SIGWINCH);
 	bool own = info->si_code == SI_USER && info->si_pid == getpid();
 	int saved = errno;
 
 	(void)context;
+	if (!own && (number == SIGTERM || number == SIGINT))
+		was_told_to_end = true;
 	if (!child) {
 		signal(number, SIG_DFL);
 		raise(number);
@@ -143,7 +157,8 @@ static void handle_passed_signals(const struct sigaction *action)
 			sigaction(number, action, NULL);
 }
 
-static _Noreturn void become_child(const char *const *arguments, pid_t parent, const sigset_t *mask)
+static _Noreturn void become_child(const char *const *arguments, char **environment, pid_t parent,
+				   const sigset_t *mask)
 {
 	/* SIGKILL cannot be caught and passed on, so the kernel does it. */
 	prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -151,11 +166,11 @@ static _Noreturn void become_child(const char *const *arguments, pid_t parent, c
 		_exit(SHELL_CANNOT_RUN);
 	handle_passed_signals(&(struct sigaction){ .sa_handler = SIG_DFL });
 	sigprocmask(SIG_SETMASK, mask, NULL);
-	execvp(arguments[0], (char *const *)arguments);
+	execvpe(arguments[0], (char *const *)arguments, environment);
 	_exit(report_not_run(arguments[0], errno));
 }
 
-void child_start(const char *const *arguments)
+void child_start_in(const char *const *arguments, char **environment)
 {
 	pid_t parent = getpid();
 	sigset_t all, mask;
@@ -166,15 +181,21 @@ void child_start(const char *const *arguments)
 	/* A signal waits until there is a child to pass it to. */
 	sigfillset(&all);
 	sigprocmask(SIG_SETMASK, &all, &mask);
+	sigdelset(&mask, SIGCHLD);
 	child = fork();
 	if (child == 0)
-		become_child(arguments, parent, &mask);
+		become_child(arguments, environment, parent, &mask);
 	if (child < 0)
 		_exit(report_not_run(arguments[0], errno));
 	handle_passed_signals(&(struct sigaction){ .sa_sigaction = pass_on,
 						   .sa_flags = SA_SIGINFO | SA_RESTART });
 	sigaddset(&mask, SIGCHLD);
 	sigprocmask(SIG_SETMASK, &mask, NULL);
+}
+
+void child_start(const char *const *arguments)
+{
+	child_start_in(arguments, environ);
 }
 
 bool child_ended(unsigned milliseconds, int *status)
@@ -189,4 +210,39 @@ bool child_ended(unsigned milliseconds, int *status)
 	child = 0;
 	*status = shell_status(*status);
 	return true;
+}
+
+/* Waits without reaping it, so that a signal which comes now is still passed on, and not obeyed. */
+static bool await_child(int fd, int timeout_ms)
+{
+	struct pollfd watched[] = { { (int)syscall(SYS_pidfd_open, child, 0), POLLIN, 0 },
+				    { fd, POLLIN, 0 } };
+
+	if (watched[0].fd < 0)
+		fail(EXIT_OTHER, "cannot wait for the command: %s", strerror(errno));
+	TEMP_FAILURE_RETRY(poll(watched, COUNT_OF(watched), timeout_ms));
+	close(watched[0].fd);
+	return watched[0].revents;
+}
+
+bool child_ended_or_readable(int fd, int timeout_ms, int *status)
+{
+	return await_child(fd, timeout_ms) && child_ended(0, status);
+}
+
+bool child_stop(unsigned grace_ms, int *status)
+{
+	/* One that has been told to end already takes its own time, and is not started again. */
+	if (was_told_to_end || await_child(-1, 0)) {
+		await_child(-1, -1);
+		return !child_ended(0, status);
+	}
+	kill(child, SIGTERM);
+	if (!await_child(-1, grace_ms < INT_MAX ? (int)grace_ms : INT_MAX)) {
+		notice("the command did not end within %u ms, and is killed", grace_ms);
+		kill(child, SIGKILL);
+		await_child(-1, -1);
+	}
+	child_ended(0, status);
+	return !was_told_to_end;
 }

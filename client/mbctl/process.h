@@ -11,8 +11,19 @@ int start_private_daemon(const char *file, pid_t *pid);
 int run_program(const char *const *arguments);
 int wait_for_exit(pid_t pid);
 
+/* Returns only if it cannot, with what a shell would have in $?. */
+int become_program(const char *const *arguments, char **environment);
+
 /* Starts the child: a program that gets the signals that would end mbctl, and cannot outlive it. */
 void child_start(const char *const *arguments);
+void child_start_in(const char *const *arguments, char **environment);
 
 /* Waits for it up to that long, which is under a second. `status` is as above. */
 bool child_ended(unsigned milliseconds, int *status);
+
+/* The same, for any time or with -1 for ever, but no longer than until `fd` can be read. */
+bool child_ended_or_readable(int fd, int timeout_ms, int *status);
+
+/* Ends it for a restart. False if it has ended by itself, or at a signal that was meant for us all.
+ */
+bool child_stop(unsigned grace_ms, int *status);

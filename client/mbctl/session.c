@@ -8,6 +8,7 @@
 #include "client/mbctl/suggest.h"
 #include "client/mbctl/verbs.h"
 
+#include <poll.h>
 #include <stdlib.h>
 
 enum {
@@ -62,6 +63,17 @@ bool session_try_socket(void)
 	return connect_socket() == MB_OK;
 }
 
+void session_wait_for_daemon(void)
+{
+	const int pause_ms = 200;
+
+	for (bool said = false; mb_connect(session_socket(), &state.client) != MB_OK; said = true) {
+		if (!said)
+			notice("%s; waiting for it", mb_error(NULL));
+		poll(NULL, 0, pause_ms);
+	}
+}
+
 void session_open_file(const char *file)
 {
 	session_close();
@@ -85,6 +97,8 @@ static void open_socket(void)
 		check(mb_set_timeout(state.client, session_timeout()));
 	if (option_given(invocation, OPTION_MESSAGE))
 		check(mb_annotate(state.client, option_text(invocation, OPTION_MESSAGE)));
+	if (option_given(invocation, OPTION_PASS_GUARDS))
+		check(mb_pass_guards(state.client, true));
 }
 
 mb_client *session(void)
@@ -121,6 +135,7 @@ static enum exit_status exit_status_of(mb_status status)
 	case MB_INVALID_DATA:
 	case MB_INVALID_ARGUMENT:
 	case MB_LIMIT_EXCEEDED:
+	case MB_REFUSED:
 		return EXIT_INVALID;
 	case MB_NO_DAEMON:
 	case MB_DISCONNECTED:
@@ -161,6 +176,8 @@ static const char *hint_for(mb_status status)
 		return scratch_printf("Did you mean %s?", meant);
 	if (status == MB_VERSION_NOT_FOUND && !option_given(state.invocation, OPTION_CHANGE))
 		return version_hint();
+	if (status == MB_REFUSED)
+		return "Nothing changed. 'mbctl status' lists the guards.";
 	if (status == MB_PATH_BUSY)
 		return "'mbctl handles' lists the locks, and --timeout MS waits longer.";
 	if (status == MB_SEALED && option_in(state.invocation->verb->options, OPTION_FORCE) &&

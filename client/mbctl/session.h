@@ -14,6 +14,9 @@ void session_close(void);
 /* Instead of failing where no daemon answers. */
 bool session_try_socket(void);
 
+/* Connects, however long that takes, for a command that goes on for ever. */
+void session_wait_for_daemon(void);
+
 /* Has a private daemon answer from the file. */
 void session_open_file(const char *file);
 

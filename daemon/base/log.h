@@ -57,6 +57,14 @@
 	  "A connection was refused or cut off") \
 	X(HANDLE_BROKEN, LOG_WARNING, "4d8be7efbd8a4637b81a7179da4252ca", \
 	  "A handle was taken from its client") \
+	X(GUARD_CAME, LOG_INFO, "c11268ca8338420eb5b66e679aba06e5", \
+	  "A client began to guard a subtree") \
+	X(GUARD_GONE, LOG_WARNING, "0955e81e3d294995bab53ed8d97aab13", \
+	  "A guard has gone, and guards nothing") \
+	X(GUARD_SILENT, LOG_ERR, "af7955b9cb2d497cbc7fc91c4b736052", \
+	  "A guard did not answer in time, and so refused") \
+	X(GUARD_PASSED, LOG_WARNING, "69c7cbda592946b3ac0e538d062c6207", \
+	  "An administrator forced a change past guards") \
 	X(WATCH_FAILED, LOG_WARNING, "2a1bdfaeb6fb48fd8cba7f62133301df", \
 	  "File events are unavailable, so the file is polled")
 

@@ -25,6 +25,8 @@ struct property {
 	uint32_t id, user_type;
 	enum syntax syntax;
 	uint8_t attributes;
+	bool is_scoped;		   /* see scope.h */
+	bool is_flat;		   /* the dots in its name stand for no nesting */
 	uint32_t minimum, maximum; /* a maximum of 0 is no limit */
 	const char *default_text;  /* NULL for none; a list has one item a line */
 	const char *description;   /* NULL for none */
@@ -35,9 +37,6 @@ struct property {
 	const char *minimum_text, *maximum_text; /* typed like a value */
 	const char *choices;			 /* one a line */
 	const char *pattern;
-
-	bool is_scoped; /* see scope.h */
-	bool is_flat;	/* the dots in its name stand for no nesting */
 };
 
 struct key_type {

@@ -15,6 +15,7 @@ void call_init(struct call *call, struct server *server, struct session *session
 	call->file = server->file;
 	call->handles = &server->handles;
 	call->feed = &server->feed;
+	call->guards = &server->guards;
 	call->counters = &server->counters;
 	call->file_sync = server->file_sync;
 	call->server = server;
@@ -202,7 +203,7 @@ bool call_offload(struct call *call, enum worker_role worker, call_step *step, c
 		return step(call);
 	call->offload.job = (struct job){ .run = run_offloaded, .done = come_back };
 	call->offload.step = step;
-	call->offload.snapshot = snapshot_copy(&server->state.now);
+	call->offload.snapshot = snapshot_copy(call->snapshot);
 	call->offload.access = access_ref(server->state.config.access);
 	call->offload.limits = server->state.config.limits;
 	call->offload.saved = server->state.status.files.saved;
@@ -248,13 +249,43 @@ static void committed(struct commit *commit, const struct error *error)
 	call_resume(call, error ? call_failed : call->next);
 }
 
+static void prepare_commit(struct call *call, bool is_dry_run)
+{
+	const struct session *session = call->session;
+
+	call->commit.session = session;
+	call->commit.is_dry_run = is_dry_run;
+	call->commit.is_forced = session->passes_guards ||
+				 (session->peer.administrator && call_has(call, OPTION_FORCE));
+	call->commit.done = committed;
+}
+
+bool call_dry_run(struct call *call, call_step *next)
+{
+	struct commit_gate *gate = call->server->committer.gate;
+
+	if (!transaction_changes_anything(call->commit.transaction))
+		return next(call);
+	if (call_is_stopping(call))
+		return call_refuse_stopping(call);
+	prepare_commit(call, true);
+
+	enum gate_answer answer = gate->ask(gate, &call->commit, &call->error);
+
+	if (answer != GATE_HOLDS)
+		return answer == GATE_OPEN && next(call);
+	call->next = next;
+	call->state = CALL_COMMITTING;
+	return true;
+}
+
 bool call_commit(struct call *call, call_step *next)
 {
 	if (!transaction_changes_anything(call->commit.transaction))
 		return next(call);
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
-	call->commit.done = committed;
+	prepare_commit(call, false);
 	if (!commit_submit(&call->server->committer, &call->commit,
 			   call->session->peer.administrator, &call->error))
 		return false;
@@ -303,14 +334,41 @@ bool call_watch(struct call *call, call_step *next)
 	return true;
 }
 
+static bool stop_waiting(struct call *call);
+
+static void resume_guard(void *waiter)
+{
+	struct call *call = waiter;
+
+	stop_waiting(call);
+	call_resume(call, call->next);
+}
+
+static void on_no_proposal(uv_timer_t *timer)
+{
+	resume_guard(CONTAINER_OF(timer, struct call, timer));
+}
+
+bool call_await_proposal(struct call *call, uint64_t timeout_ms, call_step *next)
+{
+	call->session->guard->wake = resume_guard;
+	call->session->guard->waiter = call;
+	call->next = next;
+	call->state = CALL_GUARDING;
+	uv_timer_start(&call->timer, on_no_proposal, timeout_ms, 0);
+	return true;
+}
+
 static bool stop_waiting(struct call *call)
 {
 	if (call->state != CALL_LOCKING && call->state != CALL_WATCHING &&
-	    call->state != CALL_QUEUED)
+	    call->state != CALL_QUEUED && call->state != CALL_GUARDING)
 		return false;
 	uv_timer_stop(&call->timer);
 	if (call->state == CALL_WATCHING)
 		feed_forget(call->feed, &call->watcher);
+	if (call->session->guard)
+		call->session->guard->wake = NULL;
 	return true;
 }
 

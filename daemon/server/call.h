@@ -16,6 +16,7 @@
 struct cache_counters;
 struct call;
 struct file_sync;
+struct guards;
 struct server;
 
 typedef bool call_step(struct call *call);
@@ -30,8 +31,9 @@ struct served_file {
 enum call_state {
 	CALL_IDLE,
 	CALL_RUNNING,
-	CALL_LOCKING, /* these three can be given up ... */
+	CALL_LOCKING, /* these four can be given up ... */
 	CALL_WATCHING,
+	CALL_GUARDING,
 	CALL_QUEUED,	 /* behind its session's pending writes */
 	CALL_OFFLOADED,	 /* ... but a worker or file sync has this one, ... */
 	CALL_COMMITTING, /* ... and this one keeps its lock whatever happens */
@@ -70,6 +72,7 @@ struct call {
 	const struct served_file *file; /* or NULL */
 	struct handle_table *handles;
 	struct feed *feed;
+	struct guards *guards;
 	const struct cache_counters *counters;
 	struct file_sync *file_sync;
 	struct server *server;
@@ -149,6 +152,12 @@ void call_take_upload(struct call *call);
 /* Commits `commit.transaction`, which call_begin made, unless it changes nothing. */
 struct transaction *call_begin(struct call *call, enum route route);
 bool call_commit(struct call *call, call_step *next);
+
+/* Only asks the guards about it. */
+bool call_dry_run(struct call *call, call_step *next);
+
+/* Goes on with `next` once the session's guard is woken, or after that long. */
+bool call_await_proposal(struct call *call, uint64_t timeout_ms, call_step *next);
 
 /* Goes on with `next` once the session has no pending write. */
 bool call_queue(struct call *call, call_step *next);

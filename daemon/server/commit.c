@@ -59,10 +59,19 @@ bool commit_submit(struct committer *committer, struct commit *commit, bool admi
 				 "the metabase would hold more than %" PRIu64
 				 " bytes (%slimits.file_bytes)",
 				 room, administrator ? "" : "half of ");
+
+	enum gate_answer answer = committer->gate->ask(committer->gate, commit, error);
+
+	if (answer == GATE_OPEN)
+		commit_enqueue(committer, commit);
+	return answer != GATE_SHUT;
+}
+
+void commit_enqueue(struct committer *committer, struct commit *commit)
+{
 	list_append(&committer->waiting, &commit->link);
 	committer->unanswered++;
 	committer->growth += growth_of(commit);
-	return true;
 }
 
 static void release_transaction(void *transaction)

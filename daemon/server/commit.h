@@ -1,4 +1,4 @@
-/* The one commit path: check, journal, publish, notify. */
+/* The one commit path: check, ask the guards, journal, publish, notify. */
 #pragma once
 
 #include "daemon/model/snapshot.h"
@@ -8,6 +8,8 @@
 
 struct cache_counters;
 struct feed;
+struct proposal;
+struct session;
 struct state;
 
 struct commit {
@@ -16,6 +18,10 @@ struct commit {
 	/* It may build on those before it. Without a transaction, it only waits for them. */
 	bool is_chained;
 	bool cannot_wait; /* fails while commits are paused, being a part of what resumes them */
+	bool is_forced;	  /* past all guards */
+	bool is_dry_run;  /* it is done once its guards have answered */
+	const struct session *session; /* NULL for a hand edit */
+	struct proposal *proposal;     /* the gate's, while that holds it */
 	void (*done)(struct commit *commit, const struct error *error); /* NULL: it is durable */
 };
 
@@ -39,11 +45,24 @@ struct commit_observer {
 	void (*stalled)(struct commit_observer *observer); /* state/ needs looking after */
 };
 
+enum gate_answer {
+	GATE_OPEN,
+	GATE_HOLDS, /* it will call commit_enqueue, or else `done` */
+	GATE_SHUT,  /* with the error */
+};
+
+/* How guards get their say, between a commit's checks and the journal. */
+struct commit_gate {
+	enum gate_answer (*ask)(struct commit_gate *gate, struct commit *commit,
+				struct error *error);
+};
+
 struct committer {
 	struct state *state;
 	struct feed *feed;
 	struct cache_counters *counters;
 	struct commit_observer *observer;
+	struct commit_gate *gate;
 
 	struct worker thread;
 	struct journal *journal;    /* the thread's while `busy` */
@@ -73,6 +92,7 @@ void committer_refuse_waiting(struct committer *committer, const struct error *c
 /* False, with the cause and no call of `done`, if a limit refuses it. */
 bool commit_submit(struct committer *committer, struct commit *commit, bool administrator,
 		   struct error *error);
+void commit_enqueue(struct committer *committer, struct commit *commit); /* for the gate */
 /* Drops the commit's transaction, off the loop if it is large. */
 void commit_deinit(struct committer *committer, struct commit *commit);
 bool commit_refuse_size(const struct limits *limits, struct error *error);

@@ -97,6 +97,7 @@ static void connection_close(struct connection *connection)
 	connection->state = CONNECTION_CLOSED;
 	list_remove(&connection->ready);
 	call_abandon(&connection->call);
+	guard_remove(connection->session.guard, "its connection has ended");
 	handles_close_all(&connection->session);
 	if (connection->session.account)
 		connection->session.state->stats.clients--;

@@ -194,6 +194,7 @@ void handle_close(struct handle *handle)
 	handle_detach(handle);
 	handle_unlock(handle);
 	handle_drop_draft(handle);
+	schema_unref(handle->proposed.schema);
 	if (handle->spelt)
 		uncover(handle);
 	if (handle->path != handle->text)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/model/locks.h"
+#include "daemon/model/snapshot.h"
 #include "daemon/server/session.h"
 
 struct handle_table {
@@ -28,9 +29,11 @@ struct handle {
 
 	struct key *root; /* of a write handle's draft or a snapshot; a reader has none */
 	bool is_snapshot;
-	struct changes notes;  /* what a diff of the draft cannot show */
-	uint64_t bytes;	       /* charged for the draft */
-	struct error *failure; /* of the first change that failed */
+	uint64_t question; /* for a guard's view of a proposal, which question it is about, ... */
+	struct snapshot proposed; /* ... and `root` with the schema that goes with it */
+	struct changes notes;	  /* what a diff of the draft cannot show */
+	uint64_t bytes;		  /* charged for the draft */
+	struct error *failure;	  /* of the first change that failed */
 
 	char text[]; /* both paths, since every PUT makes a handle */
 };

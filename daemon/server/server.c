@@ -19,6 +19,7 @@ void server_start(struct server *server, uint64_t first_handle)
 	server->committer.state = state;
 	server->committer.feed = &server->feed;
 	server->committer.counters = &server->counters;
+	guards_init(&server->guards, &server->committer);
 	committer_start(&server->committer);
 	for (size_t i = 0; i < WORKER_ROLES; i++)
 		worker_start(&state->workers[i], state->loop, worker_names[i], true);
@@ -34,6 +35,7 @@ void server_stop(struct server *server)
 void server_deinit(struct server *server)
 {
 	cache_counters_deinit(&server->counters);
+	guards_deinit(&server->guards);
 	feed_deinit(&server->feed);
 	store_status_deinit(&server->state.status);
 }
@@ -53,6 +55,7 @@ void server_take_config(struct server *server, struct config *config)
 	config_deinit(config);
 	cache_counters_invalidate_all(&server->counters);
 	feed_wake_all(&server->feed, server->state.now.number);
+	guards_review_rights(&server->guards);
 	LIST_EACH (link, &server->handles.sessions)
 		handles_review_rights(CONTAINER_OF(link, struct session, link));
 	log_event(EVENT_CONFIG_RELOADED, "the configuration was read again");

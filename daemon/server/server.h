@@ -4,6 +4,7 @@
 #include "daemon/server/cache_counters.h"
 #include "daemon/server/commit.h"
 #include "daemon/server/feed.h"
+#include "daemon/server/guard.h"
 #include "daemon/server/handle.h"
 #include "daemon/server/state.h"
 
@@ -25,6 +26,7 @@ struct server {
 	struct state state;
 	struct handle_table handles;
 	struct committer committer;
+	struct guards guards;
 	struct feed feed;
 	struct cache_counters counters;
 	struct link pending_keys[PENDING_KEY_BUCKETS]; /* see pipeline.c */

@@ -74,6 +74,18 @@ void multi_release(struct multi **multi)
 	*multi = NULL;
 }
 
+void last_result_set(struct last_result *last, const char *failure)
+{
+	free(last->failure);
+	*last = (struct last_result){ disk_posix.now(&disk_posix),
+				      failure ? memory_string(span_of(failure)) : NULL };
+}
+
+void last_result_deinit(struct last_result *last)
+{
+	free(last->failure);
+}
+
 void session_init(struct session *session, struct state *state)
 {
 	session->state = state;
@@ -92,6 +104,9 @@ void session_deinit(struct session *session)
 	list_remove(&session->link);
 	free(session->watched.path);
 	key_unref(session->watched.trail);
+	free(session->renderer.path);
+	free(session->renderer.name);
+	last_result_deinit(&session->renderer.last);
 	free(session->peer.groups);
 	free(session->message);
 }

@@ -6,6 +6,7 @@
 
 #include <uv.h>
 
+struct guard;
 struct handle;
 struct state;
 
@@ -28,6 +29,21 @@ struct watch_position {
 	struct key *trail; /* the values along that path, as they were at that number */
 };
 
+/* How something that a client does again and again went the last time. */
+struct last_result {
+	uint64_t time; /* 0 before the first */
+	char *failure; /* NULL if it went well */
+};
+
+void last_result_set(struct last_result *last, const char *failure);
+void last_result_deinit(struct last_result *last);
+
+/* A client that makes something of a subtree, such as a file, and has said how that goes. */
+struct renderer {
+	char *path, *name; /* NULL if it has not */
+	struct last_result last;
+};
+
 struct session {
 	struct state *state;
 	struct link link; /* among all sessions */
@@ -46,7 +62,11 @@ struct session {
 	uint64_t pending_bytes;
 	struct watch_position watched;
 
+	struct guard *guard; /* or NULL */
+	struct renderer renderer;
+
 	uint64_t timeout_ms;
+	bool passes_guards;
 	char *message;
 	struct buffer transfer;
 	size_t downloaded;

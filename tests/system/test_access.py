@@ -39,14 +39,15 @@ ROWS = {
         ("ENUMKEYS", 0, PATH), ("GETCHILDPATHS", 0, PATH), ("GETDATAPATHS", 0, PATH, "Path"),
         ("DUMP", 0, PATH), ("GETDATASETNUMBER", 0, PATH), ("GETLASTCHANGETIME", 0, PATH),
         ("GETCACHED", PATH, "KeyType"), ("CHANGES", "{number}", PATH, 0), ("LOG", PATH),
-        ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH), ("FETCH", PATH, "KeyType", "PREFETCH"),
+        ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH), ("REPORT", PATH, "file"),
+        ("FETCH", PATH, "KeyType", "PREFETCH"),
     ) + [[READING, (name, "LAST")] for name in ("CLOSEKEY", "ABORTKEY", "GETHANDLEINFO")] + [
         [("OPENKEY", 0, f"{MINE}/ROOT", "WRITE", 0), (name, 0, PATH, "LAST", target)]
         for name, target in (("COPYKEY", "copy"), ("COPYDATA", ""))
     ] + [[("MULTI",), ("GETDATA", 0, PATH, "KeyType"), ("EXEC",)]],
     "writer": alone(
         WRITING, ("PUT", PATH, "Realm", "a"), ("PUTRECORD", PATH, "Realm", "-", "-", "-", "b"),
-        ("PUTIF", "{number}", PATH, "Realm", "c"),
+        ("PUTIF", "{number}", PATH, "Realm", "c"), ("GUARD", PATH, 1),
     ) + under_handle(
         ("PENDING",), ("IFUNCHANGED", "", "{number}"), ("SETDATA", "", "Realm", "d"),
         ("SETRECORD", "", "Realm", "-", "-", "-", "e"), ("DELETEDATA", "", "ServerComment"),
@@ -55,6 +56,7 @@ ROWS = {
         ("SETSCOPE", "", "PROPERTY", "port", "int"),
     ) + [[READING, ("CHANGEPERMISSIONS", "LAST", "WRITE", 0)],
          [("MULTI",), ("PUT", PATH, "Realm", "f"), ("EXEC",)],
+         [("GUARD", PATH, 1), ("PROPOSAL", 0)],
          [("UPLOAD", FILE), ("IMPORT", "/a", PATH, "DRYRUN")],
          [("UPLOAD", FILE), ("IMPORT", "/a", PATH, "MERGE")],
          [("UPLOAD", "{export}{export}"), ("EDIT", PATH, "{size}")]],
@@ -62,14 +64,18 @@ ROWS = {
         ("BREAKHANDLE", 1), ("SAVEDATA",), ("RELOAD",), ("STATUS",), ("UNDO", "{number}"),
         ("ADOPT", "DRYRUN"),
         ("RESTOREHISTORY", 1, "PATH", PATH), ("BACKUP", "b"), ("RESTORE", "b"), ("ENUMBACKUPS",),
-        ("DELETEBACKUP", "b"), ("SETSCHEMA", "CLASS", "Mine")),
+        ("DELETEBACKUP", "b"), ("SETSCHEMA", "CLASS", "Mine"), ("PASSGUARDS", "OFF")),
 }
+
+
+# WATCH is refused to everyone, and a verdict needs a handle from PROPOSAL.
+WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE"}
 
 
 def derive_missing_rows():
     """A simple command needs no row above: its row in the product's table says enough."""
     words = {"handle": 0, "path": PATH, "property": "KeyType"}
-    tried = {row[-1][0] for rows in ROWS.values() for row in rows} | {"WATCH"}
+    tried = {row[-1][0] for rows in ROWS.values() for row in rows} | WITHOUT_ROW
     table = (ROOT / "protocol" / "commands.h").read_text()
     for traits, syntax in re.findall(r'X\(\w+, "\w+", \w+,([^"]*)"([^"[]*)', table):
         name, *arguments = syntax.split()
@@ -116,6 +122,7 @@ def first_error(daemon, requests, path):
         replies = guest.pipeline([[str(word).format(**blanks) for word in request]
                                   for request in requests], check=False)
     daemon.wait_for_counter("handles", 0)
+    daemon.wait_for(lambda: not daemon.status()["guards"])
     if requests[-1][0] in ("GETCACHED", "FETCH") and isinstance(replies[-1], list):
         replies = replies[-1]
     return next((reply.code for reply in replies if isinstance(reply, ReplyError)), None)
@@ -123,7 +130,7 @@ def first_error(daemon, requests, path):
 
 def test_every_command_has_a_row(client):
     tried = {row[-1][0] for rows in ROWS.values() for row in rows}
-    assert tried == set(commands(client)) - {"WATCH"}  # which is refused to everyone
+    assert tried == set(commands(client)) - WITHOUT_ROW
 
 
 @pytest.mark.parametrize("who", ROWS)

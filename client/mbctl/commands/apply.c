@@ -521,7 +521,7 @@ static int run_apply(const struct invocation *invocation)
 const struct verb apply_verbs[] = {
 	{ .name = "apply",
 	  .arguments = "FILE",
-	  .options = WITH(PRUNE) | WITH(IF_UNCHANGED) | WITH_OUTCOME,
+	  .options = WITH(PRUNE) | WITH(IF_UNCHANGED) | WITH_OUTCOME | WITH(PASS_GUARDS),
 	  .summary = "make the tree match a YAML or JSON file",
 	  .details = "The file, or standard input for -, has the shape that dump prints. It is "
 		     "committed whole or not at all, and applying it again changes nothing. A null "

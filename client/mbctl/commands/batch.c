@@ -196,7 +196,7 @@ static int run_batch(const struct invocation *invocation)
 const struct verb batch_verbs[] = {
 	{ .name = "batch",
 	  .arguments = "",
-	  .options = WITH(IF_UNCHANGED) | WITH_OUTCOME,
+	  .options = WITH(IF_UNCHANGED) | WITH_OUTCOME | WITH(PASS_GUARDS),
 	  .summary = "make many changes as one transaction",
 	  .details = "Reads set, unset, add, rm, cp and mv from standard input, one a line, and "
 		     "commits all of them or none. Quotes and # comments are as in the shell, and "

@@ -281,7 +281,7 @@ const struct verb change_verbs[] = {
 	{ .name = "set",
 	  .arguments = "PATH PROP [VALUE...]",
 	  .options = WITH(STDIN) | WITH(TYPE) | WITH(USER_TYPE) | WITH(ATTRIBUTES) |
-		     WITH(IF_UNCHANGED) | WITH(MESSAGE),
+		     WITH(IF_UNCHANGED) | WITH(MESSAGE) | WITH(PASS_GUARDS),
 	  .summary = "set a value",
 	  .details = "A list takes one argument for each item, and none to be empty. Put -- before "
 		     "a value that starts with a dash. Give a secret with --stdin, which keeps it "
@@ -295,7 +295,7 @@ const struct verb change_verbs[] = {
 	  .step = &set_step },
 	{ .name = "unset",
 	  .arguments = "PATH PROP",
-	  .options = WITH(IF_UNCHANGED) | WITH(MESSAGE),
+	  .options = WITH(IF_UNCHANGED) | WITH(MESSAGE) | WITH(PASS_GUARDS),
 	  .summary = "remove a key's own value",
 	  .details = "The key then inherits the property, if a key above it sets it. For a flag, "
 		     "clears its bit.",
@@ -304,14 +304,14 @@ const struct verb change_verbs[] = {
 	  .step = &unset_step },
 	{ .name = "add",
 	  .arguments = "PATH [KEYTYPE]",
-	  .options = WITH(MESSAGE),
+	  .options = WITH(MESSAGE) | WITH(PASS_GUARDS),
 	  .summary = "create a key, and its missing parents",
 	  .examples = "add /LM/W3SVC/2 IIsWebServer",
 	  .run = run_step,
 	  .step = &add_step },
 	{ .name = "rm",
 	  .arguments = "PATH",
-	  .options = WITH(RECURSIVE) | WITH(IF_UNCHANGED) | WITH(MESSAGE),
+	  .options = WITH(RECURSIVE) | WITH(IF_UNCHANGED) | WITH(MESSAGE) | WITH(PASS_GUARDS),
 	  .summary = "remove a key",
 	  .details = "A key with children needs -r.",
 	  .examples = "rm -r /LM/W3SVC/2",
@@ -319,7 +319,7 @@ const struct verb change_verbs[] = {
 	  .step = &rm_step },
 	{ .name = "cp",
 	  .arguments = "SOURCE DEST",
-	  .options = WITH(MERGE) | WITH(OVERWRITE) | WITH(MESSAGE),
+	  .options = WITH(MERGE) | WITH(OVERWRITE) | WITH(MESSAGE) | WITH(PASS_GUARDS),
 	  .summary = "copy a key and all below it",
 	  .details = "DEST is the path of the copy. If it exists, choose --overwrite to replace "
 		     "it, or --merge to keep the values and keys that the source does not have.",
@@ -328,7 +328,7 @@ const struct verb change_verbs[] = {
 	  .step = &cp_step },
 	{ .name = "mv",
 	  .arguments = "SOURCE DEST",
-	  .options = WITH(MERGE) | WITH(OVERWRITE) | WITH(MESSAGE),
+	  .options = WITH(MERGE) | WITH(OVERWRITE) | WITH(MESSAGE) | WITH(PASS_GUARDS),
 	  .summary = "move or rename a key",
 	  .details = "DEST is the new path. If it exists, choose --merge or --overwrite.",
 	  .examples = "mv /LM/W3SVC/2 /LM/W3SVC/3",

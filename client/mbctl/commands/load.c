@@ -322,8 +322,8 @@ static int run_load(const struct invocation *invocation)
 const struct verb load_verbs[] = {
 	{ .name = "load",
 	  .arguments = "PATH FILE",
-	  .options =
-		  WITH(FORMAT) | WITH(SECRET) | WITH(DEFINE) | WITH(PRUNE_UNLISTED) | WITH_OUTCOME,
+	  .options = WITH(FORMAT) | WITH(SECRET) | WITH(DEFINE) | WITH(PRUNE_UNLISTED) |
+		     WITH_OUTCOME | WITH(PASS_GUARDS),
 	  .summary = "set a key's values from an application's own file",
 	  .details =
 		  "Reads YAML, JSON, .env, INI or Java properties, from standard input for -. "

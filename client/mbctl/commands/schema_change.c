@@ -488,6 +488,8 @@ static int define_scope(struct schema_file *file, const struct invocation *invoc
 	buffer_deinit(&file->definitions.words);
 	if (prunes)
 		notice_kept(file, &draft);
+	if (dry_run)
+		check(mb_pending(session(), draft.handle, MB_DRY_RUN, NULL));
 	check((dry_run ? mb_abort_key : mb_close_key)(session(), draft.handle));
 	return print_defined(changes, dry_run);
 }
@@ -557,7 +559,7 @@ const struct verb schema_change_verbs[] = {
 	  .options = WITH(INHERIT) | WITH(SECURE) | WITH(VOLATILE) | WITH(CLASS) | WITH(ID) |
 		     WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(ENUM) | WITH(PATTERN) |
 		     WITH(DEFAULT_VALUE) | WITH(FLAG) | WITH(DESCRIPTION) | WITH(OVERWRITE) |
-		     WITH(DRY_RUN) | WITH(MESSAGE),
+		     WITH(DRY_RUN) | WITH(MESSAGE) | WITH(PASS_GUARDS),
 	  .summary = "define a property",
 	  .details = "TYPE is {types}.",
 	  .examples =
@@ -565,13 +567,13 @@ const struct verb schema_change_verbs[] = {
 	  .run = run_add_property },
 	{ .name = "schema add-class",
 	  .arguments = "NEWNAME [PROP...]",
-	  .options = WITH(DESCRIPTION) | WITH(DRY_RUN) | WITH(MESSAGE),
+	  .options = WITH(DESCRIPTION) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(PASS_GUARDS),
 	  .summary = "define a key type, or add properties to one",
 	  .examples = "schema add-class Shop ServerComment",
 	  .run = run_add_class },
 	{ .name = "schema apply",
 	  .arguments = "FILE",
-	  .options = WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE),
+	  .options = WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(PASS_GUARDS),
 	  .summary = "define the properties and key types in a YAML file",
 	  .details =
 		  "The file has two maps from names to definitions. Under classes, the entries are "

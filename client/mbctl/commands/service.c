@@ -140,6 +140,25 @@ static void print_attention(const char *text)
 	}
 }
 
+static void print_clients(const char *label, const mb_reply *clients)
+{
+	REPLY_EACH (client, clients) {
+		const char *name = field_text(client, "name"),
+			   *message = field_text(client, "message");
+		uint64_t time = field_number(client, "time");
+
+		print_fact(label, strcmp(field_text(client, "result"), "failed") == 0 ? RED : PLAIN,
+			   scratch_printf("%s%s%s (%s, pid %" PRIu64 "): %s%s%s", name,
+					  *name ? " from " : "", field_text(client, "path"),
+					  field_text(client, "program"),
+					  field_number(client, "pid"),
+					  time ? scratch_printf("%s, %s", time_text(time),
+								field_text(client, "result"))
+					       : "not asked yet",
+					  *message ? ": " : "", message));
+	}
+}
+
 static void print_status(const mb_reply *status)
 {
 	print_line(BOLD, "metabased %s, pid %" PRIu64 ", up %s", field_text(status, "version"),
@@ -156,6 +175,8 @@ static void print_status(const mb_reply *status)
 	print_fact("Live editing", PLAIN, field_number(status, "live_editing") ? "on" : "off");
 	print_last_save(mb_reply_find(status, "last_save"));
 	print_last_edit(mb_reply_find(status, "last_edit"));
+	print_clients("Guard", mb_reply_find(status, "guards"));
+	print_clients("Renderer", mb_reply_find(status, "renderers"));
 	print_counters(mb_reply_find(status, "counters"));
 	REPLY_EACH (sentence, mb_reply_find(status, "attention"))
 		print_attention(mb_reply_string(sentence));

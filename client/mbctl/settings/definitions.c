@@ -82,15 +82,32 @@ static struct definitions index_reply(mb_reply *reply)
 	return all;
 }
 
+mb_status definitions_load(mb_handle handle, const char *path, bool or_global,
+			   struct definitions *definitions)
+{
+	struct request request = { 0 };
+	mb_reply *reply = NULL;
+
+	request_add(&request, "GETSCOPE", number_text(handle), path);
+
+	mb_status status = request_try(&request, &reply);
+
+	if (status == MB_OK && or_global && !*field_text(reply, "scope")) {
+		mb_free(reply);
+		request_add(&request, "GETSCHEMA");
+		status = request_try(&request, &reply);
+	}
+	if (status == MB_OK)
+		*definitions = index_reply(reply);
+	return status;
+}
+
 struct definitions definitions_fetch(mb_handle handle, const char *path, bool or_global)
 {
-	mb_reply *reply = query("GETSCOPE", number_text(handle), path);
+	struct definitions definitions = { 0 };
 
-	if (or_global && !*field_text(reply, "scope")) {
-		mb_free(reply);
-		reply = query("GETSCHEMA");
-	}
-	return index_reply(reply);
+	check(definitions_load(handle, path, or_global, &definitions));
+	return definitions;
 }
 
 struct definitions definitions_try(mb_client *client, mb_handle handle, const char *path)

@@ -25,6 +25,9 @@ struct definitions definitions_fetch(mb_handle handle, const char *path, bool or
 
 /* Where they are only a help: any failure, and a NULL client, give none. */
 struct definitions definitions_try(mb_client *client, mb_handle handle, const char *path);
+/* As definitions_fetch, for a command that must outlast a failure. */
+mb_status definitions_load(mb_handle handle, const char *path, bool or_global,
+			   struct definitions *definitions);
 void definitions_deinit(struct definitions *definitions);
 
 /* After names have been changed. */

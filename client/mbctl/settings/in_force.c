@@ -31,33 +31,36 @@ static void add_settings(struct buffer *settings, const struct definitions *defi
 	}
 }
 
+mb_status configuration_parse(mb_handle handle, const char *path, const char *json,
+			      struct configuration *configuration)
+{
+	CLEANUP(definitions_deinit) struct definitions definitions = { 0 };
+	struct buffer settings = { 0 };
+	struct syntax_error error;
+	mb_status status = definitions_load(handle, path, true, &definitions);
+
+	if (status != MB_OK)
+		return status;
+	configuration->tree = json_read(
+		span_of(json), (struct json_dialect){ MOST_DEPTH, .as_settings = true }, &error);
+	if (!configuration->tree)
+		fail(EXIT_OTHER, "cannot read the configuration that the daemon gave: %s",
+		     error.message);
+	add_settings(&settings, &definitions, "", configuration->tree);
+	configuration->count = settings.size / sizeof(struct setting);
+	configuration->settings = (const void *)scratch_take(&settings);
+	return MB_OK;
+}
+
 struct configuration configuration_fetch(const struct draft *snapshot, const char *path,
 					 unsigned flags)
 {
+	OWNED char *json = NULL;
 	const char *relative = draft_path(snapshot, path);
-	struct request request = { 0 };
-	struct buffer settings = { 0 };
-	struct syntax_error error;
+	struct configuration configuration = { 0 };
 
-	request_add(&request, "GETCONFIG", number_text(snapshot->handle), relative);
-	if (flags & MB_PARTIAL_PATH)
-		request_add(&request, "PARTIAL_PATH");
-	if (flags & MB_REVEAL)
-		request_add(&request, "REVEAL");
-
-	OWNED mb_reply *reply = request_send(&request);
-	CLEANUP(definitions_deinit)
-	struct definitions definitions = definitions_fetch(snapshot->handle, relative, true);
-	struct configuration configuration = {
-		.tree = json_read(span_of(mb_reply_string(reply)),
-				  (struct json_dialect){ MOST_DEPTH, .as_settings = true }, &error)
-	};
-
-	if (!configuration.tree)
-		fail(EXIT_OTHER, "cannot read the configuration of %s: %s", path, error.message);
-	add_settings(&settings, &definitions, "", configuration.tree);
-	configuration.count = settings.size / sizeof(struct setting);
-	configuration.settings = (const void *)scratch_take(&settings);
+	check(mb_get_config(session(), snapshot->handle, relative, flags, &json));
+	check(configuration_parse(snapshot->handle, relative, json, &configuration));
 	return configuration;
 }
 

@@ -11,5 +11,9 @@
 struct configuration configuration_fetch(const struct draft *snapshot, const char *path,
 					 unsigned flags);
 
+/* The same from the JSON that mb_get_config gave for this handle and path. */
+mb_status configuration_parse(mb_handle handle, const char *path, const char *json,
+			      struct configuration *configuration);
+
 /* A snapshot of the key or, with MB_PARTIAL_PATH, of its nearest ancestor that exists. */
 struct draft configuration_snapshot(const char *path, unsigned flags);

@@ -3,6 +3,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/scope_values.h"
+#include "daemon/server/guard.h"
 #include "daemon/server/handle.h"
 
 #define UNKNOWN_NAME "UnknownName_"
@@ -54,6 +55,8 @@ static bool resolve(struct call *call, int handle, int path, unsigned rights, st
 		return call_fail(call, STATUS_INVALID_HANDLE,
 				 "\"%.*s\" is not an open handle of this connection",
 				 QUOTE(call->arguments[handle]));
+	if (target->handle && target->handle->question)
+		call->snapshot = &target->handle->proposed;
 	return argument_path(call, path >= 0 ? call->arguments[path] : span_of(""), target) &&
 	       call_require(call, target->path.data, rights);
 }
@@ -261,6 +264,9 @@ const char *target_relative(const struct target *target, const char *path)
 
 bool call_may_change(struct call *call)
 {
+	/* It could only wait for a lock that the change in question holds. */
+	if (guard_is_deciding(call->session->guard))
+		return guard_refuse_own_write(&call->error);
 	return !call->file || call_fail(call, STATUS_ACCESS_DENIED,
 					"a file that is opened with --file cannot be changed");
 }

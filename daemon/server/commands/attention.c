@@ -182,6 +182,20 @@ static void say_secrets(struct attention *attention)
 		    "credential by 32 random bytes, restart, and restore that backup");
 }
 
+static void say_renderers(struct attention *attention)
+{
+	LIST_EACH (link, &attention->call->handles->sessions) {
+		const struct renderer *renderer =
+			&CONTAINER_OF(link, struct session, link)->renderer;
+
+		if (!renderer->last.failure)
+			continue;
+		buffer_printf(&attention->sentence, "%s does not follow %s: ", renderer->name,
+			      renderer->path);
+		say(attention, renderer->last.failure);
+	}
+}
+
 void attention_render(struct call *call)
 {
 	const struct store_status *status = call->status;
@@ -199,6 +213,7 @@ void attention_render(struct call *call)
 		    "a damaged file was found in state/ and kept, as the event log says; "
 		    "`mbctl save` dismisses this");
 	say_secrets(&attention);
+	say_renderers(&attention);
 	resp_wrap_array(out, start, attention.count);
 	buffer_deinit(&attention.sentence);
 }

@@ -213,13 +213,18 @@ bool run_get_handle_info(struct call *call)
 
 static bool render_pending(struct call *call)
 {
-	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	struct changes *changes = &call->commit.transaction->changes;
 	const char *path = call->target.path.data;
 
 	diff_keys(tree_find(call->snapshot->tree, path), tree_find(call->target.root, path), path,
-		  (struct diff_options){ 0 }, &changes);
+		  (struct diff_options){ 0 }, changes);
 	render_outcome_head(call, 0);
-	return render_outcome_rest(call, &changes, &(struct problems){ 0 });
+	return render_outcome_rest(call, changes, &(struct problems){ 0 });
+}
+
+static bool ask_guards(struct call *call)
+{
+	return call_dry_run(call, call_send_offloaded);
 }
 
 bool run_pending(struct call *call)
@@ -233,7 +238,9 @@ bool run_pending(struct call *call)
 		call->error = *handle->failure;
 		return false;
 	}
-	return call_offload(call, WORKER_QUERIES, render_pending, NULL);
+	call_begin(call, ROUTE_API);
+	return call_offload(call, WORKER_QUERIES, render_pending,
+			    call_has(call, OPTION_DRYRUN) ? ask_guards : NULL);
 }
 
 static bool render_handle(struct call *call, const struct handle *handle)

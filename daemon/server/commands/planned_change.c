@@ -34,7 +34,7 @@ static void find_top(const struct call *call, struct buffer *top)
 
 static bool planned(struct call *call)
 {
-	return call_has(call, OPTION_DRYRUN) ? call->last(call) : call_commit(call, call->last);
+	return (call_has(call, OPTION_DRYRUN) ? call_dry_run : call_commit)(call, call->last);
 }
 
 static bool locked(struct call *call)

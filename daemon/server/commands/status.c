@@ -1,6 +1,7 @@
 /* STATUS and INFO: how things stand, and what needs someone's attention. */
 #include "daemon/store/status.h"
 #include "daemon/server/commands/attention.h"
+#include "daemon/server/commands/guards.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/report.h"
@@ -70,7 +71,7 @@ bool run_status(struct call *call)
 	struct file_sync_report sync = file_sync_report(call->file_sync);
 	struct server_report report = server_report(call->server);
 
-	render_map(call, 17);
+	render_map(call, 19);
 	entry_string(call, "version", METABASE_VERSION);
 	entry_number(call, "pid", (uint64_t)getpid());
 	entry_string(call, "dir", call->folder->path);
@@ -93,6 +94,10 @@ bool run_status(struct call *call)
 	render_last_save(call, status);
 	resp_string(call->out, "last_edit");
 	render_last_edit(call, &status->edit);
+	resp_string(call->out, "guards");
+	guards_render(call);
+	resp_string(call->out, "renderers");
+	renderers_render(call);
 	resp_string(call->out, "attention");
 	attention_render(call);
 	resp_string(call->out, "counters");

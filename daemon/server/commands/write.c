@@ -4,6 +4,7 @@
 #include "daemon/server/commands/draft.h"
 #include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/server/guard.h"
 #include "daemon/server/pipeline.h"
 
 #include <inttypes.h>
@@ -102,12 +103,7 @@ static bool put(struct call *call, struct assignment assignment)
 
 static bool put_value(struct call *call)
 {
-	return put(call, assignment_at(call, 1, false));
-}
-
-static bool put_record(struct call *call)
-{
-	return put(call, assignment_at(call, 1, true));
+	return put(call, assignment_at(call, 1, call->command->id == COMMAND_put_record));
 }
 
 static bool put_if_unchanged(struct call *call)
@@ -115,15 +111,33 @@ static bool put_if_unchanged(struct call *call)
 	return is_unchanged(call, call->arguments[0]) && put(call, assignment_at(call, 2, false));
 }
 
+/* A guard may refuse a write, so nothing can be built on one that it has yet to see. */
+static bool put_alone(struct call *call)
+{
+	if (call->handle)
+		handle_close(call->handle);
+	call->handle = NULL;
+	if (!list_empty(&call->session->pending_writes))
+		return call_queue(call, put_alone);
+	return call_lock(call, call->target.path.data, true, call->session->timeout_ms, put_value);
+}
+
+/* The guard may have come while it waited for its lock. */
+static bool put_unless_guarded(struct call *call)
+{
+	return guards_are_near(call->guards, call->target.path.data) ? put_alone(call)
+								     : put_value(call);
+}
+
 /* In a MULTI, EXEC holds the lock. */
 bool run_put(struct call *call)
 {
-	return call->draft ? put_value(call) : call_lock_shared(call, put_value);
+	return call->draft ? put_value(call) : call_lock_shared(call, put_unless_guarded);
 }
 
 bool run_put_record(struct call *call)
 {
-	return call->draft ? put_record(call) : call_lock_shared(call, put_record);
+	return run_put(call);
 }
 
 /* Its lock is not shared, since the writes under way have no change number yet. */

@@ -100,7 +100,7 @@ static void loop_committed(struct commit *commit, const struct error *error)
 	struct host *host = CONTAINER_OF(commit, struct host, commit);
 
 	if (error) {
-		host->result = COMMIT_FAILED;
+		host->result = error->status == STATUS_REFUSED ? COMMIT_REFUSED : COMMIT_FAILED;
 		host->error = *error;
 	}
 	edit_lock_release(&host->lock);

@@ -4,6 +4,8 @@ from .files import metabase_xml
 
 SHOP, PROD, BLOG = "/apps/shop", "/apps/shop/prod", "/apps/blog"
 
+AWKWARD = 'it\'s "quoted"\n$(touch ran) `touch ran` $HOME \\n \\ ü %s#;= end'
+
 APPS = """<IIsConfigObject Location="/apps/blog"
 \t\tpath="7"
 \t\tport="http"

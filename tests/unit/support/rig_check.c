@@ -115,7 +115,8 @@ static void check_pair(struct rig *rig, const char *path, const char *version)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
-	struct xml_context xml = { rig->now.schema, &rig->limits, .keyring = &rig->store.keyring };
+	struct xml_context xml = { rig->now.schema, &rig->limits, .keyring = &rig->store.keyring,
+				   NULL };
 	struct span partner = sim_content(
 		&rig->sim, folder_file(&rig->store.folder, "History/MBSchema_%s", version).text);
 	CLEANUP(schema_release)

@@ -1,0 +1,121 @@
+/* Gathers and checks what `render` is to do. An option overrides the file's entry of the same name.
+ */
+#include "client/mbctl/programs/recipe.h"
+
+#include "client/mbctl/document.h"
+#include "client/mbctl/key_path.h"
+
+enum {
+	USUAL_TIMEOUT_MS = 10000,
+	MOST_TIMEOUT_MS = 180000, /* three of them must fit in a guard's time-out */
+};
+
+struct sources {
+	const struct invocation *invocation;
+	const struct node *file; /* or NULL */
+};
+
+static const struct node *entry(const struct sources *sources, const char *name)
+{
+	const struct node *node = node_find(sources->file, name);
+
+	return node && node->kind != NODE_NULL ? node : NULL;
+}
+
+static const char *text_of(const struct sources *sources, enum option option)
+{
+	const struct node *node = entry(sources, option_rows[option].name);
+
+	return node && !option_given(sources->invocation, option)
+		       ? node_text(node)
+		       : option_text(sources->invocation, option);
+}
+
+static bool is_on(const struct sources *sources, enum option option)
+{
+	const struct node *node = entry(sources, option_rows[option].name);
+
+	return option_given(sources->invocation, option) || (node && node_boolean(node));
+}
+
+static const char *path_of(const struct sources *sources)
+{
+	const struct node *node = entry(sources, "path");
+
+	if (sources->invocation->count > 0)
+		return argument_key(sources->invocation, 0);
+	if (!node)
+		fail_usage(sources->invocation, "render needs PATH");
+	return key_normalize(node_text(node));
+}
+
+static uint32_t timeout_of(const struct sources *sources)
+{
+	const char *text = text_of(sources, OPTION_TIMEOUT);
+	uint64_t number = USUAL_TIMEOUT_MS;
+
+	if (text &&
+	    (!text_to_number(span_of(text), &number) || number == 0 || number > MOST_TIMEOUT_MS))
+		fail_usage(sources->invocation,
+			   "the timeout is from 1 to %d milliseconds, not \"%s\"", MOST_TIMEOUT_MS,
+			   text);
+	return (uint32_t)number;
+}
+
+static const struct file_format *format_of(const struct sources *sources,
+					   const struct recipe *recipe)
+{
+	const char *name = text_of(sources, OPTION_FORMAT);
+	const struct file_format *format = name ? format_named(name) : format_of_file(recipe->out);
+
+	if (recipe->generator && name)
+		fail_usage(sources->invocation, "--format and --with exclude each other");
+	if (recipe->generator)
+		return NULL;
+	if (name && !(format && format->write))
+		fail_usage(sources->invocation, "the format is " FORMAT_NAMES ", not \"%s\"", name);
+	if (!format || !format->write)
+		fail_usage(sources->invocation,
+			   "the name %s does not tell the format; give --format or --with",
+			   recipe->out);
+	return format;
+}
+
+struct recipe recipe_read(const struct invocation *invocation)
+{
+	static const char *const names[] = { "path",   "out",	  "format",  "with",
+					     "check",  "reload",  "watch",   "guard",
+					     "reveal", "nearest", "timeout", NULL };
+	const char *file = option_text(invocation, OPTION_SETTINGS);
+	struct sources sources = {
+		invocation,
+		file ? document_read(file, "path, out and the other options of render") : NULL
+	};
+
+	if (file) {
+		node_expect_names(sources.file, names);
+		fail_if_gathered();
+	}
+
+	struct recipe recipe = { .source = { .path = path_of(&sources),
+					     .nearest = is_on(&sources, OPTION_NEAREST),
+					     .reveal = is_on(&sources, OPTION_REVEAL) },
+				 .out = text_of(&sources, OPTION_OUT),
+				 .generator = text_of(&sources, OPTION_WITH),
+				 .check = text_of(&sources, OPTION_CHECK),
+				 .reload = text_of(&sources, OPTION_RELOAD),
+				 .timeout_ms = timeout_of(&sources),
+				 .guards = is_on(&sources, OPTION_GUARD) };
+
+	if (!recipe.out || !*recipe.out)
+		fail_usage(invocation, "render needs --out FILE");
+	recipe.watches = recipe.guards || is_on(&sources, OPTION_WATCH);
+	recipe.source.with_children = recipe.generator;
+	recipe.format = format_of(&sources, &recipe);
+	if (recipe.watches && option_given(invocation, OPTION_FILE))
+		fail_usage(invocation, "--file does not change, so there is nothing to watch");
+	if (recipe.check && !strstr(recipe.check, "{}"))
+		notice("--check has no {}, so it is not told the name of the new file; it gets the "
+		       "text on its standard input");
+	return recipe;
+}

@@ -1,0 +1,180 @@
+/*
+ * One connection and one thread do it all: wait, then decide a proposal or bring the file up to
+ * date. An update always reads the latest state, so changes that come meanwhile share the next one.
+ *
+ * The library guards and reports again on each new connection, so a restart of the daemon is only a
+ * longer wait.
+ */
+#include "client/mbctl/programs/render_loop.h"
+
+#include "client/mbctl/output.h"
+#include "client/mbctl/programs/shell.h"
+#include "client/mbctl/scratch.h"
+
+#include <poll.h>
+#include <stdlib.h>
+
+enum {
+	RELOAD_GAP_MS = 250,  /* between reloads, so that a burst needs few */
+	MOST_DELAY_MS = 1000, /* of an update, while proposals keep coming */
+	FIRST_RETRY_MS = 1000,
+	LONGEST_RETRY_MS = 60000,
+	LONGEST_WAIT_MS = 30000,
+	ABSENT_PAUSE_MS = 200,
+};
+
+#define NEVER UINT64_MAX
+
+struct loop {
+	struct renderer *renderer;
+	const struct recipe *recipe;
+	char *path;	  /* that it follows: the recipe's, or the nearest above */
+	bool is_guarding; /* that path */
+	bool lacks_key;
+	uint64_t number; /* of the state that it last read */
+	uint64_t due_ms; /* of the next update */
+	uint64_t not_before_ms;
+	uint64_t retry_ms;
+};
+
+static uint64_t earlier(uint64_t a, uint64_t b)
+{
+	return a < b ? a : b;
+}
+
+static void follow(struct loop *loop, const char *path)
+{
+	if (loop->path && strcmp(loop->path, path) == 0)
+		return;
+	free(loop->path);
+	loop->path = allocated(strdup(path));
+	loop->is_guarding = false;
+}
+
+/* A question may have to wait for a whole update, which has two time-outs, before its own. */
+static bool begin_guarding(struct loop *loop, struct trouble *trouble)
+{
+	if (!loop->recipe->guards || loop->is_guarding)
+		return true;
+
+	mb_status status =
+		mb_guard(session(), loop->path, 3 * loop->recipe->timeout_ms + MOST_DELAY_MS);
+
+	if (status == MB_ACCESS_DENIED)
+		fail_status(status, NULL);
+	loop->is_guarding = call_went_well(status, trouble);
+	return loop->is_guarding;
+}
+
+static void update(struct loop *loop)
+{
+	struct trouble trouble = { 0 };
+	struct view view;
+	bool changed = false, read = view_read(&loop->recipe->source, &view, &trouble);
+
+	loop->lacks_key = trouble.status == MB_PATH_NOT_FOUND;
+	loop->number = view.number;
+	if (!trouble_is_absent_daemon(&trouble))
+		follow(loop, view.path);
+
+	bool done = begin_guarding(loop, &trouble) && read &&
+		    renderer_update(loop->renderer, &view, &changed, &trouble);
+	uint64_t now = clock_ms();
+
+	if (changed)
+		notice("%s is up to date with change %" PRIu64, loop->recipe->out, view.number);
+	if (changed && loop->recipe->reload)
+		loop->not_before_ms = now + RELOAD_GAP_MS;
+	report_attempt(loop->path, loop->recipe->out, done ? NULL : trouble.message);
+	/* The cause may lie outside the tree, such as a server that has not started yet. */
+	loop->retry_ms = done		  ? 0
+			 : loop->retry_ms ? earlier(2 * loop->retry_ms, LONGEST_RETRY_MS)
+					  : FIRST_RETRY_MS;
+	loop->due_ms = done ? NEVER
+			    : now + (trouble_is_absent_daemon(&trouble) ? ABSENT_PAUSE_MS
+									: loop->retry_ms);
+}
+
+static void decide(struct loop *loop, const mb_proposal *proposal)
+{
+	OWNED mb_handle_info *info = NULL;
+	struct trouble trouble = { 0 };
+	struct view view = { 0 };
+	bool passes =
+		call_went_well(mb_get_handle_info(session(), proposal->handle, &info), &trouble) &&
+		view_read_through(&(struct draft){ proposal->handle, info->path },
+				  &loop->recipe->source, &view, &trouble) &&
+		renderer_try(loop->renderer, &view, &trouble);
+
+	/* Until the key is there, nothing can break. */
+	if (passes || (loop->lacks_key && trouble.status == MB_PATH_NOT_FOUND)) {
+		mb_approve(session(), proposal->handle);
+		loop->lacks_key &= !passes || proposal->is_dry_run;
+		loop->due_ms = earlier(loop->due_ms, clock_ms() + MOST_DELAY_MS);
+		return;
+	}
+	mb_refuse(session(), proposal->handle, trouble.message);
+	notice("refused a change by %s: %s", proposal->transaction->user, trouble.message);
+}
+
+static mb_status await_proposal(struct loop *loop, uint32_t wait_ms, bool is_resting)
+{
+	OWNED mb_proposal *proposal = NULL;
+	mb_status status = mb_next_proposal(session(), is_resting ? MB_NOW : loop->number, 0,
+					    wait_ms, &proposal);
+
+	if (proposal)
+		decide(loop, proposal);
+	else if (!is_resting)
+		loop->due_ms = 0;
+	/* The access rules have changed. The next update finds out whether for good. */
+	loop->is_guarding = status != MB_ACCESS_DENIED;
+	return status;
+}
+
+static mb_status await_change(struct loop *loop, uint32_t wait_ms)
+{
+	OWNED mb_feed *feed = NULL;
+	mb_status status = mb_changes(session(), loop->number, loop->path, 0, wait_ms, &feed);
+
+	if (feed && feed->count == 0)
+		loop->number = feed->number;
+	else
+		loop->due_ms = 0;
+	return status == MB_CHANGES_LOST ? MB_OK : status;
+}
+
+static void await_work(struct loop *loop, uint64_t now)
+{
+	bool is_resting = now < loop->not_before_ms;
+	uint32_t wait_ms = (uint32_t)earlier(
+		(is_resting ? loop->not_before_ms : loop->due_ms) - now, LONGEST_WAIT_MS);
+	mb_status status = MB_OK;
+
+	if (loop->is_guarding)
+		status = await_proposal(loop, wait_ms, is_resting);
+	else if (is_resting)
+		poll(NULL, 0, (int)wait_ms);
+	else
+		status = await_change(loop, wait_ms);
+	if (status != MB_OK)
+		poll(NULL, 0, ABSENT_PAUSE_MS);
+}
+
+void render_for_ever(struct renderer *renderer)
+{
+	struct loop loop = { .renderer = renderer, .recipe = renderer->recipe };
+
+	follow(&loop, loop.recipe->source.path);
+	session_wait_for_daemon();
+	for (;;) {
+		void *mark = scratch_mark();
+		uint64_t now = clock_ms();
+
+		if (now >= loop.due_ms && now >= loop.not_before_ms)
+			update(&loop);
+		else
+			await_work(&loop, now);
+		scratch_release(mark);
+	}
+}

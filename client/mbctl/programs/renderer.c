@@ -1,0 +1,175 @@
+/*
+ * The file is only ever replaced by one that has passed the check. What a guard approved is not
+ * generated and checked a second time when it has been committed, so the file gets that very text.
+ */
+#include "client/mbctl/programs/renderer.h"
+
+#include "client/mbctl/programs/candidate.h"
+#include "client/mbctl/programs/shell.h"
+#include "client/mbctl/scratch.h"
+
+#include <signal.h>
+
+static const int ending_signals[] = { SIGTERM, SIGINT, SIGHUP, SIGQUIT };
+
+static void end_cleanly(int number)
+{
+	shell_kill();
+	candidate_remove_current();
+	signal(number, SIG_DFL);
+	raise(number);
+}
+
+/* What nohup has us ignore stays ignored. */
+void renderer_catch_signals(void)
+{
+	struct sigaction current;
+
+	for (size_t i = 0; i < COUNT_OF(ending_signals); i++)
+		if (sigaction(ending_signals[i], NULL, &current) == 0 &&
+		    current.sa_handler != SIG_IGN)
+			sigaction(ending_signals[i],
+				  &(struct sigaction){ .sa_handler = end_cleanly }, NULL);
+}
+
+static void mask_signals(int how)
+{
+	sigset_t set;
+
+	sigemptyset(&set);
+	for (size_t i = 0; i < COUNT_OF(ending_signals); i++)
+		sigaddset(&set, ending_signals[i]);
+	sigprocmask(how, &set, NULL);
+}
+
+static bool generate(const struct recipe *recipe, const struct view *view, uint64_t deadline_ms,
+		     struct buffer *text, struct trouble *trouble)
+{
+	if (recipe->generator)
+		return shell_run(&(struct shell_command){ "the generator", recipe->generator,
+							  span_of(view->json), text, deadline_ms,
+							  view },
+				 trouble);
+
+	const char *obstacle = recipe->format->write(text, &view->configuration);
+
+	return !obstacle || trouble_set(trouble, EXIT_INVALID, "%s", obstacle);
+}
+
+static const char *with_name(const char *command, const char *name)
+{
+	struct buffer text = { 0 };
+
+	for (const char *mark; (mark = strstr(command, "{}")); command = mark + strlen("{}")) {
+		buffer_append(&text, command, (size_t)(mark - command));
+		text_append_shell_word(&text, name);
+	}
+	buffer_append_string(&text, command);
+	return scratch_take(&text);
+}
+
+/* The name of a candidate is new each time, and would make one failure look like many. */
+static const char *without_name(const char *message, const char *name, const char *instead)
+{
+	struct buffer text = { 0 };
+
+	for (const char *found; (found = strstr(message, name)); message = found + strlen(name))
+		buffer_printf(&text, "%.*s%s", (int)(found - message), message, instead);
+	buffer_append_string(&text, message);
+	return scratch_take(&text);
+}
+
+static bool check_text(const struct recipe *recipe, const struct view *view, uint64_t deadline_ms,
+		       struct span text, struct candidate *candidate, struct trouble *trouble)
+{
+	if (!candidate_write(candidate, recipe->out, text, view->has_secrets, trouble))
+		return false;
+	if (shell_run(&(struct shell_command){ "the check",
+					       with_name(recipe->check, candidate->name), text,
+					       NULL, deadline_ms, view },
+		      trouble))
+		return true;
+	return trouble_set(trouble, EXIT_INVALID, "%s",
+			   without_name(trouble->message, candidate->name,
+					scratch_printf("the new %s", recipe->out)));
+}
+
+/* Leaves text that has passed in the renderer. A check leaves it in the candidate too. */
+static bool prepare(struct renderer *renderer, const struct view *view, struct candidate *candidate,
+		    struct trouble *trouble)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	const struct recipe *recipe = renderer->recipe;
+	uint64_t deadline_ms = clock_ms() + recipe->timeout_ms;
+
+	if (recipe->generator && span_equal(buffer_span(&renderer->input), span_of(view->json)))
+		return true;
+	if (!generate(recipe, view, deadline_ms, &text, trouble))
+		return false;
+
+	bool has_passed = renderer->input.size > 0 &&
+			  span_equal(buffer_span(&renderer->text), buffer_span(&text));
+
+	if (recipe->check && !has_passed && !file_holds(recipe->out, buffer_span(&text)) &&
+	    !check_text(recipe, view, deadline_ms, buffer_span(&text), candidate, trouble))
+		return false;
+	renderer->input.size = renderer->text.size = 0;
+	buffer_append_string(&renderer->input, view->json);
+	buffer_append(&renderer->text, text.data, text.size);
+	return true;
+}
+
+bool renderer_try(struct renderer *renderer, const struct view *view, struct trouble *trouble)
+{
+	CLEANUP(candidate_deinit) struct candidate candidate = { 0 };
+
+	return prepare(renderer, view, &candidate, trouble);
+}
+
+static bool reload(struct renderer *renderer, const struct view *view, struct trouble *trouble)
+{
+	const struct recipe *recipe = renderer->recipe;
+	struct shell_command command = { "the file is up to date, but the reload",
+					 recipe->reload,
+					 span_of(""),
+					 NULL,
+					 clock_ms() + recipe->timeout_ms,
+					 view };
+
+	renderer->owes_reload = renderer->owes_reload && !shell_run(&command, trouble);
+	return !renderer->owes_reload;
+}
+
+bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed,
+		     struct trouble *trouble)
+{
+	CLEANUP(candidate_deinit) struct candidate candidate = { 0 };
+	const struct recipe *recipe = renderer->recipe;
+
+	*changed = false;
+	if (!prepare(renderer, view, &candidate, trouble))
+		return false;
+
+	struct span text = buffer_span(&renderer->text);
+
+	if (file_holds(recipe->out, text))
+		return reload(renderer, view, trouble);
+	if (!candidate.name &&
+	    !candidate_write(&candidate, recipe->out, text, view->has_secrets, trouble))
+		return false;
+	/* Ended between these two, it would find the file unchanged next time, and never reload. */
+	mask_signals(SIG_BLOCK);
+	*changed = candidate_install(&candidate, trouble);
+	renderer->owes_reload |= *changed && recipe->reload;
+
+	bool done = *changed && reload(renderer, view, trouble);
+
+	mask_signals(SIG_UNBLOCK);
+	return done;
+}
+
+void renderer_deinit(struct renderer *renderer)
+{
+	buffer_deinit(&renderer->input);
+	buffer_deinit(&renderer->text);
+}

@@ -1,0 +1,23 @@
+/* Makes a file from a view: generate, check, replace, reload. */
+#pragma once
+
+#include "client/mbctl/programs/recipe.h"
+
+/* All zeroes but for the recipe is the start. */
+struct renderer {
+	const struct recipe *recipe;
+	struct buffer input, text; /* the last that passed the check, and what was made of it */
+	bool owes_reload;
+};
+
+/* From now on, a signal that ends mbctl leaves no file or command behind. */
+void renderer_catch_signals(void);
+
+/* Whether the view would pass. The file is not touched. */
+bool renderer_try(struct renderer *renderer, const struct view *view, struct trouble *trouble);
+
+/* `*changed` says whether the file was replaced, even if its reload then failed. */
+bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed,
+		     struct trouble *trouble);
+
+void renderer_deinit(struct renderer *renderer);

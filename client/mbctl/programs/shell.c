@@ -1,0 +1,194 @@
+/*
+ * A command has a process group of its own, so that a deadline ends all that it started. It is over
+ * when its shell exits, and not when its pipes close: a reload may leave a server running with
+ * them.
+ */
+#include "client/mbctl/programs/shell.h"
+
+#include "client/common/files.h"
+#include "client/mbctl/scratch.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <spawn.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+	OUTPUT_MOST_MIB = 256,
+	READ_BYTES = 64 * 1024,
+	MOST_QUOTED_BYTES = 560, /* of the end of what it said, where programs put the cause */
+};
+
+enum watched {
+	WATCHED_OUTPUT,
+	WATCHED_ERRORS,
+	WATCHED_PROCESS,
+	WATCHED_COUNT,
+};
+
+struct run {
+	int input, output[2], errors[2], process;
+	struct buffer said;
+};
+
+static volatile sig_atomic_t running;
+
+uint64_t clock_ms(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+void shell_kill(void)
+{
+	if (running)
+		kill(-running, SIGKILL);
+}
+
+static void run_deinit(struct run *run)
+{
+	const int all[] = { run->input,	    run->output[0], run->output[1],
+			    run->errors[0], run->errors[1], run->process };
+
+	for (size_t i = 0; i < COUNT_OF(all); i++)
+		if (all[i] >= 0)
+			close(all[i]);
+	buffer_deinit(&run->said);
+}
+
+/* The input is a file in memory, so that a command which does not read it holds nothing up. */
+static bool open_streams(struct run *run, struct span input)
+{
+	run->input = memfd_create("settings", MFD_CLOEXEC);
+	return run->input >= 0 && file_write_all(run->input, input) &&
+	       lseek(run->input, 0, SEEK_SET) == 0 && pipe2(run->output, O_CLOEXEC) == 0 &&
+	       pipe2(run->errors, O_CLOEXEC) == 0 &&
+	       fcntl(run->output[0], F_SETFL, O_NONBLOCK) == 0 &&
+	       fcntl(run->errors[0], F_SETFL, O_NONBLOCK) == 0;
+}
+
+/* Sets errno if it fails. */
+static bool start(struct run *run, const struct shell_command *command)
+{
+	const char *arguments[] = { "sh", "-c", command->text, NULL };
+	posix_spawn_file_actions_t actions;
+	posix_spawnattr_t attributes;
+	sigset_t none, all;
+	pid_t pid = 0;
+
+	sigemptyset(&none);
+	sigfillset(&all);
+	signal(SIGCHLD, SIG_DFL);
+	posix_spawn_file_actions_init(&actions);
+	posix_spawn_file_actions_adddup2(&actions, run->input, STDIN_FILENO);
+	posix_spawn_file_actions_adddup2(
+		&actions, command->output ? run->output[1] : run->errors[1], STDOUT_FILENO);
+	posix_spawn_file_actions_adddup2(&actions, run->errors[1], STDERR_FILENO);
+	posix_spawnattr_init(&attributes);
+	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK |
+						      POSIX_SPAWN_SETSIGDEF);
+	posix_spawnattr_setsigmask(&attributes, &none);
+	posix_spawnattr_setsigdefault(&attributes, &all);
+
+	int error = posix_spawn(&pid, "/bin/sh", &actions, &attributes, (char *const *)arguments,
+				environ);
+
+	posix_spawn_file_actions_destroy(&actions);
+	posix_spawnattr_destroy(&attributes);
+	errno = error;
+	if (error)
+		return false;
+	running = pid;
+	run->process = (int)syscall(SYS_pidfd_open, pid, 0);
+	return run->process >= 0;
+}
+
+/* False if there was nothing to read. Our own write ends stay open, so a pipe never ends. */
+static bool take_some(int fd, struct buffer *into)
+{
+	buffer_reserve(into, READ_BYTES);
+
+	ssize_t size = read(fd, into->data + into->size, READ_BYTES);
+
+	into->size += size > 0 ? (size_t)size : 0;
+	return size > 0;
+}
+
+/* NULL once it has exited, or else why it has to be ended. */
+static const char *await_exit(struct run *run, const struct shell_command *command)
+{
+	struct pollfd watched[WATCHED_COUNT] = { [WATCHED_OUTPUT] = { run->output[0], POLLIN, 0 },
+						 [WATCHED_ERRORS] = { run->errors[0], POLLIN, 0 },
+						 [WATCHED_PROCESS] = { run->process, POLLIN, 0 } };
+
+	for (bool has_exited = false;;) {
+		bool got_output = command->output && take_some(run->output[0], command->output);
+		bool got_errors = take_some(run->errors[0], &run->said);
+		uint64_t now = clock_ms();
+
+		if (((command->output ? command->output->size : 0) + run->said.size) >> 20 >=
+		    OUTPUT_MOST_MIB)
+			return scratch_printf("printed more than %d MiB", OUTPUT_MOST_MIB);
+		if (has_exited && !got_output && !got_errors)
+			return NULL;
+		if (now >= command->deadline_ms)
+			return "did not finish in time (--timeout)";
+		if (!has_exited &&
+		    poll(watched, WATCHED_COUNT, (int)(command->deadline_ms - now)) > 0)
+			has_exited = watched[WATCHED_PROCESS].revents;
+	}
+}
+
+/* On one line, after a colon; or nothing. */
+static const char *quote(struct span said)
+{
+	struct buffer line = { 0 };
+
+	said = text_trim(said);
+	buffer_append_string(&line, said.size > MOST_QUOTED_BYTES ? ": ..."
+				    : said.size			  ? ": "
+								  : "");
+	for (size_t i = said.size > MOST_QUOTED_BYTES ? said.size - MOST_QUOTED_BYTES : 0;
+	     i < said.size; i++)
+		buffer_append(&line, said.data[i] == '\n' || !said.data[i] ? " " : &said.data[i],
+			      1);
+	return scratch_take(&line);
+}
+
+bool shell_run(const struct shell_command *command, struct trouble *trouble)
+{
+	CLEANUP(run_deinit) struct run run = { -1, { -1, -1 }, { -1, -1 }, -1, { 0 } };
+	const char *fault = open_streams(&run, command->input) && start(&run, command)
+				    ? await_exit(&run, command)
+				    : scratch_printf("could not be run: %s", strerror(errno));
+	int status = 0;
+
+	if (fault)
+		shell_kill();
+	if (running)
+		TEMP_FAILURE_RETRY(waitpid(running, &status, 0));
+	running = 0;
+	if (!fault && WIFSIGNALED(status))
+		fault = scratch_printf("was ended by signal %d", WTERMSIG(status));
+	else if (!fault && WEXITSTATUS(status) != 0)
+		fault = scratch_printf("exited with %d", WEXITSTATUS(status));
+	if (!fault)
+		return true;
+
+	const size_t most_searched = 65536;
+	size_t skipped = run.said.size > most_searched ? run.said.size - most_searched : 0;
+	const char *said = view_hide_secrets(
+		command->view,
+		scratch_copy((struct span){ run.said.data + skipped, run.said.size - skipped }));
+
+	return trouble_set(trouble, EXIT_OTHER, "%s %s%s", command->role, fault,
+			   quote(span_of(said)));
+}

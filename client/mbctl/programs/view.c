@@ -1,0 +1,205 @@
+/* Reads a key, or a subtree, as JSON, and refuses what a program must not be given. */
+#include "client/mbctl/programs/view.h"
+
+#include "client/mbctl/formats/json.h"
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/settings/in_force.h"
+
+enum {
+	VIEW_MOST_MIB = 256
+};
+
+struct reader {
+	const struct draft *handle;
+	const struct view_request *request;
+	struct view *view;
+	struct trouble *trouble;
+	struct buffer json;
+};
+
+static void note_secret(struct view *view, const char *text)
+{
+	struct secret *secret = scratch_allocate(sizeof(*secret));
+
+	if (!text || !*text)
+		return;
+	*secret = (struct secret){ view->secrets, scratch_copy(span_of(text)) };
+	view->secrets = secret;
+}
+
+/* A plain value may have the same text as a hidden secret, so the records decide. */
+static bool check_secrets(struct reader *reader, const char *path, const char *hidden,
+			  bool *has_secrets)
+{
+	OWNED mb_records *records = NULL;
+	bool reveal = reader->request->reveal;
+
+	if (!strstr(hidden, "\"" HIDDEN_SECRET "\""))
+		return true;
+	if (!call_went_well(mb_get_all_data(session(), reader->handle->handle,
+					    draft_path(reader->handle, path),
+					    MB_INHERIT | (reveal ? MB_REVEAL : 0), 0, MB_NONE,
+					    &records),
+			    reader->trouble))
+		return false;
+	for (const mb_record *record = records->items; record < records->items + records->count;
+	     record++) {
+		if (!(record->attributes & MB_ATTRIBUTE_SECURE))
+			continue;
+		if (!reveal)
+			return trouble_set(
+				reader->trouble, EXIT_DENIED,
+				"%s of %s is a secret, which only --reveal writes into a file",
+				record->name, path);
+		*has_secrets = reader->view->has_secrets = true;
+		note_secret(reader->view, record->value.string);
+		for (size_t i = 0; record->value.type == MB_MULTISZ && record->value.items &&
+				   i < record->value.size;
+		     i++)
+			note_secret(reader->view, record->value.items[i]);
+	}
+	return true;
+}
+
+static bool append_config(struct reader *reader, const char *path)
+{
+	OWNED char *hidden = NULL, *revealed = NULL;
+	const char *relative = draft_path(reader->handle, path);
+	bool has_secrets = false;
+
+	if (!call_went_well(mb_get_config(session(), reader->handle->handle, relative, 0, &hidden),
+			    reader->trouble) ||
+	    !check_secrets(reader, path, hidden, &has_secrets) ||
+	    (has_secrets && !call_went_well(mb_get_config(session(), reader->handle->handle,
+							  relative, MB_REVEAL, &revealed),
+					    reader->trouble)))
+		return false;
+	buffer_append_string(&reader->json, revealed ? revealed : hidden);
+	return reader->json.size >> 20 < VIEW_MOST_MIB ||
+	       trouble_set(reader->trouble, EXIT_INVALID,
+			   "the subtree takes more than %d MiB as JSON", VIEW_MOST_MIB);
+}
+
+static bool append_subtree(struct reader *reader, const char *path)
+{
+	OWNED mb_names *names = NULL;
+	struct buffer *json = &reader->json;
+
+	buffer_append_string(json, "{\"path\":");
+	json_append_string(json, path);
+	buffer_append_string(json, ",\"name\":");
+	json_append_string(json, key_name(path));
+	buffer_append_string(json, ",\"config\":");
+	if (!append_config(reader, path) ||
+	    !call_went_well(mb_enum_keys(session(), reader->handle->handle,
+					 draft_path(reader->handle, path), &names),
+			    reader->trouble))
+		return false;
+	buffer_append_string(json, ",\"children\":[");
+	for (size_t i = 0; i < names->count; i++) {
+		buffer_append_string(json, i ? "," : "");
+		if (!append_subtree(reader, key_join(path, names->items[i])))
+			return false;
+	}
+	buffer_append_string(json, "]}");
+	return true;
+}
+
+static mb_status try_key(const struct draft *handle, const char *path, char **config)
+{
+	return mb_get_config(session(), handle->handle, draft_path(handle, path), 0, config);
+}
+
+/*
+ * A store that has lost its data has no application's key, but always a root. So a stand-in must be
+ * a key that has settings.
+ */
+static bool find_key(struct reader *reader)
+{
+	OWNED char *config = NULL;
+	const char *asked = reader->request->path, *path = asked;
+	mb_status status = try_key(reader->handle, path, &config);
+
+	while (status == MB_PATH_NOT_FOUND && reader->request->nearest &&
+	       !key_is_root(key_below(reader->handle->path, path)))
+		status = try_key(reader->handle, path = key_parent(path), &config);
+	if (!call_went_well(status, reader->trouble))
+		return false;
+	if (path != asked && (key_is_root(path) || strcmp(config, "{}") == 0)) {
+		trouble_set(reader->trouble, EXIT_NOT_FOUND,
+			    "there is no key %s, and the nearest, %s, has no settings", asked,
+			    path);
+		reader->trouble->status = MB_PATH_NOT_FOUND;
+		return false;
+	}
+	reader->view->path = key_join(reader->handle->path, key_below(reader->handle->path, path));
+	return true;
+}
+
+bool view_read_through(const struct draft *handle, const struct view_request *request,
+		       struct view *view, struct trouble *trouble)
+{
+	struct reader reader = { handle, request, view, trouble, .json = { 0 } };
+	bool read = find_key(&reader) &&
+		    (request->with_children ? append_subtree : append_config)(&reader, view->path);
+
+	view->json = scratch_take(&reader.json);
+	return read &&
+	       (request->with_children ||
+		call_went_well(configuration_parse(handle->handle, draft_path(handle, view->path),
+						   view->json, &view->configuration),
+			       trouble));
+}
+
+bool view_read(const struct view_request *request, struct view *view, struct trouble *trouble)
+{
+	OWNED mb_handle_info *info = NULL;
+	struct draft handle = { .path = request->path };
+
+	*view = (struct view){ .path = request->path };
+	/* Taken first, so that a key which comes while it is looked for is not missed. */
+	if (!call_went_well(mb_get_system_change_number(session(), &view->number), trouble))
+		return false;
+
+	mb_status status =
+		mb_open_key(session(), MB_ROOT, handle.path, MB_SNAPSHOT, 0, &handle.handle);
+
+	while (status == MB_PATH_NOT_FOUND && request->nearest) {
+		handle.path = key_parent(handle.path);
+		status = mb_open_key(session(), MB_ROOT, handle.path, MB_SNAPSHOT, 0,
+				     &handle.handle);
+	}
+	if (!call_went_well(status, trouble))
+		return false;
+
+	bool read = call_went_well(mb_get_handle_info(session(), handle.handle, &info), trouble);
+
+	if (read) {
+		handle.path = scratch_copy(span_of(info->path));
+		view->number = info->number;
+		read = view_read_through(&handle, request, view, trouble);
+	}
+	mb_abort_key(session(), handle.handle);
+	return read;
+}
+
+const char *view_hide_secrets(const struct view *view, const char *text)
+{
+	struct buffer shown = { 0 };
+
+	while (*text) {
+		size_t longest = 0;
+
+		for (const struct secret *secret = view->secrets; secret; secret = secret->next) {
+			size_t size = strlen(secret->text);
+
+			if (size > longest && strncmp(text, secret->text, size) == 0)
+				longest = size;
+		}
+		buffer_append(&shown, longest ? HIDDEN_SECRET : text,
+			      longest ? strlen(HIDDEN_SECRET) : 1);
+		text += longest ? longest : 1;
+	}
+	return scratch_take(&shown);
+}

@@ -1,0 +1,99 @@
+"""Renderers and guards."""
+
+import ctypes
+import os
+import subprocess
+import time
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Callable
+
+from lab import Lab
+from report import Row, rate, seconds
+from rows import Rows, interleave, writes
+from rows_writes import connect, exchange, pipelined_rate
+from servers import Daemon, Failure, resp, wait_for
+from sites import SMALL
+
+APP, GUARDS, SAMPLES = "/apps/shop", 100, 200
+IN_MOVED_TO = 0x80
+
+
+def load_app(lab: Lab, daemon: Daemon) -> None:
+    settings = "".join(f"setting{number}: value {number}\n" for number in range(50))
+    subprocess.run([lab.build / "bin/mbctl", "--socket", daemon.address, "load", APP, "-",
+                    "--format", "yaml"], input=settings, text=True, check=True,
+                   stdout=subprocess.DEVNULL)
+
+
+def watch_renames(lab: Lab, folder: Path) -> int:
+    libc = ctypes.CDLL(None, use_errno=True)
+    events: int = libc.inotify_init()
+    if events < 0 or libc.inotify_add_watch(events, bytes(folder), IN_MOVED_TO) < 0:
+        raise Failure(f"cannot watch {folder}")
+    lab.callback(os.close, events)
+    return events
+
+
+def median_time(work: Callable[[str], object]) -> float:
+    times = []
+    for _ in range(SAMPLES):
+        time.sleep(0.002)
+        began = time.perf_counter()
+        work(str(time.time_ns()))
+        times.append(time.perf_counter() - began)
+    return median(times)
+
+
+def render(lab: Lab) -> Rows:
+    plain, followed, folder = lab.daemon(SMALL), lab.daemon(SMALL), lab.folder()
+    out, copy = folder / "config.yaml", lab.folder() / "config.yaml"
+    for daemon in (plain, followed):
+        load_app(lab, daemon)
+    renderer = subprocess.Popen([lab.build / "bin/mbctl", "--socket", followed.address, "render",
+                                 APP, "--out", out, "--watch"], stderr=subprocess.DEVNULL)
+    lab.callback(renderer.wait)
+    lab.callback(renderer.terminate)
+    wait_for(out.exists, "the first file")
+    events, text = watch_renames(lab, folder), out.read_bytes()
+    writer, other = lab.enter_context(connect(followed)), lab.enter_context(connect(plain))
+
+    def until_replaced(value: str) -> None:
+        exchange(writer, resp("PUT", APP, "setting0", value).encode(), 1)
+        os.read(events, 4096)
+
+    def write_both(value: str) -> None:
+        exchange(other, resp("PUT", APP, "setting0", value).encode(), 1)
+        file = os.open(f"{copy}.new", os.O_WRONLY | os.O_CREAT)
+        os.write(file, text)
+        os.fsync(file)
+        os.close(file)
+        os.rename(f"{copy}.new", copy)
+
+    ours, floor = interleave(lab, partial(median_time, until_replaced),
+                             partial(median_time, write_both))
+    yield Row("from a `PUT` to the replaced file", seconds, ours,
+              "a `PUT`, and writing and syncing the file", floor, at_most=2)
+
+
+def guarded(lab: Lab) -> Rows:
+    daemons = lab.daemon(SMALL), lab.daemon(SMALL)
+    for number in range(GUARDS):
+        guard = lab.enter_context(connect(daemons[0]))
+        exchange(guard, resp("GUARD", f"/LM/W3SVC/other{number}", "1000").encode(), 1)
+        guard.sendall(resp("PROPOSAL", "3600000").encode())
+
+    def write_time(daemon: Daemon) -> float:
+        return writes(lab, daemon, SMALL).median
+
+    ours, alone = interleave(lab, *(partial(write_time, daemon) for daemon in daemons))
+    yield Row(f"durable `PUT` beside {GUARDS} guards", seconds, ours, "none", alone, at_most=1.1)
+    ours, alone = interleave(lab, *(partial(pipelined_rate, daemon, "PUT") for daemon in daemons))
+    yield Row("the same, 200 deep", rate, ours, "none", alone, at_least=0.91)
+
+
+GROUPS: dict[str, Callable[[Lab], Rows]] = {
+    "render": render,
+    "guarded": guarded,
+}

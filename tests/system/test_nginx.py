@@ -1,0 +1,107 @@
+"""The nginx example, with Debian's nginx and j2cli on loopback."""
+
+import http.client
+import shutil
+import socket
+import subprocess
+import threading
+from contextlib import closing, contextmanager
+
+import pytest
+
+from harness import ROOT, refused, wait_for
+
+EXAMPLE = ROOT / "client" / "example" / "nginx"
+NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
+COMPLAINT = '"client_max_body_size" directive invalid value'
+
+pytestmark = pytest.mark.skipif(not (NGINX and shutil.which("j2")), reason="needs nginx and j2cli")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def ask(port, host):
+    try:
+        with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=20)) as connection:
+            connection.request("GET", "/", headers={"Host": host})
+            return connection.getresponse().read().decode().strip()
+    except (OSError, http.client.HTTPException) as error:
+        return error
+
+
+@contextmanager
+def steady_client(port):
+    answers, done = set(), threading.Event()
+
+    def keep_asking():
+        while not done.wait(0.005):
+            answers.add(ask(port, "shop.example.com"))
+
+    thread = threading.Thread(target=keep_asking)
+    thread.start()
+    try:
+        yield answers
+    finally:
+        done.set()
+        thread.join()
+
+
+def refuse_by_every_route(daemon, client, bad_version):
+    exported = daemon.mbctl("export", "/web", "-").stdout.replace('"2m"', '"huge"')
+    applied = "/web/shop: {max_body: huge}"
+    for arguments, text in [(("set", "/web/shop", "max_body", "huge"), ""),
+                            (("apply", "-"), applied), (("apply", "-", "--dry-run"), applied),
+                            (("import", "-", "/web"), exported),
+                            (("rollback", bad_version, "/web/blog"), "")]:
+        assert COMPLAINT in daemon.mbctl(*arguments, input=text, status=6).stderr, arguments
+    client.pipeline([("MULTI",), ("PUT", "/web/shop", "greeting", "Never"),
+                     ("PUT", "/web", "max_body", "huge")])
+    with refused("REFUSED", COMPLAINT):
+        client("EXEC")
+    edit = daemon.edit('max_body="2m"', 'max_body="huge"')
+    assert edit["result"] == "rejected" and COMPLAINT in edit["problems"][0]["message"]
+    assert 'max_body="huge"' in daemon.error_files()[-1].read_text()
+
+
+def test_nginx_follows_the_tree_and_is_never_broken(daemon, client, folder):
+    port, conf, reloads = free_port(), folder / "nginx.conf", folder / "reloads"
+    daemon.mbctl("schema", "apply", EXAMPLE / "schema.yaml")
+    daemon.mbctl("batch", input=f"""
+        set /web listen 127.0.0.1:{port}
+        set /web run_dir {folder}
+        set /web max_body 2m
+        add /web/shop
+        set /web/shop domains shop.example.com
+        set /web/shop greeting Welcome
+        add /web/blog
+        set /web/blog domains blog.example.com
+        set /web/blog max_body huge""")
+    daemon.save()
+    bad_version = daemon.status()["major"]
+    daemon.mbctl("unset", "/web/blog", "max_body")
+    daemon.save()
+    assert "pattern" in daemon.mbctl("set", "/web", "greeting", '"; root /; #', status=6).stderr
+
+    render = ("render", "/web", "--out", conf, "--with", f"j2 -f json {EXAMPLE}/nginx.conf.j2",
+              "--check", f"{NGINX} -e stderr -t -q -c {{}}", "--timeout", "30000")
+    daemon.mbctl(*render)
+    nginx = subprocess.Popen([NGINX, "-e", "stderr", "-c", conf, "-g", "daemon off;"])
+    try:
+        wait_for(lambda: ask(port, "shop.example.com") == "Welcome", "nginx")
+        assert ask(port, "blog.example.com") == "Hello"
+        daemon.spawn("mbctl", *render, "--guard", "--reload",
+                     f"echo >> {reloads}; kill -HUP {nginx.pid}")
+        daemon.wait_for(lambda: daemon.status()["renderers"], "the renderer")
+        with steady_client(port) as answers:
+            assert daemon.edit('"Welcome"', '"Open now"')["result"] == "applied"
+            wait_for(lambda: "Open now" in answers, "the new greeting")
+            good = conf.read_text()
+            refuse_by_every_route(daemon, client, bad_version)
+        assert answers <= {"Welcome", "Open now"}
+        assert reloads.read_text() == "\n" and conf.read_text() == good
+    finally:
+        nginx.terminate()
+        nginx.wait()

@@ -1,0 +1,242 @@
+"""mbctl render, with shell commands for neighbours."""
+
+import configparser
+import json
+import os
+import signal
+import subprocess
+
+import pytest
+import yaml
+
+from harness import OTHER_USER, needs_root, wait_for
+from harness.scopes import APPS, AWKWARD, BLOG, PROD, SHOP, with_keys
+
+
+@pytest.fixture
+def daemon(make_daemon):
+    return make_daemon(with_keys(APPS))
+
+
+@pytest.fixture
+def out(folder):
+    (folder / "etc").mkdir()
+    return folder / "etc" / "app's.json"
+
+
+def port_in(file):
+    return json.loads(file.read_text())["port"] if file.exists() else None
+
+
+def renderers(daemon):
+    return daemon.status()["renderers"]
+
+
+def start(daemon, *arguments):
+    process = daemon.spawn("mbctl", "render", *arguments)
+    daemon.wait_for(lambda: renderers(daemon), "its first attempt")
+    return process
+
+
+def read_shell(file):
+    script = 'set -a; . "$1"; exec env -0'
+    listing = subprocess.run(["env", "-i", "sh", "-c", script, "sh", file], check=True,
+                             stdout=subprocess.PIPE).stdout.decode()
+    return {name.lower(): value for name, _, value in
+            (each.partition("=") for each in listing.split("\0"))}
+
+
+def read_ini(file):
+    parser = configparser.ConfigParser(interpolation=None)
+    parser.read(file)
+    return {f"db_{name}": value for name, value in parser["db"].items()}
+
+
+def read_nested(file):
+    load = json.loads if file.suffix == ".json" else yaml.safe_load
+    return {f"db_{name}": value for name, value in load(file.read_text())["db"].items()}
+
+
+@pytest.mark.parametrize("name, read", [("a.json", read_nested), ("a.yaml", read_nested),
+                                        ("a.env", read_shell), ("a.ini", read_ini)])
+def test_values_arrive_intact(daemon, folder, name, read):
+    document = {"db": {"text": AWKWARD, "big": 9007199254740993}}
+    daemon.mbctl("load", "/apps/odd", "-", "--format", "json", input=json.dumps(document))
+    daemon.mbctl("render", "/apps/odd", "--out", folder / name, cwd=folder)
+    values = read(folder / name)
+    assert values["db_text"] == AWKWARD and str(values["db_big"]) == "9007199254740993"
+    assert not (folder / "ran").exists()
+
+
+def test_what_a_generator_reads(daemon, out):
+    daemon.mbctl("render", SHOP.upper(), "--out", out, "--with", "cat")
+    config = json.loads(daemon.mbctl("config", SHOP, "--format", "json").stdout)
+    assert json.loads(out.read_text()) == {
+        "path": SHOP, "name": "shop", "config": config,
+        "children": [{"path": PROD, "name": "prod", "config": {**config, "port": 443},
+                      "children": []}]}
+
+
+def test_the_new_file_is_checked_and_unchanged_text_touches_nothing(daemon, out, folder):
+    out.write_text("old")
+    arguments = ("render", PROD, "--out", out, "--check", "grep -q 443 {} && echo c >> calls",
+                 "--reload", "echo r >> calls")
+    daemon.mbctl(*arguments, cwd=folder)
+    first = out.stat()
+    assert "up to date" in daemon.mbctl(*arguments, cwd=folder).stdout
+    assert out.stat()[:7] == first[:7] and (folder / "calls").read_text() == "c\nr\n"
+
+
+@needs_root
+def test_mode_owner_and_link_stay(daemon, out, folder):
+    out.write_text("old")
+    os.chown(out, OTHER_USER.uid, OTHER_USER.gid)
+    out.chmod(0o640)
+    (folder / "link.json").symlink_to(out.relative_to(folder))
+    daemon.mbctl("render", PROD, "--out", folder / "link.json")
+    assert (folder / "link.json").is_symlink() and port_in(out) == 443
+    assert (out.stat().st_mode & 0o777, out.stat().st_uid) == (0o640, OTHER_USER.uid)
+
+
+@pytest.mark.parametrize("arguments, status, words", [
+    (("/apps/gone",), 3, "no key /apps/gone"),
+    (("/lost/host", "--nearest"), 3, "has no settings"),
+    ((PROD, "--with", "echo half; echo broken >&2; exit 3"), 1, "exited with 3: broken"),
+    ((PROD, "--with", "sleep 600 & wait", "--timeout", "100"), 1, "did not finish in time"),
+    ((PROD, "--check", "echo bad line in {}; false"), 6, "bad line in the new"),
+    ((PROD, "--socket", "/nonexistent/socket"), 7, "cannot connect"),
+])
+def test_a_failure_leaves_the_file_and_says_why(daemon, out, arguments, status, words):
+    out.write_text("old")
+    assert words in daemon.mbctl("render", *arguments, "--out", out, status=status).stderr
+    assert out.read_text() == "old" and os.listdir(out.parent) == [out.name]
+
+
+def test_secrets(daemon, client, out):
+    client.put(PROD, "path", "(secret)")
+    daemon.mbctl("render", PROD, "--out", out, umask=0o022)
+    assert out.stat().st_mode & 0o777 == 0o644
+    out.unlink()
+    client.put(SHOP, "token", "hush")
+    assert "--reveal" in daemon.mbctl("render", PROD, "--out", out, status=5).stderr
+    said = daemon.mbctl("render", PROD, "--out", out, "--reveal", "--check", "cat {}; false",
+                        status=6).stderr
+    assert "token" in said and "hush" not in said and not out.exists()
+    daemon.mbctl("render", PROD, "--out", out, "--reveal", umask=0o022)
+    assert json.loads(out.read_text())["token"] == "hush" and out.stat().st_mode & 0o777 == 0o600
+
+
+def test_watch_reloads_once_for_a_transaction_and_less_in_a_burst(daemon, client, out, folder):
+    reloads = folder / "reloads"
+    start(daemon, PROD, "--out", out, "--watch", "--reload", f"echo >> {reloads}")
+    client.commit(("SETDATA", "LAST", PROD, "port", 1), ("SETDATA", "LAST", SHOP, "path", "/x"))
+    wait_for(lambda: port_in(out) == 1 and reloads.read_text() == "\n\n", "the second reload")
+    client.put(SHOP, "port", 5)
+    for port in range(2, 101):
+        client.put(PROD, "port", port)
+    wait_for(lambda: port_in(out) == 100, "the last value")
+    assert len(reloads.read_text()) < 50
+
+
+@pytest.mark.parametrize("option", ["--check", "--reload"])
+def test_a_failure_needs_attention_until_it_is_over(daemon, client, out, folder, option):
+    broken = folder / "broken"
+    start(daemon, PROD, "--out", out, "--watch", option,
+          f": {{}}; if [ -e {broken} ]; then echo it is unwell; exit 1; fi")
+    broken.touch()
+    client.put(PROD, "port", 1)
+    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    assert "it is unwell" in daemon.mbctl("status", status=1).stdout
+    broken.unlink()
+    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "ok")
+    assert port_in(out) == 1 and str(out) in daemon.mbctl("status").stdout
+
+
+@pytest.mark.parametrize("mode", ["--watch", "--guard"])
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_it_takes_up_its_work_after_a_restart(daemon, out, mode, end):
+    start(daemon, PROD, "--out", out, mode, "--check", "! grep 666 {}")
+    getattr(daemon, end)()
+    daemon.start().wait_for(lambda: renderers(daemon), "the renderer to come back")
+    daemon.client.put(PROD, "port", 1)
+    wait_for(lambda: port_in(out) == 1, "the file")
+    daemon.mbctl("set", PROD, "port", 666, status=6 if mode == "--guard" else 0)
+
+
+@pytest.mark.parametrize("mode", ["--watch", "--guard"])
+def test_it_waits_for_the_daemon_and_the_key(make_daemon, out, mode):
+    daemon = make_daemon(with_keys(APPS), start=False)
+    process = daemon.spawn("mbctl", "render", f"{SHOP}/later", "--out", out, mode)
+    assert "waiting" in process.stderr.readline()
+    daemon.start().wait_for(lambda: renderers(daemon))
+    assert "no key" in process.stderr.readline() and daemon.status()["attention"]
+    daemon.client.put(SHOP, "port", 1)
+    daemon.client.add(f"{SHOP}/later")
+    wait_for(lambda: port_in(out) == 1, "the file")
+
+
+@pytest.mark.parametrize("mode", ["--watch", "--guard"])
+def test_nearest_follows_a_host_that_gets_its_own_key(daemon, client, out, mode):
+    start(daemon, f"{PROD}/web1", "--nearest", "--out", out, mode)
+    assert port_in(out) == 443
+    client.commit(("ADDKEY", "LAST", "web1"), ("SETDATA", "LAST", "web1", "port", 1), path=PROD)
+    wait_for(lambda: port_in(out) == 1, "the host's own value")
+    client.put(f"{PROD}/web1", "port", 2)
+    wait_for(lambda: port_in(out) == 2, "its next value")
+
+
+def test_a_store_that_lost_its_data_empties_no_file(daemon, client, out):
+    start(daemon, PROD, "--out", out, "--watch", "--nearest")
+    client.delete("/apps")
+    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    assert port_in(out) == 443
+
+
+def test_a_guard_refuses_what_it_cannot_render(daemon, client, out):
+    start(daemon, PROD, "--out", out, "--guard", "--timeout", "300", "--check",
+          "if grep -q 666 {}; then sleep 600; fi")
+    assert "did not finish in time" in daemon.mbctl("set", PROD, "port", 666, status=6).stderr
+    assert "no key" in daemon.mbctl("rm", PROD, status=6).stderr
+    assert "--reveal" in daemon.mbctl("set", PROD, "token", "x", status=6).stderr
+    daemon.mbctl("set", BLOG, "port", 666)
+    daemon.mbctl("set", PROD, "port", 1, "--force")
+    wait_for(lambda: port_in(out) == 1, "the forced value")
+    assert os.listdir(out.parent) == [out.name]
+
+
+def test_a_stopped_guard_refuses_and_a_killed_one_does_not(daemon, out):
+    process = start(daemon, PROD, "--out", out, "--guard", "--timeout", "100")
+    process.send_signal(signal.SIGSTOP)
+    assert "did not answer" in daemon.mbctl("set", PROD, "port", 1, status=6).stderr
+    process.kill()
+    process.wait()
+    daemon.mbctl("set", PROD, "port", 1)
+
+
+def test_a_signal_leaves_no_file_or_command_behind(daemon, out, folder):
+    process = daemon.spawn("mbctl", "render", PROD, "--out", out, "--watch", "--check",
+                           ": {}; echo $$ > new; mv new pid; exec sleep 600", cwd=folder)
+    wait_for((folder / "pid").exists, "the check")
+    process.terminate()
+    assert process.wait() == -signal.SIGTERM and os.listdir(out.parent) == []
+    stat = f"/proc/{int((folder / 'pid').read_text())}/cmdline"
+    wait_for(lambda: not os.path.exists(stat) or not open(stat).read(), "the check to end")
+
+
+def test_settings_from_a_file(daemon, out, folder):
+    settings = folder / "render.yaml"
+    settings.write_text(yaml.dump({"path": PROD, "out": str(out), "format": "yaml"}))
+    daemon.mbctl("render", "--settings", settings)
+    assert "port: 443" in out.read_text()
+    settings.write_text("path: /x\nrelaod: x\n")
+    said = daemon.mbctl("render", "--settings", settings, status=6).stderr
+    assert "render.yaml:2:1" in said and "reload" in said
+
+
+@needs_root
+def test_guarding_takes_the_right_to_write(make_daemon, folder):
+    rule = {"path": PROD, "users": ["nobody"], "allow": ["read"]}
+    daemon = make_daemon(with_keys(APPS), config={"access": [rule]})
+    said = daemon.mbctl("render", PROD, "--out", folder / "a.json", "--guard", user=OTHER_USER,
+                        status=5).stderr
+    assert "may not change" in said
