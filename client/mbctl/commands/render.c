@@ -43,8 +43,7 @@ const struct verb render_verbs[] = {
 		     "check "
 		     "together, and again for the reload; default 10000.",
 	  .examples = "render /apps/shop/prod --out /etc/shop/config.yaml\n"
-		      "render /web --out a.conf --with 'j2 -f json a.j2' --check 'nginx -tc {}' "
-		      "--guard",
+		      "render /web --out a.conf --with 'j2 -f json a.j2' --check 'nginx -tc {}'",
 	  .run = run_render },
 	{ 0 },
 };
