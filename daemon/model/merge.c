@@ -15,6 +15,7 @@
  * A scope's definitions are applied before the values of its key, and each value is then read by
  * the definition that memory has. After the pass, memory's other values are converted to the new
  * definitions. If one does not fit, the pass is repeated with that scope's definitions held back.
+ * A value whose text is as it was differs only through its definition, and is no edit of its own.
  */
 #include "daemon/model/merge.h"
 
@@ -34,6 +35,7 @@ struct merger {
 	struct moves moves;
 	struct key *held_scopes; /* marks the keys whose definitions are held back */
 	struct problems why_held;
+	struct key *reread; /* the current key's values that a definition moved to another slot */
 	const struct key *replacement; /* the tree that is to replace memory, or NULL in a merge */
 	bool misspelt;		       /* the current key has gained a name that the schema lacks */
 };
@@ -199,6 +201,27 @@ static bool merge_slot(struct merger *merger, const struct change *change, bool 
 	       (value_equal(current, change->before) || resolve_conflict(merger, change, current));
 }
 
+static bool is_only_reread(struct merger *merger, const struct change *change,
+			   const struct key *key, const struct key *scope)
+{
+	const struct value *before = change->before, *after = change->after;
+	struct scope_rules rules = scope_rules_of(merger);
+	struct error unused;
+
+	if (!before || !after)
+		return key_slot(merger->reread, change_value(change));
+	if (after->kind != VALUE_PROPERTY || !after->is_scoped ||
+	    (before->syntax == after->syntax && before->attributes == after->attributes &&
+	     before->form == after->form))
+		return false;
+	/* With the old value and the new definition, memory follows the file: it may be a list now.
+	 */
+	if (key && value_equal(key_slot(key, before), before) &&
+	    scope_admits(scope, rules.schema, after, &unused))
+		return false;
+	return scope_same_text(&rules, before, after);
+}
+
 /*
  * The file has the definitions of its own day, and memory may have others. So both sides of the
  * difference, and the value that it replaces, are compared as memory's scope will read them.
@@ -211,6 +234,8 @@ static bool merge_value(struct merger *merger, const struct change *change, bool
 	struct change meant = *change;
 	struct error error;
 
+	if (is_only_reread(merger, change, key, scope))
+		return *held = true;
 	if (!scope || !key)
 		return merge_slot(merger, change, held);
 
@@ -227,7 +252,10 @@ static bool merge_value(struct merger *merger, const struct change *change, bool
 	if (after && value_equal(before, after))
 		return *held = true; /* only its type has changed */
 	meant.after = after;
-	meant.before = before && !value_equal(current, change->before) ? before : change->before;
+	/* A value that is yet to be converted is removed from where it still is. */
+	if (before && !value_equal(current, change->before) &&
+	    (after || !current || value_compare_slot(current, before) == 0))
+		meant.before = before;
 	if (!merge_slot(merger, &meant, held))
 		return false;
 	if (!*held)
@@ -306,6 +334,41 @@ static void note_key(struct merger *merger, const struct changes *differences, s
 		merger->misspelt = gains_unknown_name(differences, index);
 }
 
+/* A name that a scope gains or loses looks like a removal and an addition too. */
+static void note_reread(struct merger *merger, const struct changes *differences, size_t first)
+{
+	CLEANUP(key_release) struct key *lost = key_new(span_of(""));
+	CLEANUP(key_release) struct key *gained = key_new(span_of(""));
+	struct scope_rules rules = scope_rules_of(merger);
+	size_t end = first;
+
+	key_adopt_values(merger->reread, NULL, 0);
+	for (; end < differences->count && (end == first || !starts_key(differences, end)); end++) {
+		const struct change *change = &differences->items[end];
+
+		if (change->kind == CHANGE_VALUE && !change->before != !change->after)
+			key_set(change->after ? gained : lost, change_value(change));
+	}
+	for (const struct change *change = differences->items + first;
+	     change < differences->items + end; change++) {
+		if (change->kind != CHANGE_VALUE || (change->before && change->after))
+			continue;
+
+		const struct value *value = change_value(change);
+		const char *name = scope_name_of(rules.schema, value);
+		const struct value *other =
+			name ? key_scoped_value(change->after ? lost : gained, span_of(name))
+			     : NULL;
+
+		if (!other || (value->is_scoped && strcmp(name, value_name(other)) != 0) ||
+		    !scope_same_text(&rules, change->after ? other : value,
+				     change->after ? value : other))
+			continue;
+		key_set(merger->reread, value);
+		key_set(merger->reread, other);
+	}
+}
+
 /* One message for each end is enough, and an end that failed by itself has its own. */
 static void skip_move(struct merger *merger, const struct change *change,
 		      const struct move_end *end)
@@ -359,6 +422,8 @@ static void merge_pass(struct merger *merger, const struct changes *differences)
 		struct change *change = &differences->items[i];
 
 		note_key(merger, differences, i);
+		if (differences->redefines && starts_key(differences, i))
+			note_reread(merger, differences, i);
 		if (differences->redefines && change->kind == CHANGE_VALUE &&
 		    (starts_key(differences, i) || change[-1].kind != CHANGE_VALUE))
 			merge_definitions(merger, differences, i);
@@ -457,7 +522,8 @@ void merge_run(struct merge *merge, const struct key *memory, const struct key *
 {
 	struct merger merger = { .merge = merge,
 				 .rules = rules,
-				 .held_scopes = key_new(span_of("")) };
+				 .held_scopes = key_new(span_of("")),
+				 .reread = key_new(span_of("")) };
 	struct problems causes = { 0 };
 
 	for (unsigned pass = 0;; pass++) {
@@ -480,6 +546,7 @@ void merge_run(struct merge *merge, const struct key *memory, const struct key *
 	moves_deinit(&merger.moves);
 	problems_deinit(&merger.why_held);
 	key_unref(merger.held_scopes);
+	key_unref(merger.reread);
 }
 
 /* Whether memory has a good value in the change's place, and an edit could not replace it. */

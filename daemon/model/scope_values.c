@@ -7,8 +7,7 @@
 
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
 
-/* The name by which a scope could claim the value, or NULL. */
-static const char *name_of(const struct schema *schema, const struct value *value)
+const char *scope_name_of(const struct schema *schema, const struct value *value)
 {
 	if (value->kind == VALUE_UNKNOWN)
 		return value->data;
@@ -37,7 +36,7 @@ static bool is_secure(uint8_t attributes)
 bool scope_admits(const struct key *scope, const struct schema *schema, const struct value *value,
 		  struct error *error)
 {
-	const char *name = scope || value->is_scoped ? name_of(schema, value) : NULL;
+	const char *name = scope || value->is_scoped ? scope_name_of(schema, value) : NULL;
 	struct property property;
 
 	if (!name)
@@ -82,12 +81,9 @@ bool scope_accepts(const struct key *scope, const struct scope_rules *rules,
 		passes(&property, rules->keyring, value, error));
 }
 
-/* Appends the plain data that the text of a value, which is not sealed, has under `property`. */
-static bool reread(const struct property *property, const struct schema *schema,
-		   const struct value *value, struct buffer *data, struct error *error)
+/* As a file has it, but for the layout of a list. */
+static void print_text(const struct schema *schema, const struct value *value, struct buffer *out)
 {
-	CLEANUP(buffer_deinit) struct buffer printed = { .secret = true };
-	enum data_type type = syntax_data_type(property->syntax);
 	struct span text = value_data(value);
 	struct property room;
 
@@ -95,23 +91,62 @@ static bool reread(const struct property *property, const struct schema *schema,
 		size_t skipped = strnlen(text.data, text.size);
 
 		skipped += skipped < text.size;
-		text = (struct span){ text.data + skipped, text.size - skipped };
-	} else if (value->form == FORM_PLAIN && data_type_is_list(type)) {
-		/* Not by lines, since an item may have a line end or start with a space. */
-		if (data_type_is_list(value->type))
-			buffer_append(data, text.data, text.size);
-		return data_type_is_list(value->type) ||
-		       REFUSE("it holds one value, which cannot become a list; unset it first");
+		buffer_append(out, text.data + skipped, text.size - skipped);
 	} else if (value->form == FORM_PLAIN) {
-		if (data_type_is_list(value->type))
-			return REFUSE(
-				"it holds a list, which cannot become one value; unset it first");
-		value_print_lines(value_property(schema, value, &room), value->type, text,
-				  &printed);
-		text = buffer_span(&printed);
+		value_print_lines(value_property(schema, value, &room), value->type, text, out);
+	} else if (value->form == FORM_SEALED) {
+		text_append_hex(out, text);
+	} else {
+		buffer_append(out, text.data, text.size);
 	}
-	return value_parse_lines(property, type, text, is_secure(property->attributes), data,
-				 error);
+}
+
+static bool print_alike(const struct schema *schema, const struct value *a, const struct value *b)
+{
+	CLEANUP(buffer_deinit) struct buffer one = { .secret = true };
+	CLEANUP(buffer_deinit) struct buffer other = { .secret = true };
+
+	print_text(schema, a, &one);
+	print_text(schema, b, &other);
+	return span_equal(buffer_span(&one), buffer_span(&other));
+}
+
+bool scope_same_text(const struct scope_rules *rules, const struct value *old,
+		     const struct value *value)
+{
+	struct error unused;
+	/* Reading a file seals the text of a value whose definition has become SECURE. */
+	CLEANUP(value_release)
+	struct value *opened =
+		rules->keyring && old->form != FORM_SEALED && value->form == FORM_SEALED
+			? secret_open(rules->keyring, value, &unused)
+			: NULL;
+
+	return print_alike(rules->schema, old, value) ||
+	       (opened && print_alike(rules->schema, old, opened));
+}
+
+/* Appends the plain data that the text of a value, which is not sealed, has under `property`. */
+static bool reread(const struct property *property, const struct schema *schema,
+		   const struct value *value, struct buffer *data, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer printed = { .secret = true };
+	enum data_type type = syntax_data_type(property->syntax);
+	bool is_plain = value->kind != VALUE_UNKNOWN && value->form == FORM_PLAIN;
+
+	if (is_plain && data_type_is_list(value->type) != data_type_is_list(type))
+		return REFUSE("it holds %s; unset it first",
+			      data_type_is_list(type) ? "one value, which cannot become a list"
+						      : "a list, which cannot become one value");
+	/* Not by lines, since an item may have a line end or start with a space. */
+	if (is_plain && data_type_is_list(type)) {
+		buffer_append(data, value->data, value->size);
+		return true;
+	}
+	print_text(schema, value, &printed);
+	buffer_string(&printed);
+	return value_parse_lines(property, type, buffer_span(&printed),
+				 is_secure(property->attributes), data, error);
 }
 
 static struct value *convert(const struct property *property, const struct scope_rules *rules,
@@ -167,7 +202,7 @@ struct value *scope_convert(const struct key *scope, const struct scope_rules *r
 
 	if (scope_admits(scope, rules->schema, value, error))
 		return value_ref(value);
-	return scope_property_called(scope, span_of(name_of(rules->schema, value)), &property)
+	return scope_property_called(scope, span_of(scope_name_of(rules->schema, value)), &property)
 		       ? convert(&property, rules, value, error)
 		       : NULL;
 }

@@ -17,6 +17,13 @@ struct scope_rules {
 	const struct keyring *keyring; /* or NULL, which leaves secrets unchecked and seals none */
 };
 
+/* The name by which a scope could claim the value, or NULL. */
+const char *scope_name_of(const struct schema *schema, const struct value *value);
+
+/* Whether `value` is what the text of `old` in a file has become under another definition. */
+bool scope_same_text(const struct scope_rules *rules, const struct value *old,
+		     const struct value *value);
+
 /* Whether the value may stand in this scope, which may be NULL, by the rules above. */
 bool scope_admits(const struct key *scope, const struct schema *schema, const struct value *value,
 		  struct error *error);

@@ -54,6 +54,7 @@ bool store_record_file(struct store *store, const struct snapshot *snapshot, str
 	files->saved_number = adoption->number;
 	files->mixed_majors = false;
 	files->clear_secrets = edit->document.clear_secrets;
+	files->lacks_definitions = edit->document.lacks_definitions;
 	file_state_note_accepted(files, edit->version.major, edit->document.change_number);
 	pending->base = pending->files = true;
 	pending->pair =
@@ -85,6 +86,7 @@ bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
 
 	if (!store_flush(store, snapshot, error))
 		return false;
+	xml.known_scopes = tree;
 	store_metabase_file(store, &file);
 	/* The adopted text may have been an upload, or the file may have changed again since. */
 	if (shared_file_read(&file, store->limits.file_bytes, &edit.bytes) == 0 &&

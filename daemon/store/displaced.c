@@ -130,7 +130,7 @@ static void queue_bases(struct store *store)
 	}
 	store_metabase_file(store, &file);
 	if (!pending->base && !pending->pair && files->metabase.state == FILE_WHOLE &&
-	    files->based.minor == 0 && files->clear_secrets == 0 &&
+	    files->based.minor == 0 && files->clear_secrets == 0 && !files->lacks_definitions &&
 	    shared_file_read(&file, 0, &bytes) == 0 &&
 	    content_hash(buffer_span(&bytes)) == files->metabase.hash) {
 		pending->base = true;

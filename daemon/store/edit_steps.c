@@ -67,6 +67,7 @@ static void accept_file(struct store *store, const struct edit *edit, enum conte
 	mark_handled(store, buffer_span(&edit->bytes), state);
 	files->based = edit->version;
 	files->clear_secrets = edit->document.clear_secrets;
+	files->lacks_definitions = edit->document.lacks_definitions;
 	file_state_note_accepted(files, edit->version.major, edit->document.change_number);
 	if (other_version)
 		log_file_event(EVENT_EDIT_STALE, folder_file(&store->folder, METABASE_NAME).text,

@@ -54,7 +54,8 @@ struct file_state {
 	uint64_t stamp;		   /* the identity of state/stamp, which no copy of it has */
 	uint64_t foreign_number;   /* memory's file_number when a file without a base arrived */
 	uint64_t mixed_majors; /* since the last save, a file of another major has changed memory */
-	uint64_t schema_behind; /* MBSchema.xml is a stale buffer */
+	uint64_t schema_behind;	    /* MBSchema.xml is a stale buffer */
+	uint64_t lacks_definitions; /* MetaBase.xml uses names that it does not define */
 
 	struct notice notices[SHARED_KINDS];
 	struct file_numbers accepted[MOST_ACCEPTED_FILES]; /* of edited files, oldest first */

@@ -81,7 +81,7 @@ static bool save_metabase(struct store *store, const struct snapshot *snapshot,
 
 	store_cache_base(store, tree, snapshot->schema, files->saved, snapshot);
 	files->based = files->saved;
-	files->clear_secrets = files->metabase.prepared_hash = 0;
+	files->clear_secrets = files->lacks_definitions = files->metabase.prepared_hash = 0;
 	store->backup_is_reusable = store->status.edit_pending = false;
 	log_file_event(EVENT_SAVED, file->path.text, "saved as version %" PRIu64,
 		       files->saved.major);

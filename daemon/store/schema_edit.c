@@ -147,8 +147,9 @@ static bool migrate_values(struct store *store, const struct snapshot *snapshot,
 	return broken.errors == 0;
 }
 
+/* A start must not repeat what applied the first time, since programs may have changed it again. */
 static void merge_scopes(const struct store *store, const struct snapshot *snapshot,
-			 struct schema_edit *edit, struct transaction *transaction)
+			 struct schema_edit *edit, struct transaction *transaction, bool at_start)
 {
 	CLEANUP(key_release) struct key *root = key_ref(snapshot->tree);
 	struct merge_rules rules = { .schema = transaction->schema ? transaction->schema
@@ -157,7 +158,20 @@ static void merge_scopes(const struct store *store, const struct snapshot *snaps
 				     .keyring = &store->keyring };
 
 	changes_apply(&transaction->changes, &root, 0, 0);
+
+	CLEANUP(key_release) struct key *before = key_ref(root);
+	const struct known_content *known = &store->status.files.schema;
+
 	scope_edit_apply(&root, &edit->scope_differences, &rules, &edit->problems);
+	if (at_start && known->state == FILE_PARTIAL &&
+	    known->hash == content_hash(buffer_span(&edit->bytes))) {
+		if (!trees_equal(before, root))
+			problems_add(&edit->problems, SEVERITY_ERROR, (struct place){ 0 },
+				     "the scopes were left alone, because this file has been tried "
+				     "before; run `mbctl reload` to try it again");
+		changes_deinit(&edit->scope_differences);
+		return;
+	}
 	changes_deinit(&transaction->changes);
 	diff_trees(snapshot->tree, root, &transaction->changes);
 }
@@ -177,7 +191,7 @@ struct transaction *store_merge_schema(struct store *store, const struct snapsho
 	edit->applied =
 		!transaction->schema || migrate_values(store, snapshot, edit, transaction, lenient);
 	if (edit->applied && edit->scope_differences.count > 0)
-		merge_scopes(store, snapshot, edit, transaction);
+		merge_scopes(store, snapshot, edit, transaction, lenient);
 	return edit->applied && transaction_changes_anything(transaction)
 		       ? transaction_ref(transaction)
 		       : NULL;

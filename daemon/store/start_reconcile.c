@@ -96,8 +96,9 @@ bool start_record_file(struct start *start, struct edit *edit, const struct key 
 		buffer_append(&kept, edit->bytes.data, edit->bytes.size);
 	else if (edit->hash != known->hash || known->state != FILE_WHOLE)
 		store_end_notice(store, SHARED_METABASE);
-	edit->is_verbatim &=
-		edit->document.clear_secrets == 0 && edit->document.volatile_values == 0;
+	edit->is_verbatim &= edit->document.clear_secrets == 0 &&
+			     edit->document.volatile_values == 0 &&
+			     !edit->document.lacks_definitions;
 	/* If memory has more than the file, that is one change, which the next save writes. */
 	if (!store_record_file(store, snapshot, edit,
 			       &(struct adoption){ edit->hash, tree ? tree : snapshot->tree,

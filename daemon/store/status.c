@@ -34,7 +34,8 @@ bool metabase_is_pending(const struct store_status *status, const struct snapsho
 	const struct file_state *files = &status->files;
 
 	return snapshot->file_number > files->saved_number || files->metabase.state != FILE_WHOLE ||
-	       !version_equal(files->based, files->saved) || files->clear_secrets > 0;
+	       !version_equal(files->based, files->saved) || files->clear_secrets > 0 ||
+	       files->lacks_definitions;
 }
 
 bool metabase_awaits_start(const struct store_status *status, const struct snapshot *snapshot)

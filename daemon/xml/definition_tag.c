@@ -148,9 +148,24 @@ const struct value *definition_tag_read(struct span tag, struct key *scope,
 	else if (!read_fields(&fields, &property, error) ||
 		 !read_number(&fields, FIELD_ID, &property.id, error))
 		error_format_prefix(error, "%.200s: ", property.name);
+	else if (fields.items[FIELD_ID].data && !property.id)
+		error_format(error, STATUS_INVALID_DATA, "%.200s: the ID cannot be 0; leave it out",
+			     property.name);
 	else if (scope_define(scope, &property, limits, error))
 		return scope_definition_called(scope, span_of(property.name));
 	return NULL;
+}
+
+bool definition_tag_fixes_id(struct span tag, const struct value *definition)
+{
+	struct span rest = xml_raw_attributes(text_trim(tag));
+
+	if (definition->id == scope_usual_id(value_name(definition)))
+		return true;
+	for (struct xml_raw_attribute each; xml_next_raw_attribute(&rest, &each);)
+		if (text_is(each.name, field_names[FIELD_ID]))
+			return true;
+	return false;
 }
 
 static void print_text(enum field field, const char *text, struct buffer *out)

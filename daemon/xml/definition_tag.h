@@ -10,3 +10,6 @@ const struct value *definition_tag_read(struct span tag, struct key *scope,
 
 /* Appends the attributes, each after a space. */
 void definition_tag_print(const struct value *definition, struct buffer *out);
+
+/* False if the id that it was read with depends on the tags before it, which a save may remove. */
+bool definition_tag_fixes_id(struct span tag, const struct value *definition);

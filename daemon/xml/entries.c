@@ -215,6 +215,21 @@ static void check_custom_name(struct entries *entries, const struct custom *cust
 	entries_report(entries, SEVERITY_WARNING, at, custom->name, error.text);
 }
 
+/* An ID must not bring in the schema's property where a scope has taken its name. */
+static bool check_custom_id(struct entries *entries, const struct custom *custom,
+			    struct error *error)
+{
+	const struct property *property =
+		schema_property(entries->reader.xml->schema, custom->header.id);
+	struct property scoped;
+
+	return !property || property->id == ID_KEY_TYPE ||
+	       !find_scoped(entries, span_of(property->name), &scoped) ||
+	       error_set(error, STATUS_INVALID_DATA,
+			 "this is the ID of %s, which means something else in this scope",
+			 property->name);
+}
+
 static bool read_child(struct entries *entries, const struct child *child, struct spans *tags,
 		       struct entry *entry)
 {
@@ -229,7 +244,8 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 		entry->text = custom.text;
 		return read_scoped(entries, &scoped, entry);
 	}
-	if (!custom_read(xml->schema, child, &custom, &reading.error)) {
+	if (!custom_read(xml->schema, child, &custom, &reading.error) ||
+	    !check_custom_id(entries, &custom, &reading.error)) {
 		entry->value = custom_keep_raw(xml, child, tags, &entry->clear);
 		entries_report(entries, SEVERITY_WARNING, child->whole.data,
 			       custom.name.size ? custom.name : child->name, reading.error.text);

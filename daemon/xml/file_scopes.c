@@ -94,6 +94,7 @@ bool file_scopes_read_entries(struct file_scopes *scopes, struct entries *entrie
 		lineage_path(&known, known_depth, &path);
 		scope_share(tree_make(&scopes->borrowed, path.data), scopes->taken);
 		key_adopt_values(scopes->taken, NULL, 0);
+		scopes->has_lent = true;
 	}
 	if (!entries->definitions)
 		return true;
@@ -103,6 +104,7 @@ bool file_scopes_read_entries(struct file_scopes *scopes, struct entries *entrie
 struct lending {
 	const struct key *known;
 	struct key **root;
+	struct problems *problems;
 };
 
 /* A file that has no definitions there at all does not mean to remove the unused ones. */
@@ -111,12 +113,20 @@ static bool add_borrowed(void *context, const char *path, const struct key *borr
 	const struct lending *lending = context;
 	struct key *key = tree_edit(lending->root, path);
 
+	if (key && !key_is_scope(key) && !scopes_walk(key, "/", stop, NULL)) {
+		problems_add(lending->problems, SEVERITY_ERROR, (struct place){ .path = path },
+			     "this scope's names are still in use, but a key below it has a "
+			     "Definition, and scopes do not nest");
+		return false;
+	}
 	if (key)
 		scope_share(key, key_is_scope(key) ? borrowed : tree_find(lending->known, path));
 	return true;
 }
 
-void file_scopes_add_borrowed(struct file_scopes *scopes, struct key **root)
+bool file_scopes_add_borrowed(struct file_scopes *scopes, struct key **root,
+			      struct problems *problems)
 {
-	scopes_walk(scopes->borrowed, "/", add_borrowed, &(struct lending){ scopes->known, root });
+	return scopes_walk(scopes->borrowed, "/", add_borrowed,
+			   &(struct lending){ scopes->known, root, problems });
 }

@@ -9,6 +9,7 @@ struct file_scopes {
 	struct key *borrowed;	 /* a tree of the definitions that were taken from there */
 	struct key *taken;	 /* the same for one element */
 	bool has_any;
+	bool has_lent; /* a definition was borrowed */
 	bool has_late; /* one came after a key below it */
 };
 
@@ -20,5 +21,6 @@ bool file_scopes_read_entries(struct file_scopes *scopes, struct entries *entrie
 			      const struct element *element, const struct key *key,
 			      const struct key *scope, size_t depth);
 
-/* At the end: gives the file's tree the definitions that it relies on. */
-void file_scopes_add_borrowed(struct file_scopes *scopes, struct key **root);
+/* At the end: gives the file's tree the definitions that it relies on. False after an error. */
+bool file_scopes_add_borrowed(struct file_scopes *scopes, struct key **root,
+			      struct problems *problems);

@@ -358,7 +358,9 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 		return false;
 	}
 	ascend(reader, 0);
-	file_scopes_add_borrowed(&reader->scopes, &document->tree);
+	if (!file_scopes_add_borrowed(&reader->scopes, &document->tree, file->problems))
+		return false;
+	document->lacks_definitions = reader->scopes.has_lent;
 	set_comments(document->tree, outline.comments, COUNT_OF(outline.comments));
 	add_commented_keys(reader, &outline.commented_keys, NULL);
 	commented_keys_store(&reader->commented_keys, &document->tree);
@@ -411,10 +413,13 @@ static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_
 	}
 
 	CLEANUP(key_release) struct key *scopes = scopes_extract(document->tree);
+	bool lacks_definitions = document->lacks_definitions;
 
 	document_deinit(document);
 	again.known_scopes = scopes;
-	return read_once(bytes, &again, time, similar, document, problems, &has_late_scope);
+	read = read_once(bytes, &again, time, similar, document, problems, &has_late_scope);
+	document->lacks_definitions = read && lacks_definitions;
+	return read;
 }
 
 bool document_read(struct span bytes, const struct xml_context *xml, uint64_t time,

@@ -140,7 +140,8 @@ static void edit_scope(struct writer *writer, const struct element *element)
 		const struct value *definition =
 			definition_tag_read(child->start, old, &widest_limits, &error);
 
-		if (definition && value_equal(definition, key_slot(missing, definition)))
+		if (definition && value_equal(definition, key_slot(missing, definition)) &&
+		    definition_tag_fixes_id(child->start, definition))
 			key_unset(missing, definition);
 		else
 			edits_remove_line(&writer->edits, whole_of(child));

@@ -12,6 +12,7 @@
 #include "daemon/xml/splice.h"
 
 #include "daemon/model/secret_damage.h"
+#include "daemon/xml/definition_tag.h"
 #include "daemon/xml/list_text.h"
 #include "protocol/text.h"
 
@@ -234,6 +235,8 @@ static bool can_hold(const struct entry *entry, const struct value *value)
 /* A list that a library has taken off its lines is put back on them. */
 static bool can_stay(const struct entry *entry, const struct value *value)
 {
+	if (value->kind == VALUE_DEFINITION && !definition_tag_fixes_id(entry->whole, value))
+		return false;
 	return !entry->clear && value_equal(value, entry->value) &&
 	       !(value->kind == VALUE_PROPERTY && data_type_is_list(value->type) &&
 		 list_has_references(entry->text));

@@ -249,3 +249,92 @@ def test_the_files_alone_are_enough(daemon, client):
     daemon.stop()
     shutil.rmtree(daemon.dir / "state")
     assert daemon.start().client.dump() == before
+
+
+@pytest.mark.parametrize("old, new", [
+    ('<Definition Name="path" Type="int"/>', '<Definition Name="path" Type="list"/>'),
+    ('Name="path" Type="int"', 'Name="path" Type="int" Attributes="INHERIT | SECURE"'),
+    ('<Definition Name="path"', '<Definition Name="PATH" Type="int"/><Definition Name="path"'),
+])
+@pytest.mark.parametrize("written", ["8", None])
+def test_a_new_definition_replays_no_old_value(daemon, client, old, new, written):
+    stale = daemon.read().replace(old, new, 1)
+    client.commit(("SETDATA", "LAST", BLOG, "path", written) if written else
+                  ("DELETEDATA", "LAST", BLOG, "path"))
+    daemon.save_buffer(stale)
+    assert client.get(BLOG, "path") == written
+
+
+def test_a_new_scope_replays_no_old_value_of_the_schemas_name(daemon, client):
+    root = "/LM/W3SVC/1/ROOT"
+    stale = daemon.read().replace(
+        "</IIsWebVirtualDir>", '<Definition Name="path" Type="string"/></IIsWebVirtualDir>', 1)
+    client.put(root, "Path", "/later")
+    assert applied(daemon.save_buffer(stale))
+    assert client.dump(root)[root] == {"KeyType": "IIsWebVirtualDir", "path": "/later"}
+
+
+@pytest.mark.parametrize("way", ["edit", "start", "adopt"])
+def test_versions_and_saves_of_a_template_have_the_definitions(daemon, way):
+    template = re.sub(r"<Definition .*", "", daemon.read())
+    if way == "edit":
+        daemon.save_buffer(template)
+    elif way == "start":
+        daemon.stop()
+        daemon.write(template)
+        daemon.start()
+    else:
+        daemon.save_buffer(re.sub(r'VersionNumber="\d+"', 'VersionNumber="77"', template))
+        daemon.client("ADOPT")
+    assert PORT in daemon.history_file(*daemon.history()[-1]).read_text()
+    daemon.crash_and_restart().save()
+    assert PORT in daemon.read()
+
+
+def test_borrowed_definitions_cannot_nest_scopes(daemon):
+    daemon.stop()
+    daemon.write(with_keys(f'<IIsConfigObject Location="{SHOP}" port="1"/>'
+                           f'<IIsConfigObject Location="{PROD}">{PORT}</IIsConfigObject>'))
+    assert daemon.start().client.get(PROD, "port") == "443"
+    assert "do not nest" in daemon.log
+
+
+def test_an_id_does_not_bring_in_a_name_that_the_scope_hides(make_daemon):
+    other = make_daemon(with_keys(APPS + f'<IIsConfigObject Location="{BLOG}/a"><Custom Name="x" '
+                                  'ID="3001" Type="STRING" Value="/p"/></IIsConfigObject>'))
+    assert other.client.dump(f"{BLOG}/a") == {f"{BLOG}/a": {}}
+    assert "means something else in this scope" in other.log
+
+
+def test_a_twin_keeps_its_id_when_the_first_spelling_goes(make_daemon):
+    other = make_daemon(with_keys('<IIsConfigObject Location="/a" N="1"><Definition Name="n" '
+                                  'Type="int"/><Definition Name="N" Type="int"/></IIsConfigObject>'))
+    other.client.commit(("SETSCOPE", "LAST", "/a", "REMOVE", "n"))
+    other.save()
+    assert make_daemon(other.read()).client.record("/a", "N") == other.client.record("/a", "N")
+
+
+def test_a_start_does_not_repeat_a_schema_edit_that_applied_in_part(daemon, client):
+    edit_schema(daemon, PORT, "")
+    edit_schema(daemon, 'Name="path" Type="int"', 'Name="path" Type="size"')
+    with refused("INVALID_DATA", "still uses it"):
+        client("RELOAD")
+    client.commit(("SETSCOPE", "LAST", BLOG, "PROPERTY", "path", "string"))
+    assert definitions(daemon.crash_and_restart().client, BLOG)["path"] == "string"
+    daemon.mbctl("status", status=1)
+
+
+def test_a_secret_survives_an_attempt_to_make_it_plain(daemon, client):
+    client.put(PROD, "token", "hush")
+    daemon.save()
+    assert "cannot become a plain" in messages(daemon.edit(' Attributes="INHERIT | SECURE"', ""))
+    assert client.get(PROD, "token") == "hush"
+
+
+def test_a_value_is_removed_in_the_edit_that_gives_its_name_to_a_scope(daemon, client):
+    root = "/LM/W3SVC/1/ROOT"
+    stale = daemon.read().replace('Path="/srv/shop"', "").replace(
+        "</IIsWebVirtualDir>", '<Definition Name="path" Type="string"/></IIsWebVirtualDir>', 1)
+    client.put(root, "Path", "/later")
+    assert "the edit wins" in messages(daemon.save_buffer(stale))
+    assert client.get(root, "path") is None
