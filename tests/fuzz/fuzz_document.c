@@ -1,14 +1,34 @@
-/* Whatever reads must come back from a write. After a form feed, the input is another file. */
+/*
+ * Whatever reads must keep the rules of scopes, and come back from a write. After a form feed, the
+ * input is another file, which is also merged into the first as an edit.
+ */
 #include "daemon/model/diff.h"
+#include "daemon/model/merge.h"
+#include "daemon/model/scope_values.h"
 #include "daemon/xml/document.h"
 #include "daemon/xml/reconcile.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static const struct keyring keyring = { .count = 1 };
 static struct xml_context xml = { .limits = &default_limits, .keyring = &keyring };
+
+static void check_scopes(const struct key *tree)
+{
+	CLEANUP(key_release) struct key *empty = key_new(span_of(""));
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	struct error error;
+
+	diff_trees(empty, tree, &changes);
+	if (!scopes_check(empty, &changes, tree, &(struct scope_rules){ xml.schema, &keyring },
+			  &error)) {
+		fprintf(stderr, "%s\n", error.text);
+		abort();
+	}
+}
 
 static void check_round_trip(const struct key *tree, struct span previous)
 {
@@ -18,6 +38,7 @@ static void check_round_trip(const struct key *tree, struct span previous)
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 
+	check_scopes(tree);
 	document_write(&output, &xml, &text);
 	if (!document_looks_complete(buffer_span(&text)) ||
 	    !document_read(buffer_span(&text), &xml, 0, &document, &problems) ||
@@ -26,15 +47,35 @@ static void check_round_trip(const struct key *tree, struct span previous)
 		abort();
 }
 
+static void check_merge(const struct key *memory, const struct key *base, const struct key *edited)
+{
+	struct merge_rules rules = { .schema = xml.schema,
+				     .limits = xml.limits,
+				     .keyring = &keyring };
+	CLEANUP(changes_deinit) struct changes differences = { 0 };
+	CLEANUP(merge_deinit) struct merge merge = { 0 };
+
+	diff_trees(base, edited, &differences);
+	merge_run(&merge, memory, base, &differences, &rules);
+	check_scopes(merge.memory);
+}
+
 static void check_as_edit(struct span bytes, const struct key *base)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
+	CLEANUP(key_release) struct key *empty = key_new(span_of(""));
+	struct xml_context lending = xml;
 
-	if (!document_read_like(bytes, &xml, base, &document, &problems))
+	lending.known_scopes = base;
+	if (!document_read_like(bytes, &lending, base, &document, &problems))
 		return;
 	document_reconcile(&document, base, &xml, &problems);
 	check_round_trip(document.tree, bytes);
+	check_merge(base, base, document.tree);
+	/* Two stale buffers: memory has gained the first file, or has lost it. */
+	check_merge(base, empty, document.tree);
+	check_merge(empty, base, document.tree);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,11 +1,31 @@
 /* The input is read as a segment, as the content of a frame, and as a checkpoint's state. */
 #include "daemon/model/diff.h"
+#include "daemon/model/scope.h"
 #include "daemon/store/codec.h"
 #include "daemon/store/segment.h"
+#include "daemon/xml/definition_tag.h"
 
 #include <assert.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static bool check_scope(void *context, const char *path, const struct key *scope)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	struct property property;
+
+	(void)context, (void)path;
+	for (size_t i = scope_definition_count(scope); i > 0; i--) {
+		const struct value *definition = scope->values[scope->value_count - i];
+		bool unpacks = definition_unpack(definition, &property);
+
+		assert(unpacks);
+		scope_has_twin(scope, property.name);
+		definition_print(definition, &text);
+		definition_tag_print(definition, &text);
+	}
+	return true;
+}
 
 /* Whatever a journal can build, a checkpoint must be able to hold. */
 static void check_tree(const struct key *tree)
@@ -18,6 +38,7 @@ static void check_tree(const struct key *tree)
 	struct key *copy = decode_tree(&(struct decoder){ .rest = buffer_span(&bytes) });
 
 	assert(copy && trees_equal(tree, copy));
+	scopes_walk(copy, "/", check_scope, NULL);
 }
 
 static void apply_all(struct decoder *decoder, struct key **tree)

@@ -1,4 +1,5 @@
-/* Whatever reads as a schema, in either form, must come back the same from both. */
+/* Whatever reads as a schema, in either form, must come back the same from both. So must scopes. */
+#include "daemon/model/diff.h"
 #include "daemon/xml/schema_file.h"
 
 #include <stdlib.h>
@@ -11,6 +12,12 @@ static const char other_text[] = "version 1\n"
 				 "property Hosts 10 STRING SECURE description \"a\\nb\"\n"
 				 "property Port 11 DWORD 0 max 9 flag Fast 8 1\n"
 				 "class Shop has Port Hosts\nclass Till has Mode\n";
+
+static const char other_scopes[] =
+	"<MetaData><DatabaseMeta><Scope Location='/apps/shop'>"
+	"<Definition Name='port' Type='string'/><Definition Name='Level' Type='int' Min='-1'/>"
+	"</Scope><Scope Location='/apps/blog/a'><Definition Name='a' Type='json'/></Scope>"
+	"</DatabaseMeta></MetaData>";
 
 static void require(bool condition)
 {
@@ -36,6 +43,52 @@ static void check_file(const struct schema *schema, struct span previous)
 	CLEANUP(schema_release) struct schema *read = read_file(buffer_span(&out));
 
 	require(read && schema_equal(read, schema));
+}
+
+static struct key *read_scopes(struct span bytes)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct key *scopes = schema_file_read_scopes(bytes, &default_limits, &problems);
+
+	require((scopes == NULL) == (problems.errors > 0));
+	return scopes;
+}
+
+static void check_scopes(const struct schema *schema, const struct key *tree, struct span previous)
+{
+	CLEANUP(buffer_deinit) struct buffer out = { 0 };
+
+	schema_file_write(schema, previous, &out);
+	schema_file_write_scopes(&out, tree);
+
+	CLEANUP(schema_release) struct schema *read = read_file(buffer_span(&out));
+	CLEANUP(key_release) struct key *scopes = read_scopes(buffer_span(&out));
+	CLEANUP(key_release) struct key *wanted = scopes_extract(tree);
+
+	require(read && schema_equal(read, schema) && scopes && trees_equal(scopes, wanted));
+}
+
+static bool remove_first(void *root, const char *path, const struct key *scope)
+{
+	key_unset(tree_edit(root, path), scope->values[0]);
+	return true;
+}
+
+static void check_file_with_scopes(const struct schema *schema, struct span bytes)
+{
+	CLEANUP(key_release) struct key *scopes = read_scopes(bytes);
+
+	if (!scopes)
+		return;
+
+	CLEANUP(key_release) struct key *other = read_scopes(span_of(other_scopes));
+	CLEANUP(key_release) struct key *fewer = key_ref(scopes);
+
+	scopes_walk(scopes, "/", remove_first, &fewer);
+	check_scopes(schema, scopes, bytes);
+	check_scopes(schema, scopes, span_of(""));
+	check_scopes(schema, fewer, bytes);
+	check_scopes(schema, other, bytes);
 }
 
 static void check_text(const struct schema *schema)
@@ -66,7 +119,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	struct error error;
 	CLEANUP(schema_release) struct schema *schema = read_file(bytes);
 
-	if (!schema)
+	if (schema)
+		check_file_with_scopes(schema, bytes);
+	else
 		schema = schema_from_text(bytes, &error);
 	if (!schema)
 		return 0;

@@ -30,6 +30,8 @@ static const struct scenario {
 	{ "missing file", "ow", "ms" },
 	{ "schema change", "o", "dsd" },
 	{ "schema edit", "od", "hrds" },
+	{ "a scope that changes, in both files", "uows", "wsw" },
+	{ "both files edited beside a scope", "uowswk", "eho" },
 	{ "stop and start", "ow", "xow" },
 	{ "offline edit", "owx", "eovw" },
 	{ "edit after a crash", "owk", "ehovw" },

@@ -2,6 +2,7 @@
 
 #include "daemon/base/list.h"
 #include "daemon/model/diff.h"
+#include "daemon/model/scope.h"
 #include "daemon/model/value_text.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
@@ -138,6 +139,20 @@ static struct value *count_of(uint32_t count)
 	return value_new_dword(property_header(&properties[0]), count);
 }
 
+/* The definition changes with its value, so that both XML files have to follow. */
+static void put_in_scope(struct rig *rig, struct key **tree, uint32_t count)
+{
+	struct key *scope = tree_make(tree, RIG_SCOPE);
+	char text[16];
+	struct property property = { .name = "count", .syntax = SYNTAX_INT, .maximum_text = text };
+
+	snprintf(text, sizeof(text), "%u", count);
+	rig_expect(rig, scope_define(scope, &property, &rig->limits, &rig->error),
+		   "count is defined");
+	scope_property_called(scope, span_of("count"), &property);
+	put(tree, RIG_SCOPE, value_new(property_header(&property), span_of(text)));
+}
+
 /* The padding puts the two counts in different sectors. */
 static struct transaction *write_pair(struct rig *rig, struct key **tree)
 {
@@ -152,6 +167,8 @@ static struct transaction *write_pair(struct rig *rig, struct key **tree)
 	put(tree, "/LM/a",
 	    value_new(property_header(&properties[2]), (struct span){ padding, sizeof(padding) }));
 	put(tree, "/LM/b", count_of(count));
+	if (rig->promised.has_scope)
+		put_in_scope(rig, tree, count);
 	return transaction_between(before, *tree);
 }
 
@@ -420,6 +437,8 @@ static void run_step(struct rig *rig, char step)
 		rig->limits.base_bytes = rig->store.limits.base_bytes = 0;
 	} else if (step == 'g' && rig->running) {
 		grow(rig);
+	} else if (step == 'u') {
+		rig->promised.has_scope = true;
 	} else if (step == 'k') {
 		die(rig);
 	} else if (rig->running) {

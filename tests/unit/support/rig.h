@@ -6,6 +6,7 @@
 
 #define RIG_METABASE SIM_FOLDER "/" METABASE_NAME
 #define RIG_SCHEMA SIM_FOLDER "/" SCHEMA_NAME
+#define RIG_SCOPE "/LM/app"
 #define RIG_ERROR_FILES SIM_FOLDER "/History/MetaBaseError_"
 
 enum {
@@ -26,6 +27,7 @@ struct promises {
 	bool disk_failed;		/* the daemon then keeps any file of which it is unsure */
 	struct version version;		/* the last that the daemon reported as recorded */
 	bool attention; /* the daemon has asked for it, and nothing has ended that */
+	bool has_scope; /* each write changes it */
 	size_t edit_count;
 	struct {
 		bool must_apply, maybe_taken_back;
@@ -57,7 +59,8 @@ void rig_copy(struct rig *copy, const struct rig *rig);
  * One step for each letter.
  * The daemon:  o open, l look, s look and save, c checkpoint, r reload the schema, x stop, k die.
  * A program:   w write, v overwrite the value of the last edit, d define a property,
- *              g make the file large, with text that it never had, n write a chain with one sync.
+ *              g make the file large, with text that it never had, n write a chain with one sync,
+ *              u (before any write) use a scope in each write.
  * An editor:   e edit, p edit with a bad value, b malformed edit, m remove the file, h edit the
  *              schema.
  * An operator: 1 and 2 put that major back, a adopt a file that memory equals, t remove the stamp,

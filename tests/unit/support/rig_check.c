@@ -1,10 +1,12 @@
 /* The promises that must hold after any fault. */
+#include "daemon/model/scope.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/xml/schema_file.h"
 #include "tests/unit/support/rig.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 bool rig_expect(struct rig *rig, bool kept, const char *format, ...)
 {
@@ -53,6 +55,20 @@ static uint32_t count_at(const struct rig *rig, const char *path)
 	return value ? value_dword(value) : 0;
 }
 
+static void check_scope(struct rig *rig, uint32_t count)
+{
+	const struct key *scope = tree_find(rig->now.tree, RIG_SCOPE);
+	const struct value *value = key_scoped_value(scope, span_of("count"));
+	struct property property;
+
+	rig_expect(rig,
+		   !rig->promised.has_scope || count == 0 ||
+			   (value && scope_property(scope, value->id, &property) &&
+			    strtoul(value->data, NULL, 10) == count &&
+			    strtoul(property.maximum_text, NULL, 10) == count),
+		   "a scope's value and definition are those of write %u", count);
+}
+
 static void check_writes(struct rig *rig)
 {
 	struct promises *promised = &rig->promised;
@@ -65,6 +81,7 @@ static void check_writes(struct rig *rig)
 	rig_expect(rig, count == count_at(rig, "/LM/b"), "a transaction is whole or absent");
 	rig_expect(rig, count == promised->written || count == promised->in_doubt,
 		   "write %u is the last, and not %u", promised->written, count);
+	check_scope(rig, count);
 	rig_expect(rig, count == 0 || secret, "the secret opens");
 	rig_expect(rig, rig->now.number >= promised->number, "no change number is used again");
 	for (uint32_t i = 0; i < 32; i++)

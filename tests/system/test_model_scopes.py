@@ -1,0 +1,492 @@
+"""Random work on applications that have the same names with different types.
+
+A request does what a plain model says, or is refused and changes nothing. A hand edit changes only
+what was typed, and all of that unless status needs attention for the file. After each step the
+rules at the head of scope_values.h hold. METABASE_MODEL_SEEDS and METABASE_MODEL_STEPS make the
+runs more and longer.
+
+A tree is {(path, name): text}. The name "" is the key itself, and "@port" the definition of port.
+"""
+
+import itertools
+import json
+import os
+import random
+import re
+from collections import namedtuple
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from harness import Record, ReplyError, key_xml, major_of, metabase_xml, replace_file
+from harness.api import export, import_, number
+
+SEEDS = int(os.environ.get("METABASE_MODEL_SEEDS", "3"))
+STEPS = int(os.environ.get("METABASE_MODEL_STEPS", "60"))
+
+TOP, SHOP, BLOG = "/apps", "/apps/shop", "/apps/blog"
+NAMES = ["port", "path", "wait", "token"]
+GLOBAL_NAME = "path"
+FORMS = {"int": r"\d+", "size": r"\d+", "duration": r"\d+s", "string": ".*", "list": ".*"}
+FIRST_SCOPED_ID = 1 << 31
+SETTINGS = {"/": {"KeyType": "IIS_ROOT"},
+            "/LM": {"KeyType": "IIsComputer", "EnableEditWhileRunning": 1, "MaxHistoryFiles": 1000,
+                    "MaxErrorFiles": 1000}}
+
+Definition = namedtuple("Definition", "type most secure", defaults=("", False))
+
+FIRST_TREE = {
+    (TOP, ""): "", (SHOP, ""): "", (BLOG, ""): "", (f"{SHOP}/a", ""): "", (f"{BLOG}/a", ""): "",
+    (SHOP, "@port"): Definition("int"), (BLOG, "@port"): Definition("string"),
+    (SHOP, "@path"): Definition("string"), (BLOG, "@path"): Definition("int"),
+    (SHOP, "@wait"): Definition("duration"), (BLOG, "@wait"): Definition("list"),
+    (SHOP, "@token"): Definition("string", secure=True), (BLOG, "@token"): Definition("size"),
+    (SHOP, "port"): "1", (f"{SHOP}/a", "wait"): "2s", (BLOG, "port"): "w3",
+    (f"{BLOG}/a", "path"): "4",
+}
+
+
+def within(path, top):
+    return f"{path}/".startswith(f"{top}/")
+
+
+def lineage(path):
+    return [path[:slash.start()] for slash in re.finditer("/|$", path)][1:]
+
+
+def keys(tree):
+    return sorted(path for path, name in tree if not name)
+
+
+def scopes(tree):
+    return sorted({path for path, name in tree if name.startswith("@")})
+
+
+def values(tree):
+    return {slot: text for slot, text in tree.items() if slot[1] in NAMES}
+
+
+def scope_of(tree, path):
+    return next((scope for scope in scopes(tree) if within(path, scope)), None)
+
+
+def meaning(tree, path, name):
+    return tree.get((scope_of(tree, path), f"@{name}"))
+
+
+def is_used(tree, scope, name):
+    return any(within(path, scope) and each == name for path, each in tree)
+
+
+def is_borrowed(tree, scope, name):
+    """Whether the daemon supplies a definition that a file lacks."""
+    return name.startswith("@") and (scope, name) not in tree and bool(
+        is_used(tree, scope, name[1:]) if scope in scopes(tree) else subtree(values(tree), scope))
+
+
+def subtree(tree, top, new_top=None):
+    return {((new_top or top) + path[len(top):], name): text
+            for (path, name), text in tree.items() if within(path, top)}
+
+
+def without(tree, top):
+    return {slot: text for slot, text in tree.items() if not within(slot[0], top)}
+
+
+def with_parents(tree):
+    return {**{(above, ""): "" for path, _ in tree for above in lineage(path)}, **tree}
+
+
+def differing(one, other):
+    return {slot for slot in {*one, *other} if one.get(slot) != other.get(slot)}
+
+
+def nests(tree):
+    return any(within(inner, outer) for inner, outer in itertools.permutations(scopes(tree), 2))
+
+
+def misfits(tree):
+    def fits(path, name):
+        rule, text = meaning(tree, path, name), tree[path, name]
+        if not rule:
+            return name == GLOBAL_NAME
+        return re.fullmatch(FORMS[rule.type], text) and int(rule.most or 0) >= int(
+            rule.most and text or 0)
+    return {slot for slot in values(tree) if not fits(*slot)}
+
+
+def parse(text):
+    tree = {}
+    for element in ElementTree.fromstring(text).iter():
+        path = element.get("Location", "")
+        if not within(path, TOP):
+            continue
+        tree[path, ""] = ""
+        tree.update({(path, name.lower()): value for name, value in element.attrib.items()
+                     if name != "Location"})
+        for child in element:
+            if child.tag.endswith("Definition"):
+                tree[path, "@" + child.get("Name")] = Definition(
+                    child.get("Type"), child.get("Max", ""), "SECURE" in child.get("Attributes", ""))
+            else:
+                tree[path, child.get("Name").lower()] = child.get("Value")
+    return with_parents(tree)
+
+
+def without_repeats(tree):
+    """A file may repeat a definition below its scope."""
+    return {(path, name): text for (path, name), text in tree.items()
+            if not name.startswith("@") or scope_of(tree, path) == path
+            or text != meaning(tree, path, name[1:])}
+
+
+def definition_lines(tree, path):
+    return "".join(f'\t<Definition Name="{name[1:]}" Type="{rule.type}"'
+                   + (f' Max="{rule.most}"' if rule.most else "")
+                   + (' Attributes="INHERIT | SECURE"' if rule.secure else "") + "/>\n"
+                   for (at, name), rule in tree.items() if at == path and name.startswith("@"))
+
+
+def with_tree(text, tree):
+    """The file with these keys in place of its applications."""
+    def element(path):
+        own = {name: value for (at, name), value in values(tree).items() if at == path}
+        return key_xml(path, own).replace("</", definition_lines(tree, path) + "</")
+    rest = re.sub(rf'<IIsConfigObject\s+Location ="{TOP}.*?</IIsConfigObject>\n', "", text,
+                  flags=re.S)
+    return rest.replace("</MBProperty>", "".join(map(element, keys(tree))) + "</MBProperty>")
+
+
+def defined(tree):
+    return {slot: rule for slot, rule in tree.items() if slot[1].startswith("@")}
+
+
+class Run:
+    def __init__(self, daemon, seed):
+        self.daemon = daemon
+        self.chance = random.Random(seed)
+        self.unique = itertools.count(10)
+        self.clear_texts = {}  # of each sealed text that has been seen
+        self.buffers = [daemon.read()]
+        self.exports = []
+        self.transactions = []  # (number, tree before, tree after)
+        self.before = self.memory()
+
+    @property
+    def client(self):
+        return self.daemon.client
+
+    def opened(self, tree):
+        return {slot: self.clear_texts.get(text, text) for slot, text in tree.items()}
+
+    def memory(self):
+        """From an export, which must agree with what programs read."""
+        tree, seen = parse(export(self.client, "/")), set()
+        assert not nests(tree)
+        for path, records in self.client("DUMP", 0, "/", "REVEAL")[1]:
+            scope = self.client("GETSCOPE", 0, path)
+            assert scope["scope"] == scope_of(tree, path)
+            for record in (Record(*each[:9]) for each in records if within(path, TOP)):
+                self.check_record(tree, path, record, scope["properties"])
+                seen.add((path, record.name.lower()))
+        assert not [slot for slot in values(tree).keys() - seen if meaning(tree, *slot)]
+        return self.opened(tree)
+
+    def check_record(self, tree, path, record, properties):
+        rule, text = meaning(tree, path, record.name.lower()), tree[path, record.name.lower()]
+        assert bool(rule) == (record.id >= FIRST_SCOPED_ID), (path, record)
+        if rule:
+            described, = (each for each in properties if each["name"] == record.name)
+            assert (described["id"], described["attributes"], described["type"]) == (
+                record.id, record.attributes, rule.type)
+            assert (record.type == "MULTISZ") == (rule.type == "list")
+        value = record.value[0] if isinstance(record.value, list) else record.value
+        if rule and rule.secure:
+            assert len(text) > 80, "a secret is in the clear"
+            self.clear_texts[text] = value
+        else:
+            assert value == text
+
+    def some_key(self, tree=None):
+        found = keys(self.before if tree is None else tree)
+        return self.chance.choice(found[1:] if found[1:] and self.chance.random() < 0.95
+                                  else found or [TOP])
+
+    def some_scope(self, tree):
+        found = scopes(tree)
+        return self.chance.choice(found) if found and self.chance.random() < 0.8 else (
+            self.some_key(tree))
+
+    def some_place(self, tree):
+        return self.chance.choice([SHOP, BLOG, f"{TOP}/wiki",
+                                   f"{self.some_key(tree)}/{self.chance.choice('ab')}"])
+
+    def some_value(self, rule):
+        kind = rule.type if rule and self.chance.random() < 0.85 else "string"
+        form = {"duration": "{}s", "string": self.chance.choice(["{}", "{}s", "w{}"])}
+        return form.get(kind, "{}").format(next(self.unique))
+
+    def some_definition(self, name):
+        kind = self.chance.choice([*FORMS, "int", "string"])
+        most = self.chance.choice(["", "", next(self.unique) - 8, 9999]) if kind == "int" else ""
+        return Definition(kind, str(most), name == "token" and self.chance.random() < 0.7)
+
+    def attempt(self, action):
+        """The tree afterwards, or None if it was refused."""
+        try:
+            action()
+        except ReplyError as error:
+            print("    refused:", error)
+            assert error.code in ("INVALID_DATA", "CONFLICT", "PATH_NOT_FOUND"), error
+            assert self.memory() == self.before
+            return None
+        after = self.memory()
+        if after != self.before:
+            self.transactions.append((number(self.client), self.before, after))
+        return after
+
+    def request(self, words, expected, is_allowed=True):
+        print("   ", *words)
+        after = self.attempt(lambda: self.client.commit(words))
+        assert after in (None, with_parents(expected))
+        # What a start has let in may excuse a request, or stand in its way.
+        if not misfits(self.before):
+            assert (after is not None) == bool(
+                is_allowed and not nests(expected) and not misfits(expected))
+
+    def type_one_edit(self, tree):
+        kind = self.chance.choice(["value"] * 3 + ["define"] * 3 + ["unset", "undefine", "both",
+                                                                    "copy", "move", "remove"])
+        path, scope, name = self.some_key(tree), self.some_scope(tree), self.chance.choice(NAMES)
+        tree, place = dict(tree), self.some_place(tree)
+        if kind in ("define", "both"):
+            tree[scope, f"@{name}"] = self.some_definition(name)
+        if kind in ("value", "both"):
+            path = scope if kind == "both" else path
+            tree[path, name] = self.some_value(meaning(tree, path, name))
+        elif kind in ("unset", "undefine"):
+            slots = values(tree) if kind == "unset" else defined(tree)
+            tree.pop(self.chance.choice(sorted(slots) or [None]), None)
+        elif kind != "define" and path != TOP:
+            added = {} if kind == "remove" else subtree(tree, path, place)
+            tree = {**(tree if kind == "copy" else without(tree, path)), **added}
+        return with_parents(tree)
+
+    def versions(self, text):
+        """Those of the file's major. The last is its base."""
+        names = sorted(self.daemon.history_dir.glob(f"MetaBase_{major_of(text):010}_*.xml"))
+        return [parse(name.read_text()) for name in names]
+
+    def needs_attention_for(self, text):
+        named = re.findall(r"/\S+Error_\d+\.xml", " ".join(self.daemon.status()["attention"]))
+        return any(Path(path).read_text() == text for path in named)
+
+    def stays_by_rule(self, slot, base, wanted, after):
+        """A key stays if a program has added to it, and a definition if it is used."""
+        path, name = slot
+        if slot in wanted:
+            return False
+        if name in NAMES:  # the scope's value is gone, and this is the schema's namesake
+            return meaning(base, *slot) and not meaning(self.before, *slot)
+        if (path, "") not in wanted:
+            return bool(subtree(values(after), path) or not name)
+        return is_borrowed(wanted, *slot)
+
+    def hand_in(self, choose_buffer):
+        stop = self.chance.choice([None, None, None, self.daemon.stop, self.daemon.kill])
+        if stop:
+            stop()
+        buffer = choose_buffer()
+        versions, tree = self.versions(buffer), parse(buffer)
+        for _ in range(self.chance.randint(1, 2)):
+            tree = self.type_one_edit(tree)
+        text = with_tree(buffer, tree)
+        base, wanted = (self.opened(without_repeats(each)) for each in (versions[-1], tree))
+        # An earlier version that comes back is an undo, which test_model_files.py is about.
+        comes_back = any(
+            all(stop and is_borrowed(tree, *slot)
+                for slot in differing(without_repeats(version), without_repeats(tree)))
+            for version in versions)
+        if comes_back or text == self.daemon.read():
+            return stop and self.daemon.start()
+        edits = differing(base, wanted)
+        print("   ", stop and stop.__name__, major_of(text),
+              [(slot, base.get(slot), wanted.get(slot)) for slot in sorted(edits)])
+        if stop:
+            self.daemon.write(text)
+            self.daemon.start()
+        else:
+            self.daemon.save_buffer(text)
+        print("   ", self.daemon.status()["last_edit"])
+        after = self.memory()
+        assert differing(self.before, after) <= edits, "something changed that nobody typed"
+        if not stop:
+            assert misfits(after) <= misfits(self.before)
+        if self.needs_attention_for(text):
+            return self.save()
+        self.buffers.append(text)
+        assert not [slot for slot in edits & differing(after, wanted)
+                    if not self.stays_by_rule(slot, base, wanted, after)], "an edit was lost"
+        return None
+
+    # The steps
+
+    def put(self):
+        path, name = self.some_key(), self.chance.choice(NAMES)
+        text = self.some_value(meaning(self.before, path, name))
+        self.request(("SETDATA", "LAST", path, name, text), {**self.before, (path, name): text})
+
+    def add(self):
+        path = self.some_place(self.before)
+        if (path, "") not in self.before:
+            self.request(("ADDKEY", "LAST", path), {**self.before, (path, ""): ""})
+
+    def define(self):
+        path, name = self.some_scope(self.before), self.chance.choice(NAMES)
+        rule = self.some_definition(name)
+        old = self.before.get((path, f"@{name}"), Definition("string"))
+        converts = (old.type == "list") == (rule.type == "list") and old.secure <= rule.secure
+        words = ("SETSCOPE", "LAST", path, "PROPERTY", name, rule.type,
+                 *(("MAX", rule.most) if rule.most else ()),
+                 *(("ATTRIBUTES", "INHERIT|SECURE") if rule.secure else ()))
+        self.request(words, {**self.before, (path, f"@{name}"): rule},
+                     converts or not is_used(self.before, path, name))
+
+    def undefine(self):
+        path, name = self.some_scope(self.before), self.chance.choice(NAMES)
+        expected = dict(self.before)
+        if not is_used(expected, path, name):
+            expected.pop((path, f"@{name}"), None)
+        self.request(("SETSCOPE", "LAST", path, "REMOVE", name), expected)
+
+    def copy_or_move(self):
+        source, place = self.some_key(), self.some_place(self.before)
+        options = self.chance.choice([(), ("MOVE",), ("OVERWRITE",)])
+        if within(place, source) or within(source, place):
+            return
+        kept = without(self.before, {("MOVE",): source, ("OVERWRITE",): place}.get(options, "none"))
+        expected = {**kept, **subtree(self.before, source, place)}
+        copied = subtree({slot: slot for slot in values(self.before)}, source, place)
+        origins = [*copied.items(), *((slot, slot) for slot in values(kept)
+                                      if slot not in copied or not meaning(kept, *slot))]
+
+        def kind(tree, slot):
+            return (rule := meaning(tree, *slot)) and (rule.type, rule.secure)
+        self.request(("COPYKEY", "LAST", source, "LAST", place, *options), expected,
+                     all(kind(expected, slot) == kind(self.before, origin)
+                         for slot, origin in origins))
+
+    def remove(self):
+        if (path := self.some_key()) != TOP:
+            self.request(("DELETEKEY", "LAST", path), without(self.before, path))
+
+    def undo(self):
+        if not self.transactions:
+            return
+        change, old, new = self.chance.choice(self.transactions[-4:])
+        is_latest = change == number(self.client)
+        print("   ", change, differing(old, new))
+        after = self.attempt(lambda: self.client("UNDO", change))
+        assert after or not is_latest or misfits(old)
+        if after:
+            assert differing(self.before, after) <= differing(old, new) - differing(old, after)
+            assert not differing(old, new) & differing(old, after)
+            assert misfits(after) <= misfits(self.before) | misfits(old)
+
+    def rollback(self):
+        major, minor = self.chance.choice(self.daemon.history())
+        text = self.daemon.history_file(major, minor).read_text()
+        old = self.opened(without_repeats(parse(text)))
+        path = self.chance.choice([TOP, self.some_key(old)])
+        print("   ", major, minor, path)
+        after = self.attempt(lambda: self.client("RESTOREHISTORY", f"{major}.{minor}",
+                                                 *(("PATH", path) if path != TOP else ())))
+        if path == TOP:
+            assert after == old
+        elif after:
+            self.check_replaced(path, subtree(old, path), after)
+
+    def check_replaced(self, path, wanted, after):
+        assert values(subtree(after, path)) == values(wanted)
+        assert defined(wanted).items() <= after.items()
+        assert not differing(self.before, after) & {*without(self.before, path),
+                                                    *values(without(after, path))}
+
+    def export_and_import(self):
+        source = self.some_key()
+        self.exports.append((source, export(self.client, source), self.before))
+        source, content, tree = self.chance.choice(self.exports)
+        place = self.chance.choice([source, self.some_place(self.before)])
+        print("   ", source, place, tree)
+        if after := self.attempt(lambda: import_(self.client, content, source, place)):
+            self.check_replaced(place, subtree(tree, source, place), after)
+            assert misfits(subtree(after, place) | defined(after)) <= misfits(self.before)
+
+    def fresh_edit(self):
+        self.hand_in(self.daemon.read)
+
+    def stale_edit(self):
+        self.hand_in(lambda: self.chance.choice(self.buffers))
+
+    def schema_edit(self):
+        self.save()
+        path, name = self.some_scope(self.before), self.chance.choice(NAMES)
+        wanted = {**defined(self.before), (path, f"@{name}"): self.some_definition(name)}
+        if self.chance.random() < 0.3:
+            del wanted[path, f"@{name}"]
+        print("   ", path, name, wanted.get((path, f"@{name}")))
+        text = re.sub("<Scope .*</Scope>", "", self.daemon.schema_file.read_text(), flags=re.S)
+        text = text.replace("</DatabaseMeta>", "".join(
+            f'<Scope Location="{scope}">\n{definition_lines(wanted, scope)}</Scope>\n'
+            for scope in scopes(wanted)) + "</DatabaseMeta>")
+        stop = self.chance.choice([None, self.daemon.stop, self.daemon.kill])
+        if stop:
+            stop()
+        replace_file(self.daemon.schema_file, text)
+        self.daemon.start() if stop else self.client.pipeline([("RELOAD",)], check=False)
+        after = self.memory()
+        assert differing(self.before, after) <= {(path, f"@{name}")}
+        assert misfits(after) <= misfits(self.before)
+        assert defined(after) == wanted or self.needs_attention_for(text)
+
+    def save(self):
+        tree = self.memory()
+        self.daemon.save()
+        self.buffers.append(text := self.daemon.read())
+        assert self.opened(without_repeats(parse(text))) == self.memory() == tree
+        assert defined(parse(self.daemon.schema_file.read_text())) == defined(tree)
+
+    def read_the_file_by_itself(self):
+        self.save()
+        alone = self.daemon.home / "alone.xml"
+        alone.write_text(self.daemon.read())
+        from_file, from_memory = (
+            json.loads(self.daemon.mbctl(*options, "--json", "dump", "/").stdout)
+            for options in (("--file", alone), ()))
+        assert from_file == from_memory
+
+    def crash(self):
+        self.daemon.crash_and_restart()
+        assert self.memory() == self.before
+
+
+WEIGHTS = {
+    Run.put: 6, Run.add: 2, Run.define: 5, Run.undefine: 1.5, Run.copy_or_move: 4, Run.remove: 0.7,
+    Run.undo: 3, Run.rollback: 2, Run.export_and_import: 3, Run.fresh_edit: 5, Run.stale_edit: 5,
+    Run.schema_edit: 1, Run.save: 2, Run.read_the_file_by_itself: 0.7, Run.crash: 1,
+}
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_values_and_definitions_stay_in_step(make_daemon, seed):
+    run = Run(make_daemon(with_tree(metabase_xml(SETTINGS), FIRST_TREE),
+                          config={"save_delay_seconds": 3600}), seed)
+    steps = run.chance.choices(list(WEIGHTS), list(WEIGHTS.values()), k=STEPS)
+    for step in [*steps, Run.read_the_file_by_itself]:
+        if (TOP, "") not in run.before:
+            run.client.add(TOP)
+            run.before = run.memory()
+        print(step.__name__, run.before)
+        step(run)
+        run.before = run.memory()
