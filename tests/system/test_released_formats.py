@@ -1,22 +1,38 @@
-"""released/1 is a data folder in version 1 of every format, as kill -9 left it.
+"""Data folders as kill -9 left them: released/1 has version 1 of every format, and released/2 has
+scopes, the types that are stored as text, and bases that are differences.
 
-It never changes. A release that changes a format adds a folder beside it, and still opens this one.
+They never change. A release that changes a format adds a folder, and still opens these.
 """
 
+import json
 import shutil
 from pathlib import Path
 
 import pytest
 
-RELEASED = Path(__file__).parent / "released" / "1"
+from harness import refused
+
+RELEASED = Path(__file__).parent / "released"
 SHOP = "/LM/Shop"
+APP, PROD = "/apps/shop", "/apps/shop/prod"
+TEXTS = {"int": "-5", "float": "0.25", "duration": "1h30m", "size": "10MiB",
+         "json": '[{"a": null}]', "boolean": "yes"}
+
+
+def copy_of(make_daemon, version):
+    daemon = make_daemon(xml=None, start=False)
+    shutil.copytree(RELEASED / version, daemon.dir, dirs_exist_ok=True)
+    return daemon
 
 
 @pytest.fixture
 def old(make_daemon):
-    daemon = make_daemon(xml=None, start=False)
-    shutil.copytree(RELEASED, daemon.dir, dirs_exist_ok=True)
-    return daemon.start()
+    return copy_of(make_daemon, "1").start()
+
+
+@pytest.fixture
+def second(make_daemon):
+    return copy_of(make_daemon, "2")
 
 
 def check_memory(client):
@@ -64,3 +80,46 @@ def test_history_and_backups_restore_with_their_secret(old, request_):
     assert old.client("ENUMKEYS", 0, "/LM") == ["Old", "Shop"]
     assert old.client.get("/LM", "Title") == "first"
     assert old.client.get(SHOP, "Password") == "open sesame"
+
+
+def check_scopes(client, **own):
+    assert json.loads(client("GETCONFIG", 0, PROD, "REVEAL")) == {
+        "hosts": ["a b", "c|d"], "server name.x": "shop", **own,
+        "my": {**TEXTS, "int": -5, "float": 0.25, "json": [{"a": None}], "boolean": True}}
+    assert (client.get(APP, "PORT"), client.get(APP, "port", "DEFAULT")) == ("twin", "80")
+    assert client.record(APP, "port", "DEFAULT").id == 4226028198
+    assert client.get("/apps/blog", "port") == "http"
+    assert {kind: client.get("/LM", f"Any_{kind}") for kind in TEXTS} == TEXTS
+    for name, text in [("port", 0), ("port", 65536), ("hosts", "c"), ("server name.x", "1"),
+                       ("my.size", "x"), ("Any_int", 10), ("Zone", "asia")]:
+        with refused("INVALID_DATA", name):
+            client.put(PROD, name, text)
+
+
+def test_version_2_opens_whole(second):
+    log = second.start().client("LOG", "/")
+    assert [entry["route"] for entry in log][-5:] == ["schema", "api", "edit", "api", "schema"]
+    for _ in range(2):
+        check_scopes(second.client, port=444, workers=8, token="second secret")
+        assert second.client("GETSCHEMA", "Later")["properties"][0]["min_text"] == "1s"
+        assert (second.status()["attention"], second.error_files()) == ([], [])
+        assert not list(second.dir.rglob("*.damaged"))
+        second.restart()
+    assert '<Definition Name="workers"' in second.schema_file.read_text()
+
+
+def test_a_buffer_finds_a_base_that_is_a_difference(second):
+    buffer = second.read().replace('Title="first"', 'Title="x"')
+    shutil.rmtree(second.history_dir)
+    second.start().save()
+    assert second.save_buffer(buffer)["applied"] == 1
+    check_scopes(second.client, port=444, workers=8, token="second secret")
+
+
+@pytest.mark.parametrize("request_", [
+    ("RESTOREHISTORY", "2.0"), ("RESTORE", "plain"),
+    ("RESTORE", "locked", "PASSWORD", "a password")])
+def test_history_and_backups_restore_their_scopes(second, request_):
+    second.start().client.delete("/apps")
+    second.client(*request_)
+    check_scopes(second.client, port=443, token="open sesame")
