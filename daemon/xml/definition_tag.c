@@ -64,7 +64,7 @@ static bool split_fields(struct span tag, struct fields *fields, struct error *e
 		}
 		if (fields->items[i].data)
 			return REFUSE("%s is given twice", field_names[i]);
-		buffer_append(&fields->items[i], text.data, text.size);
+		buffer_printf(&fields->items[i], "%.*s", (int)text.size, text.data);
 		buffer_string(&fields->items[i]);
 	}
 	return (fields->items[FIELD_NAME].data && fields->items[FIELD_TYPE].data) ||

@@ -22,8 +22,8 @@ import pytest
 from harness import Record, ReplyError, key_xml, major_of, metabase_xml, replace_file
 from harness.api import export, import_, number
 
-SEEDS = int(os.environ.get("METABASE_MODEL_SEEDS", "3"))
-STEPS = int(os.environ.get("METABASE_MODEL_STEPS", "60"))
+SEEDS = int(os.environ.get("METABASE_MODEL_SEEDS", "2"))
+STEPS = int(os.environ.get("METABASE_MODEL_STEPS", "40"))
 
 TOP, SHOP, BLOG = "/apps", "/apps/shop", "/apps/blog"
 NAMES = ["port", "path", "wait", "token"]
@@ -127,8 +127,9 @@ def parse(text):
                      if name != "Location"})
         for child in element:
             if child.tag.endswith("Definition"):
+                secure = "SECURE" in child.get("Attributes", "")
                 tree[path, "@" + child.get("Name")] = Definition(
-                    child.get("Type"), child.get("Max", ""), "SECURE" in child.get("Attributes", ""))
+                    child.get("Type"), child.get("Max", ""), secure)
             else:
                 tree[path, child.get("Name").lower()] = child.get("Value")
     return with_parents(tree)

@@ -1,4 +1,4 @@
-"""The mbctl and the library of release 1.0.0, built from the git history, against today's daemon."""
+"""The mbctl and library of release 1.0.0, built from the git history, against today's daemon."""
 
 import ctypes
 import json
@@ -13,8 +13,8 @@ from harness.scopes import APPS, PROD, SHOP, with_keys
 
 RELEASE = "dfccecf"
 MB_STRING, MB_INHERIT, MB_PARTIAL_PATH, MB_DEFAULT = 2, 0x08, 0x10, 0x40
-TEXTS = {"int": "-5", "float": "0.25", "duration": "1h30m", "size": "10MiB", "json": '[{"a": null}]',
-         "boolean": "yes"}
+TEXTS = {"int": "-5", "float": "0.25", "duration": "1h30m", "size": "10MiB",
+         "json": '[{"a": null}]', "boolean": "yes"}
 
 
 class Value(ctypes.Structure):

@@ -307,8 +307,9 @@ def test_an_id_does_not_bring_in_a_name_that_the_scope_hides(make_daemon):
 
 
 def test_a_twin_keeps_its_id_when_the_first_spelling_goes(make_daemon):
-    other = make_daemon(with_keys('<IIsConfigObject Location="/a" N="1"><Definition Name="n" '
-                                  'Type="int"/><Definition Name="N" Type="int"/></IIsConfigObject>'))
+    twins = '<Definition Name="n" Type="int"/><Definition Name="N" Type="int"/>'
+    other = make_daemon(with_keys(f'<IIsConfigObject Location="/a" N="1">{twins}'
+                                  '</IIsConfigObject>'))
     other.client.commit(("SETSCOPE", "LAST", "/a", "REMOVE", "n"))
     other.save()
     assert make_daemon(other.read()).client.record("/a", "N") == other.client.record("/a", "N")
