@@ -179,7 +179,9 @@ class Run:
         return self.daemon.client
 
     def opened(self, tree):
-        return {slot: self.clear_texts.get(text, text) for slot, text in tree.items()}
+        """Sealed text that was pasted into a plain value may have been sealed again since."""
+        once = {slot: self.clear_texts.get(text, text) for slot, text in tree.items()}
+        return once if once == tree else self.opened(once)
 
     def memory(self):
         """From an export, which must agree with what programs read."""
