@@ -96,6 +96,10 @@ static const char *side_text(const mb_record *record, const mb_record *other, co
 {
 	if (!record)
 		return text ? quoted(text) : NULL;
+	if (other && (record->marks & other->marks & MB_MARK_SCOPED))
+		return (other->attributes & ~record->attributes & MB_ATTRIBUTE_SECURE)
+			       ? "(in the clear)"
+			       : record_text(record);
 	if (!other || same_header(record, other))
 		return record_text(record);
 	return scratch_printf("%s (%s, user type %u, attributes %u)", record_text(record),

@@ -155,6 +155,17 @@ static const struct key *scope_at(const struct merger *merger, const char *path)
 	return scope_find(merger->replacement ? merger->replacement : merger->merge->memory, path);
 }
 
+static void refuse_undefined(const struct merger *merger, const struct key *scope,
+			     const struct value *value, struct error *error)
+{
+	struct error unknown;
+
+	scope_unknown_property(scope, merger->rules->schema, span_of(value->data), &unknown);
+	error_format(error, unknown.status,
+		     "%.600s (a new name needs a <Definition> inside the scope's element)",
+		     unknown.text);
+}
+
 static bool value_is_allowed(struct merger *merger, const struct change *change,
 			     const struct key *key)
 {
@@ -172,7 +183,7 @@ static bool value_is_allowed(struct merger *merger, const struct change *change,
 	    !keeps_secret_usable(rules->keyring, key_slot(key, value), value, &error))
 		return skip(merger, change, error.text);
 	if (scope && value->kind == VALUE_UNKNOWN)
-		scope_unknown_property(scope, rules->schema, span_of(value->data), &error);
+		refuse_undefined(merger, scope, value, &error);
 	else if (value_check_opened(rules->schema, rules->keyring, value, rules->limits, &error) &&
 		 scope_accepts(scope, &scope_rules, value, &error))
 		return true;

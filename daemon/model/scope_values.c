@@ -2,6 +2,7 @@
 #include "daemon/model/scope_values.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/json_convert.h"
 #include "daemon/model/schema_migrate.h"
 #include "daemon/model/value_text.h"
 
@@ -126,6 +127,33 @@ bool scope_same_text(const struct scope_rules *rules, const struct value *old,
 	       (opened && print_alike(rules->schema, old, opened));
 }
 
+/* JSON has quotes of its own, so the same text would say something else. */
+static bool changes_json(const struct property *property, const struct value *value)
+{
+	return value->is_scoped &&
+	       (value->syntax == SYNTAX_JSON) != (property->syntax == SYNTAX_JSON) &&
+	       (data_type_is_text(value->type) || data_type_is_list(value->type));
+}
+
+static bool reread_json(const struct property *property, const struct value *value,
+			struct buffer *data, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { .secret = true };
+	enum data_type type = syntax_data_type(property->syntax);
+
+	if (property->syntax == SYNTAX_JSON) {
+		json_from_value(value, data);
+		return true;
+	}
+	if (data_type_is_list(type))
+		return json_to_data(value_data(value), true, data, error);
+	if (!json_to_data(value_data(value), false, &text, error))
+		return false;
+	buffer_string(&text);
+	return value_parse(property, type, &(struct span){ text.data, text.size }, 1,
+			   is_secure(property->attributes), data, error);
+}
+
 /* Appends the plain data that the text of a value, which is not sealed, has under `property`. */
 static bool reread(const struct property *property, const struct schema *schema,
 		   const struct value *value, struct buffer *data, struct error *error)
@@ -134,6 +162,8 @@ static bool reread(const struct property *property, const struct schema *schema,
 	enum data_type type = syntax_data_type(property->syntax);
 	bool is_plain = value->kind != VALUE_UNKNOWN && value->form == FORM_PLAIN;
 
+	if (is_plain && changes_json(property, value))
+		return reread_json(property, value, data, error);
 	if (is_plain && data_type_is_list(value->type) != data_type_is_list(type))
 		return REFUSE("it holds %s; unset it first",
 			      data_type_is_list(type) ? "one value, which cannot become a list"
@@ -169,7 +199,8 @@ static struct value *convert(const struct property *property, const struct scope
 	}
 	/* A secret is sealed with its data type alone, so it needs no key if that stays. */
 	if (value->form != FORM_PLAIN && value->form != FORM_UNREADABLE &&
-	    value->type == header.type) {
+	    value->type == header.type &&
+	    (value->form != FORM_SEALED || !changes_json(property, value))) {
 		header.form = value->form;
 		return value_new(header, value_data(value));
 	}

@@ -178,6 +178,10 @@ static bool parse_one(const struct property *property, enum data_type type, stru
 bool value_parse(const struct property *property, enum data_type type, const struct span *items,
 		 size_t count, bool secret, struct buffer *data, struct error *error)
 {
+	if (!data_type_is_list(type) && count != 1 &&
+	    syntax_has(syntax_of(property, type), IS_TYPED_TEXT))
+		return REFUSE("the type %s takes one value, not %zu",
+			      scope_syntax_name(property->syntax), count);
 	if (!data_type_is_list(type) && count != 1)
 		return REFUSE("a %s takes one value, not %zu", data_type_name(type), count);
 	if (!data_type_is_list(type))

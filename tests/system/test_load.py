@@ -209,3 +209,62 @@ def test_global_properties_take_the_same_rules(daemon):
     assert "Minimum:" in daemon.mbctl("schema", "Wait").stdout
     assert apply_schema(daemon, "properties: {Tone: {type: string, enum: [a]}}").stdout == (
         "Defined Tone\n  pattern: . -> (none)\n  enum: [a, b] -> [a]\n")
+
+
+def retype(daemon, name, definition, status=0):
+    document = json.dumps({"scope": SHOP, "properties": {name: definition}})
+    return daemon.mbctl("schema", "apply", "-", input=document, status=status)
+
+
+@pytest.mark.parametrize("secret", [False, True])
+@pytest.mark.parametrize("value, own_type", [('say "hi"', "string"), (["a b", "c"], "list"),
+                                             (5, "int"), (True, "bool"), ("30s", "duration")])
+def test_a_value_keeps_its_meaning_to_json_and_back(daemon, value, own_type, secret):
+    load(daemon, json.dumps({"x": value}), *(("--secret", "x") if secret else ()))
+    for new_type in ("json", own_type):
+        retype(daemon, "x", {"type": new_type, "secure": secret})
+        assert config(daemon, "--reveal") == {"x": value}
+        assert definitions(daemon.client, SHOP) == {"x": new_type}
+
+
+@pytest.mark.parametrize("value", [None, {"a": 1}, [1]])
+def test_json_that_a_narrower_type_cannot_hold_is_refused(daemon, value):
+    load(daemon, json.dumps({"x": [value, 1]}))
+    load(daemon, json.dumps({"x": value}))
+    for new_type in ("string", "list"):
+        assert "unset it first" in retype(daemon, "x", {"type": new_type}, status=6).stderr
+
+
+def test_an_override_does_not_lose_its_zeros(shop):
+    assert "leading zero" in load(shop, 'db: {port: "0042"}', path=PROD, status=6).stderr
+
+
+@pytest.mark.parametrize("base, override, words", [
+    ("ssl: no", "ssl: false", "printed in quotes"),
+    ("redis: {host: a}", "redis: null", "changes none of the values of redis.*"),
+    ("level: {a.b: 1, c: 2}", "level: {c: 3}", "replaces all of what it inherits"),
+    ('password: ""', "password: RealOne", "--secret password")])
+def test_an_override_that_may_surprise_says_so(daemon, base, override, words):
+    load(daemon, base)
+    result = load(daemon, override, path=PROD)
+    assert words in result.stderr and "RealOne" not in result.stdout
+
+
+def test_making_a_secret_does_not_show_it(daemon):
+    load(daemon, "pin: first")
+    load(daemon, "pin: hunter2", path=PROD)
+    result = load(daemon, "pin: first", "--secret", "pin")
+    assert "earlier values" in result.stderr and "hunter2" not in result.stdout
+
+
+@pytest.mark.parametrize("text, form, name", [('[a.b]\nk = "v"\n', "ini", "a.b.k"),
+                                              ("http_proxy=x\n", "env", "HTTP_PROXY")])
+def test_describing_a_property_keeps_its_name_and_layout(daemon, text, form, name):
+    load(daemon, text, "--format", form)
+    retype(daemon, name, {"type": "string", "description": "What it is for."})
+    assert daemon.mbctl("config", SHOP, "--format", form).stdout == text
+    assert len(definitions(daemon.client, SHOP)) == 1
+
+
+def test_a_settings_file_is_no_schema_file(daemon):
+    assert "mbctl load" in daemon.mbctl("schema", "apply", "-", input=SETTINGS, status=6).stderr

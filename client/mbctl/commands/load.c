@@ -111,6 +111,9 @@ static void refuse_secret(const struct load *load, const char *name)
 		const char *other = each->definition.name;
 
 		suggestion_offer(&suggestion, other);
+		if (strncmp(name, other, strlen(name)) == 0 && other[strlen(name)] == '.')
+			failure.hint =
+				scratch_printf("Name each of its values, such as %s.", other);
 		if (strncmp(name, other, strlen(other)) == 0 && name[strlen(other)] == '.')
 			failure.hint = scratch_printf(
 				"%s is one value; --secret can name all of it.", other);
@@ -215,6 +218,11 @@ static bool add_assignment(const struct load *load, const struct assignment *ass
 		buffer_deinit(&request.words);
 		return false;
 	}
+	if (definition->syntax == SYNTAX_JSON && assignment->value->kind == NODE_MAP &&
+	    !is_new(assignment) && !key_below(load->path, load->scope) && !(known && known->record))
+		notice("%s: %s is one json value, so this replaces all of what it inherits",
+		       place_text(source_place(&load->source, assignment->value)),
+		       definition->name);
 	request_batch(&request, batch);
 	return true;
 }
@@ -236,6 +244,9 @@ static void set_values(const struct load *load)
 		failure.place = places[each->index];
 		if (each->status != MB_INVALID_DATA && each->status != MB_INVALID_ARGUMENT)
 			fail_status(each->status, each->sentence);
+		if (strstr(each->sentence, "expected"))
+			failure.hint =
+				"If the type is too narrow, 'mbctl schema apply' can change it.";
 		gather_at(failure.place, "%s", each->sentence);
 	}
 }
@@ -274,10 +285,8 @@ static mb_records *fetch_values(const struct load *load)
 static void notice_old_values(const struct load *load)
 {
 	for (size_t i = 0; i < load->definitions.count; i++)
-		if (load->known[i].becomes_secret && load->known[i].record)
-			notice("%s becomes a secret, but the log and History/ keep its earlier "
-			       "values in the clear",
-			       load->definitions.items[i].name);
+		if (load->known[i].becomes_secret)
+			notice_new_secret(load->definitions.items[i].name);
 }
 
 static int run_load(const struct invocation *invocation)

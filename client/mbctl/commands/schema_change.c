@@ -181,7 +181,8 @@ struct mention {
 };
 
 struct schema_file {
-	const char *scope; /* its key, or NULL for the global schema */
+	const char *scope;	/* its key, or NULL for the global schema */
+	struct definitions old; /* the scope's */
 	const struct node *classes, *properties;
 	const struct node *current; /* the definition that is being read */
 	struct request definitions;
@@ -305,10 +306,27 @@ static void add_choices(struct request *definitions, const struct node *choices)
 		request_add(definitions, "CHOICE", node_text(choice));
 }
 
+/* A name in another case is the same property, unless the file has both. */
+static const struct definition *replaced_by(const struct schema_file *file,
+					    const struct node *property)
+{
+	const struct definition *old =
+		file->scope ? definition_find(&file->old, property->name) : NULL;
+
+	NODE_EACH (other, old && strcmp(old->name, property->name) != 0 ? file->properties : NULL)
+		if (strcmp(other->name, old->name) == 0)
+			return NULL;
+	return old;
+}
+
+/* How `config` lays a property out came from an application's file, and stays unless it is given.
+ */
 static void add_traits(struct schema_file *file, const struct node *property)
 {
 	const char *names[COUNT_OF(traits) + 6] = { "type", "enum", "flags", "classes", "flat" };
 	const struct node *flat = given_entry(property, "flat");
+	const struct node *described = given_entry(property, "description");
+	const struct definition *old = replaced_by(file, property);
 	struct request *definitions = &file->definitions;
 	unsigned attributes = file->scope ? MB_ATTRIBUTE_INHERIT : 0;
 
@@ -317,11 +335,13 @@ static void add_traits(struct schema_file *file, const struct node *property)
 	node_expect_names(property, names);
 	if (!node_find(property, "type"))
 		fail_at(node_place(property), "%s needs a type", property->name);
-	request_add(definitions, "PROPERTY", property->name,
+	request_add(definitions, "PROPERTY", old ? old->name : property->name,
 		    node_text(node_find(property, "type")));
 	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
 		const struct node *entry = given_entry(property, trait->entry);
 
+		if (trait->option == OPTION_DESCRIPTION)
+			continue;
 		if (entry && trait->word)
 			request_add(definitions, trait->word,
 				    trait_text(trait, entry, node_find(property, "type")->text));
@@ -329,11 +349,19 @@ static void add_traits(struct schema_file *file, const struct node *property)
 			attributes = node_boolean(entry) ? attributes | trait->attribute
 							 : attributes & ~trait->attribute;
 	}
+
+	const char *description =
+		description_keeping_layout(described ? node_text(described) : NULL, old);
+
+	if (description)
+		request_add(definitions, "DESCRIPTION", description);
+	if (old && !old->is_secret && (attributes & MB_ATTRIBUTE_SECURE))
+		notice_new_secret(old->name);
 	request_add(definitions, "ATTRIBUTES", number_text(attributes));
 	add_choices(definitions, entry_of(property, "enum", NODE_LIST));
 	if (flat && !file->scope)
 		fail_at(node_place(flat), "flat is only for the properties of a scope");
-	if (flat && node_boolean(flat))
+	if (flat ? node_boolean(flat) : old && old->layout.is_flat)
 		request_add(definitions, "FLAT");
 }
 
@@ -530,8 +558,17 @@ static int run_schema_apply(const struct invocation *invocation)
 		document_read(invocation->arguments[0], "a map with classes, properties or both");
 	struct schema_file file = { 0 };
 
+	if (node_first(root) && !node_find(root, "scope") && !node_find(root, "classes") &&
+	    !node_find(root, "properties")) {
+		failure.hint = "For an application's own settings, use 'mbctl load PATH FILE'.";
+		fail_at(node_place(root->first),
+			"unknown entry \"%s\"; a schema file has scope, classes and properties",
+			root->first->name);
+	}
 	node_expect_names(root, (const char *[]){ "scope", "classes", "properties", NULL });
 	file.scope = checked_scope(root);
+	if (file.scope)
+		file.old = definitions_fetch(MB_ROOT, file.scope, false);
 	if (!file.scope && option_given(invocation, OPTION_PRUNE_UNLISTED))
 		fail_usage(invocation, "--prune needs a file with a scope");
 	file.classes = entry_of(root, "classes", NODE_MAP);
@@ -550,6 +587,7 @@ static int run_schema_apply(const struct invocation *invocation)
 				: define(&file.definitions, invocation);
 
 	buffer_deinit(&file.mentions);
+	definitions_deinit(&file.old);
 	return status;
 }
 

@@ -119,8 +119,11 @@ static struct node *read_assignment(struct reading *reading, struct cursor *curs
 	cursor_skip_blanks(cursor);
 	if (strchr("#\n", *cursor->at))
 		return NULL;
-	if (strncmp(cursor->at, "export", 6) == 0 && is_blank(cursor->at[6]) &&
-	    cursor->at[6 + strspn(cursor->at + 6, " \t")] != '=') {
+
+	bool exports = strncmp(cursor->at, "export", 6) == 0 && is_blank(cursor->at[6]) &&
+		       cursor->at[6 + strspn(cursor->at + 6, " \t")] != '=';
+
+	if (exports) {
 		cursor_take(cursor, 6);
 		cursor_skip_blanks(cursor);
 	}
@@ -129,6 +132,10 @@ static struct node *read_assignment(struct reading *reading, struct cursor *curs
 	struct span name = cursor_take(cursor, strspn(cursor->at, NAME_CHARACTERS));
 
 	cursor_skip_blanks(cursor);
+	if (exports && name.size > 0 && strchr("#\n", *cursor->at)) {
+		reading_notice(reading, start, "an export without a value sets nothing");
+		return NULL;
+	}
 	if (name.size == 0 || *cursor->at != '=') {
 		reading_error(reading, cursor->position, "expected NAME=VALUE");
 		return NULL;

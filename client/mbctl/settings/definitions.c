@@ -4,6 +4,7 @@
  */
 #include "client/mbctl/settings/definitions.h"
 
+#include "client/mbctl/failure.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/values.h"
@@ -39,6 +40,21 @@ static const char *description_of(const struct layout *layout)
 		buffer_printf(&text, "%s%s", text.size ? " " : "",
 			      layout->is_quoted ? quoted_words : repeated_words);
 	return scratch_take(&text);
+}
+
+const char *description_keeping_layout(const char *description, const struct definition *old)
+{
+	const char *words = old ? description_of(&old->layout) : "";
+
+	if (!*words || (description && strstr(description, words)))
+		return description;
+	return description ? scratch_printf("%s %s", description, words) : words;
+}
+
+void notice_new_secret(const char *name)
+{
+	notice("%s becomes a secret, but the log and History/ keep any earlier values in the clear",
+	       name);
 }
 
 static int compare_definitions(const void *left, const void *right)

@@ -47,3 +47,9 @@ const char *definitions_suggest(const struct definitions *definitions, const cha
 void request_add_new(struct request *request, const struct definition *definition);
 void request_add_again(struct request *request, const struct definition *definition,
 		       unsigned attributes);
+
+/* The description, or NULL, with the words for the layout of the definition that it replaces. */
+const char *description_keeping_layout(const char *description, const struct definition *old);
+
+/* For a property that existed before. */
+void notice_new_secret(const char *name);

@@ -43,6 +43,26 @@ static const char *const shapes[] = { [NODE_NULL] = "null",
 				      [NODE_LIST] = "a list",
 				      [NODE_MAP] = "a map" };
 
+/* As in a PIN or a postal code, which config would print as another number. */
+static bool has_leading_zero(const char *text)
+{
+	text += *text == '-' || *text == '+';
+	return text[0] == '0' && text[1] >= '0' && text[1] <= '9';
+}
+
+/* What fits the type may still come out as something that the file did not mean. */
+static void notice_other_meaning(const struct source *source, const struct assignment *assignment,
+				 const struct node *value)
+{
+	const struct definition *definition = &assignment->definition;
+
+	if (definition->syntax == SYNTAX_STRING && has_types(source) &&
+	    value->kind == NODE_SCALAR && value->is_literal)
+		notice("%s: %s is a string, so this value is printed in quotes; 'mbctl schema "
+		       "apply' can change the type",
+		       place_text(source_place(source, assignment->value)), definition->name);
+}
+
 static bool add_text(struct request *request, const struct source *source,
 		     const struct assignment *assignment, const struct node *value)
 {
@@ -50,6 +70,8 @@ static bool add_text(struct request *request, const struct source *source,
 		return refuse(source, assignment, shapes[value->kind]);
 	if (strstr(value->text, NODE_NUL))
 		return refuse(source, assignment, "a NUL character");
+	if (assignment->definition.syntax == SYNTAX_INT && has_leading_zero(value->text))
+		return refuse(source, assignment, "a leading zero");
 	request_add(request, value->text);
 	return true;
 }
@@ -78,6 +100,7 @@ bool request_add_value(struct request *request, const struct source *source,
 {
 	const struct node *value = value_of(source, assignment);
 
+	notice_other_meaning(source, assignment, value);
 	if (assignment->definition.syntax == SYNTAX_JSON) {
 		request_add(request, json_node_text(value));
 		return true;

@@ -114,9 +114,11 @@ static bool has_password_in_url(const char *text)
 
 bool looks_secret(const char *name, const struct node *value)
 {
+	/* An empty one is the place for a secret that an override will give. */
+	if (value->kind == NODE_NULL)
+		return names_secret(name);
 	if (value->kind == NODE_SCALAR)
-		return *value->text &&
-		       !(value->is_literal && isalpha((unsigned char)*value->text)) &&
+		return !(value->is_literal && isalpha((unsigned char)*value->text)) &&
 		       (names_secret(name) || has_password_in_url(value->text));
 	NODE_EACH (child, value)
 		if (looks_secret(child->name ? child->name : name, child))

@@ -10,6 +10,8 @@
 
 #include <stdlib.h>
 
+#define NOT_SHOWN "(not shown)"
+
 enum {
 	MOST_SECRETS_NAMED = 20,
 	VALUE_MOST_BYTES = 60,
@@ -19,8 +21,7 @@ static bool is_exposed(const struct assignment *assignment)
 {
 	const struct definition *definition = &assignment->definition;
 
-	return !definition->reply && !definition->is_secret &&
-	       looks_secret(definition->name, assignment->value);
+	return !definition->is_secret && looks_secret(definition->name, assignment->value);
 }
 
 static void point_out_secrets(const struct assignments *all)
@@ -50,7 +51,7 @@ static const char *value_text(const struct assignment *assignment)
 	if (assignment->definition.is_secret)
 		return HIDDEN_SECRET;
 	if (is_exposed(assignment))
-		return "(not shown)";
+		return NOT_SHOWN;
 
 	const char *text = is_bare ? value->text : json_node_text(value);
 	int size = (int)strnlen(text, VALUE_MOST_BYTES);
@@ -88,6 +89,25 @@ static bool is_of_new_name(const mb_change *change, const struct definitions *be
 	return change->kind == MB_CHANGE_SET && !definition_exact(before, change->property);
 }
 
+static bool is_exposed_change(const mb_change *change, const struct assignments *all)
+{
+	for (size_t i = 0; change->kind == MB_CHANGE_SET && i < all->count; i++)
+		if (strcmp(all->items[i].definition.name, change->property) == 0)
+			return is_exposed(&all->items[i]);
+	return false;
+}
+
+static void print_others(const mb_change *changes, size_t count, const struct assignments *all)
+{
+	for (const mb_change *change = changes; change < changes + count; change++) {
+		if (is_exposed_change(change, all))
+			print_line(change->old_record ? YELLOW : GREEN, "%c %s  %s: " NOT_SHOWN,
+				   change->old_record ? '~' : '+', change->path, change->property);
+		else
+			print_changes(change, 1, 1, "");
+	}
+}
+
 int report_load(const mb_outcome *outcome, const struct assignments *assignments,
 		const struct definitions *before, const struct invocation *invocation)
 {
@@ -102,13 +122,14 @@ int report_load(const mb_outcome *outcome, const struct assignments *assignments
 			if (!is_of_new_name(&outcome->changes[i], before))
 				others[count++] = outcome->changes[i];
 		qsort(others, count, sizeof(*others), compare_changes);
-		print_changes(others, count, count, "");
+		print_others(others, count, assignments);
 		print_new_names(assignments, changes_to_show(invocation));
 		if (outcome->total > outcome->count)
 			print_line(FAINT, "... (--show %s lists all the changes)",
 				   number_text(outcome->total));
 		print_summary(outcome, dry_run);
 	}
-	point_out_secrets(assignments);
+	if (outcome->total > 0)
+		point_out_secrets(assignments);
 	return EXIT_DONE;
 }

@@ -95,6 +95,10 @@ static void add_value(struct naming *naming, const char *name, const struct node
 		      struct layout layout)
 {
 	if (is_taken_apart(naming, name, value, layout.is_flat)) {
+		if (!node_first(value) && naming->traits & HAS_TYPES)
+			notice("%s: %s is empty here, which changes none of the values of %s.*",
+			       place_text(source_place(naming->source, value)), name, name);
+
 		struct layout inner = {
 			.section = naming->traits & HAS_SECTIONS && strchr(name, '.') ? name : NULL
 		};
