@@ -188,7 +188,7 @@ typedef struct mb_names {
 #define MB_NODE_ONLY 0x00800u	 /* the key without its children */
 #define MB_MERGE 0x01000u	 /* keep what the file does not set */
 #define MB_DRY_RUN 0x02000u	 /* give the outcome, and commit nothing */
-#define MB_FORCE 0x04000u	 /* override a conflict or MB_SEALED; for root, guards too */
+#define MB_FORCE 0x04000u	 /* override a conflict or MB_SEALED */
 
 /* == Connecting == */
 

@@ -99,6 +99,9 @@ static void open_socket(void)
 		check(mb_annotate(state.client, option_text(invocation, OPTION_MESSAGE)));
 	if (option_given(invocation, OPTION_PASS_GUARDS))
 		check(mb_pass_guards(state.client, true));
+	/* This one has another use too, which needs neither an administrator nor a new daemon. */
+	if (option_given(invocation, OPTION_FORCE))
+		(void)mb_pass_guards(state.client, true);
 }
 
 mb_client *session(void)

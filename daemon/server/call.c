@@ -255,8 +255,7 @@ static void prepare_commit(struct call *call, bool is_dry_run)
 
 	call->commit.session = session;
 	call->commit.is_dry_run = is_dry_run;
-	call->commit.is_forced = session->passes_guards ||
-				 (session->peer.administrator && call_has(call, OPTION_FORCE));
+	call->commit.is_forced = session->passes_guards;
 	call->commit.done = committed;
 }
 

@@ -13,6 +13,9 @@
  *
  * A proposal holds its writer's locks throughout, and nothing else. Reads take none, and a write
  * elsewhere pays for one walk down the index.
+ *
+ * A stop sends the guards away, which is no consent. Their paths stay in the index, so that the
+ * last round refuses a hand edit there. Put off, it would be applied unasked by the next start.
  */
 #include "daemon/server/guard.h"
 
@@ -149,7 +152,7 @@ static enum gate_answer ask(struct commit_gate *gate, struct commit *commit, str
 	struct guards *guards = CONTAINER_OF(gate, struct guards, gate);
 	const struct guard *own = commit->session ? commit->session->guard : NULL;
 
-	if (list_empty(&guards->all) || !commit->transaction ||
+	if ((list_empty(&guards->all) && !guards->were_sent_away) || !commit->transaction ||
 	    (commit->is_forced && commit->is_dry_run))
 		return GATE_OPEN;
 
@@ -164,6 +167,11 @@ static enum gate_answer ask(struct commit_gate *gate, struct commit *commit, str
 	}
 	if (!is_near && !everyone)
 		return GATE_OPEN;
+	if (guards->were_sent_away) {
+		error_format(error, STATUS_REFUSED,
+			     "the daemon was stopped before a guard had approved the change");
+		return GATE_SHUT;
+	}
 
 	struct proposal *proposal = NEW(struct proposal);
 
@@ -340,7 +348,16 @@ void guards_refuse_undecided(struct guards *guards)
 	LIST_EACH (link, &guards->proposals)
 		error_format(&proposal_at(link)->refusal, STATUS_SHUTTING_DOWN,
 			     "the daemon is stopping");
+	guards->were_sent_away = !list_empty(&guards->all);
 	guards->changed = true;
+}
+
+bool guards_keep_waiting(const struct guards *guards, const struct session *writer)
+{
+	LIST_EACH (link, &guards->proposals)
+		if (proposal_at(link)->commit->session == writer)
+			return true;
+	return false;
 }
 
 const struct commit *guard_commit(const struct guard *guard)
@@ -409,7 +426,9 @@ void guard_remove(struct guard *guard, const char *cause)
 
 	log_event(EVENT_GUARD_GONE, "%s is no longer guarded by pid %" PRIu32 ", because %s%s",
 		  guard->path, guard->session->author.pid, cause,
-		  guard->question ? "; the change that it was deciding goes on without it" : "");
+		  guard->question && !guards->were_sent_away
+			  ? "; the change that it was deciding goes on without it"
+			  : "");
 	LIST_EACH (link, &guards->proposals) {
 		struct proposal *proposal = proposal_at(link);
 
@@ -418,7 +437,8 @@ void guard_remove(struct guard *guard, const char *cause)
 				proposal->guards[i] = proposal->guards[--proposal->count];
 	}
 	list_remove(&guard->link);
-	rebuild_index(guards);
+	if (!guards->were_sent_away)
+		rebuild_index(guards);
 	guards->changed = true;
 	guard->session->guard = NULL;
 	if (guard->wake)

@@ -35,7 +35,8 @@ struct guards {
 	struct key *index;	    /* of their paths */
 	uint64_t round, questions;
 	uv_timer_t timer;
-	bool changed; /* guards_turn may have work */
+	bool changed;	     /* guards_turn may have work */
+	bool were_sent_away; /* by a stop */
 };
 
 void guards_init(struct guards *guards, struct committer *committer);
@@ -46,6 +47,9 @@ bool guards_turn(struct guards *guards);
 
 /* The daemon is stopping, and must not take the guards' going for consent. */
 void guards_refuse_undecided(struct guards *guards);
+
+/* Whether a commit of that client is held up by guards, so that its locks will soon be free. */
+bool guards_keep_waiting(const struct guards *guards, const struct session *writer);
 
 /* After the access rules have changed: removes those that they no longer allow. */
 void guards_review_rights(struct guards *guards);

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from harness import OTHER_USER, ReplyError, needs_root, refused
-from harness.api import changes_in, export, import_, number
+from harness.api import changes_in, export, number
 from harness.scopes import APPS, BLOG, PROD, SHOP, with_keys
 
 LONG = 60000
@@ -212,8 +212,42 @@ def test_force_passes_guards_and_the_log_says_so(daemon, client):
     guard_of(daemon, PROD)
     daemon.mbctl("set", PROD, "port", 1, "--force", "-m", "outage")
     assert client("LOG", PROD)[0]["message"] == f"outage; forced past the guard of {PROD}"
-    import_(client, export(client, PROD).replace(b'port="1"', b'port="2"'), PROD, PROD, "FORCE")
-    assert client.get(PROD, "port") == "2" and "forced past" in daemon.log
+    daemon.mbctl("rollback", "--change", number(client), "--force")
+    assert client.get(PROD, "port") == "443" and daemon.log.count("forced past") == 2
+
+
+def test_to_force_a_conflict_passes_no_guard(daemon, client):
+    opened = export(client, PROD)
+    client.put(PROD, "port", 7)
+    guard = guard_of(daemon, PROD)
+    client.upload(opened + opened.replace(b'"443"', b'"1"'))
+    client.send("EDIT", PROD, len(opened), "FORCE")
+    answer(guard, "no")
+    with refused("REFUSED"):
+        client.receive()
+
+
+def test_a_verdict_on_another_handle_leaves_it_open(client):
+    handle = client.open(BLOG)
+    with refused("INVALID_HANDLE", "not from PROPOSAL"):
+        client("APPROVE", handle)
+    assert client("GETHANDLEINFO", handle)["access"] == "write"
+
+
+def test_a_hand_edit_waits_for_a_writer_that_waits_for_a_guard(daemon, client):
+    guard, writer = guard_of(daemon, PROD), daemon.connect()
+    writer.send("PUT", PROD, "path", "/new")
+    first = guard("PROPOSAL", LONG)["handle"]
+
+    def edit_and_answer():
+        daemon.write(daemon.read().replace('"443"', '"1"'))
+        with refused("PATH_BUSY"):  # this outlasts the second that an edit gives other writers
+            client("OPENKEY", 0, PROD, "READ", 1500)
+        guard("APPROVE", first)
+        answer(guard)
+
+    assert daemon.await_edit(edit_and_answer)["result"] == "applied"
+    assert (client.get(PROD, "port"), client.get(PROD, "path")) == ("1", "/new")
 
 
 def test_a_question_that_a_forced_change_overtakes_is_asked_again(daemon, client):
@@ -234,6 +268,25 @@ def test_a_stop_is_no_consent(daemon, client):
     daemon.signal(signal.SIGTERM)
     assert daemon.wait_for_exit() == 0
     assert daemon.start().client.get(PROD, "port") == "443"
+
+
+@pytest.mark.parametrize("is_deciding", [True, False])
+def test_a_stop_is_no_consent_to_a_hand_edit(daemon, client, is_deciding):
+    guard_of(daemon, PROD)
+    daemon.write(daemon.read().replace('"443"', '"1"'))
+    daemon.wait_for(lambda: not is_deciding or is_asked(daemon))
+    daemon.signal(signal.SIGTERM)
+    assert daemon.wait_for_exit() == 0
+    assert daemon.start().client.get(PROD, "port") == "443" and daemon.status()["attention"]
+    assert 'port="1"' in daemon.error_files()[0].read_text()
+
+
+def test_an_edit_elsewhere_is_applied_at_a_stop(daemon, client):
+    guard_of(daemon, PROD)
+    daemon.write(daemon.read().replace('"http"', '"ftp"'))
+    daemon.signal(signal.SIGTERM)
+    assert daemon.wait_for_exit() == 0
+    assert daemon.start().client.get(BLOG, "port") == "ftp"
 
 
 def test_a_guard_can_wait_for_commits_too(daemon, client):

@@ -146,6 +146,7 @@ static void print_clients(const char *label, const mb_reply *clients)
 		const char *name = field_text(client, "name"),
 			   *message = field_text(client, "message");
 		uint64_t time = field_number(client, "time");
+		const char *first = field_number(client, "deciding") ? "deciding" : "not asked yet";
 
 		print_fact(label, strcmp(field_text(client, "result"), "failed") == 0 ? RED : PLAIN,
 			   scratch_printf("%s%s%s (%s, pid %" PRIu64 "): %s%s%s", name,
@@ -154,7 +155,7 @@ static void print_clients(const char *label, const mb_reply *clients)
 					  field_number(client, "pid"),
 					  time ? scratch_printf("%s, %s", time_text(time),
 								field_text(client, "result"))
-					       : "not asked yet",
+					       : first,
 					  *message ? ": " : "", message));
 	}
 }

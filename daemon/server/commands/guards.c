@@ -111,15 +111,15 @@ static bool check_sentence(struct call *call, struct span text, size_t most, con
 	return text_check(text, &call->error) || error_prefix(&call->error, "%s: ", what);
 }
 
-/* Either way it closes the handle. */
+/* It closes the proposal's handle, even if it comes too late. */
 static bool give_verdict(struct call *call, const char *reason)
 {
 	struct guard *guard = call->session->guard;
 	struct handle *handle = call->target.handle;
 
-	call->handle = handle;
 	if (!handle || !handle->question)
 		return call_fail(call, STATUS_INVALID_HANDLE, "the handle is not from PROPOSAL");
+	call->handle = handle;
 	if (!guard || guard->question != handle->question)
 		return call_fail(
 			call, STATUS_INVALID_HANDLE,

@@ -1,6 +1,7 @@
 /*
  * A hand edit waits for its keys like a client, but not for long. After that it takes the keys that
- * are free and goes on without the others, since an editor cannot be told to try again.
+ * are free and goes on without the others, since an editor cannot be told to try again. Only a
+ * writer that is itself waiting for a guard gets more time, since the guard's time-out ends that.
  */
 #include "daemon/server/file_sync/edit_lock.h"
 
@@ -8,10 +9,10 @@
 
 static const uint64_t keys_wait_ms = 1000, tree_wait_ms = 5000;
 
-void edit_lock_init(struct edit_lock *lock, struct handle_table *table, uv_loop_t *loop,
-		    void (*done)(struct edit_lock *lock))
+void edit_lock_init(struct edit_lock *lock, struct handle_table *table, const struct guards *guards,
+		    uv_loop_t *loop, void (*done)(struct edit_lock *lock))
 {
-	*lock = (struct edit_lock){ .table = table, .done = done };
+	*lock = (struct edit_lock){ .table = table, .guards = guards, .done = done };
 	uv_timer_init(loop, &lock->timer);
 }
 
@@ -69,9 +70,8 @@ static char *mark_busy(char *folded, const struct lock *holder)
 }
 
 /* Takes the keys that are free, and moves the others to the end of the list. */
-static void on_keys_timeout(uv_timer_t *timer)
+static void take_free_keys(struct edit_lock *lock)
 {
-	struct edit_lock *lock = CONTAINER_OF(timer, struct edit_lock, timer);
 	struct lock *wanted = &lock->handle->lock;
 	CLEANUP(memory_release) char **busy = memory_new(lock->key_count * sizeof(char *));
 	size_t busy_count = 0;
@@ -90,6 +90,17 @@ static void on_keys_timeout(uv_timer_t *timer)
 	if (wanted->path_count > 0)
 		locks_seize(&lock->table->locks, wanted);
 	lock->done(lock);
+}
+
+static void on_keys_timeout(uv_timer_t *timer)
+{
+	struct edit_lock *lock = CONTAINER_OF(timer, struct edit_lock, timer);
+	const struct lock *blocker = locks_blocker(&lock->table->locks, &lock->handle->lock, true);
+
+	if (blocker && guards_keep_waiting(lock->guards, handle_of(blocker)->session))
+		uv_timer_start(timer, on_keys_timeout, keys_wait_ms, 0);
+	else
+		take_free_keys(lock);
 }
 
 static void on_tree_timeout(uv_timer_t *timer)

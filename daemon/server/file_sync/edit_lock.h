@@ -1,10 +1,12 @@
 /* The lock under which a hand edit is merged and committed. */
 #pragma once
 
+#include "daemon/server/guard.h"
 #include "daemon/server/handle.h"
 
 struct edit_lock {
 	struct handle_table *table;
+	const struct guards *guards;
 	/* On the loop, once the wait is over. `error` says why the whole tree was not locked. */
 	void (*done)(struct edit_lock *lock);
 	struct error error;
@@ -16,8 +18,8 @@ struct edit_lock {
 	const char *first_path; /* as it is spelt, for whoever finds it busy */
 };
 
-void edit_lock_init(struct edit_lock *lock, struct handle_table *table, uv_loop_t *loop,
-		    void (*done)(struct edit_lock *lock));
+void edit_lock_init(struct edit_lock *lock, struct handle_table *table, const struct guards *guards,
+		    uv_loop_t *loop, void (*done)(struct edit_lock *lock));
 
 /* These three take time in proportion to the edit, and are for the worker. */
 void edit_lock_list_keys(struct edit_lock *lock, const struct changes *changes);

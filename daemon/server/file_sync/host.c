@@ -216,5 +216,6 @@ void host_init(struct host *host)
 					  .pause_commits = worker_pause_commits,
 					  .resume_commits = worker_resume_commits,
 					  .name_user = user_name };
-	edit_lock_init(&host->lock, &server->handles, server->state.loop, loop_locked);
+	edit_lock_init(&host->lock, &server->handles, &server->guards, server->state.loop,
+		       loop_locked);
 }
