@@ -38,9 +38,9 @@ enum command_trait {
 /* clang-format off */
 #define OPTIONS(X) \
 	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FORCE) X(INHERIT) X(INHERITED) \
-	X(INSERT_PATH) X(KEYSONLY) X(MERGE) X(MOVE) X(NODE_ONLY) X(OVERWRITE) X(PARTIAL_PATH) \
-	X(PASSWORD) X(PATH) X(PREFETCH) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(TYPE) \
-	X(UPLOADED) X(USERTYPE) X(VERSION)
+	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(MERGE) X(MOVE) X(NODE_ONLY) X(OVERWRITE) \
+	X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) \
+	X(TYPE) X(UPLOADED) X(USERTYPE) X(VERSION)
 
 /*
  * id, group, effect, traits, syntax, summary. The daemon runs the function run_<id>.
@@ -71,7 +71,7 @@ enum command_trait {
 	  "ANNOTATE message", "Sets the log message for later commits") \
 	\
 	X(open_key, "handles", REPEATS, NEEDS_READ | OPENS_HANDLE, \
-	  "OPENKEY handle path READ|WRITE|SNAPSHOT timeout_ms", "Opens a handle on a key") \
+	  "OPENKEY handle path READ|WRITE|SNAPSHOT timeout_ms [ITSELF]", "Opens a handle on a key") \
 	X(close_key, "handles", COMMITS, CLOSES_HANDLE, \
 	  "CLOSEKEY handle", "Closes a handle, and commits its changes") \
 	X(abort_key, "handles", ONCE, CLOSES_HANDLE, \

@@ -27,14 +27,16 @@ static unsigned strongest(unsigned access)
 mb_status mb_open_key(mb_client *client, mb_handle parent, const char *path, unsigned access,
 		      uint32_t timeout_ms, mb_handle *handle)
 {
-	access = strongest(access);
+	unsigned itself = access & MB_WRITE ? access & MB_ITSELF : 0;
+
+	access = strongest(access & ~itself);
 	return call_number(
 		client,
 		WORDS(TEXT("OPENKEY"), NUMBER(parent), PATH(path),
 		      CHECK(handle != NULL, "handle is NULL"),
 		      CHECK(access == MB_READ || access == MB_WRITE || access == MB_SNAPSHOT,
 			    "access is not MB_READ, MB_WRITE or MB_SNAPSHOT"),
-		      FLAGS(access, access), NUMBER(timeout_ms)),
+		      FLAGS(access, access), NUMBER(timeout_ms), FLAGS(itself, MB_ITSELF)),
 		handle);
 }
 

@@ -189,6 +189,7 @@ typedef struct mb_names {
 #define MB_MERGE 0x01000u	 /* keep what the file does not set */
 #define MB_DRY_RUN 0x02000u	 /* give the outcome, and commit nothing */
 #define MB_FORCE 0x04000u	 /* override a conflict or MB_SEALED */
+#define MB_ITSELF 0x08000u	 /* a write handle that may create or delete its own key */
 
 /* == Connecting == */
 
@@ -250,7 +251,8 @@ typedef uint64_t mb_handle;
 
 /*
  * Locks a key with its ancestors and descendants. `access` is MB_READ, MB_WRITE (with or without
- * MB_READ) or MB_SNAPSHOT.
+ * MB_READ) or MB_SNAPSHOT. With MB_WRITE | MB_ITSELF only the parent need exist, and the path ""
+ * adds or deletes the key, while the keys beside it stay free for others.
  */
 mb_status mb_open_key(mb_client *client, mb_handle parent, const char *path, unsigned access,
 		      uint32_t timeout_ms, mb_handle *handle);

@@ -27,6 +27,7 @@ static const struct {
 	{ MB_MERGE, "MERGE" },
 	{ MB_DRY_RUN, "DRYRUN" },
 	{ MB_FORCE, "FORCE" },
+	{ MB_ITSELF, "ITSELF" },
 };
 
 /* False also once anything before has been refused. */

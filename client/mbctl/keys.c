@@ -10,17 +10,37 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/suggest.h"
 
-struct draft draft_open(const char *path, bool or_above)
+static mb_status open_for_writing(struct draft *draft, unsigned flags)
 {
-	for (struct draft draft = { .path = path };; draft.path = key_parent(draft.path)) {
-		mb_status status = mb_open_key(session(), MB_ROOT, draft.path, MB_WRITE,
-					       session_timeout(), &draft.handle);
+	return mb_open_key(session(), MB_ROOT, draft->path, MB_WRITE | flags, session_timeout(),
+			   &draft->handle);
+}
 
-		if (status != MB_PATH_NOT_FOUND || !or_above || key_is_root(draft.path)) {
+struct draft draft_open(const char *path, bool may_create)
+{
+	unsigned itself = may_create ? MB_ITSELF : 0;
+
+	for (struct draft draft = { .path = path };; draft.path = key_parent(draft.path)) {
+		mb_status status = open_for_writing(&draft, itself);
+
+		if (status == MB_ERROR && itself) /* a daemon of version 1.0 */
+			status = open_for_writing(&draft, itself = 0);
+		if (status != MB_PATH_NOT_FOUND || !may_create || key_is_root(draft.path)) {
 			check(status);
 			return draft;
 		}
 	}
+}
+
+struct draft draft_open_to_remove(const char *path)
+{
+	struct draft draft = { .path = path };
+	mb_status status = open_for_writing(&draft, MB_ITSELF);
+
+	if (status == MB_ERROR) /* a daemon of version 1.0 */
+		return draft_open(key_parent(path), false);
+	check(status);
+	return draft;
 }
 
 struct draft snapshot_open(const char *path)

@@ -9,8 +9,9 @@ struct draft {
 	const char *path;
 };
 
-/* With `or_above`, a key that does not exist yet is stood in for by its nearest ancestor. */
-struct draft draft_open(const char *path, bool or_above);
+/* With `may_create`, the handle is on the first key of the path that is missing, if one is. */
+struct draft draft_open(const char *path, bool may_create);
+struct draft draft_open_to_remove(const char *path);
 
 /* Its path is spelled as the daemon has it. */
 struct draft snapshot_open(const char *path);

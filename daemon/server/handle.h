@@ -29,7 +29,8 @@ struct handle {
 
 	struct key *root; /* of a write handle's draft or a snapshot; a reader has none */
 	bool is_snapshot;
-	uint64_t question; /* for a guard's view of a proposal, which question it is about, ... */
+	bool covers_itself; /* it may create or delete its own key */
+	uint64_t question;  /* for a guard's view of a proposal, which question it is about, ... */
 	struct snapshot proposed; /* ... and `root` with the schema that goes with it */
 	struct changes notes;	  /* what a diff of the draft cannot show */
 	uint64_t bytes;		  /* charged for the draft */

@@ -319,3 +319,12 @@ def test_snapshots_cannot_keep_more_alive_than_the_quota(make_daemon):
         guest.open(MINE, "SNAPSHOT")
     guest("CLOSEKEY", oldest)
     assert guest.open(MINE, "SNAPSHOT") > oldest
+
+
+def test_to_add_or_delete_a_key_itself_needs_its_parent(shared, guest):
+    with refused("ACCESS_DENIED"):
+        guest("DELETEKEY", guest("OPENKEY", 0, MINE, "WRITE", 0, "ITSELF"), "")
+    guest("ABORTKEY", "LAST")
+    shared.mbctl("rm", "-r", MINE)
+    with refused("ACCESS_DENIED"):
+        guest("OPENKEY", 0, MINE, "WRITE", 0, "ITSELF")

@@ -320,3 +320,17 @@ def test_rights(make_daemon):
     daemon.configure({"access": [rule(PROD, "read")]})
     client("RELOAD")
     assert client.put(PROD, "port", 1) == "OK" and "may no longer change" in daemon.log
+
+
+def test_keys_come_and_go_beside_an_open_question(daemon, client):
+    guard_of(daemon, PROD)
+    client.send("PUT", PROD, "port", 1)
+    daemon.wait_for(lambda: is_asked(daemon))
+    at_once = ("--timeout", 0)
+    daemon.mbctl("add", "/apps/new/deep", *at_once)
+    daemon.mbctl("cp", BLOG, "/apps/copy", *at_once)
+    daemon.mbctl("load", "/loaded/app", "-", *at_once, input="workers: 4")
+    daemon.mbctl("apply", "-", *at_once, input="/apps/applied: {KeyType: IIsWebServer}")
+    daemon.mbctl("rm", "-r", BLOG, *at_once)
+    assert sorted(daemon.client("ENUMKEYS", 0, "/apps")) == ["applied", "copy", "new", "shop"]
+    assert daemon.client.get("/loaded/app", "workers") == "4" and is_asked(daemon)

@@ -214,3 +214,38 @@ def test_handle_numbers_are_never_reused(daemon):
         restart()
     assert len(set(handles)) == len(handles)
     assert all(0 < handle < 2 ** 53 for handle in handles)
+
+
+def test_a_handle_on_a_key_itself_adds_or_deletes_it_beside_other_writers(daemon, client):
+    daemon.connect().open(SHOP)
+    with refused("PATH_NOT_FOUND"):
+        client("OPENKEY", 0, f"{SERVICE}/9/ROOT", "WRITE", 0, "ITSELF")
+    with refused("ERR", "for a write handle"):
+        client("OPENKEY", 0, f"{SERVICE}/9", "READ", 0, "ITSELF")
+    adding = client("OPENKEY", 0, f"{SERVICE.lower()}/New", "WRITE", 0, "ITSELF")
+    with refused("PATH_BUSY"):
+        daemon.connect()("OPENKEY", 0, f"{SERVICE}/NEW", "WRITE", 0, "ITSELF")
+    client.pipeline([("ADDKEY", adding, "ROOT"), ("CLOSEKEY", adding),
+                     ("OPENKEY", 0, BLOG, "WRITE", 0, "ITSELF"), ("DELETEKEY", "LAST", ""),
+                     ("CLOSEKEY", "LAST")])
+    assert "New" in daemon.crash_and_restart().client("ENUMKEYS", 0, SERVICE)
+    with refused("PATH_NOT_FOUND"):
+        daemon.client("ENUMKEYS", 0, BLOG)
+
+
+@pytest.mark.parametrize("was_deleted", [False, True])
+def test_a_handle_whose_key_is_missing_finds_nothing(client, was_deleted):
+    for name, *rest in [
+            ("GETDATA", "Path"), ("GETALLDATA",), ("ENUMKEYS",), ("DUMP",), ("GETCHILDPATHS",),
+            ("GETDATAPATHS", "Path"), ("GETCONFIG",), ("GETLASTCHANGETIME",),
+            ("SETDATA", "Path", "x"), ("DELETEDATA", "Path"), ("DELETEALLDATA",), ("DELETEKEY",),
+            ("DELETECHILDKEYS",), ("SETLASTCHANGETIME", 1), ("COPYKEY", "LAST", "copy"),
+            ("COPYDATA", "LAST", ""), ("IFUNCHANGED", 1)]:
+        handle = client("OPENKEY", 0, BLOG if was_deleted else "/LM/New", "WRITE", 0, "ITSELF")
+        if was_deleted:
+            client("DELETEKEY", handle, "")
+        assert bool(client("PENDING", handle)["total"]) == was_deleted
+        if (name, was_deleted) != ("IFUNCHANGED", True):  # that one asks about memory
+            with refused("PATH_NOT_FOUND"):
+                client(name, handle, "", *rest)
+        client("ABORTKEY", handle)

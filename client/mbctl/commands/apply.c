@@ -385,7 +385,8 @@ static void apply_entries(struct plan *plan)
 {
 	plan->keys_to_scan = PAGING_GAIN * (plan->count + 1);
 
-	bool saw_all = draft_walk(&plan->draft, plan->draft.path, 0, apply_if_listed, plan);
+	bool saw_all = !key_exists(session(), plan->draft.handle, "") ||
+		       draft_walk(&plan->draft, plan->draft.path, 0, apply_if_listed, plan);
 
 	for (struct entry *entry = plan->entries; entry->folded && plan->queue.mode != SEND_STOPPED;
 	     entry++) {

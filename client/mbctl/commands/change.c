@@ -177,6 +177,14 @@ static void perform_rm(const struct invocation *invocation, const struct draft *
 	check(mb_delete_key(session(), draft->handle, path));
 }
 
+static int run_rm(const struct invocation *invocation)
+{
+	struct draft draft = draft_open_to_remove(own_key(invocation));
+
+	perform_rm(invocation, &draft);
+	return draft_commit(&draft);
+}
+
 static void copy(const struct invocation *invocation, const struct draft *draft, unsigned flags)
 {
 	const char *source = draft_path(draft, own_key(invocation));
@@ -315,7 +323,7 @@ const struct verb change_verbs[] = {
 	  .summary = "remove a key",
 	  .details = "A key with children needs -r.",
 	  .examples = "rm -r /LM/W3SVC/2",
-	  .run = run_step,
+	  .run = run_rm,
 	  .step = &rm_step },
 	{ .name = "cp",
 	  .arguments = "SOURCE DEST",

@@ -9,14 +9,28 @@
 /* A draft that differs by more than this is compared off the loop. */
 static const uint64_t quick_diff_bytes = 32 * KIB;
 
+/* A key that the handle is to create counts as there, if its parent is. */
+static bool find_own_key(struct call *call, const struct key *root, struct buffer *spelt)
+{
+	const char *path = call->handle->path;
+
+	if (tree_spell(root, path, spelt))
+		return true;
+
+	CLEANUP(memory_release) char *parent = path_parent(path);
+
+	if (!call->handle->covers_itself || !tree_spell(root, parent, spelt))
+		return refuse_missing_key(call, path);
+	path_push(spelt, span_of(strrchr(path, '/') + 1));
+	return call_require(call, parent, RIGHT_WRITE);
+}
+
 static bool hand_over(struct call *call, const struct key *root)
 {
 	CLEANUP(buffer_deinit) struct buffer spelt = { 0 };
 	struct handle *handle = call->handle;
 
-	if (!tree_spell(root, handle->path, &spelt))
-		return refuse_missing_key(call, handle->path);
-	if (!handles_have_room(call->session, &call->error))
+	if (!find_own_key(call, root, &spelt) || !handles_have_room(call->session, &call->error))
 		return false;
 	handle_respell(handle, buffer_span(&spelt));
 	handle_register(handle);
@@ -29,6 +43,7 @@ static bool open_locked(struct call *call)
 {
 	struct handle *handle = call->handle;
 
+	handle->covers_itself = call_has(call, OPTION_ITSELF) && path_depth(handle->path) > 0;
 	if (handle->lock.write)
 		handle->root = key_ref(call->snapshot->tree);
 	return hand_over(call, handle_view(handle));
@@ -69,6 +84,8 @@ bool run_open_key(struct call *call)
 	if (!argument_number(call, call->arguments[3], "the time-out", &timeout_ms) ||
 	    !handles_have_room(call->session, &call->error))
 		return false;
+	if (call_has(call, OPTION_ITSELF) && !text_is(call->arguments[2], "WRITE"))
+		return call_fail(call, STATUS_ERR, "ITSELF is for a write handle");
 	if (text_is(call->arguments[2], "SNAPSHOT"))
 		return snapshots_have_room(call->handles, call->session, &call->error) &&
 		       open_snapshot(call);

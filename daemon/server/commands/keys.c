@@ -59,9 +59,21 @@ static const struct key *removable_key(struct call *call)
 	return NULL;
 }
 
+static bool may_delete(struct call *call)
+{
+	const struct target *target = &call->target;
+
+	if (!target->handle->covers_itself || *target_relative(target, target->path.data))
+		return removable_key(call);
+
+	CLEANUP(memory_release) char *parent = path_parent(target->path.data);
+
+	return call_require(call, parent, RIGHT_WRITE) && target_key(call, target);
+}
+
 bool run_delete_key(struct call *call)
 {
-	if (!removable_key(call))
+	if (!may_delete(call))
 		return false;
 	tree_remove(&call->target.handle->root, call->target.path.data);
 	return call_ok(call);
