@@ -73,6 +73,7 @@ class Shell:
             self.process = subprocess.Popen(["bash"], stdin=subprocess.PIPE, stdout=output,
                                             stderr=output, cwd=home, env=env, text=True,
                                             start_new_session=True)
+        self.process.stdin.write('sudo() { "$@"; }\n')  # the daemon is the user's own
 
     def run(self, command):
         os.truncate(self.output, 0)
