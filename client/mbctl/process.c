@@ -16,6 +16,7 @@
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 enum {
@@ -23,6 +24,14 @@ enum {
 	SHELL_NOT_FOUND = 127,
 	SHELL_SIGNAL = 128,
 };
+
+uint64_t clock_ms(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
 
 /* The one beside us is of our own release. */
 static const char *daemon_program(void)
@@ -110,39 +119,63 @@ int become_program(const char *const *arguments, char **environment)
 	return report_not_run(arguments[0], errno);
 }
 
-static volatile sig_atomic_t child, was_told_to_end;
+static volatile sig_atomic_t child, is_restarting, was_terminated;
+static _Atomic uint64_t interrupted_ms; /* the time of the last SIGINT, or 0 */
 
-/* Those that end a process, other than by a fault of its own, and one that servers take as an
- * order. */
+static bool is_stop(int number)
+{
+	return number == SIGTSTP || number == SIGTTIN || number == SIGTTOU;
+}
+
+/* Those that end or stop a process, other than by a fault of its own, and those that servers take
+ * as an order. */
 static bool is_passed_on(int number)
 {
-	static const int numbers[] = { SIGHUP,	SIGINT,	 SIGQUIT,   SIGTERM, SIGUSR1, SIGUSR2,
-				       SIGALRM, SIGPIPE, SIGVTALRM, SIGPROF, SIGIO,   SIGPWR,
-				       SIGXCPU, SIGXFSZ, SIGABRT,   SIGWINCH };
+	static const int numbers[] = { SIGHUP,	SIGINT,	 SIGQUIT,   SIGTERM,  SIGUSR1, SIGUSR2,
+				       SIGALRM, SIGPIPE, SIGVTALRM, SIGPROF,  SIGIO,   SIGPWR,
+				       SIGXCPU, SIGXFSZ, SIGABRT,   SIGWINCH, SIGCONT };
 
 	for (size_t i = 0; i < COUNT_OF(numbers); i++)
 		if (numbers[i] == number)
 			return true;
-	return number >= SIGRTMIN;
+	return is_stop(number) || number >= SIGRTMIN;
+}
+
+/* From its handler: does what the signal would have done without one. */
+static void obey(int number)
+{
+	struct sigaction handler;
+	sigset_t only;
+
+	sigemptyset(&only);
+	sigaddset(&only, number);
+	sigaction(number, &(struct sigaction){ .sa_handler = SIG_DFL }, &handler);
+	raise(number);
+	sigprocmask(SIG_UNBLOCK, &only, NULL);
+	sigaction(number, &handler, NULL);
 }
 
 static void pass_on(int number, siginfo_t *info, void *context)
 {
-	/* The terminal sends ^C to the child itself, and our own SIGPIPE is not meant for it. */
+	/* The terminal signals the child itself, and our own SIGPIPE is not meant for it. */
 	bool typed = info->si_code == SI_KERNEL &&
 		     (number == SIGINT || number == SIGQUIT || number == SIGWINCH);
 	bool own = info->si_code == SI_USER && info->si_pid == getpid();
+	/* The terminal stops the whole job, and so may an editor or a shell that is the child. */
+	bool stops_job = is_stop(number) && (info->si_code == SI_KERNEL || info->si_pid == child);
+	bool ends = number == SIGTERM || number == SIGINT || number == SIGQUIT;
 	int saved = errno;
 
 	(void)context;
-	if (!own && (number == SIGTERM || number == SIGINT))
-		was_told_to_end = true;
-	if (!child) {
-		signal(number, SIG_DFL);
-		raise(number);
-	} else if (!typed && !own) {
+	if (!own && number == SIGTERM)
+		was_terminated = true;
+	if (!own && number == SIGINT)
+		interrupted_ms = clock_ms();
+	if (child && !typed && !own && !stops_job)
 		kill(child, number);
-	}
+	/* The user's shell sees only us stop. Between two runs, an order has nobody to go to. */
+	if (stops_job || number == SIGTSTP || (!child && (ends || !is_restarting)))
+		obey(number);
 	errno = saved;
 }
 
@@ -182,6 +215,7 @@ void child_start_in(const char *const *arguments, char **environment)
 	sigfillset(&all);
 	sigprocmask(SIG_SETMASK, &all, &mask);
 	sigdelset(&mask, SIGCHLD);
+	is_restarting = false;
 	child = fork();
 	if (child == 0)
 		become_child(arguments, environment, parent, &mask);
@@ -212,15 +246,25 @@ bool child_ended(unsigned milliseconds, int *status)
 	return true;
 }
 
+static int time_left(uint64_t start_ms, unsigned allowed_ms)
+{
+	uint64_t passed = clock_ms() - start_ms,
+		 left = passed < allowed_ms ? allowed_ms - passed : 0;
+
+	return left < INT_MAX ? (int)left : INT_MAX;
+}
+
 /* Waits without reaping it, so that a signal which comes now is still passed on, and not obeyed. */
 static bool await_child(int fd, int timeout_ms)
 {
 	struct pollfd watched[] = { { (int)syscall(SYS_pidfd_open, child, 0), POLLIN, 0 },
 				    { fd, POLLIN, 0 } };
+	uint64_t start_ms = clock_ms();
 
 	if (watched[0].fd < 0)
 		fail(EXIT_OTHER, "cannot wait for the command: %s", strerror(errno));
-	TEMP_FAILURE_RETRY(poll(watched, COUNT_OF(watched), timeout_ms));
+	for (int left = timeout_ms; poll(watched, COUNT_OF(watched), left) < 0 && errno == EINTR;)
+		left = timeout_ms < 0 ? -1 : time_left(start_ms, (unsigned)timeout_ms);
 	close(watched[0].fd);
 	return watched[0].revents;
 }
@@ -232,8 +276,15 @@ bool child_ended_or_readable(int fd, int timeout_ms, int *status)
 
 bool child_stop(unsigned grace_ms, int *status)
 {
-	/* One that has been told to end already takes its own time, and is not started again. */
-	if (was_told_to_end || await_child(-1, 0)) {
+	uint64_t interrupted = interrupted_ms;
+
+	/*
+	 * One that has been told to end is not started again. After SIGTERM it takes its own time.
+	 * SIGINT may mean something else to it, which shows when it outlives the grace.
+	 */
+	if (await_child(-1, interrupted ? time_left(interrupted, grace_ms) : 0) || was_terminated) {
+		if (was_terminated)
+			notice("the command has been sent SIGTERM, so it is left to end instead");
 		await_child(-1, -1);
 		return !child_ended(0, status);
 	}
@@ -243,6 +294,7 @@ bool child_stop(unsigned grace_ms, int *status)
 		kill(child, SIGKILL);
 		await_child(-1, -1);
 	}
+	is_restarting = true;
 	child_ended(0, status);
-	return !was_told_to_end;
+	return !was_terminated && interrupted_ms == interrupted;
 }

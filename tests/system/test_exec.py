@@ -1,11 +1,16 @@
 """mbctl exec: the environment, and the command's life under --restart."""
 
+import contextlib
 import json
+import os
+import pty
+import shutil
 import signal
 import sys
 
 import pytest
 
+from harness import program, wait_for
 from harness.scopes import APPS, AWKWARD, BLOG, PROD, SHOP, with_keys
 
 SHOW = (sys.executable, "-c", "import json, os; print(json.dumps([os.getpid(), {**os.environ}]))")
@@ -13,12 +18,16 @@ SHOW = (sys.executable, "-c", "import json, os; print(json.dumps([os.getpid(), {
 # Says when it starts and which signals come. SIGUSR2 ends it with 9, and SIGTERM with 3.
 SERVER = """
 import os, signal, sys
-awaited = {signal.SIGTERM, signal.SIGHUP, signal.SIGUSR2, signal.SIGWINCH}
+awaited = {signal.SIGTERM, signal.SIGHUP, signal.SIGUSR2, signal.SIGWINCH, signal.SIGINT,
+           signal.SIGTTIN, signal.SIGTTOU, signal.SIGCONT}
 assert not signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
 print("start", os.environ["S_PORT"], flush=True)
 while True:
     number = signal.sigwait(awaited)
     print(number.name, flush=True)
+    if number == signal.SIGINT and "draining" in sys.argv:
+        signal.sigwait({signal.SIGUSR2})
+        sys.exit(4)
     if number == signal.SIGUSR2 or (number == signal.SIGTERM and "stubborn" not in sys.argv):
         sys.exit(9 if number == signal.SIGUSR2 else 3)
 """
@@ -81,7 +90,8 @@ def test_one_restart_for_a_transaction_that_changes_what_it_sees(daemon, client)
     client.add(f"{PROD}/below")
     client.commit(("SETDATA", "LAST", PROD, "port", 2), ("SETDATA", "LAST", SHOP, "path", "/x"))
     expect(process, "SIGTERM", "start 2")
-    for number in (signal.SIGHUP, signal.SIGWINCH, signal.SIGUSR2):
+    for number in (signal.SIGHUP, signal.SIGWINCH, signal.SIGTTIN, signal.SIGTTOU, signal.SIGCONT,
+                   signal.SIGUSR2):
         process.send_signal(number)
         expect(process, number.name)
     assert process.wait() == 9
@@ -91,6 +101,58 @@ def test_a_command_that_will_not_end_is_killed_for_a_restart(daemon, client):
     process = serve(daemon, "--timeout", "50", words=["stubborn"])
     client.put(PROD, "port", 1)
     expect(process, "SIGTERM", "start 1")
+
+
+def test_a_slow_stop_is_followed_by_the_latest_settings(daemon, client):
+    process = serve(daemon, "--timeout", "60000", words=["stubborn"])
+    client.put(PROD, "port", 1)
+    expect(process, "SIGTERM")
+    client.put(PROD, "port", 2)
+    process.send_signal(signal.SIGUSR2)
+    expect(process, "SIGUSR2", "start 2")
+
+
+def test_a_command_that_survives_sigint_is_still_restarted(daemon, client):
+    process = serve(daemon, "--timeout", "300")
+    process.send_signal(signal.SIGINT)
+    expect(process, "SIGINT")
+    for port in (1, 2):
+        client.put(PROD, "port", port)
+        assert f"start {port}\n" in process.stdout
+
+
+def test_a_command_that_is_ending_at_sigint_is_not_restarted(daemon, client):
+    process = serve(daemon, "--timeout", "60000", words=["draining"])
+    process.send_signal(signal.SIGINT)
+    expect(process, "SIGINT")
+    client.put(PROD, "port", 1)
+    assert "restarting" in process.stderr.readline()
+    process.send_signal(signal.SIGUSR2)
+    assert process.communicate()[0] == "" and process.returncode == 4
+
+
+def test_job_control_at_a_terminal(daemon):
+    """A job that reads in the background stops, and so does one at ^Z; `fg` continues both."""
+    script = ('set -m; "$@" & wait $!; echo "stopped $?"; fg >/dev/null; echo "stopped $?"; '
+              'fg >/dev/null; echo "ended $?"')
+    ours, theirs = pty.openpty()
+    os.set_blocking(ours, False)
+    shown = bytearray()
+
+    def shows(text):
+        with contextlib.suppress(BlockingIOError):
+            shown.extend(os.read(ours, 4096))
+        return text.encode() in shown
+
+    with open(ours, "wb", buffering=0) as keyboard, open(theirs, "rb") as terminal:
+        daemon.spawn(shutil.which("setsid"), "--ctty", "bash", "-c", script, "bash",
+                     program("mbctl"), "exec", PROD, "--prefix", "S_", "--restart", "--", "sh",
+                     "-c", 'read a; echo "got $a" >&2; read a; exit 7',
+                     stdin=terminal, stdout=theirs, stderr=theirs)
+        for text, keys in ((f"stopped {128 + signal.SIGTTIN}", b"a\n"), ("got a", b"\x1a"),
+                           (f"stopped {128 + signal.SIGTSTP}", b"b\n"), ("ended 7", b"")):
+            wait_for(lambda text=text: shows(text), text)
+            keyboard.write(keys)
 
 
 def test_a_stop_during_a_restart_starts_nothing(daemon, client):

@@ -102,6 +102,7 @@ def test_mode_owner_and_link_stay(daemon, out, folder):
     (("/apps/gone",), 3, "no key /apps/gone"),
     (("/lost/host", "--nearest"), 3, "has no settings"),
     ((PROD, "--with", "echo half; echo broken >&2; exit 3"), 1, "exited with 3: broken"),
+    ((PROD, "--with", "false | cat"), 1, "printed nothing"),
     ((PROD, "--with", "sleep 600 & wait", "--timeout", "100"), 1, "did not finish in time"),
     ((PROD, "--check", "echo bad line in {}; false"), 6, "bad line in the new"),
     ((PROD, "--socket", "/nonexistent/socket"), 7, "cannot connect"),
@@ -124,6 +125,33 @@ def test_secrets(daemon, client, out):
     assert "token" in said and "hush" not in said and not out.exists()
     daemon.mbctl("render", PROD, "--out", out, "--reveal", umask=0o022)
     assert json.loads(out.read_text())["token"] == "hush" and out.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("how", ["--format=json", "--format=yaml", "--format=env", "--format=ini",
+                                 "--format=properties", "--with=cat"])
+def test_a_secret_is_hidden_however_it_is_spelt(daemon, out, how):
+    secrets = {"a": 'QQ"QQ\\QQ', "b": "QQ'$QQ`\té😀QQ", "c": "QQ1\nQQ\\2", "d": 987654,
+               "e": ['QQ"\\QQ', "QQ'$QQ"], "f": [{"QQk": 'QQ"v'}], "g": "QQ\x1f\x7fQQ"}
+    daemon.mbctl("load", "/s", "-", "--format", "json", *(f"--secret={name}" for name in secrets),
+                 input=json.dumps({**secrets, "user": "plain"}))
+    said = daemon.mbctl("render", "/s", "--out", out, how, "--reveal", "--check", "cat {}; false",
+                        status=6).stderr
+    assert "plain" in said and "QQ" not in said and "987654" not in said
+
+
+def test_the_check_gets_an_absolute_name(daemon, out, folder):
+    daemon.mbctl("render", PROD, "--out", out.relative_to(folder), "--check",
+                 "cd / && grep 443 {}", cwd=folder)
+    assert port_in(out) == 443
+
+
+@pytest.mark.parametrize("reload, status", [("false", 1), ("kill -KILL $PPID", -signal.SIGKILL)])
+def test_the_next_run_makes_up_for_a_reload(daemon, out, folder, reload, status):
+    daemon.mbctl("render", PROD, "--out", out, "--reload", reload, status=status)
+    daemon.mbctl("render", PROD, "--out", out, "--reload", "false", status=1)
+    for _ in range(2):
+        daemon.mbctl("render", PROD, "--out", out, "--reload", "echo r >> calls", cwd=folder)
+    assert (folder / "calls").read_text() == "r\n" and os.listdir(out.parent) == [out.name]
 
 
 def test_watch_reloads_once_for_a_transaction_and_less_in_a_burst(daemon, client, out, folder):
@@ -183,6 +211,73 @@ def test_nearest_follows_a_host_that_gets_its_own_key(daemon, client, out, mode)
     wait_for(lambda: port_in(out) == 1, "the host's own value")
     client.put(f"{PROD}/web1", "port", 2)
     wait_for(lambda: port_in(out) == 2, "its next value")
+
+
+def guard_nearest(daemon, path, out, check="! grep 666 {}", **options):
+    process = daemon.spawn("mbctl", "render", path, "--nearest", "--guard", "--out", out,
+                           "--check", check, **options)
+    daemon.wait_for(lambda: renderers(daemon), "its first attempt")
+    return process
+
+
+def guarded(daemon):
+    return [guard["path"] for guard in daemon.status()["guards"]]
+
+
+def test_a_nearest_guard_checks_the_first_load_and_a_fall_back(daemon, out):
+    guard_nearest(daemon, "/n/prod/h1", out)
+    daemon.mbctl("load", "/n/prod", "-", input="port: 666", status=6)
+    daemon.mbctl("load", "/n/prod", "-", input="port: 1")
+    daemon.mbctl("load", "/n/prod/h1", "-", input="port: 2")
+    wait_for(lambda: port_in(out) == 2, "the host's own value")
+    daemon.mbctl("set", "/n/prod", "port", 666)
+    assert "666" in daemon.mbctl("rm", "/n/prod/h1", status=6).stderr
+    daemon.mbctl("set", "/n/prod", "port", 3)
+    daemon.mbctl("rm", "/n/prod/h1")
+    wait_for(lambda: port_in(out) == 3, "the value above")
+    daemon.mbctl("rm", "/n/prod", status=6)
+
+
+def test_a_nearest_guard_stays_while_writers_queue_behind_the_new_key(daemon, out):
+    process = guard_nearest(daemon, f"{PROD}/h1", out, "sleep 0.1; ! grep 666 {}")
+    writers = [daemon.spawn("mbctl", "set", PROD, "path", "/666") for _ in range(2)]
+    daemon.mbctl("load", f"{PROD}/h1", "-", input="port: 1")
+    writers += [daemon.spawn("mbctl", "set", PROD, "path", "/666") for _ in range(3)]
+    assert [writer.wait() for writer in writers] == [6] * 5
+    wait_for(lambda: port_in(out) == 1, "the host's own value")
+    assert process.poll() is None and guarded(daemon) == [SHOP]
+
+
+@pytest.mark.parametrize("name, value", [("port", 666), ("token", "unrevealed")])
+def test_a_failing_nearest_guard_lets_other_hosts_change(daemon, client, out, name, value):
+    client.add(f"{PROD}/h1")
+    guard_nearest(daemon, f"{PROD}/h1", out)
+    daemon.mbctl("set", f"{PROD}/h1", name, value, "--force")
+    daemon.mbctl("load", f"{PROD}/h2", "-", input="port: 666")
+    assert port_in(out) == 443
+
+
+@needs_root
+def test_a_nearest_guard_keeps_to_its_rights(make_daemon, out):
+    rules = [{"path": SHOP, "users": ["nobody"], "allow": ["read"]},
+             {"path": PROD, "users": ["nobody"], "allow": ["read", "write"]}]
+    daemon = make_daemon(with_keys(APPS), config={"access": rules})
+    out.parent.chmod(0o777)
+    process = guard_nearest(daemon, f"{PROD}/h1", out, user=OTHER_USER.uid, group=OTHER_USER.gid)
+    assert guarded(daemon) == [PROD]
+    daemon.mbctl("rm", PROD, "--force")
+    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    daemon.mbctl("set", SHOP, "port", 1)
+    wait_for(lambda: port_in(out) == 1, "the value above the guard")
+    assert process.poll() is None
+
+
+def test_a_nearest_guard_moves_up_after_a_forced_removal(daemon, client, out):
+    guard_nearest(daemon, PROD, out)
+    client.put("/apps", "ServerComment", "fine")
+    daemon.mbctl("rm", "-r", SHOP, "--force")
+    daemon.wait_for(lambda: guarded(daemon) == ["/apps"], "the guard to move")
+    daemon.mbctl("set", "/apps", "ServerComment", "666", status=6)
 
 
 def test_a_store_that_lost_its_data_empties_no_file(daemon, client, out):

@@ -49,8 +49,8 @@ static void watch_again(struct job *job, const struct view *view, const struct t
 		mb_watch_open(session(), view->number, view->path, 0, &job->watch);
 }
 
-/* False if the command has ended for good, with that status. */
-static bool catch_up(struct job *job, int *status)
+/* True if the job has other variables now. If they cannot be read, it keeps those that it had. */
+static bool refresh_variables(struct job *job, uint64_t *number)
 {
 	CLEANUP(buffer_deinit) struct buffer variables = { .secret = true };
 	struct trouble trouble;
@@ -59,12 +59,25 @@ static bool catch_up(struct job *job, int *status)
 
 	watch_again(job, &view, read ? NULL : &trouble);
 	if (!read || span_equal(buffer_span(&variables), buffer_span(&job->variables)))
-		return true;
-	notice("restarting %s for change %" PRIu64, job->command[0], view.number);
-	if (!child_stop(job->stop_ms, status))
 		return false;
 	job->variables.size = 0;
 	buffer_append(&job->variables, variables.data, variables.size);
+	*number = view.number;
+	return true;
+}
+
+/* False if the command has ended for good, with that status. */
+static bool catch_up(struct job *job, int *status)
+{
+	uint64_t number;
+
+	if (!refresh_variables(job, &number))
+		return true;
+	notice("restarting %s for change %" PRIu64, job->command[0], number);
+	if (!child_stop(job->stop_ms, status))
+		return false;
+	/* It may have been slow to stop. */
+	refresh_variables(job, &number);
 	child_start_in(job->command, environment_with(&job->variables));
 	return true;
 }

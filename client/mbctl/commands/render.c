@@ -13,6 +13,7 @@ static int run_render(const struct invocation *invocation)
 	bool changed = false;
 
 	renderer_catch_signals();
+	renderer_resume(&renderer);
 	if (recipe.watches)
 		render_for_ever(&renderer);
 	if (!view_read(&recipe.source, &view, &trouble) ||

@@ -54,6 +54,23 @@ static const char *follow_links(const char *file)
 	return file;
 }
 
+/* A check may take a relative name from a folder of its own, as nginx does. */
+static const char *absolute(const char *file)
+{
+	char folder[PATH_MAX];
+
+	if (*file == '/' || !getcwd(folder, sizeof(folder)))
+		return file;
+	return scratch_printf("%s/%s", folder[1] ? folder : "", file);
+}
+
+const char *file_reload_marker(const char *file)
+{
+	file = follow_links(file);
+	return scratch_printf("%s/.%.200s.mbctl-reload", folder_of(file),
+			      basename(scratch_copy(span_of(file))));
+}
+
 static bool cannot(const char *action, const char *file, struct trouble *trouble)
 {
 	return trouble_set(trouble, EXIT_OTHER, "cannot %s %s: %s", action, file, strerror(errno));
@@ -95,7 +112,7 @@ bool candidate_write(struct candidate *candidate, const char *file, struct span 
 	bool exists = stat(file, &old) == 0;
 	const char *base = basename(scratch_copy(span_of(file)));
 	/* The dot keeps it out of `include *`, and some checks go by the extension. */
-	char *name = scratch_printf("%s/.mbctl-XXXXXX.%.200s", folder_of(file), base);
+	char *name = scratch_printf("%s/.mbctl-XXXXXX.%.200s", folder_of(absolute(file)), base);
 
 	if (exists && !S_ISREG(old.st_mode))
 		return trouble_set(trouble, EXIT_OTHER,

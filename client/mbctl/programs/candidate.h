@@ -5,12 +5,15 @@
 
 struct candidate {
 	const char *file; /* the one to replace, with links followed */
-	char *name;	  /* NULL once it is gone */
+	char *name;	  /* absolute; NULL once it is gone */
 	int fd;
 };
 
 /* Whether the file holds just this text. */
 bool file_holds(const char *file, struct span text);
+
+/* The name of the hidden file beside it which says that it was replaced, but not yet reloaded. */
+const char *file_reload_marker(const char *file);
 
 /* It gets the mode, owner and ACL of the file. If that is new, `is_private` decides the mode. */
 bool candidate_write(struct candidate *candidate, const char *file, struct span text,

@@ -4,11 +4,16 @@
  *
  * The library guards and reports again on each new connection, so a restart of the daemon is only a
  * longer wait.
+ *
+ * With --nearest, the key that is read changes as keys come and go, but the guard stays on the
+ * highest one that could stand in. GUARD waits for writers, and a writer may be waiting for our
+ * answer, so a guard that has to move never waits and keeps its old place until it can.
  */
 #include "client/mbctl/programs/render_loop.h"
 
+#include "client/mbctl/key_path.h"
 #include "client/mbctl/output.h"
-#include "client/mbctl/programs/shell.h"
+#include "client/mbctl/process.h"
 #include "client/mbctl/scratch.h"
 
 #include <poll.h>
@@ -28,9 +33,9 @@ enum {
 struct loop {
 	struct renderer *renderer;
 	const struct recipe *recipe;
-	char *path;	  /* that it follows: the recipe's, or the nearest above */
-	bool is_guarding; /* that path */
-	bool lacks_key;
+	char *path;	 /* that it follows: the recipe's, or the nearest above */
+	char *guarded;	 /* that key or one above it; NULL while it guards nothing */
+	bool lacks_key;	 /* as far as the guard can see */
 	uint64_t number; /* of the state that it last read */
 	uint64_t due_ms; /* of the next update */
 	uint64_t not_before_ms;
@@ -42,28 +47,55 @@ static uint64_t earlier(uint64_t a, uint64_t b)
 	return a < b ? a : b;
 }
 
-static void follow(struct loop *loop, const char *path)
+static void set_path(char **kept, const char *path)
 {
-	if (loop->path && strcmp(loop->path, path) == 0)
-		return;
-	free(loop->path);
-	loop->path = allocated(strdup(path));
-	loop->is_guarding = false;
+	free(*kept);
+	*kept = path ? allocated(strdup(path)) : NULL;
 }
 
-/* A question may have to wait for a whole update, which has two time-outs, before its own. */
-static bool begin_guarding(struct loop *loop, struct trouble *trouble)
+static bool guard_sees_key(const struct loop *loop)
 {
-	if (!loop->recipe->guards || loop->is_guarding)
+	return loop->guarded && key_below(loop->guarded, loop->path);
+}
+
+/* The highest key from `top` down to the followed one that the user may guard. */
+static mb_status guard_highest(struct loop *loop, const char *top)
+{
+	for (;;) {
+		/* A question may have to wait for a whole update, which has two time-outs. */
+		mb_status status =
+			mb_guard(session(), top, 3 * loop->recipe->timeout_ms + MOST_DELAY_MS);
+
+		if (status == MB_OK)
+			set_path(&loop->guarded, top);
+		if (status != MB_ACCESS_DENIED || key_below(loop->path, top))
+			return status;
+
+		const char *next = loop->path;
+
+		while (!key_below(key_parent(next), top))
+			next = key_parent(next);
+		top = next;
+	}
+}
+
+static bool keep_guarding(struct loop *loop, struct trouble *trouble)
+{
+	if (!loop->recipe->guards || guard_sees_key(loop))
 		return true;
+	if (trouble_is_absent_daemon(trouble))
+		return false;
 
-	mb_status status =
-		mb_guard(session(), loop->path, 3 * loop->recipe->timeout_ms + MOST_DELAY_MS);
+	const char *top =
+		loop->recipe->source.nearest ? view_highest_stand_in(loop->path) : loop->path;
 
-	if (status == MB_ACCESS_DENIED)
+	mb_set_timeout(session(), loop->guarded ? 0 : session_timeout());
+
+	mb_status status = guard_highest(loop, top);
+
+	if (status == MB_ACCESS_DENIED && !loop->guarded)
 		fail_status(status, NULL);
-	loop->is_guarding = call_went_well(status, trouble);
-	return loop->is_guarding;
+	return call_went_well(status, trouble);
 }
 
 static void update(struct loop *loop)
@@ -72,13 +104,19 @@ static void update(struct loop *loop)
 	struct view view;
 	bool changed = false, read = view_read(&loop->recipe->source, &view, &trouble);
 
-	loop->lacks_key = trouble.status == MB_PATH_NOT_FOUND;
+	bool is_missing = trouble.status == MB_PATH_NOT_FOUND;
+
 	loop->number = view.number;
 	if (!trouble_is_absent_daemon(&trouble))
-		follow(loop, view.path);
+		set_path(&loop->path, view.path);
 
-	bool done = begin_guarding(loop, &trouble) && read &&
-		    renderer_update(loop->renderer, &view, &changed, &trouble);
+	bool is_guarded = keep_guarding(loop, &trouble);
+
+	loop->lacks_key = is_missing || !guard_sees_key(loop);
+
+	/* A guard that cannot move yet does not hold the file back. */
+	bool done = read && (is_guarded || loop->guarded) &&
+		    renderer_update(loop->renderer, &view, &changed, &trouble) && is_guarded;
 	uint64_t now = clock_ms();
 
 	if (changed)
@@ -95,21 +133,40 @@ static void update(struct loop *loop)
 									: loop->retry_ms);
 }
 
+/*
+ * A guard above its key is also asked about other hosts. Their changes must pass even while our own
+ * settings fail. `trouble` says why the proposed view could not be read, or is NULL.
+ */
+static bool changes_nothing(const struct loop *loop, const struct view *proposed,
+			    const struct trouble *trouble)
+{
+	struct trouble present_trouble = { 0 };
+	struct view present;
+
+	if (!loop->recipe->source.nearest)
+		return false;
+	if (view_read(&loop->recipe->source, &present, &present_trouble))
+		return !trouble && view_equal(&present, proposed);
+	return trouble && strcmp(trouble->message, present_trouble.message) == 0;
+}
+
 static void decide(struct loop *loop, const mb_proposal *proposal)
 {
 	OWNED mb_handle_info *info = NULL;
 	struct trouble trouble = { 0 };
 	struct view view = { 0 };
-	bool passes =
+	bool read =
 		call_went_well(mb_get_handle_info(session(), proposal->handle, &info), &trouble) &&
 		view_read_through(&(struct draft){ proposal->handle, info->path },
-				  &loop->recipe->source, &view, &trouble) &&
-		renderer_try(loop->renderer, &view, &trouble);
-
+				  &loop->recipe->source, &view, &trouble);
 	/* Until the key is there, nothing can break. */
-	if (passes || (loop->lacks_key && trouble.status == MB_PATH_NOT_FOUND)) {
+	bool passes = (loop->lacks_key && trouble.status == MB_PATH_NOT_FOUND) ||
+		      changes_nothing(loop, &view, read ? NULL : &trouble) ||
+		      (read && renderer_try(loop->renderer, &view, &trouble));
+
+	if (passes) {
 		mb_approve(session(), proposal->handle);
-		loop->lacks_key &= !passes || proposal->is_dry_run;
+		loop->lacks_key &= !read || proposal->is_dry_run;
 		loop->due_ms = earlier(loop->due_ms, clock_ms() + MOST_DELAY_MS);
 		return;
 	}
@@ -128,7 +185,8 @@ static mb_status await_proposal(struct loop *loop, uint32_t wait_ms, bool is_res
 	else if (!is_resting)
 		loop->due_ms = 0;
 	/* The access rules have changed. The next update finds out whether for good. */
-	loop->is_guarding = status != MB_ACCESS_DENIED;
+	if (status == MB_ACCESS_DENIED)
+		set_path(&loop->guarded, NULL);
 	return status;
 }
 
@@ -151,7 +209,7 @@ static void await_work(struct loop *loop, uint64_t now)
 		(is_resting ? loop->not_before_ms : loop->due_ms) - now, LONGEST_WAIT_MS);
 	mb_status status = MB_OK;
 
-	if (loop->is_guarding)
+	if (loop->guarded)
 		status = await_proposal(loop, wait_ms, is_resting);
 	else if (is_resting)
 		poll(NULL, 0, (int)wait_ms);
@@ -165,7 +223,7 @@ void render_for_ever(struct renderer *renderer)
 {
 	struct loop loop = { .renderer = renderer, .recipe = renderer->recipe };
 
-	follow(&loop, loop.recipe->source.path);
+	set_path(&loop.path, loop.recipe->source.path);
 	session_wait_for_daemon();
 	for (;;) {
 		void *mark = scratch_mark();

@@ -4,11 +4,17 @@
  */
 #include "client/mbctl/programs/renderer.h"
 
+#include "client/mbctl/output.h"
+#include "client/mbctl/process.h"
 #include "client/mbctl/programs/candidate.h"
 #include "client/mbctl/programs/shell.h"
 #include "client/mbctl/scratch.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 static const int ending_signals[] = { SIGTERM, SIGINT, SIGHUP, SIGQUIT };
 
@@ -54,6 +60,15 @@ static bool generate(const struct recipe *recipe, const struct view *view, uint6
 	const char *obstacle = recipe->format->write(text, &view->configuration);
 
 	return !obstacle || trouble_set(trouble, EXIT_INVALID, "%s", obstacle);
+}
+
+/* A pipeline has the status of its last command, so no output may be the only sign of a failure. */
+static bool would_be_emptied(const struct recipe *recipe, struct span text)
+{
+	struct stat old;
+
+	return recipe->generator && text.size == 0 && stat(recipe->out, &old) == 0 &&
+	       old.st_size > 0;
 }
 
 static const char *with_name(const char *command, const char *name)
@@ -102,10 +117,17 @@ static bool prepare(struct renderer *renderer, const struct view *view, struct c
 	const struct recipe *recipe = renderer->recipe;
 	uint64_t deadline_ms = clock_ms() + recipe->timeout_ms;
 
-	if (recipe->generator && span_equal(buffer_span(&renderer->input), span_of(view->json)))
+	if (recipe->generator && renderer->text.size > 0 &&
+	    span_equal(buffer_span(&renderer->input), span_of(view->json)))
 		return true;
 	if (!generate(recipe, view, deadline_ms, &text, trouble))
 		return false;
+	if (would_be_emptied(recipe, buffer_span(&text)))
+		return trouble_set(
+			trouble, EXIT_OTHER,
+			"the generator printed nothing, which would empty %s; if that is "
+			"meant, have it print an empty line",
+			recipe->out);
 
 	bool has_passed = renderer->input.size > 0 &&
 			  span_equal(buffer_span(&renderer->text), buffer_span(&text));
@@ -136,8 +158,44 @@ static bool reload(struct renderer *renderer, const struct view *view, struct tr
 					 clock_ms() + recipe->timeout_ms,
 					 view };
 
-	renderer->owes_reload = renderer->owes_reload && !shell_run(&command, trouble);
-	return !renderer->owes_reload;
+	if (!renderer->owes_reload)
+		return true;
+	if (!shell_run(&command, trouble))
+		return false;
+	renderer->owes_reload = false;
+	unlink(file_reload_marker(recipe->out));
+	return true;
+}
+
+/* The marker comes first, so that however this run ends, the next knows of the reload. */
+static bool install(struct renderer *renderer, struct candidate *candidate, struct trouble *trouble)
+{
+	if (!renderer->recipe->reload)
+		return candidate_install(candidate, trouble);
+
+	const char *marker = file_reload_marker(renderer->recipe->out);
+	int fd = open(marker, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
+
+	if (fd >= 0)
+		close(fd);
+	else if (errno != EEXIST)
+		return trouble_set(trouble, EXIT_OTHER, "cannot make %s: %s", marker,
+				   strerror(errno));
+	if (candidate_install(candidate, trouble))
+		return renderer->owes_reload = true;
+	if (fd >= 0)
+		unlink(marker);
+	return false;
+}
+
+void renderer_resume(struct renderer *renderer)
+{
+	const struct recipe *recipe = renderer->recipe;
+
+	renderer->owes_reload =
+		recipe->reload && access(file_reload_marker(recipe->out), F_OK) == 0;
+	if (renderer->owes_reload)
+		notice("%s has not been reloaded since an earlier run replaced it", recipe->out);
 }
 
 bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed,
@@ -157,10 +215,9 @@ bool renderer_update(struct renderer *renderer, const struct view *view, bool *c
 	if (!candidate.name &&
 	    !candidate_write(&candidate, recipe->out, text, view->has_secrets, trouble))
 		return false;
-	/* Ended between these two, it would find the file unchanged next time, and never reload. */
+	/* There may be no next run to make up for a reload that a signal cut short. */
 	mask_signals(SIG_BLOCK);
-	*changed = candidate_install(&candidate, trouble);
-	renderer->owes_reload |= *changed && recipe->reload;
+	*changed = install(renderer, &candidate, trouble);
 
 	bool done = *changed && reload(renderer, view, trouble);
 

@@ -13,6 +13,9 @@ struct renderer {
 /* From now on, a signal that ends mbctl leaves no file or command behind. */
 void renderer_catch_signals(void);
 
+/* Takes over the reload that an earlier run failed at, or did not get to. */
+void renderer_resume(struct renderer *renderer);
+
 /* Whether the view would pass. The file is not touched. */
 bool renderer_try(struct renderer *renderer, const struct view *view, struct trouble *trouble);
 

@@ -6,6 +6,7 @@
 #include "client/mbctl/programs/shell.h"
 
 #include "client/common/files.h"
+#include "client/mbctl/process.h"
 #include "client/mbctl/scratch.h"
 
 #include <errno.h>
@@ -16,7 +17,6 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
 
 enum {
@@ -38,14 +38,6 @@ struct run {
 };
 
 static volatile sig_atomic_t running;
-
-uint64_t clock_ms(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
 
 void shell_kill(void)
 {
@@ -185,8 +177,8 @@ bool shell_run(const struct shell_command *command, struct trouble *trouble)
 
 	const size_t most_searched = 65536;
 	size_t skipped = run.said.size > most_searched ? run.said.size - most_searched : 0;
-	const char *said = view_hide_secrets(
-		command->view,
+	const char *said = secrets_hide(
+		command->view->secrets,
 		scratch_copy((struct span){ run.said.data + skipped, run.said.size - skipped }));
 
 	return trouble_set(trouble, EXIT_OTHER, "%s %s%s", command->role, fault,

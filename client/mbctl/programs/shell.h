@@ -12,8 +12,6 @@ struct shell_command {
 	const struct view *view; /* whose secrets its messages must not show */
 };
 
-uint64_t clock_ms(void);
-
 /* A failure quotes what the command said. */
 bool shell_run(const struct shell_command *command, struct trouble *trouble);
 

@@ -18,16 +18,6 @@ struct reader {
 	struct buffer json;
 };
 
-static void note_secret(struct view *view, const char *text)
-{
-	struct secret *secret = scratch_allocate(sizeof(*secret));
-
-	if (!text || !*text)
-		return;
-	*secret = (struct secret){ view->secrets, scratch_copy(span_of(text)) };
-	view->secrets = secret;
-}
-
 /* A plain value may have the same text as a hidden secret, so the records decide. */
 static bool check_secrets(struct reader *reader, const char *path, const char *hidden,
 			  bool *has_secrets)
@@ -53,11 +43,7 @@ static bool check_secrets(struct reader *reader, const char *path, const char *h
 				"%s of %s is a secret, which only --reveal writes into a file",
 				record->name, path);
 		*has_secrets = reader->view->has_secrets = true;
-		note_secret(reader->view, record->value.string);
-		for (size_t i = 0; record->value.type == MB_MULTISZ && record->value.items &&
-				   i < record->value.size;
-		     i++)
-			note_secret(reader->view, record->value.items[i]);
+		secrets_note(&reader->view->secrets, record->value.string);
 	}
 	return true;
 }
@@ -75,6 +61,8 @@ static bool append_config(struct reader *reader, const char *path)
 							  relative, MB_REVEAL, &revealed),
 					    reader->trouble)))
 		return false;
+	if (revealed)
+		secrets_note_revealed(&reader->view->secrets, hidden, revealed);
 	buffer_append_string(&reader->json, revealed ? revealed : hidden);
 	return reader->json.size >> 20 < VIEW_MOST_MIB ||
 	       trouble_set(reader->trouble, EXIT_INVALID,
@@ -184,22 +172,35 @@ bool view_read(const struct view_request *request, struct view *view, struct tro
 	return read;
 }
 
-const char *view_hide_secrets(const struct view *view, const char *text)
+static bool layout_equal(const struct layout *a, const struct layout *b)
 {
-	struct buffer shown = { 0 };
+	return a->is_flat == b->is_flat && a->is_repeated == b->is_repeated &&
+	       a->is_quoted == b->is_quoted &&
+	       strcmp(a->section ? a->section : "", b->section ? b->section : "") == 0;
+}
 
-	while (*text) {
-		size_t longest = 0;
+bool view_equal(const struct view *a, const struct view *b)
+{
+	if (strcmp(a->json, b->json) != 0 || a->configuration.count != b->configuration.count)
+		return false;
+	for (size_t i = 0; i < a->configuration.count; i++)
+		if (!layout_equal(&a->configuration.settings[i].layout,
+				  &b->configuration.settings[i].layout))
+			return false;
+	return true;
+}
 
-		for (const struct secret *secret = view->secrets; secret; secret = secret->next) {
-			size_t size = strlen(secret->text);
+const char *view_highest_stand_in(const char *path)
+{
+	const char *highest = NULL, *top = path;
 
-			if (size > longest && strncmp(text, secret->text, size) == 0)
-				longest = size;
-		}
-		buffer_append(&shown, longest ? HIDDEN_SECRET : text,
-			      longest ? strlen(HIDDEN_SECRET) : 1);
-		text += longest ? longest : 1;
+	for (const char *key = path; !key_is_root(key); key = key_parent(key)) {
+		OWNED char *config = NULL;
+
+		top = key;
+		if (mb_get_config(session(), MB_ROOT, key, 0, &config) == MB_OK &&
+		    (key == path || strcmp(config, "{}") != 0))
+			highest = key;
 	}
-	return scratch_take(&shown);
+	return highest ? highest : top;
 }

@@ -3,17 +3,13 @@
 
 #include "client/mbctl/formats/setting.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/programs/secrets.h"
 #include "client/mbctl/programs/trouble.h"
 
 struct view_request {
 	const char *path;
 	bool nearest, reveal;
 	bool with_children;
-};
-
-struct secret {
-	struct secret *next;
-	const char *text;
 };
 
 struct view {
@@ -32,5 +28,12 @@ bool view_read(const struct view_request *request, struct view *view, struct tro
 bool view_read_through(const struct draft *handle, const struct view_request *request,
 		       struct view *view, struct trouble *trouble);
 
-/* The text with each secret of the view hidden, for the eyes of whoever changed something else. */
-const char *view_hide_secrets(const struct view *view, const char *text);
+/* Whether the same would be made of both. */
+bool view_equal(const struct view *a, const struct view *b);
+
+/*
+ * The highest key that --nearest could fall back on: the highest from `path` up that has settings,
+ * the root aside. If none has, `path` if it exists, and otherwise the top one, as any may come
+ * first.
+ */
+const char *view_highest_stand_in(const char *path);

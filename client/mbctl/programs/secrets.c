@@ -1,0 +1,138 @@
+/* The writers themselves are asked how they spell a secret, so no escape is known here. */
+#include "client/mbctl/programs/secrets.h"
+
+#include "client/mbctl/formats/formats.h"
+#include "client/mbctl/formats/json.h"
+#include "client/mbctl/json_reader.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/settings/naming.h"
+#include "protocol/text.h"
+
+/* Around a text that is to be spelt. No format escapes them, and the quote makes env escape the
+ * rest. */
+#define OPENING "<'"
+#define CLOSING "'>"
+
+struct secret {
+	struct secret *next;
+	const char *text;
+};
+
+struct search {
+	const char *text;
+	bool *is_secret; /* for each of its bytes */
+};
+
+void secrets_note(struct secret **secrets, const char *text)
+{
+	if (!text || !*text)
+		return;
+
+	struct secret *secret = scratch_allocate(sizeof(*secret));
+
+	*secret = (struct secret){ *secrets, scratch_copy(span_of(text)) };
+	*secrets = secret;
+}
+
+/* Formats lay out a list or a map in their own ways, so each part is a secret by itself. */
+static void note_parts(struct secret **secrets, const struct node *value)
+{
+	if (value->kind == NODE_SCALAR)
+		secrets_note(secrets, value->text);
+	NODE_EACH (part, value) {
+		if (value->kind == NODE_MAP)
+			secrets_note(secrets, part->name);
+		note_parts(secrets, part);
+	}
+}
+
+static void note_differences(struct secret **secrets, const struct node *hidden,
+			     const struct node *revealed)
+{
+	if (hidden->kind == NODE_SCALAR && strcmp(hidden->text, HIDDEN_SECRET) == 0)
+		note_parts(secrets, revealed);
+	for (hidden = node_first(hidden), revealed = node_first(revealed); hidden && revealed;
+	     hidden = hidden->next, revealed = revealed->next)
+		note_differences(secrets, hidden, revealed);
+}
+
+void secrets_note_revealed(struct secret **secrets, const char *hidden, const char *revealed)
+{
+	const struct json_dialect dialect = { NAME_MOST_BYTES + SETTINGS_MOST_DEPTH + 1,
+					      .as_settings = true };
+	struct syntax_error error;
+	const struct node *without = json_read(span_of(hidden), dialect, &error);
+	const struct node *with = json_read(span_of(revealed), dialect, &error);
+
+	if (without && with)
+		note_differences(secrets, without, with);
+}
+
+/* As the format writes it inside a value; the text itself if it cannot. */
+static const char *spelt(const struct file_format *format, const char *text)
+{
+	struct node value = { .kind = NODE_SCALAR,
+			      .name = "a",
+			      .text = scratch_printf(OPENING "%s" CLOSING, text) };
+	struct configuration configuration = { &(struct node){ .kind = NODE_MAP, .first = &value },
+					       &(struct setting){ value.name, &value, { 0 } }, 1 };
+	struct buffer out = { 0 };
+	bool is_written = format->write && !format->write(&out, &configuration);
+	const char *file = scratch_take(&out), *start = strstr(file, OPENING);
+
+	if (!is_written || !start)
+		return text;
+	start += strlen(OPENING);
+	return scratch_copy((struct span){ start, (size_t)(strrchr(start, *CLOSING) - start) });
+}
+
+static void mark(const struct search *search, const char *spelling)
+{
+	size_t size = strlen(spelling);
+
+	for (const char *at = search->text; size > 0 && (at = strstr(at, spelling)); at++)
+		memset(search->is_secret + (at - search->text), true, size);
+}
+
+/* A format that has only text holds a list as JSON, and so escapes its items twice. */
+static void mark_spellings(const struct search *search, const char *text)
+{
+	void *scratch = scratch_mark();
+	const char *in_json = spelt(format_named("json"), text);
+
+	mark(search, text);
+	for (size_t i = 0; format_at(i); i++) {
+		mark(search, spelt(format_at(i), text));
+		if (strcmp(in_json, text) != 0)
+			mark(search, spelt(format_at(i), in_json));
+	}
+	scratch_release(scratch);
+}
+
+/* A check often quotes only the line that it stumbled on. */
+static void mark_lines(const struct search *search, const char *text)
+{
+	for (size_t size; *text; text += size + (text[size] != '\0')) {
+		size = strcspn(text, "\r\n");
+		mark_spellings(search, scratch_copy(text_trim((struct span){ text, size })));
+	}
+}
+
+const char *secrets_hide(const struct secret *secrets, const char *text)
+{
+	struct search search = { text, scratch_allocate(strlen(text) + 1) };
+	struct buffer shown = { 0 };
+
+	for (const struct secret *secret = secrets; secret; secret = secret->next) {
+		mark_spellings(&search, secret->text);
+		if (strpbrk(secret->text, "\r\n"))
+			mark_lines(&search, secret->text);
+	}
+	for (size_t i = 0; text[i]; i++) {
+		if (!search.is_secret[i])
+			buffer_append_char(&shown, text[i]);
+		else if (i == 0 || !search.is_secret[i - 1])
+			buffer_append_string(&shown, HIDDEN_SECRET);
+	}
+	return scratch_take(&shown);
+}

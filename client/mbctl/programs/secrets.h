@@ -1,0 +1,13 @@
+/* Keeps secrets out of what a failing command said. All of it is in scratch memory. */
+#pragma once
+
+struct secret;
+
+/* Adds to a list, which starts as NULL. The text may be NULL. */
+void secrets_note(struct secret **secrets, const char *text);
+
+/* Adds each value that GETCONFIG gave in `revealed` but not in `hidden`. */
+void secrets_note_revealed(struct secret **secrets, const char *hidden, const char *revealed);
+
+/* The text without them, whether they stand as they are or as a built-in format spells them. */
+const char *secrets_hide(const struct secret *secrets, const char *text);
