@@ -93,6 +93,8 @@ static bool read_limits(struct limits *limits, struct source *source, const stru
 	if (limits->log_most_bytes == 0)
 		limits->log_most_bytes =
 			has_log_bytes ? limits->log_bytes : default_limits.log_most_bytes;
+	if (limits->log_bytes > limits->log_most_bytes)
+		limits->log_bytes = limits->log_most_bytes;
 	return true;
 }
 

@@ -39,6 +39,17 @@ def test_inherited_changes_are_seen_unless_shadowed(client):
                                               [("set", SHOP, "ConnectionTimeout", None, 6)]]
 
 
+def test_a_definition_that_hides_or_uncovers_an_inherited_value_is_seen(daemon, client):
+    client.add("/a/b/c")
+    client("PUTRECORD", "/a", "Path", "-", "-", 1, "/srv")
+    for form, value in [(("PROPERTY", "path", "string"), None), (("REMOVE", "path"), "/srv")]:
+        since, watcher = number(client), daemon.connect()
+        watcher.send("CHANGES", since, "/a/b/c", 20_000)
+        client.commit(("SETSCOPE", "LAST", "/a/b", *form))
+        assert client.get("/a/b/c", "Path", "INHERIT") == value
+        assert len(watcher.receive()[1]) == len(client("CHANGES", since, "/a/b/c", 0)[1]) == 1
+
+
 def test_a_watcher_waits_for_its_path_and_hears_of_the_shutdown(daemon, client):
     client.send("CHANGES", number(client), SHOP, 60000)
     daemon.wait_for_counter("watchers", 1)
@@ -147,7 +158,8 @@ def test_catching_up_over_many_pages_leaves_out_what_was_shadowed_then(make_daem
     ({"log_transactions": 10, "log_seconds": 0}, True),
     ({"log_transactions": 0, "log_seconds": 3600}, True),
     ({"log_transactions": 0, "log_seconds": 0}, False),
-    ({"log_most_bytes": 32768}, False)])
+    ({"log_most_bytes": 32768}, False),
+    ({"log_most_bytes": 32768, "log_bytes": 1 << 24}, False)])
 def test_one_large_move_does_not_erase_the_log(make_daemon, limits, keeps):
     daemon = make_daemon(config={"limits": {
         "log_bytes": 16384, "journal_bytes": 16384, "log_most_bytes": 1 << 20, **limits}})

@@ -42,11 +42,20 @@ static bool changes_default(const struct change *change)
 	return !optional_text_equal(before.default_text, after.default_text);
 }
 
+/* While a scope defines a name, that hides the schema's property of that name. */
+static bool changes_meaning(const struct change_filter *filter, const struct change *change)
+{
+	return change_is_definition(change) && !(change->before && change->after) &&
+	       (!filter->schema ||
+		schema_property_called(filter->schema, span_of(value_name(change_value(change)))));
+}
+
 static bool concerns(const struct change_filter *filter, const struct change *change,
 		     enum relation relation)
 {
 	if (relation == ABOVE)
-		return is_property_change(change) || changes_default(change);
+		return is_property_change(change) || changes_meaning(filter, change) ||
+		       changes_default(change);
 	return relation == WITHIN && (!change->from || path_below(filter->path, change->from));
 }
 
@@ -116,6 +125,7 @@ static void rewind_match(const struct change_filter *filter, struct match *match
 	match->count = 0;
 	for (size_t i = 0; i < count; i++)
 		if (relate(filter, items[all[i]].path) == WITHIN ||
+		    changes_meaning(filter, &items[all[i]]) ||
 		    reaches_path(chain, depth, &items[all[i]]))
 			match->indexes[match->count++] = all[i];
 	for (size_t i = count; i-- > 0;) {

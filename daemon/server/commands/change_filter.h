@@ -11,8 +11,9 @@ struct match {
 
 struct change_filter {
 	const char *path;
-	bool with_inherited;   /* from the keys above, and from the schema */
-	struct match *matches; /* oldest first */
+	bool with_inherited;	     /* from the keys above, and from the schema */
+	const struct schema *schema; /* tells which names a scope can hide; if NULL, any */
+	struct match *matches;	     /* oldest first */
 	size_t count;
 	bool has_ancestors; /* some matches are changes above the path */
 };

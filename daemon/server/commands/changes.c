@@ -141,7 +141,9 @@ static bool move_trail(struct call *call, const struct change_filter *filter, ui
 static bool page_from_journal(struct call *call)
 {
 	CLEANUP(change_filter_deinit)
-	struct change_filter filter = { .path = call->target.path.data, .with_inherited = true };
+	struct change_filter filter = { .path = call->target.path.data,
+					.with_inherited = true,
+					.schema = call->snapshot->schema };
 	struct watch_position *position = &call->session->watched;
 	struct journal_scan scan = { .since = call->number,
 				     .visit = offer_for_journal_page,
@@ -172,7 +174,9 @@ static bool offer_for_page(void *context, const struct transaction *transaction)
 static bool page_from_memory(struct call *call)
 {
 	CLEANUP(change_filter_deinit)
-	struct change_filter filter = { .path = call->target.path.data, .with_inherited = true };
+	struct change_filter filter = { .path = call->target.path.data,
+					.with_inherited = true,
+					.schema = call->snapshot->schema };
 	const struct feed *feed = call->feed;
 	uint64_t last = call->snapshot->number;
 	size_t index = feed->count;
