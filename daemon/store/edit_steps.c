@@ -4,6 +4,7 @@
 #include "daemon/model/diff.h"
 #include "daemon/store/base.h"
 #include "daemon/store/edit.h"
+#include "daemon/store/edit_warnings.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/store/notice.h"
@@ -145,6 +146,7 @@ bool store_compare_edit(struct store *store, const struct snapshot *snapshot, st
 	store->redone_hash = 0;
 	document_reconcile(&edit->document, edit->base, &xml, &edit->refusals);
 	diff_trees(edit->base, edit->document.tree, &edit->differences);
+	edit_add_warnings(edit, edit->base, &edit->differences, files);
 	edit->serial = files->edit_serial + 1;
 	if (edit->differences.count > 0 || edit->refusals.errors > 0)
 		return true;

@@ -17,6 +17,7 @@
 #include "daemon/store/detect_edit.h"
 #include "daemon/store/edit.h"
 #include "daemon/store/edit_steps.h"
+#include "daemon/store/edit_warnings.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/store/provenance.h"
@@ -221,6 +222,7 @@ static bool adopt(struct start *start, struct edit *edit, const struct problems 
 	struct version displaced;
 
 	diff_trees(start->snapshot->tree, merged, &transaction->changes);
+	edit_add_warnings(edit, before, &transaction->changes, &store->status.files);
 	if (transaction->changes.count > 0) {
 		if (!keep_memory_in_history(start, &edit->document, &displaced))
 			return error_prefix(start->error,

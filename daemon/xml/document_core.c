@@ -16,6 +16,7 @@ void document_deinit(struct document *document)
 {
 	key_release(&document->tree);
 	key_release(&document->inherited);
+	key_release(&document->borrowed);
 	free(document->inherited_path);
 	free(document->password_lock);
 	for (size_t i = 0; i < document->suspect_count; i++) {

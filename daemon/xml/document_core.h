@@ -33,6 +33,7 @@ struct document {
 	uint64_t change_number;
 	size_t clear_secrets;
 	bool lacks_definitions; /* the tree has some from `known_scopes` that the file has not */
+	struct key *borrowed;	/* a tree of those that it uses, or NULL */
 	size_t volatile_values; /* they are in the tree, with a warning each */
 	struct key *inherited;	/* of an export: the values of IIsInheritedProperties, or NULL */
 	char *inherited_path;

@@ -361,6 +361,8 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 	if (!file_scopes_add_borrowed(&reader->scopes, &document->tree, file->problems))
 		return false;
 	document->lacks_definitions = reader->scopes.has_lent;
+	if (document->lacks_definitions)
+		document->borrowed = key_ref(reader->scopes.borrowed);
 	set_comments(document->tree, outline.comments, COUNT_OF(outline.comments));
 	add_commented_keys(reader, &outline.commented_keys, NULL);
 	commented_keys_store(&reader->commented_keys, &document->tree);
@@ -419,6 +421,8 @@ static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_
 	again.known_scopes = scopes;
 	read = read_once(bytes, &again, time, similar, document, problems, &has_late_scope);
 	document->lacks_definitions = read && lacks_definitions;
+	key_unref(document->borrowed); /* from the file itself, this time */
+	document->borrowed = NULL;
 	return read;
 }
 

@@ -121,6 +121,23 @@ def test_removing_a_scope_and_undoing_that_in_the_editor(daemon, client):
     assert (client.dump(), definitions(client, BLOG)) == before
 
 
+@pytest.mark.parametrize("running", [True, False])
+@pytest.mark.parametrize("slip", ["Definition is gone", "not SECURE"])
+def test_an_edit_that_cannot_mean_what_it_says_gets_a_warning(daemon, client, slip, running):
+    client.put("/LM/W3SVC/1", "AnonymousUserPass", "secret")
+    daemon.save()
+    text = (daemon.read().replace("AnonymousUserPass=", "Realm=") if slip == "not SECURE"
+            else re.sub(r'<Definition\s+Name="port"[^>]*>', "", daemon.read()))
+    if running:
+        assert slip in messages(daemon.save_buffer(text))
+        assert slip not in messages(daemon.edit('port="443"', 'port="444"'))
+    else:
+        daemon.stop()
+        daemon.write(text)
+        daemon.start().wait_for_log(slip)
+    assert "port" in definitions(daemon.client, SHOP)
+
+
 def test_moving_a_scope(daemon, client):
     before = subtree(client, SHOP), definitions(client, SHOP)
     assert applied(daemon.save_buffer(daemon.read().replace(SHOP, "/apps/store")))
