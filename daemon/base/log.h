@@ -13,7 +13,7 @@
 	X(RECOVERED, LOG_NOTICE, "e3aced84470c421e8eb8f5a72771fc81", \
 	  "Changes were recovered from the journal") \
 	X(STATE_DAMAGED, LOG_CRIT, "12487e45687c4fdfb70c227a951704c3", \
-	  "A file in state/ is damaged, and was kept") \
+	  "A file in state/ is missing, or is damaged and was kept") \
 	X(STARTED_FROM_STATE, LOG_CRIT, "9b751238249c4838b2351200ac5bcdb4", \
 	  "MetaBase.xml is unusable, and the last good state is served") \
 	X(FILE_ADOPTED, LOG_NOTICE, "bf6986e2a2a747f19f6d0271dac7ad66", \

@@ -174,6 +174,7 @@ bool store_rewrite_state(struct store *store, const struct snapshot *snapshot,
 		store->status.oldest_number = store->feed_floor = snapshot->number;
 	if (lost) {
 		journal_restart(journal);
+		store->status.files.newest_segment = 0;
 		set_aside_later_segments(store, snapshot);
 	}
 	queue_bases(store);

@@ -56,6 +56,9 @@ struct file_state {
 	uint64_t mixed_majors; /* since the last save, a file of another major has changed memory */
 	uint64_t schema_behind;	    /* MBSchema.xml is a stale buffer */
 	uint64_t lacks_definitions; /* MetaBase.xml uses names that it does not define */
+	uint64_t reached_number;    /* the checkpoint and the journal reach at least this far */
+	uint64_t newest_segment;    /* of the journal, as far as is known; or 0 */
+	uint64_t damage_found;	    /* in state/, and nobody has dismissed it */
 
 	struct notice notices[SHARED_KINDS];
 	struct file_numbers accepted[MOST_ACCEPTED_FILES]; /* of edited files, oldest first */

@@ -206,7 +206,7 @@ bool start_from_files(struct start *start)
 	if (replayed && snapshot->number > store->feed_floor)
 		start_drop_volatile_values(start);
 	/* A file with a history of its own has lost its state/, which may have been further on. */
-	if (replayed && edit.base && edit.document.change_number > 1)
+	if (replayed && (start->journal_is_short || (edit.base && edit.document.change_number > 1)))
 		start_skip_numbers(start);
 	if (replayed)
 		join_scopes(start, edit.document.tree);

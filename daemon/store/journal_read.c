@@ -161,6 +161,7 @@ bool journal_recover(struct journal *journal, struct journal_scan *scan, bool re
 		uint64_t first = segments.items[i].first;
 		bool newest = i + 1 == segments.count;
 
+		scan->newest_segment = first;
 		if (!read_segment(folder, first, &reading, error))
 			return false;
 

@@ -16,6 +16,7 @@ struct journal_scan {
 	bool gap;      /* some of them are missing */
 	uint64_t last; /* the highest change number passed */
 	uint64_t bytes;
+	uint64_t newest_segment; /* that journal_recover found, or 0 */
 };
 
 bool journal_read(const struct directory *folder, struct journal_scan *scan, struct error *error);

@@ -146,9 +146,8 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 	if (!start_replay(start, start_catch_up(start)))
 		return false;
 
-	/* Neither the journal nor a version gave the last save back, but the file may still have
-	 * it. */
-	bool behind_file = snapshot->number < store->status.files.saved_number;
+	/* What neither the journal nor a version gave back, the file may still have. */
+	bool behind_file = start->lacks_edit || snapshot->number < store->status.files.saved_number;
 
 	bool stopped_clean = store->status.files.stopped == snapshot->number + 1;
 
@@ -191,7 +190,7 @@ static bool load(struct start *start)
 		return resume(start, &checkpoint);
 	if (loaded == LOAD_FAILED || !start_from_files(start))
 		return false;
-	store->status.damage_found |= loaded == LOADED_DAMAGED;
+	store->status.files.damage_found |= loaded == LOADED_DAMAGED;
 	return loaded != LOADED_DAMAGED ||
 	       state_file_set_aside(&store->folder, "checkpoint",
 				    "memory was rebuilt from " METABASE_NAME " and the journal",
@@ -221,6 +220,7 @@ bool store_open(struct store *store, const struct store_options *options, struct
 	store->first_handle = (files->handle_floor > now ? files->handle_floor : now) + 1;
 	files->handle_floor = store->first_handle + handle_reserve;
 	files->stopped = 0;
+	files->newest_segment = journal->trace.segment;
 	store->opened_number = snapshot->number;
 	store->pending.files = true;
 	/* A new stamp at each start and stop makes rsync copy it, or leave one that does not match.

@@ -48,6 +48,15 @@ static bool folder_is_in_flux(struct store *store, const struct sync_host *host,
 		store_state_is_displaced(store, host->memory, round->journal));
 }
 
+/* Nothing else would show a start that the journal's last file is missing. */
+static void note_segment(struct store *store, uint64_t segment)
+{
+	if (segment <= store->status.files.newest_segment)
+		return;
+	store->status.files.newest_segment = segment;
+	store->pending.files = true;
+}
+
 static void save(struct store *store, const struct snapshot *memory, const struct round *round,
 		 unsigned reasons, struct round_result *result)
 {
@@ -86,6 +95,7 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 		result->detected = DETECTED_UNFINISHED;
 		return;
 	}
+	note_segment(store, round->journal.segment);
 	if (!check_state(store, host, round, &reasons, &result->folder_error))
 		return;
 	if ((reasons & SYNC_ADOPTED) &&
@@ -106,10 +116,12 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 	host->refresh(host);
 	save(store, host->memory, round, reasons, result);
 	if ((reasons & SYNC_ACKNOWLEDGE) && result->save_error.status == STATUS_OK) {
-		store->status.damage_found = false;
+		store->pending.files |= store->status.files.damage_found;
+		store->status.files.damage_found = false;
 		/* Whoever asked cannot have seen what this very round has found. */
 		if (store->status.notices_raised == notices_raised)
 			store_dismiss_notices(store, host->memory);
+		store_flush(store, host->memory, &error);
 	}
 	/* state/ may have gone during the save, and no later round will notice. */
 	if ((reasons & SYNC_STOP) &&

@@ -6,8 +6,10 @@
 #include "daemon/store/files.h"
 #include "daemon/store/journal.h"
 #include "daemon/store/journal_read.h"
+#include "daemon/store/lost_edits.h"
 #include "daemon/store/name_clashes.h"
 #include "daemon/store/report.h"
+#include "daemon/store/schema_copy.h"
 #include "daemon/store/state_file.h"
 #include "daemon/store/store.h"
 #include "daemon/store/write_order.h"
@@ -62,6 +64,7 @@ bool start_load_keys(struct start *start, bool *replaced)
 
 struct replay {
 	struct start *start;
+	const struct journal_scan *scan;
 	struct transaction *unfinished_edit;
 	size_t count;
 };
@@ -76,11 +79,18 @@ static void end_notice_if_adopted(struct store *store, const struct transaction 
 		store_end_notice(store, SHARED_METABASE);
 }
 
+static void redo_lost_edits(struct start *start, uint64_t until)
+{
+	start->lacks_edit |= !store_redo_lost_edits(start->store, start->snapshot, until);
+}
+
 static bool replay_transaction(void *context, const struct transaction *transaction)
 {
 	struct replay *replay = context;
 	struct snapshot *snapshot = replay->start->snapshot;
 
+	if (replay->scan->gap && transaction->number > snapshot->number + 1)
+		redo_lost_edits(replay->start, transaction->number - 1);
 	if (transaction->number > snapshot->number) {
 		replay->start->has_name_clashes |= name_clashes_replay(snapshot, transaction);
 		replay->count += snapshot->file_number == transaction->number;
@@ -105,6 +115,32 @@ static void find_oldest_number(struct store *store, const struct snapshot *snaps
 	store->status.oldest_number = oldest > store->feed_floor ? oldest : store->feed_floor;
 }
 
+static void check_journal_end(struct start *start, const struct journal_scan *scan)
+{
+	struct file_state *files = &start->store->status.files;
+
+	start->journal_is_short = scan->last < files->saved_number ||
+				  scan->last < files->reached_number ||
+				  scan->newest_segment < files->newest_segment;
+	if (start->journal_is_short) {
+		log_file_event(EVENT_STATE_DAMAGED,
+			       folder_file(&start->store->folder, STATE_FOLDER).text,
+			       "the journal is missing or cut short, so acknowledged changes after "
+			       "change %" PRIu64 " may be lost; saves and hand edits are recovered "
+			       "from their versions",
+			       scan->last);
+		files->damage_found = start->store->pending.files = true;
+	}
+	if (!start->journal_is_short && !scan->gap)
+		return;
+	/* MBSchema.xml has what memory has lost, so it is compared with memory and not its copy. */
+	if (files->schema_number > start->snapshot->schema_number) {
+		schema_copy_remove(&start->store->folder);
+		files->schema.hash = files->schema.prepared_hash = 0;
+	}
+	redo_lost_edits(start, UINT64_MAX);
+}
+
 bool start_replay(struct start *start, uint64_t since)
 {
 	struct store *store = start->store;
@@ -112,16 +148,21 @@ bool start_replay(struct start *start, uint64_t since)
 	struct journal_scan scan = {
 		.since = since, .until = UINT64_MAX, .visit = replay_transaction, .context = &replay
 	};
+
+	replay.scan = &scan;
+
 	bool read = journal_recover(start->journal, &scan, start->repair, start->error);
 
-	start->journal_is_short = scan.last < store->status.files.saved_number;
+	if (read)
+		check_journal_end(start, &scan);
 	if (scan.last < start->snapshot->number)
 		scan.last = start->snapshot->number;
 	if (read && (scan.gap || start->has_name_clashes)) {
 		/* A number of its own makes every watcher, however far it got, start afresh. */
 		store->feed_floor = start->snapshot->file_number = start->snapshot->number =
 			scan.last + 1;
-		store->status.damage_found = store->status.unjournaled = true;
+		store->status.files.damage_found = store->pending.files = true;
+		store->status.unjournaled = true;
 	}
 	if (read && replay.count > 0)
 		log_event(EVENT_RECOVERED, "recovered %zu %s from the journal", replay.count,

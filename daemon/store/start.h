@@ -20,7 +20,8 @@ struct start {
 	struct error *error;
 	bool repair;	 /* false where nothing may be written */
 	bool was_copied; /* state/ is not the folder that was last written, but a copy of it */
-	bool journal_is_short; /* it ends before the last save, so its end has been lost */
+	bool journal_is_short; /* it ends earlier than the file state says, so its end is lost */
+	bool lacks_edit; /* the journal may have lost a hand edit whose version cannot be read */
 	bool has_skipped, has_adopted;
 	bool has_name_clashes;	   /* a stored key was renamed: see name_clashes.h */
 	uint64_t recovered_number; /* before the start's own changes */

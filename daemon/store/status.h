@@ -41,7 +41,6 @@ struct store_status {
 	bool edit_pending;	   /* MetaBase.xml holds something that has not been handled */
 	struct error unreadable;   /* why it cannot be read */
 	struct error write_error;  /* what state/ or History/ still lacks */
-	bool damage_found;
 	bool weak_credential;
 	uint64_t notices_raised;
 	uint64_t oldest_number; /* the journal has every change after it */

@@ -154,6 +154,8 @@ static bool write_state(struct store *store, const struct snapshot *snapshot, st
 	if (store->pending.stamp && !write_stamp(store, error))
 		return false;
 	store->pending.stamp = false;
+	if (store->status.files.reached_number < snapshot->number)
+		store->status.files.reached_number = snapshot->number;
 	if (store->pending.files && !write_file_state(store, error))
 		return false;
 	store->status.unjournaled = store->pending.files = false;

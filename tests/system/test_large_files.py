@@ -131,6 +131,56 @@ def test_numbers_are_not_used_again_when_the_journal_ends_before_the_last_save(l
     assert large.start().client("GETSYSTEMCHANGENUMBER") > number
 
 
+@pytest.mark.parametrize("text", [LARGE, large_metabase(3)], ids=["large", "small"])
+@pytest.mark.parametrize("harm", ["deleted", "cut", "hole"])
+def test_hand_edits_outlast_the_loss_of_their_journal(make_daemon, text, harm):
+    daemon = make_daemon(text)
+    change_and_save(daemon, 1)
+    daemon.edit('"Shop"', '"Store"')
+    daemon.client.put(SHOP, "ServerComment", "Later")
+    daemon.edit('"Blog"', '"Diary"')
+    daemon.client.put(SHOP, "MaxConnections", 2)
+    number = daemon.client("GETSYSTEMCHANGENUMBER")
+    daemon.kill()
+    for path in daemon.dir.glob("state/journal-*"):
+        content = path.read_bytes()
+        path.unlink()
+        if harm != "deleted":
+            path.write_bytes(content.partition(b"Diary")[0] if harm == "cut"
+                             else content.replace(b"Diary", b"Dairy"))
+    daemon.start().wait_for_log("the journal is")
+    for client in (start().client for start in (lambda: daemon, daemon.crash_and_restart)):
+        assert client.get(SHOP, "ServerComment") == ("Store" if harm == "deleted" else "Later")
+        assert client.get(BLOG, "ServerComment") == "Diary"
+        assert client("GETSYSTEMCHANGENUMBER") > number
+        assert "damaged or missing" in " ".join(daemon.status()["attention"])
+    daemon.mbctl("save")
+    assert '"Diary"' in daemon.read()
+    assert daemon.crash_and_restart().status()["attention"] == []
+
+
+def test_an_edit_of_the_schema_outlasts_the_loss_of_its_journal(daemon):
+    change_and_save(daemon, 1)
+    schema = daemon.dir / "MBSchema.xml"
+    schema.write_text(schema.read_text().replace("MaxConnections", "MostConnections"))
+    daemon.client("RELOAD")
+    daemon.kill()
+    for path in daemon.dir.glob("state/journal-*"):
+        path.unlink()
+    assert daemon.start().client.get(SHOP, "MostConnections") == 1
+
+
+def test_a_missing_journal_is_reported_although_the_checkpoint_has_the_last_save(daemon):
+    change_and_save(daemon, 1)
+    daemon.client.put(SHOP, "MaxConnections", 2)
+    number = daemon.client("GETSYSTEMCHANGENUMBER")
+    daemon.kill()
+    for path in daemon.dir.glob("state/journal-*"):
+        path.unlink()
+    assert daemon.start().client("GETSYSTEMCHANGENUMBER") > number
+    assert "damaged or missing" in " ".join(daemon.status()["attention"])
+
+
 def test_the_file_stands_in_when_the_journal_and_the_saved_version_are_gone(large):
     large.kill()
     for path in [*large.dir.glob("state/journal-*"), *models(large), *large.history_dir.iterdir()]:

@@ -48,7 +48,7 @@ static const struct scenario {
 struct trial {
 	struct rig rig;
 	const struct scenario *scenario;
-	unsigned operation, target, seed;
+	unsigned operation, target, seed, more_seeds;
 	int failure;
 	bool persistent, nested;
 	struct buffer edit;
@@ -123,7 +123,7 @@ static int crash_here(void *context, bool writes)
 		return 0;
 	}
 	crash(trial, true, 0, false);
-	for (unsigned i = 0; i < seed_count(); i++) {
+	for (unsigned i = 0; i < seed_count() + trial->more_seeds; i++) {
 		unsigned seed = trial->operation * 7919 + i;
 
 		crash(trial, true, seed, seed % 16 == 0);
@@ -325,6 +325,8 @@ static bool loses_without(const char *site, const struct scenario *scenario, boo
 	CLEANUP(trial_deinit) struct trial trial = { .scenario = scenario, .nested = quick };
 	int (*intercept)(void *, bool) = quick ? lose_all_here : crash_here;
 
+	/* Some losses need one name to survive the cut and another not, which takes a few tries. */
+	trial.more_seeds = 5;
 	rig_init(&trial.rig);
 	trial.rig.sim.dropped_site = site;
 	rig_run(&trial.rig, scenario->before);

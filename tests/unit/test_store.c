@@ -132,7 +132,7 @@ END_TEST
 START_TEST(damage_before_the_tail_is_reported_and_kept)
 {
 	damage_write(_i);
-	ck_assert(rig.store.status.damage_found);
+	ck_assert(rig.store.status.files.damage_found);
 	ck_assert_uint_gt(rig.now.number, rig.promised.number);
 	ck_assert_ptr_nonnull(
 		sim_content(&rig.sim, SIM_FOLDER "/state/journal-00000000000000000002.damaged")

@@ -208,10 +208,9 @@ void attention_render(struct call *call)
 
 	say_files(&attention);
 	say_errors(&attention, errors, COUNT_OF(errors));
-	if (status->damage_found)
-		say(&attention,
-		    "a damaged file was found in state/ and kept, as the event log says; "
-		    "`mbctl save` dismisses this");
+	if (status->files.damage_found)
+		say(&attention, "a file in state/ was damaged or missing, as the event log says; "
+				"`mbctl save` dismisses this");
 	say_secrets(&attention);
 	say_renderers(&attention);
 	resp_wrap_array(out, start, attention.count);

@@ -194,7 +194,7 @@ bool rig_check(struct rig *rig)
 	index = 0;
 	for (const char *path; (path = sim_next_path(&rig->sim, SIM_FOLDER, &index));)
 		rig_expect(rig, !strstr(path, ".damaged"), "there is no %s", path);
-	rig_expect(rig, !rig->store.status.damage_found, "no damage is reported");
+	rig_expect(rig, !rig->store.status.files.damage_found, "no damage is reported");
 	rig_expect(rig,
 		   promised->disk_failed || promised->edit_count + promised->schema_edits > 0 ||
 			   rig_count_files(rig, RIG_ERROR_FILES) == 0,
