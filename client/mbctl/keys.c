@@ -32,13 +32,13 @@ struct draft draft_open(const char *path, bool may_create)
 	}
 }
 
-struct draft draft_open_to_remove(const char *path)
+struct draft draft_open_to_remove(const char *path, const char *parent)
 {
 	struct draft draft = { .path = path };
 	mb_status status = open_for_writing(&draft, MB_ITSELF);
 
 	if (status == MB_ERROR) /* a daemon of version 1.0 */
-		return draft_open(key_parent(path), false);
+		return draft_open(parent, false);
 	check(status);
 	return draft;
 }

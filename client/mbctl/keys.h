@@ -11,7 +11,7 @@ struct draft {
 
 /* With `may_create`, the handle is on the first key of the path that is missing, if one is. */
 struct draft draft_open(const char *path, bool may_create);
-struct draft draft_open_to_remove(const char *path);
+struct draft draft_open_to_remove(const char *path, const char *parent);
 
 /* Its path is spelled as the daemon has it. */
 struct draft snapshot_open(const char *path);

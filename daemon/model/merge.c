@@ -225,9 +225,11 @@ static bool is_only_reread(struct merger *merger, const struct change *change,
 	    (before->syntax == after->syntax && before->attributes == after->attributes &&
 	     before->form == after->form))
 		return false;
-	/* With the old value and the new definition, memory follows the file: it may be a list now.
+	/*
+	 * With the old value and the new definition, memory follows the file: it may be a list now.
+	 * But the quotes of what was JSON are no part of the value.
 	 */
-	if (key && value_equal(key_slot(key, before), before) &&
+	if (key && before->syntax != SYNTAX_JSON && value_equal(key_slot(key, before), before) &&
 	    scope_admits(scope, rules.schema, after, &unused))
 		return false;
 	return scope_same_text(&rules, before, after);

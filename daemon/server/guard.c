@@ -15,7 +15,7 @@
  * elsewhere pays for one walk down the index.
  *
  * A stop sends the guards away, which is no consent. Their paths stay in the index, so that the
- * last round refuses a hand edit there. Put off, it would be applied unasked by the next start.
+ * last round refuses a hand edit there.
  */
 #include "daemon/server/guard.h"
 
@@ -147,6 +147,16 @@ bool guard_refuse_own_write(struct error *error)
 		"through its own connection");
 }
 
+/* A client can try again later. A hand edit is rejected, or the next start would apply it. */
+static void refuse_at_stop(const struct commit *commit, struct error *error)
+{
+	if (commit->session)
+		error_format(error, STATUS_SHUTTING_DOWN, "the daemon is stopping");
+	else
+		error_format(error, STATUS_REFUSED,
+			     "the daemon was stopped before a guard had approved the change");
+}
+
 static enum gate_answer ask(struct commit_gate *gate, struct commit *commit, struct error *error)
 {
 	struct guards *guards = CONTAINER_OF(gate, struct guards, gate);
@@ -168,8 +178,7 @@ static enum gate_answer ask(struct commit_gate *gate, struct commit *commit, str
 	if (!is_near && !everyone)
 		return GATE_OPEN;
 	if (guards->were_sent_away) {
-		error_format(error, STATUS_REFUSED,
-			     "the daemon was stopped before a guard had approved the change");
+		refuse_at_stop(commit, error);
 		return GATE_SHUT;
 	}
 
@@ -346,8 +355,7 @@ bool guards_turn(struct guards *guards)
 void guards_refuse_undecided(struct guards *guards)
 {
 	LIST_EACH (link, &guards->proposals)
-		error_format(&proposal_at(link)->refusal, STATUS_SHUTTING_DOWN,
-			     "the daemon is stopping");
+		refuse_at_stop(proposal_at(link)->commit, &proposal_at(link)->refusal);
 	guards->were_sent_away = !list_empty(&guards->all);
 	guards->changed = true;
 }

@@ -14,7 +14,7 @@ enum content_state {
 	FILE_BROKEN,  /* malformed or unfinished */
 	FILE_MISSING,
 	FILE_FOREIGN, /* readable, but based on no version that we have */
-	FILE_REFUSED, /* readable, but another machine's */
+	FILE_REFUSED, /* readable, but another machine's; or a schema that a guard refused */
 };
 
 /* Files are known by content: neither clocks nor events can tell our writes from an editor's. */

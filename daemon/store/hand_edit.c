@@ -93,15 +93,23 @@ void hand_edit_apply_schema(struct store *store, struct sync_host *host, struct 
 	if (!store_detect_schema_edit(store, host->memory, &edit, error))
 		return;
 
-	bool locked = host->lock_tree(host, error);
+	enum commit_result result = COMMIT_FAILED;
 
-	if (locked)
+	if (host->lock_tree(host, error)) {
 		transaction = store_merge_schema(store, host->memory, &edit, host->self, false);
-	if (!locked || host->commit(host, transaction, error) != COMMIT_DONE) {
+		result = host->commit(host, transaction, error);
+	}
+	if (result == COMMIT_FAILED) {
 		log_event(EVENT_EDIT_REJECTED, SCHEMA_NAME " was not reloaded: %s", error->text);
 		return;
 	}
+	if (result == COMMIT_REFUSED) {
+		problems_add(&edit.problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
+			     error->text);
+		edit.applied = false;
+		edit.was_refused = true;
+	}
 	store_finish_schema(store, host->memory, &edit);
-	if (store->status.failed_edits > failed_edits)
+	if (store->status.failed_edits > failed_edits && !edit.was_refused)
 		problems_to_error(&store->status.edit.problems, SCHEMA_NAME, error);
 }

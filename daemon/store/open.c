@@ -52,7 +52,8 @@ static bool merge_schema_file(struct start *start)
 	CLEANUP(schema_edit_deinit) struct schema_edit edit = { 0 };
 	struct error error;
 
-	if (!store_detect_schema_edit(start->store, start->snapshot, &edit, &error))
+	if (!store_detect_schema_edit(start->store, start->snapshot, &edit, &error) ||
+	    store_has_refused_schema(start->store, &edit))
 		return false;
 
 	CLEANUP(transaction_release)

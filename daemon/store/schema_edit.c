@@ -79,6 +79,14 @@ bool store_detect_schema_edit(struct store *store, const struct snapshot *snapsh
 	return false;
 }
 
+bool store_has_refused_schema(const struct store *store, const struct schema_edit *edit)
+{
+	const struct known_content *known = &store->status.files.schema;
+
+	return known->state == FILE_REFUSED &&
+	       known->hash == content_hash(buffer_span(&edit->bytes));
+}
+
 /* Gives the base's schema, and notes how the scopes differ from the base's. */
 static struct schema *read_base(const struct store *store, const struct snapshot *snapshot,
 				struct schema_edit *edit)
@@ -210,7 +218,9 @@ void store_finish_schema(struct store *store, const struct snapshot *snapshot,
 	shared_file_clear_backup(&file, false, &error);
 	files->schema.prepared_hash = 0;
 	known_content_set(&files->schema, buffer_span(&edit->bytes),
-			  whole ? FILE_WHOLE : FILE_PARTIAL);
+			  whole		      ? FILE_WHOLE
+			  : edit->was_refused ? FILE_REFUSED
+					      : FILE_PARTIAL);
 	store_report_edit(store, SCHEMA_NAME,
 			  whole		  ? EDIT_APPLIED
 			  : edit->applied ? EDIT_PARTIAL

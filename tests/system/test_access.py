@@ -325,6 +325,7 @@ def test_to_add_or_delete_a_key_itself_needs_its_parent(shared, guest):
     with refused("ACCESS_DENIED"):
         guest("DELETEKEY", guest("OPENKEY", 0, MINE, "WRITE", 0, "ITSELF"), "")
     guest("ABORTKEY", "LAST")
+    shared.mbctl("rm", MINE, user=OTHER_USER, status=5)
     shared.mbctl("rm", "-r", MINE)
     with refused("ACCESS_DENIED"):
         guest("OPENKEY", 0, MINE, "WRITE", 0, "ITSELF")

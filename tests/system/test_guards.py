@@ -236,13 +236,15 @@ def test_a_verdict_on_another_handle_leaves_it_open(client):
 
 def test_a_hand_edit_waits_for_a_writer_that_waits_for_a_guard(daemon, client):
     guard, writer = guard_of(daemon, PROD), daemon.connect()
+    reading = client("OPENKEY", 0, BLOG, "READ", 0)
     writer.send("PUT", PROD, "path", "/new")
     first = guard("PROPOSAL", LONG)["handle"]
 
     def edit_and_answer():
-        daemon.write(daemon.read().replace('"443"', '"1"'))
+        daemon.write(daemon.read().replace('"443"', '"1"').replace('"http"', '"ftp"'))
         with refused("PATH_BUSY"):  # this outlasts the second that an edit gives other writers
             client("OPENKEY", 0, PROD, "READ", 1500)
+        client("CLOSEKEY", reading)
         guard("APPROVE", first)
         answer(guard)
 
@@ -279,6 +281,24 @@ def test_a_stop_is_no_consent_to_a_hand_edit(daemon, client, is_deciding):
     assert daemon.wait_for_exit() == 0
     assert daemon.start().client.get(PROD, "port") == "443" and daemon.status()["attention"]
     assert 'port="1"' in daemon.error_files()[0].read_text()
+
+
+@pytest.mark.parametrize("file", ["MetaBase.xml", "MBSchema.xml"])
+@pytest.mark.parametrize("end", ["stop", "refusal and stop", "refusal and crash"])
+def test_a_reload_that_was_refused_is_not_repeated_by_a_start(daemon, client, file, end):
+    client.put("/LM", "EnableEditWhileRunning", 0)
+    daemon.save()
+    guard, path = guard_of(daemon, PROD), daemon.dir / file
+    path.write_text(path.read_text().replace('Max="65535"', 'Max="9999"'))
+    client.send("RELOAD")
+    daemon.wait_for(lambda: is_asked(daemon))
+    if "refusal" in end:
+        answer(guard, "no")
+        assert "refused: no" in str(client.read_reply())
+    (daemon.crash_and_restart if "crash" in end else daemon.restart)()
+    daemon.client.put(PROD, "port", 10000)
+    assert daemon.status()["attention"]
+    assert any('Max="9999"' in kept.read_text() for kept in daemon.dir.rglob("*Error*"))
 
 
 def test_an_edit_elsewhere_is_applied_at_a_stop(daemon, client):

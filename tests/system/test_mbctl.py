@@ -279,3 +279,8 @@ def test_schema_apply(daemon):
     assert out(daemon, "get", "/LM", "ShopHosts", "--default") == "a\nb\n"
     assert {"ServerComment", "ShopHosts", "ShopPort"} <= set(
         as_json(daemon, "schema", "Shop")["classes"][0]["properties"])
+
+
+def test_the_root_cannot_be_removed(daemon):
+    for options in ((), ("-r",)):
+        assert "cannot be removed" in daemon.mbctl("rm", "/", *options, status=6).stderr

@@ -159,3 +159,8 @@ def test_a_bad_value_has_its_place_and_nothing_is_applied(daemon):
     error = json.loads(daemon.mbctl("apply", "-", "--json", input=text, status=6).stderr)["error"]
     assert (error["file"], error["line"], error["column"]) == ("<stdin>", 6, 5)
     assert dump(daemon) == before
+
+
+def test_a_new_key_is_spelt_as_in_the_file_and_not_as_in_prune(daemon, client):
+    daemon.mbctl("apply", "-", "--prune", "/LM/new", input="/LM/New/x: {}")
+    assert "New" in client("ENUMKEYS", 0, "/LM")

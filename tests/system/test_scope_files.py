@@ -356,3 +356,11 @@ def test_a_value_is_removed_in_the_edit_that_gives_its_name_to_a_scope(daemon, c
     client.put(root, "Path", "/later")
     assert "the edit wins" in messages(daemon.save_buffer(stale))
     assert client.get(root, "path") is None
+
+
+def test_a_value_that_stops_being_json_loses_its_quotes(daemon, client):
+    client.commit(("SETSCOPE", "LAST", SHOP, "PROPERTY", "word", "json"),
+                  ("SETDATA", "LAST", PROD, "word", '"hello"'))
+    daemon.save()
+    assert applied(daemon.edit('Name="word" Type="json"', 'Name="word" Type="string"'))
+    assert client.get(PROD, "word") == "hello"

@@ -31,7 +31,8 @@ START_TEST(ranges_in_any_order_come_back)
 	for (int i = 0; i < 5; i++) {
 		size_t start = next_below(&seed, model.size);
 
-		buffer_append(&text, model.data + start, next_below(&seed, model.size - start + 1));
+		buffer_append(&text, buffer_string(&model) + start,
+			      next_below(&seed, model.size - start + 1));
 		buffer_printf(&text, "%.*s", (int)next_below(&seed, 4), "new");
 	}
 	ck_assert(difference_encode(buffer_span(&model), buffer_span(&text), 4000, &pieces));

@@ -18,7 +18,7 @@ static struct key *tree_of(const struct schema *schema, const char *keys)
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct xml_context xml = { schema, &default_limits, &keyring };
+	struct xml_context xml = { schema, &default_limits, .keyring = &keyring };
 
 	buffer_printf(&text, "<configuration><MBProperty>%s%s</MBProperty></configuration>",
 		      KEY("/other", ""), keys);

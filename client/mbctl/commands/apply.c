@@ -454,13 +454,14 @@ static void prune(struct plan *plan)
 	buffer_deinit(&plan->removals);
 }
 
+/* Spelt as in the file, since the key may be a new one. */
 static const char *scope_of(const struct plan *plan)
 {
-	const char *scope = plan->prune;
+	const char *scope = NULL;
 
 	for (const struct entry *entry = plan->entries; entry->folded; entry++)
 		scope = key_common_ancestor(scope, key_normalize(entry->node->name));
-	return scope;
+	return plan->prune ? key_common_ancestor(scope, plan->prune) : scope;
 }
 
 static void check_unchanged(const struct plan *plan, uint64_t since)

@@ -171,15 +171,19 @@ static void perform_rm(const struct invocation *invocation, const struct draft *
 {
 	const char *path = checked_key(invocation, draft);
 
-	if (!option_given(invocation, OPTION_RECURSIVE) && key_has_children(draft->handle, path))
+	if (!option_given(invocation, OPTION_RECURSIVE) && key_has_children(draft->handle, path)) {
+		/* The right to the parent comes first. This draft is never committed. */
+		if (key_is_root(path))
+			check(mb_delete_key(session(), draft->handle, path));
 		fail(EXIT_OTHER, "%s has keys below it; -r removes them too", own_key(invocation));
+	}
 	warn_before_removal(draft, own_key(invocation));
 	check(mb_delete_key(session(), draft->handle, path));
 }
 
 static int run_rm(const struct invocation *invocation)
 {
-	struct draft draft = draft_open_to_remove(own_key(invocation));
+	struct draft draft = draft_open_to_remove(own_key(invocation), parent_key(invocation));
 
 	perform_rm(invocation, &draft);
 	return draft_commit(&draft);

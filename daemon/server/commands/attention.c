@@ -139,7 +139,8 @@ static void say_files(struct attention *attention)
 	if (files->notices[SHARED_METABASE].kind != NOTICE_NONE)
 		say_notice(attention, &files->notices[SHARED_METABASE],
 			   state != FILE_WHOLE && state != FILE_MISSING);
-	say_notice(attention, &files->notices[SHARED_SCHEMA], files->schema.state == FILE_PARTIAL);
+	say_notice(attention, &files->notices[SHARED_SCHEMA],
+		   files->schema.state == FILE_PARTIAL || files->schema.state == FILE_REFUSED);
 }
 
 struct secret_list {

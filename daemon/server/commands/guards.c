@@ -38,7 +38,9 @@ bool run_guard(struct call *call)
 static void render_proposed(struct call *call, const struct guard *guard)
 {
 	CLEANUP(change_filter_deinit)
-	struct change_filter filter = { .path = guard->path, .with_inherited = true };
+	struct change_filter filter = { .path = guard->path,
+					.with_inherited = true,
+					.schema = guard_outcome(guard)->schema };
 	const struct transaction *transaction = guard_commit(guard)->transaction;
 
 	if (!change_filter_offer(&filter, transaction)) {

@@ -92,12 +92,23 @@ static void take_free_keys(struct edit_lock *lock)
 	lock->done(lock);
 }
 
+static bool waits_behind_guard(const struct edit_lock *lock)
+{
+	LIST_EACH (link, &lock->table->locks.held) {
+		const struct lock *holder = CONTAINER_OF(link, struct lock, held);
+
+		if (guards_keep_waiting(lock->guards, handle_of(holder)->session) &&
+		    lock_first_overlap(holder, &lock->handle->lock) < holder->path_count)
+			return true;
+	}
+	return false;
+}
+
 static void on_keys_timeout(uv_timer_t *timer)
 {
 	struct edit_lock *lock = CONTAINER_OF(timer, struct edit_lock, timer);
-	const struct lock *blocker = locks_blocker(&lock->table->locks, &lock->handle->lock, true);
 
-	if (blocker && guards_keep_waiting(lock->guards, handle_of(blocker)->session))
+	if (waits_behind_guard(lock))
 		uv_timer_start(timer, on_keys_timeout, keys_wait_ms, 0);
 	else
 		take_free_keys(lock);

@@ -7,7 +7,7 @@ struct documents documents;
 static void set_up(void)
 {
 	documents = (struct documents){
-		.xml = { schema_builtin(), &documents.limits, &documents.keyring },
+		.xml = { schema_builtin(), &documents.limits, .keyring = &documents.keyring },
 		.limits = default_limits,
 	};
 	keyring_add_derived(&documents.keyring, span_of("a key for the tests of documents"));
