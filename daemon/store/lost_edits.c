@@ -9,6 +9,7 @@
 #include "daemon/store/base.h"
 #include "daemon/store/edit.h"
 #include "daemon/store/provenance.h"
+#include "daemon/store/report.h"
 
 #include <inttypes.h>
 
@@ -47,6 +48,10 @@ static bool redo_edit(struct store *store, struct snapshot *snapshot, struct ver
 		  "the journal has lost the edit that made version %" PRIu64 ".%" PRIu64
 		  ", so it was applied again",
 		  version.major, version.minor);
+	/* It may have built on something else that is lost, such as a definition. */
+	if (merge.problems.errors > 0)
+		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL,
+				   &merge.problems, &bytes);
 	return true;
 }
 

@@ -134,7 +134,7 @@ static void check_journal_end(struct start *start, const struct journal_scan *sc
 	if (!start->journal_is_short && !scan->gap)
 		return;
 	/* MBSchema.xml has what memory has lost, so it is compared with memory and not its copy. */
-	if (files->schema_number > start->snapshot->schema_number) {
+	if (files->schema_number > start->snapshot->schema_number || files->schema_behind) {
 		schema_copy_remove(&start->store->folder);
 		files->schema.hash = files->schema.prepared_hash = 0;
 	}

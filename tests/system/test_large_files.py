@@ -159,15 +159,27 @@ def test_hand_edits_outlast_the_loss_of_their_journal(make_daemon, text, harm):
     assert daemon.crash_and_restart().status()["attention"] == []
 
 
-def test_an_edit_of_the_schema_outlasts_the_loss_of_its_journal(daemon):
+@pytest.mark.parametrize("beside", ["nothing", "an unsaved definition", "an edit that needs it"])
+def test_an_edit_of_the_schema_outlasts_the_loss_of_its_journal(daemon, beside):
     change_and_save(daemon, 1)
+    if "definition" in beside:
+        daemon.client("SETSCHEMA", "PROPERTY", "Extra", "DWORD")
     schema = daemon.dir / "MBSchema.xml"
     schema.write_text(schema.read_text().replace("MaxConnections", "MostConnections"))
     daemon.client("RELOAD")
+    if "edit" in beside:
+        daemon.edit('MaxConnections="1"', 'MostConnections="7"')
     daemon.kill()
     for path in daemon.dir.glob("state/journal-*"):
         path.unlink()
-    assert daemon.start().client.get(SHOP, "MostConnections") == 1
+    daemon.start()
+    if beside == "nothing":
+        assert daemon.client.get(SHOP, "MostConnections") == 1
+    else:
+        assert "not applied in full" in " ".join(daemon.status()["attention"])
+        daemon.save()
+        kept = 'MostConnections="7"' if "edit" in beside else '"MostConnections"'
+        assert any(kept in file.read_text() for file in daemon.error_files())
 
 
 def test_a_missing_journal_is_reported_although_the_checkpoint_has_the_last_save(daemon):
