@@ -3,7 +3,9 @@
 import contextlib
 import itertools
 import shutil
+import signal
 import tempfile
+import threading
 from pathlib import Path
 
 import pytest
@@ -12,9 +14,29 @@ pytest.register_assert_rewrite("harness")
 
 from harness import ROOT, Daemon, metabase_xml  # noqa: E402
 
+MOST_SECONDS = 240
+
+
+def can_handle_signals():
+    return threading.current_thread() is threading.main_thread()
+
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "threads: also runs under ThreadSanitizer")
+    # The programs would inherit what nohup or a shell has us ignore. A handler is not inherited.
+    for name in ("SIGHUP", "SIGINT", "SIGQUIT", "SIGTSTP", "SIGTTIN", "SIGTTOU"):
+        if can_handle_signals() and signal.getsignal(signal.Signals[name]) == signal.SIG_IGN:
+            signal.signal(signal.Signals[name], lambda *_: None)
+
+
+@pytest.fixture(autouse=True)
+def deadline():
+    """A test that waits for a line which never comes fails, and does not hang the run."""
+    if can_handle_signals():
+        signal.signal(signal.SIGALRM, lambda *_: pytest.fail(f"no end after {MOST_SECONDS} s"))
+        signal.alarm(MOST_SECONDS)
+    yield
+    signal.alarm(0)
 
 
 @pytest.fixture
