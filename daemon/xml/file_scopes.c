@@ -9,12 +9,14 @@
 
 void file_scopes_init(struct file_scopes *scopes, const struct key *known)
 {
-	*scopes = (struct file_scopes){ known, key_new(span_of("")), key_new(span_of("")),
-					.has_any = false };
+	/* Every element is looked up there, which is much quicker without the other keys. */
+	*scopes = (struct file_scopes){ known ? scopes_extract(known) : NULL, key_new(span_of("")),
+					key_new(span_of("")), .has_any = false };
 }
 
 void file_scopes_deinit(struct file_scopes *scopes)
 {
+	key_unref(scopes->known);
 	key_unref(scopes->borrowed);
 	key_unref(scopes->taken);
 }

@@ -5,9 +5,9 @@
 #include "daemon/xml/entries.h"
 
 struct file_scopes {
-	const struct key *known; /* the context's, or NULL */
-	struct key *borrowed;	 /* a tree of the definitions that were taken from there */
-	struct key *taken;	 /* the same for one element */
+	struct key *known;    /* the context's scopes, or NULL */
+	struct key *borrowed; /* a tree of the definitions that were taken from there */
+	struct key *taken;    /* the same for one element */
 	bool has_any;
 	bool has_lent; /* a definition was borrowed */
 	bool has_late; /* one came after a key below it */
