@@ -61,6 +61,8 @@ enum command_trait {
 	  "SELECT 0", "Accepts the only database there is") \
 	X(info, "connection", REPEATS, NEEDS_NO_DATA, \
 	  "INFO [section...]", "Gives the counters as text") \
+	X(metrics, "connection", REPEATS, NEEDS_NO_DATA, \
+	  "METRICS", "Gives the figures for monitoring") \
 	X(command, "connection", REPEATS, NEEDS_NO_DATA, \
 	  "COMMAND [DOCS|COUNT|LIST] [name...]", "Describes the commands") \
 	X(quit, "connection", REPEATS, NEEDS_NO_DATA | SKIPS_QUEUE, \

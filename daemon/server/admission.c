@@ -74,9 +74,11 @@ bool admission_admit(struct admission *admission, struct session *session, int s
 
 	if (!has_room(admission, session, account, error)) {
 		account_leave(account);
+		state->stats.rejected_connections++;
 		return false;
 	}
 	session->account = account;
 	state->stats.clients++;
+	state->stats.connections++;
 	return true;
 }

@@ -84,6 +84,7 @@ struct call {
 	void (*write_answered)(struct call *call);
 	bool abandoned;
 	uv_timer_t timer; /* while it waits for a lock or a change */
+	uint64_t lock_wait_start_ns;
 
 	enum call_state state;
 	int version; /* of RESP */

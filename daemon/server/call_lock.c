@@ -30,14 +30,22 @@ static bool time_out(struct call *call)
 	return refuse_busy(call, handle, handle->lock.write || handle->number);
 }
 
+static void count_wait(const struct call *call)
+{
+	histogram_add(&call->server->state.stats.lock_waits,
+		      uv_hrtime() - call->lock_wait_start_ns);
+}
+
 static void on_timeout(uv_timer_t *timer)
 {
 	struct call *call = CONTAINER_OF(timer, struct call, timer);
 
 	while (handles_grant(call->handles)) /* it may have come free in this very turn */
 		;
-	if (call->state == CALL_LOCKING && !uv_is_active((uv_handle_t *)timer))
+	if (call->state == CALL_LOCKING && !uv_is_active((uv_handle_t *)timer)) {
+		count_wait(call);
 		call_resume(call, time_out);
+	}
 }
 
 static void end_wait(void *waiter, const struct error *error)
@@ -45,6 +53,7 @@ static void end_wait(void *waiter, const struct error *error)
 	struct call *call = waiter;
 
 	uv_timer_stop(&call->timer);
+	count_wait(call);
 	if (error)
 		call->error = *error;
 	call_resume(call, error ? call_failed : call->next);
@@ -66,6 +75,7 @@ static bool await(struct call *call, enum lock_answer answer, uint64_t timeout_m
 	call->handle->waiter = call;
 	call->next = next;
 	call->state = CALL_LOCKING;
+	call->lock_wait_start_ns = uv_hrtime();
 	/* The loop's clock is rounded down, and a time-out must not come early. */
 	uv_update_time(call->timer.loop);
 	uv_timer_start(&call->timer, on_timeout, timeout_ms + 1, 0);

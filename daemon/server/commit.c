@@ -94,9 +94,11 @@ static void write_batch(struct job *job)
 {
 	struct committer *committer = CONTAINER_OF(job, struct committer, batch.job);
 	struct batch *batch = &committer->batch;
+	uint64_t start_ns = uv_hrtime();
 
 	batch->bytes = journal_append(committer->journal, batch->transactions, batch->count,
 				      batch->previous, &batch->limits, &batch->error);
+	batch->write_ns = uv_hrtime() - start_ns;
 	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++) {
 		if (batch->result.tree)
 			snapshot_apply(&batch->result, batch->transactions[i]);
@@ -119,6 +121,7 @@ static void publish(struct committer *committer, struct batch *batch)
 	}
 	state->stats.commits += batch->count;
 	state->stats.syncs++;
+	histogram_add(&state->stats.sync_times, batch->write_ns);
 	committer->journal_bytes += batch->bytes;
 	for (size_t i = 0; i < batch->count; i++) {
 		const struct transaction *transaction = batch->transactions[i];
@@ -229,6 +232,7 @@ static void start_batch(struct committer *committer)
 	batch->unusable = key_ref(committer->unusable);
 	if (batch->changes > LARGE_CHANGE_COUNT)
 		batch->result = snapshot_copy(&state->now);
+	batch->started_ms = uv_now(state->loop);
 	committer->busy = true;
 	worker_submit(&committer->thread, &batch->job);
 	feed_make_room(committer->feed, batch->count); /* now, while the loop has time */

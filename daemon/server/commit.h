@@ -37,6 +37,7 @@ struct batch {
 	struct snapshot result; /* of a large batch, which is applied off the loop */
 	size_t bytes;		/* written; 0 with the error */
 	struct error error;
+	uint64_t started_ms, write_ns; /* by the loop's clock; how long the disk took */
 };
 
 /* How the part that keeps the files learns of commits, without this room knowing it. */

@@ -386,6 +386,7 @@ void guard_answer(struct guard *guard, const char *reason)
 	guard->question = 0;
 	guard->table->changed = true;
 	last_result_set(&guard->last, reason);
+	state_of(guard->table)->stats.guard_refusals += reason != NULL;
 	if (!reason || proposal->refusal.status != STATUS_OK)
 		return;
 	error_format(&proposal->refusal, STATUS_REFUSED,

@@ -1,12 +1,13 @@
-/* How the server stands, for STATUS and INFO. */
+/* How the server stands, for STATUS, INFO and METRICS. */
 #pragma once
 
+#include "daemon/base/histogram.h"
 #include "daemon/model/tree.h"
 
 struct server;
 
 enum {
-	GAUGE_COUNT = 16
+	GAUGE_COUNT = 17
 };
 
 /* It borrows from the server, and lasts only until the loop goes on. */
@@ -16,6 +17,9 @@ struct server_report {
 		uint64_t value;
 	} gauges[GAUGE_COUNT];
 	uint64_t uptime_seconds;
+	uint64_t keys, clients, blocked_clients, requests, connections, rejected_connections;
+	uint64_t sync_age_ms; /* of the sync that is under way, or 0 */
+	const struct histogram *sync_times, *lock_waits;
 	const struct error *refusal; /* why the disk refused the last commit */
 	const struct key *unusable_secrets;
 };

@@ -1,6 +1,7 @@
 /* What the parts of the server share. It belongs to the loop; a worker gets a snapshot instead. */
 #pragma once
 
+#include "daemon/base/histogram.h"
 #include "daemon/config/config.h"
 #include "daemon/model/secret.h"
 #include "daemon/server/worker.h"
@@ -8,6 +9,8 @@
 
 struct stats {
 	uint64_t clients, handles, requests, commits, syncs, failed_commits, busy_refusals;
+	uint64_t guard_refusals, connections, rejected_connections;
+	struct histogram sync_times, lock_waits;
 };
 
 struct state {

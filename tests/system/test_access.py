@@ -30,6 +30,7 @@ ROWS = {
     "anyone": alone(
         ("PING",), ("ECHO", "x"), ("HELLO", 3), ("CLIENT", "ID"), ("SELECT", 0), ("INFO",),
         ("COMMAND", "COUNT"), ("QUIT",), ("TIMEOUT", 1), ("ANNOTATE", "x"), ("HANDLES",),
+        ("METRICS",),
         ("GETSYSTEMCHANGENUMBER",), ("COUNTERS",), ("ENUMHISTORY",), ("UPLOAD",), ("DOWNLOAD",),
         ("GETSCHEMA", "Path"), ("MULTI",), ("UNWATCH",),
     ) + [[("UPLOAD", FILE), ("CHECK",)], [("MULTI",), ("DISCARD",)]],

@@ -197,7 +197,7 @@ static void say_renderers(struct attention *attention)
 	}
 }
 
-void attention_render(struct call *call)
+size_t attention_render(struct call *call)
 {
 	const struct store_status *status = call->status;
 	struct attention attention = { .call = call, .report = server_report(call->server) };
@@ -216,4 +216,18 @@ void attention_render(struct call *call)
 	say_renderers(&attention);
 	resp_wrap_array(out, start, attention.count);
 	buffer_deinit(&attention.sentence);
+	return attention.count;
+}
+
+size_t attention_count(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer unsent = { 0 };
+	struct buffer *out = call->out;
+
+	call->out = &unsent;
+
+	size_t count = attention_render(call);
+
+	call->out = out;
+	return count;
 }

@@ -3,5 +3,7 @@
 
 #include "daemon/server/call.h"
 
-/* Writes them as an array. */
-void attention_render(struct call *call);
+/* Writes them as an array, and gives their number. */
+size_t attention_render(struct call *call);
+/* Their number alone, which any client may know. */
+size_t attention_count(struct call *call);

@@ -1,4 +1,4 @@
-/* STATUS and INFO: how things stand, and what needs someone's attention. */
+/* STATUS: how things stand, and what needs someone's attention. */
 #include "daemon/store/status.h"
 #include "daemon/server/commands/attention.h"
 #include "daemon/server/commands/guards.h"
@@ -8,25 +8,7 @@
 #include "daemon/store/error_files.h"
 #include "daemon/store/files.h"
 
-#include <inttypes.h>
 #include <unistd.h>
-
-bool run_info(struct call *call)
-{
-	CLEANUP(buffer_deinit) struct buffer text = { 0 };
-	struct server_report report = server_report(call->server);
-
-	buffer_printf(&text,
-		      "# Server\r\nmetabased_version:" METABASE_VERSION "\r\nprocess_id:%d\r\n"
-		      "uptime_in_seconds:%" PRIu64 "\r\nloading:0\r\nrole:master\r\n"
-		      "change_number:%" PRIu64 "\r\n\r\n# Stats\r\n",
-		      getpid(), report.uptime_seconds, call->snapshot->number);
-	for (size_t i = 0; i < GAUGE_COUNT; i++)
-		buffer_printf(&text, "%s:%" PRIu64 "\r\n", report.gauges[i].name,
-			      report.gauges[i].value);
-	resp_bulk(call->out, buffer_span(&text));
-	return true;
-}
 
 static void render_last_save(struct call *call, const struct store_status *status)
 {

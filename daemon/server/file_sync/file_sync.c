@@ -100,8 +100,10 @@ static void end_round(struct job *job)
 	/* Commits went on during the round, so only the part that it saw is taken off. */
 	if (result->checkpointed)
 		committer->journal_bytes -= sync->host.journal_bytes;
-	if (sync->server->state.status.files.saved_number >= sync->saved_file_number)
+	if (sync->server->state.status.files.saved_number >= sync->saved_file_number) {
 		sync->schedule.unsaved -= sync->host.unsaved;
+		sync->schedule.unsaved_ms = sync->schedule.unseen_ms;
+	}
 	if (result->detected == DETECTED_UNFINISHED)
 		schedule_quiet_round(&sync->schedule);
 	if (sync->round.reasons & SYNC_RELOAD)
@@ -310,8 +312,10 @@ struct file_sync_report file_sync_report(const struct file_sync *sync)
 		return (struct file_sync_report){ 0 };
 
 	const uv_timer_t *timer = &sync->schedule.save_timer;
+	uint64_t age_ms = uv_now(timer->loop) - sync->schedule.unsaved_ms;
 
 	return (struct file_sync_report){ sync->schedule.unsaved,
+					  sync->schedule.unsaved ? age_ms : 0,
 					  uv_is_active((const uv_handle_t *)timer),
 					  uv_timer_get_due_in(timer), sync->config_error };
 }

@@ -33,7 +33,8 @@ bool file_sync_reload(struct call *call);
 bool file_sync_record(struct call *call, call_step *next);
 
 struct file_sync_report {
-	uint64_t unsaved; /* transactions */
+	uint64_t unsaved;	 /* transactions */
+	uint64_t unsaved_age_ms; /* of the oldest */
 	bool save_is_timed;
 	uint64_t save_in_ms;
 	struct error config_error; /* of the last reload */

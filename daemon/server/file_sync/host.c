@@ -31,6 +31,7 @@ static void take_view(struct host *host)
 	host->memory = snapshot_copy(&server->state.now);
 	host->store->limits = server->state.config.limits;
 	host->unsaved = host->schedule->unsaved;
+	host->schedule->unseen_ms = 0;
 	host->journal_bytes = server->committer.journal_bytes;
 }
 

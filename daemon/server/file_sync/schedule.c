@@ -175,7 +175,10 @@ void schedule_note_commit(struct schedule *schedule, const struct transaction *t
 	if (!transaction->schema && !changes_reach_file(&transaction->changes))
 		return;
 	time_save(schedule);
-	schedule->unsaved++;
+	if (!schedule->unseen_ms)
+		schedule->unseen_ms = uv_now(schedule->server->state.loop);
+	if (schedule->unsaved++ == 0)
+		schedule->unsaved_ms = uv_now(schedule->server->state.loop);
 	schedule->in_period++;
 	review_settings(schedule);
 }
@@ -224,6 +227,7 @@ void schedule_start(struct schedule *schedule, struct server *server)
 	const struct file_state *files = &server->state.status.files;
 
 	schedule->server = server;
+	schedule->unsaved_ms = uv_now(server->state.loop);
 	if (server->state.now.file_number > files->saved_number)
 		schedule->unsaved = server->state.now.file_number - files->saved_number;
 	if (schedule->unsaved > UINT32_MAX) /* numbers were skipped, so they are no count */

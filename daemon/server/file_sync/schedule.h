@@ -16,6 +16,8 @@ struct schedule {
 	unsigned wanted; /* the reasons for the next round */
 
 	uint64_t unsaved, in_period; /* transactions */
+	/* When the oldest unsaved one came; and the first that no round has seen, or 0. */
+	uint64_t unsaved_ms, unseen_ms;
 	unsigned postponed, backoff;
 	uint64_t retry_ms;
 	bool was_live, warned_of_history;
