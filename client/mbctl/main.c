@@ -11,6 +11,7 @@
 #include "client/mbctl/commands/history.h"
 #include "client/mbctl/commands/load.h"
 #include "client/mbctl/commands/lock.h"
+#include "client/mbctl/commands/metrics.h"
 #include "client/mbctl/commands/read.h"
 #include "client/mbctl/commands/render.h"
 #include "client/mbctl/commands/schema.h"
@@ -48,6 +49,7 @@ static const struct verb_group groups[] = {
 	{ NULL, schema_change_verbs },
 	{ NULL, schema_dump_verbs },
 	{ "The daemon and its files", service_verbs },
+	{ NULL, metrics_verbs },
 	{ NULL, help_verbs },
 	{ NULL, complete_verbs },
 };

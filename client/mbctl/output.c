@@ -106,6 +106,16 @@ void print_line(enum style style, const char *format, ...)
 	print_newline();
 }
 
+void print_file_text(char *text)
+{
+	if (!output_is_terminal()) {
+		print_exact(span_of(text));
+		return;
+	}
+	while (text && *text)
+		print_line(PLAIN, "%s", strsep(&text, "\n"));
+}
+
 static void print_json_after(const char *prefix, json_t *value)
 {
 	CLEANUP(buffer_deinit) struct buffer line = { 0 };

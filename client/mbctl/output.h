@@ -25,6 +25,8 @@ void print(enum style style, const char *format, ...) PRINTF_LIKE(2, 3);
 void print_line(enum style style, const char *format, ...) PRINTF_LIKE(2, 3);
 void print_newline(void);
 void print_exact(struct span bytes);
+/* Exactly, unless to a terminal. It may overwrite the text. */
+void print_file_text(char *text);
 
 /* As file_write(), but it replaces the file that a link leads to, and a failure ends mbctl. */
 void write_file(const char *file, struct span bytes);

@@ -6,16 +6,6 @@
 #include "client/mbctl/settings/in_force.h"
 #include "client/mbctl/settings/source.h"
 
-static void print_text(char *text)
-{
-	if (!output_is_terminal()) {
-		print_exact(span_of(text));
-		return;
-	}
-	while (text && *text)
-		print_line(PLAIN, "%s", strsep(&text, "\n"));
-}
-
 static int run_config(const struct invocation *invocation)
 {
 	const struct file_format *format = format_option(invocation);
@@ -37,7 +27,7 @@ static int run_config(const struct invocation *invocation)
 		failure.hint = "--format yaml and --format json can hold any configuration.";
 		fail(EXIT_INVALID, "%s", obstacle);
 	}
-	print_text(scratch_take(&text));
+	print_file_text(scratch_take(&text));
 	return EXIT_DONE;
 }
 
