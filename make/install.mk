@@ -48,6 +48,7 @@ $(call $(1),filled,conf/systemd/metabase-render@.service.in,$(UNITDIR)/metabase-
 $(call $(1),data,conf/systemd/metabased.socket,$(UNITDIR)/metabased.socket)
 $(call $(1),data,conf/systemd/sysusers.conf,$(PREFIX)/lib/sysusers.d/metabase.conf)
 $(call $(1),data,conf/metabased.yaml,$(DOCDIR)/examples/metabased.yaml)
+$(call $(1),data,conf/prometheus/metabase-alerts.yaml,$(DOCDIR)/examples/metabase-alerts.yaml)
 $(foreach file,$(GUIDES),$(call $(1),data,$(file),$(DOCDIR)/$(file)))
 $(call $(1),data,client/mbctl/mbctl.bash,$(DATADIR)/bash-completion/completions/mbctl)
 $(foreach page,$(MAN_PAGES),$(call $(1),data,$(page),$(call man_path,$(page))))
