@@ -3,6 +3,8 @@
 
 #include "client/mbshare/etcd/etcd.h"
 
+#include <obstack.h>
+
 struct settings {
 	const char *socket; /* or NULL for the library's choice */
 	const char *host;
@@ -11,6 +13,10 @@ struct settings {
 	uint64_t check_seconds;	   /* between comparisons of each share with etcd */
 	uint64_t snapshot_entries; /* in the log between two snapshots */
 	uint64_t timeout_ms;	   /* for a small request to etcd, over all its attempts */
+
+	/* What the texts above are kept in. */
+	struct obstack memory;
+	struct buffer password;
 };
 
 /* Ends the program for --help and --version, and with the cause and its place for a mistake. */

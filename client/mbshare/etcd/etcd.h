@@ -96,6 +96,10 @@ enum etcd_result {
 /*
  * Reads are linearizable. After an attempt without an answer, the same bytes go to the next member
  * until the time is up, so a transaction must be harmless when it is applied twice.
+ *
+ * etcd may apply a write and still say that its quota is full. That gives ETCD_REFUSED only if the
+ * transaction puts a key that it compares, and a read then finds the key as it was. So a compared
+ * value must never come back once it has been replaced.
  */
 enum etcd_result etcd_transact(struct etcd *etcd, const struct etcd_transaction *transaction,
 			       uint32_t timeout_ms, struct etcd_answer *answer);
@@ -106,6 +110,9 @@ struct etcd_events {
 	size_t put_count, delete_count;
 };
 
-/* Returns only when the watch has failed. It starts at the present, and may lose events. */
+/*
+ * Returns only when the watch has failed. It starts at the present, and may lose events. `told`
+ * must not start a call on the same client.
+ */
 void etcd_watch(struct etcd *etcd, struct span key, struct span end,
 		void (*told)(void *context, const struct etcd_events *events), void *context);

@@ -1,0 +1,32 @@
+/* Requests as gRPC frames, and replies as etcd.h gives them. No reply is trusted. */
+#pragma once
+
+#include "client/mbshare/etcd/etcd.h"
+
+enum {
+	/* What decoding one message may allocate in all. Many tiny fields take far more than they
+	 * send. */
+	DECODING_MOST_BYTES = 192 << 20,
+	TOKEN_MOST_BYTES = 8192,
+};
+
+void transaction_encode(const struct etcd_transaction *transaction, struct buffer *frame);
+void watch_encode(struct span key, struct span end, struct buffer *frame);
+void login_encode(const char *user, const char *password, struct buffer *frame);
+
+/* False unless there is one fitting result for each operation of the branch that ran. */
+bool transaction_decode(struct span message, const struct etcd_transaction *transaction,
+			struct etcd_answer *answer);
+
+/* False unless the token is fit for a header. */
+bool login_decode(struct span message, struct buffer *token);
+
+struct watch_reply {
+	bool created, canceled;
+	struct span cancel_reason;
+	struct etcd_events events;
+	void *owner;
+};
+
+bool watch_decode(struct span message, struct watch_reply *reply);
+void watch_reply_deinit(struct watch_reply *reply);

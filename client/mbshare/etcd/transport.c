@@ -1,0 +1,234 @@
+/* Drives libcurl through its multi interface, so that another thread can end a wait at once. */
+#include "client/mbshare/etcd/transport.h"
+
+#include "protocol/text.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+enum {
+	KEEP_ALIVE_IDLE_SECONDS = 10,
+	KEEP_ALIVE_INTERVAL_SECONDS = 3,
+	LONGEST_POLL_MS = 1000,
+	LAST_STATUS = 16,
+};
+
+int64_t clock_ms(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+bool endpoint_has_tls(const char *endpoint)
+{
+	return strncasecmp(endpoint, "https:", strlen("https:")) == 0;
+}
+
+static void *allocated(void *memory)
+{
+	if (!memory) {
+		fputs("mbshare: out of memory\n", stderr);
+		_Exit(EXIT_FAILURE);
+	}
+	return memory;
+}
+
+void transport_init(struct transport *transport, const struct etcd_settings *settings)
+{
+	*transport =
+		(struct transport){ .settings = settings, .multi = allocated(curl_multi_init()) };
+}
+
+void transport_deinit(struct transport *transport)
+{
+	curl_multi_cleanup(transport->multi);
+}
+
+void transport_wake(struct transport *transport)
+{
+	curl_multi_wakeup(transport->multi);
+}
+
+static size_t give_request(char *room, size_t size, size_t count, void *context)
+{
+	struct call *call = context;
+	size_t left = call->request.size - call->sent_bytes;
+	size_t given = left < size * count ? left : size * count;
+
+	memcpy(room, call->request.data + call->sent_bytes, given);
+	call->sent_bytes += given;
+	return given;
+}
+
+/* When a reused connection turns out to be dead, libcurl starts again without saying so. */
+static int refuse_second_sending(void *context, __attribute__((unused)) char *peer,
+				 __attribute__((unused)) char *local,
+				 __attribute__((unused)) int peer_port,
+				 __attribute__((unused)) int local_port)
+{
+	const struct call *call = context;
+
+	return call->sent_bytes > 0 ? CURL_PREREQFUNC_ABORT : CURL_PREREQFUNC_OK;
+}
+
+static size_t take_body(void *bytes, size_t size, size_t count, void *context)
+{
+	struct call *call = context;
+
+	return frame_reader_feed(&call->reader, (struct span){ bytes, size * count }) ? size * count
+										      : 0;
+}
+
+/* Trailers come here too. */
+static size_t take_header(char *line, size_t size, size_t count, void *context)
+{
+	struct call *call = context;
+	const char *colon = memchr(line, ':', size * count);
+	uint64_t status;
+
+	if (!colon)
+		return size * count;
+
+	struct span name = { line, (size_t)(colon - line) };
+	struct span value = text_trim((struct span){ colon + 1, size * count - name.size - 1 });
+
+	if (text_is(name, "grpc-status") && text_to_number(value, &status) && status <= LAST_STATUS)
+		call->status = (int)status;
+	else if (text_is(name, "grpc-message"))
+		snprintf(call->status_text, sizeof(call->status_text), "%.*s", (int)value.size,
+			 value.data);
+	return size * count;
+}
+
+static struct curl_slist *request_headers(const char *token)
+{
+	static const char *const fixed[] = { "content-type: application/grpc", "te: trailers",
+					     "hasleader: true", "expect:", "accept:" };
+	CLEANUP(buffer_deinit) struct buffer line = { .secret = true };
+	struct curl_slist *headers = NULL;
+
+	for (size_t i = 0; i < COUNT_OF(fixed); i++)
+		headers = allocated(curl_slist_append(headers, fixed[i]));
+	if (!token)
+		return headers;
+	buffer_printf(&line, "token: %s", token);
+	return allocated(curl_slist_append(headers, buffer_string(&line)));
+}
+
+static void set_tls(CURL *easy, const struct etcd_settings *settings)
+{
+	curl_easy_setopt(easy, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_2TLS);
+	curl_easy_setopt(easy, CURLOPT_SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2);
+	if (settings->ca_file) {
+		curl_easy_setopt(easy, CURLOPT_CAINFO, settings->ca_file);
+		/* Or the system's authorities would be trusted as well. */
+		curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
+	}
+	curl_easy_setopt(easy, CURLOPT_SSLCERT, settings->certificate_file);
+	curl_easy_setopt(easy, CURLOPT_SSLKEY, settings->key_file);
+	/* Or OpenSSL would ask at the terminal. */
+	curl_easy_setopt(easy, CURLOPT_KEYPASSWD, "");
+}
+
+static void set_connection(CURL *easy, const struct etcd_settings *settings, const char *endpoint)
+{
+	curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L);
+	curl_easy_setopt(easy, CURLOPT_PROXY, "");
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+	curl_easy_setopt(easy, CURLOPT_PROTOCOLS_STR, "http,https");
+	/* A call that is given up does not wait for the resolver's thread. */
+	curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
+#else
+	curl_easy_setopt(easy, CURLOPT_PROTOCOLS, (long)(CURLPROTO_HTTP | CURLPROTO_HTTPS));
+#endif
+	curl_easy_setopt(easy, CURLOPT_TCP_KEEPALIVE, 1L);
+	curl_easy_setopt(easy, CURLOPT_TCP_KEEPIDLE, (long)KEEP_ALIVE_IDLE_SECONDS);
+	curl_easy_setopt(easy, CURLOPT_TCP_KEEPINTVL, (long)KEEP_ALIVE_INTERVAL_SECONDS);
+	if (endpoint_has_tls(endpoint)) {
+		set_tls(easy, settings);
+		return;
+	}
+	curl_easy_setopt(easy, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_2_PRIOR_KNOWLEDGE);
+	/* In libcurl 7.88, a second call on a cleartext HTTP/2 connection fails. */
+	curl_easy_setopt(easy, CURLOPT_FORBID_REUSE, 1L);
+}
+
+static void set_request(CURL *easy, struct call *call, struct curl_slist *headers)
+{
+	CLEANUP(buffer_deinit) struct buffer url = { 0 };
+
+	buffer_printf(&url, "%s/etcdserverpb.%s", call->endpoint, call->method);
+	curl_easy_setopt(easy, CURLOPT_URL, buffer_string(&url));
+	curl_easy_setopt(easy, CURLOPT_HTTPHEADER, headers);
+	curl_easy_setopt(easy, CURLOPT_POST, 1L);
+	curl_easy_setopt(easy, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)call->request.size);
+	curl_easy_setopt(easy, CURLOPT_READFUNCTION, give_request);
+	curl_easy_setopt(easy, CURLOPT_READDATA, call);
+	curl_easy_setopt(easy, CURLOPT_PREREQFUNCTION, refuse_second_sending);
+	curl_easy_setopt(easy, CURLOPT_PREREQDATA, call);
+	curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, take_body);
+	curl_easy_setopt(easy, CURLOPT_WRITEDATA, call);
+	curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, take_header);
+	curl_easy_setopt(easy, CURLOPT_HEADERDATA, call);
+	curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, call->curl_text);
+}
+
+static void wait_for_news(struct transport *transport, int64_t until)
+{
+	int64_t left = until - clock_ms();
+
+	if (left > 0)
+		curl_multi_poll(transport->multi, NULL, 0,
+				left < LONGEST_POLL_MS ? (int)left : LONGEST_POLL_MS, NULL);
+}
+
+static enum call_end run(struct transport *transport, struct call *call)
+{
+	while (!transport->is_shut_down && !(call->is_interruptible && transport->is_interrupted)) {
+		int count;
+
+		if (curl_multi_perform(transport->multi, &count) != CURLM_OK) {
+			call->code = CURLE_FAILED_INIT;
+			return CALL_FINISHED;
+		}
+
+		const CURLMsg *done = curl_multi_info_read(transport->multi, &count);
+
+		if (done) {
+			call->code = done->data.result;
+			return CALL_FINISHED;
+		}
+		if (clock_ms() >= call->deadline)
+			return CALL_TIMED_OUT;
+		wait_for_news(transport, call->deadline);
+	}
+	return CALL_STOPPED;
+}
+
+void transport_call(struct transport *transport, struct call *call)
+{
+	CURL *easy = allocated(curl_easy_init());
+	struct curl_slist *headers = request_headers(call->token);
+
+	call->status = NO_STATUS;
+	set_connection(easy, transport->settings, call->endpoint);
+	set_request(easy, call, headers);
+	curl_multi_add_handle(transport->multi, easy);
+	call->end = run(transport, call);
+	curl_easy_getinfo(easy, CURLINFO_RESPONSE_CODE, &call->http_status);
+	/* libcurl would end only the stream, and keep a connection that may be dead. */
+	if (call->end != CALL_FINISHED)
+		curl_easy_setopt(easy, CURLOPT_FORBID_REUSE, 1L);
+	curl_multi_remove_handle(transport->multi, easy);
+	curl_easy_cleanup(easy);
+	curl_slist_free_all(headers);
+}
+
+void transport_pause(struct transport *transport, int64_t until)
+{
+	while (!transport->is_shut_down && clock_ms() < until)
+		wait_for_news(transport, until);
+}

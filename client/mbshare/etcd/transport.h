@@ -1,0 +1,55 @@
+/* One gRPC call to one endpoint, over libcurl's HTTP/2. Nothing is ever sent twice from here. */
+#pragma once
+
+#include "client/mbshare/etcd/etcd.h"
+#include "client/mbshare/etcd/frames.h"
+
+#include <curl/curl.h>
+#include <stdatomic.h>
+
+enum {
+	NO_STATUS = -1,
+	STATUS_TEXT_MOST_BYTES = 200,
+};
+
+struct transport {
+	const struct etcd_settings *settings;
+	CURLM *multi; /* keeps the connection between calls */
+	atomic_bool is_interrupted, is_shut_down;
+};
+
+enum call_end {
+	CALL_FINISHED, /* by the other side, by a failure, or by the reader */
+	CALL_TIMED_OUT,
+	CALL_STOPPED,
+};
+
+struct call {
+	const char *endpoint, *method;
+	const char *token; /* or NULL */
+	struct span request;
+	struct frame_reader reader;
+	int64_t deadline; /* by clock_ms; the reader may move it */
+	bool is_interruptible;
+
+	/* What came of it. */
+	enum call_end end;
+	size_t sent_bytes; /* given to libcurl; etcd cannot act on less than the whole request */
+	CURLcode code;
+	char curl_text[CURL_ERROR_SIZE];
+	long http_status;
+	int status; /* gRPC's */
+	char status_text[STATUS_TEXT_MOST_BYTES + 1];
+};
+
+int64_t clock_ms(void);
+bool endpoint_has_tls(const char *endpoint);
+
+void transport_init(struct transport *transport, const struct etcd_settings *settings);
+void transport_deinit(struct transport *transport);
+
+/* Safe on any thread: has a call or a pause look at the two flags. */
+void transport_wake(struct transport *transport);
+
+void transport_call(struct transport *transport, struct call *call);
+void transport_pause(struct transport *transport, int64_t until);
