@@ -139,6 +139,11 @@ enum command_trait {
 	  "FETCH path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT] [REVEAL] " \
 	  "[PREFETCH]", \
 	  "Reads a record and perhaps its neighbours, with the stamps that keep them valid") \
+	X(search, "reading", REPEATS, NEEDS_READ | OFFLOADED | QUEUES, \
+	  "SEARCH handle path text [AFTER path] [COUNT n]", \
+	  "Finds the keys whose names or values contain a text, a page at a time") \
+	X(get_rights, "reading", REPEATS, QUEUES, \
+	  "GETRIGHTS", "Says who the caller is, and what the access rules allow it") \
 	\
 	X(set_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
 	  "SETDATA handle path property [value...]", "Sets a value") \

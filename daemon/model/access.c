@@ -103,3 +103,12 @@ unsigned access_rights(const struct access *access, const struct credentials *pe
 	}
 	return rights;
 }
+
+const struct access_rule *access_next_rule(const struct access *access,
+					   const struct credentials *peer, size_t *index)
+{
+	while (*index < access->count)
+		if (names_peer(&access->rules[(*index)++], peer))
+			return &access->rules[*index - 1];
+	return NULL;
+}

@@ -41,3 +41,7 @@ bool access_has_rules(const struct access *access);
 bool access_admits(const struct access *access, const struct credentials *peer);
 unsigned access_rights(const struct access *access, const struct credentials *peer,
 		       const char *path);
+
+/* Steps through the rules that name the peer. `*index` starts as 0. NULL at the end. */
+const struct access_rule *access_next_rule(const struct access *access,
+					   const struct credentials *peer, size_t *index);

@@ -41,7 +41,7 @@ ROWS = {
         ("DUMP", 0, PATH), ("GETDATASETNUMBER", 0, PATH), ("GETLASTCHANGETIME", 0, PATH),
         ("GETCACHED", PATH, "KeyType"), ("CHANGES", "{number}", PATH, 0), ("LOG", PATH),
         ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH), ("REPORT", PATH, "file"),
-        ("FETCH", PATH, "KeyType", "PREFETCH"),
+        ("FETCH", PATH, "KeyType", "PREFETCH"), ("SEARCH", 0, PATH, "o"),
     ) + [[READING, (name, "LAST")] for name in ("CLOSEKEY", "ABORTKEY", "GETHANDLEINFO")] + [
         [("OPENKEY", 0, f"{MINE}/ROOT", "WRITE", 0), (name, 0, PATH, "LAST", target)]
         for name, target in (("COPYKEY", "copy"), ("COPYDATA", ""))

@@ -1,4 +1,6 @@
 /* Listing keys and subtrees, whole or a page at a time. */
+#include "daemon/server/commands/list.h"
+
 #include "daemon/model/children.h"
 #include "daemon/server/commands/steps.h"
 
@@ -42,7 +44,7 @@ static bool page_has_room(const struct page *page)
 	       page->call->out->size - page->start <= page->call->limits->output_bytes;
 }
 
-static void render_path(struct call *call, const char *path)
+void render_path(struct call *call, const char *path)
 {
 	const char *relative = target_relative(&call->target, path);
 
@@ -113,24 +115,27 @@ bool run_get_child_paths(struct call *call)
 	return list_here_or_away(call, list_paths);
 }
 
+bool option_after(struct call *call, const char *top, struct buffer *after)
+{
+	CLEANUP(buffer_deinit) struct buffer base = { 0 };
+
+	if (!call_has(call, OPTION_AFTER))
+		return true;
+	buffer_append(&base, top, strlen(top) - strlen(target_relative(&call->target, top)));
+	return path_resolve(base.size ? buffer_string(&base) : "/", call->options[OPTION_AFTER],
+			    &widest_limits, after, &call->error) &&
+	       (path_below(top, after->data) ||
+		call_fail(call, STATUS_INVALID_DATA, "AFTER must name a key in %s", top));
+}
+
 /* Sets `*more` if the visitor stopped the walk. */
 static bool page_walk(struct page *page, key_visitor *visit, bool *more)
 {
-	CLEANUP(buffer_deinit) struct buffer base = { 0 };
 	struct call *call = page->call;
 	const char *top = buffer_string(&page->top_path);
 
-	if (call_has(call, OPTION_AFTER)) {
-		buffer_append(&base, top,
-			      strlen(top) - strlen(target_relative(&call->target, top)));
-		if (!path_resolve(base.size ? buffer_string(&base) : "/",
-				  call->options[OPTION_AFTER], &widest_limits, &page->after,
-				  &call->error))
-			return false;
-		if (!path_below(top, page->after.data))
-			return call_fail(call, STATUS_INVALID_DATA, "AFTER must name a key in %s",
-					 top);
-	}
+	if (!option_after(call, top, &page->after))
+		return false;
 	*more = !tree_walk_after(page->top, top, page->after.data, visit, page);
 	resp_wrap_array(call->out, page->start, page->count);
 	return true;
