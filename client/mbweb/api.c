@@ -1,0 +1,232 @@
+/*
+ * The table of the API's calls, and those of them that read.
+ *
+ * The page cannot send the daemon words of its own choosing: it only fills in these requests. So
+ * the table shows that one call alone reveals a secret, and which calls change anything.
+ */
+#include "client/mbweb/api.h"
+
+#include "client/mbweb/commit.h"
+
+#include <time.h>
+
+enum {
+	MOST_WORDS = 10,
+	REPLY_TIMEOUT_MS = 60000,
+	CHILDREN_PAGE = 100,
+	SEARCH_MS = 100, /* the page hears of a search's progress this often */
+};
+
+static json_t *get_session(struct query *query)
+{
+	OWNED mb_reply *number = ASK(query, "GETSYSTEMCHANGENUMBER");
+	OWNED mb_reply *rights = ASK(query, "GETRIGHTS");
+
+	return json_pack("{so so sb}", "number", reply_to_json(number), "rights",
+			 reply_to_json(rights), "read_only", query->read_only);
+}
+
+/* Returns at a change under the path, and otherwise soon, since STATUS has no feed to wait on. */
+static json_t *wait_for_change(struct query *query)
+{
+	OWNED mb_reply *feed = ASK(query, "CHANGES", query_text(query, query->arguments, "since"),
+				   query_text(query, query->arguments, "path"), "1000");
+	bool schema_changed = false;
+
+	REPLY_EACH (transaction, mb_reply_item(feed, 1))
+		schema_changed |= strcmp(field_text(transaction, "route"), "schema") == 0;
+	return json_pack("{so sb}", "number", reply_to_json(mb_reply_item(feed, 0)),
+			 "schema_changed", schema_changed);
+}
+
+/* The handle is then LAST, until it ends with the query's connection. */
+static void open_snapshot(struct query *query)
+{
+	mb_free(ASK(query, "OPENKEY", "0", query_text(query, query->arguments, "path"), "SNAPSHOT",
+		    "0"));
+}
+
+static json_t *get_key(struct query *query)
+{
+	open_snapshot(query);
+
+	OWNED mb_reply *handle = ASK(query, "GETHANDLEINFO", "LAST");
+	OWNED mb_reply *records = ASK(query, "GETALLDATA", "LAST", "", "INHERIT");
+	OWNED mb_reply *scope = ASK(query, "GETSCOPE", "LAST", "");
+
+	return json_pack("{so so so so}", "path", reply_to_json(mb_reply_find(handle, "path")),
+			 "number", reply_to_json(mb_reply_find(handle, "number")), "records",
+			 reply_to_json(records), "scope", reply_to_json(scope));
+}
+
+static json_t *get_children(struct query *query)
+{
+	const char *after = json_string_value(json_object_get(query->arguments, "after"));
+	json_t *children = json_array();
+	char count[16];
+
+	snprintf(count, sizeof(count), "%d", CHILDREN_PAGE + 1);
+	open_snapshot(query);
+
+	OWNED mb_reply *names =
+		ASK(query, "ENUMKEYS", "LAST", "", "COUNT", count, after ? "AFTER" : NULL, after);
+
+	for (size_t i = 0; i < mb_reply_size(names) && i < CHILDREN_PAGE; i++) {
+		const mb_reply *name = mb_reply_item(names, i);
+		OWNED mb_reply *below =
+			ASK(query, "ENUMKEYS", "LAST", mb_reply_string(name), "COUNT", "1");
+
+		json_array_append_new(children, json_pack("{so sb}", "name", reply_to_json(name),
+							  "is_parent", mb_reply_size(below) > 0));
+	}
+	return json_pack("{so sb}", "children", children, "more",
+			 mb_reply_size(names) > CHILDREN_PAGE);
+}
+
+static uint64_t now_ms(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+/* Passes over empty pages, for which a round trip to the browser would be wasted. */
+static json_t *search(struct query *query)
+{
+	const char *path = query_text(query, query->arguments, "path");
+	const char *text = query_text(query, query->arguments, "text");
+	const char *after = json_string_value(json_object_get(query->arguments, "after"));
+	uint64_t deadline = now_ms() + SEARCH_MS;
+	OWNED mb_reply *page = NULL;
+
+	do {
+		mb_reply *next = ASK(query, "SEARCH", "0", path, text, "COUNT", "50",
+				     after ? "AFTER" : NULL, after);
+
+		mb_free(page);
+		page = next;
+		after = mb_reply_string(mb_reply_item(page, 1));
+	} while (after && mb_reply_size(mb_reply_item(page, 0)) == 0 && now_ms() < deadline);
+	return reply_to_json(page);
+}
+
+/* A call is a function, or one request in which each $NAME stands for that argument. */
+static const struct call {
+	const char *name;
+	json_t *(*run)(struct query *query);
+	const char *words[MOST_WORDS];
+	bool changes;
+} calls[] = {
+	{ "session", .run = get_session },
+	{ "wait", .run = wait_for_change },
+	{ "key", .run = get_key },
+	{ "children", .run = get_children },
+	{ "search", .run = search },
+	{ "schema", .words = { "GETSCHEMA" } },
+	{ "secret", .words = { "GETRECORD", "0", "$path", "$property", "INHERIT", "REVEAL" } },
+	{ "log", .words = { "LOG", "$path", "BEFORE", "$before", "COUNT", "25", "SHOW", "12" } },
+	{ "transaction", .words = { "LOG", "$path", "BEFORE", "$before", "COUNT", "1" } },
+	{ "versions", .words = { "ENUMHISTORY" } },
+	{ "diff", .words = { "DIFF", "$from", "$to", "$path" } },
+	{ "status", .words = { "STATUS" } },
+	{ "handles", .words = { "HANDLES" } },
+	{ "share", .words = { "SHARESTATUS", "$name" } },
+	{ "check", .run = commit_check, .changes = true },
+	{ "commit", .run = commit_changes, .changes = true },
+	{ "check-undo", .words = { "UNDO", "$number", "DRYRUN" }, .changes = true },
+	{ "undo", .words = { "UNDO", "$number" }, .changes = true },
+};
+
+static json_t *relay(struct query *query, const struct call *call)
+{
+	const char *words[MOST_WORDS] = { 0 };
+
+	for (size_t i = 0; call->words[i]; i++)
+		words[i] = call->words[i][0] == '$'
+				   ? query_text(query, query->arguments, call->words[i] + 1)
+				   : call->words[i];
+
+	OWNED mb_reply *reply = query_send(query, words);
+
+	return reply_to_json(reply);
+}
+
+static const struct call *admit_call(struct query *query, const char *name)
+{
+	for (const struct call *call = calls; call < calls + COUNT_OF(calls); call++) {
+		if (strcmp(call->name, name) != 0)
+			continue;
+		if (!call->changes || !query->read_only)
+			return call;
+		query_fail(query, MB_ACCESS_DENIED, "mbweb was started with --read-only");
+	}
+	query_fail(query, MB_INVALID_ARGUMENT, "the API has no such call");
+	return NULL;
+}
+
+/* The parser's message is left out: it quotes the text, which may be a secret. */
+static bool read_arguments(struct query *query, struct span body)
+{
+	query->arguments = json_loadb(body.data, body.size, JSON_REJECT_DUPLICATES, NULL);
+	return json_is_object(query->arguments) ||
+	       query_fail(query, MB_INVALID_ARGUMENT,
+			  "the body must be a JSON object, in UTF-8 and without NUL");
+}
+
+/* A change may wait for a guard as long as the guard has asked, so it is given no time-out. */
+static bool connect_for(struct query *query, const struct call *call)
+{
+	return query_check(query, mb_connect(query->socket_path, &query->client)) &&
+	       (call->changes ||
+		query_check(query, mb_set_reply_timeout(query->client, REPLY_TIMEOUT_MS)));
+}
+
+static unsigned http_status(mb_status status)
+{
+	switch (status) {
+	case MB_OK:
+		return MHD_HTTP_OK;
+	case MB_INVALID_ARGUMENT:
+		return MHD_HTTP_BAD_REQUEST;
+	case MB_ACCESS_DENIED:
+		return MHD_HTTP_FORBIDDEN;
+	case MB_PATH_NOT_FOUND:
+	case MB_DATA_NOT_FOUND:
+	case MB_VERSION_NOT_FOUND:
+		return MHD_HTTP_NOT_FOUND;
+	case MB_CONFLICT:
+	case MB_PATH_BUSY:
+		return MHD_HTTP_CONFLICT;
+	case MB_NO_DAEMON:
+	case MB_DISCONNECTED:
+	case MB_SHUTTING_DOWN:
+	case MB_TIMED_OUT:
+		return MHD_HTTP_SERVICE_UNAVAILABLE;
+	default:
+		return MHD_HTTP_UNPROCESSABLE_CONTENT;
+	}
+}
+
+static int append_json(const char *text, size_t size, void *out)
+{
+	buffer_append(out, text, size);
+	return 0;
+}
+
+void api_answer(struct query *query, const char *name, struct span body,
+		struct http_response *response)
+{
+	const struct call *call = admit_call(query, name);
+	json_auto_t *result = NULL;
+
+	if (call && read_arguments(query, body) && connect_for(query, call))
+		result = call->run ? call->run(query) : relay(query, call);
+	mb_disconnect(query->client);
+	response->status = http_status(query->status);
+	response->type = "application/json";
+	json_dump_callback(query->failure ? query->failure : result, append_json, &response->body,
+			   JSON_COMPACT | JSON_ENCODE_ANY);
+	json_decref(query->arguments);
+	json_decref(query->failure);
+}

@@ -1,0 +1,107 @@
+// What is in force at a key: each value with its definition, and where it comes from.
+
+import { ATTRIBUTE, MARK, call, readRecord } from './api.js';
+import { draft } from './draft.js';
+import { isHidden } from './format.js';
+import { fold, parentOf, same } from './paths.js';
+import { loadSchema } from './session.js';
+
+/**
+ * @typedef {import('./api.js').Definition} Definition
+ * @typedef {import('./api.js').ValueRecord} ValueRecord
+ * @typedef {'own' | 'inherited' | 'default' | 'unset'} Source
+ * @typedef {{name: string, source: Source, record: ?ValueRecord, definition: ?Definition}} Setting
+ *
+ * @typedef {object} Key
+ * @property {string} path as the daemon spells it
+ * @property {number} number the change number at which it was read
+ * @property {?import('./api.js').KeyType} keyType
+ * @property {?string} scope
+ * @property {Map<string, Definition>} definitions all that could be set here, by folded name
+ * @property {string[]} expected the names that its scope or its type lists
+ * @property {Map<string, Setting>} settings by folded name
+ */
+
+/**
+ * A key that is only in the draft has what it would inherit.
+ * @param {string} path
+ * @returns {Promise<Omit<import('./api.js').Replies['key'], 'records'> & {records: ValueRecord[]}>}
+ */
+async function fetchKey(path) {
+  const added = draft.find(path);
+  if (added?.kind !== 'add') {
+    const reply = await call('key', { path });
+    return { ...reply, records: reply.records.map(readRecord) };
+  }
+  const parent = await fetchKey(parentOf(path));
+  const records = parent.records.filter((one) => one.attributes & ATTRIBUTE.inherit).map((one) =>
+    ({ ...one, marks: one.marks | MARK.inherited, origin: one.origin ?? parent.path }));
+  return { ...parent, path: added.path, records };
+}
+
+/**
+ * A property that no key sets.
+ * @param {Definition} definition
+ * @returns {Setting}
+ */
+function unsetSetting(definition) {
+  const record = definition.default && readRecord(definition.default);
+  return { name: definition.name, source: record ? 'default' : 'unset', record, definition };
+}
+
+/** @param {string} path @returns {Promise<Key>} */
+export async function loadKey(path) {
+  const [reply, schema] = await Promise.all([fetchKey(path), loadSchema()]);
+  const { number, records } = reply;
+  const { scope, properties: scoped } = reply.scope;
+  const typeName = records.find((one) => one.name === 'KeyType')?.value ??
+    draft.find(path)?.key_type;
+  const keyType = schema.keyTypes.get(fold(String(typeName))) ?? null;
+  const definitions = new Map(schema.properties);
+  for (const definition of scoped) definitions.set(fold(definition.name), definition);
+  const expected = scope ? scoped.map((one) => one.name) : keyType?.properties ?? [];
+
+  /** @type {Map<string, Setting>} */
+  const settings = new Map();
+  const staged = draft.changes.filter((one) => same(one.path, reply.path));
+  for (const name of [...expected, ...staged.map((one) => one.property ?? '')]) {
+    const definition = definitions.get(fold(name));
+    if (definition && (scope || definition.default || draft.find(reply.path, name))) {
+      settings.set(fold(name), unsetSetting(definition));
+    }
+  }
+  for (const record of records) {
+    settings.set(fold(record.name), {
+      name: record.name, record, definition: definitions.get(fold(record.name)) ?? null,
+      source: record.marks & MARK.inherited ? 'inherited' : 'own',
+    });
+  }
+  return { path: reply.path, number, keyType, scope, definitions, expected, settings };
+}
+
+/**
+ * Also for a name that has no value at the key.
+ * @param {Key} key
+ * @param {string} name
+ */
+export function settingOf(key, name) {
+  const definition = key.definitions.get(fold(name));
+  return key.settings.get(fold(name)) ?? (definition && unsetSetting(definition));
+}
+
+/**
+ * What a change to this value rests on, so that the commit can tell whether it still holds.
+ * @param {Key} key
+ * @param {string} name
+ */
+export function basisOf(key, name) {
+  const setting = key.settings.get(fold(name));
+  const own = setting?.source === 'own' ? setting.record : null;
+  return {
+    before: setting?.record ?? null,
+    old: own && isHidden(own) ? undefined : own?.value ?? null,
+    since: String(key.number),
+  };
+}
+
+export const byName = new Intl.Collator('en', { numeric: true }).compare;

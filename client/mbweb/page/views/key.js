@@ -1,0 +1,204 @@
+// One key: its own values, those that it inherits, and the defaults.
+
+import { ATTRIBUTE, MARK, asFailure, call, readRecord } from '../api.js';
+import { classes, h, update } from '../dom.js';
+import { draft } from '../draft.js';
+import { addKey, addValue, deleteKey, editValue, unsetValue } from '../editor.js';
+import { isHidden, isLong, remark, sentence, showValue, wordsOf } from '../format.js';
+import { childOf, fold, keyUrl, lastName, lineageOf, parentOf, same, viewUrl } from '../paths.js';
+import { may, roots } from '../session.js';
+import { byName, loadKey } from '../settings.js';
+import { badge, blank, button, iconButton, keyLink, linkButton, notice } from '../widgets.js';
+
+/** @typedef {import('../settings.js').Setting} Setting */
+
+const MOST_CHILDREN = 24;
+
+/** @type {[import('../settings.js').Source, string][]} */
+const SECTIONS = [
+  ['own', 'Set here'], ['inherited', 'Inherited'], ['default', 'Defaults'], ['unset', 'Not set'],
+];
+
+/** @param {Setting} setting */
+function traitsOf({ record, source }) {
+  if (!record) return [];
+  return [
+    record.marks & MARK.unfit ? badge('not a valid value', 'bad')
+      : Boolean(record.marks & MARK.custom) && badge('custom'),
+    Boolean(record.attributes & ATTRIBUTE.volatile) && badge('volatile'),
+    source === 'inherited' && h('span', 'origin', 'from ', keyLink(record.origin ?? '/')),
+  ];
+}
+
+/** @param {import('../paths.js').Route} route @returns {import('../main.js').View} */
+export function keyView(route) {
+  const path = route.path ?? roots()[0] ?? '/';
+  const head = h('div');
+  const body = h('div');
+  const filter = h('input', {
+    type: 'search', placeholder: 'Filter values', 'aria-label': 'Filter values', oninput: draw,
+  });
+  const tools = h('div', 'tools');
+  const toolbar = h('div', 'toolbar', filter, tools);
+
+  /** @type {import('../settings.js').Key} */
+  let key;
+  /** @type {import('../api.js').Replies['children']} */
+  let listing = { children: [], more: false };
+  /**
+   * The secrets that were asked for, or why they were refused.
+   * @type {Map<string, Node>}
+   */
+  const revealed = new Map();
+  /** @type {Set<string>} */
+  const unfolded = new Set();
+
+  const isWritable = () => may('write', key.path) && !draft.isDeleted(key.path);
+
+  /** @param {string} name */
+  async function toggleSecret(name) {
+    try {
+      if (!revealed.delete(name)) {
+        const record = readRecord(await call('secret', { path: key.path, property: name }));
+        revealed.set(name, showValue(record, { whole: true }));
+      }
+    } catch (error) {
+      revealed.set(name, remark(sentence(asFailure(error).message)));
+    }
+    draw();
+  }
+
+  /** @param {Setting} setting */
+  function showPresent({ name, record }) {
+    if (!record) return remark('no value');
+    const toggle = () => {
+      if (!unfolded.delete(name)) unfolded.add(name);
+      draw();
+    };
+    return [
+      revealed.get(name)?.cloneNode(true) ?? showValue(record, { whole: unfolded.has(name) }),
+      isLong(record) && button(unfolded.has(name) ? 'Show less' : 'Show all', toggle,
+        { style: 'quiet', focus: `unfold ${name}` }),
+    ];
+  }
+
+  /** @param {Setting} setting */
+  function actionsFor({ name, record, source }) {
+    const staged = draft.find(key.path, name);
+    const mayReveal = record && isHidden(record) && !staged &&
+      may('secrets', record.origin ?? key.path);
+    const [symbol, verb] = revealed.has(name) ? /** @type {const} */ (['hide', 'Hide'])
+      : /** @type {const} */ (['reveal', 'Reveal']);
+    return [
+      mayReveal && iconButton(symbol, `${verb} ${name}`, () => toggleSecret(name), `eye ${name}`),
+      isWritable() && iconButton('edit', `Edit ${name}`, () => editValue(key, name)),
+      staged
+        ? iconButton('undo', `Discard the change to ${name}`, () => draft.discard(key.path, name),
+          `remove ${name}`)
+        : isWritable() && source === 'own' &&
+          iconButton('trash', `Unset ${name}`, () => unsetValue(key, name), `remove ${name}`),
+    ];
+  }
+
+  /** @param {Setting} setting */
+  function showSetting(setting) {
+    const { name, definition, record } = setting;
+    const staged = draft.find(key.path, name);
+    const ondblclick = () => isWritable() && editValue(key, name);
+    return h('div', { class: classes('setting', staged && 'staged'), 'data-name': name },
+      h('div', 'about',
+        h('span', 'name', name),
+        h('span', 'type', definition?.type ?? record?.type),
+        definition?.description && h('p', 'description', definition.description)),
+      h('div', { class: 'content', ondblclick },
+        staged?.after ? showValue(staged.after)
+          : staged ? h('del', {}, showPresent(setting)) : showPresent(setting),
+        staged ? badge(staged.after ? 'to be set' : 'to be unset', 'warn') : traitsOf(setting)),
+      h('div', 'actions', actionsFor(setting)));
+  }
+
+  function showSections() {
+    const wanted = fold(filter.value.trim());
+    const settings = [...key.settings.values()].sort((a, b) => byName(a.name, b.name))
+      .filter(({ name, record }) =>
+        [name, ...(record ? wordsOf(record) : [])].some((text) => fold(text).includes(wanted)));
+    if (settings.length === 0) {
+      return wanted ? blank('search', 'No value matches', 'The filter looks at names and values.')
+        : blank('tree', 'No values', 'This key neither sets nor inherits any.');
+    }
+    return SECTIONS.map(([source, title]) => {
+      const members = settings.filter((setting) =>
+        (draft.find(key.path, setting.name) ? 'own' : setting.source) === source);
+      return members.length > 0 && h('section', `settings ${source}`,
+        h('h2', {}, title, h('span', 'number', members.length)),
+        h('div', 'card', members.map(showSetting)));
+    });
+  }
+
+  function showChildren() {
+    const paths = listing.children.map((child) => childOf(key.path, child.name));
+    return paths.length > 0 && h('nav', { class: 'chips', 'aria-label': 'Keys below' },
+      h('span', 'caption', 'Below'),
+      paths.slice(0, MOST_CHILDREN).map((child) => keyLink(child, lastName(child))),
+      paths.length > MOST_CHILDREN && remark('and more, in the tree'));
+  }
+
+  /** A key is compared with a few of its children, or else with its parent. */
+  function compareUrl() {
+    const children = listing.children.map((child) => childOf(key.path, child.name));
+    const paths = children.length > 0 && children.length <= 4 ? [key.path, ...children]
+      : [...new Set([parentOf(key.path), key.path])].filter((one) => may('read', one));
+    return viewUrl('compare', paths.map((one) => ['key', one]));
+  }
+
+  function showFate() {
+    const change = draft.find(key.path);
+    const discard = change && button('Discard this change', () => {
+      if (change.kind === 'add') location.hash = keyUrl(parentOf(key.path));
+      draft.discard(key.path);
+    }, { style: 'quiet' });
+    if (draft.isDeleted(key.path)) {
+      return notice('warn', 'When you commit, this key is deleted with all below it. ', discard);
+    }
+    return change && notice('warn', 'This key is created when you commit. ', discard);
+  }
+
+  function showHeading() {
+    const crumbs = lineageOf(key.path).slice(0, -1).map((step) =>
+      [keyLink(step, lastName(step)), step !== '/' && h('span', 'slash', '/')]);
+    return h('header', 'heading',
+      h('div', {},
+        h('nav', { class: 'crumbs', 'aria-label': 'Keys above' }, crumbs),
+        h('div', 'title',
+          h('h1', 'said', key.path === '/' ? 'The root' : lastName(key.path)),
+          key.keyType && badge(key.keyType.name),
+          key.scope && badge(same(key.scope, key.path) ? 'scope' : `scope ${key.scope}`, 'accent'),
+          !may('write', key.path) && badge('read-only')),
+        key.keyType?.description && h('p', 'lead', key.keyType.description)),
+      !draft.isAdded(key.path) && h('div', 'tools',
+        linkButton('Compare', compareUrl(), 'columns'),
+        linkButton('Timeline', viewUrl('timeline', [['path', key.path]]), 'clock')));
+  }
+
+  function draw() {
+    const mayDelete = key.path !== '/' && may('write', parentOf(key.path)) && !draft.find(key.path);
+    update(head, showHeading(), showFate(), showChildren());
+    update(tools, isWritable() && [
+      button('Set a value', () => addValue(key), { icon: 'add' }),
+      button('New key', () => addKey(key), { icon: 'add' }),
+      mayDelete && button('Delete key', () => deleteKey(key), { icon: 'trash', style: 'danger' }),
+    ]);
+    update(body, showSections());
+  }
+
+  async function load() {
+    const none = { children: [], more: false };
+    const [fresh, children] = await Promise.all([
+      loadKey(path), draft.isAdded(path) ? none : call('children', { path })]);
+    if (fresh.number !== key?.number) revealed.clear(); // they may be out of date
+    [key, listing] = [fresh, children];
+    draw();
+  }
+
+  return { title: path, path, element: h('div', 'view', head, toolbar, body), load };
+}

@@ -1,0 +1,163 @@
+// How things stand: what needs attention, the file, and who holds, guards or shares what.
+
+import { call } from '../api.js';
+import { h, update } from '../dom.js';
+import { count, moment, remark, sentence, span } from '../format.js';
+import { session } from '../session.js';
+import { badge, heading, keyLink, notice, table } from '../widgets.js';
+import { sharesPanel } from './shares.js';
+
+/**
+ * @typedef {import('../api.js').Status} Status
+ * @typedef {import('../dom.js').Content} Content
+ */
+
+/** @type {Record<string, import('../widgets.js').Tone>} */
+const TONES = {
+  applied: 'good', approved: 'good', ok: 'good', partial: 'warn', ignored: 'warn', warning: 'warn',
+  refused: 'warn', rejected: 'bad', failed: 'bad', error: 'bad',
+};
+
+/** @param {string} result */
+const resultBadge = (result) => badge(result, TONES[result]);
+
+/** @param {string} title @param {Content[]} content */
+const section = (title, ...content) =>
+  h('section', { 'aria-label': title }, h('h2', {}, title), ...content);
+
+/**
+ * @param {string} title
+ * @param {string} none
+ * @param {string[]} columns
+ * @param {Content[][]} rows
+ */
+const tableSection = (title, none, columns, rows) =>
+  section(title, h('div', 'card', rows.length ? table(columns, rows) : h('p', 'none', none)));
+
+/** @param {import('../api.js').Client} client */
+const showClient = ({ program, user, pid }) =>
+  [h('span', 'said', program), ' ', h('span', 'aside', `${user}, pid ${pid}`)];
+
+/** @param {import('../api.js').Reporter} reporter */
+const showLast = ({ time, result, message }) => (time
+  ? [resultBadge(result), ' ', h('span', 'aside', moment(time)), h('p', 'said', message)]
+  : remark('none yet'));
+
+/**
+ * The daemon puts the command that mends something between backquotes.
+ * @param {string} text
+ */
+const withCommands = (text) => sentence(text).split(/`(mbctl [^`]*)`/)
+  .map((part, index) => (index % 2 ? h('code', {}, part) : part));
+
+/** @param {Status} status */
+function showAttention({ attention }) {
+  if (attention.length === 0) return notice('good', h('strong', {}, 'Nothing needs attention.'));
+  return notice('bad', h('strong', {}, 'Needs attention'),
+    h('ul', 'attention', attention.map((text) => h('li', 'said', withCommands(text)))));
+}
+
+/** @param {Status} status */
+function showFigures(status) {
+  const { counters, last_save: save, save_in_seconds: due } = status;
+  const tile = (/** @type {string[]} */ [label, figure, detail]) =>
+    h('div', 'card tile', h('span', 'caption', label), h('strong', {}, figure),
+      h('span', 'aside', detail));
+  const saved = save && `${save.result === 'OK' ? 'saved' : 'save failed'}: ${moment(save.time)}`;
+  return h('div', 'tiles', [
+    ['MetaBase.xml', status.file_current ? 'Up to date'
+      : status.pending_changes ? `${status.pending_changes} unsaved` : 'Not current',
+    due === null ? saved ?? 'not saved since the start' : `next save in ${span(due)}`],
+    ['Version', `${status.major}.${status.minor}`, `change number ${status.change_number}`],
+    ['Keys', counters.keys.toLocaleString('en'),
+      `live editing is ${status.live_editing ? 'on' : 'off'}`],
+    ['Running for', span(status.uptime_seconds), `${count(counters.commits, 'commit')} so far`],
+  ].map(tile));
+}
+
+/** @param {?import('../api.js').HandEdit} edit */
+function showHandEdit(edit) {
+  if (!edit) {
+    return section('Last hand edit', h('div', 'card', h('p', 'none', 'None since the start.')));
+  }
+  const rows = edit.problems.map((problem) => [
+    h('span', 'name', problem.line ? `${problem.line}:${problem.column}` : ''),
+    resultBadge(problem.severity),
+    [problem.path && keyLink(problem.path), ' ', h('span', 'name', problem.property)],
+    h('span', 'said', sentence(problem.message)),
+  ]);
+  return section('Last hand edit', h('div', 'card',
+    h('header', {}, resultBadge(edit.result),
+      h('span', {}, `${edit.applied} applied, ${edit.skipped} skipped`),
+      h('span', 'aside', moment(edit.time)), h('span', 'aside path', edit.file)),
+    rows.length > 0 && table(['Line', 'Kind', 'Where', 'Problem'], rows),
+    edit.error_file &&
+      h('p', 'rest', 'The file was kept as ', h('span', 'path', edit.error_file))));
+}
+
+/** @param {Status} status */
+function showPrograms({ guards, renderers }) {
+  return [
+    tableSection('Guards', 'No program guards a key.', ['Key', 'Program', 'Last answer'],
+      guards.map((guard) => [keyLink(guard.path), showClient(guard),
+        guard.deciding ? badge('deciding', 'accent') : showLast(guard)])),
+    renderers.length > 0 && tableSection('Rendered files', '',
+      ['File', 'Key', 'Program', 'Last attempt'],
+      renderers.map((one) =>
+        [h('span', 'path', one.name), keyLink(one.path), showClient(one), showLast(one)])),
+  ];
+}
+
+/** @param {import('../api.js').Handle[]} handles */
+function showHandles(handles) {
+  return tableSection('Handles', 'No handle is open.', ['Key', 'Access', 'Program', 'Age'],
+    handles.map((handle) => [
+      keyLink(handle.path),
+      [badge(handle.access, handle.access === 'write' ? 'accent' : 'plain'), ' ',
+        Boolean(handle.waiting) && badge('waiting', 'warn')],
+      showClient(handle), span(handle.age_ms / 1000)]));
+}
+
+function showRights() {
+  const { rules } = session.rights;
+  const rights = /** @type {const} */ (['read', 'write', 'secrets']);
+  return [
+    notice('plain', h('strong', {}, 'The daemon’s status is for administrators. '),
+      'That includes what needs attention, hand edits, guards and shares. ',
+      'You see your rights, and the handles on the keys that you may read.'),
+    tableSection('Your rights', 'No rule names you.', ['At or below', 'You may'],
+      rules.map((rule) =>
+        [keyLink(rule.path), rights.filter((right) => rule[right]).join(', ')
+          .replace('secrets', 'see secrets')])),
+  ];
+}
+
+/** @returns {import('../main.js').View} */
+export function statusView() {
+  const element = h('div', 'view status');
+  const showShares = sharesPanel(draw);
+
+  /** @type {import('../api.js').Handle[]} */
+  let handles = [];
+
+  function draw() {
+    const { status } = session;
+    if (!status) {
+      update(element, heading('Status', null), showRights(), showHandles(handles));
+      return;
+    }
+    const shares = showShares(status.shares ?? []);
+    update(element,
+      heading('Status', [`metabased ${status.version} in `, h('span', 'path', status.dir)]),
+      showAttention(status), showFigures(status),
+      shares.length > 0 && section('Shares', shares),
+      showHandEdit(status.last_edit), showPrograms(status), showHandles(handles));
+  }
+
+  async function load() {
+    handles = await call('handles');
+    draw();
+  }
+
+  return { title: 'Status', element, load, ticks: true };
+}

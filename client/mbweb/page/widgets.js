@@ -1,0 +1,138 @@
+// The small parts that several views are made of.
+
+import { asFailure, call } from './api.js';
+import { byId, classes, h, update } from './dom.js';
+import { sentence } from './format.js';
+import { icon } from './icons.js';
+import { childOf, keyUrl, namesOf, parentOf, pathOf } from './paths.js';
+import { may, roots } from './session.js';
+
+/**
+ * @typedef {import('./dom.js').Content} Content
+ * @typedef {import('./icons.js').IconName} IconName
+ * @typedef {'good' | 'warn' | 'bad' | 'accent' | 'plain'} Tone
+ */
+
+const TOAST_MS = 5000;
+
+/**
+ * @param {string} label
+ * @param {() => unknown} onclick
+ * @param {{icon?: IconName, style?: string, focus?: string}} [options]
+ */
+export function button(label, onclick, options = {}) {
+  return h('button', {
+    type: 'button', class: classes('button', options.style), onclick,
+    'data-focus': options.focus ?? label,
+  }, options.icon && icon(options.icon), label);
+}
+
+/** @param {IconName} name @param {string} label @param {() => unknown} onclick */
+export function iconButton(name, label, onclick, focus = label) {
+  return h('button', {
+    type: 'button', class: 'icon-button', title: label, 'aria-label': label, 'data-focus': focus,
+    onclick,
+  }, icon(name));
+}
+
+/** @param {string} label @param {string} href @param {IconName} name */
+export const linkButton = (label, href, name) =>
+  h('a', { class: 'button', href, 'data-focus': label }, icon(name), label);
+
+/** @param {string} text @param {Tone} [tone] */
+export const badge = (text, tone = 'plain') => h('span', `badge ${tone}`, text);
+
+/**
+ * A link if the user may read the key.
+ * @param {string} path
+ * @param {Content} [label]
+ */
+export function keyLink(path, label = path) {
+  return may('read', path)
+    ? h('a', { class: 'path', href: keyUrl(path), 'data-focus': `key ${path}` }, label)
+    : h('span', 'path', label);
+}
+
+/** @param {Tone} tone @param {Content[]} content */
+export function notice(tone, ...content) {
+  const name = tone === 'good' ? 'check' : tone === 'bad' || tone === 'warn' ? 'alert' : 'info';
+  return h('div', { class: `notice ${tone}`, role: tone === 'bad' && 'alert' },
+    icon(name), h('div', {}, ...content));
+}
+
+/** @param {import('./api.js').Failure} failure */
+export const failureNotice = (failure) => notice('bad', h('p', 'said', sentence(failure.message)));
+
+/**
+ * What a view shows in place of a list.
+ * @param {IconName} name
+ * @param {string} title
+ * @param {Content[]} content
+ */
+export const blank = (name, title, ...content) =>
+  h('div', 'blank', icon(name), h('h2', {}, title), h('p', {}, ...content));
+
+/** @param {string} title @param {Content} lead @param {Content[]} tools */
+export function heading(title, lead, ...tools) {
+  return h('header', 'heading',
+    h('div', {}, h('h1', {}, title), h('p', 'lead', lead)), h('div', 'tools', ...tools));
+}
+
+/** @param {string[]} columns @param {Content[][]} rows */
+export function table(columns, rows) {
+  return h('div', 'scrolls', h('table', {},
+    h('thead', {}, h('tr', {}, columns.map((column) => h('th', { scope: 'col' }, column)))),
+    h('tbody', {}, rows.map((cells) => h('tr', {}, cells.map((cell) => h('td', {}, cell)))))));
+}
+
+/** @param {string} label @param {HTMLElement} control */
+export const field = (label, control) => h('label', 'field', h('span', {}, label), control);
+
+/** @param {string} text */
+export function toast(text) {
+  const element = h('div', 'toast', icon('check'), text);
+  byId('toasts').append(element);
+  setTimeout(() => element.remove(), TOAST_MS);
+}
+
+/**
+ * What a path that is being typed could become.
+ * @param {string} typed
+ */
+async function completions(typed) {
+  const path = pathOf(namesOf(typed));
+  const parent = /[/\\]$/.test(typed) ? path : parentOf(path);
+  if (!may('read', parent)) return roots();
+  try {
+    const { children } = await call('children', { path: parent });
+    return children.map((child) => childOf(parent, child.name));
+  } catch (error) {
+    asFailure(error);
+    return [];
+  }
+}
+
+/**
+ * A form for a key's path, which offers the keys that could follow.
+ * @param {{label: string, action: string, value?: string}} options
+ * @param {(path: string) => void} onPick
+ */
+export function keyPicker({ label, action, value = '' }, onPick) {
+  const options = h('datalist', { id: 'picker-keys' });
+  const complete = async () => {
+    const typed = input.value;
+    const paths = await completions(typed);
+    if (typed === input.value) update(options, paths.map((path) => h('option', { value: path })));
+  };
+  const input = h('input', {
+    class: 'mono', value, list: options.id, placeholder: '/path/to/key', required: true,
+    autocomplete: 'off', spellcheck: 'false', 'data-focus': 'picker',
+    oninput: complete, onfocus: complete,
+  });
+  const onsubmit = (/** @type {Event} */ event) => {
+    event.preventDefault();
+    onPick(pathOf(namesOf(input.value.trim())));
+  };
+  return h('form', { class: 'picker', onsubmit },
+    field(label, input), options, h('button', 'button', action));
+}
