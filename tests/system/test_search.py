@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import OTHER_USER, large_metabase, needs_root, refused
+from harness import OTHER_USER, STANDARD_KEYS, large_metabase, needs_root, refused
 from harness.sample import BLOG, BLOG_ROOT, SERVICE, SHOP, SHOP_ROOT
 
 
@@ -32,6 +32,7 @@ def test_names_and_values_match_in_any_case(client):
         "ße été": {SHOP: ["Realm"]},
         "SHOP": {SHOP: ["ServerComment", "ServerBindings"], SHOP_ROOT: ["Path"]},
         "servercomm": {SHOP: ["ServerComment"], BLOG: ["ServerComment"]},
+        "\u212aeytype": dict.fromkeys(STANDARD_KEYS, ["KeyType"]),  # the sign for kelvin
         "120": {SERVICE: ["ConnectionTimeout"]},
         "accessread": {SERVICE: ["AccessFlags"]},
         ":80::8080": {},

@@ -16,6 +16,7 @@ enum {
 	STEP_WORK = 32,		    /* what a key or a value counts for, besides its text */
 	PAGE_REPLY_BYTES = 1 << 18, /* a page ends with the hit that passes this */
 	REMEMBERED = 256,
+	CASE_BIT = 'a' ^ 'A',
 };
 
 struct search {
@@ -63,9 +64,29 @@ static void fold_text(struct span text, struct buffer *out)
 	out->size = (size_t)(end - (unsigned char *)out->data);
 }
 
+/* Rules out most ASCII text without folding it, by the first and last bytes that a match has. */
+static bool may_contain(struct span text, const struct buffer *wanted)
+{
+	const unsigned char *bytes = (const unsigned char *)text.data;
+	size_t reach = wanted->size - 1;
+	int first = (unsigned char)wanted->data[0] | CASE_BIT;
+	int last = (unsigned char)wanted->data[reach] | CASE_BIT;
+
+	for (size_t i = 0; i < text.size; i++) {
+		if (bytes[i] >= 0x80)
+			return true;
+		if ((bytes[i] | CASE_BIT) == first && i + reach < text.size &&
+		    (bytes[i + reach] | CASE_BIT) == last)
+			return true;
+	}
+	return false;
+}
+
 static bool contains(struct search *search, struct span text, const struct buffer *wanted)
 {
 	search->work += text.size;
+	if (!may_contain(text, wanted))
+		return false;
 	fold_text(text, &search->folded);
 	return search->folded.size >= wanted->size &&
 	       memmem(search->folded.data, search->folded.size, wanted->data, wanted->size);
