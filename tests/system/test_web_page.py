@@ -125,6 +125,8 @@ def test_editing_each_type(daemon, client, browse):
     assert "hunter2" not in page.driver.page_source
     page.press("Reveal token")
     page.wait_for_text(row("token"), "hunter2")
+    client.put(APP, "token", "hunter3")
+    page.wait_for_text(row("token"), "hunter3")
 
 
 def test_a_bad_value_a_conflict_and_a_guard_are_shown_in_place(shop, client, browse):

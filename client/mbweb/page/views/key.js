@@ -56,16 +56,29 @@ export function keyView(route) {
   const isWritable = () => may('write', key.path) && !draft.isDeleted(key.path);
 
   /** @param {string} name */
-  async function toggleSecret(name) {
+  async function fetchSecret(name) {
     try {
-      if (!revealed.delete(name)) {
-        const record = readRecord(await call('secret', { path: key.path, property: name }));
-        revealed.set(name, showValue(record, { whole: true }));
-      }
+      const record = readRecord(await call('secret', { path: key.path, property: name }));
+      return showValue(record, { whole: true });
     } catch (error) {
-      revealed.set(name, remark(sentence(asFailure(error).message)));
+      return remark(sentence(asFailure(error).message));
     }
+  }
+
+  /** @param {string} name */
+  async function toggleSecret(name) {
+    if (!revealed.delete(name)) revealed.set(name, await fetchSecret(name));
     draw();
+  }
+
+  /** A secret that is on show follows changes like any other value. */
+  async function refreshSecrets() {
+    for (const name of [...revealed.keys()]) {
+      const record = key.settings.get(fold(name))?.record;
+      const shown = record && isHidden(record) && await fetchSecret(name);
+      if (shown && revealed.has(name)) revealed.set(name, shown);
+      else revealed.delete(name);
+    }
   }
 
   /** @param {Setting} setting */
@@ -104,13 +117,12 @@ export function keyView(route) {
   function showSetting(setting) {
     const { name, definition, record } = setting;
     const staged = draft.find(key.path, name);
-    const ondblclick = () => isWritable() && editValue(key, name);
     return h('div', { class: classes('setting', staged && 'staged'), 'data-name': name },
       h('div', 'about',
         h('span', 'name', name),
         h('span', 'type', definition?.type ?? record?.type),
         definition?.description && h('p', 'description', definition.description)),
-      h('div', { class: 'content', ondblclick },
+      h('div', 'content',
         staged?.after ? showValue(staged.after)
           : staged ? h('del', {}, showPresent(setting)) : showPresent(setting),
         staged ? badge(staged.after ? 'to be set' : 'to be unset', 'warn') : traitsOf(setting)),
@@ -193,10 +205,9 @@ export function keyView(route) {
 
   async function load() {
     const none = { children: [], more: false };
-    const [fresh, children] = await Promise.all([
+    [key, listing] = await Promise.all([
       loadKey(path), draft.isAdded(path) ? none : call('children', { path })]);
-    if (fresh.number !== key?.number) revealed.clear(); // they may be out of date
-    [key, listing] = [fresh, children];
+    await refreshSecrets();
     draw();
   }
 
