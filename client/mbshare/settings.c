@@ -369,10 +369,14 @@ static const char *read_password(struct settings *settings, const char *file)
 	struct span text = read_text(file, PASSWORD_MOST_BYTES, &settings->password);
 	size_t size = strcspn(text.data, "\r\n");
 
-	if (size + strspn(text.data + size, "\r\n") < text.size)
+	if (size + strspn(text.data + size, " \t\r\n") < text.size)
 		quit(EXIT_FAILURE, "%s has several lines; it must hold the password alone", file);
 	if (size == 0)
 		quit(EXIT_FAILURE, "%s is empty; it must hold the password", file);
+	if (text_trim((struct span){ text.data, size }).size < size)
+		fputs("mbshare: warning: the password starts or ends with a space, which counts as "
+		      "part of it\n",
+		      stderr);
 	buffer_truncate(&settings->password, settings->password.size - (text.size - size));
 	return buffer_string(&settings->password) + settings->password.size - size;
 }
