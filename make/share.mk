@@ -33,3 +33,12 @@ $(BUILD)/tests/etcd_client: $(call objects,tests/system/etcd_client.c) $(SHARE_A
 	$(STEP)
 	$(Q)$(LINK) -pie $(INPUTS) $(call libs,$(CLIENT_MODULES) $(SHARE_MODULES)) -o $@
 system-programs: $(BUILD)/tests/etcd_client
+
+$(BUILD)/tests/fuzz_etcd: $(call objects,tests/fuzz/fuzz_etcd.c) $(BUILD)/obj/mbshare.a \
+		$(PROTOCOL_ARCHIVE)
+	$(STEP)
+	$(Q)$(LINK) -pie -fsanitize=fuzzer $(INPUTS) $(call libs,$(SHARE_MODULES)) -o $@
+
+.PHONY: run-cluster
+run-cluster: $(addprefix $(BUILD)/bin/,metabased mbctl mbshare)
+	@exec make/run-cluster '$(abspath $(BUILD))/bin' var/cluster

@@ -20,7 +20,7 @@ $(UNIT_TESTS): $(BUILD)/tests/%: $(call objects,tests/unit/%.c tests/unit/main.c
 	$(STEP)
 	$(Q)$(LINK) -pie $(INPUTS) $(call libs,check $(DAEMON_MODULES)) -o $@
 
-$(FUZZERS): $(BUILD)/tests/%: $(call objects,tests/fuzz/%.c) $$(call tested_by,$$@)
+$(filter-out %/fuzz_etcd,$(FUZZERS)): $(BUILD)/tests/%: $(call objects,tests/fuzz/%.c) $$(call tested_by,$$@)
 	$(STEP)
 	$(Q)$(LINK) -pie -fsanitize=fuzzer $(INPUTS) $(call libs,$(DAEMON_MODULES) $(CLIENT_MODULES)) -o $@
 

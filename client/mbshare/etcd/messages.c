@@ -34,7 +34,9 @@ static void arena_free(struct arena *arena)
 	free(arena);
 }
 
-static void *arena_take(struct arena *arena, size_t size)
+/* glibc's obstack macros align an address by adding it to NULL, which clang's UBSan reports. */
+__attribute__((no_sanitize("pointer-overflow"))) static void *arena_take(struct arena *arena,
+									 size_t size)
 {
 	return obstack_alloc(&arena->memory, (int)size);
 }
