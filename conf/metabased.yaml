@@ -22,3 +22,6 @@
 #access:
 #  - {path: /LM/W3SVC, groups: [www-data], allow: [read]}
 #  - {path: /LM/W3SVC/2, users: [backup], allow: [read, write, secrets]}
+
+# The user that mbshare runs as, on a host that shares settings with others.
+#share_user: metabase-share

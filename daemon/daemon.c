@@ -52,22 +52,28 @@ static bool is_finished(const struct daemon *daemon)
 				 : server->state.stats.clients == 0;
 }
 
+/* One step for whoever waits for a lock, a guard or etcd. False if there was none to take. */
+static bool advance_commits(struct server *server)
+{
+	return handles_grant(&server->handles) || guards_turn(&server->guards) ||
+	       sharing_turn(&server->sharing);
+}
+
 /* True if some work remains. */
 static bool turn(struct daemon *daemon)
 {
 	struct server *server = &daemon->server;
 
-	while (handles_grant(&server->handles) || guards_turn(&server->guards) ||
-	       feed_resume_next(&server->feed))
+	while (advance_commits(server) || feed_resume_next(&server->feed))
 		;
 	connections_serve(&daemon->connections);
-	while (handles_grant(&server->handles) || guards_turn(&server->guards))
+	while (advance_commits(server))
 		;
 	committer_turn(&server->committer, !list_empty(&daemon->connections.ready));
 	if (server->file_sync)
 		file_sync_turn(server->file_sync);
 	return !list_empty(&daemon->connections.ready) || server->handles.changed ||
-	       server->guards.changed;
+	       server->guards.changed || server->sharing.changed;
 }
 
 static void before_sleep(uv_prepare_t *prepare)
@@ -91,6 +97,7 @@ static void begin_stop(struct daemon *daemon)
 	service_busy_begin();
 	listener_stop(&daemon->listener);
 	guards_refuse_undecided(&daemon->server.guards);
+	daemon->server.sharing.changed = true; /* it answers all that waits for etcd */
 	connections_wind_down(&daemon->connections);
 	file_sync_request_stop(daemon->server.file_sync);
 }

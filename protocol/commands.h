@@ -33,13 +33,15 @@ enum command_trait {
 	SETS_CONNECTION = 1 << 15, /* a setting that a new connection lacks */
 	NEEDS_TRANSFER = 1 << 16,  /* uses what is in the connection's transfer buffer */
 	FILLS_TRANSFER = 1 << 17,
+	FOR_AGENT = 1 << 18, /* for administrators, and the user that mbshare runs as */
 };
 
 /* clang-format off */
 #define OPTIONS(X) \
 	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FORCE) X(INHERIT) X(INHERITED) \
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(MERGE) X(MOVE) X(NODE_ONLY) X(OVERWRITE) \
-	X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) \
+	X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) X(REPLACE) \
+	X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) \
 	X(TYPE) X(UPLOADED) X(USERTYPE) X(VERSION)
 
 /*
@@ -212,6 +214,30 @@ enum command_trait {
 	  "PASSGUARDS ON|OFF", "Has later commits ask no guard") \
 	X(report, "guards", REPEATS, NEEDS_READ | SETS_CONNECTION, \
 	  "REPORT path name [failure]", "Says how a program fares with a subtree, for STATUS") \
+	\
+	X(share_create, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "SHARECREATE name path key [REPLACE]", "Begins to share a subtree") \
+	X(share_join, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "SHAREJOIN name key [REPLACE] [READONLY]", "Takes a share from etcd, and follows it") \
+	X(share_leave, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "SHARELEAVE name", "Keeps a share's subtree as a local one") \
+	X(share_status, "sharing", REPEATS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "SHARESTATUS name", "Says how each host stands with a share") \
+	\
+	X(share_job, "agent", ONCE, FOR_AGENT | CHANGES_STORE | WAITS, \
+	  "SHAREJOB host name timeout_ms", "Gives the agent something to do in etcd, or waits") \
+	X(share_done, "agent", ONCE, FOR_AGENT | CHANGES_STORE, \
+	  "SHAREDONE job verdict sentence records [UPLOADED]", "Says how a job went") \
+	X(share_head, "agent", REPEATS, FOR_AGENT | CHANGES_STORE, \
+	  "SHAREHEAD name mine theirs", "Compares this host's head with etcd's") \
+	X(share_apply, "agent", ONCE, FOR_AGENT | CHANGES_STORE, \
+	  "SHAREAPPLY name records [UPLOADED]", "Applies entries of a share's log") \
+	X(share_load, "agent", ONCE, FOR_AGENT | CHANGES_STORE, \
+	  "SHARELOAD name records [UPLOADED]", "Catches up from a snapshot") \
+	X(share_snapshot, "agent", REPEATS, FOR_AGENT | CHANGES_STORE | FILLS_TRANSFER, \
+	  "SHARESNAPSHOT name", "Puts a share's snapshot in the transfer buffer") \
+	X(share_report, "agent", REPEATS, FOR_AGENT | CHANGES_STORE, \
+	  "SHAREREPORT name [failure]", "Gives this host's head, and its report for the others") \
 	\
 	X(save_data, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SAVEDATA", "Writes MetaBase.xml") \

@@ -259,6 +259,9 @@ static void decode_transaction(struct decoder *decoder, const struct reply *repl
 	transaction->program = string(decoder, reply_find(reply, "program"));
 	transaction->message = string(decoder, reply_find(reply, "message"));
 	transaction->route = string(decoder, reply_find(reply, "route"));
+	/* An earlier daemon does not say. */
+	transaction->host =
+		reply_find(reply, "host") ? string(decoder, reply_find(reply, "host")) : "";
 	transaction->total = number(decoder, reply_find(reply, "total"));
 	transaction->changes =
 		array(decoder, reply_find(reply, "changes"), &change_shape, &transaction->count);
@@ -375,11 +378,13 @@ mb_status decode_error(const struct reply *reply, struct span *sentence)
 {
 	struct span code = { reply->string, strcspn(reply->string, " ") };
 	enum status status = status_from_name(code);
-	bool is_known = (int)status <= MB_REFUSED && text_is(code, status_name(status));
+	bool is_known = status <= STATUS_OUTCOME_UNKNOWN && text_is(code, status_name(status));
 
 	*sentence = reply_span(reply);
 	if (is_known && code.size < reply->size)
 		*sentence = (struct span){ code.data + code.size + 1, reply->size - code.size - 1 };
+	if (status == STATUS_OUTCOME_UNKNOWN)
+		return MB_OUTCOME_UNKNOWN;
 	return is_known ? (mb_status)status : MB_ERROR;
 }
 

@@ -51,30 +51,32 @@ extern "C" {
 /* Those below 100 are the error codes of the wire protocol; the others arise in the library. */
 typedef enum mb_status {
 	MB_OK = 0,
-	MB_ERROR = 1,		   /* a bad request, or a code newer than this library */
-	MB_PATH_NOT_FOUND = 2,	   /* no such key */
-	MB_DATA_NOT_FOUND = 3,	   /* no such value or definition */
-	MB_PATH_BUSY = 4,	   /* the lock was not granted in time */
-	MB_ACCESS_DENIED = 5,	   /* by the access rules, or not a write handle */
-	MB_INVALID_HANDLE = 6,	   /* closed, broken, or lost with its connection */
-	MB_INVALID_DATA = 7,	   /* a bad name, value or file */
-	MB_ALREADY_EXISTS = 8,	   /* a key or a backup */
-	MB_CHANGES_LOST = 9,	   /* the log no longer reaches back that far */
-	MB_CONFLICT = 10,	   /* changed since the given change number */
-	MB_LIMIT_EXCEEDED = 11,	   /* the sentence names the limit */
-	MB_DISK_ERROR = 12,	   /* refused, and nothing changed */
-	MB_FILE_LOCKED = 13,	   /* saved to History/ only */
-	MB_FILE_READ_ONLY = 14,	   /* saved to History/ only */
-	MB_FILE_CHANGED = 15,	   /* saved to History/ only */
-	MB_SEALED = 16,		   /* the key to this secret is not here */
-	MB_WRONG_PASSWORD = 17,	   /* wrong, or missing */
+	MB_ERROR = 1,		/* a bad request, or a code newer than this library */
+	MB_PATH_NOT_FOUND = 2,	/* no such key */
+	MB_DATA_NOT_FOUND = 3,	/* no such value or definition */
+	MB_PATH_BUSY = 4,	/* the lock was not granted in time */
+	MB_ACCESS_DENIED = 5,	/* by the access rules, or not a write handle */
+	MB_INVALID_HANDLE = 6,	/* closed, broken, or lost with its connection */
+	MB_INVALID_DATA = 7,	/* a bad name, value or file */
+	MB_ALREADY_EXISTS = 8,	/* a key or a backup */
+	MB_CHANGES_LOST = 9,	/* the log no longer reaches back that far */
+	MB_CONFLICT = 10,	/* changed meanwhile: since a change number, or by another host */
+	MB_LIMIT_EXCEEDED = 11, /* the sentence names the limit */
+	MB_DISK_ERROR = 12,	/* refused, and nothing changed */
+	MB_FILE_LOCKED = 13,	/* saved to History/ only */
+	MB_FILE_READ_ONLY = 14, /* saved to History/ only */
+	MB_FILE_CHANGED = 15,	/* saved to History/ only */
+	MB_SEALED = 16,		/* the key to this secret is not here */
+	MB_WRONG_PASSWORD = 17, /* wrong, or missing */
 	MB_VERSION_NOT_FOUND = 18, /* no such version, backup or change */
 	MB_SHUTTING_DOWN = 19,	   /* not carried out */
 	MB_REFUSED = 20,	   /* by a guard, whose reason is in the sentence */
+	MB_UNAVAILABLE = 21,	   /* a share cannot reach etcd, or is frozen; nothing changed */
 
-	MB_NO_DAEMON = 100,	   /* cannot connect; nothing was sent */
-	MB_DISCONNECTED = 101,	   /* the connection was lost; nothing was committed */
-	MB_OUTCOME_UNKNOWN = 102,  /* lost during a commit: read to find out */
+	MB_NO_DAEMON = 100,    /* cannot connect; nothing was sent */
+	MB_DISCONNECTED = 101, /* the connection was lost; nothing was committed */
+	MB_OUTCOME_UNKNOWN =
+		102, /* the daemon, or etcd, was lost during a commit: read to find out */
 	MB_PROTOCOL_ERROR = 103,   /* a reply that makes no sense */
 	MB_NO_MEMORY = 104,	   /* in this process */
 	MB_INVALID_ARGUMENT = 105, /* refused by the library */
@@ -521,11 +523,12 @@ typedef struct mb_transaction {
 	uint64_t number, time;
 	uint32_t uid, pid;
 	const char *user, *program, *message;
-	const char *route; /* api, edit, import, adopt, restore, rollback, schema or start */
+	const char *route; /* api, edit, import, adopt, restore, rollback, schema, start or share */
 	uint64_t total;	   /* how many changes matched; the log may list fewer */
 	size_t count;
 	const mb_change *changes;
-	void *reserved[4];
+	const char *host; /* where a change to a share was made, else "" */
+	void *reserved[3];
 } mb_transaction;
 
 typedef struct mb_feed {

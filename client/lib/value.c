@@ -9,6 +9,7 @@
 
 SAME(MB_PATH_NOT_FOUND, STATUS_PATH_NOT_FOUND);
 SAME(MB_SHUTTING_DOWN, STATUS_SHUTTING_DOWN);
+SAME(MB_UNAVAILABLE, STATUS_UNAVAILABLE);
 SAME(MB_MARK_DEFAULT, MARK_DEFAULT);
 SAME(MB_MARK_SCOPED, MARK_SCOPED);
 SAME(MB_MARK_NUMERIC, MARK_NUMERIC);
@@ -28,7 +29,7 @@ const char *mb_status_name(mb_status status)
 
 	if (status == MB_ERROR)
 		return "ERROR";
-	if (number <= MB_REFUSED)
+	if (number <= MB_UNAVAILABLE)
 		return status_name((enum status)number);
 	return number - MB_NO_DAEMON < COUNT_OF(own) ? own[number - MB_NO_DAEMON] : "UNKNOWN";
 }

@@ -65,6 +65,12 @@
 	  "A guard did not answer in time, and so refused") \
 	X(GUARD_PASSED, LOG_WARNING, "69c7cbda592946b3ac0e538d062c6207", \
 	  "An administrator forced a change past guards") \
+	X(SHARE_CHANGED, LOG_NOTICE, "c5142859d8e7456c8704b54cfbf1ba25", \
+	  "This host created, joined, left or caught up with a share") \
+	X(SHARE_STOPPED, LOG_ERR, "40d837832deb410799657d2c4e68e03d", \
+	  "This host cannot apply what comes next in a share") \
+	X(SHARE_FROZEN, LOG_CRIT, "d0d5406fd87a44889d71ff2c3715dc83", \
+	  "etcd no longer has this host's history of a share") \
 	X(WATCH_FAILED, LOG_WARNING, "2a1bdfaeb6fb48fd8cba7f62133301df", \
 	  "File events are unavailable, so the file is polled")
 

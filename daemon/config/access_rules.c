@@ -102,6 +102,16 @@ static bool read_id(struct source *source, const struct node *node, const struct
 					   kind->name, QUOTE(span_of(name)), strerror(failure));
 }
 
+bool config_read_user(struct source *source, const struct node *node, uid_t *user)
+{
+	return read_id(source, node, &user_kind, user);
+}
+
+void config_find_user(const char *name, uid_t *user)
+{
+	look_up(&user_kind, name, user);
+}
+
 static void ids_deinit(struct ids *ids)
 {
 	free(ids->items);

@@ -1,4 +1,4 @@
-/* The `access` list of metabased.yaml. */
+/* The `access` list and the users of metabased.yaml. */
 #pragma once
 
 #include "daemon/base/limits.h"
@@ -11,3 +11,7 @@ enum {
 
 bool config_read_access(struct access *access, const struct limits *limits, struct source *source,
 			const struct node *rules);
+
+bool config_read_user(struct source *source, const struct node *node, uid_t *user);
+/* Leaves `*user` alone if there is none of that name. */
+void config_find_user(const char *name, uid_t *user);

@@ -24,11 +24,12 @@ enum {
 	KEY_SAVE_DELAY,
 	KEY_LIMITS,
 	KEY_ACCESS,
+	KEY_SHARE_USER,
 	KEY_COUNT,
 };
 
-static const char *const top_keys[KEY_COUNT] = { "dir", "socket", "save_delay_seconds", "limits",
-						 "access" };
+static const char *const top_keys[KEY_COUNT] = { "dir",	   "socket", "save_delay_seconds",
+						 "limits", "access", "share_user" };
 
 static const char *const limit_names[] = {
 #define X(name, standard, least, most, meaning) #name,
@@ -164,6 +165,8 @@ static bool read_settings(struct config *config, const struct options *options,
 	    !read_file_name(source, values[KEY_SOCKET], top_keys[KEY_SOCKET], &config->socket) ||
 	    !read_number(source, values[KEY_SAVE_DELAY], top_keys[KEY_SAVE_DELAY], 0, 86400,
 			 &config->save_delay_seconds) ||
+	    (values[KEY_SHARE_USER] &&
+	     !config_read_user(source, values[KEY_SHARE_USER], &config->share_user)) ||
 	    !read_limits(&config->limits, source, values[KEY_LIMITS]) ||
 	    !config_read_access(config->access, &config->limits, source, values[KEY_ACCESS]))
 		return false;
@@ -189,6 +192,7 @@ bool config_parse(struct config *config, const struct options *options, struct s
 
 	*config = (struct config){
 		.save_delay_seconds = STANDARD_SAVE_DELAY_SECONDS,
+		.share_user = NO_USER,
 		.limits = default_limits,
 		.access = access_new(),
 	};
@@ -233,7 +237,11 @@ bool config_load(struct config *config, const struct options *options, struct er
 	*config = (struct config){ 0 };
 	if (has_file(options) && !read_file(file_of(options), &bytes, error))
 		return false;
-	return config_parse(config, options, buffer_span(&bytes), error);
+	if (!config_parse(config, options, buffer_span(&bytes), error))
+		return false;
+	if (config->share_user == NO_USER && !options->file)
+		config_find_user("metabase-share", &config->share_user);
+	return true;
 }
 
 void config_deinit(struct config *config)

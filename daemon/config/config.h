@@ -20,9 +20,12 @@ struct options {
 	int descriptor;			   /* --fd: ... to this one connection; else -1 */
 };
 
+#define NO_USER ((uid_t)-1)
+
 struct config {
 	char *dir, *socket;
 	uint64_t save_delay_seconds;
+	uid_t share_user; /* may use the commands of the agent; or NO_USER */
 	struct limits limits;
 	struct access *access;
 };

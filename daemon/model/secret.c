@@ -341,8 +341,7 @@ bool password_unlock(struct span password, struct span lock, struct keyring *key
 	return error_set(error, STATUS_WRONG_PASSWORD, "the password is wrong");
 }
 
-/* NULL for a value that is not a secret which `from` opens. */
-static struct value *reseal(const struct value *value, const struct keyring *from,
+struct value *secret_reseal(const struct value *value, const struct keyring *from,
 			    const struct keyring *to)
 {
 	struct error error;
@@ -365,7 +364,8 @@ struct key *secrets_reseal(const struct key *top, const struct keyring *from,
 	struct cursor cursor;
 
 	for (size_t i = 0; i < top->value_count; i++) {
-		CLEANUP(value_release) struct value *sealed = reseal(top->values[i], from, to);
+		CLEANUP(value_release)
+		struct value *sealed = secret_reseal(top->values[i], from, to);
 
 		if (sealed && !value_equal(sealed, top->values[i]))
 			key_set(key_own(&result), sealed);

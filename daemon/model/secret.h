@@ -48,6 +48,10 @@ bool password_lock(struct span password, struct keyring *keyring, struct buffer 
 bool password_unlock(struct span password, struct span lock, struct keyring *keyring,
 		     struct error *error); /* STATUS_WRONG_PASSWORD */
 
+/* NULL for a value that is not a secret which `from` opens. */
+struct value *secret_reseal(const struct value *value, const struct keyring *from,
+			    const struct keyring *to);
+
 /* A tree whose secrets are sealed by `to`. Those that `from` cannot open stay as they are. */
 struct key *secrets_reseal(const struct key *top, const struct keyring *from,
 			   const struct keyring *to);

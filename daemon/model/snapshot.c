@@ -12,6 +12,7 @@ struct snapshot snapshot_copy(const struct snapshot *snapshot)
 {
 	key_ref(snapshot->tree);
 	schema_ref(snapshot->schema);
+	shares_ref(snapshot->shares);
 	return *snapshot;
 }
 
@@ -19,6 +20,7 @@ void snapshot_deinit(struct snapshot *snapshot)
 {
 	key_unref(snapshot->tree);
 	schema_unref(snapshot->schema);
+	shares_unref(snapshot->shares);
 	*snapshot = (struct snapshot){ 0 };
 }
 
@@ -35,6 +37,8 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 	}
 	if (transaction->schema || transaction->changes.redefines)
 		snapshot->schema_number = transaction->number;
+	if (transaction->share)
+		shares_update(&snapshot->shares, transaction->share);
 }
 
 static uint32_t setting(const struct key *computer, uint32_t id, uint32_t absent)

@@ -30,6 +30,8 @@ void transaction_unref(struct transaction *transaction)
 	changes_deinit(&transaction->changes);
 	changes_deinit(&transaction->edit.applied);
 	schema_unref(transaction->schema);
+	share_unref(transaction->share);
+	free(transaction->host);
 	free(transaction->message);
 	free(transaction);
 }
@@ -41,13 +43,13 @@ void transaction_release(struct transaction **transaction)
 
 bool transaction_changes_anything(const struct transaction *transaction)
 {
-	return transaction->changes.count > 0 || transaction->schema;
+	return transaction->changes.count > 0 || transaction->schema || transaction->share;
 }
 
 const char *route_name(enum route route)
 {
 	static const char *const names[ROUTE_COUNT] = {
-		"api", "edit", "import", "restore", "rollback", "schema", "start", "adopt",
+		"api", "edit", "import", "restore", "rollback", "schema", "start", "adopt", "share",
 	};
 
 	return names[route];

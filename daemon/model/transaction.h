@@ -3,6 +3,7 @@
 
 #include "daemon/model/change.h"
 #include "daemon/model/schema.h"
+#include "daemon/model/share.h"
 
 /* The journal stores these numbers. */
 enum route {
@@ -14,6 +15,7 @@ enum route {
 	ROUTE_SCHEMA,
 	ROUTE_START,
 	ROUTE_ADOPT,
+	ROUTE_SHARE, /* from another host, or a change of what this one shares */
 	ROUTE_COUNT,
 };
 
@@ -50,6 +52,10 @@ struct transaction {
 	struct changes changes;
 	struct schema *schema; /* the new schema, or NULL */
 	struct edit_note edit;
+
+	struct share *share;	/* what a share is after it, or NULL */
+	char *host;		/* where a shared transaction was made, or NULL, ... */
+	enum route route_there; /* ... and how */
 };
 
 struct transaction *transaction_new(enum route route, const struct author *author,

@@ -44,7 +44,7 @@ static bool has_room(const struct admission *admission, const struct session *se
 
 	if (admission->most_clients && admission->most_clients < most)
 		most = admission->most_clients;
-	if (!administrator && account->clients > limits->clients_per_user)
+	if (!session_may_be_agent(session) && account->clients > limits->clients_per_user)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "this user has %" PRIu64
 				 " connections already (limits.clients_per_user)",
@@ -65,7 +65,7 @@ bool admission_admit(struct admission *admission, struct session *session, int s
 
 	if (!peer_identify(socket, &session->peer, &session->author))
 		return error_set(error, STATUS_ACCESS_DENIED, "the peer cannot be identified");
-	if (!access_admits(state->config.access, &session->peer))
+	if (!session_may_be_agent(session) && !access_admits(state->config.access, &session->peer))
 		return error_set(error, STATUS_ACCESS_DENIED,
 				 "no access rule lets user %u use this metabase",
 				 session->peer.user);

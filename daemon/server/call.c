@@ -16,6 +16,7 @@ void call_init(struct call *call, struct server *server, struct session *session
 	call->handles = &server->handles;
 	call->feed = &server->feed;
 	call->guards = &server->guards;
+	call->sharing = &server->sharing;
 	call->counters = &server->counters;
 	call->file_sync = server->file_sync;
 	call->server = server;
@@ -28,6 +29,7 @@ void call_init(struct call *call, struct server *server, struct session *session
 
 void call_deinit(struct call *call)
 {
+	share_release(&call->commit.aim);
 	buffer_deinit(&call->target.path);
 	buffer_deinit(&call->destination.path);
 }
@@ -84,9 +86,11 @@ bool call_has_room_for_writes(const struct call *call)
 
 static void finish(struct call *call)
 {
+	if (call->attachment)
+		call->attachment->release(call->attachment);
 	if (call->handle)
 		handle_close(call->handle);
-	if (call->commit.transaction)
+	if (call->commit.transaction || call->commit.aim)
 		commit_deinit(&call->server->committer, &call->commit);
 	if (call->offload.reply.data || call->offload.scratch.data) {
 		session_discard(call->session, &call->offload.reply);
@@ -95,6 +99,8 @@ static void finish(struct call *call)
 	if (call->multi)
 		multi_release(&call->multi);
 	call->handle = NULL;
+	call->attachment = NULL;
+	call->again = NULL;
 	call->command = NULL;
 	call->state = CALL_IDLE;
 	call->ended(call); /* last, since it may free the call */
@@ -144,6 +150,16 @@ void call_resume(struct call *call, call_step *step)
 		finish(call);
 	else
 		run(call, step);
+}
+
+uint64_t call_tree_bytes(const struct call *call)
+{
+	return call->server->state.size.bytes;
+}
+
+void call_discard(struct call *call, void (*release)(void *garbage), void *garbage)
+{
+	worker_discard(&call->server->state.workers[WORKER_QUERIES], release, garbage);
 }
 
 uint64_t call_now_ms(const struct call *call)
@@ -236,17 +252,44 @@ void call_take_upload(struct call *call)
 
 struct transaction *call_begin(struct call *call, enum route route)
 {
+	call->route = route;
 	return call->commit.transaction =
 		       transaction_new(route, &call->session->author, call->session->message);
+}
+
+void call_aim(struct call *call, const char *path)
+{
+	if (!call->commit.aim)
+		call->commit.aim = share_ref(shares_containing(call->snapshot->shares, path));
+}
+
+/* How long a call goes on starting over while other hosts change its keys. */
+static const uint64_t repeat_ms = 10000;
+
+void call_allow_repeat(struct call *call, call_step *again)
+{
+	if (!call->again)
+		call->deadline_ms = call_now_ms(call) + repeat_ms;
+	call->again = again;
+}
+
+static bool repeat(struct call *call)
+{
+	commit_deinit(&call->server->committer, &call->commit);
+	handle_catch_up(call->handle);
+	buffer_truncate(&call->offload.reply, 0);
+	return call->again(call);
 }
 
 static void committed(struct commit *commit, const struct error *error)
 {
 	struct call *call = CONTAINER_OF(commit, struct call, commit);
+	bool repeats = error && error->status == STATUS_CONFLICT && call->again &&
+		       handle_is_overtaken(call->handle) && call_now_ms(call) < call->deadline_ms;
 
 	if (error)
 		call->error = *error;
-	call_resume(call, error ? call_failed : call->next);
+	call_resume(call, repeats ? repeat : error ? call_failed : call->next);
 }
 
 static void prepare_commit(struct call *call, bool is_dry_run)
@@ -254,6 +297,7 @@ static void prepare_commit(struct call *call, bool is_dry_run)
 	const struct session *session = call->session;
 
 	call->commit.session = session;
+	call->commit.handle = call->handle;
 	call->commit.is_dry_run = is_dry_run;
 	call->commit.is_forced = session->passes_guards;
 	call->commit.done = committed;
@@ -268,6 +312,8 @@ bool call_dry_run(struct call *call, call_step *next)
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
 	prepare_commit(call, true);
+	if (!commit_fits_shares(&call->server->committer, &call->commit, &call->error))
+		return false;
 
 	enum gate_answer answer = gate->ask(gate, &call->commit, &call->error);
 
@@ -280,7 +326,7 @@ bool call_dry_run(struct call *call, call_step *next)
 
 bool call_commit(struct call *call, call_step *next)
 {
-	if (!transaction_changes_anything(call->commit.transaction))
+	if (!transaction_changes_anything(call->commit.transaction) && !call->commit.aim)
 		return next(call);
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
@@ -335,7 +381,7 @@ bool call_watch(struct call *call, call_step *next)
 
 static bool stop_waiting(struct call *call);
 
-static void resume_guard(void *waiter)
+static void resume_waiter(void *waiter)
 {
 	struct call *call = waiter;
 
@@ -343,31 +389,30 @@ static void resume_guard(void *waiter)
 	call_resume(call, call->next);
 }
 
-static void on_no_proposal(uv_timer_t *timer)
+static void on_no_wake(uv_timer_t *timer)
 {
-	resume_guard(CONTAINER_OF(timer, struct call, timer));
+	resume_waiter(CONTAINER_OF(timer, struct call, timer));
 }
 
-bool call_await_proposal(struct call *call, uint64_t timeout_ms, call_step *next)
+bool call_await_wake(struct call *call, uint64_t timeout_ms, call_step *next)
 {
-	call->session->guard->wake = resume_guard;
-	call->session->guard->waiter = call;
+	call->session->wake = resume_waiter;
+	call->session->waiter = call;
 	call->next = next;
-	call->state = CALL_GUARDING;
-	uv_timer_start(&call->timer, on_no_proposal, timeout_ms, 0);
+	call->state = CALL_AWAITING;
+	uv_timer_start(&call->timer, on_no_wake, timeout_ms, 0);
 	return true;
 }
 
 static bool stop_waiting(struct call *call)
 {
 	if (call->state != CALL_LOCKING && call->state != CALL_WATCHING &&
-	    call->state != CALL_QUEUED && call->state != CALL_GUARDING)
+	    call->state != CALL_QUEUED && call->state != CALL_AWAITING)
 		return false;
 	uv_timer_stop(&call->timer);
 	if (call->state == CALL_WATCHING)
 		feed_forget(call->feed, &call->watcher);
-	if (call->session->guard)
-		call->session->guard->wake = NULL;
+	call->session->wake = NULL;
 	return true;
 }
 

@@ -18,6 +18,7 @@ struct call;
 struct file_sync;
 struct guards;
 struct server;
+struct sharing;
 
 typedef bool call_step(struct call *call);
 
@@ -33,7 +34,7 @@ enum call_state {
 	CALL_RUNNING,
 	CALL_LOCKING, /* these four can be given up ... */
 	CALL_WATCHING,
-	CALL_GUARDING,
+	CALL_AWAITING,
 	CALL_QUEUED,	 /* behind its session's pending writes */
 	CALL_OFFLOADED,	 /* ... but a worker or file sync has this one, ... */
 	CALL_COMMITTING, /* ... and this one keeps its lock whatever happens */
@@ -64,6 +65,11 @@ struct pending_write {
 	struct buffer later_replies; /* that were ready before this one's */
 };
 
+/* What one kind of command keeps between its steps. It ends with the call. */
+struct attachment {
+	void (*release)(struct attachment *attachment);
+};
+
 struct call {
 	/* What a command may use besides the tree. Only the first two are safe on a worker. */
 	const struct directory *folder;
@@ -73,6 +79,7 @@ struct call {
 	struct handle_table *handles;
 	struct feed *feed;
 	struct guards *guards;
+	struct sharing *sharing;
 	const struct cache_counters *counters;
 	struct file_sync *file_sync;
 	struct server *server;
@@ -104,7 +111,9 @@ struct call {
 	const struct limits *limits;
 	const struct access *access;
 
-	call_step *next, *last;
+	call_step *next, *last, *again;
+	enum route route;
+	struct attachment *attachment;
 	struct handle *handle; /* a lock of its own, which ends with the call */
 	struct commit commit;
 	struct watcher watcher;
@@ -154,11 +163,18 @@ void call_take_upload(struct call *call);
 struct transaction *call_begin(struct call *call, enum route route);
 bool call_commit(struct call *call, call_step *next);
 
+/* Notes a write at the path, for the case that it turns out to change nothing. */
+void call_aim(struct call *call, const char *path);
+
+/* If another host gets in before the commit, the call goes on with `again`, still under its lock.
+ */
+void call_allow_repeat(struct call *call, call_step *again);
+
 /* Only asks the guards about it. */
 bool call_dry_run(struct call *call, call_step *next);
 
-/* Goes on with `next` once the session's guard is woken, or after that long. */
-bool call_await_proposal(struct call *call, uint64_t timeout_ms, call_step *next);
+/* Goes on with `next` once the session is woken, or after that long. */
+bool call_await_wake(struct call *call, uint64_t timeout_ms, call_step *next);
 
 /* Goes on with `next` once the session has no pending write. */
 bool call_queue(struct call *call, call_step *next);
@@ -169,6 +185,9 @@ bool call_has_room_for_writes(const struct call *call);
 
 /* Goes on with `next` after a change near the target, or at `deadline_ms`. */
 bool call_watch(struct call *call, call_step *next);
+uint64_t call_tree_bytes(const struct call *call); /* as limits.file_bytes counts them */
+/* Calls `release` off the loop. */
+void call_discard(struct call *call, void (*release)(void *garbage), void *garbage);
 uint64_t call_now_ms(const struct call *call);
 bool call_is_stopping(const struct call *call);
 

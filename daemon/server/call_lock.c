@@ -64,6 +64,7 @@ static bool await(struct call *call, enum lock_answer answer, uint64_t timeout_m
 	/* Otherwise one user's queue of requests could stand before everyone else's for ever. */
 	uint64_t most_ms = call->limits->hold_seconds * 1000;
 
+	call->snapshot = &call->server->state.now; /* and not what a parent handle sees */
 	if (answer == LOCK_GRANTED)
 		return next(call);
 	if (answer == LOCK_SELF_BLOCKED || timeout_ms == 0)

@@ -11,11 +11,15 @@
  * commits under way do not depend on each other, unless they are chained (pipeline.c), and a failed
  * batch has nothing to roll back. Chained commits are answered in the order in which they came,
  * and when one fails, so do all that are behind it.
+ *
+ * Another host's transaction is the exception, and takes no lock. share_gate.c keeps it apart from
+ * the commits that it could undercut.
  */
 #include "daemon/server/commit.h"
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
+#include "daemon/model/change_limits.h"
 #include "daemon/model/unusable_secrets.h"
 #include "daemon/server/cache_counters.h"
 #include "daemon/server/feed.h"
@@ -26,14 +30,6 @@
 /* How far past limits.journal_bytes it may grow while checkpoints fail. */
 static const uint64_t journal_grace = 4;
 
-bool commit_refuse_size(const struct limits *limits, struct error *error)
-{
-	return error_set(error, STATUS_LIMIT_EXCEEDED,
-			 "the transaction changes more than %" PRIu64
-			 " bytes (limits.transaction_bytes)",
-			 limits->transaction_bytes);
-}
-
 static int64_t growth_of(const struct commit *commit)
 {
 	int64_t growth = commit->transaction ? commit->transaction->changes.growth : 0;
@@ -41,30 +37,41 @@ static int64_t growth_of(const struct commit *commit)
 	return growth > 0 ? growth : 0;
 }
 
+bool commit_fits_shares(const struct committer *committer, const struct commit *commit,
+			struct error *error)
+{
+	const struct shares *shares = committer->state->now.shares;
+	const struct transaction *transaction = commit->transaction;
+
+	return !shares || shares_admit(shares, &transaction->changes, transaction->schema,
+				       &(struct share_reach){ 0 }, error);
+}
+
 bool commit_submit(struct committer *committer, struct commit *commit, bool administrator,
 		   struct error *error)
 {
-	const struct limits *limits = &committer->state->config.limits;
-	static const struct changes none;
-	const struct changes *changes = commit->transaction ? &commit->transaction->changes : &none;
-	/* Other users cannot fill it so far that the administrator has no room. */
-	uint64_t room = administrator ? limits->file_bytes : limits->file_bytes / 2;
+	const struct state *state = committer->state;
 
-	if (changes->bytes > limits->transaction_bytes)
-		return commit_refuse_size(limits, error);
-	if (changes->growth > 0 &&
-	    committer->state->size.bytes + (uint64_t)committer->growth + (uint64_t)changes->growth >
-		    room)
-		return error_set(error, STATUS_LIMIT_EXCEEDED,
-				 "the metabase would hold more than %" PRIu64
-				 " bytes (%slimits.file_bytes)",
-				 room, administrator ? "" : "half of ");
+	if (commit->transaction && !commit->is_from_share &&
+	    !(change_limits_check_size(&commit->transaction->changes,
+				       state->size.bytes + (uint64_t)committer->growth,
+				       administrator, &state->config.limits, error) &&
+	      commit_fits_shares(committer, commit, error)))
+		return false;
 
 	enum gate_answer answer = committer->gate->ask(committer->gate, commit, error);
 
 	if (answer == GATE_OPEN)
-		commit_enqueue(committer, commit);
+		commit_pass_guards(committer, commit);
 	return answer != GATE_SHUT;
+}
+
+void commit_pass_guards(struct committer *committer, struct commit *commit)
+{
+	struct commit_gate *gate = committer->share_gate;
+
+	if (!committer->state->now.shares || gate->ask(gate, commit, NULL) == GATE_OPEN)
+		commit_enqueue(committer, commit);
 }
 
 void commit_enqueue(struct committer *committer, struct commit *commit)
@@ -87,6 +94,7 @@ void commit_deinit(struct committer *committer, struct commit *commit)
 	else
 		transaction_unref(commit->transaction);
 	commit->transaction = NULL;
+	share_release(&commit->aim);
 }
 
 /* On the journal thread. */
@@ -111,6 +119,12 @@ static void publish(struct committer *committer, struct batch *batch)
 {
 	struct state *state = committer->state;
 
+	LIST_EACH (link, &batch->commits) {
+		struct commit *commit = CONTAINER_OF(link, struct commit, link);
+
+		if (commit->publishing)
+			commit->publishing(commit);
+	}
 	if (batch->result.tree) {
 		struct snapshot displaced = state->now;
 

@@ -1,4 +1,4 @@
-/* The one commit path: check, ask the guards, journal, publish, notify. */
+/* The one commit path: check, ask the guards and etcd, journal, publish, notify. */
 #pragma once
 
 #include "daemon/model/snapshot.h"
@@ -8,6 +8,8 @@
 
 struct cache_counters;
 struct feed;
+struct handle;
+struct offer;
 struct proposal;
 struct session;
 struct state;
@@ -21,7 +23,16 @@ struct commit {
 	bool is_forced;	  /* past all guards */
 	bool is_dry_run;  /* it is done once its guards have answered */
 	const struct session *session; /* NULL for a hand edit */
-	struct proposal *proposal;     /* the gate's, while that holds it */
+	const struct handle *handle;   /* whose lock it was made under, unless it is chained */
+	struct proposal *proposal;     /* the guards', while they hold it ... */
+	struct offer *offer;	       /* ... and the share gate's */
+
+	bool is_from_share; /* etcd has it already, or it changes only the list of shares */
+	bool is_unapproved; /* another commit has changed what its guards approved of */
+	/* A write to this share left no change. That holds only if this host is up to date. */
+	struct share *aim;
+
+	void (*publishing)(struct commit *commit); /* or NULL; just before memory changes */
 	void (*done)(struct commit *commit, const struct error *error); /* NULL: it is durable */
 };
 
@@ -48,11 +59,11 @@ struct commit_observer {
 
 enum gate_answer {
 	GATE_OPEN,
-	GATE_HOLDS, /* it will call commit_enqueue, or else `done` */
+	GATE_HOLDS, /* it will pass the commit on, or else call `done` */
 	GATE_SHUT,  /* with the error */
 };
 
-/* How guards get their say, between a commit's checks and the journal. */
+/* How guards, and then etcd, get their say between a commit's checks and the journal. */
 struct commit_gate {
 	enum gate_answer (*ask)(struct commit_gate *gate, struct commit *commit,
 				struct error *error);
@@ -63,7 +74,7 @@ struct committer {
 	struct feed *feed;
 	struct cache_counters *counters;
 	struct commit_observer *observer;
-	struct commit_gate *gate;
+	struct commit_gate *gate, *share_gate; /* the second is never shut */
 
 	struct worker thread;
 	struct journal *journal;    /* the thread's while `busy` */
@@ -90,10 +101,13 @@ void committer_turn(struct committer *committer, bool requests_remain);
 /* Only while it is not busy, or these answers would overtake those of the batch. */
 void committer_refuse_waiting(struct committer *committer, const struct error *cause);
 
-/* False, with the cause and no call of `done`, if a limit refuses it. */
+/* False, with the cause and no call of `done`, if a limit or a share refuses it. */
 bool commit_submit(struct committer *committer, struct commit *commit, bool administrator,
 		   struct error *error);
-void commit_enqueue(struct committer *committer, struct commit *commit); /* for the gate */
+bool commit_fits_shares(const struct committer *committer, const struct commit *commit,
+			struct error *error);
+/* For the first gate and the second. */
+void commit_pass_guards(struct committer *committer, struct commit *commit);
+void commit_enqueue(struct committer *committer, struct commit *commit);
 /* Drops the commit's transaction, off the loop if it is large. */
 void commit_deinit(struct committer *committer, struct commit *commit);
-bool commit_refuse_size(const struct limits *limits, struct error *error);

@@ -98,6 +98,7 @@ static void connection_close(struct connection *connection)
 	list_remove(&connection->ready);
 	call_abandon(&connection->call);
 	guard_remove(connection->session.guard, "its connection has ended");
+	agent_lose(&connection->all->server->sharing.agent, &connection->session);
 	handles_close_all(&connection->session);
 	if (connection->session.account)
 		connection->session.state->stats.clients--;

@@ -9,7 +9,8 @@
  *
  * It keeps its guards until it is in memory. So each question is about memory plus that one
  * transaction, and what a guard approved is exactly what its subtree becomes. A forced commit does
- * not wait, so a question that it overtakes is asked again.
+ * not wait, and nor does another host's, so a question that one overtakes is asked again. That goes
+ * for an answer too, as long as the approved transaction still waits for etcd.
  *
  * A proposal holds its writer's locks throughout, and nothing else. Reads take none, and a write
  * elsewhere pays for one walk down the index.
@@ -23,9 +24,13 @@
 #include "daemon/base/memory.h"
 #include "daemon/server/feed.h"
 #include "daemon/server/guard_index.h"
+#include "daemon/server/handle.h"
 #include "daemon/server/state.h"
 
 #include <inttypes.h>
+
+/* Other hosts could go on overtaking a slow guard for ever. */
+static const unsigned most_attempts = 20;
 
 enum stage {
 	WAITING,
@@ -44,7 +49,7 @@ struct proposal {
 	size_t count;
 	struct snapshot outcome;
 	struct job job;
-	bool is_stale;
+	unsigned attempts;
 	struct error refusal;
 };
 
@@ -77,8 +82,7 @@ static void drop_outcome(struct proposal *proposal)
 
 static void release_guards(struct proposal *proposal)
 {
-	EACH_GUARD(guard, proposal)
-	{
+	EACH_GUARD (guard, proposal) {
 		if (guard->holder == proposal) {
 			guard->holder = NULL;
 			guard->question = 0;
@@ -95,19 +99,32 @@ static void finish(struct proposal *proposal, const struct error *error)
 	struct error cause = error ? *error : (struct error){ 0 };
 
 	if (!error && !commit->is_dry_run)
-		EACH_GUARD(guard, proposal)
-	guard->changed_number = commit->transaction->number;
+		EACH_GUARD (guard, proposal)
+			guard->changed_number = commit->transaction->number;
 	release_guards(proposal);
 	list_remove(&proposal->link);
 	commit->done = proposal->done;
+	commit->is_unapproved = false;
 	free(proposal->guards);
 	free(proposal);
 	commit->done(commit, error ? &cause : NULL);
 }
 
+static void ask_again(struct proposal *proposal)
+{
+	release_guards(proposal);
+	proposal->stage = WAITING;
+	if (++proposal->attempts == most_attempts)
+		error_format(&proposal->refusal, STATUS_CONFLICT,
+			     "other changes kept overtaking this one while its guards decided");
+}
+
 static void committed(struct commit *commit, const struct error *error)
 {
-	finish(commit->proposal, error);
+	if (error && error->status == STATUS_CONFLICT && !handle_is_overtaken(commit->handle))
+		ask_again(commit->proposal);
+	else
+		finish(commit->proposal, error);
 }
 
 static void let_through(struct proposal *proposal)
@@ -115,7 +132,7 @@ static void let_through(struct proposal *proposal)
 	drop_outcome(proposal);
 	proposal->stage = COMMITTING;
 	proposal->commit->done = committed;
-	commit_enqueue(proposal->table->committer, proposal->commit);
+	commit_pass_guards(proposal->table->committer, proposal->commit);
 }
 
 static void note_forced(struct proposal *proposal)
@@ -131,12 +148,18 @@ static void note_forced(struct proposal *proposal)
 	log_event(EVENT_GUARD_PASSED, "user %s: %s", transaction->author.user, message.data);
 	free(transaction->message);
 	transaction->message = message.data;
-	EACH_GUARD(guard, proposal)
-	{
+}
+
+static void overtake(struct proposal *proposal)
+{
+	if (!proposal->commit->is_from_share)
+		note_forced(proposal);
+	EACH_GUARD (guard, proposal) {
 		guard->forced_commits++;
 		if (guard->holder)
-			guard->holder->is_stale = true;
+			guard->holder->commit->is_unapproved = true;
 	}
+	let_through(proposal);
 }
 
 bool guard_refuse_own_write(struct error *error)
@@ -196,10 +219,8 @@ static enum gate_answer ask(struct commit_gate *gate, struct commit *commit, str
 	commit->proposal = proposal;
 	list_append(&guards->proposals, &proposal->link);
 	guards->changed = true;
-	if (commit->is_forced && proposal->count > 0) {
-		note_forced(proposal);
-		let_through(proposal);
-	}
+	if (commit->is_forced && proposal->count > 0)
+		overtake(proposal);
 	return GATE_HOLDS;
 }
 
@@ -249,8 +270,7 @@ static void put_questions(struct proposal *proposal)
 	const struct snapshot *now = &state_of(guards)->now;
 
 	uv_update_time(guards->timer.loop);
-	EACH_GUARD(guard, proposal)
-	{
+	EACH_GUARD (guard, proposal) {
 		if (!view_differs(now, &proposal->outcome, guard->path))
 			continue;
 		guard->question = ++guards->questions;
@@ -276,17 +296,16 @@ static void start_or_claim(struct proposal *proposal)
 	struct state *state = state_of(proposal->table);
 	bool are_free = true;
 
-	EACH_GUARD(guard, proposal)
-	{
+	EACH_GUARD (guard, proposal) {
 		are_free &= !guard->holder && !guard->is_claimed && guard->forced_commits == 0;
 		guard->is_claimed = true;
 	}
 	if (!are_free)
 		return;
-	EACH_GUARD(guard, proposal)
-	guard->holder = proposal;
+	EACH_GUARD (guard, proposal)
+		guard->holder = proposal;
 	proposal->stage = PREPARING;
-	proposal->is_stale = false;
+	proposal->commit->is_unapproved = false;
 	proposal->outcome = snapshot_copy(&state->now);
 	proposal->job = (struct job){ .run = run_job, .done = finish_job };
 	if (proposal->commit->transaction->changes.count > LARGE_CHANGE_COUNT) {
@@ -299,9 +318,9 @@ static void start_or_claim(struct proposal *proposal)
 
 static bool is_decided(const struct proposal *proposal)
 {
-	EACH_GUARD(guard, proposal)
-	if (guard->question)
-		return false;
+	EACH_GUARD (guard, proposal)
+		if (guard->question)
+			return false;
 	return true;
 }
 
@@ -317,9 +336,8 @@ static bool advance(struct proposal *proposal)
 		start_or_claim(proposal);
 	if (proposal->stage != DECIDING || !is_decided(proposal))
 		return false;
-	if (proposal->is_stale) {
-		release_guards(proposal);
-		proposal->stage = WAITING;
+	if (proposal->commit->is_unapproved) {
+		ask_again(proposal);
 		return true;
 	}
 	if (proposal->commit->is_dry_run) {
@@ -342,9 +360,9 @@ bool guards_turn(struct guards *guards)
 	LIST_EACH (link, &guards->all) {
 		struct guard *guard = guard_at(link);
 
-		if (guard->wake &&
+		if (guard->session->wake &&
 		    (guard->question || guard->changed_number > guard->awaited_number)) {
-			guard->wake(guard->waiter);
+			session_wake(guard->session);
 			return true;
 		}
 	}
@@ -450,8 +468,7 @@ void guard_remove(struct guard *guard, const char *cause)
 		rebuild_index(guards);
 	guards->changed = true;
 	guard->session->guard = NULL;
-	if (guard->wake)
-		guard->wake(guard->waiter);
+	session_wake(guard->session);
 	last_result_deinit(&guard->last);
 	free(guard->path);
 	free(guard);

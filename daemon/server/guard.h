@@ -20,12 +20,7 @@ struct guard {
 	bool is_claimed;	 /* by a proposal that waits for another guard too */
 	uint64_t question;	 /* a new number for each; 0 unless it is deciding */
 	uint64_t deadline_ms;
-
-	/* NULL, or ends its client's wait: for a question, or for a commit after `awaited_number`.
-	 */
-	void (*wake)(void *waiter);
-	void *waiter;
-	uint64_t awaited_number;
+	uint64_t awaited_number; /* its client waits for a question, or for a commit after this */
 };
 
 struct guards {

@@ -1,7 +1,8 @@
 /*
  * Handles. A write handle is a lock plus a private root, its draft; closing it commits the
  * difference from memory, and aborting it drops that root. A read handle is a lock alone. A
- * snapshot is a root alone.
+ * snapshot is a root alone. Other hosts wait for no lock, so a handle that one of them overtakes
+ * keeps the memory that it had, for its reads and for that difference.
  *
  * A handle belongs to its session's list from when it gets a number. One that its session's call is
  * using, to close or upgrade it, is only taken off that list, and the call frees it.
@@ -11,6 +12,7 @@
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
+#include "daemon/server/guard_index.h"
 #include "daemon/server/state.h"
 
 #include <inttypes.h>
@@ -164,6 +166,7 @@ void handle_unlock(struct handle *handle)
 void handle_downgrade(struct handle *handle)
 {
 	handle_drop_draft(handle);
+	handle_catch_up(handle);
 	locks_downgrade(&handle->lock);
 	handle->table->changed = true;
 }
@@ -183,10 +186,53 @@ void handle_drop_draft(struct handle *handle)
 		session_refund(handle->session, handle->bytes);
 	handle->table->state->garbage_bytes += handle->bytes;
 	changes_deinit(&handle->notes);
+	share_release(&handle->aim);
 	free(handle->failure);
 	handle->root = NULL;
 	handle->failure = NULL;
 	handle->bytes = 0;
+}
+
+void handle_catch_up(struct handle *handle)
+{
+	struct state *state = handle->table->state;
+
+	if (!handle->seen.tree)
+		return;
+	if (state->garbage_bytes - handle->garbage_when_seen > large_draft) {
+		state_discard_tree(state, handle->seen.tree);
+		handle->seen.tree = NULL;
+	}
+	snapshot_deinit(&handle->seen);
+}
+
+static bool is_changed(const struct snapshot *before, const struct snapshot *after,
+		       const char *path)
+{
+	struct lineage old, new;
+
+	lineage_find(&old, before->tree, path);
+	lineage_find(&new, after->tree, path);
+	return new.count < old.count || view_differs(before, after, path);
+}
+
+void handles_overtake(struct handle_table *table, const char *path, const struct snapshot *before,
+		      const struct snapshot *after)
+{
+	CLEANUP(memory_release) char *folded = path_fold(path);
+
+	LIST_EACH (link, &table->locks.held) {
+		const struct lock *lock = CONTAINER_OF(link, struct lock, held);
+		struct handle *handle = handle_of(lock);
+
+		for (size_t i = 0; i < lock->path_count && !handle->seen.tree; i++) {
+			if (!path_folded_overlap(folded, lock->paths[i]) ||
+			    !is_changed(before, after, lock->paths[i]))
+				continue;
+			handle->seen = snapshot_copy(&table->state->now);
+			handle->garbage_when_seen = table->state->garbage_bytes;
+		}
+	}
 }
 
 void handle_close(struct handle *handle)
@@ -194,7 +240,7 @@ void handle_close(struct handle *handle)
 	handle_detach(handle);
 	handle_unlock(handle);
 	handle_drop_draft(handle);
-	schema_unref(handle->proposed.schema);
+	handle_catch_up(handle);
 	if (handle->spelt)
 		uncover(handle);
 	if (handle->path != handle->text)
@@ -298,7 +344,8 @@ struct handle *handle_find(const struct session *session, uint64_t number)
 	return NULL;
 }
 
-/* Nothing that a reader's lock covers can change, except in its own client's draft. */
+/* Nothing that a reader's lock covers can change, except in its own client's draft or in a share.
+ */
 const struct key *handle_view(const struct handle *handle)
 {
 	if (handle->root)
@@ -307,7 +354,7 @@ const struct key *handle_view(const struct handle *handle)
 		if (handle_can_write(linked_handle(link)) &&
 		    path_folded_overlap(linked_handle(link)->folded, handle->folded))
 			return linked_handle(link)->root;
-	return handle->table->state->now.tree;
+	return handle->seen.tree ? handle->seen.tree : handle->table->state->now.tree;
 }
 
 /* Of a lock on many keys, the one that is in the asker's way. */

@@ -30,11 +30,17 @@ struct handle {
 	struct key *root; /* of a write handle's draft or a snapshot; a reader has none */
 	bool is_snapshot;
 	bool covers_itself; /* it may create or delete its own key */
-	uint64_t question;  /* for a guard's view of a proposal, which question it is about, ... */
-	struct snapshot proposed; /* ... and `root` with the schema that goes with it */
-	struct changes notes;	  /* what a diff of the draft cannot show */
-	uint64_t bytes;		  /* charged for the draft */
-	struct error *failure;	  /* of the first change that failed */
+	uint64_t question;  /* for a guard's view of a proposal, which question it is about */
+	/*
+	 * What it has for memory, unless the tree is NULL: that proposal's outcome, or memory as it
+	 * was when another host first changed what the lock covers.
+	 */
+	struct snapshot seen;
+	uint64_t garbage_when_seen;
+	struct share *aim;     /* that it has written to: see struct commit */
+	struct changes notes;  /* what a diff of the draft cannot show */
+	uint64_t bytes;	       /* charged for the draft */
+	struct error *failure; /* of the first change that failed */
 
 	char text[]; /* both paths, since every PUT makes a handle */
 };
@@ -78,6 +84,19 @@ static inline bool handle_can_write(const struct handle *handle)
 {
 	return handle && handle->root && !handle->is_snapshot;
 }
+
+/* Whether another host has changed what its lock covers. Takes NULL. */
+static inline bool handle_is_overtaken(const struct handle *handle)
+{
+	return handle && handle->seen.tree;
+}
+
+/* Lets it see memory again. */
+void handle_catch_up(struct handle *handle);
+
+/* Just before another host's change at or below `path`, from `before` to `after`, is published. */
+void handles_overtake(struct handle_table *table, const char *path, const struct snapshot *before,
+		      const struct snapshot *after);
 
 static inline struct handle *handle_of(const struct lock *lock)
 {

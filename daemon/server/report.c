@@ -13,7 +13,7 @@ struct server_report server_report(const struct server *server)
 	LIST_EACH (link, &server->handles.locks.waiting)
 		waiters++;
 	LIST_EACH (link, &server->guards.all)
-		waiting_guards += CONTAINER_OF(link, struct guard, link)->wake != NULL;
+		waiting_guards += CONTAINER_OF(link, struct guard, link)->session->wake != NULL;
 
 	struct server_report report = { .gauges = {
 						{ "keys", server->state.size.keys },

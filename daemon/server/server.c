@@ -20,6 +20,7 @@ void server_start(struct server *server, uint64_t first_handle)
 	server->committer.feed = &server->feed;
 	server->committer.counters = &server->counters;
 	guards_init(&server->guards, &server->committer);
+	sharing_init(&server->sharing, &server->committer);
 	committer_start(&server->committer);
 	for (size_t i = 0; i < WORKER_ROLES; i++)
 		worker_start(&state->workers[i], state->loop, worker_names[i], true);
@@ -35,6 +36,7 @@ void server_stop(struct server *server)
 void server_deinit(struct server *server)
 {
 	cache_counters_deinit(&server->counters);
+	sharing_deinit(&server->sharing);
 	guards_deinit(&server->guards);
 	feed_deinit(&server->feed);
 	store_status_deinit(&server->state.status);
@@ -50,6 +52,7 @@ void server_take_config(struct server *server, struct config *config)
 			  "a new dir or socket takes effect at the next start");
 	current->limits = config->limits;
 	current->save_delay_seconds = config->save_delay_seconds;
+	current->share_user = config->share_user;
 	current->access = config->access;
 	config->access = replaced;
 	config_deinit(config);

@@ -6,6 +6,7 @@
 #include "daemon/server/feed.h"
 #include "daemon/server/guard.h"
 #include "daemon/server/handle.h"
+#include "daemon/server/sharing.h"
 #include "daemon/server/state.h"
 
 struct call;
@@ -27,6 +28,7 @@ struct server {
 	struct handle_table handles;
 	struct committer committer;
 	struct guards guards;
+	struct sharing sharing;
 	struct feed feed;
 	struct cache_counters counters;
 	struct link pending_keys[PENDING_KEY_BUCKETS]; /* see pipeline.c */

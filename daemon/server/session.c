@@ -11,11 +11,17 @@ enum {
 	DEFAULT_TIMEOUT_MS = 5000,
 };
 
+bool session_may_be_agent(const struct session *session)
+{
+	return session->peer.administrator ||
+	       session->peer.user == session->state->config.share_user;
+}
+
 bool session_charge(struct session *session, uint64_t bytes, struct error *error)
 {
 	uint64_t most = session->state->config.limits.bytes_per_user;
 
-	if (!session->peer.administrator && session->account->bytes + bytes > most)
+	if (!session_may_be_agent(session) && session->account->bytes + bytes > most)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "this user's uploads and open changes would exceed %" PRIu64
 				 " bytes (limits.bytes_per_user)",

@@ -64,6 +64,12 @@ struct session {
 
 	struct guard *guard; /* or NULL */
 	struct renderer renderer;
+	struct link as_agent;		/* among the agent's connections that ask for jobs, ... */
+	char jobs_of[SHARE_NAME_BYTES]; /* ... which are this share's commits, or else all others */
+
+	/* NULL, or ends its call's wait for a guard's question or an agent's job. */
+	void (*wake)(void *waiter);
+	void *waiter;
 
 	uint64_t timeout_ms;
 	bool passes_guards;
@@ -81,6 +87,9 @@ struct session {
 void session_init(struct session *session, struct state *state);
 void session_deinit(struct session *session);
 
+/* An administrator, or the user of mbshare. Neither has a quota. */
+bool session_may_be_agent(const struct session *session);
+
 /* Charges `bytes` to another user's quota, or refuses. session_refund gives them back. */
 bool session_charge(struct session *session, uint64_t bytes, struct error *error);
 void session_refund(struct session *session, uint64_t bytes);
@@ -88,6 +97,12 @@ void session_refund(struct session *session, uint64_t bytes);
 /* Like buffer_deinit, but off the loop for a large one. */
 void session_discard(struct session *session, struct buffer *buffer);
 void session_clear_transfer(struct session *session);
+
+static inline void session_wake(struct session *session)
+{
+	if (session->wake)
+		session->wake(session->waiter);
+}
 
 void multi_drop_requests(struct multi *multi);
 void multi_release(struct multi **multi); /* takes a pointer to NULL too */

@@ -75,6 +75,17 @@ bool store_record_file(struct store *store, const struct snapshot *snapshot, str
 	return true;
 }
 
+/* Memory has kept its own, and the next edit of this file must not seem to change them back. */
+static bool take_shares_of_file(const struct snapshot *snapshot, const struct edit *edit,
+				struct key **tree)
+{
+	bool differs = false;
+
+	EACH_SHARE (share, snapshot->shares)
+		differs |= share_take_from(share, tree, edit->document.tree);
+	return differs;
+}
+
 bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
 			   const struct adoption *adoption, struct error *error)
 {
@@ -92,11 +103,18 @@ bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
 	if (shared_file_read(&file, store->limits.file_bytes, &edit.bytes) == 0 &&
 	    content_hash(buffer_span(&edit.bytes)) == adoption->hash &&
 	    document_read_like(buffer_span(&edit.bytes), &xml, tree, &edit.document, &problems)) {
+		uint64_t number = adoption->number;
+
+		if (take_shares_of_file(snapshot, &edit, &tree)) {
+			/* So a save is due. No start may take the journal up to there for this
+			 * version. */
+			number = snapshot->file_number - (snapshot->file_number > 0);
+			store->status.unjournaled = true;
+		}
 		if ((!store_find_base(store, &edit, error) &&
 		     error->status != STATUS_VERSION_NOT_FOUND) ||
 		    !store_record_file(store, snapshot, &edit,
-				       &(struct adoption){ adoption->hash, tree, adoption->number },
-				       error))
+				       &(struct adoption){ adoption->hash, tree, number }, error))
 			return false;
 		store->status.edit_pending = store->backup_is_reusable = false;
 		store->ignored_hash = 0;

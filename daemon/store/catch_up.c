@@ -37,10 +37,13 @@ static bool follow_journal(struct start *start, uint64_t until)
 		snapshot_deinit(&before);
 		return true;
 	}
-	/* A version holds only the tree, so the latest schema that could be read is kept. */
+	/* A version holds only the tree, so the latest schema and shares that could be read are
+	 * kept. */
 	schema_unref(before.schema);
 	before.schema = schema_ref(snapshot->schema);
 	before.schema_number = snapshot->schema_number;
+	shares_unref(before.shares);
+	before.shares = shares_ref(snapshot->shares);
 	snapshot_deinit(snapshot);
 	*snapshot = before;
 	return false;
@@ -63,7 +66,7 @@ static bool take_saved_version(struct start *start)
 	diff_trees(snapshot->tree, tree, &changes);
 	changes_apply(&changes, &snapshot->tree, files->saved_number, store_now(store));
 	store->feed_floor = snapshot->file_number = snapshot->number = files->saved_number;
-	store->status.unjournaled = true;
+	store->status.unjournaled = start->lacks_positions = true;
 	log_event(EVENT_RECOVERED,
 		  "the journal before change %" PRIu64 " cannot be read, so version %" PRIu64
 		  ".%" PRIu64 " was used instead",

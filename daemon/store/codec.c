@@ -19,6 +19,14 @@ enum change_bits {
 
 /* Added to the form of a value whose name and syntax follow its header. */
 static const unsigned form_scoped = 8;
+/* Added to the route of a transaction whose share follows its schema. */
+static const unsigned route_shared = 32;
+
+enum share_bits {
+	BIT_READ_ONLY = 1,
+	BIT_STALE = 2,
+	BIT_LEFT = 4,
+};
 
 void encode_number(struct buffer *out, uint64_t number)
 {
@@ -309,13 +317,103 @@ static void decode_changes(struct decoder *decoder, struct changes *changes)
 	}
 }
 
+static void encode_share(struct buffer *out, const struct share *share)
+{
+	encode_bytes(out, span_of(share->name));
+	encode_bytes(out, span_of(share->path));
+	encode_bytes(out, (struct span){ (const char *)share->position.id, SHARE_ID_BYTES });
+	encode_number(out, share->position.sequence);
+	encode_number(out, share->position.bytes);
+	encode_bytes(out, (struct span){ (const char *)share->position.hash, SHARE_HASH_BYTES });
+	encode_value(out, share->key);
+	encode_number(out, share->freeze);
+	encode_number(out, (share->is_read_only ? BIT_READ_ONLY : 0U) |
+				   (share->is_stale ? BIT_STALE : 0U) |
+				   (share->has_left ? BIT_LEFT : 0U));
+}
+
+void decode_exactly(struct decoder *decoder, void *bytes, size_t size)
+{
+	struct span found = decode_bytes(decoder);
+
+	if (found.size == size)
+		memcpy(bytes, found.data, size);
+	else
+		fail(decoder);
+}
+
+void decode_share_name(struct decoder *decoder, char name[SHARE_NAME_BYTES])
+{
+	struct span text = decode_bytes(decoder);
+
+	if (text.size > 0 && !share_name_is_valid(text))
+		fail(decoder);
+	snprintf(name, SHARE_NAME_BYTES, "%.*s", decoder->failed ? 0 : (int)text.size, text.data);
+}
+
+static struct share *decode_share(struct decoder *decoder)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	struct share model = { 0 };
+
+	decode_share_name(decoder, model.name);
+	decode_path(decoder, &path);
+	decode_exactly(decoder, model.position.id, SHARE_ID_BYTES);
+	model.position.sequence = decode_up_to(decoder, INT64_MAX);
+	model.position.bytes = decode_number(decoder);
+	decode_exactly(decoder, model.position.hash, SHARE_HASH_BYTES);
+
+	CLEANUP(value_release) struct value *key = decode_value(decoder, NULL);
+
+	model.key = key;
+	model.freeze = (enum share_freeze)decode_up_to(decoder, FREEZE_KINDS - 1);
+
+	uint64_t bits = decode_number(decoder);
+
+	model.is_read_only = bits & BIT_READ_ONLY;
+	model.is_stale = bits & BIT_STALE;
+	model.has_left = bits & BIT_LEFT;
+	return decoder->failed ? NULL : share_new(&model, path.data);
+}
+
+void encode_shares(struct buffer *out, const struct shares *shares)
+{
+	EACH_SHARE (share, shares)
+		encode_share(out, share);
+}
+
+struct shares *decode_shares(struct decoder *decoder)
+{
+	struct shares *shares = NULL;
+
+	for (size_t count = 0; decoder->rest.size > 0; count++) {
+		CLEANUP(share_release) struct share *share = decode_share(decoder);
+
+		if (count == MOST_SHARES)
+			fail(decoder);
+		else if (share)
+			shares_update(&shares, share);
+	}
+	return shares;
+}
+
+static void decode_sharing(struct decoder *decoder, struct transaction *transaction)
+{
+	char host[SHARE_NAME_BYTES];
+
+	transaction->share = decode_share(decoder);
+	decode_share_name(decoder, host);
+	transaction->host = *host ? memory_string(span_of(host)) : NULL;
+	transaction->route_there = (enum route)decode_up_to(decoder, ROUTE_COUNT - 1);
+}
+
 void encode_transaction(struct buffer *out, const struct transaction *transaction)
 {
 	const struct edit_note *edit = &transaction->edit;
 
 	encode_number(out, transaction->number);
 	encode_number(out, transaction->time);
-	encode_number(out, transaction->route);
+	encode_number(out, transaction->route + (transaction->share ? route_shared : 0));
 	encode_number(out, transaction->author.uid);
 	encode_number(out, transaction->author.pid);
 	encode_bytes(out, span_of(transaction->author.user));
@@ -323,6 +421,11 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 	encode_bytes(out, span_of(transaction->message ? transaction->message : ""));
 	encode_changes(out, &transaction->changes);
 	encode_schema(out, transaction->schema);
+	if (transaction->share) {
+		encode_share(out, transaction->share);
+		encode_bytes(out, span_of(transaction->host ? transaction->host : ""));
+		encode_number(out, transaction->route_there);
+	}
 	encode_number(out, edit->serial);
 	if (edit->serial == 0)
 		return;
@@ -347,7 +450,12 @@ struct transaction *decode_transaction(struct decoder *decoder)
 
 	transaction->number = decode_up_to(decoder, INT64_MAX);
 	transaction->time = decode_up_to(decoder, INT64_MAX);
-	transaction->route = (enum route)decode_up_to(decoder, ROUTE_COUNT - 1);
+
+	uint64_t route = decode_up_to(decoder, route_shared + ROUTE_COUNT - 1);
+
+	if (route % route_shared >= ROUTE_COUNT)
+		fail(decoder);
+	transaction->route = (enum route)(route % route_shared);
 	transaction->author.uid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
 	transaction->author.pid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
 	decode_name(decoder, transaction->author.user);
@@ -358,6 +466,8 @@ struct transaction *decode_transaction(struct decoder *decoder)
 	transaction->message = message.size ? memory_string(message) : NULL;
 	decode_changes(decoder, &transaction->changes);
 	transaction->schema = decode_schema(decoder);
+	if (route >= route_shared)
+		decode_sharing(decoder, transaction);
 	edit->serial = decode_number(decoder);
 	if (edit->serial != 0) {
 		edit->version.major = decode_number(decoder);

@@ -7,6 +7,7 @@ void encode_number(struct buffer *out, uint64_t number);
 void encode_bytes(struct buffer *out, struct span bytes);
 void encode_schema(struct buffer *out, const struct schema *schema); /* or NULL */
 void encode_tree(struct buffer *out, const struct key *root);
+void encode_shares(struct buffer *out, const struct shares *shares);
 void encode_transaction(struct buffer *out, const struct transaction *transaction);
 
 /* Bad input sets `failed`, after which every call gives zeroes or NULL. */
@@ -18,6 +19,9 @@ struct decoder {
 
 uint64_t decode_number(struct decoder *decoder);
 struct span decode_bytes(struct decoder *decoder);
+void decode_exactly(struct decoder *decoder, void *bytes, size_t size);
+void decode_share_name(struct decoder *decoder, char name[SHARE_NAME_BYTES]); /* or none */
+struct shares *decode_shares(struct decoder *decoder);			      /* all that is left */
 struct schema *decode_schema(struct decoder *decoder);
 struct key *decode_tree(struct decoder *decoder);
 struct transaction *decode_transaction(struct decoder *decoder);

@@ -19,18 +19,29 @@ void edit_deinit(struct edit *edit)
 	*edit = (struct edit){ 0 };
 }
 
-struct transaction *edit_merge(struct edit *edit, const struct snapshot *snapshot,
-			       const struct merge_rules *rules, const struct author *author)
+static const struct take_back *take_back_of(const struct edit *edit)
 {
-	const struct take_back *back = edit->take_back.memory ? &edit->take_back : NULL;
+	return edit->take_back.memory ? &edit->take_back : NULL;
+}
+
+/* The base, with the parts that have been applied. */
+static const struct key *base_so_far(const struct edit *edit)
+{
+	if (edit->merge.base)
+		return edit->merge.base;
+	return take_back_of(edit) ? edit->take_back.memory : edit->base;
+}
+
+struct transaction *edit_try_part(const struct edit *edit, const struct changes *part,
+				  const struct snapshot *snapshot, const struct merge_rules *rules,
+				  const struct author *author, struct merge *merge)
+{
+	const struct take_back *back = take_back_of(edit);
 	struct version version = back ? back->version : edit->version;
-	struct merge *merge = &edit->merge;
 	struct merge_rules own_rules = *rules;
 
 	own_rules.refuse_conflicts = back != NULL;
-	merge_run(merge, snapshot->tree, back ? back->memory : edit->base, &edit->differences,
-		  &own_rules);
-	problems_append(&merge->problems, &edit->refusals);
+	merge_run(merge, snapshot->tree, base_so_far(edit), part, &own_rules);
 	if (merge->applied == 0)
 		return NULL;
 
@@ -41,10 +52,38 @@ struct transaction *edit_merge(struct edit *edit, const struct snapshot *snapsho
 		.serial = edit->serial,
 		.version = { version.major, version.minor + 1 },
 		.file_hash = edit->hash,
-		.partial = merge->problems.errors > 0 || merge->overridden > 0 ||
+		.partial = merge->problems.errors + edit->merge.problems.errors +
+					   edit->refusals.errors >
+				   0 ||
+			   merge->overridden + edit->merge.overridden > 0 ||
 			   edit->disagreement_kind,
 	};
 	diff_trees(back ? back->base : edit->base, back ? back->earlier_base : merge->base,
 		   &transaction->edit.applied);
+	return transaction;
+}
+
+void edit_take_part(struct edit *edit, const struct merge *merge)
+{
+	struct merge *all = &edit->merge;
+	struct key *base = key_ref(merge->base ? merge->base : base_so_far(edit));
+
+	problems_append(&all->problems, &merge->problems);
+	if (!all->base)
+		problems_append(&all->problems, &edit->refusals);
+	key_unref(all->base);
+	all->base = base;
+	all->applied += merge->applied;
+	all->overridden += merge->overridden;
+}
+
+struct transaction *edit_merge(struct edit *edit, const struct snapshot *snapshot,
+			       const struct merge_rules *rules, const struct author *author)
+{
+	CLEANUP(merge_deinit) struct merge merge = { 0 };
+	struct transaction *transaction =
+		edit_try_part(edit, &edit->differences, snapshot, rules, author, &merge);
+
+	edit_take_part(edit, &merge);
 	return transaction;
 }

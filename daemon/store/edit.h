@@ -28,7 +28,7 @@ struct edit {
 	enum notice_kind disagreement_kind; /* why memory will not follow the file even so ... */
 	struct changes disagreements;	    /* ... and where */
 	uint64_t serial;
-	struct merge merge;
+	struct merge merge; /* of all the parts so far, without `memory` */
 };
 
 void edit_deinit(struct edit *edit);
@@ -36,3 +36,9 @@ void edit_deinit(struct edit *edit);
 /* Does no I/O. Gives the transaction to commit, or NULL if nothing applies. */
 struct transaction *edit_merge(struct edit *edit, const struct snapshot *snapshot,
 			       const struct merge_rules *rules, const struct author *author);
+
+/* The same in two steps, for a part of the differences. A merge without a base applies nothing. */
+struct transaction *edit_try_part(const struct edit *edit, const struct changes *part,
+				  const struct snapshot *snapshot, const struct merge_rules *rules,
+				  const struct author *author, struct merge *merge);
+void edit_take_part(struct edit *edit, const struct merge *merge);

@@ -199,6 +199,7 @@ bool start_from_files(struct start *start)
 		note_unusable_file(start, &edit);
 	/* The file already holds the edits that the journal notes. */
 	store->status.files.edit_serial = UINT64_MAX;
+	start->lacks_positions = true;
 
 	bool replayed = start_replay(start, snapshot->number);
 

@@ -9,16 +9,23 @@
  *  4. Commit the result as one transaction, and unlock (loop).
  *  5. Record: write the next minor version, and an error file if anything was skipped.
  *
+ * An edit that touches shares is split, and goes through steps 2 to 4 once for each part.
+ *
  * The edit is the difference from the base and not from memory, so a stale buffer undoes nothing
  * that programs wrote. Until step 5 the file is not marked as handled, so no save replaces it, and
  * after a failure the next round finds it again.
  */
 #include "daemon/store/hand_edit.h"
 
+#include "daemon/model/value_text.h"
 #include "daemon/store/detect_edit.h"
 #include "daemon/store/edit.h"
+#include "daemon/store/edit_parts.h"
 #include "daemon/store/edit_steps.h"
 #include "daemon/store/schema_edit.h"
+
+/* At merging a shared part again, because another host has changed the same keys. */
+static const unsigned most_attempts = 20;
 
 /* The kernel does not say who wrote a file; its owner is the best that there is. */
 static struct author find_editor(const struct store *store, const struct sync_host *host)
@@ -32,43 +39,126 @@ static struct author find_editor(const struct store *store, const struct sync_ho
 	return editor;
 }
 
-static void refuse_whole(struct edit *edit, const struct error *error)
+/* Keeps what the merge has to say, and none of what it did. */
+static void refuse_part(struct edit *edit, struct merge *merge, const struct error *error)
 {
-	problems_add(&edit->merge.problems, SEVERITY_ERROR, (struct place){ 0 }, "%s", error->text);
-	key_unref(edit->merge.base);
-	edit->merge.base = key_ref(edit->base);
-	edit->merge.applied = 0;
+	problems_add(&merge->problems, SEVERITY_ERROR, (struct place){ 0 }, "%s", error->text);
+	edit_take_part(edit, &(struct merge){ .problems = merge->problems });
 }
 
-/* False if the schema changed while it waited for the lock, so that it must be read again. */
-static bool lock_and_commit(struct store *store, struct sync_host *host, struct edit *edit)
+/* As if its keys were locked. */
+static void skip_part(struct edit *edit, const struct edit_part *part, const char *cause)
 {
-	struct author editor = find_editor(store, host);
-	struct error error;
+	CLEANUP(merge_deinit) struct merge skipped = { 0 };
 
-	host->lock_keys(host, &edit->differences);
-	if (edit->schema != host->memory->schema) {
-		host->commit(host, NULL, &error);
-		store_postpone_edit(store);
-		return false;
+	for (size_t i = 0; i < part->differences->count; i++) {
+		CLEANUP(buffer_deinit) struct buffer name = { 0 };
+		const struct change *change = &part->differences->items[i];
+
+		if (change->kind == CHANGE_VALUE)
+			value_print_name(edit->schema, change_value(change), &name);
+		problems_add(&skipped.problems, SEVERITY_ERROR,
+			     (struct place){ .path = change->path,
+					     .property = name.size ? buffer_string(&name) : NULL },
+			     "%s", cause);
 	}
+	edit_take_part(edit, &skipped);
+}
 
+enum part_result {
+	PART_HANDLED,  /* applied or reported */
+	PART_OUTDATED, /* the schema changed while it waited for the lock */
+	PART_FAILED,
+	PART_OVERTAKEN,
+};
+
+static enum part_result commit_part(struct store *store, struct sync_host *host, struct edit *edit,
+				    const struct edit_part *part, bool is_last, struct error *error)
+{
+	CLEANUP(merge_deinit) struct merge merge = { 0 };
+	struct author editor = find_editor(store, host);
 	struct merge_rules rules = { .schema = edit->schema,
 				     .limits = &store->limits,
 				     .obstacle = host->obstacle,
 				     .context = host,
 				     .keyring = &store->keyring };
-	CLEANUP(transaction_release)
-	struct transaction *transaction = edit_merge(edit, host->memory, &rules, &editor);
-	enum commit_result result = host->commit(host, transaction, &error);
 
-	if (result == COMMIT_REFUSED)
-		refuse_whole(edit, &error);
+	host->lock_keys(host, part->differences);
+	if (edit->schema != host->memory->schema) {
+		host->commit(host, NULL, error);
+		error_format(error, STATUS_CONFLICT,
+			     "the schema changed while the edit was applied");
+		return PART_OUTDATED;
+	}
+
+	CLEANUP(transaction_release)
+	struct transaction *transaction =
+		edit_try_part(edit, part->differences, host->memory, &rules, &editor, &merge);
+
+	if (transaction)
+		transaction->edit.partial |= !is_last;
+
+	enum commit_result result = host->commit(host, transaction, error);
+
 	if (result == COMMIT_FAILED)
-		store_postpone_edit(store);
+		return PART_FAILED;
+	if (result == COMMIT_DONE)
+		edit_take_part(edit, &merge);
+	else if (error->status == STATUS_CONFLICT && part->is_shared)
+		return PART_OVERTAKEN;
+	else if (part->is_shared && error->status != STATUS_REFUSED)
+		skip_part(edit, part, error->text);
 	else
+		refuse_part(edit, &merge, error);
+	return PART_HANDLED;
+}
+
+/*
+ * Until its first part is in, an edit that meets trouble is left for later. After that it is seen
+ * through, since a second go would repeat that part over what programs have written meanwhile.
+ */
+static enum part_result commit_parts(struct store *store, struct sync_host *host, struct edit *edit)
+{
+	CLEANUP(edit_parts_deinit) struct edit_parts parts;
+	bool has_lost_move = false;
+	struct error error;
+
+	edit_parts_split(&parts, &edit->differences,
+			 edit->take_back.memory ? edit->take_back.memory : edit->base,
+			 host->memory->shares);
+	for (size_t i = 0; i < parts.count; i++) {
+		const struct edit_part *part = &parts.items[i];
+		size_t errors = edit->merge.problems.errors + (i == 0 ? edit->refusals.errors : 0);
+		enum part_result result = PART_OVERTAKEN;
+
+		if (part->ends_move && has_lost_move) {
+			skip_part(edit, part,
+				  "not removed, because it may be part of a move into or out of a "
+				  "share, and a change at the other end was skipped");
+			continue;
+		}
+		for (unsigned attempt = 0; result == PART_OVERTAKEN && attempt < most_attempts;
+		     attempt++)
+			result = commit_part(store, host, edit, part, i + 1 == parts.count, &error);
+		if (i == 0 && (result == PART_OUTDATED || result == PART_FAILED))
+			return result;
+		if (result != PART_HANDLED)
+			skip_part(edit, part, error.text);
+		has_lost_move |= part->receives_move && edit->merge.problems.errors > errors;
+	}
+	return PART_HANDLED;
+}
+
+/* False if it must be read again. */
+static bool lock_and_commit(struct store *store, struct sync_host *host, struct edit *edit)
+{
+	enum part_result result = commit_parts(store, host, edit);
+
+	if (result == PART_HANDLED)
 		store_finish_edit(store, host->memory, edit);
-	return true;
+	else
+		store_postpone_edit(store);
+	return result != PART_OUTDATED;
 }
 
 enum detected hand_edit_apply(struct store *store, struct sync_host *host,

@@ -101,6 +101,7 @@ bool name_clashes_replay(struct snapshot *snapshot, const struct transaction *tr
 		struct transaction step = { .number = transaction->number,
 					    .time = transaction->time,
 					    .schema = transaction->schema,
+					    .share = transaction->share,
 					    .changes = { .items = &change, .count = 1 } };
 
 		added |= route(snapshot->tree, &change, &path);

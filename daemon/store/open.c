@@ -47,6 +47,16 @@ static bool state_was_copied(const struct store *store, const struct journal *jo
 		info.changed_ns != info.modified_ns);
 }
 
+static bool changes_a_share(const struct start *start, const struct transaction *transaction)
+{
+	struct share_reach reach;
+	struct error error;
+
+	return !shares_admit(start->snapshot->shares, &transaction->changes, false, &reach,
+			     &error) ||
+	       reach.share;
+}
+
 static bool merge_schema_file(struct start *start)
 {
 	CLEANUP(schema_edit_deinit) struct schema_edit edit = { 0 };
@@ -60,6 +70,15 @@ static bool merge_schema_file(struct start *start)
 	struct transaction *transaction = store_merge_schema(start->store, start->snapshot, &edit,
 							     start->options->author, true);
 
+	if (transaction && changes_a_share(start, transaction)) {
+		problems_add(
+			&edit.problems, SEVERITY_ERROR, (struct place){ 0 },
+			"not applied, because a start never changes a share; run `mbctl reload`");
+		edit.applied = false;
+		edit.was_refused = true;
+		store_finish_schema(start->store, start->snapshot, &edit);
+		return false;
+	}
 	if (transaction)
 		start_commit(start, transaction, 0);
 	store_finish_schema(start->store, start->snapshot, &edit);

@@ -141,6 +141,20 @@ static void check_journal_end(struct start *start, const struct journal_scan *sc
 	redo_lost_edits(start, UINT64_MAX);
 }
 
+/* The values may come from a file, or lack a part of the journal. The agent then fetches them. */
+static void distrust_shares(struct start *start)
+{
+	struct shares *shares = shares_ref(start->snapshot->shares);
+
+	EACH_SHARE (share, shares) {
+		CLEANUP(share_release) struct share *stale = share_copy(share);
+
+		stale->is_stale = start->store->status.unjournaled = true;
+		shares_update(&start->snapshot->shares, stale);
+	}
+	shares_unref(shares);
+}
+
 bool start_replay(struct start *start, uint64_t since)
 {
 	struct store *store = start->store;
@@ -164,6 +178,8 @@ bool start_replay(struct start *start, uint64_t since)
 		store->status.files.damage_found = store->pending.files = true;
 		store->status.unjournaled = true;
 	}
+	if (read && (scan.gap || start->journal_is_short || start->lacks_positions))
+		distrust_shares(start);
 	if (read && replay.count > 0)
 		log_event(EVENT_RECOVERED, "recovered %zu %s from the journal", replay.count,
 			  replay.count == 1 ? "transaction" : "transactions");
@@ -229,6 +245,14 @@ void start_drop_volatile_values(struct start *start)
 	struct transaction *transaction =
 		transaction_new(ROUTE_START, start->options->author, NULL);
 
+	if (start->snapshot->shares) {
+		CLEANUP(key_release)
+		struct key *lasting = tree_without(start->snapshot->tree, value_is_volatile);
+
+		/* The other hosts have their comments where they are. */
+		EACH_SHARE (share, start->snapshot->shares)
+			share_take_from(share, &kept, lasting);
+	}
 	diff_trees(start->snapshot->tree, kept, &transaction->changes);
 	if (transaction->changes.count > 0)
 		start_commit(start, transaction, 0);

@@ -22,6 +22,7 @@ struct start {
 	bool was_copied; /* state/ is not the folder that was last written, but a copy of it */
 	bool journal_is_short; /* it ends earlier than the file state says, so its end is lost */
 	bool lacks_edit; /* the journal may have lost a hand edit whose version cannot be read */
+	bool lacks_positions; /* the tree was read from a file, which says nothing of shares */
 	bool has_skipped, has_adopted;
 	bool has_name_clashes;	   /* a stored key was renamed: see name_clashes.h */
 	uint64_t recovered_number; /* before the start's own changes */

@@ -204,6 +204,30 @@ static struct key *with_scope_edit(struct start *start, const struct key *tree)
 	return key_ref(trees_equal(merged, tree) ? tree : merged);
 }
 
+#define LEFT_AT_START \
+	"a start never changes a share; `mbctl reload` applies what was edited, on every host"
+
+/*
+ * Gives the tree with memory's shares. In `*version` they become what the file was edited from, so
+ * that a reload finds its author's own changes there, and not the older state that it may hold.
+ */
+static struct key *keep_shares(struct start *start, struct edit *edit, struct key **version,
+			       struct key *tree)
+{
+	CLEANUP(key_release)
+	struct key *memory = tree_without(start->snapshot->tree, value_is_volatile);
+
+	EACH_SHARE (share, start->snapshot->shares) {
+		if (!share_take_from(share, &tree, memory))
+			continue;
+		problems_add(&edit->refusals, SEVERITY_ERROR, (struct place){ .path = share->path },
+			     "left as it is, because " LEFT_AT_START);
+		if (edit->base && share_take_from(share, version, edit->base))
+			edit->is_verbatim = false;
+	}
+	return tree;
+}
+
 static bool adopt(struct start *start, struct edit *edit, const struct problems *problems)
 {
 	struct store *store = start->store;
@@ -218,7 +242,8 @@ static bool adopt(struct start *start, struct edit *edit, const struct problems 
 	CLEANUP(transaction_release)
 	struct transaction *transaction =
 		transaction_new(ROUTE_START, start->options->author, NULL);
-	CLEANUP(key_release) struct key *merged = with_scope_edit(start, tree);
+	CLEANUP(key_release)
+	struct key *merged = keep_shares(start, edit, &tree, with_scope_edit(start, tree));
 	struct version displaced;
 
 	diff_trees(start->snapshot->tree, merged, &transaction->changes);
@@ -266,10 +291,17 @@ static bool equals_a_version(struct start *start, const struct edit *edit)
 	return tree && trees_equal(tree, edit->document.tree);
 }
 
+static const char *obstacle_at_start(void *shares, const char *path)
+{
+	return shares_containing(shares, path) ? LEFT_AT_START : NULL;
+}
+
 static void merge(struct start *start, struct edit *edit)
 {
 	struct merge_rules rules = { .schema = edit->schema,
 				     .limits = &start->store->limits,
+				     .obstacle = obstacle_at_start,
+				     .context = start->snapshot->shares,
 				     .keyring = &start->store->keyring };
 
 	if (!store_compare_edit(start->store, start->snapshot, edit) ||

@@ -151,8 +151,9 @@ enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *c
 	checkpoint->base.minor = decode_number(&content);
 	snapshot->schema = decode_schema(&content);
 	snapshot->tree = decode_tree(&content);
+	snapshot->shares = decode_shares(&content);
 	checkpoint->has_name_clashes = content.has_name_clashes;
-	if (snapshot->schema && snapshot->tree)
+	if (snapshot->schema && !content.failed)
 		return LOADED;
 	snapshot_deinit(snapshot);
 	return LOADED_DAMAGED;
@@ -174,6 +175,7 @@ bool checkpoint_write(const struct directory *folder, const struct checkpoint *c
 	encode_number(&bytes, checkpoint->base.minor);
 	encode_schema(&bytes, snapshot->schema);
 	encode_tree(&bytes, snapshot->tree);
+	encode_shares(&bytes, snapshot->shares);
 	return save(folder, &checkpoint_file, &bytes, error);
 }
 

@@ -12,7 +12,7 @@
 
 enum commit_result {
 	COMMIT_DONE,
-	COMMIT_REFUSED, /* by a limit or a guard, so that trying again is no use */
+	COMMIT_REFUSED, /* by a limit, a guard or a share; CONFLICT if it may be merged again */
 	COMMIT_FAILED,	/* by the disk */
 };
 

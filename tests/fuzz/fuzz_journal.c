@@ -93,6 +93,7 @@ static void read_as_checkpoint(struct span content)
 	CLEANUP(key_release) struct key *tree = decode_tree(&decoder);
 
 	assert(!decoder.failed || !tree);
+	shares_unref(decode_shares(&(struct decoder){ .rest = decoder.rest }));
 	if (tree)
 		apply_all(&decoder, &tree);
 }

@@ -69,8 +69,13 @@ ROWS = {
 }
 
 
+# These need etcd to succeed, as they do in test_sharing.py.
+SHARING = [("SHARECREATE", "s", MINE, "k" * 32), ("SHAREJOIN", "s", "k" * 32), ("SHARELEAVE", "s"),
+           ("SHARESTATUS", "s"), ("SHAREJOB", "h", "", 0), ("SHAREDONE", 1, "DONE", "", ""),
+           ("SHAREHEAD", "s", "", ""), ("SHAREAPPLY", "s", ""), ("SHARELOAD", "s", ""),
+           ("SHARESNAPSHOT", "s"), ("SHAREREPORT", "s")]
 # WATCH is refused to everyone, and a verdict needs a handle from PROPOSAL.
-WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE"}
+WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", *(request[0] for request in SHARING)}
 
 
 def derive_missing_rows():
@@ -141,6 +146,12 @@ def test_every_command_obeys_the_rules(shared, who):
              if (code := first_error(shared, row, path))
              != (None if path in ALLOWED[who] else "ACCESS_DENIED")]
     assert wrong == []
+
+
+def test_sharing_is_not_for_ordinary_users(guest):
+    for request in SHARING:
+        with refused("ACCESS_DENIED", request[0]):
+            guest(*request)
 
 
 def test_a_rule_covers_whole_names_in_any_spelling(shared, guest):

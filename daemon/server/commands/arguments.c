@@ -55,8 +55,8 @@ static bool resolve(struct call *call, int handle, int path, unsigned rights, st
 		return call_fail(call, STATUS_INVALID_HANDLE,
 				 "\"%.*s\" is not an open handle of this connection",
 				 QUOTE(call->arguments[handle]));
-	if (target->handle && target->handle->question)
-		call->snapshot = &target->handle->proposed;
+	if (target->handle && target->handle->seen.tree)
+		call->snapshot = &target->handle->seen;
 	return argument_path(call, path >= 0 ? call->arguments[path] : span_of(""), target) &&
 	       call_require(call, target->path.data, rights);
 }

@@ -4,6 +4,7 @@
 #include "daemon/model/value_text.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/report.h"
+#include "daemon/server/sharing.h"
 #include "daemon/store/error_files.h"
 #include "daemon/store/status.h"
 #include "protocol/resp.h"
@@ -197,6 +198,19 @@ static void say_renderers(struct attention *attention)
 	}
 }
 
+static void say_shares(struct attention *attention)
+{
+	EACH_SHARE (share, attention->call->snapshot->shares) {
+		struct share_health health = sharing_health(attention->call->sharing, share);
+
+		if (!health.needs_attention)
+			continue;
+		buffer_printf(&attention->sentence, "the share %s is %s: ", share->name,
+			      share_state_name(health.state));
+		say(attention, health.problem.text);
+	}
+}
+
 size_t attention_render(struct call *call)
 {
 	const struct store_status *status = call->status;
@@ -214,6 +228,7 @@ size_t attention_render(struct call *call)
 				"`mbctl save` dismisses this");
 	say_secrets(&attention);
 	say_renderers(&attention);
+	say_shares(&attention);
 	resp_wrap_array(out, start, attention.count);
 	buffer_deinit(&attention.sentence);
 	return attention.count;

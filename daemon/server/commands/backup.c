@@ -1,5 +1,6 @@
 /* Backups. Those that write run on the history worker, which alone writes the data folder. */
-#include "daemon/store/backup.h"
+#include "daemon/server/commands/backup.h"
+
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/files.h"
@@ -34,16 +35,14 @@ static bool find_backup(struct call *call, struct backup *backup)
 	       backup_find(call->folder, backup, &call->error);
 }
 
-static bool write_backup(struct call *call)
+bool backup_memory(struct call *call, struct backup *backup)
 {
 	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
 	CLEANUP(buffer_deinit) struct buffer metabase = { 0 };
 	CLEANUP(buffer_deinit) struct buffer schema = { 0 };
 	struct xml_context xml = call_xml_context(call, call->snapshot->schema, &widest_limits);
-	struct backup backup;
 
-	if (!name_backup(call, &backup, BACKUP_NEXT) ||
-	    !backup_choose(call->folder, &backup, call_has(call, OPTION_OVERWRITE), &call->error))
+	if (!backup_choose(call->folder, backup, call_has(call, OPTION_OVERWRITE), &call->error))
 		return false;
 	if (!version_read(call->folder, call->offload.saved, &previous, &call->error))
 		previous.size = 0;
@@ -53,11 +52,18 @@ static bool write_backup(struct call *call)
 					  .change_number = call->snapshot->number,
 					  .previous = buffer_span(&previous) };
 
-	if (!portable_write(output, &xml, option_text(call, OPTION_PASSWORD), &metabase,
-			    &call->error) ||
-	    !schema_copy_print(call->folder, call->snapshot, true, &schema, &call->error) ||
-	    !backup_write(call->folder, &backup, buffer_span(&metabase), buffer_span(&schema),
-			  &call->error))
+	return portable_write(output, &xml, option_text(call, OPTION_PASSWORD), &metabase,
+			      &call->error) &&
+	       schema_copy_print(call->folder, call->snapshot, true, &schema, &call->error) &&
+	       backup_write(call->folder, backup, buffer_span(&metabase), buffer_span(&schema),
+			    &call->error);
+}
+
+static bool write_backup(struct call *call)
+{
+	struct backup backup;
+
+	if (!name_backup(call, &backup, BACKUP_NEXT) || !backup_memory(call, &backup))
 		return false;
 	resp_number(call->out, (uint64_t)backup.version);
 	return true;

@@ -1,13 +1,11 @@
 /* SETSCHEMA: definitions from a request's words, as one transaction. */
 #include "daemon/base/memory.h"
+#include "daemon/model/free_ids.h"
 #include "daemon/model/schema_migrate.h"
 #include "daemon/server/commands/definition_words.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/schema.h"
 #include "daemon/server/commands/steps.h"
-
-/* New ids come from here, well above those that IIS reserves. */
-static const uint32_t first_own_id = 1000000, last_own_id = INT32_MAX;
 
 struct definer {
 	struct call *call;
@@ -26,38 +24,9 @@ static void definer_deinit(struct definer *definer)
 	schema_unref(definer->schema);
 }
 
-static void pass_id(struct definer *definer, uint32_t id)
-{
-	if (id >= definer->next_id && id < last_own_id - first_own_id)
-		definer->next_id = id + 1;
-}
-
-static bool pass_ids_of_key(void *context, const char *path, const struct key *key)
-{
-	(void)path;
-	for (size_t i = 0; i < key->value_count; i++)
-		if (key->values[i]->kind == VALUE_PROPERTY)
-			pass_id(context, key->values[i]->id);
-	return true;
-}
-
-static void pass_ids_of_property(struct definer *definer, const struct property *property)
-{
-	pass_id(definer, property->id);
-	for (size_t i = 0; i < property->flag_count; i++)
-		pass_id(definer, property->flags[i].id);
-}
-
-/* Above every id that the schema or any value has, so that none is given a new meaning. */
 static uint32_t new_id(struct definer *definer)
 {
-	if (definer->next_id == 0) {
-		definer->next_id = first_own_id;
-		tree_walk(definer->call->snapshot->tree, "/", pass_ids_of_key, definer);
-		for (size_t i = 0; schema_property_at(definer->schema, i); i++)
-			pass_ids_of_property(definer, schema_property_at(definer->schema, i));
-	}
-	return definer->next_id++;
+	return free_id_take(&definer->next_id, definer->schema, definer->call->snapshot->tree);
 }
 
 static bool add_to_class(struct definer *definer, struct span class_name, uint32_t id)
@@ -88,8 +57,7 @@ static bool assign_ids(struct definer *definer, struct draft_property *draft)
 			draft->flags[i].id = known ? known->id : new_id(definer);
 		while (!known && draft->flags[i].id == property->id);
 	}
-	if (definer->next_id)
-		pass_id(definer, property->id);
+	free_id_pass(&definer->next_id, property->id);
 	return true;
 }
 

@@ -64,6 +64,10 @@ static bool is_permitted(struct call *call)
 	if ((flags & ADMINISTRATIVE) && !call->session->peer.administrator)
 		return call_fail(call, STATUS_ACCESS_DENIED,
 				 "%s is for root and the daemon's own user", call->command->name);
+	if ((flags & FOR_AGENT) && !session_may_be_agent(call->session))
+		return call_fail(call, STATUS_ACCESS_DENIED,
+				 "%s is for root, the daemon's own user and the setting share_user",
+				 call->command->name);
 	if (call->file && call->file->error.status != STATUS_OK && !(flags & NEEDS_NO_DATA)) {
 		call->error = call->file->error;
 		return false;

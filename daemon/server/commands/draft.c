@@ -1,12 +1,13 @@
 /* Sets values in a write handle's draft, and charges its user for them. */
 #include "daemon/server/commands/draft.h"
 
+#include "daemon/model/change_limits.h"
 #include "daemon/server/commands/arguments.h"
 
 bool draft_charge(struct call *call, struct handle *handle, uint64_t bytes)
 {
 	if (handle->bytes + bytes > call->limits->transaction_bytes)
-		return commit_refuse_size(call->limits, &call->error);
+		return change_limits_refuse_size(call->limits, &call->error);
 	if (!session_charge(call->session, bytes, &call->error))
 		return false;
 	handle->bytes += bytes;
@@ -22,6 +23,9 @@ bool draft_set(struct call *call, const struct target *target, const struct valu
 	uint64_t paid =
 		committed && key_slot(committed, value) == current ? 0 : value_weight(current);
 
+	if (!handle->aim && !value_is_volatile(value))
+		handle->aim =
+			share_ref(shares_containing(call->snapshot->shares, target->path.data));
 	if (value_equal(current, value))
 		return true;
 	if (value_weight(value) > paid && !draft_charge(call, handle, value_weight(value) - paid))

@@ -74,9 +74,7 @@ static bool hand_over_proposal(struct call *call)
 
 	handle->is_snapshot = true;
 	handle->root = key_ref(outcome->tree);
-	handle->proposed = (struct snapshot){ .schema = schema_ref(outcome->schema),
-					      .number = outcome->number };
-	handle->proposed.tree = handle->root;
+	handle->seen = snapshot_copy(outcome);
 	handle->question = guard->question;
 	handle_register(handle);
 	call->snapshot = outcome;
@@ -102,7 +100,7 @@ bool run_proposal(struct call *call)
 	    (since != UINT64_MAX && since > call->snapshot->number))
 		return hand_over_proposal(call);
 	guard->awaited_number = since;
-	return call_await_proposal(call, timeout_ms, hand_over_proposal);
+	return call_await_wake(call, timeout_ms, hand_over_proposal);
 }
 
 static bool check_sentence(struct call *call, struct span text, size_t most, const char *what)

@@ -126,7 +126,7 @@ static bool diff_large_draft(struct call *call)
 
 	changes_deinit(changes);
 	return (diff_draft(call, call->handle, call->limits->transaction_bytes, changes) ||
-		commit_refuse_size(call->limits, &call->error)) &&
+		change_limits_refuse_size(call->limits, &call->error)) &&
 	       add_notes(call);
 }
 
@@ -141,6 +141,7 @@ static bool prepare_draft(struct call *call, call_step *next)
 	}
 	if (!call_require(call, handle->path, RIGHT_WRITE))
 		return false;
+	call->commit.aim = share_ref(handle->aim);
 	if (diff_draft(call, handle, quick_diff_bytes, &call_begin(call, ROUTE_API)->changes))
 		return add_notes(call) && next(call);
 	return call_offload(call, WORKER_QUERIES, diff_large_draft, next);
@@ -175,7 +176,10 @@ static bool keep_handle(struct call *call)
 
 static bool upgraded(struct call *call)
 {
-	call->handle->root = key_ref(call->snapshot->tree);
+	struct handle *handle = call->handle;
+
+	handle->root =
+		key_ref(handle_is_overtaken(handle) ? handle->seen.tree : call->snapshot->tree);
 	return keep_handle(call);
 }
 

@@ -1,5 +1,6 @@
 /* METRICS: the figures for monitoring. Any client may ask, so it has no path, value or sentence. */
 #include "daemon/server/commands/attention.h"
+#include "daemon/server/commands/share_status.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/report.h"
@@ -19,12 +20,6 @@ static void render_histogram(struct call *call, const struct histogram *histogra
 		resp_number(call->out, histogram_bounds_us[i]);
 		resp_number(call->out, so_far);
 	}
-}
-
-/* An array with a map for each share: the strings `name` and `state`, `position` and `lag`. */
-static void render_share_metrics(struct call *call)
-{
-	resp_array(call->out, 0);
 }
 
 bool run_metrics(struct call *call)
@@ -48,6 +43,6 @@ bool run_metrics(struct call *call)
 	resp_string(call->out, "lock_waits");
 	render_histogram(call, report.lock_waits);
 	resp_string(call->out, "shares");
-	render_share_metrics(call);
+	shares_render(call, false);
 	return true;
 }

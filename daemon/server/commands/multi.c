@@ -86,6 +86,8 @@ static bool run_requests(struct call *call, struct snapshot *draft)
 		call_take_words(&inner, request_words(&request), request_count(&request));
 		if (!is_in_time(call, began_ns) || !run_request(call, &inner, i))
 			return false;
+		if (inner.commit.aim)
+			call_aim(call, inner.commit.aim->path);
 		rest = (struct span){ rest.data + request.size, rest.size - request.size };
 		request_reset(&request);
 	}
@@ -101,7 +103,7 @@ static bool run_body(struct call *call)
 	return run_requests(call, &draft) &&
 	       (diff_keys(call->snapshot->tree, draft.tree, "/", options,
 			  &call->commit.transaction->changes) ||
-		commit_refuse_size(call->limits, &call->error));
+		change_limits_refuse_size(call->limits, &call->error));
 }
 
 static bool commit_body(struct call *call)
@@ -112,6 +114,7 @@ static bool commit_body(struct call *call)
 static bool start_body(struct call *call)
 {
 	call_begin(call, ROUTE_API);
+	call_allow_repeat(call, start_body);
 	if (call->multi->bytes > QUICK_BYTES)
 		return call_offload(call, WORKER_BULK, run_body, commit_body);
 	if (call->multi->has_long_read)

@@ -50,6 +50,12 @@ static bool locked(struct call *call)
 	return call_offload(call, WORKER_BULK, call->offload.step, planned);
 }
 
+static bool plan_again(struct call *call)
+{
+	call_begin(call, call->route);
+	return locked(call);
+}
+
 bool plan_start(struct call *call, enum route route, call_step *plan, call_step *reply)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
@@ -60,6 +66,7 @@ bool plan_start(struct call *call, enum route route, call_step *plan, call_step 
 	call->last = reply;
 	if (call_has(call, OPTION_DRYRUN))
 		return locked(call);
+	call_allow_repeat(call, plan_again);
 	return (call_may(call, top.data, RIGHT_WRITE) ||
 		call_fail(call, STATUS_ACCESS_DENIED, "user %s may not create the keys above %s",
 			  call->session->author.user, call->target.path.data)) &&
@@ -90,9 +97,10 @@ bool plan_towards(struct call *call, const struct key *root)
 					.most_bytes = call->limits->transaction_bytes };
 
 	find_top(call, &top);
+	call_aim(call, top.data);
 	if (!diff_keys(tree_find(call->snapshot->tree, top.data), tree_find(root, top.data),
 		       top.data, options, plan_changes(call)))
-		return commit_refuse_size(call->limits, &call->error);
+		return change_limits_refuse_size(call->limits, &call->error);
 	return change_limits_check(plan_changes(call), root, call->limits, &call->error) &&
 	       call_check_scopes(call, call->snapshot->tree, plan_changes(call), root);
 }
@@ -141,6 +149,19 @@ static bool settle_below_scope(struct call *call, struct key **root)
 	       scope_settle(root, path, scope, &rules, &call->error);
 }
 
+/* Going back is this host's business, and must not take the others along unasked. */
+static void keep_shares(struct call *call, struct key **root, struct problems *warnings)
+{
+	EACH_SHARE (share, call->snapshot->shares)
+		if (!path_below(share->path, call->target.path.data) &&
+		    share_take_from(share, root, call->snapshot->tree))
+			problems_add(
+				warnings, SEVERITY_WARNING, (struct place){ .path = share->path },
+				"left as it is, because it is the share %s; to change it on every "
+				"host, name its path in a rollback or an import",
+				share->name);
+}
+
 bool plan_replace(struct call *call, const struct key *source)
 {
 	CLEANUP(problems_deinit) struct problems warnings = { 0 };
@@ -150,6 +171,7 @@ bool plan_replace(struct call *call, const struct key *source)
 		tree_put(&root, call->target.path.data, source);
 	else
 		tree_remove(&root, call->target.path.data);
+	keep_shares(call, &root, &warnings);
 	if (!settle_below_scope(call, &root) || !plan_towards(call, root) ||
 	    !secret_check(call, &warnings))
 		return false;

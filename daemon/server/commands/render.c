@@ -231,14 +231,18 @@ void render_problems(struct call *call, const struct problems *problems)
 
 void render_transaction_head(struct call *call, const struct transaction *transaction, size_t total)
 {
-	render_map(call, 10);
+	bool is_remote = transaction->route == ROUTE_SHARE && transaction->host;
+
+	render_map(call, 11);
 	entry_number(call, "number", transaction->number);
 	entry_number(call, "time", transaction->time);
 	entry_number(call, "uid", transaction->author.uid);
 	entry_string(call, "user", transaction->author.user);
 	entry_number(call, "pid", transaction->author.pid);
 	entry_string(call, "program", transaction->author.program);
-	entry_string(call, "route", route_name(transaction->route));
+	entry_string(call, "route",
+		     route_name(is_remote ? transaction->route_there : transaction->route));
+	entry_string(call, "host", transaction->host);
 	entry_string(call, "message", transaction->message);
 	entry_number(call, "total", total);
 	resp_string(call->out, "changes");

@@ -2,6 +2,7 @@
 #include "daemon/store/status.h"
 #include "daemon/server/commands/attention.h"
 #include "daemon/server/commands/guards.h"
+#include "daemon/server/commands/share_status.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/report.h"
@@ -53,7 +54,7 @@ bool run_status(struct call *call)
 	struct file_sync_report sync = file_sync_report(call->file_sync);
 	struct server_report report = server_report(call->server);
 
-	render_map(call, 19);
+	render_map(call, 20);
 	entry_string(call, "version", METABASE_VERSION);
 	entry_number(call, "pid", (uint64_t)getpid());
 	entry_string(call, "dir", call->folder->path);
@@ -80,6 +81,8 @@ bool run_status(struct call *call)
 	guards_render(call);
 	resp_string(call->out, "renderers");
 	renderers_render(call);
+	resp_string(call->out, "shares");
+	shares_render(call, true);
 	resp_string(call->out, "attention");
 	attention_render(call);
 	resp_string(call->out, "counters");

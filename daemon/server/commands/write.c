@@ -60,7 +60,8 @@ bool run_if_unchanged(struct call *call)
 	return is_unchanged(call, call->arguments[2]) && call_ok(call);
 }
 
-/* Makes the call's transaction, unless the value is there already or the PUT is part of a MULTI. */
+/* Makes the call's transaction, unless the PUT is part of a MULTI, or the value is there already
+ * and not shared. */
 static bool plan_put(struct call *call, struct assignment assignment, const struct lineage *lineage)
 {
 	CLEANUP(value_release) struct value *value = assignment_value(call, &assignment, lineage);
@@ -70,8 +71,13 @@ static bool plan_put(struct call *call, struct assignment assignment, const stru
 
 	const struct value *current = key_slot(lineage->keys[lineage->count - 1], value);
 
-	if (value_equal(current, value))
+	if (value_equal(current, value) && !value_is_volatile(value))
+		call_aim(call, call->target.path.data);
+	if (value_equal(current, value)) {
+		if (call->commit.aim && !call->draft)
+			call_begin(call, ROUTE_API);
 		return true;
+	}
 	if (call->draft) {
 		key_set(tree_edit(call->draft, call->target.path.data), value);
 		return true;
@@ -84,6 +90,8 @@ static bool plan_put(struct call *call, struct assignment assignment, const stru
 	return true;
 }
 
+static call_step put_value, put_if_unchanged;
+
 static bool put(struct call *call, struct assignment assignment)
 {
 	bool is_pipelined = call->handle && call->handle->lock.shared;
@@ -92,6 +100,10 @@ static bool put(struct call *call, struct assignment assignment)
 	if (!call_require(call, call->target.path.data, RIGHT_WRITE) ||
 	    !find_lineage(call, call->snapshot->tree, &lineage))
 		return false;
+
+	if (call->handle && !is_pipelined)
+		call_allow_repeat(call, call->command->id == COMMAND_put_if ? put_if_unchanged
+									    : put_value);
 
 	bool saw_ahead = is_pipelined && pipeline_look_ahead(call, &lineage);
 	bool planned = plan_put(call, assignment, &lineage);
@@ -111,7 +123,7 @@ static bool put_if_unchanged(struct call *call)
 	return is_unchanged(call, call->arguments[0]) && put(call, assignment_at(call, 2, false));
 }
 
-/* A guard may refuse a write, so nothing can be built on one that it has yet to see. */
+/* A guard or etcd may refuse a write, so nothing can be built on one that they have yet to see. */
 static bool put_alone(struct call *call)
 {
 	if (call->handle)
@@ -122,11 +134,15 @@ static bool put_alone(struct call *call)
 	return call_lock(call, call->target.path.data, true, call->session->timeout_ms, put_value);
 }
 
-/* The guard may have come while it waited for its lock. */
+/* The guard or the share may have come while it waited for its lock. */
 static bool put_unless_guarded(struct call *call)
 {
-	return guards_are_near(call->guards, call->target.path.data) ? put_alone(call)
-								     : put_value(call);
+	const char *path = call->target.path.data;
+
+	return guards_are_near(call->guards, path) ||
+			       shares_containing(call->snapshot->shares, path)
+		       ? put_alone(call)
+		       : put_value(call);
 }
 
 /* In a MULTI, EXEC holds the lock. */

@@ -101,9 +101,10 @@ static void loop_committed(struct commit *commit, const struct error *error)
 	struct host *host = CONTAINER_OF(commit, struct host, commit);
 
 	if (error) {
-		host->result = error->status == STATUS_REFUSED ? COMMIT_REFUSED : COMMIT_FAILED;
+		host->result = error->status == STATUS_DISK_ERROR ? COMMIT_FAILED : COMMIT_REFUSED;
 		host->error = *error;
 	}
+	share_release(&commit->aim);
 	edit_lock_release(&host->lock);
 	loop_answer(host);
 }
@@ -114,6 +115,10 @@ static void loop_commit(struct job *request)
 	struct commit *commit = &host->commit;
 
 	host->result = COMMIT_DONE;
+	commit->handle = host->lock.handle;
+	if (host->lock.key_count > 0)
+		commit->aim = share_ref(
+			shares_containing(host->server->state.now.shares, host->lock.first_path));
 	if (commit->transaction &&
 	    commit_submit(&host->server->committer, commit, true, &host->error))
 		return;

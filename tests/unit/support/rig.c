@@ -4,6 +4,7 @@
 #include "daemon/model/diff.h"
 #include "daemon/model/scope.h"
 #include "daemon/model/value_text.h"
+#include "daemon/share/record.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/store/journal.h"
@@ -153,6 +154,15 @@ static void put_in_scope(struct rig *rig, struct key **tree, uint32_t count)
 	put(tree, RIG_SCOPE, value_new(property_header(&property), span_of(text)));
 }
 
+static struct share *share_at(const struct rig *rig, uint32_t sequence)
+{
+	CLEANUP(value_release)
+	struct value *key = share_key_seal(&rig->store.keyring, span_of("key"));
+
+	return share_new(&(struct share){ .name = "a", .position.sequence = sequence, .key = key },
+			 RIG_SHARE);
+}
+
 /* The padding puts the two counts in different sectors. */
 static struct transaction *write_pair(struct rig *rig, struct key **tree)
 {
@@ -169,7 +179,12 @@ static struct transaction *write_pair(struct rig *rig, struct key **tree)
 	put(tree, "/LM/b", count_of(count));
 	if (rig->promised.has_scope)
 		put_in_scope(rig, tree, count);
-	return transaction_between(before, *tree);
+
+	struct transaction *transaction = transaction_between(before, *tree);
+
+	if (rig->promised.has_share)
+		transaction->share = share_at(rig, count);
+	return transaction;
 }
 
 enum {
@@ -257,6 +272,9 @@ void rig_type_edit(const struct rig *rig, const char *extra, struct buffer *text
 
 	if (end)
 		buffer_append(text, file.data, (size_t)(end - file.data));
+	if (rig->promised.has_share)
+		buffer_printf(text, "<Thing Location=\"" RIG_SHARE "%s\"/>\n",
+			      rig_edit_path(rig->promised.edit_count).text);
 	buffer_printf(text, "<Thing Location=\"%s\" Count=\"1\" %s/>\n</MBProperty>\n",
 		      rig_edit_path(rig->promised.edit_count).text, extra);
 	buffer_append_string(text, "</configuration>\n");
@@ -439,6 +457,8 @@ static void run_step(struct rig *rig, char step)
 		grow(rig);
 	} else if (step == 'u') {
 		rig->promised.has_scope = true;
+	} else if (step == 'j') {
+		rig->promised.has_share = true;
 	} else if (step == 'k') {
 		die(rig);
 	} else if (rig->running) {

@@ -7,6 +7,7 @@
 #define RIG_METABASE SIM_FOLDER "/" METABASE_NAME
 #define RIG_SCHEMA SIM_FOLDER "/" SCHEMA_NAME
 #define RIG_SCOPE "/LM/app"
+#define RIG_SHARE "/LM/a"
 #define RIG_ERROR_FILES SIM_FOLDER "/History/MetaBaseError_"
 
 enum {
@@ -28,6 +29,7 @@ struct promises {
 	struct version version;		/* the last that the daemon reported as recorded */
 	bool attention; /* the daemon has asked for it, and nothing has ended that */
 	bool has_scope; /* each write changes it */
+	bool has_share; /* each write moves its position, and each edit has a part in it */
 	size_t edit_count;
 	struct {
 		bool must_apply, maybe_taken_back;
@@ -60,7 +62,7 @@ void rig_copy(struct rig *copy, const struct rig *rig);
  * The daemon:  o open, l look, s look and save, c checkpoint, r reload the schema, x stop, k die.
  * A program:   w write, v overwrite the value of the last edit, d define a property,
  *              g make the file large, with text that it never had, n write a chain with one sync,
- *              u (before any write) use a scope in each write.
+ *              u (before any write) use a scope in each write, j the same for a share.
  * An editor:   e edit, p edit with a bad value, b malformed edit, m remove the file, h edit the
  *              schema.
  * An operator: 1 and 2 put that major back, a adopt a file that memory equals, t remove the stamp,

@@ -1,5 +1,6 @@
 /* The promises that must hold after any fault. */
 #include "daemon/model/scope.h"
+#include "daemon/share/record.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/xml/schema_file.h"
@@ -69,6 +70,33 @@ static void check_scope(struct rig *rig, uint32_t count)
 		   "a scope's value and definition are those of write %u", count);
 }
 
+static void check_share(struct rig *rig, uint32_t count)
+{
+	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
+	const struct share *share = shares_find(rig->now.shares, span_of("a"));
+
+	if (!rig->promised.has_share ||
+	    !rig_expect(rig, !share == (count == 0), "a share comes with its values") || !share)
+		return;
+	rig_expect(rig, share->position.sequence == count,
+		   "the share's position is that of write %u", count);
+	rig_expect(rig, !share->is_stale || rig->promised.disk_failed, "the position is trusted");
+	rig_expect(rig, share_keys_open(&keys, share, &rig->store.keyring, &rig->error),
+		   "the share's key opens");
+	for (size_t i = 0; i < rig->promised.edit_count; i++) {
+		CLEANUP(buffer_deinit) struct buffer path = { 0 };
+
+		buffer_printf(&path, RIG_SHARE "%s", rig_edit_path(i).text);
+		rig_expect(rig,
+			   tree_find(rig->now.tree, path.data) ||
+				   (rig->store.status.files.notices[SHARED_METABASE].kind !=
+					    NOTICE_NONE &&
+				    (files_mention(rig, RIG_METABASE, path.data) ||
+				     files_mention(rig, RIG_ERROR_FILES, path.data))),
+			   "the shared part of edit %zu is applied, or kept and reported", i);
+	}
+}
+
 static void check_writes(struct rig *rig)
 {
 	struct promises *promised = &rig->promised;
@@ -82,6 +110,7 @@ static void check_writes(struct rig *rig)
 	rig_expect(rig, count == promised->written || count == promised->in_doubt,
 		   "write %u is the last, and not %u", promised->written, count);
 	check_scope(rig, count);
+	check_share(rig, count);
 	rig_expect(rig, count == 0 || secret, "the secret opens");
 	rig_expect(rig, rig->now.number >= promised->number, "no change number is used again");
 	for (uint32_t i = 0; i < 32; i++)

@@ -1,5 +1,5 @@
-/* Checks a whole change set against the limits on depth and on values per key. */
-#include "daemon/server/commands/change_limits.h"
+/* Checks a whole change set against the limits on size, on depth and on values per key. */
+#include "daemon/model/change_limits.h"
 
 #include "daemon/model/scope.h"
 
@@ -38,4 +38,27 @@ bool change_limits_check(const struct changes *changes, const struct key *root,
 					 counted, limits->key_values);
 	}
 	return true;
+}
+
+bool change_limits_refuse_size(const struct limits *limits, struct error *error)
+{
+	return error_set(error, STATUS_LIMIT_EXCEEDED,
+			 "the transaction changes more than %" PRIu64
+			 " bytes (limits.transaction_bytes)",
+			 limits->transaction_bytes);
+}
+
+bool change_limits_check_size(const struct changes *changes, uint64_t size, bool administrator,
+			      const struct limits *limits, struct error *error)
+{
+	/* Other users cannot fill it so far that the administrator has no room. */
+	uint64_t room = administrator ? limits->file_bytes : limits->file_bytes / 2;
+
+	if (changes->bytes > limits->transaction_bytes)
+		return change_limits_refuse_size(limits, error);
+	return changes->growth <= 0 || size + (uint64_t)changes->growth <= room ||
+	       error_set(error, STATUS_LIMIT_EXCEEDED,
+			 "the metabase would hold more than %" PRIu64
+			 " bytes (%slimits.file_bytes)",
+			 room, administrator ? "" : "half of ");
 }

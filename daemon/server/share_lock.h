@@ -1,0 +1,39 @@
+/*
+ * One lock for all shares. Other hosts' transactions take no locks on keys, so this is what keeps
+ * them apart from the few commits that could undercut them: those that move a position, change the
+ * schema, or set a VOLATILE value in a share. It is held from planning such a commit until it is in
+ * memory, and never while waiting for etcd.
+ */
+#pragma once
+
+#include "daemon/base/error.h"
+#include "daemon/base/list.h"
+
+struct state;
+
+/* The caller fills in the first two, and zeroes the rest. */
+struct share_lock {
+	const char *share; /* whose position it may move, or NULL */
+	void (*ended_wait)(struct share_lock *lock,
+			   const struct error *error); /* NULL: it is held */
+
+	struct link link;
+	bool is_held;
+	uint64_t deadline_ms;
+};
+
+struct share_locks {
+	const struct state *state;
+	bool *changed;
+	struct link queue; /* the holder first */
+};
+
+/* The wait always ends in a later call of share_locks_turn. */
+void share_lock_request(struct share_locks *locks, struct share_lock *lock);
+void share_lock_release(struct share_locks *locks, struct share_lock *lock); /* from any state */
+
+/* Whether that share's position may be about to move. */
+bool share_locks_concern(const struct share_locks *locks, const char *share);
+
+/* Ends one wait, or is false. */
+bool share_locks_turn(struct share_locks *locks);

@@ -1,0 +1,417 @@
+/*
+ * Another host's changes are applied to a draft, and the difference from memory is what this host
+ * commits. So the old values in its log are its own, and its VOLATILE values go with their keys.
+ *
+ * Nothing is ever left out to make a transaction fit. What a limit or a definition of this host
+ * refuses, stops the share here until someone has seen to it.
+ */
+#include "daemon/share/incoming.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/change_limits.h"
+#include "daemon/model/diff.h"
+#include "daemon/model/scope_values.h"
+#include "daemon/model/value_text.h"
+#include "daemon/share/translation.h"
+#include "daemon/store/codec.h"
+
+#include <inttypes.h>
+
+struct body {
+	char host[SHARE_NAME_BYTES];
+	struct span path; /* of a snapshot */
+	struct transaction *transaction;
+};
+
+struct draft {
+	struct incoming *incoming;
+	const char *path;
+	struct key *root;
+	struct translation translation;
+	struct changes notes; /* what a diff cannot show */
+};
+
+static void body_deinit(struct body *body)
+{
+	transaction_unref(body->transaction);
+}
+
+static bool body_read(struct body *body, struct span bytes, struct error *error)
+{
+	struct decoder decoder = { .rest = bytes };
+
+	decode_share_name(&decoder, body->host);
+	body->path = decode_bytes(&decoder);
+	body->transaction = decode_transaction(&decoder);
+	return (body->transaction && body->transaction->schema) ||
+	       error_set(error, STATUS_INVALID_DATA, "it cannot be decoded");
+}
+
+static struct draft draft_begin(struct incoming *incoming, const char *path,
+				const struct share_keys *keys)
+{
+	return (struct draft){ .incoming = incoming,
+			       .path = path,
+			       .root = key_ref(incoming->after.tree),
+			       .translation = { .memory = &incoming->after,
+						.keyring = incoming->keyring,
+						.travelling = &keys->secrets } };
+}
+
+static void draft_deinit(struct draft *draft)
+{
+	key_unref(draft->root);
+	translation_deinit(&draft->translation);
+	changes_deinit(&draft->notes);
+}
+
+static bool is_note(const struct change *change)
+{
+	return change->kind == CHANGE_TOUCH ||
+	       (change->kind == CHANGE_RENAME && path_compare(change->path, change->from) != 0);
+}
+
+static bool draft_change(struct draft *draft, const struct schema *theirs, struct change change,
+			 struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 }, from = { 0 };
+	CLEANUP(value_release) struct value *value = NULL;
+	const struct limits *limits = draft->incoming->limits;
+
+	if (((change.kind == CHANGE_DELETE || change.kind == CHANGE_RENAME) &&
+	     path_depth(change.path) == 0) ||
+	    value_is_volatile(change.after))
+		return error_set(error, STATUS_INVALID_DATA, "it has a change that no host makes");
+	if (!path_resolve(draft->path, span_of(change.path), limits, &path, error) ||
+	    (change.from && !path_resolve(draft->path, span_of(change.from), limits, &from, error)))
+		return false;
+	change.path = path.data;
+	change.from = from.data;
+	if (change.after) {
+		change.after = value =
+			translate_value(&draft->translation, theirs, change.after, error);
+		if (!value)
+			return error_prefix(error, "%s: ", change.path);
+	} else if (change.before) {
+		change.before = value = translate_slot(&draft->translation, theirs, change.before);
+		if (!value)
+			return true;
+	}
+	if (is_note(&change))
+		changes_add(&draft->notes, change);
+	else
+		changes_apply(&(struct changes){ .items = &change, .count = 1 }, &draft->root, 0,
+			      0);
+	return true;
+}
+
+static bool draft_body(struct draft *draft, const struct body *body, struct error *error)
+{
+	const struct transaction *theirs = body->transaction;
+
+	for (size_t i = 0; i < theirs->changes.count; i++)
+		if (!draft_change(draft, theirs->schema, theirs->changes.items[i], error))
+			return false;
+	return true;
+}
+
+struct volatile_search {
+	struct draft *draft;
+	struct changes unfit;
+};
+
+static bool find_unfit(void *context, const char *path, const struct key *key)
+{
+	struct volatile_search *search = context;
+	const struct draft *draft = search->draft;
+	struct scope_rules rules = { translation_schema(&draft->translation),
+				     draft->incoming->keyring };
+	struct error unused;
+
+	for (size_t i = 0; i < key->value_count; i++)
+		if (value_is_volatile(key->values[i]) &&
+		    !scope_accepts(scope_find(draft->root, path), &rules, key->values[i], &unused))
+			changes_add(&search->unfit,
+				    (struct change){ .path = path, .before = key->values[i] });
+	return true;
+}
+
+/* The other host could not know of them when it changed their definitions. */
+static void drop_unfit_volatile_values(struct draft *draft)
+{
+	struct volatile_search search = { .draft = draft };
+
+	tree_walk(tree_find(draft->root, draft->path), draft->path, find_unfit, &search);
+	changes_apply(&search.unfit, &draft->root, 0, 0);
+	changes_deinit(&search.unfit);
+}
+
+static void list_changes(struct draft *draft, struct changes *changes)
+{
+	diff_trees(draft->incoming->after.tree, draft->root, changes);
+	if (changes->redefines) {
+		changes_deinit(changes);
+		drop_unfit_volatile_values(draft);
+		diff_trees(draft->incoming->after.tree, draft->root, changes);
+	}
+	for (size_t i = 0; i < draft->notes.count; i++)
+		if (tree_find(draft->root, draft->notes.items[i].path))
+			changes_add(changes, draft->notes.items[i]);
+}
+
+static bool fits(const struct draft *draft, const struct changes *changes, struct error *error)
+{
+	const struct incoming *incoming = draft->incoming;
+	const struct limits *limits = incoming->limits;
+	struct scope_rules rules = { translation_schema(&draft->translation), incoming->keyring };
+
+	for (size_t i = 0; i < changes->count; i++) {
+		const struct change *change = &changes->items[i];
+
+		if (change->after &&
+		    !value_check_opened(rules.schema, rules.keyring, change->after, limits,
+					error) &&
+		    error->status == STATUS_LIMIT_EXCEEDED)
+			return error_prefix(error, "%s: ", change->path);
+	}
+	return change_limits_check_size(changes, incoming->size, true, limits, error) &&
+	       change_limits_check(changes, draft->root, limits, error) &&
+	       scopes_check(incoming->after.tree, changes, draft->root, &rules, error);
+}
+
+void incoming_add(struct incoming *incoming, struct transaction *transaction)
+{
+	snapshot_apply(&incoming->after, transaction);
+	incoming->size += (uint64_t)transaction->changes.growth;
+	incoming->transactions = memory_extend(incoming->transactions, incoming->count,
+					       sizeof(struct transaction *));
+	incoming->transactions[incoming->count++] = transaction;
+}
+
+/* Makes the draft the next transaction, which it takes. */
+static bool draft_finish(struct draft *draft, struct transaction *transaction,
+			 const struct share *next, struct error *error)
+{
+	struct incoming *incoming = draft->incoming;
+
+	list_changes(draft, &transaction->changes);
+	if (!fits(draft, &transaction->changes, error)) {
+		transaction_unref(transaction);
+		return false;
+	}
+	transaction->schema =
+		draft->translation.grown ? schema_ref(draft->translation.grown) : NULL;
+	transaction->share = share_ref(next);
+	incoming_add(incoming, transaction);
+	return true;
+}
+
+/* Only a fork is a conflict. */
+static bool refuse_entry(const struct share_position *position, const char *host,
+			 struct error *error)
+{
+	if (error->status == STATUS_CONFLICT)
+		error->status = STATUS_INVALID_DATA;
+	return error_prefix(error, "entry %" PRIu64 ", from %s: ", position->sequence,
+			    *host ? host : "another host");
+}
+
+static bool take_entry(struct incoming *incoming, const struct share *next,
+		       const struct share_keys *keys, struct span bytes, struct error *error)
+{
+	CLEANUP(body_deinit) struct body body = { 0 };
+	CLEANUP(draft_deinit) struct draft draft = draft_begin(incoming, next->path, keys);
+
+	if (!body_read(&body, bytes, error) || !draft_body(&draft, &body, error))
+		return refuse_entry(&next->position, body.host, error);
+
+	struct transaction *transaction =
+		transaction_new(ROUTE_SHARE, &body.transaction->author, body.transaction->message);
+
+	transaction->host = memory_string(span_of(body.host));
+	transaction->route_there = body.transaction->route;
+	return draft_finish(&draft, transaction, next, error) ||
+	       refuse_entry(&next->position, body.host, error);
+}
+
+bool incoming_find_next(const struct share *share, struct span *bundle, struct share_position *next)
+{
+	for (struct span rest = *bundle, record; bundle_next(&rest, &record); *bundle = rest) {
+		/* It is for entry_open to say what is wrong with it. */
+		if (share_position_read(record, next) != POSITION_WHOLE)
+			return true;
+		if (!share_same_id(next, &share->position))
+			return false;
+		if (next->sequence > share->position.sequence)
+			return next->sequence == share->position.sequence + 1;
+	}
+	return false;
+}
+
+/* An entry that extends our history shows that etcd has it, whatever it seemed before. */
+static struct share *share_at(const struct share *share, const struct share_position *position)
+{
+	struct share *next = share_copy(share);
+
+	next->position = *position;
+	next->freeze = NOT_FROZEN;
+	next->is_stale = false;
+	return next;
+}
+
+bool incoming_entries(struct incoming *incoming, const struct share *share, struct span bundle,
+		      struct error *error)
+{
+	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
+	CLEANUP(buffer_deinit) struct buffer body = { 0 };
+	struct share_position position = share->position;
+
+	if (!share_keys_open(&keys, share, incoming->keyring, error))
+		return false;
+	for (struct span record; bundle_next(&bundle, &record);) {
+		if (!entry_open(&keys, record, &position, &body, error))
+			return false;
+
+		CLEANUP(share_release) struct share *next = share_at(share, &position);
+
+		if (!take_entry(incoming, next, &keys, buffer_span(&body), error))
+			return false;
+	}
+	return true;
+}
+
+struct opened_snapshot {
+	const struct share_keys *keys;
+	struct share_position position;
+	struct buffer bytes;
+	struct body body;
+};
+
+static void opened_snapshot_deinit(struct opened_snapshot *opened)
+{
+	buffer_deinit(&opened->bytes);
+	body_deinit(&opened->body);
+}
+
+static bool open_snapshot(struct opened_snapshot *opened, struct span *bundle, struct error *error)
+{
+	struct span record = span_of("");
+
+	bundle_next(bundle, &record);
+	return share_snapshot_open(opened->keys, record, &opened->position, &opened->bytes,
+				   error) &&
+	       (body_read(&opened->body, buffer_span(&opened->bytes), error) ||
+		error_prefix(error, "the snapshot: "));
+}
+
+bool incoming_path(const struct share_keys *keys, struct span bundle, const struct limits *limits,
+		   struct buffer *path, struct error *error)
+{
+	CLEANUP(opened_snapshot_deinit) struct opened_snapshot opened = { .keys = keys };
+
+	return open_snapshot(&opened, &bundle, error) &&
+	       path_resolve("/", opened.body.path, limits, path, error);
+}
+
+static bool is_consistent(const struct share_position *theirs, const struct share *share,
+			  struct error *error)
+{
+	return (share_same_id(theirs, &share->position) &&
+		(theirs->sequence != share->position.sequence ||
+		 share_same_position(theirs, &share->position))) ||
+	       error_set(error, STATUS_CONFLICT, "etcd has another history");
+}
+
+/* `share` is NULL if the host has no history to keep to. */
+static bool draft_entries(struct draft *draft, struct opened_snapshot *opened, struct span bundle,
+			  const struct share *share, struct error *error)
+{
+	struct span record;
+
+	while (!share || is_consistent(&opened->position, share, error)) {
+		CLEANUP(body_deinit) struct body body = { 0 };
+
+		if (!bundle_next(&bundle, &record))
+			return !share || opened->position.sequence >= share->position.sequence ||
+			       error_set(error, STATUS_INVALID_DATA,
+					 "the log in etcd ends at %" PRIu64
+					 ", before this host's position",
+					 opened->position.sequence);
+		if (!entry_open(opened->keys, record, &opened->position, &opened->bytes, error)) {
+			error->status = STATUS_INVALID_DATA; /* at odds with etcd's own snapshot */
+			return false;
+		}
+		if (!body_read(&body, buffer_span(&opened->bytes), error) ||
+		    !draft_body(draft, &body, error))
+			return refuse_entry(&opened->position, body.host, error);
+	}
+	return false;
+}
+
+static bool keep_volatile_values(void *root, const char *path, const struct key *old)
+{
+	for (size_t i = 0; i < old->value_count; i++) {
+		struct key *key = value_is_volatile(old->values[i]) ? tree_edit(root, path) : NULL;
+
+		if (key && !key_slot(key, old->values[i]))
+			key_set(key, old->values[i]);
+	}
+	return true;
+}
+
+bool change_replaces_data(const struct change *change)
+{
+	return change->kind == CHANGE_DELETE ||
+	       (change->before && !value_is_volatile(change->before));
+}
+
+static bool replaces_data(const struct changes *changes)
+{
+	for (size_t i = 0; i < changes->count; i++)
+		if (change_replaces_data(&changes->items[i]))
+			return true;
+	return false;
+}
+
+bool incoming_whole(struct incoming *incoming, const struct share *share, struct span bundle,
+		    bool is_joining, struct error *error)
+{
+	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
+	CLEANUP(opened_snapshot_deinit) struct opened_snapshot opened = { .keys = &keys };
+	CLEANUP(draft_deinit) struct draft draft = draft_begin(incoming, share->path, &keys);
+	CLEANUP(key_release) struct key *empty = key_new(span_of(""));
+	CLEANUP(buffer_deinit) struct buffer message = { 0 };
+	const struct key *old = tree_find(incoming->after.tree, share->path);
+
+	if (!share_keys_open(&keys, share, incoming->keyring, error) ||
+	    !open_snapshot(&opened, &bundle, error))
+		return false;
+	tree_put(&draft.root, share->path, empty);
+	if (!draft_body(&draft, &opened.body, error))
+		return error_prefix(error, "the snapshot: ");
+	if (!draft_entries(&draft, &opened, bundle, is_joining ? NULL : share, error))
+		return false;
+	if (old)
+		tree_walk(old, share->path, keep_volatile_values, &draft.root);
+	changes_deinit(&draft.notes);
+	buffer_printf(&message, "%s the share %s at position %" PRIu64,
+		      is_joining ? "join" : "catch up with", share->name, opened.position.sequence);
+
+	CLEANUP(share_release) struct share *next = share_at(share, &opened.position);
+
+	if (!draft_finish(&draft, transaction_new(ROUTE_SHARE, incoming->self, message.data), next,
+			  error))
+		return false;
+	incoming->replaces_data =
+		replaces_data(&incoming->transactions[incoming->count - 1]->changes);
+	return true;
+}
+
+void incoming_deinit(struct incoming *incoming)
+{
+	for (size_t i = 0; i < incoming->count; i++)
+		transaction_unref(incoming->transactions[i]);
+	free(incoming->transactions);
+	snapshot_deinit(&incoming->after);
+	*incoming = (struct incoming){ 0 };
+}

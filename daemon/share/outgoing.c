@@ -1,0 +1,104 @@
+/*
+ * What travels is a transaction in the journal's encoding, less all that is one host's own. Paths
+ * start at the share's top, secrets are sealed under the share's key, and VOLATILE values are left
+ * out. Its schema has just the definitions that its values use, by which the other side maps ids
+ * to names. A snapshot is the transaction that adds every key.
+ */
+#include "daemon/share/outgoing.h"
+
+#include "daemon/model/diff.h"
+#include "daemon/store/codec.h"
+
+static void add_property(const struct outgoing *outgoing, uint32_t id, struct schema *used)
+{
+	const struct property *property = schema_property(outgoing->schema, id);
+	struct error unused;
+
+	if (property && !schema_property(used, id))
+		schema_put_property(used, property, &unused);
+}
+
+static void add_definitions(const struct outgoing *outgoing, const struct value *value,
+			    struct schema *used)
+{
+	struct error unused;
+
+	if (!value || value->kind != VALUE_PROPERTY || value->is_scoped)
+		return;
+	add_property(outgoing, value->id, used);
+	if (value->id != ID_KEY_TYPE || schema_key_type(used, value_data(value)))
+		return;
+
+	const struct key_type *key_type = schema_key_type(outgoing->schema, value_data(value));
+
+	for (size_t i = 0; key_type && i < key_type->id_count; i++)
+		add_property(outgoing, key_type->ids[i], used);
+	if (key_type)
+		schema_put_key_type(used, key_type, &unused);
+}
+
+static const char *from_top(const struct share *share, const char *path)
+{
+	const char *rest = path_below(share->path, path);
+
+	return rest && *rest ? rest : "/";
+}
+
+static void add_change(const struct outgoing *outgoing, struct change change,
+		       struct transaction *portable)
+{
+	CLEANUP(value_release)
+	struct value *resealed = change.after ? secret_reseal(change.after, outgoing->keyring,
+							      &outgoing->keys->secrets)
+					      : NULL;
+
+	change.path = from_top(outgoing->share, change.path);
+	if (change.from)
+		change.from = from_top(outgoing->share, change.from);
+	if (value_is_volatile(change.after))
+		change.after = NULL;
+	else if (resealed)
+		change.after = resealed;
+	/* Each host has the old value. It is needed only to say what is unset. */
+	if (change.after)
+		change.before = NULL;
+	add_definitions(outgoing, change_value(&change), portable->schema);
+	changes_add(&portable->changes, change);
+}
+
+static void write_body(const struct outgoing *outgoing, const struct transaction *transaction,
+		       const char *path, struct buffer *body)
+{
+	CLEANUP(transaction_release)
+	struct transaction *portable =
+		transaction_new(transaction->route, &transaction->author, transaction->message);
+
+	portable->schema = schema_new();
+	for (size_t i = 0; i < transaction->changes.count; i++)
+		if (change_travels(&transaction->changes.items[i]))
+			add_change(outgoing, transaction->changes.items[i], portable);
+	encode_bytes(body, span_of(outgoing->host));
+	encode_bytes(body, span_of(path));
+	encode_transaction(body, portable);
+}
+
+void outgoing_entry(const struct outgoing *outgoing, const struct transaction *transaction,
+		    struct entry_box *box)
+{
+	CLEANUP(buffer_deinit) struct buffer body = { 0 };
+
+	write_body(outgoing, transaction, "", &body);
+	entry_box_make(box, outgoing->keys, &outgoing->share->position, buffer_span(&body));
+}
+
+void outgoing_snapshot(const struct outgoing *outgoing, const struct key *root, struct buffer *out)
+{
+	CLEANUP(buffer_deinit) struct buffer body = { 0 };
+	CLEANUP(transaction_release)
+	struct transaction *all = transaction_new(ROUTE_SHARE, &(struct author){ 0 }, NULL);
+	const char *path = outgoing->share->path;
+
+	diff_keys(NULL, tree_find(root, path), path, (struct diff_options){ 0 }, &all->changes);
+	write_body(outgoing, all, path, &body);
+	share_snapshot_write(outgoing->keys, &outgoing->share->position, buffer_span(&body), out);
+}

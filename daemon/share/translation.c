@@ -1,0 +1,202 @@
+/*
+ * A definition that this host lacks is added. One that it has is never changed, since local keys
+ * may use it: it has to agree with theirs in all that gives the value its meaning, and must allow
+ * the value. A scope's definitions are values inside the share, so its ids need no translating.
+ */
+#include "daemon/share/translation.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/free_ids.h"
+#include "daemon/model/value_text.h"
+
+void translation_deinit(struct translation *translation)
+{
+	schema_unref(translation->grown);
+}
+
+const struct schema *translation_schema(const struct translation *translation)
+{
+	return translation->grown ? translation->grown : translation->memory->schema;
+}
+
+static struct schema *grow(struct translation *translation)
+{
+	if (!translation->grown)
+		translation->grown = schema_copy(translation->memory->schema);
+	return translation->grown;
+}
+
+/* IIS's ids are the same everywhere, and programs use them. */
+static uint32_t choose_id(struct translation *translation, uint32_t theirs)
+{
+	const struct schema *schema = translation_schema(translation);
+	const struct flag *flag = NULL;
+
+	if (theirs < FIRST_OWN_ID && !schema_property(schema, theirs) &&
+	    !schema_flag_word(schema, theirs, &flag))
+		return theirs;
+	return free_id_take(&translation->next_id, schema, translation->memory->tree);
+}
+
+static bool define(struct translation *translation, const struct property *theirs,
+		   struct error *error)
+{
+	struct flag flags[SCHEMA_MOST_FLAGS];
+	struct property mine = *theirs;
+
+	mine.id = choose_id(translation, theirs->id);
+	mine.flags = flags;
+	for (size_t i = 0; i < theirs->flag_count; i++) {
+		flags[i] = theirs->flags[i];
+		flags[i].id = choose_id(translation, flags[i].id);
+	}
+	return schema_put_property(grow(translation), &mine, error) ||
+	       error_prefix(error, "%s cannot be defined here: ", theirs->name);
+}
+
+static bool agrees(const struct schema *schema, const struct property *mine,
+		   const struct property *theirs, struct error *error)
+{
+	if (mine->syntax != theirs->syntax)
+		return error_set(error, STATUS_INVALID_DATA,
+				 "%s is defined as %s here, and as %s in the share", mine->name,
+				 syntax_name(mine->syntax), syntax_name(theirs->syntax));
+	if (mine->attributes != theirs->attributes || mine->user_type != theirs->user_type)
+		return error_set(
+			error, STATUS_INVALID_DATA,
+			"%s has other attributes or another user type here than in the share",
+			mine->name);
+	for (size_t i = 0; i < theirs->flag_count; i++) {
+		const struct flag *flag = NULL;
+		const struct property *word =
+			schema_property_named(schema, span_of(theirs->flags[i].name), &flag);
+
+		if (word && (word != mine || !flag || flag->mask != theirs->flags[i].mask))
+			return error_set(error, STATUS_INVALID_DATA,
+					 "the flag %s of %s means something else here",
+					 theirs->flags[i].name, mine->name);
+	}
+	return true;
+}
+
+static const struct property *find_or_define(struct translation *translation,
+					     const struct property *theirs, struct error *error)
+{
+	struct span name = span_of(theirs->name);
+
+	if (!schema_property_called(translation_schema(translation), name) &&
+	    !define(translation, theirs, error))
+		return NULL;
+	return schema_property_called(translation_schema(translation), name);
+}
+
+static bool define_key_type(struct translation *translation, const struct schema *theirs,
+			    struct span name, struct error *error)
+{
+	const struct key_type *key_type = schema_key_type(theirs, name);
+
+	if (!key_type || schema_key_type(translation_schema(translation), name))
+		return true;
+
+	CLEANUP(memory_release) uint32_t *ids = memory_new(key_type->id_count * sizeof(*ids));
+	struct key_type mine = *key_type;
+
+	for (size_t i = 0; i < key_type->id_count; i++) {
+		const struct property *member = find_or_define(
+			translation, schema_property(theirs, key_type->ids[i]), error);
+
+		if (!member)
+			return false;
+		ids[i] = member->id;
+	}
+	mine.ids = ids;
+	return schema_put_key_type(grow(translation), &mine, error) ||
+	       error_prefix(error, "%s cannot be defined here: ", key_type->name);
+}
+
+static struct value *with_id(const struct value *value, uint32_t id)
+{
+	struct value_header header = value_header(value);
+
+	header.id = id;
+	return id == value->id ? value_ref(value) : value_new(header, value_data(value));
+}
+
+static bool is_global(const struct value *value)
+{
+	return value->kind == VALUE_PROPERTY && !value->is_scoped;
+}
+
+/* What has no definition there travels by its id or its text, which must mean nothing here too. */
+static bool is_undefined(const struct schema *schema, const struct value *value,
+			 struct error *error)
+{
+	const struct flag *flag = NULL;
+	const struct property *mine =
+		value->kind == VALUE_UNKNOWN
+			? schema_property_named(schema, span_of(value->data), &flag)
+		: is_global(value) ? schema_property(schema, value->id)
+				   : NULL;
+
+	return !mine || error_set(error, STATUS_INVALID_DATA,
+				  "the share has a value without a definition, which would be "
+				  "taken for %s here",
+				  mine->name);
+}
+
+static struct value *renumber(struct translation *translation, const struct schema *theirs,
+			      const struct value *value, struct error *error)
+{
+	const struct property *property =
+		is_global(value) ? schema_property(theirs, value->id) : NULL;
+	struct error unused;
+
+	if (!property)
+		return is_undefined(translation_schema(translation), value, error)
+			       ? value_ref(value)
+			       : NULL;
+	if (value->id == ID_KEY_TYPE &&
+	    !define_key_type(translation, theirs, value_data(value), error))
+		return NULL;
+
+	const struct property *mine = find_or_define(translation, property, error);
+	const struct schema *schema = translation_schema(translation);
+
+	if (!mine || !agrees(schema, mine, property, error))
+		return NULL;
+
+	CLEANUP(value_release) struct value *renumbered = with_id(value, mine->id);
+
+	/* What its own host only tolerates, such as text from a file, is no worse here. */
+	if (value_check_opened(schema, translation->keyring, renumbered, &widest_limits, error) ||
+	    !value_check_opened(theirs, translation->keyring, value, &widest_limits, &unused))
+		return value_ref(renumbered);
+	error_format_prefix(error, "this host's definition of %s refuses the value: ", mine->name);
+	return NULL;
+}
+
+struct value *translate_value(struct translation *translation, const struct schema *theirs,
+			      const struct value *value, struct error *error)
+{
+	CLEANUP(value_release)
+	struct value *resealed =
+		secret_reseal(value, translation->travelling, translation->keyring);
+
+	return renumber(translation, theirs, resealed ? resealed : value, error);
+}
+
+struct value *translate_slot(const struct translation *translation, const struct schema *theirs,
+			     const struct value *value)
+{
+	if (!is_global(value))
+		return value_ref(value);
+
+	const struct schema *schema = translation_schema(translation);
+	const struct property *property = schema_property(theirs, value->id);
+	const struct property *mine =
+		property ? schema_property_called(schema, span_of(property->name)) : NULL;
+
+	if (mine)
+		return with_id(value, mine->id);
+	return schema_property(schema, value->id) ? NULL : value_ref(value);
+}
