@@ -6,7 +6,7 @@ GENERATED := $(BUILD)/generated
 
 SHARE_SOURCES := $(call sources_in,client/mbshare)
 SHARE_ARCHIVES := $(BUILD)/obj/mbshare.a $(CLIENT_ARCHIVES)
-PROGRAMS += $(if $(wildcard client/mbshare/main.c),$(BUILD)/bin/mbshare)
+PROGRAMS += $(BUILD)/bin/mbshare
 # As a system folder, so that neither the compiler nor the linters judge generated code.
 SOURCE_FLAGS += -isystem $(GENERATED) $(shell $(PKG_CONFIG) --cflags $(SHARE_MODULES) 2>/dev/null)
 

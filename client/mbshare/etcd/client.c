@@ -140,7 +140,7 @@ struct effort {
 static enum etcd_result try_endpoint(struct etcd *etcd, struct effort *effort,
 				     struct etcd_answer *answer)
 {
-	int64_t end_of_share = clock_ms() + effort->share_ms;
+	int64_t end_of_share = signed_clock_ms() + effort->share_ms;
 	struct attempt attempt = {
 		.deadline = end_of_share < effort->deadline ? end_of_share : effort->deadline,
 		.least_ms = effort->writes && !effort->is_in_doubt ? effort->least_ms / 2 : 0,
@@ -191,7 +191,7 @@ static enum etcd_result try_endpoints(struct etcd *etcd, struct effort *effort,
 		if (result != ETCD_UNREACHABLE)
 			return result;
 		if (tries % etcd->settings.endpoint_count == 0) {
-			int64_t next_start = clock_ms() + jittered(pause_ms);
+			int64_t next_start = signed_clock_ms() + jittered(pause_ms);
 
 			if (!(effort->may_pass || effort->is_in_doubt) || next_start > last_start)
 				return result;
@@ -200,7 +200,7 @@ static enum etcd_result try_endpoints(struct etcd *etcd, struct effort *effort,
 			pause_ms =
 				pause_ms * 2 < LONGEST_PAUSE_MS ? pause_ms * 2 : LONGEST_PAUSE_MS;
 		}
-		if (transport->is_shut_down || clock_ms() > last_start)
+		if (transport->is_shut_down || signed_clock_ms() > last_start)
 			return result;
 	}
 }
@@ -218,7 +218,7 @@ enum etcd_result etcd_transact(struct etcd *etcd, const struct etcd_transaction 
 	struct effort effort = {
 		.transaction = transaction,
 		.request = buffer_span(&request),
-		.deadline = clock_ms() + timeout_ms,
+		.deadline = signed_clock_ms() + timeout_ms,
 		.share_ms =
 			timeout_ms / (count < MOST_TIME_SHARES ? (int64_t)count : MOST_TIME_SHARES),
 		.least_ms = timeout_ms / (2 * MOST_TIME_SHARES),
@@ -235,7 +235,7 @@ void etcd_watch(struct etcd *etcd, struct span key, struct span end,
 {
 	CLEANUP(buffer_deinit) struct buffer request = { 0 };
 	struct session *session = &etcd->session;
-	struct attempt attempt = { .deadline = clock_ms() + WATCH_START_MS,
+	struct attempt attempt = { .deadline = signed_clock_ms() + WATCH_START_MS,
 				   .is_interruptible = true };
 
 	if (atomic_exchange(&session->transport.is_interrupted, false))

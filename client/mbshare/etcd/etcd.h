@@ -53,8 +53,8 @@ enum etcd_verb {
 
 /* With an `end`, GET and DELETE take the keys from `key` up to, but not including, that one. */
 struct etcd_operation {
-	enum etcd_verb verb;
 	struct span key, end, value;
+	enum etcd_verb verb;
 	uint32_t limit; /* of a GET; 0 for none */
 };
 

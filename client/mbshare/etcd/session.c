@@ -167,7 +167,7 @@ static bool has_time(struct session *session, struct attempt *attempt, struct sp
 				     .end = CALL_TIMED_OUT,
 				     .status = NO_STATUS };
 
-	return attempt->deadline - clock_ms() >= attempt->least_ms ||
+	return attempt->deadline - signed_clock_ms() >= attempt->least_ms ||
 	       fail(session, attempt, &unsent);
 }
 

@@ -5,7 +5,6 @@
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
 enum {
 	KEEP_ALIVE_IDLE_SECONDS = 10,
@@ -13,14 +12,6 @@ enum {
 	LONGEST_POLL_MS = 1000,
 	LAST_STATUS = 16,
 };
-
-int64_t clock_ms(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
-}
 
 bool endpoint_has_tls(const char *endpoint)
 {
@@ -178,7 +169,7 @@ static void set_request(CURL *easy, struct call *call, struct curl_slist *header
 
 static void wait_for_news(struct transport *transport, int64_t until)
 {
-	int64_t left = until - clock_ms();
+	int64_t left = until - signed_clock_ms();
 
 	if (left > 0)
 		curl_multi_poll(transport->multi, NULL, 0,
@@ -201,7 +192,7 @@ static enum call_end run(struct transport *transport, struct call *call)
 			call->code = done->data.result;
 			return CALL_FINISHED;
 		}
-		if (clock_ms() >= call->deadline)
+		if (signed_clock_ms() >= call->deadline)
 			return CALL_TIMED_OUT;
 		wait_for_news(transport, call->deadline);
 	}
@@ -229,6 +220,6 @@ void transport_call(struct transport *transport, struct call *call)
 
 void transport_pause(struct transport *transport, int64_t until)
 {
-	while (!transport->is_shut_down && clock_ms() < until)
+	while (!transport->is_shut_down && signed_clock_ms() < until)
 		wait_for_news(transport, until);
 }

@@ -3,6 +3,7 @@
 
 #include "client/mbshare/etcd/etcd.h"
 #include "client/mbshare/etcd/frames.h"
+#include "protocol/clock.h"
 
 #include <curl/curl.h>
 #include <stdatomic.h>
@@ -42,7 +43,10 @@ struct call {
 	char status_text[STATUS_TEXT_MOST_BYTES + 1];
 };
 
-int64_t clock_ms(void);
+static inline int64_t signed_clock_ms(void)
+{
+	return (int64_t)clock_ms();
+}
 bool endpoint_has_tls(const char *endpoint);
 
 void transport_init(struct transport *transport, const struct etcd_settings *settings);

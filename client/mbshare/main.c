@@ -1,0 +1,208 @@
+/*
+ * mbshare: carries a daemon's shares to and from etcd. It keeps no state, and cannot read what it
+ * carries. This thread starts a member for each share, and does the jobs that administrators cause.
+ */
+#include "client/mbshare/follow.h"
+#include "client/mbshare/log.h"
+#include "client/mbshare/member.h"
+#include "client/mbshare/snapshot.h"
+
+#include <poll.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+enum {
+	MOST_HOSTS = 20000,
+	RETRY_MS = 100,
+};
+
+struct agent {
+	struct worker worker;
+	struct member *members[MOST_SHARES];
+	size_t count;
+};
+
+static atomic_bool stopping;
+
+/* It keeps no state, so being started again is the best way out. */
+void *buffer_reallocate(void *memory, size_t size)
+{
+	memory = realloc(memory, size);
+	if (!memory) {
+		fputs("mbshare: out of memory\n", stderr);
+		_Exit(EXIT_FAILURE);
+	}
+	return memory;
+}
+
+static bool is_listed(struct span list, const char *name)
+{
+	for (struct span each; bundle_next(&list, &each);)
+		if (span_equal(each, span_of(name)))
+			return true;
+	return false;
+}
+
+static struct member *find_member(const struct agent *agent, const char *name)
+{
+	for (size_t i = 0; i < agent->count; i++)
+		if (strcmp(member_name(agent->members[i]), name) == 0)
+			return agent->members[i];
+	return NULL;
+}
+
+static void work_on(struct worker *worker, struct span share)
+{
+	snprintf(worker->share, sizeof(worker->share), "%.*s", (int)share.size, share.data);
+}
+
+/* Otherwise the others would wait for this host until it had been silent for long. */
+static void withdraw_report(struct worker *worker)
+{
+	struct key key = key_named(worker, "hosts/%s", worker->settings->host);
+	struct etcd_operation operation = delete_range(&key, NULL);
+
+	log_line(LOG_INFO, worker->share, "this host has left it");
+	if (!worker_perform(worker, &operation, 1, 0, NULL))
+		log_line(LOG_WARNING, worker->share,
+			 "the other hosts will go on listing this one: %s", worker->failure);
+}
+
+static void take_list(struct agent *agent, struct span list)
+{
+	struct worker *worker = &agent->worker;
+
+	for (size_t i = agent->count; i-- > 0;) {
+		struct member *member = agent->members[i];
+
+		member_check(member); /* the daemon may have restarted, or joined anew */
+		if (is_listed(list, member_name(member)))
+			continue;
+		work_on(worker, span_of(member_name(member)));
+		member_stop(member);
+		member_free(member);
+		agent->members[i] = agent->members[--agent->count];
+		withdraw_report(worker);
+	}
+	for (struct span name; bundle_next(&list, &name) && agent->count < MOST_SHARES;) {
+		work_on(worker, name);
+		if (find_member(agent, worker->share))
+			continue;
+		log_line(LOG_INFO, worker->share, "following it in etcd, under %s/%s/",
+			 worker->settings->prefix, worker->share);
+		agent->members[agent->count++] = member_start(worker->settings, worker->share);
+	}
+}
+
+static enum share_verdict fetch(struct worker *worker, struct buffer *records)
+{
+	CLEANUP(buffer_deinit) struct buffer head = { 0 }, rest = { 0 };
+
+	if (!fetch_whole(worker, &head, &rest))
+		return VERDICT_UNAVAILABLE;
+	bundle_add(records, buffer_span(&head));
+	buffer_append(records, rest.data, rest.size);
+	return head.size > 0 ? VERDICT_DONE : VERDICT_LOST;
+}
+
+/* It compares heads first, so that the daemon's word on itself is as fresh as the others'. */
+static enum share_verdict list_hosts(struct agent *agent, struct buffer *records)
+{
+	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
+	struct worker *worker = &agent->worker;
+	struct member *member = find_member(agent, worker->share);
+	struct key hosts = key_named(worker, "hosts/"), end = key_after(hosts);
+	struct etcd_operation operation = get_range(&hosts, &end, MOST_HOSTS);
+	struct progress progress;
+	bool followed = follow_once(worker, &progress);
+
+	if (member && (!followed || progress.is_behind))
+		member_check(member);
+	if ((!followed && worker->fault == FAULT_ETCD) ||
+	    !worker_perform(worker, &operation, 1, 0, &answer))
+		return VERDICT_UNAVAILABLE;
+	for (size_t i = 0; i < answer.ranges->count; i++)
+		bundle_add(records, answer.ranges->pairs[i].value);
+	return VERDICT_DONE;
+}
+
+static void do_job(struct agent *agent, struct job *job)
+{
+	CLEANUP(buffer_deinit) struct buffer records = { 0 };
+	struct worker *worker = &agent->worker;
+	enum share_verdict verdict = VERDICT_UNAVAILABLE;
+	bool replaces = strcmp(job->kind, "replace") == 0;
+
+	if (strcmp(job->kind, "shares") == 0) {
+		take_list(agent, job->records);
+		return;
+	}
+	work_on(worker, span_of(job->share));
+	if (replaces || strcmp(job->kind, "create") == 0)
+		verdict = snapshot_create(worker, job, replaces);
+	else if (strcmp(job->kind, "fetch") == 0)
+		verdict = fetch(worker, &records);
+	else if (strcmp(job->kind, "hosts") == 0)
+		verdict = list_hosts(agent, &records);
+	else
+		worker_fail(worker, FAULT_REFUSED, "this mbshare is too old for the job \"%s\"",
+			    job->kind);
+	if (!job_answer(worker, job, verdict, buffer_span(&records)) &&
+	    worker->fault == FAULT_REFUSED)
+		job_answer(worker, job, VERDICT_UNAVAILABLE,
+			   span_of("")); /* a limit refused the records */
+}
+
+static void serve(struct agent *agent)
+{
+	struct worker *worker = &agent->worker;
+	struct trouble trouble = { 0 };
+
+	while (!stopping) {
+		CLEANUP(job_deinit) struct job job = { 0 };
+		CLEANUP(buffer_deinit) struct buffer cause = { 0 };
+
+		if (job_await(worker, "", &job)) {
+			trouble_note(&trouble, NULL, NULL, "the daemon answers again");
+			if (job.reply)
+				do_job(agent, &job);
+			continue;
+		}
+		buffer_printf(&cause, "%s: %s",
+			      worker->fault == FAULT_DAEMON ? "waiting for the daemon"
+							    : "the daemon refuses this agent",
+			      worker->failure);
+		trouble_note(&trouble, NULL, buffer_string(&cause), NULL);
+		poll(NULL, 0, RETRY_MS);
+	}
+}
+
+static void on_signal(int number)
+{
+	(void)number;
+	stopping = true;
+}
+
+int main(int argc, char **argv)
+{
+	struct sigaction action = { .sa_handler = on_signal };
+	struct agent agent = { 0 };
+	struct settings settings;
+
+	settings_load(&settings, argc, argv);
+	sigaction(SIGTERM, &action, NULL);
+	sigaction(SIGINT, &action, NULL);
+	etcd_global_init();
+	worker_init(&agent.worker, &settings, "");
+	log_line(LOG_INFO, NULL, "mbshare " METABASE_VERSION " runs as the host %s", settings.host);
+	serve(&agent);
+	for (size_t i = 0; i < agent.count; i++)
+		member_stop(agent.members[i]);
+	for (size_t i = 0; i < agent.count; i++)
+		member_free(agent.members[i]);
+	worker_deinit(&agent.worker);
+	settings_deinit(&settings);
+	return 0;
+}

@@ -1,0 +1,411 @@
+/*
+ *   The writer takes the daemon's commits to etcd.
+ *   The watcher brings other hosts' entries as soon as etcd tells of them.
+ *   The keeper does all that can wait: it compares heads, catches up on whatever the watcher has
+ *   missed or left as too large, writes this host's report, and trims the log.
+ *
+ * They share only flags. The daemon takes each entry once, whichever of them brings it.
+ */
+#include "client/mbshare/member.h"
+
+#include "client/mbshare/commit.h"
+#include "client/mbshare/follow.h"
+#include "client/mbshare/log.h"
+#include "client/mbshare/snapshot.h"
+#include "protocol/clock.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+#include <time.h>
+
+enum {
+	REPORT_MS = 1000, /* the least between two reports, or two looks at the log's length */
+	LEAST_PAUSE_MS = 100,
+	MOST_PAUSE_MS = 5000,
+	MOST_RACE_PAUSE_MS = 50,
+	FREE_LOSSES = 3, /* races in a row, before the writer begins to pause */
+};
+
+enum flag {
+	STOPPING = 1 << 0,
+	WANTS_CHECK = 1 << 1,
+	HAS_MOVED = 1 << 2, /* since the last report */
+	HAS_WRITTEN = 1 << 3,
+	IS_CUT_OFF = 1 << 4, /* the last request to etcd failed */
+};
+
+enum role {
+	WRITER,
+	WATCHER,
+	KEEPER,
+	ROLES,
+};
+
+struct member {
+	struct worker workers[ROLES];
+	pthread_t threads[ROLES];
+	pthread_mutex_t mutex;
+	pthread_cond_t changed;
+	unsigned flags;
+	char own_head[SHARE_HEAD_BYTES]; /* that the writer sent last */
+};
+
+static void raise_flags(struct member *member, unsigned flags)
+{
+	pthread_mutex_lock(&member->mutex);
+	if (flags & ~member->flags)
+		pthread_cond_broadcast(&member->changed);
+	member->flags |= flags;
+	pthread_mutex_unlock(&member->mutex);
+}
+
+static bool take_flag(struct member *member, enum flag flag)
+{
+	pthread_mutex_lock(&member->mutex);
+
+	bool was_raised = member->flags & flag;
+
+	member->flags &= ~(unsigned)flag;
+	pthread_mutex_unlock(&member->mutex);
+	return was_raised;
+}
+
+/* Until then at most. Gives those of the flags that are raised. */
+static unsigned await_flags(struct member *member, unsigned flags, uint64_t until_ms)
+{
+	struct timespec until = { (time_t)(until_ms / 1000), (long)(until_ms % 1000) * 1000000 };
+
+	pthread_mutex_lock(&member->mutex);
+	while (!(member->flags & flags) && until_ms > 0 &&
+	       pthread_cond_timedwait(&member->changed, &member->mutex, &until) == 0)
+		;
+	flags &= member->flags;
+	pthread_mutex_unlock(&member->mutex);
+	return flags;
+}
+
+static bool has_flag(struct member *member, enum flag flag)
+{
+	return await_flags(member, flag, 0);
+}
+
+static uint64_t longer_pause(uint64_t pause_ms)
+{
+	pause_ms = pause_ms ? 2 * pause_ms : LEAST_PAUSE_MS;
+	return pause_ms < MOST_PAUSE_MS ? pause_ms : MOST_PAUSE_MS;
+}
+
+static void pause_for(struct member *member, uint64_t pause_ms)
+{
+	await_flags(member, STOPPING, clock_ms() + with_jitter(pause_ms));
+}
+
+/* A write into the void has an unknown outcome, while a read first leads to a plain refusal. */
+static bool is_within_reach(struct member *member, struct worker *worker)
+{
+	struct key head = key_named(worker, "head");
+	struct etcd_operation operation = get_one(&head);
+
+	if (!has_flag(member, IS_CUT_OFF))
+		return true;
+	if (!worker_perform(worker, &operation, 1, 0, NULL))
+		return false;
+	take_flag(member, IS_CUT_OFF);
+	raise_flags(member, WANTS_CHECK);
+	return true;
+}
+
+static void note_own_head(struct member *member, struct span head)
+{
+	pthread_mutex_lock(&member->mutex);
+	memset(member->own_head, 0, SHARE_HEAD_BYTES);
+	if (head.size == SHARE_HEAD_BYTES)
+		memcpy(member->own_head, head.data, SHARE_HEAD_BYTES);
+	pthread_mutex_unlock(&member->mutex);
+}
+
+static bool is_own_entry(struct member *member, struct span value)
+{
+	pthread_mutex_lock(&member->mutex);
+
+	bool is_own = value.size >= SHARE_HEAD_BYTES &&
+		      memcmp(value.data, member->own_head, SHARE_HEAD_BYTES) == 0;
+
+	pthread_mutex_unlock(&member->mutex);
+	return is_own;
+}
+
+struct writing {
+	struct uploaded uploaded;
+	struct trouble trouble;
+	unsigned losses;
+};
+
+static void write_job(struct member *member, struct job *job, struct writing *writing)
+{
+	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
+	struct worker *worker = &member->workers[WRITER];
+	enum share_verdict verdict = VERDICT_UNAVAILABLE;
+	struct share_position theirs;
+	uint64_t position = 0;
+
+	note_own_head(member, job->size > 0 ? job->head : span_of(""));
+	if (is_within_reach(member, worker))
+		verdict = commit_entries(worker, job, &writing->uploaded, &answer);
+
+	bool has_failed = verdict > VERDICT_LOST;
+
+	trouble_note(&writing->trouble, worker->share, has_failed ? worker->failure : NULL,
+		     "etcd takes this host's changes again");
+	if (has_failed) {
+		note_own_head(member, span_of(""));
+		raise_flags(member, IS_CUT_OFF | WANTS_CHECK);
+	}
+	if (!job_answer(worker, job, verdict, span_of("")))
+		raise_flags(member, WANTS_CHECK);
+	writing->losses = verdict == VERDICT_LOST ? writing->losses + 1 : 0;
+	if (verdict == VERDICT_DONE && job->size > 0)
+		raise_flags(member, HAS_MOVED | HAS_WRITTEN);
+	if (has_failed || answer.succeeded)
+		return;
+	share_position_read(only_value(answer.ranges), &theirs);
+	if (!follow_look(worker, job->mine, answer.ranges, &position) || position < theirs.sequence)
+		raise_flags(member, WANTS_CHECK);
+	if (writing->losses > FREE_LOSSES)
+		pause_for(member, writing->losses < MOST_RACE_PAUSE_MS
+					  ? writing->losses - FREE_LOSSES
+					  : MOST_RACE_PAUSE_MS);
+}
+
+static void *run_writer(void *context)
+{
+	struct member *member = context;
+	struct worker *worker = &member->workers[WRITER];
+	struct writing writing = { 0 };
+
+	while (!has_flag(member, STOPPING)) {
+		CLEANUP(job_deinit) struct job job = { 0 };
+
+		if (!job_await(worker, worker->share, &job))
+			pause_for(member, LEAST_PAUSE_MS); /* the main thread says why */
+		else if (job.reply)
+			write_job(member, &job, &writing);
+	}
+	return NULL;
+}
+
+struct watching {
+	struct member *member;
+	uint64_t pause_ms;
+};
+
+static void take_events(void *context, const struct etcd_events *events)
+{
+	struct watching *watching = context;
+	struct member *member = watching->member;
+	uint64_t position = 0, last = 0;
+
+	watching->pause_ms = 0;
+	if (events->put_count == 0 || events->delete_count > 0)
+		raise_flags(member, WANTS_CHECK);
+	if (events->put_count == 0)
+		return;
+
+	const struct etcd_pair *final = &events->puts[events->put_count - 1];
+
+	/* The writer brings the verdict, and whatever came before is what it built on. */
+	if (is_own_entry(member, final->value))
+		return;
+	log_sequence(final->key, &last);
+	if (follow_entries(&member->workers[WATCHER], events->puts, events->put_count, &position) &&
+	    position >= last)
+		raise_flags(member, HAS_MOVED);
+	else
+		raise_flags(member, WANTS_CHECK);
+}
+
+static void *run_watcher(void *context)
+{
+	struct member *member = context;
+	struct watching watching = { .member = member };
+	struct key log = key_named(&member->workers[WATCHER], "log/"), end = key_after(log);
+
+	while (!has_flag(member, STOPPING)) {
+		etcd_watch(member->workers[WATCHER].etcd, key_span(&log), key_span(&end),
+			   take_events, &watching);
+		raise_flags(member, WANTS_CHECK); /* the keeper finds out whether etcd is gone */
+		watching.pause_ms = longer_pause(watching.pause_ms);
+		pause_for(member, watching.pause_ms);
+	}
+	return NULL;
+}
+
+struct keeping {
+	uint64_t check_ms, report_ms, idle_report_ms,
+		trim_ms; /* when each is next due or allowed */
+	uint64_t pause_ms, summary;
+	struct trouble trouble, report_trouble, trim_trouble;
+	bool is_cut_off;
+};
+
+static void check(struct member *member, struct keeping *keeping, bool was_asked)
+{
+	struct worker *worker = &member->workers[KEEPER];
+	struct progress progress = { 0 };
+	bool followed = follow_once(worker, &progress);
+	uint64_t wait_ms = worker->settings->check_seconds * 1000;
+
+	/* The watcher should have brought that, so its connection may have gone silent. */
+	if (progress.has_moved && !was_asked)
+		etcd_interrupt(member->workers[WATCHER].etcd);
+	if (has_flag(member, STOPPING))
+		return;
+	if (followed || worker->fault != FAULT_DAEMON)
+		trouble_note(&keeping->trouble, worker->share, followed ? NULL : worker->failure,
+			     "this host follows etcd again");
+	keeping->is_cut_off = !followed && worker->fault == FAULT_ETCD;
+	if (keeping->is_cut_off)
+		raise_flags(member, IS_CUT_OFF);
+	else if (followed)
+		take_flag(member, IS_CUT_OFF);
+	keeping->pause_ms = followed ? 0 : longer_pause(keeping->pause_ms);
+	if (!followed && keeping->pause_ms < wait_ms)
+		wait_ms = with_jitter(keeping->pause_ms);
+	if (progress.is_behind)
+		raise_flags(member, WANTS_CHECK);
+	keeping->check_ms = clock_ms() + wait_ms;
+}
+
+static bool fetch_report(struct worker *worker, const struct keeping *keeping, mb_reply **view)
+{
+	const struct span words[] = { span_of("SHAREREPORT"), span_of(worker->share),
+				      span_of(keeping->trouble.text) };
+
+	return worker_ask(worker, words, keeping->is_cut_off ? 3 : 2, view);
+}
+
+static void report(struct member *member, struct keeping *keeping)
+{
+	OWNED mb_reply *view = NULL;
+	struct worker *worker = &member->workers[KEEPER];
+	struct key key = key_named(worker, "hosts/%s", worker->settings->host);
+	uint64_t now = clock_ms();
+
+	if (now >= keeping->report_ms)
+		take_flag(member, HAS_MOVED);
+	else if (!keeping->is_cut_off)
+		return;
+	if (!fetch_report(worker, keeping, &view) || keeping->is_cut_off ||
+	    (field_number(view, "summary") == keeping->summary && now < keeping->idle_report_ms))
+		return;
+
+	struct etcd_operation operation = put_one(&key, field_bytes(view, "report"));
+	bool written = worker_perform(worker, &operation, 1, 0, NULL);
+
+	keeping->report_ms = clock_ms() + (written ? REPORT_MS : MOST_PAUSE_MS);
+	if (!has_flag(member, STOPPING))
+		trouble_note(&keeping->report_trouble, worker->share,
+			     written ? NULL : worker->failure,
+			     "etcd takes this host's reports again");
+	if (!written)
+		return;
+	keeping->summary = field_number(view, "summary");
+	keeping->idle_report_ms = now + with_jitter(SHARE_IDLE_REPORT_SECONDS * UINT64_C(1000));
+}
+
+/* The hosts that write see to it, so a thousand that only read do not all try at once. */
+static void trim_if_due(struct member *member, struct keeping *keeping)
+{
+	struct worker *worker = &member->workers[KEEPER];
+
+	if (keeping->pause_ms > 0 || clock_ms() < keeping->trim_ms ||
+	    !take_flag(member, HAS_WRITTEN))
+		return;
+
+	bool done = snapshot_renew(worker);
+
+	if (!has_flag(member, STOPPING) && (done || worker->fault != FAULT_DAEMON))
+		trouble_note(&keeping->trim_trouble, worker->share, done ? NULL : worker->failure,
+			     "the log is trimmed again");
+	keeping->trim_ms = clock_ms() + (done ? REPORT_MS : MOST_PAUSE_MS);
+}
+
+static void *run_keeper(void *context)
+{
+	struct member *member = context;
+	struct keeping keeping = { 0 };
+
+	while (!has_flag(member, STOPPING)) {
+		bool was_asked = take_flag(member, WANTS_CHECK);
+
+		if (was_asked || clock_ms() >= keeping.check_ms)
+			check(member, &keeping, was_asked);
+		report(member, &keeping);
+		trim_if_due(member, &keeping);
+
+		uint64_t now = clock_ms();
+		bool may_report = now >= keeping.report_ms;
+		uint64_t until = may_report ? now + REPORT_MS : keeping.report_ms;
+
+		/* A host that is stuck would otherwise try again for every entry of the others. */
+		if (keeping.pause_ms > 0)
+			await_flags(member, STOPPING, now + LEAST_PAUSE_MS);
+		await_flags(member, STOPPING | WANTS_CHECK | (may_report ? HAS_MOVED : 0U),
+			    until < keeping.check_ms ? until : keeping.check_ms);
+	}
+	return NULL;
+}
+
+struct member *member_start(const struct settings *settings, const char *share)
+{
+	static void *(*const runs[ROLES])(void *) = { run_writer, run_watcher, run_keeper };
+	struct member *member = calloc(1, sizeof(*member));
+	pthread_condattr_t monotonic;
+	bool started = member != NULL;
+
+	if (started) {
+		pthread_mutex_init(&member->mutex, NULL);
+		pthread_condattr_init(&monotonic);
+		pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+		pthread_cond_init(&member->changed, &monotonic);
+		pthread_condattr_destroy(&monotonic);
+		for (size_t i = 0; i < ROLES; i++)
+			worker_init(&member->workers[i], settings, share);
+		member->workers[KEEPER].fetches_much = true;
+	}
+	for (size_t i = 0; started && i < ROLES; i++)
+		started = pthread_create(&member->threads[i], NULL, runs[i], member) == 0;
+	if (!started) {
+		log_line(LOG_CRIT, share, "there is no room for its threads");
+		_Exit(EXIT_FAILURE);
+	}
+	return member;
+}
+
+const char *member_name(const struct member *member)
+{
+	return member->workers->share;
+}
+
+void member_check(struct member *member)
+{
+	raise_flags(member, WANTS_CHECK);
+}
+
+void member_stop(struct member *member)
+{
+	raise_flags(member, STOPPING);
+	etcd_shut_down(member->workers[WATCHER].etcd);
+	etcd_shut_down(member->workers[KEEPER].etcd);
+}
+
+void member_free(struct member *member)
+{
+	for (size_t i = 0; i < ROLES; i++)
+		pthread_join(member->threads[i], NULL);
+	for (size_t i = 0; i < ROLES; i++)
+		worker_deinit(&member->workers[i]);
+	pthread_cond_destroy(&member->changed);
+	pthread_mutex_destroy(&member->mutex);
+	free(member);
+}

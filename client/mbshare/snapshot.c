@@ -1,0 +1,177 @@
+/*
+ * A new snapshot deletes the log up to the snapshot before it, so a host that is a little behind
+ * still finds its entries. An entry's blob is named in the generation in which it was committed,
+ * and by the third snapshot after that its entry is gone.
+ */
+#include "client/mbshare/snapshot.h"
+
+#include "client/mbshare/blob.h"
+#include "client/mbshare/follow.h"
+
+/* A log of this size is trimmed however few its entries are. */
+static const uint64_t large_log_bytes = UINT64_C(16) << 20;
+/* A large share is not written anew for a log that is less than this fraction of it. */
+static const uint64_t least_log_fraction = 8;
+static const uint64_t kept_generations = 2;
+
+struct present {
+	struct key head_key, snapshot_key;
+	struct etcd_answer answer;
+	struct span head, snapshot;
+};
+
+static void present_deinit(struct present *present)
+{
+	etcd_answer_deinit(&present->answer);
+}
+
+static bool read_present(struct worker *worker, struct present *present)
+{
+	present->head_key = key_named(worker, "head");
+	present->snapshot_key = key_named(worker, "snapshot");
+
+	struct etcd_operation operations[] = { get_one(&present->head_key),
+					       get_one(&present->snapshot_key) };
+
+	if (!worker_perform(worker, operations, COUNT_OF(operations), 0, &present->answer))
+		return false;
+	present->head = only_value(&present->answer.ranges[0]);
+	present->snapshot = only_value(&present->answer.ranges[1]);
+	return true;
+}
+
+static bool start_anew(struct worker *worker, const struct present *present, struct span head,
+		       const struct pointer *snapshot, struct etcd_answer *answer)
+{
+	uint64_t generation = pointer_generation(snapshot);
+	struct key log = key_named(worker, "log/"), log_end = key_after(log);
+	struct key hosts = key_named(worker, "hosts/"), hosts_end = key_after(hosts);
+	struct key blobs = key_named(worker, "blob/"), blobs_end = key_after(blobs);
+	struct key own = generation_key(worker, BLOB_OF_SNAPSHOT, generation),
+		   own_end = key_after(own);
+	struct etcd_compare compare = { present->answer.ranges->count ? ETCD_VALUE_IS
+								      : ETCD_IS_ABSENT,
+					key_span(&present->head_key), present->head };
+	struct etcd_operation writes[] = {
+		put_one(&present->head_key, head),
+		put_one(&present->snapshot_key, pointer_span(snapshot)),
+		delete_range(&log, &log_end),
+		delete_range(&hosts, &hosts_end),
+		delete_range(&blobs, &own),
+		delete_range(&own_end, &blobs_end),
+	};
+	struct etcd_operation read = get_one(&present->head_key);
+
+	return worker_transact(
+		worker,
+		&(struct etcd_transaction){ &compare, writes, &read, 1, COUNT_OF(writes), 1 }, 0,
+		answer);
+}
+
+enum share_verdict snapshot_create(struct worker *worker, struct job *job, bool replaces)
+{
+	CLEANUP(present_deinit) struct present present = { 0 };
+	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
+	struct share_position ours, theirs;
+	struct pointer snapshot;
+
+	if (!job_get_records(worker, job) || !read_present(worker, &present))
+		return VERDICT_UNAVAILABLE;
+	if (present.head.size > 0 && !replaces)
+		return VERDICT_LOST;
+	if (!blob_write(worker, BLOB_OF_SNAPSHOT, generation_of(present.snapshot) + 1, job->records,
+			&snapshot))
+		return VERDICT_UNAVAILABLE;
+
+	bool answered = start_anew(worker, &present, job->head, &snapshot, &answer);
+
+	if (!answered && worker->fault == FAULT_UNKNOWN)
+		return VERDICT_UNKNOWN;
+	share_position_read(job->head, &ours);
+	if (answered && (answer.succeeded || (share_position_read(only_value(answer.ranges),
+								  &theirs) == POSITION_WHOLE &&
+					      share_same_id(&ours, &theirs))))
+		return VERDICT_DONE;
+	blob_delete(worker, BLOB_OF_SNAPSHOT, &snapshot);
+	if (answered && !replaces)
+		return VERDICT_LOST;
+	if (answered)
+		worker_fail(worker, FAULT_ETCD,
+			    "other hosts are still writing to the share that it would replace");
+	return VERDICT_UNAVAILABLE;
+}
+
+static bool is_due(const struct worker *worker, const struct share_position *head,
+		   const struct share_position *snapshot, uint64_t snapshot_bytes)
+{
+	uint64_t bytes = head->bytes - snapshot->bytes;
+
+	if (head->sequence <= snapshot->sequence)
+		return false;
+	return head->sequence - snapshot->sequence >= worker->settings->snapshot_entries
+		       ? bytes >= snapshot_bytes / least_log_fraction
+		       : bytes >= large_log_bytes && bytes >= snapshot_bytes;
+}
+
+static bool trim(struct worker *worker, const struct present *present, uint64_t previous,
+		 const struct pointer *snapshot)
+{
+	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
+	uint64_t generation = pointer_generation(snapshot);
+	struct key log = log_key(worker, 0), log_end = log_key(worker, previous + 1);
+	struct key entries = generation_key(worker, BLOB_OF_ENTRY, 0);
+	struct key entries_end =
+		generation_key(worker, BLOB_OF_ENTRY,
+			       generation > kept_generations ? generation - kept_generations : 1);
+	struct key snapshots = generation_key(worker, BLOB_OF_SNAPSHOT, 0);
+	struct key snapshots_end = generation_key(worker, BLOB_OF_SNAPSHOT, generation);
+	struct etcd_compare compare = { ETCD_VALUE_IS, key_span(&present->snapshot_key),
+					present->snapshot };
+	struct etcd_operation writes[] = {
+		put_one(&present->snapshot_key, pointer_span(snapshot)),
+		delete_range(&log, &log_end),
+		delete_range(&entries, &entries_end),
+		delete_range(&snapshots, &snapshots_end),
+	};
+	struct etcd_operation read = get_one(&present->snapshot_key);
+
+	if (!worker_transact(
+		    worker,
+		    &(struct etcd_transaction){ &compare, writes, &read, 1, COUNT_OF(writes), 1 },
+		    0, &answer))
+		return false;
+	/* Another host was quicker. */
+	if (!answer.succeeded && !span_equal(only_value(answer.ranges), pointer_span(snapshot)))
+		blob_delete(worker, BLOB_OF_SNAPSHOT, snapshot);
+	return true;
+}
+
+bool snapshot_renew(struct worker *worker)
+{
+	CLEANUP(present_deinit) struct present present = { 0 };
+	OWNED mb_file *file = NULL;
+	struct share_position head, previous, next;
+	struct pointer old, new;
+	struct progress progress;
+
+	if (!read_present(worker, &present))
+		return false;
+	if (share_position_read(present.head, &head) != POSITION_WHOLE ||
+	    !pointer_read(present.snapshot, &old) ||
+	    share_position_read(present.snapshot, &previous) != POSITION_WHOLE ||
+	    !is_due(worker, &head, &previous, pointer_size(&old)))
+		return true;
+	/* The daemon has then shown that its history is etcd's, at least as far as that head. */
+	if (!follow_once(worker, &progress) ||
+	    !worker_ask(worker, SPANS(span_of("SHARESNAPSHOT"), span_of(worker->share)), NULL) ||
+	    !worker_download(worker, &file))
+		return false;
+
+	struct span record = { file->data, file->size };
+
+	if (share_position_read(record, &next) != POSITION_WHOLE || !share_same_id(&next, &head) ||
+	    next.sequence < head.sequence)
+		return true;
+	return blob_write(worker, BLOB_OF_SNAPSHOT, pointer_generation(&old) + 1, record, &new) &&
+	       trim(worker, &present, previous.sequence, &new);
+}

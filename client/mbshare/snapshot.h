@@ -1,0 +1,9 @@
+/* Writes a share's snapshots: the first, which creates it, and later ones, which trim its log. */
+#pragma once
+
+#include "client/mbshare/job.h"
+
+enum share_verdict snapshot_create(struct worker *worker, struct job *job, bool replaces);
+
+/* Does nothing unless the log has grown enough. */
+bool snapshot_renew(struct worker *worker);

@@ -1,0 +1,113 @@
+/* Makes requests on both sides, and sorts their failures. */
+#include "client/mbshare/worker.h"
+
+#include <stdio.h>
+#include <sys/random.h>
+
+enum {
+	MOST_WORDS = 8,
+	MOST_ARGUMENT_BYTES = 32 * 1024, /* well within any usual limits.request_bytes */
+};
+
+void worker_init(struct worker *worker, const struct settings *settings, const char *share)
+{
+	*worker = (struct worker){ .settings = settings, .etcd = etcd_new(&settings->etcd) };
+	snprintf(worker->share, sizeof(worker->share), "%s", share);
+}
+
+void worker_deinit(struct worker *worker)
+{
+	mb_disconnect(worker->daemon);
+	etcd_free(worker->etcd);
+}
+
+bool worker_fail(struct worker *worker, enum fault fault, const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(worker->failure, sizeof(worker->failure), format, arguments);
+	va_end(arguments);
+	worker->fault = fault;
+	return false;
+}
+
+static bool daemon_did(struct worker *worker, mb_status status)
+{
+	bool is_away = status == MB_SHUTTING_DOWN || status >= MB_NO_DAEMON;
+
+	return status == MB_OK || worker_fail(worker, is_away ? FAULT_DAEMON : FAULT_REFUSED, "%s",
+					      mb_error(worker->daemon));
+}
+
+/* From then on the library connects again by itself. */
+static bool is_connected(struct worker *worker)
+{
+	return worker->daemon ||
+	       daemon_did(worker, mb_connect(worker->settings->socket, &worker->daemon));
+}
+
+bool worker_ask(struct worker *worker, const struct span *words, size_t count, mb_reply **reply)
+{
+	const char *texts[MOST_WORDS];
+	size_t sizes[MOST_WORDS];
+
+	for (size_t i = 0; i < count; i++) {
+		texts[i] = words[i].data;
+		sizes[i] = words[i].size;
+	}
+	return is_connected(worker) &&
+	       daemon_did(worker, mb_command(worker->daemon, count, texts, sizes, reply));
+}
+
+bool worker_send(struct worker *worker, const struct span *words, size_t count, struct span bundle,
+		 mb_reply **reply)
+{
+	struct span all[MOST_WORDS];
+
+	memcpy(all, words, count * sizeof(*words));
+	if (bundle.size <= MOST_ARGUMENT_BYTES) {
+		all[count] = bundle;
+		return worker_ask(worker, all, count + 1, reply);
+	}
+	all[count] = span_of("");
+	all[count + 1] = span_of("UPLOADED");
+	return is_connected(worker) &&
+	       daemon_did(worker, mb_upload(worker->daemon, bundle.data, bundle.size)) &&
+	       worker_ask(worker, all, count + 2, reply);
+}
+
+bool worker_download(struct worker *worker, mb_file **file)
+{
+	return daemon_did(worker, mb_download(worker->daemon, file));
+}
+
+bool worker_transact(struct worker *worker, const struct etcd_transaction *transaction,
+		     size_t bytes, struct etcd_answer *answer)
+{
+	uint64_t timeout_ms = worker->settings->timeout_ms + bytes / SHARE_BYTES_PER_MS;
+	enum etcd_result result =
+		etcd_transact(worker->etcd, transaction, (uint32_t)timeout_ms, answer);
+
+	return result == ETCD_ANSWERED ||
+	       worker_fail(worker, result == ETCD_UNKNOWN ? FAULT_UNKNOWN : FAULT_ETCD, "%s",
+			   etcd_error(worker->etcd));
+}
+
+bool worker_perform(struct worker *worker, const struct etcd_operation *operations, size_t count,
+		    size_t bytes, struct etcd_answer *answer)
+{
+	CLEANUP(etcd_answer_deinit) struct etcd_answer unused = { 0 };
+	struct etcd_transaction transaction = { .success = operations, .success_count = count };
+
+	return worker_transact(worker, &transaction, bytes, answer ? answer : &unused);
+}
+
+uint64_t with_jitter(uint64_t duration)
+{
+	uint64_t random = 0;
+
+	if (getrandom(&random, sizeof(random), 0) < 0)
+		return duration;
+	return duration - random % (duration / 2 + 1);
+}

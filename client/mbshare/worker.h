@@ -1,0 +1,57 @@
+/* One thread's connections to the daemon and to etcd, and why its last step failed. */
+#pragma once
+
+#include "client/common/replies.h"
+#include "client/mbshare/settings.h"
+#include "protocol/share.h"
+
+enum fault {
+	FAULT_ETCD,    /* out of reach, or it refused; nothing was written */
+	FAULT_UNKNOWN, /* it may have been written */
+	FAULT_DAEMON,  /* it is away */
+	FAULT_REFUSED, /* by the daemon, which knows why */
+};
+
+struct worker {
+	const struct settings *settings;
+	char share[SHARE_NAME_BYTES]; /* that it is working on */
+	mb_client *daemon;	      /* NULL until it has connected */
+	struct etcd *etcd;
+	/* Only one thread catches up through blobs and snapshots, or each would download them. */
+	bool fetches_much;
+
+	enum fault fault;
+	char failure[1024];
+};
+
+void worker_init(struct worker *worker, const struct settings *settings, const char *share);
+void worker_deinit(struct worker *worker);
+
+/* Is false, for `return worker_fail(...)`. */
+bool worker_fail(struct worker *worker, enum fault fault, const char *format, ...)
+	PRINTF_LIKE(3, 4);
+
+#define SPANS(...) \
+	(const struct span[]){ __VA_ARGS__ }, COUNT_OF(((const struct span[]){ __VA_ARGS__ }))
+
+/* One request to the daemon. `reply` may be NULL. */
+bool worker_ask(struct worker *worker, const struct span *words, size_t count, mb_reply **reply);
+/* The same, with a bundle as the last argument. */
+bool worker_send(struct worker *worker, const struct span *words, size_t count, struct span bundle,
+		 mb_reply **reply);
+bool worker_download(struct worker *worker, mb_file **file);
+
+static inline struct span field_bytes(const mb_reply *map, const char *name)
+{
+	return (struct span){ field_text(map, name), mb_reply_size(mb_reply_find(map, name)) };
+}
+
+/* `bytes` is what it sends or may bring, and adds to the time that it is given. */
+bool worker_transact(struct worker *worker, const struct etcd_transaction *transaction,
+		     size_t bytes, struct etcd_answer *answer);
+/* The same without conditions. `answer` may be NULL. */
+bool worker_perform(struct worker *worker, const struct etcd_operation *operations, size_t count,
+		    size_t bytes, struct etcd_answer *answer);
+
+/* From half of it to all of it, so that hosts do not act in step. */
+uint64_t with_jitter(uint64_t duration);
