@@ -18,6 +18,7 @@
 #include "client/mbctl/commands/schema_change.h"
 #include "client/mbctl/commands/schema_dump.h"
 #include "client/mbctl/commands/service.h"
+#include "client/mbctl/commands/share.h"
 #include "client/mbctl/commands/transfer.h"
 #include "client/mbctl/commands/watch.h"
 #include "client/mbctl/failure.h"
@@ -48,6 +49,7 @@ static const struct verb_group groups[] = {
 	{ "Schema", schema_verbs },
 	{ NULL, schema_change_verbs },
 	{ NULL, schema_dump_verbs },
+	{ "Many hosts", share_verbs },
 	{ "The daemon and its files", service_verbs },
 	{ NULL, metrics_verbs },
 	{ NULL, help_verbs },

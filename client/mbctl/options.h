@@ -80,6 +80,9 @@
 	X(WATCH, "watch", 0, NULL, "go on, and follow each change") \
 	X(GUARD, "guard", 0, NULL, "watch, and refuse any change from which no good file comes") \
 	X(SETTINGS, "settings", 0, "FILE", "take PATH and the options from this YAML file") \
+	X(KEY_FILE, "key-file", 0, "FILE", "the share's key, which every host needs") \
+	X(REPLACE, "replace", 0, NULL, "replace the share in etcd, or the data on this host") \
+	X(READ_ONLY, "read-only", 0, NULL, "refuse this host's own changes to the share") \
 	X(PASS_GUARDS, "force", 0, NULL, "ask no guard; for administrators") \
 	X(DRY_RUN, "dry-run", 0, NULL, "show what would change, and change nothing") \
 	X(SHOW, "show", 0, "N", \

@@ -25,14 +25,6 @@ enum {
 	SHELL_SIGNAL = 128,
 };
 
-uint64_t clock_ms(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
-
 /* The one beside us is of our own release. */
 static const char *daemon_program(void)
 {

@@ -1,12 +1,11 @@
 /* The programs that mbctl runs. */
 #pragma once
 
+#include "protocol/clock.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
-
-/* For their deadlines. Monotonic, and safe in a signal handler. */
-uint64_t clock_ms(void);
 
 /* Starts a metabased that answers from the file alone, and returns a socket that leads to it. */
 int start_private_daemon(const char *file, pid_t *pid);

@@ -181,6 +181,10 @@ static const char *hint_for(mb_status status)
 		return version_hint();
 	if (status == MB_REFUSED)
 		return "Nothing changed. 'mbctl status' lists the guards.";
+	if (status == MB_UNAVAILABLE)
+		return "'mbctl share status' shows how each share stands.";
+	if (status == MB_OUTCOME_UNKNOWN)
+		return "Look at 'mbctl log' before you repeat the change.";
 	if (status == MB_PATH_BUSY)
 		return "'mbctl handles' lists the locks, and --timeout MS waits longer.";
 	if (status == MB_SEALED && option_in(state.invocation->verb->options, OPTION_FORCE) &&

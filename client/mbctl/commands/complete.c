@@ -5,6 +5,7 @@
 #include "client/mbctl/commands/complete.h"
 
 #include "client/common/lookup.h"
+#include "client/mbctl/commands/share.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/formats/formats.h"
 #include "client/mbctl/key_path.h"
@@ -161,6 +162,12 @@ static void offer_formats(const char *typed)
 		offer(typed, format_at(i)->name);
 }
 
+static void offer_share_actions(const char *typed)
+{
+	for (size_t i = 0; share_action(i); i++)
+		offer(typed, share_action(i));
+}
+
 /* Those whose name is one word after `prefix`. */
 static void offer_verbs(const char *prefix, const char *typed)
 {
@@ -197,6 +204,8 @@ static void offer_kind(const struct invocation *line, const char *kind, const ch
 		offer_versions(line, typed);
 	else if (is(kind, "BACKUP"))
 		offer_backups(line, typed);
+	else if (is(kind, "ACTION"))
+		offer_share_actions(typed);
 	else if (is(kind, "TYPE"))
 		offer_types(line, typed);
 	else if (is(kind, "FORMAT"))

@@ -84,8 +84,8 @@ static void print_transaction(const mb_transaction *transaction, size_t *printed
 	if ((*printed)++ > 0)
 		print_newline();
 	print(BOLD, "change %" PRIu64, transaction->number);
-	print_line(PLAIN, "  %s  %s  via %s", time_text(transaction->time),
-		   author_text(transaction),
+	print_line(PLAIN, "  %s  %s%s%s  via %s", time_text(transaction->time),
+		   author_text(transaction), *transaction->host ? " on " : "", transaction->host,
 		   strcmp(transaction->route, "edit") == 0 ? "hand edit" : transaction->route);
 	if (transaction->message && *transaction->message)
 		print_line(PLAIN, "  %s", transaction->message);

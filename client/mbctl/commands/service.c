@@ -160,6 +160,16 @@ static void print_clients(const char *label, const mb_reply *clients)
 	}
 }
 
+static void print_shares(const mb_reply *shares)
+{
+	REPLY_EACH (share, shares)
+		print_fact("Share", *field_text(share, "problem") ? RED : PLAIN,
+			   scratch_printf("%s at %s: %s, position %" PRIu64,
+					  field_text(share, "name"), field_text(share, "path"),
+					  field_text(share, "state"),
+					  field_number(share, "position")));
+}
+
 static void print_status(const mb_reply *status)
 {
 	print_line(BOLD, "metabased %s, pid %" PRIu64 ", up %s", field_text(status, "version"),
@@ -178,6 +188,7 @@ static void print_status(const mb_reply *status)
 	print_last_edit(mb_reply_find(status, "last_edit"));
 	print_clients("Guard", mb_reply_find(status, "guards"));
 	print_clients("Renderer", mb_reply_find(status, "renderers"));
+	print_shares(mb_reply_find(status, "shares"));
 	print_counters(mb_reply_find(status, "counters"));
 	REPLY_EACH (sentence, mb_reply_find(status, "attention"))
 		print_attention(mb_reply_string(sentence));

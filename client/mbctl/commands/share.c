@@ -1,0 +1,335 @@
+/* share: subtrees that several hosts have in common. */
+#include "client/mbctl/commands/share.h"
+
+#include "client/mbctl/failure.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/session.h"
+#include "client/mbctl/share_key.h"
+#include "client/mbctl/times.h"
+#include "client/mbctl/values.h"
+#include "protocol/clock.h"
+
+#include <poll.h>
+
+enum {
+	USUAL_WAIT_MS = 30000,
+	LEAST_POLL_MS = 20,
+	MOST_POLL_MS = 250,
+	MOST_HOSTS_NAMED = 20,
+};
+
+/* Sends the words, then the key, then a word for each option that was given. */
+static mb_status send_with_key(const struct invocation *invocation, const char *const *first,
+			       size_t count, mb_reply **reply)
+{
+	CLEANUP(buffer_deinit) struct buffer key = { .secret = true };
+	const char *words[6];
+	size_t sizes[COUNT_OF(words)], key_index = count;
+
+	share_key_read(option_text(invocation, OPTION_KEY_FILE), &key);
+	memcpy(words, first, count * sizeof(*words));
+	words[count++] = key.data;
+	if (option_given(invocation, OPTION_REPLACE))
+		words[count++] = "REPLACE";
+	if (option_given(invocation, OPTION_READ_ONLY))
+		words[count++] = "READONLY";
+	for (size_t i = 0; i < count; i++)
+		sizes[i] = i == key_index ? key.size : strlen(words[i]);
+	return mb_command(session(), count, words, sizes, reply);
+}
+
+static bool printed_json(const mb_reply *reply)
+{
+	if (json_output)
+		print_json(reply_json(reply));
+	return json_output;
+}
+
+static int run_create(const struct invocation *invocation)
+{
+	const char *name = invocation->arguments[1],
+		   *file = option_text(invocation, OPTION_KEY_FILE);
+	OWNED mb_reply *reply = NULL;
+
+	session();
+	if (share_key_make(file))
+		notice("made a new key in %s; copy it to each host, and keep it secret", file);
+
+	mb_status status = send_with_key(
+		invocation, WORDS("SHARECREATE", name, argument_key(invocation, 2)), &reply);
+
+	if (status == MB_ALREADY_EXISTS)
+		failure.hint =
+			"'mbctl share join' follows it; --replace starts it anew from this host.";
+	if (status == MB_UNAVAILABLE)
+		failure.hint =
+			"mbshare has to be running, and its log says whether it reaches etcd.";
+	check(status);
+	if (!printed_json(reply))
+		print_line(PLAIN, "Created the share %s of %s.", name, field_text(reply, "path"));
+	return EXIT_DONE;
+}
+
+static int run_join(const struct invocation *invocation)
+{
+	OWNED mb_reply *reply = NULL;
+	mb_status status =
+		send_with_key(invocation, WORDS("SHAREJOIN", invocation->arguments[1]), &reply);
+
+	if (status == MB_CONFLICT)
+		failure.hint = "Nothing changed. --replace makes a backup, and then takes the "
+			       "share's data.";
+	if (status == MB_WRONG_PASSWORD)
+		failure.hint = "Copy the key file from the host that created the share.";
+	if (status == MB_UNAVAILABLE)
+		failure.hint =
+			"mbshare has to be running, and its log says whether it reaches etcd.";
+	check(status);
+	if (printed_json(reply))
+		return EXIT_DONE;
+	print_line(PLAIN, "Joined the share %s of %s at position %" PRIu64 ", with %s here.",
+		   field_text(reply, "name"), field_text(reply, "path"),
+		   field_number(reply, "position"),
+		   plural(field_number(reply, "changes"), "change"));
+	if (*field_text(reply, "backup"))
+		print_line(PLAIN, "What this host had is version %" PRIu64 " of the backup %s.",
+			   field_number(reply, "backup_version"), field_text(reply, "backup"));
+	return EXIT_DONE;
+}
+
+static int run_leave(const struct invocation *invocation)
+{
+	OWNED mb_reply *reply = query("SHARELEAVE", invocation->arguments[1]);
+
+	if (!printed_json(reply))
+		print_line(PLAIN, "Left the share %s; %s is now this host's own.",
+			   field_text(reply, "name"), field_text(reply, "path"));
+	return EXIT_DONE;
+}
+
+static const char *host_name(const mb_reply *host)
+{
+	return *field_text(host, "name") ? field_text(host, "name") : "(this host)";
+}
+
+static bool is_in_state(const mb_reply *map, const char *state)
+{
+	return strcmp(field_text(map, "state"), state) == 0;
+}
+
+/* True if all is well with every host that is live. */
+static bool is_healthy(const mb_reply *share)
+{
+	bool healthy = !*field_text(share, "hosts_error");
+
+	REPLY_EACH (host, mb_reply_find(share, "hosts"))
+		healthy &= !field_number(host, "live") || !*field_text(host, "problem");
+	return healthy;
+}
+
+static void print_share(const mb_reply *share)
+{
+	struct table table = { .heading = "HOST\tPOSITION\tSTATE\tLAST REPORT" };
+
+	print(BOLD, "%s", field_text(share, "name"));
+	print_line(PLAIN, "  %s%s", field_text(share, "path"),
+		   field_number(share, "read_only") ? "  (read-only here)" : "");
+	REPLY_EACH (host, mb_reply_find(share, "hosts")) {
+		bool is_own = strcmp(field_text(host, "name"), field_text(share, "host")) == 0;
+		bool is_live = field_number(host, "live");
+
+		table_add(&table,
+			  *field_text(host, "problem") ? RED
+			  : is_live		       ? PLAIN
+						       : YELLOW,
+			  host_name(host),
+			  scratch_printf("%" PRIu64 "%s", field_number(host, "position"),
+					 field_number(host, "same_history") ? ""
+									    : " (another history)"),
+			  is_live ? field_text(host, "state") : "silent",
+			  is_own ? "this host" : time_text(field_number(host, "time")));
+	}
+	table_print(&table);
+	REPLY_EACH (host, mb_reply_find(share, "hosts"))
+		if (*field_text(host, "problem"))
+			print_line(RED, "%s: %s", host_name(host), field_text(host, "problem"));
+	if (field_number(share, "unreadable_reports"))
+		print_line(YELLOW, "This host's key does not open %s.",
+			   plural(field_number(share, "unreadable_reports"), "report"));
+	if (*field_text(share, "hosts_error"))
+		print_line(RED, "The other hosts cannot be listed: %s",
+			   field_text(share, "hosts_error"));
+}
+
+static bool show_share(const char *name, size_t *printed)
+{
+	OWNED mb_reply *share = query("SHARESTATUS", name);
+
+	if (json_output) {
+		print_json_item(printed, reply_json(share));
+	} else {
+		if ((*printed)++ > 0)
+			print_newline();
+		print_share(share);
+	}
+	return is_healthy(share);
+}
+
+static int run_status(const struct invocation *invocation)
+{
+	OWNED mb_reply *status = invocation->count > 1 ? NULL : query("STATUS");
+	size_t printed = 0;
+	bool healthy = invocation->count == 1 || show_share(invocation->arguments[1], &printed);
+
+	REPLY_EACH (share, mb_reply_find(status, "shares"))
+		healthy &= show_share(field_text(share, "name"), &printed);
+	if (json_output)
+		print_json_end(printed);
+	else if (printed == 0)
+		print_line(PLAIN, "This host has no shares.");
+	return healthy ? EXIT_DONE : EXIT_OTHER;
+}
+
+static bool is_behind(const mb_reply *host, uint64_t position)
+{
+	return field_number(host, "live") &&
+	       (field_number(host, "position") < position || !field_number(host, "same_history") ||
+		is_in_state(host, "frozen"));
+}
+
+/* NULL if every live host has got there. */
+static const char *who_is_behind(const mb_reply *share, uint64_t position)
+{
+	struct buffer text = { 0 };
+	size_t count = 0;
+
+	if (*field_text(share, "hosts_error"))
+		return scratch_printf("the other hosts cannot be listed: %s",
+				      field_text(share, "hosts_error"));
+	REPLY_EACH (host, mb_reply_find(share, "hosts"))
+		if (is_behind(host, position) && count++ < MOST_HOSTS_NAMED)
+			buffer_printf(&text, "%s%s (position %" PRIu64 ", %s)",
+				      count > 1 ? ", " : "", host_name(host),
+				      field_number(host, "position"), field_text(host, "state"));
+	if (count > MOST_HOSTS_NAMED)
+		buffer_printf(&text, " and %zu more", count - MOST_HOSTS_NAMED);
+	return count ? scratch_printf("not yet at position %" PRIu64 ": %s", position,
+				      scratch_take(&text))
+		     : NULL;
+}
+
+static int report_arrival(const mb_reply *share, uint64_t position)
+{
+	size_t live = 0;
+
+	if (printed_json(share))
+		return EXIT_DONE;
+	REPLY_EACH (host, mb_reply_find(share, "hosts")) {
+		live += field_number(host, "live");
+		if (!field_number(host, "live"))
+			notice("not waiting for %s, which has been silent since %s",
+			       host_name(host), time_text(field_number(host, "time")));
+		else if (*field_text(host, "problem"))
+			notice("%s: %s", host_name(host), field_text(host, "problem"));
+	}
+	print_line(PLAIN, "%s %s reached position %" PRIu64 ".", plural(live, "host"),
+		   live == 1 ? "has" : "have", position);
+	return EXIT_DONE;
+}
+
+static int run_wait(const struct invocation *invocation)
+{
+	uint64_t deadline = clock_ms() + option_number(invocation, OPTION_TIMEOUT, USUAL_WAIT_MS);
+	uint64_t position = 0;
+	bool has_position = false;
+
+	for (int pause_ms = LEAST_POLL_MS;;
+	     pause_ms = 2 * pause_ms < MOST_POLL_MS ? 2 * pause_ms : MOST_POLL_MS) {
+		OWNED mb_reply *share = query("SHARESTATUS", invocation->arguments[1]);
+
+		if (!has_position)
+			position = field_number(share, "position") + field_number(share, "lag");
+		has_position |= !*field_text(share, "hosts_error");
+
+		const char *behind = who_is_behind(share, position);
+
+		if (!behind)
+			return report_arrival(share, position);
+		if (clock_ms() >= deadline) {
+			failure.code = mb_status_name(MB_TIMED_OUT);
+			failure.hint =
+				"'mbctl share status' says why, and --timeout MS waits longer.";
+			fail(EXIT_OTHER, "%s", behind);
+		}
+		poll(NULL, 0, pause_ms);
+	}
+}
+
+static const struct action {
+	const char *name, *usage;
+	size_t least, most; /* arguments, with the action itself */
+	uint64_t options;
+	int (*run)(const struct invocation *invocation);
+} actions[] = {
+	{ "create", "NAME PATH --key-file FILE [--replace]", 3, 3, WITH(KEY_FILE) | WITH(REPLACE),
+	  run_create },
+	{ "join", "NAME --key-file FILE [--replace] [--read-only]", 2, 2,
+	  WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY), run_join },
+	{ "leave", "NAME", 2, 2, 0, run_leave },
+	{ "status", "[NAME]", 1, 2, 0, run_status },
+	{ "wait", "NAME [--timeout MS]", 2, 2, 0, run_wait },
+};
+
+const char *share_action(size_t index)
+{
+	return index < COUNT_OF(actions) ? actions[index].name : NULL;
+}
+
+static bool is_used_rightly(const struct action *action, const struct invocation *invocation)
+{
+	for (const struct given_option *given = invocation->options; given; given = given->next)
+		if (!option_in(action->options | GLOBAL_OPTIONS, given->option))
+			return false;
+	return invocation->count >= action->least && invocation->count <= action->most &&
+	       option_in(action->options, OPTION_KEY_FILE) ==
+		       option_given(invocation, OPTION_KEY_FILE);
+}
+
+static int run_share(const struct invocation *invocation)
+{
+	for (const struct action *action = actions; action < actions + COUNT_OF(actions);
+	     action++) {
+		if (strcmp(action->name, invocation->arguments[0]) != 0)
+			continue;
+		if (!is_used_rightly(action, invocation))
+			fail_usage(invocation, "the form is: mbctl share %s %s", action->name,
+				   action->usage);
+		return action->run(invocation);
+	}
+	fail_usage(invocation, "\"%s\" is not one of create, join, leave, status and wait",
+		   invocation->arguments[0]);
+}
+
+const struct verb share_verbs[] = {
+	{ .name = "share",
+	  .arguments = "ACTION [SHARE] [PATH]",
+	  .options = WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY),
+	  .summary = "keep a subtree the same on many hosts",
+	  .details =
+		  "Each host needs mbshare, which talks to etcd. create shares PATH as it is here, "
+		  "and makes the key file if it is absent; with --replace it starts anew a share "
+		  "that etcd has lost or still has. join takes the share from etcd. It refuses to "
+		  "replace data that differs, unless --replace is given, which makes a backup "
+		  "first. "
+		  "leave needs no etcd, and keeps the data as this host's own. status lists each "
+		  "host, and exits with 1 if one has a problem. wait returns once every live host "
+		  "has all that etcd has now; after --timeout (30000) it names those that are "
+		  "behind.",
+	  .examples = "share create shop /apps/shop --key-file shop.key\n"
+		      "share join shop --key-file shop.key\n"
+		      "share wait shop\n"
+		      "share status",
+	  .run = run_share },
+	{ 0 },
+};
