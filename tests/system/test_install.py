@@ -63,6 +63,8 @@ def test_everything_goes_under_the_prefix_and_away_again(folder):
         "lib/pkgconfig/metabase.pc", "lib/systemd/system/metabased.service",
         "lib/systemd/system/metabased.socket", "lib/sysusers.d/metabase.conf",
         "share/man/man1/mbctl.1", "share/man/man5/metabased.yaml.5", "share/man/man8/metabased.8",
+        "bin/mbshare", "lib/systemd/system/mbshare.service",
+        "share/man/man8/mbshare.8", "share/doc/metabase/examples/mbshare.yaml",
         "share/bash-completion/completions/mbctl"}
     make("uninstall", *places)
     assert files_in(folder) == set()
@@ -84,8 +86,16 @@ def test_a_program_built_with_pkg_config_runs(prefix, daemon, folder):
 def test_the_units_are_sound_and_confined(prefix):
     units = prefix / "lib/systemd/system"
     assert output("systemd-analyze", "verify", *units.iterdir(), MANPATH=prefix / "share/man") == ""
-    report = output("systemd-analyze", "security", "--offline=true", units / "metabased.service")
-    assert float(re.search(r"Overall exposure level.*: (\d+\.\d)", report)[1]) <= 1.5
+    for unit in ("metabased.service", "mbshare.service"):
+        report = output("systemd-analyze", "security", "--offline=true", units / unit)
+        assert float(re.search(r"Overall exposure level.*: (\d+\.\d)", report)[1]) <= 1.5
+
+
+def test_only_the_agent_links_what_reaches_etcd(prefix):
+    for file in ("bin/mbshare", "bin/metabased", "bin/mbctl", "lib/libmetabase.so"):
+        headers = output("readelf", "--dynamic", prefix / file)
+        needed = re.findall(r"NEEDED.*(libcurl|libprotobuf)", headers)
+        assert len(needed) == (2 if file == "bin/mbshare" else 0), file
 
 
 def test_the_guides_come_with_all_that_they_link_to(prefix):
