@@ -13,6 +13,8 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import ROOT, Daemon, metabase_xml  # noqa: E402
+from harness.etcd import Etcd  # noqa: E402
+from harness.sharing import Hosts  # noqa: E402
 
 MOST_SECONDS = 240
 
@@ -86,3 +88,28 @@ def real():
     if not (path / "MetaBase.xml").exists():
         pytest.skip(f"no real IIS files in {path}")
     return path
+
+
+@pytest.fixture(scope="session")
+def common_etcd(tmp_path_factory):
+    with Etcd(tmp_path_factory.mktemp("etcd")) as etcd:
+        yield etcd
+
+
+@pytest.fixture
+def hosts(make_daemon, common_etcd):
+    """Makes hosts that share through an etcd which the test must leave as it is."""
+    made = Hosts(make_daemon, common_etcd)
+    yield made
+    made.finish()
+
+
+@pytest.fixture
+def own_etcd(make_daemon, folder):
+    """own_etcd(**options of Etcd) gives the same with an etcd that is the test's own."""
+    with contextlib.ExitStack() as cleanup:
+        def make(**options):
+            made = Hosts(make_daemon, cleanup.enter_context(Etcd(folder / "etcd", **options)))
+            cleanup.callback(made.finish)
+            return made
+        yield make

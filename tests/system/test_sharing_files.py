@@ -1,0 +1,220 @@
+"""Shares and MetaBase.xml: hand edits, starts, and a state/ that is damaged or put back."""
+
+import shutil
+
+import pytest
+
+from harness import refused, replace_once
+from harness.scopes import PROD, SHOP
+from harness.sharing import settle
+
+SITE = "/LM/W3SVC/1"
+
+
+@pytest.fixture
+def pair(hosts):
+    both = hosts.sharing()
+    for host in both:
+        host.daemon.save()
+    return both
+
+
+def edited(host, *pairs):
+    text = host.daemon.read()
+    for old, new in pairs:
+        text = replace_once(text, old, new)
+    return text
+
+
+LOCAL, SHARED = ('"Shop"', '"Mine"'), ('"443"', '"444"')
+
+
+def values(host):
+    return host.client.get(SITE, "ServerComment"), host.client.get(PROD, "port")
+
+
+@pytest.mark.threads
+def test_an_edit_is_split_and_its_comments_travel(pair):
+    a, b = pair
+    comment = ('<IIsConfigObject\tLocation ="/apps/shop/prod"',
+               '<!-- why -->\n<IIsConfigObject\tLocation ="/apps/shop/prod"')
+    edit = b.daemon.save_buffer(edited(b, LOCAL, SHARED, comment))
+    assert (edit["result"], edit["applied"]) == ("applied", 3)
+    settle(a, b)
+    assert (values(a), values(b)) == (("Shop", "444"), ("Mine", "444"))
+    assert [a.client("LOG", SHOP)[0][name] for name in ("route", "host")] == ["edit", "b"]
+    a.daemon.save()
+    assert "<!-- why -->" in a.daemon.read()
+
+
+def test_edits_on_two_hosts_at_once_both_apply(pair):
+    a, b = pair
+    for round_ in range(5):
+        texts = (edited(a, ('"/srv"' if round_ == 0 else f'"/{round_ - 1}"', f'"/{round_}"')),
+                 edited(b, ('"30s"' if round_ == 0 else f'"{round_}m"', f'"{round_ + 1}m"')))
+        before = [host.daemon.status()["last_edit"] for host in pair]
+        for host, text in zip(pair, texts):
+            host.daemon.write(text)
+        for host, last in zip(pair, before):
+            host.daemon.wait_for(lambda: host.daemon.status()["last_edit"] != last)
+            assert host.daemon.status()["last_edit"]["result"] == "applied"
+        data = settle(a, b)[SHOP]
+        assert (data["path"], data["db.timeout"]) == (f"/{round_}", f"{round_ + 1}m")
+
+
+def test_the_later_of_two_edits_of_one_value_wins_and_says_so(pair):
+    a, b = pair
+    a.daemon.edit('"443"', '"1"')
+    settle(a, b)
+    (problem,) = b.daemon.edit('"443"', '"2"')["problems"]
+    assert "the edit wins" in problem["message"] and settle(a, b)[PROD]["port"] == "2"
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_in_an_outage_the_local_part_applies_and_reload_brings_the_rest(pair, restart):
+    a, b = pair
+    b.kill_agent()
+    edit = b.daemon.save_buffer(edited(b, LOCAL, SHARED))
+    (problem,) = edit["problems"]
+    assert (edit["result"], problem["property"]) == ("partial", "port") and problem["line"] > 0
+    assert "mbshare" in problem["message"] and values(b) == ("Mine", "443")
+    assert '"444"' in b.daemon.error_files()[0].read_text()
+    assert "hand edit" in b.daemon.status()["attention"][0]
+    b.client.put(SITE, "ServerComment", "A program's")
+    if restart:
+        b.daemon.crash_and_restart()
+    a.client.put(PROD, "path", "/elsewhere")
+    b.start_agent().wait_for_state("following")
+    b.client("RELOAD")
+    assert settle(a, b)[PROD] == {"port": "444", "path": "/elsewhere"}
+    assert values(b)[0] == "A program's" and b.daemon.status()["attention"] == []
+
+
+@pytest.mark.parametrize("old, new", [("/LM/W3SVC/2/ROOT", f"{SHOP}/moved"), (PROD, "/LM/moved")],
+                         ids=["in", "out"])
+def test_a_move_across_the_edge_of_a_share_loses_no_key(hosts, old, new):
+    a, b = hosts.sharing()
+    b.client.commit(("DELETEDATA", "LAST", "", "port"), ("SETDATA", "LAST", "", "Realm", "r"),
+                    path=PROD)
+    b.client.commit(("DELETEDATA", "LAST", "", "Path"), path="/LM/W3SVC/2/ROOT")
+    b.daemon.save()
+    b.kill_agent()
+    assert b.daemon.edit(f'"{old}"', f'"{new}"')["skipped"] > 0
+    assert b.client.exists(old)
+    b.start_agent().wait_for_state("following")
+    b.client("RELOAD")
+    assert b.client.exists(new) and not b.client.exists(old)
+    settle(a, b)
+
+
+def test_an_edit_cannot_remove_a_share(pair):
+    a, b = pair
+    text = b.daemon.read()
+    start = text.index('<IIsConfigObject\tLocation ="/apps/shop"')
+    edit = b.daemon.save_buffer(text[:start] + text[text.index("</MBProperty>"):])
+    assert "share leave shop" in edit["problems"][0]["message"] and PROD in settle(a, b)
+
+
+def test_a_definition_edited_in_either_file_travels(pair):
+    a, b = pair
+    b.daemon.edit('"65535"', '"9000"')
+    b.daemon.save()
+    b.daemon.schema_file.write_text(replace_once(b.daemon.schema_file.read_text(), '"9000"',
+                                                 '"8999"'))
+    b.client("RELOAD")
+    settle(a, b)
+    with refused("INVALID_DATA", "8999"):
+        a.client.put(SHOP, "port", 9000)
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_a_start_leaves_an_edit_of_a_share_for_reload(pair, end):
+    a, b = pair
+    getattr(b.daemon, end)()
+    b.daemon.write(edited(b, LOCAL, SHARED))
+    a.client.put(SHOP, "port", 1)
+    b.daemon.start()
+    assert "never changes a share" in b.daemon.status()["attention"][0]
+    assert settle(a, b)[PROD]["port"] == "443" and values(b)[0] == "Mine"
+    b.client("RELOAD")
+    data = settle(a, b)
+    assert (data[PROD]["port"], data[SHOP]["port"]) == ("444", "1")
+    assert b.daemon.status()["attention"] == []
+
+
+def test_a_start_leaves_a_definition_in_a_share_for_reload(pair):
+    a, b = pair
+    b.daemon.stop()
+    b.daemon.schema_file.write_text(replace_once(b.daemon.schema_file.read_text(), ' Max="65535"',
+                                                 ' Max="8999"'))
+    assert "never changes a share" in b.daemon.start().status()["attention"][0]
+    b.client.put(SHOP, "port", 9000)
+    b.client.put(SHOP, "port", 80)
+    b.client("RELOAD")
+    settle(a, b)
+    with refused("INVALID_DATA", "8999"):
+        a.client.put(SHOP, "port", 9000)
+
+
+@pytest.mark.parametrize("how", ["start", "start without a version", "adopt"])
+def test_an_old_file_does_not_take_the_share_back_with_its_next_edit(pair, how):
+    a, b = pair
+    old = b.daemon.read()
+    a.client.put(PROD, "port", 1)
+    settle(a, b)
+    b.daemon.save()
+    if how == "start without a version":
+        old = old.replace("HistoryMajorVersionNumber", "Other")
+    if how == "adopt":
+        b.daemon.save_buffer(old)
+        b.client("ADOPT")
+        assert not b.daemon.status()["file_current"]
+    else:
+        b.daemon.stop()
+        b.daemon.write(old)
+        b.daemon.start()
+    b.daemon.crash_and_restart()
+    assert b.daemon.edit(*LOCAL)["applied"] == 1
+    assert settle(a, b)[PROD]["port"] == "1"
+    b.daemon.save()
+    assert '"443"' not in b.daemon.read()
+
+
+def test_an_older_copy_of_state_catches_up(pair, folder):
+    a, b = pair
+    shutil.copytree(b.daemon.dir / "state", folder / "copy")
+    b.client.put(PROD, "port", 1)
+    b.client.add(f"{SHOP}/new")
+    b.daemon.stop()
+    shutil.rmtree(b.daemon.dir / "state")
+    shutil.copytree(folder / "copy", b.daemon.dir / "state")
+    b.daemon.start()
+    assert settle(a, b)[PROD]["port"] == "1"
+
+
+@pytest.mark.parametrize("lost", ["journal-*", "checkpoint"])
+def test_a_host_with_a_damaged_state_takes_its_values_from_etcd(pair, lost):
+    a, b = pair
+    b.daemon.edit('"443"', '"1"')
+    b.client.put(SHOP, "port", 2)
+    b.daemon.kill()
+    for file in (b.daemon.dir / "state").glob(lost):
+        file.unlink()
+    b.daemon.write(b.daemon.read().replace('"/srv"', '"/never shared"') if lost == "checkpoint"
+                   else b.daemon.read())
+    b.daemon.start()
+    b.wait_for_state("following")
+    data = settle(a, b)
+    assert (data[PROD]["port"], data[SHOP]["port"], data[SHOP]["path"]) == ("1", "2", "/srv")
+    b.client.put(SHOP, "port", 3)
+
+
+def test_a_host_that_has_lost_its_key_joins_again(pair):
+    a, b = pair
+    b.daemon.stop()
+    (b.daemon.dir / "state" / "key").unlink()
+    b.daemon.start()
+    b.wait_for_state("stopped", "share join shop")
+    b.join()
+    b.client.put(SHOP, "port", 1)
+    settle(a, b)
