@@ -21,7 +21,7 @@ PACKAGES_lint += node-typescript eslint
 PACKAGES_deb := $(BUILD_PACKAGES) build-essential debhelper lintian
 # dconf needs a session bus. dbus-x11 provides one without the system bus, which is always enabled.
 PACKAGES_bench := $(BUILD_PACKAGES) python3 python3-redis redis-server redis-tools etcd-server \
-	dbus-daemon dbus-x11 dconf-service libdconf1 expat
+	dbus-daemon dbus-x11 dconf-service libdconf1 expat openssl
 BROWSER_PACKAGES := chromium chromium-driver python3-selenium
 PACKAGES_test += $(BROWSER_PACKAGES)
 PACKAGES_bench += $(BROWSER_PACKAGES)
