@@ -23,5 +23,5 @@
 #  - {path: /LM/W3SVC, groups: [www-data], allow: [read]}
 #  - {path: /LM/W3SVC/2, users: [backup], allow: [read, write, secrets]}
 
-# The user that mbshare runs as, on a host that shares settings with others.
-#share_user: metabase-share
+# The user that mbshare runs as, by name or id. The default is metabase-share; this is an example.
+#share_user: 990

@@ -74,14 +74,15 @@ def machine(folder):
     ("deps run", "gcc"),
     ("deps all install", "gcc"),
     ("clean deps", ""),
-    ("deps test", "gcc python3-pytest"),
+    ("deps test", "gcc python3-pytest etcd-server"),
+    ("deps run-cluster", "gcc etcd-server"),
     ("deps fuzz", "gcc clang"),
     ("lint deps", "gcc clang shellcheck"),
     ("deps lint-shell", "gcc clang shellcheck"),
     ("deps deb", "gcc debhelper"),
     ("deps bench", "gcc etcd-server"),
     ("bench-deps", "gcc etcd-server"),
-    ("deps test deb", "gcc python3-pytest debhelper"),
+    ("deps test deb", "gcc python3-pytest debhelper etcd-server"),
     ("deps", "gcc python3-pytest clang shellcheck debhelper etcd-server"),
 ])
 def test_each_goal_gets_its_own_packages(machine, goals, wanted):
