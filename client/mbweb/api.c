@@ -201,6 +201,7 @@ static unsigned http_status(mb_status status)
 	case MB_NO_DAEMON:
 	case MB_DISCONNECTED:
 	case MB_SHUTTING_DOWN:
+	case MB_UNAVAILABLE:
 	case MB_TIMED_OUT:
 		return MHD_HTTP_SERVICE_UNAVAILABLE;
 	default:

@@ -235,6 +235,25 @@ def test_a_hand_edit_and_a_restart_need_no_reload(daemon, browse):
     assert daemon.client.get(SHOP, "MaxConnections") == 7
 
 
+def test_a_share_shows_its_hosts_and_says_when_it_cannot_be_changed(hosts, browse):
+    a, b = hosts.sharing()
+    page = browse(a.daemon)
+    b.client.put(APP, "port", 1)
+    page.go("#/timeline", "Timeline")
+    page.wait_for_text(".entry:first-of-type .byline", "on b")
+    page.go("#/status", "Status")
+    page.wait(lambda: page.texts(".share td .name") == ["a", "b"], "both hosts")
+    page.go_to_key(APP)
+    page.edit("port", "2")
+    a.kill_agent()
+    a.wait_for_state("offline")
+    page.submit()
+    page.wait_for_text(".notice.bad", "mbshare is not running")
+    a.start_agent().wait_for_state("following")
+    page.commit()
+    b.daemon.wait_for(lambda: b.client.get(APP, "port") == "2", "the other host to follow")
+
+
 @needs_root
 def test_a_restricted_user_gets_their_part(make_daemon, browse):
     daemon = make_daemon(config={"access": [

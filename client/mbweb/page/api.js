@@ -15,7 +15,7 @@
  * @typedef {{kind: string, path: string, property?: string, from?: string, time?: number,
  *   old?: WireRecord | string | null, new?: WireRecord | string | null}} Change
  * @typedef {{number: number, time: number, user: string, program: string, pid: number,
- *   host?: string, route: string, message: string, total: number, changes: Change[]}} Transaction
+ *   host: string, route: string, message: string, total: number, changes: Change[]}} Transaction
  * @typedef {{severity: string, line: number, column: number, path: string, property: string,
  *   message: string}} Problem
  * @typedef {{number: number, total: number, changes: Change[], problems: Problem[]}} Outcome
@@ -28,7 +28,7 @@
  * @typedef {{name: string, path: string, state: string, problem: string, position: number,
  *   lag: number, read_only: number, host: string}} Share
  * @typedef {{name: string, position: number, state: string, problem: string, time: number,
- *   live: number}} Host
+ *   live: number, same_history: number}} Host
  * @typedef {{time: number, result: string, applied: number, skipped: number, file: string,
  *   error_file: string, problems: Problem[]}} HandEdit
  * @typedef {{version: string, dir: string, uptime_seconds: number, change_number: number,
@@ -36,7 +36,7 @@
  *   pending_changes: number, save_in_seconds: ?number, last_edit: ?HandEdit,
  *   last_save: ?{time: number, result: string, message: string},
  *   guards: (Reporter & {deciding: number})[], renderers: (Reporter & {name: string})[],
- *   shares?: Share[], attention: string[], counters: Record<string, number>}} Status
+ *   shares: Share[], attention: string[], counters: Record<string, number>}} Status
  */
 
 /**

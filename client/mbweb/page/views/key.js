@@ -5,8 +5,10 @@ import { classes, h, update } from '../dom.js';
 import { draft } from '../draft.js';
 import { addKey, addValue, deleteKey, editValue, unsetValue } from '../editor.js';
 import { isHidden, isLong, remark, sentence, showValue, wordsOf } from '../format.js';
-import { childOf, fold, keyUrl, lastName, lineageOf, parentOf, same, viewUrl } from '../paths.js';
-import { may, roots } from '../session.js';
+import {
+  childOf, fold, isWithin, keyUrl, lastName, lineageOf, parentOf, same, viewUrl,
+} from '../paths.js';
+import { may, roots, session } from '../session.js';
 import { byName, loadKey } from '../settings.js';
 import { badge, blank, button, iconButton, keyLink, linkButton, notice } from '../widgets.js';
 
@@ -178,6 +180,7 @@ export function keyView(route) {
   function showHeading() {
     const crumbs = lineageOf(key.path).slice(0, -1).map((step) =>
       [keyLink(step, lastName(step)), step !== '/' && h('span', 'slash', '/')]);
+    const share = session.status?.shares.find((one) => isWithin(key.path, one.path));
     return h('header', 'heading',
       h('div', {},
         h('nav', { class: 'crumbs', 'aria-label': 'Keys above' }, crumbs),
@@ -185,6 +188,7 @@ export function keyView(route) {
           h('h1', 'said', key.path === '/' ? 'The root' : lastName(key.path)),
           key.keyType && badge(key.keyType.name),
           key.scope && badge(same(key.scope, key.path) ? 'scope' : `scope ${key.scope}`, 'accent'),
+          share && badge(`share ${share.name}`, 'accent'),
           !may('write', key.path) && badge('read-only')),
         key.keyType?.description && h('p', 'lead', key.keyType.description)),
       !draft.isAdded(key.path) && h('div', 'tools',

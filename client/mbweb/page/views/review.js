@@ -20,7 +20,6 @@ const VERDICTS = {
   REFUSED: 'A guard refused these changes. Nothing was committed.',
   CONFLICT: 'Someone else got there first. Nothing was committed.',
   PATH_BUSY: 'Another program holds a lock on these keys. Nothing was committed.',
-  UNAVAILABLE: 'The share cannot be changed just now. Nothing was committed.',
   OUTCOME_UNKNOWN: UNKNOWN,
   NO_SERVER: UNKNOWN,
 };

@@ -16,20 +16,25 @@ const HOSTS_MS = 3000;
 const stateBadge = (state) =>
   badge(state, state === 'following' ? 'good' : state === 'offline' ? 'warn' : 'bad');
 
+/** @param {Share} share @param {import('../api.js').Host} host */
+function showHost(share, host) {
+  const behind = share.position + share.lag - host.position;
+  return [
+    [h('span', 'name', host.name), ' ', host.name === share.host && badge('this host')],
+    [host.live ? stateBadge(host.state) : badge('silent', 'warn'),
+      host.problem && h('p', 'said', sentence(host.problem))],
+    [`${host.position} `, host.same_history ? behind > 0 && badge(`${behind} behind`, 'warn')
+      : badge('another history', 'bad')],
+    moment(host.time),
+  ];
+}
+
 /** @param {Share} share @param {Hosts} reply */
 function showHosts(share, { hosts, hosts_error: error }) {
-  const furthest = Math.max(share.position, ...hosts.map((host) => host.position));
-  return [
-    error && notice('warn', h('p', 'said', `The hosts cannot be listed: ${error}`)),
-    hosts.length > 0 && table(['Host', 'State', 'Position', 'Last report'], hosts.map((host) => [
-      [h('span', 'name', host.name), host.name === share.host && [' ', badge('this host')]].flat(),
-      [host.live ? stateBadge(host.state) : badge('silent', 'warn'),
-        host.problem && h('p', 'said', sentence(host.problem))],
-      [String(host.position), host.position < furthest && ' ',
-        host.position < furthest && badge(`${furthest - host.position} behind`, 'warn')],
-      moment(host.time),
-    ])),
-  ];
+  if (error && error === share.problem) return null;
+  if (error) return h('p', 'rest said', `The hosts cannot be listed: ${error}`);
+  return table(['Host', 'State', 'Position', 'Last report'],
+    hosts.map((host) => showHost(share, host)));
 }
 
 /**

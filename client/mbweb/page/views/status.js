@@ -51,8 +51,12 @@ const withCommands = (text) => sentence(text).split(/`(mbctl [^`]*)`/)
   .map((part, index) => (index % 2 ? h('code', {}, part) : part));
 
 /** @param {Status} status */
-function showAttention({ attention }) {
-  if (attention.length === 0) return notice('good', h('strong', {}, 'Nothing needs attention.'));
+function showAttention({ attention, shares }) {
+  if (attention.length === 0) {
+    // The daemon asks for attention only when a share has been offline for a while.
+    return shares.every((share) => share.state === 'following') &&
+      notice('good', h('strong', {}, 'Nothing needs attention.'));
+  }
   return notice('bad', h('strong', {}, 'Needs attention'),
     h('ul', 'attention', attention.map((text) => h('li', 'said', withCommands(text)))));
 }
@@ -146,7 +150,7 @@ export function statusView() {
       update(element, heading('Status', null), showRights(), showHandles(handles));
       return;
     }
-    const shares = showShares(status.shares ?? []);
+    const shares = showShares(status.shares);
     update(element,
       heading('Status', [`metabased ${status.version} in `, h('span', 'path', status.dir)]),
       showAttention(status), showFigures(status),
