@@ -237,7 +237,7 @@ enum command_trait {
 	X(share_snapshot, "agent", REPEATS, FOR_AGENT | CHANGES_STORE | FILLS_TRANSFER, \
 	  "SHARESNAPSHOT name", "Puts a share's snapshot in the transfer buffer") \
 	X(share_report, "agent", REPEATS, FOR_AGENT | CHANGES_STORE, \
-	  "SHAREREPORT name [failure]", "Gives this host's head, and its report for the others") \
+	  "SHAREREPORT name [failure] [warning]", "Gives this host's head, and its report for the others") \
 	\
 	X(save_data, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SAVEDATA", "Writes MetaBase.xml") \

@@ -22,6 +22,7 @@ struct agent {
 	struct worker worker;
 	struct member *members[MOST_SHARES];
 	size_t count;
+	bool has_lost_daemon; /* since the last job */
 };
 
 static atomic_bool stopping;
@@ -84,13 +85,18 @@ static void take_list(struct agent *agent, struct span list)
 		member_stop(member);
 		member_free(member);
 		agent->members[i] = agent->members[--agent->count];
-		withdraw_report(worker);
+		if (agent->has_lost_daemon)
+			log_line(LOG_WARNING, worker->share,
+				 "the daemon came back without it; if its state/ was lost, join "
+				 "again");
+		else
+			withdraw_report(worker);
 	}
 	for (struct span name; bundle_next(&list, &name) && agent->count < MOST_SHARES;) {
 		work_on(worker, name);
 		if (find_member(agent, worker->share))
 			continue;
-		log_line(LOG_INFO, worker->share, "following it in etcd, under %s/%s/",
+		log_line(LOG_INFO, worker->share, "its place in etcd is %s/%s/",
 			 worker->settings->prefix, worker->share);
 		agent->members[agent->count++] = member_start(worker->settings, worker->share);
 	}
@@ -149,6 +155,8 @@ static void do_job(struct agent *agent, struct job *job)
 	else
 		worker_fail(worker, FAULT_REFUSED, "this mbshare is too old for the job \"%s\"",
 			    job->kind);
+	if (verdict > VERDICT_LOST && strcmp(job->kind, "hosts") != 0)
+		log_line(LOG_WARNING, worker->share, "%s", worker->failure);
 	if (!job_answer(worker, job, verdict, buffer_span(&records)) &&
 	    worker->fault == FAULT_REFUSED)
 		job_answer(worker, job, VERDICT_UNAVAILABLE,
@@ -168,8 +176,10 @@ static void serve(struct agent *agent)
 			trouble_note(&trouble, NULL, NULL, "the daemon answers again");
 			if (job.reply)
 				do_job(agent, &job);
+			agent->has_lost_daemon = false;
 			continue;
 		}
+		agent->has_lost_daemon = true;
 		buffer_printf(&cause, "%s: %s",
 			      worker->fault == FAULT_DAEMON ? "waiting for the daemon"
 							    : "the daemon refuses this agent",

@@ -23,8 +23,13 @@ enum {
 	LEAST_PAUSE_MS = 100,
 	MOST_PAUSE_MS = 5000,
 	MOST_RACE_PAUSE_MS = 50,
+	NAMESAKE_MS = 3 * SHARE_IDLE_REPORT_SECONDS * 1000, /* until one counts as gone */
 	FREE_LOSSES = 3, /* races in a row, before the writer begins to pause */
 };
+
+#define NAMESAKE \
+	"another host reports under this name, so `share wait` cannot see both; give each its " \
+	"own with mbshare's setting `host`"
 
 enum flag {
 	STOPPING = 1 << 0,
@@ -32,6 +37,7 @@ enum flag {
 	HAS_MOVED = 1 << 2, /* since the last report */
 	HAS_WRITTEN = 1 << 3,
 	IS_CUT_OFF = 1 << 4, /* the last request to etcd failed */
+	HAS_FAILED = 1 << 5, /* a commit, so a report has to find out whether etcd takes writes */
 };
 
 enum role {
@@ -159,7 +165,7 @@ static void write_job(struct member *member, struct job *job, struct writing *wr
 		     "etcd takes this host's changes again");
 	if (has_failed) {
 		note_own_head(member, span_of(""));
-		raise_flags(member, IS_CUT_OFF | WANTS_CHECK);
+		raise_flags(member, IS_CUT_OFF | WANTS_CHECK | HAS_FAILED);
 	}
 	if (!job_answer(worker, job, verdict, span_of("")))
 		raise_flags(member, WANTS_CHECK);
@@ -246,6 +252,9 @@ struct keeping {
 	uint64_t pause_ms, summary;
 	struct trouble trouble, report_trouble, trim_trouble;
 	bool is_cut_off;
+	bool is_refused;	   /* its last report was, with etcd in reach ever since */
+	struct buffer last_report; /* that etcd is known to have taken, or empty */
+	uint64_t namesake_ms;	   /* until when another host is believed to have this name */
 };
 
 static void check(struct member *member, struct keeping *keeping, bool was_asked)
@@ -264,6 +273,9 @@ static void check(struct member *member, struct keeping *keeping, bool was_asked
 		trouble_note(&keeping->trouble, worker->share, followed ? NULL : worker->failure,
 			     "this host follows etcd again");
 	keeping->is_cut_off = !followed && worker->fault == FAULT_ETCD;
+	keeping->is_refused &= !keeping->is_cut_off;
+	if (!followed)
+		keeping->last_report.size = 0; /* a restore may have put an older one back */
 	if (keeping->is_cut_off)
 		raise_flags(member, IS_CUT_OFF);
 	else if (followed)
@@ -276,39 +288,72 @@ static void check(struct member *member, struct keeping *keeping, bool was_asked
 	keeping->check_ms = clock_ms() + wait_ms;
 }
 
+static const char *find_warning(const struct keeping *keeping)
+{
+	if (keeping->is_refused)
+		return keeping->report_trouble.text;
+	return clock_ms() < keeping->namesake_ms ? NAMESAKE : "";
+}
+
 static bool fetch_report(struct worker *worker, const struct keeping *keeping, mb_reply **view)
 {
-	const struct span words[] = { span_of("SHAREREPORT"), span_of(worker->share),
-				      span_of(keeping->trouble.text) };
+	return worker_ask(worker,
+			  SPANS(span_of("SHAREREPORT"), span_of(worker->share),
+				span_of(keeping->is_cut_off ? keeping->trouble.text : ""),
+				span_of(find_warning(keeping))),
+			  view);
+}
 
-	return worker_ask(worker, words, keeping->is_cut_off ? 3 : 2, view);
+/* Nobody else writes this key, unless two hosts have one name, as cloned machines do. */
+static bool write_report(struct worker *worker, struct keeping *keeping, struct span record)
+{
+	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
+	struct key key = key_named(worker, "hosts/%s", worker->settings->host);
+	struct etcd_operation operations[] = { get_one(&key), put_one(&key, record) };
+	bool written = worker_perform(worker, operations, COUNT_OF(operations), 0, &answer);
+	struct span found = written ? only_value(answer.ranges) : span_of("");
+
+	if (found.size > 0 && keeping->last_report.size > 0 &&
+	    !span_equal(found, buffer_span(&keeping->last_report))) {
+		if (clock_ms() >= keeping->namesake_ms)
+			log_line(LOG_WARNING, worker->share, NAMESAKE);
+		keeping->namesake_ms = clock_ms() + NAMESAKE_MS;
+	}
+	keeping->last_report.size = 0;
+	if (written)
+		buffer_append(&keeping->last_report, record.data, record.size);
+	keeping->is_refused = !written;
+	return written;
 }
 
 static void report(struct member *member, struct keeping *keeping)
 {
 	OWNED mb_reply *view = NULL;
 	struct worker *worker = &member->workers[KEEPER];
-	struct key key = key_named(worker, "hosts/%s", worker->settings->host);
 	uint64_t now = clock_ms();
 
+	if (take_flag(member, HAS_FAILED))
+		keeping->idle_report_ms = 0;
 	if (now >= keeping->report_ms)
 		take_flag(member, HAS_MOVED);
-	else if (!keeping->is_cut_off)
+	else if (!keeping->is_cut_off && !keeping->is_refused)
 		return;
 	if (!fetch_report(worker, keeping, &view) || keeping->is_cut_off ||
+	    now < keeping->report_ms ||
 	    (field_number(view, "summary") == keeping->summary && now < keeping->idle_report_ms))
 		return;
 
-	struct etcd_operation operation = put_one(&key, field_bytes(view, "report"));
-	bool written = worker_perform(worker, &operation, 1, 0, NULL);
+	bool written = write_report(worker, keeping, field_bytes(view, "report"));
 
 	keeping->report_ms = clock_ms() + (written ? REPORT_MS : MOST_PAUSE_MS);
 	if (!has_flag(member, STOPPING))
 		trouble_note(&keeping->report_trouble, worker->share,
 			     written ? NULL : worker->failure,
 			     "etcd takes this host's reports again");
-	if (!written)
+	if (!written) {
+		raise_flags(member, WANTS_CHECK); /* whether it is out of reach, or only refuses */
 		return;
+	}
 	keeping->summary = field_number(view, "summary");
 	keeping->idle_report_ms = now + with_jitter(SHARE_IDLE_REPORT_SECONDS * UINT64_C(1000));
 }
@@ -353,6 +398,7 @@ static void *run_keeper(void *context)
 		await_flags(member, STOPPING | WANTS_CHECK | (may_report ? HAS_MOVED : 0U),
 			    until < keeping.check_ms ? until : keeping.check_ms);
 	}
+	buffer_deinit(&keeping.last_report);
 	return NULL;
 }
 

@@ -201,6 +201,12 @@ static bool is_plain_data(uint8_t type, struct span data)
 	return false;
 }
 
+bool value_is_well_formed(const struct value *value)
+{
+	return value->kind != VALUE_PROPERTY || value->form != FORM_PLAIN ||
+	       is_plain_data(value->type, value_data(value));
+}
+
 static struct value *open_with(const unsigned char *key, const struct value *value)
 {
 	const struct sealed *sealed = (const struct sealed *)value->data;

@@ -55,3 +55,6 @@ struct value *secret_reseal(const struct value *value, const struct keyring *fro
 /* A tree whose secrets are sealed by `to`. Those that `from` cannot open stay as they are. */
 struct key *secrets_reseal(const struct key *top, const struct keyring *from,
 			   const struct keyring *to);
+
+/* Whether a clear value's bytes suit its type, as those of a secret must when it is opened. */
+bool value_is_well_formed(const struct value *value);

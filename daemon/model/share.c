@@ -47,6 +47,16 @@ void share_release(struct share **share)
 	*share = NULL;
 }
 
+/* The key was sealed on this host, so its last bytes are an authentication tag of its own. */
+uint64_t share_member_mark(const struct share *share)
+{
+	uint64_t mark = 0;
+
+	for (size_t i = share->key->size; i > 0 && i + sizeof(mark) > share->key->size; i--)
+		mark = mark << 8 | (uint8_t)share->key->data[i - 1];
+	return mark | 1;
+}
+
 struct shares *shares_ref(const struct shares *shares)
 {
 	if (shares)
@@ -147,6 +157,27 @@ static bool admit_inside(const struct share *share, const struct change *change,
 			 change->path, share->name);
 }
 
+static bool refuse_span(const struct share *share, const char *outside, struct error *error)
+{
+	return error_set(error, STATUS_INVALID_DATA,
+			 "one transaction cannot change both the share %s (%s) and %s, which is "
+			 "outside it; make two changes",
+			 share->name, share->path, outside);
+}
+
+/* While it waits for etcd, nothing keeps that other share's keys from being removed. */
+static const char *find_volatile_elsewhere(const struct shares *shares,
+					   const struct changes *changes, const struct share *share)
+{
+	for (size_t i = 0; i < changes->count; i++) {
+		const char *path = changes->items[i].path;
+
+		if (!path_below(share->path, path) && shares_containing(shares, path))
+			return path;
+	}
+	return NULL;
+}
+
 bool shares_admit(const struct shares *shares, const struct changes *changes, bool changes_schema,
 		  struct share_reach *reach, struct error *error)
 {
@@ -171,11 +202,42 @@ bool shares_admit(const struct shares *shares, const struct changes *changes, bo
 		else if (!outside && (!share || share != reach->share))
 			outside = change->path;
 	}
-	return !reach->share || !outside ||
-	       error_set(error, STATUS_INVALID_DATA,
-			 "one transaction cannot change both the share %s (%s) and %s, which is "
-			 "outside it; make two changes",
-			 reach->share->name, reach->share->path, outside);
+	if (reach->share && reach->sets_volatile && !outside)
+		outside = find_volatile_elsewhere(shares, changes, reach->share);
+	return !reach->share || !outside || refuse_span(reach->share, outside, error);
+}
+
+static bool is_other(const struct share *a, const struct share *b)
+{
+	return a && b && strcmp(a->name, b->name) != 0;
+}
+
+void share_aim_add(struct share_aim *aim, const struct share *share)
+{
+	if (!aim->share)
+		aim->share = share_ref(share);
+	else if (!aim->other && is_other(aim->share, share))
+		aim->other = share_ref(share);
+}
+
+void share_aim_add_all(struct share_aim *aim, const struct share_aim *more)
+{
+	share_aim_add(aim, more->share);
+	share_aim_add(aim, more->other);
+}
+
+void share_aim_deinit(struct share_aim *aim)
+{
+	share_release(&aim->share);
+	share_release(&aim->other);
+}
+
+bool share_aim_admit(const struct share_aim *aim, const struct share_reach *reach,
+		     struct error *error)
+{
+	if (is_other(reach->share, aim->share))
+		return refuse_span(reach->share, aim->share->path, error);
+	return !aim->other || refuse_span(aim->share, aim->other->path, error);
 }
 
 bool share_take_from(const struct share *share, struct key **root, const struct key *source)

@@ -39,6 +39,9 @@ struct share *share_ref(const struct share *share); /* these take NULL */
 void share_unref(struct share *share);
 void share_release(struct share **share); /* for CLEANUP */
 
+/* Not 0, and not that of any other host. It lasts until this one leaves. */
+uint64_t share_member_mark(const struct share *share);
+
 /* Immutable. NULL is the empty list, so that a host without shares pays one test. */
 struct shares {
 	atomic_uint references;
@@ -78,6 +81,21 @@ struct share_reach {
 /* False, with the cause, for changes that no share can take as one transaction. */
 bool shares_admit(const struct shares *shares, const struct changes *changes, bool changes_schema,
 		  struct share_reach *reach, struct error *error);
+
+/*
+ * The shares that a writer has set values in, whether or not that changed them here. A value that
+ * seems to be there already may have been replaced on another host. All zeroes is none.
+ */
+struct share_aim {
+	struct share *share, *other; /* a second is enough to refuse the transaction */
+};
+
+void share_aim_add(struct share_aim *aim, const struct share *share); /* takes NULL */
+void share_aim_add_all(struct share_aim *aim, const struct share_aim *more);
+void share_aim_deinit(struct share_aim *aim);
+/* False, with the cause, if etcd would have to be asked about two shares at once. */
+bool share_aim_admit(const struct share_aim *aim, const struct share_reach *reach,
+		     struct error *error);
 
 /* Makes the share in `*root` what it is in `source`. False if it was so already. */
 bool share_take_from(const struct share *share, struct key **root, const struct key *source);

@@ -40,6 +40,7 @@ struct edit_note {
 	struct changes applied; /* ... by these changes to the one before */
 	uint64_t file_hash;	/* an adoption sets this too, but not for the journal */
 	bool partial;
+	bool is_late; /* see late_edit.h; not for the journal, and only with `version` */
 };
 
 /* Immutable once it is in the journal. */

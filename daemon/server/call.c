@@ -29,7 +29,7 @@ void call_init(struct call *call, struct server *server, struct session *session
 
 void call_deinit(struct call *call)
 {
-	share_release(&call->commit.aim);
+	share_aim_deinit(&call->commit.aim);
 	buffer_deinit(&call->target.path);
 	buffer_deinit(&call->destination.path);
 }
@@ -90,7 +90,7 @@ static void finish(struct call *call)
 		call->attachment->release(call->attachment);
 	if (call->handle)
 		handle_close(call->handle);
-	if (call->commit.transaction || call->commit.aim)
+	if (call->commit.transaction || call->commit.aim.share)
 		commit_deinit(&call->server->committer, &call->commit);
 	if (call->offload.reply.data || call->offload.scratch.data) {
 		session_discard(call->session, &call->offload.reply);
@@ -259,8 +259,7 @@ struct transaction *call_begin(struct call *call, enum route route)
 
 void call_aim(struct call *call, const char *path)
 {
-	if (!call->commit.aim)
-		call->commit.aim = share_ref(shares_containing(call->snapshot->shares, path));
+	share_aim_add(&call->commit.aim, shares_containing(call->snapshot->shares, path));
 }
 
 /* How long a call goes on starting over while other hosts change its keys. */
@@ -277,6 +276,8 @@ static bool repeat(struct call *call)
 {
 	commit_deinit(&call->server->committer, &call->commit);
 	handle_catch_up(call->handle);
+	free(call->handle->failure); /* that it was overtaken, if the share has been left */
+	call->handle->failure = NULL;
 	buffer_truncate(&call->offload.reply, 0);
 	return call->again(call);
 }
@@ -326,7 +327,7 @@ bool call_dry_run(struct call *call, call_step *next)
 
 bool call_commit(struct call *call, call_step *next)
 {
-	if (!transaction_changes_anything(call->commit.transaction) && !call->commit.aim)
+	if (!transaction_changes_anything(call->commit.transaction) && !call->commit.aim.share)
 		return next(call);
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);

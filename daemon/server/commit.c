@@ -20,9 +20,11 @@
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
 #include "daemon/model/change_limits.h"
+#include "daemon/model/share_schema.h"
 #include "daemon/model/unusable_secrets.h"
 #include "daemon/server/cache_counters.h"
 #include "daemon/server/feed.h"
+#include "daemon/server/handle.h"
 #include "daemon/server/state.h"
 
 #include <inttypes.h>
@@ -40,11 +42,23 @@ static int64_t growth_of(const struct commit *commit)
 bool commit_fits_shares(const struct committer *committer, const struct commit *commit,
 			struct error *error)
 {
-	const struct shares *shares = committer->state->now.shares;
+	const struct snapshot *now = &committer->state->now;
 	const struct transaction *transaction = commit->transaction;
+	struct share_reach reach;
 
-	return !shares || shares_admit(shares, &transaction->changes, transaction->schema,
-				       &(struct share_reach){ 0 }, error);
+	return !now->shares || (shares_admit(now->shares, &transaction->changes,
+					     transaction->schema, &reach, error) &&
+				share_aim_admit(&commit->aim, &reach, error) &&
+				share_schema_admit(now, transaction->schema, error));
+}
+
+bool commit_has_sound_handle(const struct commit *commit, struct error *error)
+{
+	const struct error *failure = commit->handle ? commit->handle->failure : NULL;
+
+	if (failure)
+		*error = *failure;
+	return !failure;
 }
 
 bool commit_submit(struct committer *committer, struct commit *commit, bool administrator,
@@ -53,7 +67,8 @@ bool commit_submit(struct committer *committer, struct commit *commit, bool admi
 	const struct state *state = committer->state;
 
 	if (commit->transaction && !commit->is_from_share &&
-	    !(change_limits_check_size(&commit->transaction->changes,
+	    !(commit_has_sound_handle(commit, error) &&
+	      change_limits_check_size(&commit->transaction->changes,
 				       state->size.bytes + (uint64_t)committer->growth,
 				       administrator, &state->config.limits, error) &&
 	      commit_fits_shares(committer, commit, error)))
@@ -94,7 +109,7 @@ void commit_deinit(struct committer *committer, struct commit *commit)
 	else
 		transaction_unref(commit->transaction);
 	commit->transaction = NULL;
-	share_release(&commit->aim);
+	share_aim_deinit(&commit->aim);
 }
 
 /* On the journal thread. */

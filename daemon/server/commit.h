@@ -29,8 +29,7 @@ struct commit {
 
 	bool is_from_share; /* etcd has it already, or it changes only the list of shares */
 	bool is_unapproved; /* another commit has changed what its guards approved of */
-	/* A write to this share left no change. That holds only if this host is up to date. */
-	struct share *aim;
+	struct share_aim aim;
 
 	void (*publishing)(struct commit *commit); /* or NULL; just before memory changes */
 	void (*done)(struct commit *commit, const struct error *error); /* NULL: it is durable */
@@ -106,6 +105,8 @@ bool commit_submit(struct committer *committer, struct commit *commit, bool admi
 		   struct error *error);
 bool commit_fits_shares(const struct committer *committer, const struct commit *commit,
 			struct error *error);
+/* False if another host overtook it, and the share has been left since. */
+bool commit_has_sound_handle(const struct commit *commit, struct error *error);
 /* For the first gate and the second. */
 void commit_pass_guards(struct committer *committer, struct commit *commit);
 void commit_enqueue(struct committer *committer, struct commit *commit);

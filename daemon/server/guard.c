@@ -344,6 +344,10 @@ static bool advance(struct proposal *proposal)
 		finish(proposal, NULL);
 		return true;
 	}
+	if (!commit_has_sound_handle(proposal->commit, &proposal->refusal)) {
+		finish(proposal, &proposal->refusal);
+		return true;
+	}
 	let_through(proposal);
 	return false;
 }

@@ -186,7 +186,7 @@ void handle_drop_draft(struct handle *handle)
 		session_refund(handle->session, handle->bytes);
 	handle->table->state->garbage_bytes += handle->bytes;
 	changes_deinit(&handle->notes);
-	share_release(&handle->aim);
+	share_aim_deinit(&handle->aim);
 	free(handle->failure);
 	handle->root = NULL;
 	handle->failure = NULL;

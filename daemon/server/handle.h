@@ -37,7 +37,7 @@ struct handle {
 	 */
 	struct snapshot seen;
 	uint64_t garbage_when_seen;
-	struct share *aim;     /* that it has written to: see struct commit */
+	struct share_aim aim;
 	struct changes notes;  /* what a diff of the draft cannot show */
 	uint64_t bytes;	       /* charged for the draft */
 	struct error *failure; /* of the first change that failed */

@@ -9,8 +9,8 @@
  *     have it after all, it comes back like any other host's. The condition keeps it from landing
  *     anywhere but next to the position that it was made for, so it is applied once at most.
  *
- * A write that changes nothing has no entry, but is under the same condition. Otherwise a host that
- * is behind could acknowledge a value that another has already replaced.
+ * A write that changes nothing in the share has no entry, but is under the same condition.
+ * Otherwise a host that is behind could acknowledge a value that another has already replaced.
  *
  * A local change of the schema or of a share's VOLATILE values needs no etcd, only the share lock.
  */
@@ -22,6 +22,7 @@
 #include "daemon/share/outgoing.h"
 
 static const uint64_t most_wait_ms = 10000;
+static const uint64_t long_wait_ms = 2000;
 static const uint64_t quick_bytes = 32 * KIB;
 
 struct offer {
@@ -50,6 +51,7 @@ struct group {
 	struct link offers;
 	struct share_position base, first; /* before and after its first entry */
 	size_t entry_count;
+	uint64_t sent_ms;
 	struct share_job job;
 	bool is_taken; /* by etcd */
 	struct share_lock lock;
@@ -125,8 +127,7 @@ static enum gate_answer ask(struct commit_gate *base, struct commit *commit, str
 	/* It has passed this once, and its locks have kept any share from coming since. */
 	shares_admit(state->now.shares, &transaction->changes, transaction->schema, &reach, &error);
 
-	const struct share *share =
-		transaction_changes_anything(transaction) ? reach.share : commit->aim;
+	const struct share *share = reach.share ? reach.share : commit->aim.share;
 
 	if (!share && !reach.sets_volatile && !transaction->schema)
 		return GATE_OPEN;
@@ -210,14 +211,23 @@ static void journal_group(struct share_lock *lock, const struct error *error)
 		struct offer *offer = offer_at(link);
 		struct transaction *transaction = offer->commit->transaction;
 
-		if (offer->has_entry) {
-			transaction->share = share_ref(offer->share);
-			transaction->host = memory_string(span_of(offer->host));
-		}
+		transaction->share = share_ref(offer->share);
+		transaction->host = memory_string(span_of(offer->host));
 		offer->group = group;
 		offer->commit->done = journaled;
 		commit_enqueue(group->gate->committer, offer->commit);
 	}
+}
+
+/* For one without an entry, now that this host is known to be up to date. */
+static void settle(struct offer *offer)
+{
+	const struct transaction *transaction = offer->commit->transaction;
+
+	if (transaction_changes_anything(transaction) || transaction->edit.serial)
+		share_lock_request(offer->gate->locks, &offer->lock);
+	else
+		finish_offer(offer, NULL);
 }
 
 static void note_taken(struct group *group)
@@ -229,7 +239,7 @@ static void note_taken(struct group *group)
 	member_note_head(group->member, group->gate->agent, 0);
 	list_init(&settled);
 	LIST_EACH_SAFE (link, &group->offers) {
-		if (offer_at(link)->has_entry || offer_at(link)->commit->transaction->edit.serial)
+		if (offer_at(link)->has_entry)
 			continue;
 		list_remove(link);
 		list_append(&settled, link);
@@ -239,7 +249,7 @@ static void note_taken(struct group *group)
 	else
 		share_lock_request(group->gate->locks, &group->lock);
 	for (struct link *link; (link = list_take(&settled));)
-		finish_offer(offer_at(link), NULL);
+		settle(offer_at(link));
 }
 
 static void take_verdict(struct share_job *job, enum share_verdict verdict, const char *sentence,
@@ -256,6 +266,8 @@ static void take_verdict(struct share_job *job, enum share_verdict verdict, cons
 		list_splice(&member->offers, &group->offers);
 		end_group(group);
 	} else {
+		member->has_timed_out =
+			uv_now(state_of(group->gate)->loop) >= group->sent_ms + long_wait_ms;
 		fail_group(group, verdict == VERDICT_UNKNOWN, sentence);
 	}
 }
@@ -350,6 +362,7 @@ static bool send_group(struct share_gate *gate, struct member *member, const str
 		.gate = gate,
 		.member = member,
 		.base = position,
+		.sent_ms = uv_now(state_of(gate)->loop),
 		.job = { .kind = "commit",
 			 .share = member->name,
 			 .is_commit = true,
@@ -393,6 +406,9 @@ static bool may_go_on(const struct offer *offer, const struct member *member,
 		return refuse_unavailable(member->name, offer->refusal.text, error);
 	if (agent_is_away(gate->agent, offer->since_ms))
 		return refuse_unavailable(member->name, AGENT_IS_AWAY, error);
+	/* Each would hold its lock for as long, and with that the keys above the share. */
+	if (member->has_timed_out && member->outage.status != STATUS_OK)
+		return refuse_unavailable(member->name, member->outage.text, error);
 	if (uv_now(state->loop) >=
 	    offer->since_ms + most_wait_ms + offer->box.bytes.size / SHARE_BYTES_PER_MS)
 		return refuse_unavailable(member->name,

@@ -34,6 +34,7 @@ void members_deinit(struct link *members)
 void member_note_head(struct member *member, const struct agent *agent, uint64_t sequence)
 {
 	member->outage.status = STATUS_OK;
+	member->has_timed_out = false;
 	member->compared_ms = uv_now(agent->state->loop);
 	if (sequence > member->known_sequence)
 		member->known_sequence = sequence;
@@ -57,7 +58,8 @@ void member_stop(struct member *member, const struct error *cause)
 void share_explain_freeze(const struct share *share, struct error *error)
 {
 	static const char *const causes[FREEZE_KINDS] = {
-		[FROZEN_MISSING] = "etcd no longer has it",
+		[FROZEN_MISSING] = "etcd no longer has it, or mbshare was given the wrong etcd or "
+				   "prefix; check that first",
 		[FROZEN_OLDER] = "etcd has gone back to before this host's position",
 		[FROZEN_FORKED] = "etcd has a history that differs from this host's",
 	};
@@ -106,7 +108,8 @@ struct share_health member_health(const struct member *member, const struct shar
 					    : AGENT_IS_AWAY);
 	} else {
 		health.state = SHARE_FOLLOWING;
-		health.needs_attention = false;
+		health.problem = member->warning;
+		health.needs_attention = *member->warning.text;
 	}
 	return health;
 }

@@ -12,6 +12,8 @@ struct member {
 
 	struct error obstacle;	 /* why it cannot go on, unless that is STATUS_OK */
 	struct error outage;	 /* likewise, why the agent cannot reach etcd */
+	struct error warning;	 /* the agent's; only its text, which may be empty */
+	bool has_timed_out;	 /* a commit has, since etcd last answered */
 	uint64_t compared_ms;	 /* when etcd's head was last seen, or 0 */
 	uint64_t known_sequence; /* the furthest that etcd is known to be */
 
@@ -30,7 +32,7 @@ void member_stop(struct member *member, const struct error *cause);
 
 struct share_health {
 	enum share_state state;
-	struct error problem; /* only its text, which is empty while it is following */
+	struct error problem; /* only its text, which is empty if all is well */
 	bool needs_attention;
 	uint64_t lag;
 };

@@ -12,7 +12,7 @@
 #include "daemon/model/diff.h"
 #include "daemon/model/scope_values.h"
 #include "daemon/model/value_text.h"
-#include "daemon/share/translation.h"
+#include "daemon/share/survivors.h"
 #include "daemon/store/codec.h"
 
 #include <inttypes.h>
@@ -28,7 +28,9 @@ struct draft {
 	const char *path;
 	struct key *root;
 	struct translation translation;
-	struct changes notes; /* what a diff cannot show */
+	struct changes notes;	    /* what a diff cannot show */
+	bool is_folding;	    /* many transactions into one, ... */
+	struct survivors survivors; /* ... and what that has put off */
 };
 
 static void body_deinit(struct body *body)
@@ -63,6 +65,7 @@ static void draft_deinit(struct draft *draft)
 	key_unref(draft->root);
 	translation_deinit(&draft->translation);
 	changes_deinit(&draft->notes);
+	survivors_deinit(&draft->survivors);
 }
 
 static bool is_note(const struct change *change)
@@ -80,14 +83,19 @@ static bool draft_change(struct draft *draft, const struct schema *theirs, struc
 
 	if (((change.kind == CHANGE_DELETE || change.kind == CHANGE_RENAME) &&
 	     path_depth(change.path) == 0) ||
-	    value_is_volatile(change.after))
+	    value_is_volatile(change.after) ||
+	    (change.after && !value_is_well_formed(change.after)))
 		return error_set(error, STATUS_INVALID_DATA, "it has a change that no host makes");
 	if (!path_resolve(draft->path, span_of(change.path), limits, &path, error) ||
 	    (change.from && !path_resolve(draft->path, span_of(change.from), limits, &from, error)))
 		return false;
 	change.path = path.data;
 	change.from = from.data;
-	if (change.after) {
+	if (draft->is_folding && change_value(&change))
+		value = survivors_stand_in(&draft->survivors, theirs, change_value(&change));
+	if (value) {
+		*(change.after ? &change.after : &change.before) = value;
+	} else if (change.after) {
 		change.after = value =
 			translate_value(&draft->translation, theirs, change.after, error);
 		if (!value)
@@ -230,6 +238,9 @@ static bool take_entry(struct incoming *incoming, const struct share *next,
 
 	transaction->host = memory_string(span_of(body.host));
 	transaction->route_there = body.transaction->route;
+	if (body.transaction->edit.serial == share_member_mark(next))
+		transaction->edit = (struct edit_note){ .is_late = true,
+							.version = body.transaction->edit.version };
 	return draft_finish(&draft, transaction, next, error) ||
 	       refuse_entry(&next->position, body.host, error);
 }
@@ -387,9 +398,12 @@ bool incoming_whole(struct incoming *incoming, const struct share *share, struct
 	    !open_snapshot(&opened, &bundle, error))
 		return false;
 	tree_put(&draft.root, share->path, empty);
+	draft.is_folding = true;
 	if (!draft_body(&draft, &opened.body, error))
 		return error_prefix(error, "the snapshot: ");
-	if (!draft_entries(&draft, &opened, bundle, is_joining ? NULL : share, error))
+	if (!draft_entries(&draft, &opened, bundle, is_joining ? NULL : share, error) ||
+	    !survivors_translate(&draft.survivors, &draft.translation, &draft.root, share->path,
+				 error))
 		return false;
 	if (old)
 		tree_walk(old, share->path, keep_volatile_values, &draft.root);

@@ -2,7 +2,8 @@
  * What travels is a transaction in the journal's encoding, less all that is one host's own. Paths
  * start at the share's top, secrets are sealed under the share's key, and VOLATILE values are left
  * out. Its schema has just the definitions that its values use, by which the other side maps ids
- * to names. A snapshot is the transaction that adds every key.
+ * to names. A hand edit has its host's mark for a serial number, in case it comes back there as
+ * a late edit. A snapshot is the transaction that adds every key.
  */
 #include "daemon/share/outgoing.h"
 
@@ -74,6 +75,9 @@ static void write_body(const struct outgoing *outgoing, const struct transaction
 		transaction_new(transaction->route, &transaction->author, transaction->message);
 
 	portable->schema = schema_new();
+	if (transaction->edit.serial)
+		portable->edit = (struct edit_note){ .serial = share_member_mark(outgoing->share),
+						     .version = transaction->edit.version };
 	for (size_t i = 0; i < transaction->changes.count; i++)
 		if (change_travels(&transaction->changes.items[i]))
 			add_change(outgoing, transaction->changes.items[i], portable);

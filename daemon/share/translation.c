@@ -7,6 +7,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/free_ids.h"
+#include "daemon/model/share_schema.h"
 #include "daemon/model/value_text.h"
 
 void translation_deinit(struct translation *translation)
@@ -52,31 +53,6 @@ static bool define(struct translation *translation, const struct property *their
 	}
 	return schema_put_property(grow(translation), &mine, error) ||
 	       error_prefix(error, "%s cannot be defined here: ", theirs->name);
-}
-
-static bool agrees(const struct schema *schema, const struct property *mine,
-		   const struct property *theirs, struct error *error)
-{
-	if (mine->syntax != theirs->syntax)
-		return error_set(error, STATUS_INVALID_DATA,
-				 "%s is defined as %s here, and as %s in the share", mine->name,
-				 syntax_name(mine->syntax), syntax_name(theirs->syntax));
-	if (mine->attributes != theirs->attributes || mine->user_type != theirs->user_type)
-		return error_set(
-			error, STATUS_INVALID_DATA,
-			"%s has other attributes or another user type here than in the share",
-			mine->name);
-	for (size_t i = 0; i < theirs->flag_count; i++) {
-		const struct flag *flag = NULL;
-		const struct property *word =
-			schema_property_named(schema, span_of(theirs->flags[i].name), &flag);
-
-		if (word && (word != mine || !flag || flag->mask != theirs->flags[i].mask))
-			return error_set(error, STATUS_INVALID_DATA,
-					 "the flag %s of %s means something else here",
-					 theirs->flags[i].name, mine->name);
-	}
-	return true;
 }
 
 static const struct property *find_or_define(struct translation *translation,
@@ -162,8 +138,16 @@ static struct value *renumber(struct translation *translation, const struct sche
 	const struct property *mine = find_or_define(translation, property, error);
 	const struct schema *schema = translation_schema(translation);
 
-	if (!mine || !agrees(schema, mine, property, error))
+	if (!mine)
 		return NULL;
+	if (!share_schema_agrees(schema, mine, property, error)) {
+		struct error cause = *error;
+
+		error_format(error, cause.status,
+			     "%s; `mbctl schema add-property --overwrite` changes it here",
+			     cause.text);
+		return NULL;
+	}
 
 	CLEANUP(value_release) struct value *renumbered = with_id(value, mine->id);
 

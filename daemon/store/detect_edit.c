@@ -4,11 +4,13 @@
 #include "daemon/model/diff.h"
 #include "daemon/store/base.h"
 #include "daemon/store/edit_steps.h"
+#include "daemon/store/error_files.h"
 #include "daemon/store/files.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/report.h"
 #include "daemon/store/store.h"
 #include "daemon/store/write_order.h"
+#include "daemon/xml/reconcile.h"
 
 #include <errno.h>
 
@@ -123,6 +125,10 @@ static enum detected examine_content(struct store *store, const struct snapshot 
 		if (store_find_base(store, edit, &error)) {
 			if (!store_compare_edit(store, snapshot, edit))
 				return DETECTED_NOTHING;
+			if (options.only_review) {
+				store->status.edit_pending = false;
+				return DETECTED_NOTHING;
+			}
 			if (allowed)
 				return store_admit_edit(store, snapshot, edit) ? DETECTED_EDIT
 									       : DETECTED_NOTHING;
@@ -196,13 +202,56 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 					     snapshot_settings(snapshot).live_editing));
 
 	edit->hash = content_hash(buffer_span(&edit->bytes));
-	if (edit->hash == known->hash && !try_again) {
+	if (options.only_review && (edit->hash != known->hash || try_again)) {
+		store->seen.inode = UINT64_MAX; /* the next look is to find it saved again */
+		return DETECTED_NOTHING;
+	}
+	if (edit->hash == known->hash && !try_again && !options.only_review) {
 		store->status.edit_pending = false;
 		store->unfinished_hash = store->ignored_hash = 0;
 		return DETECTED_NOTHING;
 	}
 	edit->schema = schema_ref(snapshot->schema);
 	return examine_content(store, snapshot, options, edit);
+}
+
+enum detected store_detect_replaced_edit(struct store *store, const struct snapshot *snapshot,
+					 struct edit *edit)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	const struct file_state *files = &store->status.files;
+	const struct notice *notice = &files->notices[SHARED_METABASE];
+	struct filename kept = error_file_name(&store->folder, notice->error_file);
+	struct xml_context xml = store_xml_context(store, snapshot->schema, &store->limits);
+	struct error error;
+
+	if (notice->kind != NOTICE_SHARE_SKIPPED || files->metabase.state == FILE_PARTIAL ||
+	    store->status.edit_pending)
+		return DETECTED_NOTHING;
+	edit_deinit(edit);
+	edit->schema = schema_ref(snapshot->schema);
+	edit->is_from_error_file = true;
+	edit->serial = files->edit_serial + 1;
+	if (!disk_did(file_read(store->folder.disk, kept.text, store->limits.file_bytes,
+				&edit->bytes),
+		      "read", kept.text, &error) ||
+	    !(parse(store, snapshot, edit, &problems) ||
+	      problems_to_error(&problems, kept.text, &error)) ||
+	    !store_find_base(store, edit, &error)) {
+		problems_deinit(&problems);
+		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
+			     "the edit that was skipped cannot be tried again: %s", error.text);
+		store_report_edit(store, METABASE_NAME, EDIT_REJECTED, 0, &problems);
+		return DETECTED_NOTHING;
+	}
+	edit->hash = content_hash(buffer_span(&edit->bytes));
+	document_reconcile(&edit->document, edit->base, &xml, &edit->refusals);
+	diff_trees(edit->base, edit->document.tree, &edit->differences);
+	if (edit->differences.count > 0)
+		return DETECTED_EDIT;
+	edit_merge(edit, snapshot, &(struct merge_rules){ 0 }, NULL);
+	store_finish_edit(store, snapshot, edit);
+	return DETECTED_NOTHING;
 }
 
 /* No file has this ctime, so the next poll reads the file instead of trusting its status. */

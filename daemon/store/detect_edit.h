@@ -5,10 +5,11 @@
 #include "daemon/store/store.h"
 
 struct detect_options {
-	bool forced;	/* apply it even with live editing off, and try skipped parts again */
-	bool by_status; /* no event was seen, so an unchanged stat() means an unchanged file */
-	bool quiet;	/* a second has passed since DETECTED_UNFINISHED */
-	bool impatient; /* there is no time to wait for that */
+	bool forced;	  /* apply it even with live editing off, and try skipped parts again */
+	bool by_status;	  /* no event was seen, so an unchanged stat() means an unchanged file */
+	bool quiet;	  /* a second has passed since DETECTED_UNFINISHED */
+	bool only_review; /* accept a file that was applied in part, if no edit is left in it */
+	bool impatient;	  /* there is no time to wait for that */
 };
 
 enum detected {
@@ -19,6 +20,10 @@ enum detected {
 
 enum detected store_detect_edit(struct store *store, const struct snapshot *snapshot,
 				struct detect_options options, struct edit *edit);
+
+/* After that has found nothing: an edit of a share that was skipped, and has been saved over. */
+enum detected store_detect_replaced_edit(struct store *store, const struct snapshot *snapshot,
+					 struct edit *edit);
 
 /* For an edit whose commit failed: a later round will find it again. */
 void store_postpone_edit(struct store *store);

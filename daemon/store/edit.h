@@ -28,6 +28,8 @@ struct edit {
 	enum notice_kind disagreement_kind; /* why memory will not follow the file even so ... */
 	struct changes disagreements;	    /* ... and where */
 	uint64_t serial;
+	bool is_from_error_file; /* a save has replaced it, and it is tried again */
+	bool has_skipped_share;
 	struct merge merge; /* of all the parts so far, without `memory` */
 };
 

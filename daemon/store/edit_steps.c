@@ -266,9 +266,13 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 		record_minor(store, snapshot, edit);
 	store_cache_base(store, edit->take_back.memory ? edit->base : merge->base, edit->schema,
 			 edit->version, NULL);
-	accept_file(store, edit, partial ? FILE_PARTIAL : FILE_WHOLE);
+	if (edit->is_from_error_file)
+		store->pending.files = true;
+	else
+		accept_file(store, edit, partial ? FILE_PARTIAL : FILE_WHOLE);
 	if (partial)
-		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL,
+		store_raise_notice(store, snapshot, SHARED_METABASE,
+				   edit->has_skipped_share ? NOTICE_SHARE_SKIPPED : NOTICE_PARTIAL,
 				   &merge->problems, &edit->bytes);
 	else
 		report_disagreements(store, snapshot, edit, &merge->problems);
@@ -278,6 +282,22 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 					       : EDIT_REJECTED,
 			  merge->applied, &merge->problems);
 	flush_and_prune(store, snapshot);
+}
+
+void store_add_minor(struct store *store, const struct snapshot *snapshot, const struct key *tree,
+		     struct version version)
+{
+	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
+	struct file_state *files = &store->status.files;
+	struct error error;
+
+	key_unref(store_read_version(store, snapshot->schema, version, &previous, &error));
+	version.minor++;
+	queue_version(store, snapshot, tree, version, buffer_span(&previous));
+	store_cache_base(store, tree, snapshot->schema, version, NULL);
+	if (files->based.major == version.major)
+		files->based = version;
+	store->pending.files = true;
 }
 
 /* After a crash between commit and record: memory has the edit, and only its version is missing. */

@@ -51,6 +51,7 @@ static void skip_part(struct edit *edit, const struct edit_part *part, const cha
 {
 	CLEANUP(merge_deinit) struct merge skipped = { 0 };
 
+	edit->has_skipped_share = true;
 	for (size_t i = 0; i < part->differences->count; i++) {
 		CLEANUP(buffer_deinit) struct buffer name = { 0 };
 		const struct change *change = &part->differences->items[i];
@@ -67,7 +68,7 @@ static void skip_part(struct edit *edit, const struct edit_part *part, const cha
 
 enum part_result {
 	PART_HANDLED,  /* applied or reported */
-	PART_OUTDATED, /* the schema changed while it waited for the lock */
+	PART_OUTDATED, /* the schema or its base changed while it waited */
 	PART_FAILED,
 	PART_OVERTAKEN,
 };
@@ -84,10 +85,13 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 				     .keyring = &store->keyring };
 
 	host->lock_keys(host, part->differences);
-	if (edit->schema != host->memory->schema) {
+	if (edit->schema != host->memory->schema ||
+	    late_edits_concern(&host->late_edits, part->differences->items->path)) {
 		host->commit(host, NULL, error);
-		error_format(error, STATUS_CONFLICT,
-			     "the schema changed while the edit was applied");
+		error_format(error, STATUS_CONFLICT, "%s while the edit was applied",
+			     edit->schema != host->memory->schema
+				     ? "the schema changed"
+				     : "an earlier one arrived from etcd");
 		return PART_OUTDATED;
 	}
 
@@ -165,9 +169,17 @@ enum detected hand_edit_apply(struct store *store, struct sync_host *host,
 			      struct detect_options options)
 {
 	for (;;) {
+		store_record_late_edits(store, host->memory, &host->late_edits);
+		if (host->late_edits.count > 0) {
+			store_postpone_edit(store);
+			return DETECTED_NOTHING;
+		}
+
 		CLEANUP(edit_deinit) struct edit edit = { 0 };
 		enum detected detected = store_detect_edit(store, host->memory, options, &edit);
 
+		if (detected == DETECTED_NOTHING && options.forced)
+			detected = store_detect_replaced_edit(store, host->memory, &edit);
 		if (detected != DETECTED_EDIT || lock_and_commit(store, host, &edit))
 			return detected;
 	}

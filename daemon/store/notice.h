@@ -17,7 +17,8 @@ enum notice_kind {
 	NOTICE_OTHER_EDITS,
 	NOTICE_OVERRODE,
 	NOTICE_UNREADABLE,
-	NOTICE_STATE_BEHIND, /* `change_number` is the latest major in the history */
+	NOTICE_STATE_BEHIND,  /* `change_number` is the latest major in the history */
+	NOTICE_SHARE_SKIPPED, /* partial, and a reload tries it again even from the error file */
 	NOTICE_KINDS,
 };
 

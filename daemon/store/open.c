@@ -11,6 +11,7 @@
  */
 #include "daemon/store/open.h"
 
+#include "daemon/model/share_schema.h"
 #include "daemon/store/catch_up.h"
 #include "daemon/store/files.h"
 #include "daemon/store/first_start.h"
@@ -54,7 +55,7 @@ static bool changes_a_share(const struct start *start, const struct transaction 
 
 	return !shares_admit(start->snapshot->shares, &transaction->changes, false, &reach,
 			     &error) ||
-	       reach.share;
+	       reach.share || !share_schema_admit(start->snapshot, transaction->schema, &error);
 }
 
 static bool merge_schema_file(struct start *start)

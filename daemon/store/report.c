@@ -35,7 +35,9 @@ void store_raise_notice(struct store *store, const struct snapshot *snapshot, en
 
 	*notice = (struct notice){ .kind = kind, .change_number = snapshot->number };
 	notice_name_values(notice, problems,
-			   kind == NOTICE_PARTIAL ? SEVERITY_ERROR : SEVERITY_WARNING);
+			   kind == NOTICE_PARTIAL || kind == NOTICE_SHARE_SKIPPED
+				   ? SEVERITY_ERROR
+				   : SEVERITY_WARNING);
 	store->status.notices_raised++;
 	store->pending.error_file = store->pending.files = true;
 	store->pending.error_kind = file;

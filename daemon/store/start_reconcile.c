@@ -108,8 +108,10 @@ bool start_record_file(struct start *start, struct edit *edit, const struct key 
 		return false;
 	if (needs_attention)
 		store_raise_notice(store, snapshot, SHARED_METABASE,
-				   problems->errors ? NOTICE_PARTIAL : NOTICE_UNREADABLE, problems,
-				   &kept);
+				   edit->has_skipped_share ? NOTICE_SHARE_SKIPPED
+				   : problems->errors	   ? NOTICE_PARTIAL
+							   : NOTICE_UNREADABLE,
+				   problems, &kept);
 	if (problems->errors > 0) {
 		store->status.files.metabase.state = FILE_PARTIAL;
 		store_report_edit(store, METABASE_NAME, EDIT_PARTIAL, 0, problems);
@@ -222,6 +224,7 @@ static struct key *keep_shares(struct start *start, struct edit *edit, struct ke
 			continue;
 		problems_add(&edit->refusals, SEVERITY_ERROR, (struct place){ .path = share->path },
 			     "left as it is, because " LEFT_AT_START);
+		edit->has_skipped_share = true;
 		if (edit->base && share_take_from(share, version, edit->base))
 			edit->is_verbatim = false;
 	}

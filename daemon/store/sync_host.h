@@ -9,6 +9,7 @@
 
 #include "daemon/model/snapshot.h"
 #include "daemon/store/journal.h"
+#include "daemon/store/late_edit.h"
 
 enum commit_result {
 	COMMIT_DONE,
@@ -19,6 +20,7 @@ enum commit_result {
 struct sync_host {
 	const struct snapshot *memory;
 	const struct author *self;
+	struct late_edits late_edits; /* that `memory` has; the worker empties it */
 
 	void (*refresh)(struct sync_host *host);
 	/* Locks the keys that the changes concern, but for those that stay busy for too long. */

@@ -11,6 +11,7 @@ from harness.scopes import APPS, AWKWARD, BLOG, PROD, SHOP, definitions, with_ke
 from harness.sharing import KEY, settle
 
 SITE = "/LM/W3SVC/1"
+VOLATILE_PID = ("SETSCOPE", "LAST", "", "PROPERTY", "pid", "int", "ATTRIBUTES", "VOLATILE")
 
 
 @pytest.fixture
@@ -162,6 +163,44 @@ def test_a_write_that_changes_nothing_on_a_host_that_is_behind_is_not_lost(pair,
     assert settle(a, b)[SHOP]["port"] == "8080"
 
 
+@pytest.mark.parametrize("beside", ["a volatile value", "a local value", "an import"])
+def test_nor_is_such_a_write_lost_beside_other_changes(pair, beside):
+    a, b = pair
+    a.client.commit(VOLATILE_PID, path=SHOP)
+    settle(a, b)
+    file = export(b.client, "/apps")
+
+    def write():
+        if beside == "a volatile value":
+            b.client.commit(("SETDATA", "LAST", "", "port", 8080),
+                            ("SETDATA", "LAST", "", "pid", 5), path=SHOP)
+        elif beside == "a local value":
+            b.client.commit(("SETDATA", "LAST", SHOP, "port", 8080),
+                            ("SETDATA", "LAST", "/LM", "ServerComment", "x"), path="/")
+        else:
+            import_(b.client, file, "/apps", "/apps")
+    behind(b)
+    with refused("UNAVAILABLE"):
+        write()
+    b.start_agent().wait_for_state("following")
+    write()
+    assert b.position() == a.position() == 1
+    if beside != "an import":
+        where = (SHOP, "pid") if beside == "a volatile value" else ("/LM", "ServerComment")
+        assert b.client.get(*where) in ("5", "x")
+
+
+@pytest.mark.parametrize("other", [("pid", 5), ("port", 443)])
+def test_a_change_to_one_share_sets_nothing_in_another(hosts, other):
+    a = hosts.add()
+    a.client.commit(VOLATILE_PID, path=SHOP)
+    a.create()
+    a.create(name="blog", path=BLOG)
+    with refused("INVALID_DATA", "both the share"):
+        a.client.commit(("SETDATA", "LAST", "blog", "path", 2),
+                        ("SETDATA", "LAST", "shop/prod", *other), path="/apps")
+
+
 def test_a_condition_is_tested_against_what_other_hosts_did(pair):
     a, b = pair
     seen = number(behind(b).client)
@@ -294,6 +333,99 @@ def test_a_clash_of_definitions_stops_a_host_until_it_is_mended(pair, mine, word
     b.client("SETSCHEMA", "PROPERTY", "Colour", "STRING")
     assert settle(a, b)[SHOP]["Colour"] == "red"
     b.wait_for_state("following")
+
+
+@pytest.mark.parametrize("change", ["rename", "define", "flags", "rename at a start"])
+def test_a_host_cannot_give_a_shared_value_another_meaning(pair, change):
+    a, b = pair
+    a.client("SETSCHEMA", "PROPERTY", "Modes", "DWORD", "FLAG", "Fast", 1, "FLAG", "Safe", 2)
+    a.client.put(PROD, "Fast", "TRUE")
+    a.client("PUTRECORD", PROD, 70100, "STRING", 1, 0, "x")
+    settle(a, b)
+    b.daemon.save()
+    if change == "rename at a start":
+        b.daemon.stop()
+    if "rename" in change:
+        b.daemon.schema_file.write_text(b.daemon.schema_file.read_text().replace("Modes", "Ways"))
+    if change == "rename at a start":
+        b.daemon.start()
+        assert "never changes a share" in str(b.daemon.status())
+    with refused("INVALID_DATA", "unset it before"):
+        b.client(*{"define": ("SETSCHEMA", "PROPERTY", "Mine", "STRING", "ID", 70100, "USERTYPE", 1,
+                              "ATTRIBUTES", 0),
+                   "flags": ("SETSCHEMA", "PROPERTY", "Modes", "DWORD", "FLAG", "Fast", 2, "FLAG",
+                             "Safe", 1)}.get(change, ["RELOAD"]))
+    b.client("SETSCHEMA", "PROPERTY", "Modes", "DWORD", "FLAG", "Fast", 1, "FLAG", "Safe", 2,
+             "FLAG", "Quiet", 4)
+    settle(a, b)
+
+
+def test_a_host_joins_whatever_the_definitions_once_were(hosts):
+    a, b = hosts.add(), hosts.add()
+    a.client("SETSCHEMA", "PROPERTY", "Colour", "STRING", "PROPERTY", "Gone", "STRING")
+    a.client.put(PROD, "Colour", "red")
+    a.create()
+    a.client.add(PROD + "/old")
+    a.client.put(PROD + "/old", "Gone", "x")
+    a.client.delete(PROD + "/old")
+    a.client.commit(("DELETEDATA", "LAST", "", "Colour"), path=PROD)
+    a.client("SETSCHEMA", "PROPERTY", "Colour", "DWORD")
+    a.client.put(PROD, "Colour", 3)
+    b.client("SETSCHEMA", "PROPERTY", "Gone", "DWORD")
+    b.join()
+    assert settle(a, b)[PROD]["Colour"] == 3
+
+
+def test_joining_again_never_goes_back_and_stays_read_only(pair):
+    a, b = pair
+    b.join("READONLY")
+    reader, joiner = b.daemon.connect(), b.daemon.connect()
+    handle = reader.open(SHOP, "READ")
+    joiner.send("SHAREJOIN", "shop", KEY)
+    b.daemon.wait_for(lambda: len(b.client("HANDLES")) == 2, "the join to wait for its lock")
+    a.client.delete(PROD)
+    settle(a, b)
+    reader("CLOSEKEY", handle)
+    joined = joiner.receive()
+    assert (joined["position"], joined["changes"], joined["read_only"]) == (1, 0, 1)
+
+
+def test_leaving_lets_no_overtaken_change_past_a_guard(pair):
+    a, b = pair
+    guard, writer = b.daemon.connect(), b.daemon.connect()
+    guard("GUARD", SHOP, 60000)
+    handle = writer.open(PROD)
+    writer("SETDATA", handle, "", "port", 1)
+    writer.send("CLOSEKEY", handle)
+    proposal = guard("PROPOSAL", 60000)
+    a.client.delete(PROD)
+    settle(a, b)
+    b.client("SHARELEAVE", "shop")
+    while proposal:
+        guard("APPROVE", proposal["handle"])
+        proposal = guard("PROPOSAL", 200)
+    with refused("CONFLICT"):
+        writer.receive()
+    assert not b.client.exists(PROD)
+
+
+def test_two_hosts_with_one_name_are_told(hosts):
+    a, b = hosts.add(), hosts.add(agent={"host": "a"})
+    a.create()
+    b.join()
+    ports = iter(range(1, 60000))
+
+    def both_know():
+        a.client.put(SHOP, "port", next(ports))
+        return all("under this name" in str(host.daemon.status()["attention"]) for host in (a, b))
+    wait_for(both_know, "the warning")
+    assert "under this name" in a.daemon.mbctl("share", "status", status=1).stdout
+
+
+def test_a_create_that_fails_leaves_no_key_file(pair, folder):
+    a, _ = pair
+    a.daemon.mbctl("share", "create", "part", PROD, "--key-file", folder / "key", status=None)
+    assert not (folder / "key").exists() and a.share("part") is None
 
 
 def test_a_local_limit_stops_a_host_until_it_is_raised(hosts):

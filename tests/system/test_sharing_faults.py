@@ -308,6 +308,44 @@ def test_a_transaction_of_20_mib_beside_another_hosts_writes(own_etcd):
         host.daemon.kill()  # a stop would save it
 
 
+@pytest.mark.parametrize("end", ["lost answer", "crash"])
+def test_a_hand_edit_that_arrives_late_is_not_applied_twice(pair, proxy, end):
+    a, b = pair
+    a.daemon.save()
+    proxy.mode = "drop_replies"
+    a.daemon.write(a.daemon.read().replace('"443"', '"444"'))
+    wait_for(lambda: b.client.get(PROD, "port") == "444", "etcd to take it")
+    if end == "crash":
+        a.daemon.kill()
+        a.daemon.start()
+    a.daemon.wait_for(lambda: "hand edit" in str(a.daemon.status()["attention"]))
+    b.client.put(PROD, "port", 5)
+    proxy.mode = "pass"
+    proxy.cut()
+    settle(a, b)
+    a.daemon.wait_for(lambda: not a.daemon.status()["attention"], "the edit to count as applied")
+    assert a.daemon.edit('"Shop"', '"Mine"')["applied"] == 1
+    assert settle(a, b)[PROD]["port"] == "5"
+
+
+def test_after_one_write_has_timed_out_the_next_hold_no_lock(hosts, proxy):
+    a = hosts.add(agent={"etcd": [proxy.url], "timeout_ms": 2500})
+    a.create()
+    a.client.put(SHOP, "port", 1)
+    proxy.mode = "silent"
+    with pytest.raises(ReplyError):
+        a.client.put(SHOP, "port", 2)
+    a.wait_for_state("offline")
+    a.agent.send_signal(signal.SIGSTOP)
+    with refused("UNAVAILABLE", "etcd at"):
+        a.client.put(SHOP, "port", 3)
+    a.agent.send_signal(signal.SIGCONT)
+    proxy.mode = "pass"
+    proxy.cut()
+    a.wait_for_state("following")
+    a.client.put(SHOP, "port", 4)
+
+
 def test_a_full_quota_refuses_writes_and_says_what_to_do(own_etcd):
     hosts = own_etcd(flags=["--quota-backend-bytes", 1 << 20])
     a, b = hosts.sharing()
@@ -319,6 +357,7 @@ def test_a_full_quota_refuses_writes_and_says_what_to_do(own_etcd):
     assert "alarm disarm" in caught.value.message
     with refused("UNAVAILABLE", "quota"):
         a.client.put(SHOP, "port", 1)
+    a.wait_for_state("following", "quota")
     hosts.etcd.flags.clear()
     hosts.etcd.stop()
     hosts.etcd.start().ctl("alarm", "disarm")

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from harness import refused, replace_once
+from harness import refused, replace_once, wait_for
 from harness.scopes import PROD, SHOP
 from harness.sharing import settle
 
@@ -45,6 +45,43 @@ def test_an_edit_is_split_and_its_comments_travel(pair):
     assert [a.client("LOG", SHOP)[0][name] for name in ("route", "host")] == ["edit", "b"]
     a.daemon.save()
     assert "<!-- why -->" in a.daemon.read()
+
+
+@pytest.mark.parametrize("made", ["while running", "while stopped"])
+def test_a_reload_finds_a_skipped_edit_that_was_saved_over(pair, made):
+    a, b = pair
+    b.kill_agent()
+    if made == "while running":
+        b.daemon.save_buffer(edited(b, LOCAL, SHARED))
+    else:
+        b.daemon.stop()
+        b.daemon.write(edited(b, LOCAL, SHARED))
+        b.daemon.start()
+    b.client.put(SITE, "ServerComment", "Later")
+    b.daemon.restart()
+    assert '"444"' not in b.daemon.read()
+    assert "`mbctl reload` tries" in str(b.daemon.status()["attention"])
+    with refused("INVALID_DATA", "cannot be changed now"):
+        b.client("RELOAD")
+    b.start_agent().wait_for_state("following")
+    b.client("RELOAD")
+    settle(a, b)
+    assert values(b) == ("Later", "444") and not b.daemon.status()["attention"]
+    a.client.put(PROD, "port", 5)
+    settle(a, b)
+    b.client("RELOAD")
+    assert b.daemon.edit('"Later"', '"Last"')["applied"] == 1
+    assert values(b) == ("Last", "5")
+
+
+def test_a_host_that_has_lost_its_state_stays_on_the_list(pair):
+    a, b = pair
+    wait_for(lambda: len(a.client("SHARESTATUS", "shop")["hosts"]) == 2, "its report")
+    b.daemon.stop()
+    shutil.rmtree(b.daemon.dir / "state")
+    b.daemon.start()
+    wait_for(lambda: "join again" in b.agent_log, "the agent's warning")
+    assert len(a.client("SHARESTATUS", "shop")["hosts"]) == 2
 
 
 def test_edits_on_two_hosts_at_once_both_apply(pair):

@@ -168,6 +168,15 @@ static void offer_share_actions(const char *typed)
 		offer(typed, share_action(i));
 }
 
+static void offer_shares(const struct invocation *line, const char *typed)
+{
+	OWNED mb_reply *status = NULL;
+
+	mb_command(client_for(line), 1, (const char *[]){ "STATUS" }, NULL, &status);
+	REPLY_EACH (share, mb_reply_find(status, "shares"))
+		offer(typed, field_text(share, "name"));
+}
+
 /* Those whose name is one word after `prefix`. */
 static void offer_verbs(const char *prefix, const char *typed)
 {
@@ -206,6 +215,8 @@ static void offer_kind(const struct invocation *line, const char *kind, const ch
 		offer_backups(line, typed);
 	else if (is(kind, "ACTION"))
 		offer_share_actions(typed);
+	else if (is(kind, "SHARE"))
+		offer_shares(line, typed);
 	else if (is(kind, "TYPE"))
 		offer_types(line, typed);
 	else if (is(kind, "FORMAT"))

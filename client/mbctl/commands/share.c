@@ -11,6 +11,7 @@
 #include "protocol/clock.h"
 
 #include <poll.h>
+#include <unistd.h>
 
 enum {
 	USUAL_WAIT_MS = 30000,
@@ -53,18 +54,23 @@ static int run_create(const struct invocation *invocation)
 	OWNED mb_reply *reply = NULL;
 
 	session();
-	if (share_key_make(file))
+
+	const char *path = argument_key(invocation, 2);
+	bool is_new_key = share_key_make(file);
+	mb_status status = send_with_key(invocation, WORDS("SHARECREATE", name, path), &reply);
+
+	/* After any other error, etcd may have a share that only this key opens. */
+	if (is_new_key &&
+	    (status == MB_ALREADY_EXISTS || status == MB_INVALID_DATA ||
+	     status == MB_PATH_NOT_FOUND || status == MB_ACCESS_DENIED || status == MB_UNAVAILABLE))
+		unlink(file);
+	else if (is_new_key)
 		notice("made a new key in %s; copy it to each host, and keep it secret", file);
-
-	mb_status status = send_with_key(
-		invocation, WORDS("SHARECREATE", name, argument_key(invocation, 2)), &reply);
-
 	if (status == MB_ALREADY_EXISTS)
 		failure.hint =
 			"'mbctl share join' follows it; --replace starts it anew from this host.";
 	if (status == MB_UNAVAILABLE)
-		failure.hint =
-			"mbshare has to be running, and its log says whether it reaches etcd.";
+		failure.hint = "mbshare talks to etcd for the daemon; see 'man mbshare'.";
 	check(status);
 	if (!printed_json(reply))
 		print_line(PLAIN, "Created the share %s of %s.", name, field_text(reply, "path"));
@@ -83,8 +89,7 @@ static int run_join(const struct invocation *invocation)
 	if (status == MB_WRONG_PASSWORD)
 		failure.hint = "Copy the key file from the host that created the share.";
 	if (status == MB_UNAVAILABLE)
-		failure.hint =
-			"mbshare has to be running, and its log says whether it reaches etcd.";
+		failure.hint = "mbshare talks to etcd for the daemon; see 'man mbshare'.";
 	check(status);
 	if (printed_json(reply))
 		return EXIT_DONE;
@@ -92,6 +97,8 @@ static int run_join(const struct invocation *invocation)
 		   field_text(reply, "name"), field_text(reply, "path"),
 		   field_number(reply, "position"),
 		   plural(field_number(reply, "changes"), "change"));
+	if (field_number(reply, "read_only"))
+		print_line(PLAIN, "It is read-only here, until this host leaves it.");
 	if (*field_text(reply, "backup"))
 		print_line(PLAIN, "What this host had is version %" PRIu64 " of the backup %s.",
 			   field_number(reply, "backup_version"), field_text(reply, "backup"));
@@ -214,7 +221,7 @@ static const char *who_is_behind(const mb_reply *share, uint64_t position)
 				      field_number(host, "position"), field_text(host, "state"));
 	if (count > MOST_HOSTS_NAMED)
 		buffer_printf(&text, " and %zu more", count - MOST_HOSTS_NAMED);
-	return count ? scratch_printf("not yet at position %" PRIu64 ": %s", position,
+	return count ? scratch_printf("not yet following at position %" PRIu64 ": %s", position,
 				      scratch_take(&text))
 		     : NULL;
 }
@@ -258,8 +265,8 @@ static int run_wait(const struct invocation *invocation)
 			return report_arrival(share, position);
 		if (clock_ms() >= deadline) {
 			failure.code = mb_status_name(MB_TIMED_OUT);
-			failure.hint =
-				"'mbctl share status' says why, and --timeout MS waits longer.";
+			failure.hint = "'mbctl share status' says why. If it does not, see whether "
+				       "mbshare runs there. --timeout MS waits longer.";
 			fail(EXIT_OTHER, "%s", behind);
 		}
 		poll(NULL, 0, pause_ms);
@@ -324,7 +331,8 @@ const struct verb share_verbs[] = {
 		  "first. "
 		  "leave needs no etcd, and keeps the data as this host's own. status lists each "
 		  "host, and exits with 1 if one has a problem. wait returns once every live host "
-		  "has all that etcd has now; after --timeout (30000) it names those that are "
+		  "has all that etcd has now; after --timeout, which here is 30000 unless given, "
+		  "it names those that are "
 		  "behind.",
 	  .examples = "share create shop /apps/shop --key-file shop.key\n"
 		      "share join shop --key-file shop.key\n"

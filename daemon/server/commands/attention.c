@@ -110,6 +110,10 @@ static void say_notice(struct attention *attention, const struct notice *notice,
 		return;
 	if (causes[notice->kind])
 		buffer_append_string(sentence, causes[notice->kind]);
+	else if (notice->kind == NOTICE_SHARE_SKIPPED)
+		buffer_append_string(sentence,
+				     "a hand edit was not applied in full; `mbctl reload` tries "
+				     "its shared part again, and `mbctl save` gives it up");
 	else if (in_place)
 		buffer_append_string(sentence, "a hand edit was not applied in full; correct the "
 					       "file, or let `mbctl save` replace it");

@@ -23,9 +23,9 @@ bool draft_set(struct call *call, const struct target *target, const struct valu
 	uint64_t paid =
 		committed && key_slot(committed, value) == current ? 0 : value_weight(current);
 
-	if (!handle->aim && !value_is_volatile(value))
-		handle->aim =
-			share_ref(shares_containing(call->snapshot->shares, target->path.data));
+	if (!value_is_volatile(value))
+		share_aim_add(&handle->aim,
+			      shares_containing(call->snapshot->shares, target->path.data));
 	if (value_equal(current, value))
 		return true;
 	if (value_weight(value) > paid && !draft_charge(call, handle, value_weight(value) - paid))

@@ -141,7 +141,7 @@ static bool prepare_draft(struct call *call, call_step *next)
 	}
 	if (!call_require(call, handle->path, RIGHT_WRITE))
 		return false;
-	call->commit.aim = share_ref(handle->aim);
+	share_aim_add_all(&call->commit.aim, &handle->aim);
 	if (diff_draft(call, handle, quick_diff_bytes, &call_begin(call, ROUTE_API)->changes))
 		return add_notes(call) && next(call);
 	return call_offload(call, WORKER_QUERIES, diff_large_draft, next);

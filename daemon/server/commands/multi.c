@@ -86,8 +86,7 @@ static bool run_requests(struct call *call, struct snapshot *draft)
 		call_take_words(&inner, request_words(&request), request_count(&request));
 		if (!is_in_time(call, began_ns) || !run_request(call, &inner, i))
 			return false;
-		if (inner.commit.aim)
-			call_aim(call, inner.commit.aim->path);
+		share_aim_add_all(&call->commit.aim, &inner.commit.aim);
 		rest = (struct span){ rest.data + request.size, rest.size - request.size };
 		request_reset(&request);
 	}

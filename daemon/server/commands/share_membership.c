@@ -80,10 +80,11 @@ static bool answer_membership(struct call *call, const char *verb)
 	log_event(EVENT_SHARE_CHANGED, "user %s %s the share %s at %s, position %" PRIu64,
 		  call->session->author.user, verb, share->name, share->path,
 		  share->position.sequence);
-	render_map(call, 6);
+	render_map(call, 7);
 	entry_string(call, "name", share->name);
 	entry_string(call, "path", share->path);
 	entry_number(call, "position", share->position.sequence);
+	entry_number(call, "read_only", share->is_read_only);
 	entry_number(call, "changes", transaction->changes.count);
 	entry_string(call, "backup", task->backup.name);
 	entry_number(call, "backup_version", (uint64_t)task->backup.version);
@@ -221,9 +222,31 @@ static bool plan_join(struct call *call)
 	       error_prefix(&call->error, "this host cannot take the share %s: ", task->name);
 }
 
+/* Then what was fetched is no reason to doubt this host, and may be older than what it has. */
+static bool has_followed_meanwhile(const struct share_task *task, const struct share *present)
+{
+	struct share_position fetched;
+	struct span head;
+
+	after_head(task, &head);
+	return present && !present->freeze && !present->is_stale &&
+	       !share_same_position(&present->position, &task->position_when_asked) &&
+	       share_position_read(head, &fetched) == POSITION_WHOLE &&
+	       share_same_id(&fetched, &present->position);
+}
+
 static bool join_locked(struct call *call)
 {
-	return has_place(call) && task_plan(call, plan_join, commit_join);
+	const struct share_task *task = task_of(call);
+	const struct share *present = shares_find(call->snapshot->shares, span_of(task->name));
+
+	if (!has_followed_meanwhile(task, present))
+		return has_place(call) && task_plan(call, plan_join, commit_join);
+
+	CLEANUP(share_release) struct share *kept = share_copy(present);
+
+	kept->is_read_only = task->share->is_read_only;
+	return task_record(call, kept, answer_join);
 }
 
 static bool lock_shares_to_join(struct call *call)
@@ -272,8 +295,16 @@ static bool take_fetched(struct call *call)
 
 bool run_share_join(struct call *call)
 {
-	return task_begin(call) && draft_share(call, call->arguments[1], "/") &&
-	       task_ask_agent(call, "fetch", take_fetched);
+	struct share_task *task = task_begin(call);
+	const struct share *present = shares_find(call->snapshot->shares, call->arguments[0]);
+
+	if (!task || !draft_share(call, call->arguments[1], "/"))
+		return false;
+	if (present) {
+		task->position_when_asked = present->position;
+		task->share->is_read_only |= present->is_read_only; /* only leaving ends that */
+	}
+	return task_ask_agent(call, "fetch", take_fetched);
 }
 
 /* With the share gone, the gate would no longer ask whether they are current. */

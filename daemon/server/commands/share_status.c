@@ -83,21 +83,28 @@ static uint64_t summarise(const struct host_report *report)
 	return content_hash((struct span){ (const char *)parts, sizeof(parts) }) & INT64_MAX;
 }
 
+static void take_sentence(struct span sentence, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	text_append_printable(&text, sentence);
+	error_format(error, STATUS_UNAVAILABLE, "%s", buffer_string(&text));
+}
+
 bool run_share_report(struct call *call)
 {
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
-	CLEANUP(buffer_deinit) struct buffer head = { 0 }, record = { 0 }, failure = { 0 };
+	CLEANUP(buffer_deinit) struct buffer head = { 0 }, record = { 0 };
 
 	if (!task_begin(call) || !task_find_share(call))
 		return false;
 
 	const struct share *share = task_of(call)->share;
 
-	if (call->count > 1) {
-		text_append_printable(&failure, call->arguments[1]);
-		error_format(&task_member(call)->outage, STATUS_UNAVAILABLE, "%s",
-			     buffer_string(&failure));
-	}
+	if (call->count > 1 && call->arguments[1].size > 0)
+		take_sentence(call->arguments[1], &task_member(call)->outage);
+	if (call->count > 2)
+		take_sentence(call->arguments[2], &task_member(call)->warning);
 	if (!share_keys_open(&keys, share, call->keyring, &call->error)) {
 		member_stop(task_member(call), &call->error);
 		return false;

@@ -10,8 +10,9 @@ struct share_task {
 	struct attachment attachment;
 	struct call *call;
 	char name[SHARE_NAME_BYTES];
-	struct share *share;   /* that it plans from */
-	struct buffer records; /* from etcd */
+	struct share *share;			   /* that it plans from */
+	struct buffer records;			   /* from etcd */
+	struct share_position position_when_asked; /* this host's, if it joins again */
 
 	struct share_job job;
 	enum share_verdict verdict;

@@ -236,6 +236,16 @@ static bool reconcile_imported(struct call *call, const struct xml_context *xml,
 	return problems_to_error(&problems, UPLOAD_NAME, &call->error);
 }
 
+static void aim_at_shares_in(struct call *call, const struct key *source)
+{
+	EACH_SHARE (share, call->snapshot->shares) {
+		const char *below = path_below(call->target.path.data, share->path);
+
+		if (below && tree_find(source, below))
+			call_aim(call, share->path);
+	}
+}
+
 static bool plan_import(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
@@ -266,6 +276,8 @@ static bool plan_import(struct call *call)
 		tree_put(&root, to, source);
 	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
 		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
+	if (!call_has(call, OPTION_NODE_ONLY))
+		aim_at_shares_in(call, source);
 	return scope_import(call, document.tree, &root) && plan_towards(call, root) &&
 	       secret_check(call, &warnings) && check_imported(call, root, &xml, from) &&
 	       render_outcome_rest(call, plan_changes(call), &warnings);

@@ -74,7 +74,7 @@ static bool plan_put(struct call *call, struct assignment assignment, const stru
 	if (value_equal(current, value) && !value_is_volatile(value))
 		call_aim(call, call->target.path.data);
 	if (value_equal(current, value)) {
-		if (call->commit.aim && !call->draft)
+		if (call->commit.aim.share && !call->draft)
 			call_begin(call, ROUTE_API);
 		return true;
 	}

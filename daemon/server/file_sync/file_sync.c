@@ -242,6 +242,9 @@ static unsigned note_transaction(struct file_sync *sync, const struct transactio
 		key_unref(sync->rolled_back);
 		sync->rolled_back = key_ref(state->now.tree);
 		reason = SYNC_ROLLED_BACK;
+	} else if (transaction->edit.is_late) {
+		late_edits_add(&sync->host.late_edits, transaction);
+		reason = SYNC_FILE_EVENT;
 	}
 	sync->schedule.wanted |= reason;
 	return reason;
@@ -363,5 +366,7 @@ void file_sync_free(struct file_sync *sync)
 	schedule_deinit(&sync->schedule);
 	key_unref(sync->adoption.tree);
 	key_unref(sync->rolled_back);
+	late_edits_deinit(&sync->host.late_edits);
+	late_edits_deinit(&sync->host.calls.late_edits);
 	free(sync);
 }

@@ -29,6 +29,7 @@ static void take_view(struct host *host)
 
 	host->outdated = host->memory;
 	host->memory = snapshot_copy(&server->state.now);
+	late_edits_move(&host->calls.late_edits, &host->late_edits);
 	host->store->limits = server->state.config.limits;
 	host->unsaved = host->schedule->unsaved;
 	host->schedule->unseen_ms = 0;
@@ -104,7 +105,7 @@ static void loop_committed(struct commit *commit, const struct error *error)
 		host->result = error->status == STATUS_DISK_ERROR ? COMMIT_FAILED : COMMIT_REFUSED;
 		host->error = *error;
 	}
-	share_release(&commit->aim);
+	share_aim_deinit(&commit->aim);
 	edit_lock_release(&host->lock);
 	loop_answer(host);
 }
@@ -117,8 +118,8 @@ static void loop_commit(struct job *request)
 	host->result = COMMIT_DONE;
 	commit->handle = host->lock.handle;
 	if (host->lock.key_count > 0)
-		commit->aim = share_ref(
-			shares_containing(host->server->state.now.shares, host->lock.first_path));
+		share_aim_add(&commit->aim, shares_containing(host->server->state.now.shares,
+							      host->lock.first_path));
 	if (commit->transaction &&
 	    commit_submit(&host->server->committer, commit, true, &host->error))
 		return;

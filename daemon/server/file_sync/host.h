@@ -20,6 +20,8 @@ struct host {
 	struct snapshot memory, outdated;
 	uint64_t unsaved, journal_bytes; /* as they were at `memory` */
 
+	struct late_edits late_edits; /* since then; the loop's */
+
 	/* The request under way. */
 	struct job request;
 	struct edit_lock lock;
