@@ -105,7 +105,11 @@ static struct options read_options(int argc, char **argv)
 		case ':':
 			fail(EXIT_USAGE, "%s needs a value", argv[optind - 1]);
 		default:
-			fail(EXIT_USAGE, "there is no such option; see mbweb --help");
+			if (optopt && strncmp(argv[optind - 1], "--", 2) != 0)
+				fail(EXIT_USAGE, "there is no option -%c; see mbweb --help",
+				     optopt);
+			fail(EXIT_USAGE, "there is no option %s; see mbweb --help",
+			     argv[optind - 1]);
 		}
 	}
 	if (optind < argc)

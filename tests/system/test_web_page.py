@@ -345,3 +345,54 @@ def test_without_the_token_the_page_shows_nothing(daemon, browse):
     assert page.texts("#tree a") == []
     page.driver.get(page.web.url)
     page.wait_for_text("#tree a", "LM")
+
+
+def test_a_secret_keeps_its_lines_and_is_not_erased_by_a_slip(daemon, browse, folder):
+    (folder / "app.yaml").write_text("key: old\n")
+    daemon.mbctl("load", APP, folder / "app.yaml", "--secret", "key")
+    page = browse(daemon)
+    page.go_to_key(APP)
+    page.press("Edit key")
+    page.press("Add to changes")
+    page.wait_for_text("dialog", "cancel to keep the present one")
+    page.click("dialog textarea")
+    page.driver.execute_cdp_cmd("Input.insertText", {"text": "BEGIN\nAAAA\nEND\n"})
+    assert page.driver.execute_script(
+        "return getComputedStyle(document.querySelector('dialog textarea')).webkitTextSecurity"
+    ) == "disc"
+    page.stage()
+    page.commit()
+    assert daemon.client.get(APP, "key") == "BEGIN\nAAAA\nEND\n"
+
+
+def test_names_that_differ_in_case_stay_apart(daemon, browse, folder):
+    (folder / "app.yaml").write_text("http_proxy: lower\nHTTP_PROXY: upper\nwait: 1h30m\n")
+    daemon.mbctl("load", APP, folder / "app.yaml")
+    daemon.client.add(PROD)
+    page = browse(daemon)
+    page.go_to_key(PROD)
+    page.edit("http_proxy", "one")
+    page.edit("HTTP_PROXY", "two")
+    page.press("Set a value")
+    page.keys("WAIT", "ENTER")
+    page.press("s")
+    page.stage()
+    page.commit()
+    assert daemon.client.dump(PROD)[PROD] == {
+        "http_proxy": "one", "HTTP_PROXY": "two", "wait": "1h30m"}
+    page.go(f"#/compare?key={APP}&key={PROD}", "Compare")
+    page.wait_for_text(".summary", "2 of 3 values")
+
+
+def test_values_survive_when_someone_else_adds_their_key(shop, browse):
+    page = browse(shop)
+    page.go_to_key(APP)
+    page.press("New key")
+    page.keys("stage", "ENTER")
+    page.wait_for_text("h1", "stage")
+    page.edit("port", "7")
+    shop.client.add(APP + "/stage")
+    page.submit()
+    page.press("Use their key")
+    page.commit()
+    assert shop.client.get(APP + "/stage", "port") == "7"

@@ -156,7 +156,7 @@ def test_a_message_that_is_not_utf8_does_not_spoil_the_log(client, web):
 def test_the_command_line_is_checked(daemon, web):
     for arguments, status, cause in (
             (["--listen", "0.0.0.0:0"], 2, "ssh -L"), (["--listen", "65536"], 2, "PORT"),
-            (["--listen"], 2, "needs a value"), (["--port"], 2, "no such option"),
+            (["--listen"], 2, "needs a value"), (["--port"], 2, "no option --port"),
             (["here"], 2, "here"), (["--metrics", "0", "--listen", "0"], 2, "no console"),
             (["--listen", web.address], 1, "in use"),
             (["--listen", "0", "--socket", daemon.home / "absent"], 7, "absent")):

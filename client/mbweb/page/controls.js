@@ -100,7 +100,9 @@ function flagSet(text, flags) {
 function quantity(text, units) {
   const input = /** @type {HTMLInputElement} */ (line(text).element);
   const setUnit = (/** @type {string} */ unit) => {
-    input.value = (input.value.replace(/[a-z\s]*$/i, '') || '1') + unit;
+    const number = input.value.replace(/[a-z\s]*$/i, '');
+    const isCompound = /[a-z]/i.test(number) && number !== input.value; // as 1h30m is
+    if (!isCompound) input.value = (number || '1') + unit;
     input.focus();
   };
   const element = h('div', 'quantity', input,
@@ -153,7 +155,10 @@ export function controlFor({ definition, record }, present) {
   const choices = definition?.choices ?? [];
   const textControl = (/** @type {string} */ value) => {
     if (choices.length) return choice(value, choices);
-    return isSecret ? line(value, { type: 'password' }) : area(value, 1);
+    const control = area(value, 1);
+    // A password input would turn the line ends of a pasted key into spaces.
+    if (isSecret) control.element.classList.add('masked');
+    return control;
   };
 
   switch (type) {

@@ -58,7 +58,7 @@ export const draft = {
    * @param {string} [property]
    */
   find(path, property = '') {
-    return changes.find((one) => same(one.path, path) && same(one.property ?? '', property));
+    return changes.find((one) => same(one.path, path) && (one.property ?? '') === property);
   },
 
   /** @param {string} path */

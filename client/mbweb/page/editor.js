@@ -8,7 +8,7 @@ import { draft, forServer } from './draft.js';
 import { isHidden, wordsOf } from './format.js';
 import { childOf, isWithin, keyUrl, namesOf } from './paths.js';
 import { loadSchema } from './session.js';
-import { basisOf, byName, settingOf } from './settings.js';
+import { basisOf, byName, nameAt, settingOf } from './settings.js';
 import { field } from './widgets.js';
 
 /**
@@ -16,6 +16,9 @@ import { field } from './widgets.js';
  * @typedef {import('./settings.js').Setting} Setting
  * @typedef {import('./draft.js').Staged} Staged
  */
+
+/** @param {string} message */
+const refusal = (message) => new Failure({ code: 'INVALID_DATA', message });
 
 /**
  * Has the daemon check a change first, so that a bad value is refused where it was typed.
@@ -80,6 +83,7 @@ export function editValue(key, name) {
     control.hint, ...constraintsOf(definition),
     source === 'inherited' && `This overrides the value from ${record?.origin}.`,
     attributes & ATTRIBUTE.secure && 'It is a secret, and is stored encrypted.',
+    record && isHidden(record) && 'What you enter replaces the present one, which is not shown.',
   ];
 
   async function onSubmit() {
@@ -87,6 +91,9 @@ export function editValue(key, name) {
     const isAsItWas = source === 'own' && record && !isHidden(record) &&
       JSON.stringify(words) === JSON.stringify(wordsOf(record));
     if (isAsItWas) return draft.discard(key.path, name);
+    if (attributes & ATTRIBUTE.secure && !words.some(Boolean)) {
+      throw refusal('enter the new secret, or cancel to keep the present one');
+    }
     const marks = (attributes & ATTRIBUTE.secure ? MARK.hidden : 0) |
       (/^bool/i.test(definition?.type ?? '') ? MARK.truth : 0);
     const text = definition?.flags.length ? words[0] : null;
@@ -110,9 +117,6 @@ export function unsetValue(key, name) {
   draft.stage({ kind: 'unset', path: key.path, property: name, ...firstBasis(key, name) });
 }
 
-/** @param {string} message */
-const refusal = (message) => new Failure({ code: 'INVALID_DATA', message });
-
 /** @param {string} id @param {string[]} names */
 const suggestions = (id, names) =>
   h('datalist', { id }, [...names].sort(byName).map((value) => h('option', { value })));
@@ -129,9 +133,10 @@ export function addValue(key) {
     : [...key.definitions.values()].map((definition) => definition.name);
 
   function onSubmit() {
-    const name = input.value.trim();
-    if (!settingOf(key, name)) {
-      throw refusal(`the schema has no property ${name}; mbctl schema apply defines new ones`);
+    const typed = input.value.trim();
+    const name = nameAt(key, typed);
+    if (!name || !settingOf(key, name)) {
+      throw refusal(`the schema has no property ${typed}; mbctl schema apply defines new ones`);
     }
     setTimeout(() => editValue(key, name)); // once this dialog has given back the focus
   }

@@ -17,9 +17,9 @@ import { loadSchema } from './session.js';
  * @property {number} number the change number at which it was read
  * @property {?import('./api.js').KeyType} keyType
  * @property {?string} scope
- * @property {Map<string, Definition>} definitions all that could be set here, by folded name
+ * @property {Map<string, Definition>} definitions all that could be set here, by name
  * @property {string[]} expected the names that its scope or its type lists
- * @property {Map<string, Setting>} settings by folded name
+ * @property {Map<string, Setting>} settings by name
  */
 
 /**
@@ -57,22 +57,23 @@ export async function loadKey(path) {
   const typeName = records.find((one) => one.name === 'KeyType')?.value ??
     draft.find(path)?.key_type;
   const keyType = schema.keyTypes.get(fold(String(typeName))) ?? null;
-  const definitions = new Map(schema.properties);
-  for (const definition of scoped) definitions.set(fold(definition.name), definition);
+  // Not by folded name, since a scope may have both http_proxy and HTTP_PROXY.
+  const definitions = new Map([...schema.properties.values(), ...scoped]
+    .map((definition) => [definition.name, definition]));
   const expected = scope ? scoped.map((one) => one.name) : keyType?.properties ?? [];
 
   /** @type {Map<string, Setting>} */
   const settings = new Map();
   const staged = draft.changes.filter((one) => same(one.path, reply.path));
   for (const name of [...expected, ...staged.map((one) => one.property ?? '')]) {
-    const definition = definitions.get(fold(name));
+    const definition = definitions.get(name);
     if (definition && (scope || definition.default || draft.find(reply.path, name))) {
-      settings.set(fold(name), unsetSetting(definition));
+      settings.set(name, unsetSetting(definition));
     }
   }
   for (const record of records) {
-    settings.set(fold(record.name), {
-      name: record.name, record, definition: definitions.get(fold(record.name)) ?? null,
+    settings.set(record.name, {
+      name: record.name, record, definition: definitions.get(record.name) ?? null,
       source: record.marks & MARK.inherited ? 'inherited' : 'own',
     });
   }
@@ -85,8 +86,18 @@ export async function loadKey(path) {
  * @param {string} name
  */
 export function settingOf(key, name) {
-  const definition = key.definitions.get(fold(name));
-  return key.settings.get(fold(name)) ?? (definition && unsetSetting(definition));
+  const definition = key.definitions.get(name);
+  return key.settings.get(name) ?? (definition && unsetSetting(definition));
+}
+
+/**
+ * The name that a typed one stands for. Its case counts only where that tells two apart.
+ * @param {Key} key
+ * @param {string} typed
+ */
+export function nameAt(key, typed) {
+  const names = [...key.expected, ...key.settings.keys(), ...key.definitions.keys()];
+  return names.find((name) => name === typed) ?? names.find((name) => same(name, typed));
 }
 
 /**
@@ -95,7 +106,7 @@ export function settingOf(key, name) {
  * @param {string} name
  */
 export function basisOf(key, name) {
-  const setting = key.settings.get(fold(name));
+  const setting = key.settings.get(name);
   const own = setting?.source === 'own' ? setting.record : null;
   return {
     before: setting?.record ?? null,

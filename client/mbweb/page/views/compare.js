@@ -5,7 +5,7 @@ import { classes, h, update } from '../dom.js';
 import { draft } from '../draft.js';
 import { editValue } from '../editor.js';
 import { count, isHidden, remark, sentence, showValue, wordsOf } from '../format.js';
-import { childOf, fold, lastName, parentOf, same, viewUrl } from '../paths.js';
+import { childOf, lastName, parentOf, same, viewUrl } from '../paths.js';
 import { may } from '../session.js';
 import { byName, loadKey, settingOf } from '../settings.js';
 import { badge, blank, heading, iconButton, keyLink, keyPicker, notice } from '../widgets.js';
@@ -28,7 +28,7 @@ function show(paths) {
  * @param {string} name
  */
 const shownAt = (key, name) =>
-  draft.find(key.path, name)?.after ?? key.settings.get(fold(name))?.record;
+  draft.find(key.path, name)?.after ?? key.settings.get(name)?.record;
 
 /**
  * Equal for equal values. Secrets are not fetched, so only the same key's are known to be equal.
@@ -38,13 +38,13 @@ function fingerprint(key, name) {
   const record = shownAt(key, name);
   if (!record) return '';
   if (!isHidden(record)) return JSON.stringify(wordsOf(record));
-  const origin = !draft.find(key.path, name) && key.settings.get(fold(name))?.record?.origin;
+  const origin = !draft.find(key.path, name) && key.settings.get(name)?.record?.origin;
   return `secret of ${origin || key.path}`;
 }
 
 /** @param {Key} key @param {string} name */
 function showSource(key, name) {
-  const { source, record } = key.settings.get(fold(name)) ?? {};
+  const { source, record } = key.settings.get(name) ?? {};
   if (source === 'inherited') return `from ${record?.origin}`;
   return source === 'own' ? 'set here' : source === 'default' && 'default';
 }
@@ -106,10 +106,9 @@ export function compareView(route) {
   }
 
   function draw() {
-    const named = keys.flatMap((key) => [...key.settings]
-      .filter(([, { record, name }]) => record || draft.find(key.path, name))
-      .map(([id, { name }]) => /** @type {const} */ ([id, name])));
-    const names = [...new Map(named).values()].sort(byName);
+    const named = keys.flatMap((key) => [...key.settings.values()]
+      .filter(({ record, name }) => record || draft.find(key.path, name)).map(({ name }) => name));
+    const names = [...new Set(named)].sort(byName);
     const differing = names.filter((name) =>
       keys.some((key) => fingerprint(key, name) !== fingerprint(keys[0], name)));
     update(body,

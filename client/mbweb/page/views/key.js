@@ -76,7 +76,7 @@ export function keyView(route) {
   /** A secret that is on show follows changes like any other value. */
   async function refreshSecrets() {
     for (const name of [...revealed.keys()]) {
-      const record = key.settings.get(fold(name))?.record;
+      const record = key.settings.get(name)?.record;
       const shown = record && isHidden(record) && await fetchSecret(name);
       if (shown && revealed.has(name)) revealed.set(name, shown);
       else revealed.delete(name);

@@ -6,7 +6,7 @@ import { openDialog } from '../dialogs.js';
 import { h, update } from '../dom.js';
 import { draft, forServer } from '../draft.js';
 import { count, remark, sentence, showValue } from '../format.js';
-import { fold, keyUrl, parentOf } from '../paths.js';
+import { fold, keyUrl, parentOf, viewUrl } from '../paths.js';
 import { basisOf, loadKey } from '../settings.js';
 import { blank, button, field, heading, iconButton, notice, toast } from '../widgets.js';
 
@@ -42,6 +42,22 @@ function describe(change) {
         before?.origin && remark(`was inherited from ${before.origin}`),
         Boolean(before && before.marks & MARK.default) && remark('was the default'));
   }
+}
+
+/** @param {Staged} change that would replace more than the page has shown */
+function showUnseen({ path, kind }) {
+  return [
+    'Someone has changed this key', kind === 'delete' && ', or one below it,',
+    ' since you read it. ',
+    h('a', { href: viewUrl('timeline', [['path', path]]) }, 'The timeline'), ' shows how.',
+  ];
+}
+
+/** @param {Staged} change that adds a key which is there by now */
+function showTwin(change) {
+  return notice('warn',
+    h('p', {}, h('strong', {}, 'Added meanwhile. '), 'Someone else has made this key.'),
+    h('div', 'tools', button('Use their key', () => draft.remove([change]))));
 }
 
 /**
@@ -94,7 +110,7 @@ export function reviewView() {
   function showConflict(change) {
     const { path, property } = change;
     const key = keys.get(fold(path));
-    const present = key && property ? key.settings.get(fold(property)) : null;
+    const present = key && property ? key.settings.get(property) : null;
     const own = present?.source === 'own' ? present.record : null;
     const insist = () => {
       const [latest, staged] = [keys.get(fold(path)), draft.find(path, property)];
@@ -105,7 +121,7 @@ export function reviewView() {
     };
     return notice('warn',
       h('p', {}, h('strong', {}, 'Changed meanwhile. '),
-        change.old === undefined ? 'Someone has changed this key since you read it.'
+        change.old === undefined ? showUnseen(change)
           : own ? ['It is now ', showValue(own)] : 'It is no longer set here.'),
       h('div', 'tools',
         button('Keep theirs', () => draft.discard(path, property)),
@@ -116,12 +132,14 @@ export function reviewView() {
   function showChange(change) {
     const { path, property } = change;
     const fault = refused?.change === change && refused.failure.message;
+    const isTwin = fault && change.kind === 'add' && refused?.failure.code === 'ALREADY_EXISTS';
     return h('div', 'staged-change',
       describe(change),
       iconButton('close', `Discard the change to ${property ?? path}`,
         () => draft.discard(path, property)),
-      isInConflict(change) ? showConflict(change)
-        : fault && notice('bad', h('p', 'said', sentence(fault))));
+      isTwin ? showTwin(change)
+        : isInConflict(change) ? showConflict(change)
+          : fault && notice('bad', h('p', 'said', sentence(fault))));
   }
 
   function showVerdict() {
@@ -129,7 +147,9 @@ export function reviewView() {
     const { failure, change } = refused;
     return notice('bad',
       h('p', {}, h('strong', {}, VERDICTS[failure.code] ?? 'Nothing was committed.')),
-      !change && h('p', 'said', sentence(failure.message)));
+      !change && h('p', 'said', sentence(failure.message)),
+      !change && failure.code === 'ACCESS_DENIED' && keys.size > 1 && h('p', {},
+        'A commit locks the key above all its changes, so commit each key separately.'));
   }
 
   function draw() {
