@@ -1,5 +1,6 @@
 """Data folders as kill -9 left them: released/1 has version 1 of every format, and released/2 has
-scopes, the types that are stored as text, and bases that are differences.
+scopes, the types that are stored as text, and bases that are differences. released/2-shares has
+a host's folder with a share, and what etcd held when that host was one entry behind.
 
 They never change. A release that changes a format adds a folder, and still opens these.
 """
@@ -10,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from harness import refused
+from harness import metabase_xml, refused
+from harness.sharing import settle
 
 RELEASED = Path(__file__).parent / "released"
 SHOP = "/LM/Shop"
@@ -123,3 +125,20 @@ def test_history_and_backups_restore_their_scopes(second, request_):
     second.start().client.delete("/apps")
     second.client(*request_)
     check_scopes(second.client, port=443, token="open sesame")
+
+
+def test_a_share_goes_on_from_the_folder_and_from_etcd(hosts):
+    for key, value in json.loads((RELEASED / "2-shares/etcd.json").read_text()).items():
+        hosts.etcd.put(key.replace("/metabase", hosts.prefix, 1), bytes.fromhex(value))
+    new, old = hosts.add(xml=metabase_xml()), hosts.add(start=False)
+    old.daemon.file.unlink()
+    shutil.copytree(RELEASED / "2-shares/data", old.daemon.dir, dirs_exist_ok=True)
+    old.daemon.start()
+    assert new.join()["position"] == 3
+    live = settle(new, old)[APP + "/live"]
+    assert (live["Colour"], live["token"]) == ("red", "second secret")
+    assert new.client.get(APP, "token") == "open sesame"
+    assert [(each["host"], each["message"]) for each in old.client("LOG", APP)[1:3]] == [
+        ("b", ""), ("a", "paint it")]
+    old.client.put(APP, "port", 1)
+    assert settle(new, old)[APP]["port"] == "1"
