@@ -1,6 +1,6 @@
 # docs/development.md describes the targets and the variables.
 
-VERSION := 1.0.0
+VERSION := 1.1.0
 BUILD ?= build
 PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)

@@ -169,7 +169,7 @@ def many_hosts(lab: Lab) -> Rows:
               theirs)
     time.sleep(2)
     with ThreadPoolExecutor(2) as pool:
-        idle = list(pool.map(lambda cluster: cluster.idle_cpu(20), (many, few)))
+        idle = list(pool.map(Cluster.idle_cpu, (many, few), (20, 20)))
     yield Row(f"etcd's CPU time in 20 s of idleness, {MANY} hosts", seconds, idle[:1], "2 hosts",
               idle[1:])
     yield Row(f"etcd's memory, {MANY} hosts", size,
