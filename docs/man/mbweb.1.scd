@@ -16,8 +16,8 @@ mbweb - a web console for metabased, and its metrics for Prometheus
 until SIGINT or SIGTERM. Whoever has the token acts with the rights of the user
 who started it.
 
-It listens only on loopback. To reach it from another machine, forward its port
-with *ssh -L*.
+The console listens only on loopback. To reach it from another machine, forward
+its port with *ssh -L*.
 
 # OPTIONS
 

@@ -57,4 +57,4 @@ standard error is connected to it. There, each entry has these fields:
 
 # SEE ALSO
 
-*mbctl*(1), *metabased.yaml*(5), *systemd.exec*(5)
+*mbctl*(1), *mbweb*(1), *metabased.yaml*(5), *mbshare*(8), *systemd.exec*(5)

@@ -45,4 +45,4 @@ access:
 
 # SEE ALSO
 
-*metabased*(8), *mbctl*(1)
+*metabased*(8), *mbctl*(1), *mbshare*(8)
