@@ -84,7 +84,8 @@ static struct options read_options(int argc, char **argv)
 	};
 	struct options options = { 0 };
 
-	for (int option; (option = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
+	for (int option, at = optind; (option = getopt_long(argc, argv, "+:h", known, NULL)) != -1;
+	     at = optind) {
 		switch (option) {
 		case 'l':
 			options.listen = optarg;
@@ -105,11 +106,7 @@ static struct options read_options(int argc, char **argv)
 		case ':':
 			fail(EXIT_USAGE, "%s needs a value", argv[optind - 1]);
 		default:
-			if (optopt && strncmp(argv[optind - 1], "--", 2) != 0)
-				fail(EXIT_USAGE, "there is no option -%c; see mbweb --help",
-				     optopt);
-			fail(EXIT_USAGE, "there is no option %s; see mbweb --help",
-			     argv[optind - 1]);
+			fail(EXIT_USAGE, "there is no option %s; see mbweb --help", argv[at]);
 		}
 	}
 	if (optind < argc)

@@ -354,7 +354,7 @@ def test_a_secret_keeps_its_lines_and_is_not_erased_by_a_slip(daemon, browse, fo
     page.go_to_key(APP)
     page.press("Edit key")
     page.press("Add to changes")
-    page.wait_for_text("dialog", "cancel to keep the present one")
+    page.wait_for_text("dialog", "cancel to leave things")
     page.click("dialog textarea")
     page.driver.execute_cdp_cmd("Input.insertText", {"text": "BEGIN\nAAAA\nEND\n"})
     assert page.driver.execute_script(
@@ -366,7 +366,7 @@ def test_a_secret_keeps_its_lines_and_is_not_erased_by_a_slip(daemon, browse, fo
 
 
 def test_names_that_differ_in_case_stay_apart(daemon, browse, folder):
-    (folder / "app.yaml").write_text("http_proxy: lower\nHTTP_PROXY: upper\nwait: 1h30m\n")
+    (folder / "app.yaml").write_text("http_proxy: lower\nHTTP_PROXY: upper\npath: 1h30m\n")
     daemon.mbctl("load", APP, folder / "app.yaml")
     daemon.client.add(PROD)
     page = browse(daemon)
@@ -374,12 +374,12 @@ def test_names_that_differ_in_case_stay_apart(daemon, browse, folder):
     page.edit("http_proxy", "one")
     page.edit("HTTP_PROXY", "two")
     page.press("Set a value")
-    page.keys("WAIT", "ENTER")
+    page.keys("Path", "ENTER")
     page.press("s")
     page.stage()
     page.commit()
     assert daemon.client.dump(PROD)[PROD] == {
-        "http_proxy": "one", "HTTP_PROXY": "two", "wait": "1h30m"}
+        "http_proxy": "one", "HTTP_PROXY": "two", "path": "1h30m"}
     page.go(f"#/compare?key={APP}&key={PROD}", "Compare")
     page.wait_for_text(".summary", "2 of 3 values")
 
@@ -388,11 +388,11 @@ def test_values_survive_when_someone_else_adds_their_key(shop, browse):
     page = browse(shop)
     page.go_to_key(APP)
     page.press("New key")
-    page.keys("stage", "ENTER")
+    page.keys("stage", "TAB", "IIsWebServer", "ENTER")
     page.wait_for_text("h1", "stage")
     page.edit("port", "7")
     shop.client.add(APP + "/stage")
     page.submit()
     page.press("Use their key")
     page.commit()
-    assert shop.client.get(APP + "/stage", "port") == "7"
+    assert shop.client.dump(APP)[APP + "/stage"] == {"KeyType": "IIsWebServer", "port": "7"}

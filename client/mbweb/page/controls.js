@@ -1,7 +1,7 @@
 // The control that suits each type of value. Each gives back words as `mbctl set` takes them, and
 // leaves all checking to the daemon.
 
-import { ATTRIBUTE, MARK } from './api.js';
+import { MARK } from './api.js';
 import { h } from './dom.js';
 import { isHidden, isTrue, wordsOf } from './format.js';
 import { button, iconButton } from './widgets.js';
@@ -102,7 +102,8 @@ function quantity(text, units) {
   const setUnit = (/** @type {string} */ unit) => {
     const number = input.value.replace(/[a-z\s]*$/i, '');
     const isCompound = /[a-z]/i.test(number) && number !== input.value; // as 1h30m is
-    if (!isCompound) input.value = (number || '1') + unit;
+    if (isCompound) input.select();
+    else input.value = (number || '1') + unit;
     input.focus();
   };
   const element = h('div', 'quantity', input,
@@ -149,17 +150,11 @@ export function controlFor({ definition, record }, present) {
   const isAsDefined = definition && (!record || record.marks & MARK.unfit ||
     record.type === (DATA_TYPES[definition.type] ?? 'STRING'));
   const type = ((isAsDefined ? definition : record)?.type ?? 'STRING').toLowerCase();
-  const isSecret = ((record?.attributes ?? 0) | (definition?.attributes ?? 0)) & ATTRIBUTE.secure;
   const words = present && !isHidden(present) ? wordsOf(present) : [];
   const text = words[0] ?? '';
   const choices = definition?.choices ?? [];
-  const textControl = (/** @type {string} */ value) => {
-    if (choices.length) return choice(value, choices);
-    const control = area(value, 1);
-    // A password input would turn the line ends of a pasted key into spaces.
-    if (isSecret) control.element.classList.add('masked');
-    return control;
-  };
+  const textControl = (/** @type {string} */ value) =>
+    (choices.length ? choice(value, choices) : area(value, 1));
 
   switch (type) {
     case 'bool':

@@ -82,7 +82,7 @@ export function editValue(key, name) {
   const hints = [
     control.hint, ...constraintsOf(definition),
     source === 'inherited' && `This overrides the value from ${record?.origin}.`,
-    attributes & ATTRIBUTE.secure && 'It is a secret, and is stored encrypted.',
+    attributes & ATTRIBUTE.secure && 'It is a secret, and is stored encrypted. Line ends count.',
     record && isHidden(record) && 'What you enter replaces the present one, which is not shown.',
   ];
 
@@ -92,7 +92,7 @@ export function editValue(key, name) {
       JSON.stringify(words) === JSON.stringify(wordsOf(record));
     if (isAsItWas) return draft.discard(key.path, name);
     if (attributes & ATTRIBUTE.secure && !words.some(Boolean)) {
-      throw refusal('enter the new secret, or cancel to keep the present one');
+      throw refusal('enter the secret, or cancel to leave things as they are');
     }
     const marks = (attributes & ATTRIBUTE.secure ? MARK.hidden : 0) |
       (/^bool/i.test(definition?.type ?? '') ? MARK.truth : 0);
@@ -108,7 +108,7 @@ export function editValue(key, name) {
     lead: [definition?.type ?? record?.type, ' at ', h('span', 'path', key.path)],
   },
   definition?.description && h('p', {}, definition.description),
-  control.element,
+  h('div', attributes & ATTRIBUTE.secure ? 'masked' : '', control.element),
   h('p', 'hint', hints.filter(Boolean).join(' ')));
 }
 

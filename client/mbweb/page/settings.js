@@ -58,8 +58,9 @@ export async function loadKey(path) {
     draft.find(path)?.key_type;
   const keyType = schema.keyTypes.get(fold(String(typeName))) ?? null;
   // Not by folded name, since a scope may have both http_proxy and HTTP_PROXY.
-  const definitions = new Map([...schema.properties.values(), ...scoped]
-    .map((definition) => [definition.name, definition]));
+  const hiding = new Map(scoped.map((one) => [fold(one.name), one]));
+  const global = [...schema.properties.values()].filter((one) => !hiding.has(fold(one.name)));
+  const definitions = new Map([...global, ...scoped].map((one) => [one.name, one]));
   const expected = scope ? scoped.map((one) => one.name) : keyType?.properties ?? [];
 
   /** @type {Map<string, Setting>} */
@@ -73,7 +74,8 @@ export async function loadKey(path) {
   }
   for (const record of records) {
     settings.set(record.name, {
-      name: record.name, record, definition: definitions.get(record.name) ?? null,
+      name: record.name, record,
+      definition: definitions.get(record.name) ?? hiding.get(fold(record.name)) ?? null,
       source: record.marks & MARK.inherited ? 'inherited' : 'own',
     });
   }

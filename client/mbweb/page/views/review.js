@@ -55,9 +55,18 @@ function showUnseen({ path, kind }) {
 
 /** @param {Staged} change that adds a key which is there by now */
 function showTwin(change) {
+  const { path, key_type: value, since } = change;
+  const useTheirs = () => {
+    draft.remove([change]);
+    if (!value) return;
+    const after = { attributes: 0, marks: 0, value, text: null };
+    draft.stage({
+      kind: 'set', path, property: 'KeyType', words: [value], old: null, since, after,
+    });
+  };
   return notice('warn',
     h('p', {}, h('strong', {}, 'Added meanwhile. '), 'Someone else has made this key.'),
-    h('div', 'tools', button('Use their key', () => draft.remove([change]))));
+    h('div', 'tools', button('Use their key', useTheirs)));
 }
 
 /**
