@@ -313,7 +313,8 @@ static bool write_report(struct worker *worker, struct keeping *keeping, struct 
 	bool written = worker_perform(worker, operations, COUNT_OF(operations), 0, &answer);
 	struct span found = written ? only_value(answer.ranges) : span_of("");
 
-	if (found.size > 0 && keeping->last_report.size > 0 &&
+	/* It finds the new one if the request was sent twice. */
+	if (found.size > 0 && keeping->last_report.size > 0 && !span_equal(found, record) &&
 	    !span_equal(found, buffer_span(&keeping->last_report))) {
 		if (clock_ms() >= keeping->namesake_ms)
 			log_line(LOG_WARNING, worker->share, NAMESAKE);

@@ -38,6 +38,16 @@ struct comparison {
 	struct error *error;
 };
 
+static bool keeps_flags(const struct schema *next, const struct property *present)
+{
+	const struct flag *flag = NULL;
+
+	for (size_t i = 0; i < present->flag_count; i++)
+		if (!schema_property_named(next, span_of(present->flags[i].name), &flag))
+			return false;
+	return true;
+}
+
 static bool keeps_meaning(const struct comparison *comparison, uint32_t id)
 {
 	const struct property *present = schema_property(comparison->present, id);
@@ -45,7 +55,7 @@ static bool keeps_meaning(const struct comparison *comparison, uint32_t id)
 
 	if (present == next)
 		return true;
-	return present && next &&
+	return present && next && keeps_flags(comparison->next, present) &&
 	       schema_property_called(comparison->next, span_of(present->name)) == next &&
 	       share_schema_agrees(comparison->next, next, present, comparison->error);
 }

@@ -38,9 +38,9 @@ struct edit_note {
 	uint64_t serial;	/* 0 where the transaction is no hand edit */
 	struct version version; /* the version that it makes ... */
 	struct changes applied; /* ... by these changes to the one before */
-	uint64_t file_hash;	/* an adoption sets this too, but not for the journal */
+	uint64_t file_hash; /* 0 for an error file. An adoption has one, but not for the journal */
 	bool partial;
-	bool is_late; /* see late_edit.h; not for the journal, and only with `version` */
+	bool is_late; /* see late_edit.h; it has no serial, and so is not journaled */
 };
 
 /* Immutable once it is in the journal. */

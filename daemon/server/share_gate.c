@@ -127,7 +127,10 @@ static enum gate_answer ask(struct commit_gate *base, struct commit *commit, str
 	/* It has passed this once, and its locks have kept any share from coming since. */
 	shares_admit(state->now.shares, &transaction->changes, transaction->schema, &reach, &error);
 
-	const struct share *share = reach.share ? reach.share : commit->aim.share;
+	const struct share *share = reach.share;
+
+	if (!share && commit->aim.share) /* which this host may have left since */
+		share = shares_find(state->now.shares, span_of(commit->aim.share->name));
 
 	if (!share && !reach.sets_volatile && !transaction->schema)
 		return GATE_OPEN;
@@ -315,7 +318,8 @@ static bool make_ready(struct offer *offer)
 	if (offer->has_entry && !offer->schema) {
 		offer->schema = schema_ref(state->now.schema);
 		memcpy(offer->host, offer->gate->agent->host, SHARE_NAME_BYTES);
-		offer->encoding = (struct job){ .run = encode, .done = encoded };
+		offer->encoding.run = encode;
+		offer->encoding.done = encoded;
 		offer->is_encoding = offer->commit->transaction->changes.bytes > quick_bytes;
 		if (offer->is_encoding)
 			worker_submit(&state->workers[WORKER_QUERIES], &offer->encoding);

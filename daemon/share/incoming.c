@@ -238,9 +238,12 @@ static bool take_entry(struct incoming *incoming, const struct share *next,
 
 	transaction->host = memory_string(span_of(body.host));
 	transaction->route_there = body.transaction->route;
-	if (body.transaction->edit.serial == share_member_mark(next))
-		transaction->edit = (struct edit_note){ .is_late = true,
-							.version = body.transaction->edit.version };
+	if (body.transaction->edit.serial == share_member_mark(next)) {
+		transaction->edit = body.transaction->edit;
+		transaction->edit.serial = 0;
+		transaction->edit.is_late = true;
+		body.transaction->edit = (struct edit_note){ 0 };
+	}
 	return draft_finish(&draft, transaction, next, error) ||
 	       refuse_entry(&next->position, body.host, error);
 }

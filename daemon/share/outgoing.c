@@ -2,8 +2,7 @@
  * What travels is a transaction in the journal's encoding, less all that is one host's own. Paths
  * start at the share's top, secrets are sealed under the share's key, and VOLATILE values are left
  * out. Its schema has just the definitions that its values use, by which the other side maps ids
- * to names. A hand edit has its host's mark for a serial number, in case it comes back there as
- * a late edit. A snapshot is the transaction that adds every key.
+ * to names. A snapshot is the transaction that adds every key.
  */
 #include "daemon/share/outgoing.h"
 
@@ -67,6 +66,17 @@ static void add_change(const struct outgoing *outgoing, struct change change,
 	changes_add(&portable->changes, change);
 }
 
+/* Only this host reads it, in case the entry comes back as a late edit. So it is not translated. */
+static void add_edit_note(const struct share *share, const struct edit_note *note,
+			  struct edit_note *sent)
+{
+	sent->serial = share_member_mark(share);
+	sent->version = note->version;
+	for (size_t i = 0; i < note->applied.count; i++)
+		if (path_below(share->path, note->applied.items[i].path))
+			changes_add(&sent->applied, note->applied.items[i]);
+}
+
 static void write_body(const struct outgoing *outgoing, const struct transaction *transaction,
 		       const char *path, struct buffer *body)
 {
@@ -76,8 +86,7 @@ static void write_body(const struct outgoing *outgoing, const struct transaction
 
 	portable->schema = schema_new();
 	if (transaction->edit.serial)
-		portable->edit = (struct edit_note){ .serial = share_member_mark(outgoing->share),
-						     .version = transaction->edit.version };
+		add_edit_note(outgoing->share, &transaction->edit, &portable->edit);
 	for (size_t i = 0; i < transaction->changes.count; i++)
 		if (change_travels(&transaction->changes.items[i]))
 			add_change(outgoing, transaction->changes.items[i], portable);

@@ -215,22 +215,19 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 	return examine_content(store, snapshot, options, edit);
 }
 
-enum detected store_detect_replaced_edit(struct store *store, const struct snapshot *snapshot,
-					 struct edit *edit)
+enum detected store_detect_skipped_edit(struct store *store, const struct snapshot *snapshot,
+					uint64_t error_file, struct edit *edit)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	const struct file_state *files = &store->status.files;
-	const struct notice *notice = &files->notices[SHARED_METABASE];
-	struct filename kept = error_file_name(&store->folder, notice->error_file);
+	struct filename kept = error_file_name(&store->folder, error_file);
 	struct xml_context xml = store_xml_context(store, snapshot->schema, &store->limits);
 	struct error error;
 
-	if (notice->kind != NOTICE_SHARE_SKIPPED || files->metabase.state == FILE_PARTIAL ||
-	    store->status.edit_pending)
+	if (!store_flush(store, snapshot, &error))
 		return DETECTED_NOTHING;
-	edit_deinit(edit);
 	edit->schema = schema_ref(snapshot->schema);
-	edit->is_from_error_file = true;
+	edit->error_file = error_file;
 	edit->serial = files->edit_serial + 1;
 	if (!disk_did(file_read(store->folder.disk, kept.text, store->limits.file_bytes,
 				&edit->bytes),

@@ -21,9 +21,9 @@ enum detected {
 enum detected store_detect_edit(struct store *store, const struct snapshot *snapshot,
 				struct detect_options options, struct edit *edit);
 
-/* After that has found nothing: an edit of a share that was skipped, and has been saved over. */
-enum detected store_detect_replaced_edit(struct store *store, const struct snapshot *snapshot,
-					 struct edit *edit);
+/* The same for an error file that is on the list of skipped edits. */
+enum detected store_detect_skipped_edit(struct store *store, const struct snapshot *snapshot,
+					uint64_t error_file, struct edit *edit);
 
 /* For an edit whose commit failed: a later round will find it again. */
 void store_postpone_edit(struct store *store);

@@ -40,7 +40,7 @@ struct transaction *edit_try_part(const struct edit *edit, const struct changes 
 	struct version version = back ? back->version : edit->version;
 	struct merge_rules own_rules = *rules;
 
-	own_rules.refuse_conflicts = back != NULL;
+	own_rules.refuse_conflicts |= back != NULL;
 	merge_run(merge, snapshot->tree, base_so_far(edit), part, &own_rules);
 	if (merge->applied == 0)
 		return NULL;
@@ -51,7 +51,7 @@ struct transaction *edit_try_part(const struct edit *edit, const struct changes 
 	transaction->edit = (struct edit_note){
 		.serial = edit->serial,
 		.version = { version.major, version.minor + 1 },
-		.file_hash = edit->hash,
+		.file_hash = edit->error_file ? 0 : edit->hash,
 		.partial = merge->problems.errors + edit->merge.problems.errors +
 					   edit->refusals.errors >
 				   0 ||

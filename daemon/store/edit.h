@@ -28,7 +28,8 @@ struct edit {
 	enum notice_kind disagreement_kind; /* why memory will not follow the file even so ... */
 	struct changes disagreements;	    /* ... and where */
 	uint64_t serial;
-	bool is_from_error_file; /* a save has replaced it, and it is tried again */
+	uint64_t error_file;   /* that it is tried again from, or 0 for MetaBase.xml */
+	bool yields_in_shares; /* to what others have written since its base */
 	bool has_skipped_share;
 	struct merge merge; /* of all the parts so far, without `memory` */
 };

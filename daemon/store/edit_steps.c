@@ -11,6 +11,7 @@
 #include "daemon/store/provenance.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/report.h"
+#include "daemon/store/skipped_edits.h"
 #include "daemon/store/store.h"
 #include "daemon/store/take_back.h"
 #include "daemon/store/write_order.h"
@@ -251,6 +252,31 @@ static void record_minor(struct store *store, const struct snapshot *snapshot, s
 		       version->minor);
 }
 
+static void finish_file(struct store *store, const struct snapshot *snapshot, struct edit *edit)
+{
+	struct problems *problems = &edit->merge.problems;
+
+	accept_file(store, edit, problems->errors > 0 ? FILE_PARTIAL : FILE_WHOLE);
+	if (problems->errors > 0)
+		store_raise_notice(store, snapshot, SHARED_METABASE,
+				   edit->has_skipped_share ? NOTICE_SHARE_SKIPPED : NOTICE_PARTIAL,
+				   problems, &edit->bytes);
+	else
+		report_disagreements(store, snapshot, edit, problems);
+}
+
+static void finish_retry(struct store *store, const struct snapshot *snapshot, struct edit *edit)
+{
+	store->pending.files = true;
+	if (edit->has_skipped_share)
+		return;
+	store_forget_skipped_edit(store, edit->error_file);
+	if (edit->merge.problems.errors > 0 &&
+	    store->status.files.notices[SHARED_METABASE].kind == NOTICE_NONE)
+		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL,
+				   &edit->merge.problems, &edit->bytes);
+}
+
 void store_finish_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
 	struct merge *merge = &edit->merge;
@@ -266,16 +292,10 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 		record_minor(store, snapshot, edit);
 	store_cache_base(store, edit->take_back.memory ? edit->base : merge->base, edit->schema,
 			 edit->version, NULL);
-	if (edit->is_from_error_file)
-		store->pending.files = true;
+	if (edit->error_file)
+		finish_retry(store, snapshot, edit);
 	else
-		accept_file(store, edit, partial ? FILE_PARTIAL : FILE_WHOLE);
-	if (partial)
-		store_raise_notice(store, snapshot, SHARED_METABASE,
-				   edit->has_skipped_share ? NOTICE_SHARE_SKIPPED : NOTICE_PARTIAL,
-				   &merge->problems, &edit->bytes);
-	else
-		report_disagreements(store, snapshot, edit, &merge->problems);
+		finish_file(store, snapshot, edit);
 	store_report_edit(store, METABASE_NAME,
 			  !partial	       ? EDIT_APPLIED
 			  : merge->applied > 0 ? EDIT_PARTIAL
@@ -317,10 +337,12 @@ void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 		queue_version(store, snapshot, tree, note->version, buffer_span(&bytes));
 	}
 	store_cache_base(store, tree, snapshot->schema, note->version, NULL);
-	files->based = note->version;
 	files->edit_serial = note->serial;
-	files->metabase.hash = 0; /* whatever the file holds now must be looked at */
 	store->pending.files = true;
+	if (note->file_hash == 0)
+		return;
+	files->based = note->version;
+	files->metabase.hash = 0; /* whatever the file holds now must be looked at */
 	store->redone_hash = note->file_hash;
 	if (!note->partial) {
 		store_end_notice(store, SHARED_METABASE);

@@ -23,6 +23,7 @@
 #include "daemon/store/edit_parts.h"
 #include "daemon/store/edit_steps.h"
 #include "daemon/store/schema_edit.h"
+#include "daemon/store/skipped_edits.h"
 
 /* At merging a shared part again, because another host has changed the same keys. */
 static const unsigned most_attempts = 20;
@@ -82,6 +83,7 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 				     .limits = &store->limits,
 				     .obstacle = host->obstacle,
 				     .context = host,
+				     .refuse_conflicts = part->is_shared && edit->yields_in_shares,
 				     .keyring = &store->keyring };
 
 	host->lock_keys(host, part->differences);
@@ -106,6 +108,7 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 
 	if (result == COMMIT_FAILED)
 		return PART_FAILED;
+	edit->has_skipped_share |= rules.refuse_conflicts && merge.problems.errors > 0;
 	if (result == COMMIT_DONE)
 		edit_take_part(edit, &merge);
 	else if (error->status == STATUS_CONFLICT && part->is_shared)
@@ -165,21 +168,44 @@ static bool lock_and_commit(struct store *store, struct sync_host *host, struct 
 	return result != PART_OUTDATED;
 }
 
+/* In order, so it ends at the first that is skipped again. */
+static void retry_skipped_edits(struct store *store, struct sync_host *host)
+{
+	const uint64_t *list = store->status.files.skipped_edits;
+
+	for (uint64_t tried = 0; list[0] && list[0] != tried && host->late_edits.count == 0;) {
+		CLEANUP(edit_deinit) struct edit edit = { 0 };
+
+		tried = list[0];
+		if (store_detect_skipped_edit(store, host->memory, tried, &edit) == DETECTED_EDIT &&
+		    !lock_and_commit(store, host, &edit)) {
+			store_record_late_edits(store, host->memory, &host->late_edits);
+			tried = 0;
+		}
+	}
+}
+
 enum detected hand_edit_apply(struct store *store, struct sync_host *host,
 			      struct detect_options options)
 {
+	store_list_skipped_edit(store);
+	store_record_late_edits(store, host->memory, &host->late_edits);
+	if (options.forced)
+		retry_skipped_edits(store, host);
 	for (;;) {
+		CLEANUP(edit_deinit) struct edit edit = { 0 };
+
 		store_record_late_edits(store, host->memory, &host->late_edits);
 		if (host->late_edits.count > 0) {
 			store_postpone_edit(store);
 			return DETECTED_NOTHING;
 		}
 
-		CLEANUP(edit_deinit) struct edit edit = { 0 };
 		enum detected detected = store_detect_edit(store, host->memory, options, &edit);
 
-		if (detected == DETECTED_NOTHING && options.forced)
-			detected = store_detect_replaced_edit(store, host->memory, &edit);
+		/* What was skipped may be in etcd all the same, and long since changed again. */
+		edit.yields_in_shares =
+			!options.forced && skipped_edits_exist(&store->status.files);
 		if (detected != DETECTED_EDIT || lock_and_commit(store, host, &edit))
 			return detected;
 	}

@@ -10,6 +10,7 @@
 #include "daemon/store/detect_edit.h"
 #include "daemon/store/edit_steps.h"
 #include "daemon/store/report.h"
+#include "daemon/store/skipped_edits.h"
 #include "daemon/store/write_order.h"
 
 void late_edits_add(struct late_edits *late, const struct transaction *transaction)
@@ -41,7 +42,7 @@ bool late_edits_concern(const struct late_edits *late, const char *path)
 	return false;
 }
 
-/* False if the disk fails. A base that has left the history needs nothing. */
+/* False if the disk fails. One that its author has undone, or whose base is gone, needs nothing. */
 static bool record(struct store *store, const struct snapshot *snapshot,
 		   const struct transaction *transaction)
 {
@@ -51,6 +52,8 @@ static bool record(struct store *store, const struct snapshot *snapshot,
 					   .major = transaction->edit.version.major } };
 	struct error error;
 
+	if (!skipped_edits_exist(&store->status.files))
+		return true;
 	if (!store_flush(store, snapshot, &error))
 		return false;
 	if (!store_find_base(store, &edit, &error))
@@ -58,7 +61,7 @@ static bool record(struct store *store, const struct snapshot *snapshot,
 
 	CLEANUP(key_release) struct key *tree = key_ref(edit.base);
 
-	changes_apply(&transaction->changes, &tree, 0, 0);
+	changes_apply(&transaction->edit.applied, &tree, 0, 0);
 	if (!trees_equal(edit.base, tree))
 		store_add_minor(store, snapshot, tree, edit.version);
 	return true;
@@ -86,6 +89,17 @@ static void review_file(struct store *store, const struct snapshot *snapshot, si
 	store_flush(store, snapshot, &error);
 }
 
+static void review_error_files(struct store *store, const struct snapshot *snapshot)
+{
+	const struct file_state *files = &store->status.files;
+
+	for (size_t i = skipped_edits_count(files); i-- > 0;) {
+		CLEANUP(edit_deinit) struct edit edit = { 0 };
+
+		store_detect_skipped_edit(store, snapshot, files->skipped_edits[i], &edit);
+	}
+}
+
 void store_record_late_edits(struct store *store, const struct snapshot *snapshot,
 			     struct late_edits *late)
 {
@@ -94,9 +108,11 @@ void store_record_late_edits(struct store *store, const struct snapshot *snapsho
 	for (size_t i = 0; i < late->count; i++) {
 		if (!record(store, snapshot, late->items[i]))
 			return;
-		applied += late->items[i]->changes.count;
+		applied += late->items[i]->edit.applied.count;
 	}
-	if (late->count > 0)
+	if (late->count > 0) {
+		review_error_files(store, snapshot);
 		review_file(store, snapshot, applied);
+	}
 	late_edits_deinit(late);
 }

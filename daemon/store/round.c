@@ -12,6 +12,7 @@
 #include "daemon/store/remedy.h"
 #include "daemon/store/report.h"
 #include "daemon/store/save.h"
+#include "daemon/store/skipped_edits.h"
 #include "daemon/store/write_order.h"
 
 /*
@@ -115,12 +116,15 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 		return;
 	host->refresh(host);
 	save(store, host->memory, round, reasons, result);
+	store_list_skipped_edit(store);
 	if ((reasons & SYNC_ACKNOWLEDGE) && result->save_error.status == STATUS_OK) {
 		store->pending.files |= store->status.files.damage_found;
 		store->status.files.damage_found = false;
 		/* Whoever asked cannot have seen what this very round has found. */
-		if (store->status.notices_raised == notices_raised)
+		if (store->status.notices_raised == notices_raised) {
 			store_dismiss_notices(store, host->memory);
+			store_forget_skipped_edits(store);
+		}
 		store_flush(store, host->memory, &error);
 	}
 	/* state/ may have gone during the save, and no later round will notice. */

@@ -310,6 +310,9 @@ static void merge(struct start *start, struct edit *edit)
 	if (!store_compare_edit(start->store, start->snapshot, edit) ||
 	    !store_admit_edit(start->store, start->snapshot, edit))
 		return;
+	for (size_t i = 0; i < edit->differences.count; i++)
+		if (obstacle_at_start(rules.context, edit->differences.items[i].path))
+			edit->has_skipped_share = true;
 
 	CLEANUP(transaction_release)
 	struct transaction *transaction =

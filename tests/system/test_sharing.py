@@ -335,7 +335,7 @@ def test_a_clash_of_definitions_stops_a_host_until_it_is_mended(pair, mine, word
     b.wait_for_state("following")
 
 
-@pytest.mark.parametrize("change", ["rename", "define", "flags", "rename at a start"])
+@pytest.mark.parametrize("change", ["rename", "define", "flags", "no flags", "rename at a start"])
 def test_a_host_cannot_give_a_shared_value_another_meaning(pair, change):
     a, b = pair
     a.client("SETSCHEMA", "PROPERTY", "Modes", "DWORD", "FLAG", "Fast", 1, "FLAG", "Safe", 2)
@@ -353,6 +353,7 @@ def test_a_host_cannot_give_a_shared_value_another_meaning(pair, change):
     with refused("INVALID_DATA", "unset it before"):
         b.client(*{"define": ("SETSCHEMA", "PROPERTY", "Mine", "STRING", "ID", 70100, "USERTYPE", 1,
                               "ATTRIBUTES", 0),
+                   "no flags": ("SETSCHEMA", "PROPERTY", "Modes", "DWORD"),
                    "flags": ("SETSCHEMA", "PROPERTY", "Modes", "DWORD", "FLAG", "Fast", 2, "FLAG",
                              "Safe", 1)}.get(change, ["RELOAD"]))
     b.client("SETSCHEMA", "PROPERTY", "Modes", "DWORD", "FLAG", "Fast", 1, "FLAG", "Safe", 2,
@@ -388,6 +389,18 @@ def test_joining_again_never_goes_back_and_stays_read_only(pair):
     reader("CLOSEKEY", handle)
     joined = joiner.receive()
     assert (joined["position"], joined["changes"], joined["read_only"]) == (1, 0, 1)
+
+
+def test_a_handle_goes_on_after_its_share_is_left(hosts):
+    a = hosts.add()
+    a.create()
+    a.create(name="blog", path=BLOG)
+    writer = a.daemon.connect()
+    handle = writer.open(PROD)
+    writer("SETDATA", handle, "", "port", 7)
+    a.client("SHARELEAVE", "shop")
+    writer("CLOSEKEY", handle)
+    assert a.client.get(PROD, "port") == "7"
 
 
 def test_leaving_lets_no_overtaken_change_past_a_guard(pair):

@@ -308,7 +308,7 @@ def test_a_transaction_of_20_mib_beside_another_hosts_writes(own_etcd):
         host.daemon.kill()  # a stop would save it
 
 
-@pytest.mark.parametrize("end", ["lost answer", "crash"])
+@pytest.mark.parametrize("end", ["lost answer", "crash", "saved over", "undone"])
 def test_a_hand_edit_that_arrives_late_is_not_applied_twice(pair, proxy, end):
     a, b = pair
     a.daemon.save()
@@ -319,6 +319,11 @@ def test_a_hand_edit_that_arrives_late_is_not_applied_twice(pair, proxy, end):
         a.daemon.kill()
         a.daemon.start()
     a.daemon.wait_for(lambda: "hand edit" in str(a.daemon.status()["attention"]))
+    if end == "saved over":
+        a.client.put(BLOG, "path", 9)
+        a.daemon.restart()
+    if end == "undone":
+        a.daemon.edit('"444"', '"443"')
     b.client.put(PROD, "port", 5)
     proxy.mode = "pass"
     proxy.cut()
@@ -326,6 +331,20 @@ def test_a_hand_edit_that_arrives_late_is_not_applied_twice(pair, proxy, end):
     a.daemon.wait_for(lambda: not a.daemon.status()["attention"], "the edit to count as applied")
     assert a.daemon.edit('"Shop"', '"Mine"')["applied"] == 1
     assert settle(a, b)[PROD]["port"] == "5"
+
+
+def test_a_late_move_keeps_what_others_had_put_in_the_key(pair, proxy):
+    a, b = pair
+    a.daemon.save()
+    b.client.put(PROD, "path", "theirs")
+    settle(a, b)
+    proxy.mode = "drop_replies"
+    a.daemon.edit(PROD + '"', SHOP + '/live"')
+    proxy.mode = "pass"
+    proxy.cut()
+    a.daemon.wait_for(lambda: not a.daemon.status()["attention"], "the edit to count as applied")
+    assert a.daemon.edit('"Shop"', '"Mine"')["applied"] == 1
+    assert settle(a, b)[SHOP + "/live"] == {"path": "theirs", "port": "443"}
 
 
 def test_after_one_write_has_timed_out_the_next_hold_no_lock(hosts, proxy):

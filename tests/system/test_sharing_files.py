@@ -74,6 +74,43 @@ def test_a_reload_finds_a_skipped_edit_that_was_saved_over(pair, made):
     assert values(b) == ("Last", "5")
 
 
+def test_skipped_edits_wait_their_turn_through_later_edits(pair):
+    a, b = pair
+    b.kill_agent()
+    for round_, change in enumerate([SHARED, LOCAL, ('"/srv"', '"/x"'), ('"443"', '"445"')]):
+        b.daemon.save_buffer(edited(b, change))
+        b.client.put(SITE, "MaxConnections", round_)
+        b.daemon.restart()
+    assert str(b.daemon.status()["attention"]).count("was skipped") == 3
+    b.start_agent().wait_for_state("following")
+    b.client("RELOAD")
+    assert settle(a, b)[SHOP]["path"] == "/x" and values(b) == ("Mine", "445")
+    assert not b.daemon.status()["attention"]
+
+
+def test_a_save_on_request_gives_a_skipped_edit_up(pair):
+    a, b = pair
+    b.kill_agent()
+    b.daemon.save_buffer(edited(b, SHARED))
+    b.daemon.save()
+    b.start_agent().wait_for_state("following")
+    b.client("RELOAD")
+    assert settle(a, b)[PROD]["port"] == "443" and not b.daemon.status()["attention"]
+
+
+def test_only_a_reload_lets_a_skipped_edit_override_another_host(pair):
+    a, b = pair
+    b.kill_agent()
+    b.daemon.save_buffer(edited(b, SHARED))
+    a.client.put(PROD, "port", 5)
+    b.start_agent().wait_for_state("following")
+    settle(a, b)
+    assert b.daemon.save_buffer(edited(b, LOCAL))["result"] == "partial"
+    assert values(b) == ("Mine", "5") and "`mbctl reload`" in str(b.daemon.status()["attention"])
+    b.client("RELOAD")
+    assert settle(a, b)[PROD]["port"] == "444"
+
+
 def test_a_host_that_has_lost_its_state_stays_on_the_list(pair):
     a, b = pair
     wait_for(lambda: len(a.client("SHARESTATUS", "shop")["hosts"]) == 2, "its report")

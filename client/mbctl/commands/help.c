@@ -244,7 +244,7 @@ static int run_manual(const struct invocation *invocation)
 	for (size_t i = 0; i < COUNT_OF(variables); i++)
 		manual_entry(variables[i][0], variables[i][1]);
 	printf(".SH SEE ALSO\n.BR metabased (8),\n.BR metabased.yaml (5),\n.BR libmetabase "
-	       "(3),\n.BR adsutil (1)\n");
+	       "(3),\n.BR mbweb (1),\n.BR mbshare (8),\n.BR adsutil (1)\n");
 	return EXIT_DONE;
 }
 

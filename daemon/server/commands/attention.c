@@ -6,6 +6,7 @@
 #include "daemon/server/report.h"
 #include "daemon/server/sharing.h"
 #include "daemon/store/error_files.h"
+#include "daemon/store/skipped_edits.h"
 #include "daemon/store/status.h"
 #include "protocol/resp.h"
 
@@ -144,6 +145,13 @@ static void say_files(struct attention *attention)
 	if (files->notices[SHARED_METABASE].kind != NOTICE_NONE)
 		say_notice(attention, &files->notices[SHARED_METABASE],
 			   state != FILE_WHOLE && state != FILE_MISSING);
+	for (size_t i = 0; i < skipped_edits_count(files); i++) {
+		buffer_printf(
+			&attention->sentence,
+			"a hand edit of a share was skipped, and now only %s has it; ",
+			error_file_name(attention->call->folder, files->skipped_edits[i]).text);
+		say(attention, "`mbctl reload` tries it again, and `mbctl save` gives it up");
+	}
 	say_notice(attention, &files->notices[SHARED_SCHEMA],
 		   files->schema.state == FILE_PARTIAL || files->schema.state == FILE_REFUSED);
 }
