@@ -216,18 +216,18 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 }
 
 enum detected store_detect_skipped_edit(struct store *store, const struct snapshot *snapshot,
-					uint64_t error_file, struct edit *edit)
+					struct skipped_edit skipped, struct edit *edit)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	const struct file_state *files = &store->status.files;
-	struct filename kept = error_file_name(&store->folder, error_file);
+	struct filename kept = error_file_name(&store->folder, skipped.error_file);
 	struct xml_context xml = store_xml_context(store, snapshot->schema, &store->limits);
 	struct error error;
 
 	if (!store_flush(store, snapshot, &error))
 		return DETECTED_NOTHING;
 	edit->schema = schema_ref(snapshot->schema);
-	edit->error_file = error_file;
+	edit->error_file = skipped.error_file;
 	edit->serial = files->edit_serial + 1;
 	if (!disk_did(file_read(store->folder.disk, kept.text, store->limits.file_bytes,
 				&edit->bytes),

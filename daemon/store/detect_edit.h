@@ -23,7 +23,7 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 
 /* The same for an error file that is on the list of skipped edits. */
 enum detected store_detect_skipped_edit(struct store *store, const struct snapshot *snapshot,
-					uint64_t error_file, struct edit *edit);
+					struct skipped_edit skipped, struct edit *edit);
 
 /* For an edit whose commit failed: a later round will find it again. */
 void store_postpone_edit(struct store *store);

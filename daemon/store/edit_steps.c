@@ -67,6 +67,7 @@ static void accept_file(struct store *store, const struct edit *edit, enum conte
 			     edit->version.major != files->saved.major;
 
 	mark_handled(store, buffer_span(&edit->bytes), state);
+	store_forget_skipped_edit(store, edit->version.major);
 	files->based = edit->version;
 	files->clear_secrets = edit->document.clear_secrets;
 	files->lacks_definitions = edit->document.lacks_definitions;
@@ -267,12 +268,15 @@ static void finish_file(struct store *store, const struct snapshot *snapshot, st
 
 static void finish_retry(struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
+	bool has_errors = edit->merge.problems.errors > 0;
+
 	store->pending.files = true;
-	if (edit->has_skipped_share)
+	/* It stays listed for as long as nothing else would tell of it. */
+	if (edit->has_skipped_share ||
+	    (has_errors && store->status.files.notices[SHARED_METABASE].kind != NOTICE_NONE))
 		return;
-	store_forget_skipped_edit(store, edit->error_file);
-	if (edit->merge.problems.errors > 0 &&
-	    store->status.files.notices[SHARED_METABASE].kind == NOTICE_NONE)
+	store_forget_skipped_edit(store, edit->version.major);
+	if (has_errors)
 		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL,
 				   &edit->merge.problems, &edit->bytes);
 }

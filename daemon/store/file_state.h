@@ -60,7 +60,9 @@ struct file_state {
 	uint64_t reached_number;    /* the checkpoint and the journal reach at least this far */
 	uint64_t newest_segment;    /* of the journal, as far as is known; or 0 */
 	uint64_t damage_found;	    /* in state/, and nobody has dismissed it */
-	uint64_t skipped_edits[MOST_SKIPPED_EDITS]; /* see skipped_edits.h; zeroes come last */
+	struct skipped_edit {
+		uint64_t error_file, major;
+	} skipped_edits[MOST_SKIPPED_EDITS]; /* see skipped_edits.h; zeroes come last */
 
 	struct notice notices[SHARED_KINDS];
 	struct file_numbers accepted[MOST_ACCEPTED_FILES]; /* of edited files, oldest first */

@@ -79,12 +79,14 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 {
 	CLEANUP(merge_deinit) struct merge merge = { 0 };
 	struct author editor = find_editor(store, host);
-	struct merge_rules rules = { .schema = edit->schema,
-				     .limits = &store->limits,
-				     .obstacle = host->obstacle,
-				     .context = host,
-				     .refuse_conflicts = part->is_shared && edit->yields_in_shares,
-				     .keyring = &store->keyring };
+	struct merge_rules rules = {
+		.schema = edit->schema,
+		.limits = &store->limits,
+		.obstacle = host->obstacle,
+		.context = host,
+		.refuse_conflicts = edit->error_file || (part->is_shared && edit->yields_in_shares),
+		.keyring = &store->keyring
+	};
 
 	host->lock_keys(host, part->differences);
 	if (edit->schema != host->memory->schema ||
@@ -108,7 +110,8 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 
 	if (result == COMMIT_FAILED)
 		return PART_FAILED;
-	edit->has_skipped_share |= rules.refuse_conflicts && merge.problems.errors > 0;
+	edit->has_skipped_share |=
+		part->is_shared && edit->yields_in_shares && merge.problems.errors > 0;
 	if (result == COMMIT_DONE)
 		edit_take_part(edit, &merge);
 	else if (error->status == STATUS_CONFLICT && part->is_shared)
@@ -168,20 +171,17 @@ static bool lock_and_commit(struct store *store, struct sync_host *host, struct 
 	return result != PART_OUTDATED;
 }
 
-/* In order, so it ends at the first that is skipped again. */
+/* They override nothing that has been written since, so the newest has to go first. */
 static void retry_skipped_edits(struct store *store, struct sync_host *host)
 {
-	const uint64_t *list = store->status.files.skipped_edits;
+	const struct file_state *files = &store->status.files;
 
-	for (uint64_t tried = 0; list[0] && list[0] != tried && host->late_edits.count == 0;) {
+	for (size_t i = skipped_edits_count(files); i-- > 0;) {
 		CLEANUP(edit_deinit) struct edit edit = { 0 };
 
-		tried = list[0];
-		if (store_detect_skipped_edit(store, host->memory, tried, &edit) == DETECTED_EDIT &&
-		    !lock_and_commit(store, host, &edit)) {
-			store_record_late_edits(store, host->memory, &host->late_edits);
-			tried = 0;
-		}
+		if (store_detect_skipped_edit(store, host->memory, files->skipped_edits[i],
+					      &edit) == DETECTED_EDIT)
+			lock_and_commit(store, host, &edit);
 	}
 }
 
@@ -189,9 +189,6 @@ enum detected hand_edit_apply(struct store *store, struct sync_host *host,
 			      struct detect_options options)
 {
 	store_list_skipped_edit(store);
-	store_record_late_edits(store, host->memory, &host->late_edits);
-	if (options.forced)
-		retry_skipped_edits(store, host);
 	for (;;) {
 		CLEANUP(edit_deinit) struct edit edit = { 0 };
 
@@ -206,8 +203,11 @@ enum detected hand_edit_apply(struct store *store, struct sync_host *host,
 		/* What was skipped may be in etcd all the same, and long since changed again. */
 		edit.yields_in_shares =
 			!options.forced && skipped_edits_exist(&store->status.files);
-		if (detected != DETECTED_EDIT || lock_and_commit(store, host, &edit))
-			return detected;
+		if (detected == DETECTED_EDIT && !lock_and_commit(store, host, &edit))
+			continue;
+		if (options.forced)
+			retry_skipped_edits(store, host);
+		return detected;
 	}
 }
 

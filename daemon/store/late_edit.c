@@ -52,7 +52,8 @@ static bool record(struct store *store, const struct snapshot *snapshot,
 					   .major = transaction->edit.version.major } };
 	struct error error;
 
-	if (!skipped_edits_exist(&store->status.files))
+	if (store->status.files.metabase.state == FILE_WHOLE &&
+	    store->status.files.based.major == edit.document.major)
 		return true;
 	if (!store_flush(store, snapshot, &error))
 		return false;

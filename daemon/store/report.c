@@ -34,6 +34,8 @@ void store_raise_notice(struct store *store, const struct snapshot *snapshot, en
 	struct notice *notice = &store->status.files.notices[file];
 
 	*notice = (struct notice){ .kind = kind, .change_number = snapshot->number };
+	if (kind == NOTICE_SHARE_SKIPPED)
+		notice->change_number = store->status.files.based.major;
 	notice_name_values(notice, problems,
 			   kind == NOTICE_PARTIAL || kind == NOTICE_SHARE_SKIPPED
 				   ? SEVERITY_ERROR

@@ -14,5 +14,6 @@ bool skipped_edits_exist(const struct file_state *files);
 
 /* Lists the one that the notice tells of, if a save has replaced it and the list has room. */
 void store_list_skipped_edit(struct store *store);
-void store_forget_skipped_edit(struct store *store, uint64_t error_file);
+/* A later file of the same major stands for it, as it does for any edit. */
+void store_forget_skipped_edit(struct store *store, uint64_t major);
 void store_forget_skipped_edits(struct store *store);

@@ -308,7 +308,7 @@ def test_a_transaction_of_20_mib_beside_another_hosts_writes(own_etcd):
         host.daemon.kill()  # a stop would save it
 
 
-@pytest.mark.parametrize("end", ["lost answer", "crash", "saved over", "undone"])
+@pytest.mark.parametrize("end", ["lost answer", "crash", "saved over", "undone", "typo"])
 def test_a_hand_edit_that_arrives_late_is_not_applied_twice(pair, proxy, end):
     a, b = pair
     a.daemon.save()
@@ -322,12 +322,17 @@ def test_a_hand_edit_that_arrives_late_is_not_applied_twice(pair, proxy, end):
     if end == "saved over":
         a.client.put(BLOG, "path", 9)
         a.daemon.restart()
+    if end == "typo":
+        buffer = a.daemon.read()
+        a.daemon.save_buffer(buffer.replace('"444"', '"444'))
     if end == "undone":
         a.daemon.edit('"444"', '"443"')
     b.client.put(PROD, "port", 5)
     proxy.mode = "pass"
     proxy.cut()
     settle(a, b)
+    if end == "typo":
+        a.daemon.save_buffer(buffer)
     a.daemon.wait_for(lambda: not a.daemon.status()["attention"], "the edit to count as applied")
     assert a.daemon.edit('"Shop"', '"Mine"')["applied"] == 1
     assert settle(a, b)[PROD]["port"] == "5"

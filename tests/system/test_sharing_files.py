@@ -83,9 +83,23 @@ def test_skipped_edits_wait_their_turn_through_later_edits(pair):
         b.daemon.restart()
     assert str(b.daemon.status()["attention"]).count("was skipped") == 3
     b.start_agent().wait_for_state("following")
-    b.client("RELOAD")
+    with refused("INVALID_DATA", "conflict", "444"):
+        b.client("RELOAD")
     assert settle(a, b)[SHOP]["path"] == "/x" and values(b) == ("Mine", "445")
-    assert not b.daemon.status()["attention"]
+    assert len(b.daemon.status()["attention"]) == 1
+
+
+def test_a_later_save_of_its_buffer_stands_for_a_skipped_edit(pair):
+    a, b = pair
+    b.kill_agent()
+    buffer = edited(b, LOCAL, SHARED)
+    b.daemon.save_buffer(buffer)
+    b.daemon.restart()
+    b.start_agent().wait_for_state("following")
+    b.daemon.save_buffer(buffer.replace('"444"', '"445"').replace('"Mine"', '"Final"'))
+    b.client("RELOAD")
+    settle(a, b)
+    assert values(b) == ("Final", "445") and not b.daemon.status()["attention"]
 
 
 def test_a_save_on_request_gives_a_skipped_edit_up(pair):

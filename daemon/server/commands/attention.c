@@ -149,7 +149,8 @@ static void say_files(struct attention *attention)
 		buffer_printf(
 			&attention->sentence,
 			"a hand edit of a share was skipped, and now only %s has it; ",
-			error_file_name(attention->call->folder, files->skipped_edits[i]).text);
+			error_file_name(attention->call->folder, files->skipped_edits[i].error_file)
+				.text);
 		say(attention, "`mbctl reload` tries it again, and `mbctl save` gives it up");
 	}
 	say_notice(attention, &files->notices[SHARED_SCHEMA],

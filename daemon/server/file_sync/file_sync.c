@@ -199,6 +199,9 @@ static bool answer_reload(struct call *call)
 
 	if (!none_failed(call, errors, COUNT_OF(errors)))
 		return false;
+	if (status->failed_edits > sync->failed_edits && status->edit.problems.errors == 0)
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "a hand edit was not applied in full; `mbctl status` says which");
 	if (status->failed_edits > sync->failed_edits)
 		return problems_to_error(&status->edit.problems, status->edit.file, &call->error);
 	if (status->edit_pending)
