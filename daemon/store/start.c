@@ -75,7 +75,7 @@ static void end_notice_if_adopted(struct store *store, const struct transaction 
 	const struct notice *notice = &store->status.files.notices[SHARED_METABASE];
 
 	if (transaction->route == ROUTE_ADOPT && notice->kind != NOTICE_STATE_BEHIND &&
-	    transaction->number > notice->change_number)
+	    notice->kind != NOTICE_SHARE_SKIPPED && transaction->number > notice->change_number)
 		store_end_notice(store, SHARED_METABASE);
 }
 

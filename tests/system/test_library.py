@@ -29,6 +29,11 @@ def test_calls(daemon, scenario):
     daemon.run(CALLS, scenario)
 
 
+@pytest.mark.parametrize("scenario", ["guarding", "reporting"])
+def test_guards(daemon, scenario):
+    daemon.run(BUILD / "tests/library_guards", scenario)
+
+
 def test_a_small_limit_on_requests(make_daemon):
     make_daemon(config={"limits": {"request_bytes": 1024}}).run(CALLS, "small_requests")
 

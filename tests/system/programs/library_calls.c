@@ -362,6 +362,7 @@ static void batches_under_a_handle(void)
 {
 	mb_batch *batch = mb_batch_new(NULL);
 	mb_handle site = open_key(SHOP, MB_WRITE);
+	mb_failures *failures;
 	size_t failed;
 
 	mb_batch_set(batch, "", "MaxConnections", mb_dword(7));
@@ -381,6 +382,14 @@ static void batches_under_a_handle(void)
 	REQUIRE(mb_batch_send(mb, batch, &failed) == MB_INVALID_DATA && failed == 2);
 	REQUIRE(mb_close_key(mb, site) == MB_INVALID_DATA);
 	REQUIRE(read_dword(SHOP, "MaxConnections") == 7);
+
+	site = open_key(SHOP, MB_WRITE);
+	mb_batch_set(batch, "missing", "MaxConnections", mb_dword(1));
+	OK(mb_batch_try(mb, site, batch, &failures));
+	REQUIRE(failures->count == 2 && failures->items[0].index == 2 &&
+		failures->items[1].status == MB_PATH_NOT_FOUND);
+	OK(mb_abort_key(mb, site));
+	mb_free(failures);
 	mb_batch_free(batch);
 }
 

@@ -1,0 +1,66 @@
+/* The functions for guards and renderers. `mb` writes, and a second client guards. */
+#include "tests/system/programs/driver.h"
+
+#include <pthread.h>
+
+/* Refuses more than 500 connections, and answers two proposals. */
+static void *decide(void *guard)
+{
+	for (int i = 0; i < 2; i++) {
+		mb_proposal *proposal;
+		mb_value value;
+
+		OK(mb_next_proposal(guard, MB_NOW, 0, 60000, &proposal));
+		REQUIRE(proposal && !proposal->is_dry_run);
+		OK(mb_get(guard, proposal->handle, "", "MaxConnections", MB_INHERIT, &value));
+		OK(value.dword > 500 ? mb_refuse(guard, proposal->handle, "too many")
+				     : mb_approve(guard, proposal->handle));
+		GIVES(MB_INVALID_HANDLE, mb_approve(guard, proposal->handle));
+		mb_free(proposal);
+	}
+	return NULL;
+}
+
+static void guarding(void)
+{
+	mb_client *guard;
+	pthread_t thread;
+
+	OK(mb_connect(NULL, &guard));
+	OK(mb_guard(guard, SHOP, 60000));
+	REQUIRE(pthread_create(&thread, NULL, decide, guard) == 0);
+	GIVES(MB_REFUSED, mb_put(mb, SHOP, "MaxConnections", mb_dword(501)));
+	REQUIRE(strstr(mb_error(mb), "too many") != NULL);
+	OK(mb_put(mb, SHOP, "MaxConnections", mb_dword(500)));
+	pthread_join(thread, NULL);
+	REQUIRE(read_dword(SHOP, "MaxConnections") == 500);
+	OK(mb_pass_guards(mb, 1));
+	OK(mb_put(mb, SHOP, "MaxConnections", mb_dword(502)));
+	REQUIRE(read_dword(SHOP, "MaxConnections") == 502);
+	mb_disconnect(guard);
+}
+
+static size_t count_attention(void)
+{
+	mb_reply *status;
+
+	OK(mb_command(mb, 1, (const char *[]){ "STATUS" }, NULL, &status));
+
+	size_t count = mb_reply_size(mb_reply_find(status, "attention"));
+
+	mb_free(status);
+	return count;
+}
+
+static void reporting(void)
+{
+	OK(mb_report(mb, SHOP, "shop.conf", "the disk is full"));
+	REQUIRE(count_attention() == 1);
+	OK(mb_report(mb, SHOP, "shop.conf", NULL));
+	REQUIRE(count_attention() == 0);
+}
+
+int main(int argc, char **argv)
+{
+	return RUN_SCENARIO(SCENARIO(guarding), SCENARIO(reporting));
+}
