@@ -7,11 +7,16 @@
 
 #include "daemon/model/children.h"
 
-void file_scopes_init(struct file_scopes *scopes, const struct key *known)
+/* Each element is looked up among the known scopes. That is quicker without the other keys, but
+ * leaving those out takes a walk of the whole tree, which only a large file repays. */
+static const size_t large_file = 64 * KIB;
+
+void file_scopes_init(struct file_scopes *scopes, const struct key *known, size_t file_size)
 {
-	/* Every element is looked up there, which is much quicker without the other keys. */
-	*scopes = (struct file_scopes){ known ? scopes_extract(known) : NULL, key_new(span_of("")),
-					key_new(span_of("")), .has_any = false };
+	*scopes = (struct file_scopes){ NULL, key_new(span_of("")), key_new(span_of("")),
+					.has_any = false };
+	if (known)
+		scopes->known = file_size < large_file ? key_ref(known) : scopes_extract(known);
 }
 
 void file_scopes_deinit(struct file_scopes *scopes)

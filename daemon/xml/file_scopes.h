@@ -13,7 +13,7 @@ struct file_scopes {
 	bool has_late; /* one came after a key below it */
 };
 
-void file_scopes_init(struct file_scopes *scopes, const struct key *known);
+void file_scopes_init(struct file_scopes *scopes, const struct key *known, size_t file_size);
 void file_scopes_deinit(struct file_scopes *scopes);
 
 /* entries_read for the element of `key`, which lies in `scope`, at `depth`, or in none. */

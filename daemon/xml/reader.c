@@ -387,7 +387,7 @@ static bool read_once(struct span bytes, const struct xml_context *xml, uint64_t
 	bool read;
 
 	*document = (struct document){ 0 };
-	file_scopes_init(&reader.scopes, xml->known_scopes);
+	file_scopes_init(&reader.scopes, xml->known_scopes, bytes.size);
 	read = xml_open(&file, bytes, xml->limits, problems) && read_file(&reader, &file);
 	*has_late_scope = reader.scopes.has_late;
 	entries_deinit(&reader.entries);
