@@ -9,6 +9,7 @@
 #include "daemon/store/provenance.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/report.h"
+#include "daemon/store/skipped_edits.h"
 #include "daemon/store/store.h"
 #include "daemon/store/write_order.h"
 
@@ -50,6 +51,7 @@ bool store_record_file(struct store *store, const struct snapshot *snapshot, str
 	if (!choose_version(store, edit, adoption->tree, &is_new, error))
 		return false;
 	known_content_set(&files->metabase, buffer_span(&edit->bytes), FILE_WHOLE);
+	store_forget_skipped_edit(store, edit->version.major);
 	files->based = files->saved = pending->version = edit->version;
 	files->saved_number = adoption->number;
 	files->mixed_majors = false;

@@ -102,6 +102,20 @@ def test_a_later_save_of_its_buffer_stands_for_a_skipped_edit(pair):
     assert values(b) == ("Final", "445") and not b.daemon.status()["attention"]
 
 
+def test_so_does_an_adoption_of_it(pair):
+    _, b = pair
+    b.kill_agent()
+    buffer = edited(b, LOCAL, SHARED)
+    b.daemon.save_buffer(buffer)
+    b.client.put("/LM", "EnableEditWhileRunning", 0)
+    b.daemon.restart()
+    b.start_agent().wait_for_state("following")
+    b.daemon.write(buffer.replace('"Mine"', '"Final"'))
+    b.daemon.mbctl("adopt")
+    b.client("RELOAD")
+    assert values(b)[0] == "Final"
+
+
 def test_a_save_on_request_gives_a_skipped_edit_up(pair):
     a, b = pair
     b.kill_agent()
