@@ -54,3 +54,10 @@ bool store_find_base(struct store *store, struct edit *edit, struct error *error
 	edit->base = store_read_version(store, edit->schema, edit->version, &bytes, error);
 	return edit->base != NULL;
 }
+
+bool store_find_base_in(struct store *store, uint64_t major, struct edit *edit, struct error *error)
+{
+	edit->document.has_major = true;
+	edit->document.major = major;
+	return store_find_base(store, edit, error);
+}

@@ -215,15 +215,6 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 	return examine_content(store, snapshot, options, edit);
 }
 
-/* A file that states no major would be given the latest such file's. */
-static bool find_base_in(struct store *store, uint64_t major, struct edit *edit,
-			 struct error *error)
-{
-	edit->document.has_major = true;
-	edit->document.major = major;
-	return store_find_base(store, edit, error);
-}
-
 enum detected store_detect_skipped_edit(struct store *store, const struct snapshot *snapshot,
 					struct skipped_edit skipped, struct edit *edit)
 {
@@ -243,7 +234,7 @@ enum detected store_detect_skipped_edit(struct store *store, const struct snapsh
 		      "read", kept.text, &error) ||
 	    !(parse(store, snapshot, edit, &problems) ||
 	      problems_to_error(&problems, kept.text, &error)) ||
-	    !find_base_in(store, skipped.major, edit, &error)) {
+	    !store_find_base_in(store, skipped.major, edit, &error)) {
 		problems_deinit(&problems);
 		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
 			     "the edit that was skipped cannot be tried again: %s", error.text);

@@ -46,18 +46,16 @@ bool late_edits_concern(const struct late_edits *late, const char *path)
 static bool record(struct store *store, const struct snapshot *snapshot,
 		   const struct transaction *transaction)
 {
-	CLEANUP(edit_deinit)
-	struct edit edit = { .schema = schema_ref(snapshot->schema),
-			     .document = { .has_major = true,
-					   .major = transaction->edit.version.major } };
+	CLEANUP(edit_deinit) struct edit edit = { .schema = schema_ref(snapshot->schema) };
+	uint64_t major = transaction->edit.version.major;
 	struct error error;
 
 	if (store->status.files.metabase.state == FILE_WHOLE &&
-	    store->status.files.based.major == edit.document.major)
+	    store->status.files.based.major == major)
 		return true;
 	if (!store_flush(store, snapshot, &error))
 		return false;
-	if (!store_find_base(store, &edit, &error))
+	if (!store_find_base_in(store, major, &edit, &error))
 		return error.status == STATUS_VERSION_NOT_FOUND;
 
 	CLEANUP(key_release) struct key *tree = key_ref(edit.base);

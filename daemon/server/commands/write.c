@@ -71,9 +71,9 @@ static bool plan_put(struct call *call, struct assignment assignment, const stru
 
 	const struct value *current = key_slot(lineage->keys[lineage->count - 1], value);
 
-	if (value_equal(current, value) && !value_is_volatile(value))
-		call_aim(call, call->target.path.data);
 	if (value_equal(current, value)) {
+		if (!value_is_volatile(value))
+			call_aim(call, call->target.path.data);
 		if (call->commit.aim.share && !call->draft)
 			call_begin(call, ROUTE_API);
 		return true;
