@@ -98,20 +98,37 @@ static bool fetch_log(struct worker *worker, uint64_t sequence, uint64_t last,
 	return true;
 }
 
+void present_deinit(struct present *present)
+{
+	etcd_answer_deinit(&present->answer);
+}
+
+bool read_present(struct worker *worker, struct present *present)
+{
+	present->head_key = key_named(worker, "head");
+	present->snapshot_key = key_named(worker, "snapshot");
+
+	struct etcd_operation operations[] = { get_one(&present->head_key),
+					       get_one(&present->snapshot_key) };
+
+	if (!worker_perform(worker, operations, COUNT_OF(operations), 0, &present->answer))
+		return false;
+	present->head = only_value(&present->answer.ranges[0]);
+	present->snapshot = only_value(&present->answer.ranges[1]);
+	return true;
+}
+
 static bool try_fetch(struct worker *worker, struct buffer *head, struct buffer *bundle,
 		      bool *is_cut_short)
 {
-	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
-	struct key head_key = key_named(worker, "head"),
-		   snapshot_key = key_named(worker, "snapshot");
-	struct etcd_operation operations[] = { get_one(&head_key), get_one(&snapshot_key) };
+	CLEANUP(present_deinit) struct present present = { 0 };
 	struct share_position first, last;
 
 	head->size = bundle->size = 0;
-	if (!worker_perform(worker, operations, COUNT_OF(operations), 0, &answer))
+	if (!read_present(worker, &present))
 		return false;
 
-	struct span found = only_value(&answer.ranges[0]), snapshot = only_value(&answer.ranges[1]);
+	struct span found = present.head, snapshot = present.snapshot;
 
 	if (found.size == 0)
 		return true;

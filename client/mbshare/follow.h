@@ -31,3 +31,13 @@ bool follow_once(struct worker *worker, struct progress *progress);
  * stay empty if etcd has no such share.
  */
 bool fetch_whole(struct worker *worker, struct buffer *head, struct buffer *bundle);
+
+/* The head and the snapshot's pointer, as etcd had them at one moment. */
+struct present {
+	struct key head_key, snapshot_key;
+	struct etcd_answer answer;
+	struct span head, snapshot;
+};
+
+bool read_present(struct worker *worker, struct present *present);
+void present_deinit(struct present *present);

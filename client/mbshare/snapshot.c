@@ -14,32 +14,6 @@ static const uint64_t large_log_bytes = UINT64_C(16) << 20;
 static const uint64_t least_log_fraction = 8;
 static const uint64_t kept_generations = 2;
 
-struct present {
-	struct key head_key, snapshot_key;
-	struct etcd_answer answer;
-	struct span head, snapshot;
-};
-
-static void present_deinit(struct present *present)
-{
-	etcd_answer_deinit(&present->answer);
-}
-
-static bool read_present(struct worker *worker, struct present *present)
-{
-	present->head_key = key_named(worker, "head");
-	present->snapshot_key = key_named(worker, "snapshot");
-
-	struct etcd_operation operations[] = { get_one(&present->head_key),
-					       get_one(&present->snapshot_key) };
-
-	if (!worker_perform(worker, operations, COUNT_OF(operations), 0, &present->answer))
-		return false;
-	present->head = only_value(&present->answer.ranges[0]);
-	present->snapshot = only_value(&present->answer.ranges[1]);
-	return true;
-}
-
 static bool start_anew(struct worker *worker, const struct present *present, struct span head,
 		       const struct pointer *snapshot, struct etcd_answer *answer)
 {
