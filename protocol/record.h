@@ -37,3 +37,6 @@ enum record_mark {
 enum {
 	ID_KEY_TYPE = 1002
 };
+
+/* What stands for a secret that is not shown. */
+#define SECRET_PLACEHOLDER "(secret)"

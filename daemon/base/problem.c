@@ -3,6 +3,15 @@
 
 #include "daemon/base/memory.h"
 
+const char *rule_name(enum rule rule)
+{
+	static const char *const names[RULE_COUNT] = { "",	"name",	  "type",
+						       "scope", "secret", "limit",
+						       "right", "share",  "condition" };
+
+	return names[rule];
+}
+
 static char *copy_or_null(const char *text)
 {
 	return text ? memory_string(span_of(text)) : NULL;
@@ -20,8 +29,8 @@ bool problems_full(const struct problems *problems)
 	return problems->count == PROBLEMS_MOST;
 }
 
-void problems_add(struct problems *problems, enum severity severity, struct place place,
-		  const char *format, ...)
+struct problem *problems_add(struct problems *problems, enum severity severity, struct place place,
+			     const char *format, ...)
 {
 	struct buffer message = { 0 };
 	va_list arguments;
@@ -29,7 +38,7 @@ void problems_add(struct problems *problems, enum severity severity, struct plac
 	++*(severity == SEVERITY_ERROR ? &problems->errors : &problems->warnings);
 	if (problems_full(problems)) {
 		if (severity != SEVERITY_ERROR || problems->errors > 1)
-			return;
+			return NULL;
 		problem_deinit(&problems->items[--problems->count]);
 	}
 	va_start(arguments, format);
@@ -39,12 +48,14 @@ void problems_add(struct problems *problems, enum severity severity, struct plac
 	problems->items = memory_extend(problems->items, problems->count, sizeof(struct problem));
 	problems->items[problems->count++] = (struct problem){
 		.severity = severity,
+		.status = STATUS_INVALID_DATA,
 		.line = place.line,
 		.column = place.column,
 		.path = copy_or_null(place.path),
 		.property = copy_or_null(place.property),
 		.message = message.data,
 	};
+	return &problems->items[problems->count - 1];
 }
 
 void problems_append(struct problems *problems, const struct problems *more)
@@ -54,13 +65,33 @@ void problems_append(struct problems *problems, const struct problems *more)
 
 	for (size_t i = 0; i < more->count; i++) {
 		const struct problem *each = &more->items[i];
+		struct problem *copy = problems_add(
+			problems, each->severity,
+			(struct place){ each->line, each->column, each->path, each->property },
+			"%s", each->message);
 
-		problems_add(problems, each->severity,
-			     (struct place){ each->line, each->column, each->path, each->property },
-			     "%s", each->message);
+		if (copy) {
+			copy->status = each->status;
+			copy->rule = each->rule;
+			copy->operation = each->operation;
+		}
 	}
 	problems->errors = errors;
 	problems->warnings = warnings;
+}
+
+void problems_drop_warnings(struct problems *problems)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < problems->count; i++) {
+		if (problems->items[i].severity == SEVERITY_ERROR)
+			problems->items[kept++] = problems->items[i];
+		else
+			problem_deinit(&problems->items[i]);
+	}
+	problems->count = kept;
+	problems->warnings = 0;
 }
 
 void problems_deinit(struct problems *problems)
@@ -101,5 +132,6 @@ bool problems_to_error(const struct problems *problems, const char *file, struct
 		problem_print(first, file, &text);
 	if (problems->errors > 1)
 		buffer_printf(&text, " (and %zu more)", problems->errors - 1);
-	return error_set(error, STATUS_INVALID_DATA, "%s", buffer_string(&text));
+	return error_set(error, first ? first->status : STATUS_INVALID_DATA, "%s",
+			 buffer_string(&text));
 }

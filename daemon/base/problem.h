@@ -8,8 +8,27 @@ enum severity {
 	SEVERITY_ERROR,
 };
 
+/* What kind of thing is wrong, for clients that must not read the message. */
+enum rule {
+	RULE_NONE,
+	RULE_NAME,
+	RULE_TYPE,
+	RULE_SCOPE,
+	RULE_SECRET,
+	RULE_LIMIT,
+	RULE_RIGHT,
+	RULE_SHARE,
+	RULE_CONDITION,
+	RULE_COUNT,
+};
+
+const char *rule_name(enum rule rule);
+
 struct problem {
 	enum severity severity;
+	enum status status;
+	enum rule rule;
+	size_t operation;      /* of a request, from 1; 0 for none */
 	unsigned line, column; /* from 1; 0 when not known */
 	char *path, *property; /* NULL when it concerns none */
 	char *message;	       /* the cause alone; never quotes a SECURE value */
@@ -31,9 +50,11 @@ struct place {
 	const char *path, *property;
 };
 
-void problems_add(struct problems *problems, enum severity severity, struct place place,
-		  const char *format, ...) PRINTF_LIKE(4, 5);
+/* Gives the problem, for its caller to say more, or NULL if it was only counted. */
+struct problem *problems_add(struct problems *problems, enum severity severity, struct place place,
+			     const char *format, ...) PRINTF_LIKE(4, 5);
 void problems_append(struct problems *problems, const struct problems *more);
+void problems_drop_warnings(struct problems *problems);
 void problems_deinit(struct problems *problems);
 bool problems_full(const struct problems *problems);
 
@@ -43,5 +64,5 @@ const struct problem *problems_first_error(const struct problems *problems);
 /* Appends "file:line:column: key: property: message", less what is not known. */
 void problem_print(const struct problem *problem, const char *file, struct buffer *out);
 
-/* Sets INVALID_DATA from the first error, and is false. */
+/* Sets the error from the first in the list, and is false. */
 bool problems_to_error(const struct problems *problems, const char *file, struct error *error);

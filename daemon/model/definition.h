@@ -39,6 +39,11 @@ struct property {
 	const char *pattern;
 };
 
+static inline bool property_is_secret(const struct property *property)
+{
+	return property && (property->attributes & ATTRIBUTE_SECURE);
+}
+
 struct key_type {
 	const char *name;
 	const char *description; /* NULL for none */

@@ -18,6 +18,7 @@ struct key *key_new(struct span name)
 void key_release(struct key **key)
 {
 	key_unref(*key);
+	*key = NULL;
 }
 
 void key_adopt_values(struct key *key, struct value *const *sorted, size_t count)

@@ -7,15 +7,18 @@
  * applies goes into both results: memory, and the base for the next save of the same buffer. One
  * that memory holds already counts as applied, so saving twice replays nothing.
  *
- * A move is the exception, since half of one would lose a key. If anything was skipped, the merge
- * starts again from the same trees and holds back the other half of each failed move. That may fail
- * further moves, so it repeats until no more are held back. Trees are shared, so throwing a pass
- * away is cheap.
+ * The merge judges no value. It works out what memory would become, and asks admission. If that
+ * refuses anything, the merge starts again from the same trees and holds those differences back,
+ * since leaving one out can make another wrong: a value that needed its new definition, for one.
+ * Trees are shared, so throwing a pass away is cheap. Each pass holds back more, so they end.
+ *
+ * Half of a move would lose a key. So if anything was skipped, the other half of each failed move
+ * is held back in the same way. That may fail further moves, so it repeats until no more are.
  *
  * A scope's definitions are applied before the values of its key, and each value is then read by
  * the definition that memory has. After the pass, memory's other values are converted to the new
- * definitions. If one does not fit, the pass is repeated with that scope's definitions held back.
- * A value whose text is as it was differs only through its definition, and is no edit of its own.
+ * definitions. A value whose text is as it was differs only through its definition, and is no edit
+ * of its own.
  */
 #include "daemon/model/merge.h"
 
@@ -24,8 +27,6 @@
 #include "daemon/model/move.h"
 #include "daemon/model/scope_values.h"
 
-#include <inttypes.h>
-
 /* Each pass can hold back one more level of keys that were moved under moved keys. */
 static const unsigned most_exact_passes = 8;
 
@@ -33,54 +34,13 @@ struct merger {
 	struct merge *merge;
 	const struct merge_rules *rules;
 	struct moves moves;
-	struct key *held_scopes; /* marks the keys whose definitions are held back */
-	struct problems why_held;
-	struct key *reread; /* the current key's values that a definition moved to another slot */
-	const struct key *replacement; /* the tree that is to replace memory, or NULL in a merge */
-	bool misspelt;		       /* the current key has gained a name that the schema lacks */
+	struct key *reread;  /* the current key's values that a definition moved to another slot */
+	struct key *applied; /* marks what this pass has changed in memory by a difference */
+	struct key *refused; /* marks what admission has refused, in any pass */
+	struct problems refusals;
+	size_t held_back; /* differences that were skipped for those */
+	bool has_new_refusal, refuses_all;
 };
-
-bool key_accepts(const struct key *key, const struct value *value, const struct limits *limits,
-		 struct error *error)
-{
-	const struct value *current = key_slot(key, value);
-	size_t definitions = scope_definition_count(key);
-
-	if (!current &&
-	    (value->kind == VALUE_DEFINITION ? definitions : key->value_count - definitions) >=
-		    limits->key_values)
-		return error_set(error, STATUS_LIMIT_EXCEEDED,
-				 "the key has %" PRIu64 " values already (limits.key_values)",
-				 limits->key_values);
-	if (current && (current->attributes & ~value->attributes & ATTRIBUTE_SECURE))
-		return error_set(error, STATUS_INVALID_DATA,
-				 "a SECURE value cannot be replaced by a plain one");
-	return true;
-}
-
-struct overlay {
-	const struct key *root;
-	const struct limits *limits;
-	struct error *error;
-};
-
-static bool counterpart_accepts(void *context, const char *path, const struct key *source)
-{
-	const struct overlay *overlay = context;
-	const struct key *counterpart = tree_find(overlay->root, path);
-
-	for (size_t i = 0; counterpart && i < source->value_count; i++)
-		if (!key_accepts(counterpart, source->values[i], overlay->limits, overlay->error))
-			return error_prefix(overlay->error, "%s: ", path);
-	return true;
-}
-
-bool tree_accepts(const struct key *root, const char *path, const struct key *source,
-		  const struct limits *limits, struct error *error)
-{
-	return !tree_find(root, path) || tree_walk(source, path, counterpart_accepts,
-						   &(struct overlay){ root, limits, error });
-}
 
 static void report(struct merger *merger, enum severity severity, const struct change *change,
 		   const char *message)
@@ -110,6 +70,29 @@ static bool is_free(struct merger *merger, const struct change *change)
 	return !obstacle || skip(merger, change, obstacle);
 }
 
+/* False if an earlier pass has shown that admission refuses it. */
+static bool is_admitted(struct merger *merger, const struct change *change)
+{
+	if (change_is_marked(merger->refused, change)) {
+		merger->held_back++;
+		return false;
+	}
+	change_mark(&merger->applied, change);
+	return true;
+}
+
+/* What lies in a key that admission has refused needs no message of its own. */
+static bool skip_orphan(struct merger *merger, const struct change *change, const char *cause)
+{
+	struct lineage lineage;
+
+	lineage_find(&lineage, merger->refused, change->path);
+	if (!lineage.keys[lineage.count - 1]->changed)
+		return skip(merger, change, cause);
+	merger->held_back++;
+	return false;
+}
+
 static bool resolve_conflict(struct merger *merger, const struct change *change,
 			     const struct value *current)
 {
@@ -126,71 +109,10 @@ static bool resolve_conflict(struct merger *merger, const struct change *change,
 	return !refuse;
 }
 
-static bool opens(const struct keyring *keyring, const struct value *value, struct error *error)
-{
-	CLEANUP(value_release) struct value *opened = secret_open(keyring, value, error);
-
-	return opened != NULL;
-}
-
-static bool keeps_secret_usable(const struct keyring *keyring, const struct value *current,
-				const struct value *value, struct error *error)
-{
-	struct error unused;
-
-	if (!keyring || !current || current->form != FORM_SEALED || value->form != FORM_SEALED ||
-	    opens(keyring, value, error) || !opens(keyring, current, &unused))
-		return true;
-	return error_prefix(error,
-			    "the current secret is kept, because the new one does not open: ");
-}
-
 static struct scope_rules scope_rules_of(const struct merger *merger)
 {
-	return (struct scope_rules){ merger->rules->schema, merger->rules->keyring };
-}
-
-static const struct key *scope_at(const struct merger *merger, const char *path)
-{
-	return scope_find(merger->replacement ? merger->replacement : merger->merge->memory, path);
-}
-
-static void refuse_undefined(const struct merger *merger, const struct key *scope,
-			     const struct value *value, struct error *error)
-{
-	struct error unknown;
-
-	scope_unknown_property(scope, merger->rules->schema, span_of(value->data), &unknown);
-	error_format(error, unknown.status,
-		     "%.600s (a new name needs a <Definition> inside the scope's element)",
-		     unknown.text);
-}
-
-static bool value_is_allowed(struct merger *merger, const struct change *change,
-			     const struct key *key)
-{
-	const struct merge_rules *rules = merger->rules;
-	const struct value *value = change->after;
-	const struct key *scope = scope_at(merger, change->path);
-	struct scope_rules scope_rules = scope_rules_of(merger);
-	struct error error;
-
-	if (!value)
-		return !merger->misspelt || change->before->kind != VALUE_PROPERTY ||
-		       skip(merger, change,
-			    "not removed, since the key has also gained an unknown name");
-	if (!key_accepts(key, value, rules->limits, &error) ||
-	    !keeps_secret_usable(rules->keyring, key_slot(key, value), value, &error))
-		return skip(merger, change, error.text);
-	if (scope && value->kind == VALUE_UNKNOWN)
-		refuse_undefined(merger, scope, value, &error);
-	else if (value_check_opened(rules->schema, rules->keyring, value, rules->limits, &error) &&
-		 scope_accepts(scope, &scope_rules, value, &error))
-		return true;
-	if (value->kind != VALUE_RAW)
-		return skip(merger, change, error.text);
-	report(merger, SEVERITY_WARNING, change, error.text);
-	return true;
+	return (struct scope_rules){ merger->rules->schema, merger->rules->keyring,
+				     .may_unseal = false };
 }
 
 /* Each of these is true if the difference applies, and sets `*held` if memory needs no change. */
@@ -207,8 +129,8 @@ static bool merge_slot(struct merger *merger, const struct change *change, bool 
 	if (!is_free(merger, change))
 		return false;
 	if (!key)
-		return skip(merger, change, "the key no longer exists");
-	return value_is_allowed(merger, change, key) &&
+		return skip_orphan(merger, change, "the key no longer exists");
+	return is_admitted(merger, change) &&
 	       (value_equal(current, change->before) || resolve_conflict(merger, change, current));
 }
 
@@ -241,7 +163,7 @@ static bool is_only_reread(struct merger *merger, const struct change *change,
  */
 static bool merge_value(struct merger *merger, const struct change *change, bool *held)
 {
-	const struct key *scope = scope_at(merger, change->path);
+	const struct key *scope = scope_find(merger->merge->memory, change->path);
 	const struct key *key = tree_find(merger->merge->memory, change->path);
 	struct scope_rules rules = scope_rules_of(merger);
 	struct change meant = *change;
@@ -284,8 +206,10 @@ static bool merge_add(struct merger *merger, const struct change *change, bool *
 	*held = tree_find(merger->merge->memory, change->path) != NULL;
 	if (*held)
 		return true;
-	return is_free(merger, change) && (tree_find(merger->merge->memory, parent) ||
-					   skip(merger, change, "the parent key no longer exists"));
+	return is_free(merger, change) &&
+	       (tree_find(merger->merge->memory, parent) ||
+		skip_orphan(merger, change, "the parent key no longer exists")) &&
+	       is_admitted(merger, change);
 }
 
 static bool merge_delete(struct merger *merger, const struct change *change, bool *held)
@@ -299,7 +223,7 @@ static bool merge_delete(struct merger *merger, const struct change *change, boo
 		report(merger, SEVERITY_WARNING, change,
 		       "the key was not removed, because a program has added to it since the file "
 		       "was saved");
-	return *held || is_free(merger, change);
+	return *held || (is_free(merger, change) && is_admitted(merger, change));
 }
 
 static bool merge_rename(struct merger *merger, const struct change *change, bool *held)
@@ -309,7 +233,7 @@ static bool merge_rename(struct merger *merger, const struct change *change, boo
 	if (!key)
 		return skip(merger, change, "the key no longer exists");
 	*held = span_equal(key_name(key), path_last_name(change->path));
-	return *held || is_free(merger, change);
+	return *held || (is_free(merger, change) && is_admitted(merger, change));
 }
 
 static bool merge_change(struct merger *merger, const struct change *change, bool *held)
@@ -321,30 +245,9 @@ static bool merge_change(struct merger *merger, const struct change *change, boo
 	return (change->kind == CHANGE_DELETE ? merge_delete : merge_rename)(merger, change, held);
 }
 
-/* A misspelt name looks like a removal and an addition. */
-static bool gains_unknown_name(const struct changes *differences, size_t first)
-{
-	for (size_t i = first;
-	     i < differences->count && differences->items[i].path == differences->items[first].path;
-	     i++) {
-		const struct change *change = &differences->items[i];
-
-		if (change->after && !change->before &&
-		    (change->after->kind == VALUE_UNKNOWN || change->after->kind == VALUE_RAW))
-			return true;
-	}
-	return false;
-}
-
 static bool starts_key(const struct changes *differences, size_t index)
 {
 	return index == 0 || differences->items[index].path != differences->items[index - 1].path;
-}
-
-static void note_key(struct merger *merger, const struct changes *differences, size_t index)
-{
-	if (starts_key(differences, index))
-		merger->misspelt = gains_unknown_name(differences, index);
 }
 
 /* A name that a scope gains or loses looks like a removal and an addition too. */
@@ -399,7 +302,7 @@ static void merge_one(struct merger *merger, struct change *change)
 	struct merge *merge = merger->merge;
 	struct changes one = { .items = change, .count = 1 };
 	struct move_end *end = moves_end(&merger->moves, change->path);
-	size_t errors = merge->problems.errors;
+	size_t skipped = merge->problems.errors + merger->held_back;
 	bool held = false;
 
 	if (end && end->partner) {
@@ -407,10 +310,9 @@ static void merge_one(struct merger *merger, struct change *change)
 			skip_move(merger, change, end);
 		return;
 	}
-	if (change_is_definition(change) && change_is_marked(merger->held_scopes, change))
-		return;
+
 	if (!merge_change(merger, change, &held)) {
-		if (end && merge->problems.errors > errors)
+		if (end && merge->problems.errors + merger->held_back > skipped)
 			end->failed = true;
 		return;
 	}
@@ -434,7 +336,6 @@ static void merge_pass(struct merger *merger, const struct changes *differences)
 	for (size_t i = 0; i < differences->count; i++) {
 		struct change *change = &differences->items[i];
 
-		note_key(merger, differences, i);
 		if (differences->redefines && starts_key(differences, i))
 			note_reread(merger, differences, i);
 		if (differences->redefines && change->kind == CHANGE_VALUE &&
@@ -463,18 +364,16 @@ static const struct value *keep_used_definitions(struct key **root, const char *
 	return kept;
 }
 
-/* `first` is the first change to a definition of its key. False if all of them must be held back.
- */
-static bool settle_scope(struct merger *merger, const struct key *memory, const struct key *base,
+/* `first` is the first change to a definition of its key. */
+static void settle_scope(struct merger *merger, const struct key *memory, const struct key *base,
 			 const struct changes *differences, size_t first)
 {
 	struct merge *merge = merger->merge;
 	const char *path = differences->items[first].path;
-	const struct key *old = tree_find(memory, path);
-	const struct value *kept = keep_used_definitions(&merge->memory, path, old);
+	const struct value *kept =
+		keep_used_definitions(&merge->memory, path, tree_find(memory, path));
 	struct scope_rules rules = scope_rules_of(merger);
 	size_t end = first + 1;
-	struct error error;
 
 	while (end < differences->count && !starts_key(differences, end))
 		end++;
@@ -483,32 +382,73 @@ static bool settle_scope(struct merger *merger, const struct key *memory, const 
 	if (kept && differences->items[end - 1].kind != CHANGE_DELETE)
 		skip(merger, &(struct change){ .path = path, .before = (struct value *)kept },
 		     "not removed, because a value still uses it");
-	if (!key_is_scope(tree_find(merge->memory, path)) ||
-	    change_is_marked(merger->held_scopes, &differences->items[first]) ||
-	    scope_settle(&merge->memory, path, old, &rules, &error))
+	rules.may_unseal = merger->rules->force;
+	scope_settle(&merge->memory, path, &rules);
+}
+
+static bool hold_back(struct merger *merger, const struct change *change)
+{
+	if (!change || !change_is_marked(merger->applied, change))
+		return false;
+	change_mark(&merger->refused, change);
+	return merger->has_new_refusal = true;
+}
+
+static size_t blame(void *context, const struct change *cause, const struct change *definition,
+		    enum severity severity)
+{
+	if (severity == SEVERITY_ERROR && !hold_back(context, cause))
+		hold_back(context, definition);
+	return 0;
+}
+
+/* Keeps the warnings of the pass that stands, and the errors of every pass. */
+static bool admit_pass(struct merger *merger, const struct key *memory)
+{
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	const struct merge_rules *rules = merger->rules;
+	struct snapshot before = { .tree = (struct key *)memory,
+				   .schema = (struct schema *)rules->schema,
+				   .known_secrets = (struct key *)rules->known_secrets };
+	struct admission admission = {
+		.before = &before,
+		.changes = &changes,
+		.after = merger->merge->memory,
+		.policy = { rules->limits, rules->keyring, rules->requester,
+			    rules->keeps_unknown ? ORIGIN_FILE : ORIGIN_EDIT, rules->force },
+		.blame = blame,
+		.context = merger,
+	};
+
+	diff_trees(memory, merger->merge->memory, &changes);
+	merger->has_new_refusal = false;
+	if (changes.count == 0 || admit(&admission, &problems)) {
+		problems_append(&merger->merge->problems, &problems);
 		return true;
-	problems_add(&merger->why_held, SEVERITY_ERROR, (struct place){ .path = path }, "%s",
-		     error.text);
-	for (size_t i = first; i < end; i++)
-		if (change_is_definition(&differences->items[i]))
-			change_mark(&merger->held_scopes, &differences->items[i]);
+	}
+	problems_drop_warnings(&problems);
+	problems_append(&merger->refusals, &problems);
+	merger->refuses_all = !merger->has_new_refusal;
 	return false;
 }
 
-static void merge_until_settled(struct merger *merger, const struct key *memory,
-				const struct key *base, const struct changes *differences)
+static void merge_until_admitted(struct merger *merger, const struct key *memory,
+				 const struct key *base, const struct changes *differences)
 {
 	for (;; merge_deinit(merger->merge)) {
-		bool settled = true;
-
 		*merger->merge = (struct merge){ .memory = key_ref(memory), .base = key_ref(base) };
+		if (merger->refuses_all)
+			return;
+		key_unref(merger->applied);
+		merger->applied = key_new(span_of(""));
 		merge_pass(merger, differences);
 		for (size_t i = 0; differences->redefines && i < differences->count; i++)
 			if (change_is_definition(&differences->items[i]) &&
 			    (starts_key(differences, i) ||
 			     !change_is_definition(&differences->items[i - 1])))
-				settled &= settle_scope(merger, memory, base, differences, i);
-		if (settled)
+				settle_scope(merger, memory, base, differences, i);
+		if (admit_pass(merger, memory))
 			return;
 	}
 }
@@ -535,13 +475,13 @@ void merge_run(struct merge *merge, const struct key *memory, const struct key *
 {
 	struct merger merger = { .merge = merge,
 				 .rules = rules,
-				 .held_scopes = key_new(span_of("")),
+				 .refused = key_new(span_of("")),
 				 .reread = key_new(span_of("")) };
 	struct problems causes = { 0 };
 
 	for (unsigned pass = 0;; pass++) {
-		merge_until_settled(&merger, memory, base, differences);
-		if (merge->problems.errors == 0 && pass == 0)
+		merge_until_admitted(&merger, memory, base, differences);
+		if (merge->problems.errors + merger.refusals.errors == 0 && pass == 0)
 			break;
 		/* Moves matter only once something is skipped, and the next pass says what. */
 		if (pass == 0)
@@ -552,29 +492,15 @@ void merge_run(struct merge *merge, const struct key *memory, const struct key *
 			break;
 		merge_deinit(merge);
 	}
-	problems_append(&causes, &merger.why_held);
+	problems_append(&causes, &merger.refusals);
 	problems_append(&causes, &merge->problems);
 	problems_deinit(&merge->problems);
 	merge->problems = causes;
 	moves_deinit(&merger.moves);
-	problems_deinit(&merger.why_held);
-	key_unref(merger.held_scopes);
+	problems_deinit(&merger.refusals);
+	key_unref(merger.applied);
+	key_unref(merger.refused);
 	key_unref(merger.reread);
-}
-
-/* Whether memory has a good value in the change's place, and an edit could not replace it. */
-static bool is_refused(struct merger *merger, const struct change *change, const struct key *memory)
-{
-	const struct merge_rules *rules = merger->rules;
-	struct error error;
-
-	return change->before && change->before->kind == VALUE_PROPERTY &&
-	       !value_is_volatile(change->before) &&
-	       (change->after || change->before->is_scoped ||
-		schema_property(rules->schema, change->before->id)) &&
-	       value_check_opened(rules->schema, rules->keyring, change->before, rules->limits,
-				  &error) &&
-	       !value_is_allowed(merger, change, tree_find(memory, change->path));
 }
 
 void merge_keep_good_values(struct key **tree, const struct key *memory,
@@ -582,28 +508,18 @@ void merge_keep_good_values(struct key **tree, const struct key *memory,
 {
 	CLEANUP(changes_deinit) struct changes differences = { 0 };
 	CLEANUP(merge_deinit) struct merge merge = { 0 };
-	CLEANUP(key_release) struct key *as_read = key_ref(*tree);
-	struct merger merger = { .merge = &merge, .rules = rules, .replacement = as_read };
-	struct scope_rules scope_rules = scope_rules_of(&merger);
-	struct error error;
+	CLEANUP(key_release) struct key *lasting = tree_without(memory, value_is_volatile);
+	CLEANUP(key_release) struct key *file = tree_without(*tree, value_is_volatile);
+	struct merge_rules whole = *rules;
 
-	diff_trees(memory, *tree, &differences);
-	for (size_t i = 0; i < differences.count; i++) {
-		const struct change *change = &differences.items[i];
-
-		note_key(&merger, &differences, i);
-		if (!is_refused(&merger, change, memory))
-			continue;
-
-		/* The file's definitions stand, and may have no place for the old value. */
-		CLEANUP(value_release)
-		struct value *kept = scope_convert(scope_at(&merger, change->path), &scope_rules,
-						   change->before, &error);
-
-		if (kept)
-			key_set(tree_make(tree, change->path), kept);
-	}
+	whole.keeps_unknown = true;
+	diff_trees(lasting, file, &differences);
+	merge_run(&merge, lasting, lasting, &differences, &whole);
 	problems_append(problems, &merge.problems);
+	if (merge.problems.errors > 0) {
+		key_unref(*tree);
+		*tree = key_ref(merge.memory);
+	}
 }
 
 void merge_deinit(struct merge *merge)

@@ -1,7 +1,7 @@
 /* Carries what an editor changed in its base over to memory, which has moved on meanwhile. */
 #pragma once
 
-#include "daemon/model/change.h"
+#include "daemon/model/admission.h"
 #include "daemon/model/value_text.h"
 
 struct merge_rules {
@@ -13,7 +13,12 @@ struct merge_rules {
 	const char *(*obstacle)(void *context, const char *path);
 	void *context;
 
-	const struct keyring *keyring; /* to check secrets with, or NULL */
+	/* The rest of admission's policy. */
+	const struct keyring *keyring;
+	const struct key *known_secrets;
+	const struct requester *requester;
+	bool keeps_unknown; /* it is a whole file, and no edit */
+	bool force;
 };
 
 struct merge {
@@ -33,11 +38,3 @@ void merge_deinit(struct merge *merge);
  */
 void merge_keep_good_values(struct key **tree, const struct key *memory,
 			    const struct merge_rules *rules, struct problems *problems);
-
-/* The checks on putting a value on a key that hold for every route, beyond value_check. */
-bool key_accepts(const struct key *key, const struct value *value, const struct limits *limits,
-		 struct error *error);
-
-/* The same for each value that tree_overlay would put on a key that exists. */
-bool tree_accepts(const struct key *root, const char *path, const struct key *source,
-		  const struct limits *limits, struct error *error);

@@ -93,15 +93,12 @@ static void adopt_text(struct migration *migration, const struct value *kept, st
 		       "the file has a value, which a VOLATILE property would lose");
 		return;
 	}
-	if (secret && secret_text_is_sealed(text) && text_from_hex(text, &data)) {
-		header.form = FORM_SEALED;
-		value = value_new(header, buffer_span(&data));
-	} else if (value_parse_lines(property, header.type, text, secret, &data, &error)) {
+	if (secret && secret_text_is_sealed(text))
+		value = secret_seal_text(migration->keyring, header, text);
+	else if (value_parse_lines(property, header.type, text, secret, &data, &error))
 		value = secret ? secret_seal(migration->keyring, header, buffer_span(&data))
 			       : value_new(header, buffer_span(&data));
-	}
-	if (value &&
-	    value_check_opened(migration->new, migration->keyring, value, &widest_limits, &error))
+	if (value)
 		replace(migration, kept, value);
 	else
 		report(migration, property, error.text);
@@ -146,7 +143,6 @@ static void migrate_property(struct migration *migration, const struct value *va
 	const struct property *same_name =
 		old ? schema_property_called(migration->new, span_of(old->name)) : NULL;
 	bool described = property_describes(old, value);
-	struct error error;
 
 	if (value->form == FORM_UNREADABLE) {
 		if (old && new && old->syntax != new->syntax)
@@ -165,13 +161,6 @@ static void migrate_property(struct migration *migration, const struct value *va
 		report(migration, new,
 		       "SECURE or VOLATILE cannot change while it has a value: unset it first, and "
 		       "set it again afterwards");
-	} else if (!value_check_opened(migration->new, migration->keyring, value, &widest_limits,
-				       &error)) {
-		struct error before;
-
-		if (value_check_opened(migration->old, migration->keyring, value, &widest_limits,
-				       &before))
-			report(migration, new, error.text);
 	} else if (described && !property_describes(new, value)) {
 		follow_definition(migration, value, new);
 	}
@@ -201,19 +190,4 @@ bool schema_migrate_values(const struct snapshot *snapshot, const struct schema 
 
 	tree_walk(snapshot->tree, "/", migrate_key, &migration);
 	return !migration.disinherits;
-}
-
-bool schema_migrate_refuse(const struct problems *broken, struct error *error)
-{
-	CLEANUP(buffer_deinit) struct buffer list = { 0 };
-	size_t named = 0;
-
-	for (; named < broken->count && list.size < sizeof(error->text) / 2; named++) {
-		buffer_append_string(&list, named ? "; " : "");
-		problem_print(&broken->items[named], NULL, &list);
-	}
-	if (named < broken->errors)
-		buffer_printf(&list, "; and %zu more", broken->errors - named);
-	return error_set(error, STATUS_INVALID_DATA, "the schema change would break %s",
-			 buffer_string(&list));
 }

@@ -7,8 +7,9 @@
 /*
  * Appends the changes that carry the tree over to `schema`: values follow their property's new
  * attributes, and text that was kept as written becomes a value. `broken` gains an error for each
- * value that fitted and no longer does, and for each that a key would cease to inherit. False if
- * there is one of the latter, a loss that keeping the value as text cannot make up for.
+ * value that cannot be carried over, and for each that a key would cease to inherit. False if there
+ * is one of the latter, a loss that keeping the value as text cannot make up for. Whether the
+ * values then fit is for admission to say.
  */
 bool schema_migrate_values(const struct snapshot *snapshot, const struct schema *schema,
 			   const struct keyring *keyring, struct changes *changes,
@@ -17,6 +18,3 @@ bool schema_migrate_values(const struct snapshot *snapshot, const struct schema 
 /* False, with the cause, if keys below `key` inherit `before`, and would not inherit `after`. */
 bool value_keeps_heirs(const char *path, const struct key *key, const struct value *before,
 		       const struct value *after, struct error *error);
-
-/* Sets INVALID_DATA, naming as many of the broken values as fit, and is false. */
-bool schema_migrate_refuse(const struct problems *broken, struct error *error);

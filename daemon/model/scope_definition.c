@@ -75,6 +75,14 @@ bool definition_unpack(const struct value *definition, struct property *property
 	return at == definition->size;
 }
 
+bool definition_is_secret(const struct value *definition)
+{
+	struct property property;
+
+	return definition && definition_unpack(definition, &property) &&
+	       property_is_secret(&property);
+}
+
 void definition_print(const struct value *definition, struct buffer *out)
 {
 	struct property property;

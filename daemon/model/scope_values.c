@@ -2,6 +2,7 @@
 #include "daemon/model/scope_values.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/children.h"
 #include "daemon/model/json_convert.h"
 #include "daemon/model/schema_migrate.h"
 #include "daemon/model/value_text.h"
@@ -59,27 +60,15 @@ bool scope_admits(const struct key *scope, const struct schema *schema, const st
 		      property.name);
 }
 
-static bool passes(const struct property *property, const struct keyring *keyring,
-		   const struct value *value, struct error *error)
-{
-	CLEANUP(value_release)
-	struct value *opened =
-		keyring && value->form == FORM_SEALED ? secret_open(keyring, value, error) : NULL;
-
-	value = opened ? opened : value;
-	return value->form != FORM_PLAIN ||
-	       data_check(property, value_data(value), is_secure(value->attributes), error);
-}
-
-bool scope_accepts(const struct key *scope, const struct scope_rules *rules,
-		   const struct value *value, struct error *error)
+bool scope_accepts(const struct key *scope, const struct schema *schema, const struct value *value,
+		   struct error *error)
 {
 	struct property property;
 
-	return scope_admits(scope, rules->schema, value, error) &&
-	       (value->kind != VALUE_PROPERTY || !value->is_scoped ||
+	return scope_admits(scope, schema, value, error) &&
+	       (value->kind != VALUE_PROPERTY || !value->is_scoped || value->form != FORM_PLAIN ||
 		!scope_property(scope, value->id, &property) ||
-		passes(&property, rules->keyring, value, error));
+		data_check(&property, value_data(value), value_is_secret(value), error));
 }
 
 /* As a file has it, but for the layout of a list. */
@@ -187,9 +176,9 @@ static struct value *convert(const struct property *property, const struct scope
 	struct value_header header = property_header(property);
 	bool secure = is_secure(header.attributes);
 
-	if (is_secure(value->attributes) && !secure) {
+	if (value_is_secret(value) && !secure && !rules->may_unseal) {
 		error_format(error, STATUS_INVALID_DATA,
-			     "a secret cannot become a plain value; unset it first");
+			     "a secret becomes a plain value only with --force");
 		return NULL;
 	}
 	if ((value->attributes ^ header.attributes) & ATTRIBUTE_VOLATILE) {
@@ -200,12 +189,11 @@ static struct value *convert(const struct property *property, const struct scope
 	/* A secret is sealed with its data type alone, so it needs no key if that stays. */
 	if (value->form != FORM_PLAIN && value->form != FORM_UNREADABLE &&
 	    value->type == header.type &&
-	    (value->form != FORM_SEALED || !changes_json(property, value))) {
+	    (value->form != FORM_SEALED || (secure && !changes_json(property, value)))) {
 		header.form = value->form;
 		return value_new(header, value_data(value));
 	}
-	if (secure &&
-	    (!rules->keyring || (is_secure(value->attributes) && value->form != FORM_SEALED))) {
+	if ((secure && !rules->keyring) || (value_is_secret(value) && value->form != FORM_SEALED)) {
 		error_format(error, STATUS_INVALID_DATA,
 			     "the secret cannot be carried over; unset it first");
 		return NULL;
@@ -216,14 +204,8 @@ static struct value *convert(const struct property *property, const struct scope
 		return NULL;
 	if (!secure)
 		return value_new(header, buffer_span(&data));
-
-	CLEANUP(buffer_deinit) struct buffer sealed = { 0 };
-
-	if (value->kind != VALUE_UNKNOWN || !secret_text_is_sealed(buffer_span(&data)) ||
-	    !text_from_hex(buffer_span(&data), &sealed))
-		return secret_seal(rules->keyring, header, buffer_span(&data));
-	header.form = FORM_SEALED;
-	return value_new(header, buffer_span(&sealed));
+	return (opened ? secret_seal : secret_seal_text)(rules->keyring, header,
+							 buffer_span(&data));
 }
 
 struct value *scope_convert(const struct key *scope, const struct scope_rules *rules,
@@ -238,191 +220,110 @@ struct value *scope_convert(const struct key *scope, const struct scope_rules *r
 		       : NULL;
 }
 
-/* One scope's subtree, as its definitions change. */
-struct review {
-	const struct key *scope, *old; /* either may be NULL */
-	const struct key *top;
-	const char *path;	  /* of the top */
-	const struct key *before; /* the earlier tree, in a check */
-	const struct scope_rules *rules;
-	struct changes conversions;
-	struct error *error;
-};
-
-static bool refuse_value(const struct schema *schema, const char *path, const struct value *value,
-			 struct error *error)
+/* What `old` becomes on its key, or NULL. */
+static struct value *carry_over(const struct key *scope, const struct scope_rules *rules,
+				const char *path, const struct key *key, const struct value *old,
+				struct error *error)
 {
-	CLEANUP(buffer_deinit) struct buffer name = { 0 };
+	CLEANUP(value_release) struct value *value = scope_convert(scope, rules, old, error);
 
-	value_print_name(schema, value, &name);
-	return error_prefix(error, "%s: %s: ", path, buffer_string(&name));
+	if (!value || !value_keeps_heirs(path, key, old, value, error))
+		return NULL;
+	if (value_compare_slot(old, value) == 0 || !key_slot(key, value))
+		return value_ref(value);
+	error_format(error, STATUS_INVALID_DATA, "the key would have two values of this name");
+	return NULL;
 }
 
-static bool check_place(const struct key *root, const char *path, struct error *error)
+void scope_explain_misfit(const struct key *scope, const struct schema *schema,
+			  const struct keyring *keyring, const char *path, const struct key *key,
+			  const struct value *value, struct error *error)
 {
-	CLEANUP(buffer_deinit) struct buffer outer = { 0 };
-	struct lineage lineage;
-	size_t depth = 0;
-
-	lineage_find(&lineage, root, path);
-	if (!key_is_scope(lineage.keys[lineage.count - 1]))
-		return true;
-	if (!scope_of(&lineage, &depth))
-		return REFUSE("the root cannot be a scope; choose a key such as /apps/NAME");
-	lineage_path(&lineage, depth, &outer);
-	return depth + 1 == lineage.count ||
-	       REFUSE("%s cannot be a scope, because it is inside the scope %s", path, outer.data);
-}
-
-static bool check_not_nested(struct review *review, const char *path, const struct key *key)
-{
-	struct error *error = review->error;
-
-	return key == review->top || !key_is_scope(key) ||
-	       REFUSE("%s is a scope, so no key above it can be one", path);
-}
-
-/* A value that broke its old definition too is no reason to refuse the new one. */
-static bool still_passes(struct review *review, const struct value *old, const struct value *value)
-{
-	struct error unused;
-
-	if (value == old && value->is_scoped && review->old) {
-		const struct value like = { .kind = VALUE_DEFINITION, .id = value->id };
-
-		if (value_equal(key_slot(review->old, &like), key_slot(review->scope, &like)))
-			return true;
-	}
-	return scope_accepts(review->scope, review->rules, value, review->error) ||
-	       (value == old && !scope_accepts(review->old, review->rules, old, &unused));
-}
-
-static bool settle_value(struct review *review, const char *path, const struct key *key,
-			 const struct value *old)
-{
+	struct error cause = *error;
 	CLEANUP(value_release)
-	struct value *value = scope_convert(review->scope, review->rules, old, review->error);
-	struct error *error = review->error;
+	struct value *converted =
+		carry_over(scope, &(struct scope_rules){ schema, keyring, .may_unseal = false },
+			   path, key, value, &cause);
 
-	if (!value || !still_passes(review, old, value))
-		return false;
-	if (value == old)
-		return true;
-	if (!value_keeps_heirs(path, key, old, value, error))
-		return false;
-	if (value_compare_slot(old, value) != 0) {
-		if (key_slot(key, value))
-			return REFUSE("the key would have two values of this name");
-		changes_add(&review->conversions,
-			    (struct change){ .path = path, .before = (struct value *)old });
-	}
-	changes_add(&review->conversions, (struct change){ .path = path, .after = value });
-	return true;
+	if (!converted)
+		*error = cause;
 }
+
+struct settling {
+	const struct key *scope;
+	const struct scope_rules *rules;
+	struct key **root;
+	bool is_whole;
+};
 
 static bool settle_key(void *context, const char *path, const struct key *key)
 {
-	struct review *review = context;
+	struct settling *settling = context;
+	struct error unused;
 
-	if (!check_not_nested(review, path, key))
-		return false;
-	for (size_t i = 0; i < key->value_count && key->values[i]->kind != VALUE_DEFINITION; i++)
-		if (!settle_value(review, path, key, key->values[i]))
-			return refuse_value(review->rules->schema, path, key->values[i],
-					    review->error) ||
-			       error_prefix(review->error, "the definitions would break ");
-	return true;
-}
-
-bool scope_settle(struct key **root, const char *path, const struct key *old,
-		  const struct scope_rules *rules, struct error *error)
-{
-	struct review review = { scope_find(*root, path), old,
-				 tree_find(*root, path),  path,
-				 .rules = rules,	  .error = error };
-
-	if (!review.top || !review.scope)
-		return true;
-
-	bool settled =
-		check_place(*root, path, error) && tree_walk(review.top, path, settle_key, &review);
-
-	for (size_t i = 0; settled && i < review.conversions.count; i++) {
-		const struct change *change = &review.conversions.items[i];
-		struct key *key = tree_edit(root, change->path);
-
-		if (change->after)
-			key_set(key, change->after);
-		else
-			key_unset(key, change->before);
-	}
-	changes_deinit(&review.conversions);
-	return settled;
-}
-
-static bool check_key(void *context, const char *path, const struct key *key)
-{
-	struct review *review = context;
-	const struct key *before = tree_find(review->before, path);
-	const struct schema *schema = review->rules->schema;
-	const struct key *scope = review->scope;
-
-	if (scope && !check_not_nested(review, path, key))
-		return false;
-	/* Where a scope has gone, another may have come below it. That has a review of its own. */
-	if (!scope && scope_find(review->top, path_below(review->path, path)))
-		return true;
 	for (size_t i = 0; i < key->value_count && key->values[i]->kind != VALUE_DEFINITION; i++) {
-		const struct value *value = key->values[i];
-		bool was_left = before && value_equal(key_slot(before, value), value);
+		const struct value *old = key->values[i];
 
-		if (was_left && !(scope_admits(scope, schema, value, review->error) &&
-				  (!scope || still_passes(review, value, value))))
-			return refuse_value(schema, path, value, review->error);
+		if (scope_admits(settling->scope, settling->rules->schema, old, &unused))
+			continue;
+
+		struct key *settled = tree_edit(settling->root, path);
+		CLEANUP(value_release)
+		struct value *value =
+			carry_over(settling->scope, settling->rules, path, settled, old, &unused);
+
+		settling->is_whole &= value != NULL;
+		if (value) {
+			key_unset(settled, old);
+			key_set(settled, value);
+		}
 	}
 	return true;
 }
 
-static bool check_redefinition(const struct key *before, const struct key *after, const char *path,
-			       const struct scope_rules *rules, struct error *error)
+bool scope_settle(struct key **root, const char *path, const struct scope_rules *rules)
 {
-	struct review review = { scope_find(after, path),
-				 scope_find(before, path),
-				 tree_find(after, path),
-				 path,
-				 before,
-				 rules,
-				 .error = error };
+	CLEANUP(key_release) struct key *unsettled = key_ref(*root);
+	struct settling settling = { scope_find(unsettled, path), rules, root, true };
+	const struct key *top = tree_find(unsettled, path);
 
-	return !review.top ||
-	       (check_place(after, path, error) && tree_walk(review.top, path, check_key, &review));
+	if (top && settling.scope)
+		tree_walk(top, path, settle_key, &settling);
+	return settling.is_whole;
 }
 
-bool scopes_check(const struct key *before, const struct changes *changes, const struct key *after,
-		  const struct scope_rules *rules, struct error *error)
+static bool refuse_nested(void *error, const char *path, const struct key *scope)
 {
-	const struct key *scope = NULL;
-	const char *path = NULL;
+	(void)scope;
+	return REFUSE("%s is a scope, so no key above it can be one", path);
+}
 
-	for (size_t i = 0; changes->redefines && i < changes->count; i++) {
-		const struct change *change = &changes->items[i];
+bool scope_check_place(const struct key *root, const char *path, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer other = { 0 };
+	struct lineage lineage;
+	struct cursor cursor;
+	size_t depth = 0;
 
-		if (!change_is_definition(change) || change->path == path)
-			continue;
-		path = change->path;
-		if (!check_redefinition(before, after, path, rules, error))
+	lineage_find(&lineage, root, path);
+
+	const struct key *key = lineage.keys[lineage.count - 1];
+
+	if (!key_is_scope(key))
+		return true;
+	if (!scope_of(&lineage, &depth))
+		return REFUSE("the root cannot be a scope; choose a key such as /apps/NAME");
+	lineage_path(&lineage, depth, &other);
+	if (depth + 1 != lineage.count)
+		return REFUSE("%s cannot be a scope, because it is inside the scope %s", path,
+			      other.data);
+	for (const struct key *child = cursor_first(&cursor, key); child;
+	     child = cursor_next(&cursor)) {
+		size_t size = path_push(&other, key_name(child));
+
+		if (!scopes_walk(child, other.data, refuse_nested, error))
 			return false;
-	}
-	path = NULL;
-	for (size_t i = 0; i < changes->count; i++) {
-		const struct change *change = &changes->items[i];
-
-		if (!change->after)
-			continue;
-		scope = change->path == path ? scope : scope_find(after, change->path);
-		path = change->path;
-		if (!scope_admits(scope, rules->schema, change->after, error))
-			return refuse_value(rules->schema, path, change->after, error);
+		path_pop(&other, size);
 	}
 	return true;
 }
@@ -432,9 +333,10 @@ bool scope_unknown_property(const struct key *scope, const struct schema *schema
 {
 	struct suggestion suggestion = { .typed = name };
 
+	if (!scope)
+		return schema_unknown_property(schema, name, error);
 	for (size_t count = scope_definition_count(scope); count > 0; count--)
 		suggestion_offer(&suggestion,
 				 value_name(scope->values[scope->value_count - count]));
-	return suggestion.best ? suggestion_refuse(&suggestion, "property", error)
-			       : schema_unknown_property(schema, name, error);
+	return suggestion_refuse(&suggestion, "property", error);
 }

@@ -14,7 +14,8 @@
 
 struct scope_rules {
 	const struct schema *schema;
-	const struct keyring *keyring; /* or NULL, which leaves secrets unchecked and seals none */
+	const struct keyring *keyring; /* or NULL, which opens and seals no secret */
+	bool may_unseal;	       /* a secret, for a definition that is no longer SECURE */
 };
 
 /* The name by which a scope could claim the value, or NULL. */
@@ -28,9 +29,9 @@ bool scope_same_text(const struct scope_rules *rules, const struct value *old,
 bool scope_admits(const struct key *scope, const struct schema *schema, const struct value *value,
 		  struct error *error);
 
-/* Whether it also passes the constraints of its definition, if that is a scope's. */
-bool scope_accepts(const struct key *scope, const struct scope_rules *rules,
-		   const struct value *value, struct error *error);
+/* Whether a plain value passes the constraints of its definition, if that is a scope's. */
+bool scope_accepts(const struct key *scope, const struct schema *schema, const struct value *value,
+		   struct error *error);
 
 /*
  * A reference to the value if the scope admits it. Otherwise, what its text means to the scope's
@@ -40,20 +41,19 @@ struct value *scope_convert(const struct key *scope, const struct scope_rules *r
 			    const struct value *value, struct error *error);
 
 /*
- * After definitions have changed on the key at `path`, which had those of `old` (or NULL): converts
- * the values at and below it. False, with the place and the cause, if one does not fit or if a key
- * would lose a value that it inherits. The tree is then to be dropped.
+ * After definitions have changed at or above `path`: converts the values at and below it. One that
+ * cannot be converted is left as it is, for admission to refuse, and the result is then false.
  */
-bool scope_settle(struct key **root, const char *path, const struct key *old,
-		  const struct scope_rules *rules, struct error *error);
+bool scope_settle(struct key **root, const char *path, const struct scope_rules *rules);
 
-/*
- * Whether the rules above hold once `changes` have led from the tree `before` to `after`, and the
- * values that were left alone still pass their constraints.
- */
-bool scopes_check(const struct key *before, const struct changes *changes, const struct key *after,
-		  const struct scope_rules *rules, struct error *error);
+/* For a value that the scope does not admit: why it was not converted, if that says more. */
+void scope_explain_misfit(const struct key *scope, const struct schema *schema,
+			  const struct keyring *keyring, const char *path, const struct key *key,
+			  const struct value *value, struct error *error);
 
-/* Sets INVALID_DATA for a name that neither the scope nor the schema has, and is false. */
+/* Whether the key at `path`, if it is a scope, may be one. */
+bool scope_check_place(const struct key *root, const char *path, struct error *error);
+
+/* Sets INVALID_DATA for a name that the scope, or without one the schema, lacks. It is false. */
 bool scope_unknown_property(const struct key *scope, const struct schema *schema, struct span name,
 			    struct error *error);

@@ -169,6 +169,17 @@ struct value *secret_seal(const struct keyring *keyring, struct value_header hea
 	return value_new(header, (struct span){ (const char *)sealed, sizeof(*sealed) + size });
 }
 
+struct value *secret_seal_text(const struct keyring *keyring, struct value_header header,
+			       struct span text)
+{
+	CLEANUP(buffer_deinit) struct buffer sealed = { 0 };
+
+	if (!secret_text_is_sealed(text) || !text_from_hex(text, &sealed))
+		return secret_seal(keyring, header, text);
+	header.form = FORM_SEALED;
+	return value_new(header, buffer_span(&sealed));
+}
+
 static bool is_plain_list(struct span data)
 {
 	struct error error;

@@ -35,6 +35,10 @@ bool secret_is_whole(const struct value *value);
 struct value *secret_seal(const struct keyring *keyring, struct value_header header,
 			  struct span data);
 
+/* The same for text from a file, which may be the hex of a sealed value already. */
+struct value *secret_seal_text(const struct keyring *keyring, struct value_header header,
+			       struct span text);
+
 /* The plain value, or NULL with STATUS_SEALED and the reason. */
 struct value *secret_open(const struct keyring *keyring, const struct value *sealed,
 			  struct error *error);

@@ -1,6 +1,8 @@
 /* Copies, advances and reads snapshots. */
 #include "daemon/model/snapshot.h"
 
+#include "daemon/model/known_secrets.h"
+
 enum {
 	ID_MAX_ERROR_FILES = 9988,
 	ID_MAX_HISTORY_FILES = 9995,
@@ -13,6 +15,7 @@ struct snapshot snapshot_copy(const struct snapshot *snapshot)
 	key_ref(snapshot->tree);
 	schema_ref(snapshot->schema);
 	shares_ref(snapshot->shares);
+	key_ref(snapshot->known_secrets);
 	return *snapshot;
 }
 
@@ -21,6 +24,7 @@ void snapshot_deinit(struct snapshot *snapshot)
 	key_unref(snapshot->tree);
 	schema_unref(snapshot->schema);
 	shares_unref(snapshot->shares);
+	key_unref(snapshot->known_secrets);
 	*snapshot = (struct snapshot){ 0 };
 }
 
@@ -37,6 +41,8 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 	}
 	if (transaction->schema || transaction->changes.redefines)
 		snapshot->schema_number = transaction->number;
+	if (transaction->changes.redefines)
+		known_secrets_update(&snapshot->known_secrets, &transaction->changes);
 	if (transaction->share)
 		shares_update(&snapshot->shares, transaction->share);
 }

@@ -1,4 +1,4 @@
-/* The committed state at one moment. Copying one costs three references. */
+/* The committed state at one moment. Copying one costs a few references. */
 #pragma once
 
 #include "daemon/model/transaction.h"
@@ -7,6 +7,7 @@ struct snapshot {
 	struct key *tree;
 	struct schema *schema;
 	struct shares *shares;
+	struct key *known_secrets; /* see known_secrets.h */
 	uint64_t number;
 	uint64_t file_number;	/* the last change that MetaBase.xml has to reflect */
 	uint64_t schema_number; /* the last change of the schema or of a scope's definitions */

@@ -84,6 +84,11 @@ static inline const char *value_name(const struct value *value)
 	return value->is_scoped ? value->data + value->size + 1 : NULL;
 }
 
+static inline bool value_is_secret(const struct value *value)
+{
+	return value && (value->attributes & ATTRIBUTE_SECURE);
+}
+
 static inline bool value_is_volatile(const struct value *value)
 {
 	return value && (value->attributes & ATTRIBUTE_VOLATILE);

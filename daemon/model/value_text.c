@@ -1,6 +1,7 @@
 /* Checks whole values against the schema and the limits, and describes them for messages. */
 #include "daemon/model/value_text.h"
 
+#include "daemon/model/schema_definition.h"
 #include "daemon/model/scope_definition.h"
 #include "daemon/model/secret_damage.h"
 
@@ -44,11 +45,6 @@ bool property_describes(const struct property *property, const struct value *val
 	       value->user_type == property->user_type && value->attributes == property->attributes;
 }
 
-static bool is_secure(const struct value *value)
-{
-	return value->attributes & ATTRIBUTE_SECURE;
-}
-
 static bool check_plain(const struct schema *schema, const struct value *value,
 			const struct limits *limits, struct error *error)
 {
@@ -62,12 +58,12 @@ static bool check_plain(const struct schema *schema, const struct value *value,
 				 limits->value_bytes);
 	if (!property || syntax_data_type(property->syntax) != value->type)
 		return true;
-	if (!data_check(property, value_data(value), is_secure(value), error))
+	if (!data_check(property, value_data(value), value_is_secret(value), error))
 		return false;
 	if (value->id != ID_KEY_TYPE || schema_key_type(schema, value_data(value)))
 		return true;
-	return is_secure(value) ? REFUSE("unknown key type")
-				: schema_unknown_key_type(schema, value_data(value), error);
+	return value_is_secret(value) ? REFUSE("unknown key type")
+				      : schema_unknown_key_type(schema, value_data(value), error);
 }
 
 static bool refuse_unreadable(const struct schema *schema, const struct value *value,
@@ -76,13 +72,13 @@ static bool refuse_unreadable(const struct schema *schema, const struct value *v
 	CLEANUP(buffer_deinit) struct buffer data = { 0 };
 	struct property room;
 
-	if (is_secure(value) &&
+	if (value_is_secret(value) &&
 	    strncmp(value->data, UNREADABLE_SECRET, strlen(UNREADABLE_SECRET)) == 0)
 		return REFUSE(WRONG_TYPE_SECRET, data_type_name(value->type));
-	if (!is_secure(value) && data_type_is_list(value->type))
+	if (!value_is_secret(value) && data_type_is_list(value->type))
 		return REFUSE(FLATTENED_LIST);
 	return value_parse_lines(value_property(schema, value, &room), value->type,
-				 value_data(value), is_secure(value), &data, error) &&
+				 value_data(value), value_is_secret(value), &data, error) &&
 	       REFUSE("the text cannot be read as a %s", data_type_name(value->type));
 }
 
@@ -110,6 +106,14 @@ bool value_check_opened(const struct schema *schema, const struct keyring *keyri
 		keyring && value->form == FORM_SEALED ? secret_open(keyring, value, error) : NULL;
 
 	return value_check(schema, opened ? opened : value, limits, error);
+}
+
+bool key_lists_property(const struct key *key, const struct schema *schema, uint32_t id)
+{
+	const struct value *name = key ? key_property(key, ID_KEY_TYPE) : NULL;
+	const struct key_type *key_type = name ? schema_key_type(schema, value_data(name)) : NULL;
+
+	return id == ID_KEY_TYPE || (key_type && key_type_lists(key_type, id));
 }
 
 struct value *property_default(const struct property *property)
@@ -151,8 +155,8 @@ static const char *placeholder(const struct value *value)
 		return "(not set)";
 	if (value->kind == VALUE_UNKNOWN || value->kind == VALUE_RAW)
 		return "(not understood)";
-	if (value->form == FORM_SEALED || is_secure(value))
-		return "(secret)";
+	if (value->form == FORM_SEALED || value_is_secret(value))
+		return SECRET_PLACEHOLDER;
 	return value->form == FORM_FORGOTTEN ? "(volatile)" : NULL;
 }
 

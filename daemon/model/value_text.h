@@ -3,6 +3,7 @@
 
 #include "daemon/base/limits.h"
 #include "daemon/model/characters.h"
+#include "daemon/model/key.h"
 #include "daemon/model/schema.h"
 #include "daemon/model/secret.h"
 #include "daemon/model/value_syntax.h"
@@ -40,6 +41,9 @@ bool value_check(const struct schema *schema, const struct value *value,
 bool value_check_opened(const struct schema *schema, const struct keyring *keyring,
 			const struct value *value, const struct limits *limits,
 			struct error *error);
+
+/* Whether the key's type lists this global property. Every key may have a KeyType. */
+bool key_lists_property(const struct key *key, const struct schema *schema, uint32_t id);
 
 /* NULL if the property has no default. */
 struct value *property_default(const struct property *property);

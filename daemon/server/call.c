@@ -117,6 +117,7 @@ static void run(struct call *call, call_step *step)
 	call->snapshot = &server->state.now;
 	call->limits = &server->state.config.limits;
 	call->access = server->state.config.access;
+	call->tree_bytes = committer_tree_bytes(&server->committer);
 
 	bool succeeded = step(call);
 
@@ -250,6 +251,13 @@ void call_take_upload(struct call *call)
 	session->downloaded = 0;
 }
 
+const struct requester *call_requester(struct call *call)
+{
+	call->requester = (struct requester){ call->access, &call->session->peer,
+					      call->session->author.user };
+	return &call->requester;
+}
+
 struct transaction *call_begin(struct call *call, enum route route)
 {
 	call->route = route;
@@ -293,48 +301,26 @@ static void committed(struct commit *commit, const struct error *error)
 	call_resume(call, repeats ? repeat : error ? call_failed : call->next);
 }
 
-static void prepare_commit(struct call *call, bool is_dry_run)
+bool call_commit(struct call *call, call_step *next)
 {
-	const struct session *session = call->session;
+	struct commit *commit = &call->commit;
 
-	call->commit.session = session;
-	call->commit.handle = call->handle;
-	call->commit.is_dry_run = is_dry_run;
-	call->commit.is_forced = session->passes_guards;
-	call->commit.done = committed;
-}
-
-bool call_dry_run(struct call *call, call_step *next)
-{
-	struct commit_gate *gate = call->server->committer.gate;
-
-	if (!transaction_changes_anything(call->commit.transaction))
+	commit->is_dry_run = call_has(call, OPTION_DRYRUN);
+	if (!transaction_changes_anything(commit->transaction) &&
+	    (commit->is_dry_run || !commit->aim.share))
 		return next(call);
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
-	prepare_commit(call, true);
-	if (!commit_fits_shares(&call->server->committer, &call->commit, &call->error))
-		return false;
+	commit->session = call->session;
+	commit->handle = call->handle;
+	commit->is_forced = call->session->passes_guards;
+	commit->done = committed;
 
-	enum gate_answer answer = gate->ask(gate, &call->commit, &call->error);
+	enum gate_answer answer =
+		commit_submit(&call->server->committer, commit, call_requester(call), &call->error);
 
 	if (answer != GATE_HOLDS)
 		return answer == GATE_OPEN && next(call);
-	call->next = next;
-	call->state = CALL_COMMITTING;
-	return true;
-}
-
-bool call_commit(struct call *call, call_step *next)
-{
-	if (!transaction_changes_anything(call->commit.transaction) && !call->commit.aim.share)
-		return next(call);
-	if (call_is_stopping(call))
-		return call_refuse_stopping(call);
-	prepare_commit(call, false);
-	if (!commit_submit(&call->server->committer, &call->commit,
-			   call->session->peer.administrator, &call->error))
-		return false;
 	call->next = next;
 	call->state = CALL_COMMITTING;
 	return true;

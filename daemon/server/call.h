@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "daemon/model/admission.h"
 #include "daemon/model/secret.h"
 #include "daemon/server/commit.h"
 #include "daemon/server/feed.h"
@@ -110,6 +111,8 @@ struct call {
 	const struct snapshot *snapshot;
 	const struct limits *limits;
 	const struct access *access;
+	uint64_t tree_bytes; /* with all that is under way, as limits.file_bytes counts them */
+	struct requester requester; /* see call_requester */
 
 	call_step *next, *last, *again;
 	enum route route;
@@ -159,7 +162,12 @@ bool call_send_offloaded(struct call *call);
 /* Moves the upload to `away.scratch`, so that it is gone however the call ends. */
 void call_take_upload(struct call *call);
 
-/* Commits `commit.transaction`, which call_begin made, unless it changes nothing. */
+const struct requester *call_requester(struct call *call);
+
+/*
+ * Commits `commit.transaction`, which call_begin made and admission has passed, unless it changes
+ * nothing. With DRYRUN it ends once the guards have answered.
+ */
 struct transaction *call_begin(struct call *call, enum route route);
 bool call_commit(struct call *call, call_step *next);
 
@@ -169,9 +177,6 @@ void call_aim(struct call *call, const char *path);
 /* If another host gets in before the commit, the call goes on with `again`, still under its lock.
  */
 void call_allow_repeat(struct call *call, call_step *again);
-
-/* Only asks the guards about it. */
-bool call_dry_run(struct call *call, call_step *next);
 
 /* Goes on with `next` once the session is woken, or after that long. */
 bool call_await_wake(struct call *call, uint64_t timeout_ms, call_step *next);

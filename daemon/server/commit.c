@@ -19,8 +19,6 @@
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
-#include "daemon/model/change_limits.h"
-#include "daemon/model/share_schema.h"
 #include "daemon/model/unusable_secrets.h"
 #include "daemon/server/cache_counters.h"
 #include "daemon/server/feed.h"
@@ -39,17 +37,27 @@ static int64_t growth_of(const struct commit *commit)
 	return growth > 0 ? growth : 0;
 }
 
-bool commit_fits_shares(const struct committer *committer, const struct commit *commit,
-			struct error *error)
+uint64_t committer_tree_bytes(const struct committer *committer)
 {
-	const struct snapshot *now = &committer->state->now;
-	const struct transaction *transaction = commit->transaction;
-	struct share_reach reach;
+	return committer->state->size.bytes + (uint64_t)committer->growth;
+}
 
-	return !now->shares || (shares_admit(now->shares, &transaction->changes,
-					     transaction->schema, &reach, error) &&
-				share_aim_admit(&commit->aim, &reach, error) &&
-				share_schema_admit(now, transaction->schema, error));
+/* Other commits may have come since it was admitted. */
+static bool is_still_admitted(const struct committer *committer, const struct commit *commit,
+			      const struct requester *requester, struct error *error)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	const struct state *state = committer->state;
+	struct admission admission = {
+		.before = &state->now,
+		.changes = &commit->transaction->changes,
+		.schema = commit->transaction->schema,
+		.aim = &commit->aim,
+		.tree_bytes = committer_tree_bytes(committer),
+		.policy = { .limits = &state->config.limits, .requester = requester },
+	};
+
+	return admit_whole(&admission, &problems) || problems_to_error(&problems, NULL, error);
 }
 
 bool commit_has_sound_handle(const struct commit *commit, struct error *error)
@@ -61,24 +69,20 @@ bool commit_has_sound_handle(const struct commit *commit, struct error *error)
 	return !failure;
 }
 
-bool commit_submit(struct committer *committer, struct commit *commit, bool administrator,
-		   struct error *error)
+enum gate_answer commit_submit(struct committer *committer, struct commit *commit,
+			       const struct requester *requester, struct error *error)
 {
-	const struct state *state = committer->state;
-
 	if (commit->transaction && !commit->is_from_share &&
 	    !(commit_has_sound_handle(commit, error) &&
-	      change_limits_check_size(&commit->transaction->changes,
-				       state->size.bytes + (uint64_t)committer->growth,
-				       administrator, &state->config.limits, error) &&
-	      commit_fits_shares(committer, commit, error)))
-		return false;
+	      is_still_admitted(committer, commit, requester, error)))
+		return GATE_SHUT;
 
 	enum gate_answer answer = committer->gate->ask(committer->gate, commit, error);
 
-	if (answer == GATE_OPEN)
-		commit_pass_guards(committer, commit);
-	return answer != GATE_SHUT;
+	if (answer != GATE_OPEN || commit->is_dry_run)
+		return answer;
+	commit_pass_guards(committer, commit);
+	return GATE_HOLDS;
 }
 
 void commit_pass_guards(struct committer *committer, struct commit *commit)

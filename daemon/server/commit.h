@@ -1,6 +1,7 @@
 /* The one commit path: check, ask the guards and etcd, journal, publish, notify. */
 #pragma once
 
+#include "daemon/model/admission.h"
 #include "daemon/model/snapshot.h"
 #include "daemon/server/gather.h"
 #include "daemon/server/worker.h"
@@ -100,11 +101,16 @@ void committer_turn(struct committer *committer, bool requests_remain);
 /* Only while it is not busy, or these answers would overtake those of the batch. */
 void committer_refuse_waiting(struct committer *committer, const struct error *cause);
 
-/* False, with the cause and no call of `done`, if a limit or a share refuses it. */
-bool commit_submit(struct committer *committer, struct commit *commit, bool administrator,
-		   struct error *error);
-bool commit_fits_shares(const struct committer *committer, const struct commit *commit,
-			struct error *error);
+/* What the tree will hold once all that is under way is through. */
+uint64_t committer_tree_bytes(const struct committer *committer);
+
+/*
+ * Takes a transaction that admission has passed. Only with GATE_HOLDS is `done` called: GATE_OPEN
+ * is for a dry run that no guard need see. `requester` is NULL for the daemon itself.
+ */
+enum gate_answer commit_submit(struct committer *committer, struct commit *commit,
+			       const struct requester *requester, struct error *error);
+
 /* False if another host overtook it, and the share has been left since. */
 bool commit_has_sound_handle(const struct commit *commit, struct error *error);
 /* For the first gate and the second. */

@@ -454,7 +454,7 @@ void connections_add(struct connections *connections, int socket)
 	connection->call.ended = on_call_ended;
 	connection->call.write_answered = on_write_answered;
 	connection->poll.data = connection->call.timer.data = session->hold.data = connection;
-	if (!admission_admit(&connections->admission, session, socket, &error))
+	if (!client_limits_admit(&connections->limits, session, socket, &error))
 		refuse(connection, &error);
 	else if (session->account->name[0])
 		memcpy(session->author.user, session->account->name, NAME_BYTES);
@@ -489,10 +489,10 @@ void connections_init(struct connections *connections, struct server *server)
 {
 	*connections = (struct connections){ .server = server };
 	list_init(&connections->ready);
-	admission_init(&connections->admission, &server->state.self);
+	client_limits_init(&connections->limits, &server->state.self);
 }
 
 void connections_deinit(struct connections *connections)
 {
-	admission_deinit(&connections->admission);
+	client_limits_deinit(&connections->limits);
 }

@@ -1,13 +1,13 @@
 /* The clients' connections: their bytes in and out, and the request that each is at. */
 #pragma once
 
-#include "daemon/server/admission.h"
+#include "daemon/server/client_limits.h"
 
 struct server;
 
 struct connections {
 	struct server *server;
-	struct admission admission;
+	struct client_limits limits;
 	struct link ready; /* those that have requests to run or replies to send */
 	size_t refused;	   /* those that are being told why */
 	uint64_t next_log_ms;

@@ -110,8 +110,8 @@ static struct pending_write *submit(struct call *call)
 	*write = (struct pending_write){
 		.commit = { .transaction = transaction, .is_chained = true, .done = answer }
 	};
-	if (!commit_submit(&call->server->committer, &write->commit,
-			   call->session->peer.administrator, &call->error)) {
+	if (commit_submit(&call->server->committer, &write->commit, call_requester(call),
+			  &call->error) == GATE_SHUT) {
 		free(write);
 		return NULL;
 	}

@@ -8,7 +8,7 @@
 #include "daemon/share/incoming.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/change_limits.h"
+#include "daemon/model/admission.h"
 #include "daemon/model/diff.h"
 #include "daemon/model/scope_values.h"
 #include "daemon/model/value_text.h"
@@ -132,13 +132,12 @@ static bool find_unfit(void *context, const char *path, const struct key *key)
 {
 	struct volatile_search *search = context;
 	const struct draft *draft = search->draft;
-	struct scope_rules rules = { translation_schema(&draft->translation),
-				     draft->incoming->keyring };
+	const struct schema *schema = translation_schema(&draft->translation);
 	struct error unused;
 
 	for (size_t i = 0; i < key->value_count; i++)
 		if (value_is_volatile(key->values[i]) &&
-		    !scope_accepts(scope_find(draft->root, path), &rules, key->values[i], &unused))
+		    !scope_accepts(scope_find(draft->root, path), schema, key->values[i], &unused))
 			changes_add(&search->unfit,
 				    (struct change){ .path = path, .before = key->values[i] });
 	return true;
@@ -167,24 +166,21 @@ static void list_changes(struct draft *draft, struct changes *changes)
 			changes_add(changes, draft->notes.items[i]);
 }
 
-static bool fits(const struct draft *draft, const struct changes *changes, struct error *error)
+static bool is_admitted(const struct draft *draft, const struct changes *changes,
+			struct error *error)
 {
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	const struct incoming *incoming = draft->incoming;
-	const struct limits *limits = incoming->limits;
-	struct scope_rules rules = { translation_schema(&draft->translation), incoming->keyring };
+	struct admission admission = {
+		.before = &incoming->after,
+		.changes = changes,
+		.schema = draft->translation.grown,
+		.after = draft->root,
+		.tree_bytes = incoming->size,
+		.policy = { incoming->limits, incoming->keyring, .origin = ORIGIN_HOST },
+	};
 
-	for (size_t i = 0; i < changes->count; i++) {
-		const struct change *change = &changes->items[i];
-
-		if (change->after &&
-		    !value_check_opened(rules.schema, rules.keyring, change->after, limits,
-					error) &&
-		    error->status == STATUS_LIMIT_EXCEEDED)
-			return error_prefix(error, "%s: ", change->path);
-	}
-	return change_limits_check_size(changes, incoming->size, true, limits, error) &&
-	       change_limits_check(changes, draft->root, limits, error) &&
-	       scopes_check(incoming->after.tree, changes, draft->root, &rules, error);
+	return admit(&admission, &problems) || problems_to_error(&problems, NULL, error);
 }
 
 void incoming_add(struct incoming *incoming, struct transaction *transaction)
@@ -203,7 +199,7 @@ static bool draft_finish(struct draft *draft, struct transaction *transaction,
 	struct incoming *incoming = draft->incoming;
 
 	list_changes(draft, &transaction->changes);
-	if (!fits(draft, &transaction->changes, error)) {
+	if (!is_admitted(draft, &transaction->changes, error)) {
 		transaction_unref(transaction);
 		return false;
 	}

@@ -40,6 +40,7 @@ struct transaction *edit_try_part(const struct edit *edit, const struct changes 
 	struct version version = back ? back->version : edit->version;
 	struct merge_rules own_rules = *rules;
 
+	own_rules.known_secrets = snapshot->known_secrets;
 	own_rules.refuse_conflicts |= back != NULL;
 	merge_run(merge, snapshot->tree, base_so_far(edit), part, &own_rules);
 	if (merge->applied == 0)

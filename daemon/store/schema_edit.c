@@ -144,7 +144,16 @@ static bool migrate_values(struct store *store, const struct snapshot *snapshot,
 	CLEANUP(problems_deinit) struct problems broken = { 0 };
 	bool keeps_heirs = schema_migrate_values(snapshot, transaction->schema, &store->keyring,
 						 &transaction->changes, &broken);
+	CLEANUP(key_release) struct key *after = key_ref(snapshot->tree);
 
+	changes_apply(&transaction->changes, &after, 0, 0);
+	admit(&(struct admission){ .before = snapshot,
+				   .changes = &transaction->changes,
+				   .schema = transaction->schema,
+				   .after = after,
+				   .policy = { &store->limits, &store->keyring,
+					       .origin = ORIGIN_EDIT } },
+	      &broken);
 	if (lenient && keeps_heirs) {
 		log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING,
 			     folder_file(&store->folder, SCHEMA_NAME).text, &broken);
@@ -163,7 +172,8 @@ static void merge_scopes(const struct store *store, const struct snapshot *snaps
 	struct merge_rules rules = { .schema = transaction->schema ? transaction->schema
 								   : snapshot->schema,
 				     .limits = &store->limits,
-				     .keyring = &store->keyring };
+				     .keyring = &store->keyring,
+				     .known_secrets = snapshot->known_secrets };
 
 	changes_apply(&transaction->changes, &root, 0, 0);
 

@@ -3,6 +3,7 @@
 
 #include "daemon/base/huge_pages.h"
 #include "daemon/base/log.h"
+#include "daemon/model/known_secrets.h"
 #include "daemon/store/codec.h"
 #include "daemon/store/envelope.h"
 #include "daemon/store/files.h"
@@ -18,7 +19,7 @@ struct state_file {
 };
 
 static const struct state_file stored_file_state = { "ledger", { "MBLEDGER", 2 } };
-static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 2 } };
+static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 3 } };
 static const struct state_file key_file = { "key", { "MBSECKEY", 1 } };
 
 enum {
@@ -151,6 +152,10 @@ enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *c
 	checkpoint->base.minor = decode_number(&content);
 	snapshot->schema = decode_schema(&content);
 	snapshot->tree = decode_tree(&content);
+	if (envelope_version(buffer_span(&bytes)) >= 3 && decode_number(&content))
+		snapshot->known_secrets = decode_tree(&content);
+	else if (snapshot->tree)
+		known_secrets_add_tree(&snapshot->known_secrets, snapshot->tree);
 	snapshot->shares = decode_shares(&content);
 	checkpoint->has_name_clashes = content.has_name_clashes;
 	if (snapshot->schema && !content.failed)
@@ -175,6 +180,9 @@ bool checkpoint_write(const struct directory *folder, const struct checkpoint *c
 	encode_number(&bytes, checkpoint->base.minor);
 	encode_schema(&bytes, snapshot->schema);
 	encode_tree(&bytes, snapshot->tree);
+	encode_number(&bytes, snapshot->known_secrets != NULL);
+	if (snapshot->known_secrets)
+		encode_tree(&bytes, snapshot->known_secrets);
 	encode_shares(&bytes, snapshot->shares);
 	return save(folder, &checkpoint_file, &bytes, error);
 }

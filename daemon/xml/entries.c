@@ -173,7 +173,7 @@ static bool read_attribute(struct entries *entries, const struct xml_raw_attribu
 	struct property scoped;
 	struct reading reading;
 
-	*entry = (struct entry){ .origin = ORIGIN_ATTRIBUTE,
+	*entry = (struct entry){ .origin = ENTRY_ATTRIBUTE,
 				 .whole = attribute->whole,
 				 .text = attribute->value };
 	if ((scope_in_force(entries) || entries->known) &&
@@ -238,7 +238,7 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 	struct custom custom;
 	struct property scoped;
 
-	*entry = (struct entry){ .origin = ORIGIN_CHILD, .whole = child->whole };
+	*entry = (struct entry){ .origin = ENTRY_CHILD, .whole = child->whole };
 	if ((scope_in_force(entries) || entries->known) && custom_read_named(child, &custom) &&
 	    find_scoped(entries, xml_value(custom.name, &entries->reader.text), &scoped)) {
 		entry->text = custom.text;
@@ -308,7 +308,7 @@ static bool read_definitions(struct entries *entries, struct entry *children)
 			continue;
 		if (!entries->definitions)
 			entries->definitions = key_new(span_of(""));
-		children[i] = (struct entry){ .origin = ORIGIN_CHILD, .whole = child->whole };
+		children[i] = (struct entry){ .origin = ENTRY_CHILD, .whole = child->whole };
 		if (!child->has_content)
 			children[i].value = (struct value *)definition_tag_read(
 				child->start_tag, entries->definitions, entries->reader.xml->limits,
@@ -336,7 +336,7 @@ bool entries_read(struct entries *entries, const struct element *element)
 	if (typed)
 		entries->items[entries->count++] = (struct entry){
 			.value = read_key_type(entries, element->name),
-			.origin = ORIGIN_NAME,
+			.origin = ENTRY_NAME,
 			.whole = element->name,
 		};
 	for (size_t i = 0; i < element->attribute_count; i++)

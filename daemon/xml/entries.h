@@ -4,15 +4,15 @@
 #include "daemon/xml/attribute.h"
 #include "daemon/xml/scan.h"
 
-enum origin {
-	ORIGIN_NAME, /* the element's name, which is the KeyType */
-	ORIGIN_ATTRIBUTE,
-	ORIGIN_CHILD,
+enum entry_form {
+	ENTRY_NAME, /* the element's name, which is the KeyType */
+	ENTRY_ATTRIBUTE,
+	ENTRY_CHILD,
 };
 
 struct entry {
 	struct value *value; /* a reference; to take them all, set the count to zero */
-	enum origin origin;
+	enum entry_form origin;
 	bool clear;	   /* the text holds a secret in clear */
 	struct span whole; /* an attribute's includes the space before it */
 	struct span text;  /* between the quotes of its value; unset for a name or VALUE_RAW */

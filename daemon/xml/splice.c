@@ -261,7 +261,7 @@ static void splice_entry(struct splicer *splicer, const struct entry *entry, con
 			return;
 		}
 	}
-	if (entry->origin == ORIGIN_CHILD)
+	if (entry->origin == ENTRY_CHILD)
 		edits_remove_line(&splicer->edits, entry->whole);
 	else
 		edits_replace(&splicer->edits, entry->whole);
@@ -273,7 +273,7 @@ static struct span splice_name(struct splicer *splicer, const struct element *el
 {
 	const struct entries *entries = &splicer->entries;
 	const struct value *type = key_property(key, ID_KEY_TYPE);
-	bool typed = entries->count && entries->items[0].origin == ORIGIN_NAME;
+	bool typed = entries->count && entries->items[0].origin == ENTRY_NAME;
 	struct span name;
 
 	if (typed && value_equal(entries->items[0].value, type)) {
@@ -341,7 +341,7 @@ bool splice_key(struct splicer *splicer, const struct element *element, const st
 	buffer_reserve(&splicer->done, key->value_count * sizeof(bool));
 	done = memset(splicer->done.data, 0, key->value_count * sizeof(bool));
 	for (size_t i = 0; i < entries->count; i++)
-		if (entries->items[i].origin != ORIGIN_NAME)
+		if (entries->items[i].origin != ENTRY_NAME)
 			splice_entry(splicer, &entries->items[i], key, done);
 	name = splice_name(splicer, element, key, done);
 	splice_comments(splicer, &element->comments[COMMENT_BEFORE_KEY],

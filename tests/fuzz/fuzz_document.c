@@ -20,13 +20,20 @@ static void check_scopes(const struct key *tree)
 {
 	CLEANUP(key_release) struct key *empty = key_new(span_of(""));
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
-	struct error error;
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct snapshot before = { .tree = empty, .schema = (struct schema *)xml.schema };
 
 	diff_trees(empty, tree, &changes);
-	if (!scopes_check(empty, &changes, tree, &(struct scope_rules){ xml.schema, &keyring },
-			  &error)) {
-		fprintf(stderr, "%s\n", error.text);
-		abort();
+	admit(&(struct admission){ .before = &before,
+				   .changes = &changes,
+				   .after = tree,
+				   .policy = { &widest_limits, &keyring, .origin = ORIGIN_HOST } },
+	      &problems);
+	for (size_t i = 0; i < problems.count; i++) {
+		if (problems.items[i].rule == RULE_SCOPE) {
+			fprintf(stderr, "%s\n", problems.items[i].message);
+			abort();
+		}
 	}
 }
 

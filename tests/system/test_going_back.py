@@ -115,13 +115,15 @@ def test_undo_brings_back_no_value_that_the_schema_now_forbids(client):
         client("UNDO", removal)
 
 
-def test_a_rollback_warns_of_values_that_no_longer_fit(daemon, client):
+def test_a_rollback_needs_force_for_values_that_no_longer_fit(daemon, client):
     client("SETSCHEMA", "PROPERTY", "Degrees", "DWORD")
     client.put(SHOP, "Degrees", 30)
     daemon.save()
     client.put(SHOP, "Degrees", 20)
     client("SETSCHEMA", "PROPERTY", "Degrees", "DWORD", "MAX", 25)
-    [problem] = client("RESTOREHISTORY", 2, "PATH", SHOP)["problems"]
+    with refused("INVALID_DATA", "Degrees", "--force"):
+        client("RESTOREHISTORY", 2, "PATH", SHOP)
+    [problem] = client("RESTOREHISTORY", 2, "PATH", SHOP, "FORCE")["problems"]
     assert (problem["severity"], problem["path"], problem["property"]) == (
         "warning", SHOP, "Degrees")
 

@@ -90,7 +90,8 @@ def test_a_definition_that_a_programs_value_breaks_is_held_back(daemon, client):
     stale = daemon.read().replace('"65535"', '"9000"').replace('"30s"', '"1s"')
     client.put(PROD, "port", 9001)
     edit = daemon.save_buffer(stale)
-    assert edit["result"] == "partial" and f"{PROD}: port" in messages(edit)
+    [problem] = edit["problems"]
+    assert (edit["result"], problem["path"], problem["property"]) == ("partial", PROD, "port")
     assert client.get(SHOP, "db.timeout") == "1s"
     client.put(PROD, "port", 9002)
 

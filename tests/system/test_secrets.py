@@ -133,10 +133,10 @@ def test_the_range_of_a_secret_holds_on_every_route(daemon, client):
 
 
 def test_no_merge_replaces_a_secret_by_a_plain_value(client):
-    client.put(SHOP_ROOT, "AnonymousUserPass", "secret")
-    client("PUTRECORD", BLOG_ROOT, "AnonymousUserPass", "-", "-", 0, "plain")
+    client("PUTRECORD", SHOP_ROOT, "Realm", "-", "-", "SECURE", "secret")
+    client.put(BLOG_ROOT, "Realm", "plain")
     with refused("INVALID_DATA", "SECURE"):
         client.commit(("COPYKEY", 0, BLOG_ROOT, "LAST", SHOP_ROOT))
     with refused("INVALID_DATA", "SECURE"):
         import_(client, export(client, BLOG_ROOT), BLOG_ROOT, SHOP_ROOT, "MERGE")
-    assert client.get(SHOP_ROOT, "AnonymousUserPass") == "secret"
+    assert client.get(SHOP_ROOT, "Realm") == "secret"

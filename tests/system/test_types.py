@@ -178,7 +178,9 @@ def test_restores(daemon, client, typed):
     client("BACKUP", "bad")
     file = daemon.dir / "MetaBack/bad.MD0"
     file.write_text(with_rows(file.read_text(), BAD))
-    assert_reports_bad_rows(client("RESTORE", "bad")["problems"])
+    with refused("INVALID_DATA", "whole", "expected an int", "--force"):
+        client("RESTORE", "bad")
+    assert_reports_bad_rows(client("RESTORE", "bad", "FORCE")["problems"])
     with refused("INVALID_DATA", "whole", "expected an int"):
         config(client, f"{APP}/0")
 

@@ -91,11 +91,18 @@ START_TEST(values_follow_a_new_schema)
 	TREE(reread, refits[_i].broken ? old : new, refits[_i].keys);
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
 	CLEANUP(problems_deinit) struct problems broken = { 0 };
+	CLEANUP(snapshot_deinit)
+	struct snapshot before = snapshot_copy(&(struct snapshot){ .tree = tree, .schema = old });
 
-	schema_migrate_values(&(struct snapshot){ .tree = tree, .schema = old }, new, &keyring,
-			      &changes, &broken);
-	ck_assert_uint_eq(broken.errors, refits[_i].broken);
+	schema_migrate_values(&before, new, &keyring, &changes, &broken);
 	changes_apply(&changes, &tree, 1, 1);
+	admit(&(struct admission){ .before = &before,
+				   .changes = &changes,
+				   .schema = new,
+				   .after = tree,
+				   .policy = { &default_limits, &keyring } },
+	      &broken);
+	ck_assert_uint_eq(broken.errors, refits[_i].broken);
 	ck_assert(trees_equal(tree, reread));
 }
 END_TEST

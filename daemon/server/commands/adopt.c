@@ -2,7 +2,6 @@
  * ADOPT: makes the tree equal to a file, whatever its version numbers say. After the commit, file
  * sync makes the file a version (store/adoption.c), so that later edits of it have a base.
  */
-#include "daemon/model/merge.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/files.h"
@@ -27,36 +26,26 @@ static bool read_own_file(struct call *call)
 	return result == 0 || shared_file_unreadable(&file, result, &call->error);
 }
 
-/* A typo, or what an XML library did to a list, must not take the place of a good value. */
-static bool check_values(struct call *call, const struct xml_context *xml,
-			 struct document *document)
-{
-	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct merge_rules rules = { .schema = xml->schema, .limits = xml->limits };
-
-	document_reconcile_import(document, "/", call->snapshot->tree, "/", xml, &problems);
-	if (call_has(call, OPTION_FORCE))
-		return true;
-	merge_keep_good_values(&document->tree, call->snapshot->tree, &rules, &problems);
-	if (problems.errors == 0)
-		return true;
-	document_locate(buffer_span(&call->offload.scratch), xml, &problems);
-	return problems_to_error(&problems, file_name(call), &call->error);
-}
-
 static bool plan_adoption(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	struct xml_context xml = call_upload_context(call);
 
 	if ((!call_has(call, OPTION_UPLOADED) && !read_own_file(call)) ||
 	    !portable_read(buffer_span(&call->offload.scratch), file_name(call), &xml,
-			   (struct span){ 0 }, &document, &call->error) ||
-	    !check_values(call, &xml, &document))
+			   (struct span){ 0 }, &document, &call->error))
 		return false;
 	call->commit.transaction->edit.file_hash =
 		content_hash(buffer_span(&call->offload.scratch));
-	return plan_replace(call, document.tree);
+	/* What an XML library did to a list must not take the place of a good value. */
+	document_reconcile_import(&document, "/", call->snapshot->tree, "/", &xml, &problems);
+	if (call_has(call, OPTION_FORCE) || problems.errors == 0)
+		problems_deinit(&problems);
+	plan_replace(call, document.tree, ORIGIN_FILE, &problems);
+	if (problems.errors > 0)
+		document_locate(buffer_span(&call->offload.scratch), &xml, &problems);
+	return plan_conclude(call, &problems, file_name(call));
 }
 
 bool run_adopt(struct call *call)

@@ -1,10 +1,10 @@
 /* Parses, checks and seals the value that a request sets. */
 #include "daemon/server/commands/assignment.h"
 
-#include "daemon/model/merge.h"
-#include "daemon/model/scope_values.h"
+#include "daemon/model/scope.h"
+#include "daemon/model/secret.h"
+#include "daemon/model/value_text.h"
 #include "daemon/server/commands/arguments.h"
-#include "daemon/server/commands/reveal.h"
 
 #include <inttypes.h>
 
@@ -108,11 +108,10 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 	/* Scripts clear a list with "", as the file does. A typed list is taken literally. */
 	bool clears = !assignment->header && data_type_is_list(header.type) &&
 		      assignment->count == 1 && assignment->items[0].size == 0;
-	CLEANUP(value_release) struct value *value = passed_through(assignment, header);
+	struct value *sealed = passed_through(assignment, header);
 
-	if (value)
-		return value_check(schema, value, call->limits, &call->error) ? value_ref(value)
-									      : NULL;
+	if (sealed)
+		return sealed;
 	if (named->flag ? !read_flag(call, assignment, named, lineage, &data)
 			: !value_parse(named->property, header.type, assignment->items,
 				       clears ? 0 : assignment->count, secure, &data, &call->error))
@@ -121,31 +120,24 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 	const struct key_type *key_type = header.id == ID_KEY_TYPE && header.type == TYPE_STRING
 						  ? schema_key_type(schema, buffer_span(&data))
 						  : NULL;
+	struct span plain = key_type ? span_of(key_type->name) : buffer_span(&data);
 
-	value = value_new(header, key_type ? span_of(key_type->name) : buffer_span(&data));
-	if (!value_check(schema, value, call->limits, &call->error))
-		return NULL;
-	return secure ? secret_seal(call->keyring, header, value_data(value)) : value_ref(value);
+	return secure ? secret_seal(call->keyring, header, plain) : value_new(header, plain);
 }
 
 struct value *assignment_value(struct call *call, const struct assignment *assignment,
 			       const struct lineage *lineage)
 {
-	const struct key *scope = scope_of(lineage, NULL);
-	struct scope_rules rules = { call->snapshot->schema, call->keyring };
 	struct named_property named;
 
-	if (!argument_property(call, assignment->is_global ? NULL : scope, assignment->property,
-			       &named))
+	if (!argument_property(call, assignment->is_global ? NULL : scope_of(lineage, NULL),
+			       assignment->property, &named))
 		return NULL;
 
 	struct value *value = build(call, assignment, &named, lineage);
 
-	if (value && (!scope || scope_accepts(scope, &rules, value, &call->error)) &&
-	    key_accepts(lineage->keys[lineage->count - 1], value, call->limits, &call->error))
-		return value;
-	value_unref(value);
-	error_format_prefix(&call->error, "%s: %.*s: ", call->target.path.data,
-			    QUOTE(assignment->property));
-	return NULL;
+	if (!value)
+		error_format_prefix(&call->error, "%s: %.*s: ", call->target.path.data,
+				    QUOTE(assignment->property));
+	return value;
 }

@@ -14,6 +14,6 @@ struct assignment {
 /* The property is at `place` among the call's arguments, and the rest follows it. */
 struct assignment assignment_at(const struct call *call, size_t place, bool has_header);
 
-/* The checked and, if need be, sealed value for the last key of the lineage. NULL on failure. */
+/* The value for the last key of the lineage, sealed if need be, and yet to be admitted; or NULL. */
 struct value *assignment_value(struct call *call, const struct assignment *assignment,
 			       const struct lineage *lineage);

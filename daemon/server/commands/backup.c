@@ -110,6 +110,7 @@ static bool plan_restore(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	const struct directory *folder = call->folder;
 	struct backup backup;
 
@@ -122,11 +123,13 @@ static bool plan_restore(struct call *call)
 		&widest_limits);
 
 	plan_describe(call, "back to backup %s, version %d", backup.name, backup.version);
-	return disk_did(file_read(folder->disk, name.text, widest_limits.file_bytes, &bytes),
-			"read", name.text, &call->error) &&
-	       portable_read(buffer_span(&bytes), name.text, &xml,
-			     option_text(call, OPTION_PASSWORD), &document, &call->error) &&
-	       plan_replace(call, document.tree);
+	if (!disk_did(file_read(folder->disk, name.text, widest_limits.file_bytes, &bytes), "read",
+		      name.text, &call->error) ||
+	    !portable_read(buffer_span(&bytes), name.text, &xml, option_text(call, OPTION_PASSWORD),
+			   &document, &call->error))
+		return false;
+	plan_replace(call, document.tree, ORIGIN_PAST, &problems);
+	return plan_conclude(call, &problems, NULL);
 }
 
 bool run_restore(struct call *call)

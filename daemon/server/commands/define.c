@@ -164,6 +164,22 @@ static size_t render_changed_names(const struct definer *definer, struct buffer 
 	return count;
 }
 
+/* Names as many of the values as fit. */
+static bool refuse_broken(struct problems *broken, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer list = { 0 };
+	size_t named = 0;
+
+	problems_drop_warnings(broken);
+	for (; named < broken->count && list.size < sizeof(error->text) / 2; named++) {
+		buffer_append_string(&list, named ? "; " : "");
+		problem_print(&broken->items[named], NULL, &list);
+	}
+	if (named < broken->errors)
+		buffer_printf(&list, "; and %zu more", broken->errors - named);
+	return error_set(error, broken->items->status, "%s", buffer_string(&list));
+}
+
 static bool plan_schema(struct call *call)
 {
 	CLEANUP(definer_deinit)
@@ -192,7 +208,15 @@ static bool plan_schema(struct call *call)
 			      &broken);
 	call->commit.transaction->schema = schema_ref(definer.schema);
 	plan_describe(call, "define %.*s", QUOTE(names));
-	return broken.errors == 0 || schema_migrate_refuse(&broken, &call->error);
+
+	CLEANUP(key_release) struct key *after = key_ref(call->snapshot->tree);
+
+	changes_apply(plan_changes(call), &after, 0, 0);
+
+	struct admission admission = call_admission(call, after, ORIGIN_REQUEST);
+
+	admit(&admission, &broken);
+	return broken.errors == 0 || refuse_broken(&broken, &call->error);
 }
 
 /* It locks the root, so that no draft can hold a value that only the old schema allowed. */

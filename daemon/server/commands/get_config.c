@@ -1,8 +1,8 @@
 /* GETCONFIG: gathers what is in force at a key, and opens or hides the secrets among it. */
 #include "daemon/base/memory.h"
+#include "daemon/model/secrecy.h"
 #include "daemon/model/settings_json.h"
 #include "daemon/model/value_text.h"
-#include "daemon/server/commands/reveal.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/commands/value_walk.h"
 

@@ -1,13 +1,10 @@
 /* Opening and closing handles. A write handle is a private draft of the tree. */
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
-#include "daemon/server/commands/scope_check.h"
+#include "daemon/server/commands/draft.h"
 #include "daemon/server/commands/steps.h"
 
 #include <inttypes.h>
-
-/* A draft that differs by more than this is compared off the loop. */
-static const uint64_t quick_diff_bytes = 32 * KIB;
 
 /* A key that the handle is to create counts as there, if its parent is. */
 static bool find_own_key(struct call *call, const struct key *root, struct buffer *spelt)
@@ -93,18 +90,9 @@ bool run_open_key(struct call *call)
 	       call_lock(call, call->target.path.data, write, timeout_ms, open_locked);
 }
 
-static bool diff_draft(const struct call *call, const struct handle *handle, uint64_t most_bytes,
-		       struct changes *changes)
-{
-	return diff_keys(tree_find(call->snapshot->tree, handle->path),
-			 tree_find(handle->root, handle->path), handle->path,
-			 (struct diff_options){ .most_bytes = most_bytes }, changes);
-}
-
 /* A note on a rename that came to nothing would only mislead. */
-static bool add_notes(struct call *call)
+static void add_notes(struct call *call, const struct handle *handle)
 {
-	const struct handle *handle = call->handle;
 	struct changes *changes = &call->commit.transaction->changes;
 	const struct changes *notes = &handle->notes;
 
@@ -116,35 +104,62 @@ static bool add_notes(struct call *call)
 		    (note->kind != CHANGE_RENAME || changes->count > 0))
 			changes_add(changes, *note);
 	}
-	return change_limits_check(changes, handle->root, call->limits, &call->error) &&
-	       call_check_scopes(call, call->snapshot->tree, changes, handle->root);
 }
 
-static bool diff_large_draft(struct call *call)
+static bool diff_draft(struct call *call, const char *path, const struct key *root,
+		       uint64_t most_bytes)
 {
 	struct changes *changes = &call->commit.transaction->changes;
 
 	changes_deinit(changes);
-	return (diff_draft(call, call->handle, call->limits->transaction_bytes, changes) ||
-		change_limits_refuse_size(call->limits, &call->error)) &&
-	       add_notes(call);
+	return diff_keys(tree_find(call->snapshot->tree, path), tree_find(root, path), path,
+			 (struct diff_options){ .most_bytes = most_bytes }, changes);
 }
 
-/* Goes on with `next` once the draft of the call's handle is a transaction. */
-static bool prepare_draft(struct call *call, call_step *next)
+static bool admit_draft(struct call *call, const struct key *root)
 {
-	struct handle *handle = call->handle;
+	struct admission admission = call_admission(call, root, ORIGIN_REQUEST);
 
+	return call_admit(call, &admission);
+}
+
+static bool finish_draft(struct call *call)
+{
+	add_notes(call, call->handle);
+	return admit_draft(call, call->handle->root);
+}
+
+static bool prepare_large_draft(struct call *call)
+{
+	const struct handle *handle = call->handle;
+
+	return (diff_draft(call, handle->path, handle->root, call->limits->transaction_bytes) ||
+		transaction_refuse_size(call->limits, &call->error)) &&
+	       finish_draft(call);
+}
+
+static bool begin_draft(struct call *call, const struct handle *handle)
+{
 	if (handle->failure) {
 		call->error = *handle->failure;
 		return false;
 	}
-	if (!call_require(call, handle->path, RIGHT_WRITE))
-		return false;
 	share_aim_add_all(&call->commit.aim, &handle->aim);
-	if (diff_draft(call, handle, quick_diff_bytes, &call_begin(call, ROUTE_API)->changes))
-		return add_notes(call) && next(call);
-	return call_offload(call, WORKER_QUERIES, diff_large_draft, next);
+	call_begin(call, ROUTE_API);
+	return call_require(call, handle->path, RIGHT_WRITE);
+}
+
+/* Goes on with `next` once the draft of the call's handle is an admitted transaction. */
+static bool prepare_draft(struct call *call, call_step *next)
+{
+	const struct handle *handle = call->handle;
+
+	if (!begin_draft(call, handle))
+		return false;
+	if (diff_draft(call, handle->path, handle->root, QUICK_CHANGE_BYTES) &&
+	    !call->commit.transaction->changes.redefines)
+		return finish_draft(call) && next(call);
+	return call_offload(call, WORKER_BULK, prepare_large_draft, next);
 }
 
 static bool commit_and_close(struct call *call)
@@ -234,34 +249,29 @@ bool run_get_handle_info(struct call *call)
 
 static bool render_pending(struct call *call)
 {
-	struct changes *changes = &call->commit.transaction->changes;
-	const char *path = call->target.path.data;
-
-	diff_keys(tree_find(call->snapshot->tree, path), tree_find(call->target.root, path), path,
-		  (struct diff_options){ 0 }, changes);
+	diff_draft(call, call->target.path.data, call->target.root, 0);
+	if (call_has(call, OPTION_DRYRUN) && !admit_draft(call, call->target.root))
+		return false;
 	render_outcome_head(call, 0);
-	return render_outcome_rest(call, changes, &(struct problems){ 0 });
+	return render_outcome_rest(call, &call->commit.transaction->changes,
+				   &(struct problems){ 0 });
 }
 
-static bool ask_guards(struct call *call)
+static bool try_commit(struct call *call)
 {
-	return call_dry_run(call, call_send_offloaded);
+	return call_commit(call, call_send_offloaded);
 }
 
 bool run_pending(struct call *call)
 {
-	const struct handle *handle = call->target.handle;
-
-	if (!handle_can_write(handle))
+	if (!handle_can_write(call->target.handle))
 		return call_fail(call, STATUS_ACCESS_DENIED,
 				 "only a write handle has pending changes");
-	if (handle->failure) {
-		call->error = *handle->failure;
+	if (!begin_draft(call, call->target.handle))
 		return false;
-	}
-	call_begin(call, ROUTE_API);
-	return call_offload(call, WORKER_QUERIES, render_pending,
-			    call_has(call, OPTION_DRYRUN) ? ask_guards : NULL);
+	return call_has(call, OPTION_DRYRUN)
+		       ? call_offload(call, WORKER_BULK, render_pending, try_commit)
+		       : call_offload(call, WORKER_QUERIES, render_pending, NULL);
 }
 
 static bool render_handle(struct call *call, const struct handle *handle)

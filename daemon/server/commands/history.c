@@ -103,8 +103,7 @@ static bool compare_versions(struct call *call)
 		return refuse_missing_key(call, path);
 	diff_keys(tree_find(from, path), tree_find(to, path), spelt.data,
 		  (struct diff_options){ .ignore_volatile = true }, &changes);
-	render_outcome_head(call, 0);
-	return render_outcome_rest(call, &changes, &(struct problems){ 0 });
+	return render_differences(call, &changes);
 }
 
 bool run_diff(struct call *call)
@@ -114,6 +113,7 @@ bool run_diff(struct call *call)
 
 static bool plan_restore_history(struct call *call)
 {
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	const char *path = call->target.path.data;
 	const struct schema *schema = call->snapshot->schema;
 	struct version version;
@@ -131,7 +131,8 @@ static bool plan_restore_history(struct call *call)
 	if (!tree_find(tree, path) && !tree_find(call->snapshot->tree, path))
 		return refuse_missing_key(call, path);
 	plan_describe(call, "back to version %" PRIu64 ".%" PRIu64, version.major, version.minor);
-	return plan_replace(call, tree_find(tree, path));
+	plan_replace(call, tree_find(tree, path), ORIGIN_PAST, &problems);
+	return plan_conclude(call, &problems, NULL);
 }
 
 bool run_restore_history(struct call *call)

@@ -1,9 +1,7 @@
 /* Changing the shape of the tree, in a handle's draft. */
 #include "daemon/base/memory.h"
-#include "daemon/model/merge.h"
 #include "daemon/server/commands/assignment.h"
 #include "daemon/server/commands/draft.h"
-#include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/steps.h"
 
 /* About what a key takes in memory, beside its path. */
@@ -30,7 +28,6 @@ bool run_add_key(struct call *call)
 	struct target *target = &call->target;
 	struct assignment key_type = { span_of("KeyType"), NULL, &call->arguments[2], 1,
 				       .is_global = true };
-	struct lineage lineage;
 
 	if (tree_find(target->root, target->path.data))
 		return refuse_existing(call, target->path.data);
@@ -40,11 +37,7 @@ bool run_add_key(struct call *call)
 	if (call->count < 3 || call->arguments[2].size == 0 ||
 	    text_is(call->arguments[2], "IIsConfigObject"))
 		return call_ok(call);
-	lineage_find(&lineage, target->handle->root, target->path.data);
-
-	CLEANUP(value_release) struct value *value = assignment_value(call, &key_type, &lineage);
-
-	return value && draft_set(call, target, value) && call_ok(call);
+	return draft_assign(call, &key_type) && call_ok(call);
 }
 
 static const struct key *removable_key(struct call *call)
@@ -104,7 +97,7 @@ static bool may_place(struct call *call, const struct key *source, struct handle
 
 	return (call_may(call, from, RIGHT_SECRETS) ||
 		tree_walk(source, from, may_copy_key, call)) &&
-	       change_limits_check_depth(size.depth, call->limits, &call->error) &&
+	       depth_check(size.depth, call->limits, &call->error) &&
 	       draft_charge(call, handle, size.bytes);
 }
 
@@ -153,17 +146,14 @@ bool run_copy_key(struct call *call)
 		return call_fail(call, STATUS_INVALID_DATA, "%s cannot be moved into itself", from);
 	if (!may_place(call, source, destination->handle, to) || !charge_path(call, destination))
 		return false;
-	if (!call_has(call, OPTION_OVERWRITE) &&
-	    !tree_accepts(destination->handle->root, to, source, call->limits, &call->error))
-		return false;
-	if (move)
-		tree_remove(&call->target.handle->root, from);
 
 	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);
 
+	if (move)
+		tree_remove(&call->target.handle->root, from);
 	(call_has(call, OPTION_OVERWRITE) ? tree_put : tree_overlay)(&destination->handle->root, to,
 								     source);
-	return call_check_copy(call, before, destination->handle->root, to) && call_ok(call);
+	return draft_review(call, destination->handle, before, false, NULL);
 }
 
 bool run_set_last_change_time(struct call *call)

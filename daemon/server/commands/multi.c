@@ -102,7 +102,7 @@ static bool run_body(struct call *call)
 	return run_requests(call, &draft) &&
 	       (diff_keys(call->snapshot->tree, draft.tree, "/", options,
 			  &call->commit.transaction->changes) ||
-		change_limits_refuse_size(call->limits, &call->error));
+		transaction_refuse_size(call->limits, &call->error));
 }
 
 static bool commit_body(struct call *call)

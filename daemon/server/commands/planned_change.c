@@ -4,8 +4,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
 #include "daemon/model/merge.h"
-#include "daemon/server/commands/scope_check.h"
-#include "daemon/server/commands/secret_check.h"
+#include "daemon/model/secrecy.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/store/files.h"
@@ -34,7 +33,7 @@ static void find_top(const struct call *call, struct buffer *top)
 
 static bool planned(struct call *call)
 {
-	return (call_has(call, OPTION_DRYRUN) ? call_dry_run : call_commit)(call, call->last);
+	return call_commit(call, call->last);
 }
 
 static bool locked(struct call *call)
@@ -90,63 +89,39 @@ struct xml_context call_upload_context(const struct call *call)
 				     call->snapshot->tree };
 }
 
-bool plan_towards(struct call *call, const struct key *root)
+void plan_keep_secrets(struct call *call, struct key **root, struct problems *problems)
+{
+	if (!call_has(call, OPTION_FORCE))
+		secrets_keep(root, call->snapshot, call->keyring, problems);
+}
+
+void plan_towards(struct call *call, const struct key *root, enum origin origin,
+		  struct problems *problems)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
 	struct diff_options options = { .ignore_volatile = true,
 					.most_bytes = call->limits->transaction_bytes };
+	struct admission admission = call_admission(call, root, origin);
 
 	find_top(call, &top);
 	call_aim(call, top.data);
-	if (!diff_keys(tree_find(call->snapshot->tree, top.data), tree_find(root, top.data),
-		       top.data, options, plan_changes(call)))
-		return change_limits_refuse_size(call->limits, &call->error);
-	return change_limits_check(plan_changes(call), root, call->limits, &call->error) &&
-	       call_check_scopes(call, call->snapshot->tree, plan_changes(call), root);
-}
 
-void plan_find_invalid_values(struct call *call, const struct key *root, enum severity severity,
-			      const char *top, struct problems *problems)
-{
-	const struct transaction *transaction = call->commit.transaction;
-	const struct schema *schema =
-		transaction->schema ? transaction->schema : call->snapshot->schema;
-	struct scope_rules rules = { schema, call->keyring };
-	struct error error;
+	bool is_whole = diff_keys(tree_find(call->snapshot->tree, top.data),
+				  tree_find(root, top.data), top.data, options, plan_changes(call));
 
-	for (size_t i = 0; i < transaction->changes.count && !problems_full(problems); i++) {
-		CLEANUP(buffer_deinit) struct buffer name = { 0 };
-		CLEANUP(buffer_deinit) struct buffer path = { 0 };
-		const struct change *change = &transaction->changes.items[i];
-
-		if (!change->after ||
-		    (value_check_opened(schema, call->keyring, change->after, call->limits,
-					&error) &&
-		     (!change->after->is_scoped || scope_accepts(scope_find(root, change->path),
-								 &rules, change->after, &error))))
-			continue;
-
-		const char *below = path_below(call->target.path.data, change->path);
-
-		buffer_printf(&path, "%s%s", top[1] || !*below ? top : "", below);
-		value_print_name(schema, change->after, &name);
-		problems_add(problems, severity,
-			     (struct place){ .path = buffer_string(&path),
-					     .property = buffer_string(&name) },
-			     "%s", error.text);
-	}
+	(is_whole ? admit : admit_whole)(&admission, problems);
 }
 
 /* The scope above the target keeps its definitions, which may have changed since the source's day.
  */
-static bool settle_below_scope(struct call *call, struct key **root)
+static void settle_below_scope(struct call *call, struct key **root)
 {
 	const char *path = call->target.path.data;
-	struct scope_rules rules = call_scope_rules(call, path);
+	struct scope_rules rules = call_scope_rules(call);
 	const struct key *scope = scope_find(call->snapshot->tree, path);
 
-	return !scope || scope == tree_find(call->snapshot->tree, path) ||
-	       scope_settle(root, path, scope, &rules, &call->error);
+	if (scope && scope != tree_find(call->snapshot->tree, path))
+		scope_settle(root, path, &rules);
 }
 
 /* Going back is this host's business, and must not take the others along unasked. */
@@ -162,21 +137,25 @@ static void keep_shares(struct call *call, struct key **root, struct problems *w
 				share->name);
 }
 
-bool plan_replace(struct call *call, const struct key *source)
+void plan_replace(struct call *call, const struct key *source, enum origin origin,
+		  struct problems *problems)
 {
-	CLEANUP(problems_deinit) struct problems warnings = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
 
 	if (source)
 		tree_put(&root, call->target.path.data, source);
 	else
 		tree_remove(&root, call->target.path.data);
-	keep_shares(call, &root, &warnings);
-	if (!settle_below_scope(call, &root) || !plan_towards(call, root) ||
-	    !secret_check(call, &warnings))
-		return false;
-	plan_find_invalid_values(call, root, SEVERITY_WARNING, call->target.path.data, &warnings);
-	return render_outcome_rest(call, plan_changes(call), &warnings);
+	keep_shares(call, &root, problems);
+	settle_below_scope(call, &root);
+	plan_keep_secrets(call, &root, problems);
+	plan_towards(call, root, origin, problems);
+}
+
+bool plan_conclude(struct call *call, const struct problems *problems, const char *file)
+{
+	return problems->errors > 0 ? problems_to_error(problems, file, &call->error)
+				    : render_outcome_rest(call, plan_changes(call), problems);
 }
 
 bool plan_target(struct call *call, struct span path)

@@ -1,6 +1,7 @@
 /* Commands that work out a whole change set off the loop, under a lock of their own. */
 #pragma once
 
+#include "daemon/model/admission.h"
 #include "daemon/server/call.h"
 #include "daemon/xml/document.h"
 
@@ -19,18 +20,24 @@ bool plan_send_outcome(struct call *call);
 /* The same for an adoption or a rollback, either of which may end a notice. */
 bool plan_record_outcome(struct call *call);
 
-/* For a plan: the transaction leads from memory to `root`, which differs only at the target. */
-bool plan_towards(struct call *call, const struct key *root);
+/* For a plan: `root` from a file that may be older than some secrets, which stay that unless FORCE.
+ */
+void plan_keep_secrets(struct call *call, struct key **root, struct problems *problems);
 
 /*
- * For a plan: makes the target the `source` key, or deletes it for NULL, and writes the outcome.
- * It takes FORCE to replace a secret that opens with one that does not.
+ * For a plan: the transaction leads from memory to `root`, which differs only at the target.
+ * `problems` gains what admission finds.
  */
-bool plan_replace(struct call *call, const struct key *source);
+void plan_towards(struct call *call, const struct key *root, enum origin origin,
+		  struct problems *problems);
 
-/* For a plan: the new values that a client could not have set, with `top` for the target's path. */
-void plan_find_invalid_values(struct call *call, const struct key *root, enum severity severity,
-			      const char *top, struct problems *problems);
+/* The same with the `source` key at the target, or with none for NULL. */
+void plan_replace(struct call *call, const struct key *source, enum origin origin,
+		  struct problems *problems);
+
+/* Ends a plan: fails with the first error, which is in `file` unless that is NULL, or writes the
+ * outcome. */
+bool plan_conclude(struct call *call, const struct problems *problems, const char *file);
 
 /* For a plan: the log's message, unless the client gave one. */
 void plan_describe(struct call *call, const char *format, ...) PRINTF_LIKE(2, 3);

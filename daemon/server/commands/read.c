@@ -1,8 +1,8 @@
 /* Reading the values of one key. */
 #include "daemon/base/memory.h"
+#include "daemon/model/secrecy.h"
 #include "daemon/model/value_text.h"
 #include "daemon/server/cache_counters.h"
-#include "daemon/server/commands/reveal.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/commands/value_index.h"
 #include "daemon/server/commands/value_walk.h"

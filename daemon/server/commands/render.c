@@ -1,9 +1,9 @@
 /* Writes values, records, changes and outcomes as RESP. */
 #include "daemon/server/commands/render.h"
 
+#include "daemon/model/secrecy.h"
 #include "daemon/model/value_text.h"
 #include "daemon/server/commands/arguments.h"
-#include "daemon/server/commands/reveal.h"
 
 void render_map(struct call *call, size_t entries)
 {
@@ -156,23 +156,40 @@ static void render_kept_text(struct call *call, const struct value *value)
 	resp_bulk(call->out, buffer_span(&text));
 }
 
+/* What a value or a definition from before its property was a secret is shown as. */
+static struct value *as_secret(const struct value *value)
+{
+	struct value_header header = value_header(value);
+	struct property property;
+
+	if (value->kind == VALUE_DEFINITION && definition_unpack(value, &property)) {
+		property.default_text = property.default_text ? SECRET_PLACEHOLDER : NULL;
+		return definition_pack(&property);
+	}
+	header.attributes |= ATTRIBUTE_SECURE;
+	return value_new(header, value_data(value));
+}
+
 static void entry_side(struct call *call, const char *name, const struct value *value,
-		       const char *path)
+		       const char *path, bool is_secret)
 {
 	/* The feed tells of keys above a path, of which the caller may know only what it inherits.
 	 */
 	bool hidden = value && !(value->attributes & ATTRIBUTE_INHERIT) &&
 		      !call_may(call, path, RIGHT_READ);
+	CLEANUP(value_release) struct value *covered = value && is_secret ? as_secret(value) : NULL;
 
 	resp_string(call->out, name);
 	if (!value)
 		resp_null(call->out, call->version);
 	else if (value->kind == VALUE_PROPERTY)
-		render_record(call, (struct record){ .value = value,
+		render_record(call, (struct record){ .value = covered ? covered : value,
 						     .path = path,
 						     .marks = hidden ? MARK_HIDDEN : 0 });
+	else if (value->kind == VALUE_UNKNOWN && is_secret)
+		resp_string(call->out, SECRET_PLACEHOLDER);
 	else
-		render_kept_text(call, value);
+		render_kept_text(call, covered ? covered : value);
 }
 
 static const char *kind_name(const struct change *change)
@@ -189,7 +206,7 @@ static const char *kind_name(const struct change *change)
 	return change->after ? "set" : "unset";
 }
 
-void render_change(struct call *call, const struct change *change)
+static void render_change_as(struct call *call, const struct change *change, bool is_secret)
 {
 	static const size_t entries[] = { [CHANGE_VALUE] = 5,
 					  [CHANGE_ADD] = 2,
@@ -208,8 +225,23 @@ void render_change(struct call *call, const struct change *change)
 		return;
 	resp_string(call->out, "property");
 	render_name(call, change_value(change));
-	entry_side(call, "old", change->before, change->path);
-	entry_side(call, "new", change->after, change->path);
+	entry_side(call, "old", change->before, change->path,
+		   is_secret || value_is_secret(change->after));
+	entry_side(call, "new", change->after, change->path, is_secret);
+}
+
+void render_change(struct call *call, const struct change *change)
+{
+	render_change_as(
+		call, change,
+		change->kind == CHANGE_VALUE &&
+			secrecy_covers(call->snapshot, change->path, change_value(change)));
+}
+
+/* Its caller has given or can read all of it. */
+static void render_planned_change(struct call *call, const struct change *change)
+{
+	render_change_as(call, change, false);
 }
 
 void render_problems(struct call *call, const struct problems *problems)
@@ -218,7 +250,7 @@ void render_problems(struct call *call, const struct problems *problems)
 	for (size_t i = 0; i < problems->count; i++) {
 		const struct problem *problem = &problems->items[i];
 
-		render_map(call, 6);
+		render_map(call, 9);
 		entry_string(call, "severity",
 			     problem->severity == SEVERITY_ERROR ? "error" : "warning");
 		entry_number(call, "line", problem->line);
@@ -226,6 +258,9 @@ void render_problems(struct call *call, const struct problems *problems)
 		entry_string(call, "path", problem->path);
 		entry_string(call, "property", problem->property);
 		entry_string(call, "message", problem->message);
+		entry_string(call, "code", status_name(problem->status));
+		entry_string(call, "rule", rule_name(problem->rule));
+		entry_number(call, "operation", problem->operation);
 	}
 }
 
@@ -255,8 +290,9 @@ void render_outcome_head(struct call *call, uint64_t number)
 }
 
 /* Fewer changes are shown if need be, so that a commit is never answered by a refusal. */
-bool render_outcome_rest(struct call *call, const struct changes *changes,
-			 const struct problems *problems)
+static bool render_listed(struct call *call, const struct changes *changes,
+			  const struct problems *problems,
+			  void (*render)(struct call *call, const struct change *change))
 {
 	uint64_t show = DEFAULT_SHOW;
 	size_t shown = 0;
@@ -273,7 +309,7 @@ bool render_outcome_rest(struct call *call, const struct changes *changes,
 	for (; shown < changes->count && shown < show; shown++) {
 		size_t size = call->out->size;
 
-		render_change(call, &changes->items[shown]);
+		render(call, &changes->items[shown]);
 		if (call->out->size + KIB > call->limits->output_bytes) {
 			buffer_truncate(call->out, size);
 			break;
@@ -281,4 +317,16 @@ bool render_outcome_rest(struct call *call, const struct changes *changes,
 	}
 	resp_wrap_array(call->out, start, shown);
 	return true;
+}
+
+bool render_outcome_rest(struct call *call, const struct changes *changes,
+			 const struct problems *problems)
+{
+	return render_listed(call, changes, problems, render_planned_change);
+}
+
+bool render_differences(struct call *call, const struct changes *changes)
+{
+	render_outcome_head(call, 0);
+	return render_listed(call, changes, &(struct problems){ 0 }, render_change);
 }

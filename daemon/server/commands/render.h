@@ -23,6 +23,7 @@ void render_value(struct call *call, const struct value *value);
 
 /* With the REVEAL option, opens a sealed value if the caller may see it. */
 void render_record(struct call *call, struct record record);
+/* For a change from the past: what it says of a property that is a secret now is shown as one. */
 void render_change(struct call *call, const struct change *change);
 void render_problems(struct call *call, const struct problems *problems);
 
@@ -34,3 +35,6 @@ void render_transaction_head(struct call *call, const struct transaction *transa
 void render_outcome_head(struct call *call, uint64_t number);
 bool render_outcome_rest(struct call *call, const struct changes *changes,
 			 const struct problems *problems);
+
+/* A whole outcome, for the differences between two versions. */
+bool render_differences(struct call *call, const struct changes *changes);

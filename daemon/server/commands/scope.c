@@ -1,10 +1,8 @@
 /* GETSCOPE and SETSCOPE: the definitions of a scope. */
 #include "daemon/base/memory.h"
-#include "daemon/model/diff.h"
 #include "daemon/server/commands/definition_words.h"
 #include "daemon/server/commands/draft.h"
 #include "daemon/server/commands/schema.h"
-#include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/steps.h"
 
 /* A definition to report: as it is, or before and after a change. */
@@ -124,63 +122,33 @@ static bool apply_words(struct call *call, struct key *scope)
 	return true;
 }
 
-static void diff_draft(const struct call *call, const struct key *root, struct changes *changes)
-{
-	const char *path = call->target.path.data;
-
-	diff_keys(tree_find(call->target.handle->root, path), tree_find(root, path), path,
-		  (struct diff_options){ 0 }, changes);
-}
-
-/* Converts the values, and charges for them and for the definitions. */
-static bool settle(struct call *call, const struct key *old, struct key **root)
-{
-	CLEANUP(changes_deinit) struct changes changes = { 0 };
-	struct scope_rules rules = call_scope_rules(call, call->target.path.data);
-	uint64_t bytes = 0;
-
-	if (!scope_settle(root, call->target.path.data, key_is_scope(old) ? old : NULL, &rules,
-			  &call->error))
-		return false;
-	diff_draft(call, *root, &changes);
-	for (size_t i = 0; i < changes.count; i++)
-		bytes += value_weight(changes.items[i].after);
-	return draft_charge(call, call->target.handle, bytes);
-}
-
 static bool render_changes(struct call *call, const struct changes *changes)
 {
 	CLEANUP(memory_release) struct listed *list = NULL;
+	size_t count = 0;
 
 	for (size_t i = 0; i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
 
-		list = memory_extend(list, i, sizeof(*list));
-		list[i] =
-			(struct listed){ value_name(change->after ? change->after : change->before),
-					 change->before, change->after };
+		if (!change_is_definition(change))
+			continue;
+		list = memory_extend(list, count, sizeof(*list));
+		list[count++] = (struct listed){ value_name(change_value(change)), change->before,
+						 change->after };
 	}
-	return render_by_name(call, list, changes->count, true);
+	return render_by_name(call, list, count, true);
 }
 
-/* It works on a copy of the draft, which takes the draft's place once nothing can fail. */
 bool run_set_scope(struct call *call)
 {
 	struct handle *handle = call->target.handle;
-	const struct key *old = target_key(call, &call->target);
-	CLEANUP(key_release) struct key *root = key_ref(handle->root);
-	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	CLEANUP(key_release) struct key *before = key_ref(handle->root);
 
-	if (!old || !apply_words(call, tree_edit(&root, call->target.path.data)))
+	if (!target_key(call, &call->target))
 		return false;
-	diff_draft(call, root, &changes);
-	if (!call_may_redefine(call, &changes) || !render_changes(call, &changes))
-		return false;
-	if (changes.count == 0)
-		return true;
-	if (!settle(call, old, &root))
-		return false;
-	key_release(&handle->root);
-	handle->root = key_ref(root);
-	return true;
+	if (apply_words(call, tree_edit(&handle->root, call->target.path.data)))
+		return draft_review(call, handle, before, true, render_changes);
+	key_unref(handle->root);
+	handle->root = key_ref(before);
+	return false;
 }

@@ -2,13 +2,13 @@
  * An export has the definitions of its scope, even if it holds only a key below that. What becomes
  * of them depends on where it lands:
  * - In a scope, the definitions there stay unless the imported key brings its own. A value whose
- *   name means something else there is refused later, by the check that every plan passes.
+ *   name means something else there is refused later, by admission.
  * - Outside any, they go on the key that they came from, if that is being created above the
  *   target. Otherwise the target becomes the scope.
  */
 #include "daemon/server/commands/scope_import.h"
 
-#include "daemon/server/commands/scope_check.h"
+#include "daemon/server/commands/policy.h"
 
 static void place_definitions(const struct call *call, const struct key *file, struct key **root)
 {
@@ -29,11 +29,11 @@ static void place_definitions(const struct call *call, const struct key *file, s
 	scope_share(tree_edit(root, to), scope);
 }
 
-bool scope_import(struct call *call, const struct key *file, struct key **root)
+void scope_import(struct call *call, const struct key *file, struct key **root)
 {
 	const char *from = call->destination.path.data, *to = call->target.path.data;
 	const struct key *old = scope_find(call->snapshot->tree, to);
-	struct scope_rules rules = call_scope_rules(call, to);
+	struct scope_rules rules = call_scope_rules(call);
 	bool brings_definitions = key_is_scope(tree_find(file, from));
 
 	if (!brings_definitions && old && old == tree_find(call->snapshot->tree, to))
@@ -42,7 +42,6 @@ bool scope_import(struct call *call, const struct key *file, struct key **root)
 		place_definitions(call, file, root);
 	/* Plain attributes, from a file that knows no scope, take their meaning from the one here.
 	 */
-	if (!brings_definitions && scope_find(file, from))
-		return true;
-	return scope_settle(root, to, old, &rules, &call->error);
+	if (brings_definitions || !scope_find(file, from))
+		scope_settle(root, to, &rules);
 }

@@ -7,4 +7,4 @@
  * `root` is memory with the subtree in place at the call's target. It came from the path of the
  * call's destination in `file`.
  */
-bool scope_import(struct call *call, const struct key *file, struct key **root);
+void scope_import(struct call *call, const struct key *file, struct key **root);

@@ -209,7 +209,7 @@ static bool submit(struct call *call)
 			.task = task,
 		};
 		/* Only a stop could refuse it. */
-		commit_submit(call->sharing->committer, &task->commits[i].commit, true,
+		commit_submit(call->sharing->committer, &task->commits[i].commit, NULL,
 			      &call->error);
 	}
 	call->state = CALL_COMMITTING;

@@ -4,10 +4,10 @@
  */
 #pragma once
 
-#include "daemon/model/change_limits.h"
 #include "daemon/model/value_text.h"
 #include "daemon/server/call_lock.h"
 #include "daemon/server/commands/arguments.h"
+#include "daemon/server/commands/policy.h"
 #include "daemon/server/commands/render.h"
 #include "daemon/server/handle.h"
 

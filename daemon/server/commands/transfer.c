@@ -3,9 +3,7 @@
 #include "daemon/model/diff.h"
 #include "daemon/model/merge.h"
 #include "daemon/server/commands/planned_change.h"
-#include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/scope_import.h"
-#include "daemon/server/commands/secret_check.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
@@ -56,11 +54,6 @@ bool run_download(struct call *call)
 	return true;
 }
 
-static bool is_secret(const struct value *value)
-{
-	return value->attributes & ATTRIBUTE_SECURE;
-}
-
 static struct key *inherited_values(struct call *call, const struct lineage *lineage)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
@@ -74,7 +67,7 @@ static struct key *inherited_values(struct call *call, const struct lineage *lin
 
 		lineage_path(lineage, origin, &path);
 		if (origin + 1 == lineage->count ||
-		    (is_secret(value) && !call_may(call, path.data, RIGHT_SECRETS)))
+		    (value_is_secret(value) && !call_may(call, path.data, RIGHT_SECRETS)))
 			key_unset(inherited, value);
 	}
 	return inherited;
@@ -89,7 +82,7 @@ static struct key *exported_tree(struct call *call, const char *path)
 		key_remove_children(tree_edit(&root, path));
 	if (!call_may(call, path, RIGHT_SECRETS)) {
 		CLEANUP(key_release)
-		struct key *public = tree_without(tree_find(root, path), is_secret);
+		struct key *public = tree_without(tree_find(root, path), value_is_secret);
 
 		tree_put(&root, path, public);
 	}
@@ -171,17 +164,25 @@ bool run_export(struct call *call)
 	return call_offload(call, WORKER_BULK, print_export, offer_export);
 }
 
-/* An import gets the same checks as a client's values, and says where in the file it failed. */
-static bool check_imported(struct call *call, const struct key *root, const struct xml_context *xml,
-			   const char *source)
+/* Problems are found at the target, and the file has the keys under its own paths. */
+static void locate_imported(struct call *call, const struct xml_context *xml,
+			    struct problems *problems)
 {
-	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	const char *top = call->destination.path.data;
 
-	plan_find_invalid_values(call, root, SEVERITY_ERROR, source, &problems);
-	if (problems.errors == 0)
-		return true;
-	document_locate(buffer_span(&call->offload.scratch), xml, &problems);
-	return problems_to_error(&problems, UPLOAD_NAME, &call->error);
+	for (struct problem *each = problems->items; each < problems->items + problems->count;
+	     each++) {
+		const char *below =
+			each->path ? path_below(call->target.path.data, each->path) : NULL;
+		struct buffer path = { 0 };
+
+		if (!below)
+			continue;
+		buffer_printf(&path, "%s%s", top[1] || !*below ? top : "", below);
+		free(each->path);
+		each->path = path.data;
+	}
+	document_locate(buffer_span(&call->offload.scratch), xml, problems);
 }
 
 static struct key *imported_key(struct call *call, const struct document *document,
@@ -215,7 +216,8 @@ static struct key *imported_key(struct call *call, const struct document *docume
 static bool keep_secrets(void *root, const char *path, const struct key *current)
 {
 	for (size_t i = 0; i < current->value_count; i++) {
-		struct key *key = is_secret(current->values[i]) ? tree_edit(root, path) : NULL;
+		struct key *key =
+			value_is_secret(current->values[i]) ? tree_edit(root, path) : NULL;
 
 		if (key && !key_slot(key, current->values[i]))
 			key_set(key, current->values[i]);
@@ -249,7 +251,7 @@ static void aim_at_shares_in(struct call *call, const struct key *source)
 static bool plan_import(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
-	CLEANUP(problems_deinit) struct problems warnings = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
 	struct xml_context xml = call_upload_context(call);
 	const char *from = call->destination.path.data, *to = call->target.path.data;
@@ -263,10 +265,7 @@ static bool plan_import(struct call *call)
 
 	if (!source)
 		return call_fail(call, STATUS_PATH_NOT_FOUND, "the file has no key %s", from);
-	if (!change_limits_check_depth(tree_measure(source, to).depth, call->limits,
-				       &call->error) ||
-	    (call_has(call, OPTION_MERGE) &&
-	     !tree_accepts(root, to, source, call->limits, &call->error)))
+	if (!depth_check(tree_measure(source, to).depth, call->limits, &call->error))
 		return false;
 	if (call_has(call, OPTION_MERGE))
 		tree_overlay(&root, to, source);
@@ -278,9 +277,12 @@ static bool plan_import(struct call *call)
 		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
 	if (!call_has(call, OPTION_NODE_ONLY))
 		aim_at_shares_in(call, source);
-	return scope_import(call, document.tree, &root) && plan_towards(call, root) &&
-	       secret_check(call, &warnings) && check_imported(call, root, &xml, from) &&
-	       render_outcome_rest(call, plan_changes(call), &warnings);
+	scope_import(call, document.tree, &root);
+	plan_keep_secrets(call, &root, &problems);
+	plan_towards(call, root, ORIGIN_EDIT, &problems);
+	if (problems.errors > 0)
+		locate_imported(call, &xml, &problems);
+	return plan_conclude(call, &problems, UPLOAD_NAME);
 }
 
 /* The key in the file is the call's second path. */
@@ -337,32 +339,36 @@ static void keep_commented_top(struct call *call, const struct key *edited)
 	diff_trees(call->snapshot->tree, root, plan_changes(call));
 }
 
-static bool merge_edited(struct call *call, const struct key *base, const struct key *edited,
+static void merge_edited(struct call *call, const struct key *base, const struct key *edited,
 			 struct problems *problems)
 {
 	CLEANUP(changes_deinit) struct changes all = { 0 };
 	CLEANUP(changes_deinit) struct changes differences = { 0 };
 	CLEANUP(merge_deinit) struct merge merge = { 0 };
+	CLEANUP(problems_deinit) struct problems again = { 0 };
 	struct merge_rules rules = { .schema = call->snapshot->schema,
 				     .limits = call->limits,
 				     .keyring = call->keyring,
+				     .known_secrets = call->snapshot->known_secrets,
+				     .requester = call_requester(call),
+				     .force = call_has(call, OPTION_FORCE),
 				     .refuse_conflicts = !call_has(call, OPTION_FORCE) };
 
 	diff_trees(base, edited, &all);
 	confine(call->target.path.data, &all, &differences, problems);
-	if (!call_may_redefine(call, &differences))
-		return false;
+
 	merge_run(&merge, call->snapshot->tree, base, &differences, &rules);
 	problems_append(problems, &merge.problems);
 	if (problems->errors > 0)
-		return true;
-	if (!plan_towards(call, merge.memory))
-		return false;
-	keep_commented_top(call, edited);
-	secret_check_report(call, problems);
+		return;
+	/* The merge has given the warnings, and knows nothing of room or of shares. */
+	plan_towards(call, merge.memory, ORIGIN_EDIT, &again);
+	problems_drop_warnings(&again);
+	problems_append(problems, &again);
 	if (problems->errors > 0)
 		changes_deinit(plan_changes(call));
-	return true;
+	else
+		keep_commented_top(call, edited);
 }
 
 static bool plan_edit(struct call *call)
@@ -380,8 +386,9 @@ static bool plan_edit(struct call *call)
 	if (document_read(text, &xml, 0, &edited, &problems)) {
 		problems_deinit(&problems); /* the merge reports those that the edit brought in */
 		document_reconcile(&edited, original.tree, &xml, &problems);
-		if (!merge_edited(call, original.tree, edited.tree, &problems))
-			return false;
+		merge_edited(call, original.tree, edited.tree, &problems);
+		if (problems.errors > 0 && problems_first_error(&problems)->rule == RULE_RIGHT)
+			return problems_to_error(&problems, NULL, &call->error);
 		if (problems.count > 0)
 			document_locate(text, &xml, &problems);
 	}

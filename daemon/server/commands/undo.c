@@ -2,8 +2,6 @@
 #include "daemon/model/children.h"
 #include "daemon/model/merge.h"
 #include "daemon/server/commands/planned_change.h"
-#include "daemon/server/commands/scope_check.h"
-#include "daemon/server/commands/secret_check.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/journal_read.h"
 
@@ -26,15 +24,8 @@ static void undoing_deinit(struct undoing *undoing)
 static void note_touched(struct undoing *undoing, const struct changes *changes)
 {
 	undoing->touched = key_new(span_of(""));
-	for (size_t i = 0; i < changes->count; i++) {
-		const struct change *change = &changes->items[i];
-		struct key *key = tree_make(&undoing->touched, change->path);
-
-		if (change->kind == CHANGE_VALUE)
-			key_set(key, change_value(change));
-		else if (change->kind != CHANGE_TOUCH)
-			key->changed = 1;
-	}
+	for (size_t i = 0; i < changes->count; i++)
+		change_mark(&undoing->touched, &changes->items[i]);
 }
 
 static bool collides(const struct key *touched, const struct change *later)
@@ -100,40 +91,47 @@ static bool is_forgotten(const struct change *change)
 	return change->after && change->after->form == FORM_FORGOTTEN;
 }
 
-static bool still_fits(struct call *call, const struct change *change)
+/* Definitions are values of their own, so a later change to one is no collision, and shows here. */
+static bool admit_undo(struct call *call)
 {
-	const struct schema *schema = call->snapshot->schema;
-	const struct value *value = change->after;
-	const struct property *property =
-		value && value->kind == VALUE_PROPERTY ? schema_property(schema, value->id) : NULL;
-
-	if (!property ||
-	    (property_describes(property, value) &&
-	     value_check_opened(schema, call->keyring, value, &widest_limits, &call->error)))
-		return true;
-	return call_fail(call, STATUS_CONFLICT,
-			 "change %" PRIu64
-			 " cannot be undone, because the old %s of %s no longer fits the schema",
-			 call->number, property->name, change->path);
-}
-
-/* Definitions are values of their own, so a later change to one is no collision. */
-static bool fits_scopes(struct call *call)
-{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
 
 	changes_apply(plan_changes(call), &root, 0, 0);
-	if (call_check_copy(call, call->snapshot->tree, root, call->target.path.data))
-		return true;
-	call->error.status = STATUS_CONFLICT;
+
+	struct admission admission = call_admission(call, root, ORIGIN_PAST);
+
+	if (admit(&admission, &problems))
+		return plan_conclude(call, &problems, NULL);
+
+	enum rule rule = problems_first_error(&problems)->rule;
+
+	problems_to_error(&problems, NULL, &call->error);
+	if (rule == RULE_TYPE || rule == RULE_SCOPE)
+		call->error.status = STATUS_CONFLICT;
 	return error_prefix(&call->error, "change %" PRIu64 " cannot be undone: ", call->number);
+}
+
+/* The value would pass as one with attributes of its own, which is not what it was. */
+static bool keeps_its_definition(struct call *call, const struct change *change)
+{
+	const struct value *value = change->after;
+	const struct property *property =
+		value && value->kind == VALUE_PROPERTY
+			? schema_property(call->snapshot->schema, value->id)
+			: NULL;
+
+	return !property || property_describes(property, value) ||
+	       call_fail(call, STATUS_CONFLICT,
+			 "change %" PRIu64
+			 " cannot be undone, because the old %s of %s no longer fits the schema",
+			 call->number, property->name, change->path);
 }
 
 static bool plan_undo(struct call *call)
 {
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
 	CLEANUP(changes_deinit) struct changes inverse = { 0 };
-	CLEANUP(problems_deinit) struct problems warnings = { 0 };
 
 	if (!scan_log(&undoing, call->number - 1, take_first))
 		return false;
@@ -151,14 +149,13 @@ static bool plan_undo(struct call *call)
 				key ? (struct value *)key_slot(key, change_value(&change)) : NULL;
 		if (is_forgotten(&change))
 			change.after = NULL;
-		if (undoing.schema_changed && !still_fits(call, &change))
+		if (undoing.schema_changed && !keeps_its_definition(call, &change))
 			return false;
 		if (change.kind != CHANGE_VALUE || change.before || change.after)
 			changes_add(plan_changes(call), change);
 	}
 	plan_describe(call, "undo change %" PRIu64, call->number);
-	return fits_scopes(call) && secret_check(call, &warnings) &&
-	       render_outcome_rest(call, plan_changes(call), &warnings);
+	return admit_undo(call);
 }
 
 /* Only the keys that the transaction touched, and what lies between them, need be locked. */

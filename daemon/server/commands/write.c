@@ -1,8 +1,6 @@
 /* Changing values: in a handle's draft, or with PUT in a transaction of their own. */
-#include "daemon/model/merge.h"
 #include "daemon/server/commands/assignment.h"
 #include "daemon/server/commands/draft.h"
-#include "daemon/server/commands/scope_check.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/guard.h"
 #include "daemon/server/pipeline.h"
@@ -17,14 +15,7 @@ static bool find_lineage(struct call *call, const struct key *root, struct linea
 
 static bool assign(struct call *call, struct assignment assignment)
 {
-	struct lineage lineage;
-
-	if (!find_lineage(call, call->target.root, &lineage))
-		return false;
-
-	CLEANUP(value_release) struct value *value = assignment_value(call, &assignment, &lineage);
-
-	return value && draft_set(call, &call->target, value) && call_ok(call);
+	return draft_assign(call, &assignment) && call_ok(call);
 }
 
 bool run_set_data(struct call *call)
@@ -78,6 +69,8 @@ static bool plan_put(struct call *call, struct assignment assignment, const stru
 			call_begin(call, ROUTE_API);
 		return true;
 	}
+	if (!call_admit_value(call, lineage, value))
+		return false;
 	if (call->draft) {
 		key_set(tree_edit(call->draft, call->target.path.data), value);
 		return true;
@@ -241,16 +234,13 @@ bool run_copy_data(struct call *call)
 	if (!option_filter(call, &filter) || !choose_values(call, &filter, chosen) ||
 	    !target_key(call, destination))
 		return false;
-	if (call_has(call, OPTION_MOVE))
-		unset_matching(call, &filter);
 
 	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);
 
+	if (call_has(call, OPTION_MOVE))
+		unset_matching(call, &filter);
 	for (size_t i = 0; i < chosen->value_count; i++)
-		if (!key_accepts(tree_find(destination->handle->root, destination->path.data),
-				 chosen->values[i], call->limits, &call->error) ||
-		    !draft_set(call, destination, chosen->values[i]))
+		if (!draft_set(call, destination, chosen->values[i]))
 			return false;
-	return call_check_copy(call, before, destination->handle->root, destination->path.data) &&
-	       call_ok(call);
+	return draft_review(call, destination->handle, before, false, NULL);
 }

@@ -121,7 +121,7 @@ static void loop_commit(struct job *request)
 		share_aim_add(&commit->aim, shares_containing(host->server->state.now.shares,
 							      host->lock.first_path));
 	if (commit->transaction &&
-	    commit_submit(&host->server->committer, commit, true, &host->error))
+	    commit_submit(&host->server->committer, commit, NULL, &host->error) == GATE_HOLDS)
 		return;
 	if (commit->transaction)
 		host->result = COMMIT_REFUSED;

@@ -1,5 +1,5 @@
 /* The limits on connections, for each user and in all. */
-#include "daemon/server/admission.h"
+#include "daemon/server/client_limits.h"
 
 #include "daemon/server/state.h"
 
@@ -21,20 +21,20 @@ static size_t raise_descriptor_limit(void)
 						      : limit.rlim_cur / 2;
 }
 
-void admission_init(struct admission *admission, const struct author *self)
+void client_limits_init(struct client_limits *clients, const struct author *self)
 {
-	admission->most_clients = raise_descriptor_limit();
-	list_init(&admission->accounts);
+	clients->most_clients = raise_descriptor_limit();
+	list_init(&clients->accounts);
 	/* Our own name is known already, so our own user never waits for a look-up. */
-	memcpy(account_enter(&admission->accounts, self->uid)->name, self->user, NAME_BYTES);
+	memcpy(account_enter(&clients->accounts, self->uid)->name, self->user, NAME_BYTES);
 }
 
-void admission_deinit(struct admission *admission)
+void client_limits_deinit(struct client_limits *clients)
 {
-	account_leave(CONTAINER_OF(admission->accounts.next, struct account, link));
+	account_leave(CONTAINER_OF(clients->accounts.next, struct account, link));
 }
 
-static bool has_room(const struct admission *admission, const struct session *session,
+static bool has_room(const struct client_limits *clients, const struct session *session,
 		     const struct account *account, struct error *error)
 {
 	const struct state *state = session->state;
@@ -42,8 +42,8 @@ static bool has_room(const struct admission *admission, const struct session *se
 	bool administrator = session->peer.administrator;
 	uint64_t most = limits->clients;
 
-	if (admission->most_clients && admission->most_clients < most)
-		most = admission->most_clients;
+	if (clients->most_clients && clients->most_clients < most)
+		most = clients->most_clients;
 	if (!session_may_be_agent(session) && account->clients > limits->clients_per_user)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "this user has %" PRIu64
@@ -58,8 +58,8 @@ static bool has_room(const struct admission *admission, const struct session *se
 	return true;
 }
 
-bool admission_admit(struct admission *admission, struct session *session, int socket,
-		     struct error *error)
+bool client_limits_admit(struct client_limits *clients, struct session *session, int socket,
+			 struct error *error)
 {
 	struct state *state = session->state;
 
@@ -70,9 +70,9 @@ bool admission_admit(struct admission *admission, struct session *session, int s
 				 "no access rule lets user %u use this metabase",
 				 session->peer.user);
 
-	struct account *account = account_enter(&admission->accounts, session->peer.user);
+	struct account *account = account_enter(&clients->accounts, session->peer.user);
 
-	if (!has_room(admission, session, account, error)) {
+	if (!has_room(clients, session, account, error)) {
 		account_leave(account);
 		state->stats.rejected_connections++;
 		return false;

@@ -1,0 +1,121 @@
+/* Carries today's secrecy over to earlier values and files. */
+#include "daemon/model/secrecy.h"
+
+#include "daemon/model/diff.h"
+#include "daemon/model/scope_values.h"
+#include "daemon/model/value_text.h"
+
+bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value)
+{
+	const struct schema *schema = today->schema;
+	const char *name =
+		value->kind == VALUE_DEFINITION ? value_name(value) : scope_name_of(schema, value);
+
+	if (!name)
+		return false;
+
+	const struct value *definition =
+		scope_definition_called(scope_find(today->tree, path), span_of(name));
+
+	if (definition)
+		return definition_is_secret(definition);
+	if (!value->is_scoped && property_is_secret(schema_property_called(schema, span_of(name))))
+		return true;
+	/* Its scope has gone from here, and may have become one that has the secret. */
+	return (value->is_scoped || value->kind == VALUE_UNKNOWN) &&
+	       known_secrets_anywhere(today->known_secrets, name);
+}
+
+struct keeping {
+	struct key **root;
+	const struct snapshot *today;
+	const struct keyring *keyring;
+	struct problems *warnings;
+};
+
+static bool is_secret_today(const struct keeping *keeping, const char *path, const char *name)
+{
+	const struct value *definition =
+		scope_definition_called(scope_find(keeping->today->tree, path), span_of(name));
+
+	return definition ? definition_is_secret(definition)
+			  : known_secrets_near(keeping->today->known_secrets, path, name);
+}
+
+static bool keep_definition(struct keeping *keeping, const char *path, const struct value *old)
+{
+	struct property property;
+
+	if (definition_is_secret(old) || !is_secret_today(keeping, path, value_name(old)) ||
+	    !definition_unpack(old, &property))
+		return false;
+	property.attributes |= ATTRIBUTE_SECURE;
+	property.default_text = NULL; /* a secret has none */
+
+	CLEANUP(value_release) struct value *definition = definition_pack(&property);
+
+	key_set(tree_edit(keeping->root, path), definition);
+	if (keeping->warnings)
+		problems_add(
+			keeping->warnings, SEVERITY_WARNING,
+			(struct place){ .path = path, .property = property.name },
+			"stays a secret, although it is none there; only --force makes a secret "
+			"plain");
+	return true;
+}
+
+static void keep_global_value(struct keeping *keeping, const char *path, const struct value *value)
+{
+	if (value->is_scoped || value->form != FORM_PLAIN || value_is_secret(value) ||
+	    !property_is_secret(schema_property(keeping->today->schema, value->id)))
+		return;
+
+	const struct key *present = tree_find(keeping->today->tree, path);
+	struct value_header header = value_header(value);
+
+	if (present && value_equal(key_slot(present, value), value))
+		return;
+	header.attributes |= ATTRIBUTE_SECURE;
+
+	CLEANUP(value_release)
+	struct value *sealed = secret_seal_text(keeping->keyring, header, value_data(value));
+
+	key_set(tree_edit(keeping->root, path), sealed);
+}
+
+void secrets_keep(struct key **root, const struct snapshot *today, const struct keyring *keyring,
+		  struct problems *warnings)
+{
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	struct keeping keeping = { root, today, keyring, warnings };
+	struct scope_rules rules = { today->schema, keyring, .may_unseal = false };
+	const char *redefined = NULL;
+
+	diff_trees(today->tree, *root, &changes);
+	for (const struct change *change = changes.items; change < changes.items + changes.count;
+	     change++) {
+		if (change->after && change->after->kind == VALUE_PROPERTY)
+			keep_global_value(&keeping, change->path, change->after);
+		if (change->after && change_is_definition(change) &&
+		    keep_definition(&keeping, change->path, change->after))
+			redefined = change->path;
+		if (redefined &&
+		    (change + 1 == changes.items + changes.count || change[1].path != redefined)) {
+			scope_settle(root, redefined, &rules);
+			redefined = NULL;
+		}
+	}
+}
+
+struct value *secret_reveal(const struct keyring *keyring, const struct value *secret,
+			    struct error *error)
+{
+	if (secret->form == FORM_SEALED)
+		return secret_open(keyring, secret, error);
+	if (secret->form == FORM_PLAIN)
+		return value_ref(secret);
+	error_format(
+		error, STATUS_SEALED,
+		"the value cannot be opened: its text in the file is damaged, or not of its type");
+	return NULL;
+}

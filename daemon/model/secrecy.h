@@ -1,0 +1,21 @@
+/* Today's definition decides what is a secret, also in what comes from the past. */
+#pragma once
+
+#include "daemon/base/problem.h"
+#include "daemon/model/known_secrets.h"
+#include "daemon/model/secret.h"
+#include "daemon/model/snapshot.h"
+
+/* Whether a value or definition that once stood at the path is of what is a secret now. */
+bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value);
+
+/*
+ * For a tree from an older file: makes each property that is a secret today one there too, and
+ * seals its values. `warnings`, which may be NULL, gains one for each definition.
+ */
+void secrets_keep(struct key **root, const struct snapshot *today, const struct keyring *keyring,
+		  struct problems *warnings);
+
+/* The plain value of a SECURE one in any form, or NULL with STATUS_SEALED and the reason. */
+struct value *secret_reveal(const struct keyring *keyring, const struct value *secret,
+			    struct error *error);
