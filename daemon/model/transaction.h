@@ -40,7 +40,7 @@ struct edit_note {
 	struct changes applied; /* ... by these changes to the one before */
 	uint64_t file_hash; /* 0 for an error file. An adoption has one, but not for the journal */
 	bool partial;
-	bool is_late; /* see late_edit.h; it has no serial, and so is not journaled */
+	bool is_late; /* see waiting_parts.h; it has no serial, and so is not journaled */
 };
 
 /* Immutable once it is in the journal. */

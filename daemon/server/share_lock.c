@@ -3,9 +3,6 @@
 
 #include "daemon/server/state.h"
 
-/* The holder may need the history worker, while a hand edit waits here and so blocks that. */
-static const uint64_t most_wait_ms = 15000;
-
 static struct share_lock *lock_at(const struct link *link)
 {
 	return CONTAINER_OF(link, struct share_lock, link);
@@ -13,7 +10,6 @@ static struct share_lock *lock_at(const struct link *link)
 
 void share_lock_request(struct share_locks *locks, struct share_lock *lock)
 {
-	lock->deadline_ms = uv_now(locks->state->loop) + most_wait_ms;
 	list_append(&locks->queue, &lock->link);
 	*locks->changed = true;
 }
@@ -36,8 +32,6 @@ bool share_locks_concern(const struct share_locks *locks, const char *share)
 bool share_locks_turn(struct share_locks *locks)
 {
 	static const struct error stopping = { STATUS_SHUTTING_DOWN, "the daemon is stopping" };
-	static const struct error late = { STATUS_UNAVAILABLE,
-					   "another host's change is taking long to apply here" };
 
 	LIST_EACH (link, &locks->queue) {
 		struct share_lock *lock = lock_at(link);
@@ -49,9 +43,9 @@ bool share_locks_turn(struct share_locks *locks)
 			lock->ended_wait(lock, NULL);
 			return true;
 		}
-		if (locks->state->stopping || uv_now(locks->state->loop) >= lock->deadline_ms) {
+		if (locks->state->stopping) {
 			list_remove(link);
-			lock->ended_wait(lock, locks->state->stopping ? &stopping : &late);
+			lock->ended_wait(lock, &stopping);
 			return true;
 		}
 	}

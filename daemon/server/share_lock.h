@@ -2,7 +2,7 @@
  * One lock for all shares. Other hosts' transactions take no locks on keys, so this is what keeps
  * them apart from the few commits that could undercut them: those that move a position, change the
  * schema, or set a VOLATILE value in a share. It is held from planning such a commit until it is in
- * memory, and never while waiting for etcd.
+ * memory, and never while waiting for a guard or for etcd, so a wait for it needs no time-out.
  */
 #pragma once
 
@@ -19,7 +19,6 @@ struct share_lock {
 
 	struct link link;
 	bool is_held;
-	uint64_t deadline_ms;
 };
 
 struct share_locks {

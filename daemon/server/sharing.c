@@ -39,7 +39,7 @@ bool sharing_turn(struct sharing *sharing)
 	if (share_locks_turn(&sharing->locks))
 		return true;
 
-	bool is_waiting = !list_empty(&sharing->locks.queue) || !list_empty(&sharing->agent.jobs);
+	bool is_waiting = !list_empty(&sharing->agent.jobs);
 
 	LIST_EACH (link, &sharing->members) {
 		struct member *member = CONTAINER_OF(link, struct member, link);

@@ -7,6 +7,27 @@
 #include <sched.h>
 #include <stdlib.h>
 
+/* With the mutex held, which it lets go of meanwhile. False if there is no job. */
+static bool run_next(struct worker *worker)
+{
+	struct link *link = list_take(&worker->queued);
+
+	if (!link)
+		return false;
+
+	struct job *job = CONTAINER_OF(link, struct job, link);
+
+	pthread_mutex_unlock(&worker->mutex);
+	job->run(job);
+	pthread_mutex_lock(&worker->mutex);
+	list_append(&worker->finished, link);
+	/* Unlocked, so that the loop does not wake only to wait for the mutex. */
+	pthread_mutex_unlock(&worker->mutex);
+	uv_async_send(&worker->report);
+	pthread_mutex_lock(&worker->mutex);
+	return true;
+}
+
 static void *work(void *context)
 {
 	struct worker *worker = context;
@@ -16,24 +37,11 @@ static void *work(void *context)
 		sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){ 0 });
 	pthread_mutex_lock(&worker->mutex);
 	for (;;) {
-		struct link *link = list_take(&worker->queued);
-
-		if (link) {
-			struct job *job = CONTAINER_OF(link, struct job, link);
-
-			pthread_mutex_unlock(&worker->mutex);
-			job->run(job);
-			pthread_mutex_lock(&worker->mutex);
-			list_append(&worker->finished, link);
-			/* Unlocked, so that the loop does not wake only to wait for the mutex. */
-			pthread_mutex_unlock(&worker->mutex);
-			uv_async_send(&worker->report);
-			pthread_mutex_lock(&worker->mutex);
-		} else if (worker->stopping) {
+		if (run_next(worker))
+			continue;
+		if (worker->stopping)
 			break;
-		} else {
-			pthread_cond_wait(&worker->wake, &worker->mutex);
-		}
+		pthread_cond_wait(&worker->wake, &worker->mutex);
 	}
 	pthread_mutex_unlock(&worker->mutex);
 	return NULL;
@@ -121,12 +129,26 @@ void worker_discard(struct worker *worker, void (*release)(void *garbage), void 
 void worker_ask_loop(struct worker *worker, struct job *request)
 {
 	pthread_mutex_lock(&worker->mutex);
-	worker->answered = false;
+
+	bool is_inside_another = worker->has_suspended_job;
+
+	worker->has_suspended_job = false;
 	list_append(&worker->finished, &request->link);
 	uv_async_send(&worker->report);
 	while (!worker->answered)
-		pthread_cond_wait(&worker->wake, &worker->mutex);
+		if (!(worker->has_suspended_job && run_next(worker)))
+			pthread_cond_wait(&worker->wake, &worker->mutex);
+	worker->answered = false;
+	worker->has_suspended_job = is_inside_another;
 	pthread_mutex_unlock(&worker->mutex);
+}
+
+void worker_suspend_job(struct worker *worker)
+{
+	pthread_mutex_lock(&worker->mutex);
+	worker->has_suspended_job = true;
+	pthread_mutex_unlock(&worker->mutex);
+	pthread_cond_signal(&worker->wake);
 }
 
 void worker_answer(struct worker *worker)

@@ -24,7 +24,7 @@ struct worker {
 	pthread_mutex_t mutex;
 	pthread_cond_t wake;
 	struct link queued, finished;
-	bool stopping, answered;
+	bool stopping, answered, has_suspended_job;
 	uv_async_t report;
 	const char *name;
 
@@ -43,6 +43,11 @@ void worker_discard(struct worker *worker, void (*release)(void *garbage), void 
  */
 void worker_ask_loop(struct worker *worker, struct job *request);
 void worker_answer(struct worker *worker);
+/*
+ * For an answer that will take long: until it comes, the worker runs the jobs that follow. If one
+ * of those asks the loop too, it has to be done before the suspended job is answered.
+ */
+void worker_suspend_job(struct worker *worker);
 
 /* Finishes what is queued first. */
 void worker_stop(struct worker *worker);

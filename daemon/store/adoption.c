@@ -9,8 +9,8 @@
 #include "daemon/store/provenance.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/report.h"
-#include "daemon/store/skipped_edits.h"
 #include "daemon/store/store.h"
+#include "daemon/store/waiting_parts.h"
 #include "daemon/store/write_order.h"
 
 /* A file that names no major gets a new one, against which later such files are compared. */
@@ -51,7 +51,7 @@ bool store_record_file(struct store *store, const struct snapshot *snapshot, str
 	if (!choose_version(store, edit, adoption->tree, &is_new, error))
 		return false;
 	known_content_set(&files->metabase, buffer_span(&edit->bytes), FILE_WHOLE);
-	store_forget_skipped_edit(store, edit->version.major);
+	store_forget_waiting_part(store, edit->version.major);
 	files->based = files->saved = pending->version = edit->version;
 	files->saved_number = adoption->number;
 	files->mixed_majors = false;

@@ -9,6 +9,7 @@
 #include "daemon/store/replace.h"
 #include "daemon/store/report.h"
 #include "daemon/store/store.h"
+#include "daemon/store/waiting_parts.h"
 #include "daemon/store/write_order.h"
 #include "daemon/xml/reconcile.h"
 
@@ -125,10 +126,6 @@ static enum detected examine_content(struct store *store, const struct snapshot 
 		if (store_find_base(store, edit, &error)) {
 			if (!store_compare_edit(store, snapshot, edit))
 				return DETECTED_NOTHING;
-			if (options.only_review) {
-				store->status.edit_pending = false;
-				return DETECTED_NOTHING;
-			}
 			if (allowed)
 				return store_admit_edit(store, snapshot, edit) ? DETECTED_EDIT
 									       : DETECTED_NOTHING;
@@ -202,11 +199,7 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 					     snapshot_settings(snapshot).live_editing));
 
 	edit->hash = content_hash(buffer_span(&edit->bytes));
-	if (options.only_review && (edit->hash != known->hash || try_again)) {
-		store->seen.inode = UINT64_MAX; /* the next look is to find it saved again */
-		return DETECTED_NOTHING;
-	}
-	if (edit->hash == known->hash && !try_again && !options.only_review) {
+	if (edit->hash == known->hash && !try_again) {
 		store->status.edit_pending = false;
 		store->unfinished_hash = store->ignored_hash = 0;
 		return DETECTED_NOTHING;
@@ -215,26 +208,31 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 	return examine_content(store, snapshot, options, edit);
 }
 
-enum detected store_detect_skipped_edit(struct store *store, const struct snapshot *snapshot,
-					struct skipped_edit skipped, struct edit *edit)
+enum detected store_detect_waiting_part(struct store *store, const struct snapshot *snapshot,
+					struct waiting_part part, struct edit *edit)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	const struct file_state *files = &store->status.files;
-	struct filename kept = error_file_name(&store->folder, skipped.error_file);
+	struct filename kept = error_file_name(&store->folder, part.error_file);
 	struct xml_context xml = store_xml_context(store, snapshot->schema, &store->limits);
 	struct error error;
 
 	if (!store_flush(store, snapshot, &error))
 		return DETECTED_NOTHING;
 	edit->schema = schema_ref(snapshot->schema);
-	edit->error_file = skipped.error_file;
+	edit->error_file = part.error_file;
 	edit->serial = files->edit_serial + 1;
-	if (!disk_did(file_read(store->folder.disk, kept.text, store->limits.file_bytes,
-				&edit->bytes),
-		      "read", kept.text, &error) ||
+
+	int result =
+		file_read(store->folder.disk, kept.text, store->limits.file_bytes, &edit->bytes);
+
+	/* Whoever deleted the file has given the part up. Every later reload would fail on it. */
+	if (result == -ENOENT)
+		store_forget_waiting_part(store, part.major);
+	if (!disk_did(result, "read", kept.text, &error) ||
 	    !(parse(store, snapshot, edit, &problems) ||
 	      problems_to_error(&problems, kept.text, &error)) ||
-	    !store_find_base_in(store, skipped.major, edit, &error)) {
+	    !store_find_base_in(store, part.major, edit, &error)) {
 		problems_deinit(&problems);
 		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
 			     "the edit that was skipped cannot be tried again: %s", error.text);

@@ -5,11 +5,10 @@
 #include "daemon/store/store.h"
 
 struct detect_options {
-	bool forced;	  /* apply it even with live editing off, and try skipped parts again */
-	bool by_status;	  /* no event was seen, so an unchanged stat() means an unchanged file */
-	bool quiet;	  /* a second has passed since DETECTED_UNFINISHED */
-	bool only_review; /* accept a file that was applied in part, if no edit is left in it */
-	bool impatient;	  /* there is no time to wait for that */
+	bool forced;	/* apply it even with live editing off, and try skipped parts again */
+	bool by_status; /* no event was seen, so an unchanged stat() means an unchanged file */
+	bool quiet;	/* a second has passed since DETECTED_UNFINISHED */
+	bool impatient; /* there is no time to wait for that */
 };
 
 enum detected {
@@ -21,9 +20,9 @@ enum detected {
 enum detected store_detect_edit(struct store *store, const struct snapshot *snapshot,
 				struct detect_options options, struct edit *edit);
 
-/* The same for an error file that is on the list of skipped edits. */
-enum detected store_detect_skipped_edit(struct store *store, const struct snapshot *snapshot,
-					struct skipped_edit skipped, struct edit *edit);
+/* The same for a part that waits. One that no longer differs from its base is settled. */
+enum detected store_detect_waiting_part(struct store *store, const struct snapshot *snapshot,
+					struct waiting_part part, struct edit *edit);
 
 /* For an edit whose commit failed: a later round will find it again. */
 void store_postpone_edit(struct store *store);

@@ -11,9 +11,9 @@
 #include "daemon/store/provenance.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/report.h"
-#include "daemon/store/skipped_edits.h"
 #include "daemon/store/store.h"
 #include "daemon/store/take_back.h"
+#include "daemon/store/waiting_parts.h"
 #include "daemon/store/write_order.h"
 #include "daemon/xml/reconcile.h"
 
@@ -67,7 +67,7 @@ static void accept_file(struct store *store, const struct edit *edit, enum conte
 			     edit->version.major != files->saved.major;
 
 	mark_handled(store, buffer_span(&edit->bytes), state);
-	store_forget_skipped_edit(store, edit->version.major);
+	store_forget_waiting_part(store, edit->version.major);
 	files->based = edit->version;
 	files->clear_secrets = edit->document.clear_secrets;
 	files->lacks_definitions = edit->document.lacks_definitions;
@@ -268,14 +268,20 @@ static void finish_file(struct store *store, const struct snapshot *snapshot, st
 
 static void finish_retry(struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
+	struct file_state *files = &store->status.files;
 	bool has_errors = edit->merge.problems.errors > 0;
 
 	store->pending.files = true;
+	if (!has_errors && files->notices[SHARED_METABASE].error_file == edit->error_file) {
+		store_end_notice(store, SHARED_METABASE);
+		if (files->metabase.state == FILE_PARTIAL)
+			files->metabase.state = FILE_WHOLE;
+	}
 	/* It stays listed for as long as nothing else would tell of it. */
 	if (edit->has_skipped_share ||
-	    (has_errors && store->status.files.notices[SHARED_METABASE].kind != NOTICE_NONE))
+	    (has_errors && files->notices[SHARED_METABASE].kind != NOTICE_NONE))
 		return;
-	store_forget_skipped_edit(store, edit->version.major);
+	store_forget_waiting_part(store, edit->version.major);
 	if (has_errors)
 		store_raise_notice(store, snapshot, SHARED_METABASE, NOTICE_PARTIAL,
 				   &edit->merge.problems, &edit->bytes);
@@ -308,8 +314,8 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 	flush_and_prune(store, snapshot);
 }
 
-void store_add_minor(struct store *store, const struct snapshot *snapshot, const struct key *tree,
-		     struct version version)
+static void add_minor(struct store *store, const struct snapshot *snapshot, const struct key *tree,
+		      struct version version)
 {
 	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
 	struct file_state *files = &store->status.files;
@@ -322,6 +328,32 @@ void store_add_minor(struct store *store, const struct snapshot *snapshot, const
 	if (files->based.major == version.major)
 		files->based = version;
 	store->pending.files = true;
+}
+
+/*
+ * The file still differs from its base by a part that has arrived. Unless the base takes it in, the
+ * next save in an editor would apply it a second time, over what other hosts have written since.
+ */
+bool store_record_arrival(struct store *store, const struct snapshot *snapshot,
+			  const struct edit_note *note)
+{
+	CLEANUP(edit_deinit) struct edit edit = { .schema = schema_ref(snapshot->schema) };
+	const struct file_state *files = &store->status.files;
+	struct error error;
+
+	if (files->metabase.state == FILE_WHOLE && files->based.major == note->version.major)
+		return true; /* its author has undone it */
+	if (!store_flush(store, snapshot, &error))
+		return false;
+	if (!store_find_base_in(store, note->version.major, &edit, &error))
+		return error.status == STATUS_VERSION_NOT_FOUND;
+
+	CLEANUP(key_release) struct key *tree = key_ref(edit.base);
+
+	changes_apply(&note->applied, &tree, 0, 0);
+	if (!trees_equal(edit.base, tree))
+		add_minor(store, snapshot, tree, edit.version);
+	return true;
 }
 
 /* After a crash between commit and record: memory has the edit, and only its version is missing. */

@@ -20,6 +20,6 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 		     const struct edit_note *note);
 
-/* Makes `tree` the version after `version`, which is the latest of its major. */
-void store_add_minor(struct store *store, const struct snapshot *snapshot, const struct key *tree,
-		     struct version version);
+/* For a part that has come back from etcd. False if the disk fails. */
+bool store_record_arrival(struct store *store, const struct snapshot *snapshot,
+			  const struct edit_note *note);

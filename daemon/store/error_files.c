@@ -264,7 +264,7 @@ void error_files_collect(const struct directory *folder, const char *path)
 			log_event(EVENT_DISK_FAILED, "%s", error.text);
 }
 
-void error_files_prune(const struct directory *folder, size_t most)
+void error_files_prune(const struct directory *folder, size_t most, const struct file_state *files)
 {
 	CLEANUP(numbers_deinit) struct numbers numbers = { 0 };
 	struct disk *disk = folder->disk;
@@ -280,7 +280,7 @@ void error_files_prune(const struct directory *folder, size_t most)
 		if (found == 0 ? info.modified_ns + spared_ns > disk->now(disk) * 1000
 			       : found != -ENOENT)
 			continue;
-		if (++counted > most && i > 0) {
+		if (!file_state_waits_for(files, numbers.items[i]) && ++counted > most && i > 0) {
 			disk->remove(disk, error_file_name(folder, numbers.items[i]).text);
 			disk->remove(disk, marker.text);
 		}

@@ -1,7 +1,7 @@
 /* History/MetaBaseError_<number>.xml: hand edits that were not applied, or not in full. */
 #pragma once
 
-#include "daemon/store/files.h"
+#include "daemon/store/file_state.h"
 
 struct filename error_file_name(const struct directory *folder, uint64_t number);
 
@@ -22,5 +22,5 @@ bool error_file_adopt(const struct directory *folder, const char *path, struct e
 /* Copies to History/, and removes, the files that wait beside `path` and whose writers are done. */
 void error_files_collect(const struct directory *folder, const char *path);
 
-/* The newest is always kept, and those that are spared do not count. */
-void error_files_prune(const struct directory *folder, size_t most);
+/* The newest is always kept, and those that are spared or hold a waiting part do not count. */
+void error_files_prune(const struct directory *folder, size_t most, const struct file_state *files);

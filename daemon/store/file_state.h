@@ -31,7 +31,7 @@ struct file_numbers {
 
 enum {
 	MOST_ACCEPTED_FILES = 256,
-	MOST_SKIPPED_EDITS = 16,
+	MOST_WAITING_PARTS = 16,
 };
 
 enum shared_kind {
@@ -60,11 +60,20 @@ struct file_state {
 	uint64_t reached_number;    /* the checkpoint and the journal reach at least this far */
 	uint64_t newest_segment;    /* of the journal, as far as is known; or 0 */
 	uint64_t damage_found;	    /* in state/, and nobody has dismissed it */
-	struct skipped_edit {
+	struct waiting_part {
 		uint64_t error_file, major;
-	} skipped_edits[MOST_SKIPPED_EDITS]; /* see skipped_edits.h; zeroes come last */
+	} waiting_parts[MOST_WAITING_PARTS]; /* see waiting_parts.h; zeroes come last */
+	uint64_t edit_number; /* the first that an edit without its version yet may have, or 0 */
 
 	struct notice notices[SHARED_KINDS];
 	struct file_numbers accepted[MOST_ACCEPTED_FILES]; /* of edited files, oldest first */
 	size_t accepted_count;
 };
+
+static inline bool file_state_waits_for(const struct file_state *files, uint64_t error_file)
+{
+	for (size_t i = 0; i < MOST_WAITING_PARTS; i++)
+		if (files->waiting_parts[i].error_file == error_file)
+			return true;
+	return false;
+}

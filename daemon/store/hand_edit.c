@@ -23,7 +23,7 @@
 #include "daemon/store/edit_parts.h"
 #include "daemon/store/edit_steps.h"
 #include "daemon/store/schema_edit.h"
-#include "daemon/store/skipped_edits.h"
+#include "daemon/store/waiting_parts.h"
 
 /* At merging a shared part again, because another host has changed the same keys. */
 static const unsigned most_attempts = 20;
@@ -90,7 +90,7 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 
 	host->lock_keys(host, part->differences);
 	if (edit->schema != host->memory->schema ||
-	    late_edits_concern(&host->late_edits, part->differences->items->path)) {
+	    arrivals_concern(&host->arrivals, part->differences->items->path)) {
 		host->commit(host, NULL, error);
 		error_format(error, STATUS_CONFLICT, "%s while the edit was applied",
 			     edit->schema != host->memory->schema
@@ -162,8 +162,11 @@ static enum part_result commit_parts(struct store *store, struct sync_host *host
 /* False if it must be read again. */
 static bool lock_and_commit(struct store *store, struct sync_host *host, struct edit *edit)
 {
+	store->status.files.edit_number = host->memory->number + 1;
+
 	enum part_result result = commit_parts(store, host, edit);
 
+	store->status.files.edit_number = 0;
 	if (result == PART_HANDLED)
 		store_finish_edit(store, host->memory, edit);
 	else
@@ -171,29 +174,42 @@ static bool lock_and_commit(struct store *store, struct sync_host *host, struct 
 	return result != PART_OUTDATED;
 }
 
-/* They override nothing that has been written since, so the newest has to go first. */
-static void retry_skipped_edits(struct store *store, struct sync_host *host)
+/* A retry overrides nothing that has been written since, so the newest part has to go first. */
+static void review_waiting_parts(struct store *store, struct sync_host *host, bool retry)
 {
 	const struct file_state *files = &store->status.files;
 
-	for (size_t i = skipped_edits_count(files); i-- > 0;) {
+	for (size_t i = waiting_parts_count(files); i-- > 0;) {
 		CLEANUP(edit_deinit) struct edit edit = { 0 };
 
-		if (store_detect_skipped_edit(store, host->memory, files->skipped_edits[i],
-					      &edit) == DETECTED_EDIT)
+		if (store_detect_waiting_part(store, host->memory, files->waiting_parts[i],
+					      &edit) == DETECTED_EDIT &&
+		    retry)
 			lock_and_commit(store, host, &edit);
 	}
+}
+
+/* False if the disk fails. They then stay, and no edit may be compared with its base yet. */
+static bool take_arrivals(struct store *store, struct sync_host *host)
+{
+	if (host->arrivals.count == 0)
+		return true;
+	for (size_t i = 0; i < host->arrivals.count; i++)
+		if (!store_record_arrival(store, host->memory, &host->arrivals.items[i]->edit))
+			return false;
+	arrivals_deinit(&host->arrivals);
+	review_waiting_parts(store, host, false);
+	return true;
 }
 
 enum detected hand_edit_apply(struct store *store, struct sync_host *host,
 			      struct detect_options options)
 {
-	store_list_skipped_edit(store);
+	store_list_waiting_part(store);
 	for (;;) {
 		CLEANUP(edit_deinit) struct edit edit = { 0 };
 
-		store_record_late_edits(store, host->memory, &host->late_edits);
-		if (host->late_edits.count > 0) {
+		if (!take_arrivals(store, host)) {
 			store_postpone_edit(store);
 			return DETECTED_NOTHING;
 		}
@@ -202,11 +218,12 @@ enum detected hand_edit_apply(struct store *store, struct sync_host *host,
 
 		/* What was skipped may be in etcd all the same, and long since changed again. */
 		edit.yields_in_shares =
-			!options.forced && skipped_edits_exist(&store->status.files);
+			!options.forced && waiting_parts_exist(&store->status.files);
 		if (detected == DETECTED_EDIT && !lock_and_commit(store, host, &edit))
 			continue;
 		if (options.forced)
-			retry_skipped_edits(store, host);
+			review_waiting_parts(store, host, true);
+		store_list_waiting_part(store);
 		return detected;
 	}
 }

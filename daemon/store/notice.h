@@ -18,7 +18,7 @@ enum notice_kind {
 	NOTICE_OVERRODE,
 	NOTICE_UNREADABLE,
 	NOTICE_STATE_BEHIND,  /* `change_number` is the latest major in the history */
-	NOTICE_SHARE_SKIPPED, /* see skipped_edits.h; `change_number` is the file's major */
+	NOTICE_SHARE_SKIPPED, /* see waiting_parts.h; `change_number` is the file's major */
 	NOTICE_KINDS,
 };
 

@@ -12,7 +12,7 @@
 #include "daemon/store/remedy.h"
 #include "daemon/store/report.h"
 #include "daemon/store/save.h"
-#include "daemon/store/skipped_edits.h"
+#include "daemon/store/waiting_parts.h"
 #include "daemon/store/write_order.h"
 
 /*
@@ -116,14 +116,14 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 		return;
 	host->refresh(host);
 	save(store, host->memory, round, reasons, result);
-	store_list_skipped_edit(store);
+	store_list_waiting_part(store);
 	if ((reasons & SYNC_ACKNOWLEDGE) && result->save_error.status == STATUS_OK) {
 		store->pending.files |= store->status.files.damage_found;
 		store->status.files.damage_found = false;
 		/* Whoever asked cannot have seen what this very round has found. */
 		if (store->status.notices_raised == notices_raised) {
 			store_dismiss_notices(store, host->memory);
-			store_forget_skipped_edits(store);
+			store_forget_waiting_parts(store);
 		}
 		store_flush(store, host->memory, &error);
 	}
@@ -131,4 +131,17 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 	if ((reasons & SYNC_STOP) &&
 	    check_state(store, host, round, &reasons, &result->folder_error))
 		store_stop(store, host->memory);
+}
+
+void round_run_upkeep(struct store *store, struct sync_host *host, const struct round *round,
+		      struct round_result *result)
+{
+	unsigned reasons = 0;
+	struct error error;
+
+	*result = (struct round_result){ 0 };
+	host->refresh(host);
+	note_segment(store, round->journal.segment);
+	if (check_state(store, host, round, &reasons, &result->folder_error) && round->checkpoint)
+		result->checkpointed = store_checkpoint(store, host->memory, &error);
 }

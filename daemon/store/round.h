@@ -37,3 +37,7 @@ struct round_result {
 
 void round_run(struct store *store, struct sync_host *host, const struct round *round,
 	       struct round_result *result);
+
+/* Only checks state/ and takes a checkpoint. It may run while a round waits for its host. */
+void round_run_upkeep(struct store *store, struct sync_host *host, const struct round *round,
+		      struct round_result *result);

@@ -160,7 +160,10 @@ bool start_replay(struct start *start, uint64_t since)
 	struct store *store = start->store;
 	struct replay replay = { .start = start };
 	struct journal_scan scan = {
-		.since = since, .until = UINT64_MAX, .visit = replay_transaction, .context = &replay
+		.since = store_replay_start(store, since),
+		.until = UINT64_MAX,
+		.visit = replay_transaction,
+		.context = &replay,
 	};
 
 	replay.scan = &scan;
@@ -186,6 +189,7 @@ bool start_replay(struct start *start, uint64_t since)
 	if (read && replay.unfinished_edit)
 		store_redo_edit(store, start->snapshot, &replay.unfinished_edit->edit);
 	transaction_unref(replay.unfinished_edit);
+	store->status.files.edit_number = 0;
 	start->recovered_number = start->snapshot->number;
 	find_oldest_number(store, start->snapshot);
 	return read;

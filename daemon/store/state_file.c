@@ -18,7 +18,7 @@ struct state_file {
 	struct format format;
 };
 
-static const struct state_file stored_file_state = { "ledger", { "MBLEDGER", 2 } };
+static const struct state_file stored_file_state = { "ledger", { "MBLEDGER", 3 } };
 static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 3 } };
 static const struct state_file key_file = { "key", { "MBSECKEY", 1 } };
 

@@ -74,7 +74,7 @@ void store_prune(struct store *store, const struct snapshot *snapshot)
 		history_prune(&store->folder, settings.most_history_files, spared);
 	/* A template is deployed again months later. */
 	bases_prune(&store->folder, store->limits.base_bytes, files->unnumbered_major, spared);
-	error_files_prune(&store->folder, settings.most_error_files);
+	error_files_prune(&store->folder, settings.most_error_files, files);
 }
 
 void store_deinit(struct store *store)

@@ -1,15 +1,15 @@
 /*
  * What the history worker needs from the owner of memory. In the daemon that is the loop, and each
- * of these calls blocks the worker until the loop has done it. The power-loss simulation has its
- * own.
+ * of these calls returns once the loop has done it. The power-loss simulation has its own.
  *
- * Each call may replace `memory` with a later snapshot.
+ * Each call may replace `memory` with a later snapshot. A host whose lock or commit takes long may
+ * also call round_run_upkeep before it answers.
  */
 #pragma once
 
 #include "daemon/model/snapshot.h"
 #include "daemon/store/journal.h"
-#include "daemon/store/late_edit.h"
+#include "daemon/store/waiting_parts.h"
 
 enum commit_result {
 	COMMIT_DONE,
@@ -20,7 +20,7 @@ enum commit_result {
 struct sync_host {
 	const struct snapshot *memory;
 	const struct author *self;
-	struct late_edits late_edits; /* that `memory` has; the worker empties it */
+	struct arrivals arrivals; /* that `memory` has; the worker empties it */
 
 	void (*refresh)(struct sync_host *host);
 	/* Locks the keys that the changes concern, but for those that stay busy for too long. */

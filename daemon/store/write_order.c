@@ -19,7 +19,8 @@
  *  8. The journal is pruned only after a checkpoint. A save need not take one (catch_up.c).
  *
  * A hand edit is committed before its minor version is written. Its journal entry can rebuild that
- * version, so a crash in between never applies the edit twice.
+ * version, so a crash in between never applies the edit twice. A checkpoint that comes in between
+ * must not hide that entry, so the file state first says where a start has to look for it.
  *
  * What fails stays in `pending`, and the next flush goes on from there.
  */
@@ -182,8 +183,16 @@ bool store_flush(struct store *store, const struct snapshot *snapshot, struct er
 	return flushed;
 }
 
+uint64_t store_replay_start(const struct store *store, uint64_t checkpoint)
+{
+	uint64_t edit = store->status.files.edit_number;
+
+	return edit > store->feed_floor && edit <= checkpoint ? edit - 1 : checkpoint;
+}
+
 bool store_checkpoint(struct store *store, const struct snapshot *snapshot, struct error *error)
 {
+	store->pending.files |= store->status.files.edit_number > 0;
 	if (!store_flush(store, snapshot, error))
 		return false;
 	if (!write_checkpoint(store, snapshot, error)) {
@@ -191,7 +200,8 @@ bool store_checkpoint(struct store *store, const struct snapshot *snapshot, stru
 		return false;
 	}
 
-	uint64_t oldest = journal_prune(&store->folder, snapshot->number, &store->limits);
+	uint64_t oldest = journal_prune(&store->folder, store_replay_start(store, snapshot->number),
+					&store->limits);
 
 	if (oldest > store->status.oldest_number)
 		store->status.oldest_number = oldest;

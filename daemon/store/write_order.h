@@ -6,6 +6,8 @@
 /* Writes what `pending` holds. False if state/ still lacks something. */
 bool store_flush(struct store *store, const struct snapshot *snapshot, struct error *error);
 
+/* The change after which a start has to read the journal, given that of its checkpoint. */
+uint64_t store_replay_start(const struct store *store, uint64_t checkpoint);
 bool store_checkpoint(struct store *store, const struct snapshot *snapshot, struct error *error);
 
 /* After the last save: records whether the next start may take the file as the truth. */

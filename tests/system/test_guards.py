@@ -1,5 +1,6 @@
 """Guards on the wire: what they are asked, and what becomes of their answers."""
 
+import shutil
 import signal
 
 import pytest
@@ -250,6 +251,43 @@ def test_a_hand_edit_waits_for_a_writer_that_waits_for_a_guard(daemon, client):
 
     assert daemon.await_edit(edit_and_answer)["result"] == "applied"
     assert (client.get(PROD, "port"), client.get(PROD, "path")) == ("1", "/new")
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize("waiter", ["edit", "edit behind a writer", "schema edit"])
+def test_upkeep_goes_on_while_a_hand_edit_waits(make_daemon, waiter):
+    daemon = make_daemon(with_keys(APPS), config={"limits": {"journal_bytes": 16384}})
+    daemon.client.put(BLOG, "port", "first")
+    daemon.save()
+    guard, other, client = guard_of(daemon, PROD), daemon.connect(), daemon.client
+    if waiter == "edit behind a writer":
+        other.send("PUT", PROD, "path", "/new")
+        daemon.wait_for(lambda: is_asked(daemon))
+    if waiter == "schema edit":
+        daemon.schema_file.write_text(daemon.schema_file.read_text().replace('"65535"', '"9999"'))
+        other.send("RELOAD")
+    else:
+        daemon.write(daemon.read().replace('"443"', '"1"').replace('"Shop"', '"Mine"'))
+
+    def is_held_up():
+        client.send("OPENKEY", 0, "/LM/W3SVC/1", "READ", 0)
+        handle = client.read_reply()
+        return isinstance(handle, ReplyError) or client("CLOSEKEY", handle) != "OK"
+
+    daemon.wait_for(lambda: is_asked(daemon) and is_held_up())
+    assert client("BACKUP", "meanwhile") == 0
+    if waiter != "schema edit":  # that one locks the whole tree
+        checkpoint = daemon.dir / "state" / "checkpoint"
+        client.put(BLOG, "port", "x" * 20000)
+        daemon.wait_for(lambda: checkpoint.read_bytes().count(b"x") >= 20000, "a checkpoint")
+        shutil.rmtree(daemon.dir / "state")
+        client.put(BLOG, "port", "last")
+    for _ in range(1 + ("writer" in waiter)):
+        answer(guard)
+    daemon.wait_for(lambda: (daemon.status()["last_edit"] or {}).get("result") == "applied")
+    if waiter != "schema edit":
+        client = daemon.crash_and_restart().client
+        assert (client.get(PROD, "port"), client.get(BLOG, "port")) == ("1", "last")
 
 
 def test_a_question_that_a_forced_change_overtakes_is_asked_again(daemon, client):

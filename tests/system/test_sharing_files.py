@@ -1,11 +1,12 @@
 """Shares and MetaBase.xml: hand edits, starts, and a state/ that is damaged or put back."""
 
 import shutil
+import signal
 
 import pytest
 
 from harness import refused, replace_once, wait_for
-from harness.scopes import PROD, SHOP
+from harness.scopes import APPS, PROD, SHOP, with_keys
 from harness.sharing import settle
 
 SITE = "/LM/W3SVC/1"
@@ -114,6 +115,63 @@ def test_so_does_an_adoption_of_it(pair):
     b.daemon.mbctl("adopt")
     b.client("RELOAD")
     assert values(b)[0] == "Final"
+
+
+@pytest.mark.threads
+def test_upkeep_goes_on_while_an_edit_waits_for_etcd_and_a_crash_repeats_no_part(hosts):
+    a, = hosts.sharing(1, config={"limits": {"journal_bytes": 16384}})
+    a.daemon.save()
+    a.agent.send_signal(signal.SIGSTOP)
+    a.daemon.write(edited(a, LOCAL, SHARED))
+    a.daemon.wait_for(lambda: values(a)[0] == "Mine")
+    assert a.client("BACKUP", "meanwhile") == 0
+    a.client.put(SITE, "ServerComment", "x" * 20000)
+    a.daemon.wait_for(lambda: b"x" * 20000 in (a.daemon.dir / "state/checkpoint").read_bytes())
+    assert a.daemon.status()["last_edit"] is None
+    a.daemon.crash_and_restart()
+    assert values(a) == ("x" * 20000, "443") and a.daemon.status()["attention"]
+
+
+@pytest.mark.threads
+def test_a_backup_under_the_share_lock_does_not_wait_for_a_hand_edit(hosts):
+    a, b = hosts.add(), hosts.add(with_keys(APPS.replace('"8080"', '"1"')))
+    a.create()
+    guard = b.daemon.connect()
+    guard("GUARD", SITE, 60000)
+    b.daemon.write(edited(b, LOCAL))
+    proposal = guard("PROPOSAL", 60000)
+    b.join("REPLACE")
+    assert b.client.get(SHOP, "port") == "8080"
+    b.daemon.await_edit(lambda: guard("APPROVE", proposal["handle"]))
+    assert values(b)[0] == "Mine"
+
+
+def test_a_part_waits_through_other_files_and_their_error_files(pair):
+    a, b = pair
+    b.client.put("/LM", "MaxErrorFiles", 1)
+    b.daemon.save()
+    b.kill_agent()
+    b.daemon.save_buffer(edited(b, SHARED))
+    for number in range(3):
+        b.daemon.save_buffer(f"<configuration>{number}</configuration>")
+    b.client.put(SITE, "MaxConnections", 1)
+    b.daemon.restart()
+    b.start_agent().wait_for_state("following")
+    b.client("RELOAD")
+    assert settle(a, b)[PROD]["port"] == "444"
+
+
+def test_deleting_its_error_file_gives_a_part_up(pair):
+    _, b = pair
+    b.kill_agent()
+    b.daemon.save_buffer(edited(b, LOCAL, SHARED))
+    b.daemon.restart()
+    b.daemon.error_files()[0].unlink()
+    b.start_agent().wait_for_state("following")
+    with refused("INVALID_DATA", "cannot be tried again"):
+        b.client("RELOAD")
+    b.client("RELOAD")
+    assert values(b) == ("Mine", "443") and not b.daemon.status()["attention"]
 
 
 def test_a_save_on_request_gives_a_skipped_edit_up(pair):

@@ -6,8 +6,8 @@
 #include "daemon/server/report.h"
 #include "daemon/server/sharing.h"
 #include "daemon/store/error_files.h"
-#include "daemon/store/skipped_edits.h"
 #include "daemon/store/status.h"
+#include "daemon/store/waiting_parts.h"
 #include "protocol/resp.h"
 
 #include <inttypes.h>
@@ -145,11 +145,14 @@ static void say_files(struct attention *attention)
 	if (files->notices[SHARED_METABASE].kind != NOTICE_NONE)
 		say_notice(attention, &files->notices[SHARED_METABASE],
 			   state != FILE_WHOLE && state != FILE_MISSING);
-	for (size_t i = 0; i < skipped_edits_count(files); i++) {
+	for (size_t i = 0; i < waiting_parts_count(files); i++) {
+		if (files->waiting_parts[i].error_file ==
+		    files->notices[SHARED_METABASE].error_file)
+			continue;
 		buffer_printf(
 			&attention->sentence,
 			"a hand edit of a share was skipped, and now only %s has it; ",
-			error_file_name(attention->call->folder, files->skipped_edits[i].error_file)
+			error_file_name(attention->call->folder, files->waiting_parts[i].error_file)
 				.text);
 		say(attention, "`mbctl reload` tries it again, and `mbctl save` gives it up");
 	}

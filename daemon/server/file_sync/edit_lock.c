@@ -137,7 +137,7 @@ static void on_granted(void *waiter, const struct error *error)
 	lock->done(lock);
 }
 
-void edit_lock_take(struct edit_lock *lock)
+bool edit_lock_take(struct edit_lock *lock)
 {
 	bool has_keys = lock->key_count > 0;
 	struct handle *handle = handle_new(lock->table, NULL, has_keys ? lock->first_path : "/");
@@ -151,13 +151,12 @@ void edit_lock_take(struct edit_lock *lock)
 		handle->lock.paths = lock->keys;
 		handle->lock.path_count = lock->key_count;
 	}
-	if (locks_acquire(&lock->table->locks, &handle->lock) == LOCK_GRANTED) {
-		lock->done(lock);
-		return;
-	}
+	if (locks_acquire(&lock->table->locks, &handle->lock) == LOCK_GRANTED)
+		return true;
 	lock->table->changed = true;
 	uv_timer_start(&lock->timer, has_keys ? on_keys_timeout : on_tree_timeout,
 		       has_keys ? keys_wait_ms : tree_wait_ms, 0);
+	return false;
 }
 
 void edit_lock_release(struct edit_lock *lock)

@@ -26,6 +26,9 @@ void edit_lock_list_keys(struct edit_lock *lock, const struct changes *changes);
 const char *edit_lock_obstacle(const struct edit_lock *lock, const char *path); /* or NULL */
 void edit_lock_forget_keys(struct edit_lock *lock);
 
-/* These are for the loop. The first locks the listed keys, or the whole tree if there are none. */
-void edit_lock_take(struct edit_lock *lock);
+/*
+ * These are for the loop. The first locks the listed keys, or the whole tree if there are none. It
+ * is false if it has to wait, and `done` then follows.
+ */
+bool edit_lock_take(struct edit_lock *lock);
 void edit_lock_release(struct edit_lock *lock);

@@ -2,8 +2,10 @@
  * Starts rounds, one at a time, and answers the calls that waited for each. Whatever is asked for
  * during a round waits for the next, so a caller's round always begins after its request.
  *
- * Only worker_run_round runs on the history worker. What it needs of the loop meanwhile is in
- * host.c.
+ * While a round is suspended (host.c), upkeep is done without it. Commits would otherwise stay
+ * paused, and the journal grow, for as long as a guard or etcd takes.
+ *
+ * Only the worker_ functions run on the history worker. What they need of the loop is in host.c.
  */
 #include "daemon/server/file_sync/file_sync.h"
 
@@ -15,6 +17,8 @@
 
 /* After a round on a file of this size, there is memory worth giving back. */
 static const uint64_t large_file = 256 * KIB;
+
+static const unsigned upkeep_reasons = SYNC_POLL | SYNC_QUIET;
 
 struct file_sync {
 	struct server *server;
@@ -35,6 +39,14 @@ struct file_sync {
 	struct error config_failure;
 	struct filename target;	    /* where the links of MetaBase.xml lead */
 	uint64_t saved_file_number; /* of the last snapshot that it had */
+
+	/* Likewise for upkeep, while that round is suspended. */
+	struct {
+		struct job job;
+		struct round round;
+		struct round_result result;
+	} upkeep;
+	unsigned put_off; /* reasons that upkeep has seen to, and the next round must too */
 
 	struct link callers;
 	bool busy, stopped;
@@ -79,11 +91,9 @@ static void note_config(struct file_sync *sync)
 		file_sync_announce_ready(sync);
 }
 
-static void end_round(struct job *job)
+static void note_upkeep(struct file_sync *sync, const struct round_result *result)
 {
-	struct file_sync *sync = CONTAINER_OF(job, struct file_sync, job);
 	struct committer *committer = &sync->server->committer;
-	const struct round_result *result = &sync->result;
 
 	host_copy_status(&sync->host);
 	if (result->folder_error.status != STATUS_OK) {
@@ -100,6 +110,16 @@ static void end_round(struct job *job)
 	/* Commits went on during the round, so only the part that it saw is taken off. */
 	if (result->checkpointed)
 		committer->journal_bytes -= sync->host.journal_bytes;
+}
+
+static void end_round(struct job *job)
+{
+	struct file_sync *sync = CONTAINER_OF(job, struct file_sync, job);
+	const struct round_result *result = &sync->result;
+
+	note_upkeep(sync, result);
+	sync->schedule.wanted |= sync->put_off;
+	sync->put_off = 0;
 	if (sync->server->state.status.files.saved_number >= sync->saved_file_number) {
 		sync->schedule.unsaved -= sync->host.unsaved;
 		sync->schedule.unsaved_ms = sync->schedule.unseen_ms;
@@ -118,22 +138,29 @@ static void end_round(struct job *job)
 	schedule_review(&sync->schedule, &sync->round, sync->target.text);
 }
 
-static void begin_round(struct file_sync *sync, unsigned reasons)
+static struct round plan_upkeep(struct file_sync *sync)
 {
 	const struct server *server = sync->server;
 	const struct committer *committer = &server->committer;
 
-	sync->round = (struct round){
-		.reasons = reasons & SYNC_STOP ? reasons | SYNC_SAVE : reasons,
-		.retry_save = schedule_wants_retry(&sync->schedule),
+	sync->schedule.state_touched = false;
+	return (struct round){
 		.checkpoint = committer->journal_bytes > server->state.config.limits.journal_bytes,
-		.adoption = sync->adoption,
-		.rolled_back = sync->rolled_back,
 		.journal = committer->trace,
 		.commits_paused = committer->paused,
 	};
+}
+
+static void begin_round(struct file_sync *sync, unsigned reasons)
+{
+	const struct server *server = sync->server;
+
+	sync->round = plan_upkeep(sync);
+	sync->round.reasons = reasons & SYNC_STOP ? reasons | SYNC_SAVE : reasons;
+	sync->round.retry_save = schedule_wants_retry(&sync->schedule);
+	sync->round.adoption = sync->adoption;
+	sync->round.rolled_back = sync->rolled_back;
 	sync->adoption.tree = sync->rolled_back = NULL;
-	sync->schedule.state_touched = false;
 	sync->failed_edits = server->state.status.failed_edits;
 	sync->busy = true;
 	list_splice(&sync->callers, &sync->waiting);
@@ -143,6 +170,32 @@ static void begin_round(struct file_sync *sync, unsigned reasons)
 	worker_submit(&sync->server->state.workers[WORKER_HISTORY], &sync->job);
 }
 
+static void worker_run_upkeep(struct job *job)
+{
+	struct file_sync *sync = CONTAINER_OF(job, struct file_sync, upkeep.job);
+
+	round_run_upkeep(sync->host.store, &sync->host.calls, &sync->upkeep.round,
+			 &sync->upkeep.result);
+}
+
+static void end_upkeep(struct job *job)
+{
+	struct file_sync *sync = CONTAINER_OF(job, struct file_sync, upkeep.job);
+
+	note_upkeep(sync, &sync->upkeep.result);
+	host_end_upkeep(&sync->host);
+}
+
+static void begin_upkeep(struct file_sync *sync)
+{
+	sync->put_off |= sync->schedule.wanted & upkeep_reasons;
+	sync->schedule.wanted &= ~upkeep_reasons;
+	sync->upkeep.round = plan_upkeep(sync);
+	sync->upkeep.job = (struct job){ .run = worker_run_upkeep, .done = end_upkeep };
+	sync->host.is_in_upkeep = true;
+	worker_submit(&sync->server->state.workers[WORKER_HISTORY], &sync->upkeep.job);
+}
+
 void file_sync_turn(struct file_sync *sync)
 {
 	/* The last save has to hold every commit, and one may be waiting for a round. */
@@ -150,6 +203,8 @@ void file_sync_turn(struct file_sync *sync)
 	unsigned reasons = sync->schedule.wanted & ~later;
 
 	host_turn(&sync->host);
+	if (sync->host.is_suspended && !sync->host.is_in_upkeep && (reasons & upkeep_reasons))
+		begin_upkeep(sync);
 	if (sync->busy || sync->stopped || !reasons)
 		return;
 	sync->schedule.wanted &= later;
@@ -246,7 +301,7 @@ static unsigned note_transaction(struct file_sync *sync, const struct transactio
 		sync->rolled_back = key_ref(state->now.tree);
 		reason = SYNC_ROLLED_BACK;
 	} else if (transaction->edit.is_late) {
-		late_edits_add(&sync->host.late_edits, transaction);
+		arrivals_add(&sync->host.arrivals, transaction);
 		reason = SYNC_FILE_EVENT;
 	}
 	sync->schedule.wanted |= reason;
@@ -369,7 +424,7 @@ void file_sync_free(struct file_sync *sync)
 	schedule_deinit(&sync->schedule);
 	key_unref(sync->adoption.tree);
 	key_unref(sync->rolled_back);
-	late_edits_deinit(&sync->host.late_edits);
-	late_edits_deinit(&sync->host.calls.late_edits);
+	arrivals_deinit(&sync->host.arrivals);
+	arrivals_deinit(&sync->host.calls.arrivals);
 	free(sync);
 }

@@ -4,6 +4,10 @@
  *
  * The two threads take strict turns, so `struct host` and the store need no lock: the loop touches
  * them only between a request and its answer, or between rounds.
+ *
+ * A lock or a commit may have to wait for a client, a guard or etcd. The round is then suspended,
+ * and the worker goes on with backups and upkeep. Otherwise another host's change, which makes a
+ * backup under the share lock, and a hand edit that needs that lock would wait for each other.
  */
 #include "daemon/server/file_sync/host.h"
 
@@ -29,7 +33,7 @@ static void take_view(struct host *host)
 
 	host->outdated = host->memory;
 	host->memory = snapshot_copy(&server->state.now);
-	late_edits_move(&host->calls.late_edits, &host->late_edits);
+	arrivals_move(&host->calls.arrivals, &host->arrivals);
 	host->store->limits = server->state.config.limits;
 	host->unsaved = host->schedule->unsaved;
 	host->schedule->unseen_ms = 0;
@@ -70,14 +74,40 @@ static void worker_refresh(struct sync_host *calls)
 	worker_ask(calls, loop_refresh);
 }
 
+static void suspend_round(struct host *host)
+{
+	host->is_suspended = true;
+	worker_suspend_job(&host->server->state.workers[WORKER_HISTORY]);
+}
+
+/* Upkeep has the store and the worker's view, so the answer is kept until that ends. */
+static void continue_round(struct host *host)
+{
+	host->is_suspended = false;
+	if (!host->is_in_upkeep)
+		loop_answer(host);
+}
+
+void host_end_upkeep(struct host *host)
+{
+	host->is_in_upkeep = false;
+	if (!host->is_suspended)
+		loop_answer(host);
+}
+
 static void loop_locked(struct edit_lock *lock)
 {
-	loop_answer(CONTAINER_OF(lock, struct host, lock));
+	continue_round(CONTAINER_OF(lock, struct host, lock));
 }
 
 static void loop_lock(struct job *request)
 {
-	edit_lock_take(&loop_receive(request)->lock);
+	struct host *host = loop_receive(request);
+
+	if (edit_lock_take(&host->lock))
+		loop_answer(host);
+	else
+		suspend_round(host);
 }
 
 static void worker_lock_keys(struct sync_host *calls, const struct changes *changes)
@@ -107,7 +137,7 @@ static void loop_committed(struct commit *commit, const struct error *error)
 	}
 	share_aim_deinit(&commit->aim);
 	edit_lock_release(&host->lock);
-	loop_answer(host);
+	continue_round(host);
 }
 
 static void loop_commit(struct job *request)
@@ -121,8 +151,15 @@ static void loop_commit(struct job *request)
 		share_aim_add(&commit->aim, shares_containing(host->server->state.now.shares,
 							      host->lock.first_path));
 	if (commit->transaction &&
+<<<<<<< HEAD
 	    commit_submit(&host->server->committer, commit, NULL, &host->error) == GATE_HOLDS)
+=======
+	    commit_submit(&host->server->committer, commit, true, &host->error)) {
+		if (commit->proposal || commit->offer)
+			suspend_round(host);
+>>>>>>> a822ec9 (Keep the history worker going while a hand edit waits)
 		return;
+	}
 	if (commit->transaction)
 		host->result = COMMIT_REFUSED;
 	loop_committed(commit, NULL);

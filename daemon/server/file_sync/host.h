@@ -20,7 +20,7 @@ struct host {
 	struct snapshot memory, outdated;
 	uint64_t unsaved, journal_bytes; /* as they were at `memory` */
 
-	struct late_edits late_edits; /* since then; the loop's */
+	struct arrivals arrivals; /* since then; the loop's */
 
 	/* The request under way. */
 	struct job request;
@@ -30,6 +30,8 @@ struct host {
 	struct error error;
 	struct config config;
 	bool awaits_committer;
+	bool is_suspended; /* the round is, until its lock or commit is answered */
+	bool is_in_upkeep; /* which began while it was */
 };
 
 /* The caller has filled in the pointers. */
@@ -37,6 +39,7 @@ void host_init(struct host *host);
 
 /* On the loop. */
 void host_begin_round(struct host *host);
+void host_end_upkeep(struct host *host);
 void host_turn(struct host *host);
 void host_copy_status(struct host *host);
 
