@@ -151,13 +151,9 @@ static void loop_commit(struct job *request)
 		share_aim_add(&commit->aim, shares_containing(host->server->state.now.shares,
 							      host->lock.first_path));
 	if (commit->transaction &&
-<<<<<<< HEAD
-	    commit_submit(&host->server->committer, commit, NULL, &host->error) == GATE_HOLDS)
-=======
-	    commit_submit(&host->server->committer, commit, true, &host->error)) {
+	    commit_submit(&host->server->committer, commit, NULL, &host->error) == GATE_HOLDS) {
 		if (commit->proposal || commit->offer)
 			suspend_round(host);
->>>>>>> a822ec9 (Keep the history worker going while a hand edit waits)
 		return;
 	}
 	if (commit->transaction)
