@@ -71,6 +71,8 @@
 	X(PREFIX, "prefix", 0, "TEXT", "put this before the name of each variable") \
 	X(RESTART, "restart", 0, NULL, "start the command again when its settings change") \
 	X(OUT, "out", 0, "FILE", "the file to make") \
+	X(MODE, "mode", 0, "OCTAL", \
+	  "the file's mode, such as 640; it may then show secrets to others") \
 	X(WITH, "with", 0, "COMMAND", \
 	  "a shell command that reads the subtree as JSON and prints the file") \
 	X(CHECK, "check", 0, "COMMAND", \

@@ -30,15 +30,17 @@ static int run_render(const struct invocation *invocation)
 const struct verb render_verbs[] = {
 	{ .name = "render",
 	  .arguments = "[PATH]",
-	  .options = WITH(OUT) | WITH(FORMAT) | WITH(WITH) | WITH(CHECK) | WITH(RELOAD) |
-		     WITH(WATCH) | WITH(GUARD) | WITH(REVEAL) | WITH(NEAREST) | WITH(SETTINGS),
+	  .options = WITH(OUT) | WITH(MODE) | WITH(FORMAT) | WITH(WITH) | WITH(CHECK) |
+		     WITH(RELOAD) | WITH(WATCH) | WITH(GUARD) | WITH(REVEAL) | WITH(NEAREST) |
+		     WITH(SETTINGS),
 	  .reads_file = true,
 	  .summary = "make a file from a subtree, and keep it so",
 	  .details = "The new text goes to a file beside FILE. Only if the check passes is FILE "
 		     "replaced, "
 		     "with its mode and owner, and the reload run. Unchanged text touches nothing, "
 		     "and any "
-		     "failure leaves FILE as it is. A generator reads {\"path\", \"name\", "
+		     "failure leaves FILE as it is. Without --mode, a secret goes only into a file "
+		     "that nobody but its owner can read. A generator reads {\"path\", \"name\", "
 		     "\"config\", "
 		     "\"children\"} as JSON. Here --timeout is the time for the generator and the "
 		     "check "

@@ -4,10 +4,13 @@
 #include "client/common/files.h"
 #include "client/mbctl/scratch.h"
 
+#include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
 #include <linux/limits.h>
+#include <linux/posix_acl.h>
+#include <linux/posix_acl_xattr.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -76,26 +79,83 @@ static bool cannot(const char *action, const char *file, struct trouble *trouble
 	return trouble_set(trouble, EXIT_OTHER, "cannot %s %s: %s", action, file, strerror(errno));
 }
 
-static bool copy_attribute(int fd, const char *file, const char *name)
+static void copy_label(int fd, const char *file)
 {
+	static const char name[] = "security.selinux";
 	char value[XATTR_SIZE_MAX];
 	ssize_t size = getxattr(file, name, value, sizeof(value));
 
-	return size < 0 || fsetxattr(fd, name, value, (size_t)size, 0) == 0;
+	if (size >= 0)
+		fsetxattr(fd, name, value, (size_t)size, 0);
 }
 
-static bool copy_rights(int fd, const char *file, const struct stat *old)
+/*
+ * An ACL brings the old mode with it, and whoever opened the candidate meanwhile could read it
+ * later. So it is copied with nothing for the group class and others, and the mode comes
+ * afterwards.
+ */
+static bool copy_acl(int fd, const char *file)
 {
-	static const char acl[] = "system.posix_acl_access";
+	static const char name[] = "system.posix_acl_access";
+	struct {
+		struct posix_acl_xattr_header header;
+		struct posix_acl_xattr_entry
+			entries[XATTR_SIZE_MAX / sizeof(struct posix_acl_xattr_entry) - 1];
+	} acl;
+	ssize_t size = getxattr(file, name, &acl, sizeof(acl));
 
-	fremovexattr(fd, acl); /* what the folder's default gave it */
-	copy_attribute(fd, file, "security.selinux");
-	return fchown(fd, old->st_uid, old->st_gid) == 0 &&
-	       fchmod(fd, old->st_mode & ALLPERMS) == 0 && copy_attribute(fd, file, acl);
+	fremovexattr(fd, name); /* what the folder's default gave it */
+	if (size < (ssize_t)sizeof(acl.header))
+		return true;
+	for (size_t i = 0; i < ((size_t)size - sizeof(acl.header)) / sizeof(*acl.entries); i++)
+		if (le16toh(acl.entries[i].e_tag) & (ACL_MASK | ACL_OTHER))
+			acl.entries[i].e_perm = 0;
+	return fsetxattr(fd, name, &acl, (size_t)size, 0) == 0;
 }
 
-static mode_t usual_mode(void)
+static bool copy_rights(int fd, const char *file, const struct stat *old, mode_t mode)
 {
+	copy_label(fd, file);
+	return fchown(fd, old->st_uid, old->st_gid) == 0 && copy_acl(fd, file) &&
+	       fchmod(fd, mode ? mode : old->st_mode & ALLPERMS) == 0;
+}
+
+/* The group's bits are also the mask of an ACL, so they cover whomever that names. */
+static bool may_take(const char *file, const struct stat *old, struct readers readers,
+		     struct trouble *trouble)
+{
+	return !readers.has_secrets || readers.mode || !S_ISREG(old->st_mode) ||
+	       !(old->st_mode & (S_IRGRP | S_IROTH)) ||
+	       trouble_set(
+		       trouble, EXIT_DENIED,
+		       "%s has mode %03o, so others could read the secrets in it; give --mode "
+		       "600 to make it private, or --mode %03o if they are meant to (mode: in a "
+		       "settings file)",
+		       file, old->st_mode & ACCESSPERMS, old->st_mode & ACCESSPERMS);
+}
+
+bool file_may_take(const char *file, struct readers readers, struct trouble *trouble)
+{
+	struct stat old;
+
+	return stat(file, &old) != 0 || may_take(file, &old, readers, trouble);
+}
+
+bool file_set_mode(const char *file, mode_t mode, bool *changed, struct trouble *trouble)
+{
+	struct stat old;
+
+	if (!mode || (stat(file, &old) == 0 && (old.st_mode & ALLPERMS) == mode))
+		return true;
+	*changed = chmod(file, mode) == 0;
+	return *changed || cannot("set the mode of", file, trouble);
+}
+
+static mode_t new_mode(struct readers readers)
+{
+	if (readers.mode || readers.has_secrets)
+		return readers.mode ? readers.mode : S_IRUSR | S_IWUSR;
+
 	mode_t mask = umask(0);
 
 	umask(mask);
@@ -103,7 +163,7 @@ static mode_t usual_mode(void)
 }
 
 bool candidate_write(struct candidate *candidate, const char *file, struct span text,
-		     bool is_private, struct trouble *trouble)
+		     struct readers readers, struct trouble *trouble)
 {
 	struct stat old;
 
@@ -117,13 +177,15 @@ bool candidate_write(struct candidate *candidate, const char *file, struct span 
 	if (exists && !S_ISREG(old.st_mode))
 		return trouble_set(trouble, EXIT_OTHER,
 				   "%s is not a regular file, so it cannot be replaced", file);
+	if (exists && !may_take(file, &old, readers, trouble))
+		return false;
 	candidate->fd = mkostemps(name, (int)strnlen(base, 200) + 1, O_CLOEXEC);
 	if (candidate->fd < 0)
 		return cannot("make a file beside", file, trouble);
 	candidate->file = file;
 	current = candidate->name = name;
-	if (exists ? !copy_rights(candidate->fd, file, &old)
-		   : !is_private && fchmod(candidate->fd, usual_mode()) != 0)
+	if (exists ? !copy_rights(candidate->fd, file, &old, readers.mode)
+		   : fchmod(candidate->fd, new_mode(readers)) != 0)
 		return cannot("keep the owner and mode of", file, trouble);
 	return file_write_all(candidate->fd, text) || cannot("write beside", file, trouble);
 }

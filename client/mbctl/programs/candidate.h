@@ -3,6 +3,8 @@
 
 #include "client/mbctl/programs/trouble.h"
 
+#include <sys/stat.h>
+
 struct candidate {
 	const char *file; /* the one to replace, with links followed */
 	char *name;	  /* absolute; NULL once it is gone */
@@ -15,9 +17,22 @@ bool file_holds(const char *file, struct span text);
 /* The name of the hidden file beside it which says that it was replaced, but not yet reloaded. */
 const char *file_reload_marker(const char *file);
 
-/* It gets the mode, owner and ACL of the file. If that is new, `is_private` decides the mode. */
+/* Who may read the new text. */
+struct readers {
+	mode_t mode; /* as the user gave it, or 0 */
+	bool has_secrets;
+};
+
+/* False if the file would show a secret to anyone but its owner, and no mode was given. */
+bool file_may_take(const char *file, struct readers readers, struct trouble *trouble);
+
+/* For a file that has its text already. A mode of 0 changes nothing. */
+bool file_set_mode(const char *file, mode_t mode, bool *changed, struct trouble *trouble);
+
+/* It gets the file's owner, ACL and mode, unless one is given. A new file with secrets is private.
+ */
 bool candidate_write(struct candidate *candidate, const char *file, struct span text,
-		     bool is_private, struct trouble *trouble);
+		     struct readers readers, struct trouble *trouble);
 
 /* Syncs it, and puts it in the file's place. */
 bool candidate_install(struct candidate *candidate, struct trouble *trouble);

@@ -5,6 +5,8 @@
 #include "client/mbctl/document.h"
 #include "client/mbctl/key_path.h"
 
+#include <stdlib.h>
+
 enum {
 	USUAL_TIMEOUT_MS = 10000,
 	MOST_TIMEOUT_MS = 180000, /* three of them must fit in a guard's time-out */
@@ -62,6 +64,24 @@ static uint32_t timeout_of(const struct sources *sources)
 	return (uint32_t)number;
 }
 
+/* Always octal, however YAML would read it. Its owner has to read the file, to compare the text. */
+static mode_t mode_of(const struct sources *sources)
+{
+	const char *text = text_of(sources, OPTION_MODE);
+
+	if (!text)
+		return 0;
+
+	const char *digits = text + (strncmp(text, "0o", 2) == 0 ? 2 : *text == '0');
+
+	if (strlen(digits) != 3 || strspn(digits, "01234567") != 3 || *digits < '4')
+		fail_usage(
+			sources->invocation,
+			"the mode is three octal digits from 400 to 777, such as 640, not \"%s\"",
+			text);
+	return (mode_t)strtoul(digits, NULL, 8);
+}
+
 static const struct file_format *format_of(const struct sources *sources,
 					   const struct recipe *recipe)
 {
@@ -83,9 +103,9 @@ static const struct file_format *format_of(const struct sources *sources,
 
 struct recipe recipe_read(const struct invocation *invocation)
 {
-	static const char *const names[] = { "path",   "out",	  "format",  "with",
-					     "check",  "reload",  "watch",   "guard",
-					     "reveal", "nearest", "timeout", NULL };
+	static const char *const names[] = { "path",	"out",	 "format", "with",   "check",
+					     "reload",	"watch", "guard",  "reveal", "nearest",
+					     "timeout", "mode",	 NULL };
 	const char *file = option_text(invocation, OPTION_SETTINGS);
 	struct sources sources = {
 		invocation,
@@ -101,6 +121,7 @@ struct recipe recipe_read(const struct invocation *invocation)
 					     .nearest = is_on(&sources, OPTION_NEAREST),
 					     .reveal = is_on(&sources, OPTION_REVEAL) },
 				 .out = text_of(&sources, OPTION_OUT),
+				 .mode = mode_of(&sources),
 				 .generator = text_of(&sources, OPTION_WITH),
 				 .check = text_of(&sources, OPTION_CHECK),
 				 .reload = text_of(&sources, OPTION_RELOAD),

@@ -5,9 +5,12 @@
 #include "client/mbctl/formats/formats.h"
 #include "client/mbctl/programs/view.h"
 
+#include <sys/stat.h>
+
 struct recipe {
 	struct view_request source;
 	const char *out;
+	mode_t mode;				/* 0 to keep the file's */
 	const struct file_format *format;	/* NULL if there is a generator */
 	const char *generator, *check, *reload; /* each NULL for none */
 	uint32_t

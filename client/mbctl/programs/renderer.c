@@ -94,10 +94,15 @@ static const char *without_name(const char *message, const char *name, const cha
 	return scratch_take(&text);
 }
 
+static struct readers readers_of(const struct recipe *recipe, const struct view *view)
+{
+	return (struct readers){ recipe->mode, view->has_secrets };
+}
+
 static bool check_text(const struct recipe *recipe, const struct view *view, uint64_t deadline_ms,
 		       struct span text, struct candidate *candidate, struct trouble *trouble)
 {
-	if (!candidate_write(candidate, recipe->out, text, view->has_secrets, trouble))
+	if (!candidate_write(candidate, recipe->out, text, readers_of(recipe, view), trouble))
 		return false;
 	if (shell_run(&(struct shell_command){ "the check",
 					       with_name(recipe->check, candidate->name), text,
@@ -117,6 +122,8 @@ static bool prepare(struct renderer *renderer, const struct view *view, struct c
 	const struct recipe *recipe = renderer->recipe;
 	uint64_t deadline_ms = clock_ms() + recipe->timeout_ms;
 
+	if (!file_may_take(recipe->out, readers_of(recipe, view), trouble))
+		return false;
 	if (recipe->generator && renderer->text.size > 0 &&
 	    span_equal(buffer_span(&renderer->input), span_of(view->json)))
 		return true;
@@ -211,9 +218,10 @@ bool renderer_update(struct renderer *renderer, const struct view *view, bool *c
 	struct span text = buffer_span(&renderer->text);
 
 	if (file_holds(recipe->out, text))
-		return reload(renderer, view, trouble);
+		return file_set_mode(recipe->out, recipe->mode, changed, trouble) &&
+		       reload(renderer, view, trouble);
 	if (!candidate.name &&
-	    !candidate_write(&candidate, recipe->out, text, view->has_secrets, trouble))
+	    !candidate_write(&candidate, recipe->out, text, readers_of(recipe, view), trouble))
 		return false;
 	/* There may be no next run to make up for a reload that a signal cut short. */
 	mask_signals(SIG_BLOCK);

@@ -19,7 +19,7 @@ void renderer_resume(struct renderer *renderer);
 /* Whether the view would pass. The file is not touched. */
 bool renderer_try(struct renderer *renderer, const struct view *view, struct trouble *trouble);
 
-/* `*changed` says whether the file was replaced, even if its reload then failed. */
+/* `*changed` says whether the file was replaced or got its mode, even if its reload then failed. */
 bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed,
 		     struct trouble *trouble);
 
