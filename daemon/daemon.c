@@ -13,6 +13,7 @@
 #include "daemon/server/commands/dispatch.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/folder_lock.h"
+#include "daemon/server/folder_privacy.h"
 #include "daemon/server/listener.h"
 #include "daemon/server/server.h"
 #include "daemon/store/first_start.h"
@@ -35,6 +36,7 @@ struct daemon {
 	struct server server;
 	struct connections connections;
 	struct folder_lock folder_lock;
+	struct folder_privacy privacy;
 	struct listener listener;
 	struct served_file file;
 	int exit_status;
@@ -72,6 +74,7 @@ static bool turn(struct daemon *daemon)
 	committer_turn(&server->committer, !list_empty(&daemon->connections.ready));
 	if (server->file_sync)
 		file_sync_turn(server->file_sync);
+	folder_privacy_turn(&daemon->privacy);
 	return !list_empty(&daemon->connections.ready) || server->handles.changed ||
 	       server->guards.changed || server->sharing.changed;
 }
@@ -177,6 +180,7 @@ static void run_service(struct daemon *daemon)
 	server->file_sync = file_sync_new(server, &daemon->store, daemon->options,
 					  &daemon->folder_lock, &daemon->listener);
 	folder_lock_write_pid(&daemon->folder_lock);
+	folder_privacy_start(&daemon->privacy, &server->state);
 	listener_start(&daemon->listener, &daemon->loop, &daemon->connections);
 	for (size_t i = 0; i < COUNT_OF(handled_signals); i++) {
 		uv_signal_init(&daemon->loop, &daemon->signals[i]);
@@ -207,13 +211,14 @@ static void run_service(struct daemon *daemon)
 
 static bool load(struct daemon *daemon, struct error *error)
 {
-	CLEANUP(memory_release) char *credential = service_key_credential();
+	CLEANUP(memory_release) char *credential = service_credential("metabase.key");
+	CLEANUP(memory_release) char *previous = service_credential("metabase.key.old");
 	struct state *state = &daemon->server.state;
 	struct store_options options = { .disk = &disk_posix,
 					 .path = state->config.dir,
 					 .limits = &state->config.limits,
 					 .author = &state->self,
-					 .credential = credential,
+					 .credentials = { credential, previous },
 					 .defer_bytes = quick_start_bytes };
 
 	service_busy_begin();
@@ -230,15 +235,20 @@ static bool serve_folder(struct daemon *daemon, struct error *error)
 
 	/* Until the loop can take them, and in every other thread for good. */
 	mask_signals(SIG_BLOCK);
+	journal_init(&daemon->journal, &daemon->store.folder);
 	if (!folder_lock_take(&daemon->folder_lock, config, error) ||
 	    !listener_bind(&daemon->listener, config->socket, error))
 		return false;
 
-	bool loaded = load(daemon, error);
+	bool loaded =
+		folder_privacy_init(&daemon->privacy, config, daemon->listener.socket, error) &&
+		load(daemon, error);
 
 	if (loaded)
 		run_service(daemon);
 	listener_stop(&daemon->listener);
+	if (!daemon->listener.activated) /* or no client could start the daemon again */
+		folder_privacy_end(&daemon->privacy);
 	journal_deinit(&daemon->journal);
 	return loaded;
 }

@@ -243,6 +243,8 @@ enum command_trait {
 	  "SAVEDATA", "Writes MetaBase.xml") \
 	X(reload, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "RELOAD", "Reads the configuration and both files again") \
+	X(rekey, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "REKEY [DRYRUN]", "Seals all secrets under a new key") \
 	X(status, "files", REPEATS, ADMINISTRATIVE, \
 	  "STATUS", "Says how things stand") \
 	X(enum_history, "files", REPEATS, OFFLOADED, \

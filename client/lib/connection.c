@@ -225,11 +225,15 @@ mb_status connection_open(struct connection *connection, uint32_t timeout_ms)
 
 	if (fd < 0)
 		return connection_fail_errno(connection, MB_NO_DAEMON, what);
-	if (connect_within(fd, &connection->address, timeout_ms) == 0)
+	if (connect_within(fd, &connection->address, timeout_ms) == 0) {
+		connection->has_connected = true;
 		return connection_adopt(connection, fd);
+	}
 
-	mb_status status = connection_fail_errno(
-		connection, errno == EACCES ? MB_ACCESS_DENIED : MB_NO_DAEMON, what);
+	/* A daemon whose socket is in its data folder shuts that folder while it is stopped. */
+	bool is_denied = errno == EACCES && !connection->has_connected;
+	mb_status status = connection_fail_errno(connection,
+						 is_denied ? MB_ACCESS_DENIED : MB_NO_DAEMON, what);
 
 	close(fd);
 	return status;

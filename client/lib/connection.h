@@ -22,7 +22,7 @@ struct connection {
 	struct buffer
 		out; /* requests; append, then call connection_send() or connection_receive() */
 	size_t sent;
-	bool send_failed;
+	bool send_failed, has_connected;
 	struct buffer in;
 	size_t taken;
 	struct reply_scan scan;

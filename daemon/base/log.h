@@ -46,7 +46,7 @@
 	  "History stays on because live editing is on") \
 	X(SCHEMA_CHANGED, LOG_INFO, "78d27399a4704e66af1fcba170954b8a", "The schema changed") \
 	X(KEY_REPLACED, LOG_ERR, "62ba90d96def4753a8f6df3059950a87", \
-	  "The key for secrets was lost, and a new one made") \
+	  "The key for secrets was lost, or needs another credential") \
 	X(CONFIG_RELOADED, LOG_INFO, "6afe08672d97436ab0473e61ac4be086", \
 	  "The configuration was read again") \
 	X(CONFIG_REJECTED, LOG_ERR, "b82d911791b74a01b8a8b4f6c6db8d71", \

@@ -132,14 +132,14 @@ void service_watchdog(void)
 	sd_notify(false, "WATCHDOG=1");
 }
 
-char *service_key_credential(void)
+char *service_credential(const char *name)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	const char *folder = getenv("CREDENTIALS_DIRECTORY");
 
 	if (!folder || !*folder)
 		return NULL;
-	buffer_printf(&path, "%s/metabase.key", folder);
+	buffer_printf(&path, "%s/%s", folder, name);
 	/* One that is there but unreadable is the caller's to report. */
 	if (access(buffer_string(&path), F_OK) != 0 && errno == ENOENT)
 		return NULL;

@@ -20,5 +20,5 @@ void service_busy_end(void);
 uint64_t service_watchdog_ms(void);
 void service_watchdog(void);
 
-/* The path of the credential that holds the key for secrets, or NULL. The caller frees it. */
-char *service_key_credential(void);
+/* The path of that credential, or NULL if the service has none. The caller frees it. */
+char *service_credential(const char *name);

@@ -9,7 +9,6 @@
 #include "daemon/model/characters.h"
 #include "daemon/model/children.h"
 
-#include <assert.h>
 #include <endian.h>
 #include <sodium.h>
 
@@ -45,31 +44,6 @@ struct windows_header {
 
 _Static_assert(SECRET_KEY_BYTES == crypto_kdf_KEYBYTES, "subkeys derive from a keyring's keys");
 _Static_assert(SECRET_SALT_BYTES == crypto_pwhash_SALTBYTES, "the salt is Argon2id's");
-
-static unsigned char *next_key(struct keyring *keyring)
-{
-	assert(keyring->count < KEYRING_MOST);
-	return keyring->keys[keyring->count++];
-}
-
-void keyring_add_random(struct keyring *keyring)
-{
-	crypto_kdf_keygen(next_key(keyring));
-}
-
-void keyring_add_derived(struct keyring *keyring, struct span credential)
-{
-	static const unsigned char purpose[] = "metabased credential 1";
-
-	crypto_generichash(next_key(keyring), SECRET_KEY_BYTES,
-			   (const unsigned char *)credential.data, credential.size, purpose,
-			   sizeof(purpose) - 1);
-}
-
-void keyring_wipe(struct keyring *keyring)
-{
-	sodium_memzero(keyring, sizeof(*keyring));
-}
 
 static bool has_magic(struct span bytes, const char *magic)
 {
@@ -150,23 +124,28 @@ static void order_bytes(uint8_t type, unsigned char *data)
 	memcpy(data, &number, sizeof(number));
 }
 
-struct value *secret_seal(const struct keyring *keyring, struct value_header header,
-			  struct span data)
+static struct value *seal_with(const unsigned char *key, struct value_header header,
+			       struct span data)
 {
 	size_t room = data.size + PAD_BYTES, size = 0;
 	CLEANUP(memory_release) struct sealed *sealed = memory_zeroed(sizeof(*sealed) + room);
 
-	assert(keyring->count > 0);
 	memcpy(sealed->magic, our_magic, MAGIC_BYTES);
 	sealed->version = SEAL_VERSION;
 	if (data.size > 0)
 		memcpy(sealed->text, data.data, data.size);
 	order_bytes(header.type, sealed->text);
 	sodium_pad(&size, sealed->text, data.size, PAD_BYTES, room);
-	compute_tag(keyring->keys[0], header.type, sealed->text, size, sealed->tag);
-	apply_cipher(keyring->keys[0], sealed, size, sealed->text);
+	compute_tag(key, header.type, sealed->text, size, sealed->tag);
+	apply_cipher(key, sealed, size, sealed->text);
 	header.form = FORM_SEALED;
 	return value_new(header, (struct span){ (const char *)sealed, sizeof(*sealed) + size });
+}
+
+struct value *secret_seal(const struct keyring *keyring, struct value_header header,
+			  struct span data)
+{
+	return seal_with(keyring->working, header, data);
 }
 
 struct value *secret_seal_text(const struct keyring *keyring, struct value_header header,
@@ -176,8 +155,7 @@ struct value *secret_seal_text(const struct keyring *keyring, struct value_heade
 
 	if (!secret_text_is_sealed(text) || !text_from_hex(text, &sealed))
 		return secret_seal(keyring, header, text);
-	header.form = FORM_SEALED;
-	return value_new(header, buffer_span(&sealed));
+	return secret_from_bytes(keyring, header, buffer_span(&sealed));
 }
 
 static bool is_plain_list(struct span data)
@@ -258,20 +236,83 @@ static bool check_envelope(const struct value *value, struct error *error)
 	return true;
 }
 
+/* One key has sealed the whole of a file, so the key that opened the last value is tried first. */
+static struct value *open_with_list(const struct keyring *keyring, const struct value *sealed)
+{
+	static _Thread_local size_t last;
+	size_t count = keyring_count(keyring);
+
+	for (size_t i = 0; i < count; i++) {
+		size_t index = (last + i) % count;
+		struct value *opened = open_with(keyring->list->keys[index], sealed);
+
+		if (opened) {
+			last = index;
+			return opened;
+		}
+	}
+	return NULL;
+}
+
 struct value *secret_open(const struct keyring *keyring, const struct value *sealed,
 			  struct error *error)
 {
 	if (!check_envelope(sealed, error))
 		return NULL;
-	for (size_t i = 0; i < keyring->count; i++) {
-		struct value *opened = open_with(keyring->keys[i], sealed);
 
-		if (opened)
-			return opened;
-	}
-	error_format(error, STATUS_SEALED,
-		     "the value cannot be opened: it was sealed under another key, or is damaged");
-	return NULL;
+	struct value *opened = open_with(keyring->working, sealed);
+
+	if (!opened && keyring_count(keyring) > 1)
+		opened = open_with_list(keyring, sealed);
+	if (!opened)
+		error_format(error, STATUS_SEALED,
+			     "the value cannot be opened: it was sealed under another key, or is "
+			     "damaged");
+	return opened;
+}
+
+/* NULL for a value that is not a secret which `from` opens. */
+static struct value *reseal_with(const unsigned char *key, const struct keyring *from,
+				 const struct value *value)
+{
+	struct error error;
+	CLEANUP(value_release)
+	struct value *opened = value->form == FORM_SEALED ? secret_open(from, value, &error) : NULL;
+
+	if (!opened)
+		return NULL;
+
+	struct value *sealed = seal_with(key, value_header(opened), value_data(opened));
+
+	sodium_memzero(opened->data, opened->size);
+	return sealed;
+}
+
+struct value *secret_from_file(const struct keyring *keyring, const struct value *value)
+{
+	struct value *sealed =
+		keyring_count(keyring) > 1 ? reseal_with(keyring->working, keyring, value) : NULL;
+
+	return sealed ? sealed : value_ref(value);
+}
+
+struct value *secret_from_bytes(const struct keyring *keyring, struct value_header header,
+				struct span sealed)
+{
+	header.form = FORM_SEALED;
+
+	CLEANUP(value_release) struct value *value = value_new(header, sealed);
+
+	return secret_from_file(keyring, value);
+}
+
+struct value *secret_for_file(const struct keyring *keyring, const struct value *value)
+{
+	struct value *sealed = keyring_count(keyring) > 1
+				       ? reseal_with(keyring_newest(keyring), keyring, value)
+				       : NULL;
+
+	return sealed ? sealed : value_ref(value);
 }
 
 enum {
@@ -295,13 +336,12 @@ static bool stretch(struct span password, const struct password_record *record,
 		    struct error *error)
 {
 	keyring_wipe(keyring);
-	if (crypto_pwhash(keyring->keys[0], SECRET_KEY_BYTES, password.data ? password.data : "",
+	if (crypto_pwhash(keyring->working, SECRET_KEY_BYTES, password.data ? password.data : "",
 			  password.size, record->salt, be32toh(record->passes),
 			  be32toh(record->kibibytes) * KIB, crypto_pwhash_ALG_ARGON2ID13) != 0)
 		return error_set(error, STATUS_ERR,
 				 "there is not enough memory to derive a key from the password");
-	keyring->count = 1;
-	derive(keyring->keys[0], SUBKEY_PASSWORD_CHECK, check);
+	derive(keyring->working, SUBKEY_PASSWORD_CHECK, check);
 	return true;
 }
 
@@ -361,17 +401,7 @@ bool password_unlock(struct span password, struct span lock, struct keyring *key
 struct value *secret_reseal(const struct value *value, const struct keyring *from,
 			    const struct keyring *to)
 {
-	struct error error;
-	CLEANUP(value_release)
-	struct value *opened = value->form == FORM_SEALED ? secret_open(from, value, &error) : NULL;
-
-	if (!opened)
-		return NULL;
-
-	struct value *sealed = secret_seal(to, value_header(opened), value_data(opened));
-
-	sodium_memzero(opened->data, opened->size);
-	return sealed;
+	return reseal_with(to->working, from, value);
 }
 
 struct key *secrets_reseal(const struct key *top, const struct keyring *from,

@@ -6,23 +6,12 @@
 #pragma once
 
 #include "daemon/base/error.h"
+#include "daemon/model/keyring.h"
 #include "daemon/model/tree.h"
 
 enum {
-	SECRET_KEY_BYTES = 32,
-	SECRET_SALT_BYTES = 16,
-	KEYRING_MOST = 2,
+	SECRET_SALT_BYTES = 16
 };
-
-/* The first key seals, and any opens. */
-struct keyring {
-	unsigned char keys[KEYRING_MOST][SECRET_KEY_BYTES];
-	size_t count;
-};
-
-void keyring_add_random(struct keyring *keyring);
-void keyring_add_derived(struct keyring *keyring, struct span credential);
-void keyring_wipe(struct keyring *keyring);
 
 /* Whether text is the hex of sealed bytes, Windows's or ours. */
 bool secret_text_is_sealed(struct span text);
@@ -42,6 +31,18 @@ struct value *secret_seal_text(const struct keyring *keyring, struct value_heade
 /* The plain value, or NULL with STATUS_SEALED and the reason. */
 struct value *secret_open(const struct keyring *keyring, const struct value *sealed,
 			  struct error *error);
+
+/*
+ * A value as memory has to hold it, and as a file has to: see keyring.h. Both give a new reference,
+ * to the value itself unless it is a secret that another key of the ring has sealed. The keyring
+ * may be NULL.
+ */
+struct value *secret_from_file(const struct keyring *keyring, const struct value *value);
+struct value *secret_for_file(const struct keyring *keyring, const struct value *value);
+
+/* secret_from_file for the bytes that sealed text spells. */
+struct value *secret_from_bytes(const struct keyring *keyring, struct value_header header,
+				struct span sealed);
 
 /*
  * A password stands in for the keyring in a backup or an export. The `lock` is hex text for the

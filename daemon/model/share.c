@@ -13,6 +13,7 @@ struct share *share_new(const struct share *model, const char *path)
 	memcpy(share->name, model->name, SHARE_NAME_BYTES);
 	share->position = model->position;
 	share->key = value_ref(model->key);
+	share->mark = model->mark;
 	share->freeze = model->freeze;
 	share->is_read_only = model->is_read_only;
 	share->is_stale = model->is_stale;
@@ -48,12 +49,12 @@ void share_release(struct share **share)
 }
 
 /* The key was sealed on this host, so its last bytes are an authentication tag of its own. */
-uint64_t share_member_mark(const struct share *share)
+uint64_t share_mark_of_key(const struct value *key)
 {
 	uint64_t mark = 0;
 
-	for (size_t i = share->key->size; i > 0 && i + sizeof(mark) > share->key->size; i--)
-		mark = mark << 8 | (uint8_t)share->key->data[i - 1];
+	for (size_t i = key->size; i > 0 && i + sizeof(mark) > key->size; i--)
+		mark = mark << 8 | (uint8_t)key->data[i - 1];
 	return mark | 1;
 }
 

@@ -25,6 +25,7 @@ struct share {
 	char name[SHARE_NAME_BYTES];
 	struct share_position position;
 	struct value *key; /* sealed, like any secret */
+	uint64_t mark; /* not 0, and not that of any other host; it lasts until this one leaves */
 	enum share_freeze freeze;
 	bool is_read_only;
 	bool is_stale; /* the journal was damaged, so the values may not be those of the position */
@@ -39,8 +40,8 @@ struct share *share_ref(const struct share *share); /* these take NULL */
 void share_unref(struct share *share);
 void share_release(struct share **share); /* for CLEANUP */
 
-/* Not 0, and not that of any other host. It lasts until this one leaves. */
-uint64_t share_member_mark(const struct share *share);
+/* The mark of a share that was stored without one, from its key as that was stored. */
+uint64_t share_mark_of_key(const struct value *key);
 
 /* Immutable. NULL is the empty list, so that a host without shares pays one test. */
 struct shares {

@@ -33,7 +33,7 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 	changes_apply(&transaction->changes, &snapshot->tree, transaction->number,
 		      transaction->time);
 	snapshot->number = transaction->number;
-	if (transaction->schema || changes_reach_file(&transaction->changes))
+	if (transaction_reaches_file(transaction))
 		snapshot->file_number = transaction->number;
 	if (transaction->schema) {
 		schema_unref(snapshot->schema);

@@ -43,13 +43,21 @@ void transaction_release(struct transaction **transaction)
 
 bool transaction_changes_anything(const struct transaction *transaction)
 {
-	return transaction->changes.count > 0 || transaction->schema || transaction->share;
+	return transaction->changes.count > 0 || transaction->schema || transaction->share ||
+	       transaction->route == ROUTE_REKEY;
+}
+
+bool transaction_reaches_file(const struct transaction *transaction)
+{
+	return transaction->schema || transaction->route == ROUTE_REKEY ||
+	       changes_reach_file(&transaction->changes);
 }
 
 const char *route_name(enum route route)
 {
 	static const char *const names[ROUTE_COUNT] = {
-		"api", "edit", "import", "restore", "rollback", "schema", "start", "adopt", "share",
+		"api",	  "edit",  "import", "restore", "rollback",
+		"schema", "start", "adopt",  "share",	"rekey",
 	};
 
 	return names[route];

@@ -16,6 +16,7 @@ enum route {
 	ROUTE_START,
 	ROUTE_ADOPT,
 	ROUTE_SHARE, /* from another host, or a change of what this one shares */
+	ROUTE_REKEY, /* no value changes, but files have to be sealed by a new key */
 	ROUTE_COUNT,
 };
 
@@ -67,5 +68,8 @@ void transaction_release(struct transaction **transaction); /* for CLEANUP */
 
 /* One that changes nothing, only noting an edit, repeats the number before it. */
 bool transaction_changes_anything(const struct transaction *transaction);
+
+/* Whether MetaBase.xml has to be written for it. */
+bool transaction_reaches_file(const struct transaction *transaction);
 
 const char *route_name(enum route route);

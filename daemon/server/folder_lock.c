@@ -54,15 +54,13 @@ static bool create_folder(const struct directory *folder, mode_t mode, struct er
 /* The lock is on the folder itself, so that a start which is refused creates nothing in it. */
 bool folder_lock_take(struct folder_lock *lock, const struct config *config, struct error *error)
 {
-	const struct directory folder = { &disk_posix, config->dir };
-	/* Other users pass through it only to reach a socket there. */
-	mode_t mode = access_has_rules(config->access) ? 0711 : 0700;
+	const struct directory folder = { .disk = &disk_posix, .path = config->dir };
 
 	lock->folder = folder;
 	if (strlen(folder.path) > LONGEST_FOLDER)
 		return error_set(error, STATUS_ERR, "the folder's path is longer than %d bytes",
 				 LONGEST_FOLDER);
-	if (!create_folder(&folder, mode, error))
+	if (!create_folder(&folder, 0700, error))
 		return false;
 	lock->descriptor = open(folder.path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	if (lock->descriptor < 0)

@@ -17,7 +17,7 @@ struct state {
 	uv_loop_t *loop;
 	struct config config;
 	struct author self;
-	const struct directory *folder; /* these two never change, so any thread may use them */
+	const struct directory *folder; /* any thread may read these two */
 	const struct keyring *keyring;
 
 	struct snapshot now; /* all that is durable, and nothing else */

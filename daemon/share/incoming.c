@@ -234,7 +234,7 @@ static bool take_entry(struct incoming *incoming, const struct share *next,
 
 	transaction->host = memory_string(span_of(body.host));
 	transaction->route_there = body.transaction->route;
-	if (body.transaction->edit.serial == share_member_mark(next)) {
+	if (body.transaction->edit.serial == next->mark) {
 		transaction->edit = body.transaction->edit;
 		transaction->edit.serial = 0;
 		transaction->edit.is_late = true;

@@ -70,7 +70,7 @@ static void add_change(const struct outgoing *outgoing, struct change change,
 static void add_edit_note(const struct share *share, const struct edit_note *note,
 			  struct edit_note *sent)
 {
-	sent->serial = share_member_mark(share);
+	sent->serial = share->mark;
 	sent->version = note->version;
 	for (size_t i = 0; i < note->applied.count; i++)
 		if (path_below(share->path, note->applied.items[i].path))
@@ -92,7 +92,7 @@ static void write_body(const struct outgoing *outgoing, const struct transaction
 			add_change(outgoing, transaction->changes.items[i], portable);
 	encode_bytes(body, span_of(outgoing->host));
 	encode_bytes(body, span_of(path));
-	encode_transaction(body, portable);
+	encode_transaction(body, portable, NULL);
 }
 
 void outgoing_entry(const struct outgoing *outgoing, const struct transaction *transaction,

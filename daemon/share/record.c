@@ -70,8 +70,8 @@ bool share_keys_open(struct share_keys *keys, const struct share *share,
 			share->name);
 	derive(key, SUBKEY_BOXES, keys->boxes);
 	derive(key, SUBKEY_HEADS, keys->heads);
-	derive(key, SUBKEY_SECRETS, keys->secrets.keys[0]);
-	keys->secrets.count = 1;
+	derive(key, SUBKEY_SECRETS, keys->secrets.working);
+	keys->secrets.list = NULL;
 	return true;
 }
 

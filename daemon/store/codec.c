@@ -4,6 +4,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/children.h"
 #include "daemon/model/scope_definition.h"
+#include "daemon/model/secret.h"
 #include "daemon/store/name_clashes.h"
 
 #include <endian.h>
@@ -26,6 +27,7 @@ enum share_bits {
 	BIT_READ_ONLY = 1,
 	BIT_STALE = 2,
 	BIT_LEFT = 4,
+	BIT_MARK = 8,
 };
 
 void encode_number(struct buffer *out, uint64_t number)
@@ -88,7 +90,8 @@ struct span decode_bytes(struct decoder *decoder)
 	return bytes;
 }
 
-static void encode_value(struct buffer *out, const struct value *value)
+static void encode_value(struct buffer *out, const struct value *value,
+			 const struct keyring *keyring)
 {
 	bool forget = value_is_volatile(value);
 	uint32_t little = htole32(value_dword(value));
@@ -107,11 +110,16 @@ static void encode_value(struct buffer *out, const struct value *value)
 			     (struct span){ value_name(value), strlen(value_name(value)) + 1 });
 		encode_bytes(out, span_of(syntax_name(value->syntax)));
 	}
-	if (forget)
+	if (forget) {
 		encode_number(out, 0);
-	else
+	} else if (value->form == FORM_SEALED) {
+		CLEANUP(value_release) struct value *stored = secret_for_file(keyring, value);
+
+		encode_bytes(out, value_data(stored));
+	} else {
 		encode_bytes(out,
 			     is_number ? (struct span){ (char *)&little, 4 } : value_data(value));
+	}
 }
 
 /* The name is stored with its NUL, so that it can be used where it lies. */
@@ -163,6 +171,10 @@ static struct value *decode_value(struct decoder *decoder, struct value_pool *po
 		data.data = (const char *)&number;
 	}
 
+	if (header.form == FORM_SEALED && header.kind == VALUE_PROPERTY &&
+	    keyring_count(decoder->keyring) > 1)
+		return secret_from_bytes(decoder->keyring, header, data);
+
 	struct value *value = pool ? value_pool_get(pool, header, data) : value_new(header, data);
 
 	if (header.kind == VALUE_DEFINITION && !definition_unpack(value, &(struct property){ 0 }))
@@ -190,7 +202,7 @@ struct schema *decode_schema(struct decoder *decoder)
 	return schema;
 }
 
-void encode_tree(struct buffer *out, const struct key *root)
+void encode_tree(struct buffer *out, const struct key *root, const struct keyring *keyring)
 {
 	struct cursor cursor;
 
@@ -200,11 +212,11 @@ void encode_tree(struct buffer *out, const struct key *root)
 	encode_number(out, root->time);
 	encode_number(out, root->value_count);
 	for (size_t i = 0; i < root->value_count; i++)
-		encode_value(out, root->values[i]);
+		encode_value(out, root->values[i], keyring);
 	encode_number(out, key_child_count(root));
 	for (const struct key *child = cursor_first(&cursor, root); child;
 	     child = cursor_next(&cursor))
-		encode_tree(out, child);
+		encode_tree(out, child, keyring);
 }
 
 static void decode_values(struct decoder *decoder, struct value_pool *pool, struct key *key)
@@ -259,7 +271,8 @@ struct key *decode_tree(struct decoder *decoder)
 	return NULL;
 }
 
-static void encode_changes(struct buffer *out, const struct changes *changes)
+static void encode_changes(struct buffer *out, const struct changes *changes,
+			   const struct keyring *keyring)
 {
 	encode_number(out, changes->count);
 	for (size_t i = 0; i < changes->count; i++) {
@@ -273,9 +286,9 @@ static void encode_changes(struct buffer *out, const struct changes *changes)
 		if (new_path)
 			encode_bytes(out, span_of(change->path));
 		if (change->before)
-			encode_value(out, change->before);
+			encode_value(out, change->before, keyring);
 		if (change->after)
-			encode_value(out, change->after);
+			encode_value(out, change->after, keyring);
 		if (change->kind == CHANGE_RENAME)
 			encode_bytes(out, span_of(change->from));
 		if (change->kind == CHANGE_TOUCH)
@@ -317,7 +330,8 @@ static void decode_changes(struct decoder *decoder, struct changes *changes)
 	}
 }
 
-static void encode_share(struct buffer *out, const struct share *share)
+static void encode_share(struct buffer *out, const struct share *share,
+			 const struct keyring *keyring)
 {
 	encode_bytes(out, span_of(share->name));
 	encode_bytes(out, span_of(share->path));
@@ -325,11 +339,12 @@ static void encode_share(struct buffer *out, const struct share *share)
 	encode_number(out, share->position.sequence);
 	encode_number(out, share->position.bytes);
 	encode_bytes(out, (struct span){ (const char *)share->position.hash, SHARE_HASH_BYTES });
-	encode_value(out, share->key);
+	encode_value(out, share->key, keyring);
 	encode_number(out, share->freeze);
 	encode_number(out, (share->is_read_only ? BIT_READ_ONLY : 0U) |
 				   (share->is_stale ? BIT_STALE : 0U) |
-				   (share->has_left ? BIT_LEFT : 0U));
+				   (share->has_left ? BIT_LEFT : 0U) | BIT_MARK);
+	encode_number(out, share->mark);
 }
 
 void decode_exactly(struct decoder *decoder, void *bytes, size_t size)
@@ -363,6 +378,8 @@ static struct share *decode_share(struct decoder *decoder)
 	model.position.bytes = decode_number(decoder);
 	decode_exactly(decoder, model.position.hash, SHARE_HASH_BYTES);
 
+	struct decoder as_stored = { .rest = decoder->rest };
+	CLEANUP(value_release) struct value *stored_key = decode_value(&as_stored, NULL);
 	CLEANUP(value_release) struct value *key = decode_value(decoder, NULL);
 
 	model.key = key;
@@ -373,13 +390,14 @@ static struct share *decode_share(struct decoder *decoder)
 	model.is_read_only = bits & BIT_READ_ONLY;
 	model.is_stale = bits & BIT_STALE;
 	model.has_left = bits & BIT_LEFT;
+	model.mark = bits & BIT_MARK ? decode_number(decoder) : share_mark_of_key(stored_key);
 	return decoder->failed ? NULL : share_new(&model, path.data);
 }
 
-void encode_shares(struct buffer *out, const struct shares *shares)
+void encode_shares(struct buffer *out, const struct shares *shares, const struct keyring *keyring)
 {
 	EACH_SHARE (share, shares)
-		encode_share(out, share);
+		encode_share(out, share, keyring);
 }
 
 struct shares *decode_shares(struct decoder *decoder)
@@ -407,7 +425,8 @@ static void decode_sharing(struct decoder *decoder, struct transaction *transact
 	transaction->route_there = (enum route)decode_up_to(decoder, ROUTE_COUNT - 1);
 }
 
-void encode_transaction(struct buffer *out, const struct transaction *transaction)
+void encode_transaction(struct buffer *out, const struct transaction *transaction,
+			const struct keyring *keyring)
 {
 	const struct edit_note *edit = &transaction->edit;
 
@@ -419,10 +438,10 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 	encode_bytes(out, span_of(transaction->author.user));
 	encode_bytes(out, span_of(transaction->author.program));
 	encode_bytes(out, span_of(transaction->message ? transaction->message : ""));
-	encode_changes(out, &transaction->changes);
+	encode_changes(out, &transaction->changes, keyring);
 	encode_schema(out, transaction->schema);
 	if (transaction->share) {
-		encode_share(out, transaction->share);
+		encode_share(out, transaction->share, keyring);
 		encode_bytes(out, span_of(transaction->host ? transaction->host : ""));
 		encode_number(out, transaction->route_there);
 	}
@@ -433,7 +452,7 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 	encode_number(out, edit->version.minor);
 	encode_number(out, edit->file_hash);
 	encode_number(out, edit->partial);
-	encode_changes(out, &edit->applied);
+	encode_changes(out, &edit->applied, keyring);
 }
 
 static void decode_name(struct decoder *decoder, char name[NAME_BYTES])

@@ -35,19 +35,6 @@ static bool is_missing(const struct store *store, const char *path)
 	return store->folder.disk->describe(store->folder.disk, path, &info) == -ENOENT;
 }
 
-static bool key_file_is_ours(const struct store *store, enum loaded *loaded)
-{
-	CLEANUP(keyring_wipe) struct keyring found = { 0 };
-	struct error error;
-
-	*loaded = state_file_identity(&store->folder, "key") == 0
-			  ? LOADED_MISSING
-			  : key_file_read(&store->folder, &found, &error);
-	return *loaded == LOAD_FAILED ||
-	       (*loaded == LOADED &&
-		memcmp(found.keys[0], store->keyring.keys[0], SECRET_KEY_BYTES) == 0);
-}
-
 /* Whether the segments that the next start would need are all there, and ours. */
 static bool journal_is_whole(const struct store *store, const struct snapshot *snapshot,
 			     struct journal_trace journal)
@@ -67,7 +54,6 @@ bool store_state_is_displaced(struct store *store, const struct snapshot *snapsh
 {
 	const struct pending_writes *pending = &store->pending;
 	bool unwritten = store->status.unjournaled;
-	enum loaded key = LOADED;
 
 	/* What a start has yet to write is not missed, but all that it did write is. */
 	return store->state_is_lost ||
@@ -77,7 +63,7 @@ bool store_state_is_displaced(struct store *store, const struct snapshot *snapsh
 	       has_changed(store, "ledger", store->file_state_identity) ||
 	       (!(unwritten && pending->stamp) &&
 		has_changed(store, "stamp", store->status.files.stamp)) ||
-	       (store->has_key_file && !pending->key && !key_file_is_ours(store, &key)) ||
+	       (!pending->key && key_file_examine(store) != KEY_FILE_OURS) ||
 	       (!unwritten && !journal_is_whole(store, snapshot, journal));
 }
 
@@ -159,7 +145,7 @@ bool store_rewrite_state(struct store *store, const struct snapshot *snapshot,
 	bool lost = journal->displaced || !journal->trace.segment ||
 		    journal_trace_is_displaced(&store->folder, journal->trace);
 	struct pending_writes *pending = &store->pending;
-	enum loaded key = LOADED;
+	enum key_file_state key = key_file_examine(store);
 	struct error error;
 
 	if (!store->state_is_lost)
@@ -167,8 +153,8 @@ bool store_rewrite_state(struct store *store, const struct snapshot *snapshot,
 			EVENT_STATE_DAMAGED,
 			"files in %s have been deleted or replaced; writing them again from memory",
 			folder_file(&store->folder, STATE_FOLDER "/").text);
-	pending->key = store->has_key_file && !key_file_is_ours(store, &key);
-	if (pending->key && key != LOADED_MISSING)
+	pending->key |= key != KEY_FILE_OURS;
+	if (key == KEY_FILE_FOREIGN)
 		state_file_set_aside(&store->folder, "key", "it is not the key in use", &error);
 	if (lost || !journal_is_whole(store, snapshot, journal->trace))
 		store->status.oldest_number = store->feed_floor = snapshot->number;

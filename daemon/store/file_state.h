@@ -48,7 +48,7 @@ struct file_state {
 	struct version based;	   /* what MetaBase.xml on disk is based on */
 	uint64_t schema_number;	   /* the schema change that MBSchema.xml reflects */
 	uint64_t unnumbered_major; /* the major of a file that states none */
-	uint64_t clear_secrets;	   /* in MetaBase.xml */
+	uint64_t clear_secrets;	   /* in MetaBase.xml; also those under an earlier key */
 	uint64_t edit_serial;	   /* the last edit_note that needs no redoing */
 	uint64_t stopped;	   /* the change number + 1 at a stop that left the file current */
 	uint64_t handle_floor;	   /* no handle so far is above it */

@@ -13,10 +13,13 @@
 #define SPARED_FOLDER "state/spared"
 #define TEMPORARY_NAME ".metabased.tmp"
 
+struct keyring;
+
 /* Immutable, so any thread may use it. */
 struct directory {
 	struct disk *disk;
 	const char *path;
+	const struct keyring *keyring; /* for the secrets in state/; NULL leaves them as they are */
 };
 
 struct filename {

@@ -178,7 +178,7 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 		return 0;
 	frame_begin(frame, previous);
 	for (size_t i = 0; i < count; i++)
-		encode_transaction(frame, transactions[i]);
+		encode_transaction(frame, transactions[i], journal->folder->keyring);
 
 	size_t size = frame->size;
 	bool full = journal->end + size > journal->size && previous >= journal->first;

@@ -83,6 +83,7 @@ static bool read_segment(const struct directory *folder, uint64_t first, struct 
 	for (bool more = segment_next(&reading->segment, &frame); more && !reading->stopped;
 	     frame = next) {
 		more = segment_next(&reading->segment, &next);
+		frame.transactions.keyring = folder->keyring;
 		if (reading->with_notes || !more || next.previous > reading->scan->since)
 			read_frame(reading, &frame);
 	}

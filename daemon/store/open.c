@@ -232,6 +232,8 @@ bool store_open(struct store *store, const struct store_options *options, struct
 
 	bool loaded = load(&start);
 
+	if (loaded)
+		start_note_new_key(&start);
 	start_deinit(&start);
 	if (!loaded)
 		return false;

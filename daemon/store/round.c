@@ -99,6 +99,8 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 	note_segment(store, round->journal.segment);
 	if (!check_state(store, host, round, &reasons, &result->folder_error))
 		return;
+	if ((reasons & SYNC_NEW_KEY) && !key_file_add_key(store, &error))
+		result->key_error = error;
 	if ((reasons & SYNC_ADOPTED) &&
 	    !store_finish_adoption(store, host->memory, &round->adoption, &error))
 		result->adoption_error = error;

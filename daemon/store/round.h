@@ -16,6 +16,7 @@ enum sync_reason {
 	SYNC_ADOPTED = 1 << 6,
 	SYNC_ROLLED_BACK = 1 << 7,
 	SYNC_STOP = 1 << 8,
+	SYNC_NEW_KEY = 1 << 12,
 };
 
 struct round {
@@ -32,7 +33,7 @@ struct round_result {
 	enum detected detected;
 	bool save_attempted, checkpointed;
 	struct error folder_error; /* the folder cannot be made or locked, so the round ended */
-	struct error adoption_error, schema_error, save_error;
+	struct error adoption_error, schema_error, save_error, key_error;
 };
 
 void round_run(struct store *store, struct sync_host *host, const struct round *round,

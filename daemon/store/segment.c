@@ -5,7 +5,7 @@
 
 #include <xxhash.h>
 
-static const struct format segment_format = { "MBJOURNL", 2 };
+static const struct format segment_format = { "MBJOURNL", 3 };
 
 enum {
 	AT_SIZE = 16,

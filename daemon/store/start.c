@@ -26,40 +26,24 @@ void start_deinit(struct start *start)
 
 bool start_load_keys(struct start *start, bool *replaced)
 {
-	CLEANUP(buffer_deinit) struct buffer credential = { 0 };
-	struct store *store = start->store;
-	const char *path = start->options->credential;
+	bool loaded = key_file_load(start->store, start->options->credentials, start->repair,
+				    start->error);
 
-	if (path && file_read(store->folder.disk, path, MIB, &credential) == 0 &&
-	    credential.size > 0)
-		keyring_add_derived(&store->keyring, buffer_span(&credential));
-	else if (path)
-		log_file_event(EVENT_KEY_REPLACED, path,
-			       "cannot be read, so state/key is used instead");
+	*replaced = start->store->key_file.was_missing;
+	return loaded;
+}
 
-	store->has_key_file = store->keyring.count == 0;
-	store->status.weak_credential = !store->has_key_file && credential.size < SECRET_KEY_BYTES;
-	if (store->status.weak_credential && start->repair)
-		log_file_event(EVENT_CONFIG_WARNING, path,
-			       "has fewer than %d bytes, so secrets sealed with it can be guessed",
-			       SECRET_KEY_BYTES);
-	if (credential.data)
-		explicit_bzero(credential.data, credential.size);
+void start_note_new_key(struct start *start)
+{
+	if (!start->store->key_file.has_new_key)
+		return;
 
-	enum loaded loaded = key_file_read(&store->folder, &store->keyring, start->error);
+	CLEANUP(transaction_release)
+	struct transaction *transaction =
+		transaction_new(ROUTE_REKEY, start->options->author, "a new credential");
 
-	if (start->repair && loaded == LOAD_FAILED)
-		return false;
-	if (start->repair && loaded == LOADED_DAMAGED &&
-	    !state_file_set_aside(&store->folder, "key", "secrets sealed with it cannot be opened",
-				  start->error))
-		return false;
-	*replaced = store->keyring.count == 0;
-	if (*replaced) {
-		keyring_add_random(&store->keyring);
-		store->pending.key = store->status.unjournaled = true;
-	}
-	return true;
+	start_commit(start, transaction, 0);
+	start->store->status.files.clear_secrets++; /* so that the save comes at once */
 }
 
 struct replay {

@@ -8,7 +8,7 @@ struct store_options {
 	const char *path; /* borrowed */
 	const struct limits *limits;
 	const struct author *author; /* of the changes that a start makes */
-	const char *credential;	     /* the path of a key for secrets, or NULL */
+	struct key_credentials credentials;
 	uint64_t defer_bytes; /* a first start on a larger file leaves its copies to store_flush */
 };
 
@@ -32,6 +32,8 @@ struct start {
 
 void start_deinit(struct start *start);
 bool start_load_keys(struct start *start, bool *replaced);
+/* Last of all: after a change of the credential, has the files sealed by its key. */
+void start_note_new_key(struct start *start);
 /* Reads the journal after `since`, and applies what the snapshot does not have yet. */
 bool start_replay(struct start *start, uint64_t since);
 struct key *start_tree_as_in_file(const struct key *tree);

@@ -1,4 +1,4 @@
-/* Encodes and decodes the file state, the checkpoint and the key. */
+/* Encodes and decodes the file state and the checkpoint. */
 #include "daemon/store/state_file.h"
 
 #include "daemon/base/huge_pages.h"
@@ -10,7 +10,6 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <sodium.h>
 #include <stdio.h>
 
 struct state_file {
@@ -20,7 +19,6 @@ struct state_file {
 
 static const struct state_file stored_file_state = { "ledger", { "MBLEDGER", 3 } };
 static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 3 } };
-static const struct state_file key_file = { "key", { "MBSECKEY", 1 } };
 
 enum {
 	FILE_STATE_NUMBERS = offsetof(struct file_state, notices) / sizeof(uint64_t),
@@ -35,8 +33,6 @@ static enum loaded load(const struct directory *folder, const struct state_file 
 
 	if (result == -ENOENT)
 		return LOADED_MISSING;
-	if (result == -EACCES && file == &key_file)
-		return LOADED_DAMAGED;
 	if (!disk_did(result, "read", path.text, error))
 		return LOAD_FAILED;
 
@@ -143,6 +139,7 @@ enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *c
 
 	CLEANUP(heap_growth_end) struct huge_pages growth = heap_growth_begin(bytes.size);
 
+	content.keyring = folder->keyring;
 	snapshot->number = decode_number(&content);
 	snapshot->file_number = decode_number(&content);
 	snapshot->schema_number = decode_number(&content);
@@ -179,44 +176,12 @@ bool checkpoint_write(const struct directory *folder, const struct checkpoint *c
 	encode_number(&bytes, checkpoint->base.major);
 	encode_number(&bytes, checkpoint->base.minor);
 	encode_schema(&bytes, snapshot->schema);
-	encode_tree(&bytes, snapshot->tree);
+	encode_tree(&bytes, snapshot->tree, folder->keyring);
 	encode_number(&bytes, snapshot->known_secrets != NULL);
 	if (snapshot->known_secrets)
-		encode_tree(&bytes, snapshot->known_secrets);
-	encode_shares(&bytes, snapshot->shares);
+		encode_tree(&bytes, snapshot->known_secrets, folder->keyring);
+	encode_shares(&bytes, snapshot->shares, folder->keyring);
 	return save(folder, &checkpoint_file, &bytes, error);
-}
-
-static void wipe(struct buffer *bytes)
-{
-	if (bytes->data)
-		sodium_memzero(bytes->data, bytes->size);
-	buffer_deinit(bytes);
-}
-
-enum loaded key_file_read(const struct directory *folder, struct keyring *keyring,
-			  struct error *error)
-{
-	CLEANUP(wipe) struct buffer bytes = { 0 };
-	struct decoder content = { 0 };
-	enum loaded loaded = load(folder, &key_file, &bytes, &content, error);
-
-	if (loaded != LOADED)
-		return loaded;
-	if (content.rest.size != SECRET_KEY_BYTES)
-		return LOADED_DAMAGED;
-	memcpy(keyring->keys[keyring->count++], content.rest.data, SECRET_KEY_BYTES);
-	return LOADED;
-}
-
-bool key_file_write(const struct directory *folder, const struct keyring *keyring,
-		    struct error *error)
-{
-	CLEANUP(wipe) struct buffer bytes = { 0 };
-
-	envelope_begin(&bytes, key_file.format);
-	buffer_append(&bytes, keyring->keys[0], SECRET_KEY_BYTES);
-	return save(folder, &key_file, &bytes, error);
 }
 
 bool state_file_set_aside(const struct directory *folder, const char *name, const char *consequence,

@@ -1,7 +1,6 @@
-/* The small and whole files of state/: the file state, the checkpoint and the key. */
+/* The small and whole files of state/: the file state and the checkpoint. */
 #pragma once
 
-#include "daemon/model/secret.h"
 #include "daemon/model/snapshot.h"
 #include "daemon/store/file_state.h"
 
@@ -30,12 +29,6 @@ enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *c
 			    struct error *error);
 bool checkpoint_write(const struct directory *folder, const struct checkpoint *checkpoint,
 		      struct error *error);
-
-/* Reading adds the key to the ring; writing stores the ring's first. */
-enum loaded key_file_read(const struct directory *folder, struct keyring *keyring,
-			  struct error *error);
-bool key_file_write(const struct directory *folder, const struct keyring *keyring,
-		    struct error *error);
 
 /* Renames a damaged file so that it is kept, and logs that along with the consequence. */
 bool state_file_set_aside(const struct directory *folder, const char *name, const char *consequence,

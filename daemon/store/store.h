@@ -13,6 +13,7 @@
 #include "daemon/model/snapshot.h"
 #include "daemon/store/history.h"
 #include "daemon/store/journal.h"
+#include "daemon/store/key_file.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/status.h"
 #include "daemon/xml/document.h"
@@ -30,8 +31,9 @@ struct pending_writes {
 };
 
 struct store {
-	struct directory folder; /* these two do not change after store_open, ... */
-	struct keyring keyring;	 /* ... so any thread may use them */
+	struct directory folder; /* any thread may read these two */
+	struct keyring keyring;
+	struct key_file key_file;
 	struct limits limits;
 	struct store_status status;
 	struct pending_writes pending;
@@ -39,7 +41,6 @@ struct store {
 	uint64_t checkpoint_number;
 	uint64_t opened_number;				   /* memory's, at the end of the start */
 	uint64_t checkpoint_identity, file_state_identity; /* as we last wrote or read them */
-	bool has_key_file;     /* the first key of the ring is that of state/key */
 	bool state_is_lost;    /* state/ was displaced, and could not be written again yet */
 	uint64_t first_handle; /* above every handle of earlier runs */
 

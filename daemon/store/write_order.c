@@ -95,7 +95,7 @@ static bool write_bases(struct store *store, struct error *error)
 				  folder_make(folder, HISTORY_FOLDER, error)))
 		return false;
 	pending->folders = false;
-	if (pending->key && !key_file_write(folder, &store->keyring, error))
+	if (pending->key && !key_file_write(store, error))
 		return false;
 	pending->key = false;
 	store_schema_file(store, &file);

@@ -72,12 +72,20 @@ static void keep_unreadable(struct value_header header, struct span text, struct
 	reading->verdict = VERDICT_BAD;
 }
 
+static void append_sealed(const struct xml_context *xml, const struct value *value,
+			  struct buffer *out)
+{
+	CLEANUP(value_release) struct value *stored = secret_for_file(xml->keyring, value);
+
+	text_append_hex(out, value_data(stored));
+}
+
 void attribute_seal_text(const struct xml_context *xml, struct span text, struct buffer *out)
 {
 	struct value_header header = { .type = TYPE_STRING, .attributes = ATTRIBUTE_SECURE };
 	CLEANUP(value_release) struct value *sealed = secret_seal(xml->keyring, header, text);
 
-	text_append_hex(out, value_data(sealed));
+	append_sealed(xml, sealed, out);
 }
 
 static bool is_unreadable_secret(struct span text)
@@ -118,14 +126,29 @@ static void read_clear_secret(struct attribute_reader *reader, const struct prop
 		error_format(&reading->error, STATUS_INVALID_DATA, "the schema forbids this value");
 }
 
+/* Text that an earlier key has sealed counts as clear, so that no save or version keeps it. */
+static void keep_sealed(struct attribute_reader *reader, struct value_header header,
+			struct reading *reading)
+{
+	const struct keyring *keyring = reader->xml->keyring;
+
+	header.form = FORM_SEALED;
+
+	CLEANUP(value_release)
+	struct value *written = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
+	CLEANUP(value_release) struct value *current = secret_for_file(keyring, written);
+
+	reading->value = secret_from_file(keyring, written);
+	reading->clear = !value_equal(written, current);
+}
+
 static void read_secret(struct attribute_reader *reader, const struct property *property,
 			struct value_header header, struct span raw, struct reading *reading)
 {
 	struct span text = text_trim(xml_value(raw, &reader->text));
 
 	if (secret_text_is_sealed(text) && text_from_hex(text, &reader->data)) {
-		header.form = FORM_SEALED;
-		reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
+		keep_sealed(reader, header, reading);
 		if (!value_check(reader->xml->schema, reading->value, reader->xml->limits,
 				 &reading->error))
 			reading->verdict = VERDICT_BAD;
@@ -260,7 +283,7 @@ void attribute_print(const struct xml_context *xml, const struct value *value,
 	if (value->kind == VALUE_UNKNOWN)
 		print_unknown(value, style, out);
 	else if (value->form == FORM_SEALED)
-		text_append_hex(out, value_data(value));
+		append_sealed(xml, value, out);
 	else if (value->form == FORM_UNREADABLE)
 		xml_escape(value_data(value), style.quote, out);
 	else

@@ -32,7 +32,7 @@ static void check_tree(const struct key *tree)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 
-	encode_tree(&bytes, tree);
+	encode_tree(&bytes, tree, NULL);
 
 	CLEANUP(key_release)
 	struct key *copy = decode_tree(&(struct decoder){ .rest = buffer_span(&bytes) });

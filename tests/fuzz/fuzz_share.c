@@ -20,7 +20,7 @@ static void set_up(void)
 	CLEANUP(value_release) struct value *key = share_key_seal(&keyring, span_of("key"));
 	struct error error;
 
-	share = share_new(&(struct share){ .name = "shop", .key = key }, "/apps/shop");
+	share = share_new(&(struct share){ .name = "shop", .key = key, .mark = 1 }, "/apps/shop");
 	share_keys_open(&keys, share, &keyring, &error);
 	memory = (struct snapshot){ .tree = key_new(span_of("")), .schema = schema_builtin() };
 	tree_make(&memory.tree, "/apps/shop/prod");
@@ -42,7 +42,7 @@ static void check(const struct incoming *incoming)
 
 		for (size_t j = 0; j < transaction->changes.count; j++)
 			assert(path_below(share->path, transaction->changes.items[j].path));
-		encode_transaction(&bytes, transaction);
+		encode_transaction(&bytes, transaction, NULL);
 
 		CLEANUP(transaction_release)
 		struct transaction *copy =

@@ -11,7 +11,7 @@
 #define K(values) KEY("/k", values)
 #define TREE(name, schema, keys) CLEANUP(key_release) struct key *name = tree_of(schema, keys)
 
-static const struct keyring keyring = { .count = 1 };
+static const struct keyring keyring;
 
 static struct key *tree_of(const struct schema *schema, const char *keys)
 {

@@ -1,4 +1,5 @@
 #include "daemon/model/secret.h"
+#include "daemon/store/codec.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"
 
@@ -125,7 +126,7 @@ START_TEST(password_stands_in_for_the_key)
 	ck_assert(opens(&two, sealed));
 	ck_assert(!password_unlock(span_of("Sesame"), buffer_span(&lock), &two, &error));
 	ck_assert_int_eq(error.status, STATUS_WRONG_PASSWORD);
-	ck_assert_uint_eq(two.count, 0);
+	ck_assert(!opens(&two, sealed));
 }
 
 /* The version, the passes and the memory. */
@@ -146,7 +147,7 @@ START_TEST(bounds_what_a_file_asks_for)
 START_TEST(reseals_what_it_can_open)
 {
 	CLEANUP(key_release) struct key *root = key_new(span_of(""));
-	struct keyring lost = { 0 };
+	CLEANUP(keyring_wipe) struct keyring lost = { 0 };
 
 	keyring_add_random(&lost);
 
@@ -164,6 +165,46 @@ START_TEST(reseals_what_it_can_open)
 	ck_assert_ptr_eq(tree_find(resealed, "/c"), tree_find(root, "/c"));
 }
 
+START_TEST(a_new_key_changes_files_and_not_memory)
+{
+	VALUE(before, seal_text(&one, "hunter2"));
+
+	keyring_add(&one, two.working);
+
+	VALUE(after, seal_text(&one, "hunter2"));
+	VALUE(stored, secret_for_file(&one, before));
+	VALUE(read, secret_from_file(&one, stored));
+
+	ck_assert(value_equal(after, before) && value_equal(read, before));
+	ck_assert(opens(&two, stored) && !opens(&two, before));
+}
+
+/* Earlier releases stored no mark, and took it from the sealed key. */
+START_TEST(a_share_keeps_its_mark_under_a_new_key)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	VALUE(key, seal_text(&one, "the share's"));
+	CLEANUP(share_release)
+	struct share *share = share_new(&(struct share){ .name = "a", .key = key }, "/a");
+	struct shares *shares = NULL;
+
+	shares_update(&shares, share);
+	encode_shares(&bytes, shares, &one);
+	bytes.data[--bytes.size - 1] = 0; /* no mark, and no flag for one */
+	for (int rekeys = 0; rekeys < 2; rekeys++) {
+		keyring_add_random(&one);
+		keyring_work_with_newest(&one);
+		shares_unref(shares);
+		shares = decode_shares(
+			&(struct decoder){ .rest = buffer_span(&bytes), .keyring = &one });
+		ck_assert(!value_equal(shares->items[0]->key, key));
+		ck_assert_uint_eq(shares->items[0]->mark, share_mark_of_key(key));
+		bytes.size = 0;
+		encode_shares(&bytes, shares, &one);
+	}
+	shares_unref(shares);
+}
+
 Suite *test_suite(void)
 {
 	Suite *suite = suite_create("secret");
@@ -178,6 +219,8 @@ Suite *test_suite(void)
 	tcase_add_test(tests, password_stands_in_for_the_key);
 	tcase_add_loop_test(tests, bounds_what_a_file_asks_for, 0, COUNT_OF(bad_locks));
 	tcase_add_test(tests, reseals_what_it_can_open);
+	tcase_add_test(tests, a_new_key_changes_files_and_not_memory);
+	tcase_add_test(tests, a_share_keeps_its_mark_under_a_new_key);
 	suite_add_tcase(suite, tests);
 	return suite;
 }

@@ -141,8 +141,8 @@ static void assert_round_trips(const struct key *before, const struct key *after
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 
 	diff_trees(before, after, &made->changes);
-	encode_tree(&bytes, before);
-	encode_transaction(&bytes, made);
+	encode_tree(&bytes, before, NULL);
+	encode_transaction(&bytes, made, NULL);
 
 	struct decoder decoder = { .rest = buffer_span(&bytes) };
 	CLEANUP(key_release) struct key *tree = decode_tree(&decoder);
@@ -233,7 +233,7 @@ START_TEST(keys_that_another_build_told_apart_stay_apart)
 
 	tree_make(&stored, "/\u2c2f/first");
 	tree_make(&stored, "/\u2c60/second");
-	encode_tree(&bytes, stored);
+	encode_tree(&bytes, stored, NULL);
 	memcpy(memmem(bytes.data, bytes.size, "\u2c60", 3), "\u2c5f", 3);
 
 	struct decoder decoder = { .rest = buffer_span(&bytes) };

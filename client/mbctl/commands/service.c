@@ -1,4 +1,4 @@
-/* status, handles, save, reload, adopt and check: the daemon and its files. */
+/* status, handles, save, reload, rekey, adopt and check: the daemon and its files. */
 #include "client/mbctl/commands/service.h"
 
 #include "client/mbctl/failure.h"
@@ -248,6 +248,35 @@ static int run_save(const struct invocation *invocation)
 	return print_done();
 }
 
+static int run_rekey(const struct invocation *invocation)
+{
+	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+	OWNED mb_reply *reply = dry_run ? query("REKEY", "DRYRUN") : query("REKEY");
+	uint64_t secrets = field_number(reply, "secrets"), number = field_number(reply, "number");
+	uint64_t unopened = field_number(reply, "unopened");
+
+	if (json_output) {
+		print_json(json_pack("{sb sb so* sI sI sI}", "changed", true, "dry_run", dry_run,
+				     "number", number ? json_integer((json_int_t)number) : NULL,
+				     "secrets", (json_int_t)secrets, "unopened",
+				     (json_int_t)unopened, "keys",
+				     (json_int_t)field_number(reply, "keys")));
+		return EXIT_DONE;
+	}
+	if (unopened > 0)
+		notice("warning: %s cannot be opened here, and will stay as sealed",
+		       plural(unopened, "secret"));
+	if (dry_run)
+		print_line(PLAIN, "Dry run: %s would be sealed under a new key.",
+			   plural(secrets, "secret"));
+	else
+		print_line(PLAIN,
+			   "Sealed %s under a new key (change number %" PRIu64
+			   "). Keep a new copy of state/key with your backups.",
+			   plural(secrets, "secret"), number);
+	return EXIT_DONE;
+}
+
 static int run_reload(const struct invocation *invocation)
 {
 	mb_status status = mb_reload(session());
@@ -356,6 +385,16 @@ const struct verb service_verbs[] = {
 	  .summary = "read the configuration and both XML files again",
 	  .examples = "reload",
 	  .run = run_reload },
+	{ .name = "rekey",
+	  .arguments = "",
+	  .options = WITH(DRY_RUN) | WITH(MESSAGE),
+	  .summary = "seal all secrets under a new key",
+	  .details = "Adds a key to state/key, and saves. No value changes, so programs notice "
+		     "nothing. Earlier keys are kept, and open earlier versions and backups. Only "
+		     "the new state/key opens what is written from now on, with a credential too.",
+	  .examples = "rekey --dry-run\n"
+		      "rekey -m 'Yearly change'",
+	  .run = run_rekey },
 	{ .name = "adopt",
 	  .arguments = "[FILE]",
 	  .options = WITH(FORCE) | WITH_OUTCOME,

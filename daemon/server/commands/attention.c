@@ -192,12 +192,13 @@ static void say_secrets(struct attention *attention)
 	if (list.count > 0)
 		say(attention,
 		    "); set them again with `mbctl set`, or stop the daemon and put back the "
-		    "key that sealed them");
+		    "key that sealed them; a credential that was replaced goes in as "
+		    "metabase.key.old");
 	if (attention->call->status->weak_credential)
 		say(attention,
 		    "the credential metabase.key has fewer than 32 bytes, so secrets sealed "
-		    "with it can be guessed; run `mbctl backup` with a password, replace the "
-		    "credential by 32 random bytes, restart, and restore that backup");
+		    "with it can be guessed; give it as metabase.key.old, put 32 random bytes in "
+		    "metabase.key, and restart");
 }
 
 static void say_renderers(struct attention *attention)

@@ -59,6 +59,17 @@ static bool concerns(const struct change_filter *filter, const struct change *ch
 	return relation == WITHIN && (!change->from || path_below(filter->path, change->from));
 }
 
+/* A rekey is for the log of the whole tree alone: a watcher has nothing to read again. */
+static bool concerns_without_changes(const struct change_filter *filter,
+				     const struct transaction *transaction)
+{
+	bool is_root = strcmp(filter->path, "/") == 0;
+
+	if (transaction->route == ROUTE_REKEY)
+		return is_root && !filter->with_inherited;
+	return transaction->schema && (is_root || filter->with_inherited);
+}
+
 bool change_filter_offer(struct change_filter *filter, const struct transaction *transaction)
 {
 	const struct changes *changes = &transaction->changes;
@@ -76,8 +87,7 @@ bool change_filter_offer(struct change_filter *filter, const struct transaction 
 		match.indexes = memory_extend(match.indexes, match.count, sizeof(size_t));
 		match.indexes[match.count++] = i;
 	}
-	if (match.count == 0 &&
-	    !(transaction->schema && (filter->with_inherited || strcmp(filter->path, "/") == 0)))
+	if (match.count == 0 && !concerns_without_changes(filter, transaction))
 		return false;
 	match.transaction = transaction_ref(transaction);
 	filter->matches = memory_extend(filter->matches, filter->count, sizeof(match));

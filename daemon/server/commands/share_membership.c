@@ -10,6 +10,7 @@
 #include "daemon/share/outgoing.h"
 
 #include <inttypes.h>
+#include <sodium.h>
 
 static bool draft_share(struct call *call, struct span material, const char *path)
 {
@@ -24,7 +25,10 @@ static bool draft_share(struct call *call, struct span material, const char *pat
 	struct share model = { .key = key,
 			       .position = share_first_position(),
 			       .is_read_only = call_has(call, OPTION_READONLY) };
+	const struct share *present = shares_find(call->snapshot->shares, span_of(task->name));
 
+	randombytes_buf(&model.mark, sizeof(model.mark));
+	model.mark = present ? present->mark : model.mark | 1;
 	memcpy(model.name, task->name, SHARE_NAME_BYTES);
 	task->share = share_new(&model, path);
 	return true;

@@ -245,6 +245,39 @@ bool file_sync_save(struct call *call)
 	return wait_for_round(call, SYNC_SAVE | SYNC_ACKNOWLEDGE, answer_save);
 }
 
+static bool after_new_key(struct call *call)
+{
+	const struct round_result *result = &call->file_sync->result;
+	const struct error *errors[] = { &result->folder_error, &result->key_error };
+
+	return none_failed(call, errors, COUNT_OF(errors)) &&
+	       (call_is_stopping(call) ? call_refuse_stopping(call) : call->last(call));
+}
+
+bool file_sync_add_key(struct call *call, call_step *next)
+{
+	call->last = next;
+	return call_is_stopping(call) ? call_refuse_stopping(call)
+				      : wait_for_round(call, SYNC_NEW_KEY, after_new_key);
+}
+
+static bool after_reseal(struct call *call)
+{
+	const struct round_result *result = &call->file_sync->result;
+	const struct error *errors[] = { &result->folder_error, &result->save_error };
+
+	return none_failed(call, errors, COUNT_OF(errors))
+		       ? call->last(call)
+		       : error_prefix(&call->error, "the new key is in use, and " METABASE_NAME
+						    " gets it with the next save: ");
+}
+
+bool file_sync_reseal(struct call *call, call_step *next)
+{
+	call->last = next;
+	return wait_for_round(call, SYNC_SAVE, after_reseal);
+}
+
 static bool answer_reload(struct call *call)
 {
 	const struct file_sync *sync = call->file_sync;

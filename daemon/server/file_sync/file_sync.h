@@ -29,6 +29,9 @@ bool file_sync_stopped_safely(const struct file_sync *sync, struct error *error)
 /* Steps for a call, which is answered at the end of the next round. */
 bool file_sync_save(struct call *call);
 bool file_sync_reload(struct call *call);
+/* The two rounds of a rekey. The save, unlike one that was asked for, ends no notice. */
+bool file_sync_add_key(struct call *call, call_step *next);
+bool file_sync_reseal(struct call *call, call_step *next);
 /* After an adoption or a rollback: goes on once STATUS reflects it. The call's lock is released. */
 bool file_sync_record(struct call *call, call_step *next);
 

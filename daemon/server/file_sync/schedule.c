@@ -172,7 +172,7 @@ void schedule_note_commit(struct schedule *schedule, const struct transaction *t
 		    schedule->server->state.config.limits.journal_bytes &&
 	    schedule->server->state.status.write_error.status == STATUS_OK)
 		want(schedule, SYNC_POLL);
-	if (!transaction->schema && !changes_reach_file(&transaction->changes))
+	if (!transaction_reaches_file(transaction))
 		return;
 	time_save(schedule);
 	if (!schedule->unseen_ms)

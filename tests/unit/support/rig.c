@@ -76,14 +76,16 @@ void rig_deinit(struct rig *rig)
 
 void rig_copy(struct rig *copy, const struct rig *rig)
 {
-	*copy = (struct rig){ .promised = rig->promised, .limits = rig->limits };
+	*copy = (struct rig){ .promised = rig->promised,
+			      .limits = rig->limits,
+			      .credentials = rig->credentials };
 	sim_copy(&copy->sim, &rig->sim);
 }
 
 static void open_store(struct rig *rig)
 {
-	struct store_options options = { &rig->sim.disk, SIM_FOLDER, &rig->limits,
-					 &author,	 NULL,	     UINT64_MAX };
+	struct store_options options = { &rig->sim.disk, SIM_FOLDER,	   &rig->limits,
+					 &author,	 rig->credentials, UINT64_MAX };
 
 	rig->running = store_open(&rig->store, &options, &rig->now, &rig->journal, &rig->error);
 	if (!rig->running)
@@ -404,7 +406,7 @@ static void remove_file(struct rig *rig, const char *path)
 static void put_back_version(struct rig *rig, uint64_t major)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
-	struct directory folder = { &rig->sim.disk, SIM_FOLDER };
+	struct directory folder = { .disk = &rig->sim.disk, .path = SIM_FOLDER };
 	int (*intercept)(void *, bool) = rig->sim.intercept;
 
 	rig->sim.intercept = NULL;

@@ -41,6 +41,7 @@ struct rig {
 	struct sim sim;
 	struct promises promised;
 	struct limits limits;
+	struct key_credentials credentials;
 	bool running;
 	struct store store;
 	struct snapshot now;

@@ -1,0 +1,45 @@
+/* state/key and the credential: where the keys for secrets come from, and how they are kept. */
+#pragma once
+
+#include "daemon/model/secret.h"
+#include "daemon/store/files.h"
+
+struct store;
+
+/* The paths of systemd's credentials. Either may be NULL. */
+struct key_credentials {
+	const char *current, *previous;
+};
+
+struct key_file {
+	bool is_needed;		/* false while the credential's own key is the only one */
+	bool has_credential;	/* every key is written wrapped, ... */
+	struct keyring wrapper; /* ... by this */
+	struct buffer
+		locked; /* entries that another credential wrapped, which are kept as they are */
+	uint64_t hash;	/* of the file as it was last read or written */
+
+	/* What the start has found. */
+	bool was_missing; /* so a key was made, which opens nothing */
+	bool has_new_key; /* files have been sealed by another key than the newest */
+};
+
+/* Fills the store's keyring. What has to be written is left to store_flush. */
+bool key_file_load(struct store *store, struct key_credentials credentials, bool repair,
+		   struct error *error);
+bool key_file_write(struct store *store, struct error *error);
+void key_file_deinit(struct key_file *file);
+
+enum key_file_state {
+	KEY_FILE_OURS, /* or not needed, or the disk cannot say */
+	KEY_FILE_MISSING,
+	KEY_FILE_FOREIGN,
+};
+
+enum key_file_state key_file_examine(const struct store *store);
+
+/* False, with LIMIT_EXCEEDED, if no key can be added. */
+bool key_file_has_room(const struct keyring *keyring, struct error *error);
+
+/* Makes a new key durable, and only then lets it seal. */
+bool key_file_add_key(struct store *store, struct error *error);
