@@ -16,7 +16,7 @@ enum sync_reason {
 	SYNC_ADOPTED = 1 << 6,
 	SYNC_ROLLED_BACK = 1 << 7,
 	SYNC_STOP = 1 << 8,
-	SYNC_NEW_KEY = 1 << 12,
+	SYNC_NEW_KEY = 1 << 9,
 };
 
 struct round {
