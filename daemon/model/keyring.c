@@ -53,7 +53,9 @@ const unsigned char *keyring_newest(const struct keyring *keyring)
 
 void keyring_work_with_newest(struct keyring *keyring)
 {
-	memmove(keyring->working, keyring_newest(keyring), SECRET_KEY_BYTES);
+	if (keyring->list)
+		memcpy(keyring->working, keyring->list->keys[keyring_count(keyring) - 1],
+		       SECRET_KEY_BYTES);
 }
 
 bool keyring_has(const struct keyring *keyring, const unsigned char *key)

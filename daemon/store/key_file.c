@@ -388,9 +388,3 @@ enum key_file_state key_file_examine(const struct store *store)
 										 : KEY_FILE_FOREIGN;
 	return result == -EACCES || result == -EFBIG ? KEY_FILE_FOREIGN : KEY_FILE_OURS;
 }
-
-void key_file_deinit(struct key_file *file)
-{
-	keyring_wipe(&file->wrapper);
-	buffer_deinit(&file->locked);
-}

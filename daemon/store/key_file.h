@@ -11,24 +11,10 @@ struct key_credentials {
 	const char *current, *previous;
 };
 
-struct key_file {
-	bool is_needed;		/* false while the credential's own key is the only one */
-	bool has_credential;	/* every key is written wrapped, ... */
-	struct keyring wrapper; /* ... by this */
-	struct buffer
-		locked; /* entries that another credential wrapped, which are kept as they are */
-	uint64_t hash;	/* of the file as it was last read or written */
-
-	/* What the start has found. */
-	bool was_missing; /* so a key was made, which opens nothing */
-	bool has_new_key; /* files have been sealed by another key than the newest */
-};
-
 /* Fills the store's keyring. What has to be written is left to store_flush. */
 bool key_file_load(struct store *store, struct key_credentials credentials, bool repair,
 		   struct error *error);
 bool key_file_write(struct store *store, struct error *error);
-void key_file_deinit(struct key_file *file);
 
 enum key_file_state {
 	KEY_FILE_OURS, /* or not needed, or the disk cannot say */

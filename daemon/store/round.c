@@ -9,6 +9,7 @@
 #include "daemon/store/adoption.h"
 #include "daemon/store/displaced.h"
 #include "daemon/store/hand_edit.h"
+#include "daemon/store/key_file.h"
 #include "daemon/store/remedy.h"
 #include "daemon/store/report.h"
 #include "daemon/store/save.h"

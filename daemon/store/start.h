@@ -1,6 +1,7 @@
 /* One start, shared by the files that carry it out. */
 #pragma once
 
+#include "daemon/store/key_file.h"
 #include "daemon/store/store.h"
 
 struct store_options {

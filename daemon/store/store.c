@@ -85,7 +85,8 @@ void store_deinit(struct store *store)
 	buffer_deinit(&store->pending.error_bytes);
 	buffer_deinit(&store->pending.schema_bytes);
 	keyring_wipe(&store->keyring);
-	key_file_deinit(&store->key_file);
+	keyring_wipe(&store->key_file.wrapper);
+	buffer_deinit(&store->key_file.locked);
 }
 
 void store_saved_text(const struct store *store, struct buffer *bytes)

@@ -13,7 +13,6 @@
 #include "daemon/model/snapshot.h"
 #include "daemon/store/history.h"
 #include "daemon/store/journal.h"
-#include "daemon/store/key_file.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/status.h"
 #include "daemon/xml/document.h"
@@ -28,6 +27,20 @@ struct pending_writes {
 	struct version version;
 	struct buffer bytes, error_bytes;
 	struct buffer schema_bytes;
+};
+
+/* state/key: see key_file.c. */
+struct key_file {
+	bool is_needed;		/* false while the credential's own key is the only one */
+	bool has_credential;	/* every key is written wrapped, ... */
+	struct keyring wrapper; /* ... by this */
+	struct buffer
+		locked; /* entries that another credential wrapped, which are kept as they are */
+	uint64_t hash;	/* of the file as it was last read or written */
+
+	/* What the start has found. */
+	bool was_missing; /* so a key was made, which opens nothing */
+	bool has_new_key; /* files have been sealed by another key than the newest */
 };
 
 struct store {

@@ -30,6 +30,7 @@
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/store/journal.h"
+#include "daemon/store/key_file.h"
 #include "daemon/store/replace.h"
 #include "daemon/store/schema_copy.h"
 #include "daemon/store/state_file.h"

@@ -10,7 +10,7 @@
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static const struct author author = { .user = "fuzzer" };
-static struct keyring keyring = { .count = 1 };
+static struct keyring keyring;
 static struct share_keys keys;
 static struct share *share;
 static struct snapshot memory;

@@ -233,12 +233,13 @@ def test_each_host_of_a_share_has_keys_of_its_own(hosts):
 def test_with_a_credential_the_folder_alone_opens_nothing(keeper, make_daemon):
     keeper.client("BACKUP", "before")
     old_key = key_file(keeper).read_bytes()[-32:]
-    restart_with(keeper, FIRST).wait_until_saved()
-    assert not [path for path in keeper.dir.rglob("*")
-                if path.is_file() and old_key in path.read_bytes()]
+    assert old_key not in key_file(restart_with(keeper, FIRST)).read_bytes()
+    keeper.wait_until_saved()
     assert keeper.client("RESTORE", "before")["total"] == 0 and secret_of(keeper) == SECRET
     keeper.mbctl("status")
     keeper.stop()
+    assert not [path for path in keeper.dir.rglob("*")
+                if path.is_file() and old_key in path.read_bytes()]
     thief = copy_of(keeper, make_daemon).start()
     assert_sealed(thief)
     thief.client("RESTORE", "before")
