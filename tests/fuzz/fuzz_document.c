@@ -13,7 +13,7 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static const struct keyring keyring = { .count = 1 };
+static const struct keyring keyring;
 static struct xml_context xml = { .limits = &default_limits, .keyring = &keyring };
 
 static void check_scopes(const struct key *tree)

@@ -1,6 +1,7 @@
 /* The store on a simulated disk, driven as the server drives it, and what it has promised. */
 #pragma once
 
+#include "daemon/store/key_file.h"
 #include "daemon/store/round.h"
 #include "tests/unit/support/simulated_disk.h"
 
