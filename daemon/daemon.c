@@ -219,7 +219,8 @@ static bool load(struct daemon *daemon, struct error *error)
 					 .limits = &state->config.limits,
 					 .author = &state->self,
 					 .credentials = { credential, previous },
-					 .defer_bytes = quick_start_bytes };
+					 .defer_bytes = quick_start_bytes,
+					 .name_user = user_name };
 
 	service_busy_begin();
 

@@ -503,25 +503,6 @@ void merge_run(struct merge *merge, const struct key *memory, const struct key *
 	key_unref(merger.reread);
 }
 
-void merge_keep_good_values(struct key **tree, const struct key *memory,
-			    const struct merge_rules *rules, struct problems *problems)
-{
-	CLEANUP(changes_deinit) struct changes differences = { 0 };
-	CLEANUP(merge_deinit) struct merge merge = { 0 };
-	CLEANUP(key_release) struct key *lasting = tree_without(memory, value_is_volatile);
-	CLEANUP(key_release) struct key *file = tree_without(*tree, value_is_volatile);
-	struct merge_rules whole = *rules;
-
-	whole.keeps_unknown = true;
-	diff_trees(lasting, file, &differences);
-	merge_run(&merge, lasting, lasting, &differences, &whole);
-	problems_append(problems, &merge.problems);
-	if (merge.problems.errors > 0) {
-		key_unref(*tree);
-		*tree = key_ref(merge.memory);
-	}
-}
-
 void merge_deinit(struct merge *merge)
 {
 	key_unref(merge->memory);

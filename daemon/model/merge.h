@@ -31,10 +31,3 @@ struct merge {
 void merge_run(struct merge *merge, const struct key *memory, const struct key *base,
 	       const struct changes *differences, const struct merge_rules *rules);
 void merge_deinit(struct merge *merge);
-
-/*
- * For a tree that is to replace memory whole: puts back each good value of memory that an edit
- * could not have replaced or removed, with an error for each.
- */
-void merge_keep_good_values(struct key **tree, const struct key *memory,
-			    const struct merge_rules *rules, struct problems *problems);

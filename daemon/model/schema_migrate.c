@@ -11,7 +11,6 @@ struct migration {
 	struct problems *broken;
 	const char *path;
 	const struct key *key;
-	bool disinherits;
 };
 
 static void report(struct migration *migration, const struct property *property, const char *cause)
@@ -68,7 +67,6 @@ static void replace(struct migration *migration, const struct value *before, str
 
 	if (!value_keeps_heirs(migration->path, migration->key, before, after, &error)) {
 		report(migration, schema_property(migration->new, after->id), error.text);
-		migration->disinherits = true;
 		return;
 	}
 	if (value_compare_slot(before, after) != 0) {
@@ -181,7 +179,7 @@ static bool migrate_key(void *context, const char *path, const struct key *key)
 	return true;
 }
 
-bool schema_migrate_values(const struct snapshot *snapshot, const struct schema *schema,
+void schema_migrate_values(const struct snapshot *snapshot, const struct schema *schema,
 			   const struct keyring *keyring, struct changes *changes,
 			   struct problems *broken)
 {
@@ -189,5 +187,4 @@ bool schema_migrate_values(const struct snapshot *snapshot, const struct schema 
 				       .broken = broken };
 
 	tree_walk(snapshot->tree, "/", migrate_key, &migration);
-	return !migration.disinherits;
 }

@@ -7,11 +7,10 @@
 /*
  * Appends the changes that carry the tree over to `schema`: values follow their property's new
  * attributes, and text that was kept as written becomes a value. `broken` gains an error for each
- * value that cannot be carried over, and for each that a key would cease to inherit. False if there
- * is one of the latter, a loss that keeping the value as text cannot make up for. Whether the
+ * value that cannot be carried over, and for each that a key would cease to inherit. Whether the
  * values then fit is for admission to say.
  */
-bool schema_migrate_values(const struct snapshot *snapshot, const struct schema *schema,
+void schema_migrate_values(const struct snapshot *snapshot, const struct schema *schema,
 			   const struct keyring *keyring, struct changes *changes,
 			   struct problems *broken);
 

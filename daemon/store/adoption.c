@@ -14,8 +14,8 @@
 #include "daemon/store/write_order.h"
 
 /* A file that names no major gets a new one, against which later such files are compared. */
-static bool choose_version(struct store *store, struct edit *edit, const struct key *tree,
-			   bool *is_new, struct error *error)
+static bool choose_version(struct store *store, struct edit *edit, bool equals_base, bool *is_new,
+			   struct error *error)
 {
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
 	struct file_state *files = &store->status.files;
@@ -28,7 +28,7 @@ static bool choose_version(struct store *store, struct edit *edit, const struct 
 		files->unnumbered_major = edit->version.major;
 		return true;
 	}
-	if (edit->base && trees_equal(edit->base, tree)) {
+	if (equals_base) {
 		*is_new = false;
 		return true;
 	}
@@ -42,13 +42,13 @@ static bool choose_version(struct store *store, struct edit *edit, const struct 
 }
 
 bool store_record_file(struct store *store, const struct snapshot *snapshot, struct edit *edit,
-		       const struct adoption *adoption, struct error *error)
+		       const struct key *base, const struct adoption *adoption, struct error *error)
 {
 	struct file_state *files = &store->status.files;
 	struct pending_writes *pending = &store->pending;
 	bool is_new = false;
 
-	if (!choose_version(store, edit, adoption->tree, &is_new, error))
+	if (!choose_version(store, edit, base && trees_equal(base, adoption->tree), &is_new, error))
 		return false;
 	known_content_set(&files->metabase, buffer_span(&edit->bytes), FILE_WHOLE);
 	store_forget_waiting_part(store, edit->version.major);
@@ -62,7 +62,8 @@ bool store_record_file(struct store *store, const struct snapshot *snapshot, str
 	pending->pair =
 		snapshot_settings(snapshot).history && (is_new || store->status.unjournaled);
 	pending->bytes.size = 0;
-	if (edit->is_verbatim)
+	if (edit->is_verbatim && edit->document.clear_secrets == 0 &&
+	    edit->document.volatile_values == 0 && !edit->document.lacks_definitions)
 		buffer_move(&pending->bytes, &edit->bytes);
 	else
 		store_print(store, snapshot->schema,
@@ -75,6 +76,75 @@ bool store_record_file(struct store *store, const struct snapshot *snapshot, str
 			 adoption->tree == snapshot->tree ? snapshot : NULL);
 	store_cache_saved(store, adoption->tree, snapshot->schema);
 	return true;
+}
+
+/*
+ * For a version that memory differs from, so that a save is due. No start may take the journal up
+ * to that number for the version, hence the checkpoint.
+ */
+static uint64_t number_behind_memory(struct store *store, const struct snapshot *snapshot)
+{
+	store->status.unjournaled = true;
+	return snapshot->file_number - (snapshot->file_number > 0);
+}
+
+/*
+ * What the next edit is compared with: the file, less what was refused. A share is what the file
+ * was edited from, so that a reload finds its author's own changes there, and not an older state.
+ */
+static struct key *version_of_truth(const struct snapshot *snapshot, const struct edit *edit)
+{
+	const struct truth *truth = &edit->truth;
+	struct key *tree = truth->is_copy && edit->merge.problems.errors == 0
+				   ? document_lasting_tree(&edit->document)
+				   : key_ref(edit->merge.base);
+
+	EACH_SHARE (share, snapshot->shares) {
+		CLEANUP(key_release) struct key *unused = key_ref(edit->document.tree);
+
+		if (share_take_from(share, &unused, snapshot->tree))
+			share_take_from(share, &tree,
+					truth->own_base ? truth->own_base : edit->document.tree);
+	}
+	return tree;
+}
+
+void store_finish_truth(struct store *store, const struct snapshot *snapshot, struct edit *edit)
+{
+	CLEANUP(key_release) struct key *tree = version_of_truth(snapshot, edit);
+	CLEANUP(buffer_deinit) struct buffer kept = { 0 };
+	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
+	struct problems *problems = &edit->merge.problems;
+	struct adoption adoption = { edit->hash, snapshot->tree, snapshot->number };
+
+	if (!trees_equal(tree, snapshot->tree))
+		adoption = (struct adoption){ edit->hash, tree,
+					      number_behind_memory(store, snapshot) };
+	if (problems->count > 0)
+		document_locate(buffer_span(&edit->bytes), &xml, problems);
+	if (problems->errors > 0)
+		buffer_append(&kept, edit->bytes.data, edit->bytes.size);
+	edit->is_verbatim = edit->is_verbatim && trees_equal(tree, edit->document.tree);
+	if (!store_record_file(store, snapshot, edit, edit->truth.own_base, &adoption,
+			       edit->truth.error))
+		return;
+	store->status.edit_pending = false;
+	/* Until this is on disk a crash would take the file again, over later writes. */
+	store->status.unjournaled = true;
+	if (problems->errors > 0) {
+		store->status.files.metabase.state = FILE_PARTIAL;
+		store_raise_notice(store, snapshot, SHARED_METABASE,
+				   edit->has_skipped_share ? NOTICE_SHARE_SKIPPED : NOTICE_PARTIAL,
+				   problems, &kept);
+	} else if (edit->truth.has_dropped) {
+		store_end_one_notice(store, SHARED_METABASE);
+	} else {
+		store_end_notice(store, SHARED_METABASE);
+	}
+	if (problems->count > 0)
+		store_report_edit(store, METABASE_NAME,
+				  problems->errors > 0 ? EDIT_PARTIAL : EDIT_APPLIED,
+				  edit->merge.applied, problems);
 }
 
 /* Memory has kept its own, and the next edit of this file must not seem to change them back. */
@@ -107,15 +177,11 @@ bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
 	    document_read_like(buffer_span(&edit.bytes), &xml, tree, &edit.document, &problems)) {
 		uint64_t number = adoption->number;
 
-		if (take_shares_of_file(snapshot, &edit, &tree)) {
-			/* So a save is due. No start may take the journal up to there for this
-			 * version. */
-			number = snapshot->file_number - (snapshot->file_number > 0);
-			store->status.unjournaled = true;
-		}
+		if (take_shares_of_file(snapshot, &edit, &tree))
+			number = number_behind_memory(store, snapshot);
 		if ((!store_find_base(store, &edit, error) &&
 		     error->status != STATUS_VERSION_NOT_FOUND) ||
-		    !store_record_file(store, snapshot, &edit,
+		    !store_record_file(store, snapshot, &edit, edit.base,
 				       &(struct adoption){ adoption->hash, tree, number }, error))
 			return false;
 		store->status.edit_pending = store->backup_is_reusable = false;

@@ -9,6 +9,7 @@
 #include "daemon/store/replace.h"
 #include "daemon/store/report.h"
 #include "daemon/store/store.h"
+#include "daemon/store/truth.h"
 #include "daemon/store/waiting_parts.h"
 #include "daemon/store/write_order.h"
 #include "daemon/xml/reconcile.h"
@@ -109,7 +110,7 @@ static enum detected examine_content(struct store *store, const struct snapshot 
 				     struct detect_options options, struct edit *edit)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	bool allowed = options.forced || snapshot_settings(snapshot).live_editing;
+	bool allowed = options.forced || options.start || snapshot_settings(snapshot).live_editing;
 	bool tried = document_looks_complete(buffer_span(&edit->bytes));
 	enum detected result = DETECTED_NOTHING;
 	enum content_state state = FILE_BROKEN;
@@ -123,7 +124,9 @@ static enum detected examine_content(struct store *store, const struct snapshot 
 	}
 	store->unfinished_hash = 0;
 	if (edit->document.tree) {
-		if (store_find_base(store, edit, &error)) {
+		if (options.start && truth_take(options.start, edit, &problems))
+			return edit->differences.count > 0 ? DETECTED_EDIT : DETECTED_NOTHING;
+		if (edit->base || store_find_base(store, edit, &error)) {
 			if (!store_compare_edit(store, snapshot, edit))
 				return DETECTED_NOTHING;
 			if (allowed)
@@ -198,6 +201,9 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 			 (options.forced || (probe.saved_again && known->state != FILE_BROKEN &&
 					     snapshot_settings(snapshot).live_editing));
 
+	/* A start is no such request, and must not repeat an edit over later writes. */
+	if (options.start)
+		try_again = known->state == FILE_BROKEN || options.start->reads_again;
 	edit->hash = content_hash(buffer_span(&edit->bytes));
 	if (edit->hash == known->hash && !try_again) {
 		store->status.edit_pending = false;

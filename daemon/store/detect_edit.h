@@ -4,11 +4,14 @@
 #include "daemon/store/edit.h"
 #include "daemon/store/store.h"
 
+struct start;
+
 struct detect_options {
-	bool forced;	/* apply it even with live editing off, and try skipped parts again */
-	bool by_status; /* no event was seen, so an unchanged stat() means an unchanged file */
-	bool quiet;	/* a second has passed since DETECTED_UNFINISHED */
-	bool impatient; /* there is no time to wait for that */
+	bool forced;	     /* apply it even with live editing off, and try skipped parts again */
+	bool by_status;	     /* no event was seen, so an unchanged stat() means an unchanged file */
+	bool quiet;	     /* a second has passed since DETECTED_UNFINISHED */
+	bool impatient;	     /* there is no time to wait for that */
+	struct start *start; /* NULL while the daemon runs */
 };
 
 enum detected {

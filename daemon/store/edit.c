@@ -14,6 +14,7 @@ void edit_deinit(struct edit *edit)
 	key_unref(edit->take_back.memory);
 	key_unref(edit->take_back.base);
 	key_unref(edit->take_back.earlier_base);
+	key_unref(edit->truth.own_base);
 	changes_deinit(&edit->disagreements);
 	merge_deinit(&edit->merge);
 	*edit = (struct edit){ 0 };
@@ -42,13 +43,18 @@ struct transaction *edit_try_part(const struct edit *edit, const struct changes 
 
 	own_rules.known_secrets = snapshot->known_secrets;
 	own_rules.refuse_conflicts |= back != NULL;
+	own_rules.keeps_unknown =
+		edit->truth.is_copy || edit->truth.is_ahead || edit->truth.is_foreign;
 	merge_run(merge, snapshot->tree, base_so_far(edit), part, &own_rules);
 	if (merge->applied == 0)
 		return NULL;
 
-	struct transaction *transaction = transaction_new(ROUTE_EDIT, author, NULL);
+	struct transaction *transaction =
+		transaction_new(edit->truth.is_taken ? ROUTE_START : ROUTE_EDIT, author, NULL);
 
 	diff_trees(snapshot->tree, merge->memory, &transaction->changes);
+	if (edit->truth.is_taken)
+		return transaction; /* after a crash it is taken again, and needs no note */
 	transaction->edit = (struct edit_note){
 		.serial = edit->serial,
 		.version = { version.major, version.minor + 1 },

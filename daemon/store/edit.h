@@ -14,6 +14,17 @@ struct take_back {
 	struct key *earlier_base; /* ... and that without the edits, to be its next minor */
 };
 
+/* Of a file that a start takes as the truth. The edit's base is then memory: see truth.c. */
+struct truth {
+	bool is_taken;	      /* false for an ordinary edit */
+	bool is_copy;	      /* of a version of an older major */
+	bool is_ahead;	      /* of state/ */
+	bool is_foreign;      /* it was not made from any version of this daemon's */
+	bool has_dropped;     /* the notice of dropped writes may be about this very file */
+	struct key *own_base; /* the version that it names, or NULL */
+	struct error *error;  /* why it could not be recorded */
+};
+
 struct edit {
 	struct buffer bytes;
 	uint64_t hash;
@@ -25,6 +36,7 @@ struct edit {
 	struct changes differences;
 	struct problems refusals; /* parts of the file that are left out before the merge */
 	struct take_back take_back;
+	struct truth truth;
 	enum notice_kind disagreement_kind; /* why memory will not follow the file even so ... */
 	struct changes disagreements;	    /* ... and where */
 	uint64_t serial;

@@ -2,6 +2,7 @@
 #include "daemon/store/edit_steps.h"
 
 #include "daemon/model/diff.h"
+#include "daemon/store/adoption.h"
 #include "daemon/store/base.h"
 #include "daemon/store/edit.h"
 #include "daemon/store/edit_warnings.h"
@@ -293,6 +294,10 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
 	bool partial = merge->problems.errors > 0;
 
+	if (edit->truth.is_taken) {
+		store_finish_truth(store, snapshot, edit);
+		return;
+	}
 	if (merge->problems.count > 0)
 		document_locate(buffer_span(&edit->bytes), &xml, &merge->problems);
 	if (!partial && merge->overridden > 0 && edit_overrode_program(store, snapshot, edit) &&

@@ -15,6 +15,7 @@ enum content_state {
 	FILE_MISSING,
 	FILE_FOREIGN, /* readable, but based on no version that we have */
 	FILE_REFUSED, /* readable, but another machine's; or a schema that a guard refused */
+	FILE_TAKEN,   /* a start has begun to take it as the truth */
 };
 
 /* Files are known by content: neither clocks nor events can tell our writes from an editor's. */
@@ -37,6 +38,7 @@ enum {
 enum shared_kind {
 	SHARED_METABASE,
 	SHARED_SCHEMA,
+	SHARED_DROPPED, /* a second notice about MetaBase.xml, which the first must not push out */
 	SHARED_KINDS,
 };
 
@@ -64,6 +66,7 @@ struct file_state {
 		uint64_t error_file, major;
 	} waiting_parts[MOST_WAITING_PARTS]; /* see waiting_parts.h; zeroes come last */
 	uint64_t edit_number; /* the first that an edit without its version yet may have, or 0 */
+	struct version displaced; /* has what NOTICE_DROPPED tells of */
 
 	struct notice notices[SHARED_KINDS];
 	struct file_numbers accepted[MOST_ACCEPTED_FILES]; /* of edited files, oldest first */
@@ -76,4 +79,10 @@ static inline bool file_state_waits_for(const struct file_state *files, uint64_t
 		if (files->waiting_parts[i].error_file == error_file)
 			return true;
 	return false;
+}
+
+static inline bool file_state_awaits_rollback(const struct file_state *files)
+{
+	return notice_asks_for_rollback(&files->notices[SHARED_METABASE]) ||
+	       notice_asks_for_rollback(&files->notices[SHARED_DROPPED]);
 }

@@ -4,13 +4,17 @@
 #include "daemon/base/huge_pages.h"
 #include "daemon/model/diff.h"
 #include "daemon/model/scope_edit.h"
+#include "daemon/model/scope_values.h"
+#include "daemon/model/secrecy.h"
+#include "daemon/store/adoption.h"
 #include "daemon/store/base.h"
 #include "daemon/store/edit.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/store/replace.h"
+#include "daemon/store/report.h"
 #include "daemon/store/start.h"
-#include "daemon/store/start_reconcile.h"
+#include "daemon/store/start_round.h"
 #include "daemon/store/store.h"
 #include "daemon/xml/schema_file.h"
 
@@ -132,6 +136,89 @@ static void note_unusable_file(struct start *start, const struct edit *edit)
 	known->state = FILE_BROKEN;
 }
 
+static void report_schema_file(struct start *start, const struct problems *problems)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	struct store *store = start->store;
+	struct shared_file file;
+
+	store_schema_file(store, &file);
+	shared_file_read(&file, store->limits.file_bytes, &bytes);
+	store_raise_notice(store, start->snapshot, SHARED_SCHEMA, NOTICE_PARTIAL, problems, &bytes);
+}
+
+struct unfit_search {
+	const struct snapshot *snapshot;
+	struct xml_context xml;
+	bool has_warnings; /* the reader has checked all but sealed values */
+	struct problems found;
+};
+
+static bool value_is_usable(const struct unfit_search *search, const char *path,
+			    const struct value *value, struct error *error)
+{
+	const struct xml_context *xml = &search->xml;
+
+	if (value->form == FORM_UNREADABLE)
+		return value_check(xml->schema, value, xml->limits, error);
+	if (value->kind == VALUE_UNKNOWN)
+		return !scope_find(search->snapshot->tree, path) ||
+		       error_set(error, STATUS_INVALID_DATA, "its scope does not define this name");
+	if (!value->is_scoped || value->kind != VALUE_PROPERTY ||
+	    (value->form != FORM_SEALED && !search->has_warnings))
+		return true;
+
+	/* One that does not open is told of for as long as that lasts. */
+	CLEANUP(value_release) struct value *plain = secret_reveal(xml->keyring, value, error);
+
+	return !plain ||
+	       scope_accepts(scope_find(search->snapshot->tree, path), xml->schema, plain, error);
+}
+
+static bool note_unfit_values(void *context, const char *path, const struct key *key)
+{
+	struct unfit_search *search = context;
+	struct error error;
+
+	for (size_t i = 0; i < key->value_count; i++) {
+		if (value_is_usable(search, path, key->values[i], &error))
+			continue;
+
+		CLEANUP(buffer_deinit) struct buffer name = { 0 };
+
+		value_print_name(search->xml.schema, key->values[i], &name);
+		problems_add(&search->found, SEVERITY_WARNING,
+			     (struct place){ .path = path, .property = buffer_string(&name) }, "%s",
+			     error.text);
+	}
+	return true;
+}
+
+/* With no good value to keep instead, such text is loaded, but programs cannot use it. */
+static void report_unfit_values(struct start *start, const struct edit *edit, bool has_warnings)
+{
+	struct store *store = start->store;
+	struct unfit_search search = {
+		.snapshot = start->snapshot,
+		.xml = store_xml_context(store, start->snapshot->schema, &store->limits),
+		.has_warnings = has_warnings,
+	};
+
+	tree_walk(start->snapshot->tree, "/", note_unfit_values, &search);
+	if (search.found.count > 0) {
+		CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+		buffer_append(&bytes, edit->bytes.data, edit->bytes.size);
+		document_locate(buffer_span(&bytes), &search.xml, &search.found);
+		store_raise_notice(store, start->snapshot, SHARED_METABASE, NOTICE_UNREADABLE,
+				   &search.found, &bytes);
+	} else if (edit->hash != store->status.files.metabase.hash ||
+		   store->status.files.metabase.state != FILE_WHOLE) {
+		store_end_notice(store, SHARED_METABASE);
+	}
+	problems_deinit(&search.found);
+}
+
 /*
  * Without state/, nothing says which of the two files is the newer. So a definition that either has
  * is kept, and where both have one, that of MetaBase.xml goes with its values.
@@ -171,7 +258,7 @@ static void join_scopes(struct start *start, const struct key *file_tree)
 		start_commit(start, transaction, 0);
 	store->status.files.schema_behind = differences.count > 0;
 	if (problems.errors > 0)
-		start_report_schema_file(start, &problems);
+		report_schema_file(start, &problems);
 }
 
 bool start_from_files(struct start *start)
@@ -184,7 +271,8 @@ bool start_from_files(struct start *start)
 
 	if (!take_schema(start) || !find_document(start, &edit, &problems, &from_history))
 		return false;
-	snapshot->tree = start_accept_document(start, &edit.document, &problems, &snapshot->number);
+	snapshot->tree = document_lasting_tree(&edit.document);
+	snapshot->number = start_accept_document(start, &edit.document, &problems);
 	store->feed_floor = snapshot->number;
 	store->pending.folders = store->status.unjournaled = true;
 	edit.schema = schema_ref(snapshot->schema);
@@ -193,7 +281,10 @@ bool start_from_files(struct start *start)
 	    start->error->status != STATUS_VERSION_NOT_FOUND)
 		return false;
 	edit.is_verbatim = true;
-	if (!start_record_file(start, &edit, NULL, NULL))
+	report_unfit_values(start, &edit, problems.count > 0);
+	if (!store_record_file(store, snapshot, &edit, edit.base,
+			       &(struct adoption){ edit.hash, snapshot->tree, snapshot->number },
+			       start->error))
 		return false;
 	if (from_history)
 		note_unusable_file(start, &edit);
@@ -211,8 +302,7 @@ bool start_from_files(struct start *start)
 		start_skip_numbers(start);
 	if (replayed)
 		join_scopes(start, edit.document.tree);
-	return replayed && (store->status.files.metabase.state == FILE_WHOLE ||
-			    start_reconcile(start, false, false));
+	return replayed && (store->status.files.metabase.state == FILE_WHOLE || start_round(start));
 }
 
 bool store_open_file(struct store *store, const struct store_options *options, const char *file,
@@ -245,7 +335,8 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 	if (!parse(&start, &edit, problems))
 		return problems_to_error(problems, file, error);
 	key_unref(snapshot->tree);
-	snapshot->tree = start_accept_document(&start, &edit.document, problems, &snapshot->number);
+	snapshot->tree = document_lasting_tree(&edit.document);
+	snapshot->number = start_accept_document(&start, &edit.document, problems);
 	store->status.files.saved.major = store->status.files.based.major = edit.document.major;
 	store->status.files.saved_number = store->status.oldest_number = snapshot->number;
 	store->first_handle = 1;

@@ -229,19 +229,20 @@ enum detected hand_edit_apply(struct store *store, struct sync_host *host,
 }
 
 /* The same steps, under a lock on the whole tree, since any value may have to follow. */
-void hand_edit_apply_schema(struct store *store, struct sync_host *host, struct error *error)
+void hand_edit_apply_schema(struct store *store, struct sync_host *host, bool forced,
+			    struct error *error)
 {
 	CLEANUP(schema_edit_deinit) struct schema_edit edit = { 0 };
 	CLEANUP(transaction_release) struct transaction *transaction = NULL;
 	uint64_t failed_edits = store->status.failed_edits;
 
-	if (!store_detect_schema_edit(store, host->memory, &edit, error))
+	if (!store_detect_schema_edit(store, host->memory, forced, &edit, error))
 		return;
 
 	enum commit_result result = COMMIT_FAILED;
 
 	if (host->lock_tree(host, error)) {
-		transaction = store_merge_schema(store, host->memory, &edit, host->self, false);
+		transaction = store_merge_schema(store, host->memory, &edit, host->self);
 		result = host->commit(host, transaction, error);
 	}
 	if (result == COMMIT_FAILED) {

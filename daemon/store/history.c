@@ -223,9 +223,12 @@ bool pair_write(const struct directory *folder, struct version version, struct s
 	return false;
 }
 
-static bool is_spared(struct version version, const struct version spared[2])
+static bool is_spared(struct version version, const struct version spared[SPARED_VERSIONS])
 {
-	return version_equal(version, spared[0]) || version_equal(version, spared[1]);
+	for (size_t i = 0; i < SPARED_VERSIONS; i++)
+		if (version_equal(version, spared[i]))
+			return true;
+	return false;
 }
 
 static bool remove_version(const struct directory *folder, const char *where, const char *kind,
@@ -235,7 +238,8 @@ static bool remove_version(const struct directory *folder, const char *where, co
 				    version_name(folder, where, kind, version).text) == 0;
 }
 
-void history_prune(const struct directory *folder, size_t most, const struct version spared[2])
+void history_prune(const struct directory *folder, size_t most,
+		   const struct version spared[SPARED_VERSIONS])
 {
 	CLEANUP(versions_deinit) struct versions pairs = { 0 };
 	struct error error;
@@ -291,8 +295,8 @@ static bool find_models(const struct directory *folder, const struct versions *b
 }
 
 /* A model counts with the newest base that needs it, unless a spared base does. */
-static uint64_t count_bytes(const struct versions *bases, const struct version spared[2],
-			    struct base_use *uses)
+static uint64_t count_bytes(const struct versions *bases,
+			    const struct version spared[SPARED_VERSIONS], struct base_use *uses)
 {
 	uint64_t bytes = 0;
 
@@ -333,7 +337,7 @@ static void remove_unused_models(const struct directory *folder, struct models *
 
 /* A base is kept for a day from when the next one took its place. */
 void bases_prune(const struct directory *folder, uint64_t most_bytes, uint64_t kept_major,
-		 const struct version spared[2])
+		 const struct version spared[SPARED_VERSIONS])
 {
 	CLEANUP(versions_deinit) struct versions bases = { 0 };
 	CLEANUP(models_deinit) struct models models = { 0 };

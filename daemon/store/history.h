@@ -56,8 +56,13 @@ bool major_choose(const struct directory *folder, uint64_t current, uint64_t *ma
 bool pair_write(const struct directory *folder, struct version version, struct span metabase,
 		struct span schema, struct error *error);
 
-/* Neither deletes one of the two `spared` versions. */
-void history_prune(const struct directory *folder, size_t most, const struct version spared[2]);
+enum {
+	SPARED_VERSIONS = 3
+};
+
+/* Neither deletes one of the `spared` versions. */
+void history_prune(const struct directory *folder, size_t most,
+		   const struct version spared[SPARED_VERSIONS]);
 /* This one also leaves the latest base of `kept_major`. */
 void bases_prune(const struct directory *folder, uint64_t most_bytes, uint64_t kept_major,
-		 const struct version spared[2]);
+		 const struct version spared[SPARED_VERSIONS]);

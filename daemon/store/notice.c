@@ -35,22 +35,24 @@ void notice_name_values(struct notice *notice, const struct problems *problems,
 	snprintf(notice->values, sizeof(notice->values), "%s", buffer_string(&text));
 }
 
-static void describe(const struct change *change, const struct schema *schema, struct buffer *out)
+/* `other` is what the file is set against. */
+static void describe(const struct change *change, const struct schema *schema, const char *other,
+		     struct buffer *out)
 {
 	if (change->kind == CHANGE_VALUE) {
 		value_print_brief(schema, change->before, out);
 		buffer_append_string(out, " in the file, ");
 		value_print_brief(schema, change->after, out);
-		buffer_append_string(out, " in memory");
+		buffer_printf(out, " %s", other);
+	} else if (change->kind == CHANGE_RENAME) {
+		buffer_append_string(out, "spelt differently");
 	} else {
-		buffer_append_string(out, change->kind == CHANGE_ADD	  ? "only in memory"
-					  : change->kind == CHANGE_DELETE ? "only in the file"
-									  : "spelt differently");
+		buffer_printf(out, "only %s", change->kind == CHANGE_ADD ? other : "in the file");
 	}
 }
 
-void problems_add_disagreements(struct problems *problems, const struct changes *changes,
-				const struct schema *schema)
+static void add_differences(struct problems *problems, const struct changes *changes,
+			    const struct schema *schema, const char *other)
 {
 	for (size_t i = 0; i < changes->count; i++) {
 		CLEANUP(buffer_deinit) struct buffer name = { 0 };
@@ -63,10 +65,22 @@ void problems_add_disagreements(struct problems *problems, const struct changes 
 		}
 		if (change->kind == CHANGE_VALUE)
 			value_print_name(schema, change_value(change), &name);
-		describe(change, schema, &message);
+		describe(change, schema, other, &message);
 		problems_add(problems, SEVERITY_WARNING,
 			     (struct place){ .path = change->path,
 					     .property = name.size ? buffer_string(&name) : NULL },
 			     "%s", buffer_string(&message));
 	}
+}
+
+void problems_add_disagreements(struct problems *problems, const struct changes *changes,
+				const struct schema *schema)
+{
+	add_differences(problems, changes, schema, "in memory");
+}
+
+void problems_add_losses(struct problems *problems, const struct changes *changes,
+			 const struct schema *schema)
+{
+	add_differences(problems, changes, schema, "before the start");
 }

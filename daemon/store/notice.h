@@ -19,6 +19,7 @@ enum notice_kind {
 	NOTICE_UNREADABLE,
 	NOTICE_STATE_BEHIND,  /* `change_number` is the latest major in the history */
 	NOTICE_SHARE_SKIPPED, /* see waiting_parts.h; `change_number` is the file's major */
+	NOTICE_DROPPED,	      /* by a start, whose change `change_number` is; see truth.c */
 	NOTICE_KINDS,
 };
 
@@ -31,7 +32,8 @@ struct notice {
 
 static inline bool notice_asks_for_rollback(const struct notice *notice)
 {
-	return notice->kind == NOTICE_OVERRODE || notice->kind == NOTICE_STATE_BEHIND;
+	return notice->kind == NOTICE_OVERRODE || notice->kind == NOTICE_STATE_BEHIND ||
+	       notice->kind == NOTICE_DROPPED;
 }
 
 /* Names the problems of that severity. */
@@ -41,3 +43,6 @@ void notice_name_values(struct notice *notice, const struct problems *problems,
 /* Adds a warning for each of the changes from a file to memory, which shows both sides. */
 void problems_add_disagreements(struct problems *problems, const struct changes *changes,
 				const struct schema *schema);
+/* The same where memory has since followed the file. */
+void problems_add_losses(struct problems *problems, const struct changes *changes,
+			 const struct schema *schema);

@@ -4,14 +4,13 @@
  *  1. Load the keys, the file state and the checkpoint. Without a checkpoint, see first_start.c.
  *  2. Replay the journal. Memory is now all that was ever acknowledged.
  *  3. If state/ is a copy, skip the change numbers that the original may have used.
- *  4. Drop VOLATILE values, merge MBSchema.xml, and deal with MetaBase.xml (start_reconcile.c).
+ *  4. Drop VOLATILE values, and take in edits of the two files by a round (start_round.c).
  *
  * Whatever steps 3 and 4 change is committed like any transaction, so watchers learn of it, and a
- * crash during a start is no different from any other. A start that is refused has changed nothing.
+ * crash during a start is no different from any other. A start that is refused has lost nothing.
  */
 #include "daemon/store/open.h"
 
-#include "daemon/model/share_schema.h"
 #include "daemon/store/catch_up.h"
 #include "daemon/store/files.h"
 #include "daemon/store/first_start.h"
@@ -19,10 +18,9 @@
 #include "daemon/store/journal.h"
 #include "daemon/store/remedy.h"
 #include "daemon/store/replace.h"
-#include "daemon/store/schema_edit.h"
 #include "daemon/store/segment.h"
 #include "daemon/store/start.h"
-#include "daemon/store/start_reconcile.h"
+#include "daemon/store/start_round.h"
 #include "daemon/store/state_file.h"
 #include "daemon/store/status.h"
 #include "daemon/store/store.h"
@@ -46,48 +44,6 @@ static bool state_was_copied(const struct store *store, const struct journal *jo
 	       (journal->file >= 0 && journal->end > SEGMENT_HEADER_BYTES &&
 		disk->describe_open(disk, journal->file, &info) == 0 &&
 		info.changed_ns != info.modified_ns);
-}
-
-static bool changes_a_share(const struct start *start, const struct transaction *transaction)
-{
-	struct share_reach reach;
-	struct error error;
-
-	return !shares_admit(start->snapshot->shares, &transaction->changes, false, &reach,
-			     &error) ||
-	       reach.share || !share_schema_admit(start->snapshot, transaction->schema, &error);
-}
-
-static bool merge_schema_file(struct start *start)
-{
-	CLEANUP(schema_edit_deinit) struct schema_edit edit = { 0 };
-	struct error error;
-
-	if (!store_detect_schema_edit(start->store, start->snapshot, &edit, &error) ||
-	    store_has_refused_schema(start->store, &edit))
-		return false;
-
-	CLEANUP(transaction_release)
-	struct transaction *transaction = store_merge_schema(start->store, start->snapshot, &edit,
-							     start->options->author, true);
-
-	if (transaction && changes_a_share(start, transaction)) {
-		problems_add(
-			&edit.problems, SEVERITY_ERROR, (struct place){ 0 },
-			"not applied, because a start never changes a share; run `mbctl reload`");
-		edit.applied = false;
-		edit.was_refused = true;
-		store_finish_schema(start->store, start->snapshot, &edit);
-		return false;
-	}
-	if (transaction)
-		start_commit(start, transaction, 0);
-	store_finish_schema(start->store, start->snapshot, &edit);
-	if (transaction) {
-		start->scope_edit = edit.scope_differences;
-		edit.scope_differences = (struct changes){ 0 };
-	}
-	return transaction && transaction->schema;
 }
 
 /* Without a file state no file counts as handled, so the start merges whatever it finds. */
@@ -168,24 +124,19 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 		return false;
 
 	/* What neither the journal nor a version gave back, the file may still have. */
-	bool behind_file = start->lacks_edit || snapshot->number < store->status.files.saved_number;
-
-	bool stopped_clean = store->status.files.stopped == snapshot->number + 1;
-
-	bool awaited = metabase_awaits_start(&store->status, snapshot);
-
+	start->reads_again = start->lacks_edit ||
+			     snapshot->number < store->status.files.saved_number ||
+			     metabase_awaits_start(&store->status, snapshot);
+	start->stopped_clean = store->status.files.stopped == snapshot->number + 1;
 	start->was_copied = state_was_copied(store, start->journal);
 	clear_leftovers(store);
 	if (start->was_copied || start->journal_is_short)
 		start_skip_numbers(start);
 	start_drop_volatile_values(start);
-
-	bool schema_changed = merge_schema_file(start);
-
-	if (!start_reconcile(start, stopped_clean,
-			     awaited || behind_file || (stopped_clean && schema_changed)))
+	if (!start_round(start))
 		return false;
-	store_review_notice(store, snapshot, snapshot->tree);
+	if (!start->has_adopted)
+		store_review_notice(store, snapshot, snapshot->tree);
 	if (start->was_copied)
 		notice_later_history(start);
 	return true;

@@ -9,23 +9,31 @@
 #include "daemon/store/journal_read.h"
 #include "daemon/store/report.h"
 
-static bool equals_major(const struct store *store, const struct schema *schema,
-			 const struct key *tree, uint64_t major)
+static bool equals_version(const struct store *store, const struct schema *schema,
+			   const struct key *tree, struct version version)
 {
-	CLEANUP(versions_deinit) struct versions versions = { 0 };
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
-	CLEANUP(key_release) struct key *wanted = NULL;
-	struct version version;
 	struct error error;
+	CLEANUP(key_release)
+	struct key *wanted = store_read_version(store, schema, version, &bytes, &error);
 
-	if (versions_list_all(&store->folder, &versions, &error) &&
-	    versions_latest(&versions, major, &version))
-		wanted = store_read_version(store, schema, version, &bytes, &error);
 	return wanted &&
 	       diff_keys(tree, wanted, "/", (struct diff_options){ .ignore_volatile = true },
 			 &changes) &&
 	       changes.count == 0;
+}
+
+static bool equals_major(const struct store *store, const struct schema *schema,
+			 const struct key *tree, uint64_t major)
+{
+	CLEANUP(versions_deinit) struct versions versions = { 0 };
+	struct version version;
+	struct error error;
+
+	return versions_list_all(&store->folder, &versions, &error) &&
+	       versions_latest(&versions, major, &version) &&
+	       equals_version(store, schema, tree, version);
 }
 
 static bool is_undone(const struct change *change, const struct key *tree)
@@ -68,10 +76,15 @@ void store_review_notice(struct store *store, const struct snapshot *snapshot,
 			 const struct key *tree)
 {
 	const struct notice *notice = &store->status.files.notices[SHARED_METABASE];
+	const struct notice *dropped = &store->status.files.notices[SHARED_DROPPED];
 
 	if (notice->kind == NOTICE_STATE_BEHIND
 		    ? equals_major(store, snapshot->schema, tree, notice->change_number)
 		    : notice->kind == NOTICE_OVERRODE &&
 			      change_is_undone(store, tree, notice->change_number))
-		store_end_notice(store, SHARED_METABASE);
+		store_end_one_notice(store, SHARED_METABASE);
+	if (dropped->kind != NOTICE_NONE &&
+	    (change_is_undone(store, tree, dropped->change_number) ||
+	     equals_version(store, snapshot->schema, tree, store->status.files.displaced)))
+		store_end_one_notice(store, SHARED_DROPPED);
 }

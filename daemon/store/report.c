@@ -46,12 +46,19 @@ void store_raise_notice(struct store *store, const struct snapshot *snapshot, en
 	buffer_move(&store->pending.error_bytes, bytes);
 }
 
-void store_end_notice(struct store *store, enum shared_kind file)
+void store_end_one_notice(struct store *store, enum shared_kind file)
 {
 	struct notice *notice = &store->status.files.notices[file];
 
 	store->pending.files |= notice->kind != NOTICE_NONE;
 	*notice = (struct notice){ 0 };
+}
+
+void store_end_notice(struct store *store, enum shared_kind file)
+{
+	store_end_one_notice(store, file);
+	if (file == SHARED_METABASE)
+		store_end_one_notice(store, SHARED_DROPPED);
 }
 
 void store_dismiss_notices(struct store *store, const struct snapshot *snapshot)

@@ -12,7 +12,9 @@ void store_raise_notice(struct store *store, const struct snapshot *snapshot, en
 			enum notice_kind kind, const struct problems *problems,
 			struct buffer *bytes);
 
+/* The first ends both notices about MetaBase.xml. */
 void store_end_notice(struct store *store, enum shared_kind file);
+void store_end_one_notice(struct store *store, enum shared_kind file);
 
 /* Someone has seen to things, so what needed attention no longer does. */
 void store_dismiss_notices(struct store *store, const struct snapshot *snapshot);

@@ -85,6 +85,19 @@ static void save(struct store *store, const struct snapshot *memory, const struc
 		result->checkpointed = store_checkpoint(store, memory, &error);
 }
 
+/* A definition may have been refused only for values that the edit of MetaBase.xml then mends. */
+static void take_in_at_start(struct store *store, struct sync_host *host, struct start *start,
+			     struct round_result *result)
+{
+	hand_edit_apply_schema(store, host, false, &result->schema_error);
+
+	uint64_t number = host->memory->number;
+
+	hand_edit_apply(store, host, (struct detect_options){ .impatient = true, .start = start });
+	if (result->schema_error.status != STATUS_OK && host->memory->number > number)
+		hand_edit_apply_schema(store, host, true, &result->schema_error);
+}
+
 void round_run(struct store *store, struct sync_host *host, const struct round *round,
 	       struct round_result *result)
 {
@@ -93,6 +106,10 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 	struct error error;
 
 	*result = (struct round_result){ 0 };
+	if (round->start) {
+		take_in_at_start(store, host, round->start, result);
+		return;
+	}
 	if (folder_is_in_flux(store, host, round)) {
 		result->detected = DETECTED_UNFINISHED;
 		return;
@@ -108,7 +125,7 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 	if (reasons & SYNC_ROLLED_BACK)
 		store_review_notice(store, host->memory, round->rolled_back);
 	if (reasons & SYNC_RELOAD)
-		hand_edit_apply_schema(store, host, &result->schema_error);
+		hand_edit_apply_schema(store, host, true, &result->schema_error);
 	result->detected = hand_edit_apply(
 		store, host,
 		(struct detect_options){ .forced = reasons & SYNC_RELOAD,

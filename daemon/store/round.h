@@ -26,6 +26,7 @@ struct round {
 	struct key *rolled_back;      /* with SYNC_ROLLED_BACK: the tree that the rollback left */
 	struct journal_trace journal; /* as of the last commit */
 	bool commits_paused;	      /* because someone has been at work in state/ */
+	struct start *start;	      /* NULL while the daemon runs */
 };
 
 /* An error with STATUS_OK is none. */

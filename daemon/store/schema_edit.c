@@ -40,7 +40,7 @@ static void accept_own_file(struct store *store, const struct snapshot *snapshot
 	store_flush(store, snapshot, &error);
 }
 
-bool store_detect_schema_edit(struct store *store, const struct snapshot *snapshot,
+bool store_detect_schema_edit(struct store *store, const struct snapshot *snapshot, bool forced,
 			      struct schema_edit *edit, struct error *error)
 {
 	struct shared_file file;
@@ -62,7 +62,8 @@ bool store_detect_schema_edit(struct store *store, const struct snapshot *snapsh
 
 	uint64_t hash = content_hash(buffer_span(&edit->bytes));
 
-	if (hash == file.known->hash && file.known->state == FILE_WHOLE)
+	/* What applied the first time would be repeated, over what programs have changed since. */
+	if (hash == file.known->hash && (file.known->state == FILE_WHOLE || !forced))
 		return false;
 	if (hash == file.known->prepared_hash) {
 		accept_own_file(store, snapshot, &file, &edit->bytes);
@@ -77,14 +78,6 @@ bool store_detect_schema_edit(struct store *store, const struct snapshot *snapsh
 	problems_to_error(&edit->problems, SCHEMA_NAME, error);
 	store_finish_schema(store, snapshot, edit);
 	return false;
-}
-
-bool store_has_refused_schema(const struct store *store, const struct schema_edit *edit)
-{
-	const struct known_content *known = &store->status.files.schema;
-
-	return known->state == FILE_REFUSED &&
-	       known->hash == content_hash(buffer_span(&edit->bytes));
 }
 
 /* Gives the base's schema, and notes how the scopes differ from the base's. */
@@ -139,13 +132,13 @@ static void name_later_definitions(struct schema_edit *edit, const struct schema
 
 /* False if the values that exist stand in the way. */
 static bool migrate_values(struct store *store, const struct snapshot *snapshot,
-			   struct schema_edit *edit, struct transaction *transaction, bool lenient)
+			   struct schema_edit *edit, struct transaction *transaction)
 {
 	CLEANUP(problems_deinit) struct problems broken = { 0 };
-	bool keeps_heirs = schema_migrate_values(snapshot, transaction->schema, &store->keyring,
-						 &transaction->changes, &broken);
 	CLEANUP(key_release) struct key *after = key_ref(snapshot->tree);
 
+	schema_migrate_values(snapshot, transaction->schema, &store->keyring, &transaction->changes,
+			      &broken);
 	changes_apply(&transaction->changes, &after, 0, 0);
 	admit(&(struct admission){ .before = snapshot,
 				   .changes = &transaction->changes,
@@ -154,19 +147,13 @@ static bool migrate_values(struct store *store, const struct snapshot *snapshot,
 				   .policy = { &store->limits, &store->keyring,
 					       .origin = ORIGIN_EDIT } },
 	      &broken);
-	if (lenient && keeps_heirs) {
-		log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING,
-			     folder_file(&store->folder, SCHEMA_NAME).text, &broken);
-		return true;
-	}
 	if (broken.errors > 0)
 		problems_append(&edit->problems, &broken);
 	return broken.errors == 0;
 }
 
-/* A start must not repeat what applied the first time, since programs may have changed it again. */
 static void merge_scopes(const struct store *store, const struct snapshot *snapshot,
-			 struct schema_edit *edit, struct transaction *transaction, bool at_start)
+			 struct schema_edit *edit, struct transaction *transaction)
 {
 	CLEANUP(key_release) struct key *root = key_ref(snapshot->tree);
 	struct merge_rules rules = { .schema = transaction->schema ? transaction->schema
@@ -176,27 +163,13 @@ static void merge_scopes(const struct store *store, const struct snapshot *snaps
 				     .known_secrets = snapshot->known_secrets };
 
 	changes_apply(&transaction->changes, &root, 0, 0);
-
-	CLEANUP(key_release) struct key *before = key_ref(root);
-	const struct known_content *known = &store->status.files.schema;
-
 	scope_edit_apply(&root, &edit->scope_differences, &rules, &edit->problems);
-	if (at_start && known->state == FILE_PARTIAL &&
-	    known->hash == content_hash(buffer_span(&edit->bytes))) {
-		if (!trees_equal(before, root))
-			problems_add(&edit->problems, SEVERITY_ERROR, (struct place){ 0 },
-				     "the scopes were left alone, because this file has been tried "
-				     "before; run `mbctl reload` to try it again");
-		changes_deinit(&edit->scope_differences);
-		return;
-	}
 	changes_deinit(&transaction->changes);
 	diff_trees(snapshot->tree, root, &transaction->changes);
 }
 
 struct transaction *store_merge_schema(struct store *store, const struct snapshot *snapshot,
-				       struct schema_edit *edit, const struct author *author,
-				       bool lenient)
+				       struct schema_edit *edit, const struct author *author)
 {
 	CLEANUP(schema_release) struct schema *saved = read_base(store, snapshot, edit);
 	CLEANUP(transaction_release)
@@ -206,10 +179,9 @@ struct transaction *store_merge_schema(struct store *store, const struct snapsho
 	name_later_definitions(edit, saved, transaction->schema);
 	if (schema_equal(transaction->schema, snapshot->schema))
 		schema_release(&transaction->schema);
-	edit->applied =
-		!transaction->schema || migrate_values(store, snapshot, edit, transaction, lenient);
+	edit->applied = !transaction->schema || migrate_values(store, snapshot, edit, transaction);
 	if (edit->applied && edit->scope_differences.count > 0)
-		merge_scopes(store, snapshot, edit, transaction, lenient);
+		merge_scopes(store, snapshot, edit, transaction);
 	return edit->applied && transaction_changes_anything(transaction)
 		       ? transaction_ref(transaction)
 		       : NULL;

@@ -10,19 +10,16 @@ struct schema_edit {
 	struct changes scope_differences; /* from the base, once it is merged */
 	struct problems problems;
 	bool applied;
-	bool was_refused; /* at its commit, which a start must not repeat unasked */
+	bool was_refused; /* at its commit */
 };
 
 /* False if there is nothing to merge, which an error may explain. */
-bool store_detect_schema_edit(struct store *store, const struct snapshot *snapshot,
+bool store_detect_schema_edit(struct store *store, const struct snapshot *snapshot, bool forced,
 			      struct schema_edit *edit, struct error *error);
 
-bool store_has_refused_schema(const struct store *store, const struct schema_edit *edit);
-
-/* NULL if memory stays as it is. When `lenient`, values that no longer fit do not stop it. */
+/* NULL if memory stays as it is. */
 struct transaction *store_merge_schema(struct store *store, const struct snapshot *snapshot,
-				       struct schema_edit *edit, const struct author *author,
-				       bool lenient);
+				       struct schema_edit *edit, const struct author *author);
 
 void store_finish_schema(struct store *store, const struct snapshot *snapshot,
 			 struct schema_edit *edit);

@@ -17,9 +17,11 @@
 
 #include <inttypes.h>
 
+/* A file cannot be allowed to use up the change numbers. */
+static const uint64_t most_claimed_number = UINT64_C(1) << 62;
+
 void start_deinit(struct start *start)
 {
-	changes_deinit(&start->scope_edit);
 	key_unref(start->schema_scopes);
 	start->schema_scopes = NULL;
 }
@@ -56,10 +58,12 @@ struct replay {
 /* A crash came between an adoption's commit and its record, so the notice is no longer true. */
 static void end_notice_if_adopted(struct store *store, const struct transaction *transaction)
 {
-	const struct notice *notice = &store->status.files.notices[SHARED_METABASE];
+	const struct notice *notices = store->status.files.notices;
+	const struct notice *notice = &notices[SHARED_METABASE];
 
 	if (transaction->route == ROUTE_ADOPT && notice->kind != NOTICE_STATE_BEHIND &&
-	    notice->kind != NOTICE_SHARE_SKIPPED && transaction->number > notice->change_number)
+	    notice->kind != NOTICE_SHARE_SKIPPED && transaction->number > notice->change_number &&
+	    transaction->number > notices[SHARED_DROPPED].change_number)
 		store_end_notice(store, SHARED_METABASE);
 }
 
@@ -197,19 +201,34 @@ void start_commit(struct start *start, struct transaction *transaction, uint64_t
 	snapshot_apply(start->snapshot, transaction);
 }
 
-/* No folder makes a change each microsecond, so the clock is ahead of them all. */
-void start_skip_numbers(struct start *start)
+uint64_t start_accept_document(struct start *start, const struct document *document,
+			       const struct problems *warnings)
+{
+	log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING,
+		     folder_file(&start->store->folder, METABASE_NAME).text, warnings);
+	return document->change_number < most_claimed_number ? document->change_number : 0;
+}
+
+void start_pass_number(struct start *start, uint64_t claimed)
 {
 	CLEANUP(transaction_release)
 	struct transaction *transaction =
 		transaction_new(ROUTE_START, start->options->author, NULL);
+
+	if (claimed > start->snapshot->number)
+		start_commit(start, transaction, claimed);
+}
+
+/* No folder makes a change each microsecond, so the clock is ahead of them all. */
+void start_skip_numbers(struct start *start)
+{
 	struct file_state *files = &start->store->status.files;
 	uint64_t now = store_now(start->store), number = start->snapshot->number;
 
 	if (start->has_skipped)
 		return;
 	start->has_skipped = true;
-	start_commit(start, transaction, number < now ? now : number + now);
+	start_pass_number(start, number < now ? now : number + now);
 	log_event(EVENT_RECOVERED,
 		  "state/ has been copied, put back or cut short, so change numbers go on from "
 		  "%" PRIu64 " and none is used twice",

@@ -11,7 +11,13 @@ struct store_options {
 	const struct author *author; /* of the changes that a start makes */
 	struct key_credentials credentials;
 	uint64_t defer_bytes; /* a first start on a larger file leaves its copies to store_flush */
+	void (*name_user)(uid_t user, char name[NAME_BYTES]);
 };
+
+#define SHARES_WAIT_FOR_RELOAD \
+	"a start never changes a share; `mbctl reload` applies what was edited, on every host"
+
+struct edit;
 
 struct start {
 	struct store *store;
@@ -27,8 +33,14 @@ struct start {
 	bool has_skipped, has_adopted;
 	bool has_name_clashes;	   /* a stored key was renamed: see name_clashes.h */
 	uint64_t recovered_number; /* before the start's own changes */
-	struct changes scope_edit; /* what an edit of MBSchema.xml has just done to scopes */
 	struct key *schema_scopes; /* those of MBSchema.xml, at a first start */
+
+	/* For its round. */
+	bool stopped_clean; /* the last stop left MetaBase.xml current */
+	bool reads_again;   /* memory may lack what the file state calls handled */
+	bool has_failed;
+	struct snapshot before_round;
+	struct edit *truth; /* see truth.h */
 };
 
 void start_deinit(struct start *start);
@@ -40,6 +52,12 @@ bool start_replay(struct start *start, uint64_t since);
 struct key *start_tree_as_in_file(const struct key *tree);
 void start_drop_volatile_values(struct start *start);
 
+/* Logs the warnings of a file that is taken whole, and gives the change number that it claims. */
+uint64_t start_accept_document(struct start *start, const struct document *document,
+			       const struct problems *warnings);
+
+/* Clients may have seen the number that a file claims, so ours go on above it. */
+void start_pass_number(struct start *start, uint64_t claimed);
 /* Moves past every change number that another copy of the folder can have given out. */
 void start_skip_numbers(struct start *start);
 /* Commits without a loop. If the journal fails, the next checkpoint has to hold it. */

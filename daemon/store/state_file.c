@@ -76,7 +76,7 @@ static void decode_file_state(struct decoder *content, uint64_t version, struct 
 	memcpy(files, numbers, sizeof(numbers));
 	if (version == 1)
 		return;
-	for (size_t i = 0; i < SHARED_KINDS; i++)
+	for (size_t i = 0; i < (version == 2 ? SHARED_DROPPED : SHARED_KINDS); i++)
 		decode_notice(content, &files->notices[i]);
 	count = decode_number(content);
 	while (files->accepted_count < count && files->accepted_count < MOST_ACCEPTED_FILES) {

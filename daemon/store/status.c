@@ -40,8 +40,9 @@ bool metabase_is_pending(const struct store_status *status, const struct snapsho
 
 bool metabase_awaits_start(const struct store_status *status, const struct snapshot *snapshot)
 {
-	return status->files.metabase.state == FILE_FOREIGN &&
-	       snapshot->file_number <= status->files.foreign_number;
+	return status->files.metabase.state == FILE_TAKEN ||
+	       (status->files.metabase.state == FILE_FOREIGN &&
+		snapshot->file_number <= status->files.foreign_number);
 }
 
 bool schema_is_pending(const struct store_status *status, const struct snapshot *snapshot)

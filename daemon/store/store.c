@@ -67,8 +67,10 @@ void store_prune(struct store *store, const struct snapshot *snapshot)
 {
 	const struct file_state *files = &store->status.files;
 	struct settings settings = snapshot_settings(snapshot);
-	const struct version spared[2] = { store->ignored_hash ? store->ignored_base : files->based,
-					   files->saved };
+	const struct version spared[SPARED_VERSIONS] = {
+		store->ignored_hash ? store->ignored_base : files->based, files->saved,
+		files->notices[SHARED_DROPPED].kind ? files->displaced : files->saved
+	};
 
 	if (settings.history)
 		history_prune(&store->folder, settings.most_history_files, spared);

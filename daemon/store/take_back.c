@@ -253,3 +253,28 @@ void edit_find_disagreements(const struct store *store, const struct snapshot *s
 			changes_add(found, *change);
 	}
 }
+
+void edit_find_dropped_writes(const struct store *store, const struct snapshot *snapshot,
+			      const struct changes *changes, const struct key *seen,
+			      struct changes *found)
+{
+	CLEANUP(changes_deinit) struct changes all = { 0 }, unseen = { 0 };
+	CLEANUP(key_release) struct key *explained = key_new(span_of(""));
+	CLEANUP(key_release) struct key *by_files = key_new(span_of(""));
+	CLEANUP(key_release) struct key *after = key_ref(snapshot->tree);
+	/* What a whole log does not explain came from the file of the first start. */
+	bool doubts_the_rest = seen || oldest_to_read(store) > store->feed_floor;
+
+	changes_apply(changes, &after, 0, 0);
+	diff_trees(after, snapshot->tree, &all);
+	for (const struct change *change = all.items; change < all.items + all.count; change++)
+		if (is_worth_naming(change, after, snapshot->tree) &&
+		    !(seen && agree(change, seen, snapshot->tree)))
+			changes_add(&unseen, *change);
+	if (unseen.count > 0)
+		blame(store, snapshot, &(struct edit){ 0 }, WRITERS_FILES, &explained, &by_files);
+	for (size_t i = 0; i < unseen.count; i++)
+		if (!change_is_marked(by_files, &unseen.items[i]) &&
+		    (doubts_the_rest || change_is_marked(explained, &unseen.items[i])))
+			changes_add(found, unseen.items[i]);
+}

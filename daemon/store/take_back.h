@@ -15,6 +15,15 @@ void edit_plan_take_back(const struct store *store, const struct snapshot *snaps
 bool edit_overrode_program(const struct store *store, const struct snapshot *snapshot,
 			   const struct edit *edit);
 
+/*
+ * Of the changes that a start is about to make, those that undo what a program was the last to
+ * write, turned round. What is in `seen`, which may be NULL, the file's author has changed
+ * knowingly.
+ */
+void edit_find_dropped_writes(const struct store *store, const struct snapshot *snapshot,
+			      const struct changes *changes, const struct key *seen,
+			      struct changes *found);
+
 enum writers {
 	WRITERS_ANY,
 	WRITERS_FILES,	     /* all but programs */

@@ -35,7 +35,7 @@ void store_list_waiting_part(struct store *store)
 		store->pending.files = true;
 	}
 	if (files->metabase.state == FILE_WHOLE)
-		store_end_notice(store, SHARED_METABASE);
+		store_end_one_notice(store, SHARED_METABASE);
 }
 
 void store_forget_waiting_part(struct store *store, uint64_t major)

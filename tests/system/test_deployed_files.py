@@ -204,7 +204,8 @@ def test_copy_then_restart_makes_the_file_the_truth(daemon, ending, content):
     daemon.save_buffer(content)
     check_needs_attention(daemon, content, "restart", "Template")
     getattr(daemon, ending)()
-    assert (title(daemon), title(daemon, BLOG), attention(daemon)) == ("Template", "Blog", "")
+    assert (title(daemon), title(daemon, BLOG)) == ("Template", "Blog")
+    assert '"Diary" before the start' in attention(daemon) and "adopt" not in attention(daemon)
     assert "Diary" in [value_in(daemon.history_file(*version), BLOG, "ServerComment")
                        for version in daemon.history()]
 

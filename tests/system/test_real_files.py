@@ -1,7 +1,10 @@
 """A metabase that IIS 6 wrote, with its own schema and with the built-in one."""
 
+import re
+
 import pytest
 
+from harness import replace_once
 from harness.sample import SERVICE, SHOP
 
 
@@ -36,3 +39,29 @@ def test_it_is_edited_live_and_recovered(iis):
     before = iis.client.dump()
     assert before[SERVICE]["ConnectionTimeout"] == 45
     assert iis.crash_and_restart().client.dump() == before
+
+
+def test_it_takes_a_live_edit_and_one_while_stopped_and_keeps_every_other_byte(iis):
+    def bookkeeping_of(text):
+        return re.findall(r'\t(?:ChangeNumber|HistoryMajorVersionNumber)="\d+"', text)
+
+    edits = [('\tConnectionTimeout="120"', '\tConnectionTimeout="45"'),
+             ('\tServerComment="Default Web Site"', '\tServerComment="Größe &amp; more"')]
+    expected = iis.read()
+    iis.client.put("/LM", "EnableEditWhileRunning", 1)
+    iis.save()
+    assert iis.edit(*edits[0])["result"] == "applied"
+    assert iis.client.get(SERVICE, "ConnectionTimeout") == 45
+    iis.stop()
+    iis.write(replace_once(iis.read(), *edits[1]))
+    assert iis.start().client.get(SHOP, "ServerComment") == "Größe & more"
+    assert iis.status()["attention"] == []
+    iis.client.put(SERVICE, "ConnectionTimeout", 46)
+    iis.save()
+
+    edits += [('\tConnectionTimeout="45"', '\tConnectionTimeout="46"'),
+              ('EnableEditWhileRunning="0"', 'EnableEditWhileRunning="1"')]
+    edits += zip(bookkeeping_of(expected), bookkeeping_of(iis.read()), strict=True)
+    for old, new in edits:
+        expected = replace_once(expected, old, new)
+    assert iis.file.read_bytes() == expected.encode()

@@ -67,6 +67,8 @@ static const char *const causes[NOTICE_KINDS] = {
 	[NOTICE_STATE_BEHIND] =
 		"state/ was put back from a copy, and the history has later changes",
 	[NOTICE_UNREADABLE] = METABASE_NAME " was loaded with text that is not a valid value",
+	[NOTICE_DROPPED] =
+		"a start took " METABASE_NAME " as it is, and so dropped what programs had written",
 };
 
 static bool is_mended_by_adopting(const struct notice *notice)
@@ -75,12 +77,31 @@ static bool is_mended_by_adopting(const struct notice *notice)
 	       notice->kind != NOTICE_UNREADABLE;
 }
 
+/* The log may lose the change in time, but the history keeps the version. */
+static void add_ways_back(struct attention *attention, const struct notice *notice)
+{
+	const struct store_status *status = attention->call->status;
+	struct buffer *sentence = &attention->sentence;
+	bool is_in_log = notice->change_number > status->oldest_number;
+
+	if (is_in_log)
+		buffer_printf(sentence,
+			      "; `mbctl rollback --change %" PRIu64 "` brings their values back",
+			      notice->change_number);
+	buffer_printf(sentence,
+		      "; `mbctl rollback %" PRIu64 ".%" PRIu64
+		      "` returns to the whole tree as it was",
+		      status->files.displaced.major, status->files.displaced.minor);
+}
+
 static void add_remedy(struct attention *attention, const struct notice *notice, const char *kept)
 {
 	const struct call *call = attention->call;
 	struct buffer *sentence = &attention->sentence;
 
-	if (notice->kind == NOTICE_OVERRODE) {
+	if (notice->kind == NOTICE_DROPPED) {
+		add_ways_back(attention, notice);
+	} else if (notice->kind == NOTICE_OVERRODE) {
 		buffer_printf(sentence,
 			      "; `mbctl rollback --change %" PRIu64 "` brings their values back",
 			      notice->change_number);
@@ -142,6 +163,7 @@ static void say_files(struct attention *attention)
 		    " was edited while live editing is off; `mbctl reload` applies it");
 	if (state == FILE_MISSING)
 		say(attention, METABASE_NAME " is missing; `mbctl save` writes it again");
+	say_notice(attention, &files->notices[SHARED_DROPPED], false);
 	if (files->notices[SHARED_METABASE].kind != NOTICE_NONE)
 		say_notice(attention, &files->notices[SHARED_METABASE],
 			   state != FILE_WHOLE && state != FILE_MISSING);

@@ -329,7 +329,7 @@ static unsigned note_transaction(struct file_sync *sync, const struct transactio
 						    key_ref(state->now.tree), state->now.number };
 		reason = SYNC_ADOPTED;
 	} else if (transaction->route == ROUTE_ROLLBACK &&
-		   notice_asks_for_rollback(&state->status.files.notices[SHARED_METABASE])) {
+		   file_state_awaits_rollback(&state->status.files)) {
 		key_unref(sync->rolled_back);
 		sync->rolled_back = key_ref(state->now.tree);
 		reason = SYNC_ROLLED_BACK;

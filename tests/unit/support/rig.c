@@ -84,8 +84,8 @@ void rig_copy(struct rig *copy, const struct rig *rig)
 
 static void open_store(struct rig *rig)
 {
-	struct store_options options = { &rig->sim.disk, SIM_FOLDER,	   &rig->limits,
-					 &author,	 rig->credentials, UINT64_MAX };
+	struct store_options options = { &rig->sim.disk,   SIM_FOLDER, &rig->limits, &author,
+					 rig->credentials, UINT64_MAX, NULL };
 
 	rig->running = store_open(&rig->store, &options, &rig->now, &rig->journal, &rig->error);
 	if (!rig->running)
@@ -425,6 +425,17 @@ static void put_back_version(struct rig *rig, uint64_t major)
 	}
 }
 
+/* A start that cannot read what it needs leaves the writes in place. */
+static void fall_back(struct rig *rig)
+{
+	struct promises *promised = &rig->promised;
+
+	put_back_version(rig, 1);
+	promised->dropped = promised->written;
+	promised->written = 0;
+	promised->in_doubt = promised->disk_failed ? promised->dropped : 0;
+}
+
 static void grow(struct rig *rig)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
@@ -453,6 +464,8 @@ static void run_step(struct rig *rig, char step)
 		remove_file(rig, SIM_FOLDER "/state/stamp");
 	} else if (step == '1' || step == '2') {
 		put_back_version(rig, (uint64_t)(step - '0'));
+	} else if (step == 'f') {
+		fall_back(rig);
 	} else if (step == 'z') {
 		rig->limits.base_bytes = rig->store.limits.base_bytes = 0;
 	} else if (step == 'g' && rig->running) {

@@ -25,6 +25,7 @@ struct promises {
 	uint64_t number;	    /* the last change number that anyone saw */
 	uint32_t written, in_doubt; /* the acknowledged write, and one that is under way */
 	uint32_t attempts;
+	uint32_t dropped;		/* the last write before a rollback by a start, or 0 */
 	uint32_t defined, schema_edits; /* a bit for each definition; a count */
 	bool disk_failed;		/* the daemon then keeps any file of which it is unsure */
 	struct version version;		/* the last that the daemon reported as recorded */
@@ -68,7 +69,8 @@ void rig_copy(struct rig *copy, const struct rig *rig);
  * An editor:   e edit, p edit with a bad value, b malformed edit, m remove the file, h edit the
  *              schema.
  * An operator: 1 and 2 put that major back, a adopt a file that memory equals, t remove the stamp,
- *              as a copy of state/ does, z keep no earlier bases.
+ *              as a copy of state/ does, z keep no earlier bases, f (after a stop) fall back to
+ *              major 1, which lacks every write.
  */
 void rig_run(struct rig *rig, const char *steps);
 

@@ -97,6 +97,23 @@ static void check_share(struct rig *rig, uint32_t count)
 	}
 }
 
+static void check_dropped_write(struct rig *rig, uint32_t count)
+{
+	const struct file_state *files = &rig->store.status.files;
+	struct filename kept =
+		version_name(&rig->store.folder, HISTORY_FOLDER, "MetaBase", files->displaced);
+	char text[32];
+
+	if (!rig->promised.dropped || (count > 0 && rig->promised.disk_failed))
+		return;
+	snprintf(text, sizeof(text), "\"%u\"", rig->promised.dropped);
+	rig_expect(rig, strstr(files->notices[SHARED_DROPPED].values, "/LM/a"),
+		   "a notice names the write that a start dropped");
+	rig_expect(rig,
+		   files_mention(rig, kept.text, "/LM/a") && files_mention(rig, kept.text, text),
+		   "the history keeps that write");
+}
+
 static void check_writes(struct rig *rig)
 {
 	struct promises *promised = &rig->promised;
@@ -109,6 +126,7 @@ static void check_writes(struct rig *rig)
 	rig_expect(rig, count == count_at(rig, "/LM/b"), "a transaction is whole or absent");
 	rig_expect(rig, count == promised->written || count == promised->in_doubt,
 		   "write %u is the last, and not %u", promised->written, count);
+	check_dropped_write(rig, count);
 	check_scope(rig, count);
 	check_share(rig, count);
 	rig_expect(rig, count == 0 || secret, "the secret opens");
@@ -225,7 +243,8 @@ bool rig_check(struct rig *rig)
 		rig_expect(rig, !strstr(path, ".damaged"), "there is no %s", path);
 	rig_expect(rig, !rig->store.status.files.damage_found, "no damage is reported");
 	rig_expect(rig,
-		   promised->disk_failed || promised->edit_count + promised->schema_edits > 0 ||
+		   promised->disk_failed || promised->dropped ||
+			   promised->edit_count + promised->schema_edits > 0 ||
 			   rig_count_files(rig, RIG_ERROR_FILES) == 0,
 		   "the daemon's own files are not taken for edits");
 	return !*rig->broken;
