@@ -33,15 +33,19 @@ enum command_trait {
 	SETS_CONNECTION = 1 << 15, /* a setting that a new connection lacks */
 	NEEDS_TRANSFER = 1 << 16,  /* uses what is in the connection's transfer buffer */
 	FILLS_TRANSFER = 1 << 17,
-	FOR_AGENT = 1 << 18, /* for administrators, and the user that mbshare runs as */
+	FOR_AGENT = 1 << 18,	/* for administrators, and the user that mbshare runs as */
+	IS_OPERATION = 1 << 19, /* of a CHANGE, like all that change a draft */
+	NEEDS_CHANGE = 1 << 20, /* it can be nothing else */
+	ONLY_OPERATION = IS_OPERATION | NEEDS_CHANGE,
+	IS_QUICK = 1 << 21, /* as an operation: its work does not grow with the tree */
 };
 
 /* clang-format off */
 #define OPTIONS(X) \
 	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FORCE) X(INHERIT) X(INHERITED) \
-	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(MERGE) X(MOVE) X(NODE_ONLY) X(OVERWRITE) \
+	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(MERGE) X(MESSAGE) X(MOVE) X(NODE_ONLY) X(OVERWRITE) \
 	X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) X(REPLACE) \
-	X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) \
+	X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
 	X(TYPE) X(UPLOADED) X(USERTYPE) X(VERSION)
 
 /*
@@ -89,7 +93,8 @@ enum command_trait {
 	  "PENDING handle [SHOW n] [REVEAL] [DRYRUN]", \
 	  "Lists the changes under a write handle") \
 	X(if_unchanged, "handles", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
-	  "IFUNCHANGED handle path number", "Fails a write handle if a key has changed") \
+	  "IFUNCHANGED handle path number [SUBTREE]", \
+	  "Fails a write handle if a key has changed") \
 	X(handles, "handles", REPEATS, 0, \
 	  "HANDLES", "Lists the handles that are open or awaited") \
 	X(break_handle, "handles", COMMITS, ADMINISTRATIVE, \
@@ -147,9 +152,9 @@ enum command_trait {
 	X(get_rights, "reading", REPEATS, QUEUES, \
 	  "GETRIGHTS", "Says who the caller is, and what the access rules allow it") \
 	\
-	X(set_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(set_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT | IS_QUICK, \
 	  "SETDATA handle path property [value...]", "Sets a value") \
-	X(set_record, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(set_record, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT | IS_QUICK, \
 	  "SETRECORD handle path property type user_type attributes [value...]", \
 	  "Sets a value with its type and attributes") \
 	X(put, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
@@ -159,7 +164,7 @@ enum command_trait {
 	  "Opens a key, sets a record and commits") \
 	X(put_if, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
 	  "PUTIF number path property [value...]", "Sets a value unless the key has changed") \
-	X(delete_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(delete_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT | IS_QUICK, \
 	  "DELETEDATA handle path property", "Removes a value") \
 	X(delete_all_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
 	  "DELETEALLDATA handle path [USERTYPE user_type] [TYPE type]", \
@@ -168,7 +173,7 @@ enum command_trait {
 	  "COPYDATA handle path to_handle to_path [MOVE] [INHERIT] [USERTYPE user_type] " \
 	  "[TYPE type]", \
 	  "Copies or moves the values of a key") \
-	X(add_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(add_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT | IS_QUICK, \
 	  "ADDKEY handle path [keytype]", "Adds a key") \
 	X(delete_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
 	  "DELETEKEY handle path", "Deletes a subtree") \
@@ -181,6 +186,26 @@ enum command_trait {
 	  "Copies or moves a subtree") \
 	X(set_last_change_time, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
 	  "SETLASTCHANGETIME handle path time", "Sets the time of a key's last change") \
+	\
+	X(change, "planning", COMMITS, CHANGES_STORE, \
+	  "CHANGE operations [UPLOADED] [MESSAGE text] [FORCE] [DRYRUN] [REVEAL] [SHOW n]", \
+	  "Commits a list of operations, or gives every problem with them") \
+	X(make_key, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
+	  "MAKEKEY path", "Adds a key unless it exists") \
+	X(keep_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
+	  "KEEPDATA path property", "Spares a value from PRUNE") \
+	X(prune, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION, \
+	  "PRUNE path KEYS|VALUES|DEFINITIONS", "Removes what no operation names") \
+	X(if_data, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
+	  "IFDATA path property [value...]", "Requires that a key sets this value") \
+	X(if_no_data, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
+	  "IFNODATA path property", "Requires that a key does not set a property") \
+	X(if_key, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
+	  "IFKEY path", "Requires that a key exists") \
+	X(if_no_key, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
+	  "IFNOKEY path", "Requires that a key does not exist") \
+	X(if_leaf, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
+	  "IFLEAF path", "Requires that no key lies below a key") \
 	\
 	X(multi, "transactions", ONCE, NEEDS_NO_DATA | SKIPS_QUEUE, \
 	  "MULTI", "Starts to queue requests") \
@@ -287,7 +312,7 @@ enum command_trait {
 	\
 	X(get_schema, "schema", REPEATS, OFFLOADED | QUEUES, \
 	  "GETSCHEMA [name]", "Describes properties and key types") \
-	X(set_schema, "schema", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	X(set_schema, "schema", COMMITS, ADMINISTRATIVE | CHANGES_STORE | IS_OPERATION, \
 	  "SETSCHEMA [DRYRUN] [DESCRIBE] definition...", "Defines properties and key types") \
 	X(get_scope, "schema", REPEATS, NEEDS_READ | QUEUES, \
 	  "GETSCOPE handle path", "Describes the scope that a path lies in") \

@@ -187,35 +187,40 @@ static size_t smaller(size_t a, size_t b)
 	return a < b ? a : b;
 }
 
-static bool same_letter(char a, char b)
+/*
+ * Insertions, deletions, changes and swaps of neighbours, by Hyyrö's form of Myers's algorithm: a
+ * column of the usual table is one word, with a bit for each letter that was typed.
+ */
+static size_t edit_distance(const struct suggestion *suggestion, struct span offered)
 {
-	return ascii_lower((unsigned char)a) == ascii_lower((unsigned char)b);
+	uint64_t rising = UINT64_MAX, falling = 0, level = 0, last_matches = 0;
+	uint64_t last_row = UINT64_C(1) << (suggestion->typed.size - 1);
+	size_t distance = suggestion->typed.size;
+
+	for (size_t i = 0; i < offered.size; i++) {
+		uint64_t matches = suggestion->places[ascii_lower((unsigned char)offered.data[i])];
+		uint64_t swaps = (~level & matches) << 1 & last_matches;
+
+		level = (((matches & rising) + rising) ^ rising) | matches | falling | swaps;
+
+		uint64_t more = falling | ~(level | rising), less = level & rising;
+
+		distance += (more & last_row) != 0;
+		distance -= (less & last_row) != 0;
+		more = more << 1 | 1;
+		rising = less << 1 | ~(level | more);
+		falling = level & more;
+		last_matches = matches;
+	}
+	return distance;
 }
 
-/* Insertions, removals, replacements and swaps of neighbours each count one. */
-static size_t edit_distance(struct span a, struct span b, size_t too_far)
+static void find_places(struct suggestion *suggestion)
 {
-	size_t rows[3][LONGEST_SUGGESTION + 1] = { 0 };
-
-	for (size_t j = 0; j <= b.size; j++)
-		rows[0][j] = j;
-	for (size_t i = 1; i <= a.size; i++) {
-		size_t *row = rows[i % 3], *above = rows[(i + 2) % 3], *before = rows[(i + 1) % 3];
-
-		size_t least = row[0] = i;
-
-		for (size_t j = 1; j <= b.size; j++) {
-			row[j] = smaller(smaller(above[j], row[j - 1]) + 1,
-					 above[j - 1] + !same_letter(a.data[i - 1], b.data[j - 1]));
-			if (i > 1 && j > 1 && same_letter(a.data[i - 1], b.data[j - 2]) &&
-			    same_letter(a.data[i - 2], b.data[j - 1]))
-				row[j] = smaller(row[j], before[j - 2] + 1);
-			least = smaller(least, row[j]);
-		}
-		if (least >= too_far)
-			return too_far;
-	}
-	return rows[a.size % 3][b.size];
+	for (size_t i = 0; i < suggestion->typed.size; i++)
+		suggestion->places[ascii_lower((unsigned char)suggestion->typed.data[i])] |=
+			UINT64_C(1) << i;
+	suggestion->has_places = true;
 }
 
 void suggestion_offer(struct suggestion *suggestion, const char *candidate)
@@ -224,11 +229,13 @@ void suggestion_offer(struct suggestion *suggestion, const char *candidate)
 	size_t allowed = suggestion->best ? suggestion->distance : typed.size / 3 + 2;
 	size_t shorter = smaller(typed.size, offered.size);
 
-	if (typed.size > LONGEST_SUGGESTION || offered.size > LONGEST_SUGGESTION ||
-	    typed.size + offered.size - 2 * shorter >= allowed)
+	if (typed.size == 0 || typed.size > LONGEST_SUGGESTION ||
+	    offered.size > LONGEST_SUGGESTION || typed.size + offered.size - 2 * shorter >= allowed)
 		return;
+	if (!suggestion->has_places)
+		find_places(suggestion);
 
-	size_t distance = edit_distance(typed, offered, allowed);
+	size_t distance = edit_distance(suggestion, offered);
 
 	if (distance < allowed && distance < typed.size) {
 		suggestion->best = candidate;

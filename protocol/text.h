@@ -48,6 +48,9 @@ struct suggestion {
 	struct span typed;
 	const char *best; /* NULL while nothing is near enough */
 	size_t distance;
+
+	bool has_places;
+	uint64_t places[256]; /* of each letter in `typed` */
 };
 
 void suggestion_offer(struct suggestion *suggestion, const char *candidate);

@@ -47,14 +47,6 @@ static bool fits(const struct review *review, struct setting_place place, const 
 	       scope_accepts(place.scope, place.schema, opened ? opened : value, error);
 }
 
-/* Such a value is stored, but the application is never given it. */
-static bool is_stray(struct setting_place place, const struct value *value)
-{
-	return place.scope && value->kind == VALUE_PROPERTY && !value->is_scoped &&
-	       schema_property(place.schema, value->id) &&
-	       !key_lists_property(place.key, place.schema, value->id);
-}
-
 static int compare_removed(const void *left, const void *right)
 {
 	const struct value *a = ((const struct change *)left)->before;
@@ -79,7 +71,7 @@ static void find_unfit_removed(struct review *review)
 
 		struct setting_place place = place_before(review, change->path);
 
-		if (!is_understood(change->before) || is_stray(place, change->before) ||
+		if (!is_understood(change->before) ||
 		    !fits(review, place, change->before, review->policy->limits, &unused))
 			changes_add(found, (struct change){ .path = "", .before = change->before });
 	}
@@ -100,17 +92,25 @@ static bool is_only_moved(struct review *review, const struct value *value)
 	       bsearch(&wanted, removed->items, removed->count, sizeof(wanted), compare_removed);
 }
 
-static void explain_unknown_name(struct review *review, const struct key *scope, const char *name,
-				 const char *advice, struct error *error)
+static void explain_unknown_name(struct review *review, const struct key *scope, struct span name,
+				 struct error *error)
 {
 	struct error unknown;
 
 	if (review->hints++ < MOST_HINTS)
-		scope_unknown_property(scope, review->schema, span_of(name), &unknown);
+		scope_unknown_property(scope, review->schema, name, &unknown);
 	else
-		suggestion_refuse(&(struct suggestion){ .typed = span_of(name) }, "property",
-				  &unknown);
-	error_format(error, unknown.status, "%.500s%s", unknown.text, scope ? advice : "");
+		suggestion_refuse(&(struct suggestion){ .typed = name }, "property", &unknown);
+	if (!scope)
+		*error = unknown;
+	else
+		error_format(
+			error, unknown.status,
+			"%.500s (a new name needs a <Definition> inside the scope's element%s)",
+			unknown.text,
+			schema_property_called(review->schema, name)
+				? "; `mbctl set --global` sets the global property of this name"
+				: "");
 }
 
 /* Outside a scope, a whole file may have names from a schema that this daemon lacks. */
@@ -141,25 +141,8 @@ static void review_unknown(struct review *review, const struct key *scope)
 	struct error error = { STATUS_INVALID_DATA, "the element cannot be understood" };
 
 	if (review->value->kind == VALUE_UNKNOWN)
-		explain_unknown_name(
-			review, scope, review->value->data,
-			" (a new name needs a <Definition> inside the scope's element)", &error);
+		explain_unknown_name(review, scope, span_of(review->value->data), &error);
 	report_unless_moved(review, keeps_unknown(review, scope), RULE_NAME, &error);
-}
-
-/* A request has said whether it means a global property. A file cannot. */
-static void review_stray(struct review *review, const struct key *scope)
-{
-	enum origin origin = review->policy->origin;
-	struct error error;
-
-	if (origin != ORIGIN_EDIT && origin != ORIGIN_FILE)
-		return;
-	explain_unknown_name(review, scope, scope_name_of(review->schema, review->value),
-			     " (in a scope, it takes `mbctl set --global` to set the global "
-			     "property of this name)",
-			     &error);
-	report_unless_moved(review, keeps_unfit(review), RULE_NAME, &error);
 }
 
 static void review_unfit(struct review *review, struct error *error)
@@ -197,8 +180,6 @@ static void review_new_value(struct review *review, struct setting_place place)
 		review_unknown(review, place.scope);
 	} else if (!fits(review, place, value, review->policy->limits, &error)) {
 		review_unfit(review, &error);
-	} else if (!review->change->before && is_stray(place, value)) {
-		review_stray(review, place.scope);
 	}
 }
 
@@ -221,8 +202,7 @@ static void review_removals(struct review *review, struct setting_place place,
 	if ((origin != ORIGIN_EDIT && origin != ORIGIN_FILE) || keeps_unfit(review))
 		return;
 	for (const struct change *change = first; change < end; change++)
-		is_misspelt |= change->after && !change->before &&
-			       (!is_understood(change->after) || is_stray(place, change->after));
+		is_misspelt |= change->after && !change->before && !is_understood(change->after);
 	for (const struct change *change = first; is_misspelt && change < end; change++) {
 		if (change->after || !change->before || change->before->kind != VALUE_PROPERTY ||
 		    has_unknown_attribute(place.key, scope_name_of(place.schema, change->before)))

@@ -1,7 +1,7 @@
 /* One run of admission, as its groups of rules share it. */
 #pragma once
 
-#include "daemon/model/admission.h"
+#include "daemon/model/policy.h"
 #include "daemon/model/scope_values.h"
 
 enum {

@@ -27,6 +27,32 @@ void call_init(struct call *call, struct server *server, struct session *session
 	uv_timer_init(server->state.loop, &call->timer);
 }
 
+struct call call_within(const struct call *outer, const struct snapshot *snapshot,
+			struct key **draft, struct buffer *out)
+{
+	return (struct call){ .session = outer->session,
+			      .folder = outer->folder,
+			      .keyring = outer->keyring,
+			      .file = outer->file,
+			      .server = outer->server,
+			      .version = outer->version,
+			      .out = out,
+			      .snapshot = snapshot,
+			      .limits = outer->limits,
+			      .access = outer->access,
+			      .draft = draft };
+}
+
+bool call_is_in_time(struct call *call, uint64_t began_ns)
+{
+	return call->session->peer.administrator ||
+	       (uv_hrtime() - began_ns) / 1000000000 < call->limits->hold_seconds ||
+	       call_fail(call, STATUS_LIMIT_EXCEEDED,
+			 "the requests within this one ran for more than %" PRIu64
+			 " s (limits.hold_seconds)",
+			 call->limits->hold_seconds);
+}
+
 void call_deinit(struct call *call)
 {
 	share_aim_deinit(&call->commit.aim);
@@ -263,6 +289,14 @@ struct transaction *call_begin(struct call *call, enum route route)
 	call->route = route;
 	return call->commit.transaction =
 		       transaction_new(route, &call->session->author, call->session->message);
+}
+
+void call_start_over(struct call *call)
+{
+	if (call->handle)
+		handle_close(call->handle);
+	call->handle = NULL;
+	commit_deinit(&call->server->committer, &call->commit);
 }
 
 void call_aim(struct call *call, const char *path)

@@ -18,6 +18,7 @@ struct cache_counters;
 struct call;
 struct file_sync;
 struct guards;
+struct operations;
 struct server;
 struct sharing;
 
@@ -122,8 +123,10 @@ struct call {
 	struct watcher watcher;
 	struct link link; /* among those that wait for a round of file sync */
 	uint64_t number, deadline_ms;
-	struct multi *multi; /* the body that an EXEC runs, which ends with the call */
-	struct key **draft;  /* in such a body: the tree of `snapshot`, for a PUT to change */
+	struct multi *multi;	       /* the body that an EXEC runs, which ends with the call */
+	struct key **draft;	       /* within an EXEC or a CHANGE: the tree that it changes */
+	struct operations *operations; /* within a CHANGE */
+	enum rule broken_rule;	       /* beside `error`, for an operation */
 
 	struct {
 		struct job job;
@@ -142,6 +145,13 @@ struct call {
 
 void call_init(struct call *call, struct server *server, struct session *session);
 void call_deinit(struct call *call);
+/* A call for the requests within another. It runs each to its end, on the caller's thread. */
+struct call call_within(const struct call *outer, const struct snapshot *snapshot,
+			struct key **draft, struct buffer *out);
+
+/* False if an ordinary user's requests have run for too long, holding locks and a worker. */
+bool call_is_in_time(struct call *call, uint64_t began_ns);
+
 void call_take_words(struct call *call, const struct span *words, size_t count);
 /* Runs its first step. `ended` is called once the reply is written, which may be at once. */
 void call_start(struct call *call, call_step *step);
@@ -170,6 +180,9 @@ const struct requester *call_requester(struct call *call);
  */
 struct transaction *call_begin(struct call *call, enum route route);
 bool call_commit(struct call *call, call_step *next);
+
+/* Drops the lock and the transaction. */
+void call_start_over(struct call *call);
 
 /* Notes a write at the path, for the case that it turns out to change nothing. */
 void call_aim(struct call *call, const char *path);

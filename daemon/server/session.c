@@ -17,15 +17,28 @@ bool session_may_be_agent(const struct session *session)
 	       session->peer.user == session->state->config.share_user;
 }
 
+static bool refuse_bytes(const struct limits *limits, struct error *error)
+{
+	return error_set(error, STATUS_LIMIT_EXCEEDED,
+			 "this user's uploads and open changes would exceed %" PRIu64
+			 " bytes (limits.bytes_per_user)",
+			 limits->bytes_per_user);
+}
+
+bool session_may_hold(const struct session *session, const struct limits *limits, uint64_t bytes,
+		      struct error *error)
+{
+	return session->peer.administrator || bytes <= limits->bytes_per_user ||
+	       refuse_bytes(limits, error);
+}
+
 bool session_charge(struct session *session, uint64_t bytes, struct error *error)
 {
-	uint64_t most = session->state->config.limits.bytes_per_user;
+	const struct limits *limits = &session->state->config.limits;
 
-	if (!session_may_be_agent(session) && session->account->bytes + bytes > most)
-		return error_set(error, STATUS_LIMIT_EXCEEDED,
-				 "this user's uploads and open changes would exceed %" PRIu64
-				 " bytes (limits.bytes_per_user)",
-				 most);
+	if (!session_may_be_agent(session) &&
+	    session->account->bytes + bytes > limits->bytes_per_user)
+		return refuse_bytes(limits, error);
 	session->account->bytes += bytes;
 	return true;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/base/error.h"
+#include "daemon/base/limits.h"
 #include "daemon/server/peer.h"
 
 #include <uv.h>
@@ -72,6 +73,8 @@ struct session {
 	void *waiter;
 
 	uint64_t timeout_ms;
+	uint64_t hints_second; /* by the monotonic clock, ... */
+	unsigned hints;	       /* ... in which so many nearest names were looked for */
 	bool passes_guards;
 	char *message;
 	struct buffer transfer;
@@ -93,6 +96,10 @@ bool session_may_be_agent(const struct session *session);
 /* Charges `bytes` to another user's quota, or refuses. session_refund gives them back. */
 bool session_charge(struct session *session, uint64_t bytes, struct error *error);
 void session_refund(struct session *session, uint64_t bytes);
+
+/* The same limit, for what one call holds only while it runs. It suits any thread. */
+bool session_may_hold(const struct session *session, const struct limits *limits, uint64_t bytes,
+		      struct error *error);
 
 /* Like buffer_deinit, but off the loop for a large one. */
 void session_discard(struct session *session, struct buffer *buffer);

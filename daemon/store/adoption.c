@@ -169,7 +169,7 @@ bool store_finish_adoption(struct store *store, const struct snapshot *snapshot,
 
 	if (!store_flush(store, snapshot, error))
 		return false;
-	xml.known_scopes = tree;
+	xml.known_scopes = xml.memory = tree;
 	store_metabase_file(store, &file);
 	/* The adopted text may have been an upload, or the file may have changed again since. */
 	if (shared_file_read(&file, store->limits.file_bytes, &edit.bytes) == 0 &&

@@ -101,7 +101,7 @@ static bool parse(struct store *store, const struct snapshot *snapshot, struct e
 {
 	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
 
-	xml.known_scopes = snapshot->tree;
+	xml.known_scopes = xml.memory = snapshot->tree;
 	return document_read_like(buffer_span(&edit->bytes), &xml, store->base.tree,
 				  &edit->document, problems);
 }

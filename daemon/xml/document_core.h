@@ -15,6 +15,8 @@ struct xml_context {
 	const struct keyring *keyring; /* seals the secrets that are typed in clear */
 	/* NULL, or a tree whose scopes explain the names that a file uses and does not define. */
 	const struct key *known_scopes;
+	/* NULL for a stored file. Otherwise a scope has no global names but those set here. */
+	const struct key *memory;
 };
 
 /* A value whose text may be what an XML library, or a slip, made of another. See reconcile.h. */

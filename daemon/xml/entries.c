@@ -150,11 +150,12 @@ static bool read_scoped(struct entries *entries, const struct property *property
 	return take_reading(entries, &reading, span_of(property->name), entry);
 }
 
-static void warn_of_unknown(struct entries *entries, struct span name,
-			    const struct property *flag_word)
+static bool read_unknown(struct entries *entries, struct span name,
+			 const struct property *flag_word, struct entry *entry)
 {
 	struct error error = { 0 };
 
+	entry->value = attribute_read_unknown(&entries->reader, name, entry->text);
 	if (flag_word)
 		error_format(&error, STATUS_INVALID_DATA, "this is a flag: write %s=\"%.*s\"",
 			     flag_word->name, QUOTE(name));
@@ -162,6 +163,27 @@ static void warn_of_unknown(struct entries *entries, struct span name,
 		scope_unknown_property(scope_in_force(entries), entries->reader.xml->schema, name,
 				       &error);
 	entries_report(entries, SEVERITY_WARNING, name.data, name, error.text);
+	return true;
+}
+
+/*
+ * In a scope, the name of a global property is more likely a slip than meant, since the application
+ * would never be given the value. A save writes such a value as a Custom element, with its id.
+ */
+static bool is_stray(const struct entries *entries, struct span name)
+{
+	const struct xml_context *xml = entries->reader.xml;
+	const struct element *element = entries->element;
+	const struct property *property =
+		xml->memory ? schema_property_called(xml->schema, name) : NULL;
+
+	if (!property || property->id == ID_KEY_TYPE || element->kind != ELEMENT_KEY ||
+	    schema_lists(xml->schema, schema_key_type(xml->schema, element->name), name))
+		return false;
+
+	const struct key *key = tree_find(xml->memory, element->path.data);
+
+	return !key || !key_property(key, property->id);
 }
 
 static bool read_attribute(struct entries *entries, const struct xml_raw_attribute *attribute,
@@ -176,20 +198,19 @@ static bool read_attribute(struct entries *entries, const struct xml_raw_attribu
 	*entry = (struct entry){ .origin = ENTRY_ATTRIBUTE,
 				 .whole = attribute->whole,
 				 .text = attribute->value };
-	if ((scope_in_force(entries) || entries->known) &&
-	    find_scoped(entries, attribute->name, &scoped))
-		return read_scoped(entries, &scoped, entry);
+	if (scope_in_force(entries) || entries->known) {
+		if (find_scoped(entries, attribute->name, &scoped))
+			return read_scoped(entries, &scoped, entry);
+		if (is_stray(entries, attribute->name))
+			return read_unknown(entries, attribute->name, NULL, entry);
+	}
 	if (span_equal(recent->source, attribute->whole)) {
 		entry->value = value_ref(recent->value);
 		return true;
 	}
 	property = schema_property_named(entries->reader.xml->schema, attribute->name, &flag);
-	if (!property || flag) {
-		entry->value =
-			attribute_read_unknown(&entries->reader, attribute->name, entry->text);
-		warn_of_unknown(entries, attribute->name, property);
-		return true;
-	}
+	if (!property || flag)
+		return read_unknown(entries, attribute->name, property, entry);
 	attribute_read(&entries->reader, property, property_header(property), entry->text,
 		       &reading);
 	if (!is_unremarkable(&reading))

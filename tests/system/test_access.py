@@ -42,6 +42,9 @@ ROWS = {
         ("GETCACHED", PATH, "KeyType"), ("CHANGES", "{number}", PATH, 0), ("LOG", PATH),
         ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH), ("REPORT", PATH, "file"),
         ("FETCH", PATH, "KeyType", "PREFETCH"), ("SEARCH", 0, PATH, "o"),
+        ("CHANGE", f"IFKEY {PATH}"), ("CHANGE", f"IFNOKEY {PATH}/none"),
+        ("CHANGE", f"IFLEAF {PATH}/none"), ("CHANGE", f"IFNODATA {PATH} Realm"),
+        ("CHANGE", f"IFDATA {PATH} KeyType IIsWebServer"),
     ) + [[READING, (name, "LAST")] for name in ("CLOSEKEY", "ABORTKEY", "GETHANDLEINFO")] + [
         [("OPENKEY", 0, f"{MINE}/ROOT", "WRITE", 0), (name, 0, PATH, "LAST", target)]
         for name, target in (("COPYKEY", "copy"), ("COPYDATA", ""))
@@ -49,6 +52,8 @@ ROWS = {
     "writer": alone(
         WRITING, ("PUT", PATH, "Realm", "a"), ("PUTRECORD", PATH, "Realm", "-", "-", "-", "b"),
         ("PUTIF", "{number}", PATH, "Realm", "c"), ("GUARD", PATH, 1),
+        ("CHANGE", f"SETDATA 0 {PATH} Realm g"), ("CHANGE", f"MAKEKEY {PATH}/new", "DRYRUN"),
+        ("CHANGE", f"KEEPDATA {PATH} Realm"), ("CHANGE", f"PRUNE {PATH} VALUES"),
     ) + under_handle(
         ("PENDING",), ("IFUNCHANGED", "", "{number}"), ("SETDATA", "", "Realm", "d"),
         ("SETRECORD", "", "Realm", "-", "-", "-", "e"), ("DELETEDATA", "", "ServerComment"),
@@ -78,10 +83,15 @@ SHARING = [("SHARECREATE", "s", MINE, "k" * 32), ("SHAREJOIN", "s", "k" * 32), (
 WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", *(request[0] for request in SHARING)}
 
 
+def commands_with_rows():
+    last = [row[-1] for rows in ROWS.values() for row in rows]
+    return {each[0] for each in last} | {each[1].split()[0] for each in last if each[0] == "CHANGE"}
+
+
 def derive_missing_rows():
     """A simple command needs no row above: its row in the product's table says enough."""
     words = {"handle": 0, "path": PATH, "property": "KeyType"}
-    tried = {row[-1][0] for rows in ROWS.values() for row in rows} | WITHOUT_ROW
+    tried = commands_with_rows() | WITHOUT_ROW
     table = (ROOT / "protocol" / "commands.h").read_text()
     for traits, syntax in re.findall(r'X\(\w+, "\w+", \w+,([^"]*)"([^"[]*)', table):
         name, *arguments = syntax.split()
@@ -131,12 +141,13 @@ def first_error(daemon, requests, path):
     daemon.wait_for(lambda: not daemon.status()["guards"])
     if requests[-1][0] in ("GETCACHED", "FETCH") and isinstance(replies[-1], list):
         replies = replies[-1]
+    if requests[-1][0] == "CHANGE":
+        return next((problem["code"] for problem in replies[-1]["problems"]), None)
     return next((reply.code for reply in replies if isinstance(reply, ReplyError)), None)
 
 
 def test_every_command_has_a_row(client):
-    tried = {row[-1][0] for rows in ROWS.values() for row in rows}
-    assert tried == set(commands(client)) - WITHOUT_ROW
+    assert commands_with_rows() == set(commands(client)) - WITHOUT_ROW
 
 
 @pytest.mark.parametrize("who", ROWS)

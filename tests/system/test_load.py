@@ -111,7 +111,7 @@ def test_every_mistake_is_reported_and_nothing_changes(shop):
 
 
 def test_prune_keeps_what_is_not_the_scopes_and_distrusts_an_empty_file(shop):
-    shop.mbctl("set", SHOP, "ServerComment", "kept")
+    shop.mbctl("set", SHOP, "1015", "kept")
     assert "no settings" in load(shop, "", "--prune", status=6).stderr
     load(shop, "path: /", "--prune")
     assert config(shop) == {"path": "/"} and shop.client.get(SHOP, "ServerComment") == "kept"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from harness import OTHER_USER, needs_root, refused
-from harness.api import export, feed, import_, number, subtree
+from harness import OTHER_USER, ReplyError, needs_root, refused
+from harness.api import export, feed, id_of, import_, number, subtree
 from harness.scopes import APPS, BLOG, PROD, SHOP, definitions, with_keys
 
 
@@ -35,11 +35,43 @@ def test_a_name_means_what_its_scope_says(client):
     assert client.get(f"{PROD}/web1", "port", "INHERIT", "PARTIAL_PATH") == "443"
     assert client.get(PROD, "level", "INHERIT", "DEFAULT") == "info"
     assert client.get("/LM/W3SVC/1/ROOT", "path") == "/srv/shop"
-    client.put(PROD, "ServerComment", "the schema's names still work")
+    client.put(PROD, id_of(client, "ServerComment"), "the schema's ids still work")
     with refused("INVALID_DATA", "did you mean db.timeout"):
         client.put(PROD, "db.timout", "1s")
     with refused("INVALID_DATA", "mbctl load"):
         client.put("/apps", "db.timeout", "1s")
+
+
+@pytest.mark.parametrize("name, value", [("maxConnections", 50), ("realm", "a"),
+                                         ("connectionTimeout", 5), ("AccessRead", "TRUE")])
+def test_a_name_that_only_the_schema_has_is_unknown_in_a_scope(daemon, client, name, value):
+    for request in (("PUT", PROD, name, value), ("GETDATA", 0, PROD, name, "INHERIT", "DEFAULT")):
+        with refused("INVALID_DATA", "unknown property", "--global"):
+            client(*request)
+    client.add(f"{SHOP}/site", "IIsWebServer")
+    client.put(f"{SHOP}/site", name, value)
+
+
+def test_a_global_value_that_is_stored_in_a_scope_stays_within_reach(daemon, client):
+    client.put(PROD, id_of(client, "Realm"), "a")
+    client.put(PROD, "realm", "a")
+    with refused("INVALID_DATA", "--global"):
+        client.put(PROD, "realm", "b")
+    assert client("GETDATAPATHS", 0, SHOP, "realm") == [PROD]
+    daemon.save()
+    assert daemon.edit('Value="a"', 'Value="c"')["result"] == "applied"
+    assert daemon.edit(f'"{PROD}"', f'"{SHOP}/live"')["result"] == "applied"
+    assert client.get(f"{SHOP}/live", "realm") == "c"
+    client.commit(("DELETEDATA", "LAST", f"{SHOP}/live", "realm"))
+
+
+def test_hints_come_from_the_scope_and_a_flood_of_typos_gets_few(client):
+    with pytest.raises(ReplyError) as refusal:
+        client.put(PROD, "ServerComent", "x")
+    assert "did you mean" not in str(refusal.value)
+    replies = client.pipeline([("PUT", PROD, "prot", 1)] * 1000, check=False)
+    assert all("unknown property 'prot'" in str(reply) for reply in replies)
+    assert 0 < sum("did you mean port" in str(reply) for reply in replies) < 1000
 
 
 def test_a_scope_hides_the_schemas_name(client):

@@ -5,8 +5,8 @@ import threading
 
 import pytest
 
-from harness import OTHER_USER, ReplyError, as_map, needs_root, refused, wait_for
-from harness.api import changes_in, export, import_, number
+from harness import OTHER_USER, ReplyError, api, as_map, needs_root, refused, wait_for
+from harness.api import changes_in, export, id_of, import_, number
 from harness.scopes import APPS, AWKWARD, BLOG, PROD, SHOP, definitions, with_keys
 from harness.sharing import KEY, settle
 
@@ -321,7 +321,7 @@ def test_a_clash_of_definitions_stops_a_host_until_it_is_mended(pair, mine, word
     a, b = pair
     a.client("SETSCHEMA", "PROPERTY", "Colour", "STRING")
     b.client("SETSCHEMA", "PROPERTY", "Colour", *mine)
-    for name, value in [("port", 1), ("Colour", "red"), ("port", 2)]:
+    for name, value in [("port", 1), (id_of(a.client, "Colour"), "red"), ("port", 2)]:
         a.client.put(SHOP, name, value)
     b.wait_for_state("stopped", "entry 2, from a", "Colour", words)
     assert b.client.get(SHOP, "port") == "1" and words in b.daemon.status()["attention"][0]
@@ -330,7 +330,7 @@ def test_a_clash_of_definitions_stops_a_host_until_it_is_mended(pair, mine, word
     wait_for(lambda: words in a.daemon.mbctl("share", "status", status=None).stdout)
     assert "b (position 1, stopped)" in a.daemon.mbctl("share", "wait", "shop", "--timeout", 0,
                                                        status=1).stderr
-    b.client("SETSCHEMA", "PROPERTY", "Colour", "STRING")
+    api.change(b.client, [("SETSCHEMA", "PROPERTY", "Colour", "STRING")], "FORCE")
     assert settle(a, b)[SHOP]["Colour"] == "red"
     b.wait_for_state("following")
 
@@ -364,14 +364,14 @@ def test_a_host_cannot_give_a_shared_value_another_meaning(pair, change):
 def test_a_host_joins_whatever_the_definitions_once_were(hosts):
     a, b = hosts.add(), hosts.add()
     a.client("SETSCHEMA", "PROPERTY", "Colour", "STRING", "PROPERTY", "Gone", "STRING")
-    a.client.put(PROD, "Colour", "red")
+    a.client.put(PROD, id_of(a.client, "Colour"), "red")
     a.create()
     a.client.add(PROD + "/old")
     a.client.put(PROD + "/old", "Gone", "x")
     a.client.delete(PROD + "/old")
     a.client.commit(("DELETEDATA", "LAST", "", "Colour"), path=PROD)
     a.client("SETSCHEMA", "PROPERTY", "Colour", "DWORD")
-    a.client.put(PROD, "Colour", 3)
+    a.client.put(PROD, id_of(a.client, "Colour"), 3)
     b.client("SETSCHEMA", "PROPERTY", "Gone", "DWORD")
     b.join()
     assert settle(a, b)[PROD]["Colour"] == 3

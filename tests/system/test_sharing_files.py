@@ -254,7 +254,7 @@ def test_in_an_outage_the_local_part_applies_and_reload_brings_the_rest(pair, re
                          ids=["in", "out"])
 def test_a_move_across_the_edge_of_a_share_loses_no_key(hosts, old, new):
     a, b = hosts.sharing()
-    b.client.commit(("DELETEDATA", "LAST", "", "port"), ("SETDATA", "LAST", "", "Realm", "r"),
+    b.client.commit(("DELETEDATA", "LAST", "", "port"), ("SETDATA", "LAST", "", 6001, "r"),
                     path=PROD)
     b.client.commit(("DELETEDATA", "LAST", "", "Path"), path="/LM/W3SVC/2/ROOT")
     b.daemon.save()

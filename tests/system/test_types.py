@@ -10,7 +10,7 @@ from xml.sax.saxutils import quoteattr
 import pytest
 
 from harness import BUILD, OTHER_USER, PATIENCE, encode, needs_root, refused, replace_once, run
-from harness.api import export, import_, number
+from harness.api import export, id_of, import_, number
 
 APP = "/apps/a"
 
@@ -246,7 +246,7 @@ def test_bool_is_a_dword_only_in_the_global_schema(client):
     client("SETSCHEMA", "PROPERTY", "Shared", "bool")
     set_scope(client, "PROPERTY", "own", "BOOL")
     for name, stored in (("Shared", 1), ("own", "On")):
-        client.put(APP, name, "On")
+        client.put(APP, name if name == "own" else id_of(client, name), "On")
         assert client.get(APP, name) == stored
 
 
@@ -325,7 +325,7 @@ def test_config_has_what_is_in_force(daemon, client):
     set_scope(client, "PROPERTY", "a", "int", "DEFAULT", 1, "PROPERTY", "b", "int",
               "PROPERTY", "own", "int", "ATTRIBUTES", 0, "PROPERTY", "long", "string")
     client.add(f"{APP}/prod")
-    for name in ("b", "own", "ServerComment"):
+    for name in ("b", "own", id_of(client, "ServerComment")):
         client.put(APP, name, 2)
     assert config(client) == {"a": 1, "b": 2, "own": 2}
     assert config(client, f"{APP}/prod") == config(client, f"{APP}/x", "PARTIAL_PATH") == {

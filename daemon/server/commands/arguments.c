@@ -3,10 +3,15 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/scope_values.h"
+#include "daemon/model/value_text.h"
 #include "daemon/server/guard.h"
 #include "daemon/server/handle.h"
 
 #define UNKNOWN_NAME "UnknownName_"
+
+enum {
+	HINTS_PER_SECOND = 32 /* for one connection */
+};
 
 bool call_may(const struct call *call, const char *path, unsigned rights)
 {
@@ -33,6 +38,8 @@ static bool find_handle(const struct call *call, struct span text, struct handle
 	*handle = NULL;
 	if (text.size == 1 && text.data[0] == '0')
 		return true;
+	if (call->operations)
+		return false;
 	if (text_to_number(text, &number) || text_is(text, "LAST"))
 		*handle = handle_find(call->session, number);
 	return *handle != NULL;
@@ -53,8 +60,12 @@ static bool resolve(struct call *call, int handle, int path, unsigned rights, st
 	target->handle = NULL;
 	if (handle >= 0 && !find_handle(call, call->arguments[handle], &target->handle))
 		return call_fail(call, STATUS_INVALID_HANDLE,
-				 "\"%.*s\" is not an open handle of this connection",
+				 call->operations
+					 ? "an operation has the handle 0, not \"%.*s\""
+					 : "\"%.*s\" is not an open handle of this connection",
 				 QUOTE(call->arguments[handle]));
+	if (call->operations)
+		target->handle = call->handle;
 	if (target->handle && target->handle->seen.tree)
 		call->snapshot = &target->handle->seen;
 	return argument_path(call, path >= 0 ? call->arguments[path] : span_of(""), target) &&
@@ -139,6 +150,14 @@ struct span option_text(const struct call *call, enum option option)
 	return call_has(call, option) ? call->options[option] : (struct span){ 0 };
 }
 
+bool argument_message(struct call *call, struct span text)
+{
+	if (text.size > MESSAGE_MOST_BYTES)
+		return call_fail(call, STATUS_LIMIT_EXCEEDED, "a message has at most %d bytes",
+				 MESSAGE_MOST_BYTES);
+	return text_check(text, &call->error) || error_prefix(&call->error, "the message: ");
+}
+
 bool argument_version(struct call *call, struct span text, struct version *version)
 {
 	const char *dot = memchr(text.data, '.', text.size);
@@ -152,31 +171,68 @@ bool argument_version(struct call *call, struct span text, struct version *versi
 			 "a version is MAJOR or MAJOR.MINOR, not \"%.*s\"", QUOTE(text));
 }
 
-/* Under /LM the names are IIS's, and an unknown one is a typo. */
-static bool refuse_unknown_name(struct call *call, const struct key *scope, struct span name)
+/* Each hint is a pass over all names, so a flood of unknown ones would hold the loop. */
+static bool may_have_hint(struct session *session)
 {
+	uint64_t second = uv_hrtime() / 1000000000;
+
+	if (session->hints_second != second) {
+		session->hints_second = second;
+		session->hints = 0;
+	}
+	return session->hints++ < HINTS_PER_SECOND;
+}
+
+bool refuse_unknown_name(struct call *call, const struct key *scope, struct span name)
+{
+	const struct flag *flag = NULL;
 	struct error unknown;
 
-	scope_unknown_property(scope, call->snapshot->schema, name, &unknown);
+	if (may_have_hint(call->session))
+		scope_unknown_property(scope, call->snapshot->schema, name, &unknown);
+	else
+		suggestion_refuse(&(struct suggestion){ .typed = name }, "property", &unknown);
+	call->broken_rule = RULE_NAME;
+	/* Under /LM the names are IIS's, and an unknown one is a typo. */
 	if (!scope && (call->command->path < 0 || path_below("/LM", call->target.path.data)))
 		return call_fail(call, unknown.status, "%s", unknown.text);
 	return call_fail(call, unknown.status,
-			 "%.600s (`mbctl load%s` defines the names in a file)", unknown.text,
-			 scope ? " --define" : "");
+			 "%.500s (`mbctl load%s` defines the names in a file%s)", unknown.text,
+			 scope ? " --define" : "",
+			 schema_property_named(call->snapshot->schema, name, &flag)
+				 ? "; `--global` means the global property of this name"
+				 : "");
 }
 
-bool argument_property(struct call *call, const struct key *scope, struct span text,
+/* The application would never be given such a value, so the name is more likely a slip. */
+static bool check_global_name(struct call *call, const struct lineage *lineage, struct span name,
+			      struct named_property *named)
+{
+	const struct key *key = lineage->complete ? lineage->keys[lineage->count - 1] : NULL;
+	size_t origin = 0;
+
+	named->is_stray = !key_lists_property(key, call->snapshot->schema, named->property->id);
+	return !named->is_stray || lineage_inherit(lineage, named->property->id, &origin) ||
+	       refuse_unknown_name(call, scope_of(lineage, NULL), name);
+}
+
+bool argument_property(struct call *call, const struct lineage *lineage, struct span text,
 		       struct named_property *named)
 {
+	const struct key *scope = lineage ? scope_of(lineage, NULL) : NULL;
 	const struct schema *schema = call->snapshot->schema;
 	const size_t prefix = strlen(UNKNOWN_NAME);
 	struct span digits = text;
 	uint64_t id = 0;
 
 	named->flag = NULL;
+	named->is_stray = false;
 	named->property = scope && scope_property_called(scope, text, &named->scoped)
 				  ? &named->scoped
 				  : schema_property_named(schema, text, &named->flag);
+	if (scope && named->property && !named->property->is_scoped &&
+	    !check_global_name(call, lineage, text, named))
+		return false;
 	if (!named->property) {
 		if (text.size > prefix && text_is((struct span){ text.data, prefix }, UNKNOWN_NAME))
 			digits = (struct span){ text.data + prefix, text.size - prefix };

@@ -12,6 +12,7 @@ void arguments_fail_handles(struct call *call);
 
 bool argument_path(struct call *call, struct span text, struct target *target);
 bool argument_number(struct call *call, struct span text, const char *what, uint64_t *number);
+bool argument_message(struct call *call, struct span text);
 bool argument_version(struct call *call, struct span text, struct version *version);
 
 /* `*number` keeps its value if the option is not given. */
@@ -24,11 +25,15 @@ struct named_property {
 	uint32_t id;
 	const struct property *property; /* NULL for an id that the schema lacks */
 	const struct flag *flag;	 /* or NULL */
-	struct property scoped;		 /* what `property` points to, if it is a scope's */
+	bool is_stray; /* a global name in a scope, known only for the value that is there */
+	struct property scoped; /* what `property` points to, if it is a scope's */
 };
 
-/* Looks in the scope first, unless that is NULL. */
-bool argument_property(struct call *call, const struct key *scope, struct span text,
+/*
+ * As the name is meant at the end of the lineage, or globally for NULL. In a scope, a global name
+ * counts only if the key's type lists it or a value of it is in force. An id always does.
+ */
+bool argument_property(struct call *call, const struct lineage *lineage, struct span text,
 		       struct named_property *named);
 bool argument_data_type(struct call *call, struct span text, enum data_type *type);
 bool argument_user_type(struct call *call, struct span text, uint32_t *user_type);
@@ -51,6 +56,7 @@ bool call_may_change(struct call *call);
 /* These set PATH_NOT_FOUND or DATA_NOT_FOUND. */
 const struct key *target_key(struct call *call, const struct target *target);
 bool refuse_missing_key(struct call *call, const char *path);
+bool refuse_unknown_name(struct call *call, const struct key *scope, struct span name);
 bool refuse_missing_value(struct call *call, struct span property);
 
 /* The target's path from its handle: "" or "/ROOT". */

@@ -125,19 +125,37 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 	return secure ? secret_seal(call->keyring, header, plain) : value_new(header, plain);
 }
 
+/* Text from a file that is no value of its type can still be set to what it is. */
+static bool is_same_text(const struct assignment *assignment, const struct value *current)
+{
+	return current && current->form == FORM_UNREADABLE && !value_is_secret(current) &&
+	       assignment->count == 1 && span_equal(assignment->items[0], value_data(current));
+}
+
 struct value *assignment_value(struct call *call, const struct assignment *assignment,
 			       const struct lineage *lineage)
 {
 	struct named_property named;
 
-	if (!argument_property(call, assignment->is_global ? NULL : scope_of(lineage, NULL),
-			       assignment->property, &named))
+	if (!argument_property(call, assignment->is_global ? NULL : lineage, assignment->property,
+			       &named))
 		return NULL;
 
-	struct value *value = build(call, assignment, &named, lineage);
+	const struct value *current = key_property(lineage->keys[lineage->count - 1], named.id);
 
-	if (!value)
+	if (is_same_text(assignment, current))
+		return value_ref(current);
+
+	CLEANUP(value_release) struct value *value = build(call, assignment, &named, lineage);
+
+	if (named.is_stray && !(value && value_equal(value, current))) {
+		refuse_unknown_name(call, scope_of(lineage, NULL), assignment->property);
+		return NULL;
+	}
+	if (!value) {
+		call->broken_rule = RULE_TYPE;
 		error_format_prefix(&call->error, "%s: %.*s: ", call->target.path.data,
 				    QUOTE(assignment->property));
-	return value;
+	}
+	return value_ref(value);
 }

@@ -171,11 +171,8 @@ bool run_annotate(struct call *call)
 {
 	struct span message = call->arguments[0];
 
-	if (message.size > MESSAGE_MOST_BYTES)
-		return call_fail(call, STATUS_LIMIT_EXCEEDED, "a message has at most %d bytes",
-				 MESSAGE_MOST_BYTES);
-	if (!text_check(message, &call->error))
-		return error_prefix(&call->error, "the message: ");
+	if (!argument_message(call, message))
+		return false;
 	free(call->session->message);
 	call->session->message = message.size ? memory_string(message) : NULL;
 	return call_ok(call);

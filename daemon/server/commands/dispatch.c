@@ -55,24 +55,35 @@ static bool read_options(struct call *call)
 	return true;
 }
 
+bool command_check_role(struct call *call)
+{
+	unsigned traits = call->command->traits;
+
+	if ((traits & ADMINISTRATIVE) && !call->session->peer.administrator)
+		return call_fail(call, STATUS_ACCESS_DENIED,
+				 "%s is for root and the daemon's own user", call->command->name);
+	return !(traits & FOR_AGENT) || session_may_be_agent(call->session) ||
+	       call_fail(call, STATUS_ACCESS_DENIED,
+			 "%s is for root, the daemon's own user and the setting share_user",
+			 call->command->name);
+}
+
 static bool is_permitted(struct call *call)
 {
-	unsigned flags = call->command->traits;
+	unsigned traits = call->command->traits;
 
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
-	if ((flags & ADMINISTRATIVE) && !call->session->peer.administrator)
-		return call_fail(call, STATUS_ACCESS_DENIED,
-				 "%s is for root and the daemon's own user", call->command->name);
-	if ((flags & FOR_AGENT) && !session_may_be_agent(call->session))
-		return call_fail(call, STATUS_ACCESS_DENIED,
-				 "%s is for root, the daemon's own user and the setting share_user",
+	if (!command_check_role(call))
+		return false;
+	if (traits & NEEDS_CHANGE)
+		return call_fail(call, STATUS_ERR, "%s is only an operation of CHANGE",
 				 call->command->name);
-	if (call->file && call->file->error.status != STATUS_OK && !(flags & NEEDS_NO_DATA)) {
+	if (call->file && call->file->error.status != STATUS_OK && !(traits & NEEDS_NO_DATA)) {
 		call->error = call->file->error;
 		return false;
 	}
-	return !(flags & CHANGES_STORE) || call_may_change(call);
+	return !(traits & CHANGES_STORE) || call_may_change(call);
 }
 
 bool command_prepare(struct call *call)

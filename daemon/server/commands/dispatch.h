@@ -6,6 +6,9 @@
 /* The first step of every call. */
 bool command_dispatch(struct call *call);
 void command_failed(struct call *call);
+/* Whether the command is one for this kind of user. */
+bool command_check_role(struct call *call);
+
 /* Checks the form of a known command, resolves its arguments, and checks the rights there. */
 bool command_prepare(struct call *call);
 bool command_run(struct call *call);

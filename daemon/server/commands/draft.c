@@ -4,16 +4,58 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
 #include "daemon/server/commands/arguments.h"
-#include "daemon/server/commands/policy.h"
+#include "daemon/server/commands/call_policy.h"
+#include "daemon/server/commands/operations.h"
 
 bool draft_charge(struct call *call, struct handle *handle, uint64_t bytes)
 {
 	if (handle->bytes + bytes > call->limits->transaction_bytes)
 		return transaction_refuse_size(call->limits, &call->error);
-	if (!session_charge(call->session, bytes, &call->error))
+	/* A CHANGE holds its draft only while it runs, which may be off the loop. */
+	if (call->operations ? !session_may_hold(call->session, call->limits, handle->bytes + bytes,
+						 &call->error)
+			     : !session_charge(call->session, bytes, &call->error))
 		return false;
 	handle->bytes += bytes;
 	return true;
+}
+
+bool draft_charge_path(struct call *call, const struct target *target)
+{
+	struct lineage lineage;
+
+	lineage_find(&lineage, target->handle->root, target->path.data);
+
+	size_t missing = path_depth(target->path.data) + 1 - lineage.count;
+
+	return draft_charge(call, target->handle, missing * (KEY_BYTES + target->path.size));
+}
+
+bool draft_make_key(struct call *call, const struct target *target)
+{
+	operation_name_key(call, target->path.data, false);
+	if (tree_find(target->handle->root, target->path.data))
+		return true;
+	if (!draft_charge_path(call, target))
+		return false;
+	tree_make(&target->handle->root, target->path.data);
+	return true;
+}
+
+/* A note on a rename that came to nothing would only mislead. */
+void draft_add_notes(struct call *call, const struct handle *handle)
+{
+	struct changes *changes = &call->commit.transaction->changes;
+	const struct changes *notes = &handle->notes;
+
+	for (size_t i = 0; i < notes->count; i++) {
+		const struct change *note = &notes->items[i];
+
+		if (tree_find(handle->root, note->path) &&
+		    (note->kind != CHANGE_RENAME || tree_find(call->snapshot->tree, note->from)) &&
+		    (note->kind != CHANGE_RENAME || changes->count > 0))
+			changes_add(changes, *note);
+	}
 }
 
 bool draft_set(struct call *call, const struct target *target, const struct value *value)
@@ -25,6 +67,7 @@ bool draft_set(struct call *call, const struct target *target, const struct valu
 	uint64_t paid =
 		committed && key_slot(committed, value) == current ? 0 : value_weight(current);
 
+	operation_name_value(call, target->path.data, value->kind, value->id);
 	if (!value_is_volatile(value))
 		share_aim_add(&handle->aim,
 			      shares_containing(call->snapshot->shares, target->path.data));
@@ -46,7 +89,7 @@ bool draft_assign(struct call *call, const struct assignment *assignment)
 
 	CLEANUP(value_release) struct value *value = assignment_value(call, assignment, &lineage);
 
-	return value && call_admit_value(call, &lineage, value) &&
+	return value && (call->operations || call_admit_value(call, &lineage, value)) &&
 	       draft_set(call, &call->target, value);
 }
 
@@ -139,6 +182,9 @@ static bool keep_and_send(struct call *call)
 bool draft_review(struct call *call, struct handle *handle, const struct key *before, bool settles,
 		  draft_reply *reply)
 {
+	if (call->operations)
+		return true;
+
 	struct draft_review *review = NEW(struct draft_review);
 
 	*review = (struct draft_review){ .attachment = { review_release },

@@ -5,16 +5,24 @@
 #include "daemon/server/commands/assignment.h"
 
 enum {
-	QUICK_CHANGE_BYTES = 32 * 1024 /* a larger change set is worked out off the loop */
+	QUICK_CHANGE_BYTES = 32 * 1024, /* a larger change set is worked out off the loop */
+	KEY_BYTES = 64,			/* about what a key takes in memory, beside its path */
 };
 
 /* Counts `bytes` against the limits on a transaction and on its user. */
 bool draft_charge(struct call *call, struct handle *handle, uint64_t bytes);
+bool draft_charge_path(struct call *call, const struct target *target); /* its missing keys */
 
 /* Sets a value on the target's key, which exists. */
 bool draft_set(struct call *call, const struct target *target, const struct value *value);
 
-/* Parses and admits the value first. */
+/* Adds the target's key and its parents, as far as they are missing. */
+bool draft_make_key(struct call *call, const struct target *target);
+
+/* Adds to the call's transaction what a diff of the draft cannot show. */
+void draft_add_notes(struct call *call, const struct handle *handle);
+
+/* Parses the value first, and has it admitted unless that is left to a CHANGE. */
 bool draft_assign(struct call *call, const struct assignment *assignment);
 
 /*

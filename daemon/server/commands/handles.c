@@ -90,22 +90,6 @@ bool run_open_key(struct call *call)
 	       call_lock(call, call->target.path.data, write, timeout_ms, open_locked);
 }
 
-/* A note on a rename that came to nothing would only mislead. */
-static void add_notes(struct call *call, const struct handle *handle)
-{
-	struct changes *changes = &call->commit.transaction->changes;
-	const struct changes *notes = &handle->notes;
-
-	for (size_t i = 0; i < notes->count; i++) {
-		const struct change *note = &notes->items[i];
-
-		if (tree_find(handle->root, note->path) &&
-		    (note->kind != CHANGE_RENAME || tree_find(call->snapshot->tree, note->from)) &&
-		    (note->kind != CHANGE_RENAME || changes->count > 0))
-			changes_add(changes, *note);
-	}
-}
-
 static bool diff_draft(struct call *call, const char *path, const struct key *root,
 		       uint64_t most_bytes)
 {
@@ -125,7 +109,7 @@ static bool admit_draft(struct call *call, const struct key *root)
 
 static bool finish_draft(struct call *call)
 {
-	add_notes(call, call->handle);
+	draft_add_notes(call, call->handle);
 	return admit_draft(call, call->handle->root);
 }
 

@@ -2,21 +2,8 @@
 #include "daemon/base/memory.h"
 #include "daemon/server/commands/assignment.h"
 #include "daemon/server/commands/draft.h"
+#include "daemon/server/commands/operations.h"
 #include "daemon/server/commands/steps.h"
-
-/* About what a key takes in memory, beside its path. */
-static const uint64_t key_bytes = 64;
-
-static bool charge_path(struct call *call, const struct target *target)
-{
-	struct lineage lineage;
-
-	lineage_find(&lineage, target->handle->root, target->path.data);
-
-	size_t missing = path_depth(target->path.data) + 1 - lineage.count;
-
-	return draft_charge(call, target->handle, missing * (key_bytes + target->path.size));
-}
 
 static bool refuse_existing(struct call *call, const char *path)
 {
@@ -31,9 +18,8 @@ bool run_add_key(struct call *call)
 
 	if (tree_find(target->root, target->path.data))
 		return refuse_existing(call, target->path.data);
-	if (!charge_path(call, target))
+	if (!draft_make_key(call, target))
 		return false;
-	tree_make(&target->handle->root, target->path.data);
 	if (call->count < 3 || call->arguments[2].size == 0 ||
 	    text_is(call->arguments[2], "IIsConfigObject"))
 		return call_ok(call);
@@ -68,6 +54,7 @@ bool run_delete_key(struct call *call)
 {
 	if (!may_delete(call))
 		return false;
+	operation_name_key(call, call->target.path.data, false);
 	tree_remove(&call->target.handle->root, call->target.path.data);
 	return call_ok(call);
 }
@@ -76,6 +63,7 @@ bool run_delete_child_keys(struct call *call)
 {
 	if (!target_key(call, &call->target))
 		return false;
+	operation_name_key(call, call->target.path.data, false);
 	key_remove_children(tree_edit(&call->target.handle->root, call->target.path.data));
 	return call_ok(call);
 }
@@ -116,6 +104,8 @@ bool run_rename_key(struct call *call)
 	lineage_path(&lineage, lineage.count - 1, &from);
 	lineage_path(&lineage, lineage.count - 2, &renamed);
 	path_push(&renamed, name);
+	operation_name_key(call, from.data, false);
+	operation_name_key(call, renamed.data, true);
 	if (name_compare(name, key_name(key)) == 0) {
 		tree_respell(&handle->root, renamed.data);
 		return call_ok(call);
@@ -144,13 +134,17 @@ bool run_copy_key(struct call *call)
 		return false;
 	if (move && path_below(from, to))
 		return call_fail(call, STATUS_INVALID_DATA, "%s cannot be moved into itself", from);
-	if (!may_place(call, source, destination->handle, to) || !charge_path(call, destination))
+	if (!may_place(call, source, destination->handle, to) ||
+	    !draft_charge_path(call, destination))
 		return false;
 
 	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);
 
-	if (move)
+	operation_name_key(call, to, true);
+	if (move) {
+		operation_name_key(call, from, false);
 		tree_remove(&call->target.handle->root, from);
+	}
 	(call_has(call, OPTION_OVERWRITE) ? tree_put : tree_overlay)(&destination->handle->root, to,
 								     source);
 	return draft_review(call, destination->handle, before, false, NULL);
@@ -164,7 +158,7 @@ bool run_set_last_change_time(struct call *call)
 	struct change touch = { .kind = CHANGE_TOUCH };
 
 	if (!key || !argument_number(call, call->arguments[2], "the time", &touch.time) ||
-	    !draft_charge(call, handle, key_bytes + call->target.path.size))
+	    !draft_charge(call, handle, KEY_BYTES + call->target.path.size))
 		return false;
 	tree_edit(&handle->root, call->target.path.data)->time = touch.time;
 	tree_spell(handle->root, call->target.path.data, &spelt);

@@ -167,9 +167,13 @@ bool run_get_data_paths(struct call *call)
 	const struct key *top = tree_find(target->root, target->path.data);
 	const struct key *scope = scope_find(target->root, target->path.data);
 	struct named_property named;
+	struct lineage lineage;
 	bool more = false;
 
-	page.has_id = argument_property(call, scope, call->arguments[2], &named);
+	lineage_find(&lineage, target->root, target->path.data);
+	page.has_id = argument_property(call, &lineage, call->arguments[2], &named) ||
+		      /* A key below may have a global value that this one lacks. */
+		      (named.is_stray && argument_property(call, NULL, call->arguments[2], &named));
 	page.by_name = top && !scope &&
 		       (page.has_id || !scopes_walk(top, target->path.data, lacks_name, call));
 	if (!page.has_id && !page.by_name)

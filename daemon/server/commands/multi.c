@@ -10,8 +10,6 @@
 #include "daemon/server/commands/steps.h"
 #include "protocol/request.h"
 
-#include <inttypes.h>
-
 #define INSTEAD_OF_WATCH "use PUTIF, with a number from GETSYSTEMCHANGENUMBER"
 
 enum {
@@ -52,39 +50,18 @@ static bool run_request(struct call *call, struct call *inner, size_t index)
 	return call_reply_fits(call, inner->out->size);
 }
 
-/* A body of long reads could otherwise keep its locks, and a worker, for hours. */
-static bool is_in_time(struct call *call, uint64_t began_ns)
-{
-	return call->session->peer.administrator ||
-	       (uv_hrtime() - began_ns) / 1000000000 < call->limits->hold_seconds ||
-	       call_fail(call, STATUS_LIMIT_EXCEEDED,
-			 "the requests of this MULTI ran for more than %" PRIu64
-			 " s (limits.hold_seconds)",
-			 call->limits->hold_seconds);
-}
-
 static bool run_requests(struct call *call, struct snapshot *draft)
 {
 	CLEANUP(request_deinit) struct request request = { 0 };
 	CLEANUP(call_deinit)
-	struct call inner = { .session = call->session,
-			      .folder = call->folder,
-			      .keyring = call->keyring,
-			      .file = call->file,
-			      .server = call->server,
-			      .version = call->version,
-			      .out = &call->offload.reply,
-			      .snapshot = draft,
-			      .limits = call->limits,
-			      .access = call->access,
-			      .draft = &draft->tree };
+	struct call inner = call_within(call, draft, &draft->tree, &call->offload.reply);
 	struct span rest = buffer_span(&call->multi->requests);
 	uint64_t began_ns = uv_hrtime();
 
 	resp_array(inner.out, call->multi->count);
 	for (size_t i = 0; request_parse(&request, rest, rest.size) == REQUEST_READY; i++) {
 		call_take_words(&inner, request_words(&request), request_count(&request));
-		if (!is_in_time(call, began_ns) || !run_request(call, &inner, i))
+		if (!call_is_in_time(call, began_ns) || !run_request(call, &inner, i))
 			return false;
 		share_aim_add_all(&call->commit.aim, &inner.commit.aim);
 		rest = (struct span){ rest.data + request.size, rest.size - request.size };

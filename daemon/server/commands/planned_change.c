@@ -16,14 +16,13 @@ struct xml_context call_xml_context(const struct call *call, const struct schema
 	return (struct xml_context){ schema, limits, call->keyring, .known_scopes = NULL };
 }
 
-/* The target as memory spells it, cut short after the first key that is missing. */
-static void find_top(const struct call *call, struct buffer *top)
+void plan_find_top(const struct key *root, const char *path, struct buffer *top)
 {
-	const char *rest = call->target.path.data;
+	const char *rest = path;
 	struct lineage lineage;
 	struct span name = { 0 };
 
-	lineage_find(&lineage, call->snapshot->tree, rest);
+	lineage_find(&lineage, root, rest);
 	lineage_path(&lineage, lineage.count - 1, top);
 	for (size_t i = 0; i < lineage.count; i++)
 		path_next(&rest, &name);
@@ -40,7 +39,7 @@ static bool locked(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
 
-	find_top(call, &top);
+	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
 	if (call->handle && !path_below(call->handle->path, top.data))
 		return refuse_missing_key(call, top.data); /* it went while we waited */
 	if (!call_require(call, top.data, RIGHT_WRITE))
@@ -59,7 +58,7 @@ bool plan_start(struct call *call, enum route route, call_step *plan, call_step 
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
 
-	find_top(call, &top);
+	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
 	call_begin(call, route);
 	call->offload.step = plan;
 	call->last = reply;
@@ -86,7 +85,7 @@ bool plan_record_outcome(struct call *call)
 struct xml_context call_upload_context(const struct call *call)
 {
 	return (struct xml_context){ call->snapshot->schema, call->limits, call->keyring,
-				     call->snapshot->tree };
+				     call->snapshot->tree, call->snapshot->tree };
 }
 
 void plan_keep_secrets(struct call *call, struct key **root, struct problems *problems)
@@ -103,7 +102,7 @@ void plan_towards(struct call *call, const struct key *root, enum origin origin,
 					.most_bytes = call->limits->transaction_bytes };
 	struct admission admission = call_admission(call, root, origin);
 
-	find_top(call, &top);
+	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
 	call_aim(call, top.data);
 
 	bool is_whole = diff_keys(tree_find(call->snapshot->tree, top.data),

@@ -12,6 +12,9 @@
  */
 bool plan_start(struct call *call, enum route route, call_step *plan, call_step *reply);
 
+/* The path as the tree spells it, cut short after the first key that is missing. */
+void plan_find_top(const struct key *root, const char *path, struct buffer *top);
+
 /* For a command whose row does not name the target. */
 bool plan_target(struct call *call, struct span path);
 

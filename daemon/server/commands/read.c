@@ -137,7 +137,7 @@ static bool read_value(struct call *call, struct span name, struct reading *read
 	struct record *record = &reading->record;
 
 	lineage_find(&reading->lineage, call->target.root, call->target.path.data);
-	if (!argument_property(call, scope_of(&reading->lineage, NULL), name, &reading->named) ||
+	if (!argument_property(call, &reading->lineage, name, &reading->named) ||
 	    !has_key(call, &reading->lineage))
 		return false;
 	if (!look_up(call, reading, named->id, as_record)) {

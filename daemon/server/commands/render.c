@@ -285,7 +285,7 @@ void render_transaction_head(struct call *call, const struct transaction *transa
 
 void render_outcome_head(struct call *call, uint64_t number)
 {
-	render_map(call, 4);
+	render_map(call, OUTCOME_ENTRIES);
 	entry_number(call, "number", number);
 }
 

@@ -4,7 +4,8 @@
 #include "daemon/server/call.h"
 
 enum {
-	DEFAULT_SHOW = 1000
+	DEFAULT_SHOW = 1000,
+	OUTCOME_ENTRIES = 4,
 };
 
 /* Entries of a map. */

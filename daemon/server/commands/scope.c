@@ -1,7 +1,10 @@
 /* GETSCOPE and SETSCOPE: the definitions of a scope. */
+#include "daemon/server/commands/scope.h"
+
 #include "daemon/base/memory.h"
 #include "daemon/server/commands/definition_words.h"
 #include "daemon/server/commands/draft.h"
+#include "daemon/server/commands/operations.h"
 #include "daemon/server/commands/schema.h"
 #include "daemon/server/commands/steps.h"
 
@@ -34,7 +37,6 @@ static bool render_by_name(struct call *call, struct listed *list, size_t count,
 
 	if (count > 0)
 		qsort(list, count, sizeof(*list), compare_listed);
-	resp_array(call->out, count);
 	for (size_t i = 0; i < count; i++) {
 		if (as_changes)
 			render_listed_change(call, &list[i]);
@@ -73,18 +75,48 @@ bool run_get_scope(struct call *call)
 		resp_null(call->out, call->version);
 	}
 	resp_string(call->out, "properties");
+	resp_array(call->out, count);
 	return render_by_name(call, list, count, false);
 }
 
-static bool define(struct words *words, struct key *scope, struct key *unwanted)
+static void keep_definition(struct call *call, const struct value *definition, struct key *unwanted)
+{
+	operation_name_value(call, call->target.path.data, VALUE_DEFINITION, definition->id);
+	key_unset(unwanted, definition);
+}
+
+static bool define(struct words *words, bool replaces, struct key *scope, struct key *unwanted)
 {
 	CLEANUP(draft_property_deinit) struct draft_property draft = { 0 };
 	struct call *call = words->call;
 
-	if (!words_take_property(words, true, &draft) ||
+	if (!words_take_property(words, true, &draft))
+		return false;
+
+	struct span name = span_of(draft.property.name);
+	const struct value *old = scope_definition_called(scope, name);
+
+	if ((replaces || !old || strcmp(value_name(old), name.data) != 0) &&
 	    !scope_define(scope, &draft.property, call->limits, &call->error))
 		return false;
-	key_unset(unwanted, scope_definition_called(scope, span_of(draft.property.name)));
+	keep_definition(call, scope_definition_called(scope, name), unwanted);
+	return true;
+}
+
+static bool make_secret(struct words *words, struct key *scope, struct key *unwanted)
+{
+	struct call *call = words->call;
+	struct property property;
+	struct span name;
+
+	if (!words_take(words, &name))
+		return false;
+	if (!scope_property_called(scope, name, &property))
+		return refuse_unknown_name(call, scope, name);
+	property.attributes |= ATTRIBUTE_SECURE;
+	if (!scope_define(scope, &property, call->limits, &call->error))
+		return false;
+	keep_definition(call, scope_definition_called(scope, name), unwanted);
 	return true;
 }
 
@@ -97,9 +129,25 @@ static bool note_unwanted(struct words *words, const struct key *scope, struct k
 
 	const struct value *definition = scope_definition_called(scope, name);
 
-	if (definition)
+	if (definition) {
+		operation_name_value(words->call, words->call->target.path.data, VALUE_DEFINITION,
+				     definition->id);
 		key_set(unwanted, definition);
+	}
 	return true;
+}
+
+static bool apply_word(struct words *words, struct key *scope, struct key *unwanted)
+{
+	if (words_accept(words, "PROPERTY"))
+		return define(words, true, scope, unwanted);
+	if (words_accept(words, "NEW"))
+		return define(words, false, scope, unwanted);
+	if (words_accept(words, "SECURE"))
+		return make_secret(words, scope, unwanted);
+	if (words_accept(words, "REMOVE"))
+		return note_unwanted(words, scope, unwanted);
+	return words_refuse(words, "PROPERTY, NEW, SECURE or REMOVE");
 }
 
 /* Removals wait for the end, so that one walk of the subtree serves them all. */
@@ -108,21 +156,14 @@ static bool apply_words(struct call *call, struct key *scope)
 	CLEANUP(words_deinit) struct words words = { call, .next = 2 };
 	CLEANUP(key_release) struct key *unwanted = key_new(span_of(""));
 
-	while (words.next < call->count) {
-		if (words_accept(&words, "PROPERTY")) {
-			if (!define(&words, scope, unwanted))
-				return false;
-		} else if (!words_accept(&words, "REMOVE")) {
-			return words_refuse(&words, "PROPERTY or REMOVE");
-		} else if (!note_unwanted(&words, scope, unwanted)) {
+	while (words.next < call->count)
+		if (!apply_word(&words, scope, unwanted))
 			return false;
-		}
-	}
 	scope_remove_unused(scope, unwanted);
 	return true;
 }
 
-static bool render_changes(struct call *call, const struct changes *changes)
+bool render_scope_changes(struct call *call, const struct changes *changes, size_t *total)
 {
 	CLEANUP(memory_release) struct listed *list = NULL;
 	size_t count = 0;
@@ -136,17 +177,35 @@ static bool render_changes(struct call *call, const struct changes *changes)
 		list[count++] = (struct listed){ value_name(change_value(change)), change->before,
 						 change->after };
 	}
+	*total += count;
 	return render_by_name(call, list, count, true);
+}
+
+static bool render_changes(struct call *call, const struct changes *changes)
+{
+	size_t start = call->out->size, count = 0;
+
+	if (!render_scope_changes(call, changes, &count))
+		return false;
+	resp_wrap_array(call->out, start, count);
+	return true;
 }
 
 bool run_set_scope(struct call *call)
 {
 	struct handle *handle = call->target.handle;
-	CLEANUP(key_release) struct key *before = key_ref(handle->root);
+	const char *path = call->target.path.data;
 
 	if (!target_key(call, &call->target))
 		return false;
-	if (apply_words(call, tree_edit(&handle->root, call->target.path.data)))
+	if (call->operations) {
+		operation_note_redefinition(call, path);
+		return apply_words(call, tree_edit(&handle->root, path));
+	}
+
+	CLEANUP(key_release) struct key *before = key_ref(handle->root);
+
+	if (apply_words(call, tree_edit(&handle->root, path)))
 		return draft_review(call, handle, before, true, render_changes);
 	key_unref(handle->root);
 	handle->root = key_ref(before);

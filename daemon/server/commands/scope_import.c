@@ -8,7 +8,7 @@
  */
 #include "daemon/server/commands/scope_import.h"
 
-#include "daemon/server/commands/policy.h"
+#include "daemon/server/commands/call_policy.h"
 
 static void place_definitions(const struct call *call, const struct key *file, struct key **root)
 {

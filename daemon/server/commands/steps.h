@@ -7,7 +7,7 @@
 #include "daemon/model/value_text.h"
 #include "daemon/server/call_lock.h"
 #include "daemon/server/commands/arguments.h"
-#include "daemon/server/commands/policy.h"
+#include "daemon/server/commands/call_policy.h"
 #include "daemon/server/commands/render.h"
 #include "daemon/server/handle.h"
 

@@ -1,11 +1,11 @@
 /* Changing values: in a handle's draft, or with PUT in a transaction of their own. */
 #include "daemon/server/commands/assignment.h"
+#include "daemon/server/commands/conditions.h"
 #include "daemon/server/commands/draft.h"
+#include "daemon/server/commands/operations.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/guard.h"
 #include "daemon/server/pipeline.h"
-
-#include <inttypes.h>
 
 static bool find_lineage(struct call *call, const struct key *root, struct lineage *lineage)
 {
@@ -26,29 +26,6 @@ bool run_set_data(struct call *call)
 bool run_set_record(struct call *call)
 {
 	return assign(call, assignment_at(call, 2, true));
-}
-
-static bool is_unchanged(struct call *call, struct span since)
-{
-	const struct key *key = tree_find(call->snapshot->tree, call->target.path.data);
-	uint64_t number = 0;
-
-	if (!argument_number(call, since, "the change number", &number))
-		return false;
-	if (!key)
-		return refuse_missing_key(call, call->target.path.data);
-	if (number > call->snapshot->number)
-		return call_fail(call, STATUS_CONFLICT, "there has been no change %" PRIu64 " yet",
-				 number);
-	return key->changed <= number ||
-	       call_fail(call, STATUS_CONFLICT,
-			 "%s has changed since change %" PRIu64 ", last with change %" PRIu64,
-			 call->target.path.data, number, key->changed);
-}
-
-bool run_if_unchanged(struct call *call)
-{
-	return is_unchanged(call, call->arguments[2]) && call_ok(call);
 }
 
 /* Makes the call's transaction, unless the PUT is part of a MULTI, or the value is there already
@@ -113,7 +90,8 @@ static bool put_value(struct call *call)
 
 static bool put_if_unchanged(struct call *call)
 {
-	return is_unchanged(call, call->arguments[0]) && put(call, assignment_at(call, 2, false));
+	return key_is_unchanged(call, call->arguments[0], &(uint64_t){ 0 }) &&
+	       put(call, assignment_at(call, 2, false));
 }
 
 /* A guard or etcd may refuse a write, so nothing can be built on one that they have yet to see. */
@@ -159,21 +137,22 @@ bool run_put_if(struct call *call)
 
 bool run_delete_data(struct call *call)
 {
-	const struct key *key = target_key(call, &call->target);
 	struct span off = span_of("FALSE");
 	struct named_property named;
+	struct lineage lineage;
 
-	if (!key || !argument_property(call, scope_find(call->target.root, call->target.path.data),
-				       call->arguments[2], &named))
+	if (!find_lineage(call, call->target.root, &lineage) ||
+	    !argument_property(call, &lineage, call->arguments[2], &named))
 		return false;
 
-	const struct value *value = key_property(key, named.id);
+	const struct value *value = key_property(lineage.keys[lineage.count - 1], named.id);
 
 	if (!value)
 		return refuse_missing_value(call, call->arguments[2]);
 	if (named.flag)
 		return assign(call, (struct assignment){ call->arguments[2], NULL, &off, 1,
 							 .is_global = true });
+	operation_name_value(call, call->target.path.data, VALUE_PROPERTY, named.id);
 	key_unset(tree_edit(&call->target.handle->root, call->target.path.data), value);
 	return call_ok(call);
 }

@@ -1,10 +1,15 @@
 """Short forms of the wire commands whose replies need unpacking."""
 
-from .resp import Record
+from .resp import Record, encode
 
 
 def number(client):
     return client("GETSYSTEMCHANGENUMBER")
+
+
+def id_of(client, name):
+    """What a global property is set by in a scope."""
+    return client("GETSCHEMA", name)["properties"][0]["id"]
 
 
 def summary(change):
@@ -22,6 +27,14 @@ def changes_in(outcome):
 def feed(client, since, path="/", *options):
     """The changes of each transaction after `since`."""
     return [changes_in(each) for each in client("CHANGES", since, path, 0, *options)[1]]
+
+
+def change(client, operations, *options):
+    return client("CHANGE", encode_all(operations), *options)
+
+
+def encode_all(operations):
+    return b"".join(encode(*operation) for operation in operations)
 
 
 def export(client, path, *options):

@@ -1,5 +1,5 @@
 /* Tells admission who asks, and turns its problems into a call's error. */
-#include "daemon/server/commands/policy.h"
+#include "daemon/server/commands/call_policy.h"
 
 struct policy call_policy(struct call *call, enum origin origin)
 {

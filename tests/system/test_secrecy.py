@@ -1,0 +1,159 @@
+"""Today's definition decides what is a secret, whatever the past says."""
+
+import pytest
+
+from harness import OTHER_USER, needs_root, refused
+from harness.api import change, export, import_, number
+from harness.scopes import APPS, PROD, SHOP, with_keys
+
+PASSWORD = "open-sesame"
+PLAIN = ("SETSCOPE", 0, SHOP, "PROPERTY", "pw", "string")
+SECURE = (*PLAIN, "ATTRIBUTES", "INHERIT|SECURE")
+
+
+def commit(client, *requests):
+    client.commit(*((name, "LAST", *rest) for name, _, *rest in requests), path="/apps")
+
+
+def below_apps(request):
+    return (*request[:2], request[2].removeprefix("/apps"), *request[3:])
+
+
+@pytest.fixture
+def daemon(make_daemon):
+    """Version 2 and the backup `plain` have pw as a plain value. Since then it is a secret."""
+    daemon = make_daemon(with_keys(APPS), config={"access": [
+        {"path": "/apps", "users": [OTHER_USER.uid], "allow": ["write"]}]})
+    commit(daemon.client, below_apps((*PLAIN, "DEFAULT", PASSWORD)))
+    daemon.client.put(PROD, "pw", PASSWORD)
+    daemon.save()
+    daemon.client("BACKUP", "plain")
+    daemon.plain_export = export(daemon.client, SHOP)
+    commit(daemon.client, below_apps(SECURE))
+    daemon.secured = number(daemon.client)
+    return daemon
+
+
+def is_secret(client):
+    return any(each["name"] == "pw" and each["attributes"] & 4
+               for each in client("GETSCOPE", 0, SHOP)["properties"])
+
+
+def the_past(client, *options):
+    return repr([client("LOG", "/apps", *options), client("CHANGES", 1, PROD, 0, *options),
+                 client("DIFF", 1, 2, "/apps", *options),
+                 client("DIFF", 2, "MEMORY", "/apps", *options)])
+
+
+@needs_root
+@pytest.mark.parametrize("afterwards", [
+    [], [("DELETEKEY", 0, "shop")], [("RENAMEKEY", 0, "shop", "store")],
+    [("DELETEDATA", 0, "shop/prod", "pw"), ("SETSCOPE", 0, "shop", "REMOVE", "pw")]])
+def test_earlier_clear_text_is_for_those_who_may_see_secrets(daemon, client, afterwards):
+    commit(client, *afterwards)
+    for _ in ("running", "restarted"):
+        assert PASSWORD not in the_past(daemon.connect(user=OTHER_USER), "REVEAL")
+        assert PASSWORD not in the_past(daemon.client)
+        assert PASSWORD in the_past(daemon.client, "REVEAL")
+        daemon.restart()
+
+
+@needs_root
+def test_a_scope_that_moved_first_hides_its_old_place_too(daemon, client):
+    change(client, [("MAKEKEY", "/apps/old"), ("SETSCOPE", 0, "/apps/old", "NEW", "key", "string"),
+                    ("SETDATA", 0, "/apps/old", "key", "moved-text")])
+    change(client, [("RENAMEKEY", 0, "/apps/old", "new")])
+    change(client, [("SETSCOPE", 0, "/apps/new", "SECURE", "key")])
+    assert "moved-text" not in the_past(daemon.connect(user=OTHER_USER))
+
+
+def adopt(daemon, *options):
+    daemon.client.upload(daemon.history_file(2).read_bytes())
+    return daemon.client("ADOPT", "UPLOADED", *options)
+
+
+GOING_BACK = {
+    "rollback": lambda daemon, *options: daemon.client("RESTOREHISTORY", 2, *options),
+    "restore": lambda daemon, *options: daemon.client("RESTORE", "plain", *options),
+    "adopt": adopt,
+    "import": lambda daemon, *options: import_(daemon.client, daemon.plain_export, SHOP, SHOP,
+                                               *options),
+}
+
+
+@pytest.mark.parametrize("go_back", GOING_BACK.values(), ids=GOING_BACK)
+@pytest.mark.parametrize("removed", [False, True])
+def test_going_back_leaves_it_a_secret_unless_forced(daemon, client, go_back, removed):
+    client.put(PROD, "pw", "newer")
+    if removed:
+        client.delete(SHOP)
+    assert "stays a secret" in go_back(daemon)["problems"][0]["message"]
+    assert is_secret(client) and client.get(PROD, "pw") == PASSWORD
+    go_back(daemon, "FORCE")
+    assert not is_secret(client) and client.get(PROD, "pw") == PASSWORD
+
+
+def test_undo_makes_it_plain_only_by_force(daemon, client):
+    with refused("INVALID_DATA", "pw", "--force"):
+        client("UNDO", daemon.secured)
+    client("UNDO", daemon.secured, "FORCE")
+    assert not is_secret(client)
+
+
+REMOVALS = {
+    "its definition": [("DELETEDATA", 0, "shop/prod", "pw"), ("SETSCOPE", 0, "shop", "REMOVE", "pw")],
+    "its scope": [("DELETEKEY", 0, "shop")],
+}
+
+
+@needs_root
+@pytest.mark.parametrize("removal", REMOVALS.values(), ids=REMOVALS)
+@pytest.mark.parametrize("stop", ["restart", "crash_and_restart"])
+def test_removing_it_and_defining_it_again_takes_force_and_the_right(daemon, removal, stop):
+    commit(daemon.connect(user=OTHER_USER), *removal)
+    getattr(daemon, stop)()
+    user = daemon.connect(user=OTHER_USER)
+    for name in ("pw", "PW"):
+        with refused("INVALID_DATA", "was a secret"):
+            commit(user, ("ADDKEY", 0, "shop/x"), ("SETSCOPE", 0, "shop", "PROPERTY", name, "string"))
+    again = [("MAKEKEY", SHOP), PLAIN]
+    assert [each["code"] for each in change(user, again, "FORCE")["problems"]] == ["ACCESS_DENIED"]
+    assert change(user, [("MAKEKEY", SHOP), SECURE], "DRYRUN")["problems"] == []
+    assert change(daemon.client, again, "FORCE")["number"] and not is_secret(daemon.client)
+    change(user, [("SETSCOPE", 0, SHOP, "REMOVE", "pw")])
+    assert change(user, again)["number"]
+
+
+def test_a_scope_above_or_below_is_no_way_round(client):
+    outcome = change(client, [("DELETEKEY", 0, SHOP), ("MAKEKEY", PROD),
+                              ("SETSCOPE", 0, PROD, "PROPERTY", "pw", "string")])
+    assert [(each["operation"], each["rule"]) for each in outcome["problems"]] == [(3, "secret")]
+    assert change(client, [("SETSCOPE", 0, "/apps/blog", "NEW", "pw", "string")])["number"]
+
+
+def test_force_opens_the_values_and_never_leaves_their_hex(daemon, client):
+    assert change(client, [PLAIN], "FORCE")["problems"] == []
+    assert client.record(PROD, "pw").value == PASSWORD
+    [warning] = change(client, [SECURE])["problems"]
+    assert warning["path"] == PROD and "change it" in warning["message"]
+
+    daemon.save()
+    client.upload(daemon.read().replace(' Attributes="INHERIT | SECURE"', "").encode())
+    with refused("INVALID_DATA", "sealed text"):
+        client("ADOPT", "UPLOADED", "FORCE")
+
+
+def test_a_global_secret_stays_one_without_a_value(client):
+    client("SETSCHEMA", "PROPERTY", "Pin", "STRING", "ATTRIBUTES", "SECURE")
+    with refused("INVALID_DATA", "Pin", "--force"):
+        client("SETSCHEMA", "PROPERTY", "Pin", "STRING")
+    assert change(client, [("SETSCHEMA", "PROPERTY", "Pin", "STRING")], "FORCE")["number"]
+
+
+def test_a_file_with_a_plain_record_of_a_global_secret_has_it_sealed(client):
+    file = with_keys('<IIsConfigObject Location="/a"><Custom Name="UNCPassword" ID="3003"'
+                     ' Value="open" Type="STRING" UserType="IIS_MD_UT_FILE" Attributes="INHERIT"/>'
+                     '</IIsConfigObject>')
+    import_(client, file.encode(), "/a", "/a")
+    assert client.record("/a", "UNCPassword").value is None
+    assert client.get("/a", "UNCPassword") == "open"
