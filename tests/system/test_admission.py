@@ -40,7 +40,8 @@ def replacing(pattern, new):
 
 def setting(path, name, value):
     """An edit that gives the key this attribute, in place of any that it has."""
-    return replacing(rf'(Location ?="{path}")((?:\s+(?!{name}=)[\w.]+="[^"]*")*)(\s+{name}="[^"]*")?',
+    others = rf'(?:\s+(?!{name}=)[\w.]+="[^"]*")*'
+    return replacing(rf'(Location ?="{path}")({others})(\s+{name}="[^"]*")?',
                      rf'\1 {name}="{value}"\2')
 
 
@@ -365,8 +366,9 @@ def test_no_route_passes_the_access_rules(make_daemon, allowed, rule):
         {"path": "/apps", "users": [OTHER_USER.uid], "allow": allowed}])
     before = state(daemon)
     for name, route in ROUTES.items():
+        user = daemon.connect(user=OTHER_USER)
         try:
-            attempt = route.for_anyone and route.prepare(daemon, daemon.connect(user=OTHER_USER), rule)
+            attempt = route.for_anyone and route.prepare(daemon, user, rule)
         except CannotCarry:
             continue
         for text in answers(route, attempt) if attempt else ():
@@ -383,7 +385,7 @@ def test_no_route_changes_a_read_only_share(hosts):
     for name, route in ROUTES.items():
         if name == "undo":  # there can be no change of this host's to undo
             continue
-        for text in answers(route, route.prepare(second.daemon, second.client, dataclasses.replace(GOOD))):
+        for text in answers(route, route.prepare(second.daemon, second.client, GOOD)):
             assert "share" in text and state(second.daemon) == before, name
         second.daemon.save()
 

@@ -2,8 +2,8 @@
 
 A request does what a plain model says, or is refused and changes nothing. A hand edit changes only
 what was typed, and all of that unless status needs attention for the file. After each step the
-rules at the head of scope_values.h hold. METABASE_MODEL_SEEDS and METABASE_MODEL_STEPS make the
-runs more and longer.
+rules at the head of scope_values.h hold, and a user without `secrets` finds no secret's text.
+METABASE_MODEL_SEEDS and METABASE_MODEL_STEPS make the runs more and longer.
 
 A tree is {(path, name): text}. The name "" is the key itself, and "@port" the definition of port.
 """
@@ -19,8 +19,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from harness import Record, ReplyError, key_xml, major_of, metabase_xml, replace_file
-from harness.api import export, import_, number
+from harness import OTHER_USER, Record, ReplyError, key_xml, major_of, metabase_xml, replace_file
+from harness.api import change, export, import_, number
+from harness.onlooker import Onlooker
 
 SEEDS = int(os.environ.get("METABASE_MODEL_SEEDS", "2"))
 STEPS = int(os.environ.get("METABASE_MODEL_STEPS", "40"))
@@ -28,6 +29,7 @@ STEPS = int(os.environ.get("METABASE_MODEL_STEPS", "40"))
 TOP, SHOP, BLOG = "/apps", "/apps/shop", "/apps/blog"
 NAMES = ["port", "path", "wait", "token"]
 GLOBAL_NAME = "path"
+TYPO = "prot"
 FORMS = {"int": r"\d+", "size": r"\d+", "duration": r"\d+s", "string": ".*", "list": ".*"}
 FIRST_SCOPED_ID = 1 << 31
 SETTINGS = {"/": {"KeyType": "IIS_ROOT"},
@@ -152,7 +154,8 @@ def definition_lines(tree, path):
 def with_tree(text, tree):
     """The file with these keys in place of its applications."""
     def element(path):
-        own = {name: value for (at, name), value in values(tree).items() if at == path}
+        own = {name: value for (at, name), value in tree.items()
+               if at == path and name in (*NAMES, TYPO)}
         return key_xml(path, own).replace("</", definition_lines(tree, path) + "</")
     rest = re.sub(rf'<IIsConfigObject\s+Location ="{TOP}.*?</IIsConfigObject>\n', "", text,
                   flags=re.S)
@@ -167,11 +170,13 @@ class Run:
     def __init__(self, daemon, seed):
         self.daemon = daemon
         self.chance = random.Random(seed)
-        self.unique = itertools.count(10)
+        self.unique = itertools.count(7000010)
         self.clear_texts = {}  # of each sealed text that has been seen
         self.buffers = [daemon.read()]
         self.exports = []
         self.transactions = []  # (number, tree before, tree after)
+        self.removed_secrets = set()  # (scope, name)
+        self.onlooker = Onlooker(daemon, TOP)
         self.before = self.memory()
 
     @property
@@ -232,8 +237,42 @@ class Run:
 
     def some_definition(self, name):
         kind = self.chance.choice([*FORMS, "int", "string"])
-        most = self.chance.choice(["", "", next(self.unique) - 8, 9999]) if kind == "int" else ""
+        most = self.chance.choice(["", "", next(self.unique) - 8, 9999999]) if kind == "int" else ""
         return Definition(kind, str(most), name == "token" and self.chance.random() < 0.7)
+
+    def was_secret(self, tree, scope, name):
+        """Whether defining the name there as a plain one, so that `tree` results, takes force."""
+        old = self.before.get((scope, name))
+        gone = {slot for slot, rule in defined(self.before).items() if rule.secure
+                and slot not in tree}
+        return old.secure if old else any(
+            each == name and (within(scope, path) or within(path, scope))
+            for path, each in self.removed_secrets | gone)
+
+    def unseals(self, tree):
+        return [slot for slot, rule in defined(tree).items()
+                if not rule.secure and self.was_secret(tree, *slot)]
+
+    def with_secrets_kept(self, tree):
+        def is_secret(scope, name):
+            rule = meaning(self.before, scope, name[1:])
+            return rule.secure if rule else any(
+                each == name and (within(scope, path) or within(path, scope))
+                for path, each in self.removed_secrets)
+        return {**tree, **{slot: rule._replace(secure=True)
+                           for slot, rule in defined(tree).items() if is_secret(*slot)}}
+
+    def move_on(self, was_forced):
+        after = self.memory()
+        assert was_forced or not self.unseals(after), "a secret has become plain"
+        assert not misfits(after)
+        self.removed_secrets |= {slot for slot, rule in defined(self.before).items() if rule.secure}
+        self.removed_secrets -= defined(after).keys()
+        self.before = after
+        self.onlooker.note(values(after),
+                           lambda *slot: getattr(meaning(after, *slot), "secure", None))
+        if os.geteuid() == 0:
+            self.onlooker.look(keys(after))
 
     def attempt(self, action):
         """The tree afterwards, or None if it was refused."""
@@ -253,14 +292,13 @@ class Run:
         print("   ", *words)
         after = self.attempt(lambda: self.client.commit(words))
         assert after in (None, with_parents(expected))
-        # What a start has let in may excuse a request, or stand in its way.
-        if not misfits(self.before):
-            assert (after is not None) == bool(
-                is_allowed and not nests(expected) and not misfits(expected))
+        assert (after is not None) == bool(is_allowed and not nests(expected)
+                                           and not misfits(expected) and not self.unseals(expected))
 
     def type_one_edit(self, tree):
         kind = self.chance.choice(["value"] * 3 + ["define"] * 3 + ["unset", "undefine", "both",
-                                                                    "copy", "move", "remove"])
+                                                                    "copy", "move", "remove",
+                                                                    "misspell"])
         path, scope, name = self.some_key(tree), self.some_scope(tree), self.chance.choice(NAMES)
         tree, place = dict(tree), self.some_place(tree)
         if kind in ("define", "both"):
@@ -268,6 +306,9 @@ class Run:
         if kind in ("value", "both"):
             path = scope if kind == "both" else path
             tree[path, name] = self.some_value(meaning(tree, path, name))
+        elif kind == "misspell":
+            if slot := self.chance.choice(sorted(values(tree)) or [None]):
+                tree[slot[0], TYPO] = tree.pop(slot)
         elif kind in ("unset", "undefine"):
             slots = values(tree) if kind == "unset" else defined(tree)
             tree.pop(self.chance.choice(sorted(slots) or [None]), None)
@@ -324,8 +365,8 @@ class Run:
         print("   ", self.daemon.status()["last_edit"])
         after = self.memory()
         assert differing(self.before, after) <= edits, "something changed that nobody typed"
-        if not stop:
-            assert misfits(after) <= misfits(self.before)
+        assert not [slot for slot in differing(self.before, after) if slot not in after
+                    and slot[1] in NAMES and (slot[0], TYPO) in wanted], "a typo removed a value"
         if self.needs_attention_for(text):
             return self.save()
         self.buffers.append(text)
@@ -338,7 +379,8 @@ class Run:
     def put(self):
         path, name = self.some_key(), self.chance.choice(NAMES)
         text = self.some_value(meaning(self.before, path, name))
-        self.request(("SETDATA", "LAST", path, name, text), {**self.before, (path, name): text})
+        self.request(("SETDATA", "LAST", path, name, text), {**self.before, (path, name): text},
+                     meaning(self.before, path, name) or not scope_of(self.before, path))
 
     def add(self):
         path = self.some_place(self.before)
@@ -355,6 +397,21 @@ class Run:
                  *(("ATTRIBUTES", "INHERIT|SECURE") if rule.secure else ()))
         self.request(words, {**self.before, (path, f"@{name}"): rule},
                      converts or not is_used(self.before, path, name))
+
+    def make_secret(self):
+        if slots := sorted(defined(self.before)):
+            path, name = slot = self.chance.choice(slots)
+            self.request(("SETSCOPE", "LAST", path, "SECURE", name[1:]),
+                         {**self.before, slot: self.before[slot]._replace(secure=True)})
+
+    def make_plain(self):
+        if slots := sorted(slot for slot, rule in defined(self.before).items() if rule.secure):
+            path, name = slot = self.chance.choice(slots)
+            rule = self.before[slot]
+            words = ("SETSCOPE", 0, path, "PROPERTY", name[1:], rule.type,
+                     *(("MAX", rule.most) if rule.most else ()))
+            assert self.attempt(lambda: change(self.client, [words], "FORCE")) == {
+                **self.before, slot: rule._replace(secure=False)}
 
     def undefine(self):
         path, name = self.some_scope(self.before), self.chance.choice(NAMES)
@@ -387,15 +444,14 @@ class Run:
     def undo(self):
         if not self.transactions:
             return
-        change, old, new = self.chance.choice(self.transactions[-4:])
-        is_latest = change == number(self.client)
-        print("   ", change, differing(old, new))
-        after = self.attempt(lambda: self.client("UNDO", change))
-        assert after or not is_latest or misfits(old)
+        undone, old, new = self.chance.choice(self.transactions[-4:])
+        is_latest = undone == number(self.client)
+        print("   ", undone, differing(old, new))
+        after = self.attempt(lambda: self.client("UNDO", undone))
+        assert after or not is_latest or self.unseals(old)
         if after:
             assert differing(self.before, after) <= differing(old, new) - differing(old, after)
             assert not differing(old, new) & differing(old, after)
-            assert misfits(after) <= misfits(self.before) | misfits(old)
 
     def rollback(self):
         major, minor = self.chance.choice(self.daemon.history())
@@ -406,13 +462,13 @@ class Run:
         after = self.attempt(lambda: self.client("RESTOREHISTORY", f"{major}.{minor}",
                                                  *(("PATH", path) if path != TOP else ())))
         if path == TOP:
-            assert after == old
+            assert after == self.with_secrets_kept(old) or self.unseals(self.with_secrets_kept(old))
         elif after:
             self.check_replaced(path, subtree(old, path), after)
 
     def check_replaced(self, path, wanted, after):
         assert values(subtree(after, path)) == values(wanted)
-        assert defined(wanted).items() <= after.items()
+        assert defined(self.with_secrets_kept(wanted)).items() <= after.items()
         assert not differing(self.before, after) & {*without(self.before, path),
                                                     *values(without(after, path))}
 
@@ -424,7 +480,6 @@ class Run:
         print("   ", source, place, tree)
         if after := self.attempt(lambda: import_(self.client, content, source, place)):
             self.check_replaced(place, subtree(tree, source, place), after)
-            assert misfits(subtree(after, place) | defined(after)) <= misfits(self.before)
 
     def fresh_edit(self):
         self.hand_in(self.daemon.read)
@@ -450,7 +505,6 @@ class Run:
         self.daemon.start() if stop else self.client.pipeline([("RELOAD",)], check=False)
         after = self.memory()
         assert differing(self.before, after) <= {(path, f"@{name}")}
-        assert misfits(after) <= misfits(self.before)
         assert defined(after) == wanted or self.needs_attention_for(text)
 
     def save(self):
@@ -478,13 +532,15 @@ WEIGHTS = {
     Run.put: 6, Run.add: 2, Run.define: 5, Run.undefine: 1.5, Run.copy_or_move: 4, Run.remove: 0.7,
     Run.undo: 3, Run.rollback: 2, Run.export_and_import: 3, Run.fresh_edit: 5, Run.stale_edit: 5,
     Run.schema_edit: 1, Run.save: 2, Run.read_the_file_by_itself: 0.7, Run.crash: 1,
+    Run.make_secret: 2, Run.make_plain: 1.5,
 }
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_values_and_definitions_stay_in_step(make_daemon, seed):
     run = Run(make_daemon(with_tree(metabase_xml(SETTINGS), FIRST_TREE),
-                          config={"save_delay_seconds": 3600}), seed)
+                          config={"save_delay_seconds": 3600, "access": [
+                              {"path": TOP, "users": [OTHER_USER.uid], "allow": ["read"]}]}), seed)
     steps = run.chance.choices(list(WEIGHTS), list(WEIGHTS.values()), k=STEPS)
     for step in [*steps, Run.read_the_file_by_itself]:
         if (TOP, "") not in run.before:
@@ -492,4 +548,4 @@ def test_values_and_definitions_stay_in_step(make_daemon, seed):
             run.before = run.memory()
         print(step.__name__, run.before)
         step(run)
-        run.before = run.memory()
+        run.move_on(was_forced=step is Run.make_plain)

@@ -101,7 +101,8 @@ def test_undo_makes_it_plain_only_by_force(daemon, client):
 
 
 REMOVALS = {
-    "its definition": [("DELETEDATA", 0, "shop/prod", "pw"), ("SETSCOPE", 0, "shop", "REMOVE", "pw")],
+    "its definition": [("DELETEDATA", 0, "shop/prod", "pw"),
+                       ("SETSCOPE", 0, "shop", "REMOVE", "pw")],
     "its scope": [("DELETEKEY", 0, "shop")],
 }
 
@@ -115,7 +116,8 @@ def test_removing_it_and_defining_it_again_takes_force_and_the_right(daemon, rem
     user = daemon.connect(user=OTHER_USER)
     for name in ("pw", "PW"):
         with refused("INVALID_DATA", "was a secret"):
-            commit(user, ("ADDKEY", 0, "shop/x"), ("SETSCOPE", 0, "shop", "PROPERTY", name, "string"))
+            commit(user, ("ADDKEY", 0, "shop/x"),
+                   ("SETSCOPE", 0, "shop", "PROPERTY", name, "string"))
     again = [("MAKEKEY", SHOP), PLAIN]
     assert [each["code"] for each in change(user, again, "FORCE")["problems"]] == ["ACCESS_DENIED"]
     assert change(user, [("MAKEKEY", SHOP), SECURE], "DRYRUN")["problems"] == []
