@@ -280,7 +280,7 @@ enum command_trait {
 	  "RESTOREHISTORY version|LATEST [PATH path] [FORCE] [DRYRUN] [SHOW n]", \
 	  "Goes back to a version, as a new change") \
 	X(undo, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
-	  "UNDO number [FORCE] [DRYRUN] [SHOW n]", "Takes back one transaction") \
+	  "UNDO number [MERGE] [FORCE] [DRYRUN] [SHOW n]", "Takes back one transaction") \
 	X(backup, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "BACKUP name [VERSION n|NEXT|HIGHEST] [OVERWRITE] [PASSWORD password]", \
 	  "Makes a backup") \

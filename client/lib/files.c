@@ -45,7 +45,8 @@ mb_status mb_diff(mb_client *client, const char *from, const char *to, const cha
 mb_status mb_undo(mb_client *client, uint64_t number, unsigned flags, mb_outcome **outcome)
 {
 	return call_result(client,
-			   WORDS(TEXT("UNDO"), NUMBER(number), FLAGS(flags, MB_DRY_RUN | MB_FORCE),
+			   WORDS(TEXT("UNDO"), NUMBER(number),
+				 FLAGS(flags, MB_MERGE | MB_DRY_RUN | MB_FORCE),
 				 listed_changes(client)),
 			   &outcome_shape, outcome);
 }

@@ -685,7 +685,8 @@ mb_status mb_diff(mb_client *client, const char *from, const char *to, const cha
 
 /*
  * Undoes one transaction; MB_CONFLICT if a later one touched its values. Flags: those of
- * mb_restore_history().
+ * mb_restore_history(), and MB_MERGE, which for a hand edit that lacked an earlier one undoes only
+ * the choice between keeping and undoing that.
  */
 mb_status mb_undo(mb_client *client, uint64_t number, unsigned flags, mb_outcome **outcome);
 

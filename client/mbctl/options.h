@@ -47,6 +47,8 @@
 	X(COUNT, "count", 'n', "N", "stop after N transactions") \
 	X(PATH, "path", 0, "PATH", "only at and below this key") \
 	X(CHANGE, "change", 0, "N", "undo change N, and nothing else") \
+	X(OTHER_READING, "other-reading", 0, NULL, \
+	  "with --change: read that hand edit the other way") \
 	X(RESUME, "resume", 0, "FILE", "continue with the text that an earlier edit kept") \
 	X(FORCE, "force", 0, NULL, \
 	  "go ahead in the case that is refused above; an administrator also asks no guard") \
@@ -98,8 +100,14 @@ enum option {
 	OPTION_END
 };
 
-/* Sets of options. Those up to --version go with every command, and share one bit. */
-#define OPTION_BIT(option) ((option) <= OPTION_RELEASE ? 0 : (option)-OPTION_RELEASE)
+/*
+ * Sets of options. Those up to --version go with every command, and share one bit. So do --change
+ * and --other-reading.
+ */
+#define OPTION_BIT(option) \
+	((option) <= OPTION_RELEASE \
+		 ? 0 \
+		 : (option)-OPTION_RELEASE - ((option) >= OPTION_OTHER_READING))
 _Static_assert(OPTION_BIT(OPTION_END) <= 64, "a set of options has 64 bits");
 
 #define WITH(id) (UINT64_C(1) << OPTION_BIT(OPTION_##id))

@@ -138,6 +138,65 @@ void changes_apply(const struct changes *changes, struct key **root, uint64_t nu
 	}
 }
 
+const struct value *change_slot_in(const struct change *change, const struct key *tree)
+{
+	const struct key *key = change->kind == CHANGE_VALUE ? tree_find(tree, change->path) : NULL;
+
+	return key ? key_slot(key, change_value(change)) : NULL;
+}
+
+bool change_is_held(const struct change *change, const struct key *tree)
+{
+	if (change->kind == CHANGE_VALUE)
+		return value_equal(change_slot_in(change, tree), change->after);
+
+	const struct key *key = tree_find(tree, change->path);
+
+	if (change->kind == CHANGE_RENAME)
+		return key && span_equal(key_name(key), path_last_name(change->path));
+	return !key == (change->kind == CHANGE_DELETE);
+}
+
+bool change_agrees_in(const struct change *change, const struct key *one, const struct key *other)
+{
+	if (change->kind == CHANGE_VALUE)
+		return value_equal(change_slot_in(change, one), change_slot_in(change, other));
+	return change->kind != CHANGE_RENAME &&
+	       !tree_find(one, change->path) == !tree_find(other, change->path);
+}
+
+static bool can_apply(const struct change *change, const struct key *tree)
+{
+	const struct key *key = tree_find(tree, change->path);
+
+	if (change->kind != CHANGE_ADD)
+		return key && !(change->kind == CHANGE_DELETE && key_has_content(key));
+
+	CLEANUP(memory_release) char *parent = path_parent(change->path);
+
+	return !key && tree_find(tree, parent);
+}
+
+bool change_apply_if_possible(const struct change *change, struct key **root)
+{
+	if (!can_apply(change, *root))
+		return false;
+	change_apply(change, root, NULL);
+	return true;
+}
+
+void changes_apply_where_possible(const struct changes *changes, struct key **root)
+{
+	for (size_t i = 0; i < changes->count; i++)
+		change_apply_if_possible(&changes->items[i], root);
+}
+
+void changes_mark(struct key **marks, const struct changes *changes)
+{
+	for (size_t i = 0; i < changes->count; i++)
+		change_mark(marks, &changes->items[i]);
+}
+
 void change_mark(struct key **marks, const struct change *change)
 {
 	struct key *key = tree_make(marks, change->path);

@@ -47,9 +47,21 @@ bool changes_reach_file(const struct changes *changes);
 void changes_apply(const struct changes *changes, struct key **root, uint64_t number,
 		   uint64_t time);
 
+/* The value that the tree has in the place of a change's, or NULL. */
+const struct value *change_slot_in(const struct change *change, const struct key *tree);
+/* Whether the tree is as the change would leave it. */
+bool change_is_held(const struct change *change, const struct key *tree);
+/* Whether two trees are alike in what the change is about. A spelling never is. */
+bool change_agrees_in(const struct change *change, const struct key *one, const struct key *other);
+
+/* For a tree that they were not made from: these make no parent, and delete no content. */
+bool change_apply_if_possible(const struct change *change, struct key **root);
+void changes_apply_where_possible(const struct changes *changes, struct key **root);
+
 /* A tree can serve as a set of the values and keys that changes concern. It starts as a bare root.
  */
 void change_mark(struct key **marks, const struct change *change);
+void changes_mark(struct key **marks, const struct changes *changes);
 bool change_is_marked(const struct key *marks, const struct change *change);
 
 static inline const struct value *change_value(const struct change *change)

@@ -13,12 +13,17 @@ struct move_end {
 	bool is_source;
 	bool failed;	     /* some change to it was skipped */
 	const char *partner; /* an end that failed, for which this one is left alone too */
+
+	/* Of a source that has been written to; see moves_follow_written. */
+	const char *destination;
+	bool may_have_moved;
 };
 
 struct moves {
 	struct key *edited;
 	struct move_end *ends; /* in tree order */
 	size_t count;
+	uint64_t comparisons; /* that moves_follow_written has made */
 };
 
 void moves_find(struct moves *moves, const struct key *base, const struct changes *differences);
@@ -30,3 +35,9 @@ struct move_end *moves_end(const struct moves *moves, const char *path); /* or N
  * With `loosely`, any two ends of the same key type count as a move.
  */
 bool moves_spread_failures(struct moves *moves, bool loosely);
+
+/*
+ * Finds where each source went that differs in memory, if one key is clearly the likeliest. False
+ * if no such source may have moved.
+ */
+bool moves_follow_written(struct moves *moves, const struct key *memory);

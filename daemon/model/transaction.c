@@ -29,6 +29,7 @@ void transaction_unref(struct transaction *transaction)
 		return;
 	changes_deinit(&transaction->changes);
 	changes_deinit(&transaction->edit.applied);
+	changes_deinit(&transaction->edit.reading);
 	schema_unref(transaction->schema);
 	share_unref(transaction->share);
 	free(transaction->host);

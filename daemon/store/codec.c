@@ -425,6 +425,11 @@ static void decode_sharing(struct decoder *decoder, struct transaction *transact
 	transaction->route_there = (enum route)decode_up_to(decoder, ROUTE_COUNT - 1);
 }
 
+enum {
+	NOTE_PARTIAL = 1,
+	NOTE_HAS_READING = 2,
+};
+
 void encode_transaction(struct buffer *out, const struct transaction *transaction,
 			const struct keyring *keyring)
 {
@@ -451,8 +456,11 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 	encode_number(out, edit->version.major);
 	encode_number(out, edit->version.minor);
 	encode_number(out, edit->file_hash);
-	encode_number(out, edit->partial);
+	encode_number(out, (edit->partial ? NOTE_PARTIAL : 0) |
+				   (edit->reading.count > 0 ? NOTE_HAS_READING : 0));
 	encode_changes(out, &edit->applied, keyring);
+	if (edit->reading.count > 0)
+		encode_changes(out, &edit->reading, keyring);
 }
 
 static void decode_name(struct decoder *decoder, char name[NAME_BYTES])
@@ -492,8 +500,13 @@ struct transaction *decode_transaction(struct decoder *decoder)
 		edit->version.major = decode_number(decoder);
 		edit->version.minor = decode_number(decoder);
 		edit->file_hash = decode_number(decoder);
-		edit->partial = decode_up_to(decoder, 1);
+
+		uint64_t flags = decode_up_to(decoder, NOTE_PARTIAL | NOTE_HAS_READING);
+
+		edit->partial = flags & NOTE_PARTIAL;
 		decode_changes(decoder, &edit->applied);
+		if (flags & NOTE_HAS_READING)
+			decode_changes(decoder, &edit->reading);
 	}
 	if (!decoder->failed)
 		return transaction;

@@ -2,6 +2,7 @@
 #include "daemon/store/edit.h"
 
 #include "daemon/model/diff.h"
+#include "daemon/model/moved_writes.h"
 
 void edit_deinit(struct edit *edit)
 {
@@ -15,6 +16,8 @@ void edit_deinit(struct edit *edit)
 	key_unref(edit->take_back.base);
 	key_unref(edit->take_back.earlier_base);
 	key_unref(edit->truth.own_base);
+	changes_deinit(&edit->lacked.reverts);
+	key_unref(edit->lacked.base);
 	changes_deinit(&edit->disagreements);
 	merge_deinit(&edit->merge);
 	*edit = (struct edit){ 0 };
@@ -25,12 +28,29 @@ static const struct take_back *take_back_of(const struct edit *edit)
 	return edit->take_back.memory ? &edit->take_back : NULL;
 }
 
+const struct key *edit_origin(const struct edit *edit)
+{
+	if (take_back_of(edit))
+		return edit->take_back.memory;
+	return edit->lacked.base ? edit->lacked.base : edit->base;
+}
+
 /* The base, with the parts that have been applied. */
 static const struct key *base_so_far(const struct edit *edit)
 {
-	if (edit->merge.base)
-		return edit->merge.base;
-	return take_back_of(edit) ? edit->take_back.memory : edit->base;
+	return edit->merge.base ? edit->merge.base : edit_origin(edit);
+}
+
+/* The changes from what the other reading would have made of memory to what this one has. */
+static void note_reading(const struct lacked_edits *lacked, const struct key *memory,
+			 struct changes *reading)
+{
+	CLEANUP(changes_deinit) struct changes restores = { 0 };
+	CLEANUP(key_release) struct key *other = key_ref(memory);
+
+	changes_invert(&lacked->reverts, &restores);
+	changes_apply_where_possible(lacked->base ? &lacked->reverts : &restores, &other);
+	diff_trees(other, memory, reading);
 }
 
 struct transaction *edit_try_part(const struct edit *edit, const struct changes *part,
@@ -45,7 +65,8 @@ struct transaction *edit_try_part(const struct edit *edit, const struct changes 
 	own_rules.refuse_conflicts |= back != NULL;
 	own_rules.keeps_unknown =
 		edit->truth.is_copy || edit->truth.is_ahead || edit->truth.is_foreign;
-	merge_run(merge, snapshot->tree, base_so_far(edit), part, &own_rules);
+	merge_edit(merge, snapshot->tree, base_so_far(edit), part,
+		   (struct whole_edit){ edit_origin(edit), &edit->differences }, &own_rules);
 	if (merge->applied == 0)
 		return NULL;
 
@@ -63,10 +84,11 @@ struct transaction *edit_try_part(const struct edit *edit, const struct changes 
 					   edit->refusals.errors >
 				   0 ||
 			   merge->overridden + edit->merge.overridden > 0 ||
-			   edit->disagreement_kind,
+			   edit->disagreement_kind || edit->lacked.reverts.count > 0,
 	};
 	diff_trees(back ? back->base : edit->base, back ? back->earlier_base : merge->base,
 		   &transaction->edit.applied);
+	note_reading(&edit->lacked, merge->memory, &transaction->edit.reading);
 	return transaction;
 }
 

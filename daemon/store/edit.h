@@ -25,6 +25,12 @@ struct truth {
 	struct error *error;  /* why it could not be recorded */
 };
 
+/* The earlier edits of its major that a file lacks. See earlier_edits.c. */
+struct lacked_edits {
+	struct changes reverts; /* the differences that take them back; none for most files */
+	struct key *base;	/* without them, if they are to stay in memory; else NULL */
+};
+
 struct edit {
 	struct buffer bytes;
 	uint64_t hash;
@@ -37,9 +43,11 @@ struct edit {
 	struct problems refusals; /* parts of the file that are left out before the merge */
 	struct take_back take_back;
 	struct truth truth;
+	struct lacked_edits lacked;
 	enum notice_kind disagreement_kind; /* why memory will not follow the file even so ... */
 	struct changes disagreements;	    /* ... and where */
 	uint64_t serial;
+	uint64_t number;       /* of its last part that has changed memory, or 0 */
 	uint64_t error_file;   /* that it is tried again from, or 0 for MetaBase.xml */
 	bool yields_in_shares; /* to what others have written since its base */
 	bool has_skipped_share;
@@ -47,6 +55,9 @@ struct edit {
 };
 
 void edit_deinit(struct edit *edit);
+
+/* The tree that the differences start from. */
+const struct key *edit_origin(const struct edit *edit);
 
 /* Does no I/O. Gives the transaction to commit, or NULL if nothing applies. */
 struct transaction *edit_merge(struct edit *edit, const struct snapshot *snapshot,

@@ -4,6 +4,7 @@
 #include "daemon/model/diff.h"
 #include "daemon/store/adoption.h"
 #include "daemon/store/base.h"
+#include "daemon/store/earlier_edits.h"
 #include "daemon/store/edit.h"
 #include "daemon/store/edit_warnings.h"
 #include "daemon/store/files.h"
@@ -129,12 +130,17 @@ static void report_disagreements(struct store *store, const struct snapshot *sna
 		store_end_notice(store, SHARED_METABASE);
 		return;
 	}
-	problems_add_disagreements(&disagreements, &edit->disagreements, edit->schema);
+	if (edit->disagreement_kind == NOTICE_SECOND_THOUGHT)
+		problems_add_reverts(&disagreements, &edit->disagreements, edit->schema);
+	else
+		problems_add_disagreements(&disagreements, &edit->disagreements, edit->schema);
 	document_locate(buffer_span(&edit->bytes), &xml, &disagreements);
 	problems_append(problems, &disagreements);
 	store_raise_notice(store, snapshot, SHARED_METABASE, edit->disagreement_kind,
 			   edit->disagreement_kind == NOTICE_OVERRODE ? problems : &disagreements,
 			   &edit->bytes);
+	if (edit->number)
+		store->status.files.notices[SHARED_METABASE].change_number = edit->number;
 }
 
 bool store_compare_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit)
@@ -213,7 +219,9 @@ bool store_admit_edit(struct store *store, const struct snapshot *snapshot, stru
 		store_reject(store, snapshot, edit, FILE_REFUSED, &problems);
 		return false;
 	}
-	check_edited_file(store, snapshot, edit);
+	edit_weigh_earlier_edits(store, snapshot, edit);
+	if (edit->lacked.reverts.count == 0)
+		check_edited_file(store, snapshot, edit);
 	return true;
 }
 
@@ -252,6 +260,27 @@ static void record_minor(struct store *store, const struct snapshot *snapshot, s
 		       back ? "replaced an older file, so its edits were undone:" : "applied",
 		       applied, applied == 1 ? "difference" : "differences", version->major,
 		       version->minor);
+}
+
+/* Without a change in the log there is no other reading to go back to, and the file must do. */
+static void note_lacked_edits(struct store *store, struct edit *edit)
+{
+	const struct lacked_edits *lacked = &edit->lacked;
+	struct problems *problems = &edit->merge.problems;
+
+	changes_invert(&lacked->reverts, &edit->disagreements);
+	edit->disagreement_kind = !edit->number	 ? NOTICE_OTHER_EDITS
+				  : lacked->base ? NOTICE_SECOND_BUFFER
+						 : NOTICE_SECOND_THOUGHT;
+	store->status.files.mixed_majors |= lacked->base != NULL;
+	/* The notice will tell of the errors, and correcting those ends it. */
+	if (problems->errors > 0 && edit->number)
+		problems_add(problems, SEVERITY_WARNING,
+			     (struct place){ .path = lacked->reverts.items->path },
+			     "the file lacks an earlier edit here, which %s; `mbctl rollback "
+			     "--change %" PRIu64 " --other-reading` %s",
+			     lacked->base ? "stays" : "was undone", edit->number,
+			     lacked->base ? "undoes it" : "brings it back");
 }
 
 static void finish_file(struct store *store, const struct snapshot *snapshot, struct edit *edit)
@@ -298,23 +327,26 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 		store_finish_truth(store, snapshot, edit);
 		return;
 	}
+	if (edit->lacked.reverts.count > 0)
+		note_lacked_edits(store, edit);
 	if (merge->problems.count > 0)
 		document_locate(buffer_span(&edit->bytes), &xml, &merge->problems);
-	if (!partial && merge->overridden > 0 && edit_overrode_program(store, snapshot, edit) &&
-	    edit_equals_earlier_minor(store, edit))
+	if (!partial && edit->lacked.reverts.count == 0 && merge->overridden > 0 &&
+	    edit_overrode_program(store, snapshot, edit) && edit_equals_earlier_minor(store, edit))
 		edit->disagreement_kind = NOTICE_OVERRODE;
 	if (merge->applied > 0)
 		record_minor(store, snapshot, edit);
-	store_cache_base(store, edit->take_back.memory ? edit->base : merge->base, edit->schema,
-			 edit->version, NULL);
+	store_cache_base(store,
+			 edit->take_back.memory || merge->applied == 0 ? edit->base : merge->base,
+			 edit->schema, edit->version, NULL);
 	if (edit->error_file)
 		finish_retry(store, snapshot, edit);
 	else
 		finish_file(store, snapshot, edit);
 	store_report_edit(store, METABASE_NAME,
-			  !partial	       ? EDIT_APPLIED
-			  : merge->applied > 0 ? EDIT_PARTIAL
-					       : EDIT_REJECTED,
+			  !partial && !edit->lacked.base ? EDIT_APPLIED
+			  : merge->applied > 0		 ? EDIT_PARTIAL
+							 : EDIT_REJECTED,
 			  merge->applied, &merge->problems);
 	flush_and_prune(store, snapshot);
 }

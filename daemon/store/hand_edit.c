@@ -112,6 +112,8 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 		return PART_FAILED;
 	edit->has_skipped_share |=
 		part->is_shared && edit->yields_in_shares && merge.problems.errors > 0;
+	if (result == COMMIT_DONE && transaction && transaction_changes_anything(transaction))
+		edit->number = transaction->number;
 	if (result == COMMIT_DONE)
 		edit_take_part(edit, &merge);
 	else if (error->status == STATUS_CONFLICT && part->is_shared)
@@ -133,9 +135,7 @@ static enum part_result commit_parts(struct store *store, struct sync_host *host
 	bool has_lost_move = false;
 	struct error error;
 
-	edit_parts_split(&parts, &edit->differences,
-			 edit->take_back.memory ? edit->take_back.memory : edit->base,
-			 host->memory->shares);
+	edit_parts_split(&parts, &edit->differences, edit_origin(edit), host->memory->shares);
 	for (size_t i = 0; i < parts.count; i++) {
 		const struct edit_part *part = &parts.items[i];
 		size_t errors = edit->merge.problems.errors + (i == 0 ? edit->refusals.errors : 0);

@@ -84,3 +84,9 @@ void problems_add_losses(struct problems *problems, const struct changes *change
 {
 	add_differences(problems, changes, schema, "before the start");
 }
+
+void problems_add_reverts(struct problems *problems, const struct changes *changes,
+			  const struct schema *schema)
+{
+	add_differences(problems, changes, schema, "in the earlier edit");
+}

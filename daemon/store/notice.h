@@ -20,6 +20,8 @@ enum notice_kind {
 	NOTICE_STATE_BEHIND,  /* `change_number` is the latest major in the history */
 	NOTICE_SHARE_SKIPPED, /* see waiting_parts.h; `change_number` is the file's major */
 	NOTICE_DROPPED,	      /* by a start, whose change `change_number` is; see truth.c */
+	NOTICE_SECOND_BUFFER, /* these two: see earlier_edits.c */
+	NOTICE_SECOND_THOUGHT,
 	NOTICE_KINDS,
 };
 
@@ -30,10 +32,15 @@ struct notice {
 	char values[1024];	/* the first few that it concerns */
 };
 
+static inline bool notice_has_other_reading(const struct notice *notice)
+{
+	return notice->kind == NOTICE_SECOND_BUFFER || notice->kind == NOTICE_SECOND_THOUGHT;
+}
+
 static inline bool notice_asks_for_rollback(const struct notice *notice)
 {
-	return notice->kind == NOTICE_OVERRODE || notice->kind == NOTICE_STATE_BEHIND ||
-	       notice->kind == NOTICE_DROPPED;
+	return notice_has_other_reading(notice) || notice->kind == NOTICE_OVERRODE ||
+	       notice->kind == NOTICE_STATE_BEHIND || notice->kind == NOTICE_DROPPED;
 }
 
 /* Names the problems of that severity. */
@@ -46,3 +53,6 @@ void problems_add_disagreements(struct problems *problems, const struct changes 
 /* The same where memory has since followed the file. */
 void problems_add_losses(struct problems *problems, const struct changes *changes,
 			 const struct schema *schema);
+/* The same for the changes from a file to an earlier edit. */
+void problems_add_reverts(struct problems *problems, const struct changes *changes,
+			  const struct schema *schema);

@@ -48,22 +48,26 @@ static bool is_undone(const struct change *change, const struct key *tree)
 
 struct undo_check {
 	const struct key *tree;
-	bool undone;
+	bool only_reading, undone;
 };
 
 static bool check_transaction(void *context, const struct transaction *transaction)
 {
 	struct undo_check *check = context;
+	const struct changes *changes =
+		check->only_reading ? &transaction->edit.reading : &transaction->changes;
 
-	check->undone = transaction->changes.count > 0;
-	for (size_t i = 0; check->undone && i < transaction->changes.count; i++)
-		check->undone = is_undone(&transaction->changes.items[i], check->tree);
+	check->undone = changes->count > 0;
+	for (size_t i = 0; check->undone && i < changes->count; i++)
+		check->undone = is_undone(&changes->items[i], check->tree);
 	return false;
 }
 
-static bool change_is_undone(const struct store *store, const struct key *tree, uint64_t number)
+static bool change_is_undone(const struct store *store, const struct key *tree,
+			     const struct notice *notice)
 {
-	struct undo_check check = { tree, false };
+	struct undo_check check = { tree, notice_has_other_reading(notice), false };
+	uint64_t number = notice->change_number;
 	struct journal_scan scan = {
 		.since = number - 1, .until = number, .visit = check_transaction, .context = &check
 	};
@@ -80,11 +84,10 @@ void store_review_notice(struct store *store, const struct snapshot *snapshot,
 
 	if (notice->kind == NOTICE_STATE_BEHIND
 		    ? equals_major(store, snapshot->schema, tree, notice->change_number)
-		    : notice->kind == NOTICE_OVERRODE &&
-			      change_is_undone(store, tree, notice->change_number))
+		    : notice_asks_for_rollback(notice) && change_is_undone(store, tree, notice))
 		store_end_one_notice(store, SHARED_METABASE);
 	if (dropped->kind != NOTICE_NONE &&
-	    (change_is_undone(store, tree, dropped->change_number) ||
+	    (change_is_undone(store, tree, dropped) ||
 	     equals_version(store, snapshot->schema, tree, store->status.files.displaced)))
 		store_end_one_notice(store, SHARED_DROPPED);
 }

@@ -65,38 +65,9 @@ static bool log_read(struct log *log, const struct store *store, const struct sn
 	return journal_read(&store->folder, &scan, &error) && !scan.gap;
 }
 
-static void mark_all(struct key **marks, const struct changes *changes)
-{
-	for (size_t i = 0; i < changes->count; i++)
-		change_mark(marks, &changes->items[i]);
-}
-
 static bool is_edit_of(const struct transaction *transaction, uint64_t major)
 {
 	return transaction->edit.serial && transaction->edit.version.major == major;
-}
-
-static bool can_apply(const struct change *change, const struct key *tree)
-{
-	CLEANUP(memory_release) char *parent = path_parent(change->path);
-	const struct key *key = tree_find(tree, change->path);
-
-	if (change->kind == CHANGE_ADD)
-		return !key && tree_find(tree, parent);
-	if (change->kind == CHANGE_DELETE)
-		return key && !key_has_content(key);
-	return key && !value_is_volatile(change->before) && !value_is_volatile(change->after);
-}
-
-static bool agree(const struct change *change, const struct key *file, const struct key *memory)
-{
-	const struct key *ours = tree_find(memory, change->path);
-	const struct key *theirs = tree_find(file, change->path);
-
-	if (change->kind == CHANGE_VALUE)
-		return value_equal(ours ? key_slot(ours, change_value(change)) : NULL,
-				   theirs ? key_slot(theirs, change_value(change)) : NULL);
-	return change->kind != CHANGE_RENAME && !ours == !theirs;
 }
 
 /* Leaves alone what has been written since, and what the file says too. */
@@ -106,13 +77,12 @@ static void undo(const struct changes *changes, const struct key *written, const
 	CLEANUP(changes_deinit) struct changes inverse = { 0 };
 
 	changes_invert(changes, &inverse);
-	for (size_t i = 0; i < inverse.count; i++) {
-		struct changes one = { .items = &inverse.items[i], .count = 1 };
-
-		if (!written || (!change_is_marked(written, one.items) &&
-				 can_apply(one.items, *tree) && !agree(one.items, file, *tree)))
-			changes_apply(&one, tree, 0, 0);
-	}
+	for (const struct change *change = inverse.items; change < inverse.items + inverse.count;
+	     change++)
+		if (!written ||
+		    !(change_is_marked(written, change) || value_is_volatile(change->before) ||
+		      value_is_volatile(change->after) || change_agrees_in(change, file, *tree)))
+			change_apply_if_possible(change, tree);
 }
 
 void edit_plan_take_back(const struct store *store, const struct snapshot *snapshot,
@@ -138,7 +108,7 @@ void edit_plan_take_back(const struct store *store, const struct snapshot *snaps
 			break;
 		if (!transaction->edit.serial ||
 		    !major_is_older(transaction->edit.version.major, edit->version.major)) {
-			mark_all(&written, &transaction->changes);
+			changes_mark(&written, &transaction->changes);
 			continue;
 		}
 		undo(&transaction->changes, written, edit->document.tree, &memory);
@@ -170,14 +140,14 @@ bool edit_overrode_program(const struct store *store, const struct snapshot *sna
 		const struct changes *changes = &log.items[i]->changes;
 
 		if (log.items[i]->edit.serial == edit->serial) {
-			mark_all(&edited, changes);
+			changes_mark(&edited, changes);
 			continue;
 		}
 		for (size_t j = 0; !is_from_file(log.items[i]) && j < changes->count; j++)
 			if (change_is_marked(edited, &changes->items[j]) &&
 			    !change_is_marked(seen, &changes->items[j]))
 				return true;
-		mark_all(&seen, changes);
+		changes_mark(&seen, changes);
 	}
 	return false;
 }
@@ -208,7 +178,7 @@ static void blame(const struct store *store, const struct snapshot *snapshot,
 		for (size_t j = 0; counts && j < changes->count; j++)
 			if (!change_is_marked(*seen, &changes->items[j]))
 				change_mark(blamed, &changes->items[j]);
-		mark_all(seen, changes);
+		changes_mark(seen, changes);
 	}
 }
 
@@ -238,7 +208,7 @@ void edit_find_disagreements(const struct store *store, const struct snapshot *s
 	if (edit->take_back.memory)
 		changes_apply(&edit->differences, &memory, 0, 0);
 	else
-		mark_all(&edited, &edit->differences);
+		changes_mark(&edited, &edit->differences);
 	diff_trees(file, memory, &all);
 	if (all.count > 0 && writers != WRITERS_ANY)
 		blame(store, snapshot, edit, writers, &seen, &blamed);
@@ -269,7 +239,7 @@ void edit_find_dropped_writes(const struct store *store, const struct snapshot *
 	diff_trees(after, snapshot->tree, &all);
 	for (const struct change *change = all.items; change < all.items + all.count; change++)
 		if (is_worth_naming(change, after, snapshot->tree) &&
-		    !(seen && agree(change, seen, snapshot->tree)))
+		    !(seen && change_agrees_in(change, seen, snapshot->tree)))
 			changes_add(&unseen, *change);
 	if (unseen.count > 0)
 		blame(store, snapshot, &(struct edit){ 0 }, WRITERS_FILES, &explained, &by_files);

@@ -98,10 +98,15 @@ class Run:
         if major_of(self.daemon.read()) < major_of(text):
             self.doubted_edits.append(text)
 
+    def note_second_thought(self, text):
+        if "lacks an earlier hand edit" in str(self.daemon.status()["attention"]):
+            self.doubted_edits.append(text)
+
     def hand_in(self, major, keys):
         text = self.text_of(major, keys)
         self.note_doubt(text)
         result = self.daemon.save_buffer(text)["result"]
+        self.note_second_thought(text)
         if self.model.edit(major, keys):
             assert result == "applied"
         else:
@@ -207,6 +212,7 @@ class Run:
         self.note_doubt(text := self.text_of(major, keys))
         self.daemon.write(text)
         self.daemon.start()
+        self.note_second_thought(text)
         if not self.model.edit(major, keys):
             self.refused_edits.append(text)
             self.replace_the_file()

@@ -224,6 +224,11 @@ static int run_rollback(const struct invocation *invocation)
 	if (option_given(invocation, OPTION_CHANGE) == (invocation->count > 0))
 		fail_usage(invocation, "give either a version from 'mbctl history', or --change "
 				       "with a change number from 'mbctl log'");
+	if (option_given(invocation, OPTION_OTHER_READING)) {
+		if (invocation->count > 0)
+			fail_usage(invocation, "--other-reading needs --change");
+		flags |= MB_MERGE;
+	}
 	if (invocation->count > 0) {
 		const char *version = version_argument(invocation, 0, NULL);
 		const char *path = invocation->count > 1 ? argument_key(invocation, 1) : NULL;
@@ -272,7 +277,9 @@ const struct verb history_verbs[] = {
 	  .summary = "go back to a version, or undo one transaction",
 	  .details = "A rollback is a new change, so it can be undone too. --change undoes one "
 		     "transaction, given its change number from the log. That is refused if a "
-		     "later transaction changed the same values." KEEPS_SECRETS,
+		     "later transaction changed the same values. A hand edit that lacks an earlier "
+		     "one either keeps or undoes that, and --other-reading does the "
+		     "other." KEEPS_SECRETS,
 	  .examples = "rollback --change 42\n"
 		      "rollback 3 /LM/W3SVC/1 --dry-run",
 	  .run = run_rollback },

@@ -61,6 +61,11 @@ static const char *const causes[NOTICE_KINDS] = {
 					     "the changes made since",
 	[NOTICE_OTHER_EDITS] = METABASE_NAME " was replaced by a file that lacks some earlier hand "
 					     "edits; those edits are still in effect",
+	[NOTICE_SECOND_BUFFER] =
+		METABASE_NAME " lacks an earlier hand edit, and seems to be a second "
+			      "buffer of the same version; both edits are in effect",
+	[NOTICE_SECOND_THOUGHT] =
+		METABASE_NAME " lacks an earlier hand edit, which was therefore undone",
 	[NOTICE_OVERRODE] =
 		METABASE_NAME " was replaced by an earlier version, which overrode what "
 			      "programs had written",
@@ -105,6 +110,13 @@ static void add_remedy(struct attention *attention, const struct notice *notice,
 		buffer_printf(sentence,
 			      "; `mbctl rollback --change %" PRIu64 "` brings their values back",
 			      notice->change_number);
+	} else if (notice_has_other_reading(notice)) {
+		buffer_printf(sentence,
+			      "; `mbctl rollback --change %" PRIu64 " --other-reading` %s",
+			      notice->change_number,
+			      notice->kind == NOTICE_SECOND_BUFFER
+				      ? "undoes the earlier one"
+				      : "brings it back, and keeps the later one");
 	} else if (notice->kind == NOTICE_STATE_BEHIND) {
 		buffer_printf(sentence, "; `mbctl rollback %" PRIu64 "` brings them back",
 			      notice->change_number);

@@ -1,7 +1,7 @@
 /* Whole files over the wire. The client opens them; the daemon sees only the transfer buffer. */
 #include "daemon/base/memory.h"
 #include "daemon/model/diff.h"
-#include "daemon/model/merge.h"
+#include "daemon/model/moved_writes.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/scope_import.h"
 #include "daemon/server/commands/steps.h"
@@ -357,7 +357,8 @@ static void merge_edited(struct call *call, const struct key *base, const struct
 	diff_trees(base, edited, &all);
 	confine(call->target.path.data, &all, &differences, problems);
 
-	merge_run(&merge, call->snapshot->tree, base, &differences, &rules);
+	merge_edit(&merge, call->snapshot->tree, base, &differences,
+		   (struct whole_edit){ base, &differences }, &rules);
 	problems_append(problems, &merge.problems);
 	if (problems->errors > 0)
 		return;

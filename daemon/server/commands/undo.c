@@ -21,11 +21,18 @@ static void undoing_deinit(struct undoing *undoing)
 	key_unref(undoing->touched);
 }
 
+static const struct changes *changes_to_undo(const struct undoing *undoing)
+{
+	const struct transaction *transaction = undoing->transaction;
+
+	return call_has(undoing->call, OPTION_MERGE) ? &transaction->edit.reading
+						     : &transaction->changes;
+}
+
 static void note_touched(struct undoing *undoing, const struct changes *changes)
 {
 	undoing->touched = key_new(span_of(""));
-	for (size_t i = 0; i < changes->count; i++)
-		change_mark(&undoing->touched, &changes->items[i]);
+	changes_mark(&undoing->touched, changes);
 }
 
 static bool collides(const struct key *touched, const struct change *later)
@@ -135,10 +142,10 @@ static bool plan_undo(struct call *call)
 
 	if (!scan_log(&undoing, call->number - 1, take_first))
 		return false;
-	note_touched(&undoing, &undoing.transaction->changes);
+	note_touched(&undoing, changes_to_undo(&undoing));
 	if (!scan_log(&undoing, call->number, check_later))
 		return false;
-	changes_invert(&undoing.transaction->changes, &inverse);
+	changes_invert(changes_to_undo(&undoing), &inverse);
 	for (size_t i = 0; i < inverse.count; i++) {
 		struct change change = inverse.items[i];
 		const struct key *key = tree_find(call->snapshot->tree, change.path);
@@ -154,7 +161,9 @@ static bool plan_undo(struct call *call)
 		if (change.kind != CHANGE_VALUE || change.before || change.after)
 			changes_add(plan_changes(call), change);
 	}
-	plan_describe(call, "undo change %" PRIu64, call->number);
+	plan_describe(call, "%s change %" PRIu64,
+		      call_has(call, OPTION_MERGE) ? "take the other reading of" : "undo",
+		      call->number);
 	return admit_undo(call);
 }
 
@@ -171,7 +180,11 @@ static bool find_undo_scope(struct call *call)
 				 "change %" PRIu64
 				 " changed the schema, which is never rolled back",
 				 call->number);
-	note_touched(&undoing, &undoing.transaction->changes);
+	if (call_has(call, OPTION_MERGE) && changes_to_undo(&undoing)->count == 0)
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "change %" PRIu64 " is no hand edit that can be read in two ways",
+				 call->number);
+	note_touched(&undoing, changes_to_undo(&undoing));
 	for (const struct key *key = undoing.touched;
 	     !key->changed && key->value_count == 0 && key_child_count(key) == 1;) {
 		struct cursor cursor;
