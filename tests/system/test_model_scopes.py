@@ -170,7 +170,7 @@ class Run:
     def __init__(self, daemon, seed):
         self.daemon = daemon
         self.chance = random.Random(seed)
-        self.unique = itertools.count(7000010)
+        self.unique = itertools.count(7000020, 2)  # even, so that no maximum looks like a value
         self.clear_texts = {}  # of each sealed text that has been seen
         self.buffers = [daemon.read()]
         self.exports = []
@@ -237,7 +237,7 @@ class Run:
 
     def some_definition(self, name):
         kind = self.chance.choice([*FORMS, "int", "string"])
-        most = self.chance.choice(["", "", next(self.unique) - 8, 9999999]) if kind == "int" else ""
+        most = self.chance.choice(["", "", next(self.unique) - 15, 9999999]) if kind == "int" else ""
         return Definition(kind, str(most), name == "token" and self.chance.random() < 0.7)
 
     def was_secret(self, tree, scope, name):
