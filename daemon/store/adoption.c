@@ -143,7 +143,9 @@ void store_finish_truth(struct store *store, const struct snapshot *snapshot, st
 	}
 	if (problems->count > 0)
 		store_report_edit(store, METABASE_NAME,
-				  problems->errors > 0 ? EDIT_PARTIAL : EDIT_APPLIED,
+				  problems->errors == 0	    ? EDIT_APPLIED
+				  : edit->merge.applied > 0 ? EDIT_PARTIAL
+							    : EDIT_REJECTED,
 				  edit->merge.applied, problems);
 }
 

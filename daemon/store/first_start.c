@@ -164,8 +164,12 @@ static bool value_is_usable(const struct unfit_search *search, const char *path,
 	if (value->kind == VALUE_UNKNOWN)
 		return !scope_find(search->snapshot->tree, path) ||
 		       error_set(error, STATUS_INVALID_DATA, "its scope does not define this name");
-	if (!value->is_scoped || value->kind != VALUE_PROPERTY ||
-	    (value->form != FORM_SEALED && !search->has_warnings))
+	if (!value->is_scoped || value->kind != VALUE_PROPERTY)
+		return true;
+	if (value->form == FORM_PLAIN && secret_text_is_sealed(span_of(value->data)))
+		return error_set(error, STATUS_INVALID_DATA,
+				 "this is a sealed secret, but its Definition lacks SECURE");
+	if (value->form != FORM_SEALED && !search->has_warnings)
 		return true;
 
 	/* One that does not open is told of for as long as that lasts. */
@@ -314,7 +318,7 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 	struct shared_file shared = { .name = file, .path = filename_beside("", file) };
 	bool unused;
 
-	*store = (struct store){ .folder = { options->disk, options->path },
+	*store = (struct store){ .folder = { .disk = options->disk, .path = options->path },
 				 .limits = *options->limits };
 	*snapshot = (struct snapshot){ .tree = key_new(span_of("")) };
 	start_load_keys(&start, &unused);

@@ -42,7 +42,11 @@ static void describe(const struct change *change, const struct schema *schema, c
 	if (change->kind == CHANGE_VALUE) {
 		value_print_brief(schema, change->before, out);
 		buffer_append_string(out, " in the file, ");
-		value_print_brief(schema, change->after, out);
+		/* The file may have made it a secret, whose earlier text is then one too. */
+		value_print_brief(schema,
+				  change->after && value_is_secret(change->before) ? change->before
+										   : change->after,
+				  out);
 		buffer_printf(out, " %s", other);
 	} else if (change->kind == CHANGE_RENAME) {
 		buffer_append_string(out, "spelt differently");

@@ -176,7 +176,7 @@ bool store_open(struct store *store, const struct store_options *options, struct
 	struct file_state *files = &store->status.files;
 	struct error unflushed;
 
-	*store = (struct store){ .folder = { options->disk, options->path },
+	*store = (struct store){ .folder = { .disk = options->disk, .path = options->path },
 				 .limits = *options->limits };
 	*snapshot = (struct snapshot){ 0 };
 	journal_init(journal, &store->folder);

@@ -70,14 +70,18 @@ bool start_round(struct start *start)
 	snapshot_deinit(&start->before_round);
 	start->truth = NULL;
 
-	uint64_t state = store->status.files.metabase.state;
+	struct known_content *known = &store->status.files.metabase;
 
-	if (state == FILE_BROKEN || state == FILE_MISSING ||
+	/* It could not be recorded, or what it displaces could not be kept. */
+	if (start->has_failed || (start->has_adopted && known->state == FILE_TAKEN))
+		return false;
+	/* An earlier start began, and this one could not read the file. It is still an edit. */
+	if (known->state == FILE_TAKEN)
+		*known = (struct known_content){ .state = FILE_WHOLE };
+	if (known->state == FILE_BROKEN || known->state == FILE_MISSING ||
 	    store->status.unreadable.status != STATUS_OK)
 		log_file_event(EVENT_STARTED_FROM_STATE,
 			       folder_file(&store->folder, METABASE_NAME).text,
 			       "cannot be used; starting from the last good state instead");
-	/* A file that is still being taken could not be recorded, or what it displaces not be kept.
-	 */
-	return !start->has_failed && !(start->has_adopted && state == FILE_TAKEN);
+	return true;
 }

@@ -96,8 +96,13 @@ def start_on(daemon, text, ending="stop"):
     return daemon.start()
 
 
+def files_with(daemon, text):
+    return [path for path in daemon.dir.rglob("*") if path.is_file() and text in path.read_bytes()]
+
+
 def ways_back(daemon):
-    return [command.split() for command in re.findall(r"`mbctl (rollback[^`]*)`", attention(daemon))]
+    commands = re.findall(r"`mbctl (rollback[^`]*)`", attention(daemon))
+    return [command.split() for command in commands]
 
 
 @pytest.mark.parametrize("mistake", MISTAKES)
@@ -245,7 +250,35 @@ def test_a_rollback_to_before_a_secret_leaves_it_secret(daemon, since):
     daemon.client.put(APP, "name", "third")
     daemon.save()
     assert '"abc"' not in daemon.read()
-    assert not any(b"third" in path.read_bytes() for path in daemon.dir.rglob("*") if path.is_file())
+    assert files_with(daemon, b"third") == []
+
+
+def test_secure_taken_out_with_a_new_password_leaves_it_in_no_version(daemon):
+    text = replace_once(daemon.read(), *MISTAKES["secret made plain"][:2])
+    start_on(daemon, re.sub(r'\tpw="\w+"', '\tpw="brand new"', text))
+    assert values(daemon, "pw") == ["hunter2"] and "pw" in attention(daemon)
+    daemon.restart()
+    assert set(files_with(daemon, b"brand new")) <= set(daemon.error_files())
+
+
+def test_a_dropped_write_is_not_shown_if_the_file_makes_it_a_secret(daemon):
+    daemon.client.put(APP, "name", "was plain")
+    text = replace_once(with_keys(KEYS), '"name" Type="string"',
+                        '"name" Type="string" Attributes="INHERIT | SECURE"')
+    start_on(daemon, re.sub(r'(VersionNumber=")\d+', r"\g<1>500", text))
+    assert ": name:" in attention(daemon) and "was plain" not in attention(daemon) + daemon.log
+
+
+def test_a_rollback_over_a_rekey_drops_nothing(daemon):
+    old = daemon.read()
+    daemon.mbctl("rekey")
+    start_on(daemon, old)
+    assert values(daemon, "pw") == ["hunter2"] and attention(daemon) == ""
+
+
+def test_a_first_start_tells_of_a_secret_whose_definition_is_plain(daemon, make_daemon):
+    other = make_daemon(replace_once(daemon.read(), *MISTAKES["secret made plain"][:2]))
+    assert re.search("pw: [^;]*SECURE", attention(other))
 
 
 def define_weight(daemon):
@@ -276,7 +309,7 @@ def test_a_scope_that_changes_in_both_files_keeps_both_edits(daemon):
     daemon.write(replace_once(daemon.read(), '"x" Type="int"', '"x" Type="string"'))
     for _ in range(2):
         types = definitions(daemon.start().client, APP)
-        assert (types["x"].lower(), types["y"].lower(), attention(daemon)) == ("string", "float", "")
+        assert (types["x"], types["y"], attention(daemon)) == ("string", "float", "")
         daemon.stop()
 
 

@@ -466,6 +466,20 @@ class Run:
         elif after:
             self.check_replaced(path, subtree(old, path), after)
 
+    def rollback_by_a_start(self):
+        self.daemon.stop()
+        text = self.daemon.history_file(*self.chance.choice(self.daemon.history())).read_text()
+        self.daemon.write(text)
+        edit = self.daemon.start().status()["last_edit"]
+        print("   ", major_of(text), edit)
+        old, after = self.opened(without_repeats(parse(text))), self.memory()
+        assert misfits(after) <= misfits(self.before)
+        named = {each["property"].split(" ")[-1] for each in edit["problems"]} if edit else set()
+        assert {name.lstrip("@") for _, name in differing(old, after)} <= named
+        assert all(after[slot].secure for slot, rule in defined(self.before).items()
+                   if rule.secure and slot in after)
+        self.save()
+
     def check_replaced(self, path, wanted, after):
         assert values(subtree(after, path)) == values(wanted)
         assert defined(self.with_secrets_kept(wanted)).items() <= after.items()
@@ -536,12 +550,17 @@ WEIGHTS = {
 }
 
 
+ROLLBACKS = {Run.put: 4, Run.add: 2, Run.remove: 1, Run.fresh_edit: 5, Run.schema_edit: 1,
+             Run.save: 1, Run.rollback_by_a_start: 3}
+
+
+@pytest.mark.parametrize("weights", [WEIGHTS, ROLLBACKS], ids=["all", "rollbacks"])
 @pytest.mark.parametrize("seed", range(SEEDS))
-def test_values_and_definitions_stay_in_step(make_daemon, seed):
+def test_values_and_definitions_stay_in_step(make_daemon, seed, weights):
     run = Run(make_daemon(with_tree(metabase_xml(SETTINGS), FIRST_TREE),
                           config={"save_delay_seconds": 3600, "access": [
                               {"path": TOP, "users": [OTHER_USER.uid], "allow": ["read"]}]}), seed)
-    steps = run.chance.choices(list(WEIGHTS), list(WEIGHTS.values()), k=STEPS)
+    steps = run.chance.choices(list(weights), list(weights.values()), k=STEPS)
     for step in [*steps, Run.read_the_file_by_itself]:
         if (TOP, "") not in run.before:
             run.client.add(TOP)
