@@ -192,7 +192,8 @@ void scope_find_used(const struct key *scope, const struct key *top, struct key 
 	}
 	for (const struct key *child = cursor_first(&cursor, top); child;
 	     child = cursor_next(&cursor))
-		scope_find_used(scope, child, used);
+		if (!key_is_scope(child)) /* its values have the same ids, but its own definitions */
+			scope_find_used(scope, child, used);
 }
 
 void scope_remove_unused(struct key *scope, const struct key *unwanted)

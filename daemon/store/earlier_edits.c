@@ -228,6 +228,6 @@ void edit_weigh_earlier_edits(const struct store *store, const struct snapshot *
 	}
 	if (reverts->count == 0 || is_undo(store, snapshot, edit, &own))
 		changes_deinit(reverts);
-	else if (is_second_buffer(store, &edits, &own))
+	else if (!edit->lacked.is_followed && is_second_buffer(store, &edits, &own))
 		keep_earlier_edits(edit);
 }

@@ -16,6 +16,7 @@
 #include "daemon/model/secrecy.h"
 #include "daemon/store/adoption.h"
 #include "daemon/store/base.h"
+#include "daemon/store/earlier_edits.h"
 #include "daemon/store/edit_warnings.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
@@ -77,6 +78,23 @@ static bool equals_a_version(struct start *start, const struct edit *edit)
 	struct key *tree = store_read_version(start->store, edit->schema, version, &bytes, &error);
 
 	return tree && trees_equal(tree, edit->document.tree);
+}
+
+/* Such a file goes the way of a live edit, which follows it too, and offers the other reading. */
+static bool lacks_earlier_edit(const struct start *start, struct edit *edit)
+{
+	if (edit->version.minor == 0 ||
+	    !version_equal(edit->version, start->store->status.files.saved))
+		return false;
+	edit->lacked.is_followed = true;
+	diff_trees(edit->base, edit->document.tree, &edit->differences);
+	edit_weigh_earlier_edits(start->store, start->snapshot, edit);
+
+	bool lacks = edit->lacked.reverts.count > 0;
+
+	changes_deinit(&edit->differences);
+	changes_deinit(&edit->lacked.reverts);
+	return lacks;
 }
 
 /*
@@ -168,6 +186,8 @@ bool truth_take(struct start *start, struct edit *edit, const struct problems *w
 
 	bool is_foreign = !edit->base || edit_is_from_elsewhere(store, edit);
 
+	if (!is_certain && !is_foreign && lacks_earlier_edit(start, edit))
+		return false;
 	edit->truth = (struct truth){ .is_taken = true,
 				      .is_ahead = is_ahead,
 				      .is_copy = is_copy,

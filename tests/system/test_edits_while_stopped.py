@@ -225,6 +225,15 @@ def test_going_back_over_hand_edits_alone_needs_no_attention(daemon):
     assert values(daemon, "x") == ["1"] and attention(daemon) == ""
 
 
+def test_a_second_buffer_is_the_truth_but_undoes_no_edit_unseen(daemon):
+    buffer = daemon.read()
+    start_on(daemon, replace_once(buffer, 'x="1"', 'x="5"'))
+    start_on(daemon, replace_once(buffer, '"120"', '"45"'))
+    assert values(daemon, "x") == ["1"] and ": x:" in attention(daemon)
+    daemon.mbctl(*ways_back(daemon)[0])
+    assert values(daemon, "x") == ["5"] and daemon.client.get(SERVICE, "ConnectionTimeout") == 45
+
+
 def test_a_mistake_and_a_dropped_write_are_both_told(daemon):
     daemon.client.put(APP, "y", "99")
     text = replace_once(with_keys(KEYS), *added('port="70000"'))
@@ -279,6 +288,13 @@ def test_a_rollback_over_a_rekey_drops_nothing(daemon):
 def test_a_first_start_tells_of_a_secret_whose_definition_is_plain(daemon, make_daemon):
     other = make_daemon(replace_once(daemon.read(), *MISTAKES["secret made plain"][:2]))
     assert re.search("pw: [^;]*SECURE", attention(other))
+
+
+def test_a_rollback_brings_back_a_scope_below_one_that_took_its_place(daemon):
+    old, before = daemon.read(), state(daemon)
+    daemon.client.delete(APP)
+    daemon.client.commit(("SETSCOPE", "LAST", "/apps", "PROPERTY", "port", "string"))
+    assert state(start_on(daemon, old)) == before
 
 
 def define_weight(daemon):

@@ -550,8 +550,7 @@ WEIGHTS = {
 }
 
 
-ROLLBACKS = {Run.put: 4, Run.add: 2, Run.remove: 1, Run.fresh_edit: 5, Run.schema_edit: 1,
-             Run.save: 1, Run.rollback_by_a_start: 3}
+ROLLBACKS = {Run.remove: 1, Run.fresh_edit: 8, Run.schema_edit: 1, Run.rollback_by_a_start: 3}
 
 
 @pytest.mark.parametrize("weights", [WEIGHTS, ROLLBACKS], ids=["all", "rollbacks"])
