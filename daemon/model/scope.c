@@ -190,9 +190,10 @@ void scope_find_used(const struct key *scope, const struct key *top, struct key 
 		if (definition)
 			key_set(used, definition);
 	}
+	/* In a merge a scope may appear below, whose values have the same ids. */
 	for (const struct key *child = cursor_first(&cursor, top); child;
 	     child = cursor_next(&cursor))
-		if (!key_is_scope(child)) /* its values have the same ids, but its own definitions */
+		if (!key_is_scope(child))
 			scope_find_used(scope, child, used);
 }
 

@@ -475,7 +475,10 @@ class Run:
         old, after = self.opened(without_repeats(parse(text))), self.memory()
         assert misfits(after) <= misfits(self.before)
         named = {each["property"].split(" ")[-1] for each in edit["problems"]} if edit else set()
-        assert {name.lstrip("@") for _, name in differing(old, after)} <= named
+        if edit and edit["result"] == "rejected":
+            assert after == self.before and self.needs_attention_for(text)
+        else:
+            assert {name.lstrip("@") for _, name in differing(old, after)} <= named
         assert all(after[slot].secure for slot, rule in defined(self.before).items()
                    if rule.secure and slot in after)
         self.save()
