@@ -34,9 +34,10 @@ struct merger {
 	struct merge *merge;
 	const struct merge_rules *rules;
 	struct moves moves;
-	struct key *reread;  /* the current key's values that a definition moved to another slot */
-	struct key *applied; /* marks what this pass has changed in memory by a difference */
-	struct key *refused; /* marks what admission has refused, in any pass */
+	struct key *reread; /* the current key's values that a definition moved to another slot */
+	struct changes applied;	   /* the differences that this pass has changed memory by, ... */
+	struct key *applied_marks; /* ... marked only if admission refuses something */
+	struct key *refused;	   /* marks what admission has refused, in any pass */
 	struct problems refusals;
 	size_t held_back; /* differences that were skipped for those */
 	bool has_new_refusal, refuses_all;
@@ -77,7 +78,7 @@ static bool is_admitted(struct merger *merger, const struct change *change)
 		merger->held_back++;
 		return false;
 	}
-	change_mark(&merger->applied, change);
+	changes_add(&merger->applied, *change);
 	return true;
 }
 
@@ -388,7 +389,12 @@ static void settle_scope(struct merger *merger, const struct key *memory, const 
 
 static bool hold_back(struct merger *merger, const struct change *change)
 {
-	if (!change || !change_is_marked(merger->applied, change))
+	if (!merger->applied_marks) {
+		merger->applied_marks = key_new(span_of(""));
+		for (size_t i = 0; i < merger->applied.count; i++)
+			change_mark(&merger->applied_marks, &merger->applied.items[i]);
+	}
+	if (!change || !change_is_marked(merger->applied_marks, change))
 		return false;
 	change_mark(&merger->refused, change);
 	return merger->has_new_refusal = true;
@@ -440,8 +446,8 @@ static void merge_until_admitted(struct merger *merger, const struct key *memory
 		*merger->merge = (struct merge){ .memory = key_ref(memory), .base = key_ref(base) };
 		if (merger->refuses_all)
 			return;
-		key_unref(merger->applied);
-		merger->applied = key_new(span_of(""));
+		changes_deinit(&merger->applied);
+		key_release(&merger->applied_marks);
 		merge_pass(merger, differences);
 		for (size_t i = 0; differences->redefines && i < differences->count; i++)
 			if (change_is_definition(&differences->items[i]) &&
@@ -498,7 +504,8 @@ void merge_run(struct merge *merge, const struct key *memory, const struct key *
 	merge->problems = causes;
 	moves_deinit(&merger.moves);
 	problems_deinit(&merger.refusals);
-	key_unref(merger.applied);
+	changes_deinit(&merger.applied);
+	key_unref(merger.applied_marks);
 	key_unref(merger.refused);
 	key_unref(merger.reread);
 }

@@ -2,7 +2,6 @@
 #include "daemon/server/server.h"
 
 #include "daemon/base/log.h"
-#include "daemon/model/known_secrets.h"
 
 static const char *const worker_names[WORKER_ROLES] = { "history", "bulk", "queries" };
 
@@ -12,7 +11,6 @@ void server_start(struct server *server, uint64_t first_handle)
 
 	server->started_ms = uv_now(state->loop);
 	state->size = tree_measure(state->now.tree, "/");
-	known_secrets_add_tree(&state->now.known_secrets, state->now.tree);
 	handle_table_init(&server->handles, state, first_handle);
 	for (size_t i = 0; i < PENDING_KEY_BUCKETS; i++)
 		list_init(&server->pending_keys[i]);

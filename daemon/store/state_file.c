@@ -149,10 +149,10 @@ enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *c
 	checkpoint->base.minor = decode_number(&content);
 	snapshot->schema = decode_schema(&content);
 	snapshot->tree = decode_tree(&content);
-	if (envelope_version(buffer_span(&bytes)) >= 3 && decode_number(&content))
-		snapshot->known_secrets = decode_tree(&content);
-	else if (snapshot->tree)
+	if (envelope_version(buffer_span(&bytes)) < 3 && snapshot->tree)
 		known_secrets_add_tree(&snapshot->known_secrets, snapshot->tree);
+	else if (decode_number(&content))
+		snapshot->known_secrets = decode_tree(&content);
 	snapshot->shares = decode_shares(&content);
 	checkpoint->has_name_clashes = content.has_name_clashes;
 	if (snapshot->schema && !content.failed)

@@ -237,7 +237,8 @@ class Run:
 
     def some_definition(self, name):
         kind = self.chance.choice([*FORMS, "int", "string"])
-        most = self.chance.choice(["", "", next(self.unique) - 15, 9999999]) if kind == "int" else ""
+        maxima = ["", "", next(self.unique) - 15, 9999999] if kind == "int" else [""]
+        most = self.chance.choice(maxima)
         return Definition(kind, str(most), name == "token" and self.chance.random() < 0.7)
 
     def was_secret(self, tree, scope, name):
