@@ -244,7 +244,7 @@ def by_start(stop):
             stop(daemon)
             daemon.write(rule.edit(daemon.read()))
             status = daemon.start().status()
-            assert bool(status["attention"]) == (rule is not GOOD)
+            assert bool(status["attention"]) == bool(rule.word)
             return said(status["last_edit"]) if status["last_edit"] else ""
         return attempt
     return route
@@ -381,12 +381,12 @@ def test_no_route_changes_a_read_only_share(hosts):
     second.join("READONLY")
     second.wait_for_state("following")
     second.daemon.save()
-    before = state(second.daemon)
+    before, rule = state(second.daemon), dataclasses.replace(GOOD, word="share")
     for name, route in ROUTES.items():
         if name == "undo":  # there can be no change of this host's to undo
             continue
-        for text in answers(route, route.prepare(second.daemon, second.client, GOOD)):
-            assert "share" in text and state(second.daemon) == before, name
+        for text in answers(route, route.prepare(second.daemon, second.client, rule)):
+            assert rule.word in text and state(second.daemon) == before, name
         second.daemon.save()
 
 
