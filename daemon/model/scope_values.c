@@ -104,16 +104,18 @@ static bool print_alike(const struct schema *schema, const struct value *a, cons
 bool scope_same_text(const struct scope_rules *rules, const struct value *old,
 		     const struct value *value)
 {
+	/* Reading a file seals the text of a value whose definition is SECURE on only one side. */
+	const struct value *sealed = old->form == FORM_SEALED ? old : value;
+	const struct value *other = sealed == old ? value : old;
 	struct error unused;
-	/* Reading a file seals the text of a value whose definition has become SECURE. */
 	CLEANUP(value_release)
 	struct value *opened =
-		rules->keyring && old->form != FORM_SEALED && value->form == FORM_SEALED
-			? secret_open(rules->keyring, value, &unused)
+		rules->keyring && sealed->form == FORM_SEALED && other->form != FORM_SEALED
+			? secret_open(rules->keyring, sealed, &unused)
 			: NULL;
 
 	return print_alike(rules->schema, old, value) ||
-	       (opened && print_alike(rules->schema, old, opened));
+	       (opened && print_alike(rules->schema, other, opened));
 }
 
 /* JSON has quotes of its own, so the same text would say something else. */

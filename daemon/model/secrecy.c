@@ -33,34 +33,97 @@ struct keeping {
 	struct problems *warnings;
 };
 
-static bool is_secret_today(const struct keeping *keeping, const char *path, const char *name)
+static bool is_secret_today(const struct snapshot *today, const char *path, const char *name)
 {
 	const struct value *definition =
-		scope_definition_called(scope_find(keeping->today->tree, path), span_of(name));
+		scope_definition_called(scope_find(today->tree, path), span_of(name));
 
 	return definition ? definition_is_secret(definition)
-			  : known_secrets_near(keeping->today->known_secrets, path, name);
+			  : known_secrets_near(today->known_secrets, path, name);
+}
+
+struct value *secrecy_revise(const struct snapshot *today, const char *path,
+			     const struct value *definition)
+{
+	struct property property;
+
+	if (definition_is_secret(definition) ||
+	    !is_secret_today(today, path, value_name(definition)) ||
+	    !definition_unpack(definition, &property))
+		return NULL;
+	property.attributes |= ATTRIBUTE_SECURE;
+	property.default_text = NULL; /* a secret has none */
+	return definition_pack(&property);
+}
+
+/* Whether a file's scope is the one that memory has at another path, and the file has not. */
+struct moved_scope {
+	const struct key *file, *scope, *found;
+};
+
+static bool find_old_place(void *context, const char *path, const struct key *old)
+{
+	struct moved_scope *moved = context;
+	size_t count = scope_definition_count(moved->scope), common = 0;
+
+	if (key_is_scope(tree_find(moved->file, path)))
+		return true;
+	for (size_t i = 1; i <= count; i++)
+		common += scope_definition_called(
+				  old,
+				  span_of(value_name(
+					  moved->scope->values[moved->scope->value_count - i]))) !=
+			  NULL;
+	if (2 * common > count)
+		moved->found = old;
+	return !moved->found;
+}
+
+struct following {
+	struct snapshot *today;
+	const struct key *file, *memory;
+};
+
+static bool follow_scope(void *context, const char *path, const struct key *scope)
+{
+	const struct following *following = context;
+	struct moved_scope moved = { following->file, scope, NULL };
+	bool is_doubtful = false;
+
+	if (key_is_scope(tree_find(following->memory, path)))
+		return true;
+	for (size_t i = scope->value_count - scope_definition_count(scope); i < scope->value_count;
+	     i++)
+		is_doubtful |= !definition_is_secret(scope->values[i]) &&
+			       known_secrets_anywhere(following->today->known_secrets,
+						      value_name(scope->values[i]));
+	if (is_doubtful && !scopes_walk(following->memory, "/", find_old_place, &moved))
+		scope_share(tree_make(&following->today->tree, path), moved.found);
+	return true;
+}
+
+bool secrecy_follow_moves(struct snapshot *today, const struct key *file)
+{
+	if (!today->known_secrets)
+		return false;
+
+	CLEANUP(key_release) struct key *memory = key_ref(today->tree);
+
+	scopes_walk(file, "/", follow_scope, &(struct following){ today, file, memory });
+	return today->tree != memory;
 }
 
 static bool keep_definition(struct keeping *keeping, const char *path, const struct value *old)
 {
-	struct property property;
+	CLEANUP(value_release) struct value *definition = secrecy_revise(keeping->today, path, old);
 
-	if (definition_is_secret(old) || !is_secret_today(keeping, path, value_name(old)) ||
-	    !definition_unpack(old, &property))
+	if (!definition)
 		return false;
-	property.attributes |= ATTRIBUTE_SECURE;
-	property.default_text = NULL; /* a secret has none */
-
-	CLEANUP(value_release) struct value *definition = definition_pack(&property);
-
 	key_set(tree_edit(keeping->root, path), definition);
 	if (keeping->warnings)
-		problems_add(
-			keeping->warnings, SEVERITY_WARNING,
-			(struct place){ .path = path, .property = property.name },
-			"stays a secret, although it is none there; only --force makes a secret "
-			"plain");
+		problems_add(keeping->warnings, SEVERITY_WARNING,
+			     (struct place){ .path = path, .property = value_name(old) },
+			     STAYS_SECRET);
 	return true;
 }
 

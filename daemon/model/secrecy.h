@@ -9,6 +9,18 @@
 /* Whether a value or definition that once stood at the path is of what is a secret now. */
 bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value);
 
+#define STAYS_SECRET "stays a secret, although it is none there; only --force makes a secret plain"
+
+/* A definition from a file, made SECURE; or NULL if it is already, or is no secret today. */
+struct value *secrecy_revise(const struct snapshot *today, const char *path,
+			     const struct value *definition);
+
+/*
+ * Gives `today` a scope's definitions also where the file has moved that scope to, so that it takes
+ * its secrets along. False if the file has moved none that may matter.
+ */
+bool secrecy_follow_moves(struct snapshot *today, const struct key *file);
+
 /*
  * For a tree from an older file: makes each property that is a secret today one there too, and
  * seals its values. `warnings`, which may be NULL, gains one for each definition.

@@ -7,12 +7,11 @@
 
 #include <inttypes.h>
 
-struct key *store_read_version(const struct store *store, const struct schema *schema,
-			       struct version version, struct buffer *bytes, struct error *error)
+static struct key *read_tree(const struct store *store, struct xml_context xml,
+			     struct version version, struct buffer *bytes, struct error *error)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(document_deinit) struct document document = { 0 };
-	struct xml_context xml = store_xml_context(store, schema, &widest_limits);
 
 	if (!version_read(&store->folder, version, bytes, error))
 		return NULL;
@@ -23,6 +22,32 @@ struct key *store_read_version(const struct store *store, const struct schema *s
 		return NULL;
 	}
 	return document_lasting_tree(&document);
+}
+
+static struct xml_context context_of(const struct store *store, const struct schema *schema,
+				     const struct snapshot *today)
+{
+	struct xml_context xml = store_xml_context(store, schema, &widest_limits);
+
+	xml.today = today;
+	return xml;
+}
+
+struct key *store_read_version(const struct store *store, const struct schema *schema,
+			       struct version version, struct buffer *bytes, struct error *error)
+{
+	return read_tree(store, context_of(store, schema, NULL), version, bytes, error);
+}
+
+struct key *store_read_base(const struct store *store, const struct snapshot *today,
+			    struct version version, struct buffer *bytes, struct error *error)
+{
+	return read_tree(store, context_of(store, today->schema, today), version, bytes, error);
+}
+
+struct xml_context store_base_context(const struct store *store, const struct edit *edit)
+{
+	return context_of(store, edit->schema, edit->today.tree ? &edit->today : NULL);
 }
 
 bool store_find_base(struct store *store, struct edit *edit, struct error *error)
@@ -37,7 +62,8 @@ bool store_find_base(struct store *store, struct edit *edit, struct error *error
 		return error_set(error, STATUS_VERSION_NOT_FOUND,
 				 "IIS_Global has no HistoryMajorVersionNumber, so there is no "
 				 "version to compare the file with");
-	if (store->base.tree && store->base.version.major == major &&
+	/* The tree in hand may be older than a secret, and would differ from the file in that. */
+	if (store->base.tree && store->base.version.major == major && !document->made_secret &&
 	    store->base.schema == edit->schema) {
 		edit->version = store->base.version;
 		edit->base = key_ref(store->base.tree);
@@ -51,7 +77,8 @@ bool store_find_base(struct store *store, struct edit *edit, struct error *error
 			"the file is based on version %" PRIu64
 			", which is not in the history, so there is nothing to compare it with",
 			major);
-	edit->base = store_read_version(store, edit->schema, edit->version, &bytes, error);
+	edit->base =
+		read_tree(store, store_base_context(store, edit), edit->version, &bytes, error);
 	return edit->base != NULL;
 }
 

@@ -99,9 +99,10 @@ static enum detected examine_absence(struct store *store, const struct snapshot 
 static bool parse(struct store *store, const struct snapshot *snapshot, struct edit *edit,
 		  struct problems *problems)
 {
-	struct xml_context xml = store_xml_context(store, edit->schema, &store->limits);
+	struct xml_context xml = store_edit_context(store, snapshot, &store->limits);
 
-	xml.known_scopes = xml.memory = snapshot->tree;
+	snapshot_deinit(&edit->today);
+	edit->today = snapshot_copy(snapshot);
 	return document_read_like(buffer_span(&edit->bytes), &xml, store->base.tree,
 				  &edit->document, problems);
 }

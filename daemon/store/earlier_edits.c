@@ -88,16 +88,24 @@ static void read_edits(struct earlier_edits *edits, const struct store *store,
 		journal_read(&store->folder, &scan, &unused);
 }
 
-bool edit_follows_edit_of(const struct store *store, const struct snapshot *snapshot,
-			  const struct edit *edit, const struct change *change)
+struct key *edit_find_secrets_by_hand(const struct store *store, const struct snapshot *snapshot,
+				      const struct edit *edit)
 {
 	CLEANUP(earlier_edits_deinit) struct earlier_edits edits = { .edit = edit };
-	CLEANUP(key_release) struct key *edited = key_new(span_of(""));
+	struct key *marks = key_new(span_of(""));
 
 	read_edits(&edits, store, snapshot);
-	for (size_t i = 0; i < edits.count; i++)
-		changes_mark(&edited, &edits.items[i].changes);
-	return change_is_marked(edited, change);
+	for (size_t i = 0; i < edits.count; i++) {
+		const struct changes *changes = &edits.items[i].changes;
+
+		for (const struct change *change = changes->items;
+		     change < changes->items + changes->count; change++)
+			if (change_is_definition(change) && change->before &&
+			    !definition_is_secret(change->before) &&
+			    definition_is_secret(change->after))
+				change_mark(&marks, change);
+	}
+	return marks;
 }
 
 /* Two edits may add the same parent. A key that has content is judged by that. */

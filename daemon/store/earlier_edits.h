@@ -11,6 +11,6 @@
 void edit_weigh_earlier_edits(const struct store *store, const struct snapshot *snapshot,
 			      struct edit *edit);
 
-/* Whether such an edit has changed what the change is about. */
-bool edit_follows_edit_of(const struct store *store, const struct snapshot *snapshot,
-			  const struct edit *edit, const struct change *change);
+/* Marks the definitions that such edits have made SECURE. */
+struct key *edit_find_secrets_by_hand(const struct store *store, const struct snapshot *snapshot,
+				      const struct edit *edit);

@@ -8,6 +8,7 @@ void edit_deinit(struct edit *edit)
 {
 	buffer_deinit(&edit->bytes);
 	schema_unref(edit->schema);
+	snapshot_deinit(&edit->today);
 	document_deinit(&edit->document);
 	key_unref(edit->base);
 	changes_deinit(&edit->differences);

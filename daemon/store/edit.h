@@ -37,6 +37,8 @@ struct edit {
 	uint64_t hash;
 	bool is_verbatim;      /* its bytes can serve as a version just as they are */
 	struct schema *schema; /* by which it was read */
+	struct snapshot
+		today; /* memory then, for its secrets; without a tree if they do not count */
 	struct document document;
 	struct key *base;
 	struct version version; /* of the base */

@@ -6,7 +6,7 @@
 #include "daemon/store/base.h"
 #include "daemon/store/earlier_edits.h"
 #include "daemon/store/edit.h"
-#include "daemon/store/edit_warnings.h"
+#include "daemon/store/edit_checks.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/store/notice.h"
@@ -143,6 +143,13 @@ static void report_disagreements(struct store *store, const struct snapshot *sna
 		store->status.files.notices[SHARED_METABASE].change_number = edit->number;
 }
 
+/* Unless today's secrets have made it differ from its file, since those may change again. */
+static void cache_base_as_read(struct store *store, const struct edit *edit)
+{
+	if (store->base.tree != edit->base && !edit->document.made_secret)
+		store_cache_base(store, edit->base, edit->schema, edit->version, NULL);
+}
+
 bool store_compare_edit(struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
 	struct file_state *files = &store->status.files;
@@ -155,7 +162,7 @@ bool store_compare_edit(struct store *store, const struct snapshot *snapshot, st
 	store->redone_hash = 0;
 	document_reconcile(&edit->document, edit->base, &xml, &edit->refusals);
 	diff_trees(edit->base, edit->document.tree, &edit->differences);
-	edit_add_warnings(edit, edit->base, &edit->differences, files);
+	edit_check(store, snapshot, edit);
 	edit->serial = files->edit_serial + 1;
 	if (edit->differences.count > 0 || edit->refusals.errors > 0)
 		return true;
@@ -171,8 +178,7 @@ bool store_compare_edit(struct store *store, const struct snapshot *snapshot, st
 	if (own)
 		files->metabase.prepared_hash = 0;
 	accept_file(store, edit, FILE_WHOLE);
-	if (store->base.tree != edit->base)
-		store_cache_base(store, edit->base, edit->schema, edit->version, NULL);
+	cache_base_as_read(store, edit);
 	problems_append(&problems, &edit->refusals); /* only warnings, here */
 	if (problems.count > 0)
 		document_locate(buffer_span(&edit->bytes), &xml, &problems);
@@ -336,9 +342,10 @@ void store_finish_edit(struct store *store, const struct snapshot *snapshot, str
 		edit->disagreement_kind = NOTICE_OVERRODE;
 	if (merge->applied > 0)
 		record_minor(store, snapshot, edit);
-	store_cache_base(store,
-			 edit->take_back.memory || merge->applied == 0 ? edit->base : merge->base,
-			 edit->schema, edit->version, NULL);
+	if (edit->take_back.memory || merge->applied == 0)
+		cache_base_as_read(store, edit);
+	else
+		store_cache_base(store, merge->base, edit->schema, edit->version, NULL);
 	if (edit->error_file)
 		finish_retry(store, snapshot, edit);
 	else
@@ -374,7 +381,9 @@ static void add_minor(struct store *store, const struct snapshot *snapshot, cons
 bool store_record_arrival(struct store *store, const struct snapshot *snapshot,
 			  const struct edit_note *note)
 {
-	CLEANUP(edit_deinit) struct edit edit = { .schema = schema_ref(snapshot->schema) };
+	CLEANUP(edit_deinit)
+	struct edit edit = { .schema = schema_ref(snapshot->schema),
+			     .today = snapshot_copy(snapshot) };
 	const struct file_state *files = &store->status.files;
 	struct error error;
 
@@ -403,7 +412,7 @@ void store_redo_edit(struct store *store, const struct snapshot *snapshot,
 	struct shared_file file;
 	struct error error;
 	CLEANUP(key_release)
-	struct key *tree = store_read_version(store, snapshot->schema, before, &bytes, &error);
+	struct key *tree = store_read_base(store, snapshot, before, &bytes, &error);
 
 	if (tree) {
 		changes_apply(&note->applied, &tree, 0, 0);

@@ -2,18 +2,19 @@
 #include "daemon/store/provenance.h"
 
 #include "daemon/model/diff.h"
+#include "daemon/store/base.h"
 #include "daemon/store/history.h"
 #include "daemon/store/store.h"
 
 /* Each minor costs a parse. Minor 0 is always tried, and then the latest within these bounds. */
 static const uint64_t least_minors_tried = 32, most_bytes_tried = 256 * MIB;
 
-static bool read_minor(const struct store *store, const struct edit *edit, uint64_t minor,
-		       struct document *document)
+bool edit_read_minor(const struct store *store, const struct edit *edit, uint64_t minor,
+		     struct document *document)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct xml_context xml = store_xml_context(store, edit->schema, &widest_limits);
+	struct xml_context xml = store_base_context(store, edit);
 	struct error error;
 
 	return version_read(&store->folder, (struct version){ edit->version.major, minor }, &bytes,
@@ -26,7 +27,8 @@ uint64_t version_change_number(const struct store *store, const struct edit *edi
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
 
-	return read_minor(store, edit, edit->version.minor, &document) ? document.change_number : 0;
+	return edit_read_minor(store, edit, edit->version.minor, &document) ? document.change_number
+									    : 0;
 }
 
 typedef bool minor_test(const struct edit *edit, const struct document *minor);
@@ -40,7 +42,7 @@ static bool any_minor(const struct store *store, const struct edit *edit, uint64
 	for (uint64_t i = 0; i < end && i <= most; i++) {
 		CLEANUP(document_deinit) struct document document = { 0 };
 
-		if (!read_minor(store, edit, i ? end - i : 0, &document))
+		if (!edit_read_minor(store, edit, i ? end - i : 0, &document))
 			continue;
 		*has_first |= i == 0;
 		if (test(edit, &document))

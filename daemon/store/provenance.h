@@ -8,6 +8,9 @@
 #include "daemon/store/edit.h"
 #include "daemon/store/store.h"
 
+/* A version of the edit's major. False if it cannot be read. */
+bool edit_read_minor(const struct store *store, const struct edit *edit, uint64_t minor,
+		     struct document *document);
 /* The ChangeNumber that a version's file states, or 0 if it cannot be read. */
 uint64_t version_change_number(const struct store *store, const struct edit *edit);
 void file_state_note_accepted(struct file_state *files, uint64_t major, uint64_t change_number);

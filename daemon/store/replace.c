@@ -22,6 +22,7 @@ void shared_file_init(struct shared_file *file, const struct directory *folder, 
 	file->folder = folder;
 	file->name = name;
 	file->known = known;
+	file->secrets = NULL;
 	file->path = file_target(folder->disk, folder_file(folder, "%s", name).text);
 	file->backup = filename_beside(file->path.text, backup);
 }
@@ -155,7 +156,7 @@ static bool swap_back(const struct shared_file *file, struct error *error)
 	       shared_file_clear_backup(file, true, error) && shared_file_changed(file, error);
 }
 
-static bool swap(const struct shared_file *file, struct error *error)
+static bool swap(const struct shared_file *file, bool may_be_unfinished, struct error *error)
 {
 	struct disk *disk = file->folder->disk;
 	const char *displaced = file->backup.text;
@@ -176,7 +177,7 @@ static bool swap(const struct shared_file *file, struct error *error)
 		return false;
 	if (finished_hash(disk, displaced, &has_writer) != file->known->hash)
 		return swap_back(file, error);
-	if (has_writer || file->known->state == FILE_BROKEN)
+	if (has_writer || may_be_unfinished)
 		return error_file_adopt(file->folder, displaced, error);
 	return disk_did(disk->remove(disk, displaced), "remove", displaced, error) &&
 	       file_sync_name(disk, displaced, error);
@@ -199,7 +200,8 @@ static bool fill_gap(const struct shared_file *file, struct error *error)
 }
 
 /* True if the file is there, and holds nothing that would be lost. */
-static bool is_handled(const struct shared_file *file, bool *missing, struct error *error)
+static bool is_handled(const struct shared_file *file, bool *missing, bool *may_be_unfinished,
+		       struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	int result = shared_file_read(file, 0, &bytes);
@@ -216,23 +218,30 @@ static bool is_handled(const struct shared_file *file, bool *missing, struct err
 		return false;
 	if (result < 0 || content_hash(buffer_span(&bytes)) != file->known->hash)
 		return shared_file_changed(file, error);
-	return file->known->state == FILE_WHOLE ||
-	       (error_file_keep(file->folder, buffer_span(&bytes), &number, error) &&
-		error_file_spare(file->folder, number, error));
+	if (file->known->state == FILE_WHOLE)
+		return true;
+
+	bool has_secrets = file->secrets && document_seal_secrets(&bytes, file->secrets);
+
+	/* Keeping the file itself, for a writer that cannot be seen, would keep its clear text. */
+	*may_be_unfinished = file->known->state == FILE_BROKEN && !has_secrets;
+	return error_file_keep(file->folder, buffer_span(&bytes), &number, error) &&
+	       error_file_spare(file->folder, number, error);
 }
 
 bool shared_file_replace(const struct shared_file *file, struct error *error)
 {
 	struct disk *disk = file->folder->disk;
 	struct file_info info;
-	bool missing = false;
+	bool missing = false, may_be_unfinished = false;
 
 	if (!shared_file_is_free(file, error) ||
 	    !disk_did(disk->describe(disk, file->backup.text, &info), "examine", file->backup.text,
 		      error))
 		return false;
-	if (!(is_handled(file, &missing, error) ? swap(file, error)
-						: missing && fill_gap(file, error)))
+	if (!(is_handled(file, &missing, &may_be_unfinished, error)
+		      ? swap(file, may_be_unfinished, error)
+		      : missing && fill_gap(file, error)))
 		return false;
 	file->known->hash = file->known->prepared_hash;
 	file->known->size = info.size;

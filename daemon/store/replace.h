@@ -2,14 +2,16 @@
 #pragma once
 
 #include "daemon/store/file_state.h"
+#include "daemon/xml/document.h"
 
 /* MetaBase.xml or MBSchema.xml. */
 struct shared_file {
 	const struct directory *folder;
 	const char *name;
 	struct known_content *known;
-	struct filename path;	/* where its symbolic links lead */
-	struct filename backup; /* the .bak beside that */
+	struct filename path;		   /* where its symbolic links lead */
+	struct filename backup;		   /* the .bak beside that */
+	const struct xml_context *secrets; /* by which an error file is sealed, or NULL */
 };
 
 void shared_file_init(struct shared_file *file, const struct directory *folder, const char *name,

@@ -32,6 +32,7 @@ void store_raise_notice(struct store *store, const struct snapshot *snapshot, en
 			struct buffer *bytes)
 {
 	struct notice *notice = &store->status.files.notices[file];
+	struct xml_context xml = store_edit_context(store, snapshot, &widest_limits);
 
 	*notice = (struct notice){ .kind = kind, .change_number = snapshot->number };
 	if (kind == NOTICE_SHARE_SKIPPED)
@@ -44,6 +45,8 @@ void store_raise_notice(struct store *store, const struct snapshot *snapshot, en
 	store->pending.error_file = store->pending.files = true;
 	store->pending.error_kind = file;
 	buffer_move(&store->pending.error_bytes, bytes);
+	if (file != SHARED_SCHEMA)
+		document_seal_secrets(&store->pending.error_bytes, &xml);
 }
 
 void store_end_one_notice(struct store *store, enum shared_kind file)

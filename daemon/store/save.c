@@ -177,6 +177,7 @@ static bool save_files(struct store *store, const struct snapshot *snapshot,
 bool store_save(struct store *store, const struct snapshot *snapshot, enum save_reason reason,
 		struct error *error)
 {
+	struct xml_context secrets = store_edit_context(store, snapshot, &widest_limits);
 	struct shared_file metabase, schema;
 	struct error obstacle = { 0 };
 	bool retry = reason == SAVE_RETRY;
@@ -196,6 +197,7 @@ bool store_save(struct store *store, const struct snapshot *snapshot, enum save_
 		return true;
 	}
 	store_metabase_file(store, &metabase);
+	metabase.secrets = &secrets;
 	store_schema_file(store, &schema);
 
 	/* A retry runs twice a second, so it checks for the obstacle before it writes or logs. */

@@ -87,6 +87,18 @@ static inline struct xml_context store_xml_context(const struct store *store,
 	return (struct xml_context){ schema, limits, &store->keyring, .known_scopes = NULL };
 }
 
+/* For what people have written. */
+static inline struct xml_context store_edit_context(const struct store *store,
+						    const struct snapshot *today,
+						    const struct limits *limits)
+{
+	struct xml_context xml = store_xml_context(store, today->schema, limits);
+
+	xml.known_scopes = xml.memory = today->tree;
+	xml.today = today;
+	return xml;
+}
+
 static inline uint64_t store_now(const struct store *store)
 {
 	return store->folder.disk->now(store->folder.disk);

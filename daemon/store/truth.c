@@ -17,7 +17,7 @@
 #include "daemon/store/adoption.h"
 #include "daemon/store/base.h"
 #include "daemon/store/earlier_edits.h"
-#include "daemon/store/edit_warnings.h"
+#include "daemon/store/edit_checks.h"
 #include "daemon/store/files.h"
 #include "daemon/store/history.h"
 #include "daemon/store/provenance.h"
@@ -75,7 +75,7 @@ static bool equals_a_version(struct start *start, const struct edit *edit)
 			return true;
 
 	CLEANUP(key_release)
-	struct key *tree = store_read_version(start->store, edit->schema, version, &bytes, &error);
+	struct key *tree = store_read_base(start->store, start->snapshot, version, &bytes, &error);
 
 	return tree && trees_equal(tree, edit->document.tree);
 }
@@ -156,7 +156,7 @@ static void compare_with_memory(struct start *start, struct edit *edit)
 		secrets_keep(&wanted, start->snapshot, &store->keyring, &edit->refusals);
 	keep_shares(start, edit, &wanted);
 	diff_trees(edit->base, wanted, &edit->differences);
-	edit_add_warnings(edit, edit->base, &edit->differences, &store->status.files);
+	edit_check(store, start->snapshot, edit);
 }
 
 bool truth_take(struct start *start, struct edit *edit, const struct problems *warnings)
@@ -273,8 +273,6 @@ static bool tell_of_dropped_writes(struct start *start, const struct transaction
 	buffer_append(&bytes, edit->bytes.data, edit->bytes.size);
 	store_raise_notice(store, start->snapshot, SHARED_DROPPED, NOTICE_DROPPED, &problems,
 			   &bytes);
-	/* The file becomes a version anyway, and that has its secrets sealed. */
-	store->pending.error_file = edit->document.clear_secrets == 0;
 	files->notices[SHARED_DROPPED].change_number = start->snapshot->number + 1;
 	files->displaced = displaced;
 	edit->truth.has_dropped = true;

@@ -156,6 +156,20 @@ bool custom_read_named(const struct child *child, struct custom *custom)
 	       custom->name.data && custom->text.data && id != ID_KEY_TYPE;
 }
 
+bool custom_contradicts(const struct child *child, const struct property *property)
+{
+	struct fields fields = split_fields(child->start_tag);
+	struct span attributes = fields.raw[FIELD_ATTRIBUTES], type = fields.raw[FIELD_TYPE];
+	enum syntax syntax;
+	uint8_t parsed;
+
+	return (attributes.data && !(attributes_parse(text_trim(attributes), &parsed) &&
+				     parsed == property->attributes)) ||
+	       (type.data && !((syntax_parse(text_trim(type), &syntax) ||
+				scope_syntax_parse(text_trim(type), &syntax)) &&
+			       syntax_data_type(syntax) == syntax_data_type(property->syntax)));
+}
+
 static bool is_secure(const struct property *property)
 {
 	return property && (property->attributes & ATTRIBUTE_SECURE);

@@ -23,3 +23,6 @@ bool custom_read_named(const struct child *child, struct custom *custom);
  */
 struct value *custom_keep_raw(const struct xml_context *xml, const struct child *child,
 			      struct spans *tags, bool *clear);
+
+/* Whether it has a Type or Attributes that are not those of the scope's property. */
+bool custom_contradicts(const struct child *child, const struct property *property);

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "daemon/xml/clear_secrets.h"
 #include "daemon/xml/document_core.h"
 #include "daemon/xml/locate.h"
 #include "daemon/xml/reader.h"

@@ -17,12 +17,17 @@ void document_deinit(struct document *document)
 	key_release(&document->tree);
 	key_release(&document->inherited);
 	key_release(&document->borrowed);
+	key_release(&document->gaps);
+	key_release(&document->made_secret);
+	problems_deinit(&document->ignored);
+	free(document->ignored_hashes);
 	free(document->inherited_path);
 	free(document->password_lock);
 	for (size_t i = 0; i < document->suspect_count; i++) {
 		free(document->suspects[i].path);
 		value_unref(document->suspects[i].value);
 		free(document->suspects[i].raw);
+		free(document->suspects[i].nested);
 	}
 	free(document->suspects);
 	*document = (struct document){ 0 };

@@ -2,9 +2,10 @@
 #pragma once
 
 #include "daemon/base/limits.h"
+#include "daemon/base/problem.h"
 #include "daemon/model/schema.h"
 #include "daemon/model/secret.h"
-#include "daemon/model/tree.h"
+#include "daemon/model/snapshot.h"
 
 #define MAJOR_MOST UINT64_C(9999999999)
 
@@ -17,13 +18,16 @@ struct xml_context {
 	const struct key *known_scopes;
 	/* NULL for a stored file. Otherwise a scope has no global names but those set here. */
 	const struct key *memory;
+	/* NULL, or memory: what is a secret there is read as one, whatever its Definition says. */
+	const struct snapshot *today;
 };
 
 /* A value whose text may be what an XML library, or a slip, made of another. See reconcile.h. */
 struct suspect {
 	char *path;
 	struct value *value;
-	char *raw;	/* NULL for a secret */
+	char *raw;	/* NULL for a secret; for an element, why it cannot be understood */
+	char *nested;	/* the path that such an element has for its Location, or NULL */
 	bool one_line;	/* its key's start tag is, as libraries write them */
 	bool untouched; /* that tag has a raw line end and tab, so no library has rewritten it */
 };
@@ -34,14 +38,18 @@ struct document {
 	bool has_major;
 	uint64_t change_number;
 	size_t clear_secrets;
-	bool lacks_definitions; /* the tree has some from `known_scopes` that the file has not */
-	struct key *borrowed;	/* a tree of those that it uses, or NULL */
-	size_t volatile_values; /* they are in the tree, with a warning each */
-	struct key *inherited;	/* of an export: the values of IIsInheritedProperties, or NULL */
+	bool lacks_definitions;	 /* the tree has some from the context that the file has not */
+	struct key *borrowed;	 /* a tree of those that it uses, or NULL */
+	struct key *gaps;	 /* with that, those of scopes of which it defines other names */
+	struct key *made_secret; /* a tree of the definitions that `today` has overruled, or NULL */
+	size_t volatile_values;	 /* they are in the tree, with a warning each */
+	struct key *inherited;	 /* of an export: the values of IIsInheritedProperties, or NULL */
 	char *inherited_path;
 	char *password_lock; /* IIS_Global's PasswordLock, or NULL */
 	struct suspect *suspects;
 	size_t suspect_count;
+	struct problems ignored;  /* an error for each part that leaves no trace in the tree ... */
+	uint64_t *ignored_hashes; /* ... and the hash of its text */
 };
 
 void document_deinit(struct document *document);

@@ -3,6 +3,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/scope_values.h"
+#include "daemon/model/secrecy.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/custom.h"
 #include "daemon/xml/definition_tag.h"
@@ -15,7 +16,7 @@ static void clear(struct entries *entries)
 {
 	for (size_t i = 0; i < entries->count; i++)
 		value_unref(entries->items[i].value);
-	entries->count = 0;
+	entries->count = entries->causes.size = 0;
 	key_unref(entries->definitions);
 	entries->definitions = NULL;
 }
@@ -24,6 +25,7 @@ void entries_deinit(struct entries *entries)
 {
 	clear(entries);
 	free(entries->items);
+	buffer_deinit(&entries->causes);
 	for (size_t i = 0; i < COUNT_OF(entries->recent); i++)
 		value_unref(entries->recent[i].value);
 	attribute_reader_deinit(&entries->reader);
@@ -263,11 +265,14 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 	if ((scope_in_force(entries) || entries->known) && custom_read_named(child, &custom) &&
 	    find_scoped(entries, xml_value(custom.name, &entries->reader.text), &scoped)) {
 		entry->text = custom.text;
+		entry->is_overruled = custom_contradicts(child, &scoped);
 		return read_scoped(entries, &scoped, entry);
 	}
 	if (!custom_read(xml->schema, child, &custom, &reading.error) ||
 	    !check_custom_id(entries, &custom, &reading.error)) {
 		entry->value = custom_keep_raw(xml, child, tags, &entry->clear);
+		entry->cause = entries->causes.size;
+		buffer_append(&entries->causes, reading.error.text, strlen(reading.error.text) + 1);
 		entries_report(entries, SEVERITY_WARNING, child->whole.data,
 			       custom.name.size ? custom.name : child->name, reading.error.text);
 		return true;
@@ -316,6 +321,22 @@ static bool make_room(struct entries *entries, size_t count)
 	return true;
 }
 
+static void keep_secret(struct entries *entries, struct entry *definition)
+{
+	const struct snapshot *today = entries->reader.xml->today;
+	CLEANUP(value_release)
+	struct value *revised =
+		today && !entries->scope
+			? secrecy_revise(today, entries->element->path.data, definition->value)
+			: NULL;
+
+	if (!revised)
+		return;
+	key_set(entries->definitions, revised);
+	definition->value = revised;
+	definition->made_secret = true;
+}
+
 /* They come first, since the attributes depend on them. Each entry still lacks its reference. */
 static bool read_definitions(struct entries *entries, struct entry *children)
 {
@@ -339,6 +360,7 @@ static bool read_definitions(struct entries *entries, struct entry *children)
 				       error.text);
 			return false;
 		}
+		keep_secret(entries, &children[i]);
 	}
 	return true;
 }

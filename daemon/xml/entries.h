@@ -14,6 +14,9 @@ struct entry {
 	struct value *value; /* a reference; to take them all, set the count to zero */
 	enum entry_form origin;
 	bool clear;	   /* the text holds a secret in clear */
+	bool made_secret;  /* it is a Definition that lacks SECURE, and has been given it */
+	bool is_overruled; /* it is a Custom, of which only the Value counts */
+	size_t cause;	   /* of a VALUE_RAW: an offset in `causes` */
 	struct span whole; /* an attribute's includes the space before it */
 	struct span text;  /* between the quotes of its value; unset for a name or VALUE_RAW */
 };
@@ -41,6 +44,7 @@ struct entries {
 
 	struct entry *items; /* of the last element, in the file's order, without its comments */
 	size_t count, capacity;
+	struct buffer causes; /* why some of them cannot be understood */
 
 	const struct element *element;
 	struct recent_entry recent[1024];

@@ -14,7 +14,7 @@ static const size_t large_file = 64 * KIB;
 void file_scopes_init(struct file_scopes *scopes, const struct key *known, size_t file_size)
 {
 	*scopes = (struct file_scopes){ NULL, key_new(span_of("")), key_new(span_of("")),
-					.has_any = false };
+					key_new(span_of("")), .has_any = false };
 	if (known)
 		scopes->known = file_size < large_file ? key_ref(known) : scopes_extract(known);
 }
@@ -24,6 +24,7 @@ void file_scopes_deinit(struct file_scopes *scopes)
 	key_unref(scopes->known);
 	key_unref(scopes->borrowed);
 	key_unref(scopes->taken);
+	key_unref(scopes->gaps);
 }
 
 static bool fail(struct entries *entries, const char *at, const char *message)
@@ -110,7 +111,7 @@ bool file_scopes_read_entries(struct file_scopes *scopes, struct entries *entrie
 
 struct lending {
 	const struct key *known;
-	struct key **root;
+	struct key **root, **gaps;
 	struct problems *problems;
 };
 
@@ -126,6 +127,8 @@ static bool add_borrowed(void *context, const char *path, const struct key *borr
 			     "Definition, and scopes do not nest");
 		return false;
 	}
+	if (key_is_scope(key))
+		scope_share(tree_make(lending->gaps, path), borrowed);
 	if (key)
 		scope_share(key, key_is_scope(key) ? borrowed : tree_find(lending->known, path));
 	return true;
@@ -135,5 +138,5 @@ bool file_scopes_add_borrowed(struct file_scopes *scopes, struct key **root,
 			      struct problems *problems)
 {
 	return scopes_walk(scopes->borrowed, "/", add_borrowed,
-			   &(struct lending){ scopes->known, root, problems });
+			   &(struct lending){ scopes->known, root, &scopes->gaps, problems });
 }

@@ -8,6 +8,7 @@ struct file_scopes {
 	struct key *known;    /* the context's scopes, or NULL */
 	struct key *borrowed; /* a tree of the definitions that were taken from there */
 	struct key *taken;    /* the same for one element */
+	struct key *gaps; /* at the end, those of keys that have other definitions in the file */
 	bool has_any;
 	bool has_lent; /* a definition was borrowed */
 	bool has_late; /* one came after a key below it */

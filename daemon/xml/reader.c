@@ -13,12 +13,14 @@
  * diff is quick. A shared key must not be changed, so going back into one copies it.
  *
  * A scope's definitions decide how the keys below it are read. In the rare file that has them after
- * such a key, the first pass serves only to find them, and a second reads the file again.
+ * such a key, the first pass serves only to find them, and a second reads the file again. So it is
+ * with an old buffer that moves a scope which has gained a secret since.
  */
 #include "daemon/xml/reader.h"
 
 #include "daemon/base/memory.h"
 #include "daemon/model/children.h"
+#include "daemon/model/secrecy.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/commented_keys.h"
 #include "daemon/xml/entries.h"
@@ -27,6 +29,7 @@
 #include "protocol/text.h"
 
 #include <inttypes.h>
+#include <xxhash.h>
 
 enum {
 	FEW_VALUES = 24, /* up to here, sorting by insertion beats qsort */
@@ -206,6 +209,53 @@ static const struct key *find_scope(const struct reader *reader, const struct el
 	return scope_of(&lineage, depth);
 }
 
+/* The hash leaves out what an XML library may change. */
+static void note_ignored(struct reader *reader, struct span text, struct span name,
+			 const char *cause)
+{
+	CLEANUP(memory_release) char *property = memory_string(name);
+	CLEANUP(buffer_deinit) struct buffer bare = { .secret = true };
+	struct document *document = reader->document;
+	const struct element *element = reader->entries.element;
+	struct place place = xml_place(reader->entries.file, text_trim(text).data);
+
+	place.path = element->kind == ELEMENT_KEY ? element->path.data : NULL;
+	place.property = property;
+	if (problems_full(&document->ignored))
+		return;
+	for (size_t i = 0; i < text.size; i++)
+		if (!xml_is_space(text.data[i]) && text.data[i] != '"' && text.data[i] != '\'')
+			buffer_append_char(&bare, text.data[i]);
+	document->ignored_hashes =
+		memory_extend(document->ignored_hashes, document->ignored.count, sizeof(uint64_t));
+	document->ignored_hashes[document->ignored.count] = XXH3_64bits(bare.data, bare.size);
+	problems_add(&document->ignored, SEVERITY_ERROR, place, "%s", cause);
+}
+
+static void warn_of_ignored(struct reader *reader, struct span text, struct span name,
+			    const char *cause)
+{
+	entries_report(&reader->entries, SEVERITY_WARNING, text_trim(text).data, name, cause);
+	note_ignored(reader, text, name, cause);
+}
+
+static void note_entry(struct reader *reader, const struct entry *entry)
+{
+	struct document *document = reader->document;
+	const struct element *element = reader->entries.element;
+
+	document_note_suspect(document, &reader->entries, entry);
+	if (entry->is_overruled)
+		warn_of_ignored(reader, entry->whole, span_of(value_name(entry->value)),
+				"its Type and Attributes have no effect: in a scope, the "
+				"Definition decides those");
+	if (!entry->made_secret)
+		return;
+	if (!document->made_secret)
+		document->made_secret = key_new(span_of(""));
+	key_set(tree_make(&document->made_secret, element->path.data), entry->value);
+}
+
 static bool fill_key(struct reader *reader, struct key *key, const struct element *element)
 {
 	struct entries *entries = &reader->entries;
@@ -224,7 +274,7 @@ static bool fill_key(struct reader *reader, struct key *key, const struct elemen
 		reader->document->clear_secrets += entries->items[i].clear;
 		reader->document->volatile_values += value_is_volatile(reader->values[i]);
 		if (element->kind == ELEMENT_KEY)
-			document_note_suspect(reader->document, element, &entries->items[i]);
+			note_entry(reader, &entries->items[i]);
 	}
 	if (!sort_values(reader, &count))
 		return false;
@@ -266,8 +316,8 @@ static void read_global_attribute(struct reader *reader, const struct xml_raw_at
 		document->password_lock =
 			memory_string(xml_value(attribute->value, &entries->reader.text));
 	} else if (global_misplaces(entries->reader.xml->schema, attribute->name)) {
-		entries_report(entries, SEVERITY_WARNING, attribute->name.data, attribute->name,
-			       NAME_GLOBAL " is not a key, so a property has no effect here");
+		warn_of_ignored(reader, attribute->whole, attribute->name,
+				NAME_GLOBAL " is not a key, so a property has no effect here");
 	}
 }
 
@@ -278,9 +328,8 @@ static void read_global(struct reader *reader, const struct element *element)
 	for (size_t i = 0; i < element->attribute_count; i++)
 		read_global_attribute(reader, &element->attributes[i]);
 	for (size_t i = 0; i < element->child_count; i++)
-		entries_report(&reader->entries, SEVERITY_WARNING, element->children[i].whole.data,
-			       element->children[i].name,
-			       NAME_GLOBAL " is not a key, so an element has no effect here");
+		warn_of_ignored(reader, element->children[i].whole, element->children[i].name,
+				NAME_GLOBAL " is not a key, so an element has no effect here");
 }
 
 static void add_commented_keys(struct reader *reader, const struct spans *comments,
@@ -302,6 +351,9 @@ static bool read_element(void *context, const struct element *element)
 		return true;
 	}
 	if (element->kind == ELEMENT_INHERITED) {
+		reader->entries.element = element;
+		note_ignored(reader, element->start_tag, element->name,
+			     "this element belongs in an export, and has no effect here");
 		document->inherited = new_key(reader, span_of(""));
 		document->inherited_path = memory_string(element->path);
 		return fill_key(reader, document->inherited, element);
@@ -360,9 +412,11 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 	ascend(reader, 0);
 	if (!file_scopes_add_borrowed(&reader->scopes, &document->tree, file->problems))
 		return false;
-	document->lacks_definitions = reader->scopes.has_lent;
-	if (document->lacks_definitions)
+	document->lacks_definitions = reader->scopes.has_lent || document->made_secret;
+	if (reader->scopes.has_lent) {
 		document->borrowed = key_ref(reader->scopes.borrowed);
+		document->gaps = key_ref(reader->scopes.gaps);
+	}
 	set_comments(document->tree, outline.comments, COUNT_OF(outline.comments));
 	add_commented_keys(reader, &outline.commented_keys, NULL);
 	commented_keys_store(&reader->commented_keys, &document->tree);
@@ -400,9 +454,9 @@ static bool read_once(struct span bytes, const struct xml_context *xml, uint64_t
 	return read;
 }
 
-static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_t time,
-		       const struct key *similar, struct document *document,
-		       struct problems *problems)
+static bool read_by_scopes(struct span bytes, const struct xml_context *xml, uint64_t time,
+			   const struct key *similar, struct document *document,
+			   struct problems *problems)
 {
 	CLEANUP(problems_deinit) struct problems first = { 0 };
 	struct xml_context again = *xml;
@@ -424,6 +478,27 @@ static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_
 	key_unref(document->borrowed); /* from the file itself, this time */
 	document->borrowed = NULL;
 	return read;
+}
+
+static bool read_bytes(struct span bytes, const struct xml_context *xml, uint64_t time,
+		       const struct key *similar, struct document *document,
+		       struct problems *problems)
+{
+	if (!xml->today)
+		return read_by_scopes(bytes, xml, time, similar, document, problems);
+
+	CLEANUP(problems_deinit) struct problems first = { 0 };
+	CLEANUP(snapshot_deinit) struct snapshot today = snapshot_copy(xml->today);
+	struct xml_context again = *xml;
+	bool read = read_by_scopes(bytes, xml, time, similar, document, &first);
+
+	if (!read || !secrecy_follow_moves(&today, document->tree)) {
+		problems_append(problems, &first);
+		return read;
+	}
+	document_deinit(document);
+	again.today = &today;
+	return read_by_scopes(bytes, &again, time, similar, document, problems);
 }
 
 bool document_read(struct span bytes, const struct xml_context *xml, uint64_t time,

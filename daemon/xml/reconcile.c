@@ -14,7 +14,7 @@
  * rules above hold, but the author may have meant to join the items, and so gets a warning.
  *
  * Sealed text that an editor has damaged is caught here too, where only the base shows that it is
- * not a new secret.
+ * not a new secret. So is an element that cannot be understood, if the base does not have it.
  */
 #include "daemon/xml/reconcile.h"
 
@@ -24,6 +24,7 @@
 #include "daemon/model/value_text.h"
 #include "daemon/xml/entries.h"
 #include "daemon/xml/list_text.h"
+#include "protocol/text.h"
 
 /* A list of the base that the file does not have in its place. */
 struct displaced {
@@ -71,20 +72,76 @@ static bool is_suspect(const struct entry *entry)
 	return holds(text, '&') || (!list_is_on_lines(text) && holds(text, ' '));
 }
 
-void document_note_suspect(struct document *document, const struct element *element,
-			   const struct entry *entry)
+static void add_suspect(struct document *document, struct suspect suspect)
 {
-	if (!is_suspect(entry))
-		return;
 	document->suspects =
 		memory_extend(document->suspects, document->suspect_count, sizeof(struct suspect));
-	document->suspects[document->suspect_count++] = (struct suspect){
-		.path = memory_string(element->path),
-		.value = value_ref(entry->value),
-		.raw = entry->value->form == FORM_SEALED ? NULL : memory_string(entry->text),
-		.one_line = !holds(element->start_tag, '\n'),
-		.untouched = memmem(element->start_tag.data, element->start_tag.size, "\n\t", 2),
-	};
+	document->suspects[document->suspect_count++] = suspect;
+}
+
+/* NULL unless the tag has a Location. */
+static char *find_location(struct span tag, const struct limits *limits)
+{
+	CLEANUP(buffer_deinit) struct buffer scratch = { 0 }, path = { 0 };
+	struct span rest = xml_raw_attributes(tag);
+	struct error unused;
+
+	for (struct xml_raw_attribute each; xml_next_raw_attribute(&rest, &each);)
+		if (text_is(each.name, NAME_LOCATION) &&
+		    path_resolve("/", xml_value(each.value, &scratch), limits, &path, &unused))
+			return memory_string(buffer_span(&path));
+	return NULL;
+}
+
+static int compare_starts(const void *start, const void *span)
+{
+	const char *other = ((const struct span *)span)->data;
+
+	return ((const char *)start > other) - ((const char *)start < other);
+}
+
+/* One suspect for the element, and one for each key's element inside it. */
+static void note_element(struct document *document, const struct entries *entries,
+			 const struct entry *entry)
+{
+	const struct element *element = entries->element;
+	const struct spans *tags = &element->inner_tags;
+	const struct span *first = bsearch(entry->whole.data, tags->items, tags->count,
+					   sizeof(struct span), compare_starts);
+
+	for (const struct span *tag = first;
+	     tag < tags->items + tags->count && tag->data < span_end(entry->whole); tag++) {
+		char *nested = find_location(*tag, entries->reader.xml->limits);
+
+		if (nested || tag == first)
+			add_suspect(document,
+				    (struct suspect){ .path = memory_string(element->path),
+						      .value = value_ref(entry->value),
+						      .raw = memory_string(span_of(
+							      entries->causes.data + entry->cause)),
+						      .nested = nested });
+	}
+}
+
+void document_note_suspect(struct document *document, const struct entries *entries,
+			   const struct entry *entry)
+{
+	const struct element *element = entries->element;
+
+	if (entry->value->kind == VALUE_RAW)
+		note_element(document, entries, entry);
+	if (!is_suspect(entry))
+		return;
+	add_suspect(document,
+		    (struct suspect){
+			    .path = memory_string(element->path),
+			    .value = value_ref(entry->value),
+			    .raw = entry->value->form == FORM_SEALED ? NULL
+								     : memory_string(entry->text),
+			    .one_line = !holds(element->start_tag, '\n'),
+			    .untouched = memmem(element->start_tag.data, element->start_tag.size,
+						"\n\t", 2),
+		    });
 }
 
 /* NULL unsets the value. */
@@ -316,6 +373,27 @@ static bool differ_only_in_spaces(const struct value *a, const struct value *b)
 	return true;
 }
 
+/* A key whose element has slipped into another's would otherwise count as removed. */
+static void reconcile_element(struct reconciler *reconciler, const struct suspect *suspect)
+{
+	if (!suspect->nested) {
+		report(reconciler, suspect, SEVERITY_WARNING, suspect->raw);
+		return;
+	}
+
+	struct key **tree = &reconciler->document->tree;
+	const struct key *old = tree_find(reconciler->base, suspect->nested);
+	const struct key *key = tree_find(*tree, suspect->nested);
+
+	replace(reconciler, suspect, NULL);
+	if (old && (!key || key->implied))
+		key_share_values(tree_make(tree, suspect->nested), old);
+	problems_add(reconciler->problems, SEVERITY_ERROR, (struct place){ .path = suspect->path },
+		     "the element of %s is nested inside this one, and has no effect there; keys "
+		     "stand side by side, so move it out past this element's end tag",
+		     suspect->nested);
+}
+
 static void reconcile(struct reconciler *reconciler, const struct suspect *suspect)
 {
 	const struct value *value = suspect->value;
@@ -325,7 +403,9 @@ static void reconcile(struct reconciler *reconciler, const struct suspect *suspe
 					? NULL
 					: tree_find(reconciler->document->tree, suspect->path);
 
-	if (!key || !value_equal(key_slot(key, value), value))
+	if (key && value->kind == VALUE_RAW && !reconciler->stored)
+		reconcile_element(reconciler, suspect);
+	if (!key || value->kind == VALUE_RAW || !value_equal(key_slot(key, value), value))
 		return;
 	if (is_list(value) && reconciler->stored && bypassed_libraries(suspect))
 		return;

@@ -3,11 +3,11 @@
 
 #include "daemon/xml/document_core.h"
 
+struct entries;
 struct entry;
-struct element;
 
 /* For the reader: keeps an entry of a key if only a base can tell what it means. */
-void document_note_suspect(struct document *document, const struct element *element,
+void document_note_suspect(struct document *document, const struct entries *entries,
 			   const struct entry *entry);
 
 /* Each value that stays as `base` has it, although the file may mean another, is an error. */

@@ -101,24 +101,30 @@ class Run:
         named = re.findall(r"/\S+MetaBaseError_\d+\.xml", attention)
         return any(Path(path).read_text() == text for path in named)
 
-    def moved_writes(self, before, memory, wanted):
-        """(old slot, new slot) for what a program set or removed, and a new key now has."""
-        in_file, in_memory = ({path for path, _ in slots} for slots in (wanted, before))
-        return {(old, new) for old in self.written for new in {*memory, *wanted}
-                if old[0] not in in_file and new[0] not in in_memory and old[1] == new[1]
-                and before.get(old) == memory.get(new) != wanted.get(new)}
+    def moved_writes(self, base, before, memory, wanted):
+        """(old slot, new slot) for what was written since the base, to a key that has moved.
+
+        The new slot has that, unless the edit has changed it too.
+        """
+        in_file, in_base = ({path for path, _ in slots} for slots in (wanted, base))
+        return {(old, new) for old in differing(base, before) for new in {*memory, *wanted}
+                if old[0] not in in_file and new[0] not in in_base and old[1] == new[1]
+                and (memory.get(new) == before.get(old)
+                     or memory.get(new) == wanted.get(new) != base.get(old))}
 
     def check(self, file, versions, before, was_live):
         memory, wanted = self.memory(), slots_of(file.text)
         edits = differing(versions[-1], wanted) if versions else set()
-        moved = self.moved_writes(before, memory, wanted)
+        moved = self.moved_writes(versions[-1], before, memory, wanted) if versions else set()
         if was_live:
             lost = {slot for slot in differing(before, memory) - edits if slot in self.written}
             assert lost <= {old for old, _ in moved}, "a program's write was overridden by no edit"
+        arrived = {new for _, new in moved if memory.get(new) != wanted.get(new)}
+        by_programs = {new for old, new in moved if old in self.written} & arrived
         for slot in differing(before, memory):
             self.written.pop(slot, None)
-        self.written.update({new: self.step for _, new in moved})
-        edits -= {new for _, new in moved}
+        self.written.update(dict.fromkeys(by_programs, self.step))
+        edits -= arrived
         if self.needs_attention_for(file.text):
             return
         is_buffer = versions and wanted not in versions

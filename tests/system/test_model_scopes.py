@@ -166,6 +166,13 @@ def defined(tree):
     return {slot: rule for slot, rule in tree.items() if slot[1].startswith("@")}
 
 
+def is_sealed_copy(kept, text):
+    """An error file may differ in its secrets, and in the SECURE of their definitions."""
+    parts = re.split(r'(?<=")[0-9a-f]{64,}(?=")|(?<=")unreadable:\w+|<Definition [^>]*SECURE[^>]*>',
+                     kept)
+    return re.fullmatch("[^>]*>?".join(map(re.escape, parts)), text)
+
+
 class Run:
     def __init__(self, daemon, seed):
         self.daemon = daemon
@@ -325,13 +332,28 @@ class Run:
 
     def needs_attention_for(self, text):
         named = re.findall(r"/\S+Error_\d+\.xml", " ".join(self.daemon.status()["attention"]))
-        return any(Path(path).read_text() == text for path in named)
+        return any(is_sealed_copy(Path(path).read_text(), text) for path in named)
+
+    def may_move(self, base, wanted):
+        """What programs wrote to a key that the edit removes may go to one that it adds."""
+        def lost(one, other):
+            filled = {path for path, name in other if name}
+            return {path for path, name in one
+                    if (path not in filled if name else (path, "") not in other)}
+
+        removed, added = lost(base, wanted), lost(wanted, base)
+
+        def is_within(path, tops):
+            return any(f"{path}/".startswith(f"{top}/") for top in tops)
+
+        names = {name for path, name in differing(base, self.before) if is_within(path, removed)}
+        return lambda slot: added and slot[1] in names and is_within(slot[0], removed | added)
 
     def stays_by_rule(self, slot, base, wanted, after):
         """A key stays if a program has added to it, and a definition if it is used."""
         path, name = slot
-        if slot in wanted:
-            return False
+        if slot in wanted:  # a buffer from before a secret cannot make it plain
+            return (name.startswith("@") and after.get(slot) == wanted[slot]._replace(secure=True))
         if name in NAMES:  # the scope's value is gone, and this is the schema's namesake
             return meaning(base, *slot) and not meaning(self.before, *slot)
         if (path, "") not in wanted:
@@ -365,14 +387,17 @@ class Run:
             self.daemon.save_buffer(text)
         print("   ", self.daemon.status()["last_edit"])
         after = self.memory()
-        assert differing(self.before, after) <= edits, "something changed that nobody typed"
+        may_move = self.may_move(base, wanted)
+        assert all(map(may_move, differing(self.before, after) - edits)), \
+            "something changed that nobody typed"
         assert not [slot for slot in differing(self.before, after) if slot not in after
                     and slot[1] in NAMES and (slot[0], TYPO) in wanted], "a typo removed a value"
         if self.needs_attention_for(text):
             return self.save()
         self.buffers.append(text)
         assert not [slot for slot in edits & differing(after, wanted)
-                    if not self.stays_by_rule(slot, base, wanted, after)], "an edit was lost"
+                    if not self.stays_by_rule(slot, base, wanted, after)
+                    and not may_move(slot)], "an edit was lost"
         return None
 
     # The steps

@@ -84,8 +84,8 @@ bool plan_record_outcome(struct call *call)
 
 struct xml_context call_upload_context(const struct call *call)
 {
-	return (struct xml_context){ call->snapshot->schema, call->limits, call->keyring,
-				     call->snapshot->tree, call->snapshot->tree };
+	return (struct xml_context){ call->snapshot->schema, call->limits,	   call->keyring,
+				     call->snapshot->tree,   call->snapshot->tree, .today = NULL };
 }
 
 void plan_keep_secrets(struct call *call, struct key **root, struct problems *problems)

@@ -2,6 +2,7 @@
 #include "daemon/server/file_sync/schedule.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/scope_definition.h"
 #include "daemon/store/history.h"
 
 enum {
@@ -166,6 +167,32 @@ static void review_settings(struct schedule *schedule)
 	schedule->was_live = settings.live_editing;
 }
 
+static bool is_secret(const struct value *value)
+{
+	return value->kind == VALUE_DEFINITION ? definition_is_secret(value)
+					       : value_is_secret(value);
+}
+
+/* Whether it seals what MetaBase.xml may have in clear. */
+static bool makes_secret(const struct transaction *transaction)
+{
+	const struct changes *changes = &transaction->changes;
+	bool gains_secret = false, loses_plain = false;
+
+	for (size_t i = 0; (changes->redefines || transaction->schema) && i < changes->count; i++) {
+		const struct change *change = &changes->items[i];
+		bool was_plain = change->before && !is_secret(change->before);
+
+		if (was_plain && change->after && is_secret(change->after))
+			return true;
+		/* A name that had no definition moves to another slot. */
+		gains_secret |= !change->before && change->after && value_is_secret(change->after);
+		loses_plain |=
+			was_plain && change->before->kind != VALUE_DEFINITION && !change->after;
+	}
+	return gains_secret && loses_plain;
+}
+
 void schedule_note_commit(struct schedule *schedule, const struct transaction *transaction)
 {
 	if (schedule->server->committer.journal_bytes >
@@ -174,6 +201,8 @@ void schedule_note_commit(struct schedule *schedule, const struct transaction *t
 		want(schedule, SYNC_POLL);
 	if (!transaction_reaches_file(transaction))
 		return;
+	if (makes_secret(transaction))
+		want(schedule, SYNC_SAVE);
 	time_save(schedule);
 	if (!schedule->unseen_ms)
 		schedule->unseen_ms = uv_now(schedule->server->state.loop);
