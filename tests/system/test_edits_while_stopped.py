@@ -255,6 +255,7 @@ def test_a_rollback_to_before_a_secret_leaves_it_secret(daemon, since):
     assert values(daemon.start(), "name") == ["abc"]
     assert "second" not in attention(daemon)
     assert "abc" not in daemon.mbctl("show", APP).stdout
+    daemon.wait_for(lambda: '"abc"' not in daemon.read(), "the save that seals the value")
     assert daemon.edit('x="1"', 'x="5"')["result"] == "applied"
     daemon.client.put(APP, "name", "third")
     daemon.save()
@@ -265,9 +266,10 @@ def test_a_rollback_to_before_a_secret_leaves_it_secret(daemon, since):
 def test_secure_taken_out_with_a_new_password_leaves_it_in_no_version(daemon):
     text = replace_once(daemon.read(), *MISTAKES["secret made plain"][:2])
     start_on(daemon, re.sub(r'\tpw="\w+"', '\tpw="brand new"', text))
-    assert values(daemon, "pw") == ["hunter2"] and "pw" in attention(daemon)
+    assert values(daemon, "pw") == ["brand new"] and "pw" in attention(daemon)
+    assert "brand new" not in daemon.mbctl("show", APP).stdout
     daemon.restart()
-    assert set(files_with(daemon, b"brand new")) <= set(daemon.error_files())
+    assert files_with(daemon, b"brand new") == []
 
 
 def test_a_dropped_write_is_not_shown_if_the_file_makes_it_a_secret(daemon):

@@ -339,7 +339,7 @@ def test_a_clash_of_definitions_stops_a_host_until_it_is_mended(pair, mine, word
 def test_a_host_cannot_give_a_shared_value_another_meaning(pair, change):
     a, b = pair
     a.client("SETSCHEMA", "PROPERTY", "Modes", "DWORD", "FLAG", "Fast", 1, "FLAG", "Safe", 2)
-    a.client.put(PROD, "Fast", "TRUE")
+    a.client.put(PROD, id_of(a.client, "Modes"), "Fast")
     a.client("PUTRECORD", PROD, 70100, "STRING", 1, 0, "x")
     settle(a, b)
     b.daemon.save()
@@ -349,7 +349,7 @@ def test_a_host_cannot_give_a_shared_value_another_meaning(pair, change):
         b.daemon.schema_file.write_text(b.daemon.schema_file.read_text().replace("Modes", "Ways"))
     if change == "rename at a start":
         b.daemon.start()
-        assert "never changes a share" in str(b.daemon.status())
+        assert "unset it before" in str(b.daemon.status())
     with refused("INVALID_DATA", "unset it before"):
         b.client(*{"define": ("SETSCHEMA", "PROPERTY", "Mine", "STRING", "ID", 70100, "USERTYPE", 1,
                               "ATTRIBUTES", 0),
@@ -367,7 +367,7 @@ def test_a_host_joins_whatever_the_definitions_once_were(hosts):
     a.client.put(PROD, id_of(a.client, "Colour"), "red")
     a.create()
     a.client.add(PROD + "/old")
-    a.client.put(PROD + "/old", "Gone", "x")
+    a.client.put(PROD + "/old", id_of(a.client, "Gone"), "x")
     a.client.delete(PROD + "/old")
     a.client.commit(("DELETEDATA", "LAST", "", "Colour"), path=PROD)
     a.client("SETSCHEMA", "PROPERTY", "Colour", "DWORD")

@@ -350,7 +350,7 @@ def test_a_late_move_keeps_what_others_had_put_in_the_key(pair, proxy):
     a.daemon.wait_for(lambda: not a.daemon.status()["attention"], "the edit to count as applied")
     assert a.daemon.edit('"Shop"', '"Mine"')["applied"] == 1
     data = settle(a, b)
-    assert (data[PROD], data[SHOP + "/live"]) == ({"path": "theirs"}, {"port": "443"})
+    assert PROD not in data and data[SHOP + "/live"] == {"path": "theirs", "port": "443"}
 
 
 def test_after_one_write_has_timed_out_the_next_hold_no_lock(hosts, proxy):
