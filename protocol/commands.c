@@ -6,7 +6,7 @@
 #include <pthread.h>
 #include <stdio.h>
 
-_Static_assert(OPTIONS_KNOWN <= 32, "each option has a bit in 32");
+_Static_assert(OPTIONS_KNOWN <= 64, "each option has a bit in 64");
 
 static struct command commands[] = {
 #define X(name, in_group, its_effect, its_traits, as_syntax, in_short) \
@@ -29,11 +29,11 @@ const char *option_name(enum option option)
 	return option_names[option];
 }
 
-int option_find(struct span word, uint32_t among)
+int option_find(struct span word, uint64_t among)
 {
 	for (; among; among &= among - 1)
-		if (text_is(word, option_names[__builtin_ctz(among)]))
-			return __builtin_ctz(among);
+		if (text_is(word, option_names[__builtin_ctzll(among)]))
+			return __builtin_ctzll(among);
 	return -1;
 }
 
@@ -58,14 +58,14 @@ static void read_optional(struct command *command, struct span text)
 	struct span first = { text.data, strcspn(text.data, " ]") };
 	bool has_value = first.size < text.size;
 	int option =
-		text.data[0] < 'a' ? option_find(first, UINT32_MAX >> (32 - OPTIONS_KNOWN)) : -1;
+		text.data[0] < 'a' ? option_find(first, UINT64_MAX >> (64 - OPTIONS_KNOWN)) : -1;
 
 	if (option < 0) {
 		command->most += 1U + has_value;
 		return;
 	}
-	command->options |= 1U << option;
-	command->options_with_value |= (uint32_t)has_value << option;
+	command->options |= 1ULL << option;
+	command->options_with_value |= (uint64_t)has_value << option;
 }
 
 static void read_syntax(struct command *command)

@@ -42,11 +42,11 @@ enum command_trait {
 
 /* clang-format off */
 #define OPTIONS(X) \
-	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FORCE) X(INHERIT) X(INHERITED) \
-	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(MERGE) X(MESSAGE) X(MOVE) X(NODE_ONLY) X(OVERWRITE) \
-	X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) X(REPLACE) \
-	X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
-	X(TYPE) X(UPLOADED) X(USERTYPE) X(VERSION)
+	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FILE) X(FORCE) X(INHERIT) X(INHERITED) \
+	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NEW) \
+	X(NODE_ONLY) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
+	X(REPLACE) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
+	X(TYPE) X(UNGUARDED) X(UPLOADED) X(USERTYPE) X(VERSION)
 
 /*
  * id, group, effect, traits, syntax, summary. The daemon runs the function run_<id>.
@@ -176,22 +176,26 @@ enum command_trait {
 	X(add_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT | IS_QUICK, \
 	  "ADDKEY handle path [keytype]", "Adds a key") \
 	X(delete_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
-	  "DELETEKEY handle path", "Deletes a subtree") \
+	  "DELETEKEY handle path [LEAF]", "Deletes a subtree") \
 	X(delete_child_keys, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
 	  "DELETECHILDKEYS handle path", "Deletes all below a key") \
 	X(rename_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
 	  "RENAMEKEY handle path name", "Renames a key") \
 	X(copy_key, "changing", ONCE, NEEDS_READ | CHANGES_DRAFT, \
-	  "COPYKEY handle path to_handle to_path [OVERWRITE] [MOVE]", \
+	  "COPYKEY handle path to_handle to_path [OVERWRITE] [NEW] [MOVE]", \
 	  "Copies or moves a subtree") \
 	X(set_last_change_time, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
 	  "SETLASTCHANGETIME handle path time", "Sets the time of a key's last change") \
 	\
 	X(change, "planning", COMMITS, CHANGES_STORE, \
-	  "CHANGE operations [UPLOADED] [MESSAGE text] [FORCE] [DRYRUN] [REVEAL] [SHOW n]", \
+	  "CHANGE operations [UPLOADED] [MESSAGE text] [FORCE] [DRYRUN] [UNGUARDED] " \
+	  "[REVEAL] [SHOW n]", \
 	  "Commits a list of operations, or gives every problem with them") \
 	X(make_key, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
 	  "MAKEKEY path", "Adds a key unless it exists") \
+	X(load_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
+	  "LOADDATA path property type untyped [value...]", \
+	  "Sets a scope's value, unless only its spelling would change") \
 	X(keep_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
 	  "KEEPDATA path property", "Spares a value from PRUNE") \
 	X(prune, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION, \
@@ -204,8 +208,6 @@ enum command_trait {
 	  "IFKEY path", "Requires that a key exists") \
 	X(if_no_key, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
 	  "IFNOKEY path", "Requires that a key does not exist") \
-	X(if_leaf, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
-	  "IFLEAF path", "Requires that no key lies below a key") \
 	\
 	X(multi, "transactions", ONCE, NEEDS_NO_DATA | SKIPS_QUEUE, \
 	  "MULTI", "Starts to queue requests") \
@@ -243,7 +245,8 @@ enum command_trait {
 	X(share_create, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHARECREATE name path key [REPLACE]", "Begins to share a subtree") \
 	X(share_join, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
-	  "SHAREJOIN name key [REPLACE] [READONLY]", "Takes a share from etcd, and follows it") \
+	  "SHAREJOIN name key [REPLACE] [READONLY] [DRYRUN] [SHOW n]", \
+	  "Takes a share from etcd, and follows it") \
 	X(share_leave, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHARELEAVE name", "Keeps a share's subtree as a local one") \
 	X(share_status, "sharing", REPEATS, ADMINISTRATIVE | CHANGES_STORE, \
@@ -300,13 +303,14 @@ enum command_trait {
 	  "Puts a subtree in the transfer buffer") \
 	X(import, "files", COMMITS, CHANGES_STORE | NEEDS_TRANSFER, \
 	  "IMPORT source destination [INHERITED] [NODE_ONLY] [MERGE] [PASSWORD password] " \
-	  "[FORCE] [DRYRUN] [SHOW n]", \
+	  "[FILE name] [FORCE] [DRYRUN] [SHOW n]", \
 	  "Imports the file in the transfer buffer") \
 	X(edit, "files", COMMITS, NEEDS_WRITE | CHANGES_STORE | NEEDS_TRANSFER, \
 	  "EDIT path original_size [FORCE] [DRYRUN] [SHOW n]", \
 	  "Commits the difference between two exports") \
 	X(adopt, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE | NEEDS_TRANSFER, \
-	  "ADOPT [UPLOADED] [FORCE] [DRYRUN] [SHOW n]", "Makes the tree equal to a file") \
+	  "ADOPT [UPLOADED] [FILE name] [FORCE] [DRYRUN] [SHOW n]", \
+	  "Makes the tree equal to a file") \
 	X(check, "files", ONCE, NEEDS_NO_DATA | NEEDS_TRANSFER, \
 	  "CHECK", "Lists the problems with a file") \
 	\
@@ -343,7 +347,7 @@ struct command {
 	/* Read from the syntax. The places are indexes of arguments, or -1. */
 	char name[24];
 	size_t least, most;
-	uint32_t options, options_with_value;
+	uint64_t options, options_with_value;
 	int handle, path, to_handle, to_path;
 };
 
@@ -352,4 +356,4 @@ const struct command *command_at(size_t id);
 const struct command *command_find(struct span name); /* in any case; NULL for none */
 const char *option_name(enum option option);
 /* `among` has a bit for each option to try. Gives -1 for none. */
-int option_find(struct span word, uint32_t among);
+int option_find(struct span word, uint64_t among);

@@ -32,6 +32,7 @@ enum record_mark {
 	MARK_NUMERIC = 256,
 	MARK_TRUTH = 512,
 	MARK_JSON = 1024,
+	MARK_GLOBAL = 2048,
 };
 
 enum {

@@ -78,10 +78,3 @@ bool file_write(const char *file, struct span bytes)
 
 	return fd >= 0 && write_and_close(fd, bytes);
 }
-
-const char *after_unnamed_file(const char *message)
-{
-	static const char unnamed[] = "the file";
-
-	return strncmp(message, unnamed, strlen(unnamed)) == 0 ? message + strlen(unnamed) : NULL;
-}

@@ -14,9 +14,3 @@ bool file_write_all(int fd, struct span bytes);
  * or device is written to in place. On failure errno says why.
  */
 bool file_write(const char *file, struct span bytes);
-
-/*
- * The daemon gets only the bytes of an upload, and calls them "the file". If a message starts with
- * those words, gives what follows them, so that the caller can put the name in front; else NULL.
- */
-const char *after_unnamed_file(const char *message);

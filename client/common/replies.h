@@ -28,6 +28,9 @@ static inline const mb_reply *reply_next(const mb_reply *array, size_t *taken)
 const char *field_text(const mb_reply *map, const char *name);
 uint64_t field_number(const mb_reply *map, const char *name);
 
+/* Appends "key: property: message", less what is not known. */
+void problem_append(struct buffer *text, const mb_problem *problem);
+
 /* A record that the library gave always has a type. */
 static inline enum data_shape shape_of(const mb_record *record)
 {

@@ -1,6 +1,7 @@
 /* iiscnfg: export, import and save, with the switches of IIS 6's iiscnfg.vbs. */
 #include "client/common/files.h"
 #include "client/common/iis_script.h"
+#include "client/common/replies.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -21,17 +22,12 @@ static const char usage[] =
 
 static const char *file_name, *source, *destination, *password, *inherited, *children, *merge;
 
-static unsigned flags(void)
-{
-	return (inherited ? MB_INHERIT : 0) | (children ? 0 : MB_NODE_ONLY) |
-	       (merge ? MB_MERGE : 0);
-}
-
 static void export_file(void)
 {
+	unsigned flags = (inherited ? MB_INHERIT : 0) | (children ? 0 : MB_NODE_ONLY);
 	mb_file *file;
 
-	script_check(mb_export(script_client(), source, flags(), password, &file));
+	script_check(mb_export(script_client(), source, flags, password, &file));
 	if (!file_write(file_name, (struct span){ file->data, file->size }))
 		script_fail(EXIT_FAILURE, "cannot write %s: %s", file_name, strerror(errno));
 	mb_free(file);
@@ -48,31 +44,54 @@ static void read_file(struct buffer *contents)
 	close(fd);
 }
 
+/* mb_import() could not tell the daemon the file's name, for its messages. */
+static mb_outcome *send_import(void)
+{
+	const char *words[10] = { "IMPORT", source, destination, "FILE", file_name };
+	size_t count = 5;
+	OWNED mb_reply *reply = NULL;
+	mb_outcome *outcome;
+
+	if (inherited)
+		words[count++] = "INHERITED";
+	if (!children)
+		words[count++] = "NODE_ONLY";
+	if (merge)
+		words[count++] = "MERGE";
+	if (password) {
+		words[count++] = "PASSWORD";
+		words[count++] = password;
+	}
+	script_check(mb_command(script_client(), count, words, NULL, &reply));
+	script_check(mb_decode_outcome(reply, &outcome));
+	return outcome;
+}
+
+static void report(const mb_problem *problem)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	buffer_append_string(&text, file_name);
+	if (problem->line)
+		buffer_printf(&text, ":%u:%u", problem->line, problem->column);
+	buffer_append_string(&text, problem->is_error ? ": " : ": warning: ");
+	problem_append(&text, problem);
+	if (problem->is_error)
+		script_fail(EXIT_FAILURE, "%s", buffer_string(&text));
+	script_print("%s", buffer_string(&text));
+}
+
 static void import_file(void)
 {
 	CLEANUP(buffer_deinit) struct buffer contents = { 0 };
-	mb_outcome *outcome;
-	bool has_error = false;
 
 	read_file(&contents);
+	script_check(mb_upload(script_client(), contents.data, contents.size));
 
-	mb_status status = mb_import(script_client(), contents.data, contents.size, source,
-				     destination, flags(), password, &outcome);
-	const char *rest = status == MB_OK ? NULL : after_unnamed_file(mb_error(script_client()));
+	OWNED mb_outcome *outcome = send_import();
 
-	if (rest)
-		script_fail(EXIT_FAILURE, "%s%s", file_name, rest);
-	script_check(status);
-	for (size_t i = 0; i < outcome->problem_count; i++) {
-		const mb_problem *problem = &outcome->problems[i];
-
-		script_print("%s:%u:%u: %s: %s", file_name, problem->line, problem->column,
-			     problem->is_error ? "error" : "warning", problem->message);
-		has_error |= problem->is_error;
-	}
-	mb_free(outcome);
-	if (has_error)
-		script_fail(EXIT_FAILURE, "%s has errors", file_name);
+	for (size_t i = 0; i < outcome->problem_count; i++)
+		report(&outcome->problems[i]);
 	script_print("Configuration imported from %s in file %s to %s in the Metabase.", source,
 		     file_name, destination);
 }

@@ -1,12 +1,14 @@
-/* Many changes as one transaction in one round trip: OPENKEY, the changes and CLOSEKEY LAST. */
+/* Many changes in one round trip: under the handle LAST, or as the operations of one CHANGE. */
 #include "client/lib/call.h"
 #include "client/lib/result.h"
+#include "client/lib/upload.h"
 
 #include <stdlib.h>
 
 struct mb_batch {
 	struct buffer requests;
-	size_t count; /* stops at the change that was refused, if one was */
+	size_t count;	       /* stops at the change that was refused, if one was */
+	size_t handle_changes; /* how many, from the first on, a write handle can make */
 	mb_status status;
 	const char *reason;
 	char path[];
@@ -39,12 +41,10 @@ static void add(mb_batch *batch, const struct word *words)
 	encoded_init(&request, words);
 	batch->status = request.status;
 	batch->reason = request.refusal;
-	if (batch->status == MB_OK && !is_batch_change(&request)) {
-		batch->status = MB_INVALID_ARGUMENT;
-		batch->reason = "a batch takes only changes under the handle LAST";
-	}
 	if (batch->status != MB_OK)
 		return;
+	if (batch->handle_changes == batch->count && is_batch_change(&request))
+		batch->handle_changes++;
 	encoded_append(&request, &batch->requests);
 	batch->count++;
 }
@@ -180,6 +180,11 @@ static mb_status check_batch(mb_client *client, const mb_batch *batch, size_t *f
 {
 	if (batch->requests.failed)
 		return connection_fail_memory(&client->connection);
+	if (batch->handle_changes < batch->count) {
+		*failed = batch->handle_changes;
+		return connection_fail(&client->connection, MB_INVALID_ARGUMENT,
+				       "a batch takes only changes under the handle LAST");
+	}
 	if (batch->status == MB_OK)
 		return MB_OK;
 	*failed = batch->count;
@@ -346,6 +351,46 @@ mb_status mb_batch_try(mb_client *client, mb_handle handle, const mb_batch *batc
 	}
 	deliver(list, failures);
 	return status;
+}
+
+static mb_status apply(mb_client *client, const mb_batch *batch, unsigned flags,
+		       mb_outcome **outcome)
+{
+	struct connection *connection = &client->connection;
+
+	if (!batch || batch->requests.failed)
+		return connection_fail_memory(connection);
+	if (batch->status != MB_OK)
+		return connection_fail_with(connection, batch->status, span_of(batch->reason));
+	if (batch->path[strspn(batch->path, "/\\")])
+		return connection_fail(connection, MB_INVALID_ARGUMENT,
+				       "the batch was begun on a key other than the root");
+
+	struct span operations = buffer_span(&batch->requests);
+	bool is_uploaded = operations.size > upload_piece_bytes(client);
+	mb_status status = is_uploaded ? upload(client, operations) : MB_OK;
+
+	if (status != MB_OK)
+		return status;
+	if (is_uploaded)
+		operations = span_of("");
+	return client_result(client,
+			     WORDS(TEXT("CHANGE"), LIST(1, &operations.data, &operations.size),
+				   OPTION(NULL, is_uploaded ? "UPLOADED" : NULL),
+				   FLAGS(flags, MB_DRY_RUN | MB_UNGUARDED | MB_FORCE | MB_REVEAL),
+				   listed_changes(client),
+				   CHECK(outcome != NULL, "outcome is NULL")),
+			     &outcome_shape, outcome);
+}
+
+mb_status mb_batch_apply(mb_client *client, const mb_batch *batch, unsigned flags,
+			 mb_outcome **outcome)
+{
+	mb_status status = client_enter(client);
+
+	deliver(NULL, outcome);
+	return status == MB_OK ? client_leave(client, apply(client, batch, flags, outcome))
+			       : status;
 }
 
 /* A batch rather than PUTIF, which would take a value of the wrong type as text. */

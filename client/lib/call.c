@@ -49,7 +49,7 @@ static struct command command_of(const struct encoded *request)
 		command.effect = REPEATS;
 		command.traits &= ~(unsigned)NEEDS_TRANSFER;
 	}
-	if (command.id == COMMAND_adopt && !has_word(request, 1, "UPLOADED"))
+	if (command.options & 1ULL << OPTION_UPLOADED && !has_word(request, 1, "UPLOADED"))
 		command.traits &= ~(unsigned)NEEDS_TRANSFER;
 	if (command.id == COMMAND_break_handle) /* that handle may be any client's */
 		command.handle = -1;

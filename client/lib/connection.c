@@ -299,6 +299,8 @@ mb_status connection_receive_hello(struct connection *connection, uint32_t timeo
 	status = connection_status_of(connection, reply);
 	if (status == MB_OK && !reply_is(reply, REPLY_MAP))
 		status = connection_decoded(connection, MB_PROTOCOL_ERROR);
+	connection->request_bytes =
+		mb_reply_number(mb_reply_find((const mb_reply *)reply, "request_bytes"));
 	mb_free(reply);
 	return status;
 }

@@ -27,6 +27,7 @@ struct connection {
 	size_t taken;
 	struct reply_scan scan;
 	struct buffer error;
+	uint64_t request_bytes; /* the daemon's limit, or 0 if it has not said */
 };
 
 void connection_init(struct connection *connection);

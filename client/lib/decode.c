@@ -293,6 +293,16 @@ static void decode_log(struct decoder *decoder, const struct reply *reply, mb_fe
 		feed->number = feed->transactions[feed->count - 1].number;
 }
 
+/* MB_ERROR for a code that is newer than this library. */
+static mb_status status_named(struct span code)
+{
+	enum status status = status_from_name(code);
+
+	if (status > STATUS_OUTCOME_UNKNOWN || !text_is(code, status_name(status)))
+		return MB_ERROR;
+	return status == STATUS_OUTCOME_UNKNOWN ? MB_OUTCOME_UNKNOWN : (mb_status)status;
+}
+
 static void decode_problem(struct decoder *decoder, const struct reply *reply, mb_problem *problem)
 {
 	problem->is_error = text_is(text(decoder, reply_find(reply, "severity")), "error");
@@ -301,6 +311,40 @@ static void decode_problem(struct decoder *decoder, const struct reply *reply, m
 	problem->path = string(decoder, reply_find(reply, "path"));
 	problem->property = string(decoder, reply_find(reply, "property"));
 	problem->message = string(decoder, reply_find(reply, "message"));
+	problem->rule = "";
+	if (!reply_find(reply, "code")) /* a daemon of version 1 does not say */
+		return;
+	problem->code = status_named(text(decoder, reply_find(reply, "code")));
+	problem->operation = dword(decoder, reply_find(reply, "operation"));
+	problem->rule = string(decoder, reply_find(reply, "rule"));
+}
+
+static void copy_reply(struct decoder *decoder, const struct reply *reply, struct reply *copy)
+{
+	*copy = *reply;
+	if (reply->type == REPLY_STRING || reply->type == REPLY_ERROR)
+		copy->string = allocated(decoder, result_copy(decoder->result, reply_span(reply)));
+	if (reply->type != REPLY_ARRAY && reply->type != REPLY_MAP)
+		return;
+
+	size_t count = reply->type == REPLY_MAP ? 2 * (size_t)reply->size : reply->size;
+	struct reply *items =
+		allocated(decoder, result_allocate(decoder->result, count + 1, sizeof(*items)));
+
+	for (size_t i = 0; items && i < count; i++)
+		copy_reply(decoder, &reply->items[i], &items[i]);
+	copy->items = items;
+}
+
+static const mb_reply *reply_or_null(struct decoder *decoder, const struct reply *reply)
+{
+	struct reply *copy =
+		reply ? allocated(decoder, result_allocate(decoder->result, 1, sizeof(*copy)))
+		      : NULL;
+
+	if (copy)
+		copy_reply(decoder, reply, copy);
+	return (const mb_reply *)copy;
 }
 
 static void decode_outcome(struct decoder *decoder, const struct reply *reply, mb_outcome *outcome)
@@ -311,6 +355,7 @@ static void decode_outcome(struct decoder *decoder, const struct reply *reply, m
 		array(decoder, reply_find(reply, "changes"), &change_shape, &outcome->count);
 	outcome->problems = array(decoder, reply_find(reply, "problems"), &problem_shape,
 				  &outcome->problem_count);
+	outcome->definitions = reply_or_null(decoder, reply_find(reply, "definitions"));
 }
 
 static void decode_version(struct decoder *decoder, const struct reply *reply, mb_archive *version)
@@ -377,15 +422,13 @@ mb_status decode(const struct shape *shape, const struct reply *reply, void *res
 mb_status decode_error(const struct reply *reply, struct span *sentence)
 {
 	struct span code = { reply->string, strcspn(reply->string, " ") };
-	enum status status = status_from_name(code);
-	bool is_known = status <= STATUS_OUTCOME_UNKNOWN && text_is(code, status_name(status));
+	mb_status status = status_named(code);
+	bool is_known = status != MB_ERROR || text_is(code, status_name(STATUS_ERR));
 
 	*sentence = reply_span(reply);
 	if (is_known && code.size < reply->size)
 		*sentence = (struct span){ code.data + code.size + 1, reply->size - code.size - 1 };
-	if (status == STATUS_OUTCOME_UNKNOWN)
-		return MB_OUTCOME_UNKNOWN;
-	return is_known ? (mb_status)status : MB_ERROR;
+	return status;
 }
 
 #define PUBLIC_DECODER(name) \

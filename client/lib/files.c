@@ -1,12 +1,7 @@
 /* Saving, history, backups, export, import and adoption. */
 #include "client/lib/call.h"
 #include "client/lib/result.h"
-
-enum {
-	UPLOAD_PIECE = 256 << 10,
-	SMALLEST_REQUEST_LIMIT = 1024,
-	REQUEST_FRAMING = 64,
-};
+#include "client/lib/upload.h"
 
 mb_status mb_save_data(mb_client *client)
 {
@@ -94,35 +89,6 @@ mb_status mb_delete_backup(mb_client *client, const char *name, uint32_t version
 	return call_ok(client, WORDS(TEXT("DELETEBACKUP"), TEXT(name), backup_version(version)));
 }
 
-static mb_status upload_in_pieces(mb_client *client, struct span rest, size_t piece)
-{
-	mb_status status = client_number(
-		client, WORDS(TEXT("UPLOAD"), CHECK(rest.data || !rest.size, "data is NULL")),
-		NULL);
-
-	while (status == MB_OK && rest.size > 0) {
-		size_t size = rest.size < piece ? rest.size : piece;
-
-		status = client_number(client, WORDS(TEXT("UPLOAD"), LIST(1, &rest.data, &size)),
-				       NULL);
-		rest.data += size;
-		rest.size -= size;
-	}
-	return status;
-}
-
-/* The daemon's limit on a request may have been set below the size of a piece. */
-static mb_status upload(mb_client *client, const void *data, size_t size)
-{
-	struct span file = { data, size };
-	mb_status status = upload_in_pieces(client, file, UPLOAD_PIECE);
-
-	if (status != MB_OK &&
-	    strstr(connection_error(&client->connection), "limits.request_bytes"))
-		status = upload_in_pieces(client, file, SMALLEST_REQUEST_LIMIT - REQUEST_FRAMING);
-	return status;
-}
-
 static mb_status download_piece(mb_client *client, struct buffer *contents)
 {
 	struct reply *reply;
@@ -169,7 +135,8 @@ mb_status mb_upload(mb_client *client, const void *data, size_t size)
 {
 	mb_status status = client_enter(client);
 
-	return status == MB_OK ? client_leave(client, upload(client, data, size)) : status;
+	return status == MB_OK ? client_leave(client, upload(client, (struct span){ data, size }))
+			       : status;
 }
 
 mb_status mb_download(mb_client *client, mb_file **file)
@@ -211,7 +178,7 @@ mb_status mb_import(mb_client *client, const void *data, size_t size, const char
 	deliver(NULL, outcome);
 	if (status != MB_OK)
 		return status;
-	status = upload(client, data, size);
+	status = upload(client, (struct span){ data, size });
 	if (status == MB_OK)
 		status = client_result(client,
 				       WORDS(TEXT("IMPORT"), TEXT(source), TEXT(destination),
@@ -233,7 +200,7 @@ mb_status mb_adopt(mb_client *client, const void *data, size_t size, unsigned fl
 	if (status != MB_OK)
 		return status;
 	if (has_file)
-		status = upload(client, data, size);
+		status = upload(client, (struct span){ data, size });
 	if (status == MB_OK)
 		status = client_result(
 			client,

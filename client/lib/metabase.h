@@ -151,6 +151,7 @@ void mb_free(void *result);
 #define MB_MARK_NUMERIC 0x100u	/* text that is an int or a float */
 #define MB_MARK_TRUTH 0x200u	/* text that is a bool */
 #define MB_MARK_JSON 0x400u	/* text that is json */
+#define MB_MARK_GLOBAL 0x800u	/* in a subtree: it lies in a scope, and only its id sets it */
 
 /* A value with all that is known about it. */
 typedef struct mb_record {
@@ -190,8 +191,9 @@ typedef struct mb_names {
 #define MB_NODE_ONLY 0x00800u	 /* the key without its children */
 #define MB_MERGE 0x01000u	 /* keep what the file does not set */
 #define MB_DRY_RUN 0x02000u	 /* give the outcome, and commit nothing */
-#define MB_FORCE 0x04000u	 /* override a conflict or MB_SEALED */
+#define MB_FORCE 0x04000u	 /* override a conflict or MB_SEALED, or make a secret plain */
 #define MB_ITSELF 0x08000u	 /* a write handle that may create or delete its own key */
+#define MB_UNGUARDED 0x10000u	 /* a dry run that asks no guard */
 
 /* == Connecting == */
 
@@ -633,7 +635,9 @@ typedef struct mb_problem {
 	int is_error; /* else a warning */
 	uint32_t line, column;
 	const char *path, *property, *message;
-	void *reserved[2];
+	mb_status code;	    /* what a request for this alone would have failed with */
+	uint32_t operation; /* of mb_batch_apply(): the change in the batch, counting from 1 */
+	const char *rule;   /* a fixed word for the kind of problem, such as "type" or "secret" */
 } mb_problem;
 
 /* What a request changed, or would change. Wherever one is returned, its pointer may be NULL. */
@@ -644,7 +648,9 @@ typedef struct mb_outcome {
 	const mb_change *changes;
 	size_t problem_count;
 	const mb_problem *problems;
-	void *reserved[4];
+	/* From mb_batch_apply(), else NULL: a map of name, old and new for each that changed. */
+	const struct mb_reply *definitions;
+	void *reserved[3];
 } mb_outcome;
 
 /* How many changes an outcome, or a transaction from mb_log(), lists at most. 1,000 at first. */
@@ -653,6 +659,17 @@ mb_status mb_set_listed_changes(mb_client *client, uint64_t count);
 /* What closing this write handle would change. Flags: MB_REVEAL, and MB_DRY_RUN to ask the guards.
  */
 mb_status mb_pending(mb_client *client, mb_handle handle, unsigned flags, mb_outcome **outcome);
+
+/*
+ * Has the daemon judge a whole batch, begun with mb_batch_new(NULL), and commit it unless there is
+ * an error. MB_OK means only that it has answered: the outcome has every problem, or else the
+ * changes and their number. The daemon takes the locks, and a change that alters nothing is no
+ * change. Through mb_batch_command(), the batch may hold any operation of the request CHANGE:
+ * definitions and conditions too. `outcome` may not be NULL. Flags: MB_DRY_RUN, MB_UNGUARDED,
+ * MB_FORCE and MB_REVEAL.
+ */
+mb_status mb_batch_apply(mb_client *client, const mb_batch *batch, unsigned flags,
+			 mb_outcome **outcome);
 
 /* A version in History/, or a backup. */
 typedef struct mb_archive {

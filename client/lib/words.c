@@ -28,6 +28,7 @@ static const struct {
 	{ MB_DRY_RUN, "DRYRUN" },
 	{ MB_FORCE, "FORCE" },
 	{ MB_ITSELF, "ITSELF" },
+	{ MB_UNGUARDED, "UNGUARDED" },
 };
 
 /* False also once anything before has been refused. */

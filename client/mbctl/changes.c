@@ -91,16 +91,20 @@ static bool same_header(const mb_record *a, const mb_record *b)
 	       a->attributes == b->attributes;
 }
 
+/* A value that became a secret, or was one, is most likely the same text as the secret. */
+static bool gives_secret_away(const mb_record *record, const mb_record *other)
+{
+	return other && other->attributes & ~record->attributes & MB_ATTRIBUTE_SECURE;
+}
+
 /* Where the header changes, the values alone might look the same. */
 static const char *side_text(const mb_record *record, const mb_record *other, const char *text)
 {
 	if (!record)
 		return text ? quoted(text) : NULL;
-	if (other && (record->marks & other->marks & MB_MARK_SCOPED))
-		return (other->attributes & ~record->attributes & MB_ATTRIBUTE_SECURE)
-			       ? "(in the clear)"
-			       : record_text(record);
-	if (!other || same_header(record, other))
+	if (gives_secret_away(record, other))
+		return "(in the clear)";
+	if (!other || record->marks & other->marks & MB_MARK_SCOPED || same_header(record, other))
 		return record_text(record);
 	return scratch_printf("%s (%s, user type %u, attributes %u)", record_text(record),
 			      type_name(record->value.type), record->user_type, record->attributes);
@@ -180,11 +184,11 @@ void print_changes(const mb_change *changes, size_t count, uint64_t total, const
 			   number_text(total - count), number_text(total));
 }
 
-static json_t *side_json(const mb_record *record, const char *text)
+static json_t *side_json(const mb_record *record, const mb_record *other, const char *text)
 {
-	if (record)
-		return record_dump_json(record);
-	return json_text(text);
+	if (!record)
+		return json_text(text);
+	return gives_secret_away(record, other) ? json_null() : record_dump_json(record);
 }
 
 json_t *change_json(const mb_change *change)
@@ -201,8 +205,12 @@ json_t *change_json(const mb_change *change)
 
 	if (change->property) {
 		json_object_set_new(json, "property", json_text(change->property));
-		json_object_set_new(json, "old", side_json(change->old_record, change->old_text));
-		json_object_set_new(json, "new", side_json(change->new_record, change->new_text));
+		json_object_set_new(
+			json, "old",
+			side_json(change->old_record, change->new_record, change->old_text));
+		json_object_set_new(
+			json, "new",
+			side_json(change->new_record, change->old_record, change->new_text));
 		note_unopened_sides(change);
 	}
 	return json;

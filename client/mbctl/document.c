@@ -161,7 +161,7 @@ const struct node *document_read(const char *file, const char *expected)
 
 	const struct node *root = parse(file, &text, &error);
 
-	if (!root && strstr(error.message, "aliases"))
+	if (!root && error.is_alias)
 		failure.hint = LOAD_HINT;
 	if (!root)
 		fail_at(place_in(document_name, error.position), "%s", error.message);

@@ -144,21 +144,22 @@ static _Noreturn void exit_with_reports(void)
 	_exit((int)reports[0].status);
 }
 
+bool has_gathered(void)
+{
+	return report_count > 0;
+}
+
 void fail_if_gathered(void)
 {
-	if (report_count > 0)
+	if (has_gathered())
 		exit_with_reports();
 }
 
 /* Past a limit, every later step would fail in the same way. */
 static bool can_go_on(enum exit_status status)
 {
-	static const char *const codes[] = { "LIMIT_EXCEEDED", "INVALID_HANDLE", "OUTCOME_UNKNOWN",
-					     "PROTOCOL_ERROR", "NO_MEMORY" };
-
-	for (size_t i = 0; failure.code && i < COUNT_OF(codes); i++)
-		if (strcmp(failure.code, codes[i]) == 0)
-			return false;
+	if (failure.code && strcmp(failure.code, "LIMIT_EXCEEDED") == 0)
+		return false;
 	return status != EXIT_BUSY && status != EXIT_NO_DAEMON && report_count + 1 < MOST_GATHERED;
 }
 

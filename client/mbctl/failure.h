@@ -54,6 +54,8 @@ bool gather(void (*step)(void *context), void *context);
 /* Keeps such a failure, and goes on. */
 void gather_at(struct place place, const char *format, ...) PRINTF_LIKE(2, 3);
 
+bool has_gathered(void);
+
 /* Reports all that were kept in the order of their places, with the exit status of the first. */
 void fail_if_gathered(void);
 

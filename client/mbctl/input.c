@@ -187,7 +187,11 @@ char *read_secret(const char *file, const char *prompt)
 	if (is_standard_input(file) && tcgetattr(STDIN_FILENO, &echoing) == 0)
 		return read_unechoed(prompt);
 	read_text(file, &text);
-	if (text.size > 0 && text.data[text.size - 1] == '\n') {
+	if (text.size == 0) {
+		buffer_deinit(&text);
+		return NULL;
+	}
+	if (text.data[text.size - 1] == '\n') {
 		text.size--;
 		if (text.size > 0 && text.data[text.size - 1] == '\r')
 			text.size--;

@@ -15,7 +15,10 @@ void read_text(const char *file, struct buffer *text);
 /* The same, with a lower limit. True if it was not UTF-8, and so was read as ISO 8859-1. */
 bool read_limited_text(const char *file, int most_mib, bool or_latin1, struct buffer *text);
 
-/* Without its last line end. A terminal is asked for one line, which it does not echo. */
+/*
+ * Without its last line end, or NULL if there was not even that. A terminal is asked for one line,
+ * which it does not echo.
+ */
 char *read_secret(const char *file, const char *prompt);
 
 bool can_ask(void);

@@ -28,7 +28,7 @@ static struct node *node_new(enum node_kind kind, struct text_position position)
 
 static struct node *refuse(struct reader *reader, const char *message)
 {
-	*reader->error = (struct syntax_error){ reader->position, message };
+	*reader->error = (struct syntax_error){ .position = reader->position, .message = message };
 	return NULL;
 }
 

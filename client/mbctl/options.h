@@ -17,6 +17,7 @@
 	X(HELP, "help", 'h', NULL, "show help") \
 	X(RELEASE, "version", 0, NULL, "show the version of mbctl") \
 	X(LOCAL, "local", 0, NULL, "only what the key itself sets") \
+	X(GLOBAL, "global", 0, NULL, "in a scope, PROP is the global schema's property") \
 	X(DEFAULT, "default", 0, NULL, "fall back on the schema's default") \
 	X(REVEAL, "reveal", 0, NULL, "print secrets") \
 	X(NEAREST, "nearest", 0, NULL, "for a key that does not exist, use its nearest ancestor") \
@@ -51,7 +52,7 @@
 	  "with --change: read that hand edit the other way") \
 	X(RESUME, "resume", 0, "FILE", "continue with the text that an earlier edit kept") \
 	X(FORCE, "force", 0, NULL, \
-	  "go ahead in the case that is refused above; an administrator also asks no guard") \
+	  "go ahead where a refusal names this option; an administrator also asks no guard") \
 	X(VERSION, "version", 0, "N", "the backup's version, 0 to 9999") \
 	X(DELETE, "delete", 0, NULL, "delete the backup's highest version, or the one given") \
 	X(PASSWORD_FILE, "password-file", 0, "FILE", \
@@ -87,7 +88,6 @@
 	X(KEY_FILE, "key-file", 0, "FILE", "the share's key, which every host needs") \
 	X(REPLACE, "replace", 0, NULL, "replace the share in etcd, or the data on this host") \
 	X(READ_ONLY, "read-only", 0, NULL, "refuse this host's own changes to the share") \
-	X(PASS_GUARDS, "force", 0, NULL, "ask no guard; for administrators") \
 	X(DRY_RUN, "dry-run", 0, NULL, "show what would change, and change nothing") \
 	X(SHOW, "show", 0, "N", \
 	  "list at most N changes for each transaction or diff; default 10000") \

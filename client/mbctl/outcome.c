@@ -1,14 +1,10 @@
 /* Prints an outcome: its problems, its changes and a line that sums them up. */
 #include "client/mbctl/outcome.h"
 
-#include "client/common/files.h"
 #include "client/mbctl/changes.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
-
-#include <ctype.h>
-#include <stdlib.h>
 
 enum {
 	USUALLY_SHOWN = 10000
@@ -31,37 +27,53 @@ unsigned outcome_flags(const struct invocation *invocation)
 	       (option_given(invocation, OPTION_FORCE) ? MB_FORCE : 0);
 }
 
-/* Puts the name in the message, or moves its line and column to the place of the failure. */
-static const char *name_the_file(const char *message, const char *file)
+int report_outcome(mb_status status, const mb_outcome *outcome, const struct invocation *invocation)
 {
-	const char *after = file ? after_unnamed_file(message) : NULL;
-
-	if (!after)
-		return message;
-
-	char *rest = scratch_copy(span_of(after));
-
-	if (*rest != ':')
-		return scratch_printf("%s%s", file, rest);
-	failure.place = (struct place){ .file = file };
-	if (isdigit((unsigned char)rest[1]))
-		failure.place.line = strtoul(rest + 1, &rest, 10);
-	if (*rest == ':' && isdigit((unsigned char)rest[1]))
-		failure.place.column = strtoul(rest + 1, &rest, 10);
-	return rest + strspn(rest, ": ");
+	check(status);
+	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), NULL);
 }
 
-int report_outcome(mb_status status, const mb_outcome *outcome, const struct invocation *invocation,
-		   const char *file)
+mb_status request_outcome(struct request *request, const struct invocation *invocation,
+			  mb_outcome **outcome)
 {
-	if (status != MB_OK)
-		fail_status(status, name_the_file(mb_error(session()), file));
+	OWNED mb_reply *reply = NULL;
+
+	request_add_option(request, invocation, OPTION_DRY_RUN, "DRYRUN");
+	request_add(request, "SHOW", number_text(changes_to_show(invocation)));
+
+	mb_status status = request_try(request, &reply);
+
+	if (status == MB_OK)
+		check_decoded(mb_decode_outcome(reply, outcome));
+	return status;
+}
+
+static void fail_in_file(void *problem)
+{
+	fail_problem(problem);
+}
+
+int report_file_request(struct request *request, const struct invocation *invocation,
+			const char *file)
+{
+	OWNED mb_outcome *outcome = NULL;
+
+	request_add(request, "FILE", file);
+	request_add_option(request, invocation, OPTION_FORCE, "FORCE");
+	check(request_outcome(request, invocation, &outcome));
+	for (const mb_problem *each = outcome->problems;
+	     each < outcome->problems + outcome->problem_count; each++) {
+		if (!each->is_error)
+			continue;
+		failure.place = (struct place){ file, each->line, each->column };
+		gather(fail_in_file, (void *)each);
+	}
+	fail_if_gathered();
 	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), file);
 }
 
 const char *problem_text(const mb_problem *problem, const char *file)
 {
-	const char *const subjects[] = { problem->path, problem->property };
 	struct buffer text = { 0 };
 
 	if (file)
@@ -69,11 +81,13 @@ const char *problem_text(const mb_problem *problem, const char *file)
 			      place_text((struct place){ file, problem->line, problem->column }));
 	if (!problem->is_error)
 		buffer_append_string(&text, "warning: ");
-	for (size_t i = 0; i < COUNT_OF(subjects); i++)
-		if (*subjects[i] && !strstr(problem->message, subjects[i]))
-			buffer_printf(&text, "%s: ", subjects[i]);
-	buffer_append_string(&text, problem->message);
+	problem_append(&text, problem);
 	return scratch_take(&text);
+}
+
+void fail_problem(const mb_problem *problem)
+{
+	fail_status(problem->code, problem_text(problem, NULL));
 }
 
 json_t *problem_json(const mb_problem *problem, const char *file)
@@ -100,6 +114,11 @@ void notice_problems(const mb_outcome *outcome, const char *file)
 		notice("%s", problem_text(&outcome->problems[i], file));
 }
 
+json_t *outcome_number_json(const mb_outcome *outcome)
+{
+	return outcome->number ? json_integer((json_int_t)outcome->number) : NULL;
+}
+
 static json_t *outcome_json(const mb_outcome *outcome, bool dry_run, const char *file)
 {
 	json_t *problems = json_array();
@@ -107,9 +126,8 @@ static json_t *outcome_json(const mb_outcome *outcome, bool dry_run, const char 
 	for (size_t i = 0; i < outcome->problem_count; i++)
 		json_array_append_new(problems, problem_json(&outcome->problems[i], file));
 	return json_pack("{sb sb so* sI so so}", "changed", outcome->total > 0, "dry_run", dry_run,
-			 "number",
-			 outcome->number ? json_integer((json_int_t)outcome->number) : NULL,
-			 "total", (json_int_t)outcome->total, "changes",
+			 "number", outcome_number_json(outcome), "total",
+			 (json_int_t)outcome->total, "changes",
 			 changes_json(outcome->changes, outcome->count), "problems", problems);
 }
 

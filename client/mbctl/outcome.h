@@ -18,14 +18,27 @@ mb_client *outcome_session(const struct invocation *invocation);
 unsigned outcome_flags(const struct invocation *invocation);
 
 /* Takes what a call of the library gave: fails with the status, or prints the outcome. */
-int report_outcome(mb_status status, const mb_outcome *outcome, const struct invocation *invocation,
-		   const char *file);
+int report_outcome(mb_status status, const mb_outcome *outcome,
+		   const struct invocation *invocation);
+
+/* Sends a request that answers with an outcome, with the words for --dry-run and --show. */
+mb_status request_outcome(struct request *request, const struct invocation *invocation,
+			  mb_outcome **outcome);
+
+/* The same for IMPORT or ADOPT. Fails with every error at its place in the file, or prints. */
+int report_file_request(struct request *request, const struct invocation *invocation,
+			const char *file);
+
+_Noreturn void fail_problem(const mb_problem *problem);
 
 /* Fails if there are errors. Problems are placed in `file`, which may be NULL. */
 int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file);
 
 /* Its last line. */
 void print_summary(const mb_outcome *outcome, bool dry_run);
+
+/* NULL if nothing was committed. */
+json_t *outcome_number_json(const mb_outcome *outcome);
 
 size_t outcome_errors(const mb_outcome *outcome);
 void notice_problems(const mb_outcome *outcome, const char *file);

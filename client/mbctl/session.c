@@ -97,11 +97,12 @@ static void open_socket(void)
 		check(mb_set_timeout(state.client, session_timeout()));
 	if (option_given(invocation, OPTION_MESSAGE))
 		check(mb_annotate(state.client, option_text(invocation, OPTION_MESSAGE)));
-	if (option_given(invocation, OPTION_PASS_GUARDS))
-		check(mb_pass_guards(state.client, true));
-	/* This one has another use too, which needs neither an administrator nor a new daemon. */
-	if (option_given(invocation, OPTION_FORCE))
-		(void)mb_pass_guards(state.client, true);
+	if (!option_given(invocation, OPTION_FORCE))
+		return;
+	/* Anyone else still gets the option's other uses, and the guards are asked. */
+	status = mb_pass_guards(state.client, true);
+	if (status != MB_ACCESS_DENIED)
+		check(status);
 }
 
 mb_client *session(void)
@@ -235,14 +236,6 @@ mb_reply *request_send(struct request *request)
 
 	check(request_try(request, &reply));
 	return reply;
-}
-
-void request_batch(struct request *request, mb_batch *batch)
-{
-	mb_batch_command(batch, request->words.size / sizeof(char *),
-			 (const void *)request->words.data, NULL);
-	buffer_deinit(&request->words);
-	*request = (struct request){ 0 };
 }
 
 mb_reply *query_words(const char *const *words, size_t count)

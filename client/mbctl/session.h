@@ -59,7 +59,6 @@ void request_add_option(struct request *request, const struct invocation *invoca
 /* These empty the request. `reply` may be NULL. */
 mb_status request_try(struct request *request, mb_reply **reply);
 mb_reply *request_send(struct request *request);
-void request_batch(struct request *request, mb_batch *batch);
 
 #define query(...) query_words(WORDS(__VA_ARGS__))
 mb_reply *query_words(const char *const *words, size_t count);

@@ -20,6 +20,11 @@ const char *type_name(mb_type type)
 	return data_type_name((enum data_type)type);
 }
 
+const char *property_by_id(const char *id)
+{
+	return scratch_printf("UnknownName_%s", id);
+}
+
 bool record_is_secret(const mb_record *record)
 {
 	return record->marks & (MB_MARK_HIDDEN | MB_MARK_SEALED);
@@ -159,7 +164,9 @@ json_t *record_dump_json(const mb_record *record)
 	json_t *sealed = record_sealed_json(record);
 
 	if (!sealed && !(record->marks & (MB_MARK_CUSTOM | MB_MARK_UNFIT)))
-		return value;
+		return record->marks & MB_MARK_GLOBAL
+			       ? json_pack("{sI so}", "id", (json_int_t)record->id, "value", value)
+			       : value;
 	/* Sealed hex stays out of `value`, where `apply` would take it for a new secret. */
 	return json_pack("{sI ss sI sI so so*}", "id", (json_int_t)record->id, "type",
 			 type_name(record->value.type), "user_type", (json_int_t)record->user_type,

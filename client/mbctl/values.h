@@ -7,6 +7,9 @@
 
 const char *type_name(mb_type type);
 
+/* The word for a property's id. The bare number could be a name in a scope, as 3001 might. */
+const char *property_by_id(const char *id);
+
 /* The value's lines as `get` prints them: one, or a list's items. */
 mb_names record_lines(const mb_record *record);
 

@@ -11,23 +11,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-struct draft;
 struct invocation;
-struct precondition;
-struct request;
-
-/* A change that is made under a write handle, alone or as a line of a batch. */
-struct step {
-	/* The key that the handle has to cover, which need not exist if the step creates keys. */
-	const char *(*scope)(const struct invocation *invocation);
-	/* Adds the keys that it may change. */
-	void (*touch)(const struct invocation *invocation, struct precondition *precondition);
-	void (*perform)(const struct invocation *invocation, const struct draft *draft);
-	bool creates;
-	/* Or NULL. If the change is one request, words that for the handle LAST and gives true. */
-	bool (*word)(const struct invocation *invocation, const char *path,
-		     struct request *request);
-};
+struct plan;
 
 struct verb {
 	const char *group; /* set by verbs_init(), on the first verb under a heading */
@@ -40,7 +25,10 @@ struct verb {
 	const char *details;
 	const char *examples;				 /* one a line, without "mbctl" */
 	int (*run)(const struct invocation *invocation); /* returns the exit status */
-	const struct step *step;
+	/* For one that can be a line of a batch: adds its operations. `batch` is NULL if it is not.
+	 */
+	void (*step)(const struct invocation *invocation, const struct invocation *batch,
+		     struct plan *plan);
 };
 
 /* The rows of one file in commands/, which end with a row without a name. */

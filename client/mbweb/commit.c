@@ -1,146 +1,155 @@
 /*
- * Makes the changes that the page has gathered, under one write handle.
+ * Sends the changes that the page has gathered as one CHANGE.
  *
- * With the lock held, each change is first compared with what its author saw. A value is compared
- * with the one that was shown, so that a change to its neighbour is no conflict. A secret or a
- * whole subtree was not shown, so there the change number at which the page read it decides.
+ * Each comes with a condition on what its author saw. A value is compared with the one that was
+ * shown, so that a change to its neighbour is no conflict. A secret or a whole subtree was not
+ * shown, so there the change number at which the page read it decides.
  */
 #include "client/mbweb/commit.h"
 
 #include "protocol/path.h"
 
-#include <stdlib.h>
-
 enum {
 	MOST_CHANGES = 1000,
-	LOCK_WAIT_MS = 5000,
-	RECORD_VALUE = 6,  /* its place in a record */
-	HEADER_WORDS = 3,  /* type, user type and attributes */
-	LEADING_WORDS = 4, /* command, handle, path and property */
-};
-
-struct change {
-	const json_t *json;
-	const char *path;     /* from the root */
-	const char *relative; /* from the handle */
+	HEADER_WORDS = 3, /* type, user type and attributes */
 };
 
 struct commit {
 	struct query *query;
-	const json_t *changes;
-	struct buffer top; /* the key to lock */
-	mb_handle handle;
+	mb_batch *operations;
+	struct buffer owners; /* for each operation, the index of its change */
+	struct buffer words;  /* of the operation that is being put together */
+	size_t index;	      /* of the change that is being read */
+	const json_t *change;
 };
 
-static const char *change_text(struct commit *commit, const struct change *change, const char *name)
+static void commit_deinit(struct commit *commit)
 {
-	return query_text(commit->query, change->json, name);
+	mb_batch_free(commit->operations);
+	buffer_deinit(&commit->owners);
+	buffer_deinit(&commit->words);
 }
 
-static bool refuse_conflict(struct commit *commit, const struct change *change, const char *what)
+static const char *change_text(struct commit *commit, const char *name)
 {
-	return query_fail(commit->query, MB_CONFLICT, "%s: %s was changed meanwhile", change->path,
-			  what);
+	return query_text(commit->query, commit->change, name);
 }
 
-/* `old` is the key's own value as the page saw it, or null for none. */
-static bool value_is_unchanged(struct commit *commit, const struct change *change)
+static void add_word(struct commit *commit, const char *word)
 {
-	const char *property = change_text(commit, change, "property");
-	const json_t *old = json_object_get(change->json, "old");
-	const char *words[] = { "GETRECORD", "LAST", change->relative, property };
-	OWNED mb_reply *record = NULL;
-
-	if (!old) {
-		mb_free(ASK(commit->query, "IFUNCHANGED", "LAST", change->relative,
-			    change_text(commit, change, "since")));
-		return !commit->query->failure;
-	}
-
-	mb_status status = mb_command(commit->query->client, COUNT_OF(words), words, NULL, &record);
-	json_auto_t *present = reply_to_json(mb_reply_item(record, RECORD_VALUE));
-
-	if (status != MB_DATA_NOT_FOUND && status != MB_PATH_NOT_FOUND &&
-	    !query_check(commit->query, status))
-		return false;
-	/* A secret that has been set meanwhile reads as null too. */
-	return (json_is_null(old) ? !record : json_equal(old, present)) ||
-	       refuse_conflict(commit, change, property);
+	if (!word)
+		query_fail(commit->query, MB_INVALID_ARGUMENT, "a word must be a string");
+	buffer_append(&commit->words, &word, sizeof(word));
 }
 
-/* Under the lock, the feed has all that happened there since the page read it. */
-static bool subtree_is_unchanged(struct commit *commit, const struct change *change)
-{
-	OWNED mb_reply *feed = ASK(commit->query, "CHANGES", change_text(commit, change, "since"),
-				   change->path, "0");
-
-	return feed && (mb_reply_size(mb_reply_item(feed, 1)) == 0 ||
-			refuse_conflict(commit, change, "this key, or what it holds or inherits,"));
-}
-
-/* Gives the place after the last word. Whatever is not a string fails the query. */
-static const char **copy_words(struct commit *commit, const json_t *array, const char **words)
+static void add_items(struct commit *commit, const json_t *array)
 {
 	for (size_t i = 0; i < json_array_size(array); i++)
-		if (!(*words++ = json_string_value(json_array_get(array, i))))
-			query_fail(commit->query, MB_INVALID_ARGUMENT, "a word must be a string");
-	return words;
+		add_word(commit, json_string_value(json_array_get(array, i)));
+}
+
+static void begin_operation(struct commit *commit, const char *command, bool takes_handle)
+{
+	add_word(commit, command);
+	if (takes_handle)
+		add_word(commit, "0");
+	add_word(commit, change_text(commit, "path"));
+}
+
+static void end_operation(struct commit *commit)
+{
+	mb_batch_command(commit->operations, commit->words.size / sizeof(char *),
+			 (const void *)commit->words.data, NULL);
+	buffer_append(&commit->owners, &commit->index, sizeof(commit->index));
+	commit->words.size = 0;
+}
+
+static void require_unchanged(struct commit *commit, bool with_subtree)
+{
+	begin_operation(commit, "IFUNCHANGED", true);
+	add_word(commit, change_text(commit, "since"));
+	if (with_subtree)
+		add_word(commit, "SUBTREE");
+	end_operation(commit);
+}
+
+/* `old` is the key's own value as the page saw it, null for none, or absent for a secret. */
+static void require_same_value(struct commit *commit)
+{
+	const json_t *old = json_object_get(commit->change, "old");
+	char digits[24];
+
+	if (!old) {
+		require_unchanged(commit, false);
+		return;
+	}
+	snprintf(digits, sizeof(digits), "%" JSON_INTEGER_FORMAT, json_integer_value(old));
+	begin_operation(commit, json_is_null(old) ? "IFNODATA" : "IFDATA", false);
+	add_word(commit, change_text(commit, "property"));
+	if (json_is_array(old))
+		add_items(commit, old);
+	else if (!json_is_null(old))
+		add_word(commit, json_is_integer(old) ? digits : json_string_value(old));
+	end_operation(commit);
+}
+
+static void require_same_subtree(struct commit *commit)
+{
+	require_unchanged(commit, true);
 }
 
 /* A value that the schema does not describe comes with a `header`, so that it stays as it is. */
-static bool set_value(struct commit *commit, const struct change *change)
+static void set_value(struct commit *commit)
 {
-	const json_t *header = json_object_get(change->json, "header");
-	const json_t *items = json_object_get(change->json, "words");
+	const json_t *header = json_object_get(commit->change, "header");
+	const json_t *items = json_object_get(commit->change, "words");
 
 	if (!json_is_array(items) || (header && json_array_size(header) != HEADER_WORDS))
-		return query_fail(commit->query, MB_INVALID_ARGUMENT,
-				  "\"words\" must be an array, and \"header\" one of three");
-
-	size_t room = LEADING_WORDS + HEADER_WORDS + json_array_size(items) + 1;
-	const char **words = buffer_reallocate(NULL, room * sizeof(*words));
-
-	words[0] = header ? "SETRECORD" : "SETDATA";
-	words[1] = "LAST";
-	words[2] = change->relative;
-	words[3] = change_text(commit, change, "property");
-	*copy_words(commit, items, copy_words(commit, header, words + LEADING_WORDS)) = NULL;
-	mb_free(query_send(commit->query, words));
-	free(words);
-	return !commit->query->failure;
+		query_fail(commit->query, MB_INVALID_ARGUMENT,
+			   "\"words\" must be an array, and \"header\" one of three");
+	begin_operation(commit, header ? "SETRECORD" : "SETDATA", true);
+	add_word(commit, change_text(commit, "property"));
+	add_items(commit, header);
+	add_items(commit, items);
+	end_operation(commit);
 }
 
-static bool unset_value(struct commit *commit, const struct change *change)
+static void unset_value(struct commit *commit)
 {
-	return query_check(commit->query,
-			   mb_delete_data(commit->query->client, commit->handle, change->relative,
-					  change_text(commit, change, "property")));
+	begin_operation(commit, "DELETEDATA", true);
+	add_word(commit, change_text(commit, "property"));
+	end_operation(commit);
 }
 
-static bool add_key(struct commit *commit, const struct change *change)
+static void add_key(struct commit *commit)
 {
-	const char *key_type = json_string_value(json_object_get(change->json, "key_type"));
+	const char *key_type = json_string_value(json_object_get(commit->change, "key_type"));
 
-	return query_check(commit->query, mb_add_key(commit->query->client, commit->handle,
-						     change->relative, key_type));
+	begin_operation(commit, "ADDKEY", true);
+	add_word(commit, key_type ? key_type : "");
+	end_operation(commit);
 }
 
-static bool delete_key(struct commit *commit, const struct change *change)
+static void delete_key(struct commit *commit)
 {
-	return query_check(commit->query,
-			   mb_delete_key(commit->query->client, commit->handle, change->relative));
+	begin_operation(commit, "DELETEKEY", true);
+	end_operation(commit);
 }
+
+enum part {
+	CONDITION,
+	OPERATION,
+	PART_COUNT
+};
 
 static const struct kind {
 	const char *name;
-	bool (*is_unchanged)(struct commit *commit, const struct change *change);
-	bool (*apply)(struct commit *commit, const struct change *change);
-	bool acts_on_key;
+	void (*add[PART_COUNT])(struct commit *commit);
 } kinds[] = {
-	{ "set", value_is_unchanged, set_value, false },
-	{ "unset", value_is_unchanged, unset_value, false },
-	{ "add", NULL, add_key, true }, /* fails by itself if the key has come meanwhile */
-	{ "delete", subtree_is_unchanged, delete_key, true },
+	{ "set", { require_same_value, set_value } },
+	{ "unset", { require_same_value, unset_value } },
+	{ "add", { NULL, add_key } }, /* fails by itself if the key has come meanwhile */
+	{ "delete", { require_same_subtree, delete_key } },
 };
 
 static bool is_plain_path(const char *path)
@@ -151,107 +160,81 @@ static bool is_plain_path(const char *path)
 	return strcmp(plain.size ? buffer_string(&plain) : "/", path) == 0;
 }
 
-/* NULL if the change is malformed. */
-static const struct kind *read_change(struct commit *commit, size_t index, struct change *change)
+static void add_part(struct commit *commit, enum part part)
 {
-	*change = (struct change){ .json = json_array_get(commit->changes, index) };
-	change->path = change_text(commit, change, "path");
+	const char *path = change_text(commit, "path"), *name = change_text(commit, "kind");
+	const struct kind *kind = kinds;
 
-	const char *name = change_text(commit, change, "kind");
-
-	for (size_t i = 0; i < COUNT_OF(kinds); i++)
-		if (strcmp(kinds[i].name, name) == 0 && is_plain_path(change->path))
-			return &kinds[i];
-	query_fail(commit->query, MB_INVALID_ARGUMENT,
-		   "change %zu needs a known \"kind\", and a \"path\" like /a/b", index + 1);
-	return NULL;
+	while (kind < kinds + COUNT_OF(kinds) && strcmp(kind->name, name) != 0)
+		kind++;
+	if (kind == kinds + COUNT_OF(kinds) || !is_plain_path(path))
+		query_fail(commit->query, MB_INVALID_ARGUMENT,
+			   "change %zu needs a known \"kind\", and a \"path\" like /a/b",
+			   commit->index + 1);
+	else if (kind->add[part])
+		kind->add[part](commit);
 }
 
-/* The narrowest lock keeps the fewest writers waiting, on this host and on those of a share. */
-static bool lock(struct commit *commit, uint32_t wait_ms)
+static void add_parts(struct commit *commit, enum part part)
 {
-	size_t count = json_array_size(commit->changes);
-	unsigned access = MB_WRITE;
+	const json_t *changes = json_object_get(commit->query->arguments, "changes");
+	size_t count = json_array_size(changes);
 
 	if (count == 0 || count > MOST_CHANGES)
-		return query_fail(commit->query, MB_INVALID_ARGUMENT,
-				  "a commit takes 1 to %d changes", MOST_CHANGES);
-	for (size_t i = 0; i < count; i++) {
-		struct change change;
-		const struct kind *kind = read_change(commit, i, &change);
-
-		if (!kind)
-			return false;
-		if (i == 0)
-			buffer_append_string(&commit->top, change.path);
-
-		size_t size = path_common_ancestor(buffer_string(&commit->top), change.path).size;
-
-		if (size < commit->top.size)
-			access = MB_WRITE;
-		buffer_truncate(&commit->top, size);
-		if (kind->acts_on_key &&
-		    path_compare(buffer_string(&commit->top), change.path) == 0)
-			access = MB_WRITE | MB_ITSELF;
+		query_fail(commit->query, MB_INVALID_ARGUMENT, "a commit takes 1 to %d changes",
+			   MOST_CHANGES);
+	for (commit->index = 0; commit->index < count && !commit->query->failure; commit->index++) {
+		commit->change = json_array_get(changes, commit->index);
+		add_part(commit, part);
 	}
-	return query_check(commit->query,
-			   mb_open_key(commit->query->client, MB_ROOT, buffer_string(&commit->top),
-				       access, wait_ms, &commit->handle));
 }
 
-enum pass {
-	COMPARE,
-	APPLY
-};
-
-static bool run_pass(struct commit *commit, enum pass pass)
+/* The page shows the message beside the change with that index, which names its key and property.
+ */
+static void refuse(struct commit *commit, const mb_problem *problem)
 {
-	for (size_t i = 0; i < json_array_size(commit->changes); i++) {
-		struct change change;
-		const struct kind *kind = read_change(commit, i, &change);
+	const size_t *owners = (const void *)commit->owners.data;
+	size_t operation = problem->operation;
 
-		if (!kind)
-			return false;
-		change.relative = path_below(buffer_string(&commit->top), change.path);
-		if (pass == APPLY)
-			kind->apply(commit, &change);
-		else if (kind->is_unchanged)
-			kind->is_unchanged(commit, &change);
-		if (commit->query->failure) {
-			json_object_set_new(commit->query->failure, "index",
-					    json_integer((json_int_t)i));
-			return false;
-		}
+	if (operation == 0 || operation > commit->owners.size / sizeof(*owners)) {
+		CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+		problem_append(&text, problem);
+		query_fail(commit->query, problem->code, "%s", buffer_string(&text));
+		return;
 	}
-	return true;
+	query_fail(commit->query, problem->code, "%s", problem->message);
+	json_object_set_new(commit->query->failure, "index",
+			    json_integer((json_int_t)owners[operation - 1]));
 }
 
-static void commit_deinit(struct commit *commit)
+static json_t *send_changes(struct query *query, bool is_check)
 {
-	if (commit->handle)
-		mb_abort_key(commit->query->client, commit->handle);
-	buffer_deinit(&commit->top);
+	CLEANUP(commit_deinit) struct commit commit = { query, .operations = mb_batch_new(NULL) };
+	OWNED mb_outcome *outcome = NULL;
+
+	if (!is_check)
+		add_parts(&commit, CONDITION);
+	add_parts(&commit, OPERATION);
+	if (query->failure ||
+	    !query_check(query, mb_batch_apply(query->client, commit.operations,
+					       is_check ? MB_DRY_RUN | MB_UNGUARDED : 0, &outcome)))
+		return NULL;
+	for (size_t i = 0; i < outcome->problem_count && !query->failure; i++)
+		if (outcome->problems[i].is_error)
+			refuse(&commit, &outcome->problems[i]);
+	return json_null();
 }
 
 json_t *commit_check(struct query *query)
 {
-	CLEANUP(commit_deinit)
-	struct commit commit = { query, .changes = json_object_get(query->arguments, "changes") };
-
-	return lock(&commit, 0) && run_pass(&commit, APPLY) ? json_null() : NULL;
+	return send_changes(query, true);
 }
 
 json_t *commit_changes(struct query *query)
 {
-	CLEANUP(commit_deinit)
-	struct commit commit = { query, .changes = json_object_get(query->arguments, "changes") };
 	const char *message = query_text(query, query->arguments, "message");
 
-	if (!query_check(query, mb_annotate(query->client, message)) ||
-	    !lock(&commit, LOCK_WAIT_MS) || !run_pass(&commit, COMPARE) ||
-	    !run_pass(&commit, APPLY))
-		return NULL;
-	query_check(query, mb_close_key(query->client, commit.handle));
-	commit.handle = MB_ROOT;
-	return json_null();
+	return query_check(query, mb_annotate(query->client, message)) ? send_changes(query, false)
+								       : NULL;
 }

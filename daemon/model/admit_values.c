@@ -208,7 +208,7 @@ static void review_removals(struct review *review, struct setting_place place,
 		    has_unknown_attribute(place.key, scope_name_of(place.schema, change->before)))
 			continue;
 		review_focus(review, change);
-		review_refuse(review, RULE_NAME, STATUS_INVALID_DATA,
+		review_refuse(review, RULE_NONE, STATUS_INVALID_DATA,
 			      "not removed, since the key has also gained an unknown name");
 	}
 }

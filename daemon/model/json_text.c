@@ -76,6 +76,14 @@ static void set_up_jansson(void)
 	json_object_seed(0);
 }
 
+static json_t *parse(struct span text, size_t flags, json_error_t *failure)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	pthread_once(&once, set_up_jansson);
+	return json_loadb(text.data, text.size, JSON_DECODE_ANY | flags, failure);
+}
+
 static bool refuse(struct span text, size_t outline_bytes, struct error *error)
 {
 	CLEANUP(outline_deinit) struct outline start = outline_of(text, outline_bytes);
@@ -88,23 +96,98 @@ static bool refuse(struct span text, size_t outline_bytes, struct error *error)
 
 bool json_check(struct span text, bool secret, struct error *error)
 {
-	static pthread_once_t once = PTHREAD_ONCE_INIT;
 	CLEANUP(outline_deinit) struct outline outline = outline_of(text, SIZE_MAX);
 	json_error_t failure;
 
 	if (outline.deepest > JSON_MOST_DEPTH)
 		return error_set(error, STATUS_INVALID_DATA,
 				 "expected JSON that is nested at most %d deep", JSON_MOST_DEPTH);
-	pthread_once(&once, set_up_jansson);
 
-	json_auto_t *value = json_loadb(buffer_span(&outline.text).data, outline.text.size,
-					JSON_DECODE_ANY, &failure);
+	json_auto_t *value = parse(buffer_span(&outline.text), 0, &failure);
 
 	explicit_bzero(failure.text, sizeof(failure.text));
 	if (value)
 		return true;
 	return secret ? error_set(error, STATUS_INVALID_DATA, "expected JSON")
 		      : refuse(text, (size_t)failure.position, error);
+}
+
+/* Each scalar becomes a string that starts with its kind, so that a number keeps its digits. */
+static json_t *parse_exactly(struct span text)
+{
+	CLEANUP(buffer_deinit) struct buffer tagged = { .secret = true };
+	struct scanner scanner = { 0 };
+	bool in_literal = false;
+
+	for (size_t i = 0; i < text.size; i++) {
+		bool was_in_string = scanner.in_string;
+		bool is_literal = is_outside(&scanner, text.data[i]) &&
+				  !strchr("[]{},: \t\r\n", text.data[i]);
+
+		if (is_literal != in_literal)
+			buffer_append_string(&tagged, is_literal ? "\"l" : "\"");
+		in_literal = is_literal;
+		buffer_append_char(&tagged, text.data[i]);
+		if (scanner.in_string && !was_in_string)
+			buffer_append_char(&tagged, 's');
+	}
+	buffer_append_string(&tagged, in_literal ? "\"" : "");
+	return parse(buffer_span(&tagged), JSON_ALLOW_NUL | JSON_REJECT_DUPLICATES, NULL);
+}
+
+static struct span scalar_text(const json_t *tagged)
+{
+	return (struct span){ json_string_value(tagged) + 1, json_string_length(tagged) - 1 };
+}
+
+static bool is_same(json_t *given, json_t *held, bool is_untyped);
+
+/* How a format that has only text prints a value: null as nothing, a list or a map as JSON. */
+static bool is_text_of(struct span text, json_t *held)
+{
+	if (json_is_string(held))
+		return strcmp(json_string_value(held), "lnull") == 0
+			       ? text.size == 0
+			       : span_equal(text, scalar_text(held));
+
+	json_auto_t *parsed = parse_exactly(text);
+
+	return parsed && is_same(parsed, held, false);
+}
+
+/* Order counts, since it does to some programs. */
+static bool has_same_members(json_t *given, json_t *held, bool is_untyped)
+{
+	void *one = json_object_iter(given), *other = json_object_iter(held);
+
+	while (one && other &&
+	       strcmp(json_object_iter_key(one), json_object_iter_key(other)) == 0 &&
+	       is_same(json_object_iter_value(one), json_object_iter_value(other), is_untyped)) {
+		one = json_object_iter_next(given, one);
+		other = json_object_iter_next(held, other);
+	}
+	return !one && !other;
+}
+
+static bool is_same(json_t *given, json_t *held, bool is_untyped)
+{
+	if (json_is_string(given))
+		return json_equal(given, held) ||
+		       (is_untyped && is_text_of(scalar_text(given), held));
+	if (json_typeof(given) != json_typeof(held) ||
+	    json_array_size(given) != json_array_size(held))
+		return false;
+	for (size_t i = 0; i < json_array_size(given); i++)
+		if (!is_same(json_array_get(given, i), json_array_get(held, i), is_untyped))
+			return false;
+	return has_same_members(given, held, is_untyped);
+}
+
+bool json_means_same(struct span given, struct span held, bool is_untyped)
+{
+	json_auto_t *one = parse_exactly(given), *other = parse_exactly(held);
+
+	return one && other && is_same(one, other, is_untyped);
 }
 
 void json_append_compact(struct buffer *out, struct span text)

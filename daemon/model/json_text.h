@@ -15,3 +15,9 @@ void json_append_compact(struct buffer *out, struct span text);
 
 /* Appends UTF-8 as a string in quotes. */
 void json_append_string(struct buffer *out, struct span text);
+
+/*
+ * Whether two texts differ only in layout and escapes. If `given` is from a format without types,
+ * its strings also match whatever that format prints so, such as "80" for 80.
+ */
+bool json_means_same(struct span given, struct span held, bool is_untyped);

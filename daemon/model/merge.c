@@ -43,17 +43,17 @@ struct merger {
 	bool has_new_refusal, refuses_all;
 };
 
-static void report(struct merger *merger, enum severity severity, const struct change *change,
-		   const char *message)
+static struct problem *report(struct merger *merger, enum severity severity,
+			      const struct change *change, const char *message)
 {
 	CLEANUP(buffer_deinit) struct buffer name = { 0 };
 
 	if (change->kind == CHANGE_VALUE)
 		value_print_name(merger->rules->schema, change_value(change), &name);
-	problems_add(&merger->merge->problems, severity,
-		     (struct place){ .path = change->path,
-				     .property = name.size ? buffer_string(&name) : NULL },
-		     "%s", message);
+	return problems_add(&merger->merge->problems, severity,
+			    (struct place){ .path = change->path,
+					    .property = name.size ? buffer_string(&name) : NULL },
+			    "%s", message);
 }
 
 static bool skip(struct merger *merger, const struct change *change, const char *cause)
@@ -105,7 +105,12 @@ static bool resolve_conflict(struct merger *merger, const struct change *change,
 	value_print_brief(merger->rules->schema, current, &message);
 	buffer_append_string(&message, refuse ? ", and this edit to " : "; the edit wins with ");
 	value_print_brief(merger->rules->schema, change->after, &message);
-	report(merger, refuse ? SEVERITY_ERROR : SEVERITY_WARNING, change, buffer_string(&message));
+
+	struct problem *problem = report(merger, refuse ? SEVERITY_ERROR : SEVERITY_WARNING, change,
+					 buffer_string(&message));
+
+	if (problem)
+		problem->status = STATUS_CONFLICT;
 	merger->merge->overridden += !refuse;
 	return !refuse;
 }

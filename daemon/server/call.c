@@ -163,6 +163,7 @@ void call_take_words(struct call *call, const struct span *words, size_t count)
 	call->arguments = words + 1;
 	call->count = count - 1;
 	call->given = 0;
+	call->is_refused = false;
 	call->target.root = NULL;
 }
 
@@ -347,7 +348,7 @@ bool call_commit(struct call *call, call_step *next)
 		return call_refuse_stopping(call);
 	commit->session = call->session;
 	commit->handle = call->handle;
-	commit->is_forced = call->session->passes_guards;
+	commit->is_forced = call->session->passes_guards || call_has(call, OPTION_UNGUARDED);
 	commit->done = committed;
 
 	enum gate_answer answer =

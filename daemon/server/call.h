@@ -103,7 +103,8 @@ struct call {
 	const struct command *command;
 	const struct span *arguments; /* after the command's name */
 	size_t count;
-	uint32_t given; /* a bit for each option */
+	uint64_t given;	 /* a bit for each option */
+	bool is_refused; /* its plan has errors, which the reply lists */
 	struct span options[OPTIONS_KNOWN];
 	struct target target, destination;
 
@@ -216,7 +217,7 @@ bool call_refuse_stopping(struct call *call);
 
 static inline bool call_has(const struct call *call, enum option option)
 {
-	return call->given & (1U << option);
+	return call->given & (1ULL << option);
 }
 
 #define call_fail(call, ...) error_set(&(call)->error, __VA_ARGS__)

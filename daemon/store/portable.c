@@ -29,14 +29,11 @@ static void replace_tree(struct key **tree, struct key *new)
 	*tree = new;
 }
 
-bool portable_read(struct span bytes, const char *name, const struct xml_context *xml,
-		   struct span password, struct document *document, struct error *error)
+bool portable_open(const char *name, const struct xml_context *xml, struct span password,
+		   struct document *document, struct error *error)
 {
 	CLEANUP(keyring_wipe) struct keyring keyring = { 0 };
-	CLEANUP(problems_deinit) struct problems problems = { 0 };
 
-	if (!document_read(bytes, xml, 0, document, &problems))
-		return problems_to_error(&problems, name, error);
 	replace_tree(&document->tree, document_lasting_tree(document));
 	if (!document->password_lock)
 		return true;
@@ -49,4 +46,14 @@ bool portable_read(struct span bytes, const char *name, const struct xml_context
 		replace_tree(&document->inherited,
 			     secrets_reseal(document->inherited, &keyring, xml->keyring));
 	return true;
+}
+
+bool portable_read(struct span bytes, const char *name, const struct xml_context *xml,
+		   struct span password, struct document *document, struct error *error)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+
+	return document_read(bytes, xml, 0, document, &problems)
+		       ? portable_open(name, xml, password, document, error)
+		       : problems_to_error(&problems, name, error);
 }

@@ -10,3 +10,7 @@ bool portable_write(struct document_output output, const struct xml_context *xml
 /* The document, without VOLATILE values and with its secrets sealed for this daemon. */
 bool portable_read(struct span bytes, const char *name, const struct xml_context *xml,
 		   struct span password, struct document *document, struct error *error);
+
+/* The same, for a document that has been read already. */
+bool portable_open(const char *name, const struct xml_context *xml, struct span password,
+		   struct document *document, struct error *error);

@@ -40,6 +40,7 @@ struct node {
 struct syntax_error {
 	struct text_position position;
 	const char *message;
+	bool is_alias; /* where none was allowed */
 };
 
 /* NULL for NULL, and for a node that is no list or map. */

@@ -72,7 +72,8 @@ static struct node *refuse_at(struct reader *reader, struct text_position positi
 	buffer_vprintf(&message, format, arguments);
 	va_end(arguments);
 	*reader->error =
-		(struct syntax_error){ position, keep_text(reader, buffer_string(&message)) };
+		(struct syntax_error){ .position = position,
+				       .message = keep_text(reader, buffer_string(&message)) };
 	return NULL;
 }
 
@@ -208,9 +209,12 @@ static struct node *read_scalar(struct reader *reader)
 
 static struct node *read_alias(struct reader *reader, int depth)
 {
-	if (!(reader->extras & YAML_WITH_ALIASES))
-		return refuse(reader, "aliases are not supported: write the value out, or quote "
-				      "text that starts with *");
+	if (!(reader->extras & YAML_WITH_ALIASES)) {
+		refuse(reader, "aliases are not supported: write the value out, or quote "
+			       "text that starts with *");
+		reader->error->is_alias = true;
+		return NULL;
+	}
 
 	const struct node *original = find_anchor(reader, reader->event.data.alias.anchor);
 

@@ -43,7 +43,7 @@ ROWS = {
         ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH), ("REPORT", PATH, "file"),
         ("FETCH", PATH, "KeyType", "PREFETCH"), ("SEARCH", 0, PATH, "o"),
         ("CHANGE", f"IFKEY {PATH}"), ("CHANGE", f"IFNOKEY {PATH}/none"),
-        ("CHANGE", f"IFLEAF {PATH}/none"), ("CHANGE", f"IFNODATA {PATH} Realm"),
+        ("CHANGE", f"IFNODATA {PATH} Realm"),
         ("CHANGE", f"IFDATA {PATH} KeyType IIsWebServer"),
     ) + [[READING, (name, "LAST")] for name in ("CLOSEKEY", "ABORTKEY", "GETHANDLEINFO")] + [
         [("OPENKEY", 0, f"{MINE}/ROOT", "WRITE", 0), (name, 0, PATH, "LAST", target)]
@@ -54,6 +54,7 @@ ROWS = {
         ("PUTIF", "{number}", PATH, "Realm", "c"), ("GUARD", PATH, 1),
         ("CHANGE", f"SETDATA 0 {PATH} Realm g"), ("CHANGE", f"MAKEKEY {PATH}/new", "DRYRUN"),
         ("CHANGE", f"KEEPDATA {PATH} Realm"), ("CHANGE", f"PRUNE {PATH} VALUES"),
+        ("CHANGE", f"SETSCOPE 0 {PATH} NEW n int\nLOADDATA {PATH} n int '' 1"),
     ) + under_handle(
         ("PENDING",), ("IFUNCHANGED", "", "{number}"), ("SETDATA", "", "Realm", "d"),
         ("SETRECORD", "", "Realm", "-", "-", "-", "e"), ("DELETEDATA", "", "ServerComment"),
@@ -85,7 +86,8 @@ WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", *(request[0] for request in SHARING
 
 def commands_with_rows():
     last = [row[-1] for rows in ROWS.values() for row in rows]
-    return {each[0] for each in last} | {each[1].split()[0] for each in last if each[0] == "CHANGE"}
+    return {each[0] for each in last} | {each[1].splitlines()[-1].split()[0]
+                                         for each in last if each[0] == "CHANGE"}
 
 
 def derive_missing_rows():

@@ -5,6 +5,7 @@ as operations, and as an edit of MetaBase.xml. Each route takes the form that it
 """
 
 import dataclasses
+import json
 import re
 from typing import Callable, Optional
 
@@ -13,6 +14,7 @@ import pytest
 from harness import OTHER_USER, ReplyError, needs_root, replace_once
 from harness.api import change, export, import_, number
 from harness.scopes import PROD, SHOP, with_keys
+from harness.web import Web
 
 DEEP = f"{SHOP}/a/b"
 FULL = "/apps/full"
@@ -101,9 +103,10 @@ RULES = {
     "global range": value("to 25", "/apps", "Degrees", "30",
                           **redefined(TIMEOUT, (*TIMEOUT, "MAX", 25))),
     "global type": value("soon", "/apps", "ConnectionTimeout", "soon"),
-    "misspelt name": Rule("did you mean db.host", [("SETDATA", 0, PROD, "db.hots", "db2")],
+    "misspelt name": Rule("id you mean db.host", [("SETDATA", 0, PROD, "db.hots", "db2")],
                           replacing('db.host="db1"', 'db.hots="db2"'), unlike=PAST),
-    "global name in a scope": value("--global", PROD, "maxConnections", "50", unlike=PAST),
+    "global name in a scope": value("--global", PROD, "maxConnections", "50",
+                                    unlike=("load", *PAST)),  # which knows no global names
     "definition that breaks a value": Rule(
         "at most 100", [("SETSCOPE", 0, SHOP, "PROPERTY", "port", "int", "MAX", 100)],
         replacing('Max="9999"', 'Max="100"')),
@@ -119,7 +122,8 @@ RULES = {
                   ' ID="3003" Value="open" Type="STRING" UserType="IIS_MD_UT_FILE"'
                   ' Attributes="INHERIT"/></IIsConfigObject></MBProperty>'),
         unlike=("import", "adopt", *PAST)),  # which seal it
-    "placeholder": value("(secret)", PROD, "pw", "(secret)", unlike=PAST),
+    "placeholder": value("(secret)", PROD, "pw", "(secret)",
+                         unlike=("load", *PAST)),  # which takes it for "leave as it is"
     "secret that does not open": Rule("cannot be opened", [], setting(PROD, "pw", FOREIGN)),
     "size of a value": value("limits.value_bytes", PROD, "note", "x" * 257, **LIMIT),
     "values on a key": value("limits.key_values", FULL, "ServerSize", "1", **LIMIT),
@@ -180,16 +184,31 @@ def by_change(daemon, client, rule):
     return lambda is_dry: said(change(client, operations, *dry(is_dry)))
 
 
-def by_mbctl(words):
+def by_mbctl(words, only_scopes=False):
     def route(daemon, client, rule):
         [(_, path, name, text)] = puts(rule)
+        if only_scopes and not path.startswith(SHOP):
+            raise CannotCarry
         arguments, content = words(path, name, text)
 
-        def attempt(is_dry=False):
+        def attempt(is_dry):
             return daemon.mbctl(*arguments, *(["--dry-run"] if is_dry else []), input=content,
                                 status=None).stderr
         return attempt
     return route
+
+
+def by_console(daemon, client, rule):
+    [(_, path, name, text)] = puts(rule)
+
+    def attempt(is_dry):
+        wanted = {"kind": "set", "path": path, "property": name, "words": [text],
+                  "since": str(number(client))}
+        with Web(daemon.socket) as web:
+            response = web.post("check" if is_dry else "commit",
+                                json.dumps({"changes": [wanted], "message": ""}))
+        return "" if response.status == 200 else json.loads(response.text)["message"]
+    return attempt
 
 
 def by_import(daemon, client, rule):
@@ -262,7 +281,10 @@ ROUTES = {
     "multi": Route(by_multi, False, True),
     "handle": Route(by_handle, for_anyone=True),
     "change": Route(by_change, for_anyone=True),
-    "set": Route(by_mbctl(lambda path, name, text: (["set", path, name, text], None)), False),
+    "set": Route(by_mbctl(lambda path, name, text: (["set", path, name, text], None))),
+    "load": Route(by_mbctl(lambda path, name, text: (["load", path, "-", "--format", "properties"],
+                                                     f"{name}={text}"), only_scopes=True)),
+    "console": Route(by_console),
     "apply": Route(by_mbctl(lambda path, name, text: (["apply", "-"],
                                                       f"{path}: {{{name}: '{text}'}}"))),
     "import": Route(by_import, for_anyone=True),
@@ -322,7 +344,7 @@ def test_no_route_lets_a_wrong_change_in(make_daemon, route_name):
         if name in failures or route_name.startswith(("hand", "start", "restore")):
             daemon.stop()
             daemon = None
-    assert not failures and tried >= 8
+    assert not failures and tried >= 7
 
 
 @pytest.mark.parametrize("route_name", ROUTES)

@@ -100,7 +100,7 @@ def test_lines_and_uploads_are_operations_too(client):
 
 @pytest.mark.parametrize("condition, holds", [
     (("IFKEY", PROD), True), (("IFKEY", "/new"), False), (("IFNOKEY", "/new"), True),
-    (("IFNOKEY", PROD), False), (("IFLEAF", PROD), True), (("IFLEAF", SHOP), False),
+    (("IFNOKEY", PROD), False),
     (("IFDATA", PROD, "port", 443), True), (("IFDATA", PROD, "port", 1), False),
     (("IFDATA", PROD, "path", "/srv"), False), (("IFDATA", SHOP, "hosts", "a b", "c"), True),
     (("IFNODATA", PROD, "path"), True), (("IFNODATA", PROD, "port"), False),

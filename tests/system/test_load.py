@@ -114,7 +114,8 @@ def test_prune_keeps_what_is_not_the_scopes_and_distrusts_an_empty_file(shop):
     shop.mbctl("set", SHOP, "1015", "kept")
     assert "no settings" in load(shop, "", "--prune", status=6).stderr
     load(shop, "path: /", "--prune")
-    assert config(shop) == {"path": "/"} and shop.client.get(SHOP, "ServerComment") == "kept"
+    assert config(shop) == {"path": "/", "db": {"password": "(secret)"}}
+    assert shop.client.get(SHOP, "ServerComment") == "kept"
 
 
 def test_secrets(daemon):
@@ -125,7 +126,7 @@ def test_secrets(daemon):
     load(daemon, SETTINGS)
     apply_schema(daemon, f"scope: {SHOP}\nproperties:\n"
                  "  db.password: {type: string, pattern: h.*}")
-    assert "earlier values" in load(daemon, SETTINGS, "--secret", "db.password").stderr
+    assert "still in clear" in load(daemon, SETTINGS, "--secret", "db.password").stderr
     assert "h.*" in daemon.mbctl("schema", "db.password", SHOP).stdout
     daemon.save()
     assert "hunter2" not in daemon.read()
@@ -199,7 +200,7 @@ def test_schema_apply_narrows_shows_and_prunes(shop):
     result = apply_schema(shop, narrow % 9999, "--prune")
     assert sorted(result.stdout.splitlines()) == [
         "  max: (none) -> 9999", "Defined db.port", "Removed path"]
-    assert "hosts is kept" in result.stderr
+    assert "hosts: it is kept" in result.stderr
 
 
 def test_global_properties_take_the_same_rules(daemon):
@@ -254,7 +255,7 @@ def test_making_a_secret_does_not_show_it(daemon):
     load(daemon, "pin: first")
     load(daemon, "pin: hunter2", path=PROD)
     result = load(daemon, "pin: first", "--secret", "pin")
-    assert "earlier values" in result.stderr and "hunter2" not in result.stdout
+    assert "still in clear" in result.stderr and "hunter2" not in result.stdout
 
 
 @pytest.mark.parametrize("text, form, name", [('[a.b]\nk = "v"\n', "ini", "a.b.k"),

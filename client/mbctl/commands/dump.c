@@ -102,7 +102,8 @@ const struct verb dump_verbs[] = {
 	  .summary = "print a subtree as YAML or JSON",
 	  .details = "Prints one state of the tree, with each key's own values, in the shape that "
 		     "apply reads. A secret is null. A value that the schema does not describe is "
-		     "a map of id, type, user_type, attributes and value.",
+		     "a map of id, type, user_type, attributes and value, and a global property in "
+		     "a scope one of id and value.",
 	  .examples = "dump /LM/W3SVC/1 > site.yaml",
 	  .run = run_dump },
 	{ 0 },

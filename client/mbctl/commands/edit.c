@@ -126,22 +126,13 @@ static mb_status submit(const struct edit *edit, mb_outcome **outcome)
 	request_add(&request, "EDIT", edit->path, number_text(edit->base_size));
 	if (edit->force)
 		request_add(&request, "FORCE");
-	request_add_option(&request, edit->invocation, OPTION_DRY_RUN, "DRYRUN");
-	request_add(&request, "SHOW", number_text(changes_to_show(edit->invocation)));
-
-	OWNED mb_reply *reply = NULL;
-
-	status = request_try(&request, &reply);
-	if (status == MB_OK)
-		check_decoded(mb_decode_outcome(reply, outcome));
-	return status;
+	return request_outcome(&request, edit->invocation, outcome);
 }
 
 static bool only_conflicts(const mb_outcome *outcome)
 {
 	for (size_t i = 0; i < outcome->problem_count; i++)
-		if (outcome->problems[i].is_error &&
-		    strncmp(outcome->problems[i].message, "conflict", strlen("conflict")) != 0)
+		if (outcome->problems[i].is_error && outcome->problems[i].code != MB_CONFLICT)
 			return false;
 	return true;
 }

@@ -239,7 +239,7 @@ static int run_rollback(const struct invocation *invocation)
 		status = mb_undo(outcome_session(invocation),
 				 option_number(invocation, OPTION_CHANGE, 0), flags, &outcome);
 	}
-	return report_outcome(status, outcome, invocation, NULL);
+	return report_outcome(status, outcome, invocation);
 }
 
 const struct verb history_verbs[] = {

@@ -6,6 +6,7 @@
 #include "client/mbctl/keys.h"
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
+#include "client/mbctl/property.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
@@ -40,7 +41,7 @@ static int run_get(const struct invocation *invocation)
 
 	options_exclude(invocation, OPTION_LOCAL, OPTION_NEAREST);
 	check(mb_get_record(session(), MB_ROOT, argument_key(invocation, 0),
-			    invocation->arguments[1], flags, &record));
+			    argument_property(invocation, 1), flags, &record));
 	if (record_is_secret(record) && !(flags & MB_REVEAL))
 		fail(EXIT_DENIED, "%s is a secret; --reveal prints it", record->name);
 	require_opened(argument_key(invocation, 0), record);
@@ -140,7 +141,7 @@ static int run_find(const struct invocation *invocation)
 	OWNED mb_names *paths = NULL;
 
 	check(mb_get_data_paths(session(), MB_ROOT, argument_key(invocation, 1),
-				invocation->arguments[0], &paths));
+				argument_property(invocation, 0), &paths));
 	return print_names(paths);
 }
 
@@ -184,7 +185,7 @@ static int run_tree(const struct invocation *invocation)
 const struct verb read_verbs[] = {
 	{ .name = "get",
 	  .arguments = "PATH PROP",
-	  .options = WITH(LOCAL) | WITH(DEFAULT) | WITH(REVEAL) | WITH(NEAREST),
+	  .options = WITH(LOCAL) | WITH(GLOBAL) | WITH(DEFAULT) | WITH(REVEAL) | WITH(NEAREST),
 	  .reads_file = true,
 	  .summary = "print a value, own or inherited",
 	  .details =
@@ -217,6 +218,7 @@ const struct verb read_verbs[] = {
 	  .run = run_tree },
 	{ .name = "find",
 	  .arguments = "PROP [PATH]",
+	  .options = WITH(GLOBAL),
 	  .reads_file = true,
 	  .summary = "list the keys that set a property",
 	  .examples = "find AccessFlags /LM/W3SVC",

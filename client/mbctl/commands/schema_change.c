@@ -1,15 +1,13 @@
 /* schema add-property, add-class and apply. */
 #include "client/mbctl/commands/schema_change.h"
 
-#include "client/common/lookup.h"
 #include "client/mbctl/document.h"
 #include "client/mbctl/key_path.h"
-#include "client/mbctl/keys.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
+#include "client/mbctl/plan.h"
 #include "client/mbctl/redefinition.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/session.h"
 #include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/values.h"
 
@@ -33,35 +31,28 @@ static const struct trait {
 	{ "insert_path", NULL, OPTION_END, MB_ATTRIBUTE_INSERT_PATH },
 };
 
-/* Sends the first `size` bytes of the definitions' words. */
-static mb_status set_schema(const struct request *definitions, size_t size, bool dry_run,
-			    mb_reply **changes)
-{
-	struct request request = { 0 };
-
-	request_add(&request, "SETSCHEMA");
-	if (dry_run)
-		request_add(&request, "DRYRUN");
-	if (changes)
-		request_add(&request, "DESCRIBE");
-	buffer_append(&request.words, definitions->words.data, size);
-	return request_try(&request, changes);
-}
-
-static json_t *defined_json(const mb_reply *changes, bool dry_run)
+static json_t *defined_json(const mb_outcome *outcome, bool dry_run)
 {
 	json_t *names = json_array();
 
-	REPLY_EACH (change, changes)
+	REPLY_EACH (change, outcome->definitions)
 		json_array_append_new(names, json_text(field_text(change, "name")));
-	return json_pack("{sb sb so so}", "changed", mb_reply_size(changes) > 0, "dry_run", dry_run,
-			 "names", names, "changes", changes ? reply_json(changes) : json_array());
+	return json_pack("{sb sb so* so so}", "changed",
+			 outcome->total > 0 || json_array_size(names) > 0, "dry_run", dry_run,
+			 "number", outcome_number_json(outcome), "names", names, "changes",
+			 reply_json(outcome->definitions));
 }
 
-static int print_defined(const mb_reply *changes, bool dry_run)
+/* Commits the plan, and says which definitions it changed. */
+static int define(struct plan *plan, const struct invocation *invocation)
 {
+	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+	OWNED mb_outcome *outcome = plan_commit(plan, invocation);
+	const mb_reply *changes = outcome->definitions;
+
+	notice_problems(outcome, NULL);
 	if (json_output) {
-		print_json(defined_json(changes, dry_run));
+		print_json(defined_json(outcome, dry_run));
 		return EXIT_DONE;
 	}
 	REPLY_EACH (change, changes) {
@@ -82,17 +73,6 @@ static int print_defined(const mb_reply *changes, bool dry_run)
 	return EXIT_DONE;
 }
 
-static int define(struct request *definitions, const struct invocation *invocation)
-{
-	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
-	OWNED mb_reply *changes = NULL;
-
-	if (definitions->words.size > 0)
-		check(set_schema(definitions, definitions->words.size, dry_run, &changes));
-	buffer_deinit(&definitions->words);
-	return print_defined(changes, dry_run);
-}
-
 static void add_flag_option(struct request *definition, const struct invocation *invocation,
 			    const char *text)
 {
@@ -104,20 +84,13 @@ static void add_flag_option(struct request *definition, const struct invocation 
 		    scratch_copy((struct span){ text, (size_t)(equals - text) }), equals + 1);
 }
 
-static void refuse_redefinition(const struct request *definition, const char *name)
+static void explain_redefinition(const mb_problem *problem, const struct invocation *subject)
 {
-	OWNED mb_reply *changes = NULL, *existing = NULL;
-
-	if (schema_fetch(session(), name, &existing) != MB_OK)
-		return;
-	check(set_schema(definition, definition->words.size, true, &changes));
-	REPLY_EACH (change, changes)
-		if (strcasecmp(field_text(change, "name"), name) == 0)
-			fail_status(
-				MB_ALREADY_EXISTS,
-				scratch_printf("%s already has a different definition; --overwrite "
-					       "replaces it",
-					       name));
+	if (problem->code == MB_ALREADY_EXISTS)
+		fail_status(MB_ALREADY_EXISTS,
+			    scratch_printf("%s already has a different definition; --overwrite "
+					   "replaces it",
+					   subject->arguments[0]));
 }
 
 /* The daemon checks the bounds of the other types. */
@@ -136,12 +109,15 @@ static void check_range(const struct invocation *invocation, enum option option)
 
 static int run_add_property(const struct invocation *invocation)
 {
+	struct plan plan = { .origin.explain = explain_redefinition };
 	struct request definition = { 0 };
 	unsigned attributes = 0;
 
 	check_range(invocation, OPTION_MIN);
 	check_range(invocation, OPTION_MAX);
-	request_add(&definition, "PROPERTY", invocation->arguments[0], invocation->arguments[1]);
+	request_add(&definition, "SETSCHEMA",
+		    option_given(invocation, OPTION_OVERWRITE) ? "PROPERTY" : "NEW",
+		    invocation->arguments[0], invocation->arguments[1]);
 	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
 		if (trait->word)
 			request_add_option(&definition, invocation, trait->option, trait->word);
@@ -157,20 +133,21 @@ static int run_add_property(const struct invocation *invocation)
 		if (given->option == OPTION_FLAG)
 			add_flag_option(&definition, invocation, given->value);
 	}
-	if (!option_given(invocation, OPTION_OVERWRITE))
-		refuse_redefinition(&definition, invocation->arguments[0]);
-	return define(&definition, invocation);
+	plan_add_request(&plan, &definition);
+	return define(&plan, invocation);
 }
 
 static int run_add_class(const struct invocation *invocation)
 {
 	struct request definition = { 0 };
+	struct plan plan = { 0 };
 
-	request_add(&definition, "CLASS", invocation->arguments[0]);
+	request_add(&definition, "SETSCHEMA", "CLASS", invocation->arguments[0]);
 	request_add_option(&definition, invocation, OPTION_DESCRIPTION, "DESCRIPTION");
 	for (size_t i = 1; i < invocation->count; i++)
 		request_add(&definition, "HAS", invocation->arguments[i]);
-	return define(&definition, invocation);
+	plan_add_request(&plan, &definition);
+	return define(&plan, invocation);
 }
 
 /* The file names a property: as a member of a class, or to define it. */
@@ -185,15 +162,9 @@ struct schema_file {
 	struct definitions old; /* the scope's */
 	const struct node *classes, *properties;
 	const struct node *current; /* the definition that is being read */
-	struct request definitions;
-	struct buffer ends;	/* of struct end */
-	struct buffer mentions; /* of struct mention, by property and then in order */
-};
-
-/* Where a definition's words end, so that a refusal can be traced to its line. */
-struct end {
-	const struct node *node;
-	size_t size;
+	struct request words;	    /* of that one */
+	struct buffer mentions;	    /* of struct mention, by property and then in order */
+	struct plan plan;
 };
 
 /* An entry with nothing after its colon counts as absent. */
@@ -275,12 +246,12 @@ static void add_class(void *context)
 
 	const struct node *description = entry_of(class, "description", NODE_SCALAR);
 
-	request_add(&file->definitions, "CLASS", class->name);
+	request_add(&file->words, "CLASS", class->name);
 	if (description)
-		request_add(&file->definitions, "DESCRIPTION", description->text);
+		request_add(&file->words, "DESCRIPTION", description->text);
 	NODE_EACH (property, entry_of(class, "properties", NODE_LIST))
 		if (!defines(file, node_text(property)))
-			request_add(&file->definitions, "HAS", property->text);
+			request_add(&file->words, "HAS", property->text);
 }
 
 static const char *trait_text(const struct trait *trait, const struct node *entry, const char *type)
@@ -327,7 +298,7 @@ static void add_traits(struct schema_file *file, const struct node *property)
 	const struct node *flat = given_entry(property, "flat");
 	const struct node *described = given_entry(property, "description");
 	const struct definition *old = replaced_by(file, property);
-	struct request *definitions = &file->definitions;
+	struct request *definitions = &file->words;
 	unsigned attributes = file->scope ? MB_ATTRIBUTE_INHERIT : 0;
 
 	for (size_t i = 0; i < COUNT_OF(traits); i++)
@@ -355,8 +326,6 @@ static void add_traits(struct schema_file *file, const struct node *property)
 
 	if (description)
 		request_add(definitions, "DESCRIPTION", description);
-	if (old && !old->is_secret && (attributes & MB_ATTRIBUTE_SECURE))
-		notice_new_secret(old->name);
 	request_add(definitions, "ATTRIBUTES", number_text(attributes));
 	add_choices(definitions, entry_of(property, "enum", NODE_LIST));
 	if (flat && !file->scope)
@@ -384,142 +353,28 @@ static void add_property(void *context)
 				(const char *[]){ "flags", "classes", "id", "user_type", NULL });
 	add_traits(file, property);
 	NODE_EACH (flag, entry_of(property, "flags", NODE_MAP))
-		request_add(&file->definitions, "FLAG", flag->name, node_text(flag));
+		request_add(&file->words, "FLAG", flag->name, node_text(flag));
 	NODE_EACH (class, entry_of(property, "classes", NODE_LIST))
-		request_add(&file->definitions, "IN", node_text(class));
+		request_add(&file->words, "IN", node_text(class));
 	for (const struct mention *each = NULL; (each = next_mention(file, property->name, each));)
 		if (each->class)
-			request_add(&file->definitions, "IN", each->class);
+			request_add(&file->words, "IN", each->class);
 }
 
-static void add_definitions(struct schema_file *file, const struct node *map, void (*add)(void *))
+/* Each is an operation of its own, so that a refusal can be traced to its line. */
+static void plan_definitions(struct schema_file *file, const struct node *map, void (*add)(void *))
 {
-	struct buffer *words = &file->definitions.words;
-
 	NODE_EACH (definition, map) {
-		size_t start = words->size;
-
 		file->current = definition;
+		file->plan.origin.place = node_place(definition);
+		if (file->scope)
+			request_add(&file->words, "SETSCOPE", "0", file->scope);
+		else
+			request_add(&file->words, "SETSCHEMA");
 		if (gather(add, file))
-			buffer_append(&file->ends, &(struct end){ definition, words->size },
-				      sizeof(struct end));
-		else
-			words->size = start;
+			plan_add_request(&file->plan, &file->words);
+		buffer_deinit(&file->words.words);
 	}
-}
-
-static void drop_definition(struct schema_file *file, size_t index)
-{
-	struct buffer *words = &file->definitions.words;
-	struct end *ends = (void *)file->ends.data;
-	size_t start = index > 0 ? ends[index - 1].size : 0, size = ends[index].size - start;
-
-	words->size -= size;
-	memmove(words->data + start, words->data + start + size, words->size - start);
-	file->ends.size -= sizeof(*ends);
-	for (; index < file->ends.size / sizeof(*ends); index++)
-		ends[index] = (struct end){ ends[index + 1].node, ends[index + 1].size - size };
-}
-
-/* Creates the scope's key if it is missing. */
-static mb_status set_scope(const struct schema_file *file, size_t size, const struct draft *draft,
-			   mb_reply **changes)
-{
-	const char *path = draft_path(draft, file->scope);
-	struct request request = { 0 };
-
-	if (!key_exists(session(), draft->handle, path))
-		check(mb_add_key(session(), draft->handle, path, NULL));
-	if (size == 0)
-		return MB_OK;
-	request_add(&request, "SETSCOPE", number_text(draft->handle), path);
-	buffer_append(&request.words, file->definitions.words.data, size);
-	return request_try(&request, changes);
-}
-
-/* Asks whether the first `size` bytes of the words would pass, and if not, why. */
-static mb_status try_definitions(const struct schema_file *file, size_t size, const char **refusal)
-{
-	struct draft draft = file->scope ? draft_open(file->scope, true) : (struct draft){ 0 };
-	mb_status status = file->scope ? set_scope(file, size, &draft, NULL)
-				       : set_schema(&file->definitions, size, true, NULL);
-
-	*refusal = scratch_copy(span_of(mb_error(session())));
-	if (file->scope)
-		check(mb_abort_key(session(), draft.handle));
-	return status;
-}
-
-/* If the daemon refuses the whole, gathers the first definition with which it refuses. */
-static bool drop_first_refused(struct schema_file *file)
-{
-	const struct end *ends = (const void *)file->ends.data;
-	size_t low = 0, high = file->ends.size / sizeof(*ends);
-	const char *refusal;
-
-	if (high == 0 || try_definitions(file, ends[--high].size, &refusal) != MB_INVALID_DATA)
-		return false;
-	while (low < high) {
-		size_t middle = low + (high - low) / 2;
-
-		if (try_definitions(file, ends[middle].size, &refusal) == MB_OK)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	failure.place = node_place(ends[low].node);
-
-	mb_status status = try_definitions(file, ends[low].size, &refusal);
-
-	if (status == MB_OK)
-		return false;
-	if (status != MB_INVALID_DATA)
-		fail_status(status, refusal);
-	gather_at(failure.place, "%s", refusal);
-	drop_definition(file, low);
-	return true;
-}
-
-/* The scope's definitions that the file lacks. A name in another case counts as the same. */
-static void add_removals(struct schema_file *file, const struct definitions *scope)
-{
-	for (size_t i = 0; i < scope->count; i++)
-		if (!defines(file, scope->items[i].name))
-			request_add(&file->definitions, "REMOVE", scope->items[i].name);
-}
-
-static void notice_kept(const struct schema_file *file, const struct draft *draft)
-{
-	CLEANUP(definitions_deinit)
-	struct definitions scope =
-		definitions_fetch(draft->handle, draft_path(draft, file->scope), false);
-
-	for (size_t i = 0; i < scope.count; i++)
-		if (!defines(file, scope.items[i].name))
-			notice("%s is kept, since a key has a value for it", scope.items[i].name);
-}
-
-static int define_scope(struct schema_file *file, const struct invocation *invocation)
-{
-	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
-	bool prunes = option_given(invocation, OPTION_PRUNE_UNLISTED);
-	struct draft draft = draft_open(file->scope, true);
-	CLEANUP(definitions_deinit)
-	struct definitions before =
-		definitions_fetch(draft.handle, draft_path(&draft, file->scope), false);
-	OWNED mb_reply *changes = NULL;
-
-	if (prunes)
-		add_removals(file, &before);
-	if (file->definitions.words.size > 0)
-		check(set_scope(file, file->definitions.words.size, &draft, &changes));
-	buffer_deinit(&file->definitions.words);
-	if (prunes)
-		notice_kept(file, &draft);
-	if (dry_run)
-		check(mb_pending(session(), draft.handle, MB_DRY_RUN, NULL));
-	check((dry_run ? mb_abort_key : mb_close_key)(session(), draft.handle));
-	return print_defined(changes, dry_run);
 }
 
 static bool are_always_distinct(const struct node *map, const char *one, const char *other)
@@ -576,19 +431,16 @@ static int run_schema_apply(const struct invocation *invocation)
 	node_refuse_duplicates(file.classes, NULL);
 	node_refuse_duplicates(file.properties, file.scope ? are_always_distinct : NULL);
 	index_mentions(&file);
-	add_definitions(&file, file.classes, add_class);
-	add_definitions(&file, file.properties, add_property);
-	while (drop_first_refused(&file))
-		continue;
-	fail_if_gathered();
-	buffer_deinit(&file.ends);
-
-	int status = file.scope ? define_scope(&file, invocation)
-				: define(&file.definitions, invocation);
-
+	if (file.scope)
+		file.plan.origin.needs = plan_add(&file.plan, "MAKEKEY", file.scope);
+	plan_definitions(&file, file.classes, add_class);
+	plan_definitions(&file, file.properties, add_property);
+	file.plan.origin.place = (struct place){ 0 };
+	if (option_given(invocation, OPTION_PRUNE_UNLISTED))
+		plan_add(&file.plan, "PRUNE", file.scope, "DEFINITIONS");
 	buffer_deinit(&file.mentions);
 	definitions_deinit(&file.old);
-	return status;
+	return define(&file.plan, invocation);
 }
 
 const struct verb schema_change_verbs[] = {
@@ -597,7 +449,7 @@ const struct verb schema_change_verbs[] = {
 	  .options = WITH(INHERIT) | WITH(SECURE) | WITH(VOLATILE) | WITH(CLASS) | WITH(ID) |
 		     WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(ENUM) | WITH(PATTERN) |
 		     WITH(DEFAULT_VALUE) | WITH(FLAG) | WITH(DESCRIPTION) | WITH(OVERWRITE) |
-		     WITH(DRY_RUN) | WITH(MESSAGE) | WITH(PASS_GUARDS),
+		     WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
 	  .summary = "define a property",
 	  .details = "TYPE is {types}.",
 	  .examples =
@@ -605,13 +457,13 @@ const struct verb schema_change_verbs[] = {
 	  .run = run_add_property },
 	{ .name = "schema add-class",
 	  .arguments = "NEWNAME [PROP...]",
-	  .options = WITH(DESCRIPTION) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(PASS_GUARDS),
+	  .options = WITH(DESCRIPTION) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
 	  .summary = "define a key type, or add properties to one",
 	  .examples = "schema add-class Shop ServerComment",
 	  .run = run_add_class },
 	{ .name = "schema apply",
 	  .arguments = "FILE",
-	  .options = WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(PASS_GUARDS),
+	  .options = WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
 	  .summary = "define the properties and key types in a YAML file",
 	  .details =
 		  "The file has two maps from names to definitions. Under classes, the entries are "
@@ -623,7 +475,8 @@ const struct verb schema_change_verbs[] = {
 		  "is refused if a key would lose a value that it inherits. With scope: PATH, the "
 		  "properties are that key's own and inherit unless they say otherwise; --prune "
 		  "then "
-		  "removes the scope's definitions that the file lacks and no value uses.",
+		  "removes the scope's definitions that the file lacks and no value uses, but no "
+		  "secret's. A secret becomes plain only with --force.",
 	  .examples = "schema apply shop.yaml",
 	  .run = run_schema_apply },
 	{ 0 },

@@ -292,18 +292,15 @@ static int run_adopt(const struct invocation *invocation)
 {
 	const char *file = invocation->arguments[0];
 	CLEANUP(buffer_deinit) struct buffer xml = { 0 };
-	OWNED mb_outcome *outcome = NULL;
+	struct request request = { 0 };
 
-	if (file)
+	request_add(&request, "ADOPT");
+	if (file) {
 		read_bytes(file, &xml);
-
-	/* NULL would stand for the daemon's own file, even in place of an empty one. */
-	mb_status status =
-		mb_adopt(outcome_session(invocation), file ? buffer_span(&xml).data : NULL,
-			 xml.size, outcome_flags(invocation), &outcome);
-
-	return report_outcome(status, outcome, invocation,
-			      file ? input_name(file) : "MetaBase.xml");
+		check(mb_upload(session(), xml.data, xml.size));
+		request_add(&request, "UPLOADED");
+	}
+	return report_file_request(&request, invocation, file ? input_name(file) : "MetaBase.xml");
 }
 
 static bool has_schema_beside(const char *file)

@@ -2,6 +2,7 @@
 #include "client/mbctl/commands/share.h"
 
 #include "client/mbctl/failure.h"
+#include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
@@ -25,7 +26,7 @@ static mb_status send_with_key(const struct invocation *invocation, const char *
 			       size_t count, mb_reply **reply)
 {
 	CLEANUP(buffer_deinit) struct buffer key = { .secret = true };
-	const char *words[6];
+	const char *words[9];
 	size_t sizes[COUNT_OF(words)], key_index = count;
 
 	share_key_read(option_text(invocation, OPTION_KEY_FILE), &key);
@@ -35,6 +36,11 @@ static mb_status send_with_key(const struct invocation *invocation, const char *
 		words[count++] = "REPLACE";
 	if (option_given(invocation, OPTION_READ_ONLY))
 		words[count++] = "READONLY";
+	if (option_given(invocation, OPTION_DRY_RUN)) {
+		words[count++] = "DRYRUN";
+		words[count++] = "SHOW";
+		words[count++] = number_text(changes_to_show(invocation));
+	}
 	for (size_t i = 0; i < count; i++)
 		sizes[i] = i == key_index ? key.size : strlen(words[i]);
 	return mb_command(session(), count, words, sizes, reply);
@@ -91,6 +97,12 @@ static int run_join(const struct invocation *invocation)
 	if (status == MB_UNAVAILABLE)
 		failure.hint = "mbshare talks to etcd for the daemon; see 'man mbshare'.";
 	check(status);
+	if (option_given(invocation, OPTION_DRY_RUN)) {
+		OWNED mb_outcome *outcome = NULL;
+
+		check_decoded(mb_decode_outcome(reply, &outcome));
+		return print_outcome(outcome, true, NULL);
+	}
 	if (printed_json(reply))
 		return EXIT_DONE;
 	print_line(PLAIN, "Joined the share %s of %s at position %" PRIu64 ", with %s here.",
@@ -281,8 +293,8 @@ static const struct action {
 } actions[] = {
 	{ "create", "NAME PATH --key-file FILE [--replace]", 3, 3, WITH(KEY_FILE) | WITH(REPLACE),
 	  run_create },
-	{ "join", "NAME --key-file FILE [--replace] [--read-only]", 2, 2,
-	  WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY), run_join },
+	{ "join", "NAME --key-file FILE [--replace] [--read-only] [--dry-run]", 2, 2,
+	  WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY) | WITH(DRY_RUN) | WITH(SHOW), run_join },
 	{ "leave", "NAME", 2, 2, 0, run_leave },
 	{ "status", "[NAME]", 1, 2, 0, run_status },
 	{ "wait", "NAME [--timeout MS]", 2, 2, 0, run_wait },
@@ -321,14 +333,14 @@ static int run_share(const struct invocation *invocation)
 const struct verb share_verbs[] = {
 	{ .name = "share",
 	  .arguments = "ACTION [SHARE] [PATH]",
-	  .options = WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY),
+	  .options = WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY) | WITH(DRY_RUN) | WITH(SHOW),
 	  .summary = "keep a subtree the same on many hosts",
 	  .details =
 		  "Each host needs mbshare, which talks to etcd. create shares PATH as it is here, "
 		  "and makes the key file if it is absent; with --replace it starts anew a share "
 		  "that etcd has lost or still has. join takes the share from etcd. It refuses to "
 		  "replace data that differs, unless --replace is given, which makes a backup "
-		  "first. "
+		  "first; --dry-run shows what it would change here. "
 		  "leave needs no etcd, and keeps the data as this host's own. status lists each "
 		  "host, and exits with 1 if one has a problem. wait returns once every live host "
 		  "has all that etcd has now; after --timeout, which here is 30000 unless given, "

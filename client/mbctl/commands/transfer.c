@@ -17,9 +17,9 @@ static const char *password_of(const struct invocation *invocation, bool is_new)
 	const char *password =
 		file ? read_secret(file, "Password: ") : option_text(invocation, OPTION_PASSWORD);
 
-	if (!password)
+	if (!file && !password)
 		return NULL;
-	if (!*password)
+	if (!password || !*password)
 		fail(EXIT_INVALID, "the password is empty");
 	if (file && is_new && strcmp(file, "-") == 0 && isatty(STDIN_FILENO) &&
 	    strcmp(password, read_secret(file, "Again: ")) != 0)
@@ -72,7 +72,7 @@ static int run_restore(const struct invocation *invocation)
 				      version_of(invocation, MB_HIGHEST_VERSION),
 				      outcome_flags(invocation), password, &outcome);
 
-	return report_outcome(status, outcome, invocation, NULL);
+	return report_outcome(status, outcome, invocation);
 }
 
 static json_t *backups_json(const mb_archives *backups)
@@ -132,8 +132,7 @@ static void print_xml(const mb_file *xml)
 static unsigned subtree_flags(const struct invocation *invocation)
 {
 	return (option_given(invocation, OPTION_INHERITED) ? MB_INHERIT : 0) |
-	       (option_given(invocation, OPTION_NODE_ONLY) ? MB_NODE_ONLY : 0) |
-	       (option_given(invocation, OPTION_MERGE) ? MB_MERGE : 0);
+	       (option_given(invocation, OPTION_NODE_ONLY) ? MB_NODE_ONLY : 0);
 }
 
 static int run_export(const struct invocation *invocation)
@@ -159,7 +158,7 @@ static int run_import(const struct invocation *invocation)
 	const char *file = invocation->arguments[0],
 		   *password_file = option_text(invocation, OPTION_PASSWORD_FILE);
 	CLEANUP(buffer_deinit) struct buffer xml = { 0 };
-	OWNED mb_outcome *outcome = NULL;
+	struct request request = { 0 };
 
 	if (password_file && strcmp(file, "-") == 0 && strcmp(password_file, "-") == 0)
 		fail_usage(invocation,
@@ -167,14 +166,18 @@ static int run_import(const struct invocation *invocation)
 	read_bytes(file, &xml);
 
 	const char *password = password_of(invocation, false);
-	mb_status status = mb_import(
-		outcome_session(invocation), xml.data, xml.size, argument_key(invocation, 1),
-		argument_key(invocation, invocation->count - 1),
-		subtree_flags(invocation) | outcome_flags(invocation), password, &outcome);
 
+	request_add(&request, "IMPORT", argument_key(invocation, 1),
+		    argument_key(invocation, invocation->count - 1));
+	request_add_option(&request, invocation, OPTION_INHERITED, "INHERITED");
+	request_add_option(&request, invocation, OPTION_NODE_ONLY, "NODE_ONLY");
+	request_add_option(&request, invocation, OPTION_MERGE, "MERGE");
+	if (password)
+		request_add(&request, "PASSWORD", password);
+	check(mb_upload(session(), xml.data, xml.size));
 	/* SOURCE is in the file, so the tree's keys are no help if it is missing. */
 	session_set_subject(&(struct invocation){ 0 });
-	return report_outcome(status, outcome, invocation, input_name(file));
+	return report_file_request(&request, invocation, input_name(file));
 }
 
 const struct verb transfer_verbs[] = {

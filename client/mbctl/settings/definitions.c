@@ -7,7 +7,6 @@
 #include "client/mbctl/failure.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/values.h"
 
 #include <stdlib.h>
 
@@ -49,12 +48,6 @@ const char *description_keeping_layout(const char *description, const struct def
 	if (!*words || (description && strstr(description, words)))
 		return description;
 	return description ? scratch_printf("%s %s", description, words) : words;
-}
-
-void notice_new_secret(const char *name)
-{
-	notice("%s becomes a secret, but the log and History/ keep any earlier values in the clear",
-	       name);
 }
 
 static int compare_definitions(const void *left, const void *right)
@@ -188,54 +181,16 @@ const char *definitions_suggest(const struct definitions *definitions, const cha
 	return suggestion.best;
 }
 
-static void add_entry(struct request *request, const char *word, const char *text)
-{
-	if (text && *text)
-		request_add(request, word, text);
-}
-
 void request_add_new(struct request *request, const struct definition *definition)
 {
+	const char *description = description_of(&definition->layout);
 	unsigned attributes =
 		MB_ATTRIBUTE_INHERIT | (definition->is_secret ? MB_ATTRIBUTE_SECURE : 0);
 
-	request_add(request, "PROPERTY", definition->name, scope_syntax_name(definition->syntax),
+	request_add(request, "NEW", definition->name, scope_syntax_name(definition->syntax),
 		    "ATTRIBUTES", number_text(attributes));
-	add_entry(request, "DESCRIPTION", description_of(&definition->layout));
-	if (definition->layout.is_flat)
-		request_add(request, "FLAT");
-}
-
-static void add_default(struct request *request, const mb_reply *standard)
-{
-	OWNED mb_record *record = NULL;
-	struct buffer text = { 0 };
-
-	if (mb_reply_type_of(standard) == MB_REPLY_NULL)
-		return;
-	check_decoded(mb_decode_record(standard, &record));
-
-	mb_names lines = record_lines(record);
-
-	for (size_t i = 0; i < lines.count; i++)
-		buffer_printf(&text, "%s%s", i ? "\n" : "", lines.items[i]);
-	request_add(request, "DEFAULT", scratch_take(&text));
-}
-
-void request_add_again(struct request *request, const struct definition *definition,
-		       unsigned attributes)
-{
-	const mb_reply *property = definition->reply;
-
-	request_add(request, "PROPERTY", definition->name, field_text(property, "type"),
-		    "ATTRIBUTES", number_text(field_number(property, "attributes") | attributes));
-	add_entry(request, "MIN", property_bound(property, "min"));
-	add_entry(request, "MAX", property_bound(property, "max"));
-	REPLY_EACH (choice, mb_reply_find(property, "choices"))
-		request_add(request, "CHOICE", mb_reply_string(choice));
-	add_entry(request, "PATTERN", field_text(property, "pattern"));
-	add_entry(request, "DESCRIPTION", field_text(property, "description"));
-	add_default(request, mb_reply_find(property, "default"));
+	if (*description)
+		request_add(request, "DESCRIPTION", description);
 	if (definition->layout.is_flat)
 		request_add(request, "FLAT");
 }

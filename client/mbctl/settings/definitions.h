@@ -1,4 +1,4 @@
-/* The definitions of the scope that a key is in, to look names up in and to send back. */
+/* The definitions of the scope that a key is in, to look names up in. */
 #pragma once
 
 #include "client/mbctl/formats/setting.h"
@@ -43,13 +43,8 @@ bool definitions_continue(const struct definitions *definitions, const char *nam
 /* The name that a mistyped one may mean, or NULL. */
 const char *definitions_suggest(const struct definitions *definitions, const char *name);
 
-/* The words of SETSCOPE for a new property, and for one that stays but for added attributes. */
+/* The words of SETSCOPE for a new property. */
 void request_add_new(struct request *request, const struct definition *definition);
-void request_add_again(struct request *request, const struct definition *definition,
-		       unsigned attributes);
 
 /* The description, or NULL, with the words for the layout of the definition that it replaces. */
 const char *description_keeping_layout(const char *description, const struct definition *old);
-
-/* For a property that existed before. */
-void notice_new_secret(const char *name);

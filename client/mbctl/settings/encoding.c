@@ -2,8 +2,6 @@
 #include "client/mbctl/settings/encoding.h"
 
 #include "client/mbctl/formats/json.h"
-#include "client/mbctl/values.h"
-#include "protocol/scalars.h"
 
 static bool has_types(const struct source *source)
 {
@@ -108,48 +106,4 @@ bool request_add_value(struct request *request, const struct source *source,
 	if (syntax_shape(assignment->definition.syntax) == SHAPE_LIST)
 		return add_items(request, source, assignment, value);
 	return add_text(request, source, assignment, value);
-}
-
-static bool is_same(const struct source *source, const struct node *given, const struct node *held)
-{
-	if (given->kind == NODE_SCALAR && !has_types(source) &&
-	    strcmp(given->text, node_flat_text(held)) == 0)
-		return true;
-	if (!node_first(given) || given->kind != held->kind)
-		return strcmp(json_node_text(given), json_node_text(held)) == 0;
-
-	const struct node *other = held->first;
-
-	NODE_EACH (child, given) {
-		if (!other || (child->name && strcmp(child->name, other->name) != 0) ||
-		    !is_same(source, child, other))
-			return false;
-		other = other->next;
-	}
-	return !other;
-}
-
-static bool is_same_truth(const struct node *given, const char *held)
-{
-	bool one, other;
-
-	return given->kind == NODE_SCALAR && given->is_literal &&
-	       boolean_parse(span_of(given->text), &one) && boolean_parse(span_of(held), &other) &&
-	       one == other;
-}
-
-bool holds_already(const struct source *source, const struct assignment *assignment,
-		   const mb_record *record)
-{
-	if (!record || record_is_secret(record))
-		return false;
-	if (record->marks & MB_MARK_TRUTH)
-		return is_same_truth(assignment->value, record->value.string);
-	if (!(record->marks & MB_MARK_JSON))
-		return false;
-
-	const struct node *held = json_parse_value(record->value.string);
-
-	return held && (is_same(source, assignment->value, held) ||
-			is_same(source, value_of(source, assignment), held));
 }

@@ -3,10 +3,12 @@
 
 #include "client/mbctl/changes.h"
 #include "client/mbctl/formats/json.h"
+#include "client/mbctl/key_path.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/inference.h"
+#include "client/mbctl/values.h"
 
 #include <stdlib.h>
 
@@ -48,6 +50,8 @@ static const char *value_text(const struct assignment *assignment)
 	const struct node *value = assignment->value;
 	bool is_bare = syntax_has(assignment->definition.syntax, TAKES_BOUNDS);
 
+	if (value->kind == NODE_SCALAR && strcmp(value->text, HIDDEN_SECRET) == 0)
+		return "(none)";
 	if (assignment->definition.is_secret)
 		return HIDDEN_SECRET;
 	if (is_exposed(assignment))
@@ -89,45 +93,152 @@ static bool is_of_new_name(const mb_change *change, const struct definitions *be
 	return change->kind == MB_CHANGE_SET && !definition_exact(before, change->property);
 }
 
-static bool is_exposed_change(const mb_change *change, const struct assignments *all)
+static int compare_assignments(const void *left, const void *right)
 {
-	for (size_t i = 0; change->kind == MB_CHANGE_SET && i < all->count; i++)
-		if (strcmp(all->items[i].definition.name, change->property) == 0)
-			return is_exposed(&all->items[i]);
+	const struct assignment *a = left, *b = right;
+
+	return strcmp(a->definition.name, b->definition.name);
+}
+
+static struct assignments sorted_by_name(const struct assignments *all)
+{
+	struct assignments sorted = { scratch_allocate((all->count + 1) * sizeof(*all->items)),
+				      all->count };
+
+	for (size_t i = 0; i < all->count; i++)
+		sorted.items[i] = all->items[i];
+	qsort(sorted.items, sorted.count, sizeof(*sorted.items), compare_assignments);
+	return sorted;
+}
+
+static const struct assignment *assignment_for(const mb_change *change,
+					       const struct assignments *sorted)
+{
+	struct assignment wanted = { .definition.name = change->property };
+
+	return change->kind == MB_CHANGE_SET ? bsearch(&wanted, sorted->items, sorted->count,
+						       sizeof(wanted), compare_assignments)
+					     : NULL;
+}
+
+/* A password that the file replaces, or that --prune removes, may be in use elsewhere. */
+static bool record_looks_secret(const mb_record *record)
+{
+	if (!record || record_is_secret(record) || record->marks & MB_MARK_TRUTH)
+		return false;
+
+	mb_names lines = record_lines(record);
+
+	for (size_t i = 0; i < lines.count; i++) {
+		const struct node *json =
+			record->marks & MB_MARK_JSON ? json_parse_value(lines.items[i]) : NULL;
+		struct node text = { .kind = NODE_SCALAR, .text = lines.items[i] };
+
+		if (looks_secret(record->name, json ? json : &text))
+			return true;
+	}
 	return false;
 }
 
-static void print_others(const mb_change *changes, size_t count, const struct assignments *all)
+static const mb_record *withheld(const mb_record *record)
 {
-	for (const mb_change *change = changes; change < changes + count; change++) {
-		if (is_exposed_change(change, all))
-			print_line(change->old_record ? YELLOW : GREEN, "%c %s  %s: " NOT_SHOWN,
-				   change->old_record ? '~' : '+', change->path, change->property);
-		else
-			print_changes(change, 1, 1, "");
-	}
+	if (!record)
+		return NULL;
+
+	mb_record *copy = scratch_allocate(sizeof(*copy));
+
+	*copy = *record;
+	copy->marks |= MB_MARK_HIDDEN;
+	copy->value = (mb_value){ .type = record->value.type };
+	return copy;
 }
 
-int report_load(const mb_outcome *outcome, const struct assignments *assignments,
-		const struct definitions *before, const struct invocation *invocation)
+/* Text and JSON are both printed from these changes, so neither can show more than the other. */
+static mb_change *without_passwords(const mb_outcome *outcome)
 {
-	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+	mb_change *changes = scratch_allocate((outcome->count + 1) * sizeof(*changes));
+
+	for (size_t i = 0; i < outcome->count; i++) {
+		mb_change *change = &changes[i];
+
+		*change = outcome->changes[i];
+		if (record_looks_secret(change->old_record) ||
+		    record_looks_secret(change->new_record)) {
+			change->old_record = withheld(change->old_record);
+			change->new_record = withheld(change->new_record);
+		}
+	}
+	return changes;
+}
+
+static bool is_withheld(const mb_record *record)
+{
+	return record && record->marks & MB_MARK_HIDDEN &&
+	       !(record->attributes & MB_ATTRIBUTE_SECURE);
+}
+
+static void print_change(const mb_change *change)
+{
+	if (is_withheld(change->new_record))
+		print_line(change->old_record ? YELLOW : GREEN, "%c %s  %s: " NOT_SHOWN,
+			   change->old_record ? '~' : '+', change->path, change->property);
+	else if (is_withheld(change->old_record) && !change->new_record)
+		print_line(RED, "- %s  %s: " NOT_SHOWN, change->path, change->property);
+	else
+		print_changes(change, 1, 1, "");
+}
+
+static void print_others(const mb_outcome *outcome, const struct definitions *before)
+{
 	mb_change *others = scratch_allocate((outcome->count + 1) * sizeof(*others));
 	size_t count = 0;
 
+	for (size_t i = 0; i < outcome->count; i++)
+		if (!is_of_new_name(&outcome->changes[i], before))
+			others[count++] = outcome->changes[i];
+	qsort(others, count, sizeof(*others), compare_changes);
+	for (size_t i = 0; i < count; i++)
+		print_change(&others[i]);
+}
+
+/* Someone who overrides one entry of a map may expect to inherit the others. */
+static void notice_replaced_maps(const mb_outcome *outcome, const struct source *source,
+				 const struct assignments *all, const char *scope)
+{
+	struct assignments sorted = sorted_by_name(all);
+
+	for (const mb_change *change = outcome->changes; change < outcome->changes + outcome->count;
+	     change++) {
+		const struct assignment *assignment = assignment_for(change, &sorted);
+
+		if (assignment && assignment->definition.reply && !change->old_record &&
+		    assignment->value->kind == NODE_MAP && !key_below(change->path, scope))
+			notice("%s: %s is one json value, so this replaces all of what it inherits",
+			       place_text(source_place(source, assignment->value)),
+			       change->property);
+	}
+}
+
+int report_load(const mb_outcome *outcome, const struct source *source,
+		const struct assignments *assignments, const struct definitions *before,
+		const struct invocation *invocation)
+{
+	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+	mb_outcome shown = *outcome;
+
+	shown.changes = without_passwords(outcome);
+	notice_replaced_maps(outcome, source, assignments, before->scope);
 	if (json_output) {
-		print_outcome(outcome, dry_run, NULL);
+		print_outcome(&shown, dry_run, NULL);
 	} else {
-		for (size_t i = 0; i < outcome->count; i++)
-			if (!is_of_new_name(&outcome->changes[i], before))
-				others[count++] = outcome->changes[i];
-		qsort(others, count, sizeof(*others), compare_changes);
-		print_others(others, count, assignments);
+		shown.number = 0;
+		notice_problems(outcome, NULL);
+		print_others(&shown, before);
 		print_new_names(assignments, changes_to_show(invocation));
 		if (outcome->total > outcome->count)
 			print_line(FAINT, "... (--show %s lists all the changes)",
 				   number_text(outcome->total));
-		print_summary(outcome, dry_run);
+		print_summary(&shown, dry_run);
 	}
 	if (outcome->total > 0)
 		point_out_secrets(assignments);

@@ -114,7 +114,7 @@ static void add_value(struct naming *naming, const char *name, const struct node
 	layout.is_quoted =
 		naming->traits & HAS_SECTIONS && value->kind == NODE_SCALAR && !value->is_plain;
 
-	struct assignment assignment = { value, { .name = name, .layout = layout } };
+	struct assignment assignment = { value, .definition = { .name = name, .layout = layout } };
 
 	buffer_append(&naming->found, &assignment, sizeof(assignment));
 }

@@ -13,6 +13,7 @@ struct assignment {
 	const struct node *value;
 	/* The scope's, or for a new name one that is inferred, whose `reply` is NULL. */
 	struct definition definition;
+	size_t defined_by; /* the operation that defines a new name, once it is planned */
 };
 
 /* In the order of the file, in scratch memory. */

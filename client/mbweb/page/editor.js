@@ -33,7 +33,6 @@ async function checkAndStage(change) {
     // What may pass is no reason to lose the change. The commit checks it again.
     const failure = asFailure(error);
     const mayPass = failure.isOutage || ['PATH_BUSY', 'UNAVAILABLE'].includes(failure.code);
-    failure.message = failure.message.replace(`${change.path}: ${change.property}: `, '');
     if (!mayPass) throw failure;
   }
   draft.stage(change);

@@ -2,17 +2,13 @@
  * ADOPT: makes the tree equal to a file, whatever its version numbers say. After the commit, file
  * sync makes the file a version (store/adoption.c), so that later edits of it have a base.
  */
+#include "daemon/base/memory.h"
 #include "daemon/server/commands/planned_change.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/files.h"
 #include "daemon/store/portable.h"
 #include "daemon/store/replace.h"
 #include "daemon/xml/reconcile.h"
-
-static const char *file_name(const struct call *call)
-{
-	return call_has(call, OPTION_UPLOADED) ? "the file" : METABASE_NAME;
-}
 
 static bool read_own_file(struct call *call)
 {
@@ -30,11 +26,17 @@ static bool plan_adoption(struct call *call)
 {
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(memory_release)
+	char *name =
+		plan_file_name(call, call_has(call, OPTION_UPLOADED) ? "the file" : METABASE_NAME);
 	struct xml_context xml = call_upload_context(call);
 
-	if ((!call_has(call, OPTION_UPLOADED) && !read_own_file(call)) ||
-	    !portable_read(buffer_span(&call->offload.scratch), file_name(call), &xml,
-			   (struct span){ 0 }, &document, &call->error))
+	if (!call_has(call, OPTION_UPLOADED) && !read_own_file(call))
+		return false;
+	if (!document_read(buffer_span(&call->offload.scratch), &xml, 0, &document, &problems))
+		return plan_conclude(call, &problems, name);
+	problems_deinit(&problems); /* admission finds those that count */
+	if (!portable_open(name, &xml, (struct span){ 0 }, &document, &call->error))
 		return false;
 	call->commit.transaction->edit.file_hash =
 		content_hash(buffer_span(&call->offload.scratch));
@@ -45,7 +47,7 @@ static bool plan_adoption(struct call *call)
 	plan_replace(call, document.tree, ORIGIN_FILE, &problems);
 	if (problems.errors > 0)
 		document_locate(buffer_span(&call->offload.scratch), &xml, &problems);
-	return plan_conclude(call, &problems, file_name(call));
+	return plan_conclude(call, &problems, name);
 }
 
 bool run_adopt(struct call *call)

@@ -70,6 +70,8 @@ static bool note_keys(struct call *call)
 
 		return call_require(call, parent, RIGHT_WRITE) && want_lock(call, parent);
 	}
+	if (command->to_path >= 0 && !call_has(call, OPTION_MOVE)) /* the source is only read */
+		return want_lock(call, call->destination.path.data);
 	return want_lock(call, command->path < 0 ? "/" : call->target.path.data) &&
 	       (command->to_path < 0 || want_lock(call, call->destination.path.data));
 }
@@ -260,6 +262,9 @@ static bool start(struct call *call)
 
 bool run_change(struct call *call)
 {
+	if (call_has(call, OPTION_UNGUARDED) && !call_has(call, OPTION_DRYRUN))
+		return call_fail(call, STATUS_ERR, "UNGUARDED is only for a DRYRUN");
+
 	struct change_request *request = NEW(struct change_request);
 	struct buffer *text = &call->offload.scratch;
 

@@ -45,13 +45,14 @@ bool run_hello(struct call *call)
 		call->version = words[0].data[0] - '0';
 	if (call->count == 3)
 		name_program(call, words[2]);
-	render_map(call, 7);
+	render_map(call, 8);
 	entry_string(call, "server", "metabased");
 	entry_string(call, "version", METABASE_VERSION);
 	entry_number(call, "proto", (uint64_t)call->version);
 	entry_number(call, "id", call->session->id);
 	entry_string(call, "mode", "standalone");
 	entry_string(call, "role", "master");
+	entry_number(call, "request_bytes", call->limits->request_bytes);
 	resp_string(call->out, "modules");
 	resp_array(call->out, 0);
 	return true;

@@ -33,14 +33,6 @@ bool run_if_no_key(struct call *call)
 				: call_ok(call);
 }
 
-bool run_if_leaf(struct call *call)
-{
-	const struct key *key = key_before(call);
-
-	return key && key->children ? CONFLICT("%s has keys below it", call->target.path.data)
-				    : call_ok(call);
-}
-
 /* The key's own value of the property, or NULL. */
 static bool find_value(struct call *call, struct lineage *lineage, const struct value **value)
 {

@@ -48,7 +48,22 @@ static bool assign_ids(struct definer *definer, struct call *call, struct draft_
 	return true;
 }
 
-static bool define_property(struct definer *definer, struct words *words)
+static bool is_new_or_same(const struct definer *definer, const struct property *property,
+			   struct error *error)
+{
+	const struct property *earlier = schema_property(definer->schema, property->id);
+
+	if (!earlier || strcasecmp(earlier->name, property->name) != 0)
+		return true;
+
+	CLEANUP(memory_release) struct property *stored = property_checked_copy(property, error);
+
+	return stored && (property_equal(earlier, stored) ||
+			  error_set(error, STATUS_ALREADY_EXISTS,
+				    "%s already has a different definition", property->name));
+}
+
+static bool define_property(struct definer *definer, struct words *words, bool replaces)
 {
 	CLEANUP(draft_property_deinit) struct draft_property draft = { 0 };
 	struct error *error = &words->call->error;
@@ -57,6 +72,7 @@ static bool define_property(struct definer *definer, struct words *words)
 		return false;
 
 	bool defined = assign_ids(definer, words->call, &draft) &&
+		       (replaces || is_new_or_same(definer, &draft.property, error)) &&
 		       property_check_default(&draft.property, error) &&
 		       schema_put_property(definer->schema, &draft.property, error);
 
@@ -107,10 +123,12 @@ static bool define_class(struct definer *definer, struct words *words)
 static bool define(struct definer *definer, struct words *words)
 {
 	if (words_accept(words, "PROPERTY"))
-		return define_property(definer, words);
+		return define_property(definer, words, true);
+	if (words_accept(words, "NEW"))
+		return define_property(definer, words, false);
 	if (words_accept(words, "CLASS"))
 		return define_class(definer, words);
-	return words_refuse(words, "PROPERTY or CLASS");
+	return words_refuse(words, "PROPERTY, NEW or CLASS");
 }
 
 static bool define_all(struct definer *definer, struct words *words)
@@ -244,7 +262,7 @@ bool run_set_schema(struct call *call)
 	if (call->operations)
 		return define_as_operation(call);
 	if (text_is(call->arguments[0], "DRYRUN"))
-		call->given |= 1U << OPTION_DRYRUN;
+		call->given |= 1ULL << OPTION_DRYRUN;
 	return plan_target(call, span_of("/")) &&
 	       plan_start(call, ROUTE_SCHEMA, plan_schema, call_send_offloaded);
 }

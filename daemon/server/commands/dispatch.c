@@ -49,7 +49,7 @@ static bool read_options(struct call *call)
 		if ((command->options_with_value >> option & 1) && ++i == call->count)
 			return call_fail(call, STATUS_ERR, "%s needs a value",
 					 option_name((enum option)option));
-		call->given |= 1U << option;
+		call->given |= 1ULL << option;
 		call->options[option] = call->arguments[i];
 	}
 	return true;

@@ -38,22 +38,29 @@ static const struct key *removable_key(struct call *call)
 	return NULL;
 }
 
+/* A handle above the key has shown the right to its parent. The draft of a CHANGE has not. */
 static bool may_delete(struct call *call)
 {
 	const struct target *target = &call->target;
+	bool is_itself =
+		target->handle->covers_itself && !*target_relative(target, target->path.data);
 
-	if (!target->handle->covers_itself || *target_relative(target, target->path.data))
+	if (!is_itself && !call->operations)
 		return removable_key(call);
 
 	CLEANUP(memory_release) char *parent = path_parent(target->path.data);
 
-	return call_require(call, parent, RIGHT_WRITE) && target_key(call, target);
+	return call_require(call, parent, RIGHT_WRITE) &&
+	       (is_itself ? target_key(call, target) : removable_key(call));
 }
 
 bool run_delete_key(struct call *call)
 {
 	if (!may_delete(call))
 		return false;
+	if (call_has(call, OPTION_LEAF) && key_child_count(target_key(call, &call->target)) > 0)
+		return call_fail(call, STATUS_CONFLICT, "%s has keys below it",
+				 call->target.path.data);
 	operation_name_key(call, call->target.path.data, false);
 	tree_remove(&call->target.handle->root, call->target.path.data);
 	return call_ok(call);
@@ -132,6 +139,8 @@ bool run_copy_key(struct call *call)
 
 	if (!source)
 		return false;
+	if (call_has(call, OPTION_NEW) && tree_find(destination->handle->root, to))
+		return refuse_existing(call, to);
 	if (move && path_below(from, to))
 		return call_fail(call, STATUS_INVALID_DATA, "%s cannot be moved into itself", from);
 	if (!may_place(call, source, destination->handle, to) ||

@@ -2,6 +2,8 @@
 #include "daemon/server/commands/list.h"
 
 #include "daemon/model/children.h"
+#include "daemon/model/scope.h"
+#include "daemon/model/value_text.h"
 #include "daemon/server/commands/steps.h"
 
 enum {
@@ -182,6 +184,18 @@ bool run_get_data_paths(struct call *call)
 	return page_begin(&page, call, UINT64_MAX) && page_walk(&page, list_if_set, &more);
 }
 
+/* Whether a global value lies in a scope, where its name is unknown or means something else. */
+static bool needs_id(const struct call *call, const struct key *scope, const struct key *key,
+		     const struct value *value)
+{
+	const struct schema *schema = call->snapshot->schema;
+	const struct property *property =
+		scope && !value->is_scoped ? schema_property(schema, value->id) : NULL;
+
+	return property && (!key_lists_property(key, schema, value->id) ||
+			    scope_definition_called(scope, span_of(property->name)));
+}
+
 static bool dump_key(void *context, const char *path, const struct key *key)
 {
 	struct page *page = context;
@@ -195,6 +209,7 @@ static bool dump_key(void *context, const char *path, const struct key *key)
 	resp_array(call->out, 2);
 	render_path(call, path);
 
+	const struct key *scope = scope_find(call->target.root, path);
 	size_t start = call->out->size, count = 0;
 
 	for (size_t i = 0;
@@ -204,7 +219,11 @@ static bool dump_key(void *context, const char *path, const struct key *key)
 		if (value->kind != VALUE_PROPERTY ||
 		    (call_has(call, OPTION_KEYSONLY) && value->id != ID_KEY_TYPE))
 			continue;
-		render_record(call, (struct record){ .value = value, .path = path });
+
+		unsigned marks = needs_id(call, scope, key, value) ? MARK_GLOBAL : 0;
+
+		render_record(call,
+			      (struct record){ .value = value, .path = path, .marks = marks });
 		count++;
 	}
 	resp_wrap_array(call->out, start, count);

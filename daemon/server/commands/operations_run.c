@@ -165,6 +165,16 @@ static void blame_global_definitions(struct operations *operations)
 	}
 }
 
+static void warn_of_lost_switch(struct operations *operations)
+{
+	if (snapshot_settings(operations->call->snapshot).live_editing &&
+	    !tree_find(operations->draft->root, "/LM"))
+		problems_add(&operations->problems, SEVERITY_WARNING, (struct place){ 0 },
+			     "removing /LM turns live editing of MetaBase.xml off; to turn it on "
+			     "again: mbctl add /LM IIsComputer && mbctl set /LM "
+			     "EnableEditWhileRunning 1");
+}
+
 bool operations_plan(struct operations *operations, struct span text)
 {
 	struct call *call = operations->call;
@@ -191,6 +201,7 @@ bool operations_plan(struct operations *operations, struct span text)
 	admission.context = operations;
 	(is_whole ? admit : admit_whole)(&admission, &operations->problems);
 	blame_global_definitions(operations);
+	warn_of_lost_switch(operations);
 	return true;
 }
 

@@ -32,7 +32,7 @@ void plan_find_top(const struct key *root, const char *path, struct buffer *top)
 
 static bool planned(struct call *call)
 {
-	return call_commit(call, call->last);
+	return call->is_refused ? plan_send_outcome(call) : call_commit(call, call->last);
 }
 
 static bool locked(struct call *call)
@@ -151,10 +151,19 @@ void plan_replace(struct call *call, const struct key *source, enum origin origi
 	plan_towards(call, root, origin, problems);
 }
 
+char *plan_file_name(const struct call *call, const char *unnamed)
+{
+	return memory_string(call_has(call, OPTION_FILE) ? call->options[OPTION_FILE]
+							 : span_of(unnamed));
+}
+
 bool plan_conclude(struct call *call, const struct problems *problems, const char *file)
 {
-	return problems->errors > 0 ? problems_to_error(problems, file, &call->error)
-				    : render_outcome_rest(call, plan_changes(call), problems);
+	if (problems->errors > 0 && !call_has(call, OPTION_FILE))
+		return problems_to_error(problems, file, &call->error);
+	if ((call->is_refused = problems->errors > 0))
+		changes_deinit(plan_changes(call));
+	return render_outcome_rest(call, plan_changes(call), problems);
 }
 
 bool plan_target(struct call *call, struct span path)

@@ -59,3 +59,6 @@ struct xml_context call_xml_context(const struct call *call, const struct schema
 /* For a file that a person may have written, which can leave out the definitions that memory has.
  */
 struct xml_context call_upload_context(const struct call *call);
+
+/* What messages call the file: the option FILE, or else `unnamed`. The caller frees it. */
+char *plan_file_name(const struct call *call, const char *unnamed);

@@ -52,7 +52,7 @@ static void report_kept(struct pruner *pruner, const struct value *value, const 
 		buffer_append_string(&name, value_name(value));
 	else
 		value_print_name(pruner->operations->state.schema, value, &name);
-	error_format(&error, STATUS_INVALID_DATA, "is kept, since %s", why);
+	error_format(&error, STATUS_INVALID_DATA, "it is kept, since %s", why);
 	operations_report(
 		pruner->operations, pruner->pruning->number, SEVERITY_WARNING,
 		(struct place){ .path = pruner->path.data, .property = buffer_string(&name) },

@@ -199,10 +199,20 @@ static bool refuse_differing(struct call *call)
 			 task->share->path, buffer_string(&first));
 }
 
+static bool answer_dry_run(struct call *call, const struct changes *changes)
+{
+	render_outcome_head(call, 0);
+	return render_outcome_rest(call, changes, &(struct problems){ 0 });
+}
+
 static bool commit_join(struct call *call)
 {
-	return task_of(call)->incoming.replaces_data && !call_has(call, OPTION_REPLACE)
-		       ? refuse_differing(call)
+	const struct incoming *incoming = &task_of(call)->incoming;
+
+	if (incoming->replaces_data && !call_has(call, OPTION_REPLACE))
+		return refuse_differing(call);
+	return call_has(call, OPTION_DRYRUN)
+		       ? answer_dry_run(call, &incoming->transactions[0]->changes)
 		       : task_commit(call, answer_join);
 }
 
@@ -246,6 +256,8 @@ static bool join_locked(struct call *call)
 
 	if (!has_followed_meanwhile(task, present))
 		return has_place(call) && task_plan(call, plan_join, commit_join);
+	if (call_has(call, OPTION_DRYRUN))
+		return answer_dry_run(call, &(struct changes){ 0 });
 
 	CLEANUP(share_release) struct share *kept = share_copy(present);
 
@@ -260,6 +272,8 @@ static bool lock_shares_to_join(struct call *call)
 
 static bool lock_subtree_to_join(struct call *call)
 {
+	if (call_has(call, OPTION_DRYRUN))
+		return lock_shares_to_join(call);
 	return call_lock(call, task_of(call)->share->path, true, call->session->timeout_ms,
 			 lock_shares_to_join);
 }

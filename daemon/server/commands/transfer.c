@@ -14,8 +14,6 @@
 
 #include <inttypes.h>
 
-#define UPLOAD_NAME "the file"
-
 static const size_t large_file_bytes = 512 * KIB, envelope_bytes = 16 * KIB, few_keys = 1000;
 
 bool run_upload(struct call *call)
@@ -226,16 +224,16 @@ static bool keep_secrets(void *root, const char *path, const struct key *current
 }
 
 static bool reconcile_imported(struct call *call, const struct xml_context *xml,
-			       struct document *document)
+			       struct document *document, struct problems *problems)
 {
-	CLEANUP(problems_deinit) struct problems problems = { 0 };
-
 	document_reconcile_import(document, call->destination.path.data, call->snapshot->tree,
-				  call->target.path.data, xml, &problems);
-	if (problems.errors == 0)
-		return true;
-	document_locate(buffer_span(&call->offload.scratch), xml, &problems);
-	return problems_to_error(&problems, UPLOAD_NAME, &call->error);
+				  call->target.path.data, xml, problems);
+	if (problems->errors > 0) {
+		document_locate(buffer_span(&call->offload.scratch), xml, problems);
+		return false;
+	}
+	problems_deinit(problems);
+	return true;
 }
 
 static void aim_at_shares_in(struct call *call, const struct key *source)
@@ -253,18 +251,22 @@ static bool plan_import(struct call *call)
 	CLEANUP(document_deinit) struct document document = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
+	CLEANUP(memory_release) char *name = plan_file_name(call, "the file");
 	struct xml_context xml = call_upload_context(call);
 	const char *from = call->destination.path.data, *to = call->target.path.data;
 
-	if (!portable_read(buffer_span(&call->offload.scratch), UPLOAD_NAME, &xml,
-			   option_text(call, OPTION_PASSWORD), &document, &call->error) ||
-	    !reconcile_imported(call, &xml, &document))
+	if (!document_read(buffer_span(&call->offload.scratch), &xml, 0, &document, &problems))
+		return plan_conclude(call, &problems, name);
+	problems_deinit(&problems); /* admission finds those that count */
+	if (!portable_open(name, &xml, option_text(call, OPTION_PASSWORD), &document, &call->error))
 		return false;
+	if (!reconcile_imported(call, &xml, &document, &problems))
+		return plan_conclude(call, &problems, name);
 
 	CLEANUP(key_release) struct key *source = imported_key(call, &document, from);
 
 	if (!source)
-		return call_fail(call, STATUS_PATH_NOT_FOUND, "the file has no key %s", from);
+		return call_fail(call, STATUS_PATH_NOT_FOUND, "%s has no key %s", name, from);
 	if (!depth_check(tree_measure(source, to).depth, call->limits, &call->error))
 		return false;
 	if (call_has(call, OPTION_MERGE))
@@ -282,7 +284,7 @@ static bool plan_import(struct call *call)
 	plan_towards(call, root, ORIGIN_EDIT, &problems);
 	if (problems.errors > 0)
 		locate_imported(call, &xml, &problems);
-	return plan_conclude(call, &problems, UPLOAD_NAME);
+	return plan_conclude(call, &problems, name);
 }
 
 /* The key in the file is the call's second path. */

@@ -156,9 +156,7 @@ export function reviewView() {
     const { failure, change } = refused;
     return notice('bad',
       h('p', {}, h('strong', {}, VERDICTS[failure.code] ?? 'Nothing was committed.')),
-      !change && h('p', 'said', sentence(failure.message)),
-      !change && failure.code === 'ACCESS_DENIED' && keys.size > 1 && h('p', {},
-        'A commit locks the key above all its changes, so commit each key separately.'));
+      !change && h('p', 'said', sentence(failure.message)));
   }
 
   function draw() {

@@ -1,0 +1,130 @@
+/* Sends a plan as one CHANGE, and reports each problem at the origin of its operation. */
+#include "client/mbctl/plan.h"
+
+#include "client/mbctl/outcome.h"
+#include "client/mbctl/output.h"
+#include "client/mbctl/scratch.h"
+
+size_t plan_add_words(struct plan *plan, const char *const *words, size_t count)
+{
+	if (!plan->operations)
+		plan->operations = allocated(mb_batch_new(NULL));
+	mb_batch_command(plan->operations, count, words, NULL);
+	buffer_append(&plan->origins, &plan->origin, sizeof(plan->origin));
+	return plan->origins.size / sizeof(plan->origin);
+}
+
+size_t plan_add_request(struct plan *plan, struct request *request)
+{
+	size_t number = plan_add_words(plan, (const void *)request->words.data,
+				       request->words.size / sizeof(char *));
+
+	buffer_deinit(&request->words);
+	return number;
+}
+
+void plan_if_unchanged(struct plan *plan, const struct invocation *invocation, const char *path,
+		       bool with_subtree)
+{
+	const char *since = option_text(invocation, OPTION_IF_UNCHANGED);
+	const char *words[] = { "IFUNCHANGED", "0", path, since, "SUBTREE" };
+
+	if (since)
+		plan->origin.needs = plan_add_words(plan, words, COUNT_OF(words) - !with_subtree);
+}
+
+struct refusal {
+	const mb_problem *problem;
+	struct origin origin;
+};
+
+static void fail_refusal(void *context)
+{
+	const struct refusal *refusal = context;
+
+	failure.place = refusal->origin.place;
+	session_set_subject(refusal->origin.subject);
+	if (refusal->origin.explain)
+		refusal->origin.explain(refusal->problem, refusal->origin.subject);
+	fail_problem(refusal->problem);
+}
+
+/* By number, the operations that failed or that need one which did. */
+static bool *find_failed(const struct origin *origins, size_t count, const mb_outcome *outcome)
+{
+	bool *failed = scratch_allocate(count + 1);
+
+	for (size_t i = 0; i < outcome->problem_count; i++)
+		if (outcome->problems[i].is_error && outcome->problems[i].operation <= count)
+			failed[outcome->problems[i].operation] = true;
+	failed[0] = false;
+	for (size_t number = 1; number <= count; number++)
+		failed[number] |= failed[origins[number - 1].needs];
+	return failed;
+}
+
+static void gather_errors(const struct plan *plan, const mb_outcome *outcome,
+			  const struct invocation *invocation, bool of_limits)
+{
+	const struct origin *origins = (const void *)plan->origins.data;
+	size_t count = plan->origins.size / sizeof(*origins);
+	const bool *failed = find_failed(origins, count, outcome);
+
+	for (size_t i = 0; i < outcome->problem_count; i++) {
+		struct refusal refusal = { .problem = &outcome->problems[i] };
+		size_t number = refusal.problem->operation;
+
+		if (number > 0 && number <= count)
+			refusal.origin = origins[number - 1];
+		if (!refusal.origin.subject)
+			refusal.origin.subject = invocation;
+		if (refusal.problem->is_error && !failed[refusal.origin.needs] &&
+		    (refusal.problem->code == MB_LIMIT_EXCEEDED) == of_limits)
+			gather(fail_refusal, &refusal);
+	}
+}
+
+mb_outcome *plan_commit(struct plan *plan, const struct invocation *invocation)
+{
+	unsigned flags =
+		outcome_flags(invocation) | (has_gathered() ? MB_DRY_RUN | MB_UNGUARDED : 0);
+	mb_outcome *outcome;
+
+	failure = (struct failure_context){ 0 };
+	if (!plan->operations) {
+		fail_if_gathered();
+		plan->operations = allocated(mb_batch_new(NULL));
+	}
+	check(mb_batch_apply(outcome_session(invocation), plan->operations, flags, &outcome));
+	/* The first exceeded limit ends the report, since every later operation may repeat it. */
+	gather_errors(plan, outcome, invocation, false);
+	gather_errors(plan, outcome, invocation, true);
+	fail_if_gathered();
+	mb_batch_free(plan->operations);
+	buffer_deinit(&plan->origins);
+	*plan = (struct plan){ 0 };
+	return outcome;
+}
+
+int plan_finish(struct plan *plan, const struct invocation *invocation)
+{
+	OWNED mb_outcome *outcome = plan_commit(plan, invocation);
+
+	if (!json_output)
+		outcome->number = 0; /* the summary's form is "Made 2 changes." */
+	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), NULL);
+}
+
+int plan_finish_quietly(struct plan *plan, const struct invocation *invocation)
+{
+	if (option_given(invocation, OPTION_DRY_RUN) || option_given(invocation, OPTION_SHOW))
+		return plan_finish(plan, invocation);
+
+	OWNED mb_outcome *outcome = plan_commit(plan, invocation);
+
+	notice_problems(outcome, NULL);
+	if (json_output)
+		print_json(
+			json_pack("{sb so*}", "ok", true, "number", outcome_number_json(outcome)));
+	return EXIT_DONE;
+}
