@@ -173,15 +173,17 @@ static void review_plain_value(struct review *review)
 {
 	const struct change *change = review->change;
 	const struct value *value = change->after;
+	bool was_secret = value_is_secret(change->before);
+	bool is_trusted = is_forced(review) || review->policy->origin == ORIGIN_PAST;
 
-	if (!value_is_secret(change->before) &&
-	    (value->is_scoped || !property_is_secret(schema_property(review->schema, value->id))))
-		return;
 	/* Taking SECURE out of a file leaves the hex, which programs must not get as the secret. */
-	if (value_is_secret(change->before) && secret_text_is_sealed(value_data(value)))
-		review_refuse(review, RULE_SECRET, STATUS_INVALID_DATA,
-			      "a secret cannot become a plain value that is its sealed text");
-	else
+	if ((was_secret || !is_trusted) && value_holds_sealed_text(value))
+		review_refuse(
+			review, RULE_SECRET, STATUS_INVALID_DATA,
+			"this is the sealed text of a secret, and the property is not SECURE, "
+			"so programs would read the hex itself");
+	else if (was_secret || (!value->is_scoped &&
+				property_is_secret(schema_property(review->schema, value->id))))
 		review_becoming_plain(review, "it is SECURE");
 }
 

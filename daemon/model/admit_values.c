@@ -192,7 +192,7 @@ static bool has_unknown_attribute(const struct key *key, const char *name)
 	return false;
 }
 
-/* In a file, a misspelt name looks like a removal and an addition. */
+/* In a file, a misspelt name looks like a removal and an addition. So does a renamed secret. */
 static void review_removals(struct review *review, struct setting_place place,
 			    const struct change *first, const struct change *end)
 {
@@ -202,7 +202,9 @@ static void review_removals(struct review *review, struct setting_place place,
 	if ((origin != ORIGIN_EDIT && origin != ORIGIN_FILE) || keeps_unfit(review))
 		return;
 	for (const struct change *change = first; change < end; change++)
-		is_misspelt |= change->after && !change->before && !is_understood(change->after);
+		is_misspelt |=
+			change->after && !change->before &&
+			(!is_understood(change->after) || value_holds_sealed_text(change->after));
 	for (const struct change *change = first; is_misspelt && change < end; change++) {
 		if (change->after || !change->before || change->before->kind != VALUE_PROPERTY ||
 		    has_unknown_attribute(place.key, scope_name_of(place.schema, change->before)))

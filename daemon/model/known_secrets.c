@@ -1,8 +1,13 @@
-/* A mark has the usual id of its name, which ignores case, and holds its serial number. */
+/*
+ * A name's mark has the usual id of that name, which ignores case, and a value's a hash of its id
+ * and text. Each holds its serial number.
+ */
 #include "daemon/model/known_secrets.h"
 
 #include "daemon/model/children.h"
 #include "daemon/model/scope.h"
+
+#include <xxhash.h>
 
 static bool has_mark(const struct key *key, const char *name)
 {
@@ -28,16 +33,15 @@ static struct key *without_old_marks(const struct key *key, uint32_t latest)
 	return key_has_content(left) ? key_ref(left) : NULL;
 }
 
-static void add_mark(struct key **known, const char *path, const char *name)
+static void add_mark(struct key **known, const char *path, uint32_t id)
 {
 	if (!*known)
 		*known = key_new(span_of(""));
 
 	uint64_t serial = ++key_own(known)->changed;
 	CLEANUP(value_release)
-	struct value *mark = value_new_dword(
-		(struct value_header){ .id = scope_usual_id(name), .type = TYPE_DWORD },
-		(uint32_t)serial);
+	struct value *mark = value_new_dword((struct value_header){ .id = id, .type = TYPE_DWORD },
+					     (uint32_t)serial);
 
 	key_set(tree_make(known, path), mark);
 	if (serial % KNOWN_SECRETS_LEAST == 0) {
@@ -52,7 +56,7 @@ static void add_mark(struct key **known, const char *path, const char *name)
 static void add_name(struct key **known, const struct value *definition)
 {
 	if (definition_is_secret(definition) && !has_mark(*known, value_name(definition)))
-		add_mark(known, "/", value_name(definition));
+		add_mark(known, "/", scope_usual_id(value_name(definition)));
 }
 
 void known_secrets_add(struct key **known, const struct changes *changes)
@@ -64,13 +68,43 @@ void known_secrets_add(struct key **known, const struct changes *changes)
 			continue;
 		add_name(known, change_value(change));
 		if (!change->after && definition_is_secret(change->before))
-			add_mark(known, change->path, value_name(change->before));
+			add_mark(known, change->path, scope_usual_id(value_name(change->before)));
+	}
+}
+
+static uint32_t value_mark(const struct value *value)
+{
+	return XXH32(value->data, value->size, value->id);
+}
+
+/* By property and not by key, since a move into a scope may make a value secret. */
+static void add_values(struct key **known, const struct changes *changes)
+{
+	CLEANUP(key_release) struct key *sealed = NULL;
+
+	for (size_t i = 0; i < changes->count; i++) {
+		const struct change *change = &changes->items[i];
+
+		if (!value_is_secret(change->after) || change->after->kind != VALUE_PROPERTY ||
+		    value_is_secret(change->before))
+			continue;
+		if (!sealed)
+			sealed = key_new(span_of(""));
+		key_set(sealed, change->after);
+	}
+	for (size_t i = 0; sealed && i < changes->count; i++) {
+		const struct value *plain = changes->items[i].before;
+
+		if (plain && plain->kind == VALUE_PROPERTY && !value_is_secret(plain) &&
+		    key_property(sealed, plain->id))
+			add_mark(known, "/", value_mark(plain));
 	}
 }
 
 void known_secrets_update(struct key **known, const struct changes *changes)
 {
 	known_secrets_add(known, changes);
+	add_values(known, changes);
 	for (size_t i = 0; *known && changes->redefines && i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
 		const struct key *key = tree_find(*known, change->path);
@@ -119,4 +153,10 @@ bool known_secrets_near(const struct key *known, const char *path, const char *n
 bool known_secrets_anywhere(const struct key *known, const char *name)
 {
 	return has_mark(known, name);
+}
+
+bool known_secrets_had_value(const struct key *known, const struct value *value)
+{
+	return known && value && value->kind == VALUE_PROPERTY &&
+	       key_property(known, value_mark(value));
 }

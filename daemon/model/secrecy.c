@@ -5,7 +5,8 @@
 #include "daemon/model/scope_values.h"
 #include "daemon/model/value_text.h"
 
-bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value)
+static bool is_of_secret_property(const struct snapshot *today, const char *path,
+				  const struct value *value)
 {
 	const struct schema *schema = today->schema;
 	const char *name =
@@ -24,6 +25,20 @@ bool secrecy_covers(const struct snapshot *today, const char *path, const struct
 	/* Its scope has gone from here, and may have become one that has the secret. */
 	return (value->is_scoped || value->kind == VALUE_UNKNOWN) &&
 	       known_secrets_anywhere(today->known_secrets, name);
+}
+
+bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value)
+{
+	if (!value)
+		return false;
+	if (is_of_secret_property(today, path, value))
+		return true;
+
+	const struct key *key = tree_find(today->tree, path);
+	const struct value *present = key ? key_slot(key, value) : NULL;
+
+	return value_is_secret(present) || (known_secrets_had_value(today->known_secrets, value) &&
+					    !value_equal(present, value));
 }
 
 struct keeping {

@@ -6,7 +6,7 @@
 #include "daemon/model/secret.h"
 #include "daemon/model/snapshot.h"
 
-/* Whether a value or definition that once stood at the path is of what is a secret now. */
+/* Whether a value or definition that once stood at the path, if any, is a secret now. */
 bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value);
 
 #define STAYS_SECRET "stays a secret, although it is none there; only --force makes a secret plain"

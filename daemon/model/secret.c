@@ -50,12 +50,29 @@ static bool has_magic(struct span bytes, const char *magic)
 	return bytes.size >= MAGIC_BYTES && memcmp(bytes.data, magic, MAGIC_BYTES) == 0;
 }
 
+static bool has_any_magic(struct span bytes)
+{
+	return has_magic(bytes, our_magic) || has_magic(bytes, windows_magic);
+}
+
 bool secret_text_is_sealed(struct span text)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 
-	return text_from_hex(text, &bytes) && (has_magic(buffer_span(&bytes), our_magic) ||
-					       has_magic(buffer_span(&bytes), windows_magic));
+	/* Admission asks this of every new value, and nearly all fail at their first bytes. */
+	return text.size >= 2 * MAGIC_BYTES &&
+	       text_from_hex((struct span){ text.data, 2 * MAGIC_BYTES }, &bytes) &&
+	       has_any_magic(buffer_span(&bytes)) && text_from_hex(text, &bytes);
+}
+
+bool value_holds_sealed_text(const struct value *value)
+{
+	if (value->kind != VALUE_PROPERTY || value->form != FORM_PLAIN || value_is_secret(value) ||
+	    data_type_is_number(value->type))
+		return false;
+	return data_type_is_bytes(value->type)
+		       ? has_any_magic(value_data(value))
+		       : secret_text_is_sealed(text_trim(span_of(value->data)));
 }
 
 bool secret_is_from_windows(const struct value *value)

@@ -15,6 +15,8 @@ enum {
 
 /* Whether text is the hex of sealed bytes, Windows's or ours. */
 bool secret_text_is_sealed(struct span text);
+/* Whether a plain value is the sealed form of some secret. */
+bool value_holds_sealed_text(const struct value *value);
 bool secret_is_from_windows(const struct value *value);
 
 /* False if the size of a FORM_SEALED value shows that it has lost or gained bytes. */

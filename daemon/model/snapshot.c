@@ -41,8 +41,7 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 	}
 	if (transaction->schema || transaction->changes.redefines)
 		snapshot->schema_number = transaction->number;
-	if (transaction->changes.redefines)
-		known_secrets_update(&snapshot->known_secrets, &transaction->changes);
+	known_secrets_update(&snapshot->known_secrets, &transaction->changes);
 	if (transaction->share)
 		shares_update(&snapshot->shares, transaction->share);
 }

@@ -110,24 +110,8 @@ static void check_ignored(const struct store *store, struct edit *edit)
 	}
 }
 
-static bool is_stray_secret(const struct value *value)
-{
-	if (!value || value->kind != VALUE_PROPERTY || value->form != FORM_PLAIN ||
-	    (value->attributes & ATTRIBUTE_SECURE) || data_type_is_number(value->type))
-		return false;
-	if (data_type_is_bytes(value->type)) {
-		CLEANUP(buffer_deinit) struct buffer hex = { 0 };
-
-		text_append_hex(&hex, value_data(value));
-		return secret_text_is_sealed(buffer_span(&hex));
-	}
-	return secret_text_is_sealed(text_trim(span_of(value->data)));
-}
-
 void edit_check(const struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
-	const struct changes *differences = &edit->differences;
-
 	/* A file that left definitions to the daemon before has not deleted them now. */
 	if (edit->document.borrowed && !store->status.files.lacks_definitions)
 		scopes_walk(edit->document.borrowed, "/", report_deleted_definitions, edit);
@@ -135,10 +119,4 @@ void edit_check(const struct store *store, const struct snapshot *snapshot, stru
 		check_secrets(store, snapshot, edit);
 	if (edit->document.ignored.count > 0)
 		check_ignored(store, edit);
-	for (size_t i = 0; i < differences->count; i++)
-		if (is_stray_secret(differences->items[i].after))
-			report(edit, SEVERITY_WARNING, differences->items[i].path,
-			       differences->items[i].after,
-			       "this looks like a sealed secret, but the property is not SECURE, "
-			       "so the hex itself is stored and programs will read that");
 }

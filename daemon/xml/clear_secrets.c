@@ -6,6 +6,7 @@
 #include "daemon/xml/clear_secrets.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/known_secrets.h"
 #include "daemon/model/scope.h"
 #include "daemon/model/value_text.h"
 #include "daemon/xml/attribute.h"
@@ -137,17 +138,34 @@ static const struct key *scope_in_force(struct sealer *sealer)
 	return sealer->path.size ? scope_find(sealer->scopes, buffer_string(&sealer->path)) : NULL;
 }
 
-static bool find_property(const struct sealer *sealer, const struct key *scope, struct span name,
+/* A value may be SECURE by its own attribute, and a mistyped Location has no scope. */
+static bool find_property(struct sealer *sealer, const struct key *scope, struct span name,
 			  struct property *property)
 {
-	if (scope_property_called(scope, name, property))
-		return true;
-
+	const struct snapshot *today = sealer->reader.xml->today;
 	const struct property *global = schema_property_called(sealer->reader.xml->schema, name);
 
-	if (global)
-		*property = *global;
-	return global;
+	if (scope_property_called(scope, name, property))
+		return true;
+	if (!global) {
+		CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+		buffer_append(&text, name.data, name.size);
+		if (!known_secrets_anywhere(today->known_secrets, buffer_string(&text)))
+			return false;
+		*property = (struct property){ .name = "unknown",
+					       .syntax = SYNTAX_STRING,
+					       .attributes = ATTRIBUTE_SECURE };
+		return true;
+	}
+
+	const struct key *key =
+		sealer->path.size ? tree_find(today->tree, buffer_string(&sealer->path)) : NULL;
+
+	*property = *global;
+	if (key && value_is_secret(key_property(key, global->id)))
+		property->attributes |= ATTRIBUTE_SECURE;
+	return true;
 }
 
 static void seal(struct sealer *sealer, const struct property *property, struct span raw)

@@ -131,7 +131,9 @@ def test_an_edit_that_cannot_mean_what_it_says_gets_a_warning(daemon, client, sl
             else re.sub(r'<Definition\s+Name="port"[^>]*>', "", daemon.read()))
     if running:
         assert slip in messages(daemon.save_buffer(text))
-        assert slip not in messages(daemon.edit('port="443"', 'port="444"'))
+        is_refused = slip == "not SECURE"
+        assert (slip in messages(daemon.edit('port="443"', 'port="444"'))) == is_refused
+        assert client.get("/LM/W3SVC/1", "AnonymousUserPass") == "secret"
     else:
         daemon.stop()
         daemon.write(text)

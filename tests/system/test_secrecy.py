@@ -1,9 +1,11 @@
 """Today's definition decides what is a secret, whatever the past says."""
 
+import re
+
 import pytest
 
 from harness import OTHER_USER, needs_root, refused
-from harness.api import change, export, import_, number
+from harness.api import change, export, id_of, import_, number
 from harness.scopes import APPS, PROD, SHOP, with_keys
 
 PASSWORD = "open-sesame"
@@ -65,6 +67,74 @@ def test_a_scope_that_moved_first_hides_its_old_place_too(daemon, client):
     change(client, [("RENAMEKEY", 0, "/apps/old", "new")])
     change(client, [("SETSCOPE", 0, "/apps/new", "SECURE", "key")])
     assert "moved-text" not in the_past(daemon.connect(user=OTHER_USER))
+
+
+def new_scope(path, *attributes):
+    return [("MAKEKEY", path), ("SETSCOPE", 0, path, "PROPERTY", "key", "string", *attributes)]
+
+
+SECRET_BY_A_DETOUR = {
+    "old path reused": [[("RENAMEKEY", 0, "/apps/a", "b")], new_scope("/apps/a"),
+                        [("SETSCOPE", 0, "/apps/b", "SECURE", "key")]],
+    "key moved to another scope": [new_scope("/apps/b"),
+                                   [("COPYKEY", 0, "/apps/a/x", 0, "/apps/b/x", "MOVE")],
+                                   [("SETSCOPE", 0, "/apps/b", "SECURE", "key")]],
+    "copy made secret": [[("COPYKEY", 0, "/apps/a", 0, "/apps/b")],
+                         [("SETSCOPE", 0, "/apps/b", "SECURE", "key")],
+                         [("SETDATA", 0, "/apps/a/x", "key", "other")]],
+}
+
+
+@needs_root
+@pytest.mark.parametrize("steps", SECRET_BY_A_DETOUR.values(), ids=SECRET_BY_A_DETOUR)
+def test_a_value_that_became_a_secret_is_hidden_wherever_it_stood(daemon, client, steps):
+    change(client, [*new_scope("/apps/a"), ("MAKEKEY", "/apps/a/x"),
+                    ("SETDATA", 0, "/apps/a/x", "key", "moved-text"),
+                    ("SETDATA", 0, "/apps/a", "key", "still-plain")])
+    change(client, [*new_scope("/apps/c"), ("SETDATA", 0, "/apps/c", "key", "unrelated")])
+    change(client, [("SETDATA", 0, "/apps/c", "key", "later")])
+    for step in steps:
+        assert change(client, step)["number"]
+    for _ in ("running", "restarted"):
+        past = the_past(daemon.connect(user=OTHER_USER))
+        assert "moved-text" not in past and "unrelated" in past
+        daemon.restart()
+
+
+@needs_root
+def test_a_value_that_is_secure_by_its_own_attribute_is_a_secret_too(daemon, client):
+    comment = id_of(client, "ServerComment")
+    client.put("/apps", "ServerComment", "own-text")
+    daemon.save()
+    old = daemon.read()
+    client("PUTRECORD", "/apps", comment, "STRING", 1, 5, "own-text")
+    assert "own-text" not in the_past(daemon.connect(user=OTHER_USER))
+    daemon.save()
+    daemon.save_buffer(old.replace("own-text", "typed-text"))
+    [kept] = daemon.error_files()
+    assert "typed-text" not in kept.read_text()
+
+
+def test_a_secret_under_a_mistyped_location_is_sealed_in_the_error_file(daemon):
+    daemon.save()
+    daemon.edit("</MBProperty>",
+                '<IIsConfigObject Location="/apps/shpo/prod" pw="typed-text"/></MBProperty>')
+    [kept] = daemon.error_files()
+    assert "typed-text" not in kept.read_text() and "/apps/shpo/prod" in kept.read_text()
+
+
+def test_sealed_text_is_no_plain_value_under_any_name(daemon, client):
+    daemon.save()
+    sealed = re.search(r'pw="(\w+)"', daemon.read())[1]
+    with refused("INVALID_DATA", "sealed text"):
+        client.put("/apps", "ServerComment", sealed)
+    with refused("INVALID_DATA", "sealed text"):
+        import_(client, export(client, SHOP).replace(b' Attributes="INHERIT | SECURE"', b""),
+                SHOP, "/apps/new")
+    renamed = daemon.read().replace('"pw" Type="string" Attributes="INHERIT | SECURE"',
+                                    '"word" Type="string"').replace('pw="', 'word="')
+    assert daemon.save_buffer(renamed)["skipped"]
+    assert client.get(PROD, "pw") == PASSWORD and sealed not in repr(client("LOG", "/apps"))
 
 
 def adopt(daemon, *options):

@@ -100,7 +100,7 @@ START_TEST(values_follow_a_new_schema)
 				   .changes = &changes,
 				   .schema = new,
 				   .after = tree,
-				   .policy = { &default_limits, &keyring } },
+				   .policy = { .limits = &default_limits, .keyring = &keyring } },
 	      &broken);
 	ck_assert_uint_eq(broken.errors, refits[_i].broken);
 	ck_assert(trees_equal(tree, reread));

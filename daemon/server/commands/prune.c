@@ -19,7 +19,7 @@ bool run_prune(struct call *call)
 	static const char *const kinds[] = { "KEYS", "VALUES", "DEFINITIONS" };
 	struct operations *operations = call->operations;
 
-	for (size_t kind = 0; kind < COUNT_OF(kinds); kind++) {
+	for (unsigned kind = 0; kind < COUNT_OF(kinds); kind++) {
 		if (!text_is(call->arguments[1], kinds[kind]))
 			continue;
 		operations->prunings = memory_extend(

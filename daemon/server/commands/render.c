@@ -206,7 +206,8 @@ static const char *kind_name(const struct change *change)
 	return change->after ? "set" : "unset";
 }
 
-static void render_change_as(struct call *call, const struct change *change, bool is_secret)
+static void render_change_as(struct call *call, const struct change *change, bool hides_old,
+			     bool hides_new)
 {
 	static const size_t entries[] = { [CHANGE_VALUE] = 5,
 					  [CHANGE_ADD] = 2,
@@ -226,22 +227,20 @@ static void render_change_as(struct call *call, const struct change *change, boo
 	resp_string(call->out, "property");
 	render_name(call, change_value(change));
 	entry_side(call, "old", change->before, change->path,
-		   is_secret || value_is_secret(change->after));
-	entry_side(call, "new", change->after, change->path, is_secret);
+		   hides_old || value_is_secret(change->after));
+	entry_side(call, "new", change->after, change->path, hides_new);
 }
 
 void render_change(struct call *call, const struct change *change)
 {
-	render_change_as(
-		call, change,
-		change->kind == CHANGE_VALUE &&
-			secrecy_covers(call->snapshot, change->path, change_value(change)));
+	render_change_as(call, change, secrecy_covers(call->snapshot, change->path, change->before),
+			 secrecy_covers(call->snapshot, change->path, change->after));
 }
 
 /* Its caller has given or can read all of it. */
 static void render_planned_change(struct call *call, const struct change *change)
 {
-	render_change_as(call, change, false);
+	render_change_as(call, change, false, false);
 }
 
 void render_problems(struct call *call, const struct problems *problems)
