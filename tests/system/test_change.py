@@ -174,3 +174,10 @@ def test_an_ordinary_user_learns_and_locks_nothing_outside(daemon, client):
                                  (3, "ACCESS_DENIED", "right"), (4, "INVALID_DATA", "type")]
     assert problems(change(user, [("DELETEKEY", 0, PROD)])) == [(1, "ACCESS_DENIED", "right")]
     assert change(user, [("SETDATA", 0, PROD, "port", 1)])["number"]
+
+
+def test_a_condition_on_a_value_that_the_schema_lacks(client):
+    client("PUTRECORD", "/LM", 99999, "DWORD", 1, "INHERIT", 1)
+    assert change(client, [("IFDATA", "/LM", 99999, 1)])["problems"] == []
+    [problem] = change(client, [("IFDATA", "/LM", 99999, 2)])["problems"]
+    assert problem["code"] == "CONFLICT"

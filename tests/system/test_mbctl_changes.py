@@ -116,6 +116,24 @@ def test_a_dry_run_of_joining_a_share(hosts, folder):
     assert not host.client.exists(f"{SHOP}/mine")
 
 
+def test_json_gives_no_change_number_of_another_host(hosts):
+    both = hosts.add(), hosts.add()
+    load(both[0].daemon, "a: x\nb: x")
+    both[0].create()
+    both[1].join()
+    told = []
+    for turn in range(6):
+        # Every other turn sets what is there, and must not claim the other host's change.
+        texts = f"first{turn}", f"second{turn // 2}"
+        writers = [host.daemon.spawn("mbctl", "--json", "set", SHOP, name, text)
+                   for host, name, text in zip(both, "ab", texts)]
+        told.append([json.loads(writer.communicate()[0]) for writer in writers][1].get("number"))
+    log = json.loads(both[1].daemon.mbctl("log", SHOP, "--json", "-n", 100).stdout)
+    written = {entry["number"]: entry["changes"][0].get("new") for entry in log}
+    assert [each and written[each] for each in told] == [
+        "second0", None, "second1", None, "second2", None]
+
+
 def test_one_line_of_a_batch_is_no_dry_run(daemon):
     said = daemon.mbctl("batch", input=f"add {SITE}/new --dry-run", status=2).stderr
     assert "one line of a batch" in said and not daemon.client.exists(f"{SITE}/new")

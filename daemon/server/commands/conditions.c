@@ -58,6 +58,20 @@ bool run_if_no_data(struct call *call)
 		     : call_ok(call);
 }
 
+/* The words are read as the type that the value has, which the schema may not know. */
+static struct value *expected_value(struct call *call, struct assignment assignment,
+				    const struct lineage *lineage, const struct value *held)
+{
+	CLEANUP(buffer_deinit) struct buffer user_type = { 0 };
+	CLEANUP(buffer_deinit) struct buffer attributes = { 0 };
+
+	buffer_printf(&user_type, "%" PRIu32, held->user_type);
+	buffer_printf(&attributes, "%u", held->attributes);
+	assignment.header = (struct span[]){ span_of(data_type_name(held->type)),
+					     buffer_span(&user_type), buffer_span(&attributes) };
+	return assignment_value(call, &assignment, lineage);
+}
+
 bool run_if_data(struct call *call)
 {
 	struct assignment assignment = assignment_at(call, 1, false);
@@ -73,7 +87,7 @@ bool run_if_data(struct call *call)
 		return false;
 
 	CLEANUP(value_release)
-	struct value *expected = assignment_value(call, &assignment, &lineage);
+	struct value *expected = expected_value(call, assignment, &lineage, value);
 
 	return expected && span_equal(value_data(expected), value_data(value))
 		       ? call_ok(call)
