@@ -110,7 +110,7 @@ static bool resolve_conflict(struct merger *merger, const struct change *change,
 					 buffer_string(&message));
 
 	if (problem)
-		problem->status = STATUS_CONFLICT;
+		problem->rule = RULE_CONDITION;
 	merger->merge->overridden += !refuse;
 	return !refuse;
 }

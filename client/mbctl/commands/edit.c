@@ -132,7 +132,8 @@ static mb_status submit(const struct edit *edit, mb_outcome **outcome)
 static bool only_conflicts(const mb_outcome *outcome)
 {
 	for (size_t i = 0; i < outcome->problem_count; i++)
-		if (outcome->problems[i].is_error && outcome->problems[i].code != MB_CONFLICT)
+		if (outcome->problems[i].is_error &&
+		    strcmp(outcome->problems[i].rule, "condition") != 0)
 			return false;
 	return true;
 }
