@@ -295,9 +295,11 @@ static void note_reread(struct merger *merger, const struct changes *differences
 static void skip_move(struct merger *merger, const struct change *change,
 		      const struct move_end *end)
 {
-	if (change->kind != CHANGE_VALUE || change_value(change) == end->element->values[0])
-		problems_add(&merger->merge->problems, SEVERITY_ERROR,
-			     (struct place){ .path = change->path },
+	struct problems *problems = &merger->merge->problems;
+
+	if (problems->count == 0 ||
+	    strcmp(problems->items[problems->count - 1].path, change->path) != 0)
+		problems_add(problems, SEVERITY_ERROR, (struct place){ .path = change->path },
 			     "not changed, because this key is part of a move and the change to %s "
 			     "was skipped",
 			     end->partner);
@@ -312,7 +314,7 @@ static void merge_one(struct merger *merger, struct change *change)
 	bool held = false;
 
 	if (end && end->partner) {
-		if (!end->failed && (change->kind == CHANGE_VALUE) == end->is_source)
+		if (!end->failed && (change->kind == CHANGE_VALUE) == (end->leaving != NULL))
 			skip_move(merger, change, end);
 		return;
 	}

@@ -1,16 +1,16 @@
 /*
  * Finds the moves in an edit. A changed Location shows as one key that loses all its values and
  * another that gains its first, and nothing in the file links the two, so they are paired by how
- * alike they are.
+ * alike they are. A path that one key leaves and another takes is reused, and is both ends at once.
  */
 #pragma once
 
 #include "daemon/model/change.h"
 
 struct move_end {
-	const char *path; /* borrowed from the differences */
-	const struct key *element;
-	bool is_source;
+	const char *path;		      /* borrowed from the differences */
+	const struct key *leaving, *arriving; /* a source has the first, a destination the second */
+	bool is_unsure;	     /* it may be reused, or only have had its values changed */
 	bool failed;	     /* some change to it was skipped */
 	const char *partner; /* an end that failed, for which this one is left alone too */
 

@@ -5,6 +5,8 @@
  *
  * The base that comes out must not have them. The editor's buffer lacks them, so saving it again
  * would remove them.
+ *
+ * A write whose key may have moved, but to no certain place, stays where it is, with an error.
  */
 #include "daemon/model/moved_writes.h"
 
@@ -20,7 +22,7 @@ struct carrier {
 	struct key *base, *file; /* with the writes */
 	bool has_writes;
 	struct changes volatiles; /* no merge sets one; `from` is the old path of each */
-	struct problems warnings;
+	struct problems problems;
 };
 
 static void carrier_deinit(struct carrier *carrier)
@@ -30,7 +32,7 @@ static void carrier_deinit(struct carrier *carrier)
 	key_unref(carrier->base);
 	key_unref(carrier->file);
 	changes_deinit(&carrier->volatiles);
-	problems_deinit(&carrier->warnings);
+	problems_deinit(&carrier->problems);
 }
 
 static bool is_in_part(const struct carrier *carrier, const char *path)
@@ -53,12 +55,39 @@ static void put(struct carrier *carrier, struct key **tree, struct change change
 	change_apply_if_possible(&change, tree);
 }
 
-/* The removal of a value that a program has changed would destroy it. */
+/* The edit's change to a value that a program has changed would destroy it. */
 static void leave_behind(struct carrier *carrier, const struct change *write)
 {
-	if (write->before && write->after)
+	if (write->after)
 		put(carrier, &carrier->base,
-		    (struct change){ .path = write->path, .before = write->before });
+		    (struct change){ .path = write->path,
+				     .before = write->after,
+				     .after = (struct value *)change_slot_in(
+					     write, carrier->moves.edited) });
+}
+
+static void leave_in_doubt(struct carrier *carrier, const struct change *write)
+{
+	CLEANUP(buffer_deinit) struct buffer name = { 0 }, deed = { 0 };
+
+	if (value_is_volatile(write->after) ||
+	    (write->kind == CHANGE_VALUE && !tree_find(carrier->memory, write->path)))
+		return;
+	leave_behind(carrier, write);
+	carrier->has_writes = true;
+	if (write->kind == CHANGE_VALUE)
+		value_print_name(carrier->rules->schema, change_value(write), &name);
+	buffer_append_string(&deed, write->after		? "set it to "
+				    : write->kind == CHANGE_ADD ? "added it"
+								: "removed it");
+	if (write->after)
+		value_print_brief(carrier->rules->schema, write->after, &deed);
+	problems_add(&carrier->problems, SEVERITY_ERROR,
+		     (struct place){ .path = write->path,
+				     .property = name.size ? buffer_string(&name) : NULL },
+		     "a program had %s, and the edit may have moved the key; that write was not "
+		     "moved, so repeat it where it belongs, as with `mbctl set`",
+		     buffer_string(&deed));
 }
 
 static void warn_of_conflict(struct carrier *carrier, const struct change *write,
@@ -70,7 +99,7 @@ static void warn_of_conflict(struct carrier *carrier, const struct change *write
 	value_print_name(schema, change_value(write), &name);
 	value_print_brief(schema, write->after, &theirs);
 	value_print_brief(schema, edited, &ours);
-	problems_add(&carrier->warnings, SEVERITY_WARNING,
+	problems_add(&carrier->problems, SEVERITY_WARNING,
 		     (struct place){ .path = write->path, .property = buffer_string(&name) },
 		     "a program had changed it to %s; the edit wins with %s",
 		     buffer_string(&theirs), buffer_string(&ours));
@@ -105,22 +134,21 @@ static void carry(struct carrier *carrier, const struct move_end *source,
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	const char *below = path_below(source->path, write->path);
 	struct change moved = *write;
+	bool leaves = is_in_part(carrier, source->path);
+	bool arrives = source->destination && is_in_part(carrier, source->destination);
 
 	/* A new child stays with those that the edit has left where they were. */
 	if (write->kind == CHANGE_RENAME ||
-	    (*below && tree_find(carrier->moves.edited, source->path)))
+	    (*below && !source->arriving && tree_find(carrier->moves.edited, source->path)))
 		return;
-	if (!source->destination) {
-		if (source->may_have_moved && is_in_part(carrier, source->path))
-			leave_behind(carrier, write);
+	/* Once another part has changed a reused path, that would pass for a program's writes. */
+	if (!source->destination || (source->arriving && !(leaves && arrives))) {
+		if (leaves && (source->may_have_moved || source->destination))
+			leave_in_doubt(carrier, write);
 		return;
 	}
 	buffer_printf(&path, "%s%s", source->destination, below);
 	moved.path = path.data;
-
-	bool leaves = is_in_part(carrier, source->path);
-	bool arrives = is_in_part(carrier, source->destination);
-
 	if ((leaves && is_busy(carrier, source->path)) ||
 	    (arrives && is_busy(carrier, source->destination)) ||
 	    (arrives && !put_at_destination(carrier, moved, write->path)) || !leaves)
@@ -131,6 +159,20 @@ static void carry(struct carrier *carrier, const struct move_end *source,
 		leave_behind(carrier, write);
 }
 
+/* For a key that is at its path before and after, below one that is reused. */
+static bool may_have_gone_along(const struct carrier *carrier, const struct move_end *top,
+				const char *path)
+{
+	CLEANUP(buffer_deinit) struct buffer there = { 0 };
+
+	if (!top->arriving || !top->may_have_moved || !is_in_part(carrier, top->path))
+		return false;
+	if (!top->destination)
+		return true;
+	buffer_printf(&there, "%s%s", top->destination, path_below(top->path, path));
+	return tree_find(carrier->moves.edited, there.data);
+}
+
 /* A write belongs to its key, or to the nearest one above that the base has. */
 static void carry_subtree(struct carrier *carrier, const struct key *base,
 			  const struct move_end *top)
@@ -139,7 +181,7 @@ static void carry_subtree(struct carrier *carrier, const struct key *base,
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	struct lineage lineage;
 
-	diff_keys(top->element, tree_find(carrier->memory, top->path), top->path,
+	diff_keys(top->leaving, tree_find(carrier->memory, top->path), top->path,
 		  (struct diff_options){ 0 }, &writes);
 	for (size_t i = 0; i < writes.count; i++) {
 		lineage_find(&lineage, base, writes.items[i].path);
@@ -147,8 +189,11 @@ static void carry_subtree(struct carrier *carrier, const struct key *base,
 
 		const struct move_end *owner = moves_end(&carrier->moves, buffer_string(&path));
 
-		if (owner && owner->is_source)
+		if (owner && owner->leaving)
 			carry(carrier, owner, &writes.items[i]);
+		else if (writes.items[i].kind != CHANGE_RENAME &&
+			 may_have_gone_along(carrier, top, buffer_string(&path)))
+			leave_in_doubt(carrier, &writes.items[i]);
 	}
 }
 
@@ -161,7 +206,7 @@ static void carry_all(struct carrier *carrier, const struct key *base, const str
 	for (size_t i = 0; i < part->count; i++)
 		tree_make(&carrier->in_part, part->items[i].path)->changed = 1;
 	for (const struct move_end *end = moves->ends; end < moves->ends + moves->count; end++) {
-		if (!end->is_source || (top && path_below(top, end->path)))
+		if (!end->leaving || (top && path_below(top, end->path)))
 			continue;
 		top = end->path;
 		carry_subtree(carrier, base, end);
@@ -221,6 +266,6 @@ void merge_edit(struct merge *merge, const struct key *memory, const struct key 
 	merge_run(merge, memory, carrier.base, &differences, rules);
 	rebuild_base(&carrier, merge, base, part);
 	move_volatiles(&carrier.volatiles, &merge->memory);
-	problems_append(&merge->problems, &carrier.warnings);
-	merge->overridden += carrier.warnings.warnings;
+	problems_append(&merge->problems, &carrier.problems);
+	merge->overridden += carrier.problems.warnings;
 }

@@ -14,6 +14,9 @@
 #include "daemon/store/journal_read.h"
 #include "daemon/store/provenance.h"
 
+/* Each costs a parse. */
+static const uint64_t most_minors_read = 32;
+
 struct earlier_edit {
 	uint64_t serial;
 	uint32_t uid;
@@ -72,8 +75,11 @@ static bool add_if_edit(void *context, const struct transaction *transaction)
 	return true;
 }
 
-/* Those since the file was written. Its author has seen the ones before. */
-static void read_edits(struct earlier_edits *edits, const struct store *store,
+/*
+ * Those since the file was written. Its author has seen the ones before. False if the log does not
+ * have them all.
+ */
+static bool read_edits(struct earlier_edits *edits, const struct store *store,
 		       const struct snapshot *snapshot)
 {
 	uint64_t written = edits->edit->document.change_number;
@@ -84,8 +90,35 @@ static void read_edits(struct earlier_edits *edits, const struct store *store,
 				     .context = edits };
 	struct error unused;
 
-	if (edits->edit->version.minor > 0 && scan.since < scan.until)
-		journal_read(&store->folder, &scan, &unused);
+	return edits->edit->version.minor == 0 ||
+	       (journal_read(&store->folder, &scan, &unused) && !scan.gap && written >= oldest);
+}
+
+/* The minor versions tell the same as the log, except for who made each edit. */
+static void read_minors(struct earlier_edits *edits, const struct store *store,
+			const struct key *memory)
+{
+	const struct edit *edit = edits->edit;
+	CLEANUP(key_release) struct key *later = key_ref(edit->base);
+
+	for (uint64_t back = 1; back <= edit->version.minor && back <= most_minors_read; back++) {
+		CLEANUP(document_deinit) struct document minor = { 0 };
+		CLEANUP(changes_deinit) struct changes changes = { 0 };
+		struct earlier_edit earlier = { 0 };
+
+		if (!edit_read_minor(store, edit, edit->version.minor - back, &minor))
+			continue;
+		if (minor.change_number < edit->document.change_number)
+			return;
+		diff_trees(minor.tree, later, &changes);
+		for (size_t i = 0; i < changes.count; i++)
+			if (change_is_held(&changes.items[i], memory))
+				changes_add(&earlier.changes, changes.items[i]);
+		edits->items = memory_extend(edits->items, edits->count, sizeof(earlier));
+		edits->items[edits->count++] = earlier;
+		key_unref(later);
+		later = key_ref(minor.tree);
+	}
 }
 
 struct key *edit_find_secrets_by_hand(const struct store *store, const struct snapshot *snapshot,
@@ -222,8 +255,8 @@ void edit_weigh_earlier_edits(const struct store *store, const struct snapshot *
 	struct changes *reverts = &edit->lacked.reverts;
 
 	/* Each copy of a template follows from the last, whatever it leaves out. */
-	if (edit->document.has_major)
-		read_edits(&edits, store, snapshot);
+	if (edit->document.has_major && !read_edits(&edits, store, snapshot))
+		read_minors(&edits, store, snapshot->tree);
 	for (size_t i = 0; i < edits.count; i++)
 		mark_if_lacked(edit, &edits.items[i], &lacked);
 	for (size_t i = 0; edits.count > 0 && i < edit->differences.count; i++) {
@@ -236,6 +269,6 @@ void edit_weigh_earlier_edits(const struct store *store, const struct snapshot *
 	}
 	if (reverts->count == 0 || is_undo(store, snapshot, edit, &own))
 		changes_deinit(reverts);
-	else if (!edit->lacked.is_followed && is_second_buffer(store, &edits, &own))
+	else if (is_second_buffer(store, &edits, &own))
 		keep_earlier_edits(edit);
 }

@@ -29,7 +29,6 @@ struct truth {
 struct lacked_edits {
 	struct changes reverts; /* the differences that take them back; none for most files */
 	struct key *base;	/* without them, if they are to stay in memory; else NULL */
-	bool is_followed;	/* the file decides, even if it is a second buffer */
 };
 
 struct edit {

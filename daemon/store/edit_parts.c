@@ -25,8 +25,8 @@ static size_t find_receivers(struct edit_part *regions, const struct moves *move
 	for (size_t i = 0; i < moves->count; i++) {
 		struct edit_part *region = &regions[region_of(shares, moves->ends[i].path)];
 
-		count += !moves->ends[i].is_source && !region->receives_move;
-		region->receives_move |= !moves->ends[i].is_source;
+		count += moves->ends[i].arriving && !region->receives_move;
+		region->receives_move |= moves->ends[i].arriving != NULL;
 	}
 	return count;
 }
@@ -48,7 +48,7 @@ static void sort_into(struct edit_part *items, const struct changes *differences
 			const struct move_end *end = moves_end(&moves, change->path);
 
 			place = region_of(shares, change->path);
-			if (end && end->is_source && receivers > items[place].receives_move)
+			if (end && !end->arriving && receivers > items[place].receives_move)
 				place += regions;
 		}
 		items[place].is_shared = place % regions > 0;

@@ -80,13 +80,12 @@ static bool equals_a_version(struct start *start, const struct edit *edit)
 	return tree && trees_equal(tree, edit->document.tree);
 }
 
-/* Such a file goes the way of a live edit, which follows it too, and offers the other reading. */
+/* Such a file goes the way of a live edit, which picks a reading and offers the other. */
 static bool lacks_earlier_edit(const struct start *start, struct edit *edit)
 {
 	if (edit->version.minor == 0 ||
 	    !version_equal(edit->version, start->store->status.files.saved))
 		return false;
-	edit->lacked.is_followed = true;
 	diff_trees(edit->base, edit->document.tree, &edit->differences);
 	edit_weigh_earlier_edits(start->store, start->snapshot, edit);
 
@@ -94,6 +93,7 @@ static bool lacks_earlier_edit(const struct start *start, struct edit *edit)
 
 	changes_deinit(&edit->differences);
 	changes_deinit(&edit->lacked.reverts);
+	key_release(&edit->lacked.base);
 	return lacks;
 }
 

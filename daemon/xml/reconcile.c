@@ -385,9 +385,11 @@ static void reconcile_element(struct reconciler *reconciler, const struct suspec
 	const struct key *old = tree_find(reconciler->base, suspect->nested);
 	const struct key *key = tree_find(*tree, suspect->nested);
 
-	replace(reconciler, suspect, NULL);
-	if (old && (!key || key->implied))
-		key_share_values(tree_make(tree, suspect->nested), old);
+	if (!reconciler->stored) {
+		replace(reconciler, suspect, NULL);
+		if (old && (!key || key->implied))
+			key_share_values(tree_make(tree, suspect->nested), old);
+	}
 	problems_add(reconciler->problems, SEVERITY_ERROR, (struct place){ .path = suspect->path },
 		     "the element of %s is nested inside this one, and has no effect there; keys "
 		     "stand side by side, so move it out past this element's end tag",
@@ -403,7 +405,7 @@ static void reconcile(struct reconciler *reconciler, const struct suspect *suspe
 					? NULL
 					: tree_find(reconciler->document->tree, suspect->path);
 
-	if (key && value->kind == VALUE_RAW && !reconciler->stored)
+	if (key && value->kind == VALUE_RAW && (suspect->nested || !reconciler->stored))
 		reconcile_element(reconciler, suspect);
 	if (!key || value->kind == VALUE_RAW || !value_equal(key_slot(key, value), value))
 		return;

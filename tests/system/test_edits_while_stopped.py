@@ -225,13 +225,21 @@ def test_going_back_over_hand_edits_alone_needs_no_attention(daemon):
     assert values(daemon, "x") == ["1"] and attention(daemon) == ""
 
 
-def test_a_second_buffer_is_the_truth_but_undoes_no_edit_unseen(daemon):
+def test_two_buffers_of_different_scopes_both_stay(daemon):
     buffer = daemon.read()
     start_on(daemon, replace_once(buffer, 'x="1"', 'x="5"'))
     start_on(daemon, replace_once(buffer, '"120"', '"45"'))
-    assert values(daemon, "x") == ["1"] and ": x:" in attention(daemon)
-    daemon.mbctl(*ways_back(daemon)[0])
-    assert values(daemon, "x") == ["5"] and daemon.client.get(SERVICE, "ConnectionTimeout") == 45
+    assert values(daemon, "x") == ["5"] and ": x:" in attention(daemon)
+    daemon.restart().mbctl(*ways_back(daemon)[0])
+    assert values(daemon, "x") == ["1"] and daemon.client.get(SERVICE, "ConnectionTimeout") == 45
+
+
+def test_a_copy_of_an_earlier_minor_is_no_second_buffer(daemon):
+    buffer = daemon.read()
+    first = replace_once(buffer, '"120"', '"45"')
+    for text in (first, buffer, replace_once(buffer, 'x="1"', 'x="5"'), first):
+        start_on(daemon, text)
+    assert values(daemon, "x") == ["1"] and daemon.client.get(SERVICE, "ConnectionTimeout") == 45
 
 
 def test_a_mistake_and_a_dropped_write_are_both_told(daemon):

@@ -65,6 +65,15 @@ def test_it_is_reported_and_removes_nothing(make_daemon, part, how):
     assert daemon.status()["attention"] and text in kept_errors(daemon)
 
 
+@pytest.mark.parametrize("command", ["adopt", "import"])
+@pytest.mark.parametrize("element", ["IIsWebService", "IIsConfigObject"])
+def test_a_nested_key_gets_the_same_message_from_any_file(make_daemon, tmp_path, command, element):
+    daemon, file = make_daemon(with_keys(APPS)), tmp_path / "nested.xml"
+    file.write_text(inside(element, NEW_KEY)(daemon.read()))
+    places = ["/", "/"] if command == "import" else []
+    assert "/LM/W3SVC/9 is nested" in daemon.mbctl(command, file, *places, status=6).stderr
+
+
 @pytest.mark.parametrize("part", ["a nested key", "a property on IIS_Global"])
 def test_what_the_first_file_had_is_no_part_of_an_edit(make_daemon, part):
     daemon = make_daemon(PARTS[part][0](with_keys(APPS)))

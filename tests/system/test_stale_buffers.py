@@ -114,6 +114,23 @@ def test_an_edit_made_while_stopped_is_an_earlier_edit_too(daemon):
     assert in_effect(daemon) == {IN_SHOP, IN_BLOG} and attention(daemon)
 
 
+@pytest.mark.parametrize("second, both_stay", [(IN_BLOG, True), (ALSO_IN_SHOP, False)])
+def test_an_earlier_edit_is_found_after_the_log_has_lost_it(daemon, second, both_stay):
+    opened = daemon.read()
+    daemon.edit(*IN_SHOP)
+    edited = number(daemon.client)
+    daemon.client.put(PROD, "port", 7)
+    daemon.stop()
+    for segment in (daemon.dir / "state").glob("journal-*"):
+        segment.unlink()
+    assert daemon.start().status()["oldest_change_number"] >= edited
+    daemon.save()  # dismisses the missing journal
+    daemon.save_buffer(changed(opened, second))
+    assert in_effect(daemon) == ({IN_SHOP, second} if both_stay else {second})
+    take_other_reading(daemon)
+    assert in_effect(daemon) == ({second} if both_stay else {IN_SHOP, second})
+
+
 @needs_root
 def test_edits_of_two_users_both_stay(daemon):
     opened, theirs = daemon.read(), daemon.dir / "theirs"
@@ -209,6 +226,89 @@ def test_writes_never_go_to_a_key_that_is_only_a_guess(daemon, client, ports):
     data = client.dump(SHOP, "REVEAL")
     assert data[PROD] == {"port": "1234", "token": "hush"}
     assert data[f"{SHOP}/0"] == {"port": str(ports[0])}
+    assert "1234" in attention(daemon) and "token" in attention(daemon)
+    assert "hush" not in attention(daemon) + daemon.log
+
+
+def renamed(text, names):
+    return re.sub("|".join(names), lambda found: names[found[0]], text)
+
+
+NEXT, OLD = f"{SHOP}/next", f"{SHOP}/old"
+NEW_SHOP = f'<IIsConfigObject Location="{SHOP}" w="1"><Definition Name="w" Type="int"/>' \
+    "</IIsConfigObject>"
+REUSES = {
+    "a new scope": ({SHOP: STORE}, NEW_SHOP, {SHOP: {"w": "1"}}),
+    "a new key": ({PROD: OLD}, key_xml(PROD, {"path": "/new"}), {PROD: {"path": "/new"}}),
+    "a swap": ({SHOP: BLOG, BLOG: SHOP}, "", {}),
+    "a promotion": ({PROD: OLD, NEXT: PROD}, "", {}),
+}
+
+
+@pytest.fixture
+def staged(daemon):
+    """With a key beside production that has the same names."""
+    daemon.client.commit(("ADDKEY", "LAST", "next"), ("SETDATA", "LAST", "next", "port", 444),
+                         path=SHOP)
+    daemon.save()
+    return daemon
+
+
+@pytest.mark.parametrize("route", ["live", "while stopped", "mbctl edit"])
+@pytest.mark.parametrize("reuse", REUSES)
+def test_writes_move_with_a_key_whose_path_is_reused(staged, reuse, route):
+    daemon, client, (names, element, added) = staged, staged.client, REUSES[reuse]
+    opened = export(client, "/apps").decode() if route == "mbctl edit" else daemon.read()
+    text = appended(renamed(opened, names), element)
+    for write in ((SHOP, "port", 1), (PROD, "port", 2), (PROD, "level", "debug"),
+                  (NEXT, "level", "info"), (BLOG, "port", "ftp")):
+        client.put(*write)
+    expected = {renamed(path, names): values for path, values in client.dump("/apps").items()}
+    if route == "mbctl edit":
+        client.upload((opened + text).encode())
+        assert client("EDIT", "/apps", len(opened.encode()))["problems"] == []
+    elif route == "live":
+        assert daemon.save_buffer(text)["problems"] == []
+        daemon.save_buffer(text + "\n")
+    else:
+        daemon.stop()
+        daemon.write(text)
+        daemon.start()
+    assert daemon.client.dump("/apps") == expected | added and not attention(daemon)
+
+
+@pytest.mark.parametrize("names, element", [
+    ({PROD: NEXT, NEXT: PROD}, ""), ({PROD: OLD}, key_xml(PROD, {"port": 9})),
+    ({PROD: OLD, '"443"': '"9"'}, ""), ({PROD: OLD}, key_xml(LIVE, {"port": 443}))],
+    ids=["a swap of keys or of values", "a copy or a move", "its only value changed", "two copies"])
+def test_a_write_without_a_certain_place_stays_and_needs_attention(staged, names, element):
+    text = appended(renamed(staged.read(), names), element)
+    staged.client.put(PROD, "port", 1234)
+    staged.client.put(PROD, "level", "debug")
+    staged.save_buffer(text)
+    assert staged.client.dump(PROD)[PROD] == {"port": "1234", "level": "debug"}
+    told = attention(staged.restart())
+    assert "1234" in told and "debug" in told and "mbctl set" in told
+
+
+def test_a_write_to_a_key_that_another_replaces_needs_attention(staged):
+    text = re.sub(rf'(?s)<\w+\sLocation ?="{PROD}".*?</\w+>', "", staged.read())
+    staged.client.put(PROD, "level", "debug")
+    staged.save_buffer(renamed(text, {NEXT: PROD}))
+    assert staged.client.get(PROD, "port") == "444" and "debug" in attention(staged)
+
+
+def test_moving_a_key_that_a_program_removed_needs_attention(daemon, client):
+    client.commit(("DELETEKEY", "LAST", "prod"), path=SHOP)
+    daemon.edit(PROD, LIVE)
+    assert f"{PROD}: a program had removed it" in attention(daemon)
+
+
+def test_a_promotion_happens_whole_or_not_at_all(staged):
+    staged.client.put(PROD, "level", "debug")
+    before = staged.client.dump("/apps")
+    staged.save_buffer(renamed(staged.read(), {PROD: f'{OLD}" nosuch="1', NEXT: PROD}))
+    assert staged.client.dump("/apps") == before and attention(staged)
 
 
 def test_writes_move_out_of_a_share(hosts):
