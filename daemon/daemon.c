@@ -14,10 +14,10 @@
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/folder_lock.h"
 #include "daemon/server/folder_privacy.h"
-#include "daemon/server/listener.h"
+#include "daemon/server/net/listener.h"
 #include "daemon/server/server.h"
-#include "daemon/store/first_start.h"
-#include "daemon/store/open.h"
+#include "daemon/store/start/first_start.h"
+#include "daemon/store/start/open.h"
 
 #include <inttypes.h>
 #include <signal.h>

@@ -40,8 +40,7 @@ Q := $(if $(V),,@)
 STEP = @mkdir -p $(@D)$(if $(V),,; echo '  $@')
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
-sources_in = $(sort $(wildcard $(addsuffix /*.c,$(1)) $(addsuffix /*/*.c,$(1)) \
-	$(addsuffix /*/*/*.c,$(1))))
+sources_in = $(sort $(if $(wildcard $(1)),$(shell find $(wildcard $(1)) -name '*.c')))
 
 DAEMON_SOURCES := $(filter-out daemon/main.c,$(call sources_in,daemon))
 PROTOCOL_OBJECTS := $(call objects,$(call sources_in,protocol))
@@ -112,6 +111,6 @@ $(BUILD)/lib/libmetabase.so: $(BUILD)/lib/libmetabase.so.$(VERSION)
 # For a release: pins what metabase.h has gained since the last one.
 .PHONY: pin-abi
 pin-abi:
-	$(PYTHON) tests/system/test_library_abi.py
+	PYTHONPATH=tests/system $(PYTHON) tests/system/clients/test_library_abi.py
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

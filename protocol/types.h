@@ -7,8 +7,9 @@
  * that does not know a syntax can thus still read the value.
  *
  * To add a type, add a row to SYNTAXES and build. The compiler then names each switch that must
- * decide how to parse, check and print it; they are all in daemon/model/value_syntax.c. To keep it
- * so, give no switch on these enums a default, and ask the row rather than compare with a type.
+ * decide how to parse, check and print it; they are all in daemon/model/schema/value_syntax.c. To
+ * keep it so, give no switch on these enums a default, and ask the row rather than compare with a
+ * type.
  */
 #pragma once
 

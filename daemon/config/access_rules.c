@@ -2,7 +2,7 @@
 #include "daemon/config/access_rules.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/path.h"
+#include "daemon/model/tree/path.h"
 #include "protocol/text.h"
 
 #include <errno.h>

@@ -3,7 +3,7 @@
 
 #include "daemon/base/limits.h"
 #include "daemon/config/yaml_source.h"
-#include "daemon/model/access.h"
+#include "daemon/model/change/access.h"
 
 enum {
 	CONFIG_MOST_NAMES = 20000, /* users and groups, over all rules */

@@ -3,7 +3,7 @@
 
 #include "daemon/base/error.h"
 #include "daemon/base/limits.h"
-#include "daemon/model/access.h"
+#include "daemon/model/change/access.h"
 
 #define SYSTEM_CONFIG "/etc/metabase/metabased.yaml"
 #define SYSTEM_DIR "/var/lib/metabase"

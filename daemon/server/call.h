@@ -4,10 +4,10 @@
  */
 #pragma once
 
-#include "daemon/model/admission.h"
-#include "daemon/model/secret.h"
-#include "daemon/server/commit.h"
-#include "daemon/server/feed.h"
+#include "daemon/model/change/admission.h"
+#include "daemon/model/secret/secret.h"
+#include "daemon/server/commit/commit.h"
+#include "daemon/server/commit/feed.h"
 #include "daemon/server/handle.h"
 #include "daemon/server/worker.h"
 #include "daemon/store/status.h"

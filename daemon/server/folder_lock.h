@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/config/config.h"
-#include "daemon/store/files.h"
+#include "daemon/store/disk/files.h"
 
 struct folder_lock {
 	struct directory folder;

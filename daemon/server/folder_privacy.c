@@ -10,7 +10,7 @@
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
-#include "daemon/store/files.h"
+#include "daemon/store/disk/files.h"
 
 #include <dirent.h>
 #include <endian.h>

@@ -12,7 +12,7 @@
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
-#include "daemon/server/guard_index.h"
+#include "daemon/server/commit/guard_index.h"
 #include "daemon/server/state.h"
 
 #include <inttypes.h>

@@ -1,9 +1,9 @@
 /* Handles, and the locks that commands and hand edits take for themselves. */
 #pragma once
 
-#include "daemon/model/locks.h"
-#include "daemon/model/snapshot.h"
-#include "daemon/server/session.h"
+#include "daemon/model/change/locks.h"
+#include "daemon/model/change/snapshot.h"
+#include "daemon/server/net/session.h"
 
 struct handle_table {
 	struct state *state;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/base/histogram.h"
-#include "daemon/model/tree.h"
+#include "daemon/model/tree/tree.h"
 
 struct server;
 

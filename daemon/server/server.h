@@ -1,12 +1,12 @@
 /* The state, the handles, the commit path and the feed, put together. Commands do not see this. */
 #pragma once
 
-#include "daemon/server/cache_counters.h"
-#include "daemon/server/commit.h"
-#include "daemon/server/feed.h"
-#include "daemon/server/guard.h"
+#include "daemon/server/commit/cache_counters.h"
+#include "daemon/server/commit/commit.h"
+#include "daemon/server/commit/feed.h"
+#include "daemon/server/commit/guard.h"
 #include "daemon/server/handle.h"
-#include "daemon/server/sharing.h"
+#include "daemon/server/share/sharing.h"
 #include "daemon/server/state.h"
 
 struct call;

@@ -3,7 +3,7 @@
 
 #include "daemon/base/histogram.h"
 #include "daemon/config/config.h"
-#include "daemon/model/secret.h"
+#include "daemon/model/secret/secret.h"
 #include "daemon/server/worker.h"
 #include "daemon/store/status.h"
 

@@ -8,12 +8,12 @@
 #include "daemon/share/incoming.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/admission.h"
-#include "daemon/model/diff.h"
-#include "daemon/model/scope_values.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/change/admission.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/value_text.h"
 #include "daemon/share/survivors.h"
-#include "daemon/store/codec.h"
+#include "daemon/store/journal/codec.h"
 
 #include <inttypes.h>
 

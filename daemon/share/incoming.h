@@ -1,7 +1,7 @@
 /* Turns records from etcd into transactions for this host. It does no I/O, and suits any thread. */
 #pragma once
 
-#include "daemon/model/snapshot.h"
+#include "daemon/model/change/snapshot.h"
 #include "daemon/share/record.h"
 
 /* The caller fills in the first group, with a copy of memory as `after`, and zeroes the rest. */

@@ -6,8 +6,8 @@
  */
 #include "daemon/share/outgoing.h"
 
-#include "daemon/model/diff.h"
-#include "daemon/store/codec.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/store/journal/codec.h"
 
 static void add_property(const struct outgoing *outgoing, uint32_t id, struct schema *used)
 {

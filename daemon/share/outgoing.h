@@ -1,7 +1,7 @@
 /* Turns a transaction, or a whole share, into what any other host can apply. */
 #pragma once
 
-#include "daemon/model/snapshot.h"
+#include "daemon/model/change/snapshot.h"
 #include "daemon/share/record.h"
 
 struct outgoing {

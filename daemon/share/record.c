@@ -5,7 +5,7 @@
  */
 #include "daemon/share/record.h"
 
-#include "daemon/store/codec.h"
+#include "daemon/store/journal/codec.h"
 
 #include <inttypes.h>
 #include <sodium.h>

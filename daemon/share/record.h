@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "daemon/model/secret.h"
-#include "daemon/model/share.h"
+#include "daemon/model/change/share.h"
+#include "daemon/model/secret/secret.h"
 
 struct share_keys {
 	unsigned char boxes[SECRET_KEY_BYTES], heads[SECRET_KEY_BYTES];

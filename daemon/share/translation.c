@@ -6,9 +6,9 @@
 #include "daemon/share/translation.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/free_ids.h"
-#include "daemon/model/share_schema.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/change/share_schema.h"
+#include "daemon/model/schema/free_ids.h"
+#include "daemon/model/schema/value_text.h"
 
 void translation_deinit(struct translation *translation)
 {

@@ -1,8 +1,8 @@
 /* Gives another host's values the ids that their names have here. */
 #pragma once
 
-#include "daemon/model/secret.h"
-#include "daemon/model/snapshot.h"
+#include "daemon/model/change/snapshot.h"
+#include "daemon/model/secret/secret.h"
 
 /* The caller fills in the first group, and zeroes the rest. */
 struct translation {

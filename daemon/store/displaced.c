@@ -7,15 +7,15 @@
  */
 #include "daemon/store/displaced.h"
 
-#include "daemon/store/files.h"
-#include "daemon/store/journal.h"
-#include "daemon/store/journal_read.h"
+#include "daemon/store/disk/files.h"
+#include "daemon/store/history/replace.h"
+#include "daemon/store/history/schema_copy.h"
+#include "daemon/store/history/write_order.h"
+#include "daemon/store/journal/journal.h"
+#include "daemon/store/journal/journal_read.h"
 #include "daemon/store/key_file.h"
-#include "daemon/store/replace.h"
-#include "daemon/store/schema_copy.h"
 #include "daemon/store/state_file.h"
 #include "daemon/store/store.h"
-#include "daemon/store/write_order.h"
 
 #include <errno.h>
 #include <inttypes.h>

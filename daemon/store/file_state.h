@@ -4,9 +4,9 @@
  */
 #pragma once
 
-#include "daemon/model/transaction.h"
-#include "daemon/store/files.h"
-#include "daemon/store/notice.h"
+#include "daemon/model/change/transaction.h"
+#include "daemon/store/disk/files.h"
+#include "daemon/store/edits/notice.h"
 
 enum content_state {
 	FILE_WHOLE,

@@ -9,7 +9,7 @@
  */
 #include "daemon/store/key_file.h"
 
-#include "daemon/store/envelope.h"
+#include "daemon/store/journal/envelope.h"
 #include "daemon/store/state_file.h"
 #include "daemon/store/store.h"
 

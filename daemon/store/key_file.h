@@ -1,8 +1,8 @@
 /* state/key and the credential: where the keys for secrets come from, and how they are kept. */
 #pragma once
 
-#include "daemon/model/secret.h"
-#include "daemon/store/files.h"
+#include "daemon/model/secret/secret.h"
+#include "daemon/store/disk/files.h"
 
 struct store;
 

@@ -6,15 +6,15 @@
  */
 #include "daemon/store/round.h"
 
-#include "daemon/store/adoption.h"
 #include "daemon/store/displaced.h"
-#include "daemon/store/hand_edit.h"
+#include "daemon/store/edits/adoption.h"
+#include "daemon/store/edits/hand_edit.h"
+#include "daemon/store/edits/remedy.h"
+#include "daemon/store/edits/report.h"
+#include "daemon/store/edits/waiting_parts.h"
+#include "daemon/store/history/save.h"
+#include "daemon/store/history/write_order.h"
 #include "daemon/store/key_file.h"
-#include "daemon/store/remedy.h"
-#include "daemon/store/report.h"
-#include "daemon/store/save.h"
-#include "daemon/store/waiting_parts.h"
-#include "daemon/store/write_order.h"
 
 /*
  * The first look is cheap, but a commit may be under way and mislead it. So it is repeated with

@@ -1,8 +1,8 @@
 /* A round brings the files and memory into step. Rounds never overlap. */
 #pragma once
 
-#include "daemon/store/adoption.h"
-#include "daemon/store/detect_edit.h"
+#include "daemon/store/edits/adoption.h"
+#include "daemon/store/edits/detect_edit.h"
 #include "daemon/store/sync_host.h"
 
 /* Why a round runs. Whatever the reason, it checks state/ and MetaBase.xml. */

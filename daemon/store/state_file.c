@@ -3,10 +3,10 @@
 
 #include "daemon/base/huge_pages.h"
 #include "daemon/base/log.h"
-#include "daemon/model/known_secrets.h"
-#include "daemon/store/codec.h"
-#include "daemon/store/envelope.h"
-#include "daemon/store/files.h"
+#include "daemon/model/secret/known_secrets.h"
+#include "daemon/store/disk/files.h"
+#include "daemon/store/journal/codec.h"
+#include "daemon/store/journal/envelope.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 /* The small and whole files of state/: the file state and the checkpoint. */
 #pragma once
 
-#include "daemon/model/snapshot.h"
+#include "daemon/model/change/snapshot.h"
 #include "daemon/store/file_state.h"
 
 enum loaded {

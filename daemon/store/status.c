@@ -1,7 +1,7 @@
 /* Which of the two XML files lag behind memory. */
 #include "daemon/store/status.h"
 
-#include "daemon/store/history.h"
+#include "daemon/store/history/history.h"
 
 void store_status_copy(struct store_status *to, const struct store_status *from)
 {

@@ -1,7 +1,7 @@
 /* How the data folder stands. The loop has a copy, as of its last word from the history worker. */
 #pragma once
 
-#include "daemon/model/snapshot.h"
+#include "daemon/model/change/snapshot.h"
 #include "daemon/store/file_state.h"
 
 #define METABASE_NAME "MetaBase.xml"

@@ -1,11 +1,11 @@
 /* The state that the steps of the store share, and small helpers on it. */
 #include "daemon/store/store.h"
 
-#include "daemon/store/error_files.h"
-#include "daemon/store/files.h"
-#include "daemon/store/history.h"
-#include "daemon/store/replace.h"
-#include "daemon/store/schema_copy.h"
+#include "daemon/store/disk/files.h"
+#include "daemon/store/edits/error_files.h"
+#include "daemon/store/history/history.h"
+#include "daemon/store/history/replace.h"
+#include "daemon/store/history/schema_copy.h"
 #include "daemon/store/state_file.h"
 #include "daemon/store/status.h"
 

@@ -9,11 +9,11 @@
 #pragma once
 
 #include "daemon/base/log.h"
-#include "daemon/model/merge.h"
-#include "daemon/model/snapshot.h"
-#include "daemon/store/history.h"
-#include "daemon/store/journal.h"
-#include "daemon/store/replace.h"
+#include "daemon/model/change/merge.h"
+#include "daemon/model/change/snapshot.h"
+#include "daemon/store/history/history.h"
+#include "daemon/store/history/replace.h"
+#include "daemon/store/journal/journal.h"
 #include "daemon/store/status.h"
 #include "daemon/xml/document.h"
 

@@ -7,9 +7,9 @@
  */
 #pragma once
 
-#include "daemon/model/snapshot.h"
-#include "daemon/store/journal.h"
-#include "daemon/store/waiting_parts.h"
+#include "daemon/model/change/snapshot.h"
+#include "daemon/store/edits/waiting_parts.h"
+#include "daemon/store/journal/journal.h"
 
 enum commit_result {
 	COMMIT_DONE,

@@ -4,8 +4,8 @@
  */
 #include "daemon/xml/attribute.h"
 
-#include "daemon/model/secret_damage.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/model/secret/secret_damage.h"
 #include "daemon/xml/list_text.h"
 #include "daemon/xml/parser.h"
 #include "protocol/text.h"

@@ -6,9 +6,9 @@
 #include "daemon/xml/clear_secrets.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/known_secrets.h"
-#include "daemon/model/scope.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/scope.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/model/secret/known_secrets.h"
 #include "daemon/xml/attribute.h"
 #include "daemon/xml/definition_tag.h"
 #include "daemon/xml/edits.h"

@@ -5,7 +5,7 @@
  */
 #include "daemon/xml/comment_scan.h"
 
-#include "daemon/model/path.h"
+#include "daemon/model/tree/path.h"
 #include "daemon/xml/names.h"
 #include "daemon/xml/parser.h"
 #include "protocol/text.h"

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/model/tree.h"
+#include "daemon/model/tree/tree.h"
 #include "daemon/xml/scan.h"
 
 struct commented_key {

@@ -1,8 +1,8 @@
 /* Reads the elements inside a key. */
 #include "daemon/xml/custom.h"
 
-#include "daemon/model/secret_damage.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/model/secret/secret_damage.h"
 #include "daemon/xml/attribute.h"
 #include "protocol/text.h"
 

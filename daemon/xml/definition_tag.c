@@ -4,8 +4,8 @@
  */
 #include "daemon/xml/definition_tag.h"
 
-#include "daemon/model/schema_names.h"
-#include "daemon/model/value_syntax.h"
+#include "daemon/model/schema/schema_names.h"
+#include "daemon/model/schema/value_syntax.h"
 #include "daemon/xml/parser.h"
 
 #include <inttypes.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/base/error.h"
-#include "daemon/model/scope.h"
+#include "daemon/model/schema/scope.h"
 
 /* Sets it on `scope`, which must not have the name yet. The value lasts as long as that has it. */
 const struct value *definition_tag_read(struct span tag, struct key *scope,

@@ -3,9 +3,9 @@
 
 #include "daemon/base/limits.h"
 #include "daemon/base/problem.h"
-#include "daemon/model/schema.h"
-#include "daemon/model/secret.h"
-#include "daemon/model/snapshot.h"
+#include "daemon/model/change/snapshot.h"
+#include "daemon/model/schema/schema.h"
+#include "daemon/model/secret/secret.h"
 
 #define MAJOR_MOST UINT64_C(9999999999)
 

@@ -2,9 +2,9 @@
 #include "daemon/xml/entries.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/scope_values.h"
-#include "daemon/model/secrecy.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/model/secret/secrecy.h"
 #include "daemon/xml/custom.h"
 #include "daemon/xml/definition_tag.h"
 #include "protocol/text.h"

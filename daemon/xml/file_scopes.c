@@ -5,7 +5,7 @@
  */
 #include "daemon/xml/file_scopes.h"
 
-#include "daemon/model/children.h"
+#include "daemon/model/tree/children.h"
 
 /* Each element is looked up among the known scopes. That is quicker without the other keys, but
  * leaving those out takes a walk of the whole tree, which only a large file repays. */

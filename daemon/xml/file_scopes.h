@@ -1,7 +1,7 @@
 /* The scopes of a file that is being read. */
 #pragma once
 
-#include "daemon/model/scope.h"
+#include "daemon/model/schema/scope.h"
 #include "daemon/xml/entries.h"
 
 struct file_scopes {

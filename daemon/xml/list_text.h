@@ -1,7 +1,7 @@
 /* The raw text of a list: its items, and the ways in which XML libraries spell their separators. */
 #pragma once
 
-#include "daemon/model/value.h"
+#include "daemon/model/tree/value.h"
 
 /* What a formatter leaves of a line end and an indent. No list is written with it. */
 #define FLATTENED_BREAK "   "

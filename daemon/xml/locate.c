@@ -2,7 +2,7 @@
 #include "daemon/xml/locate.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
 #include "daemon/xml/entries.h"
 #include "protocol/text.h"
 

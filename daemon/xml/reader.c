@@ -19,9 +19,9 @@
 #include "daemon/xml/reader.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/children.h"
-#include "daemon/model/secrecy.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/model/secret/secrecy.h"
+#include "daemon/model/tree/children.h"
 #include "daemon/xml/commented_keys.h"
 #include "daemon/xml/entries.h"
 #include "daemon/xml/file_scopes.h"

@@ -19,9 +19,9 @@
 #include "daemon/xml/reconcile.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/diff.h"
-#include "daemon/model/secret_damage.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/model/secret/secret_damage.h"
 #include "daemon/xml/entries.h"
 #include "daemon/xml/list_text.h"
 #include "protocol/text.h"

@@ -2,7 +2,7 @@
 #include "daemon/xml/scan.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/path.h"
+#include "daemon/model/tree/path.h"
 #include "daemon/xml/comment_scan.h"
 #include "protocol/text.h"
 

@@ -1,7 +1,7 @@
 /* The structure of a metabase file: where its elements and comments are, not what they mean. */
 #pragma once
 
-#include "daemon/model/value.h"
+#include "daemon/model/tree/value.h"
 #include "daemon/xml/names.h"
 #include "daemon/xml/parser.h"
 #include "daemon/xml/spans.h"

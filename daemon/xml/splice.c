@@ -11,7 +11,7 @@
  */
 #include "daemon/xml/splice.h"
 
-#include "daemon/model/secret_damage.h"
+#include "daemon/model/secret/secret_damage.h"
 #include "daemon/xml/definition_tag.h"
 #include "daemon/xml/list_text.h"
 #include "protocol/text.h"

@@ -10,7 +10,7 @@
 #include "daemon/xml/writer.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/scope.h"
+#include "daemon/model/schema/scope.h"
 #include "daemon/xml/placement.h"
 
 #include <inttypes.h>

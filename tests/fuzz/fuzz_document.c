@@ -2,9 +2,9 @@
  * Whatever reads must keep the rules of scopes, and come back from a write. After a form feed, the
  * input is another file, which is also merged into the first as an edit.
  */
-#include "daemon/model/diff.h"
-#include "daemon/model/merge.h"
-#include "daemon/model/scope_values.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/model/change/merge.h"
+#include "daemon/model/schema/scope_values.h"
 #include "daemon/xml/document.h"
 #include "daemon/xml/reconcile.h"
 

@@ -1,8 +1,8 @@
 /* The input is read as a segment, as the content of a frame, and as a checkpoint's state. */
-#include "daemon/model/diff.h"
-#include "daemon/model/scope.h"
-#include "daemon/store/codec.h"
-#include "daemon/store/segment.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/model/schema/scope.h"
+#include "daemon/store/journal/codec.h"
+#include "daemon/store/journal/segment.h"
 #include "daemon/xml/definition_tag.h"
 
 #include <assert.h>

@@ -1,6 +1,6 @@
 /* Whatever reads as a schema, in either form, must come back the same from both. So must scopes. */
-#include "daemon/model/diff.h"
-#include "daemon/xml/schema_file.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/xml/schema/schema_file.h"
 
 #include <stdlib.h>
 

@@ -3,7 +3,7 @@
  * also sealed, as a host with a fault might, and read as the body of an entry and of a snapshot.
  */
 #include "daemon/share/incoming.h"
-#include "daemon/store/codec.h"
+#include "daemon/store/journal/codec.h"
 
 #include <assert.h>
 

@@ -1,4 +1,4 @@
-#include "daemon/model/access.h"
+#include "daemon/model/change/access.h"
 #include "tests/unit/suite.h"
 
 static const uid_t shop_user = 1001;

@@ -1,6 +1,6 @@
 /* A text is rebuilt exactly from its difference, and few changes make a small one. */
 #include "daemon/base/memory.h"
-#include "daemon/store/difference.h"
+#include "daemon/store/history/difference.h"
 #include "tests/unit/suite.h"
 
 static void rebuild(struct span model, struct span pieces, struct buffer *out)

@@ -1,5 +1,5 @@
 /* Comments that hold a commented-out key. */
-#include "daemon/model/diff.h"
+#include "daemon/model/change/diff.h"
 #include "daemon/xml/commented_keys.h"
 #include "daemon/xml/entries.h"
 #include "tests/unit/support/documents.h"

@@ -1,6 +1,6 @@
 /* Seeded random trees come back from the XML, whatever file they follow. */
 #include "daemon/base/memory.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
 #include "tests/unit/support/documents.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* Lists and sealed text after an XML library or a slip, read against their base. */
-#include "daemon/model/merge.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/change/merge.h"
+#include "daemon/model/schema/value_text.h"
 #include "daemon/xml/reconcile.h"
 #include "tests/unit/support/documents.h"
 

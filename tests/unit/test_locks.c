@@ -1,5 +1,5 @@
 #include "daemon/base/memory.h"
-#include "daemon/model/locks.h"
+#include "daemon/model/change/locks.h"
 #include "tests/unit/suite.h"
 
 #include <stdio.h>

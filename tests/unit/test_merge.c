@@ -1,7 +1,7 @@
 /* The rules by which a hand edit, or a new schema, meets the values in memory. */
-#include "daemon/model/diff.h"
-#include "daemon/model/merge.h"
-#include "daemon/model/schema_migrate.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/model/change/merge.h"
+#include "daemon/model/schema/schema_migrate.h"
 #include "daemon/xml/document.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"

@@ -51,7 +51,7 @@ static void prepare(struct trial *trial)
 	rig->credentials = trial->scenario->after;
 }
 
-/* The steps of commands/rekey.c. */
+/* The steps of commands/files/rekey.c. */
 static void rekey(struct trial *trial)
 {
 	CLEANUP(transaction_release)

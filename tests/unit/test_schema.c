@@ -1,4 +1,4 @@
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"
 #include "tests/unit/support/shared.h"

@@ -1,5 +1,5 @@
 #include "daemon/xml/encoding.h"
-#include "daemon/xml/schema_file.h"
+#include "daemon/xml/schema/schema_file.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"
 #include "tests/unit/support/shared.h"

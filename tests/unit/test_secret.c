@@ -1,5 +1,5 @@
-#include "daemon/model/secret.h"
-#include "daemon/store/codec.h"
+#include "daemon/model/secret/secret.h"
+#include "daemon/store/journal/codec.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"
 

@@ -1,6 +1,6 @@
 /* What one host makes of a share's records, and what another, with other ids and keys, takes from
  * them. */
-#include "daemon/model/diff.h"
+#include "daemon/model/change/diff.h"
 #include "daemon/share/incoming.h"
 #include "daemon/share/outgoing.h"
 #include "daemon/xml/document.h"

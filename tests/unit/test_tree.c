@@ -1,8 +1,8 @@
 /* The tree, its paths and its change sets, against a plain reference. */
-#include "daemon/model/children.h"
-#include "daemon/model/diff.h"
-#include "daemon/store/codec.h"
-#include "daemon/store/name_clashes.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/model/tree/children.h"
+#include "daemon/store/journal/codec.h"
+#include "daemon/store/journal/name_clashes.h"
 #include "protocol/fold.h"
 #include "protocol/text.h"
 #include "tests/unit/suite.h"

@@ -1,5 +1,5 @@
 #include "daemon/base/memory.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
 #include "protocol/scalars.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"

@@ -2,9 +2,9 @@
 #include "daemon/server/commands/arguments.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/scope_values.h"
-#include "daemon/model/value_text.h"
-#include "daemon/server/guard.h"
+#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/server/commit/guard.h"
 #include "daemon/server/handle.h"
 
 #define UNKNOWN_NAME "UnknownName_"

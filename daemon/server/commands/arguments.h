@@ -1,7 +1,7 @@
 /* From a request's words to handles, keys, properties and numbers. Each failure sets the error. */
 #pragma once
 
-#include "daemon/model/scope.h"
+#include "daemon/model/schema/scope.h"
 #include "daemon/server/call.h"
 
 /* Fills in `target` and `destination` as the command's row says, and checks the rights there. */

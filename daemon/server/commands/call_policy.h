@@ -1,8 +1,8 @@
 /* Admission on behalf of a call: with its user, its limits and its FORCE. These suit any thread. */
 #pragma once
 
-#include "daemon/model/admission.h"
-#include "daemon/model/scope_values.h"
+#include "daemon/model/change/admission.h"
+#include "daemon/model/schema/scope_values.h"
 #include "daemon/server/call.h"
 
 struct policy call_policy(struct call *call, enum origin origin);

@@ -1,8 +1,8 @@
 /* Writes values, records, changes and outcomes as RESP. */
 #include "daemon/server/commands/render.h"
 
-#include "daemon/model/secrecy.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/model/secret/secrecy.h"
 #include "daemon/server/commands/arguments.h"
 
 void render_map(struct call *call, size_t entries)

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
 #include "daemon/server/call_lock.h"
 #include "daemon/server/commands/arguments.h"
 #include "daemon/server/commands/call_policy.h"

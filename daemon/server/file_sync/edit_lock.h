@@ -1,7 +1,7 @@
 /* The lock under which a hand edit is merged and committed. */
 #pragma once
 
-#include "daemon/server/guard.h"
+#include "daemon/server/commit/guard.h"
 #include "daemon/server/handle.h"
 
 struct edit_lock {

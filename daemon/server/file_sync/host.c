@@ -12,7 +12,7 @@
 #include "daemon/server/file_sync/host.h"
 
 #include "daemon/server/folder_lock.h"
-#include "daemon/server/listener.h"
+#include "daemon/server/net/listener.h"
 
 /* The old saved tree may be large, so a worker frees it. */
 void host_copy_status(struct host *host)

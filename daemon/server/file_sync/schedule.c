@@ -2,8 +2,8 @@
 #include "daemon/server/file_sync/schedule.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/scope_definition.h"
-#include "daemon/store/history.h"
+#include "daemon/model/schema/scope_definition.h"
+#include "daemon/store/history/history.h"
 
 enum {
 	QUIET_MS = 1000,

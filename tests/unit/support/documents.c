@@ -1,6 +1,6 @@
 #include "tests/unit/support/documents.h"
 
-#include "daemon/model/value_text.h"
+#include "daemon/model/schema/value_text.h"
 
 struct documents documents;
 

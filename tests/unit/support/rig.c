@@ -1,18 +1,18 @@
 #include "tests/unit/support/rig.h"
 
 #include "daemon/base/list.h"
-#include "daemon/model/diff.h"
-#include "daemon/model/scope.h"
-#include "daemon/model/value_text.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/model/schema/scope.h"
+#include "daemon/model/schema/value_text.h"
 #include "daemon/share/record.h"
-#include "daemon/store/files.h"
-#include "daemon/store/history.h"
-#include "daemon/store/journal.h"
-#include "daemon/store/open.h"
+#include "daemon/store/disk/files.h"
+#include "daemon/store/history/history.h"
+#include "daemon/store/journal/journal.h"
 #include "daemon/store/round.h"
+#include "daemon/store/start/open.h"
 #include "daemon/store/store.h"
 #include "daemon/xml/entries.h"
-#include "daemon/xml/schema_file.h"
+#include "daemon/xml/schema/schema_file.h"
 
 #include <stdio.h>
 

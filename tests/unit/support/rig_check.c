@@ -1,9 +1,9 @@
 /* The promises that must hold after any fault. */
-#include "daemon/model/scope.h"
+#include "daemon/model/schema/scope.h"
 #include "daemon/share/record.h"
-#include "daemon/store/files.h"
-#include "daemon/store/history.h"
-#include "daemon/xml/schema_file.h"
+#include "daemon/store/disk/files.h"
+#include "daemon/store/history/history.h"
+#include "daemon/xml/schema/schema_file.h"
 #include "tests/unit/support/rig.h"
 
 #include <stdio.h>

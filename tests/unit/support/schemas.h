@@ -1,7 +1,7 @@
 /* What the tests of the schema and its file share. */
 #pragma once
 
-#include "daemon/model/schema.h"
+#include "daemon/model/schema/schema.h"
 
 #define ck_assert_mentions(text, part) \
 	ck_assert_msg(strstr(text, part), "'%s' does not mention '%s'", text, part)

@@ -1,7 +1,7 @@
 #include "tests/unit/support/simulated_disk.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/store/disk.h"
+#include "daemon/store/disk/disk.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "daemon/store/disk.h"
+#include "daemon/store/disk/disk.h"
 
 enum {
 	SIM_PATH_BYTES = 96,

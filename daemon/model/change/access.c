@@ -1,0 +1,114 @@
+/* Works out what the access rules allow a user at a path. */
+#include "daemon/model/change/access.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/tree/path.h"
+
+#include <stdatomic.h>
+
+struct access {
+	atomic_uint references;
+	struct access_rule *rules; /* each owns what it points to */
+	size_t count;
+};
+
+struct access *access_new(void)
+{
+	struct access *access = NEW(struct access);
+
+	atomic_init(&access->references, 1);
+	return access;
+}
+
+static void *duplicate(const void *items, size_t size)
+{
+	return memory_string((struct span){ items, size });
+}
+
+void access_add(struct access *access, const struct access_rule *rule)
+{
+	struct access_rule copy = *rule;
+
+	copy.path = memory_string(span_of(rule->path));
+	copy.users = duplicate(rule->users, rule->user_count * sizeof(uid_t));
+	copy.groups = duplicate(rule->groups, rule->group_count * sizeof(gid_t));
+	if (copy.rights & RIGHT_WRITE)
+		copy.rights |= RIGHT_READ;
+	access->rules = memory_extend(access->rules, access->count, sizeof(copy));
+	access->rules[access->count++] = copy;
+}
+
+struct access *access_ref(const struct access *access)
+{
+	struct access *shared = (struct access *)access;
+
+	if (shared)
+		atomic_fetch_add_explicit(&shared->references, 1, memory_order_relaxed);
+	return shared;
+}
+
+void access_unref(struct access *access)
+{
+	if (!access || atomic_fetch_sub_explicit(&access->references, 1, memory_order_acq_rel) > 1)
+		return;
+	for (size_t i = 0; i < access->count; i++) {
+		free((void *)access->rules[i].path);
+		free((void *)access->rules[i].users);
+		free((void *)access->rules[i].groups);
+	}
+	free(access->rules);
+	free(access);
+}
+
+bool access_has_rules(const struct access *access)
+{
+	return access->count > 0;
+}
+
+static bool names_peer(const struct access_rule *rule, const struct credentials *peer)
+{
+	for (size_t i = 0; i < rule->user_count; i++)
+		if (rule->users[i] == peer->user)
+			return true;
+	for (size_t i = 0; i < rule->group_count; i++)
+		for (size_t j = 0; j < peer->group_count; j++)
+			if (rule->groups[i] == peer->groups[j])
+				return true;
+	return false;
+}
+
+bool access_admits(const struct access *access, const struct credentials *peer)
+{
+	if (peer->administrator)
+		return true;
+	for (size_t i = 0; i < access->count; i++)
+		if (names_peer(&access->rules[i], peer))
+			return true;
+	return false;
+}
+
+unsigned access_rights(const struct access *access, const struct credentials *peer,
+		       const char *path)
+{
+	unsigned rights = 0;
+
+	if (peer->administrator)
+		return RIGHTS_ALL;
+	for (size_t i = 0; i < access->count; i++) {
+		const struct access_rule *rule = &access->rules[i];
+
+		if ((rule->rights & ~rights) && names_peer(rule, peer) &&
+		    path_below(rule->path, path))
+			rights |= rule->rights;
+	}
+	return rights;
+}
+
+const struct access_rule *access_next_rule(const struct access *access,
+					   const struct credentials *peer, size_t *index)
+{
+	while (*index < access->count)
+		if (names_peer(&access->rules[(*index)++], peer))
+			return &access->rules[*index - 1];
+	return NULL;
+}

@@ -1,0 +1,341 @@
+/*
+ * Admission's rules for types, constraints and scopes.
+ *
+ * A first start keeps whatever its file has, so the tree may hold text that does not fit. Such a
+ * value is no obstacle while it is left alone or only moved. It can come back from a file or from
+ * the past only by force, and a name that nothing defines comes back with a warning, since no
+ * program is given its value.
+ */
+#include "daemon/base/memory.h"
+#include "daemon/model/change/review.h"
+#include "daemon/model/schema/value_text.h"
+
+#define BROKEN_BY_DEFINITION "the new definition would break this value: "
+
+enum {
+	MOST_HINTS = 100 /* each is a pass over all names */
+};
+
+/* Where a value stands, before or after. */
+struct setting_place {
+	const struct schema *schema;
+	const struct key *scope, *key;
+};
+
+static struct setting_place place_before(const struct review *review, const char *path)
+{
+	const struct key *root = review->before->tree;
+
+	return (struct setting_place){ review->before->schema, scope_find(root, path),
+				       tree_find(root, path) };
+}
+
+static bool is_understood(const struct value *value)
+{
+	return value->kind != VALUE_UNKNOWN && value->kind != VALUE_RAW;
+}
+
+static bool fits(const struct review *review, struct setting_place place, const struct value *value,
+		 const struct limits *limits, struct error *error)
+{
+	const struct keyring *keyring = review->policy->keyring;
+	CLEANUP(value_release)
+	struct value *opened =
+		keyring && value->form == FORM_SEALED ? secret_open(keyring, value, error) : NULL;
+
+	return value_check(place.schema, opened ? opened : value, limits, error) &&
+	       scope_accepts(place.scope, place.schema, opened ? opened : value, error);
+}
+
+static int compare_removed(const void *left, const void *right)
+{
+	const struct value *a = ((const struct change *)left)->before;
+	const struct value *b = ((const struct change *)right)->before;
+	int order = value_compare_slot(a, b);
+
+	if (order != 0 || a->size != b->size)
+		return order != 0 ? order : a->size < b->size ? -1 : 1;
+	return memcmp(a->data, b->data, a->size);
+}
+
+static void find_unfit_removed(struct review *review)
+{
+	const struct changes *changes = review->admission->changes;
+	struct changes *found = &review->unfit_removed;
+	struct error unused;
+
+	for (const struct change *change = changes->items; change < changes->items + changes->count;
+	     change++) {
+		if (!change->before || change->after)
+			continue;
+
+		struct setting_place place = place_before(review, change->path);
+
+		if (!is_understood(change->before) ||
+		    !fits(review, place, change->before, review->policy->limits, &unused))
+			changes_add(found, (struct change){ .path = "", .before = change->before });
+	}
+	if (found->count > 0)
+		qsort(found->items, found->count, sizeof(struct change), compare_removed);
+	review->knows_unfit_removed = true;
+}
+
+/* Whether the same transaction takes this value from a place where it did not fit either. */
+static bool is_only_moved(struct review *review, const struct value *value)
+{
+	const struct changes *removed = &review->unfit_removed;
+	struct change wanted = { .before = (struct value *)value };
+
+	if (!review->knows_unfit_removed)
+		find_unfit_removed(review);
+	return removed->count > 0 &&
+	       bsearch(&wanted, removed->items, removed->count, sizeof(wanted), compare_removed);
+}
+
+static void explain_unknown_name(struct review *review, const struct key *scope, struct span name,
+				 struct error *error)
+{
+	struct error unknown;
+
+	if (review->hints++ < MOST_HINTS)
+		scope_unknown_property(scope, review->schema, name, &unknown);
+	else
+		suggestion_refuse(&(struct suggestion){ .typed = name }, "property", &unknown);
+	if (!scope)
+		*error = unknown;
+	else
+		error_format(
+			error, unknown.status,
+			"%.500s (a new name needs a <Definition> inside the scope's element%s)",
+			unknown.text,
+			schema_property_called(review->schema, name)
+				? "; `mbctl set --global` sets the global property of this name"
+				: "");
+}
+
+/* Outside a scope, a whole file may have names from a schema that this daemon lacks. */
+static bool keeps_unknown(const struct review *review, const struct key *scope)
+{
+	enum origin origin = review->policy->origin;
+
+	return origin == ORIGIN_FILE ? !scope || review->policy->force : origin != ORIGIN_EDIT;
+}
+
+static bool keeps_unfit(const struct review *review)
+{
+	enum origin origin = review->policy->origin;
+
+	return origin == ORIGIN_HOST ||
+	       (review->policy->force && (origin == ORIGIN_FILE || origin == ORIGIN_PAST));
+}
+
+static void report_unless_moved(struct review *review, bool is_kept, enum rule rule,
+				const struct error *error)
+{
+	if (!is_only_moved(review, review->value))
+		review_report(review, is_kept ? SEVERITY_WARNING : SEVERITY_ERROR, rule, error);
+}
+
+static void review_unknown(struct review *review, const struct key *scope)
+{
+	struct error error = { STATUS_INVALID_DATA, "the element cannot be understood" };
+
+	if (review->value->kind == VALUE_UNKNOWN)
+		explain_unknown_name(review, scope, span_of(review->value->data), &error);
+	report_unless_moved(review, keeps_unknown(review, scope), RULE_NAME, &error);
+}
+
+static void review_unfit(struct review *review, struct error *error)
+{
+	const struct change *change = review->change;
+	enum origin origin = review->policy->origin;
+	bool is_limit = error->status == STATUS_LIMIT_EXCEEDED;
+	/* A key type is a name too, but only of a new key: programs go by the one that it has. */
+	bool is_kept =
+		keeps_unfit(review) || (change->after->id == ID_KEY_TYPE && !change->before &&
+					(origin == ORIGIN_FILE || origin == ORIGIN_PAST));
+
+	if (change->before && change->before->syntax != change->after->syntax &&
+	    span_equal(value_data(change->before), value_data(change->after)))
+		error_format_prefix(error, BROKEN_BY_DEFINITION);
+	if (!is_limit && !is_kept && origin == ORIGIN_PAST) {
+		struct error cause = *error;
+
+		error_format(error, cause.status, "%.600s (--force brings it back as it was)",
+			     cause.text);
+	}
+	report_unless_moved(review, is_kept && !is_limit, RULE_TYPE, error);
+}
+
+static void review_new_value(struct review *review, struct setting_place place)
+{
+	const struct value *value = review->value;
+	struct error error;
+
+	if (!scope_admits(place.scope, place.schema, value, &error)) {
+		scope_explain_misfit(place.scope, place.schema, review->policy->keyring,
+				     review->path, place.key, value, &error);
+		review_report(review, SEVERITY_ERROR, RULE_SCOPE, &error);
+	} else if (!is_understood(value)) {
+		review_unknown(review, place.scope);
+	} else if (!fits(review, place, value, review->policy->limits, &error)) {
+		review_unfit(review, &error);
+	}
+}
+
+static bool has_unknown_attribute(const struct key *key, const char *name)
+{
+	for (size_t i = 0; name && i < key->value_count; i++)
+		if (key->values[i]->kind == VALUE_UNKNOWN &&
+		    text_is(span_of(name), key->values[i]->data))
+			return true;
+	return false;
+}
+
+/* In a file, a misspelt name looks like a removal and an addition. So does a renamed secret. */
+static void review_removals(struct review *review, struct setting_place place,
+			    const struct change *first, const struct change *end)
+{
+	enum origin origin = review->policy->origin;
+	bool is_misspelt = false;
+
+	if ((origin != ORIGIN_EDIT && origin != ORIGIN_FILE) || keeps_unfit(review))
+		return;
+	for (const struct change *change = first; change < end; change++)
+		is_misspelt |=
+			change->after && !change->before &&
+			(!is_understood(change->after) || value_holds_sealed_text(change->after));
+	for (const struct change *change = first; is_misspelt && change < end; change++) {
+		if (change->after || !change->before || change->before->kind != VALUE_PROPERTY ||
+		    has_unknown_attribute(place.key, scope_name_of(place.schema, change->before)))
+			continue;
+		review_focus(review, change);
+		review_refuse(review, RULE_NONE, STATUS_INVALID_DATA,
+			      "not removed, since the key has also gained an unknown name");
+	}
+}
+
+/* Takes the changes to one key, and gives the first of the next. */
+static const struct change *review_changed_key(struct review *review, const struct change *first)
+{
+	const struct changes *changes = review->admission->changes;
+	const struct change *end = first;
+	struct setting_place place = { .schema = review->schema };
+
+	for (; end < changes->items + changes->count && end->path == first->path; end++) {
+		if (!end->after || change_is_definition(end))
+			continue;
+		if (!place.key) {
+			place.key = review_key(review, end->path);
+			place.scope = review_scope(review, end->path);
+		}
+		review_focus(review, end);
+		review_new_value(review, place);
+	}
+	if (place.key)
+		review_removals(review, place, first, end);
+	return end;
+}
+
+static bool has_same_definition(struct setting_place old, struct setting_place new,
+				const struct value *value)
+{
+	const struct value like = { .kind = VALUE_DEFINITION, .id = value->id };
+
+	if (value->is_scoped)
+		return old.scope && new.scope &&value_equal(key_slot(old.scope, &like),
+							    key_slot(new.scope, &like));
+	return value->kind != VALUE_PROPERTY || old.schema == new.schema ||
+	       (value->id != ID_KEY_TYPE && property_equal(schema_property(old.schema, value->id),
+							   schema_property(new.schema, value->id)));
+}
+
+static void review_value_left_alone(struct review *review, struct setting_place old,
+				    struct setting_place new)
+{
+	const struct value *value = review->value;
+	struct error error, unused;
+	bool is_admitted = scope_admits(new.scope, new.schema, value, &error);
+
+	if (!is_admitted)
+		scope_explain_misfit(new.scope, new.schema, review->policy->keyring, review->path,
+				     new.key, value, &error);
+	else if (has_same_definition(old, new, value) || review->policy->origin == ORIGIN_HOST ||
+		 fits(review, new, value, &widest_limits, &error) ||
+		 !fits(review, old, value, &widest_limits, &unused))
+		return;
+	error_format_prefix(&error, BROKEN_BY_DEFINITION);
+	review_report(review, SEVERITY_ERROR, is_admitted ? RULE_TYPE : RULE_SCOPE, &error);
+}
+
+static bool review_key_left_alone(void *context, const char *path, const struct key *key)
+{
+	struct review *review = context;
+	struct setting_place old = place_before(review, path);
+	struct setting_place new = { review->schema, review_scope(review, path), key };
+
+	for (size_t i = 0; old.key && i < key->value_count; i++) {
+		const struct value *value = key->values[i];
+
+		if (value->kind == VALUE_DEFINITION ||
+		    !value_equal(key_slot(old.key, value), value))
+			continue;
+		review_focus(review, NULL);
+		review->path = path;
+		review->value = value;
+		review_value_left_alone(review, old, new);
+	}
+	return true;
+}
+
+static void review_scope_place(struct review *review, const struct change *first)
+{
+	const struct changes *changes = review->admission->changes;
+	struct error error;
+
+	if (scope_check_place(review->admission->after, first->path, &error))
+		return;
+	for (const struct change *change = first;
+	     change < changes->items + changes->count && change->path == first->path; change++) {
+		if (!change->after)
+			continue;
+		review_focus(review, change);
+		review->value = NULL;
+		review_report(review, SEVERITY_ERROR, RULE_SCOPE, &error);
+	}
+}
+
+static void review_redefinitions(struct review *review)
+{
+	const struct admission *admission = review->admission;
+	const char *path = NULL, *walked = admission->schema ? "/" : NULL;
+
+	if (walked)
+		tree_walk(admission->after, walked, review_key_left_alone, review);
+	for (size_t i = 0; admission->changes->redefines && i < admission->changes->count; i++) {
+		const struct change *change = &admission->changes->items[i];
+
+		if (!change_is_definition(change) || change->path == path)
+			continue;
+		path = change->path;
+
+		const struct key *top = tree_find(admission->after, path);
+
+		if (!top)
+			continue;
+		review_scope_place(review, change);
+		if (!walked || !path_below(walked, path))
+			tree_walk(top, walked = path, review_key_left_alone, review);
+	}
+}
+
+void review_values(struct review *review)
+{
+	const struct changes *changes = review->admission->changes;
+
+	review_redefinitions(review);
+	for (const struct change *change = changes->items;
+	     change < changes->items + changes->count;)
+		change = review_changed_key(review, change);
+	changes_deinit(&review->unfit_removed);
+}

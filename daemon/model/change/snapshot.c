@@ -1,0 +1,71 @@
+/* Copies, advances and reads snapshots. */
+#include "daemon/model/change/snapshot.h"
+
+#include "daemon/model/secret/known_secrets.h"
+
+enum {
+	ID_MAX_ERROR_FILES = 9988,
+	ID_MAX_HISTORY_FILES = 9995,
+	ID_ENABLE_HISTORY = 9996,
+	ID_ENABLE_EDIT_WHILE_RUNNING = 9998,
+};
+
+struct snapshot snapshot_copy(const struct snapshot *snapshot)
+{
+	key_ref(snapshot->tree);
+	schema_ref(snapshot->schema);
+	shares_ref(snapshot->shares);
+	key_ref(snapshot->known_secrets);
+	return *snapshot;
+}
+
+void snapshot_deinit(struct snapshot *snapshot)
+{
+	key_unref(snapshot->tree);
+	schema_unref(snapshot->schema);
+	shares_unref(snapshot->shares);
+	key_unref(snapshot->known_secrets);
+	*snapshot = (struct snapshot){ 0 };
+}
+
+void snapshot_apply(struct snapshot *snapshot, const struct transaction *transaction)
+{
+	changes_apply(&transaction->changes, &snapshot->tree, transaction->number,
+		      transaction->time);
+	snapshot->number = transaction->number;
+	if (transaction_reaches_file(transaction))
+		snapshot->file_number = transaction->number;
+	if (transaction->schema) {
+		schema_unref(snapshot->schema);
+		snapshot->schema = schema_ref(transaction->schema);
+	}
+	if (transaction->schema || transaction->changes.redefines)
+		snapshot->schema_number = transaction->number;
+	known_secrets_update(&snapshot->known_secrets, &transaction->changes);
+	if (transaction->share)
+		shares_update(&snapshot->shares, transaction->share);
+}
+
+static uint32_t setting(const struct key *computer, uint32_t id, uint32_t absent)
+{
+	const struct value *value = computer ? key_property(computer, id) : NULL;
+
+	return value && value->form == FORM_PLAIN && data_type_is_number(value->type)
+		       ? value_dword(value)
+		       : absent;
+}
+
+struct settings snapshot_settings(const struct snapshot *snapshot)
+{
+	const struct key *computer = tree_find(snapshot->tree, "/LM");
+	bool live = setting(computer, ID_ENABLE_EDIT_WHILE_RUNNING, 0);
+	bool history = setting(computer, ID_ENABLE_HISTORY, 1);
+
+	return (struct settings){
+		.live_editing = live,
+		.history = history || live,
+		.history_forced = live && !history,
+		.most_history_files = setting(computer, ID_MAX_HISTORY_FILES, 10),
+		.most_error_files = setting(computer, ID_MAX_ERROR_FILES, 10),
+	};
+}

@@ -1,0 +1,27 @@
+/* The committed state at one moment. Copying one costs a few references. */
+#pragma once
+
+#include "daemon/model/change/transaction.h"
+
+struct snapshot {
+	struct key *tree;
+	struct schema *schema;
+	struct shares *shares;
+	struct key *known_secrets; /* see known_secrets.h */
+	uint64_t number;
+	uint64_t file_number;	/* the last change that MetaBase.xml has to reflect */
+	uint64_t schema_number; /* the last change of the schema or of a scope's definitions */
+};
+
+struct snapshot snapshot_copy(const struct snapshot *snapshot);
+void snapshot_deinit(struct snapshot *snapshot);
+void snapshot_apply(struct snapshot *snapshot, const struct transaction *transaction);
+
+/* The properties of /LM that steer the daemon itself. */
+struct settings {
+	bool live_editing;
+	bool history, history_forced; /* it cannot be off while live editing is on */
+	uint32_t most_history_files, most_error_files;
+};
+
+struct settings snapshot_settings(const struct snapshot *snapshot);

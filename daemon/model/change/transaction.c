@@ -1,0 +1,65 @@
+/* Makes and frees transactions. */
+#include "daemon/model/change/transaction.h"
+
+#include "daemon/base/memory.h"
+
+struct transaction *transaction_new(enum route route, const struct author *author,
+				    const char *message)
+{
+	struct transaction *transaction = memory_new(sizeof(*transaction));
+
+	*transaction = (struct transaction){
+		.references = 1,
+		.route = route,
+		.author = *author,
+		.message = message && *message ? memory_string(span_of(message)) : NULL,
+	};
+	return transaction;
+}
+
+struct transaction *transaction_ref(const struct transaction *transaction)
+{
+	reference_take(&transaction->references);
+	return (struct transaction *)transaction;
+}
+
+void transaction_unref(struct transaction *transaction)
+{
+	if (!transaction || !reference_drop(&transaction->references))
+		return;
+	changes_deinit(&transaction->changes);
+	changes_deinit(&transaction->edit.applied);
+	changes_deinit(&transaction->edit.reading);
+	schema_unref(transaction->schema);
+	share_unref(transaction->share);
+	free(transaction->host);
+	free(transaction->message);
+	free(transaction);
+}
+
+void transaction_release(struct transaction **transaction)
+{
+	transaction_unref(*transaction);
+}
+
+bool transaction_changes_anything(const struct transaction *transaction)
+{
+	return transaction->changes.count > 0 || transaction->schema || transaction->share ||
+	       transaction->route == ROUTE_REKEY;
+}
+
+bool transaction_reaches_file(const struct transaction *transaction)
+{
+	return transaction->schema || transaction->route == ROUTE_REKEY ||
+	       changes_reach_file(&transaction->changes);
+}
+
+const char *route_name(enum route route)
+{
+	static const char *const names[ROUTE_COUNT] = {
+		"api",	  "edit",  "import", "restore", "rollback",
+		"schema", "start", "adopt",  "share",	"rekey",
+	};
+
+	return names[route];
+}

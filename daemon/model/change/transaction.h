@@ -1,0 +1,77 @@
+/* A change set with who made it, when and how: one entry of the journal and of the log. */
+#pragma once
+
+#include "daemon/model/change/change.h"
+#include "daemon/model/change/share.h"
+#include "daemon/model/schema/schema.h"
+
+/* The journal stores these numbers. */
+enum route {
+	ROUTE_API,
+	ROUTE_EDIT,
+	ROUTE_IMPORT,
+	ROUTE_RESTORE,
+	ROUTE_ROLLBACK,
+	ROUTE_SCHEMA,
+	ROUTE_START,
+	ROUTE_ADOPT,
+	ROUTE_SHARE, /* from another host, or a change of what this one shares */
+	ROUTE_REKEY, /* no value changes, but files have to be sealed by a new key */
+	ROUTE_COUNT,
+};
+
+enum {
+	NAME_BYTES = 64,
+	MESSAGE_MOST_BYTES = 4096,
+};
+
+struct author {
+	uint32_t uid, pid;
+	char user[NAME_BYTES], program[NAME_BYTES];
+};
+
+struct version {
+	uint64_t major, minor;
+};
+
+/* Enough to finish a hand edit after a crash, so that it is never applied a second time. */
+struct edit_note {
+	uint64_t serial;	/* 0 where the transaction is no hand edit */
+	struct version version; /* the version that it makes ... */
+	struct changes applied; /* ... by these changes to the one before */
+	/* For a file that can be read in two ways: undoing these leads to the other reading. */
+	struct changes reading;
+	uint64_t file_hash; /* 0 for an error file. An adoption has one, but not for the journal */
+	bool partial;
+	bool is_late; /* see waiting_parts.h; it has no serial, and so is not journaled */
+};
+
+/* Immutable once it is in the journal. */
+struct transaction {
+	atomic_uint references;
+	uint64_t number, time;
+	enum route route;
+	struct author author;
+	char *message; /* or NULL */
+	struct changes changes;
+	struct schema *schema; /* the new schema, or NULL */
+	struct edit_note edit;
+
+	struct share *share;	/* what a share is after it, or NULL */
+	char *host;		/* where a shared transaction was made, or NULL, ... */
+	enum route route_there; /* ... and how */
+};
+
+struct transaction *transaction_new(enum route route, const struct author *author,
+				    const char *message);
+struct transaction *transaction_ref(const struct transaction *transaction);
+void transaction_unref(struct transaction *transaction);
+void transaction_release(struct transaction **transaction); /* for CLEANUP */
+
+/* One that changes nothing, only noting an edit, repeats the number before it. */
+bool transaction_changes_anything(const struct transaction *transaction);
+
+/* Whether MetaBase.xml has to be written for it. */
+bool transaction_reaches_file(const struct transaction *transaction);
+
+const char *route_name(enum route route);

@@ -1,8 +1,0 @@
-/* All the parts of the schema, for the code that uses it. The parts do not include this. */
-#pragma once
-
-#include "daemon/model/schema_builtin.h"
-#include "daemon/model/schema_merge.h"
-#include "daemon/model/schema_names.h"
-#include "daemon/model/schema_table.h"
-#include "daemon/model/schema_text.h"

@@ -1,0 +1,38 @@
+/* One definition by itself, apart from the schema that holds it. */
+#pragma once
+
+#include "daemon/base/error.h"
+#include "daemon/model/schema/definition.h"
+
+/* A checked copy in one block for free(), its default in the usual spelling; or NULL. */
+struct property *property_checked_copy(const struct property *property, struct error *error);
+
+/* Whether a property of a scope can have this name. */
+bool scoped_name_check(struct span name, struct error *error);
+
+/* A checked copy, with each id once; or NULL. */
+struct key_type *key_type_checked_copy(const struct key_type *key_type, struct error *error);
+
+/* A copy with one more id, which it must lack; or NULL. */
+struct key_type *key_type_with(const struct key_type *key_type, uint32_t id, struct error *error);
+
+/* Unchecked copies, each in one block. */
+struct property *property_copy(const struct property *property);
+struct key_type *key_type_copy(const struct key_type *key_type);
+
+/* Either may be NULL. */
+bool optional_text_equal(const char *a, const char *b);
+bool property_same_flags(const struct property *a, const struct property *b);
+
+/* Either may be NULL. */
+bool property_equal(const struct property *a, const struct property *b);
+bool key_type_equal(const struct key_type *a, const struct key_type *b);
+
+/*
+ * What a new definition must also pass, though some of IIS's own do not: a default within the
+ * range, a range only on a number, and no default that would publish a secret. A definition that
+ * has anything that IIS lacks is held to this by property_checked_copy instead.
+ */
+bool property_check_default(const struct property *property, struct error *error);
+
+bool key_type_lists(const struct key_type *key_type, uint32_t id);

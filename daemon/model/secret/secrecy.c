@@ -1,0 +1,199 @@
+/* Carries today's secrecy over to earlier values and files. */
+#include "daemon/model/secret/secrecy.h"
+
+#include "daemon/model/change/diff.h"
+#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/value_text.h"
+
+static bool is_of_secret_property(const struct snapshot *today, const char *path,
+				  const struct value *value)
+{
+	const struct schema *schema = today->schema;
+	const char *name =
+		value->kind == VALUE_DEFINITION ? value_name(value) : scope_name_of(schema, value);
+
+	if (!name)
+		return false;
+
+	const struct value *definition =
+		scope_definition_called(scope_find(today->tree, path), span_of(name));
+
+	if (definition)
+		return definition_is_secret(definition);
+	if (!value->is_scoped && property_is_secret(schema_property_called(schema, span_of(name))))
+		return true;
+	/* Its scope has gone from here, and may have become one that has the secret. */
+	return (value->is_scoped || value->kind == VALUE_UNKNOWN) &&
+	       known_secrets_anywhere(today->known_secrets, name);
+}
+
+bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value)
+{
+	if (!value)
+		return false;
+	if (is_of_secret_property(today, path, value))
+		return true;
+
+	const struct key *key = tree_find(today->tree, path);
+	const struct value *present = key ? key_slot(key, value) : NULL;
+
+	return value_is_secret(present) || (known_secrets_had_value(today->known_secrets, value) &&
+					    !value_equal(present, value));
+}
+
+struct keeping {
+	struct key **root;
+	const struct snapshot *today;
+	const struct keyring *keyring;
+	struct problems *warnings;
+};
+
+static bool is_secret_today(const struct snapshot *today, const char *path, const char *name)
+{
+	const struct value *definition =
+		scope_definition_called(scope_find(today->tree, path), span_of(name));
+
+	return definition ? definition_is_secret(definition)
+			  : known_secrets_near(today->known_secrets, path, name);
+}
+
+struct value *secrecy_revise(const struct snapshot *today, const char *path,
+			     const struct value *definition)
+{
+	struct property property;
+
+	if (definition_is_secret(definition) ||
+	    !is_secret_today(today, path, value_name(definition)) ||
+	    !definition_unpack(definition, &property))
+		return NULL;
+	property.attributes |= ATTRIBUTE_SECURE;
+	property.default_text = NULL; /* a secret has none */
+	return definition_pack(&property);
+}
+
+/* Whether a file's scope is the one that memory has at another path, and the file has not. */
+struct moved_scope {
+	const struct key *file, *scope, *found;
+};
+
+static bool find_old_place(void *context, const char *path, const struct key *old)
+{
+	struct moved_scope *moved = context;
+	size_t count = scope_definition_count(moved->scope), common = 0;
+
+	if (key_is_scope(tree_find(moved->file, path)))
+		return true;
+	for (size_t i = 1; i <= count; i++)
+		common += scope_definition_called(
+				  old,
+				  span_of(value_name(
+					  moved->scope->values[moved->scope->value_count - i]))) !=
+			  NULL;
+	if (2 * common > count)
+		moved->found = old;
+	return !moved->found;
+}
+
+struct following {
+	struct snapshot *today;
+	const struct key *file, *memory;
+};
+
+static bool follow_scope(void *context, const char *path, const struct key *scope)
+{
+	const struct following *following = context;
+	struct moved_scope moved = { following->file, scope, NULL };
+	bool is_doubtful = false;
+
+	if (key_is_scope(tree_find(following->memory, path)))
+		return true;
+	for (size_t i = scope->value_count - scope_definition_count(scope); i < scope->value_count;
+	     i++)
+		is_doubtful |= !definition_is_secret(scope->values[i]) &&
+			       known_secrets_anywhere(following->today->known_secrets,
+						      value_name(scope->values[i]));
+	if (is_doubtful && !scopes_walk(following->memory, "/", find_old_place, &moved))
+		scope_share(tree_make(&following->today->tree, path), moved.found);
+	return true;
+}
+
+bool secrecy_follow_moves(struct snapshot *today, const struct key *file)
+{
+	if (!today->known_secrets)
+		return false;
+
+	CLEANUP(key_release) struct key *memory = key_ref(today->tree);
+
+	scopes_walk(file, "/", follow_scope, &(struct following){ today, file, memory });
+	return today->tree != memory;
+}
+
+static bool keep_definition(struct keeping *keeping, const char *path, const struct value *old)
+{
+	CLEANUP(value_release) struct value *definition = secrecy_revise(keeping->today, path, old);
+
+	if (!definition)
+		return false;
+	key_set(tree_edit(keeping->root, path), definition);
+	if (keeping->warnings)
+		problems_add(keeping->warnings, SEVERITY_WARNING,
+			     (struct place){ .path = path, .property = value_name(old) },
+			     STAYS_SECRET);
+	return true;
+}
+
+static void keep_global_value(struct keeping *keeping, const char *path, const struct value *value)
+{
+	if (value->is_scoped || value->form != FORM_PLAIN || value_is_secret(value) ||
+	    !property_is_secret(schema_property(keeping->today->schema, value->id)))
+		return;
+
+	const struct key *present = tree_find(keeping->today->tree, path);
+	struct value_header header = value_header(value);
+
+	if (present && value_equal(key_slot(present, value), value))
+		return;
+	header.attributes |= ATTRIBUTE_SECURE;
+
+	CLEANUP(value_release)
+	struct value *sealed = secret_seal_text(keeping->keyring, header, value_data(value));
+
+	key_set(tree_edit(keeping->root, path), sealed);
+}
+
+void secrets_keep(struct key **root, const struct snapshot *today, const struct keyring *keyring,
+		  struct problems *warnings)
+{
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	struct keeping keeping = { root, today, keyring, warnings };
+	struct scope_rules rules = { today->schema, keyring, .may_unseal = false };
+	const char *redefined = NULL;
+
+	diff_trees(today->tree, *root, &changes);
+	for (const struct change *change = changes.items; change < changes.items + changes.count;
+	     change++) {
+		if (change->after && change->after->kind == VALUE_PROPERTY)
+			keep_global_value(&keeping, change->path, change->after);
+		if (change->after && change_is_definition(change) &&
+		    keep_definition(&keeping, change->path, change->after))
+			redefined = change->path;
+		if (redefined &&
+		    (change + 1 == changes.items + changes.count || change[1].path != redefined)) {
+			scope_settle(root, redefined, &rules);
+			redefined = NULL;
+		}
+	}
+}
+
+struct value *secret_reveal(const struct keyring *keyring, const struct value *secret,
+			    struct error *error)
+{
+	if (secret->form == FORM_SEALED)
+		return secret_open(keyring, secret, error);
+	if (secret->form == FORM_PLAIN)
+		return value_ref(secret);
+	error_format(
+		error, STATUS_SEALED,
+		"the value cannot be opened: its text in the file is damaged, or not of its type");
+	return NULL;
+}

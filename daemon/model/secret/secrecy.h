@@ -1,0 +1,33 @@
+/* Today's definition decides what is a secret, also in what comes from the past. */
+#pragma once
+
+#include "daemon/base/problem.h"
+#include "daemon/model/change/snapshot.h"
+#include "daemon/model/secret/known_secrets.h"
+#include "daemon/model/secret/secret.h"
+
+/* Whether a value or definition that once stood at the path, if any, is a secret now. */
+bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value);
+
+#define STAYS_SECRET "stays a secret, although it is none there; only --force makes a secret plain"
+
+/* A definition from a file, made SECURE; or NULL if it is already, or is no secret today. */
+struct value *secrecy_revise(const struct snapshot *today, const char *path,
+			     const struct value *definition);
+
+/*
+ * Gives `today` a scope's definitions also where the file has moved that scope to, so that it takes
+ * its secrets along. False if the file has moved none that may matter.
+ */
+bool secrecy_follow_moves(struct snapshot *today, const struct key *file);
+
+/*
+ * For a tree from an older file: makes each property that is a secret today one there too, and
+ * seals its values. `warnings`, which may be NULL, gains one for each definition.
+ */
+void secrets_keep(struct key **root, const struct snapshot *today, const struct keyring *keyring,
+		  struct problems *warnings);
+
+/* The plain value of a SECURE one in any form, or NULL with STATUS_SEALED and the reason. */
+struct value *secret_reveal(const struct keyring *keyring, const struct value *secret,
+			    struct error *error);

@@ -1,0 +1,125 @@
+/* Makes, compares and pools values. */
+#include "daemon/model/tree/value.h"
+
+#include "daemon/base/memory.h"
+#include "protocol/text.h"
+
+struct value *value_new(struct value_header header, struct span data)
+{
+	size_t name_room = header.name ? strlen(header.name) + 1 : 0;
+	struct value *value = memory_new(sizeof(*value) + data.size + 1 + name_room);
+
+	atomic_init(&value->references, 1);
+	value->id = header.id;
+	value->user_type = header.user_type;
+	value->size = (uint32_t)data.size;
+	value->kind = header.kind;
+	value->form = header.form;
+	value->type = header.type;
+	value->attributes = header.attributes;
+	value->is_scoped = header.name != NULL;
+	value->syntax = header.syntax;
+	if (header.name)
+		memcpy(value->data + data.size + 1, header.name, name_room);
+	if (data.size > 0)
+		memcpy(value->data, data.data, data.size);
+	value->data[data.size] = '\0';
+	return value;
+}
+
+struct value *value_new_dword(struct value_header header, uint32_t number)
+{
+	return value_new(header, (struct span){ (const char *)&number, sizeof(number) });
+}
+
+struct value_header value_header(const struct value *value)
+{
+	return (struct value_header){ value->id,     value->user_type, value->kind,
+				      value->form,   value->type,      value->attributes,
+				      value->syntax, value_name(value) };
+}
+
+struct value *value_ref(const struct value *value)
+{
+	if (value)
+		reference_take(&value->references);
+	return (struct value *)value;
+}
+
+void value_unref(struct value *value)
+{
+	if (!value || !reference_drop(&value->references))
+		return;
+	if ((value->attributes & ATTRIBUTE_SECURE) && value->form == FORM_PLAIN)
+		explicit_bzero(value->data, value->size); /* a secret that was opened */
+	free(value);
+}
+
+void value_release(struct value **value)
+{
+	value_unref(*value);
+}
+
+static bool value_is(const struct value *value, struct value_header header, struct span data)
+{
+	return value->id == header.id && value->user_type == header.user_type &&
+	       value->kind == header.kind && value->form == header.form &&
+	       value->type == header.type && value->attributes == header.attributes &&
+	       span_equal(value_data(value), data) &&
+	       (value->is_scoped ? header.name && value->syntax == header.syntax &&
+					   strcmp(value_name(value), header.name) == 0
+				 : !header.name);
+}
+
+bool value_equal(const struct value *a, const struct value *b)
+{
+	return a == b || (a && b && value_is(a, value_header(b), value_data(b)));
+}
+
+int value_compare_slot(const struct value *a, const struct value *b)
+{
+	if (a->kind != b->kind)
+		return a->kind - b->kind;
+	if (a->kind == VALUE_UNKNOWN || a->kind == VALUE_RAW)
+		return strcmp(a->data, b->data);
+	return (a->id > b->id) - (a->id < b->id);
+}
+
+uint32_t value_dword(const struct value *value)
+{
+	uint32_t number = 0;
+
+	if (value->size == sizeof(number))
+		memcpy(&number, value->data, sizeof(number));
+	return number;
+}
+
+bool value_next_item(const struct value *value, struct span *item)
+{
+	const char *next = item->data ? item->data + item->size + 1 : value->data;
+
+	if (next >= value->data + value->size)
+		return false;
+	*item = span_of(next);
+	return true;
+}
+
+struct value *value_pool_get(struct value_pool *pool, struct value_header header, struct span data)
+{
+	uint32_t hash = text_hash(data) + header.id * 0x9e3779b1U;
+	struct value **recent = &pool->recent[(hash >> 8) % COUNT_OF(pool->recent)];
+
+	if (!*recent || !value_is(*recent, header, data)) {
+		value_unref(*recent);
+		*recent = value_new(header, data);
+	}
+	return value_ref(*recent);
+}
+
+void value_pool_deinit(struct value_pool *pool)
+{
+	for (size_t i = 0; i < COUNT_OF(pool->recent); i++) {
+		value_unref(pool->recent[i]);
+		pool->recent[i] = NULL;
+	}
+}

@@ -1,8 +1,0 @@
-/* A backup as a step of another command. */
-#pragma once
-
-#include "daemon/server/call.h"
-#include "daemon/store/backup.h"
-
-/* On the history worker. It settles the backup's version. */
-bool backup_memory(struct call *call, struct backup *backup);

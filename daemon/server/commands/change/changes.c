@@ -1,0 +1,310 @@
+/* CHANGES and LOG: two views of the same transactions. */
+#include "daemon/base/memory.h"
+#include "daemon/server/commands/change/change_filter.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/store/journal/journal.h"
+#include "daemon/store/journal/journal_read.h"
+
+#include <inttypes.h>
+
+enum {
+	PAGE_TRANSACTIONS = 256,
+	DEFAULT_LOG_COUNT = 100,
+};
+
+static bool refuse_lost(struct call *call, const char *why)
+{
+	return call_fail(call, STATUS_CHANGES_LOST,
+			 "the changes after %" PRIu64 " %s; read the subtree again", call->number,
+			 why);
+}
+
+static bool lost_a_value(const struct match *match)
+{
+	for (size_t i = 0; i < match->count; i++) {
+		const struct value *after =
+			match->transaction->changes.items[match->indexes[i]].after;
+
+		if (after && after->form == FORM_FORGOTTEN)
+			return true;
+	}
+	return false;
+}
+
+/* Writes a page, if there is anything to write, and moves `number` on past it or past `last`. */
+static bool render_page(struct call *call, const struct change_filter *filter, uint64_t last)
+{
+	CLEANUP(buffer_deinit) struct buffer page = { 0 };
+	struct buffer *out = call->out;
+	uint64_t page_bytes = call->limits->output_bytes < MIB ? call->limits->output_bytes : MIB;
+	const char *lost = NULL;
+	size_t count = 0;
+
+	call->out = &page;
+	for (size_t i = 0; i < filter->count; i++) {
+		const struct match *match = &filter->matches[i];
+		size_t size = page.size;
+
+		if (match_is_empty(match))
+			continue;
+		match_render(call, match, SIZE_MAX);
+		if (lost_a_value(match))
+			lost = "include a VOLATILE value that a restart has dropped";
+		else if (page.size + KIB > call->limits->output_bytes)
+			lost = "include a transaction larger than limits.output_bytes";
+		if (lost || (count > 0 && (count == PAGE_TRANSACTIONS || page.size > page_bytes))) {
+			page.size = size;
+			last = match->transaction->number - 1;
+			break;
+		}
+		count++;
+	}
+	call->out = out;
+	if (count == 0 && lost)
+		return refuse_lost(call, lost);
+	call->number = last;
+	if (count > 0) {
+		resp_array(out, 2);
+		resp_number(out, last);
+		resp_array(out, count);
+		buffer_append(out, page.data, page.size);
+	}
+	return true;
+}
+
+static bool offer_for_journal_page(void *context, const struct transaction *transaction)
+{
+	struct change_filter *filter = context;
+
+	change_filter_offer(filter, transaction);
+	return filter->count < PAGE_TRANSACTIONS;
+}
+
+static bool scan_journal(struct call *call, struct journal_scan *scan)
+{
+	scan->until = call->snapshot->number;
+	scan->stop_at_gap = true;
+	if (!journal_read(call->folder, scan, &call->error))
+		return false;
+	if (scan->skipped)
+		return refuse_lost(call, "were made in another copy of the data folder");
+	return !scan->gap || refuse_lost(call, "are no longer all in the log");
+}
+
+struct rewinding {
+	const char *path;
+	struct key **trail, *done;
+};
+
+static bool rewind_trail(void *context, const struct transaction *transaction)
+{
+	struct rewinding *rewinding = context;
+
+	trail_undo_in_order(rewinding->trail, &rewinding->done, rewinding->path, transaction);
+	return true;
+}
+
+/*
+ * Sets the session's trail to the end of the page, if the page needs one. Working it out from the
+ * present takes all the rest of the journal, so each later page goes on from the one before.
+ */
+static bool move_trail(struct call *call, const struct change_filter *filter, uint64_t end)
+{
+	struct watch_position *position = &call->session->watched;
+
+	if (position->trail && position->number == call->number &&
+	    strcmp(position->path, filter->path) == 0) {
+		for (size_t i = 0; i < filter->count; i++)
+			trail_redo(&position->trail, filter->path, filter->matches[i].transaction);
+		position->number = end;
+		return true;
+	}
+	key_unref(position->trail);
+	free(position->path);
+	*position = (struct watch_position){ 0 };
+	if (!filter->has_ancestors)
+		return true;
+
+	CLEANUP(key_release) struct key *trail = trail_new(call->snapshot->tree, filter->path);
+	struct rewinding rewinding = { filter->path, &trail, key_new(span_of("")) };
+	bool read = scan_journal(call, &(struct journal_scan){ .since = end,
+							       .visit = rewind_trail,
+							       .context = &rewinding });
+
+	key_unref(rewinding.done);
+	if (read)
+		*position = (struct watch_position){ memory_string(span_of(filter->path)), end,
+						     key_ref(trail) };
+	return read;
+}
+
+static bool page_from_journal(struct call *call)
+{
+	CLEANUP(change_filter_deinit)
+	struct change_filter filter = { .path = call->target.path.data,
+					.with_inherited = true,
+					.schema = call->snapshot->schema };
+	struct watch_position *position = &call->session->watched;
+	struct journal_scan scan = { .since = call->number,
+				     .visit = offer_for_journal_page,
+				     .context = &filter };
+
+	if (!scan_journal(call, &scan) || !move_trail(call, &filter, scan.last))
+		return false;
+	change_filter_drop_shadowed(&filter, position->trail);
+	if (!render_page(call, &filter, scan.last))
+		return false;
+	/* The reply may have ended before the page did. */
+	for (size_t i = filter.count;
+	     position->trail && i-- > 0 && filter.matches[i].transaction->number > call->number;)
+		trail_undo(&position->trail, filter.path, filter.matches[i].transaction);
+	position->number = call->number;
+	return true;
+}
+
+/* To tell what a nearer key hid, it takes every transaction up to the present. */
+static bool offer_for_page(void *context, const struct transaction *transaction)
+{
+	struct change_filter *filter = context;
+
+	change_filter_offer(filter, transaction);
+	return filter->has_ancestors || filter->count < PAGE_TRANSACTIONS;
+}
+
+static bool page_from_memory(struct call *call)
+{
+	CLEANUP(change_filter_deinit)
+	struct change_filter filter = { .path = call->target.path.data,
+					.with_inherited = true,
+					.schema = call->snapshot->schema };
+	const struct feed *feed = call->feed;
+	uint64_t last = call->snapshot->number;
+	size_t index = feed->count;
+
+	while (index > 0 && feed_recent(feed, index - 1)->number > call->number)
+		index--;
+	for (; index < feed->count; index++) {
+		if (!offer_for_page(&filter, feed_recent(feed, index))) {
+			last = feed_recent(feed, index)->number;
+			break;
+		}
+	}
+	change_filter_drop_shadowed(&filter, call->snapshot->tree);
+	return render_page(call, &filter, last);
+}
+
+static bool follow(struct call *call);
+
+static bool after_journal(struct call *call)
+{
+	return call->offload.reply.size > 0 ? call_send_offloaded(call) : follow(call);
+}
+
+static bool follow(struct call *call)
+{
+	size_t start = call->out->size;
+
+	call->target.root = NULL;
+	if (call_is_stopping(call))
+		return call_refuse_stopping(call);
+	if (!call_require(call, call->target.path.data, RIGHT_READ))
+		return false;
+	if (call->number < call->feed->floor)
+		return call_offload(call, WORKER_QUERIES, page_from_journal, after_journal);
+	if (!page_from_memory(call))
+		return false;
+	if (call->out->size > start)
+		return true;
+	if (call_now_ms(call) < call->deadline_ms)
+		return call_watch(call, follow);
+	resp_array(call->out, 2);
+	resp_number(call->out, call->number);
+	resp_array(call->out, 0);
+	return true;
+}
+
+bool run_changes(struct call *call)
+{
+	uint64_t timeout_ms = 0;
+
+	if (!argument_number(call, call->arguments[0], "the change number", &call->number) ||
+	    !argument_number(call, call->arguments[2], "the time-out", &timeout_ms))
+		return false;
+	if (call->number > call->snapshot->number)
+		return refuse_lost(
+			call, "cannot be given, because this metabase has not reached that number");
+	if (call->number < call->status->oldest_number)
+		return refuse_lost(call, "are no longer all in the log");
+	call->deadline_ms = call_now_ms(call) + timeout_ms + (timeout_ms > 0);
+	return follow(call);
+}
+
+struct log_query {
+	uint64_t since, since_time, before, count, show;
+	struct change_filter filter;
+};
+
+static bool offer_for_log(void *context, const struct transaction *transaction)
+{
+	struct log_query *query = context;
+
+	if (transaction->time >= query->since_time &&
+	    change_filter_offer(&query->filter, transaction) &&
+	    query->filter.count / 2 > query->count)
+		change_filter_drop_first(&query->filter, query->filter.count - query->count);
+	return true;
+}
+
+/* Renders, newest first, what it finds between two change numbers. */
+static bool log_range(struct call *call, struct log_query *query, uint64_t since, uint64_t until,
+		      size_t *rendered)
+{
+	struct change_filter *filter = &query->filter;
+	struct journal_scan scan = {
+		.since = since, .until = until, .visit = offer_for_log, .context = query
+	};
+
+	*filter = (struct change_filter){ .path = call->target.path.data };
+
+	bool read = journal_read(call->folder, &scan, &call->error);
+
+	for (size_t i = filter->count; read && i-- > 0 && query->count > 0;
+	     query->count--, ++*rendered)
+		match_render(call, &filter->matches[i], query->show);
+	change_filter_deinit(filter);
+	return read;
+}
+
+bool run_log(struct call *call)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	struct log_query query = { .before = UINT64_MAX,
+				   .count = DEFAULT_LOG_COUNT,
+				   .show = DEFAULT_SHOW };
+	size_t start = call->out->size, rendered = 0;
+
+	if (!option_number(call, OPTION_SINCE, &query.since) ||
+	    !option_number(call, OPTION_SINCETIME, &query.since_time) ||
+	    !option_number(call, OPTION_BEFORE, &query.before) ||
+	    !option_number(call, OPTION_COUNT, &query.count) ||
+	    !option_number(call, OPTION_SHOW, &query.show) ||
+	    !segments_list(call->folder, &segments, &call->error))
+		return false;
+
+	uint64_t until = query.before > call->snapshot->number ? call->snapshot->number
+							       : query.before - (query.before > 0);
+
+	for (size_t i = segments.count; i-- > 0 && query.count > 0 && until > query.since &&
+					call->out->size - start <= call->limits->output_bytes;) {
+		uint64_t since = segments.items[i].first - 1;
+
+		if (since >= until)
+			continue;
+		if (!log_range(call, &query, since > query.since ? since : query.since, until,
+			       &rendered))
+			return false;
+		until = since;
+	}
+	resp_wrap_array(call->out, start, rendered);
+	return true;
+}

@@ -1,0 +1,221 @@
+/* The commands of guards, and of programs that report how they fare with a subtree. */
+#include "daemon/server/commands/change/guards.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/server/commands/change/change_filter.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/server/commit/guard.h"
+
+#include <inttypes.h>
+
+static const uint64_t most_timeout_ms = 600000;
+static const size_t most_sentence_bytes = 4096, most_name_bytes = 4096;
+
+static bool begin_guarding(struct call *call)
+{
+	if (!call_require(call, call->target.path.data, RIGHT_READ | RIGHT_WRITE))
+		return false;
+	guard_add(call->guards, call->session, call->target.path.data, call->number);
+	return call_ok(call);
+}
+
+bool run_guard(struct call *call)
+{
+	uint64_t hold_ms = call->limits->hold_seconds * 1000;
+
+	if (!argument_number(call, call->arguments[1], "the time-out", &call->number))
+		return false;
+	if (call->number == 0 || call->number > most_timeout_ms)
+		return call_fail(call, STATUS_LIMIT_EXCEEDED,
+				 "a guard's time-out is from 1 to %" PRIu64 " ms", most_timeout_ms);
+	/* It keeps other users' locks for that long. */
+	if (!call->session->peer.administrator && call->number > hold_ms)
+		call->number = hold_ms;
+	return call_lock(call, call->target.path.data, false, call->session->timeout_ms,
+			 begin_guarding);
+}
+
+static void render_proposed(struct call *call, const struct guard *guard)
+{
+	CLEANUP(change_filter_deinit)
+	struct change_filter filter = { .path = guard->path,
+					.with_inherited = true,
+					.schema = guard_outcome(guard)->schema };
+	const struct transaction *transaction = guard_commit(guard)->transaction;
+
+	if (!change_filter_offer(&filter, transaction)) {
+		render_transaction_head(call, transaction, 0);
+		resp_array(call->out, 0);
+		return;
+	}
+	change_filter_drop_shadowed(&filter, guard_outcome(guard)->tree);
+	match_render(call, &filter.matches[0], DEFAULT_SHOW);
+}
+
+static bool hand_over_proposal(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer spelt = { 0 };
+	const struct guard *guard = call->session->guard;
+
+	if (!guard)
+		return call_fail(call, STATUS_ACCESS_DENIED,
+				 "this connection guards nothing; GUARD comes first");
+	if (!guard_is_deciding(guard)) {
+		resp_null(call->out, call->version);
+		return true;
+	}
+	if (!handles_have_room(call->session, &call->error))
+		return false;
+
+	const struct snapshot *outcome = guard_outcome(guard);
+	struct handle *handle = handle_new(
+		call->handles, call->session,
+		tree_spell(outcome->tree, guard->path, &spelt) ? spelt.data : guard->path);
+
+	handle->is_snapshot = true;
+	handle->root = key_ref(outcome->tree);
+	handle->seen = snapshot_copy(outcome);
+	handle->question = guard->question;
+	handle_register(handle);
+	call->snapshot = outcome;
+	render_map(call, 3);
+	entry_number(call, "handle", handle->number);
+	entry_number(call, "dry_run", guard_commit(guard)->is_dry_run);
+	resp_string(call->out, "transaction");
+	render_proposed(call, guard);
+	return true;
+}
+
+bool run_proposal(struct call *call)
+{
+	struct guard *guard = call->session->guard;
+	uint64_t timeout_ms = 0, since = UINT64_MAX;
+
+	if (!argument_number(call, call->arguments[0], "the time-out", &timeout_ms) ||
+	    !option_number(call, OPTION_SINCE, &since))
+		return false;
+	/* A number from the future is from another history, so the client had better look again. */
+	if (!guard || guard_is_deciding(guard) || timeout_ms == 0 ||
+	    guard->changed_number > since ||
+	    (since != UINT64_MAX && since > call->snapshot->number))
+		return hand_over_proposal(call);
+	guard->awaited_number = since;
+	return call_await_wake(call, timeout_ms, hand_over_proposal);
+}
+
+static bool check_sentence(struct call *call, struct span text, size_t most, const char *what)
+{
+	if (text.size > most)
+		return call_fail(call, STATUS_LIMIT_EXCEEDED, "%s has at most %zu bytes", what,
+				 most);
+	return text_check(text, &call->error) || error_prefix(&call->error, "%s: ", what);
+}
+
+/* It closes the proposal's handle, even if it comes too late. */
+static bool give_verdict(struct call *call, const char *reason)
+{
+	struct guard *guard = call->session->guard;
+	struct handle *handle = call->target.handle;
+
+	if (!handle || !handle->question)
+		return call_fail(call, STATUS_INVALID_HANDLE, "the handle is not from PROPOSAL");
+	call->handle = handle;
+	if (!guard || guard->question != handle->question)
+		return call_fail(
+			call, STATUS_INVALID_HANDLE,
+			"the verdict comes too late: that change has been refused already");
+	guard_answer(guard, reason);
+	return call_ok(call);
+}
+
+bool run_approve(struct call *call)
+{
+	return give_verdict(call, NULL);
+}
+
+/* A refusal stands whatever its words are, so they are made fit and not checked. */
+bool run_refuse(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer reason = { 0 };
+	struct span typed = text_trim(call->arguments[1]);
+
+	typed.size = typed.size < most_sentence_bytes ? typed.size : most_sentence_bytes;
+	text_append_printable(&reason, typed.size ? typed : span_of("it gave no reason"));
+	return give_verdict(call, buffer_string(&reason));
+}
+
+bool run_pass_guards(struct call *call)
+{
+	bool on = text_is(call->arguments[0], "ON");
+
+	if (!on && !text_is(call->arguments[0], "OFF"))
+		return call_fail(call, STATUS_ERR, "the form is %s", call->command->syntax);
+	call->session->passes_guards = on;
+	return call_ok(call);
+}
+
+bool run_report(struct call *call)
+{
+	CLEANUP(memory_release)
+	char *failure = call->count > 2 ? memory_string(call->arguments[2]) : NULL;
+	struct renderer *renderer = &call->session->renderer;
+
+	if (!check_sentence(call, call->arguments[1], most_name_bytes, "the name") ||
+	    (failure &&
+	     !check_sentence(call, call->arguments[2], most_sentence_bytes, "the failure")))
+		return false;
+	free(renderer->path);
+	free(renderer->name);
+	renderer->path = memory_string(buffer_span(&call->target.path));
+	renderer->name = memory_string(call->arguments[1]);
+	last_result_set(&renderer->last, failure);
+	return call_ok(call);
+}
+
+static void render_client(struct call *call, const struct session *session, const char *path,
+			  const struct last_result *last, const char *const results[2])
+{
+	entry_string(call, "path", path);
+	entry_number(call, "pid", session->author.pid);
+	entry_string(call, "user", session->author.user);
+	entry_string(call, "program", session->author.program);
+	entry_number(call, "time", last->time);
+	entry_string(call, "result", last->time ? results[last->failure != NULL] : "none");
+	entry_string(call, "message", last->failure);
+}
+
+void guards_render(struct call *call)
+{
+	size_t start = call->out->size, count = 0;
+
+	LIST_EACH (link, &call->guards->all) {
+		const struct guard *guard = CONTAINER_OF(link, struct guard, link);
+
+		render_map(call, 9);
+		render_client(call, guard->session, guard->path, &guard->last,
+			      (const char *[]){ "approved", "refused" });
+		entry_number(call, "timeout_ms", guard->timeout_ms);
+		entry_number(call, "deciding", guard_is_deciding(guard));
+		count++;
+	}
+	resp_wrap_array(call->out, start, count);
+}
+
+void renderers_render(struct call *call)
+{
+	size_t start = call->out->size, count = 0;
+
+	LIST_EACH (link, &call->handles->sessions) {
+		const struct session *session = CONTAINER_OF(link, struct session, link);
+		const struct renderer *renderer = &session->renderer;
+
+		if (!renderer->path)
+			continue;
+		render_map(call, 8);
+		entry_string(call, "name", renderer->name);
+		render_client(call, session, renderer->path, &renderer->last,
+			      (const char *[]){ "ok", "failed" });
+		count++;
+	}
+	resp_wrap_array(call->out, start, count);
+}

@@ -1,0 +1,223 @@
+/*
+ * Runs the operations of a CHANGE on a draft, and has the result admitted as a whole.
+ *
+ * One that fails is noted and passed over, so that a single answer has every problem. Values follow
+ * new definitions only when a later operation is about to see them, since doing so for each of
+ * thousands of definitions would walk the scope as often.
+ */
+#include "daemon/server/commands/change/operations_run.h"
+
+#include "daemon/model/change/diff.h"
+#include "daemon/model/schema/schema_migrate.h"
+#include "daemon/server/commands/change/conditions.h"
+#include "daemon/server/commands/change/prune.h"
+#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/dispatch.h"
+#include "daemon/server/commands/steps.h"
+#include "protocol/request.h"
+
+static bool prepare(struct call *call)
+{
+	const struct command *command = call->command;
+
+	if (!command || !(command->traits & (CHANGES_DRAFT | IS_OPERATION)))
+		return call_fail(call, STATUS_ERR, "'%.*s' is not an operation",
+				 QUOTE(call->arguments[-1]));
+	return command_check_role(call) && command_prepare(call);
+}
+
+bool operations_each(struct operations *operations, struct span text, call_step *visit)
+{
+	struct call *call = operations->call;
+	CLEANUP(request_deinit) struct request request = { .text.secret = true };
+	CLEANUP(buffer_deinit) struct buffer replies = { 0 };
+	CLEANUP(call_deinit)
+	struct call inner =
+		call_within(call, &operations->state, &operations->draft->root, &replies);
+	uint64_t began_ns = uv_hrtime();
+
+	inner.operations = operations;
+	inner.handle = operations->draft;
+	for (operations->number = 0; text.size > 0; request_reset(&request)) {
+		enum request_state state = request_parse(&request, text, text.size);
+
+		if (state != REQUEST_READY)
+			return call_fail(call, STATUS_ERR, "operation %zu cannot be read: %s",
+					 operations->number + 1,
+					 state == REQUEST_MALFORMED
+						 ? request.problem
+						 : "it is cut short, or lacks its line end");
+		text = (struct span){ text.data + request.size, text.size - request.size };
+		if (request_count(&request) == 0)
+			continue;
+		if (!call_is_in_time(call, began_ns))
+			return false;
+		operations->number++;
+		call_take_words(&inner, request_words(&request), request_count(&request));
+		inner.broken_rule = RULE_NONE;
+		replies.size = 0;
+		if (!prepare(&inner) || !visit(&inner))
+			operations_refuse(operations, inner.broken_rule, &inner.error);
+	}
+	return true;
+}
+
+static bool settle_scope(void *context, const char *path, const struct key *scope)
+{
+	struct operations *operations = context;
+	struct scope_rules rules = call_scope_rules(operations->call);
+
+	rules.schema = operations->state.schema;
+	if (scope->implied) {
+		scope_settle(&operations->draft->root, path, &rules);
+		tree_edit(&operations->scopes, path)->implied = false;
+	}
+	return true;
+}
+
+static void settle_schema(struct operations *operations)
+{
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	struct snapshot before = { .tree = operations->draft->root,
+				   .schema = operations->settled_schema };
+
+	schema_migrate_values(&before, operations->state.schema, operations->call->keyring,
+			      &changes, &operations->problems);
+	changes_apply(&changes, &operations->draft->root, 0, 0);
+	schema_unref(operations->settled_schema);
+	operations->settled_schema = schema_copy(operations->state.schema);
+}
+
+static void settle(struct operations *operations)
+{
+	if (!operations->is_unsettled)
+		return;
+
+	CLEANUP(key_release) struct key *scopes = key_ref(operations->scopes);
+
+	if (operations->definer.schema &&
+	    !schema_equal(operations->settled_schema, operations->state.schema))
+		settle_schema(operations);
+	tree_walk(scopes, "/", settle_scope, operations);
+	operations->is_unsettled = false;
+}
+
+static bool run_operation(struct call *call)
+{
+	enum command_id id = call->command->id;
+
+	if (call->operations->is_unsettled && id != COMMAND_set_scope && id != COMMAND_set_schema &&
+	    id != COMMAND_make_key) {
+		settle(call->operations);
+		arguments_resolve(call); /* the draft has a new root */
+	}
+	return command_run(call);
+}
+
+static size_t operation_naming(const struct key *named, const struct change *change)
+{
+	const struct key *key =
+		change && change->kind == CHANGE_VALUE ? tree_find(named, change->path) : NULL;
+	const struct value *mark = key ? key_slot(key, change_value(change)) : NULL;
+
+	return mark ? value_dword(mark) : 0;
+}
+
+/* The one that named the value, else its definition, else the nearest key. */
+static size_t blame(void *context, const struct change *cause, const struct change *definition,
+		    enum severity severity)
+{
+	const struct operations *operations = context;
+	size_t number = operation_naming(operations->named, cause);
+	struct lineage lineage;
+
+	(void)severity;
+	if (!number)
+		number = operation_naming(operations->named, definition);
+	if (number || !cause)
+		return number;
+	lineage_find(&lineage, operations->named, cause->path);
+	while (!number && lineage.count > 0)
+		number = lineage.keys[--lineage.count]->changed;
+	return number;
+}
+
+/* A value that a global definition breaks is no change, so only its name leads to the cause. */
+static void blame_global_definitions(struct operations *operations)
+{
+	struct problems *problems = &operations->problems;
+
+	for (struct problem *each = problems->items; each < problems->items + problems->count;
+	     each++) {
+		const struct property *property =
+			!each->operation && each->property
+				? schema_property_called(operations->state.schema,
+							 span_of(each->property))
+				: NULL;
+		const struct value *mark =
+			property ? key_slot(operations->named,
+					    &(struct value){ .kind = VALUE_DEFINITION,
+							     .id = property->id })
+				 : NULL;
+
+		if (mark)
+			each->operation = value_dword(mark);
+	}
+}
+
+static void warn_of_lost_switch(struct operations *operations)
+{
+	if (snapshot_settings(operations->call->snapshot).live_editing &&
+	    !tree_find(operations->draft->root, "/LM"))
+		problems_add(&operations->problems, SEVERITY_WARNING, (struct place){ 0 },
+			     "removing /LM turns live editing of MetaBase.xml off; to turn it on "
+			     "again: mbctl add /LM IIsComputer && mbctl set /LM "
+			     "EnableEditWhileRunning 1");
+}
+
+bool operations_plan(struct operations *operations, struct span text)
+{
+	struct call *call = operations->call;
+	struct transaction *transaction = call->commit.transaction;
+	struct diff_options options = { .most_bytes = call->limits->transaction_bytes };
+
+	if (!operations_each(operations, text, run_operation) || !operations_check_log(operations))
+		return false;
+	settle(operations);
+	operations_prune(operations);
+	if (operations->definer.schema &&
+	    !schema_equal(operations->state.schema, call->snapshot->schema)) {
+		transaction->schema = schema_ref(operations->state.schema);
+		transaction->route = ROUTE_SCHEMA;
+	}
+	share_aim_add_all(&call->commit.aim, &operations->draft->aim);
+
+	bool is_whole = diff_keys(call->snapshot->tree, operations->draft->root, "/", options,
+				  &transaction->changes);
+	struct admission admission = call_admission(call, operations->draft->root, ORIGIN_REQUEST);
+
+	draft_add_notes(call, operations->draft);
+	admission.blame = blame;
+	admission.context = operations;
+	(is_whole ? admit : admit_whole)(&admission, &operations->problems);
+	blame_global_definitions(operations);
+	warn_of_lost_switch(operations);
+	return true;
+}
+
+bool run_make_key(struct call *call)
+{
+	return draft_make_key(call, &call->target) && call_ok(call);
+}
+
+bool run_keep_data(struct call *call)
+{
+	struct named_property named;
+	struct lineage lineage;
+
+	lineage_find(&lineage, call->target.root, call->target.path.data);
+	if (!argument_property(call, &lineage, call->arguments[1], &named))
+		return false;
+	operation_name_value(call, call->target.path.data, VALUE_PROPERTY, named.id);
+	return call_ok(call);
+}

@@ -1,0 +1,206 @@
+/* The steps that imports, restores, rollbacks and schema changes share: lock, plan, commit. */
+#include "daemon/server/commands/change/planned_change.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/model/change/merge.h"
+#include "daemon/model/secret/secrecy.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/server/file_sync/file_sync.h"
+#include "daemon/store/disk/files.h"
+#include "daemon/xml/schema/schema_file.h"
+
+struct xml_context call_xml_context(const struct call *call, const struct schema *schema,
+				    const struct limits *limits)
+{
+	return (struct xml_context){ schema, limits, call->keyring, .known_scopes = NULL };
+}
+
+void plan_find_top(const struct key *root, const char *path, struct buffer *top)
+{
+	const char *rest = path;
+	struct lineage lineage;
+	struct span name = { 0 };
+
+	lineage_find(&lineage, root, rest);
+	lineage_path(&lineage, lineage.count - 1, top);
+	for (size_t i = 0; i < lineage.count; i++)
+		path_next(&rest, &name);
+	if (!lineage.complete)
+		path_push(top, name);
+}
+
+static bool planned(struct call *call)
+{
+	return call->is_refused ? plan_send_outcome(call) : call_commit(call, call->last);
+}
+
+static bool locked(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+
+	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
+	if (call->handle && !path_below(call->handle->path, top.data))
+		return refuse_missing_key(call, top.data); /* it went while we waited */
+	if (!call_require(call, top.data, RIGHT_WRITE))
+		return false;
+	call->target.root = NULL;
+	return call_offload(call, WORKER_BULK, call->offload.step, planned);
+}
+
+static bool plan_again(struct call *call)
+{
+	call_begin(call, call->route);
+	return locked(call);
+}
+
+bool plan_start(struct call *call, enum route route, call_step *plan, call_step *reply)
+{
+	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+
+	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
+	call_begin(call, route);
+	call->offload.step = plan;
+	call->last = reply;
+	if (call_has(call, OPTION_DRYRUN))
+		return locked(call);
+	call_allow_repeat(call, plan_again);
+	return (call_may(call, top.data, RIGHT_WRITE) ||
+		call_fail(call, STATUS_ACCESS_DENIED, "user %s may not create the keys above %s",
+			  call->session->author.user, call->target.path.data)) &&
+	       call_lock(call, top.data, true, call->session->timeout_ms, locked);
+}
+
+bool plan_send_outcome(struct call *call)
+{
+	render_outcome_head(call, call->commit.transaction->number);
+	return call_send_offloaded(call);
+}
+
+bool plan_record_outcome(struct call *call)
+{
+	return file_sync_record(call, plan_send_outcome);
+}
+
+struct xml_context call_upload_context(const struct call *call)
+{
+	return (struct xml_context){ call->snapshot->schema, call->limits,	   call->keyring,
+				     call->snapshot->tree,   call->snapshot->tree, .today = NULL };
+}
+
+void plan_keep_secrets(struct call *call, struct key **root, struct problems *problems)
+{
+	if (!call_has(call, OPTION_FORCE))
+		secrets_keep(root, call->snapshot, call->keyring, problems);
+}
+
+void plan_towards(struct call *call, const struct key *root, enum origin origin,
+		  struct problems *problems)
+{
+	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+	struct diff_options options = { .ignore_volatile = true,
+					.most_bytes = call->limits->transaction_bytes };
+	struct admission admission = call_admission(call, root, origin);
+
+	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
+	call_aim(call, top.data);
+
+	bool is_whole = diff_keys(tree_find(call->snapshot->tree, top.data),
+				  tree_find(root, top.data), top.data, options, plan_changes(call));
+
+	(is_whole ? admit : admit_whole)(&admission, problems);
+}
+
+/* The scope above the target keeps its definitions, which may have changed since the source's day.
+ */
+static void settle_below_scope(struct call *call, struct key **root)
+{
+	const char *path = call->target.path.data;
+	struct scope_rules rules = call_scope_rules(call);
+	const struct key *scope = scope_find(call->snapshot->tree, path);
+
+	if (scope && scope != tree_find(call->snapshot->tree, path))
+		scope_settle(root, path, &rules);
+}
+
+/* Going back is this host's business, and must not take the others along unasked. */
+static void keep_shares(struct call *call, struct key **root, struct problems *warnings)
+{
+	EACH_SHARE (share, call->snapshot->shares)
+		if (!path_below(share->path, call->target.path.data) &&
+		    share_take_from(share, root, call->snapshot->tree))
+			problems_add(
+				warnings, SEVERITY_WARNING, (struct place){ .path = share->path },
+				"left as it is, because it is the share %s; to change it on every "
+				"host, name its path in a rollback or an import",
+				share->name);
+}
+
+void plan_replace(struct call *call, const struct key *source, enum origin origin,
+		  struct problems *problems)
+{
+	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
+
+	if (source)
+		tree_put(&root, call->target.path.data, source);
+	else
+		tree_remove(&root, call->target.path.data);
+	keep_shares(call, &root, problems);
+	settle_below_scope(call, &root);
+	plan_keep_secrets(call, &root, problems);
+	plan_towards(call, root, origin, problems);
+}
+
+char *plan_file_name(const struct call *call, const char *unnamed)
+{
+	return memory_string(call_has(call, OPTION_FILE) ? call->options[OPTION_FILE]
+							 : span_of(unnamed));
+}
+
+bool plan_conclude(struct call *call, const struct problems *problems, const char *file)
+{
+	if (problems->errors > 0 && !call_has(call, OPTION_FILE))
+		return problems_to_error(problems, file, &call->error);
+	if ((call->is_refused = problems->errors > 0))
+		changes_deinit(plan_changes(call));
+	return render_outcome_rest(call, plan_changes(call), problems);
+}
+
+bool plan_target(struct call *call, struct span path)
+{
+	call->target.handle = NULL;
+	return argument_path(call, path, &call->target) &&
+	       call_require(call, call->target.path.data, RIGHT_WRITE);
+}
+
+void plan_describe(struct call *call, const char *format, ...)
+{
+	struct buffer text = { 0 };
+	va_list arguments;
+
+	if (call->commit.transaction->message)
+		return;
+	va_start(arguments, format);
+	buffer_vprintf(&text, format, arguments);
+	va_end(arguments);
+	call->commit.transaction->message = text.data;
+}
+
+const struct schema *plan_regain_definitions(struct call *call, const char *file)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(schema_release) struct schema *earlier = NULL;
+	const struct schema *current = call->snapshot->schema;
+
+	if (file_read(call->folder->disk, file, widest_limits.file_bytes, &bytes) == 0)
+		earlier = schema_file_read(buffer_span(&bytes), &widest_limits, &problems);
+	if (!earlier)
+		return current;
+
+	CLEANUP(schema_release) struct schema *both = schema_union(current, earlier);
+
+	if (schema_equal(both, current))
+		return current;
+	return call->commit.transaction->schema = schema_ref(both);
+}

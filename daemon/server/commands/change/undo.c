@@ -1,0 +1,212 @@
+/* Taking back one transaction, unless a later one has built on it. */
+#include "daemon/model/change/merge.h"
+#include "daemon/model/tree/children.h"
+#include "daemon/server/commands/change/planned_change.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/store/journal/journal_read.h"
+
+#include <inttypes.h>
+
+struct undoing {
+	struct call *call;
+	struct transaction *transaction;
+	struct key *touched; /* its values and keys; `changed` is set on those that it added or
+				deleted */
+	bool conflict, schema_changed;
+};
+
+static void undoing_deinit(struct undoing *undoing)
+{
+	transaction_unref(undoing->transaction);
+	key_unref(undoing->touched);
+}
+
+static const struct changes *changes_to_undo(const struct undoing *undoing)
+{
+	const struct transaction *transaction = undoing->transaction;
+
+	return call_has(undoing->call, OPTION_MERGE) ? &transaction->edit.reading
+						     : &transaction->changes;
+}
+
+static void note_touched(struct undoing *undoing, const struct changes *changes)
+{
+	undoing->touched = key_new(span_of(""));
+	changes_mark(&undoing->touched, changes);
+}
+
+static bool collides(const struct key *touched, const struct change *later)
+{
+	struct lineage lineage;
+
+	lineage_find(&lineage, touched, later->path);
+
+	const struct key *key = lineage.keys[lineage.count - 1];
+
+	if (later->kind == CHANGE_TOUCH)
+		return false;
+	if (key->changed)
+		return true;
+	return lineage.complete &&
+	       (later->kind == CHANGE_DELETE ||
+		(later->kind == CHANGE_VALUE && key_slot(key, change_value(later))));
+}
+
+static bool take_first(void *context, const struct transaction *transaction)
+{
+	((struct undoing *)context)->transaction = transaction_ref(transaction);
+	return false;
+}
+
+static bool check_later(void *context, const struct transaction *later)
+{
+	struct undoing *undoing = context;
+
+	undoing->schema_changed |= later->schema != NULL;
+	for (size_t i = 0; i < later->changes.count; i++) {
+		if (!collides(undoing->touched, &later->changes.items[i]))
+			continue;
+		undoing->conflict = true;
+		return call_fail(undoing->call, STATUS_CONFLICT,
+				 "change %" PRIu64 " cannot be undone, because change %" PRIu64
+				 " came later and changed the same values of %s",
+				 undoing->transaction->number, later->number,
+				 later->changes.items[i].path);
+	}
+	return true;
+}
+
+static bool scan_log(struct undoing *undoing, uint64_t since, transaction_visitor *visit)
+{
+	struct call *call = undoing->call;
+	struct journal_scan scan = { .since = since,
+				     .until = call->snapshot->number,
+				     .visit = visit,
+				     .context = undoing,
+				     .stop_at_gap = true };
+
+	if (!journal_read(call->folder, &scan, &call->error) || undoing->conflict)
+		return false;
+	return (!scan.gap && undoing->transaction &&
+		undoing->transaction->number == call->number) ||
+	       call_fail(call, STATUS_VERSION_NOT_FOUND, "the log has no change %" PRIu64,
+			 call->number);
+}
+
+static bool is_forgotten(const struct change *change)
+{
+	return change->after && change->after->form == FORM_FORGOTTEN;
+}
+
+/* Definitions are values of their own, so a later change to one is no collision, and shows here. */
+static bool admit_undo(struct call *call)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
+
+	changes_apply(plan_changes(call), &root, 0, 0);
+
+	struct admission admission = call_admission(call, root, ORIGIN_PAST);
+
+	if (admit(&admission, &problems))
+		return plan_conclude(call, &problems, NULL);
+
+	enum rule rule = problems_first_error(&problems)->rule;
+
+	problems_to_error(&problems, NULL, &call->error);
+	if (rule == RULE_TYPE || rule == RULE_SCOPE)
+		call->error.status = STATUS_CONFLICT;
+	return error_prefix(&call->error, "change %" PRIu64 " cannot be undone: ", call->number);
+}
+
+/* The value would pass as one with attributes of its own, which is not what it was. */
+static bool keeps_its_definition(struct call *call, const struct change *change)
+{
+	const struct value *value = change->after;
+	const struct property *property =
+		value && value->kind == VALUE_PROPERTY
+			? schema_property(call->snapshot->schema, value->id)
+			: NULL;
+
+	return !property || property_describes(property, value) ||
+	       call_fail(call, STATUS_CONFLICT,
+			 "change %" PRIu64
+			 " cannot be undone, because the old %s of %s no longer fits the schema",
+			 call->number, property->name, change->path);
+}
+
+static bool plan_undo(struct call *call)
+{
+	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
+	CLEANUP(changes_deinit) struct changes inverse = { 0 };
+
+	if (!scan_log(&undoing, call->number - 1, take_first))
+		return false;
+	note_touched(&undoing, changes_to_undo(&undoing));
+	if (!scan_log(&undoing, call->number, check_later))
+		return false;
+	changes_invert(changes_to_undo(&undoing), &inverse);
+	for (size_t i = 0; i < inverse.count; i++) {
+		struct change change = inverse.items[i];
+		const struct key *key = tree_find(call->snapshot->tree, change.path);
+
+		/* The log does not know what a VOLATILE value was: the best is to unset it. */
+		if (change.kind == CHANGE_VALUE)
+			change.before =
+				key ? (struct value *)key_slot(key, change_value(&change)) : NULL;
+		if (is_forgotten(&change))
+			change.after = NULL;
+		if (undoing.schema_changed && !keeps_its_definition(call, &change))
+			return false;
+		if (change.kind != CHANGE_VALUE || change.before || change.after)
+			changes_add(plan_changes(call), change);
+	}
+	plan_describe(call, "%s change %" PRIu64,
+		      call_has(call, OPTION_MERGE) ? "take the other reading of" : "undo",
+		      call->number);
+	return admit_undo(call);
+}
+
+/* Only the keys that the transaction touched, and what lies between them, need be locked. */
+static bool find_undo_scope(struct call *call)
+{
+	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
+	struct buffer *scope = &call->target.path;
+
+	if (!scan_log(&undoing, call->number - 1, take_first))
+		return false;
+	if (undoing.transaction->route == ROUTE_SCHEMA)
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "change %" PRIu64
+				 " changed the schema, which is never rolled back",
+				 call->number);
+	if (call_has(call, OPTION_MERGE) && changes_to_undo(&undoing)->count == 0)
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "change %" PRIu64 " is no hand edit that can be read in two ways",
+				 call->number);
+	note_touched(&undoing, changes_to_undo(&undoing));
+	for (const struct key *key = undoing.touched;
+	     !key->changed && key->value_count == 0 && key_child_count(key) == 1;) {
+		struct cursor cursor;
+
+		key = cursor_first(&cursor, key);
+		path_push(scope, key_name(key));
+	}
+	return true;
+}
+
+static bool start_undo(struct call *call)
+{
+	return plan_start(call, ROUTE_ROLLBACK, plan_undo, plan_record_outcome);
+}
+
+bool run_undo(struct call *call)
+{
+	if (!argument_number(call, call->arguments[0], "the change number", &call->number))
+		return false;
+	if (call->number <= call->status->oldest_number || call->number > call->snapshot->number)
+		return call_fail(call, STATUS_VERSION_NOT_FOUND, "the log has no change %" PRIu64,
+				 call->number);
+	return plan_target(call, span_of("/")) &&
+	       call_offload(call, WORKER_QUERIES, find_undo_scope, start_undo);
+}

@@ -1,0 +1,172 @@
+/* GETCONFIG: gathers what is in force at a key, and opens or hides the secrets among it. */
+#include "daemon/base/memory.h"
+#include "daemon/model/schema/settings_json.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/model/secret/secrecy.h"
+#include "daemon/server/commands/data/value_walk.h"
+#include "daemon/server/commands/steps.h"
+
+enum {
+	MOST_BYTES_ON_LOOP = 64 * KIB
+};
+
+struct gathering {
+	struct call *call;
+	struct lineage lineage;
+	struct setting_list settings;
+	uint64_t bytes;
+};
+
+static void gathering_deinit(struct gathering *gathering)
+{
+	setting_list_deinit(&gathering->settings);
+}
+
+/* Takes over the reference. `property` may be NULL. */
+static void add(struct gathering *gathering, const struct property *property, struct value *value)
+{
+	CLEANUP(buffer_deinit) struct buffer name = { 0 };
+	bool is_typed = property && syntax_data_type(property->syntax) == value->type;
+
+	value_print_name(gathering->call->snapshot->schema, value, &name);
+	gathering->bytes += name.size + value->size;
+	setting_list_add(
+		&gathering->settings,
+		(struct setting){ memory_string(buffer_span(&name)), value,
+				  is_typed ? property->syntax : data_type_syntax(value->type),
+				  property && property->is_flat });
+}
+
+static const struct value *in_force(const struct gathering *gathering, uint32_t id)
+{
+	size_t origin = 0;
+
+	return lineage_inherit(&gathering->lineage, id, &origin);
+}
+
+static void add_default(struct gathering *gathering, const struct property *property)
+{
+	struct value *value = property_default(property);
+
+	if (!value)
+		return;
+	value->attributes &= (uint8_t)~ATTRIBUTE_SECURE; /* the schema shows it to everyone */
+	add(gathering, property, value);
+}
+
+static void gather_scoped(struct gathering *gathering, const struct key *scope)
+{
+	struct property property;
+
+	for (size_t i = 0; scope_property_at(scope, i, &property); i++) {
+		const struct value *value = in_force(gathering, property.id);
+
+		if (value && value->is_scoped)
+			add(gathering, &property, value_ref(value));
+		else
+			add_default(gathering, &property);
+	}
+}
+
+/* Of the schema's hundreds of defaults, only those of the key's type have to do with the key. */
+static void gather_global(struct gathering *gathering)
+{
+	const struct schema *schema = gathering->call->snapshot->schema;
+	const struct value *value = in_force(gathering, ID_KEY_TYPE);
+	const struct key_type *key_type = value ? schema_key_type(schema, value_data(value)) : NULL;
+	struct value_walk walk;
+
+	value_walk_init(&walk, schema, &gathering->lineage, true, 0);
+	while ((value = value_walk_next(&walk)))
+		add(gathering, schema_property(schema, value->id), value_ref(value));
+	for (size_t i = 0; key_type && i < key_type->id_count; i++)
+		if (!in_force(gathering, key_type->ids[i]))
+			add_default(gathering, schema_property(schema, key_type->ids[i]));
+}
+
+static bool gather(struct gathering *gathering)
+{
+	struct call *call = gathering->call;
+
+	lineage_find(&gathering->lineage, call->target.root, call->target.path.data);
+	if (!gathering->lineage.complete && !call_has(call, OPTION_PARTIAL_PATH))
+		return refuse_missing_key(call, call->target.path.data);
+
+	const struct key *scope = scope_of(&gathering->lineage, NULL);
+
+	if (scope)
+		gather_scoped(gathering, scope);
+	else
+		gather_global(gathering);
+	return call_reply_fits(call, gathering->bytes);
+}
+
+static void replace(struct setting *setting, struct value *value)
+{
+	value_unref(setting->value);
+	setting->value = value;
+}
+
+static bool make_plain(struct gathering *gathering, struct setting *setting)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	struct call *call = gathering->call;
+	const struct value *value = setting->value;
+	bool is_secret = (value->attributes & ATTRIBUTE_SECURE) || value->form == FORM_SEALED;
+	struct value *opened = NULL;
+	size_t origin = 0;
+
+	if (is_secret && !call_has(call, OPTION_REVEAL)) {
+		replace(setting, value_new((struct value_header){ .type = TYPE_STRING },
+					   span_of("(secret)")));
+		setting->syntax = SYNTAX_STRING;
+		return true;
+	}
+	if (!is_secret && value->form == FORM_PLAIN)
+		return true;
+	lineage_inherit(&gathering->lineage, value->id, &origin);
+	lineage_path(&gathering->lineage, origin, &path);
+	if (!is_secret)
+		error_format(
+			&call->error, STATUS_INVALID_DATA,
+			"its text in the file is not a valid value; set it again, or unset it");
+	else if (call_require(call, path.data, RIGHT_SECRETS))
+		opened = secret_reveal(call->keyring, value, &call->error);
+	if (!opened)
+		return error_prefix(&call->error, "%s: %s: ", path.data, setting->name);
+	replace(setting, opened);
+	call->out->secret = true;
+	return true;
+}
+
+static bool render_gathered(struct gathering *gathering)
+{
+	struct call *call = gathering->call;
+	CLEANUP(buffer_deinit) struct buffer json = { .secret = call_has(call, OPTION_REVEAL) };
+
+	for (size_t i = 0; i < gathering->settings.count; i++)
+		if (!make_plain(gathering, &gathering->settings.items[i]))
+			return false;
+	if (!setting_list_print_json(&gathering->settings, &json, &call->error))
+		return error_prefix(&call->error, "%s: ", call->target.path.data);
+	resp_bulk(call->out, buffer_span(&json));
+	return true;
+}
+
+static bool get_large_config(struct call *call)
+{
+	CLEANUP(gathering_deinit) struct gathering gathering = { .call = call };
+
+	return gather(&gathering) && render_gathered(&gathering);
+}
+
+bool run_get_config(struct call *call)
+{
+	CLEANUP(gathering_deinit) struct gathering gathering = { .call = call };
+
+	if (!gather(&gathering))
+		return false;
+	if (gathering.bytes > MOST_BYTES_ON_LOOP)
+		return call_offload(call, WORKER_QUERIES, get_large_config, NULL);
+	return render_gathered(&gathering);
+}

@@ -1,0 +1,316 @@
+/* Opening and closing handles. A write handle is a private draft of the tree. */
+#include "daemon/base/memory.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/steps.h"
+
+#include <inttypes.h>
+
+/* A key that the handle is to create counts as there, if its parent is. */
+static bool find_own_key(struct call *call, const struct key *root, struct buffer *spelt)
+{
+	const char *path = call->handle->path;
+
+	if (tree_spell(root, path, spelt))
+		return true;
+
+	CLEANUP(memory_release) char *parent = path_parent(path);
+
+	if (!call->handle->covers_itself || !tree_spell(root, parent, spelt))
+		return refuse_missing_key(call, path);
+	path_push(spelt, span_of(strrchr(path, '/') + 1));
+	return call_require(call, parent, RIGHT_WRITE);
+}
+
+static bool hand_over(struct call *call, const struct key *root)
+{
+	CLEANUP(buffer_deinit) struct buffer spelt = { 0 };
+	struct handle *handle = call->handle;
+
+	if (!find_own_key(call, root, &spelt) || !handles_have_room(call->session, &call->error))
+		return false;
+	handle_respell(handle, buffer_span(&spelt));
+	handle_register(handle);
+	call->handle = NULL;
+	resp_number(call->out, handle->number);
+	return true;
+}
+
+static bool open_locked(struct call *call)
+{
+	struct handle *handle = call->handle;
+
+	handle->covers_itself = call_has(call, OPTION_ITSELF) && path_depth(handle->path) > 0;
+	if (handle->lock.write)
+		handle->root = key_ref(call->snapshot->tree);
+	return hand_over(call, handle_view(handle));
+}
+
+static bool open_snapshot(struct call *call)
+{
+	const struct handle *parent = call->target.handle;
+	uint64_t number =
+		parent && parent->is_snapshot ? parent->opened_number : call->snapshot->number;
+	struct handle *handle = handle_new(call->handles, call->session, call->target.path.data);
+
+	call->handle = handle;
+	handle->is_snapshot = true;
+	handle->root = key_ref(call->target.root);
+	if (!hand_over(call, handle->root))
+		return false;
+	handle->opened_number = number;
+	return true;
+}
+
+static bool read_access(struct call *call, struct span word, bool *write)
+{
+	*write = text_is(word, "WRITE");
+	if (!*write && !text_is(word, "READ"))
+		return call_fail(call, STATUS_ERR,
+				 "\"%.*s\" is not a kind of access; the form is %s", QUOTE(word),
+				 call->command->syntax);
+	return !*write ||
+	       (call_may_change(call) && call_require(call, call->target.path.data, RIGHT_WRITE));
+}
+
+bool run_open_key(struct call *call)
+{
+	uint64_t timeout_ms = 0;
+	bool write = false;
+
+	if (!argument_number(call, call->arguments[3], "the time-out", &timeout_ms) ||
+	    !handles_have_room(call->session, &call->error))
+		return false;
+	if (call_has(call, OPTION_ITSELF) && !text_is(call->arguments[2], "WRITE"))
+		return call_fail(call, STATUS_ERR, "ITSELF is for a write handle");
+	if (text_is(call->arguments[2], "SNAPSHOT"))
+		return snapshots_have_room(call->handles, call->session, &call->error) &&
+		       open_snapshot(call);
+	return read_access(call, call->arguments[2], &write) &&
+	       call_lock(call, call->target.path.data, write, timeout_ms, open_locked);
+}
+
+static bool diff_draft(struct call *call, const char *path, const struct key *root,
+		       uint64_t most_bytes)
+{
+	struct changes *changes = &call->commit.transaction->changes;
+
+	changes_deinit(changes);
+	return diff_keys(tree_find(call->snapshot->tree, path), tree_find(root, path), path,
+			 (struct diff_options){ .most_bytes = most_bytes }, changes);
+}
+
+static bool admit_draft(struct call *call, const struct key *root)
+{
+	struct admission admission = call_admission(call, root, ORIGIN_REQUEST);
+
+	return call_admit(call, &admission);
+}
+
+static bool finish_draft(struct call *call)
+{
+	draft_add_notes(call, call->handle);
+	return admit_draft(call, call->handle->root);
+}
+
+static bool prepare_large_draft(struct call *call)
+{
+	const struct handle *handle = call->handle;
+
+	return (diff_draft(call, handle->path, handle->root, call->limits->transaction_bytes) ||
+		transaction_refuse_size(call->limits, &call->error)) &&
+	       finish_draft(call);
+}
+
+static bool begin_draft(struct call *call, const struct handle *handle)
+{
+	if (handle->failure) {
+		call->error = *handle->failure;
+		return false;
+	}
+	share_aim_add_all(&call->commit.aim, &handle->aim);
+	call_begin(call, ROUTE_API);
+	return call_require(call, handle->path, RIGHT_WRITE);
+}
+
+/* Goes on with `next` once the draft of the call's handle is an admitted transaction. */
+static bool prepare_draft(struct call *call, call_step *next)
+{
+	const struct handle *handle = call->handle;
+
+	if (!begin_draft(call, handle))
+		return false;
+	if (diff_draft(call, handle->path, handle->root, QUICK_CHANGE_BYTES) &&
+	    !call->commit.transaction->changes.redefines)
+		return finish_draft(call) && next(call);
+	return call_offload(call, WORKER_BULK, prepare_large_draft, next);
+}
+
+static bool commit_and_close(struct call *call)
+{
+	return call_commit(call, call_ok);
+}
+
+bool run_close_key(struct call *call)
+{
+	call->handle = call->target.handle;
+	if (!handle_can_write(call->handle))
+		return call_ok(call);
+	handle_detach(call->handle);
+	return prepare_draft(call, commit_and_close);
+}
+
+bool run_abort_key(struct call *call)
+{
+	call->handle = call->target.handle;
+	return call_ok(call);
+}
+
+static bool keep_handle(struct call *call)
+{
+	if (list_linked(&call->handle->link))
+		call->handle = NULL;
+	return call_ok(call);
+}
+
+static bool upgraded(struct call *call)
+{
+	struct handle *handle = call->handle;
+
+	handle->root =
+		key_ref(handle_is_overtaken(handle) ? handle->seen.tree : call->snapshot->tree);
+	return keep_handle(call);
+}
+
+static bool downgrade(struct call *call)
+{
+	handle_downgrade(call->handle);
+	return keep_handle(call);
+}
+
+static bool commit_and_downgrade(struct call *call)
+{
+	return call_commit(call, downgrade);
+}
+
+bool run_change_permissions(struct call *call)
+{
+	struct handle *handle = call->target.handle;
+	uint64_t timeout_ms = 0;
+	bool write = false;
+
+	if (!read_access(call, call->arguments[1], &write) ||
+	    !argument_number(call, call->arguments[2], "the time-out", &timeout_ms))
+		return false;
+	if (!handle || handle->is_snapshot)
+		return call_fail(call, STATUS_ACCESS_DENIED, "%s cannot change its access",
+				 handle ? "a snapshot" : "the master handle");
+	if (write == handle_can_write(handle))
+		return call_ok(call);
+	if (write)
+		return call_upgrade(call, timeout_ms, upgraded);
+	call->handle = handle;
+	return prepare_draft(call, commit_and_downgrade);
+}
+
+static const char *access_name(const struct handle *handle)
+{
+	if (handle && handle->is_snapshot)
+		return "snapshot";
+	return handle && handle->lock.write ? "write" : "read";
+}
+
+bool run_get_handle_info(struct call *call)
+{
+	const struct handle *handle = call->target.handle;
+
+	render_map(call, 3);
+	entry_string(call, "path", call->target.path.data);
+	entry_string(call, "access", access_name(handle));
+	entry_number(call, "number", handle ? handle->opened_number : call->snapshot->number);
+	return true;
+}
+
+static bool render_pending(struct call *call)
+{
+	diff_draft(call, call->target.path.data, call->target.root, 0);
+	if (call_has(call, OPTION_DRYRUN) && !admit_draft(call, call->target.root))
+		return false;
+	render_outcome_head(call, 0);
+	return render_outcome_rest(call, &call->commit.transaction->changes,
+				   &(struct problems){ 0 });
+}
+
+static bool try_commit(struct call *call)
+{
+	return call_commit(call, call_send_offloaded);
+}
+
+bool run_pending(struct call *call)
+{
+	if (!handle_can_write(call->target.handle))
+		return call_fail(call, STATUS_ACCESS_DENIED,
+				 "only a write handle has pending changes");
+	if (!begin_draft(call, call->target.handle))
+		return false;
+	return call_has(call, OPTION_DRYRUN)
+		       ? call_offload(call, WORKER_BULK, render_pending, try_commit)
+		       : call_offload(call, WORKER_QUERIES, render_pending, NULL);
+}
+
+static bool render_handle(struct call *call, const struct handle *handle)
+{
+	const struct author *author = &handle->session->author;
+
+	if (!call_may(call, handle->path, RIGHT_READ))
+		return false;
+	render_map(call, 9);
+	entry_number(call, "handle", handle->number);
+	entry_string(call, "path", handle->path);
+	entry_string(call, "access", access_name(handle));
+	entry_number(call, "waiting", handle->lock.state == LOCK_WAITING);
+	entry_number(call, "pid", author->pid);
+	entry_number(call, "uid", author->uid);
+	entry_string(call, "user", author->user);
+	entry_string(call, "program", author->program);
+	entry_number(call, "age_ms", handle_age_ms(handle));
+	return true;
+}
+
+bool run_handles(struct call *call)
+{
+	size_t start = call->out->size, count = 0;
+
+	LIST_EACH (each, &call->handles->sessions) {
+		const struct session *session = CONTAINER_OF(each, struct session, link);
+		const struct handle *own = *session->in_call;
+
+		LIST_EACH (link, &session->handles)
+			count += render_handle(call, CONTAINER_OF(link, struct handle, link));
+		LIST_EACH (link, &session->pending_writes)
+			count += render_handle(
+				call, CONTAINER_OF(link, struct pending_write, in_session)->handle);
+		if (own && !list_linked(&own->link) && own->lock.state != LOCK_IDLE)
+			count += render_handle(call, own);
+	}
+	resp_wrap_array(call->out, start, count);
+	return true;
+}
+
+bool run_break_handle(struct call *call)
+{
+	uint64_t number = 0;
+
+	if (!argument_number(call, call->arguments[0], "the handle", &number))
+		return false;
+	LIST_EACH (each, &call->handles->sessions) {
+		struct handle *handle =
+			handle_find(CONTAINER_OF(each, struct session, link), number);
+
+		if (handle) {
+			handle_break(handle, "an administrator broke it");
+			return call_ok(call);
+		}
+	}
+	return call_fail(call, STATUS_INVALID_HANDLE, "no client has the handle %" PRIu64, number);
+}

@@ -1,0 +1,65 @@
+/*
+ * LOADDATA: a value from an application's own file. Formats spell one value in different ways, and
+ * loading what `config` printed must change nothing.
+ */
+#include "daemon/model/schema/json_text.h"
+#include "daemon/model/schema/scope.h"
+#include "daemon/server/commands/data/assignment.h"
+#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/steps.h"
+#include "protocol/scalars.h"
+
+enum {
+	PROPERTY = 1,
+	TYPE,
+	UNTYPED,
+	FIRST_ITEM
+};
+
+static bool is_same_truth(struct span given, struct span held)
+{
+	bool one = false, other = false;
+
+	return boolean_parse(given, &one) && boolean_parse(held, &other) && one == other;
+}
+
+static bool means_same(const struct call *call, enum syntax syntax, const struct value *held)
+{
+	if (!held || held->form != FORM_PLAIN || value_is_secret(held) ||
+	    call->count != FIRST_ITEM + 1)
+		return false;
+
+	struct span given = call->arguments[FIRST_ITEM], untyped = call->arguments[UNTYPED];
+
+	if (syntax == SYNTAX_BOOLEAN)
+		return is_same_truth(given, value_data(held));
+	return syntax == SYNTAX_JSON &&
+	       (json_means_same(given, value_data(held), false) ||
+		(untyped.size > 0 && json_means_same(untyped, value_data(held), true)));
+}
+
+bool run_load_data(struct call *call)
+{
+	const struct key *key = target_key(call, &call->target);
+	const struct key *scope = scope_find(call->target.root, call->target.path.data);
+	struct span name = call->arguments[PROPERTY];
+	struct assignment assignment = { .property = name,
+					 .items = &call->arguments[FIRST_ITEM],
+					 .count = call->count - FIRST_ITEM };
+	struct property property;
+
+	if (!key)
+		return false;
+	if (!scope_property_called(scope, name, &property))
+		return refuse_unknown_name(call, scope, name);
+	if (!text_is(call->arguments[TYPE], scope_syntax_name(property.syntax)))
+		return call_fail(call, STATUS_CONFLICT, "%s has the type %s now, not %.*s",
+				 property.name, scope_syntax_name(property.syntax),
+				 QUOTE(call->arguments[TYPE]));
+
+	const struct value *held = key_property(key, property.id);
+
+	return (means_same(call, property.syntax, held) ? draft_set(call, &call->target, held)
+							: draft_assign(call, &assignment)) &&
+	       call_ok(call);
+}

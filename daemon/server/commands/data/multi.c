@@ -1,0 +1,159 @@
+/*
+ * EXEC locks every key that the body writes, runs the body against a private draft of the tree,
+ * and commits the difference. Unlike Redis's, it is all or nothing: a client that is told of an
+ * error can be sure that nothing was written.
+ */
+
+#include "daemon/base/memory.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/server/commands/dispatch.h"
+#include "daemon/server/commands/steps.h"
+#include "protocol/request.h"
+
+#define INSTEAD_OF_WATCH "use PUTIF, with a number from GETSYSTEMCHANGENUMBER"
+
+enum {
+	QUICK_BYTES = 8 * 1024, /* a larger body runs off the loop */
+};
+
+bool run_multi(struct call *call)
+{
+	struct session *session = call->session;
+
+	if (session->multi)
+		return call_fail(call, STATUS_ERR, "MULTI calls can not be nested");
+	session->multi = NEW(struct multi);
+	session->multi->session = session;
+	session->multi->requests.secret = true;
+	return call_ok(call);
+}
+
+static bool abort_for(struct call *call, const struct call *failed, size_t index)
+{
+	return call_fail(call, STATUS_EXECABORT,
+			 "Transaction discarded because of: %s %s (request %zu, %s)",
+			 status_name(failed->error.status), failed->error.text, index + 1,
+			 failed->command->name);
+}
+
+/* A body that only reads has nothing to take back, so its errors take their place as in Redis. */
+static bool run_request(struct call *call, struct call *inner, size_t index)
+{
+	size_t start = inner->out->size;
+
+	if (!command_prepare(inner) || !command_run(inner)) {
+		if (call->multi->path_count > 0)
+			return abort_for(call, inner, index);
+		buffer_truncate(inner->out, start);
+		resp_error(inner->out, inner->error.status, inner->error.text);
+	}
+	return call_reply_fits(call, inner->out->size);
+}
+
+static bool run_requests(struct call *call, struct snapshot *draft)
+{
+	CLEANUP(request_deinit) struct request request = { 0 };
+	CLEANUP(call_deinit)
+	struct call inner = call_within(call, draft, &draft->tree, &call->offload.reply);
+	struct span rest = buffer_span(&call->multi->requests);
+	uint64_t began_ns = uv_hrtime();
+
+	resp_array(inner.out, call->multi->count);
+	for (size_t i = 0; request_parse(&request, rest, rest.size) == REQUEST_READY; i++) {
+		call_take_words(&inner, request_words(&request), request_count(&request));
+		if (!call_is_in_time(call, began_ns) || !run_request(call, &inner, i))
+			return false;
+		share_aim_add_all(&call->commit.aim, &inner.commit.aim);
+		rest = (struct span){ rest.data + request.size, rest.size - request.size };
+		request_reset(&request);
+	}
+	return true;
+}
+
+/* Leaves the replies with the call, and the changes in its transaction. */
+static bool run_body(struct call *call)
+{
+	CLEANUP(snapshot_deinit) struct snapshot draft = snapshot_copy(call->snapshot);
+	struct diff_options options = { .most_bytes = call->limits->transaction_bytes };
+
+	return run_requests(call, &draft) &&
+	       (diff_keys(call->snapshot->tree, draft.tree, "/", options,
+			  &call->commit.transaction->changes) ||
+		transaction_refuse_size(call->limits, &call->error));
+}
+
+static bool commit_body(struct call *call)
+{
+	return call_commit(call, call_send_offloaded);
+}
+
+static bool start_body(struct call *call)
+{
+	call_begin(call, ROUTE_API);
+	call_allow_repeat(call, start_body);
+	if (call->multi->bytes > QUICK_BYTES)
+		return call_offload(call, WORKER_BULK, run_body, commit_body);
+	if (call->multi->has_long_read)
+		return call_offload(call, WORKER_QUERIES, run_body, commit_body);
+	return run_body(call) && commit_body(call);
+}
+
+static bool lock_body(struct call *call)
+{
+	const struct multi *multi = call->multi;
+	CLEANUP(memory_release) const char **paths = memory_new(multi->path_count * sizeof(char *));
+	const char *next = multi->paths.data;
+
+	for (size_t i = 0; i < multi->path_count; i++, next += strlen(next) + 1)
+		paths[i] = next;
+	return call_lock_all(call, paths, multi->path_count, call->session->timeout_ms, start_body);
+}
+
+/* The call takes the body, so that it is gone however the call ends. */
+static bool take_body(struct call *call)
+{
+	struct session *session = call->session;
+
+	if (!session->multi)
+		return call_fail(call, STATUS_ERR, "%s without MULTI", call->command->name);
+	call->multi = session->multi;
+	session->multi = NULL;
+	session->watch_refused = false;
+	return true;
+}
+
+bool run_exec(struct call *call)
+{
+	bool is_conditional = call->session->watch_refused;
+
+	if (!take_body(call))
+		return false;
+	if (call->multi->failed)
+		return call_fail(call, STATUS_EXECABORT,
+				 "Transaction discarded because of previous errors.");
+	if (is_conditional)
+		return call_fail(call, STATUS_EXECABORT,
+				 "Transaction discarded because of: the WATCH before it was "
+				 "refused; " INSTEAD_OF_WATCH);
+	return call->multi->path_count > 0 ? lock_body(call) : start_body(call);
+}
+
+bool run_discard(struct call *call)
+{
+	return take_body(call) && call_ok(call);
+}
+
+/* A client may send its transaction without a look at this answer. */
+bool run_watch(struct call *call)
+{
+	call->session->watch_refused = true;
+	return call_fail(call, STATUS_ERR,
+			 "WATCH is not supported, and the next EXEC will be refused unless UNWATCH "
+			 "comes first; " INSTEAD_OF_WATCH);
+}
+
+bool run_unwatch(struct call *call)
+{
+	call->session->watch_refused = false;
+	return call_ok(call);
+}

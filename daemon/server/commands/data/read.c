@@ -1,0 +1,372 @@
+/* Reading the values of one key. */
+#include "daemon/base/memory.h"
+#include "daemon/model/schema/value_text.h"
+#include "daemon/model/secret/secrecy.h"
+#include "daemon/server/commands/data/value_index.h"
+#include "daemon/server/commands/data/value_walk.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/server/commit/cache_counters.h"
+
+#include <inttypes.h>
+#include <sodium.h>
+
+#define PLACEHOLDER "<%INSERT_PATH%>"
+
+/* The bounds of a prefetch. What it leaves out is fetched when it is read. */
+enum {
+	PREFETCH_MOST_IDS = 1024,
+	PREFETCH_MOST_BYTES = 64 * KIB,
+	PREFETCH_LARGEST_VALUE = 2 * KIB,
+};
+
+struct reading {
+	struct lineage lineage;
+	struct named_property named;
+	struct record record;
+	struct value *made; /* what the record points to, if the tree does not hold it */
+	struct buffer origin;
+	size_t top; /* the depth of the highest key that had a say in the value */
+};
+
+/* The lineage is large, and is filled in before it is used. */
+static void reading_init(struct reading *reading)
+{
+	reading->record = (struct record){ 0 };
+	reading->made = NULL;
+	reading->top = 0;
+	reading->origin = (struct buffer){ 0 };
+}
+
+static void reading_deinit(struct reading *reading)
+{
+	value_release(&reading->made);
+	free(reading->origin.data);
+}
+
+static void substitute(struct reading *reading, struct value *value)
+{
+	value_release(&reading->made);
+	reading->record.value = reading->made = value;
+}
+
+static bool has_key(struct call *call, const struct lineage *lineage)
+{
+	return lineage->complete ||
+	       (call_has(call, OPTION_INHERIT) && call_has(call, OPTION_PARTIAL_PATH)) ||
+	       refuse_missing_key(call, call->target.path.data);
+}
+
+static bool find_key(struct call *call, struct lineage *lineage)
+{
+	lineage_find(lineage, call->target.root, call->target.path.data);
+	return has_key(call, lineage);
+}
+
+static bool insert_path(struct call *call, struct reading *reading)
+{
+	const struct value *value = reading->record.value;
+	CLEANUP(buffer_deinit)
+	struct buffer data = { .secret = value->attributes & ATTRIBUTE_SECURE };
+	struct span rest = value_data(value);
+
+	if (!call_has(call, OPTION_INSERT_PATH) || !(value->attributes & ATTRIBUTE_INSERT_PATH) ||
+	    value->form != FORM_PLAIN || data_type_is_number(value->type) ||
+	    data_type_is_bytes(value->type))
+		return true;
+
+	const char *path = target_relative(&call->target, call->target.path.data);
+
+	for (const char *found;
+	     (found = memmem(rest.data, rest.size, PLACEHOLDER, strlen(PLACEHOLDER)));) {
+		buffer_append(&data, rest.data, (size_t)(found - rest.data));
+		buffer_append_string(&data, *path ? path : "/");
+		rest.size -= (size_t)(found - rest.data) + strlen(PLACEHOLDER);
+		rest.data = found + strlen(PLACEHOLDER);
+		if (data.size > call->limits->output_bytes / 16)
+			return call_fail(call, STATUS_LIMIT_EXCEEDED,
+					 "with the path inserted, the value would outgrow "
+					 "limits.output_bytes");
+	}
+	buffer_append(&data, rest.data, rest.size);
+	substitute(reading, value_new(value_header(value), buffer_span(&data)));
+	return true;
+}
+
+/* `spell` is false where nobody will look at the origin of a value that is no secret. */
+static const struct value *look_up(struct call *call, struct reading *reading, uint32_t id,
+				   bool spell)
+{
+	const struct lineage *lineage = &reading->lineage;
+	size_t origin = lineage->count - 1;
+	const struct value *value = call_has(call, OPTION_INHERIT)
+					    ? lineage_inherit(lineage, id, &origin)
+					    : key_property(lineage->keys[origin], id);
+
+	reading->top = value || !call_has(call, OPTION_INHERIT) ? origin : 0;
+	reading->record = (struct record){ .value = value, .path = call->target.path.data };
+	if (value && (!lineage->complete || origin + 1 < lineage->count) &&
+	    (spell || (value->attributes & ATTRIBUTE_SECURE))) {
+		lineage_path(lineage, origin, &reading->origin);
+		reading->record.path = reading->origin.data;
+		reading->record.marks = MARK_INHERITED;
+	}
+	return value;
+}
+
+static bool open_secret(struct call *call, struct span name, struct reading *reading,
+			bool must_open)
+{
+	const struct value *value = reading->record.value;
+
+	if (!call_require(call, reading->record.path, RIGHT_SECRETS))
+		return false;
+	if (value->form == FORM_PLAIN || secret_is_from_windows(value))
+		return true;
+
+	struct value *opened = secret_reveal(call->keyring, value, &call->error);
+
+	if (opened)
+		substitute(reading, opened);
+	return opened || !must_open ||
+	       error_prefix(&call->error, "%s: %.*s: ", reading->record.path, QUOTE(name));
+}
+
+static bool read_value(struct call *call, struct span name, struct reading *reading, bool as_record)
+{
+	const struct named_property *named = &reading->named;
+	struct record *record = &reading->record;
+
+	lineage_find(&reading->lineage, call->target.root, call->target.path.data);
+	if (!argument_property(call, &reading->lineage, name, &reading->named) ||
+	    !has_key(call, &reading->lineage))
+		return false;
+	if (!look_up(call, reading, named->id, as_record)) {
+		if (call_has(call, OPTION_DEFAULT) && named->property)
+			substitute(reading, property_default(named->property));
+		if (!record->value) {
+			refuse_missing_value(call, name);
+			return false;
+		}
+		record->marks = MARK_DEFAULT;
+	} else if ((record->value->attributes & ATTRIBUTE_SECURE) &&
+		   (!as_record || call_has(call, OPTION_REVEAL)) &&
+		   !open_secret(call, name, reading, !as_record)) {
+		return false;
+	}
+	if (named->flag && record->value->form == FORM_PLAIN &&
+	    data_type_is_number(record->value->type)) {
+		uint32_t mask = named->flag->mask;
+
+		record->flag = named->flag;
+		substitute(reading, value_new_dword(value_header(record->value),
+						    (value_dword(record->value) & mask) == mask));
+	}
+	return insert_path(call, reading);
+}
+
+static bool get(struct call *call, bool as_record)
+{
+	struct reading reading;
+
+	reading_init(&reading);
+
+	bool found = read_value(call, call->arguments[2], &reading, as_record);
+
+	if (found && as_record)
+		render_record(call, reading.record);
+	else if (found)
+		render_value(call, reading.record.value);
+	reading_deinit(&reading);
+	return found;
+}
+
+bool run_get_data(struct call *call)
+{
+	return get(call, false);
+}
+
+bool run_get_record(struct call *call)
+{
+	return get(call, true);
+}
+
+/* Writes a record or an error, and says whether a cache may keep it. */
+static bool render_answer(struct call *call, struct reading *reading)
+{
+	if (read_value(call, call->arguments[1], reading, true)) {
+		render_record(call, reading->record);
+		return !(reading->record.value->attributes & ATTRIBUTE_SECURE);
+	}
+	resp_error(call->out, call->error.status, call->error.text);
+	return call->error.status == STATUS_PATH_NOT_FOUND ||
+	       call->error.status == STATUS_DATA_NOT_FOUND;
+}
+
+bool run_get_cached(struct call *call)
+{
+	CLEANUP(reading_deinit) struct reading reading;
+
+	reading_init(&reading);
+	resp_array(call->out, 2);
+	if (render_answer(call, &reading))
+		cache_counters_render(call->counters, reading.named.id, call->target.path.data,
+				      call->out);
+	else
+		resp_array(call->out, 0);
+	return true;
+}
+
+static bool may_prefetch(const struct call *call, const struct value *value)
+{
+	return value->form == FORM_PLAIN && !(value->attributes & ATTRIBUTE_SECURE) &&
+	       value->size <= PREFETCH_LARGEST_VALUE &&
+	       !(call_has(call, OPTION_INSERT_PATH) && (value->attributes & ATTRIBUTE_INSERT_PATH));
+}
+
+static void render_prefetched(struct call *call, const struct lineage *lineage)
+{
+	size_t start = call->out->size, parts = 0, room = call->limits->output_bytes / 4;
+	struct value_walk walk;
+
+	room = room < PREFETCH_MOST_BYTES ? room : PREFETCH_MOST_BYTES;
+	value_walk_init(&walk, call->snapshot->schema, lineage, call_has(call, OPTION_INHERIT), 0);
+	for (const struct value *value;
+	     (value = value_walk_next(&walk)) && walk.passed <= PREFETCH_MOST_IDS;) {
+		struct property scoped;
+		const struct property *property =
+			value_property(call->snapshot->schema, value, &scoped);
+		size_t size = call->out->size;
+
+		/* The library matches names in any case, and knows of no scope. */
+		if (!property || !may_prefetch(call, value) ||
+		    (value->is_scoped ? scope_has_twin(walk.scope, property->name)
+				      : scope_definition_called(walk.scope,
+								span_of(property->name)) != NULL))
+			continue;
+		resp_string(call->out, property->name);
+		resp_number(call->out, value->id);
+		resp_number(call->out, value->type);
+		render_value(call, value);
+		if (call->out->size - start > room) {
+			buffer_truncate(call->out, size);
+			break;
+		}
+		parts += 4;
+	}
+	resp_wrap_array(call->out, start, parts);
+}
+
+bool run_fetch(struct call *call)
+{
+	CLEANUP(reading_deinit) struct reading reading;
+	bool prefetch = call_has(call, OPTION_PREFETCH);
+
+	reading_init(&reading);
+	resp_array(call->out, prefetch ? 3 : 2);
+
+	bool lasts = render_answer(call, &reading);
+
+	if (prefetch && call_has(call, OPTION_INHERIT))
+		reading.top = 0;
+	if (lasts)
+		cache_counters_render_stamps(call->counters, reading.named.id,
+					     call->target.path.data, reading.top, call->out);
+	else
+		resp_array(call->out, 0);
+	if (prefetch && lasts && find_key(call, &reading.lineage))
+		render_prefetched(call, &reading.lineage);
+	else if (prefetch)
+		resp_array(call->out, 0);
+	return true;
+}
+
+static bool render_listed(struct call *call, struct reading *reading, const struct value *value)
+{
+	if (look_up(call, reading, value->id, true) && !insert_path(call, reading))
+		return false;
+	render_record(call, reading->record);
+	return true;
+}
+
+bool run_get_all_data(struct call *call)
+{
+	CLEANUP(reading_deinit) struct reading reading;
+	size_t start = call->out->size, count = 0;
+	struct value_filter filter;
+	struct value_walk walk;
+
+	reading_init(&reading);
+	if (!option_filter(call, &filter) || !find_key(call, &reading.lineage))
+		return false;
+	value_walk_init(&walk, call->snapshot->schema, &reading.lineage,
+			call_has(call, OPTION_INHERIT), 0);
+	for (const struct value *value; call->out->size - start <= call->limits->output_bytes &&
+					(value = value_walk_next(&walk));) {
+		if (!filter_passes(&filter, value))
+			continue;
+		if (!render_listed(call, &reading, value))
+			return false;
+		count++;
+	}
+	resp_wrap_array(call->out, start, count);
+	return true;
+}
+
+bool run_enum_data(struct call *call)
+{
+	CLEANUP(reading_deinit) struct reading reading;
+	struct value_filter filter;
+	uint64_t index = 0;
+
+	reading_init(&reading);
+	if (!argument_number(call, call->arguments[2], "the index", &index) ||
+	    !option_filter(call, &filter) || !find_key(call, &reading.lineage))
+		return false;
+
+	const struct value *value = value_at_index(call, &reading.lineage, &filter, index);
+
+	if (!value)
+		return call_fail(call, STATUS_DATA_NOT_FOUND, "%s has no value at index %" PRIu64,
+				 call->target.path.data, index);
+	return render_listed(call, &reading, value);
+}
+
+bool run_get_system_change_number(struct call *call)
+{
+	resp_number(call->out, call->snapshot->number);
+	return true;
+}
+
+/* A hash, cut to the 53 bits that every language's numbers can hold. */
+bool run_get_data_set_number(struct call *call)
+{
+	CLEANUP(key_release) struct key *effective = key_new(span_of(""));
+	crypto_generichash_state state;
+	struct lineage lineage;
+	uint64_t hash[2];
+
+	if (!find_key(call, &lineage))
+		return false;
+	lineage_gather(&lineage, effective);
+	crypto_generichash_init(&state, NULL, 0, sizeof(hash));
+	for (size_t i = 0; i < effective->value_count; i++) {
+		const struct value *value = effective->values[i];
+		const uint32_t header[] = { value->id,	 value->user_type,  value->form,
+					    value->type, value->attributes, value->size };
+
+		crypto_generichash_update(&state, (const unsigned char *)header, sizeof(header));
+		crypto_generichash_update(&state, (const unsigned char *)value->data, value->size);
+	}
+	crypto_generichash_final(&state, (unsigned char *)hash, sizeof(hash));
+	resp_number(call->out, hash[0] >> 11);
+	return true;
+}
+
+bool run_get_last_change_time(struct call *call)
+{
+	const struct key *key = target_key(call, &call->target);
+
+	if (key)
+		resp_number(call->out, key->time);
+	return key != NULL;
+}

@@ -1,0 +1,21 @@
+/* Goes through a key's own or effective values in order of id, without gathering them first. */
+#pragma once
+
+#include "daemon/model/schema/scope_values.h"
+
+struct value_walk {
+	const struct lineage *lineage;
+	const struct schema *schema;
+	const struct key
+		*scope; /* or NULL; it hides the values from above that have one of its names */
+	size_t top;	/* the highest key that counts */
+	uint32_t next[PATH_MOST_DEPTH + 1];
+	size_t passed; /* ids so far, those that the key does not inherit among them */
+};
+
+/* Starts at the first id that is at least `id`. */
+void value_walk_init(struct value_walk *walk, const struct schema *schema,
+		     const struct lineage *lineage, bool inherit, uint32_t id);
+
+/* NULL at the end. */
+const struct value *value_walk_next(struct value_walk *walk);

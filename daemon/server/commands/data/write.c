@@ -1,0 +1,225 @@
+/* Changing values: in a handle's draft, or with PUT in a transaction of their own. */
+#include "daemon/server/commands/change/conditions.h"
+#include "daemon/server/commands/change/operations.h"
+#include "daemon/server/commands/data/assignment.h"
+#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/server/commit/guard.h"
+#include "daemon/server/commit/pipeline.h"
+
+static bool find_lineage(struct call *call, const struct key *root, struct lineage *lineage)
+{
+	lineage_find(lineage, root, call->target.path.data);
+	return lineage->complete || refuse_missing_key(call, call->target.path.data);
+}
+
+static bool assign(struct call *call, struct assignment assignment)
+{
+	return draft_assign(call, &assignment) && call_ok(call);
+}
+
+bool run_set_data(struct call *call)
+{
+	return assign(call, assignment_at(call, 2, false));
+}
+
+bool run_set_record(struct call *call)
+{
+	return assign(call, assignment_at(call, 2, true));
+}
+
+/* Makes the call's transaction, unless the PUT is part of a MULTI, or the value is there already
+ * and not shared. */
+static bool plan_put(struct call *call, struct assignment assignment, const struct lineage *lineage)
+{
+	CLEANUP(value_release) struct value *value = assignment_value(call, &assignment, lineage);
+
+	if (!value)
+		return false;
+
+	const struct value *current = key_slot(lineage->keys[lineage->count - 1], value);
+
+	if (value_equal(current, value)) {
+		if (!value_is_volatile(value))
+			call_aim(call, call->target.path.data);
+		if (call->commit.aim.share && !call->draft)
+			call_begin(call, ROUTE_API);
+		return true;
+	}
+	if (!call_admit_value(call, lineage, value))
+		return false;
+	if (call->draft) {
+		key_set(tree_edit(call->draft, call->target.path.data), value);
+		return true;
+	}
+	lineage_path(lineage, lineage->count - 1, &call->target.path);
+	changes_add(&call_begin(call, ROUTE_API)->changes,
+		    (struct change){ .path = call->target.path.data,
+				     .before = (struct value *)current,
+				     .after = value });
+	return true;
+}
+
+static call_step put_value, put_if_unchanged;
+
+static bool put(struct call *call, struct assignment assignment)
+{
+	bool is_pipelined = call->handle && call->handle->lock.shared;
+	struct lineage lineage;
+
+	if (!call_require(call, call->target.path.data, RIGHT_WRITE) ||
+	    !find_lineage(call, call->snapshot->tree, &lineage))
+		return false;
+
+	if (call->handle && !is_pipelined)
+		call_allow_repeat(call, call->command->id == COMMAND_put_if ? put_if_unchanged
+									    : put_value);
+
+	bool saw_ahead = is_pipelined && pipeline_look_ahead(call, &lineage);
+	bool planned = plan_put(call, assignment, &lineage);
+
+	if (call->commit.transaction)
+		return is_pipelined ? pipeline_commit(call) : call_commit(call, call_ok);
+	return saw_ahead ? pipeline_answer_later(call, planned) : planned && call_ok(call);
+}
+
+static bool put_value(struct call *call)
+{
+	return put(call, assignment_at(call, 1, call->command->id == COMMAND_put_record));
+}
+
+static bool put_if_unchanged(struct call *call)
+{
+	return key_is_unchanged(call, call->arguments[0], &(uint64_t){ 0 }) &&
+	       put(call, assignment_at(call, 2, false));
+}
+
+/* A guard or etcd may refuse a write, so nothing can be built on one that they have yet to see. */
+static bool put_alone(struct call *call)
+{
+	if (call->handle)
+		handle_close(call->handle);
+	call->handle = NULL;
+	if (!list_empty(&call->session->pending_writes))
+		return call_queue(call, put_alone);
+	return call_lock(call, call->target.path.data, true, call->session->timeout_ms, put_value);
+}
+
+/* The guard or the share may have come while it waited for its lock. */
+static bool put_unless_guarded(struct call *call)
+{
+	const char *path = call->target.path.data;
+
+	return guards_are_near(call->guards, path) ||
+			       shares_containing(call->snapshot->shares, path)
+		       ? put_alone(call)
+		       : put_value(call);
+}
+
+/* In a MULTI, EXEC holds the lock. */
+bool run_put(struct call *call)
+{
+	return call->draft ? put_value(call) : call_lock_shared(call, put_unless_guarded);
+}
+
+bool run_put_record(struct call *call)
+{
+	return run_put(call);
+}
+
+/* Its lock is not shared, since the writes under way have no change number yet. */
+bool run_put_if(struct call *call)
+{
+	return call->draft ? put_if_unchanged(call)
+			   : call_lock(call, call->target.path.data, true,
+				       call->session->timeout_ms, put_if_unchanged);
+}
+
+bool run_delete_data(struct call *call)
+{
+	struct span off = span_of("FALSE");
+	struct named_property named;
+	struct lineage lineage;
+
+	if (!find_lineage(call, call->target.root, &lineage) ||
+	    !argument_property(call, &lineage, call->arguments[2], &named))
+		return false;
+
+	const struct value *value = key_property(lineage.keys[lineage.count - 1], named.id);
+
+	if (!value)
+		return refuse_missing_value(call, call->arguments[2]);
+	if (named.flag)
+		return assign(call, (struct assignment){ call->arguments[2], NULL, &off, 1,
+							 .is_global = true });
+	operation_name_value(call, call->target.path.data, VALUE_PROPERTY, named.id);
+	key_unset(tree_edit(&call->target.handle->root, call->target.path.data), value);
+	return call_ok(call);
+}
+
+static void unset_matching(struct call *call, const struct value_filter *filter)
+{
+	struct key *key = tree_edit(&call->target.handle->root, call->target.path.data);
+
+	for (size_t i = key->value_count; i-- > 0;)
+		if (filter_passes(filter, key->values[i]))
+			key_unset(key, key->values[i]);
+}
+
+bool run_delete_all_data(struct call *call)
+{
+	struct value_filter filter;
+
+	if (!option_filter(call, &filter) || !target_key(call, &call->target))
+		return false;
+	unset_matching(call, &filter);
+	return call_ok(call);
+}
+
+/* The values that COPYDATA takes, on a key of their own. */
+static bool choose_values(struct call *call, const struct value_filter *filter, struct key *chosen)
+{
+	CLEANUP(buffer_deinit) struct buffer origin_path = { 0 };
+	struct lineage lineage;
+
+	if (!find_lineage(call, call->target.root, &lineage))
+		return false;
+	if (call_has(call, OPTION_INHERIT))
+		lineage_gather(&lineage, chosen);
+	else
+		key_share_values(chosen, lineage.keys[lineage.count - 1]);
+	for (size_t i = chosen->value_count; i-- > 0;) {
+		const struct value *value = chosen->values[i];
+		size_t origin = 0;
+
+		if (!filter_passes(filter, value)) {
+			key_unset(chosen, value);
+			continue;
+		}
+		lineage_inherit(&lineage, value->id, &origin);
+		lineage_path(&lineage, origin, &origin_path);
+		if (!draft_may_copy(call, value, origin_path.data))
+			return false;
+	}
+	return true;
+}
+
+bool run_copy_data(struct call *call)
+{
+	CLEANUP(key_release) struct key *chosen = key_new(span_of(""));
+	const struct target *destination = &call->destination;
+	struct value_filter filter;
+
+	if (!option_filter(call, &filter) || !choose_values(call, &filter, chosen) ||
+	    !target_key(call, destination))
+		return false;
+
+	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);
+
+	if (call_has(call, OPTION_MOVE))
+		unset_matching(call, &filter);
+	for (size_t i = 0; i < chosen->value_count; i++)
+		if (!draft_set(call, destination, chosen->values[i]))
+			return false;
+	return draft_review(call, destination->handle, before, false, NULL);
+}

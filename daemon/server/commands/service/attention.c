@@ -1,0 +1,299 @@
+/* The sentences of `attention` in STATUS. */
+#include "daemon/server/commands/service/attention.h"
+
+#include "daemon/model/schema/value_text.h"
+#include "daemon/server/file_sync/file_sync.h"
+#include "daemon/server/report.h"
+#include "daemon/server/share/sharing.h"
+#include "daemon/store/edits/error_files.h"
+#include "daemon/store/edits/waiting_parts.h"
+#include "daemon/store/status.h"
+#include "protocol/resp.h"
+
+#include <inttypes.h>
+
+enum {
+	MOST_SECRETS_NAMED = 5
+};
+
+struct attention {
+	const struct call *call;
+	struct server_report report;
+	struct buffer sentence;
+	size_t count;
+};
+
+static void end_sentence(struct attention *attention)
+{
+	if (attention->sentence.size == 0)
+		return;
+	resp_bulk(attention->call->out, buffer_span(&attention->sentence));
+	attention->sentence.size = 0;
+	attention->count++;
+}
+
+static void say(struct attention *attention, const char *text)
+{
+	buffer_append_string(&attention->sentence, text);
+	end_sentence(attention);
+}
+
+/* One cause often fails several things, such as a save and a commit. It is said once. */
+static void say_errors(struct attention *attention, const struct error *const *errors, size_t count)
+{
+	for (size_t i = 0; i < count; i++) {
+		bool is_new = errors[i]->status != STATUS_OK;
+
+		for (size_t j = 0; is_new && j < i; j++)
+			is_new = errors[j]->status == STATUS_OK ||
+				 strcmp(errors[j]->text, errors[i]->text) != 0;
+		if (is_new)
+			say(attention, errors[i]->text);
+	}
+}
+
+static const char *const causes[NOTICE_KINDS] = {
+	[NOTICE_NO_BASE] = METABASE_NAME " was replaced by a file whose version is not in "
+					 "the history, and nothing of it was applied",
+	[NOTICE_OTHER_MACHINE] = METABASE_NAME " was replaced by another machine's file, and "
+					       "nothing of it was applied",
+	[NOTICE_OLD_VERSION] = METABASE_NAME " was replaced by an older version, and memory keeps "
+					     "the changes made since",
+	[NOTICE_OTHER_EDITS] = METABASE_NAME " was replaced by a file that lacks some earlier hand "
+					     "edits; those edits are still in effect",
+	[NOTICE_SECOND_BUFFER] =
+		METABASE_NAME " lacks an earlier hand edit, and seems to be a second "
+			      "buffer of the same version; both edits are in effect",
+	[NOTICE_SECOND_THOUGHT] =
+		METABASE_NAME " lacks an earlier hand edit, which was therefore undone",
+	[NOTICE_OVERRODE] =
+		METABASE_NAME " was replaced by an earlier version, which overrode what "
+			      "programs had written",
+	[NOTICE_STATE_BEHIND] =
+		"state/ was put back from a copy, and the history has later changes",
+	[NOTICE_UNREADABLE] = METABASE_NAME " was loaded with text that is not a valid value",
+	[NOTICE_DROPPED] =
+		"a start took " METABASE_NAME " as it is, and so dropped what programs had written",
+};
+
+static bool is_mended_by_adopting(const struct notice *notice)
+{
+	return causes[notice->kind] && !notice_asks_for_rollback(notice) &&
+	       notice->kind != NOTICE_UNREADABLE;
+}
+
+/* The log may lose the change in time, but the history keeps the version. */
+static void add_ways_back(struct attention *attention, const struct notice *notice)
+{
+	const struct store_status *status = attention->call->status;
+	struct buffer *sentence = &attention->sentence;
+	bool is_in_log = notice->change_number > status->oldest_number;
+
+	if (is_in_log)
+		buffer_printf(sentence,
+			      "; `mbctl rollback --change %" PRIu64 "` brings their values back",
+			      notice->change_number);
+	buffer_printf(sentence,
+		      "; `mbctl rollback %" PRIu64 ".%" PRIu64
+		      "` returns to the whole tree as it was",
+		      status->files.displaced.major, status->files.displaced.minor);
+}
+
+static void add_remedy(struct attention *attention, const struct notice *notice, const char *kept)
+{
+	const struct call *call = attention->call;
+	struct buffer *sentence = &attention->sentence;
+
+	if (notice->kind == NOTICE_DROPPED) {
+		add_ways_back(attention, notice);
+	} else if (notice->kind == NOTICE_OVERRODE) {
+		buffer_printf(sentence,
+			      "; `mbctl rollback --change %" PRIu64 "` brings their values back",
+			      notice->change_number);
+	} else if (notice_has_other_reading(notice)) {
+		buffer_printf(sentence,
+			      "; `mbctl rollback --change %" PRIu64 " --other-reading` %s",
+			      notice->change_number,
+			      notice->kind == NOTICE_SECOND_BUFFER
+				      ? "undoes the earlier one"
+				      : "brings it back, and keeps the later one");
+	} else if (notice->kind == NOTICE_STATE_BEHIND) {
+		buffer_printf(sentence, "; `mbctl rollback %" PRIu64 "` brings them back",
+			      notice->change_number);
+	} else if (!is_mended_by_adopting(notice)) {
+		buffer_append_string(sentence, "; correct the file or use `mbctl set`");
+	} else {
+		buffer_append_string(sentence, "; `mbctl adopt");
+		if (kept) {
+			buffer_append_char(sentence, ' ');
+			text_append_shell_word(sentence, kept);
+		}
+		buffer_append_string(sentence, "` makes memory equal to that file");
+		if (metabase_awaits_start(call->status, call->snapshot))
+			buffer_append_string(sentence, ", and so does a restart");
+	}
+	buffer_append_string(sentence, "; `mbctl save` dismisses this");
+}
+
+static void say_notice(struct attention *attention, const struct notice *notice, bool in_place)
+{
+	struct filename kept = error_file_name(attention->call->folder, notice->error_file);
+	struct buffer *sentence = &attention->sentence;
+
+	if (notice->kind == NOTICE_NONE && !in_place)
+		return;
+	if (causes[notice->kind])
+		buffer_append_string(sentence, causes[notice->kind]);
+	else if (notice->kind == NOTICE_SHARE_SKIPPED)
+		buffer_append_string(sentence,
+				     "a hand edit was not applied in full; `mbctl reload` tries "
+				     "its shared part again, and `mbctl save` gives it up");
+	else if (in_place)
+		buffer_append_string(sentence, "a hand edit was not applied in full; correct the "
+					       "file, or let `mbctl save` replace it");
+	else
+		buffer_append_string(sentence,
+				     "a hand edit was not applied in full, and now only its "
+				     "error file has it; `mbctl save` dismisses this");
+	if (*notice->values)
+		buffer_printf(sentence, " (%s)", notice->values);
+	if (causes[notice->kind])
+		add_remedy(attention, notice, notice->error_file ? kept.text : NULL);
+	if (notice->error_file && !is_mended_by_adopting(notice))
+		buffer_printf(sentence, "; the file is kept as %s", kept.text);
+	end_sentence(attention);
+}
+
+static void say_files(struct attention *attention)
+{
+	const struct store_status *status = attention->call->status;
+	const struct file_state *files = &status->files;
+	enum content_state state = (enum content_state)files->metabase.state;
+
+	if (status->edit_pending && status->edit.result == EDIT_IGNORED)
+		say(attention, METABASE_NAME
+		    " was edited while live editing is off; `mbctl reload` applies it");
+	if (state == FILE_MISSING)
+		say(attention, METABASE_NAME " is missing; `mbctl save` writes it again");
+	say_notice(attention, &files->notices[SHARED_DROPPED], false);
+	if (files->notices[SHARED_METABASE].kind != NOTICE_NONE)
+		say_notice(attention, &files->notices[SHARED_METABASE],
+			   state != FILE_WHOLE && state != FILE_MISSING);
+	for (size_t i = 0; i < waiting_parts_count(files); i++) {
+		if (files->waiting_parts[i].error_file ==
+		    files->notices[SHARED_METABASE].error_file)
+			continue;
+		buffer_printf(
+			&attention->sentence,
+			"a hand edit of a share was skipped, and now only %s has it; ",
+			error_file_name(attention->call->folder, files->waiting_parts[i].error_file)
+				.text);
+		say(attention, "`mbctl reload` tries it again, and `mbctl save` gives it up");
+	}
+	say_notice(attention, &files->notices[SHARED_SCHEMA],
+		   files->schema.state == FILE_PARTIAL || files->schema.state == FILE_REFUSED);
+}
+
+struct secret_list {
+	struct attention *attention;
+	size_t count;
+};
+
+static bool name_secrets(void *context, const char *path, const struct key *key)
+{
+	struct secret_list *list = context;
+	struct buffer *sentence = &list->attention->sentence;
+
+	for (size_t i = 0; i < key->value_count; i++) {
+		if (list->count++ == MOST_SECRETS_NAMED) {
+			buffer_append_string(sentence, "; and more");
+			return false;
+		}
+		buffer_printf(sentence, "%s%s: ",
+			      list->count > 1 ? "; "
+					      : "this daemon's key does not open some secrets (",
+			      path);
+		value_print_name(list->attention->call->snapshot->schema, key->values[i], sentence);
+	}
+	return true;
+}
+
+static void say_secrets(struct attention *attention)
+{
+	struct secret_list list = { attention, 0 };
+
+	tree_walk(attention->report.unusable_secrets, "/", name_secrets, &list);
+	if (list.count > 0)
+		say(attention,
+		    "); set them again with `mbctl set`, or stop the daemon and put back the "
+		    "key that sealed them; a credential that was replaced goes in as "
+		    "metabase.key.old");
+	if (attention->call->status->weak_credential)
+		say(attention,
+		    "the credential metabase.key has fewer than 32 bytes, so secrets sealed "
+		    "with it can be guessed; give it as metabase.key.old, put 32 random bytes in "
+		    "metabase.key, and restart");
+}
+
+static void say_renderers(struct attention *attention)
+{
+	LIST_EACH (link, &attention->call->handles->sessions) {
+		const struct renderer *renderer =
+			&CONTAINER_OF(link, struct session, link)->renderer;
+
+		if (!renderer->last.failure)
+			continue;
+		buffer_printf(&attention->sentence, "%s does not follow %s: ", renderer->name,
+			      renderer->path);
+		say(attention, renderer->last.failure);
+	}
+}
+
+static void say_shares(struct attention *attention)
+{
+	EACH_SHARE (share, attention->call->snapshot->shares) {
+		struct share_health health = sharing_health(attention->call->sharing, share);
+
+		if (!health.needs_attention)
+			continue;
+		buffer_printf(&attention->sentence, "the share %s is %s: ", share->name,
+			      share_state_name(health.state));
+		say(attention, health.problem.text);
+	}
+}
+
+size_t attention_render(struct call *call)
+{
+	const struct store_status *status = call->status;
+	struct attention attention = { .call = call, .report = server_report(call->server) };
+	struct file_sync_report sync = file_sync_report(call->file_sync);
+	const struct error *errors[] = { &status->unreadable, &status->save, &status->write_error,
+					 attention.report.refusal, &sync.config_error };
+	struct buffer *out = call->out;
+	size_t start = out->size;
+
+	say_files(&attention);
+	say_errors(&attention, errors, COUNT_OF(errors));
+	if (status->files.damage_found)
+		say(&attention, "a file in state/ was damaged or missing, as the event log says; "
+				"`mbctl save` dismisses this");
+	say_secrets(&attention);
+	say_renderers(&attention);
+	say_shares(&attention);
+	resp_wrap_array(out, start, attention.count);
+	buffer_deinit(&attention.sentence);
+	return attention.count;
+}
+
+size_t attention_count(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer unsent = { 0 };
+	struct buffer *out = call->out;
+
+	call->out = &unsent;
+
+	size_t count = attention_render(call);
+
+	call->out = out;
+	return count;
+}

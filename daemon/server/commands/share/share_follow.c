@@ -1,0 +1,239 @@
+/*
+ * SHAREHEAD, SHAREAPPLY and SHARELOAD, by which the agent hands in what etcd has. The agent is
+ * trusted with none of the judging: whether that continues this host's history is decided here.
+ *
+ * A share freezes when etcd's history is missing, older or different. That is journaled, because
+ * once the log has been trimmed a fork can no longer be told from being far behind. Only proof that
+ * etcd has this host's position thaws it.
+ */
+#include "daemon/base/log.h"
+#include "daemon/server/commands/share/share_task.h"
+#include "daemon/server/commands/steps.h"
+
+#include <inttypes.h>
+
+/* The reply to all three, with the position that this host has reached. */
+static bool answer_position(struct call *call)
+{
+	if (!task_find_share(call))
+		return false;
+	resp_number(call->out, task_of(call)->share->position.sequence);
+	return true;
+}
+
+static bool stop(struct call *call, const struct error *cause)
+{
+	call->error = *cause;
+	member_stop(task_member(call), &call->error);
+	return false;
+}
+
+static bool refuse_frozen(struct call *call)
+{
+	share_explain_freeze(task_of(call)->share, &call->error);
+	return error_prefix(&call->error, "the share is frozen: ");
+}
+
+static bool report_freeze(struct call *call)
+{
+	struct error cause;
+
+	if (!task_find_share(call))
+		return false;
+	task_member(call)->known_sequence = 0;
+	share_explain_freeze(task_of(call)->share, &cause);
+	log_event(EVENT_SHARE_FROZEN, "the share %s is frozen: %s", task_of(call)->name,
+		  cause.text);
+	return refuse_frozen(call);
+}
+
+static bool set_freeze(struct call *call, enum share_freeze freeze, call_step *next)
+{
+	CLEANUP(share_release) struct share *share = share_copy(task_of(call)->share);
+
+	share->freeze = freeze;
+	return task_record(call, share, next);
+}
+
+static bool freeze(struct call *call, enum share_freeze cause)
+{
+	return task_of(call)->share->freeze == cause ? refuse_frozen(call)
+						     : set_freeze(call, cause, report_freeze);
+}
+
+static bool answer_progress(struct call *call)
+{
+	const struct share *before = task_of(call)->share;
+
+	if (before->freeze)
+		log_event(EVENT_SHARE_CHANGED,
+			  "the share %s is no longer frozen: etcd has its history again",
+			  before->name);
+	task_member(call)->obstacle.status = STATUS_OK;
+	return answer_position(call);
+}
+
+static bool judge_head(struct call *call)
+{
+	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
+	struct span head = call->arguments[2];
+	struct share_position asked, theirs;
+	struct error error;
+
+	if (!task_find_share(call))
+		return false;
+
+	const struct share *share = task_of(call)->share;
+	const struct share_position *mine = &share->position;
+	struct member *member = task_member(call);
+
+	member_note_head(member, &call->sharing->agent, 0);
+	/* If this host has moved on since the agent read it, the head may be out of date. */
+	if (share_position_read(call->arguments[1], &asked) != POSITION_WHOLE ||
+	    !share_same_position(&asked, mine))
+		return answer_position(call);
+	if (head.size == 0)
+		return freeze(call, FROZEN_MISSING);
+	if (!head_read(head, "the head", &theirs, &error))
+		return stop(call, &error);
+	if (!share_same_id(&theirs, mine))
+		return freeze(call, FROZEN_REPLACED);
+	if (!share_keys_open(&keys, share, call->keyring, &error) ||
+	    !head_check(&keys, head, "the head", &error))
+		return stop(call, &error);
+	member_note_head(member, &call->sharing->agent, theirs.sequence);
+	if (theirs.sequence > mine->sequence)
+		return answer_position(call);
+	if (!share_same_position(&theirs, mine))
+		return freeze(call,
+			      theirs.sequence < mine->sequence ? FROZEN_OLDER : FROZEN_FORKED);
+	if (share->freeze)
+		return set_freeze(call, NOT_FROZEN, answer_progress);
+	return share->is_stale ? answer_position(call) : answer_progress(call);
+}
+
+bool run_share_head(struct call *call)
+{
+	return task_begin(call) && task_lock(call, judge_head);
+}
+
+/* A plan's failure is no failure of the call yet, since what came before it is still committed. */
+static bool plan_entries(struct call *call)
+{
+	struct share_task *task = task_of(call);
+	struct span bundle = buffer_span(&task->records);
+	struct share_position next;
+
+	incoming_find_next(task->share, &bundle, &next);
+	if (incoming_entries(&task->incoming, task->share, bundle, &task->failure))
+		task->failure.status = STATUS_OK;
+	return true;
+}
+
+static bool answer_entries(struct call *call)
+{
+	const struct share_task *task = task_of(call);
+
+	/* A fork further on shows again next time, as the first entry. */
+	if (task->failure.status == STATUS_OK || task->failure.status == STATUS_CONFLICT)
+		return answer_progress(call);
+	return stop(call, &task->failure);
+}
+
+static bool commit_entries(struct call *call)
+{
+	const struct share_task *task = task_of(call);
+
+	if (task->incoming.count == 0 && task->failure.status == STATUS_CONFLICT)
+		return freeze(call, FROZEN_FORKED);
+	return task_commit(call, answer_entries);
+}
+
+static bool apply_locked(struct call *call)
+{
+	struct share_task *task = task_of(call);
+	struct span bundle = buffer_span(&task->records);
+	struct share_position next;
+
+	if (!task_find_share(call))
+		return false;
+	if (task->share->is_stale || !incoming_find_next(task->share, &bundle, &next))
+		return answer_position(call);
+	if (share_gate_recognise(task_member(call), &next))
+		return task_lock(call, apply_locked);
+	return task_plan(call, plan_entries, commit_entries);
+}
+
+bool run_share_apply(struct call *call)
+{
+	struct share_task *task = task_begin(call);
+
+	if (!task)
+		return false;
+	take_records(call, 1, &task->records);
+	return task_lock(call, apply_locked);
+}
+
+static bool plan_load(struct call *call)
+{
+	struct share_task *task = task_of(call);
+
+	if (incoming_whole(&task->incoming, task->share, buffer_span(&task->records), false,
+			   &task->failure))
+		task->failure.status = STATUS_OK;
+	return true;
+}
+
+static bool answer_load(struct call *call)
+{
+	const struct share_task *task = task_of(call);
+	CLEANUP(buffer_deinit) struct buffer kept = { 0 };
+
+	if (*task->backup.name)
+		buffer_printf(&kept, "; what it had is version %d of the backup %s",
+			      task->backup.version, task->backup.name);
+	log_event(EVENT_SHARE_CHANGED,
+		  "this host took the share %s from a snapshot, at position %" PRIu64 "%s",
+		  task->name, task->incoming.transactions[0]->share->position.sequence,
+		  buffer_string(&kept));
+	return answer_progress(call);
+}
+
+static bool commit_load(struct call *call)
+{
+	const struct error *failure = &task_of(call)->failure;
+
+	if (failure->status == STATUS_CONFLICT)
+		return freeze(call, FROZEN_FORKED);
+	return failure->status == STATUS_OK ? task_commit(call, answer_load) : stop(call, failure);
+}
+
+static bool load_locked(struct call *call)
+{
+	struct share_task *task = task_of(call);
+	struct span bundle = buffer_span(&task->records);
+	struct share_position end = { 0 };
+
+	if (!task_find_share(call))
+		return false;
+	if (task->share->freeze)
+		return refuse_frozen(call);
+	for (struct span record; bundle_next(&bundle, &record);)
+		if (share_position_read(record, &end) != POSITION_WHOLE)
+			return task_plan(call, plan_load, commit_load); /* which says why */
+	/* The host may have got there in another way meanwhile, or joined another history. */
+	if (!share_same_id(&end, &task->share->position) ||
+	    end.sequence + task->share->is_stale <= task->share->position.sequence)
+		return answer_position(call);
+	return task_plan(call, plan_load, commit_load);
+}
+
+bool run_share_load(struct call *call)
+{
+	struct share_task *task = task_begin(call);
+
+	if (!task)
+		return false;
+	take_records(call, 1, &task->records);
+	return task_lock(call, load_locked);
+}

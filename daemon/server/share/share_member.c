@@ -1,0 +1,115 @@
+/* Keeps the members, and says in words how each stands. */
+#include "daemon/server/share/share_member.h"
+
+#include "daemon/base/log.h"
+#include "daemon/base/memory.h"
+#include "daemon/server/state.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+/* A restart of the daemon or the agent is no cause for alarm. */
+static const uint64_t grace_ms = 5000;
+
+struct member *member_named(struct link *members, const char *name)
+{
+	LIST_EACH (link, members)
+		if (strcmp(CONTAINER_OF(link, struct member, link)->name, name) == 0)
+			return CONTAINER_OF(link, struct member, link);
+
+	struct member *member = NEW(struct member);
+
+	snprintf(member->name, sizeof(member->name), "%s", name);
+	list_init(&member->offers);
+	list_append(members, &member->link);
+	return member;
+}
+
+void members_deinit(struct link *members)
+{
+	for (struct link *link; (link = list_take(members));)
+		free(CONTAINER_OF(link, struct member, link));
+}
+
+void member_note_head(struct member *member, const struct agent *agent, uint64_t sequence)
+{
+	member->outage.status = STATUS_OK;
+	member->has_timed_out = false;
+	member->compared_ms = uv_now(agent->state->loop);
+	if (sequence > member->known_sequence)
+		member->known_sequence = sequence;
+}
+
+void member_begin(struct member *member, const struct agent *agent)
+{
+	member->obstacle.status = STATUS_OK;
+	member->known_sequence = 0;
+	member_note_head(member, agent, 0);
+}
+
+void member_stop(struct member *member, const struct error *cause)
+{
+	if (member->obstacle.status == STATUS_OK || strcmp(member->obstacle.text, cause->text) != 0)
+		log_event(EVENT_SHARE_STOPPED, "the share %s has stopped on this host: %s",
+			  member->name, cause->text);
+	member->obstacle = *cause;
+}
+
+void share_explain_freeze(const struct share *share, struct error *error)
+{
+	static const char *const causes[FREEZE_KINDS] = {
+		[FROZEN_MISSING] = "etcd no longer has it, or mbshare was given the wrong etcd or "
+				   "prefix; check that first",
+		[FROZEN_OLDER] = "etcd has gone back to before this host's position",
+		[FROZEN_FORKED] = "etcd has a history that differs from this host's",
+	};
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+
+	text_append_shell_word(&path, share->path);
+	if (share->freeze == FROZEN_REPLACED)
+		error_format(
+			error, STATUS_UNAVAILABLE,
+			"it has been created anew; run `mbctl share join %s --replace --key-file "
+			"FILE`, which makes a backup first",
+			share->name);
+	else
+		error_format(
+			error, STATUS_UNAVAILABLE,
+			"%s. On the host with the highest position (here it is %" PRIu64
+			"), run `mbctl share create %s %s --replace --key-file FILE`, and have the "
+			"others join again",
+			causes[share->freeze], share->position.sequence, share->name,
+			buffer_string(&path));
+}
+
+struct share_health member_health(const struct member *member, const struct share *share,
+				  const struct agent *agent)
+{
+	uint64_t sequence = share->position.sequence;
+	bool is_settled = uv_now(agent->state->loop) >= agent->since_ms + grace_ms;
+	struct share_health health = {
+		.state = SHARE_OFFLINE,
+		.needs_attention = true,
+		.lag = member->known_sequence > sequence ? member->known_sequence - sequence : 0,
+	};
+
+	if (share->freeze) {
+		health.state = SHARE_FROZEN;
+		share_explain_freeze(share, &health.problem);
+	} else if (member->obstacle.status != STATUS_OK) {
+		health.state = SHARE_STOPPED;
+		health.problem = member->obstacle;
+	} else if (agent->session && member->outage.status != STATUS_OK) {
+		health.problem = member->outage;
+	} else if (!agent->session || member->compared_ms < agent->since_ms || share->is_stale) {
+		health.needs_attention = is_settled;
+		error_format(&health.problem, STATUS_UNAVAILABLE, "%s",
+			     agent->session ? "it has yet to be compared with etcd"
+					    : AGENT_IS_AWAY);
+	} else {
+		health.state = SHARE_FOLLOWING;
+		health.problem = member->warning;
+		health.needs_attention = *member->warning.text;
+	}
+	return health;
+}

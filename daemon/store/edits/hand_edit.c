@@ -1,0 +1,261 @@
+/*
+ * A hand edit, from top to bottom. All of this runs on the history worker; the steps marked (loop)
+ * are calls on the host, which wait for the loop.
+ *
+ *  1. Detect: read and parse MetaBase.xml, find its base, and list the differences from it.
+ *     A file that is ours, unfinished, malformed or another machine's ends here.
+ *  2. Lock the keys that differ (loop), as a client would.
+ *  3. Merge the differences into memory as it is under that lock, skipping what cannot apply.
+ *  4. Commit the result as one transaction, and unlock (loop).
+ *  5. Record: write the next minor version, and an error file if anything was skipped.
+ *
+ * An edit that touches shares is split, and goes through steps 2 to 4 once for each part.
+ *
+ * The edit is the difference from the base and not from memory, so a stale buffer undoes nothing
+ * that programs wrote. Until step 5 the file is not marked as handled, so no save replaces it, and
+ * after a failure the next round finds it again.
+ */
+#include "daemon/store/edits/hand_edit.h"
+
+#include "daemon/model/schema/value_text.h"
+#include "daemon/store/edits/detect_edit.h"
+#include "daemon/store/edits/edit.h"
+#include "daemon/store/edits/edit_parts.h"
+#include "daemon/store/edits/edit_steps.h"
+#include "daemon/store/edits/schema_edit.h"
+#include "daemon/store/edits/waiting_parts.h"
+
+/* At merging a shared part again, because another host has changed the same keys. */
+static const unsigned most_attempts = 20;
+
+/* The kernel does not say who wrote a file; its owner is the best that there is. */
+static struct author find_editor(const struct store *store, const struct sync_host *host)
+{
+	struct author editor = { .uid = store->seen.owner, .program = METABASE_NAME };
+
+	if (editor.uid == host->self->uid)
+		memcpy(editor.user, host->self->user, NAME_BYTES);
+	else
+		host->name_user(editor.uid, editor.user);
+	return editor;
+}
+
+/* Keeps what the merge has to say, and none of what it did. */
+static void refuse_part(struct edit *edit, struct merge *merge, const struct error *error)
+{
+	problems_add(&merge->problems, SEVERITY_ERROR, (struct place){ 0 }, "%s", error->text);
+	edit_take_part(edit, &(struct merge){ .problems = merge->problems });
+}
+
+/* As if its keys were locked. */
+static void skip_part(struct edit *edit, const struct edit_part *part, const char *cause)
+{
+	CLEANUP(merge_deinit) struct merge skipped = { 0 };
+
+	edit->has_skipped_share = true;
+	for (size_t i = 0; i < part->differences->count; i++) {
+		CLEANUP(buffer_deinit) struct buffer name = { 0 };
+		const struct change *change = &part->differences->items[i];
+
+		if (change->kind == CHANGE_VALUE)
+			value_print_name(edit->schema, change_value(change), &name);
+		problems_add(&skipped.problems, SEVERITY_ERROR,
+			     (struct place){ .path = change->path,
+					     .property = name.size ? buffer_string(&name) : NULL },
+			     "%s", cause);
+	}
+	edit_take_part(edit, &skipped);
+}
+
+enum part_result {
+	PART_HANDLED,  /* applied or reported */
+	PART_OUTDATED, /* the schema or its base changed while it waited */
+	PART_FAILED,
+	PART_OVERTAKEN,
+};
+
+static enum part_result commit_part(struct store *store, struct sync_host *host, struct edit *edit,
+				    const struct edit_part *part, bool is_last, struct error *error)
+{
+	CLEANUP(merge_deinit) struct merge merge = { 0 };
+	struct author editor = find_editor(store, host);
+	struct merge_rules rules = {
+		.schema = edit->schema,
+		.limits = &store->limits,
+		.obstacle = host->obstacle,
+		.context = host,
+		.refuse_conflicts = edit->error_file || (part->is_shared && edit->yields_in_shares),
+		.keyring = &store->keyring
+	};
+
+	host->lock_keys(host, part->differences);
+	if (edit->schema != host->memory->schema ||
+	    arrivals_concern(&host->arrivals, part->differences->items->path)) {
+		host->commit(host, NULL, error);
+		error_format(error, STATUS_CONFLICT, "%s while the edit was applied",
+			     edit->schema != host->memory->schema
+				     ? "the schema changed"
+				     : "an earlier one arrived from etcd");
+		return PART_OUTDATED;
+	}
+
+	CLEANUP(transaction_release)
+	struct transaction *transaction =
+		edit_try_part(edit, part->differences, host->memory, &rules, &editor, &merge);
+
+	if (transaction)
+		transaction->edit.partial |= !is_last;
+
+	enum commit_result result = host->commit(host, transaction, error);
+
+	if (result == COMMIT_FAILED)
+		return PART_FAILED;
+	edit->has_skipped_share |=
+		part->is_shared && edit->yields_in_shares && merge.problems.errors > 0;
+	if (result == COMMIT_DONE && transaction && transaction_changes_anything(transaction))
+		edit->number = transaction->number;
+	if (result == COMMIT_DONE)
+		edit_take_part(edit, &merge);
+	else if (error->status == STATUS_CONFLICT && part->is_shared)
+		return PART_OVERTAKEN;
+	else if (part->is_shared && error->status != STATUS_REFUSED)
+		skip_part(edit, part, error->text);
+	else
+		refuse_part(edit, &merge, error);
+	return PART_HANDLED;
+}
+
+/*
+ * Until its first part is in, an edit that meets trouble is left for later. After that it is seen
+ * through, since a second go would repeat that part over what programs have written meanwhile.
+ */
+static enum part_result commit_parts(struct store *store, struct sync_host *host, struct edit *edit)
+{
+	CLEANUP(edit_parts_deinit) struct edit_parts parts;
+	bool has_lost_move = false;
+	struct error error;
+
+	edit_parts_split(&parts, &edit->differences, edit_origin(edit), host->memory->shares);
+	for (size_t i = 0; i < parts.count; i++) {
+		const struct edit_part *part = &parts.items[i];
+		size_t errors = edit->merge.problems.errors + (i == 0 ? edit->refusals.errors : 0);
+		enum part_result result = PART_OVERTAKEN;
+
+		if (part->ends_move && has_lost_move) {
+			skip_part(edit, part,
+				  "not removed, because it may be part of a move into or out of a "
+				  "share, and a change at the other end was skipped");
+			continue;
+		}
+		for (unsigned attempt = 0; result == PART_OVERTAKEN && attempt < most_attempts;
+		     attempt++)
+			result = commit_part(store, host, edit, part, i + 1 == parts.count, &error);
+		if (i == 0 && (result == PART_OUTDATED || result == PART_FAILED))
+			return result;
+		if (result != PART_HANDLED)
+			skip_part(edit, part, error.text);
+		has_lost_move |= part->receives_move && edit->merge.problems.errors > errors;
+	}
+	return PART_HANDLED;
+}
+
+/* False if it must be read again. */
+static bool lock_and_commit(struct store *store, struct sync_host *host, struct edit *edit)
+{
+	store->status.files.edit_number = host->memory->number + 1;
+
+	enum part_result result = commit_parts(store, host, edit);
+
+	store->status.files.edit_number = 0;
+	if (result == PART_HANDLED)
+		store_finish_edit(store, host->memory, edit);
+	else
+		store_postpone_edit(store);
+	return result != PART_OUTDATED;
+}
+
+/* A retry overrides nothing that has been written since, so the newest part has to go first. */
+static void review_waiting_parts(struct store *store, struct sync_host *host, bool retry)
+{
+	const struct file_state *files = &store->status.files;
+
+	for (size_t i = waiting_parts_count(files); i-- > 0;) {
+		CLEANUP(edit_deinit) struct edit edit = { 0 };
+
+		if (store_detect_waiting_part(store, host->memory, files->waiting_parts[i],
+					      &edit) == DETECTED_EDIT &&
+		    retry)
+			lock_and_commit(store, host, &edit);
+	}
+}
+
+/* False if the disk fails. They then stay, and no edit may be compared with its base yet. */
+static bool take_arrivals(struct store *store, struct sync_host *host)
+{
+	if (host->arrivals.count == 0)
+		return true;
+	for (size_t i = 0; i < host->arrivals.count; i++)
+		if (!store_record_arrival(store, host->memory, &host->arrivals.items[i]->edit))
+			return false;
+	arrivals_deinit(&host->arrivals);
+	review_waiting_parts(store, host, false);
+	return true;
+}
+
+enum detected hand_edit_apply(struct store *store, struct sync_host *host,
+			      struct detect_options options)
+{
+	store_list_waiting_part(store);
+	for (;;) {
+		CLEANUP(edit_deinit) struct edit edit = { 0 };
+
+		if (!take_arrivals(store, host)) {
+			store_postpone_edit(store);
+			return DETECTED_NOTHING;
+		}
+
+		enum detected detected = store_detect_edit(store, host->memory, options, &edit);
+
+		/* What was skipped may be in etcd all the same, and long since changed again. */
+		edit.yields_in_shares =
+			!options.forced && waiting_parts_exist(&store->status.files);
+		if (detected == DETECTED_EDIT && !lock_and_commit(store, host, &edit))
+			continue;
+		if (options.forced)
+			review_waiting_parts(store, host, true);
+		store_list_waiting_part(store);
+		return detected;
+	}
+}
+
+/* The same steps, under a lock on the whole tree, since any value may have to follow. */
+void hand_edit_apply_schema(struct store *store, struct sync_host *host, bool forced,
+			    struct error *error)
+{
+	CLEANUP(schema_edit_deinit) struct schema_edit edit = { 0 };
+	CLEANUP(transaction_release) struct transaction *transaction = NULL;
+	uint64_t failed_edits = store->status.failed_edits;
+
+	if (!store_detect_schema_edit(store, host->memory, forced, &edit, error))
+		return;
+
+	enum commit_result result = COMMIT_FAILED;
+
+	if (host->lock_tree(host, error)) {
+		transaction = store_merge_schema(store, host->memory, &edit, host->self);
+		result = host->commit(host, transaction, error);
+	}
+	if (result == COMMIT_FAILED) {
+		log_event(EVENT_EDIT_REJECTED, SCHEMA_NAME " was not reloaded: %s", error->text);
+		return;
+	}
+	if (result == COMMIT_REFUSED) {
+		problems_add(&edit.problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
+			     error->text);
+		edit.applied = false;
+		edit.was_refused = true;
+	}
+	store_finish_schema(store, host->memory, &edit);
+	if (store->status.failed_edits > failed_edits && !edit.was_refused)
+		problems_to_error(&store->status.edit.problems, SCHEMA_NAME, error);
+}

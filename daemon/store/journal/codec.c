@@ -1,0 +1,515 @@
+/* Encodes and decodes trees and transactions. A decoder trusts nothing that it reads. */
+#include "daemon/store/journal/codec.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/schema/scope_definition.h"
+#include "daemon/model/secret/secret.h"
+#include "daemon/model/tree/children.h"
+#include "daemon/store/journal/name_clashes.h"
+
+#include <endian.h>
+#include <stdio.h>
+
+enum change_bits {
+	BITS_KIND = 7,
+	BIT_NEW_PATH = 8,
+	BIT_BEFORE = 16,
+	BIT_AFTER = 32,
+	BIT_IMPLIED = 64,
+};
+
+/* Added to the form of a value whose name and syntax follow its header. */
+static const unsigned form_scoped = 8;
+/* Added to the route of a transaction whose share follows its schema. */
+static const unsigned route_shared = 32;
+
+enum share_bits {
+	BIT_READ_ONLY = 1,
+	BIT_STALE = 2,
+	BIT_LEFT = 4,
+	BIT_MARK = 8,
+};
+
+void encode_number(struct buffer *out, uint64_t number)
+{
+	buffer_reserve(out, 10);
+	for (; number >= 0x80; number >>= 7)
+		out->data[out->size++] = (char)(number | 0x80);
+	out->data[out->size++] = (char)number;
+}
+
+static void fail(struct decoder *decoder)
+{
+	decoder->failed = true;
+	decoder->rest.size = 0;
+}
+
+uint64_t decode_number(struct decoder *decoder)
+{
+	uint64_t number = 0;
+
+	for (unsigned shift = 0; shift < 64 && decoder->rest.size > 0; shift += 7) {
+		uint64_t byte = (unsigned char)*decoder->rest.data++;
+
+		decoder->rest.size--;
+		number |= (byte & 0x7f) << shift;
+		if (byte < 0x80)
+			return number;
+	}
+	fail(decoder);
+	return 0;
+}
+
+static uint64_t decode_up_to(struct decoder *decoder, uint64_t most)
+{
+	uint64_t number = decode_number(decoder);
+
+	if (number <= most)
+		return number;
+	fail(decoder);
+	return 0;
+}
+
+void encode_bytes(struct buffer *out, struct span bytes)
+{
+	encode_number(out, bytes.size);
+	buffer_append(out, bytes.data, bytes.size);
+}
+
+struct span decode_bytes(struct decoder *decoder)
+{
+	size_t size = decode_number(decoder);
+	struct span bytes = { decoder->rest.data, size };
+
+	if (size > decoder->rest.size) {
+		fail(decoder);
+		return span_of("");
+	}
+	decoder->rest.data += size;
+	decoder->rest.size -= size;
+	return bytes;
+}
+
+static void encode_value(struct buffer *out, const struct value *value,
+			 const struct keyring *keyring)
+{
+	bool forget = value_is_volatile(value);
+	uint32_t little = htole32(value_dword(value));
+	bool is_number =
+		value->form == FORM_PLAIN && data_type_is_number(value->type) && value->size == 4;
+
+	encode_number(out, value->kind);
+	encode_number(out, (forget ? FORM_FORGOTTEN : value->form) +
+				   (value->is_scoped ? form_scoped : 0));
+	encode_number(out, value->type);
+	encode_number(out, value->attributes);
+	encode_number(out, value->id);
+	encode_number(out, value->user_type);
+	if (value->is_scoped) {
+		encode_bytes(out,
+			     (struct span){ value_name(value), strlen(value_name(value)) + 1 });
+		encode_bytes(out, span_of(syntax_name(value->syntax)));
+	}
+	if (forget) {
+		encode_number(out, 0);
+	} else if (value->form == FORM_SEALED) {
+		CLEANUP(value_release) struct value *stored = secret_for_file(keyring, value);
+
+		encode_bytes(out, value_data(stored));
+	} else {
+		encode_bytes(out,
+			     is_number ? (struct span){ (char *)&little, 4 } : value_data(value));
+	}
+}
+
+/* The name is stored with its NUL, so that it can be used where it lies. */
+static void decode_scoped_header(struct decoder *decoder, struct value_header *header)
+{
+	struct span name = decode_bytes(decoder);
+	enum syntax syntax = SYNTAX_STRING;
+
+	if (!syntax_parse(decode_bytes(decoder), &syntax) || name.size < 2 ||
+	    strnlen(name.data, name.size) != name.size - 1 ||
+	    (header->kind != VALUE_DEFINITION &&
+	     (header->kind != VALUE_PROPERTY || header->type != syntax_data_type(syntax)))) {
+		fail(decoder);
+		return;
+	}
+	header->name = name.data;
+	header->syntax = (uint8_t)syntax;
+}
+
+static struct value *decode_value(struct decoder *decoder, struct value_pool *pool)
+{
+	struct value_header header = { .kind = (uint8_t)decode_up_to(decoder, VALUE_DEFINITION) };
+	uint64_t form = decode_up_to(decoder, form_scoped + FORM_FORGOTTEN);
+	uint32_t number;
+
+	header.form = (uint8_t)(form % form_scoped);
+	if (header.form > FORM_FORGOTTEN)
+		fail(decoder);
+	header.type = (uint8_t)decode_up_to(decoder, UINT8_MAX);
+	header.attributes = (uint8_t)decode_up_to(decoder, UINT8_MAX);
+	header.id = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	header.user_type = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	if (form >= form_scoped)
+		decode_scoped_header(decoder, &header);
+
+	struct span data = decode_bytes(decoder);
+
+	if (!data_type_exists(header.type) && (header.kind == VALUE_PROPERTY || header.type != 0)) {
+		fail(decoder);
+		header.type = 0; /* the value is still made, and its type looked up */
+	}
+	if ((header.attributes & ATTRIBUTE_VOLATILE) &&
+	    (header.form != FORM_FORGOTTEN || data.size))
+		fail(decoder);
+	if (header.form == FORM_PLAIN && data_type_is_number(header.type) &&
+	    data.size == sizeof(number)) {
+		memcpy(&number, data.data, sizeof(number));
+		number = le32toh(number);
+		data.data = (const char *)&number;
+	}
+
+	if (header.form == FORM_SEALED && header.kind == VALUE_PROPERTY &&
+	    keyring_count(decoder->keyring) > 1)
+		return secret_from_bytes(decoder->keyring, header, data);
+
+	struct value *value = pool ? value_pool_get(pool, header, data) : value_new(header, data);
+
+	if (header.kind == VALUE_DEFINITION && !definition_unpack(value, &(struct property){ 0 }))
+		fail(decoder);
+	return value;
+}
+
+void encode_schema(struct buffer *out, const struct schema *schema)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	if (schema)
+		schema_to_text(schema, &text);
+	encode_bytes(out, buffer_span(&text));
+}
+
+struct schema *decode_schema(struct decoder *decoder)
+{
+	struct span text = decode_bytes(decoder);
+	struct error error;
+	struct schema *schema = text.size ? schema_from_text(text, &error) : NULL;
+
+	if (text.size && !schema)
+		fail(decoder);
+	return schema;
+}
+
+void encode_tree(struct buffer *out, const struct key *root, const struct keyring *keyring)
+{
+	struct cursor cursor;
+
+	encode_bytes(out, key_name(root));
+	encode_number(out, root->implied);
+	encode_number(out, root->changed);
+	encode_number(out, root->time);
+	encode_number(out, root->value_count);
+	for (size_t i = 0; i < root->value_count; i++)
+		encode_value(out, root->values[i], keyring);
+	encode_number(out, key_child_count(root));
+	for (const struct key *child = cursor_first(&cursor, root); child;
+	     child = cursor_next(&cursor))
+		encode_tree(out, child, keyring);
+}
+
+static void decode_values(struct decoder *decoder, struct value_pool *pool, struct key *key)
+{
+	size_t count = decode_up_to(decoder, decoder->rest.size);
+
+	key->values = count ? memory_new(count * sizeof(struct value *)) : NULL;
+	for (size_t i = 0; i < count && !decoder->failed; i++) {
+		key->values[key->value_count++] = decode_value(decoder, pool);
+		key->id_bits |= id_bit(key->values[i]->id);
+		if (i > 0 && value_compare_slot(key->values[i - 1], key->values[i]) >= 0)
+			fail(decoder);
+	}
+}
+
+static struct key *decode_key(struct decoder *decoder, struct value_pool *pool,
+			      struct lineage *parents)
+{
+	struct span name = decode_bytes(decoder);
+	size_t depth = parents->count;
+
+	if (name.size > UINT16_MAX || (name.size == 0) != (depth == 0) || depth > PATH_MOST_DEPTH)
+		fail(decoder);
+
+	struct key *key = key_new(decoder->failed ? span_of("") : name);
+
+	key->implied = decode_up_to(decoder, 1);
+	key->changed = decode_number(decoder);
+	key->time = decode_number(decoder);
+	decode_values(decoder, pool, key);
+	if (decoder->failed)
+		return key;
+	parents->keys[parents->count++] = key;
+	for (uint64_t count = decode_number(decoder); count > 0 && !decoder->failed; count--) {
+		struct key *child = decode_key(decoder, pool, parents);
+
+		decoder->has_name_clashes |= name_clashes_put_child(parents, key, child);
+	}
+	parents->count--;
+	return key;
+}
+
+struct key *decode_tree(struct decoder *decoder)
+{
+	CLEANUP(value_pool_deinit) struct value_pool pool = { 0 };
+	struct lineage parents = { 0 };
+	struct key *root = decode_key(decoder, &pool, &parents);
+
+	if (!decoder->failed)
+		return root;
+	key_unref(root);
+	return NULL;
+}
+
+static void encode_changes(struct buffer *out, const struct changes *changes,
+			   const struct keyring *keyring)
+{
+	encode_number(out, changes->count);
+	for (size_t i = 0; i < changes->count; i++) {
+		const struct change *change = &changes->items[i];
+		bool new_path = i == 0 || change->path != change[-1].path;
+
+		encode_number(out, change->kind | (new_path ? BIT_NEW_PATH : 0U) |
+					   (change->before ? BIT_BEFORE : 0U) |
+					   (change->after ? BIT_AFTER : 0U) |
+					   (change->implied ? BIT_IMPLIED : 0U));
+		if (new_path)
+			encode_bytes(out, span_of(change->path));
+		if (change->before)
+			encode_value(out, change->before, keyring);
+		if (change->after)
+			encode_value(out, change->after, keyring);
+		if (change->kind == CHANGE_RENAME)
+			encode_bytes(out, span_of(change->from));
+		if (change->kind == CHANGE_TOUCH)
+			encode_number(out, change->time);
+	}
+}
+
+static const char *decode_path(struct decoder *decoder, struct buffer *path)
+{
+	struct error error;
+
+	if (!path_resolve("/", decode_bytes(decoder), &widest_limits, path, &error))
+		fail(decoder);
+	return path->data;
+}
+
+static void decode_changes(struct decoder *decoder, struct changes *changes)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	CLEANUP(buffer_deinit) struct buffer from = { 0 };
+
+	for (uint64_t count = decode_number(decoder); count > 0 && !decoder->failed; count--) {
+		uint64_t bits = decode_number(decoder), kind = bits & BITS_KIND;
+		struct change change = { .kind = (enum change_kind)kind,
+					 .implied = bits & BIT_IMPLIED };
+
+		change.path = bits & BIT_NEW_PATH ? decode_path(decoder, &path) : path.data;
+		change.before = bits & BIT_BEFORE ? decode_value(decoder, NULL) : NULL;
+		change.after = bits & BIT_AFTER ? decode_value(decoder, NULL) : NULL;
+		change.from = kind == CHANGE_RENAME ? decode_path(decoder, &from) : NULL;
+		change.time = kind == CHANGE_TOUCH ? decode_number(decoder) : 0;
+		if (!change.path || kind > CHANGE_TOUCH ||
+		    (kind == CHANGE_VALUE) != (change.before || change.after))
+			fail(decoder);
+		else if (!decoder->failed)
+			changes_add(changes, change);
+		value_unref(change.before);
+		value_unref(change.after);
+	}
+}
+
+static void encode_share(struct buffer *out, const struct share *share,
+			 const struct keyring *keyring)
+{
+	encode_bytes(out, span_of(share->name));
+	encode_bytes(out, span_of(share->path));
+	encode_bytes(out, (struct span){ (const char *)share->position.id, SHARE_ID_BYTES });
+	encode_number(out, share->position.sequence);
+	encode_number(out, share->position.bytes);
+	encode_bytes(out, (struct span){ (const char *)share->position.hash, SHARE_HASH_BYTES });
+	encode_value(out, share->key, keyring);
+	encode_number(out, share->freeze);
+	encode_number(out, (share->is_read_only ? BIT_READ_ONLY : 0U) |
+				   (share->is_stale ? BIT_STALE : 0U) |
+				   (share->has_left ? BIT_LEFT : 0U) | BIT_MARK);
+	encode_number(out, share->mark);
+}
+
+void decode_exactly(struct decoder *decoder, void *bytes, size_t size)
+{
+	struct span found = decode_bytes(decoder);
+
+	if (found.size == size)
+		memcpy(bytes, found.data, size);
+	else
+		fail(decoder);
+}
+
+void decode_share_name(struct decoder *decoder, char name[SHARE_NAME_BYTES])
+{
+	struct span text = decode_bytes(decoder);
+
+	if (text.size > 0 && !share_name_is_valid(text))
+		fail(decoder);
+	snprintf(name, SHARE_NAME_BYTES, "%.*s", decoder->failed ? 0 : (int)text.size, text.data);
+}
+
+static struct share *decode_share(struct decoder *decoder)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	struct share model = { 0 };
+
+	decode_share_name(decoder, model.name);
+	decode_path(decoder, &path);
+	decode_exactly(decoder, model.position.id, SHARE_ID_BYTES);
+	model.position.sequence = decode_up_to(decoder, INT64_MAX);
+	model.position.bytes = decode_number(decoder);
+	decode_exactly(decoder, model.position.hash, SHARE_HASH_BYTES);
+
+	struct decoder as_stored = { .rest = decoder->rest };
+	CLEANUP(value_release) struct value *stored_key = decode_value(&as_stored, NULL);
+	CLEANUP(value_release) struct value *key = decode_value(decoder, NULL);
+
+	model.key = key;
+	model.freeze = (enum share_freeze)decode_up_to(decoder, FREEZE_KINDS - 1);
+
+	uint64_t bits = decode_number(decoder);
+
+	model.is_read_only = bits & BIT_READ_ONLY;
+	model.is_stale = bits & BIT_STALE;
+	model.has_left = bits & BIT_LEFT;
+	model.mark = bits & BIT_MARK ? decode_number(decoder) : share_mark_of_key(stored_key);
+	return decoder->failed ? NULL : share_new(&model, path.data);
+}
+
+void encode_shares(struct buffer *out, const struct shares *shares, const struct keyring *keyring)
+{
+	EACH_SHARE (share, shares)
+		encode_share(out, share, keyring);
+}
+
+struct shares *decode_shares(struct decoder *decoder)
+{
+	struct shares *shares = NULL;
+
+	for (size_t count = 0; decoder->rest.size > 0; count++) {
+		CLEANUP(share_release) struct share *share = decode_share(decoder);
+
+		if (count == MOST_SHARES)
+			fail(decoder);
+		else if (share)
+			shares_update(&shares, share);
+	}
+	return shares;
+}
+
+static void decode_sharing(struct decoder *decoder, struct transaction *transaction)
+{
+	char host[SHARE_NAME_BYTES];
+
+	transaction->share = decode_share(decoder);
+	decode_share_name(decoder, host);
+	transaction->host = *host ? memory_string(span_of(host)) : NULL;
+	transaction->route_there = (enum route)decode_up_to(decoder, ROUTE_COUNT - 1);
+}
+
+enum {
+	NOTE_PARTIAL = 1,
+	NOTE_HAS_READING = 2,
+};
+
+void encode_transaction(struct buffer *out, const struct transaction *transaction,
+			const struct keyring *keyring)
+{
+	const struct edit_note *edit = &transaction->edit;
+
+	encode_number(out, transaction->number);
+	encode_number(out, transaction->time);
+	encode_number(out, transaction->route + (transaction->share ? route_shared : 0));
+	encode_number(out, transaction->author.uid);
+	encode_number(out, transaction->author.pid);
+	encode_bytes(out, span_of(transaction->author.user));
+	encode_bytes(out, span_of(transaction->author.program));
+	encode_bytes(out, span_of(transaction->message ? transaction->message : ""));
+	encode_changes(out, &transaction->changes, keyring);
+	encode_schema(out, transaction->schema);
+	if (transaction->share) {
+		encode_share(out, transaction->share, keyring);
+		encode_bytes(out, span_of(transaction->host ? transaction->host : ""));
+		encode_number(out, transaction->route_there);
+	}
+	encode_number(out, edit->serial);
+	if (edit->serial == 0)
+		return;
+	encode_number(out, edit->version.major);
+	encode_number(out, edit->version.minor);
+	encode_number(out, edit->file_hash);
+	encode_number(out, (edit->partial ? NOTE_PARTIAL : 0) |
+				   (edit->reading.count > 0 ? NOTE_HAS_READING : 0));
+	encode_changes(out, &edit->applied, keyring);
+	if (edit->reading.count > 0)
+		encode_changes(out, &edit->reading, keyring);
+}
+
+static void decode_name(struct decoder *decoder, char name[NAME_BYTES])
+{
+	struct span text = decode_bytes(decoder);
+
+	snprintf(name, NAME_BYTES, "%.*s", QUOTE(text));
+}
+
+struct transaction *decode_transaction(struct decoder *decoder)
+{
+	struct transaction *transaction = transaction_new(ROUTE_API, &(struct author){ 0 }, NULL);
+	struct edit_note *edit = &transaction->edit;
+
+	transaction->number = decode_up_to(decoder, INT64_MAX);
+	transaction->time = decode_up_to(decoder, INT64_MAX);
+
+	uint64_t route = decode_up_to(decoder, route_shared + ROUTE_COUNT - 1);
+
+	if (route % route_shared >= ROUTE_COUNT)
+		fail(decoder);
+	transaction->route = (enum route)(route % route_shared);
+	transaction->author.uid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	transaction->author.pid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	decode_name(decoder, transaction->author.user);
+	decode_name(decoder, transaction->author.program);
+
+	struct span message = decode_bytes(decoder);
+
+	transaction->message = message.size ? memory_string(message) : NULL;
+	decode_changes(decoder, &transaction->changes);
+	transaction->schema = decode_schema(decoder);
+	if (route >= route_shared)
+		decode_sharing(decoder, transaction);
+	edit->serial = decode_number(decoder);
+	if (edit->serial != 0) {
+		edit->version.major = decode_number(decoder);
+		edit->version.minor = decode_number(decoder);
+		edit->file_hash = decode_number(decoder);
+
+		uint64_t flags = decode_up_to(decoder, NOTE_PARTIAL | NOTE_HAS_READING);
+
+		edit->partial = flags & NOTE_PARTIAL;
+		decode_changes(decoder, &edit->applied);
+		if (flags & NOTE_HAS_READING)
+			decode_changes(decoder, &edit->reading);
+	}
+	if (!decoder->failed)
+		return transaction;
+	transaction_unref(transaction);
+	return NULL;
+}

@@ -1,0 +1,184 @@
+/* Reads the journal frame by frame. Damage is skipped and reported as a gap, never hidden. */
+#include "daemon/store/journal/journal_read.h"
+
+#include "daemon/base/log.h"
+#include "daemon/store/disk/files.h"
+#include "daemon/store/journal/codec.h"
+#include "daemon/store/journal/envelope.h"
+#include "daemon/store/journal/journal.h"
+#include "daemon/store/journal/segment.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+struct reading {
+	struct journal_scan *scan;
+	bool with_notes;
+	bool stopped;
+	bool damaged; /* the current segment, in a part that matters */
+	struct buffer bytes;
+	struct segment_reader segment;
+};
+
+static void reading_deinit(struct reading *reading)
+{
+	buffer_deinit(&reading->bytes);
+}
+
+static void note_gap(struct reading *reading)
+{
+	reading->scan->gap = reading->damaged = true;
+	reading->stopped = reading->scan->stop_at_gap;
+}
+
+static void read_frame(struct reading *reading, struct frame *frame)
+{
+	struct journal_scan *scan = reading->scan;
+
+	if (frame->previous > scan->last)
+		note_gap(reading);
+	if (frame->previous >= scan->since) {
+		reading->damaged |= frame->follows_damage && frame->previous > scan->since;
+		scan->bytes += FRAME_HEADER_BYTES + frame->transactions.rest.size;
+	}
+	for (uint64_t previous = frame->previous;
+	     !reading->stopped && frame->transactions.rest.size > 0;) {
+		CLEANUP(transaction_release)
+		struct transaction *transaction = decode_transaction(&frame->transactions);
+
+		if (!transaction) {
+			note_gap(reading);
+			break;
+		}
+		scan->skipped |= previous < scan->since && scan->since < transaction->number;
+		previous = transaction->number;
+		if (transaction->number > scan->until) {
+			reading->stopped = true;
+		} else if (transaction->number > scan->last ||
+			   (reading->with_notes && transaction->edit.serial)) {
+			if (transaction->number > scan->last)
+				scan->last = transaction->number;
+			reading->stopped = !scan->visit(scan->context, transaction) ||
+					   scan->last == scan->until;
+		}
+	}
+}
+
+static bool read_segment(const struct directory *folder, uint64_t first, struct reading *reading,
+			 struct error *error)
+{
+	struct filename name = segment_name(folder, first);
+	int result = file_read(folder->disk, name.text, UINT64_MAX, &reading->bytes);
+	struct frame frame, next = { 0 };
+
+	if (result == -ENOENT) /* pruned since the listing, which then shows as a gap */
+		result = 0;
+	if (!disk_did(result, "read", name.text, error))
+		return false;
+	segment_open(&reading->segment, buffer_span(&reading->bytes));
+	if (reading->segment.header == ENVELOPE_NEWER)
+		return envelope_refuse_newer(name.text, error);
+	reading->damaged = false;
+	/* A frame need not be decoded if the next one still begins before what is wanted. */
+	for (bool more = segment_next(&reading->segment, &frame); more && !reading->stopped;
+	     frame = next) {
+		more = segment_next(&reading->segment, &next);
+		frame.transactions.keyring = folder->keyring;
+		if (reading->with_notes || !more || next.previous > reading->scan->since)
+			read_frame(reading, &frame);
+	}
+	return true;
+}
+
+bool journal_read(const struct directory *folder, struct journal_scan *scan, struct error *error)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	CLEANUP(reading_deinit) struct reading reading = { .scan = scan };
+
+	scan->last = scan->since;
+	if (scan->since >= scan->until)
+		return true;
+	if (!segments_list(folder, &segments, error))
+		return false;
+	for (size_t i = segments_find(&segments, scan->since);
+	     i < segments.count && !reading.stopped; i++)
+		if (!read_segment(folder, segments.items[i].first, &reading, error))
+			return false;
+	scan->gap |= !reading.stopped;
+	return true;
+}
+
+static bool keep_damaged(const struct directory *folder, uint64_t first, struct span bytes,
+			 struct error *error)
+{
+	struct filename name = segment_name(folder, first);
+	struct filename copy =
+		folder_file(folder, STATE_FOLDER "/journal-%020" PRIu64 ".damaged", first);
+
+	log_file_event(EVENT_STATE_DAMAGED, name.text,
+		       "the journal is damaged, and acknowledged changes may be missing; all that "
+		       "can be read is recovered, and the file is kept as %s",
+		       copy.text);
+	return file_write(folder->disk, copy.text, bytes, (struct file_options){ 0 }, error);
+}
+
+/* A process that was killed may have left frames in the page cache alone. */
+static bool resume_segment(struct journal *journal, uint64_t first,
+			   const struct segment_reader *segment, struct error *error)
+{
+	struct disk *disk = journal->folder->disk;
+	struct filename name = segment_name(journal->folder, first);
+
+	if (!journal_open_segment(journal, first, error))
+		return false;
+	journal->trace.offset =
+		segment->last ? segment->last + FRAME_CHECKSUM_AT : SEGMENT_HEADER_BYTES - 8;
+	journal->trace.checksum = load_u64(segment->bytes.data + journal->trace.offset);
+	journal->marker = segment->marker;
+	journal->end = segment->end;
+	journal->size = segment->bytes.size;
+	journal->torn = segment_is_torn(segment);
+	if (!disk_did(disk->sync_data(disk, journal->file), "sync", name.text, error) ||
+	    !file_sync_name(disk, name.text, error))
+		return false;
+	if (!segment->is_current)
+		journal_restart(journal);
+	return true;
+}
+
+bool journal_recover(struct journal *journal, struct journal_scan *scan, bool repair,
+		     struct error *error)
+{
+	const struct directory *folder = journal->folder;
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	CLEANUP(reading_deinit) struct reading reading = { .scan = scan, .with_notes = true };
+
+	scan->last = scan->since;
+	if (!segments_list(folder, &segments, error))
+		return false;
+	/* Notes at `since` may close the segment before. */
+	for (size_t i = segments_find(&segments, scan->since ? scan->since - 1 : 0);
+	     i < segments.count; i++) {
+		uint64_t first = segments.items[i].first;
+		bool newest = i + 1 == segments.count;
+
+		scan->newest_segment = first;
+		if (!read_segment(folder, first, &reading, error))
+			return false;
+
+		bool whole = reading.segment.header == ENVELOPE_WHOLE;
+
+		/* What is missing before the next segment was at the end of this one. */
+		if (newest ? !whole : segments.items[i + 1].first - 1 > scan->last)
+			note_gap(&reading);
+		if (!newest && segments.items[i + 1].first - 1 > scan->last)
+			scan->last = segments.items[i + 1].first - 1;
+		if (repair && reading.damaged &&
+		    !keep_damaged(folder, first, buffer_span(&reading.bytes), error))
+			return false;
+		if (repair && newest && whole &&
+		    !resume_segment(journal, first, &reading.segment, error))
+			return false;
+	}
+	return true;
+}

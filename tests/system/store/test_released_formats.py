@@ -1,0 +1,144 @@
+"""Data folders as kill -9 left them: released/1 has version 1 of every format, and released/2 has
+scopes, the types that are stored as text, and bases that are differences. released/2-shares has
+a host's folder with a share, and what etcd held when that host was one entry behind.
+
+They never change. A release that changes a format adds a folder, and still opens these.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from harness import metabase_xml, refused
+from harness.sharing import settle
+
+RELEASED = Path(__file__).parents[1] / "released"
+SHOP = "/LM/Shop"
+APP, PROD = "/apps/shop", "/apps/shop/prod"
+TEXTS = {"int": "-5", "float": "0.25", "duration": "1h30m", "size": "10MiB",
+         "json": '[{"a": null}]', "boolean": "yes"}
+
+
+def copy_of(make_daemon, version):
+    daemon = make_daemon(xml=None, start=False)
+    shutil.copytree(RELEASED / version, daemon.dir, dirs_exist_ok=True)
+    return daemon
+
+
+@pytest.fixture
+def old(make_daemon):
+    return copy_of(make_daemon, "1").start()
+
+
+@pytest.fixture
+def second(make_daemon):
+    return copy_of(make_daemon, "2")
+
+
+def check_memory(client):
+    assert client("ENUMKEYS", 0, "/LM") == ["Größe", "Shop"]
+    assert client.get(SHOP, "Title", "INHERIT") == "edited"
+    assert client.get(SHOP, "Hosts") == ["a.example", "b b.example"]
+    assert client.get(SHOP, "Workers") == 8
+    assert client.get("/LM", "Workers", "DEFAULT") == 4
+    assert client.get(SHOP, "Spare") == 0
+    assert client.get(SHOP, "Password") == "second secret"
+    assert client("GETRECORD", 0, SHOP, 70100)[2:7] == ["BINARY", 2, 1, 8, "00ff"]
+    assert client.get(SHOP, "State") is None
+
+
+def test_the_unsaved_journal_is_recovered_and_then_saved(old):
+    check_memory(old.client)
+    assert old.status()["attention"] == []
+    assert old.error_files() == []
+    old.restart()
+    check_memory(old.client)
+    assert "<!-- the shop -->" in old.read()
+    assert "Workers" in old.schema_file.read_text()
+
+
+def test_the_log_still_tells_who_changed_what(old):
+    log = old.client("LOG", "/")
+    assert [(entry["number"], entry["route"]) for entry in log] == [
+        (6, "start"), (5, "api"), (4, "schema"), (3, "edit"), (2, "api")]
+    assert (log[1]["program"], log[1]["message"]) == ("redis-cli", "not yet saved")
+    assert {"kind": "touch", "path": SHOP, "time": 1234567890000000} in log[1]["changes"]
+    assert {"kind": "rename", "path": "/LM/Größe", "from": "/LM/Old"} in log[1]["changes"]
+    assert (log[3]["changes"][0]["old"][6], log[3]["changes"][0]["new"][6]) == ("first", "edited")
+
+
+def test_a_buffer_from_before_still_finds_its_base(old):
+    old.save_buffer(old.history_file(1).read_text().replace('"/LM/Shop"', '"/LM/Shop" Title="x"'))
+    assert old.client.get(SHOP, "Title") == "x"
+    assert old.client.get("/LM", "Title") == "edited"
+
+
+@pytest.mark.parametrize("request_", [
+    ("RESTOREHISTORY", 2), ("RESTORE", "plain"), ("RESTORE", "locked", "PASSWORD", "a password")])
+def test_history_and_backups_restore_with_their_secret(old, request_):
+    old.client(*request_)
+    assert old.client("ENUMKEYS", 0, "/LM") == ["Old", "Shop"]
+    assert old.client.get("/LM", "Title") == "first"
+    assert old.client.get(SHOP, "Password") == "open sesame"
+
+
+def check_scopes(client, **own):
+    assert json.loads(client("GETCONFIG", 0, PROD, "REVEAL")) == {
+        "hosts": ["a b", "c|d"], "server name.x": "shop", **own,
+        "my": {**TEXTS, "int": -5, "float": 0.25, "json": [{"a": None}], "boolean": True}}
+    assert (client.get(APP, "PORT"), client.get(APP, "port", "DEFAULT")) == ("twin", "80")
+    assert client.record(APP, "port", "DEFAULT").id == 4226028198
+    assert client.get("/apps/blog", "port") == "http"
+    assert {kind: client.get("/LM", f"Any_{kind}") for kind in TEXTS} == TEXTS
+    for name, text in [("port", 0), ("port", 65536), ("hosts", "c"), ("server name.x", "1"),
+                       ("my.size", "x"), ("Any_int", 10), ("Zone", "asia")]:
+        with refused("INVALID_DATA", name):
+            client.put(PROD, name, text)
+
+
+def test_version_2_opens_whole(second):
+    log = second.start().client("LOG", "/")
+    assert [entry["route"] for entry in log][-5:] == ["schema", "api", "edit", "api", "schema"]
+    for _ in range(2):
+        check_scopes(second.client, port=444, workers=8, token="second secret")
+        assert second.client("GETSCHEMA", "Later")["properties"][0]["min_text"] == "1s"
+        assert (second.status()["attention"], second.error_files()) == ([], [])
+        assert not list(second.dir.rglob("*.damaged"))
+        second.restart()
+    assert '<Definition Name="workers"' in second.schema_file.read_text()
+
+
+def test_a_buffer_finds_a_base_that_is_a_difference(second):
+    buffer = second.read().replace('Title="first"', 'Title="x"')
+    shutil.rmtree(second.history_dir)
+    second.start().save()
+    assert second.save_buffer(buffer)["applied"] == 1
+    check_scopes(second.client, port=444, workers=8, token="second secret")
+
+
+@pytest.mark.parametrize("request_", [
+    ("RESTOREHISTORY", "2.0"), ("RESTORE", "plain"),
+    ("RESTORE", "locked", "PASSWORD", "a password")])
+def test_history_and_backups_restore_their_scopes(second, request_):
+    second.start().client.delete("/apps")
+    second.client(*request_)
+    check_scopes(second.client, port=443, token="open sesame")
+
+
+def test_a_share_goes_on_from_the_folder_and_from_etcd(hosts):
+    for key, value in json.loads((RELEASED / "2-shares/etcd.json").read_text()).items():
+        hosts.etcd.put(key.replace("/metabase", hosts.prefix, 1), bytes.fromhex(value))
+    new, old = hosts.add(xml=metabase_xml()), hosts.add(start=False)
+    old.daemon.file.unlink()
+    shutil.copytree(RELEASED / "2-shares/data", old.daemon.dir, dirs_exist_ok=True)
+    old.daemon.start()
+    assert new.join()["position"] == 3
+    live = settle(new, old)[APP + "/live"]
+    assert (live["Colour"], live["token"]) == ("red", "second secret")
+    assert new.client.get(APP, "token") == "open sesame"
+    assert [(each["host"], each["message"]) for each in old.client("LOG", APP)[1:3]] == [
+        ("b", ""), ("a", "paint it")]
+    old.client.put(APP, "port", 1)
+    assert settle(new, old)[APP]["port"] == "1"
