@@ -19,13 +19,13 @@ enum command_trait {
 	NEEDS_READ = 1 << 0, /* these two are rights, at the path that it names */
 	NEEDS_WRITE = 1 << 1,
 	ADMINISTRATIVE = 1 << 3,
-	CHANGES_DRAFT = 1 << 4, /* needs a write handle, which its failure fails */
-	CHANGES_STORE = 1 << 5, /* not for a daemon that serves one file */
-	OFFLOADED = 1 << 6,	/* runs on the query worker */
-	MAY_OFFLOAD = 1 << 7,	/* goes there if there is much to do */
-	NEEDS_NO_DATA = 1 << 8, /* works even if that one file cannot be read */
-	QUEUES = 1 << 9,	/* may be in the body of a MULTI */
-	SKIPS_QUEUE = 1 << 10,	/* runs at once even there */
+	CHANGES_WORKING_COPY = 1 << 4, /* needs a write handle, which its failure fails */
+	CHANGES_STORE = 1 << 5,	       /* not for a daemon that serves one file */
+	OFFLOADED = 1 << 6,	       /* runs on the query worker */
+	MAY_OFFLOAD = 1 << 7,	       /* goes there if there is much to do */
+	NEEDS_NO_DATA = 1 << 8,	       /* works even if that one file cannot be read */
+	QUEUES = 1 << 9,	       /* may be in the body of a MULTI */
+	SKIPS_QUEUE = 1 << 10,	       /* runs at once even there */
 	OPENS_HANDLE = 1 << 11,
 	CLOSES_HANDLE = 1 << 12,
 	SETS_ACCESS = 1 << 13,	   /* of a handle */
@@ -34,7 +34,7 @@ enum command_trait {
 	NEEDS_TRANSFER = 1 << 16,  /* uses what is in the connection's transfer buffer */
 	FILLS_TRANSFER = 1 << 17,
 	FOR_AGENT = 1 << 18,	/* for administrators, and the user that mbshare runs as */
-	IS_OPERATION = 1 << 19, /* of a CHANGE, like all that change a draft */
+	IS_OPERATION = 1 << 19, /* of a CHANGE, like all that change a working copy */
 	NEEDS_CHANGE = 1 << 20, /* it can be nothing else */
 	ONLY_OPERATION = IS_OPERATION | NEEDS_CHANGE,
 	IS_QUICK = 1 << 21, /* as an operation: its work does not grow with the tree */
@@ -92,7 +92,7 @@ enum command_trait {
 	X(pending, "handles", REPEATS, NEEDS_READ, \
 	  "PENDING handle [SHOW n] [REVEAL] [DRYRUN]", \
 	  "Lists the changes under a write handle") \
-	X(if_unchanged, "handles", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(if_unchanged, "handles", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "IFUNCHANGED handle path number [SUBTREE]", \
 	  "Fails a write handle if a key has changed") \
 	X(handles, "handles", REPEATS, 0, \
@@ -152,9 +152,9 @@ enum command_trait {
 	X(get_rights, "reading", REPEATS, QUEUES, \
 	  "GETRIGHTS", "Says who the caller is, and what the access rules allow it") \
 	\
-	X(set_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT | IS_QUICK, \
+	X(set_data, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
 	  "SETDATA handle path property [value...]", "Sets a value") \
-	X(set_record, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT | IS_QUICK, \
+	X(set_record, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
 	  "SETRECORD handle path property type user_type attributes [value...]", \
 	  "Sets a value with its type and attributes") \
 	X(put, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
@@ -164,27 +164,27 @@ enum command_trait {
 	  "Opens a key, sets a record and commits") \
 	X(put_if, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
 	  "PUTIF number path property [value...]", "Sets a value unless the key has changed") \
-	X(delete_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT | IS_QUICK, \
+	X(delete_data, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
 	  "DELETEDATA handle path property", "Removes a value") \
-	X(delete_all_data, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(delete_all_data, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "DELETEALLDATA handle path [USERTYPE user_type] [TYPE type]", \
 	  "Removes the values of a key") \
-	X(copy_data, "changing", ONCE, NEEDS_READ | CHANGES_DRAFT, \
+	X(copy_data, "changing", ONCE, NEEDS_READ | CHANGES_WORKING_COPY, \
 	  "COPYDATA handle path to_handle to_path [MOVE] [INHERIT] [USERTYPE user_type] " \
 	  "[TYPE type]", \
 	  "Copies or moves the values of a key") \
-	X(add_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT | IS_QUICK, \
+	X(add_key, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
 	  "ADDKEY handle path [keytype]", "Adds a key") \
-	X(delete_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(delete_key, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "DELETEKEY handle path [LEAF]", "Deletes a subtree") \
-	X(delete_child_keys, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(delete_child_keys, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "DELETECHILDKEYS handle path", "Deletes all below a key") \
-	X(rename_key, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(rename_key, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "RENAMEKEY handle path name", "Renames a key") \
-	X(copy_key, "changing", ONCE, NEEDS_READ | CHANGES_DRAFT, \
+	X(copy_key, "changing", ONCE, NEEDS_READ | CHANGES_WORKING_COPY, \
 	  "COPYKEY handle path to_handle to_path [OVERWRITE] [NEW] [MOVE]", \
 	  "Copies or moves a subtree") \
-	X(set_last_change_time, "changing", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(set_last_change_time, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "SETLASTCHANGETIME handle path time", "Sets the time of a key's last change") \
 	\
 	X(change, "planning", COMMITS, CHANGES_STORE, \
@@ -320,7 +320,7 @@ enum command_trait {
 	  "SETSCHEMA [DRYRUN] [DESCRIBE] definition...", "Defines properties and key types") \
 	X(get_scope, "schema", REPEATS, NEEDS_READ | QUEUES, \
 	  "GETSCOPE handle path", "Describes the scope that a path lies in") \
-	X(set_scope, "schema", ONCE, NEEDS_WRITE | CHANGES_DRAFT, \
+	X(set_scope, "schema", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "SETSCOPE handle path definition...", "Defines or removes properties of a scope")
 /* clang-format on */
 

@@ -67,7 +67,7 @@ bool is_batch_change(const struct encoded *request)
 	struct command command = command_of(request);
 	int changed = command.to_handle >= 0 ? command.to_handle : command.handle;
 
-	return command.traits & CHANGES_DRAFT && word_is(request, word_of(changed), "LAST");
+	return command.traits & CHANGES_WORKING_COPY && word_is(request, word_of(changed), "LAST");
 }
 
 /* A word that is not a handle gives MB_ROOT, so that it is sent and the daemon explains. */
@@ -307,7 +307,7 @@ static mb_status note_outcome(const struct call *call, mb_status status)
 {
 	mb_client *client = call->client;
 
-	if (call->command.traits & CHANGES_DRAFT && fails_transaction(status))
+	if (call->command.traits & CHANGES_WORKING_COPY && fails_transaction(status))
 		note_failed_change(call, status);
 	if (call->command.traits & CLOSES_HANDLE && call->reply &&
 	    call->request.count == call->command.least + 1)

@@ -28,7 +28,7 @@ void call_init(struct call *call, struct server *server, struct session *session
 }
 
 struct call call_within(const struct call *outer, const struct snapshot *snapshot,
-			struct key **draft, struct buffer *out)
+			struct key **working_copy, struct buffer *out)
 {
 	return (struct call){ .session = outer->session,
 			      .folder = outer->folder,
@@ -40,7 +40,7 @@ struct call call_within(const struct call *outer, const struct snapshot *snapsho
 			      .snapshot = snapshot,
 			      .limits = outer->limits,
 			      .access = outer->access,
-			      .draft = draft };
+			      .working_copy = working_copy };
 }
 
 bool call_is_in_time(struct call *call, uint64_t began_ns)
@@ -55,7 +55,7 @@ bool call_is_in_time(struct call *call, uint64_t began_ns)
 
 void call_deinit(struct call *call)
 {
-	share_aim_deinit(&call->commit.aim);
+	written_shares_deinit(&call->commit.written);
 	buffer_deinit(&call->target.path);
 	buffer_deinit(&call->destination.path);
 }
@@ -116,7 +116,7 @@ static void finish(struct call *call)
 		call->attachment->release(call->attachment);
 	if (call->handle)
 		handle_close(call->handle);
-	if (call->commit.transaction || call->commit.aim.share)
+	if (call->commit.transaction || call->commit.written.share)
 		commit_deinit(&call->server->committer, &call->commit);
 	if (call->offload.reply.data || call->offload.scratch.data) {
 		session_discard(call->session, &call->offload.reply);
@@ -243,7 +243,8 @@ bool call_offload(struct call *call, enum worker_role worker, call_step *step, c
 {
 	struct server *server = call->server;
 
-	if (call->draft) /* the whole body of a MULTI is on a worker, if any of it needs one */
+	if (call->working_copy) /* the whole body of a MULTI is on a worker, if any of it needs one
+				 */
 		return step(call);
 	call->offload.job = (struct job){ .run = run_offloaded, .done = come_back };
 	call->offload.step = step;
@@ -300,9 +301,9 @@ void call_start_over(struct call *call)
 	commit_deinit(&call->server->committer, &call->commit);
 }
 
-void call_aim(struct call *call, const char *path)
+void call_note_write(struct call *call, const char *path)
 {
-	share_aim_add(&call->commit.aim, shares_containing(call->snapshot->shares, path));
+	written_shares_add(&call->commit.written, shares_containing(call->snapshot->shares, path));
 }
 
 /* How long a call goes on starting over while other hosts change its keys. */
@@ -329,7 +330,7 @@ static void committed(struct commit *commit, const struct error *error)
 {
 	struct call *call = CONTAINER_OF(commit, struct call, commit);
 	bool repeats = error && error->status == STATUS_CONFLICT && call->again &&
-		       handle_is_overtaken(call->handle) && call_now_ms(call) < call->deadline_ms;
+		       handle_is_stale(call->handle) && call_now_ms(call) < call->deadline_ms;
 
 	if (error)
 		call->error = *error;
@@ -342,7 +343,7 @@ bool call_commit(struct call *call, call_step *next)
 
 	commit->is_dry_run = call_has(call, OPTION_DRYRUN);
 	if (!transaction_changes_anything(commit->transaction) &&
-	    (commit->is_dry_run || !commit->aim.share))
+	    (commit->is_dry_run || !commit->written.share))
 		return next(call);
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);

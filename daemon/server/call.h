@@ -125,7 +125,7 @@ struct call {
 	struct link link; /* among those that wait for a round of file sync */
 	uint64_t number, deadline_ms;
 	struct multi *multi;	       /* the body that an EXEC runs, which ends with the call */
-	struct key **draft;	       /* within an EXEC or a CHANGE: the tree that it changes */
+	struct key **working_copy;     /* within an EXEC or a CHANGE: the tree that it changes */
 	struct operations *operations; /* within a CHANGE */
 	enum rule broken_rule;	       /* beside `error`, for an operation */
 
@@ -148,7 +148,7 @@ void call_init(struct call *call, struct server *server, struct session *session
 void call_deinit(struct call *call);
 /* A call for the requests within another. It runs each to its end, on the caller's thread. */
 struct call call_within(const struct call *outer, const struct snapshot *snapshot,
-			struct key **draft, struct buffer *out);
+			struct key **working_copy, struct buffer *out);
 
 /* False if an ordinary user's requests have run for too long, holding locks and a worker. */
 bool call_is_in_time(struct call *call, uint64_t began_ns);
@@ -186,7 +186,7 @@ bool call_commit(struct call *call, call_step *next);
 void call_start_over(struct call *call);
 
 /* Notes a write at the path, for the case that it turns out to change nothing. */
-void call_aim(struct call *call, const char *path);
+void call_note_write(struct call *call, const char *path);
 
 /* If another host gets in before the commit, the call goes on with `again`, still under its lock.
  */

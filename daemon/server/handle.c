@@ -1,5 +1,5 @@
 /*
- * Handles. A write handle is a lock plus a private root, its draft; closing it commits the
+ * Handles. A write handle is a lock plus a private root, its working copy; closing it commits the
  * difference from memory, and aborting it drops that root. A read handle is a lock alone. A
  * snapshot is a root alone. Other hosts wait for no lock, so a handle that one of them overtakes
  * keeps the memory that it had, for its reads and for that difference.
@@ -17,7 +17,7 @@
 
 #include <inttypes.h>
 
-static const uint64_t large_draft = 64 * KIB;
+static const uint64_t large_working_copy = 64 * KIB;
 
 void handle_table_init(struct handle_table *table, struct state *state, uint64_t first_number)
 {
@@ -121,7 +121,7 @@ static void limit_hold(struct handle *handle)
 	uint64_t first = first_expiry(session), now = handle->since_ms;
 
 	handle->expires_ms = now + handle->table->state->config.limits.hold_seconds * 1000;
-	if (handle->lock.overtook && first < handle->expires_ms)
+	if (handle->lock.jumped_queue && first < handle->expires_ms)
 		handle->expires_ms = first;
 	first = first < handle->expires_ms ? first : handle->expires_ms;
 	uv_timer_start(&session->hold, expire_handles, first > now ? first - now : 0, 0);
@@ -165,7 +165,7 @@ void handle_unlock(struct handle *handle)
 
 void handle_downgrade(struct handle *handle)
 {
-	handle_drop_draft(handle);
+	handle_drop_working_copy(handle);
 	handle_catch_up(handle);
 	locks_downgrade(&handle->lock);
 	handle->table->changed = true;
@@ -176,9 +176,9 @@ uint64_t handle_age_ms(const struct handle *handle)
 	return uv_now(handle->table->state->loop) - handle->since_ms;
 }
 
-void handle_drop_draft(struct handle *handle)
+void handle_drop_working_copy(struct handle *handle)
 {
-	if (handle->root && (handle->is_snapshot || handle->bytes > large_draft))
+	if (handle->root && (handle->is_snapshot || handle->bytes > large_working_copy))
 		state_discard_tree(handle->table->state, handle->root);
 	else
 		key_unref(handle->root);
@@ -186,7 +186,7 @@ void handle_drop_draft(struct handle *handle)
 		session_refund(handle->session, handle->bytes);
 	handle->table->state->garbage_bytes += handle->bytes;
 	changes_deinit(&handle->notes);
-	share_aim_deinit(&handle->aim);
+	written_shares_deinit(&handle->written);
 	free(handle->failure);
 	handle->root = NULL;
 	handle->failure = NULL;
@@ -199,7 +199,7 @@ void handle_catch_up(struct handle *handle)
 
 	if (!handle->seen.tree)
 		return;
-	if (state->garbage_bytes - handle->garbage_when_seen > large_draft) {
+	if (state->garbage_bytes - handle->garbage_when_seen > large_working_copy) {
 		state_discard_tree(state, handle->seen.tree);
 		handle->seen.tree = NULL;
 	}
@@ -216,8 +216,8 @@ static bool is_changed(const struct snapshot *before, const struct snapshot *aft
 	return new.count < old.count || view_differs(before, after, path);
 }
 
-void handles_overtake(struct handle_table *table, const char *path, const struct snapshot *before,
-		      const struct snapshot *after)
+void handles_mark_stale(struct handle_table *table, const char *path, const struct snapshot *before,
+			const struct snapshot *after)
 {
 	CLEANUP(memory_release) char *folded = path_fold(path);
 
@@ -239,7 +239,7 @@ void handle_close(struct handle *handle)
 {
 	handle_detach(handle);
 	handle_unlock(handle);
-	handle_drop_draft(handle);
+	handle_drop_working_copy(handle);
 	handle_catch_up(handle);
 	if (handle->spelt)
 		uncover(handle);
@@ -344,7 +344,8 @@ struct handle *handle_find(const struct session *session, uint64_t number)
 	return NULL;
 }
 
-/* Nothing that a reader's lock covers can change, except in its own client's draft or in a share.
+/* Nothing that a reader's lock covers can change, except in its own client's working copy or in a
+ * share.
  */
 const struct key *handle_view(const struct handle *handle)
 {

@@ -27,7 +27,7 @@ struct handle {
 	size_t depth;
 	uint64_t opened_number, garbage_at_open, since_ms, expires_ms;
 
-	struct key *root; /* of a write handle's draft or a snapshot; a reader has none */
+	struct key *root; /* of a write handle's working copy or a snapshot; a reader has none */
 	bool is_snapshot;
 	bool covers_itself; /* it may create or delete its own key */
 	uint64_t question;  /* for a guard's view of a proposal, which question it is about */
@@ -37,9 +37,9 @@ struct handle {
 	 */
 	struct snapshot seen;
 	uint64_t garbage_when_seen;
-	struct share_aim aim;
-	struct changes notes;  /* what a diff of the draft cannot show */
-	uint64_t bytes;	       /* charged for the draft */
+	struct written_shares written;
+	struct changes notes;  /* what a diff of the working copy cannot show */
+	uint64_t bytes;	       /* charged for the working copy */
 	struct error *failure; /* of the first change that failed */
 
 	char text[]; /* both paths, since every PUT makes a handle */
@@ -59,7 +59,7 @@ void handle_detach(struct handle *handle);
 
 void handle_unlock(struct handle *handle);
 void handle_downgrade(struct handle *handle);
-void handle_drop_draft(struct handle *handle);
+void handle_drop_working_copy(struct handle *handle);
 void handle_close(struct handle *handle);
 void handles_close_all(struct session *session);
 
@@ -86,7 +86,7 @@ static inline bool handle_can_write(const struct handle *handle)
 }
 
 /* Whether another host has changed what its lock covers. Takes NULL. */
-static inline bool handle_is_overtaken(const struct handle *handle)
+static inline bool handle_is_stale(const struct handle *handle)
 {
 	return handle && handle->seen.tree;
 }
@@ -95,8 +95,8 @@ static inline bool handle_is_overtaken(const struct handle *handle)
 void handle_catch_up(struct handle *handle);
 
 /* Just before another host's change at or below `path`, from `before` to `after`, is published. */
-void handles_overtake(struct handle_table *table, const char *path, const struct snapshot *before,
-		      const struct snapshot *after);
+void handles_mark_stale(struct handle_table *table, const char *path, const struct snapshot *before,
+			const struct snapshot *after);
 
 static inline struct handle *handle_of(const struct lock *lock)
 {

@@ -22,7 +22,8 @@ struct state {
 
 	struct snapshot now; /* all that is durable, and nothing else */
 	struct tree_size size;
-	uint64_t garbage_bytes; /* that commits and dropped drafts have left behind, in all */
+	uint64_t garbage_bytes; /* that commits and dropped working copies have left behind, in all
+				 */
 	struct store_status status;
 
 	struct worker workers[WORKER_ROLES];

@@ -1,6 +1,7 @@
 /*
- * Another host's changes are applied to a draft, and the difference from memory is what this host
- * commits. So the old values in its log are its own, and its VOLATILE values go with their keys.
+ * Another host's changes are applied to a working copy, and the difference from memory is what this
+ * host commits. So the old values in its log are its own, and its VOLATILE values go with their
+ * keys.
  *
  * Nothing is ever left out to make a transaction fit. What a limit or a definition of this host
  * refuses, stops the share here until someone has seen to it.
@@ -23,7 +24,7 @@ struct body {
 	struct transaction *transaction;
 };
 
-struct draft {
+struct working_copy {
 	struct incoming *incoming;
 	const char *path;
 	struct key *root;
@@ -49,23 +50,23 @@ static bool body_read(struct body *body, struct span bytes, struct error *error)
 	       error_set(error, STATUS_INVALID_DATA, "it cannot be decoded");
 }
 
-static struct draft draft_begin(struct incoming *incoming, const char *path,
-				const struct share_keys *keys)
+static struct working_copy working_copy_begin(struct incoming *incoming, const char *path,
+					      const struct share_keys *keys)
 {
-	return (struct draft){ .incoming = incoming,
-			       .path = path,
-			       .root = key_ref(incoming->after.tree),
-			       .translation = { .memory = &incoming->after,
-						.keyring = incoming->keyring,
-						.travelling = &keys->secrets } };
+	return (struct working_copy){ .incoming = incoming,
+				      .path = path,
+				      .root = key_ref(incoming->after.tree),
+				      .translation = { .memory = &incoming->after,
+						       .keyring = incoming->keyring,
+						       .travelling = &keys->secrets } };
 }
 
-static void draft_deinit(struct draft *draft)
+static void working_copy_deinit(struct working_copy *working_copy)
 {
-	key_unref(draft->root);
-	translation_deinit(&draft->translation);
-	changes_deinit(&draft->notes);
-	survivors_deinit(&draft->survivors);
+	key_unref(working_copy->root);
+	translation_deinit(&working_copy->translation);
+	changes_deinit(&working_copy->notes);
+	survivors_deinit(&working_copy->survivors);
 }
 
 static bool is_note(const struct change *change)
@@ -74,108 +75,114 @@ static bool is_note(const struct change *change)
 	       (change->kind == CHANGE_RENAME && path_compare(change->path, change->from) != 0);
 }
 
-static bool draft_change(struct draft *draft, const struct schema *theirs, struct change change,
-			 struct error *error)
+static bool working_copy_change(struct working_copy *working_copy, const struct schema *theirs,
+				struct change change, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 }, from = { 0 };
 	CLEANUP(value_release) struct value *value = NULL;
-	const struct limits *limits = draft->incoming->limits;
+	const struct limits *limits = working_copy->incoming->limits;
 
 	if (((change.kind == CHANGE_DELETE || change.kind == CHANGE_RENAME) &&
 	     path_depth(change.path) == 0) ||
 	    value_is_volatile(change.after) ||
 	    (change.after && !value_is_well_formed(change.after)))
 		return error_set(error, STATUS_INVALID_DATA, "it has a change that no host makes");
-	if (!path_resolve(draft->path, span_of(change.path), limits, &path, error) ||
-	    (change.from && !path_resolve(draft->path, span_of(change.from), limits, &from, error)))
+	if (!path_resolve(working_copy->path, span_of(change.path), limits, &path, error) ||
+	    (change.from &&
+	     !path_resolve(working_copy->path, span_of(change.from), limits, &from, error)))
 		return false;
 	change.path = path.data;
 	change.from = from.data;
-	if (draft->is_folding && change_value(&change))
-		value = survivors_stand_in(&draft->survivors, theirs, change_value(&change));
+	if (working_copy->is_folding && change_value(&change))
+		value = survivors_stand_in(&working_copy->survivors, theirs, change_value(&change));
 	if (value) {
 		*(change.after ? &change.after : &change.before) = value;
 	} else if (change.after) {
 		change.after = value =
-			translate_value(&draft->translation, theirs, change.after, error);
+			translate_value(&working_copy->translation, theirs, change.after, error);
 		if (!value)
 			return error_prefix(error, "%s: ", change.path);
 	} else if (change.before) {
-		change.before = value = translate_slot(&draft->translation, theirs, change.before);
+		change.before = value =
+			translate_slot(&working_copy->translation, theirs, change.before);
 		if (!value)
 			return true;
 	}
 	if (is_note(&change))
-		changes_add(&draft->notes, change);
+		changes_add(&working_copy->notes, change);
 	else
-		changes_apply(&(struct changes){ .items = &change, .count = 1 }, &draft->root, 0,
-			      0);
+		changes_apply(&(struct changes){ .items = &change, .count = 1 },
+			      &working_copy->root, 0, 0);
 	return true;
 }
 
-static bool draft_body(struct draft *draft, const struct body *body, struct error *error)
+static bool working_copy_body(struct working_copy *working_copy, const struct body *body,
+			      struct error *error)
 {
 	const struct transaction *theirs = body->transaction;
 
 	for (size_t i = 0; i < theirs->changes.count; i++)
-		if (!draft_change(draft, theirs->schema, theirs->changes.items[i], error))
+		if (!working_copy_change(working_copy, theirs->schema, theirs->changes.items[i],
+					 error))
 			return false;
 	return true;
 }
 
 struct volatile_search {
-	struct draft *draft;
+	struct working_copy *working_copy;
 	struct changes unfit;
 };
 
 static bool find_unfit(void *context, const char *path, const struct key *key)
 {
 	struct volatile_search *search = context;
-	const struct draft *draft = search->draft;
-	const struct schema *schema = translation_schema(&draft->translation);
+	const struct working_copy *working_copy = search->working_copy;
+	const struct schema *schema = translation_schema(&working_copy->translation);
 	struct error unused;
 
 	for (size_t i = 0; i < key->value_count; i++)
 		if (value_is_volatile(key->values[i]) &&
-		    !scope_accepts(scope_find(draft->root, path), schema, key->values[i], &unused))
+		    !scope_accepts(scope_find(working_copy->root, path), schema, key->values[i],
+				   &unused))
 			changes_add(&search->unfit,
 				    (struct change){ .path = path, .before = key->values[i] });
 	return true;
 }
 
 /* The other host could not know of them when it changed their definitions. */
-static void drop_unfit_volatile_values(struct draft *draft)
+static void drop_unfit_volatile_values(struct working_copy *working_copy)
 {
-	struct volatile_search search = { .draft = draft };
+	struct volatile_search search = { .working_copy = working_copy };
 
-	tree_walk(tree_find(draft->root, draft->path), draft->path, find_unfit, &search);
-	changes_apply(&search.unfit, &draft->root, 0, 0);
+	tree_walk(tree_find(working_copy->root, working_copy->path), working_copy->path, find_unfit,
+		  &search);
+	changes_apply(&search.unfit, &working_copy->root, 0, 0);
 	changes_deinit(&search.unfit);
 }
 
-static void list_changes(struct draft *draft, struct changes *changes)
+static void list_changes(struct working_copy *working_copy, struct changes *changes)
 {
-	diff_trees(draft->incoming->after.tree, draft->root, changes);
+	diff_trees(working_copy->incoming->after.tree, working_copy->root, changes);
 	if (changes->redefines) {
 		changes_deinit(changes);
-		drop_unfit_volatile_values(draft);
-		diff_trees(draft->incoming->after.tree, draft->root, changes);
+		drop_unfit_volatile_values(working_copy);
+		diff_trees(working_copy->incoming->after.tree, working_copy->root, changes);
 	}
-	for (size_t i = 0; i < draft->notes.count; i++)
-		if (tree_find(draft->root, draft->notes.items[i].path))
-			changes_add(changes, draft->notes.items[i]);
+	for (size_t i = 0; i < working_copy->notes.count; i++)
+		if (tree_find(working_copy->root, working_copy->notes.items[i].path))
+			changes_add(changes, working_copy->notes.items[i]);
 }
 
-static bool is_admitted(const struct draft *draft, const struct changes *changes,
+static bool is_admitted(const struct working_copy *working_copy, const struct changes *changes,
 			struct error *error)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	const struct incoming *incoming = draft->incoming;
+	const struct incoming *incoming = working_copy->incoming;
 	struct admission admission = {
 		.before = &incoming->after,
 		.changes = changes,
-		.schema = draft->translation.grown,
-		.after = draft->root,
+		.schema = working_copy->translation.grown,
+		.after = working_copy->root,
 		.tree_bytes = incoming->size,
 		.policy = { incoming->limits, incoming->keyring, .origin = ORIGIN_HOST },
 	};
@@ -192,19 +199,20 @@ void incoming_add(struct incoming *incoming, struct transaction *transaction)
 	incoming->transactions[incoming->count++] = transaction;
 }
 
-/* Makes the draft the next transaction, which it takes. */
-static bool draft_finish(struct draft *draft, struct transaction *transaction,
-			 const struct share *next, struct error *error)
+/* Makes the working copy the next transaction, which it takes. */
+static bool working_copy_finish(struct working_copy *working_copy, struct transaction *transaction,
+				const struct share *next, struct error *error)
 {
-	struct incoming *incoming = draft->incoming;
+	struct incoming *incoming = working_copy->incoming;
 
-	list_changes(draft, &transaction->changes);
-	if (!is_admitted(draft, &transaction->changes, error)) {
+	list_changes(working_copy, &transaction->changes);
+	if (!is_admitted(working_copy, &transaction->changes, error)) {
 		transaction_unref(transaction);
 		return false;
 	}
-	transaction->schema =
-		draft->translation.grown ? schema_ref(draft->translation.grown) : NULL;
+	transaction->schema = working_copy->translation.grown
+				      ? schema_ref(working_copy->translation.grown)
+				      : NULL;
 	transaction->share = share_ref(next);
 	incoming_add(incoming, transaction);
 	return true;
@@ -224,9 +232,10 @@ static bool take_entry(struct incoming *incoming, const struct share *next,
 		       const struct share_keys *keys, struct span bytes, struct error *error)
 {
 	CLEANUP(body_deinit) struct body body = { 0 };
-	CLEANUP(draft_deinit) struct draft draft = draft_begin(incoming, next->path, keys);
+	CLEANUP(working_copy_deinit)
+	struct working_copy working_copy = working_copy_begin(incoming, next->path, keys);
 
-	if (!body_read(&body, bytes, error) || !draft_body(&draft, &body, error))
+	if (!body_read(&body, bytes, error) || !working_copy_body(&working_copy, &body, error))
 		return refuse_entry(&next->position, body.host, error);
 
 	struct transaction *transaction =
@@ -240,7 +249,7 @@ static bool take_entry(struct incoming *incoming, const struct share *next,
 		transaction->edit.is_late = true;
 		body.transaction->edit = (struct edit_note){ 0 };
 	}
-	return draft_finish(&draft, transaction, next, error) ||
+	return working_copy_finish(&working_copy, transaction, next, error) ||
 	       refuse_entry(&next->position, body.host, error);
 }
 
@@ -333,8 +342,8 @@ static bool is_consistent(const struct share_position *theirs, const struct shar
 }
 
 /* `share` is NULL if the host has no history to keep to. */
-static bool draft_entries(struct draft *draft, struct opened_snapshot *opened, struct span bundle,
-			  const struct share *share, struct error *error)
+static bool working_copy_entries(struct working_copy *working_copy, struct opened_snapshot *opened,
+				 struct span bundle, const struct share *share, struct error *error)
 {
 	struct span record;
 
@@ -352,7 +361,7 @@ static bool draft_entries(struct draft *draft, struct opened_snapshot *opened, s
 			return false;
 		}
 		if (!body_read(&body, buffer_span(&opened->bytes), error) ||
-		    !draft_body(draft, &body, error))
+		    !working_copy_body(working_copy, &body, error))
 			return refuse_entry(&opened->position, body.host, error);
 	}
 	return false;
@@ -388,7 +397,8 @@ bool incoming_whole(struct incoming *incoming, const struct share *share, struct
 {
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
 	CLEANUP(opened_snapshot_deinit) struct opened_snapshot opened = { .keys = &keys };
-	CLEANUP(draft_deinit) struct draft draft = draft_begin(incoming, share->path, &keys);
+	CLEANUP(working_copy_deinit)
+	struct working_copy working_copy = working_copy_begin(incoming, share->path, &keys);
 	CLEANUP(key_release) struct key *empty = key_new(span_of(""));
 	CLEANUP(buffer_deinit) struct buffer message = { 0 };
 	const struct key *old = tree_find(incoming->after.tree, share->path);
@@ -396,24 +406,26 @@ bool incoming_whole(struct incoming *incoming, const struct share *share, struct
 	if (!share_keys_open(&keys, share, incoming->keyring, error) ||
 	    !open_snapshot(&opened, &bundle, error))
 		return false;
-	tree_put(&draft.root, share->path, empty);
-	draft.is_folding = true;
-	if (!draft_body(&draft, &opened.body, error))
+	tree_put(&working_copy.root, share->path, empty);
+	working_copy.is_folding = true;
+	if (!working_copy_body(&working_copy, &opened.body, error))
 		return error_prefix(error, "the snapshot: ");
-	if (!draft_entries(&draft, &opened, bundle, is_joining ? NULL : share, error) ||
-	    !survivors_translate(&draft.survivors, &draft.translation, &draft.root, share->path,
-				 error))
+	if (!working_copy_entries(&working_copy, &opened, bundle, is_joining ? NULL : share,
+				  error) ||
+	    !survivors_translate(&working_copy.survivors, &working_copy.translation,
+				 &working_copy.root, share->path, error))
 		return false;
 	if (old)
-		tree_walk(old, share->path, keep_volatile_values, &draft.root);
-	changes_deinit(&draft.notes);
+		tree_walk(old, share->path, keep_volatile_values, &working_copy.root);
+	changes_deinit(&working_copy.notes);
 	buffer_printf(&message, "%s the share %s at position %" PRIu64,
 		      is_joining ? "join" : "catch up with", share->name, opened.position.sequence);
 
 	CLEANUP(share_release) struct share *next = share_at(share, &opened.position);
 
-	if (!draft_finish(&draft, transaction_new(ROUTE_SHARE, incoming->self, message.data), next,
-			  error))
+	if (!working_copy_finish(&working_copy,
+				 transaction_new(ROUTE_SHARE, incoming->self, message.data), next,
+				 error))
 		return false;
 	incoming->replaces_data =
 		replaces_data(&incoming->transactions[incoming->count - 1]->changes);

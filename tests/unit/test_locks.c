@@ -55,7 +55,7 @@ START_TEST(readers_cannot_starve_a_writer)
 	ask(2, 2, "/a/", false, LOCK_QUEUED);
 	ask(3, 3, "/a/y/", false, LOCK_GRANTED);
 	ask(4, 0, "/", false, LOCK_GRANTED);
-	ck_assert(slots[4].lock.overtook && !slots[3].lock.overtook);
+	ck_assert(slots[4].lock.jumped_queue && !slots[3].lock.jumped_queue);
 	locks_release(&slots[0].lock);
 	locks_release(&slots[4].lock);
 	ck_assert_ptr_eq(locks_grant_next(&locks), &slots[1].lock);
@@ -238,11 +238,11 @@ static void expect(bool condition, const char *what)
 
 static void model_grant(struct slot *slot)
 {
-	bool overtook = false;
+	bool jumped_queue = false;
 
 	for (struct slot *other = slots; other < slots + SLOTS; other++)
-		overtook |= queued_against(other, slot);
-	expect(slot->lock.overtook == overtook, "overtaking");
+		jumped_queue |= queued_against(other, slot);
+	expect(slot->lock.jumped_queue == jumped_queue, "overtaking");
 	slot->held = true;
 	slot->waits = false;
 	slot->writes = slot->wants_write;

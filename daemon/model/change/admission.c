@@ -156,7 +156,7 @@ static bool fits_shares(const struct admission *admission, struct error *error)
 	return !before->shares || admission->policy.origin == ORIGIN_HOST ||
 	       (shares_admit(before->shares, admission->changes, admission->schema, &reach,
 			     error) &&
-		(!admission->aim || share_aim_admit(admission->aim, &reach, error)) &&
+		(!admission->written || written_shares_admit(admission->written, &reach, error)) &&
 		share_schema_admit(before, admission->schema, error));
 }
 

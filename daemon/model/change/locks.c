@@ -291,8 +291,8 @@ static void forget_turns(struct locks *locks)
 
 static void grant(struct locks *locks, struct lock *lock, bool write)
 {
-	lock->overtook = conflict_ahead(locks, lock, write) != NULL;
-	if (lock->overtook)
+	lock->jumped_queue = conflict_ahead(locks, lock, write) != NULL;
+	if (lock->jumped_queue)
 		forget_turns(locks);
 	list_remove(&lock->waiting);
 	if (!list_linked(&lock->held))

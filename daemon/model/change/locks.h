@@ -29,7 +29,7 @@ struct lock {
 	bool shared;
 
 	enum lock_state state;
-	bool overtook; /* it was granted ahead of a waiter that it conflicts with */
+	bool jumped_queue; /* it was granted ahead of a waiter that it conflicts with */
 	struct link held, waiting;
 	struct locks *table;
 	const struct lock *blocker; /* while this is set, a waiter need not be looked at again */

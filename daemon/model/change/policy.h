@@ -36,8 +36,8 @@ struct admission {
 	const struct key *after;
 	/* In place of `after`, for one value: the keys down to it, with any writes under way. */
 	const struct lineage *lineage;
-	const struct share_aim *aim; /* or NULL */
-	uint64_t tree_bytes;	     /* before, as limits.file_bytes counts them */
+	const struct written_shares *written; /* or NULL */
+	uint64_t tree_bytes;		      /* before, as limits.file_bytes counts them */
 	struct policy policy;
 
 	/*

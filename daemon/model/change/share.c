@@ -213,32 +213,32 @@ static bool is_other(const struct share *a, const struct share *b)
 	return a && b && strcmp(a->name, b->name) != 0;
 }
 
-void share_aim_add(struct share_aim *aim, const struct share *share)
+void written_shares_add(struct written_shares *written, const struct share *share)
 {
-	if (!aim->share)
-		aim->share = share_ref(share);
-	else if (!aim->other && is_other(aim->share, share))
-		aim->other = share_ref(share);
+	if (!written->share)
+		written->share = share_ref(share);
+	else if (!written->other && is_other(written->share, share))
+		written->other = share_ref(share);
 }
 
-void share_aim_add_all(struct share_aim *aim, const struct share_aim *more)
+void written_shares_add_all(struct written_shares *written, const struct written_shares *more)
 {
-	share_aim_add(aim, more->share);
-	share_aim_add(aim, more->other);
+	written_shares_add(written, more->share);
+	written_shares_add(written, more->other);
 }
 
-void share_aim_deinit(struct share_aim *aim)
+void written_shares_deinit(struct written_shares *written)
 {
-	share_release(&aim->share);
-	share_release(&aim->other);
+	share_release(&written->share);
+	share_release(&written->other);
 }
 
-bool share_aim_admit(const struct share_aim *aim, const struct share_reach *reach,
-		     struct error *error)
+bool written_shares_admit(const struct written_shares *written, const struct share_reach *reach,
+			  struct error *error)
 {
-	if (is_other(reach->share, aim->share))
-		return refuse_span(reach->share, aim->share->path, error);
-	return !aim->other || refuse_span(aim->share, aim->other->path, error);
+	if (is_other(reach->share, written->share))
+		return refuse_span(reach->share, written->share->path, error);
+	return !written->other || refuse_span(written->share, written->other->path, error);
 }
 
 bool share_take_from(const struct share *share, struct key **root, const struct key *source)

@@ -87,16 +87,16 @@ bool shares_admit(const struct shares *shares, const struct changes *changes, bo
  * The shares that a writer has set values in, whether or not that changed them here. A value that
  * seems to be there already may have been replaced on another host. All zeroes is none.
  */
-struct share_aim {
+struct written_shares {
 	struct share *share, *other; /* a second is enough to refuse the transaction */
 };
 
-void share_aim_add(struct share_aim *aim, const struct share *share); /* takes NULL */
-void share_aim_add_all(struct share_aim *aim, const struct share_aim *more);
-void share_aim_deinit(struct share_aim *aim);
+void written_shares_add(struct written_shares *written, const struct share *share); /* takes NULL */
+void written_shares_add_all(struct written_shares *written, const struct written_shares *more);
+void written_shares_deinit(struct written_shares *written);
 /* False, with the cause, if etcd would have to be asked about two shares at once. */
-bool share_aim_admit(const struct share_aim *aim, const struct share_reach *reach,
-		     struct error *error);
+bool written_shares_admit(const struct written_shares *written, const struct share_reach *reach,
+			  struct error *error);
 
 /* Makes the share in `*root` what it is in `source`. False if it was so already. */
 bool share_take_from(const struct share *share, struct key **root, const struct key *source);

@@ -95,7 +95,7 @@ bool arguments_resolve(struct call *call)
 	if (!resolve(call, command->handle, command->path, command->traits & RIGHTS_ALL,
 		     &call->target))
 		return false;
-	if (!(command->traits & CHANGES_DRAFT))
+	if (!(command->traits & CHANGES_WORKING_COPY))
 		return true;
 	if (changes_target(call) && !(require_writer(call, &call->target) &&
 				      call_require(call, call->target.path.data, RIGHT_WRITE)))
@@ -123,7 +123,7 @@ void arguments_fail_handles(struct call *call)
 
 	if (command && strcmp(command->name, "OPENKEY") == 0)
 		call->session->last_handle = 0;
-	if (!command || !(command->traits & CHANGES_DRAFT) ||
+	if (!command || !(command->traits & CHANGES_WORKING_COPY) ||
 	    call->error.status == STATUS_ALREADY_EXISTS ||
 	    call->error.status == STATUS_DATA_NOT_FOUND)
 		return;

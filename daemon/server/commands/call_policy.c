@@ -15,7 +15,7 @@ struct admission call_admission(struct call *call, const struct key *after, enum
 				   .changes = &transaction->changes,
 				   .schema = transaction->schema,
 				   .after = after,
-				   .aim = &call->commit.aim,
+				   .written = &call->commit.written,
 				   .tree_bytes = call->tree_bytes,
 				   .policy = call_policy(call, origin) };
 }

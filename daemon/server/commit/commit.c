@@ -52,7 +52,7 @@ static bool is_still_admitted(const struct committer *committer, const struct co
 		.before = &state->now,
 		.changes = &commit->transaction->changes,
 		.schema = commit->transaction->schema,
-		.aim = &commit->aim,
+		.written = &commit->written,
 		.tree_bytes = committer_tree_bytes(committer),
 		.policy = { .limits = &state->config.limits, .requester = requester },
 	};
@@ -113,7 +113,7 @@ void commit_deinit(struct committer *committer, struct commit *commit)
 	else
 		transaction_unref(commit->transaction);
 	commit->transaction = NULL;
-	share_aim_deinit(&commit->aim);
+	written_shares_deinit(&commit->written);
 }
 
 /* On the journal thread. */

@@ -30,7 +30,7 @@ struct commit {
 
 	bool is_from_share; /* etcd has it already, or it changes only the list of shares */
 	bool is_unapproved; /* another commit has changed what its guards approved of */
-	struct share_aim aim;
+	struct written_shares written;
 
 	void (*publishing)(struct commit *commit); /* or NULL; just before memory changes */
 	void (*done)(struct commit *commit, const struct error *error); /* NULL: it is durable */

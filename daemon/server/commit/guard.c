@@ -121,7 +121,7 @@ static void ask_again(struct proposal *proposal)
 
 static void committed(struct commit *commit, const struct error *error)
 {
-	if (error && error->status == STATUS_CONFLICT && !handle_is_overtaken(commit->handle))
+	if (error && error->status == STATUS_CONFLICT && !handle_is_stale(commit->handle))
 		ask_again(commit->proposal);
 	else
 		finish(commit->proposal, error);

@@ -135,7 +135,7 @@ static void loop_committed(struct commit *commit, const struct error *error)
 		host->result = error->status == STATUS_DISK_ERROR ? COMMIT_FAILED : COMMIT_REFUSED;
 		host->error = *error;
 	}
-	share_aim_deinit(&commit->aim);
+	written_shares_deinit(&commit->written);
 	edit_lock_release(&host->lock);
 	continue_round(host);
 }
@@ -148,8 +148,9 @@ static void loop_commit(struct job *request)
 	host->result = COMMIT_DONE;
 	commit->handle = host->lock.handle;
 	if (host->lock.key_count > 0)
-		share_aim_add(&commit->aim, shares_containing(host->server->state.now.shares,
-							      host->lock.first_path));
+		written_shares_add(
+			&commit->written,
+			shares_containing(host->server->state.now.shares, host->lock.first_path));
 	if (commit->transaction &&
 	    commit_submit(&host->server->committer, commit, NULL, &host->error) == GATE_HOLDS) {
 		if (commit->proposal || commit->offer)

@@ -122,7 +122,7 @@ void session_deinit(struct session *session)
 		account_leave(session->account);
 	list_remove(&session->link);
 	free(session->watched.path);
-	key_unref(session->watched.trail);
+	key_unref(session->watched.path_values);
 	free(session->renderer.path);
 	free(session->renderer.name);
 	last_result_deinit(&session->renderer.last);

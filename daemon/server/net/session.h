@@ -27,7 +27,7 @@ struct multi {
 struct watch_position {
 	char *path;
 	uint64_t number;
-	struct key *trail; /* the values along that path, as they were at that number */
+	struct key *path_values; /* the values along that path, as they were at that number */
 };
 
 /* How something that a client does again and again went the last time. */

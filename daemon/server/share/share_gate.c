@@ -89,7 +89,7 @@ static void finish_offer(struct offer *offer, const struct error *error)
 
 static bool is_current(const struct commit *commit, struct error *error)
 {
-	return !(handle_is_overtaken(commit->handle) || commit->is_unapproved) ||
+	return !(handle_is_stale(commit->handle) || commit->is_unapproved) ||
 	       error_set(error, STATUS_CONFLICT,
 			 "another host has changed %s meanwhile; read it again, and repeat the "
 			 "change",
@@ -129,8 +129,8 @@ static enum gate_answer ask(struct commit_gate *base, struct commit *commit, str
 
 	const struct share *share = reach.share;
 
-	if (!share && commit->aim.share) /* which this host may have left since */
-		share = shares_find(state->now.shares, span_of(commit->aim.share->name));
+	if (!share && commit->written.share) /* which this host may have left since */
+		share = shares_find(state->now.shares, span_of(commit->written.share->name));
 
 	if (!share && !reach.sets_volatile && !transaction->schema)
 		return GATE_OPEN;

@@ -71,7 +71,7 @@ enum part_result {
 	PART_HANDLED,  /* applied or reported */
 	PART_OUTDATED, /* the schema or its base changed while it waited */
 	PART_FAILED,
-	PART_OVERTAKEN,
+	PART_STALE,
 };
 
 static enum part_result commit_part(struct store *store, struct sync_host *host, struct edit *edit,
@@ -117,7 +117,7 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 	if (result == COMMIT_DONE)
 		edit_take_part(edit, &merge);
 	else if (error->status == STATUS_CONFLICT && part->is_shared)
-		return PART_OVERTAKEN;
+		return PART_STALE;
 	else if (part->is_shared && error->status != STATUS_REFUSED)
 		skip_part(edit, part, error->text);
 	else
@@ -139,7 +139,7 @@ static enum part_result commit_parts(struct store *store, struct sync_host *host
 	for (size_t i = 0; i < parts.count; i++) {
 		const struct edit_part *part = &parts.items[i];
 		size_t errors = edit->merge.problems.errors + (i == 0 ? edit->refusals.errors : 0);
-		enum part_result result = PART_OVERTAKEN;
+		enum part_result result = PART_STALE;
 
 		if (part->ends_move && has_lost_move) {
 			skip_part(edit, part,
@@ -147,7 +147,7 @@ static enum part_result commit_parts(struct store *store, struct sync_host *host
 				  "share, and a change at the other end was skipped");
 			continue;
 		}
-		for (unsigned attempt = 0; result == PART_OVERTAKEN && attempt < most_attempts;
+		for (unsigned attempt = 0; result == PART_STALE && attempt < most_attempts;
 		     attempt++)
 			result = commit_part(store, host, edit, part, i + 1 == parts.count, &error);
 		if (i == 0 && (result == PART_OUTDATED || result == PART_FAILED))

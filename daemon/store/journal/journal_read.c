@@ -11,7 +11,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-struct reading {
+struct replay {
 	struct journal_scan *scan;
 	bool with_notes;
 	bool stopped;
@@ -20,72 +20,72 @@ struct reading {
 	struct segment_reader segment;
 };
 
-static void reading_deinit(struct reading *reading)
+static void reading_deinit(struct replay *replay)
 {
-	buffer_deinit(&reading->bytes);
+	buffer_deinit(&replay->bytes);
 }
 
-static void note_gap(struct reading *reading)
+static void note_gap(struct replay *replay)
 {
-	reading->scan->gap = reading->damaged = true;
-	reading->stopped = reading->scan->stop_at_gap;
+	replay->scan->gap = replay->damaged = true;
+	replay->stopped = replay->scan->stop_at_gap;
 }
 
-static void read_frame(struct reading *reading, struct frame *frame)
+static void read_frame(struct replay *replay, struct frame *frame)
 {
-	struct journal_scan *scan = reading->scan;
+	struct journal_scan *scan = replay->scan;
 
 	if (frame->previous > scan->last)
-		note_gap(reading);
+		note_gap(replay);
 	if (frame->previous >= scan->since) {
-		reading->damaged |= frame->follows_damage && frame->previous > scan->since;
+		replay->damaged |= frame->follows_damage && frame->previous > scan->since;
 		scan->bytes += FRAME_HEADER_BYTES + frame->transactions.rest.size;
 	}
 	for (uint64_t previous = frame->previous;
-	     !reading->stopped && frame->transactions.rest.size > 0;) {
+	     !replay->stopped && frame->transactions.rest.size > 0;) {
 		CLEANUP(transaction_release)
 		struct transaction *transaction = decode_transaction(&frame->transactions);
 
 		if (!transaction) {
-			note_gap(reading);
+			note_gap(replay);
 			break;
 		}
 		scan->skipped |= previous < scan->since && scan->since < transaction->number;
 		previous = transaction->number;
 		if (transaction->number > scan->until) {
-			reading->stopped = true;
+			replay->stopped = true;
 		} else if (transaction->number > scan->last ||
-			   (reading->with_notes && transaction->edit.serial)) {
+			   (replay->with_notes && transaction->edit.serial)) {
 			if (transaction->number > scan->last)
 				scan->last = transaction->number;
-			reading->stopped = !scan->visit(scan->context, transaction) ||
-					   scan->last == scan->until;
+			replay->stopped = !scan->visit(scan->context, transaction) ||
+					  scan->last == scan->until;
 		}
 	}
 }
 
-static bool read_segment(const struct directory *folder, uint64_t first, struct reading *reading,
+static bool read_segment(const struct directory *folder, uint64_t first, struct replay *replay,
 			 struct error *error)
 {
 	struct filename name = segment_name(folder, first);
-	int result = file_read(folder->disk, name.text, UINT64_MAX, &reading->bytes);
+	int result = file_read(folder->disk, name.text, UINT64_MAX, &replay->bytes);
 	struct frame frame, next = { 0 };
 
 	if (result == -ENOENT) /* pruned since the listing, which then shows as a gap */
 		result = 0;
 	if (!disk_did(result, "read", name.text, error))
 		return false;
-	segment_open(&reading->segment, buffer_span(&reading->bytes));
-	if (reading->segment.header == ENVELOPE_NEWER)
+	segment_open(&replay->segment, buffer_span(&replay->bytes));
+	if (replay->segment.header == ENVELOPE_NEWER)
 		return envelope_refuse_newer(name.text, error);
-	reading->damaged = false;
+	replay->damaged = false;
 	/* A frame need not be decoded if the next one still begins before what is wanted. */
-	for (bool more = segment_next(&reading->segment, &frame); more && !reading->stopped;
+	for (bool more = segment_next(&replay->segment, &frame); more && !replay->stopped;
 	     frame = next) {
-		more = segment_next(&reading->segment, &next);
+		more = segment_next(&replay->segment, &next);
 		frame.transactions.keyring = folder->keyring;
-		if (reading->with_notes || !more || next.previous > reading->scan->since)
-			read_frame(reading, &frame);
+		if (replay->with_notes || !more || next.previous > replay->scan->since)
+			read_frame(replay, &frame);
 	}
 	return true;
 }
@@ -93,7 +93,7 @@ static bool read_segment(const struct directory *folder, uint64_t first, struct 
 bool journal_read(const struct directory *folder, struct journal_scan *scan, struct error *error)
 {
 	CLEANUP(segments_deinit) struct segments segments = { 0 };
-	CLEANUP(reading_deinit) struct reading reading = { .scan = scan };
+	CLEANUP(reading_deinit) struct replay replay = { .scan = scan };
 
 	scan->last = scan->since;
 	if (scan->since >= scan->until)
@@ -101,10 +101,10 @@ bool journal_read(const struct directory *folder, struct journal_scan *scan, str
 	if (!segments_list(folder, &segments, error))
 		return false;
 	for (size_t i = segments_find(&segments, scan->since);
-	     i < segments.count && !reading.stopped; i++)
-		if (!read_segment(folder, segments.items[i].first, &reading, error))
+	     i < segments.count && !replay.stopped; i++)
+		if (!read_segment(folder, segments.items[i].first, &replay, error))
 			return false;
-	scan->gap |= !reading.stopped;
+	scan->gap |= !replay.stopped;
 	return true;
 }
 
@@ -151,7 +151,7 @@ bool journal_recover(struct journal *journal, struct journal_scan *scan, bool re
 {
 	const struct directory *folder = journal->folder;
 	CLEANUP(segments_deinit) struct segments segments = { 0 };
-	CLEANUP(reading_deinit) struct reading reading = { .scan = scan, .with_notes = true };
+	CLEANUP(reading_deinit) struct replay replay = { .scan = scan, .with_notes = true };
 
 	scan->last = scan->since;
 	if (!segments_list(folder, &segments, error))
@@ -163,21 +163,21 @@ bool journal_recover(struct journal *journal, struct journal_scan *scan, bool re
 		bool newest = i + 1 == segments.count;
 
 		scan->newest_segment = first;
-		if (!read_segment(folder, first, &reading, error))
+		if (!read_segment(folder, first, &replay, error))
 			return false;
 
-		bool whole = reading.segment.header == ENVELOPE_WHOLE;
+		bool whole = replay.segment.header == ENVELOPE_WHOLE;
 
 		/* What is missing before the next segment was at the end of this one. */
 		if (newest ? !whole : segments.items[i + 1].first - 1 > scan->last)
-			note_gap(&reading);
+			note_gap(&replay);
 		if (!newest && segments.items[i + 1].first - 1 > scan->last)
 			scan->last = segments.items[i + 1].first - 1;
-		if (repair && reading.damaged &&
-		    !keep_damaged(folder, first, buffer_span(&reading.bytes), error))
+		if (repair && replay.damaged &&
+		    !keep_damaged(folder, first, buffer_span(&replay.bytes), error))
 			return false;
 		if (repair && newest && whole &&
-		    !resume_segment(journal, first, &reading.segment, error))
+		    !resume_segment(journal, first, &replay.segment, error))
 			return false;
 	}
 	return true;

@@ -37,24 +37,24 @@ struct reader {
 };
 
 /* A property, and the memory that it points to. */
-struct draft {
+struct builder {
 	struct property property;
 	struct flag flags[SCHEMA_MOST_FLAGS];
 	struct buffer flag_names[SCHEMA_MOST_FLAGS];
 	struct buffer name, default_text, description, minimum, maximum, choices, pattern;
 };
 
-static void draft_deinit(struct draft *draft)
+static void builder_deinit(struct builder *builder)
 {
-	for (size_t i = 0; i < draft->property.flag_count; i++)
-		buffer_deinit(&draft->flag_names[i]);
-	buffer_deinit(&draft->name);
-	buffer_deinit(&draft->default_text);
-	buffer_deinit(&draft->description);
-	buffer_deinit(&draft->minimum);
-	buffer_deinit(&draft->maximum);
-	buffer_deinit(&draft->choices);
-	buffer_deinit(&draft->pattern);
+	for (size_t i = 0; i < builder->property.flag_count; i++)
+		buffer_deinit(&builder->flag_names[i]);
+	buffer_deinit(&builder->name);
+	buffer_deinit(&builder->default_text);
+	buffer_deinit(&builder->description);
+	buffer_deinit(&builder->minimum);
+	buffer_deinit(&builder->maximum);
+	buffer_deinit(&builder->choices);
+	buffer_deinit(&builder->pattern);
 }
 
 static void warn(struct reader *reader, const char *at, const char *text)
@@ -153,20 +153,21 @@ static const char *read_description(const struct element *element, struct buffer
 	return buffer_string(storage);
 }
 
-static bool read_flag(struct reader *reader, const struct element *element, struct draft *draft)
+static bool read_flag(struct reader *reader, const struct element *element, struct builder *builder)
 {
-	size_t index = draft->property.flag_count;
+	size_t index = builder->property.flag_count;
 
 	if (!expect(reader, element, "Flag") || !expect_empty(reader, element))
 		return false;
 	if (index == SCHEMA_MOST_FLAGS)
 		return FAIL(element, "a property has at most %d flags", SCHEMA_MOST_FLAGS);
-	draft->property.flag_count++;
+	builder->property.flag_count++;
 	return check_attributes(reader, element, flag_attributes) &&
-	       read_name(reader, element, &draft->flag_names[index], &draft->flags[index].name) &&
+	       read_name(reader, element, &builder->flag_names[index],
+			 &builder->flags[index].name) &&
 	       require(reader, element, "Value") && require(reader, element, "ID") &&
-	       read_number(reader, element, "Value", &draft->flags[index].mask) &&
-	       read_number(reader, element, "ID", &draft->flags[index].id);
+	       read_number(reader, element, "Value", &builder->flags[index].mask) &&
+	       read_number(reader, element, "ID", &builder->flags[index].id);
 }
 
 static bool read_kind(struct reader *reader, const struct element *element,
@@ -195,25 +196,26 @@ static bool looks_flattened(struct span raw)
 	       memmem(raw.data, raw.size, "  ", 2);
 }
 
-static void read_default(struct reader *reader, const struct element *element, struct draft *draft)
+static void read_default(struct reader *reader, const struct element *element,
+			 struct builder *builder)
 {
-	enum data_type type = syntax_data_type(draft->property.syntax);
+	enum data_type type = syntax_data_type(builder->property.syntax);
 	struct span raw = element_raw(element, "DefaultValue");
 	bool is_never_empty =
-		data_type_is_number(type) || syntax_has(draft->property.syntax, IS_TYPED_TEXT);
+		data_type_is_number(type) || syntax_has(builder->property.syntax, IS_TYPED_TEXT);
 
 	if (!raw.data || (is_never_empty && text_trim(raw).size == 0))
 		return;
 	if (data_type_is_list(type))
-		xml_unescape(raw, &draft->default_text);
+		xml_unescape(raw, &builder->default_text);
 	else
-		attribute_text(raw, &draft->default_text);
+		attribute_text(raw, &builder->default_text);
 	if (data_type_is_list(type) && looks_flattened(raw))
 		warn(reader, raw.data,
 		     "this list has a run of spaces, which may be a line end that an XML tool "
 		     "removed; a new default is then read as one item, so put each item on its own "
 		     "line");
-	draft->property.default_text = buffer_string(&draft->default_text);
+	builder->property.default_text = buffer_string(&builder->default_text);
 }
 
 static const char *read_text(const struct element *element, const char *attribute,
@@ -225,20 +227,22 @@ static const char *read_text(const struct element *element, const char *attribut
 	return buffer_string(storage);
 }
 
-static bool read_range(struct reader *reader, const struct element *element, struct draft *draft)
+static bool read_range(struct reader *reader, const struct element *element,
+		       struct builder *builder)
 {
-	struct property *property = &draft->property;
+	struct property *property = &builder->property;
 
 	if (!syntax_has(property->syntax, TAKES_BOUNDS))
 		return read_number(reader, element, "StartingNumber", &property->minimum) &&
 		       read_number(reader, element, "EndingNumber", &property->maximum);
-	property->minimum_text = read_text(element, "StartingNumber", &draft->minimum);
-	property->maximum_text = read_text(element, "EndingNumber", &draft->maximum);
+	property->minimum_text = read_text(element, "StartingNumber", &builder->minimum);
+	property->maximum_text = read_text(element, "EndingNumber", &builder->maximum);
 	return true;
 }
 
 /* We write &#10; between them, which XML tools keep. People may also start a new line. */
-static bool read_choices(struct reader *reader, const struct element *element, struct draft *draft)
+static bool read_choices(struct reader *reader, const struct element *element,
+			 struct builder *builder)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	struct span raw = element_raw(element, "Choices");
@@ -252,29 +256,30 @@ static bool read_choices(struct reader *reader, const struct element *element, s
 
 	for (struct span line; choices_next(&rest, &line);)
 		if (text_trim(line).size > 0 &&
-		    !choices_append(&draft->choices, text_trim(line), &error))
+		    !choices_append(&builder->choices, text_trim(line), &error))
 			return FAIL(element, "%s", error.text);
-	draft->property.choices = buffer_string(&draft->choices);
+	builder->property.choices = buffer_string(&builder->choices);
 	return true;
 }
 
-static bool read_draft(struct reader *reader, const struct element *element, struct draft *draft)
+static bool read_builder(struct reader *reader, const struct element *element,
+			 struct builder *builder)
 {
-	struct property *property = &draft->property;
+	struct property *property = &builder->property;
 
-	*property = (struct property){ .user_type = USER_TYPE_SERVER, .flags = draft->flags };
+	*property = (struct property){ .user_type = USER_TYPE_SERVER, .flags = builder->flags };
 	if (!check_attributes(reader, element, property_attributes) ||
-	    !read_name(reader, element, &draft->name, &property->name) ||
+	    !read_name(reader, element, &builder->name, &property->name) ||
 	    !require(reader, element, "ID") || !require(reader, element, "Type") ||
 	    !read_number(reader, element, "ID", &property->id) ||
-	    !read_kind(reader, element, property) || !read_range(reader, element, draft) ||
-	    !read_choices(reader, element, draft))
+	    !read_kind(reader, element, property) || !read_range(reader, element, builder) ||
+	    !read_choices(reader, element, builder))
 		return false;
-	property->pattern = read_text(element, "Pattern", &draft->pattern);
-	read_default(reader, element, draft);
-	property->description = read_description(element, &draft->description);
+	property->pattern = read_text(element, "Pattern", &builder->pattern);
+	read_default(reader, element, builder);
+	property->description = read_description(element, &builder->description);
 	for (const struct element *child = element->first_child; child; child = child->next) {
-		if (!read_flag(reader, child, draft))
+		if (!read_flag(reader, child, builder))
 			return false;
 	}
 	return true;
@@ -282,19 +287,19 @@ static bool read_draft(struct reader *reader, const struct element *element, str
 
 static bool read_property(struct reader *reader, const struct element *element)
 {
-	CLEANUP(draft_deinit) struct draft draft = { 0 };
+	CLEANUP(builder_deinit) struct builder builder = { 0 };
 	struct error error;
 
-	if (!expect(reader, element, "Property") || !read_draft(reader, element, &draft))
+	if (!expect(reader, element, "Property") || !read_builder(reader, element, &builder))
 		return false;
 
 	const struct property *old =
-		schema_property_called(reader->schema, span_of(draft.property.name));
+		schema_property_called(reader->schema, span_of(builder.property.name));
 
 	if (old && (old->id != ID_KEY_TYPE || reader->has_key_type))
 		return FAIL(element, "the property %s is defined twice", old->name);
 	reader->has_key_type |= old != NULL;
-	return schema_put_property(reader->schema, &draft.property, &error) ||
+	return schema_put_property(reader->schema, &builder.property, &error) ||
 	       FAIL(element, "%s", error.text);
 }
 

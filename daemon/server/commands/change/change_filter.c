@@ -171,9 +171,9 @@ void change_filter_drop_shadowed(struct change_filter *filter, const struct key 
 		key_unref(chain[i]);
 }
 
-struct key *trail_new(const struct key *root, const char *path)
+struct key *path_values_new(const struct key *root, const char *path)
 {
-	struct key *trail = key_new(span_of("")), *key = trail;
+	struct key *path_values = key_new(span_of("")), *key = path_values;
 	struct span name;
 
 	key_share_values(key, root);
@@ -182,17 +182,18 @@ struct key *trail_new(const struct key *root, const char *path)
 		key = key_edit_child(key, name);
 		key_share_values(key, root);
 	}
-	return trail;
+	return path_values;
 }
 
-static bool is_on_trail(const struct change *change, const char *path)
+static bool is_on_path(const struct change *change, const char *path)
 {
 	return is_property_change(change) && path_below(change->path, path);
 }
 
-static void trail_set(struct key **trail, const struct change *change, const struct value *value)
+static void path_values_set(struct key **path_values, const struct change *change,
+			    const struct value *value)
 {
-	struct key *key = tree_make(trail, change->path);
+	struct key *key = tree_make(path_values, change->path);
 
 	if (value)
 		key_set(key, value);
@@ -200,33 +201,35 @@ static void trail_set(struct key **trail, const struct change *change, const str
 		key_unset(key, change_value(change));
 }
 
-void trail_redo(struct key **trail, const char *path, const struct transaction *transaction)
+void path_values_redo(struct key **path_values, const char *path,
+		      const struct transaction *transaction)
 {
 	const struct changes *changes = &transaction->changes;
 
 	for (size_t i = 0; i < changes->count; i++)
-		if (is_on_trail(&changes->items[i], path))
-			trail_set(trail, &changes->items[i], changes->items[i].after);
+		if (is_on_path(&changes->items[i], path))
+			path_values_set(path_values, &changes->items[i], changes->items[i].after);
 }
 
-void trail_undo(struct key **trail, const char *path, const struct transaction *transaction)
+void path_values_undo(struct key **path_values, const char *path,
+		      const struct transaction *transaction)
 {
 	const struct changes *changes = &transaction->changes;
 
 	for (size_t i = changes->count; i-- > 0;)
-		if (is_on_trail(&changes->items[i], path))
-			trail_set(trail, &changes->items[i], changes->items[i].before);
+		if (is_on_path(&changes->items[i], path))
+			path_values_set(path_values, &changes->items[i], changes->items[i].before);
 }
 
-void trail_undo_in_order(struct key **trail, struct key **done, const char *path,
-			 const struct transaction *transaction)
+void path_values_undo_in_order(struct key **path_values, struct key **done, const char *path,
+			       const struct transaction *transaction)
 {
 	for (size_t i = 0; i < transaction->changes.count; i++) {
 		const struct change *change = &transaction->changes.items[i];
 
-		if (is_on_trail(change, path) && !change_is_marked(*done, change)) {
+		if (is_on_path(change, path) && !change_is_marked(*done, change)) {
 			change_mark(done, change);
-			trail_set(trail, change, change->before);
+			path_values_set(path_values, change, change->before);
 		}
 	}
 }

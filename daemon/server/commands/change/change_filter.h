@@ -28,15 +28,17 @@ bool change_filter_offer(struct change_filter *filter, const struct transaction 
 void change_filter_drop_shadowed(struct change_filter *filter, const struct key *root);
 
 /*
- * A trail is a tree of the path's keys alone, with their values at some moment. It can stand in for
- * `root` above.
+ * Path values are a tree of the path's keys alone, with their values at some moment. They can stand
+ * in for `root` above.
  */
-struct key *trail_new(const struct key *root, const char *path);
-void trail_redo(struct key **trail, const char *path, const struct transaction *transaction);
-void trail_undo(struct key **trail, const char *path, const struct transaction *transaction);
+struct key *path_values_new(const struct key *root, const char *path);
+void path_values_redo(struct key **path_values, const char *path,
+		      const struct transaction *transaction);
+void path_values_undo(struct key **path_values, const char *path,
+		      const struct transaction *transaction);
 /* Undoes a run of transactions that is offered oldest first. `done` starts as a bare root. */
-void trail_undo_in_order(struct key **trail, struct key **done, const char *path,
-			 const struct transaction *transaction);
+void path_values_undo_in_order(struct key **path_values, struct key **done, const char *path,
+			       const struct transaction *transaction);
 
 void change_filter_drop_first(struct change_filter *filter, size_t count);
 void change_filter_deinit(struct change_filter *filter);

@@ -93,48 +93,51 @@ static bool scan_journal(struct call *call, struct journal_scan *scan)
 
 struct rewinding {
 	const char *path;
-	struct key **trail, *done;
+	struct key **path_values, *done;
 };
 
-static bool rewind_trail(void *context, const struct transaction *transaction)
+static bool rewind_path_values(void *context, const struct transaction *transaction)
 {
 	struct rewinding *rewinding = context;
 
-	trail_undo_in_order(rewinding->trail, &rewinding->done, rewinding->path, transaction);
+	path_values_undo_in_order(rewinding->path_values, &rewinding->done, rewinding->path,
+				  transaction);
 	return true;
 }
 
 /*
- * Sets the session's trail to the end of the page, if the page needs one. Working it out from the
- * present takes all the rest of the journal, so each later page goes on from the one before.
+ * Sets the session's path values to the end of the page, if it needs them. Working them out from
+ * the present takes all the rest of the journal, so each later page goes on from the one before.
  */
-static bool move_trail(struct call *call, const struct change_filter *filter, uint64_t end)
+static bool move_path_values(struct call *call, const struct change_filter *filter, uint64_t end)
 {
 	struct watch_position *position = &call->session->watched;
 
-	if (position->trail && position->number == call->number &&
+	if (position->path_values && position->number == call->number &&
 	    strcmp(position->path, filter->path) == 0) {
 		for (size_t i = 0; i < filter->count; i++)
-			trail_redo(&position->trail, filter->path, filter->matches[i].transaction);
+			path_values_redo(&position->path_values, filter->path,
+					 filter->matches[i].transaction);
 		position->number = end;
 		return true;
 	}
-	key_unref(position->trail);
+	key_unref(position->path_values);
 	free(position->path);
 	*position = (struct watch_position){ 0 };
 	if (!filter->has_ancestors)
 		return true;
 
-	CLEANUP(key_release) struct key *trail = trail_new(call->snapshot->tree, filter->path);
-	struct rewinding rewinding = { filter->path, &trail, key_new(span_of("")) };
+	CLEANUP(key_release)
+	struct key *path_values = path_values_new(call->snapshot->tree, filter->path);
+	struct rewinding rewinding = { filter->path, &path_values, key_new(span_of("")) };
 	bool read = scan_journal(call, &(struct journal_scan){ .since = end,
-							       .visit = rewind_trail,
+							       .visit = rewind_path_values,
 							       .context = &rewinding });
 
 	key_unref(rewinding.done);
 	if (read)
 		*position = (struct watch_position){ memory_string(span_of(filter->path)), end,
-						     key_ref(trail) };
+						     key_ref(path_values) };
 	return read;
 }
 
@@ -149,15 +152,16 @@ static bool page_from_journal(struct call *call)
 				     .visit = offer_for_journal_page,
 				     .context = &filter };
 
-	if (!scan_journal(call, &scan) || !move_trail(call, &filter, scan.last))
+	if (!scan_journal(call, &scan) || !move_path_values(call, &filter, scan.last))
 		return false;
-	change_filter_drop_shadowed(&filter, position->trail);
+	change_filter_drop_shadowed(&filter, position->path_values);
 	if (!render_page(call, &filter, scan.last))
 		return false;
 	/* The reply may have ended before the page did. */
-	for (size_t i = filter.count;
-	     position->trail && i-- > 0 && filter.matches[i].transaction->number > call->number;)
-		trail_undo(&position->trail, filter.path, filter.matches[i].transaction);
+	for (size_t i = filter.count; position->path_values && i-- > 0 &&
+				      filter.matches[i].transaction->number > call->number;)
+		path_values_undo(&position->path_values, filter.path,
+				 filter.matches[i].transaction);
 	position->number = call->number;
 	return true;
 }

@@ -7,21 +7,21 @@
 void operations_init(struct operations *operations, struct call *call)
 {
 	*operations = (struct operations){ .call = call,
-					   .draft = NEW(struct handle),
+					   .working_copy = NEW(struct handle),
 					   .state = snapshot_copy(call->snapshot),
 					   .named = key_new(span_of("")),
 					   .scopes = key_new(span_of("")),
 					   .settled_schema = schema_ref(call->snapshot->schema) };
-	operations->draft->path = "/";
-	operations->draft->root = key_ref(call->snapshot->tree);
+	operations->working_copy->path = "/";
+	operations->working_copy->root = key_ref(call->snapshot->tree);
 }
 
 void operations_deinit(struct operations *operations)
 {
-	key_unref(operations->draft->root);
-	changes_deinit(&operations->draft->notes);
-	share_aim_deinit(&operations->draft->aim);
-	free(operations->draft);
+	key_unref(operations->working_copy->root);
+	changes_deinit(&operations->working_copy->notes);
+	written_shares_deinit(&operations->working_copy->written);
+	free(operations->working_copy);
 	snapshot_deinit(&operations->state);
 	problems_deinit(&operations->problems);
 	key_unref(operations->named);

@@ -1,6 +1,6 @@
 /*
- * The operations of a CHANGE while they run. Each is an ordinary request, run on a draft that no
- * client can reach, with its judging put off until the whole is admitted.
+ * The operations of a CHANGE while they run. Each is an ordinary request, run on a working copy
+ * that no client can reach, with its judging put off until the whole is admitted.
  */
 #pragma once
 
@@ -13,10 +13,10 @@ struct definer {
 };
 
 struct operations {
-	struct call *call;     /* the CHANGE */
-	struct handle *draft;  /* on the root */
-	struct snapshot state; /* memory, but with the global definitions so far */
-	size_t number;	       /* of the one that is running, from 1 */
+	struct call *call;	     /* the CHANGE */
+	struct handle *working_copy; /* on the root */
+	struct snapshot state;	     /* memory, but with the global definitions so far */
+	size_t number;		     /* of the one that is running, from 1 */
 	struct problems problems;
 
 	/*

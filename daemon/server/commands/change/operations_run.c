@@ -1,5 +1,5 @@
 /*
- * Runs the operations of a CHANGE on a draft, and has the result admitted as a whole.
+ * Runs the operations of a CHANGE on a working copy, and has the result admitted as a whole.
  *
  * One that fails is noted and passed over, so that a single answer has every problem. Values follow
  * new definitions only when a later operation is about to see them, since doing so for each of
@@ -11,7 +11,7 @@
 #include "daemon/model/schema/schema_migrate.h"
 #include "daemon/server/commands/change/conditions.h"
 #include "daemon/server/commands/change/prune.h"
-#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/dispatch.h"
 #include "daemon/server/commands/steps.h"
 #include "protocol/request.h"
@@ -20,7 +20,7 @@ static bool prepare(struct call *call)
 {
 	const struct command *command = call->command;
 
-	if (!command || !(command->traits & (CHANGES_DRAFT | IS_OPERATION)))
+	if (!command || !(command->traits & (CHANGES_WORKING_COPY | IS_OPERATION)))
 		return call_fail(call, STATUS_ERR, "'%.*s' is not an operation",
 				 QUOTE(call->arguments[-1]));
 	return command_check_role(call) && command_prepare(call);
@@ -33,11 +33,11 @@ bool operations_each(struct operations *operations, struct span text, call_step 
 	CLEANUP(buffer_deinit) struct buffer replies = { 0 };
 	CLEANUP(call_deinit)
 	struct call inner =
-		call_within(call, &operations->state, &operations->draft->root, &replies);
+		call_within(call, &operations->state, &operations->working_copy->root, &replies);
 	uint64_t began_ns = uv_hrtime();
 
 	inner.operations = operations;
-	inner.handle = operations->draft;
+	inner.handle = operations->working_copy;
 	for (operations->number = 0; text.size > 0; request_reset(&request)) {
 		enum request_state state = request_parse(&request, text, text.size);
 
@@ -69,7 +69,7 @@ static bool settle_scope(void *context, const char *path, const struct key *scop
 
 	rules.schema = operations->state.schema;
 	if (scope->implied) {
-		scope_settle(&operations->draft->root, path, &rules);
+		scope_settle(&operations->working_copy->root, path, &rules);
 		tree_edit(&operations->scopes, path)->implied = false;
 	}
 	return true;
@@ -78,12 +78,12 @@ static bool settle_scope(void *context, const char *path, const struct key *scop
 static void settle_schema(struct operations *operations)
 {
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
-	struct snapshot before = { .tree = operations->draft->root,
+	struct snapshot before = { .tree = operations->working_copy->root,
 				   .schema = operations->settled_schema };
 
 	schema_migrate_values(&before, operations->state.schema, operations->call->keyring,
 			      &changes, &operations->problems);
-	changes_apply(&changes, &operations->draft->root, 0, 0);
+	changes_apply(&changes, &operations->working_copy->root, 0, 0);
 	schema_unref(operations->settled_schema);
 	operations->settled_schema = schema_copy(operations->state.schema);
 }
@@ -109,7 +109,7 @@ static bool run_operation(struct call *call)
 	if (call->operations->is_unsettled && id != COMMAND_set_scope && id != COMMAND_set_schema &&
 	    id != COMMAND_make_key) {
 		settle(call->operations);
-		arguments_resolve(call); /* the draft has a new root */
+		arguments_resolve(call); /* the working copy has a new root */
 	}
 	return command_run(call);
 }
@@ -168,7 +168,7 @@ static void blame_global_definitions(struct operations *operations)
 static void warn_of_lost_switch(struct operations *operations)
 {
 	if (snapshot_settings(operations->call->snapshot).live_editing &&
-	    !tree_find(operations->draft->root, "/LM"))
+	    !tree_find(operations->working_copy->root, "/LM"))
 		problems_add(&operations->problems, SEVERITY_WARNING, (struct place){ 0 },
 			     "removing /LM turns live editing of MetaBase.xml off; to turn it on "
 			     "again: mbctl add /LM IIsComputer && mbctl set /LM "
@@ -190,13 +190,14 @@ bool operations_plan(struct operations *operations, struct span text)
 		transaction->schema = schema_ref(operations->state.schema);
 		transaction->route = ROUTE_SCHEMA;
 	}
-	share_aim_add_all(&call->commit.aim, &operations->draft->aim);
+	written_shares_add_all(&call->commit.written, &operations->working_copy->written);
 
-	bool is_whole = diff_keys(call->snapshot->tree, operations->draft->root, "/", options,
-				  &transaction->changes);
-	struct admission admission = call_admission(call, operations->draft->root, ORIGIN_REQUEST);
+	bool is_whole = diff_keys(call->snapshot->tree, operations->working_copy->root, "/",
+				  options, &transaction->changes);
+	struct admission admission =
+		call_admission(call, operations->working_copy->root, ORIGIN_REQUEST);
 
-	draft_add_notes(call, operations->draft);
+	working_copy_add_notes(call, operations->working_copy);
 	admission.blame = blame;
 	admission.context = operations;
 	(is_whole ? admit : admit_whole)(&admission, &operations->problems);
@@ -207,7 +208,7 @@ bool operations_plan(struct operations *operations, struct span text)
 
 bool run_make_key(struct call *call)
 {
-	return draft_make_key(call, &call->target) && call_ok(call);
+	return working_copy_make_key(call, &call->target) && call_ok(call);
 }
 
 bool run_keep_data(struct call *call)

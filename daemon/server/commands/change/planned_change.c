@@ -103,7 +103,7 @@ void plan_towards(struct call *call, const struct key *root, enum origin origin,
 	struct admission admission = call_admission(call, root, origin);
 
 	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
-	call_aim(call, top.data);
+	call_note_write(call, top.data);
 
 	bool is_whole = diff_keys(tree_find(call->snapshot->tree, top.data),
 				  tree_find(root, top.data), top.data, options, plan_changes(call));

@@ -74,7 +74,8 @@ static bool prune_values(struct pruner *pruner, const struct key *key, const str
 		if (value_is_secret(value))
 			report_kept(pruner, value, "it is a secret");
 		else
-			key_unset(tree_edit(&pruner->operations->draft->root, pruner->path.data),
+			key_unset(tree_edit(&pruner->operations->working_copy->root,
+					    pruner->path.data),
 				  value);
 	}
 	return has_secret;
@@ -97,7 +98,7 @@ static bool prune_keys(struct pruner *pruner, const struct key *key, const struc
 		if (prune_keys(pruner, child, named ? key_child(named, key_name(child)) : NULL))
 			stays = true;
 		else
-			tree_remove(&pruner->operations->draft->root, pruner->path.data);
+			tree_remove(&pruner->operations->working_copy->root, pruner->path.data);
 		path_pop(&pruner->path, size);
 	}
 	return stays;
@@ -107,7 +108,7 @@ static void prune_definitions(struct pruner *pruner, const struct key *key, cons
 {
 	CLEANUP(key_release) struct key *unwanted = key_new(span_of(""));
 	struct operations *operations = pruner->operations;
-	struct key *scope = tree_edit(&operations->draft->root, pruner->path.data);
+	struct key *scope = tree_edit(&operations->working_copy->root, pruner->path.data);
 
 	for (size_t count = scope_definition_count(key); count > 0; count--) {
 		const struct value *definition = key->values[key->value_count - count];
@@ -129,7 +130,7 @@ static void prune_definitions(struct pruner *pruner, const struct key *key, cons
 static void prune(struct operations *operations, const struct pruning *pruning)
 {
 	struct pruner pruner = { operations, pruning, .kept = 0 };
-	CLEANUP(key_release) struct key *unpruned = key_ref(operations->draft->root);
+	CLEANUP(key_release) struct key *unpruned = key_ref(operations->working_copy->root);
 	const struct key *top = tree_spell(unpruned, pruning->path, &pruner.path);
 	const struct key *named = tree_find(operations->named, pruning->path);
 

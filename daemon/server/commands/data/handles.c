@@ -1,7 +1,7 @@
-/* Opening and closing handles. A write handle is a private draft of the tree. */
+/* Opening and closing handles. A write handle is a private working copy of the tree. */
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
-#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
 
 #include <inttypes.h>
@@ -90,8 +90,8 @@ bool run_open_key(struct call *call)
 	       call_lock(call, call->target.path.data, write, timeout_ms, open_locked);
 }
 
-static bool diff_draft(struct call *call, const char *path, const struct key *root,
-		       uint64_t most_bytes)
+static bool diff_working_copy(struct call *call, const char *path, const struct key *root,
+			      uint64_t most_bytes)
 {
 	struct changes *changes = &call->commit.transaction->changes;
 
@@ -100,50 +100,51 @@ static bool diff_draft(struct call *call, const char *path, const struct key *ro
 			 (struct diff_options){ .most_bytes = most_bytes }, changes);
 }
 
-static bool admit_draft(struct call *call, const struct key *root)
+static bool admit_working_copy(struct call *call, const struct key *root)
 {
 	struct admission admission = call_admission(call, root, ORIGIN_REQUEST);
 
 	return call_admit(call, &admission);
 }
 
-static bool finish_draft(struct call *call)
+static bool finish_working_copy(struct call *call)
 {
-	draft_add_notes(call, call->handle);
-	return admit_draft(call, call->handle->root);
+	working_copy_add_notes(call, call->handle);
+	return admit_working_copy(call, call->handle->root);
 }
 
-static bool prepare_large_draft(struct call *call)
+static bool prepare_large_working_copy(struct call *call)
 {
 	const struct handle *handle = call->handle;
 
-	return (diff_draft(call, handle->path, handle->root, call->limits->transaction_bytes) ||
+	return (diff_working_copy(call, handle->path, handle->root,
+				  call->limits->transaction_bytes) ||
 		transaction_refuse_size(call->limits, &call->error)) &&
-	       finish_draft(call);
+	       finish_working_copy(call);
 }
 
-static bool begin_draft(struct call *call, const struct handle *handle)
+static bool begin_working_copy(struct call *call, const struct handle *handle)
 {
 	if (handle->failure) {
 		call->error = *handle->failure;
 		return false;
 	}
-	share_aim_add_all(&call->commit.aim, &handle->aim);
+	written_shares_add_all(&call->commit.written, &handle->written);
 	call_begin(call, ROUTE_API);
 	return call_require(call, handle->path, RIGHT_WRITE);
 }
 
-/* Goes on with `next` once the draft of the call's handle is an admitted transaction. */
-static bool prepare_draft(struct call *call, call_step *next)
+/* Goes on with `next` once the working copy of the call's handle is an admitted transaction. */
+static bool prepare_working_copy(struct call *call, call_step *next)
 {
 	const struct handle *handle = call->handle;
 
-	if (!begin_draft(call, handle))
+	if (!begin_working_copy(call, handle))
 		return false;
-	if (diff_draft(call, handle->path, handle->root, QUICK_CHANGE_BYTES) &&
+	if (diff_working_copy(call, handle->path, handle->root, QUICK_CHANGE_BYTES) &&
 	    !call->commit.transaction->changes.redefines)
-		return finish_draft(call) && next(call);
-	return call_offload(call, WORKER_BULK, prepare_large_draft, next);
+		return finish_working_copy(call) && next(call);
+	return call_offload(call, WORKER_BULK, prepare_large_working_copy, next);
 }
 
 static bool commit_and_close(struct call *call)
@@ -157,7 +158,7 @@ bool run_close_key(struct call *call)
 	if (!handle_can_write(call->handle))
 		return call_ok(call);
 	handle_detach(call->handle);
-	return prepare_draft(call, commit_and_close);
+	return prepare_working_copy(call, commit_and_close);
 }
 
 bool run_abort_key(struct call *call)
@@ -177,8 +178,7 @@ static bool upgraded(struct call *call)
 {
 	struct handle *handle = call->handle;
 
-	handle->root =
-		key_ref(handle_is_overtaken(handle) ? handle->seen.tree : call->snapshot->tree);
+	handle->root = key_ref(handle_is_stale(handle) ? handle->seen.tree : call->snapshot->tree);
 	return keep_handle(call);
 }
 
@@ -210,7 +210,7 @@ bool run_change_permissions(struct call *call)
 	if (write)
 		return call_upgrade(call, timeout_ms, upgraded);
 	call->handle = handle;
-	return prepare_draft(call, commit_and_downgrade);
+	return prepare_working_copy(call, commit_and_downgrade);
 }
 
 static const char *access_name(const struct handle *handle)
@@ -233,8 +233,8 @@ bool run_get_handle_info(struct call *call)
 
 static bool render_pending(struct call *call)
 {
-	diff_draft(call, call->target.path.data, call->target.root, 0);
-	if (call_has(call, OPTION_DRYRUN) && !admit_draft(call, call->target.root))
+	diff_working_copy(call, call->target.path.data, call->target.root, 0);
+	if (call_has(call, OPTION_DRYRUN) && !admit_working_copy(call, call->target.root))
 		return false;
 	render_outcome_head(call, 0);
 	return render_outcome_rest(call, &call->commit.transaction->changes,
@@ -251,7 +251,7 @@ bool run_pending(struct call *call)
 	if (!handle_can_write(call->target.handle))
 		return call_fail(call, STATUS_ACCESS_DENIED,
 				 "only a write handle has pending changes");
-	if (!begin_draft(call, call->target.handle))
+	if (!begin_working_copy(call, call->target.handle))
 		return false;
 	return call_has(call, OPTION_DRYRUN)
 		       ? call_offload(call, WORKER_BULK, render_pending, try_commit)

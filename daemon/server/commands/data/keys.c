@@ -1,8 +1,8 @@
-/* Changing the shape of the tree, in a handle's draft. */
+/* Changing the shape of the tree, in a handle's working copy. */
 #include "daemon/base/memory.h"
 #include "daemon/server/commands/change/operations.h"
 #include "daemon/server/commands/data/assignment.h"
-#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
 
 static bool refuse_existing(struct call *call, const char *path)
@@ -18,12 +18,12 @@ bool run_add_key(struct call *call)
 
 	if (tree_find(target->root, target->path.data))
 		return refuse_existing(call, target->path.data);
-	if (!draft_make_key(call, target))
+	if (!working_copy_make_key(call, target))
 		return false;
 	if (call->count < 3 || call->arguments[2].size == 0 ||
 	    text_is(call->arguments[2], "IIsConfigObject"))
 		return call_ok(call);
-	return draft_assign(call, &key_type) && call_ok(call);
+	return working_copy_assign(call, &key_type) && call_ok(call);
 }
 
 static const struct key *removable_key(struct call *call)
@@ -38,7 +38,8 @@ static const struct key *removable_key(struct call *call)
 	return NULL;
 }
 
-/* A handle above the key has shown the right to its parent. The draft of a CHANGE has not. */
+/* A handle above the key has shown the right to its parent. The working copy of a CHANGE has not.
+ */
 static bool may_delete(struct call *call)
 {
 	const struct target *target = &call->target;
@@ -78,7 +79,7 @@ bool run_delete_child_keys(struct call *call)
 static bool may_copy_key(void *context, const char *path, const struct key *key)
 {
 	for (size_t i = 0; i < key->value_count; i++)
-		if (!draft_may_copy(context, key->values[i], path))
+		if (!working_copy_may_copy(context, key->values[i], path))
 			return false;
 	return true;
 }
@@ -93,7 +94,7 @@ static bool may_place(struct call *call, const struct key *source, struct handle
 	return (call_may(call, from, RIGHT_SECRETS) ||
 		tree_walk(source, from, may_copy_key, call)) &&
 	       depth_check(size.depth, call->limits, &call->error) &&
-	       draft_charge(call, handle, size.bytes);
+	       working_copy_charge(call, handle, size.bytes);
 }
 
 bool run_rename_key(struct call *call)
@@ -144,7 +145,7 @@ bool run_copy_key(struct call *call)
 	if (move && path_below(from, to))
 		return call_fail(call, STATUS_INVALID_DATA, "%s cannot be moved into itself", from);
 	if (!may_place(call, source, destination->handle, to) ||
-	    !draft_charge_path(call, destination))
+	    !working_copy_charge_path(call, destination))
 		return false;
 
 	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);
@@ -156,7 +157,7 @@ bool run_copy_key(struct call *call)
 	}
 	(call_has(call, OPTION_OVERWRITE) ? tree_put : tree_overlay)(&destination->handle->root, to,
 								     source);
-	return draft_review(call, destination->handle, before, false, NULL);
+	return working_copy_review(call, destination->handle, before, false, NULL);
 }
 
 bool run_set_last_change_time(struct call *call)
@@ -167,7 +168,7 @@ bool run_set_last_change_time(struct call *call)
 	struct change touch = { .kind = CHANGE_TOUCH };
 
 	if (!key || !argument_number(call, call->arguments[2], "the time", &touch.time) ||
-	    !draft_charge(call, handle, KEY_BYTES + call->target.path.size))
+	    !working_copy_charge(call, handle, KEY_BYTES + call->target.path.size))
 		return false;
 	tree_edit(&handle->root, call->target.path.data)->time = touch.time;
 	tree_spell(handle->root, call->target.path.data, &spelt);

@@ -5,7 +5,7 @@
 #include "daemon/model/schema/json_text.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/server/commands/data/assignment.h"
-#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
 #include "protocol/scalars.h"
 
@@ -59,7 +59,8 @@ bool run_load_data(struct call *call)
 
 	const struct value *held = key_property(key, property.id);
 
-	return (means_same(call, property.syntax, held) ? draft_set(call, &call->target, held)
-							: draft_assign(call, &assignment)) &&
+	return (means_same(call, property.syntax, held)
+			? working_copy_set(call, &call->target, held)
+			: working_copy_assign(call, &assignment)) &&
 	       call_ok(call);
 }

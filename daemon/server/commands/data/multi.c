@@ -1,7 +1,7 @@
 /*
- * EXEC locks every key that the body writes, runs the body against a private draft of the tree,
- * and commits the difference. Unlike Redis's, it is all or nothing: a client that is told of an
- * error can be sure that nothing was written.
+ * EXEC locks every key that the body writes, runs the body against a private working copy of the
+ * tree, and commits the difference. Unlike Redis's, it is all or nothing: a client that is told of
+ * an error can be sure that nothing was written.
  */
 
 #include "daemon/base/memory.h"
@@ -50,11 +50,12 @@ static bool run_request(struct call *call, struct call *inner, size_t index)
 	return call_reply_fits(call, inner->out->size);
 }
 
-static bool run_requests(struct call *call, struct snapshot *draft)
+static bool run_requests(struct call *call, struct snapshot *working_copy)
 {
 	CLEANUP(request_deinit) struct request request = { 0 };
 	CLEANUP(call_deinit)
-	struct call inner = call_within(call, draft, &draft->tree, &call->offload.reply);
+	struct call inner =
+		call_within(call, working_copy, &working_copy->tree, &call->offload.reply);
 	struct span rest = buffer_span(&call->multi->requests);
 	uint64_t began_ns = uv_hrtime();
 
@@ -63,7 +64,7 @@ static bool run_requests(struct call *call, struct snapshot *draft)
 		call_take_words(&inner, request_words(&request), request_count(&request));
 		if (!call_is_in_time(call, began_ns) || !run_request(call, &inner, i))
 			return false;
-		share_aim_add_all(&call->commit.aim, &inner.commit.aim);
+		written_shares_add_all(&call->commit.written, &inner.commit.written);
 		rest = (struct span){ rest.data + request.size, rest.size - request.size };
 		request_reset(&request);
 	}
@@ -73,11 +74,11 @@ static bool run_requests(struct call *call, struct snapshot *draft)
 /* Leaves the replies with the call, and the changes in its transaction. */
 static bool run_body(struct call *call)
 {
-	CLEANUP(snapshot_deinit) struct snapshot draft = snapshot_copy(call->snapshot);
+	CLEANUP(snapshot_deinit) struct snapshot working_copy = snapshot_copy(call->snapshot);
 	struct diff_options options = { .most_bytes = call->limits->transaction_bytes };
 
-	return run_requests(call, &draft) &&
-	       (diff_keys(call->snapshot->tree, draft.tree, "/", options,
+	return run_requests(call, &working_copy) &&
+	       (diff_keys(call->snapshot->tree, working_copy.tree, "/", options,
 			  &call->commit.transaction->changes) ||
 		transaction_refuse_size(call->limits, &call->error));
 }

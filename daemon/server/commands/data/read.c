@@ -19,7 +19,7 @@ enum {
 	PREFETCH_LARGEST_VALUE = 2 * KIB,
 };
 
-struct reading {
+struct lookup {
 	struct lineage lineage;
 	struct named_property named;
 	struct record record;
@@ -29,24 +29,24 @@ struct reading {
 };
 
 /* The lineage is large, and is filled in before it is used. */
-static void reading_init(struct reading *reading)
+static void lookup_init(struct lookup *lookup)
 {
-	reading->record = (struct record){ 0 };
-	reading->made = NULL;
-	reading->top = 0;
-	reading->origin = (struct buffer){ 0 };
+	lookup->record = (struct record){ 0 };
+	lookup->made = NULL;
+	lookup->top = 0;
+	lookup->origin = (struct buffer){ 0 };
 }
 
-static void reading_deinit(struct reading *reading)
+static void lookup_deinit(struct lookup *lookup)
 {
-	value_release(&reading->made);
-	free(reading->origin.data);
+	value_release(&lookup->made);
+	free(lookup->origin.data);
 }
 
-static void substitute(struct reading *reading, struct value *value)
+static void substitute(struct lookup *lookup, struct value *value)
 {
-	value_release(&reading->made);
-	reading->record.value = reading->made = value;
+	value_release(&lookup->made);
+	lookup->record.value = lookup->made = value;
 }
 
 static bool has_key(struct call *call, const struct lineage *lineage)
@@ -62,9 +62,9 @@ static bool find_key(struct call *call, struct lineage *lineage)
 	return has_key(call, lineage);
 }
 
-static bool insert_path(struct call *call, struct reading *reading)
+static bool insert_path(struct call *call, struct lookup *lookup)
 {
-	const struct value *value = reading->record.value;
+	const struct value *value = lookup->record.value;
 	CLEANUP(buffer_deinit)
 	struct buffer data = { .secret = value->attributes & ATTRIBUTE_SECURE };
 	struct span rest = value_data(value);
@@ -88,37 +88,36 @@ static bool insert_path(struct call *call, struct reading *reading)
 					 "limits.output_bytes");
 	}
 	buffer_append(&data, rest.data, rest.size);
-	substitute(reading, value_new(value_header(value), buffer_span(&data)));
+	substitute(lookup, value_new(value_header(value), buffer_span(&data)));
 	return true;
 }
 
 /* `spell` is false where nobody will look at the origin of a value that is no secret. */
-static const struct value *look_up(struct call *call, struct reading *reading, uint32_t id,
+static const struct value *look_up(struct call *call, struct lookup *lookup, uint32_t id,
 				   bool spell)
 {
-	const struct lineage *lineage = &reading->lineage;
+	const struct lineage *lineage = &lookup->lineage;
 	size_t origin = lineage->count - 1;
 	const struct value *value = call_has(call, OPTION_INHERIT)
 					    ? lineage_inherit(lineage, id, &origin)
 					    : key_property(lineage->keys[origin], id);
 
-	reading->top = value || !call_has(call, OPTION_INHERIT) ? origin : 0;
-	reading->record = (struct record){ .value = value, .path = call->target.path.data };
+	lookup->top = value || !call_has(call, OPTION_INHERIT) ? origin : 0;
+	lookup->record = (struct record){ .value = value, .path = call->target.path.data };
 	if (value && (!lineage->complete || origin + 1 < lineage->count) &&
 	    (spell || (value->attributes & ATTRIBUTE_SECURE))) {
-		lineage_path(lineage, origin, &reading->origin);
-		reading->record.path = reading->origin.data;
-		reading->record.marks = MARK_INHERITED;
+		lineage_path(lineage, origin, &lookup->origin);
+		lookup->record.path = lookup->origin.data;
+		lookup->record.marks = MARK_INHERITED;
 	}
 	return value;
 }
 
-static bool open_secret(struct call *call, struct span name, struct reading *reading,
-			bool must_open)
+static bool open_secret(struct call *call, struct span name, struct lookup *lookup, bool must_open)
 {
-	const struct value *value = reading->record.value;
+	const struct value *value = lookup->record.value;
 
-	if (!call_require(call, reading->record.path, RIGHT_SECRETS))
+	if (!call_require(call, lookup->record.path, RIGHT_SECRETS))
 		return false;
 	if (value->form == FORM_PLAIN || secret_is_from_windows(value))
 		return true;
@@ -126,23 +125,23 @@ static bool open_secret(struct call *call, struct span name, struct reading *rea
 	struct value *opened = secret_reveal(call->keyring, value, &call->error);
 
 	if (opened)
-		substitute(reading, opened);
+		substitute(lookup, opened);
 	return opened || !must_open ||
-	       error_prefix(&call->error, "%s: %.*s: ", reading->record.path, QUOTE(name));
+	       error_prefix(&call->error, "%s: %.*s: ", lookup->record.path, QUOTE(name));
 }
 
-static bool read_value(struct call *call, struct span name, struct reading *reading, bool as_record)
+static bool read_value(struct call *call, struct span name, struct lookup *lookup, bool as_record)
 {
-	const struct named_property *named = &reading->named;
-	struct record *record = &reading->record;
+	const struct named_property *named = &lookup->named;
+	struct record *record = &lookup->record;
 
-	lineage_find(&reading->lineage, call->target.root, call->target.path.data);
-	if (!argument_property(call, &reading->lineage, name, &reading->named) ||
-	    !has_key(call, &reading->lineage))
+	lineage_find(&lookup->lineage, call->target.root, call->target.path.data);
+	if (!argument_property(call, &lookup->lineage, name, &lookup->named) ||
+	    !has_key(call, &lookup->lineage))
 		return false;
-	if (!look_up(call, reading, named->id, as_record)) {
+	if (!look_up(call, lookup, named->id, as_record)) {
 		if (call_has(call, OPTION_DEFAULT) && named->property)
-			substitute(reading, property_default(named->property));
+			substitute(lookup, property_default(named->property));
 		if (!record->value) {
 			refuse_missing_value(call, name);
 			return false;
@@ -150,7 +149,7 @@ static bool read_value(struct call *call, struct span name, struct reading *read
 		record->marks = MARK_DEFAULT;
 	} else if ((record->value->attributes & ATTRIBUTE_SECURE) &&
 		   (!as_record || call_has(call, OPTION_REVEAL)) &&
-		   !open_secret(call, name, reading, !as_record)) {
+		   !open_secret(call, name, lookup, !as_record)) {
 		return false;
 	}
 	if (named->flag && record->value->form == FORM_PLAIN &&
@@ -158,25 +157,25 @@ static bool read_value(struct call *call, struct span name, struct reading *read
 		uint32_t mask = named->flag->mask;
 
 		record->flag = named->flag;
-		substitute(reading, value_new_dword(value_header(record->value),
-						    (value_dword(record->value) & mask) == mask));
+		substitute(lookup, value_new_dword(value_header(record->value),
+						   (value_dword(record->value) & mask) == mask));
 	}
-	return insert_path(call, reading);
+	return insert_path(call, lookup);
 }
 
 static bool get(struct call *call, bool as_record)
 {
-	struct reading reading;
+	struct lookup lookup;
 
-	reading_init(&reading);
+	lookup_init(&lookup);
 
-	bool found = read_value(call, call->arguments[2], &reading, as_record);
+	bool found = read_value(call, call->arguments[2], &lookup, as_record);
 
 	if (found && as_record)
-		render_record(call, reading.record);
+		render_record(call, lookup.record);
 	else if (found)
-		render_value(call, reading.record.value);
-	reading_deinit(&reading);
+		render_value(call, lookup.record.value);
+	lookup_deinit(&lookup);
 	return found;
 }
 
@@ -191,11 +190,11 @@ bool run_get_record(struct call *call)
 }
 
 /* Writes a record or an error, and says whether a cache may keep it. */
-static bool render_answer(struct call *call, struct reading *reading)
+static bool render_answer(struct call *call, struct lookup *lookup)
 {
-	if (read_value(call, call->arguments[1], reading, true)) {
-		render_record(call, reading->record);
-		return !(reading->record.value->attributes & ATTRIBUTE_SECURE);
+	if (read_value(call, call->arguments[1], lookup, true)) {
+		render_record(call, lookup->record);
+		return !(lookup->record.value->attributes & ATTRIBUTE_SECURE);
 	}
 	resp_error(call->out, call->error.status, call->error.text);
 	return call->error.status == STATUS_PATH_NOT_FOUND ||
@@ -204,12 +203,12 @@ static bool render_answer(struct call *call, struct reading *reading)
 
 bool run_get_cached(struct call *call)
 {
-	CLEANUP(reading_deinit) struct reading reading;
+	CLEANUP(lookup_deinit) struct lookup lookup;
 
-	reading_init(&reading);
+	lookup_init(&lookup);
 	resp_array(call->out, 2);
-	if (render_answer(call, &reading))
-		cache_counters_render(call->counters, reading.named.id, call->target.path.data,
+	if (render_answer(call, &lookup))
+		cache_counters_render(call->counters, lookup.named.id, call->target.path.data,
 				      call->out);
 	else
 		resp_array(call->out, 0);
@@ -258,53 +257,53 @@ static void render_prefetched(struct call *call, const struct lineage *lineage)
 
 bool run_fetch(struct call *call)
 {
-	CLEANUP(reading_deinit) struct reading reading;
+	CLEANUP(lookup_deinit) struct lookup lookup;
 	bool prefetch = call_has(call, OPTION_PREFETCH);
 
-	reading_init(&reading);
+	lookup_init(&lookup);
 	resp_array(call->out, prefetch ? 3 : 2);
 
-	bool lasts = render_answer(call, &reading);
+	bool lasts = render_answer(call, &lookup);
 
 	if (prefetch && call_has(call, OPTION_INHERIT))
-		reading.top = 0;
+		lookup.top = 0;
 	if (lasts)
-		cache_counters_render_stamps(call->counters, reading.named.id,
-					     call->target.path.data, reading.top, call->out);
+		cache_counters_render_stamps(call->counters, lookup.named.id,
+					     call->target.path.data, lookup.top, call->out);
 	else
 		resp_array(call->out, 0);
-	if (prefetch && lasts && find_key(call, &reading.lineage))
-		render_prefetched(call, &reading.lineage);
+	if (prefetch && lasts && find_key(call, &lookup.lineage))
+		render_prefetched(call, &lookup.lineage);
 	else if (prefetch)
 		resp_array(call->out, 0);
 	return true;
 }
 
-static bool render_listed(struct call *call, struct reading *reading, const struct value *value)
+static bool render_listed(struct call *call, struct lookup *lookup, const struct value *value)
 {
-	if (look_up(call, reading, value->id, true) && !insert_path(call, reading))
+	if (look_up(call, lookup, value->id, true) && !insert_path(call, lookup))
 		return false;
-	render_record(call, reading->record);
+	render_record(call, lookup->record);
 	return true;
 }
 
 bool run_get_all_data(struct call *call)
 {
-	CLEANUP(reading_deinit) struct reading reading;
+	CLEANUP(lookup_deinit) struct lookup lookup;
 	size_t start = call->out->size, count = 0;
 	struct value_filter filter;
 	struct value_walk walk;
 
-	reading_init(&reading);
-	if (!option_filter(call, &filter) || !find_key(call, &reading.lineage))
+	lookup_init(&lookup);
+	if (!option_filter(call, &filter) || !find_key(call, &lookup.lineage))
 		return false;
-	value_walk_init(&walk, call->snapshot->schema, &reading.lineage,
+	value_walk_init(&walk, call->snapshot->schema, &lookup.lineage,
 			call_has(call, OPTION_INHERIT), 0);
 	for (const struct value *value; call->out->size - start <= call->limits->output_bytes &&
 					(value = value_walk_next(&walk));) {
 		if (!filter_passes(&filter, value))
 			continue;
-		if (!render_listed(call, &reading, value))
+		if (!render_listed(call, &lookup, value))
 			return false;
 		count++;
 	}
@@ -314,21 +313,21 @@ bool run_get_all_data(struct call *call)
 
 bool run_enum_data(struct call *call)
 {
-	CLEANUP(reading_deinit) struct reading reading;
+	CLEANUP(lookup_deinit) struct lookup lookup;
 	struct value_filter filter;
 	uint64_t index = 0;
 
-	reading_init(&reading);
+	lookup_init(&lookup);
 	if (!argument_number(call, call->arguments[2], "the index", &index) ||
-	    !option_filter(call, &filter) || !find_key(call, &reading.lineage))
+	    !option_filter(call, &filter) || !find_key(call, &lookup.lineage))
 		return false;
 
-	const struct value *value = value_at_index(call, &reading.lineage, &filter, index);
+	const struct value *value = value_at_index(call, &lookup.lineage, &filter, index);
 
 	if (!value)
 		return call_fail(call, STATUS_DATA_NOT_FOUND, "%s has no value at index %" PRIu64,
 				 call->target.path.data, index);
-	return render_listed(call, &reading, value);
+	return render_listed(call, &lookup, value);
 }
 
 bool run_get_system_change_number(struct call *call)

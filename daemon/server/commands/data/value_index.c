@@ -25,14 +25,14 @@ static uint64_t mix(uint64_t hash, uint64_t word)
 	return hash ^ hash >> 32;
 }
 
-/* Stands for what is being counted. 0 in a draft, whose keys change without a new number. */
+/* Stands for what is being counted. 0 in a working copy, whose keys change without a new number. */
 static uint64_t listing_of(const struct call *call, const struct lineage *lineage,
 			   const struct value_filter *filter)
 {
 	const struct handle *handle = call->target.handle;
 	uint64_t hash = mix(call->given, lineage->complete);
 
-	if (call->draft ||
+	if (call->working_copy ||
 	    (handle && !handle->is_snapshot && call->target.root != call->snapshot->tree))
 		return 0;
 	hash = mix(mix(hash, filter->user_type), filter->type);

@@ -1,8 +1,8 @@
-/* Changing values: in a handle's draft, or with PUT in a transaction of their own. */
+/* Changing values: in a handle's working copy, or with PUT in a transaction of their own. */
 #include "daemon/server/commands/change/conditions.h"
 #include "daemon/server/commands/change/operations.h"
 #include "daemon/server/commands/data/assignment.h"
-#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/commit/guard.h"
 #include "daemon/server/commit/pipeline.h"
@@ -15,7 +15,7 @@ static bool find_lineage(struct call *call, const struct key *root, struct linea
 
 static bool assign(struct call *call, struct assignment assignment)
 {
-	return draft_assign(call, &assignment) && call_ok(call);
+	return working_copy_assign(call, &assignment) && call_ok(call);
 }
 
 bool run_set_data(struct call *call)
@@ -41,15 +41,15 @@ static bool plan_put(struct call *call, struct assignment assignment, const stru
 
 	if (value_equal(current, value)) {
 		if (!value_is_volatile(value))
-			call_aim(call, call->target.path.data);
-		if (call->commit.aim.share && !call->draft)
+			call_note_write(call, call->target.path.data);
+		if (call->commit.written.share && !call->working_copy)
 			call_begin(call, ROUTE_API);
 		return true;
 	}
 	if (!call_admit_value(call, lineage, value))
 		return false;
-	if (call->draft) {
-		key_set(tree_edit(call->draft, call->target.path.data), value);
+	if (call->working_copy) {
+		key_set(tree_edit(call->working_copy, call->target.path.data), value);
 		return true;
 	}
 	lineage_path(lineage, lineage->count - 1, &call->target.path);
@@ -119,7 +119,7 @@ static bool put_unless_guarded(struct call *call)
 /* In a MULTI, EXEC holds the lock. */
 bool run_put(struct call *call)
 {
-	return call->draft ? put_value(call) : call_lock_shared(call, put_unless_guarded);
+	return call->working_copy ? put_value(call) : call_lock_shared(call, put_unless_guarded);
 }
 
 bool run_put_record(struct call *call)
@@ -130,9 +130,9 @@ bool run_put_record(struct call *call)
 /* Its lock is not shared, since the writes under way have no change number yet. */
 bool run_put_if(struct call *call)
 {
-	return call->draft ? put_if_unchanged(call)
-			   : call_lock(call, call->target.path.data, true,
-				       call->session->timeout_ms, put_if_unchanged);
+	return call->working_copy ? put_if_unchanged(call)
+				  : call_lock(call, call->target.path.data, true,
+					      call->session->timeout_ms, put_if_unchanged);
 }
 
 bool run_delete_data(struct call *call)
@@ -198,7 +198,7 @@ static bool choose_values(struct call *call, const struct value_filter *filter, 
 		}
 		lineage_inherit(&lineage, value->id, &origin);
 		lineage_path(&lineage, origin, &origin_path);
-		if (!draft_may_copy(call, value, origin_path.data))
+		if (!working_copy_may_copy(call, value, origin_path.data))
 			return false;
 	}
 	return true;
@@ -219,7 +219,7 @@ bool run_copy_data(struct call *call)
 	if (call_has(call, OPTION_MOVE))
 		unset_matching(call, &filter);
 	for (size_t i = 0; i < chosen->value_count; i++)
-		if (!draft_set(call, destination, chosen->values[i]))
+		if (!working_copy_set(call, destination, chosen->values[i]))
 			return false;
-	return draft_review(call, destination->handle, before, false, NULL);
+	return working_copy_review(call, destination->handle, before, false, NULL);
 }

@@ -236,13 +236,13 @@ static bool reconcile_imported(struct call *call, const struct xml_context *xml,
 	return true;
 }
 
-static void aim_at_shares_in(struct call *call, const struct key *source)
+static void note_shares_in(struct call *call, const struct key *source)
 {
 	EACH_SHARE (share, call->snapshot->shares) {
 		const char *below = path_below(call->target.path.data, share->path);
 
 		if (below && tree_find(source, below))
-			call_aim(call, share->path);
+			call_note_write(call, share->path);
 	}
 }
 
@@ -278,7 +278,7 @@ static bool plan_import(struct call *call)
 	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
 		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
 	if (!call_has(call, OPTION_NODE_ONLY))
-		aim_at_shares_in(call, source);
+		note_shares_in(call, source);
 	scope_import(call, document.tree, &root);
 	plan_keep_secrets(call, &root, &problems);
 	plan_towards(call, root, ORIGIN_EDIT, &problems);

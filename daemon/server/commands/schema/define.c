@@ -25,24 +25,24 @@ static bool add_to_class(struct definer *definer, struct span class_name, uint32
 	return schema_add_member(definer->schema, known, id, error);
 }
 
-static bool assign_ids(struct definer *definer, struct call *call, struct draft_property *draft)
+static bool assign_ids(struct definer *definer, struct call *call, struct property_builder *builder)
 {
-	struct property *property = &draft->property;
+	struct property *property = &builder->property;
 	const struct property *earlier =
 		schema_property_called(definer->schema, span_of(property->name));
 
-	if (earlier && draft->has_id && earlier->id != property->id)
+	if (earlier && builder->has_id && earlier->id != property->id)
 		return call_fail(call, STATUS_INVALID_DATA, "it has the id %u, which cannot change",
 				 earlier->id);
-	if (!draft->has_id)
+	if (!builder->has_id)
 		property->id = earlier ? earlier->id : new_id(definer, call);
 	for (size_t i = 0; i < property->flag_count; i++) {
 		const struct flag *known = NULL;
 
-		schema_property_named(definer->schema, span_of(draft->flags[i].name), &known);
+		schema_property_named(definer->schema, span_of(builder->flags[i].name), &known);
 		do
-			draft->flags[i].id = known ? known->id : new_id(definer, call);
-		while (!known && draft->flags[i].id == property->id);
+			builder->flags[i].id = known ? known->id : new_id(definer, call);
+		while (!known && builder->flags[i].id == property->id);
 	}
 	free_id_pass(&definer->next_id, property->id);
 	return true;
@@ -65,28 +65,28 @@ static bool is_new_or_same(const struct definer *definer, const struct property 
 
 static bool define_property(struct definer *definer, struct words *words, bool replaces)
 {
-	CLEANUP(draft_property_deinit) struct draft_property draft = { 0 };
+	CLEANUP(property_builder_deinit) struct property_builder builder = { 0 };
 	struct error *error = &words->call->error;
 
-	if (!words_take_property(words, false, &draft))
+	if (!words_take_property(words, false, &builder))
 		return false;
 
-	bool defined = assign_ids(definer, words->call, &draft) &&
-		       (replaces || is_new_or_same(definer, &draft.property, error)) &&
-		       property_check_default(&draft.property, error) &&
-		       schema_put_property(definer->schema, &draft.property, error);
+	bool defined = assign_ids(definer, words->call, &builder) &&
+		       (replaces || is_new_or_same(definer, &builder.property, error)) &&
+		       property_check_default(&builder.property, error) &&
+		       schema_put_property(definer->schema, &builder.property, error);
 
-	for (size_t at = 0; defined && at < draft.classes.size; at += sizeof(struct span)) {
+	for (size_t at = 0; defined && at < builder.classes.size; at += sizeof(struct span)) {
 		struct span class_name;
 
-		memcpy(&class_name, draft.classes.data + at, sizeof(class_name));
-		defined = add_to_class(definer, class_name, draft.property.id, error);
+		memcpy(&class_name, builder.classes.data + at, sizeof(class_name));
+		defined = add_to_class(definer, class_name, builder.property.id, error);
 	}
 	if (defined)
-		operation_name_value(words->call, "/", VALUE_DEFINITION, draft.property.id);
-	return defined || strstr(error->text, draft.property.name)
+		operation_name_value(words->call, "/", VALUE_DEFINITION, builder.property.id);
+	return defined || strstr(error->text, builder.property.name)
 		       ? defined
-		       : error_prefix(error, "%s: ", draft.property.name);
+		       : error_prefix(error, "%s: ", builder.property.name);
 }
 
 static bool define_class(struct definer *definer, struct words *words)
@@ -256,7 +256,7 @@ static bool define_as_operation(struct call *call)
 	return define_all(&operations->definer, &words);
 }
 
-/* It locks the root, so that no draft can hold a value that only the old schema allowed. */
+/* It locks the root, so that no working copy can hold a value that only the old schema allowed. */
 bool run_set_schema(struct call *call)
 {
 	if (call->operations)

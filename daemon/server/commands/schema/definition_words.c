@@ -14,10 +14,10 @@ void words_deinit(struct words *words)
 	free(words->strings);
 }
 
-void draft_property_deinit(struct draft_property *draft)
+void property_builder_deinit(struct property_builder *builder)
 {
-	buffer_deinit(&draft->classes);
-	buffer_deinit(&draft->choices);
+	buffer_deinit(&builder->classes);
+	buffer_deinit(&builder->choices);
 }
 
 bool words_accept(struct words *words, const char *keyword)
@@ -66,11 +66,11 @@ bool words_refuse(struct words *words, const char *starts)
 			 QUOTE(words->call->arguments[words->next]), starts);
 }
 
-static bool take_flag(struct words *words, struct draft_property *draft)
+static bool take_flag(struct words *words, struct property_builder *builder)
 {
-	struct flag *flag = &draft->flags[draft->property.flag_count];
+	struct flag *flag = &builder->flags[builder->property.flag_count];
 
-	if (draft->property.flag_count++ == SCHEMA_MOST_FLAGS)
+	if (builder->property.flag_count++ == SCHEMA_MOST_FLAGS)
 		return call_fail(words->call, STATUS_LIMIT_EXCEEDED,
 				 "a property has at most %d flags", SCHEMA_MOST_FLAGS);
 	return words_take_string(words, &flag->name) && take_dword(words, &flag->mask);
@@ -82,41 +82,41 @@ static bool take_bound(struct words *words, enum syntax syntax, const char **tex
 						: take_dword(words, number);
 }
 
-static bool take_choice(struct words *words, struct draft_property *draft)
+static bool take_choice(struct words *words, struct property_builder *builder)
 {
 	struct span word;
 
 	if (!words_take(words, &word) ||
-	    !choices_append(&draft->choices, word, &words->call->error))
+	    !choices_append(&builder->choices, word, &words->call->error))
 		return false;
-	draft->property.choices = buffer_string(&draft->choices);
+	builder->property.choices = buffer_string(&builder->choices);
 	return true;
 }
 
 /* The parts that a scope lacks. Sets `*more` unless the definition ends here. */
-static bool take_global_part(struct words *words, struct draft_property *draft, bool *more)
+static bool take_global_part(struct words *words, struct property_builder *builder, bool *more)
 {
 	struct span word;
 
 	if (words_accept(words, "ID")) {
-		draft->has_id = true;
-		return take_dword(words, &draft->property.id);
+		builder->has_id = true;
+		return take_dword(words, &builder->property.id);
 	}
 	if (words_accept(words, "USERTYPE"))
 		return words_take(words, &word) &&
-		       argument_user_type(words->call, word, &draft->property.user_type);
+		       argument_user_type(words->call, word, &builder->property.user_type);
 	if (words_accept(words, "FLAG"))
-		return take_flag(words, draft);
+		return take_flag(words, builder);
 	*more = words_accept(words, "IN");
 	if (*more && !words_take(words, &word))
 		return false;
-	buffer_append(&draft->classes, &word, *more ? sizeof(word) : 0);
+	buffer_append(&builder->classes, &word, *more ? sizeof(word) : 0);
 	return true;
 }
 
-static bool take_part(struct words *words, struct draft_property *draft, bool *more)
+static bool take_part(struct words *words, struct property_builder *builder, bool *more)
 {
-	struct property *property = &draft->property;
+	struct property *property = &builder->property;
 	struct span word;
 
 	if (words_accept(words, "ATTRIBUTES"))
@@ -129,7 +129,7 @@ static bool take_part(struct words *words, struct draft_property *draft, bool *m
 		return take_bound(words, property->syntax, &property->maximum_text,
 				  &property->maximum);
 	if (words_accept(words, "CHOICE"))
-		return take_choice(words, draft);
+		return take_choice(words, builder);
 	if (words_accept(words, "PATTERN"))
 		return words_take_string(words, &property->pattern);
 	if (words_accept(words, "DEFAULT"))
@@ -137,15 +137,15 @@ static bool take_part(struct words *words, struct draft_property *draft, bool *m
 	if (words_accept(words, "DESCRIPTION"))
 		return words_take_string(words, &property->description);
 	if (!property->is_scoped)
-		return take_global_part(words, draft, more);
+		return take_global_part(words, builder, more);
 	*more = words_accept(words, "FLAT");
 	property->is_flat |= *more;
 	return true;
 }
 
-static bool take_definition(struct words *words, struct draft_property *draft)
+static bool take_definition(struct words *words, struct property_builder *builder)
 {
-	struct property *property = &draft->property;
+	struct property *property = &builder->property;
 	struct span word;
 
 	if (!words_take(words, &word))
@@ -156,19 +156,19 @@ static bool take_definition(struct words *words, struct draft_property *draft)
 			(property->is_scoped ? scope_syntax_choices() : syntax_choices()).text,
 			QUOTE(word));
 	for (bool more = true; more;)
-		if (!take_part(words, draft, &more))
+		if (!take_part(words, builder, &more))
 			return false;
 	return true;
 }
 
-bool words_take_property(struct words *words, bool is_scoped, struct draft_property *draft)
+bool words_take_property(struct words *words, bool is_scoped, struct property_builder *builder)
 {
-	draft->property = (struct property){ .user_type = USER_TYPE_SERVER,
-					     .attributes = is_scoped ? ATTRIBUTE_INHERIT : 0,
-					     .flags = draft->flags,
-					     .is_scoped = is_scoped };
-	if (!words_take_string(words, &draft->property.name))
+	builder->property = (struct property){ .user_type = USER_TYPE_SERVER,
+					       .attributes = is_scoped ? ATTRIBUTE_INHERIT : 0,
+					       .flags = builder->flags,
+					       .is_scoped = is_scoped };
+	if (!words_take_string(words, &builder->property.name))
 		return false;
-	return take_definition(words, draft) ||
-	       error_prefix(&words->call->error, "%.300s: ", draft->property.name);
+	return take_definition(words, builder) ||
+	       error_prefix(&words->call->error, "%.300s: ", builder->property.name);
 }

@@ -21,7 +21,7 @@ bool words_take_string(struct words *words, const char **text);
 /* Refuses the next word, where one of `starts` should be. */
 bool words_refuse(struct words *words, const char *starts);
 
-struct draft_property {
+struct property_builder {
 	struct property property;
 	bool has_id;
 	struct flag flags[SCHEMA_MOST_FLAGS];
@@ -29,7 +29,8 @@ struct draft_property {
 	struct buffer choices;
 };
 
-void draft_property_deinit(struct draft_property *draft);
+void property_builder_deinit(struct property_builder *builder);
 
-/* Reads all that follows PROPERTY into a draft that is all zeroes. An error names the property. */
-bool words_take_property(struct words *words, bool is_scoped, struct draft_property *draft);
+/* Reads all that follows PROPERTY into a builder that is all zeroes. An error names the property.
+ */
+bool words_take_property(struct words *words, bool is_scoped, struct property_builder *builder);

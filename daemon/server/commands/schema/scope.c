@@ -3,7 +3,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/server/commands/change/operations.h"
-#include "daemon/server/commands/data/draft.h"
+#include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/schema/definition_words.h"
 #include "daemon/server/commands/schema/schema.h"
 #include "daemon/server/commands/steps.h"
@@ -87,17 +87,17 @@ static void keep_definition(struct call *call, const struct value *definition, s
 
 static bool define(struct words *words, bool replaces, struct key *scope, struct key *unwanted)
 {
-	CLEANUP(draft_property_deinit) struct draft_property draft = { 0 };
+	CLEANUP(property_builder_deinit) struct property_builder builder = { 0 };
 	struct call *call = words->call;
 
-	if (!words_take_property(words, true, &draft))
+	if (!words_take_property(words, true, &builder))
 		return false;
 
-	struct span name = span_of(draft.property.name);
+	struct span name = span_of(builder.property.name);
 	const struct value *old = scope_definition_called(scope, name);
 
 	if ((replaces || !old || strcmp(value_name(old), name.data) != 0) &&
-	    !scope_define(scope, &draft.property, call->limits, &call->error))
+	    !scope_define(scope, &builder.property, call->limits, &call->error))
 		return false;
 	keep_definition(call, scope_definition_called(scope, name), unwanted);
 	return true;
@@ -206,7 +206,7 @@ bool run_set_scope(struct call *call)
 	CLEANUP(key_release) struct key *before = key_ref(handle->root);
 
 	if (apply_words(call, tree_edit(&handle->root, path)))
-		return draft_review(call, handle, before, true, render_changes);
+		return working_copy_review(call, handle, before, true, render_changes);
 	key_unref(handle->root);
 	handle->root = key_ref(before);
 	return false;

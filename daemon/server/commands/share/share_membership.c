@@ -12,7 +12,7 @@
 #include <inttypes.h>
 #include <sodium.h>
 
-static bool draft_share(struct call *call, struct span material, const char *path)
+static bool make_share(struct call *call, struct span material, const char *path)
 {
 	struct share_task *task = task_of(call);
 
@@ -105,7 +105,7 @@ static bool record_creation(struct call *call)
 	struct share *share = task_of(call)->share;
 
 	/* The history that it replaces went on meanwhile, so memory is no longer the snapshot. */
-	share->is_stale = handle_is_overtaken(call->handle);
+	share->is_stale = handle_is_stale(call->handle);
 	return has_place(call) && task_record(call, share, answer_create);
 }
 
@@ -172,7 +172,7 @@ bool run_share_create(struct call *call)
 {
 	const char *path = call->target.path.data;
 
-	return task_begin(call) && draft_share(call, call->arguments[2], path) &&
+	return task_begin(call) && make_share(call, call->arguments[2], path) &&
 	       call_lock(call, path, true, call->session->timeout_ms, create_locked);
 }
 
@@ -316,7 +316,7 @@ bool run_share_join(struct call *call)
 	struct share_task *task = task_begin(call);
 	const struct share *present = shares_find(call->snapshot->shares, call->arguments[0]);
 
-	if (!task || !draft_share(call, call->arguments[1], "/"))
+	if (!task || !make_share(call, call->arguments[1], "/"))
 		return false;
 	if (present) {
 		task->position_when_asked = present->position;
@@ -326,12 +326,12 @@ bool run_share_join(struct call *call)
 }
 
 /* With the share gone, the gate would no longer ask whether they are current. */
-static void fail_overtaken_handles(struct call *call, const char *path)
+static void fail_stale_handles(struct call *call, const char *path)
 {
 	LIST_EACH (link, &call->handles->locks.held) {
 		struct handle *handle = handle_of(CONTAINER_OF(link, struct lock, held));
 
-		if (!handle_is_overtaken(handle) || handle->failure ||
+		if (!handle_is_stale(handle) || handle->failure ||
 		    !(path_below(path, handle->path) || path_below(handle->path, path)))
 			continue;
 		handle->failure = memory_new(sizeof(struct error));
@@ -342,7 +342,7 @@ static void fail_overtaken_handles(struct call *call, const char *path)
 
 static bool answer_leave(struct call *call)
 {
-	fail_overtaken_handles(call, task_of(call)->share->path);
+	fail_stale_handles(call, task_of(call)->share->path);
 	return answer_membership(call, "left");
 }
 

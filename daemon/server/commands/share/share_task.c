@@ -168,12 +168,12 @@ static struct share_task *task_of_commit(const struct commit *commit)
 	return CONTAINER_OF(commit, struct task_commit, commit)->task;
 }
 
-static void overtake_handles(struct commit *commit)
+static void mark_handles_stale(struct commit *commit)
 {
 	struct share_task *task = task_of_commit(commit);
 
-	handles_overtake(task->call->handles, commit->transaction->share->path, &task->before,
-			 &task->incoming.after);
+	handles_mark_stale(task->call->handles, commit->transaction->share->path, &task->before,
+			   &task->incoming.after);
 }
 
 /* They are in one batch, so either all have this error or none. */
@@ -204,7 +204,7 @@ static bool submit(struct call *call)
 			.commit = { .transaction = task->incoming.transactions[i],
 				    .is_forced = true,
 				    .is_from_share = true,
-				    .publishing = i == 0 ? overtake_handles : NULL,
+				    .publishing = i == 0 ? mark_handles_stale : NULL,
 				    .done = committed },
 			.task = task,
 		};

@@ -1,5 +1,5 @@
-/* Sets values in a write handle's draft, and charges its user for them. */
-#include "daemon/server/commands/data/draft.h"
+/* Sets values in a write handle's working copy, and charges its user for them. */
+#include "daemon/server/commands/data/working_copy.h"
 
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
@@ -7,11 +7,11 @@
 #include "daemon/server/commands/call_policy.h"
 #include "daemon/server/commands/change/operations.h"
 
-bool draft_charge(struct call *call, struct handle *handle, uint64_t bytes)
+bool working_copy_charge(struct call *call, struct handle *handle, uint64_t bytes)
 {
 	if (handle->bytes + bytes > call->limits->transaction_bytes)
 		return transaction_refuse_size(call->limits, &call->error);
-	/* A CHANGE holds its draft only while it runs, which may be off the loop. */
+	/* A CHANGE holds its working copy only while it runs, which may be off the loop. */
 	if (call->operations ? !session_may_hold(call->session, call->limits, handle->bytes + bytes,
 						 &call->error)
 			     : !session_charge(call->session, bytes, &call->error))
@@ -20,7 +20,7 @@ bool draft_charge(struct call *call, struct handle *handle, uint64_t bytes)
 	return true;
 }
 
-bool draft_charge_path(struct call *call, const struct target *target)
+bool working_copy_charge_path(struct call *call, const struct target *target)
 {
 	struct lineage lineage;
 
@@ -28,22 +28,22 @@ bool draft_charge_path(struct call *call, const struct target *target)
 
 	size_t missing = path_depth(target->path.data) + 1 - lineage.count;
 
-	return draft_charge(call, target->handle, missing * (KEY_BYTES + target->path.size));
+	return working_copy_charge(call, target->handle, missing * (KEY_BYTES + target->path.size));
 }
 
-bool draft_make_key(struct call *call, const struct target *target)
+bool working_copy_make_key(struct call *call, const struct target *target)
 {
 	operation_name_key(call, target->path.data, false);
 	if (tree_find(target->handle->root, target->path.data))
 		return true;
-	if (!draft_charge_path(call, target))
+	if (!working_copy_charge_path(call, target))
 		return false;
 	tree_make(&target->handle->root, target->path.data);
 	return true;
 }
 
 /* A note on a rename that came to nothing would only mislead. */
-void draft_add_notes(struct call *call, const struct handle *handle)
+void working_copy_add_notes(struct call *call, const struct handle *handle)
 {
 	struct changes *changes = &call->commit.transaction->changes;
 	const struct changes *notes = &handle->notes;
@@ -58,28 +58,29 @@ void draft_add_notes(struct call *call, const struct handle *handle)
 	}
 }
 
-bool draft_set(struct call *call, const struct target *target, const struct value *value)
+bool working_copy_set(struct call *call, const struct target *target, const struct value *value)
 {
 	struct handle *handle = target->handle;
 	const struct key *committed = tree_find(call->snapshot->tree, target->path.data);
 	const struct value *current = key_slot(tree_find(handle->root, target->path.data), value);
-	/* A value that the draft itself set has been charged for. */
+	/* A value that the working copy itself set has been charged for. */
 	uint64_t paid =
 		committed && key_slot(committed, value) == current ? 0 : value_weight(current);
 
 	operation_name_value(call, target->path.data, value->kind, value->id);
 	if (!value_is_volatile(value))
-		share_aim_add(&handle->aim,
-			      shares_containing(call->snapshot->shares, target->path.data));
+		written_shares_add(&handle->written,
+				   shares_containing(call->snapshot->shares, target->path.data));
 	if (value_equal(current, value))
 		return true;
-	if (value_weight(value) > paid && !draft_charge(call, handle, value_weight(value) - paid))
+	if (value_weight(value) > paid &&
+	    !working_copy_charge(call, handle, value_weight(value) - paid))
 		return false;
 	key_set(tree_edit(&handle->root, target->path.data), value);
 	return true;
 }
 
-bool draft_assign(struct call *call, const struct assignment *assignment)
+bool working_copy_assign(struct call *call, const struct assignment *assignment)
 {
 	struct lineage lineage;
 
@@ -90,27 +91,28 @@ bool draft_assign(struct call *call, const struct assignment *assignment)
 	CLEANUP(value_release) struct value *value = assignment_value(call, assignment, &lineage);
 
 	return value && (call->operations || call_admit_value(call, &lineage, value)) &&
-	       draft_set(call, &call->target, value);
+	       working_copy_set(call, &call->target, value);
 }
 
-struct draft_review {
+struct working_copy_review {
 	struct attachment attachment;
 	uint64_t handle; /* by number, since it may be broken meanwhile */
 	struct key *before, *after;
 	struct changes changes;
 	bool settles;
 	uint64_t bytes; /* that settling has added */
-	draft_reply *reply;
+	working_copy_reply *reply;
 };
 
-static struct draft_review *review_of(const struct call *call)
+static struct working_copy_review *review_of(const struct call *call)
 {
-	return CONTAINER_OF(call->attachment, struct draft_review, attachment);
+	return CONTAINER_OF(call->attachment, struct working_copy_review, attachment);
 }
 
 static void review_release(struct attachment *attachment)
 {
-	struct draft_review *review = CONTAINER_OF(attachment, struct draft_review, attachment);
+	struct working_copy_review *review =
+		CONTAINER_OF(attachment, struct working_copy_review, attachment);
 
 	key_unref(review->before);
 	key_unref(review->after);
@@ -118,7 +120,7 @@ static void review_release(struct attachment *attachment)
 	free(review);
 }
 
-static bool list_changes(struct draft_review *review, uint64_t most_bytes)
+static bool list_changes(struct working_copy_review *review, uint64_t most_bytes)
 {
 	changes_deinit(&review->changes);
 	return diff_keys(review->before, review->after, "/",
@@ -128,7 +130,7 @@ static bool list_changes(struct draft_review *review, uint64_t most_bytes)
 /* Room and shares are left to the commit, as for one value. */
 static bool admit_and_reply(struct call *call)
 {
-	struct draft_review *review = review_of(call);
+	struct working_copy_review *review = review_of(call);
 	struct snapshot before = { .tree = review->before,
 				   .schema = call->snapshot->schema,
 				   .known_secrets = call->snapshot->known_secrets };
@@ -143,7 +145,7 @@ static bool admit_and_reply(struct call *call)
 
 static bool review_off_loop(struct call *call)
 {
-	struct draft_review *review = review_of(call);
+	struct working_copy_review *review = review_of(call);
 	struct scope_rules rules = call_scope_rules(call);
 
 	if (review->settles)
@@ -162,12 +164,12 @@ static bool review_off_loop(struct call *call)
 
 static bool keep_reviewed(struct call *call)
 {
-	struct draft_review *review = review_of(call);
+	struct working_copy_review *review = review_of(call);
 	struct handle *handle = handle_find(call->session, review->handle);
 
 	if (!handle)
 		return call_fail(call, STATUS_INVALID_HANDLE, "the handle was closed meanwhile");
-	if (!draft_charge(call, handle, review->bytes))
+	if (!working_copy_charge(call, handle, review->bytes))
 		return false;
 	key_unref(handle->root);
 	handle->root = key_ref(review->after);
@@ -179,20 +181,20 @@ static bool keep_and_send(struct call *call)
 	return keep_reviewed(call) && call_send_offloaded(call);
 }
 
-bool draft_review(struct call *call, struct handle *handle, const struct key *before, bool settles,
-		  draft_reply *reply)
+bool working_copy_review(struct call *call, struct handle *handle, const struct key *before,
+			 bool settles, working_copy_reply *reply)
 {
 	if (call->operations)
 		return true;
 
-	struct draft_review *review = NEW(struct draft_review);
+	struct working_copy_review *review = NEW(struct working_copy_review);
 
-	*review = (struct draft_review){ .attachment = { review_release },
-					 .handle = handle->number,
-					 .before = key_ref(before),
-					 .after = handle->root,
-					 .settles = settles,
-					 .reply = reply };
+	*review = (struct working_copy_review){ .attachment = { review_release },
+						.handle = handle->number,
+						.before = key_ref(before),
+						.after = handle->root,
+						.settles = settles,
+						.reply = reply };
 	call->attachment = &review->attachment;
 	handle->root = key_ref(before);
 	if (list_changes(review, QUICK_CHANGE_BYTES) && !review->changes.redefines)
@@ -200,7 +202,7 @@ bool draft_review(struct call *call, struct handle *handle, const struct key *be
 	return call_offload(call, WORKER_BULK, review_off_loop, keep_and_send);
 }
 
-bool draft_may_copy(struct call *call, const struct value *value, const char *from)
+bool working_copy_may_copy(struct call *call, const struct value *value, const char *from)
 {
 	return !(value->attributes & ATTRIBUTE_SECURE) || call_require(call, from, RIGHT_SECRETS);
 }

@@ -1,0 +1,39 @@
+/* What the commands that change a working copy share. */
+#pragma once
+
+#include "daemon/server/call.h"
+#include "daemon/server/commands/data/assignment.h"
+
+enum {
+	QUICK_CHANGE_BYTES = 32 * 1024, /* a larger change set is worked out off the loop */
+	KEY_BYTES = 64,			/* about what a key takes in memory, beside its path */
+};
+
+/* Counts `bytes` against the limits on a transaction and on its user. */
+bool working_copy_charge(struct call *call, struct handle *handle, uint64_t bytes);
+bool working_copy_charge_path(struct call *call,
+			      const struct target *target); /* its missing keys */
+
+/* Sets a value on the target's key, which exists. */
+bool working_copy_set(struct call *call, const struct target *target, const struct value *value);
+
+/* Adds the target's key and its parents, as far as they are missing. */
+bool working_copy_make_key(struct call *call, const struct target *target);
+
+/* Adds to the call's transaction what a diff of the working copy cannot show. */
+void working_copy_add_notes(struct call *call, const struct handle *handle);
+
+/* Parses the value first, and has it admitted unless that is left to a CHANGE. */
+bool working_copy_assign(struct call *call, const struct assignment *assignment);
+
+/*
+ * Ends a command that has changed much of a working copy, which was `before`. Off the loop if need
+ * be, it converts the values at the target if `settles`, has the changes admitted, and then
+ * replies. Until then, and after a refusal, the working copy is `before` again.
+ */
+typedef bool working_copy_reply(struct call *call, const struct changes *changes);
+bool working_copy_review(struct call *call, struct handle *handle, const struct key *before,
+			 bool settles, working_copy_reply *reply);
+
+/* A user who could copy a secret could read the copy. */
+bool working_copy_may_copy(struct call *call, const struct value *value, const char *from);
