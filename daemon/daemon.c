@@ -50,15 +50,8 @@ static bool is_finished(const struct daemon *daemon)
 {
 	const struct server *server = &daemon->server;
 
-	return server->file_sync ? file_sync_has_stopped(server->file_sync)
-				 : server->state.stats.clients == 0;
-}
-
-/* One step for whoever waits for a lock, a guard or etcd. False if there was none to take. */
-static bool advance_commits(struct server *server)
-{
-	return handles_grant(&server->handles) || guards_turn(&server->guards) ||
-	       sharing_turn(&server->sharing);
+	return server->services.file_sync ? file_sync_has_stopped(server->services.file_sync)
+					  : server->state.stats.clients == 0;
 }
 
 /* True if some work remains. */
@@ -66,14 +59,11 @@ static bool turn(struct daemon *daemon)
 {
 	struct server *server = &daemon->server;
 
-	while (advance_commits(server) || feed_resume_next(&server->feed))
-		;
+	server_begin_turn(server);
 	connections_serve(&daemon->connections);
-	while (advance_commits(server))
-		;
-	committer_turn(&server->committer, !list_empty(&daemon->connections.ready));
-	if (server->file_sync)
-		file_sync_turn(server->file_sync);
+	server_end_turn(server, !list_empty(&daemon->connections.ready));
+	if (server->services.file_sync)
+		file_sync_turn(server->services.file_sync);
 	folder_privacy_turn(&daemon->privacy);
 	return !list_empty(&daemon->connections.ready) || server->handles.changed ||
 	       server->guards.changed || server->sharing.changed;
@@ -102,7 +92,7 @@ static void begin_stop(struct daemon *daemon)
 	guards_refuse_undecided(&daemon->server.guards);
 	daemon->server.sharing.changed = true; /* it answers all that waits for etcd */
 	connections_wind_down(&daemon->connections);
-	file_sync_request_stop(daemon->server.file_sync);
+	file_sync_request_stop(daemon->server.services.file_sync);
 }
 
 static void on_signal(uv_signal_t *handle, int number)
@@ -112,7 +102,7 @@ static void on_signal(uv_signal_t *handle, int number)
 	if (daemon->server.state.stopping)
 		return;
 	if (number == SIGHUP)
-		file_sync_request_reload(daemon->server.file_sync);
+		file_sync_request_reload(daemon->server.services.file_sync);
 	else
 		begin_stop(daemon);
 }
@@ -177,8 +167,8 @@ static void run_service(struct daemon *daemon)
 
 	server->committer.journal = &daemon->journal;
 	start_loop(daemon);
-	server->file_sync = file_sync_new(server, &daemon->store, daemon->options,
-					  &daemon->folder_lock, &daemon->listener);
+	server->services.file_sync = file_sync_new(server, &daemon->store, daemon->options,
+						   &daemon->folder_lock, &daemon->listener);
 	folder_lock_write_pid(&daemon->folder_lock);
 	folder_privacy_start(&daemon->privacy, &server->state);
 	listener_start(&daemon->listener, &daemon->loop, &daemon->connections);
@@ -195,16 +185,16 @@ static void run_service(struct daemon *daemon)
 		  state->size.keys, state->config.dir,
 		  daemon->listener.activated ? "the service manager's socket"
 					     : state->config.socket);
-	file_sync_announce_ready(server->file_sync);
+	file_sync_announce_ready(server->services.file_sync);
 	mask_signals(SIG_UNBLOCK);
 	run_loop(daemon);
 	mask_signals(SIG_BLOCK); /* closing the handlers brings back the default action */
 	stop_loop(daemon);
-	if (!file_sync_stopped_safely(server->file_sync, &loss)) {
+	if (!file_sync_stopped_safely(server->services.file_sync, &loss)) {
 		log_event(EVENT_DISK_FAILED, "%s", loss.text);
 		daemon->exit_status = EXIT_FAILURE;
 	}
-	file_sync_free(server->file_sync);
+	file_sync_free(server->services.file_sync);
 	service_busy_end();
 	log_event(EVENT_STOPPED, "stopped at change %" PRIu64, state->now.number);
 }
@@ -269,7 +259,7 @@ static bool serve_file(struct daemon *daemon, struct error *error)
 	if (store_open_file(&daemon->store, &options, file->path, &state->now, &file->problems,
 			    &file->error))
 		file->error.status = STATUS_OK;
-	daemon->server.file = file;
+	daemon->server.services.file = file;
 	start_loop(daemon);
 	connections_add(&daemon->connections, daemon->options->descriptor);
 

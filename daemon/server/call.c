@@ -1,7 +1,7 @@
-/* Runs the steps of a call, and hands it on to a worker, the commit path or the feed. */
-
+/* Runs the steps of a call, and hands it on to a worker or the commit path. */
 #include "daemon/server/call.h"
 
+#include "daemon/base/memory.h"
 #include "daemon/server/server.h"
 
 #include <inttypes.h>
@@ -11,20 +11,13 @@ void call_init(struct call *call, struct server *server, struct session *session
 {
 	call->folder = server->state.folder;
 	call->keyring = server->state.keyring;
-	call->status = &server->state.status;
-	call->file = server->file;
-	call->handles = &server->handles;
-	call->feed = &server->feed;
-	call->guards = &server->guards;
-	call->sharing = &server->sharing;
-	call->counters = &server->counters;
-	call->file_sync = server->file_sync;
+	call->services = &server->services;
 	call->server = server;
 	call->session = session;
 	call->version = 2;
 	call->offload.reply.secret = true;
 	session->in_call = &call->handle;
-	uv_timer_init(server->state.loop, &call->timer);
+	uv_timer_init(server->state.loop, &call->wait.timer);
 }
 
 struct call call_within(const struct call *outer, const struct snapshot *snapshot,
@@ -33,7 +26,7 @@ struct call call_within(const struct call *outer, const struct snapshot *snapsho
 	return (struct call){ .session = outer->session,
 			      .folder = outer->folder,
 			      .keyring = outer->keyring,
-			      .file = outer->file,
+			      .services = outer->services,
 			      .server = outer->server,
 			      .version = outer->version,
 			      .out = out,
@@ -110,23 +103,22 @@ bool call_has_room_for_writes(const struct call *call)
 			  write->later_replies.size < PENDING_WRITE_BYTES);
 }
 
-static void finish(struct call *call)
+void call_finish(struct call *call)
 {
 	if (call->attachment)
 		call->attachment->release(call->attachment);
 	if (call->handle)
 		handle_close(call->handle);
 	if (call->commit.transaction || call->commit.written.share)
-		commit_deinit(&call->server->committer, &call->commit);
+		commit_deinit(&call->server->state, &call->commit);
 	if (call->offload.reply.data || call->offload.scratch.data) {
 		session_discard(call->session, &call->offload.reply);
 		session_discard(call->session, &call->offload.scratch);
 	}
-	if (call->multi)
-		multi_release(&call->multi);
 	call->handle = NULL;
 	call->attachment = NULL;
-	call->again = NULL;
+	call->commit.plan_again = NULL;
+	call->commit.retries.count = 0;
 	call->command = NULL;
 	call->state = CALL_IDLE;
 	call->ended(call); /* last, since it may free the call */
@@ -154,7 +146,7 @@ static void run(struct call *call, call_step *step)
 		resp_error(out, call->error.status, call->error.text);
 		server->hooks.failed(call);
 	}
-	finish(call);
+	call_finish(call);
 }
 
 void call_take_words(struct call *call, const struct span *words, size_t count)
@@ -163,7 +155,6 @@ void call_take_words(struct call *call, const struct span *words, size_t count)
 	call->arguments = words + 1;
 	call->count = count - 1;
 	call->given = 0;
-	call->is_refused = false;
 	call->target.root = NULL;
 }
 
@@ -175,7 +166,7 @@ void call_start(struct call *call, call_step *step)
 void call_resume(struct call *call, call_step *step)
 {
 	if (call->abandoned)
-		finish(call);
+		call_finish(call);
 	else
 		run(call, step);
 }
@@ -187,12 +178,12 @@ uint64_t call_tree_bytes(const struct call *call)
 
 void call_discard(struct call *call, void (*release)(void *garbage), void *garbage)
 {
-	worker_discard(&call->server->state.workers[WORKER_QUERIES], release, garbage);
+	state_discard(&call->server->state, release, garbage);
 }
 
 uint64_t call_now_ms(const struct call *call)
 {
-	return uv_now(call->timer.loop);
+	return uv_now(call->wait.timer.loop);
 }
 
 bool call_is_stopping(const struct call *call)
@@ -279,6 +270,18 @@ void call_take_upload(struct call *call)
 	session->downloaded = 0;
 }
 
+static void free_attachment(struct attachment *attachment)
+{
+	free(attachment);
+}
+
+void *call_attach(struct call *call, size_t size)
+{
+	call->attachment = memset(memory_new(size), 0, size);
+	call->attachment->release = free_attachment;
+	return call->attachment;
+}
+
 const struct requester *call_requester(struct call *call)
 {
 	call->requester = (struct requester){ call->access, &call->session->peer,
@@ -288,7 +291,6 @@ const struct requester *call_requester(struct call *call)
 
 struct transaction *call_begin(struct call *call, enum route route)
 {
-	call->route = route;
 	return call->commit.transaction =
 		       transaction_new(route, &call->session->author, call->session->message);
 }
@@ -298,7 +300,7 @@ void call_start_over(struct call *call)
 	if (call->handle)
 		handle_close(call->handle);
 	call->handle = NULL;
-	commit_deinit(&call->server->committer, &call->commit);
+	commit_deinit(&call->server->state, &call->commit);
 }
 
 void call_note_write(struct call *call, const char *path)
@@ -306,35 +308,34 @@ void call_note_write(struct call *call, const char *path)
 	written_shares_add(&call->commit.written, shares_containing(call->snapshot->shares, path));
 }
 
-/* How long a call goes on starting over while other hosts change its keys. */
-static const uint64_t repeat_ms = 10000;
-
-void call_allow_repeat(struct call *call, call_step *again)
+static bool start_plan_again(struct call *call)
 {
-	if (!call->again)
-		call->deadline_ms = call_now_ms(call) + repeat_ms;
-	call->again = again;
-}
-
-static bool repeat(struct call *call)
-{
-	commit_deinit(&call->server->committer, &call->commit);
+	commit_deinit(&call->server->state, &call->commit);
 	handle_catch_up(call->handle);
-	free(call->handle->failure); /* that it was overtaken, if the share has been left */
+	free(call->handle->failure); /* that it was stale, if the share has been left */
 	call->handle->failure = NULL;
 	buffer_truncate(&call->offload.reply, 0);
-	return call->again(call);
+	return call->plan_again(call);
+}
+
+static void plan_again(struct commit *commit)
+{
+	call_resume(CONTAINER_OF(commit, struct call, commit), start_plan_again);
+}
+
+void call_allow_replan(struct call *call, call_step *again)
+{
+	call->plan_again = again;
+	call->commit.plan_again = plan_again;
 }
 
 static void committed(struct commit *commit, const struct error *error)
 {
 	struct call *call = CONTAINER_OF(commit, struct call, commit);
-	bool repeats = error && error->status == STATUS_CONFLICT && call->again &&
-		       handle_is_stale(call->handle) && call_now_ms(call) < call->deadline_ms;
 
 	if (error)
 		call->error = *error;
-	call_resume(call, repeats ? repeat : error ? call_failed : call->next);
+	call_resume(call, error ? call_failed : call->next);
 }
 
 bool call_commit(struct call *call, call_step *next)
@@ -348,108 +349,16 @@ bool call_commit(struct call *call, call_step *next)
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
 	commit->session = call->session;
+	commit->requester = call_requester(call);
 	commit->handle = call->handle;
 	commit->is_forced = call->session->passes_guards || call_has(call, OPTION_UNGUARDED);
 	commit->done = committed;
 
-	enum gate_answer answer =
-		commit_submit(&call->server->committer, commit, call_requester(call), &call->error);
+	enum stage_answer answer = commit_submit(&call->server->commit_path, commit, &call->error);
 
-	if (answer != GATE_HOLDS)
-		return answer == GATE_OPEN && next(call);
+	if (answer != STAGE_HOLDS)
+		return answer == STAGE_PASSED && next(call);
 	call->next = next;
 	call->state = CALL_COMMITTING;
 	return true;
-}
-
-bool call_queue(struct call *call, call_step *next)
-{
-	call->next = next;
-	call->state = CALL_QUEUED;
-	return true;
-}
-
-void call_note_write_answered(struct call *call)
-{
-	if (call->state == CALL_QUEUED && !last_pending_write(call))
-		call_resume(call, call->next);
-	call->write_answered(call); /* last, since it may free the call */
-}
-
-static void resume_watcher(struct watcher *watcher)
-{
-	struct call *call = CONTAINER_OF(watcher, struct call, watcher);
-
-	uv_timer_stop(&call->timer);
-	call->number = watcher->number;
-	call_resume(call, call->next);
-}
-
-static void on_deadline(uv_timer_t *timer)
-{
-	struct call *call = CONTAINER_OF(timer, struct call, timer);
-
-	feed_wake(call->feed, &call->watcher, call->server->state.now.number);
-}
-
-bool call_watch(struct call *call, call_step *next)
-{
-	call->watcher.resume = resume_watcher;
-	feed_wait(call->feed, &call->watcher, call->target.path.data);
-	call->next = next;
-	call->state = CALL_WATCHING;
-	uv_timer_start(&call->timer, on_deadline, call->deadline_ms - call_now_ms(call), 0);
-	return true;
-}
-
-static bool stop_waiting(struct call *call);
-
-static void resume_waiter(void *waiter)
-{
-	struct call *call = waiter;
-
-	stop_waiting(call);
-	call_resume(call, call->next);
-}
-
-static void on_no_wake(uv_timer_t *timer)
-{
-	resume_waiter(CONTAINER_OF(timer, struct call, timer));
-}
-
-bool call_await_wake(struct call *call, uint64_t timeout_ms, call_step *next)
-{
-	call->session->wake = resume_waiter;
-	call->session->waiter = call;
-	call->next = next;
-	call->state = CALL_AWAITING;
-	uv_timer_start(&call->timer, on_no_wake, timeout_ms, 0);
-	return true;
-}
-
-static bool stop_waiting(struct call *call)
-{
-	if (call->state != CALL_LOCKING && call->state != CALL_WATCHING &&
-	    call->state != CALL_QUEUED && call->state != CALL_AWAITING)
-		return false;
-	uv_timer_stop(&call->timer);
-	if (call->state == CALL_WATCHING)
-		feed_forget(call->feed, &call->watcher);
-	call->session->wake = NULL;
-	return true;
-}
-
-void call_abandon(struct call *call)
-{
-	call->abandoned = true;
-	if (stop_waiting(call))
-		finish(call);
-	else if (call->state == CALL_OFFLOADED && call->handle)
-		handle_unlock(call->handle);
-}
-
-void call_interrupt(struct call *call)
-{
-	if (stop_waiting(call))
-		call_resume(call, call_refuse_stopping);
 }

@@ -9,27 +9,17 @@
 #include "daemon/server/commit/commit.h"
 #include "daemon/server/commit/feed.h"
 #include "daemon/server/handle.h"
+#include "daemon/server/services.h"
 #include "daemon/server/worker.h"
 #include "daemon/store/status.h"
 #include "protocol/commands.h"
 #include "protocol/resp.h"
 
-struct cache_counters;
 struct call;
-struct file_sync;
-struct guards;
 struct operations;
 struct server;
-struct sharing;
 
 typedef bool call_step(struct call *call);
-
-/* With --file, the daemon serves that one file, read-only. */
-struct served_file {
-	const char *path;
-	struct error error; /* why it cannot be used, or STATUS_OK */
-	struct problems problems;
-};
 
 enum call_state {
 	CALL_IDLE,
@@ -48,6 +38,7 @@ struct target {
 	struct buffer path;    /* from the root */
 	size_t depth;	       /* of the handle's key */
 	const struct key *root;
+	uint64_t number; /* for a DUMP: the change that `root` is as of */
 };
 
 enum {
@@ -72,76 +63,77 @@ struct attachment {
 	void (*release)(struct attachment *attachment);
 };
 
+/* What a call keeps while it waits: see call_wait.h. */
+struct wait {
+	uv_timer_t timer;
+	uint64_t began_ns; /* of a wait for a lock */
+	struct watcher watcher;
+	struct link link;	/* among those that wait for a round of file sync, ... */
+	call_step *after_round; /* ... and go on with this if it has gone well */
+};
+
+/* A step on a worker, with its own copies of what the loop may change meanwhile. */
+struct offload {
+	struct job job;
+	call_step *step;
+	bool succeeded;
+	bool is_bulk;
+	struct snapshot snapshot;
+	struct key *root;
+	struct access *access;
+	struct limits limits;
+	struct version saved;
+	struct key *saved_tree; /* that version, or NULL if it is not in memory */
+	struct buffer reply, scratch;
+};
+
 struct call {
-	/* What a command may use besides the tree. Only the first two are safe on a worker. */
-	const struct directory *folder;
-	const struct keyring *keyring;
-	const struct store_status *status;
-	const struct served_file *file; /* or NULL */
-	struct handle_table *handles;
-	struct feed *feed;
-	struct guards *guards;
-	struct sharing *sharing;
-	const struct cache_counters *counters;
-	struct file_sync *file_sync;
 	struct server *server;
+	const struct services *services;
+	const struct directory *folder; /* any thread may use these two */
+	const struct keyring *keyring;
 
 	/* Its client. A connection has one call, and reuses it for each request. */
 	struct session *session;
+	struct requester requester; /* see call_requester */
 	struct buffer *replies;
+	int version; /* of RESP */
 	void (*ended)(struct call *call);
 	void (*write_answered)(struct call *call);
 	bool abandoned;
-	uv_timer_t timer; /* while it waits for a lock or a change */
-	uint64_t lock_wait_start_ns;
 
-	enum call_state state;
-	int version; /* of RESP */
-	struct error error;
-
+	/* The request. */
 	struct span request; /* as it came */
 	const struct command *command;
 	const struct span *arguments; /* after the command's name */
 	size_t count;
-	uint64_t given;	 /* a bit for each option */
-	bool is_refused; /* its plan has errors, which the reply lists */
+	uint64_t given; /* a bit for each option */
 	struct span options[OPTIONS_KNOWN];
 	struct target target, destination;
 
-	/* On the loop these are the server's own; on a worker, the copies in `offload`. */
+	/* What a step sees: on the loop the server's own, and on a worker the copies in `offload`.
+	 */
 	struct buffer *out;
 	const struct snapshot *snapshot;
 	const struct limits *limits;
 	const struct access *access;
 	uint64_t tree_bytes; /* with all that is under way, as limits.file_bytes counts them */
-	struct requester requester; /* see call_requester */
 
-	call_step *next, *last, *again;
-	enum route route;
+	/* How far it has come. */
+	enum call_state state;
+	struct error error;
+	call_step *next;
 	struct attachment *attachment;
 	struct handle *handle; /* a lock of its own, which ends with the call */
 	struct commit commit;
-	struct watcher watcher;
-	struct link link; /* among those that wait for a round of file sync */
-	uint64_t number, deadline_ms;
-	struct multi *multi;	       /* the body that an EXEC runs, which ends with the call */
-	struct key **working_copy;     /* within an EXEC or a CHANGE: the tree that it changes */
-	struct operations *operations; /* within a CHANGE */
-	enum rule broken_rule;	       /* beside `error`, for an operation */
+	call_step *plan_again;
+	struct wait wait;
+	struct offload offload;
 
-	struct {
-		struct job job;
-		call_step *step;
-		bool succeeded;
-		struct snapshot snapshot;
-		struct key *root;
-		struct access *access;
-		struct limits limits;
-		struct version saved;
-		struct key *saved_tree; /* that version, or NULL if it is not in memory */
-		bool is_bulk;
-		struct buffer reply, scratch;
-	} offload;
+	/* For a call within another. */
+	struct key **working_copy;     /* the tree that an EXEC or a CHANGE changes */
+	struct operations *operations; /* of a CHANGE */
+	enum rule broken_rule;	       /* beside `error`, for an operation */
 };
 
 void call_init(struct call *call, struct server *server, struct session *session);
@@ -159,6 +151,7 @@ void call_start(struct call *call, call_step *step);
 
 /* Runs a step on a call that was handed on. call_failed is the step for `error` as it stands. */
 void call_resume(struct call *call, call_step *step);
+void call_finish(struct call *call); /* with no reply, or with one that is written */
 bool call_failed(struct call *call);
 bool call_ok(struct call *call);
 bool call_reply_fits(struct call *call, size_t size);
@@ -170,8 +163,11 @@ bool call_reply_fits(struct call *call, size_t size);
 bool call_offload(struct call *call, enum worker_role worker, call_step *step, call_step *next);
 bool call_send_offloaded(struct call *call);
 
-/* Moves the upload to `away.scratch`, so that it is gone however the call ends. */
+/* Moves the upload to `offload.scratch`, so that it is gone however the call ends. */
 void call_take_upload(struct call *call);
+
+/* For an attachment that is the first member of its struct, and owns nothing. It is zeroed. */
+void *call_attach(struct call *call, size_t size);
 
 const struct requester *call_requester(struct call *call);
 
@@ -188,31 +184,19 @@ void call_start_over(struct call *call);
 /* Notes a write at the path, for the case that it turns out to change nothing. */
 void call_note_write(struct call *call, const char *path);
 
-/* If another host gets in before the commit, the call goes on with `again`, still under its lock.
- */
-void call_allow_repeat(struct call *call, call_step *again);
+/* If the commit goes stale, the call goes on with `again`, still under its lock. */
+void call_allow_replan(struct call *call, call_step *again);
 
-/* Goes on with `next` once the session is woken, or after that long. */
-bool call_await_wake(struct call *call, uint64_t timeout_ms, call_step *next);
-
-/* Goes on with `next` once the session has no pending write. */
-bool call_queue(struct call *call, call_step *next);
-void call_note_write_answered(struct call *call);
 /* Where a reply goes now, to keep its place behind those of the pending writes. */
 struct buffer *call_reply_buffer(struct call *call);
 bool call_has_room_for_writes(const struct call *call);
 
-/* Goes on with `next` after a change near the target, or at `deadline_ms`. */
-bool call_watch(struct call *call, call_step *next);
 uint64_t call_tree_bytes(const struct call *call); /* as limits.file_bytes counts them */
 /* Calls `release` off the loop. */
 void call_discard(struct call *call, void (*release)(void *garbage), void *garbage);
 uint64_t call_now_ms(const struct call *call);
 bool call_is_stopping(const struct call *call);
 
-/* The client is gone; the daemon is stopping. */
-void call_abandon(struct call *call);
-void call_interrupt(struct call *call);
 bool call_refuse_stopping(struct call *call);
 
 static inline bool call_has(const struct call *call, enum option option)

@@ -1,8 +1,8 @@
 /*
  * Handles. A write handle is a lock plus a private root, its working copy; closing it commits the
  * difference from memory, and aborting it drops that root. A read handle is a lock alone. A
- * snapshot is a root alone. Other hosts wait for no lock, so a handle that one of them overtakes
- * keeps the memory that it had, for its reads and for that difference.
+ * snapshot is a root alone. Other hosts wait for no lock, so a handle whose keys they change is
+ * stale: it keeps the memory that it had, for its reads and for that difference.
  *
  * A handle belongs to its session's list from when it gets a number. One that its session's call is
  * using, to close or upgrade it, is only taken off that list, and the call frees it.

@@ -44,7 +44,7 @@ struct server_report server_report(const struct server *server)
 	report.connections = stats->connections;
 	report.rejected_connections = stats->rejected_connections;
 	if (server->committer.busy)
-		report.sync_age_ms = now_ms - server->committer.batch.started_ms;
+		report.sync_age_ms = (uv_hrtime() - server->committer.batch.began_ns) / 1000000;
 	report.sync_times = &stats->sync_times;
 	report.lock_waits = &stats->lock_waits;
 	report.refusal = &server->committer.refusal;

@@ -1,14 +1,78 @@
-/* Starts and stops the parts of the server, and gives them new settings. */
+/* Starts and stops the parts of the server, and gives them their turns and new settings. */
 #include "daemon/server/server.h"
 
 #include "daemon/base/log.h"
 
-static const char *const worker_names[WORKER_ROLES] = { "history", "bulk", "queries" };
+#include <stdlib.h>
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+static const char *const worker_names[WORKER_ROLES] = { "history", "bulk", "queries", "journal" };
+
+static void submit(struct state *state, enum worker_role role, struct job *job)
+{
+	worker_submit(&state->workers[role], job);
+}
+
+static void on_alarm(uv_poll_t *poll, int status, int events)
+{
+	struct server *server = CONTAINER_OF(poll, struct server, alarm_poll);
+	uint64_t expirations;
+
+	(void)status, (void)events;
+	if (read(server->alarm, &expirations, sizeof(expirations)) > 0)
+		server->alarm_ns = 0;
+}
+
+static void start_alarm(struct server *server)
+{
+	server->alarm = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+	if (server->alarm < 0 ||
+	    uv_poll_init(server->state.loop, &server->alarm_poll, server->alarm) != 0)
+		abort();
+	uv_poll_start(&server->alarm_poll, UV_READABLE, on_alarm);
+}
+
+static void set_alarm(struct server *server, uint64_t time_ns)
+{
+	if (!time_ns || time_ns == server->alarm_ns)
+		return;
+
+	struct itimerspec due = { .it_value = { (time_t)(time_ns / 1000000000),
+						(long)(time_ns % 1000000000) } };
+
+	timerfd_settime(server->alarm, TFD_TIMER_ABSTIME, &due, NULL);
+	server->alarm_ns = time_ns;
+}
+
+/* One step for whoever waits for a lock, a guard or etcd. False if there was none to take. */
+static bool advance_commits(struct server *server)
+{
+	return handles_grant(&server->handles) || guards_turn(&server->guards) ||
+	       sharing_turn(&server->sharing);
+}
+
+void server_begin_turn(struct server *server)
+{
+	server->state.wake_ns = 0;
+	while (advance_commits(server) || feed_resume_next(&server->feed))
+		;
+}
+
+void server_end_turn(struct server *server, bool requests_remain)
+{
+	while (advance_commits(server))
+		;
+	committer_turn(&server->committer, requests_remain);
+	set_alarm(server, server->state.wake_ns);
+}
 
 void server_start(struct server *server, uint64_t first_handle)
 {
 	struct state *state = &server->state;
 
+	state->clock_ns = uv_hrtime;
+	state->submit = submit;
 	server->started_ms = uv_now(state->loop);
 	state->size = tree_measure(state->now.tree, "/");
 	handle_table_init(&server->handles, state, first_handle);
@@ -19,22 +83,32 @@ void server_start(struct server *server, uint64_t first_handle)
 	server->committer.state = state;
 	server->committer.feed = &server->feed;
 	server->committer.counters = &server->counters;
-	guards_init(&server->guards, &server->committer);
-	sharing_init(&server->sharing, &server->committer);
-	committer_start(&server->committer);
+	server->commit_path.state = state;
+	guards_init(&server->guards, state, &server->commit_path);
+	sharing_init(&server->sharing, state, &server->commit_path);
+	committer_init(&server->committer, &server->commit_path);
+	server->services.status = &state->status;
+	server->services.handles = &server->handles;
+	server->services.commit_path = &server->commit_path;
+	server->services.feed = &server->feed;
+	server->services.guards = &server->guards;
+	server->services.sharing = &server->sharing;
+	server->services.counters = &server->counters;
+	start_alarm(server);
 	for (size_t i = 0; i < WORKER_ROLES; i++)
-		worker_start(&state->workers[i], state->loop, worker_names[i], true);
+		worker_start(&state->workers[i], state->loop, worker_names[i], i != WORKER_JOURNAL);
 }
 
 void server_stop(struct server *server)
 {
 	for (size_t i = 0; i < WORKER_ROLES; i++)
 		worker_stop(&server->state.workers[i]);
-	committer_stop(&server->committer);
 }
 
 void server_deinit(struct server *server)
 {
+	close(server->alarm);
+	committer_deinit(&server->committer);
 	cache_counters_deinit(&server->counters);
 	sharing_deinit(&server->sharing);
 	guards_deinit(&server->guards);

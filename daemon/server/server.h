@@ -2,16 +2,15 @@
 #pragma once
 
 #include "daemon/server/commit/cache_counters.h"
-#include "daemon/server/commit/commit.h"
+#include "daemon/server/commit/committer.h"
 #include "daemon/server/commit/feed.h"
 #include "daemon/server/commit/guard.h"
 #include "daemon/server/handle.h"
+#include "daemon/server/services.h"
 #include "daemon/server/share/sharing.h"
 #include "daemon/server/state.h"
 
 struct call;
-struct file_sync;
-struct served_file;
 
 /* The rooms above this one, which it calls without including them. */
 struct server_hooks {
@@ -26,6 +25,7 @@ enum {
 struct server {
 	struct state state;
 	struct handle_table handles;
+	struct commit_path commit_path;
 	struct committer committer;
 	struct guards guards;
 	struct sharing sharing;
@@ -34,15 +34,23 @@ struct server {
 	struct link pending_keys[PENDING_KEY_BUCKETS]; /* see pipeline.c */
 	uint64_t started_ms;
 
+	/* A timerfd for `wake_ns`, since the loop's own timers count milliseconds. */
+	int alarm;
+	uv_poll_t alarm_poll;
+	uint64_t alarm_ns;
+
 	struct server_hooks hooks;
-	struct file_sync *file_sync;	/* or NULL, ... */
-	const struct served_file *file; /* ... if it serves one file */
+	struct services services;
 };
 
-/* The caller has filled in the state up to `now`, the last group and the committer's journal. */
+/* The caller has filled in the state up to `now`, the hooks and the committer's journal. */
 void server_start(struct server *server, uint64_t first_handle);
 /* Finishes the work of its threads. */
 void server_stop(struct server *server);
 void server_deinit(struct server *server);
+
+/* Once a turn, before and after the connections are served. */
+void server_begin_turn(struct server *server);
+void server_end_turn(struct server *server, bool requests_remain);
 
 void server_take_config(struct server *server, struct config *config);

@@ -1,9 +1,6 @@
 /* The queue of a worker thread, and the way back to the loop. */
 #include "daemon/server/worker.h"
 
-#include "daemon/base/memory.h"
-
-#include <malloc.h>
 #include <sched.h>
 #include <stdlib.h>
 
@@ -92,38 +89,6 @@ void worker_stop(struct worker *worker)
 	pthread_cond_signal(&worker->wake);
 	pthread_join(worker->thread, NULL);
 	collect(&worker->report);
-}
-
-struct disposal {
-	struct job job;
-	void (*release)(void *garbage);
-	void *garbage;
-};
-
-static void dispose(struct job *job)
-{
-	struct disposal *disposal = CONTAINER_OF(job, struct disposal, job);
-
-	disposal->release(disposal->garbage);
-	malloc_trim(0);
-}
-
-static void disposed(struct job *job)
-{
-	free(CONTAINER_OF(job, struct disposal, job));
-}
-
-void worker_discard(struct worker *worker, void (*release)(void *garbage), void *garbage)
-{
-	if (worker->stopping) {
-		release(garbage);
-		return;
-	}
-
-	struct disposal *disposal = NEW(struct disposal);
-
-	*disposal = (struct disposal){ { .run = dispose, .done = disposed }, release, garbage };
-	worker_submit(worker, &disposal->job);
 }
 
 void worker_ask_loop(struct worker *worker, struct job *request)

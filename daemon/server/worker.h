@@ -16,6 +16,7 @@ enum worker_role {
 	WORKER_HISTORY, /* writes the data folder, except for the journal */
 	WORKER_BULK,	/* whole files and passwords: exports, imports, restores */
 	WORKER_QUERIES, /* long reads, and freeing what is large */
+	WORKER_JOURNAL, /* writes and syncs the journal, and nothing else */
 	WORKER_ROLES,
 };
 
@@ -34,8 +35,6 @@ struct worker {
 /* A background thread does not push the loop or a client off its core when it wakes. */
 void worker_start(struct worker *worker, uv_loop_t *loop, const char *name, bool is_background);
 void worker_submit(struct worker *worker, struct job *job);
-/* Calls `release` on the worker, and then gives the freed memory back to the system. */
-void worker_discard(struct worker *worker, void (*release)(void *garbage), void *garbage);
 
 /*
  * For a job that needs the loop half-way: has the loop call the request's `done`, and blocks until

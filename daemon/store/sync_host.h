@@ -13,8 +13,9 @@
 
 enum commit_result {
 	COMMIT_DONE,
-	COMMIT_REFUSED, /* by a limit, a guard or a share; CONFLICT if it may be merged again */
+	COMMIT_REFUSED, /* by a limit, a guard or a share */
 	COMMIT_FAILED,	/* by the disk */
+	COMMIT_STALE,	/* another host has changed its keys: merge it again */
 };
 
 struct sync_host {

@@ -139,6 +139,14 @@ bool argument_number(struct call *call, struct span text, const char *what, uint
 			 QUOTE(text));
 }
 
+uint64_t checked_number(const struct call *call, size_t index)
+{
+	uint64_t number = 0;
+
+	text_to_number(call->arguments[index], &number);
+	return number;
+}
+
 bool option_number(struct call *call, enum option option, uint64_t *number)
 {
 	return !call_has(call, option) ||
@@ -323,6 +331,7 @@ bool call_may_change(struct call *call)
 	/* It could only wait for a lock that the change in question holds. */
 	if (guard_is_deciding(call->session->guard))
 		return guard_refuse_own_write(&call->error);
-	return !call->file || call_fail(call, STATUS_ACCESS_DENIED,
-					"a file that is opened with --file cannot be changed");
+	return !call->services->file ||
+	       call_fail(call, STATUS_ACCESS_DENIED,
+			 "a file that is opened with --file cannot be changed");
 }

@@ -12,6 +12,8 @@ void arguments_fail_handles(struct call *call);
 
 bool argument_path(struct call *call, struct span text, struct target *target);
 bool argument_number(struct call *call, struct span text, const char *what, uint64_t *number);
+/* For a later step, of an argument that argument_number has passed. */
+uint64_t checked_number(const struct call *call, size_t index);
 bool argument_message(struct call *call, struct span text);
 bool argument_version(struct call *call, struct span text, struct version *version);
 

@@ -79,8 +79,9 @@ static bool is_permitted(struct call *call)
 	if (traits & NEEDS_CHANGE)
 		return call_fail(call, STATUS_ERR, "%s is only an operation of CHANGE",
 				 call->command->name);
-	if (call->file && call->file->error.status != STATUS_OK && !(traits & NEEDS_NO_DATA)) {
-		call->error = call->file->error;
+	if (call->services->file && call->services->file->error.status != STATUS_OK &&
+	    !(traits & NEEDS_NO_DATA)) {
+		call->error = call->services->file->error;
 		return false;
 	}
 	return !(traits & CHANGES_STORE) || call_may_change(call);

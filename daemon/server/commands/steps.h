@@ -5,7 +5,7 @@
 #pragma once
 
 #include "daemon/model/schema/value_text.h"
-#include "daemon/server/call_lock.h"
+#include "daemon/server/call_wait.h"
 #include "daemon/server/commands/arguments.h"
 #include "daemon/server/commands/call_policy.h"
 #include "daemon/server/commands/render.h"

@@ -3,7 +3,7 @@
 #include "daemon/server/commit/cache_counters.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/server/commit/feed.h"
+#include "daemon/server/state.h"
 #include "protocol/resp.h"
 #include "protocol/text.h"
 

@@ -1,103 +1,116 @@
 /*
- * Every change to the tree passes through here.
+ * Every change to the tree passes through these stages, in this order:
  *
- * Commits that arrive while a sync is under way wait, and share the next. A batch is numbered on
- * the loop, written and synced on the journal thread, and only then published, back on the loop:
- * memory changes, the cache counters move, watchers are woken, and last the writers are answered.
- * So no client ever sees what a crash could take back, and once a writer has its answer no cache
- * can still give the old value.
+ *   PLAN     the writer works out a transaction under its lock, and has it admitted;
+ *   ADMIT    the rules that other commits can have broken since are checked again (committer.c);
+ *   GUARDS   the guards that it concerns approve it (guard.c). A dry run ends here;
+ *   ETCD     if it changes a share, etcd takes it (share/etcd_stage.c);
+ *   JOURNAL  it is synced, and then published (committer.c).
  *
- * Whoever commits holds a write lock on all that the transaction touches until it is answered. So
- * commits under way do not depend on each other, unless they are chained (pipeline.c), and a failed
- * batch has nothing to roll back. Chained commits are answered in the order in which they came,
- * and when one fails, so do all that are behind it.
+ * A stage keeps what it has taken for a commit, such as a guard's turn or the share lock, through
+ * all later stages. When the commit ends, they let go in reverse order, and only then is the writer
+ * answered. So an answer may lead to the next commit at once.
  *
- * Another host's transaction is the exception, and takes no lock. share_gate.c keeps it apart from
- * the commits that it could undercut.
+ * Locks do not keep out other hosts, and guards do not hold up a forced commit. So a commit can go
+ * stale while it waits, and then goes back: to GUARDS if only their approval is stale, and to PLAN
+ * if the values that it was made from are. Both draw on one budget.
  */
 #include "daemon/server/commit/commit.h"
 
-#include "daemon/base/log.h"
-#include "daemon/base/memory.h"
-#include "daemon/model/secret/unusable_secrets.h"
-#include "daemon/server/commit/cache_counters.h"
-#include "daemon/server/commit/feed.h"
-#include "daemon/server/handle.h"
 #include "daemon/server/state.h"
 
-#include <inttypes.h>
+/* A commit fails once both are used up: a slow guard needs the first, a busy share the second. */
+static const unsigned least_retries = 20;
+static const uint64_t least_retry_ms = 10000;
 
-/* How far past limits.journal_bytes it may grow while checkpoints fail. */
-static const uint64_t journal_grace = 4;
-
-static int64_t growth_of(const struct commit *commit)
+static void leave_stages(struct commit *commit, enum commit_stage back_to, struct error *error)
 {
-	int64_t growth = commit->transaction ? commit->transaction->changes.growth : 0;
+	for (; commit->stage > back_to; commit->stage--) {
+		struct stage *stage = commit->path->stages[commit->stage];
 
-	return growth > 0 ? growth : 0;
+		if (stage->leave)
+			stage->leave(stage, commit, error);
+	}
 }
 
-uint64_t committer_tree_bytes(const struct committer *committer)
+static enum stage_answer enter_stages(struct commit *commit, struct error *error)
 {
-	return committer->state->size.bytes + (uint64_t)committer->growth;
+	enum commit_stage last = commit->is_dry_run ? STAGE_GUARDS : STAGE_JOURNAL;
+	enum stage_answer answer = STAGE_PASSED;
+
+	while (answer == STAGE_PASSED && commit->stage < last) {
+		struct stage *stage = commit->path->stages[++commit->stage];
+
+		answer = stage->enter(stage, commit, error);
+	}
+	return answer;
 }
 
-/* Other commits may have come since it was admitted. */
-static bool is_still_admitted(const struct committer *committer, const struct commit *commit,
-			      const struct requester *requester, struct error *error)
+enum stage_answer commit_submit(struct commit_path *path, struct commit *commit,
+				struct error *error)
 {
-	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	const struct state *state = committer->state;
-	struct admission admission = {
-		.before = &state->now,
-		.changes = &commit->transaction->changes,
-		.schema = commit->transaction->schema,
-		.written = &commit->written,
-		.tree_bytes = committer_tree_bytes(committer),
-		.policy = { .limits = &state->config.limits, .requester = requester },
-	};
+	commit->path = path;
+	commit->stage = STAGE_PLAN;
 
-	return admit_whole(&admission, &problems) || problems_to_error(&problems, NULL, error);
+	enum stage_answer answer = enter_stages(commit, error);
+
+	if (answer != STAGE_HOLDS)
+		leave_stages(commit, STAGE_PLAN, answer == STAGE_REFUSED ? error : NULL);
+	return answer;
 }
 
-bool commit_has_sound_handle(const struct commit *commit, struct error *error)
+void commit_pass(struct commit *commit)
 {
-	const struct error *failure = commit->handle ? commit->handle->failure : NULL;
+	struct error error;
+	enum stage_answer answer = enter_stages(commit, &error);
 
-	if (failure)
-		*error = *failure;
-	return !failure;
+	if (answer != STAGE_HOLDS)
+		commit_end(commit, answer == STAGE_REFUSED ? &error : NULL);
 }
 
-enum gate_answer commit_submit(struct committer *committer, struct commit *commit,
-			       const struct requester *requester, struct error *error)
+void commit_end(struct commit *commit, const struct error *error)
 {
-	if (commit->transaction && !commit->is_from_share &&
-	    !(commit_has_sound_handle(commit, error) &&
-	      is_still_admitted(committer, commit, requester, error)))
-		return GATE_SHUT;
+	struct error copy; /* the original may belong to a stage that is about to be left */
 
-	enum gate_answer answer = committer->gate->ask(committer->gate, commit, error);
-
-	if (answer != GATE_OPEN || commit->is_dry_run)
-		return answer;
-	commit_pass_guards(committer, commit);
-	return GATE_HOLDS;
+	if (error)
+		copy = *error;
+	leave_stages(commit, STAGE_PLAN, error ? &copy : NULL);
+	commit->done(commit, error ? &copy : NULL);
 }
 
-void commit_pass_guards(struct committer *committer, struct commit *commit)
+static bool may_retry(struct commit *commit)
 {
-	struct commit_gate *gate = committer->share_gate;
+	uint64_t now_ms = state_now_ms(commit->path->state);
+	struct retries *retries = &commit->retries;
 
-	if (!committer->state->now.shares || gate->ask(gate, commit, NULL) == GATE_OPEN)
-		commit_enqueue(committer, commit);
+	if (retries->count++ == 0)
+		retries->first_ms = now_ms;
+	return retries->count < least_retries || now_ms < retries->first_ms + least_retry_ms;
 }
 
-void commit_enqueue(struct committer *committer, struct commit *commit)
+void commit_ask_guards_again(struct commit *commit)
 {
-	list_append(&committer->waiting, &commit->link);
-	committer->unanswered++;
-	committer->growth += growth_of(commit);
+	struct error conflict = { STATUS_CONFLICT,
+				  "other changes kept coming first while its guards decided" };
+
+	if (!may_retry(commit)) {
+		commit_end(commit, &conflict);
+		return;
+	}
+	leave_stages(commit, STAGE_GUARDS - 1, &conflict);
+	commit_pass(commit);
+}
+
+void commit_plan_again(struct commit *commit, const struct error *conflict)
+{
+	struct error copy = *conflict;
+
+	if (!commit->plan_again || !may_retry(commit)) {
+		commit_end(commit, conflict);
+		return;
+	}
+	leave_stages(commit, STAGE_PLAN, &copy);
+	commit->plan_again(commit);
 }
 
 static void release_transaction(void *transaction)
@@ -105,239 +118,12 @@ static void release_transaction(void *transaction)
 	transaction_unref(transaction);
 }
 
-void commit_deinit(struct committer *committer, struct commit *commit)
+void commit_deinit(struct state *state, struct commit *commit)
 {
 	if (commit->transaction && commit->transaction->changes.count > LARGE_CHANGE_COUNT)
-		worker_discard(&committer->state->workers[WORKER_QUERIES], release_transaction,
-			       commit->transaction);
+		state_discard(state, release_transaction, commit->transaction);
 	else
 		transaction_unref(commit->transaction);
 	commit->transaction = NULL;
 	written_shares_deinit(&commit->written);
-}
-
-/* On the journal thread. */
-static void write_batch(struct job *job)
-{
-	struct committer *committer = CONTAINER_OF(job, struct committer, batch.job);
-	struct batch *batch = &committer->batch;
-	uint64_t start_ns = uv_hrtime();
-
-	batch->bytes = journal_append(committer->journal, batch->transactions, batch->count,
-				      batch->previous, &batch->limits, &batch->error);
-	batch->write_ns = uv_hrtime() - start_ns;
-	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++) {
-		if (batch->result.tree)
-			snapshot_apply(&batch->result, batch->transactions[i]);
-		unusable_secrets_update(&batch->unusable, &batch->transactions[i]->changes,
-					committer->state->keyring);
-	}
-}
-
-static void publish(struct committer *committer, struct batch *batch)
-{
-	struct state *state = committer->state;
-
-	LIST_EACH (link, &batch->commits) {
-		struct commit *commit = CONTAINER_OF(link, struct commit, link);
-
-		if (commit->publishing)
-			commit->publishing(commit);
-	}
-	if (batch->result.tree) {
-		struct snapshot displaced = state->now;
-
-		state->now = batch->result;
-		batch->result = displaced;
-		feed_wake_changed(committer->feed, displaced.tree, state->now.tree,
-				  batch->previous);
-	}
-	state->stats.commits += batch->count;
-	state->stats.syncs++;
-	histogram_add(&state->stats.sync_times, batch->write_ns);
-	committer->journal_bytes += batch->bytes;
-	for (size_t i = 0; i < batch->count; i++) {
-		const struct transaction *transaction = batch->transactions[i];
-
-		if (!batch->result.tree)
-			snapshot_apply(&state->now, transaction);
-		state->garbage_bytes += transaction->changes.bytes;
-		state->size.keys += (uint64_t)transaction->changes.added_keys;
-		state->size.bytes += (uint64_t)transaction->changes.growth;
-		cache_counters_invalidate(committer->counters, transaction);
-		feed_append(committer->feed, transaction);
-		committer->observer->committed(committer->observer, transaction);
-		if (transaction->schema)
-			log_event(EVENT_SCHEMA_CHANGED, "the schema changed with change %" PRIu64,
-				  transaction->number);
-	}
-}
-
-/* An answer may lead to the next commit at once, so the list is taken first. */
-static void answer(struct committer *committer, struct link *commits, const struct error *error)
-{
-	struct link taken;
-
-	list_init(&taken);
-	list_splice(&taken, commits);
-	for (struct link *link; (link = list_take(&taken));) {
-		struct commit *commit = CONTAINER_OF(link, struct commit, link);
-
-		committer->unanswered--;
-		committer->growth -= growth_of(commit);
-		committer->state->stats.failed_commits += error && commit->transaction;
-		commit->done(commit, error);
-	}
-}
-
-/* They would otherwise commit a change from a value that never was. */
-static void fail_chained_with(struct committer *committer, struct batch *batch)
-{
-	LIST_EACH_SAFE (link, &committer->waiting) {
-		if (CONTAINER_OF(link, struct commit, link)->is_chained) {
-			list_remove(link);
-			list_append(&batch->commits, link);
-		}
-	}
-}
-
-static void finish_batch(struct job *job)
-{
-	struct committer *committer = CONTAINER_OF(job, struct committer, batch.job);
-	struct batch *batch = &committer->batch;
-
-	gather_end_batch(&committer->gather, committer->unanswered);
-	committer->trace = committer->journal->trace;
-	key_unref(committer->unusable);
-	committer->unusable = batch->unusable;
-	if (committer->journal->displaced) {
-		/* They are written again once state/ has been, ahead of those that came since. */
-		list_splice(&batch->commits, &committer->waiting);
-		list_splice(&committer->waiting, &batch->commits);
-		committer->paused = true;
-	} else if (batch->bytes > 0) {
-		publish(committer, batch);
-		committer->refusal.status = STATUS_OK;
-	} else {
-		if (committer->refusal.status == STATUS_OK)
-			log_event(EVENT_DISK_FAILED, "%s; writes are refused until it works again",
-				  batch->error.text);
-		committer->refusal = batch->error;
-		fail_chained_with(committer, batch);
-		committer->observer->stalled(committer->observer);
-	}
-	if (batch->result.tree) {
-		state_discard_tree(committer->state, batch->result.tree);
-		batch->result.tree = NULL;
-		snapshot_deinit(&batch->result);
-	}
-	committer->busy = false;
-	answer(committer, &batch->commits, batch->bytes > 0 ? NULL : &batch->error);
-}
-
-static void start_batch(struct committer *committer)
-{
-	struct state *state = committer->state;
-	struct batch *batch = &committer->batch;
-	uint64_t number = state->now.number, time = disk_posix.now(&disk_posix);
-
-	batch->previous = number;
-	batch->limits = state->config.limits;
-	batch->count = batch->changes = 0;
-	list_splice(&batch->commits, &committer->waiting);
-	LIST_EACH (link, &batch->commits) {
-		struct transaction *transaction =
-			CONTAINER_OF(link, struct commit, link)->transaction;
-
-		if (!transaction)
-			continue;
-		transaction->number = number += transaction_changes_anything(transaction);
-		transaction->time = time;
-		batch->transactions = memory_extend(batch->transactions, batch->count,
-						    sizeof(struct transaction *));
-		batch->transactions[batch->count++] = transaction;
-		batch->changes += transaction->changes.count;
-	}
-	if (batch->count == 0) {
-		answer(committer, &batch->commits, NULL);
-		return;
-	}
-	batch->unusable = key_ref(committer->unusable);
-	if (batch->changes > LARGE_CHANGE_COUNT)
-		batch->result = snapshot_copy(&state->now);
-	batch->started_ms = uv_now(state->loop);
-	committer->busy = true;
-	worker_submit(&committer->thread, &batch->job);
-	feed_make_room(committer->feed, batch->count); /* now, while the loop has time */
-}
-
-void committer_refuse_waiting(struct committer *committer, const struct error *cause)
-{
-	struct error error = *cause;
-
-	error.status = STATUS_DISK_ERROR;
-	answer(committer, &committer->waiting, &error);
-}
-
-static void stall(struct committer *committer)
-{
-	struct link refused;
-
-	list_init(&refused);
-	LIST_EACH_SAFE (link, &committer->waiting) {
-		if (CONTAINER_OF(link, struct commit, link)->cannot_wait) {
-			list_remove(link);
-			list_append(&refused, link);
-		}
-	}
-	answer(committer, &refused,
-	       &(struct error){ STATUS_DISK_ERROR, "state/ was deleted or replaced" });
-	committer->observer->stalled(committer->observer);
-}
-
-void committer_turn(struct committer *committer, bool requests_remain)
-{
-	const struct store_status *status = &committer->state->status;
-	uint64_t most_bytes = journal_grace * committer->state->config.limits.journal_bytes;
-
-	if (committer->busy || list_empty(&committer->waiting))
-		return;
-	if (committer->paused)
-		stall(committer);
-	else if (status->write_error.status != STATUS_OK &&
-		 (status->unjournaled || committer->journal_bytes > most_bytes))
-		committer_refuse_waiting(committer, &status->write_error);
-	else if (!status->unjournaled && /* else the checkpoint that they build on is on its way */
-		 gather_begin_batch(&committer->gather, committer->unanswered, requests_remain))
-		start_batch(committer);
-}
-
-bool committer_is_idle(const struct committer *committer)
-{
-	return !committer->busy && list_empty(&committer->waiting);
-}
-
-void committer_start(struct committer *committer)
-{
-	struct state *state = committer->state;
-
-	committer->unusable = unusable_secrets_find(state->now.tree, state->keyring);
-	committer->batch.job = (struct job){ .run = write_batch, .done = finish_batch };
-	list_init(&committer->waiting);
-	list_init(&committer->batch.commits);
-	if (!committer->journal)
-		return;
-	committer->trace = committer->journal->trace;
-	gather_init(&committer->gather, state->loop);
-	worker_start(&committer->thread, state->loop, "journal", false);
-}
-
-void committer_stop(struct committer *committer)
-{
-	if (committer->journal) {
-		worker_stop(&committer->thread);
-		gather_deinit(&committer->gather);
-	}
-	key_unref(committer->unusable);
-	free(committer->batch.transactions);
 }

@@ -2,6 +2,7 @@
 #include "daemon/server/commit/feed.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/server/state.h"
 #include "protocol/text.h"
 
 static const uint64_t most_recent_bytes = 512 * KIB;

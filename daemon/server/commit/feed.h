@@ -24,7 +24,6 @@ struct watcher {
 enum {
 	FEED_RECENT = 1024,
 	FEED_BUCKETS = 1024,
-	LARGE_CHANGE_COUNT = 2000, /* more than these are too many to go through on the loop */
 };
 
 /* Whoever is further behind than `recent` reads the journal, and costs no memory meanwhile. */

@@ -1,6 +1,6 @@
 /*
- * The step of the commit path between a transaction's checks and the journal. A transaction that
- * may concern some guards becomes a proposal, and goes through these states:
+ * The stage of a commit in which guards have their say. A transaction that may concern some guards
+ * becomes a proposal, and goes through these states:
  *
  *   WAITING     until it can have all of its guards at once, in the order of arrival;
  *   PREPARING   the tree as it would be, off the loop if that is much work;
@@ -9,8 +9,8 @@
  *
  * It keeps its guards until it is in memory. So each question is about memory plus that one
  * transaction, and what a guard approved is exactly what its subtree becomes. A forced commit does
- * not wait, and nor does another host's, so a question that one overtakes is asked again. That goes
- * for an answer too, as long as the approved transaction still waits for etcd.
+ * not wait, and nor does another host's. Either makes an open question stale, so it is asked again.
+ * That goes for an answer too, as long as the approved transaction still waits for etcd.
  *
  * A proposal holds its writer's locks throughout, and nothing else. Reads take none, and a write
  * elsewhere pays for one walk down the index.
@@ -29,10 +29,7 @@
 
 #include <inttypes.h>
 
-/* Other hosts could go on overtaking a slow guard for ever. */
-static const unsigned most_attempts = 20;
-
-enum stage {
+enum proposal_state {
 	WAITING,
 	PREPARING,
 	DECIDING,
@@ -43,13 +40,11 @@ struct proposal {
 	struct link link;
 	struct guards *table;
 	struct commit *commit;
-	void (*done)(struct commit *commit, const struct error *error); /* the writer's */
-	enum stage stage;
+	enum proposal_state state;
 	struct guard **guards;
 	size_t count;
 	struct snapshot outcome;
 	struct job job;
-	unsigned attempts;
 	struct error refusal;
 };
 
@@ -67,72 +62,37 @@ static struct proposal *proposal_at(const struct link *link)
 	return CONTAINER_OF(link, struct proposal, link);
 }
 
-static struct state *state_of(const struct guards *guards)
-{
-	return guards->committer->state;
-}
-
 static void drop_outcome(struct proposal *proposal)
 {
 	if (proposal->outcome.tree)
-		state_discard_tree(state_of(proposal->table), proposal->outcome.tree);
+		state_discard_tree(proposal->table->state, proposal->outcome.tree);
 	proposal->outcome.tree = NULL;
 	snapshot_deinit(&proposal->outcome);
 }
 
-static void release_guards(struct proposal *proposal)
+static void leave(struct stage *stage, struct commit *commit, struct error *error)
 {
+	struct proposal *proposal = commit->proposal;
+
+	(void)stage;
+	if (!proposal)
+		return;
 	EACH_GUARD (guard, proposal) {
+		if (!error && !commit->is_dry_run)
+			guard->changed_number = commit->transaction->number;
 		if (guard->holder == proposal) {
 			guard->holder = NULL;
 			guard->question = 0;
 		}
-		guard->forced_commits -= proposal->commit->is_forced;
+		guard->forced_commits -= commit->is_forced;
 	}
 	drop_outcome(proposal);
 	proposal->table->changed = true;
-}
-
-static void finish(struct proposal *proposal, const struct error *error)
-{
-	struct commit *commit = proposal->commit;
-	struct error cause = error ? *error : (struct error){ 0 };
-
-	if (!error && !commit->is_dry_run)
-		EACH_GUARD (guard, proposal)
-			guard->changed_number = commit->transaction->number;
-	release_guards(proposal);
 	list_remove(&proposal->link);
-	commit->done = proposal->done;
-	commit->is_unapproved = false;
 	free(proposal->guards);
 	free(proposal);
-	commit->done(commit, error ? &cause : NULL);
-}
-
-static void ask_again(struct proposal *proposal)
-{
-	release_guards(proposal);
-	proposal->stage = WAITING;
-	if (++proposal->attempts == most_attempts)
-		error_format(&proposal->refusal, STATUS_CONFLICT,
-			     "other changes kept overtaking this one while its guards decided");
-}
-
-static void committed(struct commit *commit, const struct error *error)
-{
-	if (error && error->status == STATUS_CONFLICT && !handle_is_stale(commit->handle))
-		ask_again(commit->proposal);
-	else
-		finish(commit->proposal, error);
-}
-
-static void let_through(struct proposal *proposal)
-{
-	drop_outcome(proposal);
-	proposal->stage = COMMITTING;
-	proposal->commit->done = committed;
-	commit_pass_guards(proposal->table->committer, proposal->commit);
+	commit->proposal = NULL;
+	commit->has_stale_approval = false;
 }
 
 static void note_forced(struct proposal *proposal)
@@ -150,16 +110,16 @@ static void note_forced(struct proposal *proposal)
 	transaction->message = message.data;
 }
 
-static void overtake(struct proposal *proposal)
+static void pass_by_force(struct proposal *proposal)
 {
 	if (!proposal->commit->is_from_share)
 		note_forced(proposal);
 	EACH_GUARD (guard, proposal) {
 		guard->forced_commits++;
 		if (guard->holder)
-			guard->holder->commit->is_unapproved = true;
+			guard->holder->commit->has_stale_approval = true;
 	}
-	let_through(proposal);
+	proposal->state = COMMITTING;
 }
 
 bool guard_refuse_own_write(struct error *error)
@@ -180,14 +140,14 @@ static void refuse_at_stop(const struct commit *commit, struct error *error)
 			     "the daemon was stopped before a guard had approved the change");
 }
 
-static enum gate_answer ask(struct commit_gate *gate, struct commit *commit, struct error *error)
+static enum stage_answer enter(struct stage *stage, struct commit *commit, struct error *error)
 {
-	struct guards *guards = CONTAINER_OF(gate, struct guards, gate);
+	struct guards *guards = CONTAINER_OF(stage, struct guards, stage);
 	const struct guard *own = commit->session ? commit->session->guard : NULL;
 
 	if ((list_empty(&guards->all) && !guards->were_sent_away) || !commit->transaction ||
 	    (commit->is_forced && commit->is_dry_run))
-		return GATE_OPEN;
+		return STAGE_PASSED;
 
 	bool is_near = guard_index_mark(guards->index, commit->transaction, ++guards->round);
 	bool everyone = commit->transaction->schema;
@@ -196,18 +156,18 @@ static enum gate_answer ask(struct commit_gate *gate, struct commit *commit, str
 	    (own && !commit->is_forced &&
 	     (everyone || guard_index_is_marked(guards->index, own->path, guards->round)))) {
 		guard_refuse_own_write(error);
-		return GATE_SHUT;
+		return STAGE_REFUSED;
 	}
 	if (!is_near && !everyone)
-		return GATE_OPEN;
+		return STAGE_PASSED;
 	if (guards->were_sent_away) {
 		refuse_at_stop(commit, error);
-		return GATE_SHUT;
+		return STAGE_REFUSED;
 	}
 
 	struct proposal *proposal = NEW(struct proposal);
 
-	*proposal = (struct proposal){ .table = guards, .commit = commit, .done = commit->done };
+	*proposal = (struct proposal){ .table = guards, .commit = commit };
 	LIST_EACH (link, &guards->all) {
 		if (!everyone &&
 		    !guard_index_is_marked(guards->index, guard_at(link)->path, guards->round))
@@ -219,41 +179,37 @@ static enum gate_answer ask(struct commit_gate *gate, struct commit *commit, str
 	commit->proposal = proposal;
 	list_append(&guards->proposals, &proposal->link);
 	guards->changed = true;
-	if (commit->is_forced && proposal->count > 0)
-		overtake(proposal);
-	return GATE_HOLDS;
+	if (!commit->is_forced || proposal->count == 0)
+		return STAGE_HOLDS;
+	pass_by_force(proposal);
+	return STAGE_PASSED;
 }
 
-static void on_deadline(uv_timer_t *timer);
-
-static void set_timer(struct guards *guards)
+static void note_deadline(struct guards *guards, const struct guard *guard)
 {
-	uint64_t first = UINT64_MAX, now = uv_now(guards->timer.loop);
-
-	LIST_EACH (link, &guards->all)
-		if (guard_at(link)->question && guard_at(link)->deadline_ms < first)
-			first = guard_at(link)->deadline_ms;
-	if (first < UINT64_MAX)
-		uv_timer_start(&guards->timer, on_deadline, first > now ? first - now : 0, 0);
+	if (guard->question && (!guards->deadline_ms || guard->deadline_ms < guards->deadline_ms))
+		guards->deadline_ms = guard->deadline_ms;
 }
 
-static void on_deadline(uv_timer_t *timer)
+static void refuse_for_silent_guards(struct guards *guards)
 {
-	struct guards *guards = CONTAINER_OF(timer, struct guards, timer);
+	uint64_t now_ms = state_now_ms(guards->state);
 
+	guards->deadline_ms = 0;
 	LIST_EACH (link, &guards->all) {
 		struct guard *guard = guard_at(link);
 		struct error silence;
 
-		if (!guard->question || guard->deadline_ms > uv_now(timer->loop))
+		if (!guard->question || guard->deadline_ms > now_ms) {
+			note_deadline(guards, guard);
 			continue;
+		}
 		error_format(&silence, STATUS_REFUSED, "it did not answer within %" PRIu64 " ms",
 			     guard->timeout_ms);
 		log_event(EVENT_GUARD_SILENT, "the guard of %s refuses a change: %s", guard->path,
 			  silence.text);
 		guard_answer(guard, silence.text);
 	}
-	set_timer(guards);
 }
 
 static void make_outcome(struct proposal *proposal)
@@ -267,18 +223,17 @@ static void make_outcome(struct proposal *proposal)
 static void put_questions(struct proposal *proposal)
 {
 	struct guards *guards = proposal->table;
-	const struct snapshot *now = &state_of(guards)->now;
+	const struct snapshot *now = &guards->state->now;
 
-	uv_update_time(guards->timer.loop);
 	EACH_GUARD (guard, proposal) {
 		if (!view_differs(now, &proposal->outcome, guard->path))
 			continue;
 		guard->question = ++guards->questions;
-		guard->deadline_ms = uv_now(guards->timer.loop) + guard->timeout_ms + 1;
+		guard->deadline_ms = state_now_ms(guards->state) + guard->timeout_ms + 1;
+		note_deadline(guards, guard);
 	}
-	proposal->stage = DECIDING;
+	proposal->state = DECIDING;
 	guards->changed = true;
-	set_timer(guards);
 }
 
 static void run_job(struct job *job)
@@ -293,7 +248,7 @@ static void finish_job(struct job *job)
 
 static void start_or_claim(struct proposal *proposal)
 {
-	struct state *state = state_of(proposal->table);
+	struct state *state = proposal->table->state;
 	bool are_free = true;
 
 	EACH_GUARD (guard, proposal) {
@@ -304,12 +259,12 @@ static void start_or_claim(struct proposal *proposal)
 		return;
 	EACH_GUARD (guard, proposal)
 		guard->holder = proposal;
-	proposal->stage = PREPARING;
-	proposal->commit->is_unapproved = false;
+	proposal->state = PREPARING;
+	proposal->commit->has_stale_approval = false;
 	proposal->outcome = snapshot_copy(&state->now);
 	proposal->job = (struct job){ .run = run_job, .done = finish_job };
 	if (proposal->commit->transaction->changes.count > LARGE_CHANGE_COUNT) {
-		worker_submit(&state->workers[WORKER_QUERIES], &proposal->job);
+		state->submit(state, WORKER_QUERIES, &proposal->job);
 		return;
 	}
 	make_outcome(proposal);
@@ -324,38 +279,41 @@ static bool is_decided(const struct proposal *proposal)
 	return true;
 }
 
-/* True if it has answered the writer, who may have changed anything since. */
+/* True if its commit has moved. The writer may then have been answered, and changed anything. */
 static bool advance(struct proposal *proposal)
 {
+	struct commit *commit = proposal->commit;
+
 	if (proposal->refusal.status != STATUS_OK &&
-	    (proposal->stage == WAITING || proposal->stage == DECIDING)) {
-		finish(proposal, &proposal->refusal);
+	    (proposal->state == WAITING || proposal->state == DECIDING)) {
+		commit_end(commit, &proposal->refusal);
 		return true;
 	}
-	if (proposal->stage == WAITING)
+	if (proposal->state == WAITING)
 		start_or_claim(proposal);
-	if (proposal->stage != DECIDING || !is_decided(proposal))
+	if (proposal->state != DECIDING || !is_decided(proposal))
 		return false;
-	if (proposal->commit->is_unapproved) {
-		ask_again(proposal);
-		return true;
+	if (commit->has_stale_approval) {
+		commit_ask_guards_again(commit);
+	} else if (!commit->is_dry_run && commit->handle && commit->handle->failure) {
+		/* Another host has changed its keys, and this one has left the share since. */
+		commit_plan_again(commit, commit->handle->failure);
+	} else {
+		drop_outcome(proposal);
+		proposal->state = COMMITTING;
+		commit_pass(commit);
 	}
-	if (proposal->commit->is_dry_run) {
-		finish(proposal, NULL);
-		return true;
-	}
-	if (!commit_has_sound_handle(proposal->commit, &proposal->refusal)) {
-		finish(proposal, &proposal->refusal);
-		return true;
-	}
-	let_through(proposal);
-	return false;
+	return true;
 }
 
 bool guards_turn(struct guards *guards)
 {
-	if (!guards->changed)
+	if (guards->deadline_ms && state_now_ms(guards->state) >= guards->deadline_ms)
+		refuse_for_silent_guards(guards);
+	if (!guards->changed) {
+		state_wake_at_ms(guards->state, guards->deadline_ms);
 		return false;
+	}
 	LIST_EACH (link, &guards->all)
 		guard_at(link)->is_claimed = false;
 	LIST_EACH (link, &guards->proposals)
@@ -371,6 +329,7 @@ bool guards_turn(struct guards *guards)
 		}
 	}
 	guards->changed = false;
+	state_wake_at_ms(guards->state, guards->deadline_ms);
 	return false;
 }
 
@@ -408,7 +367,7 @@ void guard_answer(struct guard *guard, const char *reason)
 	guard->question = 0;
 	guard->table->changed = true;
 	last_result_set(&guard->last, reason);
-	state_of(guard->table)->stats.guard_refusals += reason != NULL;
+	guard->table->state->stats.guard_refusals += reason != NULL;
 	if (!reason || proposal->refusal.status != STATUS_OK)
 		return;
 	error_format(&proposal->refusal, STATUS_REFUSED,
@@ -439,7 +398,7 @@ void guard_add(struct guards *guards, struct session *session, const char *path,
 				 .session = session,
 				 .path = memory_string(span_of(path)),
 				 .timeout_ms = timeout_ms,
-				 .changed_number = state_of(guards)->now.number };
+				 .changed_number = guards->state->now.number };
 	session->guard = guard;
 	list_append(&guards->all, &guard->link);
 	guard_index_add(guards->index, path);
@@ -485,21 +444,19 @@ void guards_review_rights(struct guards *guards)
 		const struct credentials *peer = &guard->session->peer;
 
 		if (!peer->administrator &&
-		    !(access_rights(state_of(guards)->config.access, peer, guard->path) &
-		      RIGHT_WRITE))
+		    !(access_rights(guards->state->config.access, peer, guard->path) & RIGHT_WRITE))
 			guard_remove(guard, "its user may no longer change that key");
 	}
 }
 
-void guards_init(struct guards *guards, struct committer *committer)
+void guards_init(struct guards *guards, struct state *state, struct commit_path *path)
 {
-	*guards = (struct guards){ .gate.ask = ask,
-				   .committer = committer,
+	*guards = (struct guards){ .stage = { enter, leave },
+				   .state = state,
 				   .index = guard_index_new() };
 	list_init(&guards->all);
 	list_init(&guards->proposals);
-	uv_timer_init(committer->state->loop, &guards->timer);
-	committer->gate = &guards->gate;
+	path->stages[STAGE_GUARDS] = &guards->stage;
 }
 
 void guards_deinit(struct guards *guards)

@@ -24,17 +24,17 @@ struct guard {
 };
 
 struct guards {
-	struct commit_gate gate;
-	struct committer *committer;
+	struct stage stage;
+	struct state *state;
 	struct link all, proposals; /* oldest first */
 	struct key *index;	    /* of their paths */
 	uint64_t round, questions;
-	uv_timer_t timer;
-	bool changed;	     /* guards_turn may have work */
-	bool were_sent_away; /* by a stop */
+	uint64_t deadline_ms; /* no question runs out before this; 0 if none is open */
+	bool changed;	      /* guards_turn may have work */
+	bool were_sent_away;  /* by a stop */
 };
 
-void guards_init(struct guards *guards, struct committer *committer);
+void guards_init(struct guards *guards, struct state *state, struct commit_path *path);
 void guards_deinit(struct guards *guards);
 
 /* Once a turn, until it is false. */

@@ -13,6 +13,7 @@
 #include "daemon/server/commit/pipeline.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/server/call_wait.h"
 #include "daemon/server/server.h"
 
 static struct link *bucket_of(const struct call *call, uint64_t hash)
@@ -107,11 +108,12 @@ static struct pending_write *submit(struct call *call)
 	struct pending_write *write = memory_new(sizeof(*write));
 	struct transaction *transaction = call->commit.transaction;
 
-	*write = (struct pending_write){
-		.commit = { .transaction = transaction, .is_chained = true, .done = answer }
-	};
-	if (commit_submit(&call->server->committer, &write->commit, call_requester(call),
-			  &call->error) == GATE_SHUT) {
+	*write = (struct pending_write){ .commit = { .transaction = transaction,
+						     .requester = call_requester(call),
+						     .is_chained = true,
+						     .done = answer } };
+	if (commit_submit(&call->server->commit_path, &write->commit, &call->error) ==
+	    STAGE_REFUSED) {
 		free(write);
 		return NULL;
 	}

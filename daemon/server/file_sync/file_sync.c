@@ -129,7 +129,7 @@ static void end_round(struct job *job)
 	if (sync->round.reasons & SYNC_RELOAD)
 		note_config(sync);
 	for (struct link *link; (link = list_take(&sync->callers));) {
-		struct call *call = CONTAINER_OF(link, struct call, link);
+		struct call *call = CONTAINER_OF(link, struct call, wait.link);
 
 		call_resume(call, call->next);
 	}
@@ -213,10 +213,10 @@ void file_sync_turn(struct file_sync *sync)
 
 static bool wait_for_round(struct call *call, unsigned reasons, call_step *next)
 {
-	call->file_sync->schedule.wanted |= reasons;
+	call->services->file_sync->schedule.wanted |= reasons;
 	call->next = next;
 	call->state = CALL_OFFLOADED;
-	list_append(&call->file_sync->waiting, &call->link);
+	list_append(&call->services->file_sync->waiting, &call->wait.link);
 	return true;
 }
 
@@ -234,7 +234,7 @@ static bool none_failed(struct call *call, const struct error *const *errors, si
 
 static bool answer_save(struct call *call)
 {
-	const struct round_result *result = &call->file_sync->result;
+	const struct round_result *result = &call->services->file_sync->result;
 	const struct error *errors[] = { &result->folder_error, &result->save_error };
 
 	return none_failed(call, errors, COUNT_OF(errors)) && call_ok(call);
@@ -247,41 +247,41 @@ bool file_sync_save(struct call *call)
 
 static bool after_new_key(struct call *call)
 {
-	const struct round_result *result = &call->file_sync->result;
+	const struct round_result *result = &call->services->file_sync->result;
 	const struct error *errors[] = { &result->folder_error, &result->key_error };
 
 	return none_failed(call, errors, COUNT_OF(errors)) &&
-	       (call_is_stopping(call) ? call_refuse_stopping(call) : call->last(call));
+	       (call_is_stopping(call) ? call_refuse_stopping(call) : call->wait.after_round(call));
 }
 
 bool file_sync_add_key(struct call *call, call_step *next)
 {
-	call->last = next;
+	call->wait.after_round = next;
 	return call_is_stopping(call) ? call_refuse_stopping(call)
 				      : wait_for_round(call, SYNC_NEW_KEY, after_new_key);
 }
 
 static bool after_reseal(struct call *call)
 {
-	const struct round_result *result = &call->file_sync->result;
+	const struct round_result *result = &call->services->file_sync->result;
 	const struct error *errors[] = { &result->folder_error, &result->save_error };
 
 	return none_failed(call, errors, COUNT_OF(errors))
-		       ? call->last(call)
+		       ? call->wait.after_round(call)
 		       : error_prefix(&call->error, "the new key is in use, and " METABASE_NAME
 						    " gets it with the next save: ");
 }
 
 bool file_sync_reseal(struct call *call, call_step *next)
 {
-	call->last = next;
+	call->wait.after_round = next;
 	return wait_for_round(call, SYNC_SAVE, after_reseal);
 }
 
 static bool answer_reload(struct call *call)
 {
-	const struct file_sync *sync = call->file_sync;
-	const struct store_status *status = call->status;
+	const struct file_sync *sync = call->services->file_sync;
+	const struct store_status *status = call->services->status;
 	const struct error *errors[] = { &sync->result.folder_error, &sync->config_error,
 					 &sync->result.schema_error, &status->unreadable };
 
@@ -306,11 +306,11 @@ bool file_sync_reload(struct call *call)
 
 static bool answer_adoption(struct call *call)
 {
-	const struct round_result *result = &call->file_sync->result;
+	const struct round_result *result = &call->services->file_sync->result;
 	const struct error *errors[] = { &result->folder_error, &result->adoption_error };
 
 	return none_failed(call, errors, COUNT_OF(errors))
-		       ? call->last(call)
+		       ? call->wait.after_round(call)
 		       : error_prefix(&call->error, "memory has taken the file, but ");
 }
 
@@ -344,7 +344,7 @@ static unsigned note_transaction(struct file_sync *sync, const struct transactio
 bool file_sync_record(struct call *call, call_step *next)
 {
 	const struct transaction *transaction = call->commit.transaction;
-	struct file_sync *sync = call->file_sync;
+	struct file_sync *sync = call->services->file_sync;
 
 	if (!sync || call_has(call, OPTION_DRYRUN))
 		return next(call);
@@ -359,7 +359,7 @@ bool file_sync_record(struct call *call, call_step *next)
 	if (!reason)
 		return next(call);
 	handle_unlock(call->handle); /* the round may need it for a hand edit */
-	call->last = next;
+	call->wait.after_round = next;
 	return wait_for_round(call, reason, reason == SYNC_ADOPTED ? answer_adoption : next);
 }
 

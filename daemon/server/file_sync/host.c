@@ -127,6 +127,13 @@ static bool worker_lock_tree(struct sync_host *calls, struct error *error)
 	return error->status == STATUS_OK;
 }
 
+static void end_commit(struct host *host)
+{
+	written_shares_deinit(&host->commit.written);
+	edit_lock_release(&host->lock);
+	continue_round(host);
+}
+
 static void loop_committed(struct commit *commit, const struct error *error)
 {
 	struct host *host = CONTAINER_OF(commit, struct host, commit);
@@ -135,9 +142,16 @@ static void loop_committed(struct commit *commit, const struct error *error)
 		host->result = error->status == STATUS_DISK_ERROR ? COMMIT_FAILED : COMMIT_REFUSED;
 		host->error = *error;
 	}
-	written_shares_deinit(&commit->written);
-	edit_lock_release(&host->lock);
-	continue_round(host);
+	end_commit(host);
+}
+
+static void loop_merge_again(struct commit *commit)
+{
+	struct host *host = CONTAINER_OF(commit, struct host, commit);
+
+	host->result = COMMIT_STALE;
+	error_format(&host->error, STATUS_CONFLICT, "another host has changed the same keys");
+	end_commit(host);
 }
 
 static void loop_commit(struct job *request)
@@ -151,24 +165,27 @@ static void loop_commit(struct job *request)
 		written_shares_add(
 			&commit->written,
 			shares_containing(host->server->state.now.shares, host->lock.first_path));
-	if (commit->transaction &&
-	    commit_submit(&host->server->committer, commit, NULL, &host->error) == GATE_HOLDS) {
-		if (commit->proposal || commit->offer)
-			suspend_round(host);
-		return;
-	}
-	if (commit->transaction)
+	if (!commit->transaction) {
+		end_commit(host);
+	} else if (commit_submit(&host->server->commit_path, commit, &host->error) != STAGE_HOLDS) {
 		host->result = COMMIT_REFUSED;
-	loop_committed(commit, NULL);
+		end_commit(host);
+	} else if (commit->stage < STAGE_JOURNAL) {
+		suspend_round(host);
+	}
 }
 
 static enum commit_result worker_commit(struct sync_host *calls, struct transaction *transaction,
 					struct error *error)
 {
 	struct host *host = CONTAINER_OF(calls, struct host, calls);
+	struct retries retries =
+		host->result == COMMIT_STALE ? host->commit.retries : (struct retries){ 0 };
 
 	host->commit = (struct commit){ .transaction = transaction,
 					.cannot_wait = true,
+					.retries = retries,
+					.plan_again = loop_merge_again,
 					.done = loop_committed };
 	worker_ask(calls, loop_commit);
 	edit_lock_forget_keys(&host->lock);

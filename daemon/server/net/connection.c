@@ -9,7 +9,7 @@
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
-#include "daemon/server/call.h"
+#include "daemon/server/call_wait.h"
 #include "daemon/server/server.h"
 #include "protocol/request.h"
 
@@ -105,7 +105,7 @@ static void connection_close(struct connection *connection)
 	else
 		connection->all->refused--;
 	uv_close((uv_handle_t *)&connection->poll, on_closed);
-	uv_close((uv_handle_t *)&connection->call.timer, on_closed);
+	uv_close((uv_handle_t *)&connection->call.wait.timer, on_closed);
 	uv_close((uv_handle_t *)&connection->session.hold, on_closed);
 	close(connection->socket);
 }
@@ -119,7 +119,7 @@ static void on_close_due(uv_timer_t *timer)
 static void start_closing_time(struct connection *connection)
 {
 	if (connection->state == CONNECTION_CLOSING && !has_pending_writes(connection))
-		uv_timer_start(&connection->call.timer, on_close_due, CLOSING_MS, 0);
+		uv_timer_start(&connection->call.wait.timer, on_close_due, CLOSING_MS, 0);
 }
 
 /* Closing at once would fail the client's next write before it has read why. */
@@ -453,7 +453,7 @@ void connections_add(struct connections *connections, int socket)
 	connection->call.request = span_of("");
 	connection->call.ended = on_call_ended;
 	connection->call.write_answered = on_write_answered;
-	connection->poll.data = connection->call.timer.data = session->hold.data = connection;
+	connection->poll.data = connection->call.wait.timer.data = session->hold.data = connection;
 	if (!client_limits_admit(&connections->limits, session, socket, &error))
 		refuse(connection, &error);
 	else if (session->account->name[0])

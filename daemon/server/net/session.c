@@ -65,7 +65,7 @@ void session_discard(struct session *session, struct buffer *buffer)
 
 	*garbage = *buffer;
 	*buffer = (struct buffer){ .secret = buffer->secret };
-	worker_discard(&session->state->workers[WORKER_QUERIES], release_buffer, garbage);
+	state_discard(session->state, release_buffer, garbage);
 }
 
 void session_clear_transfer(struct session *session)

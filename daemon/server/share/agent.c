@@ -16,11 +16,6 @@ static const uint64_t queued_ms = 10000, slack_ms = 2000;
 /* What a job that reads may bring back is not known beforehand. */
 static const uint64_t reading_ms = 120000;
 
-static uint64_t now_ms(const struct agent *agent)
-{
-	return uv_now(agent->state->loop);
-}
-
 static struct session *session_at(const struct link *link)
 {
 	return CONTAINER_OF(link, struct session, as_agent);
@@ -33,7 +28,7 @@ static struct share_job *job_at(const struct link *link)
 
 void agent_init(struct agent *agent)
 {
-	agent->since_ms = now_ms(agent);
+	agent->since_ms = state_now_ms(agent->state);
 	/* An agent may bring a verdict from before a restart. */
 	agent->jobs_taken = disk_posix.now(&disk_posix);
 	list_init(&agent->connections);
@@ -51,7 +46,7 @@ bool agent_enlist(struct agent *agent, struct session *session, struct span host
 				 agent->session->author.pid);
 	if (share.size == 0 && agent->session != session) {
 		agent->session = session;
-		agent->since_ms = now_ms(agent);
+		agent->since_ms = state_now_ms(agent->state);
 		agent->lacks_list = true;
 	}
 	snprintf(agent->host, sizeof(agent->host), "%.*s", (int)host.size, host.data);
@@ -72,7 +67,7 @@ void agent_lose(struct agent *agent, struct session *session)
 			job_at(link)->taker = NULL;
 	if (agent->session == session) {
 		agent->session = NULL;
-		agent->since_ms = now_ms(agent);
+		agent->since_ms = state_now_ms(agent->state);
 	}
 	*agent->changed = true;
 }
@@ -80,7 +75,7 @@ void agent_lose(struct agent *agent, struct session *session)
 bool agent_is_away(const struct agent *agent, uint64_t since_ms)
 {
 	/* One that has been away for long is not about to come, but may just have been started. */
-	return !agent->session && now_ms(agent) >= since_ms + connect_ms;
+	return !agent->session && state_now_ms(agent->state) >= since_ms + connect_ms;
 }
 
 bool agent_awaits_commit(const struct agent *agent, const char *share)
@@ -94,7 +89,7 @@ bool agent_awaits_commit(const struct agent *agent, const char *share)
 void agent_submit(struct agent *agent, struct share_job *job)
 {
 	job->number = 0;
-	job->queued_ms = now_ms(agent);
+	job->queued_ms = state_now_ms(agent->state);
 	job->deadline_ms = job->queued_ms + queued_ms;
 	list_append(&agent->jobs, &job->link);
 	*agent->changed = true;
@@ -127,7 +122,7 @@ struct share_job *agent_take_job(struct agent *agent, const struct session *sess
 		return NULL;
 	job->number = ++agent->jobs_taken;
 	job->taker = session;
-	job->deadline_ms = now_ms(agent) + SHARE_MOST_SMALL_JOB_MS + slack_ms +
+	job->deadline_ms = state_now_ms(agent->state) + SHARE_MOST_SMALL_JOB_MS + slack_ms +
 			   job->records.size / SHARE_BYTES_PER_MS +
 			   (strcmp(job->kind, "fetch") == 0 ? reading_ms : 0);
 	return job;
@@ -158,7 +153,8 @@ static const char *why_given_up(const struct agent *agent, const struct share_jo
 		return "mbshare went away before it had said how that went";
 	if (!job->number && agent_is_away(agent, job->queued_ms))
 		return AGENT_IS_AWAY;
-	return now_ms(agent) >= job->deadline_ms ? "mbshare did not answer in time" : NULL;
+	return state_now_ms(agent->state) >= job->deadline_ms ? "mbshare did not answer in time"
+							      : NULL;
 }
 
 bool agent_turn(struct agent *agent)

@@ -20,7 +20,7 @@ struct member *member_named(struct link *members, const char *name)
 	struct member *member = NEW(struct member);
 
 	snprintf(member->name, sizeof(member->name), "%s", name);
-	list_init(&member->offers);
+	list_init(&member->writes);
 	list_append(members, &member->link);
 	return member;
 }
@@ -35,7 +35,7 @@ void member_note_head(struct member *member, const struct agent *agent, uint64_t
 {
 	member->outage.status = STATUS_OK;
 	member->has_timed_out = false;
-	member->compared_ms = uv_now(agent->state->loop);
+	member->compared_ms = state_now_ms(agent->state);
 	if (sequence > member->known_sequence)
 		member->known_sequence = sequence;
 }
@@ -86,7 +86,7 @@ struct share_health member_health(const struct member *member, const struct shar
 				  const struct agent *agent)
 {
 	uint64_t sequence = share->position.sequence;
-	bool is_settled = uv_now(agent->state->loop) >= agent->since_ms + grace_ms;
+	bool is_settled = state_now_ms(agent->state) >= agent->since_ms + grace_ms;
 	struct share_health health = {
 		.state = SHARE_OFFLINE,
 		.needs_attention = true,

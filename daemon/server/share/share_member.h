@@ -17,7 +17,7 @@ struct member {
 	uint64_t compared_ms;	 /* when etcd's head was last seen, or 0 */
 	uint64_t known_sequence; /* the furthest that etcd is known to be */
 
-	struct link offers;  /* commits that wait to be sent: see share_gate.c */
+	struct link writes;  /* that wait to be sent: see etcd_stage.c */
 	struct group *group; /* those that have been, or NULL */
 };
 

@@ -1,25 +1,22 @@
-/* Gives each part its turn. They have many deadlines, so one timer ticks while anything waits. */
+/* Gives each part its turn. Their many deadlines are looked at each tick while anything waits. */
 #include "daemon/server/share/sharing.h"
 
 #include "daemon/server/state.h"
 
 static const uint64_t tick_ms = 100;
 
-void sharing_init(struct sharing *sharing, struct committer *committer)
+void sharing_init(struct sharing *sharing, struct state *state, struct commit_path *path)
 {
-	sharing->committer = committer;
-	sharing->agent = (struct agent){ .state = committer->state, .changed = &sharing->changed };
+	sharing->agent = (struct agent){ .state = state, .changed = &sharing->changed };
 	agent_init(&sharing->agent);
-	sharing->locks =
-		(struct share_locks){ .state = committer->state, .changed = &sharing->changed };
+	sharing->locks = (struct share_locks){ .state = state, .changed = &sharing->changed };
 	list_init(&sharing->locks.queue);
 	list_init(&sharing->members);
-	sharing->gate = (struct share_gate){ .committer = committer,
+	sharing->etcd = (struct etcd_stage){ .state = state,
 					     .agent = &sharing->agent,
 					     .locks = &sharing->locks,
 					     .members = &sharing->members };
-	share_gate_init(&sharing->gate);
-	uv_timer_init(committer->state->loop, &sharing->timer);
+	etcd_stage_init(&sharing->etcd, path);
 }
 
 void sharing_deinit(struct sharing *sharing)
@@ -27,15 +24,8 @@ void sharing_deinit(struct sharing *sharing)
 	members_deinit(&sharing->members);
 }
 
-static void on_tick(uv_timer_t *timer)
+static bool take_step(struct sharing *sharing)
 {
-	CONTAINER_OF(timer, struct sharing, timer)->changed = true;
-}
-
-bool sharing_turn(struct sharing *sharing)
-{
-	if (!sharing->changed)
-		return false;
 	if (share_locks_turn(&sharing->locks))
 		return true;
 
@@ -44,15 +34,29 @@ bool sharing_turn(struct sharing *sharing)
 	LIST_EACH (link, &sharing->members) {
 		struct member *member = CONTAINER_OF(link, struct member, link);
 
-		if (share_gate_turn(&sharing->gate, member))
+		if (etcd_stage_turn(&sharing->etcd, member))
 			return true;
-		is_waiting |= !list_empty(&member->offers);
+		is_waiting |= !list_empty(&member->writes);
 	}
 	if (agent_turn(&sharing->agent))
 		return true;
-	if (is_waiting && !uv_is_active((uv_handle_t *)&sharing->timer))
-		uv_timer_start(&sharing->timer, on_tick, tick_ms, 0);
+	if (is_waiting && !sharing->tick_ms)
+		sharing->tick_ms = state_now_ms(sharing->etcd.state) + tick_ms;
 	sharing->changed = false;
+	return false;
+}
+
+bool sharing_turn(struct sharing *sharing)
+{
+	struct state *state = sharing->etcd.state;
+
+	if (sharing->tick_ms && state_now_ms(state) >= sharing->tick_ms) {
+		sharing->tick_ms = 0;
+		sharing->changed = true;
+	}
+	if (sharing->changed && take_step(sharing))
+		return true;
+	state_wake_at_ms(state, sharing->tick_ms);
 	return false;
 }
 

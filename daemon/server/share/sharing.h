@@ -1,19 +1,18 @@
 /* The parts of the server that share subtrees with other hosts, put together. */
 #pragma once
 
-#include "daemon/server/share/share_gate.h"
+#include "daemon/server/share/etcd_stage.h"
 
 struct sharing {
-	struct committer *committer;
 	struct agent agent;
 	struct share_locks locks;
-	struct share_gate gate;
+	struct etcd_stage etcd;
 	struct link members;
-	uv_timer_t timer;
-	bool changed; /* sharing_turn may have work */
+	uint64_t tick_ms; /* when the deadlines are looked at next, or 0 */
+	bool changed;	  /* sharing_turn may have work */
 };
 
-void sharing_init(struct sharing *sharing, struct committer *committer);
+void sharing_init(struct sharing *sharing, struct state *state, struct commit_path *path);
 void sharing_deinit(struct sharing *sharing);
 
 /* Once a turn, until it is false. */

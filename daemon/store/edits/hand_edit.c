@@ -25,9 +25,6 @@
 #include "daemon/store/edits/schema_edit.h"
 #include "daemon/store/edits/waiting_parts.h"
 
-/* At merging a shared part again, because another host has changed the same keys. */
-static const unsigned most_attempts = 20;
-
 /* The kernel does not say who wrote a file; its owner is the best that there is. */
 static struct author find_editor(const struct store *store, const struct sync_host *host)
 {
@@ -110,14 +107,14 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 
 	if (result == COMMIT_FAILED)
 		return PART_FAILED;
+	if (result == COMMIT_STALE)
+		return PART_STALE;
 	edit->has_skipped_share |=
 		part->is_shared && edit->yields_in_shares && merge.problems.errors > 0;
 	if (result == COMMIT_DONE && transaction && transaction_changes_anything(transaction))
 		edit->number = transaction->number;
 	if (result == COMMIT_DONE)
 		edit_take_part(edit, &merge);
-	else if (error->status == STATUS_CONFLICT && part->is_shared)
-		return PART_STALE;
 	else if (part->is_shared && error->status != STATUS_REFUSED)
 		skip_part(edit, part, error->text);
 	else
@@ -147,8 +144,7 @@ static enum part_result commit_parts(struct store *store, struct sync_host *host
 				  "share, and a change at the other end was skipped");
 			continue;
 		}
-		for (unsigned attempt = 0; result == PART_STALE && attempt < most_attempts;
-		     attempt++)
+		while (result == PART_STALE)
 			result = commit_part(store, host, edit, part, i + 1 == parts.count, &error);
 		if (i == 0 && (result == PART_OUTDATED || result == PART_FAILED))
 			return result;
@@ -249,7 +245,7 @@ void hand_edit_apply_schema(struct store *store, struct sync_host *host, bool fo
 		log_event(EVENT_EDIT_REJECTED, SCHEMA_NAME " was not reloaded: %s", error->text);
 		return;
 	}
-	if (result == COMMIT_REFUSED) {
+	if (result != COMMIT_DONE) {
 		problems_add(&edit.problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
 			     error->text);
 		edit.applied = false;

@@ -232,7 +232,7 @@ static bool locked(struct call *call)
 		free(transaction->message);
 		transaction->message = memory_string(message);
 	}
-	call_allow_repeat(call, locked);
+	call_allow_replan(call, locked);
 	if (is_long(call) || request_of(call)->is_slow)
 		return call_offload(call, WORKER_BULK, plan, planned);
 	buffer_truncate(&call->offload.reply, 0);

@@ -12,11 +12,22 @@ enum {
 	DEFAULT_LOG_COUNT = 100,
 };
 
+struct follower {
+	struct attachment attachment;
+	uint64_t since; /* its client has all changes up to this one */
+	uint64_t deadline_ms;
+};
+
+static struct follower *follower_of(const struct call *call)
+{
+	return CONTAINER_OF(call->attachment, struct follower, attachment);
+}
+
 static bool refuse_lost(struct call *call, const char *why)
 {
 	return call_fail(call, STATUS_CHANGES_LOST,
-			 "the changes after %" PRIu64 " %s; read the subtree again", call->number,
-			 why);
+			 "the changes after %" PRIu64 " %s; read the subtree again",
+			 follower_of(call)->since, why);
 }
 
 static bool lost_a_value(const struct match *match)
@@ -62,7 +73,7 @@ static bool render_page(struct call *call, const struct change_filter *filter, u
 	call->out = out;
 	if (count == 0 && lost)
 		return refuse_lost(call, lost);
-	call->number = last;
+	follower_of(call)->since = last;
 	if (count > 0) {
 		resp_array(out, 2);
 		resp_number(out, last);
@@ -113,7 +124,7 @@ static bool move_path_values(struct call *call, const struct change_filter *filt
 {
 	struct watch_position *position = &call->session->watched;
 
-	if (position->path_values && position->number == call->number &&
+	if (position->path_values && position->number == follower_of(call)->since &&
 	    strcmp(position->path, filter->path) == 0) {
 		for (size_t i = 0; i < filter->count; i++)
 			path_values_redo(&position->path_values, filter->path,
@@ -148,7 +159,7 @@ static bool page_from_journal(struct call *call)
 					.with_inherited = true,
 					.schema = call->snapshot->schema };
 	struct watch_position *position = &call->session->watched;
-	struct journal_scan scan = { .since = call->number,
+	struct journal_scan scan = { .since = follower_of(call)->since,
 				     .visit = offer_for_journal_page,
 				     .context = &filter };
 
@@ -158,11 +169,12 @@ static bool page_from_journal(struct call *call)
 	if (!render_page(call, &filter, scan.last))
 		return false;
 	/* The reply may have ended before the page did. */
-	for (size_t i = filter.count; position->path_values && i-- > 0 &&
-				      filter.matches[i].transaction->number > call->number;)
+	for (size_t i = filter.count;
+	     position->path_values && i-- > 0 &&
+	     filter.matches[i].transaction->number > follower_of(call)->since;)
 		path_values_undo(&position->path_values, filter.path,
 				 filter.matches[i].transaction);
-	position->number = call->number;
+	position->number = follower_of(call)->since;
 	return true;
 }
 
@@ -181,11 +193,11 @@ static bool page_from_memory(struct call *call)
 	struct change_filter filter = { .path = call->target.path.data,
 					.with_inherited = true,
 					.schema = call->snapshot->schema };
-	const struct feed *feed = call->feed;
+	const struct feed *feed = call->services->feed;
 	uint64_t last = call->snapshot->number;
 	size_t index = feed->count;
 
-	while (index > 0 && feed_recent(feed, index - 1)->number > call->number)
+	while (index > 0 && feed_recent(feed, index - 1)->number > follower_of(call)->since)
 		index--;
 	for (; index < feed->count; index++) {
 		if (!offer_for_page(&filter, feed_recent(feed, index))) {
@@ -204,8 +216,15 @@ static bool after_journal(struct call *call)
 	return call->offload.reply.size > 0 ? call_send_offloaded(call) : follow(call);
 }
 
+static bool after_wake(struct call *call)
+{
+	follower_of(call)->since = call->wait.watcher.number;
+	return follow(call);
+}
+
 static bool follow(struct call *call)
 {
+	const struct follower *follower = follower_of(call);
 	size_t start = call->out->size;
 
 	call->target.root = NULL;
@@ -213,33 +232,34 @@ static bool follow(struct call *call)
 		return call_refuse_stopping(call);
 	if (!call_require(call, call->target.path.data, RIGHT_READ))
 		return false;
-	if (call->number < call->feed->floor)
+	if (follower->since < call->services->feed->floor)
 		return call_offload(call, WORKER_QUERIES, page_from_journal, after_journal);
 	if (!page_from_memory(call))
 		return false;
 	if (call->out->size > start)
 		return true;
-	if (call_now_ms(call) < call->deadline_ms)
-		return call_watch(call, follow);
+	if (call_now_ms(call) < follower->deadline_ms)
+		return call_watch(call, follower->deadline_ms - call_now_ms(call), after_wake);
 	resp_array(call->out, 2);
-	resp_number(call->out, call->number);
+	resp_number(call->out, follower->since);
 	resp_array(call->out, 0);
 	return true;
 }
 
 bool run_changes(struct call *call)
 {
+	struct follower *follower = call_attach(call, sizeof(*follower));
 	uint64_t timeout_ms = 0;
 
-	if (!argument_number(call, call->arguments[0], "the change number", &call->number) ||
+	if (!argument_number(call, call->arguments[0], "the change number", &follower->since) ||
 	    !argument_number(call, call->arguments[2], "the time-out", &timeout_ms))
 		return false;
-	if (call->number > call->snapshot->number)
+	if (follower->since > call->snapshot->number)
 		return refuse_lost(
 			call, "cannot be given, because this metabase has not reached that number");
-	if (call->number < call->status->oldest_number)
+	if (follower->since < call->services->status->oldest_number)
 		return refuse_lost(call, "are no longer all in the log");
-	call->deadline_ms = call_now_ms(call) + timeout_ms + (timeout_ms > 0);
+	follower->deadline_ms = call_now_ms(call) + timeout_ms + (timeout_ms > 0);
 	return follow(call);
 }
 

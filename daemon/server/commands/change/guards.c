@@ -13,24 +13,26 @@ static const size_t most_sentence_bytes = 4096, most_name_bytes = 4096;
 
 static bool begin_guarding(struct call *call)
 {
+	uint64_t timeout_ms = checked_number(call, 1), hold_ms = call->limits->hold_seconds * 1000;
+
 	if (!call_require(call, call->target.path.data, RIGHT_READ | RIGHT_WRITE))
 		return false;
-	guard_add(call->guards, call->session, call->target.path.data, call->number);
+	/* It keeps other users' locks for that long. */
+	if (!call->session->peer.administrator && timeout_ms > hold_ms)
+		timeout_ms = hold_ms;
+	guard_add(call->services->guards, call->session, call->target.path.data, timeout_ms);
 	return call_ok(call);
 }
 
 bool run_guard(struct call *call)
 {
-	uint64_t hold_ms = call->limits->hold_seconds * 1000;
+	uint64_t timeout_ms;
 
-	if (!argument_number(call, call->arguments[1], "the time-out", &call->number))
+	if (!argument_number(call, call->arguments[1], "the time-out", &timeout_ms))
 		return false;
-	if (call->number == 0 || call->number > most_timeout_ms)
+	if (timeout_ms == 0 || timeout_ms > most_timeout_ms)
 		return call_fail(call, STATUS_LIMIT_EXCEEDED,
 				 "a guard's time-out is from 1 to %" PRIu64 " ms", most_timeout_ms);
-	/* It keeps other users' locks for that long. */
-	if (!call->session->peer.administrator && call->number > hold_ms)
-		call->number = hold_ms;
 	return call_lock(call, call->target.path.data, false, call->session->timeout_ms,
 			 begin_guarding);
 }
@@ -69,7 +71,7 @@ static bool hand_over_proposal(struct call *call)
 
 	const struct snapshot *outcome = guard_outcome(guard);
 	struct handle *handle = handle_new(
-		call->handles, call->session,
+		call->services->handles, call->session,
 		tree_spell(outcome->tree, guard->path, &spelt) ? spelt.data : guard->path);
 
 	handle->is_snapshot = true;
@@ -188,7 +190,7 @@ void guards_render(struct call *call)
 {
 	size_t start = call->out->size, count = 0;
 
-	LIST_EACH (link, &call->guards->all) {
+	LIST_EACH (link, &call->services->guards->all) {
 		const struct guard *guard = CONTAINER_OF(link, struct guard, link);
 
 		render_map(call, 9);
@@ -205,7 +207,7 @@ void renderers_render(struct call *call)
 {
 	size_t start = call->out->size, count = 0;
 
-	LIST_EACH (link, &call->handles->sessions) {
+	LIST_EACH (link, &call->services->handles->sessions) {
 		const struct session *session = CONTAINER_OF(link, struct session, link);
 		const struct renderer *renderer = &session->renderer;
 

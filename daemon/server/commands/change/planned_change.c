@@ -10,6 +10,18 @@
 #include "daemon/store/disk/files.h"
 #include "daemon/xml/schema/schema_file.h"
 
+struct plan {
+	struct attachment attachment;
+	enum route route;
+	call_step *work, *reply;
+	bool is_refused; /* it has errors, which the reply lists */
+};
+
+static struct plan *plan_of(const struct call *call)
+{
+	return CONTAINER_OF(call->attachment, struct plan, attachment);
+}
+
 struct xml_context call_xml_context(const struct call *call, const struct schema *schema,
 				    const struct limits *limits)
 {
@@ -32,7 +44,8 @@ void plan_find_top(const struct key *root, const char *path, struct buffer *top)
 
 static bool planned(struct call *call)
 {
-	return call->is_refused ? plan_send_outcome(call) : call_commit(call, call->last);
+	return plan_of(call)->is_refused ? plan_send_outcome(call)
+					 : call_commit(call, plan_of(call)->reply);
 }
 
 static bool locked(struct call *call)
@@ -45,26 +58,26 @@ static bool locked(struct call *call)
 	if (!call_require(call, top.data, RIGHT_WRITE))
 		return false;
 	call->target.root = NULL;
-	return call_offload(call, WORKER_BULK, call->offload.step, planned);
+	return call_offload(call, WORKER_BULK, plan_of(call)->work, planned);
 }
 
 static bool plan_again(struct call *call)
 {
-	call_begin(call, call->route);
+	call_begin(call, plan_of(call)->route);
 	return locked(call);
 }
 
-bool plan_start(struct call *call, enum route route, call_step *plan, call_step *reply)
+bool plan_start(struct call *call, enum route route, call_step *work, call_step *reply)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+	struct plan *plan = call_attach(call, sizeof(*plan));
 
+	*plan = (struct plan){ plan->attachment, route, work, reply, .is_refused = false };
 	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
 	call_begin(call, route);
-	call->offload.step = plan;
-	call->last = reply;
 	if (call_has(call, OPTION_DRYRUN))
 		return locked(call);
-	call_allow_repeat(call, plan_again);
+	call_allow_replan(call, plan_again);
 	return (call_may(call, top.data, RIGHT_WRITE) ||
 		call_fail(call, STATUS_ACCESS_DENIED, "user %s may not create the keys above %s",
 			  call->session->author.user, call->target.path.data)) &&
@@ -161,7 +174,7 @@ bool plan_conclude(struct call *call, const struct problems *problems, const cha
 {
 	if (problems->errors > 0 && !call_has(call, OPTION_FILE))
 		return problems_to_error(problems, file, &call->error);
-	if ((call->is_refused = problems->errors > 0))
+	if ((plan_of(call)->is_refused = problems->errors > 0))
 		changes_deinit(plan_changes(call));
 	return render_outcome_rest(call, plan_changes(call), problems);
 }

@@ -15,6 +15,11 @@ struct undoing {
 	bool conflict, schema_changed;
 };
 
+static uint64_t undone_number(const struct call *call)
+{
+	return checked_number(call, 0);
+}
+
 static void undoing_deinit(struct undoing *undoing)
 {
 	transaction_unref(undoing->transaction);
@@ -88,9 +93,9 @@ static bool scan_log(struct undoing *undoing, uint64_t since, transaction_visito
 	if (!journal_read(call->folder, &scan, &call->error) || undoing->conflict)
 		return false;
 	return (!scan.gap && undoing->transaction &&
-		undoing->transaction->number == call->number) ||
+		undoing->transaction->number == undone_number(call)) ||
 	       call_fail(call, STATUS_VERSION_NOT_FOUND, "the log has no change %" PRIu64,
-			 call->number);
+			 undone_number(call));
 }
 
 static bool is_forgotten(const struct change *change)
@@ -116,7 +121,8 @@ static bool admit_undo(struct call *call)
 	problems_to_error(&problems, NULL, &call->error);
 	if (rule == RULE_TYPE || rule == RULE_SCOPE)
 		call->error.status = STATUS_CONFLICT;
-	return error_prefix(&call->error, "change %" PRIu64 " cannot be undone: ", call->number);
+	return error_prefix(&call->error,
+			    "change %" PRIu64 " cannot be undone: ", undone_number(call));
 }
 
 /* The value would pass as one with attributes of its own, which is not what it was. */
@@ -132,7 +138,7 @@ static bool keeps_its_definition(struct call *call, const struct change *change)
 	       call_fail(call, STATUS_CONFLICT,
 			 "change %" PRIu64
 			 " cannot be undone, because the old %s of %s no longer fits the schema",
-			 call->number, property->name, change->path);
+			 undone_number(call), property->name, change->path);
 }
 
 static bool plan_undo(struct call *call)
@@ -140,10 +146,10 @@ static bool plan_undo(struct call *call)
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
 	CLEANUP(changes_deinit) struct changes inverse = { 0 };
 
-	if (!scan_log(&undoing, call->number - 1, take_first))
+	if (!scan_log(&undoing, undone_number(call) - 1, take_first))
 		return false;
 	note_touched(&undoing, changes_to_undo(&undoing));
-	if (!scan_log(&undoing, call->number, check_later))
+	if (!scan_log(&undoing, undone_number(call), check_later))
 		return false;
 	changes_invert(changes_to_undo(&undoing), &inverse);
 	for (size_t i = 0; i < inverse.count; i++) {
@@ -163,7 +169,7 @@ static bool plan_undo(struct call *call)
 	}
 	plan_describe(call, "%s change %" PRIu64,
 		      call_has(call, OPTION_MERGE) ? "take the other reading of" : "undo",
-		      call->number);
+		      undone_number(call));
 	return admit_undo(call);
 }
 
@@ -173,17 +179,17 @@ static bool find_undo_scope(struct call *call)
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
 	struct buffer *scope = &call->target.path;
 
-	if (!scan_log(&undoing, call->number - 1, take_first))
+	if (!scan_log(&undoing, undone_number(call) - 1, take_first))
 		return false;
 	if (undoing.transaction->route == ROUTE_SCHEMA)
 		return call_fail(call, STATUS_INVALID_DATA,
 				 "change %" PRIu64
 				 " changed the schema, which is never rolled back",
-				 call->number);
+				 undone_number(call));
 	if (call_has(call, OPTION_MERGE) && changes_to_undo(&undoing)->count == 0)
 		return call_fail(call, STATUS_INVALID_DATA,
 				 "change %" PRIu64 " is no hand edit that can be read in two ways",
-				 call->number);
+				 undone_number(call));
 	note_touched(&undoing, changes_to_undo(&undoing));
 	for (const struct key *key = undoing.touched;
 	     !key->changed && key->value_count == 0 && key_child_count(key) == 1;) {
@@ -202,11 +208,13 @@ static bool start_undo(struct call *call)
 
 bool run_undo(struct call *call)
 {
-	if (!argument_number(call, call->arguments[0], "the change number", &call->number))
+	uint64_t number;
+
+	if (!argument_number(call, call->arguments[0], "the change number", &number))
 		return false;
-	if (call->number <= call->status->oldest_number || call->number > call->snapshot->number)
+	if (number <= call->services->status->oldest_number || number > call->snapshot->number)
 		return call_fail(call, STATUS_VERSION_NOT_FOUND, "the log has no change %" PRIu64,
-				 call->number);
+				 number);
 	return plan_target(call, span_of("/")) &&
 	       call_offload(call, WORKER_QUERIES, find_undo_scope, start_undo);
 }

@@ -51,7 +51,8 @@ static bool open_snapshot(struct call *call)
 	const struct handle *parent = call->target.handle;
 	uint64_t number =
 		parent && parent->is_snapshot ? parent->opened_number : call->snapshot->number;
-	struct handle *handle = handle_new(call->handles, call->session, call->target.path.data);
+	struct handle *handle =
+		handle_new(call->services->handles, call->session, call->target.path.data);
 
 	call->handle = handle;
 	handle->is_snapshot = true;
@@ -84,7 +85,7 @@ bool run_open_key(struct call *call)
 	if (call_has(call, OPTION_ITSELF) && !text_is(call->arguments[2], "WRITE"))
 		return call_fail(call, STATUS_ERR, "ITSELF is for a write handle");
 	if (text_is(call->arguments[2], "SNAPSHOT"))
-		return snapshots_have_room(call->handles, call->session, &call->error) &&
+		return snapshots_have_room(call->services->handles, call->session, &call->error) &&
 		       open_snapshot(call);
 	return read_access(call, call->arguments[2], &write) &&
 	       call_lock(call, call->target.path.data, write, timeout_ms, open_locked);
@@ -281,7 +282,7 @@ bool run_handles(struct call *call)
 {
 	size_t start = call->out->size, count = 0;
 
-	LIST_EACH (each, &call->handles->sessions) {
+	LIST_EACH (each, &call->services->handles->sessions) {
 		const struct session *session = CONTAINER_OF(each, struct session, link);
 		const struct handle *own = *session->in_call;
 
@@ -303,7 +304,7 @@ bool run_break_handle(struct call *call)
 
 	if (!argument_number(call, call->arguments[0], "the handle", &number))
 		return false;
-	LIST_EACH (each, &call->handles->sessions) {
+	LIST_EACH (each, &call->services->handles->sessions) {
 		struct handle *handle =
 			handle_find(CONTAINER_OF(each, struct session, link), number);
 

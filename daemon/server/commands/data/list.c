@@ -236,7 +236,7 @@ static bool dump_page(struct call *call)
 	bool more = false;
 
 	resp_array(call->out, 3);
-	resp_number(call->out, call->number);
+	resp_number(call->out, call->target.number);
 	if (!page_begin(&page, call, DUMP_KEYS) || !page_walk(&page, dump_key, &more))
 		return false;
 	resp_number(call->out, more);
@@ -247,7 +247,7 @@ bool run_dump(struct call *call)
 {
 	const struct handle *handle = call->target.handle;
 
-	call->number =
+	call->target.number =
 		handle && handle->is_snapshot ? handle->opened_number : call->snapshot->number;
 	return call_offload(call, WORKER_QUERIES, dump_page, NULL);
 }

@@ -16,6 +16,25 @@ enum {
 	QUICK_BYTES = 8 * 1024, /* a larger body runs off the loop */
 };
 
+/* The call takes the body from its session, so that it is gone however the call ends. */
+struct taken_body {
+	struct attachment attachment;
+	struct multi *multi;
+};
+
+static const struct multi *body_of(const struct call *call)
+{
+	return CONTAINER_OF(call->attachment, struct taken_body, attachment)->multi;
+}
+
+static void release_body(struct attachment *attachment)
+{
+	struct taken_body *taken = CONTAINER_OF(attachment, struct taken_body, attachment);
+
+	multi_release(&taken->multi);
+	free(taken);
+}
+
 bool run_multi(struct call *call)
 {
 	struct session *session = call->session;
@@ -42,7 +61,7 @@ static bool run_request(struct call *call, struct call *inner, size_t index)
 	size_t start = inner->out->size;
 
 	if (!command_prepare(inner) || !command_run(inner)) {
-		if (call->multi->path_count > 0)
+		if (body_of(call)->path_count > 0)
 			return abort_for(call, inner, index);
 		buffer_truncate(inner->out, start);
 		resp_error(inner->out, inner->error.status, inner->error.text);
@@ -56,10 +75,10 @@ static bool run_requests(struct call *call, struct snapshot *working_copy)
 	CLEANUP(call_deinit)
 	struct call inner =
 		call_within(call, working_copy, &working_copy->tree, &call->offload.reply);
-	struct span rest = buffer_span(&call->multi->requests);
+	struct span rest = buffer_span(&body_of(call)->requests);
 	uint64_t began_ns = uv_hrtime();
 
-	resp_array(inner.out, call->multi->count);
+	resp_array(inner.out, body_of(call)->count);
 	for (size_t i = 0; request_parse(&request, rest, rest.size) == REQUEST_READY; i++) {
 		call_take_words(&inner, request_words(&request), request_count(&request));
 		if (!call_is_in_time(call, began_ns) || !run_request(call, &inner, i))
@@ -91,17 +110,17 @@ static bool commit_body(struct call *call)
 static bool start_body(struct call *call)
 {
 	call_begin(call, ROUTE_API);
-	call_allow_repeat(call, start_body);
-	if (call->multi->bytes > QUICK_BYTES)
+	call_allow_replan(call, start_body);
+	if (body_of(call)->bytes > QUICK_BYTES)
 		return call_offload(call, WORKER_BULK, run_body, commit_body);
-	if (call->multi->has_long_read)
+	if (body_of(call)->has_long_read)
 		return call_offload(call, WORKER_QUERIES, run_body, commit_body);
 	return run_body(call) && commit_body(call);
 }
 
 static bool lock_body(struct call *call)
 {
-	const struct multi *multi = call->multi;
+	const struct multi *multi = body_of(call);
 	CLEANUP(memory_release) const char **paths = memory_new(multi->path_count * sizeof(char *));
 	const char *next = multi->paths.data;
 
@@ -110,14 +129,17 @@ static bool lock_body(struct call *call)
 	return call_lock_all(call, paths, multi->path_count, call->session->timeout_ms, start_body);
 }
 
-/* The call takes the body, so that it is gone however the call ends. */
 static bool take_body(struct call *call)
 {
 	struct session *session = call->session;
 
 	if (!session->multi)
 		return call_fail(call, STATUS_ERR, "%s without MULTI", call->command->name);
-	call->multi = session->multi;
+
+	struct taken_body *taken = NEW(struct taken_body);
+
+	*taken = (struct taken_body){ { release_body }, session->multi };
+	call->attachment = &taken->attachment;
 	session->multi = NULL;
 	session->watch_refused = false;
 	return true;
@@ -129,14 +151,14 @@ bool run_exec(struct call *call)
 
 	if (!take_body(call))
 		return false;
-	if (call->multi->failed)
+	if (body_of(call)->failed)
 		return call_fail(call, STATUS_EXECABORT,
 				 "Transaction discarded because of previous errors.");
 	if (is_conditional)
 		return call_fail(call, STATUS_EXECABORT,
 				 "Transaction discarded because of: the WATCH before it was "
 				 "refused; " INSTEAD_OF_WATCH);
-	return call->multi->path_count > 0 ? lock_body(call) : start_body(call);
+	return body_of(call)->path_count > 0 ? lock_body(call) : start_body(call);
 }
 
 bool run_discard(struct call *call)

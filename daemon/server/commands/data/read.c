@@ -208,8 +208,8 @@ bool run_get_cached(struct call *call)
 	lookup_init(&lookup);
 	resp_array(call->out, 2);
 	if (render_answer(call, &lookup))
-		cache_counters_render(call->counters, lookup.named.id, call->target.path.data,
-				      call->out);
+		cache_counters_render(call->services->counters, lookup.named.id,
+				      call->target.path.data, call->out);
 	else
 		resp_array(call->out, 0);
 	return true;
@@ -268,7 +268,7 @@ bool run_fetch(struct call *call)
 	if (prefetch && call_has(call, OPTION_INHERIT))
 		lookup.top = 0;
 	if (lasts)
-		cache_counters_render_stamps(call->counters, lookup.named.id,
+		cache_counters_render_stamps(call->services->counters, lookup.named.id,
 					     call->target.path.data, lookup.top, call->out);
 	else
 		resp_array(call->out, 0);

@@ -72,7 +72,7 @@ static bool put(struct call *call, struct assignment assignment)
 		return false;
 
 	if (call->handle && !is_pipelined)
-		call_allow_repeat(call, call->command->id == COMMAND_put_if ? put_if_unchanged
+		call_allow_replan(call, call->command->id == COMMAND_put_if ? put_if_unchanged
 									    : put_value);
 
 	bool saw_ahead = is_pipelined && pipeline_look_ahead(call, &lineage);
@@ -110,7 +110,7 @@ static bool put_unless_guarded(struct call *call)
 {
 	const char *path = call->target.path.data;
 
-	return guards_are_near(call->guards, path) ||
+	return guards_are_near(call->services->guards, path) ||
 			       shares_containing(call->snapshot->shares, path)
 		       ? put_alone(call)
 		       : put_value(call);

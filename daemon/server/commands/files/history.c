@@ -82,7 +82,7 @@ static struct key *read_side(struct call *call, struct span text)
 {
 	struct version version;
 
-	if (text_is(text, "MEMORY") || (text_is(text, "SAVED") && call->file))
+	if (text_is(text, "MEMORY") || (text_is(text, "SAVED") && call->services->file))
 		return key_ref(call->snapshot->tree);
 	return name_version(call, text, &version)
 		       ? read_version(call, version, call->snapshot->schema)

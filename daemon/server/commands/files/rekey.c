@@ -14,11 +14,6 @@ struct census {
 	uint64_t secrets, unopened;
 };
 
-static void census_free(struct attachment *attachment)
-{
-	free(CONTAINER_OF(attachment, struct census, attachment));
-}
-
 static struct census *census_of(const struct call *call)
 {
 	return CONTAINER_OF(call->attachment, struct census, attachment);
@@ -81,9 +76,8 @@ bool run_rekey(struct call *call)
 	if (!key_file_has_room(call->keyring, &call->error))
 		return false;
 
-	struct census *census = NEW(struct census);
+	struct census *census = call_attach(call, sizeof(*census));
 
-	*census = (struct census){ .attachment = { census_free }, .keyring = call->keyring };
-	call->attachment = &census->attachment;
+	census->keyring = call->keyring;
 	return call_offload(call, WORKER_BULK, count_secrets, add_key);
 }

@@ -91,9 +91,9 @@ static void read_previous(struct call *call, struct buffer *bytes)
 {
 	struct error error;
 
-	if (call->file ? file_read(call->folder->disk, call->file->path, call->limits->file_bytes,
-				   bytes) < 0
-		       : !version_read(call->folder, call->offload.saved, bytes, &error))
+	if (call->services->file ? file_read(call->folder->disk, call->services->file->path,
+					     call->limits->file_bytes, bytes) < 0
+				 : !version_read(call->folder, call->offload.saved, bytes, &error))
 		bytes->size = 0;
 }
 
@@ -104,7 +104,8 @@ static bool read_envelope(struct call *call, const struct key *top, const char *
 	CLEANUP(buffer_deinit) struct buffer start = { 0 };
 	struct base_header header;
 
-	return !call->file && base_read_header(call->folder, call->offload.saved, &header) &&
+	return !call->services->file &&
+	       base_read_header(call->folder, call->offload.saved, &header) &&
 	       header.size > large_file_bytes && tree_measure(top, path).keys <= few_keys &&
 	       base_read_start(call->folder, call->offload.saved, envelope_bytes, &start) &&
 	       document_envelope(buffer_span(&start), envelope);
@@ -381,9 +382,10 @@ static bool plan_edit(struct call *call)
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	struct xml_context xml = call_upload_context(call);
 	struct span both = buffer_span(&call->offload.scratch);
-	struct span text = { both.data + call->number, both.size - call->number };
+	size_t original_size = checked_number(call, 1);
+	struct span text = { both.data + original_size, both.size - original_size };
 
-	if (!portable_read((struct span){ both.data, call->number }, "the original", &xml,
+	if (!portable_read((struct span){ both.data, original_size }, "the original", &xml,
 			   (struct span){ 0 }, &original, &call->error))
 		return false;
 	if (document_read(text, &xml, 0, &edited, &problems)) {
@@ -400,10 +402,12 @@ static bool plan_edit(struct call *call)
 
 bool run_edit(struct call *call)
 {
+	uint64_t original_size;
+
 	call_take_upload(call);
-	if (!argument_number(call, call->arguments[1], "the original's size", &call->number))
+	if (!argument_number(call, call->arguments[1], "the original's size", &original_size))
 		return false;
-	if (call->number > call->offload.scratch.size)
+	if (original_size > call->offload.scratch.size)
 		return call_fail(call, STATUS_INVALID_DATA,
 				 "the upload is shorter than the original's size");
 	return plan_start(call, ROUTE_EDIT, plan_edit, plan_send_outcome);
@@ -422,14 +426,15 @@ static bool check_upload(struct call *call)
 
 bool run_check(struct call *call)
 {
-	if (!call->file || call->session->transfer.size > 0) {
+	if (!call->services->file || call->session->transfer.size > 0) {
 		call_take_upload(call);
 		return call_offload(call, WORKER_BULK, check_upload, NULL);
 	}
-	if (call->file->error.status != STATUS_OK && call->file->problems.count == 0) {
-		call->error = call->file->error;
+	if (call->services->file->error.status != STATUS_OK &&
+	    call->services->file->problems.count == 0) {
+		call->error = call->services->file->error;
 		return false;
 	}
-	render_problems(call, &call->file->problems);
+	render_problems(call, &call->services->file->problems);
 	return true;
 }

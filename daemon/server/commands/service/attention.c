@@ -85,7 +85,7 @@ static bool is_mended_by_adopting(const struct notice *notice)
 /* The log may lose the change in time, but the history keeps the version. */
 static void add_ways_back(struct attention *attention, const struct notice *notice)
 {
-	const struct store_status *status = attention->call->status;
+	const struct store_status *status = attention->call->services->status;
 	struct buffer *sentence = &attention->sentence;
 	bool is_in_log = notice->change_number > status->oldest_number;
 
@@ -129,7 +129,7 @@ static void add_remedy(struct attention *attention, const struct notice *notice,
 			text_append_shell_word(sentence, kept);
 		}
 		buffer_append_string(sentence, "` makes memory equal to that file");
-		if (metabase_awaits_start(call->status, call->snapshot))
+		if (metabase_awaits_start(call->services->status, call->snapshot))
 			buffer_append_string(sentence, ", and so does a restart");
 	}
 	buffer_append_string(sentence, "; `mbctl save` dismisses this");
@@ -166,7 +166,7 @@ static void say_notice(struct attention *attention, const struct notice *notice,
 
 static void say_files(struct attention *attention)
 {
-	const struct store_status *status = attention->call->status;
+	const struct store_status *status = attention->call->services->status;
 	const struct file_state *files = &status->files;
 	enum content_state state = (enum content_state)files->metabase.state;
 
@@ -228,7 +228,7 @@ static void say_secrets(struct attention *attention)
 		    "); set them again with `mbctl set`, or stop the daemon and put back the "
 		    "key that sealed them; a credential that was replaced goes in as "
 		    "metabase.key.old");
-	if (attention->call->status->weak_credential)
+	if (attention->call->services->status->weak_credential)
 		say(attention,
 		    "the credential metabase.key has fewer than 32 bytes, so secrets sealed "
 		    "with it can be guessed; give it as metabase.key.old, put 32 random bytes in "
@@ -237,7 +237,7 @@ static void say_secrets(struct attention *attention)
 
 static void say_renderers(struct attention *attention)
 {
-	LIST_EACH (link, &attention->call->handles->sessions) {
+	LIST_EACH (link, &attention->call->services->handles->sessions) {
 		const struct renderer *renderer =
 			&CONTAINER_OF(link, struct session, link)->renderer;
 
@@ -252,7 +252,8 @@ static void say_renderers(struct attention *attention)
 static void say_shares(struct attention *attention)
 {
 	EACH_SHARE (share, attention->call->snapshot->shares) {
-		struct share_health health = sharing_health(attention->call->sharing, share);
+		struct share_health health =
+			sharing_health(attention->call->services->sharing, share);
 
 		if (!health.needs_attention)
 			continue;
@@ -264,9 +265,9 @@ static void say_shares(struct attention *attention)
 
 size_t attention_render(struct call *call)
 {
-	const struct store_status *status = call->status;
+	const struct store_status *status = call->services->status;
 	struct attention attention = { .call = call, .report = server_report(call->server) };
-	struct file_sync_report sync = file_sync_report(call->file_sync);
+	struct file_sync_report sync = file_sync_report(call->services->file_sync);
 	const struct error *errors[] = { &status->unreadable, &status->save, &status->write_error,
 					 attention.report.refusal, &sync.config_error };
 	struct buffer *out = call->out;

@@ -181,7 +181,7 @@ bool run_annotate(struct call *call)
 
 bool run_counters(struct call *call)
 {
-	if (call->counters->descriptor < 0)
+	if (call->services->counters->descriptor < 0)
 		return call_fail(call, STATUS_ERR, "this daemon shares no counters");
 	call->session->attach_counters = true;
 	return call_ok(call);

@@ -24,7 +24,7 @@ static void render_histogram(struct call *call, const struct histogram *histogra
 
 bool run_metrics(struct call *call)
 {
-	struct file_sync_report sync = file_sync_report(call->file_sync);
+	struct file_sync_report sync = file_sync_report(call->services->file_sync);
 	struct server_report report = server_report(call->server);
 
 	render_map(call, 10);

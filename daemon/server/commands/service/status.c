@@ -50,8 +50,8 @@ static void render_last_edit(struct call *call, const struct edit_report *edit)
 
 bool run_status(struct call *call)
 {
-	const struct store_status *status = call->status;
-	struct file_sync_report sync = file_sync_report(call->file_sync);
+	const struct store_status *status = call->services->status;
+	struct file_sync_report sync = file_sync_report(call->services->file_sync);
 	struct server_report report = server_report(call->server);
 
 	render_map(call, 20);

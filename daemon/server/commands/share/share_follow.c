@@ -87,7 +87,7 @@ static bool judge_head(struct call *call)
 	const struct share_position *mine = &share->position;
 	struct member *member = task_member(call);
 
-	member_note_head(member, &call->sharing->agent, 0);
+	member_note_head(member, &call->services->sharing->agent, 0);
 	/* If this host has moved on since the agent read it, the head may be out of date. */
 	if (share_position_read(call->arguments[1], &asked) != POSITION_WHOLE ||
 	    !share_same_position(&asked, mine))
@@ -101,7 +101,7 @@ static bool judge_head(struct call *call)
 	if (!share_keys_open(&keys, share, call->keyring, &error) ||
 	    !head_check(&keys, head, "the head", &error))
 		return stop(call, &error);
-	member_note_head(member, &call->sharing->agent, theirs.sequence);
+	member_note_head(member, &call->services->sharing->agent, theirs.sequence);
 	if (theirs.sequence > mine->sequence)
 		return answer_position(call);
 	if (!share_same_position(&theirs, mine))
@@ -159,7 +159,7 @@ static bool apply_locked(struct call *call)
 		return false;
 	if (task->share->is_stale || !incoming_find_next(task->share, &bundle, &next))
 		return answer_position(call);
-	if (share_gate_recognise(task_member(call), &next))
+	if (etcd_stage_recognise(task_member(call), &next))
 		return task_lock(call, apply_locked);
 	return task_plan(call, plan_entries, commit_entries);
 }

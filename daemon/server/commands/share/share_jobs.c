@@ -45,7 +45,7 @@ static bool render_list(struct call *call)
 {
 	CLEANUP(share_job_deinit) struct share_job job = { .kind = "shares" };
 
-	call->sharing->agent.lacks_list = false;
+	call->services->sharing->agent.lacks_list = false;
 	EACH_SHARE (share, call->snapshot->shares)
 		bundle_add(&job.records, span_of(share->name));
 	return render_job(call, &job);
@@ -53,7 +53,7 @@ static bool render_list(struct call *call)
 
 static bool hand_over_job(struct call *call)
 {
-	struct agent *agent = &call->sharing->agent;
+	struct agent *agent = &call->services->sharing->agent;
 
 	if (call->session == agent->session && agent->lacks_list)
 		return render_list(call);
@@ -79,7 +79,8 @@ bool run_share_job(struct call *call)
 		return call_fail(call, STATUS_INVALID_DATA,
 				 "the name of a host or a share has " SHARE_NAME_RULE);
 	return argument_number(call, call->arguments[2], "the time-out", &timeout_ms) &&
-	       agent_enlist(&call->sharing->agent, call->session, host, share, &call->error) &&
+	       agent_enlist(&call->services->sharing->agent, call->session, host, share,
+			    &call->error) &&
 	       call_await_wake(call, timeout_ms, hand_over_job);
 }
 
@@ -99,7 +100,7 @@ bool run_share_done(struct call *call)
 	if (!argument_number(call, call->arguments[0], "the job", &number))
 		return false;
 
-	struct share_job *job = agent_find_job(&call->sharing->agent, number);
+	struct share_job *job = agent_find_job(&call->services->sharing->agent, number);
 
 	text_append_printable(&sentence, call->arguments[2]);
 	if (job && job->taker == call->session)

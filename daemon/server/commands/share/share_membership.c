@@ -79,8 +79,8 @@ static bool answer_membership(struct call *call, const char *verb)
 	const struct transaction *transaction = task->incoming.transactions[0];
 	const struct share *share = transaction->share;
 
-	member_begin(task_member(call), &call->sharing->agent);
-	call->sharing->agent.lacks_list = true;
+	member_begin(task_member(call), &call->services->sharing->agent);
+	call->services->sharing->agent.lacks_list = true;
 	log_event(EVENT_SHARE_CHANGED, "user %s %s the share %s at %s, position %" PRIu64,
 		  call->session->author.user, verb, share->name, share->path,
 		  share->position.sequence);
@@ -328,7 +328,7 @@ bool run_share_join(struct call *call)
 /* With the share gone, the gate would no longer ask whether they are current. */
 static void fail_stale_handles(struct call *call, const char *path)
 {
-	LIST_EACH (link, &call->handles->locks.held) {
+	LIST_EACH (link, &call->services->handles->locks.held) {
 		struct handle *handle = handle_of(CONTAINER_OF(link, struct lock, held));
 
 		if (!handle_is_stale(handle) || handle->failure ||

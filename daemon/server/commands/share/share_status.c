@@ -16,7 +16,7 @@ enum {
 
 static void render_entries(struct call *call, const struct share *share, bool in_full)
 {
-	struct share_health health = sharing_health(call->sharing, share);
+	struct share_health health = sharing_health(call->services->sharing, share);
 
 	entry_string(call, "name", share->name);
 	entry_string(call, "state", share_state_name(health.state));
@@ -27,7 +27,7 @@ static void render_entries(struct call *call, const struct share *share, bool in
 	entry_string(call, "path", share->path);
 	entry_string(call, "problem", health.problem.text);
 	entry_number(call, "read_only", share->is_read_only);
-	entry_string(call, "host", call->sharing->agent.host);
+	entry_string(call, "host", call->services->sharing->agent.host);
 }
 
 void shares_render(struct call *call, bool in_full)
@@ -45,7 +45,7 @@ void shares_render(struct call *call, bool in_full)
 static void find_failed_renderer(const struct call *call, const struct share *share,
 				 struct error *problem)
 {
-	LIST_EACH (link, &call->handles->sessions) {
+	LIST_EACH (link, &call->services->handles->sessions) {
 		const struct renderer *renderer =
 			&CONTAINER_OF(link, struct session, link)->renderer;
 
@@ -58,13 +58,13 @@ static void find_failed_renderer(const struct call *call, const struct share *sh
 
 static struct host_report own_report(const struct call *call, const struct share *share)
 {
-	struct share_health health = sharing_health(call->sharing, share);
+	struct share_health health = sharing_health(call->services->sharing, share);
 	struct host_report report = { .position = share->position,
 				      .state = health.state,
 				      .time = call->folder->disk->now(call->folder->disk),
 				      .problem = health.problem };
 
-	memcpy(report.host, call->sharing->agent.host, SHARE_NAME_BYTES);
+	memcpy(report.host, call->services->sharing->agent.host, SHARE_NAME_BYTES);
 	if (health.state == SHARE_FOLLOWING)
 		find_failed_renderer(call, share, &report.problem);
 	return report;

@@ -23,7 +23,7 @@ static void release_task(struct attachment *attachment)
 	struct share_task *task = CONTAINER_OF(attachment, struct share_task, attachment);
 	struct call *call = task->call;
 
-	share_lock_release(&call->sharing->locks, &task->lock);
+	share_lock_release(&call->services->sharing->locks, &task->lock);
 	share_job_deinit(&task->job);
 	share_unref(task->share);
 	free(task->commits);
@@ -63,7 +63,7 @@ bool task_find_share(struct call *call)
 
 struct member *task_member(const struct call *call)
 {
-	return member_named(&call->sharing->members, task_of(call)->name);
+	return member_named(&call->services->sharing->members, task_of(call)->name);
 }
 
 void take_records(struct call *call, size_t argument, struct buffer *records)
@@ -78,7 +78,7 @@ void take_records(struct call *call, size_t argument, struct buffer *records)
 	call->offload.scratch = (struct buffer){ 0 };
 }
 
-/* Neither wait can be given up half-way, but both have an end. */
+/* A wait for the agent or the share lock cannot be given up half-way, but always ends. */
 static bool hand_on(struct call *call, call_step *next)
 {
 	call->next = next;
@@ -107,7 +107,7 @@ bool task_ask_agent(struct call *call, const char *kind, call_step *next)
 	task->job.kind = kind;
 	task->job.share = task->name;
 	task->job.done = take_verdict;
-	agent_submit(&call->sharing->agent, &task->job);
+	agent_submit(&call->services->sharing->agent, &task->job);
 	return hand_on(call, next);
 }
 
@@ -142,24 +142,24 @@ bool task_lock(struct call *call, call_step *next)
 
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
-	share_lock_release(&call->sharing->locks, &task->lock);
+	share_lock_release(&call->services->sharing->locks, &task->lock);
 	task->lock.share = task->name;
 	task->lock.ended_wait = ended_wait;
-	share_lock_request(&call->sharing->locks, &task->lock);
+	share_lock_request(&call->services->sharing->locks, &task->lock);
 	return hand_on(call, next);
 }
 
 static bool plan_off_the_loop(struct call *call)
 {
 	task_of(call)->incoming.limits = call->limits;
-	return call->last(call);
+	return task_of(call)->plan(call);
 }
 
 bool task_plan(struct call *call, call_step *plan, call_step *next)
 {
 	if (task_of(call)->records.size <= quick_bytes)
 		return plan(call) && next(call);
-	call->last = plan;
+	task_of(call)->plan = plan;
 	return call_offload(call, WORKER_QUERIES, plan_off_the_loop, next);
 }
 
@@ -172,8 +172,8 @@ static void mark_handles_stale(struct commit *commit)
 {
 	struct share_task *task = task_of_commit(commit);
 
-	handles_mark_stale(task->call->handles, commit->transaction->share->path, &task->before,
-			   &task->incoming.after);
+	handles_mark_stale(task->call->services->handles, commit->transaction->share->path,
+			   &task->before, &task->incoming.after);
 }
 
 /* They are in one batch, so either all have this error or none. */
@@ -186,7 +186,7 @@ static void committed(struct commit *commit, const struct error *error)
 		return;
 	if (error)
 		call->error = *error;
-	call_resume(call, error ? call_failed : call->last);
+	call_resume(call, error ? call_failed : task->after_commit);
 }
 
 static bool submit(struct call *call)
@@ -209,8 +209,7 @@ static bool submit(struct call *call)
 			.task = task,
 		};
 		/* Only a stop could refuse it. */
-		commit_submit(call->sharing->committer, &task->commits[i].commit, NULL,
-			      &call->error);
+		commit_submit(call->services->commit_path, &task->commits[i].commit, &call->error);
 	}
 	call->state = CALL_COMMITTING;
 	return true;
@@ -235,7 +234,7 @@ bool task_commit(struct call *call, call_step *next)
 
 	if (incoming->count == 0)
 		return next(call);
-	call->last = next;
+	task_of(call)->after_commit = next;
 	return incoming->replaces_data ? call_offload(call, WORKER_HISTORY, make_backup, submit)
 				       : submit(call);
 }

@@ -18,6 +18,7 @@ struct share_task {
 	enum share_verdict verdict;
 	struct error failure; /* with a verdict, or of the plan */
 
+	call_step *plan, *after_commit;
 	struct share_lock lock;
 	struct snapshot before; /* memory, when the lock was granted */
 	struct incoming incoming;
