@@ -174,10 +174,11 @@ static void review_plain_value(struct review *review)
 	const struct change *change = review->change;
 	const struct value *value = change->after;
 	bool was_secret = value_is_secret(change->before);
-	bool is_trusted = is_forced(review) || review->policy->origin == ORIGIN_PAST;
+	enum origin origin = review->policy->origin;
+	bool is_from_file = (origin == ORIGIN_EDIT || origin == ORIGIN_FILE) && !is_forced(review);
 
 	/* Taking SECURE out of a file leaves the hex, which programs must not get as the secret. */
-	if ((was_secret || !is_trusted) && value_holds_sealed_text(value))
+	if ((was_secret || is_from_file) && value_holds_sealed_text(value))
 		review_refuse(
 			review, RULE_SECRET, STATUS_INVALID_DATA,
 			"this is the sealed text of a secret, and the property is not SECURE, "
