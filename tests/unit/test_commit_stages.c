@@ -2,6 +2,7 @@
  * The real stages of a commit, with the test in the parts of the loop, the clock, the workers, the
  * guards' clients and the agent. So each order of events is chosen, and none is waited for.
  */
+#include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
 #include "daemon/server/commit/cache_counters.h"
 #include "daemon/server/commit/committer.h"
@@ -25,7 +26,7 @@ enum {
 
 struct writer {
 	struct commit commit;
-	struct handle handle;
+	struct handle *handle;
 	unsigned answers, plans;
 	struct error error;
 };
@@ -141,6 +142,7 @@ static void tear_down(void)
 		ck_assert_uint_le(writer->answers, 1);
 		ck_assert_int_eq(writer->commit.stage, STAGE_PLAN);
 		commit_deinit(&state, &writer->commit);
+		free(writer->handle);
 	}
 	ck_assert(list_empty(&guards.proposals) && list_empty(&sharing.locks.queue) &&
 		  list_empty(&sharing.agent.jobs) && committer_is_idle(&committer));
@@ -175,11 +177,12 @@ static struct writer *plan(const char *parent)
 	CLEANUP(buffer_deinit) struct buffer name = { 0 };
 	struct writer *writer = &writers[writer_count++];
 
-	*writer = (struct writer){
-		.commit = { transaction_new(ROUTE_API, &state.self, NULL), .done = note_answer,
-			    .handle = &writer->handle },
-		.handle.path = (char *)parent,
-	};
+	*writer = (struct writer){ .handle = NEW(struct handle) };
+	writer->handle->path = (char *)parent;
+	writer->commit =
+		(struct commit){ .transaction = transaction_new(ROUTE_API, &state.self, NULL),
+				 .handle = writer->handle,
+				 .done = note_answer };
 	buffer_printf(&name, "%s/%zu", parent, writer_count);
 	tree_make(&after, buffer_string(&name));
 	diff_trees(state.now.tree, after, &writer->commit.transaction->changes);
@@ -363,12 +366,12 @@ START_TEST(a_stale_plan_goes_back_to_a_writer_who_can_make_another)
 	able->commit.plan_again = note_plan;
 	submit(able);
 	submit(unable);
-	able->handle.seen.tree = unable->handle.seen.tree = state.now.tree;
+	able->handle->seen.tree = unable->handle->seen.tree = state.now.tree;
 	answer_as_agent(VERDICT_LOST);
 	expect(unable, STATUS_CONFLICT);
 	ck_assert(able->plans == 1 && able->answers == 0);
 
-	able->handle.seen.tree = NULL;
+	able->handle->seen.tree = NULL;
 	submit(able);
 	answer_as_agent(VERDICT_DONE);
 	settle();
@@ -394,7 +397,7 @@ START_TEST(going_back_has_one_budget)
 			submit(writer);
 		now_ms += budgets[_i].step_ms;
 		writer->commit.has_stale_approval = retries % 2;
-		writer->handle.seen.tree = retries % 2 ? NULL : state.now.tree;
+		writer->handle->seen.tree = retries % 2 ? NULL : state.now.tree;
 		answer_as_guard(NULL);
 	}
 	expect(writer, STATUS_CONFLICT);

@@ -164,6 +164,9 @@ static struct target target_of(const struct invocation *invocation)
 	const struct definition *definition = definition_find(&scope, name);
 	OWNED mb_reply *schema = NULL;
 
+	for (size_t i = 0; !definition && i < scope.count; i++)
+		if (strcmp(number_text(field_number(scope.items[i].reply, "id")), name) == 0)
+			definition = &scope.items[i];
 	if (!definition)
 		schema_fetch(session(), name, &schema);
 

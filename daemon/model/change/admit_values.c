@@ -290,18 +290,23 @@ static bool review_key_left_alone(void *context, const char *path, const struct 
 
 static void review_scope_place(struct review *review, const struct change *first)
 {
-	const struct changes *changes = review->admission->changes;
+	const struct admission *admission = review->admission;
+	const struct changes *changes = admission->changes;
+	bool is_reported = false;
 	struct error error;
 
-	if (scope_check_place(review->admission->after, first->path, &error))
+	if (scope_check_place(admission->after, first->path, &error))
 		return;
 	for (const struct change *change = first;
 	     change < changes->items + changes->count && change->path == first->path; change++) {
-		if (!change->after)
-			continue;
-		review_focus(review, change);
-		review->value = NULL;
-		review_report(review, SEVERITY_ERROR, RULE_SCOPE, &error);
+		if (change->after && !is_reported) {
+			review_focus(review, change);
+			review->value = NULL;
+			review_report(review, SEVERITY_ERROR, RULE_SCOPE, &error);
+			is_reported = true;
+		} else if (change->after && admission->blame) {
+			admission->blame(admission->context, change, NULL, SEVERITY_ERROR);
+		}
 	}
 }
 

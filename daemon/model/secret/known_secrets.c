@@ -1,13 +1,11 @@
-/*
- * A name's mark has the usual id of that name, which ignores case, and a value's a hash of its id
- * and text. Each holds its serial number.
- */
+/* A mark has the usual id of its name, which ignores case, and holds its serial number. */
 #include "daemon/model/secret/known_secrets.h"
 
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/tree/children.h"
 
-#include <xxhash.h>
+#include <inttypes.h>
+#include <stdio.h>
 
 static bool has_mark(const struct key *key, const char *name)
 {
@@ -20,6 +18,7 @@ static struct key *without_old_marks(const struct key *key, uint32_t latest)
 	CLEANUP(key_release) struct key *left = key_new(key_name(key));
 	struct cursor cursor;
 
+	left->changed = key->changed;
 	for (size_t i = 0; i < key->value_count; i++)
 		if (latest - value_dword(key->values[i]) < KNOWN_SECRETS_LEAST)
 			key_set(left, key->values[i]);
@@ -72,39 +71,60 @@ void known_secrets_add(struct key **known, const struct changes *changes)
 	}
 }
 
-static uint32_t value_mark(const struct value *value)
+struct turning_path {
+	char text[sizeof("/#4294967295")];
+};
+
+static struct turning_path turning_path(uint32_t id)
 {
-	return XXH32(value->data, value->size, value->id);
+	struct turning_path path;
+
+	snprintf(path.text, sizeof(path.text), "/#%" PRIu32, id);
+	return path;
 }
 
-/* By property and not by key, since a move into a scope may make a value secret. */
-static void add_values(struct key **known, const struct changes *changes)
+static void note_turning(struct key **known, uint32_t id, uint64_t number)
+{
+	struct turning_path path = turning_path(id);
+
+	if (!*known || !tree_find(*known, path.text))
+		add_mark(known, path.text, id);
+	tree_make(known, path.text)->changed = number;
+}
+
+/* A scope's value turns with its definition, or by a move into a scope where it is a secret. */
+static void note_turnings(struct key **known, const struct changes *changes, uint64_t number)
 {
 	CLEANUP(key_release) struct key *sealed = NULL;
 
 	for (size_t i = 0; i < changes->count; i++) {
-		const struct change *change = &changes->items[i];
+		const struct value *before = changes->items[i].before;
+		const struct value *after = changes->items[i].after;
 
-		if (!value_is_secret(change->after) || change->after->kind != VALUE_PROPERTY ||
-		    value_is_secret(change->before))
-			continue;
-		if (!sealed)
-			sealed = key_new(span_of(""));
-		key_set(sealed, change->after);
+		if (after && after->kind == VALUE_DEFINITION) {
+			if (before && !definition_is_secret(before) && definition_is_secret(after))
+				note_turning(known, after->id, number);
+		} else if (value_is_secret(after) && !value_is_secret(before)) {
+			if (!sealed)
+				sealed = key_new(span_of(""));
+			key_set(sealed, after);
+			if (!after->is_scoped)
+				note_turning(known, after->id, number);
+		}
 	}
 	for (size_t i = 0; sealed && i < changes->count; i++) {
 		const struct value *plain = changes->items[i].before;
 
 		if (plain && plain->kind == VALUE_PROPERTY && !value_is_secret(plain) &&
 		    key_property(sealed, plain->id))
-			add_mark(known, "/", value_mark(plain));
+			note_turning(known, plain->id, number);
 	}
 }
 
-void known_secrets_update(struct key **known, const struct changes *changes)
+void known_secrets_update(struct key **known, const struct changes *changes, uint64_t number)
 {
 	known_secrets_add(known, changes);
-	add_values(known, changes);
+	note_turnings(known, changes, number);
 	for (size_t i = 0; *known && changes->redefines && i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
 		const struct key *key = tree_find(*known, change->path);
@@ -155,8 +175,9 @@ bool known_secrets_anywhere(const struct key *known, const char *name)
 	return has_mark(known, name);
 }
 
-bool known_secrets_had_value(const struct key *known, const struct value *value)
+uint64_t known_secrets_turned(const struct key *known, uint32_t id)
 {
-	return known && value && value->kind == VALUE_PROPERTY &&
-	       key_property(known, value_mark(value));
+	const struct key *key = known ? tree_find(known, turning_path(id).text) : NULL;
+
+	return key ? key->changed : 0;
 }

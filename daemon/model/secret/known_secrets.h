@@ -2,8 +2,9 @@
  * What is remembered of scopes' secrets beyond their definitions, so that removing one does not end
  * its secrecy. It is a tree, or NULL for none. A key has a mark for each secret whose definition
  * was removed there. The root, which is never a scope, has one for each name that is or was a
- * secret anywhere, and one for each plain value that a secret has taken the place of. The log may
- * have such a value under any path, since keys are moved and copied.
+ * secret anywhere. A key named #ID has the number of the last change that turned plain values of
+ * that property into secrets. The log may have them under any path, since keys are moved and
+ * copied.
  */
 #pragma once
 
@@ -15,8 +16,8 @@ enum {
 
 /* Adds the definitions that the changes make secret or remove. */
 void known_secrets_add(struct key **known, const struct changes *changes);
-/* For a commit: also adds the values that become secrets, and forgets what is defined again. */
-void known_secrets_update(struct key **known, const struct changes *changes);
+/* For a commit: also notes the properties that turn secret, and forgets what is defined again. */
+void known_secrets_update(struct key **known, const struct changes *changes, uint64_t number);
 
 /* Adds the names of a tree that no changes have led to. */
 void known_secrets_add_tree(struct key **known, const struct key *root);
@@ -24,4 +25,5 @@ void known_secrets_add_tree(struct key **known, const struct key *root);
 /* Whether a secret of that name was removed at, above or below the path. */
 bool known_secrets_near(const struct key *known, const char *path, const char *name);
 bool known_secrets_anywhere(const struct key *known, const char *name);
-bool known_secrets_had_value(const struct key *known, const struct value *value);
+/* The last change that turned that property secret anywhere, or 0. */
+uint64_t known_secrets_turned(const struct key *known, uint32_t id);

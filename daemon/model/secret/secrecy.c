@@ -27,7 +27,8 @@ static bool is_of_secret_property(const struct snapshot *today, const char *path
 	       known_secrets_anywhere(today->known_secrets, name);
 }
 
-bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value)
+bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value,
+		    uint64_t number)
 {
 	if (!value)
 		return false;
@@ -36,9 +37,11 @@ bool secrecy_covers(const struct snapshot *today, const char *path, const struct
 
 	const struct key *key = tree_find(today->tree, path);
 	const struct value *present = key ? key_slot(key, value) : NULL;
+	uint64_t turned = known_secrets_turned(today->known_secrets, value->id);
 
-	return value_is_secret(present) || (known_secrets_had_value(today->known_secrets, value) &&
-					    !value_equal(present, value));
+	/* The text has no say in this, or the log would confirm a guess at a secret. */
+	return value_is_secret(present) || (value->kind == VALUE_PROPERTY && turned > 0 &&
+					    number <= turned && !value_equal(present, value));
 }
 
 struct keeping {

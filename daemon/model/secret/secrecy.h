@@ -6,8 +6,12 @@
 #include "daemon/model/secret/known_secrets.h"
 #include "daemon/model/secret/secret.h"
 
-/* Whether a value or definition that once stood at the path, if any, is a secret now. */
-bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value);
+/*
+ * Whether a value or definition, if any, may be a secret now. It stood at the path as of that
+ * change number, which is 0 if it is not known.
+ */
+bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value,
+		    uint64_t number);
 
 #define STAYS_SECRET "stays a secret, although it is none there; only --force makes a secret plain"
 

@@ -231,10 +231,17 @@ static void render_change_as(struct call *call, const struct change *change, boo
 	entry_side(call, "new", change->after, change->path, hides_new);
 }
 
-void render_change(struct call *call, const struct change *change)
+void render_change(struct call *call, const struct change *change, uint64_t number)
 {
-	render_change_as(call, change, secrecy_covers(call->snapshot, change->path, change->before),
-			 secrecy_covers(call->snapshot, change->path, change->after));
+	render_change_as(call, change,
+			 secrecy_covers(call->snapshot, change->path, change->before, number),
+			 secrecy_covers(call->snapshot, change->path, change->after, number));
+}
+
+/* Between two versions, whose values may be of any age. */
+static void render_difference(struct call *call, const struct change *change)
+{
+	render_change(call, change, 0);
 }
 
 /* Its caller has given or can read all of it. */
@@ -327,5 +334,5 @@ bool render_outcome_rest(struct call *call, const struct changes *changes,
 bool render_differences(struct call *call, const struct changes *changes)
 {
 	render_outcome_head(call, 0);
-	return render_listed(call, changes, &(struct problems){ 0 }, render_change);
+	return render_listed(call, changes, &(struct problems){ 0 }, render_difference);
 }

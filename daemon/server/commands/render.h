@@ -25,7 +25,7 @@ void render_value(struct call *call, const struct value *value);
 /* With the REVEAL option, opens a sealed value if the caller may see it. */
 void render_record(struct call *call, struct record record);
 /* For a change from the past: what it says of a property that is a secret now is shown as one. */
-void render_change(struct call *call, const struct change *change);
+void render_change(struct call *call, const struct change *change, uint64_t number);
 void render_problems(struct call *call, const struct problems *problems);
 
 /* All of a transaction but the array of changes, which must follow. */

@@ -308,3 +308,23 @@ def test_a_value_is_refused_if_its_type_has_changed_since_it_was_written(daemon)
     load(daemon, "x: text")
     [problem] = daemon.client("CHANGE", f"LOADDATA {SHOP} x json '' [1]\n")["problems"]
     assert (problem["code"], config(daemon)) == ("CONFLICT", {"x": "text"})
+
+
+def test_empty_input_spares_a_secret_that_is_named_by_its_id(daemon):
+    load(daemon, "pw: hush", "--secret", "pw")
+    [definition] = daemon.client("GETSCOPE", 0, SHOP)["properties"]
+    assert "empty" in daemon.mbctl("set", SHOP, definition["id"], "--stdin", input="",
+                                   status=6).stderr
+    assert daemon.client.get(SHOP, "pw") == "hush"
+
+
+def test_a_dump_applies_where_its_secret_is_not_defined(daemon):
+    load(daemon, "a: x")
+    daemon.mbctl("apply", "-", input=f"{SHOP}:\n  a: y\n  pw:\n")
+    assert daemon.client.get(SHOP, "a") == "y"
+
+
+def test_a_scope_in_the_wrong_place_is_one_error(daemon):
+    load(daemon, "a: x\nb: x")
+    said = daemon.mbctl("cp", SHOP, f"{SHOP}/inner", status=6).stderr
+    assert len(said.splitlines()) == 1 and "scope" in said

@@ -421,3 +421,12 @@ def test_another_hosts_change_that_breaks_a_limit_stops_the_share(hosts, name):
     assert change(first.client, RULES[name].operations)["number"]
     second.wait_for_state("stopped", RULES[name].word)
     assert state(second.daemon) == before
+
+
+def test_an_undo_does_not_overfill_a_key(make_daemon):
+    daemon = make_daemon(XML, config={"limits": LIMITS})
+    daemon.client.commit(("DELETEDATA", "LAST", "", "Realm"), path=FULL)
+    removal = number(daemon.client)
+    daemon.client.put(FULL, "ServerSize", 1)
+    with pytest.raises(ReplyError, match="limits.key_values"):
+        daemon.client("UNDO", removal)

@@ -79,9 +79,9 @@ SECRET_BY_A_DETOUR = {
     "key moved to another scope": [new_scope("/apps/b"),
                                    [("COPYKEY", 0, "/apps/a/x", 0, "/apps/b/x", "MOVE")],
                                    [("SETSCOPE", 0, "/apps/b", "SECURE", "key")]],
-    "copy made secret": [[("COPYKEY", 0, "/apps/a", 0, "/apps/b")],
-                         [("SETSCOPE", 0, "/apps/b", "SECURE", "key")],
-                         [("SETDATA", 0, "/apps/a/x", "key", "other")]],
+    "unset before the move": [[("DELETEDATA", 0, "/apps/a/x", "key")],
+                              [("RENAMEKEY", 0, "/apps/a", "b")], new_scope("/apps/a"),
+                              [("SETSCOPE", 0, "/apps/b", "SECURE", "key")]],
 }
 
 
@@ -91,14 +91,24 @@ def test_a_value_that_became_a_secret_is_hidden_wherever_it_stood(daemon, client
     change(client, [*new_scope("/apps/a"), ("MAKEKEY", "/apps/a/x"),
                     ("SETDATA", 0, "/apps/a/x", "key", "moved-text"),
                     ("SETDATA", 0, "/apps/a", "key", "still-plain")])
-    change(client, [*new_scope("/apps/c"), ("SETDATA", 0, "/apps/c", "key", "unrelated")])
-    change(client, [("SETDATA", 0, "/apps/c", "key", "later")])
+    change(client, [("SETDATA", 0, "/apps/a/x", "key", "moved-text-2")])
     for step in steps:
         assert change(client, step)["number"]
+    change(client, [*new_scope("/apps/c"), ("SETDATA", 0, "/apps/c", "key", "unrelated")])
+    change(client, [("SETDATA", 0, "/apps/c", "key", "later")])
     for _ in ("running", "restarted"):
         past = the_past(daemon.connect(user=OTHER_USER))
         assert "moved-text" not in past and "unrelated" in past
         daemon.restart()
+
+
+@needs_root
+def test_the_log_confirms_no_guess_at_a_secret(daemon, client):
+    user = daemon.connect(user=OTHER_USER)
+    change(user, [("MAKEKEY", "/apps/mine"), ("SETSCOPE", 0, "/apps/mine", "NEW", "pw", "string")])
+    for guess in (PASSWORD, "wrong", "last"):
+        user.put("/apps/mine", "pw", guess)
+    assert all(guess in repr(user("LOG", "/apps/mine")) for guess in (PASSWORD, "wrong"))
 
 
 @needs_root
@@ -108,6 +118,12 @@ def test_a_value_that_is_secure_by_its_own_attribute_is_a_secret_too(daemon, cli
     daemon.save()
     old = daemon.read()
     client("PUTRECORD", "/apps", comment, "STRING", 1, 5, "own-text")
+    assert "own-text" not in the_past(daemon.connect(user=OTHER_USER))
+    client.add("/apps/o")
+    client.put("/apps/o", "ServerComment", "own-text")
+    change(client, [("DELETEDATA", 0, "/apps/o", "ServerComment")])
+    client("PUTRECORD", "/apps/o", comment, "STRING", 1, 5, "own-text")
+    change(client, [("RENAMEKEY", 0, "/apps/o", "p")])
     assert "own-text" not in the_past(daemon.connect(user=OTHER_USER))
     daemon.save()
     daemon.save_buffer(old.replace("own-text", "typed-text"))

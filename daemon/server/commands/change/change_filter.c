@@ -260,5 +260,6 @@ void match_render(struct call *call, const struct match *match, size_t most)
 	render_transaction_head(call, match->transaction, match->count);
 	resp_array(call->out, shown);
 	for (size_t i = 0; i < shown && call->out->size <= full; i++)
-		render_change(call, &match->transaction->changes.items[match->indexes[i]]);
+		render_change(call, &match->transaction->changes.items[match->indexes[i]],
+			      match->transaction->number ? match->transaction->number : UINT64_MAX);
 }

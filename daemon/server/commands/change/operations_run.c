@@ -217,8 +217,8 @@ bool run_keep_data(struct call *call)
 	struct lineage lineage;
 
 	lineage_find(&lineage, call->target.root, call->target.path.data);
-	if (!argument_property(call, &lineage, call->arguments[1], &named))
-		return false;
-	operation_name_value(call, call->target.path.data, VALUE_PROPERTY, named.id);
+	/* A dump names each secret this way, and has to apply where one is not defined too. */
+	if (argument_property(call, &lineage, call->arguments[1], &named))
+		operation_name_value(call, call->target.path.data, VALUE_PROPERTY, named.id);
 	return call_ok(call);
 }
