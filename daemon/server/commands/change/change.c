@@ -20,9 +20,11 @@ enum {
 struct change_request {
 	struct attachment attachment;
 	struct key *wanted; /* `changed` on the keys to lock */
+	size_t wanted_count;
+	struct buffer above; /* a wanted key that stands for many below it, or empty */
 	char **locks;
 	size_t lock_count;
-	bool is_slow, will_fail, has_failed;
+	bool is_slow, prunes, will_fail, has_failed;
 };
 
 static struct change_request *request_of(const struct call *call)
@@ -35,6 +37,8 @@ static void forget_locks(struct change_request *request)
 	while (request->lock_count > 0)
 		free(request->locks[--request->lock_count]);
 	key_release(&request->wanted);
+	buffer_deinit(&request->above);
+	request->wanted_count = 0;
 }
 
 static void release(struct attachment *attachment)
@@ -47,16 +51,42 @@ static void release(struct attachment *attachment)
 	free(request);
 }
 
-/* Two writers may not both create the same parent, so it is the first missing key that is locked.
- */
+static void want_key_above_all(struct call *call, struct change_request *request)
+{
+	CLEANUP(buffer_deinit) struct buffer above = { 0 };
+	struct cursor cursor;
+
+	buffer_append_string(&above, "/");
+	for (const struct key *key = request->wanted; !key->changed && key_child_count(key) == 1;) {
+		key = cursor_first(&cursor, key);
+		path_push(&above, key_name(key));
+	}
+	request->wanted_count = 0;
+	if (!call_may(call, buffer_string(&above), RIGHT_WRITE))
+		return;
+	tree_make(&request->wanted, above.data)->changed = 1;
+	request->above.size = 0;
+	buffer_append(&request->above, above.data, above.size);
+}
+
+/* Two writers may not both create one parent, so it is the first missing key that is locked. */
 static bool want_lock(struct call *call, const char *path)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+	struct change_request *request = request_of(call->operations->call);
 
+	if (request->above.size > 0 && path_below(buffer_string(&request->above), path))
+		return true;
 	plan_find_top(call->snapshot->tree, path, &top);
 	if (!call_may(call, top.data, RIGHT_READ))
 		path_resolve("/", span_of(path), call->limits, &top, &call->error);
-	tree_make(&request_of(call->operations->call)->wanted, top.data)->changed = 1;
+
+	struct key *key = tree_make(&request->wanted, top.data);
+
+	request->wanted_count += !key->changed;
+	key->changed = 1;
+	if (request->wanted_count > MOST_LOCKS)
+		want_key_above_all(call, request);
 	return true;
 }
 
@@ -65,6 +95,7 @@ static bool note_keys(struct call *call)
 	const struct command *command = call->command;
 
 	request_of(call->operations->call)->is_slow |= !(command->traits & IS_QUICK);
+	request_of(call->operations->call)->prunes |= command->id == COMMAND_prune;
 	if (command->id == COMMAND_rename_key) {
 		CLEANUP(memory_release) char *parent = path_parent(call->target.path.data);
 
@@ -92,26 +123,6 @@ static bool list_lock(void *context, const char *path, const struct key *key)
 	return true;
 }
 
-static void list_locks(struct call *call)
-{
-	CLEANUP(buffer_deinit) struct buffer above = { 0 };
-	struct change_request *request = request_of(call);
-	struct cursor cursor;
-
-	tree_walk(request->wanted, "/", list_lock, request);
-	if (request->lock_count <= MOST_LOCKS)
-		return;
-	buffer_append_string(&above, "/");
-	for (const struct key *key = request->wanted; key_child_count(key) == 1;) {
-		key = cursor_first(&cursor, key);
-		path_push(&above, key_name(key));
-	}
-	if (call_may(call, buffer_string(&above), RIGHT_WRITE)) {
-		forget_locks(request);
-		add_lock(request, above.data);
-	}
-}
-
 static bool find_locks(struct call *call)
 {
 	struct change_request *request = request_of(call);
@@ -123,7 +134,7 @@ static bool find_locks(struct call *call)
 	if (!operations_each(&operations, buffer_span(&call->offload.scratch), note_keys))
 		return false;
 	request->will_fail = operations.problems.errors > 0;
-	list_locks(call);
+	tree_walk(request->wanted, "/", list_lock, request);
 	key_release(&request->wanted);
 	return true;
 }
@@ -160,14 +171,30 @@ static bool render_definitions(struct call *call, struct operations *operations)
 	return call_reply_fits(call, call->out->size + KIB);
 }
 
+static bool is_long(const struct call *call)
+{
+	return call->offload.scratch.size > QUICK_BYTES;
+}
+
+/* Tracing takes a fifth of a long list's time, so that is first run without, in the hope of no problem. */
 static bool plan(struct call *call)
 {
 	struct transaction *transaction = call->commit.transaction;
+	struct span text = buffer_span(&call->offload.scratch);
+	bool is_traced = !is_long(call) || request_of(call)->prunes;
 	CLEANUP(operations_deinit) struct operations operations;
 
 	operations_init(&operations, call);
-	if (!operations_plan(&operations, buffer_span(&call->offload.scratch)))
+	if (!operations_plan(&operations, text, is_traced))
 		return false;
+	if (!is_traced && operations.problems.count > 0) {
+		operations_deinit(&operations);
+		operations_init(&operations, call);
+		changes_deinit(&transaction->changes);
+		schema_release(&transaction->schema);
+		if (!operations_plan(&operations, text, true))
+			return false;
+	}
 	if ((request_of(call)->has_failed = operations.problems.errors > 0)) {
 		changes_deinit(&transaction->changes);
 		schema_release(&transaction->schema);
@@ -197,11 +224,6 @@ static bool planned(struct call *call)
 	if (request->will_fail)
 		return start(call);
 	return call_commit(call, reply);
-}
-
-static bool is_long(const struct call *call)
-{
-	return call->offload.scratch.size > QUICK_BYTES;
 }
 
 /* False if a key above one of them went while the lock was awaited, and would be made again. */

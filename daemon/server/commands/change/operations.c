@@ -9,7 +9,6 @@ void operations_init(struct operations *operations, struct call *call)
 	*operations = (struct operations){ .call = call,
 					   .working_copy = NEW(struct handle),
 					   .state = snapshot_copy(call->snapshot),
-					   .named = key_new(span_of("")),
 					   .scopes = key_new(span_of("")),
 					   .settled_schema = schema_ref(call->snapshot->schema) };
 	operations->working_copy->path = "/";
@@ -36,7 +35,7 @@ void operations_deinit(struct operations *operations)
 
 void operation_name_key(struct call *call, const char *path, bool with_subtree)
 {
-	if (!call->operations)
+	if (!call->operations || !call->operations->named)
 		return;
 
 	struct key *key = tree_make(&call->operations->named, path);
@@ -47,7 +46,7 @@ void operation_name_key(struct call *call, const char *path, bool with_subtree)
 
 void operation_name_value(struct call *call, const char *path, enum value_kind kind, uint32_t id)
 {
-	if (!call->operations)
+	if (!call->operations || !call->operations->named)
 		return;
 
 	CLEANUP(value_release)

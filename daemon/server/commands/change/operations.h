@@ -22,7 +22,7 @@ struct operations {
 	/*
 	 * What they have named, which PRUNE spares and problems are traced to. A key's `changed`,
 	 * and the data of each value, is the number of the last to name it. A global definition is
-	 * on the root. A key is `implied` if all below it is named too.
+	 * on the root. A key is `implied` if all below it is named too. NULL if they are not traced.
 	 */
 	struct key *named;
 

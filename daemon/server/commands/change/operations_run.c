@@ -175,12 +175,14 @@ static void warn_of_lost_switch(struct operations *operations)
 			     "EnableEditWhileRunning 1");
 }
 
-bool operations_plan(struct operations *operations, struct span text)
+bool operations_plan(struct operations *operations, struct span text, bool is_traced)
 {
 	struct call *call = operations->call;
 	struct transaction *transaction = call->commit.transaction;
 	struct diff_options options = { .most_bytes = call->limits->transaction_bytes };
 
+	if (is_traced)
+		operations->named = key_new(span_of(""));
 	if (!operations_each(operations, text, run_operation) || !operations_check_log(operations))
 		return false;
 	settle(operations);
@@ -198,10 +200,11 @@ bool operations_plan(struct operations *operations, struct span text)
 		call_admission(call, operations->working_copy->root, ORIGIN_REQUEST);
 
 	working_copy_add_notes(call, operations->working_copy);
-	admission.blame = blame;
+	admission.blame = is_traced ? blame : NULL;
 	admission.context = operations;
 	(is_whole ? admit : admit_whole)(&admission, &operations->problems);
-	blame_global_definitions(operations);
+	if (is_traced)
+		blame_global_definitions(operations);
 	warn_of_lost_switch(operations);
 	return true;
 }

@@ -10,4 +10,4 @@
 bool operations_each(struct operations *operations, struct span text, call_step *visit);
 
 /* Runs them, and makes the call's transaction. `problems` says whether it was admitted. */
-bool operations_plan(struct operations *operations, struct span text);
+bool operations_plan(struct operations *operations, struct span text, bool is_traced);
