@@ -1,4 +1,4 @@
-# docs/development.md describes the targets and the variables.
+# docs/internals/development.md describes the targets and the variables.
 
 VERSION := 1.1.0
 BUILD ?= build

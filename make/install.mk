@@ -9,7 +9,7 @@ DATADIR ?= $(PREFIX)/share
 MAN_PAGES := $(patsubst docs/man/%.scd,$(BUILD)/man/%,$(wildcard docs/man/*.scd)) \
 	$(BUILD)/man/mbctl.1 $(BUILD)/man/libmetabase.3
 
-$(BUILD)/man/%: docs/man/%.scd docs/man/tables.awk $(wildcard docs/*.md)
+$(BUILD)/man/%: docs/man/%.scd docs/man/tables.awk $(wildcard docs/*/*.md)
 	$(STEP)
 	$(Q)awk -f docs/man/tables.awk $< >$@.scd && scdoc <$@.scd >$@
 
@@ -29,7 +29,7 @@ FILL = sed -e 's|@PREFIX@|$(PREFIX)|; s|@BINDIR@|$(BINDIR)|; s|@LIBDIR@|$(LIBDIR
 
 # The guides keep their places relative to each other, and bring along every file that they link to.
 DOCDIR = $(DATADIR)/doc/metabase
-PAGES := README.md $(wildcard docs/*.md)
+PAGES := $(wildcard *.md docs/*.md docs/*/*.md)
 links_in = $(addprefix $(dir $(1)),$(shell grep -oP '\]\(\K[^\x23:()]+(?=[\x23)])' $(1)))
 LINKED = $(wildcard $(foreach page,$(PAGES),$(call links_in,$(page))))
 GUIDES = $(sort $(shell find $(PAGES) $(LINKED) -type f -exec realpath -s --relative-to=. {} +))

@@ -1,4 +1,4 @@
-/* The names of a share's keys in etcd, below PREFIX/NAME/. docs/sharing-format.md lists them. */
+/* A share's keys in etcd, below PREFIX/NAME/. docs/internals/sharing-format.md lists them. */
 #pragma once
 
 #include "client/mbshare/worker.h"

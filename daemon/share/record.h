@@ -1,6 +1,6 @@
 /*
  * The records that a share keeps in etcd, which only the holders of its key can read or make.
- * docs/sharing-format.md has the layout.
+ * docs/internals/sharing-format.md has the layout.
  */
 #pragma once
 

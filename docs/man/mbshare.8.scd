@@ -16,7 +16,7 @@ A share is a subtree that has the same content on several hosts. *mbshare* is
 the agent that carries its changes between this host's *metabased*(8) and etcd,
 which puts them in order. The changes are encrypted, and neither the agent nor
 etcd has the key. Run one agent beside each daemon, and make shares with
-*mbctl share*. The guide is _sharing.md_, among the installed documents.
+*mbctl share*. The guide is _guides/sharing.md_, among the installed documents.
 
 The agent runs in the foreground, logs to standard error and keeps no files. It
 stays with one member of etcd until that one fails, and then tries the next. It

@@ -45,7 +45,7 @@ An _address_ is _port_, _IP_:_port_ or [_IPv6_]:_port_. A port alone is one on
 
 # LIMITS
 
-@TABLE docs/console.md Limits
+@TABLE docs/guides/console.md Limits
 
 # EXIT STATUS
 
@@ -55,5 +55,5 @@ daemon.
 
 # SEE ALSO
 
-*mbctl*(1), *metabased*(8), and console.md and monitoring.md in the
+*mbctl*(1), *metabased*(8), and guides/console.md and operate/monitoring.md in the
 documentation.

@@ -23,7 +23,7 @@ that systemd passes takes the place of any other.
 
 # OPTIONS
 
-@TABLE docs/configuration.md Options
+@TABLE docs/reference/configuration.md Options
 
 # SIGNALS
 
@@ -42,18 +42,18 @@ for any other failure.
 
 In the data folder:
 
-@TABLE docs/data-folder.md Files
+@TABLE docs/reference/data-folder.md Files
 
 # EVENT LOG
 
 The daemon's messages go to standard error, or to the systemd journal when
 standard error is connected to it. There, each entry has these fields:
 
-@TABLE docs/operations.md The event log
+@TABLE docs/operate/operations.md The event log
 
 # EVENTS
 
-@TABLE docs/operations.md Events
+@TABLE docs/operate/operations.md Events
 
 # SEE ALSO
 

@@ -17,21 +17,21 @@ which need a restart.
 
 # SETTINGS
 
-@TABLE docs/configuration.md Settings
+@TABLE docs/reference/configuration.md Settings
 
 # ACCESS RULES
 
 Root and the daemon's own user may do everything. Everyone else may do only
 what a rule allows. A rule has these entries:
 
-@TABLE docs/security.md Access rules
+@TABLE docs/operate/security.md Access rules
 
 # LIMITS
 
 A size may have the unit KiB, MiB or GiB. *hold_seconds* and the limits that end
 in *\_per\_user* do not apply to root or to the daemon's own user.
 
-@TABLE docs/configuration.md Limits
+@TABLE docs/reference/configuration.md Limits
 
 # EXAMPLE
 

@@ -1,4 +1,4 @@
-# The benchmarks. docs/performance.md describes them.
+# The benchmarks. docs/reference/performance.md describes them.
 
 BENCH_ROWS ?=
 BENCH_ROUNDS ?= 5

@@ -46,7 +46,7 @@ START_TEST(the_limits_are_listed)
 	append_amount(&table, #name, most, " | " meaning " |\n");
 	LIMITS(X)
 #undef X
-	check_page_has("docs/configuration.md", &table);
+	check_page_has("docs/reference/configuration.md", &table);
 }
 END_TEST
 
@@ -61,7 +61,7 @@ START_TEST(the_events_are_listed)
 	buffer_printf(&table, "| `%s` | %s | `%s` | %s |\n", #name, words[priority], id, meaning);
 	LOG_EVENTS(X)
 #undef X
-	check_page_has("docs/operations.md", &table);
+	check_page_has("docs/operate/operations.md", &table);
 }
 END_TEST
 

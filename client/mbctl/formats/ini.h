@@ -1,4 +1,4 @@
-/* INI files, in what the common dialects share. docs/loading.md has the rules. */
+/* INI files, in what the common dialects share. docs/guides/loading.md has the rules. */
 #pragma once
 
 #include "client/mbctl/formats/reading.h"

@@ -1,5 +1,5 @@
 // The calls of mbweb's API, and the shapes of their replies. Most are the daemon's own replies as
-// JSON, which docs/protocol.md describes.
+// JSON, which docs/reference/protocol.md describes.
 
 /**
  * @typedef {number | string | string[] | null} Data

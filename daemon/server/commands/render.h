@@ -1,4 +1,4 @@
-/* The shapes of replies, as docs/protocol.md describes them. */
+/* The shapes of replies, as docs/reference/protocol.md describes them. */
 #pragma once
 
 #include "daemon/server/call.h"

@@ -1,4 +1,4 @@
-/* The binary forms in state/, which docs/data-folder.md describes. */
+/* The binary forms in state/, which docs/reference/data-folder.md describes. */
 #pragma once
 
 #include "daemon/model/change/transaction.h"

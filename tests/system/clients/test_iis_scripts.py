@@ -203,7 +203,7 @@ def test_a_value_that_the_script_host_would_take_is_not_dropped_silently(daemon)
 
 
 def test_the_documented_stand_ins_for_iisweb_and_iisvdir(say, client):
-    for text in (ROOT / "docs/coming-from-iis.md").read_text().splitlines():
+    for text in (ROOT / "docs/start/coming-from-iis.md").read_text().splitlines():
         if text.startswith("adsutil "):
             say(text)
     assert client.get("/LM/W3SVC/7", "ServerState") == 2

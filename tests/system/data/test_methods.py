@@ -24,7 +24,7 @@ def names(records):
 
 
 def test_the_protocol_page_has_a_row_for_each_command(client):
-    page = (ROOT / "docs" / "protocol.md").read_text()
+    page = (ROOT / "docs/reference/protocol.md").read_text()
     tables = re.findall(r"^\| Request \| Reply \|\n((?:\|.*\n)+)", page, re.MULTILINE)
     rows = re.findall(r"^\| `([^`]+)`", "".join(tables), re.MULTILINE)
     docs = commands(client)

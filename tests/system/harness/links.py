@@ -1,4 +1,4 @@
-"""Finds the links in the README and the guides that lead nowhere."""
+"""Finds the links in the README, the changelog and the manual that lead nowhere."""
 
 import re
 
@@ -12,9 +12,13 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+def pages_in(top):
+    return sorted([*top.glob("*.md"), *top.glob("docs/**/*.md")])
+
+
 def broken_links(top):
     broken = []
-    for page in [top / "README.md", *sorted(top.glob("docs/*.md"))]:
+    for page in pages_in(top):
         for link in re.findall(r"\]\(([^():\s]+)\)", prose_of(page)):
             name, _, anchor = link.partition("#")
             target = page.parent / name if name else page

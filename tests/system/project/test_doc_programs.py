@@ -34,13 +34,14 @@ def test_the_c_program_follows_a_live_edit_and_a_restart(shop):
     assert "out of range" in shop.mbctl("set", SHOP, "db.timeout", "1h", status=None).stderr
     shop.restart().mbctl("set", PROD, "debug", "on")
     printed.append(program.stdout.readline())
-    promised = re.findall(r"`(port .*?)`", (ROOT / "docs/application-guide.md").read_text())
+    guide = (ROOT / "docs/start/application-guide.md").read_text()
+    promised = re.findall(r"`(port .*?)`", guide)
     assert "".join(printed).splitlines() == promised
 
 
 def test_the_python_programs(shop):
     pytest.importorskip("redis")
-    follow, write = blocks("other-languages.md", "python")
+    follow, write = blocks("guides/other-languages.md", "python")
     program = shop.spawn(sys.executable, "-c", follow)
     assert program.stdout.readline() == "8080 False {'host': 'db1', 'timeout': '30s'}\n"
     shop.save()
@@ -53,7 +54,7 @@ def test_the_python_programs(shop):
 
 
 def test_the_xml_of_a_scope(make_daemon):
-    daemon = make_daemon(with_keys(blocks("scopes.md", "xml")[0]))
+    daemon = make_daemon(with_keys(blocks("guides/scopes.md", "xml")[0]))
     assert definitions(daemon.client, BLOG) == {"location": "string", "path": "list",
                                                 "port": "string"}
     assert daemon.client("GETCONFIG", 0, BLOG) == '{"location":"eu","port":"https"}'

@@ -13,10 +13,9 @@ import subprocess
 
 import pytest
 from harness import BUILD, PATIENCE, ROOT, check_no_sanitizer_report, environment, program, wait_for
-from harness.links import broken_links
+from harness.links import broken_links, pages_in
 
-PAGES = [page for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
-         if "```console" in page.read_text()]
+PAGES = [page for page in pages_in(ROOT) if "```console" in page.read_text()]
 END = "the command has ended"
 
 # What a hand edit does shows a moment later, so a command that only looks may look again.

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from harness import BUILD, ROOT, run
-from harness.links import broken_links
+from harness.links import broken_links, pages_in
 
 PROGRAM = r"""
 #include <metabase.h>
@@ -100,5 +100,5 @@ def test_only_the_agent_links_what_reaches_etcd(prefix):
 
 def test_the_guides_come_with_all_that_they_link_to(prefix):
     guides = prefix / "share/doc/metabase"
-    assert files_in(guides) >= {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")}
+    assert files_in(guides) >= {str(page.relative_to(ROOT)) for page in pages_in(ROOT)}
     assert broken_links(guides) == []

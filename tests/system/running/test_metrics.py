@@ -72,7 +72,8 @@ def test_the_rules_and_the_manual_name_the_metrics_that_exist(daemon):
         return {name.removesuffix("_bucket") for name in re.findall(r"metabase_\w+", text)
                 if not name.startswith("metabase_share_")}
     printed = names(" ".join(re.findall(r"# TYPE (\w+)", daemon.mbctl("metrics").stdout)))
-    assert names(RULES.read_text()) < printed == names((ROOT / "docs/monitoring.md").read_text())
+    page = (ROOT / "docs/operate/monitoring.md").read_text()
+    assert names(RULES.read_text()) < printed == names(page)
 
 
 @pytest.mark.threads

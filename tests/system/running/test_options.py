@@ -13,7 +13,7 @@ def test_version():
 
 def test_the_manual_lists_the_options_of_the_help():
     in_help = re.findall(r"^  (--\w+(?: [A-Z]+)?)", run("metabased", "--help").stdout, re.M)
-    manual = (ROOT / "docs" / "configuration.md").read_text()
+    manual = (ROOT / "docs/reference/configuration.md").read_text()
     assert in_help == re.findall(r"^\| `(--.*?)`", manual, re.M)
 
 
