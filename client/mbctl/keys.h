@@ -1,6 +1,7 @@
 /* Keys in the daemon: finding them, and walking through them. */
 #pragma once
 
+#include "client/mbctl/options.h"
 #include "client/mbctl/session.h"
 
 /* An open handle, and the key that it is on. */
@@ -24,3 +25,7 @@ bool draft_walk(const struct draft *draft, const char *path, unsigned flags, key
 
 /* A deleted key has a history, and a future key can be watched, so a typo only gets a notice. */
 void notice_if_missing(const char *path);
+
+/* The word to send for an argument PROP: as typed or, with --global, its id in the global schema.
+ */
+const char *argument_property(const struct invocation *invocation, size_t index);

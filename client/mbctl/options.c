@@ -1,4 +1,4 @@
-/* Parses a command line, or a line of a batch, against the verb's row. */
+/* Splits a line into words, and parses a command line against the verb's row. */
 #include "client/mbctl/options.h"
 
 #include "client/mbctl/failure.h"
@@ -218,4 +218,48 @@ void options_exclude(const struct invocation *invocation, enum option a, enum op
 const char *argument_key(const struct invocation *invocation, size_t index)
 {
 	return key_normalize(index < invocation->count ? invocation->arguments[index] : "/");
+}
+
+static const char blanks[] = " \t";
+
+static bool escapes(const char *at, const char *quote)
+{
+	if (at[0] != '\\' || !at[1])
+		return false;
+	if (!quote)
+		return strchr(" \t'\"", at[1]) != NULL;
+	return *quote == '"' && strchr("\"\\$`", at[1]);
+}
+
+/* Copies one word to `*out`, and returns what follows it. */
+static const char *take_word(const char *at, char **out, const char **quote)
+{
+	for (; *at && (*quote || !strchr(blanks, *at)); at++) {
+		if (escapes(at, *quote))
+			*(*out)++ = *++at;
+		else if (*quote && *at == **quote)
+			*quote = NULL;
+		else if (!*quote && (*at == '\'' || *at == '"'))
+			*quote = at;
+		else
+			*(*out)++ = *at;
+	}
+	*(*out)++ = '\0';
+	return at;
+}
+
+struct words split_words(const char *line)
+{
+	struct words words = { 0 };
+	struct buffer items = { 0 };
+	char *out = scratch_allocate(strlen(line) + 1);
+
+	while (*(line += strspn(line, blanks)) && *line != '#') {
+		buffer_append(&items, &out, sizeof(out));
+		line = take_word(line, &out, &words.open_quote);
+		words.ends_in_word = !*line;
+		words.count++;
+	}
+	words.items = (void *)scratch_take(&items);
+	return words;
 }

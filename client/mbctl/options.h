@@ -3,6 +3,8 @@
 
 #include "protocol/buffer.h"
 
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* identifier, name, letter, name of its value, help. Two commands may give one name two meanings.
@@ -161,3 +163,13 @@ void options_exclude(const struct invocation *invocation, enum option a, enum op
 
 /* The argument as a key's path; the root if it is absent. */
 const char *argument_key(const struct invocation *invocation, size_t index);
+
+/* A line taken apart as a shell would, except that most backslashes are text. In scratch memory. */
+struct words {
+	const char **items;
+	size_t count;
+	const char *open_quote; /* where a quote that is never closed begins */
+	bool ends_in_word;
+};
+
+struct words split_words(const char *line);

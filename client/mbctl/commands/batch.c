@@ -2,9 +2,9 @@
 #include "client/mbctl/commands/batch.h"
 
 #include "client/mbctl/input.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/words.h"
 
 struct batch {
 	const struct invocation *invocation;

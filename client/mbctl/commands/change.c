@@ -5,8 +5,8 @@
 #include "client/mbctl/format.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/key_path.h"
+#include "client/mbctl/keys.h"
 #include "client/mbctl/plan.h"
-#include "client/mbctl/property.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
 

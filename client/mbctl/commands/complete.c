@@ -14,7 +14,6 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/settings/definitions.h"
-#include "client/mbctl/words.h"
 
 #include <stdlib.h>
 

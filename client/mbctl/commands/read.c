@@ -6,7 +6,6 @@
 #include "client/mbctl/keys.h"
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
-#include "client/mbctl/property.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
