@@ -178,6 +178,17 @@ mb_status client_connect(mb_client *client)
 	return status == MB_OK ? handshake(client) : status;
 }
 
+bool client_awaits_daemon(const mb_client *client, mb_status status, struct backoff *backoff,
+			  uint64_t deadline)
+{
+	uint32_t left = deadline_left(deadline);
+
+	if (!daemon_is_away(status) || left == 0 || !connection_can_reconnect(&client->connection))
+		return false;
+	backoff_sleep(backoff, left);
+	return true;
+}
+
 /* Makes a client on a path, or if that is NULL on a descriptor. */
 static mb_status create(const char *path, int fd, mb_client **result)
 {

@@ -5,6 +5,7 @@
 #include "client/lib/connection.h"
 #include "client/lib/decode.h"
 #include "client/lib/prefetch.h"
+#include "client/lib/reconnect.h"
 #include "client/lib/words.h"
 #include "protocol/commands.h"
 
@@ -59,6 +60,10 @@ void client_check_fork(mb_client *client);
 
 /* Connects unless it is connected. */
 mb_status client_connect(mb_client *client);
+
+/* After a failure that a restart of the daemon explains, pauses. False if it is no use to go on. */
+bool client_awaits_daemon(const mb_client *client, mb_status status, struct backoff *backoff,
+			  uint64_t deadline);
 
 /* Ends the connection and all that lives by it. */
 void client_drop(mb_client *client);

@@ -1,10 +1,10 @@
 /* The log, and the change feed as a blocking call and as a descriptor. */
 #include "client/lib/call.h"
-#include "client/lib/retry.h"
 
 #include <poll.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
+#include <sys/param.h>
 #include <sys/timerfd.h>
 #include <unistd.h>
 
@@ -38,20 +38,16 @@ static mb_status resolve_now(mb_client *client, uint64_t *since)
 static mb_status await_changes(mb_client *client, uint64_t since, const char *path, unsigned flags,
 			       uint64_t deadline, mb_feed **feed)
 {
-	for (uint32_t pause_ms = 0;;) {
-		uint32_t wait_ms = least(deadline_left(deadline), LONGEST_WAIT_MS);
-		mb_status status = client_result(client, CHANGES_WORDS(since, path, wait_ms, flags),
-						 &feed_shape, feed);
+	for (struct backoff backoff = RECONNECT_BACKOFF;;) {
 		uint32_t left = deadline_left(deadline);
+		mb_status status = client_result(
+			client, CHANGES_WORDS(since, path, MIN(left, LONGEST_WAIT_MS), flags),
+			&feed_shape, feed);
 
-		if (status == MB_OK && (*feed)->count == 0 && left > 0) {
+		if (status == MB_OK && (*feed)->count == 0 && deadline_left(deadline) > 0) {
 			since = (*feed)->number;
 			mb_free(*feed);
-		} else if ((daemon_is_away(status) || status == MB_SHUTTING_DOWN) && left > 0 &&
-			   connection_can_reconnect(&client->connection)) {
-			pause_ms = longer_pause(pause_ms);
-			poll(NULL, 0, (int)least(pause_ms, left));
-		} else {
+		} else if (!client_awaits_daemon(client, status, &backoff, deadline)) {
 			return status;
 		}
 	}
@@ -82,7 +78,7 @@ struct mb_watch {
 	struct connection connection;
 	int epoll_fd, timer_fd;
 	bool has_hello;
-	uint32_t pause_ms;
+	struct backoff backoff;
 	uint64_t since;
 	unsigned flags;
 	char path[];
@@ -109,7 +105,6 @@ static void disconnect(mb_watch *watch, uint32_t pause_ms)
 	if (connection_is_open(&watch->connection))
 		epoll_ctl(watch->epoll_fd, EPOLL_CTL_DEL, watch->connection.socket.fd, NULL);
 	connection_close(&watch->connection);
-	watch->pause_ms = pause_ms;
 	set_timer(watch, (uint64_t)pause_ms * 1000000 + 1);
 }
 
@@ -168,7 +163,7 @@ static mb_status receive_feed(mb_watch *watch, mb_feed **feed)
 	if (status != MB_OK)
 		return status;
 	watch->since = (*feed)->number;
-	watch->pause_ms = 0;
+	backoff_reset(&watch->backoff);
 	request_changes(watch);
 	if ((*feed)->count == 0) {
 		mb_free(*feed);
@@ -198,9 +193,10 @@ static mb_status advance(mb_watch *watch, mb_feed **feed)
 		status = listen_to_socket(watch, EPOLL_CTL_MOD);
 	if (status == MB_OK)
 		return MB_OK;
-	disconnect(watch, longer_pause(watch->pause_ms));
-	return daemon_is_away(status) || (status == MB_SHUTTING_DOWN && !was_asked) ? MB_OK
-										    : status;
+	disconnect(watch, backoff_next(&watch->backoff));
+	if (status == MB_SHUTTING_DOWN && was_asked) /* told once, as metabase.h promises */
+		return status;
+	return daemon_is_away(status) ? MB_OK : status;
 }
 
 static mb_status start(mb_watch *watch, uint32_t timeout_ms)
@@ -240,6 +236,7 @@ static mb_status open_watch(mb_client *client, uint64_t since, const char *path,
 	watch->connection.address = client->connection.address;
 	watch->since = since;
 	watch->flags = flags;
+	watch->backoff = RECONNECT_BACKOFF;
 	memcpy(watch->path, path, strlen(path) + 1);
 	status = start(watch, client->reply_timeout_ms);
 	if (status == MB_OK) {
@@ -309,6 +306,7 @@ mb_status mb_watch_seek(mb_watch *watch, uint64_t since)
 					 "since is not a change number");
 	} else {
 		watch->since = since;
+		backoff_reset(&watch->backoff);
 		disconnect(watch, 0);
 	}
 	usage_leave(&watch->connection.usage);

@@ -1,8 +1,5 @@
 /* Guards, and the reports of programs that follow a subtree. */
 #include "client/lib/call.h"
-#include "client/lib/retry.h"
-
-#include <poll.h>
 
 mb_status mb_guard(mb_client *client, const char *path, uint32_t timeout_ms)
 {
@@ -29,17 +26,13 @@ static mb_status ask_for_proposal(mb_client *client, uint64_t since, unsigned fl
 static mb_status await_proposal(mb_client *client, uint64_t since, unsigned flags,
 				uint64_t deadline, mb_proposal **proposal)
 {
-	for (uint32_t pause_ms = 0;;) {
-		mb_status status =
-			ask_for_proposal(client, since, flags, deadline_left(deadline), proposal);
-		uint32_t left = deadline_left(deadline);
+	struct backoff backoff = RECONNECT_BACKOFF;
+	mb_status status;
 
-		if (!(daemon_is_away(status) || status == MB_SHUTTING_DOWN) || left == 0 ||
-		    !connection_can_reconnect(&client->connection))
-			return status;
-		pause_ms = longer_pause(pause_ms);
-		poll(NULL, 0, (int)least(pause_ms, left));
-	}
+	do
+		status = ask_for_proposal(client, since, flags, deadline_left(deadline), proposal);
+	while (client_awaits_daemon(client, status, &backoff, deadline));
+	return status;
 }
 
 mb_status mb_next_proposal(mb_client *client, uint64_t since, unsigned flags, uint32_t timeout_ms,

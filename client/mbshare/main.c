@@ -7,7 +7,6 @@
 #include "client/mbshare/member.h"
 #include "client/mbshare/snapshot.h"
 
-#include <poll.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -15,7 +14,6 @@
 
 enum {
 	MOST_HOSTS = 20000,
-	RETRY_MS = 100,
 };
 
 struct agent {
@@ -167,6 +165,7 @@ static void serve(struct agent *agent)
 {
 	struct worker *worker = &agent->worker;
 	struct trouble trouble = { 0 };
+	struct backoff backoff = RECONNECT_BACKOFF;
 
 	while (!stopping) {
 		CLEANUP(job_deinit) struct job job = { 0 };
@@ -177,6 +176,7 @@ static void serve(struct agent *agent)
 			if (job.reply)
 				do_job(agent, &job);
 			agent->has_lost_daemon = false;
+			backoff_reset(&backoff);
 			continue;
 		}
 		agent->has_lost_daemon = true;
@@ -185,7 +185,7 @@ static void serve(struct agent *agent)
 							    : "the daemon refuses this agent",
 			      worker->failure);
 		trouble_note(&trouble, NULL, buffer_string(&cause), NULL);
-		poll(NULL, 0, RETRY_MS);
+		backoff_sleep(&backoff, MB_FOREVER);
 	}
 }
 

@@ -16,6 +16,7 @@
 
 #include <pthread.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <time.h>
 
 enum {
@@ -26,6 +27,8 @@ enum {
 	NAMESAKE_MS = 3 * SHARE_IDLE_REPORT_SECONDS * 1000, /* until one counts as gone */
 	FREE_LOSSES = 3, /* races in a row, before the writer begins to pause */
 };
+
+#define ETCD_BACKOFF BACKOFF(LEAST_PAUSE_MS, MOST_PAUSE_MS)
 
 #define NAMESAKE \
 	"another host reports under this name, so `share wait` cannot see both; give each its " \
@@ -95,15 +98,9 @@ static bool has_flag(struct member *member, enum flag flag)
 	return await_flags(member, flag, 0);
 }
 
-static uint64_t longer_pause(uint64_t pause_ms)
+static void pause_for(struct member *member, uint32_t pause_ms)
 {
-	pause_ms = pause_ms ? 2 * pause_ms : LEAST_PAUSE_MS;
-	return pause_ms < MOST_PAUSE_MS ? pause_ms : MOST_PAUSE_MS;
-}
-
-static void pause_for(struct member *member, uint64_t pause_ms)
-{
-	await_flags(member, STOPPING, clock_ms() + with_jitter(pause_ms));
+	await_flags(member, STOPPING, clock_ms() + pause_ms);
 }
 
 /* A write into the void has an unknown outcome, while a read first leads to a plain refusal. */
@@ -178,9 +175,8 @@ static void write_job(struct member *member, struct job *job, struct writing *wr
 	if (!follow_look(worker, job->mine, answer.ranges, &position) || position < theirs.sequence)
 		raise_flags(member, WANTS_CHECK);
 	if (writing->losses > FREE_LOSSES)
-		pause_for(member, writing->losses < MOST_RACE_PAUSE_MS
-					  ? writing->losses - FREE_LOSSES
-					  : MOST_RACE_PAUSE_MS);
+		pause_for(member,
+			  with_jitter(MIN(writing->losses - FREE_LOSSES, MOST_RACE_PAUSE_MS)));
 }
 
 static void *run_writer(void *context)
@@ -188,13 +184,17 @@ static void *run_writer(void *context)
 	struct member *member = context;
 	struct worker *worker = &member->workers[WRITER];
 	struct writing writing = { 0 };
+	struct backoff backoff = RECONNECT_BACKOFF;
 
 	while (!has_flag(member, STOPPING)) {
 		CLEANUP(job_deinit) struct job job = { 0 };
 
-		if (!job_await(worker, worker->share, &job))
-			pause_for(member, LEAST_PAUSE_MS); /* the main thread says why */
-		else if (job.reply)
+		if (!job_await(worker, worker->share, &job)) {
+			pause_for(member, backoff_next(&backoff)); /* the main thread says why */
+			continue;
+		}
+		backoff_reset(&backoff);
+		if (job.reply)
 			write_job(member, &job, &writing);
 	}
 	return NULL;
@@ -202,7 +202,7 @@ static void *run_writer(void *context)
 
 struct watching {
 	struct member *member;
-	uint64_t pause_ms;
+	struct backoff backoff;
 };
 
 static void take_events(void *context, const struct etcd_events *events)
@@ -211,7 +211,7 @@ static void take_events(void *context, const struct etcd_events *events)
 	struct member *member = watching->member;
 	uint64_t position = 0, last = 0;
 
-	watching->pause_ms = 0;
+	backoff_reset(&watching->backoff);
 	if (events->put_count == 0 || events->delete_count > 0)
 		raise_flags(member, WANTS_CHECK);
 	if (events->put_count == 0)
@@ -233,15 +233,14 @@ static void take_events(void *context, const struct etcd_events *events)
 static void *run_watcher(void *context)
 {
 	struct member *member = context;
-	struct watching watching = { .member = member };
+	struct watching watching = { member, ETCD_BACKOFF };
 	struct key log = key_named(&member->workers[WATCHER], "log/"), end = key_after(log);
 
 	while (!has_flag(member, STOPPING)) {
 		etcd_watch(member->workers[WATCHER].etcd, key_span(&log), key_span(&end),
 			   take_events, &watching);
 		raise_flags(member, WANTS_CHECK); /* the keeper finds out whether etcd is gone */
-		watching.pause_ms = longer_pause(watching.pause_ms);
-		pause_for(member, watching.pause_ms);
+		pause_for(member, backoff_next(&watching.backoff));
 	}
 	return NULL;
 }
@@ -249,7 +248,8 @@ static void *run_watcher(void *context)
 struct keeping {
 	uint64_t check_ms, report_ms, idle_report_ms,
 		trim_ms; /* when each is next due or allowed */
-	uint64_t pause_ms, summary;
+	uint64_t summary;
+	struct backoff backoff; /* of checks that fail */
 	struct trouble trouble, report_trouble, trim_trouble;
 	bool is_cut_off;
 	bool is_refused;	   /* its last report was, with etcd in reach ever since */
@@ -280,9 +280,13 @@ static void check(struct member *member, struct keeping *keeping, bool was_asked
 		raise_flags(member, IS_CUT_OFF);
 	else if (followed)
 		take_flag(member, IS_CUT_OFF);
-	keeping->pause_ms = followed ? 0 : longer_pause(keeping->pause_ms);
-	if (!followed && keeping->pause_ms < wait_ms)
-		wait_ms = with_jitter(keeping->pause_ms);
+	if (followed) {
+		backoff_reset(&keeping->backoff);
+	} else {
+		uint32_t pause_ms = backoff_next(&keeping->backoff);
+
+		wait_ms = MIN(wait_ms, pause_ms);
+	}
 	if (progress.is_behind)
 		raise_flags(member, WANTS_CHECK);
 	keeping->check_ms = clock_ms() + wait_ms;
@@ -356,7 +360,7 @@ static void report(struct member *member, struct keeping *keeping)
 		return;
 	}
 	keeping->summary = field_number(view, "summary");
-	keeping->idle_report_ms = now + with_jitter(SHARE_IDLE_REPORT_SECONDS * UINT64_C(1000));
+	keeping->idle_report_ms = now + with_jitter(SHARE_IDLE_REPORT_SECONDS * 1000);
 }
 
 /* The hosts that write see to it, so a thousand that only read do not all try at once. */
@@ -364,7 +368,7 @@ static void trim_if_due(struct member *member, struct keeping *keeping)
 {
 	struct worker *worker = &member->workers[KEEPER];
 
-	if (keeping->pause_ms > 0 || clock_ms() < keeping->trim_ms ||
+	if (backoff_is_failing(&keeping->backoff) || clock_ms() < keeping->trim_ms ||
 	    !take_flag(member, HAS_WRITTEN))
 		return;
 
@@ -379,7 +383,7 @@ static void trim_if_due(struct member *member, struct keeping *keeping)
 static void *run_keeper(void *context)
 {
 	struct member *member = context;
-	struct keeping keeping = { 0 };
+	struct keeping keeping = { .backoff = ETCD_BACKOFF };
 
 	while (!has_flag(member, STOPPING)) {
 		bool was_asked = take_flag(member, WANTS_CHECK);
@@ -394,7 +398,7 @@ static void *run_keeper(void *context)
 		uint64_t until = may_report ? now + REPORT_MS : keeping.report_ms;
 
 		/* A host that is stuck would otherwise try again for every entry of the others. */
-		if (keeping.pause_ms > 0)
+		if (backoff_is_failing(&keeping.backoff))
 			await_flags(member, STOPPING, now + LEAST_PAUSE_MS);
 		await_flags(member, STOPPING | WANTS_CHECK | (may_report ? HAS_MOVED : 0U),
 			    until < keeping.check_ms ? until : keeping.check_ms);

@@ -2,7 +2,6 @@
 #include "client/mbshare/worker.h"
 
 #include <stdio.h>
-#include <sys/random.h>
 
 enum {
 	MOST_WORDS = 8,
@@ -34,7 +33,7 @@ bool worker_fail(struct worker *worker, enum fault fault, const char *format, ..
 
 static bool daemon_did(struct worker *worker, mb_status status)
 {
-	bool is_away = status == MB_SHUTTING_DOWN || status >= MB_NO_DAEMON;
+	bool is_away = daemon_is_away(status) || status >= MB_NO_DAEMON;
 
 	return status == MB_OK || worker_fail(worker, is_away ? FAULT_DAEMON : FAULT_REFUSED, "%s",
 					      mb_error(worker->daemon));
@@ -101,13 +100,4 @@ bool worker_perform(struct worker *worker, const struct etcd_operation *operatio
 	struct etcd_transaction transaction = { .success = operations, .success_count = count };
 
 	return worker_transact(worker, &transaction, bytes, answer ? answer : &unused);
-}
-
-uint64_t with_jitter(uint64_t duration)
-{
-	uint64_t random = 0;
-
-	if (getrandom(&random, sizeof(random), 0) < 0)
-		return duration;
-	return duration - random % (duration / 2 + 1);
 }

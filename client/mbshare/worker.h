@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/common/replies.h"
+#include "client/lib/reconnect.h"
 #include "client/mbshare/settings.h"
 #include "protocol/share.h"
 
@@ -52,6 +53,3 @@ bool worker_transact(struct worker *worker, const struct etcd_transaction *trans
 /* The same without conditions. `answer` may be NULL. */
 bool worker_perform(struct worker *worker, const struct etcd_operation *operations, size_t count,
 		    size_t bytes, struct etcd_answer *answer);
-
-/* From half of it to all of it, so that hosts do not act in step. */
-uint64_t with_jitter(uint64_t duration);

@@ -3,10 +3,10 @@
 
 #include "client/mbshare/etcd/messages.h"
 #include "client/mbshare/etcd/session.h"
+#include "protocol/backoff.h"
 
 #include <signal.h>
 #include <stdlib.h>
-#include <sys/random.h>
 
 enum {
 	MOST_TIME_SHARES = 4,
@@ -168,22 +168,12 @@ static enum etcd_result try_endpoint(struct etcd *etcd, struct effort *effort,
 	return ETCD_UNREACHABLE;
 }
 
-/* From half of `most_ms` up to it, so that hosts do not all come back together. */
-static int64_t jittered(int64_t most_ms)
-{
-	uint8_t random = 0;
-
-	if (getrandom(&random, sizeof(random), GRND_NONBLOCK) < 0)
-		return most_ms;
-	return most_ms / 2 + most_ms / 2 * random / UINT8_MAX;
-}
-
 static enum etcd_result try_endpoints(struct etcd *etcd, struct effort *effort,
 				      struct etcd_answer *answer)
 {
 	struct transport *transport = &etcd->session.transport;
 	int64_t last_start = effort->deadline - effort->least_ms;
-	int64_t pause_ms = FIRST_PAUSE_MS;
+	struct backoff backoff = BACKOFF(FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
 
 	for (size_t tries = 1;; tries++) {
 		enum etcd_result result = try_endpoint(etcd, effort, answer);
@@ -191,14 +181,12 @@ static enum etcd_result try_endpoints(struct etcd *etcd, struct effort *effort,
 		if (result != ETCD_UNREACHABLE)
 			return result;
 		if (tries % etcd->settings.endpoint_count == 0) {
-			int64_t next_start = signed_clock_ms() + jittered(pause_ms);
+			int64_t next_start = signed_clock_ms() + backoff_next(&backoff);
 
 			if (!(effort->may_pass || effort->is_in_doubt) || next_start > last_start)
 				return result;
 			effort->may_pass = false;
 			transport_pause(transport, next_start);
-			pause_ms =
-				pause_ms * 2 < LONGEST_PAUSE_MS ? pause_ms * 2 : LONGEST_PAUSE_MS;
 		}
 		if (transport->is_shut_down || signed_clock_ms() > last_start)
 			return result;
