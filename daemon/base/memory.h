@@ -35,3 +35,21 @@ static inline bool reference_drop(atomic_uint *count)
 	return reference_is_sole(count) ||
 	       atomic_fetch_sub_explicit(count, 1, memory_order_acq_rel) == 1;
 }
+
+/*
+ * Like buffer_reserve, for room that will be used whole. It asks for huge pages, since faulting
+ * megabytes in 4 KiB at a time can cost as much as parsing them.
+ */
+void huge_pages_reserve(struct buffer *buffer, size_t size);
+
+struct huge_pages {
+	void *start;
+	size_t size;
+};
+
+/*
+ * Surrounds the building of a tree from a file of this size. It changes malloc's settings
+ * meanwhile, so it is for start-up alone.
+ */
+struct huge_pages heap_growth_begin(size_t file_bytes);
+void heap_growth_end(struct huge_pages *pages); /* for CLEANUP */

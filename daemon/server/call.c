@@ -94,7 +94,7 @@ struct buffer *call_reply_buffer(struct call *call)
 	return write ? &write->later_replies : call->replies;
 }
 
-/* Anything kept back counts too: requests that fail at once would add to it without end. */
+/* Replies that wait behind a write count too, or requests that fail at once could pile them up. */
 bool call_has_room_for_writes(const struct call *call)
 {
 	const struct pending_write *write = last_pending_write(call);
@@ -312,7 +312,7 @@ static bool start_plan_again(struct call *call)
 {
 	commit_deinit(&call->server->state, &call->commit);
 	handle_catch_up(call->handle);
-	free(call->handle->failure); /* that it was stale, if the share has been left */
+	free(call->handle->failure); /* set if it went stale and the share was left since */
 	call->handle->failure = NULL;
 	buffer_truncate(&call->offload.reply, 0);
 	return call->plan_again(call);

@@ -16,7 +16,7 @@ static bool refuse_busy(struct call *call, struct handle *handle, bool write)
 		handle_describe(handle_of(blocker), call->session, &holder);
 	if (handle->lock.state == LOCK_WAITING || handle->lock.state == LOCK_UPGRADING)
 		locks_cancel(&handle->lock);
-	if (handle->number) /* it goes on reading */
+	if (handle->number) /* an upgrade has failed, and the handle stays open for reading */
 		call->handle = NULL;
 	call->services->handles->changed = true;
 	return call_fail(call, STATUS_PATH_BUSY, "%s",
@@ -39,7 +39,8 @@ static void on_timeout(uv_timer_t *timer)
 {
 	struct call *call = CONTAINER_OF(timer, struct call, wait.timer);
 
-	while (handles_grant(call->services->handles)) /* it may have come free in this very turn */
+	while (handles_grant(
+		call->services->handles)) /* the lock may have come free in this very turn */
 		;
 	if (call->state == CALL_LOCKING && !uv_is_active((uv_handle_t *)timer)) {
 		count_wait(call);
@@ -63,7 +64,9 @@ static bool await(struct call *call, enum lock_answer answer, uint64_t timeout_m
 	/* Otherwise one user's queue of requests could stand before everyone else's for ever. */
 	uint64_t most_ms = call->limits->hold_seconds * 1000;
 
-	call->snapshot = &call->server->state.now; /* and not what a parent handle sees */
+	call->snapshot =
+		&call->server->state
+			 .now; /* a new lock sees memory, even if its parent handle is stale */
 	if (answer == LOCK_GRANTED)
 		return next(call);
 	if (answer == LOCK_SELF_BLOCKED || timeout_ms == 0)

@@ -25,7 +25,7 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-/* A net for lost events, and for a folder that has been replaced. */
+/* The folder is also checked this often, since events can be lost and it can be replaced. */
 static const uint64_t poll_ms = 5000;
 static const mode_t beyond_owner = S_IRWXG | S_IRWXO, passage = S_IXGRP | S_IXOTH;
 
@@ -67,7 +67,7 @@ static void make_new_files_private(int folder)
 			     acl_entry(ACL_MASK, ACL_READ | ACL_EXECUTE, nobody),
 			     acl_entry(ACL_OTHER, 0, nobody) } };
 
-	/* Setting it is an event, which would bring us here again. */
+	/* Setting it again would raise an event, and so loop for ever. */
 	if (fgetxattr(folder, name, &present, sizeof(present)) != sizeof(present) ||
 	    memcmp(&present, &acl, sizeof(acl)) != 0)
 		fsetxattr(folder, name, &acl, sizeof(acl), 0);

@@ -114,7 +114,7 @@ static void expire_handles(uv_timer_t *timer)
 		uv_timer_start(timer, expire_handles, first_expiry(session) - now, 0);
 }
 
-/* A handle that went ahead of a waiter gets no more time than those that the waiter awaits. */
+/* A handle that jumped the queue expires with the session's first, or a waiter could starve. */
 static void limit_hold(struct handle *handle)
 {
 	struct session *session = handle->session;
@@ -248,7 +248,7 @@ void handle_close(struct handle *handle)
 	free(handle);
 }
 
-/* One that is committing on its way down to reading is left for its call to close. */
+/* A handle that is committing for CHANGEPERMISSIONS is left for its call to close. */
 static void take_away(struct handle *handle)
 {
 	if (*handle->session->in_call == handle)

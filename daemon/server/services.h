@@ -1,7 +1,9 @@
 /* The parts of the server that commands may use. They belong to the loop. */
 #pragma once
 
+#include "daemon/base/histogram.h"
 #include "daemon/base/problem.h"
+#include "daemon/model/tree/tree.h"
 
 /* With --file, the daemon serves that one file, read-only. */
 struct served_file {
@@ -21,3 +23,25 @@ struct services {
 	struct file_sync *file_sync;	/* or NULL, ... */
 	const struct served_file *file; /* ... if it serves one file */
 };
+
+struct server;
+
+enum {
+	GAUGE_COUNT = 17
+};
+
+/* How the server stands. It borrows from that, and lasts only until the loop goes on. */
+struct server_report {
+	struct gauge {
+		const char *name;
+		uint64_t value;
+	} gauges[GAUGE_COUNT];
+	uint64_t uptime_seconds;
+	uint64_t keys, clients, blocked_clients, requests, connections, rejected_connections;
+	uint64_t sync_age_ms; /* of the sync that is under way, or 0 */
+	const struct histogram *sync_times, *lock_waits;
+	const struct error *refusal; /* why the disk refused the last commit */
+	const struct key *unusable_secrets;
+};
+
+struct server_report server_report(const struct server *server);

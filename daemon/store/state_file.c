@@ -1,8 +1,8 @@
 /* Encodes and decodes the file state and the checkpoint. */
 #include "daemon/store/state_file.h"
 
-#include "daemon/base/huge_pages.h"
 #include "daemon/base/log.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/secret/known_secrets.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/journal/codec.h"

@@ -1,7 +1,6 @@
 /* Gathers insertions and replacements, and applies them in the order of the text. */
 #include "daemon/xml/edits.h"
 
-#include "daemon/base/huge_pages.h"
 #include "daemon/base/memory.h"
 #include "daemon/xml/parser.h"
 

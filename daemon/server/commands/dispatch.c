@@ -166,7 +166,7 @@ bool command_dispatch(struct call *call)
 
 	if (!command)
 		return refuse_unknown(call);
-	/* Anything else could tell that a write before it has not happened yet. */
+	/* Any other command waits for the connection's pending writes, or it would not see them. */
 	if (!list_empty(&call->session->pending_writes) && command->id != COMMAND_put &&
 	    command->id != COMMAND_put_record)
 		return call_queue(call, command_dispatch);

@@ -191,7 +191,7 @@ static void answer(struct committer *committer, struct link *commits, const stru
 	}
 }
 
-/* They would otherwise commit a change from a value that never was. */
+/* Chained commits fail with the batch before them, since they build on values that it had. */
 static void fail_chained_with(struct committer *committer, struct batch *batch)
 {
 	LIST_EACH_SAFE (link, &committer->waiting) {
@@ -212,7 +212,7 @@ static void finish_batch(struct job *job)
 	key_unref(committer->unusable);
 	committer->unusable = batch->unusable;
 	if (committer->journal->displaced) {
-		/* They are written again once state/ has been, ahead of those that came since. */
+		/* The batch is repeated once state/ is written again, ahead of later commits. */
 		list_splice(&batch->commits, &committer->waiting);
 		list_splice(&committer->waiting, &batch->commits);
 		committer->paused = true;
@@ -308,7 +308,7 @@ void committer_turn(struct committer *committer, bool requests_remain)
 	else if (status->write_error.status != STATUS_OK &&
 		 (status->unjournaled || committer->journal_bytes > most_bytes))
 		committer_refuse_waiting(committer, &status->write_error);
-	else if (!status->unjournaled && /* else the checkpoint that they build on is on its way */
+	else if (!status->unjournaled && /* else they wait for the checkpoint that they build on */
 		 has_gathered(committer, requests_remain))
 		start_batch(committer);
 }

@@ -45,7 +45,7 @@ static const struct value *value_of(const struct pending_write *write)
 	return write->commit.transaction->changes.items[0].after;
 }
 
-/* Made only when it is asked for, and without the children, which memory would then have to copy.
+/* The key as the write leaves it. It has no children, or memory would have to copy shared ones.
  */
 static const struct key *key_after(struct pending_write *write, const struct key *committed)
 {
@@ -142,7 +142,7 @@ bool pipeline_commit(struct call *call)
 	for (size_t i = 0; i < folded.size; i++)
 		write->hash = hash_step(write->hash, folded.data[i]);
 
-	/* The table has only the latest write of each key. The look ahead has made that one's copy.
+	/* The table has only each key's latest write, which takes over the earlier one's copy.
 	 */
 	struct pending_write *earlier = latest_write(call, write->hash, folded);
 

@@ -29,7 +29,7 @@ static struct share_job *job_at(const struct link *link)
 void agent_init(struct agent *agent)
 {
 	agent->since_ms = state_now_ms(agent->state);
-	/* An agent may bring a verdict from before a restart. */
+	/* Job numbers start from the clock, so a verdict from before a restart matches none. */
 	agent->jobs_taken = disk_posix.now(&disk_posix);
 	list_init(&agent->connections);
 	list_init(&agent->jobs);
@@ -74,7 +74,7 @@ void agent_lose(struct agent *agent, struct session *session)
 
 bool agent_is_away(const struct agent *agent, uint64_t since_ms)
 {
-	/* One that has been away for long is not about to come, but may just have been started. */
+	/* The wait counts from the request, since an agent may just have been started for it. */
 	return !agent->session && state_now_ms(agent->state) >= since_ms + connect_ms;
 }
 

@@ -3,7 +3,7 @@
  */
 #include "daemon/store/disk/files.h"
 
-#include "daemon/base/huge_pages.h"
+#include "daemon/base/memory.h"
 #include "protocol/text.h"
 
 #include <errno.h>

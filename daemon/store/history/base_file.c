@@ -5,7 +5,6 @@
  */
 #include "daemon/store/history/base_file.h"
 
-#include "daemon/base/huge_pages.h"
 #include "daemon/base/limits.h"
 #include "daemon/base/memory.h"
 #include "daemon/store/history/difference.h"

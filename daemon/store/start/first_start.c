@@ -1,7 +1,7 @@
 /* Starting without a checkpoint: a new folder, files from elsewhere, or state/ lost. */
 #include "daemon/store/start/first_start.h"
 
-#include "daemon/base/huge_pages.h"
+#include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
 #include "daemon/model/schema/scope_edit.h"
 #include "daemon/model/schema/scope_values.h"

@@ -42,7 +42,7 @@ static bool lost_a_value(const struct match *match)
 	return false;
 }
 
-/* Writes a page, if there is anything to write, and moves `number` on past it or past `last`. */
+/* Writes a page, if there is anything to write, and moves `since` on past it or past `last`. */
 static bool render_page(struct call *call, const struct change_filter *filter, uint64_t last)
 {
 	CLEANUP(buffer_deinit) struct buffer page = { 0 };
@@ -178,7 +178,7 @@ static bool page_from_journal(struct call *call)
 	return true;
 }
 
-/* To tell what a nearer key hid, it takes every transaction up to the present. */
+/* Telling which inherited changes a nearer key hid takes every transaction up to the present. */
 static bool offer_for_page(void *context, const struct transaction *transaction)
 {
 	struct change_filter *filter = context;

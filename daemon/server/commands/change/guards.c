@@ -17,7 +17,8 @@ static bool begin_guarding(struct call *call)
 
 	if (!call_require(call, call->target.path.data, RIGHT_READ | RIGHT_WRITE))
 		return false;
-	/* It keeps other users' locks for that long. */
+	/* A silent guard holds up other users' writes for this long, so it has the limit of a
+	 * handle. */
 	if (!call->session->peer.administrator && timeout_ms > hold_ms)
 		timeout_ms = hold_ms;
 	guard_add(call->services->guards, call->session, call->target.path.data, timeout_ms);
@@ -113,7 +114,7 @@ static bool check_sentence(struct call *call, struct span text, size_t most, con
 	return text_check(text, &call->error) || error_prefix(&call->error, "%s: ", what);
 }
 
-/* It closes the proposal's handle, even if it comes too late. */
+/* A verdict closes the proposal's handle, even if it comes too late to count. */
 static bool give_verdict(struct call *call, const char *reason)
 {
 	struct guard *guard = call->session->guard;
@@ -135,7 +136,7 @@ bool run_approve(struct call *call)
 	return give_verdict(call, NULL);
 }
 
-/* A refusal stands whatever its words are, so they are made fit and not checked. */
+/* A bad reason must not turn a refusal into an error, so its text is mended and not checked. */
 bool run_refuse(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer reason = { 0 };

@@ -54,7 +54,7 @@ static bool locked(struct call *call)
 
 	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
 	if (call->handle && !path_below(call->handle->path, top.data))
-		return refuse_missing_key(call, top.data); /* it went while we waited */
+		return refuse_missing_key(call, top.data); /* deleted while the lock was awaited */
 	if (!call_require(call, top.data, RIGHT_WRITE))
 		return false;
 	call->target.root = NULL;

@@ -8,7 +8,7 @@
 
 enum {
 	QUICK_CHILDREN = 512, /* more than these are listed off the loop */
-	DUMP_KEYS = 200,      /* few enough that a page keeps a core from no reader for long */
+	DUMP_KEYS = 200,      /* a longer page would keep a core from readers */
 };
 
 struct page {

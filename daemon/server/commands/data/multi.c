@@ -166,7 +166,7 @@ bool run_discard(struct call *call)
 	return take_body(call) && call_ok(call);
 }
 
-/* A client may send its transaction without a look at this answer. */
+/* A client may send its MULTI without reading this error, so the EXEC has to fail too. */
 bool run_watch(struct call *call)
 {
 	call->session->watch_refused = true;

@@ -2,7 +2,6 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/secret/secrecy.h"
-#include "daemon/server/commands/data/value_index.h"
 #include "daemon/server/commands/data/value_walk.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/commit/cache_counters.h"

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/model/schema/scope_values.h"
+#include "daemon/server/commands/arguments.h"
 
 struct value_walk {
 	const struct lineage *lineage;
@@ -19,3 +20,7 @@ void value_walk_init(struct value_walk *walk, const struct schema *schema,
 
 /* NULL at the end. */
 const struct value *value_walk_next(struct value_walk *walk);
+
+/* For ENUMDATA; NULL past the end. Going through the indexes in order takes linear time. */
+const struct value *value_at_index(const struct call *call, const struct lineage *lineage,
+				   const struct value_filter *filter, uint64_t index);

@@ -3,7 +3,7 @@
 
 #include "daemon/model/schema/value_text.h"
 #include "daemon/server/file_sync/file_sync.h"
-#include "daemon/server/report.h"
+#include "daemon/server/services.h"
 #include "daemon/server/share/sharing.h"
 #include "daemon/store/edits/error_files.h"
 #include "daemon/store/edits/waiting_parts.h"
@@ -82,7 +82,7 @@ static bool is_mended_by_adopting(const struct notice *notice)
 	       notice->kind != NOTICE_UNREADABLE;
 }
 
-/* The log may lose the change in time, but the history keeps the version. */
+/* The change may drop out of the log, so the version in the history is named too. */
 static void add_ways_back(struct attention *attention, const struct notice *notice)
 {
 	const struct store_status *status = attention->call->services->status;

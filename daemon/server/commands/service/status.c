@@ -1,14 +1,17 @@
-/* STATUS: how things stand, and what needs someone's attention. */
+/* How things stand: STATUS for administrators, METRICS for monitoring, and INFO for Redis's tools.
+ */
 #include "daemon/store/status.h"
 #include "daemon/server/commands/change/guards.h"
 #include "daemon/server/commands/service/attention.h"
 #include "daemon/server/commands/share/share_status.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
-#include "daemon/server/report.h"
+#include "daemon/server/services.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/edits/error_files.h"
 
+#include <inttypes.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 static void render_last_save(struct call *call, const struct store_status *status)
@@ -48,6 +51,14 @@ static void render_last_edit(struct call *call, const struct edit_report *edit)
 	render_problems(call, &edit->problems);
 }
 
+static void entry_counters(struct call *call, const struct server_report *report)
+{
+	resp_string(call->out, "counters");
+	render_map(call, GAUGE_COUNT);
+	for (size_t i = 0; i < GAUGE_COUNT; i++)
+		entry_number(call, report->gauges[i].name, report->gauges[i].value);
+}
+
 bool run_status(struct call *call)
 {
 	const struct store_status *status = call->services->status;
@@ -85,9 +96,101 @@ bool run_status(struct call *call)
 	shares_render(call, true);
 	resp_string(call->out, "attention");
 	attention_render(call);
-	resp_string(call->out, "counters");
-	render_map(call, GAUGE_COUNT);
+	entry_counters(call, &report);
+	return true;
+}
+
+static void render_histogram(struct call *call, const struct histogram *histogram)
+{
+	uint64_t so_far = 0;
+
+	render_map(call, 3);
+	entry_number(call, "count", histogram->count);
+	entry_number(call, "sum_us", histogram->sum_us);
+	resp_string(call->out, "buckets");
+	resp_array(call->out, HISTOGRAM_BOUNDS);
+	for (size_t i = 0; i < HISTOGRAM_BOUNDS; i++) {
+		so_far += histogram->buckets[i];
+		resp_array(call->out, 2);
+		resp_number(call->out, histogram_bounds_us[i]);
+		resp_number(call->out, so_far);
+	}
+}
+
+/* Any client may ask, so this has no path, value or sentence. */
+bool run_metrics(struct call *call)
+{
+	struct file_sync_report sync = file_sync_report(call->services->file_sync);
+	struct server_report report = server_report(call->server);
+
+	render_map(call, 10);
+	entry_number(call, "uptime_seconds", report.uptime_seconds);
+	entry_number(call, "change_number", call->snapshot->number);
+	entry_number(call, "attention", attention_count(call));
+	entry_number(call, "pending_changes", sync.unsaved);
+	entry_number(call, "pending_age_us", sync.unsaved_age_ms * 1000);
+	entry_number(call, "sync_age_us", report.sync_age_ms * 1000);
+	entry_counters(call, &report);
+	resp_string(call->out, "sync_times");
+	render_histogram(call, report.sync_times);
+	resp_string(call->out, "lock_waits");
+	render_histogram(call, report.lock_waits);
+	resp_string(call->out, "shares");
+	shares_render(call, false);
+	return true;
+}
+
+static const uint64_t seconds_a_day = 86400;
+
+static void add_number(struct buffer *text, const char *name, uint64_t number)
+{
+	buffer_printf(text, "%s:%" PRIu64 "\r\n", name, number);
+}
+
+static void add_seconds(struct buffer *text, const char *name, struct timeval time)
+{
+	buffer_printf(text, "%s:%lld.%06ld\r\n", name, (long long)time.tv_sec, (long)time.tv_usec);
+}
+
+static void add_process(struct buffer *text)
+{
+	struct rusage usage;
+	size_t resident = 0;
+
+	buffer_append_string(text, "\r\n# Memory\r\n");
+	if (uv_resident_set_memory(&resident) == 0)
+		add_number(text, "used_memory_rss", resident);
+	if (getrusage(RUSAGE_SELF, &usage) != 0)
+		return;
+	buffer_append_string(text, "\r\n# CPU\r\n");
+	add_seconds(text, "used_cpu_sys", usage.ru_stime);
+	add_seconds(text, "used_cpu_user", usage.ru_utime);
+}
+
+/* The counters as text, and again under Redis's names where those mean the same. */
+bool run_info(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	struct server_report report = server_report(call->server);
+
+	buffer_printf(&text,
+		      "# Server\r\nmetabased_version:" METABASE_VERSION "\r\nprocess_id:%d\r\n"
+		      "uptime_in_seconds:%" PRIu64 "\r\nloading:0\r\nrole:master\r\n",
+		      getpid(), report.uptime_seconds);
+	add_number(&text, "change_number", call->snapshot->number);
+	add_number(&text, "uptime_in_days", report.uptime_seconds / seconds_a_day);
+	buffer_append_string(&text, "\r\n# Stats\r\n");
 	for (size_t i = 0; i < GAUGE_COUNT; i++)
-		entry_number(call, report.gauges[i].name, report.gauges[i].value);
+		add_number(&text, report.gauges[i].name, report.gauges[i].value);
+	add_number(&text, "total_connections_received", report.connections);
+	add_number(&text, "total_commands_processed", report.requests);
+	add_number(&text, "rejected_connections", report.rejected_connections);
+	buffer_append_string(&text, "\r\n# Clients\r\n");
+	add_number(&text, "connected_clients", report.clients);
+	add_number(&text, "blocked_clients", report.blocked_clients);
+	add_process(&text);
+	buffer_printf(&text, "\r\n# Keyspace\r\ndb0:keys=%" PRIu64 ",expires=0,avg_ttl=0\r\n",
+		      report.keys);
+	resp_bulk(call->out, buffer_span(&text));
 	return true;
 }

@@ -12,7 +12,7 @@
 
 #include <inttypes.h>
 
-/* The reply to all three, with the position that this host has reached. */
+/* The reply to each of the agent's commands here, with the position that this host has reached. */
 static bool answer_position(struct call *call)
 {
 	if (!task_find_share(call))
@@ -134,7 +134,7 @@ static bool answer_entries(struct call *call)
 {
 	const struct share_task *task = task_of(call);
 
-	/* A fork further on shows again next time, as the first entry. */
+	/* A fork after the first entry is left for the next request, where it is the first. */
 	if (task->failure.status == STATUS_OK || task->failure.status == STATUS_CONFLICT)
 		return answer_progress(call);
 	return stop(call, &task->failure);

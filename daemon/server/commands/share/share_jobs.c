@@ -34,7 +34,7 @@ static bool render_job(struct call *call, struct share_job *job)
 	entry_bytes(call, "mine", buffer_span(&job->mine));
 	entry_bytes(call, "head", buffer_span(&job->head));
 	entry_number(call, "size", size);
-	/* By their start the agent can tell whether it has uploaded them before. */
+	/* The records' first bytes let the agent tell whether it has uploaded them before. */
 	entry_bytes(call, "records",
 		    (struct span){ buffer_span(&job->records).data,
 				   is_inline ? size : SHARE_SAMPLE_BYTES });

@@ -236,7 +236,7 @@ static bool plan_join(struct call *call)
 	       error_prefix(&call->error, "this host cannot take the share %s: ", task->name);
 }
 
-/* Then what was fetched is no reason to doubt this host, and may be older than what it has. */
+/* If this host has moved on during the fetch, what came may be older, and proves no fork. */
 static bool has_followed_meanwhile(const struct share_task *task, const struct share *present)
 {
 	struct share_position fetched;
@@ -325,7 +325,7 @@ bool run_share_join(struct call *call)
 	return task_ask_agent(call, "fetch", take_fetched);
 }
 
-/* With the share gone, the gate would no longer ask whether they are current. */
+/* With the share gone, the etcd stage would no longer stop a stale handle from committing. */
 static void fail_stale_handles(struct call *call, const char *path)
 {
 	LIST_EACH (link, &call->services->handles->locks.held) {

@@ -208,7 +208,7 @@ static bool submit(struct call *call)
 				    .done = committed },
 			.task = task,
 		};
-		/* Only a stop could refuse it. */
+		/* No stage refuses a forced commit from a share, unless the daemon is stopping. */
 		commit_submit(call->services->commit_path, &task->commits[i].commit, &call->error);
 	}
 	call->state = CALL_COMMITTING;

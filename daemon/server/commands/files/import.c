@@ -1,0 +1,193 @@
+/* IMPORT and ADOPT: a part of the tree, or all of it, becomes what a file says. */
+#include "daemon/base/memory.h"
+#include "daemon/server/commands/change/planned_change.h"
+#include "daemon/server/commands/files/scope_import.h"
+#include "daemon/server/commands/steps.h"
+#include "daemon/store/disk/files.h"
+#include "daemon/store/history/portable.h"
+#include "daemon/store/history/replace.h"
+#include "daemon/xml/reconcile.h"
+
+/* Problems are found at the target, and the file has the keys under its own paths. */
+static void locate_imported(struct call *call, const struct xml_context *xml,
+			    struct problems *problems)
+{
+	const char *top = call->destination.path.data;
+
+	for (struct problem *each = problems->items; each < problems->items + problems->count;
+	     each++) {
+		const char *below =
+			each->path ? path_below(call->target.path.data, each->path) : NULL;
+		struct buffer path = { 0 };
+
+		if (!below)
+			continue;
+		buffer_printf(&path, "%s%s", top[1] || !*below ? top : "", below);
+		free(each->path);
+		each->path = path.data;
+	}
+	document_locate(buffer_span(&call->offload.scratch), xml, problems);
+}
+
+static struct key *imported_key(struct call *call, const struct document *document,
+				const char *path)
+{
+	struct key *key = key_ref(tree_find(document->tree, path));
+	const struct key *inherited = call_has(call, OPTION_INHERITED) ? document->inherited : NULL;
+
+	if (!key)
+		return NULL;
+	if (call_has(call, OPTION_NODE_ONLY))
+		key_remove_children(key_own(&key));
+	if (!inherited || !document->inherited_path || !path_below(document->inherited_path, path))
+		return key;
+
+	/* What the source inherits in the file, from the export's top down, becomes its own. */
+	CLEANUP(key_release) struct key *root = key_ref(document->tree);
+	struct key *top = tree_make(&root, document->inherited_path);
+	struct lineage lineage;
+
+	for (size_t i = 0; i < inherited->value_count; i++)
+		if (!key_slot(top, inherited->values[i]))
+			key_set(top, inherited->values[i]);
+	lineage_find(&lineage, root, path);
+	lineage_gather(&lineage, key_own(&key));
+	return key;
+}
+
+/* A caller's export lacks the secrets that it may not see, and must not come back to delete them.
+ */
+static bool keep_secrets(void *root, const char *path, const struct key *current)
+{
+	for (size_t i = 0; i < current->value_count; i++) {
+		struct key *key =
+			value_is_secret(current->values[i]) ? tree_edit(root, path) : NULL;
+
+		if (key && !key_slot(key, current->values[i]))
+			key_set(key, current->values[i]);
+	}
+	return true;
+}
+
+static bool reconcile_imported(struct call *call, const struct xml_context *xml,
+			       struct document *document, struct problems *problems)
+{
+	document_reconcile_import(document, call->destination.path.data, call->snapshot->tree,
+				  call->target.path.data, xml, problems);
+	if (problems->errors > 0) {
+		document_locate(buffer_span(&call->offload.scratch), xml, problems);
+		return false;
+	}
+	problems_deinit(problems);
+	return true;
+}
+
+static void note_shares_in(struct call *call, const struct key *source)
+{
+	EACH_SHARE (share, call->snapshot->shares) {
+		const char *below = path_below(call->target.path.data, share->path);
+
+		if (below && tree_find(source, below))
+			call_note_write(call, share->path);
+	}
+}
+
+static bool plan_import(struct call *call)
+{
+	CLEANUP(document_deinit) struct document document = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
+	CLEANUP(memory_release) char *name = plan_file_name(call, "the file");
+	struct xml_context xml = call_upload_context(call);
+	const char *from = call->destination.path.data, *to = call->target.path.data;
+
+	if (!document_read(buffer_span(&call->offload.scratch), &xml, 0, &document, &problems))
+		return plan_conclude(call, &problems, name);
+	problems_deinit(&problems); /* admission finds those that count */
+	if (!portable_open(name, &xml, option_text(call, OPTION_PASSWORD), &document, &call->error))
+		return false;
+	if (!reconcile_imported(call, &xml, &document, &problems))
+		return plan_conclude(call, &problems, name);
+
+	CLEANUP(key_release) struct key *source = imported_key(call, &document, from);
+
+	if (!source)
+		return call_fail(call, STATUS_PATH_NOT_FOUND, "%s has no key %s", name, from);
+	if (!depth_check(tree_measure(source, to).depth, call->limits, &call->error))
+		return false;
+	if (call_has(call, OPTION_MERGE))
+		tree_overlay(&root, to, source);
+	else if (call_has(call, OPTION_NODE_ONLY))
+		key_share_values(tree_make(&root, to), source);
+	else
+		tree_put(&root, to, source);
+	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
+		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
+	if (!call_has(call, OPTION_NODE_ONLY))
+		note_shares_in(call, source);
+	scope_import(call, document.tree, &root);
+	plan_keep_secrets(call, &root, &problems);
+	plan_towards(call, root, ORIGIN_EDIT, &problems);
+	if (problems.errors > 0)
+		locate_imported(call, &xml, &problems);
+	return plan_conclude(call, &problems, name);
+}
+
+/* The key in the file is the call's second path. */
+bool run_import(struct call *call)
+{
+	call_take_upload(call);
+	call->destination.handle = NULL;
+	return argument_path(call, call->arguments[0], &call->destination) &&
+	       plan_target(call, call->arguments[1]) &&
+	       plan_start(call, ROUTE_IMPORT, plan_import, plan_send_outcome);
+}
+
+static bool read_own_file(struct call *call)
+{
+	struct shared_file file;
+
+	shared_file_init(&file, call->folder, METABASE_NAME, &(struct known_content){ 0 });
+	call->offload.scratch.secret = true;
+
+	int result = shared_file_read(&file, call->limits->file_bytes, &call->offload.scratch);
+
+	return result == 0 || shared_file_unreadable(&file, result, &call->error);
+}
+
+/* File sync later makes the file a version, so that further edits of it have a base. */
+static bool plan_adoption(struct call *call)
+{
+	CLEANUP(document_deinit) struct document document = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(memory_release)
+	char *name =
+		plan_file_name(call, call_has(call, OPTION_UPLOADED) ? "the file" : METABASE_NAME);
+	struct xml_context xml = call_upload_context(call);
+
+	if (!call_has(call, OPTION_UPLOADED) && !read_own_file(call))
+		return false;
+	if (!document_read(buffer_span(&call->offload.scratch), &xml, 0, &document, &problems))
+		return plan_conclude(call, &problems, name);
+	problems_deinit(&problems); /* admission finds those that count */
+	if (!portable_open(name, &xml, (struct span){ 0 }, &document, &call->error))
+		return false;
+	call->commit.transaction->edit.file_hash =
+		content_hash(buffer_span(&call->offload.scratch));
+	/* What an XML library did to a list must not take the place of a good value. */
+	document_reconcile_import(&document, "/", call->snapshot->tree, "/", &xml, &problems);
+	if (call_has(call, OPTION_FORCE) || problems.errors == 0)
+		problems_deinit(&problems);
+	plan_replace(call, document.tree, ORIGIN_FILE, &problems);
+	if (problems.errors > 0)
+		document_locate(buffer_span(&call->offload.scratch), &xml, &problems);
+	return plan_conclude(call, &problems, name);
+}
+
+bool run_adopt(struct call *call)
+{
+	if (call_has(call, OPTION_UPLOADED))
+		call_take_upload(call);
+	return plan_target(call, span_of("/")) &&
+	       plan_start(call, ROUTE_ADOPT, plan_adoption, plan_record_outcome);
+}
