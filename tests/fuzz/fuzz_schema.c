@@ -2,6 +2,7 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/xml/schema/schema_file.h"
 
+#include "daemon/model/schema/scope.h"
 #include <stdlib.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -28,7 +29,7 @@ static void require(bool condition)
 static struct schema *read_file(struct span bytes)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct schema *schema = schema_file_read(bytes, &default_limits, &problems);
+	struct schema *schema = schema_file_read(bytes, &default_limits, NULL, &problems);
 
 	require((schema == NULL) == (problems.errors > 0));
 	return schema;
@@ -38,7 +39,7 @@ static void check_file(const struct schema *schema, struct span previous)
 {
 	CLEANUP(buffer_deinit) struct buffer out = { 0 };
 
-	schema_file_write(schema, previous, &out);
+	schema_file_write(schema, NULL, previous, &out);
 
 	CLEANUP(schema_release) struct schema *read = read_file(buffer_span(&out));
 
@@ -48,8 +49,9 @@ static void check_file(const struct schema *schema, struct span previous)
 static struct key *read_scopes(struct span bytes)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct key *scopes = schema_file_read_scopes(bytes, &default_limits, &problems);
+	struct key *scopes = NULL;
 
+	schema_unref(schema_file_read(bytes, &default_limits, &scopes, &problems));
 	require((scopes == NULL) == (problems.errors > 0));
 	return scopes;
 }
@@ -58,8 +60,7 @@ static void check_scopes(const struct schema *schema, const struct key *tree, st
 {
 	CLEANUP(buffer_deinit) struct buffer out = { 0 };
 
-	schema_file_write(schema, previous, &out);
-	schema_file_write_scopes(&out, tree);
+	schema_file_write(schema, tree, previous, &out);
 
 	CLEANUP(schema_release) struct schema *read = read_file(buffer_span(&out));
 	CLEANUP(key_release) struct key *scopes = read_scopes(buffer_span(&out));

@@ -37,7 +37,7 @@ static const char untidy[] =
 static struct schema *read_cleanly(struct span bytes)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	struct schema *schema = schema_file_read(bytes, &default_limits, &problems);
+	struct schema *schema = schema_file_read(bytes, &default_limits, NULL, &problems);
 
 	ck_assert_msg(problems.count == 0, "%u: %s", problems.items[0].line,
 		      problems.items[0].message);
@@ -46,7 +46,7 @@ static struct schema *read_cleanly(struct span bytes)
 
 static void rewrite(const struct schema *schema, struct span previous, struct buffer *out)
 {
-	schema_file_write(schema, previous, out);
+	schema_file_write(schema, NULL, previous, out);
 
 	CLEANUP(schema_release) struct schema *read = read_cleanly(buffer_span(out));
 
@@ -134,7 +134,7 @@ START_TEST(writes_without_a_usable_previous_file)
 	CLEANUP(buffer_deinit) struct buffer fresh = { 0 }, after_damage = { 0 };
 
 	rewrite(schema, (struct span){ 0 }, &fresh);
-	schema_file_write(schema, span_of(HEAD), &after_damage);
+	schema_file_write(schema, NULL, span_of(HEAD), &after_damage);
 	ck_assert(span_equal(buffer_span(&fresh), buffer_span(&after_damage)));
 }
 
@@ -174,7 +174,8 @@ START_TEST(places_what_it_cannot_understand)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 
-	ck_assert_ptr_null(schema_file_read(span_of(faults[_i].xml), &default_limits, &problems));
+	ck_assert_ptr_null(
+		schema_file_read(span_of(faults[_i].xml), &default_limits, NULL, &problems));
 	ck_assert_uint_eq(problems.errors, 1);
 	ck_assert_mentions(problems.items[0].message, faults[_i].cause);
 	ck_assert_uint_eq(problems.items[0].line, faults[_i].line);
@@ -187,7 +188,7 @@ START_TEST(warns_of_likely_slips)
 					       "ID='2' Type='MULTISZ' DefaultValue='a    b'/>");
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(schema_release)
-	struct schema *schema = schema_file_read(span_of(xml), &default_limits, &problems);
+	struct schema *schema = schema_file_read(span_of(xml), &default_limits, NULL, &problems);
 
 	ck_assert_ptr_nonnull(schema);
 	ck_assert_uint_eq(problems.warnings, 2);
@@ -218,7 +219,7 @@ START_TEST(reads_and_keeps_the_file_of_iis)
 	CLEANUP(schema_release) struct schema *schema = read_cleanly(buffer_span(&real));
 	CLEANUP(schema_release) struct schema *builtin = schema_builtin();
 
-	schema_file_write(schema, buffer_span(&real), &written);
+	schema_file_write(schema, NULL, buffer_span(&real), &written);
 	ck_assert(span_equal(buffer_span(&written), buffer_span(&real)));
 	remove_text_defaults(schema);
 	ck_assert(schema_equal(schema, builtin));

@@ -69,11 +69,9 @@ bool store_detect_schema_edit(struct store *store, const struct snapshot *snapsh
 		accept_own_file(store, snapshot, &file, &edit->bytes);
 		return false;
 	}
-	edit->theirs = schema_file_read(buffer_span(&edit->bytes), &store->limits, &edit->problems);
+	edit->theirs = schema_file_read(buffer_span(&edit->bytes), &store->limits,
+					&edit->their_scopes, &edit->problems);
 	if (edit->theirs)
-		edit->their_scopes = schema_file_read_scopes(buffer_span(&edit->bytes),
-							     &store->limits, &edit->problems);
-	if (edit->their_scopes)
 		return true;
 	problems_to_error(&edit->problems, SCHEMA_NAME, error);
 	store_finish_schema(store, snapshot, edit);
@@ -91,10 +89,8 @@ static struct schema *read_base(const struct store *store, const struct snapshot
 	struct schema *base = NULL;
 	bool stale = false;
 
-	if (schema_copy_read_base(&store->folder, mark, &bytes, &stale)) {
-		base = schema_file_read(buffer_span(&bytes), &widest_limits, &problems);
-		scopes = schema_file_read_scopes(buffer_span(&bytes), &widest_limits, &problems);
-	}
+	if (schema_copy_read_base(&store->folder, mark, &bytes, &stale))
+		base = schema_file_read(buffer_span(&bytes), &widest_limits, &scopes, &problems);
 
 	/* Without it, nothing that memory has gained since may count as removed. */
 	bool is_behind = stale || schema_is_pending(&store->status, snapshot);

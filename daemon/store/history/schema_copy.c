@@ -95,8 +95,7 @@ bool schema_copy_print(const struct directory *folder, const struct snapshot *sn
 	CLEANUP(buffer_deinit) struct buffer saved = *bytes;
 
 	*bytes = (struct buffer){ 0 };
-	schema_file_write(snapshot->schema, buffer_span(&saved), bytes);
-	schema_file_write_scopes(bytes, snapshot->tree);
+	schema_file_write(snapshot->schema, snapshot->tree, buffer_span(&saved), bytes);
 	if (snapshot->schema_number > 0)
 		schema_mark_write(bytes, snapshot->schema_number);
 	return true;

@@ -38,11 +38,9 @@ static bool read_schema(struct start *start, struct buffer *bytes, bool *missing
 	}
 	if (result < 0)
 		return shared_file_unreadable(&file, result, start->error);
-	start->snapshot->schema = schema_file_read(buffer_span(bytes), &store->limits, &problems);
-	if (start->snapshot->schema)
-		start->schema_scopes =
-			schema_file_read_scopes(buffer_span(bytes), &store->limits, &problems);
-	if (!start->schema_scopes)
+	start->snapshot->schema = schema_file_read(buffer_span(bytes), &store->limits,
+						   &start->schema_scopes, &problems);
+	if (!start->snapshot->schema)
 		return problems_to_error(&problems, file.path.text, start->error);
 	log_problems(EVENT_FILE_WARNING, EVENT_FILE_WARNING, file.path.text, &problems);
 	return true;
@@ -56,7 +54,8 @@ static bool take_schema(struct start *start)
 	if (!read_schema(start, &pending->schema_bytes, &pending->schema_file))
 		return false;
 	if (pending->schema_file)
-		schema_file_write(start->snapshot->schema, span_of(""), &pending->schema_bytes);
+		schema_file_write(start->snapshot->schema, NULL, span_of(""),
+				  &pending->schema_bytes);
 	pending->schema_copy = true;
 	known_content_set(&store->status.files.schema, buffer_span(&pending->schema_bytes),
 			  FILE_WHOLE);

@@ -2,5 +2,4 @@
 #pragma once
 
 #include "daemon/xml/schema/schema_file_read.h"
-#include "daemon/xml/schema/schema_file_scopes.h"
 #include "daemon/xml/schema/schema_file_write.h"

@@ -2,6 +2,7 @@
 #include "daemon/xml/schema/schema_file_outline.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/tree/path.h"
 #include "daemon/xml/names.h"
 
 /* Room for the largest schema. */
@@ -138,4 +139,15 @@ struct span element_member_name(const struct element *element, struct buffer *st
 	if (!colon || !text_is(text_trim(span_between(reference.data, colon)), PROPERTY_COLLECTION))
 		return span_of("");
 	return text_trim(span_between(colon + 1, span_end(reference)));
+}
+
+bool element_location(const struct element *element, const struct limits *limits,
+		      struct buffer *path, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer typed = { 0 };
+
+	attribute_text(element_raw(element, NAME_LOCATION), &typed);
+	return path_resolve("/", buffer_span(&typed), limits, path, error) &&
+	       (path->data[1] || error_set(error, STATUS_INVALID_DATA,
+					   "a Scope needs a Location, which cannot be the root"));
 }

@@ -41,3 +41,7 @@ bool element_is_scope(const struct element *element);
 
 /* The property that a key type's Property element refers to; empty if it refers to none. */
 struct span element_member_name(const struct element *element, struct buffer *storage);
+
+/* The path that a Scope element names. */
+bool element_location(const struct element *element, const struct limits *limits,
+		      struct buffer *path, struct error *error);

@@ -4,6 +4,8 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/text_rules.h"
 #include "daemon/model/schema/value_text.h"
+#include "daemon/xml/definition_tag.h"
+#include "daemon/xml/names.h"
 #include "daemon/xml/schema/schema_file_outline.h"
 
 #define FAIL(element, ...) \
@@ -427,10 +429,48 @@ struct schema *outline_schema(struct outline *outline)
 	return reader.schema;
 }
 
-struct schema *schema_file_read(struct span bytes, const struct limits *limits,
+static bool read_scope(struct xml_file *file, const struct element *element,
+		       const struct limits *limits, struct key **root)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	struct error error;
+
+	if (!element_location(element, limits, &path, &error))
+		return xml_fail(file, element->start.data, "%s", error.text);
+	if (scope_find(*root, path.data) || tree_find(*root, path.data))
+		return xml_fail(
+			file, element->start.data,
+			"%s is, contains or lies in an earlier scope, and scopes do not nest",
+			path.data);
+	for (const struct element *child = element->first_child; child; child = child->next) {
+		if (!text_is(child->name, NAME_DEFINITION) || child->first_child)
+			return xml_fail(file, child->start.data,
+					"a Scope holds only empty Definition elements");
+		if (!definition_tag_read(child->start, tree_make(root, path.data), limits, &error))
+			return xml_fail(file, child->start.data, "%s", error.text);
+	}
+	return true;
+}
+
+static struct key *read_scopes(struct outline *outline, const struct limits *limits)
+{
+	CLEANUP(key_release) struct key *root = key_new(span_of(""));
+	const struct element *database = outline->document.first_child->first_child;
+
+	for (const struct element *child = database->first_child; child; child = child->next)
+		if (element_is_scope(child) && !read_scope(&outline->file, child, limits, &root))
+			return NULL;
+	return key_ref(root);
+}
+
+struct schema *schema_file_read(struct span bytes, const struct limits *limits, struct key **scopes,
 				struct problems *problems)
 {
 	CLEANUP(schema_outline_deinit) struct outline outline;
+	struct schema *schema =
+		outline_read(&outline, bytes, limits, problems) ? outline_schema(&outline) : NULL;
 
-	return outline_read(&outline, bytes, limits, problems) ? outline_schema(&outline) : NULL;
+	if (schema && scopes && !(*scopes = read_scopes(&outline, limits)))
+		schema_release(&schema);
+	return schema;
 }

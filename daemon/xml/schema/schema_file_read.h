@@ -4,10 +4,14 @@
 #include "daemon/base/limits.h"
 #include "daemon/model/schema/schema.h"
 
+struct key;
 struct outline;
 
-/* NULL, with an error in `problems`, for a file that cannot be used. */
-struct schema *schema_file_read(struct span bytes, const struct limits *limits,
+/*
+ * Gives the global definitions, and sets `*scopes`, unless that is NULL, to a tree that has just
+ * the scopes' definitions. NULL, with an error in `problems`, for a file that cannot be used.
+ */
+struct schema *schema_file_read(struct span bytes, const struct limits *limits, struct key **scopes,
 				struct problems *problems);
 
 /* The schema that an outline of the file defines, or NULL with errors in its problems. */

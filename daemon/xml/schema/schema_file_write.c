@@ -1,7 +1,11 @@
 /* The new file is the previous one, or a blank one, edited where the two schemas differ. */
 #include "daemon/xml/schema/schema_file_write.h"
 
+#include "daemon/base/memory.h"
 #include "daemon/model/schema/schema_definition.h"
+#include "daemon/xml/definition_tag.h"
+#include "daemon/xml/edits.h"
+#include "daemon/xml/names.h"
 #include "daemon/xml/schema/schema_file_outline.h"
 #include "daemon/xml/schema/schema_file_read.h"
 
@@ -27,10 +31,12 @@ enum {
 
 struct writer {
 	const struct schema *schema, *old;
-	const char *copied; /* the previous text is dealt with up to here */
+	struct key *missing; /* a tree of the scopes' definitions that the file lacks, or NULL */
+	struct edits edits;
+	struct buffer *out;	      /* the text of the latest edit */
+	const struct element *opened; /* the last <a/> that has gained a child */
 	const char *line_end;
 	struct buffer word;
-	struct buffer *out;
 	struct span prefix; /* of the elements' names */
 };
 
@@ -200,40 +206,37 @@ static void write_key_type(struct writer *writer, const struct key_type *key_typ
 	write_end(writer, DEPTH_COLLECTION, writer->prefix, span_of("Collection"));
 }
 
-static void copy_to(struct writer *writer, const char *at)
+static const char *before_space(const char *at)
 {
-	buffer_append(writer->out, writer->copied, (size_t)(at - writer->copied));
-	writer->copied = at;
-}
-
-static void copy_to_space_before(struct writer *writer, const char *at)
-{
-	while (at > writer->copied && xml_is_space(at[-1]))
+	while (xml_is_space(at[-1]))
 		at--;
-	copy_to(writer, at);
+	return at;
 }
 
 static void drop(struct writer *writer, const struct element *element)
 {
-	copy_to_space_before(writer, element->start.data);
-	writer->copied = span_end(element->end);
+	edits_remove_line(&writer->edits,
+			  span_between(element->start.data, span_end(element->end)));
 }
 
 /* Goes to where a last child belongs. This may be repeated, and `leave` must follow. */
 static void enter(struct writer *writer, const struct element *element)
 {
+	const char *end = element->end.data;
+
 	if (element->end.size > 0) {
-		copy_to_space_before(writer, element->end.data);
-	} else if (writer->copied != element->end.data) {
-		copy_to_space_before(writer, element->end.data - strlen("/>"));
+		writer->out = edits_after(&writer->edits, before_space(end));
+	} else if (writer->opened != element) {
+		writer->opened = element;
+		writer->out = edits_replace(&writer->edits,
+					    span_between(before_space(end - strlen("/>")), end));
 		buffer_append_char(writer->out, '>');
-		writer->copied = element->end.data;
 	}
 }
 
 static void leave(struct writer *writer, const struct element *element, enum depth depth)
 {
-	if (element->end.size == 0 && writer->copied == element->end.data)
+	if (writer->opened == element)
 		write_end(writer, depth, prefix_of(element), element->name);
 }
 
@@ -244,10 +247,13 @@ static void edit_attribute(struct writer *writer, const struct xml_raw_attribute
 	if (!stale && old->absent == field->absent &&
 	    span_equal(buffer_span(&old->text), buffer_span(&field->text)))
 		return;
-	copy_to(writer, field->absent ? attribute->whole.data : attribute->value.data - 1);
+
+	const char *start = field->absent ? attribute->whole.data : attribute->value.data - 1;
+
+	writer->out =
+		edits_replace(&writer->edits, span_between(start, span_end(attribute->whole)));
 	if (!field->absent)
 		write_value(writer, field);
-	writer->copied = span_end(attribute->whole);
 }
 
 static void edit_tag(struct writer *writer, const struct element *element, const struct fields *old,
@@ -260,7 +266,7 @@ static void edit_tag(struct writer *writer, const struct element *element, const
 			if (text_is(each.name, fields->items[i].name))
 				edit_attribute(writer, &each, &old->items[i], &fields->items[i],
 					       old->stale);
-	copy_to(writer, rest.data);
+	writer->out = edits_after(&writer->edits, before_space(rest.data));
 	write_fields(writer, fields);
 }
 
@@ -289,7 +295,7 @@ static void edit_flags(struct writer *writer, const struct element *element, con
 			drop(writer, child);
 			continue;
 		}
-		copy_to_space_before(writer, child->start.data);
+		writer->out = edits_after(&writer->edits, before_space(child->start.data));
 		write_flags(writer, next, flag);
 		edit_flag(writer, child, old, flag);
 		next = flag + 1;
@@ -377,6 +383,65 @@ static void edit_collection(struct writer *writer, const struct element *element
 		drop(writer, element);
 }
 
+static int compare_names(const void *a, const void *b)
+{
+	return strcmp(value_name(*(struct value *const *)a), value_name(*(struct value *const *)b));
+}
+
+/* Takes them off the scope, so that they are written once. */
+static void write_definitions(struct writer *writer, struct key *scope)
+{
+	qsort(scope->values, scope->value_count, sizeof(struct value *), compare_names);
+	for (size_t i = 0; i < scope->value_count; i++) {
+		write_start(writer, DEPTH_PROPERTY, NAME_DEFINITION, &(struct fields){ 0 }, "");
+		definition_tag_print(scope->values[i], writer->out);
+		buffer_append_string(writer->out, "/>");
+	}
+	key_adopt_values(scope, NULL, 0);
+}
+
+static bool write_scope(void *context, const char *path, const struct key *scope)
+{
+	CLEANUP(fields_deinit) struct fields fields = { 0 };
+	CLEANUP(key_release) struct key *copy = key_copy(scope, span_of(""));
+	struct writer *writer = context;
+
+	add_text(&fields, NAME_LOCATION, path);
+	write_start(writer, DEPTH_COLLECTION, NAME_SCOPE, &fields, ">");
+	write_definitions(writer, copy);
+	write_end(writer, DEPTH_COLLECTION, writer->prefix, span_of(NAME_SCOPE));
+	return true;
+}
+
+/* A definition that reads right keeps its text. Any other is written anew. */
+static void edit_scope(struct writer *writer, const struct element *element)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	CLEANUP(key_release) struct key *old = key_new(span_of(""));
+	struct error error;
+	struct key *missing = element_location(element, &widest_limits, &path, &error)
+				      ? tree_edit(&writer->missing, path.data)
+				      : NULL;
+
+	if (!key_is_scope(missing) || !element->first_child) {
+		drop(writer, element);
+		return;
+	}
+	for (const struct element *child = element->first_child; child; child = child->next) {
+		const struct value *definition =
+			definition_tag_read(child->start, old, &widest_limits, &error);
+
+		if (definition && value_equal(definition, key_slot(missing, definition)) &&
+		    definition_tag_fixes_id(child->start, definition))
+			key_unset(missing, definition);
+		else
+			drop(writer, child);
+	}
+	enter(writer, element);
+	if (missing->value_count > 0)
+		write_definitions(writer, missing);
+}
+
 static void edit_database(struct writer *writer, const struct element *database)
 {
 	const struct key_type *key_type;
@@ -384,15 +449,20 @@ static void edit_database(struct writer *writer, const struct element *database)
 	for (const struct element *child = database->first_child; child; child = child->next) {
 		if (text_is(child->name, "Collection"))
 			edit_collection(writer, child);
+		else if (element_is_scope(child) && writer->missing)
+			edit_scope(writer, child);
 	}
 	enter(writer, database);
 	for (size_t i = 0; (key_type = schema_key_type_at(writer->schema, i)); i++)
 		if (!schema_key_type(writer->old, span_of(key_type->name)))
 			write_key_type(writer, key_type);
+	if (writer->missing)
+		scopes_walk(writer->missing, "/", write_scope, writer);
 }
 
 /* False, with nothing written, if `previous` is no schema. */
-static bool edit_file(const struct schema *schema, struct span previous, struct buffer *out)
+static bool edit_file(const struct schema *schema, const struct key *root, struct span previous,
+		      struct buffer *out)
 {
 	const struct limits limits = { .file_bytes = previous.size };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
@@ -407,18 +477,25 @@ static bool edit_file(const struct schema *schema, struct span previous, struct 
 	if (!old)
 		return false;
 
-	struct writer writer = { schema, old, text.data, encoding_line_end(text), .out = out };
+	struct writer writer = { .schema = schema,
+				 .old = old,
+				 .missing = root ? scopes_extract(root) : NULL,
+				 .edits.source = text,
+				 .line_end = encoding_line_end(text) };
 
 	writer.prefix = prefix_of(outline.document.first_child);
 	edit_database(&writer, outline.document.first_child->first_child);
-	copy_to(&writer, span_end(text));
+	edits_apply(&writer.edits, out);
 	encoding_encode(&outline.file.decoded.encoding, out, start);
+	edits_deinit(&writer.edits);
+	key_unref(writer.missing);
 	buffer_deinit(&writer.word);
 	return true;
 }
 
-void schema_file_write(const struct schema *schema, struct span previous, struct buffer *out)
+void schema_file_write(const struct schema *schema, const struct key *root, struct span previous,
+		       struct buffer *out)
 {
-	if (!edit_file(schema, previous, out))
-		edit_file(schema, span_of(blank_file), out);
+	if (!edit_file(schema, root, previous, out))
+		edit_file(schema, root, span_of(blank_file), out);
 }

@@ -47,7 +47,7 @@ void rig_init(struct rig *rig)
 	}
 	schema_put_key_type(schema, &(struct key_type){ "Thing", NULL, ids, COUNT_OF(ids) },
 			    &rig->error);
-	schema_file_write(schema, span_of(""), &text);
+	schema_file_write(schema, NULL, span_of(""), &text);
 	sim_init(&rig->sim);
 	sim_save_by_rename(&rig->sim, RIG_SCHEMA, buffer_span(&text));
 	sim_save_by_rename(&rig->sim, RIG_METABASE, span_of(metabase));
@@ -258,12 +258,12 @@ void rig_define_by_hand(struct rig *rig, const char *name, uint32_t id)
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	struct span before = sim_content(&rig->sim, RIG_SCHEMA);
 	CLEANUP(schema_release)
-	struct schema *schema = schema_file_read(before, &rig->limits, &problems);
+	struct schema *schema = schema_file_read(before, &rig->limits, NULL, &problems);
 
 	if (!rig_expect(rig, schema, SCHEMA_NAME " parses"))
 		return;
 	add_property(rig, schema, name, id);
-	schema_file_write(schema, before, &text);
+	schema_file_write(schema, NULL, before, &text);
 	sim_save_by_rename(&rig->sim, RIG_SCHEMA, buffer_span(&text));
 }
 

@@ -185,7 +185,7 @@ static void check_pair(struct rig *rig, const char *path, const char *version)
 		&rig->sim, folder_file(&rig->store.folder, "History/MBSchema_%s", version).text);
 	CLEANUP(schema_release)
 	struct schema *schema =
-		partner.data ? schema_file_read(partner, &rig->limits, &problems) : NULL;
+		partner.data ? schema_file_read(partner, &rig->limits, NULL, &problems) : NULL;
 
 	rig_expect(rig, schema, "%s has a partner that parses", path);
 	rig_expect(rig, document_read(sim_content(&rig->sim, path), &xml, 0, &document, &problems),

@@ -207,7 +207,7 @@ const struct schema *plan_regain_definitions(struct call *call, const char *file
 	const struct schema *current = call->snapshot->schema;
 
 	if (file_read(call->folder->disk, file, widest_limits.file_bytes, &bytes) == 0)
-		earlier = schema_file_read(buffer_span(&bytes), &widest_limits, &problems);
+		earlier = schema_file_read(buffer_span(&bytes), &widest_limits, NULL, &problems);
 	if (!earlier)
 		return current;
 
