@@ -24,55 +24,70 @@ const struct node *node_find(const struct node *map, const char *name)
 	return NULL;
 }
 
-void node_expect(const struct node *node, enum node_kind kind)
+bool node_expect(const struct node *node, enum node_kind kind)
 {
 	static const char *const shapes[] = { "nothing", "a single value", "a list", "a map" };
 
 	if (!node || node->kind == kind || (node->kind == NODE_NULL && kind != NODE_SCALAR))
-		return;
-	fail_at(node_place(node), "%s needs %s, but has %s", node->name ? node->name : "an item",
-		shapes[kind], shapes[node->kind]);
+		return true;
+	return add_failure_at(node_place(node), "%s needs %s, but has %s",
+			      node->name ? node->name : "an item", shapes[kind],
+			      shapes[node->kind]);
 }
 
 const char *node_text(const struct node *node)
 {
-	node_expect(node, NODE_SCALAR);
+	if (!node_expect(node, NODE_SCALAR))
+		exit_failed();
 	return node->text;
+}
+
+bool node_expect_boolean(const struct node *node, bool *truth)
+{
+	if (!node_expect(node, NODE_SCALAR))
+		return false;
+
+	struct span text = span_of(node->text);
+
+	*truth = text_is(text, "true") || text_is(text, "yes") || text_is(text, "on");
+	return *truth || text_is(text, "false") || text_is(text, "no") || text_is(text, "off") ||
+	       add_failure_at(node_place(node), "%s must be true or false", node->name);
 }
 
 bool node_boolean(const struct node *node)
 {
-	struct span text = span_of(node_text(node));
+	bool truth;
 
-	if (text_is(text, "true") || text_is(text, "yes") || text_is(text, "on"))
-		return true;
-	if (text_is(text, "false") || text_is(text, "no") || text_is(text, "off"))
-		return false;
-	fail_at(node_place(node), "%s must be true or false", node->name);
+	if (!node_expect_boolean(node, &truth))
+		exit_failed();
+	return truth;
 }
 
-static void expect_name(const struct node *node, const char *const *names)
+static bool expect_name(const struct node *node, const char *const *names)
 {
 	struct suggestion suggestion = { .typed = span_of(node->name) };
-	struct buffer known = { 0 };
+	CLEANUP(buffer_deinit) struct buffer known = { 0 };
 
 	for (const char *const *name = names; *name; name++)
 		if (text_is(suggestion.typed, *name))
-			return;
+			return true;
 	for (const char *const *name = names; *name; name++) {
 		suggestion_offer(&suggestion, *name);
 		buffer_printf(&known, "%s%s", name == names ? "" : ", ", *name);
 	}
 	failure.hint = suggestion.best ? scratch_printf("Did you mean %s?", suggestion.best)
 				       : scratch_printf("Known here: %s", scratch_take(&known));
-	fail_at(node_place(node), "unknown entry \"%s\"", node->name);
+	return add_failure_at(node_place(node), "unknown entry \"%s\"", node->name);
 }
 
-void node_expect_names(const struct node *map, const char *const *names)
+bool node_expect_names(const struct node *map, const char *const *names)
 {
-	node_expect(map, NODE_MAP);
+	if (!node_expect(map, NODE_MAP))
+		return false;
 	NODE_EACH (child, map)
-		expect_name(child, names);
+		if (!expect_name(child, names))
+			return false;
+	return true;
 }
 
 static int compare_names(const void *left, const void *right)
@@ -111,9 +126,9 @@ void node_refuse_duplicates(const struct node *map, twins_test *are_distinct)
 		       are_distinct(map, children[same]->name, name))
 			same++;
 		if (same < i)
-			gather_at(node_place(children[i]),
-				  "\"%s\" is given twice, first on line %u", name,
-				  children[same]->name_position.line);
+			add_failure_at(node_place(children[i]),
+				       "\"%s\" is given twice, first on line %u", name,
+				       children[same]->name_position.line);
 	}
 }
 

@@ -1,34 +1,22 @@
-/*
- * Reports failures. Gathered ones are kept, so that one run shows every mistake in a file. gather()
- * leaves a failed step by longjmp(), so steps keep their memory in scratch.
- */
+/* Keeps the list of failures, so that one run shows every mistake in a file, and prints it. */
 #include "client/mbctl/failure.h"
 
 #include "client/mbctl/format.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 
-#include <setjmp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 enum {
-	MOST_GATHERED = 1000
+	MOST_FAILURES = 1000
 };
 
-struct failure_context failure;
+struct failure failure;
 
-/* Ready to print, since scratch memory does not last. */
-static struct report {
-	enum exit_status status;
-	size_t line, column, order;
-	json_t *json;
-	struct buffer text;
-} reports[MOST_GATHERED + 1];
-
-static size_t report_count;
-static jmp_buf *gatherer;
+static struct failure failures[MOST_FAILURES];
+static size_t failure_count;
 
 const char *place_text(struct place place)
 {
@@ -65,7 +53,7 @@ static json_t *optional_number(size_t number)
 	return number ? json_integer((json_int_t)number) : NULL;
 }
 
-static json_t *failure_json(enum exit_status status, const char *message)
+static json_t *failure_json(const struct failure *each)
 {
 	static const char *const codes[] = {
 #define X(name, code, meaning) code,
@@ -74,136 +62,101 @@ static json_t *failure_json(enum exit_status status, const char *message)
 	};
 
 	return json_pack("{ss si so so* so* so* so* so*}", "code",
-			 failure.code ? failure.code : codes[status], "status", (int)status,
-			 "message", json_text(message), "file", optional_text(failure.place.file),
-			 "line", optional_number(failure.place.line), "column",
-			 optional_number(failure.place.column), "hint", optional_text(failure.hint),
-			 "kept", optional_text(failure.kept));
+			 each->status ? mb_status_name(each->status) : codes[each->exit], "status",
+			 (int)each->exit, "message", json_text(each->message), "file",
+			 optional_text(each->place.file), "line", optional_number(each->place.line),
+			 "column", optional_number(each->place.column), "hint",
+			 optional_text(each->hint), "kept", optional_text(each->kept));
 }
 
-static void append_line(struct buffer *text, const char *prefix, const char *line)
+static void say_failures_in_json(const struct failure *const *sorted, size_t count)
 {
-	if (line)
-		buffer_printf(text, "%s%s\n", prefix, printable(line));
-}
+	json_t *first = failure_json(sorted[0]), *all = json_array();
 
-static void keep_report(enum exit_status status, const char *message)
-{
-	struct report *report = &reports[report_count++];
-
-	*report = (struct report){ .status = status,
-				   .line = failure.place.line ? failure.place.line : SIZE_MAX,
-				   .column = failure.place.column,
-				   .order = report_count,
-				   .json = failure_json(status, message) };
-	if (failure.place.file)
-		message = scratch_printf("%s: %s", place_text(failure.place), message);
-	append_line(&report->text, "mbctl: ", message);
-	append_line(&report->text, "", failure.hint);
-	append_line(&report->text, "Your text is kept in ", failure.kept);
-	failure = (struct failure_context){ 0 };
-}
-
-static int compare_reports(const void *left, const void *right)
-{
-	const struct report *a = left, *b = right;
-
-	if (a->line != b->line)
-		return a->line < b->line ? -1 : 1;
-	if (a->column != b->column)
-		return a->column < b->column ? -1 : 1;
-	return a->order < b->order ? -1 : 1;
-}
-
-static void say_reports_in_json(void)
-{
-	json_t *first = json_copy(reports[0].json), *all = json_array();
-
-	for (size_t i = 0; i < report_count; i++)
-		json_array_append(all, reports[i].json);
-	if (report_count > 1)
+	for (size_t i = 0; i < count; i++)
+		json_array_append_new(all, failure_json(sorted[i]));
+	if (count > 1)
 		json_object_set(first, "errors", all);
 	say_json("error", first);
 }
 
-static void say_reports(void)
+static void say_failures(const struct failure *const *sorted, size_t count)
 {
-	progress_stop();
-	fflush(stdout);
-	for (size_t i = 0; i < report_count; i++)
-		fputs(buffer_string(&reports[i].text), stderr);
-	if (report_count > 1)
-		say("mbctl: ", scratch_printf("%zu errors%s; nothing changed", report_count,
-					      report_count >= MOST_GATHERED ? " so far" : ""));
-}
+	for (size_t i = 0; i < count; i++) {
+		const struct failure *each = sorted[i];
 
-static _Noreturn void exit_with_reports(void)
-{
-	qsort(reports, report_count, sizeof(*reports), compare_reports);
-	(json_output ? say_reports_in_json : say_reports)();
-	_exit((int)reports[0].status);
-}
-
-bool has_gathered(void)
-{
-	return report_count > 0;
-}
-
-void fail_if_gathered(void)
-{
-	if (has_gathered())
-		exit_with_reports();
-}
-
-/* Past a limit, every later step would fail in the same way. */
-static bool can_go_on(enum exit_status status)
-{
-	if (failure.code && strcmp(failure.code, "LIMIT_EXCEEDED") == 0)
-		return false;
-	return status != EXIT_BUSY && status != EXIT_NO_DAEMON && report_count + 1 < MOST_GATHERED;
-}
-
-void fail(enum exit_status status, const char *format, ...)
-{
-	bool goes_on = gatherer && can_go_on(status);
-	va_list arguments;
-
-	va_start(arguments, format);
-	const char *message = scratch_vprintf(format, arguments);
-
-	va_end(arguments);
-	/* Bad input needs neither a daemon nor a lock to be refused. */
-	if (report_count == 0 || (status != EXIT_NO_DAEMON && status != EXIT_BUSY))
-		keep_report(status, message);
-	if (goes_on)
-		longjmp(*gatherer, 1);
-	exit_with_reports();
-}
-
-bool gather(void (*step)(void *context), void *context)
-{
-	jmp_buf here, *outer = gatherer;
-
-	gatherer = &here;
-	if (setjmp(here) != 0) {
-		gatherer = outer;
-		return false;
+		say("mbctl: ", each->place.file ? scratch_printf("%s: %s", place_text(each->place),
+								 each->message)
+						: each->message);
+		if (each->hint)
+			say("", each->hint);
+		if (each->kept)
+			say("Your text is kept in ", each->kept);
 	}
-	step(context);
-	gatherer = outer;
-	return true;
+	if (count > 1)
+		say("mbctl: ", scratch_printf("%zu errors%s; nothing changed", count,
+					      count == MOST_FAILURES ? " so far" : ""));
 }
 
-void gather_at(struct place place, const char *format, ...)
+/* Those without a line come last. */
+static int compare_places(const void *left, const void *right)
+{
+	const struct failure *a = *(const struct failure *const *)left;
+	const struct failure *b = *(const struct failure *const *)right;
+
+	if (a->place.line != b->place.line)
+		return !b->place.line || (a->place.line && a->place.line < b->place.line) ? -1 : 1;
+	if (a->place.column != b->place.column)
+		return a->place.column < b->place.column ? -1 : 1;
+	return a < b ? -1 : 1;
+}
+
+void exit_failed(void)
+{
+	const struct failure *sorted[MOST_FAILURES] = { failures };
+	size_t count = 1;
+
+	/* Bad input needs neither a daemon nor a lock to be refused. */
+	for (size_t i = 1; i < failure_count; i++)
+		if (failures[i].exit != EXIT_NO_DAEMON && failures[i].exit != EXIT_BUSY)
+			sorted[count++] = &failures[i];
+	qsort(sorted, count, sizeof(const struct failure *), compare_places);
+	(json_output ? say_failures_in_json : say_failures)(sorted, count);
+	_exit((int)sorted[0]->exit);
+}
+
+void exit_if_failed(void)
+{
+	if (has_failures())
+		exit_failed();
+}
+
+bool add_failure(enum exit_status status, const char *format, ...)
 {
 	va_list arguments;
 
 	va_start(arguments, format);
-	failure.place = place;
-	keep_report(EXIT_INVALID, scratch_vprintf(format, arguments));
+	failure.message = scratch_vprintf(format, arguments);
 	va_end(arguments);
-	if (report_count >= MOST_GATHERED)
-		exit_with_reports();
+	failure.exit = status;
+	failures[failure_count++] = failure;
+	failure = (struct failure){ 0 };
+	if (failure_count == MOST_FAILURES)
+		exit_failed();
+	return false;
+}
+
+bool has_failures(void)
+{
+	return failure_count > 0;
+}
+
+struct failure take_failure(void)
+{
+	struct failure latest = failure_count ? failures[failure_count - 1] : (struct failure){ 0 };
+
+	failure_count = 0;
+	return latest;
 }
 
 void notice(const char *format, ...)

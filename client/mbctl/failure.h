@@ -1,10 +1,16 @@
 /*
- * Exit statuses, and messages on standard error. A failure ends the program, at once unless it is
- * gathered: the connection closes with it, and the daemon discards whatever was not committed.
+ * Failures, exit statuses, and messages on standard error.
+ *
+ * A function that fails adds the cause to one list, and returns false. Its caller may go on to find
+ * more mistakes in the input, or take the failure and try again later, as `render --watch` does.
+ * Otherwise it exits, which prints the list; fail() adds and exits in one. The connection closes
+ * with the program, and the daemon discards whatever was not committed.
  */
 #pragma once
 
 #include "protocol/text.h"
+
+#include <metabase.h>
 
 /* name, code in JSON when the daemon gave none, meaning */
 #define EXIT_STATUSES(X) \
@@ -34,30 +40,34 @@ static inline struct place place_in(const char *file, struct text_position posit
 	return (struct place){ file, position.line, position.column };
 }
 
-/* What the next failure says besides its message. */
-extern struct failure_context {
+/* Its text is in scratch memory, so exit or take it before that is released. */
+struct failure {
+	enum exit_status exit;
+	mb_status status; /* of the call that failed, or MB_OK */
+	const char *message;
 	struct place place;
-	const char *code; /* the daemon's */
 	const char *hint; /* what to try */
 	const char *kept; /* the file that holds the user's unsaved text */
-} failure;
+};
 
-_Noreturn void fail(enum exit_status status, const char *format, ...) PRINTF_LIKE(2, 3);
-#define fail_at(where, ...) (failure.place = (where), fail(EXIT_INVALID, __VA_ARGS__))
+/* What the next failure says besides its message. */
+extern struct failure failure;
 
-/*
- * Runs a step of checking some input, and says whether it passed. A failure that is the input's
- * fault is kept for later, and the step is left without its clean-ups.
- */
-bool gather(void (*step)(void *context), void *context);
+/* Both return false. The second is for a mistake in the input. */
+bool add_failure(enum exit_status status, const char *format, ...) PRINTF_LIKE(2, 3);
+#define add_failure_at(where, ...) (failure.place = (where), add_failure(EXIT_INVALID, __VA_ARGS__))
 
-/* Keeps such a failure, and goes on. */
-void gather_at(struct place place, const char *format, ...) PRINTF_LIKE(2, 3);
+bool has_failures(void);
 
-bool has_gathered(void);
+/* Empties the list, and gives the latest: all zeroes if there was none. */
+struct failure take_failure(void);
 
-/* Reports all that were kept in the order of their places, with the exit status of the first. */
-void fail_if_gathered(void);
+/* Both print the list in the order of its places, and exit with the status of the first. */
+_Noreturn void exit_failed(void);
+void exit_if_failed(void);
+
+#define fail(...) (add_failure(__VA_ARGS__), exit_failed())
+#define fail_at(...) (add_failure_at(__VA_ARGS__), exit_failed())
 
 /* A remark that is not part of the result. */
 void notice(const char *format, ...) PRINTF_LIKE(1, 2);

@@ -94,7 +94,8 @@ const char *argument_property(const struct invocation *invocation, size_t index)
 
 	if (!option_given(invocation, OPTION_GLOBAL) || text_to_number(span_of(name), &id))
 		return name;
-	check(schema_fetch(session(), name, &schema));
+	if (!succeeded(schema_fetch(session(), name, &schema)))
+		return name;
 
 	const mb_reply *property = schema_property(schema);
 

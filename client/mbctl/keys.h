@@ -26,6 +26,8 @@ bool draft_walk(const struct draft *draft, const char *path, unsigned flags, key
 /* A deleted key has a history, and a future key can be watched, so a typo only gets a notice. */
 void notice_if_missing(const char *path);
 
-/* The word to send for an argument PROP: as typed or, with --global, its id in the global schema.
+/*
+ * The word to send for an argument PROP: as typed or, with --global, its id in the global schema.
+ * If that has no such name, a failure is added.
  */
 const char *argument_property(const struct invocation *invocation, size_t index);

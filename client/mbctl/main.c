@@ -74,7 +74,8 @@ static void print_release(void)
 
 static int run(const struct invocation *invocation)
 {
-	invocation_check(invocation);
+	if (!invocation_check(invocation))
+		exit_failed();
 	if (option_given(invocation, OPTION_FILE) && !invocation->verb->reads_file)
 		fail_usage(invocation, "%s needs a running daemon; --file is for reading",
 			   invocation->verb->name);
@@ -91,17 +92,15 @@ int main(int argc, char **argv)
 {
 	const char *const *words = (const char *const *)argv + 1;
 	size_t count = argc > 0 ? (size_t)argc - 1 : 0;
+	struct invocation invocation;
 	int status = EXIT_DONE;
 
 	fill_standard_streams();
 	output_init();
 	verbs_init(groups, COUNT_OF(groups));
-
-	/* A mistake early in the line is reported in JSON too. */
-	struct invocation invocation = invocation_parse(words, count, true);
-
+	invocation_parse(words, count, &invocation);
 	json_output = option_given(&invocation, OPTION_JSON);
-	invocation = invocation_parse(words, count, false);
+	exit_if_failed();
 	if (option_given(&invocation, OPTION_HELP))
 		print_help(invocation.verb);
 	else if (option_given(&invocation, OPTION_RELEASE))

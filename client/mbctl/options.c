@@ -19,10 +19,10 @@ struct parser {
 	struct invocation result;
 	struct given_option **tail;
 	const char *const *word, *const *end;
-	bool lenient;
+	bool has_failed;
 };
 
-void fail_usage(const struct invocation *invocation, const char *format, ...)
+bool add_usage_failure(const struct invocation *invocation, const char *format, ...)
 {
 	const struct verb *verb = invocation->verb;
 	va_list arguments;
@@ -36,7 +36,7 @@ void fail_usage(const struct invocation *invocation, const char *format, ...)
 			scratch_printf("Usage: mbctl %s  (more with --help)", verb_usage(verb));
 	if (!failure.hint)
 		failure.hint = "'mbctl --help' lists the commands and options.";
-	fail(EXIT_USAGE, "%s", message);
+	return add_failure(EXIT_USAGE, "%s", message);
 }
 
 /* `typed` is "--name" or "-x". */
@@ -54,10 +54,9 @@ static enum option find_option(uint64_t among, struct span typed)
 	return OPTION_END;
 }
 
-static _Noreturn void fail_unknown_option(const struct invocation *invocation, struct span typed)
+static bool refuse_unknown_option(const struct invocation *invocation, const char *word)
 {
 	const struct verb *verb = invocation->verb;
-	const char *word = scratch_copy(typed);
 	struct suggestion suggestion = { .typed = span_of(word + strspn(word, "-")) };
 
 	for (enum option option = 0; option < OPTION_END; option++)
@@ -67,7 +66,8 @@ static _Noreturn void fail_unknown_option(const struct invocation *invocation, s
 		failure.hint = scratch_printf("Did you mean --%s?", suggestion.best);
 	else if (verb && verb->options & WITH(STDIN))
 		failure.hint = "Put -- before a value that starts with a dash.";
-	fail_usage(invocation, "%s has no option %s", verb ? verb->name : "mbctl", word);
+	return add_usage_failure(invocation, "%s has no option %s", verb ? verb->name : "mbctl",
+				 word);
 }
 
 static void take_option(struct parser *parser, const char *word)
@@ -80,8 +80,9 @@ static void take_option(struct parser *parser, const char *word)
 	if (option == OPTION_END)
 		option = find_option(result->verb ? GLOBAL_OPTIONS : UINT64_MAX, typed);
 	if (option == OPTION_END || (value && !option_rows[option].value)) {
-		if (!parser->lenient)
-			fail_unknown_option(result, span_of(word));
+		if (!parser->has_failed)
+			refuse_unknown_option(result, word);
+		parser->has_failed = true;
 		return;
 	}
 	if (option_rows[option].value && !value) {
@@ -96,13 +97,13 @@ static void take_option(struct parser *parser, const char *word)
 	parser->tail = &(*parser->tail)->next;
 }
 
-static _Noreturn void fail_unknown_verb(const char *name)
+static bool refuse_unknown_verb(const char *name)
 {
 	const char *meant = verb_suggest(name);
 
 	if (meant)
 		failure.hint = scratch_printf("Did you mean %s?", meant);
-	fail_usage(&(struct invocation){ 0 }, "there is no command \"%s\"", name);
+	return add_usage_failure(&(struct invocation){ 0 }, "there is no command \"%s\"", name);
 }
 
 static void take_argument(struct parser *parser, const char *word)
@@ -112,8 +113,9 @@ static void take_argument(struct parser *parser, const char *word)
 
 	if (!verb) {
 		result->verb = verb_find(word);
-		if (!result->verb && !parser->lenient)
-			fail_unknown_verb(word);
+		if (!result->verb && !parser->has_failed)
+			refuse_unknown_verb(word);
+		parser->has_failed |= !result->verb;
 		return;
 	}
 
@@ -130,9 +132,9 @@ static void take_argument(struct parser *parser, const char *word)
 	result->arguments[result->count++] = word;
 }
 
-struct invocation invocation_parse(const char *const *words, size_t count, bool lenient)
+bool invocation_parse(const char *const *words, size_t count, struct invocation *invocation)
 {
-	struct parser parser = { .word = words, .end = words + count, .lenient = lenient };
+	struct parser parser = { .word = words, .end = words + count };
 
 	parser.result.arguments = scratch_allocate((count + 1) * sizeof(char *));
 	parser.result.awaited = OPTION_END;
@@ -148,41 +150,65 @@ struct invocation invocation_parse(const char *const *words, size_t count, bool 
 		else
 			take_option(&parser, word);
 	}
-	return parser.result;
+	*invocation = parser.result;
+	return !parser.has_failed;
 }
 
-static void check_option(const struct invocation *invocation, const struct given_option *given)
+static bool check_option(const struct invocation *invocation, const struct given_option *given)
 {
 	const struct option_row *row = &option_rows[given->option];
 	uint64_t most = given->option == OPTION_TIMEOUT ? UINT32_MAX : INT64_MAX, number;
 
 	if (!option_in(GLOBAL_OPTIONS | invocation->verb->options, given->option))
-		fail_unknown_option(invocation, span_of(scratch_printf("--%s", row->name)));
+		return refuse_unknown_option(invocation, scratch_printf("--%s", row->name));
 	if (row->value && (strcmp(row->value, "N") == 0 || strcmp(row->value, "MS") == 0) &&
 	    (!text_to_number(span_of(given->value), &number) || number > most))
-		fail_usage(invocation, "--%s needs a number, not \"%s\"", row->name, given->value);
+		return add_usage_failure(invocation, "--%s needs a number, not \"%s\"", row->name,
+					 given->value);
+	return true;
 }
 
-void invocation_check(const struct invocation *invocation)
+static bool check_pairs(const struct invocation *invocation)
+{
+	static const enum option exclusive[][2] = {
+		{ OPTION_SOCKET, OPTION_FILE },
+		{ OPTION_MERGE, OPTION_OVERWRITE },
+		{ OPTION_PASSWORD, OPTION_PASSWORD_FILE },
+		{ OPTION_LOCAL, OPTION_NEAREST },
+		{ OPTION_RESTART, OPTION_FILE },
+		{ OPTION_DELETE, OPTION_OVERWRITE },
+	};
+
+	for (size_t i = 0; i < COUNT_OF(exclusive); i++) {
+		enum option a = exclusive[i][0], b = exclusive[i][1];
+
+		if (option_given(invocation, a) && option_given(invocation, b))
+			return add_usage_failure(invocation, "--%s and --%s do not go together",
+						 option_rows[a].name, option_rows[b].name);
+	}
+	return true;
+}
+
+bool invocation_check(const struct invocation *invocation)
 {
 	const struct verb *verb = invocation->verb;
 
 	if (invocation->awaited != OPTION_END)
-		fail_usage(invocation, "--%s needs a value", option_rows[invocation->awaited].name);
+		return add_usage_failure(invocation, "--%s needs a value",
+					 option_rows[invocation->awaited].name);
 	if (!verb)
-		fail_usage(invocation, "no command was given");
+		return add_usage_failure(invocation, "no command was given");
 	for (const struct given_option *given = invocation->options; given; given = given->next)
-		check_option(invocation, given);
+		if (!check_option(invocation, given))
+			return false;
 	if (invocation->count < verb_least_arguments(verb))
-		fail_usage(invocation, "%s needs %s", verb->name,
-			   verb_argument(verb, invocation->count));
+		return add_usage_failure(invocation, "%s needs %s", verb->name,
+					 verb_argument(verb, invocation->count));
 	for (size_t i = 0; i < invocation->count; i++)
 		if (!*verb_argument(verb, i))
-			fail_usage(invocation, "\"%s\" is one argument too many",
-				   invocation->arguments[i]);
-	options_exclude(invocation, OPTION_SOCKET, OPTION_FILE);
-	options_exclude(invocation, OPTION_MERGE, OPTION_OVERWRITE);
-	options_exclude(invocation, OPTION_PASSWORD, OPTION_PASSWORD_FILE);
+			return add_usage_failure(invocation, "\"%s\" is one argument too many",
+						 invocation->arguments[i]);
+	return check_pairs(invocation);
 }
 
 const char *option_text(const struct invocation *invocation, enum option option)
@@ -206,13 +232,6 @@ uint64_t option_number(const struct invocation *invocation, enum option option, 
 	uint64_t number;
 
 	return text && text_to_number(span_of(text), &number) ? number : absent;
-}
-
-void options_exclude(const struct invocation *invocation, enum option a, enum option b)
-{
-	if (option_given(invocation, a) && option_given(invocation, b))
-		fail_usage(invocation, "--%s and --%s do not go together", option_rows[a].name,
-			   option_rows[b].name);
 }
 
 const char *argument_key(const struct invocation *invocation, size_t index)

@@ -1,7 +1,7 @@
 /* Every option, declared once, and a command line taken apart. */
 #pragma once
 
-#include "protocol/buffer.h"
+#include "client/mbctl/failure.h"
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -146,20 +146,20 @@ struct invocation {
 	enum option awaited; /* the last word is this option, without its value; or OPTION_END */
 };
 
-/* A lenient parse, of a line that is still being typed, passes over what it does not know. */
-struct invocation invocation_parse(const char *const *words, size_t count, bool lenient);
+/* Fails at the first command or option that it does not know, but still takes in the rest. */
+bool invocation_parse(const char *const *words, size_t count, struct invocation *invocation);
 
-/* Fails unless the command has the arguments and options that it takes. */
-void invocation_check(const struct invocation *invocation);
+/* Whether the command has the arguments and options that it takes. */
+bool invocation_check(const struct invocation *invocation);
 
-_Noreturn void fail_usage(const struct invocation *invocation, const char *format, ...)
+bool add_usage_failure(const struct invocation *invocation, const char *format, ...)
 	PRINTF_LIKE(2, 3);
+#define fail_usage(...) (add_usage_failure(__VA_ARGS__), exit_failed())
 
 /* The last value given, "" for an option that takes none, or NULL. */
 const char *option_text(const struct invocation *invocation, enum option option);
 bool option_given(const struct invocation *invocation, enum option option);
 uint64_t option_number(const struct invocation *invocation, enum option option, uint64_t absent);
-void options_exclude(const struct invocation *invocation, enum option a, enum option b);
 
 /* The argument as a key's path; the root if it is absent. */
 const char *argument_key(const struct invocation *invocation, size_t index);

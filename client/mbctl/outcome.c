@@ -48,11 +48,6 @@ mb_status request_outcome(struct request *request, const struct invocation *invo
 	return status;
 }
 
-static void fail_in_file(void *problem)
-{
-	fail_problem(problem);
-}
-
 int report_file_request(struct request *request, const struct invocation *invocation,
 			const char *file)
 {
@@ -66,9 +61,9 @@ int report_file_request(struct request *request, const struct invocation *invoca
 		if (!each->is_error)
 			continue;
 		failure.place = (struct place){ file, each->line, each->column };
-		gather(fail_in_file, (void *)each);
+		add_problem(each);
 	}
-	fail_if_gathered();
+	exit_if_failed();
 	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), file);
 }
 
@@ -85,9 +80,11 @@ const char *problem_text(const mb_problem *problem, const char *file)
 	return scratch_take(&text);
 }
 
-void fail_problem(const mb_problem *problem)
+void add_problem(const mb_problem *problem)
 {
-	fail_status(problem->code, problem_text(problem, NULL));
+	add_failed_call(problem->code, problem_text(problem, NULL));
+	if (problem->code == MB_LIMIT_EXCEEDED)
+		exit_failed();
 }
 
 json_t *problem_json(const mb_problem *problem, const char *file)

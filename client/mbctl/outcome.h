@@ -29,7 +29,8 @@ mb_status request_outcome(struct request *request, const struct invocation *invo
 int report_file_request(struct request *request, const struct invocation *invocation,
 			const char *file);
 
-_Noreturn void fail_problem(const mb_problem *problem);
+/* Adds its failure. An exceeded limit also exits, since every later operation may repeat it. */
+void add_problem(const mb_problem *problem);
 
 /* Fails if there are errors. Problems are placed in `file`, which may be NULL. */
 int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file);

@@ -33,22 +33,6 @@ void plan_if_unchanged(struct plan *plan, const struct invocation *invocation, c
 		plan->origin.needs = plan_add_words(plan, words, COUNT_OF(words) - !with_subtree);
 }
 
-struct refusal {
-	const mb_problem *problem;
-	struct origin origin;
-};
-
-static void fail_refusal(void *context)
-{
-	const struct refusal *refusal = context;
-
-	failure.place = refusal->origin.place;
-	session_set_subject(refusal->origin.subject);
-	if (refusal->origin.explain)
-		refusal->origin.explain(refusal->problem, refusal->origin.subject);
-	fail_problem(refusal->problem);
-}
-
 /* By number, the operations that failed or that need one which did. */
 static bool *find_failed(const struct origin *origins, size_t count, const mb_outcome *outcome)
 {
@@ -63,43 +47,46 @@ static bool *find_failed(const struct origin *origins, size_t count, const mb_ou
 	return failed;
 }
 
-static void gather_errors(const struct plan *plan, const mb_outcome *outcome,
-			  const struct invocation *invocation, bool of_limits)
+static void add_errors(const struct plan *plan, const mb_outcome *outcome,
+		       const struct invocation *invocation, bool of_limits)
 {
 	const struct origin *origins = (const void *)plan->origins.data;
 	size_t count = plan->origins.size / sizeof(*origins);
 	const bool *failed = find_failed(origins, count, outcome);
 
 	for (size_t i = 0; i < outcome->problem_count; i++) {
-		struct refusal refusal = { .problem = &outcome->problems[i] };
-		size_t number = refusal.problem->operation;
+		const mb_problem *problem = &outcome->problems[i];
+		size_t number = problem->operation;
+		struct origin origin =
+			number > 0 && number <= count ? origins[number - 1] : (struct origin){ 0 };
+		const struct invocation *subject = origin.subject ? origin.subject : invocation;
 
-		if (number > 0 && number <= count)
-			refusal.origin = origins[number - 1];
-		if (!refusal.origin.subject)
-			refusal.origin.subject = invocation;
-		if (refusal.problem->is_error && !failed[refusal.origin.needs] &&
-		    (refusal.problem->code == MB_LIMIT_EXCEEDED) == of_limits)
-			gather(fail_refusal, &refusal);
+		if (!problem->is_error || failed[origin.needs] ||
+		    (problem->code == MB_LIMIT_EXCEEDED) != of_limits)
+			continue;
+		failure.place = origin.place;
+		session_set_subject(subject);
+		if (!origin.explain || !origin.explain(problem, subject))
+			add_problem(problem);
 	}
 }
 
 mb_outcome *plan_commit(struct plan *plan, const struct invocation *invocation)
 {
 	unsigned flags =
-		outcome_flags(invocation) | (has_gathered() ? MB_DRY_RUN | MB_UNGUARDED : 0);
+		outcome_flags(invocation) | (has_failures() ? MB_DRY_RUN | MB_UNGUARDED : 0);
 	mb_outcome *outcome;
 
-	failure = (struct failure_context){ 0 };
+	failure = (struct failure){ 0 };
 	if (!plan->operations) {
-		fail_if_gathered();
+		exit_if_failed();
 		plan->operations = allocated(mb_batch_new(NULL));
 	}
 	check(mb_batch_apply(outcome_session(invocation), plan->operations, flags, &outcome));
-	/* The first exceeded limit ends the report, since every later operation may repeat it. */
-	gather_errors(plan, outcome, invocation, false);
-	gather_errors(plan, outcome, invocation, true);
-	fail_if_gathered();
+	/* Exceeded limits come last, since the first of them ends the report. */
+	add_errors(plan, outcome, invocation, false);
+	add_errors(plan, outcome, invocation, true);
+	exit_if_failed();
 	mb_batch_free(plan->operations);
 	buffer_deinit(&plan->origins);
 	*plan = (struct plan){ 0 };

@@ -15,8 +15,9 @@ struct origin {
 	struct place place;
 	const struct invocation *subject; /* a batch's line, or NULL for the command itself */
 	size_t needs; /* 0, or the operation without which this one's errors mean nothing */
-	/* Or NULL. Sets failure.hint for an error, or fails in words of its own. */
-	void (*explain)(const mb_problem *problem, const struct invocation *subject);
+	/* Or NULL. Sets failure.hint for an error, or adds a failure in its place and returns true.
+	 */
+	bool (*explain)(const mb_problem *problem, const struct invocation *subject);
 };
 
 /* All zeroes is an empty plan. */
@@ -36,8 +37,8 @@ void plan_if_unchanged(struct plan *plan, const struct invocation *invocation, c
 		       bool with_subtree);
 
 /*
- * Sends the plan and empties it. Fails with every error, each at its origin. If errors have been
- * gathered already, the daemon only looks for more.
+ * Sends the plan and empties it. Fails with every error, each at its origin. If there are failures
+ * already, the daemon only looks for more.
  */
 mb_outcome *plan_commit(struct plan *plan, const struct invocation *invocation);
 

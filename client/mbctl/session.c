@@ -197,13 +197,13 @@ static const char *hint_for(mb_status status)
 	return NULL;
 }
 
-void fail_status(mb_status status, const char *message)
+bool add_failed_call(mb_status status, const char *message)
 {
 	message = scratch_copy(span_of(message ? message : mb_error(state.client)));
-	failure.code = mb_status_name(status);
+	failure.status = status;
 	if (!failure.hint)
 		failure.hint = hint_for(status);
-	fail(exit_status_of(status), "%s", message);
+	return add_failure(exit_status_of(status), "%s", message);
 }
 
 void request_add_words(struct request *request, const char *const *words, size_t count)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/common/replies.h"
+#include "client/mbctl/failure.h"
 #include "client/mbctl/options.h"
 
 #include <inttypes.h>
@@ -25,13 +26,21 @@ void session_show_progress(void);
 const char *session_socket(void);
 uint32_t session_timeout(void);
 
-/* A NULL message stands for the daemon's sentence. */
-_Noreturn void fail_status(mb_status status, const char *message);
+/* Adds a failure with the status's hint. A NULL message stands for the daemon's sentence. */
+bool add_failed_call(mb_status status, const char *message);
+#define fail_status(status, message) (add_failed_call(status, message), exit_failed())
+
+static inline bool succeeded(mb_status status)
+{
+	if (status != MB_OK)
+		add_failed_call(status, NULL);
+	return status == MB_OK;
+}
 
 static inline void check(mb_status status)
 {
-	if (status != MB_OK)
-		fail_status(status, NULL);
+	if (!succeeded(status))
+		exit_failed();
 }
 
 static inline void check_decoded(mb_status status)

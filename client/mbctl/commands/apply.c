@@ -17,30 +17,37 @@ struct entry {
 	const struct node *node;
 };
 
-static void check_value(void *context)
+static bool check_items(const struct node *list)
+{
+	NODE_EACH (item, list)
+		if (!node_expect(item, NODE_SCALAR))
+			return false;
+	return true;
+}
+
+/* A value with its id, type and the like, as dump prints one that the schema does not describe. */
+static bool check_record(const struct node *record)
 {
 	static const char *const names[] = { "id",    "type",	"user_type", "attributes",
 					     "value", "sealed", NULL };
-	const struct node *value = context;
+	const struct node *value = node_find(record, "value");
 
-	if (value->kind == NODE_MAP) {
-		if (!node_find(value, "value") && !strchr(value->name, '/'))
-			failure.hint = "A json value is written here as text, in quotes.";
-		if (!node_find(value, "value"))
-			fail_at(node_place(value),
-				"%s is a map without a value; if it is a child key, write its "
-				"whole path at the top level",
-				value->name);
-		node_expect_names(value, names);
-		value = node_find(value, "value");
-		if (value->kind == NODE_MAP)
-			node_expect(value, NODE_SCALAR);
-		NODE_EACH (part, (const struct node *)context)
-			if (part != value && !text_is(span_of(part->name), "sealed"))
-				node_expect(part, NODE_SCALAR);
-	}
-	NODE_EACH (item, value)
-		node_expect(item, NODE_SCALAR);
+	if (!value && !strchr(record->name, '/'))
+		failure.hint = "A json value is written here as text, in quotes.";
+	if (!value)
+		return add_failure_at(
+			node_place(record),
+			"%s is a map without a value; if it is a child key, write its "
+			"whole path at the top level",
+			record->name);
+	if (!node_expect_names(record, names) ||
+	    (value->kind == NODE_MAP && !node_expect(value, NODE_SCALAR)))
+		return false;
+	NODE_EACH (part, record)
+		if (part != value && !text_is(span_of(part->name), "sealed") &&
+		    !node_expect(part, NODE_SCALAR))
+			return false;
+	return check_items(value);
 }
 
 /* A bad file needs no daemon to be refused. */
@@ -55,17 +62,18 @@ static bool are_two_properties(const struct node *key, const char *one, const ch
 }
 
 /* A value of the wrong shape becomes a null, so that the rest can still be tried. */
-static void check_key(void *context)
+static bool check_key(const struct node *key)
 {
-	const struct node *key = context;
-
 	if (key->kind == NODE_SCALAR || !*key->name)
-		fail_at(node_place(key), "expected a key's path with a map of its properties");
-	node_expect(key, NODE_MAP);
+		return add_failure_at(node_place(key),
+				      "expected a key's path with a map of its properties");
+	if (!node_expect(key, NODE_MAP))
+		return false;
 	node_refuse_duplicates(key, are_two_properties);
 	NODE_EACH (value, key)
-		if (!gather(check_value, (void *)value))
+		if (!(value->kind == NODE_MAP ? check_record(value) : check_items(value)))
 			((struct node *)value)->kind = NODE_NULL;
+	return true;
 }
 
 /* A path need not start with a slash, but then a file that has none is likely of another kind. */
@@ -109,15 +117,15 @@ static struct entry *read_entries(const struct node *root)
 	struct entry *entries = scratch_allocate((count + 1) * sizeof(*entries)), *end = entries;
 
 	NODE_EACH (key, root)
-		if (gather(check_key, (void *)key))
+		if (check_key(key))
 			*end++ = (struct entry){ key_fold(key_normalize(key->name)), key };
 	qsort(entries, (size_t)(end - entries), sizeof(*entries), compare_entries);
 	/* The same name twice has been reported already. */
 	for (const struct entry *entry = entries + 1; entry < end; entry++)
 		if (compare_entries(entry - 1, entry) == 0 &&
 		    strcasecmp(entry[-1].node->name, entry->node->name) != 0)
-			gather_at(node_place(entry->node), "this key is also on line %u",
-				  entry[-1].node->name_position.line);
+			add_failure_at(node_place(entry->node), "this key is also on line %u",
+				       entry[-1].node->name_position.line);
 	return entries;
 }
 
@@ -126,14 +134,14 @@ static const char *property_of(const struct node *value)
 {
 	const struct node *id = value->kind == NODE_MAP ? node_find(value, "id") : NULL;
 
-	return id && strcmp(node_text(id), "0") != 0 ? property_by_id(id->text) : value->name;
+	return id && strcmp(id->text, "0") != 0 ? property_by_id(id->text) : value->name;
 }
 
 static const char *header_word(const struct node *map, const char *name)
 {
 	const struct node *node = node_find(map, name);
 
-	return node ? node_text(node) : "-";
+	return node ? node->text : "-";
 }
 
 /* The daemon would take the one item of [5] for the whole of a json value. */
@@ -161,8 +169,8 @@ static void plan_value(struct plan *plan, const char *path, const struct node *v
 		return;
 	}
 	if (is_json_in_brackets(path, value))
-		gather_at(node_place(value), "%s is json, which is written here as text, in quotes",
-			  value->name);
+		add_failure_at(node_place(value),
+			       "%s is json, which is written here as text, in quotes", value->name);
 	request_add(&request, data == value ? "SETDATA" : "SETRECORD", "0", path,
 		    property_of(value));
 	if (data != value)

@@ -6,53 +6,46 @@
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
 
-struct batch {
-	const struct invocation *invocation;
-	struct plan plan;
-	const char *line;
-	size_t line_number;
-};
-
-static void check_line(const struct invocation *invocation)
+static bool check_line(const struct invocation *line)
 {
-	invocation_check(invocation);
-	if (!invocation->verb->step)
-		fail(EXIT_USAGE, "a batch takes set, unset, add, rm, cp and mv, but not %s",
-		     invocation->verb->name);
-	for (const struct given_option *given = invocation->options; given; given = given->next)
+	if (!invocation_check(line))
+		return false;
+	if (!line->verb->step)
+		return add_failure(EXIT_USAGE,
+				   "a batch takes set, unset, add, rm, cp and mv, but not %s",
+				   line->verb->name);
+	for (const struct given_option *given = line->options; given; given = given->next)
 		if (option_in(GLOBAL_OPTIONS | WITH_OUTCOME | WITH(STDIN), given->option))
-			fail(EXIT_USAGE, "--%s cannot be given to one line of a batch",
-			     option_rows[given->option].name);
+			return add_failure(EXIT_USAGE,
+					   "--%s cannot be given to one line of a batch",
+					   option_rows[given->option].name);
+	return true;
 }
 
-static void plan_line(void *context)
+static void plan_line(struct plan *plan, const struct invocation *batch, const char *text,
+		      struct place place)
 {
-	struct batch *batch = context;
-	struct place place = { .file = input_name("-"), .line = batch->line_number };
-	struct words words = split_words(batch->line);
+	struct words words = split_words(text);
+	struct invocation *line = scratch_allocate(sizeof(*line));
 
 	failure.place = place;
 	if (words.open_quote) {
-		struct span before = { batch->line, (size_t)(words.open_quote - batch->line) };
+		struct span before = { text, (size_t)(words.open_quote - text) };
 
 		failure.place.column = text_advance((struct text_position){ 1, 1 }, before).column;
-		fail(EXIT_USAGE, "this quote is not closed on its line");
+		add_failure(EXIT_USAGE, "this quote is not closed on its line");
+	} else if (words.count > 0 && invocation_parse(words.items, words.count, line) &&
+		   check_line(line)) {
+		plan->origin = (struct origin){ .place = place, .subject = line };
+		line->verb->step(line, batch, plan);
 	}
-	if (words.count == 0)
-		return;
-
-	struct invocation *line = scratch_allocate(sizeof(*line));
-
-	*line = invocation_parse(words.items, words.count, false);
-	check_line(line);
-	batch->plan.origin = (struct origin){ .place = place, .subject = line };
-	line->verb->step(line, batch->invocation, &batch->plan);
 }
 
 static int run_batch(const struct invocation *invocation)
 {
 	CLEANUP(buffer_deinit) struct buffer input = { 0 };
-	struct batch batch = { .invocation = invocation };
+	struct place place = { .file = input_name("-") };
+	struct plan plan = { 0 };
 
 	read_text("-", &input);
 	buffer_string(&input);
@@ -63,13 +56,12 @@ static int run_batch(const struct invocation *invocation)
 		rest = text[size] ? text + size + 1 + (text[size] == '\r' && text[size + 1] == '\n')
 				  : NULL;
 		text[size] = '\0';
-		batch.line = text;
-		batch.line_number++;
-		gather(plan_line, &batch);
+		place.line++;
+		plan_line(&plan, invocation, text, place);
 	}
 	/* Without a line that cannot be read, those after it would fail for no fault of theirs. */
-	fail_if_gathered();
-	return plan_finish_quietly(&batch.plan, invocation);
+	exit_if_failed();
+	return plan_finish_quietly(&plan, invocation);
 }
 
 const struct verb batch_verbs[] = {

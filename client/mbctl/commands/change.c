@@ -18,7 +18,7 @@ static const char *own_key(const struct invocation *invocation)
 static const char *removable_key(const struct invocation *invocation)
 {
 	if (key_is_root(own_key(invocation)))
-		fail(EXIT_INVALID, "the root cannot be removed or moved");
+		add_failure(EXIT_INVALID, "the root cannot be removed or moved");
 	return own_key(invocation);
 }
 
@@ -66,10 +66,12 @@ static void step_add(const struct invocation *invocation, const struct invocatio
 		 invocation->count > 1 ? invocation->arguments[1] : "");
 }
 
-static void explain_children(const mb_problem *problem, const struct invocation *subject)
+static bool explain_children(const mb_problem *problem, const struct invocation *subject)
 {
-	if (problem->code == MB_CONFLICT)
-		fail(EXIT_OTHER, "%s has keys below it; -r removes them too", own_key(subject));
+	if (problem->code != MB_CONFLICT)
+		return false;
+	add_failure(EXIT_OTHER, "%s has keys below it; -r removes them too", own_key(subject));
+	return true;
 }
 
 static void step_rm(const struct invocation *invocation, const struct invocation *batch,
@@ -85,13 +87,14 @@ static void step_rm(const struct invocation *invocation, const struct invocation
 		plan_add(plan, "DELETEKEY", "0", path, "LEAF");
 }
 
-static void explain_destination(const mb_problem *problem, const struct invocation *subject)
+static bool explain_destination(const mb_problem *problem, const struct invocation *subject)
 {
 	if (problem->code != MB_ALREADY_EXISTS)
-		return;
+		return false;
 	failure.hint = "Choose --merge or --overwrite, or name the new key in full.";
-	fail_status(MB_ALREADY_EXISTS,
-		    scratch_printf("%s exists already", argument_key(subject, 1)));
+	add_failed_call(MB_ALREADY_EXISTS,
+			scratch_printf("%s exists already", argument_key(subject, 1)));
+	return true;
 }
 
 static bool may_replace(const struct invocation *invocation)
@@ -148,6 +151,7 @@ static int run_step(const struct invocation *invocation)
 	struct plan plan = { 0 };
 
 	invocation->verb->step(invocation, NULL, &plan);
+	exit_if_failed();
 	return plan_finish_quietly(&plan, invocation);
 }
 

@@ -257,7 +257,12 @@ static int run_complete(const struct invocation *invocation)
 		typed = equals + 1;
 	}
 
-	struct invocation line = invocation_parse(words.items + 1, words.count - 1, true);
+	struct invocation line;
+
+	/* A mistake in what has been typed so far is no reason to list nothing. */
+	invocation_parse(words.items + 1, words.count - 1, &line);
+	take_failure();
+
 	const char *kind = expected_kind(&line, typed);
 	bool files = is(kind, "FILE") || is(kind, "XML") || is(kind, "SOCKET") || is(kind, "CMD");
 

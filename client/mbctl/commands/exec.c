@@ -31,21 +31,20 @@ static void job_deinit(struct job *job)
 	buffer_deinit(&job->variables);
 }
 
-static bool read_variables(const struct job *job, struct view *view, struct buffer *variables,
-			   struct trouble *trouble)
+static bool read_variables(const struct job *job, struct view *view, struct buffer *variables)
 {
-	return view_read(&job->source, view, trouble) &&
-	       environment_make(view, job->prefix, variables, trouble);
+	return view_read(&job->source, view) && environment_make(view, job->prefix, variables);
 }
 
-/* From the state that was just read, and on the key that was read, which may be another each time.
- */
-static void watch_again(struct job *job, const struct view *view, const struct trouble *trouble)
+/* Watches from the state that was just read, on the key that was read: it may be another by now. */
+static void watch_again(struct job *job, const struct view *view)
 {
+	struct failure cause = take_failure();
+
 	mb_watch_close(job->watch);
 	job->watch = NULL;
-	report_attempt(job->source.path, job->command[0], trouble ? trouble->message : NULL);
-	if (!trouble || !trouble_is_absent_daemon(trouble))
+	report_attempt(job->source.path, job->command[0], cause.message);
+	if (cause.exit != EXIT_NO_DAEMON)
 		mb_watch_open(session(), view->number, view->path, 0, &job->watch);
 }
 
@@ -53,11 +52,10 @@ static void watch_again(struct job *job, const struct view *view, const struct t
 static bool refresh_variables(struct job *job, uint64_t *number)
 {
 	CLEANUP(buffer_deinit) struct buffer variables = { .secret = true };
-	struct trouble trouble;
 	struct view view;
-	bool read = read_variables(job, &view, &variables, &trouble);
+	bool read = read_variables(job, &view, &variables);
 
-	watch_again(job, &view, read ? NULL : &trouble);
+	watch_again(job, &view);
 	if (!read || span_equal(buffer_span(&variables), buffer_span(&job->variables)))
 		return false;
 	job->variables.size = 0;
@@ -103,7 +101,7 @@ static int supervise(struct job *job, const struct view *view)
 
 	/* A daemon that hangs must not keep us from seeing the command end. */
 	check(mb_set_reply_timeout(session(), USUAL_STOP_MS));
-	watch_again(job, view, NULL);
+	watch_again(job, view);
 	child_start_in(job->command, environment_with(&job->variables));
 	for (bool goes_on = true; goes_on;) {
 		void *mark = scratch_mark();
@@ -127,14 +125,12 @@ static int run_exec(const struct invocation *invocation)
 			   .stop_ms = (uint32_t)option_number(invocation, OPTION_TIMEOUT,
 							      USUAL_STOP_MS),
 			   .variables.secret = true };
-	struct trouble trouble;
 	struct view view;
 
-	options_exclude(invocation, OPTION_RESTART, OPTION_FILE);
 	if (!environment_prefix_is_valid(job.prefix))
 		fail_usage(invocation, "--prefix takes letters, digits and _, such as SHOP_");
-	if (!read_variables(&job, &view, &job.variables, &trouble))
-		fail_trouble(&trouble);
+	if (!read_variables(&job, &view, &job.variables))
+		exit_failed();
 	if (option_given(invocation, OPTION_RESTART))
 		return supervise(&job, &view);
 	session_close();

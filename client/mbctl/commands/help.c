@@ -179,7 +179,11 @@ void print_help(const struct verb *verb)
 
 static int run_help(const struct invocation *invocation)
 {
-	print_help(invocation_parse(invocation->arguments, invocation->count, false).verb);
+	struct invocation asked;
+
+	if (!invocation_parse(invocation->arguments, invocation->count, &asked))
+		exit_failed();
+	print_help(asked.verb);
 	return EXIT_DONE;
 }
 

@@ -74,8 +74,8 @@ static void refuse_secret(const struct load *load, const char *name)
 	}
 	if (suggestion.best && !failure.hint)
 		failure.hint = scratch_printf("Did you mean %s?", suggestion.best);
-	gather_at((struct place){ .file = load->source.name }, "there is no %s to make a secret",
-		  name);
+	add_failure_at((struct place){ .file = load->source.name },
+		       "there is no %s to make a secret", name);
 }
 
 /* Gives the name as the scope spells it, or NULL. */
@@ -100,8 +100,8 @@ static void refuse_new_name(const struct load *load, const struct assignment *as
 
 	failure.hint = meant ? scratch_printf("Did you mean %s? If not, --define adds it.", meant)
 			     : "--define adds it.";
-	gather_at(source_place(&load->source, assignment->value), "the scope %s has no property %s",
-		  load->scope, name);
+	add_failure_at(source_place(&load->source, assignment->value),
+		       "the scope %s has no property %s", load->scope, name);
 }
 
 /* What config prints for a secret without --reveal. */
@@ -187,10 +187,10 @@ static void plan_value(struct load *load, const struct assignment *assignment)
 	}
 	if (holds_placeholder(assignment->value)) {
 		failure.hint = "'mbctl config --reveal' prints secrets.";
-		gather_at(load->plan.origin.place,
-			  "%s is one value, and has the text " HIDDEN_SECRET
-			  " in place of a secret",
-			  definition->name);
+		add_failure_at(load->plan.origin.place,
+			       "%s is one value, and has the text " HIDDEN_SECRET
+			       " in place of a secret",
+			       definition->name);
 		return;
 	}
 	request_add(&request, "LOADDATA", load->path, definition->name,
@@ -201,11 +201,12 @@ static void plan_value(struct load *load, const struct assignment *assignment)
 	buffer_deinit(&request.words);
 }
 
-static void explain_value(const mb_problem *problem, const struct invocation *subject)
+static bool explain_value(const mb_problem *problem, const struct invocation *subject)
 {
 	(void)subject;
 	if (strcmp(problem->rule, "type") == 0)
 		failure.hint = "If the type is too narrow, 'mbctl schema apply' can change it.";
+	return false;
 }
 
 static void plan_values(struct load *load)

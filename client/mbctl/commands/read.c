@@ -36,11 +36,12 @@ static void print_bare(const mb_record *record)
 static int run_get(const struct invocation *invocation)
 {
 	OWNED mb_record *record = NULL;
+	const char *property = argument_property(invocation, 1);
 	unsigned flags = read_flags(invocation);
 
-	options_exclude(invocation, OPTION_LOCAL, OPTION_NEAREST);
-	check(mb_get_record(session(), MB_ROOT, argument_key(invocation, 0),
-			    argument_property(invocation, 1), flags, &record));
+	exit_if_failed();
+	check(mb_get_record(session(), MB_ROOT, argument_key(invocation, 0), property, flags,
+			    &record));
 	if (record_is_secret(record) && !(flags & MB_REVEAL))
 		fail(EXIT_DENIED, "%s is a secret; --reveal prints it", record->name);
 	require_opened(argument_key(invocation, 0), record);
@@ -138,9 +139,10 @@ static int run_ls(const struct invocation *invocation)
 static int run_find(const struct invocation *invocation)
 {
 	OWNED mb_names *paths = NULL;
+	const char *property = argument_property(invocation, 0);
 
-	check(mb_get_data_paths(session(), MB_ROOT, argument_key(invocation, 1),
-				argument_property(invocation, 0), &paths));
+	exit_if_failed();
+	check(mb_get_data_paths(session(), MB_ROOT, argument_key(invocation, 1), property, &paths));
 	return print_names(paths);
 }
 

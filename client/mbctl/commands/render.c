@@ -8,7 +8,6 @@ static int run_render(const struct invocation *invocation)
 {
 	struct recipe recipe = recipe_read(invocation);
 	CLEANUP(renderer_deinit) struct renderer renderer = { .recipe = &recipe };
-	struct trouble trouble;
 	struct view view;
 	bool changed = false;
 
@@ -16,9 +15,8 @@ static int run_render(const struct invocation *invocation)
 	renderer_resume(&renderer);
 	if (recipe.watches)
 		render_for_ever(&renderer);
-	if (!view_read(&recipe.source, &view, &trouble) ||
-	    !renderer_update(&renderer, &view, &changed, &trouble))
-		fail_trouble(&trouble);
+	if (!view_read(&recipe.source, &view) || !renderer_update(&renderer, &view, &changed))
+		exit_failed();
 	if (json_output)
 		print_json(json_pack("{sb sb sI}", "ok", true, "changed", changed, "number",
 				     (json_int_t)view.number));

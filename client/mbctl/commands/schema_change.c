@@ -84,13 +84,15 @@ static void add_flag_option(struct request *definition, const struct invocation 
 		    scratch_copy((struct span){ text, (size_t)(equals - text) }), equals + 1);
 }
 
-static void explain_redefinition(const mb_problem *problem, const struct invocation *subject)
+static bool explain_redefinition(const mb_problem *problem, const struct invocation *subject)
 {
-	if (problem->code == MB_ALREADY_EXISTS)
-		fail_status(MB_ALREADY_EXISTS,
-			    scratch_printf("%s already has a different definition; --overwrite "
-					   "replaces it",
-					   subject->arguments[0]));
+	if (problem->code != MB_ALREADY_EXISTS)
+		return false;
+	add_failed_call(
+		MB_ALREADY_EXISTS,
+		scratch_printf("%s already has a different definition; --overwrite replaces it",
+			       subject->arguments[0]));
+	return true;
 }
 
 /* The daemon checks the bounds of the other types. */
@@ -150,20 +152,11 @@ static int run_add_class(const struct invocation *invocation)
 	return define(&plan, invocation);
 }
 
-/* The file names a property: as a member of a class, or to define it. */
-struct mention {
-	const char *property;
-	const char *class; /* NULL for the definition */
-	size_t order;
-};
-
 struct schema_file {
 	const char *scope;	/* its key, or NULL for the global schema */
 	struct definitions old; /* the scope's */
-	const struct node *classes, *properties;
-	const struct node *current; /* the definition that is being read */
-	struct request words;	    /* of that one */
-	struct buffer mentions;	    /* of struct mention, by property and then in order */
+	const struct node *properties;
+	json_t *classes_of; /* for each of those, in lower case, the file's classes that list it */
 	struct plan plan;
 };
 
@@ -175,106 +168,86 @@ static const struct node *given_entry(const struct node *map, const char *name)
 	return entry && entry->kind != NODE_NULL ? entry : NULL;
 }
 
-static const struct node *entry_of(const struct node *map, const char *name, enum node_kind kind)
+static const char *lower_case(const char *name)
 {
-	const struct node *entry = given_entry(map, name);
+	char *copy = scratch_copy(span_of(name));
 
-	node_expect(entry, kind);
-	return entry;
+	for (char *at = copy; *at; at++)
+		*at = (char)ascii_lower((unsigned char)*at);
+	return copy;
 }
 
-static void add_mention(struct schema_file *file, const char *property, const char *class)
+/* Adds the word and the node's text, unless the node is NULL. */
+static bool add_scalar(struct request *words, const char *word, const struct node *node)
 {
-	buffer_append(&file->mentions, &(struct mention){ property, class, file->mentions.size },
-		      sizeof(struct mention));
+	if (!node_expect(node, NODE_SCALAR))
+		return false;
+	if (node)
+		request_add(words, word, node->text);
+	return true;
 }
 
-static int compare_mentions(const void *a, const void *b)
+/* The same for each item of a list, or for each member of a map with its name. */
+static bool add_each(struct request *words, const char *word, const struct node *node,
+		     enum node_kind kind)
 {
-	const struct mention *one = a, *other = b;
-	int order = strcasecmp(one->property, other->property);
-
-	return order ? order : (one->order > other->order) - (one->order < other->order);
-}
-
-static void index_mentions(struct schema_file *file)
-{
-	NODE_EACH (property, file->properties)
-		add_mention(file, property->name, NULL);
-	NODE_EACH (class, file->classes)
-		NODE_EACH (member, class->kind == NODE_MAP ? node_find(class, "properties") : NULL)
-			if (member->kind == NODE_SCALAR)
-				add_mention(file, member->text, class->name);
-	if (file->mentions.size > 0)
-		qsort(file->mentions.data, file->mentions.size / sizeof(struct mention),
-		      sizeof(struct mention), compare_mentions);
-}
-
-/* The mention of that property after `previous`, or the first for NULL. A definition is first. */
-static const struct mention *next_mention(const struct schema_file *file, const char *property,
-					  const struct mention *previous)
-{
-	const struct mention *all = (const void *)file->mentions.data;
-	size_t count = file->mentions.size / sizeof(*all);
-	size_t low = previous ? (size_t)(previous - all) + 1 : 0;
-
-	for (size_t high = previous ? low : count; low < high;) {
-		size_t middle = low + (high - low) / 2;
-
-		if (strcasecmp(all[middle].property, property) < 0)
-			low = middle + 1;
-		else
-			high = middle;
+	if (!node_expect(node, kind))
+		return false;
+	NODE_EACH (item, node) {
+		if (kind == NODE_MAP)
+			request_add(words, word);
+		if (!add_scalar(words, kind == NODE_MAP ? item->name : word, item))
+			return false;
 	}
-	return low < count && strcasecmp(all[low].property, property) == 0 ? &all[low] : NULL;
-}
-
-static bool defines(const struct schema_file *file, const char *property)
-{
-	const struct mention *first = next_mention(file, property, NULL);
-
-	return first && !first->class;
+	return true;
 }
 
 /* The file's own properties name their classes instead, since they are defined later. */
-static void add_class(void *context)
+static bool add_class(struct schema_file *file, const struct node *class, struct request *words)
 {
-	struct schema_file *file = context;
-	const struct node *class = file->current;
+	request_add(words, "CLASS", class->name);
+	if (!node_expect_names(class, (const char *[]){ "description", "properties", NULL }) ||
+	    !add_scalar(words, "DESCRIPTION", given_entry(class, "description")) ||
+	    !node_expect(node_find(class, "properties"), NODE_LIST))
+		return false;
+	NODE_EACH (property, node_find(class, "properties")) {
+		if (!node_expect(property, NODE_SCALAR))
+			return false;
 
-	node_expect_names(class, (const char *[]){ "description", "properties", NULL });
+		json_t *classes = json_object_get(file->classes_of, lower_case(property->text));
 
-	const struct node *description = entry_of(class, "description", NODE_SCALAR);
-
-	request_add(&file->words, "CLASS", class->name);
-	if (description)
-		request_add(&file->words, "DESCRIPTION", description->text);
-	NODE_EACH (property, entry_of(class, "properties", NODE_LIST))
-		if (!defines(file, node_text(property)))
-			request_add(&file->words, "HAS", property->text);
+		if (classes)
+			json_array_append_new(classes, json_text(class->name));
+		else
+			request_add(words, "HAS", property->text);
+	}
+	return true;
 }
 
-static const char *trait_text(const struct trait *trait, const struct node *entry, const char *type)
+/* The items of a list are sent as lines. */
+static bool add_default(struct request *words, const struct node *value, const char *type)
 {
-	struct buffer lines = { 0 };
+	CLEANUP(buffer_deinit) struct buffer lines = { 0 };
 
-	if (trait->option != OPTION_DEFAULT_VALUE ||
-	    !(entry->kind == NODE_LIST || entry->kind == NODE_MAP))
-		return node_text(entry);
-	if (text_is(span_of(type), "json"))
-		fail_at(node_place(entry), "a json default is written as text, in quotes");
-	node_expect(entry, entry->kind == NODE_MAP ? NODE_SCALAR : NODE_LIST);
-	NODE_EACH (item, entry)
-		buffer_printf(&lines, "%s%s", node_text(item), item->next ? "\n" : "");
-	return scratch_take(&lines);
+	if (value->kind != NODE_SCALAR && text_is(span_of(type), "json"))
+		return add_failure_at(node_place(value),
+				      "a json default is written as text, in quotes");
+	if (value->kind != NODE_LIST)
+		return add_scalar(words, "DEFAULT", value);
+	NODE_EACH (item, value) {
+		if (!node_expect(item, NODE_SCALAR))
+			return false;
+		buffer_printf(&lines, "%s%s", item->text, item->next ? "\n" : "");
+	}
+	request_add(words, "DEFAULT", scratch_take(&lines));
+	return true;
 }
 
-static void add_choices(struct request *definitions, const struct node *choices)
+static bool add_choices(struct request *words, const struct node *choices)
 {
-	if (choices && !choices->first)
-		fail_at(node_place(choices), "enum needs at least one choice");
-	NODE_EACH (choice, choices)
-		request_add(definitions, "CHOICE", node_text(choice));
+	if (choices && choices->kind == NODE_LIST && !choices->first)
+		return add_failure_at(node_place(choices), "enum needs at least one choice");
+	return add_each(words, "CHOICE", choices, NODE_LIST);
 }
 
 /* A name in another case is the same property, unless the file has both. */
@@ -290,90 +263,122 @@ static const struct definition *replaced_by(const struct schema_file *file,
 	return old;
 }
 
-/* How `config` lays a property out came from an application's file, and stays unless it is given.
- */
-static void add_traits(struct schema_file *file, const struct node *property)
+static bool add_traits(struct request *words, const struct node *property, const char *type,
+		       unsigned attributes)
 {
-	const char *names[COUNT_OF(traits) + 6] = { "type", "enum", "flags", "classes", "flat" };
+	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
+		const struct node *entry = given_entry(property, trait->entry);
+		bool is_on = false;
+
+		if (!entry || trait->option == OPTION_DESCRIPTION)
+			continue;
+		if (trait->option == OPTION_DEFAULT_VALUE) {
+			if (!add_default(words, entry, type))
+				return false;
+		} else if (trait->word) {
+			if (!add_scalar(words, trait->word, entry))
+				return false;
+		} else {
+			if (!node_expect_boolean(entry, &is_on))
+				return false;
+			attributes = is_on ? attributes | trait->attribute
+					   : attributes & ~trait->attribute;
+		}
+	}
+	request_add(words, "ATTRIBUTES", number_text(attributes));
+	return true;
+}
+
+/* How `config` lays a property out came from an application's file, and stays unless given. */
+static bool add_layout(const struct schema_file *file, const struct node *property,
+		       const struct definition *old, struct request *words)
+{
 	const struct node *flat = given_entry(property, "flat");
 	const struct node *described = given_entry(property, "description");
-	const struct definition *old = replaced_by(file, property);
-	struct request *definitions = &file->words;
-	unsigned attributes = file->scope ? MB_ATTRIBUTE_INHERIT : 0;
+	bool is_flat = old && old->layout.is_flat;
+
+	if (!node_expect(described, NODE_SCALAR))
+		return false;
+	if (flat && !file->scope)
+		return add_failure_at(node_place(flat),
+				      "flat is only for the properties of a scope");
+	if (flat && !node_expect_boolean(flat, &is_flat))
+		return false;
+
+	const char *description =
+		description_keeping_layout(described ? described->text : NULL, old);
+
+	if (description)
+		request_add(words, "DESCRIPTION", description);
+	if (is_flat)
+		request_add(words, "FLAT");
+	return true;
+}
+
+static bool check_scope_lacks(const struct node *map, const char *const *names)
+{
+	for (; *names; names++)
+		if (given_entry(map, *names))
+			return add_failure_at(node_place(given_entry(map, *names)),
+					      "a scope has no %s", *names);
+	return true;
+}
+
+static bool check_entries(const struct schema_file *file, const struct node *property)
+{
+	static const char *const only_global[] = { "flags", "classes", "id", "user_type", NULL };
+	const char *names[COUNT_OF(traits) + 6] = { "type", "enum", "flags", "classes", "flat" };
 
 	for (size_t i = 0; i < COUNT_OF(traits); i++)
 		names[5 + i] = traits[i].entry;
-	node_expect_names(property, names);
+	if (!node_expect(property, NODE_MAP) ||
+	    (file->scope && !check_scope_lacks(property, only_global)) ||
+	    !node_expect_names(property, names))
+		return false;
 	if (!node_find(property, "type"))
-		fail_at(node_place(property), "%s needs a type", property->name);
-	request_add(definitions, "PROPERTY", old ? old->name : property->name,
-		    node_text(node_find(property, "type")));
-	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
-		const struct node *entry = given_entry(property, trait->entry);
-
-		if (trait->option == OPTION_DESCRIPTION)
-			continue;
-		if (entry && trait->word)
-			request_add(definitions, trait->word,
-				    trait_text(trait, entry, node_find(property, "type")->text));
-		else if (entry)
-			attributes = node_boolean(entry) ? attributes | trait->attribute
-							 : attributes & ~trait->attribute;
-	}
-
-	const char *description =
-		description_keeping_layout(described ? node_text(described) : NULL, old);
-
-	if (description)
-		request_add(definitions, "DESCRIPTION", description);
-	request_add(definitions, "ATTRIBUTES", number_text(attributes));
-	add_choices(definitions, entry_of(property, "enum", NODE_LIST));
-	if (flat && !file->scope)
-		fail_at(node_place(flat), "flat is only for the properties of a scope");
-	if (flat ? node_boolean(flat) : old && old->layout.is_flat)
-		request_add(definitions, "FLAT");
+		return add_failure_at(node_place(property), "%s needs a type", property->name);
+	return node_expect(node_find(property, "type"), NODE_SCALAR);
 }
 
-static void refuse_in_scope(const struct node *map, const char *const *entries)
+static bool add_property(struct schema_file *file, const struct node *property,
+			 struct request *words)
 {
-	for (; *entries; entries++)
-		if (given_entry(map, *entries))
-			fail_at(node_place(given_entry(map, *entries)), "a scope has no %s",
-				*entries);
-}
+	const struct definition *old = replaced_by(file, property);
+	const json_t *classes = json_object_get(file->classes_of, lower_case(property->name));
 
-static void add_property(void *context)
-{
-	struct schema_file *file = context;
-	const struct node *property = file->current;
+	if (!check_entries(file, property))
+		return false;
 
-	node_expect(property, NODE_MAP);
-	if (file->scope)
-		refuse_in_scope(property,
-				(const char *[]){ "flags", "classes", "id", "user_type", NULL });
-	add_traits(file, property);
-	NODE_EACH (flag, entry_of(property, "flags", NODE_MAP))
-		request_add(&file->words, "FLAG", flag->name, node_text(flag));
-	NODE_EACH (class, entry_of(property, "classes", NODE_LIST))
-		request_add(&file->words, "IN", node_text(class));
-	for (const struct mention *each = NULL; (each = next_mention(file, property->name, each));)
-		if (each->class)
-			request_add(&file->words, "IN", each->class);
+	const char *type = node_find(property, "type")->text;
+
+	request_add(words, "PROPERTY", old ? old->name : property->name, type);
+	if (!add_traits(words, property, type, file->scope ? MB_ATTRIBUTE_INHERIT : 0) ||
+	    !add_choices(words, given_entry(property, "enum")) ||
+	    !add_layout(file, property, old, words) ||
+	    !add_each(words, "FLAG", given_entry(property, "flags"), NODE_MAP) ||
+	    !add_each(words, "IN", given_entry(property, "classes"), NODE_LIST))
+		return false;
+	for (size_t i = 0; i < json_array_size(classes); i++)
+		request_add(words, "IN", json_string_value(json_array_get(classes, i)));
+	return true;
 }
 
 /* Each is an operation of its own, so that a refusal can be traced to its line. */
-static void plan_definitions(struct schema_file *file, const struct node *map, void (*add)(void *))
+static void plan_definitions(struct schema_file *file, const struct node *map,
+			     bool (*add)(struct schema_file *, const struct node *,
+					 struct request *))
 {
 	NODE_EACH (definition, map) {
-		file->current = definition;
+		struct request words = { 0 };
+
 		file->plan.origin.place = node_place(definition);
 		if (file->scope)
-			request_add(&file->words, "SETSCOPE", "0", file->scope);
+			request_add(&words, "SETSCOPE", "0", file->scope);
 		else
-			request_add(&file->words, "SETSCHEMA");
-		if (gather(add, file))
-			plan_add_request(&file->plan, &file->words);
-		buffer_deinit(&file->words.words);
+			request_add(&words, "SETSCHEMA");
+		if (add(file, definition, &words))
+			plan_add_request(&file->plan, &words);
+		buffer_deinit(&words.words);
 	}
 }
 
@@ -384,34 +389,27 @@ static bool are_always_distinct(const struct node *map, const char *one, const c
 }
 
 /* A mistake in the key would otherwise be blamed on every definition. */
-static const char *checked_scope(const struct node *root)
+static void read_scope(struct schema_file *file, const struct node *root)
 {
 	const struct node *entry = node_find(root, "scope");
 
 	if (!entry)
-		return NULL;
-
-	const char *path = key_normalize(node_text(entry));
-
-	if (key_is_root(path))
+		return;
+	file->scope = key_normalize(node_text(entry));
+	if (key_is_root(file->scope))
 		fail_at(node_place(entry),
 			"the root cannot be a scope; choose a key such as /apps/NAME");
-	refuse_in_scope(root, (const char *[]){ "classes", NULL });
-
-	CLEANUP(definitions_deinit)
-	struct definitions outer = definitions_fetch(MB_ROOT, path, false);
-
-	if (outer.scope && !key_below(path, outer.scope))
-		fail_at(node_place(entry), "%s is in the scope %s, and scopes do not nest", path,
-			outer.scope);
-	return path;
+	if (!check_scope_lacks(root, (const char *[]){ "classes", NULL }))
+		exit_failed();
+	file->old = definitions_fetch(MB_ROOT, file->scope, false);
+	if (file->old.scope && !key_below(file->scope, file->old.scope))
+		fail_at(node_place(entry), "%s is in the scope %s, and scopes do not nest",
+			file->scope, file->old.scope);
 }
 
-static int run_schema_apply(const struct invocation *invocation)
+static const struct node *read_schema_file(const char *name)
 {
-	const struct node *root =
-		document_read(invocation->arguments[0], "a map with classes, properties or both");
-	struct schema_file file = { 0 };
+	const struct node *root = document_read(name, "a map with classes, properties or both");
 
 	if (node_first(root) && !node_find(root, "scope") && !node_find(root, "classes") &&
 	    !node_find(root, "properties")) {
@@ -420,25 +418,35 @@ static int run_schema_apply(const struct invocation *invocation)
 			"unknown entry \"%s\"; a schema file has scope, classes and properties",
 			root->first->name);
 	}
-	node_expect_names(root, (const char *[]){ "scope", "classes", "properties", NULL });
-	file.scope = checked_scope(root);
-	if (file.scope)
-		file.old = definitions_fetch(MB_ROOT, file.scope, false);
+	if (!node_expect_names(root, (const char *[]){ "scope", "classes", "properties", NULL }))
+		exit_failed();
+	return root;
+}
+
+static int run_schema_apply(const struct invocation *invocation)
+{
+	const struct node *root = read_schema_file(invocation->arguments[0]);
+	const struct node *classes = given_entry(root, "classes");
+	json_auto_t *classes_of = json_object();
+	struct schema_file file = { .properties = given_entry(root, "properties"),
+				    .classes_of = classes_of };
+
+	read_scope(&file, root);
 	if (!file.scope && option_given(invocation, OPTION_PRUNE_UNLISTED))
 		fail_usage(invocation, "--prune needs a file with a scope");
-	file.classes = entry_of(root, "classes", NODE_MAP);
-	file.properties = entry_of(root, "properties", NODE_MAP);
-	node_refuse_duplicates(file.classes, NULL);
+	if (!node_expect(classes, NODE_MAP) || !node_expect(file.properties, NODE_MAP))
+		exit_failed();
+	node_refuse_duplicates(classes, NULL);
 	node_refuse_duplicates(file.properties, file.scope ? are_always_distinct : NULL);
-	index_mentions(&file);
+	NODE_EACH (property, file.properties)
+		json_object_set_new(classes_of, lower_case(property->name), json_array());
 	if (file.scope)
 		file.plan.origin.needs = plan_add(&file.plan, "MAKEKEY", file.scope);
-	plan_definitions(&file, file.classes, add_class);
+	plan_definitions(&file, classes, add_class);
 	plan_definitions(&file, file.properties, add_property);
 	file.plan.origin.place = (struct place){ 0 };
 	if (option_given(invocation, OPTION_PRUNE_UNLISTED))
 		plan_add(&file.plan, "PRUNE", file.scope, "DEFINITIONS");
-	buffer_deinit(&file.mentions);
 	definitions_deinit(&file.old);
 	return define(&file.plan, invocation);
 }

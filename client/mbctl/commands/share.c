@@ -276,7 +276,7 @@ static int run_wait(const struct invocation *invocation)
 		if (!behind)
 			return report_arrival(share, position);
 		if (clock_ms() >= deadline) {
-			failure.code = mb_status_name(MB_TIMED_OUT);
+			failure.status = MB_TIMED_OUT;
 			failure.hint = "'mbctl share status' says why. If it does not, see whether "
 				       "mbshare runs there. --timeout MS waits longer.";
 			fail(EXIT_OTHER, "%s", behind);

@@ -39,7 +39,6 @@ static uint32_t version_of(const struct invocation *invocation, uint32_t absent)
 
 static int delete_backup(const struct invocation *invocation)
 {
-	options_exclude(invocation, OPTION_DELETE, OPTION_OVERWRITE);
 	check(mb_delete_backup(session(), invocation->arguments[0],
 			       version_of(invocation, MB_HIGHEST_VERSION)));
 	return print_done();

@@ -74,9 +74,9 @@ const char *file_reload_marker(const char *file)
 			      basename(scratch_copy(span_of(file))));
 }
 
-static bool cannot(const char *action, const char *file, struct trouble *trouble)
+static bool cannot(const char *action, const char *file)
 {
-	return trouble_set(trouble, EXIT_OTHER, "cannot %s %s: %s", action, file, strerror(errno));
+	return add_failure(EXIT_OTHER, "cannot %s %s: %s", action, file, strerror(errno));
 }
 
 static void copy_label(int fd, const char *file)
@@ -121,34 +121,33 @@ static bool copy_rights(int fd, const char *file, const struct stat *old, mode_t
 }
 
 /* The group's bits are also the mask of an ACL, so they cover whomever that names. */
-static bool may_take(const char *file, const struct stat *old, struct readers readers,
-		     struct trouble *trouble)
+static bool may_take(const char *file, const struct stat *old, struct readers readers)
 {
 	return !readers.has_secrets || readers.mode || !S_ISREG(old->st_mode) ||
 	       !(old->st_mode & (S_IRGRP | S_IROTH)) ||
-	       trouble_set(
-		       trouble, EXIT_DENIED,
+	       add_failure(
+		       EXIT_DENIED,
 		       "%s has mode %03o, so others could read the secrets in it; give --mode "
 		       "600 to make it private, or --mode %03o if they are meant to (mode: in a "
 		       "settings file)",
 		       file, old->st_mode & ACCESSPERMS, old->st_mode & ACCESSPERMS);
 }
 
-bool file_may_take(const char *file, struct readers readers, struct trouble *trouble)
+bool file_may_take(const char *file, struct readers readers)
 {
 	struct stat old;
 
-	return stat(file, &old) != 0 || may_take(file, &old, readers, trouble);
+	return stat(file, &old) != 0 || may_take(file, &old, readers);
 }
 
-bool file_set_mode(const char *file, mode_t mode, bool *changed, struct trouble *trouble)
+bool file_set_mode(const char *file, mode_t mode, bool *changed)
 {
 	struct stat old;
 
 	if (!mode || (stat(file, &old) == 0 && (old.st_mode & ALLPERMS) == mode))
 		return true;
 	*changed = chmod(file, mode) == 0;
-	return *changed || cannot("set the mode of", file, trouble);
+	return *changed || cannot("set the mode of", file);
 }
 
 static mode_t new_mode(struct readers readers)
@@ -163,7 +162,7 @@ static mode_t new_mode(struct readers readers)
 }
 
 bool candidate_write(struct candidate *candidate, const char *file, struct span text,
-		     struct readers readers, struct trouble *trouble)
+		     struct readers readers)
 {
 	struct stat old;
 
@@ -175,25 +174,25 @@ bool candidate_write(struct candidate *candidate, const char *file, struct span 
 	char *name = scratch_printf("%s/.mbctl-XXXXXX.%.200s", folder_of(absolute(file)), base);
 
 	if (exists && !S_ISREG(old.st_mode))
-		return trouble_set(trouble, EXIT_OTHER,
-				   "%s is not a regular file, so it cannot be replaced", file);
-	if (exists && !may_take(file, &old, readers, trouble))
+		return add_failure(EXIT_OTHER, "%s is not a regular file, so it cannot be replaced",
+				   file);
+	if (exists && !may_take(file, &old, readers))
 		return false;
 	candidate->fd = mkostemps(name, (int)strnlen(base, 200) + 1, O_CLOEXEC);
 	if (candidate->fd < 0)
-		return cannot("make a file beside", file, trouble);
+		return cannot("make a file beside", file);
 	candidate->file = file;
 	current = candidate->name = name;
 	if (exists ? !copy_rights(candidate->fd, file, &old, readers.mode)
 		   : fchmod(candidate->fd, new_mode(readers)) != 0)
-		return cannot("keep the owner and mode of", file, trouble);
-	return file_write_all(candidate->fd, text) || cannot("write beside", file, trouble);
+		return cannot("keep the owner and mode of", file);
+	return file_write_all(candidate->fd, text) || cannot("write beside", file);
 }
 
-bool candidate_install(struct candidate *candidate, struct trouble *trouble)
+bool candidate_install(struct candidate *candidate)
 {
 	if (fsync(candidate->fd) != 0 || rename(candidate->name, candidate->file) != 0)
-		return cannot("replace", candidate->file, trouble);
+		return cannot("replace", candidate->file);
 	close(candidate->fd);
 	current = candidate->name = NULL;
 	return true;

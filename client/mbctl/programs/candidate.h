@@ -1,7 +1,7 @@
 /* The new text of a rendered file, in a file beside it, until it has been checked. */
 #pragma once
 
-#include "client/mbctl/programs/trouble.h"
+#include "client/mbctl/failure.h"
 
 #include <sys/stat.h>
 
@@ -24,18 +24,18 @@ struct readers {
 };
 
 /* False if the file would show a secret to anyone but its owner, and no mode was given. */
-bool file_may_take(const char *file, struct readers readers, struct trouble *trouble);
+bool file_may_take(const char *file, struct readers readers);
 
 /* For a file that has its text already. A mode of 0 changes nothing. */
-bool file_set_mode(const char *file, mode_t mode, bool *changed, struct trouble *trouble);
+bool file_set_mode(const char *file, mode_t mode, bool *changed);
 
 /* It gets the file's owner, ACL and mode, unless one is given. A new file with secrets is private.
  */
 bool candidate_write(struct candidate *candidate, const char *file, struct span text,
-		     struct readers readers, struct trouble *trouble);
+		     struct readers readers);
 
 /* Syncs it, and puts it in the file's place. */
-bool candidate_install(struct candidate *candidate, struct trouble *trouble);
+bool candidate_install(struct candidate *candidate);
 
 /* Removes it unless it has been installed. */
 void candidate_deinit(struct candidate *candidate);

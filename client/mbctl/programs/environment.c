@@ -83,14 +83,13 @@ bool environment_prefix_is_valid(const char *prefix)
 	return !prefix[strspn(prefix, allowed)] && !(*prefix >= '0' && *prefix <= '9');
 }
 
-bool environment_make(const struct view *view, const char *prefix, struct buffer *variables,
-		      struct trouble *trouble)
+bool environment_make(const struct view *view, const char *prefix, struct buffer *variables)
 {
 	const struct configuration *configuration = &view->configuration;
 	const char *obstacle = env_obstacle(configuration);
 
 	if (obstacle)
-		return trouble_set(trouble, EXIT_INVALID, "%s", obstacle);
+		return add_failure(EXIT_INVALID, "%s", obstacle);
 	for (size_t i = 0; i < configuration->count; i++) {
 		const struct setting *setting = &configuration->settings[i];
 		const char *name = scratch_printf(
@@ -98,20 +97,20 @@ bool environment_make(const struct view *view, const char *prefix, struct buffer
 		size_t start = variables->size;
 
 		if (is_reserved(name))
-			return trouble_set(trouble, EXIT_INVALID,
+			return add_failure(EXIT_INVALID,
 					   "%s would replace %s, which decides how programs run; "
 					   "--prefix puts something before each name",
 					   setting->name, name);
 		buffer_printf(variables, "%s=%s", name, node_flat_text(setting->value));
 		buffer_append_char(variables, '\0');
 		if (variables->size - start > VARIABLE_MOST_BYTES)
-			return trouble_set(
-				trouble, EXIT_INVALID,
+			return add_failure(
+				EXIT_INVALID,
 				"%s is too long for a variable, which has at most %d bytes",
 				setting->name, VARIABLE_MOST_BYTES);
 	}
 	if (variables->size > (size_t)sysconf(_SC_ARG_MAX) / 2)
-		return trouble_set(trouble, EXIT_INVALID,
+		return add_failure(EXIT_INVALID,
 				   "the settings are too large for an environment, which has room "
 				   "for %ld bytes of them",
 				   sysconf(_SC_ARG_MAX) / 2);

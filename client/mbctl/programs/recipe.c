@@ -114,7 +114,7 @@ struct recipe recipe_read(const struct invocation *invocation)
 
 	if (file) {
 		node_expect_names(sources.file, names);
-		fail_if_gathered();
+		exit_if_failed();
 	}
 
 	struct recipe recipe = { .source = { .path = path_of(&sources),

@@ -79,13 +79,8 @@ static mb_status guard_highest(struct loop *loop, const char *top)
 	}
 }
 
-static bool keep_guarding(struct loop *loop, struct trouble *trouble)
+static bool move_guard(struct loop *loop)
 {
-	if (!loop->recipe->guards || guard_sees_key(loop))
-		return true;
-	if (trouble_is_absent_daemon(trouble))
-		return false;
-
 	const char *top =
 		loop->recipe->source.nearest ? view_highest_stand_in(loop->path) : loop->path;
 
@@ -95,74 +90,77 @@ static bool keep_guarding(struct loop *loop, struct trouble *trouble)
 
 	if (status == MB_ACCESS_DENIED && !loop->guarded)
 		fail_status(status, NULL);
-	return call_went_well(status, trouble);
+	return succeeded(status);
 }
 
 static void update(struct loop *loop)
 {
-	struct trouble trouble = { 0 };
 	struct view view;
-	bool changed = false, read = view_read(&loop->recipe->source, &view, &trouble);
-
-	bool is_missing = trouble.status == MB_PATH_NOT_FOUND;
+	bool changed = false, read = view_read(&loop->recipe->source, &view);
+	struct failure cause = take_failure();
+	bool is_away = cause.exit == EXIT_NO_DAEMON;
 
 	loop->number = view.number;
-	if (!trouble_is_absent_daemon(&trouble))
+	if (!is_away)
 		set_path(&loop->path, view.path);
 
-	bool is_guarded = keep_guarding(loop, &trouble);
+	bool is_guarded =
+		!loop->recipe->guards || guard_sees_key(loop) || (!is_away && move_guard(loop));
 
-	loop->lacks_key = is_missing || !guard_sees_key(loop);
+	loop->lacks_key = cause.status == MB_PATH_NOT_FOUND || !guard_sees_key(loop);
 
 	/* A guard that cannot move yet does not hold the file back. */
 	bool done = read && (is_guarded || loop->guarded) &&
-		    renderer_update(loop->renderer, &view, &changed, &trouble) && is_guarded;
+		    renderer_update(loop->renderer, &view, &changed) && is_guarded;
 	uint64_t now = clock_ms();
 
+	if (has_failures())
+		cause = take_failure();
 	if (changed)
 		notice("%s is up to date with change %" PRIu64, loop->recipe->out, view.number);
 	if (changed && loop->recipe->reload)
 		loop->not_before_ms = now + RELOAD_GAP_MS;
-	report_attempt(loop->path, loop->recipe->out, done ? NULL : trouble.message);
+	report_attempt(loop->path, loop->recipe->out, cause.message);
 	/* The cause may lie outside the tree, such as a server that has not started yet. */
 	loop->retry_ms = done		  ? 0
 			 : loop->retry_ms ? earlier(2 * loop->retry_ms, LONGEST_RETRY_MS)
 					  : FIRST_RETRY_MS;
-	loop->due_ms = done ? NEVER
-			    : now + (trouble_is_absent_daemon(&trouble) ? ABSENT_PAUSE_MS
-									: loop->retry_ms);
+	loop->due_ms =
+		done ? NEVER
+		     : now + (cause.exit == EXIT_NO_DAEMON ? ABSENT_PAUSE_MS : loop->retry_ms);
 }
 
 /*
  * A guard above its key is also asked about other hosts. Their changes must pass even while our own
- * settings fail. `trouble` says why the proposed view could not be read, or is NULL.
+ * settings fail. `unreadable` says why the proposed view could not be read, or is NULL.
  */
 static bool changes_nothing(const struct loop *loop, const struct view *proposed,
-			    const struct trouble *trouble)
+			    const char *unreadable)
 {
-	struct trouble present_trouble = { 0 };
 	struct view present;
 
 	if (!loop->recipe->source.nearest)
 		return false;
-	if (view_read(&loop->recipe->source, &present, &present_trouble))
-		return !trouble && view_equal(&present, proposed);
-	return trouble && strcmp(trouble->message, present_trouble.message) == 0;
+	if (view_read(&loop->recipe->source, &present))
+		return !unreadable && view_equal(&present, proposed);
+
+	const char *message = take_failure().message;
+
+	return unreadable && strcmp(unreadable, message) == 0;
 }
 
 static void decide(struct loop *loop, const mb_proposal *proposal)
 {
 	OWNED mb_handle_info *info = NULL;
-	struct trouble trouble = { 0 };
 	struct view view = { 0 };
-	bool read =
-		call_went_well(mb_get_handle_info(session(), proposal->handle, &info), &trouble) &&
-		view_read_through(&(struct draft){ proposal->handle, info->path },
-				  &loop->recipe->source, &view, &trouble);
+	bool read = succeeded(mb_get_handle_info(session(), proposal->handle, &info)) &&
+		    view_read_through(&(struct draft){ proposal->handle, info->path },
+				      &loop->recipe->source, &view);
+	struct failure cause = take_failure();
 	/* Until the key is there, nothing can break. */
-	bool passes = (loop->lacks_key && trouble.status == MB_PATH_NOT_FOUND) ||
-		      changes_nothing(loop, &view, read ? NULL : &trouble) ||
-		      (read && renderer_try(loop->renderer, &view, &trouble));
+	bool passes = (loop->lacks_key && cause.status == MB_PATH_NOT_FOUND) ||
+		      changes_nothing(loop, &view, cause.message) ||
+		      (read && renderer_try(loop->renderer, &view));
 
 	if (passes) {
 		mb_approve(session(), proposal->handle);
@@ -170,8 +168,10 @@ static void decide(struct loop *loop, const mb_proposal *proposal)
 		loop->due_ms = earlier(loop->due_ms, clock_ms() + MOST_DELAY_MS);
 		return;
 	}
-	mb_refuse(session(), proposal->handle, trouble.message);
-	notice("refused a change by %s: %s", proposal->transaction->user, trouble.message);
+	if (read)
+		cause = take_failure();
+	mb_refuse(session(), proposal->handle, cause.message);
+	notice("refused a change by %s: %s", proposal->transaction->user, cause.message);
 }
 
 static mb_status await_proposal(struct loop *loop, uint32_t wait_ms, bool is_resting)

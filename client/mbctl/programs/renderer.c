@@ -49,17 +49,16 @@ static void mask_signals(int how)
 }
 
 static bool generate(const struct recipe *recipe, const struct view *view, uint64_t deadline_ms,
-		     struct buffer *text, struct trouble *trouble)
+		     struct buffer *text)
 {
 	if (recipe->generator)
 		return shell_run(&(struct shell_command){ "the generator", recipe->generator,
 							  span_of(view->json), text, deadline_ms,
-							  view },
-				 trouble);
+							  view });
 
 	const char *obstacle = recipe->format->write(text, &view->configuration);
 
-	return !obstacle || trouble_set(trouble, EXIT_INVALID, "%s", obstacle);
+	return !obstacle || add_failure(EXIT_INVALID, "%s", obstacle);
 }
 
 /* A pipeline has the status of its last command, so no output may be the only sign of a failure. */
@@ -100,38 +99,36 @@ static struct readers readers_of(const struct recipe *recipe, const struct view 
 }
 
 static bool check_text(const struct recipe *recipe, const struct view *view, uint64_t deadline_ms,
-		       struct span text, struct candidate *candidate, struct trouble *trouble)
+		       struct span text, struct candidate *candidate)
 {
-	if (!candidate_write(candidate, recipe->out, text, readers_of(recipe, view), trouble))
+	if (!candidate_write(candidate, recipe->out, text, readers_of(recipe, view)))
 		return false;
 	if (shell_run(&(struct shell_command){ "the check",
 					       with_name(recipe->check, candidate->name), text,
-					       NULL, deadline_ms, view },
-		      trouble))
+					       NULL, deadline_ms, view }))
 		return true;
-	return trouble_set(trouble, EXIT_INVALID, "%s",
-			   without_name(trouble->message, candidate->name,
+	return add_failure(EXIT_INVALID, "%s",
+			   without_name(take_failure().message, candidate->name,
 					scratch_printf("the new %s", recipe->out)));
 }
 
 /* Leaves text that has passed in the renderer. A check leaves it in the candidate too. */
-static bool prepare(struct renderer *renderer, const struct view *view, struct candidate *candidate,
-		    struct trouble *trouble)
+static bool prepare(struct renderer *renderer, const struct view *view, struct candidate *candidate)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	const struct recipe *recipe = renderer->recipe;
 	uint64_t deadline_ms = clock_ms() + recipe->timeout_ms;
 
-	if (!file_may_take(recipe->out, readers_of(recipe, view), trouble))
+	if (!file_may_take(recipe->out, readers_of(recipe, view)))
 		return false;
 	if (recipe->generator && renderer->text.size > 0 &&
 	    span_equal(buffer_span(&renderer->input), span_of(view->json)))
 		return true;
-	if (!generate(recipe, view, deadline_ms, &text, trouble))
+	if (!generate(recipe, view, deadline_ms, &text))
 		return false;
 	if (would_be_emptied(recipe, buffer_span(&text)))
-		return trouble_set(
-			trouble, EXIT_OTHER,
+		return add_failure(
+			EXIT_OTHER,
 			"the generator printed nothing, which would empty %s; if that is "
 			"meant, have it print an empty line",
 			recipe->out);
@@ -140,7 +137,7 @@ static bool prepare(struct renderer *renderer, const struct view *view, struct c
 			  span_equal(buffer_span(&renderer->text), buffer_span(&text));
 
 	if (recipe->check && !has_passed && !file_holds(recipe->out, buffer_span(&text)) &&
-	    !check_text(recipe, view, deadline_ms, buffer_span(&text), candidate, trouble))
+	    !check_text(recipe, view, deadline_ms, buffer_span(&text), candidate))
 		return false;
 	renderer->input.size = renderer->text.size = 0;
 	buffer_append_string(&renderer->input, view->json);
@@ -148,14 +145,14 @@ static bool prepare(struct renderer *renderer, const struct view *view, struct c
 	return true;
 }
 
-bool renderer_try(struct renderer *renderer, const struct view *view, struct trouble *trouble)
+bool renderer_try(struct renderer *renderer, const struct view *view)
 {
 	CLEANUP(candidate_deinit) struct candidate candidate = { 0 };
 
-	return prepare(renderer, view, &candidate, trouble);
+	return prepare(renderer, view, &candidate);
 }
 
-static bool reload(struct renderer *renderer, const struct view *view, struct trouble *trouble)
+static bool reload(struct renderer *renderer, const struct view *view)
 {
 	const struct recipe *recipe = renderer->recipe;
 	struct shell_command command = { "the file is up to date, but the reload",
@@ -167,7 +164,7 @@ static bool reload(struct renderer *renderer, const struct view *view, struct tr
 
 	if (!renderer->owes_reload)
 		return true;
-	if (!shell_run(&command, trouble))
+	if (!shell_run(&command))
 		return false;
 	renderer->owes_reload = false;
 	unlink(file_reload_marker(recipe->out));
@@ -175,10 +172,10 @@ static bool reload(struct renderer *renderer, const struct view *view, struct tr
 }
 
 /* The marker comes first, so that however this run ends, the next knows of the reload. */
-static bool install(struct renderer *renderer, struct candidate *candidate, struct trouble *trouble)
+static bool install(struct renderer *renderer, struct candidate *candidate)
 {
 	if (!renderer->recipe->reload)
-		return candidate_install(candidate, trouble);
+		return candidate_install(candidate);
 
 	const char *marker = file_reload_marker(renderer->recipe->out);
 	int fd = open(marker, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
@@ -186,9 +183,8 @@ static bool install(struct renderer *renderer, struct candidate *candidate, stru
 	if (fd >= 0)
 		close(fd);
 	else if (errno != EEXIST)
-		return trouble_set(trouble, EXIT_OTHER, "cannot make %s: %s", marker,
-				   strerror(errno));
-	if (candidate_install(candidate, trouble))
+		return add_failure(EXIT_OTHER, "cannot make %s: %s", marker, strerror(errno));
+	if (candidate_install(candidate))
 		return renderer->owes_reload = true;
 	if (fd >= 0)
 		unlink(marker);
@@ -205,29 +201,27 @@ void renderer_resume(struct renderer *renderer)
 		notice("%s has not been reloaded since an earlier run replaced it", recipe->out);
 }
 
-bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed,
-		     struct trouble *trouble)
+bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed)
 {
 	CLEANUP(candidate_deinit) struct candidate candidate = { 0 };
 	const struct recipe *recipe = renderer->recipe;
 
 	*changed = false;
-	if (!prepare(renderer, view, &candidate, trouble))
+	if (!prepare(renderer, view, &candidate))
 		return false;
 
 	struct span text = buffer_span(&renderer->text);
 
 	if (file_holds(recipe->out, text))
-		return file_set_mode(recipe->out, recipe->mode, changed, trouble) &&
-		       reload(renderer, view, trouble);
+		return file_set_mode(recipe->out, recipe->mode, changed) && reload(renderer, view);
 	if (!candidate.name &&
-	    !candidate_write(&candidate, recipe->out, text, readers_of(recipe, view), trouble))
+	    !candidate_write(&candidate, recipe->out, text, readers_of(recipe, view)))
 		return false;
 	/* There may be no next run to make up for a reload that a signal cut short. */
 	mask_signals(SIG_BLOCK);
-	*changed = install(renderer, &candidate, trouble);
+	*changed = install(renderer, &candidate);
 
-	bool done = *changed && reload(renderer, view, trouble);
+	bool done = *changed && reload(renderer, view);
 
 	mask_signals(SIG_UNBLOCK);
 	return done;

@@ -17,10 +17,9 @@ void renderer_catch_signals(void);
 void renderer_resume(struct renderer *renderer);
 
 /* Whether the view would pass. The file is not touched. */
-bool renderer_try(struct renderer *renderer, const struct view *view, struct trouble *trouble);
+bool renderer_try(struct renderer *renderer, const struct view *view);
 
 /* `*changed` says whether the file was replaced or got its mode, even if its reload then failed. */
-bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed,
-		     struct trouble *trouble);
+bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed);
 
 void renderer_deinit(struct renderer *renderer);

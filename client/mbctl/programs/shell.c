@@ -155,7 +155,7 @@ static const char *quote(struct span said)
 	return scratch_take(&line);
 }
 
-bool shell_run(const struct shell_command *command, struct trouble *trouble)
+bool shell_run(const struct shell_command *command)
 {
 	CLEANUP(run_deinit) struct run run = { -1, { -1, -1 }, { -1, -1 }, -1, { 0 } };
 	const char *fault = open_streams(&run, command->input) && start(&run, command)
@@ -181,6 +181,5 @@ bool shell_run(const struct shell_command *command, struct trouble *trouble)
 		command->view->secrets,
 		scratch_copy((struct span){ run.said.data + skipped, run.said.size - skipped }));
 
-	return trouble_set(trouble, EXIT_OTHER, "%s %s%s", command->role, fault,
-			   quote(span_of(said)));
+	return add_failure(EXIT_OTHER, "%s %s%s", command->role, fault, quote(span_of(said)));
 }

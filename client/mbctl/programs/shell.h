@@ -13,7 +13,7 @@ struct shell_command {
 };
 
 /* A failure quotes what the command said. */
-bool shell_run(const struct shell_command *command, struct trouble *trouble);
+bool shell_run(const struct shell_command *command);
 
 /* Ends the command that is running, if any, and all that it started. Safe in a signal handler. */
 void shell_kill(void);

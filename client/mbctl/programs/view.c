@@ -1,20 +1,23 @@
 /* Reads a key, or a subtree, as JSON, and refuses what a program must not be given. */
 #include "client/mbctl/programs/view.h"
 
+#include "client/mbctl/format.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/in_force.h"
 
+#include <stdlib.h>
+
 enum {
-	VIEW_MOST_MIB = 256
+	VIEW_MOST_MIB = 256,
+	MOST_REPORTED_BYTES = 2000,
 };
 
 struct reader {
 	const struct draft *handle;
 	const struct view_request *request;
 	struct view *view;
-	struct trouble *trouble;
 	struct buffer json;
 };
 
@@ -27,19 +30,17 @@ static bool check_secrets(struct reader *reader, const char *path, const char *h
 
 	if (!strstr(hidden, "\"" HIDDEN_SECRET "\""))
 		return true;
-	if (!call_went_well(mb_get_all_data(session(), reader->handle->handle,
-					    draft_path(reader->handle, path),
-					    MB_INHERIT | (reveal ? MB_REVEAL : 0), 0, MB_NONE,
-					    &records),
-			    reader->trouble))
+	if (!succeeded(mb_get_all_data(
+		    session(), reader->handle->handle, draft_path(reader->handle, path),
+		    MB_INHERIT | (reveal ? MB_REVEAL : 0), 0, MB_NONE, &records)))
 		return false;
 	for (const mb_record *record = records->items; record < records->items + records->count;
 	     record++) {
 		if (!(record->attributes & MB_ATTRIBUTE_SECURE))
 			continue;
 		if (!reveal)
-			return trouble_set(
-				reader->trouble, EXIT_DENIED,
+			return add_failure(
+				EXIT_DENIED,
 				"%s of %s is a secret, which only --reveal writes into a file",
 				record->name, path);
 		*has_secrets = reader->view->has_secrets = true;
@@ -54,19 +55,17 @@ static bool append_config(struct reader *reader, const char *path)
 	const char *relative = draft_path(reader->handle, path);
 	bool has_secrets = false;
 
-	if (!call_went_well(mb_get_config(session(), reader->handle->handle, relative, 0, &hidden),
-			    reader->trouble) ||
+	if (!succeeded(mb_get_config(session(), reader->handle->handle, relative, 0, &hidden)) ||
 	    !check_secrets(reader, path, hidden, &has_secrets) ||
-	    (has_secrets && !call_went_well(mb_get_config(session(), reader->handle->handle,
-							  relative, MB_REVEAL, &revealed),
-					    reader->trouble)))
+	    (has_secrets && !succeeded(mb_get_config(session(), reader->handle->handle, relative,
+						     MB_REVEAL, &revealed))))
 		return false;
 	if (revealed)
 		secrets_note_revealed(&reader->view->secrets, hidden, revealed);
 	buffer_append_string(&reader->json, revealed ? revealed : hidden);
 	return reader->json.size >> 20 < VIEW_MOST_MIB ||
-	       trouble_set(reader->trouble, EXIT_INVALID,
-			   "the subtree takes more than %d MiB as JSON", VIEW_MOST_MIB);
+	       add_failure(EXIT_INVALID, "the subtree takes more than %d MiB as JSON",
+			   VIEW_MOST_MIB);
 }
 
 static bool append_subtree(struct reader *reader, const char *path)
@@ -80,9 +79,8 @@ static bool append_subtree(struct reader *reader, const char *path)
 	json_append_string(json, key_name(path));
 	buffer_append_string(json, ",\"config\":");
 	if (!append_config(reader, path) ||
-	    !call_went_well(mb_enum_keys(session(), reader->handle->handle,
-					 draft_path(reader->handle, path), &names),
-			    reader->trouble))
+	    !succeeded(mb_enum_keys(session(), reader->handle->handle,
+				    draft_path(reader->handle, path), &names)))
 		return false;
 	buffer_append_string(json, ",\"children\":[");
 	for (size_t i = 0; i < names->count; i++) {
@@ -112,42 +110,39 @@ static bool find_key(struct reader *reader)
 	while (status == MB_PATH_NOT_FOUND && reader->request->nearest &&
 	       !key_is_root(key_below(reader->handle->path, path)))
 		status = try_key(reader->handle, path = key_parent(path), &config);
-	if (!call_went_well(status, reader->trouble))
+	if (!succeeded(status))
 		return false;
-	if (path != asked && (key_is_root(path) || strcmp(config, "{}") == 0)) {
-		trouble_set(reader->trouble, EXIT_NOT_FOUND,
-			    "there is no key %s, and the nearest, %s, has no settings", asked,
-			    path);
-		reader->trouble->status = MB_PATH_NOT_FOUND;
-		return false;
-	}
+	if (path != asked && (key_is_root(path) || strcmp(config, "{}") == 0))
+		return add_failed_call(
+			MB_PATH_NOT_FOUND,
+			scratch_printf("there is no key %s, and the nearest, %s, has no settings",
+				       asked, path));
 	reader->view->path = key_join(reader->handle->path, key_below(reader->handle->path, path));
 	return true;
 }
 
 bool view_read_through(const struct draft *handle, const struct view_request *request,
-		       struct view *view, struct trouble *trouble)
+		       struct view *view)
 {
-	struct reader reader = { handle, request, view, trouble, .json = { 0 } };
+	struct reader reader = { handle, request, view, .json = { 0 } };
 	bool read = find_key(&reader) &&
 		    (request->with_children ? append_subtree : append_config)(&reader, view->path);
 
 	view->json = scratch_take(&reader.json);
 	return read &&
 	       (request->with_children ||
-		call_went_well(configuration_parse(handle->handle, draft_path(handle, view->path),
-						   view->json, &view->configuration),
-			       trouble));
+		succeeded(configuration_parse(handle->handle, draft_path(handle, view->path),
+					      view->json, &view->configuration)));
 }
 
-bool view_read(const struct view_request *request, struct view *view, struct trouble *trouble)
+bool view_read(const struct view_request *request, struct view *view)
 {
 	OWNED mb_handle_info *info = NULL;
 	struct draft handle = { .path = request->path };
 
 	*view = (struct view){ .path = request->path };
 	/* Taken first, so that a key which comes while it is looked for is not missed. */
-	if (!call_went_well(mb_get_system_change_number(session(), &view->number), trouble))
+	if (!succeeded(mb_get_system_change_number(session(), &view->number)))
 		return false;
 
 	mb_status status =
@@ -158,15 +153,15 @@ bool view_read(const struct view_request *request, struct view *view, struct tro
 		status = mb_open_key(session(), MB_ROOT, handle.path, MB_SNAPSHOT, 0,
 				     &handle.handle);
 	}
-	if (!call_went_well(status, trouble))
+	if (!succeeded(status))
 		return false;
 
-	bool read = call_went_well(mb_get_handle_info(session(), handle.handle, &info), trouble);
+	bool read = succeeded(mb_get_handle_info(session(), handle.handle, &info));
 
 	if (read) {
 		handle.path = scratch_copy(span_of(info->path));
 		view->number = info->number;
-		read = view_read_through(&handle, request, view, trouble);
+		read = view_read_through(&handle, request, view);
 	}
 	mb_abort_key(session(), handle.handle);
 	return read;
@@ -203,4 +198,22 @@ const char *view_highest_stand_in(const char *path)
 			highest = key;
 	}
 	return highest ? highest : top;
+}
+
+static const char *shortened(const char *text)
+{
+	return printable(scratch_copy((struct span){ text, strnlen(text, MOST_REPORTED_BYTES) }));
+}
+
+void report_attempt(const char *path, const char *name, const char *message)
+{
+	static char *said;
+
+	if (message && !(said && strcmp(said, message) == 0))
+		notice("%s does not follow %s: %s", name, path, message);
+	else if (!message && said)
+		notice("%s follows %s again", name, path);
+	free(said);
+	said = message ? allocated(strdup(message)) : NULL;
+	mb_report(session(), path, shortened(name), message ? shortened(message) : NULL);
 }

@@ -4,7 +4,6 @@
 #include "client/mbctl/formats/setting.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/programs/secrets.h"
-#include "client/mbctl/programs/trouble.h"
 
 struct view_request {
 	const char *path;
@@ -22,11 +21,11 @@ struct view {
 };
 
 /* Reads the latest state. After a failure, `path` and `number` still say what to wait for. */
-bool view_read(const struct view_request *request, struct view *view, struct trouble *trouble);
+bool view_read(const struct view_request *request, struct view *view);
 
 /* Reads through an open handle, whose key is the one asked for or one above it. */
 bool view_read_through(const struct draft *handle, const struct view_request *request,
-		       struct view *view, struct trouble *trouble);
+		       struct view *view);
 
 /* Whether the same would be made of both. */
 bool view_equal(const struct view *a, const struct view *b);
@@ -37,3 +36,9 @@ bool view_equal(const struct view *a, const struct view *b);
  * first.
  */
 const char *view_highest_stand_in(const char *path);
+
+/*
+ * Tells `mbctl status` how the last attempt to make `name` from a view went, and the user too if
+ * that is news. `message` is NULL for a success.
+ */
+void report_attempt(const char *path, const char *name, const char *message);

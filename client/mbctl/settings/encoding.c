@@ -30,9 +30,9 @@ static bool refuse(const struct source *source, const struct assignment *assignm
 	const struct definition *definition = &assignment->definition;
 
 	failure.hint = "'mbctl schema apply' can change the type; json takes any value.";
-	gather_at(source_place(source, assignment->value),
-		  "%s has the type %s, which cannot hold %s", definition->name,
-		  scope_syntax_name(definition->syntax), what);
+	add_failure_at(source_place(source, assignment->value),
+		       "%s has the type %s, which cannot hold %s", definition->name,
+		       scope_syntax_name(definition->syntax), what);
 	return false;
 }
 

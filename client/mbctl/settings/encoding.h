@@ -3,6 +3,6 @@
 
 #include "client/mbctl/settings/naming.h"
 
-/* False, with the failure gathered, if a value of that shape cannot have the type. */
+/* False, with the failure added, if a value of that shape cannot have the type. */
 bool request_add_value(struct request *request, const struct source *source,
 		       const struct assignment *assignment);

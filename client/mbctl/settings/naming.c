@@ -135,8 +135,8 @@ static void add_top_level(struct naming *naming)
 		const char *fault = name_fault(value->name);
 
 		if (fault)
-			gather_at(source_place(naming->source, value),
-				  "this cannot be a name, since it %s", fault);
+			add_failure_at(source_place(naming->source, value),
+				       "this cannot be a name, since it %s", fault);
 		else
 			add_value(naming, value->name, value,
 				  (struct layout){ .is_flat = is_flat(naming, value->name) });
@@ -165,8 +165,9 @@ static void refuse_same_names(const struct source *source, struct assignments *a
 	for (size_t i = all->count; i-- > 1;) {
 		if (strcmp(sorted[i - 1]->definition.name, sorted[i]->definition.name) != 0)
 			continue;
-		gather_at(source_place(source, sorted[i]->value), "%s is also given on line %u",
-			  sorted[i]->definition.name, sorted[i - 1]->value->name_position.line);
+		add_failure_at(source_place(source, sorted[i]->value),
+			       "%s is also given on line %u", sorted[i]->definition.name,
+			       sorted[i - 1]->value->name_position.line);
 		sorted[i]->value = NULL;
 	}
 	for (size_t i = 0; i < all->count; i++)

@@ -22,5 +22,5 @@ struct assignments {
 	size_t count;
 };
 
-/* No two are for one name. What cannot be named is gathered. */
+/* No two are for one name. What cannot be named adds a failure. */
 struct assignments name_values(const struct source *source, const struct definitions *definitions);

@@ -97,9 +97,9 @@ struct source source_read(const char *file, const struct file_format *format, co
 	notice_no_break_spaces(&reading, source.root);
 	print_notices(source.name, reading.notices);
 	for (const struct remark *error = reading.errors; error; error = error->next)
-		gather_at(place_in(source.name, error->position), "%s", error->message);
+		add_failure_at(place_in(source.name, error->position), "%s", error->message);
 	if (!source.root || reading.node_count > SETTINGS_MOST_NODES)
-		fail_if_gathered();
+		exit_if_failed();
 	assert(source.root); /* a reader gives none only with an error */
 	if (source.root->kind != NODE_MAP && source.root->kind != NODE_NULL)
 		fail_at(source_place(&source, source.root),

@@ -15,7 +15,7 @@ struct source {
 /* What --format names, or NULL if it was not given. */
 const struct file_format *format_option(const struct invocation *invocation);
 
-/* Gathers its errors, and prints its notices. `key` is where it is to go, for a hint. */
+/* Adds a failure for each error, and prints its notices. `key` is where it is to go, for a hint. */
 struct source source_read(const char *file, const struct file_format *format, const char *key);
 
 static inline struct place source_place(const struct source *source, const struct node *node)
