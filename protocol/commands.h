@@ -141,7 +141,7 @@ enum command_trait {
 	X(get_cached, "reading", REPEATS, NEEDS_READ, \
 	  "GETCACHED path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT] " \
 	  "[REVEAL]", \
-	  "Reads a record, with the counters that keep it valid") \
+	  "Reads a record that may not be cached; use FETCH") \
 	X(fetch, "reading", REPEATS, NEEDS_READ, \
 	  "FETCH path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT] [REVEAL] " \
 	  "[PREFETCH]", \

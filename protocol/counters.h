@@ -1,14 +1,13 @@
 /*
  * The memory that the daemon shares, read-only, with clients that remember values.
  *
- * GETCACHED names the counters that its answer depends on and what they read then. The daemon
- * moves them on before it acknowledges a write, so the answer is current while they are unmoved
- * and the daemon lives. `owner` is a robust futex that it holds: the kernel clears the thread id in
- * it however the daemon dies, before its successor can take the folder.
+ * Each answer to FETCH comes with a reading of the clock, and names the stamps that it depends on.
+ * Before the daemon acknowledges a commit, it writes the clock's next reading to each stamp
+ * concerned, and only then moves the clock. So an answer is current while none of its stamps is
+ * later than its reading, and the daemon lives.
  *
- * FETCH relies on the stamps instead, which tell one key's property from another's. For a commit
- * the daemon writes the clock's next reading to each stamp concerned, and only then moves the
- * clock. So an answer is current while none of its stamps is later than the reading it came with.
+ * `owner` is a robust futex that the daemon holds: the kernel clears the thread id in it however
+ * the daemon dies, before its successor can take the folder.
  */
 #pragma once
 
@@ -17,7 +16,6 @@
 
 enum {
 	COUNTERS_VERSION = 1,
-	COUNTERS_SLOTS = 8192,
 	COUNTERS_STAMPS = 65536,
 	COUNTERS_OWNER_MASK = 0x3fffffff, /* FUTEX_TID_MASK */
 };
@@ -25,9 +23,7 @@ enum {
 struct counters {
 	uint32_t version;
 	_Atomic uint32_t owner;
-	_Atomic uint64_t slots[COUNTERS_SLOTS];
-
-	/* The memory of a daemon without FETCH ends here. */
+	char unused[65536]; /* the offsets of the fields below are released */
 	_Atomic uint64_t clock;
 	_Atomic uint64_t everything; /* the stamp that every answer depends on */
 	_Atomic uint64_t stamps[COUNTERS_STAMPS];

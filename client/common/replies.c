@@ -1,4 +1,4 @@
-/* Reads entries of a map, so that one which an older daemon lacks needs no check. */
+/* Reads the parts of replies. */
 #include "client/common/replies.h"
 
 const char *field_text(const mb_reply *map, const char *name)

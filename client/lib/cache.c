@@ -15,7 +15,6 @@
 
 #include "client/lib/result.h"
 
-#include <stddef.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -34,12 +33,11 @@ enum {
 	STAMPS_KEYS
 };
 
-/* The mapping is always whole. Beyond the end of an older daemon's file it is never read. */
 bool cache_attach(struct cache *cache, int fd)
 {
 	struct stat file;
 
-	if (fstat(fd, &file) != 0 || file.st_size < (off_t)offsetof(struct counters, clock))
+	if (fstat(fd, &file) != 0 || file.st_size < (off_t)sizeof(struct counters))
 		return false;
 
 	struct counters *counters = mmap(NULL, sizeof(*counters), PROT_READ, MAP_SHARED, fd, 0);
@@ -50,9 +48,8 @@ bool cache_attach(struct cache *cache, int fd)
 		munmap(counters, sizeof(*counters));
 		return false;
 	}
-	/* Readers look at these only once there is an entry. */
+	/* Readers look at this only once there is an entry. */
 	cache->counters = counters;
-	cache->has_stamps = file.st_size >= (off_t)sizeof(*counters);
 	return true;
 }
 
@@ -140,7 +137,7 @@ static bool is_numbers(const struct reply *array, size_t least)
 	return true;
 }
 
-bool cache_set_stamps(struct cache_entry *entry, const struct reply *stamps, uint32_t id)
+bool cache_set_stamps(struct cache_entry *entry, const struct reply *stamps)
 {
 	if (!is_numbers(stamps, STAMPS_KEYS + 1))
 		return false;
@@ -153,42 +150,14 @@ bool cache_set_stamps(struct cache_entry *entry, const struct reply *stamps, uin
 	atomic_init(&entry->clock, stamps->items[STAMPS_CLOCK].number);
 	entry->keys = keys;
 	entry->key_count = count;
-	entry->id = id;
+	entry->id = (uint32_t)stamps->items[STAMPS_ID].number;
 	return keys != NULL;
 }
 
-/* With fewer than three pairs some are repeated, so that a hit need not count them. */
-static bool set_counts(struct cache_entry *entry, const struct reply *pairs)
-{
-	struct condition *conditions =
-		result_allocate(entry, CACHE_MOST_CONDITIONS, sizeof(*conditions));
-
-	if (!conditions || pairs->size % 2 != 0 || pairs->size > 2 * CACHE_MOST_CONDITIONS)
-		return false;
-	for (size_t i = 0; i < CACHE_MOST_CONDITIONS; i++) {
-		const struct reply *pair = &pairs->items[2 * i % pairs->size];
-
-		if (pair[0].number >= COUNTERS_SLOTS)
-			return false;
-		conditions[i] = (struct condition){ pair[0].number, pair[1].number };
-	}
-	entry->conditions = conditions;
-	return true;
-}
-
-bool cache_set_conditions(const struct cache *cache, struct cache_entry *entry,
-			  const struct reply *conditions)
-{
-	if (!cache->counters || !is_numbers(conditions, 2))
-		return false;
-	if (!cache->has_stamps)
-		return set_counts(entry, conditions);
-	return cache_set_stamps(entry, conditions, (uint32_t)conditions->items[STAMPS_ID].number);
-}
-
 /* The clock is read first: every commit up to that reading has left its stamps by then. */
-static bool check_stamps(const struct counters *counters, struct cache_entry *entry)
+bool cache_check(const struct cache *cache, struct cache_entry *entry)
 {
+	const struct counters *counters = cache->counters;
 	uint64_t now = counters->clock, then = entry->clock;
 
 	if (counters->everything > then ||
@@ -198,16 +167,6 @@ static bool check_stamps(const struct counters *counters, struct cache_entry *en
 		if (counters->stamps[stamp_of_value(entry->keys[i], entry->id)] > then)
 			return false;
 	atomic_store_explicit(&entry->clock, now, memory_order_release);
-	return true;
-}
-
-bool cache_check(const struct cache *cache, struct cache_entry *entry)
-{
-	if (cache->has_stamps)
-		return check_stamps(cache->counters, entry);
-	for (size_t i = 0; i < CACHE_MOST_CONDITIONS; i++)
-		if (cache->counters->slots[entry->conditions[i].slot] != entry->conditions[i].count)
-			return false;
 	return true;
 }
 

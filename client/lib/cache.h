@@ -8,18 +8,10 @@
 
 #include <metabase.h>
 
-enum {
-	CACHE_MOST_CONDITIONS = 3
-};
-
 struct lookup {
 	struct span path, property;
 	unsigned flags;
 	uint32_t hash;
-};
-
-struct condition {
-	uint64_t slot, count;
 };
 
 /* What the typed reads make of a value. */
@@ -50,20 +42,14 @@ struct cache_entry {
 	union number number;
 	mb_value value; /* after a failure, its string is the sentence */
 
-	/* What it depends on: stamps, or without those a daemon's counters. */
-	union {
-		struct {
-			const uint32_t *keys;
-			uint32_t key_count, id;
-		};
-		const struct condition *conditions;
-	};
+	/* Its stamps follow from the property's id and the numbers of these keys. */
+	const uint32_t *keys;
+	uint32_t key_count, id;
 };
 
 struct cache {
 	const struct counters *counters; /* of the daemon on the present connection, or NULL */
-	bool has_stamps;
-	struct sharing *sharing; /* NULL unless threads share the client */
+	struct sharing *sharing;	 /* NULL unless threads share the client */
 	struct cache_entry **buckets;
 	size_t bucket_count, count, bytes, most_bytes, sweep;
 };
@@ -77,10 +63,8 @@ void cache_detach(struct cache *cache);
 
 struct cache_entry *cache_entry_new(void);
 
-/* These note what an entry depends on, from FETCH or GETCACHED. False if it cannot be kept. */
-bool cache_set_stamps(struct cache_entry *entry, const struct reply *stamps, uint32_t id);
-bool cache_set_conditions(const struct cache *cache, struct cache_entry *entry,
-			  const struct reply *conditions);
+/* Notes what an entry depends on, from the stamps of a FETCH. False if it cannot be kept. */
+bool cache_set_stamps(struct cache_entry *entry, const struct reply *stamps);
 
 /* Keeps such an entry, if the bound allows that. */
 void cache_store(struct cache *cache, const struct lookup *lookup, struct cache_entry *entry);
@@ -91,8 +75,7 @@ bool cache_check(const struct cache *cache, struct cache_entry *entry);
 static inline bool cache_is_current(const struct cache *cache, struct cache_entry *entry)
 {
 	return (cache->counters->owner & COUNTERS_OWNER_MASK) &&
-	       ((cache->has_stamps && entry->clock == cache->counters->clock) ||
-		cache_check(cache, entry));
+	       (entry->clock == cache->counters->clock || cache_check(cache, entry));
 }
 
 static inline struct lookup lookup_of(const char *path, const char *property, unsigned flags)

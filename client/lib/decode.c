@@ -259,9 +259,7 @@ static void decode_transaction(struct decoder *decoder, const struct reply *repl
 	transaction->program = string(decoder, reply_find(reply, "program"));
 	transaction->message = string(decoder, reply_find(reply, "message"));
 	transaction->route = string(decoder, reply_find(reply, "route"));
-	/* An earlier daemon does not say. */
-	transaction->host =
-		reply_find(reply, "host") ? string(decoder, reply_find(reply, "host")) : "";
+	transaction->host = string(decoder, reply_find(reply, "host"));
 	transaction->total = number(decoder, reply_find(reply, "total"));
 	transaction->changes =
 		array(decoder, reply_find(reply, "changes"), &change_shape, &transaction->count);
@@ -311,9 +309,6 @@ static void decode_problem(struct decoder *decoder, const struct reply *reply, m
 	problem->path = string(decoder, reply_find(reply, "path"));
 	problem->property = string(decoder, reply_find(reply, "property"));
 	problem->message = string(decoder, reply_find(reply, "message"));
-	problem->rule = "";
-	if (!reply_find(reply, "code")) /* a daemon of version 1 does not say */
-		return;
 	problem->code = status_named(text(decoder, reply_find(reply, "code")));
 	problem->operation = dword(decoder, reply_find(reply, "operation"));
 	problem->rule = string(decoder, reply_find(reply, "rule"));

@@ -1,11 +1,13 @@
-/* mb_get(): from the cache if it can be, else from the daemon. And the reads that skip the cache.
- */
+/* Reads of values: mb_get(), which goes through the cache, and those that do not. */
 #include "client/lib/call.h"
 #include "client/lib/result.h"
 
 #include <unistd.h>
 
 #define GET_FLAGS (MB_INHERIT | MB_PARTIAL_PATH | MB_INSERT_PATH | MB_DEFAULT)
+#define LOOKUP_WORDS(lookup) \
+	TEXT((lookup)->path.data), TEXT((lookup)->property.data), \
+		FLAGS((lookup)->flags, GET_FLAGS), TEXT("REVEAL")
 
 enum {
 	LEAST_CACHE_TO_PREFETCH = 1 << 20,
@@ -84,17 +86,16 @@ static inline mb_status return_value(mb_client *client, struct cache_entry *entr
 	return MB_OK;
 }
 
-/* `conditions` is NULL for an entry that came without them. */
+/* `stamps` is NULL for an answer that may not be cached. */
 static mb_status take_entry(mb_client *client, const struct lookup *lookup,
-			    const struct reply *reply, const struct reply *conditions,
-			    mb_value *value)
+			    const struct reply *reply, const struct reply *stamps, mb_value *value)
 {
 	struct cache_entry *entry = cache_entry_new();
 
 	if (!entry)
 		return connection_fail_memory(&client->connection);
 	if (fill_entry(&client->connection, reply, lookup->property.data, entry) &&
-	    cache_set_conditions(&client->cache, entry, conditions))
+	    cache_set_stamps(entry, stamps))
 		cache_store(&client->cache, lookup, entry);
 
 	mb_status status =
@@ -104,50 +105,57 @@ static mb_status take_entry(mb_client *client, const struct lookup *lookup,
 	return status;
 }
 
-/* Takes a reply to GETCACHED or FETCH. One with no conditions may hold a secret, and is wiped. */
-static mb_status take_cached(mb_client *client, const struct lookup *lookup, struct reply *reply,
-			     bool *is_kept, mb_value *value)
-{
-	if (reply->type != REPLY_ARRAY || reply->size < 2)
-		return connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
-
-	const struct reply *conditions = &reply->items[1];
-
-	*is_kept = client->cache.counters && client->cache.has_stamps && reply->size > 2 &&
-		   reply_is(conditions, REPLY_ARRAY) && conditions->size > 0;
-	if (*is_kept)
-		prefetch_keep(&client->prefetch, lookup, reply);
-	return take_entry(client, lookup, &reply->items[0], conditions, value);
-}
-
+/* For a reply that may hold a secret. */
 static void wipe(struct reply *reply)
 {
 	explicit_bzero(reply, result_of(reply)->bytes - sizeof(struct result));
 }
 
-static mb_status ask(mb_client *client, mb_handle handle, const struct lookup *lookup, bool cached,
-		     mb_value *value)
+static mb_status ask_uncached(mb_client *client, mb_handle handle, const struct lookup *lookup,
+			      mb_value *value)
 {
-	bool stamped = cached && client->cache.has_stamps, is_kept = false;
-	bool prefetches = stamped && client->cache.most_bytes >= LEAST_CACHE_TO_PREFETCH &&
-			  prefetch_is_due(&client->prefetch, lookup);
-	const char *command = stamped ? "FETCH" : cached ? "GETCACHED" : "GETRECORD";
-	struct reply *reply = NULL;
+	struct reply *reply;
 	mb_status status = client_request(
-		client,
-		WORDS(TEXT(command), NUMBER_OPTION(NULL, handle, !cached), TEXT(lookup->path.data),
-		      TEXT(lookup->property.data), FLAGS(lookup->flags, GET_FLAGS), TEXT("REVEAL"),
-		      OPTION(NULL, prefetches ? "PREFETCH" : NULL)),
-		&reply);
+		client, WORDS(TEXT("GETRECORD"), NUMBER(handle), LOOKUP_WORDS(lookup)), &reply);
 
-	/* The request was sent again, to a new daemon that is too old for it. */
-	if (status == MB_ERROR && stamped && !client->cache.counters)
-		return ask(client, handle, lookup, false, value);
 	if (status != MB_OK)
 		return status;
-	status = cached ? take_cached(client, lookup, reply, &is_kept, value)
-			: take_entry(client, lookup, reply, NULL, value);
-	if (!is_kept)
+	status = take_entry(client, lookup, reply, NULL, value);
+	wipe(reply);
+	mb_free(reply);
+	return status;
+}
+
+/* NULL if the answer may not be cached, or a reconnection has taken the counters away. */
+static const struct reply *stamps_of(const mb_client *client, const struct reply *reply)
+{
+	const struct reply *stamps = &reply->items[1];
+
+	return client->cache.counters && reply_is(stamps, REPLY_ARRAY) && stamps->size > 0 ? stamps
+											   : NULL;
+}
+
+static mb_status ask_and_cache(mb_client *client, const struct lookup *lookup, mb_value *value)
+{
+	bool prefetches = client->cache.most_bytes >= LEAST_CACHE_TO_PREFETCH &&
+			  prefetch_is_due(&client->prefetch, lookup);
+	struct reply *reply;
+	mb_status status = client_request(client,
+					  WORDS(TEXT("FETCH"), LOOKUP_WORDS(lookup),
+						OPTION(NULL, prefetches ? "PREFETCH" : NULL)),
+					  &reply);
+
+	if (status != MB_OK)
+		return status;
+
+	bool is_whole = reply->type == REPLY_ARRAY && reply->size >= 2;
+	const struct reply *stamps = is_whole ? stamps_of(client, reply) : NULL;
+
+	status = is_whole ? take_entry(client, lookup, &reply->items[0], stamps, value)
+			  : connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
+	if (stamps && reply->size > 2)
+		prefetch_keep(&client->prefetch, lookup, reply);
+	else
 		wipe(reply);
 	mb_free(reply);
 	return status;
@@ -173,7 +181,8 @@ static __attribute__((noinline)) mb_status fetch(mb_client *client, mb_handle ha
 		status = ask_for_counters(client);
 	if (status != MB_OK)
 		return status;
-	return ask(client, handle, lookup, wants_cache && client->cache.counters, value);
+	return wants_cache && client->cache.counters ? ask_and_cache(client, lookup, value)
+						     : ask_uncached(client, handle, lookup, value);
 }
 
 /* A short text is copied, since threads that count references to one entry slow each other. */

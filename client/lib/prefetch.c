@@ -121,9 +121,11 @@ struct cache_entry *prefetch_take(struct prefetch *prefetch, struct cache *cache
 	if (!entry)
 		return NULL;
 	decode_typed_value(&decoder, &parts[PART_TYPE], &parts[PART_VALUE], &entry->value);
-	if (decoder.status != MB_OK ||
-	    !cache_set_stamps(entry, &key->reply->items[1], (uint32_t)parts[PART_ID].number) ||
-	    !cache_is_current(cache, entry)) {
+
+	bool is_whole = decoder.status == MB_OK && cache_set_stamps(entry, &key->reply->items[1]);
+
+	entry->id = (uint32_t)parts[PART_ID].number; /* not that of the value that was asked for */
+	if (!is_whole || !cache_is_current(cache, entry)) {
 		mb_free(entry);
 		prefetch_drop(prefetch);
 		return NULL;

@@ -1,4 +1,4 @@
-/* Keeps the shared page of counters, and moves on those that a transaction concerns. */
+/* Keeps the memory that is shared with clients, and stamps what each transaction changes. */
 
 #include "daemon/server/commit/cache_counters.h"
 
@@ -12,26 +12,6 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
-
-/*
- * A value depends on its property wherever that is set, which covers inheritance, and on its
- * key's existence. Slot 0 stands for everything else.
- */
-enum {
-	SLOTS_EACH = COUNTERS_SLOTS / 2 - 1
-};
-
-static size_t property_slot(uint32_t id)
-{
-	return 1 + id % SLOTS_EACH;
-}
-
-static size_t key_slot_of(const char *path)
-{
-	CLEANUP(memory_release) char *folded = path_fold(path);
-
-	return 1 + SLOTS_EACH + text_hash(span_of(folded)) % SLOTS_EACH;
-}
 
 /* A key's number follows from its parent's. The root's is 0. */
 static uint32_t child_number(uint32_t parent, struct span folded_name)
@@ -95,7 +75,7 @@ static bool claim_owner_word(struct cache_counters *cache_counters)
 	atomic_store(word, (uint32_t)gettid());
 	/* Where permitted, so that the exit does not depend on reading swap either. */
 	mlock(list, sizeof(*list));
-	mlock(cache_counters->counters, offsetof(struct counters, slots));
+	mlock(cache_counters->counters, offsetof(struct counters, unused));
 	return syscall(SYS_set_robust_list, &list->head, sizeof(list->head)) == 0;
 }
 
@@ -127,9 +107,8 @@ void cache_counters_deinit(struct cache_counters *cache_counters)
 }
 
 /* Readers that see the clock move also see the stamps, so those need no order of their own. */
-static void invalidate(struct counters *counters, size_t slot, _Atomic uint64_t *stamp)
+static void invalidate(struct counters *counters, _Atomic uint64_t *stamp)
 {
-	counters->slots[slot]++;
 	atomic_store_explicit(stamp, counters->clock + 1, memory_order_relaxed);
 }
 
@@ -139,7 +118,7 @@ void cache_counters_invalidate_all(struct cache_counters *cache_counters)
 
 	if (!counters)
 		return;
-	invalidate(counters, 0, &counters->everything);
+	invalidate(counters, &counters->everything);
 	counters->clock++;
 }
 
@@ -148,12 +127,11 @@ static void invalidate_change(struct counters *counters, const struct change *ch
 	if (change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_PROPERTY) {
 		uint32_t id = change_value(change)->id;
 
-		invalidate(counters, property_slot(id), &counters->stamps[stamp_of_value(key, id)]);
+		invalidate(counters, &counters->stamps[stamp_of_value(key, id)]);
 	} else if (change->kind == CHANGE_ADD || change->kind == CHANGE_DELETE) {
-		invalidate(counters, key_slot_of(change->path),
-			   &counters->stamps[stamp_of_key(key)]);
+		invalidate(counters, &counters->stamps[stamp_of_key(key)]);
 	} else if (change->kind == CHANGE_RENAME && path_compare(change->path, change->from) == 0) {
-		invalidate(counters, 0, &counters->everything); /* records spell out their origin */
+		invalidate(counters, &counters->everything); /* records spell out their origin */
 	}
 }
 
@@ -180,20 +158,7 @@ void cache_counters_invalidate(struct cache_counters *cache_counters,
 }
 
 void cache_counters_render(const struct cache_counters *cache_counters, uint32_t id,
-			   const char *path, struct buffer *out)
-{
-	const size_t slots[] = { 0, property_slot(id), key_slot_of(path) };
-	size_t count = cache_counters->counters ? COUNT_OF(slots) : 0;
-
-	resp_array(out, count * 2);
-	for (size_t i = 0; i < count; i++) {
-		resp_number(out, slots[i]);
-		resp_number(out, atomic_load(&cache_counters->counters->slots[slots[i]]));
-	}
-}
-
-void cache_counters_render_stamps(const struct cache_counters *cache_counters, uint32_t id,
-				  const char *path, size_t top, struct buffer *out)
+			   const char *path, size_t top, struct buffer *out)
 {
 	if (!cache_counters->counters) {
 		resp_array(out, 0);

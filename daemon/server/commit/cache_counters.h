@@ -18,10 +18,6 @@ void cache_counters_invalidate(struct cache_counters *cache_counters,
 			       const struct transaction *transaction);
 void cache_counters_invalidate_all(struct cache_counters *cache_counters);
 
-/* Writes the array of slots and counts on which a read of that property at that path depends. */
+/* Writes FETCH's stamps: the clock, the id, and a number for each key from depth `top` on. */
 void cache_counters_render(const struct cache_counters *cache_counters, uint32_t id,
-			   const char *path, struct buffer *out);
-
-/* The same for FETCH: the clock, the id, and the numbers of the path's keys from depth `top` on. */
-void cache_counters_render_stamps(const struct cache_counters *cache_counters, uint32_t id,
-				  const char *path, size_t top, struct buffer *out);
+			   const char *path, size_t top, struct buffer *out);

@@ -1,4 +1,4 @@
-"""The mbctl and library of release 1.0.0, built from the git history, against today's daemon."""
+"""Clients of earlier releases, built from the git history, against today's daemon."""
 
 import ctypes
 import json
@@ -11,7 +11,7 @@ from harness import ROOT, environment
 from harness.api import import_, number
 from harness.scopes import APPS, PROD, SHOP, with_keys
 
-RELEASE = "dfccecf"
+RELEASES = {"1.0.0": "dfccecf", "1.1.0": "5c292c4"}
 MB_STRING, MB_INHERIT, MB_PARTIAL_PATH, MB_DEFAULT = 2, 0x08, 0x10, 0x40
 TEXTS = {"int": "-5", "float": "0.25", "duration": "1h30m", "size": "10MiB",
          "json": '[{"a": null}]', "boolean": "yes"}
@@ -22,14 +22,14 @@ class Value(ctypes.Structure):
                 ("rest", ctypes.c_void_p * 6)]
 
 
-def build_release(folder):
-    git = shutil.which("git")
-    archive = git and subprocess.run([git, "-C", ROOT, "archive", RELEASE], capture_output=True)
+def build_release(release, folder, *programs):
+    git, commit = shutil.which("git"), RELEASES[release]
+    archive = git and subprocess.run([git, "-C", ROOT, "archive", commit], capture_output=True)
     if not archive or archive.returncode:
-        pytest.skip(f"no git history with {RELEASE}")
+        pytest.skip(f"no git history with {commit}")
     folder.mkdir()
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    subprocess.run(["make", "-s", "-C", folder, "CFLAGS=-O0 -w", "build/bin/mbctl",
+    subprocess.run(["make", "-s", "-C", folder, "CFLAGS=-O0 -w", *programs,
                     "build/lib/libmetabase.so"], env={"PATH": environment()["PATH"]}, check=True)
     return folder / "build"
 
@@ -61,7 +61,8 @@ def check_mbctl(daemon, mbctl, values, start):
     assert daemon.client.get("/copy", "my.int") == "-77"
 
 
-def check_library(daemon, library, values):
+def check_library(daemon, build, values, caches):
+    library = ctypes.CDLL(build / "lib/libmetabase.so")
     mb, client = ctypes.c_void_p(), daemon.client
     assert library.mb_connect(bytes(daemon.socket), ctypes.byref(mb)) == 0
 
@@ -77,7 +78,7 @@ def check_library(daemon, library, values):
     def cached(path, name):
         text, requests = read(path, name), daemon.counter("requests")
         assert read(path, name) == text
-        assert text is None or daemon.counter("requests") == requests + 1
+        assert text is None or daemon.counter("requests") == requests + (1 if caches else 2)
         return text
 
     for (path, name), text in values.items():
@@ -99,10 +100,8 @@ def check_library(daemon, library, values):
     library.mb_disconnect(mb)
 
 
-def test_released_clients_see_scopes_and_new_types_as_strings(make_daemon, folder):
-    build = build_release(folder / "release")
-    daemon = make_daemon(with_keys(APPS))
-    client, start, values = daemon.client, number(daemon.client), {}
+def set_every_type(daemon):
+    client, values = daemon.client, {}
     for kind, text in TEXTS.items():
         client("SETSCHEMA", "PROPERTY", f"Any_{kind}", kind, "ATTRIBUTES", "INHERIT",
                "DEFAULT", text)
@@ -111,6 +110,20 @@ def test_released_clients_see_scopes_and_new_types_as_strings(make_daemon, folde
                       ("SETDATA", "LAST", "/apps", f"Any_{kind}", text))
         values |= {(PROD, f"my.{kind}"): text, ("/apps", f"Any_{kind}"): text}
     client.put(PROD, "token", "hush")
+    return values
+
+
+def test_clients_of_1_0_0_see_new_types_as_strings_and_cache_nothing(make_daemon, folder):
+    build = build_release("1.0.0", folder / "release", "build/bin/mbctl")
+    daemon = make_daemon(with_keys(APPS))
+    start = number(daemon.client)
+    values = set_every_type(daemon)
     check_mbctl(daemon, build / "bin/mbctl", values, start)
-    client.put(PROD, "my.int", TEXTS["int"])
-    check_library(daemon, ctypes.CDLL(build / "lib/libmetabase.so"), values)
+    daemon.client.put(PROD, "my.int", TEXTS["int"])
+    check_library(daemon, build, values, caches=False)
+
+
+def test_the_library_of_1_1_0_keeps_its_cache(make_daemon, folder):
+    build = build_release("1.1.0", folder / "release")
+    daemon = make_daemon(with_keys(APPS))
+    check_library(daemon, build, set_every_type(daemon), caches=True)

@@ -101,12 +101,14 @@ def test_read_options(client):
     assert inserted.rstrip("/") == "in /1/ROOT"
 
 
-def test_a_cached_read_is_a_record_with_its_counters(client):
-    answer, counters = client("GETCACHED", SHOP, "ServerComment")
-    assert answer == client("GETRECORD", 0, SHOP, "ServerComment") and len(counters) in (2, 4, 6)
+def test_a_fetched_answer_is_a_record_with_its_stamps(client):
+    record = client("GETRECORD", 0, SHOP, "ServerComment")
+    answer, (clock, property_id, key) = client("FETCH", SHOP, "ServerComment")
+    assert (answer, property_id) == (record, 1015)
+    assert client("GETCACHED", SHOP, "ServerComment") == [record, []]
     client.put(SHOP, "ServerComment", "Store")
-    assert client("GETCACHED", SHOP, "ServerComment")[1] != counters
-    assert client("GETCACHED", SHOP, "Realm")[0].code == "DATA_NOT_FOUND"
+    assert client("FETCH", SHOP, "ServerComment")[1] == [clock + 1, property_id, key]
+    assert client("FETCH", SHOP, "Realm")[0].code == "DATA_NOT_FOUND"
 
 
 def test_paths_are_listed_relative_to_the_handle(client):

@@ -235,7 +235,7 @@ def test_a_busy_path_does_not_name_a_key_that_may_not_be_read(shared, guest):
 def test_new_rules_reach_handles_watchers_and_caches(shared, guest):
     handle, snapshot = guest.open(MINE), guest.open(MINE, "SNAPSHOT")
     guest("SETDATA", handle, "", "Realm", "too late")
-    counters = guest("GETCACHED", BLOG_ROOT, "Path")[1]
+    stamps = guest("FETCH", BLOG_ROOT, "Path")[1]
     watcher = shared.connect(user=OTHER_USER)
     watcher.send("CHANGES", number(guest), MINE, 60000)
     shared.wait_for_counter("watchers", 1)
@@ -246,7 +246,7 @@ def test_new_rules_reach_handles_watchers_and_caches(shared, guest):
     for reply in guest.pipeline([("GETALLDATA", snapshot, ""), ("CLOSEKEY", handle)], check=False):
         assert reply.code in ("ACCESS_DENIED", "INVALID_HANDLE")
     assert shared.client.get(MINE, "Realm") is None
-    assert guest("GETCACHED", BLOG_ROOT, "Path")[1] != counters
+    assert guest("FETCH", BLOG_ROOT, "Path")[1] != stamps
 
 
 @pytest.mark.parametrize("body", [[], [("GETDATA", 0, READABLE, "KeyType")]])

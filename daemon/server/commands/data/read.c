@@ -200,17 +200,18 @@ static bool render_answer(struct call *call, struct lookup *lookup)
 	       call->error.status == STATUS_DATA_NOT_FOUND;
 }
 
+/*
+ * A library of release 1.0.0 sends this again when the daemon is upgraded under it, and would fail
+ * that read on an unknown command. The empty array tells it not to cache the answer.
+ */
 bool run_get_cached(struct call *call)
 {
 	CLEANUP(lookup_deinit) struct lookup lookup;
 
 	lookup_init(&lookup);
 	resp_array(call->out, 2);
-	if (render_answer(call, &lookup))
-		cache_counters_render(call->services->counters, lookup.named.id,
-				      call->target.path.data, call->out);
-	else
-		resp_array(call->out, 0);
+	render_answer(call, &lookup);
+	resp_array(call->out, 0);
 	return true;
 }
 
@@ -262,16 +263,16 @@ bool run_fetch(struct call *call)
 	lookup_init(&lookup);
 	resp_array(call->out, prefetch ? 3 : 2);
 
-	bool lasts = render_answer(call, &lookup);
+	bool may_cache = render_answer(call, &lookup);
 
 	if (prefetch && call_has(call, OPTION_INHERIT))
 		lookup.top = 0;
-	if (lasts)
-		cache_counters_render_stamps(call->services->counters, lookup.named.id,
-					     call->target.path.data, lookup.top, call->out);
+	if (may_cache)
+		cache_counters_render(call->services->counters, lookup.named.id,
+				      call->target.path.data, lookup.top, call->out);
 	else
 		resp_array(call->out, 0);
-	if (prefetch && lasts && find_key(call, &lookup.lineage))
+	if (prefetch && may_cache && find_key(call, &lookup.lineage))
 		render_prefetched(call, &lookup.lineage);
 	else if (prefetch)
 		resp_array(call->out, 0);
