@@ -49,11 +49,11 @@ In the data folder:
 The daemon's messages go to standard error, or to the systemd journal when
 standard error is connected to it. There, each entry has these fields:
 
-@TABLE docs/operate/operations.md The event log
+@TABLE docs/operate/monitoring.md The event log
 
 # EVENTS
 
-@TABLE docs/operate/operations.md Events
+@TABLE docs/operate/monitoring.md Events
 
 # SEE ALSO
 

@@ -61,7 +61,7 @@ START_TEST(the_events_are_listed)
 	buffer_printf(&table, "| `%s` | %s | `%s` | %s |\n", #name, words[priority], id, meaning);
 	LOG_EVENTS(X)
 #undef X
-	check_page_has("docs/operate/operations.md", &table);
+	check_page_has("docs/operate/monitoring.md", &table);
 }
 END_TEST
 

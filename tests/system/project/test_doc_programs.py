@@ -54,7 +54,8 @@ def test_the_python_programs(shop):
 
 
 def test_the_xml_of_a_scope(make_daemon):
-    daemon = make_daemon(with_keys(blocks("guides/scopes.md", "xml")[0]))
+    [keys] = [block for block in blocks("reference/metabase-xml.md", "xml") if BLOG in block]
+    daemon = make_daemon(with_keys(keys))
     assert definitions(daemon.client, BLOG) == {"location": "string", "path": "list",
                                                 "port": "string"}
     assert daemon.client("GETCONFIG", 0, BLOG) == '{"location":"eu","port":"https"}'

@@ -4,6 +4,7 @@ A page's blocks run in order in one shell, beside a fresh starter daemon whose f
 after `make run`. A command starts with "$ ", and goes on after a backslash or in a here-document.
 Times, pids, users, sizes of gaps and the folder's own path may differ, and "..." stands for any
 text, or alone on its line for any lines. Commands that are not meant to run go in ```sh blocks.
+Each command runs once, as in a reader's script, so a page must itself wait for a hand edit.
 """
 
 import os
@@ -17,10 +18,6 @@ from harness.links import broken_links, pages_in
 
 PAGES = [page for page in pages_in(ROOT) if "```console" in page.read_text()]
 END = "the command has ended"
-
-# What a hand edit does shows a moment later, so a command that only looks may look again.
-LOOKS = re.compile(r"(mbctl (get|show|config|ls|tree|find|dump|log|history|diff|status|handles)"
-                   r"|adsutil (get|enum)|ls|cat|grep)\b", re.IGNORECASE)
 VARYING = [
     (r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?Z?", "TIME"),
     (r"\S+ \(([^()]*)pid \d+\)", r"USER (\1pid N)"),
@@ -110,17 +107,9 @@ def shell(folder):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_transcripts_are_true(page, shell):
     for command, expected in steps_of(page):
-        outputs = []
-
-        def prints_it():
-            outputs.append(shell.run(command))
-            return matches(expected, outputs[-1])
-
-        try:
-            assert wait_for(prints_it) if LOOKS.match(command) else prints_it()
-        except AssertionError as error:
-            pytest.fail(f"{error}\n$ {command}{outputs[-1:] and outputs[-1]}\n"
-                        f"but {page.name} has:\n{expected}", pytrace=False)
+        actual = shell.run(command)
+        if not matches(expected, actual):
+            pytest.fail(f"$ {command}{actual}\nbut {page.name} has:\n{expected}", pytrace=False)
 
 
 def test_only_what_varies_is_overlooked():
@@ -134,6 +123,12 @@ def test_only_what_varies_is_overlooked():
 
 def test_every_link_leads_somewhere():
     assert broken_links(ROOT) == []
+
+
+def test_the_index_lists_every_page():
+    docs = ROOT / "docs"
+    listed = re.findall(r"^\| \[.*?\]\((.*?)\)", (docs / "README.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(str(page.relative_to(docs)) for page in docs.glob("*/*.md"))
 
 
 def test_a_missing_page_or_heading_is_noticed(folder):
