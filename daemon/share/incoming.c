@@ -11,7 +11,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/admission.h"
 #include "daemon/model/change/diff.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/share/survivors.h"
 #include "daemon/store/journal/codec.h"
@@ -137,13 +137,14 @@ static bool find_unfit(void *context, const char *path, const struct key *key)
 {
 	struct volatile_search *search = context;
 	const struct working_copy *working_copy = search->working_copy;
-	const struct schema *schema = translation_schema(&working_copy->translation);
+	struct definitions definitions = definitions_at(
+		translation_schema(&working_copy->translation), working_copy->root, path);
 	struct error unused;
 
 	for (size_t i = 0; i < key->value_count; i++)
 		if (value_is_volatile(key->values[i]) &&
-		    !scope_accepts(scope_find(working_copy->root, path), schema, key->values[i],
-				   &unused))
+		    !(definitions_admit(definitions, key->values[i], &unused) &&
+		      value_fits(definitions, NULL, key->values[i], &widest_limits, &unused)))
 			changes_add(&search->unfit,
 				    (struct change){ .path = path, .before = key->values[i] });
 	return true;

@@ -23,7 +23,7 @@ static void add_definitions(const struct outgoing *outgoing, const struct value 
 {
 	struct error unused;
 
-	if (!value || value->kind != VALUE_PROPERTY || value->is_scoped)
+	if (!value || !value_is_global(value))
 		return;
 	add_property(outgoing, value->id, used);
 	if (value->id != ID_KEY_TYPE || schema_key_type(used, value_data(value)))

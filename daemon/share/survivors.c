@@ -22,7 +22,7 @@ static bool name_slot(const struct schema *theirs, const struct value *value, st
 
 	if (value->kind == VALUE_UNKNOWN) {
 		buffer_printf(name, "?%s", value->data);
-	} else if (value->kind != VALUE_PROPERTY || value->is_scoped) {
+	} else if (!value_is_global(value)) {
 		return false;
 	} else if (!property) {
 		buffer_printf(name, "#%" PRIu32, value->id);

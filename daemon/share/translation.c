@@ -7,7 +7,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/change/share_schema.h"
-#include "daemon/model/schema/free_ids.h"
+#include "daemon/model/schema/lookup.h"
 #include "daemon/model/schema/value_text.h"
 
 void translation_deinit(struct translation *translation)
@@ -98,11 +98,6 @@ static struct value *with_id(const struct value *value, uint32_t id)
 	return id == value->id ? value_ref(value) : value_new(header, value_data(value));
 }
 
-static bool is_global(const struct value *value)
-{
-	return value->kind == VALUE_PROPERTY && !value->is_scoped;
-}
-
 /* What has no definition there travels by its id or its text, which must mean nothing here too. */
 static bool is_undefined(const struct schema *schema, const struct value *value,
 			 struct error *error)
@@ -111,8 +106,8 @@ static bool is_undefined(const struct schema *schema, const struct value *value,
 	const struct property *mine =
 		value->kind == VALUE_UNKNOWN
 			? schema_property_named(schema, span_of(value->data), &flag)
-		: is_global(value) ? schema_property(schema, value->id)
-				   : NULL;
+		: value_is_global(value) ? schema_property(schema, value->id)
+					 : NULL;
 
 	return !mine || error_set(error, STATUS_INVALID_DATA,
 				  "the share has a value without a definition, which would be "
@@ -124,7 +119,7 @@ static struct value *renumber(struct translation *translation, const struct sche
 			      const struct value *value, struct error *error)
 {
 	const struct property *property =
-		is_global(value) ? schema_property(theirs, value->id) : NULL;
+		value_is_global(value) ? schema_property(theirs, value->id) : NULL;
 	struct error unused;
 
 	if (!property)
@@ -152,8 +147,10 @@ static struct value *renumber(struct translation *translation, const struct sche
 	CLEANUP(value_release) struct value *renumbered = with_id(value, mine->id);
 
 	/* What its own host only tolerates, such as text from a file, is no worse here. */
-	if (value_check_opened(schema, translation->keyring, renumbered, &widest_limits, error) ||
-	    !value_check_opened(theirs, translation->keyring, value, &widest_limits, &unused))
+	if (value_fits((struct definitions){ .schema = schema }, translation->keyring, renumbered,
+		       &widest_limits, error) ||
+	    !value_fits((struct definitions){ .schema = theirs }, translation->keyring, value,
+			&widest_limits, &unused))
 		return value_ref(renumbered);
 	error_format_prefix(error, "this host's definition of %s refuses the value: ", mine->name);
 	return NULL;
@@ -172,7 +169,7 @@ struct value *translate_value(struct translation *translation, const struct sche
 struct value *translate_slot(const struct translation *translation, const struct schema *theirs,
 			     const struct value *value)
 {
-	if (!is_global(value))
+	if (!value_is_global(value))
 		return value_ref(value);
 
 	const struct schema *schema = translation_schema(translation);

@@ -6,6 +6,7 @@
 #include "daemon/xml/clear_secrets.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/secret/known_secrets.h"

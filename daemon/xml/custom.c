@@ -1,6 +1,7 @@
 /* Reads the elements inside a key. */
 #include "daemon/xml/custom.h"
 
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/secret/secret_damage.h"
 #include "daemon/xml/attribute.h"

@@ -4,7 +4,7 @@
  */
 #include "daemon/xml/definition_tag.h"
 
-#include "daemon/model/schema/schema_names.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/value_syntax.h"
 #include "daemon/xml/parser.h"
 

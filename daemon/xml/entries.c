@@ -2,7 +2,7 @@
 #include "daemon/xml/entries.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/xml/custom.h"
@@ -162,8 +162,9 @@ static bool read_unknown(struct entries *entries, struct span name,
 		error_format(&error, STATUS_INVALID_DATA, "this is a flag: write %s=\"%.*s\"",
 			     flag_word->name, QUOTE(name));
 	else if (wants_detail(entries))
-		scope_unknown_property(scope_in_force(entries), entries->reader.xml->schema, name,
-				       &error);
+		definitions_unknown_name((struct definitions){ entries->reader.xml->schema,
+							       scope_in_force(entries) },
+					 name, &error);
 	entries_report(entries, SEVERITY_WARNING, name.data, name, error.text);
 	return true;
 }

@@ -2,6 +2,7 @@
 #include "daemon/xml/printer.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/xml/definition_tag.h"
 #include "daemon/xml/entries.h"

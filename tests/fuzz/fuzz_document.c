@@ -4,7 +4,8 @@
  */
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/merge.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/xml/document.h"
 #include "daemon/xml/reconcile.h"
 

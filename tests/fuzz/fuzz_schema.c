@@ -2,6 +2,8 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/xml/schema/schema_file.h"
 
+#include "daemon/model/schema/schema_merge.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/scope.h"
 #include <stdlib.h>
 

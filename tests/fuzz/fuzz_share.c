@@ -2,6 +2,7 @@
  * The input is read as what the agent brings from etcd. Without the key that gets nowhere, so it is
  * also sealed, as a host with a fault might, and read as the body of an entry and of a snapshot.
  */
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/share/incoming.h"
 #include "daemon/store/journal/codec.h"
 

@@ -160,9 +160,9 @@ START_TEST(damaged_sealed_text_is_no_secret)
 	}
 	read_site("/s", "UNCPassword", new.data);
 	ck_assert_contains(documents_problem(0), "damaged");
-	ck_assert(!value_check_opened(documents.xml.schema, &documents.keyring,
-				      documents_value("/s", "UNCPassword"), &documents.limits,
-				      &error));
+	ck_assert(!value_fits((struct definitions){ .schema = documents.xml.schema },
+			      &documents.keyring, documents_value("/s", "UNCPassword"),
+			      &documents.limits, &error));
 	ck_assert_contains(error.text, "damaged");
 	ck_assert_ptr_null(strstr(documents_write(NULL), "hunter3"));
 	documents_expect_tree(buffer_span(&documents.written), documents.document.tree);

@@ -1,7 +1,7 @@
 /* The rules by which a hand edit, or a new schema, meets the values in memory. */
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/merge.h"
-#include "daemon/model/schema/schema_migrate.h"
+#include "daemon/model/schema/convert.h"
 #include "daemon/xml/document.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"
@@ -94,8 +94,8 @@ START_TEST(values_follow_a_new_schema)
 	CLEANUP(snapshot_deinit)
 	struct snapshot before = snapshot_copy(&(struct snapshot){ .tree = tree, .schema = old });
 
-	schema_migrate_values(&before, new, &keyring, &changes, &broken);
-	changes_apply(&changes, &tree, 1, 1);
+	values_convert(&tree, "/", &(struct conversion){ new, &keyring, .old_schema = old });
+	diff_trees(before.tree, tree, &changes);
 	admit(&(struct admission){ .before = &before,
 				   .changes = &changes,
 				   .schema = new,

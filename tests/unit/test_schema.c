@@ -1,3 +1,5 @@
+#include "daemon/model/schema/schema_merge.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/value_text.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/schemas.h"

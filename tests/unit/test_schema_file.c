@@ -1,3 +1,4 @@
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/xml/encoding.h"
 #include "daemon/xml/schema/schema_file.h"
 #include "tests/unit/suite.h"

@@ -12,7 +12,7 @@ static void refuse_without_right(struct review *review)
 
 struct claim {
 	struct review *review;
-	const struct key *scope; /* after */
+	struct definitions definitions; /* after */
 };
 
 /* A scope that takes over the name of a global secret would have its constraints tried on it. */
@@ -22,10 +22,8 @@ static bool leaves_global_secrets(void *context, const char *path, const struct 
 
 	for (size_t i = 0; i < key->value_count; i++) {
 		const struct value *value = key->values[i];
-		const char *name = scope_name_of(claim->review->schema, value);
 
-		if (value_is_secret(value) && !value->is_scoped && name &&
-		    scope_definition_called(claim->scope, span_of(name)) &&
+		if (value_is_secret(value) && definitions_hide(claim->definitions, value) &&
 		    !review_may(claim->review, path, RIGHT_SECRETS))
 			return false;
 	}
@@ -49,7 +47,9 @@ void review_secret_rights(struct review *review)
 			refuse_without_right(review);
 		} else if (!change->before && change->path != walked) {
 			const struct key *old = tree_find(review->before->tree, change->path);
-			struct claim claim = { review, review_key(review, change->path) };
+			struct claim claim = {
+				review, { review->schema, review_key(review, change->path) }
+			};
 
 			walked = change->path;
 			if (old && !tree_walk(old, walked, leaves_global_secrets, &claim))

@@ -8,6 +8,7 @@
  */
 #include "daemon/base/memory.h"
 #include "daemon/model/change/review.h"
+#include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/value_text.h"
 
 #define BROKEN_BY_DEFINITION "the new definition would break this value: "
@@ -17,17 +18,17 @@ enum {
 };
 
 /* Where a value stands, before or after. */
-struct setting_place {
-	const struct schema *schema;
-	const struct key *scope, *key;
+struct surroundings {
+	struct definitions definitions;
+	const struct key *key;
 };
 
-static struct setting_place place_before(const struct review *review, const char *path)
+static struct surroundings place_before(const struct review *review, const char *path)
 {
 	const struct key *root = review->before->tree;
 
-	return (struct setting_place){ review->before->schema, scope_find(root, path),
-				       tree_find(root, path) };
+	return (struct surroundings){ definitions_at(review->before->schema, root, path),
+				      tree_find(root, path) };
 }
 
 static bool is_understood(const struct value *value)
@@ -35,16 +36,50 @@ static bool is_understood(const struct value *value)
 	return value->kind != VALUE_UNKNOWN && value->kind != VALUE_RAW;
 }
 
-static bool fits(const struct review *review, struct setting_place place, const struct value *value,
+static bool fits(const struct review *review, struct surroundings place, const struct value *value,
 		 const struct limits *limits, struct error *error)
 {
-	const struct keyring *keyring = review->policy->keyring;
-	CLEANUP(value_release)
-	struct value *opened =
-		keyring && value->form == FORM_SEALED ? secret_open(keyring, value, error) : NULL;
+	return value_fits(place.definitions, review->policy->keyring, value, limits, error);
+}
 
-	return value_check(place.schema, opened ? opened : value, limits, error) &&
-	       scope_accepts(place.scope, place.schema, opened ? opened : value, error);
+/* A route converts the values that it can, so this tells why the one in focus was left. */
+static bool is_convertible(const struct review *review, struct surroundings place,
+			   struct error *error)
+{
+	struct conversion conversion = {
+		.schema = review->schema,
+		.keyring = review->policy->keyring,
+		.old_schema = review->admission->schema ? review->before->schema : NULL,
+	};
+	struct error cause;
+	CLEANUP(value_release)
+	struct value *converted = value_convert_at(&conversion, place.definitions.scope,
+						   review->path, place.key, review->value, &cause);
+
+	if (!converted)
+		*error = cause;
+	return converted;
+}
+
+static bool may_stand(const struct review *review, struct surroundings place, struct error *error)
+{
+	if (definitions_admit(place.definitions, review->value, error))
+		return true;
+	is_convertible(review, place, error);
+	return false;
+}
+
+/* The past and other hosts only add global definitions, and leave the values as they are. */
+static bool refuse_unconverted(struct review *review, struct surroundings place)
+{
+	enum origin origin = review->policy->origin;
+	struct error error;
+
+	if (!review->admission->schema || (origin != ORIGIN_REQUEST && origin != ORIGIN_EDIT) ||
+	    is_convertible(review, place, &error))
+		return false;
+	review_report(review, SEVERITY_ERROR, RULE_TYPE, &error);
+	return true;
 }
 
 static int compare_removed(const void *left, const void *right)
@@ -69,7 +104,7 @@ static void find_unfit_removed(struct review *review)
 		if (!change->before || change->after)
 			continue;
 
-		struct setting_place place = place_before(review, change->path);
+		struct surroundings place = place_before(review, change->path);
 
 		if (!is_understood(change->before) ||
 		    !fits(review, place, change->before, review->policy->limits, &unused))
@@ -98,7 +133,8 @@ static void explain_unknown_name(struct review *review, const struct key *scope,
 	struct error unknown;
 
 	if (review->hints++ < MOST_HINTS)
-		scope_unknown_property(scope, review->schema, name, &unknown);
+		definitions_unknown_name((struct definitions){ review->schema, scope }, name,
+					 &unknown);
 	else
 		suggestion_refuse(&(struct suggestion){ .typed = name }, "property", &unknown);
 	if (!scope)
@@ -167,17 +203,19 @@ static void review_unfit(struct review *review, struct error *error)
 	report_unless_moved(review, is_kept && !is_limit, RULE_TYPE, error);
 }
 
-static void review_new_value(struct review *review, struct setting_place place)
+static void review_new_value(struct review *review, struct surroundings place)
 {
 	const struct value *value = review->value;
 	struct error error;
 
-	if (!scope_admits(place.scope, place.schema, value, &error)) {
-		scope_explain_misfit(place.scope, place.schema, review->policy->keyring,
-				     review->path, place.key, value, &error);
+	if (!may_stand(review, place, &error)) {
 		review_report(review, SEVERITY_ERROR, RULE_SCOPE, &error);
+	} else if (review->admission->schema &&
+		   !property_describes(schema_property(review->schema, value->id), value) &&
+		   refuse_unconverted(review, place)) {
+		return;
 	} else if (!is_understood(value)) {
-		review_unknown(review, place.scope);
+		review_unknown(review, place.definitions.scope);
 	} else if (!fits(review, place, value, review->policy->limits, &error)) {
 		review_unfit(review, &error);
 	}
@@ -193,7 +231,7 @@ static bool has_unknown_attribute(const struct key *key, const char *name)
 }
 
 /* In a file, a misspelt name looks like a removal and an addition. So does a renamed secret. */
-static void review_removals(struct review *review, struct setting_place place,
+static void review_removals(struct review *review, struct surroundings place,
 			    const struct change *first, const struct change *end)
 {
 	enum origin origin = review->policy->origin;
@@ -207,7 +245,8 @@ static void review_removals(struct review *review, struct setting_place place,
 			(!is_understood(change->after) || value_holds_sealed_text(change->after));
 	for (const struct change *change = first; is_misspelt && change < end; change++) {
 		if (change->after || !change->before || change->before->kind != VALUE_PROPERTY ||
-		    has_unknown_attribute(place.key, scope_name_of(place.schema, change->before)))
+		    has_unknown_attribute(place.key,
+					  value_lookup_name(review->schema, change->before)))
 			continue;
 		review_focus(review, change);
 		review_refuse(review, RULE_NONE, STATUS_INVALID_DATA,
@@ -220,14 +259,14 @@ static const struct change *review_changed_key(struct review *review, const stru
 {
 	const struct changes *changes = review->admission->changes;
 	const struct change *end = first;
-	struct setting_place place = { .schema = review->schema };
+	struct surroundings place = { .definitions.schema = review->schema };
 
 	for (; end < changes->items + changes->count && end->path == first->path; end++) {
 		if (!end->after || change_is_definition(end))
 			continue;
 		if (!place.key) {
 			place.key = review_key(review, end->path);
-			place.scope = review_scope(review, end->path);
+			place.definitions.scope = review_scope(review, end->path);
 		}
 		review_focus(review, end);
 		review_new_value(review, place);
@@ -237,32 +276,31 @@ static const struct change *review_changed_key(struct review *review, const stru
 	return end;
 }
 
-static bool has_same_definition(struct setting_place old, struct setting_place new,
+/* Then it need not be checked again. The key types are part of the definition of KeyType. */
+static bool has_same_definition(struct definitions old, struct definitions new,
 				const struct value *value)
 {
-	const struct value like = { .kind = VALUE_DEFINITION, .id = value->id };
+	struct property old_room, new_room;
 
-	if (value->is_scoped)
-		return old.scope && new.scope &&value_equal(key_slot(old.scope, &like),
-							    key_slot(new.scope, &like));
-	return value->kind != VALUE_PROPERTY || old.schema == new.schema ||
-	       (value->id != ID_KEY_TYPE && property_equal(schema_property(old.schema, value->id),
-							   schema_property(new.schema, value->id)));
+	if (value->kind != VALUE_PROPERTY || (value_is_global(value) && old.schema == new.schema))
+		return true;
+	return value->id != ID_KEY_TYPE &&
+	       property_equal(definitions_find_value(old, value, &old_room),
+			      definitions_find_value(new, value, &new_room));
 }
 
-static void review_value_left_alone(struct review *review, struct setting_place old,
-				    struct setting_place new)
+static void review_value_left_alone(struct review *review, struct surroundings old,
+				    struct surroundings new)
 {
 	const struct value *value = review->value;
 	struct error error, unused;
-	bool is_admitted = scope_admits(new.scope, new.schema, value, &error);
+	bool is_admitted = may_stand(review, new, &error);
 
-	if (!is_admitted)
-		scope_explain_misfit(new.scope, new.schema, review->policy->keyring, review->path,
-				     new.key, value, &error);
-	else if (has_same_definition(old, new, value) || review->policy->origin == ORIGIN_HOST ||
-		 fits(review, new, value, &widest_limits, &error) ||
-		 !fits(review, old, value, &widest_limits, &unused))
+	if (is_admitted && (refuse_unconverted(review, new) ||
+			    has_same_definition(old.definitions, new.definitions, value) ||
+			    review->policy->origin == ORIGIN_HOST ||
+			    fits(review, new, value, &widest_limits, &error) ||
+			    !fits(review, old, value, &widest_limits, &unused)))
 		return;
 	error_format_prefix(&error, BROKEN_BY_DEFINITION);
 	review_report(review, SEVERITY_ERROR, is_admitted ? RULE_TYPE : RULE_SCOPE, &error);
@@ -271,8 +309,8 @@ static void review_value_left_alone(struct review *review, struct setting_place 
 static bool review_key_left_alone(void *context, const char *path, const struct key *key)
 {
 	struct review *review = context;
-	struct setting_place old = place_before(review, path);
-	struct setting_place new = { review->schema, review_scope(review, path), key };
+	struct surroundings old = place_before(review, path);
+	struct surroundings new = { { review->schema, review_scope(review, path) }, key };
 
 	for (size_t i = 0; old.key && i < key->value_count; i++) {
 		const struct value *value = key->values[i];

@@ -25,7 +25,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/move.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
 
 /* Each pass can hold back one more level of keys that were moved under moved keys. */
 static const unsigned most_exact_passes = 8;
@@ -115,10 +115,10 @@ static bool resolve_conflict(struct merger *merger, const struct change *change,
 	return !refuse;
 }
 
-static struct scope_rules scope_rules_of(const struct merger *merger)
+static struct conversion conversion_of(const struct merger *merger)
 {
-	return (struct scope_rules){ merger->rules->schema, merger->rules->keyring,
-				     .may_unseal = false };
+	return (struct conversion){ merger->rules->schema, merger->rules->keyring,
+				    .may_unseal = false };
 }
 
 /* Each of these is true if the difference applies, and sets `*held` if memory needs no change. */
@@ -144,7 +144,7 @@ static bool is_only_reread(struct merger *merger, const struct change *change,
 			   const struct key *key, const struct key *scope)
 {
 	const struct value *before = change->before, *after = change->after;
-	struct scope_rules rules = scope_rules_of(merger);
+	struct conversion conversion = conversion_of(merger);
 	struct error unused;
 
 	if (!before || !after)
@@ -158,9 +158,9 @@ static bool is_only_reread(struct merger *merger, const struct change *change,
 	 * But the quotes of what was JSON are no part of the value.
 	 */
 	if (key && before->syntax != SYNTAX_JSON && value_equal(key_slot(key, before), before) &&
-	    scope_admits(scope, rules.schema, after, &unused))
+	    definitions_admit((struct definitions){ conversion.schema, scope }, after, &unused))
 		return false;
-	return scope_same_text(&rules, before, after);
+	return value_same_text(&conversion, before, after);
 }
 
 /*
@@ -171,7 +171,7 @@ static bool merge_value(struct merger *merger, const struct change *change, bool
 {
 	const struct key *scope = scope_find(merger->merge->memory, change->path);
 	const struct key *key = tree_find(merger->merge->memory, change->path);
-	struct scope_rules rules = scope_rules_of(merger);
+	struct conversion conversion = conversion_of(merger);
 	struct change meant = *change;
 	struct error error;
 
@@ -183,10 +183,10 @@ static bool merge_value(struct merger *merger, const struct change *change, bool
 	const struct value *current = change->before ? key_slot(key, change->before) : NULL;
 	CLEANUP(value_release)
 	struct value *before =
-		change->before ? scope_convert(scope, &rules, change->before, &error) : NULL;
+		change->before ? value_convert(&conversion, scope, change->before, &error) : NULL;
 	CLEANUP(value_release)
 	struct value *after =
-		change->after ? scope_convert(scope, &rules, change->after, &error) : NULL;
+		change->after ? value_convert(&conversion, scope, change->after, &error) : NULL;
 
 	if (change->after && !after)
 		return skip(merger, change, error.text);
@@ -261,7 +261,7 @@ static void note_reread(struct merger *merger, const struct changes *differences
 {
 	CLEANUP(key_release) struct key *lost = key_new(span_of(""));
 	CLEANUP(key_release) struct key *gained = key_new(span_of(""));
-	struct scope_rules rules = scope_rules_of(merger);
+	struct conversion conversion = conversion_of(merger);
 	size_t end = first;
 
 	key_adopt_values(merger->reread, NULL, 0);
@@ -277,13 +277,13 @@ static void note_reread(struct merger *merger, const struct changes *differences
 			continue;
 
 		const struct value *value = change_value(change);
-		const char *name = scope_name_of(rules.schema, value);
+		const char *name = value_lookup_name(conversion.schema, value);
 		const struct value *other =
 			name ? key_scoped_value(change->after ? lost : gained, span_of(name))
 			     : NULL;
 
 		if (!other || (value->is_scoped && strcmp(name, value_name(other)) != 0) ||
-		    !scope_same_text(&rules, change->after ? other : value,
+		    !value_same_text(&conversion, change->after ? other : value,
 				     change->after ? value : other))
 			continue;
 		key_set(merger->reread, value);
@@ -380,7 +380,7 @@ static void settle_scope(struct merger *merger, const struct key *memory, const 
 	const char *path = differences->items[first].path;
 	const struct value *kept =
 		keep_used_definitions(&merge->memory, path, tree_find(memory, path));
-	struct scope_rules rules = scope_rules_of(merger);
+	struct conversion conversion = conversion_of(merger);
 	size_t end = first + 1;
 
 	while (end < differences->count && !starts_key(differences, end))
@@ -390,8 +390,8 @@ static void settle_scope(struct merger *merger, const struct key *memory, const 
 	if (kept && differences->items[end - 1].kind != CHANGE_DELETE)
 		skip(merger, &(struct change){ .path = path, .before = (struct value *)kept },
 		     "not removed, because a value still uses it");
-	rules.may_unseal = merger->rules->force;
-	scope_settle(&merge->memory, path, &rules);
+	conversion.may_unseal = merger->rules->force;
+	values_convert(&merge->memory, path, &conversion);
 }
 
 static bool hold_back(struct merger *merger, const struct change *change)

@@ -12,7 +12,7 @@
 
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/move.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
 
 struct carrier {
 	const struct key *memory;
@@ -112,8 +112,9 @@ static bool put_at_destination(struct carrier *carrier, struct change moved, con
 	struct error unused;
 
 	if (value_is_volatile(moved.after)) {
-		if (!scope_admits(scope_find(carrier->file, moved.path), carrier->rules->schema,
-				  moved.after, &unused))
+		if (!definitions_admit(
+			    definitions_at(carrier->rules->schema, carrier->file, moved.path),
+			    moved.after, &unused))
 			return false;
 		changes_add(
 			&carrier->volatiles,

@@ -39,7 +39,7 @@ bool review_may(const struct review *review, const char *path, unsigned rights)
 static bool find_redefinition(const struct review *review, const struct key *root,
 			      struct buffer *path, struct change *change)
 {
-	const char *name = scope_name_of(review->schema, review->value);
+	const char *name = value_lookup_name(review->schema, review->value);
 	struct lineage lineage;
 	size_t depth = 0;
 
@@ -59,11 +59,29 @@ static bool find_redefinition(const struct review *review, const struct key *roo
 	return !value_equal(change->before, change->after);
 }
 
+/* The same for a global definition, which stands for a value on the root. It is `room`. */
+static bool find_global_redefinition(const struct review *review, struct value *room,
+				     struct change *change)
+{
+	const struct schema *old = review->before->schema;
+	const char *name = value_lookup_name(old, review->value);
+	const struct property *property =
+		name ? schema_property_called(review->schema, span_of(name))
+		     : schema_property(review->schema, review->value->id);
+
+	if (!property || property_equal(property, schema_property(old, property->id)))
+		return false;
+	*room = (struct value){ .kind = VALUE_DEFINITION, .id = property->id };
+	*change = (struct change){ .path = "/", .after = room };
+	return true;
+}
+
 static size_t blame(const struct review *review, enum severity severity)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	const struct admission *admission = review->admission;
 	struct change definition;
+	struct value room;
 
 	if (!admission->blame)
 		return 0;
@@ -72,8 +90,18 @@ static size_t blame(const struct review *review, enum severity severity)
 			    (find_redefinition(review, admission->after, &path, &definition) ||
 			     find_redefinition(review, review->before->tree, &path, &definition));
 
+	if (!is_redefined && review->value && admission->schema)
+		is_redefined = find_global_redefinition(review, &room, &definition);
 	return admission->blame(admission->context, review->change,
 				is_redefined ? &definition : NULL, severity);
+}
+
+/* A value that is left alone goes by the name that people know it by. */
+static const struct schema *naming_schema(const struct review *review)
+{
+	const struct schema *old = review->before->schema;
+
+	return !review->change && schema_property(old, review->value->id) ? old : review->schema;
 }
 
 void review_report(struct review *review, enum severity severity, enum rule rule,
@@ -87,7 +115,7 @@ void review_report(struct review *review, enum severity severity, enum rule rule
 	size_t operation = blame(review, severity);
 
 	if (review->value)
-		value_print_name(review->schema, review->value, &name);
+		value_print_name(naming_schema(review), review->value, &name);
 
 	struct problem *problem =
 		problems_add(review->problems, severity,

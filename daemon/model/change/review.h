@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/model/change/policy.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
 
 enum {
 	MOST_WARNINGS = 100 /* the rest are counted, so that they fit in any reply */

@@ -68,7 +68,7 @@ static bool compare_key(void *context, const char *path, const struct key *key)
 	for (size_t i = 0; i < key->value_count; i++) {
 		const struct value *value = key->values[i];
 
-		if (value->kind != VALUE_PROPERTY || value->is_scoped || value_is_volatile(value) ||
+		if (!value_is_global(value) || value_is_volatile(value) ||
 		    keeps_meaning(comparison, value->id))
 			continue;
 		value_print_name(comparison->present, value, &name);

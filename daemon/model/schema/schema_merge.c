@@ -5,8 +5,9 @@
 #include "daemon/model/schema/schema_merge.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/change/diff.h"
 
-struct merge {
+struct schema_merge {
 	const struct schema *base, *mine, *theirs;
 	struct schema *result;
 	struct problems *conflicts; /* NULL in a union, where `mine` wins in silence */
@@ -17,13 +18,13 @@ struct key_type_versions {
 	const struct key_type *base, *mine, *theirs;
 };
 
-static void report(struct merge *merge, const char *text)
+static void report(struct schema_merge *merge, const char *text)
 {
 	if (merge->conflicts)
 		problems_add(merge->conflicts, SEVERITY_ERROR, (struct place){ 0 }, "%s", text);
 }
 
-static void report_both_changed(struct merge *merge, const char *name)
+static void report_both_changed(struct schema_merge *merge, const char *name)
 {
 	struct error error;
 
@@ -39,7 +40,7 @@ static const struct property *property_in(const struct schema *schema, const cha
 	return schema_property_called(schema, span_of(name));
 }
 
-static void put_property(struct merge *merge, const struct property *property)
+static void put_property(struct schema_merge *merge, const struct property *property)
 {
 	struct error error;
 
@@ -47,7 +48,7 @@ static void put_property(struct merge *merge, const struct property *property)
 		report(merge, error.text);
 }
 
-static void keep_property(struct merge *merge, const struct property *mine)
+static void keep_property(struct schema_merge *merge, const struct property *mine)
 {
 	const struct property *base = property_in(merge->base, mine->name);
 
@@ -59,7 +60,7 @@ static void keep_property(struct merge *merge, const struct property *mine)
 	put_property(merge, mine);
 }
 
-static void take_property(struct merge *merge, const struct property *theirs)
+static void take_property(struct schema_merge *merge, const struct property *theirs)
 {
 	const struct property *base = property_in(merge->base, theirs->name);
 	const struct property *mine = property_in(merge->mine, theirs->name);
@@ -73,7 +74,7 @@ static void take_property(struct merge *merge, const struct property *theirs)
 }
 
 /* Adds the members of `key_type`, one of the versions, that the merged key type should have. */
-static void add_members(const struct merge *merge, const struct key_type_versions *versions,
+static void add_members(const struct schema_merge *merge, const struct key_type_versions *versions,
 			const struct schema *schema, const struct key_type *key_type,
 			struct key_type *merged)
 {
@@ -90,7 +91,8 @@ static void add_members(const struct merge *merge, const struct key_type_version
 	}
 }
 
-static const char *merge_description(struct merge *merge, const struct key_type_versions *versions)
+static const char *merge_description(struct schema_merge *merge,
+				     const struct key_type_versions *versions)
 {
 	const char *base = versions->base ? versions->base->description : NULL;
 	const char *mine = versions->mine ? versions->mine->description : NULL;
@@ -105,7 +107,7 @@ static const char *merge_description(struct merge *merge, const struct key_type_
 }
 
 /* Whether one side removed the key type, and it stays removed. */
-static bool stays_removed(struct merge *merge, const struct key_type_versions *versions)
+static bool stays_removed(struct schema_merge *merge, const struct key_type_versions *versions)
 {
 	const struct key_type *left = versions->mine ? versions->mine : versions->theirs;
 
@@ -117,7 +119,7 @@ static bool stays_removed(struct merge *merge, const struct key_type_versions *v
 	return !versions->mine;
 }
 
-static void merge_key_type(struct merge *merge, const char *name)
+static void merge_key_type(struct schema_merge *merge, const char *name)
 {
 	struct key_type_versions versions = {
 		.base = schema_key_type(merge->base, span_of(name)),
@@ -145,7 +147,7 @@ static void merge_key_type(struct merge *merge, const char *name)
 }
 
 /* Holds the name of a key type that stays, so that a new property cannot take it. */
-static void reserve_key_type(struct merge *merge, const struct key_type *mine)
+static void reserve_key_type(struct schema_merge *merge, const struct key_type *mine)
 {
 	struct span name = span_of(mine->name);
 	struct error error;
@@ -156,7 +158,7 @@ static void reserve_key_type(struct merge *merge, const struct key_type *mine)
 				    &error);
 }
 
-static struct schema *merge_all(struct merge *merge)
+static struct schema *merge_all(struct schema_merge *merge)
 {
 	const struct property *property;
 	const struct key_type *key_type;
@@ -244,12 +246,42 @@ struct schema *schema_merge(const struct schema *base, const struct schema *mine
 
 	if (schema_equal(saved, mine))
 		return schema_ref(edited);
-	return merge_all(&(struct merge){ saved, mine, edited, .conflicts = conflicts });
+	return merge_all(&(struct schema_merge){ saved, mine, edited, .conflicts = conflicts });
 }
 
 struct schema *schema_union(const struct schema *mine, const struct schema *other)
 {
 	CLEANUP(schema_release) struct schema *empty = schema_new();
 
-	return merge_all(&(struct merge){ .base = empty, .mine = mine, .theirs = other });
+	return merge_all(&(struct schema_merge){ .base = empty, .mine = mine, .theirs = other });
+}
+
+void scope_edit_differences(const struct key *base, const struct key *edited,
+			    struct changes *differences)
+{
+	CLEANUP(changes_deinit) struct changes all = { 0 };
+
+	diff_trees(base, edited, &all);
+	for (size_t i = 0; i < all.count; i++)
+		if (all.items[i].kind == CHANGE_VALUE || all.items[i].kind == CHANGE_ADD)
+			changes_add(differences, all.items[i]);
+}
+
+void scope_edit_apply(struct key **root, const struct changes *differences,
+		      const struct merge_rules *rules, struct problems *problems)
+{
+	CLEANUP(merge_deinit) struct merge merge = { 0 };
+	CLEANUP(key_release) struct key *base = key_new(span_of(""));
+
+	merge_run(&merge, *root, base, differences, rules);
+	problems_append(problems, &merge.problems);
+	key_unref(*root);
+	*root = key_ref(merge.memory);
+}
+
+bool scopes_equal(const struct key *root, const struct key *scopes)
+{
+	CLEANUP(key_release) struct key *own = scopes_extract(root);
+
+	return trees_equal(own, scopes);
 }

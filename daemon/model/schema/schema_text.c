@@ -2,8 +2,11 @@
 #include "daemon/model/schema/schema_text.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/schema/schema_names.h"
+#include "daemon/model/schema/lookup.h"
 #include "daemon/model/schema/value_syntax.h"
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
 
 #define REFUSE(...) error_set(reader->error, STATUS_INVALID_DATA, __VA_ARGS__)
 
@@ -12,6 +15,85 @@ enum {
 };
 
 static const char escaped[] = "\n\r\t\"\\", escape_letters[] = "nrt\"\\";
+
+struct named_number {
+	const char *name;
+	uint32_t number;
+};
+
+static const struct named_number user_types[] = {
+	{ "IIS_MD_UT_SERVER", USER_TYPE_SERVER },
+	{ "IIS_MD_UT_FILE", USER_TYPE_FILE },
+	{ "IIS_MD_UT_WAM", USER_TYPE_WAM },
+	{ "ASP_MD_UT_APP", USER_TYPE_ASP },
+	{ "UNKNOWN_UserType", 0 },
+};
+
+static const struct named_number attribute_names[] = {
+	{ "NO_ATTRIBUTES", 0 },
+	{ "INHERIT", ATTRIBUTE_INHERIT },
+	{ "SECURE", ATTRIBUTE_SECURE },
+	{ "REFERENCE", ATTRIBUTE_REFERENCE },
+	{ "VOLATILE", ATTRIBUTE_VOLATILE },
+	{ "INSERT_PATH", ATTRIBUTE_INSERT_PATH },
+};
+
+static bool parse_named(const struct named_number *names, size_t count, struct span text,
+			uint32_t *number)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (text_is(text, names[i].name)) {
+			*number = names[i].number;
+			return true;
+		}
+	}
+	return dword_parse(text, number);
+}
+
+bool user_type_parse(struct span text, uint32_t *user_type)
+{
+	return parse_named(user_types, COUNT_OF(user_types), text_trim(text), user_type);
+}
+
+void user_type_print(uint32_t user_type, struct buffer *out)
+{
+	for (size_t i = 0; i < COUNT_OF(user_types); i++) {
+		if (user_types[i].number == user_type) {
+			buffer_append_string(out, user_types[i].name);
+			return;
+		}
+	}
+	text_append_number(out, user_type);
+}
+
+bool attributes_parse(struct span text, uint8_t *attributes)
+{
+	uint32_t all = 0, bits;
+
+	if (text.size == 0)
+		return false;
+	for (struct span part; text_next_part(&text, &part); all |= bits)
+		if (!parse_named(attribute_names, COUNT_OF(attribute_names), part, &bits))
+			return false;
+	if (all & ~(uint32_t)ATTRIBUTES_KNOWN)
+		return false;
+	*attributes = (uint8_t)all;
+	return true;
+}
+
+void attributes_print(uint8_t attributes, struct buffer *out)
+{
+	size_t start = out->size;
+
+	for (size_t i = 0; i < COUNT_OF(attribute_names); i++) {
+		if (!(attributes & attribute_names[i].number))
+			continue;
+		buffer_append_string(out, out->size > start ? " | " : "");
+		buffer_append_string(out, attribute_names[i].name);
+	}
+	if (out->size == start)
+		buffer_append_string(out, attribute_names[0].name);
+}
 
 /* Words are cut out of a copy of the text, in place. */
 struct reader {
@@ -316,4 +398,35 @@ void schema_to_text(const struct schema *schema, struct buffer *out)
 		write_property(property, out);
 	for (size_t i = 0; (key_type = schema_key_type_at(schema, i)); i++)
 		write_key_type(schema, key_type, out);
+}
+
+__asm__(".pushsection .rodata\n"
+	".globl builtin_schema_text\n"
+	".hidden builtin_schema_text\n"
+	"builtin_schema_text:\n"
+	".incbin \"conf/schema.txt\"\n"
+	".byte 0\n"
+	".popsection");
+
+extern const char builtin_schema_text[] __attribute__((visibility("hidden")));
+
+static struct schema *builtin;
+
+static void parse_builtin(void)
+{
+	struct error error;
+
+	builtin = schema_from_text(span_of(builtin_schema_text), &error);
+	if (!builtin) {
+		fprintf(stderr, "metabased: built with a faulty conf/schema.txt: %s\n", error.text);
+		abort();
+	}
+}
+
+struct schema *schema_builtin(void)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	pthread_once(&once, parse_builtin);
+	return schema_ref(builtin);
 }

@@ -6,9 +6,11 @@
 #include "daemon/model/schema/scope.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/schema/schema_definition.h"
+#include "daemon/model/schema/definition.h"
 
 #include <inttypes.h>
+
+#define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
 
 /* Above all ids that IIS or SETSCHEMA gives out. */
 static const uint32_t first_id = UINT32_C(1) << 31, ids_per_hash = 8;
@@ -255,4 +257,40 @@ struct key *scopes_extract(const struct key *root)
 
 	scopes_walk(root, "/", extract, &scopes);
 	return scopes;
+}
+
+static bool refuse_nested(void *error, const char *path, const struct key *scope)
+{
+	(void)scope;
+	return REFUSE("%s is a scope, so no key above it can be one", path);
+}
+
+bool scope_check_place(const struct key *root, const char *path, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer other = { 0 };
+	struct lineage lineage;
+	struct cursor cursor;
+	size_t depth = 0;
+
+	lineage_find(&lineage, root, path);
+
+	const struct key *key = lineage.keys[lineage.count - 1];
+
+	if (!key_is_scope(key))
+		return true;
+	if (!scope_of(&lineage, &depth))
+		return REFUSE("the root cannot be a scope; choose a key such as /apps/NAME");
+	lineage_path(&lineage, depth, &other);
+	if (depth + 1 != lineage.count)
+		return REFUSE("%s cannot be a scope, because it is inside the scope %s", path,
+			      other.data);
+	for (const struct key *child = cursor_first(&cursor, key); child;
+	     child = cursor_next(&cursor)) {
+		size_t size = path_push(&other, key_name(child));
+
+		if (!scopes_walk(child, other.data, refuse_nested, error))
+			return false;
+		path_pop(&other, size);
+	}
+	return true;
 }

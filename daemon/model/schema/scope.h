@@ -4,11 +4,11 @@
  * is a scope as long as it has one.
  *
  * Every function here takes NULL for "no scope". A property that is filled in points into the tree.
- * scope_values.h keeps the values and the definitions in step.
+ * lookup.h joins a scope with the global schema, and convert.h keeps values in step with both.
  */
 #pragma once
 
-#include "daemon/model/schema/scope_definition.h"
+#include "daemon/model/schema/definition.h"
 #include "daemon/model/tree/tree.h"
 
 /* Definitions sort last among a key's values. */
@@ -42,7 +42,7 @@ uint32_t scope_usual_id(const char *name);
 
 /*
  * Checks a definition and sets it on a key that may be changed. It replaces one of exactly the same
- * name, and keeps that id. An id of 0 asks for a free one. scope_settle must follow.
+ * name, and keeps that id. An id of 0 asks for a free one. values_convert must follow.
  */
 bool scope_define(struct key *scope, const struct property *property, const struct limits *limits,
 		  struct error *error);
@@ -62,3 +62,7 @@ void scope_share(struct key *key, const struct key *scope);
 
 /* A new tree that has only the definitions of this one. */
 struct key *scopes_extract(const struct key *root);
+
+/* Whether the key at `path`, if it is a scope, may be one: they do not nest, and the root is none.
+ */
+bool scope_check_place(const struct key *root, const char *path, struct error *error);

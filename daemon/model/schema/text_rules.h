@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/base/error.h"
-#include "daemon/model/schema/definition.h"
+#include "daemon/model/schema/property.h"
 
 enum {
 	SCHEMA_MOST_CHOICES = 1024

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/base/error.h"
-#include "daemon/model/schema/definition.h"
+#include "daemon/model/schema/property.h"
 
 #define ONLY_NUMBERS_HAVE_RANGES "only a DWORD, int, float, duration or size can have a range"
 

@@ -1,8 +1,7 @@
 /* Checks whole values against the schema and the limits, and describes them for messages. */
 #include "daemon/model/schema/value_text.h"
 
-#include "daemon/model/schema/schema_definition.h"
-#include "daemon/model/schema/scope_definition.h"
+#include "daemon/model/schema/definition.h"
 #include "daemon/model/secret/secret_damage.h"
 
 #include <inttypes.h>
@@ -13,43 +12,12 @@ enum {
 	BRIEF_BYTES = 120
 };
 
-struct value_header property_header(const struct property *property)
-{
-	return (struct value_header){
-		.id = property->id,
-		.user_type = property->user_type,
-		.type = (uint8_t)syntax_data_type(property->syntax),
-		.attributes = property->attributes,
-		.syntax = property->is_scoped ? (uint8_t)property->syntax : 0,
-		.name = property->is_scoped ? property->name : NULL,
-	};
-}
-
-const struct property *value_property(const struct schema *schema, const struct value *value,
-				      struct property *room)
-{
-	if (!value->is_scoped)
-		return schema_property(schema, value->id);
-	*room = (struct property){ .name = value_name(value),
-				   .id = value->id,
-				   .user_type = value->user_type,
-				   .syntax = (enum syntax)value->syntax,
-				   .attributes = value->attributes,
-				   .is_scoped = true };
-	return room;
-}
-
-bool property_describes(const struct property *property, const struct value *value)
-{
-	return property && value->type == syntax_data_type(property->syntax) &&
-	       value->user_type == property->user_type && value->attributes == property->attributes;
-}
-
-static bool check_plain(const struct schema *schema, const struct value *value,
+static bool check_plain(struct definitions definitions, const struct value *value,
 			const struct limits *limits, struct error *error)
 {
+	const struct schema *schema = definitions.schema;
 	struct property room;
-	const struct property *property = value_property(schema, value, &room);
+	const struct property *property = definitions_find_value(definitions, value, &room);
 	uint32_t size = value->size - (data_type_is_list(value->type) && value->size > 0);
 
 	if (size > limits->value_bytes)
@@ -82,51 +50,36 @@ static bool refuse_unreadable(const struct schema *schema, const struct value *v
 	       REFUSE("the text cannot be read as a %s", data_type_name(value->type));
 }
 
-bool value_check(const struct schema *schema, const struct value *value,
-		 const struct limits *limits, struct error *error)
+static bool check_value(struct definitions definitions, const struct value *value,
+			const struct limits *limits, struct error *error)
 {
 	if (value->kind == VALUE_COMMENT || value->kind == VALUE_DEFINITION)
 		return true;
 	if (value->kind == VALUE_UNKNOWN)
-		return schema_unknown_property(schema, span_of(value->data), error);
+		return schema_unknown_property(definitions.schema, span_of(value->data), error);
 	if (value->kind == VALUE_RAW)
 		return REFUSE("the element cannot be understood");
 	if (value->form == FORM_UNREADABLE)
-		return refuse_unreadable(schema, value, error);
+		return refuse_unreadable(definitions.schema, value, error);
 	if (value->form == FORM_SEALED)
 		return secret_is_whole(value) || REFUSE(DAMAGED_SECRET);
-	return value->form != FORM_PLAIN || check_plain(schema, value, limits, error);
+	return value->form != FORM_PLAIN || check_plain(definitions, value, limits, error);
 }
 
-bool value_check_opened(const struct schema *schema, const struct keyring *keyring,
-			const struct value *value, const struct limits *limits, struct error *error)
+bool value_check(const struct schema *schema, const struct value *value,
+		 const struct limits *limits, struct error *error)
+{
+	return check_value((struct definitions){ .schema = schema }, value, limits, error);
+}
+
+bool value_fits(struct definitions definitions, const struct keyring *keyring,
+		const struct value *value, const struct limits *limits, struct error *error)
 {
 	CLEANUP(value_release)
 	struct value *opened =
 		keyring && value->form == FORM_SEALED ? secret_open(keyring, value, error) : NULL;
 
-	return value_check(schema, opened ? opened : value, limits, error);
-}
-
-bool key_lists_property(const struct key *key, const struct schema *schema, uint32_t id)
-{
-	const struct value *name = key ? key_property(key, ID_KEY_TYPE) : NULL;
-	const struct key_type *key_type = name ? schema_key_type(schema, value_data(name)) : NULL;
-
-	return id == ID_KEY_TYPE || (key_type && key_type_lists(key_type, id));
-}
-
-struct value *property_default(const struct property *property)
-{
-	CLEANUP(buffer_deinit) struct buffer data = { 0 };
-	struct value_header header = property_header(property);
-	struct error error;
-
-	if (!property->default_text ||
-	    !value_parse_lines(property, header.type, span_of(property->default_text), false, &data,
-			       &error))
-		return NULL;
-	return value_new(header, buffer_span(&data));
+	return check_value(definitions, opened ? opened : value, limits, error);
 }
 
 void value_print_name(const struct schema *schema, const struct value *value, struct buffer *out)

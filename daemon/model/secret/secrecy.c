@@ -2,15 +2,15 @@
 #include "daemon/model/secret/secrecy.h"
 
 #include "daemon/model/change/diff.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/value_text.h"
 
 static bool is_of_secret_property(const struct snapshot *today, const char *path,
 				  const struct value *value)
 {
 	const struct schema *schema = today->schema;
-	const char *name =
-		value->kind == VALUE_DEFINITION ? value_name(value) : scope_name_of(schema, value);
+	const char *name = value->kind == VALUE_DEFINITION ? value_name(value)
+							   : value_lookup_name(schema, value);
 
 	if (!name)
 		return false;
@@ -169,7 +169,7 @@ void secrets_keep(struct key **root, const struct snapshot *today, const struct 
 {
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
 	struct keeping keeping = { root, today, keyring, warnings };
-	struct scope_rules rules = { today->schema, keyring, .may_unseal = false };
+	struct conversion conversion = { today->schema, keyring, .may_unseal = false };
 	const char *redefined = NULL;
 
 	diff_trees(today->tree, *root, &changes);
@@ -182,7 +182,7 @@ void secrets_keep(struct key **root, const struct snapshot *today, const struct 
 			redefined = change->path;
 		if (redefined &&
 		    (change + 1 == changes.items + changes.count || change[1].path != redefined)) {
-			scope_settle(root, redefined, &rules);
+			values_convert(root, redefined, &conversion);
 			redefined = NULL;
 		}
 	}

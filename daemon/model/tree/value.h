@@ -84,6 +84,12 @@ static inline const char *value_name(const struct value *value)
 	return value->is_scoped ? value->data + value->size + 1 : NULL;
 }
 
+/* Whether it is a property whose id means what the global schema says. */
+static inline bool value_is_global(const struct value *value)
+{
+	return value->kind == VALUE_PROPERTY && !value->is_scoped;
+}
+
 static inline bool value_is_secret(const struct value *value)
 {
 	return value && (value->attributes & ATTRIBUTE_SECURE);

@@ -2,7 +2,8 @@
 #include "daemon/server/commands/arguments.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/server/commit/guard.h"
 #include "daemon/server/handle.h"
@@ -197,7 +198,8 @@ bool refuse_unknown_name(struct call *call, const struct key *scope, struct span
 	struct error unknown;
 
 	if (may_have_hint(call->session))
-		scope_unknown_property(scope, call->snapshot->schema, name, &unknown);
+		definitions_unknown_name((struct definitions){ call->snapshot->schema, scope },
+					 name, &unknown);
 	else
 		suggestion_refuse(&(struct suggestion){ .typed = name }, "property", &unknown);
 	call->broken_rule = RULE_NAME;
@@ -229,15 +231,13 @@ bool argument_property(struct call *call, const struct lineage *lineage, struct 
 {
 	const struct key *scope = lineage ? scope_of(lineage, NULL) : NULL;
 	const struct schema *schema = call->snapshot->schema;
+	struct definitions definitions = { schema, scope };
 	const size_t prefix = strlen(UNKNOWN_NAME);
 	struct span digits = text;
 	uint64_t id = 0;
 
-	named->flag = NULL;
 	named->is_stray = false;
-	named->property = scope && scope_property_called(scope, text, &named->scoped)
-				  ? &named->scoped
-				  : schema_property_named(schema, text, &named->flag);
+	named->property = definitions_find_name(definitions, text, &named->room, &named->flag);
 	if (scope && named->property && !named->property->is_scoped &&
 	    !check_global_name(call, lineage, text, named))
 		return false;
@@ -246,9 +246,7 @@ bool argument_property(struct call *call, const struct lineage *lineage, struct 
 			digits = (struct span){ text.data + prefix, text.size - prefix };
 		if (!text_to_number(digits, &id) || id > UINT32_MAX)
 			return refuse_unknown_name(call, scope, text);
-		named->property = scope_property(scope, (uint32_t)id, &named->scoped)
-					  ? &named->scoped
-					  : schema_property(schema, (uint32_t)id);
+		named->property = definitions_find_id(definitions, (uint32_t)id, &named->room);
 		if (!named->property && digits.size == text.size)
 			named->property = schema_flag_word(schema, (uint32_t)id, &named->flag);
 	}

@@ -27,8 +27,8 @@ struct named_property {
 	uint32_t id;
 	const struct property *property; /* NULL for an id that the schema lacks */
 	const struct flag *flag;	 /* or NULL */
-	bool is_stray; /* a global name in a scope, known only for the value that is there */
-	struct property scoped; /* what `property` points to, if it is a scope's */
+	bool is_stray;	      /* a global name in a scope, known only for the value that is there */
+	struct property room; /* that `property` may point to */
 };
 
 /*

@@ -46,8 +46,8 @@ bool call_admit_value(struct call *call, const struct lineage *lineage, const st
 						     .policy = call_policy(call, ORIGIN_REQUEST) });
 }
 
-struct scope_rules call_scope_rules(const struct call *call)
+struct conversion call_conversion(const struct call *call)
 {
-	return (struct scope_rules){ call->snapshot->schema, call->keyring,
-				     .may_unseal = call_has(call, OPTION_FORCE) };
+	return (struct conversion){ call->snapshot->schema, call->keyring,
+				    .may_unseal = call_has(call, OPTION_FORCE) };
 }

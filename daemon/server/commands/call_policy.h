@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/model/change/admission.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
 #include "daemon/server/call.h"
 
 struct policy call_policy(struct call *call, enum origin origin);
@@ -16,4 +16,4 @@ bool call_admit(struct call *call, const struct admission *admission);
 /* The same for one value on the last key of the lineage, which is the call's target. */
 bool call_admit_value(struct call *call, const struct lineage *lineage, const struct value *value);
 
-struct scope_rules call_scope_rules(const struct call *call);
+struct conversion call_conversion(const struct call *call);

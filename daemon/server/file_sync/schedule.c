@@ -2,7 +2,7 @@
 #include "daemon/server/file_sync/schedule.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/schema/scope_definition.h"
+#include "daemon/model/schema/definition.h"
 #include "daemon/store/history/history.h"
 
 enum {

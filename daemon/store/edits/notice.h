@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "daemon/base/problem.h"
 #include "daemon/model/change/change.h"
 #include "daemon/model/schema/schema.h"
 

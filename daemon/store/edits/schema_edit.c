@@ -2,8 +2,8 @@
 #include "daemon/store/edits/schema_edit.h"
 
 #include "daemon/model/change/diff.h"
-#include "daemon/model/schema/schema_migrate.h"
-#include "daemon/model/schema/scope_edit.h"
+#include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/schema_merge.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/edits/report.h"
 #include "daemon/store/history/replace.h"
@@ -127,60 +127,57 @@ static void name_later_definitions(struct schema_edit *edit, const struct schema
 }
 
 /* False if the values that exist stand in the way. */
-static bool migrate_values(struct store *store, const struct snapshot *snapshot,
-			   struct schema_edit *edit, struct transaction *transaction)
+static bool convert_values(struct store *store, const struct snapshot *snapshot,
+			   struct schema_edit *edit, const struct schema *schema, struct key **root)
 {
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
 	CLEANUP(problems_deinit) struct problems broken = { 0 };
-	CLEANUP(key_release) struct key *after = key_ref(snapshot->tree);
 
-	schema_migrate_values(snapshot, transaction->schema, &store->keyring, &transaction->changes,
-			      &broken);
-	changes_apply(&transaction->changes, &after, 0, 0);
-	admit(&(struct admission){ .before = snapshot,
-				   .changes = &transaction->changes,
-				   .schema = transaction->schema,
-				   .after = after,
-				   .policy = { &store->limits, &store->keyring,
-					       .origin = ORIGIN_EDIT } },
-	      &broken);
-	if (broken.errors > 0)
-		problems_append(&edit->problems, &broken);
-	return broken.errors == 0;
-}
+	values_convert(
+		root, "/",
+		&(struct conversion){ schema, &store->keyring, .old_schema = snapshot->schema });
+	diff_trees(snapshot->tree, *root, &changes);
 
-static void merge_scopes(const struct store *store, const struct snapshot *snapshot,
-			 struct schema_edit *edit, struct transaction *transaction)
-{
-	CLEANUP(key_release) struct key *root = key_ref(snapshot->tree);
-	struct merge_rules rules = { .schema = transaction->schema ? transaction->schema
-								   : snapshot->schema,
-				     .limits = &store->limits,
-				     .keyring = &store->keyring,
-				     .known_secrets = snapshot->known_secrets };
+	struct admission admission = {
+		.before = snapshot,
+		.changes = &changes,
+		.schema = schema,
+		.after = *root,
+		.policy = { &store->limits, &store->keyring, .origin = ORIGIN_EDIT },
+	};
 
-	changes_apply(&transaction->changes, &root, 0, 0);
-	scope_edit_apply(&root, &edit->scope_differences, &rules, &edit->problems);
-	changes_deinit(&transaction->changes);
-	diff_trees(snapshot->tree, root, &transaction->changes);
+	if (admit(&admission, &broken))
+		return true;
+	problems_append(&edit->problems, &broken);
+	return false;
 }
 
 struct transaction *store_merge_schema(struct store *store, const struct snapshot *snapshot,
 				       struct schema_edit *edit, const struct author *author)
 {
 	CLEANUP(schema_release) struct schema *saved = read_base(store, snapshot, edit);
+	CLEANUP(schema_release)
+	struct schema *merged =
+		schema_merge(saved, snapshot->schema, edit->theirs, &edit->problems);
+	CLEANUP(key_release) struct key *root = key_ref(snapshot->tree);
+	bool is_new = !schema_equal(merged, snapshot->schema);
+	struct merge_rules rules = { .schema = merged,
+				     .limits = &store->limits,
+				     .keyring = &store->keyring,
+				     .known_secrets = snapshot->known_secrets };
+
+	name_later_definitions(edit, saved, merged);
+	edit->applied = !is_new || convert_values(store, snapshot, edit, merged, &root);
+	if (!edit->applied)
+		return NULL;
+	scope_edit_apply(&root, &edit->scope_differences, &rules, &edit->problems);
+
 	CLEANUP(transaction_release)
 	struct transaction *transaction = transaction_new(ROUTE_SCHEMA, author, NULL);
 
-	transaction->schema = schema_merge(saved, snapshot->schema, edit->theirs, &edit->problems);
-	name_later_definitions(edit, saved, transaction->schema);
-	if (schema_equal(transaction->schema, snapshot->schema))
-		schema_release(&transaction->schema);
-	edit->applied = !transaction->schema || migrate_values(store, snapshot, edit, transaction);
-	if (edit->applied && edit->scope_differences.count > 0)
-		merge_scopes(store, snapshot, edit, transaction);
-	return edit->applied && transaction_changes_anything(transaction)
-		       ? transaction_ref(transaction)
-		       : NULL;
+	transaction->schema = is_new ? schema_ref(merged) : NULL;
+	diff_trees(snapshot->tree, root, &transaction->changes);
+	return transaction_changes_anything(transaction) ? transaction_ref(transaction) : NULL;
 }
 
 void store_finish_schema(struct store *store, const struct snapshot *snapshot,

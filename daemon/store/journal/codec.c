@@ -2,7 +2,8 @@
 #include "daemon/store/journal/codec.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/schema/scope_definition.h"
+#include "daemon/model/schema/definition.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/secret/secret.h"
 #include "daemon/model/tree/children.h"
 #include "daemon/store/journal/name_clashes.h"

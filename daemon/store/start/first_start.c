@@ -3,8 +3,9 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
-#include "daemon/model/schema/scope_edit.h"
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/schema_merge.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/edits/adoption.h"
@@ -174,8 +175,8 @@ static bool value_is_usable(const struct unfit_search *search, const char *path,
 	/* One that does not open is told of for as long as that lasts. */
 	CLEANUP(value_release) struct value *plain = secret_reveal(xml->keyring, value, error);
 
-	return !plain ||
-	       scope_accepts(scope_find(search->snapshot->tree, path), xml->schema, plain, error);
+	return !plain || value_fits(definitions_at(xml->schema, search->snapshot->tree, path), NULL,
+				    plain, &widest_limits, error);
 }
 
 static bool note_unfit_values(void *context, const char *path, const struct key *key)

@@ -12,7 +12,7 @@
 #include "daemon/store/start/truth.h"
 
 #include "daemon/model/change/diff.h"
-#include "daemon/model/schema/schema_migrate.h"
+#include "daemon/model/schema/convert.h"
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/edits/adoption.h"
@@ -114,14 +114,12 @@ static void mark_as_taken(struct start *start, const struct edit *edit)
 /* Memory before the edit of MBSchema.xml, which the file's author did not mean to undo. */
 static struct key *find_base_in_memory(const struct start *start)
 {
-	CLEANUP(changes_deinit) struct changes changes = { 0 };
-	CLEANUP(problems_deinit) struct problems unused = { 0 };
+	struct conversion conversion = { start->snapshot->schema, &start->store->keyring,
+					 .old_schema = start->before_round.schema };
 	struct key *tree = key_ref(start->before_round.tree);
 
-	if (start->before_round.schema != start->snapshot->schema)
-		schema_migrate_values(&start->before_round, start->snapshot->schema,
-				      &start->store->keyring, &changes, &unused);
-	changes_apply(&changes, &tree, 0, 0);
+	if (conversion.old_schema != conversion.schema)
+		values_convert(&tree, "/", &conversion);
 	return tree;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/base/limits.h"
+#include "daemon/base/problem.h"
 #include "daemon/model/schema/schema.h"
 
 struct key;

@@ -2,7 +2,8 @@
 #include "daemon/xml/schema/schema_file_write.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/schema/schema_definition.h"
+#include "daemon/model/schema/definition.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/xml/definition_tag.h"
 #include "daemon/xml/edits.h"
 #include "daemon/xml/names.h"

@@ -1,5 +1,6 @@
 #include "tests/unit/support/documents.h"
 
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/value_text.h"
 
 struct documents documents;

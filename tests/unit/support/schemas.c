@@ -1,4 +1,5 @@
 #include "tests/unit/support/schemas.h"
+#include "daemon/model/schema/schema_text.h"
 
 #include <check.h>
 

@@ -8,8 +8,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/server/commands/change/operations_run.h"
 #include "daemon/server/commands/change/planned_change.h"
-#include "daemon/server/commands/schema/define.h"
-#include "daemon/server/commands/schema/scope.h"
+#include "daemon/server/commands/schema/describe.h"
 #include "daemon/server/commands/steps.h"
 
 enum {
@@ -150,7 +149,6 @@ static bool render_definitions(struct call *call, struct operations *operations)
 {
 	CLEANUP(changes_deinit) struct changes asked_for = { 0 };
 	const struct transaction *transaction = call->commit.transaction;
-	size_t count = 0;
 
 	for (size_t i = 0; transaction->changes.redefines && i < transaction->changes.count; i++) {
 		const struct change *change = &transaction->changes.items[i];
@@ -159,14 +157,8 @@ static bool render_definitions(struct call *call, struct operations *operations)
 			changes_add(&asked_for, *change);
 	}
 	resp_string(call->out, "definitions");
-
-	size_t start = call->out->size;
-
-	if (transaction->schema)
-		count = render_schema_changes(call, true);
-	if (!render_scope_changes(call, &asked_for, &count))
+	if (!render_definition_changes(call, transaction->schema, &asked_for, true))
 		return false;
-	resp_wrap_array(call->out, start, count);
 	/* Found out any later, this would be a refusal of what has been committed. */
 	return call_reply_fits(call, call->out->size + KIB);
 }
@@ -176,7 +168,8 @@ static bool is_long(const struct call *call)
 	return call->offload.scratch.size > QUICK_BYTES;
 }
 
-/* Tracing takes a fifth of a long list's time, so that is first run without, in the hope of no problem. */
+/* Tracing takes a fifth of a long list's time, so that is first run without, in the hope of no
+ * problem. */
 static bool plan(struct call *call)
 {
 	struct transaction *transaction = call->commit.transaction;

@@ -6,8 +6,7 @@
 #include "daemon/server/commands/change/change_filter.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/schema/schema_definition.h"
-#include "daemon/model/schema/scope_definition.h"
+#include "daemon/model/schema/definition.h"
 #include "daemon/server/commands/render.h"
 
 enum relation {

@@ -25,7 +25,6 @@ void operations_deinit(struct operations *operations)
 	problems_deinit(&operations->problems);
 	key_unref(operations->named);
 	key_unref(operations->scopes);
-	schema_unref(operations->definer.schema);
 	schema_unref(operations->settled_schema);
 	for (size_t i = 0; i < operations->pruning_count; i++)
 		free(operations->prunings[i].path);

@@ -6,12 +6,6 @@
 
 #include "daemon/server/call.h"
 
-/* A schema that is being added to. */
-struct definer {
-	struct schema *schema;
-	uint32_t next_id;
-};
-
 struct operations {
 	struct call *call;	     /* the CHANGE */
 	struct handle *working_copy; /* on the root */
@@ -22,12 +16,13 @@ struct operations {
 	/*
 	 * What they have named, which PRUNE spares and problems are traced to. A key's `changed`,
 	 * and the data of each value, is the number of the last to name it. A global definition is
-	 * on the root. A key is `implied` if all below it is named too. NULL if they are not traced.
+	 * on the root. A key is `implied` if all below it is named too. NULL if they are not
+	 * traced.
 	 */
 	struct key *named;
 
 	struct key *scopes; /* `changed` if redefined; `implied` until the values have followed */
-	struct definer definer;	       /* its schema is NULL unless one is a SETSCHEMA */
+	uint32_t next_id;   /* for free_id_take */
 	struct schema *settled_schema; /* that the values have followed */
 	bool is_unsettled;
 

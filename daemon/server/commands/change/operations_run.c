@@ -8,7 +8,7 @@
 #include "daemon/server/commands/change/operations_run.h"
 
 #include "daemon/model/change/diff.h"
-#include "daemon/model/schema/schema_migrate.h"
+#include "daemon/model/schema/convert.h"
 #include "daemon/server/commands/change/conditions.h"
 #include "daemon/server/commands/change/prune.h"
 #include "daemon/server/commands/data/working_copy.h"
@@ -65,11 +65,11 @@ bool operations_each(struct operations *operations, struct span text, call_step 
 static bool settle_scope(void *context, const char *path, const struct key *scope)
 {
 	struct operations *operations = context;
-	struct scope_rules rules = call_scope_rules(operations->call);
+	struct conversion conversion = call_conversion(operations->call);
 
-	rules.schema = operations->state.schema;
+	conversion.schema = operations->state.schema;
 	if (scope->implied) {
-		scope_settle(&operations->working_copy->root, path, &rules);
+		values_convert(&operations->working_copy->root, path, &conversion);
 		tree_edit(&operations->scopes, path)->implied = false;
 	}
 	return true;
@@ -77,13 +77,10 @@ static bool settle_scope(void *context, const char *path, const struct key *scop
 
 static void settle_schema(struct operations *operations)
 {
-	CLEANUP(changes_deinit) struct changes changes = { 0 };
-	struct snapshot before = { .tree = operations->working_copy->root,
-				   .schema = operations->settled_schema };
+	struct conversion conversion = { operations->state.schema, operations->call->keyring,
+					 .old_schema = operations->settled_schema };
 
-	schema_migrate_values(&before, operations->state.schema, operations->call->keyring,
-			      &changes, &operations->problems);
-	changes_apply(&changes, &operations->working_copy->root, 0, 0);
+	values_convert(&operations->working_copy->root, "/", &conversion);
 	schema_unref(operations->settled_schema);
 	operations->settled_schema = schema_copy(operations->state.schema);
 }
@@ -95,8 +92,7 @@ static void settle(struct operations *operations)
 
 	CLEANUP(key_release) struct key *scopes = key_ref(operations->scopes);
 
-	if (operations->definer.schema &&
-	    !schema_equal(operations->settled_schema, operations->state.schema))
+	if (!schema_equal(operations->settled_schema, operations->state.schema))
 		settle_schema(operations);
 	tree_walk(scopes, "/", settle_scope, operations);
 	operations->is_unsettled = false;
@@ -142,29 +138,6 @@ static size_t blame(void *context, const struct change *cause, const struct chan
 	return number;
 }
 
-/* A value that a global definition breaks is no change, so only its name leads to the cause. */
-static void blame_global_definitions(struct operations *operations)
-{
-	struct problems *problems = &operations->problems;
-
-	for (struct problem *each = problems->items; each < problems->items + problems->count;
-	     each++) {
-		const struct property *property =
-			!each->operation && each->property
-				? schema_property_called(operations->state.schema,
-							 span_of(each->property))
-				: NULL;
-		const struct value *mark =
-			property ? key_slot(operations->named,
-					    &(struct value){ .kind = VALUE_DEFINITION,
-							     .id = property->id })
-				 : NULL;
-
-		if (mark)
-			each->operation = value_dword(mark);
-	}
-}
-
 static void warn_of_lost_switch(struct operations *operations)
 {
 	if (snapshot_settings(operations->call->snapshot).live_editing &&
@@ -187,8 +160,7 @@ bool operations_plan(struct operations *operations, struct span text, bool is_tr
 		return false;
 	settle(operations);
 	operations_prune(operations);
-	if (operations->definer.schema &&
-	    !schema_equal(operations->state.schema, call->snapshot->schema)) {
+	if (!schema_equal(operations->state.schema, call->snapshot->schema)) {
 		transaction->schema = schema_ref(operations->state.schema);
 		transaction->route = ROUTE_SCHEMA;
 	}
@@ -204,8 +176,7 @@ bool operations_plan(struct operations *operations, struct span text, bool is_tr
 	admission.context = operations;
 	(is_whole ? admit : admit_whole)(&admission, &operations->problems);
 	if (is_traced)
-		blame_global_definitions(operations);
-	warn_of_lost_switch(operations);
+		warn_of_lost_switch(operations);
 	return true;
 }
 

@@ -4,6 +4,8 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/merge.h"
+#include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/schema_merge.h"
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
@@ -129,11 +131,11 @@ void plan_towards(struct call *call, const struct key *root, enum origin origin,
 static void settle_below_scope(struct call *call, struct key **root)
 {
 	const char *path = call->target.path.data;
-	struct scope_rules rules = call_scope_rules(call);
+	struct conversion conversion = call_conversion(call);
 	const struct key *scope = scope_find(call->snapshot->tree, path);
 
 	if (scope && scope != tree_find(call->snapshot->tree, path))
-		scope_settle(root, path, &rules);
+		values_convert(root, path, &conversion);
 }
 
 /* Going back is this host's business, and must not take the others along unasked. */

@@ -193,7 +193,7 @@ static bool needs_id(const struct call *call, const struct key *scope, const str
 		scope && !value->is_scoped ? schema_property(schema, value->id) : NULL;
 
 	return property && (!key_lists_property(key, schema, value->id) ||
-			    scope_definition_called(scope, span_of(property->name)));
+			    definitions_hide((struct definitions){ schema, scope }, value));
 }
 
 static bool dump_key(void *context, const char *path, const struct key *key)

@@ -238,8 +238,8 @@ static void render_prefetched(struct call *call, const struct lineage *lineage)
 
 		/* The library matches names in any case, and knows of no scope. */
 		if (!property || !may_prefetch(call, value) ||
-		    (value->is_scoped ? scope_has_twin(walk.scope, property->name)
-				      : scope_definition_called(walk.scope,
+		    (value->is_scoped ? scope_has_twin(walk.definitions.scope, property->name)
+				      : scope_definition_called(walk.definitions.scope,
 								span_of(property->name)) != NULL))
 			continue;
 		resp_string(call->out, property->name);

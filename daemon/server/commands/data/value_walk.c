@@ -20,8 +20,7 @@ void value_walk_init(struct value_walk *walk, const struct schema *schema,
 		     const struct lineage *lineage, bool inherit, uint32_t id)
 {
 	walk->lineage = lineage;
-	walk->schema = schema;
-	walk->scope = scope_of(lineage, NULL);
+	walk->definitions = (struct definitions){ schema, scope_of(lineage, NULL) };
 	walk->top = inherit ? 0 : lineage->count - 1;
 	walk->passed = 0;
 	for (size_t i = walk->top; i < lineage->count; i++)
@@ -41,7 +40,6 @@ static const struct value *head(const struct value_walk *walk, size_t level)
 const struct value *value_walk_next(struct value_walk *walk)
 {
 	const struct lineage *lineage = walk->lineage;
-	struct error unused;
 
 	for (;;) {
 		const struct value *nearest = NULL;
@@ -61,8 +59,7 @@ const struct value *value_walk_next(struct value_walk *walk)
 			return NULL;
 		walk->next[origin]++;
 		walk->passed++;
-		if (walk->scope && !nearest->is_scoped &&
-		    !scope_admits(walk->scope, walk->schema, nearest, &unused))
+		if (walk->definitions.scope && definitions_hide(walk->definitions, nearest))
 			continue;
 		if ((lineage->complete && origin + 1 == lineage->count) ||
 		    (nearest->attributes & ATTRIBUTE_INHERIT))

@@ -1,15 +1,15 @@
 /* Goes through a key's own or effective values in order of id, without gathering them first. */
 #pragma once
 
-#include "daemon/model/schema/scope_values.h"
+#include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/lookup.h"
 #include "daemon/server/commands/arguments.h"
 
 struct value_walk {
 	const struct lineage *lineage;
-	const struct schema *schema;
-	const struct key
-		*scope; /* or NULL; it hides the values from above that have one of its names */
-	size_t top;	/* the highest key that counts */
+	struct definitions
+		definitions; /* a scope hides the values from above that have its names */
+	size_t top;	     /* the highest key that counts */
 	uint32_t next[PATH_MOST_DEPTH + 1];
 	size_t passed; /* ids so far, those that the key does not inherit among them */
 };

@@ -3,6 +3,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
+#include "daemon/model/schema/convert.h"
 #include "daemon/server/commands/arguments.h"
 #include "daemon/server/commands/call_policy.h"
 #include "daemon/server/commands/change/operations.h"
@@ -146,10 +147,10 @@ static bool admit_and_reply(struct call *call)
 static bool review_off_loop(struct call *call)
 {
 	struct working_copy_review *review = review_of(call);
-	struct scope_rules rules = call_scope_rules(call);
+	struct conversion conversion = call_conversion(call);
 
 	if (review->settles)
-		scope_settle(&review->after, call->target.path.data, &rules);
+		values_convert(&review->after, call->target.path.data, &conversion);
 
 	bool passed = (list_changes(review, call->limits->transaction_bytes) ||
 		       transaction_refuse_size(call->limits, &call->error)) &&

@@ -8,6 +8,7 @@
  */
 #include "daemon/server/commands/files/scope_import.h"
 
+#include "daemon/model/schema/convert.h"
 #include "daemon/server/commands/call_policy.h"
 
 static void place_definitions(const struct call *call, const struct key *file, struct key **root)
@@ -33,7 +34,7 @@ void scope_import(struct call *call, const struct key *file, struct key **root)
 {
 	const char *from = call->destination.path.data, *to = call->target.path.data;
 	const struct key *old = scope_find(call->snapshot->tree, to);
-	struct scope_rules rules = call_scope_rules(call);
+	struct conversion conversion = call_conversion(call);
 	bool brings_definitions = key_is_scope(tree_find(file, from));
 
 	if (!brings_definitions && old && old == tree_find(call->snapshot->tree, to))
@@ -43,5 +44,5 @@ void scope_import(struct call *call, const struct key *file, struct key **root)
 	/* Plain attributes, from a file that knows no scope, take their meaning from the one here.
 	 */
 	if (brings_definitions || !scope_find(file, from))
-		scope_settle(root, to, &rules);
+		values_convert(root, to, &conversion);
 }

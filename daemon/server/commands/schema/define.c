@@ -1,18 +1,31 @@
-/* SETSCHEMA: definitions from a request's words, as one transaction. */
-#include "daemon/server/commands/schema/define.h"
-
+/*
+ * SETSCHEMA and SETSCOPE: definitions from a request's words. They differ in where a definition is
+ * kept, and in when it is committed: a scope's goes into a working copy like any other value.
+ */
 #include "daemon/base/memory.h"
-#include "daemon/model/schema/free_ids.h"
-#include "daemon/model/schema/schema_migrate.h"
+#include "daemon/model/change/diff.h"
+#include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/lookup.h"
 #include "daemon/server/commands/change/operations.h"
 #include "daemon/server/commands/change/planned_change.h"
+#include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/schema/definition_words.h"
-#include "daemon/server/commands/schema/schema.h"
+#include "daemon/server/commands/schema/describe.h"
 #include "daemon/server/commands/steps.h"
 
-static uint32_t new_id(struct definer *definer, const struct call *call)
+/* Exactly one of `schema` and `scope` is set, and may be changed. */
+struct definer {
+	struct call *call;
+	struct words words;
+	struct schema *schema;
+	uint32_t *next_id;
+	struct key *scope;
+	struct key *unwanted; /* the scope's definitions that REMOVE has named */
+};
+
+static uint32_t new_id(struct definer *definer)
 {
-	return free_id_take(&definer->next_id, definer->schema, call->snapshot->tree);
+	return free_id_take(definer->next_id, definer->schema, definer->call->snapshot->tree);
 }
 
 static bool add_to_class(struct definer *definer, struct span class_name, uint32_t id,
@@ -25,26 +38,26 @@ static bool add_to_class(struct definer *definer, struct span class_name, uint32
 	return schema_add_member(definer->schema, known, id, error);
 }
 
-static bool assign_ids(struct definer *definer, struct call *call, struct property_builder *builder)
+static bool assign_ids(struct definer *definer, struct property_builder *builder)
 {
 	struct property *property = &builder->property;
 	const struct property *earlier =
 		schema_property_called(definer->schema, span_of(property->name));
 
 	if (earlier && builder->has_id && earlier->id != property->id)
-		return call_fail(call, STATUS_INVALID_DATA, "it has the id %u, which cannot change",
-				 earlier->id);
+		return call_fail(definer->call, STATUS_INVALID_DATA,
+				 "it has the id %u, which cannot change", earlier->id);
 	if (!builder->has_id)
-		property->id = earlier ? earlier->id : new_id(definer, call);
+		property->id = earlier ? earlier->id : new_id(definer);
 	for (size_t i = 0; i < property->flag_count; i++) {
 		const struct flag *known = NULL;
 
 		schema_property_named(definer->schema, span_of(builder->flags[i].name), &known);
 		do
-			builder->flags[i].id = known ? known->id : new_id(definer, call);
+			builder->flags[i].id = known ? known->id : new_id(definer);
 		while (!known && builder->flags[i].id == property->id);
 	}
-	free_id_pass(&definer->next_id, property->id);
+	free_id_pass(definer->next_id, property->id);
 	return true;
 }
 
@@ -63,35 +76,62 @@ static bool is_new_or_same(const struct definer *definer, const struct property 
 				    "%s already has a different definition", property->name));
 }
 
-static bool define_property(struct definer *definer, struct words *words, bool replaces)
+static bool put_in_schema(struct definer *definer, struct property_builder *builder, bool replaces)
 {
-	CLEANUP(property_builder_deinit) struct property_builder builder = { 0 };
-	struct error *error = &words->call->error;
+	const struct property *property = &builder->property;
+	struct error *error = &definer->call->error;
+	bool defined = assign_ids(definer, builder) &&
+		       (replaces || is_new_or_same(definer, property, error)) &&
+		       property_check_default(property, error) &&
+		       schema_put_property(definer->schema, property, error);
 
-	if (!words_take_property(words, false, &builder))
-		return false;
-
-	bool defined = assign_ids(definer, words->call, &builder) &&
-		       (replaces || is_new_or_same(definer, &builder.property, error)) &&
-		       property_check_default(&builder.property, error) &&
-		       schema_put_property(definer->schema, &builder.property, error);
-
-	for (size_t at = 0; defined && at < builder.classes.size; at += sizeof(struct span)) {
-		struct span class_name;
-
-		memcpy(&class_name, builder.classes.data + at, sizeof(class_name));
-		defined = add_to_class(definer, class_name, builder.property.id, error);
-	}
+	for (size_t i = 0; defined && i < builder->class_count; i++)
+		defined = add_to_class(definer, builder->classes[i], property->id, error);
 	if (defined)
-		operation_name_value(words->call, "/", VALUE_DEFINITION, builder.property.id);
-	return defined || strstr(error->text, builder.property.name)
-		       ? defined
-		       : error_prefix(error, "%s: ", builder.property.name);
+		operation_name_value(definer->call, "/", VALUE_DEFINITION, property->id);
+	else if (!strstr(error->text, property->name))
+		error_format_prefix(error, "%s: ", property->name);
+	return defined;
 }
 
-static bool define_class(struct definer *definer, struct words *words)
+/* Gives the scope's definition of that name, if any, and traces its problems to this operation. */
+static const struct value *name_in_scope(struct definer *definer, struct span name)
+{
+	const struct value *definition = scope_definition_called(definer->scope, name);
+
+	if (definition)
+		operation_name_value(definer->call, definer->call->target.path.data,
+				     VALUE_DEFINITION, definition->id);
+	return definition;
+}
+
+static bool put_in_scope(struct definer *definer, const struct property *property, bool replaces)
+{
+	/* The property may point into the definition that it replaces. */
+	CLEANUP(memory_release) char *name = memory_string(span_of(property->name));
+	const struct value *old = scope_definition_called(definer->scope, span_of(name));
+
+	if ((replaces || !old || strcmp(value_name(old), name) != 0) &&
+	    !scope_define(definer->scope, property, definer->call->limits, &definer->call->error))
+		return false;
+	key_unset(definer->unwanted, name_in_scope(definer, span_of(name)));
+	return true;
+}
+
+static bool define_property(struct definer *definer, bool replaces)
+{
+	CLEANUP(property_builder_deinit) struct property_builder builder = { 0 };
+
+	if (!words_take_property(&definer->words, definer->scope != NULL, &builder))
+		return false;
+	return definer->scope ? put_in_scope(definer, &builder.property, replaces)
+			      : put_in_schema(definer, &builder, replaces);
+}
+
+static bool define_class(struct definer *definer)
 {
 	static const uint32_t key_type_id = ID_KEY_TYPE;
+	struct words *words = &definer->words;
 	struct error *error = &words->call->error;
 	const char *name = NULL;
 	struct span word;
@@ -120,73 +160,66 @@ static bool define_class(struct definer *definer, struct words *words)
 	return true;
 }
 
-static bool define(struct definer *definer, struct words *words)
+static bool make_secret(struct definer *definer)
 {
-	if (words_accept(words, "PROPERTY"))
-		return define_property(definer, words, true);
-	if (words_accept(words, "NEW"))
-		return define_property(definer, words, false);
-	if (words_accept(words, "CLASS"))
-		return define_class(definer, words);
-	return words_refuse(words, "PROPERTY, NEW or CLASS");
+	struct property property;
+	struct span name;
+
+	if (!words_take(&definer->words, &name))
+		return false;
+	if (!scope_property_called(definer->scope, name, &property))
+		return refuse_unknown_name(definer->call, definer->scope, name);
+	property.attributes |= ATTRIBUTE_SECURE;
+	return put_in_scope(definer, &property, true);
 }
 
-static bool define_all(struct definer *definer, struct words *words)
+static bool note_unwanted(struct definer *definer)
 {
-	while (words->next < words->call->count)
-		if (!define(definer, words))
-			return false;
+	struct span name;
+
+	if (!words_take(&definer->words, &name))
+		return false;
+
+	const struct value *definition = name_in_scope(definer, name);
+
+	if (definition)
+		key_set(definer->unwanted, definition);
 	return true;
 }
 
-struct comparison {
-	struct call *call;
-	bool describes;
-	struct memberships old_index, index; /* of the two schemas, if it describes */
-	struct buffer names;
-	size_t count;
-};
-
-static void render_changed(struct comparison *comparison, const char *name)
+static bool define(struct definer *definer)
 {
-	struct call *call = comparison->call;
+	struct words *words = &definer->words;
 
-	buffer_printf(&comparison->names, "%s%s", comparison->count++ ? ", " : "", name);
-	if (!comparison->describes) {
-		resp_string(call->out, name);
-		return;
-	}
-	render_map(call, 3);
-	entry_string(call, "name", name);
-	resp_string(call->out, "old");
-	render_definition(call, call->snapshot->schema, &comparison->old_index, name);
-	resp_string(call->out, "new");
-	render_definition(call, call->commit.transaction->schema, &comparison->index, name);
+	if (words_accept(words, "PROPERTY"))
+		return define_property(definer, true);
+	if (words_accept(words, "NEW"))
+		return define_property(definer, false);
+	if (definer->schema && words_accept(words, "CLASS"))
+		return define_class(definer);
+	if (definer->scope && words_accept(words, "SECURE"))
+		return make_secret(definer);
+	if (definer->scope && words_accept(words, "REMOVE"))
+		return note_unwanted(definer);
+	return words_refuse(words, definer->scope ? "PROPERTY, NEW, SECURE or REMOVE"
+						  : "PROPERTY, NEW or CLASS");
 }
 
-size_t render_schema_changes(struct call *call, bool describes)
+/* Takes the arguments from `first` on. */
+static bool define_all(struct definer definer, size_t first)
 {
-	const struct schema *old = call->snapshot->schema,
-			    *schema = call->commit.transaction->schema;
-	struct comparison comparison = { call, describes, .count = 0 };
-	const struct property *property;
-	const struct key_type *key_type;
+	bool defined = true;
 
-	if (describes) {
-		memberships_init(&comparison.old_index, old);
-		memberships_init(&comparison.index, schema);
-	}
-	for (size_t i = 0; (property = schema_property_at(schema, i)); i++)
-		if (!property_equal(property, schema_property(old, property->id)))
-			render_changed(&comparison, property->name);
-	for (size_t i = 0; (key_type = schema_key_type_at(schema, i)); i++)
-		if (!key_type_equal(key_type, schema_key_type(old, span_of(key_type->name))))
-			render_changed(&comparison, key_type->name);
-	plan_describe(call, "define %.*s", QUOTE(comparison.names));
-	memberships_deinit(&comparison.old_index);
-	memberships_deinit(&comparison.index);
-	buffer_deinit(&comparison.names);
-	return comparison.count;
+	definer.words = (struct words){ definer.call, .next = first };
+	definer.unwanted = key_new(span_of(""));
+	while (defined && definer.words.next < definer.call->count)
+		defined = define(&definer);
+	/* Removals wait for the end, so that one walk of the subtree serves them all. */
+	if (defined && definer.scope)
+		scope_remove_unused(definer.scope, definer.unwanted);
+	key_unref(definer.unwanted);
+	words_deinit(&definer.words);
+	return defined;
 }
 
 /* Names as many of the values as fit. */
@@ -205,55 +238,53 @@ static bool refuse_broken(struct problems *broken, struct error *error)
 	return error_set(error, broken->items->status, "%s", buffer_string(&list));
 }
 
-static bool admit_schema(struct call *call)
+static bool admit_schema(struct call *call, const struct schema *schema)
 {
 	CLEANUP(problems_deinit) struct problems broken = { 0 };
 	CLEANUP(key_release) struct key *after = key_ref(call->snapshot->tree);
+	struct conversion conversion = { schema, call->keyring,
+					 .old_schema = call->snapshot->schema };
 
-	schema_migrate_values(call->snapshot, call->commit.transaction->schema, call->keyring,
-			      plan_changes(call), &broken);
-	changes_apply(plan_changes(call), &after, 0, 0);
+	values_convert(&after, "/", &conversion);
+	diff_trees(call->snapshot->tree, after, plan_changes(call));
 
 	struct admission admission = call_admission(call, after, ORIGIN_REQUEST);
 
-	admit(&admission, &broken);
-	return broken.errors == 0 || refuse_broken(&broken, &call->error);
+	return admit(&admission, &broken) || refuse_broken(&broken, &call->error);
 }
 
 static bool plan_schema(struct call *call)
 {
 	CLEANUP(schema_release) struct schema *schema = schema_copy(call->snapshot->schema);
-	CLEANUP(words_deinit) struct words words = { call, .next = call_has(call, OPTION_DRYRUN) };
-	bool describes = words_accept(&words, "DESCRIBE");
+	struct words options = { call, .next = call_has(call, OPTION_DRYRUN) };
+	bool describes = words_accept(&options, "DESCRIBE");
+	uint32_t next_id = 0;
 
-	if (!define_all(&(struct definer){ .schema = schema }, &words))
+	if (!define_all((struct definer){ call, .schema = schema, .next_id = &next_id },
+			options.next))
 		return false;
 	if (schema_equal(schema, call->snapshot->schema)) {
 		resp_array(call->out, 0);
 		return true;
 	}
 	call->commit.transaction->schema = schema_ref(schema);
-	resp_wrap_array(call->out, 0, render_schema_changes(call, describes));
-	/* Found out any later, this would be a refusal of what has been committed. */
-	if (call->out->size > call->limits->output_bytes)
-		return call_fail(
-			call, STATUS_LIMIT_EXCEEDED,
-			"the reply would outgrow limits.output_bytes; define fewer at once");
-	return admit_schema(call);
+	return render_definition_changes(call, schema, &(struct changes){ 0 }, describes) &&
+	       admit_schema(call, schema);
 }
 
 static bool define_as_operation(struct call *call)
 {
-	CLEANUP(words_deinit) struct words words = { call, .next = 0 };
 	struct operations *operations = call->operations;
+	struct schema *committed = operations->call->snapshot->schema;
 
-	if (!operations->definer.schema) {
-		operations->definer.schema = schema_copy(operations->state.schema);
-		schema_unref(operations->state.schema);
-		operations->state.schema = schema_ref(operations->definer.schema);
+	if (operations->state.schema == committed) {
+		operations->state.schema = schema_copy(committed);
+		schema_unref(committed);
 	}
 	operations->is_unsettled = true;
-	return define_all(&operations->definer, &words);
+	return define_all((struct definer){ call, .schema = operations->state.schema,
+					    .next_id = &operations->next_id },
+			  0);
 }
 
 /* It locks the root, so that no working copy can hold a value that only the old schema allowed. */
@@ -265,4 +296,36 @@ bool run_set_schema(struct call *call)
 		call->given |= 1ULL << OPTION_DRYRUN;
 	return plan_target(call, span_of("/")) &&
 	       plan_start(call, ROUTE_SCHEMA, plan_schema, call_send_offloaded);
+}
+
+static bool render_changes(struct call *call, const struct changes *changes)
+{
+	return render_definition_changes(call, NULL, changes, true);
+}
+
+static bool define_in_scope(struct call *call)
+{
+	struct key *scope = tree_edit(&call->target.handle->root, call->target.path.data);
+
+	return define_all((struct definer){ call, .scope = scope }, 2);
+}
+
+bool run_set_scope(struct call *call)
+{
+	struct handle *handle = call->target.handle;
+
+	if (!target_key(call, &call->target))
+		return false;
+	if (call->operations) {
+		operation_note_redefinition(call, call->target.path.data);
+		return define_in_scope(call);
+	}
+
+	CLEANUP(key_release) struct key *before = key_ref(handle->root);
+
+	if (define_in_scope(call))
+		return working_copy_review(call, handle, before, true, render_changes);
+	key_unref(handle->root);
+	handle->root = key_ref(before);
+	return false;
 }

@@ -16,7 +16,7 @@ void words_deinit(struct words *words)
 
 void property_builder_deinit(struct property_builder *builder)
 {
-	buffer_deinit(&builder->classes);
+	free(builder->classes);
 	buffer_deinit(&builder->choices);
 }
 
@@ -108,10 +108,10 @@ static bool take_global_part(struct words *words, struct property_builder *build
 	if (words_accept(words, "FLAG"))
 		return take_flag(words, builder);
 	*more = words_accept(words, "IN");
-	if (*more && !words_take(words, &word))
-		return false;
-	buffer_append(&builder->classes, &word, *more ? sizeof(word) : 0);
-	return true;
+	if (!*more)
+		return true;
+	builder->classes = memory_extend(builder->classes, builder->class_count, sizeof(word));
+	return words_take(words, &builder->classes[builder->class_count++]);
 }
 
 static bool take_part(struct words *words, struct property_builder *builder, bool *more)

@@ -25,7 +25,8 @@ struct property_builder {
 	struct property property;
 	bool has_id;
 	struct flag flags[SCHEMA_MOST_FLAGS];
-	struct buffer classes; /* of struct span */
+	struct span *classes;
+	size_t class_count;
 	struct buffer choices;
 };
 

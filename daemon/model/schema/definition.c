@@ -1,5 +1,5 @@
-/* Checks, copies and compares single definitions. */
-#include "daemon/model/schema/schema_definition.h"
+/* Checks, copies, compares and packs single definitions. */
+#include "daemon/model/schema/definition.h"
 
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/text_rules.h"
@@ -7,6 +7,8 @@
 #include "daemon/model/tree/characters.h"
 #include "protocol/text.h"
 
+#include <endian.h>
+#include <stddef.h>
 #include <wchar.h>
 
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
@@ -27,6 +29,29 @@ static const char *const reserved_names[] = {
 	"IIsInheritedProperties",
 	"MetabaseBaseClass",
 };
+
+/* The optional texts of a property, in the order of the packed form. */
+static const struct {
+	size_t offset;
+	const char *keyword, *noun;
+} texts[] = {
+	{ offsetof(struct property, minimum_text), "min", "minimum" },
+	{ offsetof(struct property, maximum_text), "max", "maximum" },
+	{ offsetof(struct property, choices), "enum", "list of choices" },
+	{ offsetof(struct property, pattern), "pattern", "pattern" },
+	{ offsetof(struct property, default_text), "default", "default" },
+	{ offsetof(struct property, description), "description", "description" },
+};
+
+static const char **text_field(struct property *property, size_t index)
+{
+	return (const char **)((char *)property + texts[index].offset);
+}
+
+static const char *text_of(const struct property *property, size_t index)
+{
+	return *text_field((struct property *)property, index);
+}
 
 static bool name_is_reserved(struct span name)
 {
@@ -78,7 +103,7 @@ static bool has_control_character(struct span text)
 	return false;
 }
 
-bool scoped_name_check(struct span name, struct error *error)
+static bool check_scoped_name(struct span name, struct error *error)
 {
 	if (name.size > MOST_SCOPED_NAME)
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
@@ -147,13 +172,12 @@ static bool check_key_type_property(const struct property *property, struct erro
 		      ID_KEY_TYPE);
 }
 
-static bool check_rules(const struct property *property, struct error *error)
+static bool check_texts(const struct property *property, struct error *error)
 {
-	return check_text(property->minimum_text, "minimum", error) &&
-	       check_text(property->maximum_text, "maximum", error) &&
-	       check_text(property->choices, "list of choices", error) &&
-	       check_text(property->pattern, "pattern", error) && bounds_check(property, error) &&
-	       text_rules_check(property, error);
+	for (size_t i = 0; i < COUNT_OF(texts); i++)
+		if (!check_text(text_of(property, i), texts[i].noun, error))
+			return false;
+	return true;
 }
 
 static bool check_property(const struct property *property, struct error *error)
@@ -166,9 +190,8 @@ static bool check_property(const struct property *property, struct error *error)
 	if (property->is_flat && !property->is_scoped)
 		return REFUSE("only a property of a scope can be flat");
 	return check_key_type_property(property, error) && check_flags(property, error) &&
-	       check_rules(property, error) &&
-	       check_text(property->description, "description", error) &&
-	       check_text(property->default_text, "default", error);
+	       check_texts(property, error) && bounds_check(property, error) &&
+	       text_rules_check(property, error);
 }
 
 static bool parse_default(const struct property *property, struct buffer *data, struct error *error)
@@ -243,11 +266,10 @@ static const char *unless_empty(const char *text)
 
 struct property *property_copy(const struct property *property)
 {
-	size_t size = sizeof(*property) + text_room(property->name) +
-		      text_room(property->default_text) + text_room(property->description) +
-		      text_room(property->minimum_text) + text_room(property->maximum_text) +
-		      text_room(property->choices) + text_room(property->pattern);
+	size_t size = sizeof(*property) + text_room(property->name);
 
+	for (size_t i = 0; i < COUNT_OF(texts); i++)
+		size += text_room(text_of(property, i));
 	for (size_t i = 0; i < property->flag_count; i++)
 		size += sizeof(struct flag) + text_room(property->flags[i].name);
 
@@ -257,12 +279,9 @@ struct property *property_copy(const struct property *property)
 
 	*copy = *property;
 	copy->name = place_text(&room, property->name);
-	copy->default_text = place_text(&room, property->default_text);
-	copy->description = place_text(&room, unless_empty(property->description));
-	copy->minimum_text = place_text(&room, property->minimum_text);
-	copy->maximum_text = place_text(&room, property->maximum_text);
-	copy->choices = place_text(&room, property->choices);
-	copy->pattern = place_text(&room, property->pattern);
+	copy->description = unless_empty(property->description);
+	for (size_t i = 0; i < COUNT_OF(texts); i++)
+		*text_field(copy, i) = place_text(&room, text_of(copy, i));
 	copy->flags = flags;
 	for (size_t i = 0; i < property->flag_count; i++) {
 		flags[i] = property->flags[i];
@@ -276,7 +295,7 @@ struct property *property_checked_copy(const struct property *property, struct e
 	CLEANUP(buffer_deinit) struct buffer default_text = { 0 };
 	struct property respelled = *property;
 
-	if (property->is_scoped ? !scoped_name_check(span_of(property->name), error)
+	if (property->is_scoped ? !check_scoped_name(span_of(property->name), error)
 				: !check_name(property->name, error))
 		return NULL;
 	if (property->syntax == SYNTAX_BOOL)
@@ -378,16 +397,14 @@ bool property_equal(const struct property *a, const struct property *b)
 {
 	if (!a || !b)
 		return a == b;
+	for (size_t i = 0; i < COUNT_OF(texts); i++)
+		if (!optional_text_equal(text_of(a, i), text_of(b, i)))
+			return false;
 	return strcmp(a->name, b->name) == 0 && a->id == b->id && a->user_type == b->user_type &&
 	       a->syntax == b->syntax && a->attributes == b->attributes &&
 	       a->minimum == b->minimum && a->maximum == b->maximum &&
 	       a->is_scoped == b->is_scoped && a->is_flat == b->is_flat &&
-	       optional_text_equal(a->minimum_text, b->minimum_text) &&
-	       optional_text_equal(a->maximum_text, b->maximum_text) &&
-	       optional_text_equal(a->choices, b->choices) &&
-	       optional_text_equal(a->pattern, b->pattern) &&
-	       optional_text_equal(a->default_text, b->default_text) &&
-	       optional_text_equal(a->description, b->description) && property_same_flags(a, b);
+	       property_same_flags(a, b);
 }
 
 bool key_type_equal(const struct key_type *a, const struct key_type *b)
@@ -401,4 +418,131 @@ bool key_type_equal(const struct key_type *a, const struct key_type *b)
 		if (a->ids[i] != b->ids[i] && !key_type_lists(b, a->ids[i]))
 			return false;
 	return true;
+}
+
+/*
+ * A packed definition has its name, id and syntax in the value's header. Its data is these numbers
+ * and then each of the texts: a NUL for none, or a mark, the text and a NUL. The journal stores
+ * this data as it is, so changing it takes a new version of that format.
+ */
+struct __attribute__((packed)) numbers {
+	uint8_t attributes, is_flat;
+	uint32_t minimum, maximum; /* little-endian */
+};
+
+struct value *definition_pack(const struct property *property)
+{
+	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+	struct numbers numbers = { property->attributes, property->is_flat,
+				   htole32(property->minimum), htole32(property->maximum) };
+
+	buffer_append(&data, &numbers, sizeof(numbers));
+	for (size_t i = 0; i < COUNT_OF(texts); i++) {
+		if (text_of(property, i))
+			buffer_printf(&data, "=%s", text_of(property, i));
+		buffer_append_char(&data, '\0');
+	}
+	return value_new((struct value_header){ .id = property->id,
+						.kind = VALUE_DEFINITION,
+						.type = TYPE_BINARY,
+						.syntax = (uint8_t)property->syntax,
+						.name = property->name },
+			 buffer_span(&data));
+}
+
+bool definition_unpack(const struct value *definition, struct property *property)
+{
+	struct numbers numbers;
+	size_t at = sizeof(numbers);
+
+	*property = (struct property){ .name = value_name(definition),
+				       .id = definition->id,
+				       .user_type = USER_TYPE_SERVER,
+				       .syntax = (enum syntax)definition->syntax,
+				       .is_scoped = true };
+	if (!property->name || definition->size < sizeof(numbers))
+		return false;
+	memcpy(&numbers, definition->data, sizeof(numbers));
+	property->attributes = numbers.attributes;
+	property->is_flat = numbers.is_flat;
+	property->minimum = le32toh(numbers.minimum);
+	property->maximum = le32toh(numbers.maximum);
+	for (size_t i = 0; i < COUNT_OF(texts); i++) {
+		if (at >= definition->size)
+			return false;
+
+		const char *field = definition->data + at;
+
+		*text_field(property, i) = *field ? field + 1 : NULL;
+		at += *field ? strlen(field) + 1 : 1;
+	}
+	return at == definition->size;
+}
+
+bool definition_is_secret(const struct value *definition)
+{
+	struct property property;
+
+	return definition && definition_unpack(definition, &property) &&
+	       property_is_secret(&property);
+}
+
+void definition_print(const struct value *definition, struct buffer *out)
+{
+	struct property property;
+
+	definition_unpack(definition, &property);
+	buffer_printf(out, "%s%s%s%s%s%s", property_type_name(&property),
+		      property.attributes & ATTRIBUTE_INHERIT ? "" : ", not inherited",
+		      property.attributes & ATTRIBUTE_SECURE ? ", secure" : "",
+		      property.attributes & ATTRIBUTE_VOLATILE ? ", volatile" : "",
+		      property.attributes & ATTRIBUTE_INSERT_PATH ? ", insert_path" : "",
+		      property.is_flat ? ", flat" : "");
+	if (property.minimum)
+		buffer_printf(out, ", min %u", property.minimum);
+	if (property.maximum)
+		buffer_printf(out, ", max %u", property.maximum);
+	for (size_t i = 0; i < COUNT_OF(texts); i++) {
+		if (!text_of(&property, i))
+			continue;
+		buffer_printf(out, ", %s ", texts[i].keyword);
+		for (const char *at = text_of(&property, i); *at; at++)
+			buffer_append(out, *at == '\n' ? "|" : at, 1);
+	}
+}
+
+const char *property_type_name(const struct property *property)
+{
+	return (property->is_scoped ? scope_syntax_name : syntax_name)(property->syntax);
+}
+
+struct value_header property_header(const struct property *property)
+{
+	return (struct value_header){
+		.id = property->id,
+		.user_type = property->user_type,
+		.type = (uint8_t)syntax_data_type(property->syntax),
+		.attributes = property->attributes,
+		.syntax = property->is_scoped ? (uint8_t)property->syntax : 0,
+		.name = property->is_scoped ? property->name : NULL,
+	};
+}
+
+bool property_describes(const struct property *property, const struct value *value)
+{
+	return property && value->type == syntax_data_type(property->syntax) &&
+	       value->user_type == property->user_type && value->attributes == property->attributes;
+}
+
+struct value *property_default(const struct property *property)
+{
+	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+	struct value_header header = property_header(property);
+	struct error error;
+
+	if (!property->default_text ||
+	    !value_parse_lines(property, header.type, span_of(property->default_text), false, &data,
+			       &error))
+		return NULL;
+	return value_new(header, buffer_span(&data));
 }

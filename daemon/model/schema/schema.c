@@ -1,5 +1,5 @@
 /* The tables: definitions in their order, and hash indexes by name and by id. */
-#include "daemon/model/schema/schema_table.h"
+#include "daemon/model/schema/schema.h"
 
 #include "daemon/base/memory.h"
 #include "protocol/text.h"
