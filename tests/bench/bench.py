@@ -1,4 +1,4 @@
-"""Measures metabased beside its peers, and prints a table in Markdown."""
+"""Measures metabased beside its peers, and prints the results in Markdown."""
 
 import argparse
 import importlib
@@ -12,7 +12,7 @@ from pathlib import Path
 import redis  # type: ignore
 
 from lab import REAL_FILE, Lab
-from report import HEADER, hardware, table_line
+from report import hardware, table_line, tables
 from servers import Failure
 
 GROUPS = {name: group for file in sorted(Path(__file__).parent.glob("rows*.py"))
@@ -35,16 +35,21 @@ def parse_options() -> argparse.Namespace:
     return options
 
 
-def measure(name: str, lab: Lab) -> bool:
+def measure(name: str, lab: Lab, lines: list[str]) -> bool:
+    """The tables come only at the end, so each line also goes to standard error, as progress."""
+    def add(line: str) -> None:
+        lines.append(line)
+        print(line, file=sys.stderr)
+
     if name.endswith("-real") and not REAL_FILE.exists():
-        print(table_line(name, f"skipped: there is no {REAL_FILE}"))
+        add(table_line(name, f"skipped: there is no {REAL_FILE}"))
         return True
     try:
         with lab:
             for row in GROUPS[name](lab):
-                print(row.line(name), flush=True)
+                add(row.line(name))
     except (Failure, OSError, subprocess.TimeoutExpired, redis.RedisError) as error:
-        print(table_line(name, "failed"), flush=True)
+        add(table_line(name, "failed"))
         hint = "; run `make bench-deps`" if isinstance(error, FileNotFoundError) else ""
         print(f"{name}: {error}{hint}", file=sys.stderr)
         return False
@@ -58,9 +63,11 @@ def main() -> int:
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     with tempfile.TemporaryDirectory(prefix="metabase-bench-", dir=options.dir) as folder:
         scratch = Path(folder).resolve()
-        print(f"{hardware(scratch)} Rounds: {options.rounds}.\n\n{HEADER}", flush=True)
-        measured = [measure(name, Lab(options.build.resolve(), scratch, options.rounds))
-                    for name in options.rows]
+        machine = hardware(scratch)
+        lines: dict[str, list[str]] = {name: [] for name in options.rows}
+        measured = [measure(name, Lab(options.build.resolve(), scratch, options.rounds), group)
+                    for name, group in lines.items()]
+    print(f"{machine} Rounds: {options.rounds}.\n\n{tables(lines)}")
     return 0 if all(measured) else 1
 
 

@@ -1,4 +1,4 @@
-"""Rows of the results table."""
+"""The tables of results, and their rows."""
 
 import os
 import platform
@@ -11,6 +11,10 @@ from lab import run
 
 HEADER = ("| Row | Work | Ours | Compared with | Ratio | Spread | Target | Holds |\n"
           "|---|---|---|---|---|---|---|---|")
+
+# What a user cares about most. The first row of each of these groups opens the results.
+MAIN_GROUPS = ["cached", "app-start", "get16", "put1", "put16", "put-pipelined", "shared-write",
+               "start", "edit", "memory"]
 
 
 def seconds(value: float) -> str:
@@ -60,6 +64,15 @@ class Row(NamedTuple):
 
 def table_line(name: str, *cells: str) -> str:
     return "| " + " | ".join([f"`{name}`", *cells, *[""] * (7 - len(cells))]) + " |"
+
+
+def tables(lines: dict[str, list[str]]) -> str:
+    """Each group's lines go into two tables, as docs/reference/performance.md has them."""
+    main = [lines[name][0] for name in MAIN_GROUPS if name in lines]
+    others = [line for name, group in lines.items()
+              for line in (group[1:] if name in MAIN_GROUPS else group)]
+    return "\n\n".join("\n".join([f"### {title}\n", HEADER, *rows])
+                       for title, rows in (("Main rows", main), ("Other rows", others)) if rows)
 
 
 def hardware(scratch: Path) -> str:
