@@ -42,7 +42,7 @@ for any other failure.
 
 In the data folder:
 
-@TABLE docs/reference/data-folder.md Files
+@TABLE docs/operate/data-folder.md Files
 
 # EVENT LOG
 

@@ -1,4 +1,4 @@
-/* The text form of a schema, as docs/reference/schema.md describes it. */
+/* The text form of a schema, as docs/internals/formats.md describes it. */
 #include "daemon/model/schema/schema_text.h"
 
 #include "daemon/base/memory.h"

@@ -1,4 +1,4 @@
-/* The binary forms in state/, which docs/reference/data-folder.md describes. */
+/* The binary forms in state/, which docs/internals/formats.md describes. */
 #pragma once
 
 #include "daemon/model/change/transaction.h"
