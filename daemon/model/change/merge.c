@@ -27,7 +27,10 @@
 #include "daemon/model/change/move.h"
 #include "daemon/model/schema/convert.h"
 
-/* Each pass can hold back one more level of keys that were moved under moved keys. */
+/*
+ * Each pass can hold back one more level of keys that were moved under moved keys. After so many,
+ * any two ends of one key type count as a move, which holds back more and so ends sooner.
+ */
 static const unsigned most_exact_passes = 8;
 
 struct merger {
@@ -38,8 +41,8 @@ struct merger {
 	struct changes applied;	   /* the differences that this pass has changed memory by, ... */
 	struct key *applied_marks; /* ... marked only if admission refuses something */
 	struct key *refused;	   /* marks what admission has refused, in any pass */
-	struct problems refusals;
-	size_t held_back; /* differences that were skipped for those */
+	struct problems refusals;  /* its reasons, which later passes would not find again */
+	size_t held_back;	   /* differences that were skipped for those */
 	bool has_new_refusal, refuses_all;
 };
 
@@ -71,7 +74,10 @@ static bool is_free(struct merger *merger, const struct change *change)
 	return !obstacle || skip(merger, change, obstacle);
 }
 
-/* False if an earlier pass has shown that admission refuses it. */
+/*
+ * False if an earlier pass has shown that admission refuses the difference. Otherwise it is noted
+ * as applied, so that a refusal in this pass can be traced to it.
+ */
 static bool is_admitted(struct merger *merger, const struct change *change)
 {
 	if (change_is_marked(merger->refused, change)) {
@@ -94,6 +100,10 @@ static bool skip_orphan(struct merger *merger, const struct change *change, cons
 	return false;
 }
 
+/*
+ * The edit and a program have both changed the value. Either way the message has the one that
+ * loses, so that it is not lost unseen. True if the edit wins.
+ */
 static bool resolve_conflict(struct merger *merger, const struct change *change,
 			     const struct value *current)
 {
@@ -121,7 +131,10 @@ static struct conversion conversion_of(const struct merger *merger)
 				    .may_unseal = false };
 }
 
-/* Each of these is true if the difference applies, and sets `*held` if memory needs no change. */
+/*
+ * This and the other merge_ functions for one difference are true if it applies. They set `*held`
+ * if memory has it by then, so that only the base is still to be changed.
+ */
 static bool merge_slot(struct merger *merger, const struct change *change, bool *held)
 {
 	const struct key *key = tree_find(merger->merge->memory, change->path);
@@ -140,6 +153,11 @@ static bool merge_slot(struct merger *merger, const struct change *change, bool 
 	       (value_equal(current, change->before) || resolve_conflict(merger, change, current));
 }
 
+/*
+ * Whether a difference comes only from reading the same text by a new definition. To apply it
+ * would put the file's old text over whatever a program has written since. Memory's own value is
+ * converted instead, after the pass.
+ */
 static bool is_only_reread(struct merger *merger, const struct change *change,
 			   const struct key *key, const struct key *scope)
 {
@@ -218,6 +236,10 @@ static bool merge_add(struct merger *merger, const struct change *change, bool *
 	       is_admitted(merger, change);
 }
 
+/*
+ * The values and children that the file had in the key have been removed by now. Whatever memory
+ * still has there is a program's, which the editor never saw, so the key stays.
+ */
 static bool merge_delete(struct merger *merger, const struct change *change, bool *held)
 {
 	const struct key *key = tree_find(merger->merge->memory, change->path);
@@ -251,12 +273,16 @@ static bool merge_change(struct merger *merger, const struct change *change, boo
 	return (change->kind == CHANGE_DELETE ? merge_delete : merge_rename)(merger, change, held);
 }
 
+/* The differences of one key are neighbours, and share the pointer to its path. */
 static bool starts_key(const struct changes *differences, size_t index)
 {
 	return index == 0 || differences->items[index].path != differences->items[index - 1].path;
 }
 
-/* A name that a scope gains or loses looks like a removal and an addition too. */
+/*
+ * When a scope gains or loses a name, a value of that name gets another id. That looks like a
+ * removal and an addition. This finds such pairs with the same text, for is_only_reread.
+ */
 static void note_reread(struct merger *merger, const struct changes *differences, size_t first)
 {
 	CLEANUP(key_release) struct key *lost = key_new(span_of(""));
@@ -305,6 +331,10 @@ static void skip_move(struct merger *merger, const struct change *change,
 			     end->partner);
 }
 
+/*
+ * A skipped difference stays out of the base too, so the next save of the buffer tries it again. A
+ * key that is held back as one end of a failed move takes no difference at all.
+ */
 static void merge_one(struct merger *merger, struct change *change)
 {
 	struct merge *merge = merger->merge;
@@ -330,6 +360,7 @@ static void merge_one(struct merger *merger, struct change *change)
 		changes_apply(&one, &merge->memory, 0, 0);
 }
 
+/* They sort after the values of their key, but the values have to be read by them. */
 static void merge_definitions(struct merger *merger, const struct changes *differences,
 			      size_t first)
 {
@@ -372,7 +403,11 @@ static const struct value *keep_used_definitions(struct key **root, const char *
 	return kept;
 }
 
-/* `first` is the first change to a definition of its key. */
+/*
+ * Once a pass has changed a scope's definitions: keeps those that memory's values still need, and
+ * converts those values. That waits for the end of the pass, since the same edit may remove the
+ * values further down. `first` is the first change to a definition of its key.
+ */
 static void settle_scope(struct merger *merger, const struct key *memory, const struct key *base,
 			 const struct changes *differences, size_t first)
 {
@@ -394,6 +429,10 @@ static void settle_scope(struct merger *merger, const struct key *memory, const 
 	values_convert(&merge->memory, path, &conversion);
 }
 
+/*
+ * Keeps a difference out of later passes. False if this pass did not apply it: holding back
+ * something that the edit never asked for would not change the next pass.
+ */
 static bool hold_back(struct merger *merger, const struct change *change)
 {
 	if (!merger->applied_marks) {
@@ -407,6 +446,7 @@ static bool hold_back(struct merger *merger, const struct change *change)
 	return merger->has_new_refusal = true;
 }
 
+/* A value that the edit did not touch can only have been broken by its new definition. */
 static size_t blame(void *context, const struct change *cause, const struct change *definition,
 		    enum severity severity)
 {
@@ -446,6 +486,10 @@ static bool admit_pass(struct merger *merger, const struct key *memory)
 	return false;
 }
 
+/*
+ * If a refusal can be traced to no difference, as when the whole is too large, another pass would
+ * end the same way. Then nothing of the edit is applied.
+ */
 static void merge_until_admitted(struct merger *merger, const struct key *memory,
 				 const struct key *base, const struct changes *differences)
 {
@@ -466,7 +510,10 @@ static void merge_until_admitted(struct merger *merger, const struct key *memory
 	}
 }
 
-/* What made an end fail in an earlier pass is still the cause to report. */
+/*
+ * The next pass holds a failed end back without trying it, and so cannot say why it failed. Its
+ * errors are kept from this one.
+ */
 static void keep_causes(const struct merger *merger, struct problems *causes)
 {
 	const struct problems *problems = &merger->merge->problems;

@@ -42,6 +42,10 @@ struct move_end *moves_end(const struct moves *moves, const char *path)
 		       : NULL;
 }
 
+/*
+ * Every key that differs is a possible end at first. A key with no properties counts only if it
+ * comes or goes, since the parents that a Location implies have none.
+ */
 static void add_end(struct moves *moves, const struct key *base, const char *path)
 {
 	const struct key *before = tree_find(base, path), *after = tree_find(moves->edited, path);
@@ -109,7 +113,10 @@ static struct overlap measure_in_place(const struct move_end *end)
 	return measure_overlap(end->leaving, end->arriving, false);
 }
 
-/* Whether the two have more in common than either has with the other key at its own path. */
+/*
+ * Whether the two have more in common than either has with the other key at its own path. That is
+ * the sign of a swap or a renumbering, in which every path exists before and after.
+ */
 static bool fits_better(const struct move_end *source, const struct move_end *destination)
 {
 	struct overlap overlap = measure_overlap(source->leaving, destination->arriving, false);
@@ -129,7 +136,10 @@ static bool is_replaced(const struct move_end *end)
 		2 * own.equal < measure_overlap(end->arriving, NULL, false).compared);
 }
 
-/* For a path that has properties before and after. False if it is just a key that was changed. */
+/*
+ * For a path that has properties before and after: whether its key may have left and another have
+ * come. False if it is just a key that was changed, which must not be held back for others.
+ */
 static bool weigh_reuse(const struct moves *moves, struct move_end *end)
 {
 	struct overlap own = measure_in_place(end);
@@ -190,6 +200,7 @@ static bool may_be_move(const struct move_end *source, const struct move_end *de
 		(loosely && same_key_type(source->leaving, destination->arriving)));
 }
 
+/* Holds back every end that may be the other half, since nothing says which of them it is. */
 static bool hold_partners(struct moves *moves, struct move_end *failed, bool loosely)
 {
 	bool held = false;
@@ -231,7 +242,10 @@ bool moves_spread_failures(struct moves *moves, bool loosely)
 	return held;
 }
 
-/* Higher for a likelier move, and 0 for none. */
+/*
+ * Higher for a likelier move, and 0 for none. Equal values outweigh an equal name. The children
+ * count only if the old path is gone, since otherwise they may have stayed behind.
+ */
 static uint64_t likeness(struct moves *moves, const struct move_end *source,
 			 const struct move_end *destination)
 {
@@ -250,7 +264,10 @@ static uint64_t likeness(struct moves *moves, const struct move_end *source,
 	return 1 + 2 * overlap.equal + same_name;
 }
 
-/* The destination, or else the source, that is more like this end than any other, or NULL. */
+/*
+ * The destination, or else the source, that is more like this end than any other. A tie gives
+ * NULL, since a wrong guess would hand a program's writes to another key.
+ */
 static struct move_end *find_likeliest(struct moves *moves, const struct move_end *end,
 				       bool is_source)
 {
@@ -274,6 +291,7 @@ static struct move_end *find_likeliest(struct moves *moves, const struct move_en
 	return likeliest;
 }
 
+/* A key whose parent has moved goes with it, however much its own values were changed. */
 static const struct move_end *follow_parent(const struct moves *moves,
 					    const struct move_end *source)
 {
@@ -296,6 +314,10 @@ static bool has_look_alike(struct moves *moves, const struct move_end *source)
 	return false;
 }
 
+/*
+ * A destination counts only if the choice is mutual: each is the other's likeliest. Short of that,
+ * `may_have_moved` has the writes reported instead of silently left at the old path.
+ */
 static void follow(struct moves *moves, struct move_end *source, const struct key *memory)
 {
 	const struct move_end *destination = follow_parent(moves, source);

@@ -1,4 +1,7 @@
 /*
+ * An editor moves a key while a program writes to it at the old path. The file's copy lacks that
+ * write, so a plain merge would strand it in a key that was meant to be gone.
+ *
  * The writes are put into the base at the key's old place, and into the file at its new one, as if
  * the editor had opened the file after them. An ordinary merge then moves them, admits them at the
  * new place, and holds them back if the move fails.
@@ -55,7 +58,10 @@ static void put(struct carrier *carrier, struct key **tree, struct change change
 	change_apply_if_possible(&change, tree);
 }
 
-/* The edit's change to a value that a program has changed would destroy it. */
+/*
+ * Keeps a write at its old path. The base is made to agree with the edit there, so that the merge
+ * sees no difference that would overwrite or remove the value.
+ */
 static void leave_behind(struct carrier *carrier, const struct change *write)
 {
 	if (write->after)
@@ -105,7 +111,10 @@ static void warn_of_conflict(struct carrier *carrier, const struct change *write
 		     buffer_string(&theirs), buffer_string(&ours));
 }
 
-/* False if the write has to stay where it is. */
+/*
+ * Where the edit has changed the value as well as moved it, that is a conflict like any other.
+ * False if the write has to stay where it is.
+ */
 static bool put_at_destination(struct carrier *carrier, struct change moved, const char *from)
 {
 	const struct value *edited = change_slot_in(&moved, carrier->file);
@@ -129,6 +138,11 @@ static bool put_at_destination(struct carrier *carrier, struct change moved, con
 	return true;
 }
 
+/*
+ * The two ends of a move may be in different parts of the edit, which are committed apart. A write
+ * is taken from the old place only in the part that has that place, and only once the new place
+ * has it or gets it in the same merge. So no order of the parts loses it.
+ */
 static void carry(struct carrier *carrier, const struct move_end *source,
 		  const struct change *write)
 {
@@ -233,6 +247,7 @@ static void rebuild_base(const struct carrier *carrier, struct merge *merge, con
 	merge->base = rebuilt;
 }
 
+/* A VOLATILE value is in no file, so it follows by itself, once its old key has really lost it. */
 static void move_volatiles(const struct changes *volatiles, struct key **memory)
 {
 	for (size_t i = 0; i < volatiles->count; i++) {

@@ -1,6 +1,10 @@
 /*
  * The three-way merge of an edited schema, and the union of two. Definitions are matched by name,
  * so a changed id is a change like any other.
+ *
+ * A scope's definitions are values, and merge as those do. Global ones cannot: a name or an id may
+ * be taken by a flag or a key type, and key types list them. So the result is built anew, with
+ * memory's definitions first, and one from the file that collides with those is the one refused.
  */
 #include "daemon/model/schema/schema_merge.h"
 
