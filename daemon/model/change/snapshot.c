@@ -41,7 +41,8 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 	}
 	if (transaction->schema || transaction->changes.redefines)
 		snapshot->schema_number = transaction->number;
-	known_secrets_update(&snapshot->known_secrets, &transaction->changes, transaction->number);
+	known_secrets_update(&snapshot->known_secrets, snapshot->schema, &transaction->changes,
+			     transaction->number);
 	if (transaction->share)
 		shares_update(&snapshot->shares, transaction->share);
 }

@@ -4,6 +4,7 @@
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/tree/children.h"
 
+#include "daemon/model/schema/lookup.h"
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -75,6 +76,11 @@ struct turning_path {
 	char text[sizeof("/#4294967295")];
 };
 
+static uint32_t turning_id(const struct value *value)
+{
+	return value->kind == VALUE_UNKNOWN ? scope_usual_id(value->data) : value->id;
+}
+
 static struct turning_path turning_path(uint32_t id)
 {
 	struct turning_path path;
@@ -83,48 +89,64 @@ static struct turning_path turning_path(uint32_t id)
 	return path;
 }
 
-static void note_turning(struct key **known, uint32_t id, uint64_t number)
+static void note_turning(struct key **known, const struct value *value, uint64_t number)
 {
-	struct turning_path path = turning_path(id);
+	struct turning_path path = turning_path(turning_id(value));
 
 	if (!*known || !tree_find(*known, path.text))
-		add_mark(known, path.text, id);
+		add_mark(known, path.text, turning_id(value));
 	tree_make(known, path.text)->changed = number;
 }
 
-/* A scope's value turns with its definition, or by a move into a scope where it is a secret. */
-static void note_turnings(struct key **known, const struct changes *changes, uint64_t number)
+static bool is_secret(const struct value *value)
 {
-	CLEANUP(key_release) struct key *sealed = NULL;
+	return value && value->kind == VALUE_DEFINITION ? definition_is_secret(value)
+							: value_is_secret(value);
+}
+
+/* A scope that defines the name of a global or an unknown value gives it another id. */
+static bool has_successor(const struct key *secrets, const struct schema *schema,
+			  const struct value *plain)
+{
+	const char *name = plain->is_scoped ? NULL : value_lookup_name(schema, plain);
+
+	return key_slot(secrets, plain) || (name && key_scoped_value(secrets, span_of(name)));
+}
+
+/*
+ * A property turns secret in a change that ends a plain value or definition of it and begins a
+ * secret one. They may be on different keys, since a move is a removal and an addition.
+ */
+static void note_turnings(struct key **known, const struct schema *schema,
+			  const struct changes *changes, uint64_t number)
+{
+	CLEANUP(key_release) struct key *secrets = NULL;
 
 	for (size_t i = 0; i < changes->count; i++) {
-		const struct value *before = changes->items[i].before;
 		const struct value *after = changes->items[i].after;
 
-		if (after && after->kind == VALUE_DEFINITION) {
-			if (before && !definition_is_secret(before) && definition_is_secret(after))
-				note_turning(known, after->id, number);
-		} else if (value_is_secret(after) && !value_is_secret(before)) {
-			if (!sealed)
-				sealed = key_new(span_of(""));
-			key_set(sealed, after);
-			if (!after->is_scoped)
-				note_turning(known, after->id, number);
-		}
+		if (!is_secret(after) || is_secret(changes->items[i].before))
+			continue;
+		if (!secrets)
+			secrets = key_new(span_of(""));
+		key_set(secrets, after);
+		/* It has no definition that would turn, and its plain value may be long gone. */
+		if (value_is_global(after))
+			note_turning(known, after, number);
 	}
-	for (size_t i = 0; sealed && i < changes->count; i++) {
-		const struct value *plain = changes->items[i].before;
+	for (size_t i = 0; secrets && i < changes->count; i++) {
+		const struct value *before = changes->items[i].before;
 
-		if (plain && plain->kind == VALUE_PROPERTY && !value_is_secret(plain) &&
-		    key_property(sealed, plain->id))
-			note_turning(known, plain->id, number);
+		if (before && !is_secret(before) && has_successor(secrets, schema, before))
+			note_turning(known, before, number);
 	}
 }
 
-void known_secrets_update(struct key **known, const struct changes *changes, uint64_t number)
+void known_secrets_update(struct key **known, const struct schema *schema,
+			  const struct changes *changes, uint64_t number)
 {
 	known_secrets_add(known, changes);
-	note_turnings(known, changes, number);
+	note_turnings(known, schema, changes, number);
 	for (size_t i = 0; *known && changes->redefines && i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
 		const struct key *key = tree_find(*known, change->path);
@@ -175,9 +197,12 @@ bool known_secrets_anywhere(const struct key *known, const char *name)
 	return has_mark(known, name);
 }
 
-uint64_t known_secrets_turned(const struct key *known, uint32_t id)
+uint64_t known_secrets_turned(const struct key *known, const struct value *value)
 {
-	const struct key *key = known ? tree_find(known, turning_path(id).text) : NULL;
+	if (!known || value->kind == VALUE_COMMENT || value->kind == VALUE_RAW)
+		return 0;
+
+	const struct key *key = tree_find(known, turning_path(turning_id(value)).text);
 
 	return key ? key->changed : 0;
 }

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "daemon/model/change/change.h"
+#include "daemon/model/schema/schema.h"
 
 enum {
 	KNOWN_SECRETS_LEAST = 65536 /* the latest so many marks are kept, and at most twice that */
@@ -17,7 +18,8 @@ enum {
 /* Adds the definitions that the changes make secret or remove. */
 void known_secrets_add(struct key **known, const struct changes *changes);
 /* For a commit: also notes the properties that turn secret, and forgets what is defined again. */
-void known_secrets_update(struct key **known, const struct changes *changes, uint64_t number);
+void known_secrets_update(struct key **known, const struct schema *schema,
+			  const struct changes *changes, uint64_t number);
 
 /* Adds the names of a tree that no changes have led to. */
 void known_secrets_add_tree(struct key **known, const struct key *root);
@@ -25,5 +27,5 @@ void known_secrets_add_tree(struct key **known, const struct key *root);
 /* Whether a secret of that name was removed at, above or below the path. */
 bool known_secrets_near(const struct key *known, const char *path, const char *name);
 bool known_secrets_anywhere(const struct key *known, const char *name);
-/* The last change that turned that property secret anywhere, or 0. */
-uint64_t known_secrets_turned(const struct key *known, uint32_t id);
+/* The last change that turned the property of this value or definition secret anywhere, or 0. */
+uint64_t known_secrets_turned(const struct key *known, const struct value *value);

@@ -37,11 +37,11 @@ bool secrecy_covers(const struct snapshot *today, const char *path, const struct
 
 	const struct key *key = tree_find(today->tree, path);
 	const struct value *present = key ? key_slot(key, value) : NULL;
-	uint64_t turned = known_secrets_turned(today->known_secrets, value->id);
+	uint64_t turned = known_secrets_turned(today->known_secrets, value);
 
 	/* The text has no say in this, or the log would confirm a guess at a secret. */
-	return value_is_secret(present) || (value->kind == VALUE_PROPERTY && turned > 0 &&
-					    number <= turned && !value_equal(present, value));
+	return value_is_secret(present) ||
+	       (turned > 0 && number <= turned && !value_equal(present, value));
 }
 
 struct keeping {

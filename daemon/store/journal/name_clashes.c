@@ -95,18 +95,23 @@ bool name_clashes_replay(struct snapshot *snapshot, const struct transaction *tr
 		snapshot_apply(snapshot, transaction);
 		return false;
 	}
+
+	/* A snapshot must get the changes together, or it could miss that they make a secret. */
+	struct transaction routed = *transaction;
+	struct key *tree = key_ref(snapshot->tree);
+
+	routed.changes = (struct changes){ 0 };
 	for (size_t i = 0; i < changes->count; i++) {
 		CLEANUP(buffer_deinit) struct buffer path = { 0 };
 		struct change change = changes->items[i];
-		struct transaction step = { .number = transaction->number,
-					    .time = transaction->time,
-					    .schema = transaction->schema,
-					    .share = transaction->share,
-					    .changes = { .items = &change, .count = 1 } };
 
-		added |= route(snapshot->tree, &change, &path);
+		added |= route(tree, &change, &path);
 		change.path = path.data;
-		snapshot_apply(snapshot, &step);
+		changes_apply(&(struct changes){ .items = &change, .count = 1 }, &tree, 0, 0);
+		changes_add(&routed.changes, change);
 	}
+	key_unref(tree);
+	snapshot_apply(snapshot, &routed);
+	changes_deinit(&routed.changes);
 	return added;
 }

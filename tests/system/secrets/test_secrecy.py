@@ -82,6 +82,11 @@ SECRET_BY_A_DETOUR = {
     "unset before the move": [[("DELETEDATA", 0, "/apps/a/x", "key")],
                               [("RENAMEKEY", 0, "/apps/a", "b")], new_scope("/apps/a"),
                               [("SETSCOPE", 0, "/apps/b", "SECURE", "key")]],
+    "moved and made secret at once": [[("DELETEDATA", 0, "/apps/a/x", "key"),
+                                       ("DELETEDATA", 0, "/apps/a", "key")],
+                                      [("RENAMEKEY", 0, "/apps/a", "b"),
+                                       ("SETSCOPE", 0, "/apps/b", "SECURE", "key")],
+                                      new_scope("/apps/a")],
 }
 
 
@@ -100,6 +105,34 @@ def test_a_value_that_became_a_secret_is_hidden_wherever_it_stood(daemon, client
         past = the_past(daemon.connect(user=OTHER_USER))
         assert "moved-text" not in past and "unrelated" in past
         daemon.restart()
+
+
+@needs_root
+@pytest.mark.parametrize("path", ["/apps/a", "/apps/\u00e4"], ids=["ASCII", "not ASCII"])
+def test_a_global_value_that_a_scope_made_secret_stays_hidden(daemon, client, path):
+    change(client, [("MAKEKEY", path), ("SETDATA", 0, path, "Realm", "moved-text")])
+    change(client, [("SETSCOPE", 0, path, "PROPERTY", "Realm", "string", "ATTRIBUTES", 5)])
+    change(client, [("RENAMEKEY", 0, path, "b")])
+    for _ in ("running", "replayed"):
+        assert "moved-text" not in the_past(daemon.connect(user=OTHER_USER))
+        daemon.crash_and_restart()
+
+
+@needs_root
+def test_the_default_of_a_moved_secret_is_hidden(daemon, client):
+    change(client, new_scope("/apps/a", "DEFAULT", "moved-text"))
+    change(client, [("RENAMEKEY", 0, "/apps/a", "b")])
+    change(client, [*new_scope("/apps/a"), *new_scope("/apps/b", "ATTRIBUTES", 5)])
+    assert "moved-text" not in the_past(daemon.connect(user=OTHER_USER))
+
+
+def test_a_replayed_journal_remembers_a_removed_secret_at_any_path(daemon, client):
+    path = "/apps/\u00e4"
+    change(client, new_scope(path, "ATTRIBUTES", 5))
+    change(client, [("DELETEKEY", 0, path)])
+    daemon.crash_and_restart()
+    [problem] = change(daemon.client, new_scope(path))["problems"]
+    assert "was a secret" in problem["message"]
 
 
 @needs_root
