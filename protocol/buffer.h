@@ -23,7 +23,7 @@ struct buffer {
 	bool secret; /* memory is wiped as it is given up; this outlasts buffer_deinit */
 };
 
-/* Each program defines this: the library survives a NULL, while the daemon never returns one. */
+/* The library's may return NULL. The daemon's, and that of program.c, end the process instead. */
 void *buffer_reallocate(void *memory, size_t size);
 
 void buffer_deinit(struct buffer *buffer);
@@ -73,4 +73,13 @@ static inline struct span span_of(const char *text)
 static inline bool span_equal(struct span a, struct span b)
 {
 	return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
+}
+
+/* Cuts that many bytes off the front of `rest`, and gives them. */
+static inline struct span span_take(struct span *rest, size_t size)
+{
+	struct span taken = { rest->data, size };
+
+	*rest = (struct span){ rest->data + size, rest->size - size };
+	return taken;
 }

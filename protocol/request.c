@@ -98,45 +98,29 @@ static bool is_blank(char byte)
 	return byte == ' ' || byte == '\t' || byte == '\r';
 }
 
-static struct span take(struct span *rest, size_t size)
-{
-	struct span taken = { rest->data, size };
-
-	*rest = (struct span){ rest->data + size, rest->size - size };
-	return taken;
-}
-
-static int hex_digit(char byte)
-{
-	static const char digits[] = "0123456789abcdef";
-	const char *digit = byte ? strchr(digits, ascii_lower((unsigned char)byte)) : NULL;
-
-	return digit ? (int)(digit - digits) : -1;
-}
-
 /* What follows a backslash between double quotes. */
 static char take_escape(struct span *rest)
 {
 	static const char letters[] = "nrtba", meanings[] = "\n\r\t\b\a";
-	char byte = *take(rest, 1).data;
+	char byte = *span_take(rest, 1).data;
 	const char *letter = byte ? strchr(letters, byte) : NULL;
 
 	if (letter)
 		return meanings[letter - letters];
-	if (byte != 'x' || rest->size < 2 || hex_digit(rest->data[0]) < 0 ||
-	    hex_digit(rest->data[1]) < 0)
+	if (byte != 'x' || rest->size < 2 || ascii_hex_value(rest->data[0]) < 0 ||
+	    ascii_hex_value(rest->data[1]) < 0)
 		return byte;
 
-	const char *pair = take(rest, 2).data;
+	const char *pair = span_take(rest, 2).data;
 
-	return (char)(hex_digit(pair[0]) * 16 + hex_digit(pair[1]));
+	return (char)(ascii_hex_value(pair[0]) * 16 + ascii_hex_value(pair[1]));
 }
 
 /* False unless the closing quote is there, and ends the word. */
 static bool take_quoted(struct span *rest, char quote, struct buffer *text)
 {
 	while (rest->size > 0) {
-		char byte = *take(rest, 1).data;
+		char byte = *span_take(rest, 1).data;
 
 		if (byte == quote)
 			return rest->size == 0 || is_blank(*rest->data);
@@ -150,7 +134,7 @@ static bool take_quoted(struct span *rest, char quote, struct buffer *text)
 static bool take_word(struct span *rest, struct buffer *text)
 {
 	while (rest->size > 0 && !is_blank(*rest->data)) {
-		char byte = *take(rest, 1).data;
+		char byte = *span_take(rest, 1).data;
 
 		if (byte == '"' || byte == '\'')
 			return take_quoted(rest, byte, text);
@@ -171,7 +155,7 @@ static enum request_state split_line(struct request *request, struct span rest)
 		size_t start = text->size;
 
 		if (is_blank(*rest.data))
-			take(&rest, 1);
+			span_take(&rest, 1);
 		else if (take_word(&rest, text))
 			add_word(request, text->data + start, text->size - start);
 		else

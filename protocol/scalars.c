@@ -23,17 +23,9 @@ struct decimal {
 	struct span whole, fraction;
 };
 
-static struct span take(struct span *rest, size_t size)
-{
-	struct span taken = { rest->data, size };
-
-	*rest = (struct span){ rest->data + size, rest->size - size };
-	return taken;
-}
-
 static bool take_byte(struct span *rest, char byte)
 {
-	return rest->size > 0 && rest->data[0] == byte && take(rest, 1).size;
+	return rest->size > 0 && rest->data[0] == byte && span_take(rest, 1).size;
 }
 
 static bool is_digit(char byte)
@@ -47,7 +39,7 @@ static struct span take_digits(struct span *rest)
 
 	while (size < rest->size && is_digit(rest->data[size]))
 		size++;
-	return take(rest, size);
+	return span_take(rest, size);
 }
 
 /* True for a minus. */
@@ -138,7 +130,7 @@ static int64_t take_time_unit(struct span *rest)
 	while (size < rest->size && !is_digit(rest->data[size]))
 		size++;
 
-	struct span name = text_trim(take(rest, size));
+	struct span name = text_trim(span_take(rest, size));
 
 	for (size_t i = 0; i < COUNT_OF(time_units); i++)
 		if (span_equal(name, span_of(time_units[i].name)))
@@ -192,7 +184,8 @@ uint64_t size_unit(struct span unit)
 	if (unit.size == 0 || text_is(unit, "b"))
 		return 1;
 
-	const char *letter = strchrnul(letters, ascii_lower((unsigned char)take(&unit, 1).data[0]));
+	const char *letter =
+		strchrnul(letters, ascii_lower((unsigned char)span_take(&unit, 1).data[0]));
 
 	if (!*letter || !(unit.size == 0 || text_is(unit, "b") || text_is(unit, "ib")))
 		return 0;

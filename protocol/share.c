@@ -88,6 +88,14 @@ bool bundle_next(struct span *bundle, struct span *record)
 	return true;
 }
 
+const char *share_state_name(enum share_state state)
+{
+	static const char *const names[SHARE_STATES] = { "following", "offline", "stopped",
+							 "frozen" };
+
+	return names[state];
+}
+
 const char *share_verdict_name(enum share_verdict verdict)
 {
 	static const char *const names[] = {

@@ -70,6 +70,16 @@ void bundle_add(struct buffer *bundle, struct span record);
 /* Takes the first record off. False at the end, and where the rest is cut short. */
 bool bundle_next(struct span *bundle, struct span *record);
 
+enum share_state {
+	SHARE_FOLLOWING,
+	SHARE_OFFLINE, /* without its agent, or etcd */
+	SHARE_STOPPED, /* at something that it cannot apply */
+	SHARE_FROZEN,
+	SHARE_STATES,
+};
+
+const char *share_state_name(enum share_state state);
+
 /* What the agent says of a job. */
 #define SHARE_VERDICTS(X) \
 	X(DONE) \

@@ -1,6 +1,8 @@
 /* Numbers, hex, UTF-8, escapes and spelling suggestions. */
 #include "protocol/text.h"
 
+#include <sys/param.h>
+
 enum {
 	LONGEST_SUGGESTION = 64
 };
@@ -76,7 +78,7 @@ void text_append_number(struct buffer *out, uint64_t number)
 	buffer_append(out, digits + first, sizeof(digits) - first);
 }
 
-static int hex_digit(char byte)
+int ascii_hex_value(char byte)
 {
 	int lower = ascii_lower((unsigned char)byte);
 
@@ -90,7 +92,7 @@ bool text_from_hex(struct span hex, struct buffer *bytes)
 	if (hex.size % 2 != 0 || !buffer_reserve(bytes, hex.size / 2))
 		return false;
 	for (size_t i = 0; i < hex.size; i += 2) {
-		int high = hex_digit(hex.data[i]), low = hex_digit(hex.data[i + 1]);
+		int high = ascii_hex_value(hex.data[i]), low = ascii_hex_value(hex.data[i + 1]);
 
 		if (high < 0 || low < 0)
 			return false;
@@ -182,11 +184,6 @@ void text_append_printable(struct buffer *out, struct span text)
 	}
 }
 
-static size_t smaller(size_t a, size_t b)
-{
-	return a < b ? a : b;
-}
-
 /*
  * Insertions, deletions, changes and swaps of neighbours, by Hyyrö's form of Myers's algorithm: a
  * column of the usual table is one word, with a bit for each letter that was typed.
@@ -227,7 +224,7 @@ void suggestion_offer(struct suggestion *suggestion, const char *candidate)
 {
 	struct span typed = suggestion->typed, offered = span_of(candidate);
 	size_t allowed = suggestion->best ? suggestion->distance : typed.size / 3 + 2;
-	size_t shorter = smaller(typed.size, offered.size);
+	size_t shorter = MIN(typed.size, offered.size);
 
 	if (typed.size == 0 || typed.size > LONGEST_SUGGESTION ||
 	    offered.size > LONGEST_SUGGESTION || typed.size + offered.size - 2 * shorter >= allowed)

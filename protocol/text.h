@@ -10,6 +10,9 @@ static inline unsigned char ascii_lower(unsigned char byte)
 	return byte >= 'A' && byte <= 'Z' ? (unsigned char)(byte + ('a' - 'A')) : byte;
 }
 
+/* From 0 to 15, or -1 if it is no hex digit. */
+int ascii_hex_value(char byte);
+
 /* Whether `text` is `word` in any ASCII case. */
 bool text_is(struct span text, const char *word);
 

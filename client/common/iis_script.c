@@ -12,16 +12,6 @@
 static mb_client *client;
 static bool keeps_tabs;
 
-void *buffer_reallocate(void *memory, size_t size)
-{
-	memory = realloc(memory, size);
-	if (!memory) {
-		fprintf(stderr, "%s: out of memory\n", program_invocation_short_name);
-		_Exit(EXIT_FAILURE);
-	}
-	return memory;
-}
-
 static PRINTF_LIKE(2, 0) void print_line(FILE *stream, const char *format, va_list arguments)
 {
 	CLEANUP(buffer_deinit) struct buffer raw = { 0 }, line = { 0 };

@@ -2,6 +2,7 @@
 #include "client/common/metrics.h"
 
 #include "client/common/replies.h"
+#include "protocol/share.h"
 
 enum kind {
 	GAUGE,
@@ -55,10 +56,9 @@ static const struct metric counter_metrics[] = {
 	  "Hand edits that were not applied in full." },
 };
 
-static const struct metric share_state = {
+static const struct metric state_metric = {
 	"state", "share_state", GAUGE, "1 for the state that the share is in, 0 for the others."
 };
-static const char *const share_states[] = { "following", "offline", "stopped", "frozen" };
 
 static const struct metric share_metrics[] = {
 	{ "position", "share_position", GAUGE,
@@ -106,13 +106,10 @@ static void print_histogram(struct buffer *out, const char *name, const mb_reply
 	buffer_printf(out, "\nmetabase_%s_count %" PRIu64 "\n", name, count);
 }
 
-/* What the daemon does not give is left out, and not shown as 0. */
 static void print_metric(struct buffer *out, const struct metric *metric, const mb_reply *map)
 {
 	const mb_reply *value = mb_reply_find(map, metric->entry);
 
-	if (!value)
-		return;
 	print_heading(out, metric);
 	if (metric->kind == HISTOGRAM) {
 		print_histogram(out, metric->name, value);
@@ -143,12 +140,12 @@ static void begin_share_sample(struct buffer *out, const char *name, const mb_re
 
 static void print_share_state(struct buffer *out, const mb_reply *share)
 {
-	const char *state = field_text(share, share_state.entry);
+	const char *state = field_text(share, state_metric.entry);
 
-	for (size_t i = 0; i < COUNT_OF(share_states); i++) {
-		begin_share_sample(out, share_state.name, share);
-		buffer_printf(out, ",state=\"%s\"} %d\n", share_states[i],
-			      strcmp(state, share_states[i]) == 0);
+	for (enum share_state each = 0; each < SHARE_STATES; each++) {
+		begin_share_sample(out, state_metric.name, share);
+		buffer_printf(out, ",state=\"%s\"} %d\n", share_state_name(each),
+			      strcmp(state, share_state_name(each)) == 0);
 	}
 }
 
@@ -156,7 +153,7 @@ static void print_shares(struct buffer *out, const mb_reply *shares)
 {
 	if (mb_reply_size(shares) == 0)
 		return;
-	print_heading(out, &share_state);
+	print_heading(out, &state_metric);
 	REPLY_EACH (share, shares)
 		print_share_state(out, share);
 	for (size_t i = 0; i < COUNT_OF(share_metrics); i++) {

@@ -1,10 +1,11 @@
-/* Short ways to own the library's results and to read the parts of a reply. */
+/* Short ways to own the library's results, to read a reply, and to ask about the schema. */
 #pragma once
 
 #include "protocol/types.h"
 
 #include <inttypes.h>
 #include <metabase.h>
+#include <stdbool.h>
 
 /* For a pointer to a result of the library. */
 #define OWNED CLEANUP(release_result)
@@ -36,3 +37,16 @@ static inline enum data_shape shape_of(const mb_record *record)
 {
 	return data_type_shape((enum data_type)record->value.type);
 }
+
+/* False also if the caller may not read it. */
+bool key_exists(mb_client *client, mb_handle handle, const char *path);
+
+/* The reply to GETSCHEMA for one property, flag or key type, or for all if `name` is NULL. */
+mb_status schema_fetch(mb_client *client, const char *name, mb_reply **schema);
+
+/* The first property in such a reply, or NULL. */
+const mb_reply *schema_property(const mb_reply *schema);
+
+/* Whether values of the named type, or of the named property, are lists. */
+bool type_is_list(const char *name);
+bool property_is_list(mb_client *client, const char *name);

@@ -1,7 +1,7 @@
 /* Many changes in one round trip: under the handle LAST, or as the operations of one CHANGE. */
 #include "client/lib/call.h"
 #include "client/lib/result.h"
-#include "client/lib/upload.h"
+#include "client/lib/transfer.h"
 
 #include <stdlib.h>
 
@@ -178,7 +178,7 @@ static mb_status finish_batch(mb_client *client, mb_status status, struct batch_
 
 static mb_status check_batch(mb_client *client, const mb_batch *batch, size_t *failed)
 {
-	if (batch->requests.failed)
+	if (!batch || batch->requests.failed)
 		return connection_fail_memory(&client->connection);
 	if (batch->handle_changes < batch->count) {
 		*failed = batch->handle_changes;
@@ -194,10 +194,6 @@ static mb_status check_batch(mb_client *client, const mb_batch *batch, size_t *f
 static mb_status commit(mb_client *client, const mb_batch *batch, size_t *failed)
 {
 	struct batch_replies replies = { 0 };
-
-	if (!batch)
-		return connection_fail_memory(&client->connection);
-
 	mb_status status = check_batch(client, batch, failed);
 
 	if (status == MB_OK)
@@ -222,10 +218,6 @@ static struct handle *last_handle(const mb_client *client)
 static mb_status exchange_changes(mb_client *client, const mb_batch *batch, size_t *failed)
 {
 	struct batch_replies replies = { 0 };
-
-	if (!batch)
-		return connection_fail_memory(&client->connection);
-
 	mb_status status = check_batch(client, batch, failed);
 
 	if (status != MB_OK || batch->count == 0)

@@ -85,12 +85,12 @@ static void shrink_to(struct cache *cache, size_t bytes)
 
 void cache_empty(struct cache *cache)
 {
-	sharing_stop_readers(cache->sharing);
+	thread_locks_stop_readers(cache->locks);
 	shrink_to(cache, 0);
 	free(cache->buckets);
 	cache->buckets = NULL;
 	cache->bucket_count = 0;
-	sharing_resume_readers(cache->sharing);
+	thread_locks_resume_readers(cache->locks);
 }
 
 void cache_detach(struct cache *cache)
@@ -197,7 +197,7 @@ void cache_store(struct cache *cache, const struct lookup *lookup, struct cache_
 {
 	if (!set_lookup(entry, lookup) || cost_of(entry) > cache->most_bytes / LEAST_ENTRIES)
 		return;
-	sharing_stop_readers(cache->sharing);
+	thread_locks_stop_readers(cache->locks);
 	store(cache, entry);
-	sharing_resume_readers(cache->sharing);
+	thread_locks_resume_readers(cache->locks);
 }

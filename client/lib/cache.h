@@ -1,7 +1,7 @@
 /* Answers from the daemon, each valid until the memory that it shares says otherwise. */
 #pragma once
 
-#include "client/lib/sharing.h"
+#include "client/lib/threads.h"
 #include "protocol/counters.h"
 #include "protocol/reply.h"
 #include "protocol/text.h"
@@ -49,7 +49,7 @@ struct cache_entry {
 
 struct cache {
 	const struct counters *counters; /* of the daemon on the present connection, or NULL */
-	struct sharing *sharing;	 /* NULL unless threads share the client */
+	struct thread_locks *locks;	 /* NULL unless threads share the client */
 	struct cache_entry **buckets;
 	size_t bucket_count, count, bytes, most_bytes, sweep;
 };

@@ -10,41 +10,18 @@ enum {
 	FIRST_CACHE_BYTES = 32 << 20,
 };
 
-/* A key rather than a thread-local variable, which would make the library need ld.so. */
-static pthread_key_t connect_error;
-static bool has_connect_error;
-
-static void make_connect_error(void)
-{
-	has_connect_error = pthread_key_create(&connect_error, free) == 0;
-}
-
-static char *get_connect_error(void)
-{
-	static pthread_once_t once = PTHREAD_ONCE_INIT;
-
-	pthread_once(&once, make_connect_error);
-	return has_connect_error ? pthread_getspecific(connect_error) : NULL;
-}
-
 static mb_status fail_to_connect(mb_status status, const char *sentence)
 {
-	char *old = get_connect_error(), *copy = strdup(sentence);
-
-	if (has_connect_error && pthread_setspecific(connect_error, copy) == 0)
-		free(old);
-	else
-		free(copy);
+	thread_error_set(ERROR_OF_CONNECT, sentence);
 	return status;
 }
 
 const char *mb_error(const mb_client *client)
 {
-	const char *sentence = !client		       ? get_connect_error()
-			       : client->cache.sharing ? sharing_sentence()
-						       : connection_error(&client->connection);
-
-	return sentence ? sentence : "";
+	if (!client)
+		return thread_error(ERROR_OF_CONNECT);
+	return client->cache.locks ? thread_error(ERROR_OF_SHARED_CLIENT)
+				   : connection_error(&client->connection);
 }
 
 void client_drop(mb_client *client)
@@ -72,22 +49,23 @@ void client_check_fork(mb_client *client)
 	usage_claim(&client->connection.usage);
 }
 
-/* In a child, the locks may be held by threads that are no more. */
+/* A child would wait for ever for a lock whose thread the fork did not copy. */
 static mb_status enter_shared(mb_client *client)
 {
 	if (usage_is_inherited(&client->connection.usage)) {
-		sharing_set_sentence("a shared client cannot be used after a fork");
+		thread_error_set(ERROR_OF_SHARED_CLIENT,
+				 "a shared client cannot be used after a fork");
 		return MB_MISUSE;
 	}
-	pthread_mutex_lock(&client->cache.sharing->turn);
+	pthread_mutex_lock(&client->cache.locks->calls);
 	return MB_OK;
 }
 
 mb_status client_leave_shared(mb_client *client, mb_status status)
 {
 	if (status != MB_OK)
-		sharing_set_sentence(connection_error(&client->connection));
-	pthread_mutex_unlock(&client->cache.sharing->turn);
+		thread_error_set(ERROR_OF_SHARED_CLIENT, connection_error(&client->connection));
+	pthread_mutex_unlock(&client->cache.locks->calls);
 	return status;
 }
 
@@ -95,7 +73,7 @@ mb_status client_enter(mb_client *client)
 {
 	if (!client)
 		return MB_INVALID_ARGUMENT;
-	if (client->cache.sharing)
+	if (client->cache.locks)
 		return enter_shared(client);
 	if (!usage_enter(&client->connection.usage))
 		return MB_MISUSE;
@@ -240,34 +218,34 @@ mb_status mb_share(mb_client *client)
 
 	if (status != MB_OK)
 		return status;
-	if (client->cache.sharing)
+	if (client->cache.locks)
 		return client_leave(client, MB_OK);
-	client->cache.sharing = sharing_new();
-	if (!client->cache.sharing)
+	client->cache.locks = thread_locks_new();
+	if (!client->cache.locks)
 		status = connection_fail_memory(&client->connection);
 	usage_leave(&client->connection.usage);
 	return status;
 }
 
 /* False if a fork came in the middle of a call. Then only the socket is safe to touch. */
-static bool stop_sharing(mb_client *client)
+static bool free_locks(mb_client *client)
 {
-	struct sharing *sharing = client->cache.sharing;
+	struct thread_locks *locks = client->cache.locks;
 
-	if (pthread_mutex_trylock(&sharing->turn) != 0) {
+	if (pthread_mutex_trylock(&locks->calls) != 0) {
 		if (usage_is_inherited(&client->connection.usage))
 			connection_close_socket(&client->connection);
 		return false;
 	}
-	pthread_mutex_unlock(&sharing->turn);
-	free(sharing);
-	client->cache.sharing = NULL;
+	pthread_mutex_unlock(&locks->calls);
+	free(locks);
+	client->cache.locks = NULL;
 	return true;
 }
 
 void mb_disconnect(mb_client *client)
 {
-	if (client && client->cache.sharing && !stop_sharing(client))
+	if (client && client->cache.locks && !free_locks(client))
 		return;
 	if (client_enter(client) != MB_OK)
 		return;

@@ -14,7 +14,7 @@ struct handle {
 	struct handle *next;
 	mb_handle number;
 	bool can_write;
-	unsigned overlaps; /* the guard's count when it was opened */
+	unsigned overlaps; /* usage.overlaps when it was opened */
 	mb_status failure; /* of its first failed change */
 	char *sentence;
 };
@@ -49,7 +49,7 @@ mb_status client_leave_shared(mb_client *client, mb_status status);
 
 static inline mb_status client_leave(mb_client *client, mb_status status)
 {
-	if (client->cache.sharing)
+	if (client->cache.locks)
 		return client_leave_shared(client, status);
 	usage_leave(&client->connection.usage);
 	return status;
@@ -68,8 +68,7 @@ bool client_awaits_daemon(const mb_client *client, mb_status status, struct back
 /* Ends the connection and all that lives by it. */
 void client_drop(mb_client *client);
 
-/* Sends the connection's requests. True if the connection proved dead before it took a single byte.
- */
+/* Sends the requests. True if the connection proved dead before it took a single byte. */
 bool client_send_finds_closed(mb_client *client);
 
 /* Drops a connection that failed with `status`, and says what that means for a commit. */

@@ -371,8 +371,7 @@ static mb_status read_some(struct connection *connection, int flags)
 	return MB_OK;
 }
 
-/* A daemon that has stopped reading may have said why, so a failed send still reads what is there.
- */
+/* A daemon that has stopped reading may have said why, so a failed send still reads. */
 static mb_status move_bytes(struct connection *connection, uint32_t timeout_ms)
 {
 	connection_send(connection);

@@ -1,7 +1,7 @@
 /* One socket to the daemon: bytes out, replies in, and the sentence for the last failure. */
 #pragma once
 
-#include "client/lib/usage.h"
+#include "client/lib/threads.h"
 #include "protocol/reply.h"
 
 #include <metabase.h>
@@ -18,9 +18,8 @@ struct connection {
 	struct usage usage;
 	struct sockaddr_un address; /* an empty path if there is no way to reconnect */
 	struct descriptor socket;
-	int passed_fd; /* the latest that came with a reply */
-	struct buffer
-		out; /* requests; append, then call connection_send() or connection_receive() */
+	int passed_fd;	   /* the latest that came with a reply */
+	struct buffer out; /* requests, for connection_send() or connection_receive() */
 	size_t sent;
 	bool send_failed, has_connected;
 	struct buffer in;

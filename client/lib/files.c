@@ -1,7 +1,6 @@
 /* Saving, history, backups, export, import and adoption. */
 #include "client/lib/call.h"
-#include "client/lib/result.h"
-#include "client/lib/upload.h"
+#include "client/lib/transfer.h"
 
 mb_status mb_save_data(mb_client *client)
 {
@@ -87,64 +86,6 @@ mb_status mb_enum_backups(mb_client *client, const char *name, mb_archives **bac
 mb_status mb_delete_backup(mb_client *client, const char *name, uint32_t version)
 {
 	return call_ok(client, WORDS(TEXT("DELETEBACKUP"), TEXT(name), backup_version(version)));
-}
-
-static mb_status download_piece(mb_client *client, struct buffer *contents)
-{
-	struct reply *reply;
-	mb_status status = client_request(client, WORDS(TEXT("DOWNLOAD")), &reply);
-
-	if (status != MB_OK)
-		return status;
-	if (reply->type != REPLY_STRING)
-		status = connection_decoded(&client->connection, MB_PROTOCOL_ERROR);
-	else if (contents->size + reply->size > REPLY_MOST_BYTES)
-		status = connection_fail(&client->connection, MB_LIMIT_EXCEEDED,
-					 "the file is over 1 GiB");
-	else
-		buffer_append(contents, reply->string, reply->size);
-	mb_free(reply);
-	return contents->failed ? connection_fail_memory(&client->connection) : status;
-}
-
-static mb_status download(mb_client *client, mb_file **result)
-{
-	CLEANUP(buffer_deinit) struct buffer contents = { 0 };
-	size_t before;
-
-	do {
-		before = contents.size;
-
-		mb_status status = download_piece(client, &contents);
-
-		if (status != MB_OK)
-			return status;
-	} while (contents.size > before);
-
-	mb_file *file = result_new(sizeof(*file) + contents.size + 1);
-
-	if (!file)
-		return connection_fail_memory(&client->connection);
-	file->data = memcpy(file + 1, buffer_span(&contents).data, contents.size);
-	file->size = contents.size;
-	deliver(file, result);
-	return MB_OK;
-}
-
-mb_status mb_upload(mb_client *client, const void *data, size_t size)
-{
-	mb_status status = client_enter(client);
-
-	return status == MB_OK ? client_leave(client, upload(client, (struct span){ data, size }))
-			       : status;
-}
-
-mb_status mb_download(mb_client *client, mb_file **file)
-{
-	mb_status status = client_enter(client);
-
-	deliver(NULL, file);
-	return status == MB_OK ? client_leave(client, download(client, file)) : status;
 }
 
 /* These commands spell MB_INHERIT in their own way. */

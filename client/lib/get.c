@@ -193,7 +193,7 @@ static mb_status return_to_thread(struct cache_entry *entry, mb_value *value)
 
 	if (entry->status != MB_OK) {
 		*value = (mb_value){ 0 };
-		sharing_set_sentence(kept->string);
+		thread_error_set(ERROR_OF_SHARED_CLIENT, kept->string);
 		return entry->status;
 	}
 
@@ -217,13 +217,13 @@ static __attribute__((noinline)) mb_status get_shared(mb_client *client, mb_hand
 	mb_status status = MB_OK;
 
 	if (handle == MB_ROOT && !usage_saw_fork(&client->connection.usage)) {
-		pthread_mutex_t *seat = sharing_seat(client->cache.sharing);
+		pthread_mutex_t *reader_lock = thread_locks_for_reading(client->cache.locks);
 
-		pthread_mutex_lock(seat);
+		pthread_mutex_lock(reader_lock);
 		entry = cache_find(&client->cache, lookup);
 		if (entry)
 			status = return_to_thread(entry, value);
-		pthread_mutex_unlock(seat);
+		pthread_mutex_unlock(reader_lock);
 	}
 	if (entry)
 		return status;
@@ -254,7 +254,7 @@ mb_status mb_get(mb_client *client, mb_handle handle, const char *path, const ch
 	struct lookup lookup = lookup_of(path ? path : "", property, flags);
 	struct cache_entry *entry = NULL;
 
-	if (client->cache.sharing)
+	if (client->cache.locks)
 		return get_shared(client, handle, &lookup, value);
 	if (!usage_enter(&client->connection.usage))
 		return refuse(MB_MISUSE, value);

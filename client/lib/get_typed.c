@@ -78,19 +78,20 @@ static bool is_hit(mb_client *client, const char *path, const char *property, un
 {
 	struct lookup lookup = lookup_of(path ? path : "", property, flags);
 	struct usage *usage = &client->connection.usage;
-	pthread_mutex_t *seat = client->cache.sharing ? sharing_seat(client->cache.sharing) : NULL;
+	pthread_mutex_t *reader_lock =
+		client->cache.locks ? thread_locks_for_reading(client->cache.locks) : NULL;
 
 	if (usage_saw_fork(usage))
 		return false;
-	if (seat)
-		pthread_mutex_lock(seat);
+	if (reader_lock)
+		pthread_mutex_lock(reader_lock);
 	else if (!usage_enter(usage))
 		return false;
 
 	bool found = read_cache(client, &lookup, kind, number);
 
-	if (seat)
-		pthread_mutex_unlock(seat);
+	if (reader_lock)
+		pthread_mutex_unlock(reader_lock);
 	else
 		usage_leave(usage);
 	return found;

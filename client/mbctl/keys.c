@@ -1,7 +1,7 @@
 /* Opens a snapshot, and walks a subtree one page at a time. */
 #include "client/mbctl/keys.h"
 
-#include "client/common/lookup.h"
+#include "client/common/replies.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/key_path.h"

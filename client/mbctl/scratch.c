@@ -4,25 +4,10 @@
 #include <obstack.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 enum {
 	CHUNK_BYTES = 64 * 1024
 };
-
-void *allocated(void *memory)
-{
-	if (!memory) {
-		fputs("mbctl: out of memory\n", stderr);
-		_exit(EXIT_FAILURE);
-	}
-	return memory;
-}
-
-void *buffer_reallocate(void *memory, size_t size)
-{
-	return allocated(realloc(memory, size));
-}
 
 static void *allocate_chunk(size_t size)
 {

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "protocol/buffer.h"
+#include "protocol/program.h"
 
 /* Zeroed. */
 void *scratch_allocate(size_t size);
@@ -21,6 +21,3 @@ void scratch_release(void *mark);
 
 /* For code that takes its memory from an obstack. */
 struct obstack *scratch_arena(void);
-
-/* Ends the program if `memory` is NULL. */
-void *allocated(void *memory);

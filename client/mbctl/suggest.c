@@ -1,7 +1,6 @@
 /* Corrects a path against the keys that exist, for "Did you mean". */
 #include "client/mbctl/suggest.h"
 
-#include "client/common/lookup.h"
 #include "client/common/replies.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"

@@ -39,7 +39,7 @@ static bool read_snapshot(struct worker *worker, struct pointer *snapshot)
 	if (!worker_perform(worker, &operation, 1, 0, &answer))
 		return false;
 	if (!pointer_read(only_value(answer.ranges), snapshot))
-		*snapshot = (struct pointer){ 0 }; /* so that the commit fails, and takes a look */
+		*snapshot = (struct pointer){ 0 }; /* so the commit fails, and reads the log */
 	return true;
 }
 
@@ -88,10 +88,10 @@ static bool send_entries(struct worker *worker, const struct job *job,
 {
 	struct key snapshot = key_named(worker, "snapshot");
 	struct writes writes;
-	struct look look;
+	struct head_and_log reads;
 
 	writes.count = 0;
-	look_init(&look, worker, base);
+	head_and_log_init(&reads, worker, base);
 	if (uploaded->exists)
 		add_entry(&writes, worker, base, pointer_span(&uploaded->blob));
 	else
@@ -99,19 +99,19 @@ static bool send_entries(struct worker *worker, const struct job *job,
 		     writes.count < SHARE_MOST_GROUPED && bundle_next(&rest, &record);)
 			add_entry(&writes, worker, base, record);
 	if (writes.count > 0)
-		writes.operations[writes.count++] = put_one(&look.head, job->head);
+		writes.operations[writes.count++] = put_one(&reads.head, job->head);
 
 	/* A trim goes by generations, so a blob has to be named in its own. */
 	struct etcd_compare compares[] = {
-		{ ETCD_VALUE_IS, key_span(&look.head), job->mine },
+		{ ETCD_VALUE_IS, key_span(&reads.head), job->mine },
 		{ ETCD_VALUE_IS, key_span(&snapshot), pointer_span(&uploaded->snapshot) },
 	};
 	struct etcd_transaction transaction = { .compares = compares,
 						.compare_count = uploaded->exists ? 2 : 1,
 						.success = writes.operations,
 						.success_count = writes.count,
-						.failure = look.operations,
-						.failure_count = COUNT_OF(look.operations) };
+						.failure = reads.operations,
+						.failure_count = COUNT_OF(reads.operations) };
 
 	return worker_transact(worker, &transaction, uploaded->exists ? 0 : job->size, answer);
 }

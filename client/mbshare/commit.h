@@ -1,8 +1,8 @@
 /* Takes the daemon's entries to etcd. */
 #pragma once
 
-#include "client/mbshare/blob.h"
-#include "client/mbshare/job.h"
+#include "client/mbshare/layout.h"
+#include "client/mbshare/worker.h"
 
 /* All zeroes at first. */
 struct uploaded {
@@ -13,7 +13,7 @@ struct uploaded {
 
 /*
  * Tries the job, and leaves the verdict to the caller. If another history is in the way, `answer`
- * has a look at it, as follow.h means that.
+ * has what a head_and_log reads.
  */
 enum share_verdict commit_entries(struct worker *worker, struct job *job, struct uploaded *uploaded,
 				  struct etcd_answer *answer);

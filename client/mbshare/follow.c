@@ -4,7 +4,7 @@
  */
 #include "client/mbshare/follow.h"
 
-#include "client/mbshare/blob.h"
+#include "client/mbshare/layout.h"
 
 enum {
 	PAGE_ENTRIES = SHARE_MOST_GROUPED,
@@ -12,13 +12,13 @@ enum {
 	FETCH_ATTEMPTS = 3,	      /* a trim can take the pieces away during one */
 };
 
-void look_init(struct look *look, const struct worker *worker, uint64_t sequence)
+void head_and_log_init(struct head_and_log *reads, const struct worker *worker, uint64_t sequence)
 {
-	look->head = key_named(worker, "head");
-	look->first = log_key(worker, sequence + 1);
-	look->end = key_after(key_named(worker, "log/"));
-	look->operations[0] = get_one(&look->head);
-	look->operations[1] = get_range(&look->first, &look->end, PAGE_ENTRIES);
+	reads->head = key_named(worker, "head");
+	reads->first = log_key(worker, sequence + 1);
+	reads->end = key_after(key_named(worker, "log/"));
+	reads->operations[0] = get_one(&reads->head);
+	reads->operations[1] = get_range(&reads->first, &reads->end, PAGE_ENTRIES);
 }
 
 static bool has_sequence(const struct etcd_pair *pair, uint64_t sequence)
@@ -50,7 +50,8 @@ bool follow_entries(struct worker *worker, const struct etcd_pair *pairs, size_t
 	log_sequence(pairs->key, &first);
 	for (size_t i = 0; i < count && bundle.size < PAGE_BYTES; i++) {
 		if (!has_sequence(&pairs[i], first + i) ||
-		    (!worker->fetches_much && pointer_read(pairs[i].value, &(struct pointer){ 0 })))
+		    (!worker->fetches_blobs &&
+		     pointer_read(pairs[i].value, &(struct pointer){ 0 })))
 			break;
 		if (!record_fetch(worker, BLOB_OF_ENTRY, pairs[i].value, &bundle, &is_cut_short))
 			return false;
@@ -58,8 +59,8 @@ bool follow_entries(struct worker *worker, const struct etcd_pair *pairs, size_t
 	return bundle.size == 0 || hand_over(worker, "SHAREAPPLY", &bundle, position);
 }
 
-bool follow_look(struct worker *worker, struct span mine, const struct etcd_range *ranges,
-		 uint64_t *position)
+bool follow_head_and_log(struct worker *worker, struct span mine, const struct etcd_range *ranges,
+			 uint64_t *position)
 {
 	OWNED mb_reply *reply = NULL;
 	const struct etcd_range *page = &ranges[1];
@@ -98,37 +99,37 @@ static bool fetch_log(struct worker *worker, uint64_t sequence, uint64_t last,
 	return true;
 }
 
-void present_deinit(struct present *present)
+void head_and_snapshot_deinit(struct head_and_snapshot *current)
 {
-	etcd_answer_deinit(&present->answer);
+	etcd_answer_deinit(&current->answer);
 }
 
-bool read_present(struct worker *worker, struct present *present)
+bool head_and_snapshot_read(struct worker *worker, struct head_and_snapshot *current)
 {
-	present->head_key = key_named(worker, "head");
-	present->snapshot_key = key_named(worker, "snapshot");
+	current->head_key = key_named(worker, "head");
+	current->snapshot_key = key_named(worker, "snapshot");
 
-	struct etcd_operation operations[] = { get_one(&present->head_key),
-					       get_one(&present->snapshot_key) };
+	struct etcd_operation operations[] = { get_one(&current->head_key),
+					       get_one(&current->snapshot_key) };
 
-	if (!worker_perform(worker, operations, COUNT_OF(operations), 0, &present->answer))
+	if (!worker_perform(worker, operations, COUNT_OF(operations), 0, &current->answer))
 		return false;
-	present->head = only_value(&present->answer.ranges[0]);
-	present->snapshot = only_value(&present->answer.ranges[1]);
+	current->head = only_value(&current->answer.ranges[0]);
+	current->snapshot = only_value(&current->answer.ranges[1]);
 	return true;
 }
 
 static bool try_fetch(struct worker *worker, struct buffer *head, struct buffer *bundle,
 		      bool *is_cut_short)
 {
-	CLEANUP(present_deinit) struct present present = { 0 };
+	CLEANUP(head_and_snapshot_deinit) struct head_and_snapshot current = { 0 };
 	struct share_position first, last;
 
 	head->size = bundle->size = 0;
-	if (!read_present(worker, &present))
+	if (!head_and_snapshot_read(worker, &current))
 		return false;
 
-	struct span found = present.head, snapshot = present.snapshot;
+	struct span found = current.head, snapshot = current.snapshot;
 
 	if (found.size == 0)
 		return true;
@@ -168,15 +169,15 @@ bool follow_once(struct worker *worker, struct progress *progress)
 	OWNED mb_reply *view = NULL;
 	struct share_position mine, theirs;
 	uint64_t position = 0;
-	struct look look;
+	struct head_and_log reads;
 
 	*progress = (struct progress){ 0 };
 	if (!worker_ask(worker, SPANS(span_of("SHAREREPORT"), span_of(worker->share)), &view))
 		return false;
 	share_position_read(field_bytes(view, "head"), &mine);
-	look_init(&look, worker, mine.sequence);
-	if (!worker_perform(worker, look.operations, COUNT_OF(look.operations), 0, &answer) ||
-	    !follow_look(worker, field_bytes(view, "head"), answer.ranges, &position))
+	head_and_log_init(&reads, worker, mine.sequence);
+	if (!worker_perform(worker, reads.operations, COUNT_OF(reads.operations), 0, &answer) ||
+	    !follow_head_and_log(worker, field_bytes(view, "head"), answer.ranges, &position))
 		return false;
 	share_position_read(only_value(&answer.ranges[0]), &theirs);
 
@@ -186,7 +187,7 @@ bool follow_once(struct worker *worker, struct progress *progress)
 	if (is_stuck && strcmp(field_text(view, "state"), "frozen") == 0)
 		return worker_fail(worker, FAULT_REFUSED,
 				   "the share is frozen; `mbctl share status` says what to do");
-	if (is_stuck && worker->fetches_much) {
+	if (is_stuck && worker->fetches_blobs) {
 		if (!load(worker, &position))
 			return false;
 		if (position == mine.sequence && position < theirs.sequence)

@@ -4,16 +4,16 @@
 #include "client/mbshare/layout.h"
 
 /* The two reads that show how etcd stands to a position: the head, and the log after it. */
-struct look {
+struct head_and_log {
 	struct key head, first, end;
 	struct etcd_operation operations[2];
 };
 
-void look_init(struct look *look, const struct worker *worker, uint64_t sequence);
+void head_and_log_init(struct head_and_log *reads, const struct worker *worker, uint64_t sequence);
 
-/* Hands over what such a look has found. `mine` is the daemon's head from before it. */
-bool follow_look(struct worker *worker, struct span mine, const struct etcd_range *ranges,
-		 uint64_t *position);
+/* Hands over what those reads found. `mine` is the daemon's head from before them. */
+bool follow_head_and_log(struct worker *worker, struct span mine, const struct etcd_range *ranges,
+			 uint64_t *position);
 
 /* Hands over the consecutive entries that these pairs of the log begin with. */
 bool follow_entries(struct worker *worker, const struct etcd_pair *pairs, size_t count,
@@ -23,7 +23,7 @@ struct progress {
 	bool has_moved, is_behind;
 };
 
-/* One look, and if the log does not reach back far enough, the snapshot. */
+/* Reads the head and the log once, and the snapshot if the log does not reach back far enough. */
 bool follow_once(struct worker *worker, struct progress *progress);
 
 /*
@@ -33,11 +33,11 @@ bool follow_once(struct worker *worker, struct progress *progress);
 bool fetch_whole(struct worker *worker, struct buffer *head, struct buffer *bundle);
 
 /* The head and the snapshot's pointer, as etcd had them at one moment. */
-struct present {
+struct head_and_snapshot {
 	struct key head_key, snapshot_key;
 	struct etcd_answer answer;
 	struct span head, snapshot;
 };
 
-bool read_present(struct worker *worker, struct present *present);
-void present_deinit(struct present *present);
+bool head_and_snapshot_read(struct worker *worker, struct head_and_snapshot *current);
+void head_and_snapshot_deinit(struct head_and_snapshot *current);

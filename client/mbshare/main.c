@@ -3,9 +3,9 @@
  * carries. This thread starts a member for each share, and does the jobs that administrators cause.
  */
 #include "client/mbshare/follow.h"
-#include "client/mbshare/log.h"
 #include "client/mbshare/member.h"
 #include "client/mbshare/snapshot.h"
+#include "client/mbshare/worker.h"
 
 #include <signal.h>
 #include <stdatomic.h>
@@ -24,17 +24,6 @@ struct agent {
 };
 
 static atomic_bool stopping;
-
-/* It keeps no state, so being started again is the best way out. */
-void *buffer_reallocate(void *memory, size_t size)
-{
-	memory = realloc(memory, size);
-	if (!memory) {
-		fputs("mbshare: out of memory\n", stderr);
-		_Exit(EXIT_FAILURE);
-	}
-	return memory;
-}
 
 static bool is_listed(struct span list, const char *name)
 {
@@ -57,7 +46,7 @@ static void work_on(struct worker *worker, struct span share)
 	snprintf(worker->share, sizeof(worker->share), "%.*s", (int)share.size, share.data);
 }
 
-/* Otherwise the others would wait for this host until it had been silent for long. */
+/* Deletes this host's report, or `share wait` elsewhere would wait for it until it expired. */
 static void withdraw_report(struct worker *worker)
 {
 	struct key key = key_named(worker, "hosts/%s", worker->settings->host);
@@ -111,7 +100,7 @@ static enum share_verdict fetch(struct worker *worker, struct buffer *records)
 	return head.size > 0 ? VERDICT_DONE : VERDICT_LOST;
 }
 
-/* It compares heads first, so that the daemon's word on itself is as fresh as the others'. */
+/* Catches up first, or this host would seem to lag behind the reports that it lists. */
 static enum share_verdict list_hosts(struct agent *agent, struct buffer *records)
 {
 	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
@@ -164,7 +153,7 @@ static void do_job(struct agent *agent, struct job *job)
 static void serve(struct agent *agent)
 {
 	struct worker *worker = &agent->worker;
-	struct trouble trouble = { 0 };
+	struct logged_failure logged = { 0 };
 	struct backoff backoff = RECONNECT_BACKOFF;
 
 	while (!stopping) {
@@ -172,7 +161,7 @@ static void serve(struct agent *agent)
 		CLEANUP(buffer_deinit) struct buffer cause = { 0 };
 
 		if (job_await(worker, "", &job)) {
-			trouble_note(&trouble, NULL, NULL, "the daemon answers again");
+			log_once(&logged, NULL, NULL, "the daemon answers again");
 			if (job.reply)
 				do_job(agent, &job);
 			agent->has_lost_daemon = false;
@@ -184,7 +173,7 @@ static void serve(struct agent *agent)
 			      worker->fault == FAULT_DAEMON ? "waiting for the daemon"
 							    : "the daemon refuses this agent",
 			      worker->failure);
-		trouble_note(&trouble, NULL, buffer_string(&cause), NULL);
+		log_once(&logged, NULL, buffer_string(&cause), NULL);
 		backoff_sleep(&backoff, MB_FOREVER);
 	}
 }

@@ -1,7 +1,8 @@
 /*
- *   The writer takes the daemon's commits to etcd.
- *   The watcher brings other hosts' entries as soon as etcd tells of them.
- *   The keeper does all that can wait: it compares heads, catches up on whatever the watcher has
+ * Three threads serve a share:
+ * - The writer takes the daemon's commits to etcd.
+ * - The watcher brings other hosts' entries as soon as etcd tells of them.
+ * - The maintainer does all that can wait: it compares heads, catches up on what the watcher has
  *   missed or left as too large, writes this host's report, and trims the log.
  *
  * They share only flags. The daemon takes each entry once, whichever of them brings it.
@@ -10,8 +11,8 @@
 
 #include "client/mbshare/commit.h"
 #include "client/mbshare/follow.h"
-#include "client/mbshare/log.h"
 #include "client/mbshare/snapshot.h"
+#include "client/mbshare/worker.h"
 #include "protocol/clock.h"
 
 #include <pthread.h>
@@ -46,7 +47,7 @@ enum flag {
 enum role {
 	WRITER,
 	WATCHER,
-	KEEPER,
+	MAINTAINER,
 	ROLES,
 };
 
@@ -103,7 +104,7 @@ static void pause_for(struct member *member, uint32_t pause_ms)
 	await_flags(member, STOPPING, clock_ms() + pause_ms);
 }
 
-/* A write into the void has an unknown outcome, while a read first leads to a plain refusal. */
+/* After a failure, read first: a write that etcd does not answer would have an unknown outcome. */
 static bool is_within_reach(struct member *member, struct worker *worker)
 {
 	struct key head = key_named(worker, "head");
@@ -140,7 +141,7 @@ static bool is_own_entry(struct member *member, struct span value)
 
 struct writing {
 	struct uploaded uploaded;
-	struct trouble trouble;
+	struct logged_failure logged;
 	unsigned losses;
 };
 
@@ -158,8 +159,8 @@ static void write_job(struct member *member, struct job *job, struct writing *wr
 
 	bool has_failed = verdict > VERDICT_LOST;
 
-	trouble_note(&writing->trouble, worker->share, has_failed ? worker->failure : NULL,
-		     "etcd takes this host's changes again");
+	log_once(&writing->logged, worker->share, has_failed ? worker->failure : NULL,
+		 "etcd takes this host's changes again");
 	if (has_failed) {
 		note_own_head(member, span_of(""));
 		raise_flags(member, IS_CUT_OFF | WANTS_CHECK | HAS_FAILED);
@@ -172,7 +173,8 @@ static void write_job(struct member *member, struct job *job, struct writing *wr
 	if (has_failed || answer.succeeded)
 		return;
 	share_position_read(only_value(answer.ranges), &theirs);
-	if (!follow_look(worker, job->mine, answer.ranges, &position) || position < theirs.sequence)
+	if (!follow_head_and_log(worker, job->mine, answer.ranges, &position) ||
+	    position < theirs.sequence)
 		raise_flags(member, WANTS_CHECK);
 	if (writing->losses > FREE_LOSSES)
 		pause_for(member,
@@ -219,7 +221,7 @@ static void take_events(void *context, const struct etcd_events *events)
 
 	const struct etcd_pair *final = &events->puts[events->put_count - 1];
 
-	/* The writer brings the verdict, and whatever came before is what it built on. */
+	/* The daemon hears of its own entry from the writer, and has all those before it. */
 	if (is_own_entry(member, final->value))
 		return;
 	log_sequence(final->key, &last);
@@ -239,77 +241,80 @@ static void *run_watcher(void *context)
 	while (!has_flag(member, STOPPING)) {
 		etcd_watch(member->workers[WATCHER].etcd, key_span(&log), key_span(&end),
 			   take_events, &watching);
-		raise_flags(member, WANTS_CHECK); /* the keeper finds out whether etcd is gone */
+		raise_flags(member, WANTS_CHECK); /* to find out whether etcd is gone */
 		pause_for(member, backoff_next(&watching.backoff));
 	}
 	return NULL;
 }
 
-struct keeping {
-	uint64_t check_ms, report_ms, idle_report_ms,
-		trim_ms; /* when each is next due or allowed */
+struct maintenance {
+	/* When each is next due or allowed. */
+	uint64_t check_ms, report_ms, idle_report_ms, trim_ms;
+
 	uint64_t summary;
 	struct backoff backoff; /* of checks that fail */
-	struct trouble trouble, report_trouble, trim_trouble;
+	struct logged_failure check_failure, report_failure, trim_failure;
 	bool is_cut_off;
 	bool is_refused;	   /* its last report was, with etcd in reach ever since */
 	struct buffer last_report; /* that etcd is known to have taken, or empty */
 	uint64_t namesake_ms;	   /* until when another host is believed to have this name */
 };
 
-static void check(struct member *member, struct keeping *keeping, bool was_asked)
+static void check(struct member *member, struct maintenance *maintenance, bool was_asked)
 {
-	struct worker *worker = &member->workers[KEEPER];
+	struct worker *worker = &member->workers[MAINTAINER];
 	struct progress progress = { 0 };
 	bool followed = follow_once(worker, &progress);
 	uint64_t wait_ms = worker->settings->check_seconds * 1000;
 
-	/* The watcher should have brought that, so its connection may have gone silent. */
+	/* The watcher missed those entries, so its connection may be dead: have it reconnect. */
 	if (progress.has_moved && !was_asked)
 		etcd_interrupt(member->workers[WATCHER].etcd);
 	if (has_flag(member, STOPPING))
 		return;
 	if (followed || worker->fault != FAULT_DAEMON)
-		trouble_note(&keeping->trouble, worker->share, followed ? NULL : worker->failure,
-			     "this host follows etcd again");
-	keeping->is_cut_off = !followed && worker->fault == FAULT_ETCD;
-	keeping->is_refused &= !keeping->is_cut_off;
+		log_once(&maintenance->check_failure, worker->share,
+			 followed ? NULL : worker->failure, "this host follows etcd again");
+	maintenance->is_cut_off = !followed && worker->fault == FAULT_ETCD;
+	maintenance->is_refused &= !maintenance->is_cut_off;
 	if (!followed)
-		keeping->last_report.size = 0; /* a restore may have put an older one back */
-	if (keeping->is_cut_off)
+		maintenance->last_report.size = 0; /* a restore may have put an older one back */
+	if (maintenance->is_cut_off)
 		raise_flags(member, IS_CUT_OFF);
 	else if (followed)
 		take_flag(member, IS_CUT_OFF);
 	if (followed) {
-		backoff_reset(&keeping->backoff);
+		backoff_reset(&maintenance->backoff);
 	} else {
-		uint32_t pause_ms = backoff_next(&keeping->backoff);
+		uint32_t pause_ms = backoff_next(&maintenance->backoff);
 
 		wait_ms = MIN(wait_ms, pause_ms);
 	}
 	if (progress.is_behind)
 		raise_flags(member, WANTS_CHECK);
-	keeping->check_ms = clock_ms() + wait_ms;
+	maintenance->check_ms = clock_ms() + wait_ms;
 }
 
-static const char *find_warning(const struct keeping *keeping)
+static const char *find_warning(const struct maintenance *maintenance)
 {
-	if (keeping->is_refused)
-		return keeping->report_trouble.text;
-	return clock_ms() < keeping->namesake_ms ? NAMESAKE : "";
+	if (maintenance->is_refused)
+		return maintenance->report_failure.text;
+	return clock_ms() < maintenance->namesake_ms ? NAMESAKE : "";
 }
 
-static bool fetch_report(struct worker *worker, const struct keeping *keeping, mb_reply **view)
+static bool fetch_report(struct worker *worker, const struct maintenance *maintenance,
+			 mb_reply **view)
 {
-	return worker_ask(worker,
-			  SPANS(span_of("SHAREREPORT"), span_of(worker->share),
-				span_of(keeping->is_cut_off ? keeping->trouble.text : ""),
-				span_of(find_warning(keeping))),
-			  view);
+	return worker_ask(
+		worker,
+		SPANS(span_of("SHAREREPORT"), span_of(worker->share),
+		      span_of(maintenance->is_cut_off ? maintenance->check_failure.text : ""),
+		      span_of(find_warning(maintenance))),
+		view);
 }
 
 /* Nobody else writes this key, unless two hosts have one name, as cloned machines do. */
-static bool write_report(struct worker *worker, struct keeping *keeping, struct span record)
+static bool write_report(struct worker *worker, struct maintenance *maintenance, struct span record)
 {
 	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
 	struct key key = key_named(worker, "hosts/%s", worker->settings->host);
@@ -317,99 +322,99 @@ static bool write_report(struct worker *worker, struct keeping *keeping, struct 
 	bool written = worker_perform(worker, operations, COUNT_OF(operations), 0, &answer);
 	struct span found = written ? only_value(answer.ranges) : span_of("");
 
-	/* It finds the new one if the request was sent twice. */
-	if (found.size > 0 && keeping->last_report.size > 0 && !span_equal(found, record) &&
-	    !span_equal(found, buffer_span(&keeping->last_report))) {
-		if (clock_ms() >= keeping->namesake_ms)
+	/* If the request was sent twice, it finds this very report, which is no namesake. */
+	if (found.size > 0 && maintenance->last_report.size > 0 && !span_equal(found, record) &&
+	    !span_equal(found, buffer_span(&maintenance->last_report))) {
+		if (clock_ms() >= maintenance->namesake_ms)
 			log_line(LOG_WARNING, worker->share, NAMESAKE);
-		keeping->namesake_ms = clock_ms() + NAMESAKE_MS;
+		maintenance->namesake_ms = clock_ms() + NAMESAKE_MS;
 	}
-	keeping->last_report.size = 0;
+	maintenance->last_report.size = 0;
 	if (written)
-		buffer_append(&keeping->last_report, record.data, record.size);
-	keeping->is_refused = !written;
+		buffer_append(&maintenance->last_report, record.data, record.size);
+	maintenance->is_refused = !written;
 	return written;
 }
 
-static void report(struct member *member, struct keeping *keeping)
+static void report(struct member *member, struct maintenance *maintenance)
 {
 	OWNED mb_reply *view = NULL;
-	struct worker *worker = &member->workers[KEEPER];
+	struct worker *worker = &member->workers[MAINTAINER];
 	uint64_t now = clock_ms();
 
 	if (take_flag(member, HAS_FAILED))
-		keeping->idle_report_ms = 0;
-	if (now >= keeping->report_ms)
+		maintenance->idle_report_ms = 0;
+	if (now >= maintenance->report_ms)
 		take_flag(member, HAS_MOVED);
-	else if (!keeping->is_cut_off && !keeping->is_refused)
+	else if (!maintenance->is_cut_off && !maintenance->is_refused)
 		return;
-	if (!fetch_report(worker, keeping, &view) || keeping->is_cut_off ||
-	    now < keeping->report_ms ||
-	    (field_number(view, "summary") == keeping->summary && now < keeping->idle_report_ms))
+	if (!fetch_report(worker, maintenance, &view) || maintenance->is_cut_off ||
+	    now < maintenance->report_ms ||
+	    (field_number(view, "summary") == maintenance->summary &&
+	     now < maintenance->idle_report_ms))
 		return;
 
-	bool written = write_report(worker, keeping, field_bytes(view, "report"));
+	bool written = write_report(worker, maintenance, field_bytes(view, "report"));
 
-	keeping->report_ms = clock_ms() + (written ? REPORT_MS : MOST_PAUSE_MS);
+	maintenance->report_ms = clock_ms() + (written ? REPORT_MS : MOST_PAUSE_MS);
 	if (!has_flag(member, STOPPING))
-		trouble_note(&keeping->report_trouble, worker->share,
-			     written ? NULL : worker->failure,
-			     "etcd takes this host's reports again");
+		log_once(&maintenance->report_failure, worker->share,
+			 written ? NULL : worker->failure, "etcd takes this host's reports again");
 	if (!written) {
 		raise_flags(member, WANTS_CHECK); /* whether it is out of reach, or only refuses */
 		return;
 	}
-	keeping->summary = field_number(view, "summary");
-	keeping->idle_report_ms = now + with_jitter(SHARE_IDLE_REPORT_SECONDS * 1000);
+	maintenance->summary = field_number(view, "summary");
+	maintenance->idle_report_ms = now + with_jitter(SHARE_IDLE_REPORT_SECONDS * 1000);
 }
 
-/* The hosts that write see to it, so a thousand that only read do not all try at once. */
-static void trim_if_due(struct member *member, struct keeping *keeping)
+/* Only hosts that write trim the log, or a thousand that only read would all try at once. */
+static void trim_if_due(struct member *member, struct maintenance *maintenance)
 {
-	struct worker *worker = &member->workers[KEEPER];
+	struct worker *worker = &member->workers[MAINTAINER];
 
-	if (backoff_is_failing(&keeping->backoff) || clock_ms() < keeping->trim_ms ||
+	if (backoff_is_failing(&maintenance->backoff) || clock_ms() < maintenance->trim_ms ||
 	    !take_flag(member, HAS_WRITTEN))
 		return;
 
 	bool done = snapshot_renew(worker);
 
 	if (!has_flag(member, STOPPING) && (done || worker->fault != FAULT_DAEMON))
-		trouble_note(&keeping->trim_trouble, worker->share, done ? NULL : worker->failure,
-			     "the log is trimmed again");
-	keeping->trim_ms = clock_ms() + (done ? REPORT_MS : MOST_PAUSE_MS);
+		log_once(&maintenance->trim_failure, worker->share, done ? NULL : worker->failure,
+			 "the log is trimmed again");
+	maintenance->trim_ms = clock_ms() + (done ? REPORT_MS : MOST_PAUSE_MS);
 }
 
-static void *run_keeper(void *context)
+static void *run_maintainer(void *context)
 {
 	struct member *member = context;
-	struct keeping keeping = { .backoff = ETCD_BACKOFF };
+	struct maintenance maintenance = { .backoff = ETCD_BACKOFF };
 
 	while (!has_flag(member, STOPPING)) {
 		bool was_asked = take_flag(member, WANTS_CHECK);
 
-		if (was_asked || clock_ms() >= keeping.check_ms)
-			check(member, &keeping, was_asked);
-		report(member, &keeping);
-		trim_if_due(member, &keeping);
+		if (was_asked || clock_ms() >= maintenance.check_ms)
+			check(member, &maintenance, was_asked);
+		report(member, &maintenance);
+		trim_if_due(member, &maintenance);
 
 		uint64_t now = clock_ms();
-		bool may_report = now >= keeping.report_ms;
-		uint64_t until = may_report ? now + REPORT_MS : keeping.report_ms;
+		bool may_report = now >= maintenance.report_ms;
+		uint64_t until = may_report ? now + REPORT_MS : maintenance.report_ms;
 
 		/* A host that is stuck would otherwise try again for every entry of the others. */
-		if (backoff_is_failing(&keeping.backoff))
+		if (backoff_is_failing(&maintenance.backoff))
 			await_flags(member, STOPPING, now + LEAST_PAUSE_MS);
 		await_flags(member, STOPPING | WANTS_CHECK | (may_report ? HAS_MOVED : 0U),
-			    until < keeping.check_ms ? until : keeping.check_ms);
+			    until < maintenance.check_ms ? until : maintenance.check_ms);
 	}
-	buffer_deinit(&keeping.last_report);
+	buffer_deinit(&maintenance.last_report);
 	return NULL;
 }
 
 struct member *member_start(const struct settings *settings, const char *share)
 {
-	static void *(*const runs[ROLES])(void *) = { run_writer, run_watcher, run_keeper };
+	static void *(*const runs[ROLES])(void *) = { run_writer, run_watcher, run_maintainer };
 	struct member *member = calloc(1, sizeof(*member));
 	pthread_condattr_t monotonic;
 	bool started = member != NULL;
@@ -422,7 +427,7 @@ struct member *member_start(const struct settings *settings, const char *share)
 		pthread_condattr_destroy(&monotonic);
 		for (size_t i = 0; i < ROLES; i++)
 			worker_init(&member->workers[i], settings, share);
-		member->workers[KEEPER].fetches_much = true;
+		member->workers[MAINTAINER].fetches_blobs = true;
 	}
 	for (size_t i = 0; started && i < ROLES; i++)
 		started = pthread_create(&member->threads[i], NULL, runs[i], member) == 0;
@@ -447,7 +452,7 @@ void member_stop(struct member *member)
 {
 	raise_flags(member, STOPPING);
 	etcd_shut_down(member->workers[WATCHER].etcd);
-	etcd_shut_down(member->workers[KEEPER].etcd);
+	etcd_shut_down(member->workers[MAINTAINER].etcd);
 }
 
 void member_free(struct member *member)

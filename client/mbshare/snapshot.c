@@ -5,8 +5,8 @@
  */
 #include "client/mbshare/snapshot.h"
 
-#include "client/mbshare/blob.h"
 #include "client/mbshare/follow.h"
+#include "client/mbshare/layout.h"
 
 /* A log of this size is trimmed however few its entries are. */
 static const uint64_t large_log_bytes = UINT64_C(16) << 20;
@@ -14,8 +14,8 @@ static const uint64_t large_log_bytes = UINT64_C(16) << 20;
 static const uint64_t least_log_fraction = 8;
 static const uint64_t kept_generations = 2;
 
-static bool start_anew(struct worker *worker, const struct present *present, struct span head,
-		       const struct pointer *snapshot, struct etcd_answer *answer)
+static bool start_anew(struct worker *worker, const struct head_and_snapshot *current,
+		       struct span head, const struct pointer *snapshot, struct etcd_answer *answer)
 {
 	uint64_t generation = pointer_generation(snapshot);
 	struct key log = key_named(worker, "log/"), log_end = key_after(log);
@@ -23,18 +23,18 @@ static bool start_anew(struct worker *worker, const struct present *present, str
 	struct key blobs = key_named(worker, "blob/"), blobs_end = key_after(blobs);
 	struct key own = generation_key(worker, BLOB_OF_SNAPSHOT, generation),
 		   own_end = key_after(own);
-	struct etcd_compare compare = { present->answer.ranges->count ? ETCD_VALUE_IS
+	struct etcd_compare compare = { current->answer.ranges->count ? ETCD_VALUE_IS
 								      : ETCD_IS_ABSENT,
-					key_span(&present->head_key), present->head };
+					key_span(&current->head_key), current->head };
 	struct etcd_operation writes[] = {
-		put_one(&present->head_key, head),
-		put_one(&present->snapshot_key, pointer_span(snapshot)),
+		put_one(&current->head_key, head),
+		put_one(&current->snapshot_key, pointer_span(snapshot)),
 		delete_range(&log, &log_end),
 		delete_range(&hosts, &hosts_end),
 		delete_range(&blobs, &own),
 		delete_range(&own_end, &blobs_end),
 	};
-	struct etcd_operation read = get_one(&present->head_key);
+	struct etcd_operation read = get_one(&current->head_key);
 
 	return worker_transact(
 		worker,
@@ -44,20 +44,20 @@ static bool start_anew(struct worker *worker, const struct present *present, str
 
 enum share_verdict snapshot_create(struct worker *worker, struct job *job, bool replaces)
 {
-	CLEANUP(present_deinit) struct present present = { 0 };
+	CLEANUP(head_and_snapshot_deinit) struct head_and_snapshot current = { 0 };
 	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
 	struct share_position ours, theirs;
 	struct pointer snapshot;
 
-	if (!job_get_records(worker, job) || !read_present(worker, &present))
+	if (!job_get_records(worker, job) || !head_and_snapshot_read(worker, &current))
 		return VERDICT_UNAVAILABLE;
-	if (present.head.size > 0 && !replaces)
+	if (current.head.size > 0 && !replaces)
 		return VERDICT_LOST;
-	if (!blob_write(worker, BLOB_OF_SNAPSHOT, generation_of(present.snapshot) + 1, job->records,
+	if (!blob_write(worker, BLOB_OF_SNAPSHOT, generation_of(current.snapshot) + 1, job->records,
 			&snapshot))
 		return VERDICT_UNAVAILABLE;
 
-	bool answered = start_anew(worker, &present, job->head, &snapshot, &answer);
+	bool answered = start_anew(worker, &current, job->head, &snapshot, &answer);
 
 	if (!answered && worker->fault == FAULT_UNKNOWN)
 		return VERDICT_UNKNOWN;
@@ -87,7 +87,7 @@ static bool is_due(const struct worker *worker, const struct share_position *hea
 		       : bytes >= large_log_bytes && bytes >= snapshot_bytes;
 }
 
-static bool trim(struct worker *worker, const struct present *present, uint64_t previous,
+static bool trim(struct worker *worker, const struct head_and_snapshot *current, uint64_t previous,
 		 const struct pointer *snapshot)
 {
 	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
@@ -99,15 +99,15 @@ static bool trim(struct worker *worker, const struct present *present, uint64_t 
 			       generation > kept_generations ? generation - kept_generations : 1);
 	struct key snapshots = generation_key(worker, BLOB_OF_SNAPSHOT, 0);
 	struct key snapshots_end = generation_key(worker, BLOB_OF_SNAPSHOT, generation);
-	struct etcd_compare compare = { ETCD_VALUE_IS, key_span(&present->snapshot_key),
-					present->snapshot };
+	struct etcd_compare compare = { ETCD_VALUE_IS, key_span(&current->snapshot_key),
+					current->snapshot };
 	struct etcd_operation writes[] = {
-		put_one(&present->snapshot_key, pointer_span(snapshot)),
+		put_one(&current->snapshot_key, pointer_span(snapshot)),
 		delete_range(&log, &log_end),
 		delete_range(&entries, &entries_end),
 		delete_range(&snapshots, &snapshots_end),
 	};
-	struct etcd_operation read = get_one(&present->snapshot_key);
+	struct etcd_operation read = get_one(&current->snapshot_key);
 
 	if (!worker_transact(
 		    worker,
@@ -122,17 +122,17 @@ static bool trim(struct worker *worker, const struct present *present, uint64_t 
 
 bool snapshot_renew(struct worker *worker)
 {
-	CLEANUP(present_deinit) struct present present = { 0 };
+	CLEANUP(head_and_snapshot_deinit) struct head_and_snapshot current = { 0 };
 	OWNED mb_file *file = NULL;
 	struct share_position head, previous, next;
 	struct pointer old, new;
 	struct progress progress;
 
-	if (!read_present(worker, &present))
+	if (!head_and_snapshot_read(worker, &current))
 		return false;
-	if (share_position_read(present.head, &head) != POSITION_WHOLE ||
-	    !pointer_read(present.snapshot, &old) ||
-	    share_position_read(present.snapshot, &previous) != POSITION_WHOLE ||
+	if (share_position_read(current.head, &head) != POSITION_WHOLE ||
+	    !pointer_read(current.snapshot, &old) ||
+	    share_position_read(current.snapshot, &previous) != POSITION_WHOLE ||
 	    !is_due(worker, &head, &previous, pointer_size(&old)))
 		return true;
 	/* The daemon has then shown that its history is etcd's, at least as far as that head. */
@@ -147,5 +147,5 @@ bool snapshot_renew(struct worker *worker)
 	    next.sequence < head.sequence)
 		return true;
 	return blob_write(worker, BLOB_OF_SNAPSHOT, pointer_generation(&old) + 1, record, &new) &&
-	       trim(worker, &present, previous.sequence, &new);
+	       trim(worker, &current, previous.sequence, &new);
 }

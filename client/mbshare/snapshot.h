@@ -1,7 +1,7 @@
 /* Writes a share's snapshots: the first, which creates it, and later ones, which trim its log. */
 #pragma once
 
-#include "client/mbshare/job.h"
+#include "client/mbshare/worker.h"
 
 enum share_verdict snapshot_create(struct worker *worker, struct job *job, bool replaces);
 

@@ -1,7 +1,9 @@
-/* Makes requests on both sides, and sorts their failures. */
+/* Makes requests to the daemon and to etcd, sorts and logs their failures, and fetches jobs. */
 #include "client/mbshare/worker.h"
 
+#include "protocol/program.h"
 #include <stdio.h>
+#include <stdlib.h>
 
 enum {
 	MOST_WORDS = 8,
@@ -100,4 +102,85 @@ bool worker_perform(struct worker *worker, const struct etcd_operation *operatio
 	struct etcd_transaction transaction = { .success = operations, .success_count = count };
 
 	return worker_transact(worker, &transaction, bytes, answer ? answer : &unused);
+}
+
+void log_line(int priority, const char *share, const char *format, ...)
+{
+	CLEANUP(buffer_deinit) struct buffer prefix = { 0 };
+	va_list arguments;
+
+	if (getenv("JOURNAL_STREAM"))
+		buffer_printf(&prefix, "<%d>", priority);
+	else
+		buffer_append_string(&prefix, "mbshare: ");
+	if (share)
+		buffer_printf(&prefix, "share %s: ", share);
+	va_start(arguments, format);
+	program_say(buffer_string(&prefix), format, arguments);
+	va_end(arguments);
+}
+
+void log_once(struct logged_failure *logged, const char *share, const char *text,
+	      const char *mended)
+{
+	if (!text && *logged->text)
+		log_line(LOG_NOTICE, share, "%s", mended);
+	if (text && strncmp(logged->text, text, sizeof(logged->text) - 1) != 0)
+		log_line(LOG_ERR, share, "%s", text);
+	snprintf(logged->text, sizeof(logged->text), "%s", text ? text : "");
+}
+
+/* A thread notices within this that it should end. */
+static const char wait_ms[] = "1000";
+
+bool job_await(struct worker *worker, const char *share, struct job *job)
+{
+	*job = (struct job){ 0 };
+	if (!worker_ask(worker,
+			SPANS(span_of("SHAREJOB"), span_of(worker->settings->host), span_of(share),
+			      span_of(wait_ms)),
+			&job->reply))
+		return false;
+	if (mb_reply_type_of(job->reply) != MB_REPLY_MAP) {
+		job_deinit(job);
+		return true;
+	}
+	job->kind = field_text(job->reply, "kind");
+	job->share = field_text(job->reply, "name");
+	job->mine = field_bytes(job->reply, "mine");
+	job->head = field_bytes(job->reply, "head");
+	job->records = field_bytes(job->reply, "records");
+	job->size = field_number(job->reply, "size");
+	return true;
+}
+
+bool job_get_records(struct worker *worker, struct job *job)
+{
+	if (job->records.size == job->size)
+		return true;
+	if (!worker_download(worker, &job->download))
+		return false;
+	job->records = (struct span){ job->download->data, job->download->size };
+	return job->records.size == job->size ||
+	       worker_fail(worker, FAULT_DAEMON, "the daemon went away in the middle of a job");
+}
+
+void job_deinit(struct job *job)
+{
+	mb_free(job->reply);
+	mb_free(job->download);
+	*job = (struct job){ 0 };
+}
+
+bool job_answer(struct worker *worker, const struct job *job, enum share_verdict verdict,
+		struct span records)
+{
+	char number[24];
+
+	snprintf(number, sizeof(number), "%" PRIu64, field_number(job->reply, "job"));
+	return worker_send(worker,
+			   SPANS(span_of("SHAREDONE"), span_of(number),
+				 span_of(share_verdict_name(verdict)),
+				 span_of(verdict > VERDICT_LOST ? worker->failure : "")),
+			   records, NULL);
 }

@@ -5,6 +5,7 @@
 #include "client/lib/reconnect.h"
 #include "client/mbshare/settings.h"
 #include "protocol/share.h"
+#include <syslog.h>
 
 enum fault {
 	FAULT_ETCD,    /* out of reach, or it refused; nothing was written */
@@ -19,7 +20,7 @@ struct worker {
 	mb_client *daemon;	      /* NULL until it has connected */
 	struct etcd *etcd;
 	/* Only one thread catches up through blobs and snapshots, or each would download them. */
-	bool fetches_much;
+	bool fetches_blobs;
 
 	enum fault fault;
 	char failure[1024];
@@ -53,3 +54,39 @@ bool worker_transact(struct worker *worker, const struct etcd_transaction *trans
 /* The same without conditions. `answer` may be NULL. */
 bool worker_perform(struct worker *worker, const struct etcd_operation *operations, size_t count,
 		    size_t bytes, struct etcd_answer *answer);
+
+/* To standard error, with the priority if that is the systemd journal. `share` may be NULL. */
+void log_line(int priority, const char *share, const char *format, ...) PRINTF_LIKE(3, 4);
+
+/* A failure that is met again at every attempt. All zeroes is none. */
+struct logged_failure {
+	char text[1024];
+};
+
+/* Logs it unless it is what was logged last. NULL ends it, and says `mended` if there was one. */
+void log_once(struct logged_failure *logged, const char *share, const char *text,
+	      const char *mended);
+
+/* What the daemon asks of the agent. */
+struct job {
+	mb_reply *reply; /* NULL if there is nothing to do */
+	const char *kind, *share;
+	struct span mine, head;
+	struct span records; /* only their start, if they are fewer than `size` bytes */
+	size_t size;
+	mb_file *download;
+};
+
+/* Waits a short while for one of that share's commits, or with "" for any other job. */
+bool job_await(struct worker *worker, const char *share, struct job *job);
+bool job_get_records(struct worker *worker, struct job *job);
+void job_deinit(struct job *job);
+
+/* Any verdict but DONE and LOST comes with the worker's failure. */
+bool job_answer(struct worker *worker, const struct job *job, enum share_verdict verdict,
+		struct span records);
+
+static inline enum share_verdict verdict_of_failure(const struct worker *worker)
+{
+	return worker->fault == FAULT_UNKNOWN ? VERDICT_UNKNOWN : VERDICT_UNAVAILABLE;
+}

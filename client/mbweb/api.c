@@ -7,8 +7,7 @@
 #include "client/mbweb/api.h"
 
 #include "client/mbweb/commit.h"
-
-#include <time.h>
+#include "protocol/clock.h"
 
 enum {
 	MOST_WORDS = 10,
@@ -83,21 +82,13 @@ static json_t *get_children(struct query *query)
 			 mb_reply_size(names) > CHILDREN_PAGE);
 }
 
-static uint64_t now_ms(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
-
 /* Passes over empty pages, for which a round trip to the browser would be wasted. */
 static json_t *search(struct query *query)
 {
 	const char *path = query_text(query, query->arguments, "path");
 	const char *text = query_text(query, query->arguments, "text");
 	const char *after = json_string_value(json_object_get(query->arguments, "after"));
-	uint64_t deadline = now_ms() + SEARCH_MS;
+	uint64_t deadline = clock_ms() + SEARCH_MS;
 	OWNED mb_reply *page = NULL;
 
 	do {
@@ -107,7 +98,7 @@ static json_t *search(struct query *query)
 		mb_free(page);
 		page = next;
 		after = mb_reply_string(mb_reply_item(page, 1));
-	} while (after && mb_reply_size(mb_reply_item(page, 0)) == 0 && now_ms() < deadline);
+	} while (after && mb_reply_size(mb_reply_item(page, 0)) == 0 && clock_ms() < deadline);
 	return reply_to_json(page);
 }
 

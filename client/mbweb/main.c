@@ -1,8 +1,7 @@
 /* mbweb: serves the web console, or the metrics, until it is told to stop. */
 #include "client/mbweb/address.h"
-#include "client/mbweb/console.h"
-#include "client/mbweb/exporter.h"
-#include "protocol/text.h"
+#include "client/mbweb/sites.h"
+#include "protocol/program.h"
 
 #include <errno.h>
 #include <getopt.h>
@@ -40,35 +39,10 @@ struct options {
 	bool read_only;
 };
 
-PRINTF_LIKE(2, 3) static _Noreturn void fail(int status, const char *format, ...)
-{
-	struct buffer message = { 0 }, printable = { 0 };
-	va_list arguments;
-
-	va_start(arguments, format);
-	buffer_vprintf(&message, format, arguments);
-	va_end(arguments);
-	text_append_printable(&printable, buffer_span(&message));
-	fprintf(stderr, "mbweb: %s\n", buffer_string(&printable));
-	buffer_deinit(&message);
-	buffer_deinit(&printable);
-	exit(status);
-}
-
-void *buffer_reallocate(void *memory, size_t size)
-{
-	memory = realloc(memory, size);
-	if (!memory) {
-		fputs("mbweb: out of memory\n", stderr);
-		_Exit(EXIT_FAILURE);
-	}
-	return memory;
-}
-
 /* With this, building a JSON value cannot fail. */
 static void *allocate(size_t size)
 {
-	return buffer_reallocate(NULL, size);
+	return allocated(malloc(size));
 }
 
 static struct options read_options(int argc, char **argv)
@@ -104,16 +78,19 @@ static struct options read_options(int argc, char **argv)
 			fputs(option == 'h' ? usage : "mbweb " METABASE_VERSION "\n", stdout);
 			exit(EXIT_SUCCESS);
 		case ':':
-			fail(EXIT_USAGE, "%s needs a value", argv[optind - 1]);
+			program_fail(EXIT_USAGE, "%s needs a value", argv[optind - 1]);
 		default:
-			fail(EXIT_USAGE, "there is no option %s; see mbweb --help", argv[at]);
+			program_fail(EXIT_USAGE, "there is no option %s; see mbweb --help",
+				     argv[at]);
 		}
 	}
 	if (optind < argc)
-		fail(EXIT_USAGE, "unexpected argument '%s'; see mbweb --help", argv[optind]);
+		program_fail(EXIT_USAGE, "unexpected argument '%s'; see mbweb --help",
+			     argv[optind]);
 	if (options.metrics && (options.listen || options.read_only))
-		fail(EXIT_USAGE, "--metrics serves no console, so it takes neither --listen nor "
-				 "--read-only; run a second mbweb for the console");
+		program_fail(EXIT_USAGE,
+			     "--metrics serves no console, so it takes neither --listen nor "
+			     "--read-only; run a second mbweb for the console");
 	return options;
 }
 
@@ -123,12 +100,13 @@ static union address read_address(const struct options *options)
 	union address address;
 
 	if (!address_parse(given ? given : USUAL_ADDRESS, &address))
-		fail(EXIT_USAGE, "'%s' is not PORT, IP:PORT or [IPv6]:PORT", given);
+		program_fail(EXIT_USAGE, "'%s' is not PORT, IP:PORT or [IPv6]:PORT", given);
 	if (!options->metrics && !address_is_loopback(&address))
-		fail(EXIT_USAGE,
-		     "the console has no encryption, so it listens only on loopback, not on %s; "
-		     "reach it from elsewhere with ssh -L",
-		     given);
+		program_fail(
+			EXIT_USAGE,
+			"the console has no encryption, so it listens only on loopback, not on %s; "
+			"reach it from elsewhere with ssh -L",
+			given);
 	return address;
 }
 
@@ -143,7 +121,8 @@ static int listen_on(const struct options *options, union address *address)
 	if (listener < 0) {
 		const char *cause = strerror(errno);
 
-		fail(EXIT_FAILURE, "cannot listen on %s: %s", address_print(address).text, cause);
+		program_fail(EXIT_FAILURE, "cannot listen on %s: %s", address_print(address).text,
+			     cause);
 	}
 	return listener;
 }
@@ -157,8 +136,8 @@ static void check_daemon(const char *socket_path)
 	if (status == MB_OK)
 		status = mb_ping(client);
 	if (status != MB_OK)
-		fail(status == MB_ACCESS_DENIED ? EXIT_DENIED : EXIT_NO_DAEMON, "%s",
-		     mb_error(client));
+		program_fail(status == MB_ACCESS_DENIED ? EXIT_DENIED : EXIT_NO_DAEMON, "%s",
+			     mb_error(client));
 	mb_disconnect(client);
 }
 
@@ -176,7 +155,7 @@ int main(int argc, char **argv)
 	if (!options.metrics)
 		check_daemon(options.socket_path);
 	if (!console_init(&console, options.socket_path, options.read_only))
-		fail(EXIT_FAILURE, "cannot draw a token: %s", strerror(errno));
+		program_fail(EXIT_FAILURE, "cannot draw a token: %s", strerror(errno));
 
 	/* The server's threads inherit this mask, which leaves the signals to sigwait(). */
 	sigemptyset(&stopping);
@@ -188,7 +167,7 @@ int main(int argc, char **argv)
 					       options.metrics ? &exporter : &console.site);
 
 	if (!server)
-		fail(EXIT_FAILURE, "cannot start the HTTP server");
+		program_fail(EXIT_FAILURE, "cannot start the HTTP server");
 	if (options.metrics)
 		printf("http://%s/metrics\n", address_print(&address).text);
 	else

@@ -17,7 +17,6 @@
 	X(controls, "controls.js",       SCRIPT) \
 	X(dialogs,  "dialogs.js",        SCRIPT) \
 	X(dom,      "dom.js",            SCRIPT) \
-	X(draft,    "draft.js",          SCRIPT) \
 	X(editor,   "editor.js",         SCRIPT) \
 	X(format,   "format.js",         SCRIPT) \
 	X(icons,    "icons.js",          SCRIPT) \
@@ -25,6 +24,7 @@
 	X(paths,    "paths.js",          SCRIPT) \
 	X(session,  "session.js",        SCRIPT) \
 	X(settings, "settings.js",       SCRIPT) \
+	X(staging,  "staging.js",        SCRIPT) \
 	X(tree,     "tree.js",           SCRIPT) \
 	X(widgets,  "widgets.js",        SCRIPT) \
 	X(compare,  "views/compare.js",  SCRIPT) \

@@ -13,7 +13,7 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/value_text.h"
-#include "daemon/share/survivors.h"
+#include "daemon/share/translation.h"
 #include "daemon/store/journal/codec.h"
 
 #include <inttypes.h>
@@ -29,9 +29,9 @@ struct working_copy {
 	const char *path;
 	struct key *root;
 	struct translation translation;
-	struct changes notes;	    /* what a diff cannot show */
-	bool is_folding;	    /* many transactions into one, ... */
-	struct survivors survivors; /* ... and what that has put off */
+	struct changes touches_and_moves; /* which a diff cannot show */
+	bool is_folding;		  /* many transactions into one */
+	struct deferred_values deferred;  /* while it is folding */
 };
 
 static void body_deinit(struct body *body)
@@ -58,18 +58,18 @@ static struct working_copy working_copy_begin(struct incoming *incoming, const c
 				      .root = key_ref(incoming->after.tree),
 				      .translation = { .memory = &incoming->after,
 						       .keyring = incoming->keyring,
-						       .travelling = &keys->secrets } };
+						       .share_keyring = &keys->secrets } };
 }
 
 static void working_copy_deinit(struct working_copy *working_copy)
 {
 	key_unref(working_copy->root);
 	translation_deinit(&working_copy->translation);
-	changes_deinit(&working_copy->notes);
-	survivors_deinit(&working_copy->survivors);
+	changes_deinit(&working_copy->touches_and_moves);
+	deferred_values_deinit(&working_copy->deferred);
 }
 
-static bool is_note(const struct change *change)
+static bool is_missed_by_diff(const struct change *change)
 {
 	return change->kind == CHANGE_TOUCH ||
 	       (change->kind == CHANGE_RENAME && path_compare(change->path, change->from) != 0);
@@ -94,7 +94,7 @@ static bool working_copy_change(struct working_copy *working_copy, const struct 
 	change.path = path.data;
 	change.from = from.data;
 	if (working_copy->is_folding && change_value(&change))
-		value = survivors_stand_in(&working_copy->survivors, theirs, change_value(&change));
+		value = deferred_values_add(&working_copy->deferred, theirs, change_value(&change));
 	if (value) {
 		*(change.after ? &change.after : &change.before) = value;
 	} else if (change.after) {
@@ -108,8 +108,8 @@ static bool working_copy_change(struct working_copy *working_copy, const struct 
 		if (!value)
 			return true;
 	}
-	if (is_note(&change))
-		changes_add(&working_copy->notes, change);
+	if (is_missed_by_diff(&change))
+		changes_add(&working_copy->touches_and_moves, change);
 	else
 		changes_apply(&(struct changes){ .items = &change, .count = 1 },
 			      &working_copy->root, 0, 0);
@@ -150,7 +150,7 @@ static bool find_unfit(void *context, const char *path, const struct key *key)
 	return true;
 }
 
-/* The other host could not know of them when it changed their definitions. */
+/* Our VOLATILE values are unknown to the other host, and must not block its definitions. */
 static void drop_unfit_volatile_values(struct working_copy *working_copy)
 {
 	struct volatile_search search = { .working_copy = working_copy };
@@ -169,9 +169,9 @@ static void list_changes(struct working_copy *working_copy, struct changes *chan
 		drop_unfit_volatile_values(working_copy);
 		diff_trees(working_copy->incoming->after.tree, working_copy->root, changes);
 	}
-	for (size_t i = 0; i < working_copy->notes.count; i++)
-		if (tree_find(working_copy->root, working_copy->notes.items[i].path))
-			changes_add(changes, working_copy->notes.items[i]);
+	for (size_t i = 0; i < working_copy->touches_and_moves.count; i++)
+		if (tree_find(working_copy->root, working_copy->touches_and_moves.items[i].path))
+			changes_add(changes, working_copy->touches_and_moves.items[i]);
 }
 
 static bool is_admitted(const struct working_copy *working_copy, const struct changes *changes,
@@ -219,7 +219,7 @@ static bool working_copy_finish(struct working_copy *working_copy, struct transa
 	return true;
 }
 
-/* Only a fork is a conflict. */
+/* A conflict would be taken for a fork, and freeze the share. This only stops it. */
 static bool refuse_entry(const struct share_position *position, const char *host,
 			 struct error *error)
 {
@@ -413,12 +413,12 @@ bool incoming_whole(struct incoming *incoming, const struct share *share, struct
 		return error_prefix(error, "the snapshot: ");
 	if (!working_copy_entries(&working_copy, &opened, bundle, is_joining ? NULL : share,
 				  error) ||
-	    !survivors_translate(&working_copy.survivors, &working_copy.translation,
-				 &working_copy.root, share->path, error))
+	    !deferred_values_translate(&working_copy.deferred, &working_copy.translation,
+				       &working_copy.root, share->path, error))
 		return false;
 	if (old)
 		tree_walk(old, share->path, keep_volatile_values, &working_copy.root);
-	changes_deinit(&working_copy.notes);
+	changes_deinit(&working_copy.touches_and_moves);
 	buffer_printf(&message, "%s the share %s at position %" PRIu64,
 		      is_joining ? "join" : "catch up with", share->name, opened.position.sequence);
 

@@ -256,14 +256,6 @@ bool share_snapshot_open(const struct share_keys *keys, struct span record,
 		refuse_altered(what, error));
 }
 
-const char *share_state_name(enum share_state state)
-{
-	static const char *const names[SHARE_STATES] = { "following", "offline", "stopped",
-							 "frozen" };
-
-	return names[state];
-}
-
 void host_report_write(const struct share_keys *keys, const struct host_report *report,
 		       struct buffer *out)
 {

@@ -50,16 +50,6 @@ void share_snapshot_write(const struct share_keys *keys, const struct share_posi
 bool share_snapshot_open(const struct share_keys *keys, struct span record,
 			 struct share_position *position, struct buffer *body, struct error *error);
 
-enum share_state {
-	SHARE_FOLLOWING,
-	SHARE_OFFLINE, /* without its agent, or etcd */
-	SHARE_STOPPED, /* at something that it cannot apply */
-	SHARE_FROZEN,
-	SHARE_STATES,
-};
-
-const char *share_state_name(enum share_state state);
-
 /* What a host tells the others of itself. */
 struct host_report {
 	char host[SHARE_NAME_BYTES];

@@ -9,6 +9,8 @@
 #include "daemon/model/change/share_schema.h"
 #include "daemon/model/schema/lookup.h"
 #include "daemon/model/schema/value_text.h"
+#include <ctype.h>
+#include <inttypes.h>
 
 void translation_deinit(struct translation *translation)
 {
@@ -161,7 +163,7 @@ struct value *translate_value(struct translation *translation, const struct sche
 {
 	CLEANUP(value_release)
 	struct value *resealed =
-		secret_reseal(value, translation->travelling, translation->keyring);
+		secret_reseal(value, translation->share_keyring, translation->keyring);
 
 	return renumber(translation, theirs, resealed ? resealed : value, error);
 }
@@ -180,4 +182,97 @@ struct value *translate_slot(const struct translation *translation, const struct
 	if (mine)
 		return with_id(value, mine->id);
 	return schema_property(schema, value->id) ? NULL : value_ref(value);
+}
+
+void deferred_values_deinit(struct deferred_values *deferred)
+{
+	for (size_t i = 0; i < deferred->count; i++) {
+		value_unref(deferred->items[i].value);
+		schema_unref(deferred->items[i].schema);
+	}
+	free(deferred->items);
+}
+
+/* False for a value that needs no definition from this host. */
+static bool name_placeholder(const struct schema *theirs, const struct value *value,
+			     struct buffer *name)
+{
+	const struct property *property = schema_property(theirs, value->id);
+
+	if (value->kind == VALUE_UNKNOWN) {
+		buffer_printf(name, "?%s", value->data);
+	} else if (!value_is_global(value)) {
+		return false;
+	} else if (!property) {
+		buffer_printf(name, "#%" PRIu32, value->id);
+	} else {
+		for (const char *at = property->name; *at; at++)
+			buffer_printf(name, "%c", tolower((unsigned char)*at));
+	}
+	return true;
+}
+
+/* A placeholder is an unknown attribute, whose text is the index of its value. */
+struct value *deferred_values_add(struct deferred_values *deferred, const struct schema *theirs,
+				  const struct value *value)
+{
+	CLEANUP(buffer_deinit) struct buffer data = { 0 };
+
+	if (!name_placeholder(theirs, value, &data))
+		return NULL;
+	buffer_append(&data, "", 1);
+	buffer_append(&data, &deferred->count, sizeof(deferred->count));
+	deferred->items = memory_extend(deferred->items, deferred->count, sizeof(*deferred->items));
+	deferred->items[deferred->count++] =
+		(struct deferred_value){ value_ref(value), schema_ref(theirs) };
+	return value_new((struct value_header){ .kind = VALUE_UNKNOWN }, buffer_span(&data));
+}
+
+struct replacement {
+	const struct deferred_values *deferred;
+	struct translation *translation;
+	struct key **root;
+	struct error *error;
+};
+
+static bool replace_placeholders(void *context, const char *path, const struct key *key)
+{
+	const struct replacement *replacement = context;
+	struct changes removals = { 0 }, additions = { 0 };
+	bool has_failed = false;
+
+	for (size_t i = 0; i < key->value_count && !has_failed; i++) {
+		struct value *placeholder = key->values[i];
+		size_t index;
+
+		if (placeholder->kind != VALUE_UNKNOWN)
+			continue;
+		memcpy(&index, placeholder->data + placeholder->size - sizeof(index),
+		       sizeof(index));
+
+		const struct deferred_value *original = &replacement->deferred->items[index];
+		CLEANUP(value_release)
+		struct value *value = translate_value(replacement->translation, original->schema,
+						      original->value, replacement->error);
+
+		has_failed = !value;
+		changes_add(&removals, (struct change){ .path = path, .before = placeholder });
+		if (value)
+			changes_add(&additions, (struct change){ .path = path, .after = value });
+	}
+	changes_apply(&removals, replacement->root, 0, 0);
+	changes_apply(&additions, replacement->root, 0, 0);
+	changes_deinit(&removals);
+	changes_deinit(&additions);
+	return !has_failed || error_prefix(replacement->error, "%s: ", path);
+}
+
+bool deferred_values_translate(const struct deferred_values *deferred,
+			       struct translation *translation, struct key **root, const char *path,
+			       struct error *error)
+{
+	CLEANUP(key_release) struct key *folded = key_ref(*root);
+
+	return tree_walk(tree_find(folded, path), path, replace_placeholders,
+			 &(struct replacement){ deferred, translation, root, error });
 }

@@ -6,11 +6,6 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-void *buffer_reallocate(void *memory, size_t size)
-{
-	return realloc(memory, size);
-}
-
 static void require(bool truth)
 {
 	if (!truth)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "client/common/iis_script.h"
-#include "client/common/lookup.h"
+#include "client/common/replies.h"
 
 #define CLEAN_TARGET CLEANUP(target_deinit) struct target
 

@@ -1,7 +1,7 @@
 /* set, unset, add, rm, cp and mv: each alone, or as a line of a batch. */
 #include "client/mbctl/commands/change.h"
 
-#include "client/common/lookup.h"
+#include "client/common/replies.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/key_path.h"

@@ -4,7 +4,7 @@
  */
 #include "client/mbctl/commands/complete.h"
 
-#include "client/common/lookup.h"
+#include "client/common/replies.h"
 #include "client/mbctl/commands/share.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/formats/formats.h"

@@ -1,7 +1,7 @@
 /* schema: what the properties and key types are. */
 #include "client/mbctl/commands/schema.h"
 
-#include "client/common/lookup.h"
+#include "client/common/replies.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"

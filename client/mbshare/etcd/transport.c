@@ -3,8 +3,8 @@
 
 #include "protocol/text.h"
 
+#include "protocol/program.h"
 #include <stdio.h>
-#include <stdlib.h>
 
 enum {
 	KEEP_ALIVE_IDLE_SECONDS = 10,
@@ -16,15 +16,6 @@ enum {
 bool endpoint_has_tls(const char *endpoint)
 {
 	return strncasecmp(endpoint, "https:", strlen("https:")) == 0;
-}
-
-static void *allocated(void *memory)
-{
-	if (!memory) {
-		fputs("mbshare: out of memory\n", stderr);
-		_Exit(EXIT_FAILURE);
-	}
-	return memory;
 }
 
 void transport_init(struct transport *transport, const struct etcd_settings *settings)

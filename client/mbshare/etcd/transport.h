@@ -2,7 +2,7 @@
 #pragma once
 
 #include "client/mbshare/etcd/etcd.h"
-#include "client/mbshare/etcd/frames.h"
+#include "client/mbshare/etcd/messages.h"
 #include "protocol/clock.h"
 
 #include <curl/curl.h>

@@ -1,4 +1,4 @@
-// Shows changes as a diff, whether they come from the log, two versions, an undo or the draft.
+// Shows changes as a diff: those of the log, of two versions or of an undo, or the staged ones.
 
 import { readRecord } from './api.js';
 import { h } from './dom.js';

@@ -1,10 +1,10 @@
-// The dialogs that put changes into the draft.
+// The dialogs that stage changes.
 
 import { ATTRIBUTE, Failure, MARK, asFailure, call } from './api.js';
 import { controlFor } from './controls.js';
 import { openDialog } from './dialogs.js';
 import { h } from './dom.js';
-import { draft, forServer } from './draft.js';
+import { staging, forServer } from './staging.js';
 import { isHidden, wordsOf } from './format.js';
 import { childOf, isWithin, keyUrl, namesOf } from './paths.js';
 import { loadSchema } from './session.js';
@@ -14,7 +14,7 @@ import { field } from './widgets.js';
 /**
  * @typedef {import('./settings.js').Key} Key
  * @typedef {import('./settings.js').Setting} Setting
- * @typedef {import('./draft.js').Staged} Staged
+ * @typedef {import('./staging.js').Staged} Staged
  */
 
 /** @param {string} message */
@@ -25,7 +25,7 @@ const refusal = (message) => new Failure({ code: 'INVALID_DATA', message });
  * @param {Staged} change
  */
 async function checkAndStage(change) {
-  const newKeys = draft.changes.filter((one) =>
+  const newKeys = staging.changes.filter((one) =>
     one.kind === 'add' && isWithin(change.path, one.path));
   try {
     await call('check', { changes: forServer([...newKeys, change]) });
@@ -35,7 +35,7 @@ async function checkAndStage(change) {
     const mayPass = failure.isOutage || ['PATH_BUSY', 'UNAVAILABLE'].includes(failure.code);
     if (!mayPass) throw failure;
   }
-  draft.stage(change);
+  staging.stage(change);
 }
 
 /** @param {?import('./api.js').Definition} definition */
@@ -56,7 +56,7 @@ function constraintsOf(definition) {
  * @param {string} name
  */
 function firstBasis(key, name) {
-  const { before, old, since } = draft.find(key.path, name) ?? basisOf(key, name);
+  const { before, old, since } = staging.find(key.path, name) ?? basisOf(key, name);
   return { before, old, since };
 }
 
@@ -76,7 +76,7 @@ export function editValue(key, name) {
   const { record, definition, source } = setting;
   const target = { path: key.path, property: setting.name, header: headerOf(setting) };
   const basis = firstBasis(key, name);
-  const control = controlFor(setting, draft.find(key.path, name)?.after ?? record);
+  const control = controlFor(setting, staging.find(key.path, name)?.after ?? record);
   const attributes = (record?.attributes ?? 0) | (definition?.attributes ?? 0);
   const hints = [
     control.hint, ...constraintsOf(definition),
@@ -89,7 +89,7 @@ export function editValue(key, name) {
     const words = control.words();
     const isAsItWas = source === 'own' && record && !isHidden(record) &&
       JSON.stringify(words) === JSON.stringify(wordsOf(record));
-    if (isAsItWas) return draft.discard(key.path, name);
+    if (isAsItWas) return staging.discard(key.path, name);
     if (attributes & ATTRIBUTE.secure && !words.some(Boolean)) {
       throw refusal('enter the secret, or cancel to leave things as they are');
     }
@@ -113,7 +113,7 @@ export function editValue(key, name) {
 
 /** @param {Key} key @param {string} name */
 export function unsetValue(key, name) {
-  draft.stage({ kind: 'unset', path: key.path, property: name, ...firstBasis(key, name) });
+  staging.stage({ kind: 'unset', path: key.path, property: name, ...firstBasis(key, name) });
 }
 
 /** @param {string} id @param {string[]} names */
@@ -156,7 +156,7 @@ export async function addKey(parent) {
     if (namesOf(name.value.trim())[0] !== name.value.trim()) {
       throw refusal('a name cannot be empty, or have a slash');
     }
-    if (draft.find(path)) throw refusal('this key is among your changes already');
+    if (staging.find(path)) throw refusal('this key is among your changes already');
     await checkAndStage({
       kind: 'add', path, key_type: type.value.trim() || undefined, since: String(parent.number),
     });
@@ -171,5 +171,5 @@ export async function addKey(parent) {
 
 /** @param {Key} key */
 export function deleteKey(key) {
-  draft.stage({ kind: 'delete', path: key.path, since: String(key.number) });
+  staging.stage({ kind: 'delete', path: key.path, since: String(key.number) });
 }

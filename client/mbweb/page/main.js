@@ -2,7 +2,7 @@
 
 import { asFailure, takeToken } from './api.js';
 import { byId, h, update } from './dom.js';
-import { draft } from './draft.js';
+import { staging } from './staging.js';
 import { count, sentence } from './format.js';
 import { icon } from './icons.js';
 import { keyUrl, parseRoute, viewUrl } from './paths.js';
@@ -22,7 +22,7 @@ import { badge, blank } from './widgets.js';
  * @property {string} title
  * @property {HTMLElement} element
  * @property {() => Promise<void>} load fills the element: at first, and after each change to the
- *   tree or the draft. Calls never overlap
+ *   tree or the staged changes. Calls never overlap
  * @property {string} [path] the key to mark in the tree
  * @property {boolean} [ticks] whether to load it each second too
  * @property {() => void} [close]
@@ -148,8 +148,8 @@ function drawFrame() {
     h('span', outage ? 'link' : 'link live', outage ? 'Offline' : 'Live'),
     h('span', { class: 'user', title: 'The console acts as this user' }, session.rights.user));
   update(byId('banner'), outage && [icon('alert'), h('span', {}, outage)]);
-  update(byId('pending'), draft.changes.length > 0 && view !== 'review' && [
-    h('span', {}, h('strong', {}, count(draft.changes.length, 'change')), ' not yet committed'),
+  update(byId('pending'), staging.changes.length > 0 && view !== 'review' && [
+    h('span', {}, h('strong', {}, count(staging.changes.length, 'change')), ' not yet committed'),
     h('a', { class: 'button primary', href: viewUrl('review') }, 'Review', icon('arrow')),
   ]);
   if (!shown && session.outage?.code === 'NO_TOKEN') {
@@ -223,7 +223,7 @@ byId('finder').prepend(icon('search'));
 listenToControls();
 takeToken();
 addEventListener('hashchange', navigate);
-draft.listen(() => {
+staging.listen(() => {
   shown?.reload();
   drawTree();
   drawFrame();

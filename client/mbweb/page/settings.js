@@ -1,7 +1,7 @@
 // What is in force at a key: each value with its definition, and where it comes from.
 
 import { ATTRIBUTE, MARK, call, readRecord } from './api.js';
-import { draft } from './draft.js';
+import { staging } from './staging.js';
 import { isHidden } from './format.js';
 import { fold, parentOf, same } from './paths.js';
 import { loadSchema } from './session.js';
@@ -23,12 +23,12 @@ import { loadSchema } from './session.js';
  */
 
 /**
- * A key that is only in the draft has what it would inherit.
+ * A key that is only staged has what it would inherit.
  * @param {string} path
  * @returns {Promise<Omit<import('./api.js').Replies['key'], 'records'> & {records: ValueRecord[]}>}
  */
 async function fetchKey(path) {
-  const added = draft.find(path);
+  const added = staging.find(path);
   if (added?.kind !== 'add') {
     const reply = await call('key', { path });
     return { ...reply, records: reply.records.map(readRecord) };
@@ -55,7 +55,7 @@ export async function loadKey(path) {
   const { number, records } = reply;
   const { scope, properties: scoped } = reply.scope;
   const typeName = records.find((one) => one.name === 'KeyType')?.value ??
-    draft.find(path)?.key_type;
+    staging.find(path)?.key_type;
   const keyType = schema.keyTypes.get(fold(String(typeName))) ?? null;
   // Not by folded name, since a scope may have both http_proxy and HTTP_PROXY.
   const hiding = new Map(scoped.map((one) => [fold(one.name), one]));
@@ -65,10 +65,10 @@ export async function loadKey(path) {
 
   /** @type {Map<string, Setting>} */
   const settings = new Map();
-  const staged = draft.changes.filter((one) => same(one.path, reply.path));
+  const staged = staging.changes.filter((one) => same(one.path, reply.path));
   for (const name of [...expected, ...staged.map((one) => one.property ?? '')]) {
     const definition = definitions.get(name);
-    if (definition && (scope || definition.default || draft.find(reply.path, name))) {
+    if (definition && (scope || definition.default || staging.find(reply.path, name))) {
       settings.set(name, unsetSetting(definition));
     }
   }

@@ -2,7 +2,7 @@
 
 import { asFailure, call } from './api.js';
 import { byId, classes, h, update } from './dom.js';
-import { draft } from './draft.js';
+import { staging } from './staging.js';
 import { icon } from './icons.js';
 import { childOf, fold, isWithin, keyUrl, lastName, lineageOf, parentOf, same } from './paths.js';
 import { may, roots } from './session.js';
@@ -48,7 +48,7 @@ async function list(path, least, known = []) {
     } while (listing.more && listing.children.length < least);
   } catch (error) {
     if (asFailure(error).isOutage) return opened.get(fold(path));
-    listing.more = false; // the key has gone, or is only in the draft
+    listing.more = false; // the key has gone, or is only staged
   }
   return listing;
 }
@@ -59,8 +59,8 @@ async function list(path, least, known = []) {
  */
 function unlisted({ path, children, more }) {
   const onTheWay = lineageOf(selected).filter((step) =>
-    more && step !== '/' && same(parentOf(step), path) && !draft.isAdded(step));
-  return [...onTheWay, ...draft.addedBelow(path)].map(lastName)
+    more && step !== '/' && same(parentOf(step), path) && !staging.isAdded(step));
+  return [...onTheWay, ...staging.addedBelow(path)].map(lastName)
     .filter((name) => !children.some((child) => same(child.name, name)))
     .map((name) => ({ name, is_parent: Boolean(opened.get(fold(childOf(path, name)))
       ?.children.length) }));
@@ -69,7 +69,9 @@ function unlisted({ path, children, more }) {
 /** @param {Row} row @returns {Row[]} the row, and those below it */
 function rowsFrom(row) {
   const listing = opened.get(fold(row.path));
-  if (!listing) return [{ ...row, isParent: row.isParent || !!draft.addedBelow(row.path).length }];
+  if (!listing) {
+    return [{ ...row, isParent: row.isParent || staging.addedBelow(row.path).length > 0 }];
+  }
   const level = row.level + 1;
   const rowsOf = (/** @type {Listing['children']} */ children) => children.flatMap((child) =>
     rowsFrom({
@@ -92,10 +94,10 @@ function showRow(row) {
     event.preventDefault();
     showMore(path);
   };
-  const isEdited = !isMore && draft.changes.some((change) => same(change.path, path));
+  const isEdited = !isMore && staging.changes.some((change) => same(change.path, path));
   const item = h('a', {
     role: 'treeitem', href: keyUrl(path), 'data-focus': idOf(row), title: !isMore && path,
-    class: classes(isMore && 'more', draft.isDeleted(path) && 'deleted'),
+    class: classes(isMore && 'more', staging.isDeleted(path) && 'deleted'),
     tabindex: idOf(row) === current ? 0 : -1,
     'aria-level': row.level,
     'aria-selected': String(!isMore && same(path, selected)),
@@ -156,7 +158,7 @@ export async function refreshTree() {
 export async function selectInTree(path) {
   selected = path;
   for (const [id, listing] of opened) {
-    const isLeaf = listing.children.length + draft.addedBelow(listing.path).length === 0;
+    const isLeaf = listing.children.length + staging.addedBelow(listing.path).length === 0;
     if (isLeaf) opened.delete(id); // or each one that was ever visited would be read again
   }
   const wanted = path ? lineageOf(path) : opened.size ? [] : roots();

@@ -113,7 +113,7 @@ async function completions(typed) {
 }
 
 /**
- * A form for a key's path, which offers the keys that could follow.
+ * A form for a key's path, which suggests the keys that could follow.
  * @param {{label: string, action: string, value?: string}} options
  * @param {(path: string) => void} onPick
  */

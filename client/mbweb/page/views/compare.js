@@ -2,7 +2,7 @@
 
 import { asFailure } from '../api.js';
 import { classes, h, update } from '../dom.js';
-import { draft } from '../draft.js';
+import { staging } from '../staging.js';
 import { editValue } from '../editor.js';
 import { count, isHidden, remark, sentence, showValue, wordsOf } from '../format.js';
 import { childOf, lastName, parentOf, same, viewUrl } from '../paths.js';
@@ -23,12 +23,12 @@ function show(paths) {
 }
 
 /**
- * The value in force, or the one that the draft sets.
+ * The value in force, or the one that is staged.
  * @param {Key} key
  * @param {string} name
  */
 const shownAt = (key, name) =>
-  draft.find(key.path, name)?.after ?? key.settings.get(name)?.record;
+  staging.find(key.path, name)?.after ?? key.settings.get(name)?.record;
 
 /**
  * Equal for equal values. Secrets are not fetched, so only the same key's are known to be equal.
@@ -38,7 +38,7 @@ function fingerprint(key, name) {
   const record = shownAt(key, name);
   if (!record) return '';
   if (!isHidden(record)) return JSON.stringify(wordsOf(record));
-  const origin = !draft.find(key.path, name) && key.settings.get(name)?.record?.origin;
+  const origin = !staging.find(key.path, name) && key.settings.get(name)?.record?.origin;
   return `secret of ${origin || key.path}`;
 }
 
@@ -76,11 +76,11 @@ export function compareView(route) {
   /** @param {number} column @param {string} name */
   function showCell(column, name) {
     const key = keys[column];
-    const staged = draft.find(key.path, name);
+    const staged = staging.find(key.path, name);
     const record = shownAt(key, name);
     const differs = fingerprint(key, name) !== fingerprint(keys[0], name);
     const bothSecret = [key, keys[0]].every((one) => fingerprint(one, name).startsWith('secret'));
-    const mayEdit = may('write', key.path) && !draft.isDeleted(key.path) && settingOf(key, name);
+    const mayEdit = may('write', key.path) && !staging.isDeleted(key.path) && settingOf(key, name);
     return h('td', classes(differs && 'differs'), h('div', 'cell',
       h('div', {},
         record ? showValue(record) : remark('no value'),
@@ -107,7 +107,8 @@ export function compareView(route) {
 
   function draw() {
     const named = keys.flatMap((key) => [...key.settings.values()]
-      .filter(({ record, name }) => record || draft.find(key.path, name)).map(({ name }) => name));
+      .filter(({ record, name }) => record || staging.find(key.path, name))
+      .map(({ name }) => name));
     const names = [...new Set(named)].sort(byName);
     const differing = names.filter((name) =>
       keys.some((key) => fingerprint(key, name) !== fingerprint(keys[0], name)));

@@ -2,7 +2,7 @@
 
 import { ATTRIBUTE, MARK, asFailure, call, readRecord } from '../api.js';
 import { classes, h, update } from '../dom.js';
-import { draft } from '../draft.js';
+import { staging } from '../staging.js';
 import { addKey, addValue, deleteKey, editValue, unsetValue } from '../editor.js';
 import { isHidden, isLong, remark, sentence, showValue, wordsOf } from '../format.js';
 import {
@@ -55,7 +55,7 @@ export function keyView(route) {
   /** @type {Set<string>} */
   const unfolded = new Set();
 
-  const isWritable = () => may('write', key.path) && !draft.isDeleted(key.path);
+  const isWritable = () => may('write', key.path) && !staging.isDeleted(key.path);
 
   /** @param {string} name */
   async function fetchSecret(name) {
@@ -99,7 +99,7 @@ export function keyView(route) {
 
   /** @param {Setting} setting */
   function actionsFor({ name, record, source }) {
-    const staged = draft.find(key.path, name);
+    const staged = staging.find(key.path, name);
     const mayReveal = record && isHidden(record) && !staged &&
       may('secrets', record.origin ?? key.path);
     const [symbol, verb] = revealed.has(name) ? /** @type {const} */ (['hide', 'Hide'])
@@ -108,7 +108,7 @@ export function keyView(route) {
       mayReveal && iconButton(symbol, `${verb} ${name}`, () => toggleSecret(name), `eye ${name}`),
       isWritable() && iconButton('edit', `Edit ${name}`, () => editValue(key, name)),
       staged
-        ? iconButton('undo', `Discard the change to ${name}`, () => draft.discard(key.path, name),
+        ? iconButton('undo', `Discard the change to ${name}`, () => staging.discard(key.path, name),
           `remove ${name}`)
         : isWritable() && source === 'own' &&
           iconButton('trash', `Unset ${name}`, () => unsetValue(key, name), `remove ${name}`),
@@ -118,7 +118,7 @@ export function keyView(route) {
   /** @param {Setting} setting */
   function showSetting(setting) {
     const { name, definition, record } = setting;
-    const staged = draft.find(key.path, name);
+    const staged = staging.find(key.path, name);
     return h('div', { class: classes('setting', staged && 'staged'), 'data-name': name },
       h('div', 'about',
         h('span', 'name', name),
@@ -142,7 +142,7 @@ export function keyView(route) {
     }
     return SECTIONS.map(([source, title]) => {
       const members = settings.filter((setting) =>
-        (draft.find(key.path, setting.name) ? 'own' : setting.source) === source);
+        (staging.find(key.path, setting.name) ? 'own' : setting.source) === source);
       return members.length > 0 && h('section', `settings ${source}`,
         h('h2', {}, title, h('span', 'number', members.length)),
         h('div', 'card', members.map(showSetting)));
@@ -166,12 +166,12 @@ export function keyView(route) {
   }
 
   function showFate() {
-    const change = draft.find(key.path);
+    const change = staging.find(key.path);
     const discard = change && button('Discard this change', () => {
       if (change.kind === 'add') location.hash = keyUrl(parentOf(key.path));
-      draft.discard(key.path);
+      staging.discard(key.path);
     }, { style: 'quiet' });
-    if (draft.isDeleted(key.path)) {
+    if (staging.isDeleted(key.path)) {
       return notice('warn', 'When you commit, this key is deleted with all below it. ', discard);
     }
     return change && notice('warn', 'This key is created when you commit. ', discard);
@@ -191,13 +191,14 @@ export function keyView(route) {
           share && badge(`share ${share.name}`, 'accent'),
           !may('write', key.path) && badge('read-only')),
         key.keyType?.description && h('p', 'lead', key.keyType.description)),
-      !draft.isAdded(key.path) && h('div', 'tools',
+      !staging.isAdded(key.path) && h('div', 'tools',
         linkButton('Compare', compareUrl(), 'columns'),
         linkButton('Timeline', viewUrl('timeline', [['path', key.path]]), 'clock')));
   }
 
   function draw() {
-    const mayDelete = key.path !== '/' && may('write', parentOf(key.path)) && !draft.find(key.path);
+    const mayDelete = key.path !== '/' && may('write', parentOf(key.path)) &&
+      !staging.find(key.path);
     update(head, showHeading(), showFate(), showChildren());
     update(tools, isWritable() && [
       button('Set a value', () => addValue(key), { icon: 'add' }),
@@ -210,7 +211,7 @@ export function keyView(route) {
   async function load() {
     const none = { children: [], more: false };
     [key, listing] = await Promise.all([
-      loadKey(path), draft.isAdded(path) ? none : call('children', { path })]);
+      loadKey(path), staging.isAdded(path) ? none : call('children', { path })]);
     await refreshSecrets();
     draw();
   }

@@ -1,16 +1,16 @@
-// The draft as a diff, and its commit. Whatever stands in the way is shown where it applies.
+// The staged changes as a diff, and their commit. Each obstacle is shown where it applies.
 
 import { MARK, asFailure, call } from '../api.js';
 import { changeRow, groupedByKey, sides } from '../changes.js';
 import { openDialog } from '../dialogs.js';
 import { h, update } from '../dom.js';
-import { draft, forServer } from '../draft.js';
+import { staging, forServer } from '../staging.js';
 import { count, remark, sentence, showValue } from '../format.js';
 import { fold, keyUrl, parentOf, viewUrl } from '../paths.js';
 import { basisOf, loadKey } from '../settings.js';
 import { blank, button, field, heading, iconButton, notice, toast } from '../widgets.js';
 
-/** @typedef {import('../draft.js').Staged} Staged */
+/** @typedef {import('../staging.js').Staged} Staged */
 
 const UNKNOWN = 'It is not known whether this was committed. Look at the timeline before you try ' +
   'again.';
@@ -57,10 +57,10 @@ function showUnseen({ path, kind }) {
 function showTwin(change) {
   const { path, key_type: value, since } = change;
   const useTheirs = () => {
-    draft.remove([change]);
+    staging.remove([change]);
     if (!value) return;
     const after = { attributes: 0, marks: 0, value, text: null };
-    draft.stage({
+    staging.stage({
       kind: 'set', path, property: 'KeyType', words: [value], old: null, since, after,
     });
   };
@@ -122,18 +122,18 @@ export function reviewView() {
     const present = key && property ? key.settings.get(property) : null;
     const own = present?.source === 'own' ? present.record : null;
     const insist = () => {
-      const [latest, staged] = [keys.get(fold(path)), draft.find(path, property)];
+      const [latest, staged] = [keys.get(fold(path)), staging.find(path, property)];
       if (!latest || !staged) return;
       refused = null;
-      if (staged.kind === 'unset' && !own) draft.discard(path, property);
-      else draft.stage({ ...staged, ...basisOf(latest, property ?? '') });
+      if (staged.kind === 'unset' && !own) staging.discard(path, property);
+      else staging.stage({ ...staged, ...basisOf(latest, property ?? '') });
     };
     return notice('warn',
       h('p', {}, h('strong', {}, 'Changed meanwhile. '),
         change.old === undefined ? showUnseen(change)
           : own ? ['It is now ', showValue(own)] : 'It is no longer set here.'),
       h('div', 'tools',
-        button('Keep theirs', () => draft.discard(path, property)),
+        button('Keep theirs', () => staging.discard(path, property)),
         key && button('Use mine', insist)));
   }
 
@@ -145,14 +145,14 @@ export function reviewView() {
     return h('div', 'staged-change',
       describe(change),
       iconButton('close', `Discard the change to ${property ?? path}`,
-        () => draft.discard(path, property)),
+        () => staging.discard(path, property)),
       isTwin ? showTwin(change)
         : isInConflict(change) ? showConflict(change)
           : fault && notice('bad', h('p', 'said', sentence(fault))));
   }
 
   function showVerdict() {
-    if (!refused || (refused.change && !draft.changes.includes(refused.change))) return null;
+    if (!refused || (refused.change && !staging.changes.includes(refused.change))) return null;
     const { failure, change } = refused;
     return notice('bad',
       h('p', {}, h('strong', {}, VERDICTS[failure.code] ?? 'Nothing was committed.')),
@@ -160,7 +160,7 @@ export function reviewView() {
   }
 
   function draw() {
-    const { changes } = draft;
+    const { changes } = staging;
     const lines = changes.map((change) => ({ path: change.path, row: showChange(change) }));
     update(diff, changes.length ? h('div', 'card diff', groupedByKey(lines))
       : blank('edit', 'No changes', 'What you edit is gathered here, to be committed together.'));
@@ -171,14 +171,14 @@ export function reviewView() {
 
   function discardAll() {
     openDialog({
-      title: `Discard ${count(draft.changes.length, 'change')}?`, action: 'Discard',
-      lead: 'Nothing in the metabase changes.', onSubmit: () => draft.remove(draft.changes),
+      title: `Discard ${count(staging.changes.length, 'change')}?`, action: 'Discard',
+      lead: 'Nothing in the metabase changes.', onSubmit: () => staging.remove(staging.changes),
     });
   }
 
   /** @param {Event} event */
   async function commit(event) {
-    const { changes } = draft;
+    const { changes } = staging;
     event.preventDefault();
     if (busy) return;
     [busy, refused] = [true, null];
@@ -188,7 +188,7 @@ export function reviewView() {
       const [{ path, kind }] = changes;
       message = '';
       if (form.isConnected) location.hash = keyUrl(kind === 'delete' ? parentOf(path) : path);
-      draft.remove(changes);
+      staging.remove(changes);
       toast(`Committed ${count(changes.length, 'change')}.`);
     } catch (error) {
       const failure = asFailure(error);
@@ -199,7 +199,7 @@ export function reviewView() {
   }
 
   async function load() {
-    const paths = [...new Set(draft.changes.map((change) => change.path))];
+    const paths = [...new Set(staging.changes.map((change) => change.path))];
     const present = await Promise.all(paths.map(loadIfThere));
     keys = new Map(paths.map((path, index) => [fold(path), present[index]]));
     draw();

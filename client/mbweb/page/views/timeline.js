@@ -25,7 +25,7 @@ const ROUTES = {
  * Shows what an undo would do, and does it if the user agrees.
  * @param {number} number
  */
-async function offerUndo(number) {
+async function confirmUndo(number) {
   const title = `Undo change ${number}`;
   const onSubmit = async () => {
     await call('undo', { number });
@@ -101,7 +101,7 @@ export function timelineView(route) {
               program && way !== 'edit' && h('span', {}, `with ${program}`),
               way !== 'api' && badge(ROUTES[way] ?? way, 'accent'),
               h('span', {}, `· change ${number}`))),
-          mayUndo && button('Undo', () => offerUndo(number),
+          mayUndo && button('Undo', () => confirmUndo(number),
             { icon: 'undo', focus: `undo ${number}` })),
         h('div', 'diff', showChanges(entry.changes), showRest(entry))));
   }

@@ -26,7 +26,7 @@ export function versionsView(route) {
   }
 
   /** @param {HTMLSelectElement} select @param {string[][]} choices @param {string} chosen */
-  function offer(select, choices, chosen) {
+  function fillChoices(select, choices, chosen) {
     const all = choices.some(([value]) => value === chosen) ? choices
       : [...choices, [chosen, chosen]];
     update(select, all.map(([value, label]) =>
@@ -53,8 +53,9 @@ export function versionsView(route) {
       .map(({ major, minor, time }) =>
         [`${major}.${minor}`, `${major}.${minor} · ${moment(time)}`]);
     const choices = [[PRESENT, 'Now'], ...versions];
-    offer(from, choices, route.query.get('from') ?? (from.value || (versions[0]?.[0] ?? PRESENT)));
-    offer(to, choices, route.query.get('to') ?? PRESENT);
+    fillChoices(from, choices,
+      route.query.get('from') ?? (from.value || (versions[0]?.[0] ?? PRESENT)));
+    fillChoices(to, choices, route.query.get('to') ?? PRESENT);
     const wanted = [from.value, to.value].map((side) => (side === PRESENT ? session.number : side));
     if (compared !== wanted.join()) update(body, await compare());
     compared = wanted.join();

@@ -1,25 +1,28 @@
 /*
- * Decides who is answered, and routes their requests.
+ * Decides who is answered, and routes their requests. The metrics are open to all.
  *
- * Every user of the machine can reach loopback, and so can any page in the user's browser. So:
+ * Every user of the machine can reach the console on loopback, and so can any page in the
+ * user's browser. So:
  * - The API needs the token, in a header. There is no cookie, which a browser would also send for
  *   other pages and to other ports. The page's own files hold nothing of the tree, and are open.
  * - Host must name loopback, or a foreign name that resolves to 127.0.0.1 would be our origin.
  * - Origin, where a browser sends it, must be our own.
  */
-#include "client/mbweb/console.h"
+#include "client/mbweb/sites.h"
 
 #include "client/mbweb/address.h"
 #include "client/mbweb/api.h"
 #include "client/mbweb/page.h"
 
+#include "client/common/metrics.h"
 #include <stdio.h>
 #include <sys/random.h>
 
 #define API_PREFIX "/api/"
 
 enum {
-	MOST_BODY_BYTES = 8 << 20 /* room for the old and the new text of the largest value */
+	MOST_BODY_BYTES = 8 << 20, /* room for the old and the new text of the largest value */
+	SCRAPE_TIMEOUT_MS = 5000,  /* half of what Prometheus waits by default */
 };
 
 /* NULL unless `text` starts with the prefix. */
@@ -96,4 +99,34 @@ bool console_init(struct console *console, const char *socket_path, bool read_on
 	for (size_t i = 0; i < sizeof(bytes); i++)
 		snprintf(&console->token[2 * i], 3, "%02x", bytes[i]);
 	return true;
+}
+
+static bool admit_scrape(const struct http_site *site, const struct http_request *request,
+			 struct http_response *response)
+{
+	(void)site;
+	return (http_is_get(request) && strcmp(request->path, "/metrics") == 0) ||
+	       http_refuse(response, MHD_HTTP_NOT_FOUND, "only GET /metrics is served here");
+}
+
+/* Each scrape has a connection of its own, so a restart of the daemon does no harm. */
+static void answer_scrape(const struct http_site *site, const struct http_request *request,
+			  struct http_response *response)
+{
+	mb_client *client = NULL;
+
+	(void)request;
+	response->type = "text/plain; version=0.0.4; charset=utf-8";
+	if (mb_connect(site->socket_path, &client) != MB_OK ||
+	    mb_set_reply_timeout(client, SCRAPE_TIMEOUT_MS) != MB_OK ||
+	    metrics_print(client, &response->body) != MB_OK)
+		http_refuse(response, MHD_HTTP_SERVICE_UNAVAILABLE, "%s", mb_error(client));
+	mb_disconnect(client);
+}
+
+struct http_site exporter_site(const char *socket_path)
+{
+	return (struct http_site){ .admit = admit_scrape,
+				   .answer = answer_scrape,
+				   .socket_path = socket_path };
 }

@@ -14,8 +14,11 @@ import { isWithin, parentOf, same } from './paths.js';
  * }} Staged
  */
 
+// Under another key, a tab that is open during an upgrade would lose its changes.
+const STORAGE_KEY = 'draft';
+
 /** @type {Staged[]} */
-let changes = JSON.parse(sessionStorage.getItem('draft') ?? '[]');
+let changes = JSON.parse(sessionStorage.getItem(STORAGE_KEY) ?? '[]');
 
 let onChange = () => {};
 
@@ -29,9 +32,9 @@ function replaceAll(next) {
   changes = next;
   isStored = !changes.some(isSecret);
   try {
-    sessionStorage.setItem('draft', JSON.stringify(changes.filter((one) => !isSecret(one))));
+    sessionStorage.setItem(STORAGE_KEY, JSON.stringify(changes.filter((one) => !isSecret(one))));
   } catch {
-    sessionStorage.removeItem('draft'); // too large for the browser's storage
+    sessionStorage.removeItem(STORAGE_KEY); // too large for the browser's storage
     isStored = false;
   }
   onChange();
@@ -41,7 +44,7 @@ addEventListener('beforeunload', (event) => {
   if (!isStored) event.preventDefault();
 });
 
-export const draft = {
+export const staging = {
   /** @returns {readonly Staged[]} */
   get changes() {
     return changes;
@@ -79,7 +82,7 @@ export const draft = {
    * @param {Staged} change
    */
   stage(change) {
-    const earlier = draft.find(change.path, change.property);
+    const earlier = staging.find(change.path, change.property);
     if (change.kind === 'delete') {
       replaceAll([...changes.filter((one) => !isWithin(one.path, change.path)), change]);
     } else {
@@ -94,7 +97,7 @@ export const draft = {
    * @param {string} [property]
    */
   discard(path, property) {
-    const change = draft.find(path, property);
+    const change = staging.find(path, property);
     replaceAll(changes.filter((one) =>
       one !== change && !(change?.kind === 'add' && isWithin(one.path, path))));
   },

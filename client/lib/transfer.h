@@ -1,4 +1,4 @@
-/* Fills the connection's transfer buffer, in pieces that the daemon's limit on a request allows. */
+/* Fills and empties the connection's transfer buffer, which holds what no one request could. */
 #pragma once
 
 #include "client/lib/client.h"
@@ -7,3 +7,4 @@
 size_t upload_piece_bytes(const mb_client *client);
 
 mb_status upload(mb_client *client, struct span data);
+mb_status download(mb_client *client, mb_file **result);

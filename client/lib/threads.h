@@ -1,6 +1,10 @@
-/* Enforces the rules for threads and fork on one object. */
+/* The rules for threads and fork, and the locks of a client that threads share. */
 #pragma once
 
+#include "protocol/buffer.h"
+
+#include <pthread.h>
+#include <stdalign.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <sys/single_threaded.h>
@@ -46,3 +50,35 @@ static inline void usage_leave(struct usage *usage)
 {
 	atomic_store_explicit(&usage->busy, false, memory_order_release);
 }
+
+enum {
+	READER_LOCKS = 32, /* more threads than these share them */
+	CACHE_LINE_BYTES = 128,
+};
+
+struct thread_locks {
+	pthread_mutex_t calls; /* for all but a hit in the cache */
+	struct {
+		alignas(CACHE_LINE_BYTES) pthread_mutex_t lock;
+	} readers[READER_LOCKS];
+};
+
+/* NULL without the memory or the thread keys. free() releases it. */
+struct thread_locks *thread_locks_new(void);
+
+/* What this thread locks to read the cache. */
+pthread_mutex_t *thread_locks_for_reading(struct thread_locks *locks);
+
+/* Around a change to the cache, by the thread that holds `calls`. Both are harmless on NULL. */
+void thread_locks_stop_readers(struct thread_locks *locks);
+void thread_locks_resume_readers(struct thread_locks *locks);
+
+/* Each thread has its own sentence for these failures, since no client can hold it for them. */
+enum thread_error {
+	ERROR_OF_CONNECT,
+	ERROR_OF_SHARED_CLIENT,
+	THREAD_ERRORS
+};
+
+void thread_error_set(enum thread_error which, const char *sentence);
+const char *thread_error(enum thread_error which); /* "" if there is none */
