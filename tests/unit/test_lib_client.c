@@ -1,4 +1,5 @@
 /* The client against a server that follows a script, on a socket of the test's own. */
+#include "protocol/backoff.h"
 #include "protocol/reply.h"
 #include "tests/unit/suite.h"
 
@@ -325,6 +326,23 @@ START_TEST(a_large_batch_reads_while_it_writes)
 	finish();
 }
 
+START_TEST(pauses_double_up_to_their_limit_and_begin_anew)
+{
+	static const uint32_t longest[] = { 100, 200, 400, 500, 500 };
+	struct backoff backoff = BACKOFF(100, 500);
+
+	for (size_t round = 0; round < 2; round++) {
+		ck_assert(!backoff_is_failing(&backoff));
+		for (size_t i = 0; i < COUNT_OF(longest); i++) {
+			uint32_t pause_ms = backoff_next(&backoff);
+
+			ck_assert_uint_ge(pause_ms, longest[i] / 2);
+			ck_assert_uint_le(pause_ms, longest[i]);
+		}
+		backoff_reset(&backoff);
+	}
+}
+
 Suite *test_suite(void)
 {
 	Suite *suite = suite_create("client");
@@ -345,6 +363,7 @@ Suite *test_suite(void)
 	tcase_add_test(all, without_counters_nothing_is_cached);
 	tcase_add_test(all, a_transfer_does_not_span_connections);
 	tcase_add_test(all, a_large_batch_reads_while_it_writes);
+	tcase_add_test(all, pauses_double_up_to_their_limit_and_begin_anew);
 	suite_add_tcase(suite, all);
 	return suite;
 }

@@ -10,7 +10,8 @@ enum {
 	HEADER_BYTES = 5
 };
 
-uint8_t *frame_append(struct buffer *out, size_t size)
+/* Appends a frame, and returns the room for its message. */
+static uint8_t *frame_append(struct buffer *out, size_t size)
 {
 	uint32_t wire_size = htobe32((uint32_t)size);
 

@@ -10,9 +10,6 @@ enum {
 	FRAME_MOST_BYTES = 64 << 20
 };
 
-/* Appends a frame, and returns the room for its message. */
-uint8_t *frame_append(struct buffer *out, size_t size);
-
 struct frame_reader {
 	/* Gets each whole message, and returns whether to go on. */
 	bool (*take)(void *context, struct span message);
@@ -26,8 +23,7 @@ bool frame_reader_feed(struct frame_reader *reader, struct span bytes);
 void frame_reader_deinit(struct frame_reader *reader);
 
 enum {
-	/* What decoding one message may allocate in all. Many tiny fields take far more than they
-	 * send. */
+	/* For one message. Many tiny fields take far more memory than bytes on the wire. */
 	DECODING_MOST_BYTES = 192 << 20,
 	TOKEN_MOST_BYTES = 8192,
 };
