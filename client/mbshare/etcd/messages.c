@@ -10,8 +10,7 @@ enum {
 	HEADER_BYTES = 5
 };
 
-/* Appends a frame, and returns the room for its message. */
-static uint8_t *frame_append(struct buffer *out, size_t size)
+uint8_t *frame_append(struct buffer *out, size_t size)
 {
 	uint32_t wire_size = htobe32((uint32_t)size);
 

@@ -10,6 +10,9 @@ enum {
 	FRAME_MOST_BYTES = 64 << 20
 };
 
+/* Appends a frame, and returns the room for its message. */
+uint8_t *frame_append(struct buffer *out, size_t size);
+
 struct frame_reader {
 	/* Gets each whole message, and returns whether to go on. */
 	bool (*take)(void *context, struct span message);
