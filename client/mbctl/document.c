@@ -5,8 +5,9 @@
 #include "client/mbctl/json_reader.h"
 #include "client/mbctl/scratch.h"
 #include "protocol/text.h"
-#include "protocol/yaml/reader.h"
+#include "protocol/yaml/shape.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 
 static const char *document_name;
@@ -24,15 +25,20 @@ const struct node *node_find(const struct node *map, const char *name)
 	return NULL;
 }
 
+static bool add_shape_failure(const struct shape_error *error, const struct node *node)
+{
+	if (*error->hint)
+		failure.hint = scratch_printf("%c%s", toupper((unsigned char)*error->hint),
+					      error->hint + 1);
+	return add_failure_at(node_place(node), "%s", error->message);
+}
+
 bool node_expect(const struct node *node, enum node_kind kind)
 {
-	static const char *const shapes[] = { "nothing", "a single value", "a list", "a map" };
+	struct shape_error error;
 
-	if (!node || node->kind == kind || (node->kind == NODE_NULL && kind != NODE_SCALAR))
-		return true;
-	return add_failure_at(node_place(node), "%s needs %s, but has %s",
-			      node->name ? node->name : "an item", shapes[kind],
-			      shapes[node->kind]);
+	return !node || shape_expect(node, kind, node->name ? node->name : "an item", &error) ||
+	       add_shape_failure(&error, node);
 }
 
 const char *node_text(const struct node *node)
@@ -63,30 +69,19 @@ bool node_boolean(const struct node *node)
 	return truth;
 }
 
-static bool expect_name(const struct node *node, const char *const *names)
-{
-	struct suggestion suggestion = { .typed = span_of(node->name) };
-	CLEANUP(buffer_deinit) struct buffer known = { 0 };
-
-	for (const char *const *name = names; *name; name++)
-		if (text_is(suggestion.typed, *name))
-			return true;
-	for (const char *const *name = names; *name; name++) {
-		suggestion_offer(&suggestion, *name);
-		buffer_printf(&known, "%s%s", name == names ? "" : ", ", *name);
-	}
-	failure.hint = suggestion.best ? scratch_printf("Did you mean %s?", suggestion.best)
-				       : scratch_printf("Known here: %s", scratch_take(&known));
-	return add_failure_at(node_place(node), "unknown entry \"%s\"", node->name);
-}
-
 bool node_expect_names(const struct node *map, const char *const *names)
 {
+	struct names known = { "entry", names, .any_case = true };
+	struct shape_error error;
+	size_t index;
+
+	while (names[known.count])
+		known.count++;
 	if (!node_expect(map, NODE_MAP))
 		return false;
 	NODE_EACH (child, map)
-		if (!expect_name(child, names))
-			return false;
+		if (!shape_member(child, known, &index, &error))
+			return add_shape_failure(&error, child);
 	return true;
 }
 
@@ -140,48 +135,35 @@ static void refuse_duplicates(const struct node *node, int depth)
 		node_refuse_duplicates(node, NULL);
 }
 
-static bool looks_like_json(const char *text)
-{
-	static const char space[] = " \t\r\n";
-
-	text += strspn(text, space);
-	return *text == '{' && text[1 + strspn(text + 1, space)] == '"';
-}
-
-/* libyaml cannot read all of JSON: it refuses surrogate pairs and long names. */
-static struct node *parse(const char *file, struct buffer *text, struct syntax_error *error)
+/* JSON is YAML, but libyaml refuses some of it, such as surrogate pairs and long names. */
+static struct node *parse(const char *file, struct span text, struct syntax_error *error)
 {
 	const char *extension = strrchr(file, '.');
-	const struct json_dialect strict = { .most_depth = NODE_MOST_DEPTH };
-	struct syntax_error ignored;
+	struct node *root =
+		json_read(text, (struct json_dialect){ .most_depth = NODE_MOST_DEPTH }, error);
 
-	if (extension && strcasecmp(extension, ".json") == 0)
-		return json_read(buffer_span(text), strict, error);
-	if (!looks_like_json(buffer_string(text)))
-		return yaml_read(buffer_span(text), YAML_WITH_PLAIN_TAGS, scratch_arena(), error);
-
-	struct node *root = json_read(buffer_span(text), strict, error);
-
-	return root ? root
-		    : yaml_read(buffer_span(text), YAML_WITH_PLAIN_TAGS, scratch_arena(), &ignored);
+	if (root || (extension && strcasecmp(extension, ".json") == 0))
+		return root;
+	return yaml_read(text, YAML_WITH_PLAIN_TAGS, scratch_arena(), error);
 }
 
-const struct node *document_read(const char *file, const char *expected)
+const struct node *document_read(struct text_file file, const char *expected)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	struct syntax_error error = { 0 };
+	struct shape_error mistake;
 
-	document_name = input_name(file);
+	document_name = input_name(file.name);
 	read_text(file, &text);
 
-	const struct node *root = parse(file, &text, &error);
+	const struct node *root = parse(file.name, buffer_span(&text), &error);
 
 	if (!root && error.is_alias)
 		failure.hint = LOAD_HINT;
 	if (!root)
 		fail_at(place_in(document_name, error.position), "%s", error.message);
-	if (root->next)
-		fail_at(node_place(root->next), "a second document; the file may hold only one");
+	if (!shape_is_one_document(root, &mistake))
+		fail_at(node_place(root->next), "%s", mistake.message);
 	if (root->kind == NODE_SCALAR && strchr(root->text, '='))
 		failure.hint = LOAD_HINT;
 	if (root->kind != NODE_MAP)

@@ -1,7 +1,7 @@
 /* A YAML or JSON file that the user gave, in scratch memory, and checks of its shape. */
 #pragma once
 
-#include "client/mbctl/failure.h"
+#include "client/mbctl/input.h"
 #include "protocol/yaml/node.h"
 
 #define LOAD_HINT "For an application's own settings file, use 'mbctl load PATH FILE'."
@@ -10,7 +10,7 @@
  * The top level, which is a map. `expected` says what it should hold. Duplicates add failures, but
  * for those in the maps right below it: these name properties, so the caller checks them.
  */
-const struct node *document_read(const char *file, const char *expected);
+const struct node *document_read(struct text_file file, const char *expected);
 
 /* Whether two names that differ only in case are two properties, as they can be in a scope. */
 typedef bool twins_test(const struct node *map, const char *one, const char *other);

@@ -1,15 +1,16 @@
-/* Reads files in the encodings that editors save, and asks questions at the terminal. */
+/* Reads files and standard input, and asks questions at the terminal. */
 #include "client/mbctl/input.h"
 
 #include "client/common/files.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/verbs.h"
+#include "protocol/charset.h"
 #include "protocol/text.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <iconv.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <termios.h>
@@ -47,96 +48,35 @@ void read_bytes(const char *file, struct buffer *bytes)
 	read_at_most(file, INPUT_MOST_MIB, bytes);
 }
 
-static bool starts_with(struct span text, const char *bytes, size_t size)
+struct text_file text_file_of(const char *name, const struct invocation *invocation)
 {
-	return text.size >= size && memcmp(text.data, bytes, size) == 0;
+	const char *encoding = option_text(invocation, OPTION_ENCODING);
+
+	if (encoding && !charset_is_known(encoding))
+		fail_usage(invocation, "unknown encoding \"%s\"; 'iconv --list' has the names",
+			   encoding);
+	return (struct text_file){ name, encoding,
+				   option_in(invocation->verb->options, OPTION_ENCODING),
+				   INPUT_MOST_MIB };
 }
 
-/* By the byte-order mark, or by the zero half of a first ASCII character. NULL is UTF-8. */
-static const char *wide_encoding(struct span text)
+void read_text(struct text_file file, struct buffer *text)
 {
-	if (starts_with(text, "\xff\xfe\0\0", 4))
-		return "UTF-32LE";
-	if (starts_with(text, "\0\0\xfe\xff", 4))
-		return "UTF-32BE";
-	if (text.size < 2)
-		return NULL;
-	if (starts_with(text, "\xff\xfe", 2) || (text.data[0] && !text.data[1]))
-		return "UTF-16LE";
-	if (starts_with(text, "\xfe\xff", 2) || (!text.data[0] && text.data[1]))
-		return "UTF-16BE";
-	return NULL;
-}
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	CLEANUP(decoded_deinit) struct decoded decoded;
 
-static _Noreturn void fail_after(const char *file, struct span good, const char *cause)
-{
-	struct place place =
-		place_in(input_name(file), text_advance((struct text_position){ 1, 1 }, good));
-
-	fail_at(place, "%s; save the file as UTF-8", cause);
-}
-
-static void convert(const char *file, const char *encoding, struct buffer *text)
-{
-	iconv_t converter = iconv_open("UTF-8", encoding);
-	struct buffer out = { 0 };
-	size_t left = text->size, room = 2 * text->size;
-
-	if ((intptr_t)converter == -1)
-		fail(EXIT_OTHER, "cannot convert from %s: %s", encoding, strerror(errno));
-	buffer_reserve(&out, room);
-
-	char *from = text->data, *to = out.data;
-
-	iconv(converter, &from, &left, &to, &room);
-	iconv_close(converter);
-	out.size = (size_t)(to - out.data);
-	if (left > 0)
-		fail_after(file, buffer_span(&out), scratch_printf("invalid %s", encoding));
-	buffer_deinit(text);
-	*text = out;
-}
-
-/* How much of it is UTF-8 without a NUL. */
-static size_t good_size(struct span text)
-{
-	size_t at = 0;
-	uint32_t character;
-
-	for (size_t size; at < text.size; at += size) {
-		size = text_decode((struct span){ text.data + at, text.size - at }, &character);
-		if (size == 0 || character == 0)
-			break;
+	read_at_most(file.name, file.most_mib, &bytes);
+	if (charset_decode(buffer_span(&bytes), file.encoding, &decoded)) {
+		buffer_append(text, decoded.text.data, decoded.text.size);
+		return;
 	}
-	return at;
-}
 
-bool read_limited_text(const char *file, int most_mib, bool or_latin1, struct buffer *text)
-{
-	read_at_most(file, most_mib, text);
+	struct text_position end = text_advance((struct text_position){ 1, 1 }, decoded.text);
 
-	const char *encoding = wide_encoding(buffer_span(text));
-
-	if (encoding)
-		convert(file, encoding, text);
-	while (starts_with(buffer_span(text), "\xef\xbb\xbf", 3))
-		buffer_drop_front(text, 3);
-
-	size_t good = good_size(buffer_span(text));
-
-	if (good == text->size)
-		return false;
-	if (!or_latin1 || memchr(text->data, 0, text->size))
-		fail_after(file, (struct span){ text->data, good },
-			   scratch_printf("the byte 0x%02x is not UTF-8 text",
-					  (unsigned char)text->data[good]));
-	convert(file, "ISO-8859-1", text);
-	return true;
-}
-
-void read_text(const char *file, struct buffer *text)
-{
-	read_limited_text(file, INPUT_MOST_MIB, false, text);
+	failure.hint = file.has_option && !file.encoding && !decoded.encoding.marked
+			       ? "Or name its encoding with --encoding."
+			       : NULL;
+	fail_at(place_in(input_name(file.name), end), "%s", decoded.failure);
 }
 
 /* NULL at the end of input. */
@@ -186,7 +126,7 @@ char *read_secret(const char *file, const char *prompt)
 
 	if (is_standard_input(file) && tcgetattr(STDIN_FILENO, &echoing) == 0)
 		return read_unechoed(prompt);
-	read_text(file, &text);
+	read_text((struct text_file){ .name = file, .most_mib = INPUT_MOST_MIB }, &text);
 	if (text.size == 0) {
 		buffer_deinit(&text);
 		return NULL;

@@ -3,17 +3,25 @@
 #pragma once
 
 #include "client/mbctl/failure.h"
+#include "client/mbctl/options.h"
 
 /* How messages name the file. */
 const char *input_name(const char *file);
 
 void read_bytes(const char *file, struct buffer *bytes);
 
-/* As valid UTF-8 without a byte-order mark or a NUL, from UTF-8, UTF-16 or UTF-32. */
-void read_text(const char *file, struct buffer *text);
+struct text_file {
+	const char *name;
+	const char *encoding; /* unless it has a byte-order mark; NULL for UTF-8 */
+	bool has_option;      /* the command takes --encoding */
+	int most_mib;
+};
 
-/* The same, with a lower limit. True if it was not UTF-8, and so was read as ISO 8859-1. */
-bool read_limited_text(const char *file, int most_mib, bool or_latin1, struct buffer *text);
+/* With the encoding that --encoding names, and the usual limit. */
+struct text_file text_file_of(const char *name, const struct invocation *invocation);
+
+/* As UTF-8 without a byte-order mark or a NUL. */
+void read_text(struct text_file file, struct buffer *text);
 
 /*
  * Without its last line end, or NULL if there was not even that. A terminal is asked for one line,

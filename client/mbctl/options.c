@@ -40,7 +40,7 @@ bool add_usage_failure(const struct invocation *invocation, const char *format, 
 }
 
 /* `typed` is "--name" or "-x". */
-static enum option find_option(uint64_t among, struct span typed)
+static enum option find_option(option_set among, struct span typed)
 {
 	for (enum option option = 0; option < OPTION_END; option++) {
 		const struct option_row *row = &option_rows[option];
@@ -78,7 +78,7 @@ static void take_option(struct parser *parser, const char *word)
 	enum option option = find_option(result->verb ? result->verb->options : 0, typed);
 
 	if (option == OPTION_END)
-		option = find_option(result->verb ? GLOBAL_OPTIONS : UINT64_MAX, typed);
+		option = find_option(result->verb ? GLOBAL_OPTIONS : ~(option_set)0, typed);
 	if (option == OPTION_END || (value && !option_rows[option].value)) {
 		if (!parser->has_failed)
 			refuse_unknown_option(result, word);

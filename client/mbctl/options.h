@@ -24,6 +24,8 @@
 	X(REVEAL, "reveal", 0, NULL, "print secrets") \
 	X(NEAREST, "nearest", 0, NULL, "for a key that does not exist, use its nearest ancestor") \
 	X(FORMAT, "format", 0, "FORMAT", "yaml, json, env, ini or properties") \
+	X(ENCODING, "encoding", 0, "NAME", \
+	  "the input's encoding, such as windows-1251; default UTF-8") \
 	X(SECRET, "secret", 0, "PROP", "store this one's values encrypted; may be repeated") \
 	X(DEFINE, "define", 0, NULL, "define new names, although PATH is below the scope's key") \
 	X(PRUNE_UNLISTED, "prune", 0, NULL, "also remove what the file lacks, as described above") \
@@ -102,18 +104,12 @@ enum option {
 	OPTION_END
 };
 
-/*
- * Sets of options. Those up to --version go with every command, and share one bit. So do --change
- * and --other-reading.
- */
-#define OPTION_BIT(option) \
-	((option) <= OPTION_RELEASE \
-		 ? 0 \
-		 : (option)-OPTION_RELEASE - ((option) >= OPTION_OTHER_READING))
-_Static_assert(OPTION_BIT(OPTION_END) <= 64, "a set of options has 64 bits");
+/* A bit for each option. Those up to --version go with every command. */
+__extension__ typedef unsigned __int128 option_set;
+_Static_assert(OPTION_END <= 128, "a set of options has 128 bits");
 
-#define WITH(id) (UINT64_C(1) << OPTION_BIT(OPTION_##id))
-#define GLOBAL_OPTIONS UINT64_C(1)
+#define WITH(id) ((option_set)1 << OPTION_##id)
+#define GLOBAL_OPTIONS (2 * WITH(RELEASE) - 1)
 #define WITH_OUTCOME (WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE))
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
 
@@ -125,9 +121,9 @@ struct option_row {
 
 extern const struct option_row option_rows[OPTION_END];
 
-static inline bool option_in(uint64_t set, size_t option)
+static inline bool option_in(option_set set, size_t option)
 {
-	return set >> OPTION_BIT(option) & 1;
+	return set >> option & 1;
 }
 
 struct given_option {

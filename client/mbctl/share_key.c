@@ -8,6 +8,7 @@
 #include "client/mbctl/failure.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/scratch.h"
+#include "protocol/charset.h"
 #include "protocol/share.h"
 
 #include <errno.h>
@@ -54,31 +55,21 @@ bool share_key_make(const char *file)
 	fail(EXIT_OTHER, "cannot write %s: %s", file, strerror(cause));
 }
 
-/* Copies the characters, less all white space, if the bytes are ASCII text in units of that size.
- */
-static bool take_text(struct span bytes, size_t unit, size_t low_byte, struct buffer *key)
+/* Copies the characters, less all white space, if the bytes are text and all of it is ASCII. */
+static bool take_text(struct span bytes, struct buffer *key)
 {
-	key->size = 0;
-	for (size_t at = 0; at < bytes.size; at++) {
-		unsigned char byte = (unsigned char)bytes.data[at];
+	CLEANUP(decoded_deinit) struct decoded decoded;
 
-		if (at % unit != low_byte
-			    ? byte != 0
-			    : (byte < ' ' || byte > '~') && !(byte && strchr("\t\r\n", byte)))
-			return false;
-		if (byte > ' ')
-			buffer_append_char(key, (char)byte);
-	}
-	return true;
-}
-
-static bool skip_mark(struct span *bytes, const char *mark)
-{
-	size_t size = strlen(mark);
-
-	if (bytes->size < size || memcmp(bytes->data, mark, size) != 0)
+	if (!charset_decode(bytes, NULL, &decoded))
 		return false;
-	*bytes = (struct span){ bytes->data + size, bytes->size - size };
+	for (size_t at = 0; at < decoded.text.size; at++) {
+		char byte = decoded.text.data[at];
+
+		if (byte > ' ' && byte <= '~')
+			buffer_append_char(key, byte);
+		else if (!strchr(" \t\r\n", byte))
+			return false;
+	}
 	return true;
 }
 
@@ -87,13 +78,8 @@ void share_key_read(const char *file, struct buffer *key)
 	CLEANUP(buffer_deinit) struct buffer bytes = { .secret = true };
 
 	read_bytes(file, &bytes);
-
-	struct span text = buffer_span(&bytes);
-	bool is_big = skip_mark(&text, "\xfe\xff"),
-	     is_wide = is_big || skip_mark(&text, "\xff\xfe");
-
-	skip_mark(&text, "\xef\xbb\xbf");
-	if (!take_text(text, is_wide ? 2 : 1, is_big, key)) {
+	key->size = 0;
+	if (!take_text(buffer_span(&bytes), key)) {
 		key->size = 0;
 		buffer_append(key, bytes.data, bytes.size);
 	}

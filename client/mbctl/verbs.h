@@ -7,9 +7,7 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "client/mbctl/options.h"
 
 struct invocation;
 struct plan;
@@ -19,7 +17,7 @@ struct verb {
 	const char *name;
 	/* Words in capitals, which also tell completion what to offer; [optional]; repeated... */
 	const char *arguments;
-	uint64_t options;
+	option_set options;
 	bool reads_file;     /* it works with --file */
 	const char *summary; /* NULL for one that is not for people */
 	const char *details;

@@ -2,7 +2,8 @@
 #include "client/mbshare/settings.h"
 
 #include "client/common/files.h"
-#include "protocol/yaml/reader.h"
+#include "protocol/charset.h"
+#include "protocol/yaml/shape.h"
 
 #include <curl/curl.h>
 #include <errno.h>
@@ -170,8 +171,7 @@ static const char *read_options(struct settings *settings, int count, char **arg
 	return file;
 }
 
-/* Gives the text without a byte order mark. */
-static struct span read_text(const char *file, size_t most_bytes, struct buffer *bytes)
+static void read_bytes(const char *file, size_t most_bytes, struct buffer *bytes)
 {
 	int fd = open(file, O_RDONLY | O_CLOEXEC);
 
@@ -182,108 +182,71 @@ static struct span read_text(const char *file, size_t most_bytes, struct buffer 
 		quit(EXIT_FAILURE, "cannot read %s: %s", file, strerror(errno));
 	}
 	close(fd);
-
-	const char *text = buffer_string(bytes);
-	size_t skipped = 0;
-
-	if (strlen(text) < bytes->size)
-		quit(EXIT_FAILURE, "%s has zero bytes, as UTF-16 does; save it as UTF-8", file);
-	while (strncmp(text + skipped, "\xef\xbb\xbf", 3) == 0)
-		skipped += 3;
-	return span_of(text + skipped);
 }
 
-static const char *place_in(struct settings *settings, const char *file, struct text_position at)
+static _Noreturn void refuse_file(const char *file, const struct shape_error *error)
 {
-	return keep(settings, "%s:%u:%u:", file, at.line, at.column);
+	struct buffer text = { 0 };
+
+	shape_error_print(error, file, &text);
+	quit(EXIT_FAILURE, "%s", buffer_string(&text));
 }
 
-static enum key key_named(const char *name, const char *place)
-{
-	struct suggestion nearest = { .typed = span_of(name) };
-
-	for (enum key key = 0; key < KEY_COUNT; key++) {
-		if (strcmp(name, key_names[key]) == 0)
-			return key;
-		suggestion_offer(&nearest, key_names[key]);
-	}
-	if (nearest.best)
-		quit(EXIT_FAILURE, "%s unknown setting \"%.64s\"; did you mean %s?", place, name,
-		     nearest.best);
-	quit(EXIT_FAILURE, "%s unknown setting \"%.64s\"; mbshare(8) lists them", place, name);
-}
-
+/* A list of URLs becomes what --etcd takes. */
 static struct given read_value(struct settings *settings, const char *file, enum key key,
 			       const struct node *node)
 {
-	CLEANUP(buffer_deinit) struct buffer list = { 0 };
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	struct given given = {
-		.text = node->kind == NODE_SCALAR ? node->text : "",
-		.place = keep(settings, "%s %s", place_in(settings, file, node->position),
-			      key_names[key]),
+		.place = keep(settings, "%s:%u:%u: %s", file, node->position.line,
+			      node->position.column, key_names[key]),
 		.file = file,
 	};
+	struct shape_error error;
 
-	if (node->kind == NODE_MAP || (node->kind == NODE_LIST && key != KEY_ETCD))
-		refuse(&given, "must be one value, not a %s",
-		       node->kind == NODE_MAP ? "map" : "list");
-	NODE_EACH (item, node) {
-		if (item->kind != NODE_SCALAR)
+	if (key != KEY_ETCD && node->kind == NODE_LIST &&
+	    !shape_expect(node, NODE_SCALAR, key_names[key], &error))
+		refuse_file(file, &error);
+	for (const struct node *item = NULL; (item = shape_item(node, item));) {
+		if (item != node && item->kind != NODE_SCALAR)
 			refuse(&given, "must be a list of URLs");
-		buffer_printf(&list, "%s%s", list.size ? "," : "", item->text);
+		if (!shape_text(item, key_names[key], &error))
+			refuse_file(file, &error);
+		buffer_printf(&text, "%s%s", text.size ? "," : "", item->text);
 	}
-	if (list.size)
-		given.text = keep(settings, "%s", buffer_string(&list));
+	given.text = keep(settings, "%s", buffer_string(&text));
 	return given;
 }
 
 static void read_file(struct settings *settings, const char *file, struct given *given)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	struct syntax_error error;
-	const struct node *root = yaml_read(read_text(file, FILE_MOST_BYTES, &bytes),
-					    YAML_WITH_ALIASES, &settings->memory, &error);
-	bool is_seen[KEY_COUNT] = { 0 };
+	const struct names keys = { "setting", key_names, KEY_COUNT, false };
+	const struct node *values[KEY_COUNT];
+	struct shape_error error;
 
-	if (!root)
-		quit(EXIT_FAILURE, "%s %s", place_in(settings, file, error.position),
-		     error.message);
-	if (root->next)
-		quit(EXIT_FAILURE, "%s a second document starts here; the file must hold one",
-		     place_in(settings, file, root->next->name_position));
-	if (root->kind != NODE_MAP && root->kind != NODE_NULL)
-		quit(EXIT_FAILURE, "%s expected \"name: value\", with a space after the colon",
-		     place_in(settings, file, root->position));
-	NODE_EACH (node, root) {
-		const char *place = place_in(settings, file, node->name_position);
-		enum key key = key_named(node->name, place);
-		struct given value = read_value(settings, file, key, node);
+	read_bytes(file, FILE_MOST_BYTES, &bytes);
 
-		if (is_seen[key])
-			quit(EXIT_FAILURE, "%s %s is given twice", place, node->name);
-		is_seen[key] = true;
-		if (!given[key].text)
-			given[key] = value;
-	}
+	const struct node *root = shape_read(buffer_span(&bytes), &settings->memory, &error);
+
+	if (root && root->kind == NODE_SCALAR)
+		quit(EXIT_FAILURE, "%s:%u:%u: expected \"name: value\", with a space after the colon",
+		     file, root->position.line, root->position.column);
+	if (!root || !shape_map(root, "the file", keys, values, &error))
+		refuse_file(file, &error);
+	for (enum key key = 0; key < KEY_COUNT; key++)
+		if (values[key] && !given[key].text)
+			given[key] = read_value(settings, file, key, values[key]);
 }
 
 static void check_text(const struct given *given)
 {
-	struct span text = span_of(given->text);
-	uint32_t first = 0;
+	const char *fault = shape_line_fault(span_of(given->text), true);
 
-	if (text.size == 0)
-		refuse(given, "is empty");
-	if (text.size > VALUE_MOST_BYTES)
+	if (fault)
+		refuse(given, "%s", fault);
+	if (strlen(given->text) > VALUE_MOST_BYTES)
 		refuse(given, "is longer than the limit of %d bytes", VALUE_MOST_BYTES);
-	for (size_t i = 0; i < text.size; i++)
-		if ((unsigned char)text.data[i] < ' ')
-			refuse(given, "has a line end or control character");
-	text_decode(text, &first);
-	if (first >= 0x2018 && first <= 0x201f)
-		refuse(given, "has curly quotes; use straight ones");
-	if (strstr(given->text, "\xc2\xa0"))
-		refuse(given, "has a no-break space; use a plain one");
 }
 
 /* A relative name is taken from `folder`, or else from the folder of the file that it is in. */
@@ -366,7 +329,15 @@ static const char *cleartext_endpoint(const struct etcd_settings *etcd)
 
 static const char *read_password(struct settings *settings, const char *file)
 {
-	struct span text = read_text(file, PASSWORD_MOST_BYTES, &settings->password);
+	CLEANUP(buffer_deinit) struct buffer bytes = { .secret = true };
+	CLEANUP(decoded_deinit) struct decoded decoded;
+
+	read_bytes(file, PASSWORD_MOST_BYTES, &bytes);
+	if (!charset_decode(buffer_span(&bytes), NULL, &decoded))
+		quit(EXIT_FAILURE, "%s: %s", file, decoded.failure);
+	buffer_append(&settings->password, decoded.text.data, decoded.text.size);
+
+	struct span text = span_of(buffer_string(&settings->password));
 	size_t size = strcspn(text.data, "\r\n");
 
 	if (size + strspn(text.data + size, " \t\r\n") < text.size)
@@ -377,8 +348,8 @@ static const char *read_password(struct settings *settings, const char *file)
 		fputs("mbshare: warning: the password starts or ends with a space, which counts as "
 		      "part of it\n",
 		      stderr);
-	buffer_truncate(&settings->password, settings->password.size - (text.size - size));
-	return buffer_string(&settings->password) + settings->password.size - size;
+	buffer_truncate(&settings->password, size);
+	return buffer_string(&settings->password);
 }
 
 static void require_together(const struct given *given, enum key one, enum key other)

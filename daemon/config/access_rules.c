@@ -23,7 +23,7 @@ static const char *const rule_keys[RULE_KEY_COUNT] = { "path", "users", "groups"
 static const char *const right_names[] = { "read", "write", "secrets" };
 
 struct rules_reader {
-	struct source *source;
+	struct shape_error *error;
 	struct access *access;
 	const struct limits *limits;
 	size_t name_count; /* bounds the work that aliases can ask for */
@@ -78,33 +78,33 @@ static int look_up(const struct account_kind *kind, const char *name, id_t *id)
 	return failure;
 }
 
-static bool read_id(struct source *source, const struct node *node, const struct account_kind *kind,
+static bool read_id(struct shape_error *error, const struct node *node, const struct account_kind *kind,
 		    id_t *id)
 {
-	const char *name;
+	const char *name = shape_text(node, kind->name, error);
 	uint64_t number;
 
-	if (!source_text(source, node, kind->name, &name))
+	if (!name)
 		return false;
 	if (text_to_number(span_of(name), &number)) {
 		*id = (id_t)number;
 		return number < (id_t)-1 ||
-		       source_fail(source, node, "%s is too large for a %s id", name, kind->name);
+		       shape_fail(error, node, "%s is too large for a %s id", name, kind->name);
 	}
 
 	int failure = look_up(kind, name, id);
 
 	if (failure == ENOENT)
-		return source_fail(source, node, "there is no %s \"%.*s\"%s", kind->name,
+		return shape_fail(error, node, "there is no %s \"%.*s\"%s", kind->name,
 				   QUOTE(span_of(name)),
 				   strchr(name, ',') ? "; write a list as [a, b]" : "");
-	return failure == 0 || source_fail(source, node, "cannot look up the %s \"%.*s\": %s",
+	return failure == 0 || shape_fail(error, node, "cannot look up the %s \"%.*s\": %s",
 					   kind->name, QUOTE(span_of(name)), strerror(failure));
 }
 
-bool config_read_user(struct source *source, const struct node *node, uid_t *user)
+bool config_read_user(struct shape_error *error, const struct node *node, uid_t *user)
 {
-	return read_id(source, node, &user_kind, user);
+	return read_id(error, node, &user_kind, user);
 }
 
 void config_find_user(const char *name, uid_t *user)
@@ -120,28 +120,28 @@ static void ids_deinit(struct ids *ids)
 static bool read_ids(struct rules_reader *reader, const struct node *list,
 		     const struct account_kind *kind, struct ids *ids)
 {
-	for (const struct node *item = NULL; (item = source_item(list, item)); ids->count++) {
+	for (const struct node *item = NULL; (item = shape_item(list, item)); ids->count++) {
 		if (++reader->name_count > CONFIG_MOST_NAMES)
-			return source_fail(reader->source, item,
+			return shape_fail(reader->error, item,
 					   "the rules name more than %d users and groups",
 					   CONFIG_MOST_NAMES);
 		ids->items = memory_extend(ids->items, ids->count, sizeof(*ids->items));
-		if (!read_id(reader->source, item, kind, &ids->items[ids->count]))
+		if (!read_id(reader->error, item, kind, &ids->items[ids->count]))
 			return false;
 	}
 	return true;
 }
 
-static bool read_rights(struct source *source, const struct node *list, unsigned *rights)
+static bool read_rights(struct shape_error *error, const struct node *list, unsigned *rights)
 {
-	const struct names names = { "right", right_names, COUNT_OF(right_names) };
+	const struct names names = { "right", right_names, COUNT_OF(right_names), false };
 	size_t bit;
 
-	for (const struct node *item = NULL; (item = source_item(list, item));) {
-		if (!source_name(source, item, names, &bit))
+	for (const struct node *item = NULL; (item = shape_item(list, item));) {
+		if (!shape_choice(item, names, &bit, error))
 			return false;
 		if (*rights & 1U << bit)
-			return source_fail(source, item, "%s is given twice", right_names[bit]);
+			return shape_fail(error, item, "%s is given twice", right_names[bit]);
 		*rights |= 1U << bit;
 	}
 	return true;
@@ -150,37 +150,37 @@ static bool read_rights(struct source *source, const struct node *list, unsigned
 static bool read_path(struct rules_reader *reader, const struct node *node, struct buffer *path)
 {
 	struct error cause;
-	const char *text;
+	const char *text = shape_text(node, "path", reader->error);
 
-	if (!source_text(reader->source, node, "path", &text))
+	if (!text)
 		return false;
 	return path_resolve("/", span_of(text), reader->limits, path, &cause) ||
-	       source_fail(reader->source, node, "path: %s", cause.text);
+	       shape_fail(reader->error, node, "path: %s", cause.text);
 }
 
 static bool read_rule(struct rules_reader *reader, const struct node *node)
 {
-	const struct names keys = { "key", rule_keys, RULE_KEY_COUNT };
+	const struct names keys = { "key", rule_keys, RULE_KEY_COUNT, false };
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	CLEANUP(ids_deinit) struct ids users = { 0 };
 	CLEANUP(ids_deinit) struct ids groups = { 0 };
 	const struct node *values[RULE_KEY_COUNT];
-	struct source *source = reader->source;
+	struct shape_error *error = reader->error;
 	unsigned rights = 0;
 
-	if (!source_map(source, node, "a rule", keys, values))
+	if (!shape_map(node, "a rule", keys, values, error))
 		return false;
 	if (!values[RULE_PATH])
-		return source_fail(source, node, "this rule has no path");
+		return shape_fail(error, node, "this rule has no path");
 	if (!read_path(reader, values[RULE_PATH], &path) ||
 	    !read_ids(reader, values[RULE_USERS], &user_kind, &users) ||
 	    !read_ids(reader, values[RULE_GROUPS], &group_kind, &groups) ||
-	    !read_rights(source, values[RULE_ALLOW], &rights))
+	    !read_rights(error, values[RULE_ALLOW], &rights))
 		return false;
 	if (users.count + groups.count == 0)
-		return source_fail(source, node, "this rule names no users and no groups");
+		return shape_fail(error, node, "this rule names no users and no groups");
 	if (rights == 0)
-		return source_fail(source, node, "this rule allows nothing; add allow: [read]");
+		return shape_fail(error, node, "this rule allows nothing; add allow: [read]");
 
 	struct access_rule rule = {
 		.path = buffer_string(&path),
@@ -195,12 +195,12 @@ static bool read_rule(struct rules_reader *reader, const struct node *node)
 	return true;
 }
 
-bool config_read_access(struct access *access, const struct limits *limits, struct source *source,
+bool config_read_access(struct access *access, const struct limits *limits, struct shape_error *error,
 			const struct node *rules)
 {
-	struct rules_reader reader = { .source = source, .access = access, .limits = limits };
+	struct rules_reader reader = { .error = error, .access = access, .limits = limits };
 
-	for (const struct node *rule = NULL; (rule = source_item(rules, rule));)
+	for (const struct node *rule = NULL; (rule = shape_item(rules, rule));)
 		if (!read_rule(&reader, rule))
 			return false;
 	return true;

@@ -2,16 +2,16 @@
 #pragma once
 
 #include "daemon/base/limits.h"
-#include "daemon/config/yaml_source.h"
 #include "daemon/model/change/access.h"
+#include "protocol/yaml/shape.h"
 
 enum {
 	CONFIG_MOST_NAMES = 20000, /* users and groups, over all rules */
 };
 
-bool config_read_access(struct access *access, const struct limits *limits, struct source *source,
+bool config_read_access(struct access *access, const struct limits *limits, struct shape_error *error,
 			const struct node *rules);
 
-bool config_read_user(struct source *source, const struct node *node, uid_t *user);
+bool config_read_user(struct shape_error *error, const struct node *node, uid_t *user);
 /* Leaves `*user` alone if there is none of that name. */
 void config_find_user(const char *name, uid_t *user);

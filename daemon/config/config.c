@@ -46,15 +46,17 @@ static const struct {
 #undef X
 };
 
-static bool read_number(struct source *source, const struct node *node, const char *name,
+static bool read_number(struct shape_error *error, const struct node *node, const char *name,
 			uint64_t least, uint64_t most, uint64_t *number)
 {
 	bool is_size = strstr(name, "bytes");
-	const char *text;
 
 	if (!node)
 		return true;
-	if (!source_text(source, node, name, &text))
+
+	const char *text = shape_text(node, name, error);
+
+	if (!text)
 		return false;
 
 	struct span digits = { text, strspn(text, "0123456789") };
@@ -62,30 +64,30 @@ static bool read_number(struct source *source, const struct node *node, const ch
 	uint64_t scale = is_size ? size_unit(unit) : unit.size == 0;
 
 	if (digits.size == 0 || scale == 0)
-		return source_fail(source, node, "%s must be a whole number%s, not \"%.*s\"", name,
+		return shape_fail(error, node, "%s must be a whole number%s, not \"%.*s\"", name,
 				   is_size ? " of bytes, KiB, MiB or GiB" : "",
 				   QUOTE(span_of(text)));
 	if (!text_to_number(digits, number) || __builtin_mul_overflow(*number, scale, number) ||
 	    *number < least || *number > most)
-		return source_fail(source, node,
+		return shape_fail(error, node,
 				   "%s must be from %" PRIu64 " to %" PRIu64 ", not %.*s", name,
 				   least, most, QUOTE(span_of(text)));
 	return true;
 }
 
-static bool read_limits(struct limits *limits, struct source *source, const struct node *node)
+static bool read_limits(struct limits *limits, struct shape_error *error, const struct node *node)
 {
-	const struct names keys = { "limit", limit_names, COUNT_OF(limit_names) };
+	const struct names keys = { "limit", limit_names, COUNT_OF(limit_names), false };
 	const struct node *values[COUNT_OF(limit_names)];
 	bool has_log_bytes = false;
 
-	if (!source_map(source, node, "limits", keys, values))
+	if (!shape_map(node, "limits", keys, values, error))
 		return false;
 	limits->log_most_bytes = 0;
 	for (size_t i = 0; i < keys.count; i++) {
 		void *field = (char *)limits + limit_ranges[i].offset;
 
-		if (!read_number(source, values[i], limit_names[i], limit_ranges[i].least,
+		if (!read_number(error, values[i], limit_names[i], limit_ranges[i].least,
 				 limit_ranges[i].most, field))
 			return false;
 		has_log_bytes |= values[i] && field == &limits->log_bytes;
@@ -111,22 +113,25 @@ static void replace(char **setting, struct span folder, const char *name)
 	*setting = memory_string(buffer_span(&path));
 }
 
-static bool read_file_name(struct source *source, const struct node *node, const char *key,
+static bool read_file_name(struct shape_error *error, const struct node *node, const char *file,
 			   char **setting)
 {
-	const char *slash = strrchr(source->file, '/'), *text;
-	struct span folder = { source->file, slash ? (size_t)(slash + 1 - source->file) : 0 };
+	const char *slash = strrchr(file, '/');
+	struct span folder = { file, slash ? (size_t)(slash + 1 - file) : 0 };
 
 	if (!node)
 		return true;
-	if (!source_text(source, node, key, &text))
+
+	const char *key = node->name, *text = shape_text(node, key, error);
+
+	if (!text)
 		return false;
 	if (text[0] == '~' || text[0] == '$')
-		return source_fail(source, node, "%s: %c is not expanded here; write the path out",
+		return shape_fail(error, node, "%s: %c is not expanded here; write the path out",
 				   key, text[0]);
 	replace(setting, text[0] == '/' ? span_of("") : folder, text);
 	return strlen(*setting) < PATH_MAX ||
-	       source_fail(source, node, "%s is longer than %d bytes", key, PATH_MAX - 1);
+	       shape_fail(error, node, "%s is longer than %d bytes", key, PATH_MAX - 1);
 }
 
 /* Moving the system's data must not move the socket at which its clients look for it. */
@@ -153,23 +158,44 @@ static bool choose_paths(struct config *config, const struct options *options, s
 			 strlen(config->socket), SOCKET_MOST_BYTES, QUOTE(span_of(config->socket)));
 }
 
-static bool read_settings(struct config *config, const struct options *options,
-			  struct source *source)
+static const char *file_of(const struct options *options)
 {
-	const struct names keys = { "key", top_keys, KEY_COUNT };
-	const struct node *values[KEY_COUNT];
-	struct error *error = source->error;
+	return options->config ? options->config : SYSTEM_CONFIG;
+}
 
-	if (!source_map(source, source->root, "the configuration", keys, values) ||
-	    !read_file_name(source, values[KEY_DIR], top_keys[KEY_DIR], &config->dir) ||
-	    !read_file_name(source, values[KEY_SOCKET], top_keys[KEY_SOCKET], &config->socket) ||
-	    !read_number(source, values[KEY_SAVE_DELAY], top_keys[KEY_SAVE_DELAY], 0, 86400,
-			 &config->save_delay_seconds) ||
-	    (values[KEY_SHARE_USER] &&
-	     !config_read_user(source, values[KEY_SHARE_USER], &config->share_user)) ||
-	    !read_limits(&config->limits, source, values[KEY_LIMITS]) ||
-	    !config_read_access(config->access, &config->limits, source, values[KEY_ACCESS]))
-		return false;
+static bool read_settings(struct config *config, const char *file, const struct node *const *values,
+			  struct shape_error *error)
+{
+	return read_file_name(error, values[KEY_DIR], file, &config->dir) &&
+	       read_file_name(error, values[KEY_SOCKET], file, &config->socket) &&
+	       read_number(error, values[KEY_SAVE_DELAY], top_keys[KEY_SAVE_DELAY], 0, 86400,
+			   &config->save_delay_seconds) &&
+	       (!values[KEY_SHARE_USER] ||
+		config_read_user(error, values[KEY_SHARE_USER], &config->share_user)) &&
+	       read_limits(&config->limits, error, values[KEY_LIMITS]) &&
+	       config_read_access(config->access, &config->limits, error, values[KEY_ACCESS]);
+}
+
+static bool refuse_file(const char *file, const struct shape_error *mistake, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	shape_error_print(mistake, file, &text);
+	return error_set(error, STATUS_INVALID_DATA, "%s", buffer_string(&text));
+}
+
+static bool read_config(struct config *config, const struct options *options, struct span bytes,
+			struct obstack *memory, struct error *error)
+{
+	const struct names keys = { "key", top_keys, KEY_COUNT, false };
+	const struct node *values[KEY_COUNT];
+	const char *file = file_of(options);
+	struct shape_error mistake;
+	const struct node *root = shape_read(bytes, memory, &mistake);
+
+	if (!root || !shape_map(root, "the configuration", keys, values, &mistake) ||
+	    !read_settings(config, file, values, &mistake))
+		return refuse_file(file, &mistake, error);
 	if (choose_paths(config, options, error))
 		return true;
 
@@ -177,18 +203,16 @@ static bool read_settings(struct config *config, const struct options *options,
 
 	if (values[KEY_SOCKET])
 		origin = values[KEY_SOCKET];
-	return origin && !options->socket && source_fail(source, origin, "%s", error->text);
-}
-
-static const char *file_of(const struct options *options)
-{
-	return options->config ? options->config : SYSTEM_CONFIG;
+	if (!origin || options->socket)
+		return false;
+	return error_prefix(error, "%s:%u:%u: ", file, origin->position.line,
+			    origin->position.column);
 }
 
 bool config_parse(struct config *config, const struct options *options, struct span bytes,
 		  struct error *error)
 {
-	CLEANUP(source_deinit) struct source source;
+	struct obstack memory;
 
 	*config = (struct config){
 		.save_delay_seconds = STANDARD_SAVE_DELAY_SECONDS,
@@ -196,11 +220,14 @@ bool config_parse(struct config *config, const struct options *options, struct s
 		.limits = default_limits,
 		.access = access_new(),
 	};
-	if (source_init(&source, file_of(options), bytes, error) &&
-	    read_settings(config, options, &source))
-		return true;
-	config_deinit(config);
-	return false;
+	obstack_specify_allocation(&memory, 0, 0, memory_new, free);
+
+	bool is_read = read_config(config, options, bytes, &memory, error);
+
+	obstack_free(&memory, NULL);
+	if (!is_read)
+		config_deinit(config);
+	return is_read;
 }
 
 static bool read_file(const char *path, struct buffer *bytes, struct error *error)

@@ -71,6 +71,7 @@ struct file_state {
 	struct notice notices[SHARED_KINDS];
 	struct file_numbers accepted[MOST_ACCEPTED_FILES]; /* of edited files, oldest first */
 	size_t accepted_count;
+	bool is_from_release_1; /* it was read in a version that 1.x wrote */
 };
 
 static inline bool file_state_waits_for(const struct file_state *files, uint64_t error_file)

@@ -74,6 +74,7 @@ static void decode_file_state(struct decoder *content, uint64_t version, struct 
 	for (size_t i = 0; i < count && i < FILE_STATE_NUMBERS; i++)
 		numbers[i] = decode_number(content);
 	memcpy(files, numbers, sizeof(numbers));
+	files->is_from_release_1 = version < 3;
 	if (version == 1)
 		return;
 	for (size_t i = 0; i < (version == 2 ? SHARED_DROPPED : SHARED_KINDS); i++)

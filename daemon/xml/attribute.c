@@ -41,35 +41,35 @@ static bool parse(struct attribute_reader *reader, const struct property *proper
 	return true;
 }
 
-static void check_size(const struct limits *limits, uint64_t allowance, struct reading *reading)
+static void check_size(const struct limits *limits, uint64_t allowance, struct parsed_value *parsed)
 {
-	if (reading->value->size <= limits->value_bytes + allowance)
+	if (parsed->value->size <= limits->value_bytes + allowance)
 		return;
-	reading->verdict = VERDICT_TOO_LARGE;
-	error_format(&reading->error, STATUS_INVALID_DATA,
+	parsed->verdict = VERDICT_TOO_LARGE;
+	error_format(&parsed->error, STATUS_INVALID_DATA,
 		     "the value has %" PRIu32 " bytes, and limits.value_bytes is %" PRIu64,
-		     reading->value->size, limits->value_bytes);
+		     parsed->value->size, limits->value_bytes);
 }
 
 static void keep_plain(struct attribute_reader *reader, const struct property *property,
-		       struct value_header header, struct reading *reading)
+		       struct value_header header, struct parsed_value *parsed)
 {
 	const struct xml_context *xml = reader->xml;
 
-	reading->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
-	if (!value_check(xml->schema, reading->value, xml->limits, &reading->error) ||
-	    (header.name && !data_check(property, value_data(reading->value),
-					header.attributes & ATTRIBUTE_SECURE, &reading->error))) {
-		reading->verdict = VERDICT_BAD;
-		check_size(xml->limits, 0, reading);
+	parsed->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
+	if (!value_check(xml->schema, parsed->value, xml->limits, &parsed->error) ||
+	    (header.name && !data_check(property, value_data(parsed->value),
+					header.attributes & ATTRIBUTE_SECURE, &parsed->error))) {
+		parsed->verdict = VERDICT_BAD;
+		check_size(xml->limits, 0, parsed);
 	}
 }
 
-static void keep_unreadable(struct value_header header, struct span text, struct reading *reading)
+static void keep_unreadable(struct value_header header, struct span text, struct parsed_value *parsed)
 {
 	header.form = FORM_UNREADABLE;
-	reading->value = value_new(header, text);
-	reading->verdict = VERDICT_BAD;
+	parsed->value = value_new(header, text);
+	parsed->verdict = VERDICT_BAD;
 }
 
 static void append_sealed(const struct xml_context *xml, const struct value *value,
@@ -98,37 +98,37 @@ static bool is_unreadable_secret(struct span text)
 
 /* Sealed, since it may be a secret all the same. */
 static void keep_unreadable_secret(struct attribute_reader *reader, struct value_header header,
-				   struct span raw, struct reading *reading)
+				   struct span raw, struct parsed_value *parsed)
 {
 	struct buffer *data = &reader->data;
 
 	data->size = 0;
 	buffer_append_string(data, UNREADABLE_SECRET);
 	attribute_seal_text(reader->xml, xml_value(raw, &reader->text), data);
-	keep_unreadable(header, buffer_span(data), reading);
-	reading->clear = true;
+	keep_unreadable(header, buffer_span(data), parsed);
+	parsed->clear = true;
 }
 
 static void read_clear_secret(struct attribute_reader *reader, const struct property *property,
-			      struct value_header header, struct span raw, struct reading *reading)
+			      struct value_header header, struct span raw, struct parsed_value *parsed)
 {
 	struct buffer *data = &reader->data;
 
-	reading->clear = true;
-	if (!parse(reader, property, header, raw, &reading->error)) {
-		keep_unreadable_secret(reader, header, raw, reading);
+	parsed->clear = true;
+	if (!parse(reader, property, header, raw, &parsed->error)) {
+		keep_unreadable_secret(reader, header, raw, parsed);
 		return;
 	}
-	keep_plain(reader, property, header, reading);
-	value_unref(reading->value);
-	reading->value = secret_seal(reader->xml->keyring, header, buffer_span(data));
-	if (reading->verdict == VERDICT_BAD)
-		error_format(&reading->error, STATUS_INVALID_DATA, "the schema forbids this value");
+	keep_plain(reader, property, header, parsed);
+	value_unref(parsed->value);
+	parsed->value = secret_seal(reader->xml->keyring, header, buffer_span(data));
+	if (parsed->verdict == VERDICT_BAD)
+		error_format(&parsed->error, STATUS_INVALID_DATA, "the schema forbids this value");
 }
 
 /* Text that an earlier key has sealed counts as clear, so that no save or version keeps it. */
 static void keep_sealed(struct attribute_reader *reader, struct value_header header,
-			struct reading *reading)
+			struct parsed_value *parsed)
 {
 	const struct keyring *keyring = reader->xml->keyring;
 
@@ -138,54 +138,54 @@ static void keep_sealed(struct attribute_reader *reader, struct value_header hea
 	struct value *written = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
 	CLEANUP(value_release) struct value *current = secret_for_file(keyring, written);
 
-	reading->value = secret_from_file(keyring, written);
-	reading->clear = !value_equal(written, current);
+	parsed->value = secret_from_file(keyring, written);
+	parsed->clear = !value_equal(written, current);
 }
 
 static void read_secret(struct attribute_reader *reader, const struct property *property,
-			struct value_header header, struct span raw, struct reading *reading)
+			struct value_header header, struct span raw, struct parsed_value *parsed)
 {
 	struct span text = text_trim(xml_value(raw, &reader->text));
 
 	if (secret_text_is_sealed(text) && text_from_hex(text, &reader->data)) {
-		keep_sealed(reader, header, reading);
-		if (!value_check(reader->xml->schema, reading->value, reader->xml->limits,
-				 &reading->error))
-			reading->verdict = VERDICT_BAD;
-		check_size(reader->xml->limits, SEALING_MOST_BYTES, reading);
+		keep_sealed(reader, header, parsed);
+		if (!value_check(reader->xml->schema, parsed->value, reader->xml->limits,
+				 &parsed->error))
+			parsed->verdict = VERDICT_BAD;
+		check_size(reader->xml->limits, SEALING_MOST_BYTES, parsed);
 	} else if (is_unreadable_secret(text)) {
-		error_format(&reading->error, STATUS_INVALID_DATA, WRONG_TYPE_SECRET,
+		error_format(&parsed->error, STATUS_INVALID_DATA, WRONG_TYPE_SECRET,
 			     data_type_name(header.type));
-		keep_unreadable(header, text, reading);
+		keep_unreadable(header, text, parsed);
 	} else if (secret_text_is_damaged(text)) {
-		error_format(&reading->error, STATUS_INVALID_DATA, DAMAGED_SECRET);
+		error_format(&parsed->error, STATUS_INVALID_DATA, DAMAGED_SECRET);
 		if (secret_text_hides_nothing(text))
-			keep_unreadable(header, text, reading);
+			keep_unreadable(header, text, parsed);
 		else
-			keep_unreadable_secret(reader, header, raw, reading);
+			keep_unreadable_secret(reader, header, raw, parsed);
 	} else {
 		reader->data.size = 0;
-		read_clear_secret(reader, property, header, raw, reading);
+		read_clear_secret(reader, property, header, raw, parsed);
 	}
 }
 
 void attribute_read(struct attribute_reader *reader, const struct property *property,
-		    struct value_header header, struct span raw, struct reading *reading)
+		    struct value_header header, struct span raw, struct parsed_value *parsed)
 {
-	reading->clear = false;
-	reading->verdict = VERDICT_GOOD;
+	parsed->clear = false;
+	parsed->verdict = VERDICT_GOOD;
 	reader->data.size = 0;
 	if (header.attributes & ATTRIBUTE_SECURE)
-		read_secret(reader, property, header, raw, reading);
-	else if (parse(reader, property, header, raw, &reading->error))
-		keep_plain(reader, property, header, reading);
+		read_secret(reader, property, header, raw, parsed);
+	else if (parse(reader, property, header, raw, &parsed->error))
+		keep_plain(reader, property, header, parsed);
 	else
-		keep_unreadable(header, xml_value(raw, &reader->text), reading);
-	if (reading->verdict == VERDICT_GOOD && data_type_is_list(header.type) &&
+		keep_unreadable(header, xml_value(raw, &reader->text), parsed);
+	if (parsed->verdict == VERDICT_GOOD && data_type_is_list(header.type) &&
 	    list_has_gap(raw, NARROW_BREAK)) {
-		reading->verdict = VERDICT_BAD;
+		parsed->verdict = VERDICT_BAD;
 		error_format(
-			&reading->error, STATUS_INVALID_DATA,
+			&parsed->error, STATUS_INVALID_DATA,
 			"two spaces are read as part of an item, but may be a line end that an "
 			"XML formatter took out: " FLATTENED_ADVICE);
 	}

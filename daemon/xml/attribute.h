@@ -18,7 +18,7 @@ enum verdict {
 	VERDICT_TOO_LARGE, /* the file cannot be used */
 };
 
-struct reading {
+struct parsed_value {
 	struct value *value; /* never a clear secret */
 	bool clear;	     /* the text is one */
 	enum verdict verdict;
@@ -27,7 +27,7 @@ struct reading {
 
 /* `property`, which may be NULL, lends its names for numbers. */
 void attribute_read(struct attribute_reader *reader, const struct property *property,
-		    struct value_header header, struct span raw, struct reading *reading);
+		    struct value_header header, struct span raw, struct parsed_value *parsed);
 struct value *attribute_read_unknown(struct attribute_reader *reader, struct span name,
 				     struct span raw);
 

@@ -172,17 +172,17 @@ static bool find_property(struct sealer *sealer, const struct key *scope, struct
 static void seal(struct sealer *sealer, const struct property *property, struct span raw)
 {
 	struct attribute_style style = { '"', "\n", span_of("") };
-	struct reading reading;
+	struct parsed_value parsed;
 
 	if (!property_is_secret(property) || raw.size == 0)
 		return;
 	attribute_read(&sealer->reader, property, property_header(property),
-		       checked_text(sealer, raw), &reading);
-	if (reading.clear)
-		attribute_print(sealer->reader.xml, reading.value, style,
+		       checked_text(sealer, raw), &parsed);
+	if (parsed.clear)
+		attribute_print(sealer->reader.xml, parsed.value, style,
 				edits_replace(&sealer->edits, raw));
-	sealer->has_sealed |= reading.clear;
-	value_unref(reading.value);
+	sealer->has_sealed |= parsed.clear;
+	value_unref(parsed.value);
 }
 
 static void seal_custom(struct sealer *sealer, const struct key *scope)

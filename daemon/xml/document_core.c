@@ -33,13 +33,12 @@ void document_deinit(struct document *document)
 	*document = (struct document){ 0 };
 }
 
-/* The NULs of UTF-16 count as blank, so that no decoding is needed. */
 static bool take_suffix(struct span *bytes, const char *suffix)
 {
 	size_t size = bytes->size;
 
 	for (size_t left = strlen(suffix); left > 0; left--) {
-		while (size && (!bytes->data[size - 1] || xml_is_space(bytes->data[size - 1])))
+		while (size && xml_is_space(bytes->data[size - 1]))
 			size--;
 		if (!size || ascii_lower((unsigned char)bytes->data[--size]) !=
 				     (unsigned char)suffix[left - 1])
@@ -63,6 +62,13 @@ static bool take_enclosed(struct span *bytes, const char *opening, const char *c
 
 bool document_looks_complete(struct span bytes)
 {
+	CLEANUP(decoded_deinit) struct decoded decoded = { 0 };
+
+	/* Every other encoding has its markup in ASCII. */
+	if (*charset_of_mark(bytes).name) {
+		charset_decode(bytes, NULL, &decoded);
+		bytes = decoded.text;
+	}
 	while (take_enclosed(&bytes, "<!--", "-->") || take_enclosed(&bytes, "<?", "?>"))
 		continue;
 	if (!take_suffix(&bytes, "configuration>"))

@@ -1,30 +1,13 @@
-/* Detects a file's encoding and line ends, and converts between that encoding and UTF-8. */
+/* Reads and writes the encoding in an XML declaration, and finds lines and columns. */
 #include "daemon/xml/encoding.h"
 
 #include "protocol/text.h"
 
-#include <errno.h>
-#include <iconv.h>
 #include <stdio.h>
-
-#define UTF8_MARK "\xef\xbb\xbf"
-#define WESTERN "WINDOWS-1252"
 
 enum {
 	DECLARATION_MOST_BYTES = 1024,
 	LINE_END_SAMPLE = 64 * 1024,
-};
-
-/* Longer marks come first, since UTF-32LE's starts with UTF-16LE's. */
-static const struct {
-	const char *name;
-	struct span mark;
-} marks[] = {
-	{ "", { UTF8_MARK, 3 } },
-	{ "UTF-32LE", { "\xff\xfe\0\0", 4 } },
-	{ "UTF-32BE", { "\0\0\xfe\xff", 4 } },
-	{ "UTF-16LE", { "\xff\xfe", 2 } },
-	{ "UTF-16BE", { "\xfe\xff", 2 } },
 };
 
 static struct span skip(struct span text, size_t size)
@@ -32,186 +15,105 @@ static struct span skip(struct span text, size_t size)
 	return (struct span){ text.data + size, text.size - size };
 }
 
-static void set_name(struct encoding *encoding, struct span name)
+/* Empty if there is none. */
+static struct span find_declaration(struct span bytes)
 {
-	snprintf(encoding->name, sizeof(encoding->name), "%.*s", (int)name.size, name.data);
-}
-
-/* Goes by a mark, which it removes, or by the NUL that UTF-16 puts beside an ASCII character. */
-static bool sniff_unicode(struct span *bytes, struct encoding *encoding)
-{
-	for (size_t i = 0; i < COUNT_OF(marks); i++) {
-		struct span mark = marks[i].mark;
-
-		if (bytes->size >= mark.size && memcmp(bytes->data, mark.data, mark.size) == 0) {
-			set_name(encoding, span_of(marks[i].name));
-			encoding->marked = true;
-			*bytes = skip(*bytes, mark.size);
-			return true;
-		}
-	}
-	if (bytes->size < 2 || !bytes->data[0] == !bytes->data[1])
-		return false;
-	set_name(encoding, span_of(bytes->data[0] ? "UTF-16LE" : "UTF-16BE"));
-	return true;
-}
-
-static bool is_name_byte(char byte)
-{
-	unsigned char lower = ascii_lower((unsigned char)byte);
-
-	return (lower >= 'a' && lower <= 'z') || (byte >= '0' && byte <= '9') || byte == '-' ||
-	       byte == '_' || byte == '.';
-}
-
-/* The encoding that an XML declaration names; empty if there is none. */
-static struct span declared_name(struct span bytes)
-{
-	struct span none = { bytes.data, 0 };
-	const char *end, *start, *stop;
-
 	bytes.size = bytes.size < DECLARATION_MOST_BYTES ? bytes.size : DECLARATION_MOST_BYTES;
 	bytes = text_trim(bytes);
-	if (bytes.size < 6 || memcmp(bytes.data, "<?xml", 5) != 0)
-		return none;
-	end = memchr(bytes.data, '>', bytes.size);
-	start = end ? memmem(bytes.data, (size_t)(end - bytes.data), "encoding", 8) : NULL;
-	if (!start)
-		return none;
-	for (start += 8; start < end && !is_name_byte(*start);)
-		start++;
-	for (stop = start; stop < end && is_name_byte(*stop);)
-		stop++;
-	return (struct span){ start, (size_t)(stop - start) };
+
+	const char *end = bytes.size > 5 && memcmp(bytes.data, "<?xml", 5) == 0 &&
+					  bytes.data[5] != '-' /* <?xml-stylesheet */
+				  ? memchr(bytes.data, '>', bytes.size)
+				  : NULL;
+
+	return (struct span){ bytes.data, end ? (size_t)(end - bytes.data) : 0 };
 }
 
-/* Appends as much as converts. */
-static bool convert(const char *from, const char *to, struct span text, struct buffer *out)
+/* What is between the quotes after `name`. Its data is NULL if there is no such thing. */
+static struct span declared(struct span bytes, const char *name)
 {
-	iconv_t converter = iconv_open(to, from);
-	char *input = (char *)text.data;
-	size_t result;
+	struct span declaration = find_declaration(bytes);
+	const char *end = declaration.data + declaration.size;
+	const char *at = memmem(declaration.data, declaration.size, name, strlen(name));
 
-	if ((intptr_t)converter == -1)
-		return false;
-	do {
-		char *output;
-		size_t room;
+	while (at && at < end && *at != '"' && *at != '\'')
+		at++;
 
-		buffer_reserve(out, text.size + 16);
-		output = out->data + out->size;
-		room = out->capacity - out->size - 1;
-		result = iconv(converter, &input, &text.size, &output, &room);
-		out->size = (size_t)(output - out->data);
-	} while (result == (size_t)-1 && errno == E2BIG);
-	iconv_close(converter);
-	return result != (size_t)-1;
+	const char *close = at && at < end ? memchr(at + 1, *at, (size_t)(end - at - 1)) : NULL;
+
+	return close ? (struct span){ at + 1, (size_t)(close - at - 1) } : (struct span){ 0 };
 }
 
-/* Whether the name is of a known encoding, other than UTF-8, that leaves ASCII as it is. */
-static bool is_legacy(const char *name)
+/* Markup is ASCII, so an encoding that changes ASCII cannot be what the declaration was read in. */
+static bool keeps_ascii(const char *name)
 {
 	static const char probe[] = "<?xml a=\"&#9;+\\~\"?>\r\n";
 	CLEANUP(buffer_deinit) struct buffer converted = { 0 };
 
-	if (!*name || strcasestr(name, "utf") || strcasestr(name, "ascii"))
-		return false;
-	return convert("UTF-8", name, span_of(probe), &converted) &&
+	return charset_is_known(name) &&
+	       charset_convert("UTF-8", name, span_of(probe), &converted) &&
 	       span_equal(buffer_span(&converted), span_of(probe));
 }
 
-static struct encoding declared_legacy(struct span bytes)
+static struct encoding encoding_named(struct span name)
 {
-	struct span name = declared_name(bytes);
 	struct encoding encoding = { 0 };
 
-	/* Files that say Latin-1 hold Windows's quotes and euro sign, never control codes. */
+	/* As in browsers: files that say Latin-1 hold Windows's quotes, never control codes. */
 	if (text_is(name, "iso-8859-1") || text_is(name, "latin1") || text_is(name, "latin-1"))
-		name = span_of(WESTERN);
-	set_name(&encoding, name);
-	return is_legacy(encoding.name) ? encoding : (struct encoding){ 0 };
+		name = span_of("WINDOWS-1252");
+	snprintf(encoding.name, sizeof(encoding.name), "%.*s", (int)name.size,
+		 name.size ? name.data : "");
+	/* .NET declares UTF-16 in whatever it writes to a string, and ASCII is a part of UTF-8. */
+	if (strcasestr(encoding.name, "utf") || strcasestr(encoding.name, "ascii"))
+		return (struct encoding){ 0 };
+	return encoding;
 }
 
-static size_t skip_ascii(struct span bytes, size_t at)
+static struct place place_after(struct span text)
 {
-	for (uint64_t words[4]; bytes.size - at >= sizeof(words); at += sizeof(words)) {
-		memcpy(words, bytes.data + at, sizeof(words));
-		if ((words[0] | words[1] | words[2] | words[3]) & UINT64_C(0x8080808080808080))
-			break;
-	}
-	while (at < bytes.size && !(bytes.data[at] & 0x80))
-		at++;
-	return at;
+	return position_find(&(struct position){ 0 }, text, text.size);
 }
 
-struct survey {
-	bool multibyte;	  /* some character beyond ASCII is valid UTF-8 */
-	size_t valid_end; /* where the first invalid byte is, or the size */
-};
-
-static struct survey survey_utf8(struct span bytes)
+/* An editor's "save as UTF-8" leaves the declaration, and obeying that would garble each accent. */
+static bool check_declaration(struct span bytes, struct span name, const char *encoding,
+			      struct problems *problems)
 {
-	struct survey survey = { .valid_end = bytes.size };
+	struct span before = { bytes.data, (size_t)(name.data - bytes.data) };
 
-	for (size_t at = 0; (at = skip_ascii(bytes, at)) < bytes.size;) {
-		uint32_t character;
-		size_t size = text_decode(skip(bytes, at), &character);
-
-		if (size)
-			survey.multibyte = true;
-		else if (at < survey.valid_end)
-			survey.valid_end = at;
-		at += size ? size : 1;
-	}
-	return survey;
-}
-
-static bool fail_after(struct span valid, const char *name, struct problems *problems)
-{
-	struct position position = { 0 };
-
-	problems_add(problems, SEVERITY_ERROR, position_find(&position, valid, valid.size),
-		     "this character is not valid in %s, the encoding of the file; retype it",
-		     name);
+	if (!keeps_ascii(encoding))
+		problems_add(problems, SEVERITY_ERROR, place_after(before),
+			     "the encoding \"%.*s\" is not supported; save the file as UTF-8, and "
+			     "write encoding=\"UTF-8\"",
+			     QUOTE(name));
+	else if (charset_ascii_size(bytes) < bytes.size && charset_is_utf8(bytes))
+		problems_add(problems, SEVERITY_ERROR, place_after(before),
+			     "the file is UTF-8, but declares %.*s; write encoding=\"UTF-8\"",
+			     QUOTE(name));
+	else
+		return true;
 	return false;
-}
-
-static bool decode_named(struct span bytes, struct decoded *decoded, struct problems *problems)
-{
-	bool converted = convert(decoded->encoding.name, "UTF-8", bytes, &decoded->storage);
-
-	decoded->text = buffer_span(&decoded->storage);
-	return converted || fail_after(decoded->text, decoded->encoding.name, problems);
 }
 
 bool encoding_decode(struct span bytes, struct decoded *decoded, struct problems *problems)
 {
-	struct encoding *encoding = &decoded->encoding;
-	struct survey survey;
+	struct span name = bytes.size ? declared(bytes, "encoding") : bytes;
+	struct encoding named = encoding_named(name);
 
 	*decoded = (struct decoded){ .text = span_of("") };
-	if (bytes.size == 0)
+	if (*named.name && !check_declaration(bytes, name, named.name, problems))
+		return false;
+	if (charset_decode(bytes, named.name, decoded))
 		return true;
-	if (sniff_unicode(&bytes, encoding) && *encoding->name)
-		return decode_named(bytes, decoded, problems);
-	survey = survey_utf8(bytes);
-	if (!encoding->marked && !(survey.multibyte && survey.valid_end == bytes.size))
-		*encoding = declared_legacy(bytes);
-	if (survey.valid_end == bytes.size) {
-		decoded->text = bytes;
-		return true;
-	}
-	/* A mixture would be misread either way. */
-	if (!*encoding->name && survey.multibyte)
-		return fail_after((struct span){ bytes.data, survey.valid_end }, "UTF-8", problems);
-	if (!*encoding->name)
-		*encoding = (struct encoding){ .name = WESTERN };
-	return decode_named(bytes, decoded, problems);
-}
 
-void decoded_deinit(struct decoded *decoded)
-{
-	buffer_deinit(&decoded->storage);
+	bool can_declare = !*named.name && !decoded->encoding.marked &&
+			   bytes.data[decoded->text.size] != '\0';
+
+	problems_add(problems, SEVERITY_ERROR, place_after(decoded->text), "%s%s", decoded->failure,
+		     can_declare ? ", or name that in the first line: <?xml version=\"1.0\" "
+				   "encoding=\"windows-1252\"?>"
+				 : "");
+	return false;
 }
 
 static bool reads_back(struct span bytes, struct span text)
@@ -230,26 +132,43 @@ static void splice(struct buffer *out, size_t at, size_t size, struct span text)
 	out->size += text.size - size;
 }
 
+void encoding_declare(struct buffer *out, size_t start, const char *name)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	struct span file = skip(buffer_span(out), start);
+	struct span old = declared(file, "encoding"), version = declared(file, "version");
+
+	if (old.data) {
+		buffer_append_string(&text, name);
+	} else if (version.data) {
+		old.data = version.data + version.size + 1;
+		buffer_printf(&text, " encoding=\"%s\"", name);
+	} else {
+		old.data = file.data;
+		buffer_printf(&text, "<?xml version=\"1.0\" encoding=\"%s\"?>", name);
+	}
+	splice(out, (size_t)(old.data - out->data), old.size, buffer_span(&text));
+}
+
 void encoding_encode(const struct encoding *encoding, struct buffer *out, size_t start)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	struct span text = skip(buffer_span(out), start), declared;
+	struct span text = skip(buffer_span(out), start);
 
 	if (!*encoding->name) {
 		if (encoding->marked)
-			splice(out, start, 0, span_of(UTF8_MARK));
+			splice(out, start, 0, span_of(BYTE_ORDER_MARK));
 		return;
 	}
 	if (encoding->marked)
-		convert("UTF-8", encoding->name, span_of(UTF8_MARK), &bytes);
-	if (convert("UTF-8", encoding->name, text, &bytes) &&
+		charset_convert("UTF-8", encoding->name, span_of(BYTE_ORDER_MARK), &bytes);
+	if (charset_convert("UTF-8", encoding->name, text, &bytes) &&
 	    reads_back(buffer_span(&bytes), text)) {
 		splice(out, start, text.size, buffer_span(&bytes));
 		return;
 	}
-	declared = declared_name(text);
-	if (declared.size)
-		splice(out, (size_t)(declared.data - out->data), declared.size, span_of("UTF-8"));
+	if (declared(text, "encoding").data)
+		encoding_declare(out, start, "UTF-8");
 }
 
 const char *encoding_line_end(struct span text)

@@ -1,27 +1,17 @@
-/* Text files as editors save them, to UTF-8 and back. The bytes decide before any declaration. */
+/* The encoding and the line ends of an XML file, which a save keeps. */
 #pragma once
 
 #include "daemon/base/problem.h"
-
-/* All zeroes is UTF-8 without a byte order mark. */
-struct encoding {
-	char name[32]; /* for iconv; empty for UTF-8 */
-	bool marked;
-};
-
-struct decoded {
-	struct span text; /* valid UTF-8 without a mark; it borrows from the bytes if it can */
-	struct encoding encoding;
-	struct buffer storage;
-};
+#include "protocol/charset.h"
 
 /*
- * Takes UTF-8, UTF-16 and UTF-32, and otherwise what an XML declaration names or Windows-1252.
- * False, with an error that has a line and a column, for bytes that fit no one encoding.
- * `decoded` needs decoded_deinit either way.
+ * A byte-order mark decides, or else the XML declaration, and otherwise it is UTF-8. False, with an
+ * error that has a line and a column, if the bytes do not fit. `decoded` is as for charset_decode.
  */
 bool encoding_decode(struct span bytes, struct decoded *decoded, struct problems *problems);
-void decoded_deinit(struct decoded *decoded);
+
+/* Makes the file that is in `out` from `start` on name this encoding in an XML declaration. */
+void encoding_declare(struct buffer *out, size_t start, const char *name);
 
 /* Converts the UTF-8 in `out` from `start` on. Text that the encoding cannot hold stays UTF-8. */
 void encoding_encode(const struct encoding *encoding, struct buffer *out, size_t start);

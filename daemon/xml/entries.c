@@ -101,25 +101,25 @@ static struct value *read_key_type(struct entries *entries, struct span name)
 	return value;
 }
 
-static bool is_unremarkable(const struct reading *reading)
+static bool is_unremarkable(const struct parsed_value *parsed)
 {
-	return reading->verdict == VERDICT_GOOD && !reading->clear &&
-	       !value_is_volatile(reading->value);
+	return parsed->verdict == VERDICT_GOOD && !parsed->clear &&
+	       !value_is_volatile(parsed->value);
 }
 
-static bool take_reading(struct entries *entries, const struct reading *reading, struct span name,
+static bool take_parsed(struct entries *entries, const struct parsed_value *parsed, struct span name,
 			 struct entry *entry)
 {
-	entry->value = reading->value;
-	entry->clear = reading->clear;
-	if (reading->verdict != VERDICT_GOOD)
+	entry->value = parsed->value;
+	entry->clear = parsed->clear;
+	if (parsed->verdict != VERDICT_GOOD)
 		entries_report(entries,
-			       reading->verdict == VERDICT_BAD ? SEVERITY_WARNING : SEVERITY_ERROR,
-			       entry_start(entry), name, reading->error.text);
+			       parsed->verdict == VERDICT_BAD ? SEVERITY_WARNING : SEVERITY_ERROR,
+			       entry_start(entry), name, parsed->error.text);
 	else if (value_is_volatile(entry->value))
 		entries_report(entries, SEVERITY_WARNING, entry_start(entry), name,
 			       "a VOLATILE value is never kept in the file");
-	return reading->verdict != VERDICT_TOO_LARGE;
+	return parsed->verdict != VERDICT_TOO_LARGE;
 }
 
 static const struct key *scope_in_force(const struct entries *entries)
@@ -145,11 +145,11 @@ static bool find_scoped(struct entries *entries, struct span name, struct proper
 static bool read_scoped(struct entries *entries, const struct property *property,
 			struct entry *entry)
 {
-	struct reading reading;
+	struct parsed_value parsed;
 
 	attribute_read(&entries->reader, property, property_header(property), entry->text,
-		       &reading);
-	return take_reading(entries, &reading, span_of(property->name), entry);
+		       &parsed);
+	return take_parsed(entries, &parsed, span_of(property->name), entry);
 }
 
 static bool read_unknown(struct entries *entries, struct span name,
@@ -196,7 +196,7 @@ static bool read_attribute(struct entries *entries, const struct xml_raw_attribu
 	const struct property *property;
 	const struct flag *flag;
 	struct property scoped;
-	struct reading reading;
+	struct parsed_value parsed;
 
 	*entry = (struct entry){ .origin = ENTRY_ATTRIBUTE,
 				 .whole = attribute->whole,
@@ -215,10 +215,10 @@ static bool read_attribute(struct entries *entries, const struct xml_raw_attribu
 	if (!property || flag)
 		return read_unknown(entries, attribute->name, property, entry);
 	attribute_read(&entries->reader, property, property_header(property), entry->text,
-		       &reading);
-	if (!is_unremarkable(&reading))
-		return take_reading(entries, &reading, span_of(property->name), entry);
-	entry->value = reading.value;
+		       &parsed);
+	if (!is_unremarkable(&parsed))
+		return take_parsed(entries, &parsed, span_of(property->name), entry);
+	entry->value = parsed.value;
 	remember(recent, attribute->whole, entry->value);
 	return true;
 }
@@ -258,7 +258,7 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 		       struct entry *entry)
 {
 	const struct xml_context *xml = entries->reader.xml;
-	struct reading reading;
+	struct parsed_value parsed;
 	struct custom custom;
 	struct property scoped;
 
@@ -269,19 +269,19 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 		entry->is_overruled = custom_contradicts(child, &scoped);
 		return read_scoped(entries, &scoped, entry);
 	}
-	if (!custom_read(xml->schema, child, &custom, &reading.error) ||
-	    !check_custom_id(entries, &custom, &reading.error)) {
+	if (!custom_read(xml->schema, child, &custom, &parsed.error) ||
+	    !check_custom_id(entries, &custom, &parsed.error)) {
 		entry->value = custom_keep_raw(xml, child, tags, &entry->clear);
 		entry->cause = entries->causes.size;
-		buffer_append(&entries->causes, reading.error.text, strlen(reading.error.text) + 1);
+		buffer_append(&entries->causes, parsed.error.text, strlen(parsed.error.text) + 1);
 		entries_report(entries, SEVERITY_WARNING, child->whole.data,
-			       custom.name.size ? custom.name : child->name, reading.error.text);
+			       custom.name.size ? custom.name : child->name, parsed.error.text);
 		return true;
 	}
 	check_custom_name(entries, &custom, child->whole.data);
 	entry->text = custom.text;
-	attribute_read(&entries->reader, &custom.property, custom.header, custom.text, &reading);
-	return take_reading(entries, &reading, custom.name, entry);
+	attribute_read(&entries->reader, &custom.property, custom.header, custom.text, &parsed);
+	return take_parsed(entries, &parsed, custom.name, entry);
 }
 
 static bool is_definition(const struct element *element, size_t index)

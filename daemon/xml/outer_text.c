@@ -9,17 +9,6 @@ static bool is_before_global(void *file, const struct element *element)
 	       xml_fail(file, element->start_tag.data, "the rest is not needed");
 }
 
-/* Half a character would pass for another encoding. In UTF-16 a NUL may belong to the last. */
-static struct span whole_characters(struct span bytes)
-{
-	const char *last = memrchr(bytes.data, '>', bytes.size);
-	size_t size = last ? (size_t)(last + 1 - bytes.data) : 0;
-
-	if (size % 2 && size < bytes.size && !bytes.data[size])
-		size++;
-	return (struct span){ bytes.data, size };
-}
-
 static void append_end_tag(struct span start_tag, const char *line_end, struct buffer *out)
 {
 	const char *name = start_tag.data + strlen("<");
@@ -34,8 +23,8 @@ bool document_envelope(struct span start, struct buffer *out)
 	CLEANUP(xml_close) struct xml_file file;
 	size_t size = out->size;
 
-	if (!xml_open(&file, whole_characters(start), &widest_limits, &ignored))
-		return false;
+	/* This fails if `start` ends in half a character, and the text before that will do. */
+	xml_open(&file, start, &widest_limits, &ignored);
 	scan_file(&file, &widest_limits, is_before_global, &file, &outline);
 	if (!outline.global.size)
 		return false;

@@ -267,9 +267,6 @@ bool xml_parse(struct xml_file *file, const struct xml_handlers *handlers, void 
 		text = span_between(text.data + 1, span_end(text));
 	if (text.size > TEXT_MOST_BYTES)
 		return xml_fail(file, text.data, "the file is larger than 1023 MiB as UTF-8");
-	/* Expat would take a NUL at the start for UTF-16. */
-	if (memchr(text.data, 0, text.size < 2 ? text.size : 2))
-		return xml_fail(file, text.data, "this is not XML: it starts with a NUL byte");
 	parse.text = text;
 	parse.expat = XML_ParserCreate("UTF-8"); /* this overrides the declaration */
 	if (!parse.expat)

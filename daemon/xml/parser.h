@@ -1,4 +1,4 @@
-/* Expat, for files that people edit: any encoding, no DOCTYPE, plain errors, and the raw text. */
+/* Expat, for files that people edit: decoded first, no DOCTYPE, plain errors, and the raw text. */
 #pragma once
 
 #include "daemon/base/limits.h"

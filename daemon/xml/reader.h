@@ -4,7 +4,7 @@
 #include "daemon/xml/document_core.h"
 
 /*
- * Reads any encoding and layout that people save. False, with an error in `problems` and an empty
+ * Reads any layout that people save. False, with an error in `problems` and an empty
  * document, for a file that cannot be used: malformed, no metabase, a duplicate Location, beyond a
  * limit. Whatever else does not fit the schema is kept as written, with a warning. Keys get
  * `changed` from the file's ChangeNumber, and `time` as given.

@@ -3,21 +3,11 @@
 #include "client/mbctl/formats/formats.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/scratch.h"
+#include "protocol/charset.h"
 
 #include <assert.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-/* As read_text() hands it over. */
-static bool is_text(struct span rest)
-{
-	uint32_t character;
-
-	for (size_t size; rest.size > 0; rest = (struct span){ rest.data + size, rest.size - size })
-		if (!(size = text_decode(rest, &character)) || character == 0)
-			return false;
-	return true;
-}
 
 static struct configuration configuration_of(const struct node *root)
 {
@@ -33,16 +23,16 @@ static void check_round_trip(const struct file_format *format, const struct node
 {
 	struct configuration configuration = configuration_of(root);
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
-	struct reading reading = { 0 };
+	struct remarks remarks = { 0 };
 
 	if (format->write(&text, &configuration))
 		return;
 
-	const struct node *again = format->read(buffer_span(&text), &reading);
+	const struct node *again = format->read(buffer_span(&text), &remarks);
 
 	/* Written out, aliases may pass a limit. */
-	assert(!reading.errors || strstr(reading.errors->message, "more than"));
-	if (reading.errors || format->traits & HAS_SECTIONS)
+	assert(!remarks.errors || strstr(remarks.errors->message, "more than"));
+	if (remarks.errors || format->traits & HAS_SECTIONS)
 		return;
 	assert(node_count(again) == configuration.count);
 	if (format->traits & HAS_TYPES)
@@ -56,13 +46,13 @@ static void check_round_trip(const struct file_format *format, const struct node
 
 static void try_reader(const struct file_format *format, struct span text)
 {
-	struct reading reading = { 0 };
-	const struct node *root = format->read(text, &reading);
+	struct remarks remarks = { 0 };
+	const struct node *root = format->read(text, &remarks);
 
-	assert(root || reading.errors);
-	for (const struct remark *error = reading.errors; error; error = error->next)
+	assert(root || remarks.errors);
+	for (const struct remark *error = remarks.errors; error; error = error->next)
 		assert(error->position.line > 0 && error->position.column > 0);
-	if (reading.errors || root->kind != NODE_MAP || reading.node_count > 1000)
+	if (remarks.errors || root->kind != NODE_MAP || remarks.node_count > 1000)
 		return;
 	NODE_EACH(value, root)
 	if (!*value->name || (format->traits & HAS_SECTIONS && value->kind == NODE_MAP))
@@ -73,14 +63,13 @@ static void try_reader(const struct file_format *format, struct span text)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
+	CLEANUP(decoded_deinit) struct decoded decoded;
 	struct span text = { (const char *)data, size };
 	void *mark = scratch_mark();
 
-	if (is_text(text)) {
-		format_of_text(text);
+	if (charset_decode(text, NULL, &decoded))
 		for (size_t i = 0; format_at(i)->read; i++)
-			try_reader(format_at(i), text);
-	}
+			try_reader(format_at(i), decoded.text);
 	scratch_release(mark);
 	return 0;
 }

@@ -151,6 +151,7 @@ static const struct {
 	{ "dir: *nothing", "1:6: found undefined alias" },
 	{ "dir: 'a", "from line 1" },
 	{ "\ndir: é\x01", "2:7: control characters are not allowed" },
+	{ "\ndir: /\xe9", "2:7: the byte 0xe9 is not UTF-8" },
 	{ "dir:/srv", "1:1: the configuration must be a map" },
 	{ "limits:\n\tclients: 4", "2:1: YAML takes spaces here, not a tab" },
 	{ "# é€\nlimits:\n\tclients: 4", "3:1: YAML takes spaces here, not a tab" },
@@ -189,11 +190,9 @@ static const struct span saved_forms[] = {
 	BYTES("dir: /é\r\n"),
 	BYTES("\xef\xbb\xbf"
 	      "dir: /é\n"),
-	BYTES("dir: /\xe9\n"),
 	BYTES("\xff\xfe"
 	      "d\0i\0r\0:\0 \0/\0\xe9\0\r\0\n\0"),
 	BYTES("\xfe\xff\0d\0i\0r\0:\0 \0/\0\xe9"),
-	BYTES("d\0i\0r\0:\0 \0/\0\xe9\0"),
 	BYTES("\n\n%YAML 1.1\n---\n  dir : '/é'   # here\n"),
 	BYTES("{\"dir\": \"/\\u00e9\"}"),
 };

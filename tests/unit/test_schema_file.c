@@ -56,7 +56,7 @@ static void rewrite(const struct schema *schema, struct span previous, struct bu
 
 static const struct encoding encodings[] = {
 	{ "", false },	      { "", true },	     { "UTF-16LE", true },
-	{ "UTF-16BE", true }, { "UTF-16LE", false }, { "WINDOWS-1252", false },
+	{ "UTF-16BE", true },
 };
 
 START_TEST(reads_and_keeps_files_as_people_save_them)

@@ -197,9 +197,9 @@ static void plan_key(struct plan *plan, const struct node *key, const struct inv
 				plan_value(plan, path, value);
 }
 
-static const struct node *read_keys(const char *file)
+static const struct node *read_keys(struct text_file file)
 {
-	const struct file_format *format = format_of_file(file);
+	const struct file_format *format = format_of_file(file.name);
 
 	if (format && !(format->traits & HAS_TYPES))
 		failure.hint = LOAD_HINT;
@@ -214,11 +214,12 @@ static const struct node *read_keys(const char *file)
 static int run_apply(const struct invocation *invocation)
 {
 	const char *prune = option_text(invocation, OPTION_PRUNE);
+	struct text_file file = text_file_of(invocation->arguments[0], invocation);
 	struct plan plan = { 0 };
 
 	if (prune && !*prune)
 		fail_usage(invocation, "--prune needs a key's path");
-	for (const struct entry *entry = read_entries(read_keys(invocation->arguments[0]));
+	for (const struct entry *entry = read_entries(read_keys(file));
 	     entry->node; entry++)
 		plan_key(&plan, entry->node, invocation);
 	if (prune) {
@@ -232,7 +233,7 @@ static int run_apply(const struct invocation *invocation)
 const struct verb apply_verbs[] = {
 	{ .name = "apply",
 	  .arguments = "FILE",
-	  .options = WITH(PRUNE) | WITH(IF_UNCHANGED) | WITH_PLAN,
+	  .options = WITH(ENCODING) | WITH(PRUNE) | WITH(IF_UNCHANGED) | WITH_PLAN,
 	  .summary = "make the tree match a YAML or JSON file",
 	  .details =
 		  "The file, or standard input for -, has the shape that dump prints. It is "

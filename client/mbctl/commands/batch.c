@@ -47,7 +47,7 @@ static int run_batch(const struct invocation *invocation)
 	struct place place = { .file = input_name("-") };
 	struct plan plan = { 0 };
 
-	read_text("-", &input);
+	read_text(text_file_of("-", invocation), &input);
 	buffer_string(&input);
 	for (char *rest = input.data; rest;) {
 		size_t size = strcspn(rest, "\r\n");
@@ -67,7 +67,7 @@ static int run_batch(const struct invocation *invocation)
 const struct verb batch_verbs[] = {
 	{ .name = "batch",
 	  .arguments = "",
-	  .options = WITH(IF_UNCHANGED) | WITH_PLAN,
+	  .options = WITH(ENCODING) | WITH(IF_UNCHANGED) | WITH_PLAN,
 	  .summary = "make many changes as one transaction",
 	  .details = "Reads set, unset, add, rm, cp and mv from standard input, one a line, and "
 		     "commits all of them or none. Quotes and # comments are as in the shell, and "

@@ -56,7 +56,7 @@ static const char *option_label(enum option option)
 			      row->name, row->value ? " " : "", row->value ? row->value : "");
 }
 
-static void each_option(uint64_t options, void (*print_entry)(const char *, const char *))
+static void each_option(option_set options, void (*print_entry)(const char *, const char *))
 {
 	for (enum option option = 0; option < OPTION_END; option++)
 		if (option_in(options, option))

@@ -229,7 +229,7 @@ static int run_load(const struct invocation *invocation)
 
 	if (key_is_root(load.path))
 		fail(EXIT_INVALID, "the root cannot be a scope; choose a key such as /apps/NAME");
-	load.source = source_read(invocation->arguments[1], format_option(invocation), load.path);
+	load.source = source_read(text_file_of(invocation->arguments[1], invocation), format_option(invocation), load.path);
 	/* The likely cause is a program that failed at the other end of a pipe. */
 	if (load.source.is_empty && prunes) {
 		failure.hint = "To remove all of the key's values, load a file that says {}.";
@@ -257,15 +257,13 @@ static int run_load(const struct invocation *invocation)
 const struct verb load_verbs[] = {
 	{ .name = "load",
 	  .arguments = "PATH FILE",
-	  .options = WITH(FORMAT) | WITH(SECRET) | WITH(DEFINE) | WITH(PRUNE_UNLISTED) | WITH_PLAN,
+	  .options = WITH(FORMAT) | WITH(ENCODING) | WITH(SECRET) | WITH(DEFINE) | WITH(PRUNE_UNLISTED) | WITH_PLAN,
 	  .summary = "set a key's values from an application's own file",
 	  .details =
-		  "Reads YAML, JSON, .env, INI or Java properties, from standard input for -. "
-		  "Nested "
-		  "names become dotted: db.host. If PATH is in no scope it becomes one, whose "
-		  "names "
-		  "are its own. There, new names are defined, with types that leave each value as "
-		  "it "
+		  "Reads YAML, JSON, .env, INI or Java properties, as the file's extension or "
+		  "--format says. Standard input, for -, is otherwise YAML or JSON. Nested names "
+		  "become dotted: db.host. If PATH is in no scope it becomes one, whose names are "
+		  "its own. There, new names are defined, with types that leave each value as it "
 		  "is written. Below it, a new name is an error unless --define is given. The file "
 		  "is committed whole or not at all, and loading it again changes nothing. It can "
 		  "be up to 16 MiB. --prune removes the key's own values of the scope that the "

@@ -407,9 +407,9 @@ static void read_scope(struct schema_file *file, const struct node *root)
 			file->scope, file->old.scope);
 }
 
-static const struct node *read_schema_file(const char *name)
+static const struct node *read_schema_file(struct text_file file)
 {
-	const struct node *root = document_read(name, "a map with classes, properties or both");
+	const struct node *root = document_read(file, "a map with classes, properties or both");
 
 	if (node_first(root) && !node_find(root, "scope") && !node_find(root, "classes") &&
 	    !node_find(root, "properties")) {
@@ -425,7 +425,7 @@ static const struct node *read_schema_file(const char *name)
 
 static int run_schema_apply(const struct invocation *invocation)
 {
-	const struct node *root = read_schema_file(invocation->arguments[0]);
+	const struct node *root = read_schema_file(text_file_of(invocation->arguments[0], invocation));
 	const struct node *classes = given_entry(root, "classes");
 	json_auto_t *classes_of = json_object();
 	struct schema_file file = { .properties = given_entry(root, "properties"),
@@ -471,7 +471,7 @@ const struct verb schema_change_verbs[] = {
 	  .run = run_add_class },
 	{ .name = "schema apply",
 	  .arguments = "FILE",
-	  .options = WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
+	  .options = WITH(ENCODING) | WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
 	  .summary = "define the properties and key types in a YAML file",
 	  .details =
 		  "The file has two maps from names to definitions. Under classes, the entries are "

@@ -288,7 +288,7 @@ static int run_wait(const struct invocation *invocation)
 static const struct action {
 	const char *name, *usage;
 	size_t least, most; /* arguments, with the action itself */
-	uint64_t options;
+	option_set options;
 	int (*run)(const struct invocation *invocation);
 } actions[] = {
 	{ "create", "NAME PATH --key-file FILE [--replace]", 3, 3, WITH(KEY_FILE) | WITH(REPLACE),

@@ -8,10 +8,10 @@
 #define VARIABLE_CHARACTERS UPPER_AND_DIGITS "abcdefghijklmnopqrstuvwxyz_"
 #define NAME_CHARACTERS VARIABLE_CHARACTERS ".-"
 
-static void notice_expansion(struct reading *reading, const struct cursor *cursor)
+static void notice_expansion(struct remarks *remarks, const struct cursor *cursor)
 {
 	if (*cursor->at == '$' && cursor->at[1] && strchr(VARIABLE_CHARACTERS "{(", cursor->at[1]))
-		reading_notice(reading, cursor->position,
+		remark_notice(remarks, cursor->position,
 			       "a variable is not expanded: the $ is kept as it is");
 }
 
@@ -28,7 +28,7 @@ static void take_escape(struct cursor *cursor, struct buffer *value)
 	cursor_take(cursor, letter ? 2 : 1);
 }
 
-static bool take_quoted(struct reading *reading, struct cursor *cursor, struct buffer *value)
+static bool take_quoted(struct remarks *remarks, struct cursor *cursor, struct buffer *value)
 {
 	struct text_position start = cursor->position;
 	char quote = *cursor_take(cursor, 1).data;
@@ -39,11 +39,11 @@ static bool take_quoted(struct reading *reading, struct cursor *cursor, struct b
 			continue;
 		}
 		if (quote == '"')
-			notice_expansion(reading, cursor);
+			notice_expansion(remarks, cursor);
 		buffer_append(value, cursor_take(cursor, 1).data, 1);
 	}
 	if (!*cursor->at) {
-		reading_error(reading, start, "the quote %c is never closed", quote);
+		remark_error(remarks, start, "the quote %c is never closed", quote);
 		return false;
 	}
 	cursor_take(cursor, 1);
@@ -56,20 +56,20 @@ static bool is_quote(char character)
 }
 
 /* Quoted parts may touch, as in 'it'\''s'. */
-static bool take_quoted_parts(struct reading *reading, struct cursor *cursor, struct buffer *value)
+static bool take_quoted_parts(struct remarks *remarks, struct cursor *cursor, struct buffer *value)
 {
 	for (;;) {
 		if (*cursor->at == '\\' && is_quote(cursor->at[1]))
 			buffer_append(value, cursor_take(cursor, 2).data + 1, 1);
 		else if (!is_quote(*cursor->at))
 			break;
-		else if (!take_quoted(reading, cursor, value))
+		else if (!take_quoted(remarks, cursor, value))
 			return false;
 	}
 	cursor_skip_blanks(cursor);
 	if (!*cursor->at || *cursor->at == '\n' || *cursor->at == '#')
 		return true;
-	reading_error(reading, cursor->position, "text after the closing quote");
+	remark_error(remarks, cursor->position, "text after the closing quote");
 	return false;
 }
 
@@ -86,11 +86,11 @@ static bool continues(const char *at)
 				     strncmp(next, "export ", 7) == 0);
 }
 
-static void take_bare(struct reading *reading, struct cursor *cursor, struct buffer *value)
+static void take_bare(struct remarks *remarks, struct cursor *cursor, struct buffer *value)
 {
 	while (*cursor->at && *cursor->at != '\n' &&
 	       !(*cursor->at == '#' && is_blank(cursor->at[-1]))) {
-		notice_expansion(reading, cursor);
+		notice_expansion(remarks, cursor);
 		if (continues(cursor->at))
 			cursor_take(cursor, 2);
 		else
@@ -100,21 +100,21 @@ static void take_bare(struct reading *reading, struct cursor *cursor, struct buf
 		value->size--;
 }
 
-static struct node *read_value(struct reading *reading, struct cursor *cursor)
+static struct node *read_value(struct remarks *remarks, struct cursor *cursor)
 {
 	CLEANUP(buffer_deinit) struct buffer value = { 0 };
 	struct text_position start = cursor->position;
 	bool is_plain = !is_quote(*cursor->at);
 
 	if (is_plain)
-		take_bare(reading, cursor, &value);
-	else if (!take_quoted_parts(reading, cursor, &value))
+		take_bare(remarks, cursor, &value);
+	else if (!take_quoted_parts(remarks, cursor, &value))
 		return NULL;
 	return node_from_text(scratch_take(&value), is_plain, start);
 }
 
 /* NULL for a line that sets nothing. The rest of the line is left. */
-static struct node *read_assignment(struct reading *reading, struct cursor *cursor)
+static struct node *read_assignment(struct remarks *remarks, struct cursor *cursor)
 {
 	cursor_skip_blanks(cursor);
 	if (strchr("#\n", *cursor->at))
@@ -133,32 +133,32 @@ static struct node *read_assignment(struct reading *reading, struct cursor *curs
 
 	cursor_skip_blanks(cursor);
 	if (exports && name.size > 0 && strchr("#\n", *cursor->at)) {
-		reading_notice(reading, start, "an export without a value sets nothing");
+		remark_notice(remarks, start, "an export without a value sets nothing");
 		return NULL;
 	}
 	if (name.size == 0 || *cursor->at != '=') {
-		reading_error(reading, cursor->position, "expected NAME=VALUE");
+		remark_error(remarks, cursor->position, "expected NAME=VALUE");
 		return NULL;
 	}
 	cursor_take(cursor, 1);
 	cursor_skip_blanks(cursor);
 
-	struct node *value = read_value(reading, cursor);
+	struct node *value = read_value(remarks, cursor);
 
 	if (value)
 		node_name(value, &(struct node){ .text = scratch_copy(name), .position = start });
 	return value;
 }
 
-struct node *env_read_settings(struct span text, struct reading *reading)
+struct node *env_read_settings(struct span text, struct remarks *remarks)
 {
 	struct cursor cursor = cursor_start(text);
 	struct node *root = node_make(NODE_MAP, cursor.position), **tail = &root->first;
 
-	for (; *cursor.at && reading_goes_on(reading, cursor.position); cursor_take_line(&cursor))
-		if ((*tail = read_assignment(reading, &cursor)))
+	for (; *cursor.at && remarks_count_node(remarks, cursor.position); cursor_take_line(&cursor))
+		if ((*tail = read_assignment(remarks, &cursor)))
 			tail = &(*tail)->next;
-	refuse_repeats(reading, root);
+	refuse_repeats(remarks, root);
 	return root;
 }
 

@@ -1,10 +1,10 @@
 /* .env files: NAME=VALUE, quoted as for a shell, but with nothing expanded. */
 #pragma once
 
-#include "client/mbctl/formats/reading.h"
+#include "client/mbctl/formats/readers.h"
 #include "client/mbctl/formats/setting.h"
 
-struct node *env_read_settings(struct span text, struct reading *reading);
+struct node *env_read_settings(struct span text, struct remarks *remarks);
 const char *env_write_settings(struct buffer *out, const struct configuration *configuration);
 
 /* db.host is DB_HOST. A flat name without a dot, such as http_proxy, stays as it is. */

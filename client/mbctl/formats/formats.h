@@ -1,7 +1,7 @@
 /* The formats of applications' files: one row for each, and which one a file is in. */
 #pragma once
 
-#include "client/mbctl/formats/reading.h"
+#include "client/mbctl/formats/readers.h"
 #include "client/mbctl/formats/setting.h"
 
 enum format_trait {
@@ -9,7 +9,6 @@ enum format_trait {
 	HAS_SECTIONS = 1 << 1,	/* whose entries are names, however they are spelled */
 	HAS_VARIABLES = 1 << 2, /* DB_HOST stands for db.host */
 	DOTS_NEST = 1 << 3,	/* a dotted name is how it writes nesting */
-	MAY_BE_LATIN1 = 1 << 4,
 };
 
 struct file_format {
@@ -17,7 +16,7 @@ struct file_format {
 	const char *extensions; /* each between spaces */
 	unsigned traits;
 	/* The top level, or NULL after an error that leaves nothing to go on with. */
-	struct node *(*read)(struct span text, struct reading *reading);
+	struct node *(*read)(struct span text, struct remarks *remarks);
 	/* NULL, or why the format cannot hold the configuration. */
 	const char *(*write)(struct buffer *out, const struct configuration *configuration);
 	const char *conversion; /* for one that is only recognised: a command that prints JSON */
@@ -31,4 +30,3 @@ const struct file_format *format_at(size_t index);
 /* These give NULL if they cannot tell. */
 const struct file_format *format_named(const char *name);
 const struct file_format *format_of_file(const char *file);
-const struct file_format *format_of_text(struct span text);

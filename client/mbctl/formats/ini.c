@@ -7,7 +7,7 @@
 #include "client/mbctl/scratch.h"
 
 struct reader {
-	struct reading *reading;
+	struct remarks *remarks;
 	struct cursor cursor;
 };
 
@@ -33,9 +33,9 @@ static struct node *read_section(struct reader *reader)
 		end++;
 	section->name = scratch_copy(trim_blanks((struct span){ line.data + 1, end - 1 }));
 	if (end == line.size)
-		reading_error(reader->reading, start, "expected [SECTION], alone on its line");
+		remark_error(reader->remarks, start, "expected [SECTION], alone on its line");
 	else if (*section->name == '[' && line.data[end - 1] == ']')
-		reading_error(reader->reading, start, "[[...]] is TOML, not INI");
+		remark_error(reader->remarks, start, "[[...]] is TOML, not INI");
 	return section;
 }
 
@@ -61,7 +61,7 @@ static struct span before_comment(struct reader *reader, struct span line,
 
 		start = text_advance(start, (struct span){ line.data + passed, i - passed });
 		passed = i;
-		reading_notice(reader->reading, start,
+		remark_notice(reader->remarks, start,
 			       ends ? "the rest of the line is taken as a comment; a value in "
 				      "quotes keeps it"
 				    : "this # is taken as part of the value; a comment needs two "
@@ -117,7 +117,7 @@ static void take_indented_lines(struct reader *reader, struct buffer *value, siz
 		if (depth <= indent)
 			return;
 		if (value->size > 0 && next.at[strcspn(next.at, "=\n")] == '=')
-			reading_notice(reader->reading, next.position,
+			remark_notice(reader->remarks, next.position,
 				       "this line is indented, so it is part of the value above");
 		for (; breaks > 0; breaks--)
 			buffer_append_char(value, '\n');
@@ -170,11 +170,11 @@ static struct node *read_lone_name(struct reader *reader)
 
 	cursor_take_line(&reader->cursor);
 	if (*at == '=' || *at == ':' || !is_rest_empty(at + size)) {
-		reading_error(reader->reading, value->position,
+		remark_error(reader->remarks, value->position,
 			      "expected NAME = VALUE or [SECTION]");
 		return NULL;
 	}
-	reading_notice(reader->reading, value->position, "a name without a value is kept as null");
+	remark_notice(reader->remarks, value->position, "a name without a value is kept as null");
 	value->name = scratch_copy(trim_blanks((struct span){ at, size }));
 	return value;
 }
@@ -217,7 +217,7 @@ static struct node **start_list(struct node *first)
 }
 
 /* Joins the sections that have one name, or else lists the values that have one. */
-static void join_repeats(struct reading *reading, struct node *map, bool sections)
+static void join_repeats(struct remarks *remarks, struct node *map, bool sections)
 {
 	struct node *first = NULL, **tail = NULL;
 
@@ -229,8 +229,8 @@ static void join_repeats(struct reading *reading, struct node *map, bool section
 			tail = sections ? &first->first : NULL;
 			continue;
 		}
-		reading_notice(
-			reading, member->name_position,
+		remark_notice(
+			remarks, member->name_position,
 			sections ? "a section that is given again is joined with the first"
 				 : "a name that is given again becomes a list of all its values");
 		if (!tail)
@@ -243,13 +243,13 @@ static void join_repeats(struct reading *reading, struct node *map, bool section
 	drop_nameless(map);
 }
 
-struct node *ini_read_settings(struct span text, struct reading *reading)
+struct node *ini_read_settings(struct span text, struct remarks *remarks)
 {
-	struct reader reader = { reading, cursor_start(text) };
+	struct reader reader = { remarks, cursor_start(text) };
 	struct node *root = node_make(NODE_MAP, reader.cursor.position), *section = NULL;
 	struct node **tail = &root->first;
 
-	while (*reader.cursor.at && reading_goes_on(reading, reader.cursor.position)) {
+	while (*reader.cursor.at && remarks_count_node(remarks, reader.cursor.position)) {
 		size_t indent = cursor_skip_blanks(&reader.cursor);
 
 		if (is_rest_empty(reader.cursor.at)) {
@@ -263,10 +263,10 @@ struct node *ini_read_settings(struct span text, struct reading *reading)
 			tail = &(*tail)->next;
 		}
 	}
-	join_repeats(reading, root, true);
-	join_repeats(reading, root, false);
+	join_repeats(remarks, root, true);
+	join_repeats(remarks, root, false);
 	for (section = root->first; section; section = section->next)
 		if (section->kind == NODE_MAP)
-			join_repeats(reading, section, false);
+			join_repeats(remarks, section, false);
 	return root;
 }

@@ -19,11 +19,11 @@ struct line {
 /* The one thing that `text` holds, if something that follows it is still read by itself. */
 static const struct node *read_back(const char *text)
 {
-	struct reading reading = { 0 };
+	struct remarks remarks = { 0 };
 	const struct node *root =
-		ini_read_settings(span_of(scratch_printf("%s[]\n", text)), &reading);
+		ini_read_settings(span_of(scratch_printf("%s[]\n", text)), &remarks);
 
-	return !reading.errors && node_count(root) == 2 && !strstr(text, NODE_NUL) ? root->first
+	return !remarks.errors && node_count(root) == 2 && !strstr(text, NODE_NUL) ? root->first
 										   : NULL;
 }
 

@@ -11,26 +11,26 @@ enum {
 
 static const struct json_dialect dialect = { SETTINGS_MOST_DEPTH, .as_settings = true };
 
-static void check_node(struct reading *reading, struct node *node)
+static void check_node(struct remarks *remarks, struct node *node)
 {
-	if (!reading_goes_on(reading, node->position) || !node_first(node))
+	if (!remarks_count_node(remarks, node->position) || !node_first(node))
 		return;
 	if (node->kind == NODE_MAP)
-		refuse_repeats(reading, node);
+		refuse_repeats(remarks, node);
 	for (struct node *child = node->first; child; child = child->next)
-		check_node(reading, child);
+		check_node(remarks, child);
 }
 
-struct node *json_read_settings(struct span text, struct reading *reading)
+struct node *json_read_settings(struct span text, struct remarks *remarks)
 {
 	struct syntax_error error;
 	struct node *root = json_read(text, dialect, &error);
 
 	if (root)
-		check_node(reading, root);
+		check_node(remarks, root);
 	else
-		reading_error(reading, error.position, "%s", error.message);
-	return reading->node_count > SETTINGS_MOST_NODES ? NULL : root;
+		remark_error(remarks, error.position, "%s", error.message);
+	return remarks->node_count > SETTINGS_MOST_NODES ? NULL : root;
 }
 
 const struct node *json_parse_value(const char *text)

@@ -1,10 +1,10 @@
 /* JSON, in which a number keeps its digits however many they are. */
 #pragma once
 
-#include "client/mbctl/formats/reading.h"
+#include "client/mbctl/formats/readers.h"
 #include "client/mbctl/formats/setting.h"
 
-struct node *json_read_settings(struct span text, struct reading *reading);
+struct node *json_read_settings(struct span text, struct remarks *remarks);
 const char *json_write_settings(struct buffer *out, const struct configuration *configuration);
 
 /* Any JSON value, or NULL. */

@@ -55,14 +55,14 @@ static bool is_surrogate(uint32_t unit, uint32_t kind)
 	return (unit & ~(uint32_t)SURROGATE_MASK) == kind;
 }
 
-static void take_unicode(struct reading *reading, struct cursor *cursor, struct buffer *text)
+static void take_unicode(struct remarks *remarks, struct cursor *cursor, struct buffer *text)
 {
 	struct text_position start = cursor->position;
 	unsigned char bytes[4];
 	uint32_t unit, low;
 
 	if (!take_code_unit(cursor, &unit)) {
-		reading_error(reading, start,
+		remark_error(remarks, start,
 			      "\\u needs four hex digits; a backslash is written \\\\");
 		return;
 	}
@@ -71,74 +71,74 @@ static void take_unicode(struct reading *reading, struct cursor *cursor, struct 
 		unit = FIRST_ASTRAL + ((unit & SURROGATE_MASK) << SURROGATE_BITS) +
 		       (low & SURROGATE_MASK);
 	if (is_surrogate(unit, HIGH_SURROGATE) || is_surrogate(unit, LOW_SURROGATE))
-		reading_error(reading, start, "\\u%04x is half of a character", unit);
+		remark_error(remarks, start, "\\u%04x is half of a character", unit);
 	else
 		node_append_text(
 			text, (struct span){ (const char *)bytes, character_encode(unit, bytes) });
 }
 
-static void take_escape(struct reading *reading, struct cursor *cursor, struct buffer *text)
+static void take_escape(struct remarks *remarks, struct cursor *cursor, struct buffer *text)
 {
 	char next = cursor->at[1];
 	const char *letter = strchr(escape_letters, next);
 
 	if (next == 'u') {
-		take_unicode(reading, cursor, text);
+		take_unicode(remarks, cursor, text);
 		return;
 	}
 	if (!letter && ascii_lower((unsigned char)next) >= 'a' &&
 	    ascii_lower((unsigned char)next) <= 'z')
-		reading_notice(reading, cursor->position,
+		remark_notice(remarks, cursor->position,
 			       "as in Java, this backslash is left out; \\\\ keeps one");
 	buffer_append(text, letter ? &escape_meanings[letter - escape_letters] : &next, 1);
 	cursor_take(cursor, 2);
 }
 
-static const char *take_text(struct reading *reading, struct cursor *cursor, const char *stops)
+static const char *take_text(struct remarks *remarks, struct cursor *cursor, const char *stops)
 {
 	struct buffer text = { 0 };
 
 	while (!strchr(stops, peek(cursor))) {
 		if (*cursor->at == '\\')
-			take_escape(reading, cursor, &text);
+			take_escape(remarks, cursor, &text);
 		else
 			buffer_append(&text, cursor_take(cursor, 1).data, 1);
 	}
 	return scratch_take(&text);
 }
 
-static struct node *read_property(struct reading *reading, struct cursor *cursor)
+static struct node *read_property(struct remarks *remarks, struct cursor *cursor)
 {
 	struct node key = { .position = cursor->position };
 
-	key.text = take_text(reading, cursor, "=: \t\f\n");
+	key.text = take_text(remarks, cursor, "=: \t\f\n");
 	skip_blanks(cursor);
 	if (strchr("=:", peek(cursor)))
 		cursor_take(cursor, 1);
 	skip_blanks(cursor);
 
 	struct text_position start = cursor->position;
-	struct node *value = node_from_text(take_text(reading, cursor, "\n"), true, start);
+	struct node *value = node_from_text(take_text(remarks, cursor, "\n"), true, start);
 
 	if (*value->text == '"' && value->text[strlen(value->text) - 1] == '"')
-		reading_notice(reading, start, "as in Java, the quotes are part of the value");
+		remark_notice(remarks, start, "as in Java, the quotes are part of the value");
 	node_name(value, &key);
 	return value;
 }
 
-struct node *properties_read_settings(struct span text, struct reading *reading)
+struct node *properties_read_settings(struct span text, struct remarks *remarks)
 {
 	struct cursor cursor = cursor_start(text);
 	struct node *root = node_make(NODE_MAP, cursor.position), **tail = &root->first;
 
-	for (; *cursor.at && reading_goes_on(reading, cursor.position); cursor_take_line(&cursor)) {
+	for (; *cursor.at && remarks_count_node(remarks, cursor.position); cursor_take_line(&cursor)) {
 		skip_blanks(&cursor);
 		if (strchr("#!\n", peek(&cursor)))
 			continue;
-		*tail = read_property(reading, &cursor);
+		*tail = read_property(remarks, &cursor);
 		tail = &(*tail)->next;
 	}
-	refuse_repeats(reading, root);
+	refuse_repeats(remarks, root);
 	return root;
 }
 

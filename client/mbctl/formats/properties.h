@@ -1,10 +1,10 @@
 /* Java's .properties files, as java.util.Properties reads them. */
 #pragma once
 
-#include "client/mbctl/formats/reading.h"
+#include "client/mbctl/formats/readers.h"
 #include "client/mbctl/formats/setting.h"
 
-struct node *properties_read_settings(struct span text, struct reading *reading);
+struct node *properties_read_settings(struct span text, struct remarks *remarks);
 
 /* Writes ASCII, which is the same in both of the encodings that Java expects. */
 const char *properties_write_settings(struct buffer *out,

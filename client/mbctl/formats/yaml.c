@@ -15,7 +15,7 @@ enum {
 };
 
 struct expansion {
-	struct reading *reading;
+	struct remarks *remarks;
 	size_t nodes, bytes;
 	bool stopped;
 };
@@ -49,7 +49,7 @@ static bool within_limits(struct expansion *expansion, const struct node *node, 
 	else if (depth > SETTINGS_MOST_DEPTH)
 		excess = scratch_printf("is nested more than %d deep", SETTINGS_MOST_DEPTH);
 	if (excess)
-		reading_error(expansion->reading, node->position,
+		remark_error(expansion->remarks, node->position,
 			      "with its aliases written out, the file %s", excess);
 	expansion->stopped = excess;
 	return !excess;
@@ -61,12 +61,12 @@ static bool is_merge_key(const struct node *member)
 }
 
 /* Moves the members of `source`, a map or a list of maps, to `tail`, and gives the new tail. */
-static struct node **append_merged(struct reading *reading, struct node **tail, struct node *source)
+static struct node **append_merged(struct remarks *remarks, struct node **tail, struct node *source)
 {
 	for (struct node *map = source->kind == NODE_LIST ? source->first : source; map;
 	     map = map == source ? NULL : map->next) {
 		if (map->kind != NODE_MAP) {
-			reading_error(reading, map->position, "<< needs a map, or a list of maps");
+			remark_error(remarks, map->position, "<< needs a map, or a list of maps");
 			continue;
 		}
 		for (*tail = map->first; *tail;)
@@ -76,7 +76,7 @@ static struct node **append_merged(struct reading *reading, struct node **tail, 
 }
 
 /* The map's own members win, and then those of the earlier maps. */
-static void merge(struct reading *reading, struct node *map)
+static void merge(struct remarks *remarks, struct node *map)
 {
 	struct node *source = NULL, **tail = &map->first;
 	const char *previous = NULL;
@@ -91,7 +91,7 @@ static void merge(struct reading *reading, struct node *map)
 	}
 	if (!source)
 		return;
-	append_merged(reading, tail, source);
+	append_merged(remarks, tail, source);
 	for (struct node **member = node_sorted(map, strcmp); *member; member++) {
 		if (previous && strcmp(previous, (*member)->name) == 0)
 			(*member)->name = NULL;
@@ -118,13 +118,13 @@ static struct node *expand(struct expansion *expansion, const struct node *node,
 		tail = &(*tail)->next;
 	}
 	if (copy->kind == NODE_MAP) {
-		refuse_repeats(expansion->reading, copy);
-		merge(expansion->reading, copy);
+		refuse_repeats(expansion->remarks, copy);
+		merge(expansion->remarks, copy);
 	}
 	return copy;
 }
 
-struct node *yaml_read_settings(struct span text, struct reading *reading)
+struct node *yaml_read_settings(struct span text, struct remarks *remarks)
 {
 	struct syntax_error error;
 	const struct node *root =
@@ -132,13 +132,13 @@ struct node *yaml_read_settings(struct span text, struct reading *reading)
 			  scratch_arena(), &error);
 
 	if (!root) {
-		reading_error(reading, error.position, "%s", error.message);
+		remark_error(remarks, error.position, "%s", error.message);
 		return NULL;
 	}
 	if (root->next)
-		reading_error(reading, root->next->name_position,
+		remark_error(remarks, root->next->name_position,
 			      "a second document; load each from a file of its own");
-	return expand(&(struct expansion){ .reading = reading }, root, 0);
+	return expand(&(struct expansion){ .remarks = remarks }, root, 0);
 }
 
 /* Whether YAML 1.1 and 1.2 both read it as this string without quotes. */

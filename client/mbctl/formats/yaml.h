@@ -1,11 +1,11 @@
 /* YAML. What is written means the same in versions 1.1 and 1.2. */
 #pragma once
 
-#include "client/mbctl/formats/reading.h"
+#include "client/mbctl/formats/readers.h"
 #include "client/mbctl/formats/setting.h"
 
 /* Aliases and merge keys are written out. */
-struct node *yaml_read_settings(struct span text, struct reading *reading);
+struct node *yaml_read_settings(struct span text, struct remarks *remarks);
 const char *yaml_write_settings(struct buffer *out, const struct configuration *configuration);
 
 void yaml_append_string(struct buffer *out, const char *text);

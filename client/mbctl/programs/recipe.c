@@ -4,6 +4,7 @@
 
 #include "client/mbctl/document.h"
 #include "client/mbctl/key_path.h"
+#include "protocol/yaml/shape.h"
 
 #include <stdlib.h>
 
@@ -24,12 +25,22 @@ static const struct node *entry(const struct sources *sources, const char *name)
 	return node && node->kind != NODE_NULL ? node : NULL;
 }
 
+static const char *typed_text(const struct node *node)
+{
+	const char *text = node_text(node);
+	const char *fault = node->is_plain ? shape_pasted_fault(span_of(text)) : NULL;
+
+	if (fault)
+		fail_at(node_place(node), "%s %s", node->name, fault);
+	return text;
+}
+
 static const char *text_of(const struct sources *sources, enum option option)
 {
 	const struct node *node = entry(sources, option_rows[option].name);
 
 	return node && !option_given(sources->invocation, option)
-		       ? node_text(node)
+		       ? typed_text(node)
 		       : option_text(sources->invocation, option);
 }
 
@@ -48,7 +59,7 @@ static const char *path_of(const struct sources *sources)
 		return argument_key(sources->invocation, 0);
 	if (!node)
 		fail_usage(sources->invocation, "render needs PATH");
-	return key_normalize(node_text(node));
+	return key_normalize(typed_text(node));
 }
 
 static uint32_t timeout_of(const struct sources *sources)
@@ -109,7 +120,7 @@ struct recipe recipe_read(const struct invocation *invocation)
 	const char *file = option_text(invocation, OPTION_SETTINGS);
 	struct sources sources = {
 		invocation,
-		file ? document_read(file, "path, out and the other options of render") : NULL
+		file ? document_read(text_file_of(file, invocation), "path, out and the other options of render") : NULL
 	};
 
 	if (file) {

@@ -2,7 +2,7 @@
 #include "client/mbctl/settings/source.h"
 
 #include "client/mbctl/format.h"
-#include "client/mbctl/input.h"
+#include "client/mbctl/json_reader.h"
 #include "client/mbctl/scratch.h"
 
 #include <assert.h>
@@ -20,7 +20,7 @@ static void require_reader(const struct file_format *format, const char *file, c
 {
 	struct buffer command = { 0 };
 
-	if (!format || format->read)
+	if (format->read)
 		return;
 	buffer_printf(&command, "%s ", format->conversion);
 	text_append_shell_word(&command, file);
@@ -32,17 +32,24 @@ static void require_reader(const struct file_format *format, const char *file, c
 		"this is %s, and load reads " FORMAT_NAMES, format->name);
 }
 
-static const struct file_format *guess_format(const char *name, struct span text)
+static const struct file_format *require_format_of(const char *file)
 {
-	const struct file_format *format = format_of_text(text);
+	const struct file_format *format = format_of_file(file);
 
 	if (!format) {
 		failure.hint = "Give --format with one of " FORMAT_NAMES ".";
-		fail_at((struct place){ .file = name }, "cannot tell which format this is");
+		fail_at((struct place){ .file = file }, "the name does not tell the format");
 	}
-	if (format->read && !(format->traits & HAS_TYPES))
-		notice("%s: read as %s; --format chooses another", name, format->name);
 	return format;
+}
+
+/* Standard input is YAML, and so JSON; but libyaml refuses surrogate pairs and long names. */
+static const struct file_format *format_of_standard_input(struct span text)
+{
+	const struct json_dialect strict = { .most_depth = SETTINGS_MOST_DEPTH };
+	struct syntax_error ignored;
+
+	return format_named(json_read(text, strict, &ignored) ? "json" : "yaml");
 }
 
 static bool has_no_break_end(const char *text)
@@ -54,14 +61,14 @@ static bool has_no_break_end(const char *text)
 }
 
 /* They come with text that is pasted from a web page, and cannot be seen. */
-static void notice_no_break_spaces(struct reading *reading, const struct node *parent)
+static void notice_no_break_spaces(struct remarks *remarks, const struct node *parent)
 {
 	NODE_EACH (node, parent) {
 		if ((node->name && has_no_break_end(node->name)) ||
 		    (node->kind == NODE_SCALAR && node->is_plain && has_no_break_end(node->text)))
-			reading_notice(reading, node->position,
+			remark_notice(remarks, node->position,
 				       "a no-break space is kept as part of this name or value");
-		notice_no_break_spaces(reading, node);
+		notice_no_break_spaces(remarks, node);
 	}
 }
 
@@ -76,29 +83,31 @@ static void print_notices(const char *name, const struct remark *remark)
 		       : "");
 }
 
-struct source source_read(const char *file, const struct file_format *format, const char *key)
+struct source source_read(struct text_file file, const struct file_format *format, const char *key)
 {
-	struct source source = { input_name(file), format ? format : format_of_file(file), NULL,
-				 false };
-	struct reading reading = { 0 };
+	struct source source = { .name = input_name(file.name) };
+	struct remarks remarks = { 0 };
 	struct buffer bytes = { 0 };
 
-	require_reader(source.format, file, key);
-	if (read_limited_text(file, SETTINGS_MOST_MIB,
-			      source.format && source.format->traits & MAY_BE_LATIN1, &bytes))
-		notice("%s: not UTF-8, so read as ISO 8859-1", source.name);
+	if (!format && strcmp(file.name, "-") != 0)
+		format = require_format_of(file.name);
+	if (format)
+		require_reader(format, file.name, key);
+	file.most_mib = SETTINGS_MOST_MIB;
+	read_text(file, &bytes);
 
 	struct span text = span_of(scratch_take(&bytes));
 
-	if (!source.format)
-		source.format = guess_format(source.name, text);
-	require_reader(source.format, file, key);
-	source.root = source.format->read(text, &reading);
-	notice_no_break_spaces(&reading, source.root);
-	print_notices(source.name, reading.notices);
-	for (const struct remark *error = reading.errors; error; error = error->next)
+	source.format = format ? format : format_of_standard_input(text);
+	source.root = source.format->read(text, &remarks);
+	if (!format && (!source.root || source.root->kind == NODE_SCALAR ||
+			source.root->kind == NODE_LIST))
+		failure.hint = "Standard input is read as YAML; --format chooses another.";
+	notice_no_break_spaces(&remarks, source.root);
+	print_notices(source.name, remarks.notices);
+	for (const struct remark *error = remarks.errors; error; error = error->next)
 		add_failure_at(place_in(source.name, error->position), "%s", error->message);
-	if (!source.root || reading.node_count > SETTINGS_MOST_NODES)
+	if (!source.root || remarks.node_count > SETTINGS_MOST_NODES)
 		exit_if_failed();
 	assert(source.root); /* a reader gives none only with an error */
 	if (source.root->kind != NODE_MAP && source.root->kind != NODE_NULL)

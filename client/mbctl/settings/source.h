@@ -1,9 +1,8 @@
 /* An application's file, read in whichever format it has. */
 #pragma once
 
-#include "client/mbctl/failure.h"
 #include "client/mbctl/formats/formats.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/input.h"
 
 struct source {
 	const char *name;
@@ -16,7 +15,7 @@ struct source {
 const struct file_format *format_option(const struct invocation *invocation);
 
 /* Adds a failure for each error, and prints its notices. `key` is where it is to go, for a hint. */
-struct source source_read(const char *file, const struct file_format *format, const char *key);
+struct source source_read(struct text_file file, const struct file_format *format, const char *key);
 
 static inline struct place source_place(const struct source *source, const struct node *node)
 {

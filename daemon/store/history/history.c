@@ -7,6 +7,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include "daemon/store/history/unlabelled.h"
 
 static const uint64_t day_ns = UINT64_C(86400) * 1000000000;
 static const size_t most_bases = 2000;
@@ -160,6 +161,8 @@ bool version_read(const struct directory *folder, struct version version, struct
 		return error_set(error, STATUS_VERSION_NOT_FOUND,
 				 "there is no version %" PRIu64 ".%" PRIu64 " in the history",
 				 version.major, version.minor);
+	if (result == 0)
+		unlabelled_mend(bytes);
 	return disk_did(result, "read", name.text, error);
 }
 

@@ -12,6 +12,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include "daemon/store/history/unlabelled.h"
 
 /* The file in place lends its layout, unless it is unusable or holds an edit not yet applied. */
 static void print_version(const struct store *store, const struct snapshot *snapshot,
@@ -22,6 +23,8 @@ static void print_version(const struct store *store, const struct snapshot *snap
 	if (file->known->state > FILE_PARTIAL || shared_file_read(file, 0, &previous) < 0 ||
 	    content_hash(buffer_span(&previous)) != file->known->hash)
 		store_saved_text(store, &previous);
+	else
+		unlabelled_mend(&previous); /* it may have been read-only at the first start */
 	store_print(store, snapshot->schema,
 		    (struct document_output){ .tree = snapshot->tree,
 					      .major = major,

@@ -8,6 +8,7 @@
 #include "daemon/xml/schema/schema_mark.h"
 
 #include <errno.h>
+#include "daemon/store/history/unlabelled.h"
 
 #define SCHEMA_COPY STATE_FOLDER "/MBSchema.xml"
 
@@ -36,8 +37,7 @@ static void prune_bases(const struct directory *folder)
 
 static int read_copy(const struct directory *folder, struct buffer *bytes)
 {
-	return file_read(folder->disk, folder_file(folder, SCHEMA_COPY).text,
-			 widest_limits.file_bytes, bytes);
+	return stored_xml_read(folder->disk, folder_file(folder, SCHEMA_COPY).text, bytes);
 }
 
 static bool keep_as_base(const struct directory *folder, struct span next, struct error *error)
@@ -76,8 +76,7 @@ bool schema_copy_read_base(const struct directory *folder, uint64_t mark, struct
 
 	*stale = result == 0 && schema_mark_read(buffer_span(bytes)) != mark;
 	if (*stale)
-		result = file_read(folder->disk, base_name(folder, mark).text,
-				   widest_limits.file_bytes, bytes);
+		result = stored_xml_read(folder->disk, base_name(folder, mark).text, bytes);
 	return result == 0;
 }
 

@@ -25,6 +25,7 @@
 #include "daemon/store/state_file.h"
 #include "daemon/store/status.h"
 #include "daemon/store/store.h"
+#include "daemon/store/history/unlabelled.h"
 
 /* Handles count up from the clock, and from this far above the last start in case it went back. */
 static const uint64_t handle_reserve = UINT64_C(1) << 28;
@@ -54,6 +55,8 @@ static bool load_file_state(struct start *start)
 	struct file_state *files = &store->status.files;
 	enum loaded loaded = file_state_read(&store->folder, files, start->error);
 
+	if (files->is_from_release_1)
+		unlabelled_mend_folder(store);
 	if (loaded == LOADED || loaded == LOAD_FAILED)
 		return loaded == LOADED;
 	if (loaded == LOADED_DAMAGED &&

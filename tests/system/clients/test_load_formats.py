@@ -134,12 +134,26 @@ def test_files_as_people_save_them(daemon, folder, name):
     for content in (text.replace("\n", "\r\n").encode("utf-8-sig"), text.encode("utf-16"),
                     text.replace("\n", "\r"), own_form):
         assert load(daemon, folder, name, content, "--prune").stdout == "Nothing changed.\n"
-    assert load(daemon, folder, "unnamed", text).stdout == "Nothing changed.\n"
+    assert load(daemon, folder, "unnamed", text, "--format",
+                name.split(".")[1]).stdout == "Nothing changed.\n"
 
 
-def test_properties_may_be_latin_1(daemon, folder):
-    assert "8859-1" in load(daemon, folder, "a.properties", b"a=\xe9").stderr
-    assert printed(daemon, "properties") == "a=\\u00e9\n"
+@pytest.mark.parametrize("name", ["a.properties", "a.ini", "a.env"])
+def test_an_encoding_is_never_guessed(daemon, folder, name):
+    text = "\na=Чай"
+    errors = load(daemon, folder, name, text.encode("cp1251"), status=6).stderr
+    assert f"{name}:2:3: the byte 0xd7" in errors and "iconv" in errors and "--encoding" in errors
+    load(daemon, folder, name, text, "--encoding", "cyrilic", status=2)
+    for encoding in ("cp1251", "utf-16", "utf-8-sig"):
+        load(daemon, folder, name, text.encode(encoding), "--encoding", "windows-1251")
+        assert json.loads(printed(daemon, "json")) == {"a": "Чай"}
+
+
+def test_standard_input_is_yaml_and_so_json(daemon):
+    assert "--format" in daemon.mbctl("load", SHOP, "-", input="a=1\n", status=6).stderr
+    values = {"a": "\U0001f600", "b": 1e30}
+    daemon.mbctl("load", SHOP, "-", input=json.dumps(values))
+    assert json.loads(printed(daemon, "json")) == values
 
 
 @pytest.mark.parametrize("name, text, notice", [
@@ -182,7 +196,7 @@ REFUSED = [
     ("a.ini", "[a\nsome words\n= 1\n", ["1:1: expected [SECTION]", "2:1: expected NAME", "3:1:"]),
     ("a.properties", "a=C:\\users\nb=\\ud800\n", ["1:5: \\u needs four", "2:3: \\ud800 is half"]),
     ("a.toml", "a = 1", ["this is TOML", "tomlq"]),
-    ("a", "[[a]]\nb = 1", ["this is TOML"]),
+    ("postgresql.conf", "auto_explain.log_analyze = on # slow", ["--format"]),
     ("a.conf", "user www;", ["--format"]),
     ("a.yaml", "#" * (16 << 20) + "\n", ["larger than 16 MiB"]),
 ]

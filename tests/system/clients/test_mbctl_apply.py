@@ -111,10 +111,11 @@ def test_dump_and_apply_cross_pages(make_daemon):
         "set", "add"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_files_from_windows(daemon, encoding):
     text = f"---\r\n{SITE}:\r\n  ServerComment: Café\r\n---\r\n"
-    daemon.mbctl("apply", "-", input=text.encode(encoding), text=False)
+    options = {"utf-16-be": ["--encoding=UTF-16BE"], "cp1252": ["--encoding=cp1252"]}
+    daemon.mbctl("apply", "-", *options.get(encoding, []), input=text.encode(encoding), text=False)
     assert dump(daemon)[SITE]["ServerComment"] == "Café"
 
 
@@ -135,8 +136,8 @@ def test_files_from_windows(daemon, encoding):
     (b'/a: {Path: "\\0"}', "1:12: text cannot hold a NUL"),
     (b"/a: {Path: !vault x}", "1:12: the tag !vault"),
     (b"/a:\n  b:\n    Path: x", "2:3: b is a map without a value"),
-    (b'{"/a": {},\n "/b" {}}', "2:7: expected ':'"),
-    (b'{"/a": {}} {}', "1:12: text after the end")])
+    (b'{"/a": {},\n "/b" {}}', "2:7: did not find expected ',' or '}'"),
+    (b'{"/a": {}} {}', "1:12: did not find expected <document start>")])
 def test_a_bad_file_is_refused_before_any_connection(content, said):
     assert said in run("mbctl", "apply", "-", input=content, text=False, status=6).stderr.decode()
 

@@ -47,16 +47,11 @@ FORMS = {
     "bom": saved_as("utf-8-sig"),
     "utf-16le": saved_as("utf-16-le", bom=codecs.BOM_UTF16_LE),
     "utf-16be": saved_as("utf-16-be", "UTF-16", codecs.BOM_UTF16_BE),
-    "utf-16le-no-bom": saved_as("utf-16-le"),
-    "utf-16be-no-bom": saved_as("utf-16-be"),
-    "windows-1252": saved_as("cp1252"),
     "windows-1252-declared": saved_as("cp1252", "windows-1252"),
-    "latin-1": saved_as("latin-1"),
     "latin-1-declared": saved_as("latin-1", "ISO-8859-1"),
     "utf-8-declared-utf-16": saved_as("utf-8", "UTF-16"),
     "utf-8-declared-windows-1252": saved_as("utf-8-sig", "windows-1252"),
     "utf-16-declared-utf-8": saved_as("utf-16", "UTF-8"),
-    "latin-1-declared-utf-8": saved_as("latin-1", "UTF-8"),
     "crlf": substituted("\n", "\r\n"),
     "mixed-line-ends": mixed_line_ends,
     "blank-lines-first": lambda text: "\n \r\n" + text,
@@ -167,3 +162,21 @@ def test_an_incomplete_custom_element_is_kept_with_a_warning(make_daemon, custom
     edited.wait_for_log(place)
     edited.save()
     assert any("keep me" in text for text in [edited.read(), *kept_errors(edited)])
+
+
+@pytest.mark.parametrize("form, line, cause", [
+    (saved_as("cp1251"), "Магазин", "0xcc is not UTF-8.*iconv"),
+    (saved_as("cp1251", "UTF-8"), "Магазин", "0xcc is not UTF-8.*iconv"),
+    (saved_as("utf-16-le"), "<?xml", "0x00 is not UTF-8.*iconv"),
+    (saved_as("utf-8", "windows-1251"), "<?xml", "is UTF-8, but declares windows-1251"),
+    (saved_as("cp1251", "cyrilic"), "<?xml", '"cyrilic" is not supported')])
+def test_an_encoding_is_never_guessed(make_daemon, form, line, cause):
+    text = metabase_xml(keys_with(SHOP, ServerComment="Магазин"))
+    message = rf"MetaBase\.xml:{line_of(text, line)}:\d+.*{cause}"
+    daemon = make_daemon(form(text), start=False)
+    assert re.search(message, daemon.start_refused())
+
+    daemon.file.write_bytes(saved_as("cp1251", "windows-1251")(text))
+    assert daemon.start().client.get(SHOP, "ServerComment") == "Магазин"
+    assert daemon.save_buffer(form(text))["result"] == "rejected"
+    assert [path.read_bytes() for path in daemon.error_files()] == [form(text)]

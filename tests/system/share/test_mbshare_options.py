@@ -70,7 +70,7 @@ def test_a_password_is_the_one_line_of_its_file(load, folder):
     found = load("--etcd", HTTPS, *login)
     assert found["password"] == "p w " and "ends with a space" in found["log"]
     for content, cause in ((b"\n", "is empty"), (b"hunter2\nmore", "several lines"),
-                           ("hunter2".encode("utf-16"), "save it as UTF-8"),
+                           ("hunter2".encode("utf-16-le"), "save the file as UTF-8"),
                            (b"hunter2" * 200, "limit of 1024 bytes")):
         (folder / "secret").write_bytes(content)
         error = load("--etcd", HTTPS, *login, status=1)

@@ -1,6 +1,8 @@
 """Data folders as kill -9 left them: released/1 has version 1 of every format, and released/2 has
 scopes, the types that are stored as text, and bases that are differences. released/2-shares has
 a host's folder with a share, and what etcd held when that host was one entry behind.
+released/2-unlabelled has files that do not state their encodings: MetaBase.xml in Windows-1252, and
+MBSchema.xml in UTF-16 without a byte-order mark.
 
 They never change. A release that changes a format adds a folder, and still opens these.
 """
@@ -125,6 +127,56 @@ def test_history_and_backups_restore_their_scopes(second, request_):
     second.start().client.delete("/apps")
     second.client(*request_)
     check_scopes(second.client, port=443, token="open sesame")
+
+
+@pytest.fixture
+def unlabelled(make_daemon):
+    return copy_of(make_daemon, "2-unlabelled").start()
+
+
+def title_and_motto(daemon):
+    return daemon.client.get("/LM", "Title"), daemon.client.get("/LM", "Motto")
+
+
+def test_files_that_lacked_their_encoding_get_it_and_stay_editable(unlabelled):
+    released = RELEASED / "2-unlabelled"
+    assert title_and_motto(unlabelled) == ("Thé", "très")
+    assert unlabelled.status()["attention"] == []
+    schema = unlabelled.schema_file.read_bytes()
+    assert schema == b"\xff\xfe" + (released / "MBSchema.xml").read_bytes()
+    text = unlabelled.file.read_bytes()
+    assert text == (released / "MetaBase.xml").read_bytes().replace(
+        b"?>", b' encoding="windows-1252"?>')
+
+    assert unlabelled.save_buffer(text.replace(b"Th\xe9", b"Mat\xe9"))["applied"] == 1
+    unlabelled.schema_file.write_bytes(schema.decode("utf-16").replace("Größe", "Maß")
+                                       .encode("utf-16"))
+    unlabelled.mbctl("reload")
+    unlabelled.restart()
+    assert title_and_motto(unlabelled) == ("Maté", "très")
+    assert unlabelled.client("GETSCHEMA", "Motto")["properties"][0]["description"] == "Maß"
+    assert b'SessionKey="00ff"' in unlabelled.file.read_bytes()
+    assert len(unlabelled.error_files()) == 1
+
+
+@pytest.mark.parametrize("command, values", [
+    ("rollback 2", ("Café €", "süß")), ("restore before", ("Café €", "süß")),
+    ("adopt History/MetaBaseError_0000000001.xml", ("Crème", "süß"))])
+def test_versions_backups_and_error_files_that_lack_their_encoding_open(unlabelled, command,
+                                                                        values):
+    unlabelled.restart()
+    unlabelled.mbctl(*command.split(), cwd=unlabelled.dir)
+    assert title_and_motto(unlabelled) == values
+
+
+def test_an_edit_that_no_release_accepted_is_not_labelled(make_daemon):
+    daemon = copy_of(make_daemon, "2-unlabelled")
+    edit = daemon.file.read_bytes().replace(b"Th\xe9", "Чай".encode("cp1251"))
+    daemon.file.write_bytes(edit)
+    daemon.start().wait_for_log("0xd7 is not UTF-8")
+    daemon.restart()
+    assert title_and_motto(daemon) == ("Thé", "très")
+    assert edit in [path.read_bytes() for path in daemon.error_files()]
 
 
 def test_a_share_goes_on_from_the_folder_and_from_etcd(hosts):

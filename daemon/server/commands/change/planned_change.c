@@ -11,6 +11,7 @@
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/xml/schema/schema_file.h"
+#include "daemon/store/history/unlabelled.h"
 
 struct plan {
 	struct attachment attachment;
@@ -208,7 +209,7 @@ const struct schema *plan_regain_definitions(struct call *call, const char *file
 	CLEANUP(schema_release) struct schema *earlier = NULL;
 	const struct schema *current = call->snapshot->schema;
 
-	if (file_read(call->folder->disk, file, widest_limits.file_bytes, &bytes) == 0)
+	if (stored_xml_read(call->folder->disk, file, &bytes) == 0)
 		earlier = schema_file_read(buffer_span(&bytes), &widest_limits, NULL, &problems);
 	if (!earlier)
 		return current;

@@ -7,6 +7,7 @@
 #include "daemon/store/history/history.h"
 #include "daemon/store/history/portable.h"
 #include "daemon/store/history/schema_copy.h"
+#include "daemon/store/history/unlabelled.h"
 
 static bool name_backup(struct call *call, struct backup *backup, int usual)
 {
@@ -123,7 +124,7 @@ static bool plan_restore(struct call *call)
 		&widest_limits);
 
 	plan_describe(call, "back to backup %s, version %d", backup.name, backup.version);
-	if (!disk_did(file_read(folder->disk, name.text, widest_limits.file_bytes, &bytes), "read",
+	if (!disk_did(stored_xml_read(folder->disk, name.text, &bytes), "read",
 		      name.text, &call->error) ||
 	    !portable_read(buffer_span(&bytes), name.text, &xml, option_text(call, OPTION_PASSWORD),
 			   &document, &call->error))

@@ -1,5 +1,5 @@
 /* Remarks, nodes and a cursor, for the readers. */
-#include "client/mbctl/formats/reading.h"
+#include "client/mbctl/formats/readers.h"
 
 #include "client/mbctl/json_reader.h"
 #include "client/mbctl/scratch.h"
@@ -15,34 +15,34 @@ static void add_remark(struct remark **list, struct text_position position, cons
 	*list = remark;
 }
 
-void reading_error(struct reading *reading, struct text_position position, const char *format, ...)
+void remark_error(struct remarks *remarks, struct text_position position, const char *format, ...)
 {
 	va_list arguments;
 
-	if (reading->error_count == MOST_ERRORS)
+	if (remarks->error_count == MOST_ERRORS)
 		return;
-	reading->error_count++;
+	remarks->error_count++;
 	va_start(arguments, format);
-	add_remark(&reading->errors, position, scratch_vprintf(format, arguments));
+	add_remark(&remarks->errors, position, scratch_vprintf(format, arguments));
 	va_end(arguments);
 }
 
-void reading_notice(struct reading *reading, struct text_position position, const char *message)
+void remark_notice(struct remarks *remarks, struct text_position position, const char *message)
 {
-	for (struct remark *notice = reading->notices; notice; notice = notice->next) {
+	for (struct remark *notice = remarks->notices; notice; notice = notice->next) {
 		if (strcmp(notice->message, message) == 0) {
 			notice->repeats++;
 			return;
 		}
 	}
-	add_remark(&reading->notices, position, message);
+	add_remark(&remarks->notices, position, message);
 }
 
-bool reading_goes_on(struct reading *reading, struct text_position position)
+bool remarks_count_node(struct remarks *remarks, struct text_position position)
 {
-	if (reading->node_count++ == SETTINGS_MOST_NODES)
-		reading_error(reading, position, "more than %d values", SETTINGS_MOST_NODES);
-	return reading->node_count <= SETTINGS_MOST_NODES && reading->error_count < MOST_ERRORS;
+	if (remarks->node_count++ == SETTINGS_MOST_NODES)
+		remark_error(remarks, position, "more than %d values", SETTINGS_MOST_NODES);
+	return remarks->node_count <= SETTINGS_MOST_NODES && remarks->error_count < MOST_ERRORS;
 }
 
 struct node *node_make(enum node_kind kind, struct text_position position)
@@ -107,7 +107,7 @@ static bool says_same(const struct node *a, const struct node *b)
 	       strcmp(a->text, b->text) == 0;
 }
 
-void refuse_repeats(struct reading *reading, struct node *map)
+void refuse_repeats(struct remarks *remarks, struct node *map)
 {
 	const struct node *first = NULL;
 
@@ -117,10 +117,10 @@ void refuse_repeats(struct reading *reading, struct node *map)
 			continue;
 		}
 		if (says_same(first, *member))
-			reading_notice(reading, (*member)->name_position,
+			remark_notice(remarks, (*member)->name_position,
 				       "a name is given again, with the same value");
 		else
-			reading_error(reading, (*member)->name_position,
+			remark_error(remarks, (*member)->name_position,
 				      "\"%s\" is given twice, first on line %u", first->name,
 				      first->name_position.line);
 		(*member)->name = NULL;

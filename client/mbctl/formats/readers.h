@@ -21,19 +21,19 @@ struct remark {
 };
 
 /* All zeroes is the start. Both lists have the latest first. */
-struct reading {
+struct remarks {
 	struct remark *errors, *notices;
 	size_t error_count, node_count;
 };
 
-void reading_error(struct reading *reading, struct text_position position, const char *format, ...)
+void remark_error(struct remarks *remarks, struct text_position position, const char *format, ...)
 	PRINTF_LIKE(3, 4);
 
 /* Each message is kept once, with its first place. */
-void reading_notice(struct reading *reading, struct text_position position, const char *message);
+void remark_notice(struct remarks *remarks, struct text_position position, const char *message);
 
 /* Counts one more node, and is false once there are too many nodes or errors. */
-bool reading_goes_on(struct reading *reading, struct text_position position);
+bool remarks_count_node(struct remarks *remarks, struct text_position position);
 
 struct node *node_make(enum node_kind kind, struct text_position position);
 size_t node_count(const struct node *parent);
@@ -45,7 +45,7 @@ struct node **node_sorted(const struct node *map, int (*compare)(const char *, c
 void drop_nameless(struct node *map);
 
 /* Takes out each name's repeats, which are errors unless they have the same single value. */
-void refuse_repeats(struct reading *reading, struct node *map);
+void refuse_repeats(struct remarks *remarks, struct node *map);
 
 /* Whether the text is true, false or a number, in the one way that a program would write it. */
 bool spells_literal(const char *text);
