@@ -230,8 +230,9 @@ static void read_file(struct settings *settings, const char *file, struct given 
 	const struct node *root = shape_read(buffer_span(&bytes), &settings->memory, &error);
 
 	if (root && root->kind == NODE_SCALAR)
-		quit(EXIT_FAILURE, "%s:%u:%u: expected \"name: value\", with a space after the colon",
-		     file, root->position.line, root->position.column);
+		quit(EXIT_FAILURE,
+		     "%s:%u:%u: expected \"name: value\", with a space after the colon", file,
+		     root->position.line, root->position.column);
 	if (!root || !shape_map(root, "the file", keys, values, &error))
 		refuse_file(file, &error);
 	for (enum key key = 0; key < KEY_COUNT; key++)

@@ -78,8 +78,8 @@ static int look_up(const struct account_kind *kind, const char *name, id_t *id)
 	return failure;
 }
 
-static bool read_id(struct shape_error *error, const struct node *node, const struct account_kind *kind,
-		    id_t *id)
+static bool read_id(struct shape_error *error, const struct node *node,
+		    const struct account_kind *kind, id_t *id)
 {
 	const char *name = shape_text(node, kind->name, error);
 	uint64_t number;
@@ -96,10 +96,10 @@ static bool read_id(struct shape_error *error, const struct node *node, const st
 
 	if (failure == ENOENT)
 		return shape_fail(error, node, "there is no %s \"%.*s\"%s", kind->name,
-				   QUOTE(span_of(name)),
-				   strchr(name, ',') ? "; write a list as [a, b]" : "");
+				  QUOTE(span_of(name)),
+				  strchr(name, ',') ? "; write a list as [a, b]" : "");
 	return failure == 0 || shape_fail(error, node, "cannot look up the %s \"%.*s\": %s",
-					   kind->name, QUOTE(span_of(name)), strerror(failure));
+					  kind->name, QUOTE(span_of(name)), strerror(failure));
 }
 
 bool config_read_user(struct shape_error *error, const struct node *node, uid_t *user)
@@ -123,8 +123,8 @@ static bool read_ids(struct rules_reader *reader, const struct node *list,
 	for (const struct node *item = NULL; (item = shape_item(list, item)); ids->count++) {
 		if (++reader->name_count > CONFIG_MOST_NAMES)
 			return shape_fail(reader->error, item,
-					   "the rules name more than %d users and groups",
-					   CONFIG_MOST_NAMES);
+					  "the rules name more than %d users and groups",
+					  CONFIG_MOST_NAMES);
 		ids->items = memory_extend(ids->items, ids->count, sizeof(*ids->items));
 		if (!read_id(reader->error, item, kind, &ids->items[ids->count]))
 			return false;
@@ -195,8 +195,8 @@ static bool read_rule(struct rules_reader *reader, const struct node *node)
 	return true;
 }
 
-bool config_read_access(struct access *access, const struct limits *limits, struct shape_error *error,
-			const struct node *rules)
+bool config_read_access(struct access *access, const struct limits *limits,
+			struct shape_error *error, const struct node *rules)
 {
 	struct rules_reader reader = { .error = error, .access = access, .limits = limits };
 

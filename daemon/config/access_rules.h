@@ -9,8 +9,8 @@ enum {
 	CONFIG_MOST_NAMES = 20000, /* users and groups, over all rules */
 };
 
-bool config_read_access(struct access *access, const struct limits *limits, struct shape_error *error,
-			const struct node *rules);
+bool config_read_access(struct access *access, const struct limits *limits,
+			struct shape_error *error, const struct node *rules);
 
 bool config_read_user(struct shape_error *error, const struct node *node, uid_t *user);
 /* Leaves `*user` alone if there is none of that name. */

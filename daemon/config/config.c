@@ -65,13 +65,13 @@ static bool read_number(struct shape_error *error, const struct node *node, cons
 
 	if (digits.size == 0 || scale == 0)
 		return shape_fail(error, node, "%s must be a whole number%s, not \"%.*s\"", name,
-				   is_size ? " of bytes, KiB, MiB or GiB" : "",
-				   QUOTE(span_of(text)));
+				  is_size ? " of bytes, KiB, MiB or GiB" : "",
+				  QUOTE(span_of(text)));
 	if (!text_to_number(digits, number) || __builtin_mul_overflow(*number, scale, number) ||
 	    *number < least || *number > most)
 		return shape_fail(error, node,
-				   "%s must be from %" PRIu64 " to %" PRIu64 ", not %.*s", name,
-				   least, most, QUOTE(span_of(text)));
+				  "%s must be from %" PRIu64 " to %" PRIu64 ", not %.*s", name,
+				  least, most, QUOTE(span_of(text)));
 	return true;
 }
 
@@ -128,7 +128,7 @@ static bool read_file_name(struct shape_error *error, const struct node *node, c
 		return false;
 	if (text[0] == '~' || text[0] == '$')
 		return shape_fail(error, node, "%s: %c is not expanded here; write the path out",
-				   key, text[0]);
+				  key, text[0]);
 	replace(setting, text[0] == '/' ? span_of("") : folder, text);
 	return strlen(*setting) < PATH_MAX ||
 	       shape_fail(error, node, "%s is longer than %d bytes", key, PATH_MAX - 1);

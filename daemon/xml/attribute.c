@@ -65,7 +65,8 @@ static void keep_plain(struct attribute_reader *reader, const struct property *p
 	}
 }
 
-static void keep_unreadable(struct value_header header, struct span text, struct parsed_value *parsed)
+static void keep_unreadable(struct value_header header, struct span text,
+			    struct parsed_value *parsed)
 {
 	header.form = FORM_UNREADABLE;
 	parsed->value = value_new(header, text);
@@ -110,7 +111,8 @@ static void keep_unreadable_secret(struct attribute_reader *reader, struct value
 }
 
 static void read_clear_secret(struct attribute_reader *reader, const struct property *property,
-			      struct value_header header, struct span raw, struct parsed_value *parsed)
+			      struct value_header header, struct span raw,
+			      struct parsed_value *parsed)
 {
 	struct buffer *data = &reader->data;
 

@@ -106,8 +106,8 @@ bool encoding_decode(struct span bytes, struct decoded *decoded, struct problems
 	if (charset_decode(bytes, named.name, decoded))
 		return true;
 
-	bool can_declare = !*named.name && !decoded->encoding.marked &&
-			   bytes.data[decoded->text.size] != '\0';
+	bool can_declare =
+		!*named.name && !decoded->encoding.marked && bytes.data[decoded->text.size] != '\0';
 
 	problems_add(problems, SEVERITY_ERROR, place_after(decoded->text), "%s%s", decoded->failure,
 		     can_declare ? ", or name that in the first line: <?xml version=\"1.0\" "

@@ -107,8 +107,8 @@ static bool is_unremarkable(const struct parsed_value *parsed)
 	       !value_is_volatile(parsed->value);
 }
 
-static bool take_parsed(struct entries *entries, const struct parsed_value *parsed, struct span name,
-			 struct entry *entry)
+static bool take_parsed(struct entries *entries, const struct parsed_value *parsed,
+			struct span name, struct entry *entry)
 {
 	entry->value = parsed->value;
 	entry->clear = parsed->clear;
@@ -147,8 +147,7 @@ static bool read_scoped(struct entries *entries, const struct property *property
 {
 	struct parsed_value parsed;
 
-	attribute_read(&entries->reader, property, property_header(property), entry->text,
-		       &parsed);
+	attribute_read(&entries->reader, property, property_header(property), entry->text, &parsed);
 	return take_parsed(entries, &parsed, span_of(property->name), entry);
 }
 
@@ -214,8 +213,7 @@ static bool read_attribute(struct entries *entries, const struct xml_raw_attribu
 	property = schema_property_named(entries->reader.xml->schema, attribute->name, &flag);
 	if (!property || flag)
 		return read_unknown(entries, attribute->name, property, entry);
-	attribute_read(&entries->reader, property, property_header(property), entry->text,
-		       &parsed);
+	attribute_read(&entries->reader, property, property_header(property), entry->text, &parsed);
 	if (!is_unremarkable(&parsed))
 		return take_parsed(entries, &parsed, span_of(property->name), entry);
 	entry->value = parsed.value;

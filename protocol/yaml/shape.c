@@ -67,9 +67,9 @@ bool shape_expect(const struct node *node, enum node_kind kind, const char *what
 	if (node->kind == NODE_NULL)
 		return kind != NODE_SCALAR || shape_fail(error, node, "%s is empty", what);
 	if (kind == NODE_MAP && node->kind == NODE_SCALAR)
-		return shape_fail(error, node,
-				  "%s must be a map of \"name: value\", with a space after the colon",
-				  what);
+		return shape_fail(
+			error, node,
+			"%s must be a map of \"name: value\", with a space after the colon", what);
 	return shape_fail(error, node, "%s must be %s, not %s", what, kinds[kind],
 			  kinds[node->kind]);
 }
@@ -159,7 +159,8 @@ bool shape_map(const struct node *node, const char *what, struct names keys,
 	memset(values, 0, keys.count * sizeof(*values));
 	if (!shape_expect(node, NODE_MAP, what, error))
 		return false;
-	NODE_EACH (value, node) {
+	NODE_EACH(value, node)
+	{
 		size_t index;
 
 		if (!shape_member(value, keys, &index, error))

@@ -55,7 +55,9 @@ static void rewrite(const struct schema *schema, struct span previous, struct bu
 }
 
 static const struct encoding encodings[] = {
-	{ "", false },	      { "", true },	     { "UTF-16LE", true },
+	{ "", false },
+	{ "", true },
+	{ "UTF-16LE", true },
 	{ "UTF-16BE", true },
 };
 

@@ -219,8 +219,7 @@ static int run_apply(const struct invocation *invocation)
 
 	if (prune && !*prune)
 		fail_usage(invocation, "--prune needs a key's path");
-	for (const struct entry *entry = read_entries(read_keys(file));
-	     entry->node; entry++)
+	for (const struct entry *entry = read_entries(read_keys(file)); entry->node; entry++)
 		plan_key(&plan, entry->node, invocation);
 	if (prune) {
 		plan.origin = (struct origin){ 0 };

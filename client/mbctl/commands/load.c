@@ -229,7 +229,8 @@ static int run_load(const struct invocation *invocation)
 
 	if (key_is_root(load.path))
 		fail(EXIT_INVALID, "the root cannot be a scope; choose a key such as /apps/NAME");
-	load.source = source_read(text_file_of(invocation->arguments[1], invocation), format_option(invocation), load.path);
+	load.source = source_read(text_file_of(invocation->arguments[1], invocation),
+				  format_option(invocation), load.path);
 	/* The likely cause is a program that failed at the other end of a pipe. */
 	if (load.source.is_empty && prunes) {
 		failure.hint = "To remove all of the key's values, load a file that says {}.";
@@ -257,7 +258,8 @@ static int run_load(const struct invocation *invocation)
 const struct verb load_verbs[] = {
 	{ .name = "load",
 	  .arguments = "PATH FILE",
-	  .options = WITH(FORMAT) | WITH(ENCODING) | WITH(SECRET) | WITH(DEFINE) | WITH(PRUNE_UNLISTED) | WITH_PLAN,
+	  .options = WITH(FORMAT) | WITH(ENCODING) | WITH(SECRET) | WITH(DEFINE) |
+		     WITH(PRUNE_UNLISTED) | WITH_PLAN,
 	  .summary = "set a key's values from an application's own file",
 	  .details =
 		  "Reads YAML, JSON, .env, INI or Java properties, as the file's extension or "

@@ -425,7 +425,8 @@ static const struct node *read_schema_file(struct text_file file)
 
 static int run_schema_apply(const struct invocation *invocation)
 {
-	const struct node *root = read_schema_file(text_file_of(invocation->arguments[0], invocation));
+	const struct node *root =
+		read_schema_file(text_file_of(invocation->arguments[0], invocation));
 	const struct node *classes = given_entry(root, "classes");
 	json_auto_t *classes_of = json_object();
 	struct schema_file file = { .properties = given_entry(root, "properties"),
@@ -471,7 +472,8 @@ const struct verb schema_change_verbs[] = {
 	  .run = run_add_class },
 	{ .name = "schema apply",
 	  .arguments = "FILE",
-	  .options = WITH(ENCODING) | WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
+	  .options = WITH(ENCODING) | WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) |
+		     WITH(FORCE),
 	  .summary = "define the properties and key types in a YAML file",
 	  .details =
 		  "The file has two maps from names to definitions. Under classes, the entries are "

@@ -12,7 +12,7 @@ static void notice_expansion(struct remarks *remarks, const struct cursor *curso
 {
 	if (*cursor->at == '$' && cursor->at[1] && strchr(VARIABLE_CHARACTERS "{(", cursor->at[1]))
 		remark_notice(remarks, cursor->position,
-			       "a variable is not expanded: the $ is kept as it is");
+			      "a variable is not expanded: the $ is kept as it is");
 }
 
 /* Within double quotes. A backslash that is no escape stays. */
@@ -155,7 +155,8 @@ struct node *env_read_settings(struct span text, struct remarks *remarks)
 	struct cursor cursor = cursor_start(text);
 	struct node *root = node_make(NODE_MAP, cursor.position), **tail = &root->first;
 
-	for (; *cursor.at && remarks_count_node(remarks, cursor.position); cursor_take_line(&cursor))
+	for (; *cursor.at && remarks_count_node(remarks, cursor.position);
+	     cursor_take_line(&cursor))
 		if ((*tail = read_assignment(remarks, &cursor)))
 			tail = &(*tail)->next;
 	refuse_repeats(remarks, root);

@@ -62,10 +62,10 @@ static struct span before_comment(struct reader *reader, struct span line,
 		start = text_advance(start, (struct span){ line.data + passed, i - passed });
 		passed = i;
 		remark_notice(reader->remarks, start,
-			       ends ? "the rest of the line is taken as a comment; a value in "
-				      "quotes keeps it"
-				    : "this # is taken as part of the value; a comment needs two "
-				      "spaces before it");
+			      ends ? "the rest of the line is taken as a comment; a value in "
+				     "quotes keeps it"
+				   : "this # is taken as part of the value; a comment needs two "
+				     "spaces before it");
 		if (ends)
 			return before;
 	}
@@ -118,7 +118,7 @@ static void take_indented_lines(struct reader *reader, struct buffer *value, siz
 			return;
 		if (value->size > 0 && next.at[strcspn(next.at, "=\n")] == '=')
 			remark_notice(reader->remarks, next.position,
-				       "this line is indented, so it is part of the value above");
+				      "this line is indented, so it is part of the value above");
 		for (; breaks > 0; breaks--)
 			buffer_append_char(value, '\n');
 		reader->cursor = next;
@@ -171,7 +171,7 @@ static struct node *read_lone_name(struct reader *reader)
 	cursor_take_line(&reader->cursor);
 	if (*at == '=' || *at == ':' || !is_rest_empty(at + size)) {
 		remark_error(reader->remarks, value->position,
-			      "expected NAME = VALUE or [SECTION]");
+			     "expected NAME = VALUE or [SECTION]");
 		return NULL;
 	}
 	remark_notice(reader->remarks, value->position, "a name without a value is kept as null");

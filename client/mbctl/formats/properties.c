@@ -63,7 +63,7 @@ static void take_unicode(struct remarks *remarks, struct cursor *cursor, struct 
 
 	if (!take_code_unit(cursor, &unit)) {
 		remark_error(remarks, start,
-			      "\\u needs four hex digits; a backslash is written \\\\");
+			     "\\u needs four hex digits; a backslash is written \\\\");
 		return;
 	}
 	if (is_surrogate(unit, HIGH_SURROGATE) && take_code_unit(cursor, &low) &&
@@ -89,7 +89,7 @@ static void take_escape(struct remarks *remarks, struct cursor *cursor, struct b
 	if (!letter && ascii_lower((unsigned char)next) >= 'a' &&
 	    ascii_lower((unsigned char)next) <= 'z')
 		remark_notice(remarks, cursor->position,
-			       "as in Java, this backslash is left out; \\\\ keeps one");
+			      "as in Java, this backslash is left out; \\\\ keeps one");
 	buffer_append(text, letter ? &escape_meanings[letter - escape_letters] : &next, 1);
 	cursor_take(cursor, 2);
 }
@@ -131,7 +131,8 @@ struct node *properties_read_settings(struct span text, struct remarks *remarks)
 	struct cursor cursor = cursor_start(text);
 	struct node *root = node_make(NODE_MAP, cursor.position), **tail = &root->first;
 
-	for (; *cursor.at && remarks_count_node(remarks, cursor.position); cursor_take_line(&cursor)) {
+	for (; *cursor.at && remarks_count_node(remarks, cursor.position);
+	     cursor_take_line(&cursor)) {
 		skip_blanks(&cursor);
 		if (strchr("#!\n", peek(&cursor)))
 			continue;

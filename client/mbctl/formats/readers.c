@@ -118,11 +118,11 @@ void refuse_repeats(struct remarks *remarks, struct node *map)
 		}
 		if (says_same(first, *member))
 			remark_notice(remarks, (*member)->name_position,
-				       "a name is given again, with the same value");
+				      "a name is given again, with the same value");
 		else
 			remark_error(remarks, (*member)->name_position,
-				      "\"%s\" is given twice, first on line %u", first->name,
-				      first->name_position.line);
+				     "\"%s\" is given twice, first on line %u", first->name,
+				     first->name_position.line);
 		(*member)->name = NULL;
 	}
 	drop_nameless(map);

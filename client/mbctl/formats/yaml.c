@@ -50,7 +50,7 @@ static bool within_limits(struct expansion *expansion, const struct node *node, 
 		excess = scratch_printf("is nested more than %d deep", SETTINGS_MOST_DEPTH);
 	if (excess)
 		remark_error(expansion->remarks, node->position,
-			      "with its aliases written out, the file %s", excess);
+			     "with its aliases written out, the file %s", excess);
 	expansion->stopped = excess;
 	return !excess;
 }
@@ -137,7 +137,7 @@ struct node *yaml_read_settings(struct span text, struct remarks *remarks)
 	}
 	if (root->next)
 		remark_error(remarks, root->next->name_position,
-			      "a second document; load each from a file of its own");
+			     "a second document; load each from a file of its own");
 	return expand(&(struct expansion){ .remarks = remarks }, root, 0);
 }
 

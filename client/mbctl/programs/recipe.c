@@ -118,10 +118,10 @@ struct recipe recipe_read(const struct invocation *invocation)
 					     "reload",	"watch", "guard",  "reveal", "nearest",
 					     "timeout", "mode",	 NULL };
 	const char *file = option_text(invocation, OPTION_SETTINGS);
-	struct sources sources = {
-		invocation,
-		file ? document_read(text_file_of(file, invocation), "path, out and the other options of render") : NULL
-	};
+	struct sources sources = { invocation,
+				   file ? document_read(text_file_of(file, invocation),
+							"path, out and the other options of render")
+					: NULL };
 
 	if (file) {
 		node_expect_names(sources.file, names);

@@ -67,7 +67,7 @@ static void notice_no_break_spaces(struct remarks *remarks, const struct node *p
 		if ((node->name && has_no_break_end(node->name)) ||
 		    (node->kind == NODE_SCALAR && node->is_plain && has_no_break_end(node->text)))
 			remark_notice(remarks, node->position,
-				       "a no-break space is kept as part of this name or value");
+				      "a no-break space is kept as part of this name or value");
 		notice_no_break_spaces(remarks, node);
 	}
 }
@@ -100,8 +100,8 @@ struct source source_read(struct text_file file, const struct file_format *forma
 
 	source.format = format ? format : format_of_standard_input(text);
 	source.root = source.format->read(text, &remarks);
-	if (!format && (!source.root || source.root->kind == NODE_SCALAR ||
-			source.root->kind == NODE_LIST))
+	if (!format &&
+	    (!source.root || source.root->kind == NODE_SCALAR || source.root->kind == NODE_LIST))
 		failure.hint = "Standard input is read as YAML; --format chooses another.";
 	notice_no_break_spaces(&remarks, source.root);
 	print_notices(source.name, remarks.notices);

@@ -5,9 +5,9 @@
 #include "daemon/store/disk/files.h"
 #include "daemon/xml/document.h"
 
+#include "daemon/store/history/unlabelled.h"
 #include <errno.h>
 #include <inttypes.h>
-#include "daemon/store/history/unlabelled.h"
 
 static const uint64_t day_ns = UINT64_C(86400) * 1000000000;
 static const size_t most_bases = 2000;

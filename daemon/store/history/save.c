@@ -10,9 +10,9 @@
 #include "daemon/xml/schema/schema_file.h"
 #include "daemon/xml/schema/schema_mark.h"
 
+#include "daemon/store/history/unlabelled.h"
 #include <errno.h>
 #include <inttypes.h>
-#include "daemon/store/history/unlabelled.h"
 
 /* The file in place lends its layout, unless it is unusable or holds an edit not yet applied. */
 static void print_version(const struct store *store, const struct snapshot *snapshot,

@@ -7,8 +7,8 @@
 #include "daemon/xml/schema/schema_file.h"
 #include "daemon/xml/schema/schema_mark.h"
 
-#include <errno.h>
 #include "daemon/store/history/unlabelled.h"
+#include <errno.h>
 
 #define SCHEMA_COPY STATE_FOLDER "/MBSchema.xml"
 

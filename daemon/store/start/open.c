@@ -15,6 +15,7 @@
 #include "daemon/store/edits/remedy.h"
 #include "daemon/store/history/history.h"
 #include "daemon/store/history/replace.h"
+#include "daemon/store/history/unlabelled.h"
 #include "daemon/store/history/write_order.h"
 #include "daemon/store/journal/journal.h"
 #include "daemon/store/journal/segment.h"
@@ -25,7 +26,6 @@
 #include "daemon/store/state_file.h"
 #include "daemon/store/status.h"
 #include "daemon/store/store.h"
-#include "daemon/store/history/unlabelled.h"
 
 /* Handles count up from the clock, and from this far above the last start in case it went back. */
 static const uint64_t handle_reserve = UINT64_C(1) << 28;

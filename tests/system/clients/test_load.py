@@ -92,7 +92,7 @@ def test_overrides(shop):
     assert config(shop, "--nearest", path=f"{PROD}/web/7") == config(shop, path=PROD)
     assert shop.mbctl("get", f"{PROD}/web7", "db.host", "--nearest").stdout == "db1\n"
     shop.mbctl("config", f"{PROD}/web7", status=3)
-    load(shop, "DB_PORT=2\nHOSTS='[\"c\"]'\n", "--prune", path=PROD)
+    load(shop, "DB_PORT=2\nHOSTS='[\"c\"]'\n", "--format=env", "--prune", path=PROD)
     assert shop.mbctl("dump", PROD).stdout.count("\n") == 4
     assert config(shop, path=PROD)["db"]["port"] == 2
     assert load(shop, "db:\n", path=PROD).stdout == "Nothing changed.\n"

@@ -10,8 +10,8 @@
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/store/disk/files.h"
-#include "daemon/xml/schema/schema_file.h"
 #include "daemon/store/history/unlabelled.h"
+#include "daemon/xml/schema/schema_file.h"
 
 struct plan {
 	struct attachment attachment;

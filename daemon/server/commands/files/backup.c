@@ -124,8 +124,8 @@ static bool plan_restore(struct call *call)
 		&widest_limits);
 
 	plan_describe(call, "back to backup %s, version %d", backup.name, backup.version);
-	if (!disk_did(stored_xml_read(folder->disk, name.text, &bytes), "read",
-		      name.text, &call->error) ||
+	if (!disk_did(stored_xml_read(folder->disk, name.text, &bytes), "read", name.text,
+		      &call->error) ||
 	    !portable_read(buffer_span(&bytes), name.text, &xml, option_text(call, OPTION_PASSWORD),
 			   &document, &call->error))
 		return false;
