@@ -1,7 +1,7 @@
 /*
  * A file that we wrote defines every name that it uses. One that a person wrote may leave that to
  * the daemon, so a name that it lacks is borrowed from the known scope at the same path. Either way
- * the tree that comes out keeps the rules of scope_values.h.
+ * the tree that comes out keeps the rules of lookup.h.
  */
 #include "daemon/xml/file_scopes.h"
 

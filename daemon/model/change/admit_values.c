@@ -210,15 +210,17 @@ static void review_new_value(struct review *review, struct surroundings place)
 
 	if (!may_stand(review, place, &error)) {
 		review_report(review, SEVERITY_ERROR, RULE_SCOPE, &error);
-	} else if (review->admission->schema &&
-		   !property_describes(schema_property(review->schema, value->id), value) &&
-		   refuse_unconverted(review, place)) {
 		return;
-	} else if (!is_understood(value)) {
-		review_unknown(review, place.definitions.scope);
-	} else if (!fits(review, place, value, review->policy->limits, &error)) {
-		review_unfit(review, &error);
 	}
+	/* A request may set a value first, and then redefine its property. */
+	if (review->admission->schema &&
+	    !property_describes(schema_property(review->schema, value->id), value) &&
+	    refuse_unconverted(review, place))
+		return;
+	if (!is_understood(value))
+		review_unknown(review, place.definitions.scope);
+	else if (!fits(review, place, value, review->policy->limits, &error))
+		review_unfit(review, &error);
 }
 
 static bool has_unknown_attribute(const struct key *key, const char *name)

@@ -46,17 +46,11 @@ struct merger {
 	bool has_new_refusal, refuses_all;
 };
 
-static struct problem *report(struct merger *merger, enum severity severity,
-			      const struct change *change, const char *message)
+static void report(struct merger *merger, enum severity severity, const struct change *change,
+		   const char *message)
 {
-	CLEANUP(buffer_deinit) struct buffer name = { 0 };
-
-	if (change->kind == CHANGE_VALUE)
-		value_print_name(merger->rules->schema, change_value(change), &name);
-	return problems_add(&merger->merge->problems, severity,
-			    (struct place){ .path = change->path,
-					    .property = name.size ? buffer_string(&name) : NULL },
-			    "%s", message);
+	value_report(&merger->merge->problems, severity, merger->rules->schema, change->path,
+		     change_value(change), message);
 }
 
 static bool skip(struct merger *merger, const struct change *change, const char *cause)
@@ -100,28 +94,24 @@ static bool skip_orphan(struct merger *merger, const struct change *change, cons
 	return false;
 }
 
-/*
- * The edit and a program have both changed the value. Either way the message has the one that
- * loses, so that it is not lost unseen. True if the edit wins.
- */
-static bool resolve_conflict(struct merger *merger, const struct change *change,
-			     const struct value *current)
+bool merge_resolve_conflict(const struct merge_rules *rules, const struct change *change,
+			    const struct value *current, struct problems *problems)
 {
 	CLEANUP(buffer_deinit) struct buffer message = { 0 };
-	bool refuse = merger->rules->refuse_conflicts;
+	bool refuse = rules->refuse_conflicts;
 
 	buffer_append_string(&message, refuse ? "conflict: someone else changed it to "
 					      : "a program had changed it to ");
-	value_print_brief(merger->rules->schema, current, &message);
+	value_print_brief(rules->schema, current, &message);
 	buffer_append_string(&message, refuse ? ", and this edit to " : "; the edit wins with ");
-	value_print_brief(merger->rules->schema, change->after, &message);
+	value_print_brief(rules->schema, change->after, &message);
 
-	struct problem *problem = report(merger, refuse ? SEVERITY_ERROR : SEVERITY_WARNING, change,
-					 buffer_string(&message));
+	struct problem *problem =
+		value_report(problems, refuse ? SEVERITY_ERROR : SEVERITY_WARNING, rules->schema,
+			     change->path, change_value(change), buffer_string(&message));
 
 	if (problem)
 		problem->rule = RULE_CONDITION;
-	merger->merge->overridden += !refuse;
 	return !refuse;
 }
 
@@ -149,8 +139,14 @@ static bool merge_slot(struct merger *merger, const struct change *change, bool 
 		return false;
 	if (!key)
 		return skip_orphan(merger, change, "the key no longer exists");
-	return is_admitted(merger, change) &&
-	       (value_equal(current, change->before) || resolve_conflict(merger, change, current));
+	if (!is_admitted(merger, change))
+		return false;
+	if (value_equal(current, change->before))
+		return true;
+	if (!merge_resolve_conflict(merger->rules, change, current, &merger->merge->problems))
+		return false;
+	merger->merge->overridden++;
+	return true;
 }
 
 /*

@@ -31,3 +31,10 @@ struct merge {
 void merge_run(struct merge *merge, const struct key *memory, const struct key *base,
 	       const struct changes *differences, const struct merge_rules *rules);
 void merge_deinit(struct merge *merge);
+
+/*
+ * The edit and a program have both changed the value. Either way the message has the one that
+ * loses, so that it is not lost unseen. True if the edit wins.
+ */
+bool merge_resolve_conflict(const struct merge_rules *rules, const struct change *change,
+			    const struct value *current, struct problems *problems);

@@ -74,41 +74,23 @@ static void leave_behind(struct carrier *carrier, const struct change *write)
 
 static void leave_in_doubt(struct carrier *carrier, const struct change *write)
 {
-	CLEANUP(buffer_deinit) struct buffer name = { 0 }, deed = { 0 };
+	CLEANUP(buffer_deinit) struct buffer message = { 0 };
 
 	if (value_is_volatile(write->after) ||
 	    (write->kind == CHANGE_VALUE && !tree_find(carrier->memory, write->path)))
 		return;
 	leave_behind(carrier, write);
 	carrier->has_writes = true;
-	if (write->kind == CHANGE_VALUE)
-		value_print_name(carrier->rules->schema, change_value(write), &name);
-	buffer_append_string(&deed, write->after		? "set it to "
-				    : write->kind == CHANGE_ADD ? "added it"
-								: "removed it");
+	buffer_printf(&message, "a program had %s",
+		      write->after		  ? "set it to "
+		      : write->kind == CHANGE_ADD ? "added it"
+						  : "removed it");
 	if (write->after)
-		value_print_brief(carrier->rules->schema, write->after, &deed);
-	problems_add(&carrier->problems, SEVERITY_ERROR,
-		     (struct place){ .path = write->path,
-				     .property = name.size ? buffer_string(&name) : NULL },
-		     "a program had %s, and the edit may have moved the key; that write was not "
-		     "moved, so repeat it where it belongs, as with `mbctl set`",
-		     buffer_string(&deed));
-}
-
-static void warn_of_conflict(struct carrier *carrier, const struct change *write,
-			     const struct value *edited)
-{
-	CLEANUP(buffer_deinit) struct buffer name = { 0 }, theirs = { 0 }, ours = { 0 };
-	const struct schema *schema = carrier->rules->schema;
-
-	value_print_name(schema, change_value(write), &name);
-	value_print_brief(schema, write->after, &theirs);
-	value_print_brief(schema, edited, &ours);
-	problems_add(&carrier->problems, SEVERITY_WARNING,
-		     (struct place){ .path = write->path, .property = buffer_string(&name) },
-		     "a program had changed it to %s; the edit wins with %s",
-		     buffer_string(&theirs), buffer_string(&ours));
+		value_print_brief(carrier->rules->schema, write->after, &message);
+	buffer_append_string(&message, ", and the edit may have moved the key; that write was not "
+				       "moved, so repeat it where it belongs, as with `mbctl set`");
+	value_report(&carrier->problems, SEVERITY_ERROR, carrier->rules->schema, write->path,
+		     change_value(write), buffer_string(&message));
 }
 
 /*
@@ -133,7 +115,11 @@ static bool put_at_destination(struct carrier *carrier, struct change moved, con
 	} else if (carrier->rules->refuse_conflicts) {
 		return false;
 	} else {
-		warn_of_conflict(carrier, &moved, edited);
+		struct change edit = { .path = moved.path,
+				       .before = (struct value *)change_value(&moved),
+				       .after = (struct value *)edited };
+
+		merge_resolve_conflict(carrier->rules, &edit, moved.after, &carrier->problems);
 	}
 	return true;
 }

@@ -101,27 +101,20 @@ static const struct schema *naming_schema(const struct review *review)
 {
 	const struct schema *old = review->before->schema;
 
-	return !review->change && schema_property(old, review->value->id) ? old : review->schema;
+	return !review->change && review->value && schema_property(old, review->value->id)
+		       ? old
+		       : review->schema;
 }
 
 void review_report(struct review *review, enum severity severity, enum rule rule,
 		   const struct error *error)
 {
-	CLEANUP(buffer_deinit) struct buffer name = { 0 };
-
 	if (severity == SEVERITY_WARNING && review->warnings++ >= MOST_WARNINGS)
 		return;
 
 	size_t operation = blame(review, severity);
-
-	if (review->value)
-		value_print_name(naming_schema(review), review->value, &name);
-
-	struct problem *problem =
-		problems_add(review->problems, severity,
-			     (struct place){ .path = review->path,
-					     .property = name.size ? buffer_string(&name) : NULL },
-			     "%s", error->text);
+	struct problem *problem = value_report(review->problems, severity, naming_schema(review),
+					       review->path, review->value, error->text);
 
 	if (problem) {
 		problem->status = error->status;

@@ -12,10 +12,7 @@
 #include "daemon/model/schema/json_text.h"
 #include "daemon/model/schema/value_syntax.h"
 #include "daemon/model/secret/secret.h"
-#include "daemon/model/tree/characters.h"
 #include "protocol/scalars.h"
-
-#include <jansson.h>
 
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
 
@@ -80,47 +77,6 @@ static void json_from_value(const struct value *value, struct buffer *out)
 		buffer_append(out, value->data, value->size);
 	else
 		json_append_string(out, value_data(value));
-}
-
-static bool append_text(const json_t *string, struct buffer *out, struct error *error)
-{
-	struct span text = { json_string_value(string), json_string_length(string) };
-
-	buffer_append(out, text.data, text.size);
-	return characters_check(text, true, error);
-}
-
-static bool append_items(const json_t *array, struct buffer *out, struct error *error)
-{
-	for (size_t i = 0; i < json_array_size(array); i++) {
-		if (json_string_length(json_array_get(array, i)) == 0)
-			return REFUSE(
-				"its JSON has an item that is empty or no string; unset it first");
-		if (!append_text(json_array_get(array, i), out, error))
-			return false;
-		buffer_append_char(out, '\0');
-	}
-	return true;
-}
-
-/* Appends the text of a string, number or truth value; or with `as_list`, the data of a list. */
-static bool json_to_data(struct span json, bool as_list, struct buffer *out, struct error *error)
-{
-	json = text_trim(json);
-	if (text_is(json, "null"))
-		return REFUSE("it is null, which only json can hold; unset it first");
-	/* A number keeps its digits. */
-	if (!as_list && json.size > 0 && !strchr("\"[{", *json.data)) {
-		buffer_append(out, json.data, json.size);
-		return true;
-	}
-
-	json_auto_t *value = json_loadb(json.data, json.size, JSON_DECODE_ANY, NULL);
-
-	if (as_list ? !json_is_array(value) : !json_is_string(value))
-		return REFUSE("its JSON is not %s; unset it first",
-			      as_list ? "a list of strings" : "a single value");
-	return (as_list ? append_items : append_text)(value, out, error);
 }
 
 /* JSON has quotes of its own, so the same text would say something else. */

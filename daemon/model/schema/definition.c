@@ -4,7 +4,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/text_rules.h"
 #include "daemon/model/schema/value_syntax.h"
-#include "daemon/model/tree/characters.h"
+#include "daemon/model/tree/value.h"
 #include "protocol/text.h"
 
 #include <endian.h>

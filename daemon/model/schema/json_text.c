@@ -6,9 +6,12 @@
 
 #include "daemon/base/memory.h"
 
+#include "daemon/model/tree/value.h"
 #include <jansson.h>
 #include <malloc.h>
 #include <pthread.h>
+
+#define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
 
 /* All zeroes is the start of a text. */
 struct scanner {
@@ -88,10 +91,9 @@ static bool refuse(struct span text, size_t outline_bytes, struct error *error)
 {
 	CLEANUP(outline_deinit) struct outline start = outline_of(text, outline_bytes);
 
-	return error_set(error, STATUS_INVALID_DATA,
-			 "expected JSON, such as [1, 2] or \"text\" in quotes; it goes wrong at "
-			 "byte %zu of '%.*s'",
-			 start.taken, QUOTE(text));
+	return REFUSE("expected JSON, such as [1, 2] or \"text\" in quotes; it goes wrong at "
+		      "byte %zu of '%.*s'",
+		      start.taken, QUOTE(text));
 }
 
 bool json_check(struct span text, bool secret, struct error *error)
@@ -100,16 +102,14 @@ bool json_check(struct span text, bool secret, struct error *error)
 	json_error_t failure;
 
 	if (outline.deepest > JSON_MOST_DEPTH)
-		return error_set(error, STATUS_INVALID_DATA,
-				 "expected JSON that is nested at most %d deep", JSON_MOST_DEPTH);
+		return REFUSE("expected JSON that is nested at most %d deep", JSON_MOST_DEPTH);
 
 	json_auto_t *value = parse(buffer_span(&outline.text), 0, &failure);
 
 	explicit_bzero(failure.text, sizeof(failure.text));
 	if (value)
 		return true;
-	return secret ? error_set(error, STATUS_INVALID_DATA, "expected JSON")
-		      : refuse(text, (size_t)failure.position, error);
+	return secret ? REFUSE("expected JSON") : refuse(text, (size_t)failure.position, error);
 }
 
 /* Each scalar becomes a string that starts with its kind, so that a number keeps its digits. */
@@ -220,4 +220,44 @@ void json_append_string(struct buffer *out, struct span text)
 			buffer_printf(out, "\\u%04x", byte);
 	}
 	buffer_append_char(out, '"');
+}
+
+static bool append_text(const json_t *string, struct buffer *out, struct error *error)
+{
+	struct span text = { json_string_value(string), json_string_length(string) };
+
+	buffer_append(out, text.data, text.size);
+	return characters_check(text, true, error);
+}
+
+static bool append_items(const json_t *array, struct buffer *out, struct error *error)
+{
+	for (size_t i = 0; i < json_array_size(array); i++) {
+		if (json_string_length(json_array_get(array, i)) == 0)
+			return REFUSE(
+				"its JSON has an item that is empty or no string; unset it first");
+		if (!append_text(json_array_get(array, i), out, error))
+			return false;
+		buffer_append_char(out, '\0');
+	}
+	return true;
+}
+
+bool json_to_data(struct span json, bool as_list, struct buffer *out, struct error *error)
+{
+	json = text_trim(json);
+	if (text_is(json, "null"))
+		return REFUSE("it is null, which only json can hold; unset it first");
+	/* A number keeps its digits. */
+	if (!as_list && json.size > 0 && !strchr("\"[{", *json.data)) {
+		buffer_append(out, json.data, json.size);
+		return true;
+	}
+
+	json_auto_t *value = parse(json, 0, NULL);
+
+	if (as_list ? !json_is_array(value) : !json_is_string(value))
+		return REFUSE("its JSON is not %s; unset it first",
+			      as_list ? "a list of strings" : "a single value");
+	return (as_list ? append_items : append_text)(value, out, error);
 }

@@ -21,3 +21,6 @@ void json_append_string(struct buffer *out, struct span text);
  * its strings also match whatever that format prints so, such as "80" for 80.
  */
 bool json_means_same(struct span given, struct span held, bool is_untyped);
+
+/* Appends the text of a string, number or truth value; or with `as_list`, the data of a list. */
+bool json_to_data(struct span json, bool as_list, struct buffer *out, struct error *error);

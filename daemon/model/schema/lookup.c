@@ -147,9 +147,8 @@ bool definitions_unknown_name(struct definitions definitions, struct span name, 
 
 	if (!scope)
 		return schema_unknown_property(definitions.schema, name, error);
-	for (size_t count = scope_definition_count(scope); count > 0; count--)
-		suggestion_offer(&suggestion,
-				 value_name(scope->values[scope->value_count - count]));
+	EACH_DEFINITION (definition, scope)
+		suggestion_offer(&suggestion, value_name(definition));
 	return suggestion_refuse(&suggestion, "property", error);
 }
 

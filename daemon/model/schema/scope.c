@@ -44,6 +44,13 @@ size_t scope_definition_count(const struct key *scope)
 	return key_is_scope(scope) ? scope->value_count - index_of(scope, VALUE_DEFINITION, 0) : 0;
 }
 
+const struct value *scope_definition_at(const struct key *scope, size_t index)
+{
+	size_t count = scope_definition_count(scope);
+
+	return index < count ? scope->values[scope->value_count - count + index] : NULL;
+}
+
 /* FNV-1a. Files rely on it, so it cannot change. */
 static uint32_t usual_id(struct span name)
 {
@@ -123,14 +130,6 @@ bool scope_property(const struct key *scope, uint32_t id, struct property *prope
 	const struct value *definition = definition_of(scope, id);
 
 	return definition && definition_unpack(definition, property);
-}
-
-bool scope_property_at(const struct key *scope, size_t index, struct property *property)
-{
-	size_t count = scope_definition_count(scope);
-
-	return index < count &&
-	       definition_unpack(scope->values[scope->value_count - count + index], property);
 }
 
 static bool choose_id(const struct key *scope, struct property *property, struct error *error)
@@ -241,8 +240,8 @@ bool scopes_walk(const struct key *top, const char *path, key_visitor *visit, vo
 
 void scope_share(struct key *key, const struct key *scope)
 {
-	for (size_t count = scope_definition_count(scope); count > 0; count--)
-		key_set(key, scope->values[scope->value_count - count]);
+	EACH_DEFINITION (definition, scope)
+		key_set(key, definition);
 }
 
 static bool extract(void *root, const char *path, const struct key *scope)

@@ -25,11 +25,18 @@ const struct key *scope_find(const struct key *root, const char *path);
 /* They are the last of the key's values. */
 size_t scope_definition_count(const struct key *scope);
 
+/* In the order of their ids; NULL past the end. */
+const struct value *scope_definition_at(const struct key *scope, size_t index);
+
+#define EACH_DEFINITION(each, scope) \
+	for (size_t each##_index = 0, each##_once = 1; each##_once; each##_once = 0) \
+		for (const struct value *each; \
+		     (each = scope_definition_at((scope), each##_index++));)
+
 /* A name is found by its exact spelling, or else in any ASCII case. */
 const struct value *scope_definition_called(const struct key *scope, struct span name);
 bool scope_property_called(const struct key *scope, struct span name, struct property *property);
 bool scope_property(const struct key *scope, uint32_t id, struct property *property);
-bool scope_property_at(const struct key *scope, size_t index, struct property *property);
 
 /* Whether the scope also has the name in another case. */
 bool scope_has_twin(const struct key *scope, const char *name);

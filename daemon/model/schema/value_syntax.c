@@ -11,7 +11,7 @@
 #include "daemon/model/schema/json_text.h"
 #include "daemon/model/schema/text_rules.h"
 #include "daemon/model/secret/secret_damage.h"
-#include "daemon/model/tree/characters.h"
+#include "daemon/model/tree/value.h"
 #include "protocol/scalars.h"
 
 #include <stdlib.h>

@@ -101,6 +101,20 @@ void value_print_name(const struct schema *schema, const struct value *value, st
 		buffer_printf(out, "UnknownName_%u", value->id);
 }
 
+struct problem *value_report(struct problems *problems, enum severity severity,
+			     const struct schema *schema, const char *path,
+			     const struct value *value, const char *message)
+{
+	CLEANUP(buffer_deinit) struct buffer name = { 0 };
+	struct place place = { .path = path };
+
+	if (value) {
+		value_print_name(schema, value, &name);
+		place.property = buffer_string(&name);
+	}
+	return problems_add(problems, severity, place, "%s", message);
+}
+
 /* Text that is not understood may be a secret under a misspelt name, so it is not shown. */
 static const char *placeholder(const struct value *value)
 {

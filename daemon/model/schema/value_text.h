@@ -2,13 +2,14 @@
 #pragma once
 
 #include "daemon/base/limits.h"
+#include "daemon/base/problem.h"
 #include "daemon/model/schema/definition.h"
 #include "daemon/model/schema/lookup.h"
 #include "daemon/model/schema/schema.h"
 #include "daemon/model/schema/value_syntax.h"
 #include "daemon/model/secret/secret.h"
-#include "daemon/model/tree/characters.h"
 #include "daemon/model/tree/key.h"
+#include "daemon/model/tree/value.h"
 
 #define FLATTENED_ADVICE "put each item on its own line, or write a space inside an item as &#32;"
 #define FLATTENED_LIST \
@@ -34,6 +35,11 @@ bool value_fits(struct definitions definitions, const struct keyring *keyring,
 
 /* The schema's name, UnknownName_<id>, an unknown attribute's name, or what it is. */
 void value_print_name(const struct schema *schema, const struct value *value, struct buffer *out);
+
+/* problems_add for a value at the path, by its name; or for the key itself if `value` is NULL. */
+struct problem *value_report(struct problems *problems, enum severity severity,
+			     const struct schema *schema, const char *path,
+			     const struct value *value, const char *message);
 
 /* A short form for messages, with secrets hidden. NULL is "(not set)". */
 void value_print_brief(const struct schema *schema, const struct value *value, struct buffer *out);

@@ -162,8 +162,8 @@ void known_secrets_update(struct key **known, const struct schema *schema,
 static bool add_names(void *known, const char *path, const struct key *scope)
 {
 	(void)path;
-	for (size_t count = scope_definition_count(scope); count > 0; count--)
-		add_name(known, scope->values[scope->value_count - count]);
+	EACH_DEFINITION (definition, scope)
+		add_name(known, definition);
 	return true;
 }
 

@@ -86,12 +86,8 @@ static bool find_old_place(void *context, const char *path, const struct key *ol
 
 	if (key_is_scope(tree_find(moved->file, path)))
 		return true;
-	for (size_t i = 1; i <= count; i++)
-		common += scope_definition_called(
-				  old,
-				  span_of(value_name(
-					  moved->scope->values[moved->scope->value_count - i]))) !=
-			  NULL;
+	EACH_DEFINITION (definition, moved->scope)
+		common += scope_definition_called(old, span_of(value_name(definition))) != NULL;
 	if (2 * common > count)
 		moved->found = old;
 	return !moved->found;
@@ -110,11 +106,10 @@ static bool follow_scope(void *context, const char *path, const struct key *scop
 
 	if (key_is_scope(tree_find(following->memory, path)))
 		return true;
-	for (size_t i = scope->value_count - scope_definition_count(scope); i < scope->value_count;
-	     i++)
-		is_doubtful |= !definition_is_secret(scope->values[i]) &&
+	EACH_DEFINITION (definition, scope)
+		is_doubtful |= !definition_is_secret(definition) &&
 			       known_secrets_anywhere(following->today->known_secrets,
-						      value_name(scope->values[i]));
+						      value_name(definition));
 	if (is_doubtful && !scopes_walk(following->memory, "/", find_old_place, &moved))
 		scope_share(tree_make(&following->today->tree, path), moved.found);
 	return true;

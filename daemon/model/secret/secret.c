@@ -6,8 +6,8 @@
 #include "daemon/model/secret/secret.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/tree/characters.h"
 #include "daemon/model/tree/children.h"
+#include "daemon/model/tree/value.h"
 
 #include <endian.h>
 #include <sodium.h>

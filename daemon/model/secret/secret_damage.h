@@ -1,6 +1,8 @@
-/* Tells sealed text that an editor has damaged from a secret that was typed in clear. */
+/* Secrets that cannot be opened: sealed text that an editor has damaged, or that has lost its key.
+ */
 #pragma once
 
+#include "daemon/model/change/change.h"
 #include "daemon/model/secret/secret.h"
 
 #define DAMAGED_SECRET \
@@ -16,3 +18,7 @@ bool secret_text_hides_nothing(struct span text);
 /* Whether a sealed value, or the clear text in it, is only what a slip left of `old`'s hex. */
 bool secret_is_damaged_copy(const struct keyring *keyring, const struct value *value,
 			    const struct value *old);
+
+struct key *unusable_secrets_find(const struct key *root, const struct keyring *keyring);
+void unusable_secrets_update(struct key **unusable, const struct changes *changes,
+			     const struct keyring *keyring);

@@ -4,14 +4,8 @@
 #include "daemon/base/memory.h"
 #include "protocol/text.h"
 
+#include "daemon/model/tree/value.h"
 #include <inttypes.h>
-
-static bool xml_can_carry(uint32_t character)
-{
-	if (character < ' ')
-		return character == '\t' || character == '\n' || character == '\r';
-	return character != 0xfffe && character != 0xffff;
-}
 
 bool name_check(struct span name, const struct limits *limits, struct error *error)
 {
@@ -26,7 +20,7 @@ bool name_check(struct span name, const struct limits *limits, struct error *err
 			       ? 1
 			       : text_decode((struct span){ name.data + at, name.size - at },
 					     &character);
-		if (size == 0 || !xml_can_carry(character))
+		if (size == 0 || !xml_carries(character))
 			return error_set(error, STATUS_INVALID_DATA,
 					 "the name \"%.*s\" has %s at byte %zu", QUOTE(name),
 					 size ? "a character that XML cannot carry"

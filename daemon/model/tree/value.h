@@ -3,6 +3,7 @@
 
 #include "protocol/record.h"
 
+#include "daemon/base/error.h"
 #include <stdatomic.h>
 #include <stdint.h>
 
@@ -110,3 +111,12 @@ struct value_pool {
 
 struct value *value_pool_get(struct value_pool *pool, struct value_header header, struct span data);
 void value_pool_deinit(struct value_pool *pool);
+
+/* A value or a name must be able to go into an XML file. */
+bool xml_carries(uint32_t character);
+
+/* Valid UTF-8 that XML can carry. */
+bool text_check(struct span text, struct error *error);
+
+/* The same; if `secret`, the error tells nothing of the text. */
+bool characters_check(struct span text, bool secret, struct error *error);

@@ -18,7 +18,7 @@
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
 #include "daemon/model/change/admission.h"
-#include "daemon/model/secret/unusable_secrets.h"
+#include "daemon/model/secret/secret_damage.h"
 #include "daemon/server/commit/cache_counters.h"
 #include "daemon/server/commit/feed.h"
 #include "daemon/server/handle.h"

@@ -77,6 +77,17 @@ def test_a_type_and_its_values_change_together(client):
     assert outcome["problems"] == [] and definitions(client, BLOG)["port"] == "int"
 
 
+def test_a_global_type_and_its_values_change_together_too(client):
+    client("SETSCHEMA", "PROPERTY", "Degrees", "DWORD")
+    client.put("/LM", "Degrees", 30)
+    retype = ("SETSCHEMA", "PROPERTY", "Degrees", "STRING")
+    assert problems(change(client, [("MAKEKEY", "/LM/a"), retype])) == [(2, "INVALID_DATA", "type")]
+    outcome = change(client, [("SETDATA", 0, "/LM", "Degrees", 31), retype])
+    assert problems(outcome) == [(1, "INVALID_DATA", "type")]
+    assert change(client, [retype, ("SETDATA", 0, "/LM", "Degrees", "warm")])["problems"] == []
+    assert client.get("/LM", "Degrees") == "warm"
+
+
 def test_new_leaves_a_definition_and_secure_changes_only_that(client):
     outcome = change(client, [("SETSCOPE", 0, SHOP, "NEW", "port", "string", "SECURE", "port")])
     [changed] = outcome["definitions"]

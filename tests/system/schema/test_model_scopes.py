@@ -2,7 +2,7 @@
 
 A request does what a plain model says, or is refused and changes nothing. A hand edit changes only
 what was typed, and all of that unless status needs attention for the file. After each step the
-rules at the head of scope_values.h hold, and a user without `secrets` finds no secret's text.
+rules at the head of lookup.h hold, and a user without `secrets` finds no secret's text.
 METABASE_MODEL_SEEDS and METABASE_MODEL_STEPS make the runs more and longer.
 
 A tree is {(path, name): text}. The name "" is the key itself, and "@port" the definition of port.

@@ -58,9 +58,10 @@ static void gather_scoped(struct gathering *gathering, const struct key *scope)
 {
 	struct property property;
 
-	for (size_t i = 0; scope_property_at(scope, i, &property); i++) {
-		const struct value *value = in_force(gathering, property.id);
+	EACH_DEFINITION (definition, scope) {
+		const struct value *value = in_force(gathering, definition->id);
 
+		definition_unpack(definition, &property);
 		if (value && value->is_scoped)
 			add(gathering, &property, value_ref(value));
 		else

@@ -4,7 +4,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/text_rules.h"
 #include "daemon/model/schema/value_syntax.h"
-#include "daemon/model/tree/characters.h"
+#include "daemon/model/tree/value.h"
 #include "daemon/server/commands/arguments.h"
 
 void words_deinit(struct words *words)

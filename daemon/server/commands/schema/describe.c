@@ -329,14 +329,10 @@ bool run_get_scope(struct call *call)
 	lineage_find(&lineage, call->target.root, call->target.path.data);
 
 	const struct key *scope = scope_of(&lineage, &depth);
-	size_t count = scope_definition_count(scope);
 
-	for (size_t i = 0; i < count; i++) {
-		const struct value *definition = scope->values[scope->value_count - count + i];
-
+	EACH_DEFINITION (definition, scope)
 		listing_add(&listing,
 			    (struct listed){ value_name(definition), .after.packed = definition });
-	}
 	listing_sort(&listing, 0);
 	render_map(call, 2);
 	resp_string(call->out, "scope");
