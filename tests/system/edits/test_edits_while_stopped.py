@@ -206,7 +206,8 @@ def test_every_file_that_drops_a_write_needs_attention(make_daemon, file, write)
         text = re.sub(r'(ChangeNumber=")\d+', r"\g<1>777", text)
     daemon.write(daemon.history_file(1).read_text() if file == "history" else text)
     assert daemon.start().client.dump() != before and APP in attention(daemon)
-    assert not any(b"hunter2" in path.read_bytes() for path in daemon.history_dir.iterdir())
+    kept = daemon.history_dir.glob("[!.]*")  # a save may be renaming its temporary file
+    assert not any(b"hunter2" in path.read_bytes() for path in kept)
     daemon.mbctl(*ways_back(daemon)[0])
     assert daemon.client.dump() == before and attention(daemon) == ""
 
