@@ -13,7 +13,6 @@
 
 #include "daemon/base/log.h"
 #include "daemon/store/history/replace.h"
-#include "daemon/store/store.h"
 #include "daemon/xml/encoding.h"
 
 static bool is_readable(struct span bytes)
@@ -135,15 +134,12 @@ static void mend_error_file(void *context, const char *name)
 		       &error);
 }
 
-void unlabelled_mend_folder(struct store *store)
+void unlabelled_mend_folder(const struct shared_file *metabase, const struct shared_file *schema)
 {
-	struct disk *disk = store->folder.disk;
-	struct shared_file file;
+	struct directory folder = *metabase->folder;
 
-	store_metabase_file(store, &file);
-	mend_shared_file(&file);
-	store_schema_file(store, &file);
-	mend_shared_file(&file);
-	disk->list(disk, folder_file(&store->folder, HISTORY_FOLDER).text, mend_error_file,
-		   &store->folder);
+	mend_shared_file(metabase);
+	mend_shared_file(schema);
+	folder.disk->list(folder.disk, folder_file(&folder, HISTORY_FOLDER).text, mend_error_file,
+			  &folder);
 }

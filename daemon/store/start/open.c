@@ -47,6 +47,15 @@ static bool state_was_copied(const struct store *store, const struct journal *jo
 		info.changed_ns != info.modified_ns);
 }
 
+static void label_encodings(struct store *store)
+{
+	struct shared_file metabase, schema;
+
+	store_metabase_file(store, &metabase);
+	store_schema_file(store, &schema);
+	unlabelled_mend_folder(&metabase, &schema);
+}
+
 /* Without a file state no file counts as handled, so the start merges whatever it finds. */
 static bool load_file_state(struct start *start)
 {
@@ -56,7 +65,7 @@ static bool load_file_state(struct start *start)
 	enum loaded loaded = file_state_read(&store->folder, files, start->error);
 
 	if (files->is_from_release_1)
-		unlabelled_mend_folder(store);
+		label_encodings(store);
 	if (loaded == LOADED || loaded == LOAD_FAILED)
 		return loaded == LOADED;
 	if (loaded == LOADED_DAMAGED &&
