@@ -1,13 +1,15 @@
 /* Output, exits and /switches as the scripts of IIS have them. */
 #include "client/common/iis_script.h"
 
-#include "client/common/this_machine.h"
 #include "protocol/text.h"
 
 #include <errno.h>
+#include <limits.h>
+#include <netdb.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <strings.h>
+#include <unistd.h>
 
 static mb_client *client;
 static bool keeps_tabs;
@@ -120,6 +122,38 @@ int script_drop_host_options(char **argv)
 	return count;
 }
 
+/* What `hostname -f` prints. */
+static bool is_full_name(const char *name, const char *host)
+{
+	struct addrinfo hints = { .ai_flags = AI_CANONNAME }, *found;
+
+	if (getaddrinfo(host, NULL, &hints, &found) != 0)
+		return false;
+
+	bool is_same = found->ai_canonname && strcasecmp(name, found->ai_canonname) == 0;
+
+	freeaddrinfo(found);
+	return is_same;
+}
+
+static bool is_this_machine(const char *name)
+{
+	static const char *const aliases[] = { "localhost", ".", "127.0.0.1", "::1" };
+	char host[HOST_NAME_MAX + 1] = "";
+
+	name += strspn(name, "\\");
+	if (IS_AMONG(name, aliases))
+		return true;
+	gethostname(host, sizeof(host) - 1);
+
+	size_t size = strcspn(host, ".");
+
+	if (size == 0 || strncasecmp(name, host, size) != 0)
+		return false;
+	return !name[size] || strcasecmp(name, host) == 0 ||
+	       (name[size] == '.' && is_full_name(name, host));
+}
+
 size_t script_machine_words(char **argument)
 {
 	const char *word = *argument;
@@ -138,7 +172,7 @@ size_t script_machine_words(char **argument)
 	return word[2] ? 1 : 2;
 }
 
-void script_offer_help(int argc, char **argv, const char *usage)
+void script_handle_help(int argc, char **argv, const char *usage)
 {
 	static const char *const help_words[] = { "--help", "-h", "/?", "-?", "help", "/help" };
 

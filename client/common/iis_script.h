@@ -34,7 +34,7 @@ int script_drop_host_options(char **argv);
 size_t script_machine_words(char **argument);
 
 /* Answers a request for help or the version, and refuses an empty command line. */
-void script_offer_help(int argc, char **argv, const char *usage);
+void script_handle_help(int argc, char **argv, const char *usage);
 
 struct script_switch {
 	const char *name;   /* without the slash */

@@ -121,6 +121,6 @@ int main(int argc, char **argv)
 	};
 
 	argc = script_drop_host_options(argv);
-	script_offer_help(argc, argv, usage);
+	script_handle_help(argc, argv, usage);
 	script_run(argv + 1, actions, switches);
 }

@@ -5,7 +5,6 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
-#include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
 
 #include <stdlib.h>

@@ -1,6 +1,7 @@
-/* Paths of keys in one form, "/LM/W3SVC" or "/". Results are in scratch memory. */
+/* Paths of keys in one form, "/apps/shop" or "/". Results are in scratch memory. */
 #pragma once
 
+#include <metabase.h>
 #include <stdbool.h>
 
 const char *key_normalize(const char *typed);
@@ -19,5 +20,5 @@ const char *key_fold(const char *path);
 /* The path relative to `ancestor`, "/" for the same key, or NULL if it lies elsewhere. */
 const char *key_below(const char *ancestor, const char *path);
 
-/* `a` may be NULL. */
-const char *key_common_ancestor(const char *a, const char *b);
+/* A key that exists and is spelled much like this missing one, or NULL. */
+const char *key_suggest(mb_client *client, const char *path);

@@ -8,33 +8,56 @@
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
-#include "client/mbctl/suggest.h"
 #include "client/mbctl/values.h"
 #include "protocol/text.h"
 
-struct draft snapshot_open(const char *path)
+bool open_key_init(struct open_key *key, mb_handle handle)
 {
 	OWNED mb_handle_info *info = NULL;
-	mb_handle handle;
 
-	check(mb_open_key(session(), MB_ROOT, path, MB_SNAPSHOT, 0, &handle));
-	check(mb_get_handle_info(session(), handle, &info));
-	return (struct draft){ handle, scratch_copy(span_of(info->path)) };
+	if (!succeeded(mb_get_handle_info(session(), handle, &info)))
+		return false;
+	*key = (struct open_key){ handle, scratch_copy(span_of(info->path)), info->number };
+	return true;
 }
 
-const char *draft_path(const struct draft *draft, const char *path)
+const char *relative_path(const struct open_key *key, const char *path)
 {
-	return key_below(draft->path, path);
+	return key_below(key->path, path);
+}
+
+bool snapshot_try(const char *path, bool nearest, struct open_key *key)
+{
+	mb_handle handle;
+	mb_status status = mb_open_key(session(), MB_ROOT, path, MB_SNAPSHOT, 0, &handle);
+
+	if (status == MB_PATH_NOT_FOUND && nearest)
+		return snapshot_try(key_parent(path), true, key);
+	if (!succeeded(status))
+		return false;
+	if (open_key_init(key, handle))
+		return true;
+	mb_abort_key(session(), handle);
+	return false;
+}
+
+struct open_key snapshot_open(const char *path, bool nearest)
+{
+	struct open_key key;
+
+	if (!snapshot_try(path, nearest, &key))
+		exit_failed();
+	return key;
 }
 
 /* mb_get_subtree() would hold the whole subtree in memory. */
-static mb_subtree *fetch_page(const struct draft *draft, const char *path, unsigned flags,
+static mb_subtree *fetch_page(const struct open_key *top, unsigned flags,
 			      const mb_subtree *previous, bool *more)
 {
 	struct request request = { 0 };
 	mb_subtree *page;
 
-	request_add(&request, "DUMP", number_text(draft->handle), draft_path(draft, path));
+	request_add(&request, "DUMP", number_text(top->handle), "/");
 	if (previous)
 		request_add(&request, "AFTER", previous->keys[previous->count - 1].path);
 	if (flags & MB_KEYS_ONLY)
@@ -49,29 +72,24 @@ static mb_subtree *fetch_page(const struct draft *draft, const char *path, unsig
 	return page;
 }
 
-bool draft_walk(const struct draft *draft, const char *path, unsigned flags, key_visitor *visit,
-		void *context)
+void walk_subtree(const struct open_key *top, unsigned flags, key_visitor *visit, void *context)
 {
 	OWNED mb_subtree *page = NULL;
 	size_t visited = 0;
 
 	for (bool more = true; more;) {
-		mb_subtree *next = fetch_page(draft, path, flags, page, &more);
+		mb_subtree *next = fetch_page(top, flags, page, &more);
 
 		mb_free(page);
 		page = next;
 		for (const mb_key *key = page->keys; key < page->keys + page->count; key++) {
 			void *mark = scratch_mark();
-			bool go_on =
-				visit(context, key_join(draft->path, key->path), &key->records);
 
+			visit(context, key_join(top->path, key->path), &key->records);
 			scratch_release(mark);
-			if (!go_on)
-				return false;
 		}
 		progress_count_keys(visited += page->count);
 	}
-	return true;
 }
 
 void notice_if_missing(const char *path)

@@ -4,24 +4,27 @@
 #include "client/mbctl/options.h"
 #include "client/mbctl/session.h"
 
-/* An open handle, and the key that it is on. */
-struct draft {
+struct open_key {
 	mb_handle handle;
-	const char *path;
+	const char *path; /* as the daemon spells it, in scratch memory */
+	uint64_t number;  /* the change number when it was opened */
 };
 
-/* Its path is spelled as the daemon has it. */
-struct draft snapshot_open(const char *path);
+bool open_key_init(struct open_key *key, mb_handle handle);
 
 /* A path that the handle covers, relative to it. */
-const char *draft_path(const struct draft *draft, const char *path);
+const char *relative_path(const struct open_key *key, const char *path);
 
-/* Returns false to stop. Its scratch memory is released after each key. */
-typedef bool key_visitor(void *context, const char *path, const mb_records *records);
+/* Of the key or, with `nearest`, of its nearest ancestor that exists. The second exits if it fails.
+ */
+bool snapshot_try(const char *path, bool nearest, struct open_key *key);
+struct open_key snapshot_open(const char *path, bool nearest);
 
-/* Visits a subtree a page at a time, parents first, and says whether it reached the end. */
-bool draft_walk(const struct draft *draft, const char *path, unsigned flags, key_visitor *visit,
-		void *context);
+/* Its scratch memory is released after each key. */
+typedef void key_visitor(void *context, const char *path, const mb_records *records);
+
+/* Visits a subtree a page at a time, parents first. Flags: MB_KEYS_ONLY and MB_REVEAL. */
+void walk_subtree(const struct open_key *top, unsigned flags, key_visitor *visit, void *context);
 
 /* A deleted key has a history, and a future key can be watched, so a typo only gets a notice. */
 void notice_if_missing(const char *path);

@@ -1,30 +1,9 @@
 /* mbctl: lists the groups of verbs, parses the command line, and runs one verb. */
-#include "client/mbctl/commands/apply.h"
-#include "client/mbctl/commands/batch.h"
-#include "client/mbctl/commands/change.h"
-#include "client/mbctl/commands/complete.h"
-#include "client/mbctl/commands/config.h"
-#include "client/mbctl/commands/dump.h"
-#include "client/mbctl/commands/edit.h"
-#include "client/mbctl/commands/exec.h"
-#include "client/mbctl/commands/help.h"
-#include "client/mbctl/commands/history.h"
-#include "client/mbctl/commands/load.h"
-#include "client/mbctl/commands/lock.h"
-#include "client/mbctl/commands/metrics.h"
-#include "client/mbctl/commands/read.h"
-#include "client/mbctl/commands/render.h"
-#include "client/mbctl/commands/schema.h"
-#include "client/mbctl/commands/schema_change.h"
-#include "client/mbctl/commands/schema_dump.h"
-#include "client/mbctl/commands/service.h"
-#include "client/mbctl/commands/share.h"
-#include "client/mbctl/commands/transfer.h"
-#include "client/mbctl/commands/watch.h"
+#include "client/mbctl/commands/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/session.h"
-#include "client/mbctl/unopened.h"
+#include "client/mbctl/values.h"
 #include "client/mbctl/verbs.h"
 
 #include <errno.h>
@@ -33,25 +12,19 @@
 /* In the order of the help. Verbs without a summary come last. */
 static const struct verb_group groups[] = {
 	{ "Reading", read_verbs },
-	{ NULL, config_verbs },
 	{ NULL, dump_verbs },
-	{ NULL, watch_verbs },
 	{ "Changing", change_verbs },
 	{ NULL, load_verbs },
-	{ NULL, batch_verbs },
 	{ NULL, apply_verbs },
 	{ NULL, edit_verbs },
-	{ NULL, lock_verbs },
-	{ "Running programs", exec_verbs },
-	{ NULL, render_verbs },
+	{ "Running programs", run_verbs },
 	{ "History", history_verbs },
 	{ "Backups and transfer", transfer_verbs },
 	{ "Schema", schema_verbs },
 	{ NULL, schema_change_verbs },
-	{ NULL, schema_dump_verbs },
 	{ "Many hosts", share_verbs },
-	{ "The daemon and its files", service_verbs },
-	{ NULL, metrics_verbs },
+	{ "The daemon and its files", status_verbs },
+	{ NULL, service_verbs },
 	{ NULL, help_verbs },
 	{ NULL, complete_verbs },
 };

@@ -234,6 +234,21 @@ uint64_t option_number(const struct invocation *invocation, enum option option, 
 	return text && text_to_number(span_of(text), &number) ? number : absent;
 }
 
+unsigned option_flags(const struct invocation *invocation)
+{
+	static const unsigned flag_of[OPTION_END] = {
+		[OPTION_DEFAULT] = MB_DEFAULT,	    [OPTION_DRY_RUN] = MB_DRY_RUN,
+		[OPTION_FORCE] = MB_FORCE,	    [OPTION_INHERITED] = MB_INHERIT,
+		[OPTION_NEAREST] = MB_PARTIAL_PATH, [OPTION_NODE_ONLY] = MB_NODE_ONLY,
+		[OPTION_OTHER_READING] = MB_MERGE,  [OPTION_REVEAL] = MB_REVEAL,
+	};
+	unsigned flags = 0;
+
+	for (const struct given_option *given = invocation->options; given; given = given->next)
+		flags |= flag_of[given->option];
+	return flags;
+}
+
 const char *argument_key(const struct invocation *invocation, size_t index)
 {
 	return key_normalize(index < invocation->count ? invocation->arguments[index] : "/");

@@ -7,8 +7,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* identifier, name, letter, name of its value, help. Two commands may give one name two meanings.
- */
+/* identifier, name, letter, name of its value, help. One name may have a row for each meaning. */
 #define OPTIONS(X) \
 	X(SOCKET, "socket", 0, "SOCKET", \
 	  "the daemon's socket; default $METABASE_SOCKET, then the system's") \
@@ -156,6 +155,9 @@ bool add_usage_failure(const struct invocation *invocation, const char *format, 
 const char *option_text(const struct invocation *invocation, enum option option);
 bool option_given(const struct invocation *invocation, enum option option);
 uint64_t option_number(const struct invocation *invocation, enum option option, uint64_t absent);
+
+/* The library's flags that the given options stand for. */
+unsigned option_flags(const struct invocation *invocation);
 
 /* The argument as a key's path; the root if it is absent. */
 const char *argument_key(const struct invocation *invocation, size_t index);

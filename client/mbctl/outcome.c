@@ -6,27 +6,6 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 
-enum {
-	USUALLY_SHOWN = 10000
-};
-
-uint64_t changes_to_show(const struct invocation *invocation)
-{
-	return option_number(invocation, OPTION_SHOW, USUALLY_SHOWN);
-}
-
-mb_client *outcome_session(const struct invocation *invocation)
-{
-	check(mb_set_listed_changes(session(), changes_to_show(invocation)));
-	return session();
-}
-
-unsigned outcome_flags(const struct invocation *invocation)
-{
-	return (option_given(invocation, OPTION_DRY_RUN) ? MB_DRY_RUN : 0) |
-	       (option_given(invocation, OPTION_FORCE) ? MB_FORCE : 0);
-}
-
 int report_outcome(mb_status status, const mb_outcome *outcome, const struct invocation *invocation)
 {
 	check(status);
@@ -39,7 +18,7 @@ mb_status request_outcome(struct request *request, const struct invocation *invo
 	OWNED mb_reply *reply = NULL;
 
 	request_add_option(request, invocation, OPTION_DRY_RUN, "DRYRUN");
-	request_add(request, "SHOW", number_text(changes_to_show(invocation)));
+	request_add(request, "SHOW", number_text(changes_to_show()));
 
 	mb_status status = request_try(request, &reply);
 

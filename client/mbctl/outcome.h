@@ -10,13 +10,6 @@
 	" Without --force, it will not replace a usable secret with one that cannot be opened " \
 	"here."
 
-/* What --show says, or its default. */
-uint64_t changes_to_show(const struct invocation *invocation);
-
-/* The client, set to list that many changes; and the flags for --dry-run and --force. */
-mb_client *outcome_session(const struct invocation *invocation);
-unsigned outcome_flags(const struct invocation *invocation);
-
 /* Takes what a call of the library gave: fails with the status, or prints the outcome. */
 int report_outcome(mb_status status, const mb_outcome *outcome,
 		   const struct invocation *invocation);

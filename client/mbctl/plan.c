@@ -74,7 +74,7 @@ static void add_errors(const struct plan *plan, const mb_outcome *outcome,
 mb_outcome *plan_commit(struct plan *plan, const struct invocation *invocation)
 {
 	unsigned flags =
-		outcome_flags(invocation) | (has_failures() ? MB_DRY_RUN | MB_UNGUARDED : 0);
+		option_flags(invocation) | (has_failures() ? MB_DRY_RUN | MB_UNGUARDED : 0);
 	mb_outcome *outcome;
 
 	failure = (struct failure){ 0 };
@@ -82,7 +82,7 @@ mb_outcome *plan_commit(struct plan *plan, const struct invocation *invocation)
 		exit_if_failed();
 		plan->operations = allocated(mb_batch_new(NULL));
 	}
-	check(mb_batch_apply(outcome_session(invocation), plan->operations, flags, &outcome));
+	check(mb_batch_apply(session(), plan->operations, flags, &outcome));
 	/* Exceeded limits come last, since the first of them ends the report. */
 	add_errors(plan, outcome, invocation, false);
 	add_errors(plan, outcome, invocation, true);

@@ -195,7 +195,7 @@ static _Noreturn void become_child(const char *const *arguments, char **environm
 	_exit(report_not_run(arguments[0], errno));
 }
 
-void child_start_in(const char *const *arguments, char **environment)
+void child_start(const char *const *arguments, char **environment)
 {
 	pid_t parent = getpid();
 	sigset_t all, mask;
@@ -217,11 +217,6 @@ void child_start_in(const char *const *arguments, char **environment)
 						   .sa_flags = SA_SIGINFO | SA_RESTART });
 	sigaddset(&mask, SIGCHLD);
 	sigprocmask(SIG_SETMASK, &mask, NULL);
-}
-
-void child_start(const char *const *arguments)
-{
-	child_start_in(arguments, environ);
 }
 
 bool child_ended(unsigned milliseconds, int *status)

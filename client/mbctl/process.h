@@ -18,8 +18,7 @@ int wait_for_exit(pid_t pid);
 int become_program(const char *const *arguments, char **environment);
 
 /* Starts the child: a program that gets the signals that would end mbctl, and cannot outlive it. */
-void child_start(const char *const *arguments);
-void child_start_in(const char *const *arguments, char **environment);
+void child_start(const char *const *arguments, char **environment);
 
 /* Waits for it up to that long, which is under a second. `status` is as above. */
 bool child_ended(unsigned milliseconds, int *status);
@@ -27,6 +26,5 @@ bool child_ended(unsigned milliseconds, int *status);
 /* The same, for any time or with -1 for ever, but no longer than until `fd` can be read. */
 bool child_ended_or_readable(int fd, int timeout_ms, int *status);
 
-/* Ends it for a restart. False if it has ended by itself, or at a signal that was meant for us all.
- */
+/* Ends it for a restart. False if it has ended by itself, or at a signal that mbctl passed on. */
 bool child_stop(unsigned grace_ms, int *status);

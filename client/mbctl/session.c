@@ -1,18 +1,19 @@
 /* Connects on first use, and turns a failed call into an exit status, a message and a hint. */
 #include "client/mbctl/session.h"
 
+#include "client/lib/reconnect.h"
 #include "client/mbctl/failure.h"
+#include "client/mbctl/key_path.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/suggest.h"
 #include "client/mbctl/verbs.h"
 
-#include <poll.h>
 #include <stdlib.h>
 
 enum {
-	USUAL_TIMEOUT_MS = 5000
+	USUAL_TIMEOUT_MS = 5000,
+	USUALLY_SHOWN = 10000,
 };
 
 static struct {
@@ -45,6 +46,11 @@ uint32_t session_timeout(void)
 	return (uint32_t)option_number(state.invocation, OPTION_TIMEOUT, USUAL_TIMEOUT_MS);
 }
 
+uint64_t changes_to_show(void)
+{
+	return option_number(state.invocation, OPTION_SHOW, USUALLY_SHOWN);
+}
+
 void session_show_progress(void)
 {
 	if (state.invocation->verb->summary)
@@ -65,12 +71,12 @@ bool session_try_socket(void)
 
 void session_wait_for_daemon(void)
 {
-	const int pause_ms = 200;
+	struct backoff backoff = RECONNECT_BACKOFF;
 
 	for (bool said = false; mb_connect(session_socket(), &state.client) != MB_OK; said = true) {
 		if (!said)
 			notice("%s; waiting for it", mb_error(NULL));
-		poll(NULL, 0, pause_ms);
+		backoff_sleep(&backoff, UINT32_MAX);
 	}
 }
 
@@ -93,13 +99,15 @@ static void open_socket(void)
 		failure.hint =
 			"Start metabased, or name its socket with --socket or $METABASE_SOCKET.";
 	check(status);
+	check(mb_set_listed_changes(state.client, changes_to_show()));
 	if (option_given(invocation, OPTION_TIMEOUT))
 		check(mb_set_timeout(state.client, session_timeout()));
 	if (option_given(invocation, OPTION_MESSAGE))
 		check(mb_annotate(state.client, option_text(invocation, OPTION_MESSAGE)));
 	if (!option_given(invocation, OPTION_FORCE))
 		return;
-	/* Anyone else still gets the option's other uses, and the guards are asked. */
+	/* Only an administrator may pass the guards. For anyone else, --force has its other uses.
+	 */
 	status = mb_pass_guards(state.client, true);
 	if (status != MB_ACCESS_DENIED)
 		check(status);
@@ -141,12 +149,8 @@ static enum exit_status exit_status_of(mb_status status)
 	case MB_LIMIT_EXCEEDED:
 	case MB_REFUSED:
 		return EXIT_INVALID;
-	case MB_NO_DAEMON:
-	case MB_DISCONNECTED:
-	case MB_SHUTTING_DOWN:
-		return EXIT_NO_DAEMON;
 	default:
-		return EXIT_OTHER;
+		return daemon_is_away(status) ? EXIT_NO_DAEMON : EXIT_OTHER;
 	}
 }
 
@@ -226,7 +230,6 @@ mb_status request_try(struct request *request, mb_reply **reply)
 				      (const void *)request->words.data, NULL, reply);
 
 	buffer_deinit(&request->words);
-	*request = (struct request){ 0 };
 	return status;
 }
 

@@ -24,7 +24,10 @@ void session_open_file(const char *file);
 /* After the user has had the terminal. */
 void session_show_progress(void);
 const char *session_socket(void);
+
+/* What --timeout and --show say, or their defaults. */
 uint32_t session_timeout(void);
+uint64_t changes_to_show(void);
 
 /* Adds a failure with the status's hint. A NULL message stands for the daemon's sentence. */
 bool add_failed_call(mb_status status, const char *message);
@@ -65,7 +68,7 @@ void request_add_words(struct request *request, const char *const *words, size_t
 void request_add_option(struct request *request, const struct invocation *invocation,
 			enum option option, const char *word);
 
-/* These empty the request. `reply` may be NULL. */
+/* These empty the request. The second exits if it fails, as does query(). */
 mb_status request_try(struct request *request, mb_reply **reply);
 mb_reply *request_send(struct request *request);
 

@@ -2,11 +2,12 @@
 #include "client/mbctl/values.h"
 
 #include "client/common/replies.h"
+#include "client/mbctl/failure.h"
 #include "client/mbctl/json_reader.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/session.h"
 #include "client/mbctl/times.h"
-#include "client/mbctl/unopened.h"
 #include "protocol/record.h"
 #include "protocol/scalars.h"
 #include "protocol/text.h"
@@ -30,6 +31,11 @@ bool record_is_secret(const mb_record *record)
 	return record->marks & (MB_MARK_HIDDEN | MB_MARK_SEALED);
 }
 
+static bool record_is_unopened(const mb_record *record)
+{
+	return record && (record->marks & (MB_MARK_SEALED | MB_MARK_HIDDEN)) == MB_MARK_SEALED;
+}
+
 static bool is_list(const mb_record *record)
 {
 	return shape_of(record) == SHAPE_LIST && !record_is_secret(record);
@@ -41,7 +47,8 @@ static const char *scalar_text(const mb_record *record)
 	struct buffer hex = { 0 };
 
 	if (record->marks & MB_MARK_HIDDEN)
-		return record->attributes & MB_ATTRIBUTE_SECURE ? "(secret)" : "(not known)";
+		return record->attributes & MB_ATTRIBUTE_SECURE ? SECRET_PLACEHOLDER
+								: "(not known)";
 	if (record->marks & MB_MARK_SEALED)
 		return "(cannot be opened)";
 	switch (shape_of(record)) {
@@ -174,15 +181,6 @@ json_t *record_dump_json(const mb_record *record)
 			 sealed);
 }
 
-const char *property_bound(const mb_reply *property, const char *which)
-{
-	const char *text = field_text(property, scratch_printf("%s_text", which));
-
-	if (*text)
-		return text;
-	return field_number(property, which) ? number_text(field_number(property, which)) : NULL;
-}
-
 static json_t *entry_json(const char *name, const mb_reply *value)
 {
 	static const char *const booleans[] = { "waiting", "live_editing", "file_current",
@@ -223,4 +221,55 @@ json_t *reply_json(const mb_reply *reply)
 	default:
 		return json_null();
 	}
+}
+
+bool printed_as_json(const mb_reply *reply)
+{
+	if (json_output)
+		print_json(reply_json(reply));
+	return json_output;
+}
+
+static const char windows_prefix[] = "49634462";
+static const char lost_key_hint[] = "Put back the key that the daemon had, or set the value again.";
+static size_t unopened_count;
+
+static bool is_from_windows(const mb_record *record)
+{
+	return strncmp(record->value.string, windows_prefix, strlen(windows_prefix)) == 0;
+}
+
+static const char *why_unopened(const char *path, const mb_record *record)
+{
+	return scratch_printf("%s: %s cannot be opened: %s", record->origin ? record->origin : path,
+			      record->name,
+			      is_from_windows(record)
+				      ? "it was sealed by Windows"
+				      : "it was sealed with a key that is not here, or is damaged");
+}
+
+void require_opened(const char *path, const mb_record *record)
+{
+	if (!record_is_unopened(record))
+		return;
+	failure.hint = is_from_windows(record) ? "Set the value again." : lost_key_hint;
+	fail_status(MB_SEALED, why_unopened(path, record));
+}
+
+void note_unopened(const char *path, const mb_record *record)
+{
+	if (!record_is_unopened(record))
+		return;
+	notice("%s", why_unopened(path, record));
+	unopened_count += !is_from_windows(record);
+}
+
+void fail_if_unopened(void)
+{
+	if (unopened_count == 0)
+		return;
+	output_flush();
+	failure.hint = lost_key_hint;
+	fail_status(MB_SEALED,
+		    scratch_printf("%s could not be opened", plural(unopened_count, "secret")));
 }

@@ -28,8 +28,17 @@ json_t *record_sealed_json(const mb_record *record);
 /* As a dump has it: the value, or a map where the schema does not describe it. */
 json_t *record_dump_json(const mb_record *record);
 
-/* A definition's "min" or "max" as it is typed, or NULL. */
-const char *property_bound(const mb_reply *property, const char *which);
-
 /* Any reply, with times as text and yes-or-no numbers as booleans. */
 json_t *reply_json(const mb_reply *reply);
+
+/* True if --json was given, and then it has printed the reply. */
+bool printed_as_json(const mb_reply *reply);
+
+/* Fails, with the cause, for a secret that was asked for and cannot be opened. */
+void require_opened(const char *path, const mb_record *record);
+
+/* For a listing: names such a secret, and goes on. `record` may be NULL. */
+void note_unopened(const char *path, const mb_record *record);
+
+/* Fails if any was noted, other than those that Windows sealed, which no key here is meant for. */
+void fail_if_unopened(void);

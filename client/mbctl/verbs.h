@@ -3,7 +3,7 @@
  * all come from their rows.
  *
  * A new verb is a function and a row in its group's file in commands/. A new group also needs a
- * line in main.c, and a new option a row in options.h.
+ * line in commands/commands.h and one in main.c, and a new option a row in options.h.
  */
 #pragma once
 
@@ -23,8 +23,7 @@ struct verb {
 	const char *details;
 	const char *examples;				 /* one a line, without "mbctl" */
 	int (*run)(const struct invocation *invocation); /* returns the exit status */
-	/* For one that can be a line of a batch: adds its operations. `batch` is NULL if it is not.
-	 */
+	/* For one that can be a line of a batch: adds its operations. `batch` may be NULL. */
 	void (*step)(const struct invocation *invocation, const struct invocation *batch,
 		     struct plan *plan);
 };

@@ -40,7 +40,7 @@ save_delay_seconds: 10
 limits:
   value_bytes: 4 MiB
 access:
-  - {path: /LM/W3SVC, groups: [www-data], allow: [read]}
+  - {path: /apps/shop, groups: [www-data], allow: [read]}
 ```
 
 # SEE ALSO

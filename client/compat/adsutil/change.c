@@ -1,7 +1,5 @@
-/* The commands that change something. Each is one transaction. */
-#include "client/compat/adsutil/change.h"
-
-#include "client/compat/adsutil/read.h"
+/* The commands that change something, each in one transaction, and the APP commands. */
+#include "client/compat/adsutil/command.h"
 #include "client/compat/adsutil/target.h"
 #include "protocol/path.h"
 
@@ -56,7 +54,7 @@ static size_t tidy_items(char **items, size_t count)
 void run_set(const struct command *command, char **arguments, size_t count)
 {
 	CLEAN_TARGET target;
-	mb_record *record;
+	OWNED mb_record *record = NULL;
 
 	(void)command;
 	target_init(&target, arguments[0]);
@@ -73,7 +71,6 @@ void run_set(const struct command *command, char **arguments, size_t count)
 	check(mb_get_record(client, key, "", target.name, 0, &record));
 	check(mb_close_key(client, key));
 	print_record(target.name, record, true);
-	mb_free(record);
 }
 
 /* Where a value and a child key have the same name, the value goes: it is the smaller loss. */
@@ -171,4 +168,79 @@ void run_server(const struct command *command, char **arguments, size_t count)
 	check(mb_set(client, key, "", "ServerState", mb_dword(states[command->number - 1])));
 	check(mb_close_key(client, key));
 	script_print("Server %s Successfully %s", arguments[0], command->word);
+}
+
+/* An application is two values on a directory's key, and has no process here. Its states are those
+ * of ADSI's AppGetStatus. */
+enum {
+	APPLICATION_STOPPED = 0,
+	APPLICATION_NOT_DEFINED = 2,
+};
+
+static void find_directory(struct target *target, const char *typed)
+{
+	target_init(target, typed);
+	target->name = "AppRoot";
+	check_property(target);
+}
+
+void run_app_create(const struct command *command, char **arguments, size_t count)
+{
+	CLEAN_TARGET target;
+	OWNED mb_handle_info *info = NULL;
+
+	(void)count;
+	find_directory(&target, arguments[0]);
+
+	mb_client *client = script_client();
+	mb_handle key = target_lock(&target);
+
+	check(mb_get_handle_info(client, key, &info));
+	check(mb_set(client, key, "", "AppRoot", mb_string(info->path)));
+	check(mb_set(client, key, "", "AppIsolated", mb_dword(command->number)));
+	check(mb_close_key(client, key));
+	script_print("Application Created.");
+}
+
+void run_app_delete(const struct command *command, char **arguments, size_t count)
+{
+	static const char *const names[] = { "AppRoot", "AppIsolated" };
+	CLEAN_TARGET target;
+
+	(void)command, (void)count;
+	find_directory(&target, arguments[0]);
+
+	mb_handle key = target_lock(&target);
+
+	for (size_t i = 0; i < COUNT_OF(names); i++) {
+		mb_status status = mb_delete_data(script_client(), key, "", names[i]);
+
+		check(status == MB_DATA_NOT_FOUND ? MB_OK : status);
+	}
+	check(mb_close_key(script_client(), key));
+	script_print("Application Deleted.");
+}
+
+void run_app_status(const struct command *command, char **arguments, size_t count)
+{
+	CLEAN_TARGET target;
+
+	(void)command, (void)count;
+	find_directory(&target, arguments[0]);
+
+	mb_status status =
+		mb_get_record(script_client(), MB_ROOT, target.path, target.name, 0, NULL);
+
+	check(status == MB_DATA_NOT_FOUND ? MB_OK : status);
+	script_print("Application Status: %d",
+		     status == MB_OK ? APPLICATION_STOPPED : APPLICATION_NOT_DEFINED);
+}
+
+void run_app_process(const struct command *command, char **arguments, size_t count)
+{
+	CLEAN_TARGET target;
+
+	(void)count;
+	find_directory(&target, arguments[0]);
+	script_print("Nothing to %s: metabased runs no applications.", command->word);
 }

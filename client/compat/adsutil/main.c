@@ -1,8 +1,6 @@
 /* adsutil: reads and changes the metabase with the commands and output of IIS 6's adsutil.vbs. */
 #include "client/common/iis_script.h"
-#include "client/compat/adsutil/application.h"
-#include "client/compat/adsutil/change.h"
-#include "client/compat/adsutil/read.h"
+#include "client/compat/adsutil/command.h"
 #include "protocol/text.h"
 
 static const struct command commands[] = {
@@ -32,7 +30,7 @@ static const struct command commands[] = {
 	{ "APPENABLE", "path", 1, 1, run_app_process, "enable", 0 },
 };
 
-static void offer_help(int argc, char **argv)
+static void handle_help(int argc, char **argv)
 {
 	static struct buffer usage;
 
@@ -41,7 +39,7 @@ static void offer_help(int argc, char **argv)
 	buffer_append_string(&usage,
 			     "\nPaths leave out /LM. Example: adsutil GET w3svc/1/ServerComment\n");
 	/* Only the first argument can ask: a later /? may be a value. */
-	script_offer_help(argc < 2 ? argc : 2, argv, buffer_string(&usage));
+	script_handle_help(argc < 2 ? argc : 2, argv, buffer_string(&usage));
 	buffer_deinit(&usage);
 }
 
@@ -76,7 +74,7 @@ static int drop_machine(int argc, char **argv)
 int main(int argc, char **argv)
 {
 	argc = drop_machine(script_drop_host_options(argv), argv);
-	offer_help(argc, argv);
+	handle_help(argc, argv);
 
 	const struct command *command = find_command(argv[1]);
 	size_t count = (size_t)argc - 2;

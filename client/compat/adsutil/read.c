@@ -1,7 +1,6 @@
 /* GET, ENUM and FIND. */
-#include "client/compat/adsutil/read.h"
-
 #include "client/common/replies.h"
+#include "client/compat/adsutil/command.h"
 #include "client/compat/adsutil/target.h"
 #include "protocol/record.h"
 #include "protocol/text.h"
@@ -80,7 +79,7 @@ void print_record(const char *name, const mb_record *record, bool list_on_one_li
 void run_get(const struct command *command, char **arguments, size_t count)
 {
 	CLEAN_TARGET target;
-	mb_record *record;
+	OWNED mb_record *record = NULL;
 
 	(void)command, (void)count;
 	target_init(&target, arguments[0]);
@@ -95,30 +94,25 @@ void run_get(const struct command *command, char **arguments, size_t count)
 	/* Scripts hand this to SET, which could not tell an escaped tab from the \t of C:\temp. */
 	script_keep_tabs();
 	print_record(target.name, record, false);
-	mb_free(record);
 }
 
-/* `flag_words` holds the schema's properties that have flags. */
-static void print_flags(const mb_record *record, const struct buffer *flag_words)
+/* `flagged` holds the schema's properties that have flags. */
+static void print_flags(const mb_record *record, const struct buffer *flagged)
 {
-	const mb_reply *const *words = (const void *)flag_words->data;
+	const mb_reply *const *properties = (const void *)flagged->data;
 
 	if (record->value.type != MB_DWORD || record->marks & (MB_MARK_HIDDEN | MB_MARK_SEALED))
 		return;
-	for (size_t i = 0; i < flag_words->size / sizeof(*words); i++) {
-		if (mb_reply_number(mb_reply_find(words[i], "id")) != record->id)
+	for (size_t i = 0; i < flagged->size / sizeof(*properties); i++) {
+		if (field_number(properties[i], "id") != record->id)
 			continue;
-
-		const mb_reply *flags = mb_reply_find(words[i], "flags"), *flag;
-
-		for (size_t j = 0; (flag = mb_reply_item(flags, j)); j++)
-			print_boolean(mb_reply_string(mb_reply_find(flag, "name")),
-				      record->value.dword &
-					      mb_reply_number(mb_reply_find(flag, "mask")));
+		REPLY_EACH (flag, mb_reply_find(properties[i], "flags"))
+			print_boolean(field_text(flag, "name"),
+				      record->value.dword & field_number(flag, "mask"));
 	}
 }
 
-static void print_values(const mb_records *records, const struct buffer *flag_words)
+static void print_values(const mb_records *records, const struct buffer *flagged)
 {
 	for (size_t i = 0; i < records->count; i++)
 		if (records->items[i].id == ID_KEY_TYPE)
@@ -126,7 +120,7 @@ static void print_values(const mb_records *records, const struct buffer *flag_wo
 	for (size_t i = 0; i < records->count; i++) {
 		if (records->items[i].id != ID_KEY_TYPE) {
 			print_record(records->items[i].name, &records->items[i], false);
-			print_flags(&records->items[i], flag_words);
+			print_flags(&records->items[i], flagged);
 		}
 	}
 }
@@ -135,29 +129,27 @@ struct enumeration {
 	mb_handle snapshot;
 	const char *parent;
 	bool paths_only;
-	struct buffer flag_words;
+	struct buffer flagged;
 };
 
 static void enumerate_key(const struct enumeration *enumeration)
 {
-	mb_records *records;
-	mb_names *children;
+	OWNED mb_records *records = NULL;
+	OWNED mb_names *children = NULL;
 
 	if (!enumeration->paths_only) {
 		check(mb_get_all_data(script_client(), enumeration->snapshot, "", 0, 0, MB_NONE,
 				      &records));
-		print_values(records, &enumeration->flag_words);
-		mb_free(records);
+		print_values(records, &enumeration->flagged);
 	}
 	check(mb_enum_keys(script_client(), enumeration->snapshot, "", &children));
 	for (size_t i = 0; i < children->count; i++)
 		script_print("[%s/%s]", enumeration->parent, children->items[i]);
-	mb_free(children);
 }
 
 static void enumerate_subtree(const struct enumeration *enumeration)
 {
-	mb_subtree *subtree;
+	OWNED mb_subtree *subtree = NULL;
 
 	check(mb_get_subtree(script_client(), enumeration->snapshot, "",
 			     enumeration->paths_only ? MB_KEYS_ONLY : 0, &subtree));
@@ -165,18 +157,15 @@ static void enumerate_subtree(const struct enumeration *enumeration)
 		if (strcmp(subtree->keys[i].path, "/") != 0)
 			script_print("[%s%s]", enumeration->parent, subtree->keys[i].path);
 		if (!enumeration->paths_only)
-			print_values(&subtree->keys[i].records, &enumeration->flag_words);
+			print_values(&subtree->keys[i].records, &enumeration->flagged);
 	}
-	mb_free(subtree);
 }
 
-static void gather_flag_words(const mb_reply *schema, struct buffer *flag_words)
+static void find_flagged(const mb_reply *schema, struct buffer *flagged)
 {
-	const mb_reply *properties = mb_reply_find(schema, "properties"), *property;
-
-	for (size_t i = 0; (property = mb_reply_item(properties, i)); i++)
+	REPLY_EACH (property, mb_reply_find(schema, "properties"))
 		if (mb_reply_size(mb_reply_find(property, "flags")) > 0)
-			buffer_append(flag_words, &property, sizeof(property));
+			buffer_append(flagged, &property, sizeof(property));
 }
 
 void run_enum(const struct command *command, char **arguments, size_t count)
@@ -199,21 +188,20 @@ void run_enum(const struct command *command, char **arguments, size_t count)
 			      &enumeration.snapshot),
 		  &target);
 
-	mb_reply *schema = enumeration.paths_only ? NULL : read_schema(NULL);
+	OWNED mb_reply *schema = enumeration.paths_only ? NULL : read_schema(NULL);
 
-	gather_flag_words(schema, &enumeration.flag_words);
+	find_flagged(schema, &enumeration.flagged);
 	if (command->number == MB_NODE_ONLY)
 		enumerate_key(&enumeration);
 	else
 		enumerate_subtree(&enumeration);
-	buffer_deinit(&enumeration.flag_words);
-	mb_free(schema);
+	buffer_deinit(&enumeration.flagged);
 }
 
 void run_find(const struct command *command, char **arguments, size_t count)
 {
 	CLEAN_TARGET target;
-	mb_names *paths;
+	OWNED mb_names *paths = NULL;
 
 	(void)command, (void)count;
 	target_init(&target, arguments[0]);
@@ -230,5 +218,4 @@ void run_find(const struct command *command, char **arguments, size_t count)
 
 		script_print("%s", below_machine ? below_machine + 1 : "/");
 	}
-	mb_free(paths);
 }

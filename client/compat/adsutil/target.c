@@ -1,5 +1,6 @@
 /* Paths as adsutil takes them, and its ways of saying that one is wrong. */
 #include "client/compat/adsutil/target.h"
+
 #include "protocol/path.h"
 
 #include <inttypes.h>
@@ -117,11 +118,9 @@ static bool is_strict(const char *key_type)
 	if (strcasecmp(key_type, "IIsObject") == 0 || strcasecmp(key_type, "IIsConfigObject") == 0)
 		return false;
 
-	mb_reply *schema = read_schema(key_type);
-	bool is_known = mb_reply_size(mb_reply_find(schema, "classes")) > 0;
+	OWNED mb_reply *schema = read_schema(key_type);
 
-	mb_free(schema);
-	return is_known;
+	return mb_reply_size(mb_reply_find(schema, "classes")) > 0;
 }
 
 enum match {
@@ -153,7 +152,7 @@ static enum match key_type_match(const char *path, const mb_reply *property)
 bool target_is_server(const struct target *target)
 {
 	CLEANUP(buffer_deinit) struct buffer above = { 0 };
-	mb_reply *schema = read_schema("ServerState");
+	OWNED mb_reply *schema = read_schema("ServerState");
 	enum match match = key_type_match(target->path, schema_property(schema));
 
 	buffer_printf(&above, "%s", target->path);
@@ -162,7 +161,6 @@ bool target_is_server(const struct target *target)
 		if (key_type_match(above.data, schema_property(schema)) == MATCH_LISTED)
 			match = MATCH_NONE;
 	}
-	mb_free(schema);
 	return match != MATCH_NONE;
 }
 
@@ -189,7 +187,7 @@ void check_property(const struct target *target)
 		return;
 	check_key(mb_get_last_change_time(client, MB_ROOT, target->path, NULL), target);
 
-	mb_reply *schema = read_schema(target->name);
+	OWNED mb_reply *schema = read_schema(target->name);
 	const mb_reply *property = schema_property(schema);
 
 	if (!property) {
@@ -202,7 +200,6 @@ void check_property(const struct target *target)
 		script_fail(EXIT_FAILURE, "the key type of %s does not have the property %s",
 			    target->path, target->name);
 	}
-	mb_free(schema);
 }
 
 void check_value(mb_status status, const struct target *target)

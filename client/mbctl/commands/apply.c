@@ -1,5 +1,5 @@
 /* apply: checks the shape of a file of keys, and sends all of it. The daemon finds what differs. */
-#include "client/mbctl/commands/apply.h"
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/document.h"
 #include "client/mbctl/formats/formats.h"
@@ -54,8 +54,8 @@ static bool check_record(const struct node *record)
 static bool are_two_properties(const struct node *key, const char *one, const char *other)
 {
 	CLEANUP(definitions_deinit)
-	struct definitions scope = definitions_try(session_try_socket() ? session() : NULL, MB_ROOT,
-						   key_normalize(key->name));
+	struct definitions scope =
+		definitions_try(session_try_socket() ? session() : NULL, key_normalize(key->name));
 
 	session_close();
 	return definition_exact(&scope, one) && definition_exact(&scope, other);
@@ -152,7 +152,7 @@ static bool is_json_in_brackets(const char *path, const struct node *value)
 		return false;
 
 	CLEANUP(definitions_deinit)
-	struct definitions scope = definitions_try(session(), MB_ROOT, path);
+	struct definitions scope = definitions_try(session(), path);
 	const struct definition *definition = definition_find(&scope, value->name);
 
 	return definition && definition->syntax == SYNTAX_JSON;
@@ -234,14 +234,14 @@ const struct verb apply_verbs[] = {
 	  .arguments = "FILE",
 	  .options = WITH(ENCODING) | WITH(PRUNE) | WITH(IF_UNCHANGED) | WITH_PLAN,
 	  .summary = "make the tree match a YAML or JSON file",
-	  .details =
-		  "The file, or standard input for -, has the shape that dump prints. It is "
-		  "committed whole or not at all, and applying it again changes nothing. A null "
-		  "leaves the value as it is. The schema gives each value its type, so \"no\" "
-		  "and \"007\" stay text where text is expected. YAML aliases are refused. --prune "
-		  "leaves secrets alone. For an application's own file, see load.",
-	  .examples = "apply site.yaml --dry-run\n"
-		      "apply site.yaml --prune /LM/W3SVC/1",
+	  .details = "The file, or standard input for -, has the shape that dump prints. It is "
+		     "committed whole or not at all, and applying it again changes nothing. A null "
+		     "leaves the value as it is. The schema gives each value its type, so \"no\" "
+		     "and \"007\" stay text where text is expected. YAML aliases are refused. "
+		     "--prune leaves secrets alone. For an application's own file, see load.",
+	  .examples = "dump /apps/shop > keys.yaml\n"
+		      "apply keys.yaml --dry-run\n"
+		      "apply keys.yaml --prune /apps/shop",
 	  .run = run_apply },
 	{ 0 },
 };

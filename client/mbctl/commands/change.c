@@ -1,11 +1,12 @@
-/* set, unset, add, rm, cp and mv: each alone, or as a line of a batch. */
-#include "client/mbctl/commands/change.h"
+/* set, unset, add, rm, cp and mv, each alone or as a line of a batch. */
+#include "client/mbctl/commands/commands.h"
 
 #include "client/common/replies.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/options.h"
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
@@ -156,15 +157,15 @@ static int run_step(const struct invocation *invocation)
 }
 
 /* What decides how `set` reads its value. */
-struct target {
+struct value_kind {
 	bool is_list, may_be_secret;
 };
 
-static struct target target_of(const struct invocation *invocation)
+static struct value_kind value_kind_of(const struct invocation *invocation)
 {
 	const char *name = invocation->arguments[1], *type = option_text(invocation, OPTION_TYPE);
 	CLEANUP(definitions_deinit)
-	struct definitions scope = definitions_try(session(), MB_ROOT, own_key(invocation));
+	struct definitions scope = definitions_try(session(), own_key(invocation));
 	const struct definition *definition = definition_find(&scope, name);
 	OWNED mb_reply *schema = NULL;
 
@@ -176,7 +177,7 @@ static struct target target_of(const struct invocation *invocation)
 
 	const mb_reply *property = definition ? definition->reply : schema_property(schema);
 
-	return (struct target){
+	return (struct value_kind){
 		.is_list = type_is_list(type ? type : field_text(property, "type")),
 		.may_be_secret = field_number(property, "attributes") & MB_ATTRIBUTE_SECURE ||
 				 option_given(invocation, OPTION_ATTRIBUTES),
@@ -190,12 +191,12 @@ static struct invocation with_input(const struct invocation *invocation)
 		fail_usage(invocation, "give the value as an argument or with --stdin, not both");
 
 	char *text = read_secret("-", scratch_printf("%s: ", printable(invocation->arguments[1])));
-	struct target target = target_of(invocation);
+	struct value_kind kind = value_kind_of(invocation);
 	struct invocation whole = *invocation;
 	size_t lines = 1;
 
 	/* The likely cause is a program that failed at the other end of a pipe. */
-	if (!text && target.may_be_secret) {
+	if (!text && kind.may_be_secret) {
 		failure.hint = "To make a secret empty, give '' as its value.";
 		fail(EXIT_INVALID, "standard input is empty, so %s is left as it is",
 		     invocation->arguments[1]);
@@ -206,7 +207,7 @@ static struct invocation with_input(const struct invocation *invocation)
 		lines += *at == '\n';
 	whole.arguments = memcpy(scratch_allocate((lines + 3) * sizeof(char *)),
 				 invocation->arguments, 2 * sizeof(char *));
-	if (!target.is_list) {
+	if (!kind.is_list) {
 		whole.arguments[whole.count++] = text;
 		return whole;
 	}
@@ -221,9 +222,67 @@ static int run_set(const struct invocation *given)
 	bool reads_input = option_given(given, OPTION_STDIN);
 	struct invocation invocation = reads_input ? with_input(given) : *given;
 
-	if (given->count == 2 && !reads_input && !target_of(given).is_list)
+	if (given->count == 2 && !reads_input && !value_kind_of(given).is_list)
 		fail_usage(given, "set needs VALUE");
 	return run_step(&invocation);
+}
+
+static bool check_line(const struct invocation *line)
+{
+	if (!invocation_check(line))
+		return false;
+	if (!line->verb->step)
+		return add_failure(EXIT_USAGE,
+				   "a batch takes set, unset, add, rm, cp and mv, but not %s",
+				   line->verb->name);
+	for (const struct given_option *given = line->options; given; given = given->next)
+		if (option_in(GLOBAL_OPTIONS | WITH_OUTCOME | WITH(STDIN), given->option))
+			return add_failure(EXIT_USAGE,
+					   "--%s cannot be given to one line of a batch",
+					   option_rows[given->option].name);
+	return true;
+}
+
+static void plan_line(struct plan *plan, const struct invocation *batch, const char *text,
+		      struct place place)
+{
+	struct words words = split_words(text);
+	struct invocation *line = scratch_allocate(sizeof(*line));
+
+	failure.place = place;
+	if (words.open_quote) {
+		struct span before = { text, (size_t)(words.open_quote - text) };
+
+		failure.place.column = text_advance((struct text_position){ 1, 1 }, before).column;
+		add_failure(EXIT_USAGE, "this quote is not closed on its line");
+	} else if (words.count > 0 && invocation_parse(words.items, words.count, line) &&
+		   check_line(line)) {
+		plan->origin = (struct origin){ .place = place, .subject = line };
+		line->verb->step(line, batch, plan);
+	}
+}
+
+static int run_batch(const struct invocation *invocation)
+{
+	CLEANUP(buffer_deinit) struct buffer input = { 0 };
+	struct place place = { .file = input_name("-") };
+	struct plan plan = { 0 };
+
+	read_text(text_file_of("-", invocation), &input);
+	buffer_string(&input);
+	for (char *rest = input.data; rest;) {
+		size_t size = strcspn(rest, "\r\n");
+		char *text = rest;
+
+		rest = text[size] ? text + size + 1 + (text[size] == '\r' && text[size + 1] == '\n')
+				  : NULL;
+		text[size] = '\0';
+		place.line++;
+		plan_line(&plan, invocation, text, place);
+	}
+	/* Without a line that cannot be read, those after it would fail for no fault of theirs. */
+	exit_if_failed();
+	return plan_finish_quietly(&plan, invocation);
 }
 
 const struct verb change_verbs[] = {
@@ -236,10 +295,9 @@ const struct verb change_verbs[] = {
 		     "a value that starts with a dash. Give a secret with --stdin, which keeps it "
 		     "out of ps and the shell's history. To get a change number for "
 		     "--if-unchanged, use 'mbctl status', or make a change with --json.",
-	  .examples = "set /LM/W3SVC ConnectionTimeout 90 -m 'Slow clients'\n"
-		      "set /LM/W3SVC/1 ServerBindings :80: :8080:\n"
-		      "set /LM/W3SVC/1/ROOT AccessFlags 'AccessRead | AccessScript'\n"
-		      "set /LM/W3SVC AnonymousUserPass --stdin",
+	  .examples = "set /apps/shop/prod db.timeout 45s -m 'Slow queries'\n"
+		      "set /apps/shop/prod debug true --dry-run\n"
+		      "set /apps/shop/prod db.host --stdin < host.txt",
 	  .run = run_set,
 	  .step = step_set },
 	{ .name = "unset",
@@ -248,14 +306,14 @@ const struct verb change_verbs[] = {
 	  .summary = "remove a key's own value",
 	  .details = "The key then inherits the property, if a key above it sets it. For a flag, "
 		     "clears its bit.",
-	  .examples = "unset /LM/W3SVC/1/ROOT AccessFlags",
+	  .examples = "unset /apps/shop/prod db.host",
 	  .run = run_step,
 	  .step = step_unset },
 	{ .name = "add",
 	  .arguments = "PATH [KEYTYPE]",
 	  .options = WITH_PLAN,
 	  .summary = "create a key, and its missing parents",
-	  .examples = "add /LM/W3SVC/2 IIsWebServer",
+	  .examples = "add /apps/shop/prod/web7",
 	  .run = run_step,
 	  .step = step_add },
 	{ .name = "rm",
@@ -263,7 +321,7 @@ const struct verb change_verbs[] = {
 	  .options = WITH(RECURSIVE) | WITH(IF_UNCHANGED) | WITH_PLAN,
 	  .summary = "remove a key",
 	  .details = "A key with children needs -r.",
-	  .examples = "rm -r /LM/W3SVC/2",
+	  .examples = "rm -r /apps/shop/prod",
 	  .run = run_step,
 	  .step = step_rm },
 	{ .name = "cp",
@@ -272,7 +330,7 @@ const struct verb change_verbs[] = {
 	  .summary = "copy a key and all below it",
 	  .details = "DEST is the path of the copy. If it exists, choose --overwrite to replace "
 		     "it, or --merge to keep the values and keys that the source does not have.",
-	  .examples = "cp /LM/W3SVC/1 /LM/W3SVC/2",
+	  .examples = "cp /apps/shop/prod /apps/shop/staging",
 	  .run = run_step,
 	  .step = step_cp },
 	{ .name = "mv",
@@ -280,8 +338,18 @@ const struct verb change_verbs[] = {
 	  .options = WITH(MERGE) | WITH(OVERWRITE) | WITH_PLAN,
 	  .summary = "move or rename a key",
 	  .details = "DEST is the new path. If it exists, choose --merge or --overwrite.",
-	  .examples = "mv /LM/W3SVC/2 /LM/W3SVC/3",
+	  .examples = "mv /apps/shop/prod /apps/shop/live",
 	  .run = run_step,
 	  .step = step_mv },
+	{ .name = "batch",
+	  .arguments = "",
+	  .options = WITH(ENCODING) | WITH(IF_UNCHANGED) | WITH_PLAN,
+	  .summary = "make many changes as one transaction",
+	  .details = "Reads set, unset, add, rm, cp and mv from standard input, one a line, and "
+		     "commits all of them or none. Quotes and # comments are as in the shell, and "
+		     "nothing is expanded. Outside quotes, a backslash escapes only a blank or a "
+		     "quote, so Windows paths need no doubling.",
+	  .examples = "batch -m 'New host' < commands.txt",
+	  .run = run_batch },
 	{ 0 },
 };

@@ -2,10 +2,9 @@
  * The other half of mbctl.bash, which passes the line up to the cursor. The answer is a line that
  * says `files` or `words`, a line with the word being completed, and then its candidates.
  */
-#include "client/mbctl/commands/complete.h"
+#include "client/mbctl/commands/commands.h"
 
 #include "client/common/replies.h"
-#include "client/mbctl/commands/share.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/formats/formats.h"
 #include "client/mbctl/key_path.h"
@@ -22,14 +21,14 @@ enum {
 	MOST_KEYS = 100000,
 };
 
-static void offer(const char *typed, const char *candidate)
+static void print_match(const char *typed, const char *candidate)
 {
 	if (strncasecmp(candidate, typed, strlen(typed)) == 0 &&
 	    strcmp(printable(candidate), candidate) == 0)
 		print_line(PLAIN, "%s", candidate);
 }
 
-/* Without a daemon this is NULL, on which every call fails, and so nothing is offered. */
+/* Without a daemon this is NULL, on which every call fails, and so nothing is listed. */
 static mb_client *client_for(const struct invocation *line)
 {
 	if (!option_given(line, OPTION_FILE) && !session_try_socket())
@@ -39,7 +38,7 @@ static mb_client *client_for(const struct invocation *line)
 }
 
 /* mb_enum_keys() has no bound. */
-static void offer_keys(const struct invocation *line, const char *typed)
+static void complete_keys(const struct invocation *line, const char *typed)
 {
 	const char *slash = strrchr(typed, '/');
 	const char *parent =
@@ -52,7 +51,7 @@ static void offer_keys(const struct invocation *line, const char *typed)
 	if (!*typed)
 		parent = "/";
 	REPLY_EACH (name, names)
-		offer(typed, scratch_printf("%s%s/", parent, mb_reply_string(name)));
+		print_match(typed, scratch_printf("%s%s/", parent, mb_reply_string(name)));
 }
 
 /* Of the key that the line has named so far, if it has. */
@@ -61,41 +60,42 @@ static struct definitions scope_for(const struct invocation *line, mb_client *cl
 	bool has_key =
 		line->verb && line->count > 0 && argument_is_key(verb_argument(line->verb, 0));
 
-	return definitions_try(has_key ? client : NULL, MB_ROOT, argument_key(line, 0));
+	return definitions_try(has_key ? client : NULL, argument_key(line, 0));
 }
 
-static bool offer_scoped_names(const struct invocation *line, mb_client *client, const char *typed)
+static bool complete_scoped_names(const struct invocation *line, mb_client *client,
+				  const char *typed)
 {
 	CLEANUP(definitions_deinit) struct definitions scope = scope_for(line, client);
-	bool offered = false;
+	bool has_match = false;
 
 	for (size_t i = 0; i < scope.count; i++) {
-		offer(typed, scope.items[i].name);
-		offered |= strncasecmp(scope.items[i].name, typed, strlen(typed)) == 0;
+		print_match(typed, scope.items[i].name);
+		has_match |= strncasecmp(scope.items[i].name, typed, strlen(typed)) == 0;
 	}
-	return offered;
+	return has_match;
 }
 
-/* In a scope, the global names are offered only if none of its own fits. */
-static void offer_names(const struct invocation *line, const char *typed, bool properties,
-			bool classes)
+/* In a scope, the global names are listed only if none of its own fits. */
+static void complete_names(const struct invocation *line, const char *typed, bool properties,
+			   bool classes)
 {
 	mb_client *client = client_for(line);
 	OWNED mb_reply *schema = NULL;
 
-	if (properties && offer_scoped_names(line, client, typed))
+	if (properties && complete_scoped_names(line, client, typed))
 		return;
 	schema_fetch(client, NULL, &schema);
 	REPLY_EACH (property, properties ? mb_reply_find(schema, "properties") : NULL) {
-		offer(typed, field_text(property, "name"));
+		print_match(typed, field_text(property, "name"));
 		REPLY_EACH (flag, mb_reply_find(property, "flags"))
-			offer(typed, field_text(flag, "name"));
+			print_match(typed, field_text(flag, "name"));
 	}
 	REPLY_EACH (class, classes ? mb_reply_find(schema, "classes") : NULL)
-		offer(typed, field_text(class, "name"));
+		print_match(typed, field_text(class, "name"));
 }
 
-static void offer_values(const struct invocation *line, const char *typed)
+static void complete_values(const struct invocation *line, const char *typed)
 {
 	mb_client *client = client_for(line);
 	CLEANUP(definitions_deinit) struct definitions scope = scope_for(line, client);
@@ -107,90 +107,88 @@ static void offer_values(const struct invocation *line, const char *typed)
 
 	const mb_reply *property = scoped ? scoped->reply : schema_property(schema);
 	bool is_flag = strcasecmp(field_text(property, "name"), line->arguments[1]) != 0;
-	enum syntax syntax;
-	bool is_boolean = syntax_parse(span_of(field_text(property, "type")), &syntax) &&
-			  syntax_has(syntax, IS_BOOLEAN);
 
-	if (is_boolean || (property && is_flag)) {
-		offer(typed, scoped ? "true" : "TRUE");
-		offer(typed, scoped ? "false" : "FALSE");
+	if (property_type_has(property, IS_BOOLEAN) || (property && is_flag)) {
+		print_match(typed, scoped ? "true" : "TRUE");
+		print_match(typed, scoped ? "false" : "FALSE");
 		return;
 	}
 	REPLY_EACH (choice, mb_reply_find(property, "choices"))
-		offer(typed, mb_reply_string(choice));
+		print_match(typed, mb_reply_string(choice));
 	REPLY_EACH (flag, mb_reply_find(property, "flags"))
-		offer(typed, field_text(flag, "name"));
+		print_match(typed, field_text(flag, "name"));
 }
 
-static void offer_versions(const struct invocation *line, const char *typed)
+static void complete_versions(const struct invocation *line, const char *typed)
 {
 	OWNED mb_archives *versions = NULL;
 
 	mb_enum_history(client_for(line), &versions);
 	for (size_t i = 0; versions && i < versions->count; i++)
-		offer(typed, scratch_printf("%" PRIu64 ".%" PRIu64, versions->items[i].version,
-					    versions->items[i].minor));
+		print_match(typed,
+			    scratch_printf("%" PRIu64 ".%" PRIu64, versions->items[i].version,
+					   versions->items[i].minor));
 }
 
-static void offer_backups(const struct invocation *line, const char *typed)
+static void complete_backups(const struct invocation *line, const char *typed)
 {
 	OWNED mb_archives *backups = NULL;
 
 	mb_enum_backups(client_for(line), NULL, &backups);
 	for (size_t i = 0; backups && i < backups->count; i++)
-		offer(typed, backups->items[i].name);
+		print_match(typed, backups->items[i].name);
 }
 
 /* The option --type takes a data type, and a definition takes any syntax. */
-static void offer_types(const struct invocation *line, const char *typed)
+static void complete_types(const struct invocation *line, const char *typed)
 {
 	bool is_option = line->awaited != OPTION_END;
 	enum data_type type;
 	enum syntax syntax;
 
 	for (size_t i = 0; is_option && data_type_at(i, &type); i++)
-		offer(typed, data_type_name(type));
+		print_match(typed, data_type_name(type));
 	for (size_t i = 0; !is_option && syntax_at(i, &syntax); i++)
 		if (!syntax_has(syntax, IS_IIS_ALIAS))
-			offer(typed, syntax_name(syntax));
+			print_match(typed, syntax_name(syntax));
 }
 
-static void offer_formats(const char *typed)
+static void complete_formats(const char *typed)
 {
 	for (size_t i = 0; format_at(i) && format_at(i)->read; i++)
-		offer(typed, format_at(i)->name);
+		print_match(typed, format_at(i)->name);
 }
 
-static void offer_share_actions(const char *typed)
+static void complete_share_actions(const char *typed)
 {
 	for (size_t i = 0; share_action(i); i++)
-		offer(typed, share_action(i));
+		print_match(typed, share_action(i));
 }
 
-static void offer_shares(const struct invocation *line, const char *typed)
+static void complete_shares(const struct invocation *line, const char *typed)
 {
 	OWNED mb_reply *status = NULL;
 
 	mb_command(client_for(line), 1, (const char *[]){ "STATUS" }, NULL, &status);
 	REPLY_EACH (share, mb_reply_find(status, "shares"))
-		offer(typed, field_text(share, "name"));
+		print_match(typed, field_text(share, "name"));
 }
 
 /* Those whose name is one word after `prefix`. */
-static void offer_verbs(const char *prefix, const char *typed)
+static void complete_commands(const char *prefix, const char *typed)
 {
 	size_t size = strlen(prefix);
 
 	for (const struct verb *verb = verbs; verb->summary; verb++)
 		if (strncmp(verb->name, prefix, size) == 0 && !strchr(verb->name + size, ' '))
-			offer(typed, verb->name + size);
+			print_match(typed, verb->name + size);
 }
 
-static void offer_options(const struct verb *verb, const char *typed)
+static void complete_options(const struct verb *verb, const char *typed)
 {
 	for (enum option option = 0; option < OPTION_END; option++)
 		if (option_in(GLOBAL_OPTIONS | (verb ? verb->options : 0), option))
-			offer(typed, scratch_printf("--%s", option_rows[option].name));
+			print_match(typed, scratch_printf("--%s", option_rows[option].name));
 }
 
 static bool is(const char *kind, const char *word)
@@ -198,30 +196,30 @@ static bool is(const char *kind, const char *word)
 	return strcmp(kind, word) == 0;
 }
 
-static void offer_kind(const struct invocation *line, const char *kind, const char *typed)
+static void complete_kind(const struct invocation *line, const char *kind, const char *typed)
 {
 	bool any_name = is(kind, "NAME") && line->awaited == OPTION_END;
 
 	if (argument_is_key(kind))
-		offer_keys(line, typed);
+		complete_keys(line, typed);
 	else if (any_name || is(kind, "PROP") || is(kind, "KEYTYPE"))
-		offer_names(line, typed, !is(kind, "KEYTYPE"), !is(kind, "PROP"));
+		complete_names(line, typed, !is(kind, "KEYTYPE"), !is(kind, "PROP"));
 	else if (is(kind, "VALUE") && line->awaited == OPTION_END)
-		offer_values(line, typed);
+		complete_values(line, typed);
 	else if (is(kind, "VERSION"))
-		offer_versions(line, typed);
+		complete_versions(line, typed);
 	else if (is(kind, "BACKUP"))
-		offer_backups(line, typed);
+		complete_backups(line, typed);
 	else if (is(kind, "ACTION"))
-		offer_share_actions(typed);
+		complete_share_actions(typed);
 	else if (is(kind, "SHARE"))
-		offer_shares(line, typed);
+		complete_shares(line, typed);
 	else if (is(kind, "TYPE"))
-		offer_types(line, typed);
+		complete_types(line, typed);
 	else if (is(kind, "FORMAT"))
-		offer_formats(typed);
+		complete_formats(typed);
 	else if (is(kind, "COMMAND"))
-		offer_verbs("", typed);
+		complete_commands("", typed);
 }
 
 static const char *expected_kind(const struct invocation *line, const char *typed)
@@ -269,15 +267,15 @@ static int run_complete(const struct invocation *invocation)
 	print_line(PLAIN, files ? "files" : "words");
 	print_line(PLAIN, "%s", typed);
 	if (is(kind, "OPTION"))
-		offer_options(line.verb, typed);
+		complete_options(line.verb, typed);
 	else if (line.verb && line.count == 0 && line.awaited == OPTION_END)
-		offer_verbs(scratch_printf("%s ", line.verb->name), typed);
+		complete_commands(scratch_printf("%s ", line.verb->name), typed);
 	expand_homes(&line);
 
 	struct invocation connection = { .verb = invocation->verb, .options = line.options };
 
 	session_init(&connection);
-	offer_kind(&line, kind, typed);
+	complete_kind(&line, kind, typed);
 	session_init(invocation);
 	return EXIT_DONE;
 }

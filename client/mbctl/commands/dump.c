@@ -1,5 +1,5 @@
-/* dump. Both formats are printed a key at a time, from the same JSON values. */
-#include "client/mbctl/commands/dump.h"
+/* config and dump, which print what load and apply read. */
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/failure.h"
 #include "client/mbctl/formats/json.h"
@@ -7,10 +7,43 @@
 #include "client/mbctl/keys.h"
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
-#include "client/mbctl/unopened.h"
+#include "client/mbctl/scratch.h"
+#include "client/mbctl/settings/in_force.h"
+#include "client/mbctl/settings/source.h"
 #include "client/mbctl/values.h"
 #include "protocol/record.h"
 
+static int run_config(const struct invocation *invocation)
+{
+	const struct file_format *format = format_option(invocation);
+	const char *path = argument_key(invocation, 0);
+	struct configuration configuration;
+	OWNED char *json = NULL;
+	struct buffer text = { 0 };
+
+	if (!format)
+		format = format_named(json_output ? "json" : "yaml");
+	if (!format->write)
+		fail_usage(invocation, "--format takes " FORMAT_NAMES ", not %s", format->name);
+
+	struct open_key key = snapshot_open(path, option_given(invocation, OPTION_NEAREST));
+
+	check(mb_get_config(session(), key.handle, relative_path(&key, path),
+			    option_flags(invocation), &json));
+	if (!configuration_parse(&key, path, json, &configuration))
+		exit_failed();
+
+	const char *obstacle = format->write(&text, &configuration);
+
+	if (obstacle) {
+		failure.hint = "--format yaml and --format json can hold any configuration.";
+		fail(EXIT_INVALID, "%s", obstacle);
+	}
+	print_file_text(scratch_take(&text));
+	return EXIT_DONE;
+}
+
+/* Both of dump's formats are printed a key at a time, from the same JSON values. */
 struct dump {
 	struct buffer text;
 	size_t keys;
@@ -60,7 +93,7 @@ static json_t *key_json(const mb_records *records)
 	return values;
 }
 
-static bool dump_key(void *context, const char *path, const mb_records *records)
+static void dump_key(void *context, const char *path, const mb_records *records)
 {
 	struct dump *dump = context;
 	json_auto_t *values = key_json(records);
@@ -78,16 +111,14 @@ static bool dump_key(void *context, const char *path, const mb_records *records)
 	}
 	dump->keys++;
 	print_exact(buffer_span(&dump->text));
-	return true;
 }
 
 static int run_dump(const struct invocation *invocation)
 {
-	struct draft top = snapshot_open(argument_key(invocation, 0));
+	struct open_key top = snapshot_open(argument_key(invocation, 0), false);
 	struct dump dump = { 0 };
 
-	draft_walk(&top, top.path, option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0,
-		   dump_key, &dump);
+	walk_subtree(&top, option_flags(invocation), dump_key, &dump);
 	if (json_output)
 		print_exact(span_of("\n}\n"));
 	buffer_deinit(&dump.text);
@@ -95,6 +126,18 @@ static int run_dump(const struct invocation *invocation)
 }
 
 const struct verb dump_verbs[] = {
+	{ .name = "config",
+	  .arguments = "PATH",
+	  .options = WITH(FORMAT) | WITH(REVEAL) | WITH(NEAREST),
+	  .reads_file = true,
+	  .summary = "print the settings in force at a key, as a file",
+	  .details = "Prints the key's own, inherited and default values from one state of the "
+		     "tree, as YAML unless another format is chosen. Dotted names are nested "
+		     "again. In a scope, only the scope's properties are printed. Without "
+		     "--reveal, a secret is the text (secret).",
+	  .examples = "config /apps/shop/prod\n"
+		      "config /apps/shop/prod/web7 --nearest --format env --reveal",
+	  .run = run_config },
 	{ .name = "dump",
 	  .arguments = "[PATH]",
 	  .options = WITH(REVEAL),
@@ -104,7 +147,7 @@ const struct verb dump_verbs[] = {
 		     "apply reads. A secret is null. A value that the schema does not describe is "
 		     "a map of id, type, user_type, attributes and value, and a global property in "
 		     "a scope one of id and value.",
-	  .examples = "dump /LM/W3SVC/1 > site.yaml",
+	  .examples = "dump /apps/shop > keys.yaml",
 	  .run = run_dump },
 	{ 0 },
 };

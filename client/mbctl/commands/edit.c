@@ -2,7 +2,7 @@
  * edit. No lock is held while the editor runs: the daemon gets the text as it was opened and as it
  * is now, and commits their difference. Both stay on disk until that has succeeded.
  */
-#include "client/mbctl/commands/edit.h"
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/input.h"
 #include "client/mbctl/options.h"
@@ -223,13 +223,12 @@ const struct verb edit_verbs[] = {
 	  .arguments = "[PATH]",
 	  .options = WITH(RESUME) | WITH(FORCE) | WITH_OUTCOME,
 	  .summary = "change a subtree in your editor, safely",
-	  .details =
-		  "Opens a private copy of the XML in $VISUAL or $EDITOR, checks it, and commits "
-		  "your changes whole. Changes that others made meanwhile are kept. If someone "
-		  "changed a value that you changed too, the edit is refused. After an error, a "
-		  "terminal lets you edit again. Text that was not committed is kept, and the "
-		  "message says where.",
-	  .examples = "edit /LM/W3SVC/1",
+	  .details = "Opens a private copy of the XML in $VISUAL or $EDITOR, checks it, and "
+		     "commits your changes whole. Changes that others made meanwhile are kept. If "
+		     "someone changed a value that you changed too, the edit is refused. After an "
+		     "error, a terminal lets you edit again. Text that was not committed is kept, "
+		     "and the message says where.",
+	  .examples = "edit /apps/shop",
 	  .run = run_edit },
 	{ 0 },
 };

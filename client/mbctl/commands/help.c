@@ -1,5 +1,5 @@
 /* --help and the manual page: two renderings of the tables of commands and options. */
-#include "client/mbctl/commands/help.h"
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/failure.h"
 #include "client/mbctl/options.h"
@@ -16,7 +16,8 @@ static const char synopsis[] =
 	"mbctl [--socket SOCKET | --file XML] [--json] [--timeout MS] COMMAND ...";
 static const char introduction[] =
 	"Reads and changes the settings that metabased keeps: properties of keys, which form a "
-	"tree with paths like /LM/W3SVC/1. Names are not case-sensitive. Options may also follow "
+	"tree with paths like /apps/shop/prod. Names are not case-sensitive. Options may also "
+	"follow "
 	"the command, and -- ends them.";
 
 static const char *const status_meanings[] = {

@@ -1,5 +1,5 @@
 /* log, history, diff and rollback. */
-#include "client/mbctl/commands/history.h"
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/changes.h"
 #include "client/mbctl/failure.h"
@@ -34,27 +34,17 @@ static void add_since(struct request *request, const struct invocation *invocati
 			   since);
 }
 
-static mb_feed *fetch_log(const struct invocation *invocation, uint64_t before, uint32_t count)
-{
-	const char *path = argument_key(invocation, 0);
-	mb_feed *page = NULL;
-
-	check(mb_log(outcome_session(invocation), path, before, count,
-		     option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0, &page));
-	return page;
-}
-
 /* mb_log() takes no lower bound, and would fetch older changes only for us to drop them. */
-static mb_reply *fetch_log_since(const struct invocation *invocation, uint64_t before,
-				 uint32_t count)
+static mb_reply *fetch_log(const struct invocation *invocation, uint64_t before, uint32_t count)
 {
 	struct request request = { 0 };
 
 	request_add(&request, "LOG", argument_key(invocation, 0), "COUNT", number_text(count));
 	if (before != MB_NOW)
 		request_add(&request, "BEFORE", number_text(before));
-	add_since(&request, invocation);
-	request_add(&request, "SHOW", number_text(changes_to_show(invocation)));
+	if (option_given(invocation, OPTION_SINCE))
+		add_since(&request, invocation);
+	request_add(&request, "SHOW", number_text(changes_to_show()));
 	request_add_option(&request, invocation, OPTION_REVEAL, "REVEAL");
 	return request_send(&request);
 }
@@ -92,21 +82,11 @@ static void print_transaction(const mb_transaction *transaction, size_t *printed
 	print_changes(transaction->changes, transaction->count, transaction->total, "  ");
 }
 
-/* These two return the number of the oldest transaction on the page, or 0 if it is empty. */
+/* Gives the number of the oldest transaction on the page, or 0 if it is empty. */
 static uint64_t print_page(const struct invocation *invocation, uint64_t before, uint32_t count,
 			   size_t *printed)
 {
-	OWNED mb_feed *page = fetch_log(invocation, before, count);
-
-	for (size_t i = 0; i < page->count; i++)
-		print_transaction(&page->transactions[i], printed);
-	return page->count > 0 ? page->transactions[page->count - 1].number : 0;
-}
-
-static uint64_t print_page_since(const struct invocation *invocation, uint64_t before,
-				 uint32_t count, size_t *printed)
-{
-	OWNED mb_reply *page = fetch_log_since(invocation, before, count);
+	OWNED mb_reply *page = fetch_log(invocation, before, count);
 	uint64_t oldest = 0;
 
 	REPLY_EACH (item, page) {
@@ -133,19 +113,17 @@ static int run_log(const struct invocation *invocation)
 		void *mark = scratch_mark();
 		uint32_t count = most - printed < LOG_PAGE ? (uint32_t)(most - printed) : LOG_PAGE;
 
-		before = option_given(invocation, OPTION_SINCE)
-				 ? print_page_since(invocation, before, count, &printed)
-				 : print_page(invocation, before, count, &printed);
+		before = print_page(invocation, before, count, &printed);
 		scratch_release(mark);
 		if (!before)
 			break;
 	}
 
-	OWNED mb_feed *older = only_latest && before ? fetch_log(invocation, before, 1) : NULL;
+	OWNED mb_reply *older = only_latest && before ? fetch_log(invocation, before, 1) : NULL;
 
 	if (json_output)
 		print_json_end(printed);
-	if (older && older->count > 0)
+	if (mb_reply_size(older) > 0)
 		notice("there are older changes; -n N or --since WHEN shows them");
 	if (printed == 0)
 		notice_if_missing(argument_key(invocation, 0));
@@ -200,8 +178,7 @@ static int run_diff(const struct invocation *invocation)
 	const char *to = version_argument(invocation, 1, "MEMORY");
 	OWNED mb_outcome *outcome = NULL;
 
-	check(mb_diff(outcome_session(invocation), from, to, path ? path : "/",
-		      option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0, &outcome));
+	check(mb_diff(session(), from, to, path ? path : "/", option_flags(invocation), &outcome));
 	if (json_output)
 		print_json(json_pack("{sI so}", "total", (json_int_t)outcome->total, "changes",
 				     changes_json(outcome->changes, outcome->count)));
@@ -218,26 +195,22 @@ static int run_diff(const struct invocation *invocation)
 static int run_rollback(const struct invocation *invocation)
 {
 	OWNED mb_outcome *outcome = NULL;
-	unsigned flags = outcome_flags(invocation);
+	unsigned flags = option_flags(invocation);
 	mb_status status;
 
 	if (option_given(invocation, OPTION_CHANGE) == (invocation->count > 0))
 		fail_usage(invocation, "give either a version from 'mbctl history', or --change "
 				       "with a change number from 'mbctl log'");
-	if (option_given(invocation, OPTION_OTHER_READING)) {
-		if (invocation->count > 0)
-			fail_usage(invocation, "--other-reading needs --change");
-		flags |= MB_MERGE;
-	}
+	if (option_given(invocation, OPTION_OTHER_READING) && invocation->count > 0)
+		fail_usage(invocation, "--other-reading needs --change");
 	if (invocation->count > 0) {
 		const char *version = version_argument(invocation, 0, NULL);
 		const char *path = invocation->count > 1 ? argument_key(invocation, 1) : NULL;
 
-		status = mb_restore_history(outcome_session(invocation), version, path, flags,
-					    &outcome);
+		status = mb_restore_history(session(), version, path, flags, &outcome);
 	} else {
-		status = mb_undo(outcome_session(invocation),
-				 option_number(invocation, OPTION_CHANGE, 0), flags, &outcome);
+		status = mb_undo(session(), option_number(invocation, OPTION_CHANGE, 0), flags,
+				 &outcome);
 	}
 	return report_outcome(status, outcome, invocation);
 }
@@ -247,11 +220,10 @@ const struct verb history_verbs[] = {
 	  .arguments = "[PATH]",
 	  .options = WITH(SINCE) | WITH(COUNT) | WITH(SHOW) | WITH(REVEAL),
 	  .summary = "show who changed what, newest first",
-	  .details =
-		  "Shows each transaction's change number, time, user, program, route, message, "
-		  "and old "
-		  "and new values. A terminal gets the latest 10, unless -n or --since is given.",
-	  .examples = "log /LM/W3SVC --since 2h",
+	  .details = "Shows each transaction's change number, time, user, program, route, message, "
+		     "and old and new values. A terminal gets the latest 10, unless -n or --since "
+		     "is given.",
+	  .examples = "log /apps/shop --since 2h",
 	  .run = run_log },
 	{ .name = "history",
 	  .arguments = "",
@@ -266,10 +238,9 @@ const struct verb history_verbs[] = {
 	  .summary = "compare two versions, or one with the current tree",
 	  .details = "With one version, compares it with the current tree. With none, compares the "
 		     "last save with the current tree. In place of a version, write saved for the "
-		     "last save or memory for the current tree. Lists are "
-		     "compared item by item.",
+		     "last save or memory for the current tree. Lists are compared item by item.",
 	  .examples = "diff\n"
-		      "diff 3 4.1 --path /LM/W3SVC",
+		      "diff 2 2.1 --path /apps/shop",
 	  .run = run_diff },
 	{ .name = "rollback",
 	  .arguments = "[VERSION [PATH]]",
@@ -280,8 +251,8 @@ const struct verb history_verbs[] = {
 		     "later transaction changed the same values. A hand edit that lacks an earlier "
 		     "one either keeps or undoes that, and --other-reading does the "
 		     "other." KEEPS_SECRETS,
-	  .examples = "rollback --change 42\n"
-		      "rollback 3 /LM/W3SVC/1 --dry-run",
+	  .examples = "rollback --change 4\n"
+		      "rollback 2 /apps/shop/prod --dry-run",
 	  .run = run_rollback },
 	{ 0 },
 };

@@ -5,15 +5,15 @@
  * becomes names. Each value goes with the type that it was written for, so that the daemon refuses
  * it if that has changed meanwhile.
  */
-#include "client/mbctl/commands/load.h"
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/format.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/settings/encoding.h"
 #include "client/mbctl/settings/load_report.h"
+#include "client/mbctl/settings/value_words.h"
 
 struct load {
 	const struct invocation *invocation;
@@ -238,7 +238,7 @@ static int run_load(const struct invocation *invocation)
 	}
 	if (load.source.is_empty)
 		notice("%s has no settings", load.source.name);
-	load.definitions = definitions_fetch(MB_ROOT, load.path, false);
+	load.definitions = definitions_fetch(load.path);
 	load.scope = load.definitions.scope ? load.definitions.scope : load.path;
 	load.assignments = name_values(&load.source, &load.definitions);
 	load.plan.origin.needs = plan_add(&load.plan, "MAKEKEY", load.path);
@@ -261,15 +261,14 @@ const struct verb load_verbs[] = {
 	  .options = WITH(FORMAT) | WITH(ENCODING) | WITH(SECRET) | WITH(DEFINE) |
 		     WITH(PRUNE_UNLISTED) | WITH_PLAN,
 	  .summary = "set a key's values from an application's own file",
-	  .details =
-		  "Reads YAML, JSON, .env, INI or Java properties, as the file's extension or "
-		  "--format says. Standard input, for -, is otherwise YAML or JSON. Nested names "
-		  "become dotted: db.host. If PATH is in no scope it becomes one, whose names are "
-		  "its own. There, new names are defined, with types that leave each value as it "
-		  "is written. Below it, a new name is an error unless --define is given. The file "
-		  "is committed whole or not at all, and loading it again changes nothing. It can "
-		  "be up to 16 MiB. --prune removes the key's own values of the scope that the "
-		  "file lacks, but no secret.",
+	  .details = "Reads YAML, JSON, .env, INI or Java properties, as the file's extension or "
+		     "--format says. Standard input, for -, is otherwise YAML or JSON. Nested "
+		     "names become dotted: db.host. If PATH is in no scope it becomes one, whose "
+		     "names are its own. There, new names are defined, with types that leave each "
+		     "value as it is written. Below it, a new name is an error unless --define is "
+		     "given. The file is committed whole or not at all, and loading it again "
+		     "changes nothing. It can be up to 16 MiB. --prune removes the key's own "
+		     "values of the scope that the file lacks, but no secret.",
 	  .examples = "load /apps/shop config.yaml --secret db.password\n"
 		      "load /apps/shop/prod prod.env --dry-run",
 	  .run = run_load },

@@ -1,13 +1,13 @@
-/* get, show, ls, tree and find. */
-#include "client/mbctl/commands/read.h"
+/* get, show, ls, tree, find and watch. */
+#include "client/mbctl/commands/commands.h"
 
+#include "client/mbctl/changes.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/unopened.h"
 #include "client/mbctl/values.h"
 #include "protocol/path.h"
 #include "protocol/record.h"
@@ -16,10 +16,7 @@
 
 static unsigned read_flags(const struct invocation *invocation)
 {
-	return (option_given(invocation, OPTION_LOCAL) ? 0 : MB_INHERIT) |
-	       (option_given(invocation, OPTION_DEFAULT) ? MB_DEFAULT : 0) |
-	       (option_given(invocation, OPTION_NEAREST) ? MB_PARTIAL_PATH : 0) |
-	       (option_given(invocation, OPTION_REVEAL) ? MB_REVEAL : 0);
+	return option_flags(invocation) | (option_given(invocation, OPTION_LOCAL) ? 0 : MB_INHERIT);
 }
 
 static void print_bare(const mb_record *record)
@@ -96,7 +93,7 @@ static void show_table(const mb_record *records, size_t count, const char *path)
 
 static int run_show(const struct invocation *invocation)
 {
-	struct draft key = snapshot_open(argument_key(invocation, 0));
+	struct open_key key = snapshot_open(argument_key(invocation, 0), false);
 	OWNED mb_records *records = NULL;
 
 	check(mb_get_all_data(session(), key.handle, "", read_flags(invocation), 0, MB_NONE,
@@ -151,35 +148,78 @@ struct tree {
 	uint64_t most_depth;
 };
 
-static bool print_tree_line(void *context, const char *path, const mb_records *records)
+static void print_tree_line(void *context, const char *path, const mb_records *records)
 {
 	struct tree *tree = context;
 	size_t depth = path_depth(path) - tree->top;
 	const char *type = records->count > 0 ? records->items[0].value.string : NULL;
 
 	if (depth > tree->most_depth)
-		return true;
+		return;
 	if (json_output) {
 		print_json_item(&tree->printed, json_pack("{so so}", "path", json_text(path),
 							  "key_type", json_text(type)));
-		return true;
+		return;
 	}
 	print(PLAIN, "%*s%s", (int)(2 * depth), "", depth ? key_name(path) : path);
 	if (type)
 		print(FAINT, "  (%s)", type);
 	print_newline();
-	return true;
 }
 
 static int run_tree(const struct invocation *invocation)
 {
-	struct draft top = snapshot_open(argument_key(invocation, 0));
+	struct open_key top = snapshot_open(argument_key(invocation, 0), false);
 	struct tree tree = { .top = path_depth(top.path),
 			     .most_depth = option_number(invocation, OPTION_DEPTH, UINT64_MAX) };
 
-	draft_walk(&top, top.path, MB_KEYS_ONLY, print_tree_line, &tree);
+	walk_subtree(&top, MB_KEYS_ONLY, print_tree_line, &tree);
 	if (json_output)
 		print_json_end(tree.printed);
+	return EXIT_DONE;
+}
+
+static void print_watched(const mb_transaction *transaction)
+{
+	for (size_t i = 0; i < transaction->count; i++) {
+		void *mark = scratch_mark();
+
+		if (json_output) {
+			json_t *json = transaction_json(transaction);
+
+			json_object_update_new(json, change_json(&transaction->changes[i]));
+			print_json(json);
+		} else {
+			print(BOLD, "%" PRIu64 " ", transaction->number);
+			print_change_line(&transaction->changes[i]);
+		}
+		scratch_release(mark);
+	}
+	output_flush();
+}
+
+static int run_watch(const struct invocation *invocation)
+{
+	const char *path = argument_key(invocation, 0);
+	uint64_t left = option_number(invocation, OPTION_COUNT, UINT64_MAX);
+	mb_watch *watch;
+
+	check(mb_watch_open(session(), option_number(invocation, OPTION_SINCE_NUMBER, MB_NOW), path,
+			    option_flags(invocation), &watch));
+	notice_if_missing(path);
+	session_close();
+	while (left > 0) {
+		OWNED mb_feed *feed = NULL;
+		mb_status status = mb_watch_read(watch, MB_FOREVER, &feed);
+
+		if (status == MB_SHUTTING_DOWN)
+			notice("the daemon is stopping; the watch goes on when it is back");
+		else if (status != MB_OK)
+			fail_status(status, mb_watch_error(watch));
+		for (size_t i = 0; feed && i < feed->count && left > 0; i++, left--)
+			print_watched(&feed->transactions[i]);
+	}
+	mb_watch_close(watch);
 	return EXIT_DONE;
 }
 
@@ -189,40 +229,50 @@ const struct verb read_verbs[] = {
 	  .options = WITH(LOCAL) | WITH(GLOBAL) | WITH(DEFAULT) | WITH(REVEAL) | WITH(NEAREST),
 	  .reads_file = true,
 	  .summary = "print a value, own or inherited",
-	  .details =
-		  "The value is bare: a number, TRUE or FALSE, flag names, text, hex, or one list "
-		  "item a line. PROP is a name in any case, a numeric id, or the name of one flag. "
-		  "A pipe gets the exact text; a terminal gets control characters as escapes.",
-	  .examples = "get /apps/shop/prod/web7 db.host --nearest\n"
-		      "get /LM/W3SVC/1 ConnectionTimeout\n"
-		      "--file MetaBase.xml get /LM/W3SVC/1/ROOT AccessRead",
+	  .details = "The value is bare: a number, TRUE or FALSE, flag names, text, hex, or one "
+		     "list item a line. PROP is a name in any case, a numeric id, or the name of "
+		     "one flag. A pipe gets the exact text; a terminal gets control characters as "
+		     "escapes.",
+	  .examples = "get /apps/shop/prod db.host\n"
+		      "get /apps/shop/prod/web7 db.host --nearest\n"
+		      "--file var/MetaBase.xml get /apps/shop/prod db.timeout",
 	  .run = run_get },
 	{ .name = "show",
 	  .arguments = "PATH",
 	  .options = WITH(LOCAL) | WITH(REVEAL),
 	  .reads_file = true,
 	  .summary = "print a key's values, and where each comes from",
-	  .examples = "show /LM/W3SVC/1",
+	  .examples = "show /apps/shop/prod",
 	  .run = run_show },
 	{ .name = "ls",
 	  .arguments = "[PATH]",
 	  .reads_file = true,
 	  .summary = "list a key's children",
-	  .examples = "ls /LM/W3SVC",
+	  .examples = "ls /apps/shop",
 	  .run = run_ls },
 	{ .name = "tree",
 	  .arguments = "[PATH]",
 	  .options = WITH(DEPTH),
 	  .reads_file = true,
 	  .summary = "list a key and all below it, with their types",
-	  .examples = "tree /LM --depth 2",
+	  .examples = "tree /apps --depth 2",
 	  .run = run_tree },
 	{ .name = "find",
 	  .arguments = "PROP [PATH]",
 	  .options = WITH(GLOBAL),
 	  .reads_file = true,
 	  .summary = "list the keys that set a property",
-	  .examples = "find AccessFlags /LM/W3SVC",
+	  .examples = "find db.host /apps/shop",
 	  .run = run_find },
+	{ .name = "watch",
+	  .arguments = "[PATH]",
+	  .options = WITH(SINCE_NUMBER) | WITH(COUNT) | WITH(REVEAL),
+	  .summary = "print changes as they happen",
+	  .details = "Prints a line, or a JSON object, for each change to the key, to a key below "
+		     "it, or to a value that it inherits. It misses nothing, even if the daemon "
+		     "restarts. It fails if changes that it has not printed are no longer in the "
+		     "log.",
+	  .examples = "watch /apps/shop",
+	  .run = run_watch },
 	{ 0 },
 };

@@ -1,8 +1,9 @@
-/* schema: what the properties and key types are. */
-#include "client/mbctl/commands/schema.h"
+/* schema and schema dump: what the properties and key types are. */
+#include "client/mbctl/commands/commands.h"
 
 #include "client/common/replies.h"
 #include "client/mbctl/failure.h"
+#include "client/mbctl/formats/formats.h"
 #include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
@@ -11,21 +12,13 @@
 #include "client/mbctl/values.h"
 #include "protocol/text.h"
 
-static const char *attributes_text(uint64_t attributes)
+static const char *attributes_text(const mb_reply *property)
 {
-	static const struct {
-		unsigned bit;
-		const char *name;
-	} known[] = {
-		{ MB_ATTRIBUTE_INHERIT, "INHERIT" },	     { MB_ATTRIBUTE_SECURE, "SECURE" },
-		{ MB_ATTRIBUTE_REFERENCE, "REFERENCE" },     { MB_ATTRIBUTE_VOLATILE, "VOLATILE" },
-		{ MB_ATTRIBUTE_INSERT_PATH, "INSERT_PATH" },
-	};
 	struct buffer text = { 0 };
 
-	for (size_t i = 0; i < COUNT_OF(known); i++)
-		if (attributes & known[i].bit)
-			buffer_printf(&text, "%s%s", text.size ? " | " : "", known[i].name);
+	for (const struct attribute_name *each = attribute_names; each->bit; each++)
+		if (field_number(property, "attributes") & each->bit)
+			buffer_printf(&text, "%s%s", text.size ? " | " : "", each->name);
 	return scratch_take(&text);
 }
 
@@ -46,8 +39,7 @@ static void add_names(struct table *table, const char *label, const mb_reply *na
 static void add_limits(struct table *table, const mb_reply *property)
 {
 	uint64_t least = field_number(property, "min"), most = field_number(property, "max");
-	const mb_reply *standard = mb_reply_find(property, "default");
-	OWNED mb_record *record = NULL;
+	OWNED mb_record *record = property_default(property);
 
 	if (least || most)
 		add_fact(
@@ -57,10 +49,8 @@ static void add_limits(struct table *table, const mb_reply *property)
 	add_fact(table, "Maximum:", field_text(property, "max_text"));
 	add_names(table, "One of:", mb_reply_find(property, "choices"));
 	add_fact(table, "Pattern:", field_text(property, "pattern"));
-	if (mb_reply_type_of(standard) != MB_REPLY_NULL) {
-		check_decoded(mb_decode_record(standard, &record));
+	if (record)
 		add_fact(table, "Default:", record_text(record));
-	}
 }
 
 /* A scope's ids and user types are of no use to anyone. */
@@ -76,7 +66,7 @@ static void describe_property(const mb_reply *property, const char *scope)
 	add_fact(&table, "Type:", field_text(property, "type"));
 	add_fact(&table,
 		 "User type:", scope ? "" : number_text(field_number(property, "user_type")));
-	add_fact(&table, "Attributes:", attributes_text(field_number(property, "attributes")));
+	add_fact(&table, "Attributes:", attributes_text(property));
 	add_limits(&table, property);
 	REPLY_EACH (flag, mb_reply_find(property, "flags")) {
 		add_fact(&table, label,
@@ -105,7 +95,7 @@ static void list_properties(const mb_reply *properties)
 	REPLY_EACH (property, properties)
 		table_add(&table, PLAIN, field_text(property, "name"),
 			  number_text(field_number(property, "id")), field_text(property, "type"),
-			  attributes_text(field_number(property, "attributes")));
+			  attributes_text(property));
 	table_print(&table);
 }
 
@@ -145,7 +135,7 @@ static void list_scope(const struct definitions *scope)
 	for (const struct definition *each = scope->items; each < scope->items + scope->count;
 	     each++)
 		table_add(&table, PLAIN, each->name, field_text(each->reply, "type"),
-			  attributes_text(field_number(each->reply, "attributes")));
+			  attributes_text(each->reply));
 	table_print(&table);
 }
 
@@ -159,7 +149,7 @@ static bool describe_in_scope(const struct invocation *invocation)
 
 	const char *path = argument_key(invocation, invocation->count - 1);
 	CLEANUP(definitions_deinit)
-	struct definitions scope = definitions_fetch(MB_ROOT, path, false);
+	struct definitions scope = definitions_fetch(path);
 	const struct definition *definition = name ? definition_find(&scope, name) : NULL;
 
 	if (!name && !scope.scope)
@@ -187,9 +177,9 @@ static int run_schema(const struct invocation *invocation)
 	const mb_reply *properties = mb_reply_find(schema, "properties"),
 		       *classes = mb_reply_find(schema, "classes");
 
-	if (json_output) {
-		print_json(reply_json(schema));
-	} else if (invocation->count > 0) {
+	if (printed_as_json(schema))
+		return EXIT_DONE;
+	if (invocation->count > 0) {
 		REPLY_EACH (property, properties)
 			describe_property(property, NULL);
 		REPLY_EACH (class, classes)
@@ -202,19 +192,126 @@ static int run_schema(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
+/* A list or map of the file that schema dump prints, and where its next item goes. */
+struct container {
+	struct node *node, **tail;
+};
+
+static struct container container_new(enum node_kind kind)
+{
+	struct node *node = node_make(kind, (struct text_position){ 0 });
+
+	return (struct container){ node, &node->first };
+}
+
+static void add_node(struct container *parent, const char *name, struct node *value)
+{
+	value->name = name;
+	*parent->tail = value;
+	parent->tail = &value->next;
+}
+
+/* A number is left bare unless it is meant as text. */
+static void add_text(struct container *parent, const char *name, const char *text, bool is_text)
+{
+	if (text)
+		add_node(parent, name, node_from_text(text, !is_text, (struct text_position){ 0 }));
+}
+
+static void add_words(struct container *parent, const mb_reply *property, const char *name)
+{
+	if (*field_text(property, name))
+		add_text(parent, name, field_text(property, name), true);
+}
+
+static void add_default(struct container *entries, const struct definition *definition)
+{
+	bool is_list = syntax_shape(definition->syntax) == SHAPE_LIST;
+	struct container items = container_new(NODE_LIST);
+	OWNED mb_record *record = property_default(definition->reply);
+
+	if (!record)
+		return;
+
+	mb_names lines = record_lines(record);
+
+	for (size_t i = 0; i < lines.count; i++)
+		add_text(&items, NULL, scratch_copy(span_of(lines.items[i])),
+			 syntax_has(definition->syntax, TAKES_TEXT_RULES));
+	add_node(entries, "default", is_list ? items.node : items.node->first);
+}
+
+static struct node *property_node(const struct definition *definition)
+{
+	const mb_reply *property = definition->reply;
+	uint64_t bits = field_number(property, "attributes");
+	/* A scope's properties inherit unless they say otherwise, and no file sets REFERENCE. */
+	uint64_t unusual = (bits ^ MB_ATTRIBUTE_INHERIT) & ~MB_ATTRIBUTE_REFERENCE;
+	struct container entries = container_new(NODE_MAP), choices = container_new(NODE_LIST);
+
+	add_words(&entries, property, "type");
+	add_words(&entries, property, "description");
+	add_default(&entries, definition);
+	add_text(&entries, "min", property_bound(property, "min"), false);
+	add_text(&entries, "max", property_bound(property, "max"), false);
+	REPLY_EACH (choice, mb_reply_find(property, "choices"))
+		add_text(&choices, NULL, mb_reply_string(choice), true);
+	if (choices.node->first)
+		add_node(&entries, "enum", choices.node);
+	add_words(&entries, property, "pattern");
+	for (const struct attribute_name *each = attribute_names; each->bit; each++)
+		if (unusual & each->bit)
+			add_text(&entries, each->entry, bits & each->bit ? "true" : "false", false);
+	add_text(&entries, "flat", definition->layout.is_flat ? "true" : NULL, false);
+	return entries.node;
+}
+
+static int run_schema_dump(const struct invocation *invocation)
+{
+	const char *path = argument_key(invocation, 0);
+	CLEANUP(definitions_deinit)
+	struct definitions definitions = definitions_fetch(path);
+	struct container file = container_new(NODE_MAP), properties = container_new(NODE_MAP);
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	if (!definitions.scope) {
+		check(mb_get_last_change_time(session(), MB_ROOT, path, NULL));
+		failure.hint =
+			"'mbctl load' makes one. 'mbctl schema' lists the global properties.";
+		fail(EXIT_NOT_FOUND, "%s is in no scope", path);
+	}
+	REPLY_EACH (property, mb_reply_find(definitions.reply, "properties")) {
+		const char *name = field_text(property, "name");
+
+		add_node(&properties, name, property_node(definition_exact(&definitions, name)));
+	}
+	add_text(&file, "scope", definitions.scope, true);
+	add_node(&file, "properties", properties.node);
+	format_named(json_output ? "json" : "yaml")
+		->write(&text, &(struct configuration){ .tree = file.node });
+	print_exact(buffer_span(&text));
+	return EXIT_DONE;
+}
+
 const struct verb schema_verbs[] = {
 	{ .name = "schema",
 	  .arguments = "[NAME] [PATH]",
 	  .options = WITH(CLASSES),
 	  .reads_file = true,
 	  .summary = "describe the properties and key types",
-	  .details =
-		  "Lists all the properties, or describes one property, flag or key type. With a "
-		  "PATH, looks first in the scope that this key is in; with only a PATH, lists "
-		  "that scope.",
-	  .examples = "schema db.port /apps/shop\n"
-		      "schema AccessFlags\n"
+	  .details = "Lists all the properties, or describes one property, flag or key type. With "
+		     "a PATH, looks first in the scope that this key is in; with only a PATH, "
+		     "lists that scope.",
+	  .examples = "schema /apps/shop\n"
+		      "schema db.host /apps/shop\n"
 		      "schema --classes",
 	  .run = run_schema },
+	{ .name = "schema dump",
+	  .arguments = "PATH",
+	  .reads_file = true,
+	  .summary = "print the definitions of the scope that a key is in",
+	  .details = "Prints the file that schema apply reads, as YAML or JSON.",
+	  .examples = "schema dump /apps/shop > shop-schema.yaml",
+	  .run = run_schema_dump },
 	{ 0 },
 };

@@ -1,14 +1,14 @@
 /* schema add-property, add-class and apply. */
-#include "client/mbctl/commands/schema_change.h"
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/document.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/plan.h"
-#include "client/mbctl/redefinition.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
+#include "client/mbctl/settings/redefinition.h"
 #include "client/mbctl/values.h"
 
 /* What a definition may say, in a file and on the command line. */
@@ -401,7 +401,7 @@ static void read_scope(struct schema_file *file, const struct node *root)
 			"the root cannot be a scope; choose a key such as /apps/NAME");
 	if (!check_scope_lacks(root, (const char *[]){ "classes", NULL }))
 		exit_failed();
-	file->old = definitions_fetch(MB_ROOT, file->scope, false);
+	file->old = definitions_fetch(file->scope);
 	if (file->old.scope && !key_below(file->scope, file->old.scope))
 		fail_at(node_place(entry), "%s is in the scope %s, and scopes do not nest",
 			file->scope, file->old.scope);
@@ -461,33 +461,31 @@ const struct verb schema_change_verbs[] = {
 		     WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
 	  .summary = "define a property",
 	  .details = "TYPE is {types}.",
-	  .examples =
-		  "schema add-property ShopPort DWORD --inherit --max 65535 --class IIsWebServer",
+	  .examples = "schema add-property Owner STRING --inherit --description 'Whom to ask'",
 	  .run = run_add_property },
 	{ .name = "schema add-class",
 	  .arguments = "NEWNAME [PROP...]",
 	  .options = WITH(DESCRIPTION) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
 	  .summary = "define a key type, or add properties to one",
-	  .examples = "schema add-class Shop ServerComment",
+	  .examples = "schema add-property Owner STRING\n"
+		      "schema add-class Service Owner",
 	  .run = run_add_class },
 	{ .name = "schema apply",
 	  .arguments = "FILE",
 	  .options = WITH(ENCODING) | WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) |
 		     WITH(FORCE),
 	  .summary = "define the properties and key types in a YAML file",
-	  .details =
-		  "The file has two maps from names to definitions. Under classes, the entries are "
-		  "description and properties. Under properties, they are type, description, "
-		  "default, min, max, enum, pattern, flags, inherit, secure, volatile, "
-		  "insert_path, classes, id "
-		  "and user_type. It is committed whole, and applying it again changes nothing. "
-		  "A definition replaces the earlier one whole, and each difference is shown. It "
-		  "is refused if a key would lose a value that it inherits. With scope: PATH, the "
-		  "properties are that key's own and inherit unless they say otherwise; --prune "
-		  "then "
-		  "removes the scope's definitions that the file lacks and no value uses, but no "
-		  "secret's. A secret becomes plain only with --force.",
-	  .examples = "schema apply shop.yaml",
+	  .details = "The file has two maps from names to definitions. Under classes, the entries "
+		     "are description and properties. Under properties, they are type, "
+		     "description, default, min, max, enum, pattern, flags, inherit, secure, "
+		     "volatile, insert_path, classes, id and user_type. It is committed whole, and "
+		     "applying it again changes nothing. A definition replaces the earlier one "
+		     "whole, and each difference is shown. It is refused if a key would lose a "
+		     "value that it inherits. With scope: PATH, the properties are that key's own "
+		     "and inherit unless they say otherwise; --prune then removes the scope's "
+		     "definitions that the file lacks and no value uses, but no secret's. A secret "
+		     "becomes plain only with --force.",
+	  .examples = "schema apply client/example/shop-schema.yaml",
 	  .run = run_schema_apply },
 	{ 0 },
 };

@@ -1,5 +1,5 @@
-/* status, handles, save, reload, rekey, adopt and check: the daemon and its files. */
-#include "client/mbctl/commands/service.h"
+/* save, reload, rekey, adopt and check: the daemon's files. */
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/failure.h"
 #include "client/mbctl/input.h"
@@ -7,239 +7,10 @@
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/times.h"
-#include "client/mbctl/values.h"
 
 #include <libgen.h>
-#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-enum {
-	LABEL_WIDTH = 13,
-	COUNTERS_WIDTH = 64,
-	USUAL_COLUMNS = 80,
-};
-
-static void print_fact(const char *label, enum style style, const char *text)
-{
-	print(PLAIN, "%*s%s ", LABEL_WIDTH, label, *label ? ":" : " ");
-	print_line(style, "%s", text);
-}
-
-static void print_file_state(const char *file, bool current)
-{
-	print_fact(file, current ? GREEN : YELLOW, current ? "current" : "not up to date");
-}
-
-static const char *pending_text(const mb_reply *status)
-{
-	const mb_reply *delay = mb_reply_find(status, "save_in_seconds");
-	uint64_t pending = field_number(status, "pending_changes");
-	const char *count = pending				   ? plural(pending, "transaction")
-			    : field_number(status, "file_current") ? "nothing"
-								   : "no transaction";
-
-	if (mb_reply_type_of(delay) != MB_REPLY_NUMBER)
-		return count;
-	return scratch_printf("%s; next save in %s", count, duration_text(mb_reply_number(delay)));
-}
-
-static void print_last_save(const mb_reply *save)
-{
-	const char *when = time_text(field_number(save, "time"));
-
-	if (mb_reply_type_of(save) != MB_REPLY_MAP)
-		print_fact("Last save", PLAIN, "none since the start");
-	else if (strcmp(field_text(save, "result"), "OK") == 0)
-		print_fact("Last save", PLAIN, when);
-	else
-		print_fact("Last save", RED,
-			   scratch_printf("%s, failed: %s", when, field_text(save, "message")));
-}
-
-static void print_last_edit(const mb_reply *edit)
-{
-	const char *result = field_text(edit, "result");
-	bool well = strcmp(result, "applied") == 0 || strcmp(result, "unchanged") == 0;
-
-	if (mb_reply_type_of(edit) != MB_REPLY_MAP) {
-		print_fact("Last edit", PLAIN, "none since the start");
-		return;
-	}
-	print_fact("Last edit", well ? PLAIN : RED,
-		   scratch_printf(
-			   "%s, %s%s (%" PRIu64 " applied, %" PRIu64 " skipped)",
-			   time_text(field_number(edit, "time")),
-			   strstr(field_text(edit, "file"), "/MBSchema.xml") ? "MBSchema.xml " : "",
-			   result, field_number(edit, "applied"), field_number(edit, "skipped")));
-	REPLY_EACH (item, mb_reply_find(edit, "problems")) {
-		OWNED mb_problem *problem = NULL;
-
-		check_decoded(mb_decode_problem(item, &problem));
-		print_fact("", problem->is_error ? RED : YELLOW,
-			   problem_text(problem, field_text(edit, "file")));
-	}
-	if (*field_text(edit, "error_file"))
-		print_fact("Error file", PLAIN, field_text(edit, "error_file"));
-}
-
-static void print_counters(const mb_reply *counters)
-{
-	const char *label = "Counters", *line = "";
-
-	for (size_t i = 0; i < mb_reply_size(counters); i++) {
-		const char *counter = scratch_printf("%s=%" PRIu64, mb_reply_name(counters, i),
-						     mb_reply_number(mb_reply_item(counters, i)));
-
-		if (strlen(line) + strlen(counter) >= COUNTERS_WIDTH) {
-			print_fact(label, FAINT, line);
-			label = line = "";
-		}
-		line = scratch_printf("%s%s%s", line, *line ? " " : "", counter);
-	}
-	print_fact(label, FAINT, line);
-}
-
-/* A pipe gets each sentence on one line, for grep. */
-static size_t room_for_text(void)
-{
-	struct winsize window = { 0 };
-
-	if (!output_is_terminal())
-		return SIZE_MAX;
-	ioctl(STDOUT_FILENO, TIOCGWINSZ, &window);
-	if (window.ws_col < 2 * LABEL_WIDTH)
-		window.ws_col = USUAL_COLUMNS;
-	return (size_t)window.ws_col - LABEL_WIDTH - 3;
-}
-
-/* A command in backquotes stays whole, so that it can be copied. */
-static size_t first_line_size(const char *text, size_t room)
-{
-	size_t size = 0, last_gap = 0;
-	bool in_command = false;
-
-	for (; text[size] && text[size] != '\n'; size++) {
-		in_command ^= text[size] == '`';
-		if (text[size] == ' ' && !in_command)
-			last_gap = size;
-		if (size >= room && last_gap > 0)
-			return last_gap;
-	}
-	return size;
-}
-
-static void print_attention(const char *text)
-{
-	for (const char *label = "Attention"; text && *text; label = "") {
-		size_t size = first_line_size(text, room_for_text());
-
-		print_fact(label, RED, scratch_copy((struct span){ text, size }));
-		text += size + (text[size] != '\0');
-	}
-}
-
-static void print_clients(const char *label, const mb_reply *clients)
-{
-	REPLY_EACH (client, clients) {
-		const char *name = field_text(client, "name"),
-			   *message = field_text(client, "message");
-		uint64_t time = field_number(client, "time");
-		const char *first = field_number(client, "deciding") ? "deciding" : "not asked yet";
-
-		print_fact(label, strcmp(field_text(client, "result"), "failed") == 0 ? RED : PLAIN,
-			   scratch_printf("%s%s%s (%s, pid %" PRIu64 "): %s%s%s", name,
-					  *name ? " from " : "", field_text(client, "path"),
-					  field_text(client, "program"),
-					  field_number(client, "pid"),
-					  time ? scratch_printf("%s, %s", time_text(time),
-								field_text(client, "result"))
-					       : first,
-					  *message ? ": " : "", message));
-	}
-}
-
-static void print_shares(const mb_reply *shares)
-{
-	REPLY_EACH (share, shares)
-		print_fact("Share", *field_text(share, "problem") ? RED : PLAIN,
-			   scratch_printf("%s at %s: %s, position %" PRIu64,
-					  field_text(share, "name"), field_text(share, "path"),
-					  field_text(share, "state"),
-					  field_number(share, "position")));
-}
-
-static void print_status(const mb_reply *status)
-{
-	print_line(BOLD, "metabased %s, pid %" PRIu64 ", up %s", field_text(status, "version"),
-		   field_number(status, "pid"),
-		   duration_text(field_number(status, "uptime_seconds")));
-	print_fact("Folder", PLAIN, field_text(status, "dir"));
-	print_fact("Change number", PLAIN, number_text(field_number(status, "change_number")));
-	print_fact("Version", PLAIN,
-		   scratch_printf("%" PRIu64 ".%" PRIu64, field_number(status, "major"),
-				  field_number(status, "minor")));
-	print_file_state("MetaBase.xml", field_number(status, "file_current"));
-	print_file_state("MBSchema.xml", field_number(status, "schema_current"));
-	print_fact("Pending", PLAIN, pending_text(status));
-	print_fact("Live editing", PLAIN, field_number(status, "live_editing") ? "on" : "off");
-	print_last_save(mb_reply_find(status, "last_save"));
-	print_last_edit(mb_reply_find(status, "last_edit"));
-	print_clients("Guard", mb_reply_find(status, "guards"));
-	print_clients("Renderer", mb_reply_find(status, "renderers"));
-	print_shares(mb_reply_find(status, "shares"));
-	print_counters(mb_reply_find(status, "counters"));
-	REPLY_EACH (sentence, mb_reply_find(status, "attention"))
-		print_attention(mb_reply_string(sentence));
-}
-
-static int run_status(const struct invocation *invocation)
-{
-	OWNED mb_reply *status = query("STATUS");
-
-	(void)invocation;
-	if (json_output)
-		print_json(reply_json(status));
-	else
-		print_status(status);
-	return mb_reply_size(mb_reply_find(status, "attention")) > 0 ? EXIT_OTHER : EXIT_DONE;
-}
-
-static void print_handles(const mb_reply *handles)
-{
-	struct table table = { .heading = "HANDLE\tACCESS\tSTATE\tAGE\tUSER\tPID\tPROGRAM\tPATH" };
-
-	REPLY_EACH (item, handles) {
-		uint64_t handle = field_number(item, "handle");
-		bool waiting = field_number(item, "waiting");
-
-		table_add(&table, waiting ? YELLOW : PLAIN, handle ? number_text(handle) : "-",
-			  field_text(item, "access"), waiting ? "waiting" : "held",
-			  duration_text(field_number(item, "age_ms") / 1000),
-			  field_text(item, "user"), number_text(field_number(item, "pid")),
-			  field_text(item, "program"), field_text(item, "path"));
-	}
-	table_print(&table);
-	if (mb_reply_size(handles) == 0 && output_is_terminal())
-		print_line(PLAIN, "No handles are open.");
-}
-
-static int run_handles(const struct invocation *invocation)
-{
-	if (option_given(invocation, OPTION_BREAK)) {
-		check(mb_break_handle(session(), option_number(invocation, OPTION_BREAK, 0)));
-		return print_done();
-	}
-
-	OWNED mb_reply *handles = query("HANDLES");
-
-	if (json_output)
-		print_json(reply_json(handles));
-	else
-		print_handles(handles);
-	return EXIT_DONE;
-}
 
 static int run_save(const struct invocation *invocation)
 {
@@ -357,20 +128,6 @@ static int run_check(const struct invocation *invocation)
 }
 
 const struct verb service_verbs[] = {
-	{ .name = "status",
-	  .arguments = "",
-	  .summary = "show the state of the daemon and of MetaBase.xml",
-	  .details = "Shows what is not yet saved, the results of the last save and the last hand "
-		     "edit, and the counters. Exits with 1 while something needs attention.",
-	  .examples = "status",
-	  .run = run_status },
-	{ .name = "handles",
-	  .arguments = "",
-	  .options = WITH(BREAK),
-	  .summary = "list who holds or awaits a lock",
-	  .examples = "handles\n"
-		      "handles --break 17",
-	  .run = run_handles },
 	{ .name = "save",
 	  .arguments = "",
 	  .summary = "write MetaBase.xml and a history version now",
@@ -396,10 +153,10 @@ const struct verb service_verbs[] = {
 	  .arguments = "[FILE]",
 	  .options = WITH(FORCE) | WITH_OUTCOME,
 	  .summary = "make the tree equal to a metabase file",
-	  .details = "Reads FILE (- is standard input), or else the daemon's MetaBase.xml, and "
-		     "ignores its version numbers. Keys and values that are not in the file are "
-		     "removed. It is one "
-		     "transaction, which rollback --change undoes." KEEPS_SECRETS,
+	  .details =
+		  "Reads FILE (- is standard input), or else the daemon's MetaBase.xml, and "
+		  "ignores its version numbers. Keys and values that are not in the file are "
+		  "removed. It is one transaction, which rollback --change undoes." KEEPS_SECRETS,
 	  .examples = "adopt --dry-run\n"
 		      "adopt deploy/MetaBase.xml -m 'Release 12'",
 	  .run = run_adopt },
@@ -411,7 +168,7 @@ const struct verb service_verbs[] = {
 		     "are any, even if they are only warnings. It uses the first schema that it "
 		     "finds: an MBSchema.xml beside the file, the running daemon's, or the "
 		     "built-in one.",
-	  .examples = "check MetaBase.xml",
+	  .examples = "check var/MetaBase.xml",
 	  .run = run_check },
 	{ 0 },
 };

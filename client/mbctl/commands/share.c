@@ -1,5 +1,5 @@
 /* share: subtrees that several hosts have in common. */
-#include "client/mbctl/commands/share.h"
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/failure.h"
 #include "client/mbctl/outcome.h"
@@ -9,15 +9,13 @@
 #include "client/mbctl/share_key.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/values.h"
+#include "protocol/backoff.h"
 #include "protocol/clock.h"
 
-#include <poll.h>
 #include <unistd.h>
 
 enum {
 	USUAL_WAIT_MS = 30000,
-	LEAST_POLL_MS = 20,
-	MOST_POLL_MS = 250,
 	MOST_HOSTS_NAMED = 20,
 };
 
@@ -39,18 +37,11 @@ static mb_status send_with_key(const struct invocation *invocation, const char *
 	if (option_given(invocation, OPTION_DRY_RUN)) {
 		words[count++] = "DRYRUN";
 		words[count++] = "SHOW";
-		words[count++] = number_text(changes_to_show(invocation));
+		words[count++] = number_text(changes_to_show());
 	}
 	for (size_t i = 0; i < count; i++)
 		sizes[i] = i == key_index ? key.size : strlen(words[i]);
 	return mb_command(session(), count, words, sizes, reply);
-}
-
-static bool printed_json(const mb_reply *reply)
-{
-	if (json_output)
-		print_json(reply_json(reply));
-	return json_output;
 }
 
 static int run_create(const struct invocation *invocation)
@@ -78,7 +69,7 @@ static int run_create(const struct invocation *invocation)
 	if (status == MB_UNAVAILABLE)
 		failure.hint = "mbshare talks to etcd for the daemon; see 'man mbshare'.";
 	check(status);
-	if (!printed_json(reply))
+	if (!printed_as_json(reply))
 		print_line(PLAIN, "Created the share %s of %s.", name, field_text(reply, "path"));
 	return EXIT_DONE;
 }
@@ -103,7 +94,7 @@ static int run_join(const struct invocation *invocation)
 		check_decoded(mb_decode_outcome(reply, &outcome));
 		return print_outcome(outcome, true, NULL);
 	}
-	if (printed_json(reply))
+	if (printed_as_json(reply))
 		return EXIT_DONE;
 	print_line(PLAIN, "Joined the share %s of %s at position %" PRIu64 ", with %s here.",
 		   field_text(reply, "name"), field_text(reply, "path"),
@@ -121,7 +112,7 @@ static int run_leave(const struct invocation *invocation)
 {
 	OWNED mb_reply *reply = query("SHARELEAVE", invocation->arguments[1]);
 
-	if (!printed_json(reply))
+	if (!printed_as_json(reply))
 		print_line(PLAIN, "Left the share %s; %s is now this host's own.",
 			   field_text(reply, "name"), field_text(reply, "path"));
 	return EXIT_DONE;
@@ -242,7 +233,7 @@ static int report_arrival(const mb_reply *share, uint64_t position)
 {
 	size_t live = 0;
 
-	if (printed_json(share))
+	if (printed_as_json(share))
 		return EXIT_DONE;
 	REPLY_EACH (host, mb_reply_find(share, "hosts")) {
 		live += field_number(host, "live");
@@ -263,8 +254,7 @@ static int run_wait(const struct invocation *invocation)
 	uint64_t position = 0;
 	bool has_position = false;
 
-	for (int pause_ms = LEAST_POLL_MS;;
-	     pause_ms = 2 * pause_ms < MOST_POLL_MS ? 2 * pause_ms : MOST_POLL_MS) {
+	for (struct backoff backoff = BACKOFF(20, 250);;) {
 		OWNED mb_reply *share = query("SHARESTATUS", invocation->arguments[1]);
 
 		if (!has_position)
@@ -281,7 +271,7 @@ static int run_wait(const struct invocation *invocation)
 				       "mbshare runs there. --timeout MS waits longer.";
 			fail(EXIT_OTHER, "%s", behind);
 		}
-		poll(NULL, 0, pause_ms);
+		backoff_sleep(&backoff, UINT32_MAX);
 	}
 }
 
@@ -335,17 +325,15 @@ const struct verb share_verbs[] = {
 	  .arguments = "ACTION [SHARE] [PATH]",
 	  .options = WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY) | WITH(DRY_RUN) | WITH(SHOW),
 	  .summary = "keep a subtree the same on many hosts",
-	  .details =
-		  "Each host needs mbshare, which talks to etcd. create shares PATH as it is here, "
-		  "and makes the key file if it is absent; with --replace it starts anew a share "
-		  "that etcd has lost or still has. join takes the share from etcd. It refuses to "
-		  "replace data that differs, unless --replace is given, which makes a backup "
-		  "first; --dry-run shows what it would change here. "
-		  "leave needs no etcd, and keeps the data as this host's own. status lists each "
-		  "host, and exits with 1 if one has a problem. wait returns once every live host "
-		  "has all that etcd has now; after --timeout, which here is 30000 unless given, "
-		  "it names those that are "
-		  "behind.",
+	  .details = "Each host needs mbshare, which talks to etcd. create shares PATH as it is "
+		     "here, and makes the key file if it is absent; with --replace it starts anew "
+		     "a share that etcd has lost or still has. join takes the share from etcd. It "
+		     "refuses to replace data that differs, unless --replace is given, which makes "
+		     "a backup first; --dry-run shows what it would change here. leave needs no "
+		     "etcd, and keeps the data as this host's own. status lists each host, and "
+		     "exits with 1 if one has a problem. wait returns once every live host has all "
+		     "that etcd has now; after --timeout, which here is 30000 unless given, it "
+		     "names those that are behind.",
 	  .examples = "share create shop /apps/shop --key-file shop.key\n"
 		      "share join shop --key-file shop.key\n"
 		      "share wait shop\n"

@@ -1,5 +1,5 @@
 /* backup, restore, backups, export and import. */
-#include "client/mbctl/commands/transfer.h"
+#include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/input.h"
 #include "client/mbctl/options.h"
@@ -67,9 +67,9 @@ static int run_restore(const struct invocation *invocation)
 {
 	const char *password = password_of(invocation, false);
 	OWNED mb_outcome *outcome = NULL;
-	mb_status status = mb_restore(outcome_session(invocation), invocation->arguments[0],
+	mb_status status = mb_restore(session(), invocation->arguments[0],
 				      version_of(invocation, MB_HIGHEST_VERSION),
-				      outcome_flags(invocation), password, &outcome);
+				      option_flags(invocation), password, &outcome);
 
 	return report_outcome(status, outcome, invocation);
 }
@@ -128,18 +128,12 @@ static void print_xml(const mb_file *xml)
 	}
 }
 
-static unsigned subtree_flags(const struct invocation *invocation)
-{
-	return (option_given(invocation, OPTION_INHERITED) ? MB_INHERIT : 0) |
-	       (option_given(invocation, OPTION_NODE_ONLY) ? MB_NODE_ONLY : 0);
-}
-
 static int run_export(const struct invocation *invocation)
 {
 	const char *file = invocation->arguments[1], *password = password_of(invocation, true);
 	OWNED mb_file *xml = NULL;
 
-	check(mb_export(session(), argument_key(invocation, 0), subtree_flags(invocation), password,
+	check(mb_export(session(), argument_key(invocation, 0), option_flags(invocation), password,
 			&xml));
 	if (strcmp(file, "-") != 0) {
 		write_file(file, (struct span){ xml->data, xml->size });
@@ -195,7 +189,8 @@ const struct verb transfer_verbs[] = {
 	  .summary = "bring back a backup",
 	  .details = "Takes the highest version, unless one is given. A restore is a new change, "
 		     "so it can be undone." KEEPS_SECRETS,
-	  .examples = "restore before-upgrade --dry-run",
+	  .examples = "backup before-upgrade\n"
+		      "restore before-upgrade --dry-run",
 	  .run = run_restore },
 	{ .name = "backups",
 	  .arguments = "[BACKUP]",
@@ -209,7 +204,7 @@ const struct verb transfer_verbs[] = {
 	  .summary = "write a subtree to a file in IIS's format",
 	  .details = "Only you can read FILE. Give - for standard output. With a password, the "
 		     "secrets can be opened on another machine.",
-	  .examples = "export /LM/W3SVC/1 site.xml",
+	  .examples = "export /apps/shop shop.xml",
 	  .run = run_export },
 	{ .name = "import",
 	  .arguments = "FILE SOURCE [DEST]",
@@ -219,7 +214,8 @@ const struct verb transfer_verbs[] = {
 	  .details = "SOURCE is a key in the file. It replaces the key DEST, which defaults to the "
 		     "same path. With --merge, values and keys that the file does not have are "
 		     "kept." KEEPS_SECRETS,
-	  .examples = "import site.xml /LM/W3SVC/1 /LM/W3SVC/2",
+	  .examples = "export /apps/shop shop.xml\n"
+		      "import shop.xml /apps/shop/prod /apps/shop/staging",
 	  .run = run_import },
 	{ 0 },
 };

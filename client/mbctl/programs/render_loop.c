@@ -6,11 +6,12 @@
  * longer wait.
  *
  * With --nearest, the key that is read changes as keys come and go, but the guard stays on the
- * highest one that could stand in. GUARD waits for writers, and a writer may be waiting for our
+ * highest one that could be read. GUARD waits for writers, and a writer may be waiting for our
  * answer, so a guard that has to move never waits and keeps its old place until it can.
  */
 #include "client/mbctl/programs/render_loop.h"
 
+#include "client/lib/reconnect.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
@@ -18,6 +19,7 @@
 
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 enum {
 	RELOAD_GAP_MS = 250,  /* between reloads, so that a burst needs few */
@@ -25,7 +27,6 @@ enum {
 	FIRST_RETRY_MS = 1000,
 	LONGEST_RETRY_MS = 60000,
 	LONGEST_WAIT_MS = 30000,
-	ABSENT_PAUSE_MS = 200,
 };
 
 #define NEVER UINT64_MAX
@@ -39,13 +40,9 @@ struct loop {
 	uint64_t number; /* of the state that it last read */
 	uint64_t due_ms; /* of the next update */
 	uint64_t not_before_ms;
-	uint64_t retry_ms;
+	struct backoff reconnect; /* while the daemon is away */
+	struct backoff retry;	  /* after any other failure */
 };
-
-static uint64_t earlier(uint64_t a, uint64_t b)
-{
-	return a < b ? a : b;
-}
 
 static void set_path(char **kept, const char *path)
 {
@@ -62,7 +59,7 @@ static bool guard_sees_key(const struct loop *loop)
 static mb_status guard_highest(struct loop *loop, const char *top)
 {
 	for (;;) {
-		/* A question may have to wait for a whole update, which has two time-outs. */
+		/* A proposal takes one time-out, after an update that may take two. */
 		mb_status status =
 			mb_guard(session(), top, 3 * loop->recipe->timeout_ms + MOST_DELAY_MS);
 
@@ -82,7 +79,7 @@ static mb_status guard_highest(struct loop *loop, const char *top)
 static bool move_guard(struct loop *loop)
 {
 	const char *top =
-		loop->recipe->source.nearest ? view_highest_stand_in(loop->path) : loop->path;
+		loop->recipe->source.nearest ? view_highest_fallback(loop->path) : loop->path;
 
 	mb_set_timeout(session(), loop->guarded ? 0 : session_timeout());
 
@@ -93,12 +90,26 @@ static bool move_guard(struct loop *loop)
 	return succeeded(status);
 }
 
+/* A failure is tried again with no change too: it may be of a server that has not started yet. */
+static void schedule_update(struct loop *loop, const struct failure *cause)
+{
+	if (cause->message) {
+		loop->due_ms =
+			clock_ms() + backoff_next(daemon_is_away(cause->status) ? &loop->reconnect
+										: &loop->retry);
+		return;
+	}
+	loop->due_ms = NEVER;
+	backoff_reset(&loop->reconnect);
+	backoff_reset(&loop->retry);
+}
+
 static void update(struct loop *loop)
 {
 	struct view view;
 	bool changed = false, read = view_read(&loop->recipe->source, &view);
 	struct failure cause = take_failure();
-	bool is_away = cause.exit == EXIT_NO_DAEMON;
+	bool is_away = daemon_is_away(cause.status);
 
 	loop->number = view.number;
 	if (!is_away)
@@ -110,24 +121,16 @@ static void update(struct loop *loop)
 	loop->lacks_key = cause.status == MB_PATH_NOT_FOUND || !guard_sees_key(loop);
 
 	/* A guard that cannot move yet does not hold the file back. */
-	bool done = read && (is_guarded || loop->guarded) &&
-		    renderer_update(loop->renderer, &view, &changed) && is_guarded;
-	uint64_t now = clock_ms();
-
+	if (read && (is_guarded || loop->guarded))
+		renderer_update(loop->renderer, &view, &changed);
 	if (has_failures())
 		cause = take_failure();
 	if (changed)
 		notice("%s is up to date with change %" PRIu64, loop->recipe->out, view.number);
 	if (changed && loop->recipe->reload)
-		loop->not_before_ms = now + RELOAD_GAP_MS;
+		loop->not_before_ms = clock_ms() + RELOAD_GAP_MS;
 	report_attempt(loop->path, loop->recipe->out, cause.message);
-	/* The cause may lie outside the tree, such as a server that has not started yet. */
-	loop->retry_ms = done		  ? 0
-			 : loop->retry_ms ? earlier(2 * loop->retry_ms, LONGEST_RETRY_MS)
-					  : FIRST_RETRY_MS;
-	loop->due_ms =
-		done ? NEVER
-		     : now + (cause.exit == EXIT_NO_DAEMON ? ABSENT_PAUSE_MS : loop->retry_ms);
+	schedule_update(loop, &cause);
 }
 
 /*
@@ -151,11 +154,10 @@ static bool changes_nothing(const struct loop *loop, const struct view *proposed
 
 static void decide(struct loop *loop, const mb_proposal *proposal)
 {
-	OWNED mb_handle_info *info = NULL;
+	struct open_key key;
 	struct view view = { 0 };
-	bool read = succeeded(mb_get_handle_info(session(), proposal->handle, &info)) &&
-		    view_read_through(&(struct draft){ proposal->handle, info->path },
-				      &loop->recipe->source, &view);
+	bool read = open_key_init(&key, proposal->handle) &&
+		    view_read_through(&key, &loop->recipe->source, &view);
 	struct failure cause = take_failure();
 	/* Until the key is there, nothing can break. */
 	bool passes = (loop->lacks_key && cause.status == MB_PATH_NOT_FOUND) ||
@@ -165,7 +167,7 @@ static void decide(struct loop *loop, const mb_proposal *proposal)
 	if (passes) {
 		mb_approve(session(), proposal->handle);
 		loop->lacks_key &= !read || proposal->is_dry_run;
-		loop->due_ms = earlier(loop->due_ms, clock_ms() + MOST_DELAY_MS);
+		loop->due_ms = MIN(loop->due_ms, clock_ms() + MOST_DELAY_MS);
 		return;
 	}
 	if (read)
@@ -205,8 +207,8 @@ static mb_status await_change(struct loop *loop, uint32_t wait_ms)
 static void await_work(struct loop *loop, uint64_t now)
 {
 	bool is_resting = now < loop->not_before_ms;
-	uint32_t wait_ms = (uint32_t)earlier(
-		(is_resting ? loop->not_before_ms : loop->due_ms) - now, LONGEST_WAIT_MS);
+	uint32_t wait_ms = (uint32_t)MIN((is_resting ? loop->not_before_ms : loop->due_ms) - now,
+					 LONGEST_WAIT_MS);
 	mb_status status = MB_OK;
 
 	if (loop->guarded)
@@ -216,12 +218,15 @@ static void await_work(struct loop *loop, uint64_t now)
 	else
 		status = await_change(loop, wait_ms);
 	if (status != MB_OK)
-		poll(NULL, 0, ABSENT_PAUSE_MS);
+		backoff_sleep(&loop->reconnect, UINT32_MAX);
 }
 
 void render_for_ever(struct renderer *renderer)
 {
-	struct loop loop = { .renderer = renderer, .recipe = renderer->recipe };
+	struct loop loop = { .renderer = renderer,
+			     .recipe = renderer->recipe,
+			     .reconnect = RECONNECT_BACKOFF,
+			     .retry = BACKOFF(FIRST_RETRY_MS, LONGEST_RETRY_MS) };
 
 	set_path(&loop.path, loop.recipe->source.path);
 	session_wait_for_daemon();

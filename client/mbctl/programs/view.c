@@ -15,7 +15,7 @@ enum {
 };
 
 struct reader {
-	const struct draft *handle;
+	const struct open_key *key;
 	const struct view_request *request;
 	struct view *view;
 	struct buffer json;
@@ -31,7 +31,7 @@ static bool check_secrets(struct reader *reader, const char *path, const char *h
 	if (!strstr(hidden, "\"" HIDDEN_SECRET "\""))
 		return true;
 	if (!succeeded(mb_get_all_data(
-		    session(), reader->handle->handle, draft_path(reader->handle, path),
+		    session(), reader->key->handle, relative_path(reader->key, path),
 		    MB_INHERIT | (reveal ? MB_REVEAL : 0), 0, MB_NONE, &records)))
 		return false;
 	for (const mb_record *record = records->items; record < records->items + records->count;
@@ -52,12 +52,12 @@ static bool check_secrets(struct reader *reader, const char *path, const char *h
 static bool append_config(struct reader *reader, const char *path)
 {
 	OWNED char *hidden = NULL, *revealed = NULL;
-	const char *relative = draft_path(reader->handle, path);
+	const char *relative = relative_path(reader->key, path);
 	bool has_secrets = false;
 
-	if (!succeeded(mb_get_config(session(), reader->handle->handle, relative, 0, &hidden)) ||
+	if (!succeeded(mb_get_config(session(), reader->key->handle, relative, 0, &hidden)) ||
 	    !check_secrets(reader, path, hidden, &has_secrets) ||
-	    (has_secrets && !succeeded(mb_get_config(session(), reader->handle->handle, relative,
+	    (has_secrets && !succeeded(mb_get_config(session(), reader->key->handle, relative,
 						     MB_REVEAL, &revealed))))
 		return false;
 	if (revealed)
@@ -79,8 +79,8 @@ static bool append_subtree(struct reader *reader, const char *path)
 	json_append_string(json, key_name(path));
 	buffer_append_string(json, ",\"config\":");
 	if (!append_config(reader, path) ||
-	    !succeeded(mb_enum_keys(session(), reader->handle->handle,
-				    draft_path(reader->handle, path), &names)))
+	    !succeeded(mb_enum_keys(session(), reader->key->handle,
+				    relative_path(reader->key, path), &names)))
 		return false;
 	buffer_append_string(json, ",\"children\":[");
 	for (size_t i = 0; i < names->count; i++) {
@@ -92,24 +92,24 @@ static bool append_subtree(struct reader *reader, const char *path)
 	return true;
 }
 
-static mb_status try_key(const struct draft *handle, const char *path, char **config)
+static mb_status try_key(const struct open_key *key, const char *path, char **config)
 {
-	return mb_get_config(session(), handle->handle, draft_path(handle, path), 0, config);
+	return mb_get_config(session(), key->handle, relative_path(key, path), 0, config);
 }
 
 /*
- * A store that has lost its data has no application's key, but always a root. So a stand-in must be
- * a key that has settings.
+ * A store that has lost its data has no application's key, but always a root. So --nearest falls
+ * back only on a key that has settings, or the program would start with none.
  */
 static bool find_key(struct reader *reader)
 {
 	OWNED char *config = NULL;
 	const char *asked = reader->request->path, *path = asked;
-	mb_status status = try_key(reader->handle, path, &config);
+	mb_status status = try_key(reader->key, path, &config);
 
 	while (status == MB_PATH_NOT_FOUND && reader->request->nearest &&
-	       !key_is_root(key_below(reader->handle->path, path)))
-		status = try_key(reader->handle, path = key_parent(path), &config);
+	       !key_is_root(key_below(reader->key->path, path)))
+		status = try_key(reader->key, path = key_parent(path), &config);
 	if (!succeeded(status))
 		return false;
 	if (path != asked && (key_is_root(path) || strcmp(config, "{}") == 0))
@@ -117,53 +117,36 @@ static bool find_key(struct reader *reader)
 			MB_PATH_NOT_FOUND,
 			scratch_printf("there is no key %s, and the nearest, %s, has no settings",
 				       asked, path));
-	reader->view->path = key_join(reader->handle->path, key_below(reader->handle->path, path));
+	reader->view->path = key_join(reader->key->path, key_below(reader->key->path, path));
 	return true;
 }
 
-bool view_read_through(const struct draft *handle, const struct view_request *request,
+bool view_read_through(const struct open_key *key, const struct view_request *request,
 		       struct view *view)
 {
-	struct reader reader = { handle, request, view, .json = { 0 } };
+	struct reader reader = { key, request, view, .json = { 0 } };
 	bool read = find_key(&reader) &&
 		    (request->with_children ? append_subtree : append_config)(&reader, view->path);
 
 	view->json = scratch_take(&reader.json);
-	return read &&
-	       (request->with_children ||
-		succeeded(configuration_parse(handle->handle, draft_path(handle, view->path),
-					      view->json, &view->configuration)));
+	return read && (request->with_children ||
+			configuration_parse(key, view->path, view->json, &view->configuration));
 }
 
 bool view_read(const struct view_request *request, struct view *view)
 {
-	OWNED mb_handle_info *info = NULL;
-	struct draft handle = { .path = request->path };
+	struct open_key key;
 
 	*view = (struct view){ .path = request->path };
 	/* Taken first, so that a key which comes while it is looked for is not missed. */
-	if (!succeeded(mb_get_system_change_number(session(), &view->number)))
+	if (!succeeded(mb_get_system_change_number(session(), &view->number)) ||
+	    !snapshot_try(request->path, request->nearest, &key))
 		return false;
+	view->number = key.number;
 
-	mb_status status =
-		mb_open_key(session(), MB_ROOT, handle.path, MB_SNAPSHOT, 0, &handle.handle);
+	bool read = view_read_through(&key, request, view);
 
-	while (status == MB_PATH_NOT_FOUND && request->nearest) {
-		handle.path = key_parent(handle.path);
-		status = mb_open_key(session(), MB_ROOT, handle.path, MB_SNAPSHOT, 0,
-				     &handle.handle);
-	}
-	if (!succeeded(status))
-		return false;
-
-	bool read = succeeded(mb_get_handle_info(session(), handle.handle, &info));
-
-	if (read) {
-		handle.path = scratch_copy(span_of(info->path));
-		view->number = info->number;
-		read = view_read_through(&handle, request, view);
-	}
-	mb_abort_key(session(), handle.handle);
+	mb_abort_key(session(), key.handle);
 	return read;
 }
 
@@ -185,7 +168,7 @@ bool view_equal(const struct view *a, const struct view *b)
 	return true;
 }
 
-const char *view_highest_stand_in(const char *path)
+const char *view_highest_fallback(const char *path)
 {
 	const char *highest = NULL, *top = path;
 

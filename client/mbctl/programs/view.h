@@ -24,7 +24,7 @@ struct view {
 bool view_read(const struct view_request *request, struct view *view);
 
 /* Reads through an open handle, whose key is the one asked for or one above it. */
-bool view_read_through(const struct draft *handle, const struct view_request *request,
+bool view_read_through(const struct open_key *key, const struct view_request *request,
 		       struct view *view);
 
 /* Whether the same would be made of both. */
@@ -35,7 +35,7 @@ bool view_equal(const struct view *a, const struct view *b);
  * the root aside. If none has, `path` if it exists, and otherwise the top one, as any may come
  * first.
  */
-const char *view_highest_stand_in(const char *path);
+const char *view_highest_fallback(const char *path);
 
 /*
  * Tells `mbctl status` how the last attempt to make `name` from a view went, and the user too if

@@ -64,8 +64,7 @@ void definitions_sort(struct definitions *definitions)
 	      compare_definitions);
 }
 
-/* Takes the reply, which may be NULL. */
-static struct definitions index_reply(mb_reply *reply)
+struct definitions definitions_index(mb_reply *reply)
 {
 	struct definitions all = { .reply = reply };
 
@@ -91,41 +90,17 @@ static struct definitions index_reply(mb_reply *reply)
 	return all;
 }
 
-mb_status definitions_load(mb_handle handle, const char *path, bool or_global,
-			   struct definitions *definitions)
+struct definitions definitions_fetch(const char *path)
 {
-	struct request request = { 0 };
-	mb_reply *reply = NULL;
-
-	request_add(&request, "GETSCOPE", number_text(handle), path);
-
-	mb_status status = request_try(&request, &reply);
-
-	if (status == MB_OK && or_global && !*field_text(reply, "scope")) {
-		mb_free(reply);
-		request_add(&request, "GETSCHEMA");
-		status = request_try(&request, &reply);
-	}
-	if (status == MB_OK)
-		*definitions = index_reply(reply);
-	return status;
+	return definitions_index(query("GETSCOPE", "0", path));
 }
 
-struct definitions definitions_fetch(mb_handle handle, const char *path, bool or_global)
-{
-	struct definitions definitions = { 0 };
-
-	check(definitions_load(handle, path, or_global, &definitions));
-	return definitions;
-}
-
-struct definitions definitions_try(mb_client *client, mb_handle handle, const char *path)
+struct definitions definitions_try(mb_client *client, const char *path)
 {
 	mb_reply *reply = NULL;
 
-	mb_command(client, 3, (const char *[]){ "GETSCOPE", number_text(handle), path }, NULL,
-		   &reply);
-	return index_reply(reply);
+	mb_command(client, 3, (const char *[]){ "GETSCOPE", "0", path }, NULL, &reply);
+	return definitions_index(reply);
 }
 
 void definitions_deinit(struct definitions *definitions)
@@ -194,3 +169,39 @@ void request_add_new(struct request *request, const struct definition *definitio
 	if (definition->layout.is_flat)
 		request_add(request, "FLAT");
 }
+
+const char *property_bound(const mb_reply *property, const char *which)
+{
+	const char *text = field_text(property, scratch_printf("%s_text", which));
+
+	if (*text)
+		return text;
+	return field_number(property, which) ? number_text(field_number(property, which)) : NULL;
+}
+
+mb_record *property_default(const mb_reply *property)
+{
+	const mb_reply *value = mb_reply_find(property, "default");
+	mb_record *record = NULL;
+
+	if (mb_reply_type_of(value) != MB_REPLY_NULL)
+		check_decoded(mb_decode_record(value, &record));
+	return record;
+}
+
+bool property_type_has(const mb_reply *property, enum syntax_trait trait)
+{
+	enum syntax syntax;
+
+	return syntax_parse(span_of(field_text(property, "type")), &syntax) &&
+	       syntax_has(syntax, trait);
+}
+
+const struct attribute_name attribute_names[] = {
+	{ MB_ATTRIBUTE_INHERIT, "INHERIT", "inherit" },
+	{ MB_ATTRIBUTE_SECURE, "SECURE", "secure" },
+	{ MB_ATTRIBUTE_REFERENCE, "REFERENCE", "reference" },
+	{ MB_ATTRIBUTE_VOLATILE, "VOLATILE", "volatile" },
+	{ MB_ATTRIBUTE_INSERT_PATH, "INSERT_PATH", "insert_path" },
+	{ 0 },
+};

@@ -19,15 +19,14 @@ struct definitions {
 	size_t count;
 };
 
-/* The key need not exist. Outside a scope there are none, unless `or_global` asks for the schema's.
- */
-struct definitions definitions_fetch(mb_handle handle, const char *path, bool or_global);
+/* Takes the reply to GETSCOPE or GETSCHEMA, which may be NULL. */
+struct definitions definitions_index(mb_reply *reply);
+
+/* The key need not exist. Outside a scope there are none. */
+struct definitions definitions_fetch(const char *path);
 
 /* Where they are only a help: any failure, and a NULL client, give none. */
-struct definitions definitions_try(mb_client *client, mb_handle handle, const char *path);
-/* As definitions_fetch, for a command that must outlast a failure. */
-mb_status definitions_load(mb_handle handle, const char *path, bool or_global,
-			   struct definitions *definitions);
+struct definitions definitions_try(mb_client *client, const char *path);
 void definitions_deinit(struct definitions *definitions);
 
 /* After names have been changed. */
@@ -48,3 +47,14 @@ void request_add_new(struct request *request, const struct definition *definitio
 
 /* The description, or NULL, with the words for the layout of the definition that it replaces. */
 const char *description_keeping_layout(const char *description, const struct definition *old);
+
+/* These read one property of such a reply. A bound is "min" or "max". NULL stands for none. */
+const char *property_bound(const mb_reply *property, const char *which);
+mb_record *property_default(const mb_reply *property);
+bool property_type_has(const mb_reply *property, enum syntax_trait trait);
+
+/* As IIS and a schema file spell them. The last has no bit. */
+extern const struct attribute_name {
+	unsigned bit;
+	const char *name, *entry;
+} attribute_names[];

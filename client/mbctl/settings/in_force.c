@@ -1,10 +1,9 @@
-/* Reads GETCONFIG's JSON. The definitions tell where the nesting of names ends and a value starts.
- */
+/* Reads GETCONFIG's JSON. Only the definitions tell a nested name from a map that is a value. */
 #include "client/mbctl/settings/in_force.h"
 
+#include "client/common/replies.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/json_reader.h"
-#include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/naming.h"
 
@@ -31,48 +30,41 @@ static void add_settings(struct buffer *settings, const struct definitions *defi
 	}
 }
 
-mb_status configuration_parse(mb_handle handle, const char *path, const char *json,
-			      struct configuration *configuration)
+/* The scope's definitions or, outside a scope, the global ones. */
+static mb_status fetch_definitions(const struct open_key *key, const char *path, mb_reply **reply)
 {
-	CLEANUP(definitions_deinit) struct definitions definitions = { 0 };
+	struct request request = { 0 };
+
+	request_add(&request, "GETSCOPE", number_text(key->handle), relative_path(key, path));
+
+	mb_status status = request_try(&request, reply);
+
+	if (status != MB_OK || *field_text(*reply, "scope"))
+		return status;
+	mb_free(*reply);
+	return schema_fetch(session(), NULL, reply);
+}
+
+bool configuration_parse(const struct open_key *key, const char *path, const char *json,
+			 struct configuration *configuration)
+{
 	struct buffer settings = { 0 };
 	struct syntax_error error;
-	mb_status status = definitions_load(handle, path, true, &definitions);
+	mb_reply *reply;
 
-	if (status != MB_OK)
-		return status;
+	if (!succeeded(fetch_definitions(key, path, &reply)))
+		return false;
+
+	CLEANUP(definitions_deinit) struct definitions definitions = definitions_index(reply);
+
 	configuration->tree = json_read(
 		span_of(json), (struct json_dialect){ MOST_DEPTH, .as_settings = true }, &error);
 	if (!configuration->tree)
-		fail(EXIT_OTHER, "cannot read the configuration that the daemon gave: %s",
-		     error.message);
+		return add_failure(EXIT_OTHER,
+				   "cannot read the configuration that the daemon gave: %s",
+				   error.message);
 	add_settings(&settings, &definitions, "", configuration->tree);
 	configuration->count = settings.size / sizeof(struct setting);
 	configuration->settings = (const void *)scratch_take(&settings);
-	return MB_OK;
-}
-
-struct configuration configuration_fetch(const struct draft *snapshot, const char *path,
-					 unsigned flags)
-{
-	OWNED char *json = NULL;
-	const char *relative = draft_path(snapshot, path);
-	struct configuration configuration = { 0 };
-
-	check(mb_get_config(session(), snapshot->handle, relative, flags, &json));
-	check(configuration_parse(snapshot->handle, relative, json, &configuration));
-	return configuration;
-}
-
-struct draft configuration_snapshot(const char *path, unsigned flags)
-{
-	for (struct draft snapshot = { .path = path };; snapshot.path = key_parent(snapshot.path)) {
-		mb_status status = mb_open_key(session(), MB_ROOT, snapshot.path, MB_SNAPSHOT, 0,
-					       &snapshot.handle);
-
-		if (status != MB_PATH_NOT_FOUND || !(flags & MB_PARTIAL_PATH)) {
-			check(status);
-			return snapshot;
-		}
-	}
+	return true;
 }

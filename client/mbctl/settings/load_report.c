@@ -65,13 +65,13 @@ static const char *value_text(const struct assignment *assignment)
 	return scratch_printf("%.*s%s", size, text, text[size] ? "..." : "");
 }
 
-static void print_new_names(const struct assignments *all, uint64_t most)
+static void print_new_names(const struct assignments *all)
 {
 	struct table table = { .heading = "NEW PROPERTY\tTYPE\tVALUE" };
 	uint64_t count = 0;
 
 	for (const struct assignment *each = all->items; each < all->items + all->count; each++)
-		if (!each->definition.reply && count++ < most)
+		if (!each->definition.reply && count++ < changes_to_show())
 			table_add(&table, PLAIN, each->definition.name,
 				  scope_syntax_name(each->definition.syntax), value_text(each));
 	table_print(&table);
@@ -234,7 +234,7 @@ int report_load(const mb_outcome *outcome, const struct source *source,
 		shown.number = 0;
 		notice_problems(outcome, NULL);
 		print_others(&shown, before);
-		print_new_names(assignments, changes_to_show(invocation));
+		print_new_names(assignments);
 		if (outcome->total > outcome->count)
 			print_line(FAINT, "... (--show %s lists all the changes)",
 				   number_text(outcome->total));

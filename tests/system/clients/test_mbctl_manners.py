@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import shutil
 import signal
 
 import pytest
@@ -25,6 +26,49 @@ def test_every_command_has_help_a_manual_entry_and_examples_that_parse(folder):
             assert example in text and example in manual.stdout
             words = shlex.split(example.split(" > ")[0].split(" < ")[0])[1:]
             assert run("mbctl", *words, status=None, cwd=folder).returncode != 2, example
+
+
+# What the examples take to be the user's own, beside the repository and ./var.
+OWN_FILES = {
+    "host.txt": "db2\n", "commands.txt": "add /apps/shop/prod/web7\n",
+    "config.yaml": "db: {password: hunter2}\n", "prod.env": "DB_HOST=db2\n",
+    "shop": "#!/bin/sh\n", "make-conf": "#!/bin/sh\ncat\n",
+}
+# These need etcd, or another client's handle.
+NOT_ALONE = ("mbctl share create", "mbctl share join", "mbctl share wait", "mbctl handles --break")
+
+
+def take_the_first_steps(daemon):
+    """Those of the README."""
+    daemon.mbctl("load", "/apps/shop", ROOT / "client/example/shop.yaml")
+    daemon.mbctl("add", "/apps/shop/prod")
+    daemon.mbctl("set", "/apps/shop/prod", "db.host", "db1")
+    daemon.mbctl("save")
+    run("/bin/sed", "-i", 's/"30s"/"5s"/', daemon.file)
+    daemon.mbctl("reload")
+    daemon.mbctl("rollback", "--change", 5)
+
+
+def test_the_examples_work_after_the_first_steps_of_the_readme(make_daemon, folder):
+    (folder / "client").symlink_to(ROOT / "client")
+    for name, text in OWN_FILES.items():
+        (folder / name).write_text(text)
+        (folder / name).chmod(0o755)
+    daemon = None
+    for command in json.loads(run("mbctl", "--help", "--json").stdout):
+        # A daemon serves until an example has changed something in it.
+        if not daemon or daemon.mbctl("log", "--since", 6).stdout:
+            daemon = make_daemon(xml=None)
+            take_the_first_steps(daemon)
+            (folder / "var").unlink(missing_ok=True)
+            (folder / "var").symlink_to(daemon.file.parent)
+            (folder / "deploy").mkdir(exist_ok=True)
+            shutil.copy(daemon.file, folder / "deploy")
+        for example in command["examples"]:
+            assert "/LM" not in example
+            if not example.startswith(NOT_ALONE):
+                daemon.run("/bin/sh", "-c", example + " --count 0" * (command["name"] == "watch"),
+                           cwd=folder, env={"PATH": f"{BUILD}/bin:/usr/bin:/bin", "VISUAL": "true"})
 
 
 def test_version():

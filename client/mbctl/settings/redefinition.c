@@ -1,9 +1,10 @@
 /* Compares two definitions entry by entry, for `schema apply` and `schema add-property`. */
-#include "client/mbctl/redefinition.h"
+#include "client/mbctl/settings/redefinition.h"
 
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
+#include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/values.h"
 
 static const char none[] = "(none)";
@@ -27,22 +28,13 @@ static bool is_bound(const char *entry)
 	return strcmp(entry, "min") == 0 || strcmp(entry, "max") == 0;
 }
 
-/* Where no minimum is the same as 0. */
-static bool has_range(const mb_reply *definition)
-{
-	enum syntax syntax;
-
-	return syntax_parse(span_of(field_text(definition, "type")), &syntax) &&
-	       syntax_has(syntax, TAKES_RANGE);
-}
-
 static const char *entry_text(const mb_reply *definition, const char *entry)
 {
 	const mb_reply *value = mb_reply_find(definition, entry);
-	OWNED mb_record *record = NULL;
 	struct buffer list = { 0 };
 
-	if (is_bound(entry) && !has_range(definition))
+	/* In a range, no minimum is the same as 0. */
+	if (is_bound(entry) && !property_type_has(definition, TAKES_RANGE))
 		return property_bound(definition, entry) ? property_bound(definition, entry) : none;
 	if (mb_reply_type_of(value) == MB_REPLY_NUMBER)
 		return mb_reply_number(value) || strcmp(entry, "max") != 0
@@ -54,7 +46,8 @@ static const char *entry_text(const mb_reply *definition, const char *entry)
 		return strcmp(entry, "description") == 0 ? quoted(mb_reply_string(value))
 							 : mb_reply_string(value);
 	if (strcmp(entry, "default") == 0) {
-		check_decoded(mb_decode_record(value, &record));
+		OWNED mb_record *record = property_default(definition);
+
 		return scratch_copy(span_of(record_text(record)));
 	}
 	REPLY_EACH (item, value)
@@ -79,14 +72,6 @@ void print_redefinition(const mb_reply *old, const mb_reply *new)
 	static const char *const entries[] = { "name",	  "type",    "user_type",   "min",
 					       "max",	  "default", "description", "flags",
 					       "classes", "pattern" };
-	static const struct {
-		const char *entry;
-		unsigned bit;
-	} attributes[] = {
-		{ "inherit", MB_ATTRIBUTE_INHERIT },	     { "secure", MB_ATTRIBUTE_SECURE },
-		{ "reference", MB_ATTRIBUTE_REFERENCE },     { "volatile", MB_ATTRIBUTE_VOLATILE },
-		{ "insert_path", MB_ATTRIBUTE_INSERT_PATH },
-	};
 
 	for (size_t i = 0; i < COUNT_OF(entries); i++)
 		print_if_changed(entries[i], entry_text(old, entries[i]),
@@ -94,8 +79,8 @@ void print_redefinition(const mb_reply *old, const mb_reply *new)
 	print_if_changed("enum", entry_text(old, "choices"), entry_text(new, "choices"));
 	print_if_changed("flat", field_number(old, "flat") ? "true" : "false",
 			 field_number(new, "flat") ? "true" : "false");
-	for (size_t i = 0; i < COUNT_OF(attributes); i++)
-		print_if_changed(attributes[i].entry, attribute_text(old, attributes[i].bit),
-				 attribute_text(new, attributes[i].bit));
+	for (const struct attribute_name *each = attribute_names; each->bit; each++)
+		print_if_changed(each->entry, attribute_text(old, each->bit),
+				 attribute_text(new, each->bit));
 	print_gained(mb_reply_find(old, "properties"), mb_reply_find(new, "properties"));
 }

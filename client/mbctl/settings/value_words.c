@@ -1,5 +1,5 @@
 /* Fits a value's shape to its property's type. Whether a text is valid is the daemon's to say. */
-#include "client/mbctl/settings/encoding.h"
+#include "client/mbctl/settings/value_words.h"
 
 #include "client/mbctl/formats/json.h"
 

@@ -1,6 +1,0 @@
-/* The verb batch. */
-#pragma once
-
-#include "client/mbctl/verbs.h"
-
-extern const struct verb batch_verbs[];

@@ -1,0 +1,15 @@
+/* The table of verbs that each file in this folder has. main.c puts them in order. */
+#pragma once
+
+#include "client/mbctl/verbs.h"
+
+extern const struct verb apply_verbs[], change_verbs[], complete_verbs[], dump_verbs[],
+	edit_verbs[], help_verbs[], history_verbs[], load_verbs[], read_verbs[], run_verbs[],
+	schema_verbs[], schema_change_verbs[], service_verbs[], share_verbs[], status_verbs[],
+	transfer_verbs[];
+
+/* For one verb, or for all if it is NULL. */
+void print_help(const struct verb *verb);
+
+/* The words that may follow `share`, for completion. NULL past the last. */
+const char *share_action(size_t index);

@@ -1,6 +1,0 @@
-/* The verb config. */
-#pragma once
-
-#include "client/mbctl/verbs.h"
-
-extern const struct verb config_verbs[];

@@ -1,6 +1,0 @@
-/* The verb edit. */
-#pragma once
-
-#include "client/mbctl/verbs.h"
-
-extern const struct verb edit_verbs[];
