@@ -188,14 +188,14 @@ void text_append_printable(struct buffer *out, struct span text)
  * Insertions, deletions, changes and swaps of neighbours, by Hyyrö's form of Myers's algorithm: a
  * column of the usual table is one word, with a bit for each letter that was typed.
  */
-static size_t edit_distance(const struct suggestion *suggestion, struct span offered)
+static size_t edit_distance(const struct suggestion *suggestion, struct span word)
 {
 	uint64_t rising = UINT64_MAX, falling = 0, level = 0, last_matches = 0;
 	uint64_t last_row = UINT64_C(1) << (suggestion->typed.size - 1);
 	size_t distance = suggestion->typed.size;
 
-	for (size_t i = 0; i < offered.size; i++) {
-		uint64_t matches = suggestion->places[ascii_lower((unsigned char)offered.data[i])];
+	for (size_t i = 0; i < word.size; i++) {
+		uint64_t matches = suggestion->places[ascii_lower((unsigned char)word.data[i])];
 		uint64_t swaps = (~level & matches) << 1 & last_matches;
 
 		level = (((matches & rising) + rising) ^ rising) | matches | falling | swaps;
@@ -220,19 +220,19 @@ static void find_places(struct suggestion *suggestion)
 	suggestion->has_places = true;
 }
 
-void suggestion_offer(struct suggestion *suggestion, const char *candidate)
+void suggestion_consider(struct suggestion *suggestion, const char *candidate)
 {
-	struct span typed = suggestion->typed, offered = span_of(candidate);
+	struct span typed = suggestion->typed, word = span_of(candidate);
 	size_t allowed = suggestion->best ? suggestion->distance : typed.size / 3 + 2;
-	size_t shorter = MIN(typed.size, offered.size);
+	size_t shorter = MIN(typed.size, word.size);
 
-	if (typed.size == 0 || typed.size > LONGEST_SUGGESTION ||
-	    offered.size > LONGEST_SUGGESTION || typed.size + offered.size - 2 * shorter >= allowed)
+	if (typed.size == 0 || typed.size > LONGEST_SUGGESTION || word.size > LONGEST_SUGGESTION ||
+	    typed.size + word.size - 2 * shorter >= allowed)
 		return;
 	if (!suggestion->has_places)
 		find_places(suggestion);
 
-	size_t distance = edit_distance(suggestion, offered);
+	size_t distance = edit_distance(suggestion, word);
 
 	if (distance < allowed && distance < typed.size) {
 		suggestion->best = candidate;

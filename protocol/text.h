@@ -45,8 +45,7 @@ void text_append_printable(struct buffer *out, struct span text);
 /* Appends `text` as one word for a shell, quoted only if it has to be. */
 void text_append_shell_word(struct buffer *out, const char *text);
 
-/* Finds the candidate that a mistyped word most likely meant: set `typed`, offer each, read `best`.
- */
+/* Finds what a mistyped word most likely meant: set `typed`, consider each word, read `best`. */
 struct suggestion {
 	struct span typed;
 	const char *best; /* NULL while nothing is near enough */
@@ -56,4 +55,4 @@ struct suggestion {
 	uint64_t places[256]; /* of each letter in `typed` */
 };
 
-void suggestion_offer(struct suggestion *suggestion, const char *candidate);
+void suggestion_consider(struct suggestion *suggestion, const char *candidate);

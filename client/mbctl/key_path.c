@@ -69,7 +69,7 @@ static const char *correct_path(mb_client *client, const char *path)
 	if (mb_enum_keys(client, MB_ROOT, parent, &names) != MB_OK)
 		return NULL;
 	for (size_t i = 0; i < names->count; i++)
-		suggestion_offer(&suggestion, names->items[i]);
+		suggestion_consider(&suggestion, names->items[i]);
 	return suggestion.best ? key_join(parent, suggestion.best) : NULL;
 }
 

@@ -61,7 +61,7 @@ static bool refuse_unknown_option(const struct invocation *invocation, const cha
 
 	for (enum option option = 0; option < OPTION_END; option++)
 		if (option_in(GLOBAL_OPTIONS | (verb ? verb->options : 0), option))
-			suggestion_offer(&suggestion, option_rows[option].name);
+			suggestion_consider(&suggestion, option_rows[option].name);
 	if (suggestion.best)
 		failure.hint = scratch_printf("Did you mean --%s?", suggestion.best);
 	else if (verb && verb->options & WITH(STDIN))

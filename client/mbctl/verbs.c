@@ -91,6 +91,6 @@ const char *verb_suggest(const char *name)
 	struct suggestion suggestion = { .typed = span_of(name) };
 
 	for (const struct verb *verb = verbs; verb->summary; verb++)
-		suggestion_offer(&suggestion, verb->name);
+		suggestion_consider(&suggestion, verb->name);
 	return synonym(name) ? synonym(name) : suggestion.best;
 }

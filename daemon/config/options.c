@@ -63,7 +63,7 @@ static bool refuse_option(const char *word, struct error *error)
 	struct suggestion nearest = { .typed = { name, strcspn(name, "=") } };
 
 	for (size_t i = 0; i < OPTION_COUNT; i++)
-		suggestion_offer(&nearest, table[i].name);
+		suggestion_consider(&nearest, table[i].name);
 	if (!nearest.best)
 		return error_set(error, STATUS_ERR, "unknown option %s", word);
 	return error_set(error, STATUS_ERR, "unknown option %s; did you mean --%s?", word,

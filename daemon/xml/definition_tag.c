@@ -59,7 +59,7 @@ static bool split_fields(struct span tag, struct fields *fields, struct error *e
 			i++;
 		if (i == FIELD_COUNT) {
 			while (i-- > 0)
-				suggestion_offer(&suggestion, field_names[i]);
+				suggestion_consider(&suggestion, field_names[i]);
 			return suggestion_refuse(&suggestion, "attribute", error);
 		}
 		if (fields->items[i].data)

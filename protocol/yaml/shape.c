@@ -116,7 +116,7 @@ static bool refuse_name(const struct node *node, struct names names, struct shap
 	struct suggestion nearest = { .typed = span_of(node->text) };
 
 	for (size_t i = 0; i < names.count; i++) {
-		suggestion_offer(&nearest, names.items[i]);
+		suggestion_consider(&nearest, names.items[i]);
 		buffer_printf(&known, "%s%s", i > 0 ? ", " : "", names.items[i]);
 	}
 	shape_error_format(error, node->position, "unknown %s \"%.200s\"", names.kind, node->text);

@@ -50,7 +50,7 @@ static const struct command *find_command(const char *name)
 	for (size_t i = 0; i < COUNT_OF(commands); i++) {
 		if (text_is(suggestion.typed, commands[i].name))
 			return &commands[i];
-		suggestion_offer(&suggestion, commands[i].name);
+		suggestion_consider(&suggestion, commands[i].name);
 	}
 	script_fail(EXIT_USAGE, "there is no command %s; try %s", name,
 		    suggestion.best ? suggestion.best : "--help");

@@ -64,7 +64,7 @@ static void refuse_secret(const struct load *load, const char *name)
 	ASSIGNMENT_EACH (each, load) {
 		const char *other = each->definition.name;
 
-		suggestion_offer(&suggestion, other);
+		suggestion_consider(&suggestion, other);
 		if (strncmp(name, other, strlen(name)) == 0 && other[strlen(name)] == '.')
 			failure.hint =
 				scratch_printf("Name each of its values, such as %s.", other);

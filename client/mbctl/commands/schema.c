@@ -118,7 +118,7 @@ static mb_reply *look_up(const struct invocation *invocation)
 	mb_status status = schema_fetch(session(), name, &schema);
 
 	for (const struct verb *inner = verb_find("schema") + 1; strchr(inner->name, ' '); inner++)
-		suggestion_offer(&suggestion, strchr(inner->name, ' ') + 1);
+		suggestion_consider(&suggestion, strchr(inner->name, ' ') + 1);
 	if (status != MB_OK && suggestion.best)
 		failure.hint = scratch_printf("Did you mean 'mbctl schema %s'?", suggestion.best);
 	else if (invocation->count == 1 &&

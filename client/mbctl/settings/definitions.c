@@ -152,7 +152,7 @@ const char *definitions_suggest(const struct definitions *definitions, const cha
 	struct suggestion suggestion = { .typed = span_of(name) };
 
 	for (size_t i = 0; i < definitions->count; i++)
-		suggestion_offer(&suggestion, definitions->items[i].name);
+		suggestion_consider(&suggestion, definitions->items[i].name);
 	return suggestion.best;
 }
 

@@ -123,9 +123,9 @@ bool schema_unknown_property(const struct schema *schema, struct span name, stru
 	const struct property *property;
 
 	for (size_t i = 0; (property = schema_property_at(schema, i)); i++) {
-		suggestion_offer(&suggestion, property->name);
+		suggestion_consider(&suggestion, property->name);
 		for (size_t j = 0; j < property->flag_count; j++)
-			suggestion_offer(&suggestion, property->flags[j].name);
+			suggestion_consider(&suggestion, property->flags[j].name);
 	}
 	return suggestion_refuse(&suggestion, "property", error);
 }
@@ -136,7 +136,7 @@ bool schema_unknown_key_type(const struct schema *schema, struct span name, stru
 	const struct key_type *key_type;
 
 	for (size_t i = 0; (key_type = schema_key_type_at(schema, i)); i++)
-		suggestion_offer(&suggestion, key_type->name);
+		suggestion_consider(&suggestion, key_type->name);
 	return suggestion_refuse(&suggestion, "key type", error);
 }
 
@@ -148,7 +148,7 @@ bool definitions_unknown_name(struct definitions definitions, struct span name, 
 	if (!scope)
 		return schema_unknown_property(definitions.schema, name, error);
 	EACH_DEFINITION (definition, scope)
-		suggestion_offer(&suggestion, value_name(definition));
+		suggestion_consider(&suggestion, value_name(definition));
 	return suggestion_refuse(&suggestion, "property", error);
 }
 

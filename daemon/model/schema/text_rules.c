@@ -101,7 +101,7 @@ static bool refuse_choice(const struct rules *rules, struct span text, bool secr
 
 	for (char *rest = copy, *choice; (choice = strsep(&rest, "\n"));) {
 		if (!secret)
-			suggestion_offer(&suggestion, choice);
+			suggestion_consider(&suggestion, choice);
 		if (list.size < LISTED_BYTES)
 			buffer_printf(&list, "%s%.*s", listed++ ? ", " : "", LISTED_BYTES / 2,
 				      choice);

@@ -95,7 +95,7 @@ static bool parse_flag(const struct property *property, struct span name, bool s
 	if (secret || name.size == 0)
 		return REFUSE("expected flag names or numbers, joined by '|'");
 	for (size_t i = 0; i < property->flag_count; i++)
-		suggestion_offer(&suggestion, property->flags[i].name);
+		suggestion_consider(&suggestion, property->flags[i].name);
 	return suggestion_refuse(&suggestion, "flag", error);
 }
 

@@ -24,7 +24,7 @@ static bool refuse_unknown(struct call *call)
 	struct suggestion suggestion = { .typed = call->arguments[-1] };
 
 	for (size_t i = 0; i < COMMAND_COUNT; i++)
-		suggestion_offer(&suggestion, command_at(i)->name);
+		suggestion_consider(&suggestion, command_at(i)->name);
 	return call_fail(call, STATUS_ERR, "unknown command '%.*s'%s%s%s", QUOTE(suggestion.typed),
 			 suggestion.best ? "; did you mean " : "",
 			 suggestion.best ? suggestion.best : "", suggestion.best ? "?" : "");

@@ -72,7 +72,7 @@ static void warn_of_attribute(struct reader *reader, struct span name, const cha
 	struct error error;
 
 	for (; *known; known++)
-		suggestion_offer(&suggestion, *known);
+		suggestion_consider(&suggestion, *known);
 	suggestion_refuse(&suggestion, "attribute", &error);
 	warn(reader, name.data, error.text);
 }

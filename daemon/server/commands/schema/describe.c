@@ -171,9 +171,9 @@ static bool refuse_unknown(struct call *call, struct span name)
 	struct suggestion suggestion = { .typed = name };
 
 	for (size_t i = 0; schema_property_at(schema, i); i++)
-		suggestion_offer(&suggestion, schema_property_at(schema, i)->name);
+		suggestion_consider(&suggestion, schema_property_at(schema, i)->name);
 	for (size_t i = 0; schema_key_type_at(schema, i); i++)
-		suggestion_offer(&suggestion, schema_key_type_at(schema, i)->name);
+		suggestion_consider(&suggestion, schema_key_type_at(schema, i)->name);
 	suggestion_refuse(&suggestion, "property or key type", &call->error);
 	call->error.status = STATUS_DATA_NOT_FOUND;
 	return false;
