@@ -17,7 +17,8 @@ static const char other_text[] = "version 1\n"
 				 "class Shop has Port Hosts\nclass Till has Mode\n";
 
 static const char other_scopes[] =
-	"<MetaData><DatabaseMeta><Scope Location='/apps/shop'>"
+	"<MetaData><DatabaseMeta><Collection InternalName='IIsConfigObject'/>"
+	"<Scope Location='/apps/shop'>"
 	"<Definition Name='port' Type='string'/><Definition Name='Level' Type='int' Min='-1'/>"
 	"</Scope><Scope Location='/apps/blog/a'><Definition Name='a' Type='json'/></Scope>"
 	"</DatabaseMeta></MetaData>";

@@ -414,6 +414,16 @@ static bool write_scope(void *context, const char *path, const struct key *scope
 	return true;
 }
 
+/* The scope's key may have been renamed to another case. */
+static void edit_location(struct writer *writer, const struct element *element, const char *path)
+{
+	CLEANUP(fields_deinit) struct fields before = { 0 }, after = { 0 };
+
+	add_text(&before, NAME_LOCATION, path);
+	tree_spell(writer->missing, path, &add_text(&after, NAME_LOCATION, "")->text);
+	edit_tag(writer, element, &before, &after);
+}
+
 /* A definition that reads right keeps its text. Any other is written anew. */
 static void edit_scope(struct writer *writer, const struct element *element)
 {
@@ -428,6 +438,7 @@ static void edit_scope(struct writer *writer, const struct element *element)
 		drop(writer, element);
 		return;
 	}
+	edit_location(writer, element, path.data);
 	for (const struct element *child = element->first_child; child; child = child->next) {
 		const struct value *definition =
 			definition_tag_read(child->start, old, &widest_limits, &error);

@@ -367,3 +367,12 @@ def test_a_value_that_stops_being_json_loses_its_quotes(daemon, client):
     daemon.save()
     assert applied(daemon.edit('Name="word" Type="json"', 'Name="word" Type="string"'))
     assert client.get(PROD, "word") == "hello"
+
+
+def test_the_schema_file_follows_a_new_spelling_of_a_scope(daemon):
+    daemon.client("CHANGE", "MAKEKEY /mine\nSETSCOPE 0 /mine NEW port int\n")
+    daemon.save()
+    daemon.client("CHANGE", "RENAMEKEY 0 /mine Mine\n")
+    daemon.client("CHANGE", "SETSCOPE 0 /Mine NEW host string\n")
+    daemon.save()
+    assert b'<Scope Location="/Mine">' in daemon.schema_file.read_bytes()
