@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/mbctl/failure.h"
+#include "client/mbctl/verbs.h"
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -103,12 +104,10 @@ enum option {
 	OPTION_END
 };
 
-/* A bit for each option. Those up to --version go with every command. */
-__extension__ typedef unsigned __int128 option_set;
 _Static_assert(OPTION_END <= 128, "a set of options has 128 bits");
 
 #define WITH(id) ((option_set)1 << OPTION_##id)
-#define GLOBAL_OPTIONS (2 * WITH(RELEASE) - 1)
+#define GLOBAL_OPTIONS (2 * WITH(RELEASE) - 1) /* those up to --version go with every command */
 #define WITH_OUTCOME (WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE))
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
 

@@ -7,7 +7,11 @@
  */
 #pragma once
 
-#include "client/mbctl/options.h"
+#include <stdbool.h>
+#include <stddef.h>
+
+/* A bit for each row of options.h. */
+__extension__ typedef unsigned __int128 option_set;
 
 struct invocation;
 struct plan;
