@@ -244,7 +244,7 @@ const struct verb history_verbs[] = {
 	  .run = run_diff },
 	{ .name = "rollback",
 	  .arguments = "[VERSION [PATH]]",
-	  .options = WITH(CHANGE) | WITH(FORCE) | WITH_OUTCOME,
+	  .options = WITH(CHANGE) | WITH(OTHER_READING) | WITH(FORCE) | WITH_OUTCOME,
 	  .summary = "go back to a version, or undo one transaction",
 	  .details = "A rollback is a new change, so it can be undone too. --change undoes one "
 		     "transaction, given its change number from the log. That is refused if a "
