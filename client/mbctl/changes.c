@@ -96,7 +96,7 @@ static bool gives_secret_away(const mb_record *record, const mb_record *other)
 	return other && other->attributes & ~record->attributes & MB_ATTRIBUTE_SECURE;
 }
 
-/* Where the header changes, the values alone might look the same. */
+/* A change of type or attributes shows them too, or both sides might look the same. */
 static const char *side_text(const mb_record *record, const mb_record *other, const char *text)
 {
 	if (!record)

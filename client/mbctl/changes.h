@@ -4,8 +4,7 @@
 #include <jansson.h>
 #include <metabase.h>
 
-/* A line for each, and for each item that differs within a list. `total` counts unlisted ones too.
- */
+/* A line for each, and for each item that differs in a list. `total` includes unlisted ones. */
 void print_changes(const mb_change *changes, size_t count, uint64_t total, const char *indent);
 
 /* On one line, whatever it is. */

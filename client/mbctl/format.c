@@ -126,3 +126,22 @@ const char *plural(uint64_t count, const char *noun)
 {
 	return scratch_printf("%" PRIu64 " %s%s", count, noun, count == 1 ? "" : "s");
 }
+
+const char *take_line(const char **rest, size_t room)
+{
+	const char *text = *rest;
+	size_t size = 0, last_gap = 0;
+	bool in_command = false;
+
+	for (; text[size] && text[size] != '\n'; size++) {
+		in_command ^= text[size] == '`';
+		if (text[size] == ' ' && !in_command)
+			last_gap = size;
+		if (size >= room && last_gap > 0) {
+			size = last_gap;
+			break;
+		}
+	}
+	*rest += size + (text[size] != '\0');
+	return scratch_copy((struct span){ text, size });
+}

@@ -22,3 +22,9 @@ bool json_is_verbatim(const json_t *value);
 const char *printable(const char *text);
 const char *number_text(uint64_t number);
 const char *plural(uint64_t count, const char *noun);
+
+/*
+ * Takes from `*rest` the words that fit in `room` columns. A command in backquotes stays whole, so
+ * that it can be copied.
+ */
+const char *take_line(const char **rest, size_t room);

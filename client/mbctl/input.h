@@ -3,7 +3,7 @@
 #pragma once
 
 #include "client/mbctl/failure.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 
 /* How messages name the file. */
 const char *input_name(const char *file);

@@ -1,7 +1,7 @@
 /* Keys in the daemon: finding them, and walking through them. */
 #pragma once
 
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/session.h"
 
 struct open_key {
@@ -15,8 +15,7 @@ bool open_key_init(struct open_key *key, mb_handle handle);
 /* A path that the handle covers, relative to it. */
 const char *relative_path(const struct open_key *key, const char *path);
 
-/* Of the key or, with `nearest`, of its nearest ancestor that exists. The second exits if it fails.
- */
+/* Of the key or, with `nearest`, of its nearest ancestor. The second exits if it fails. */
 bool snapshot_try(const char *path, bool nearest, struct open_key *key);
 struct open_key snapshot_open(const char *path, bool nearest);
 

@@ -1,12 +1,8 @@
-/* Every option, declared once, and a command line taken apart. */
+/* Every option, declared once. */
 #pragma once
-
-#include "client/mbctl/failure.h"
-#include "client/mbctl/verbs.h"
 
 #include <stdbool.h>
 #include <stddef.h>
-#include <stdint.h>
 
 /* identifier, name, letter, name of its value, help. One name may have a row for each meaning. */
 #define OPTIONS(X) \
@@ -104,10 +100,12 @@ enum option {
 	OPTION_END
 };
 
+/* A bit for each option. Those up to --version go with every command. */
+__extension__ typedef unsigned __int128 option_set;
 _Static_assert(OPTION_END <= 128, "a set of options has 128 bits");
 
 #define WITH(id) ((option_set)1 << OPTION_##id)
-#define GLOBAL_OPTIONS (2 * WITH(RELEASE) - 1) /* those up to --version go with every command */
+#define GLOBAL_OPTIONS (2 * WITH(RELEASE) - 1)
 #define WITH_OUTCOME (WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE))
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
 
@@ -123,50 +121,3 @@ static inline bool option_in(option_set set, size_t option)
 {
 	return set >> option & 1;
 }
-
-struct given_option {
-	struct given_option *next;
-	enum option option;
-	const char *value;
-};
-
-/* In scratch memory. */
-struct invocation {
-	const struct verb *verb; /* NULL if there is none */
-	const char **arguments;	 /* a NULL follows the last */
-	size_t count;
-	struct given_option *options; /* in the order given */
-	bool options_ended;
-	enum option awaited; /* the last word is this option, without its value; or OPTION_END */
-};
-
-/* Fails at the first command or option that it does not know, but still takes in the rest. */
-bool invocation_parse(const char *const *words, size_t count, struct invocation *invocation);
-
-/* Whether the command has the arguments and options that it takes. */
-bool invocation_check(const struct invocation *invocation);
-
-bool add_usage_failure(const struct invocation *invocation, const char *format, ...)
-	PRINTF_LIKE(2, 3);
-#define fail_usage(...) (add_usage_failure(__VA_ARGS__), exit_failed())
-
-/* The last value given, "" for an option that takes none, or NULL. */
-const char *option_text(const struct invocation *invocation, enum option option);
-bool option_given(const struct invocation *invocation, enum option option);
-uint64_t option_number(const struct invocation *invocation, enum option option, uint64_t absent);
-
-/* The library's flags that the given options stand for. */
-unsigned option_flags(const struct invocation *invocation);
-
-/* The argument as a key's path; the root if it is absent. */
-const char *argument_key(const struct invocation *invocation, size_t index);
-
-/* A line taken apart as a shell would, except that most backslashes are text. In scratch memory. */
-struct words {
-	const char **items;
-	size_t count;
-	const char *open_quote; /* where a quote that is never closed begins */
-	bool ends_in_word;
-};
-
-struct words split_words(const char *line);

@@ -15,8 +15,7 @@ struct origin {
 	struct place place;
 	const struct invocation *subject; /* a batch's line, or NULL for the command itself */
 	size_t needs; /* 0, or the operation without which this one's errors mean nothing */
-	/* Or NULL. Sets failure.hint for an error, or adds a failure in its place and returns true.
-	 */
+	/* If not NULL, sets failure.hint, or adds a failure of its own and returns true. */
 	bool (*explain)(const mb_problem *problem, const struct invocation *subject);
 };
 

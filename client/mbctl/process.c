@@ -25,7 +25,7 @@ enum {
 	SHELL_SIGNAL = 128,
 };
 
-/* The one beside us is of our own release. */
+/* The metabased beside mbctl is of the same release, which one in $PATH may not be. */
 static const char *daemon_program(void)
 {
 	char self[PATH_MAX];
@@ -79,7 +79,7 @@ int wait_for_exit(pid_t pid)
 	return shell_status(status);
 }
 
-/* Unlike SIG_IGN, a handler is not inherited. */
+/* The editor would inherit SIG_IGN, but not a handler. */
 static void ignore_signal(int signal_number)
 {
 	(void)signal_number;
@@ -119,8 +119,7 @@ static bool is_stop(int number)
 	return number == SIGTSTP || number == SIGTTIN || number == SIGTTOU;
 }
 
-/* Those that end or stop a process, other than by a fault of its own, and those that servers take
- * as an order. */
+/* Signals that end or stop a process from outside, and those that servers take as a command. */
 static bool is_passed_on(int number)
 {
 	static const int numbers[] = { SIGHUP,	SIGINT,	 SIGQUIT,   SIGTERM,  SIGUSR1, SIGUSR2,
@@ -165,7 +164,10 @@ static void pass_on(int number, siginfo_t *info, void *context)
 		interrupted_ms = clock_ms();
 	if (child && !typed && !own && !stops_job)
 		kill(child, number);
-	/* The user's shell sees only us stop. Between two runs, an order has nobody to go to. */
+	/*
+	 * The user's shell waits for mbctl, so mbctl has to stop too. Between two runs of the
+	 * command only a signal to end counts: SIGHUP, meant as a reload, must not kill mbctl.
+	 */
 	if (stops_job || number == SIGTSTP || (!child && (ends || !is_restarting)))
 		obey(number);
 	errno = saved;

@@ -106,8 +106,7 @@ static void open_socket(void)
 		check(mb_annotate(state.client, option_text(invocation, OPTION_MESSAGE)));
 	if (!option_given(invocation, OPTION_FORCE))
 		return;
-	/* Only an administrator may pass the guards. For anyone else, --force has its other uses.
-	 */
+	/* Only an administrator may pass the guards. Others keep the rest of --force. */
 	status = mb_pass_guards(state.client, true);
 	if (status != MB_ACCESS_DENIED)
 		check(status);

@@ -3,7 +3,7 @@
 
 #include "client/common/replies.h"
 #include "client/mbctl/failure.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 
 #include <inttypes.h>
 #include <metabase.h>

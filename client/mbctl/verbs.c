@@ -4,6 +4,12 @@
 #include "client/mbctl/scratch.h"
 #include "protocol/text.h"
 
+const struct option_row option_rows[OPTION_END] = {
+#define X(id, name, letter, value, help) { name, letter, value, help },
+	OPTIONS(X)
+#undef X
+};
+
 const struct verb *verbs;
 
 void verbs_init(const struct verb_group *groups, size_t count)

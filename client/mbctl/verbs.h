@@ -7,11 +7,7 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-
-/* A bit for each row of options.h. */
-__extension__ typedef unsigned __int128 option_set;
+#include "client/mbctl/options.h"
 
 struct invocation;
 struct plan;

@@ -50,7 +50,7 @@ static bool check_record(const struct node *record)
 	return check_items(value);
 }
 
-/* A bad file needs no daemon to be refused. */
+/* A scope may have both `port` and `PORT`. With no daemon to ask, they count as a duplicate. */
 static bool are_two_properties(const struct node *key, const char *one, const char *other)
 {
 	CLEANUP(definitions_deinit)

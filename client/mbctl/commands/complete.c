@@ -7,8 +7,8 @@
 #include "client/common/replies.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/formats/formats.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/key_path.h"
-#include "client/mbctl/options.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
@@ -37,7 +37,7 @@ static mb_client *client_for(const struct invocation *line)
 	return session();
 }
 
-/* mb_enum_keys() has no bound. */
+/* mb_enum_keys() would fetch every child, and a huge key would hang the shell. */
 static void complete_keys(const struct invocation *line, const char *typed)
 {
 	const char *slash = strrchr(typed, '/');
@@ -231,7 +231,7 @@ static const char *expected_kind(const struct invocation *line, const char *type
 	return line->verb ? verb_argument(line->verb, line->count) : "COMMAND";
 }
 
-/* The line has not been through the shell. */
+/* Bash passes the line as it was typed, with ~ unexpanded. */
 static void expand_homes(const struct invocation *line)
 {
 	const char *home = getenv("HOME");

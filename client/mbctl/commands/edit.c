@@ -5,7 +5,7 @@
 #include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/input.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
@@ -58,7 +58,7 @@ static void remove_files(const struct edit *edit)
 	const char *folder = dirname(scratch_copy(span_of(edit->file)));
 
 	failure.kept = failure.hint = NULL;
-	/* Text that the user has moved elsewhere is theirs. */
+	/* A file that the user has moved out of our temporary folder is not ours to delete. */
 	if (!strstr(folder, folder_prefix))
 		return;
 	unlink(edit->file);

@@ -2,7 +2,7 @@
 #include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/failure.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "protocol/types.h"
@@ -72,16 +72,8 @@ static const char *sentence(const char *summary)
 /* The cursor is at `indent` already. */
 static void print_wrapped(const char *text, size_t indent)
 {
-	while (strlen(text) > HELP_WIDTH - indent) {
-		const char *end = memrchr(text, ' ', HELP_WIDTH - indent + 1);
-
-		if (!end)
-			break;
-		print_line(PLAIN, "%.*s", (int)(end - text), text);
-		print(PLAIN, "%*s", (int)indent, "");
-		text = end + 1;
-	}
-	print_line(PLAIN, "%s", text);
+	for (int margin = 0; *text; margin = (int)indent)
+		print_line(PLAIN, "%*s%s", margin, "", take_line(&text, HELP_WIDTH - indent));
 }
 
 static void help_entry(const char *label, const char *text)

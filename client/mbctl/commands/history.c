@@ -3,9 +3,9 @@
 
 #include "client/mbctl/changes.h"
 #include "client/mbctl/failure.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
-#include "client/mbctl/options.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"

@@ -56,7 +56,7 @@ static struct assignment *assignment_named(const struct load *load, const char *
 	return found;
 }
 
-/* After a typo here, a secret would be stored in the clear. */
+/* An unknown name after --secret is an error, or a typo would store the secret in the clear. */
 static void refuse_secret(const struct load *load, const char *name)
 {
 	struct suggestion suggestion = { .typed = span_of(name) };
@@ -107,7 +107,7 @@ static void refuse_new_name(const struct load *load, const struct assignment *as
 /* What config prints for a secret without --reveal. */
 static bool is_placeholder(const struct node *value)
 {
-	return value->kind == NODE_SCALAR && strcmp(value->text, HIDDEN_SECRET) == 0;
+	return value->kind == NODE_SCALAR && strcmp(value->text, SECRET_PLACEHOLDER) == 0;
 }
 
 static bool holds_placeholder(const struct node *value)
@@ -129,7 +129,7 @@ static void plan_definition(struct load *load, struct assignment *assignment)
 	assignment->defined_by = plan_add_request(&load->plan, &request);
 }
 
-/* New names are sent too: someone else may just have defined one as plain. */
+/* A new name is marked too, since another client may just have defined it as plain. */
 static void plan_secret(struct load *load, const char *name)
 {
 	const struct definition *known = definition_exact(&load->definitions, name);
@@ -166,7 +166,7 @@ static void plan_placeholder(struct load *load, const struct assignment *assignm
 	const struct definition *definition = &assignment->definition;
 
 	if (is_new(assignment) || !definition->is_secret)
-		notice("%s: %s is only the text " HIDDEN_SECRET
+		notice("%s: %s is only the text " SECRET_PLACEHOLDER
 		       ", so it %s; 'mbctl config --reveal' prints secrets",
 		       place_text(load->plan.origin.place), definition->name,
 		       is_new(assignment) ? "becomes a secret with no value" : "is left as it is");
@@ -188,7 +188,7 @@ static void plan_value(struct load *load, const struct assignment *assignment)
 	if (holds_placeholder(assignment->value)) {
 		failure.hint = "'mbctl config --reveal' prints secrets.";
 		add_failure_at(load->plan.origin.place,
-			       "%s is one value, and has the text " HIDDEN_SECRET
+			       "%s is one value, and has the text " SECRET_PLACEHOLDER
 			       " in place of a secret",
 			       definition->name);
 		return;

@@ -3,7 +3,7 @@
 
 #include "client/lib/reconnect.h"
 #include "client/mbctl/failure.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/programs/environment.h"

@@ -4,7 +4,7 @@
 #include "client/common/replies.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/formats/formats.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
@@ -53,7 +53,7 @@ static void add_limits(struct table *table, const mb_reply *property)
 		add_fact(table, "Default:", record_text(record));
 }
 
-/* A scope's ids and user types are of no use to anyone. */
+/* In a scope the daemon chooses ids and user types, so they are not shown. */
 static void describe_property(const mb_reply *property, const char *scope)
 {
 	struct table table = { 0 };

@@ -3,7 +3,7 @@
 
 #include "client/mbctl/failure.h"
 #include "client/mbctl/input.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"

@@ -3,7 +3,7 @@
 
 #include "client/common/metrics.h"
 #include "client/mbctl/failure.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
@@ -83,21 +83,20 @@ static void print_last_edit(const mb_reply *edit)
 		print_fact("Error file", PLAIN, field_text(edit, "error_file"));
 }
 
+static void print_wrapped_fact(const char *label, enum style style, const char *text, size_t room)
+{
+	for (; text && *text; label = "")
+		print_fact(label, style, take_line(&text, room));
+}
+
 static void print_counters(const mb_reply *counters)
 {
-	const char *label = "Counters", *line = "";
+	struct buffer text = { 0 };
 
-	for (size_t i = 0; i < mb_reply_size(counters); i++) {
-		const char *counter = scratch_printf("%s=%" PRIu64, mb_reply_name(counters, i),
-						     mb_reply_number(mb_reply_item(counters, i)));
-
-		if (strlen(line) + strlen(counter) >= COUNTERS_WIDTH) {
-			print_fact(label, FAINT, line);
-			label = line = "";
-		}
-		line = scratch_printf("%s%s%s", line, *line ? " " : "", counter);
-	}
-	print_fact(label, FAINT, line);
+	for (size_t i = 0; i < mb_reply_size(counters); i++)
+		buffer_printf(&text, "%s%s=%" PRIu64, i ? " " : "", mb_reply_name(counters, i),
+			      mb_reply_number(mb_reply_item(counters, i)));
+	print_wrapped_fact("Counters", FAINT, scratch_take(&text), COUNTERS_WIDTH);
 }
 
 /* A pipe gets each sentence on one line, for grep. */
@@ -111,32 +110,6 @@ static size_t room_for_text(void)
 	if (window.ws_col < 2 * LABEL_WIDTH)
 		window.ws_col = USUAL_COLUMNS;
 	return (size_t)window.ws_col - LABEL_WIDTH - 3;
-}
-
-/* A command in backquotes stays whole, so that it can be copied. */
-static size_t first_line_size(const char *text, size_t room)
-{
-	size_t size = 0, last_gap = 0;
-	bool in_command = false;
-
-	for (; text[size] && text[size] != '\n'; size++) {
-		in_command ^= text[size] == '`';
-		if (text[size] == ' ' && !in_command)
-			last_gap = size;
-		if (size >= room && last_gap > 0)
-			return last_gap;
-	}
-	return size;
-}
-
-static void print_attention(const char *text)
-{
-	for (const char *label = "Attention"; text && *text; label = "") {
-		size_t size = first_line_size(text, room_for_text());
-
-		print_fact(label, RED, scratch_copy((struct span){ text, size }));
-		text += size + (text[size] != '\0');
-	}
 }
 
 static void print_clients(const char *label, const mb_reply *clients)
@@ -190,7 +163,7 @@ static void print_status(const mb_reply *status)
 	print_shares(mb_reply_find(status, "shares"));
 	print_counters(mb_reply_find(status, "counters"));
 	REPLY_EACH (sentence, mb_reply_find(status, "attention"))
-		print_attention(mb_reply_string(sentence));
+		print_wrapped_fact("Attention", RED, mb_reply_string(sentence), room_for_text());
 }
 
 static int run_status(const struct invocation *invocation)

@@ -2,7 +2,7 @@
 #include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/input.h"
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
@@ -168,7 +168,7 @@ static int run_import(const struct invocation *invocation)
 	if (password)
 		request_add(&request, "PASSWORD", password);
 	check(mb_upload(session(), xml.data, xml.size));
-	/* SOURCE is in the file, so the tree's keys are no help if it is missing. */
+	/* SOURCE is a key in the file, so "Did you mean" must not look for it in the tree. */
 	session_set_subject(&(struct invocation){ 0 });
 	return report_file_request(&request, invocation, input_name(file));
 }

@@ -1,10 +1,8 @@
 /* A configuration as the writers take it, and what a definition remembers of a file's layout. */
 #pragma once
 
+#include "protocol/record.h"
 #include "protocol/yaml/node.h"
-
-/* What GETCONFIG gives for a secret that is not revealed. */
-#define HIDDEN_SECRET "(secret)"
 
 struct layout {
 	bool is_flat; /* the name was written whole, and is printed so */

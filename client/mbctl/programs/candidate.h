@@ -29,8 +29,7 @@ bool file_may_take(const char *file, struct readers readers);
 /* For a file that has its text already. A mode of 0 changes nothing. */
 bool file_set_mode(const char *file, mode_t mode, bool *changed);
 
-/* It gets the file's owner, ACL and mode, unless one is given. A new file with secrets is private.
- */
+/* With the file's owner, ACL and mode, unless one is given. A new file with secrets is private. */
 bool candidate_write(struct candidate *candidate, const char *file, struct span text,
 		     struct readers readers);
 

@@ -159,7 +159,8 @@ static void decide(struct loop *loop, const mb_proposal *proposal)
 	bool read = open_key_init(&key, proposal->handle) &&
 		    view_read_through(&key, &loop->recipe->source, &view);
 	struct failure cause = take_failure();
-	/* Until the key is there, nothing can break. */
+	/* While the key is missing there is no file to break, and the change may be on the way to
+	 * it. */
 	bool passes = (loop->lacks_key && cause.status == MB_PATH_NOT_FOUND) ||
 		      changes_nothing(loop, &view, cause.message) ||
 		      (read && renderer_try(loop->renderer, &view));
@@ -186,7 +187,7 @@ static mb_status await_proposal(struct loop *loop, uint32_t wait_ms, bool is_res
 		decide(loop, proposal);
 	else if (!is_resting)
 		loop->due_ms = 0;
-	/* The access rules have changed. The next update finds out whether for good. */
+	/* The right to guard is gone. The next update asks again, and exits if refused. */
 	if (status == MB_ACCESS_DENIED)
 		set_path(&loop->guarded, NULL);
 	return status;

@@ -217,7 +217,7 @@ bool renderer_update(struct renderer *renderer, const struct view *view, bool *c
 	if (!candidate.name &&
 	    !candidate_write(&candidate, recipe->out, text, readers_of(recipe, view)))
 		return false;
-	/* There may be no next run to make up for a reload that a signal cut short. */
+	/* A signal between replacing and reloading would leave the program on the old file. */
 	mask_signals(SIG_BLOCK);
 	*changed = install(renderer, &candidate);
 

@@ -1,15 +1,19 @@
-/* The writers themselves are asked how they spell a secret, so no escape is known here. */
+/*
+ * A failing check often quotes the file, where a secret stands escaped. To find it there, each
+ * format's writer is given the secret, so that no format's escapes are repeated here.
+ */
 #include "client/mbctl/programs/secrets.h"
 
 #include "client/mbctl/formats/formats.h"
 #include "client/mbctl/formats/json.h"
-#include "client/mbctl/json_reader.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/settings/naming.h"
+#include "client/mbctl/settings/in_force.h"
 #include "protocol/text.h"
 
-/* Around a text that is to be spelt. No format escapes them, and the quote makes env escape the
- * rest. */
+/*
+ * Markers around the secret, to find it in a writer's output. No format escapes them, and the quote
+ * makes env use double quotes, where it escapes the most.
+ */
 #define OPENING "<'"
 #define CLOSING "'>"
 
@@ -49,7 +53,7 @@ static void note_parts(struct secret **secrets, const struct node *value)
 static void note_differences(struct secret **secrets, const struct node *hidden,
 			     const struct node *revealed)
 {
-	if (hidden->kind == NODE_SCALAR && strcmp(hidden->text, HIDDEN_SECRET) == 0)
+	if (hidden->kind == NODE_SCALAR && strcmp(hidden->text, SECRET_PLACEHOLDER) == 0)
 		note_parts(secrets, revealed);
 	for (hidden = node_first(hidden), revealed = node_first(revealed); hidden && revealed;
 	     hidden = hidden->next, revealed = revealed->next)
@@ -58,18 +62,11 @@ static void note_differences(struct secret **secrets, const struct node *hidden,
 
 void secrets_note_revealed(struct secret **secrets, const char *hidden, const char *revealed)
 {
-	const struct json_dialect dialect = { NAME_MOST_BYTES + SETTINGS_MOST_DEPTH + 1,
-					      .as_settings = true };
-	struct syntax_error error;
-	const struct node *without = json_read(span_of(hidden), dialect, &error);
-	const struct node *with = json_read(span_of(revealed), dialect, &error);
-
-	if (without && with)
-		note_differences(secrets, without, with);
+	note_differences(secrets, configuration_tree(hidden), configuration_tree(revealed));
 }
 
 /* As the format writes it inside a value; the text itself if it cannot. */
-static const char *spelt(const struct file_format *format, const char *text)
+static const char *as_written(const struct file_format *format, const char *text)
 {
 	struct node value = { .kind = NODE_SCALAR,
 			      .name = "a",
@@ -98,13 +95,13 @@ static void mark(const struct search *search, const char *spelling)
 static void mark_spellings(const struct search *search, const char *text)
 {
 	void *scratch = scratch_mark();
-	const char *in_json = spelt(format_named("json"), text);
+	const char *in_json = as_written(format_named("json"), text);
 
 	mark(search, text);
 	for (size_t i = 0; format_at(i); i++) {
-		mark(search, spelt(format_at(i), text));
+		mark(search, as_written(format_at(i), text));
 		if (strcmp(in_json, text) != 0)
-			mark(search, spelt(format_at(i), in_json));
+			mark(search, as_written(format_at(i), in_json));
 	}
 	scratch_release(scratch);
 }
@@ -132,7 +129,7 @@ const char *secrets_hide(const struct secret *secrets, const char *text)
 		if (!search.is_secret[i])
 			buffer_append_char(&shown, text[i]);
 		else if (i == 0 || !search.is_secret[i - 1])
-			buffer_append_string(&shown, HIDDEN_SECRET);
+			buffer_append_string(&shown, SECRET_PLACEHOLDER);
 	}
 	return scratch_take(&shown);
 }

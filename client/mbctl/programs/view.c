@@ -28,7 +28,7 @@ static bool check_secrets(struct reader *reader, const char *path, const char *h
 	OWNED mb_records *records = NULL;
 	bool reveal = reader->request->reveal;
 
-	if (!strstr(hidden, "\"" HIDDEN_SECRET "\""))
+	if (!strstr(hidden, "\"" SECRET_PLACEHOLDER "\""))
 		return true;
 	if (!succeeded(mb_get_all_data(
 		    session(), reader->key->handle, relative_path(reader->key, path),

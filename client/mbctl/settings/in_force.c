@@ -12,6 +12,18 @@ enum {
 	MOST_DEPTH = NAME_MOST_BYTES + SETTINGS_MOST_DEPTH + 1
 };
 
+const struct node *configuration_tree(const char *json)
+{
+	struct syntax_error error;
+	const struct node *tree = json_read(
+		span_of(json), (struct json_dialect){ MOST_DEPTH, .as_settings = true }, &error);
+
+	if (!tree)
+		fail(EXIT_OTHER, "cannot read the configuration that the daemon gave: %s",
+		     error.message);
+	return tree;
+}
+
 static void add_settings(struct buffer *settings, const struct definitions *definitions,
 			 const char *prefix, const struct node *map)
 {
@@ -49,7 +61,6 @@ bool configuration_parse(const struct open_key *key, const char *path, const cha
 			 struct configuration *configuration)
 {
 	struct buffer settings = { 0 };
-	struct syntax_error error;
 	mb_reply *reply;
 
 	if (!succeeded(fetch_definitions(key, path, &reply)))
@@ -57,12 +68,7 @@ bool configuration_parse(const struct open_key *key, const char *path, const cha
 
 	CLEANUP(definitions_deinit) struct definitions definitions = definitions_index(reply);
 
-	configuration->tree = json_read(
-		span_of(json), (struct json_dialect){ MOST_DEPTH, .as_settings = true }, &error);
-	if (!configuration->tree)
-		return add_failure(EXIT_OTHER,
-				   "cannot read the configuration that the daemon gave: %s",
-				   error.message);
+	configuration->tree = configuration_tree(json);
 	add_settings(&settings, &definitions, "", configuration->tree);
 	configuration->count = settings.size / sizeof(struct setting);
 	configuration->settings = (const void *)scratch_take(&settings);

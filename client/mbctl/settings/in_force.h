@@ -4,6 +4,9 @@
 #include "client/mbctl/formats/setting.h"
 #include "client/mbctl/keys.h"
 
+/* What mb_get_config() gave, in scratch memory. */
+const struct node *configuration_tree(const char *json);
+
 /*
  * From the JSON that mb_get_config() gave for a path that the open key covers, so that names and
  * values are of one state. The result is in scratch memory.

@@ -33,7 +33,7 @@ static enum syntax literal_syntax(const char *text)
 	return int_parse(span_of(text), &integer) ? SYNTAX_INT : SYNTAX_JSON;
 }
 
-/* Both are strings in JSON, so quotes do not matter. 1m is either, and so neither. */
+/* A duration or size may be in quotes, as JSON has to write it. 1m could be either: a string. */
 static enum syntax text_syntax(const char *text)
 {
 	struct span span = span_of(text);
@@ -114,7 +114,7 @@ static bool has_password_in_url(const char *text)
 
 bool looks_secret(const char *name, const struct node *value)
 {
-	/* An empty one is the place for a secret that an override will give. */
+	/* A null under such a name holds the place of a secret that an override will give. */
 	if (value->kind == NODE_NULL)
 		return names_secret(name);
 	if (value->kind == NODE_SCALAR)

@@ -1,4 +1,4 @@
-/* A new name is two changes, its definition and its value. People get one row for both. */
+/* Prints what load did. A new name is two changes, a definition and a value, but gets one row. */
 #include "client/mbctl/settings/load_report.h"
 
 #include "client/mbctl/changes.h"
@@ -50,10 +50,10 @@ static const char *value_text(const struct assignment *assignment)
 	const struct node *value = assignment->value;
 	bool is_bare = syntax_has(assignment->definition.syntax, TAKES_BOUNDS);
 
-	if (value->kind == NODE_SCALAR && strcmp(value->text, HIDDEN_SECRET) == 0)
+	if (value->kind == NODE_SCALAR && strcmp(value->text, SECRET_PLACEHOLDER) == 0)
 		return "(none)";
 	if (assignment->definition.is_secret)
-		return HIDDEN_SECRET;
+		return SECRET_PLACEHOLDER;
 	if (is_exposed(assignment))
 		return NOT_SHOWN;
 

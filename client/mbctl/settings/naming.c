@@ -152,7 +152,7 @@ static int compare_assignments(const void *left, const void *right)
 	return order ? order : (a > b) - (a < b);
 }
 
-/* As from `db.host: a` beside `db: {host: b}`. */
+/* Two spellings can give one name, as `db.host: a` and `db: {host: b}` do. */
 static void refuse_same_names(const struct source *source, struct assignments *all)
 {
 	struct assignment **sorted =

@@ -1,19 +1,11 @@
 /* Splits a line into words, and parses a command line against the verb's row. */
-#include "client/mbctl/options.h"
+#include "client/mbctl/invocation.h"
 
-#include "client/mbctl/failure.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/verbs.h"
 #include "protocol/text.h"
 
 #include <ctype.h>
-
-const struct option_row option_rows[OPTION_END] = {
-#define X(id, name, letter, value, help) { name, letter, value, help },
-	OPTIONS(X)
-#undef X
-};
 
 struct parser {
 	struct invocation result;
