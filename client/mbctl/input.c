@@ -136,6 +136,9 @@ char *read_secret(const char *file, const char *prompt)
 		if (text.size > 0 && text.data[text.size - 1] == '\r')
 			text.size--;
 	}
+	if (text.size > 0 && strchr(" \t\r\n", text.data[text.size - 1]))
+		notice("%s ends with a space or an empty line, which counts as part of the text",
+		       input_name(file));
 	return scratch_take(&text);
 }
 

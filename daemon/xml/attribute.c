@@ -117,7 +117,10 @@ static void read_clear_secret(struct attribute_reader *reader, const struct prop
 	struct buffer *data = &reader->data;
 
 	parsed->clear = true;
-	if (!parse(reader, property, header, raw, &parsed->error)) {
+	/* A file that was refused for its encoding is still searched for secrets to seal. */
+	if (!(charset_is_utf8(raw) ||
+	      error_set(&parsed->error, STATUS_INVALID_DATA, "not UTF-8")) ||
+	    !parse(reader, property, header, raw, &parsed->error)) {
 		keep_unreadable_secret(reader, header, raw, parsed);
 		return;
 	}

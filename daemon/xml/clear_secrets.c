@@ -256,6 +256,14 @@ static const char *start_tag(struct sealer *sealer, const char *at, const char *
 	return close ? close : span_end(sealer->tag_name);
 }
 
+/* Such a file is refused, but its NULs would hide its secrets from the search, in clear. */
+static bool decode_unmarked_utf16(struct span bytes, struct decoded *decoded)
+{
+	decoded_deinit(decoded);
+	return bytes.size >= 2 && !bytes.data[0] != !bytes.data[1] &&
+	       charset_decode(bytes, bytes.data[0] ? "UTF-16LE" : "UTF-16BE", decoded);
+}
+
 bool document_seal_secrets(struct buffer *bytes, const struct xml_context *xml)
 {
 	CLEANUP(problems_deinit) struct problems ignored = { 0 };
@@ -267,7 +275,8 @@ bool document_seal_secrets(struct buffer *bytes, const struct xml_context *xml)
 	if (bytes->size == 0)
 		return false;
 
-	bool is_decoded = encoding_decode(buffer_span(bytes), &decoded, &ignored);
+	bool is_decoded = encoding_decode(buffer_span(bytes), &decoded, &ignored) ||
+			  decode_unmarked_utf16(buffer_span(bytes), &decoded);
 	struct span text = is_decoded ? decoded.text : buffer_span(bytes);
 
 	sealer.is_well_formed =

@@ -7,7 +7,6 @@
 
 #include "daemon/model/tree/path.h"
 #include "daemon/xml/names.h"
-#include "daemon/xml/parser.h"
 #include "protocol/text.h"
 
 #include <ctype.h>

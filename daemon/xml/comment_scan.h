@@ -1,7 +1,7 @@
 /* Recognises a commented-out key in the raw text of comments. */
 #pragma once
 
-#include "daemon/xml/spans.h"
+#include "daemon/xml/parser.h"
 
 #define COMMENT_OPENING "<!--"
 #define COMMENT_CLOSING "-->"

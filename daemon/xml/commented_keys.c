@@ -51,8 +51,8 @@ static void add_text(struct commented_keys *keys, struct span text, const struct
 	struct commented_key key = { .text = memory_string(text) };
 
 	key.owner = find_owner(span_of(key.text), root, &key.path);
-	key.stray = owner && path_compare(owner, key.owner) != 0;
-	if (key.stray) {
+	key.is_pinned = owner && path_compare(owner, key.owner) != 0;
+	if (key.is_pinned) {
 		free(key.owner);
 		key.owner = memory_string(span_of(owner));
 	}

@@ -8,11 +8,11 @@
 #include "daemon/xml/scan.h"
 
 struct commented_key {
-	char *text;  /* as in a VALUE_COMMENT */
-	char *owner; /* a path */
-	char *path;  /* of the first key in the text */
-	bool stray;  /* the text points to another owner, as it does after a move or a copy */
-	bool placed; /* for the writer */
+	char *text;	/* as in a VALUE_COMMENT */
+	char *owner;	/* a path */
+	char *path;	/* of the first key in the text */
+	bool is_pinned; /* to `owner`, though its text names another, as after a move or a copy */
+	bool placed;	/* for the writer */
 };
 
 /* All zeroes is an empty list. */

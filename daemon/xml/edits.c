@@ -10,7 +10,7 @@ enum rank {
 	RANK_REPLACE,
 };
 
-struct edit {
+struct text_edit {
 	struct span old;
 	size_t text_start, text_end;
 	enum rank rank;
@@ -36,9 +36,9 @@ static struct buffer *begin(struct edits *edits, struct span old, enum rank rank
 	    edits->items[last].old.data == old.data)
 		return &edits->text;
 	end_last(edits);
-	edits->items = memory_extend(edits->items, edits->count, sizeof(struct edit));
+	edits->items = memory_extend(edits->items, edits->count, sizeof(struct text_edit));
 	edits->items[edits->count++] =
-		(struct edit){ .old = old, .text_start = edits->text.size, .rank = rank };
+		(struct text_edit){ .old = old, .text_start = edits->text.size, .rank = rank };
 	return &edits->text;
 }
 
@@ -86,7 +86,7 @@ struct span edits_indent(const struct edits *edits, const char *at)
 
 static int compare_edits(const void *left, const void *right)
 {
-	const struct edit *a = left, *b = right;
+	const struct text_edit *a = left, *b = right;
 
 	if (a->old.data != b->old.data)
 		return a->old.data < b->old.data ? -1 : 1;
@@ -101,10 +101,10 @@ void edits_apply(struct edits *edits, struct buffer *out)
 
 	end_last(edits);
 	if (edits->count)
-		qsort(edits->items, edits->count, sizeof(struct edit), compare_edits);
+		qsort(edits->items, edits->count, sizeof(struct text_edit), compare_edits);
 	huge_pages_reserve(out, edits->source.size + edits->text.size);
 	for (size_t i = 0; i < edits->count; i++) {
-		const struct edit *edit = &edits->items[i];
+		const struct text_edit *edit = &edits->items[i];
 
 		buffer_append(out, copied, (size_t)(edit->old.data - copied));
 		buffer_append(out, text + edit->text_start, edit->text_end - edit->text_start);

@@ -3,13 +3,13 @@
 
 #include "protocol/buffer.h"
 
-struct edit;
+struct text_edit;
 
 /* Starts as all zeroes but for the source. */
 struct edits {
 	struct span source;
 	struct buffer text;
-	struct edit *items;
+	struct text_edit *items;
 	size_t count;
 };
 

@@ -1,6 +1,7 @@
 /* Drives expat, explains its errors, and escapes and unescapes raw text. */
 #include "daemon/xml/parser.h"
 
+#include "daemon/base/memory.h"
 #include "protocol/fold.h"
 #include "protocol/text.h"
 
@@ -418,4 +419,18 @@ void xml_escape(struct span text, char quote, struct buffer *out)
 		plain = at + 1;
 	}
 	buffer_append(out, plain, (size_t)(span_end(text) - plain));
+}
+
+void spans_add(struct spans *spans, struct span span)
+{
+	if (spans->count == spans->capacity) {
+		spans->capacity = spans->capacity * 2 + 4;
+		spans->items = memory_resize(spans->items, spans->capacity * sizeof(span));
+	}
+	spans->items[spans->count++] = span;
+}
+
+void spans_deinit(struct spans *spans)
+{
+	free(spans->items);
 }

@@ -89,3 +89,12 @@ static inline struct span span_between(const char *start, const char *end)
 {
 	return (struct span){ start, (size_t)(end - start) };
 }
+
+/* A growing list of places in a text. All zeroes is an empty one. */
+struct spans {
+	struct span *items;
+	size_t count, capacity;
+};
+
+void spans_add(struct spans *spans, struct span span);
+void spans_deinit(struct spans *spans);

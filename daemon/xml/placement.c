@@ -59,7 +59,7 @@ void placement_revise(struct placement *placement, const struct spans *comments,
 	}
 }
 
-/* Outside its owner's element, a stray would be read as another key's. */
+/* Outside its owner's element, a pinned one would be read as another key's. */
 struct key *placement_fill(struct placement *placement, const char *path, const struct key *key)
 {
 	CLEANUP(buffer_deinit) struct buffer list = { 0 };
@@ -74,9 +74,9 @@ struct key *placement_fill(struct placement *placement, const char *path, const 
 	     i < keys->count && path_compare(keys->items[i].owner, path) == 0; i++) {
 		struct commented_key *each = &keys->items[i];
 
-		if (each->stray && !each->placed)
+		if (each->is_pinned && !each->placed)
 			buffer_append(&list, each->text, strlen(each->text) + 1);
-		each->placed |= each->stray;
+		each->placed |= each->is_pinned;
 	}
 	if (!list.size)
 		return NULL;
@@ -101,7 +101,7 @@ void placement_list_missing(struct placement *placement)
 	for (size_t i = 0; i < placement->keys.count; i++) {
 		const struct commented_key *key = &placement->keys.items[i];
 
-		if (key->placed || key->stray)
+		if (key->placed || key->is_pinned)
 			continue;
 		placement->missing =
 			memory_extend(placement->missing, placement->missing_count, sizeof(*key));

@@ -23,7 +23,8 @@ bool placement_needs(const struct placement *placement, const struct element *el
  */
 void placement_revise(struct placement *placement, const struct spans *comments, const char *owner);
 
-/* A copy of the key that has its unplaced strays among its inside comments; NULL if it has none. */
+/* A copy of the key that has its unplaced pinned ones among its inside comments; NULL if it has
+ * none. */
 struct key *placement_fill(struct placement *placement, const char *path, const struct key *key);
 
 /* Once all of the previous file is revised. */

@@ -27,7 +27,7 @@
 #include "protocol/text.h"
 
 /* A list of the base that the file does not have in its place. */
-struct displaced {
+struct moved_list {
 	uint32_t hash;
 	const struct value *list;
 };
@@ -40,8 +40,8 @@ struct reconciler {
 	bool stored; /* the file may be one that we wrote, unrelated to the base */
 
 	bool searched;
-	struct displaced *displaced; /* by hash */
-	size_t displaced_count;
+	struct moved_list *moved; /* by hash */
+	size_t moved_count;
 };
 
 static bool is_list(const struct value *value)
@@ -190,14 +190,14 @@ static uint32_t hash_without_spaces(const struct value *list)
 	return hash;
 }
 
-static int compare_displaced(const void *left, const void *right)
+static int compare_moved(const void *left, const void *right)
 {
-	const struct displaced *a = left, *b = right;
+	const struct moved_list *a = left, *b = right;
 
 	return (a->hash > b->hash) - (a->hash < b->hash);
 }
 
-static void list_displaced(struct reconciler *reconciler)
+static void list_moved(struct reconciler *reconciler)
 {
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
 
@@ -208,15 +208,14 @@ static void list_displaced(struct reconciler *reconciler)
 
 		if (!is_plain_list(list))
 			continue;
-		reconciler->displaced =
-			memory_extend(reconciler->displaced, reconciler->displaced_count,
-				      sizeof(struct displaced));
-		reconciler->displaced[reconciler->displaced_count++] =
-			(struct displaced){ hash_without_spaces(list), list };
+		reconciler->moved = memory_extend(reconciler->moved, reconciler->moved_count,
+						  sizeof(struct moved_list));
+		reconciler->moved[reconciler->moved_count++] =
+			(struct moved_list){ hash_without_spaces(list), list };
 	}
-	if (reconciler->displaced_count)
-		qsort(reconciler->displaced, reconciler->displaced_count, sizeof(struct displaced),
-		      compare_displaced);
+	if (reconciler->moved_count)
+		qsort(reconciler->moved, reconciler->moved_count, sizeof(struct moved_list),
+		      compare_moved);
 }
 
 static bool says_list(const struct suspect *suspect, const struct value *list)
@@ -227,17 +226,16 @@ static bool says_list(const struct suspect *suspect, const struct value *list)
 }
 
 /* A key that was moved or copied has its lists in the base under another path. */
-static const struct value *find_displaced(struct reconciler *reconciler,
-					  const struct suspect *suspect)
+static const struct value *find_moved(struct reconciler *reconciler, const struct suspect *suspect)
 {
-	struct displaced wanted = { .hash = hash_without_spaces(suspect->value) };
-	const struct displaced *found = NULL;
+	struct moved_list wanted = { .hash = hash_without_spaces(suspect->value) };
+	const struct moved_list *found = NULL;
 
 	if (!reconciler->searched)
-		list_displaced(reconciler);
-	if (reconciler->displaced_count)
-		found = bsearch(&wanted, reconciler->displaced, reconciler->displaced_count,
-				sizeof(wanted), compare_displaced);
+		list_moved(reconciler);
+	if (reconciler->moved_count)
+		found = bsearch(&wanted, reconciler->moved, reconciler->moved_count, sizeof(wanted),
+				compare_moved);
 	return found && says_list(suspect, found->list) ? found->list : NULL;
 }
 
@@ -342,7 +340,7 @@ static void reconcile_list(struct reconciler *reconciler, const struct suspect *
 	const char *ambiguity = same ? NULL : find_ambiguity(reconciler, suspect, list);
 
 	if (!same && (ambiguity || !tree_find(reconciler->base, suspect->path)))
-		same = find_displaced(reconciler, suspect);
+		same = find_moved(reconciler, suspect);
 	if (same && bypassed_libraries(suspect) &&
 	    !span_equal(value_data(same), value_data(suspect->value)))
 		report(reconciler, suspect, SEVERITY_WARNING,
@@ -428,7 +426,7 @@ static void reconcile_all(struct reconciler *reconciler)
 	reconciler->as_read = as_read;
 	for (size_t i = 0; i < document->suspect_count; i++)
 		reconcile(reconciler, &document->suspects[i]);
-	free(reconciler->displaced);
+	free(reconciler->moved);
 }
 
 void document_reconcile(struct document *document, const struct key *base,

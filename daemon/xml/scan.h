@@ -4,7 +4,6 @@
 #include "daemon/model/tree/value.h"
 #include "daemon/xml/names.h"
 #include "daemon/xml/parser.h"
-#include "daemon/xml/spans.h"
 
 /* An element inside a key. */
 struct child {

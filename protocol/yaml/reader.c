@@ -106,6 +106,10 @@ static void explain(struct reader *reader)
 			  "%s", problem);
 	else if (parser->error == YAML_SCANNER_ERROR && parser->buffer.pointer[0] == '\t')
 		refuse_at(reader, position, "YAML takes spaces here, not a tab");
+	else if (parser->error == YAML_SCANNER_ERROR && parser->buffer.pointer[0] == '`')
+		refuse_at(reader, position,
+			  "YAML cannot have a ` here; remove a Markdown fence, or put text in "
+			  "quotes");
 	else if (blame_no_break_space(reader, position.line))
 		return;
 	else if (parser->context)

@@ -152,6 +152,7 @@ static const struct {
 	{ "dir: 'a", "from line 1" },
 	{ "\ndir: é\x01", "2:7: control characters are not allowed" },
 	{ "\ndir: /\xe9", "2:7: the byte 0xe9 is not UTF-8" },
+	{ "```yaml\ndir: a", "1:1: YAML cannot have a ` here; remove a Markdown fence" },
 	{ "dir:/srv", "1:1: the configuration must be a map" },
 	{ "limits:\n\tclients: 4", "2:1: YAML takes spaces here, not a tab" },
 	{ "# é€\nlimits:\n\tclients: 4", "3:1: YAML takes spaces here, not a tab" },

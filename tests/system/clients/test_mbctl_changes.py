@@ -328,3 +328,9 @@ def test_a_scope_in_the_wrong_place_is_one_error(daemon):
     load(daemon, "a: x\nb: x")
     said = daemon.mbctl("cp", SHOP, f"{SHOP}/inner", status=6).stderr
     assert len(said.splitlines()) == 1 and "scope" in said
+
+
+def test_a_blank_at_the_end_of_a_secret_is_kept_and_told_of(shop):
+    assert shop.mbctl("set", PROD, "pw", "--stdin", input="a\r\n").stderr == ""
+    assert "empty line" in shop.mbctl("set", PROD, "pw", "--stdin", input="b\n\n").stderr
+    assert config(shop, PROD)["pw"] == "b\n"

@@ -119,6 +119,8 @@ def test_taking_secure_out_by_hand_is_refused_each_time(daemon, client, made, wi
 MISTAKES = {
     "another value": lambda text: text.replace('"8080"', '"eighty"'),
     "in UTF-16": lambda text: text.replace('"8080"', '"eighty"').encode("utf-16"),
+    "in UTF-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "in a code page": lambda text: text.replace(NEW, f"Ж{NEW}").encode("cp1251"),
     "a bare &": lambda text: text.replace(NEW, f"a&{NEW}"),
     "a quote": lambda text: text.replace(NEW, f'a"{NEW}'),
     "no closing quote": lambda text: text.replace(f'{NEW}"', NEW),
@@ -142,6 +144,9 @@ def test_an_error_file_has_it_sealed(daemon, client, mistake):
     assert daemon.save_buffer(MISTAKES[mistake](typed))["result"] in ("partial", "rejected")
     check_nowhere(daemon)
     assert len(daemon.error_files()) == 1
+    if mistake == "in a code page":
+        assert "AnonymousUserPass" in daemon.mbctl("adopt", daemon.error_files()[0],
+                                                   status=6).stderr
     if mistake == "no base":
         daemon.mbctl("adopt", daemon.error_files()[0])
         assert secret(daemon) == secret(daemon, f"{SITE}/ROOT", "AnonymousUserPass") == NEW

@@ -4,11 +4,10 @@
 #include "daemon/store/disk/files.h"
 #include "daemon/store/history/history.h"
 #include "daemon/store/history/portable.h"
-#include "daemon/xml/outer_text.h"
 
 #include <inttypes.h>
 
-static const size_t large_file_bytes = 512 * KIB, envelope_bytes = 16 * KIB, few_keys = 1000;
+static const size_t large_file_bytes = 512 * KIB, start_bytes = 16 * KIB, few_keys = 1000;
 
 bool run_upload(struct call *call)
 {
@@ -92,8 +91,8 @@ static void read_previous(struct call *call, struct buffer *bytes)
 }
 
 /* Finding a few keys in a large file would cost a pass over it, so they get the usual layout. */
-static bool read_envelope(struct call *call, const struct key *top, const char *path,
-			  struct buffer *envelope)
+static bool read_keyless_file(struct call *call, const struct key *top, const char *path,
+			      struct buffer *keyless)
 {
 	CLEANUP(buffer_deinit) struct buffer start = { 0 };
 	struct base_header header;
@@ -101,8 +100,8 @@ static bool read_envelope(struct call *call, const struct key *top, const char *
 	return !call->services->file &&
 	       base_read_header(call->folder, call->offload.saved, &header) &&
 	       header.size > large_file_bytes && tree_measure(top, path).keys <= few_keys &&
-	       base_read_start(call->folder, call->offload.saved, envelope_bytes, &start) &&
-	       document_envelope(buffer_span(&start), envelope);
+	       base_read_start(call->folder, call->offload.saved, start_bytes, &start) &&
+	       document_write_keyless(buffer_span(&start), keyless);
 }
 
 static bool print_export(struct call *call)
@@ -122,7 +121,7 @@ static bool print_export(struct call *call)
 	/* The file lends its layout, but also what no access rule covers, such as SessionKey. */
 	if (call->session->peer.administrator &&
 	    !(lineage.count > 1 &&
-	      read_envelope(call, tree_find(tree, top.data), top.data, &previous)))
+	      read_keyless_file(call, tree_find(tree, top.data), top.data, &previous)))
 		read_previous(call, &previous);
 
 	CLEANUP(key_release)
