@@ -247,7 +247,7 @@ static bool take_entry(struct incoming *incoming, const struct share *next,
 	if (body.transaction->edit.serial == next->mark) {
 		transaction->edit = body.transaction->edit;
 		transaction->edit.serial = 0;
-		transaction->edit.is_late = true;
+		transaction->edit.has_returned = true;
 		body.transaction->edit = (struct edit_note){ 0 };
 	}
 	return working_copy_finish(&working_copy, transaction, next, error) ||

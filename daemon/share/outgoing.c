@@ -66,7 +66,8 @@ static void add_change(const struct outgoing *outgoing, struct change change,
 	changes_add(&portable->changes, change);
 }
 
-/* Only this host reads it, in case the entry comes back as a late edit. So it is not translated. */
+/* Only this host reads it, in case the entry comes back after its commit was given up. So it is not
+ * translated. */
 static void add_edit_note(const struct share *share, const struct edit_note *note,
 			  struct edit_note *sent)
 {

@@ -104,11 +104,11 @@ static void queue_bases(struct store *store)
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	const struct file_state *files = &store->status.files;
 	struct pending_writes *pending = &store->pending;
-	struct shared_file file;
+	struct editable_file file;
 
 	store_schema_file(store, &file);
 	if (!pending->schema_copy && files->schema.state == FILE_WHOLE &&
-	    shared_file_read(&file, 0, &bytes) == 0 &&
+	    editable_file_read(&file, 0, &bytes) == 0 &&
 	    content_hash(buffer_span(&bytes)) == files->schema.hash) {
 		pending->schema_copy = true;
 		buffer_move(&pending->schema_bytes, &bytes);
@@ -118,7 +118,7 @@ static void queue_bases(struct store *store)
 	store_metabase_file(store, &file);
 	if (!pending->base && !pending->pair && files->metabase.state == FILE_WHOLE &&
 	    files->based.minor == 0 && files->clear_secrets == 0 && !files->lacks_definitions &&
-	    shared_file_read(&file, 0, &bytes) == 0 &&
+	    editable_file_read(&file, 0, &bytes) == 0 &&
 	    content_hash(buffer_span(&bytes)) == files->metabase.hash) {
 		pending->base = true;
 		pending->version = files->based;
@@ -128,9 +128,9 @@ static void queue_bases(struct store *store)
 
 /* A file that went together with state/ is not an editor at work, so nobody is waited for. */
 static bool note_if_missing(struct store *store,
-			    void (*locate)(struct store *store, struct shared_file *file))
+			    void (*locate)(struct store *store, struct editable_file *file))
 {
-	struct shared_file file;
+	struct editable_file file;
 
 	locate(store, &file);
 	if (!is_missing(store, file.path.text))

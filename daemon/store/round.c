@@ -8,13 +8,15 @@
 
 #include "daemon/store/displaced.h"
 #include "daemon/store/edits/adoption.h"
+#include "daemon/store/edits/detect.h"
 #include "daemon/store/edits/hand_edit.h"
-#include "daemon/store/edits/remedy.h"
-#include "daemon/store/edits/report.h"
-#include "daemon/store/edits/waiting_parts.h"
+#include "daemon/store/edits/notice.h"
 #include "daemon/store/history/save.h"
 #include "daemon/store/history/write_order.h"
+#include "daemon/store/journal/journal.h"
 #include "daemon/store/key_file.h"
+#include "daemon/store/store.h"
+#include "daemon/store/sync_host.h"
 
 /*
  * The first look is cheap, but a commit may be under way and mislead it. So it is repeated with
@@ -85,17 +87,15 @@ static void save(struct store *store, const struct snapshot *memory, const struc
 		result->checkpointed = store_checkpoint(store, memory, &error);
 }
 
-/* A definition may have been refused only for values that the edit of MetaBase.xml then mends. */
-static void take_in_at_start(struct store *store, struct sync_host *host, struct start *start,
-			     struct round_result *result)
+static enum occasion occasion_of(unsigned reasons)
 {
-	hand_edit_apply_schema(store, host, false, &result->schema_error);
-
-	uint64_t number = host->memory->number;
-
-	hand_edit_apply(store, host, (struct detect_options){ .impatient = true, .start = start });
-	if (result->schema_error.status != STATUS_OK && host->memory->number > number)
-		hand_edit_apply_schema(store, host, true, &result->schema_error);
+	if (reasons & SYNC_RELOAD)
+		return AT_RELOAD;
+	if (reasons & SYNC_STOP)
+		return AT_STOP;
+	if (reasons & SYNC_QUIET)
+		return AT_QUIET;
+	return reasons == SYNC_POLL ? AT_POLL : AT_EVENT;
 }
 
 void round_run(struct store *store, struct sync_host *host, const struct round *round,
@@ -106,10 +106,6 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 	struct error error;
 
 	*result = (struct round_result){ 0 };
-	if (round->start) {
-		take_in_at_start(store, host, round->start, result);
-		return;
-	}
 	if (folder_is_in_flux(store, host, round)) {
 		result->detected = DETECTED_UNFINISHED;
 		return;
@@ -123,15 +119,10 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 	    !store_finish_adoption(store, host->memory, &round->adoption, &error))
 		result->adoption_error = error;
 	if (reasons & SYNC_ROLLED_BACK)
-		store_review_notice(store, host->memory, round->rolled_back);
+		store_end_notices_if_rolled_back(store, host->memory, round->rolled_back);
 	if (reasons & SYNC_RELOAD)
 		hand_edit_apply_schema(store, host, true, &result->schema_error);
-	result->detected = hand_edit_apply(
-		store, host,
-		(struct detect_options){ .forced = reasons & SYNC_RELOAD,
-					 .by_status = reasons == SYNC_POLL,
-					 .quiet = reasons & SYNC_QUIET,
-					 .impatient = reasons & (SYNC_RELOAD | SYNC_STOP) });
+	result->detected = hand_edit_apply(store, host, occasion_of(reasons));
 	if (!(reasons & SYNC_SAVE) && !round->retry_save && !round->checkpoint)
 		return;
 	host->refresh(host);
@@ -142,7 +133,8 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 		store->status.files.damage_found = false;
 		/* Whoever asked cannot have seen what this very round has found. */
 		if (store->status.notices_raised == notices_raised) {
-			store_dismiss_notices(store, host->memory);
+			store_end_notice(store, ABOUT_METABASE);
+			store_end_notice(store, ABOUT_SCHEMA);
 			store_forget_waiting_parts(store);
 		}
 		store_flush(store, host->memory, &error);

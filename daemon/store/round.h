@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/store/edits/adoption.h"
-#include "daemon/store/edits/detect_edit.h"
+#include "daemon/store/edits/detect.h"
 #include "daemon/store/sync_host.h"
 
 /* Why a round runs. Whatever the reason, it checks state/ and MetaBase.xml. */
@@ -26,7 +26,6 @@ struct round {
 	struct key *rolled_back;      /* with SYNC_ROLLED_BACK: the tree that the rollback left */
 	struct journal_trace journal; /* as of the last commit */
 	bool commits_paused;	      /* because someone has been at work in state/ */
-	struct start *start;	      /* NULL while the daemon runs */
 };
 
 /* An error with STATUS_OK is none. */

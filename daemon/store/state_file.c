@@ -20,9 +20,26 @@ struct state_file {
 static const struct state_file stored_file_state = { "ledger", { "MBLEDGER", 3 } };
 static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 3 } };
 
+/* The numbers of the ledger, in their stored order. New ones go at the end. */
+// clang-format off
+#define EACH_NUMBER(DO) \
+	DO(metabase.hash) DO(metabase.size) DO(metabase.state) DO(metabase.prepared_hash) \
+	DO(schema.hash) DO(schema.size) DO(schema.state) DO(schema.prepared_hash) \
+	DO(saved.major) DO(saved.minor) DO(saved_number) DO(based.major) DO(based.minor) \
+	DO(schema_number) DO(unnumbered_major) DO(clear_secrets) DO(edit_serial) DO(stopped) \
+	DO(handle_floor) DO(stamp) DO(foreign_number) DO(mixed_majors) DO(schema_behind) \
+	DO(lacks_definitions) DO(reached_number) DO(newest_segment) DO(damage_found) \
+	for (size_t i = 0; i < MOST_WAITING_PARTS; i++) { \
+		DO(waiting_parts[i].error_file) DO(waiting_parts[i].major) \
+	} \
+	DO(edit_number) DO(dropped_version.major) DO(dropped_version.minor)
+// clang-format on
+
+#define STORE(field) numbers[count++] = files->field;
+#define LOAD(field) files->field = (__typeof__(files->field))next_number(content, &count);
+
 enum {
-	FILE_STATE_NUMBERS = offsetof(struct file_state, notices) / sizeof(uint64_t),
-	FIRST_FILE_STATE_NUMBERS = 19, /* version 1 has these, and nothing else */
+	VERSION_1_NUMBERS = 19, /* it has these, and nothing else */
 };
 
 static enum loaded load(const struct directory *folder, const struct state_file *file,
@@ -66,18 +83,24 @@ static void decode_notice(struct decoder *content, struct notice *notice)
 	snprintf(notice->values, sizeof(notice->values), "%.*s", (int)values.size, values.data);
 }
 
+/* A number that an earlier version lacks reads as 0. */
+static uint64_t next_number(struct decoder *content, uint64_t *left)
+{
+	if (*left == 0)
+		return 0;
+	--*left;
+	return decode_number(content);
+}
+
 static void decode_file_state(struct decoder *content, uint64_t version, struct file_state *files)
 {
-	uint64_t numbers[FILE_STATE_NUMBERS] = { 0 };
-	uint64_t count = version == 1 ? FIRST_FILE_STATE_NUMBERS : decode_number(content);
+	uint64_t count = version == 1 ? VERSION_1_NUMBERS : decode_number(content);
 
-	for (size_t i = 0; i < count && i < FILE_STATE_NUMBERS; i++)
-		numbers[i] = decode_number(content);
-	memcpy(files, numbers, sizeof(numbers));
+	EACH_NUMBER(LOAD);
 	files->is_from_release_1 = version < 3;
 	if (version == 1)
 		return;
-	for (size_t i = 0; i < (version == 2 ? SHARED_DROPPED : SHARED_KINDS); i++)
+	for (size_t i = 0; i < (version == 2 ? ABOUT_DROPPED_WRITES : NOTICE_SUBJECTS); i++)
 		decode_notice(content, &files->notices[i]);
 	count = decode_number(content);
 	while (files->accepted_count < count && files->accepted_count < MOST_ACCEPTED_FILES) {
@@ -105,14 +128,15 @@ bool file_state_write(const struct directory *folder, const struct file_state *f
 		      struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	uint64_t numbers[FILE_STATE_NUMBERS];
+	uint64_t numbers[sizeof(*files) / sizeof(uint64_t)];
+	size_t count = 0;
 
-	memcpy(numbers, files, sizeof(numbers));
+	EACH_NUMBER(STORE);
 	envelope_begin(&bytes, stored_file_state.format);
-	encode_number(&bytes, FILE_STATE_NUMBERS);
-	for (size_t i = 0; i < FILE_STATE_NUMBERS; i++)
+	encode_number(&bytes, count);
+	for (size_t i = 0; i < count; i++)
 		encode_number(&bytes, numbers[i]);
-	for (size_t i = 0; i < SHARED_KINDS; i++) {
+	for (size_t i = 0; i < NOTICE_SUBJECTS; i++) {
 		encode_number(&bytes, files->notices[i].kind);
 		encode_number(&bytes, files->notices[i].error_file);
 		encode_number(&bytes, files->notices[i].change_number);

@@ -40,7 +40,7 @@ bool metabase_is_pending(const struct store_status *status, const struct snapsho
 
 bool metabase_awaits_start(const struct store_status *status, const struct snapshot *snapshot)
 {
-	return status->files.metabase.state == FILE_TAKEN ||
+	return status->files.metabase.state == FILE_ADOPTING ||
 	       (status->files.metabase.state == FILE_FOREIGN &&
 		snapshot->file_number <= status->files.foreign_number);
 }

@@ -1,6 +1,7 @@
 /* How the data folder stands. The loop has a copy, as of its last word from the history worker. */
 #pragma once
 
+#include "daemon/base/problem.h"
 #include "daemon/model/change/snapshot.h"
 #include "daemon/store/file_state.h"
 
@@ -33,14 +34,25 @@ struct version_tree {
 	struct version version;
 };
 
+/*
+ * Whether MetaBase.xml holds something other than what was last handled. It goes from DONE to
+ * PENDING when a round reads the file, on to IGNORED if that is an edit and live editing is off,
+ * and from either back to DONE.
+ */
+enum handling {
+	HANDLING_DONE,
+	HANDLING_PENDING, /* it is unfinished or unreadable, or its commit has to be tried again */
+	HANDLING_IGNORED,
+};
+
 /* What the loop learns after each job. An error with STATUS_OK is none. */
 struct store_status {
 	struct file_state files;
 	struct version_tree saved; /* see status_saved_tree */
 	bool unjournaled;	   /* memory is ahead of state/, so nothing may be committed yet */
-	bool edit_pending;	   /* MetaBase.xml holds something that has not been handled */
-	struct error unreadable;   /* why it cannot be read */
-	struct error write_error;  /* what state/ or History/ still lacks */
+	enum handling handling;
+	struct error unreadable;  /* why MetaBase.xml cannot be read */
+	struct error write_error; /* what state/ or History/ still lacks */
 	bool weak_credential;
 	uint64_t notices_raised;
 	uint64_t oldest_number; /* the journal has every change after it */

@@ -11,14 +11,14 @@
 
 #include <errno.h>
 
-void store_metabase_file(struct store *store, struct shared_file *file)
+void store_metabase_file(struct store *store, struct editable_file *file)
 {
-	shared_file_init(file, &store->folder, METABASE_NAME, &store->status.files.metabase);
+	editable_file_init(file, &store->folder, METABASE_NAME, &store->status.files.metabase);
 }
 
-void store_schema_file(struct store *store, struct shared_file *file)
+void store_schema_file(struct store *store, struct editable_file *file)
 {
-	shared_file_init(file, &store->folder, SCHEMA_NAME, &store->status.files.schema);
+	editable_file_init(file, &store->folder, SCHEMA_NAME, &store->status.files.schema);
 }
 
 void known_content_set(struct known_content *known, struct span bytes, enum content_state state)
@@ -68,8 +68,9 @@ void store_prune(struct store *store, const struct snapshot *snapshot)
 	const struct file_state *files = &store->status.files;
 	struct settings settings = snapshot_settings(snapshot);
 	const struct version spared[SPARED_VERSIONS] = {
-		store->ignored_hash ? store->ignored_base : files->based, files->saved,
-		files->notices[SHARED_DROPPED].kind ? files->displaced : files->saved
+		store->status.handling == HANDLING_IGNORED ? store->ignored_base : files->based,
+		files->saved,
+		files->notices[ABOUT_DROPPED_WRITES].kind ? files->dropped_version : files->saved
 	};
 
 	if (settings.history)
@@ -84,7 +85,8 @@ void store_deinit(struct store *store)
 	store_cache_base(store, NULL, NULL, (struct version){ 0 }, NULL);
 	store_status_deinit(&store->status);
 	buffer_deinit(&store->pending.bytes);
-	buffer_deinit(&store->pending.error_bytes);
+	for (size_t i = 0; i < NOTICE_SUBJECTS; i++)
+		buffer_deinit(&store->pending.error_files[i].bytes);
 	buffer_deinit(&store->pending.schema_bytes);
 	keyring_wipe(&store->keyring);
 	keyring_wipe(&store->key_file.wrapper);

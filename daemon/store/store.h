@@ -22,11 +22,12 @@ struct pending_writes {
 	bool folders, key, stamp, files;
 	bool starter, schema_file, schema_copy;
 	bool base, pair; /* of `version`, whose text is `bytes` */
-	bool error_file;
-	enum shared_kind error_kind;
 	struct version version;
-	struct buffer bytes, error_bytes;
-	struct buffer schema_bytes;
+	struct buffer bytes, schema_bytes;
+	struct pending_error_file {
+		bool is_due;
+		struct buffer bytes;
+	} error_files[NOTICE_SUBJECTS];
 };
 
 /* state/key: see key_file.c. */
@@ -69,9 +70,9 @@ struct store {
 	struct file_info seen;	  /* MetaBase.xml at the last round */
 	uint64_t unfinished_hash; /* what an editor was still writing then, or 0 */
 	uint64_t unfinished_since;
-	uint64_t ignored_hash;
-	uint64_t redone_hash; /* the file of an edit that a start has finished */
+	uint64_t ignored_hash; /* with HANDLING_IGNORED: that file, and its base */
 	struct version ignored_base;
+	uint64_t redone_hash; /* the file of an edit that a start has finished */
 	bool backup_is_reusable;
 };
 
@@ -104,6 +105,12 @@ static inline uint64_t store_now(const struct store *store)
 	return store->folder.disk->now(store->folder.disk);
 }
 
+static inline void store_note_unhandled(struct store *store)
+{
+	if (store->status.handling == HANDLING_DONE)
+		store->status.handling = HANDLING_PENDING;
+}
+
 static inline void buffer_move(struct buffer *to, struct buffer *from)
 {
 	buffer_deinit(to);
@@ -111,8 +118,8 @@ static inline void buffer_move(struct buffer *to, struct buffer *from)
 	*from = (struct buffer){ 0 };
 }
 
-void store_metabase_file(struct store *store, struct shared_file *file);
-void store_schema_file(struct store *store, struct shared_file *file);
+void store_metabase_file(struct store *store, struct editable_file *file);
+void store_schema_file(struct store *store, struct editable_file *file);
 void known_content_set(struct known_content *known, struct span bytes, enum content_state state);
 
 /* `memory` is the snapshot that the tree equals, or NULL. The tree may be NULL too. */

@@ -7,8 +7,8 @@
  */
 #pragma once
 
+#include "daemon/base/problem.h"
 #include "daemon/model/change/snapshot.h"
-#include "daemon/store/edits/waiting_parts.h"
 #include "daemon/store/journal/journal.h"
 
 enum commit_result {
@@ -18,10 +18,13 @@ enum commit_result {
 	COMMIT_STALE,	/* another host has changed its keys: merge it again */
 };
 
+struct edit;
+
 struct sync_host {
 	const struct snapshot *memory;
 	const struct author *self;
-	struct arrivals arrivals; /* that `memory` has; the worker empties it */
+	/* Those that `memory` has (see edit_note). The worker empties the list. */
+	struct transaction_list returned_edits;
 
 	void (*refresh)(struct sync_host *host);
 	/* Locks the keys that the changes concern, but for those that stay busy for too long. */
@@ -35,5 +38,7 @@ struct sync_host {
 	/* Gives the journal once no commit is using it, or NULL if the folder is no longer ours. */
 	struct journal *(*pause_commits)(struct sync_host *host, struct error *error);
 	void (*resume_commits)(struct sync_host *host);
+	/* Only a start has this. True if it adopts a file just parsed, which is then not merged. */
+	bool (*adopt)(struct sync_host *host, struct edit *edit, const struct problems *warnings);
 	void (*name_user)(uid_t user, char name[NAME_BYTES]);
 };

@@ -63,3 +63,17 @@ const char *route_name(enum route route)
 
 	return names[route];
 }
+
+void transaction_list_add(struct transaction_list *list, const struct transaction *transaction)
+{
+	list->items = memory_extend(list->items, list->count, sizeof(struct transaction *));
+	list->items[list->count++] = transaction_ref(transaction);
+}
+
+void transaction_list_deinit(struct transaction_list *list)
+{
+	for (size_t i = 0; i < list->count; i++)
+		transaction_unref(list->items[i]);
+	free(list->items);
+	*list = (struct transaction_list){ 0 };
+}

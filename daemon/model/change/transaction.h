@@ -43,7 +43,8 @@ struct edit_note {
 	struct changes reading;
 	uint64_t file_hash; /* 0 for an error file. An adoption has one, but not for the journal */
 	bool partial;
-	bool is_late; /* see waiting_parts.h; it has no serial, and so is not journaled */
+	/* This host's edit, back from etcd after its commit was given up. Not journaled. */
+	bool has_returned;
 };
 
 /* Immutable once it is in the journal. */
@@ -73,5 +74,14 @@ bool transaction_changes_anything(const struct transaction *transaction);
 
 /* Whether MetaBase.xml has to be written for it. */
 bool transaction_reaches_file(const struct transaction *transaction);
+
+/* It holds a reference to each. All zeroes is none. */
+struct transaction_list {
+	struct transaction **items;
+	size_t count;
+};
+
+void transaction_list_add(struct transaction_list *list, const struct transaction *transaction);
+void transaction_list_deinit(struct transaction_list *list);
 
 const char *route_name(enum route route);

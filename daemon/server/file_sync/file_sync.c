@@ -292,7 +292,7 @@ static bool answer_reload(struct call *call)
 				 "a hand edit was not applied in full; `mbctl status` says which");
 	if (status->failed_edits > sync->failed_edits)
 		return problems_to_error(&status->edit.problems, status->edit.file, &call->error);
-	if (status->edit_pending)
+	if (status->handling != HANDLING_DONE)
 		return call_fail(call, STATUS_DISK_ERROR, METABASE_NAME " could not be applied: %s",
 				 status->write_error.status ? status->write_error.text
 							    : sync->server->committer.refusal.text);
@@ -333,8 +333,8 @@ static unsigned note_transaction(struct file_sync *sync, const struct transactio
 		key_unref(sync->rolled_back);
 		sync->rolled_back = key_ref(state->now.tree);
 		reason = SYNC_ROLLED_BACK;
-	} else if (transaction->edit.is_late) {
-		arrivals_add(&sync->host.arrivals, transaction);
+	} else if (transaction->edit.has_returned) {
+		transaction_list_add(&sync->host.returned_edits, transaction);
 		reason = SYNC_FILE_EVENT;
 	}
 	sync->schedule.wanted |= reason;
@@ -457,7 +457,7 @@ void file_sync_free(struct file_sync *sync)
 	schedule_deinit(&sync->schedule);
 	key_unref(sync->adoption.tree);
 	key_unref(sync->rolled_back);
-	arrivals_deinit(&sync->host.arrivals);
-	arrivals_deinit(&sync->host.calls.arrivals);
+	transaction_list_deinit(&sync->host.returned_edits);
+	transaction_list_deinit(&sync->host.calls.returned_edits);
 	free(sync);
 }

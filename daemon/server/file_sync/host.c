@@ -33,7 +33,9 @@ static void take_view(struct host *host)
 
 	host->outdated = host->memory;
 	host->memory = snapshot_copy(&server->state.now);
-	arrivals_move(&host->calls.arrivals, &host->arrivals);
+	for (size_t i = 0; i < host->returned_edits.count; i++)
+		transaction_list_add(&host->calls.returned_edits, host->returned_edits.items[i]);
+	transaction_list_deinit(&host->returned_edits);
 	host->store->limits = server->state.config.limits;
 	host->unsaved = host->schedule->unsaved;
 	host->schedule->unseen_ms = 0;

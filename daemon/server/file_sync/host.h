@@ -20,7 +20,7 @@ struct host {
 	struct snapshot memory, outdated;
 	uint64_t unsaved, journal_bytes; /* as they were at `memory` */
 
-	struct arrivals arrivals; /* since then; the loop's */
+	struct transaction_list returned_edits; /* since then; the loop's */
 
 	/* The request under way. */
 	struct job request;

@@ -240,7 +240,7 @@ void schedule_review(struct schedule *schedule, const struct round *round, const
 	time_retry(schedule, round);
 
 	bool busy = is_blocked(schedule) || schedule->server->committer.paused ||
-		    status->edit_pending || status->write_error.status != STATUS_OK ||
+		    status->handling != HANDLING_DONE || status->write_error.status != STATUS_OK ||
 		    schedule->server->committer.journal_bytes >
 			    schedule->server->state.config.limits.journal_bytes ||
 		    is_blind(&schedule->watches[0]) || is_blind(&schedule->watches[1]);

@@ -11,8 +11,10 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
 #include "daemon/model/schema/scope.h"
-#include "daemon/store/edits/provenance.h"
+#include "daemon/store/edits/base.h"
+#include "daemon/store/edits/edit.h"
 #include "daemon/store/journal/journal_read.h"
+#include "daemon/store/store.h"
 
 /* Each costs a parse. */
 static const uint64_t most_minors_read = 32;
@@ -37,7 +39,8 @@ static void earlier_edits_deinit(struct earlier_edits *edits)
 	free(edits->items);
 }
 
-/* A start and an arrival from etcd leave no note, so they are known by the base having them. */
+/* A start and an edit that returns from etcd leave no note, so they are known by the base having
+ * them. */
 static bool is_unnoted_edit(const struct transaction *transaction, const struct key *base)
 {
 	if (transaction->route != ROUTE_START &&
@@ -84,14 +87,11 @@ static bool read_edits(struct earlier_edits *edits, const struct store *store,
 {
 	uint64_t written = edits->edit->document.change_number;
 	uint64_t oldest = store->status.oldest_number;
-	struct journal_scan scan = { .since = written > oldest ? written : oldest,
-				     .until = snapshot->number,
-				     .visit = add_if_edit,
-				     .context = edits };
-	struct error unused;
+	uint64_t since = written > oldest ? written : oldest;
 
 	return edits->edit->version.minor == 0 ||
-	       (journal_read(&store->folder, &scan, &unused) && !scan.gap && written >= oldest);
+	       (journal_visit(&store->folder, since, snapshot->number, add_if_edit, edits) &&
+		written >= oldest);
 }
 
 /* The minor versions tell the same as the log, except for who made each edit. */
@@ -158,7 +158,7 @@ static bool goes_back_on(const struct edit *edit, const struct change *change)
 		       : !change_is_held(change, file);
 }
 
-/* Marks what the file takes back of the edit, unless it has a part of that. */
+/* Marks what the file undoes of the edit, unless it has a part of that. */
 static void mark_if_lacked(const struct edit *edit, struct earlier_edit *earlier,
 			   struct key **lacked)
 {
@@ -224,7 +224,7 @@ static bool is_second_buffer(const struct store *store, const struct earlier_edi
 }
 
 /*
- * The log may not explain all that an undo takes back. The first buffer equals an earlier minor
+ * The log may not explain all that an undo removes. The first buffer equals an earlier minor
  * too, but when it is saved again after a second one, memory has its edit still.
  */
 static bool is_undo(const struct store *store, const struct snapshot *snapshot,
@@ -236,26 +236,20 @@ static bool is_undo(const struct store *store, const struct snapshot *snapshot,
 	return own->count == 0;
 }
 
-static void keep_earlier_edits(struct edit *edit)
-{
-	struct lacked_edits *lacked = &edit->lacked;
-
-	lacked->base = key_ref(edit->base);
-	changes_apply_where_possible(&lacked->reverts, &lacked->base);
-	changes_deinit(&edit->differences);
-	diff_trees(lacked->base, edit->document.tree, &edit->differences);
-}
-
-void edit_weigh_earlier_edits(const struct store *store, const struct snapshot *snapshot,
-			      struct edit *edit)
+enum edit_kind edit_weigh_earlier_edits(const struct store *store, const struct snapshot *snapshot,
+					const struct edit *edit, struct changes *reverts)
 {
 	CLEANUP(earlier_edits_deinit) struct earlier_edits edits = { .edit = edit };
 	CLEANUP(key_release) struct key *lacked = key_new(span_of(""));
 	CLEANUP(changes_deinit) struct changes own = { 0 };
-	struct changes *reverts = &edit->lacked.reverts;
 
 	/* Each copy of a template follows from the last, whatever it leaves out. */
-	if (edit->document.has_major && !read_edits(&edits, store, snapshot))
+	if (!edit->document.has_major)
+		return EDIT_PLAIN;
+	/* One difference cannot both undo an edit and change something else. */
+	if (edit->differences.count < 2)
+		return EDIT_PLAIN;
+	if (!read_edits(&edits, store, snapshot))
 		read_minors(&edits, store, snapshot->tree);
 	for (size_t i = 0; i < edits.count; i++)
 		mark_if_lacked(edit, &edits.items[i], &lacked);
@@ -267,8 +261,9 @@ void edit_weigh_earlier_edits(const struct store *store, const struct snapshot *
 		else if (is_telling(change, edit))
 			changes_add(&own, *change);
 	}
-	if (reverts->count == 0 || is_undo(store, snapshot, edit, &own))
+	if (reverts->count == 0 || is_undo(store, snapshot, edit, &own)) {
 		changes_deinit(reverts);
-	else if (is_second_buffer(store, &edits, &own))
-		keep_earlier_edits(edit);
+		return EDIT_PLAIN;
+	}
+	return is_second_buffer(store, &edits, &own) ? EDIT_SECOND_BUFFER : EDIT_SECOND_THOUGHT;
 }

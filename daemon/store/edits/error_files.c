@@ -224,7 +224,7 @@ static bool keep_waiting(const struct directory *folder, const char *path, struc
 	       file_sync_name(disk, waiting.text, error) && collect(folder, waiting.text, error);
 }
 
-bool error_file_adopt(const struct directory *folder, const char *path, struct error *error)
+bool error_file_move_in(const struct directory *folder, const char *path, struct error *error)
 {
 	struct disk *disk = folder->disk;
 	uint64_t number = 0;

@@ -17,7 +17,7 @@ bool error_file_spare(const struct directory *folder, uint64_t number, struct er
  * History/ is on another file system, the file waits in its own folder and the error file is a
  * link.
  */
-bool error_file_adopt(const struct directory *folder, const char *path, struct error *error);
+bool error_file_move_in(const struct directory *folder, const char *path, struct error *error);
 
 /* Copies to History/, and removes, the files that wait beside `path` and whose writers are done. */
 void error_files_collect(const struct directory *folder, const char *path);

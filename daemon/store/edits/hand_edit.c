@@ -2,28 +2,31 @@
  * A hand edit, from top to bottom. All of this runs on the history worker; the steps marked (loop)
  * are calls on the host, which wait for the loop.
  *
- *  1. Detect: read and parse MetaBase.xml, find its base, and list the differences from it.
- *     A file that is ours, unfinished, malformed or another machine's ends here.
- *  2. Lock the keys that differ (loop), as a client would.
- *  3. Merge the differences into memory as it is under that lock, skipping what cannot apply.
- *  4. Commit the result as one transaction, and unlock (loop).
- *  5. Record: write the next minor version, and an error file if anything was skipped.
+ *  1. Detect (detect.c): read and parse MetaBase.xml, and find its base (base.c). A file that is
+ *     ours, unfinished or malformed ends here.
+ *  2. Compare (compare.c): list the differences from the base, and settle what kind of edit it is.
+ *  3. Lock the keys that differ (loop), as a client would.
+ *  4. Merge (edit.c) the differences into memory as it is now, skipping what cannot apply.
+ *  5. Commit the result as one transaction, and unlock (loop).
+ *  6. Record (record.c): write the next minor version, and an error file if anything was skipped.
  *
- * An edit that touches shares is split, and goes through steps 2 to 4 once for each part.
+ * An edit that touches shares is split, and goes through steps 3 to 5 once for each part.
  *
  * The edit is the difference from the base and not from memory, so a stale buffer undoes nothing
- * that programs wrote. Until step 5 the file is not marked as handled, so no save replaces it, and
+ * that programs wrote. Until step 6 the file is not marked as handled, so no save replaces it, and
  * after a failure the next round finds it again.
  */
 #include "daemon/store/edits/hand_edit.h"
 
 #include "daemon/model/schema/value_text.h"
-#include "daemon/store/edits/detect_edit.h"
+#include "daemon/store/edits/adoption.h"
+#include "daemon/store/edits/detect.h"
 #include "daemon/store/edits/edit.h"
-#include "daemon/store/edits/edit_parts.h"
-#include "daemon/store/edits/edit_steps.h"
+#include "daemon/store/edits/notice.h"
+#include "daemon/store/edits/record.h"
 #include "daemon/store/edits/schema_edit.h"
-#include "daemon/store/edits/waiting_parts.h"
+#include "daemon/store/store.h"
+#include "daemon/store/sync_host.h"
 
 /* The kernel does not say who wrote a file; its owner is the best that there is. */
 static struct author find_editor(const struct store *store, const struct sync_host *host)
@@ -41,7 +44,7 @@ static struct author find_editor(const struct store *store, const struct sync_ho
 static void refuse_part(struct edit *edit, struct merge *merge, const struct error *error)
 {
 	problems_add(&merge->problems, SEVERITY_ERROR, (struct place){ 0 }, "%s", error->text);
-	edit_take_part(edit, &(struct merge){ .problems = merge->problems });
+	edit_add_merged_part(edit, &(struct merge){ .problems = merge->problems });
 }
 
 /* As if its keys were locked. */
@@ -61,7 +64,7 @@ static void skip_part(struct edit *edit, const struct edit_part *part, const cha
 					     .property = name.size ? buffer_string(&name) : NULL },
 			     "%s", cause);
 	}
-	edit_take_part(edit, &skipped);
+	edit_add_merged_part(edit, &skipped);
 }
 
 enum part_result {
@@ -71,23 +74,32 @@ enum part_result {
 	PART_STALE,
 };
 
+/* To the share that has this key, and it has not been recorded yet. */
+static bool an_edit_has_returned(const struct sync_host *host, const char *path)
+{
+	for (size_t i = 0; i < host->returned_edits.count; i++)
+		if (path_below(host->returned_edits.items[i]->share->path, path))
+			return true;
+	return false;
+}
+
 static enum part_result commit_part(struct store *store, struct sync_host *host, struct edit *edit,
 				    const struct edit_part *part, bool is_last, struct error *error)
 {
 	CLEANUP(merge_deinit) struct merge merge = { 0 };
 	struct author editor = find_editor(store, host);
-	struct merge_rules rules = {
-		.schema = edit->schema,
-		.limits = &store->limits,
-		.obstacle = host->obstacle,
-		.context = host,
-		.refuse_conflicts = edit->error_file || (part->is_shared && edit->yields_in_shares),
-		.keyring = &store->keyring
-	};
+	struct merge_rules rules = { .schema = edit->schema,
+				     .limits = &store->limits,
+				     .obstacle = host->obstacle,
+				     .context = host,
+				     .refuse_conflicts =
+					     edit->kind == EDIT_RETRY ||
+					     (part->is_shared && edit->yields_in_shares),
+				     .keyring = &store->keyring };
 
 	host->lock_keys(host, part->differences);
 	if (edit->schema != host->memory->schema ||
-	    arrivals_concern(&host->arrivals, part->differences->items->path)) {
+	    an_edit_has_returned(host, part->differences->items->path)) {
 		host->commit(host, NULL, error);
 		error_format(error, STATUS_CONFLICT, "%s while the edit was applied",
 			     edit->schema != host->memory->schema
@@ -98,7 +110,7 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 
 	CLEANUP(transaction_release)
 	struct transaction *transaction =
-		edit_try_part(edit, part->differences, host->memory, &rules, &editor, &merge);
+		edit_merge_part(edit, part->differences, host->memory, &rules, &editor, &merge);
 
 	if (transaction)
 		transaction->edit.partial |= !is_last;
@@ -114,7 +126,7 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 	if (result == COMMIT_DONE && transaction && transaction_changes_anything(transaction))
 		edit->number = transaction->number;
 	if (result == COMMIT_DONE)
-		edit_take_part(edit, &merge);
+		edit_add_merged_part(edit, &merge);
 	else if (part->is_shared && error->status != STATUS_REFUSED)
 		skip_part(edit, part, error->text);
 	else
@@ -163,10 +175,12 @@ static bool lock_and_commit(struct store *store, struct sync_host *host, struct 
 	enum part_result result = commit_parts(store, host, edit);
 
 	store->status.files.edit_number = 0;
-	if (result == PART_HANDLED)
-		store_finish_edit(store, host->memory, edit);
-	else
+	if (result != PART_HANDLED)
 		store_postpone_edit(store);
+	else if (edit->kind == EDIT_ADOPTION)
+		store_record_adoption(store, host->memory, edit);
+	else
+		store_record_edit(store, host->memory, edit);
 	return result != PART_OUTDATED;
 }
 
@@ -186,38 +200,38 @@ static void review_waiting_parts(struct store *store, struct sync_host *host, bo
 }
 
 /* False if the disk fails. They then stay, and no edit may be compared with its base yet. */
-static bool take_arrivals(struct store *store, struct sync_host *host)
+static bool record_returned_edits(struct store *store, struct sync_host *host)
 {
-	if (host->arrivals.count == 0)
+	if (host->returned_edits.count == 0)
 		return true;
-	for (size_t i = 0; i < host->arrivals.count; i++)
-		if (!store_record_arrival(store, host->memory, &host->arrivals.items[i]->edit))
+	for (size_t i = 0; i < host->returned_edits.count; i++)
+		if (!store_record_returned_edit(store, host->memory,
+						&host->returned_edits.items[i]->edit))
 			return false;
-	arrivals_deinit(&host->arrivals);
+	transaction_list_deinit(&host->returned_edits);
 	review_waiting_parts(store, host, false);
 	return true;
 }
 
-enum detected hand_edit_apply(struct store *store, struct sync_host *host,
-			      struct detect_options options)
+enum detected hand_edit_apply(struct store *store, struct sync_host *host, enum occasion occasion)
 {
 	store_list_waiting_part(store);
 	for (;;) {
 		CLEANUP(edit_deinit) struct edit edit = { 0 };
 
-		if (!take_arrivals(store, host)) {
+		if (!record_returned_edits(store, host)) {
 			store_postpone_edit(store);
 			return DETECTED_NOTHING;
 		}
 
-		enum detected detected = store_detect_edit(store, host->memory, options, &edit);
+		enum detected detected = store_detect_edit(store, host, occasion, &edit);
 
 		/* What was skipped may be in etcd all the same, and long since changed again. */
 		edit.yields_in_shares =
-			!options.forced && waiting_parts_exist(&store->status.files);
+			occasion != AT_RELOAD && waiting_parts_exist(&store->status.files);
 		if (detected == DETECTED_EDIT && !lock_and_commit(store, host, &edit))
 			continue;
-		if (options.forced)
+		if (occasion == AT_RELOAD)
 			review_waiting_parts(store, host, true);
 		store_list_waiting_part(store);
 		return detected;

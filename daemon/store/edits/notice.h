@@ -1,59 +1,35 @@
-/*
- * A notice says that memory does not follow a file which someone put in place. It is part of the
- * file state, so it outlasts saves and restarts.
- */
+/* Telling the administrator how an edit fared: in the event log, and through the status. */
 #pragma once
 
-#include "daemon/base/problem.h"
-#include "daemon/model/change/change.h"
-#include "daemon/model/schema/schema.h"
+#include "daemon/store/store.h"
 
-/* The file state stores these numbers. */
-enum notice_kind {
-	NOTICE_NONE,
-	NOTICE_PARTIAL,
-	NOTICE_NO_BASE,
-	NOTICE_OTHER_MACHINE,
-	NOTICE_OLD_VERSION,
-	NOTICE_OTHER_EDITS,
-	NOTICE_OVERRODE,
-	NOTICE_UNREADABLE,
-	NOTICE_STATE_BEHIND,  /* `change_number` is the latest major in the history */
-	NOTICE_SHARE_SKIPPED, /* see waiting_parts.h; `change_number` is the file's major */
-	NOTICE_DROPPED,	      /* by a start, whose change `change_number` is; see truth.c */
-	NOTICE_SECOND_BUFFER, /* these two: see earlier_edits.c */
-	NOTICE_SECOND_THOUGHT,
-	NOTICE_KINDS,
-};
+/* Replaces the report of the last edit, taking the problems, and logs them. */
+void store_report_edit(struct store *store, const char *file, enum edit_result result,
+		       size_t applied, struct problems *problems);
 
-struct notice {
-	enum notice_kind kind;
-	uint64_t error_file;	/* its number, once it has been written */
-	uint64_t change_number; /* of memory when the file was handled */
-	char values[1024];	/* the first few that it concerns */
-};
+/* What a file is set against. */
+#define IN_MEMORY "in memory"
+#define BEFORE_THE_START "before the start"
+#define IN_THE_EARLIER_EDIT "in the earlier edit"
 
-static inline bool notice_has_other_reading(const struct notice *notice)
-{
-	return notice->kind == NOTICE_SECOND_BUFFER || notice->kind == NOTICE_SECOND_THOUGHT;
-}
-
-static inline bool notice_asks_for_rollback(const struct notice *notice)
-{
-	return notice_has_other_reading(notice) || notice->kind == NOTICE_OVERRODE ||
-	       notice->kind == NOTICE_STATE_BEHIND || notice->kind == NOTICE_DROPPED;
-}
-
-/* Names the problems of that severity. */
-void notice_name_values(struct notice *notice, const struct problems *problems,
-			enum severity severity);
-
-/* Adds a warning for each of the changes from a file to memory, which shows both sides. */
+/* Adds a warning for each of the changes from a file to `other`, which shows both sides. */
 void problems_add_disagreements(struct problems *problems, const struct changes *changes,
-				const struct schema *schema);
-/* The same where memory has since followed the file. */
-void problems_add_losses(struct problems *problems, const struct changes *changes,
-			 const struct schema *schema);
-/* The same for the changes from a file to an earlier edit. */
-void problems_add_reverts(struct problems *problems, const struct changes *changes,
-			  const struct schema *schema);
+				const struct schema *schema, const char *other);
+
+/* Keeps the file's bytes as an error file, and asks for attention. */
+void store_raise_notice(struct store *store, const struct snapshot *snapshot,
+			enum notice_subject subject, enum notice_kind kind,
+			const struct problems *problems, struct span bytes);
+/* For MetaBase.xml, the first also ends the notice of dropped writes. */
+void store_end_notice(struct store *store, enum notice_subject subject);
+void store_end_one_notice(struct store *store, enum notice_subject subject);
+/* `tree` is memory as a rollback, or a start, has left it. */
+void store_end_notices_if_rolled_back(struct store *store, const struct snapshot *snapshot,
+				      const struct key *tree);
+
+/* Whether any part waits, on the list or yet to be put there. */
+bool waiting_parts_exist(const struct file_state *files);
+/* Lists the one that the notice tells of. Once a save has replaced its file, the notice ends. */
+void store_list_waiting_part(struct store *store);
+void store_forget_waiting_part(struct store *store, uint64_t major);
+void store_forget_waiting_parts(struct store *store);

@@ -5,7 +5,7 @@
 #include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/schema_merge.h"
 #include "daemon/store/disk/files.h"
-#include "daemon/store/edits/report.h"
+#include "daemon/store/edits/notice.h"
 #include "daemon/store/history/replace.h"
 #include "daemon/store/history/schema_copy.h"
 #include "daemon/store/history/write_order.h"
@@ -28,11 +28,11 @@ void schema_edit_deinit(struct schema_edit *edit)
 
 /* From a save that was cut short. Merging it could undo what programs have changed since. */
 static void accept_own_file(struct store *store, const struct snapshot *snapshot,
-			    const struct shared_file *file, struct buffer *bytes)
+			    const struct editable_file *file, struct buffer *bytes)
 {
 	struct error error;
 
-	shared_file_clear_backup(file, false, &error);
+	editable_file_clear_backup(file, false, &error);
 	known_content_set(file->known, buffer_span(bytes), FILE_WHOLE);
 	file->known->prepared_hash = 0;
 	store->pending.schema_copy = store->pending.files = true;
@@ -43,11 +43,11 @@ static void accept_own_file(struct store *store, const struct snapshot *snapshot
 bool store_detect_schema_edit(struct store *store, const struct snapshot *snapshot, bool forced,
 			      struct schema_edit *edit, struct error *error)
 {
-	struct shared_file file;
+	struct editable_file file;
 
 	store_schema_file(store, &file);
 
-	int result = shared_file_read(&file, store->limits.file_bytes, &edit->bytes);
+	int result = editable_file_read(&file, store->limits.file_bytes, &edit->bytes);
 
 	*error = (struct error){ 0 };
 	if (result == -ENOENT) {
@@ -55,7 +55,7 @@ bool store_detect_schema_edit(struct store *store, const struct snapshot *snapsh
 		return false;
 	}
 	if (result < 0) {
-		shared_file_unreadable(&file, result, error);
+		editable_file_unreadable(&file, result, error);
 		log_file_event(EVENT_FILE_UNREADABLE, file.path.text, "%s", error->text);
 		return false;
 	}
@@ -185,12 +185,12 @@ void store_finish_schema(struct store *store, const struct snapshot *snapshot,
 {
 	struct file_state *files = &store->status.files;
 	bool whole = edit->applied && edit->problems.errors == 0;
-	struct shared_file file;
+	struct editable_file file;
 	struct error error;
 
 	/* From here on, going back to the text of our last save is an edit too. */
 	store_schema_file(store, &file);
-	shared_file_clear_backup(&file, false, &error);
+	editable_file_clear_backup(&file, false, &error);
 	files->schema.prepared_hash = 0;
 	known_content_set(&files->schema, buffer_span(&edit->bytes),
 			  whole		      ? FILE_WHOLE
@@ -208,10 +208,10 @@ void store_finish_schema(struct store *store, const struct snapshot *snapshot,
 			files->schema_number = snapshot->schema_number;
 		store->pending.schema_copy = true;
 		buffer_move(&store->pending.schema_bytes, &edit->bytes);
-		store_end_notice(store, SHARED_SCHEMA);
+		store_end_notice(store, ABOUT_SCHEMA);
 	} else {
-		store_raise_notice(store, snapshot, SHARED_SCHEMA, NOTICE_PARTIAL,
-				   &store->status.edit.problems, &edit->bytes);
+		store_raise_notice(store, snapshot, ABOUT_SCHEMA, NOTICE_PARTIAL,
+				   &store->status.edit.problems, buffer_span(&edit->bytes));
 	}
 	store->pending.files = true;
 	store_flush(store, snapshot, &error);

@@ -132,7 +132,8 @@ void versions_deinit(struct versions *versions)
 	free(versions->items);
 }
 
-bool versions_latest(const struct versions *versions, uint64_t major, struct version *latest)
+/* False if there is none of that major. */
+static bool versions_latest(const struct versions *versions, uint64_t major, struct version *latest)
 {
 	bool found = false;
 
@@ -145,6 +146,19 @@ bool versions_latest(const struct versions *versions, uint64_t major, struct ver
 		}
 	}
 	return found;
+}
+
+bool version_find_latest(const struct directory *folder, uint64_t major, struct version *latest,
+			 struct error *error)
+{
+	CLEANUP(versions_deinit) struct versions versions = { 0 };
+
+	return versions_list_all(folder, &versions, error) &&
+	       (versions_latest(&versions, major, latest) ||
+		error_set(error, STATUS_VERSION_NOT_FOUND,
+			  "the file is based on version %" PRIu64
+			  ", which is not in the history, so there is nothing to compare it with",
+			  major));
 }
 
 bool version_read(const struct directory *folder, struct version version, struct buffer *bytes,

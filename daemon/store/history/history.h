@@ -37,8 +37,9 @@ void versions_deinit(struct versions *versions);
 bool versions_list_all(const struct directory *folder, struct versions *versions,
 		       struct error *error);
 
-/* False if there is none of that major. */
-bool versions_latest(const struct versions *versions, uint64_t major, struct version *latest);
+/* The latest minor in either place. VERSION_NOT_FOUND if that major has none. */
+bool version_find_latest(const struct directory *folder, uint64_t major, struct version *latest,
+			 struct error *error);
 
 /* From state/ if it is there, else from History/. VERSION_NOT_FOUND if it is in neither. */
 bool version_read(const struct directory *folder, struct version version, struct buffer *bytes,

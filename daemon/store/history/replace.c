@@ -13,8 +13,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
-void shared_file_init(struct shared_file *file, const struct directory *folder, const char *name,
-		      struct known_content *known)
+void editable_file_init(struct editable_file *file, const struct directory *folder,
+			const char *name, struct known_content *known)
 {
 	char backup[32];
 
@@ -27,13 +27,13 @@ void shared_file_init(struct shared_file *file, const struct directory *folder, 
 	file->backup = filename_beside(file->path.text, backup);
 }
 
-int shared_file_read(const struct shared_file *file, uint64_t most, struct buffer *bytes)
+int editable_file_read(const struct editable_file *file, uint64_t most, struct buffer *bytes)
 {
 	return file_read(file->folder->disk, file->path.text,
 			 most > file->known->size ? most : file->known->size, bytes);
 }
 
-bool shared_file_unreadable(const struct shared_file *file, int result, struct error *error)
+bool editable_file_unreadable(const struct editable_file *file, int result, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer quoted = { 0 };
 	struct passwd entry, *user = NULL;
@@ -70,7 +70,7 @@ static uint64_t finished_hash(struct disk *disk, const char *path, bool *has_wri
 }
 
 /* After a crash in mid-swap this name may hold an edit, so only known content is deleted. */
-static bool clear_leftover(const struct shared_file *file, const char *path, bool keep_ours,
+static bool clear_leftover(const struct editable_file *file, const char *path, bool keep_ours,
 			   struct error *error)
 {
 	struct disk *disk = file->folder->disk;
@@ -85,12 +85,13 @@ static bool clear_leftover(const struct shared_file *file, const char *path, boo
 	bool ours = hash == file->known->prepared_hash;
 
 	if (hash == 0 || has_writer || (!ours && hash != file->known->hash))
-		return error_file_adopt(file->folder, path, error);
+		return error_file_move_in(file->folder, path, error);
 	return (ours && keep_ours) || (disk_did(disk->remove(disk, path), "remove", path, error) &&
 				       file_sync_name(disk, path, error));
 }
 
-bool shared_file_clear_backup(const struct shared_file *file, bool keep_ours, struct error *error)
+bool editable_file_clear_backup(const struct editable_file *file, bool keep_ours,
+				struct error *error)
 {
 	char displaced[sizeof(file->path.text) + sizeof(SWAP_SUFFIX)];
 
@@ -100,13 +101,13 @@ bool shared_file_clear_backup(const struct shared_file *file, bool keep_ours, st
 	       clear_leftover(file, file->backup.text, keep_ours, error);
 }
 
-bool shared_file_prepare(const struct shared_file *file, struct span bytes, struct error *error)
+bool editable_file_prepare(const struct editable_file *file, struct span bytes, struct error *error)
 {
 	return file_write(file->folder->disk, file->backup.text, bytes, (struct file_options){ 0 },
 			  error);
 }
 
-bool shared_file_is_free(const struct shared_file *file, struct error *error)
+bool editable_file_is_free(const struct editable_file *file, struct error *error)
 {
 	struct disk *disk = file->folder->disk;
 	struct file_info info;
@@ -120,14 +121,14 @@ bool shared_file_is_free(const struct shared_file *file, struct error *error)
 	return true;
 }
 
-bool shared_file_changed(const struct shared_file *file, struct error *error)
+bool editable_file_changed(const struct editable_file *file, struct error *error)
 {
 	return error_set(error, STATUS_FILE_CHANGED,
 			 "%s holds an edit that has not been applied yet, and was left alone",
 			 file->name);
 }
 
-static int copy_permissions(const struct shared_file *file)
+static int copy_permissions(const struct editable_file *file)
 {
 	struct disk *disk = file->folder->disk;
 	struct file_info like;
@@ -147,16 +148,16 @@ static int copy_permissions(const struct shared_file *file)
 }
 
 /* An edit may land on our file in turn; it then comes back as the .bak file, and is kept. */
-static bool swap_back(const struct shared_file *file, struct error *error)
+static bool swap_back(const struct editable_file *file, struct error *error)
 {
 	struct disk *disk = file->folder->disk;
 
 	disk->rename(disk, file->backup.text, file->path.text, RENAME_SWAP);
 	return file_sync_name(disk, file->path.text, error) &&
-	       shared_file_clear_backup(file, true, error) && shared_file_changed(file, error);
+	       editable_file_clear_backup(file, true, error) && editable_file_changed(file, error);
 }
 
-static bool swap(const struct shared_file *file, bool may_be_unfinished, struct error *error)
+static bool swap(const struct editable_file *file, bool may_be_unfinished, struct error *error)
 {
 	struct disk *disk = file->folder->disk;
 	const char *displaced = file->backup.text;
@@ -166,7 +167,7 @@ static bool swap(const struct shared_file *file, bool may_be_unfinished, struct 
 	if (result == 0)
 		result = disk->rename(disk, displaced, file->path.text, RENAME_SWAP);
 	if (result == -ENOENT || result == -EEXIST)
-		return shared_file_changed(file, error);
+		return editable_file_changed(file, error);
 	if (result == -EBUSY || result == -EXDEV)
 		return error_set(error, STATUS_DISK_ERROR,
 				 "cannot replace %s, which is a mount point: bind-mount the folder "
@@ -178,38 +179,38 @@ static bool swap(const struct shared_file *file, bool may_be_unfinished, struct 
 	if (finished_hash(disk, displaced, &has_writer) != file->known->hash)
 		return swap_back(file, error);
 	if (has_writer || may_be_unfinished)
-		return error_file_adopt(file->folder, displaced, error);
+		return error_file_move_in(file->folder, displaced, error);
 	return disk_did(disk->remove(disk, displaced), "remove", displaced, error) &&
 	       file_sync_name(disk, displaced, error);
 }
 
 /* A file that has only just gone may be an editor's save in progress, so that gap is left. */
-static bool fill_gap(const struct shared_file *file, struct error *error)
+static bool fill_gap(const struct editable_file *file, struct error *error)
 {
 	struct disk *disk = file->folder->disk;
 
 	if (file->known->state != FILE_MISSING)
-		return shared_file_changed(file, error);
+		return editable_file_changed(file, error);
 
 	int result = disk->rename(disk, file->backup.text, file->path.text, RENAME_IF_FREE);
 
 	if (result == -EEXIST)
-		return shared_file_changed(file, error);
+		return editable_file_changed(file, error);
 	return disk_did(result, "create", file->path.text, error) &&
 	       file_sync_name(disk, file->path.text, error);
 }
 
 /* True if the file is there, and holds nothing that would be lost. */
-static bool is_handled(const struct shared_file *file, bool *missing, bool *may_be_unfinished,
+static bool is_handled(const struct editable_file *file, bool *missing, bool *may_be_unfinished,
 		       struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	int result = shared_file_read(file, 0, &bytes);
+	int result = editable_file_read(file, 0, &bytes);
 	uint64_t number = 0;
 
 	*missing = result == -ENOENT;
 	if (result == -EACCES) {
-		shared_file_unreadable(file, result, error);
+		editable_file_unreadable(file, result, error);
 		error->status = STATUS_FILE_CHANGED;
 		return false;
 	}
@@ -217,7 +218,7 @@ static bool is_handled(const struct shared_file *file, bool *missing, bool *may_
 	    !disk_did(result, "read", file->path.text, error))
 		return false;
 	if (result < 0 || content_hash(buffer_span(&bytes)) != file->known->hash)
-		return shared_file_changed(file, error);
+		return editable_file_changed(file, error);
 	if (file->known->state == FILE_WHOLE)
 		return true;
 
@@ -229,13 +230,13 @@ static bool is_handled(const struct shared_file *file, bool *missing, bool *may_
 	       error_file_spare(file->folder, number, error);
 }
 
-bool shared_file_replace(const struct shared_file *file, struct error *error)
+bool editable_file_replace(const struct editable_file *file, struct error *error)
 {
 	struct disk *disk = file->folder->disk;
 	struct file_info info;
 	bool missing = false, may_be_unfinished = false;
 
-	if (!shared_file_is_free(file, error) ||
+	if (!editable_file_is_free(file, error) ||
 	    !disk_did(disk->describe(disk, file->backup.text, &info), "examine", file->backup.text,
 		      error))
 		return false;

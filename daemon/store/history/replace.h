@@ -5,7 +5,7 @@
 #include "daemon/xml/document.h"
 
 /* MetaBase.xml or MBSchema.xml. */
-struct shared_file {
+struct editable_file {
 	const struct directory *folder;
 	const char *name;
 	struct known_content *known;
@@ -14,26 +14,28 @@ struct shared_file {
 	const struct xml_context *secrets; /* by which an error file is sealed, or NULL */
 };
 
-void shared_file_init(struct shared_file *file, const struct directory *folder, const char *name,
-		      struct known_content *known);
+void editable_file_init(struct editable_file *file, const struct directory *folder,
+			const char *name, struct known_content *known);
 
 /* Like file_read. What we wrote ourselves is read whatever the limit. */
-int shared_file_read(const struct shared_file *file, uint64_t most, struct buffer *bytes);
+int editable_file_read(const struct editable_file *file, uint64_t most, struct buffer *bytes);
 
 /* Says why the file cannot be read, with the command that mends it. Always false. */
-bool shared_file_unreadable(const struct shared_file *file, int result, struct error *error);
+bool editable_file_unreadable(const struct editable_file *file, int result, struct error *error);
 
 /* Removes the .bak file, or makes it an error file if it is an edit that a crash left there. */
-bool shared_file_clear_backup(const struct shared_file *file, bool keep_ours, struct error *error);
+bool editable_file_clear_backup(const struct editable_file *file, bool keep_ours,
+				struct error *error);
 
 /* Writes the .bak file, whose hash the file state must hold by now. */
-bool shared_file_prepare(const struct shared_file *file, struct span bytes, struct error *error);
+bool editable_file_prepare(const struct editable_file *file, struct span bytes,
+			   struct error *error);
 
 /* False, with FILE_LOCKED or FILE_READ_ONLY, while the file may not be replaced. */
-bool shared_file_is_free(const struct shared_file *file, struct error *error);
+bool editable_file_is_free(const struct editable_file *file, struct error *error);
 
 /* Sets FILE_CHANGED, and is false. */
-bool shared_file_changed(const struct shared_file *file, struct error *error);
+bool editable_file_changed(const struct editable_file *file, struct error *error);
 
 /* Puts the .bak file in its place. Also FILE_CHANGED, if it holds what was not handled. */
-bool shared_file_replace(const struct shared_file *file, struct error *error);
+bool editable_file_replace(const struct editable_file *file, struct error *error);

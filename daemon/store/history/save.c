@@ -16,11 +16,11 @@
 
 /* The file in place lends its layout, unless it is unusable or holds an edit not yet applied. */
 static void print_version(const struct store *store, const struct snapshot *snapshot,
-			  const struct shared_file *file, uint64_t major, struct buffer *bytes)
+			  const struct editable_file *file, uint64_t major, struct buffer *bytes)
 {
 	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
 
-	if (file->known->state > FILE_PARTIAL || shared_file_read(file, 0, &previous) < 0 ||
+	if (file->known->state > FILE_PARTIAL || editable_file_read(file, 0, &previous) < 0 ||
 	    content_hash(buffer_span(&previous)) != file->known->hash)
 		store_saved_text(store, &previous);
 	else
@@ -35,7 +35,7 @@ static void print_version(const struct store *store, const struct snapshot *snap
 
 /* The version counts as saved from here on, even if MetaBase.xml then cannot be replaced. */
 static bool prepare_version(struct store *store, const struct snapshot *snapshot,
-			    const struct shared_file *file, struct error *error)
+			    const struct editable_file *file, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct file_state *files = &store->status.files;
@@ -56,7 +56,7 @@ static bool prepare_version(struct store *store, const struct snapshot *snapshot
 
 /* Without this, each retry against a locked file would add a version and push out an old one. */
 static bool can_reuse_backup(const struct store *store, const struct snapshot *snapshot,
-			     const struct shared_file *file)
+			     const struct editable_file *file)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 
@@ -68,15 +68,16 @@ static bool can_reuse_backup(const struct store *store, const struct snapshot *s
 }
 
 static bool save_metabase(struct store *store, const struct snapshot *snapshot,
-			  const struct shared_file *file, struct error *error)
+			  const struct editable_file *file, struct error *error)
 {
 	struct file_state *files = &store->status.files;
 
 	if (!can_reuse_backup(store, snapshot, file) &&
 	    !prepare_version(store, snapshot, file, error))
 		return false;
-	if (!shared_file_replace(file, error)) {
-		store->status.edit_pending |= error->status == STATUS_FILE_CHANGED;
+	if (!editable_file_replace(file, error)) {
+		if (error->status == STATUS_FILE_CHANGED)
+			store_note_unhandled(store);
 		return false;
 	}
 
@@ -84,15 +85,17 @@ static bool save_metabase(struct store *store, const struct snapshot *snapshot,
 
 	store_cache_base(store, tree, snapshot->schema, files->saved, snapshot);
 	files->based = files->saved;
-	files->clear_secrets = files->lacks_definitions = files->metabase.prepared_hash = 0;
-	store->backup_is_reusable = store->status.edit_pending = false;
+	files->clear_secrets = files->metabase.prepared_hash = 0;
+	files->lacks_definitions = false;
+	store->backup_is_reusable = false;
+	store->status.handling = HANDLING_DONE;
 	log_file_event(EVENT_SAVED, file->path.text, "saved as version %" PRIu64,
 		       files->saved.major);
 	return true;
 }
 
 static bool save_schema(struct store *store, const struct snapshot *snapshot,
-			const struct shared_file *file, struct error *error)
+			const struct editable_file *file, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct file_info info;
@@ -101,24 +104,25 @@ static bool save_schema(struct store *store, const struct snapshot *snapshot,
 		file->known->state = FILE_MISSING;
 	if (!store_schema_text(store, snapshot, &bytes, error) ||
 	    !store_write_backup(store, file, buffer_span(&bytes), error) ||
-	    !shared_file_replace(file, error))
+	    !editable_file_replace(file, error))
 		return false;
 	store->status.files.schema_number = snapshot->schema_number;
-	store->status.files.schema_behind = file->known->prepared_hash = 0;
+	store->status.files.schema_behind = false;
+	file->known->prepared_hash = 0;
 	store->pending.schema_copy = true;
 	buffer_move(&store->pending.schema_bytes, &bytes);
 	return true;
 }
 
-static bool schema_file_is_free(const struct shared_file *file, struct error *error)
+static bool schema_file_is_free(const struct editable_file *file, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	int result = shared_file_read(file, 0, &bytes);
+	int result = editable_file_read(file, 0, &bytes);
 
-	return shared_file_is_free(file, error) &&
+	return editable_file_is_free(file, error) &&
 	       (result == -ENOENT ||
 		(result == 0 && content_hash(buffer_span(&bytes)) == file->known->hash) ||
-		shared_file_changed(file, error));
+		editable_file_changed(file, error));
 }
 
 static void report(struct store *store, const struct error *outcome)
@@ -148,7 +152,7 @@ static bool wants_checkpoint(const struct store *store, const struct snapshot *s
 }
 
 static bool save_files(struct store *store, const struct snapshot *snapshot,
-		       const struct shared_file *metabase, const struct shared_file *schema,
+		       const struct editable_file *metabase, const struct editable_file *schema,
 		       struct error *error)
 {
 	struct error second;
@@ -181,7 +185,7 @@ bool store_save(struct store *store, const struct snapshot *snapshot, enum save_
 		struct error *error)
 {
 	struct xml_context secrets = store_edit_context(store, snapshot, &widest_limits);
-	struct shared_file metabase, schema;
+	struct editable_file metabase, schema;
 	struct error obstacle = { 0 };
 	bool retry = reason == SAVE_RETRY;
 	bool want_metabase =
@@ -204,10 +208,10 @@ bool store_save(struct store *store, const struct snapshot *snapshot, enum save_
 	store_schema_file(store, &schema);
 
 	/* A retry runs twice a second, so it checks for the obstacle before it writes or logs. */
-	bool metabase_blocked =
-		retry && want_metabase &&
-		!(shared_file_is_free(&metabase, &obstacle) &&
-		  (!store->status.edit_pending || shared_file_changed(&metabase, &obstacle)));
+	bool metabase_blocked = retry && want_metabase &&
+				!(editable_file_is_free(&metabase, &obstacle) &&
+				  (store->status.handling == HANDLING_DONE ||
+				   editable_file_changed(&metabase, &obstacle)));
 	bool schema_blocked = retry && want_schema && !schema_file_is_free(&schema, &obstacle);
 
 	want_metabase &= !metabase_blocked;

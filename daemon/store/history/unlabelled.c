@@ -96,22 +96,22 @@ static void report(const char *path, bool is_written, const struct error *error)
 }
 
 /* An edit that was made since the last stop is a new file, and is left alone. */
-static void mend_shared_file(const struct shared_file *file)
+static void mend_editable_file(const struct editable_file *file)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct known_content *known = file->known;
 	uint64_t state = known->state;
 	struct error error;
 
-	if (state == FILE_BROKEN || shared_file_read(file, 0, &bytes) < 0 ||
+	if (state == FILE_BROKEN || editable_file_read(file, 0, &bytes) < 0 ||
 	    content_hash(buffer_span(&bytes)) != known->hash || !mend(&bytes))
 		return;
 
-	bool is_written = shared_file_clear_backup(file, false, &error);
+	bool is_written = editable_file_clear_backup(file, false, &error);
 
 	known->prepared_hash = content_hash(buffer_span(&bytes));
-	is_written = is_written && shared_file_prepare(file, buffer_span(&bytes), &error) &&
-		     shared_file_replace(file, &error);
+	is_written = is_written && editable_file_prepare(file, buffer_span(&bytes), &error) &&
+		     editable_file_replace(file, &error);
 	known->state = state;
 	if (is_written)
 		known->prepared_hash = 0;
@@ -134,12 +134,13 @@ static void mend_error_file(void *context, const char *name)
 		       &error);
 }
 
-void unlabelled_mend_folder(const struct shared_file *metabase, const struct shared_file *schema)
+void unlabelled_mend_folder(const struct editable_file *metabase,
+			    const struct editable_file *schema)
 {
 	struct directory folder = *metabase->folder;
 
-	mend_shared_file(metabase);
-	mend_shared_file(schema);
+	mend_editable_file(metabase);
+	mend_editable_file(schema);
 	folder.disk->list(folder.disk, folder_file(&folder, HISTORY_FOLDER).text, mend_error_file,
 			  &folder);
 }

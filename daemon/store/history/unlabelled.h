@@ -3,7 +3,7 @@
 
 #include "daemon/store/disk/files.h"
 
-struct shared_file;
+struct editable_file;
 
 /* Labels the text of a version, a backup or a copy of the schema, if it needs that. */
 void unlabelled_mend(struct buffer *bytes);
@@ -12,4 +12,5 @@ void unlabelled_mend(struct buffer *bytes);
 int stored_xml_read(struct disk *disk, const char *path, struct buffer *bytes);
 
 /* Labels on disk the files that people open: MetaBase.xml, MBSchema.xml and the error files. */
-void unlabelled_mend_folder(const struct shared_file *metabase, const struct shared_file *schema);
+void unlabelled_mend_folder(const struct editable_file *metabase,
+			    const struct editable_file *schema);

@@ -16,7 +16,7 @@
  *  7. The checkpoint comes before the file state, whenever the journal does not explain memory.
  *     The file state says "this MetaBase.xml is applied", and a start then skips that file.
  *     If it came first, a crash would leave the file's changes neither stored nor read again.
- *  8. The journal is pruned only after a checkpoint. A save need not take one (catch_up.c).
+ *  8. The journal is pruned only after a checkpoint. A save need not take one (start/recovery.c).
  *
  * A hand edit is committed before its minor version is written. Its journal entry can rebuild that
  * version, so a crash in between never applies the edit twice. A checkpoint that comes in between
@@ -77,7 +77,8 @@ static bool write_stamp(struct store *store, struct error *error)
 }
 
 /* A file that appeared meanwhile is an edit like any other. */
-static bool create_shared(const struct shared_file *file, struct span bytes, struct error *error)
+static bool create_editable(const struct editable_file *file, struct span bytes,
+			    struct error *error)
 {
 	return file_write(file->folder->disk, file->path.text, bytes,
 			  (struct file_options){ .mode = RENAME_IF_FREE }, error) ||
@@ -89,7 +90,7 @@ static bool write_bases(struct store *store, struct error *error)
 {
 	const struct directory *folder = &store->folder;
 	struct pending_writes *pending = &store->pending;
-	struct shared_file file;
+	struct editable_file file;
 
 	if (pending->folders && !(folder_make(folder, STATE_FOLDER, error) &&
 				  folder_make(folder, BACKUP_FOLDER, error) &&
@@ -101,7 +102,7 @@ static bool write_bases(struct store *store, struct error *error)
 	pending->key = false;
 	store_schema_file(store, &file);
 	if (pending->schema_file &&
-	    !create_shared(&file, buffer_span(&pending->schema_bytes), error))
+	    !create_editable(&file, buffer_span(&pending->schema_bytes), error))
 		return false;
 	pending->schema_file = false;
 	if (pending->schema_copy &&
@@ -114,7 +115,7 @@ static bool write_bases(struct store *store, struct error *error)
 		return false;
 	pending->base = false;
 	store_metabase_file(store, &file);
-	if (pending->starter && !create_shared(&file, document_starter(), error))
+	if (pending->starter && !create_editable(&file, document_starter(), error))
 		return false;
 	pending->starter = false;
 	return true;
@@ -127,17 +128,19 @@ static bool write_history_files(struct store *store, const struct snapshot *snap
 	CLEANUP(buffer_deinit) struct buffer schema = { 0 };
 	struct pending_writes *pending = &store->pending;
 
-	if (pending->error_file) {
-		uint64_t *number = &store->status.files.notices[pending->error_kind].error_file;
+	for (size_t i = 0; i < NOTICE_SUBJECTS; i++) {
+		struct pending_error_file *kept = &pending->error_files[i];
+		uint64_t *number = &store->status.files.notices[i].error_file;
 
-		if (!error_file_keep(&store->folder, buffer_span(&pending->error_bytes), number,
-				     error))
+		if (!kept->is_due)
+			continue;
+		if (!error_file_keep(&store->folder, buffer_span(&kept->bytes), number, error))
 			return false;
 		store->status.edit.error_file = *number;
 		pending->files = true;
+		kept->is_due = false;
+		buffer_deinit(&kept->bytes);
 	}
-	pending->error_file = false;
-	buffer_deinit(&pending->error_bytes);
 	if (pending->pair &&
 	    !(store_schema_text(store, snapshot, &schema, error) &&
 	      pair_write(&store->folder, pending->version, buffer_span(&pending->bytes),
@@ -221,13 +224,13 @@ void store_stop(struct store *store, const struct snapshot *snapshot)
 }
 
 /* Rule 4: the file state gets the hash first. */
-bool store_write_backup(struct store *store, const struct shared_file *file, struct span bytes,
+bool store_write_backup(struct store *store, const struct editable_file *file, struct span bytes,
 			struct error *error)
 {
-	if (!shared_file_clear_backup(file, false, error))
+	if (!editable_file_clear_backup(file, false, error))
 		return false;
 	file->known->prepared_hash = content_hash(bytes);
-	return write_file_state(store, error) && shared_file_prepare(file, bytes, error);
+	return write_file_state(store, error) && editable_file_prepare(file, bytes, error);
 }
 
 static bool write_history(struct store *store, const struct snapshot *snapshot,
@@ -241,8 +244,8 @@ static bool write_history(struct store *store, const struct snapshot *snapshot,
 }
 
 bool store_write_version(struct store *store, const struct snapshot *snapshot,
-			 const struct shared_file *file, struct version version, struct span bytes,
-			 struct error *error)
+			 const struct editable_file *file, struct version version,
+			 struct span bytes, struct error *error)
 {
 	struct error ignored;
 
@@ -251,7 +254,7 @@ bool store_write_version(struct store *store, const struct snapshot *snapshot,
 	    write_history(store, snapshot, version, bytes, error))
 		return true;
 	/* A base that stayed would use up its major, and take room on a disk that may be full. */
-	shared_file_clear_backup(file, false, &ignored);
+	editable_file_clear_backup(file, false, &ignored);
 	base_remove(&store->folder, version);
 	return false;
 }

@@ -10,13 +10,13 @@ bool store_flush(struct store *store, const struct snapshot *snapshot, struct er
 uint64_t store_replay_start(const struct store *store, uint64_t checkpoint);
 bool store_checkpoint(struct store *store, const struct snapshot *snapshot, struct error *error);
 
-/* After the last save: records whether the next start may take the file as the truth. */
+/* After the last save: records whether the next start may adopt the file. */
 void store_stop(struct store *store, const struct snapshot *snapshot);
 
 /* The .bak of either file, ready to be swapped in. */
-bool store_write_backup(struct store *store, const struct shared_file *file, struct span bytes,
+bool store_write_backup(struct store *store, const struct editable_file *file, struct span bytes,
 			struct error *error);
 /* All of a save of MetaBase.xml but the swap. */
 bool store_write_version(struct store *store, const struct snapshot *snapshot,
-			 const struct shared_file *file, struct version version, struct span bytes,
-			 struct error *error);
+			 const struct editable_file *file, struct version version,
+			 struct span bytes, struct error *error);

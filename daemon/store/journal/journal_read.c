@@ -11,7 +11,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-struct replay {
+struct journal_reader {
 	struct journal_scan *scan;
 	bool with_notes;
 	bool stopped;
@@ -20,72 +20,72 @@ struct replay {
 	struct segment_reader segment;
 };
 
-static void reading_deinit(struct replay *replay)
+static void reader_deinit(struct journal_reader *reader)
 {
-	buffer_deinit(&replay->bytes);
+	buffer_deinit(&reader->bytes);
 }
 
-static void note_gap(struct replay *replay)
+static void note_gap(struct journal_reader *reader)
 {
-	replay->scan->gap = replay->damaged = true;
-	replay->stopped = replay->scan->stop_at_gap;
+	reader->scan->gap = reader->damaged = true;
+	reader->stopped = reader->scan->stop_at_gap;
 }
 
-static void read_frame(struct replay *replay, struct frame *frame)
+static void read_frame(struct journal_reader *reader, struct frame *frame)
 {
-	struct journal_scan *scan = replay->scan;
+	struct journal_scan *scan = reader->scan;
 
 	if (frame->previous > scan->last)
-		note_gap(replay);
+		note_gap(reader);
 	if (frame->previous >= scan->since) {
-		replay->damaged |= frame->follows_damage && frame->previous > scan->since;
+		reader->damaged |= frame->follows_damage && frame->previous > scan->since;
 		scan->bytes += FRAME_HEADER_BYTES + frame->transactions.rest.size;
 	}
 	for (uint64_t previous = frame->previous;
-	     !replay->stopped && frame->transactions.rest.size > 0;) {
+	     !reader->stopped && frame->transactions.rest.size > 0;) {
 		CLEANUP(transaction_release)
 		struct transaction *transaction = decode_transaction(&frame->transactions);
 
 		if (!transaction) {
-			note_gap(replay);
+			note_gap(reader);
 			break;
 		}
 		scan->skipped |= previous < scan->since && scan->since < transaction->number;
 		previous = transaction->number;
 		if (transaction->number > scan->until) {
-			replay->stopped = true;
+			reader->stopped = true;
 		} else if (transaction->number > scan->last ||
-			   (replay->with_notes && transaction->edit.serial)) {
+			   (reader->with_notes && transaction->edit.serial)) {
 			if (transaction->number > scan->last)
 				scan->last = transaction->number;
-			replay->stopped = !scan->visit(scan->context, transaction) ||
+			reader->stopped = !scan->visit(scan->context, transaction) ||
 					  scan->last == scan->until;
 		}
 	}
 }
 
-static bool read_segment(const struct directory *folder, uint64_t first, struct replay *replay,
-			 struct error *error)
+static bool read_segment(const struct directory *folder, uint64_t first,
+			 struct journal_reader *reader, struct error *error)
 {
 	struct filename name = segment_name(folder, first);
-	int result = file_read(folder->disk, name.text, UINT64_MAX, &replay->bytes);
+	int result = file_read(folder->disk, name.text, UINT64_MAX, &reader->bytes);
 	struct frame frame, next = { 0 };
 
 	if (result == -ENOENT) /* pruned since the listing, which then shows as a gap */
 		result = 0;
 	if (!disk_did(result, "read", name.text, error))
 		return false;
-	segment_open(&replay->segment, buffer_span(&replay->bytes));
-	if (replay->segment.header == ENVELOPE_NEWER)
+	segment_open(&reader->segment, buffer_span(&reader->bytes));
+	if (reader->segment.header == ENVELOPE_NEWER)
 		return envelope_refuse_newer(name.text, error);
-	replay->damaged = false;
+	reader->damaged = false;
 	/* A frame need not be decoded if the next one still begins before what is wanted. */
-	for (bool more = segment_next(&replay->segment, &frame); more && !replay->stopped;
+	for (bool more = segment_next(&reader->segment, &frame); more && !reader->stopped;
 	     frame = next) {
-		more = segment_next(&replay->segment, &next);
+		more = segment_next(&reader->segment, &next);
 		frame.transactions.keyring = folder->keyring;
-		if (replay->with_notes || !more || next.previous > replay->scan->since)
-			read_frame(replay, &frame);
+		if (reader->with_notes || !more || next.previous > reader->scan->since)
+			read_frame(reader, &frame);
 	}
 	return true;
 }
@@ -93,7 +93,7 @@ static bool read_segment(const struct directory *folder, uint64_t first, struct 
 bool journal_read(const struct directory *folder, struct journal_scan *scan, struct error *error)
 {
 	CLEANUP(segments_deinit) struct segments segments = { 0 };
-	CLEANUP(reading_deinit) struct replay replay = { .scan = scan };
+	CLEANUP(reader_deinit) struct journal_reader reader = { .scan = scan };
 
 	scan->last = scan->since;
 	if (scan->since >= scan->until)
@@ -101,11 +101,22 @@ bool journal_read(const struct directory *folder, struct journal_scan *scan, str
 	if (!segments_list(folder, &segments, error))
 		return false;
 	for (size_t i = segments_find(&segments, scan->since);
-	     i < segments.count && !replay.stopped; i++)
-		if (!read_segment(folder, segments.items[i].first, &replay, error))
+	     i < segments.count && !reader.stopped; i++)
+		if (!read_segment(folder, segments.items[i].first, &reader, error))
 			return false;
-	scan->gap |= !replay.stopped;
+	scan->gap |= !reader.stopped;
 	return true;
+}
+
+bool journal_visit(const struct directory *folder, uint64_t since, uint64_t until,
+		   transaction_visitor *visit, void *context)
+{
+	struct journal_scan scan = {
+		.since = since, .until = until, .visit = visit, .context = context
+	};
+	struct error unused;
+
+	return journal_read(folder, &scan, &unused) && !scan.gap;
 }
 
 static bool keep_damaged(const struct directory *folder, uint64_t first, struct span bytes,
@@ -146,12 +157,11 @@ static bool resume_segment(struct journal *journal, uint64_t first,
 	return true;
 }
 
-bool journal_recover(struct journal *journal, struct journal_scan *scan, bool repair,
-		     struct error *error)
+bool journal_recover(struct journal *journal, struct journal_scan *scan, struct error *error)
 {
 	const struct directory *folder = journal->folder;
 	CLEANUP(segments_deinit) struct segments segments = { 0 };
-	CLEANUP(reading_deinit) struct replay replay = { .scan = scan, .with_notes = true };
+	CLEANUP(reader_deinit) struct journal_reader reader = { .scan = scan, .with_notes = true };
 
 	scan->last = scan->since;
 	if (!segments_list(folder, &segments, error))
@@ -163,21 +173,20 @@ bool journal_recover(struct journal *journal, struct journal_scan *scan, bool re
 		bool newest = i + 1 == segments.count;
 
 		scan->newest_segment = first;
-		if (!read_segment(folder, first, &replay, error))
+		if (!read_segment(folder, first, &reader, error))
 			return false;
 
-		bool whole = replay.segment.header == ENVELOPE_WHOLE;
+		bool whole = reader.segment.header == ENVELOPE_WHOLE;
 
 		/* What is missing before the next segment was at the end of this one. */
 		if (newest ? !whole : segments.items[i + 1].first - 1 > scan->last)
-			note_gap(&replay);
+			note_gap(&reader);
 		if (!newest && segments.items[i + 1].first - 1 > scan->last)
 			scan->last = segments.items[i + 1].first - 1;
-		if (repair && replay.damaged &&
-		    !keep_damaged(folder, first, buffer_span(&replay.bytes), error))
+		if (reader.damaged &&
+		    !keep_damaged(folder, first, buffer_span(&reader.bytes), error))
 			return false;
-		if (repair && newest && whole &&
-		    !resume_segment(journal, first, &replay.segment, error))
+		if (newest && whole && !resume_segment(journal, first, &reader.segment, error))
 			return false;
 	}
 	return true;

@@ -20,10 +20,12 @@ struct journal_scan {
 };
 
 bool journal_read(const struct directory *folder, struct journal_scan *scan, struct error *error);
+/* The same for a caller that only asks whether all of those transactions could be read. */
+bool journal_visit(const struct directory *folder, uint64_t since, uint64_t until,
+		   transaction_visitor *visit, void *context);
 
 /*
  * Like journal_read, but also visits the notes at `since`, and readies the journal for appending.
- * With `repair` it makes what it read durable, and keeps a copy of a damaged segment.
+ * It makes what it read durable, and keeps a copy of a damaged segment.
  */
-bool journal_recover(struct journal *journal, struct journal_scan *scan, bool repair,
-		     struct error *error);
+bool journal_recover(struct journal *journal, struct journal_scan *scan, struct error *error);

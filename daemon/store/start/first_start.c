@@ -3,34 +3,34 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
-#include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/schema_merge.h"
 #include "daemon/model/schema/schema_text.h"
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/edits/adoption.h"
+#include "daemon/store/edits/base.h"
 #include "daemon/store/edits/edit.h"
-#include "daemon/store/edits/report.h"
-#include "daemon/store/history/base.h"
+#include "daemon/store/edits/notice.h"
 #include "daemon/store/history/history.h"
 #include "daemon/store/history/replace.h"
+#include "daemon/store/key_file.h"
+#include "daemon/store/start/recovery.h"
 #include "daemon/store/start/start.h"
-#include "daemon/store/start/start_round.h"
+#include "daemon/store/start/take_in.h"
 #include "daemon/store/store.h"
 #include "daemon/xml/schema/schema_file.h"
 
 #include <errno.h>
-#include <inttypes.h>
 
 static bool read_schema(struct start *start, struct buffer *bytes, bool *missing)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	struct store *store = start->store;
-	struct shared_file file;
+	struct editable_file file;
 
 	store_schema_file(store, &file);
 
-	int result = shared_file_read(&file, store->limits.file_bytes, bytes);
+	int result = editable_file_read(&file, store->limits.file_bytes, bytes);
 
 	*missing = result == -ENOENT;
 	if (*missing) {
@@ -38,7 +38,7 @@ static bool read_schema(struct start *start, struct buffer *bytes, bool *missing
 		return true;
 	}
 	if (result < 0)
-		return shared_file_unreadable(&file, result, start->error);
+		return editable_file_unreadable(&file, result, start->error);
 	start->snapshot->schema = schema_file_read(buffer_span(bytes), &store->limits,
 						   &start->schema_scopes, &problems);
 	if (!start->snapshot->schema)
@@ -95,19 +95,19 @@ static bool find_document(struct start *start, struct edit *edit, struct problem
 {
 	CLEANUP(versions_deinit) struct versions versions = { 0 };
 	struct store *store = start->store;
-	struct shared_file file;
+	struct editable_file file;
 
 	store_metabase_file(store, &file);
 	store->folder.disk->describe(store->folder.disk, file.path.text, &store->seen);
 
-	int result = shared_file_read(&file, store->limits.file_bytes, &edit->bytes);
+	int result = editable_file_read(&file, store->limits.file_bytes, &edit->bytes);
 
 	if (result == 0 && parse(start, edit, problems))
 		return true;
 	if (result == 0)
 		problems_to_error(problems, file.path.text, start->error);
 	else
-		shared_file_unreadable(&file, result, start->error);
+		editable_file_unreadable(&file, result, start->error);
 	if ((result < 0 && result != -ENOENT) ||
 	    !versions_list_all(&store->folder, &versions, start->error))
 		return false;
@@ -140,11 +140,12 @@ static void report_schema_file(struct start *start, const struct problems *probl
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct store *store = start->store;
-	struct shared_file file;
+	struct editable_file file;
 
 	store_schema_file(store, &file);
-	shared_file_read(&file, store->limits.file_bytes, &bytes);
-	store_raise_notice(store, start->snapshot, SHARED_SCHEMA, NOTICE_PARTIAL, problems, &bytes);
+	editable_file_read(&file, store->limits.file_bytes, &bytes);
+	store_raise_notice(store, start->snapshot, ABOUT_SCHEMA, NOTICE_PARTIAL, problems,
+			   buffer_span(&bytes));
 }
 
 struct unfit_search {
@@ -210,15 +211,12 @@ static void report_unfit_values(struct start *start, const struct edit *edit, bo
 
 	tree_walk(start->snapshot->tree, "/", note_unfit_values, &search);
 	if (search.found.count > 0) {
-		CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-
-		buffer_append(&bytes, edit->bytes.data, edit->bytes.size);
-		document_locate(buffer_span(&bytes), &search.xml, &search.found);
-		store_raise_notice(store, start->snapshot, SHARED_METABASE, NOTICE_UNREADABLE,
-				   &search.found, &bytes);
+		document_locate(buffer_span(&edit->bytes), &search.xml, &search.found);
+		store_raise_notice(store, start->snapshot, ABOUT_METABASE, NOTICE_UNREADABLE,
+				   &search.found, buffer_span(&edit->bytes));
 	} else if (edit->hash != store->status.files.metabase.hash ||
 		   store->status.files.metabase.state != FILE_WHOLE) {
-		store_end_notice(store, SHARED_METABASE);
+		store_end_notice(store, ABOUT_METABASE);
 	}
 	problems_deinit(&search.found);
 }
@@ -286,15 +284,14 @@ bool start_from_files(struct start *start)
 		return false;
 	edit.is_verbatim = true;
 	report_unfit_values(start, &edit, problems.count > 0);
-	if (!store_record_file(store, snapshot, &edit, edit.base,
-			       &(struct adoption){ edit.hash, snapshot->tree, snapshot->number },
+	if (!store_record_file(store, snapshot, &edit, snapshot->tree, snapshot->number,
 			       start->error))
 		return false;
 	if (from_history)
 		note_unusable_file(start, &edit);
 	/* The file already holds the edits that the journal notes. */
 	store->status.files.edit_serial = UINT64_MAX;
-	start->lacks_positions = true;
+	start->recovery = RECOVERY_FROM_FILE;
 
 	bool replayed = start_replay(start, snapshot->number);
 
@@ -302,11 +299,13 @@ bool start_from_files(struct start *start)
 	if (replayed && snapshot->number > store->feed_floor)
 		start_drop_volatile_values(start);
 	/* A file with a history of its own has lost its state/, which may have been further on. */
-	if (replayed && (start->journal_is_short || (edit.base && edit.document.change_number > 1)))
+	if (replayed && (start->recovery == RECOVERY_CUT_SHORT ||
+			 (edit.base && edit.document.change_number > 1)))
 		start_skip_numbers(start);
 	if (replayed)
 		join_scopes(start, edit.document.tree);
-	return replayed && (store->status.files.metabase.state == FILE_WHOLE || start_round(start));
+	return replayed && (store->status.files.metabase.state == FILE_WHOLE ||
+			    start_take_in_files(start) != TAKE_IN_FAILED);
 }
 
 bool store_open_file(struct store *store, const struct store_options *options, const char *file,
@@ -314,14 +313,14 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 {
 	CLEANUP(edit_deinit) struct edit edit = { 0 };
 	CLEANUP(start_deinit)
-	struct start start = { store, options, snapshot, NULL, error, .repair = false };
-	struct shared_file shared = { .name = file, .path = filename_beside("", file) };
+	struct start start = { store, options, snapshot, NULL, error, .recovery = RECOVERY_WHOLE };
+	struct editable_file shared = { .name = file, .path = filename_beside("", file) };
 	bool unused;
 
 	*store = (struct store){ .folder = { .disk = options->disk, .path = options->path },
 				 .limits = *options->limits };
 	*snapshot = (struct snapshot){ .tree = key_new(span_of("")) };
-	start_load_keys(&start, &unused);
+	key_file_load(store, options->credentials, false, error);
 	store->status.unjournaled = false;
 	if (!read_schema(&start, &edit.bytes, &unused)) {
 		schema_unref(snapshot->schema);
@@ -333,7 +332,7 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 	int result = file_read(options->disk, file, store->limits.file_bytes, &edit.bytes);
 
 	if (result == -EFBIG || result == -EINVAL)
-		return shared_file_unreadable(&shared, result, error);
+		return editable_file_unreadable(&shared, result, error);
 	if (!disk_did(result, "read", file, error))
 		return false;
 	if (!parse(&start, &edit, problems))

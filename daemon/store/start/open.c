@@ -2,29 +2,31 @@
  * A start. It runs on the main thread, before the loop.
  *
  *  1. Load the keys, the file state and the checkpoint. Without a checkpoint, see first_start.c.
- *  2. Replay the journal. Memory is now all that was ever acknowledged.
+ *  2. Replay the journal (recovery.c). Memory is now all that was ever acknowledged.
  *  3. If state/ is a copy, skip the change numbers that the original may have used.
- *  4. Drop VOLATILE values, and take in edits of the two files by a round (start_round.c).
+ *  4. Drop VOLATILE values, and take in edits of the two files (take_in.c).
  *
  * Whatever steps 3 and 4 change is committed like any transaction, so watchers learn of it, and a
  * crash during a start is no different from any other. A start that is refused has lost nothing.
  */
 #include "daemon/store/start/open.h"
 
+#include "daemon/store/disk/disk.h"
 #include "daemon/store/disk/files.h"
-#include "daemon/store/edits/remedy.h"
+#include "daemon/store/edits/notice.h"
+#include "daemon/store/history/base_file.h"
 #include "daemon/store/history/history.h"
 #include "daemon/store/history/replace.h"
 #include "daemon/store/history/unlabelled.h"
 #include "daemon/store/history/write_order.h"
 #include "daemon/store/journal/journal.h"
 #include "daemon/store/journal/segment.h"
-#include "daemon/store/start/catch_up.h"
+#include "daemon/store/key_file.h"
 #include "daemon/store/start/first_start.h"
+#include "daemon/store/start/recovery.h"
 #include "daemon/store/start/start.h"
-#include "daemon/store/start/start_round.h"
+#include "daemon/store/start/take_in.h"
 #include "daemon/store/state_file.h"
-#include "daemon/store/status.h"
 #include "daemon/store/store.h"
 
 /* Handles count up from the clock, and from this far above the last start in case it went back. */
@@ -49,7 +51,7 @@ static bool state_was_copied(const struct store *store, const struct journal *jo
 
 static void label_encodings(struct store *store)
 {
-	struct shared_file metabase, schema;
+	struct editable_file metabase, schema;
 
 	store_metabase_file(store, &metabase);
 	store_schema_file(store, &schema);
@@ -83,16 +85,16 @@ static void clear_leftovers(struct store *store)
 {
 	static const char *const folders[] = { ".", STATE_FOLDER, BASES_FOLDER, HISTORY_FOLDER,
 					       BACKUP_FOLDER };
-	void (*const locate[])(struct store *, struct shared_file *) = { store_metabase_file,
-									 store_schema_file };
-	struct shared_file file;
+	void (*const locate[])(struct store *, struct editable_file *) = { store_metabase_file,
+									   store_schema_file };
+	struct editable_file file;
 	struct error error;
 
 	for (size_t i = 0; i < COUNT_OF(folders); i++)
 		folder_tidy(&store->folder, folders[i]);
 	for (size_t i = 0; i < COUNT_OF(locate); i++) {
 		locate[i](store, &file);
-		if (!shared_file_clear_backup(&file, true, &error))
+		if (!editable_file_clear_backup(&file, true, &error))
 			log_event(EVENT_DISK_FAILED, "%s", error.text);
 	}
 }
@@ -105,8 +107,7 @@ static void notice_later_history(struct start *start)
 	struct file_state *files = &store->status.files;
 	struct error error;
 
-	if (start->has_adopted ||
-	    !versions_list(&store->folder, HISTORY_FOLDER, "MetaBase", &versions, &error) ||
+	if (!versions_list(&store->folder, HISTORY_FOLDER, "MetaBase", &versions, &error) ||
 	    versions.count == 0)
 		return;
 
@@ -114,8 +115,8 @@ static void notice_later_history(struct start *start)
 
 	if (major_is_older(files->saved.major, latest.major) &&
 	    base_find(&store->folder, latest) < 0)
-		files->notices[SHARED_METABASE] = (struct notice){ .kind = NOTICE_STATE_BEHIND,
-								   .change_number = latest.major };
+		files->notices[ABOUT_METABASE] = (struct notice){ .kind = NOTICE_STATE_BEHIND,
+								  .change_number = latest.major };
 }
 
 static bool resume(struct start *start, struct checkpoint *checkpoint)
@@ -136,19 +137,19 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 		return false;
 
 	/* What neither the journal nor a version gave back, the file may still have. */
-	start->reads_again = start->lacks_edit ||
-			     snapshot->number < store->status.files.saved_number ||
-			     metabase_awaits_start(&store->status, snapshot);
-	start->stopped_clean = store->status.files.stopped == snapshot->number + 1;
+	start->may_lack_file |= snapshot->number < store->status.files.saved_number ||
+				metabase_awaits_start(&store->status, snapshot);
 	start->was_copied = state_was_copied(store, start->journal);
 	clear_leftovers(store);
-	if (start->was_copied || start->journal_is_short)
+	if (start->was_copied || start->recovery == RECOVERY_CUT_SHORT)
 		start_skip_numbers(start);
 	start_drop_volatile_values(start);
-	if (!start_round(start))
-		return false;
-	if (!start->has_adopted)
-		store_review_notice(store, snapshot, snapshot->tree);
+
+	enum take_in outcome = start_take_in_files(start);
+
+	if (outcome != TAKE_IN_MERGED)
+		return outcome == TAKE_IN_ADOPTED;
+	store_end_notices_if_rolled_back(store, snapshot, snapshot->tree);
 	if (start->was_copied)
 		notice_later_history(start);
 	return true;
@@ -158,14 +159,14 @@ static bool load(struct start *start)
 {
 	struct store *store = start->store;
 	struct checkpoint checkpoint;
-	bool key_replaced = false;
 
-	if (!start_load_keys(start, &key_replaced) || !load_file_state(start))
+	if (!key_file_load(store, start->options->credentials, true, start->error) ||
+	    !load_file_state(start))
 		return false;
 
 	enum loaded loaded = checkpoint_read(&store->folder, &checkpoint, start->error);
 
-	if (key_replaced && (loaded == LOADED || loaded == LOADED_DAMAGED))
+	if (store->key_file.was_missing && (loaded == LOADED || loaded == LOADED_DAMAGED))
 		log_event(
 			EVENT_KEY_REPLACED,
 			"state/key is gone, so a new key was made; secrets that were sealed with "
@@ -184,7 +185,9 @@ static bool load(struct start *start)
 bool store_open(struct store *store, const struct store_options *options, struct snapshot *snapshot,
 		struct journal *journal, struct error *error)
 {
-	struct start start = { store, options, snapshot, journal, error, .repair = true };
+	struct start start = {
+		store, options, snapshot, journal, error, .recovery = RECOVERY_WHOLE
+	};
 	struct file_state *files = &store->status.files;
 	struct error unflushed;
 

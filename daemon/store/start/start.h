@@ -14,10 +14,12 @@ struct store_options {
 	void (*name_user)(uid_t user, char name[NAME_BYTES]);
 };
 
-#define SHARES_WAIT_FOR_RELOAD \
-	"a start never changes a share; `mbctl reload` applies what was edited, on every host"
-
-struct edit;
+/* How much of memory state/ has given back. It only ever moves down this list. */
+enum recovery {
+	RECOVERY_WHOLE,
+	RECOVERY_FROM_FILE, /* the tree was read from a file, which says nothing of shares */
+	RECOVERY_CUT_SHORT, /* the journal ends earlier than the file state says */
+};
 
 struct start {
 	struct store *store;
@@ -25,30 +27,20 @@ struct start {
 	struct snapshot *snapshot;
 	struct journal *journal;
 	struct error *error;
-	bool repair;	 /* false where nothing may be written */
-	bool was_copied; /* state/ is not the folder that was last written, but a copy of it */
-	bool journal_is_short; /* it ends earlier than the file state says, so its end is lost */
-	bool lacks_edit; /* the journal may have lost a hand edit whose version cannot be read */
-	bool lacks_positions; /* the tree was read from a file, which says nothing of shares */
-	bool has_skipped, has_adopted;
-	bool has_name_clashes;	   /* a stored key was renamed: see name_clashes.h */
-	uint64_t recovered_number; /* before the start's own changes */
-	struct key *schema_scopes; /* those of MBSchema.xml, at a first start */
 
-	/* For its round. */
-	bool stopped_clean; /* the last stop left MetaBase.xml current */
-	bool reads_again;   /* memory may lack what the file state calls handled */
-	bool has_failed;
-	struct snapshot before_round;
-	struct edit *truth; /* see truth.h */
+	enum recovery recovery;
+	uint64_t recovered_number; /* before the start's own changes */
+	bool may_lack_file;	   /* memory may lack what the file state calls handled */
+	bool has_name_clashes;	   /* a stored key was renamed: see name_clashes.h */
+	bool was_copied; /* state/ is not the folder that was last written, but a copy of it */
+	bool has_skipped_numbers;
+	struct key *schema_scopes; /* those of MBSchema.xml, at a first start */
 };
 
 void start_deinit(struct start *start);
-bool start_load_keys(struct start *start, bool *replaced);
+
 /* Last of all: after a change of the credential, has the files sealed by its key. */
 void start_note_new_key(struct start *start);
-/* Reads the journal after `since`, and applies what the snapshot does not have yet. */
-bool start_replay(struct start *start, uint64_t since);
 struct key *start_tree_as_in_file(const struct key *tree);
 void start_drop_volatile_values(struct start *start);
 

@@ -491,7 +491,7 @@ void rig_run(struct rig *rig, const char *steps)
 		    !rig->promised.disk_failed) {
 			rig->promised.version = rig->store.status.files.based;
 			rig->promised.attention =
-				rig->store.status.files.notices[SHARED_METABASE].kind !=
+				rig->store.status.files.notices[ABOUT_METABASE].kind !=
 					NOTICE_NONE &&
 				!strchr("epb12", *steps);
 		}

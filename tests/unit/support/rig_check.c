@@ -89,7 +89,7 @@ static void check_share(struct rig *rig, uint32_t count)
 		buffer_printf(&path, RIG_SHARE "%s", rig_edit_path(i).text);
 		rig_expect(rig,
 			   tree_find(rig->now.tree, path.data) ||
-				   (rig->store.status.files.notices[SHARED_METABASE].kind !=
+				   (rig->store.status.files.notices[ABOUT_METABASE].kind !=
 					    NOTICE_NONE &&
 				    (files_mention(rig, RIG_METABASE, path.data) ||
 				     files_mention(rig, RIG_ERROR_FILES, path.data))),
@@ -100,14 +100,14 @@ static void check_share(struct rig *rig, uint32_t count)
 static void check_dropped_write(struct rig *rig, uint32_t count)
 {
 	const struct file_state *files = &rig->store.status.files;
-	struct filename kept =
-		version_name(&rig->store.folder, HISTORY_FOLDER, "MetaBase", files->displaced);
+	struct filename kept = version_name(&rig->store.folder, HISTORY_FOLDER, "MetaBase",
+					    files->dropped_version);
 	char text[32];
 
 	if (!rig->promised.dropped || (count > 0 && rig->promised.disk_failed))
 		return;
 	snprintf(text, sizeof(text), "\"%u\"", rig->promised.dropped);
-	rig_expect(rig, strstr(files->notices[SHARED_DROPPED].values, "/LM/a"),
+	rig_expect(rig, strstr(files->notices[ABOUT_DROPPED_WRITES].values, "/LM/a"),
 		   "a notice names the write that a start dropped");
 	rig_expect(rig,
 		   files_mention(rig, kept.text, "/LM/a") && files_mention(rig, kept.text, text),
@@ -231,7 +231,7 @@ bool rig_check(struct rig *rig)
 	check_edits(rig);
 	rig_expect(rig,
 		   !promised->attention ||
-			   rig->store.status.files.notices[SHARED_METABASE].kind != NOTICE_NONE,
+			   rig->store.status.files.notices[ABOUT_METABASE].kind != NOTICE_NONE,
 		   "attention lasts");
 	check_version(rig, HISTORY_FOLDER);
 	check_version(rig, BASES_FOLDER);

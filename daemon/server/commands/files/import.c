@@ -190,14 +190,14 @@ bool run_import(struct call *call)
 
 static bool read_own_file(struct call *call)
 {
-	struct shared_file file;
+	struct editable_file file;
 
-	shared_file_init(&file, call->folder, METABASE_NAME, &(struct known_content){ 0 });
+	editable_file_init(&file, call->folder, METABASE_NAME, &(struct known_content){ 0 });
 	call->offload.scratch.secret = true;
 
-	int result = shared_file_read(&file, call->limits->file_bytes, &call->offload.scratch);
+	int result = editable_file_read(&file, call->limits->file_bytes, &call->offload.scratch);
 
-	return result == 0 || shared_file_unreadable(&file, result, &call->error);
+	return result == 0 || editable_file_unreadable(&file, result, &call->error);
 }
 
 /* File sync later makes the file a version, so that further edits of it have a base. */

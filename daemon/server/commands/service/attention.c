@@ -6,7 +6,6 @@
 #include "daemon/server/services.h"
 #include "daemon/server/share/sharing.h"
 #include "daemon/store/edits/error_files.h"
-#include "daemon/store/edits/waiting_parts.h"
 #include "daemon/store/status.h"
 #include "protocol/resp.h"
 
@@ -96,10 +95,10 @@ static void add_ways_back(struct attention *attention, const struct notice *noti
 	buffer_printf(sentence,
 		      "; `mbctl rollback %" PRIu64 ".%" PRIu64
 		      "` returns to the whole tree as it was",
-		      status->files.displaced.major, status->files.displaced.minor);
+		      status->files.dropped_version.major, status->files.dropped_version.minor);
 }
 
-static void add_remedy(struct attention *attention, const struct notice *notice, const char *kept)
+static void add_way_out(struct attention *attention, const struct notice *notice, const char *kept)
 {
 	const struct call *call = attention->call;
 	struct buffer *sentence = &attention->sentence;
@@ -158,7 +157,7 @@ static void say_notice(struct attention *attention, const struct notice *notice,
 	if (*notice->values)
 		buffer_printf(sentence, " (%s)", notice->values);
 	if (causes[notice->kind])
-		add_remedy(attention, notice, notice->error_file ? kept.text : NULL);
+		add_way_out(attention, notice, notice->error_file ? kept.text : NULL);
 	if (notice->error_file && !is_mended_by_adopting(notice))
 		buffer_printf(sentence, "; the file is kept as %s", kept.text);
 	end_sentence(attention);
@@ -168,20 +167,19 @@ static void say_files(struct attention *attention)
 {
 	const struct store_status *status = attention->call->services->status;
 	const struct file_state *files = &status->files;
-	enum content_state state = (enum content_state)files->metabase.state;
+	enum content_state state = files->metabase.state;
 
-	if (status->edit_pending && status->edit.result == EDIT_IGNORED)
+	if (status->handling == HANDLING_IGNORED)
 		say(attention, METABASE_NAME
 		    " was edited while live editing is off; `mbctl reload` applies it");
 	if (state == FILE_MISSING)
 		say(attention, METABASE_NAME " is missing; `mbctl save` writes it again");
-	say_notice(attention, &files->notices[SHARED_DROPPED], false);
-	if (files->notices[SHARED_METABASE].kind != NOTICE_NONE)
-		say_notice(attention, &files->notices[SHARED_METABASE],
+	say_notice(attention, &files->notices[ABOUT_DROPPED_WRITES], false);
+	if (files->notices[ABOUT_METABASE].kind != NOTICE_NONE)
+		say_notice(attention, &files->notices[ABOUT_METABASE],
 			   state != FILE_WHOLE && state != FILE_MISSING);
 	for (size_t i = 0; i < waiting_parts_count(files); i++) {
-		if (files->waiting_parts[i].error_file ==
-		    files->notices[SHARED_METABASE].error_file)
+		if (files->waiting_parts[i].error_file == files->notices[ABOUT_METABASE].error_file)
 			continue;
 		buffer_printf(
 			&attention->sentence,
@@ -190,7 +188,7 @@ static void say_files(struct attention *attention)
 				.text);
 		say(attention, "`mbctl reload` tries it again, and `mbctl save` gives it up");
 	}
-	say_notice(attention, &files->notices[SHARED_SCHEMA],
+	say_notice(attention, &files->notices[ABOUT_SCHEMA],
 		   files->schema.state == FILE_PARTIAL || files->schema.state == FILE_REFUSED);
 }
 

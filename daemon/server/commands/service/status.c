@@ -76,7 +76,8 @@ bool run_status(struct call *call)
 	entry_number(call, "minor", status->files.based.minor);
 	entry_number(call, "live_editing", snapshot_settings(call->snapshot).live_editing);
 	entry_number(call, "file_current",
-		     !metabase_is_pending(status, call->snapshot) && !status->edit_pending);
+		     !metabase_is_pending(status, call->snapshot) &&
+			     status->handling == HANDLING_DONE);
 	entry_number(call, "schema_current", !schema_is_pending(status, call->snapshot));
 	entry_number(call, "pending_changes", sync.unsaved);
 	resp_string(call->out, "save_in_seconds");

@@ -5,38 +5,24 @@
  * decides whether the file needs attention.
  *
  * Does the file replace an older one whose edits were applied, as after `git checkout -`? Then
- * those edits are taken back, except where someone has written since.
+ * those edits are undone, except where someone has written since.
  *
  * The log is walked newest first. A "marks" tree collects what later transactions touched, so that
  * only the last writer of each value counts.
  */
-#include "daemon/store/edits/take_back.h"
+#include "daemon/store/edits/writers.h"
 
-#include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
-#include "daemon/store/history/base.h"
+#include "daemon/store/edits/base.h"
+#include "daemon/store/edits/edit.h"
 #include "daemon/store/history/history.h"
 #include "daemon/store/journal/journal.h"
 #include "daemon/store/journal/journal_read.h"
+#include "daemon/store/store.h"
 
-struct log {
-	struct transaction **items; /* oldest first */
-	size_t count;
-};
-
-static void log_deinit(struct log *log)
+static bool log_append(void *log, const struct transaction *transaction)
 {
-	while (log->count > 0)
-		transaction_unref(log->items[--log->count]);
-	free(log->items);
-}
-
-static bool log_append(void *context, const struct transaction *transaction)
-{
-	struct log *log = context;
-
-	log->items = memory_extend(log->items, log->count, sizeof(struct transaction *));
-	log->items[log->count++] = transaction_ref(transaction);
+	transaction_list_add(log, transaction);
 	return true;
 }
 
@@ -50,19 +36,13 @@ static uint64_t oldest_to_read(const struct store *store)
 }
 
 /* All that the journal has since the file was written. False if that is not all that happened. */
-static bool log_read(struct log *log, const struct store *store, const struct snapshot *snapshot,
-		     const struct edit *edit)
+static bool log_read(struct transaction_list *log, const struct store *store,
+		     const struct snapshot *snapshot, const struct edit *edit)
 {
 	uint64_t written = edit->document.change_number, oldest = oldest_to_read(store);
-	struct journal_scan scan = {
-		.since = written > oldest && written <= snapshot->number ? written : oldest,
-		.until = snapshot->number,
-		.visit = log_append,
-		.context = log,
-	};
-	struct error error;
+	uint64_t since = written > oldest && written <= snapshot->number ? written : oldest;
 
-	return journal_read(&store->folder, &scan, &error) && !scan.gap;
+	return journal_visit(&store->folder, since, snapshot->number, log_append, log);
 }
 
 static bool is_edit_of(const struct transaction *transaction, uint64_t major)
@@ -85,23 +65,22 @@ static void undo(const struct changes *changes, const struct key *written, const
 			change_apply_if_possible(change, tree);
 }
 
-void edit_plan_take_back(const struct store *store, const struct snapshot *snapshot,
-			 struct edit *edit)
+void edit_plan_undo_of_older(const struct store *store, const struct snapshot *snapshot,
+			     struct edit *edit)
 {
-	CLEANUP(log_deinit) struct log log = { 0 };
+	CLEANUP(transaction_list_deinit) struct transaction_list log = { 0 };
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	CLEANUP(key_release) struct key *written = key_new(span_of(""));
 	CLEANUP(key_release) struct key *memory = key_ref(snapshot->tree);
-	struct take_back *plan = &edit->take_back;
 	struct version replaced = store->status.files.based;
 	struct error error;
 
 	if (!log_read(&log, store, snapshot, edit))
 		return;
-	plan->version = replaced;
-	plan->base = store_read_version(store, edit->schema, replaced, &bytes, &error);
-	plan->earlier_base = key_ref(plan->base);
-	for (size_t i = log.count; plan->base && i-- > 0;) {
+	edit->older.version = replaced;
+	edit->older.base = store_read_version(store, edit->schema, replaced, &bytes, &error);
+	edit->older.next_base = key_ref(edit->older.base);
+	for (size_t i = log.count; edit->older.base && i-- > 0;) {
 		const struct transaction *transaction = log.items[i];
 
 		if (is_edit_of(transaction, edit->version.major))
@@ -113,11 +92,11 @@ void edit_plan_take_back(const struct store *store, const struct snapshot *snaps
 		}
 		undo(&transaction->changes, written, edit->document.tree, &memory);
 		if (is_edit_of(transaction, replaced.major))
-			undo(&transaction->edit.applied, NULL, NULL, &plan->earlier_base);
+			undo(&transaction->edit.applied, NULL, NULL, &edit->older.next_base);
 	}
 	diff_trees(snapshot->tree, memory, &edit->differences);
 	if (edit->differences.count > 0)
-		plan->memory = key_ref(snapshot->tree);
+		edit_become(edit, EDIT_UNDO_OF_OLDER, snapshot->tree);
 }
 
 static bool is_from_file(const struct transaction *transaction)
@@ -129,7 +108,7 @@ static bool is_from_file(const struct transaction *transaction)
 bool edit_overrode_program(const struct store *store, const struct snapshot *snapshot,
 			   const struct edit *edit)
 {
-	CLEANUP(log_deinit) struct log log = { 0 };
+	CLEANUP(transaction_list_deinit) struct transaction_list log = { 0 };
 	CLEANUP(key_release) struct key *edited = key_new(span_of(""));
 	CLEANUP(key_release) struct key *seen = key_new(span_of(""));
 
@@ -168,7 +147,7 @@ static void blame(const struct store *store, const struct snapshot *snapshot,
 		  const struct edit *edit, enum writers writers, struct key **seen,
 		  struct key **blamed)
 {
-	CLEANUP(log_deinit) struct log log = { 0 };
+	CLEANUP(transaction_list_deinit) struct transaction_list log = { 0 };
 
 	log_read(&log, store, snapshot, edit);
 	for (size_t i = log.count; i-- > 0;) {
@@ -204,8 +183,8 @@ void edit_find_disagreements(const struct store *store, const struct snapshot *s
 	const struct key *file = edit->document.tree;
 	CLEANUP(key_release) struct key *memory = key_ref(snapshot->tree);
 
-	/* An edit's differences lead to what the file says, but those of a take-back may not. */
-	if (edit->take_back.memory)
+	/* An edit's differences lead to what the file says, but those of an undo may not. */
+	if (edit->kind == EDIT_UNDO_OF_OLDER)
 		changes_apply(&edit->differences, &memory, 0, 0);
 	else
 		changes_mark(&edited, &edit->differences);

@@ -1,17 +1,19 @@
 /* Looking at MetaBase.xml: is it ours, an editor at work, a mistake, or an edit to apply? */
-#include "daemon/store/edits/detect_edit.h"
+#include "daemon/store/edits/detect.h"
 
 #include "daemon/model/change/diff.h"
+#include "daemon/store/disk/disk.h"
 #include "daemon/store/disk/files.h"
-#include "daemon/store/edits/edit_steps.h"
+#include "daemon/store/edits/base.h"
+#include "daemon/store/edits/compare.h"
+#include "daemon/store/edits/edit.h"
 #include "daemon/store/edits/error_files.h"
-#include "daemon/store/edits/report.h"
-#include "daemon/store/edits/waiting_parts.h"
-#include "daemon/store/history/base.h"
+#include "daemon/store/edits/notice.h"
+#include "daemon/store/edits/record.h"
 #include "daemon/store/history/replace.h"
 #include "daemon/store/history/write_order.h"
-#include "daemon/store/start/truth.h"
 #include "daemon/store/store.h"
+#include "daemon/store/sync_host.h"
 #include "daemon/xml/reconcile.h"
 
 #include <errno.h>
@@ -19,7 +21,7 @@
 static const uint64_t overdue_us = 3000000;
 
 struct file_probe {
-	struct shared_file file;
+	struct editable_file file;
 	int result; /* of reading it */
 	bool saved_again;
 };
@@ -30,14 +32,14 @@ static bool same_save(const struct file_info *a, const struct file_info *b)
 }
 
 /* True once the file has been the same for a quiet second. */
-static bool has_been_quiet(struct store *store, struct detect_options options, uint64_t hash,
+static bool has_been_quiet(struct store *store, enum occasion occasion, uint64_t hash,
 			   enum detected *result)
 {
 	bool same = hash == store->unfinished_hash;
 	/* The clock only stands in for a quiet round that came to nothing. */
 	bool overdue = store_now(store) - store->unfinished_since > overdue_us;
 
-	if (options.impatient || (same && (options.quiet || overdue))) {
+	if (occasion >= AT_STOP || (same && (occasion == AT_QUIET || overdue))) {
 		store->unfinished_hash = 0;
 		return true;
 	}
@@ -53,8 +55,9 @@ static void ignore_edit(struct store *store, const struct edit *edit)
 {
 	struct problems none = { 0 };
 
-	if (store->ignored_hash == edit->hash)
+	if (store->status.handling == HANDLING_IGNORED && store->ignored_hash == edit->hash)
 		return;
+	store->status.handling = HANDLING_IGNORED;
 	store->ignored_hash = edit->hash;
 	store->ignored_base = edit->base ? edit->version : store->status.files.based;
 	store_report_edit(store, METABASE_NAME, EDIT_IGNORED, 0, &none);
@@ -65,18 +68,18 @@ static void ignore_edit(struct store *store, const struct edit *edit)
 
 /* Editors remove the file for a moment as they save, so an error too must last a quiet second. */
 static enum detected examine_absence(struct store *store, const struct snapshot *snapshot,
-				     struct detect_options options, const struct file_probe *probe)
+				     enum occasion occasion, const struct file_probe *probe)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	enum detected result = DETECTED_NOTHING;
 	struct error error;
 
 	if (probe->result == -ENOENT && probe->file.known->state == FILE_MISSING) {
-		store->status.edit_pending = false;
+		store->status.handling = HANDLING_DONE;
 		store->unfinished_hash = 0;
 		return DETECTED_NOTHING;
 	}
-	if (!has_been_quiet(store, options, (uint64_t)probe->result, &result))
+	if (!has_been_quiet(store, occasion, (uint64_t)probe->result, &result))
 		return result;
 	if (probe->result == -ENOENT) {
 		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
@@ -84,7 +87,7 @@ static enum detected examine_absence(struct store *store, const struct snapshot 
 		store_reject(store, snapshot, &(struct edit){ 0 }, FILE_MISSING, &problems);
 		return DETECTED_NOTHING;
 	}
-	shared_file_unreadable(&probe->file, probe->result, &error);
+	editable_file_unreadable(&probe->file, probe->result, &error);
 	if (strcmp(error.text, store->status.unreadable.text) == 0)
 		return DETECTED_NOTHING;
 	log_file_event(EVENT_FILE_UNREADABLE, probe->file.path.text, "%s", error.text);
@@ -107,32 +110,33 @@ static bool parse(struct store *store, const struct snapshot *snapshot, struct e
 				  &edit->document, problems);
 }
 
-static enum detected examine_content(struct store *store, const struct snapshot *snapshot,
-				     struct detect_options options, struct edit *edit)
+static enum detected examine_content(struct store *store, struct sync_host *host,
+				     enum occasion occasion, struct edit *edit)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	bool allowed = options.forced || options.start || snapshot_settings(snapshot).live_editing;
+	const struct snapshot *snapshot = host->memory;
+	bool allowed = occasion >= AT_RELOAD || snapshot_settings(snapshot).live_editing;
 	bool tried = document_looks_complete(buffer_span(&edit->bytes));
 	enum detected result = DETECTED_NOTHING;
 	enum content_state state = FILE_BROKEN;
 	struct error error;
 
 	if (!tried || !parse(store, snapshot, edit, &problems)) {
-		if (!has_been_quiet(store, options, edit->hash, &result))
+		if (!has_been_quiet(store, occasion, edit->hash, &result))
 			return result;
 		if (!tried)
 			parse(store, snapshot, edit, &problems);
 	}
 	store->unfinished_hash = 0;
 	if (edit->document.tree) {
-		if (options.start && truth_take(options.start, edit, &problems))
+		if (host->adopt && host->adopt(host, edit, &problems))
 			return edit->differences.count > 0 ? DETECTED_EDIT : DETECTED_NOTHING;
 		if (edit->base || store_find_base(store, edit, &error)) {
-			if (!store_compare_edit(store, snapshot, edit))
+			if (!edit_compare(store, snapshot, edit))
 				return DETECTED_NOTHING;
 			if (allowed)
-				return store_admit_edit(store, snapshot, edit) ? DETECTED_EDIT
-									       : DETECTED_NOTHING;
+				return edit_classify(store, snapshot, edit) ? DETECTED_EDIT
+									    : DETECTED_NOTHING;
 		} else if (error.status == STATUS_VERSION_NOT_FOUND) {
 			problems_deinit(&problems);
 			problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 }, "%s",
@@ -153,7 +157,7 @@ static enum detected examine_content(struct store *store, const struct snapshot 
 }
 
 /* False if the file cannot have changed since the last round. */
-static bool probe_file(struct store *store, struct detect_options options, struct file_probe *probe,
+static bool probe_file(struct store *store, enum occasion occasion, struct file_probe *probe,
 		       struct buffer *bytes)
 {
 	struct disk *disk = store->folder.disk;
@@ -162,25 +166,45 @@ static bool probe_file(struct store *store, struct detect_options options, struc
 	store_metabase_file(store, &probe->file);
 	disk->describe(disk, probe->file.path.text, &info);
 	probe->saved_again = !same_save(&info, &store->seen);
-	if (options.by_status && !probe->saved_again && info.changed_ns == store->seen.changed_ns &&
-	    !(store->status.edit_pending && store->status.unreadable.status == STATUS_DISK_ERROR))
+	if (occasion == AT_POLL && !probe->saved_again &&
+	    info.changed_ns == store->seen.changed_ns &&
+	    !(store->status.handling != HANDLING_DONE &&
+	      store->status.unreadable.status == STATUS_DISK_ERROR))
 		return false;
 	store->seen = info;
-	probe->result = shared_file_read(&probe->file, store->limits.file_bytes, bytes);
+	probe->result = editable_file_read(&probe->file, store->limits.file_bytes, bytes);
 	return true;
 }
 
-enum detected store_detect_edit(struct store *store, const struct snapshot *snapshot,
-				struct detect_options options, struct edit *edit)
+/* For content that has been handled before. */
+static bool is_tried_again(const struct file_probe *probe, enum occasion occasion,
+			   const struct snapshot *snapshot)
 {
+	enum content_state state = probe->file.known->state;
+
+	/* A start is no request to retry, and must not repeat an edit over later writes. */
+	if (occasion >= AT_START)
+		return state == FILE_BROKEN || occasion == AT_START_AFTER_LOSS;
+	if (state == FILE_WHOLE)
+		return false;
+	/* Saving a refused file again is such a request: a locked key may be free by now. */
+	return occasion == AT_RELOAD || (probe->saved_again && state != FILE_BROKEN &&
+					 snapshot_settings(snapshot).live_editing);
+}
+
+enum detected store_detect_edit(struct store *store, struct sync_host *host, enum occasion occasion,
+				struct edit *edit)
+{
+	const struct snapshot *snapshot = host->memory;
 	uint64_t own_size = store->status.files.metabase.size;
 	struct file_probe probe;
 	struct error error;
 
 	/* An edit that was ignored is due as soon as live editing is on. */
-	if (store->unfinished_hash ||
-	    (store->ignored_hash && snapshot_settings(snapshot).live_editing))
-		options.by_status = false;
+	if (occasion == AT_POLL &&
+	    (store->unfinished_hash || (store->status.handling == HANDLING_IGNORED &&
+					snapshot_settings(snapshot).live_editing)))
+		occasion = AT_EVENT;
 	/* Markup can make our own file larger than the limit, and it must stay open to edits. */
 	if (own_size > store->limits.file_bytes && own_size + MIB < widest_limits.file_bytes)
 		store->limits.file_bytes = own_size + MIB;
@@ -188,31 +212,22 @@ enum detected store_detect_edit(struct store *store, const struct snapshot *snap
 		store_postpone_edit(store);
 		return DETECTED_NOTHING;
 	}
-	if (!probe_file(store, options, &probe, &edit->bytes))
+	if (!probe_file(store, occasion, &probe, &edit->bytes))
 		return DETECTED_NOTHING;
-	store->status.edit_pending = true;
+	store_note_unhandled(store);
 	if (probe.result == 0 || probe.result == -ENOENT)
 		store->status.unreadable = (struct error){ 0 };
 	if (probe.result < 0)
-		return examine_absence(store, snapshot, options, &probe);
+		return examine_absence(store, snapshot, occasion, &probe);
 
-	const struct known_content *known = probe.file.known;
-	/* Saving a refused file again is a request to retry: a locked key may be free by now. */
-	bool try_again = known->state != FILE_WHOLE &&
-			 (options.forced || (probe.saved_again && known->state != FILE_BROKEN &&
-					     snapshot_settings(snapshot).live_editing));
-
-	/* A start is no such request, and must not repeat an edit over later writes. */
-	if (options.start)
-		try_again = known->state == FILE_BROKEN || options.start->reads_again;
 	edit->hash = content_hash(buffer_span(&edit->bytes));
-	if (edit->hash == known->hash && !try_again) {
-		store->status.edit_pending = false;
-		store->unfinished_hash = store->ignored_hash = 0;
+	if (edit->hash == probe.file.known->hash && !is_tried_again(&probe, occasion, snapshot)) {
+		store->status.handling = HANDLING_DONE;
+		store->unfinished_hash = 0;
 		return DETECTED_NOTHING;
 	}
 	edit->schema = schema_ref(snapshot->schema);
-	return examine_content(store, snapshot, options, edit);
+	return examine_content(store, host, occasion, edit);
 }
 
 enum detected store_detect_waiting_part(struct store *store, const struct snapshot *snapshot,
@@ -227,6 +242,7 @@ enum detected store_detect_waiting_part(struct store *store, const struct snapsh
 	if (!store_flush(store, snapshot, &error))
 		return DETECTED_NOTHING;
 	edit->schema = schema_ref(snapshot->schema);
+	edit_become(edit, EDIT_RETRY, NULL);
 	edit->error_file = part.error_file;
 	edit->serial = files->edit_serial + 1;
 
@@ -251,8 +267,7 @@ enum detected store_detect_waiting_part(struct store *store, const struct snapsh
 	diff_trees(edit->base, edit->document.tree, &edit->differences);
 	if (edit->differences.count > 0)
 		return DETECTED_EDIT;
-	edit_merge(edit, snapshot, &(struct merge_rules){ 0 }, NULL);
-	store_finish_edit(store, snapshot, edit);
+	store_record_edit(store, snapshot, edit);
 	return DETECTED_NOTHING;
 }
 

@@ -3,15 +3,17 @@
 
 #include "daemon/store/edits/edit.h"
 #include "daemon/store/store.h"
+#include "daemon/store/sync_host.h"
 
-struct start;
-
-struct detect_options {
-	bool forced;	     /* apply it even with live editing off, and try skipped parts again */
-	bool by_status;	     /* no event was seen, so an unchanged stat() means an unchanged file */
-	bool quiet;	     /* a second has passed since DETECTED_UNFINISHED */
-	bool impatient;	     /* there is no time to wait for that */
-	struct start *start; /* NULL while the daemon runs */
+/* Why the file is looked at. From AT_STOP on there is no time to wait for an editor. */
+enum occasion {
+	AT_POLL, /* no event was seen, so an unchanged stat() means an unchanged file */
+	AT_EVENT,
+	AT_QUIET, /* a second has passed since DETECTED_UNFINISHED */
+	AT_STOP,
+	AT_RELOAD, /* it applies even with live editing off, and skipped parts are tried again */
+	AT_START,
+	AT_START_AFTER_LOSS, /* memory may lack what the file state calls handled */
 };
 
 enum detected {
@@ -20,9 +22,8 @@ enum detected {
 	DETECTED_EDIT,
 };
 
-enum detected store_detect_edit(struct store *store, const struct snapshot *snapshot,
-				struct detect_options options, struct edit *edit);
-
+enum detected store_detect_edit(struct store *store, struct sync_host *host, enum occasion occasion,
+				struct edit *edit);
 /* The same for a part that waits. One that no longer differs from its base is settled. */
 enum detected store_detect_waiting_part(struct store *store, const struct snapshot *snapshot,
 					struct waiting_part part, struct edit *edit);

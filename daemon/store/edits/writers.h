@@ -1,4 +1,4 @@
-/* Finds in the journal why memory differs from a file, and takes back an older file's edits. */
+/* Finds in the journal why memory differs from a file, and undoes an older file's edits. */
 #pragma once
 
 #include "daemon/store/edits/edit.h"
@@ -8,8 +8,8 @@
  * For a file that equals its base and replaces one of an older major: if that one had edits, makes
  * undoing them the edit's differences.
  */
-void edit_plan_take_back(const struct store *store, const struct snapshot *snapshot,
-			 struct edit *edit);
+void edit_plan_undo_of_older(const struct store *store, const struct snapshot *snapshot,
+			     struct edit *edit);
 
 /* After its commit: whether the edit replaced something that a program was the last to write. */
 bool edit_overrode_program(const struct store *store, const struct snapshot *snapshot,
