@@ -205,3 +205,17 @@ const struct attribute_name attribute_names[] = {
 	{ MB_ATTRIBUTE_INSERT_PATH, "INSERT_PATH", "insert_path" },
 	{ 0 },
 };
+
+const struct definition_entry definition_entries[] = {
+	{ "id", "ID", OPTION_ID, 0 },
+	{ "user_type", "USERTYPE", OPTION_USER_TYPE, 0 },
+	{ "min", "MIN", OPTION_MIN, 0 },
+	{ "max", "MAX", OPTION_MAX, 0 },
+	{ "pattern", "PATTERN", OPTION_PATTERN, 0 },
+	{ "default", "DEFAULT", OPTION_DEFAULT_VALUE, 0 },
+	{ "description", "DESCRIPTION", OPTION_DESCRIPTION, 0 },
+	{ "inherit", NULL, OPTION_INHERIT, MB_ATTRIBUTE_INHERIT },
+	{ "secure", NULL, OPTION_SECURE, MB_ATTRIBUTE_SECURE },
+	{ "volatile", NULL, OPTION_VOLATILE, MB_ATTRIBUTE_VOLATILE },
+	{ "insert_path", NULL, OPTION_END, MB_ATTRIBUTE_INSERT_PATH },
+};

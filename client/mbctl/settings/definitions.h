@@ -58,3 +58,17 @@ extern const struct attribute_name {
 	unsigned bit;
 	const char *name, *entry;
 } attribute_names[];
+
+/* What a definition may say, in a file and on the command line. */
+struct definition_entry {
+	const char *entry;
+	const char *word; /* on the wire, before its value */
+	enum option option;
+	unsigned attribute; /* or the bit that it sets */
+};
+
+enum {
+	DEFINITION_ENTRY_COUNT = 11
+};
+
+extern const struct definition_entry definition_entries[DEFINITION_ENTRY_COUNT];

@@ -1,6 +1,7 @@
-/* Compares two definitions entry by entry, for `schema apply` and `schema add-property`. */
+/* Lists the definitions that a plan changed, and compares old and new entry by entry. */
 #include "client/mbctl/settings/redefinition.h"
 
+#include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
@@ -67,7 +68,8 @@ static void print_gained(const mb_reply *old, const mb_reply *new)
 		print_line(GREEN, "  properties: + %s", mb_reply_string(mb_reply_item(new, i)));
 }
 
-void print_redefinition(const mb_reply *old, const mb_reply *new)
+/* Both are properties, or both key types, as GETSCHEMA gives them. */
+static void print_redefinition(const mb_reply *old, const mb_reply *new)
 {
 	static const char *const entries[] = { "name",	  "type",    "user_type",   "min",
 					       "max",	  "default", "description", "flags",
@@ -83,4 +85,45 @@ void print_redefinition(const mb_reply *old, const mb_reply *new)
 		print_if_changed(each->entry, attribute_text(old, each->bit),
 				 attribute_text(new, each->bit));
 	print_gained(mb_reply_find(old, "properties"), mb_reply_find(new, "properties"));
+}
+
+static json_t *defined_json(const mb_outcome *outcome, bool dry_run)
+{
+	json_t *names = json_array();
+
+	REPLY_EACH (change, outcome->definitions)
+		json_array_append_new(names, json_text(field_text(change, "name")));
+	return json_pack("{sb sb so* so so}", "changed",
+			 outcome->total > 0 || json_array_size(names) > 0, "dry_run", dry_run,
+			 "number", outcome_number_json(outcome), "names", names, "changes",
+			 reply_json(outcome->definitions));
+}
+
+int plan_finish_definitions(struct plan *plan, const struct invocation *invocation)
+{
+	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+	OWNED mb_outcome *outcome = plan_commit(plan, invocation);
+	const mb_reply *changes = outcome->definitions;
+
+	notice_problems(outcome, NULL);
+	if (json_output) {
+		print_json(defined_json(outcome, dry_run));
+		return EXIT_DONE;
+	}
+	REPLY_EACH (change, changes) {
+		const mb_reply *old = mb_reply_find(change, "old");
+
+		if (mb_reply_type_of(mb_reply_find(change, "new")) != MB_REPLY_MAP) {
+			print_line(RED, "%s %s", dry_run ? "Would remove" : "Removed",
+				   field_text(change, "name"));
+			continue;
+		}
+		print_line(GREEN, "%s %s", dry_run ? "Would define" : "Defined",
+			   field_text(change, "name"));
+		if (mb_reply_type_of(old) == MB_REPLY_MAP)
+			print_redefinition(old, mb_reply_find(change, "new"));
+	}
+	if (mb_reply_size(changes) == 0)
+		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
+	return EXIT_DONE;
 }

@@ -1,7 +1,7 @@
-/* What a new definition changes in an old one, in the words of a schema file. */
+/* Commits definitions, and says what they changed, in the words of a schema file. */
 #pragma once
 
-#include <metabase.h>
+#include "client/mbctl/plan.h"
 
-/* Both are properties, or both key types, as GETSCHEMA gives them. */
-void print_redefinition(const mb_reply *old, const mb_reply *new);
+/* As plan_finish(), for a plan of definitions. */
+int plan_finish_definitions(struct plan *plan, const struct invocation *invocation);

@@ -1,156 +1,12 @@
-/* schema add-property, add-class and apply. */
+/* schema apply: checks the shape of a file of definitions, and sends all of it. */
 #include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/document.h"
+#include "client/mbctl/format.h"
 #include "client/mbctl/key_path.h"
-#include "client/mbctl/outcome.h"
-#include "client/mbctl/output.h"
-#include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/settings/redefinition.h"
-#include "client/mbctl/values.h"
-
-/* What a definition may say, in a file and on the command line. */
-static const struct trait {
-	const char *entry;
-	const char *word; /* on the wire, before its value */
-	enum option option;
-	unsigned attribute; /* or the bit that it sets */
-} traits[] = {
-	{ "id", "ID", OPTION_ID, 0 },
-	{ "user_type", "USERTYPE", OPTION_USER_TYPE, 0 },
-	{ "min", "MIN", OPTION_MIN, 0 },
-	{ "max", "MAX", OPTION_MAX, 0 },
-	{ "pattern", "PATTERN", OPTION_PATTERN, 0 },
-	{ "default", "DEFAULT", OPTION_DEFAULT_VALUE, 0 },
-	{ "description", "DESCRIPTION", OPTION_DESCRIPTION, 0 },
-	{ "inherit", NULL, OPTION_INHERIT, MB_ATTRIBUTE_INHERIT },
-	{ "secure", NULL, OPTION_SECURE, MB_ATTRIBUTE_SECURE },
-	{ "volatile", NULL, OPTION_VOLATILE, MB_ATTRIBUTE_VOLATILE },
-	{ "insert_path", NULL, OPTION_END, MB_ATTRIBUTE_INSERT_PATH },
-};
-
-static json_t *defined_json(const mb_outcome *outcome, bool dry_run)
-{
-	json_t *names = json_array();
-
-	REPLY_EACH (change, outcome->definitions)
-		json_array_append_new(names, json_text(field_text(change, "name")));
-	return json_pack("{sb sb so* so so}", "changed",
-			 outcome->total > 0 || json_array_size(names) > 0, "dry_run", dry_run,
-			 "number", outcome_number_json(outcome), "names", names, "changes",
-			 reply_json(outcome->definitions));
-}
-
-/* Commits the plan, and says which definitions it changed. */
-static int define(struct plan *plan, const struct invocation *invocation)
-{
-	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
-	OWNED mb_outcome *outcome = plan_commit(plan, invocation);
-	const mb_reply *changes = outcome->definitions;
-
-	notice_problems(outcome, NULL);
-	if (json_output) {
-		print_json(defined_json(outcome, dry_run));
-		return EXIT_DONE;
-	}
-	REPLY_EACH (change, changes) {
-		const mb_reply *old = mb_reply_find(change, "old");
-
-		if (mb_reply_type_of(mb_reply_find(change, "new")) != MB_REPLY_MAP) {
-			print_line(RED, "%s %s", dry_run ? "Would remove" : "Removed",
-				   field_text(change, "name"));
-			continue;
-		}
-		print_line(GREEN, "%s %s", dry_run ? "Would define" : "Defined",
-			   field_text(change, "name"));
-		if (mb_reply_type_of(old) == MB_REPLY_MAP)
-			print_redefinition(old, mb_reply_find(change, "new"));
-	}
-	if (mb_reply_size(changes) == 0)
-		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
-	return EXIT_DONE;
-}
-
-static void add_flag_option(struct request *definition, const struct invocation *invocation,
-			    const char *text)
-{
-	const char *equals = strchr(text, '=');
-
-	if (!equals)
-		fail_usage(invocation, "--flag takes NAME=MASK, not \"%s\"", text);
-	request_add(definition, "FLAG",
-		    scratch_copy((struct span){ text, (size_t)(equals - text) }), equals + 1);
-}
-
-static bool explain_redefinition(const mb_problem *problem, const struct invocation *subject)
-{
-	if (problem->code != MB_ALREADY_EXISTS)
-		return false;
-	add_failed_call(
-		MB_ALREADY_EXISTS,
-		scratch_printf("%s already has a different definition; --overwrite replaces it",
-			       subject->arguments[0]));
-	return true;
-}
-
-/* The daemon checks the bounds of the other types. */
-static void check_range(const struct invocation *invocation, enum option option)
-{
-	const char *text = option_text(invocation, option);
-	enum syntax syntax;
-	uint64_t number;
-
-	if (text && !text_to_number(span_of(text), &number) &&
-	    !(syntax_parse(span_of(invocation->arguments[1]), &syntax) &&
-	      syntax_has(syntax, TAKES_BOUNDS)))
-		fail_usage(invocation, "--%s needs a number, not \"%s\"", option_rows[option].name,
-			   text);
-}
-
-static int run_add_property(const struct invocation *invocation)
-{
-	struct plan plan = { .origin.explain = explain_redefinition };
-	struct request definition = { 0 };
-	unsigned attributes = 0;
-
-	check_range(invocation, OPTION_MIN);
-	check_range(invocation, OPTION_MAX);
-	request_add(&definition, "SETSCHEMA",
-		    option_given(invocation, OPTION_OVERWRITE) ? "PROPERTY" : "NEW",
-		    invocation->arguments[0], invocation->arguments[1]);
-	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
-		if (trait->word)
-			request_add_option(&definition, invocation, trait->option, trait->word);
-		else if (option_given(invocation, trait->option))
-			attributes |= trait->attribute;
-	}
-	request_add(&definition, "ATTRIBUTES", number_text(attributes));
-	for (const struct given_option *given = invocation->options; given; given = given->next) {
-		if (given->option == OPTION_CLASS)
-			request_add(&definition, "IN", given->value);
-		if (given->option == OPTION_ENUM)
-			request_add(&definition, "CHOICE", given->value);
-		if (given->option == OPTION_FLAG)
-			add_flag_option(&definition, invocation, given->value);
-	}
-	plan_add_request(&plan, &definition);
-	return define(&plan, invocation);
-}
-
-static int run_add_class(const struct invocation *invocation)
-{
-	struct request definition = { 0 };
-	struct plan plan = { 0 };
-
-	request_add(&definition, "SETSCHEMA", "CLASS", invocation->arguments[0]);
-	request_add_option(&definition, invocation, OPTION_DESCRIPTION, "DESCRIPTION");
-	for (size_t i = 1; i < invocation->count; i++)
-		request_add(&definition, "HAS", invocation->arguments[i]);
-	plan_add_request(&plan, &definition);
-	return define(&plan, invocation);
-}
 
 struct schema_file {
 	const char *scope;	/* its key, or NULL for the global schema */
@@ -263,26 +119,27 @@ static const struct definition *replaced_by(const struct schema_file *file,
 	return old;
 }
 
-static bool add_traits(struct request *words, const struct node *property, const char *type,
-		       unsigned attributes)
+static bool add_entries(struct request *words, const struct node *property, const char *type,
+			unsigned attributes)
 {
-	for (const struct trait *trait = traits; trait < traits + COUNT_OF(traits); trait++) {
-		const struct node *entry = given_entry(property, trait->entry);
+	for (const struct definition_entry *row = definition_entries;
+	     row < definition_entries + DEFINITION_ENTRY_COUNT; row++) {
+		const struct node *entry = given_entry(property, row->entry);
 		bool is_on = false;
 
-		if (!entry || trait->option == OPTION_DESCRIPTION)
+		if (!entry || row->option == OPTION_DESCRIPTION)
 			continue;
-		if (trait->option == OPTION_DEFAULT_VALUE) {
+		if (row->option == OPTION_DEFAULT_VALUE) {
 			if (!add_default(words, entry, type))
 				return false;
-		} else if (trait->word) {
-			if (!add_scalar(words, trait->word, entry))
+		} else if (row->word) {
+			if (!add_scalar(words, row->word, entry))
 				return false;
 		} else {
 			if (!node_expect_boolean(entry, &is_on))
 				return false;
-			attributes = is_on ? attributes | trait->attribute
-					   : attributes & ~trait->attribute;
+			attributes =
+				is_on ? attributes | row->attribute : attributes & ~row->attribute;
 		}
 	}
 	request_add(words, "ATTRIBUTES", number_text(attributes));
@@ -327,10 +184,11 @@ static bool check_scope_lacks(const struct node *map, const char *const *names)
 static bool check_entries(const struct schema_file *file, const struct node *property)
 {
 	static const char *const only_global[] = { "flags", "classes", "id", "user_type", NULL };
-	const char *names[COUNT_OF(traits) + 6] = { "type", "enum", "flags", "classes", "flat" };
+	const char *names[DEFINITION_ENTRY_COUNT + 6] = { "type", "enum", "flags", "classes",
+							  "flat" };
 
-	for (size_t i = 0; i < COUNT_OF(traits); i++)
-		names[5 + i] = traits[i].entry;
+	for (size_t i = 0; i < DEFINITION_ENTRY_COUNT; i++)
+		names[5 + i] = definition_entries[i].entry;
 	if (!node_expect(property, NODE_MAP) ||
 	    (file->scope && !check_scope_lacks(property, only_global)) ||
 	    !node_expect_names(property, names))
@@ -352,7 +210,7 @@ static bool add_property(struct schema_file *file, const struct node *property,
 	const char *type = node_find(property, "type")->text;
 
 	request_add(words, "PROPERTY", old ? old->name : property->name, type);
-	if (!add_traits(words, property, type, file->scope ? MB_ATTRIBUTE_INHERIT : 0) ||
+	if (!add_entries(words, property, type, file->scope ? MB_ATTRIBUTE_INHERIT : 0) ||
 	    !add_choices(words, given_entry(property, "enum")) ||
 	    !add_layout(file, property, old, words) ||
 	    !add_each(words, "FLAG", given_entry(property, "flags"), NODE_MAP) ||
@@ -449,27 +307,10 @@ static int run_schema_apply(const struct invocation *invocation)
 	if (option_given(invocation, OPTION_PRUNE_UNLISTED))
 		plan_add(&file.plan, "PRUNE", file.scope, "DEFINITIONS");
 	definitions_deinit(&file.old);
-	return define(&file.plan, invocation);
+	return plan_finish_definitions(&file.plan, invocation);
 }
 
-const struct verb schema_change_verbs[] = {
-	{ .name = "schema add-property",
-	  .arguments = "NEWNAME TYPE",
-	  .options = WITH(INHERIT) | WITH(SECURE) | WITH(VOLATILE) | WITH(CLASS) | WITH(ID) |
-		     WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(ENUM) | WITH(PATTERN) |
-		     WITH(DEFAULT_VALUE) | WITH(FLAG) | WITH(DESCRIPTION) | WITH(OVERWRITE) |
-		     WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
-	  .summary = "define a property",
-	  .details = "TYPE is {types}.",
-	  .examples = "schema add-property Owner STRING --inherit --description 'Whom to ask'",
-	  .run = run_add_property },
-	{ .name = "schema add-class",
-	  .arguments = "NEWNAME [PROP...]",
-	  .options = WITH(DESCRIPTION) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
-	  .summary = "define a key type, or add properties to one",
-	  .examples = "schema add-property Owner STRING\n"
-		      "schema add-class Service Owner",
-	  .run = run_add_class },
+const struct verb schema_apply_verbs[] = {
 	{ .name = "schema apply",
 	  .arguments = "FILE",
 	  .options = WITH(ENCODING) | WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) |
