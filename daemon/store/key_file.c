@@ -9,7 +9,7 @@
  */
 #include "daemon/store/key_file.h"
 
-#include "daemon/store/journal/envelope.h"
+#include "daemon/store/journal/framing.h"
 #include "daemon/store/state_file.h"
 #include "daemon/store/store.h"
 
@@ -28,7 +28,7 @@ struct credential {
 };
 
 /* The keys that a start finds, by what has protected them. */
-struct loading {
+struct found_keys {
 	struct store *store;
 	struct credential current, previous;
 	struct keyring wrapped; /* by the current credential */
@@ -36,14 +36,14 @@ struct loading {
 	bool is_overfull;
 };
 
-static void loading_deinit(struct loading *loading)
+static void found_deinit(struct found_keys *found)
 {
-	keyring_wipe(&loading->current.own);
-	keyring_wipe(&loading->current.wrapper);
-	keyring_wipe(&loading->previous.own);
-	keyring_wipe(&loading->previous.wrapper);
-	keyring_wipe(&loading->wrapped);
-	keyring_wipe(&loading->exposed);
+	keyring_wipe(&found->current.own);
+	keyring_wipe(&found->current.wrapper);
+	keyring_wipe(&found->previous.own);
+	keyring_wipe(&found->previous.wrapper);
+	keyring_wipe(&found->wrapped);
+	keyring_wipe(&found->exposed);
 }
 
 static bool is_given(const struct credential *credential)
@@ -78,17 +78,17 @@ static bool credential_read(struct credential *credential, struct disk *disk, co
 	return true;
 }
 
-static void add_once(struct loading *loading, struct keyring *keyring, const void *key)
+static void add_once(struct found_keys *found, struct keyring *keyring, const void *key)
 {
 	if (keyring_has(keyring, key))
 		return;
 	if (keyring_count(keyring) == KEYRING_MOST)
-		loading->is_overfull = true;
+		found->is_overfull = true;
 	else
 		keyring_add(keyring, key);
 }
 
-static bool unwrap_into(struct loading *loading, const struct credential *credential,
+static bool unwrap_into(struct found_keys *found, const struct credential *credential,
 			struct span entry, struct keyring *keyring)
 {
 	struct error error;
@@ -99,7 +99,7 @@ static bool unwrap_into(struct loading *loading, const struct credential *creden
 
 	if (!key || key->size != SECRET_KEY_BYTES)
 		return false;
-	add_once(loading, keyring, key->data);
+	add_once(found, keyring, key->data);
 	return true;
 }
 
@@ -114,26 +114,25 @@ static struct span next_entry(struct decoder *content, bool is_first)
 	return all;
 }
 
-static void take_entries(struct loading *loading, struct decoder content, struct keyring *wrapped)
+static void take_entries(struct found_keys *found, struct decoder content, struct keyring *wrapped)
 {
-	struct buffer *locked = &loading->store->key_file.locked;
+	struct buffer *locked = &found->store->key_file.locked;
 
 	for (bool is_first = true; content.rest.size > 0 && !content.failed; is_first = false) {
 		struct span entry = next_entry(&content, is_first);
 
 		if (entry.size == SECRET_KEY_BYTES)
-			add_once(loading, &loading->exposed, entry.data);
-		else if (entry.size > 0 &&
-			 !unwrap_into(loading, &loading->current, entry, wrapped) &&
-			 !unwrap_into(loading, &loading->previous, entry, &loading->exposed))
+			add_once(found, &found->exposed, entry.data);
+		else if (entry.size > 0 && !unwrap_into(found, &found->current, entry, wrapped) &&
+			 !unwrap_into(found, &found->previous, entry, &found->exposed))
 			encode_bytes(locked, entry);
 	}
 }
 
-static enum loaded read_key_file(struct loading *loading, struct error *error)
+static enum loaded read_key_file(struct found_keys *found, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { .secret = true };
-	struct store *store = loading->store;
+	struct store *store = found->store;
 	struct filename path = key_path(store);
 	int result = file_read(store->folder.disk, path.text, most_file_bytes, &bytes);
 	struct decoder content = { 0 };
@@ -154,7 +153,7 @@ static enum loaded read_key_file(struct loading *loading, struct error *error)
 	if (envelope != ENVELOPE_WHOLE)
 		return LOADED_DAMAGED;
 	store->key_file.hash = content_hash(buffer_span(&bytes));
-	take_entries(loading, content, &loading->wrapped);
+	take_entries(found, content, &found->wrapped);
 	return LOADED;
 }
 
@@ -162,28 +161,33 @@ static enum loaded read_key_file(struct loading *loading, struct error *error)
  * A key file that was set aside may have keys in clear, even if it fails its checksum. With a
  * credential they join the list, and that file goes once the list has been written.
  */
-struct set_aside_search {
-	struct store *store;
-	struct loading *loading; /* NULL to list the files whose keys the keyring has */
-	struct buffer paths;	 /* each with its NUL */
+struct set_aside_file {
+	struct filename path;
+	struct buffer bytes;
+	struct decoder content;
+	bool is_listed; /* the keyring has all of its clear keys */
 };
 
-static void visit_set_aside(void *context, const char *name)
+static void set_aside_deinit(struct set_aside_file *file)
 {
-	CLEANUP(buffer_deinit) struct buffer bytes = { .secret = true };
-	struct set_aside_search *search = context;
-	const struct store *store = search->store;
-	struct filename path = folder_file(&store->folder, STATE_FOLDER "/%s", name);
-	bool has_clear = false, is_listed = true;
+	buffer_deinit(&file->bytes);
+}
 
+/* False unless that name in state/ is such a file, and has a key in clear. */
+static bool read_set_aside(const struct store *store, const char *name, struct set_aside_file *file)
+{
+	bool has_clear = false;
+
+	*file = (struct set_aside_file){ folder_file(&store->folder, STATE_FOLDER "/%s", name),
+					 .bytes.secret = true, .is_listed = true };
 	if (!take_word(&name, "key-") || !strstr(name, ".damaged") ||
-	    file_read(store->folder.disk, path.text, most_file_bytes, &bytes) < 0 ||
-	    bytes.size <= ENVELOPE_BYTES)
-		return;
+	    file_read(store->folder.disk, file->path.text, most_file_bytes, &file->bytes) < 0 ||
+	    file->bytes.size <= ENVELOPE_BYTES)
+		return false;
+	file->content.rest = (struct span){ file->bytes.data + ENVELOPE_BYTES,
+					    file->bytes.size - ENVELOPE_BYTES };
 
-	struct decoder content = { .rest = { bytes.data + ENVELOPE_BYTES,
-					     bytes.size - ENVELOPE_BYTES } };
-	struct decoder rest = content;
+	struct decoder rest = file->content;
 
 	for (bool is_first = true; rest.rest.size > 0 && !rest.failed; is_first = false) {
 		struct span entry = next_entry(&rest, is_first);
@@ -191,58 +195,62 @@ static void visit_set_aside(void *context, const char *name)
 		if (entry.size != SECRET_KEY_BYTES)
 			continue;
 		has_clear = true;
-		is_listed &= keyring_has(&store->keyring, (const unsigned char *)entry.data);
+		file->is_listed &= keyring_has(&store->keyring, (const unsigned char *)entry.data);
 	}
-	if (has_clear && search->loading)
-		take_entries(search->loading, content, &search->loading->exposed);
-	else if (has_clear && is_listed)
-		buffer_append(&search->paths, path.text, strlen(path.text) + 1);
+	return has_clear;
 }
 
-static void search_set_aside(struct set_aside_search *search)
+static void take_set_aside(struct found_keys *found)
 {
-	const struct directory *folder = &search->store->folder;
+	CLEANUP(buffer_deinit) struct buffer names = { 0 };
+	const struct directory *folder = &found->store->folder;
 
-	folder->disk->list(folder->disk, folder_file(folder, STATE_FOLDER).text, visit_set_aside,
-			   search);
+	folder_list(folder->disk, folder_file(folder, STATE_FOLDER).text, &names);
+	EACH_NAME (name, &names) {
+		CLEANUP(set_aside_deinit) struct set_aside_file file;
+
+		if (read_set_aside(found->store, name, &file))
+			take_entries(found, file.content, &found->exposed);
+	}
 }
 
-static bool remove_set_aside(struct store *store, struct error *error)
+static bool remove_set_aside(const struct store *store, struct error *error)
 {
-	struct set_aside_search search = { .store = store };
+	CLEANUP(buffer_deinit) struct buffer names = { 0 };
 	struct disk *disk = store->folder.disk;
 
-	search_set_aside(&search);
+	folder_list(disk, folder_file(&store->folder, STATE_FOLDER).text, &names);
+	EACH_NAME (name, &names) {
+		CLEANUP(set_aside_deinit) struct set_aside_file file;
 
-	CLEANUP(buffer_deinit) struct buffer paths = search.paths;
-
-	for (size_t at = 0; at < paths.size; at += strlen(paths.data + at) + 1)
-		if (!disk_did(disk->remove(disk, paths.data + at), "remove", paths.data + at,
-			      error) ||
-		    !file_sync_name(disk, paths.data + at, error))
+		if (read_set_aside(store, name, &file) && file.is_listed &&
+		    !(disk_did(disk->remove(disk, file.path.text), "remove", file.path.text,
+			       error) &&
+		      file_sync_name(disk, file.path.text, error)))
 			return false;
+	}
 	return true;
 }
 
 /* An exposed key only opens: it comes before those that the credential has always protected. */
-static void make_keyring(struct loading *loading)
+static void make_keyring(struct found_keys *found)
 {
-	struct keyring *keyring = &loading->store->keyring, *wrapped = &loading->wrapped;
-	const struct keyring *groups[] = { &loading->exposed, &loading->previous.own };
+	struct keyring *keyring = &found->store->keyring, *wrapped = &found->wrapped;
+	const struct keyring *groups[] = { &found->exposed, &found->previous.own };
 
-	if (is_given(&loading->current) && keyring_count(wrapped) == 0)
-		keyring_add(wrapped, loading->current.own.working);
+	if (is_given(&found->current) && keyring_count(wrapped) == 0)
+		keyring_add(wrapped, found->current.own.working);
 	for (size_t group = 0; group < COUNT_OF(groups); group++)
 		for (size_t i = 0; i < keyring_count(groups[group]); i++)
 			if (!keyring_has(wrapped, groups[group]->list->keys[i]))
-				add_once(loading, keyring, groups[group]->list->keys[i]);
+				add_once(found, keyring, groups[group]->list->keys[i]);
 	for (size_t i = 0; i < keyring_count(wrapped); i++)
-		add_once(loading, keyring, wrapped->list->keys[i]);
+		add_once(found, keyring, wrapped->list->keys[i]);
 }
 
-static void report(const struct loading *loading, const char *credential)
+static void report(const struct found_keys *found, const char *credential)
 {
-	const struct store *store = loading->store;
+	const struct store *store = found->store;
 
 	if (store->status.weak_credential)
 		log_file_event(EVENT_CONFIG_WARNING, credential,
@@ -259,17 +267,17 @@ static void report(const struct loading *loading, const char *credential)
 bool key_file_load(struct store *store, struct key_credentials credentials, bool repair,
 		   struct error *error)
 {
-	CLEANUP(loading_deinit) struct loading loading = { .store = store };
+	CLEANUP(found_deinit) struct found_keys found = { .store = store };
 	struct key_file *file = &store->key_file;
 	struct disk *disk = store->folder.disk;
 	const char *current = credentials.current ? credentials.current : credentials.previous;
 
 	store->folder.keyring = &store->keyring;
-	if (!credential_read(&loading.current, disk, current, error) ||
-	    !credential_read(&loading.previous, disk, credentials.previous, error))
+	if (!credential_read(&found.current, disk, current, error) ||
+	    !credential_read(&found.previous, disk, credentials.previous, error))
 		return false;
 
-	enum loaded loaded = read_key_file(&loading, error);
+	enum loaded loaded = read_key_file(&found, error);
 
 	if (repair && loaded == LOAD_FAILED)
 		return false;
@@ -278,12 +286,12 @@ bool key_file_load(struct store *store, struct key_credentials credentials, bool
 				  error))
 		return false;
 	if (current)
-		search_set_aside(&(struct set_aside_search){ .store = store, .loading = &loading });
+		take_set_aside(&found);
 
-	size_t stored = keyring_count(current ? &loading.wrapped : &loading.exposed);
+	size_t stored = keyring_count(current ? &found.wrapped : &found.exposed);
 
-	make_keyring(&loading);
-	if (loading.is_overfull)
+	make_keyring(&found);
+	if (found.is_overfull)
 		return error_set(
 			error, STATUS_LIMIT_EXCEEDED,
 			"%s has no room for the credential's key: it holds at most %d keys",
@@ -295,16 +303,16 @@ bool key_file_load(struct store *store, struct key_credentials credentials, bool
 	size_t count = keyring_count(&store->keyring);
 
 	file->has_credential = current;
-	file->wrapper = loading.current.wrapper;
+	file->wrapper = found.current.wrapper;
 	file->is_needed = !current || loaded == LOADED || count > 1;
 	file->was_missing = !current && loaded != LOADED;
-	store->status.weak_credential = current && loading.current.size < SECRET_KEY_BYTES;
-	if (current ? keyring_count(&loading.exposed) > 0 || (count > stored && count > 1)
+	store->status.weak_credential = current && found.current.size < SECRET_KEY_BYTES;
+	if (current ? keyring_count(&found.exposed) > 0 || (count > stored && count > 1)
 		    : stored == 0)
 		store->pending.key = store->status.unjournaled = true;
 	file->has_new_key = store->pending.key && count > 1;
 	if (repair)
-		report(&loading, current);
+		report(&found, current);
 	return true;
 }
 

@@ -6,7 +6,6 @@
  */
 #include "daemon/store/round.h"
 
-#include "daemon/store/displaced.h"
 #include "daemon/store/edits/adoption.h"
 #include "daemon/store/edits/detect.h"
 #include "daemon/store/edits/hand_edit.h"
@@ -15,6 +14,7 @@
 #include "daemon/store/history/write_order.h"
 #include "daemon/store/journal/journal.h"
 #include "daemon/store/key_file.h"
+#include "daemon/store/lost_state.h"
 #include "daemon/store/store.h"
 #include "daemon/store/sync_host.h"
 
@@ -25,14 +25,13 @@
 static bool check_state(struct store *store, struct sync_host *host, const struct round *round,
 			unsigned *reasons, struct error *error)
 {
-	if (round->commits_paused ||
-	    store_state_is_displaced(store, host->memory, round->journal)) {
+	if (round->commits_paused || store_has_lost_state(store, host->memory, round->journal)) {
 		struct journal *journal = host->pause_commits(host, error);
 
 		if (!journal)
 			return false;
-		if ((journal->displaced ||
-		     store_state_is_displaced(store, host->memory, journal->trace)) &&
+		if ((journal->is_lost ||
+		     store_has_lost_state(store, host->memory, journal->trace)) &&
 		    store_rewrite_state(store, host->memory, journal))
 			*reasons |= SYNC_SAVE;
 		host->resume_commits(host);
@@ -48,8 +47,7 @@ static bool folder_is_in_flux(struct store *store, const struct sync_host *host,
 			      const struct round *round)
 {
 	return round->reasons == SYNC_FILE_EVENT && !store->state_is_lost &&
-	       (round->commits_paused ||
-		store_state_is_displaced(store, host->memory, round->journal));
+	       (round->commits_paused || store_has_lost_state(store, host->memory, round->journal));
 }
 
 /* Nothing else would show a start that the journal's last file is missing. */

@@ -6,7 +6,7 @@
 #include "daemon/model/secret/known_secrets.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/journal/codec.h"
-#include "daemon/store/journal/envelope.h"
+#include "daemon/store/journal/framing.h"
 
 #include <errno.h>
 #include <inttypes.h>

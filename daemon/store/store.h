@@ -55,7 +55,7 @@ struct store {
 	uint64_t checkpoint_number;
 	uint64_t opened_number;				   /* memory's, at the end of the start */
 	uint64_t checkpoint_identity, file_state_identity; /* as we last wrote or read them */
-	bool state_is_lost;    /* state/ was displaced, and could not be written again yet */
+	bool state_is_lost; /* state/ was deleted or replaced, and could not be written again yet */
 	uint64_t first_handle; /* above every handle of earlier runs */
 
 	/* The tree of the latest base, which shares most of itself with memory. */

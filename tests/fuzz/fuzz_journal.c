@@ -2,7 +2,7 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/store/journal/codec.h"
-#include "daemon/store/journal/segment.h"
+#include "daemon/store/journal/framing.h"
 #include "daemon/xml/definition_tag.h"
 
 #include <assert.h>

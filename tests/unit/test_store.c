@@ -1,6 +1,6 @@
 /* What the store keeps and for how long, and what it makes of a damaged journal. */
+#include "daemon/store/journal/framing.h"
 #include "daemon/store/journal/journal.h"
-#include "daemon/store/journal/segment.h"
 #include "tests/unit/suite.h"
 #include "tests/unit/support/rig.h"
 

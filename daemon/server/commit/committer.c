@@ -211,7 +211,7 @@ static void finish_batch(struct job *job)
 	committer->trace = committer->journal->trace;
 	key_unref(committer->unusable);
 	committer->unusable = batch->unusable;
-	if (committer->journal->displaced) {
+	if (committer->journal->is_lost) {
 		/* The batch is repeated once state/ is written again, ahead of later commits. */
 		list_splice(&batch->commits, &committer->waiting);
 		list_splice(&committer->waiting, &batch->commits);

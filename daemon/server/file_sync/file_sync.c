@@ -140,12 +140,11 @@ static void end_round(struct job *job)
 
 static struct round plan_upkeep(struct file_sync *sync)
 {
-	const struct server *server = sync->server;
-	const struct committer *committer = &server->committer;
+	const struct committer *committer = &sync->server->committer;
 
 	sync->schedule.state_touched = false;
 	return (struct round){
-		.checkpoint = committer->journal_bytes > server->state.config.limits.journal_bytes,
+		.checkpoint = schedule_wants_checkpoint(&sync->schedule),
 		.journal = committer->trace,
 		.commits_paused = committer->paused,
 	};
@@ -232,12 +231,17 @@ static bool none_failed(struct call *call, const struct error *const *errors, si
 	return true;
 }
 
+/* False, with the call's error set, if the round could not run or this step of it failed. */
+static bool step_succeeded(struct call *call, const struct error *step)
+{
+	const struct error *errors[] = { &call->services->file_sync->result.folder_error, step };
+
+	return none_failed(call, errors, COUNT_OF(errors));
+}
+
 static bool answer_save(struct call *call)
 {
-	const struct round_result *result = &call->services->file_sync->result;
-	const struct error *errors[] = { &result->folder_error, &result->save_error };
-
-	return none_failed(call, errors, COUNT_OF(errors)) && call_ok(call);
+	return step_succeeded(call, &call->services->file_sync->result.save_error) && call_ok(call);
 }
 
 bool file_sync_save(struct call *call)
@@ -247,10 +251,7 @@ bool file_sync_save(struct call *call)
 
 static bool after_new_key(struct call *call)
 {
-	const struct round_result *result = &call->services->file_sync->result;
-	const struct error *errors[] = { &result->folder_error, &result->key_error };
-
-	return none_failed(call, errors, COUNT_OF(errors)) &&
+	return step_succeeded(call, &call->services->file_sync->result.key_error) &&
 	       (call_is_stopping(call) ? call_refuse_stopping(call) : call->wait.after_round(call));
 }
 
@@ -263,10 +264,7 @@ bool file_sync_add_key(struct call *call, call_step *next)
 
 static bool after_reseal(struct call *call)
 {
-	const struct round_result *result = &call->services->file_sync->result;
-	const struct error *errors[] = { &result->folder_error, &result->save_error };
-
-	return none_failed(call, errors, COUNT_OF(errors))
+	return step_succeeded(call, &call->services->file_sync->result.save_error)
 		       ? call->wait.after_round(call)
 		       : error_prefix(&call->error, "the new key is in use, and " METABASE_NAME
 						    " gets it with the next save: ");
@@ -306,10 +304,7 @@ bool file_sync_reload(struct call *call)
 
 static bool answer_adoption(struct call *call)
 {
-	const struct round_result *result = &call->services->file_sync->result;
-	const struct error *errors[] = { &result->folder_error, &result->adoption_error };
-
-	return none_failed(call, errors, COUNT_OF(errors))
+	return step_succeeded(call, &call->services->file_sync->result.adoption_error)
 		       ? call->wait.after_round(call)
 		       : error_prefix(&call->error, "memory has taken the file, but ");
 }

@@ -121,26 +121,23 @@ static bool is_blocked(const struct schedule *schedule)
 }
 
 /* A file that is only wrong is left to its author until there is something else to save. */
-static bool save_is_due(const struct schedule *schedule)
+static bool save_is_due(const struct store_status *status, const struct snapshot *memory)
 {
-	const struct file_state *files = &schedule->server->state.status.files;
+	const struct file_state *files = &status->files;
+	bool behind = memory->file_number > files->saved_number ||
+		      (!status->metabase_failed && (!version_equal(files->based, files->saved) ||
+						    files->metabase.state == FILE_MISSING));
 
-	bool behind = schedule->server->state.now.file_number > files->saved_number ||
-		      (!schedule->server->state.status.metabase_failed &&
-		       (!version_equal(files->based, files->saved) ||
-			files->metabase.state == FILE_MISSING));
-
-	if (behind &&
-	    !metabase_awaits_start(&schedule->server->state.status, &schedule->server->state.now))
+	if (behind && !metabase_awaits_start(status, memory))
 		return true;
-	return !schedule->server->state.status.schema_failed &&
+	return !status->schema_failed &&
 	       (files->schema.state == FILE_MISSING || files->schema_behind ||
-		schedule->server->state.now.schema_number > files->schema_number);
+		memory->schema_number > files->schema_number);
 }
 
 static void time_save(struct schedule *schedule)
 {
-	if (!save_is_due(schedule)) {
+	if (!save_is_due(&schedule->server->state.status, &schedule->server->state.now)) {
 		uv_timer_stop(&schedule->save_timer);
 	} else if (!uv_is_active((uv_handle_t *)&schedule->save_timer)) {
 		schedule->in_period = schedule->postponed = 0;
@@ -152,6 +149,13 @@ static void time_save(struct schedule *schedule)
 bool schedule_wants_retry(const struct schedule *schedule)
 {
 	return is_blocked(schedule) && uv_now(schedule->server->state.loop) >= schedule->retry_ms;
+}
+
+bool schedule_wants_checkpoint(const struct schedule *schedule)
+{
+	const struct server *server = schedule->server;
+
+	return server->committer.journal_bytes > server->state.config.limits.journal_bytes;
 }
 
 static void review_settings(struct schedule *schedule)
@@ -195,8 +199,7 @@ static bool makes_secret(const struct transaction *transaction)
 
 void schedule_note_commit(struct schedule *schedule, const struct transaction *transaction)
 {
-	if (schedule->server->committer.journal_bytes >
-		    schedule->server->state.config.limits.journal_bytes &&
+	if (schedule_wants_checkpoint(schedule) &&
 	    schedule->server->state.status.write_error.status == STATUS_OK)
 		want(schedule, SYNC_POLL);
 	if (!transaction_reaches_file(transaction))
@@ -241,9 +244,8 @@ void schedule_review(struct schedule *schedule, const struct round *round, const
 
 	bool busy = is_blocked(schedule) || schedule->server->committer.paused ||
 		    status->handling != HANDLING_DONE || status->write_error.status != STATUS_OK ||
-		    schedule->server->committer.journal_bytes >
-			    schedule->server->state.config.limits.journal_bytes ||
-		    is_blind(&schedule->watches[0]) || is_blind(&schedule->watches[1]);
+		    schedule_wants_checkpoint(schedule) || is_blind(&schedule->watches[0]) ||
+		    is_blind(&schedule->watches[1]);
 
 	uv_timer_start(&schedule->poll_timer, on_poll, busy ? BUSY_POLL_MS : IDLE_POLL_MS, 0);
 }

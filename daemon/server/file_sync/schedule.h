@@ -34,6 +34,7 @@ void schedule_deinit(struct schedule *schedule);
 
 void schedule_note_commit(struct schedule *schedule, const struct transaction *transaction);
 bool schedule_wants_retry(const struct schedule *schedule);
+bool schedule_wants_checkpoint(const struct schedule *schedule);
 void schedule_quiet_round(struct schedule *schedule);
 /* The folder may be another one than it was. */
 void schedule_watch_again(struct schedule *schedule);

@@ -17,6 +17,11 @@ struct file_info {
 	gid_t group;
 };
 
+static inline bool file_is_same_save(const struct file_info *a, const struct file_info *b)
+{
+	return a->inode == b->inode && a->size == b->size && a->modified_ns == b->modified_ns;
+}
+
 enum open_mode {
 	OPEN_READ,
 	OPEN_WRITE,

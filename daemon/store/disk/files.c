@@ -152,6 +152,16 @@ bool file_write(struct disk *disk, const char *path, struct span bytes, struct f
 	return disk_did(result, "write", path, error);
 }
 
+static void add_name(void *names, const char *name)
+{
+	buffer_append(names, name, strlen(name) + 1);
+}
+
+int folder_list(struct disk *disk, const char *path, struct buffer *names)
+{
+	return disk->list(disk, path, add_name, names);
+}
+
 /* An existing folder is synced too: its creation may have been cut short before that. */
 bool folder_make(const struct directory *folder, const char *name, struct error *error)
 {

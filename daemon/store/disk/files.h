@@ -55,6 +55,13 @@ bool file_write(struct disk *disk, const char *path, struct span bytes, struct f
 		struct error *error);
 bool file_sync_name(struct disk *disk, const char *path, struct error *error);
 
+/* Appends each name with its NUL, for EACH_NAME. Gives 0 or -errno. */
+int folder_list(struct disk *disk, const char *path, struct buffer *names);
+
+#define EACH_NAME(name, names) \
+	for (const char *name = (names)->data; name && name < (names)->data + (names)->size; \
+	     name += strlen(name) + 1)
+
 /* Durably creates a folder of the data folder, unless it exists. */
 bool folder_make(const struct directory *folder, const char *name, struct error *error);
 

@@ -61,11 +61,6 @@ static bool surely_has_no_writer(int file)
 	return fcntl(file, F_SETLEASE, F_RDLCK) == 0 && fcntl(file, F_SETLEASE, F_UNLCK) == 0;
 }
 
-static bool same_save(const struct file_info *a, const struct file_info *b)
-{
-	return a->inode == b->inode && a->size == b->size && a->modified_ns == b->modified_ns;
-}
-
 /* `info` gets the file's state from before the copy. */
 static int copy_open_file(int file, const char *path, struct file_info *info)
 {
@@ -100,7 +95,7 @@ static int swap_by_copy(const char *from, const char *to, const char *displaced,
 	int outcome = copy_open_file(file, displaced, &copied);
 
 	if (outcome == 0 && !(surely_has_no_writer(file) && disk->describe(disk, to, &now) == 0 &&
-			      same_save(&copied, &now)))
+			      file_is_same_save(&copied, &now)))
 		outcome = -EEXIST;
 	if (outcome == 0)
 		outcome = result(rename(from, to));
@@ -110,7 +105,7 @@ static int swap_by_copy(const char *from, const char *to, const char *displaced,
 	}
 	for (int i = 0; i < MOST_WRITER_PAUSES && !surely_has_no_writer(file); i++)
 		usleep(WRITER_PAUSE_US);
-	if (disk->describe_open(disk, file, &now) < 0 || !same_save(&copied, &now))
+	if (disk->describe_open(disk, file, &now) < 0 || !file_is_same_save(&copied, &now))
 		outcome = copy_open_file(file, displaced, &copied);
 	return outcome < 0 ? outcome : result(rename(displaced, from));
 }

@@ -26,11 +26,6 @@ struct file_probe {
 	bool saved_again;
 };
 
-static bool same_save(const struct file_info *a, const struct file_info *b)
-{
-	return a->inode == b->inode && a->size == b->size && a->modified_ns == b->modified_ns;
-}
-
 /* True once the file has been the same for a quiet second. */
 static bool has_been_quiet(struct store *store, enum occasion occasion, uint64_t hash,
 			   enum detected *result)
@@ -165,7 +160,7 @@ static bool probe_file(struct store *store, enum occasion occasion, struct file_
 
 	store_metabase_file(store, &probe->file);
 	disk->describe(disk, probe->file.path.text, &info);
-	probe->saved_again = !same_save(&info, &store->seen);
+	probe->saved_again = !file_is_same_save(&info, &store->seen);
 	if (occasion == AT_POLL && !probe->saved_again &&
 	    info.changed_ns == store->seen.changed_ns &&
 	    !(store->status.handling != HANDLING_DONE &&

@@ -11,8 +11,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#define WAITING_PREFIX "MetaBaseError.unfinished-"
-#define ADOPTED "holds an edit that arrived during a save and was not applied"
+#define UNFINISHED_PREFIX "MetaBaseError.unfinished-"
+#define DISPLACED_EDIT "holds an edit that arrived during a save and was not applied"
 
 static const uint64_t day_ns = UINT64_C(86400) * 1000000000;
 static const uint64_t spared_ns = UINT64_C(30) * 86400 * 1000000000;
@@ -37,9 +37,8 @@ static struct filename marker_name(const struct directory *folder, uint64_t numb
 	return folder_file(folder, SPARED_FOLDER "/%010" PRIu64, number);
 }
 
-static void list_error_file(void *context, const char *name)
+static void list_error_file(const char *name, struct numbers *numbers)
 {
-	struct numbers *numbers = context;
 	uint64_t number = 0;
 
 	if (!take_word(&name, "MetaBaseError_") || !take_digits(&name, 10, &number) ||
@@ -58,9 +57,12 @@ static int newest_first(const void *a, const void *b)
 
 static bool list(const struct directory *folder, struct numbers *numbers, struct error *error)
 {
+	CLEANUP(buffer_deinit) struct buffer names = { 0 };
 	struct filename path = folder_file(folder, HISTORY_FOLDER);
-	int result = folder->disk->list(folder->disk, path.text, list_error_file, numbers);
+	int result = folder_list(folder->disk, path.text, &names);
 
+	EACH_NAME (name, &names)
+		list_error_file(name, numbers);
 	if (numbers->count > 1)
 		qsort(numbers->items, numbers->count, sizeof(uint64_t), newest_first);
 	return disk_did(result, "list", path.text, error);
@@ -172,7 +174,7 @@ static bool make_link(const struct directory *folder, const char *path, struct e
 	struct filename name = error_file_name(folder, number);
 	bool linked = folder->disk->rename(folder->disk, path, name.text, RENAME_AS_LINK) == 0;
 
-	log_file_event(EVENT_ERROR_FILE_KEPT, linked ? name.text : path, ADOPTED "%s",
+	log_file_event(EVENT_ERROR_FILE_KEPT, linked ? name.text : path, DISPLACED_EDIT "%s",
 		       linked ? "" : "; the first save or start after it is finished moves it");
 	return !linked || file_sync_name(folder->disk, name.text, error);
 }
@@ -210,18 +212,18 @@ static bool collect(const struct directory *folder, const char *path, struct err
 }
 
 /* Moving a file to another file system would copy it, and strand its writer. */
-static bool keep_waiting(const struct directory *folder, const char *path, struct error *error)
+static bool keep_beside(const struct directory *folder, const char *path, struct error *error)
 {
 	struct disk *disk = folder->disk;
-	char name[sizeof(WAITING_PREFIX) + 20];
+	char name[sizeof(UNFINISHED_PREFIX) + 20];
 
-	snprintf(name, sizeof(name), WAITING_PREFIX "%" PRIu64, disk->now(disk));
+	snprintf(name, sizeof(name), UNFINISHED_PREFIX "%" PRIu64, disk->now(disk));
 
-	struct filename waiting = filename_beside(path, name);
+	struct filename beside = filename_beside(path, name);
 
-	return disk_did(disk->rename(disk, path, waiting.text, RENAME_IF_FREE), "move", path,
+	return disk_did(disk->rename(disk, path, beside.text, RENAME_IF_FREE), "move", path,
 			error) &&
-	       file_sync_name(disk, waiting.text, error) && collect(folder, waiting.text, error);
+	       file_sync_name(disk, beside.text, error) && collect(folder, beside.text, error);
 }
 
 bool error_file_move_in(const struct directory *folder, const char *path, struct error *error)
@@ -238,18 +240,12 @@ bool error_file_move_in(const struct directory *folder, const char *path, struct
 	int result = disk->rename(disk, path, name.text, RENAME_OVER);
 
 	if (result == -EXDEV)
-		return keep_waiting(folder, path, error);
+		return keep_beside(folder, path, error);
 	if (!disk_did(result, "move", path, error))
 		return false;
 	if (!kept)
-		log_file_event(EVENT_ERROR_FILE_KEPT, name.text, ADOPTED);
+		log_file_event(EVENT_ERROR_FILE_KEPT, name.text, DISPLACED_EDIT);
 	return file_sync_name(disk, name.text, error);
-}
-
-static void list_waiting_file(void *context, const char *name)
-{
-	if (strncmp(name, WAITING_PREFIX, strlen(WAITING_PREFIX)) == 0)
-		buffer_append(context, name, strlen(name) + 1);
 }
 
 void error_files_collect(const struct directory *folder, const char *path)
@@ -257,10 +253,10 @@ void error_files_collect(const struct directory *folder, const char *path)
 	CLEANUP(buffer_deinit) struct buffer names = { 0 };
 	struct error error;
 
-	folder->disk->list(folder->disk, filename_beside(path, ".").text, list_waiting_file,
-			   &names);
-	for (size_t at = 0; at < names.size; at += strlen(names.data + at) + 1)
-		if (!collect(folder, filename_beside(path, names.data + at).text, &error))
+	folder_list(folder->disk, filename_beside(path, ".").text, &names);
+	EACH_NAME (name, &names)
+		if (strncmp(name, UNFINISHED_PREFIX, strlen(UNFINISHED_PREFIX)) == 0 &&
+		    !collect(folder, filename_beside(path, name).text, &error))
 			log_event(EVENT_DISK_FAILED, "%s", error.text);
 }
 

@@ -1,11 +1,10 @@
-/* Names, lists, writes and deletes the files in MetaBack/. */
+/* The files in MetaBack/, and the password that seals the secrets of a backup or an export. */
 #include "daemon/store/history/backup.h"
 
 #include "daemon/base/memory.h"
 #include "daemon/model/tree/path.h"
 #include "daemon/store/disk/files.h"
 #include "protocol/text.h"
-
 #include <errno.h>
 
 #define FORBIDDEN "/\\*.?\"&!@#$%^()=+|`~"
@@ -41,17 +40,10 @@ struct filename backup_file(const struct directory *folder, const struct backup 
 	return folder_file(folder, BACKUP_FOLDER "/%s.%s%d", backup->name, kind, backup->version);
 }
 
-struct listing {
-	const struct directory *folder;
-	const char *name;
-	struct backups *backups;
-};
-
-static void list_backup(void *context, const char *file)
+static void list_backup(const struct directory *folder, const char *wanted, const char *file,
+			struct backups *backups)
 {
-	struct listing *listing = context;
-	struct backups *backups = listing->backups;
-	struct disk *disk = listing->folder->disk;
+	struct disk *disk = folder->disk;
 	struct span name = { file, strcspn(file, ".") };
 	const char *rest = file + name.size;
 	struct backup backup;
@@ -61,10 +53,10 @@ static void list_backup(void *context, const char *file)
 
 	if (!take_word(&rest, ".MD") || !text_to_number(span_of(rest), &version) ||
 	    version > BACKUP_MOST_VERSION || !backup_name(&backup, name, &error) ||
-	    (listing->name && name_compare(name, span_of(listing->name)) != 0))
+	    (wanted && name_compare(name, span_of(wanted)) != 0))
 		return;
 	backup.version = (int)version;
-	if (disk->describe(disk, backup_file(listing->folder, &backup, "MD").text, &info) < 0)
+	if (disk->describe(disk, backup_file(folder, &backup, "MD").text, &info) < 0)
 		return;
 	backup.time = info.modified_ns / 1000;
 	backup.size = info.size;
@@ -83,10 +75,12 @@ static int compare_backups(const void *a, const void *b)
 bool backups_list(const struct directory *folder, const char *name, struct backups *backups,
 		  struct error *error)
 {
+	CLEANUP(buffer_deinit) struct buffer names = { 0 };
 	struct filename path = folder_file(folder, BACKUP_FOLDER);
-	int result = folder->disk->list(folder->disk, path.text, list_backup,
-					&(struct listing){ folder, name, backups });
+	int result = folder_list(folder->disk, path.text, &names);
 
+	EACH_NAME (file, &names)
+		list_backup(folder, name, file, backups);
 	if (backups->count > 1)
 		qsort(backups->items, backups->count, sizeof(struct backup), compare_backups);
 	return result == -ENOENT || disk_did(result, "list", path.text, error);
@@ -171,4 +165,61 @@ bool backup_delete(const struct directory *folder, const struct backup *backup, 
 		return false;
 	disk->remove(disk, backup_file(folder, backup, "SC").text);
 	return file_sync_name(disk, name.text, error);
+}
+
+bool portable_write(struct document_output output, const struct xml_context *xml,
+		    struct span password, struct buffer *out, struct error *error)
+{
+	CLEANUP(keyring_wipe) struct keyring keyring = { 0 };
+	CLEANUP(buffer_deinit) struct buffer lock = { 0 };
+	CLEANUP(key_release) struct key *tree = NULL;
+	CLEANUP(key_release) struct key *inherited = NULL;
+
+	if (password.data) {
+		if (!password_lock(password, &keyring, &lock, error))
+			return false;
+		tree = secrets_reseal(output.tree, xml->keyring, &keyring);
+		if (output.inherited)
+			inherited = secrets_reseal(output.inherited, xml->keyring, &keyring);
+		output.tree = tree;
+		output.inherited = inherited;
+		output.password_lock = buffer_string(&lock);
+	}
+	document_write(&output, xml, out);
+	return true;
+}
+
+static void replace_tree(struct key **tree, struct key *new)
+{
+	key_unref(*tree);
+	*tree = new;
+}
+
+bool portable_open(const char *name, const struct xml_context *xml, struct span password,
+		   struct document *document, struct error *error)
+{
+	CLEANUP(keyring_wipe) struct keyring keyring = { 0 };
+
+	replace_tree(&document->tree, document_lasting_tree(document));
+	if (!document->password_lock)
+		return true;
+	if (!password.data)
+		return error_set(error, STATUS_WRONG_PASSWORD, "%s needs its password", name);
+	if (!password_unlock(password, span_of(document->password_lock), &keyring, error))
+		return false;
+	replace_tree(&document->tree, secrets_reseal(document->tree, &keyring, xml->keyring));
+	if (document->inherited)
+		replace_tree(&document->inherited,
+			     secrets_reseal(document->inherited, &keyring, xml->keyring));
+	return true;
+}
+
+bool portable_read(struct span bytes, const char *name, const struct xml_context *xml,
+		   struct span password, struct document *document, struct error *error)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+
+	return document_read(bytes, xml, 0, document, &problems)
+		       ? portable_open(name, xml, password, document, error)
+		       : problems_to_error(&problems, name, error);
 }

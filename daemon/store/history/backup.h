@@ -1,7 +1,8 @@
-/* MetaBack/<name>.MD<version> and its schema, <name>.SC<version>. */
+/* Backups: MetaBack/<name>.MD<version> and its schema, <name>.SC<version>. */
 #pragma once
 
 #include "daemon/store/disk/files.h"
+#include "daemon/xml/document.h"
 
 enum {
 	BACKUP_MOST_VERSION = 9999,
@@ -41,3 +42,17 @@ bool backup_write(const struct directory *folder, const struct backup *backup, s
 		  struct span schema, struct error *error);
 bool backup_delete(const struct directory *folder, const struct backup *backup,
 		   struct error *error);
+
+/* The rest is about the text of a file that may leave this machine: a backup or an export. */
+
+/* `password.data` is NULL for none, and the secrets then open only under this daemon's key. */
+bool portable_write(struct document_output output, const struct xml_context *xml,
+		    struct span password, struct buffer *out, struct error *error);
+
+/* The document, without VOLATILE values and with its secrets sealed for this daemon. */
+bool portable_read(struct span bytes, const char *name, const struct xml_context *xml,
+		   struct span password, struct document *document, struct error *error);
+
+/* The same, for a document that has been read already. */
+bool portable_open(const char *name, const struct xml_context *xml, struct span password,
+		   struct document *document, struct error *error);

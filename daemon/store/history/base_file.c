@@ -8,7 +8,7 @@
 #include "daemon/base/limits.h"
 #include "daemon/base/memory.h"
 #include "daemon/store/history/difference.h"
-#include "daemon/store/journal/envelope.h"
+#include "daemon/store/journal/framing.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -38,21 +38,14 @@ static struct filename model_name(const struct directory *folder, uint64_t hash)
 	return folder_file(folder, BASES_FOLDER "/model-%0*" PRIu64, HASH_DIGITS, hash);
 }
 
-struct listing {
-	const struct directory *folder;
-	struct models *models;
-};
-
-static void list_model(void *context, const char *name)
+static void list_model(const struct directory *folder, const char *name, struct models *models)
 {
-	const struct listing *listing = context;
-	struct disk *disk = listing->folder->disk;
-	struct models *models = listing->models;
+	struct disk *disk = folder->disk;
 	struct file_info info;
 	uint64_t hash = 0;
 
 	if (!take_word(&name, "model-") || !take_digits(&name, HASH_DIGITS, &hash) || *name ||
-	    disk->describe(disk, model_name(listing->folder, hash).text, &info) < 0)
+	    disk->describe(disk, model_name(folder, hash).text, &info) < 0)
 		return;
 	models->items = memory_extend(models->items, models->count, sizeof(*models->items));
 	models->items[models->count++] =
@@ -61,8 +54,11 @@ static void list_model(void *context, const char *name)
 
 void models_list(const struct directory *folder, struct models *models)
 {
-	folder->disk->list(folder->disk, folder_file(folder, BASES_FOLDER).text, list_model,
-			   &(struct listing){ folder, models });
+	CLEANUP(buffer_deinit) struct buffer names = { 0 };
+
+	folder_list(folder->disk, folder_file(folder, BASES_FOLDER).text, &names);
+	EACH_NAME (name, &names)
+		list_model(folder, name, models);
 }
 
 void models_deinit(struct models *models)

@@ -24,41 +24,33 @@ struct filename version_name(const struct directory *folder, const char *where, 
 			   version.major, version.minor);
 }
 
-struct listing {
-	const struct directory *folder;
-	const char *where, *kind;
-	struct versions *versions;
-	uint64_t now_ns;
-};
-
-static void list_version(void *context, const char *name)
+static void list_version(const struct directory *folder, const char *where, const char *kind,
+			 const char *name, struct versions *versions)
 {
-	struct listing *listing = context;
-	struct versions *versions = listing->versions;
-	struct disk *disk = listing->folder->disk;
+	struct disk *disk = folder->disk;
+	uint64_t now_ns = disk->now(disk) * 1000;
 	struct file_info info = { 0 };
 	struct version version;
 
-	if (!take_word(&name, listing->kind) || !take_word(&name, "_") ||
+	if (!take_word(&name, kind) || !take_word(&name, "_") ||
 	    !take_digits(&name, 10, &version.major) || !take_word(&name, "_") ||
 	    !take_digits(&name, 10, &version.minor))
 		return;
 
 	bool is_difference =
-		strcmp(name, DIFFERENCE_SUFFIX) == 0 && strcmp(listing->where, BASES_FOLDER) == 0;
+		strcmp(name, DIFFERENCE_SUFFIX) == 0 && strcmp(where, BASES_FOLDER) == 0;
 
 	if (!is_difference && strcmp(name, ".xml") != 0)
 		return;
 
-	struct filename path = is_difference ? base_difference_name(listing->folder, version)
-					     : version_name(listing->folder, listing->where,
-							    listing->kind, version);
+	struct filename path = is_difference ? base_difference_name(folder, version)
+					     : version_name(folder, where, kind, version);
 
 	disk->describe(disk, path.text, &info);
 	versions->items = memory_extend(versions->items, versions->count, sizeof(*versions->items));
 
 	/* Setting a stamp changes the inode, so a stamp that is later than that was set ahead. */
-	uint64_t latest_ns = info.changed_ns < listing->now_ns ? info.changed_ns : listing->now_ns;
+	uint64_t latest_ns = info.changed_ns < now_ns ? info.changed_ns : now_ns;
 
 	versions->items[versions->count++] = (struct version_file){
 		.version = version,
@@ -109,11 +101,12 @@ static void sort_by_age(struct versions *versions)
 bool versions_list(const struct directory *folder, const char *where, const char *kind,
 		   struct versions *versions, struct error *error)
 {
+	CLEANUP(buffer_deinit) struct buffer names = { 0 };
 	struct filename path = folder_file(folder, "%s", where);
-	struct listing listing = { folder, where, kind, versions,
-				   folder->disk->now(folder->disk) * 1000 };
-	int result = folder->disk->list(folder->disk, path.text, list_version, &listing);
+	int result = folder_list(folder->disk, path.text, &names);
 
+	EACH_NAME (name, &names)
+		list_version(folder, where, kind, name, versions);
 	if (versions->count > 1)
 		sort_by_age(versions);
 	return result == -ENOENT || result == -ENOTDIR ||

@@ -33,6 +33,12 @@ int editable_file_read(const struct editable_file *file, uint64_t most, struct b
 			 most > file->known->size ? most : file->known->size, bytes);
 }
 
+bool editable_file_is_known(const struct editable_file *file, struct buffer *bytes)
+{
+	return editable_file_read(file, 0, bytes) == 0 &&
+	       content_hash(buffer_span(bytes)) == file->known->hash;
+}
+
 bool editable_file_unreadable(const struct editable_file *file, int result, struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer quoted = { 0 };

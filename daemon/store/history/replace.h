@@ -20,6 +20,8 @@ void editable_file_init(struct editable_file *file, const struct directory *fold
 /* Like file_read. What we wrote ourselves is read whatever the limit. */
 int editable_file_read(const struct editable_file *file, uint64_t most, struct buffer *bytes);
 
+/* Reads it, and is true if it holds the content that was last handled. */
+bool editable_file_is_known(const struct editable_file *file, struct buffer *bytes);
 /* Says why the file cannot be read, with the command that mends it. Always false. */
 bool editable_file_unreadable(const struct editable_file *file, int result, struct error *error);
 

@@ -20,8 +20,7 @@ static void print_version(const struct store *store, const struct snapshot *snap
 {
 	CLEANUP(buffer_deinit) struct buffer previous = { 0 };
 
-	if (file->known->state > FILE_PARTIAL || editable_file_read(file, 0, &previous) < 0 ||
-	    content_hash(buffer_span(&previous)) != file->known->hash)
+	if (file->known->state > FILE_PARTIAL || !editable_file_is_known(file, &previous))
 		store_saved_text(store, &previous);
 	else
 		unlabelled_mend(&previous); /* it may have been read-only at the first start */

@@ -100,11 +100,10 @@ static void mend_editable_file(const struct editable_file *file)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct known_content *known = file->known;
-	uint64_t state = known->state;
+	enum content_state state = known->state;
 	struct error error;
 
-	if (state == FILE_BROKEN || editable_file_read(file, 0, &bytes) < 0 ||
-	    content_hash(buffer_span(&bytes)) != known->hash || !mend(&bytes))
+	if (state == FILE_BROKEN || !editable_file_is_known(file, &bytes) || !mend(&bytes))
 		return;
 
 	bool is_written = editable_file_clear_backup(file, false, &error);
@@ -118,10 +117,9 @@ static void mend_editable_file(const struct editable_file *file)
 	report(file->path.text, is_written, &error);
 }
 
-static void mend_error_file(void *context, const char *name)
+static void mend_error_file(const struct directory *folder, const char *name)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	const struct directory *folder = context;
 	struct disk *disk = folder->disk;
 	struct filename path = folder_file(folder, HISTORY_FOLDER "/%s", name);
 	struct error error;
@@ -137,10 +135,12 @@ static void mend_error_file(void *context, const char *name)
 void unlabelled_mend_folder(const struct editable_file *metabase,
 			    const struct editable_file *schema)
 {
-	struct directory folder = *metabase->folder;
+	CLEANUP(buffer_deinit) struct buffer names = { 0 };
+	const struct directory *folder = metabase->folder;
 
 	mend_editable_file(metabase);
 	mend_editable_file(schema);
-	folder.disk->list(folder.disk, folder_file(&folder, HISTORY_FOLDER).text, mend_error_file,
-			  &folder);
+	folder_list(folder->disk, folder_file(folder, HISTORY_FOLDER).text, &names);
+	EACH_NAME (name, &names)
+		mend_error_file(folder, name);
 }

@@ -9,8 +9,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/journal/codec.h"
-#include "daemon/store/journal/envelope.h"
-#include "daemon/store/journal/segment.h"
+#include "daemon/store/journal/framing.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -51,7 +50,7 @@ static void close_segment(struct journal *journal)
 void journal_restart(struct journal *journal)
 {
 	close_segment(journal);
-	journal->displaced = journal->torn = false;
+	journal->is_lost = journal->torn = false;
 }
 
 void journal_deinit(struct journal *journal)
@@ -129,7 +128,7 @@ static bool failed(const struct journal *journal, int result, struct error *erro
 }
 
 /* An older copy that was written over the file has the same inode, and lacks the last frame. */
-static bool is_displaced(const struct directory *folder, struct journal_trace trace, int file)
+static bool segment_is_lost(const struct directory *folder, struct journal_trace trace, int file)
 {
 	struct disk *disk = folder->disk;
 	struct file_info info;
@@ -144,7 +143,7 @@ static bool is_displaced(const struct directory *folder, struct journal_trace tr
 		load_u64(checksum) != trace.checksum);
 }
 
-bool journal_trace_is_displaced(const struct directory *folder, struct journal_trace trace)
+bool journal_trace_is_lost(const struct directory *folder, struct journal_trace trace)
 {
 	struct disk *disk = folder->disk;
 
@@ -152,18 +151,18 @@ bool journal_trace_is_displaced(const struct directory *folder, struct journal_t
 		return false;
 
 	int file = disk->open(disk, segment_name(folder, trace.segment).text, OPEN_READ);
-	bool displaced = is_displaced(folder, trace, file);
+	bool lost = segment_is_lost(folder, trace, file);
 
 	if (file >= 0)
 		disk->close(disk, file);
-	return displaced;
+	return lost;
 }
 
 static bool is_in_place(struct journal *journal, struct error *error)
 {
-	if (journal->file >= 0 && is_displaced(journal->folder, journal->trace, journal->file))
-		journal->displaced = true;
-	return !journal->displaced ||
+	if (journal->file >= 0 && segment_is_lost(journal->folder, journal->trace, journal->file))
+		journal->is_lost = true;
+	return !journal->is_lost ||
 	       error_set(error, STATUS_DISK_ERROR, "the journal in state/ was deleted or replaced");
 }
 
@@ -183,7 +182,7 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 	size_t size = frame->size;
 	bool full = journal->end + size > journal->size && previous >= journal->first;
 
-	if ((journal->file < 0 || full || journal->displaced) &&
+	if ((journal->file < 0 || full || journal->is_lost) &&
 	    !(is_in_place(journal, error) && start_segment(journal, previous + 1, limits, error)))
 		return 0;
 	frame_end(frame, journal->marker);
@@ -208,22 +207,16 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 	return size;
 }
 
-struct listing {
-	const struct directory *folder;
-	struct segments *segments;
-};
-
-static void list_segment(void *context, const char *name)
+static void list_segment(const struct directory *folder, const char *name,
+			 struct segments *segments)
 {
-	struct listing *listing = context;
-	struct segments *segments = listing->segments;
-	struct disk *disk = listing->folder->disk;
+	struct disk *disk = folder->disk;
 	struct file_info info = { 0 };
 	uint64_t first = 0;
 
 	if (!take_word(&name, "journal-") || !take_digits(&name, 20, &first) || *name || !first)
 		return;
-	disk->describe(disk, segment_name(listing->folder, first).text, &info);
+	disk->describe(disk, segment_name(folder, first).text, &info);
 	segments->items = memory_extend(segments->items, segments->count, sizeof(struct segment));
 	segments->items[segments->count++] = (struct segment){ first, info.size, info.modified_ns };
 }
@@ -237,10 +230,12 @@ static int compare_segments(const void *a, const void *b)
 
 bool segments_list(const struct directory *folder, struct segments *segments, struct error *error)
 {
+	CLEANUP(buffer_deinit) struct buffer names = { 0 };
 	struct filename path = folder_file(folder, STATE_FOLDER);
-	int result = folder->disk->list(folder->disk, path.text, list_segment,
-					&(struct listing){ folder, segments });
+	int result = folder_list(folder->disk, path.text, &names);
 
+	EACH_NAME (name, &names)
+		list_segment(folder, name, segments);
 	if (segments->count > 1)
 		qsort(segments->items, segments->count, sizeof(struct segment), compare_segments);
 	return disk_did(result == -ENOENT ? 0 : result, "list", path.text, error);

@@ -23,8 +23,8 @@ struct journal {
 	uint64_t end, size; /* of its frames, and of the zeroes that were written ahead */
 	uint64_t next_size;
 	struct journal_trace trace;
-	bool displaced; /* nothing can be appended until journal_restart */
-	bool torn;	/* something that was never acknowledged may follow `end` */
+	bool is_lost; /* nothing can be appended until journal_restart */
+	bool torn;    /* something that was never acknowledged may follow `end` */
 	struct buffer frame;
 };
 
@@ -40,7 +40,7 @@ size_t journal_append(struct journal *journal, struct transaction *const *transa
 		      struct error *error);
 
 /* Whether the file under the segment's name is no longer the one that was written. */
-bool journal_trace_is_displaced(const struct directory *folder, struct journal_trace trace);
+bool journal_trace_is_lost(const struct directory *folder, struct journal_trace trace);
 /* Once a checkpoint has all that it held, or is about to: the next append starts a segment. */
 void journal_restart(struct journal *journal);
 /* Makes an existing segment the one that is written. */

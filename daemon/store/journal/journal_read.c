@@ -4,9 +4,8 @@
 #include "daemon/base/log.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/journal/codec.h"
-#include "daemon/store/journal/envelope.h"
+#include "daemon/store/journal/framing.h"
 #include "daemon/store/journal/journal.h"
-#include "daemon/store/journal/segment.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -345,7 +345,7 @@ static void run_round(struct rig *rig, struct round round)
 					.pause_commits = host_pause_commits,
 					.resume_commits = host_do_nothing };
 	round.journal = rig->journal.trace;
-	round.commits_paused = rig->journal.displaced;
+	round.commits_paused = rig->journal.is_lost;
 	round_run(&rig->store, &rig->host, &round, &result);
 	if (result.detected == DETECTED_UNFINISHED) { /* a quiet second passes at once */
 		round.reasons |= SYNC_QUIET;

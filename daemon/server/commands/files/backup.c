@@ -4,8 +4,8 @@
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/disk/files.h"
+#include "daemon/store/history/backup.h"
 #include "daemon/store/history/history.h"
-#include "daemon/store/history/portable.h"
 #include "daemon/store/history/schema_copy.h"
 #include "daemon/store/history/unlabelled.h"
 

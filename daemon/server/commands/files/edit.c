@@ -4,7 +4,7 @@
 #include "daemon/model/change/moved_writes.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/steps.h"
-#include "daemon/store/history/portable.h"
+#include "daemon/store/history/backup.h"
 #include "daemon/xml/commented_keys.h"
 #include "daemon/xml/reconcile.h"
 

@@ -4,7 +4,7 @@
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
-#include "daemon/store/history/portable.h"
+#include "daemon/store/history/backup.h"
 
 #include <inttypes.h>
 

@@ -5,7 +5,7 @@
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/disk/files.h"
-#include "daemon/store/history/portable.h"
+#include "daemon/store/history/backup.h"
 #include "daemon/store/history/replace.h"
 #include "daemon/xml/reconcile.h"
 

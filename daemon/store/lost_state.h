@@ -3,8 +3,8 @@
 
 #include "daemon/store/store.h"
 
-bool store_state_is_displaced(struct store *store, const struct snapshot *snapshot,
-			      struct journal_trace journal);
+bool store_has_lost_state(struct store *store, const struct snapshot *snapshot,
+			  struct journal_trace journal);
 
 /* Commits must be paused. True if an XML file has gone too, so that a save should follow. */
 bool store_rewrite_state(struct store *store, const struct snapshot *snapshot,

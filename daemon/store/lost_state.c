@@ -5,7 +5,7 @@
  * A rewrite that fails is begun again from the start in every round, because the part that it did
  * write may have been deleted in turn.
  */
-#include "daemon/store/displaced.h"
+#include "daemon/store/lost_state.h"
 
 #include "daemon/store/disk/files.h"
 #include "daemon/store/history/replace.h"
@@ -43,15 +43,15 @@ static bool journal_is_whole(const struct store *store, const struct snapshot *s
 	CLEANUP(segments_deinit) struct segments segments = { 0 };
 	struct error error;
 
-	if (journal_trace_is_displaced(&store->folder, journal))
+	if (journal_trace_is_lost(&store->folder, journal))
 		return false;
 	return snapshot->number <= store->checkpoint_number ||
 	       !segments_list(&store->folder, &segments, &error) ||
 	       (segments.count > 0 && segments.items[0].first <= store->checkpoint_number + 1);
 }
 
-bool store_state_is_displaced(struct store *store, const struct snapshot *snapshot,
-			      struct journal_trace journal)
+bool store_has_lost_state(struct store *store, const struct snapshot *snapshot,
+			  struct journal_trace journal)
 {
 	const struct pending_writes *pending = &store->pending;
 	bool unwritten = store->status.unjournaled;
@@ -108,8 +108,7 @@ static void queue_bases(struct store *store)
 
 	store_schema_file(store, &file);
 	if (!pending->schema_copy && files->schema.state == FILE_WHOLE &&
-	    editable_file_read(&file, 0, &bytes) == 0 &&
-	    content_hash(buffer_span(&bytes)) == files->schema.hash) {
+	    editable_file_is_known(&file, &bytes)) {
 		pending->schema_copy = true;
 		buffer_move(&pending->schema_bytes, &bytes);
 	} else {
@@ -118,8 +117,7 @@ static void queue_bases(struct store *store)
 	store_metabase_file(store, &file);
 	if (!pending->base && !pending->pair && files->metabase.state == FILE_WHOLE &&
 	    files->based.minor == 0 && files->clear_secrets == 0 && !files->lacks_definitions &&
-	    editable_file_read(&file, 0, &bytes) == 0 &&
-	    content_hash(buffer_span(&bytes)) == files->metabase.hash) {
+	    editable_file_is_known(&file, &bytes)) {
 		pending->base = true;
 		pending->version = files->based;
 		buffer_move(&pending->bytes, &bytes);
@@ -143,8 +141,8 @@ bool store_rewrite_state(struct store *store, const struct snapshot *snapshot,
 			 struct journal *journal)
 {
 	/* A journal that is still ours is kept, and with it the log and the watchers' positions. */
-	bool lost = journal->displaced || !journal->trace.segment ||
-		    journal_trace_is_displaced(&store->folder, journal->trace);
+	bool lost = journal->is_lost || !journal->trace.segment ||
+		    journal_trace_is_lost(&store->folder, journal->trace);
 	struct pending_writes *pending = &store->pending;
 	enum key_file_state key = key_file_examine(store);
 	struct error error;
