@@ -12,11 +12,9 @@ static const struct {
 	struct encoding encoding;
 	struct span bytes;
 } marks[] = {
-	{ { "", true }, { BYTE_ORDER_MARK, 3 } },
-	{ { "UTF-32LE", true }, { "\xff\xfe\0\0", 4 } },
-	{ { "UTF-32BE", true }, { "\0\0\xfe\xff", 4 } },
-	{ { "UTF-16LE", true }, { "\xff\xfe", 2 } },
-	{ { "UTF-16BE", true }, { "\xfe\xff", 2 } },
+	{ { "", 1 }, { BYTE_ORDER_MARK, 3 } },	      { { "UTF-32LE", 1 }, { "\xff\xfe\0\0", 4 } },
+	{ { "UTF-32BE", 1 }, { "\0\0\xfe\xff", 4 } }, { { "UTF-16LE", 1 }, { "\xff\xfe", 2 } },
+	{ { "UTF-16BE", 1 }, { "\xfe\xff", 2 } },
 };
 
 static struct span skip(struct span text, size_t size)
@@ -131,13 +129,14 @@ bool charset_decode(struct span bytes, const char *name, struct decoded *decoded
 	*decoded = (struct decoded){ .text = bytes.size ? bytes : span_of(""),
 				     .encoding = charset_of_mark(bytes),
 				     .storage.secret = true };
-	if (name && !encoding->marked)
+	if (name && !encoding->marks)
 		snprintf(encoding->name, sizeof(encoding->name), "%s", name);
 	if (*encoding->name) {
 		converted = charset_convert(encoding->name, "UTF-8", bytes, &decoded->storage);
 		decoded->text = buffer_span(&decoded->storage);
 	}
-	while (starts_with(decoded->text, mark))
+	for (encoding->marks = 0; encoding->marks < 2 && starts_with(decoded->text, mark);
+	     encoding->marks++)
 		decoded->text = skip(decoded->text, mark.size);
 	if (!check_text(decoded))
 		return false;

@@ -7,8 +7,8 @@
 
 /* All zeroes is UTF-8 without a byte-order mark. */
 struct encoding {
-	char name[32]; /* for iconv; empty for UTF-8 */
-	bool marked;
+	char name[32];	/* for iconv; empty for UTF-8 */
+	unsigned marks; /* at the start; converting a file that has one can add a second */
 };
 
 struct decoded {

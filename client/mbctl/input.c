@@ -73,7 +73,7 @@ void read_text(struct text_file file, struct buffer *text)
 
 	struct text_position end = text_advance((struct text_position){ 1, 1 }, decoded.text);
 
-	failure.hint = file.has_option && !file.encoding && !decoded.encoding.marked
+	failure.hint = file.has_option && !file.encoding && !decoded.encoding.marks
 			       ? "Or name its encoding with --encoding."
 			       : NULL;
 	fail_at(place_in(input_name(file.name), end), "%s", decoded.failure);

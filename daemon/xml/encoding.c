@@ -107,12 +107,12 @@ bool encoding_decode(struct span bytes, struct decoded *decoded, struct problems
 		return true;
 
 	bool can_declare =
-		!*named.name && !decoded->encoding.marked && bytes.data[decoded->text.size] != '\0';
+		!*named.name && !decoded->encoding.marks && bytes.data[decoded->text.size] != '\0';
 
-	problems_add(problems, SEVERITY_ERROR, place_after(decoded->text), "%s%s", decoded->failure,
-		     can_declare ? ", or name that in the first line: <?xml version=\"1.0\" "
-				   "encoding=\"windows-1252\"?>"
-				 : "");
+	problems_add(
+		problems, SEVERITY_ERROR, place_after(decoded->text), "%s%s", decoded->failure,
+		can_declare ? ", or begin it with <?xml version=\"1.0\" encoding=\"ITS_ENCODING\"?>"
+			    : "");
 	return false;
 }
 
@@ -155,13 +155,15 @@ void encoding_encode(const struct encoding *encoding, struct buffer *out, size_t
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	struct span text = skip(buffer_span(out), start);
 
+	const char *name = *encoding->name ? encoding->name : "UTF-8";
+
+	for (unsigned i = 0; i < encoding->marks; i++)
+		charset_convert("UTF-8", name, span_of(BYTE_ORDER_MARK), &bytes);
 	if (!*encoding->name) {
-		if (encoding->marked)
-			splice(out, start, 0, span_of(BYTE_ORDER_MARK));
+		if (bytes.size)
+			splice(out, start, 0, buffer_span(&bytes));
 		return;
 	}
-	if (encoding->marked)
-		charset_convert("UTF-8", encoding->name, span_of(BYTE_ORDER_MARK), &bytes);
 	if (charset_convert("UTF-8", encoding->name, text, &bytes) &&
 	    reads_back(buffer_span(&bytes), text)) {
 		splice(out, start, text.size, buffer_span(&bytes));

@@ -25,6 +25,7 @@ static const struct {
 	{ "UTF-8", MARK CLEAN, "\r\n" },
 	{ "UTF-8", CLEAN, "\r" },
 	{ "UTF-16LE", MARK CLEAN, "\r\n" },
+	{ "UTF-16LE", MARK MARK CLEAN, "\r\n" },
 	{ "UTF-16BE", MARK CLEAN, "\n" },
 	{ "UTF-32LE", MARK CLEAN, "\n" },
 	{ "WINDOWS-1252", DECLARED("windows-1252") CLEAN, "\n" },

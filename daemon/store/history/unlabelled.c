@@ -37,7 +37,7 @@ static bool has_utf8_beyond_ascii(struct span bytes)
 static void label(struct span bytes, struct buffer *labelled)
 {
 	struct encoding by_mark = charset_of_mark(bytes);
-	size_t mark_size = by_mark.marked ? strlen(BYTE_ORDER_MARK) : 0;
+	size_t mark_size = by_mark.marks ? strlen(BYTE_ORDER_MARK) : 0;
 
 	if (*by_mark.name || bytes.size < 2)
 		return;
