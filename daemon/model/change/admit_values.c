@@ -380,7 +380,7 @@ void review_values(struct review *review)
 
 	review_redefinitions(review);
 	for (const struct change *change = changes->items;
-	     change < changes->items + changes->count;)
+	     change && change < changes->items + changes->count;)
 		change = review_changed_key(review, change);
 	changes_deinit(&review->unfit_removed);
 }
