@@ -112,11 +112,10 @@ static bool check_text(struct decoded *decoded)
 
 	unsigned char byte = (unsigned char)text.data[decoded->text.size];
 
-	snprintf(
-		decoded->failure, sizeof(decoded->failure),
-		"the byte 0x%02x is not UTF-8 text; save the file as UTF-8, or convert it from its "
-		"encoding, as in 'iconv -f %s -t UTF-8'",
-		byte, byte ? "WINDOWS-1252" : "UTF-16LE");
+	snprintf(decoded->failure, sizeof(decoded->failure),
+		 "the byte 0x%02x is not UTF-8 text; save the file as UTF-8, or convert it with "
+		 "'iconv -f %s -t UTF-8'",
+		 byte, byte ? "ITS_ENCODING" : "UTF-16LE");
 	return false;
 }
 
