@@ -192,8 +192,8 @@ void moves_deinit(struct moves *moves)
 	free(moves->ends);
 }
 
-static bool may_be_move(const struct move_end *source, const struct move_end *destination,
-			bool loosely)
+bool moves_may_be_pair(const struct move_end *source, const struct move_end *destination,
+		       bool loosely)
 {
 	return source != destination && source->leaving && destination->arriving &&
 	       (look_alike(source->leaving, destination->arriving) ||
@@ -207,7 +207,8 @@ static bool hold_partners(struct moves *moves, struct move_end *failed, bool loo
 
 	for (struct move_end *end = moves->ends; end < moves->ends + moves->count; end++) {
 		if ((end->partner && failed->partner) ||
-		    !(may_be_move(end, failed, loosely) || may_be_move(failed, end, loosely)))
+		    !(moves_may_be_pair(end, failed, loosely) ||
+		      moves_may_be_pair(failed, end, loosely)))
 			continue;
 		end->partner = end->partner ? end->partner : failed->path;
 		failed->partner = failed->failed ? end->path : failed->partner;
@@ -309,7 +310,8 @@ static const struct move_end *follow_parent(const struct moves *moves,
 static bool has_look_alike(struct moves *moves, const struct move_end *source)
 {
 	for (const struct move_end *end = moves->ends; end < moves->ends + moves->count; end++)
-		if (++moves->comparisons > most_comparisons || may_be_move(source, end, false))
+		if (++moves->comparisons > most_comparisons ||
+		    moves_may_be_pair(source, end, false))
 			return true;
 	return false;
 }

@@ -29,6 +29,9 @@ struct moves {
 void moves_find(struct moves *moves, const struct key *base, const struct changes *differences);
 void moves_deinit(struct moves *moves);
 struct move_end *moves_end(const struct moves *moves, const char *path); /* or NULL */
+/* With `loosely`, any two ends of the same key type count. */
+bool moves_may_be_pair(const struct move_end *source, const struct move_end *destination,
+		       bool loosely);
 
 /*
  * Gives a partner to each end whose other half has failed, and is true if there is a new one.

@@ -120,48 +120,92 @@ static size_t region_of(const struct shares *shares, const char *path)
 	return 0;
 }
 
+/*
+ * A key that is moved into or out of a share is added by one commit and removed by another. Either
+ * may fail, so what takes a key from its path is put off until the key has arrived.
+ */
+enum phase {
+	PHASE_ADD,
+	PHASE_REUSE, /* of paths that one key leaves and another takes */
+	PHASE_REMOVE,
+	PHASES,
+};
+
+/* With more ends than these, every reused path is put off, to save comparing each pair. */
+static const size_t most_ends_paired = 500;
+
+struct region {
+	bool gains_keys;
+	bool puts_off_reuse; /* the key at a reused path may be going to another region */
+};
+
+static bool may_leave_region(const struct moves *moves, const struct move_end *source,
+			     const struct shares *shares)
+{
+	if (moves->count > most_ends_paired)
+		return true;
+	for (const struct move_end *end = moves->ends; end < moves->ends + moves->count; end++)
+		if (region_of(shares, end->path) != region_of(shares, source->path) &&
+		    moves_may_be_pair(source, end, false))
+			return true;
+	return false;
+}
+
 /* Gives the number of regions that gain keys. */
-static size_t find_receivers(struct edit_part *regions, const struct moves *moves,
+static size_t survey_regions(struct region *regions, const struct moves *moves,
 			     const struct shares *shares)
 {
 	size_t count = 0;
 
-	for (size_t i = 0; i < moves->count; i++) {
-		struct edit_part *region = &regions[region_of(shares, moves->ends[i].path)];
+	for (const struct move_end *end = moves->ends; end < moves->ends + moves->count; end++) {
+		struct region *region = &regions[region_of(shares, end->path)];
 
-		count += moves->ends[i].arriving && !region->receives_move;
-		region->receives_move |= moves->ends[i].arriving != NULL;
+		if (!end->arriving)
+			continue;
+		count += !region->gains_keys;
+		region->gains_keys = true;
+		region->puts_off_reuse |= end->leaving && may_leave_region(moves, end, shares);
 	}
 	return count;
 }
 
-/*
- * A key that is moved into or out of a share is added by one commit and removed by another. Either
- * may fail, so the removals become parts of their own, which come last.
- */
+static enum phase phase_of(const struct move_end *end, const struct region *region, size_t gaining)
+{
+	bool another_gains = gaining > region->gains_keys;
+
+	if (!end || !end->leaving || !another_gains)
+		return PHASE_ADD;
+	if (!end->arriving)
+		return PHASE_REMOVE;
+	return region->puts_off_reuse ? PHASE_REUSE : PHASE_ADD;
+}
+
+/* `items` has a place for each phase and region. */
 static void sort_into(struct edit_part *items, const struct changes *differences,
 		      const struct key *base, const struct shares *shares)
 {
 	CLEANUP(moves_deinit) struct moves moves;
-	size_t regions = shares->count + 1, place = 0;
+	struct region regions[MOST_SHARES + 1] = { 0 };
+	struct edit_part *part = items;
 
 	moves_find(&moves, base, differences);
 
-	size_t receivers = find_receivers(items, &moves, shares);
+	size_t gaining = survey_regions(regions, &moves, shares);
 
 	for (size_t i = 0; i < differences->count; i++) {
 		const struct change *change = &differences->items[i];
 
 		if (i == 0 || change->path != change[-1].path) {
 			const struct move_end *end = moves_end(&moves, change->path);
+			size_t region = region_of(shares, change->path);
+			enum phase phase = phase_of(end, &regions[region], gaining);
 
-			place = region_of(shares, change->path);
-			if (end && !end->arriving && receivers > items[place].receives_move)
-				place += regions;
+			part = &items[phase * (shares->count + 1) + region];
+			part->is_shared = region > 0;
+			part->receives_move |= end && end->arriving;
+			part->ends_move = phase != PHASE_ADD;
 		}
-		items[place].is_shared = place % regions > 0;
-		items[place].ends_move = place >= regions;
-		changes_add(&items[place].own, *change);
+		changes_add(&part->own, *change);
 	}
 }
 
@@ -182,7 +226,7 @@ void edit_parts_split(struct edit_parts *parts, const struct changes *difference
 		return;
 	}
 
-	size_t room = 2 * (shares->count + 1);
+	size_t room = PHASES * (shares->count + 1);
 
 	*parts = (struct edit_parts){ memory_zeroed(room * sizeof(struct edit_part)), 0 };
 	sort_into(parts->items, differences, base, shares);

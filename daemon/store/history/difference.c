@@ -1,6 +1,9 @@
 /*
  * Finds what a text shares with its model. The model's blocks are indexed by hash. After each
  * change the text is tried byte by byte until a block matches, and that match is then extended.
+ *
+ * zstd, with the model as its prefix, would need all of the model in memory to give back even the
+ * first bytes of a text. An export of one key reads just those (base_read_start).
  */
 #include "daemon/store/history/difference.h"
 

@@ -5,7 +5,8 @@ import signal
 
 import pytest
 
-from harness import refused, replace_once, wait_for
+from harness import key_xml, refused, replace_once, wait_for
+from harness.sample import appended
 from harness.scopes import APPS, PROD, SHOP, with_keys
 from harness.sharing import settle
 
@@ -378,3 +379,20 @@ def test_a_host_that_has_lost_its_key_joins_again(pair):
     b.join()
     b.client.put(SHOP, "port", 1)
     settle(a, b)
+
+
+def test_a_key_that_moves_into_a_share_keeps_its_path_until_it_has_arrived(hosts):
+    a, b = hosts.sharing()
+    old, new = "/LM/old", f"{SHOP}/moved"
+    b.client.commit(("ADDKEY", "LAST", "old"), ("SETDATA", "LAST", "old", 6001, "r"), path="/LM")
+    b.daemon.save()
+    b.kill_agent()
+    before = b.client.dump(old)
+    text = appended(edited(b, (f'"{old}"', f'"{new}"')), key_xml(old, {"ServerComment": "new"}))
+    assert b.daemon.save_buffer(text)["skipped"] > 0
+    assert b.client.dump(old) == before
+    b.start_agent().wait_for_state("following")
+    b.client("RELOAD")
+    assert b.client.dump(old) == {old: {"ServerComment": "new"}}
+    settle(a, b)
+    assert a.client.get(new, 6001) == "r"
