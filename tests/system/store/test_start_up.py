@@ -9,6 +9,7 @@ from harness import major_of, metabase_xml, refused, replace_once, run
 from harness.obstacles import flocked, held_save
 from harness.sample import (BLOG, BLOG_ROOT, SERVICE, SHOP, appended, kept_errors, keys_with,
                             retitled, value_in, without)
+from harness.scopes import APPS, with_keys
 
 UNUSABLE = {"malformed": retitled(metabase_xml(), "a & b"), "empty": "", "missing": None}
 
@@ -273,3 +274,14 @@ def test_a_deleted_newest_segment_is_made_up_for(daemon, client):
     newest.unlink()
     client("RELOAD")
     assert daemon.crash_and_restart().client.get(SHOP, "ServerComment") == "b" * 30_000
+
+
+def test_a_first_start_keeps_an_error_file_for_each_of_the_two_files(make_daemon):
+    daemon = make_daemon(with_keys(APPS))
+    daemon.save()
+    daemon.stop()
+    shutil.rmtree(daemon.dir / "state")
+    schema = daemon.dir / "MBSchema.xml"
+    schema.write_text(replace_once(schema.read_text(), 'Max="65535"', 'Max="65534"'))
+    daemon.write(replace_once(daemon.read(), '"8080"', '"eighty"'))
+    assert sorted(kept_errors(daemon.start())) == sorted([daemon.read(), schema.read_text()])
