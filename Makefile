@@ -1,6 +1,6 @@
 # docs/internals/development.md describes the targets and the variables.
 
-VERSION := 1.1.0
+VERSION := 2.0.0
 BUILD ?= build
 PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)

@@ -125,7 +125,8 @@ static void check_ignored(const struct store *store, struct edit *edit)
 void edit_check(const struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
 	/* A file that left definitions to the daemon before has not deleted them now. */
-	if (edit->document.borrowed && !store->status.files.lacks_definitions)
+	if (edit->document.borrowed &&
+	    (edit->is_reloaded || !store->status.files.lacks_definitions))
 		scopes_walk(edit->document.borrowed, "/", report_deleted_definitions, edit);
 	if (edit->document.made_secret)
 		check_secrets(store, snapshot, edit);

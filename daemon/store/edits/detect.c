@@ -123,6 +123,7 @@ static enum detected examine_content(struct store *store, struct sync_host *host
 			parse(store, snapshot, edit, &problems);
 	}
 	store->unfinished_hash = 0;
+	edit->is_reloaded = occasion == AT_RELOAD;
 	if (edit->document.tree) {
 		if (host->adopt && host->adopt(host, edit, &problems))
 			return edit->differences.count > 0 ? DETECTED_EDIT : DETECTED_NOTHING;

@@ -44,6 +44,7 @@ struct edit {
 	struct key *origin;	/* that the differences start from, if that is not the base */
 	struct changes differences;
 	struct problems refusals; /* parts of the file that are left out before the merge */
+	bool is_reloaded;	  /* so what was reported of this file before is reported again */
 	bool yields_in_shares;	  /* to what others have written since its base */
 
 	/* With EDIT_RETRY. */

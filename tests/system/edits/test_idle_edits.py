@@ -63,6 +63,9 @@ def test_it_is_reported_and_removes_nothing(make_daemon, part, how):
     assert any(cause in each["message"] and each["line"] for each in edit["problems"])
     assert daemon.client.dump() == expected
     assert daemon.status()["attention"] and text in kept_errors(daemon)
+    if how == "alone":
+        daemon.mbctl("reload", status=6)
+        assert daemon.status()["attention"]
 
 
 @pytest.mark.parametrize("command", ["adopt", "import"])

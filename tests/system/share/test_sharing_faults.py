@@ -260,6 +260,7 @@ def test_the_log_stays_bounded_and_a_host_comes_back_from_behind_it(own_etcd):
     b.client.commit(("SETSCOPE", "LAST", "", "PROPERTY", "pid", "int", "ATTRIBUTES", "VOLATILE"),
                     path=SHOP)
     b.client.put(SHOP, "pid", 5)
+    wait_for(lambda: a.position() == b.position())
     b.kill_agent()
     a.client.delete(PROD)
     a.client.put(SHOP, "token", "hush")
@@ -380,6 +381,9 @@ def test_a_full_quota_refuses_writes_and_says_what_to_do(own_etcd):
             a.client.put(SHOP, "path", f"{index}" + "x" * 100000)
             acknowledged = index
     assert "alarm disarm" in caught.value.message
+    # Until the alarm is up, etcd may apply a write and refuse it too. This host then catches up.
+    wait_for(lambda: "NOSPACE" in hosts.etcd.ctl("alarm", "list"))
+    wait_for(lambda: not hosts.etcd.get(hosts.log_key(a.position() + 1)))
     with refused("UNAVAILABLE", "quota"):
         a.client.put(SHOP, "port", 1)
     a.wait_for_state("following", "quota")
