@@ -23,7 +23,10 @@ struct edit;
 struct sync_host {
 	const struct snapshot *memory;
 	const struct author *self;
-	/* Those that `memory` has (see edit_note). The worker empties the list. */
+	/*
+	 * Hand edits whose commit was given up, but which etcd took after all, so that `memory` has
+	 * them. The worker records them and empties the list.
+	 */
 	struct transaction_list returned_edits;
 
 	void (*refresh)(struct sync_host *host);

@@ -39,7 +39,10 @@ struct edit_note {
 	uint64_t serial;	/* 0 where the transaction is no hand edit */
 	struct version version; /* the version that it makes ... */
 	struct changes applied; /* ... by these changes to the one before */
-	/* For a file that can be read in two ways: undoing these leads to the other reading. */
+	/*
+	 * A file that lacks an earlier edit may mean to undo it or not, and the daemon guesses.
+	 * Undoing these changes gives what the other guess would have.
+	 */
 	struct changes reading;
 	uint64_t file_hash; /* 0 for an error file. An adoption has one, but not for the journal */
 	bool partial;

@@ -1,7 +1,7 @@
 /*
  * How each syntax of protocol/types.h is parsed, checked and printed. A new one needs a case in
  * parse_one, data_check, value_print_lines and value_print_json; they have no default, so the
- * compiler asks.
+ * compiler asks. One that takes bounds also needs a branch in parse_quantity.
  *
  * Parsing only turns text into data. Rules such as ranges belong in data_check, which every way in
  * passes, so that a file can keep a value that breaks them and say what is wrong.

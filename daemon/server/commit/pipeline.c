@@ -1,6 +1,6 @@
 /*
- * A PUT needs no reply to go on from, so it need not hold up the next request, or the next writer
- * of its key, while it is synced. It leaves its call behind as a `struct pending_write`.
+ * After its commit a PUT has only to reply. So it need not hold up the next request, or the next
+ * writer of its key, while it is synced. It leaves its call behind as a `struct pending_write`.
  *
  * Memory still changes only after the sync, so no reader sees such a write early. Only other PUTs
  * do, through the table of pending keys, and their own answers wait for it. Their locks are shared

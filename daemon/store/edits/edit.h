@@ -12,10 +12,10 @@ enum edit_kind {
 	EDIT_RETRY, /* of a waiting part, from its error file */
 	/* It equals its base, and replaces an older file, whose edits are undone (writers.c). */
 	EDIT_UNDO_OF_OLDER,
-	/* It lacks an earlier edit of its major, which is undone or stays (earlier_edits.c). */
-	EDIT_SECOND_THOUGHT,
-	EDIT_SECOND_BUFFER,
-	EDIT_ADOPTION, /* a start makes memory equal to it (start/take_in.c) */
+	/* These two lack an earlier edit of their major (earlier_edits.c). */
+	EDIT_SECOND_THOUGHT, /* its author took that edit back, so it is undone */
+	EDIT_SECOND_BUFFER,  /* another editor had the file open, so that edit stays */
+	EDIT_ADOPTION,	     /* a start makes memory equal to it (start/take_in.c) */
 };
 
 /* Where a file that a start adopts has come from. */

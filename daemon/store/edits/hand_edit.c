@@ -40,14 +40,14 @@ static struct author find_editor(const struct store *store, const struct sync_ho
 	return editor;
 }
 
-/* Keeps what the merge has to say, and none of what it did. */
+/* Keeps the merge's problems, but not its changes, which were not committed. */
 static void refuse_part(struct edit *edit, struct merge *merge, const struct error *error)
 {
 	problems_add(&merge->problems, SEVERITY_ERROR, (struct place){ 0 }, "%s", error->text);
 	edit_add_merged_part(edit, &(struct merge){ .problems = merge->problems });
 }
 
-/* As if its keys were locked. */
+/* Reports each of the part's differences as skipped, as a merge does for a locked key. */
 static void skip_part(struct edit *edit, const struct edit_part *part, const char *cause)
 {
 	CLEANUP(merge_deinit) struct merge skipped = { 0 };
@@ -74,7 +74,7 @@ enum part_result {
 	PART_STALE,
 };
 
-/* To the share that has this key, and it has not been recorded yet. */
+/* Whether `returned_edits` has an edit of the share that this key is in. */
 static bool an_edit_has_returned(const struct sync_host *host, const char *path)
 {
 	for (size_t i = 0; i < host->returned_edits.count; i++)
@@ -167,7 +167,7 @@ static enum part_result commit_parts(struct store *store, struct sync_host *host
 	return PART_HANDLED;
 }
 
-/* False if it must be read again. */
+/* False if the edit is outdated, so that the file must be read again. */
 static bool lock_and_commit(struct store *store, struct sync_host *host, struct edit *edit)
 {
 	store->status.files.edit_number = host->memory->number + 1;

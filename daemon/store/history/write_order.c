@@ -2,7 +2,7 @@
  * The order in which files are written, on which every recovery rests. Each write is durable before
  * the next begins, and a crash may come between any two.
  *
- *  1. The journal has a change before any client or file does (commit.c). So a file that
+ *  1. The journal has a change before any client or file does (committer.c). So a file that
  *     says more than state/ proves that state/ is an old copy.
  *  2. The key comes before anything that is sealed with it.
  *  3. A base comes before any file that is based on it. Otherwise our own MetaBase.xml would

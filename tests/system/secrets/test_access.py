@@ -103,7 +103,7 @@ def derive_missing_rows():
                    "reader" if "path" in arguments else "anyone")
             request = [name, *(words[word] for word in arguments)]
             ROWS[who] += ([[WRITING, (name, "LAST", "", *request[3:])]]
-                          if "CHANGES_DRAFT" in traits else [[request]])
+                          if "CHANGES_WORKING_COPY" in traits else [[request]])
 
 
 derive_missing_rows()

@@ -28,8 +28,10 @@ bool run_set_record(struct call *call)
 	return assign(call, assignment_at(call, 2, true));
 }
 
-/* Makes the call's transaction, unless the PUT is part of a MULTI, or the value is there already
- * and not shared. */
+/*
+ * Makes the call's transaction. A PUT in a MULTI changes the working copy instead. A PUT of the
+ * value that is there needs none, except in a share, where etcd may have a newer one.
+ */
 static bool plan_put(struct call *call, struct assignment assignment, const struct lineage *lineage)
 {
 	CLEANUP(value_release) struct value *value = assignment_value(call, &assignment, lineage);
