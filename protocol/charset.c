@@ -115,7 +115,10 @@ static bool check_text(struct decoded *decoded)
 	snprintf(decoded->failure, sizeof(decoded->failure),
 		 "the byte 0x%02x is not UTF-8 text; save the file as UTF-8, or convert it with "
 		 "'iconv -f %s -t UTF-8'",
-		 byte, byte ? "ITS_ENCODING" : "UTF-16LE");
+		 byte,
+		 byte			  ? "ITS_ENCODING"
+		 : decoded->text.size % 2 ? "UTF-16LE"
+					  : "UTF-16BE");
 	return false;
 }
 

@@ -338,13 +338,13 @@ START_TEST(a_silent_guard_refuses_at_its_deadline)
 }
 END_TEST
 
-START_TEST(a_stale_approval_is_asked_for_again)
+START_TEST(a_stale_approval_is_asked_for_again_before_later_ones)
 {
 	bool has_reached_etcd = _i;
 
 	guard_add(&guards, &guard_session, SHARED, GUARD_TIMEOUT_MS);
 
-	struct writer *writer = submit(plan(SHARED));
+	struct writer *writer = submit(plan(SHARED)), *later = submit(plan(SHARED));
 
 	if (has_reached_etcd)
 		answer_as_guard(NULL);
@@ -356,6 +356,8 @@ START_TEST(a_stale_approval_is_asked_for_again)
 	ck_assert_int_eq(writer->commit.stage, STAGE_GUARDS);
 	answer_as_guard("not together with that");
 	expect(writer, STATUS_REFUSED);
+	answer_as_guard("nor this");
+	expect(later, STATUS_REFUSED);
 }
 END_TEST
 
@@ -437,7 +439,7 @@ Suite *test_suite(void)
 	tcase_add_test(test_case, admission_is_repeated_for_what_is_under_way);
 	tcase_add_test(test_case, a_dry_run_ends_after_the_guards);
 	tcase_add_test(test_case, a_silent_guard_refuses_at_its_deadline);
-	tcase_add_loop_test(test_case, a_stale_approval_is_asked_for_again, 0, 2);
+	tcase_add_loop_test(test_case, a_stale_approval_is_asked_for_again_before_later_ones, 0, 2);
 	tcase_add_test(test_case, a_stale_plan_goes_back_to_a_writer_who_can_make_another);
 	tcase_add_loop_test(test_case, going_back_has_one_budget, 0, COUNT_OF(budgets));
 	tcase_add_test(test_case, a_failed_sync_takes_along_only_what_builds_on_it);

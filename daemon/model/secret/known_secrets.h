@@ -3,8 +3,8 @@
  * its secrecy. It is a tree, or NULL for none. A key has a mark for each secret whose definition
  * was removed there. The root, which is never a scope, has one for each name that is or was a
  * secret anywhere. A key named #ID has the number of the last change that turned plain values of
- * that property into secrets. The log may have them under any path, since keys are moved and
- * copied.
+ * that property into secrets. The log may have them under any path that is
+ * marked as vacated: one that a key or a definition has moved away from, or where a value turned.
  */
 #pragma once
 
@@ -27,5 +27,5 @@ void known_secrets_add_tree(struct key **known, const struct key *root);
 /* Whether a secret of that name was removed at, above or below the path. */
 bool known_secrets_near(const struct key *known, const char *path, const char *name);
 bool known_secrets_anywhere(const struct key *known, const char *name);
-/* The last change that turned the property of this value or definition secret anywhere, or 0. */
-uint64_t known_secrets_turned(const struct key *known, const struct value *value);
+/* The last change that turned that property secret, or 0 if it cannot have come from this path. */
+uint64_t known_secrets_turned(const struct key *known, const char *path, const struct value *value);

@@ -37,7 +37,7 @@ bool secrecy_covers(const struct snapshot *today, const char *path, const struct
 
 	const struct key *key = tree_find(today->tree, path);
 	const struct value *present = key ? key_slot(key, value) : NULL;
-	uint64_t turned = known_secrets_turned(today->known_secrets, value);
+	uint64_t turned = known_secrets_turned(today->known_secrets, path, value);
 
 	/* The text has no say in this, or the log would confirm a guess at a secret. */
 	return value_is_secret(present) ||

@@ -58,10 +58,11 @@ static bool has_any_magic(struct span bytes)
 bool secret_text_is_sealed(struct span text)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	size_t magic_digits = (size_t)2 * MAGIC_BYTES;
 
 	/* Admission asks this of every new value, and nearly all fail at their first bytes. */
-	return text.size >= 2 * MAGIC_BYTES &&
-	       text_from_hex((struct span){ text.data, 2 * MAGIC_BYTES }, &bytes) &&
+	return text.size >= magic_digits &&
+	       text_from_hex((struct span){ text.data, magic_digits }, &bytes) &&
 	       has_any_magic(buffer_span(&bytes)) && text_from_hex(text, &bytes);
 }
 

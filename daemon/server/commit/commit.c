@@ -51,6 +51,7 @@ enum stage_answer commit_submit(struct commit_path *path, struct commit *commit,
 {
 	commit->path = path;
 	commit->stage = STAGE_PLAN;
+	commit->has_stale_approval = false;
 
 	enum stage_answer answer = enter_stages(commit, error);
 

@@ -92,7 +92,6 @@ static void leave(struct stage *stage, struct commit *commit, struct error *erro
 	free(proposal->guards);
 	free(proposal);
 	commit->proposal = NULL;
-	commit->has_stale_approval = false;
 }
 
 static void note_forced(struct proposal *proposal)
@@ -143,8 +142,11 @@ static void refuse_at_stop(const struct commit *commit, struct error *error)
 static enum stage_answer enter(struct stage *stage, struct commit *commit, struct error *error)
 {
 	struct guards *guards = CONTAINER_OF(stage, struct guards, stage);
-	const struct guard *own = commit->session ? commit->session->guard : NULL;
+	/* A commit that is asked about again has had these checks, and keeps its turn. */
+	bool is_repeat = commit->has_stale_approval;
+	const struct guard *own = commit->session && !is_repeat ? commit->session->guard : NULL;
 
+	commit->has_stale_approval = false;
 	if ((list_empty(&guards->all) && !guards->were_sent_away) || !commit->transaction ||
 	    (commit->is_forced && commit->is_dry_run))
 		return STAGE_PASSED;
@@ -177,7 +179,7 @@ static enum stage_answer enter(struct stage *stage, struct commit *commit, struc
 		proposal->guards[proposal->count++] = guard_at(link);
 	}
 	commit->proposal = proposal;
-	list_append(&guards->proposals, &proposal->link);
+	list_append(is_repeat ? guards->proposals.next : &guards->proposals, &proposal->link);
 	guards->changed = true;
 	if (!commit->is_forced || proposal->count == 0)
 		return STAGE_HOLDS;

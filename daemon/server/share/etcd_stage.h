@@ -14,10 +14,10 @@ struct etcd_stage {
 };
 
 /* The caller has filled in the pointers. */
-void etcd_stage_init(struct etcd_stage *stage, struct commit_path *path);
+void etcd_stage_init(struct etcd_stage *etcd, struct commit_path *path);
 
 /* Takes one step for the member's commits, or is false. */
-bool etcd_stage_turn(struct etcd_stage *stage, struct member *member);
+bool etcd_stage_turn(struct etcd_stage *etcd, struct member *member);
 
 /*
  * Under the share lock: etcd has an entry that leads to `next` from this host's position. True if

@@ -135,6 +135,14 @@ def test_a_replayed_journal_remembers_a_removed_secret_at_any_path(daemon, clien
     assert "was a secret" in problem["message"]
 
 
+def test_another_scope_keeps_the_past_of_its_plain_property(client):
+    for path in ("/apps/a", "/apps/b"):
+        change(client, [*new_scope(path), ("SETDATA", 0, path, "key", f"first of {path}")])
+        change(client, [("SETDATA", 0, path, "key", "second")])
+    change(client, [("SETSCOPE", 0, "/apps/a", "SECURE", "key")])
+    assert "first of /apps/b" in the_past(client) and "first of /apps/a" not in the_past(client)
+
+
 @needs_root
 def test_the_log_confirms_no_guess_at_a_secret(daemon, client):
     user = daemon.connect(user=OTHER_USER)
