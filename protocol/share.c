@@ -1,6 +1,8 @@
 /* Reads and writes positions and bundles. All numbers are big-endian. */
 #include "protocol/share.h"
 
+#include "protocol/charset.h"
+
 #include <endian.h>
 
 static const char magic[7] = { 'M', 'B', 'S', 'H', 'A', 'R', 'E' };
@@ -58,6 +60,35 @@ bool share_name_is_valid(struct span name)
 		if (!memchr(allowed, name.data[i], sizeof(allowed) - 1))
 			return false;
 	return name.size > 0 && name.size < SHARE_NAME_BYTES;
+}
+
+/* Copies the characters, less all white space, if the bytes are text and all of it is ASCII. */
+static bool take_text(struct span bytes, struct buffer *key)
+{
+	CLEANUP(decoded_deinit) struct decoded decoded;
+
+	if (!charset_decode(bytes, NULL, &decoded))
+		return false;
+	for (size_t at = 0; at < decoded.text.size; at++) {
+		char byte = decoded.text.data[at];
+
+		if (byte > ' ' && byte <= '~')
+			buffer_append_char(key, byte);
+		else if (!strchr(" \t\r\n", byte))
+			return false;
+	}
+	return true;
+}
+
+/* A key file is copied from host to host, so what editors do to text must not make another key. */
+bool share_key_parse(struct span bytes, struct buffer *key)
+{
+	key->size = 0;
+	if (!take_text(bytes, key)) {
+		key->size = 0;
+		buffer_append(key, bytes.data, bytes.size);
+	}
+	return key->size >= SHARE_LEAST_KEY_BYTES && key->size <= SHARE_MOST_KEY_BYTES;
 }
 
 void bundle_begin_record(struct buffer *bundle, size_t size)

@@ -64,6 +64,10 @@ static inline bool share_same_position(const struct share_position *a,
 bool share_name_is_valid(struct span name);
 #define SHARE_NAME_RULE "1 to 63 letters, digits, dots, hyphens and underscores"
 
+/* The key that a key file holds. False if it is too short or too long. */
+bool share_key_parse(struct span bytes, struct buffer *key);
+#define SHARE_KEY_SIZE_FAULT "a share's key has %d to %d bytes, and this one has %zu"
+
 /* A bundle is a row of records, each after its size. */
 void bundle_begin_record(struct buffer *bundle, size_t size);
 void bundle_add(struct buffer *bundle, struct span record);

@@ -1,14 +1,10 @@
-/*
- * A key is any 32 to 4,096 bytes; a new one is 64 hex digits. The file gets copied from host to
- * host, so if it is text, what editors and terminals do to text must not make it another key.
- */
+/* Makes and reads the key file of a share. A new key is 64 hex digits. */
 #include "client/mbctl/share_key.h"
 
 #include "client/common/files.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/scratch.h"
-#include "protocol/charset.h"
 #include "protocol/share.h"
 
 #include <errno.h>
@@ -55,36 +51,12 @@ bool share_key_make(const char *file)
 	fail(EXIT_OTHER, "cannot write %s: %s", file, strerror(cause));
 }
 
-/* Copies the characters, less all white space, if the bytes are text and all of it is ASCII. */
-static bool take_text(struct span bytes, struct buffer *key)
-{
-	CLEANUP(decoded_deinit) struct decoded decoded;
-
-	if (!charset_decode(bytes, NULL, &decoded))
-		return false;
-	for (size_t at = 0; at < decoded.text.size; at++) {
-		char byte = decoded.text.data[at];
-
-		if (byte > ' ' && byte <= '~')
-			buffer_append_char(key, byte);
-		else if (!strchr(" \t\r\n", byte))
-			return false;
-	}
-	return true;
-}
-
 void share_key_read(const char *file, struct buffer *key)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { .secret = true };
 
 	read_bytes(file, &bytes);
-	key->size = 0;
-	if (!take_text(buffer_span(&bytes), key)) {
-		key->size = 0;
-		buffer_append(key, bytes.data, bytes.size);
-	}
-	if (key->size < SHARE_LEAST_KEY_BYTES || key->size > SHARE_MOST_KEY_BYTES)
-		fail_at((struct place){ .file = input_name(file) },
-			"a share's key has %d to %d bytes, and this one has %zu",
+	if (!share_key_parse(buffer_span(&bytes), key))
+		fail_at((struct place){ .file = input_name(file) }, SHARE_KEY_SIZE_FAULT,
 			SHARE_LEAST_KEY_BYTES, SHARE_MOST_KEY_BYTES, key->size);
 }

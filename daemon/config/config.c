@@ -8,8 +8,6 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <limits.h>
-#include <stdio.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -25,11 +23,13 @@ enum {
 	KEY_LIMITS,
 	KEY_ACCESS,
 	KEY_SHARE_USER,
+	KEY_SHARES,
 	KEY_COUNT,
 };
 
 static const char *const top_keys[KEY_COUNT] = { "dir",	   "socket", "save_delay_seconds",
-						 "limits", "access", "share_user" };
+						 "limits", "access", "share_user",
+						 "shares" };
 
 static const char *const limit_names[] = {
 #define X(name, standard, least, most, meaning) #name,
@@ -103,35 +103,18 @@ static bool read_limits(struct limits *limits, struct shape_error *error, const 
 
 static void replace(char **setting, struct span folder, const char *name)
 {
-	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	char *path = config_file_in(folder, name);
 
-	buffer_append(&path, folder.data, folder.size);
-	if (folder.size > 0 && folder.data[folder.size - 1] != '/')
-		buffer_append_char(&path, '/');
-	buffer_append_string(&path, name);
 	free(*setting);
-	*setting = memory_string(buffer_span(&path));
+	*setting = path;
 }
 
 static bool read_file_name(struct shape_error *error, const struct node *node, const char *file,
 			   char **setting)
 {
-	const char *slash = strrchr(file, '/');
-	struct span folder = { file, slash ? (size_t)(slash + 1 - file) : 0 };
-
-	if (!node)
-		return true;
-
-	const char *key = node->name, *text = shape_text(node, key, error);
-
-	if (!text)
-		return false;
-	if (text[0] == '~' || text[0] == '$')
-		return shape_fail(error, node, "%s: %c is not expanded here; write the path out",
-				  key, text[0]);
-	replace(setting, text[0] == '/' ? span_of("") : folder, text);
-	return strlen(*setting) < PATH_MAX ||
-	       shape_fail(error, node, "%s is longer than %d bytes", key, PATH_MAX - 1);
+	if (node)
+		*setting = config_read_file_name(error, node, node->name, file);
+	return !node || *setting;
 }
 
 /* Moving the system's data must not move the socket at which its clients look for it. */
@@ -173,7 +156,9 @@ static bool read_settings(struct config *config, const char *file, const struct 
 	       (!values[KEY_SHARE_USER] ||
 		config_read_user(error, values[KEY_SHARE_USER], &config->share_user)) &&
 	       read_limits(&config->limits, error, values[KEY_LIMITS]) &&
-	       config_read_access(config->access, &config->limits, error, values[KEY_ACCESS]);
+	       config_read_access(config->access, &config->limits, error, values[KEY_ACCESS]) &&
+	       config_read_shares(&config->shares, &config->limits, file, values[KEY_SHARES],
+				  error);
 }
 
 static bool refuse_file(const char *file, const struct shape_error *mistake, struct error *error)
@@ -230,25 +215,6 @@ bool config_parse(struct config *config, const struct options *options, struct s
 	return is_read;
 }
 
-static bool read_file(const char *path, struct buffer *bytes, struct error *error)
-{
-	FILE *file = fopen(path, "re");
-
-	if (!file)
-		return error_set(error, STATUS_INVALID_DATA, "%s: %s", path, strerror(errno));
-	buffer_reserve(bytes, CONFIG_MOST_BYTES + 1);
-	bytes->size = fread(bytes->data, 1, CONFIG_MOST_BYTES + 1, file);
-
-	int failure = ferror(file) ? errno : 0;
-
-	fclose(file);
-	if (failure)
-		return error_set(error, STATUS_INVALID_DATA, "%s: %s", path, strerror(failure));
-	return bytes->size <= CONFIG_MOST_BYTES ||
-	       error_set(error, STATUS_INVALID_DATA, "%s: a configuration has at most %d bytes",
-			 path, CONFIG_MOST_BYTES);
-}
-
 static bool has_file(const struct options *options)
 {
 	if (options->config)
@@ -262,12 +228,15 @@ bool config_load(struct config *config, const struct options *options, struct er
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 
 	*config = (struct config){ 0 };
-	if (has_file(options) && !read_file(file_of(options), &bytes, error))
+	if (has_file(options) && !config_file_read(file_of(options), &bytes, error))
 		return false;
 	if (!config_parse(config, options, buffer_span(&bytes), error))
 		return false;
 	if (config->share_user == NO_USER && !options->file)
 		config_find_user("metabase-share", &config->share_user);
+	for (size_t i = 0; i < config->shares.count; i++)
+		declared_keys_read(&config->shares.items[i].keys,
+				   buffer_span(&config->shares.items[i].key_files));
 	return true;
 }
 
@@ -275,6 +244,7 @@ void config_deinit(struct config *config)
 {
 	free(config->dir);
 	free(config->socket);
+	declared_shares_deinit(&config->shares);
 	if (config->access)
 		access_unref(config->access);
 	*config = (struct config){ 0 };

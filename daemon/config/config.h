@@ -3,16 +3,14 @@
 
 #include "daemon/base/error.h"
 #include "daemon/base/limits.h"
+#include "daemon/config/config_file.h"
+#include "daemon/config/declared_shares.h"
 #include "daemon/model/change/access.h"
 
 #define SYSTEM_CONFIG "/etc/metabase/metabased.yaml"
 #define SYSTEM_DIR "/var/lib/metabase"
 #define SOCKET_NAME "metabase.sock"
 #define SYSTEM_SOCKET "/run/metabase/" SOCKET_NAME
-
-enum {
-	CONFIG_MOST_BYTES = 1 << 20,
-};
 
 struct options {
 	const char *config, *dir, *socket; /* NULL where not given */
@@ -28,18 +26,19 @@ struct config {
 	uid_t share_user; /* may use the commands of the agent; or NO_USER */
 	struct limits limits;
 	struct access *access;
+	struct declared_shares shares;
 };
 
 /* False when the program has nothing more to do: --help, --version, --check or bad usage. */
 bool options_parse(struct options *options, int count, char **arguments, int *exit_status);
 
 /*
- * Defaults, then the file, then the options. Looks up users and groups, so it may block. A failure
- * leaves `config` empty.
+ * Defaults, then the file, then the options. Looks up users and groups and reads key files, so it
+ * may block. A failure leaves `config` empty.
  */
 bool config_load(struct config *config, const struct options *options, struct error *error);
 
-/* The same, with `bytes` as the contents of the file that `options` names. */
+/* The same without the keys, with `bytes` as the contents of the file that `options` names. */
 bool config_parse(struct config *config, const struct options *options, struct span bytes,
 		  struct error *error);
 

@@ -120,6 +120,7 @@ void server_take_config(struct server *server, struct config *config)
 {
 	struct config *current = &server->state.config;
 	struct access *replaced = current->access;
+	struct declared_shares undeclared = current->shares;
 
 	if (strcmp(config->dir, current->dir) != 0 || strcmp(config->socket, current->socket) != 0)
 		log_event(EVENT_CONFIG_WARNING,
@@ -129,6 +130,8 @@ void server_take_config(struct server *server, struct config *config)
 	current->share_user = config->share_user;
 	current->access = config->access;
 	config->access = replaced;
+	current->shares = config->shares;
+	config->shares = undeclared;
 	config_deinit(config);
 	cache_counters_invalidate_all(&server->counters);
 	feed_wake_all(&server->feed, server->state.now.number);

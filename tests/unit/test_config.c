@@ -85,6 +85,35 @@ START_TEST(sizes_take_units)
 }
 END_TEST
 
+START_TEST(a_share_has_one_key_file_or_several)
+{
+	struct span name, files;
+
+	accept_text("shares:\n- {name: a, path: apps/a/, key_file: /k, read_only: true}\n"
+		    "- {name: b, path: /b, key_file: [old, new]}");
+	ck_assert_uint_eq(config.shares.count, 2);
+	ck_assert_str_eq(config.shares.items[0].path, "/apps/a");
+	ck_assert(config.shares.items[0].is_read_only && !config.shares.items[1].is_read_only);
+	files = buffer_span(&config.shares.items[1].key_files);
+	ck_assert(bundle_next(&files, &name) && span_equal(name, span_of("etc/old")));
+	ck_assert(bundle_next(&files, &name) && span_equal(name, span_of("etc/new")));
+}
+END_TEST
+
+START_TEST(a_mistake_in_a_share_is_placed)
+{
+	refuse_text("shares: [{name: a, path: /a}]", "1:10: this share has no key_file");
+	refuse_text("shares: [{name: a/b, path: /a, key_file: k}]", "1:17: a share's name has");
+	refuse_text("shares: [{name: a, path: /a, key_file: []}]", "names no file");
+	refuse_text("shares: [{name: a, path: /a, key_file: [1,2,3,4,5,6,7,8,9]}]", "at most 8");
+	refuse_text("shares: [{name: a, path: /a, key_file: k, read_only: 7}]", "true or false");
+	refuse_text("shares: [&s {name: a, path: /a, key_file: k}, *s]", "declared twice");
+	refuse_text(
+		"shares: [{name: a, path: /a, key_file: k}, {name: b, path: /A/b, key_file: k}]",
+		"overlaps the share a");
+}
+END_TEST
+
 static bool set_limit(const char *name, uint64_t value)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
@@ -261,6 +290,8 @@ Suite *test_suite(void)
 	tcase_add_loop_test(tests, an_empty_file_gives_the_defaults, 0, COUNT_OF(empty_files));
 	tcase_add_loop_test(tests, options_and_file_decide_the_places, 0, COUNT_OF(places));
 	tcase_add_test(tests, sizes_take_units);
+	tcase_add_test(tests, a_share_has_one_key_file_or_several);
+	tcase_add_test(tests, a_mistake_in_a_share_is_placed);
 	tcase_add_test(tests, every_limit_has_its_range);
 	tcase_add_test(tests, rules_take_names_numbers_and_aliases);
 	tcase_add_loop_test(tests, a_mistake_is_named_with_its_place, 0, COUNT_OF(mistakes));
