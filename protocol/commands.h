@@ -43,8 +43,8 @@ enum command_trait {
 /* clang-format off */
 #define OPTIONS(X) \
 	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FILE) X(FORCE) X(INHERIT) X(INHERITED) \
-	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NEW) \
-	X(NODE_ONLY) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
+	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
+	X(NEAREST) X(NEW) X(NODE_ONLY) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
 	X(REPLACE) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
 	X(TYPE) X(UNGUARDED) X(UPLOADED) X(USERTYPE) X(VERSION)
 
@@ -229,7 +229,10 @@ enum command_trait {
 	  "Gives the latest transactions") \
 	\
 	X(guard, "guards", REPEATS, NEEDS_READ | NEEDS_WRITE | CHANGES_STORE | SETS_CONNECTION, \
-	  "GUARD path timeout_ms", "Asks to approve each change to what a subtree sees") \
+	  "GUARD path timeout_ms [NAME name] [NEAREST key] [NODE_ONLY]", \
+	  "Asks to approve each change to what a subtree sees") \
+	X(forget_guard, "guards", COMMITS, CHANGES_STORE, \
+	  "FORGETGUARD name", "Stops requiring a named guard") \
 	X(proposal, "guards", ONCE, WAITS | OPENS_HANDLE, \
 	  "PROPOSAL timeout_ms [SINCE number] [REVEAL]", \
 	  "Gives a guard the change to decide, or waits for one") \

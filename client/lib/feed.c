@@ -332,7 +332,20 @@ void mb_watch_close(mb_watch *watch)
 
 mb_status mb_guard(mb_client *client, const char *path, uint32_t timeout_ms)
 {
-	return call_ok(client, WORDS(TEXT("GUARD"), PATH(path), NUMBER(timeout_ms)));
+	return mb_guard_with(client, path, timeout_ms, NULL, NULL, 0);
+}
+
+mb_status mb_guard_with(mb_client *client, const char *path, uint32_t timeout_ms, const char *name,
+			const char *nearest, unsigned flags)
+{
+	return call_ok(client,
+		       WORDS(TEXT("GUARD"), PATH(path), NUMBER(timeout_ms), OPTION("NAME", name),
+			     OPTION("NEAREST", nearest), FLAGS(flags, MB_NODE_ONLY)));
+}
+
+mb_status mb_forget_guard(mb_client *client, const char *name)
+{
+	return call_ok(client, WORDS(TEXT("FORGETGUARD"), TEXT(name)));
 }
 
 static mb_status ask_for_proposal(mb_client *client, uint64_t since, unsigned flags,

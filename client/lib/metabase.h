@@ -593,6 +593,18 @@ mb_status mb_log(mb_client *client, const char *path, uint64_t before, uint32_t 
  */
 mb_status mb_guard(mb_client *client, const char *path, uint32_t timeout_ms);
 
+/*
+ * The same, with more to say. A guard with a `name` is required until it is forgotten: while it is
+ * away, the changes that it would be asked about are refused. With `nearest`, a path below `path`,
+ * it is asked only about that key, or about the nearest above it while that is missing. Either may
+ * be NULL. Flags: MB_NODE_ONLY, to be asked about the key's values and not about the keys below.
+ */
+mb_status mb_guard_with(mb_client *client, const char *path, uint32_t timeout_ms, const char *name,
+			const char *nearest, unsigned flags);
+
+/* Stops requiring a named guard. For an administrator, or the user that the guard ran as. */
+mb_status mb_forget_guard(mb_client *client, const char *name);
+
 typedef struct mb_proposal {
 	mb_handle handle; /* on the guarded path, in the tree as it would be */
 	int is_dry_run;

@@ -212,6 +212,8 @@ static void complete_kind(const struct invocation *line, const char *kind, const
 		complete_backups(line, typed);
 	else if (is(kind, "ACTION"))
 		complete_share_actions(typed);
+	else if (is(kind, "forget"))
+		print_match(typed, kind);
 	else if (is(kind, "SHARE"))
 		complete_shares(line, typed);
 	else if (is(kind, "TYPE"))

@@ -12,6 +12,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 
+#include "client/mbctl/outcome.h"
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -205,6 +206,14 @@ static int run_lock(const struct invocation *invocation)
 	return status;
 }
 
+static int run_guard(const struct invocation *invocation)
+{
+	if (strcmp(invocation->arguments[0], "forget") != 0)
+		fail_usage(invocation, "the form is: mbctl guard forget GUARD");
+	check(mb_forget_guard(session(), invocation->arguments[1]));
+	return print_done();
+}
+
 const struct verb run_verbs[] = {
 	{ .name = "exec",
 	  .arguments = "PATH CMD...",
@@ -223,8 +232,8 @@ const struct verb run_verbs[] = {
 	{ .name = "render",
 	  .arguments = "[PATH]",
 	  .options = WITH(OUT) | WITH(MODE) | WITH(FORMAT) | WITH(WITH) | WITH(CHECK) |
-		     WITH(RELOAD) | WITH(WATCH) | WITH(GUARD) | WITH(REVEAL) | WITH(NEAREST) |
-		     WITH(SETTINGS),
+		     WITH(RELOAD) | WITH(WATCH) | WITH(GUARD) | WITH(GUARD_NAME) | WITH(REVEAL) |
+		     WITH(NEAREST) | WITH(SETTINGS),
 	  .reads_file = true,
 	  .summary = "make a file from a subtree, and keep it so",
 	  .details = "The new text goes to a file beside FILE. Only if the check passes is FILE "
@@ -237,6 +246,16 @@ const struct verb run_verbs[] = {
 	  .examples = "render /apps/shop/prod --out prod.yaml\n"
 		      "render /apps/shop --out shop.conf --with ./make-conf --check './shop -t {}'",
 	  .run = run_render },
+	{ .name = "guard",
+	  .arguments = "forget GUARD",
+	  .summary = "stop requiring a named guard",
+	  .details =
+		  "While a guard that has a name is away, the changes that it would check are "
+		  "refused. This ends that. A guard that is still connected loses only its name. "
+		  "It is for administrators, and for the user that the guard ran as. status "
+		  "lists the guards.",
+	  .examples = "guard forget nginx",
+	  .run = run_guard },
 	{ .name = "lock",
 	  .arguments = "PATH CMD...",
 	  .options = WITH(READ),

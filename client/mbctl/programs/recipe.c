@@ -114,9 +114,9 @@ static const struct file_format *format_of(const struct sources *sources,
 
 struct recipe recipe_read(const struct invocation *invocation)
 {
-	static const char *const names[] = { "path",	"out",	 "format", "with",   "check",
-					     "reload",	"watch", "guard",  "reveal", "nearest",
-					     "timeout", "mode",	 NULL };
+	static const char *const names[] = { "path",	"out",	 "format",     "with",	 "check",
+					     "reload",	"watch", "guard",      "reveal", "nearest",
+					     "timeout", "mode",	 "guard-name", NULL };
 	const char *file = option_text(invocation, OPTION_SETTINGS);
 	struct sources sources = { invocation,
 				   file ? document_read(text_file_of(file, invocation),
@@ -137,7 +137,8 @@ struct recipe recipe_read(const struct invocation *invocation)
 				 .check = text_of(&sources, OPTION_CHECK),
 				 .reload = text_of(&sources, OPTION_RELOAD),
 				 .timeout_ms = timeout_of(&sources),
-				 .guards = is_on(&sources, OPTION_GUARD) };
+				 .guards = is_on(&sources, OPTION_GUARD),
+				 .guard_name = text_of(&sources, OPTION_GUARD_NAME) };
 
 	if (!recipe.out || !*recipe.out)
 		fail_usage(invocation, "render needs --out FILE");

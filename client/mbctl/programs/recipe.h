@@ -16,6 +16,7 @@ struct recipe {
 	uint32_t
 		timeout_ms; /* for the generator and the check together, and again for the reload */
 	bool watches, guards;
+	const char *guard_name; /* or NULL */
 };
 
 /* Fails unless it is whole. */

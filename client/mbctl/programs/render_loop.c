@@ -58,10 +58,14 @@ static bool guard_sees_key(const struct loop *loop)
 /* The highest key from `top` down to the followed one that the user may guard. */
 static mb_status guard_highest(struct loop *loop, const char *top)
 {
+	const struct view_request *source = &loop->recipe->source;
+
 	for (;;) {
 		/* A proposal takes one time-out, after an update that may take two. */
 		mb_status status =
-			mb_guard(session(), top, 3 * loop->recipe->timeout_ms + MOST_DELAY_MS);
+			mb_guard_with(session(), top, 3 * loop->recipe->timeout_ms + MOST_DELAY_MS,
+				      loop->recipe->guard_name, key_below(top, source->path),
+				      source->with_children ? 0 : MB_NODE_ONLY);
 
 		if (status == MB_OK)
 			set_path(&loop->guarded, top);

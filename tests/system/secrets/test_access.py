@@ -80,8 +80,8 @@ SHARING = [("SHARECREATE", "s", MINE, "k" * 32), ("SHAREJOIN", "s", "k" * 32), (
            ("SHARESTATUS", "s"), ("SHAREJOB", "h", "", 0), ("SHAREDONE", 1, "DONE", "", ""),
            ("SHAREHEAD", "s", "", ""), ("SHAREAPPLY", "s", ""), ("SHARELOAD", "s", ""),
            ("SHARESNAPSHOT", "s"), ("SHAREREPORT", "s")]
-# WATCH is refused to everyone, and a verdict needs a handle from PROPOSAL.
-WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", *(request[0] for request in SHARING)}
+# WATCH is refused to everyone, a verdict needs a handle from PROPOSAL, and a name has an owner.
+WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", "FORGETGUARD", *(request[0] for request in SHARING)}
 
 
 def commands_with_rows():

@@ -38,6 +38,12 @@ bool run_guard(struct call *call)
 			 begin_guarding);
 }
 
+bool run_forget_guard(struct call *call)
+{
+	return call_fail(call, STATUS_DATA_NOT_FOUND, "no guard has the name \"%.*s\"",
+			 QUOTE(call->arguments[0]));
+}
+
 static void render_proposed(struct call *call, const struct guard *guard)
 {
 	CLEANUP(change_filter_deinit)
