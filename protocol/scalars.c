@@ -164,6 +164,8 @@ bool duration_parse(struct span text, int64_t *nanoseconds)
 
 	if (rest.size == 0 || !is_digit(rest.data[0]))
 		return false;
+	if (span_equal(rest, span_of("0"))) /* which is the same in every unit */
+		rest.size = 0;
 	while (rest.size > 0) {
 		struct decimal count = take_decimal(&rest);
 		int64_t unit = take_time_unit(&rest);
@@ -179,7 +181,7 @@ bool duration_parse(struct span text, int64_t *nanoseconds)
 
 uint64_t size_unit(struct span unit)
 {
-	static const char letters[] = "kmg";
+	static const char letters[] = "kmgt";
 
 	if (unit.size == 0 || text_is(unit, "b"))
 		return 1;
@@ -187,20 +189,36 @@ uint64_t size_unit(struct span unit)
 	const char *letter =
 		strchrnul(letters, ascii_lower((unsigned char)span_take(&unit, 1).data[0]));
 
-	if (!*letter || !(unit.size == 0 || text_is(unit, "b") || text_is(unit, "ib")))
+	if (!*letter ||
+	    !(unit.size == 0 || text_is(unit, "b") || text_is(unit, "i") || text_is(unit, "ib")))
 		return 0;
 	return UINT64_C(1024) << 10 * (letter - letters);
 }
 
+/* The whole bytes in a fraction of a unit. */
+static uint64_t fraction_of(uint64_t unit, struct span digits)
+{
+	uint64_t bytes = 0;
+
+	while (digits.size > 0)
+		bytes = (bytes + unit * (uint64_t)(digits.data[--digits.size] - '0')) / 10;
+	return bytes;
+}
+
 bool size_parse(struct span text, uint64_t *bytes)
 {
-	struct span rest = text_trim(text), digits = take_digits(&rest);
-	uint64_t unit = size_unit(text_trim(rest)), count;
+	struct span rest = text_trim(text);
 
-	if (unit == 0 || !text_to_number(digits, &count) ||
-	    __builtin_mul_overflow(count, unit, &count))
+	if (rest.size == 0 || !is_digit(rest.data[0]))
 		return false;
-	*bytes = count;
+
+	struct decimal count = take_decimal(&rest);
+	uint64_t unit = size_unit(text_trim(rest)), whole;
+
+	if (unit == 0 || (count.has_point && (unit == 1 || count.fraction.size == 0)) ||
+	    !text_to_number(count.whole, &whole) || __builtin_mul_overflow(whole, unit, &whole))
+		return false;
+	*bytes = whole + fraction_of(unit, count.fraction);
 	return true;
 }
 

@@ -183,8 +183,8 @@ json_t *record_dump_json(const mb_record *record)
 
 static json_t *entry_json(const char *name, const mb_reply *value)
 {
-	static const char *const booleans[] = { "waiting", "live_editing", "file_current",
-						"schema_current", "flat" };
+	static const char *const booleans[] = { "waiting",	  "live_editing", "file_current",
+						"schema_current", "flat",	  "guessed" };
 	OWNED mb_record *record = NULL;
 
 	if (strcmp(name, "time") == 0)

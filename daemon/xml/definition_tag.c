@@ -22,14 +22,18 @@ enum field {
 	FIELD_DEFAULT,
 	FIELD_ATTRIBUTES,
 	FIELD_FLAT,
+	FIELD_PARTS,
+	FIELD_GUESSED,
+	FIELD_ORDER,
+	FIELD_LAYOUT,
 	FIELD_ID,
 	FIELD_DESCRIPTION,
 	FIELD_COUNT,
 };
 
 static const char *const field_names[FIELD_COUNT] = {
-	"Name",	   "Type",	 "Min",	 "Max", "Enum",	       "Pattern",
-	"Default", "Attributes", "Flat", "ID",	"Description",
+	"Name", "Type",	 "Min",	    "Max",   "Enum",   "Pattern", "Default",	 "Attributes",
+	"Flat", "Parts", "Guessed", "Order", "Layout", "ID",	  "Description",
 };
 
 /* The data of a field is NULL if it is absent. */
@@ -117,6 +121,11 @@ static bool read_fields(struct fields *fields, struct property *property, struct
 	property->is_flat = text_is(flat, "TRUE");
 	if (items[FIELD_FLAT].data && !property->is_flat && !text_is(flat, "FALSE"))
 		return REFUSE("Flat is TRUE or FALSE");
+	/* It names the type, so that whoever edits the Type has declared it. */
+	property->is_guessed =
+		text_is(buffer_span(&items[FIELD_GUESSED]), scope_syntax_name(property->syntax));
+	property->parts = split_items(items[FIELD_PARTS].data);
+	property->layout = split_items(items[FIELD_LAYOUT].data);
 	property->choices = split_items(items[FIELD_ENUM].data);
 	property->pattern = items[FIELD_PATTERN].data;
 	property->description = items[FIELD_DESCRIPTION].data;
@@ -146,6 +155,7 @@ const struct value *definition_tag_read(struct span tag, struct key *scope,
 	if (twin && strcmp(value_name(twin), property.name) == 0)
 		error_format(error, STATUS_INVALID_DATA, "%s is defined twice", property.name);
 	else if (!read_fields(&fields, &property, error) ||
+		 !read_number(&fields, FIELD_ORDER, &property.order, error) ||
 		 !read_number(&fields, FIELD_ID, &property.id, error))
 		error_format_prefix(error, "%.200s: ", property.name);
 	else if (fields.items[FIELD_ID].data && !property.id)
@@ -218,6 +228,11 @@ void definition_tag_print(const struct value *definition, struct buffer *out)
 		print_text(FIELD_ATTRIBUTES, buffer_string(&attributes), out);
 	}
 	print_text(FIELD_FLAT, property.is_flat ? "TRUE" : NULL, out);
+	print_items(FIELD_PARTS, property.parts, out);
+	print_text(FIELD_GUESSED, property.is_guessed ? scope_syntax_name(property.syntax) : NULL,
+		   out);
+	print_number(FIELD_ORDER, property.order, out);
+	print_items(FIELD_LAYOUT, property.layout, out);
 	print_number(FIELD_ID, property.id == scope_usual_id(property.name) ? 0 : property.id, out);
 	print_text(FIELD_DESCRIPTION, property.description, out);
 }

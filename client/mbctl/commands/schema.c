@@ -63,7 +63,9 @@ static void describe_property(const mb_reply *property, const char *scope)
 	add_fact(&table, "Description:", field_text(property, "description"));
 	add_fact(&table, scope ? "Scope:" : "Id:",
 		 scope ? scope : number_text(field_number(property, "id")));
-	add_fact(&table, "Type:", field_text(property, "type"));
+	add_fact(&table, "Type:",
+		 scratch_printf("%s%s", field_text(property, "type"),
+				field_number(property, "guessed") ? " (guessed)" : ""));
 	add_fact(&table,
 		 "User type:", scope ? "" : number_text(field_number(property, "user_type")));
 	add_fact(&table, "Attributes:", attributes_text(property));
@@ -224,6 +226,17 @@ static void add_words(struct container *parent, const mb_reply *property, const 
 		add_text(parent, name, field_text(property, name), true);
 }
 
+static void add_lines(struct container *parent, const char *name, const char *lines)
+{
+	struct container items = container_new(NODE_LIST);
+
+	if (!lines || !*lines)
+		return;
+	for (char *rest = scratch_copy(span_of(lines)); rest;)
+		add_text(&items, NULL, strsep(&rest, "\n"), true);
+	add_node(parent, name, items.node);
+}
+
 static void add_default(struct container *entries, const struct definition *definition)
 {
 	bool is_list = syntax_shape(definition->syntax) == SHAPE_LIST;
@@ -250,6 +263,8 @@ static struct node *property_node(const struct definition *definition)
 	struct container entries = container_new(NODE_MAP), choices = container_new(NODE_LIST);
 
 	add_words(&entries, property, "type");
+	add_text(&entries, "guessed", definition->is_guessed ? field_text(property, "type") : NULL,
+		 true);
 	add_words(&entries, property, "description");
 	add_default(&entries, definition);
 	add_text(&entries, "min", property_bound(property, "min"), false);
@@ -263,6 +278,8 @@ static struct node *property_node(const struct definition *definition)
 		if (unusual & each->bit)
 			add_text(&entries, each->entry, bits & each->bit ? "true" : "false", false);
 	add_text(&entries, "flat", definition->layout.is_flat ? "true" : NULL, false);
+	add_lines(&entries, "parts", definition->parts);
+	add_lines(&entries, "layout", field_text(property, "layout"));
 	return entries.node;
 }
 
@@ -280,11 +297,8 @@ static int run_schema_dump(const struct invocation *invocation)
 			"'mbctl load' makes one. 'mbctl schema' lists the global properties.";
 		fail(EXIT_NOT_FOUND, "%s is in no scope", path);
 	}
-	REPLY_EACH (property, mb_reply_find(definitions.reply, "properties")) {
-		const char *name = field_text(property, "name");
-
-		add_node(&properties, name, property_node(definition_exact(&definitions, name)));
-	}
+	for (const struct definition **each = definitions_in_order(&definitions); *each; each++)
+		add_node(&properties, (*each)->name, property_node(*each));
 	add_text(&file, "scope", definitions.scope, true);
 	add_node(&file, "properties", properties.node);
 	format_named(json_output ? "json" : "yaml")

@@ -6,6 +6,7 @@
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
+#include "client/mbctl/settings/layout.h"
 #include "client/mbctl/settings/redefinition.h"
 
 struct schema_file {
@@ -80,23 +81,29 @@ static bool add_class(struct schema_file *file, const struct node *class, struct
 	return true;
 }
 
-/* The items of a list are sent as lines. */
-static bool add_default(struct request *words, const struct node *value, const char *type)
+/* Adds the word and the items of a list as lines, unless the node is NULL. */
+static bool add_lines(struct request *words, const char *word, const struct node *list)
 {
 	CLEANUP(buffer_deinit) struct buffer lines = { 0 };
 
-	if (value->kind != NODE_SCALAR && text_is(span_of(type), "json"))
-		return add_failure_at(node_place(value),
-				      "a json default is written as text, in quotes");
-	if (value->kind != NODE_LIST)
-		return add_scalar(words, "DEFAULT", value);
-	NODE_EACH (item, value) {
+	if (!node_expect(list, NODE_LIST))
+		return false;
+	NODE_EACH (item, list) {
 		if (!node_expect(item, NODE_SCALAR))
 			return false;
 		buffer_printf(&lines, "%s%s", item->text, item->next ? "\n" : "");
 	}
-	request_add(words, "DEFAULT", scratch_take(&lines));
+	if (list)
+		request_add(words, word, scratch_take(&lines));
 	return true;
+}
+
+static bool add_default(struct request *words, const struct node *value, const char *type)
+{
+	if (value->kind != NODE_SCALAR && text_is(span_of(type), "json"))
+		return add_failure_at(node_place(value),
+				      "a json default is written as text, in quotes");
+	return (value->kind == NODE_LIST ? add_lines : add_scalar)(words, "DEFAULT", value);
 }
 
 static bool add_choices(struct request *words, const struct node *choices)
@@ -127,7 +134,7 @@ static bool add_entries(struct request *words, const struct node *property, cons
 		const struct node *entry = given_entry(property, row->entry);
 		bool is_on = false;
 
-		if (!entry || row->option == OPTION_DESCRIPTION)
+		if (!entry)
 			continue;
 		if (row->option == OPTION_DEFAULT_VALUE) {
 			if (!add_default(words, entry, type))
@@ -146,29 +153,51 @@ static bool add_entries(struct request *words, const struct node *property, cons
 	return true;
 }
 
+/* Without an order or a layout, a definition would be taken to have one in its description. */
+static void keep_layout(const struct definition *old, const struct node *description,
+			struct request *words)
+{
+	const char *layout = old ? layout_text(&old->layout) : "";
+
+	if (!(old && old->order) &&
+	    strcmp(layout, layout_from_description(description ? description->text : "")) != 0)
+		request_add(words, "LAYOUT", layout);
+}
+
 /* How `config` lays a property out came from an application's file, and stays unless given. */
-static bool add_layout(const struct schema_file *file, const struct node *property,
-		       const struct definition *old, struct request *words)
+static bool add_layout(const struct node *property, const struct definition *old,
+		       struct request *words)
 {
 	const struct node *flat = given_entry(property, "flat");
-	const struct node *described = given_entry(property, "description");
-	bool is_flat = old && old->layout.is_flat;
+	const struct node *parts = given_entry(property, "parts");
+	bool is_flat = old && old->layout.is_flat && !parts;
 
-	if (!node_expect(described, NODE_SCALAR))
-		return false;
-	if (flat && !file->scope)
-		return add_failure_at(node_place(flat),
-				      "flat is only for the properties of a scope");
 	if (flat && !node_expect_boolean(flat, &is_flat))
 		return false;
-
-	const char *description =
-		description_keeping_layout(described ? described->text : NULL, old);
-
-	if (description)
-		request_add(words, "DESCRIPTION", description);
 	if (is_flat)
 		request_add(words, "FLAT");
+	if (!given_entry(property, "layout"))
+		keep_layout(old, given_entry(property, "description"), words);
+	return add_lines(words, "PARTS", parts) &&
+	       add_lines(words, "LAYOUT", given_entry(property, "layout"));
+}
+
+/* The entry names the type, so that whoever changes the type in a dump has declared it. */
+static bool add_guess(const struct node *guessed, const char *type, struct request *words)
+{
+	if (!node_expect(guessed, NODE_SCALAR))
+		return false;
+	if (guessed && strcasecmp(guessed->text, type) == 0)
+		request_add(words, "GUESSED");
+	return true;
+}
+
+static bool check_global_lacks(const struct node *map, const char *const *names)
+{
+	for (; *names; names++)
+		if (given_entry(map, *names))
+			return add_failure_at(node_place(given_entry(map, *names)),
+					      "%s is only for the properties of a scope", *names);
 	return true;
 }
 
@@ -184,13 +213,15 @@ static bool check_scope_lacks(const struct node *map, const char *const *names)
 static bool check_entries(const struct schema_file *file, const struct node *property)
 {
 	static const char *const only_global[] = { "flags", "classes", "id", "user_type", NULL };
-	const char *names[DEFINITION_ENTRY_COUNT + 6] = { "type", "enum", "flags", "classes",
-							  "flat" };
+	static const char *const only_scoped[] = { "flat", "parts", "layout", "guessed", NULL };
+	const char *names[DEFINITION_ENTRY_COUNT + 9] = { "type", "enum",  "flags",  "classes",
+							  "flat", "parts", "layout", "guessed" };
 
 	for (size_t i = 0; i < DEFINITION_ENTRY_COUNT; i++)
-		names[5 + i] = definition_entries[i].entry;
+		names[8 + i] = definition_entries[i].entry;
 	if (!node_expect(property, NODE_MAP) ||
-	    (file->scope && !check_scope_lacks(property, only_global)) ||
+	    !(file->scope ? check_scope_lacks(property, only_global)
+			  : check_global_lacks(property, only_scoped)) ||
 	    !node_expect_names(property, names))
 		return false;
 	if (!node_find(property, "type"))
@@ -212,7 +243,8 @@ static bool add_property(struct schema_file *file, const struct node *property,
 	request_add(words, "PROPERTY", old ? old->name : property->name, type);
 	if (!add_entries(words, property, type, file->scope ? MB_ATTRIBUTE_INHERIT : 0) ||
 	    !add_choices(words, given_entry(property, "enum")) ||
-	    !add_layout(file, property, old, words) ||
+	    (file->scope && !add_layout(property, old, words)) ||
+	    !add_guess(given_entry(property, "guessed"), type, words) ||
 	    !add_each(words, "FLAG", given_entry(property, "flags"), NODE_MAP) ||
 	    !add_each(words, "IN", given_entry(property, "classes"), NODE_LIST))
 		return false;

@@ -7,6 +7,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/in_force.h"
 
+#include "client/mbctl/settings/layout.h"
 #include <stdlib.h>
 
 enum {
@@ -148,13 +149,6 @@ bool view_read(const struct view_request *request, struct view *view)
 
 	mb_abort_key(session(), key.handle);
 	return read;
-}
-
-static bool layout_equal(const struct layout *a, const struct layout *b)
-{
-	return a->is_flat == b->is_flat && a->is_repeated == b->is_repeated &&
-	       a->is_quoted == b->is_quoted &&
-	       strcmp(a->section ? a->section : "", b->section ? b->section : "") == 0;
 }
 
 bool view_equal(const struct view *a, const struct view *b)

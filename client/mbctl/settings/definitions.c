@@ -1,53 +1,23 @@
-/*
- * Indexes the reply to GETSCOPE. What an INI file's layout adds to a name is kept in the
- * description, in words that also serve a reader, and so goes wherever the definition goes.
- */
+/* Indexes the reply to GETSCOPE, and words new definitions for SETSCOPE. */
 #include "client/mbctl/settings/definitions.h"
 
 #include "client/mbctl/failure.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/settings/layout.h"
 
 #include <stdlib.h>
 
-static const char section_words[] = "In the section [";
-static const char repeated_words[] = "A line for each item.";
-static const char quoted_words[] = "Written in quotes.";
-
 static struct layout layout_of(const mb_reply *property)
 {
-	const char *description = field_text(property, "description");
-	const char *start = strstr(description, section_words), *end = strrchr(description, ']');
-	struct layout layout = { .is_flat = field_number(property, "flat"),
-				 .is_repeated = strstr(description, repeated_words),
-				 .is_quoted = strstr(description, quoted_words) };
+	bool has_field = field_number(property, "order") ||
+			 mb_reply_type_of(mb_reply_find(property, "layout")) == MB_REPLY_STRING;
+	struct layout layout = layout_parse(
+		has_field ? field_text(property, "layout")
+			  : layout_from_description(field_text(property, "description")));
 
-	if (start && end > start) {
-		start += strlen(section_words);
-		layout.section = scratch_copy((struct span){ start, (size_t)(end - start) });
-	}
+	layout.is_flat = field_number(property, "flat");
 	return layout;
-}
-
-static const char *description_of(const struct layout *layout)
-{
-	struct buffer text = { 0 };
-
-	if (layout->section)
-		buffer_printf(&text, "%s%s].", section_words, layout->section);
-	if (layout->is_repeated || layout->is_quoted)
-		buffer_printf(&text, "%s%s", text.size ? " " : "",
-			      layout->is_quoted ? quoted_words : repeated_words);
-	return scratch_take(&text);
-}
-
-const char *description_keeping_layout(const char *description, const struct definition *old)
-{
-	const char *words = old ? description_of(&old->layout) : "";
-
-	if (!*words || (description && strstr(description, words)))
-		return description;
-	return description ? scratch_printf("%s %s", description, words) : words;
 }
 
 static int compare_definitions(const void *left, const void *right)
@@ -80,6 +50,10 @@ struct definitions definitions_index(mb_reply *reply)
 		*definition = (struct definition){
 			.name = field_text(property, "name"),
 			.is_secret = field_number(property, "attributes") & MB_ATTRIBUTE_SECURE,
+			.is_guessed = field_number(property, "guessed"),
+			.order = field_number(property, "order"),
+			.parts = *field_text(property, "parts") ? field_text(property, "parts")
+								: NULL,
 			.layout = layout_of(property),
 			.reply = property,
 		};
@@ -156,16 +130,41 @@ const char *definitions_suggest(const struct definitions *definitions, const cha
 	return suggestion.best;
 }
 
+static int compare_orders(const void *left, const void *right)
+{
+	const struct definition *a = *(const struct definition *const *)left;
+	const struct definition *b = *(const struct definition *const *)right;
+
+	if (a->order == b->order)
+		return strcmp(a->name, b->name);
+	return b->order == 0 || (a->order != 0 && a->order < b->order) ? -1 : 1;
+}
+
+const struct definition **definitions_in_order(const struct definitions *definitions)
+{
+	const struct definition **all =
+		scratch_allocate((definitions->count + 1) * sizeof(struct definition *));
+
+	for (size_t i = 0; i < definitions->count; i++)
+		all[i] = &definitions->items[i];
+	qsort(all, definitions->count, sizeof(struct definition *), compare_orders);
+	return all;
+}
+
 void request_add_new(struct request *request, const struct definition *definition)
 {
-	const char *description = description_of(&definition->layout);
+	const char *layout = layout_text(&definition->layout);
 	unsigned attributes =
 		MB_ATTRIBUTE_INHERIT | (definition->is_secret ? MB_ATTRIBUTE_SECURE : 0);
 
 	request_add(request, "NEW", definition->name, scope_syntax_name(definition->syntax),
 		    "ATTRIBUTES", number_text(attributes));
-	if (*description)
-		request_add(request, "DESCRIPTION", description);
+	if (definition->is_guessed)
+		request_add(request, "GUESSED");
+	if (*layout)
+		request_add(request, "LAYOUT", layout);
+	if (definition->parts)
+		request_add(request, "PARTS", definition->parts);
 	if (definition->layout.is_flat)
 		request_add(request, "FLAT");
 }

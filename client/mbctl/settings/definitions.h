@@ -8,6 +8,9 @@ struct definition {
 	const char *name;
 	enum syntax syntax;
 	bool is_secret;
+	bool is_guessed;   /* its type came from a value, and may widen */
+	uint64_t order;	   /* 0 for none */
+	const char *parts; /* of the name, one a line, if only some of its dots nest; or NULL */
 	struct layout layout;
 	const mb_reply *reply; /* as GETSCHEMA has it */
 };
@@ -45,8 +48,8 @@ const char *definitions_suggest(const struct definitions *definitions, const cha
 /* The words of SETSCOPE for a new property. */
 void request_add_new(struct request *request, const struct definition *definition);
 
-/* The description, or NULL, with the words for the layout of the definition that it replaces. */
-const char *description_keeping_layout(const char *description, const struct definition *old);
+/* As they are printed: in the order in which they were defined, and otherwise by name. */
+const struct definition **definitions_in_order(const struct definitions *definitions);
 
 /* These read one property of such a reply. A bound is "min" or "max". NULL stands for none. */
 const char *property_bound(const mb_reply *property, const char *which);

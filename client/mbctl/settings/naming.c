@@ -110,6 +110,7 @@ static void add_value(struct naming *naming, const char *name, const struct node
 	}
 	if (naming->found.size == NAMES_MOST * sizeof(struct assignment))
 		fail_at(source_place(naming->source, value), "more than %d names", NAMES_MOST);
+	layout.is_untyped = !(naming->traits & HAS_TYPES);
 	layout.is_repeated = naming->traits & HAS_SECTIONS && value->kind == NODE_LIST;
 	layout.is_quoted =
 		naming->traits & HAS_SECTIONS && value->kind == NODE_SCALAR && !value->is_plain;

@@ -73,14 +73,16 @@ static void print_redefinition(const mb_reply *old, const mb_reply *new)
 {
 	static const char *const entries[] = { "name",	  "type",    "user_type",   "min",
 					       "max",	  "default", "description", "flags",
-					       "classes", "pattern" };
+					       "classes", "pattern", "parts",	    "layout" };
+	static const char *const switches[] = { "flat", "guessed" };
 
 	for (size_t i = 0; i < COUNT_OF(entries); i++)
 		print_if_changed(entries[i], entry_text(old, entries[i]),
 				 entry_text(new, entries[i]));
 	print_if_changed("enum", entry_text(old, "choices"), entry_text(new, "choices"));
-	print_if_changed("flat", field_number(old, "flat") ? "true" : "false",
-			 field_number(new, "flat") ? "true" : "false");
+	for (size_t i = 0; i < COUNT_OF(switches); i++)
+		print_if_changed(switches[i], field_number(old, switches[i]) ? "true" : "false",
+				 field_number(new, switches[i]) ? "true" : "false");
 	for (const struct attribute_name *each = attribute_names; each->bit; each++)
 		print_if_changed(each->entry, attribute_text(old, each->bit),
 				 attribute_text(new, each->bit));

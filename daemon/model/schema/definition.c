@@ -14,7 +14,8 @@
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
 
 enum {
-	MOST_SCOPED_NAME = 256
+	MOST_SCOPED_NAME = 256,
+	BASIC_TEXTS = 6, /* those before the extension of the packed form */
 };
 
 /* These mean something else as an attribute or an element of the files. */
@@ -41,6 +42,8 @@ static const struct {
 	{ offsetof(struct property, pattern), "pattern", "pattern" },
 	{ offsetof(struct property, default_text), "default", "default" },
 	{ offsetof(struct property, description), "description", "description" },
+	{ offsetof(struct property, parts), "parts", "list of parts" },
+	{ offsetof(struct property, layout), "layout", "layout" },
 };
 
 static const char **text_field(struct property *property, size_t index)
@@ -180,6 +183,19 @@ static bool check_texts(const struct property *property, struct error *error)
 	return true;
 }
 
+static bool check_parts(const struct property *property, struct error *error)
+{
+	const char *name = property->name, *parts = property->parts;
+
+	if (!parts)
+		return true;
+	if (property->is_flat)
+		return REFUSE("a flat name has no parts");
+	for (; *name && *name == (*parts == '\n' ? '.' : *parts); name++)
+		parts++;
+	return (!*name && !*parts) || REFUSE("its parts, joined by dots, must be its name");
+}
+
 static bool check_property(const struct property *property, struct error *error)
 {
 	if (property->attributes & ~ATTRIBUTES_KNOWN)
@@ -190,8 +206,8 @@ static bool check_property(const struct property *property, struct error *error)
 	if (property->is_flat && !property->is_scoped)
 		return REFUSE("only a property of a scope can be flat");
 	return check_key_type_property(property, error) && check_flags(property, error) &&
-	       check_texts(property, error) && bounds_check(property, error) &&
-	       text_rules_check(property, error);
+	       check_texts(property, error) && check_parts(property, error) &&
+	       bounds_check(property, error) && text_rules_check(property, error);
 }
 
 static bool parse_default(const struct property *property, struct buffer *data, struct error *error)
@@ -403,8 +419,8 @@ bool property_equal(const struct property *a, const struct property *b)
 	return strcmp(a->name, b->name) == 0 && a->id == b->id && a->user_type == b->user_type &&
 	       a->syntax == b->syntax && a->attributes == b->attributes &&
 	       a->minimum == b->minimum && a->maximum == b->maximum &&
-	       a->is_scoped == b->is_scoped && a->is_flat == b->is_flat &&
-	       property_same_flags(a, b);
+	       a->is_scoped == b->is_scoped && a->is_flat == b->is_flat && a->order == b->order &&
+	       a->is_guessed == b->is_guessed && property_same_flags(a, b);
 }
 
 bool key_type_equal(const struct key_type *a, const struct key_type *b)
@@ -422,25 +438,47 @@ bool key_type_equal(const struct key_type *a, const struct key_type *b)
 
 /*
  * A packed definition has its name, id and syntax in the value's header. Its data is these numbers
- * and then each of the texts: a NUL for none, or a mark, the text and a NUL. The journal stores
- * this data as it is, so changing it takes a new version of that format.
+ * and then the basic texts: each a NUL for none, or a mark, the text and a NUL. The extension and
+ * the other texts follow, unless they say nothing. The journal and shares store this data as it
+ * is, so changing it takes a new version of those formats.
  */
 struct __attribute__((packed)) numbers {
 	uint8_t attributes, is_flat;
 	uint32_t minimum, maximum; /* little-endian */
 };
 
+struct __attribute__((packed)) extension {
+	uint8_t is_guessed;
+	uint32_t order; /* little-endian */
+};
+
+bool property_is_extended(const struct property *property)
+{
+	return property->order || property->is_guessed || property->parts || property->layout;
+}
+
+static void pack_texts(const struct property *property, size_t first, size_t end,
+		       struct buffer *data)
+{
+	for (size_t i = first; i < end; i++) {
+		if (text_of(property, i))
+			buffer_printf(data, "=%s", text_of(property, i));
+		buffer_append_char(data, '\0');
+	}
+}
+
 struct value *definition_pack(const struct property *property)
 {
 	CLEANUP(buffer_deinit) struct buffer data = { 0 };
 	struct numbers numbers = { property->attributes, property->is_flat,
 				   htole32(property->minimum), htole32(property->maximum) };
+	struct extension extension = { property->is_guessed, htole32(property->order) };
 
 	buffer_append(&data, &numbers, sizeof(numbers));
-	for (size_t i = 0; i < COUNT_OF(texts); i++) {
-		if (text_of(property, i))
-			buffer_printf(&data, "=%s", text_of(property, i));
-		buffer_append_char(&data, '\0');
+	pack_texts(property, 0, BASIC_TEXTS, &data);
+	if (property_is_extended(property)) {
+		buffer_append(&data, &extension, sizeof(extension));
+		pack_texts(property, BASIC_TEXTS, COUNT_OF(texts), &data);
 	}
 	return value_new((struct value_header){ .id = property->id,
 						.kind = VALUE_DEFINITION,
@@ -450,33 +488,58 @@ struct value *definition_pack(const struct property *property)
 			 buffer_span(&data));
 }
 
+static bool unpack_bytes(struct span *rest, void *bytes, size_t size)
+{
+	if (rest->size < size)
+		return false;
+	memcpy(bytes, span_take(rest, size).data, size);
+	return true;
+}
+
+static bool unpack_texts(struct span *rest, size_t first, size_t end, struct property *property)
+{
+	for (size_t i = first; i < end; i++) {
+		size_t size = strnlen(rest->data, rest->size);
+
+		if (size == rest->size)
+			return false;
+		*text_field(property, i) = size ? rest->data + 1 : NULL;
+		span_take(rest, size + 1);
+	}
+	return true;
+}
+
+static bool unpack_extension(struct span rest, struct property *property)
+{
+	struct extension extension;
+
+	if (!unpack_bytes(&rest, &extension, sizeof(extension)) ||
+	    !unpack_texts(&rest, BASIC_TEXTS, COUNT_OF(texts), property))
+		return false;
+	property->is_guessed = extension.is_guessed;
+	property->order = le32toh(extension.order);
+	return rest.size == 0 &&
+	       (!property->parts || strlen(property->parts) == strlen(property->name));
+}
+
 bool definition_unpack(const struct value *definition, struct property *property)
 {
+	struct span rest = value_data(definition);
 	struct numbers numbers;
-	size_t at = sizeof(numbers);
 
 	*property = (struct property){ .name = value_name(definition),
 				       .id = definition->id,
 				       .user_type = USER_TYPE_SERVER,
 				       .syntax = (enum syntax)definition->syntax,
 				       .is_scoped = true };
-	if (!property->name || definition->size < sizeof(numbers))
+	if (!property->name || !unpack_bytes(&rest, &numbers, sizeof(numbers)))
 		return false;
-	memcpy(&numbers, definition->data, sizeof(numbers));
 	property->attributes = numbers.attributes;
 	property->is_flat = numbers.is_flat;
 	property->minimum = le32toh(numbers.minimum);
 	property->maximum = le32toh(numbers.maximum);
-	for (size_t i = 0; i < COUNT_OF(texts); i++) {
-		if (at >= definition->size)
-			return false;
-
-		const char *field = definition->data + at;
-
-		*text_field(property, i) = *field ? field + 1 : NULL;
-		at += *field ? strlen(field) + 1 : 1;
-	}
-	return at == definition->size;
+	return unpack_texts(&rest, 0, BASIC_TEXTS, property) &&
+	       (rest.size == 0 || unpack_extension(rest, property));
 }
 
 bool definition_is_secret(const struct value *definition)
@@ -492,7 +555,8 @@ void definition_print(const struct value *definition, struct buffer *out)
 	struct property property;
 
 	definition_unpack(definition, &property);
-	buffer_printf(out, "%s%s%s%s%s%s", property_type_name(&property),
+	buffer_printf(out, "%s%s%s%s%s%s%s", property_type_name(&property),
+		      property.is_guessed ? ", guessed" : "",
 		      property.attributes & ATTRIBUTE_INHERIT ? "" : ", not inherited",
 		      property.attributes & ATTRIBUTE_SECURE ? ", secure" : "",
 		      property.attributes & ATTRIBUTE_VOLATILE ? ", volatile" : "",

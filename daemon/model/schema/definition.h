@@ -47,6 +47,9 @@ bool property_describes(const struct property *property, const struct value *val
 /* NULL if the property has no default. */
 struct value *property_default(const struct property *property);
 
+/* Whether it has any of the fields that release 1.1.0 lacks. */
+bool property_is_extended(const struct property *property);
+
 /* A definition as a value, which is how the tree holds those of a scope. */
 struct value *definition_pack(const struct property *property);
 

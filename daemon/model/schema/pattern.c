@@ -88,10 +88,11 @@ static const pcre2_code *compile(const char *pattern, struct error *error)
 	if (slot->pattern && strcmp(slot->pattern, pattern) == 0)
 		return slot->code;
 
-	pcre2_code *code = pcre2_compile((PCRE2_SPTR)pattern, PCRE2_ZERO_TERMINATED,
-					 PCRE2_UTF | PCRE2_ANCHORED | PCRE2_ENDANCHORED |
-						 PCRE2_NEVER_BACKSLASH_C | PCRE2_AUTO_CALLOUT,
-					 &failure, &offset, NULL);
+	pcre2_code *code =
+		pcre2_compile((PCRE2_SPTR)pattern, PCRE2_ZERO_TERMINATED,
+			      PCRE2_UTF | PCRE2_UCP | PCRE2_ANCHORED | PCRE2_ENDANCHORED |
+				      PCRE2_NEVER_BACKSLASH_C | PCRE2_AUTO_CALLOUT,
+			      &failure, &offset, NULL);
 
 	if (!code) {
 		pcre2_get_error_message(failure, cause, sizeof(cause));

@@ -37,7 +37,21 @@ struct property {
 	const char *minimum_text, *maximum_text; /* typed like a value */
 	const char *choices;			 /* one a line */
 	const char *pattern;
+
+	/* These are only for a scope. */
+	uint32_t order;	    /* in which its names are printed, from 1; those with 0 come last */
+	bool is_guessed;    /* the type came from a value, and may widen */
+	const char *parts;  /* of the name, one a line, if only some of its dots nest; or NULL */
+	const char *layout; /* of the application's file, which only mbctl reads; or NULL */
 };
+
+/* Whether a byte of the name is a dot that stands for nesting. */
+static inline bool property_nests_at(const struct property *property, size_t index)
+{
+	if (property->parts)
+		return property->parts[index] == '\n';
+	return property->name[index] == '.' && !property->is_flat;
+}
 
 static inline bool property_is_secret(const struct property *property)
 {

@@ -150,6 +150,24 @@ static bool choose_id(const struct key *scope, struct property *property, struct
 			 property->name, ids_per_hash);
 }
 
+uint32_t scope_next_order(const struct key *scope)
+{
+	struct property property;
+	uint32_t last = 0;
+
+	EACH_DEFINITION (definition, scope)
+		if (definition_unpack(definition, &property) && property.order > last)
+			last = property.order;
+	return last == 0 && key_is_scope(scope) ? 0 : last + 1;
+}
+
+/* They are written for one type, so whoever gives one has chosen that type. */
+static bool has_constraints(const struct property *property)
+{
+	return property->minimum_text || property->maximum_text || property->choices ||
+	       property->pattern || property->default_text;
+}
+
 bool scope_define(struct key *scope, const struct property *property, const struct limits *limits,
 		  struct error *error)
 {
@@ -159,6 +177,7 @@ bool scope_define(struct key *scope, const struct property *property, const stru
 
 	scoped.is_scoped = true;
 	scoped.user_type = USER_TYPE_SERVER;
+	scoped.is_guessed &= !has_constraints(property);
 
 	CLEANUP(memory_release) struct property *checked = property_checked_copy(&scoped, error);
 

@@ -47,6 +47,9 @@ const struct value *key_scoped_value(const struct key *key, struct span name);
 /* The id that a name gets unless another name of the scope has taken it. */
 uint32_t scope_usual_id(const char *name);
 
+/* The order for a new name. It is 0 in a scope whose names have none, which thus stays sorted. */
+uint32_t scope_next_order(const struct key *scope);
+
 /*
  * Checks a definition and sets it on a key that may be changed. It replaces one of exactly the same
  * name, and keeps that id. An id of 0 asks for a free one. values_convert must follow.

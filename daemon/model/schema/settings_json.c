@@ -5,12 +5,17 @@
 #include "daemon/model/schema/json_text.h"
 #include "daemon/model/schema/value_syntax.h"
 
+static void setting_deinit(struct setting *setting)
+{
+	free(setting->name);
+	free(setting->parts);
+	value_unref(setting->value);
+}
+
 void setting_list_deinit(struct setting_list *settings)
 {
-	for (size_t i = 0; i < settings->count; i++) {
-		free(settings->items[i].name);
-		value_unref(settings->items[i].value);
-	}
+	for (size_t i = 0; i < settings->count; i++)
+		setting_deinit(&settings->items[i]);
 	free(settings->items);
 }
 
@@ -19,58 +24,88 @@ static bool has_empty_part(const char *name)
 	return name[0] == '.' || name[strlen(name) - 1] == '.' || strstr(name, "..");
 }
 
-void setting_list_add(struct setting_list *settings, struct setting setting)
+struct setting *setting_list_add(struct setting_list *settings, struct span name,
+				 const struct property *property, struct value *value)
 {
-	/* A name without a dot stands where an object would, so it must be seen among those. */
-	setting.is_flat =
-		strchr(setting.name, '.') && (setting.is_flat || has_empty_part(setting.name));
+	struct setting setting = { memory_string(name), memory_string(name), value,
+				   .order = property && property->order ? property->order
+									: UINT32_MAX };
+	bool may_nest = (property && property->parts) || !has_empty_part(setting.name);
+
+	for (size_t i = 0; may_nest && i < name.size; i++)
+		if (property ? property_nests_at(property, i) : name.data[i] == '.')
+			setting.parts[i] = '\n';
 	settings->items = memory_extend(settings->items, settings->count, sizeof(setting));
-	settings->items[settings->count++] = setting;
+	settings->items[settings->count] = setting;
+	return &settings->items[settings->count++];
 }
 
-/* A dot that nests comes before every character. */
-static int rank(const struct setting *setting, size_t index)
+/* A line end comes before every character of a name. */
+static int compare_settings(const void *left, const void *right)
 {
-	unsigned char byte = (unsigned char)setting->name[index];
+	const struct setting *a = left, *b = right;
 
-	return byte == '.' && !setting->is_flat ? 1 : byte;
-}
-
-static int compare_settings(const void *a, const void *b)
-{
-	size_t i = 0;
-
-	while (rank(a, i) && rank(a, i) == rank(b, i))
-		i++;
-	return rank(a, i) - rank(b, i);
+	return strcmp(a->parts, b->parts);
 }
 
 static void sort(struct setting_list *settings)
 {
-	if (settings->count > 0)
-		qsort(settings->items, settings->count, sizeof(struct setting), compare_settings);
+	qsort(settings->items, settings->count, sizeof(struct setting), compare_settings);
 }
 
-/* Whether it nests under the first `size` bytes of `name`. */
-static bool lies_under(const struct setting *setting, const char *name, size_t size)
+/* How many of those that follow nest under the first `size` bytes of this one's name. */
+static size_t count_under(const struct setting *first, const struct setting *end, size_t size)
 {
-	return !setting->is_flat && strncmp(setting->name, name, size) == 0 &&
-	       setting->name[size] == '.';
+	const struct setting *next = first + 1;
+
+	while (next < end && strncmp(next->parts, first->parts, size) == 0 &&
+	       next->parts[size] == '\n')
+		next++;
+	return (size_t)(next - first) - 1;
 }
 
-/* A member cannot be both a value and an object. */
-static void flatten_prefixes(struct setting_list *settings)
+static bool is_null(const struct setting *setting)
 {
-	struct setting *prefix = NULL;
+	return !setting->value;
+}
 
-	for (size_t i = 0; i < settings->count; i++) {
-		struct setting *setting = &settings->items[i];
+/* A name that holds only a place gives way to those below it, and a null to a value above it. */
+static void drop_overruled(struct setting_list *settings)
+{
+	struct setting *end = settings->items + settings->count, *kept = settings->items;
+	const struct setting *end_of_value = settings->items;
 
-		if (prefix && lies_under(setting, prefix->name, strlen(prefix->name)))
-			prefix->is_flat = setting->is_flat = true;
-		else if (!setting->is_flat)
-			prefix = setting;
+	for (struct setting *setting = settings->items; setting < end; setting++) {
+		size_t under = count_under(setting, end, strlen(setting->parts));
+
+		if (setting < end_of_value
+			    ? is_null(setting)
+			    : under > 0 && (setting->is_placeholder || is_null(setting))) {
+			setting_deinit(setting);
+			continue;
+		}
+		if (setting >= end_of_value)
+			end_of_value = setting + 1 + under;
+		*kept++ = *setting;
 	}
+	settings->count = (size_t)(kept - settings->items);
+}
+
+/* A member cannot be both a value and an object. True if it has changed any. */
+static bool flatten_prefixes(struct setting_list *settings)
+{
+	struct setting *end = settings->items + settings->count;
+	bool has_changed = false;
+
+	for (struct setting *prefix = settings->items; prefix < end;) {
+		size_t under = count_under(prefix, end, strlen(prefix->parts));
+
+		for (size_t i = 0; under > 0 && i <= under; i++)
+			memcpy(prefix[i].parts, prefix[i].name, strlen(prefix[i].name));
+		has_changed |= under > 0;
+		prefix += under + 1;
+	}
+	return has_changed;
 }
 
 static bool print_value(const struct setting *setting, struct buffer *out, struct error *error)
@@ -82,25 +117,60 @@ static bool print_value(const struct setting *setting, struct buffer *out, struc
 	       error_prefix(error, "%s: ", setting->name);
 }
 
+/* The settings that make one member of an object. */
+struct member {
+	const struct setting *first;
+	size_t count, end; /* of its name within theirs */
+	uint32_t order;
+};
+
+static int compare_members(const void *left, const void *right)
+{
+	const struct member *a = left, *b = right;
+
+	if (a->order != b->order)
+		return a->order < b->order ? -1 : 1;
+	return (a->first > b->first) - (a->first < b->first);
+}
+
+/* An object stands where the earliest name within it does. Gives their number. */
+static size_t list_members(const struct setting *first, const struct setting *end, size_t skipped,
+			   struct member *members)
+{
+	size_t count = 0;
+
+	for (struct member member; first < end; first += member.count) {
+		member = (struct member){ first, 1, skipped + strcspn(first->parts + skipped, "\n"),
+					  UINT32_MAX };
+		member.count += count_under(first, end, member.end);
+		for (size_t i = 0; i < member.count; i++)
+			if (first[i].order < member.order)
+				member.order = first[i].order;
+		if (first->value || first->parts[member.end])
+			members[count++] = member;
+	}
+	qsort(members, count, sizeof(*members), compare_members);
+	return count;
+}
+
 /* The names share their first `skipped` bytes, which the object stands for. */
 static bool print_object(const struct setting *items, size_t count, size_t skipped,
 			 struct buffer *out, struct error *error)
 {
-	buffer_append_char(out, '{');
-	for (size_t i = 0, taken; i < count; i += taken) {
-		const struct setting *first = &items[i];
-		const char *member = first->name + skipped;
-		size_t size = strcspn(member, first->is_flat ? "" : ".");
+	CLEANUP(memory_release) struct member *members = memory_new(count * sizeof(*members));
+	const struct member *end = members + list_members(items, items + count, skipped, members);
 
-		buffer_append_string(out, i > 0 ? "," : "");
-		json_append_string(out, (struct span){ member, size });
+	buffer_append_char(out, '{');
+	for (const struct member *member = members; member < end; member++) {
+		const struct setting *first = member->first;
+
+		buffer_append_string(out, member > members ? "," : "");
+		json_append_string(out,
+				   (struct span){ first->name + skipped, member->end - skipped });
 		buffer_append_char(out, ':');
-		taken = 1;
-		while (i + taken < count &&
-		       lies_under(&first[taken], first->name, skipped + size) && member[size])
-			taken++;
-		if (member[size] ? !print_object(first, taken, skipped + size + 1, out, error)
-				 : !print_value(first, out, error))
+		if (first->parts[member->end]
+			    ? !print_object(first, member->count, member->end + 1, out, error)
+			    : !print_value(first, out, error))
 			return false;
 	}
 	buffer_append_char(out, '}');
@@ -109,8 +179,13 @@ static bool print_object(const struct setting *items, size_t count, size_t skipp
 
 bool setting_list_print_json(struct setting_list *settings, struct buffer *out, struct error *error)
 {
+	if (settings->count == 0) {
+		buffer_append_string(out, "{}");
+		return true;
+	}
 	sort(settings);
-	flatten_prefixes(settings);
-	sort(settings);
+	drop_overruled(settings);
+	while (flatten_prefixes(settings))
+		sort(settings);
 	return print_object(settings->items, settings->count, 0, out, error);
 }

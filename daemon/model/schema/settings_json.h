@@ -2,13 +2,16 @@
 #pragma once
 
 #include "daemon/base/error.h"
+#include "daemon/model/schema/property.h"
 #include "daemon/model/tree/value.h"
 
 struct setting {
 	char *name;
-	struct value *value; /* plain */
+	char *parts;	     /* the name, with a line end for each dot that nests */
+	struct value *value; /* plain; or NULL, which gives only the objects around it */
 	enum syntax syntax;  /* of the value's data type */
-	bool is_flat;
+	uint32_t order;
+	bool is_placeholder; /* a null or {}, which gives way to names below it */
 };
 
 /* All zeroes is empty. */
@@ -19,8 +22,9 @@ struct setting_list {
 
 void setting_list_deinit(struct setting_list *settings);
 
-/* Takes over the name, which no other may have, and the reference to the value. */
-void setting_list_add(struct setting_list *settings, struct setting setting);
+/* Takes over the reference to the value. No other may have the name. `property` may be NULL. */
+struct setting *setting_list_add(struct setting_list *settings, struct span name,
+				 const struct property *property, struct value *value);
 
 /* False, with its name, for a value that is not of its type. This reorders the settings. */
 bool setting_list_print_json(struct setting_list *settings, struct buffer *out,

@@ -266,7 +266,7 @@ static bool parse_quantity(enum syntax syntax, struct span text, bool secret,
 				   error);
 	return size_parse(text, &quantity->bytes) ||
 	       refuse_text(text, secret,
-			   "a size: a whole number of bytes, KiB, MiB or GiB, such as 512 or 10MiB",
+			   "a size in bytes, KiB, MiB, GiB or TiB, such as 512, 10MiB or 1.5G",
 			   error);
 }
 

@@ -39,13 +39,17 @@ CASES = {
     "share": Case(["float", "MAX", "1e0"], itself("1.0", "-1e300"), ["1.0000001"], "at most 1e0"),
     "switch": Case(["boolean"], [("Yes", "true"), ("off", "false"), ("1", "true")],
                    ["2", "y", ""], "expected a bool"),
-    "wait": Case(["duration"], as_typed("0s", "1h30m", "1.5s", "9223372036854775807ns"),
-                 ["5", "0", "-1s", "1M", "1s1h", "0.5ns", "106752d"], "expected a duration"),
+    "wait": Case(["duration"], as_typed("0", "0s", "1h30m", "1.5s", "9223372036854775807ns"),
+                 ["5", "00", "-1s", "1M", "1s1h", "0.5ns", "106752d"], "expected a duration"),
     "pause": Case(["duration", "MIN", "1s", "MAX", "1h"], as_typed("1000ms", "60m"),
                   ["999ms", "1h1ns"], "from 1s to 1h"),
-    "room": Case(["size"], as_typed("512", "10MiB", "2 g", "18446744073709551615"),
-                 ["18446744073709551616", "17179869184G", "-1", "1.5G", "K"], "expected a size"),
-    "quota": Case(["size", "MIN", "1K"], as_typed("1024"), ["1023"], "at least 1K"),
+    "room": Case(["size"], as_typed("512", "10MiB", "2 g", "18446744073709551615", "512Mi",
+                                    "1.5G", "1T"),
+                 ["18446744073709551616", "17179869184G", "-1", "1.5", "1.G", "1i", "K"],
+                 "expected a size"),
+    "quota": Case(["size", "MIN", "1.5Ki", "MAX", "1T"], as_typed("1536", "1024G"),
+                  ["1535", "1.4999K", "1024.1G"], "from 1.5Ki to 1T"),
+    "word": Case(["string", "PATTERN", r"\w+"], as_typed("Müller"), ["a b"], "matches the pattern"),
     "blob": Case(["json"], itself("null", '""', "1" + "0" * 400, "[" * 64 + "]" * 64,
                                   r'{"\u0000":"a\u0000\\"}')
                  + [(' [ 1,\n"a \\" b" ] ', '[1,"a \\" b"]')],
@@ -297,18 +301,18 @@ def fill(client, values, flat=()):
     client.commit(*(("SETDATA", "LAST", APP, name, value) for name, value in values.items()))
 
 
-def test_config_nests_and_sorts(client):
+def test_config_nests_names_in_the_order_of_their_definitions(client):
     names = ["db.pool.size", "db.host", "db-x", "log", "log.level", "a..b", "db.", "x.y", "x.y.z",
              "x.w", "db.host.com", 'q"\\']
     fill(client, dict.fromkeys(names, 1), flat=["db.host.com"])
     assert client("GETCONFIG", 0, APP) == (
-        '{"a..b":1,"db":{"host":1,"pool":{"size":1}},"db-x":1,"db.":1,"db.host.com":1,"log":1,'
-        r'"log.level":1,"q\"\\":1,"x":{"w":1},"x.y":1,"x.y.z":1}')
+        '{"db":{"pool":{"size":1},"host":1},"db-x":1,"log":1,"log.level":1,"a..b":1,"db.":1,'
+        r'"x.y":1,"x.y.z":1,"x":{"w":1},"db.host.com":1,"q\"\\":1}')
 
 
 def test_config_loses_no_name(client):
     def flattened(pairs):
-        assert [name for name, _ in pairs] == sorted({name for name, _ in pairs})
+        assert len(pairs) == len(dict(pairs))
         return {name + suffix: leaf for name, value in pairs for suffix, leaf in (
             [(f".{inner}", leaf) for inner, leaf in value.items()]
             if isinstance(value, dict) else [("", value)])}

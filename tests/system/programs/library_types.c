@@ -74,8 +74,9 @@ static void config(void)
 	char *json;
 
 	OK(mb_get_config(mb, MB_ROOT, APP, 0, &json));
-	SAME(json, "{\"count\":-9223372036854775808,\"debug\":true,\"hosts\":[\"1\"],"
-		   "\"pin\":\"(secret)\",\"ratio\":0.25,\"room\":\"10MiB\",\"wait\":\"1h30m\"}");
+	SAME(json,
+	     "{\"count\":-9223372036854775808,\"ratio\":0.25,\"debug\":true,\"wait\":\"1h30m\","
+	     "\"room\":\"10MiB\",\"hosts\":[\"1\"],\"pin\":\"(secret)\"}");
 	mb_free(json);
 	OK(mb_get_config(mb, MB_ROOT, APP "/new", MB_PARTIAL_PATH | MB_REVEAL, &json));
 	REQUIRE(strstr(json, "\"pin\":1234,") != NULL);

@@ -21,8 +21,9 @@ struct operations {
 	 */
 	struct key *named;
 
-	struct key *scopes; /* `changed` if redefined; `implied` until the values have followed */
-	uint32_t next_id;   /* for free_id_take */
+	/* `changed` if redefined, `implied` until the values have followed. `time` counts names. */
+	struct key *scopes;
+	uint32_t next_id;	       /* for free_id_take */
 	struct schema *settled_schema; /* that the values have followed */
 	bool is_unsettled;
 

@@ -30,11 +30,8 @@ static void add(struct gathering *gathering, const struct property *property, st
 
 	value_print_name(gathering->call->snapshot->schema, value, &name);
 	gathering->bytes += name.size + value->size;
-	setting_list_add(
-		&gathering->settings,
-		(struct setting){ memory_string(buffer_span(&name)), value,
-				  is_typed ? property->syntax : data_type_syntax(value->type),
-				  property && property->is_flat });
+	setting_list_add(&gathering->settings, buffer_span(&name), property, value)->syntax =
+		is_typed ? property->syntax : data_type_syntax(value->type);
 }
 
 static const struct value *in_force(const struct gathering *gathering, uint32_t id)

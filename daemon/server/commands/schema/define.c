@@ -20,6 +20,7 @@ struct definer {
 	struct schema *schema;
 	uint32_t *next_id;
 	struct key *scope;
+	uint64_t *next_order; /* plus 1; or 0 until it is needed, since that takes a pass */
 	struct key *unwanted; /* the scope's definitions that REMOVE has named */
 };
 
@@ -105,14 +106,39 @@ static const struct value *name_in_scope(struct definer *definer, struct span na
 	return definition;
 }
 
-static bool put_in_scope(struct definer *definer, const struct property *property, bool replaces)
+static uint32_t take_order(struct definer *definer)
+{
+	uint64_t *next = definer->next_order;
+
+	if (*next == 0)
+		*next = (uint64_t)scope_next_order(definer->scope) + 1;
+	return *next == 1 ? 0 : (uint32_t)((*next)++ - 1);
+}
+
+/* How a name is printed came from an application's file, and outlasts a new definition. */
+static void keep_printing(struct property *property, const struct property *old)
+{
+	property->order = old->order;
+	if (!property->layout)
+		property->layout = old->layout;
+	if (!property->parts && !property->is_flat)
+		property->parts = old->parts;
+}
+
+static bool put_in_scope(struct definer *definer, const struct property *given, bool replaces)
 {
 	/* The property may point into the definition that it replaces. */
-	CLEANUP(memory_release) char *name = memory_string(span_of(property->name));
-	const struct value *old = scope_definition_called(definer->scope, span_of(name));
+	CLEANUP(memory_release) char *name = memory_string(span_of(given->name));
+	struct property property = *given, old;
+	bool is_new = !scope_property_called(definer->scope, span_of(name), &old) ||
+		      strcmp(old.name, name) != 0;
 
-	if ((replaces || !old || strcmp(value_name(old), name) != 0) &&
-	    !scope_define(definer->scope, property, definer->call->limits, &definer->call->error))
+	if (is_new)
+		property.order = take_order(definer);
+	else
+		keep_printing(&property, &old);
+	if ((replaces || is_new) &&
+	    !scope_define(definer->scope, &property, definer->call->limits, &definer->call->error))
 		return false;
 	key_unset(definer->unwanted, name_in_scope(definer, span_of(name)));
 	return true;
@@ -173,6 +199,31 @@ static bool make_secret(struct definer *definer)
 	return put_in_scope(definer, &property, true);
 }
 
+/* It names the old type too, since the new one was chosen to hold that one's values. */
+static bool guess_again(struct definer *definer)
+{
+	struct words *words = &definer->words;
+	struct span name, old_type, new_type;
+	struct property property;
+	enum syntax syntax;
+
+	if (!words_take(words, &name) || !words_take(words, &old_type) ||
+	    !words_take(words, &new_type))
+		return false;
+	if (!scope_property_called(definer->scope, name, &property))
+		return refuse_unknown_name(definer->call, definer->scope, name);
+	if (!scope_syntax_parse(new_type, &syntax))
+		return call_fail(definer->call, STATUS_INVALID_DATA, "a type is %s, not \"%.*s\"",
+				 scope_syntax_choices().text, QUOTE(new_type));
+	if (syntax != property.syntax &&
+	    (!property.is_guessed || !text_is(old_type, scope_syntax_name(property.syntax))))
+		return call_fail(definer->call, STATUS_CONFLICT,
+				 "%s does not have the guessed type %.*s", property.name,
+				 QUOTE(old_type));
+	property.syntax = syntax;
+	return put_in_scope(definer, &property, true);
+}
+
 static bool note_unwanted(struct definer *definer)
 {
 	struct span name;
@@ -199,9 +250,11 @@ static bool define(struct definer *definer)
 		return define_class(definer);
 	if (definer->scope && words_accept(words, "SECURE"))
 		return make_secret(definer);
+	if (definer->scope && words_accept(words, "RETYPE"))
+		return guess_again(definer);
 	if (definer->scope && words_accept(words, "REMOVE"))
 		return note_unwanted(definer);
-	return words_refuse(words, definer->scope ? "PROPERTY, NEW, SECURE or REMOVE"
+	return words_refuse(words, definer->scope ? "PROPERTY, NEW, SECURE, RETYPE or REMOVE"
 						  : "PROPERTY, NEW or CLASS");
 }
 
@@ -306,8 +359,13 @@ static bool render_changes(struct call *call, const struct changes *changes)
 static bool define_in_scope(struct call *call)
 {
 	struct key *scope = tree_edit(&call->target.handle->root, call->target.path.data);
+	uint64_t unknown = 0;
+	uint64_t *next_order =
+		call->operations
+			? &tree_make(&call->operations->scopes, call->target.path.data)->time
+			: &unknown;
 
-	return define_all((struct definer){ call, .scope = scope }, 2);
+	return define_all((struct definer){ call, .scope = scope, .next_order = next_order }, 2);
 }
 
 bool run_set_scope(struct call *call)

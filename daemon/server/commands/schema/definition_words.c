@@ -114,6 +114,22 @@ static bool take_global_part(struct words *words, struct property_builder *build
 	return words_take(words, &builder->classes[builder->class_count++]);
 }
 
+/* The parts that only a scope has. */
+static bool take_scoped_part(struct words *words, struct property *property, bool *more)
+{
+	if (words_accept(words, "PARTS"))
+		return words_take_string(words, &property->parts);
+	if (words_accept(words, "LAYOUT"))
+		return words_take_string(words, &property->layout);
+	if (words_accept(words, "GUESSED"))
+		property->is_guessed = true;
+	else if (words_accept(words, "FLAT"))
+		property->is_flat = true;
+	else
+		*more = false;
+	return true;
+}
+
 static bool take_part(struct words *words, struct property_builder *builder, bool *more)
 {
 	struct property *property = &builder->property;
@@ -136,11 +152,8 @@ static bool take_part(struct words *words, struct property_builder *builder, boo
 		return words_take_string(words, &property->default_text);
 	if (words_accept(words, "DESCRIPTION"))
 		return words_take_string(words, &property->description);
-	if (!property->is_scoped)
-		return take_global_part(words, builder, more);
-	*more = words_accept(words, "FLAT");
-	property->is_flat |= *more;
-	return true;
+	return property->is_scoped ? take_scoped_part(words, property, more)
+				   : take_global_part(words, builder, more);
 }
 
 static bool take_definition(struct words *words, struct property_builder *builder)

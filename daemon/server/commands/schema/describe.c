@@ -119,13 +119,25 @@ static void render_rules(struct call *call, const struct property *property)
 	entry_number(call, "flat", property->is_flat);
 }
 
+static void render_scoped_fields(struct call *call, const struct property *property)
+{
+	entry_string(call, "parts", property->parts);
+	entry_number(call, "guessed", property->is_guessed);
+	entry_number(call, "order", property->order);
+	resp_string(call->out, "layout");
+	if (property->layout)
+		resp_string(call->out, property->layout);
+	else
+		resp_null(call->out, call->version);
+}
+
 /* For one property alone, an index is not worth making, and is NULL. */
 static void render_property(struct call *call, const struct property *property,
 			    const struct memberships *index)
 {
 	CLEANUP(value_release) struct value *standard = property_default(property);
 
-	render_map(call, 16);
+	render_map(call, property->is_scoped ? 20 : 16);
 	entry_string(call, "name", property->name);
 	entry_number(call, "id", property->id);
 	entry_string(call, "type", property_type_name(property));
@@ -151,6 +163,8 @@ static void render_property(struct call *call, const struct property *property,
 	else
 		render_classes_by_search(call, property->id);
 	render_rules(call, property);
+	if (property->is_scoped)
+		render_scoped_fields(call, property);
 }
 
 static void render_class(struct call *call, const struct key_type *key_type)
