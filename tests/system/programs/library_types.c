@@ -79,7 +79,7 @@ static void config(void)
 	     "\"room\":\"10MiB\",\"hosts\":[\"1\"],\"pin\":\"(secret)\"}");
 	mb_free(json);
 	OK(mb_get_config(mb, MB_ROOT, APP "/new", MB_PARTIAL_PATH | MB_REVEAL, &json));
-	REQUIRE(strstr(json, "\"pin\":1234,") != NULL);
+	REQUIRE(strstr(json, "\"pin\":1234}") != NULL);
 	mb_free(json);
 	REQUIRE(mb_get_config(mb, MB_ROOT, APP "/new", 0, &json) == MB_PATH_NOT_FOUND && !json);
 	GIVES(MB_INVALID_ARGUMENT, mb_get_config(mb, MB_ROOT, APP, MB_MOVE, &json));
