@@ -2,6 +2,7 @@
 #include "client/mbctl/commands/commands.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
+#include "client/mbctl/process.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/values.h"
 #include "client/mbctl/verbs.h"
@@ -69,6 +70,7 @@ int main(int argc, char **argv)
 	struct invocation invocation;
 	int status = EXIT_DONE;
 
+	act_as_init();
 	fill_standard_streams();
 	output_init();
 	verbs_init(groups, COUNT_OF(groups));

@@ -17,14 +17,18 @@ int wait_for_exit(pid_t pid);
 /* Returns only if it cannot, with what a shell would have in $?. */
 int become_program(const char *const *arguments, char **environment);
 
-/* Starts the child: a program that gets the signals that would end mbctl, and cannot outlive it. */
-void child_start(const char *const *arguments, char **environment);
+/* What a shell would have in $?: for a status from waitpid, or for a program that cannot be run. */
+int shell_status(int status);
+int report_not_run(const char *program, int error);
 
-/* Waits for it up to that long, which is under a second. `status` is as above. */
-bool child_ended(unsigned milliseconds, int *status);
+/* Unless it is ignored, as under nohup. */
+void catch_signal(int number, void (*handler)(int));
 
-/* The same, for any time or with -1 for ever, but no longer than until `fd` can be read. */
-bool child_ended_or_readable(int fd, int timeout_ms, int *status);
+/* PID 1 cannot, so it exits with what a shell would have in $?. Safe in a signal handler. */
+_Noreturn void die_of_signal(int number);
 
-/* Ends it for a restart. False if it has ended by itself, or at a signal that mbctl passed on. */
-bool child_stop(unsigned grace_ms, int *status);
+/* No child stays a zombie, until SIGCHLD is given its default action again. */
+void reap_children(void);
+
+/* As PID 1, mbctl would be deaf to signals that it does not catch, and orphans would pile up. */
+void act_as_init(void);

@@ -4,15 +4,18 @@
 #include "client/lib/reconnect.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/invocation.h"
+#include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
+#include "client/mbctl/programs/child.h"
 #include "client/mbctl/programs/environment.h"
+#include "client/mbctl/programs/notify.h"
 #include "client/mbctl/programs/render_loop.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 
-#include "client/mbctl/outcome.h"
+#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -29,8 +32,7 @@ enum {
 struct job {
 	struct view_request source;
 	const char *prefix;
-	const char *const *command;
-	uint32_t stop_ms;
+	struct child_command command;
 	struct buffer variables; /* that the command has */
 	mb_watch *watch;	 /* NULL while it cannot be opened */
 	struct backoff reconnect;
@@ -54,7 +56,7 @@ static void watch_again(struct job *job, const struct view *view)
 
 	mb_watch_close(job->watch);
 	job->watch = NULL;
-	report_attempt(job->source.path, job->command[0], cause.message);
+	report_attempt(job->source.path, job->command.arguments[0], cause.message);
 	if (!daemon_is_away(cause.status))
 		mb_watch_open(session(), view->number, view->path, 0, &job->watch);
 	if (job->watch)
@@ -84,12 +86,12 @@ static bool catch_up(struct job *job, int *status)
 
 	if (!refresh_variables(job, &number))
 		return true;
-	notice("restarting %s for change %" PRIu64, job->command[0], number);
-	if (!child_stop(job->stop_ms, status))
+	notice("restarting %s for change %" PRIu64, job->command.arguments[0], number);
+	if (!child_stop(job->command.grace_ms, status))
 		return false;
 	/* The settings may have changed again while it was stopping. */
 	refresh_variables(job, &number);
-	child_start(job->command, environment_with(&job->variables));
+	child_start(&job->command, environment_with(&job->variables));
 	return true;
 }
 
@@ -115,15 +117,21 @@ static int supervise(struct job *job, const struct view *view)
 	/* A daemon that hangs must not keep us from seeing the command end. */
 	check(mb_set_reply_timeout(session(), USUAL_STOP_MS));
 	watch_again(job, view);
-	child_start(job->command, environment_with(&job->variables));
+	notify_init();
+	notify_relay_start();
+	child_start(&job->command, environment_with(&job->variables));
 	for (bool goes_on = true; goes_on;) {
 		void *mark = scratch_mark();
 		int wait_ms = job->watch ? -1 : (int)backoff_next(&job->reconnect);
 
-		goes_on = !child_ended_or_readable(mb_watch_fd(job->watch), wait_ms, &status) &&
+		goes_on = !child_ended(mb_watch_fd(job->watch), wait_ms, &status) &&
 			  (!has_news(job) || catch_up(job, &status));
 		scratch_release(mark);
 	}
+	notify_relay_stop();
+	/* To systemd, death by SIGTERM is a clean stop, but the status 143 is a failure. */
+	if (child_was_terminated(status))
+		die_of_signal(SIGTERM);
 	return status;
 }
 
@@ -134,9 +142,8 @@ static int run_exec(const struct invocation *invocation)
 	struct job job = { .source = { argument_key(invocation, 0),
 				       option_given(invocation, OPTION_NEAREST), .reveal = true },
 			   .prefix = prefix ? prefix : "",
-			   .command = invocation->arguments + 1,
-			   .stop_ms = (uint32_t)option_number(invocation, OPTION_TIMEOUT,
-							      USUAL_STOP_MS),
+			   .command = { invocation->arguments + 1,
+					(uint32_t)option_number(invocation, OPTION_TIMEOUT, USUAL_STOP_MS) },
 			   .variables.secret = true,
 			   .reconnect = RECONNECT_BACKOFF };
 	struct view view;
@@ -148,7 +155,7 @@ static int run_exec(const struct invocation *invocation)
 	if (option_given(invocation, OPTION_RESTART))
 		return supervise(&job, &view);
 	session_close();
-	return become_program(job.command, environment_with(&job.variables));
+	return become_program(job.command.arguments, environment_with(&job.variables));
 }
 
 static int run_render(const struct invocation *invocation)
@@ -162,7 +169,7 @@ static int run_render(const struct invocation *invocation)
 	renderer_resume(&renderer);
 	if (recipe.watches)
 		render_for_ever(&renderer);
-	if (!view_read(&recipe.source, &view) || !renderer_update(&renderer, &view, &changed))
+	if (!view_read(&recipe.source, &view) || !renderer_update(&renderer, &view, &changed) || !renderer_reload(&renderer, &view))
 		exit_failed();
 	if (json_output)
 		print_json(json_pack("{sb sb sI}", "ok", true, "changed", changed, "number",
@@ -195,8 +202,8 @@ static int run_lock(const struct invocation *invocation)
 			  session_timeout(), &handle));
 	if (option_given(invocation, OPTION_SOCKET))
 		setenv("METABASE_SOCKET", session_socket(), 1);
-	child_start(invocation->arguments + 1, environ);
-	while (!child_ended(ASK_EVERY_MS, &status))
+	child_start(&(struct child_command){ invocation->arguments + 1, .spares_rest = true }, environ);
+	while (!child_ended(-1, ASK_EVERY_MS, &status))
 		if (!loss && (loss = why_lost(handle)))
 			notice("the lock on %s is lost, and %s is still running: %s", path, program,
 			       loss);
@@ -222,7 +229,7 @@ const struct verb run_verbs[] = {
 	  .summary = "run a command with a key's settings in its environment",
 	  .details = "db.host becomes DB_HOST, and secrets are included. A setting cannot replace "
 		     "PATH, LD_PRELOAD or the like. Without --restart, mbctl becomes the command. "
-		     "With it, a change to those settings ends the command with SIGTERM and starts "
+		     "With it, a change to those settings ends the command, and all that it started, with SIGTERM and starts "
 		     "it again; here --timeout is how long it has before SIGKILL, by default "
 		     "10000. Signals and the exit status pass through, and the command keeps "
 		     "running while the daemon is away.",

@@ -12,9 +12,11 @@
 #include "client/mbctl/programs/render_loop.h"
 
 #include "client/lib/reconnect.h"
+#include "client/mbctl/format.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
+#include "client/mbctl/programs/notify.h"
 #include "client/mbctl/scratch.h"
 
 #include <poll.h>
@@ -125,8 +127,13 @@ static void update(struct loop *loop)
 	loop->lacks_key = cause.status == MB_PATH_NOT_FOUND || !guard_sees_key(loop);
 
 	/* A guard that cannot move yet does not hold the file back. */
-	if (read && (is_guarded || loop->guarded))
-		renderer_update(loop->renderer, &view, &changed);
+	if (read && (is_guarded || loop->guarded) &&
+	    renderer_update(loop->renderer, &view, &changed)) {
+		/* Before the reload, which may need a service that systemd starts only after us. */
+		if (is_guarded)
+			notify_ready();
+		renderer_reload(loop->renderer, &view);
+	}
 	if (has_failures())
 		cause = take_failure();
 	if (changed)
@@ -134,6 +141,7 @@ static void update(struct loop *loop)
 	if (changed && loop->recipe->reload)
 		loop->not_before_ms = clock_ms() + RELOAD_GAP_MS;
 	report_attempt(loop->path, loop->recipe->out, cause.message);
+	notify_status(cause.message ? printable(cause.message) : "Up to date");
 	schedule_update(loop, &cause);
 }
 
@@ -234,6 +242,7 @@ void render_for_ever(struct renderer *renderer)
 			     .retry = BACKOFF(FIRST_RETRY_MS, LONGEST_RETRY_MS) };
 
 	set_path(&loop.path, loop.recipe->source.path);
+	notify_init();
 	session_wait_for_daemon();
 	for (;;) {
 		void *mark = scratch_mark();

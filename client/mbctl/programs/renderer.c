@@ -22,20 +22,13 @@ static void end_cleanly(int number)
 {
 	shell_kill();
 	candidate_remove_current();
-	signal(number, SIG_DFL);
-	raise(number);
+	die_of_signal(number);
 }
 
-/* What nohup has us ignore stays ignored. */
 void renderer_catch_signals(void)
 {
-	struct sigaction current;
-
 	for (size_t i = 0; i < COUNT_OF(ending_signals); i++)
-		if (sigaction(ending_signals[i], NULL, &current) == 0 &&
-		    current.sa_handler != SIG_IGN)
-			sigaction(ending_signals[i],
-				  &(struct sigaction){ .sa_handler = end_cleanly }, NULL);
+		catch_signal(ending_signals[i], end_cleanly);
 }
 
 static void mask_signals(int how)
@@ -152,7 +145,7 @@ bool renderer_try(struct renderer *renderer, const struct view *view)
 	return prepare(renderer, view, &candidate);
 }
 
-static bool reload(struct renderer *renderer, const struct view *view)
+bool renderer_reload(struct renderer *renderer, const struct view *view)
 {
 	const struct recipe *recipe = renderer->recipe;
 	struct shell_command command = { "the file is up to date, but the reload",
@@ -162,13 +155,12 @@ static bool reload(struct renderer *renderer, const struct view *view)
 					 clock_ms() + recipe->timeout_ms,
 					 view };
 
-	if (!renderer->owes_reload)
-		return true;
-	if (!shell_run(&command))
-		return false;
-	renderer->owes_reload = false;
-	unlink(file_reload_marker(recipe->out));
-	return true;
+	if (renderer->owes_reload && shell_run(&command)) {
+		renderer->owes_reload = false;
+		unlink(file_reload_marker(recipe->out));
+	}
+	mask_signals(SIG_UNBLOCK);
+	return !renderer->owes_reload;
 }
 
 /* The marker comes first, so that however this run ends, the next knows of the reload. */
@@ -213,18 +205,16 @@ bool renderer_update(struct renderer *renderer, const struct view *view, bool *c
 	struct span text = buffer_span(&renderer->text);
 
 	if (file_holds(recipe->out, text))
-		return file_set_mode(recipe->out, recipe->mode, changed) && reload(renderer, view);
+		return file_set_mode(recipe->out, recipe->mode, changed);
 	if (!candidate.name &&
 	    !candidate_write(&candidate, recipe->out, text, readers_of(recipe, view)))
 		return false;
 	/* A signal between replacing and reloading would leave the program on the old file. */
 	mask_signals(SIG_BLOCK);
 	*changed = install(renderer, &candidate);
-
-	bool done = *changed && reload(renderer, view);
-
-	mask_signals(SIG_UNBLOCK);
-	return done;
+	if (!*changed)
+		mask_signals(SIG_UNBLOCK);
+	return *changed;
 }
 
 void renderer_deinit(struct renderer *renderer)

@@ -19,7 +19,10 @@ void renderer_resume(struct renderer *renderer);
 /* Whether the view would pass. The file is not touched. */
 bool renderer_try(struct renderer *renderer, const struct view *view);
 
-/* `*changed` says whether the file was replaced or got its mode, even if its reload then failed. */
+/* `*changed` says whether the file was replaced or got its mode. */
 bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed);
+
+/* Must follow each update that succeeds. Runs the reload, if one is owed. */
+bool renderer_reload(struct renderer *renderer, const struct view *view);
 
 void renderer_deinit(struct renderer *renderer);

@@ -168,6 +168,7 @@ bool shell_run(const struct shell_command *command)
 	if (running)
 		TEMP_FAILURE_RETRY(waitpid(running, &status, 0));
 	running = 0;
+	reap_children();
 	if (!fault && WIFSIGNALED(status))
 		fault = scratch_printf("was ended by signal %d", WTERMSIG(status));
 	else if (!fault && WEXITSTATUS(status) != 0)
