@@ -77,6 +77,8 @@ static void take_option(struct parser *parser, const char *word)
 		parser->has_failed = true;
 		return;
 	}
+	if (!value && option_value_is_optional(option))
+		value = "1";
 	if (option_rows[option].value && !value) {
 		if (parser->word == parser->end) {
 			result->awaited = option;
@@ -153,7 +155,9 @@ static bool check_option(const struct invocation *invocation, const struct given
 
 	if (!option_in(GLOBAL_OPTIONS | invocation->verb->options, given->option))
 		return refuse_unknown_option(invocation, scratch_printf("--%s", row->name));
-	if (row->value && (strcmp(row->value, "N") == 0 || strcmp(row->value, "MS") == 0) &&
+	if (row->value &&
+	    (strcmp(row->value, "N") == 0 || strcmp(row->value, "MS") == 0 ||
+	     option_value_is_optional(given->option)) &&
 	    (!text_to_number(span_of(given->value), &number) || number > most))
 		return add_usage_failure(invocation, "--%s needs a number, not \"%s\"", row->name,
 					 given->value);

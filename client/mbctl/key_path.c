@@ -30,6 +30,13 @@ const char *key_parent(const char *path)
 	return scratch_copy(path_parent_span(path));
 }
 
+const char *key_ancestor(const char *path, uint64_t levels)
+{
+	for (; levels > 0 && !key_is_root(path); levels--)
+		path = key_parent(path);
+	return path;
+}
+
 const char *key_join(const char *base, const char *relative)
 {
 	relative += *relative == '/';

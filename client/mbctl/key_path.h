@@ -11,6 +11,9 @@ const char *key_name(const char *path);
 /* The root is its own parent. */
 const char *key_parent(const char *path);
 
+/* That many levels up, or else the root. */
+const char *key_ancestor(const char *path, uint64_t levels);
+
 /* `relative` may start with a slash. */
 const char *key_join(const char *base, const char *relative);
 

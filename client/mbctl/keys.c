@@ -26,13 +26,13 @@ const char *relative_path(const struct open_key *key, const char *path)
 	return key_below(key->path, path);
 }
 
-bool snapshot_try(const char *path, bool nearest, struct open_key *key)
+bool snapshot_try(const char *path, uint64_t nearest, struct open_key *key)
 {
 	mb_handle handle;
 	mb_status status = mb_open_key(session(), MB_ROOT, path, MB_SNAPSHOT, 0, &handle);
 
 	if (status == MB_PATH_NOT_FOUND && nearest)
-		return snapshot_try(key_parent(path), true, key);
+		return snapshot_try(key_parent(path), nearest - 1, key);
 	if (!succeeded(status))
 		return false;
 	if (open_key_init(key, handle))
@@ -41,7 +41,7 @@ bool snapshot_try(const char *path, bool nearest, struct open_key *key)
 	return false;
 }
 
-struct open_key snapshot_open(const char *path, bool nearest)
+struct open_key snapshot_open(const char *path, uint64_t nearest)
 {
 	struct open_key key;
 

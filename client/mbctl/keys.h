@@ -15,9 +15,10 @@ bool open_key_init(struct open_key *key, mb_handle handle);
 /* A path that the handle covers, relative to it. */
 const char *relative_path(const struct open_key *key, const char *path);
 
-/* Of the key or, with `nearest`, of its nearest ancestor. The second exits if it fails. */
-bool snapshot_try(const char *path, bool nearest, struct open_key *key);
-struct open_key snapshot_open(const char *path, bool nearest);
+/* Of the key, or of its nearest ancestor up to `nearest` levels up. The second exits if it fails.
+ */
+bool snapshot_try(const char *path, uint64_t nearest, struct open_key *key);
+struct open_key snapshot_open(const char *path, uint64_t nearest);
 
 /* Its scratch memory is released after each key. */
 typedef void key_visitor(void *context, const char *path, const mb_records *records);

@@ -3,6 +3,10 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <string.h>
+
+/* The name of a value that is 1 unless it is given, which it can be only after a "=". */
+#define OPTIONAL_NUMBER "[=N]"
 
 /* identifier, name, letter, name of its value, help. One name may have a row for each meaning. */
 #define OPTIONS(X) \
@@ -18,7 +22,8 @@
 	X(GLOBAL, "global", 0, NULL, "in a scope, PROP is the global schema's property") \
 	X(DEFAULT, "default", 0, NULL, "fall back on the schema's default") \
 	X(REVEAL, "reveal", 0, NULL, "print secrets") \
-	X(NEAREST, "nearest", 0, NULL, "for a key that does not exist, use its nearest ancestor") \
+	X(NEAREST, "nearest", 0, OPTIONAL_NUMBER, \
+	  "for a key that does not exist, use its parent, or the nearest of the N above it") \
 	X(FORMAT, "format", 0, "FORMAT", "yaml, json, env, ini or properties") \
 	X(ENCODING, "encoding", 0, "NAME", \
 	  "the input's encoding, such as windows-1251; default UTF-8") \
@@ -118,6 +123,11 @@ struct option_row {
 };
 
 extern const struct option_row option_rows[OPTION_END];
+
+static inline bool option_value_is_optional(enum option option)
+{
+	return option_rows[option].value && strcmp(option_rows[option].value, OPTIONAL_NUMBER) == 0;
+}
 
 static inline bool option_in(option_set set, size_t option)
 {

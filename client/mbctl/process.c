@@ -125,7 +125,9 @@ void catch_signal(int number, void (*handler)(int))
 	struct sigaction current;
 
 	if (sigaction(number, NULL, &current) == 0 && current.sa_handler != SIG_IGN)
-		sigaction(number, &(struct sigaction){ .sa_handler = handler, .sa_flags = SA_RESTART }, NULL);
+		sigaction(number,
+			  &(struct sigaction){ .sa_handler = handler, .sa_flags = SA_RESTART },
+			  NULL);
 }
 
 void reap_children(void)

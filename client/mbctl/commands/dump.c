@@ -26,7 +26,7 @@ static int run_config(const struct invocation *invocation)
 	if (!format->write)
 		fail_usage(invocation, "--format takes " FORMAT_NAMES ", not %s", format->name);
 
-	struct open_key key = snapshot_open(path, option_given(invocation, OPTION_NEAREST));
+	struct open_key key = snapshot_open(path, option_number(invocation, OPTION_NEAREST, 0));
 
 	check(mb_get_config(session(), key.handle, relative_path(&key, path),
 			    option_flags(invocation), &json));
@@ -115,7 +115,7 @@ static void dump_key(void *context, const char *path, const mb_records *records)
 
 static int run_dump(const struct invocation *invocation)
 {
-	struct open_key top = snapshot_open(argument_key(invocation, 0), false);
+	struct open_key top = snapshot_open(argument_key(invocation, 0), 0);
 	struct dump dump = { 0 };
 
 	walk_subtree(&top, option_flags(invocation), dump_key, &dump);

@@ -54,7 +54,8 @@ static const char *option_label(enum option option)
 	const struct option_row *row = &option_rows[option];
 
 	return scratch_printf("%s--%s%s%s", row->letter ? scratch_printf("-%c, ", row->letter) : "",
-			      row->name, row->value ? " " : "", row->value ? row->value : "");
+			      row->name, row->value && !option_value_is_optional(option) ? " " : "",
+			      row->value ? row->value : "");
 }
 
 static void each_option(option_set options, void (*print_entry)(const char *, const char *))

@@ -30,6 +30,16 @@ static void print_bare(const mb_record *record)
 	}
 }
 
+/* The daemon climbs any number of levels. The user may have rights on the missing key alone. */
+static void check_nearest(const char *path, uint64_t levels)
+{
+	mb_status status =
+		mb_get_last_change_time(session(), MB_ROOT, key_ancestor(path, levels), NULL);
+
+	if (status != MB_ACCESS_DENIED)
+		check(status);
+}
+
 static int run_get(const struct invocation *invocation)
 {
 	OWNED mb_record *record = NULL;
@@ -37,6 +47,9 @@ static int run_get(const struct invocation *invocation)
 	unsigned flags = read_flags(invocation);
 
 	exit_if_failed();
+	if (flags & MB_PARTIAL_PATH)
+		check_nearest(argument_key(invocation, 0),
+			      option_number(invocation, OPTION_NEAREST, 0));
 	check(mb_get_record(session(), MB_ROOT, argument_key(invocation, 0), property, flags,
 			    &record));
 	if (record_is_secret(record) && !(flags & MB_REVEAL))
@@ -93,7 +106,7 @@ static void show_table(const mb_record *records, size_t count, const char *path)
 
 static int run_show(const struct invocation *invocation)
 {
-	struct open_key key = snapshot_open(argument_key(invocation, 0), false);
+	struct open_key key = snapshot_open(argument_key(invocation, 0), 0);
 	OWNED mb_records *records = NULL;
 
 	check(mb_get_all_data(session(), key.handle, "", read_flags(invocation), 0, MB_NONE,
@@ -169,7 +182,7 @@ static void print_tree_line(void *context, const char *path, const mb_records *r
 
 static int run_tree(const struct invocation *invocation)
 {
-	struct open_key top = snapshot_open(argument_key(invocation, 0), false);
+	struct open_key top = snapshot_open(argument_key(invocation, 0), 0);
 	struct tree tree = { .top = path_depth(top.path),
 			     .most_depth = option_number(invocation, OPTION_DEPTH, UINT64_MAX) };
 

@@ -44,7 +44,7 @@ static void job_deinit(struct job *job)
 	buffer_deinit(&job->variables);
 }
 
-static bool read_variables(const struct job *job, struct view *view, struct buffer *variables)
+static bool read_variables(struct job *job, struct view *view, struct buffer *variables)
 {
 	return view_read(&job->source, view) && environment_make(view, job->prefix, variables);
 }
@@ -139,13 +139,16 @@ static int run_exec(const struct invocation *invocation)
 {
 	const char *prefix = option_text(invocation, OPTION_PREFIX);
 	CLEANUP(job_deinit)
-	struct job job = { .source = { argument_key(invocation, 0),
-				       option_given(invocation, OPTION_NEAREST), .reveal = true },
-			   .prefix = prefix ? prefix : "",
-			   .command = { invocation->arguments + 1,
-					(uint32_t)option_number(invocation, OPTION_TIMEOUT, USUAL_STOP_MS) },
-			   .variables.secret = true,
-			   .reconnect = RECONNECT_BACKOFF };
+	struct job job = {
+		.source = { argument_key(invocation, 0),
+			    option_number(invocation, OPTION_NEAREST, 0), .reveal = true },
+		.prefix = prefix ? prefix : "",
+		.command = { invocation->arguments + 1,
+			     (uint32_t)option_number(invocation, OPTION_TIMEOUT, USUAL_STOP_MS),
+			     .spares_rest = false },
+		.variables.secret = true,
+		.reconnect = RECONNECT_BACKOFF
+	};
 	struct view view;
 
 	if (!environment_prefix_is_valid(job.prefix))
@@ -169,7 +172,8 @@ static int run_render(const struct invocation *invocation)
 	renderer_resume(&renderer);
 	if (recipe.watches)
 		render_for_ever(&renderer);
-	if (!view_read(&recipe.source, &view) || !renderer_update(&renderer, &view, &changed) || !renderer_reload(&renderer, &view))
+	if (!view_read(&recipe.source, &view) || !renderer_update(&renderer, &view, &changed) ||
+	    !renderer_reload(&renderer, &view))
 		exit_failed();
 	if (json_output)
 		print_json(json_pack("{sb sb sI}", "ok", true, "changed", changed, "number",
@@ -202,7 +206,8 @@ static int run_lock(const struct invocation *invocation)
 			  session_timeout(), &handle));
 	if (option_given(invocation, OPTION_SOCKET))
 		setenv("METABASE_SOCKET", session_socket(), 1);
-	child_start(&(struct child_command){ invocation->arguments + 1, .spares_rest = true }, environ);
+	child_start(&(struct child_command){ invocation->arguments + 1, .spares_rest = true },
+		    environ);
 	while (!child_ended(-1, ASK_EVERY_MS, &status))
 		if (!loss && (loss = why_lost(handle)))
 			notice("the lock on %s is lost, and %s is still running: %s", path, program,
@@ -229,7 +234,8 @@ const struct verb run_verbs[] = {
 	  .summary = "run a command with a key's settings in its environment",
 	  .details = "db.host becomes DB_HOST, and secrets are included. A setting cannot replace "
 		     "PATH, LD_PRELOAD or the like. Without --restart, mbctl becomes the command. "
-		     "With it, a change to those settings ends the command, and all that it started, with SIGTERM and starts "
+		     "With it, a change to those settings ends the command, and all that it "
+		     "started, with SIGTERM and starts "
 		     "it again; here --timeout is how long it has before SIGKILL, by default "
 		     "10000. Signals and the exit status pass through, and the command keeps "
 		     "running while the daemon is away.",

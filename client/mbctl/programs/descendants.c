@@ -43,8 +43,9 @@ static bool process_read(const char *name, struct process *process)
 
 	if (!rest || strlen(rest) < strlen(") S 1"))
 		return false;
-	*process = (struct process){ (pid_t)strtol(text, NULL, 10),
-				     (pid_t)strtol(rest + strlen(") S"), NULL, 10), rest[2] == 'T' };
+	*process =
+		(struct process){ (pid_t)strtol(text, NULL, 10),
+				  (pid_t)strtol(rest + strlen(") S"), NULL, 10), rest[2] == 'T' };
 	return true;
 }
 

@@ -81,10 +81,9 @@ void notify_status(const char *text)
 {
 	size_t size = strcspn(text, "\n");
 
-	send_to_manager(span_of(scratch_printf("STATUS=%.*s",
-					       size < MOST_STATUS_BYTES ? (int)size
-									: MOST_STATUS_BYTES,
-					       text)),
+	send_to_manager(span_of(scratch_printf(
+				"STATUS=%.*s",
+				size < MOST_STATUS_BYTES ? (int)size : MOST_STATUS_BYTES, text)),
 			NULL);
 }
 
@@ -204,7 +203,8 @@ void notify_relay_start(void)
 	sigfillset(&all);
 	pthread_sigmask(SIG_SETMASK, &all, &mask);
 
-	int error = pthread_create(&relay.thread, NULL, relay_run, follow_watchdog() ? &relay : NULL);
+	int error =
+		pthread_create(&relay.thread, NULL, relay_run, follow_watchdog() ? &relay : NULL);
 
 	pthread_sigmask(SIG_SETMASK, &mask, NULL);
 	if (error)

@@ -1,4 +1,5 @@
-/* What mbctl tells systemd, as sd_notify(3) describes. Without systemd, all of this does nothing. */
+/* What mbctl tells systemd, as sd_notify(3) describes. Without systemd, all of this does nothing.
+ */
 #pragma once
 
 #include <stdbool.h>

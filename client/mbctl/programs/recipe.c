@@ -51,6 +51,16 @@ static bool is_on(const struct sources *sources, enum option option)
 	return option_given(sources->invocation, option) || (node && node_boolean(node));
 }
 
+/* In a file it is true, false or the number. */
+static uint64_t nearest_of(const struct sources *sources)
+{
+	const char *text = text_of(sources, OPTION_NEAREST);
+	uint64_t levels;
+
+	return text && text_to_number(span_of(text), &levels) ? levels
+							      : is_on(sources, OPTION_NEAREST);
+}
+
 static const char *path_of(const struct sources *sources)
 {
 	const struct node *node = entry(sources, "path");
@@ -129,7 +139,7 @@ struct recipe recipe_read(const struct invocation *invocation)
 	}
 
 	struct recipe recipe = { .source = { .path = path_of(&sources),
-					     .nearest = is_on(&sources, OPTION_NEAREST),
+					     .nearest = nearest_of(&sources),
 					     .reveal = is_on(&sources, OPTION_REVEAL) },
 				 .out = text_of(&sources, OPTION_OUT),
 				 .mode = mode_of(&sources),

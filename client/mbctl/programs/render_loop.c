@@ -36,6 +36,7 @@ enum {
 struct loop {
 	struct renderer *renderer;
 	const struct recipe *recipe;
+	struct view_request source;
 	char *path;	 /* that it follows: the recipe's, or the nearest above */
 	char *guarded;	 /* that key or one above it; NULL while it guards nothing */
 	bool lacks_key;	 /* as far as the guard can see */
@@ -84,8 +85,7 @@ static mb_status guard_highest(struct loop *loop, const char *top)
 
 static bool move_guard(struct loop *loop)
 {
-	const char *top =
-		loop->recipe->source.nearest ? view_highest_fallback(loop->path) : loop->path;
+	const char *top = view_highest_fallback(&loop->source);
 
 	mb_set_timeout(session(), loop->guarded ? 0 : session_timeout());
 
@@ -113,7 +113,7 @@ static void schedule_update(struct loop *loop, const struct failure *cause)
 static void update(struct loop *loop)
 {
 	struct view view;
-	bool changed = false, read = view_read(&loop->recipe->source, &view);
+	bool changed = false, read = view_read(&loop->source, &view);
 	struct failure cause = take_failure();
 	bool is_away = daemon_is_away(cause.status);
 
@@ -149,14 +149,13 @@ static void update(struct loop *loop)
  * A guard above its key is also asked about other hosts. Their changes must pass even while our own
  * settings fail. `unreadable` says why the proposed view could not be read, or is NULL.
  */
-static bool changes_nothing(const struct loop *loop, const struct view *proposed,
-			    const char *unreadable)
+static bool changes_nothing(struct loop *loop, const struct view *proposed, const char *unreadable)
 {
 	struct view present;
 
-	if (!loop->recipe->source.nearest)
+	if (!loop->source.nearest)
 		return false;
-	if (view_read(&loop->recipe->source, &present))
+	if (view_read(&loop->source, &present))
 		return !unreadable && view_equal(&present, proposed);
 
 	const char *message = take_failure().message;
@@ -169,7 +168,7 @@ static void decide(struct loop *loop, const mb_proposal *proposal)
 	struct open_key key;
 	struct view view = { 0 };
 	bool read = open_key_init(&key, proposal->handle) &&
-		    view_read_through(&key, &loop->recipe->source, &view);
+		    view_read_through(&key, &loop->source, &view);
 	struct failure cause = take_failure();
 	/* While the key is missing there is no file to break, and the change may be on the way to
 	 * it. */
@@ -238,10 +237,11 @@ void render_for_ever(struct renderer *renderer)
 {
 	struct loop loop = { .renderer = renderer,
 			     .recipe = renderer->recipe,
+			     .source = renderer->recipe->source,
 			     .reconnect = RECONNECT_BACKOFF,
 			     .retry = BACKOFF(FIRST_RETRY_MS, LONGEST_RETRY_MS) };
 
-	set_path(&loop.path, loop.recipe->source.path);
+	set_path(&loop.path, loop.source.path);
 	notify_init();
 	session_wait_for_daemon();
 	for (;;) {

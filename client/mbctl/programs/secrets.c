@@ -27,7 +27,7 @@ struct search {
 	bool *is_secret; /* for each of its bytes */
 };
 
-void secrets_note(struct secret **secrets, const char *text)
+static void note(struct secret **secrets, const char *text)
 {
 	if (!text || !*text)
 		return;
@@ -42,10 +42,10 @@ void secrets_note(struct secret **secrets, const char *text)
 static void note_parts(struct secret **secrets, const struct node *value)
 {
 	if (value->kind == NODE_SCALAR)
-		secrets_note(secrets, value->text);
+		note(secrets, value->text);
 	NODE_EACH (part, value) {
 		if (value->kind == NODE_MAP)
-			secrets_note(secrets, part->name);
+			note(secrets, part->name);
 		note_parts(secrets, part);
 	}
 }

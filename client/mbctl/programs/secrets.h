@@ -3,10 +3,7 @@
 
 struct secret;
 
-/* Adds to a list, which starts as NULL. The text may be NULL. */
-void secrets_note(struct secret **secrets, const char *text);
-
-/* Adds each value that GETCONFIG gave in `revealed` but not in `hidden`. */
+/* Adds what GETCONFIG gave in `revealed` but not in `hidden` to a list, which starts as NULL. */
 void secrets_note_revealed(struct secret **secrets, const char *hidden, const char *revealed);
 
 /* The text without them, whether they stand as they are or as a built-in format spells them. */

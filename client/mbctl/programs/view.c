@@ -1,6 +1,7 @@
 /* Reads a key, or a subtree, as JSON, and refuses what a program must not be given. */
 #include "client/mbctl/programs/view.h"
 
+#include "client/common/replies.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/key_path.h"
@@ -22,30 +23,38 @@ struct reader {
 	struct buffer json;
 };
 
+/* A configuration leaves out many of the global values that its key has or inherits. */
+static bool is_setting(const mb_record *secret, const char *hidden)
+{
+	const char *dot = strrchr(secret->name, '.');
+
+	return secret->marks & MB_MARK_SCOPED ||
+	       strstr(hidden, scratch_printf("%s\":\"" SECRET_PLACEHOLDER "\"",
+					     dot ? dot + 1 : secret->name));
+}
+
 /* A plain value may have the same text as a hidden secret, so the records decide. */
 static bool check_secrets(struct reader *reader, const char *path, const char *hidden,
 			  bool *has_secrets)
 {
 	OWNED mb_records *records = NULL;
-	bool reveal = reader->request->reveal;
 
 	if (!strstr(hidden, "\"" SECRET_PLACEHOLDER "\""))
 		return true;
-	if (!succeeded(mb_get_all_data(
-		    session(), reader->key->handle, relative_path(reader->key, path),
-		    MB_INHERIT | (reveal ? MB_REVEAL : 0), 0, MB_NONE, &records)))
+	if (!succeeded(mb_get_all_data(session(), reader->key->handle,
+				       relative_path(reader->key, path), MB_INHERIT, 0, MB_NONE,
+				       &records)))
 		return false;
 	for (const mb_record *record = records->items; record < records->items + records->count;
 	     record++) {
-		if (!(record->attributes & MB_ATTRIBUTE_SECURE))
+		if (!(record->attributes & MB_ATTRIBUTE_SECURE) || !is_setting(record, hidden))
 			continue;
-		if (!reveal)
+		if (!reader->request->reveal)
 			return add_failure(
 				EXIT_DENIED,
 				"%s of %s is a secret, which only --reveal writes into a file",
 				record->name, path);
 		*has_secrets = reader->view->has_secrets = true;
-		secrets_note(&reader->view->secrets, record->value.string);
 	}
 	return true;
 }
@@ -108,8 +117,10 @@ static bool find_key(struct reader *reader)
 	const char *asked = reader->request->path, *path = asked;
 	mb_status status = try_key(reader->key, path, &config);
 
-	while (status == MB_PATH_NOT_FOUND && reader->request->nearest &&
-	       !key_is_root(key_below(reader->key->path, path)))
+	for (uint64_t left = reader->request->nearest;
+	     left > 0 && status == MB_PATH_NOT_FOUND &&
+	     !key_is_root(key_below(reader->key->path, path));
+	     left--)
 		status = try_key(reader->key, path = key_parent(path), &config);
 	if (!succeeded(status))
 		return false;
@@ -134,20 +145,54 @@ bool view_read_through(const struct open_key *key, const struct view_request *re
 			configuration_parse(key, view->path, view->json, &view->configuration));
 }
 
-bool view_read(const struct view_request *request, struct view *view)
+static const char *highest_in_reach(const struct view_request *request)
+{
+	const char *path = request->path;
+
+	for (uint64_t left = request->nearest; left > 0 && !key_is_root(key_parent(path)); left--)
+		path = key_parent(path);
+	return path;
+}
+
+/* Where a change may come that ends a failure to find the key. */
+static const char *path_to_await(const struct view_request *request)
+{
+	const char *top = highest_in_reach(request);
+
+	if (top == request->path || key_exists(session(), MB_ROOT, request->path) ||
+	    mb_get_last_change_time(session(), MB_ROOT, top, NULL) == MB_ACCESS_DENIED)
+		return request->path;
+	return top;
+}
+
+/* From now on only the last name may be missing, or those that are missing now. */
+static void narrow_reach(struct view_request *request, const char *found)
+{
+	while (request->nearest > 1 &&
+	       key_below(key_ancestor(request->path, request->nearest - 1), found))
+		request->nearest--;
+}
+
+bool view_read(struct view_request *request, struct view *view)
 {
 	struct open_key key;
 
 	*view = (struct view){ .path = request->path };
 	/* Taken first, so that a key which comes while it is looked for is not missed. */
-	if (!succeeded(mb_get_system_change_number(session(), &view->number)) ||
-	    !snapshot_try(request->path, request->nearest, &key))
+	if (!succeeded(mb_get_system_change_number(session(), &view->number)))
 		return false;
-	view->number = key.number;
 
-	bool read = view_read_through(&key, request, view);
+	bool read = snapshot_try(request->path, request->nearest, &key);
 
-	mb_abort_key(session(), key.handle);
+	if (read) {
+		view->number = key.number;
+		read = view_read_through(&key, request, view);
+		mb_abort_key(session(), key.handle);
+	}
+	if (view->path == request->path)
+		view->path = path_to_await(request);
+	else
+		narrow_reach(request, view->path);
 	return read;
 }
 
@@ -162,16 +207,16 @@ bool view_equal(const struct view *a, const struct view *b)
 	return true;
 }
 
-const char *view_highest_fallback(const char *path)
+const char *view_highest_fallback(const struct view_request *request)
 {
-	const char *highest = NULL, *top = path;
+	const char *highest = NULL, *top = highest_in_reach(request);
 
-	for (const char *key = path; !key_is_root(key); key = key_parent(key)) {
+	for (const char *key = request->path; !key_is_root(key) && key_below(top, key);
+	     key = key_parent(key)) {
 		OWNED char *config = NULL;
 
-		top = key;
 		if (mb_get_config(session(), MB_ROOT, key, 0, &config) == MB_OK &&
-		    (key == path || strcmp(config, "{}") != 0))
+		    (key == request->path || strcmp(config, "{}") != 0))
 			highest = key;
 	}
 	return highest ? highest : top;

@@ -7,12 +7,12 @@
 
 struct view_request {
 	const char *path;
-	bool nearest, reveal;
-	bool with_children;
+	uint64_t nearest; /* how many of its last names may be missing */
+	bool reveal, with_children;
 };
 
 struct view {
-	const char *path; /* of the key that was read, or else of the nearest above it */
+	const char *path; /* of the key that was read, or else of the highest that could be */
 	uint64_t number;  /* of the state */
 	const char *json; /* the key's configuration, or with children, the input of a generator */
 	struct configuration configuration; /* only without children */
@@ -20,8 +20,11 @@ struct view {
 	bool has_secrets;
 };
 
-/* Reads the latest state. After a failure, `path` and `number` still say what to wait for. */
-bool view_read(const struct view_request *request, struct view *view);
+/*
+ * Reads the latest state. After a failure, `path` and `number` still say what to wait for. Lowers
+ * `nearest`, so that a later read never moves up because a key's parent has gone.
+ */
+bool view_read(struct view_request *request, struct view *view);
 
 /* Reads through an open handle, whose key is the one asked for or one above it. */
 bool view_read_through(const struct open_key *key, const struct view_request *request,
@@ -31,11 +34,11 @@ bool view_read_through(const struct open_key *key, const struct view_request *re
 bool view_equal(const struct view *a, const struct view *b);
 
 /*
- * The highest key that --nearest could fall back on: the highest from `path` up that has settings,
- * the root aside. If none has, `path` if it exists, and otherwise the top one, as any may come
- * first.
+ * The highest key that --nearest could fall back on: the highest within its reach that has
+ * settings, the root aside. If none has, the key asked for if it exists, and otherwise the highest
+ * within reach, as any may come first.
  */
-const char *view_highest_fallback(const char *path);
+const char *view_highest_fallback(const struct view_request *request);
 
 /*
  * Tells `mbctl status` how the last attempt to make `name` from a view went, and the user too if

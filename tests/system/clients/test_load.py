@@ -89,7 +89,11 @@ def test_overrides(shop):
     assert config(shop, path=PROD) == {
         "db": {"host": "db1", "port": 1, "timeout": "30s", "password": "(secret)"},
         "hosts": ["a", "b"], "path": "/srv", "extra": {"a": [1]}}
-    assert config(shop, "--nearest", path=f"{PROD}/web/7") == config(shop, path=PROD)
+    assert config(shop, "--nearest=2", path=f"{PROD}/web/7") == config(shop, path=PROD)
+    assert shop.mbctl("get", f"{PROD}/web/7", "db.host", "--nearest=2").stdout == "db1\n"
+    shop.mbctl("config", f"{PROD}/web/7", "--nearest", status=3)
+    shop.mbctl("get", f"{PROD}/web/7", "db.host", "--nearest", status=3)
+    shop.mbctl("config", PROD, "--nearest=far", status=2)
     assert shop.mbctl("get", f"{PROD}/web7", "db.host", "--nearest").stdout == "db1\n"
     shop.mbctl("config", f"{PROD}/web7", status=3)
     load(shop, "DB_PORT=2\nHOSTS='[\"c\"]'\n", "--format=env", "--prune", path=PROD)

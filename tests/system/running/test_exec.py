@@ -191,3 +191,20 @@ def test_nearest(daemon, client):
     process = serve(daemon, "--nearest", path=f"{PROD}/web1")
     client.commit(("ADDKEY", "LAST", "web1"), ("SETDATA", "LAST", "web1", "port", 1), path=PROD)
     expect(process, "SIGTERM", "start 1")
+
+
+def test_nearest_forgives_only_the_last_name(daemon):
+    arguments = ("exec", f"{SHOP}/prdo/web1", "--prefix", "S_")
+    said = daemon.mbctl(*arguments, "--nearest", "echo", "ran", status=3)
+    assert f"no key {SHOP}/prdo" in said.stderr and said.stdout == ""
+    assert daemon.mbctl(*arguments, "--nearest=2", "printenv", "S_PORT").stdout == "8080\n"
+
+
+@pytest.mark.parametrize("option", ["--nearest", "--nearest=3"])
+def test_a_follower_stays_when_the_parent_of_its_key_goes(daemon, client, option):
+    process = serve(daemon, option, path=f"{PROD}/web1")
+    daemon.mbctl("mv", PROD, f"{SHOP}/live")
+    daemon.wait_for(lambda: daemon.status()["attention"])
+    client.put(f"{SHOP}/live", "port", 1)
+    daemon.mbctl("mv", f"{SHOP}/live", PROD)
+    expect(process, "SIGTERM", "start 1")

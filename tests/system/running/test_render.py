@@ -100,7 +100,8 @@ def test_mode_owner_and_link_stay(daemon, out, folder):
 
 @pytest.mark.parametrize("arguments, status, words", [
     (("/apps/gone",), 3, "no key /apps/gone"),
-    (("/lost/host", "--nearest"), 3, "has no settings"),
+    (("/lost/host", "--nearest=2"), 3, "has no settings"),
+    ((f"{SHOP}/prdo/host", "--nearest"), 3, f"no key {SHOP}/prdo"),
     ((PROD, "--with", "echo half; echo broken >&2; exit 3"), 1, "exited with 3: broken"),
     ((PROD, "--with", "false | cat"), 1, "printed nothing"),
     ((PROD, "--with", "sleep 600 & wait", "--timeout", "100"), 1, "did not finish in time"),
@@ -245,7 +246,7 @@ def test_a_nearest_guard_stays_while_writers_queue_behind_the_new_key(daemon, ou
     writers += [daemon.spawn("mbctl", "set", PROD, "path", "/666") for _ in range(3)]
     assert [writer.wait() for writer in writers] == [6] * 5
     wait_for(lambda: port_in(out) == 1, "the host's own value")
-    assert process.poll() is None and guarded(daemon) == [SHOP]
+    assert process.poll() is None and guarded(daemon) == [PROD]
 
 
 @pytest.mark.parametrize("name, value", [("port", 666), ("token", "unrevealed")])
@@ -268,16 +269,52 @@ def test_a_nearest_guard_keeps_to_its_rights(make_daemon, out):
     daemon.mbctl("rm", PROD, "--force")
     daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
     daemon.mbctl("set", SHOP, "port", 1)
-    wait_for(lambda: port_in(out) == 1, "the value above the guard")
-    assert process.poll() is None
+    assert port_in(out) == 443 and process.poll() is None
 
 
-def test_a_nearest_guard_moves_up_after_a_forced_removal(daemon, client, out):
-    guard_nearest(daemon, PROD, out)
-    client.put("/apps", "ServerComment", "fine")
-    daemon.mbctl("rm", "-r", SHOP, "--force")
-    daemon.wait_for(lambda: guarded(daemon) == ["/apps"], "the guard to move")
-    daemon.mbctl("set", "/apps", "ServerComment", "666", status=6)
+@pytest.mark.parametrize("mode", ["watch", "guard"])
+def test_a_renderer_moves_down_but_not_up_again(daemon, client, out, folder, mode):
+    (folder / "render.yaml").write_text(yaml.dump(
+        {"path": f"{SHOP}/live/h1", "out": str(out), "nearest": 2, mode: True}))
+    start(daemon, "--settings", folder / "render.yaml")
+    assert port_in(out) == 8080
+    daemon.mbctl("mv", PROD, f"{SHOP}/live")
+    wait_for(lambda: port_in(out) == 443, "the nearer value")
+    if mode == "guard":
+        daemon.mbctl("mv", f"{SHOP}/live", PROD, status=6)
+    daemon.mbctl("mv", f"{SHOP}/live", PROD, "--force")
+    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    assert port_in(out) == 443
+
+
+def test_what_iis_hands_down_is_no_setting(daemon, client, out):
+    client.put("/", "ServerComment", "from above")
+    client.put("/", "AnonymousUserPass", "hush")
+    daemon.mbctl("schema", "add-property", "Colour", "STRING", "--inherit")
+    client.add("/n/prod")
+    said = daemon.mbctl("render", "/n/prod/h1", "--nearest", "--out", out, status=3).stderr
+    assert "has no settings" in said
+    client.put("/n", "Colour", "(secret)")
+    client.put("/n/prod", "Realm", "own")
+    daemon.mbctl("render", "/n/prod", "--out", out)
+    assert json.loads(out.read_text()) == {"Colour": "(secret)", "Realm": "own"}
+    client.put("/n/prod", "KeyType", "IIsWebServer")
+    assert "AnonymousUserPass" in daemon.mbctl("render", "/n/prod", "--out", out, status=5).stderr
+
+
+def test_beside_a_real_iis_file(make_daemon, real, out, folder):
+    daemon = make_daemon((real / "MetaBase.xml").read_bytes())
+    for options in ((), ("--reveal",), ("--with", "cat")):
+        daemon.mbctl("render", "/LM/W3SVC/1", "--out", folder / "site.json", *options)
+        text = (folder / "site.json").read_text()
+        assert "Default Web Site" in text and "ConnectionTimeout" in text
+        assert "(secret)" not in text and "49634462" not in text
+    guard_nearest(daemon, f"{SHOP}/h1", out)
+    daemon.mbctl("add", SHOP)
+    daemon.mbctl("load", BLOG, "-", input="port: 666")
+    assert not out.exists()
+    daemon.mbctl("load", SHOP, "-", input="port: 1\nnote: (secret) text")
+    wait_for(lambda: port_in(out) == 1, "the file")
 
 
 def test_a_store_that_lost_its_data_empties_no_file(daemon, client, out):

@@ -1,5 +1,6 @@
 /* GETCONFIG: gathers what is in force at a key, and opens or hides the secrets among it. */
 #include "daemon/base/memory.h"
+#include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/settings_json.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/secret/secrecy.h"
@@ -66,6 +67,24 @@ static void gather_scoped(struct gathering *gathering, const struct key *scope)
 	}
 }
 
+/*
+ * A key without a type is an application's, even before it is a scope, so what IIS's keys above it
+ * hand down is not meant for it. A secret that Windows sealed can never be opened here.
+ */
+static bool is_setting(const struct gathering *gathering, const struct key_type *key_type,
+		       const struct value *value)
+{
+	CLEANUP(schema_release) struct schema *iis = schema_builtin();
+	const struct lineage *lineage = &gathering->lineage;
+	size_t origin = 0;
+
+	if (secret_is_from_windows(value))
+		return false;
+	lineage_inherit(lineage, value->id, &origin);
+	return key_type || (lineage->complete && origin == lineage->count - 1) ||
+	       !schema_property(iis, value->id);
+}
+
 /* Of the schema's hundreds of defaults, only those of the key's type have to do with the key. */
 static void gather_global(struct gathering *gathering)
 {
@@ -76,7 +95,8 @@ static void gather_global(struct gathering *gathering)
 
 	value_walk_init(&walk, schema, &gathering->lineage, true, 0);
 	while ((value = value_walk_next(&walk)))
-		add(gathering, schema_property(schema, value->id), value_ref(value));
+		if (is_setting(gathering, key_type, value))
+			add(gathering, schema_property(schema, value->id), value_ref(value));
 	for (size_t i = 0; key_type && i < key_type->id_count; i++)
 		if (!in_force(gathering, key_type->ids[i]))
 			add_default(gathering, schema_property(schema, key_type->ids[i]));
