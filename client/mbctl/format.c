@@ -145,3 +145,11 @@ const char *take_line(const char **rest, size_t room)
 	*rest += size + (text[size] != '\0');
 	return scratch_copy((struct span){ text, size });
 }
+
+const char *shell_word(const char *text)
+{
+	struct buffer word = { 0 };
+
+	text_append_shell_word(&word, text);
+	return scratch_take(&word);
+}

@@ -28,3 +28,6 @@ const char *plural(uint64_t count, const char *noun);
  * that it can be copied.
  */
 const char *take_line(const char **rest, size_t room);
+
+/* As one word of a shell command. */
+const char *shell_word(const char *text);

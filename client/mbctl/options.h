@@ -86,7 +86,7 @@
 	X(CHECK, "check", 0, "COMMAND", \
 	  "a shell command that must accept the new file, for which {} stands") \
 	X(RELOAD, "reload", 0, "COMMAND", \
-	  "a shell command to run once the file has been replaced") \
+	  "a shell command to run once the file, for which {} stands, has been replaced") \
 	X(WATCH, "watch", 0, NULL, "go on, and follow each change") \
 	X(GUARD, "guard", 0, NULL, "watch, and refuse any change from which no good file comes") \
 	X(GUARD_NAME, "guard-name", 0, "NAME", \

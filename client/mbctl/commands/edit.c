@@ -4,6 +4,7 @@
  */
 #include "client/mbctl/commands/commands.h"
 
+#include "client/mbctl/format.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/invocation.h"
 #include "client/mbctl/outcome.h"
@@ -64,14 +65,6 @@ static void remove_files(const struct edit *edit)
 	unlink(edit->file);
 	unlink(edit->base_file);
 	rmdir(folder);
-}
-
-static const char *shell_word(const char *text)
-{
-	struct buffer word = { 0 };
-
-	text_append_shell_word(&word, text);
-	return scratch_take(&word);
 }
 
 static const char *resume_command(const struct edit *edit)

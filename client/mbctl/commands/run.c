@@ -178,8 +178,9 @@ static int run_render(const struct invocation *invocation)
 	if (json_output)
 		print_json(json_pack("{sb sb sI}", "ok", true, "changed", changed, "number",
 				     (json_int_t)view.number));
-	else
-		print_line(PLAIN, changed ? "Wrote %s." : "%s is up to date.", recipe.out);
+	for (size_t i = 0; !json_output && i < recipe.count; i++)
+		print_line(PLAIN, renderer.files[i].has_changed ? "Wrote %s." : "%s is up to date.",
+			   recipe.targets[i].out);
 	return EXIT_DONE;
 }
 
@@ -255,7 +256,8 @@ const struct verb run_verbs[] = {
 		     "secret goes only into a file that nobody but its owner can read. A generator "
 		     "reads {\"path\", \"name\", \"config\", \"children\"} as JSON. Here "
 		     "--timeout is the time for the generator and the check together, and again "
-		     "for the reload; default 10000.",
+		     "for the reload; default 10000. With --watch, SIGHUP renders again. A "
+		     "settings file may list several files, which share one reload.",
 	  .examples = "render /apps/shop/prod --out prod.yaml\n"
 		      "render /apps/shop --out shop.conf --with ./make-conf --check './shop -t {}'",
 	  .run = run_render },

@@ -4,6 +4,7 @@
 #include "client/common/files.h"
 #include "client/mbctl/scratch.h"
 
+#include <dirent.h>
 #include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -13,6 +14,7 @@
 #include <linux/posix_acl_xattr.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 #include <unistd.h>
@@ -21,7 +23,10 @@ enum {
 	MOST_LINKS = 40
 };
 
-static const char *volatile current;
+#define CANDIDATE_PREFIX ".mbctl-"
+
+/* All that have a file. */
+static struct candidate *volatile candidates;
 
 bool file_holds(const char *file, struct span text)
 {
@@ -57,8 +62,7 @@ static const char *follow_links(const char *file)
 	return file;
 }
 
-/* A check may take a relative name from a folder of its own, as nginx does. */
-static const char *absolute(const char *file)
+const char *file_absolute(const char *file)
 {
 	char folder[PATH_MAX];
 
@@ -67,11 +71,44 @@ static const char *absolute(const char *file)
 	return scratch_printf("%s/%s", folder[1] ? folder : "", file);
 }
 
+/* What the names of its hidden neighbours have of its own. */
+static const char *short_name(const char *file)
+{
+	return scratch_printf("%.200s", basename(scratch_copy(span_of(file))));
+}
+
+static void remove_if_unlocked(int folder, const char *name)
+{
+	int fd = openat(folder, name, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+
+	if (fd < 0)
+		return;
+	if (flock(fd, LOCK_SH | LOCK_NB) == 0)
+		unlinkat(folder, name, 0);
+	close(fd);
+}
+
+void file_remove_leftovers(const char *file)
+{
+	file = follow_links(file);
+
+	DIR *folder = opendir(folder_of(file));
+	const char *ending = scratch_printf(".%s", short_name(file));
+	const size_t start = strlen(CANDIDATE_PREFIX "XXXXXX");
+
+	if (!folder)
+		return;
+	for (const struct dirent *entry; (entry = readdir(folder));)
+		if (strncmp(entry->d_name, CANDIDATE_PREFIX, strlen(CANDIDATE_PREFIX)) == 0 &&
+		    strlen(entry->d_name) > start && strcmp(entry->d_name + start, ending) == 0)
+			remove_if_unlocked(dirfd(folder), entry->d_name);
+	closedir(folder);
+}
+
 const char *file_reload_marker(const char *file)
 {
 	file = follow_links(file);
-	return scratch_printf("%s/.%.200s.mbctl-reload", folder_of(file),
-			      basename(scratch_copy(span_of(file))));
+	return scratch_printf("%s/.%s.mbctl-reload", folder_of(file), short_name(file));
 }
 
 static bool cannot(const char *action, const char *file)
@@ -161,6 +198,38 @@ static mode_t new_mode(struct readers readers)
 	return DEFFILEMODE & ~mask;
 }
 
+static bool create_beside(struct candidate *candidate, const char *file)
+{
+	const char *base = short_name(file);
+	/* The dot keeps it out of `include *`, and some checks go by the extension. */
+	char *name = scratch_printf("%s/" CANDIDATE_PREFIX "XXXXXX.%s",
+				    folder_of(file_absolute(file)), base);
+	int fd = mkostemps(name, (int)strlen(base) + 1, O_CLOEXEC);
+
+	if (fd < 0)
+		return cannot("make a file beside", file);
+	flock(fd, LOCK_EX);
+	/* Until it was locked, another mbctl could take it for a leftover. */
+	if (access(name, F_OK) != 0 && errno == ENOENT) {
+		close(fd);
+		return create_beside(candidate, file);
+	}
+	*candidate = (struct candidate){ file, name, fd, candidates };
+	candidates = candidate;
+	return true;
+}
+
+static void forget(struct candidate *candidate)
+{
+	struct candidate *volatile *link = &candidates;
+
+	while (*link != candidate)
+		link = &(*link)->next;
+	*link = candidate->next;
+	close(candidate->fd);
+	candidate->name = NULL;
+}
+
 bool candidate_write(struct candidate *candidate, const char *file, struct span text,
 		     struct readers readers)
 {
@@ -169,20 +238,12 @@ bool candidate_write(struct candidate *candidate, const char *file, struct span 
 	file = follow_links(file);
 
 	bool exists = stat(file, &old) == 0;
-	const char *base = basename(scratch_copy(span_of(file)));
-	/* The dot keeps it out of `include *`, and some checks go by the extension. */
-	char *name = scratch_printf("%s/.mbctl-XXXXXX.%.200s", folder_of(absolute(file)), base);
 
 	if (exists && !S_ISREG(old.st_mode))
 		return add_failure(EXIT_OTHER, "%s is not a regular file, so it cannot be replaced",
 				   file);
-	if (exists && !may_take(file, &old, readers))
+	if ((exists && !may_take(file, &old, readers)) || !create_beside(candidate, file))
 		return false;
-	candidate->fd = mkostemps(name, (int)strnlen(base, 200) + 1, O_CLOEXEC);
-	if (candidate->fd < 0)
-		return cannot("make a file beside", file);
-	candidate->file = file;
-	current = candidate->name = name;
 	if (exists ? !copy_rights(candidate->fd, file, &old, readers.mode)
 		   : fchmod(candidate->fd, new_mode(readers)) != 0)
 		return cannot("keep the owner and mode of", file);
@@ -193,8 +254,7 @@ bool candidate_install(struct candidate *candidate)
 {
 	if (fsync(candidate->fd) != 0 || rename(candidate->name, candidate->file) != 0)
 		return cannot("replace", candidate->file);
-	close(candidate->fd);
-	current = candidate->name = NULL;
+	forget(candidate);
 	return true;
 }
 
@@ -202,13 +262,12 @@ void candidate_deinit(struct candidate *candidate)
 {
 	if (!candidate->name)
 		return;
-	close(candidate->fd);
 	unlink(candidate->name);
-	current = candidate->name = NULL;
+	forget(candidate);
 }
 
-void candidate_remove_current(void)
+void candidate_remove_all(void)
 {
-	if (current)
-		unlink(current);
+	for (const struct candidate *each = candidates; each; each = each->next)
+		unlink(each->name);
 }

@@ -8,11 +8,18 @@
 struct candidate {
 	const char *file; /* the one to replace, with links followed */
 	char *name;	  /* absolute; NULL once it is gone */
-	int fd;
+	int fd;		  /* locked, which tells it from one that a killed mbctl left */
+	struct candidate *next;
 };
 
 /* Whether the file holds just this text. */
 bool file_holds(const char *file, struct span text);
+
+/* A command may take a relative name from a folder of its own, as nginx does. */
+const char *file_absolute(const char *file);
+
+/* Removes the candidates for it that a killed mbctl has left. They may hold secrets. */
+void file_remove_leftovers(const char *file);
 
 /* The name of the hidden file beside it which says that it was replaced, but not yet reloaded. */
 const char *file_reload_marker(const char *file);
@@ -39,5 +46,5 @@ bool candidate_install(struct candidate *candidate);
 /* Removes it unless it has been installed. */
 void candidate_deinit(struct candidate *candidate);
 
-/* The same for whichever there is. Safe in a signal handler. */
-void candidate_remove_current(void);
+/* The same for all that there are. Safe in a signal handler. */
+void candidate_remove_all(void);

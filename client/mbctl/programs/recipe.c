@@ -3,7 +3,9 @@
 #include "client/mbctl/programs/recipe.h"
 
 #include "client/mbctl/document.h"
+#include "client/mbctl/format.h"
 #include "client/mbctl/key_path.h"
+#include "client/mbctl/scratch.h"
 #include "protocol/yaml/shape.h"
 
 #include <stdlib.h>
@@ -104,29 +106,94 @@ static mode_t mode_of(const struct sources *sources)
 }
 
 static const struct file_format *format_of(const struct sources *sources,
-					   const struct recipe *recipe)
+					   const struct target *target)
 {
 	const char *name = text_of(sources, OPTION_FORMAT);
-	const struct file_format *format = name ? format_named(name) : format_of_file(recipe->out);
+	const struct file_format *format = name ? format_named(name) : format_of_file(target->out);
 
-	if (recipe->generator && name)
+	if (target->generator && name)
 		fail_usage(sources->invocation, "--format and --with exclude each other");
-	if (recipe->generator)
+	if (target->generator)
 		return NULL;
 	if (name && !(format && format->write))
 		fail_usage(sources->invocation, "the format is " FORMAT_NAMES ", not \"%s\"", name);
 	if (!format || !format->write)
 		fail_usage(sources->invocation,
 			   "the name %s does not tell the format; give --format or --with",
-			   recipe->out);
+			   target->out);
 	return format;
+}
+
+static void add_target(struct recipe *recipe, const struct sources *sources,
+		       struct view_request *part)
+{
+	struct target *target = &recipe->targets[recipe->count++];
+	const struct node *key = entry(sources, "key");
+
+	*target = (struct target){ .out = text_of(sources, OPTION_OUT),
+				   .mode = mode_of(sources),
+				   .generator = text_of(sources, OPTION_WITH),
+				   .check = text_of(sources, OPTION_CHECK) };
+	if (!target->out || !*target->out)
+		fail_usage(sources->invocation, "render needs --out FILE");
+	target->format = format_of(sources, target);
+	if (key && *typed_text(key) == '/')
+		fail_at(node_place(key), "key is relative to path, so it cannot start with /");
+	part->below = key ? key_normalize(typed_text(key)) : NULL;
+	part->with_children = target->generator;
+	if (target->check && !strstr(target->check, "{}"))
+		notice("--check has no {}, so it is not told the name of the new file; it gets the "
+		       "text on its standard input");
+}
+
+static void check_file_entry(const struct recipe *recipe, const struct node *file)
+{
+	static const char *const names[] = {
+		"out", "key", "format", "with", "check", "mode", NULL
+	};
+
+	if (!node_expect_names(file, names))
+		exit_failed();
+
+	const struct node *out = entry(&(struct sources){ .file = file }, "out");
+
+	if (!out)
+		fail_at(node_place(file), "each of the files needs out");
+	if (recipe->count == RECIPE_MOST_FILES)
+		fail_at(node_place(file), "there may be at most %d files", RECIPE_MOST_FILES);
+	for (size_t i = 0; i < recipe->count; i++)
+		if (strcmp(recipe->targets[i].out, typed_text(out)) == 0)
+			fail_at(node_place(out), "%s is among the files already", typed_text(out));
+}
+
+static void add_targets(struct recipe *recipe, const struct sources *sources,
+			const struct node *files)
+{
+	static const enum option of_one[] = { OPTION_OUT, OPTION_FORMAT, OPTION_WITH, OPTION_CHECK,
+					      OPTION_MODE };
+	struct view_request *part = &recipe->source;
+
+	if (!node_expect(files, NODE_LIST))
+		exit_failed();
+	if (!node_first(files))
+		fail_at(node_place(files), "files is empty");
+	for (size_t i = 0; i < COUNT_OF(of_one); i++)
+		if (text_of(sources, of_one[i]))
+			fail_at(node_place(files), "with files, %s belongs in each of them",
+				option_rows[of_one[i]].name);
+	NODE_EACH (file, files) {
+		check_file_entry(recipe, file);
+		if (recipe->count > 0)
+			part = part->next = scratch_allocate(sizeof(*part));
+		add_target(recipe, &(struct sources){ sources->invocation, file }, part);
+	}
 }
 
 struct recipe recipe_read(const struct invocation *invocation)
 {
 	static const char *const names[] = { "path",	"out",	 "format",     "with",	 "check",
 					     "reload",	"watch", "guard",      "reveal", "nearest",
-					     "timeout", "mode",	 "guard-name", NULL };
+					     "timeout", "mode",	 "guard-name", "files",	 NULL };
 	const char *file = option_text(invocation, OPTION_SETTINGS);
 	struct sources sources = { invocation,
 				   file ? document_read(text_file_of(file, invocation),
@@ -141,24 +208,22 @@ struct recipe recipe_read(const struct invocation *invocation)
 	struct recipe recipe = { .source = { .path = path_of(&sources),
 					     .nearest = nearest_of(&sources),
 					     .reveal = is_on(&sources, OPTION_REVEAL) },
-				 .out = text_of(&sources, OPTION_OUT),
-				 .mode = mode_of(&sources),
-				 .generator = text_of(&sources, OPTION_WITH),
-				 .check = text_of(&sources, OPTION_CHECK),
+				 .targets = scratch_allocate(RECIPE_MOST_FILES *
+							     sizeof(struct target)),
 				 .reload = text_of(&sources, OPTION_RELOAD),
 				 .timeout_ms = timeout_of(&sources),
 				 .guards = is_on(&sources, OPTION_GUARD),
 				 .guard_name = text_of(&sources, OPTION_GUARD_NAME) };
 
-	if (!recipe.out || !*recipe.out)
-		fail_usage(invocation, "render needs --out FILE");
+	if (entry(&sources, "files"))
+		add_targets(&recipe, &sources, entry(&sources, "files"));
+	else
+		add_target(&recipe, &sources, &recipe.source);
+	recipe.name = recipe.count == 1 ? recipe.targets->out
+					: scratch_printf("%s (and %s)", recipe.targets->out,
+							 plural(recipe.count - 1, "more file"));
 	recipe.watches = recipe.guards || is_on(&sources, OPTION_WATCH);
-	recipe.source.with_children = recipe.generator;
-	recipe.format = format_of(&sources, &recipe);
 	if (recipe.watches && option_given(invocation, OPTION_FILE))
 		fail_usage(invocation, "--file does not change, so there is nothing to watch");
-	if (recipe.check && !strstr(recipe.check, "{}"))
-		notice("--check has no {}, so it is not told the name of the new file; it gets the "
-		       "text on its standard input");
 	return recipe;
 }

@@ -1,5 +1,4 @@
-/* How one file is made from a subtree: the options of `render`, or the same from a settings file.
- */
+/* How a program's files are made from a subtree: the options of `render`, or a settings file. */
 #pragma once
 
 #include "client/mbctl/formats/formats.h"
@@ -7,14 +6,25 @@
 
 #include <sys/stat.h>
 
-struct recipe {
-	struct view_request source;
+enum {
+	RECIPE_MOST_FILES = 64
+};
+
+struct target {
 	const char *out;
-	mode_t mode;				/* 0 to keep the file's */
-	const struct file_format *format;	/* NULL if there is a generator */
-	const char *generator, *check, *reload; /* each NULL for none */
-	uint32_t
-		timeout_ms; /* for the generator and the check together, and again for the reload */
+	mode_t mode;			  /* 0 to keep the file's */
+	const struct file_format *format; /* NULL if there is a generator */
+	const char *generator, *check;	  /* each NULL for none */
+};
+
+struct recipe {
+	struct view_request source; /* with a part for each target */
+	struct target *targets;
+	size_t count;
+	const char *name;   /* of the files together, for messages */
+	const char *reload; /* or NULL */
+	/* For all generators and checks together, and again for the reload. */
+	uint32_t timeout_ms;
 	bool watches, guards;
 	const char *guard_name; /* or NULL */
 };

@@ -20,15 +20,18 @@
 #include "client/mbctl/scratch.h"
 
 #include <poll.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
 enum {
 	RELOAD_GAP_MS = 250,  /* between reloads, so that a burst needs few */
 	MOST_DELAY_MS = 1000, /* of an update, while proposals keep coming */
+	EARLY_MS = 20,	      /* a wait that ends this much too soon was ended by a change */
 	FIRST_RETRY_MS = 1000,
 	LONGEST_RETRY_MS = 60000,
-	LONGEST_WAIT_MS = 30000,
+	LONGEST_WAIT_MS =
+		1000, /* no signal ends a wait for the daemon, so SIGHUP takes this long */
 };
 
 #define NEVER UINT64_MAX
@@ -46,6 +49,14 @@ struct loop {
 	struct backoff reconnect; /* while the daemon is away */
 	struct backoff retry;	  /* after any other failure */
 };
+
+static volatile sig_atomic_t must_render_again;
+
+static void on_hang_up(int number)
+{
+	(void)number;
+	must_render_again = true;
+}
 
 static void set_path(char **kept, const char *path)
 {
@@ -68,7 +79,7 @@ static mb_status guard_highest(struct loop *loop, const char *top)
 		mb_status status =
 			mb_guard_with(session(), top, 3 * loop->recipe->timeout_ms + MOST_DELAY_MS,
 				      loop->recipe->guard_name, key_below(top, source->path),
-				      source->with_children ? 0 : MB_NODE_ONLY);
+				      view_reads_below(source) ? 0 : MB_NODE_ONLY);
 
 		if (status == MB_OK)
 			set_path(&loop->guarded, top);
@@ -137,10 +148,10 @@ static void update(struct loop *loop)
 	if (has_failures())
 		cause = take_failure();
 	if (changed)
-		notice("%s is up to date with change %" PRIu64, loop->recipe->out, view.number);
+		notice("%s is up to date with change %" PRIu64, loop->recipe->name, view.number);
 	if (changed && loop->recipe->reload)
 		loop->not_before_ms = clock_ms() + RELOAD_GAP_MS;
-	report_attempt(loop->path, loop->recipe->out, cause.message);
+	report_attempt(loop->path, loop->recipe->name, cause.message);
 	notify_status(cause.message ? printable(cause.message) : "Up to date");
 	schedule_update(loop, &cause);
 }
@@ -191,12 +202,13 @@ static void decide(struct loop *loop, const mb_proposal *proposal)
 static mb_status await_proposal(struct loop *loop, uint32_t wait_ms, bool is_resting)
 {
 	OWNED mb_proposal *proposal = NULL;
+	uint64_t end_ms = clock_ms() + wait_ms;
 	mb_status status = mb_next_proposal(session(), is_resting ? MB_NOW : loop->number, 0,
 					    wait_ms, &proposal);
 
 	if (proposal)
 		decide(loop, proposal);
-	else if (!is_resting)
+	else if (!is_resting && (status != MB_OK || clock_ms() + EARLY_MS < end_ms))
 		loop->due_ms = 0;
 	/* The right to guard is gone. The next update asks again, and exits if refused. */
 	if (status == MB_ACCESS_DENIED)
@@ -242,12 +254,18 @@ void render_for_ever(struct renderer *renderer)
 			     .retry = BACKOFF(FIRST_RETRY_MS, LONGEST_RETRY_MS) };
 
 	set_path(&loop.path, loop.source.path);
+	signal(SIGHUP, on_hang_up);
 	notify_init();
 	session_wait_for_daemon();
 	for (;;) {
 		void *mark = scratch_mark();
 		uint64_t now = clock_ms();
 
+		if (must_render_again) {
+			must_render_again = false;
+			renderer_forget(renderer);
+			loop.due_ms = 0;
+		}
 		if (now >= loop.due_ms && now >= loop.not_before_ms)
 			update(&loop);
 		else

@@ -1,9 +1,10 @@
 /*
- * The file is only ever replaced by one that has passed the check. What a guard approved is not
+ * A file is only ever replaced by one that has passed the check. What a guard approved is not
  * generated and checked a second time when it has been committed, so the file gets that very text.
  */
 #include "client/mbctl/programs/renderer.h"
 
+#include "client/mbctl/format.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/programs/candidate.h"
@@ -21,7 +22,7 @@ static const int ending_signals[] = { SIGTERM, SIGINT, SIGHUP, SIGQUIT };
 static void end_cleanly(int number)
 {
 	shell_kill();
-	candidate_remove_current();
+	candidate_remove_all();
 	die_of_signal(number);
 }
 
@@ -41,123 +42,151 @@ static void mask_signals(int how)
 	sigprocmask(how, &set, NULL);
 }
 
-static bool generate(const struct recipe *recipe, const struct view *view, uint64_t deadline_ms,
+static bool generate(const struct target *target, const struct view *view, uint64_t deadline_ms,
 		     struct buffer *text)
 {
-	if (recipe->generator)
-		return shell_run(&(struct shell_command){ "the generator", recipe->generator,
+	if (target->generator)
+		return shell_run(&(struct shell_command){ "the generator", target->generator,
 							  span_of(view->json), text, deadline_ms,
-							  view });
+							  view, .may_outlive = false });
 
-	const char *obstacle = recipe->format->write(text, &view->configuration);
+	const char *obstacle = target->format->write(text, &view->configuration);
 
 	return !obstacle || add_failure(EXIT_INVALID, "%s", obstacle);
 }
 
 /* A pipeline has the status of its last command, so no output may be the only sign of a failure. */
-static bool would_be_emptied(const struct recipe *recipe, struct span text)
+static bool would_be_emptied(const struct target *target, struct span text)
 {
 	struct stat old;
 
-	return recipe->generator && text.size == 0 && stat(recipe->out, &old) == 0 &&
+	return target->generator && text.size == 0 && stat(target->out, &old) == 0 &&
 	       old.st_size > 0;
 }
 
-static const char *with_name(const char *command, const char *name)
+static const char *replace_all(const char *whole, const char *part, const char *instead)
 {
 	struct buffer text = { 0 };
 
-	for (const char *mark; (mark = strstr(command, "{}")); command = mark + strlen("{}")) {
-		buffer_append(&text, command, (size_t)(mark - command));
-		text_append_shell_word(&text, name);
-	}
-	buffer_append_string(&text, command);
+	for (const char *found; (found = strstr(whole, part)); whole = found + strlen(part))
+		buffer_printf(&text, "%.*s%s", (int)(found - whole), whole, instead);
+	buffer_append_string(&text, whole);
 	return scratch_take(&text);
 }
 
-/* The name of a candidate is new each time, and would make one failure look like many. */
-static const char *without_name(const char *message, const char *name, const char *instead)
+static struct readers readers_of(const struct target *target, const struct view *view)
 {
-	struct buffer text = { 0 };
-
-	for (const char *found; (found = strstr(message, name)); message = found + strlen(name))
-		buffer_printf(&text, "%.*s%s", (int)(found - message), message, instead);
-	buffer_append_string(&text, message);
-	return scratch_take(&text);
+	return (struct readers){ target->mode, view->has_secrets };
 }
 
-static struct readers readers_of(const struct recipe *recipe, const struct view *view)
-{
-	return (struct readers){ recipe->mode, view->has_secrets };
-}
-
-static bool check_text(const struct recipe *recipe, const struct view *view, uint64_t deadline_ms,
+static bool check_text(const struct target *target, const struct view *view, uint64_t deadline_ms,
 		       struct span text, struct candidate *candidate)
 {
-	if (!candidate_write(candidate, recipe->out, text, readers_of(recipe, view)))
+	if (!candidate_write(candidate, target->out, text, readers_of(target, view)))
 		return false;
-	if (shell_run(&(struct shell_command){ "the check",
-					       with_name(recipe->check, candidate->name), text,
-					       NULL, deadline_ms, view }))
+	if (shell_run(&(struct shell_command){
+		    "the check", replace_all(target->check, "{}", shell_word(candidate->name)),
+		    text, NULL, deadline_ms, view, .may_outlive = false }))
 		return true;
+	/* The name of a candidate is new each time, and would make one failure look like many. */
 	return add_failure(EXIT_INVALID, "%s",
-			   without_name(take_failure().message, candidate->name,
-					scratch_printf("the new %s", recipe->out)));
+			   replace_all(take_failure().message, candidate->name,
+				       scratch_printf("the new %s", target->out)));
 }
 
-/* Leaves text that has passed in the renderer. A check leaves it in the candidate too. */
-static bool prepare(struct renderer *renderer, const struct view *view, struct candidate *candidate)
+/* Leaves text that has passed in the rendering. A check leaves it in the candidate too. */
+static bool prepare(struct rendering *rendering, const struct target *target,
+		    const struct view *view, uint64_t deadline_ms, struct candidate *candidate)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
-	const struct recipe *recipe = renderer->recipe;
-	uint64_t deadline_ms = clock_ms() + recipe->timeout_ms;
 
-	if (!file_may_take(recipe->out, readers_of(recipe, view)))
+	if (!file_may_take(target->out, readers_of(target, view)))
 		return false;
-	if (recipe->generator && renderer->text.size > 0 &&
-	    span_equal(buffer_span(&renderer->input), span_of(view->json)))
+	if (target->generator && rendering->text.size > 0 &&
+	    span_equal(buffer_span(&rendering->input), span_of(view->json)))
 		return true;
-	if (!generate(recipe, view, deadline_ms, &text))
+	if (!generate(target, view, deadline_ms, &text))
 		return false;
-	if (would_be_emptied(recipe, buffer_span(&text)))
+	if (would_be_emptied(target, buffer_span(&text)))
 		return add_failure(
 			EXIT_OTHER,
 			"the generator printed nothing, which would empty %s; if that is "
 			"meant, have it print an empty line",
-			recipe->out);
+			target->out);
 
-	bool has_passed = renderer->input.size > 0 &&
-			  span_equal(buffer_span(&renderer->text), buffer_span(&text));
+	bool has_passed = rendering->input.size > 0 &&
+			  span_equal(buffer_span(&rendering->text), buffer_span(&text));
 
-	if (recipe->check && !has_passed && !file_holds(recipe->out, buffer_span(&text)) &&
-	    !check_text(recipe, view, deadline_ms, buffer_span(&text), candidate))
+	if (target->check && !has_passed && !file_holds(target->out, buffer_span(&text)) &&
+	    !check_text(target, view, deadline_ms, buffer_span(&text), candidate))
 		return false;
-	renderer->input.size = renderer->text.size = 0;
-	buffer_append_string(&renderer->input, view->json);
-	buffer_append(&renderer->text, text.data, text.size);
+	rendering->input.size = rendering->text.size = 0;
+	buffer_append_string(&rendering->input, view->json);
+	buffer_append(&rendering->text, text.data, text.size);
+	return true;
+}
+
+struct candidates {
+	struct candidate of[RECIPE_MOST_FILES];
+};
+
+static void candidates_deinit(struct candidates *candidates)
+{
+	for (size_t i = 0; i < COUNT_OF(candidates->of); i++)
+		candidate_deinit(&candidates->of[i]);
+}
+
+static bool prepare_all(struct renderer *renderer, const struct view *view,
+			struct candidates *candidates)
+{
+	const struct recipe *recipe = renderer->recipe;
+	uint64_t deadline_ms = clock_ms() + recipe->timeout_ms;
+
+	for (size_t i = 0; i < recipe->count; i++, view = view->next) {
+		if (prepare(&renderer->files[i], &recipe->targets[i], view, deadline_ms,
+			    &candidates->of[i]))
+			continue;
+		if (recipe->count == 1)
+			return false;
+
+		struct failure cause = take_failure();
+
+		return add_failure(cause.exit, "%s: %s", recipe->targets[i].out, cause.message);
+	}
 	return true;
 }
 
 bool renderer_try(struct renderer *renderer, const struct view *view)
 {
-	CLEANUP(candidate_deinit) struct candidate candidate = { 0 };
+	CLEANUP(candidates_deinit) struct candidates candidates = { 0 };
 
-	return prepare(renderer, view, &candidate);
+	return prepare_all(renderer, view, &candidates);
+}
+
+/* One marker, beside the first file, stands for all. */
+static const char *reload_marker(const struct recipe *recipe)
+{
+	return file_reload_marker(recipe->targets->out);
+}
+
+static bool run_reload(const struct recipe *recipe, const struct view *view)
+{
+	struct buffer names = { 0 };
+
+	for (size_t i = 0; i < recipe->count; i++)
+		buffer_printf(&names, "%s%s", i ? " " : "",
+			      shell_word(file_absolute(recipe->targets[i].out)));
+	return shell_run(&(struct shell_command){
+		"the file is up to date, but the reload",
+		replace_all(recipe->reload, "{}", scratch_take(&names)), span_of(""), NULL,
+		clock_ms() + recipe->timeout_ms, view, .may_outlive = true });
 }
 
 bool renderer_reload(struct renderer *renderer, const struct view *view)
 {
-	const struct recipe *recipe = renderer->recipe;
-	struct shell_command command = { "the file is up to date, but the reload",
-					 recipe->reload,
-					 span_of(""),
-					 NULL,
-					 clock_ms() + recipe->timeout_ms,
-					 view };
-
-	if (renderer->owes_reload && shell_run(&command)) {
+	if (renderer->owes_reload && run_reload(renderer->recipe, view)) {
 		renderer->owes_reload = false;
-		unlink(file_reload_marker(recipe->out));
+		unlink(reload_marker(renderer->recipe));
 	}
 	mask_signals(SIG_UNBLOCK);
 	return !renderer->owes_reload;
@@ -169,7 +198,7 @@ static bool install(struct renderer *renderer, struct candidate *candidate)
 	if (!renderer->recipe->reload)
 		return candidate_install(candidate);
 
-	const char *marker = file_reload_marker(renderer->recipe->out);
+	const char *marker = reload_marker(renderer->recipe);
 	int fd = open(marker, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
 
 	if (fd >= 0)
@@ -187,38 +216,64 @@ void renderer_resume(struct renderer *renderer)
 {
 	const struct recipe *recipe = renderer->recipe;
 
-	renderer->owes_reload =
-		recipe->reload && access(file_reload_marker(recipe->out), F_OK) == 0;
+	renderer->owes_reload = recipe->reload && access(reload_marker(recipe), F_OK) == 0;
 	if (renderer->owes_reload)
-		notice("%s has not been reloaded since an earlier run replaced it", recipe->out);
+		notice("%s has not been reloaded since an earlier run replaced it", recipe->name);
+	for (size_t i = 0; i < recipe->count; i++)
+		file_remove_leftovers(recipe->targets[i].out);
+}
+
+/* Leaves a candidate for just those files that lack their text. */
+static bool write_all(struct renderer *renderer, const struct view *view,
+		      struct candidates *candidates)
+{
+	for (size_t i = 0; i < renderer->recipe->count; i++, view = view->next) {
+		const struct target *target = &renderer->recipe->targets[i];
+		struct span text = buffer_span(&renderer->files[i].text);
+
+		if (!candidates->of[i].name && !file_holds(target->out, text) &&
+		    !candidate_write(&candidates->of[i], target->out, text,
+				     readers_of(target, view)))
+			return false;
+	}
+	return true;
 }
 
 bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed)
 {
-	CLEANUP(candidate_deinit) struct candidate candidate = { 0 };
-	const struct recipe *recipe = renderer->recipe;
+	CLEANUP(candidates_deinit) struct candidates candidates = { 0 };
+	bool done =
+		prepare_all(renderer, view, &candidates) && write_all(renderer, view, &candidates);
 
 	*changed = false;
-	if (!prepare(renderer, view, &candidate))
-		return false;
-
-	struct span text = buffer_span(&renderer->text);
-
-	if (file_holds(recipe->out, text))
-		return file_set_mode(recipe->out, recipe->mode, changed);
-	if (!candidate.name &&
-	    !candidate_write(&candidate, recipe->out, text, readers_of(recipe, view)))
-		return false;
-	/* A signal between replacing and reloading would leave the program on the old file. */
+	/* A signal between replacing and reloading would leave the program on the old files. */
 	mask_signals(SIG_BLOCK);
-	*changed = install(renderer, &candidate);
-	if (!*changed)
+	for (size_t i = 0; done && i < renderer->recipe->count; i++) {
+		const struct target *target = &renderer->recipe->targets[i];
+		bool *has_changed = &renderer->files[i].has_changed;
+
+		*has_changed = false;
+		if (candidates.of[i].name)
+			done = *has_changed = install(renderer, &candidates.of[i]);
+		else
+			done = file_set_mode(target->out, target->mode, has_changed);
+		*changed |= *has_changed;
+	}
+	if (!done || !*changed)
 		mask_signals(SIG_UNBLOCK);
-	return *changed;
+	return done;
+}
+
+void renderer_forget(struct renderer *renderer)
+{
+	for (size_t i = 0; i < renderer->recipe->count; i++)
+		renderer->files[i].input.size = renderer->files[i].text.size = 0;
 }
 
 void renderer_deinit(struct renderer *renderer)
 {
-	buffer_deinit(&renderer->input);
-	buffer_deinit(&renderer->text);
+	for (size_t i = 0; i < renderer->recipe->count; i++) {
+		buffer_deinit(&renderer->files[i].input);
+		buffer_deinit(&renderer->files[i].text);
+	}
 }

@@ -1,28 +1,36 @@
-/* Makes a file from a view: generate, check, replace, reload. */
+/* Makes a program's files from a view: generate, check, replace, reload. */
 #pragma once
 
 #include "client/mbctl/programs/recipe.h"
 
+struct rendering {
+	struct buffer input, text; /* the last that passed the check, and what was made of it */
+	bool has_changed;	   /* the last update replaced the file, or set its mode */
+};
+
 /* All zeroes but for the recipe is the start. */
 struct renderer {
 	const struct recipe *recipe;
-	struct buffer input, text; /* the last that passed the check, and what was made of it */
+	struct rendering files[RECIPE_MOST_FILES]; /* for each of its targets */
 	bool owes_reload;
 };
 
 /* From now on, a signal that ends mbctl leaves no file or command behind. */
 void renderer_catch_signals(void);
 
-/* Takes over the reload that an earlier run failed at, or did not get to. */
+/* Takes over the reload that an earlier run failed at or did not get to, and clears up after it. */
 void renderer_resume(struct renderer *renderer);
 
-/* Whether the view would pass. The file is not touched. */
+/* Whether the view would pass. No file is touched. */
 bool renderer_try(struct renderer *renderer, const struct view *view);
 
-/* `*changed` says whether the file was replaced or got its mode. */
+/* Replaces no file unless all have passed. `*changed` says whether any has changed. */
 bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed);
 
 /* Must follow each update that succeeds. Runs the reload, if one is owed. */
 bool renderer_reload(struct renderer *renderer, const struct view *view);
+
+/* The next update runs the generators again, even on the same settings. */
+void renderer_forget(struct renderer *renderer);
 
 void renderer_deinit(struct renderer *renderer);

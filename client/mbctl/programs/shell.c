@@ -34,6 +34,7 @@ enum watched {
 
 struct run {
 	int input, output[2], errors[2], process;
+	int lifeline[2]; /* a pipe whose writing end only we have */
 	struct buffer said;
 };
 
@@ -45,15 +46,59 @@ void shell_kill(void)
 		kill(-running, SIGKILL);
 }
 
+/*
+ * Whoever still has the pipe would die of SIGPIPE at its next line. So it gets a reader that lasts
+ * as long as they do.
+ */
+static void close_stream(const int ends[2])
+{
+	struct pollfd stream = { ends[0], POLLIN, 0 };
+	posix_spawn_file_actions_t actions;
+	posix_spawnattr_t attributes;
+
+	close(ends[1]);
+	if (ends[0] < 0 || (poll(&stream, 1, 0) > 0 && stream.revents & POLLHUP)) {
+		close(ends[0]);
+		return;
+	}
+	fcntl(ends[0], F_SETFL, 0);
+	posix_spawn_file_actions_init(&actions);
+	posix_spawn_file_actions_adddup2(&actions, ends[0], STDIN_FILENO);
+	posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, "/dev/null", O_WRONLY, 0);
+	posix_spawn_file_actions_adddup2(&actions, STDOUT_FILENO, STDERR_FILENO);
+	posix_spawnattr_init(&attributes);
+	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID | POSIX_SPAWN_SETSIGMASK);
+
+	int error = posix_spawnp(NULL, "cat", &actions, &attributes, (char *[]){ "cat", NULL },
+				 environ);
+
+	if (error)
+		notice("cannot run cat to take the output of what runs on in the background: %s",
+		       strerror(error));
+	posix_spawn_file_actions_destroy(&actions);
+	posix_spawnattr_destroy(&attributes);
+	close(ends[0]);
+}
+
 static void run_deinit(struct run *run)
 {
-	const int all[] = { run->input,	    run->output[0], run->output[1],
-			    run->errors[0], run->errors[1], run->process };
+	const int others[] = { run->input, run->process, run->lifeline[0], run->lifeline[1] };
 
-	for (size_t i = 0; i < COUNT_OF(all); i++)
-		if (all[i] >= 0)
-			close(all[i]);
+	close_stream(run->output);
+	close_stream(run->errors);
+	fcntl(run->lifeline[0], F_SETFL, 0);
+	for (size_t i = 0; i < COUNT_OF(others); i++)
+		if (others[i] >= 0)
+			close(others[i]);
 	buffer_deinit(&run->said);
+}
+
+/* If mbctl is killed, the pipe's last writer goes, and the kernel then kills the group. */
+static void tie_to_us(int lifeline, pid_t group)
+{
+	fcntl(lifeline, F_SETOWN, -group);
+	fcntl(lifeline, F_SETSIG, SIGKILL);
+	fcntl(lifeline, F_SETFL, O_ASYNC);
 }
 
 /* The input is a file in memory, so that a command which does not read it holds nothing up. */
@@ -62,7 +107,7 @@ static bool open_streams(struct run *run, struct span input)
 	run->input = memfd_create("settings", MFD_CLOEXEC);
 	return run->input >= 0 && file_write_all(run->input, input) &&
 	       lseek(run->input, 0, SEEK_SET) == 0 && pipe2(run->output, O_CLOEXEC) == 0 &&
-	       pipe2(run->errors, O_CLOEXEC) == 0 &&
+	       pipe2(run->errors, O_CLOEXEC) == 0 && pipe2(run->lifeline, O_CLOEXEC) == 0 &&
 	       fcntl(run->output[0], F_SETFL, O_NONBLOCK) == 0 &&
 	       fcntl(run->errors[0], F_SETFL, O_NONBLOCK) == 0;
 }
@@ -84,6 +129,8 @@ static bool start(struct run *run, const struct shell_command *command)
 	posix_spawn_file_actions_adddup2(
 		&actions, command->output ? run->output[1] : run->errors[1], STDOUT_FILENO);
 	posix_spawn_file_actions_adddup2(&actions, run->errors[1], STDERR_FILENO);
+	if (!command->may_outlive)
+		posix_spawn_file_actions_adddup2(&actions, run->lifeline[0], run->lifeline[0]);
 	posix_spawnattr_init(&attributes);
 	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK |
 						      POSIX_SPAWN_SETSIGDEF);
@@ -99,6 +146,8 @@ static bool start(struct run *run, const struct shell_command *command)
 	if (error)
 		return false;
 	running = pid;
+	if (!command->may_outlive)
+		tie_to_us(run->lifeline[0], pid);
 	run->process = (int)syscall(SYS_pidfd_open, pid, 0);
 	return run->process >= 0;
 }
@@ -157,7 +206,7 @@ static const char *quote(struct span said)
 
 bool shell_run(const struct shell_command *command)
 {
-	CLEANUP(run_deinit) struct run run = { -1, { -1, -1 }, { -1, -1 }, -1, { 0 } };
+	CLEANUP(run_deinit) struct run run = { -1, { -1, -1 }, { -1, -1 }, -1, { -1, -1 }, { 0 } };
 	const char *fault = open_streams(&run, command->input) && start(&run, command)
 				    ? await_exit(&run, command)
 				    : scratch_printf("could not be run: %s", strerror(errno));

@@ -10,6 +10,7 @@ struct shell_command {
 	struct buffer *output; /* NULL if what it prints belongs with its errors */
 	uint64_t deadline_ms;
 	const struct view *view; /* whose secrets its messages must not show */
+	bool may_outlive;	 /* a SIGKILL of mbctl leaves it running */
 };
 
 /* A failure quotes what the command said. */

@@ -19,7 +19,7 @@ enum {
 struct reader {
 	const struct open_key *key;
 	const struct view_request *request;
-	struct view *view;
+	struct view *view, *part;
 	struct buffer json;
 };
 
@@ -54,7 +54,7 @@ static bool check_secrets(struct reader *reader, const char *path, const char *h
 				EXIT_DENIED,
 				"%s of %s is a secret, which only --reveal writes into a file",
 				record->name, path);
-		*has_secrets = reader->view->has_secrets = true;
+		*has_secrets = reader->part->has_secrets = true;
 	}
 	return true;
 }
@@ -124,7 +124,8 @@ static bool find_key(struct reader *reader)
 		status = try_key(reader->key, path = key_parent(path), &config);
 	if (!succeeded(status))
 		return false;
-	if (path != asked && (key_is_root(path) || strcmp(config, "{}") == 0))
+	if (path != asked &&
+	    (key_is_root(path) || (!reader->request->below && strcmp(config, "{}") == 0)))
 		return add_failed_call(
 			MB_PATH_NOT_FOUND,
 			scratch_printf("there is no key %s, and the nearest, %s, has no settings",
@@ -133,16 +134,31 @@ static bool find_key(struct reader *reader)
 	return true;
 }
 
+static bool read_part(struct reader *reader, const struct view_request *request)
+{
+	struct view *part = reader->part;
+	const char *top = reader->view->path,
+		   *path = request->below ? key_join(top, request->below) : top;
+	bool read = (request->with_children ? append_subtree : append_config)(reader, path);
+
+	part->json = scratch_take(&reader->json);
+	return read && (request->with_children ||
+			configuration_parse(reader->key, path, part->json, &part->configuration));
+}
+
 bool view_read_through(const struct open_key *key, const struct view_request *request,
 		       struct view *view)
 {
-	struct reader reader = { key, request, view, .json = { 0 } };
-	bool read = find_key(&reader) &&
-		    (request->with_children ? append_subtree : append_config)(&reader, view->path);
+	struct reader reader = { key, request, view, view, .json = { 0 } };
+	bool read = find_key(&reader) && read_part(&reader, request);
 
-	view->json = scratch_take(&reader.json);
-	return read && (request->with_children ||
-			configuration_parse(key, view->path, view->json, &view->configuration));
+	while (read && (request = request->next)) {
+		reader.part = reader.part->next = scratch_allocate(sizeof(*view));
+		read = read_part(&reader, request);
+	}
+	for (struct view *part = view->next; part; part = part->next)
+		part->secrets = view->secrets;
+	return read;
 }
 
 static const char *highest_in_reach(const struct view_request *request)
@@ -196,6 +212,12 @@ bool view_read(struct view_request *request, struct view *view)
 	return read;
 }
 
+bool view_reads_below(const struct view_request *request)
+{
+	return request &&
+	       (request->with_children || request->below || view_reads_below(request->next));
+}
+
 bool view_equal(const struct view *a, const struct view *b)
 {
 	if (strcmp(a->json, b->json) != 0 || a->configuration.count != b->configuration.count)
@@ -204,7 +226,7 @@ bool view_equal(const struct view *a, const struct view *b)
 		if (!layout_equal(&a->configuration.settings[i].layout,
 				  &b->configuration.settings[i].layout))
 			return false;
-	return true;
+	return !a->next || view_equal(a->next, b->next);
 }
 
 const char *view_highest_fallback(const struct view_request *request)

@@ -8,16 +8,24 @@
 struct view_request {
 	const char *path;
 	uint64_t nearest; /* how many of its last names may be missing */
-	bool reveal, with_children;
+	bool reveal;
+
+	/* A view has one or more parts. Of each further one, only these count. */
+	const char *below; /* the part's key, relative to the view's; NULL for the same */
+	bool with_children;
+	struct view_request *next;
 };
 
 struct view {
 	const char *path; /* of the key that was read, or else of the highest that could be */
 	uint64_t number;  /* of the state */
+
+	/* Of each part. */
 	const char *json; /* the key's configuration, or with children, the input of a generator */
 	struct configuration configuration; /* only without children */
-	struct secret *secrets;		    /* all that it holds */
+	struct secret *secrets;		    /* of all the parts */
 	bool has_secrets;
+	struct view *next;
 };
 
 /*
@@ -29,6 +37,9 @@ bool view_read(struct view_request *request, struct view *view);
 /* Reads through an open handle, whose key is the one asked for or one above it. */
 bool view_read_through(const struct open_key *key, const struct view_request *request,
 		       struct view *view);
+
+/* Whether keys below the view's own count. */
+bool view_reads_below(const struct view_request *request);
 
 /* Whether the same would be made of both. */
 bool view_equal(const struct view *a, const struct view *b);

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 import yaml
 
-from harness import OTHER_USER, needs_root, wait_for
+from harness import OTHER_USER, needs_root, run, wait_for
 from harness.scopes import APPS, AWKWARD, BLOG, PROD, SHOP, with_keys
 
 
@@ -345,14 +345,70 @@ def test_a_stopped_guard_refuses_and_a_killed_one_does_not(daemon, out):
     daemon.mbctl("set", PROD, "port", 1)
 
 
-def test_a_signal_leaves_no_file_or_command_behind(daemon, out, folder):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_leaves_no_file_or_command_behind(daemon, out, folder, number):
     process = daemon.spawn("mbctl", "render", PROD, "--out", out, "--watch", "--check",
-                           ": {}; echo $$ > new; mv new pid; exec sleep 600", cwd=folder)
+                           ": {}; sleep 600 & echo $! > new; mv new pid; wait", cwd=folder)
     wait_for((folder / "pid").exists, "the check")
-    process.terminate()
-    assert process.wait() == -signal.SIGTERM and os.listdir(out.parent) == []
+    daemon.mbctl("render", PROD, "--out", out)
+    assert len(os.listdir(out.parent)) == 2
+    process.send_signal(number)
+    assert process.wait() == -number
     stat = f"/proc/{int((folder / 'pid').read_text())}/cmdline"
     wait_for(lambda: not os.path.exists(stat) or not open(stat).read(), "the check to end")
+    if number == signal.SIGKILL:
+        daemon.mbctl("render", PROD, "--out", out)
+    assert os.listdir(out.parent) == [out.name]
+
+
+def test_a_server_that_the_reload_starts_lives_on(daemon, out, folder):
+    os.mkfifo(folder / "go")
+    daemon.mbctl("render", PROD, "--out", out.relative_to(folder), "--reload",
+                 "(read line < go; seq 99999 && seq 9 >&2 && cd / && cp {} \"$OLDPWD/seen\") &",
+                 cwd=folder)
+    (folder / "go").write_text("\n")
+    wait_for(lambda: (folder / "seen").exists() and "443" in (folder / "seen").read_text(),
+             "the server")
+
+
+@pytest.mark.parametrize("mode", ["--watch", "--guard"])
+def test_sighup_renders_again(daemon, out, folder, mode):
+    (folder / "template").write_text("one")
+    process = start(daemon, PROD, "--out", out, mode, "--with", f"cat {folder}/template")
+    (folder / "template").write_text("two")
+    process.send_signal(signal.SIGHUP)
+    wait_for(lambda: out.read_text() == "two", "the new template")
+
+
+def test_several_files_change_together_and_share_a_reload(daemon, client, out, folder):
+    blog, tree, reloads = (folder / name for name in ("blog.json", "tree", "reloads"))
+    (folder / "render.yaml").write_text(yaml.dump({
+        "path": "/apps", "guard": True, "reload": f"echo $(cat {{}} | grep -c 77) >> {reloads}",
+        "files": [{"out": str(out), "key": "shop/prod"}, {"out": str(tree), "with": "cat; echo"},
+                  {"out": str(blog), "key": "blog", "check": "! grep 666 {}"}]}))
+
+    def set_ports(shop, other):
+        return f"set {PROD} port {shop}\nset {BLOG} port {other}\n"
+
+    start(daemon, "--settings", folder / "render.yaml")
+    daemon.mbctl("batch", input=set_ports(77, 77))
+    wait_for(lambda: reloads.read_text() == "0\n3\n", "one reload, after all three")
+    assert "blog.json" in daemon.mbctl("batch", input=set_ports(1, 666), status=6).stderr
+    daemon.mbctl("batch", "--force", input=set_ports(1, 666))
+    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    assert (port_in(out), port_in(blog), reloads.read_text()) == (77, "77", "0\n3\n")
+    assert os.listdir(out.parent) == [out.name]
+
+
+@pytest.mark.parametrize("files, words", [
+    ("[]", "empty"), ("a.json", "list"), ("[{key: prod}]", "needs out"),
+    ("[{out: a.json}, {out: a.json}]", "already"), ("[{out: a.json, reload: x}]", "reload"),
+    ("[{out: a.json, key: /x}]", "relative"), ("[{out: a.json}]\nmode: 600", "each of them"),
+    pytest.param(str([{"out": f"{i}.json"} for i in range(65)]), "at most 64", id="many")])
+def test_a_wrong_list_of_files(folder, files, words):
+    (folder / "render.yaml").write_text(f"path: /apps\nfiles: {files}\n")
+    said = run("mbctl", "render", "--settings", "render.yaml", cwd=folder, status=6).stderr
+    assert "render.yaml:2:" in said and words in said
 
 
 def test_settings_from_a_file(daemon, out, folder):
