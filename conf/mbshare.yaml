@@ -26,5 +26,6 @@
 #socket: /run/metabase/metabase.sock
 #prefix: /metabase
 #check_seconds: 10
+#expire_seconds: 300
 #snapshot_entries: 1000
 #timeout_ms: 5000

@@ -9,7 +9,7 @@ TEST_BUILD_PACKAGES := $(BUILD_PACKAGES) check libseccomp-dev
 PACKAGES_test := $(TEST_BUILD_PACKAGES) g++ python3 python3-pytest python3-pytest-xdist \
 	python3-redis python3-yaml redis-tools vim systemd bash-completion man-db git xmlstarlet \
 	libxml2-utils nginx-light j2cli etcd-server etcd-client openssl
-PACKAGES_test += prometheus prometheus-redis-exporter
+PACKAGES_test += prometheus prometheus-redis-exporter libfaketime
 PACKAGES_run-cluster := $(BUILD_PACKAGES) etcd-server
 PACKAGES_unit-programs := $(TEST_BUILD_PACKAGES)
 PACKAGES_system-programs := $(TEST_BUILD_PACKAGES)

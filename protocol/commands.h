@@ -244,6 +244,8 @@ enum command_trait {
 	  "PASSGUARDS ON|OFF", "Has later commits ask no guard") \
 	X(report, "guards", REPEATS, NEEDS_READ | SETS_CONNECTION, \
 	  "REPORT path name [failure]", "Says how a program fares with a subtree, for STATUS") \
+	X(tried, "guards", REPEATS, NEEDS_NO_DATA | SETS_CONNECTION, \
+	  "TRIED number", "Says up to which change that report holds") \
 	\
 	X(share_create, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHARECREATE name path key [REPLACE]", "Begins to share a subtree") \
@@ -254,6 +256,12 @@ enum command_trait {
 	  "SHARELEAVE name", "Keeps a share's subtree as a local one") \
 	X(share_status, "sharing", REPEATS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHARESTATUS name", "Says how each host stands with a share") \
+	X(share_forget, "sharing", REPEATS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "SHAREFORGET name host", "Removes a host's report") \
+	X(share_add_key, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "SHAREADDKEY name key", "Gives this host a share's next key") \
+	X(share_rekey, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	  "SHAREREKEY name [FORCE]", "Changes a share to its next key, on all hosts") \
 	\
 	X(share_job, "agent", ONCE, FOR_AGENT | CHANGES_STORE | WAITS, \
 	  "SHAREJOB host name timeout_ms", "Gives the agent something to do in etcd, or waits") \
@@ -268,7 +276,7 @@ enum command_trait {
 	X(share_snapshot, "agent", REPEATS, FOR_AGENT | CHANGES_STORE | FILLS_TRANSFER, \
 	  "SHARESNAPSHOT name", "Puts a share's snapshot in the transfer buffer") \
 	X(share_report, "agent", REPEATS, FOR_AGENT | CHANGES_STORE, \
-	  "SHAREREPORT name [failure] [warning]", "Gives this host's head, and its report for the others") \
+	  "SHAREREPORT name [failure] [warning] [found]", "Gives this host's head, and its report for the others") \
 	\
 	X(save_data, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SAVEDATA", "Writes MetaBase.xml") \

@@ -25,7 +25,7 @@ enum {
 	SHARE_MOST_GROUPED = 100,	     /* entries in one commit; etcd takes 128 operations */
 	SHARE_INLINE_BYTES = 256 * 1024,     /* a larger bundle goes through the transfer buffer */
 	SHARE_SAMPLE_BYTES = 256,	     /* of such a bundle, which a job has all the same */
-	SHARE_IDLE_REPORT_SECONDS = 120,     /* between the reports of a host with nothing new */
+	SHARE_USUAL_EXPIRE_SECONDS = 300,    /* of a report that its host does not renew */
 	SHARE_MOST_SMALL_JOB_MS = 8000, /* that the agent may spend on a request to etcd, ... */
 	SHARE_BYTES_PER_MS = 1024,	/* ... plus its size at this rate */
 };
@@ -83,6 +83,10 @@ enum share_state {
 };
 
 const char *share_state_name(enum share_state state);
+
+/* What an agent, which has no key, leaves in the place of its host's report. */
+#define REPORT_OF_STOPPED_AGENT "stopped"
+#define REPORT_OF_LONE_AGENT "no daemon"
 
 /* What the agent says of a job. */
 #define SHARE_VERDICTS(X) \

@@ -95,6 +95,8 @@
 	X(KEY_FILE, "key-file", 0, "FILE", "the share's key, which every host needs") \
 	X(REPLACE, "replace", 0, NULL, "replace the share in etcd, or the data on this host") \
 	X(READ_ONLY, "read-only", 0, NULL, "refuse this host's own changes to the share") \
+	X(HOSTS, "hosts", 0, "N", "wait until at least N hosts have it") \
+	X(SELF, "self", 0, NULL, "wait for this host only") \
 	X(DRY_RUN, "dry-run", 0, NULL, "show what would change, and change nothing") \
 	X(SHOW, "show", 0, "N", \
 	  "list at most N changes for each transaction or diff; default 10000") \

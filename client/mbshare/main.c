@@ -4,6 +4,7 @@
  */
 #include "client/mbshare/follow.h"
 #include "client/mbshare/member.h"
+#include "client/mbshare/reports.h"
 #include "client/mbshare/snapshot.h"
 #include "client/mbshare/worker.h"
 
@@ -11,10 +12,6 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
-
-enum {
-	MOST_HOSTS = 20000,
-};
 
 struct agent {
 	struct worker worker;
@@ -49,11 +46,8 @@ static void work_on(struct worker *worker, struct span share)
 /* Deletes this host's report, or `share wait` elsewhere would wait for it until it expired. */
 static void withdraw_report(struct worker *worker)
 {
-	struct key key = key_named(worker, "hosts/%s", worker->settings->host);
-	struct etcd_operation operation = delete_range(&key, NULL);
-
 	log_line(LOG_INFO, worker->share, "this host has left it");
-	if (!worker_perform(worker, &operation, 1, 0, NULL))
+	if (report_remove(worker, span_of(worker->settings->host)) > VERDICT_LOST)
 		log_line(LOG_WARNING, worker->share,
 			 "the other hosts will go on listing this one: %s", worker->failure);
 }
@@ -103,21 +97,15 @@ static enum share_verdict fetch(struct worker *worker, struct buffer *records)
 /* Catches up first, or this host would seem to lag behind the reports that it lists. */
 static enum share_verdict list_hosts(struct agent *agent, struct buffer *records)
 {
-	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
 	struct worker *worker = &agent->worker;
 	struct member *member = find_member(agent, worker->share);
-	struct key hosts = key_named(worker, "hosts/"), end = key_after(hosts);
-	struct etcd_operation operation = get_range(&hosts, &end, MOST_HOSTS);
 	struct progress progress;
 	bool followed = follow_once(worker, &progress);
 
 	if (member && (!followed || progress.is_behind))
 		member_check(member);
-	if ((!followed && worker->fault == FAULT_ETCD) ||
-	    !worker_perform(worker, &operation, 1, 0, &answer))
+	if ((!followed && worker->fault == FAULT_ETCD) || !reports_list(worker, records))
 		return VERDICT_UNAVAILABLE;
-	for (size_t i = 0; i < answer.ranges->count; i++)
-		bundle_add(records, answer.ranges->pairs[i].value);
 	return VERDICT_DONE;
 }
 
@@ -137,12 +125,16 @@ static void do_job(struct agent *agent, struct job *job)
 		verdict = snapshot_create(worker, job, replaces);
 	else if (strcmp(job->kind, "fetch") == 0)
 		verdict = fetch(worker, &records);
-	else if (strcmp(job->kind, "hosts") == 0)
+	else if (strcmp(job->kind, "reports") == 0)
 		verdict = list_hosts(agent, &records);
+	else if (strcmp(job->kind, "forget") == 0)
+		verdict = report_remove(worker, job->records);
+	else if (strcmp(job->kind, "snapshot") == 0)
+		verdict = snapshot_renew(worker) ? VERDICT_DONE : VERDICT_UNAVAILABLE;
 	else
 		worker_fail(worker, FAULT_REFUSED, "this mbshare is too old for the job \"%s\"",
 			    job->kind);
-	if (verdict > VERDICT_LOST && strcmp(job->kind, "hosts") != 0)
+	if (verdict > VERDICT_LOST && strcmp(job->kind, "reports") != 0)
 		log_line(LOG_WARNING, worker->share, "%s", worker->failure);
 	if (!job_answer(worker, job, verdict, buffer_span(&records)) &&
 	    worker->fault == FAULT_REFUSED)
@@ -178,6 +170,28 @@ static void serve(struct agent *agent)
 	}
 }
 
+/* Tells the other hosts not to wait for this one. After a failure, the rest would fail too. */
+static void stop_members(struct agent *agent)
+{
+	CLEANUP(reporter_deinit) struct reporter reporter = { 0 };
+	struct worker *worker = &agent->worker;
+	bool is_heard = true;
+
+	for (size_t i = 0; i < agent->count; i++)
+		member_stop(agent->members[i]);
+	for (size_t i = 0; i < agent->count; i++) {
+		work_on(worker, span_of(member_name(agent->members[i])));
+		member_free(agent->members[i]);
+		is_heard = is_heard &&
+			   report_replace(worker, &reporter, span_of(REPORT_OF_STOPPED_AGENT));
+		if (!is_heard)
+			log_line(LOG_WARNING, worker->share,
+				 "the other hosts will wait for this one until its report expires: "
+				 "%s",
+				 worker->failure);
+	}
+}
+
 static void on_signal(int number)
 {
 	(void)number;
@@ -197,10 +211,7 @@ int main(int argc, char **argv)
 	worker_init(&agent.worker, &settings, "");
 	log_line(LOG_INFO, NULL, "mbshare " METABASE_VERSION " runs as the host %s", settings.host);
 	serve(&agent);
-	for (size_t i = 0; i < agent.count; i++)
-		member_stop(agent.members[i]);
-	for (size_t i = 0; i < agent.count; i++)
-		member_free(agent.members[i]);
+	stop_members(&agent);
 	worker_deinit(&agent.worker);
 	settings_deinit(&settings);
 	return 0;

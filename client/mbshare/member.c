@@ -11,6 +11,7 @@
 
 #include "client/mbshare/commit.h"
 #include "client/mbshare/follow.h"
+#include "client/mbshare/reports.h"
 #include "client/mbshare/snapshot.h"
 #include "client/mbshare/worker.h"
 #include "protocol/clock.h"
@@ -25,15 +26,10 @@ enum {
 	LEAST_PAUSE_MS = 100,
 	MOST_PAUSE_MS = 5000,
 	MOST_RACE_PAUSE_MS = 50,
-	NAMESAKE_MS = 3 * SHARE_IDLE_REPORT_SECONDS * 1000, /* until one counts as gone */
 	FREE_LOSSES = 3, /* races in a row, before the writer begins to pause */
 };
 
 #define ETCD_BACKOFF BACKOFF(LEAST_PAUSE_MS, MOST_PAUSE_MS)
-
-#define NAMESAKE \
-	"another host reports under this name, so `share wait` cannot see both; give each its " \
-	"own with mbshare's setting `host`"
 
 enum flag {
 	STOPPING = 1 << 0,
@@ -255,9 +251,9 @@ struct maintenance {
 	struct backoff backoff; /* of checks that fail */
 	struct logged_failure check_failure, report_failure, trim_failure;
 	bool is_cut_off;
-	bool is_refused;	   /* its last report was, with etcd in reach ever since */
-	struct buffer last_report; /* that etcd is known to have taken, or empty */
-	uint64_t namesake_ms;	   /* until when another host is believed to have this name */
+	bool is_refused;    /* its last report was, with etcd in reach ever since */
+	bool has_no_daemon; /* and has told the other hosts so */
+	struct reporter reporter;
 };
 
 static void check(struct member *member, struct maintenance *maintenance, bool was_asked)
@@ -277,8 +273,11 @@ static void check(struct member *member, struct maintenance *maintenance, bool w
 			 followed ? NULL : worker->failure, "this host follows etcd again");
 	maintenance->is_cut_off = !followed && worker->fault == FAULT_ETCD;
 	maintenance->is_refused &= !maintenance->is_cut_off;
-	if (!followed)
-		maintenance->last_report.size = 0; /* a restore may have put an older one back */
+	if (maintenance->is_cut_off) {
+		/* A restore may have put an older report back, and taken the lease away. */
+		maintenance->idle_report_ms = 0;
+		maintenance->reporter.lease = 0;
+	}
 	if (maintenance->is_cut_off)
 		raise_flags(member, IS_CUT_OFF);
 	else if (followed)
@@ -297,9 +296,7 @@ static void check(struct member *member, struct maintenance *maintenance, bool w
 
 static const char *find_warning(const struct maintenance *maintenance)
 {
-	if (maintenance->is_refused)
-		return maintenance->report_failure.text;
-	return clock_ms() < maintenance->namesake_ms ? NAMESAKE : "";
+	return maintenance->is_refused ? maintenance->report_failure.text : "";
 }
 
 static bool fetch_report(struct worker *worker, const struct maintenance *maintenance,
@@ -313,27 +310,16 @@ static bool fetch_report(struct worker *worker, const struct maintenance *mainte
 		view);
 }
 
-/* Nobody else writes this key, unless two hosts have one name, as cloned machines do. */
-static bool write_report(struct worker *worker, struct maintenance *maintenance, struct span record)
+/* Or the other hosts would go on showing this one as it last was. */
+static void report_lost_daemon(struct worker *worker, struct maintenance *maintenance)
 {
-	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
-	struct key key = key_named(worker, "hosts/%s", worker->settings->host);
-	struct etcd_operation operations[] = { get_one(&key), put_one(&key, record) };
-	bool written = worker_perform(worker, operations, COUNT_OF(operations), 0, &answer);
-	struct span found = written ? only_value(answer.ranges) : span_of("");
-
-	/* If the request was sent twice, it finds this very report, which is no namesake. */
-	if (found.size > 0 && maintenance->last_report.size > 0 && !span_equal(found, record) &&
-	    !span_equal(found, buffer_span(&maintenance->last_report))) {
-		if (clock_ms() >= maintenance->namesake_ms)
-			log_line(LOG_WARNING, worker->share, NAMESAKE);
-		maintenance->namesake_ms = clock_ms() + NAMESAKE_MS;
-	}
-	maintenance->last_report.size = 0;
-	if (written)
-		buffer_append(&maintenance->last_report, record.data, record.size);
-	maintenance->is_refused = !written;
-	return written;
+	if (maintenance->has_no_daemon)
+		return;
+	maintenance->has_no_daemon =
+		report_replace(worker, &maintenance->reporter, span_of(REPORT_OF_LONE_AGENT));
+	maintenance->idle_report_ms = 0;
+	if (!maintenance->has_no_daemon)
+		maintenance->report_ms = clock_ms() + MOST_PAUSE_MS;
 }
 
 static void report(struct member *member, struct maintenance *maintenance)
@@ -348,14 +334,26 @@ static void report(struct member *member, struct maintenance *maintenance)
 		take_flag(member, HAS_MOVED);
 	else if (!maintenance->is_cut_off && !maintenance->is_refused)
 		return;
-	if (!fetch_report(worker, maintenance, &view) || maintenance->is_cut_off ||
-	    now < maintenance->report_ms ||
-	    (field_number(view, "summary") == maintenance->summary &&
-	     now < maintenance->idle_report_ms))
+
+	bool has_view = fetch_report(worker, maintenance, &view);
+
+	if (maintenance->is_cut_off || now < maintenance->report_ms)
+		return;
+	if (!has_view) {
+		report_lost_daemon(worker, maintenance);
+		return;
+	}
+	if (field_number(view, "summary") == maintenance->summary &&
+	    now < maintenance->idle_report_ms)
 		return;
 
-	bool written = write_report(worker, maintenance, field_bytes(view, "report"));
+	bool written =
+		report_write(worker, &maintenance->reporter, find_warning(maintenance), &view);
 
+	maintenance->has_no_daemon = false;
+	if (!written && worker->fault == FAULT_DAEMON)
+		return;
+	maintenance->is_refused = !written;
 	maintenance->report_ms = clock_ms() + (written ? REPORT_MS : MOST_PAUSE_MS);
 	if (!has_flag(member, STOPPING))
 		log_once(&maintenance->report_failure, worker->share,
@@ -364,8 +362,14 @@ static void report(struct member *member, struct maintenance *maintenance)
 		raise_flags(member, WANTS_CHECK); /* whether it is out of reach, or only refuses */
 		return;
 	}
+	/* This host may have changed the key, and stopped before it had made the snapshot. */
+	if (!maintenance->summary && field_number(view, "key_since") &&
+	    !field_number(view, "read_only"))
+		raise_flags(member, HAS_WRITTEN);
 	maintenance->summary = field_number(view, "summary");
-	maintenance->idle_report_ms = now + with_jitter(SHARE_IDLE_REPORT_SECONDS * 1000);
+	maintenance->idle_report_ms = field_number(view, "evicted")
+					      ? UINT64_MAX
+					      : now + report_pause_ms(worker->settings);
 }
 
 /* Only hosts that write trim the log, or a thousand that only read would all try at once. */
@@ -382,6 +386,8 @@ static void trim_if_due(struct member *member, struct maintenance *maintenance)
 	if (!has_flag(member, STOPPING) && (done || worker->fault != FAULT_DAEMON))
 		log_once(&maintenance->trim_failure, worker->share, done ? NULL : worker->failure,
 			 "the log is trimmed again");
+	if (!done)
+		raise_flags(member, HAS_WRITTEN);
 	maintenance->trim_ms = clock_ms() + (done ? REPORT_MS : MOST_PAUSE_MS);
 }
 
@@ -408,7 +414,7 @@ static void *run_maintainer(void *context)
 		await_flags(member, STOPPING | WANTS_CHECK | (may_report ? HAS_MOVED : 0U),
 			    until < maintenance.check_ms ? until : maintenance.check_ms);
 	}
-	buffer_deinit(&maintenance.last_report);
+	reporter_deinit(&maintenance.reporter);
 	return NULL;
 }
 

@@ -3,6 +3,7 @@
 
 #include "client/common/files.h"
 #include "protocol/charset.h"
+#include "protocol/share.h"
 #include "protocol/yaml/shape.h"
 
 #include <curl/curl.h>
@@ -37,6 +38,7 @@ enum key {
 	KEY_USER,
 	KEY_PASSWORD_FILE,
 	KEY_CHECK_SECONDS,
+	KEY_EXPIRE_SECONDS,
 	KEY_SNAPSHOT_ENTRIES,
 	KEY_TIMEOUT_MS,
 	KEY_COUNT,
@@ -46,8 +48,19 @@ enum key {
 };
 
 static const char *const key_names[KEY_COUNT] = {
-	"socket", "etcd",	   "host",	    "prefix",		"ca",	      "cert", "key",
-	"user",	  "password_file", "check_seconds", "snapshot_entries", "timeout_ms",
+	"socket",
+	"etcd",
+	"host",
+	"prefix",
+	"ca",
+	"cert",
+	"key",
+	"user",
+	"password_file",
+	"check_seconds",
+	"expire_seconds",
+	"snapshot_entries",
+	"timeout_ms",
 };
 
 static const struct option options[] = {
@@ -452,6 +465,9 @@ void settings_load(struct settings *settings, int count, char **arguments)
 	settings->host = host_from(settings, &given[KEY_HOST]);
 	settings->prefix = prefix_from(settings, &given[KEY_PREFIX]);
 	settings->check_seconds = number_from(&given[KEY_CHECK_SECONDS], 10, 1, 3600);
+	settings->expire_seconds =
+		number_from(&given[KEY_EXPIRE_SECONDS], SHARE_USUAL_EXPIRE_SECONDS, 3,
+			    SHARE_USUAL_EXPIRE_SECONDS);
 	settings->snapshot_entries = number_from(&given[KEY_SNAPSHOT_ENTRIES], 1000, 1, 1000000);
 	settings->timeout_ms = number_from(&given[KEY_TIMEOUT_MS], 5000, 100, 8000);
 	read_endpoints(settings, &given[KEY_ETCD]);

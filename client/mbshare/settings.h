@@ -11,6 +11,7 @@ struct settings {
 	const char *prefix; /* without a slash at its end */
 	struct etcd_settings etcd;
 	uint64_t check_seconds;	   /* between comparisons of each share with etcd */
+	uint64_t expire_seconds;   /* after which etcd deletes a report */
 	uint64_t snapshot_entries; /* in the log between two snapshots */
 	uint64_t timeout_ms;	   /* for a small request to etcd, over all its attempts */
 

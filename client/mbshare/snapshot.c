@@ -13,13 +13,13 @@ static const uint64_t large_log_bytes = UINT64_C(16) << 20;
 /* A large share is not written anew for a log that is less than this fraction of it. */
 static const uint64_t least_log_fraction = 8;
 static const uint64_t kept_generations = 2;
+static const unsigned most_attempts = 4;
 
 static bool start_anew(struct worker *worker, const struct head_and_snapshot *current,
 		       struct span head, const struct pointer *snapshot, struct etcd_answer *answer)
 {
 	uint64_t generation = pointer_generation(snapshot);
 	struct key log = key_named(worker, "log/"), log_end = key_after(log);
-	struct key hosts = key_named(worker, "hosts/"), hosts_end = key_after(hosts);
 	struct key blobs = key_named(worker, "blob/"), blobs_end = key_after(blobs);
 	struct key own = generation_key(worker, BLOB_OF_SNAPSHOT, generation),
 		   own_end = key_after(own);
@@ -30,16 +30,15 @@ static bool start_anew(struct worker *worker, const struct head_and_snapshot *cu
 		put_one(&current->head_key, head),
 		put_one(&current->snapshot_key, pointer_span(snapshot)),
 		delete_range(&log, &log_end),
-		delete_range(&hosts, &hosts_end),
 		delete_range(&blobs, &own),
 		delete_range(&own_end, &blobs_end),
 	};
 	struct etcd_operation read = get_one(&current->head_key);
 
-	return worker_transact(
-		worker,
-		&(struct etcd_transaction){ &compare, writes, &read, 1, COUNT_OF(writes), 1 }, 0,
-		answer);
+	return worker_transact(worker,
+			       &(struct etcd_transaction){ &compare, writes, &read, 1,
+							   COUNT_OF(writes), .failure_count = 1 },
+			       0, answer);
 }
 
 enum share_verdict snapshot_create(struct worker *worker, struct job *job, bool replaces)
@@ -109,10 +108,10 @@ static bool trim(struct worker *worker, const struct head_and_snapshot *current,
 	};
 	struct etcd_operation read = get_one(&current->snapshot_key);
 
-	if (!worker_transact(
-		    worker,
-		    &(struct etcd_transaction){ &compare, writes, &read, 1, COUNT_OF(writes), 1 },
-		    0, &answer))
+	if (!worker_transact(worker,
+			     &(struct etcd_transaction){ &compare, writes, &read, 1,
+							 COUNT_OF(writes), .failure_count = 1 },
+			     0, &answer))
 		return false;
 	/* Another host was quicker. */
 	if (!answer.succeeded && !span_equal(only_value(answer.ranges), pointer_span(snapshot)))
@@ -120,20 +119,25 @@ static bool trim(struct worker *worker, const struct head_and_snapshot *current,
 	return true;
 }
 
-bool snapshot_renew(struct worker *worker)
+static bool renew_if_due(struct worker *worker, bool *had_old_key)
 {
+	OWNED mb_reply *view = NULL;
 	CLEANUP(head_and_snapshot_deinit) struct head_and_snapshot current = { 0 };
 	OWNED mb_file *file = NULL;
 	struct share_position head, previous, next;
 	struct pointer old, new;
 	struct progress progress;
 
-	if (!head_and_snapshot_read(worker, &current))
+	*had_old_key = false;
+	if (!worker_ask(worker, SPANS(span_of("SHAREREPORT"), span_of(worker->share)), &view) ||
+	    !head_and_snapshot_read(worker, &current))
 		return false;
 	if (share_position_read(current.head, &head) != POSITION_WHOLE ||
 	    !pointer_read(current.snapshot, &old) ||
-	    share_position_read(current.snapshot, &previous) != POSITION_WHOLE ||
-	    !is_due(worker, &head, &previous, pointer_size(&old)))
+	    share_position_read(current.snapshot, &previous) != POSITION_WHOLE)
+		return true;
+	*had_old_key = previous.sequence < field_number(view, "key_since");
+	if (!*had_old_key && !is_due(worker, &head, &previous, pointer_size(&old)))
 		return true;
 	/* The daemon has then shown that its history is etcd's, at least as far as that head. */
 	if (!follow_once(worker, &progress) ||
@@ -148,4 +152,16 @@ bool snapshot_renew(struct worker *worker)
 		return true;
 	return blob_write(worker, BLOB_OF_SNAPSHOT, pointer_generation(&old) + 1, record, &new) &&
 	       trim(worker, &current, previous.sequence, &new);
+}
+
+/* Another host's snapshot, still under the old key, can come first. So it looks again. */
+bool snapshot_renew(struct worker *worker)
+{
+	bool had_old_key = true;
+
+	for (unsigned attempt = 0; had_old_key && attempt < most_attempts; attempt++)
+		if (!renew_if_due(worker, &had_old_key))
+			return false;
+	return !had_old_key ||
+	       worker_fail(worker, FAULT_ETCD, "etcd still has a snapshot under the old key");
 }

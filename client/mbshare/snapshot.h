@@ -5,5 +5,5 @@
 
 enum share_verdict snapshot_create(struct worker *worker, struct job *job, bool replaces);
 
-/* Does nothing unless the log has grown enough. */
+/* Does nothing unless the log has grown enough, or the share's key has changed. */
 bool snapshot_renew(struct worker *worker);

@@ -22,11 +22,13 @@ struct body {
 	char host[SHARE_NAME_BYTES];
 	struct span path; /* of a snapshot */
 	struct transaction *transaction;
+	struct decoder rest; /* what is said of keys */
 };
 
 struct working_copy {
 	struct incoming *incoming;
 	const char *path;
+	const struct share_keys *keys;
 	struct key *root;
 	struct translation translation;
 	struct changes touches_and_moves; /* which a diff cannot show */
@@ -46,6 +48,7 @@ static bool body_read(struct body *body, struct span bytes, struct error *error)
 	decode_share_name(&decoder, body->host);
 	body->path = decode_bytes(&decoder);
 	body->transaction = decode_transaction(&decoder);
+	body->rest = decoder;
 	return (body->transaction && body->transaction->schema) ||
 	       error_set(error, STATUS_INVALID_DATA, "it cannot be decoded");
 }
@@ -55,10 +58,10 @@ static struct working_copy working_copy_begin(struct incoming *incoming, const c
 {
 	return (struct working_copy){ .incoming = incoming,
 				      .path = path,
+				      .keys = keys,
 				      .root = key_ref(incoming->after.tree),
 				      .translation = { .memory = &incoming->after,
-						       .keyring = incoming->keyring,
-						       .share_keyring = &keys->secrets } };
+						       .keyring = incoming->keyring } };
 }
 
 static void working_copy_deinit(struct working_copy *working_copy)
@@ -93,6 +96,16 @@ static bool working_copy_change(struct working_copy *working_copy, const struct 
 		return false;
 	change.path = path.data;
 	change.from = from.data;
+
+	/* At once, since a later entry may change the share's key. */
+	CLEANUP(value_release)
+	struct value *resealed = change.after
+					 ? secret_reseal(change.after, &working_copy->keys->secrets,
+							 working_copy->incoming->keyring)
+					 : NULL;
+
+	if (resealed)
+		change.after = resealed;
 	if (working_copy->is_folding && change_value(&change))
 		value = deferred_values_add(&working_copy->deferred, theirs, change_value(&change));
 	if (value) {
@@ -229,15 +242,27 @@ static bool refuse_entry(const struct share_position *position, const char *host
 			    *host ? host : "another host");
 }
 
-static bool take_entry(struct incoming *incoming, const struct share *next,
-		       const struct share_keys *keys, struct span bytes, struct error *error)
+static bool follow_key_change(struct share_keys *keys, struct body *body,
+			      const struct share_position *position, struct error *error)
+{
+	return body->transaction->route != ROUTE_REKEY ||
+	       share_keys_change(keys, decode_number(&body->rest), position->sequence) ||
+	       error_set(error, STATUS_WRONG_PASSWORD,
+			 "it changes the share's key to one that this host lacks");
+}
+
+static bool take_entry(struct incoming *incoming, struct share *next, struct share_keys *keys,
+		       struct span bytes, struct error *error)
 {
 	CLEANUP(body_deinit) struct body body = { 0 };
 	CLEANUP(working_copy_deinit)
 	struct working_copy working_copy = working_copy_begin(incoming, next->path, keys);
 
-	if (!body_read(&body, bytes, error) || !working_copy_body(&working_copy, &body, error))
+	if (!body_read(&body, bytes, error) || !working_copy_body(&working_copy, &body, error) ||
+	    !follow_key_change(keys, &body, &next->position, error))
 		return refuse_entry(&next->position, body.host, error);
+	if (body.transaction->route == ROUTE_REKEY)
+		share_keys_store(keys, next, incoming->keyring);
 
 	struct transaction *transaction =
 		transaction_new(ROUTE_SHARE, &body.transaction->author, body.transaction->message);
@@ -296,12 +321,13 @@ bool incoming_entries(struct incoming *incoming, const struct share *share, stru
 
 		if (!take_entry(incoming, next, &keys, buffer_span(&body), error))
 			return false;
+		share = next; /* which its transaction keeps */
 	}
 	return true;
 }
 
 struct opened_snapshot {
-	const struct share_keys *keys;
+	struct share_keys *keys;
 	struct share_position position;
 	struct buffer bytes;
 	struct body body;
@@ -318,16 +344,21 @@ static bool open_snapshot(struct opened_snapshot *opened, struct span *bundle, s
 	struct span record = span_of("");
 
 	bundle_next(bundle, &record);
-	return share_snapshot_open(opened->keys, record, &opened->position, &opened->bytes,
-				   error) &&
-	       (body_read(&opened->body, buffer_span(&opened->bytes), error) ||
-		error_prefix(error, "the snapshot: "));
+	if (!head_read(record, "the snapshot", &opened->position, error) ||
+	    !head_choose_key(opened->keys, record, "the snapshot", error) ||
+	    !share_snapshot_open(opened->keys, record, &opened->position, &opened->bytes, error))
+		return false;
+	if (!body_read(&opened->body, buffer_span(&opened->bytes), error))
+		return error_prefix(error, "the snapshot: ");
+	share_keys_decode_past(opened->keys, &opened->body.rest);
+	return true;
 }
 
 bool incoming_path(const struct share_keys *keys, struct span bundle, const struct limits *limits,
 		   struct buffer *path, struct error *error)
 {
-	CLEANUP(opened_snapshot_deinit) struct opened_snapshot opened = { .keys = keys };
+	CLEANUP(share_keys_wipe) struct share_keys copy = *keys;
+	CLEANUP(opened_snapshot_deinit) struct opened_snapshot opened = { .keys = &copy };
 
 	return open_snapshot(&opened, &bundle, error) &&
 	       path_resolve("/", opened.body.path, limits, path, error);
@@ -362,7 +393,8 @@ static bool working_copy_entries(struct working_copy *working_copy, struct opene
 			return false;
 		}
 		if (!body_read(&body, buffer_span(&opened->bytes), error) ||
-		    !working_copy_body(working_copy, &body, error))
+		    !working_copy_body(working_copy, &body, error) ||
+		    !follow_key_change(opened->keys, &body, &opened->position, error))
 			return refuse_entry(&opened->position, body.host, error);
 	}
 	return false;
@@ -424,6 +456,7 @@ bool incoming_whole(struct incoming *incoming, const struct share *share, struct
 
 	CLEANUP(share_release) struct share *next = share_at(share, &opened.position);
 
+	share_keys_store(&keys, next, incoming->keyring);
 	if (!working_copy_finish(&working_copy,
 				 transaction_new(ROUTE_SHARE, incoming->self, message.data), next,
 				 error))

@@ -29,7 +29,8 @@ bool incoming_find_next(const struct share *share, struct span *bundle,
 
 /*
  * A transaction for each entry, the first of which is the share's next. It stops at the first that
- * cannot be applied, and keeps those before. Here and below, STATUS_CONFLICT means a fork.
+ * cannot be applied, and keeps those before. Here and below, STATUS_CONFLICT means a fork,
+ * and STATUS_WRONG_PASSWORD a key that this host lacks.
  */
 bool incoming_entries(struct incoming *incoming, const struct share *share, struct span bundle,
 		      struct error *error);

@@ -86,6 +86,8 @@ static void write_body(const struct outgoing *outgoing, const struct transaction
 		transaction_new(transaction->route, &transaction->author, transaction->message);
 
 	portable->schema = schema_new();
+	if (transaction->new_share_key)
+		portable->route = ROUTE_REKEY; /* which a host of 1.1.0 stops at */
 	if (transaction->edit.serial)
 		add_edit_note(outgoing->share, &transaction->edit, &portable->edit);
 	for (size_t i = 0; i < transaction->changes.count; i++)
@@ -102,6 +104,8 @@ void outgoing_entry(const struct outgoing *outgoing, const struct transaction *t
 	CLEANUP(buffer_deinit) struct buffer body = { 0 };
 
 	write_body(outgoing, transaction, "", &body);
+	if (transaction->new_share_key)
+		encode_number(&body, transaction->new_share_key);
 	entry_box_make(box, outgoing->keys, &outgoing->share->position, buffer_span(&body));
 }
 
@@ -114,5 +118,7 @@ void outgoing_snapshot(const struct outgoing *outgoing, const struct key *root, 
 
 	diff_keys(NULL, tree_find(root, path), path, (struct diff_options){ 0 }, &all->changes);
 	write_body(outgoing, all, path, &body);
+	if (outgoing->keys->since)
+		share_keys_encode_past(outgoing->keys, &body);
 	share_snapshot_write(outgoing->keys, &outgoing->share->position, buffer_span(&body), out);
 }

@@ -16,12 +16,6 @@ enum {
 	BOX_EXTRA_BYTES = NONCE_BYTES + crypto_aead_xchacha20poly1305_ietf_ABYTES,
 };
 
-enum subkey {
-	SUBKEY_BOXES = 1,
-	SUBKEY_HEADS = 2,
-	SUBKEY_SECRETS = 3,
-};
-
 static const char report_context[] = "report 1";
 
 static const unsigned char *bytes_of(struct span span)
@@ -34,50 +28,15 @@ static struct span span_after(struct span span, size_t skipped)
 	return (struct span){ span.data + skipped, span.size - skipped };
 }
 
-struct value *share_key_seal(const struct keyring *keyring, struct span material)
+const char *record_kind_name(enum record_kind kind)
 {
-	static const unsigned char purpose[] = "metabased share key 1";
-	unsigned char key[SECRET_KEY_BYTES];
+	static const char *const names[] = {
+#define X(id, name) name,
+		RECORD_KINDS(X)
+#undef X
+	};
 
-	crypto_generichash(key, sizeof(key), bytes_of(material), material.size, purpose,
-			   sizeof(purpose) - 1);
-
-	struct value *sealed = secret_seal(
-		keyring,
-		(struct value_header){ .type = TYPE_BINARY, .attributes = ATTRIBUTE_SECURE },
-		(struct span){ (const char *)key, sizeof(key) });
-
-	sodium_memzero(key, sizeof(key));
-	return sealed;
-}
-
-static void derive(const struct value *key, enum subkey which, unsigned char *subkey)
-{
-	crypto_kdf_derive_from_key(subkey, SECRET_KEY_BYTES, which, "mbshare1",
-				   bytes_of(value_data(key)));
-}
-
-bool share_keys_open(struct share_keys *keys, const struct share *share,
-		     const struct keyring *keyring, struct error *error)
-{
-	CLEANUP(value_release) struct value *key = secret_open(keyring, share->key, error);
-
-	if (!key || key->size != SECRET_KEY_BYTES)
-		return error_set(
-			error, STATUS_SEALED,
-			"the daemon's key for secrets has changed, and no longer opens the "
-			"share's key; run `mbctl share join %s` again",
-			share->name);
-	derive(key, SUBKEY_BOXES, keys->boxes);
-	derive(key, SUBKEY_HEADS, keys->heads);
-	derive(key, SUBKEY_SECRETS, keys->secrets.working);
-	keys->secrets.list = NULL;
-	return true;
-}
-
-void share_keys_wipe(struct share_keys *keys)
-{
-	sodium_memzero(keys, sizeof(*keys));
+	return names[kind];
 }
 
 static void box_write(const struct share_keys *keys, struct span context, struct span body,
@@ -164,6 +123,24 @@ bool head_check(const struct share_keys *keys, struct span record, const char *w
 	compute_tag(keys, record.data, tag);
 	return sodium_memcmp(tag, record.data + SHARE_POSITION_BYTES, sizeof(tag)) == 0 ||
 	       refuse_altered(what, error);
+}
+
+bool head_choose_key(struct share_keys *keys, struct span record, const char *what,
+		     struct error *error)
+{
+	CLEANUP(share_keys_wipe) struct share_keys other = { 0 };
+
+	if (head_check(keys, record, what, error))
+		return true;
+	for (size_t i = 0; i < keys->spare_count; i++) {
+		share_keys_derive(&other, &keys->spare[i]);
+		if (head_check(&other, record, what, error)) {
+			share_keys_swap(keys, i);
+			return true;
+		}
+	}
+	return error_set(error, STATUS_WRONG_PASSWORD,
+			 "%s in etcd is under a key that this host lacks, or was altered", what);
 }
 
 static struct span id_of(const struct share_position *position)
@@ -267,6 +244,14 @@ void host_report_write(const struct share_keys *keys, const struct host_report *
 	encode_number(&body, report->state);
 	encode_number(&body, report->time);
 	encode_bytes(&body, span_of(report->problem.text));
+	encode_number(&body, report->taken_up);
+	encode_number(&body, report->kinds);
+	encode_number(&body, report->mark);
+	encode_number(&body, report->run);
+	encode_number(&body, report->displaced_run);
+	encode_number(&body, report->spare_count);
+	for (size_t i = 0; i < report->spare_count; i++)
+		encode_number(&body, report->spare_keys[i]);
 	box_write(keys, span_of(report_context), buffer_span(&body), out);
 }
 
@@ -287,13 +272,29 @@ bool host_report_decode(struct span body, struct host_report *report)
 	struct span problem = decode_bytes(&decoder);
 
 	error_format(&report->problem, STATUS_OK, "%.*s", (int)problem.size, problem.data);
+	report->taken_up = report->position.sequence;
+	if (decoder.rest.size == 0)
+		return !decoder.failed;
+	report->taken_up = decode_number(&decoder) & INT64_MAX;
+	report->kinds = decode_number(&decoder);
+	report->mark = decode_number(&decoder);
+	report->run = decode_number(&decoder);
+	report->displaced_run = decode_number(&decoder);
+	for (uint64_t count = decode_number(&decoder);
+	     report->spare_count < count && report->spare_count < MOST_SPARE_KEYS;)
+		report->spare_keys[report->spare_count++] = decode_number(&decoder);
 	return !decoder.failed;
 }
 
 bool host_report_open(const struct share_keys *keys, struct span record, struct host_report *report)
 {
 	CLEANUP(buffer_deinit) struct buffer body = { 0 };
+	CLEANUP(share_keys_wipe) struct share_keys other = { 0 };
+	bool is_open = box_open(keys, span_of(report_context), record, &body);
 
-	return box_open(keys, span_of(report_context), record, &body) &&
-	       host_report_decode(buffer_span(&body), report);
+	for (size_t i = 0; !is_open && i < keys->spare_count + keys->has_former; i++) {
+		share_keys_derive(&other, i < keys->spare_count ? &keys->spare[i] : &keys->former);
+		is_open = box_open(&other, span_of(report_context), record, &body);
+	}
+	return is_open && host_report_decode(buffer_span(&body), report);
 }

@@ -4,19 +4,24 @@
  */
 #pragma once
 
-#include "daemon/model/change/share.h"
-#include "daemon/model/secret/secret.h"
+#include "daemon/share/keys.h"
 
-struct share_keys {
-	unsigned char boxes[SECRET_KEY_BYTES], heads[SECRET_KEY_BYTES];
-	struct keyring secrets; /* under which SECURE values travel */
+/*
+ * What the first release that could share does not understand, and so is refused while a host
+ * that lacks it is live. A report has a bit for each, so new ones go last.
+ */
+#define RECORD_KINDS(X) X(KEY_CHANGE, "a change of key")
+
+enum record_kind {
+#define X(id, name) RECORD_##id,
+	RECORD_KINDS(X)
+#undef X
+	RECORD_KIND_COUNT
 };
 
-/* The share's key for the contents of a key file, sealed for `struct share`. */
-struct value *share_key_seal(const struct keyring *keyring, struct span material);
-bool share_keys_open(struct share_keys *keys, const struct share *share,
-		     const struct keyring *keyring, struct error *error);
-void share_keys_wipe(struct share_keys *keys);
+#define KNOWN_RECORD_KINDS ((UINT64_C(1) << RECORD_KIND_COUNT) - 1)
+
+const char *record_kind_name(enum record_kind kind);
 
 struct share_position share_first_position(void);
 
@@ -27,6 +32,10 @@ bool head_read(struct span record, const char *what, struct share_position *posi
 	       struct error *error);
 bool head_check(const struct share_keys *keys, struct span record, const char *what,
 		struct error *error);
+
+/* Puts to use the key, present or spare, that made the record's head. WRONG_PASSWORD if none. */
+bool head_choose_key(struct share_keys *keys, struct span record, const char *what,
+		     struct error *error);
 
 /* An encrypted transaction. It fits any place in its history, so losing a race costs little. */
 struct entry_box {
@@ -50,6 +59,13 @@ void share_snapshot_write(const struct share_keys *keys, const struct share_posi
 bool share_snapshot_open(const struct share_keys *keys, struct span record,
 			 struct share_position *position, struct buffer *body, struct error *error);
 
+enum report_form {
+	REPORT_WHOLE,
+	REPORT_FAREWELL, /* its agent was stopped. Such a host alone is not live */
+	REPORT_MISSING,	 /* its agent has no daemon */
+	REPORT_UNREADABLE,
+};
+
 /* What a host tells the others of itself. */
 struct host_report {
 	char host[SHARE_NAME_BYTES];
@@ -57,10 +73,21 @@ struct host_report {
 	enum share_state state;
 	uint64_t time;
 	struct error problem; /* only its text, which may be empty */
+
+	/* A report of 1.1.0 ends before these. */
+	uint64_t
+		taken_up; /* the sequence number up to which its renderers have tried the changes */
+	uint64_t kinds;	  /* of records that it understands */
+	uint64_t mark, run, displaced_run; /* by which hosts of one name tell each other apart */
+	uint64_t spare_keys[MOST_SPARE_KEYS];
+	size_t spare_count;
+
+	enum report_form form; /* unless it is whole, only the name, state and problem are known */
 };
 
 void host_report_write(const struct share_keys *keys, const struct host_report *report,
 		       struct buffer *out);
+/* Also under a spare key or the former one: hosts do not all change at one moment. */
 bool host_report_open(const struct share_keys *keys, struct span record,
 		      struct host_report *report);
 bool host_report_decode(struct span body, struct host_report *report); /* once it is decrypted */

@@ -117,7 +117,7 @@ static bool is_undefined(const struct schema *schema, const struct value *value,
 				  mine->name);
 }
 
-static struct value *renumber(struct translation *translation, const struct schema *theirs,
+struct value *translate_value(struct translation *translation, const struct schema *theirs,
 			      const struct value *value, struct error *error)
 {
 	const struct property *property =
@@ -156,16 +156,6 @@ static struct value *renumber(struct translation *translation, const struct sche
 		return value_ref(renumbered);
 	error_format_prefix(error, "this host's definition of %s refuses the value: ", mine->name);
 	return NULL;
-}
-
-struct value *translate_value(struct translation *translation, const struct schema *theirs,
-			      const struct value *value, struct error *error)
-{
-	CLEANUP(value_release)
-	struct value *resealed =
-		secret_reseal(value, translation->share_keyring, translation->keyring);
-
-	return renumber(translation, theirs, resealed ? resealed : value, error);
 }
 
 struct value *translate_slot(const struct translation *translation, const struct schema *theirs,

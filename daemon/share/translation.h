@@ -8,7 +8,6 @@
 struct translation {
 	const struct snapshot *memory;
 	const struct keyring *keyring; /* this host's */
-	const struct keyring *share_keyring;
 
 	struct schema *grown; /* memory's with the definitions that it lacked, or NULL */
 	uint32_t next_id;

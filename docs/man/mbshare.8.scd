@@ -72,6 +72,10 @@ An option overrides the setting of the same name in the file.
 	The time between two comparisons of each share with etcd, which find what a
 	watch has missed. From 1 to 3600; the default is 10.
 
+*expire_seconds*
+	How long the other hosts wait for this one after its last report, unless the
+	agent was stopped. From 3 to 300, which is the default.
+
 *snapshot_entries*
 	How many changes a share's log gains between two snapshots. From 1 to
 	1000000; the default is 1000.

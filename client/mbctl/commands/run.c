@@ -56,7 +56,7 @@ static void watch_again(struct job *job, const struct view *view)
 
 	mb_watch_close(job->watch);
 	job->watch = NULL;
-	report_attempt(job->source.path, job->command.arguments[0], cause.message);
+	report_attempt(job->source.path, job->command.arguments[0], view->number, cause.message);
 	if (!daemon_is_away(cause.status))
 		mb_watch_open(session(), view->number, view->path, 0, &job->watch);
 	if (job->watch)

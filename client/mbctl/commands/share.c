@@ -16,6 +16,7 @@
 
 enum {
 	USUAL_WAIT_MS = 30000,
+	REPORT_LAG_MS = 3000, /* within which a host has told of a key that it was given */
 	MOST_HOSTS_NAMED = 20,
 };
 
@@ -118,9 +119,75 @@ static int run_leave(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
+static int run_add_key(const struct invocation *invocation)
+{
+	const char *name = invocation->arguments[1];
+	OWNED mb_reply *reply = NULL;
+
+	check(send_with_key(invocation, WORDS("SHAREADDKEY", name), &reply));
+	if (!printed_as_json(reply))
+		print_line(PLAIN, "This host has the key for the share %s.", name);
+	return EXIT_DONE;
+}
+
+/* Even with --force, a host that has only just been given the key gets time to say so. */
+static mb_status send_rekey(const struct invocation *invocation, mb_reply **reply)
+{
+	const char *words[] = { "SHAREREKEY", invocation->arguments[1], "FORCE" };
+	uint64_t deadline = clock_ms() + option_number(invocation, OPTION_TIMEOUT, REPORT_LAG_MS);
+
+	for (struct backoff backoff = BACKOFF(20, 250); clock_ms() < deadline;) {
+		mb_status status = mb_command(session(), 2, words, NULL, reply);
+
+		if (status != MB_CONFLICT)
+			return status;
+		backoff_sleep(&backoff, UINT32_MAX);
+	}
+	return mb_command(session(), option_given(invocation, OPTION_FORCE) ? 3 : 2, words, NULL,
+			  reply);
+}
+
+static int run_rekey(const struct invocation *invocation)
+{
+	OWNED mb_reply *reply = NULL;
+	mb_status status = send_rekey(invocation, &reply);
+
+	if (status == MB_CONFLICT)
+		failure.hint = "Nothing changed. Give each the key, or evict them with --force.";
+	if (status == MB_DATA_NOT_FOUND)
+		failure.hint = "'mbctl share add-key' gives a host the new key.";
+	check(status);
+	if (*field_text(reply, "snapshot_error"))
+		notice("no host can join with the new key alone until mbshare has written a "
+		       "snapshot, which it goes on trying: %s",
+		       field_text(reply, "snapshot_error"));
+	if (printed_as_json(reply))
+		return EXIT_DONE;
+	print_line(PLAIN, "Changed the key of the share %s.", field_text(reply, "name"));
+	if (*field_text(reply, "evicted"))
+		print_line(PLAIN, "Evicted %s.", field_text(reply, "evicted"));
+	return EXIT_DONE;
+}
+
+static int run_forget(const struct invocation *invocation)
+{
+	const char *name = invocation->arguments[1], *host = invocation->arguments[2];
+	OWNED mb_reply *reply = query("SHAREFORGET", name, host);
+
+	if (!printed_as_json(reply))
+		print_line(PLAIN, "The share %s %s %s.", name,
+			   mb_reply_number(reply) ? "no longer lists" : "did not list", host);
+	return EXIT_DONE;
+}
+
 static const char *host_name(const mb_reply *host)
 {
 	return *field_text(host, "name") ? field_text(host, "name") : "(this host)";
+}
+
+static bool is_own(const mb_reply *share, const mb_reply *host)
+{
+	return strcmp(field_text(host, "name"), field_text(share, "host")) == 0;
 }
 
 static bool is_in_state(const mb_reply *map, const char *state)
@@ -138,6 +205,14 @@ static bool is_healthy(const mb_reply *share)
 	return healthy;
 }
 
+static const char *position_text(const mb_reply *host)
+{
+	if (!field_number(host, "has_report"))
+		return "-";
+	return scratch_printf("%" PRIu64 "%s", field_number(host, "position"),
+			      field_number(host, "same_history") ? "" : " (another history)");
+}
+
 static void print_share(const mb_reply *share)
 {
 	struct table table = { .heading = "HOST\tPOSITION\tSTATE\tLAST REPORT" };
@@ -146,27 +221,22 @@ static void print_share(const mb_reply *share)
 	print_line(PLAIN, "  %s%s", field_text(share, "path"),
 		   field_number(share, "read_only") ? "  (read-only here)" : "");
 	REPLY_EACH (host, mb_reply_find(share, "hosts")) {
-		bool is_own = strcmp(field_text(host, "name"), field_text(share, "host")) == 0;
 		bool is_live = field_number(host, "live");
 
 		table_add(&table,
 			  *field_text(host, "problem") ? RED
 			  : is_live		       ? PLAIN
 						       : YELLOW,
-			  host_name(host),
-			  scratch_printf("%" PRIu64 "%s", field_number(host, "position"),
-					 field_number(host, "same_history") ? ""
-									    : " (another history)"),
-			  is_live ? field_text(host, "state") : "silent",
-			  is_own ? "this host" : time_text(field_number(host, "time")));
+			  host_name(host), position_text(host),
+			  is_live ? field_text(host, "state") : "shut down",
+			  is_own(share, host)		     ? "this host"
+			  : field_number(host, "has_report") ? time_text(field_number(host, "time"))
+							     : "-");
 	}
 	table_print(&table);
 	REPLY_EACH (host, mb_reply_find(share, "hosts"))
 		if (*field_text(host, "problem"))
 			print_line(RED, "%s: %s", host_name(host), field_text(host, "problem"));
-	if (field_number(share, "unreadable_reports"))
-		print_line(YELLOW, "This host's key does not open %s.",
-			   plural(field_number(share, "unreadable_reports"), "report"));
 	if (*field_text(share, "hosts_error"))
 		print_line(RED, "The other hosts cannot be listed: %s",
 			   field_text(share, "hosts_error"));
@@ -201,76 +271,113 @@ static int run_status(const struct invocation *invocation)
 	return healthy ? EXIT_DONE : EXIT_OTHER;
 }
 
-static bool is_behind(const mb_reply *host, uint64_t position)
+struct goal {
+	uint64_t position, least_hosts;
+	bool is_for_self;
+};
+
+static bool is_awaited(const mb_reply *share, const mb_reply *host, const struct goal *goal)
 {
-	return field_number(host, "live") &&
-	       (field_number(host, "position") < position || !field_number(host, "same_history") ||
-		is_in_state(host, "frozen"));
+	return goal->is_for_self ? is_own(share, host) : field_number(host, "live");
 }
 
-/* NULL if every live host has got there. */
-static const char *who_is_behind(const mb_reply *share, uint64_t position)
+/* NULL if the host has got there, and all is well with it. */
+static const char *why_not_there(const mb_reply *host, uint64_t position)
+{
+	const char *where =
+		scratch_printf("position %s, %s", position_text(host), field_text(host, "state"));
+
+	if (*field_text(host, "problem"))
+		return scratch_printf("%s (%s): %s", host_name(host), where,
+				      field_text(host, "problem"));
+	if (field_number(host, "position") < position || !field_number(host, "same_history") ||
+	    !is_in_state(host, "following"))
+		return scratch_printf("%s (%s)", host_name(host), where);
+	if (field_number(host, "taken_up") < position)
+		return scratch_printf("%s (%s): a program there has yet to take the change up",
+				      host_name(host), where);
+	return NULL;
+}
+
+/* NULL if the goal is reached. */
+static const char *what_is_missing(const mb_reply *share, const struct goal *goal)
 {
 	struct buffer text = { 0 };
-	size_t count = 0;
+	size_t awaited = 0, count = 0;
 
 	if (*field_text(share, "hosts_error"))
-		return scratch_printf("the other hosts cannot be listed: %s",
-				      field_text(share, "hosts_error"));
-	REPLY_EACH (host, mb_reply_find(share, "hosts"))
-		if (is_behind(host, position) && count++ < MOST_HOSTS_NAMED)
-			buffer_printf(&text, "%s%s (position %" PRIu64 ", %s)",
-				      count > 1 ? ", " : "", host_name(host),
-				      field_number(host, "position"), field_text(host, "state"));
+		return scratch_printf("etcd cannot be asked: %s", field_text(share, "hosts_error"));
+	REPLY_EACH (host, mb_reply_find(share, "hosts")) {
+		if (!is_awaited(share, host, goal))
+			continue;
+
+		const char *cause = why_not_there(host, goal->position);
+
+		awaited++;
+		if (cause && count++ < MOST_HOSTS_NAMED)
+			buffer_printf(&text, "%s%s", count > 1 ? "; " : "", cause);
+	}
 	if (count > MOST_HOSTS_NAMED)
-		buffer_printf(&text, " and %zu more", count - MOST_HOSTS_NAMED);
-	return count ? scratch_printf("not yet following at position %" PRIu64 ": %s", position,
-				      scratch_take(&text))
-		     : NULL;
+		buffer_printf(&text, "; and %zu more", count - MOST_HOSTS_NAMED);
+	if (count > 0)
+		return scratch_printf("not yet following at position %" PRIu64 ": %s",
+				      goal->position, scratch_take(&text));
+	return awaited < goal->least_hosts
+		       ? scratch_printf("the share has only %s, and not %" PRIu64,
+					plural(awaited, "live host"), goal->least_hosts)
+		       : NULL;
 }
 
-static int report_arrival(const mb_reply *share, uint64_t position)
+static int report_arrival(const mb_reply *share, const struct goal *goal)
 {
 	size_t live = 0;
 
 	if (printed_as_json(share))
 		return EXIT_DONE;
+	if (goal->is_for_self) {
+		print_line(PLAIN, "This host has reached position %" PRIu64 ".", goal->position);
+		return EXIT_DONE;
+	}
 	REPLY_EACH (host, mb_reply_find(share, "hosts")) {
 		live += field_number(host, "live");
 		if (!field_number(host, "live"))
-			notice("not waiting for %s, which has been silent since %s",
-			       host_name(host), time_text(field_number(host, "time")));
-		else if (*field_text(host, "problem"))
-			notice("%s: %s", host_name(host), field_text(host, "problem"));
+			notice("not waiting for %s, whose agent has shut down", host_name(host));
 	}
 	print_line(PLAIN, "%s %s reached position %" PRIu64 ".", plural(live, "host"),
-		   live == 1 ? "has" : "have", position);
+		   live == 1 ? "has" : "have", goal->position);
 	return EXIT_DONE;
 }
 
 static int run_wait(const struct invocation *invocation)
 {
 	uint64_t deadline = clock_ms() + option_number(invocation, OPTION_TIMEOUT, USUAL_WAIT_MS);
-	uint64_t position = 0;
+	struct goal goal = { .least_hosts = option_number(invocation, OPTION_HOSTS, 1),
+			     .is_for_self = option_given(invocation, OPTION_SELF) };
 	bool has_position = false;
 
+	if (goal.is_for_self && option_given(invocation, OPTION_HOSTS))
+		fail_usage(invocation, "give either --self or --hosts");
 	for (struct backoff backoff = BACKOFF(20, 250);;) {
+		void *mark = scratch_mark();
 		OWNED mb_reply *share = query("SHARESTATUS", invocation->arguments[1]);
 
 		if (!has_position)
-			position = field_number(share, "position") + field_number(share, "lag");
-		has_position |= !*field_text(share, "hosts_error");
+			goal.position =
+				field_number(share, "position") + field_number(share, "lag");
+		has_position |=
+			!*field_text(share, "hosts_error") && is_in_state(share, "following");
 
-		const char *behind = who_is_behind(share, position);
+		const char *missing = what_is_missing(share, &goal);
 
-		if (!behind)
-			return report_arrival(share, position);
+		if (!missing)
+			return report_arrival(share, &goal);
 		if (clock_ms() >= deadline) {
 			failure.status = MB_TIMED_OUT;
-			failure.hint = "'mbctl share status' says why. If it does not, see whether "
-				       "mbshare runs there. --timeout MS waits longer.";
-			fail(EXIT_OTHER, "%s", behind);
+			failure.hint = "--timeout MS waits longer. 'mbctl share forget' removes a "
+				       "host that is gone.";
+			fail(EXIT_OTHER, "%s", missing);
 		}
+		scratch_release(mark);
 		backoff_sleep(&backoff, UINT32_MAX);
 	}
 }
@@ -287,7 +394,11 @@ static const struct action {
 	  WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY) | WITH(DRY_RUN) | WITH(SHOW), run_join },
 	{ "leave", "NAME", 2, 2, 0, run_leave },
 	{ "status", "[NAME]", 1, 2, 0, run_status },
-	{ "wait", "NAME [--timeout MS]", 2, 2, 0, run_wait },
+	{ "wait", "NAME [--hosts N | --self] [--timeout MS]", 2, 2, WITH(HOSTS) | WITH(SELF),
+	  run_wait },
+	{ "forget", "NAME HOST", 3, 3, 0, run_forget },
+	{ "add-key", "NAME --key-file FILE", 2, 2, WITH(KEY_FILE), run_add_key },
+	{ "rekey", "NAME [--force]", 2, 2, WITH(FORCE), run_rekey },
 };
 
 const char *share_action(size_t index)
@@ -316,14 +427,17 @@ static int run_share(const struct invocation *invocation)
 				   action->usage);
 		return action->run(invocation);
 	}
-	fail_usage(invocation, "\"%s\" is not one of create, join, leave, status and wait",
-		   invocation->arguments[0]);
+	fail_usage(
+		invocation,
+		"\"%s\" is not one of create, join, leave, status, wait, forget, add-key and rekey",
+		invocation->arguments[0]);
 }
 
 const struct verb share_verbs[] = {
 	{ .name = "share",
 	  .arguments = "ACTION [SHARE] [PATH]",
-	  .options = WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY) | WITH(DRY_RUN) | WITH(SHOW),
+	  .options = WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY) | WITH(DRY_RUN) | WITH(SHOW) |
+		     WITH(HOSTS) | WITH(SELF) | WITH(FORCE),
 	  .summary = "keep a subtree the same on many hosts",
 	  .details = "Each host needs mbshare, which talks to etcd. create shares PATH as it is "
 		     "here, and makes the key file if it is absent; with --replace it starts anew "
@@ -332,12 +446,17 @@ const struct verb share_verbs[] = {
 		     "a backup first; --dry-run shows what it would change here. leave needs no "
 		     "etcd, and keeps the data as this host's own. status lists each host, and "
 		     "exits with 1 if one has a problem. wait returns once every live host has all "
-		     "that etcd has now; after --timeout, which here is 30000 unless given, it "
-		     "names those that are behind.",
+		     "that etcd has now, and no host has a problem; after --timeout, which here is "
+		     "30000 unless given, it "
+		     "names the others. forget takes the name of a host that is gone, in place of "
+		     "PATH, and removes its report. add-key gives this host the share's next key, "
+		     "and rekey then changes to it on all hosts. It names the live hosts that lack "
+		     "the key; --force evicts them.",
 	  .examples = "share create shop /apps/shop --key-file shop.key\n"
 		      "share join shop --key-file shop.key\n"
 		      "share wait shop\n"
-		      "share status",
+		      "share status\n"
+		      "share rekey shop",
 	  .run = run_share },
 	{ 0 },
 };

@@ -151,7 +151,7 @@ static void update(struct loop *loop)
 		notice("%s is up to date with change %" PRIu64, loop->recipe->name, view.number);
 	if (changed && loop->recipe->reload)
 		loop->not_before_ms = clock_ms() + RELOAD_GAP_MS;
-	report_attempt(loop->path, loop->recipe->name, cause.message);
+	report_attempt(loop->path, loop->recipe->name, view.number, cause.message);
 	notify_status(cause.message ? printable(cause.message) : "Up to date");
 	schedule_update(loop, &cause);
 }

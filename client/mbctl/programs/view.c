@@ -249,7 +249,7 @@ static const char *shortened(const char *text)
 	return printable(scratch_copy((struct span){ text, strnlen(text, MOST_REPORTED_BYTES) }));
 }
 
-void report_attempt(const char *path, const char *name, const char *message)
+void report_attempt(const char *path, const char *name, uint64_t number, const char *message)
 {
 	static char *said;
 
@@ -260,4 +260,5 @@ void report_attempt(const char *path, const char *name, const char *message)
 	free(said);
 	said = message ? allocated(strdup(message)) : NULL;
 	mb_report(session(), path, shortened(name), message ? shortened(message) : NULL);
+	mb_command(session(), 2, (const char *[]){ "TRIED", number_text(number) }, NULL, NULL);
 }

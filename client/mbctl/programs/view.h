@@ -53,6 +53,6 @@ const char *view_highest_fallback(const struct view_request *request);
 
 /*
  * Tells `mbctl status` how the last attempt to make `name` from a view went, and the user too if
- * that is news. `message` is NULL for a success.
+ * that is news. `number` is the view's, and `message` is NULL for a success.
  */
-void report_attempt(const char *path, const char *name, const char *message);
+void report_attempt(const char *path, const char *name, uint64_t number, const char *message);

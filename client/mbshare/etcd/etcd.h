@@ -56,16 +56,20 @@ struct etcd_operation {
 	struct span key, end, value;
 	enum etcd_verb verb;
 	uint32_t limit; /* of a GET; 0 for none */
+	int64_t lease;	/* of a PUT, whose key etcd deletes when that expires; 0 for none */
 };
 
 struct etcd_transaction {
 	const struct etcd_compare *compares;
 	const struct etcd_operation *success, *failure;
 	size_t compare_count, success_count, failure_count;
+	int64_t lease_seconds; /* if not 0, it asks for a lease of that length, and for nothing else
+				*/
 };
 
 struct etcd_pair {
 	struct span key, value;
+	int64_t lease;
 };
 
 /* What one operation gave. Only a GET has pairs, which are in the order of their keys. */
@@ -81,6 +85,7 @@ struct etcd_answer {
 	bool was_resent; /* an earlier attempt got no answer, and may be why they did not */
 	const struct etcd_range *ranges; /* one for each operation of the branch that ran */
 	size_t count;
+	int64_t lease; /* if one was asked for */
 	void *owner;
 };
 

@@ -7,6 +7,7 @@ enum grpc_status {
 	GRPC_OK = 0,
 	GRPC_UNKNOWN = 2,
 	GRPC_INVALID_ARGUMENT = 3,
+	GRPC_NOT_FOUND = 5,
 	GRPC_PERMISSION_DENIED = 7,
 	GRPC_RESOURCE_EXHAUSTED = 8,
 	GRPC_FAILED_PRECONDITION = 9,
@@ -46,6 +47,8 @@ static const struct known_status {
 	{ "too many operations", "raise etcd's --max-txn-ops to its default of 128 or more",
 	  GRPC_INVALID_ARGUMENT, FAILURE_REFUSED, false },
 	{ "", "see etcd's log", GRPC_INVALID_ARGUMENT, FAILURE_REFUSED, false },
+	{ "lease not found", "the next attempt takes a new one", GRPC_NOT_FOUND, FAILURE_REFUSED,
+	  false },
 	{ "", CHECK_ROLE, GRPC_PERMISSION_DENIED, FAILURE_REFUSED, false },
 	/* etcd checks its quota again as it applies a write, and then both applies and refuses it.
 	 */

@@ -141,6 +141,7 @@ static Pb__RequestOp *operation_message(struct arena *arena, const struct etcd_o
 		pb__put_request__init(message->put = NEW(arena, Pb__PutRequest, 1));
 		message->put->key = bytes_of(operation->key);
 		message->put->value = bytes_of(operation->value);
+		message->put->lease = operation->lease;
 		break;
 	case ETCD_DELETE:
 		pb__delete_request__init(message->remove = NEW(arena, Pb__DeleteRequest, 1));
@@ -166,6 +167,7 @@ void transaction_encode(const struct etcd_transaction *transaction, struct buffe
 {
 	struct arena *arena = arena_new();
 	Pb__TxnRequest request = PB__TXN_REQUEST__INIT;
+	Pb__LeaseRequest lease = PB__LEASE_REQUEST__INIT;
 
 	request.n_compares = transaction->compare_count;
 	request.compares = NEW(arena, Pb__Compare *, request.n_compares);
@@ -175,7 +177,8 @@ void transaction_encode(const struct etcd_transaction *transaction, struct buffe
 	request.success = branch_messages(arena, transaction->success, request.n_success);
 	request.n_failure = transaction->failure_count;
 	request.failure = branch_messages(arena, transaction->failure, request.n_failure);
-	encode(&request.base, frame);
+	lease.seconds = transaction->lease_seconds;
+	encode(lease.seconds ? &lease.base : &request.base, frame);
 	arena_free(arena);
 }
 
@@ -227,7 +230,7 @@ static void *decode(const ProtobufCMessageDescriptor *type, struct span message,
 
 static struct etcd_pair pair_from(const Pb__KeyValue *pair)
 {
-	return (struct etcd_pair){ span_from(pair->key), span_from(pair->value) };
+	return (struct etcd_pair){ span_from(pair->key), span_from(pair->value), pair->lease };
 }
 
 static bool is_before(struct span a, struct span b)
@@ -292,9 +295,22 @@ static bool read_answer(struct arena *arena, const Pb__TxnResponse *response,
 	return true;
 }
 
+static bool lease_decode(struct span message, struct etcd_answer *answer)
+{
+	struct arena *arena = arena_new();
+	const Pb__LeaseResponse *response = decode(&pb__lease_response__descriptor, message, arena);
+
+	answer->lease = response ? response->id : 0;
+	arena_free(arena);
+	return answer->lease != 0;
+}
+
 bool transaction_decode(struct span message, const struct etcd_transaction *transaction,
 			struct etcd_answer *answer)
 {
+	if (transaction->lease_seconds)
+		return lease_decode(message, answer);
+
 	struct arena *arena = arena_new();
 	const Pb__TxnResponse *response = decode(&pb__txn_response__descriptor, message, arena);
 

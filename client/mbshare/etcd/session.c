@@ -124,7 +124,8 @@ static bool send_transaction(struct session *session, struct attempt *attempt, s
 			     const struct etcd_transaction *transaction, struct etcd_answer *answer)
 {
 	struct expected_answer expected = { transaction, answer };
-	struct single_call single = { .call = { .method = "KV/Txn", .request = request },
+	const char *method = transaction->lease_seconds ? "Lease/LeaseGrant" : "KV/Txn";
+	struct single_call single = { .call = { .method = method, .request = request },
 				      .decode = take_answer,
 				      .context = &expected };
 

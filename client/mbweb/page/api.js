@@ -28,7 +28,7 @@
  * @typedef {{name: string, path: string, state: string, problem: string, position: number,
  *   lag: number, read_only: number, host: string}} Share
  * @typedef {{name: string, position: number, state: string, problem: string, time: number,
- *   live: number, same_history: number}} Host
+ *   live: number, same_history: number, has_report: number}} Host
  * @typedef {{time: number, result: string, applied: number, skipped: number, file: string,
  *   error_file: string, problems: Problem[]}} HandEdit
  * @typedef {{version: string, dir: string, uptime_seconds: number, change_number: number,

@@ -64,6 +64,8 @@ struct transaction {
 	struct share *share;	/* what a share is after it, or NULL */
 	char *host;		/* where a shared transaction was made, or NULL, ... */
 	enum route route_there; /* ... and how */
+	uint64_t new_share_key; /* the id of the key that it changes its share to, or 0. Not
+				   journaled */
 };
 
 struct transaction *transaction_new(enum route route, const struct author *author,

@@ -43,6 +43,9 @@ void last_result_deinit(struct last_result *last);
 struct renderer {
 	char *path, *name; /* NULL if it has not */
 	struct last_result last;
+	uint64_t number; /* up to which it has tried the changes, ... */
+	bool has_number; /* ... if it says so */
+	bool is_busy;	 /* a later one is known to concern it */
 };
 
 struct session {

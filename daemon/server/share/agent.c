@@ -8,6 +8,7 @@
 #include "daemon/server/state.h"
 
 #include <inttypes.h>
+#include <sodium.h>
 #include <stdio.h>
 
 /* An agent that has just been started, or whose daemon has, connects within this. */
@@ -31,6 +32,8 @@ void agent_init(struct agent *agent)
 	agent->since_ms = state_now_ms(agent->state);
 	/* Job numbers start from the clock, so a verdict from before a restart matches none. */
 	agent->jobs_taken = disk_posix.now(&disk_posix);
+	randombytes_buf(&agent->run, sizeof(agent->run));
+	agent->run |= 1;
 	list_init(&agent->connections);
 	list_init(&agent->jobs);
 }

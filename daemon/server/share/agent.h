@@ -30,6 +30,7 @@ struct agent {
 	uint64_t since_ms; /* that it has been here, or away */
 	bool lacks_list;   /* of the shares, as it now is */
 	uint64_t jobs_taken;
+	uint64_t run; /* random and not 0, and new at each start of the daemon */
 };
 
 /* The caller has filled in the first two members. */

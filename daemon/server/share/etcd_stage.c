@@ -16,6 +16,8 @@
  * A share has one group under way at a time, and sends none while its position may be about to
  * move, because each entry is encrypted for the position that it follows.
  *
+ * A change of key goes alone, and the writes that wait behind it are encrypted again.
+ *
  * A write that changes nothing in the share has no entry, but is under the same condition.
  * Otherwise a host that is behind could acknowledge a value that another has already replaced.
  *
@@ -32,6 +34,8 @@
 static const uint64_t most_wait_ms = 10000;   /* for a write's turn, unless it is large */
 static const uint64_t long_wait_ms = 2000;    /* a failure that takes this long is a time-out */
 static const uint64_t quick_bytes = 32 * KIB; /* a larger entry is encoded off the loop */
+
+#define KEY_IS_GONE "its keys have changed meanwhile"
 
 struct shared_write {
 	struct link link;
@@ -163,7 +167,7 @@ static enum stage_answer enter(struct stage *base, struct commit *commit, struct
 	write->commit = commit;
 	write->since_ms = state_now_ms(state);
 	write->share = share_ref(share);
-	write->has_entry = reach.share;
+	write->has_entry = reach.share || transaction->new_share_key;
 	write->lock.ended_wait = commit_locally;
 	if (share)
 		list_append(&member_named(etcd->members, share->name)->writes, &write->link);
@@ -197,6 +201,25 @@ static void fail_group(struct group *group, bool may_be_taken, const char *cause
 			   may_be_taken && write_at(link)->has_entry ? &unknown : &unavailable);
 }
 
+/* The host may have been given a key while the write was on its way. */
+static bool take_keys(struct shared_write *write, const struct share *share, struct error *error)
+{
+	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
+	const struct keyring *keyring = write->etcd->state->keyring;
+	uint64_t new_key = write->commit->transaction->new_share_key;
+
+	value_unref(write->share->key);
+	write->share->key = value_ref(share->key);
+	if (!new_key)
+		return true;
+	if (!share_keys_open(&keys, share, keyring, error))
+		return false;
+	if (!share_keys_change(&keys, new_key, write->share->position.sequence))
+		return error_set(error, STATUS_UNAVAILABLE, KEY_IS_GONE);
+	share_keys_store(&keys, write->share, keyring);
+	return true;
+}
+
 static void journal_group(struct share_lock *lock, const struct error *error)
 {
 	struct group *group = CONTAINER_OF(lock, struct group, lock);
@@ -205,6 +228,14 @@ static void journal_group(struct share_lock *lock, const struct error *error)
 	if (error || !share || !share_same_position(&share->position, &group->base)) {
 		fail_group(group, true, error ? error->text : "this host has moved on meanwhile");
 		return;
+	}
+	LIST_EACH (link, &group->writes) {
+		struct error cause;
+
+		if (!take_keys(write_at(link), share, &cause)) {
+			fail_group(group, true, cause.text);
+			return;
+		}
 	}
 	LIST_EACH (link, &group->writes) {
 		struct shared_write *write = write_at(link);
@@ -287,8 +318,14 @@ static void encode(struct job *job)
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
 	struct shared_write *write = CONTAINER_OF(job, struct shared_write, encoding);
 	const struct keyring *keyring = write->etcd->state->keyring;
+	uint64_t new_key = write->commit->transaction->new_share_key;
 
-	if (share_keys_open(&keys, write->share, keyring, &write->refusal))
+	write->box.bytes.size = 0;
+	if (!share_keys_open(&keys, write->share, keyring, &write->refusal))
+		return;
+	if (new_key && !share_keys_find_spare(&keys, new_key))
+		error_format(&write->refusal, STATUS_UNAVAILABLE, KEY_IS_GONE);
+	else
 		outgoing_entry(&(struct outgoing){ write->share, &keys, write->schema, keyring,
 						   write->host },
 			       write->commit->transaction, &write->box);
@@ -306,11 +343,15 @@ static void encoded(struct job *job)
 }
 
 /* An entry names its host, which only the agent knows. So it is encoded once that is here. */
-static bool make_ready(struct shared_write *write)
+static bool make_ready(struct shared_write *write, const struct share *share)
 {
 	struct state *state = write->etcd->state;
 
-	if (write->has_entry && !write->schema) {
+	if (write->has_entry && !write->is_encoding &&
+	    (!write->schema || write->share->key != share->key)) {
+		share_unref(write->share);
+		write->share = share_ref(share);
+		schema_unref(write->schema);
 		write->schema = schema_ref(state->now.schema);
 		memcpy(write->host, write->etcd->agent->host, SHARE_NAME_BYTES);
 		write->encoding.run = encode;
@@ -330,7 +371,8 @@ static bool make_ready(struct shared_write *write)
  */
 static bool must_go_alone(const struct shared_write *write)
 {
-	return write->commit->cannot_wait || write->box.bytes.size > SHARE_MOST_GROUP_BYTES;
+	return write->commit->cannot_wait || write->commit->transaction->new_share_key ||
+	       write->box.bytes.size > SHARE_MOST_GROUP_BYTES;
 }
 
 static void add_to_group(struct group *group, struct shared_write *write, const struct share *share,
@@ -354,7 +396,7 @@ static bool send_group(struct etcd_stage *etcd, struct member *member, const str
 	struct shared_write *first = write_at(member->writes.next);
 	struct share_position position = share->position;
 
-	if (!make_ready(first) ||
+	if (!make_ready(first, share) ||
 	    !share_keys_open(&keys, share, etcd->state->keyring, &first->refusal))
 		return !first->is_encoding;
 
@@ -376,11 +418,14 @@ static bool send_group(struct etcd_stage *etcd, struct member *member, const str
 	LIST_EACH_SAFE (link, &member->writes) {
 		if (must_go_alone(first) || group->entry_count == SHARE_MOST_GROUPED ||
 		    group->job.records.size > SHARE_MOST_GROUP_BYTES ||
-		    !make_ready(write_at(link)) || must_go_alone(write_at(link)))
+		    !make_ready(write_at(link), share) || must_go_alone(write_at(link)))
 			break;
 		add_to_group(group, write_at(link), share, &keys, &position);
 	}
 	head_write(&keys, &group->base, &group->job.mine);
+	if (first->commit->transaction->new_share_key)
+		share_keys_change(&keys, first->commit->transaction->new_share_key,
+				  position.sequence);
 	head_write(&keys, &position, &group->job.head);
 	agent_submit(etcd->agent, &group->job);
 	return true;

@@ -11,6 +11,10 @@
 /* A restart of the daemon or the agent is no cause for alarm. */
 static const uint64_t grace_ms = 5000;
 
+#define NAMESAKE \
+	"another host reports under this name, so `share wait` cannot see both; give each its " \
+	"own with mbshare's setting `host`, or if the other is gone, run `mbctl share forget`"
+
 struct member *member_named(struct link *members, const char *name)
 {
 	LIST_EACH (link, members)
@@ -43,7 +47,8 @@ void member_note_head(struct member *member, const struct agent *agent, uint64_t
 void member_begin(struct member *member, const struct agent *agent)
 {
 	member->obstacle.status = STATUS_OK;
-	member->known_sequence = 0;
+	member->known_sequence = member->taken_up = member->awaited_sequence = 0;
+	member->lacks_head_key = member->is_evicted = false;
 	member_note_head(member, agent, 0);
 }
 
@@ -53,6 +58,15 @@ void member_stop(struct member *member, const struct error *cause)
 		log_event(EVENT_SHARE_STOPPED, "the share %s has stopped on this host: %s",
 			  member->name, cause->text);
 	member->obstacle = *cause;
+}
+
+void member_note_namesake(struct member *member, const struct agent *agent)
+{
+	uint64_t now_ms = state_now_ms(agent->state);
+
+	if (now_ms >= member->namesake_ms)
+		log_event(EVENT_SHARE_CHANGED, "the share %s: " NAMESAKE, member->name);
+	member->namesake_ms = now_ms + SHARE_USUAL_EXPIRE_SECONDS * UINT64_C(1000);
 }
 
 void share_explain_freeze(const struct share *share, struct error *error)
@@ -109,7 +123,9 @@ struct share_health member_health(const struct member *member, const struct shar
 	} else {
 		health.state = SHARE_FOLLOWING;
 		health.problem = member->warning;
-		health.needs_attention = *member->warning.text;
+		if (state_now_ms(agent->state) < member->namesake_ms)
+			error_format(&health.problem, STATUS_UNAVAILABLE, NAMESAKE);
+		health.needs_attention = *health.problem.text;
 	}
 	return health;
 }

@@ -17,6 +17,12 @@ struct member {
 	uint64_t compared_ms;	 /* when etcd's head was last seen, or 0 */
 	uint64_t known_sequence; /* the furthest that etcd is known to be */
 
+	bool lacks_head_key;	/* none of this host's keys made the head that was last seen, ... */
+	bool is_evicted;	/* ... and the log or the snapshot has borne that out */
+	uint64_t namesake_ms;	/* until when another host is believed to have this name */
+	uint64_t displaced_run; /* whose report this host's last replaced, other than its own */
+	uint64_t taken_up, awaited_number, awaited_sequence; /* see renderers_position */
+
 	struct link writes;  /* that wait to be sent: see etcd_stage.c */
 	struct group *group; /* those that have been, or NULL */
 };
@@ -29,6 +35,7 @@ void members_deinit(struct link *members);
 void member_begin(struct member *member, const struct agent *agent);
 void member_note_head(struct member *member, const struct agent *agent, uint64_t sequence);
 void member_stop(struct member *member, const struct error *cause);
+void member_note_namesake(struct member *member, const struct agent *agent);
 
 struct share_health {
 	enum share_state state;

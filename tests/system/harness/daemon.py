@@ -19,10 +19,12 @@ class Daemon:
     `xml` and `schema` are the contents of the two files; without them the folder is empty.
     `config` is a dict of settings, or YAML text, to go with `dir` and `socket`.
     `preload` names a library from tests/system/preload, and `prefix` is a command to run under.
+    `programs` is the folder of another build.
     """
 
     def __init__(self, home, xml=None, schema=None, config=None, env=None, preload=None,
-                 prefix=()):
+                 prefix=(), programs=BUILD / "bin"):
+        self.programs = programs
         self.home = home
         self.dir = home / "data"
         self.socket = home / "metabase.sock"
@@ -62,7 +64,8 @@ class Daemon:
         """Starts it without waiting for it to listen."""
         assert self.process is None
         launcher = shlex.split(os.environ.get("METABASE_LAUNCHER", ""))
-        command = [*self.prefix, *launcher, program("metabased"), "--config", self.config_file]
+        command = [*self.prefix, *launcher, self.programs / "metabased", "--config",
+                   self.config_file]
         with self.log_file.open("ab") as log:
             self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log,
                                             stderr=log, env=environment(self.socket, **self.env))
@@ -178,7 +181,7 @@ class Daemon:
         self.wait_for(saved, "MetaBase.xml to be brought up to date")
 
     def run(self, name, *arguments, **options):
-        return run(name, *arguments, socket=self.socket, **options)
+        return run(self.programs / name, *arguments, socket=self.socket, **options)
 
     def mbctl(self, *arguments, **options):
         return self.run("mbctl", *arguments, **options)

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import uuid
 
-from .programs import check_no_sanitizer_report, environment, program
+from .programs import check_no_sanitizer_report, environment
 from .scopes import APPS, SHOP, with_keys
 from .waiting import PATIENCE, wait_for
 
@@ -33,8 +33,8 @@ class Host:
         file.write_text(json.dumps({"host": self.name, **self.settings}, default=str))
         with self.log_file.open("ab") as log:
             self.agent = subprocess.Popen(
-                [program("mbshare"), "--config", file], stdin=subprocess.DEVNULL, stdout=log,
-                stderr=log, env=environment(self.daemon.socket),
+                [self.daemon.programs / "mbshare", "--config", file], stdin=subprocess.DEVNULL,
+                stdout=log, stderr=log, env=environment(self.daemon.socket),
                 **(user.popen_arguments() if user else {}))
         return self
 
@@ -124,3 +124,16 @@ def settle(*hosts, name="shop", path=SHOP):
     first, *others = (host.data(path) for host in hosts)
     assert all(other == first for other in others)
     return first
+
+
+def listed(host, name="shop"):
+    """The hosts as this one sees them, by name."""
+    return {each["name"]: each for each in host.client("SHARESTATUS", name)["hosts"]}
+
+
+def wait_until_listed(*hosts):
+    def are_listed():
+        seen = listed(hosts[0])
+        return all(seen.get(host.name, {}).get("state") == "following" for host in hosts)
+    wait_for(are_listed, "the hosts' reports")
+    wait_for(lambda: hosts[0].name in listed(hosts[-1]), "the first host's report")

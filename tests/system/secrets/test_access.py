@@ -77,11 +77,13 @@ ROWS = {
 
 # These need etcd to succeed, as they do in test_sharing.py.
 SHARING = [("SHARECREATE", "s", MINE, "k" * 32), ("SHAREJOIN", "s", "k" * 32), ("SHARELEAVE", "s"),
+           ("SHAREFORGET", "s", "h"), ("SHAREADDKEY", "s", "k"), ("SHAREREKEY", "s"),
            ("SHARESTATUS", "s"), ("SHAREJOB", "h", "", 0), ("SHAREDONE", 1, "DONE", "", ""),
            ("SHAREHEAD", "s", "", ""), ("SHAREAPPLY", "s", ""), ("SHARELOAD", "s", ""),
            ("SHARESNAPSHOT", "s"), ("SHAREREPORT", "s")]
 # WATCH is refused to everyone, a verdict needs a handle from PROPOSAL, and a name has an owner.
-WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", "FORGETGUARD", *(request[0] for request in SHARING)}
+WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", "FORGETGUARD", "TRIED",
+               *(request[0] for request in SHARING)}
 
 
 def commands_with_rows():

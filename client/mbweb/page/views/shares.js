@@ -19,13 +19,14 @@ const stateBadge = (state) =>
 /** @param {Share} share @param {import('../api.js').Host} host */
 function showHost(share, host) {
   const behind = share.position + share.lag - host.position;
+  const position = [`${host.position} `, host.same_history
+    ? behind > 0 && badge(`${behind} behind`, 'warn') : badge('another history', 'bad')];
   return [
     [h('span', 'name', host.name), ' ', host.name === share.host && badge('this host')],
-    [host.live ? stateBadge(host.state) : badge('silent', 'warn'),
+    [host.live ? stateBadge(host.state) : badge('shut down', 'warn'),
       host.problem && h('p', 'said', sentence(host.problem))],
-    [`${host.position} `, host.same_history ? behind > 0 && badge(`${behind} behind`, 'warn')
-      : badge('another history', 'bad')],
-    moment(host.time),
+    host.has_report ? position : '',
+    host.has_report ? moment(host.time) : '',
   ];
 }
 

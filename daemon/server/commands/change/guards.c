@@ -181,6 +181,17 @@ bool run_report(struct call *call)
 	return call_ok(call);
 }
 
+bool run_tried(struct call *call)
+{
+	struct renderer *renderer = &call->session->renderer;
+
+	if (!argument_number(call, call->arguments[0], "the change", &renderer->number))
+		return false;
+	renderer->has_number = true;
+	renderer->is_busy = false;
+	return call_ok(call);
+}
+
 static void render_client(struct call *call, const struct session *session, const char *path,
 			  const struct last_result *last, const char *const results[2])
 {

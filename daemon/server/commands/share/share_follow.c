@@ -28,6 +28,21 @@ static bool stop(struct call *call, const struct error *cause)
 	return false;
 }
 
+static bool stop_or_evict(struct call *call, const struct error *cause)
+{
+	struct member *member = task_member(call);
+	struct error eviction;
+
+	if (cause->status != STATUS_WRONG_PASSWORD || !member->lacks_head_key)
+		return stop(call, cause);
+	member->is_evicted = true;
+	error_format(&eviction, cause->status,
+		     "this host is evicted, and can read no later change (%s). To let it back in, "
+		     "give it the new key: `mbctl share add-key %s --key-file FILE`",
+		     cause->text, member->name);
+	return stop(call, &eviction);
+}
+
 static bool refuse_frozen(struct call *call)
 {
 	share_explain_freeze(task_of(call)->share, &call->error);
@@ -73,6 +88,33 @@ static bool answer_progress(struct call *call)
 	return answer_position(call);
 }
 
+/*
+ * A head that is ahead may be under a spare key, and one that a restore has put back under the
+ * former. This host's own position has only one genuine head.
+ */
+static bool is_genuine(struct share_keys *keys, struct span head, uint64_t theirs, uint64_t mine,
+		       struct error *error)
+{
+	if (theirs > mine)
+		return head_choose_key(keys, head, "the head", error);
+	if (theirs < keys->since && keys->has_former)
+		share_keys_derive(keys, &keys->former);
+	return head_check(keys, head, "the head", error);
+}
+
+/* It is no error yet: the agent is to bring the log, which shows whether the key was changed. */
+static bool stop_at_foreign_head(struct call *call, const struct error *cause)
+{
+	struct member *member = task_member(call);
+
+	member->lacks_head_key = true;
+	if (member->is_evicted)
+		return stop(call, &member->obstacle);
+	if (member->obstacle.status == STATUS_OK)
+		member_stop(member, cause);
+	return answer_position(call);
+}
+
 static bool judge_head(struct call *call)
 {
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
@@ -98,9 +140,12 @@ static bool judge_head(struct call *call)
 		return stop(call, &error);
 	if (!share_same_id(&theirs, mine))
 		return freeze(call, FROZEN_REPLACED);
-	if (!share_keys_open(&keys, share, call->keyring, &error) ||
-	    !head_check(&keys, head, "the head", &error))
+	if (!share_keys_open(&keys, share, call->keyring, &error))
 		return stop(call, &error);
+	if (!is_genuine(&keys, head, theirs.sequence, mine->sequence, &error))
+		return theirs.sequence > mine->sequence ? stop_at_foreign_head(call, &error)
+							: stop(call, &error);
+	member->lacks_head_key = member->is_evicted = false;
 	member_note_head(member, &call->services->sharing->agent, theirs.sequence);
 	if (theirs.sequence > mine->sequence)
 		return answer_position(call);
@@ -137,7 +182,10 @@ static bool answer_entries(struct call *call)
 	/* A fork after the first entry is left for the next request, where it is the first. */
 	if (task->failure.status == STATUS_OK || task->failure.status == STATUS_CONFLICT)
 		return answer_progress(call);
-	return stop(call, &task->failure);
+	/* The head shows whether it is evicted. With a still later key, it takes the snapshot. */
+	if (task->failure.status == STATUS_WRONG_PASSWORD && !task_member(call)->lacks_head_key)
+		return answer_position(call);
+	return stop_or_evict(call, &task->failure);
 }
 
 static bool commit_entries(struct call *call)
@@ -205,7 +253,8 @@ static bool commit_load(struct call *call)
 
 	if (failure->status == STATUS_CONFLICT)
 		return freeze(call, FROZEN_FORKED);
-	return failure->status == STATUS_OK ? task_commit(call, answer_load) : stop(call, failure);
+	return failure->status == STATUS_OK ? task_commit(call, answer_load)
+					    : stop_or_evict(call, failure);
 }
 
 static bool load_locked(struct call *call)

@@ -16,10 +16,8 @@ static bool make_share(struct call *call, struct span material, const char *path
 {
 	struct share_task *task = task_of(call);
 
-	if (material.size < SHARE_LEAST_KEY_BYTES || material.size > SHARE_MOST_KEY_BYTES)
-		return call_fail(call, STATUS_INVALID_DATA,
-				 "a share's key has %d to %d bytes, and this one has %zu",
-				 SHARE_LEAST_KEY_BYTES, SHARE_MOST_KEY_BYTES, material.size);
+	if (!check_key_size(call, material))
+		return false;
 
 	CLEANUP(value_release) struct value *key = share_key_seal(call->keyring, material);
 	struct share model = { .key = key,
@@ -289,7 +287,7 @@ static bool find_path(struct call *call)
 	if (!share_keys_open(&keys, task->share, call->keyring, &call->error) ||
 	    !head_read(head, "the head", &position, &call->error))
 		return false;
-	if (!head_check(&keys, head, "the head", &call->error))
+	if (!head_choose_key(&keys, head, "the head", &call->error))
 		return call_fail(call, STATUS_WRONG_PASSWORD, "this is not the key of the share %s",
 				 task->name);
 	if (!incoming_path(&keys, rest, call->limits, &path, &call->error))

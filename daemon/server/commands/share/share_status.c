@@ -1,13 +1,10 @@
-/* SHAREREPORT and SHARESTATUS: what each host tells the others of itself, and all that they told.
- */
+/* SHAREREPORT, SHARESTATUS and SHAREFORGET: what the hosts tell each other of themselves. */
 #include "daemon/server/commands/share/share_status.h"
 
+#include "daemon/server/commands/share/roster.h"
 #include "daemon/server/commands/share/share_task.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/disk/files.h"
-
-/* A host counts as live until it has missed two reports. */
-static const uint64_t live_us = (2 * SHARE_IDLE_REPORT_SECONDS + 60) * UINT64_C(1000000);
 
 enum {
 	BRIEF_ENTRIES = 4,
@@ -41,35 +38,6 @@ void shares_render(struct call *call, bool in_full)
 	}
 }
 
-/* Other hosts cannot refuse a change, so this is how its writer learns that it broke something. */
-static void find_failed_renderer(const struct call *call, const struct share *share,
-				 struct error *problem)
-{
-	LIST_EACH (link, &call->services->handles->sessions) {
-		const struct renderer *renderer =
-			&CONTAINER_OF(link, struct session, link)->renderer;
-
-		if (renderer->last.failure && (path_below(share->path, renderer->path) ||
-					       path_below(renderer->path, share->path)))
-			error_format(problem, STATUS_ERR, "%.200s does not follow %.200s: %s",
-				     renderer->name, renderer->path, renderer->last.failure);
-	}
-}
-
-static struct host_report own_report(const struct call *call, const struct share *share)
-{
-	struct share_health health = sharing_health(call->services->sharing, share);
-	struct host_report report = { .position = share->position,
-				      .state = health.state,
-				      .time = call->folder->disk->now(call->folder->disk),
-				      .problem = health.problem };
-
-	memcpy(report.host, call->services->sharing->agent.host, SHARE_NAME_BYTES);
-	if (health.state == SHARE_FOLLOWING)
-		find_failed_renderer(call, share, &report.problem);
-	return report;
-}
-
 /* Stands for all of a report but its time, so that the agent can tell when it has news. */
 static uint64_t summarise(const struct host_report *report)
 {
@@ -78,6 +46,9 @@ static uint64_t summarise(const struct host_report *report)
 			(struct span){ (const char *)report->position.hash, SHARE_HASH_BYTES }),
 		content_hash(span_of(report->problem.text)),
 		report->state,
+		report->taken_up,
+		content_hash((struct span){ (const char *)report->spare_keys,
+					    sizeof(report->spare_keys) }),
 	};
 
 	return content_hash((struct span){ (const char *)parts, sizeof(parts) }) & INT64_MAX;
@@ -109,12 +80,14 @@ bool run_share_report(struct call *call)
 		member_stop(task_member(call), &call->error);
 		return false;
 	}
+	if (call->count > 3)
+		notice_namesake(call, &keys, call->arguments[3]);
 
-	struct host_report report = own_report(call, share);
+	struct host_report report = own_report(call, share, &keys);
 
 	head_write(&keys, &share->position, &head);
 	host_report_write(&keys, &report, &record);
-	render_map(call, 6);
+	render_map(call, 8);
 	resp_string(call->out, "head");
 	resp_bulk(call->out, buffer_span(&head));
 	resp_string(call->out, "report");
@@ -123,6 +96,8 @@ bool run_share_report(struct call *call)
 	entry_string(call, "state", share_state_name(report.state));
 	entry_number(call, "stale", share->is_stale);
 	entry_number(call, "read_only", share->is_read_only);
+	entry_number(call, "evicted", task_member(call)->is_evicted);
+	entry_number(call, "key_since", keys.since);
 	return true;
 }
 
@@ -132,45 +107,30 @@ static void render_host(struct call *call, const struct host_report *report,
 	CLEANUP(buffer_deinit) struct buffer problem = { 0 };
 
 	text_append_printable(&problem, span_of(report->problem.text));
-	render_map(call, 7);
+	render_map(call, 9);
 	entry_string(call, "name", report->host);
 	entry_number(call, "position", report->position.sequence);
+	entry_number(call, "taken_up", report->taken_up);
 	entry_number(call, "same_history", share_same_id(&report->position, &own->position));
 	entry_string(call, "state", share_state_name(report->state));
 	entry_string(call, "problem", buffer_string(&problem));
 	entry_number(call, "time", report->time);
-	entry_number(call, "live", report->time + live_us > own->time);
+	entry_number(call, "live", report->form != REPORT_FAREWELL);
+	entry_number(call, "has_report", report->form == REPORT_WHOLE);
 }
 
-/* The reports come in the order of their hosts' names. Gives the number that cannot be read. */
-static size_t render_hosts(struct call *call, const struct share *share, struct span bundle)
+/* Gives the number of reports that cannot be read. */
+static size_t render_hosts(struct call *call)
 {
-	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
-	struct host_report own = own_report(call, share), report;
+	CLEANUP(roster_deinit) struct roster roster = { 0 };
 	size_t start = call->out->size, count = 0, unreadable = 0;
-	bool has_keys = share_keys_open(&keys, share, call->keyring, &report.problem);
-	bool lacks_own = true;
 
-	for (struct span record; bundle_next(&bundle, &record);) {
-		if (!has_keys || !host_report_open(&keys, record, &report)) {
-			unreadable++;
-			continue;
-		}
-
-		int order = strcmp(own.host, report.host);
-
-		if (order <= 0 && lacks_own) {
-			render_host(call, &own, &own);
-			lacks_own = false;
-			count++;
-		}
-		if (order != 0)
-			render_host(call, &report, &own);
-		count += order != 0;
+	roster_init(&roster, call);
+	for (struct host_report report; roster_next(&roster, &report); count++) {
+		render_host(call, &report, &roster.own);
+		unreadable += report.form == REPORT_UNREADABLE;
 	}
-	if (lacks_own)
-		render_host(call, &own, &own);
-	resp_wrap_array(call->out, start, count + lacks_own);
+	resp_wrap_array(call->out, start, count);
 	return unreadable;
 }
 
@@ -184,7 +144,7 @@ static bool answer_status(struct call *call)
 	render_entries(call, task->share, true);
 	resp_string(call->out, "hosts");
 
-	size_t unreadable = render_hosts(call, task->share, buffer_span(&task->records));
+	size_t unreadable = render_hosts(call);
 
 	entry_number(call, "unreadable_reports", unreadable);
 	entry_string(call, "hosts_error", task->verdict == VERDICT_DONE ? "" : task->failure.text);
@@ -194,5 +154,27 @@ static bool answer_status(struct call *call)
 bool run_share_status(struct call *call)
 {
 	return task_begin(call) && task_find_share(call) &&
-	       task_ask_agent(call, "hosts", answer_status);
+	       task_ask_agent(call, "reports", answer_status);
+}
+
+static bool answer_forget(struct call *call)
+{
+	const struct share_task *task = task_of(call);
+
+	if (task->verdict > VERDICT_LOST)
+		return call_fail(call, STATUS_UNAVAILABLE, "%s", task->failure.text);
+	resp_number(call->out, task->verdict == VERDICT_DONE);
+	return true;
+}
+
+bool run_share_forget(struct call *call)
+{
+	struct span host = call->arguments[1];
+
+	if (!task_begin(call) || !task_find_share(call))
+		return false;
+	if (!share_name_is_valid(host))
+		return call_fail(call, STATUS_INVALID_DATA, "a host's name has " SHARE_NAME_RULE);
+	buffer_append(&task_of(call)->job.records, host.data, host.size);
+	return task_ask_agent(call, "forget", answer_forget);
 }

@@ -26,6 +26,7 @@ static void release_task(struct attachment *attachment)
 	share_lock_release(&call->services->sharing->locks, &task->lock);
 	share_job_deinit(&task->job);
 	share_unref(task->share);
+	buffer_deinit(&task->evicted);
 	free(task->commits);
 	if (task->records.size > quick_bytes && !call_is_stopping(call))
 		call_discard(call, release_plan, task);
@@ -66,6 +67,13 @@ struct member *task_member(const struct call *call)
 	return member_named(&call->services->sharing->members, task_of(call)->name);
 }
 
+bool check_key_size(struct call *call, struct span material)
+{
+	return (material.size >= SHARE_LEAST_KEY_BYTES && material.size <= SHARE_MOST_KEY_BYTES) ||
+	       call_fail(call, STATUS_INVALID_DATA, SHARE_KEY_SIZE_FAULT, SHARE_LEAST_KEY_BYTES,
+			 SHARE_MOST_KEY_BYTES, material.size);
+}
+
 void take_records(struct call *call, size_t argument, struct buffer *records)
 {
 	if (!call_has(call, OPTION_UPLOADED)) {
@@ -93,6 +101,7 @@ static void take_verdict(struct share_job *job, enum share_verdict verdict, cons
 
 	task->verdict = verdict;
 	error_format(&task->failure, STATUS_UNAVAILABLE, "%s", sentence);
+	buffer_deinit(&task->records);
 	task->records = *records;
 	*records = (struct buffer){ 0 };
 	call_resume(task->call, task->call->next);

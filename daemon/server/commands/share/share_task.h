@@ -13,6 +13,7 @@ struct share_task {
 	struct share *share;			   /* that it plans from */
 	struct buffer records;			   /* from etcd */
 	struct share_position position_when_asked; /* this host's, if it joins again */
+	struct buffer evicted; /* by a change of key: the names of those hosts */
 
 	struct share_job job;
 	enum share_verdict verdict;
@@ -41,6 +42,9 @@ static inline struct share_task *task_of(const struct call *call)
 /* Sets `share` to this host's of that name, as it is now, or fails. */
 bool task_find_share(struct call *call);
 struct member *task_member(const struct call *call);
+
+/* Of the content of a key file. */
+bool check_key_size(struct call *call, struct span material);
 
 /* Moves the bundle in that argument, or with UPLOADED in the transfer buffer, to `records`. */
 void take_records(struct call *call, size_t argument, struct buffer *records);

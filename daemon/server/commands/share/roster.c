@@ -1,0 +1,160 @@
+/*
+ * A host is live while etcd has its report, which expires there by etcd's own timer. So no clock of
+ * one host is ever compared with another's: the time in a report is only shown.
+ */
+#include "daemon/server/commands/share/roster.h"
+
+#include "daemon/server/commands/share/renderers.h"
+#include "daemon/server/commands/share/share_task.h"
+#include "daemon/store/disk/files.h"
+
+#include <stdio.h>
+
+struct host_report own_report(struct call *call, const struct share *share,
+			      const struct share_keys *keys)
+{
+	struct sharing *sharing = call->services->sharing;
+	struct share_health health = sharing_health(sharing, share);
+	struct host_report report = { .position = share->position,
+				      .state = health.state,
+				      .time = call->folder->disk->now(call->folder->disk),
+				      .problem = health.problem,
+				      .taken_up = renderers_position(call, share),
+				      .kinds = KNOWN_RECORD_KINDS,
+				      .mark = share->mark,
+				      .run = sharing->agent.run,
+				      .displaced_run = task_member(call)->displaced_run,
+				      .spare_count = keys->spare_count };
+
+	memcpy(report.host, sharing->agent.host, SHARE_NAME_BYTES);
+	for (size_t i = 0; i < keys->spare_count; i++)
+		report.spare_keys[i] = share_key_id(&keys->spare[i]);
+	if (health.state == SHARE_FOLLOWING)
+		renderers_find_failure(call, share, &report.problem);
+	return report;
+}
+
+/*
+ * A report from another run of a daemon is usually this host's own, from before a restart. It is
+ * not if it has another mark. A clone may have the same, but then it has replaced this run's.
+ */
+void notice_namesake(struct call *call, const struct share_keys *keys, struct span record)
+{
+	const struct agent *agent = &call->services->sharing->agent;
+	struct member *member = task_member(call);
+	struct host_report found;
+
+	if (record.size == 0 || span_equal(record, span_of(REPORT_OF_STOPPED_AGENT)))
+		member->namesake_ms = 0;
+	if (!host_report_open(keys, record, &found) || !found.run || found.run == agent->run)
+		return;
+	member->displaced_run = found.run;
+	if (found.mark != task_of(call)->share->mark || found.displaced_run == agent->run)
+		member_note_namesake(member, agent);
+}
+
+static bool next_pair(struct span *rest, struct span *name, struct span *record)
+{
+	return bundle_next(rest, name) && bundle_next(rest, record);
+}
+
+void roster_init(struct roster *roster, struct call *call)
+{
+	const struct share_task *task = task_of(call);
+	struct error unused; /* without keys no report opens, and this host's own says why */
+
+	*roster = (struct roster){ .rest = buffer_span(&task->records), .lacks_own = true };
+	share_keys_open(&roster->keys, task->share, call->keyring, &unused);
+	for (struct span rest = roster->rest, name, record; next_pair(&rest, &name, &record);)
+		if (span_equal(name, span_of(call->services->sharing->agent.host)))
+			notice_namesake(call, &roster->keys, record);
+	roster->own = own_report(call, task->share, &roster->keys);
+}
+
+void roster_deinit(struct roster *roster)
+{
+	share_keys_wipe(&roster->keys);
+}
+
+static void read_report(const struct roster *roster, const char *host, struct span record,
+			struct host_report *report)
+{
+	const char *problem = "";
+
+	if (host_report_open(&roster->keys, record, report) && strcmp(report->host, host) == 0)
+		return;
+	*report = (struct host_report){ .state = SHARE_OFFLINE };
+	snprintf(report->host, sizeof(report->host), "%s", host);
+	if (span_equal(record, span_of(REPORT_OF_STOPPED_AGENT))) {
+		report->form = REPORT_FAREWELL;
+	} else if (span_equal(record, span_of(REPORT_OF_LONE_AGENT))) {
+		report->form = REPORT_MISSING;
+		problem = "its daemon is not running, or gives its agent no report";
+	} else {
+		report->form = REPORT_UNREADABLE;
+		report->state = SHARE_STOPPED;
+		problem = "its report does not open with this host's key, so one of the two has "
+			  "missed a change of key; `mbctl share status` there says more";
+	}
+	error_format(&report->problem, STATUS_OK, "%s", problem);
+}
+
+bool roster_next(struct roster *roster, struct host_report *report)
+{
+	struct span rest = roster->rest, name = span_of(""), record = span_of("");
+	bool has_pair = next_pair(&rest, &name, &record);
+	char host[SHARE_NAME_BYTES] = "?";
+
+	if (share_name_is_valid(name))
+		snprintf(host, sizeof(host), "%.*s", (int)name.size, name.data);
+
+	int order = has_pair ? strcmp(roster->own.host, host) : -1;
+
+	if (roster->lacks_own && order <= 0) {
+		if (order == 0)
+			roster->rest = rest;
+		roster->lacks_own = false;
+		*report = roster->own;
+		return true;
+	}
+	roster->rest = rest;
+	if (has_pair)
+		read_report(roster, host, record, report);
+	return has_pair;
+}
+
+void host_names_add(struct host_names *names, const char *host)
+{
+	size_t size = strlen(names->text);
+
+	if (size + 2 * (size_t)SHARE_NAME_BYTES < sizeof(names->text))
+		snprintf(names->text + size, sizeof(names->text) - size, "%s%s",
+			 names->named++ ? ", " : "", host);
+	names->count++;
+}
+
+const char *host_names_finish(struct host_names *names)
+{
+	size_t size = strlen(names->text);
+
+	if (names->count > names->named)
+		snprintf(names->text + size, sizeof(names->text) - size, " and %zu more",
+			 names->count - names->named);
+	return names->text;
+}
+
+bool roster_admits(struct call *call, enum record_kind kind)
+{
+	CLEANUP(roster_deinit) struct roster roster = { 0 };
+	struct host_names older = { 0 };
+
+	roster_init(&roster, call);
+	for (struct host_report report; roster_next(&roster, &report);)
+		if (report.form == REPORT_WHOLE && !(report.kinds & UINT64_C(1) << kind))
+			host_names_add(&older, report.host);
+	return older.count == 0 ||
+	       call_fail(call, STATUS_INVALID_DATA,
+			 "%s is unknown to the older release on %s; upgrade there, or stop mbshare "
+			 "there and run `mbctl share forget %s HOST`",
+			 record_kind_name(kind), host_names_finish(&older), task_of(call)->name);
+}

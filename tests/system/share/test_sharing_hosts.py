@@ -1,0 +1,263 @@
+"""What hosts know of each other: who is live, who has a change, and what `share wait` says."""
+
+import glob
+import json
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+from harness.etcd import Proxy
+from harness.scopes import PROD, SHOP
+from harness.sharing import KEY, listed, settle, wait_until_listed
+from harness.waiting import wait_for
+
+NAMESAKE = "another host reports under this name"
+
+
+def wait(host, *options, status=0):
+    return host.daemon.mbctl("share", "wait", "shop", *options, status=status)
+
+
+def missing(host, *options):
+    return wait(host, "--timeout", 0, *options, status=1).stderr
+
+
+def problem_of(name, viewer):
+    return listed(viewer).get(name, {}).get("problem", "")
+
+
+@pytest.fixture
+def pair(hosts):
+    made = hosts.sharing()
+    wait_until_listed(*made)
+    return made
+
+
+def test_an_agent_that_stops_says_so_and_is_not_waited_for(pair):
+    a, b = pair
+    b.stop_agent()
+    a.client.put(PROD, "port", 1)
+    result = wait(a, "--timeout", 0)
+    assert "1 host has reached" in result.stdout and "not waiting for b" in result.stderr
+    assert "shut down" in a.daemon.mbctl("share", "status").stdout
+    assert "only 1 live host, and not 2" in missing(a, "--hosts", 2)
+    b.start_agent()
+    assert "2 hosts have reached position 1" in wait(a, "--hosts", 2).stdout
+    assert b.client.get(PROD, "port") == "1"
+
+
+def test_a_host_without_its_daemon_is_shown_to_the_others_only(pair):
+    a, b = pair
+    b.daemon.stop()
+    wait_for(lambda: "daemon is not running" in problem_of("b", a), "b's report")
+    assert "b: its daemon is not" in a.daemon.mbctl("share", "status", status=1).stdout
+    assert "b (position -, offline)" in missing(a)
+    assert "This host has reached position 0" in wait(a, "--self").stdout
+    assert a.daemon.status()["attention"] == []
+    b.stop_agent()
+    wait(a, "--timeout", 0)
+    b.daemon.start()
+    b.start_agent()
+    wait(a, "--hosts", 2)
+
+
+def test_a_lost_host_is_waited_for_until_it_is_forgotten_or_expires(hosts):
+    a, b, c = hosts.sharing(3)
+    c.stop_agent()
+    c.start_agent(expire_seconds=3)
+    wait_until_listed(a, b, c)
+    b.kill_agent()
+    c.kill_agent()
+    a.client.put(PROD, "port", 1)
+    assert "b (position 0" in missing(a)
+    assert "no longer lists b" in a.daemon.mbctl("share", "forget", "shop", "b").stdout
+    assert "did not list b" in a.daemon.mbctl("share", "forget", "shop", "b").stdout
+    assert "1 host has reached" in wait(a).stdout and list(listed(a)) == ["a"]
+    assert "a host's name" in a.daemon.mbctl("share", "forget", "shop", "", status=None).stderr
+    assert "mbshare is not running" in missing(b, "--self")
+
+
+@pytest.mark.parametrize("offset", ["-6m", "+1d"])
+def test_a_wrong_clock_makes_no_host_live_or_gone(hosts, monkeypatch, offset):
+    libraries = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
+    if not libraries:
+        pytest.skip("libfaketime is not installed")
+    a = hosts.add()
+    with monkeypatch.context() as wrong:
+        wrong.setenv("LD_PRELOAD", libraries[0])
+        wrong.setenv("FAKETIME", offset)
+        wrong.setenv("FAKETIME_DONT_FAKE_MONOTONIC", "1")
+        wrong.setenv("FAKETIME_FORCE_MONOTONIC_FIX", "0")
+        wrong.setenv("ASAN_OPTIONS", "verify_asan_link_order=0", prepend=":")
+        b = hosts.add()
+    a.create()
+    b.join()
+    wait_until_listed(a, b)
+    assert abs(listed(a)["a"]["time"] - listed(a)["b"]["time"]) > 330e6
+    for writer, other in ((a, b), (b, a)):
+        wait(writer, "--hosts", 2)
+        other.agent.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, other.agent.pid, os.WSTOPPED)
+        writer.client.put(PROD, "port", writer.position() + 1)
+        assert f"{other.name} (position" in missing(writer)
+        other.agent.send_signal(signal.SIGCONT)
+
+
+def test_hosts_that_a_new_share_has_left_behind_are_failures(pair):
+    a, b = pair
+    a.client.put(PROD, "port", 1)
+    settle(a, b)
+    a.create("REPLACE", key=KEY[::-1])
+    assert "b (position -, stopped): its report does not open" in missing(a)
+    b.wait_for_state("frozen")
+    assert "b (position 1, frozen)" in missing(b, "--self")
+    b.join("REPLACE", key=KEY[::-1])
+    wait(a, "--hosts", 2)
+
+
+@pytest.mark.parametrize("is_clone", [False, True])
+def test_two_hosts_of_one_name_are_a_failure(hosts, pair, is_clone):
+    a, b = pair
+    twin = hosts.add(agent={"host": "b"})
+    if is_clone:
+        twin.daemon.stop()
+        b.daemon.stop()
+        shutil.rmtree(twin.daemon.dir)
+        shutil.copytree(b.daemon.dir, twin.daemon.dir, ignore=shutil.ignore_patterns("*.sock"))
+        b.daemon.start()
+        twin.daemon.start()
+        b.wait_for_state("following")
+        twin.wait_for_state("following")
+    else:
+        twin.join()
+
+    def is_noticed():
+        if is_clone:
+            a.client.put(PROD, "port", a.position() + 1)
+        return NAMESAKE in problem_of("b", a)
+    wait_for(is_noticed, "the report of a namesake")
+    assert NAMESAKE in missing(a)
+    if not is_clone:
+        a.client.put(PROD, "port", 1)
+        b.wait_for_state("following", NAMESAKE)
+        assert NAMESAKE in missing(a) and NAMESAKE in missing(b)
+
+
+def test_a_report_that_a_paused_member_holds_up_does_no_harm(own_etcd):
+    hosts = own_etcd(members=3)
+    leader = next(each["Endpoint"] for each in json.loads(
+        hosts.etcd.ctl("endpoint", "status", "-w", "json"))
+        if each["Status"]["leader"] == each["Status"]["header"]["member_id"])
+    member = next(each for each in hosts.etcd.members if each.url != leader)
+    with Proxy(member.url) as proxy:
+        a = hosts.add(agent={"etcd": [leader]})
+        b = hosts.add(agent={"etcd": [proxy.url, leader], "timeout_ms": 1000})
+        a.create()
+        b.join()
+        wait_until_listed(a, b)
+        member.pause()
+        for message in ("first", "second"):
+            b.client("REPORT", SHOP, "app", message)
+            wait_for(lambda: message in problem_of("b", a), f"the {message} report")
+        member.resume()
+        hosts.etcd.wait_until_healthy()
+        assert "second" in problem_of("b", a)
+        b.client("REPORT", SHOP, "app")
+        wait(a, "--hosts", 2)
+        assert NAMESAKE not in b.agent_log + b.daemon.log and b.daemon.status()["attention"] == []
+
+
+def test_restarts_raise_no_alarm_of_a_namesake(pair):
+    a, b = pair
+    b.kill_agent()
+    b.daemon.restart()
+    b.start_agent()
+    a.client.put(PROD, "port", 1)
+    wait(a, "--hosts", 2)
+    assert NAMESAKE not in b.daemon.log
+
+
+def test_a_renderer_is_waited_for_and_its_failure_is_one(pair, folder):
+    a, b = pair
+    out, gate = folder / "out.json", folder / "gate"
+    gate.touch()
+    check = f"while [ ! -e {gate} ]; do sleep 0.02; done; ! grep -q 666 {{}}"
+    b.daemon.spawn("mbctl", "render", PROD, "--format", "json", "--out", out, "--check", check,
+                   "--watch")
+    wait_for(lambda: b.daemon.status()["renderers"], "the first file")
+    a.client.commit(("ADDKEY", "LAST", "elsewhere"), path=SHOP)
+    wait(a, "--hosts", 2)
+    gate.unlink()
+    try:
+        a.client.put(PROD, "port", 666)
+        wait_for(lambda: listed(a)["b"]["position"] == 2, "b's report")
+        assert "yet to take the change up" in missing(a)
+        assert "yet to take the change up" in missing(b, "--self")
+    finally:
+        gate.touch()
+    wait_for(lambda: "does not follow" in missing(a), "the failure")
+    assert a.daemon.status()["attention"] == []
+    a.client.put(PROD, "port", 667)
+    wait(a)
+    assert "667" in out.read_text()
+
+
+def test_settings_that_exec_cannot_pass_on_are_a_failure(pair):
+    a, b = pair
+    program = b.daemon.spawn("mbctl", "exec", PROD, "--prefix", "SHOP_", "--restart", "--", "cat")
+    wait_for(lambda: b.daemon.status()["renderers"] or program.poll() is not None, "the program")
+    assert program.poll() is None, program.stderr.read()
+    a.client.put(PROD, "port", 1)
+    wait(a, "--hosts", 2)
+    a.client.commit(("DELETEKEY", "LAST", "prod"), path=SHOP)
+    wait_for(lambda: "cat does not follow" in missing(a), "the failure")
+
+
+def test_a_program_is_waited_for_after_a_change_too_large_for_the_feed(pair):
+    a, b = pair
+    program = b.daemon.connect()
+    program("REPORT", PROD, "app")
+    program("TRIED", b.daemon.status()["change_number"])
+    a.client.commit(*[("ADDKEY", "LAST", f"k{n}") for n in range(2100)], path=PROD)
+    settle(a, b)
+    assert "yet to take the change up" in missing(b, "--self")
+    program("TRIED", b.daemon.status()["change_number"])
+    wait(b, "--self", "--timeout", 0)
+
+
+def test_a_report_without_a_lease_is_given_one(hosts, pair):
+    def leases():
+        listing = json.loads(hosts.etcd.ctl("get", "-w", "json", "--prefix", hosts.key("hosts/")))
+        return [bool(each.get("lease")) for each in listing["kvs"]]
+    hosts.etcd.put(hosts.key("hosts/z"), "junk")
+    assert leases() == [True, True, False]
+    assert "z (position -, stopped): its report does not open" in missing(pair[0])
+    assert leases() == [True, True, True]
+
+
+def test_a_host_of_the_last_release_shares_but_holds_back_a_change_of_key(hosts, folder):
+    programs = os.environ.get("RELEASED_BIN")
+    if not programs:
+        pytest.skip("RELEASED_BIN does not name the programs of 1.1.0")
+    a, old = hosts.add(), hosts.add(programs=Path(programs))
+    a.create()
+    old.join()
+    a.client.put(PROD, "port", 1)
+    old.client.put(PROD, "port", 2)
+    wait_until_listed(a, old)
+    for host in (a, old):
+        assert "2 hosts have reached position 2" in wait(host).stdout
+        assert list(listed(host)) == ["a", "b"]
+    a.client("SHAREADDKEY", "shop", KEY[::-1])
+    refusal = a.daemon.mbctl("share", "rekey", "shop", "--force", status=None)
+    assert refusal.returncode and "a change of key is unknown to the older release on b" in (
+        refusal.stderr)
+    old.stop_agent()
+    a.daemon.mbctl("share", "forget", "shop", "b")
+    a.daemon.mbctl("share", "rekey", "shop")
+    a.client.put(PROD, "port", 3)
+    old.start_agent().wait_for_state("stopped")
+    assert (old.position(), old.client.get(PROD, "port")) == (2, "2")
