@@ -30,8 +30,8 @@ enum {
 	EARLY_MS = 20,	      /* a wait that ends this much too soon was ended by a change */
 	FIRST_RETRY_MS = 1000,
 	LONGEST_RETRY_MS = 60000,
-	LONGEST_WAIT_MS =
-		1000, /* no signal ends a wait for the daemon, so SIGHUP takes this long */
+	/* No signal ends a wait for the daemon, so SIGHUP may take this long. */
+	LONGEST_WAIT_MS = 1000,
 };
 
 #define NEVER UINT64_MAX

@@ -315,7 +315,7 @@ def as_init(daemon):
     ("render", PROD, "--watch", "--out", "a.json", "--socket", "absent"),
     (*EXEC, "--", "sh", "-c", "echo >&2; exec sleep 600")], ids=lambda words: words[0])
 def test_a_signal_ends_pid_1(daemon, as_init, folder, arguments, number):
-    daemon.client.add("/absent1")
+    daemon.client.add("/absent1")  # which `watch` suggests, and so shows that it has started
     process, pid = as_init(*arguments, cwd=folder)
     assert process.stderr.readline()
     os.kill(pid, number)
