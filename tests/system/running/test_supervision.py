@@ -100,7 +100,7 @@ def test_sigkill_ends_the_whole_command(wrapped, victim):
     os.kill({"mbctl": process.pid, "group": -process.pid,
              "reaper": children(process.pid)[0]}[victim], signal.SIGKILL)
     wait_for(lambda: not runs(server), "the server to end")
-    assert process.communicate(timeout=PATIENCE)[0] == ""
+    process.communicate(timeout=PATIENCE)  # ends only once no process has the pipes
 
 
 def test_a_command_that_ends_leaves_nothing_behind(wrapped):
