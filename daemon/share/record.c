@@ -246,7 +246,7 @@ void host_report_write(const struct share_keys *keys, const struct host_report *
 	encode_bytes(&body, span_of(report->problem.text));
 	encode_number(&body, report->taken_up);
 	encode_number(&body, report->kinds);
-	encode_number(&body, report->mark);
+	encode_number(&body, report->place);
 	encode_number(&body, report->run);
 	encode_number(&body, report->displaced_run);
 	encode_number(&body, report->spare_count);
@@ -277,7 +277,7 @@ bool host_report_decode(struct span body, struct host_report *report)
 		return !decoder.failed;
 	report->taken_up = decode_number(&decoder) & INT64_MAX;
 	report->kinds = decode_number(&decoder);
-	report->mark = decode_number(&decoder);
+	report->place = decode_number(&decoder);
 	report->run = decode_number(&decoder);
 	report->displaced_run = decode_number(&decoder);
 	for (uint64_t count = decode_number(&decoder);

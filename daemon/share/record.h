@@ -78,7 +78,7 @@ struct host_report {
 	uint64_t
 		taken_up; /* the sequence number up to which its renderers have tried the changes */
 	uint64_t kinds;	  /* of records that it understands */
-	uint64_t mark, run, displaced_run; /* by which hosts of one name tell each other apart */
+	uint64_t place, run, displaced_run; /* by which hosts of one name tell each other apart */
 	uint64_t spare_keys[MOST_SPARE_KEYS];
 	size_t spare_count;
 

@@ -38,7 +38,7 @@ static void decode_as_answer(struct span message)
 		{ .verb = ETCD_GET, .key = span_of("a") },
 		{ .verb = ETCD_GET, .key = span_of("b"), .end = span_of("c"), .limit = 3 },
 	};
-	const struct etcd_transaction transaction = { &compare, success, failure, 1, 2, 2 };
+	const struct etcd_transaction transaction = { &compare, success, failure, 1, 2, 2, 0 };
 	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
 
 	if (!transaction_decode(message, &transaction, &answer))
@@ -76,6 +76,8 @@ static bool decode_every_way(void *frames, struct span message)
 	struct span exact = { copy, message.size };
 
 	decode_as_answer(exact);
+	transaction_decode(exact, &(struct etcd_transaction){ .lease_seconds = 1 },
+			   &(struct etcd_answer){ 0 });
 	decode_as_watch_reply(exact);
 	if (login_decode(exact, &token))
 		require_one_line(buffer_span(&token));

@@ -10,6 +10,7 @@
 #include <inttypes.h>
 #include <sodium.h>
 #include <stdio.h>
+#include <systemd/sd-id128.h>
 
 /* An agent that has just been started, or whose daemon has, connects within this. */
 static const uint64_t connect_ms = 1000;
@@ -27,11 +28,23 @@ static struct share_job *job_at(const struct link *link)
 	return CONTAINER_OF(link, struct share_job, link);
 }
 
+static uint64_t hash_place(const char *folder)
+{
+	sd_id128_t machine = { 0 }; /* a container may have none */
+	uint64_t hash;
+
+	sd_id128_get_machine(&machine);
+	crypto_shorthash((unsigned char *)&hash, (const unsigned char *)folder, strlen(folder),
+			 machine.bytes);
+	return hash;
+}
+
 void agent_init(struct agent *agent)
 {
 	agent->since_ms = state_now_ms(agent->state);
 	/* Job numbers start from the clock, so a verdict from before a restart matches none. */
 	agent->jobs_taken = disk_posix.now(&disk_posix);
+	agent->place = hash_place(agent->state->config.dir ? agent->state->config.dir : "");
 	randombytes_buf(&agent->run, sizeof(agent->run));
 	agent->run |= 1;
 	list_init(&agent->connections);

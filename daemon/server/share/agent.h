@@ -30,7 +30,8 @@ struct agent {
 	uint64_t since_ms; /* that it has been here, or away */
 	bool lacks_list;   /* of the shares, as it now is */
 	uint64_t jobs_taken;
-	uint64_t run; /* random and not 0, and new at each start of the daemon */
+	uint64_t place; /* a hash of the machine's id and the data folder's path */
+	uint64_t run;	/* random and not 0, and new at each start of the daemon */
 };
 
 /* The caller has filled in the first two members. */

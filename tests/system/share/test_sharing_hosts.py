@@ -3,7 +3,6 @@
 import glob
 import json
 import os
-import shutil
 import signal
 from pathlib import Path
 
@@ -123,16 +122,17 @@ def test_two_hosts_of_one_name_are_a_failure(hosts, pair, is_clone):
     a, b = pair
     twin = hosts.add(agent={"host": "b"})
     if is_clone:
-        twin.daemon.stop()
-        b.daemon.stop()
-        shutil.rmtree(twin.daemon.dir)
-        shutil.copytree(b.daemon.dir, twin.daemon.dir, ignore=shutil.ignore_patterns("*.sock"))
-        b.daemon.start()
-        twin.daemon.start()
-        b.wait_for_state("following")
-        twin.wait_for_state("following")
-    else:
-        twin.join()
+        b.stop_agent()
+        for host in (b, twin):
+            # As on two machines from one image, each daemon sees its folder at the same path.
+            host.daemon.stop()
+            host.daemon.prefix = ["env", "-C", host.daemon.home]
+            host.daemon.config_file.write_text(
+                f"dir: /proc/self/cwd/data\nsocket: {host.daemon.socket}\n")
+            host.daemon.start()
+        b.start_agent()
+        wait(a, "--hosts", 2)
+    twin.join()
 
     def is_noticed():
         if is_clone:

@@ -21,7 +21,7 @@ struct host_report own_report(struct call *call, const struct share *share,
 				      .problem = health.problem,
 				      .taken_up = renderers_position(call, share),
 				      .kinds = KNOWN_RECORD_KINDS,
-				      .mark = share->mark,
+				      .place = sharing->agent.place,
 				      .run = sharing->agent.run,
 				      .displaced_run = task_member(call)->displaced_run,
 				      .spare_count = keys->spare_count };
@@ -36,7 +36,8 @@ struct host_report own_report(struct call *call, const struct share *share,
 
 /*
  * A report from another run of a daemon is usually this host's own, from before a restart. It is
- * not if it has another mark. A clone may have the same, but then it has replaced this run's.
+ * not if it comes from another place. A clone may have the same, but then it has replaced this
+ * run's.
  */
 void notice_namesake(struct call *call, const struct share_keys *keys, struct span record)
 {
@@ -49,7 +50,7 @@ void notice_namesake(struct call *call, const struct share_keys *keys, struct sp
 	if (!host_report_open(keys, record, &found) || !found.run || found.run == agent->run)
 		return;
 	member->displaced_run = found.run;
-	if (found.mark != task_of(call)->share->mark || found.displaced_run == agent->run)
+	if (found.place != agent->place || found.displaced_run == agent->run)
 		member_note_namesake(member, agent);
 }
 
