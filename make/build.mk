@@ -18,6 +18,7 @@ else
 $(error SANITIZE must be address, thread or fuzzer)
 endif
 CFLAGS ?= -O1 -g
+CXXFLAGS ?= $(CFLAGS)
 
 DAEMON_MODULES := libuv expat yaml-0.1 libsodium libsystemd libxxhash jansson libpcre2-8
 CLIENT_MODULES := jansson yaml-0.1 libutf8proc
@@ -28,6 +29,10 @@ WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla
 SOURCE_FLAGS := -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 	-DMETABASE_VERSION='"$(VERSION)"' -I. -Iclient/lib $(MODULE_FLAGS) $(WARNINGS)
+CXX_SOURCE_FLAGS := -std=gnu++17 -I. -Wall -Wextra -Wconversion -Wformat=2 -Wvla
+# Only the TOML parser is C++. Loading libstdc++ would slow the start of every command, so mbctl
+# takes the parts that it uses; but a sanitizer loads the library anyway.
+CXX_LIBS := $(if $(SANITIZE),-lstdc++,-l:libstdc++.a -static-libgcc -Xlinker --gc-sections) -lm
 PIC := -fPIE
 COMPILE = $(CC) $(SOURCE_FLAGS) $(MODE_FLAGS) $(PIC) -pthread $(CPPFLAGS) $(CFLAGS)
 LINK = $(CC) $(MODE_FLAGS) -pthread $(CFLAGS) -Wl,--as-needed,-z,relro,-z,now,-z,noexecstack \
@@ -39,8 +44,9 @@ INPUTS = -Wl,--start-group $^ -Wl,--end-group
 Q := $(if $(V),,@)
 STEP = @mkdir -p $(@D)$(if $(V),,; echo '  $@')
 
-objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
-sources_in = $(sort $(if $(wildcard $(1)),$(shell find $(wildcard $(1)) -name '*.c')))
+objects = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
+sources_in = $(sort $(if $(wildcard $(1)),$(shell find $(wildcard $(1)) -name '*.c' \
+	-o -name '*.cpp')))
 
 DAEMON_SOURCES := $(filter-out daemon/main.c,$(call sources_in,daemon))
 PROTOCOL_OBJECTS := $(call objects,$(call sources_in,protocol))
@@ -63,6 +69,10 @@ CLIENT_ARCHIVES := $(BUILD)/obj/common.a $(BUILD)/lib/libmetabase.a $(PROTOCOL_A
 $(BUILD)/obj/%.o: %.c Makefile make/build.mk
 	$(STEP)
 	$(Q)$(COMPILE) -MMD -MP -c $< -o $@
+
+$(BUILD)/obj/%.o: %.cpp Makefile make/build.mk
+	$(STEP)
+	$(Q)$(CXX) $(CXX_SOURCE_FLAGS) $(MODE_FLAGS) $(PIC) $(CPPFLAGS) $(CXXFLAGS) -MMD -MP -c $< -o $@
 
 $(PROTOCOL_OBJECTS) $(LIBRARY_OBJECTS): PIC := -fPIC -fno-semantic-interposition
 
@@ -88,7 +98,8 @@ client_objects = $(call objects,$(wildcard client/compat/$(1).c) \
 $(filter-out %/metabased,$(PROGRAMS)): $(BUILD)/bin/%: $$(call client_objects,$$*) \
 		$(CLIENT_ARCHIVES)
 	$(STEP)
-	$(Q)$(LINK) -pie $(INPUTS) $(call libs,$(CLIENT_MODULES)) -o $@
+	$(Q)$(LINK) -pie $(INPUTS) $(call libs,$(CLIENT_MODULES)) \
+		$(if $(filter mbctl,$*),$(CXX_LIBS)) -o $@
 
 $(EXAMPLES): $(BUILD)/%: $(BUILD)/obj/client/%.o $(BUILD)/lib/libmetabase.a
 	$(STEP)

@@ -39,7 +39,7 @@ def sources(root: Path, pattern: str) -> list[str]:
 
 
 def includes(root: Path) -> Iterator[tuple[str, int, str]]:
-    for file in sources(root, "*.[ch]"):
+    for file in sources(root, "*.[ch]") + sources(root, "*.cpp"):
         for number, line in enumerate((root / file).read_text().splitlines(), 1):
             found = re.match(r'#include (?:"(.*)"|<(metabase\.h)>)', line)
             if not found:
@@ -66,7 +66,7 @@ def faults(root: Path) -> Iterator[str]:
         yield f"make/includes.txt: these folders form a cycle: {' -> '.join(cycle)}"
         return
     for file, number, header in includes(root):
-        modules[file[:-2]].add(header[:-2])
+        modules[file.rpartition(".")[0]].add(header[:-2])
         row = file if file in table else room_of(table, file)
         if row not in table:
             yield f"{file}:{number}: {row} has no row in make/includes.txt"

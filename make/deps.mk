@@ -2,14 +2,17 @@
 
 BUILD_PACKAGES := gcc libc6-dev binutils pkg-config scdoc libuv1-dev libexpat1-dev libyaml-dev \
 	libsodium-dev libsystemd-dev libutf8proc-dev libxxhash-dev libjansson-dev libpcre2-dev \
-	libcurl4-openssl-dev libprotobuf-c-dev protobuf-c-compiler libmicrohttpd-dev
+	libcurl4-openssl-dev libprotobuf-c-dev protobuf-c-compiler libmicrohttpd-dev g++ \
+	libtomlplusplus-dev
 # What it takes to compile the tests, which the linters do too.
 TEST_BUILD_PACKAGES := $(BUILD_PACKAGES) check libseccomp-dev
 
-PACKAGES_test := $(TEST_BUILD_PACKAGES) g++ python3 python3-pytest python3-pytest-xdist \
+PACKAGES_test := $(TEST_BUILD_PACKAGES) python3 python3-pytest python3-pytest-xdist \
 	python3-redis python3-yaml redis-tools vim systemd bash-completion man-db git xmlstarlet \
 	libxml2-utils nginx-light j2cli etcd-server etcd-client openssl
 PACKAGES_test += prometheus prometheus-redis-exporter libfaketime
+# The programs whose files load and config must get right.
+PACKAGES_test += postgresql redis-server openssh-server mariadb-server python3-dotenv
 PACKAGES_run-cluster := $(BUILD_PACKAGES) etcd-server
 PACKAGES_unit-programs := $(TEST_BUILD_PACKAGES)
 PACKAGES_system-programs := $(TEST_BUILD_PACKAGES)

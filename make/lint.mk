@@ -1,11 +1,12 @@
 # Every finding is an error. A C file is checked again only when it, or a header of it, changes.
 
-C_FILES := $(sort $(shell find protocol daemon client tests -name '*.[ch]' 2>/dev/null))
+C_FILES := $(sort $(shell find protocol daemon client tests -name '*.[ch]' -o -name '*.cpp' \
+	2>/dev/null))
 PYTHON_FILES = $(shell find client conf docs make tests -name '*.py')
 SHELL_FILES = $(shell grep -rlE '^\#(!/bin/(ba)?sh|!/usr/bin/env bash| shellcheck shell=)' \
 	.ci client conf docs make tests)
 TYPED_FILES = $(filter-out tests/system/%,$(PYTHON_FILES))
-LINT_STAMPS := $(patsubst %.c,$(BUILD)/lint/%.ok,$(filter %.c,$(C_FILES)))
+LINT_STAMPS := $(patsubst %,$(BUILD)/lint/%.ok,$(basename $(filter-out %.h,$(C_FILES))))
 
 .PHONY: lint lint-includes lint-format lint-c lint-shell lint-python format
 lint: lint-includes lint-format lint-shell lint-python lint-c
@@ -32,6 +33,13 @@ $(BUILD)/lint/%.ok: %.c .clang-tidy
 		-S $< -o /dev/null
 	$(Q)clang $(SOURCE_FLAGS) -Werror -fsyntax-only $<
 	$(Q)clang-tidy --quiet $< -- $(SOURCE_FLAGS) -fno-caret-diagnostics
+	@touch $@
+
+$(BUILD)/lint/%.ok: %.cpp .clang-tidy
+	$(STEP)
+	$(Q)g++ $(CXX_SOURCE_FLAGS) -Werror -MMD -MP -MT $@ -MF $(@:.ok=.d) -fsyntax-only $<
+	$(Q)clang++ $(CXX_SOURCE_FLAGS) -Werror -fsyntax-only $<
+	$(Q)clang-tidy --quiet --header-filter= $< -- $(CXX_SOURCE_FLAGS) -fno-caret-diagnostics
 	@touch $@
 
 format:

@@ -22,7 +22,8 @@ $(UNIT_TESTS): $(BUILD)/tests/%: $(call objects,tests/unit/%.c tests/unit/main.c
 
 $(filter-out %/fuzz_etcd,$(FUZZERS)): $(BUILD)/tests/%: $(call objects,tests/fuzz/%.c) $$(call tested_by,$$@)
 	$(STEP)
-	$(Q)$(LINK) -pie -fsanitize=fuzzer $(INPUTS) $(call libs,$(DAEMON_MODULES) $(CLIENT_MODULES)) -o $@
+	$(Q)$(LINK) -pie -fsanitize=fuzzer $(INPUTS) $(call libs,$(DAEMON_MODULES) $(CLIENT_MODULES)) \
+		$(CXX_LIBS) -o $@
 
 $(DRIVERS): $(BUILD)/tests/%: $(call objects,tests/system/programs/%.c) $(BUILD)/lib/libmetabase.a
 	$(STEP)
@@ -53,7 +54,7 @@ FUZZ_RUNS := $(FUZZERS:$(BUILD)/tests/fuzz_%=run-fuzz-%)
 
 .PHONY: fuzz $(FUZZ_RUNS)
 fuzz:
-	@$(MAKE) BUILD=$(BUILD)/fuzz SANITIZE=fuzzer CC=clang \
+	@$(MAKE) BUILD=$(BUILD)/fuzz SANITIZE=fuzzer CC=clang CXX=clang++ \
 		$(if $(FUZZ),$(addprefix run-fuzz-,$(FUZZ)),$(FUZZ_RUNS))
 
 $(FUZZ_RUNS): run-fuzz-%: $(BUILD)/tests/fuzz_%

@@ -10,4 +10,4 @@ void *allocated(void *memory);
 void program_say(const char *prefix, const char *format, va_list arguments) PRINTF_LIKE(2, 0);
 
 /* Says it after the program's name, and exits. */
-_Noreturn void program_fail(int status, const char *format, ...) PRINTF_LIKE(2, 3);
+__attribute__((noreturn)) void program_fail(int status, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -176,6 +176,8 @@ static struct node *read_collection(struct reader *reader, bool map, int depth)
 	if (take(reader, end))
 		return node;
 	do {
+		if (peek(reader) == end && reader->dialect.as_settings)
+			break;
 		if (peek(reader) == end)
 			return refuse(reader,
 				      scratch_printf("expected %s; JSON has no comma before '%c'",

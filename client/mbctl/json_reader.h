@@ -5,7 +5,7 @@
 
 struct json_dialect {
 	int most_depth;
-	bool as_settings; /* an application's file, which may have comments and NODE_NUL */
+	bool as_settings; /* an application's file, with comments, trailing commas and NODE_NUL */
 };
 
 /* The tree, or NULL and the error; in scratch memory. */

@@ -24,7 +24,9 @@
 	X(REVEAL, "reveal", 0, NULL, "print secrets") \
 	X(NEAREST, "nearest", 0, OPTIONAL_NUMBER, \
 	  "for a key that does not exist, use its parent, or the nearest of the N above it") \
-	X(FORMAT, "format", 0, "FORMAT", "yaml, json, env, ini or properties") \
+	X(FORMAT, "format", 0, "FORMAT", "yaml, json, toml, env, docker, ini, conf or properties") \
+	X(DOCUMENT, "document", 0, "N", \
+	  "of a file with several documents, the one to take, from 1") \
 	X(ENCODING, "encoding", 0, "NAME", \
 	  "the input's encoding, such as windows-1251; default UTF-8") \
 	X(SECRET, "secret", 0, "PROP", "store this one's values encrypted; may be repeated") \

@@ -27,13 +27,15 @@ struct node {
 		const char *text;
 		struct node *first;
 	};
+	const char *written; /* a scalar's spelling, where a printed file is to have the same */
 	struct text_position position;
 	struct text_position name_position; /* for a whole document, where it starts */
 	enum node_kind kind;
-	bool is_plain;	    /* written without quotes */
-	bool is_literal;    /* known to be a number, true or false */
-	bool name_is_plain; /* so that `<<` is a merge key */
-	bool has_nul;	    /* at which `text` ends early */
+	bool is_plain : 1;	/* written without quotes */
+	bool is_literal : 1;	/* known to be a number, true or false */
+	bool name_is_plain : 1; /* so that `<<` is a merge key */
+	bool has_nul : 1;	/* at which `text` ends early */
+	bool has_equals : 1;	/* after its name, in a format where that is a choice */
 };
 
 /* Why a reader gave no tree. */

@@ -5,23 +5,77 @@
 #include "client/mbctl/scratch.h"
 #include "protocol/charset.h"
 
+#include "client/mbctl/formats/indexes.h"
+#include "client/mbctl/formats/spelling.h"
 #include <assert.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-static struct configuration configuration_of(const struct node *root)
+/* What the daemon would give back, with the marks of the layout alone. */
+static struct node *stored(const struct node *value)
+{
+	struct node *copy = node_copy(value), **tail = &copy->first;
+
+	copy->written = NULL;
+	copy->is_plain = copy->name_is_plain = false;
+	NODE_EACH(child, value)
+	{
+		*tail = stored(child);
+		tail = &(*tail)->next;
+	}
+	return copy;
+}
+
+/* `format` is the name of the one whose layout is kept, or NULL. */
+static struct configuration configuration_of(const struct node *root, const char *format)
 {
 	struct setting *settings = scratch_allocate((node_count(root) + 1) * sizeof(*settings));
+	struct node *tree = node_copy(root), **tail = &tree->first;
 	size_t count = 0;
 
 	NODE_EACH(value, root)
-	settings[count++] = (struct setting){ value->name, value, { .is_flat = true } };
-	return (struct configuration){ root, settings, count };
+	{
+		struct layout layout = { .is_flat = true };
+
+		if (format)
+			layout_learn(&layout, format, value, false);
+		*tail = stored(format ? layout_keep_quotes(&layout, format, value) : value);
+		layout_respell(&layout, *tail);
+		settings[count++] = (struct setting){ value->name, *tail, layout };
+		tail = &(*tail)->next;
+	}
+	return (struct configuration){ tree, settings, count };
 }
 
-static void check_round_trip(const struct file_format *format, const struct node *root)
+/* In any order. TOML leaves out a member that is null. */
+static bool is_same(const struct node *given, const struct node *read, bool drops_null)
 {
-	struct configuration configuration = configuration_of(root);
+	if (given->kind != read->kind)
+		return false;
+	if (!node_first(given))
+		return strcmp(json_node_text(given), json_node_text(read)) == 0;
+
+	bool is_map = given->kind == NODE_MAP;
+	struct node **members = is_map ? node_sorted(read, strcmp) : NULL;
+	struct node **wanted = is_map ? node_sorted(given, strcmp) : NULL;
+
+	for (given = given->first, read = read->first; !is_map;
+	     given = given->next, read = read->next)
+		if (!given || !read || !is_same(given, read, drops_null))
+			return !given && !read;
+	for (; *wanted; wanted++) {
+		if (drops_null && (*wanted)->kind == NODE_NULL)
+			continue;
+		if (!*members || strcmp((*wanted)->name, (*members)->name) != 0 ||
+		    !is_same(*wanted, *members++, drops_null))
+			return false;
+	}
+	return !*members;
+}
+
+static void check_round_trip(const struct file_format *format, const struct node *root, bool is_own)
+{
+	struct configuration configuration = configuration_of(root, is_own ? format->name : NULL);
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	struct remarks remarks = { 0 };
 
@@ -34,14 +88,23 @@ static void check_round_trip(const struct file_format *format, const struct node
 	assert(!remarks.errors || strstr(remarks.errors->message, "more than"));
 	if (remarks.errors || format->traits & HAS_SECTIONS)
 		return;
+	if (format->traits & HAS_TYPES) {
+		assert(is_same(root, again, strcmp(format->name, "toml") == 0));
+		return;
+	}
 	assert(node_count(again) == configuration.count);
-	if (format->traits & HAS_TYPES)
-		assert(strcmp(json_node_text(again), json_node_text(root)) == 0);
 
 	const struct setting *setting = configuration.settings;
 
-	NODE_EACH(value, format->traits & HAS_TYPES ? NULL : again)
+	NODE_EACH(value, again)
 	assert(strcmp(value->text, node_flat_text(setting++->value)) == 0);
+}
+
+static bool never(const char *name, const void *context)
+{
+	(void)name;
+	(void)context;
+	return false;
 }
 
 static void try_reader(const struct file_format *format, struct span text)
@@ -54,11 +117,13 @@ static void try_reader(const struct file_format *format, struct span text)
 		assert(error->position.line > 0 && error->position.column > 0);
 	if (remarks.errors || root->kind != NODE_MAP || remarks.node_count > 1000)
 		return;
+	if (format->traits & DOTS_NEST)
+		assert(node_count(indexes_gather(root, never, NULL)) <= node_count(root));
 	NODE_EACH(value, root)
-	if (!*value->name || (format->traits & HAS_SECTIONS && value->kind == NODE_MAP))
+	if (!*value->name)
 		return;
 	for (size_t i = 0; format_at(i)->write; i++)
-		check_round_trip(format_at(i), root);
+		check_round_trip(format_at(i), root, format_at(i) == format);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

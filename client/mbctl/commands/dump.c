@@ -39,6 +39,12 @@ static int run_config(const struct invocation *invocation)
 		failure.hint = "--format yaml and --format json can hold any configuration.";
 		fail(EXIT_INVALID, "%s", obstacle);
 	}
+	for (size_t i = 0; i < configuration.count && format->doubt; i++) {
+		const char *doubt = format->doubt(&configuration.settings[i]);
+
+		if (doubt)
+			notice("%s", doubt);
+	}
 	print_file_text(scratch_take(&text));
 	return EXIT_DONE;
 }

@@ -13,6 +13,7 @@
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/load_report.h"
+#include "client/mbctl/settings/quoting.h"
 #include "client/mbctl/settings/value_words.h"
 
 struct load {
@@ -152,6 +153,8 @@ static void plan_definitions(struct load *load)
 			buffer_append(&secrets, &name, sizeof(name));
 	}
 	ASSIGNMENT_EACH (each, load) {
+		plan_quoting(&load->plan, &load->source, each,
+			     may_define(load) ? load->scope : NULL);
 		if (is_new(each) && may_define(load))
 			plan_definition(load, each);
 		else if (is_new(each))
@@ -229,8 +232,7 @@ static int run_load(const struct invocation *invocation)
 
 	if (key_is_root(load.path))
 		fail(EXIT_INVALID, "the root cannot be a scope; choose a key such as /apps/NAME");
-	load.source = source_read(text_file_of(invocation->arguments[1], invocation),
-				  format_option(invocation), load.path);
+	load.source = source_read(invocation->arguments[1], invocation, load.path);
 	/* The likely cause is a program that failed at the other end of a pipe. */
 	if (load.source.is_empty && prunes) {
 		failure.hint = "To remove all of the key's values, load a file that says {}.";
@@ -258,17 +260,19 @@ static int run_load(const struct invocation *invocation)
 const struct verb load_verbs[] = {
 	{ .name = "load",
 	  .arguments = "PATH FILE",
-	  .options = WITH(FORMAT) | WITH(ENCODING) | WITH(SECRET) | WITH(DEFINE) |
+	  .options = WITH(FORMAT) | WITH(DOCUMENT) | WITH(ENCODING) | WITH(SECRET) | WITH(DEFINE) |
 		     WITH(PRUNE_UNLISTED) | WITH_PLAN,
 	  .summary = "set a key's values from an application's own file",
-	  .details = "Reads YAML, JSON, .env, INI or Java properties, as the file's extension or "
-		     "--format says. Standard input, for -, is otherwise YAML or JSON. Nested "
-		     "names become dotted: db.host. If PATH is in no scope it becomes one, whose "
-		     "names are its own. There, new names are defined, with types that leave each "
-		     "value as it is written. Below it, a new name is an error unless --define is "
-		     "given. The file is committed whole or not at all, and loading it again "
-		     "changes nothing. It can be up to 16 MiB. --prune removes the key's own "
-		     "values of the scope that the file lacks, but no secret.",
+	  .details =
+		  "Reads YAML, JSON, TOML, .env, Docker's variables, INI, conf (as of PostgreSQL, "
+		  "Redis and sshd) or Java properties, as the file's extension or "
+		  "--format says. Standard input, for -, is otherwise YAML or JSON. Nested "
+		  "names become dotted: db.host. If PATH is in no scope it becomes one, whose "
+		  "names are its own. There, new names are defined, with types that leave each "
+		  "value as it is written. Below it, a new name is an error unless --define is "
+		  "given. The file is committed whole or not at all, and loading it again "
+		  "changes nothing. It can be up to 16 MiB. --prune removes the key's own "
+		  "values of the scope that the file lacks, but no secret.",
 	  .examples = "load /apps/shop config.yaml --secret db.password\n"
 		      "load /apps/shop/prod prod.env --dry-run",
 	  .run = run_load },

@@ -100,13 +100,27 @@ static void take_bare(struct remarks *remarks, struct cursor *cursor, struct buf
 		value->size--;
 }
 
+/* As in Node's dotenv, backticks around the whole of a value are quotes. */
+static bool take_backticked(struct cursor *cursor, struct buffer *value)
+{
+	const char *end = *cursor->at == '`' ? strchr(cursor->at + 1, '`') : NULL;
+
+	if (!end || !strchr("#\n", end[1 + strspn(end + 1, " \t")]))
+		return false;
+	buffer_append(value, cursor->at + 1, (size_t)(end - cursor->at) - 1);
+	cursor_take(cursor, (size_t)(end - cursor->at) + 1);
+	return true;
+}
+
 static struct node *read_value(struct remarks *remarks, struct cursor *cursor)
 {
 	CLEANUP(buffer_deinit) struct buffer value = { 0 };
 	struct text_position start = cursor->position;
 	bool is_plain = !is_quote(*cursor->at);
 
-	if (is_plain)
+	if (take_backticked(cursor, &value))
+		is_plain = false;
+	else if (is_plain)
 		take_bare(remarks, cursor, &value);
 	else if (!take_quoted_parts(remarks, cursor, &value))
 		return NULL;
@@ -182,6 +196,26 @@ const char *env_variable(const char *name, bool is_flat)
 	return scratch_take(&variable);
 }
 
+static bool is_of_environment(const struct layout *layout)
+{
+	return layout_is_of(layout, "env") || layout_is_of(layout, "docker");
+}
+
+const char *env_name(const struct setting *setting)
+{
+	const char *name = setting->name;
+
+	if (setting->layout.is_flat && is_of_environment(&setting->layout) && !strpbrk(name, "= "))
+		return name;
+	return env_variable(name, setting->layout.is_flat);
+}
+
+const char *env_text(const struct setting *setting)
+{
+	return is_of_environment(&setting->layout) ? node_written_text(setting->value)
+						   : node_flat_text(setting->value);
+}
+
 const char *env_obstacle(const struct configuration *configuration)
 {
 	struct node variables = { .kind = NODE_MAP };
@@ -193,10 +227,9 @@ const char *env_obstacle(const struct configuration *configuration)
 		if (strstr(node_flat_text(setting->value), NODE_NUL))
 			return scratch_printf("%s has a NUL character, which no variable can hold",
 					      setting->name);
-		*variable =
-			(struct node){ .next = variables.first,
-				       .name = env_variable(setting->name, setting->layout.is_flat),
-				       .text = setting->name };
+		*variable = (struct node){ .next = variables.first,
+					   .name = env_name(setting),
+					   .text = setting->name };
 		variables.first = variable;
 	}
 	for (struct node **each = node_sorted(&variables, strcmp); each[0] && each[1]; each++)
@@ -206,15 +239,29 @@ const char *env_obstacle(const struct configuration *configuration)
 	return NULL;
 }
 
-/* Shells and the dotenv libraries agree on a backslash only in double quotes. */
+/* A last backslash would make python-dotenv and Compose pass over a single closing quote. */
+static bool takes_single_quotes(const char *text)
+{
+	return !strchr(text, '\'') && (!*text || text[strlen(text) - 1] != '\\');
+}
+
+/* In double quotes. Node's dotenv takes no backslash away, so none is added without need. */
+static bool needs_escape(const char *at)
+{
+	if (*at == '\\')
+		return strchr("abfnrtv0\"'\\$`\r\n", at[1]);
+	if (*at == '$')
+		return !strchr(" \t.,:;/%)'", at[1]);
+	return *at == '"' || *at == '`';
+}
+
 static void append_quoted(struct buffer *out, const char *text)
 {
-	bool single = !strchr(text, '\'') && (!strchr(text, '\\') || strpbrk(text, "$`"));
-	char quote = single ? '\'' : '"';
+	char quote = takes_single_quotes(text) ? '\'' : '"';
 
 	buffer_append_char(out, quote);
 	for (const char *at = text; *at; at++) {
-		if (!single && strchr("\"\\$`", *at))
+		if (quote == '"' && needs_escape(at))
 			buffer_append_char(out, '\\');
 		buffer_append_char(out, *at);
 		/* Together they would be the end of a line in a file from Windows. */
@@ -224,15 +271,62 @@ static void append_quoted(struct buffer *out, const char *text)
 	buffer_append_char(out, quote);
 }
 
+/* Those that read append_quoted's text as another, or NULL. sh and systemd never do. */
+static const char *misreaders(const char *text)
+{
+	/* python-dotenv expands ${NAME} in any quotes. */
+	bool node = strchr(text, '\r'), python = node || strstr(text, "${");
+
+	if (takes_single_quotes(text)) {
+		python |= strstr(text, "\\\\") != NULL;
+	} else {
+		for (const char *at = text; *at; at++) {
+			node |= needs_escape(at);
+			python |=
+				needs_escape(at) && (strchr("$`", *at) || (*at == '\\' && !at[1]));
+		}
+	}
+	if (node && python)
+		return "dotenv for Node and python-dotenv";
+	return node ? "dotenv for Node" : python ? "python-dotenv" : NULL;
+}
+
+static const char *value_doubt(const struct setting *setting)
+{
+	const char *readers = misreaders(env_text(setting));
+
+	return readers ? scratch_printf(
+				 "%s will not be read back as it is by %s; no spelling suits "
+				 "both them and sh",
+				 env_name(setting), readers)
+		       : NULL;
+}
+
+const char *env_doubt(const struct setting *setting)
+{
+	const char *name = env_name(setting), *doubt = value_doubt(setting);
+
+	if (!doubt && (name[strspn(name, VARIABLE_CHARACTERS)] || (*name >= '0' && *name <= '9')))
+		return scratch_printf(
+			"%s will not be read by sh or systemd, which take no such name", name);
+	return doubt;
+}
+
 const char *env_write_settings(struct buffer *out, const struct configuration *configuration)
 {
 	const char *obstacle = env_obstacle(configuration);
 
 	for (size_t i = 0; i < configuration->count && !obstacle; i++) {
 		const struct setting *setting = &configuration->settings[i];
-		const char *text = node_flat_text(setting->value);
+		const char *name = env_name(setting), *text = env_text(setting);
+		const char *doubt = value_doubt(setting);
 
-		buffer_printf(out, "%s=", env_variable(setting->name, setting->layout.is_flat));
+		/* Docker's names may have anything in them, which sh would run. */
+		if (name[strspn(name, NAME_CHARACTERS)])
+			return scratch_printf("%s cannot be a name in a .env file", name);
+		if (doubt)
+			buffer_printf(out, "# %s\n", doubt);
+		buffer_printf(out, "%s=", name);
 		if (text[strspn(text, NAME_CHARACTERS "/:,@%+=")] ||
 		    (spells_literal(text) && !setting->value->is_literal))
 			append_quoted(out, text);

@@ -1,22 +1,29 @@
 /* The table of formats, and telling them apart by a file's name. */
 #include "client/mbctl/formats/formats.h"
 
+#include "client/mbctl/formats/conf.h"
+#include "client/mbctl/formats/docker.h"
 #include "client/mbctl/formats/env.h"
 #include "client/mbctl/formats/ini.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/properties.h"
+#include "client/mbctl/formats/toml.h"
 #include "client/mbctl/formats/yaml.h"
 #include "client/mbctl/scratch.h"
 
 static const struct file_format formats[] = {
-	{ "yaml", " yaml yml ", HAS_TYPES, yaml_read_settings, yaml_write_settings, NULL },
-	{ "json", " json jsonc ", HAS_TYPES, json_read_settings, json_write_settings, NULL },
-	{ "env", " env dotenv ", HAS_VARIABLES, env_read_settings, env_write_settings, NULL },
-	{ "ini", " ini cnf desktop service ", HAS_SECTIONS, ini_read_settings, ini_write_settings,
-	  NULL },
+	{ "yaml", " yaml yml ", HAS_TYPES, yaml_read_settings, .write = yaml_write_settings },
+	{ "json", " json jsonc ", HAS_TYPES, json_read_settings, .write = json_write_settings },
+	{ "toml", " toml ", HAS_TYPES, toml_read_settings, .write = toml_write_settings },
+	{ "env", " env dotenv ", HAS_VARIABLES, env_read_settings, .write = env_write_settings,
+	  .doubt = env_doubt },
+	/* .env.docker is a .env file. */
+	{ "docker", "", HAS_VARIABLES, docker_read_settings, .write = docker_write_settings },
+	{ "ini", " ini cnf desktop service ", HAS_SECTIONS, ini_read_settings,
+	  .write = ini_write_settings },
+	{ "conf", " conf ", HAS_SECTIONS, conf_read_settings, .write = conf_write_settings },
 	{ "properties", " properties ", DOTS_NEST, properties_read_settings,
-	  properties_write_settings, NULL },
-	{ "TOML", " toml ", .conversion = "tomlq ." },
+	  .write = properties_write_settings },
 	{ "XML", " xml plist ", .conversion = "xq-python ." },
 	{ "HCL", " hcl tf tfvars ", .conversion = "hcl2json" },
 };
@@ -26,7 +33,7 @@ const struct file_format *format_at(size_t index)
 	return index < COUNT_OF(formats) ? &formats[index] : NULL;
 }
 
-const struct file_format *format_named(const char *name)
+static const struct file_format *format_of_extension(const char *name)
 {
 	const char *word = scratch_printf(" %s ", name);
 
@@ -36,6 +43,14 @@ const struct file_format *format_named(const char *name)
 	return NULL;
 }
 
+const struct file_format *format_named(const char *name)
+{
+	for (size_t i = 0; i < COUNT_OF(formats); i++)
+		if (strcasecmp(formats[i].name, name) == 0)
+			return &formats[i];
+	return format_of_extension(name);
+}
+
 /* The last extension that is known counts: .env.local, config.yaml.example. */
 const struct file_format *format_of_file(const char *file)
 {
@@ -43,7 +58,7 @@ const struct file_format *format_of_file(const char *file)
 	char *name = scratch_copy(span_of(slash ? slash + 1 : file));
 
 	for (char *dot; (dot = strrchr(name, '.')); *dot = '\0')
-		if (format_named(dot + 1))
-			return format_named(dot + 1);
+		if (format_of_extension(dot + 1))
+			return format_of_extension(dot + 1);
 	return NULL;
 }

@@ -15,14 +15,19 @@ struct file_format {
 	const char *name;
 	const char *extensions; /* each between spaces */
 	unsigned traits;
-	/* The top level, or NULL after an error that leaves nothing to go on with. */
+	/*
+	 * The top level, whose `next` is any further document; or NULL after an error that leaves
+	 * nothing to go on with.
+	 */
 	struct node *(*read)(struct span text, struct remarks *remarks);
 	/* NULL, or why the format cannot hold the configuration. */
 	const char *(*write)(struct buffer *out, const struct configuration *configuration);
+	/* May be NULL. Says if some of the format's readers will misread what is written. */
+	const char *(*doubt)(const struct setting *setting);
 	const char *conversion; /* for one that is only recognised: a command that prints JSON */
 };
 
-#define FORMAT_NAMES "yaml, json, env, ini or properties"
+#define FORMAT_NAMES "yaml, json, toml, env, docker, ini, conf or properties"
 
 /* In the table's order, those that are read first; NULL past the end. */
 const struct file_format *format_at(size_t index);

@@ -144,6 +144,7 @@ static struct node *read_quoted(struct reader *reader)
 	struct node *value = node_from_text(scratch_copy((struct span){ at + 1, size }), false,
 					    reader->cursor.position);
 
+	value->written = scratch_copy((struct span){ at, size + 2 });
 	cursor_take_line(&reader->cursor);
 	return value;
 }
@@ -196,26 +197,6 @@ static struct node *read_entry(struct reader *reader, size_t indent)
 	return value;
 }
 
-/* As text, so that the list is one of strings whatever its items spell. */
-static struct node *item_of(const struct node *value)
-{
-	struct node *item = node_make(value->kind, value->position);
-
-	item->text = value->text;
-	return item;
-}
-
-/* Makes `first` the list of its own value, and gives the list's tail. */
-static struct node **start_list(struct node *first)
-{
-	struct node *item = item_of(first);
-
-	first->kind = NODE_LIST;
-	first->is_literal = false;
-	first->first = item;
-	return &item->next;
-}
-
 /* Joins the sections that have one name, or else lists the values that have one. */
 static void join_repeats(struct remarks *remarks, struct node *map, bool sections)
 {
@@ -233,12 +214,14 @@ static void join_repeats(struct remarks *remarks, struct node *map, bool section
 			remarks, member->name_position,
 			sections ? "a section that is given again is joined with the first"
 				 : "a name that is given again becomes a list of all its values");
-		if (!tail)
-			tail = start_list(first);
+		if (!sections) {
+			tail = node_append_repeat(first, tail, member);
+			continue;
+		}
 		while (*tail)
 			tail = &(*tail)->next;
 		member->name = NULL;
-		*tail = sections ? member->first : item_of(member);
+		*tail = member->first;
 	}
 	drop_nameless(map);
 }

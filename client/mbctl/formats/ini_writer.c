@@ -4,17 +4,8 @@
  */
 #include "client/mbctl/formats/ini.h"
 #include "client/mbctl/formats/json.h"
+#include "client/mbctl/formats/sections.h"
 #include "client/mbctl/scratch.h"
-
-#include <stdlib.h>
-
-struct line {
-	const char *section; /* NULL above the first */
-	const char *name;    /* NULL to give only the section */
-	const struct node *value;
-	const struct setting *setting;
-	size_t order, section_order;
-};
 
 /* The one thing that `text` holds, if something that follows it is still read by itself. */
 static const struct node *read_back(const char *text)
@@ -39,24 +30,53 @@ static const char *indented(const char *text)
 	return scratch_take(&lines);
 }
 
-static bool append_entry(struct buffer *out, const char *name, const struct node *value,
-			 bool in_quotes)
+static bool reads_as(const char *entry, const char *name, const char *text)
 {
-	const char *text = node_flat_text(value);
+	const struct node *read = read_back(entry);
+
+	return read && read->kind != NODE_MAP && strcmp(read->name, name) == 0 &&
+	       strcmp(node_flat_text(read), text) == 0;
+}
+
+bool ini_drops_quotes(const char *text)
+{
+	return strpbrk(text, " \t#;\\\"'=|&~!()^$") &&
+	       reads_as(scratch_printf("a = %s\n", text), "a", text);
+}
+
+/* Whether the text is a value with its quotes, as layout_keep_quotes leaves it. */
+static bool has_kept_quotes(const char *text)
+{
+	const struct node *read =
+		*text == '"' || *text == '\'' ? read_back(scratch_printf("a = %s\n", text)) : NULL;
+
+	return read && read->written && strcmp(read->written, text) == 0 &&
+	       ini_drops_quotes(read->text);
+}
+
+static bool append_entry(struct buffer *out, const char *name, const struct node *value,
+			 const struct layout *layout)
+{
+	bool is_own = layout_is_of(layout, "ini");
+	const char *text = is_own ? node_written_text(value) : node_flat_text(value);
+	bool in_quotes =
+		layout->is_quoted && (is_own || !layout->format) && (*text || !layout->is_repeated);
+	char quote = layout->in_single_quotes ? '\'' : '"';
 	const char *spellings[] = {
 		value->kind == NODE_NULL ? scratch_printf("%s\n", name) : "",
-		in_quotes ? scratch_printf("%s = \"%s\"\n", name, text) : "",
+		in_quotes ? scratch_printf("%s = %c%s%c\n", name, quote, text, quote) : "",
 		scratch_printf("%s =%s%s\n", name, *text && *text != '\n' ? " " : "",
 			       indented(text)),
 		scratch_printf("%s = \"%s\"\n", name, text),
 		scratch_printf("%s = '%s'\n", name, text),
 	};
 
+	if (is_own && !in_quotes && has_kept_quotes(text)) {
+		buffer_printf(out, "%s = %s\n", name, text);
+		return reads_as(scratch_printf("%s = a\n", name), name, "a");
+	}
 	for (size_t i = 0; i < COUNT_OF(spellings); i++) {
-		const struct node *read = read_back(spellings[i]);
-
-		if (read && read->kind != NODE_MAP && strcmp(read->name, name) == 0 &&
-		    strcmp(node_flat_text(read), text) == 0) {
+		if (reads_as(spellings[i], name, text)) {
 			buffer_append_string(out, spellings[i]);
 			return true;
 		}
@@ -66,13 +86,15 @@ static bool append_entry(struct buffer *out, const char *name, const struct node
 
 static bool append_line(struct buffer *out, const struct line *line)
 {
-	if (!line->name)
-		return true;
-	if (!line->setting->layout.is_repeated || line->value->kind != NODE_LIST ||
-	    !line->value->first)
-		return append_entry(out, line->name, line->value, line->setting->layout.is_quoted);
+	struct layout layout = line->setting->layout;
+
+	/* An override may have repeated a name that its base gave once. */
+	layout.is_repeated = line->value->kind == NODE_LIST && line->value->first &&
+			     (layout.is_repeated || layout_is_of(&layout, "ini"));
+	if (!layout.is_repeated)
+		return append_entry(out, line->name, line->value, &layout);
 	NODE_EACH (item, line->value)
-		if (!append_entry(out, line->name, item, false))
+		if (!append_entry(out, line->name, item, &layout))
 			return false;
 	return true;
 }
@@ -86,112 +108,27 @@ static bool append_section(struct buffer *out, const char *name)
 	return read && read->kind == NODE_MAP && strcmp(read->name, name) == 0;
 }
 
-static void add_line(struct buffer *lines, struct line line)
-{
-	line.order = lines->size;
-	buffer_append(lines, &line, sizeof(line));
-}
-
 /* Whether a section can stand for the map, and be read back as a map of the same texts. */
-static bool fits_section(const struct node *map)
+static bool fits_section(const char *name, const struct node *map)
 {
 	CLEANUP(buffer_deinit) struct buffer trial = { 0 };
 
+	(void)name;
 	NODE_EACH (member, map)
-		if (node_first(member) || !append_entry(&trial, member->name, member, false))
+		if (node_first(member) ||
+		    !append_entry(&trial, member->name, member, &(struct layout){ 0 }))
 			return false;
 	return true;
 }
 
-static size_t section_size(const struct setting *setting)
-{
-	const char *name = setting->name, *section = setting->layout.section;
-	size_t size = strcspn(name, ".");
-
-	if (section && strncmp(name, section, strlen(section)) == 0 && name[strlen(section)] == '.')
-		return strlen(section);
-	return !setting->layout.is_flat && name[size] && name[size + 1] ? size : 0;
-}
-
-static void add_lines(struct buffer *lines, const struct setting *setting)
-{
-	struct line line = { .name = setting->name, .value = setting->value, .setting = setting };
-	size_t size = section_size(setting);
-
-	if (size > 0) {
-		line.section = scratch_copy((struct span){ setting->name, size });
-		line.name += size + 1;
-	} else if (setting->value->kind == NODE_MAP && fits_section(setting->value)) {
-		line.section = setting->name;
-		line.name = NULL;
-		NODE_EACH (member, setting->value)
-			add_line(lines, (struct line){ line.section, member->name, member,
-						       .setting = setting });
-	}
-	add_line(lines, line);
-}
-
-static int compare_sizes(size_t a, size_t b)
-{
-	return (a > b) - (a < b);
-}
-
-static int compare_sections(const struct line *a, const struct line *b)
-{
-	return a->section && b->section ? strcmp(a->section, b->section)
-					: compare_sizes(a->section != NULL, b->section != NULL);
-}
-
-static int by_section(const void *left, const void *right)
-{
-	const struct line *a = left, *b = right;
-	int order = compare_sections(a, b);
-
-	return order ? order : compare_sizes(a->order, b->order);
-}
-
-static int by_section_order(const void *left, const void *right)
-{
-	const struct line *a = left, *b = right;
-	int order = compare_sizes(a->section_order, b->section_order);
-
-	return order ? order : compare_sizes(a->order, b->order);
-}
-
-/* Each section's lines together, and the sections in the order of their first lines. */
-static void group(struct line *lines, size_t count)
-{
-	if (count == 0)
-		return;
-	qsort(lines, count, sizeof(*lines), by_section);
-	for (size_t i = 0; i < count; i++) {
-		if (i > 0 && compare_sections(&lines[i - 1], &lines[i]) == 0)
-			lines[i].section_order = lines[i - 1].section_order;
-		else if (lines[i].section)
-			lines[i].section_order = lines[i].order + 1;
-	}
-	qsort(lines, count, sizeof(*lines), by_section_order);
-}
-
 const char *ini_write_settings(struct buffer *out, const struct configuration *configuration)
 {
-	CLEANUP(buffer_deinit) struct buffer all = { 0 };
+	struct lines lines = lines_by_section(configuration, fits_section);
 
-	for (size_t i = 0; i < configuration->count; i++)
-		add_lines(&all, &configuration->settings[i]);
-
-	struct line *lines = (void *)all.data;
-	size_t count = all.size / sizeof(*lines);
-
-	group(lines, count);
-	for (size_t i = 0; i < count; i++) {
-		bool starts =
-			lines[i].section && (i == 0 || compare_sections(&lines[i - 1], &lines[i]));
-
-		if ((starts && !append_section(out, lines[i].section)) ||
-		    !append_line(out, &lines[i]))
+	for (const struct line *line = lines.items; line < lines.items + lines.count; line++)
+		if ((line->starts_section && !append_section(out, line->section)) ||
+		    (line->name && !append_line(out, line)))
 			return scratch_printf("INI has no way to write the name or the value of %s",
-					      lines[i].setting->name);
-	}
+					      line->setting->name);
 	return NULL;
 }

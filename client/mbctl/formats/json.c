@@ -123,6 +123,11 @@ const char *node_flat_text(const struct node *node)
 	return node->kind == NODE_SCALAR ? node->text : json_node_text(node);
 }
 
+const char *node_written_text(const struct node *node)
+{
+	return node->kind == NODE_SCALAR && node->written ? node->written : node_flat_text(node);
+}
+
 const char *json_write_settings(struct buffer *out, const struct configuration *configuration)
 {
 	append_value(out, configuration->tree, 0);

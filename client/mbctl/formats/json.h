@@ -18,3 +18,6 @@ const char *json_node_text(const struct node *node);
 
 /* For a format that has only text: a scalar is itself, null is empty, and the rest is JSON. */
 const char *node_flat_text(const struct node *node);
+
+/* The same for the format that a value came from, in which false may have been 0 or no. */
+const char *node_written_text(const struct node *node);

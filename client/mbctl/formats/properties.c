@@ -126,21 +126,46 @@ static struct node *read_property(struct remarks *remarks, struct cursor *cursor
 	return value;
 }
 
-struct node *properties_read_settings(struct span text, struct remarks *remarks)
+static bool take_separator(struct cursor *cursor)
 {
-	struct cursor cursor = cursor_start(text);
-	struct node *root = node_make(NODE_MAP, cursor.position), **tail = &root->first;
+	bool is_separator = cursor->position.column == 1 &&
+			    (*cursor->at == '#' || *cursor->at == '!') &&
+			    strncmp(cursor->at + 1, "---", 3) == 0 &&
+			    strchr("\n", cursor->at[4 + strspn(cursor->at + 4, " \t")]);
 
-	for (; *cursor.at && remarks_count_node(remarks, cursor.position);
-	     cursor_take_line(&cursor)) {
-		skip_blanks(&cursor);
-		if (strchr("#!\n", peek(&cursor)))
+	if (is_separator)
+		cursor_take_line(cursor);
+	return is_separator;
+}
+
+static struct node *read_document(struct remarks *remarks, struct cursor *cursor, bool is_spring)
+{
+	struct node *root = node_make(NODE_MAP, cursor->position), **tail = &root->first;
+
+	for (; *cursor->at && remarks_count_node(remarks, cursor->position);
+	     cursor_take_line(cursor)) {
+		if (is_spring && root->first && take_separator(cursor))
+			break;
+		skip_blanks(cursor);
+		if (strchr("#!\n", peek(cursor)))
 			continue;
-		*tail = read_property(remarks, &cursor);
+		*tail = read_property(remarks, cursor);
 		tail = &(*tail)->next;
 	}
 	refuse_repeats(remarks, root);
 	return root;
+}
+
+struct node *properties_read_settings(struct span text, struct remarks *remarks)
+{
+	struct cursor cursor = cursor_start(text);
+	bool is_spring = strstr(cursor.at, "\nspring.config.activate.");
+	struct node *first = read_document(remarks, &cursor, is_spring);
+
+	for (struct node *last = first, *next;
+	     (next = read_document(remarks, &cursor, is_spring))->first;)
+		last = last->next = next;
+	return first;
 }
 
 static void append_character(struct buffer *out, uint32_t character, const char *special)
@@ -177,13 +202,48 @@ static void append_escaped(struct buffer *out, const char *text, bool is_name)
 	}
 }
 
+static void append_property(struct buffer *out, const char *name, const char *text)
+{
+	append_escaped(out, name, true);
+	buffer_append_char(out, '=');
+	append_escaped(out, text, false);
+	buffer_append_char(out, '\n');
+}
+
+/* As Spring flattens YAML: a key that is in brackets follows with no dot. */
+static void append_flattened(struct buffer *out, const char *name, const struct node *value)
+{
+	size_t index = 0;
+
+	if (!node_first(value) && value->kind != NODE_MAP)
+		append_property(out, name, value->kind == NODE_SCALAR ? value->text : "");
+	NODE_EACH (child, value) {
+		void *mark = scratch_mark();
+
+		append_flattened(out,
+				 value->kind == NODE_LIST
+					 ? scratch_printf("%s[%zu]", name, index++)
+					 : scratch_printf("%s%s%s", name,
+							  *child->name == '[' ? "" : ".",
+							  child->name),
+				 child);
+		scratch_release(mark);
+	}
+}
+
 const char *properties_write_settings(struct buffer *out, const struct configuration *configuration)
 {
 	for (size_t i = 0; i < configuration->count; i++) {
-		append_escaped(out, configuration->settings[i].name, true);
-		buffer_append_char(out, '=');
-		append_escaped(out, node_flat_text(configuration->settings[i].value), false);
-		buffer_append_char(out, '\n');
+		const struct setting *setting = &configuration->settings[i];
+		const struct node *value = setting->value;
+
+		if (setting->layout.format && value->kind != NODE_SCALAR)
+			append_flattened(out, setting->name, value);
+		else
+			append_property(out, setting->name,
+					layout_is_of(&setting->layout, "properties")
+						? node_written_text(value)
+						: node_flat_text(value));
 	}
 	return NULL;
 }

@@ -53,6 +53,14 @@ struct node *node_make(enum node_kind kind, struct text_position position)
 	return node;
 }
 
+struct node *node_copy(const struct node *node)
+{
+	struct node *copy = memcpy(scratch_allocate(sizeof(*copy)), node, sizeof(*copy));
+
+	copy->next = NULL;
+	return copy;
+}
+
 size_t node_count(const struct node *parent)
 {
 	size_t count = 0;
@@ -99,6 +107,29 @@ void drop_nameless(struct node *map)
 		else
 			*link = (*link)->next;
 	}
+}
+
+/* As text, so that the list is one of strings whatever its items spell. */
+static struct node *item_of(const struct node *value)
+{
+	struct node *item = node_copy(value);
+
+	item->name = NULL;
+	item->is_literal = false;
+	return item;
+}
+
+struct node **node_append_repeat(struct node *first, struct node **tail, struct node *repeat)
+{
+	if (!tail) {
+		first->first = item_of(first);
+		first->kind = NODE_LIST;
+		first->is_literal = false;
+		tail = &first->first->next;
+	}
+	*tail = item_of(repeat);
+	repeat->name = NULL;
+	return &(*tail)->next;
 }
 
 static bool says_same(const struct node *a, const struct node *b)

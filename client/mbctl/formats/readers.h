@@ -36,6 +36,7 @@ void remark_notice(struct remarks *remarks, struct text_position position, const
 bool remarks_count_node(struct remarks *remarks, struct text_position position);
 
 struct node *node_make(enum node_kind kind, struct text_position position);
+struct node *node_copy(const struct node *node); /* which shares its children, and has no next */
 size_t node_count(const struct node *parent);
 
 /* The members in scratch memory, in the order of `compare` and otherwise as they were written. */
@@ -43,6 +44,12 @@ struct node **node_sorted(const struct node *map, int (*compare)(const char *, c
 
 /* Takes out the members whose names have been set to NULL. */
 void drop_nameless(struct node *map);
+
+/*
+ * Makes `first` the list of its name's values, and takes the name from `repeat`. `tail` is NULL, or
+ * what the last call for `first` gave.
+ */
+struct node **node_append_repeat(struct node *first, struct node **tail, struct node *repeat);
 
 /* Takes out each name's repeats, which are errors unless they have the same single value. */
 void refuse_repeats(struct remarks *remarks, struct node *map);

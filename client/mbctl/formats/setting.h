@@ -10,9 +10,24 @@ struct layout {
 	bool is_untyped; /* the name came from a format that has only text */
 	const char
 		*section; /* of an INI file, if it has a dot and so cannot be told from the name */
-	bool is_repeated; /* an INI file had a line for each item of the list */
-	bool is_quoted;	  /* an INI file had the value in quotes, which PHP for one may need */
+	bool is_repeated; /* an INI or conf file had a line for each item of the list */
+	bool is_quoted;	  /* such a file had the value in quotes */
+	bool in_single_quotes;
+	bool has_equals;	/* a conf file had an = after the name */
+	bool is_words;		/* a conf file had words, and not PostgreSQL's single value */
+	bool is_bare;		/* YAML or TOML had no quotes around text such as no or 0644 */
+	const char *exceptions; /* to is_bare; keys such as 404:, and TOML's 0o644; with commas */
+	const char *format;	/* the name of the file's format, or NULL */
 };
+
+enum {
+	EXCEPTIONS_MOST_BYTES = 4096
+};
+
+static inline bool layout_is_of(const struct layout *layout, const char *format)
+{
+	return layout->format && strcmp(layout->format, format) == 0;
+}
 
 struct setting {
 	const char *name;

@@ -7,6 +7,7 @@
 #include "protocol/yaml/reader.h"
 
 #include <ctype.h>
+#include <regex.h>
 
 enum {
 	MOST_EXPANDED_MIB = 64,
@@ -20,15 +21,22 @@ struct expansion {
 	bool stopped;
 };
 
-static bool is_literal(const struct node *node)
+static bool is_truth(const char *text)
 {
 	static const char *const words[] = { "true", "True", "TRUE", "false", "False", "FALSE" };
 
+	for (size_t i = 0; i < COUNT_OF(words); i++)
+		if (strcmp(text, words[i]) == 0)
+			return true;
+	return false;
+}
+
+static bool is_literal(const struct node *node)
+{
 	if (!node->is_plain && !node->is_literal)
 		return false;
-	for (size_t i = 0; i < COUNT_OF(words); i++)
-		if (strcmp(node->text, words[i]) == 0)
-			return true;
+	if (is_truth(node->text))
+		return true;
 	if (node->is_plain)
 		return spells_literal(node->text);
 	return *node->text && json_number_size(span_of(node->text)) == strlen(node->text);
@@ -107,10 +115,9 @@ static struct node *expand(struct expansion *expansion, const struct node *node,
 	if (!within_limits(expansion, node, depth))
 		return NULL;
 
-	struct node *copy = memcpy(scratch_allocate(sizeof(*copy)), node, sizeof(*copy));
+	struct node *copy = node_copy(node);
 	struct node **tail = &copy->first;
 
-	copy->next = NULL;
 	copy->is_literal = node->kind == NODE_SCALAR && is_literal(node);
 	NODE_EACH (child, node) {
 		if (!(*tail = expand(expansion, child, depth + 1)))
@@ -135,28 +142,53 @@ struct node *yaml_read_settings(struct span text, struct remarks *remarks)
 		remark_error(remarks, error.position, "%s", error.message);
 		return NULL;
 	}
-	if (root->next)
-		remark_error(remarks, root->next->name_position,
-			     "a second document; load each from a file of its own");
-	return expand(&(struct expansion){ .remarks = remarks }, root, 0);
+
+	struct expansion expansion = { .remarks = remarks };
+	struct node *first = NULL, **tail = &first;
+
+	for (; root; root = root->next, tail = &(*tail)->next)
+		if (!(*tail = expand(&expansion, root, 0)))
+			return NULL;
+	return first;
+}
+
+static bool is_boolean(const char *text)
+{
+	static const char *const words[] = { "y", "n", "yes", "no", "on", "off", "true", "false" };
+
+	for (size_t i = 0; i < COUNT_OF(words); i++)
+		if (strcasecmp(text, words[i]) == 0)
+			return true;
+	return false;
+}
+
+bool yaml_is_ambiguous(const char *text)
+{
+	static const char number_or_date[] =
+		"^([-+]?(0[xob][0-9a-f_]+|\\.inf|\\.nan|"
+		"([0-9][0-9_]*(:[0-5]?[0-9])*(\\.[0-9_]*)?|\\.[0-9][0-9_]*)(e[-+]?[0-9]+)?)|"
+		"[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}((t| +)[0-9]{1,2}:[0-9]{2}:[0-9]{2}(\\.[0-9]*)?"
+		"( *(z|[-+][0-9]{1,2}(:[0-9]{2})?))?)?)$";
+	static regex_t pattern;
+	static bool is_compiled;
+
+	if (!*text || !strchr("+-.0123456789", *text))
+		return is_boolean(text);
+	if (!is_compiled && regcomp(&pattern, number_or_date, REG_EXTENDED | REG_ICASE | REG_NOSUB))
+		allocated(NULL);
+	is_compiled = true;
+	return regexec(&pattern, text, 0, NULL, 0) == 0;
 }
 
 /* Whether YAML 1.1 and 1.2 both read it as this string without quotes. */
 static bool is_plain(const char *text)
 {
-	static const char *const words[] = { "y",   "n",    "yes",   "no",  "on",
-					     "off", "true", "false", "null" };
-	struct span span = span_of(text);
-
-	if ((!isalpha((unsigned char)*text) && *text != '/') || text[span.size - 1] == ' ')
+	if ((!isalpha((unsigned char)*text) && *text != '/') || text[strlen(text) - 1] == ' ')
 		return false;
 	for (const char *at = text; *at; at++)
 		if (!isalnum((unsigned char)*at) && !strchr(" /._-", *at))
 			return false;
-	for (size_t i = 0; i < COUNT_OF(words); i++)
-		if (text_is(span, words[i]))
-			return false;
-	return true;
+	return !is_boolean(text) && strcasecmp(text, "null") != 0;
 }
 
 void yaml_append_string(struct buffer *out, const char *text)
@@ -194,6 +226,10 @@ static void append_scalar(struct buffer *out, const struct node *node)
 {
 	if (node->kind != NODE_SCALAR)
 		json_append_node(out, node);
+	else if (node->is_plain && !node->is_literal && yaml_is_ambiguous(node->text))
+		buffer_append_string(out, node->text);
+	else if (node->is_plain && node->written && is_truth(node->written))
+		buffer_append_string(out, node->written);
 	else if (node->is_literal && !spells_literal(node->text))
 		/* Without the tag, 1e3 is text to YAML 1.1, and 1.10 to our reader. */
 		buffer_printf(out, "!!%s %s", strpbrk(node->text, ".eE") ? "float" : "int",
@@ -215,7 +251,11 @@ static void append_block(struct buffer *out, const struct node *node, size_t ind
 		if (child != node->first)
 			buffer_printf(out, "%*s", (int)indent, "");
 		if (node->kind == NODE_MAP) {
-			yaml_append_name(out, child->name, indent);
+			if (child->name_is_plain && yaml_is_ambiguous(child->name) &&
+			    indent + strlen(child->name) < LONGEST_NAME)
+				buffer_printf(out, "%s:", child->name);
+			else
+				yaml_append_name(out, child->name, indent);
 			yaml_append_value(out, child, indent);
 		} else {
 			buffer_append_string(out, "- ");

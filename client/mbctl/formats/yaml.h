@@ -1,4 +1,4 @@
-/* YAML. What is written means the same in versions 1.1 and 1.2. */
+/* YAML. What is written means the same in versions 1.1 and 1.2, but for `is_plain` scalars. */
 #pragma once
 
 #include "client/mbctl/formats/readers.h"
@@ -7,6 +7,9 @@
 /* Aliases and merge keys are written out. */
 struct node *yaml_read_settings(struct span text, struct remarks *remarks);
 const char *yaml_write_settings(struct buffer *out, const struct configuration *configuration);
+
+/* Whether some version of YAML reads the text, without quotes, as a boolean, number or date. */
+bool yaml_is_ambiguous(const char *text);
 
 void yaml_append_string(struct buffer *out, const char *text);
 

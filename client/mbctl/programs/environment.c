@@ -2,7 +2,6 @@
 #include "client/mbctl/programs/environment.h"
 
 #include "client/mbctl/formats/env.h"
-#include "client/mbctl/formats/json.h"
 #include "client/mbctl/scratch.h"
 
 #include <fnmatch.h>
@@ -92,8 +91,7 @@ bool environment_make(const struct view *view, const char *prefix, struct buffer
 		return add_failure(EXIT_INVALID, "%s", obstacle);
 	for (size_t i = 0; i < configuration->count; i++) {
 		const struct setting *setting = &configuration->settings[i];
-		const char *name = scratch_printf(
-			"%s%s", prefix, env_variable(setting->name, setting->layout.is_flat));
+		const char *name = scratch_printf("%s%s", prefix, env_name(setting));
 		size_t start = variables->size;
 
 		if (is_reserved(name))
@@ -101,7 +99,7 @@ bool environment_make(const struct view *view, const char *prefix, struct buffer
 					   "%s would replace %s, which decides how programs run; "
 					   "--prefix puts something before each name",
 					   setting->name, name);
-		buffer_printf(variables, "%s=%s", name, node_flat_text(setting->value));
+		buffer_printf(variables, "%s=%s", name, env_text(setting));
 		buffer_append_char(variables, '\0');
 		if (variables->size - start > VARIABLE_MOST_BYTES)
 			return add_failure(

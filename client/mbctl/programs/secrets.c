@@ -11,11 +11,11 @@
 #include "protocol/text.h"
 
 /*
- * Markers around the secret, to find it in a writer's output. No format escapes them, and the quote
- * makes env use double quotes, where it escapes the most.
+ * Markers around the secret, to find it in a writer's output. No format escapes the angles, and the
+ * quote makes env use double quotes, where it escapes the most.
  */
-#define OPENING "<'"
-#define CLOSING "'>"
+#define OPENING "'<<"
+#define CLOSING ">>"
 
 struct secret {
 	struct secret *next;
@@ -75,12 +75,12 @@ static const char *as_written(const struct file_format *format, const char *text
 					       &(struct setting){ value.name, &value, { 0 } }, 1 };
 	struct buffer out = { 0 };
 	bool is_written = format->write && !format->write(&out, &configuration);
-	const char *file = scratch_take(&out), *start = strstr(file, OPENING);
+	const char *file = scratch_take(&out), *start = strstr(file, "<<");
 
 	if (!is_written || !start)
 		return text;
-	start += strlen(OPENING);
-	return scratch_copy((struct span){ start, (size_t)(strrchr(start, *CLOSING) - start) });
+	start += strlen("<<");
+	return scratch_copy((struct span){ start, (size_t)(strrchr(start, '>') - 1 - start) });
 }
 
 static void mark(const struct search *search, const char *spelling)

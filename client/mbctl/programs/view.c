@@ -218,13 +218,19 @@ bool view_reads_below(const struct view_request *request)
 	       (request->with_children || request->below || view_reads_below(request->next));
 }
 
+static bool setting_equal(const struct setting *a, const struct setting *b)
+{
+	return layout_equal(&a->layout, &b->layout) &&
+	       (a->value->kind != NODE_SCALAR ||
+		strcmp(node_written_text(a->value), node_written_text(b->value)) == 0);
+}
+
 bool view_equal(const struct view *a, const struct view *b)
 {
 	if (strcmp(a->json, b->json) != 0 || a->configuration.count != b->configuration.count)
 		return false;
 	for (size_t i = 0; i < a->configuration.count; i++)
-		if (!layout_equal(&a->configuration.settings[i].layout,
-				  &b->configuration.settings[i].layout))
+		if (!setting_equal(&a->configuration.settings[i], &b->configuration.settings[i]))
 			return false;
 	return !a->next || view_equal(a->next, b->next);
 }

@@ -7,6 +7,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/naming.h"
 
+#include "client/mbctl/formats/spelling.h"
 #include <stdlib.h>
 
 enum {
@@ -14,10 +15,10 @@ enum {
 	MOST_DEPTH = NAME_MOST_BYTES + SETTINGS_MOST_DEPTH + 1
 };
 
-const struct node *configuration_tree(const char *json)
+struct node *configuration_tree(const char *json)
 {
 	struct syntax_error error;
-	const struct node *tree = json_read(
+	struct node *tree = json_read(
 		span_of(json), (struct json_dialect){ MOST_DEPTH, .as_settings = true }, &error);
 
 	if (!tree)
@@ -79,6 +80,58 @@ static struct setting *list_settings(const struct node *tree, const struct defin
 	return settings;
 }
 
+/* The JSON has true and false, where a file may have had 1 or no. */
+static bool note_truths(const struct open_key *key, const char *path,
+			const struct definitions *definitions, const char **truths)
+{
+	OWNED mb_records *records = NULL;
+	bool is_needed = false;
+
+	for (size_t i = 0; i < definitions->count; i++)
+		is_needed |= definitions->items[i].syntax == SYNTAX_BOOLEAN &&
+			     definitions->items[i].layout.format;
+	if (!is_needed)
+		return true;
+	if (!succeeded(mb_get_all_data(session(), key->handle, relative_path(key, path),
+				       MB_INHERIT | MB_PARTIAL_PATH, 0, MB_NONE, &records)))
+		return false;
+	for (const mb_record *each = records->items; each < records->items + records->count;
+	     each++) {
+		const struct definition *definition = definition_exact(definitions, each->name);
+
+		if (definition && each->marks & MB_MARK_SCOPED && each->marks & MB_MARK_TRUTH &&
+		    !(each->attributes & MB_ATTRIBUTE_SECURE))
+			truths[definition - definitions->items] =
+				scratch_copy(text_trim(span_of(each->value.string)));
+	}
+	return true;
+}
+
+/* The keys above a value, from the nearest up. */
+struct ancestor {
+	struct node *member;
+	const struct ancestor *parent;
+};
+
+static void respell(const struct definitions *definitions, const char *const *truths,
+		    const char *name, const struct ancestor *place)
+{
+	const struct definition *definition = name ? definition_exact(definitions, name) : NULL;
+	struct node *value = place->member;
+
+	if (value->kind == NODE_MAP && !(definition && definition->syntax == SYNTAX_JSON)) {
+		for (struct node *member = value->first; member; member = member->next)
+			respell(definitions, truths,
+				name ? scratch_printf("%s.%s", name, member->name) : member->name,
+				&(struct ancestor){ member, place });
+	} else if (definition) {
+		value->written = truths[definition - definitions->items];
+		layout_respell(&definition->layout, value);
+		for (; place; place = place->parent)
+			layout_respell_key(&definition->layout, place->member);
+	}
+}
+
 /* The scope's definitions or, outside a scope, the global ones. */
 static mb_status fetch_definitions(const struct open_key *key, const char *path, mb_reply **reply)
 {
@@ -103,8 +156,13 @@ bool configuration_parse(const struct open_key *key, const char *path, const cha
 		return false;
 
 	CLEANUP(definitions_deinit) struct definitions definitions = definitions_index(reply);
+	const char **truths = scratch_allocate((definitions.count + 1) * sizeof(*truths));
+	struct node *tree = configuration_tree(json);
 
-	configuration->tree = configuration_tree(json);
+	if (!note_truths(key, path, &definitions, truths))
+		return false;
+	respell(&definitions, truths, NULL, &(struct ancestor){ tree, NULL });
+	configuration->tree = tree;
 	configuration->settings =
 		list_settings(configuration->tree, &definitions, &configuration->count);
 	return true;

@@ -5,7 +5,7 @@
 #include "client/mbctl/keys.h"
 
 /* What mb_get_config() gave, in scratch memory. */
-const struct node *configuration_tree(const char *json);
+struct node *configuration_tree(const char *json);
 
 /*
  * From the JSON that mb_get_config() gave for a path that the open key covers, so that names and

@@ -11,10 +11,16 @@ static const struct field {
 	size_t offset;
 	bool is_text;
 } fields[] = {
+	{ "format", offsetof(struct layout, format), true },
 	{ "untyped", offsetof(struct layout, is_untyped), false },
 	{ "section", offsetof(struct layout, section), true },
 	{ "repeated", offsetof(struct layout, is_repeated), false },
 	{ "quoted", offsetof(struct layout, is_quoted), false },
+	{ "single", offsetof(struct layout, in_single_quotes), false },
+	{ "equals", offsetof(struct layout, has_equals), false },
+	{ "words", offsetof(struct layout, is_words), false },
+	{ "bare", offsetof(struct layout, is_bare), false },
+	{ "except", offsetof(struct layout, exceptions), true },
 };
 
 static void *field_in(const struct layout *layout, const struct field *field)

@@ -8,6 +8,8 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/inference.h"
 
+#include "client/mbctl/formats/indexes.h"
+#include "client/mbctl/formats/spelling.h"
 #include <ctype.h>
 #include <stdlib.h>
 
@@ -94,13 +96,15 @@ static bool is_taken_apart(const struct naming *naming, const char *name, const 
 static void add_value(struct naming *naming, const char *name, const struct node *value,
 		      struct layout layout)
 {
+	layout_learn_key(&layout, value);
 	if (is_taken_apart(naming, name, value, layout.is_flat)) {
 		if (!node_first(value) && naming->traits & HAS_TYPES)
 			notice("%s: %s is empty here, which changes none of the values of %s.*",
 			       place_text(source_place(naming->source, value)), name, name);
 
 		struct layout inner = {
-			.section = naming->traits & HAS_SECTIONS && strchr(name, '.') ? name : NULL
+			.section = naming->traits & HAS_SECTIONS && strchr(name, '.') ? name : NULL,
+			.exceptions = layout.exceptions,
 		};
 
 		NODE_EACH (member, value)
@@ -111,9 +115,6 @@ static void add_value(struct naming *naming, const char *name, const struct node
 	if (naming->found.size == NAMES_MOST * sizeof(struct assignment))
 		fail_at(source_place(naming->source, value), "more than %d names", NAMES_MOST);
 	layout.is_untyped = !(naming->traits & HAS_TYPES);
-	layout.is_repeated = naming->traits & HAS_SECTIONS && value->kind == NODE_LIST;
-	layout.is_quoted =
-		naming->traits & HAS_SECTIONS && value->kind == NODE_SCALAR && !value->is_plain;
 
 	struct assignment assignment = { value, .definition = { .name = name, .layout = layout } };
 
@@ -130,9 +131,18 @@ static bool is_flat(const struct naming *naming, const char *name)
 	return strchr(name, '.');
 }
 
+static bool is_defined(const char *name, const void *definitions)
+{
+	return definition_find(definitions, name);
+}
+
 static void add_top_level(struct naming *naming)
 {
-	NODE_EACH (value, naming->source->root) {
+	const struct node *root = naming->source->root;
+
+	if (naming->traits & DOTS_NEST)
+		root = indexes_gather(root, is_defined, naming->definitions);
+	NODE_EACH (value, root) {
 		const char *fault = name_fault(value->name);
 
 		if (fault)

@@ -7,6 +7,10 @@
 
 #include <assert.h>
 
+enum {
+	MOST_LISTED_DOCUMENTS = 50
+};
+
 const struct file_format *format_option(const struct invocation *invocation)
 {
 	const char *name = option_text(invocation, OPTION_FORMAT);
@@ -83,8 +87,66 @@ static void print_notices(const char *name, const struct remark *remark)
 		       : "");
 }
 
-struct source source_read(struct text_file file, const struct file_format *format, const char *key)
+/* Spring's documents are told apart by their profiles, and others best by their first names. */
+static const char *profile_in(const struct node *map, const char *prefix)
 {
+	NODE_EACH (member, map->kind == NODE_MAP ? map : NULL) {
+		const char *name = scratch_printf("%s%s", prefix, member->name), *found = NULL;
+
+		if (member->kind == NODE_SCALAR &&
+		    (strcmp(name, "spring.config.activate.on-profile") == 0 ||
+		     strcmp(name, "spring.profiles") == 0))
+			return member->text;
+		if (strncmp(name, "spring", strlen("spring")) == 0 &&
+		    (found = profile_in(member, scratch_printf("%s.", name))))
+			return found;
+	}
+	return NULL;
+}
+
+static void append_document(struct buffer *out, const struct node *document, size_t number)
+{
+	const char *profile = profile_in(document, "");
+	const struct node *first = document->kind == NODE_MAP ? document->first : NULL;
+
+	buffer_printf(out, "%s%zu at line %u", number > 1 ? ", " : "", number,
+		      document->position.line);
+	if (profile)
+		buffer_printf(out, " (profile %s)", printable(profile));
+	else if (first)
+		buffer_printf(out, " (%s%s)", printable(first->name), first->next ? ", ..." : "");
+}
+
+static const struct node *choose_document(const struct source *source,
+					  const struct invocation *invocation)
+{
+	const char *wanted = option_text(invocation, OPTION_DOCUMENT);
+	struct buffer list = { 0 };
+	uint64_t number = 0;
+	size_t count = 0;
+
+	if (wanted && (!text_to_number(span_of(wanted), &number) || number == 0))
+		fail_usage(invocation, "--document takes a number from 1, not \"%s\"", wanted);
+	if (!wanted && !source->root->next)
+		return source->root;
+	for (const struct node *document = source->root; document; document = document->next) {
+		if (++count == number) {
+			buffer_deinit(&list);
+			return document;
+		}
+		if (count <= MOST_LISTED_DOCUMENTS)
+			append_document(&list, document, count);
+	}
+	failure.hint = scratch_printf("--document N takes one: %s%s.", scratch_take(&list),
+				      count > MOST_LISTED_DOCUMENTS ? ", ..." : "");
+	fail_at((struct place){ .file = source->name }, "the file has %s",
+		plural(count, "document"));
+}
+
+struct source source_read(const char *name, const struct invocation *invocation, const char *key)
+{
+	struct text_file file = text_file_of(name, invocation);
+	const struct file_format *format = format_option(invocation);
 	struct source source = { .name = input_name(file.name) };
 	struct remarks remarks = { 0 };
 	struct buffer bytes = { 0 };
@@ -103,13 +165,15 @@ struct source source_read(struct text_file file, const struct file_format *forma
 	if (!format &&
 	    (!source.root || source.root->kind == NODE_SCALAR || source.root->kind == NODE_LIST))
 		failure.hint = "Standard input is read as YAML; --format chooses another.";
-	notice_no_break_spaces(&remarks, source.root);
+	for (const struct node *document = source.root; document; document = document->next)
+		notice_no_break_spaces(&remarks, document);
 	print_notices(source.name, remarks.notices);
 	for (const struct remark *error = remarks.errors; error; error = error->next)
 		add_failure_at(place_in(source.name, error->position), "%s", error->message);
 	if (!source.root || remarks.node_count > SETTINGS_MOST_NODES)
 		exit_if_failed();
 	assert(source.root); /* a reader gives none only with an error */
+	source.root = choose_document(&source, invocation);
 	if (source.root->kind != NODE_MAP && source.root->kind != NODE_NULL)
 		fail_at(source_place(&source, source.root),
 			"expected a map from names to values, not %s",

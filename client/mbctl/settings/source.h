@@ -14,8 +14,11 @@ struct source {
 /* What --format names, or NULL if it was not given. */
 const struct file_format *format_option(const struct invocation *invocation);
 
-/* Adds a failure for each error, and prints its notices. `key` is where it is to go, for a hint. */
-struct source source_read(struct text_file file, const struct file_format *format, const char *key);
+/*
+ * Takes the format and the document that the options name. Adds a failure for each error, and
+ * prints its notices. `key` is where it is to go, for a hint.
+ */
+struct source source_read(const char *name, const struct invocation *invocation, const char *key);
 
 static inline struct place source_place(const struct source *source, const struct node *node)
 {

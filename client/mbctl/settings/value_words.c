@@ -2,6 +2,7 @@
 #include "client/mbctl/settings/value_words.h"
 
 #include "client/mbctl/formats/json.h"
+#include "client/mbctl/formats/spelling.h"
 
 static bool has_types(const struct source *source)
 {
@@ -55,7 +56,8 @@ static void notice_other_meaning(const struct source *source, const struct assig
 	const struct definition *definition = &assignment->definition;
 
 	if (definition->syntax == SYNTAX_STRING && has_types(source) &&
-	    value->kind == NODE_SCALAR && value->is_literal)
+	    value->kind == NODE_SCALAR && value->is_literal &&
+	    !layout_has_exceptions(&definition->layout, source->format->name))
 		notice("%s: %s is a string, so this value is printed in quotes; 'mbctl schema "
 		       "apply' can change the type",
 		       place_text(source_place(source, assignment->value)), definition->name);

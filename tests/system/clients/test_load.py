@@ -46,10 +46,11 @@ INFERRED = [
 
 
 def test_inference_never_changes_a_value(daemon, client):
-    printed = load(daemon, "".join(f"v{i}: {row[0]}\n" for i, row in enumerate(INFERRED))).stdout
+    text = "".join(f"v{i}: {row[0]}\n" for i, row in enumerate(INFERRED))
+    printed = load(daemon, text).stdout
     types, values = definitions(client, SHOP), config(daemon)
     assert [(row[0], types[f"v{i}"], values[f"v{i}"]) for i, row in enumerate(INFERRED)] == INFERRED
-    assert yaml.safe_load(daemon.mbctl("config", SHOP).stdout) == values
+    assert yaml.safe_load(daemon.mbctl("config", SHOP).stdout) == yaml.safe_load(text)
     assert load(daemon, daemon.mbctl("config", SHOP).stdout).stdout == "Nothing changed.\n"
     assert ["v0", "int", "-5"] in [line.split() for line in printed.splitlines()]
 
@@ -245,7 +246,7 @@ def test_an_override_does_not_lose_its_zeros(shop):
 
 
 @pytest.mark.parametrize("base, override, words", [
-    ("ssl: no", "ssl: false", "printed in quotes"),
+    ("ssl: prefer", "ssl: false", "in quotes"),
     ("redis: {host: a}", "redis: null", "changes none of the values of redis.*"),
     ("level: {a.b: 1, c: 2}", "level: {c: 3}", "replaces all of what it inherits"),
     ('password: ""', "password: RealOne", "--secret password")])

@@ -80,7 +80,7 @@ def read_by_configparser(text):
     return {name: dict(parser[name]) for name in parser.sections()}
 
 
-@pytest.mark.parametrize("form", ["env", "ini", "properties"])
+@pytest.mark.parametrize("form", ["env", "ini", "properties", "toml", "conf"])
 def test_flat_documents_come_back_after_a_crash(daemon, folder, form):
     generator = random.Random(form)
     texts = AWKWARD + (HARDER if form != "ini" else [])
@@ -104,7 +104,7 @@ FILES = {
                "use:\n  a: 0\n  <<: [*base, *base2]\nagain: &base é\nlast: *base\n",
                {"base": {"a": 1, "b": 2}, "more": {"b": 3, "c": 4},
                 "use": {"a": 0, "b": 2, "c": 4}, "again": "é", "last": "é"}),
-    "a.json": ('// note\n{"a": {"b": "é\\ud83d\\ude00"}, /* note */\n"c": [1]}',
+    "a.json": ('// note\n{"a": {"b": "é\\ud83d\\ude00"}, /* note */\n"c": [1,],}',
                {"a": {"b": "é\U0001f600"}, "c": [1]}),
     ".env.local": ("# note\nexport A=1 # note\nB = 'é # $x'\nC=\"a\\n\\\"\nb\"\nD=\nE=a#b \\\n"
                    "c\nF=C:\\\nG='it'\\''s'\nH=\"1\"\nhttp_proxy=a\nHTTP_PROXY=b",
@@ -118,6 +118,14 @@ FILES = {
                      "r": ["1", "2"]},
                "b c": {"lines": "one\ntwo\n\nthree", "lone": None, "joined": "a, b",
                        "dir": "C:\\"}}),
+    "a.toml": ('# note\nb = "é\\t" # note\n"x y" = \'C:\\\'\n[t]\nu.v = '
+               '[1, "a", {w = 0.5}]\ns = """\none\ntwo"""\n[[r]]\nn = 0x10\n[[r]]\n[e]\n',
+               {"b": "é\t", "x y": "C:\\", "r": [{"n": 16}, {}], "e": {},
+                "t": {"u": {"v": [1, "a", {"w": 0.5}]}, "s": "one\ntwo"}}),
+    "a.conf": ("# note\na = 'é''s\\t#' # note\nb=5#note\nc 1 2 # note\nd \"x \\\"y\\\"\"\n"
+               "e a#b\nf 1\nF 2\ng = 1\ng = on\nlone\nMatch User x\n\tc no\n",
+               {"a": "é's\t#", "b": 5, "c": "1 2", "d": 'x "y"', "e": "a#b", "f": ["1", "2"],
+                "g": "on", "lone": None, "Match User x": {"c": "no"}}),
     "a.properties": ("! note \\\nlog=1\nlog.level : é\ndb.url a=b\\\n    c\nk\\ 1=\\u00e9\\t"
                      "\\ud83d\\ude00 \nlone\nlog=1\n",
                      {"log": 1, "log.level": "é", "db": {"url": "a=bc"}, "k 1": "é\t\U0001f600 ",
@@ -185,19 +193,24 @@ REFUSED = [
     ("a.yaml", BOMB, ["aliases written out"]),
     ("a.yaml", "a: &a {b: *a}", ["1:11: an alias cannot be inside"]),
     ("a.yaml", "a: " + "[" * 99, ["nested more than 64 deep"]),
-    ("a.yaml", "a: 1\na: 2\n---\nb: 1", ['2:1: "a" is given twice', "3:1: a second document"]),
+    ("a.yaml", "a: 1\na: 2\n---\nb: 1", ['2:1: "a" is given twice', "has 2 documents"]),
     ("a.yaml", "a: !vault {b: 1}", ["1:4: the tag !vault"]),
     ("a.yaml", "a: {<<: 1}", ["1:9: << needs a map"]),
     ("a.yaml", "- a", ["1:1: expected a map"]),
     ("a.json", '{"a": [{"b": 1, "b": 2}]}', ['1:17: "b" is given twice']),
-    ("a.json", '{"a": 1,\n}', ["2:1: expected a name"]),
+    ("a.json", '{"a": 1,\n,}', ["2:1: expected a name"]),
     ("a.env", "A=1\nnonsense here\nA=2\nB='x' y\nC=\"z", ["2:10: expected NAME=VALUE", "3:1:",
                                                           "4:7: text after", "5:3: the quote"]),
     ("a.ini", "[a\nsome words\n= 1\n", ["1:1: expected [SECTION]", "2:1: expected NAME", "3:1:"]),
     ("a.properties", "a=C:\\users\nb=\\ud800\n", ["1:5: \\u needs four", "2:3: \\ud800 is half"]),
-    ("a.toml", "a = 1", ["this is TOML", "tomlq"]),
-    ("postgresql.conf", "auto_explain.log_analyze = on # slow", ["--format"]),
-    ("a.conf", "user www;", ["--format"]),
+    ("a.xml", "<a/>", ["this is XML", "xq-python"]),
+    ("a.toml", "a = 1\na = 2", ["2:5: ", "cannot redefine"]),
+    ("a.toml", 'b = """"x."""""\n' + "a." * 100000 + "a = 1", ["2:128: nested more than 64"]),
+    ("a.toml", "a = " + "[" * 999, ["nested"]),
+    ("a.conf", "events {\n}\n[a]\nb 'c\nd = '\\377'",
+     ["1:8: the conf format has no blocks", "2:1: expected NAME", "3:1:", "--format ini",
+      "4:3: the quote", "5:5: these escapes"]),
+    ("sshd_config", "Port 22", ["--format"]),
     ("a.yaml", "#" * (16 << 20) + "\n", ["larger than 16 MiB"]),
 ]
 

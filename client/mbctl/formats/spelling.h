@@ -1,0 +1,35 @@
+/*
+ * How a value was spelled in its file: learnt when its name is defined, and put back when it is
+ * printed in the same format.
+ */
+#pragma once
+
+#include "client/mbctl/formats/setting.h"
+
+/* Adds what the first value of a name tells. A secret leaves none of its text in the layout. */
+void layout_learn(struct layout *layout, const char *format, const struct node *value,
+		  bool is_secret);
+
+/* Adds a key on the way to the value, if YAML had it as a number or a boolean. */
+void layout_learn_key(struct layout *layout, const struct node *member);
+
+/* Whether values of the format can be exceptions in this layout. */
+bool layout_has_exceptions(const struct layout *layout, const char *format);
+
+/*
+ * Adds exceptions for the texts of a later value that YAML or TOML would print with another
+ * meaning, and says whether there were any. `is_text` is for a type that keeps no numbers.
+ */
+bool layout_add_exceptions(struct layout *layout, const char *format, const struct node *value,
+			   bool is_text);
+
+/* The value, with quotes as part of its text where they matter and the layout would drop them. */
+const struct node *layout_keep_quotes(const struct layout *layout, const char *format,
+				      const struct node *value);
+
+/* Whether the layout puts quotes around a value that has none, and may mean another thing so. */
+bool layout_adds_quotes(const struct layout *layout, const char *format, const struct node *value);
+
+/* These mark the scalars and keys that the layout's format is to print as they were written. */
+void layout_respell(const struct layout *layout, struct node *value);
+void layout_respell_key(const struct layout *layout, struct node *member);

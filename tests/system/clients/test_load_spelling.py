@@ -1,0 +1,158 @@
+"""What config prints for a file that was loaded: its own spelling, in its own order."""
+
+import json
+import random
+import tomllib
+
+import pytest
+import yaml
+from harness.scopes import PROD, SHOP
+
+
+def load(daemon, form, text, *arguments, path=SHOP, status=0):
+    return daemon.mbctl("load", path, "-", "--format", form, *arguments, input=text, status=status)
+
+
+def printed(daemon, form, path=SHOP):
+    return daemon.mbctl("config", path, "--format", form).stdout
+
+
+AS_WRITTEN = [
+    ("yaml", 'debug: no\nmode: 0644\nratio: 0.10\nland: "NO"\nday: 2026-01-02\nok: True\n'
+             'volumes:\n  - mode: 0600\n    value: "yes"\n  - off\n'),
+    ("yaml", "on:\n  push: 1\ncodes:\n  404: a\n  \"500\": b\nlist:\n  - 1: a\n"),
+    ("toml", 'z = 0o644\nbig = 1_000\nratio = 0.10\nday = 2026-01-02\ntext = "2026-01-02"\n'
+             'far = [inf, 1e3, 07:32:00]\n\n[b.a]\n"x.y" = true\n\n'
+             '[[r]]\nat = 2026-01-02 03:04:05Z\n'),
+    ("env", "Z=1\nnode.role=primary\nDEBUG=true\nWIN='C:\\new\\t'\n"),
+    ("docker", "Z=a b # c\nnode.role=\"x\"\nA=it's $HOME\n"),
+    ("ini", "[mysqld]\nmax_connections = 100\n!includedir d/\nbind = 'a b'\n"),
+    ("ini", '[Service]\nEnvironment = "A=b c"\nEnvironment = "D=e f"\n'),
+    ("ini", '[Service]\nEnvironment =\nEnvironment = A=b C=d\nEnvironment = "E=f g"\n'),
+    ("conf", "port = 5432\ndata_directory = '/srv/pg'\nssl = on\nauto_explain.log = 'it''s'\n"
+             "include = 'a'\nwork_mem = 4MB\ninclude = 'b'\n"),
+    ("conf", 'save 900 1\nsave ""\ninclude a\nsave 5 5\ntitle "a b"\nuser a on #5e88 ~*\n'
+             'rename-command CONFIG ""\nmotd "a\\nb"\n'),
+    ("conf", "X11Forwarding yes\n\nMatch Address 10.0.0.0/8\nX11Forwarding no\n\n"
+             "Match User a\nBanner none\n\nMatch Address 10.0.0.0/8\nBanner /b\n"),
+    ("properties", "z=1\nhosts[0]=a\nhosts[1]=b\ns[0].db.port=1\ns[0].t[0]=x\ngap[1]=a\na.b=c\n"),
+]
+
+
+@pytest.mark.parametrize("form, text", AS_WRITTEN, ids=range(len(AS_WRITTEN)))
+def test_a_file_is_printed_as_it_was_written(daemon, form, text):
+    load(daemon, form, text)
+    daemon.save()
+    daemon.crash_and_restart()
+    assert printed(daemon, form) == text
+    assert load(daemon, form, text).stdout == "Nothing changed.\n"
+
+
+OVERRIDES = [
+    ("env", "DEBUG=true\n", "DEBUG=0\n"),
+    ("yaml", "debug: no\n", "debug: yes\n"),
+    ("yaml", "debug: no\n", 'debug: "yes"\n'),
+    ("yaml", "tag: latest\n", "tag: 1.10\n"),
+    ("yaml", "ttl: 30s\n", "ttl: 0\n"),
+    ("toml", 'ttl = "30s"\n', "ttl = 0\n"),
+    ("toml", 'ssl = "prefer"\n', "ssl = false\n"),
+    ("toml", "mode = 0o644\n", "mode = 0o600\n"),
+    ("ini", "Environment = A=b\n", 'Environment = "A=b c"\n'),
+    ("ini", "password = a\n", 'password = "a#b"\n'),
+    ("conf", "requirepass a\n", 'requirepass "a b"\n'),
+    ("conf", 'save ""\n', "save 900 1\n"),
+    ("conf", "search_path = public\n", "search_path = '\"$user\", public'\n"),
+    ("properties", "hosts[0]=a\nhosts[1]=b\n", "hosts[0]=c\n"),
+]
+
+
+@pytest.mark.parametrize("form, base, override", OVERRIDES, ids=range(len(OVERRIDES)))
+def test_an_override_keeps_its_own_spelling(daemon, form, base, override):
+    load(daemon, form, base)
+    load(daemon, form, override, "--define", path=PROD)
+    assert (printed(daemon, form), printed(daemon, form, PROD)) == (base, override)
+    assert load(daemon, form, override, path=PROD).stdout == "Nothing changed.\n"
+
+
+def test_text_that_is_set_stays_text(daemon):
+    load(daemon, "yaml", "land: SE\ndebug: true\nmode: 0644\n")
+    for name, value in (("land", "NO"), ("debug", "off"), ("mode", "a: b")):
+        daemon.mbctl("set", SHOP, name, value)
+    assert yaml.safe_load(printed(daemon, "yaml")) == {"land": "NO", "debug": False, "mode": "a: b"}
+
+
+def test_a_secret_leaves_no_text_in_the_layout(daemon):
+    load(daemon, "yaml", "a: 0731\nb: [0732]\n", "--secret", "a", "--secret", "b")
+    load(daemon, "yaml", "b: [0733]\n", "--define", path=PROD)
+    assert "073" not in daemon.mbctl("schema", "dump", SHOP).stdout
+
+
+def test_a_program_gets_its_variables_as_they_were_written(daemon):
+    load(daemon, "env", "node.role=primary\nDEBUG=true\nA=`two words` # note\nB=`a`b\n")
+    load(daemon, "env", "DEBUG=0\n", path=PROD)
+    lines = daemon.mbctl("exec", PROD, "--", "/usr/bin/env").stdout.splitlines()
+    assert {"node.role=primary", "DEBUG=0", "A=two words", "B=`a`b"} <= set(lines)
+    assert "node.role will not be read by sh" in daemon.mbctl("config", SHOP, "--format",
+                                                              "env").stderr
+
+
+def test_yaml_is_printed_as_spring_reads_it(daemon):
+    text = ("logging: {level: {org.acme: WARN}}\nciphers: [a, b]\nnone: []\n"
+            "routes: [{id: 1, to: [x], '[/a]': b}]\n")
+    load(daemon, "yaml", text)
+    assert printed(daemon, "properties") == (
+        "logging.level.org.acme=WARN\nciphers[0]=a\nciphers[1]=b\nnone=\n"
+        "routes[0].id=1\nroutes[0].to[0]=x\nroutes[0][/a]=b\n")
+    load(daemon, "properties", "ciphers[1]=d\nciphers[0]=c", path=PROD)
+    merged = json.loads(printed(daemon, "json", PROD))
+    assert (merged["ciphers"], merged["logging"]) == (["c", "d"], {"level": {"org.acme": "WARN"}})
+
+
+@pytest.mark.parametrize("form, text", [
+    ("yaml", "port: 1\n---\nspring.config:\n  activate: {on-profile: prod}\nport: 2\n"),
+    ("properties", "port=1\n#---\nspring.config.activate.on-profile=prod\nport=2\n")])
+def test_one_of_several_documents_is_chosen(daemon, form, text):
+    assert "1 at line 1 (port), 2 at line 3 (profile prod)" in load(daemon, form, text,
+                                                                    status=6).stderr
+    assert "has 2 documents" in load(daemon, form, text, "--document", 3, status=6).stderr
+    load(daemon, form, text, "--document", 0, status=2)
+    load(daemon, form, text, "--document", 1)
+    load(daemon, form, text, "--document", 2, "--define", path=PROD)
+    assert [daemon.mbctl("get", key, "port").stdout for key in (SHOP, PROD)] == ["1\n", "2\n"]
+
+
+def test_a_description_is_no_layout(daemon):
+    load(daemon, "ini", "a = b\n")
+    schema = {"scope": SHOP, "properties": {"a": {"type": "string",
+                                                  "description": "Written in quotes."}}}
+    daemon.mbctl("schema", "apply", "-", input=json.dumps(schema))
+    assert printed(daemon, "ini") == "a = b\n"
+
+
+@pytest.mark.parametrize("form, text", [("toml", "a: [null]"), ("toml", f"a: {2**64}"),
+                                        ("docker", 'a: "x\\ny"'), ("conf", "a: [x, y]"),
+                                        ("conf", "a b: c")])
+def test_what_a_new_format_cannot_hold_is_refused(daemon, form, text):
+    load(daemon, "yaml", text)
+    assert not daemon.mbctl("config", SHOP, "--format", form, status=6).stdout
+
+
+def random_value(generator, depth):
+    kind = generator.randrange(5 if depth < 4 else 2)
+    if kind == 0:
+        return "".join(generator.choices("a.\"'\\\n\x7f\0é\U0001f600\u2028 #", k=3))
+    if kind == 1:
+        return generator.choice([True, 0, -2**63, 1.0, 1e-7, 1e300, "inf", "2026-01-02", "1"])
+    if kind == 2:
+        return [random_value(generator, depth + 1) for _ in range(generator.randrange(3))]
+    keys = generator.sample(["a", "b", "c.d", "e f", "1", "é", '"'], generator.randrange(4))
+    return {key: random_value(generator, depth + 1) for key in keys}
+
+
+def test_random_documents_come_back_as_toml(daemon):
+    generator = random.Random(5)
+    document = {f"k{i}": random_value(generator, 0) for i in range(200)}
+    load(daemon, "json", json.dumps(document), path="/source")
+    load(daemon, "toml", printed(daemon, "toml", "/source"))
+    assert (json.dumps(tomllib.loads(printed(daemon, "toml")), sort_keys=True)
+            == json.dumps(document, sort_keys=True))
