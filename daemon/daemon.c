@@ -11,6 +11,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/base/service.h"
 #include "daemon/server/commands/dispatch.h"
+#include "daemon/server/commit/guard_roster.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/folder_lock.h"
 #include "daemon/server/folder_privacy.h"
@@ -141,6 +142,7 @@ static void start_loop(struct daemon *daemon)
 	server->hooks = (struct server_hooks){ command_dispatch, command_failed };
 	store_status_copy(&server->state.status, &daemon->store.status);
 	server_start(server, daemon->store.first_handle);
+	guards_restore(&server->guards, daemon->store.guards);
 	connections_init(&daemon->connections, server);
 	uv_prepare_init(&daemon->loop, &daemon->before_sleep);
 	uv_prepare_start(&daemon->before_sleep, before_sleep);
@@ -185,6 +187,8 @@ static void run_service(struct daemon *daemon)
 		  state->size.keys, state->config.dir,
 		  daemon->listener.activated ? "the service manager's socket"
 					     : state->config.socket);
+	if (state->config.unknown_names.status != STATUS_OK)
+		log_event(EVENT_CONFIG_WARNING, "%s", state->config.unknown_names.text);
 	file_sync_announce_ready(server->services.file_sync);
 	mask_signals(SIG_UNBLOCK);
 	run_loop(daemon);

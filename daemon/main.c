@@ -30,7 +30,7 @@ int main(int count, char **arguments)
 	prepare_process();
 	if (!options.file)
 		log_init();
-	if (sodium_init() >= 0 && config_load(&config, &options, &error) &&
+	if (sodium_init() >= 0 && config_load_at_start(&config, &options, &error) &&
 	    daemon_run(&options, &config, &status, &error))
 		return status;
 	log_init();

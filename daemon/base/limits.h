@@ -25,6 +25,8 @@ enum {
 	X(clients, 2048, 1, 1000000, "connections") \
 	X(clients_per_user, 128, 1, 1000000, "connections of one ordinary user") \
 	X(handles_per_user, 512, 1, 1000000, "handles of one ordinary user") \
+	X(named_guards, 4096, 1, 100000, "guards that have a name") \
+	X(named_guards_per_user, 128, 0, 100000, "such guards of one ordinary user") \
 	X(bytes_per_user, 64 * MIB, KIB, 1000 * MIB, \
 	  "uploads and open changes of one ordinary user") \
 	X(hold_seconds, 60, 1, 86400, \

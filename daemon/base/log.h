@@ -60,7 +60,11 @@
 	X(GUARD_CAME, LOG_INFO, "c11268ca8338420eb5b66e679aba06e5", \
 	  "A client began to guard a subtree") \
 	X(GUARD_GONE, LOG_WARNING, "0955e81e3d294995bab53ed8d97aab13", \
-	  "A guard has gone, and guards nothing") \
+	  "A guard has gone, or has not come back after a start") \
+	X(GUARD_FORGOTTEN, LOG_NOTICE, "7b1f4c0e9a6d4e2f8c35d1a0b6e47f92", \
+	  "A named guard is no longer required") \
+	X(EDIT_AWAITS_GUARD, LOG_NOTICE, "e3a85d2c61f74b09a4d7c8f25b90136e", \
+	  "An edit made while the daemon was stopped waits for a guard") \
 	X(GUARD_SILENT, LOG_ERR, "af7955b9cb2d497cbc7fc91c4b736052", \
 	  "A guard did not answer in time, and so refused") \
 	X(GUARD_PASSED, LOG_WARNING, "69c7cbda592946b3ac0e538d062c6207", \

@@ -24,6 +24,7 @@ static const char *const right_names[] = { "read", "write", "secrets" };
 
 struct rules_reader {
 	struct shape_error *error;
+	struct buffer *unknown;
 	struct access *access;
 	const struct limits *limits;
 	size_t name_count; /* bounds the work that aliases can ask for */
@@ -78,7 +79,8 @@ static int look_up(const struct account_kind *kind, const char *name, id_t *id)
 	return failure;
 }
 
-static bool read_id(struct shape_error *error, const struct node *node,
+/* Leaves `*id` alone for a name that is added to `unknown`. */
+static bool read_id(struct buffer *unknown, struct shape_error *error, const struct node *node,
 		    const struct account_kind *kind, id_t *id)
 {
 	const char *name = shape_text(node, kind->name, error);
@@ -94,17 +96,25 @@ static bool read_id(struct shape_error *error, const struct node *node,
 
 	int failure = look_up(kind, name, id);
 
+	if (failure == 0)
+		return true;
 	if (failure == ENOENT)
-		return shape_fail(error, node, "there is no %s \"%.*s\"%s", kind->name,
-				  QUOTE(span_of(name)),
-				  strchr(name, ',') ? "; write a list as [a, b]" : "");
-	return failure == 0 || shape_fail(error, node, "cannot look up the %s \"%.*s\": %s",
-					  kind->name, QUOTE(span_of(name)), strerror(failure));
+		shape_error_format(error, node->position, "there is no %s \"%.*s\"%s", kind->name,
+				   QUOTE(span_of(name)),
+				   strchr(name, ',') ? "; write a list as [a, b]" : "");
+	else
+		shape_error_format(error, node->position, "cannot look up the %s \"%.*s\": %s",
+				   kind->name, QUOTE(span_of(name)), strerror(failure));
+	if (unknown)
+		buffer_printf(unknown, "%sline %u: %s", unknown->size ? "; " : "",
+			      node->position.line, error->message);
+	return unknown != NULL;
 }
 
-bool config_read_user(struct shape_error *error, const struct node *node, uid_t *user)
+bool config_read_user(struct buffer *unknown, struct shape_error *error, const struct node *node,
+		      uid_t *user)
 {
-	return read_id(error, node, &user_kind, user);
+	return read_id(unknown, error, node, &user_kind, user);
 }
 
 void config_find_user(const char *name, uid_t *user)
@@ -120,14 +130,19 @@ static void ids_deinit(struct ids *ids)
 static bool read_ids(struct rules_reader *reader, const struct node *list,
 		     const struct account_kind *kind, struct ids *ids)
 {
-	for (const struct node *item = NULL; (item = shape_item(list, item)); ids->count++) {
+	for (const struct node *item = NULL; (item = shape_item(list, item));) {
+		id_t id = (id_t)-1;
+
 		if (++reader->name_count > CONFIG_MOST_NAMES)
 			return shape_fail(reader->error, item,
 					  "the rules name more than %d users and groups",
 					  CONFIG_MOST_NAMES);
-		ids->items = memory_extend(ids->items, ids->count, sizeof(*ids->items));
-		if (!read_id(reader->error, item, kind, &ids->items[ids->count]))
+		if (!read_id(reader->unknown, reader->error, item, kind, &id))
 			return false;
+		if (id == (id_t)-1)
+			continue;
+		ids->items = memory_extend(ids->items, ids->count, sizeof(*ids->items));
+		ids->items[ids->count++] = id;
 	}
 	return true;
 }
@@ -166,6 +181,7 @@ static bool read_rule(struct rules_reader *reader, const struct node *node)
 	CLEANUP(ids_deinit) struct ids groups = { 0 };
 	const struct node *values[RULE_KEY_COUNT];
 	struct shape_error *error = reader->error;
+	size_t earlier_names = reader->name_count;
 	unsigned rights = 0;
 
 	if (!shape_map(node, "a rule", keys, values, error))
@@ -177,7 +193,7 @@ static bool read_rule(struct rules_reader *reader, const struct node *node)
 	    !read_ids(reader, values[RULE_GROUPS], &group_kind, &groups) ||
 	    !read_rights(error, values[RULE_ALLOW], &rights))
 		return false;
-	if (users.count + groups.count == 0)
+	if (reader->name_count == earlier_names)
 		return shape_fail(error, node, "this rule names no users and no groups");
 	if (rights == 0)
 		return shape_fail(error, node, "this rule allows nothing; add allow: [read]");
@@ -195,10 +211,12 @@ static bool read_rule(struct rules_reader *reader, const struct node *node)
 	return true;
 }
 
-bool config_read_access(struct access *access, const struct limits *limits,
+bool config_read_access(struct access *access, const struct limits *limits, struct buffer *unknown,
 			struct shape_error *error, const struct node *rules)
 {
-	struct rules_reader reader = { .error = error, .access = access, .limits = limits };
+	struct rules_reader reader = {
+		.error = error, .unknown = unknown, .access = access, .limits = limits
+	};
 
 	for (const struct node *rule = NULL; (rule = shape_item(rules, rule));)
 		if (!read_rule(&reader, rule))

@@ -9,9 +9,11 @@ enum {
 	CONFIG_MOST_NAMES = 20000, /* users and groups, over all rules */
 };
 
-bool config_read_access(struct access *access, const struct limits *limits,
+/* With `unknown`, a name that cannot be looked up is no error. It is left out, and listed there. */
+bool config_read_access(struct access *access, const struct limits *limits, struct buffer *unknown,
 			struct shape_error *error, const struct node *rules);
+bool config_read_user(struct buffer *unknown, struct shape_error *error, const struct node *node,
+		      uid_t *user);
 
-bool config_read_user(struct shape_error *error, const struct node *node, uid_t *user);
 /* Leaves `*user` alone if there is none of that name. */
 void config_find_user(const char *name, uid_t *user);

@@ -147,16 +147,17 @@ static const char *file_of(const struct options *options)
 }
 
 static bool read_settings(struct config *config, const char *file, const struct node *const *values,
-			  struct shape_error *error)
+			  struct buffer *unknown, struct shape_error *error)
 {
 	return read_file_name(error, values[KEY_DIR], file, &config->dir) &&
 	       read_file_name(error, values[KEY_SOCKET], file, &config->socket) &&
 	       read_number(error, values[KEY_SAVE_DELAY], top_keys[KEY_SAVE_DELAY], 0, 86400,
 			   &config->save_delay_seconds) &&
 	       (!values[KEY_SHARE_USER] ||
-		config_read_user(error, values[KEY_SHARE_USER], &config->share_user)) &&
+		config_read_user(unknown, error, values[KEY_SHARE_USER], &config->share_user)) &&
 	       read_limits(&config->limits, error, values[KEY_LIMITS]) &&
-	       config_read_access(config->access, &config->limits, error, values[KEY_ACCESS]) &&
+	       config_read_access(config->access, &config->limits, unknown, error,
+				  values[KEY_ACCESS]) &&
 	       config_read_shares(&config->shares, &config->limits, file, values[KEY_SHARES],
 				  error);
 }
@@ -170,7 +171,7 @@ static bool refuse_file(const char *file, const struct shape_error *mistake, str
 }
 
 static bool read_config(struct config *config, const struct options *options, struct span bytes,
-			struct obstack *memory, struct error *error)
+			struct buffer *unknown, struct obstack *memory, struct error *error)
 {
 	const struct names keys = { "key", top_keys, KEY_COUNT, false };
 	const struct node *values[KEY_COUNT];
@@ -179,8 +180,10 @@ static bool read_config(struct config *config, const struct options *options, st
 	const struct node *root = shape_read(bytes, memory, &mistake);
 
 	if (!root || !shape_map(root, "the configuration", keys, values, &mistake) ||
-	    !read_settings(config, file, values, &mistake))
+	    !read_settings(config, file, values, unknown, &mistake))
 		return refuse_file(file, &mistake, error);
+	if (!values[KEY_SHARE_USER] && !options->file)
+		config_find_user("metabase-share", &config->share_user);
 	if (choose_paths(config, options, error))
 		return true;
 
@@ -194,8 +197,8 @@ static bool read_config(struct config *config, const struct options *options, st
 			    origin->position.column);
 }
 
-bool config_parse(struct config *config, const struct options *options, struct span bytes,
-		  struct error *error)
+static bool parse(struct config *config, const struct options *options, struct span bytes,
+		  struct buffer *unknown, struct error *error)
 {
 	struct obstack memory;
 
@@ -207,12 +210,18 @@ bool config_parse(struct config *config, const struct options *options, struct s
 	};
 	obstack_specify_allocation(&memory, 0, 0, memory_new, free);
 
-	bool is_read = read_config(config, options, bytes, &memory, error);
+	bool is_read = read_config(config, options, bytes, unknown, &memory, error);
 
 	obstack_free(&memory, NULL);
 	if (!is_read)
 		config_deinit(config);
 	return is_read;
+}
+
+bool config_parse(struct config *config, const struct options *options, struct span bytes,
+		  struct error *error)
+{
+	return parse(config, options, bytes, NULL, error);
 }
 
 static bool has_file(const struct options *options)
@@ -223,20 +232,39 @@ static bool has_file(const struct options *options)
 	       (access(SYSTEM_CONFIG, F_OK) == 0 || errno != ENOENT);
 }
 
-bool config_load(struct config *config, const struct options *options, struct error *error)
+static bool load(struct config *config, const struct options *options, struct buffer *unknown,
+		 struct error *error)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 
 	*config = (struct config){ 0 };
 	if (has_file(options) && !config_file_read(file_of(options), &bytes, error))
 		return false;
-	if (!config_parse(config, options, buffer_span(&bytes), error))
+	if (!parse(config, options, buffer_span(&bytes), unknown, error))
 		return false;
-	if (config->share_user == NO_USER && !options->file)
-		config_find_user("metabase-share", &config->share_user);
 	for (size_t i = 0; i < config->shares.count; i++)
 		declared_keys_read(&config->shares.items[i].keys,
 				   buffer_span(&config->shares.items[i].key_files));
+	return true;
+}
+
+bool config_load(struct config *config, const struct options *options, struct error *error)
+{
+	return load(config, options, NULL, error);
+}
+
+bool config_load_at_start(struct config *config, const struct options *options, struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer unknown = { 0 };
+
+	if (!load(config, options, &unknown, error))
+		return false;
+	if (unknown.size > 0)
+		error_format(
+			&config->unknown_names, STATUS_INVALID_DATA,
+			"some names in %s grant nothing until they are corrected or exist, and "
+			"`mbctl reload` is run: %s",
+			file_of(options), unknown.data);
 	return true;
 }
 

@@ -26,6 +26,7 @@ struct config {
 	uid_t share_user; /* may use the commands of the agent; or NO_USER */
 	struct limits limits;
 	struct access *access;
+	struct error unknown_names; /* that config_load_at_start has left out, or STATUS_OK */
 	struct declared_shares shares;
 };
 
@@ -38,7 +39,12 @@ bool options_parse(struct options *options, int count, char **arguments, int *ex
  */
 bool config_load(struct config *config, const struct options *options, struct error *error);
 
-/* The same without the keys, with `bytes` as the contents of the file that `options` names. */
+/* The same, except that an unknown user or group grants nothing, so that it cannot stop a boot. */
+bool config_load_at_start(struct config *config, const struct options *options,
+			  struct error *error);
+
+/* As config_load without the keys, with `bytes` as the contents of the file that `options` names.
+ */
 bool config_parse(struct config *config, const struct options *options, struct span bytes,
 		  struct error *error);
 

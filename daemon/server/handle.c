@@ -12,7 +12,6 @@
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
-#include "daemon/server/commit/guard_index.h"
 #include "daemon/server/state.h"
 
 #include <inttypes.h>

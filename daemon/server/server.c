@@ -2,6 +2,7 @@
 #include "daemon/server/server.h"
 
 #include "daemon/base/log.h"
+#include "daemon/server/commit/guard_roster.h"
 
 #include <stdlib.h>
 #include <sys/timerfd.h>
@@ -55,6 +56,7 @@ static bool advance_commits(struct server *server)
 void server_begin_turn(struct server *server)
 {
 	server->state.wake_ns = 0;
+	guards_end_overdue_waits(&server->guards);
 	while (advance_commits(server) || feed_resume_next(&server->feed))
 		;
 }
@@ -111,6 +113,7 @@ void server_deinit(struct server *server)
 	committer_deinit(&server->committer);
 	cache_counters_deinit(&server->counters);
 	sharing_deinit(&server->sharing);
+	guards_clear(&server->guards);
 	guards_deinit(&server->guards);
 	feed_deinit(&server->feed);
 	store_status_deinit(&server->state.status);
@@ -128,6 +131,7 @@ void server_take_config(struct server *server, struct config *config)
 	current->limits = config->limits;
 	current->save_delay_seconds = config->save_delay_seconds;
 	current->share_user = config->share_user;
+	current->unknown_names = config->unknown_names;
 	current->access = config->access;
 	config->access = replaced;
 	current->shares = config->shares;
@@ -151,7 +155,7 @@ struct server_report server_report(const struct server *server)
 	LIST_EACH (link, &server->handles.locks.waiting)
 		waiters++;
 	LIST_EACH (link, &server->guards.all)
-		waiting_guards += CONTAINER_OF(link, struct guard, link)->session->wake != NULL;
+		waiting_guards += guard_at(link)->session && guard_at(link)->session->wake;
 
 	struct server_report report = { .gauges = {
 						{ "keys", server->state.size.keys },
@@ -186,6 +190,7 @@ struct server_report server_report(const struct server *server)
 	report.sync_times = &stats->sync_times;
 	report.lock_waits = &stats->lock_waits;
 	report.refusal = &server->committer.refusal;
+	report.unknown_names = &server->state.config.unknown_names;
 	report.unusable_secrets = server->committer.unusable;
 	return report;
 }

@@ -40,7 +40,8 @@ struct server_report {
 	uint64_t keys, clients, blocked_clients, requests, connections, rejected_connections;
 	uint64_t sync_age_ms; /* of the sync that is under way, or 0 */
 	const struct histogram *sync_times, *lock_waits;
-	const struct error *refusal; /* why the disk refused the last commit */
+	const struct error *refusal;	   /* why the disk refused the last commit */
+	const struct error *unknown_names; /* in the configuration */
 	const struct key *unusable_secrets;
 };
 

@@ -62,6 +62,7 @@ bool store_has_lost_state(struct store *store, const struct snapshot *snapshot,
 		is_missing(store, folder_file(&store->folder, STATE_FOLDER).text)) ||
 	       has_changed(store, "checkpoint", store->checkpoint_identity) ||
 	       has_changed(store, "ledger", store->file_state_identity) ||
+	       has_changed(store, "guards", store->guards_identity) ||
 	       (!(unwritten && pending->stamp) &&
 		has_changed(store, "stamp", store->status.files.stamp)) ||
 	       (!pending->key && key_file_examine(store) != KEY_FILE_OURS) ||
@@ -152,6 +153,7 @@ bool store_rewrite_state(struct store *store, const struct snapshot *snapshot,
 			EVENT_STATE_DAMAGED,
 			"files in %s have been deleted or replaced; writing them again from memory",
 			folder_file(&store->folder, STATE_FOLDER "/").text);
+	pending->guards |= has_changed(store, "guards", store->guards_identity);
 	pending->key |= key != KEY_FILE_OURS;
 	if (key == KEY_FILE_FOREIGN)
 		state_file_set_aside(&store->folder, "key", "it is not the key in use", &error);

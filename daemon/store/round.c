@@ -15,6 +15,7 @@
 #include "daemon/store/journal/journal.h"
 #include "daemon/store/key_file.h"
 #include "daemon/store/lost_state.h"
+#include "daemon/store/start/take_in.h"
 #include "daemon/store/store.h"
 #include "daemon/store/sync_host.h"
 
@@ -96,6 +97,16 @@ static enum occasion occasion_of(unsigned reasons)
 	return reasons == SYNC_POLL ? AT_POLL : AT_EVENT;
 }
 
+static enum detected apply_edits(struct store *store, struct sync_host *host,
+				 enum occasion occasion, struct error *schema_error)
+{
+	if (store->stopped_edits.are_waiting)
+		return store_take_in_late(store, host, occasion, schema_error);
+	if (occasion == AT_RELOAD)
+		hand_edit_apply_schema(store, host, true, schema_error);
+	return hand_edit_apply(store, host, occasion);
+}
+
 void round_run(struct store *store, struct sync_host *host, const struct round *round,
 	       struct round_result *result)
 {
@@ -118,9 +129,7 @@ void round_run(struct store *store, struct sync_host *host, const struct round *
 		result->adoption_error = error;
 	if (reasons & SYNC_ROLLED_BACK)
 		store_end_notices_if_rolled_back(store, host->memory, round->rolled_back);
-	if (reasons & SYNC_RELOAD)
-		hand_edit_apply_schema(store, host, true, &result->schema_error);
-	result->detected = hand_edit_apply(store, host, occasion_of(reasons));
+	result->detected = apply_edits(store, host, occasion_of(reasons), &result->schema_error);
 	if (!(reasons & SYNC_SAVE) && !round->retry_save && !round->checkpoint)
 		return;
 	host->refresh(host);

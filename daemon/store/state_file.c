@@ -1,4 +1,4 @@
-/* Encodes and decodes the file state and the checkpoint. */
+/* Encodes and decodes the file state, the checkpoint and the guards. */
 #include "daemon/store/state_file.h"
 
 #include "daemon/base/log.h"
@@ -19,6 +19,7 @@ struct state_file {
 
 static const struct state_file stored_file_state = { "ledger", { "MBLEDGER", 3 } };
 static const struct state_file checkpoint_file = { "checkpoint", { "MBCHECKP", 3 } };
+static const struct state_file guard_file = { "guards", { "MBGUARDS", 1 } };
 
 /* The numbers of the ledger, in their stored order. New ones go at the end. */
 // clang-format off
@@ -207,6 +208,66 @@ bool checkpoint_write(const struct directory *folder, const struct checkpoint *c
 		encode_tree(&bytes, snapshot->known_secrets, folder->keyring);
 	encode_shares(&bytes, snapshot->shares, folder->keyring);
 	return save(folder, &checkpoint_file, &bytes, error);
+}
+
+static struct guard_record decode_guard(struct decoder *content, uint64_t id)
+{
+	struct guard_record record = { .id = id, .is_away = true };
+	struct span name = decode_bytes(content);
+
+	record.name = name.size ? memory_string(name) : NULL;
+	record.path = memory_string(decode_bytes(content));
+	record.key = memory_string(decode_bytes(content));
+	record.is_node_only = decode_number(content);
+	record.timeout_ms = decode_number(content);
+	record.author.uid = (uint32_t)decode_number(content);
+	record.author.pid = (uint32_t)decode_number(content);
+	name = decode_bytes(content);
+	snprintf(record.author.user, NAME_BYTES, "%.*s", QUOTE(name));
+	name = decode_bytes(content);
+	snprintf(record.author.program, NAME_BYTES, "%.*s", QUOTE(name));
+	content->failed |= *record.path != '/' || *record.key != '/' ||
+			   path_depth(record.key) > PATH_MOST_DEPTH ||
+			   !path_below(record.path, record.key);
+	return record;
+}
+
+enum loaded guard_file_read(const struct directory *folder, struct guard_list **guards,
+			    struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+	struct decoder content = { 0 };
+	enum loaded loaded = load(folder, &guard_file, &bytes, &content, error);
+
+	*guards = NULL;
+	if (loaded != LOADED)
+		return loaded;
+	for (uint64_t id = 1; content.rest.size > 0 && !content.failed; id++)
+		guard_list_add(guards, decode_guard(&content, id));
+	if (!content.failed)
+		return LOADED;
+	guard_list_release(guards);
+	return LOADED_DAMAGED;
+}
+
+bool guard_file_write(const struct directory *folder, const struct guard_list *guards,
+		      struct error *error)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	envelope_begin(&bytes, guard_file.format);
+	EACH_GUARD_RECORD (record, guards) {
+		encode_bytes(&bytes, span_of(record->name ? record->name : ""));
+		encode_bytes(&bytes, span_of(record->path));
+		encode_bytes(&bytes, span_of(record->key));
+		encode_number(&bytes, record->is_node_only);
+		encode_number(&bytes, record->timeout_ms);
+		encode_number(&bytes, record->author.uid);
+		encode_number(&bytes, record->author.pid);
+		encode_bytes(&bytes, span_of(record->author.user));
+		encode_bytes(&bytes, span_of(record->author.program));
+	}
+	return save(folder, &guard_file, &bytes, error);
 }
 
 bool state_file_set_aside(const struct directory *folder, const char *name, const char *consequence,

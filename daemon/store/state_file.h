@@ -1,6 +1,7 @@
-/* The small and whole files of state/: the file state and the checkpoint. */
+/* The small and whole files of state/: the file state, the checkpoint and the guards. */
 #pragma once
 
+#include "daemon/model/change/guard_record.h"
 #include "daemon/model/change/snapshot.h"
 #include "daemon/store/file_state.h"
 
@@ -28,6 +29,12 @@ bool file_state_write(const struct directory *folder, const struct file_state *f
 enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *checkpoint,
 			    struct error *error);
 bool checkpoint_write(const struct directory *folder, const struct checkpoint *checkpoint,
+		      struct error *error);
+
+/* Each that is read is away, and has an id from 1 up. */
+enum loaded guard_file_read(const struct directory *folder, struct guard_list **guards,
+			    struct error *error);
+bool guard_file_write(const struct directory *folder, const struct guard_list *guards,
 		      struct error *error);
 
 /* Renames a damaged file so that it is kept, and logs that along with the consequence. */

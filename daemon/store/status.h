@@ -51,8 +51,9 @@ struct store_status {
 	struct version_tree saved; /* see status_saved_tree */
 	bool unjournaled;	   /* memory is ahead of state/, so nothing may be committed yet */
 	enum handling handling;
-	struct error unreadable;  /* why MetaBase.xml cannot be read */
-	struct error write_error; /* what state/ or History/ still lacks */
+	struct error unreadable;    /* why MetaBase.xml cannot be read */
+	struct error write_error;   /* what state/ or History/ still lacks */
+	struct error awaited_guard; /* for which an edit made while stopped waits */
 	bool weak_credential;
 	uint64_t notices_raised;
 	uint64_t oldest_number; /* the journal has every change after it */

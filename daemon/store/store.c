@@ -84,6 +84,8 @@ void store_deinit(struct store *store)
 {
 	store_cache_base(store, NULL, NULL, (struct version){ 0 }, NULL);
 	store_status_deinit(&store->status);
+	guard_list_release(&store->guards);
+	snapshot_deinit(&store->stopped_edits.before);
 	buffer_deinit(&store->pending.bytes);
 	for (size_t i = 0; i < NOTICE_SUBJECTS; i++)
 		buffer_deinit(&store->pending.error_files[i].bytes);

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "daemon/base/log.h"
+#include "daemon/model/change/guard_record.h"
 #include "daemon/model/change/merge.h"
 #include "daemon/model/change/snapshot.h"
 #include "daemon/store/history/history.h"
@@ -19,7 +20,7 @@
 
 /* What is decided but not yet on disk. store_flush writes it, as often as it takes. */
 struct pending_writes {
-	bool folders, key, stamp, files;
+	bool folders, key, stamp, files, guards;
 	bool starter, schema_file, schema_copy;
 	bool base, pair; /* of `version`, whose text is `bytes` */
 	struct version version;
@@ -44,6 +45,18 @@ struct key_file {
 	bool has_new_key; /* files have been sealed by another key than the newest */
 };
 
+/* What was edited while the daemon was stopped, until it is taken in: see start/take_in.c. */
+struct stopped_edits {
+	bool are_waiting;
+	uint64_t guard_id; /* of the one that they wait for, or 0 */
+	bool schema_is_due, schema_was_refused;
+
+	/* What the start has found. */
+	struct snapshot before; /* memory before either file */
+	uint64_t recovered_number;
+	bool stopped_clean, was_copied, state_is_behind;
+};
+
 struct store {
 	struct directory folder; /* any thread may read these two */
 	struct keyring keyring;
@@ -51,10 +64,13 @@ struct store {
 	struct limits limits;
 	struct store_status status;
 	struct pending_writes pending;
+	struct guard_list *guards; /* for state/guards */
+	struct stopped_edits stopped_edits;
 	uint64_t feed_floor;
 	uint64_t checkpoint_number;
-	uint64_t opened_number;				   /* memory's, at the end of the start */
-	uint64_t checkpoint_identity, file_state_identity; /* as we last wrote or read them */
+	uint64_t opened_number; /* memory's, at the end of the start */
+	uint64_t checkpoint_identity, file_state_identity,
+		guards_identity; /* as we last wrote or read them */
 	bool state_is_lost; /* state/ was deleted or replaced, and could not be written again yet */
 	uint64_t first_handle; /* above every handle of earlier runs */
 

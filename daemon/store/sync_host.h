@@ -8,6 +8,7 @@
 #pragma once
 
 #include "daemon/base/problem.h"
+#include "daemon/model/change/guard_record.h"
 #include "daemon/model/change/snapshot.h"
 #include "daemon/store/journal/journal.h"
 
@@ -16,13 +17,17 @@ enum commit_result {
 	COMMIT_REFUSED, /* by a limit, a guard or a share */
 	COMMIT_FAILED,	/* by the disk */
 	COMMIT_STALE,	/* another host has changed its keys: merge it again */
+	COMMIT_HELD,	/* it was made while stopped, and a guard is away: see start/take_in.c */
 };
 
 struct edit;
 
 struct sync_host {
 	const struct snapshot *memory;
+	struct guard_list *guards; /* as of `memory` */
 	const struct author *self;
+	bool is_late; /* it takes in what was edited before the start, and programs have run since
+		       */
 	/*
 	 * Hand edits whose commit was given up, but which etcd took after all, so that `memory` has
 	 * them. The worker records them and empties the list.
@@ -41,7 +46,8 @@ struct sync_host {
 	/* Gives the journal once no commit is using it, or NULL if the folder is no longer ours. */
 	struct journal *(*pause_commits)(struct sync_host *host, struct error *error);
 	void (*resume_commits)(struct sync_host *host);
-	/* Only a start has this. True if it adopts a file just parsed, which is then not merged. */
+	/* Only take_in.c has this. True if it adopts a file just parsed, which is then not merged.
+	 */
 	bool (*adopt)(struct sync_host *host, struct edit *edit, const struct problems *warnings);
 	void (*name_user)(uid_t user, char name[NAME_BYTES]);
 };

@@ -6,6 +6,7 @@ import subprocess
 import time
 from functools import partial
 from pathlib import Path
+from socket import socket
 from statistics import median
 from typing import Callable
 
@@ -17,6 +18,7 @@ from servers import Daemon, Failure, resp, wait_for
 from sites import SMALL
 
 APP, GUARDS, SAMPLES = "/apps/shop", 100, 200
+FEW_HOSTS, MANY_HOSTS = 10, 1000
 IN_MOVED_TO = 0x80
 
 
@@ -93,7 +95,40 @@ def guarded(lab: Lab) -> Rows:
     yield Row("the same, 200 deep", rate, ours, "none", alone, at_least=0.91)
 
 
+def daemon_with_hosts(lab: Lab, count: int) -> Daemon:
+    """Each of `count` hosts has a key and a guarding renderer. The key `spare` has none."""
+    daemon, folder = lab.daemon(SMALL), lab.folder()
+    mbctl = [str(lab.build / "bin/mbctl"), "--socket", daemon.address]
+    hosts = [f"host{number}" for number in range(count)]
+    load_app(lab, daemon)
+    subprocess.run([*mbctl, "batch"], text=True, check=True, stdout=subprocess.DEVNULL,
+                   input="".join(f"add {APP}/{host}\n" for host in [*hosts, "spare"]))
+    for host in hosts:
+        out = folder / f"{host}.yaml"
+        renderer = subprocess.Popen([*mbctl, "render", f"{APP}/{host}", "--out", str(out),
+                                     "--nearest", "--guard"], stderr=subprocess.DEVNULL)
+        lab.callback(renderer.wait)
+        lab.callback(renderer.terminate)
+    wait_for(lambda: len(list(folder.glob("host*.yaml"))) == count, "every host's first file")
+    return daemon
+
+
+def neighbours(lab: Lab) -> Rows:
+    writers = [lab.enter_context(connect(daemon_with_hosts(lab, count)))
+               for count in (MANY_HOSTS, FEW_HOSTS)]
+
+    def write(writer: socket, host: str, value: str) -> None:
+        exchange(writer, resp("PUT", f"{APP}/{host}", "setting0", value).encode(), 1)
+
+    for host, title in [("spare", f"durable `PUT` beside {MANY_HOSTS:,} hosts' guards"),
+                        ("host0", "the same, to a host whose own guard is asked")]:
+        many, few = interleave(lab, *(partial(median_time, partial(write, writer, host))
+                                      for writer in writers))
+        yield Row(title, seconds, many, f"beside {FEW_HOSTS}", few, at_most=1.5)
+
+
 GROUPS: dict[str, Callable[[Lab], Rows]] = {
     "render": render,
     "guarded": guarded,
+    "neighbours": neighbours,
 }

@@ -7,7 +7,7 @@
 #include "daemon/server/commit/cache_counters.h"
 #include "daemon/server/commit/committer.h"
 #include "daemon/server/commit/feed.h"
-#include "daemon/server/commit/guard.h"
+#include "daemon/server/commit/guard_roster.h"
 #include "daemon/server/handle.h"
 #include "daemon/server/share/sharing.h"
 #include "daemon/server/state.h"
@@ -79,6 +79,7 @@ static void turn(void)
 {
 	now_ms++;
 	state.wake_ns = 0;
+	guards_end_overdue_waits(&guards);
 	while (guards_turn(&guards) || sharing_turn(&sharing))
 		;
 	committer_turn(&committer, false);
@@ -146,7 +147,7 @@ static void tear_down(void)
 	}
 	ck_assert(list_empty(&guards.proposals) && list_empty(&sharing.locks.queue) &&
 		  list_empty(&sharing.agent.jobs) && committer_is_idle(&committer));
-	guard_remove(guard_session.guard, "the test has ended");
+	guards_clear(&guards);
 	committer_deinit(&committer);
 	sharing_deinit(&sharing);
 	guards_deinit(&guards);
@@ -218,6 +219,28 @@ static void expect(const struct writer *writer, enum status status)
 	ck_assert_int_eq(is_in_memory(writer), status == STATUS_OK);
 }
 
+static struct guard_record record_of(const char *name, const char *key)
+{
+	return (struct guard_record){ .name = (char *)name,
+				      .path = (char *)key,
+				      .key = (char *)key,
+				      .timeout_ms = GUARD_TIMEOUT_MS };
+}
+
+static void connect_guard(const char *name, const char *key)
+{
+	struct guard_record record = record_of(name, key);
+
+	guard_connect(&guards, &guard_session, &record);
+}
+
+static void start_with_guard(const char *name, const char *key)
+{
+	struct guard_record record = record_of(name, key);
+
+	guards_restore(&guards, &(struct guard_list){ .items = &record, .count = 1 });
+}
+
 static void answer_as_guard(const char *reason)
 {
 	ck_assert(guard_is_deciding(guard_session.guard));
@@ -244,7 +267,7 @@ static int fail_writes(void *context, bool writes)
 
 START_TEST(a_commit_is_seen_only_after_its_last_stage)
 {
-	guard_add(&guards, &guard_session, SHARED, GUARD_TIMEOUT_MS);
+	connect_guard(NULL, SHARED);
 
 	struct writer *writer = submit(plan(SHARED));
 
@@ -274,7 +297,7 @@ static const struct {
 
 START_TEST(a_failure_at_any_stage_frees_the_way_for_the_next)
 {
-	guard_add(&guards, &guard_session, SHARED, GUARD_TIMEOUT_MS);
+	connect_guard(NULL, SHARED);
 
 	struct writer *first = submit(plan(SHARED)), *second = submit(plan(SHARED));
 
@@ -313,7 +336,7 @@ START_TEST(a_dry_run_ends_after_the_guards)
 
 	unguarded->commit.is_dry_run = guarded->commit.is_dry_run = true;
 	ck_assert_int_eq(commit_submit(&path, &unguarded->commit, &unguarded->error), STAGE_PASSED);
-	guard_add(&guards, &guard_session, SHARED, GUARD_TIMEOUT_MS);
+	connect_guard(NULL, SHARED);
 	submit(guarded);
 	answer_as_guard(NULL);
 	settle();
@@ -324,7 +347,7 @@ END_TEST
 
 START_TEST(a_silent_guard_refuses_at_its_deadline)
 {
-	guard_add(&guards, &guard_session, LOCAL, GUARD_TIMEOUT_MS);
+	connect_guard(NULL, LOCAL);
 
 	struct writer *writer = submit(plan(LOCAL));
 	uint64_t due_ms = state.wake_ns / 1000000;
@@ -338,11 +361,121 @@ START_TEST(a_silent_guard_refuses_at_its_deadline)
 }
 END_TEST
 
+static const char *const guard_names[] = { NULL, "nginx" };
+
+START_TEST(a_guard_that_comes_back_gets_the_open_question_and_its_whole_time)
+{
+	struct guard_record record = record_of(guard_names[_i], LOCAL);
+
+	start_with_guard(record.name, LOCAL);
+
+	struct writer *writer = submit(plan(LOCAL));
+
+	now_ms += GUARD_TIMEOUT_MS - 10;
+	turn();
+	ck_assert(guards_expect(&guards, &guard_session, &record));
+	connect_guard(record.name, LOCAL);
+	ck_assert_uint_eq(guards.version, guards.stored_version);
+	now_ms += GUARD_TIMEOUT_MS - 10;
+	turn();
+	ck_assert_uint_eq(writer->answers, 0);
+	answer_as_guard(NULL);
+	settle();
+	expect(writer, STATUS_OK);
+}
+END_TEST
+
+START_TEST(after_the_wait_only_a_named_guard_is_required)
+{
+	const char *name = guard_names[_i];
+
+	start_with_guard(name, LOCAL);
+
+	struct writer *first = submit(plan(LOCAL)), *second = submit(plan(LOCAL));
+
+	ck_assert_uint_eq(state.wake_ns / 1000000, guards.started_ms + GUARD_TIMEOUT_MS + 1);
+	now_ms = state.wake_ns / 1000000 - 2;
+	settle();
+	ck_assert_uint_eq(first->answers, 0);
+	settle();
+	expect(first, name ? STATUS_REFUSED : STATUS_OK);
+	expect(second, name ? STATUS_REFUSED : STATUS_OK);
+	ck_assert_int_eq(guards_list(&guards) != NULL, name != NULL);
+}
+END_TEST
+
+START_TEST(a_named_guard_refuses_from_its_going_until_it_is_forgotten)
+{
+	connect_guard("nginx", LOCAL);
+
+	struct writer *asked = submit(plan(LOCAL));
+
+	guard_disconnect(guard_session.guard, "it died");
+	settle();
+	expect(asked, STATUS_REFUSED);
+	expect(submit(plan(LOCAL)), STATUS_REFUSED);
+	force(LOCAL);
+	guard_forget(guards_find(&guards, span_of("nginx")), "it is gone for good");
+
+	struct writer *later = submit(plan(LOCAL));
+
+	settle();
+	expect(later, STATUS_OK);
+}
+END_TEST
+
+START_TEST(forgetting_an_awaited_guard_lets_its_writers_go)
+{
+	start_with_guard("nginx", LOCAL);
+
+	struct writer *writer = submit(plan(LOCAL));
+
+	guard_forget(guards_find(&guards, span_of("nginx")), "it is gone for good");
+	settle();
+	expect(writer, STATUS_OK);
+}
+END_TEST
+
+START_TEST(a_stop_keeps_the_guards_that_it_sends_away)
+{
+	connect_guard(NULL, LOCAL);
+
+	uint64_t version = guards.version;
+
+	guards_refuse_undecided(&guards);
+	guard_disconnect(guard_session.guard, "the daemon stops");
+	now_ms += 2 * GUARD_TIMEOUT_MS;
+	turn();
+	ck_assert(guards.version == version && guards_list(&guards)->items[0].is_away);
+}
+END_TEST
+
+/* The second writer makes LOCAL/2, so until then the guard reads LOCAL and all that is below. */
+START_TEST(a_guard_sees_its_neighbours_only_while_its_key_is_missing)
+{
+	struct guard_record record = record_of(NULL, LOCAL);
+
+	record.key = LOCAL "/2";
+	guard_connect(&guards, &guard_session, &record);
+	for (int i = 0; i < 2; i++) {
+		submit(plan(LOCAL));
+		answer_as_guard(NULL);
+		settle();
+	}
+	ck_assert(!guards_are_near(&guards, LOCAL "/1") && guards_are_near(&guards, LOCAL));
+
+	struct writer *neighbour = submit(plan(LOCAL));
+
+	ck_assert_int_eq(neighbour->commit.stage, STAGE_JOURNAL);
+	settle();
+}
+END_TEST
+
 START_TEST(a_stale_approval_is_asked_for_again_before_later_ones)
 {
 	bool has_reached_etcd = _i;
 
-	guard_add(&guards, &guard_session, SHARED, GUARD_TIMEOUT_MS);
+	connect_guard(NULL, SHARED);
 
 	struct writer *writer = submit(plan(SHARED)), *later = submit(plan(SHARED));
 
@@ -392,7 +525,7 @@ START_TEST(going_back_has_one_budget)
 	struct writer *writer = plan(SHARED);
 	unsigned retries = 0;
 
-	guard_add(&guards, &guard_session, SHARED, GUARD_TIMEOUT_MS);
+	connect_guard(NULL, SHARED);
 	writer->commit.plan_again = note_plan;
 	for (; writer->answers == 0; retries++) {
 		if (writer->commit.stage == STAGE_PLAN)
@@ -439,6 +572,15 @@ Suite *test_suite(void)
 	tcase_add_test(test_case, admission_is_repeated_for_what_is_under_way);
 	tcase_add_test(test_case, a_dry_run_ends_after_the_guards);
 	tcase_add_test(test_case, a_silent_guard_refuses_at_its_deadline);
+	tcase_add_loop_test(test_case,
+			    a_guard_that_comes_back_gets_the_open_question_and_its_whole_time, 0,
+			    COUNT_OF(guard_names));
+	tcase_add_loop_test(test_case, after_the_wait_only_a_named_guard_is_required, 0,
+			    COUNT_OF(guard_names));
+	tcase_add_test(test_case, a_named_guard_refuses_from_its_going_until_it_is_forgotten);
+	tcase_add_test(test_case, forgetting_an_awaited_guard_lets_its_writers_go);
+	tcase_add_test(test_case, a_stop_keeps_the_guards_that_it_sends_away);
+	tcase_add_test(test_case, a_guard_sees_its_neighbours_only_while_its_key_is_missing);
 	tcase_add_loop_test(test_case, a_stale_approval_is_asked_for_again_before_later_ones, 0, 2);
 	tcase_add_test(test_case, a_stale_plan_goes_back_to_a_writer_who_can_make_another);
 	tcase_add_loop_test(test_case, going_back_has_one_budget, 0, COUNT_OF(budgets));

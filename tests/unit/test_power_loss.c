@@ -41,6 +41,9 @@ static const struct scenario {
 	{ "both files edited while stopped", "uowx", "eho" },
 	{ "a rollback by a start", "owx", "fows" },
 	{ "edit after a crash", "owk", "ehovw" },
+	{ "a guard comes, and is forgotten", "o", "qwy" },
+	{ "an edit that waits for a guard", "oqwxe", "owsqlv" },
+	{ "both files wait through a stop", "oqxehox", "oql" },
 	{ "undo and redo", "oels1l", "2lw" },
 	{ "attention", "obl", "sxo" },
 	{ "adoption", "oel", "aw" },
@@ -142,7 +145,8 @@ static void assert_all_works(struct trial *trial)
 {
 	struct rig *rig = &trial->rig;
 
-	rig_run(rig, "orlws");
+	rig_run(rig, "o");
+	rig_run(rig, rig->store.guards ? "qrlws" : "rlws");
 	if (rig_check(rig)) {
 		rig_expect(rig, rig->promised.written == rig->promised.attempts, "writes work");
 		rig_expect(rig,

@@ -112,23 +112,35 @@ static size_t room_for_text(void)
 	return (size_t)window.ws_col - LABEL_WIDTH - 3;
 }
 
-static void print_clients(const char *label, const mb_reply *clients)
+static const char *client_state(const mb_reply *client)
+{
+	const char *state = field_text(client, "state"), *message = field_text(client, "message");
+	uint64_t time = field_number(client, "time");
+
+	if (strcmp(state, "away") == 0)
+		return "away, so changes are refused";
+	if (strcmp(state, "awaited") == 0)
+		return "not back since the start, so changes wait";
+	if (!time)
+		return field_number(client, "deciding") ? "deciding" : "not asked yet";
+	return scratch_printf("%s, %s%s%s", time_text(time), field_text(client, "result"),
+			      *message ? ": " : "", message);
+}
+
+/* `link` goes between a client's name and its key, which is in the field `key`. */
+static void print_clients(const char *label, const mb_reply *clients, const char *link,
+			  const char *key)
 {
 	REPLY_EACH (client, clients) {
-		const char *name = field_text(client, "name"),
-			   *message = field_text(client, "message");
-		uint64_t time = field_number(client, "time");
-		const char *first = field_number(client, "deciding") ? "deciding" : "not asked yet";
+		const char *name = field_text(client, "name");
+		bool is_bad = strcmp(field_text(client, "result"), "failed") == 0 ||
+			      strcmp(field_text(client, "state"), "away") == 0;
 
-		print_fact(label, strcmp(field_text(client, "result"), "failed") == 0 ? RED : PLAIN,
-			   scratch_printf("%s%s%s (%s, pid %" PRIu64 "): %s%s%s", name,
-					  *name ? " from " : "", field_text(client, "path"),
+		print_fact(label, is_bad ? RED : PLAIN,
+			   scratch_printf("%s%s%s (%s, pid %" PRIu64 "): %s", name,
+					  *name ? link : "", field_text(client, key),
 					  field_text(client, "program"),
-					  field_number(client, "pid"),
-					  time ? scratch_printf("%s, %s", time_text(time),
-								field_text(client, "result"))
-					       : first,
-					  *message ? ": " : "", message));
+					  field_number(client, "pid"), client_state(client)));
 	}
 }
 
@@ -158,8 +170,8 @@ static void print_status(const mb_reply *status)
 	print_fact("Live editing", PLAIN, field_number(status, "live_editing") ? "on" : "off");
 	print_last_save(mb_reply_find(status, "last_save"));
 	print_last_edit(mb_reply_find(status, "last_edit"));
-	print_clients("Guard", mb_reply_find(status, "guards"));
-	print_clients("Renderer", mb_reply_find(status, "renderers"));
+	print_clients("Guard", mb_reply_find(status, "guards"), " of ", "key");
+	print_clients("Renderer", mb_reply_find(status, "renderers"), " from ", "path");
 	print_shares(mb_reply_find(status, "shares"));
 	print_counters(mb_reply_find(status, "counters"));
 	REPLY_EACH (sentence, mb_reply_find(status, "attention"))

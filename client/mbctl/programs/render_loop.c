@@ -5,9 +5,10 @@
  * The library guards and reports again on each new connection, so a restart of the daemon is only a
  * longer wait.
  *
- * With --nearest, the key that is read changes as keys come and go, but the guard stays on the
- * highest one that could be read. GUARD waits for writers, and a writer may be waiting for our
- * answer, so a guard that has to move never waits and keeps its old place until it can.
+ * With --nearest, the key that is read changes as keys come and go. The guard stays on the highest
+ * one that could be read, and the daemon asks it only about the one that is. GUARD waits for
+ * writers, and a writer may be waiting for our answer, so a guard that has to move never waits and
+ * keeps its old place until it can.
  */
 #include "client/mbctl/programs/render_loop.h"
 
@@ -102,7 +103,7 @@ static bool move_guard(struct loop *loop)
 
 	mb_status status = guard_highest(loop, top);
 
-	if (status == MB_ACCESS_DENIED && !loop->guarded)
+	if ((status == MB_ACCESS_DENIED || status == MB_INVALID_DATA) && !loop->guarded)
 		fail_status(status, NULL);
 	return succeeded(status);
 }
@@ -157,8 +158,8 @@ static void update(struct loop *loop)
 }
 
 /*
- * A guard above its key is also asked about other hosts. Their changes must pass even while our own
- * settings fail. `unreadable` says why the proposed view could not be read, or is NULL.
+ * A key above may change in ways that leave our settings as they are. That must pass even while
+ * they fail. `unreadable` says why the proposed view could not be read, or is NULL.
  */
 static bool changes_nothing(struct loop *loop, const struct view *proposed, const char *unreadable)
 {

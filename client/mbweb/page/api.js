@@ -35,7 +35,8 @@
  *   major: number, minor: number, live_editing: number, file_current: number,
  *   pending_changes: number, save_in_seconds: ?number, last_edit: ?HandEdit,
  *   last_save: ?{time: number, result: string, message: string},
- *   guards: (Reporter & {deciding: number})[], renderers: (Reporter & {name: string})[],
+ *   guards: (Reporter & {name: string, key: string, state: string, deciding: number})[],
+ *   renderers: (Reporter & {name: string})[],
  *   shares: Share[], attention: string[], counters: Record<string, number>}} Status
  */
 

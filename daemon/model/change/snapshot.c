@@ -1,6 +1,8 @@
 /* Copies, advances and reads snapshots. */
 #include "daemon/model/change/snapshot.h"
 
+#include "daemon/base/memory.h"
+#include "daemon/model/schema/scope.h"
 #include "daemon/model/secret/known_secrets.h"
 
 enum {
@@ -69,4 +71,35 @@ struct settings snapshot_settings(const struct snapshot *snapshot)
 		.most_history_files = setting(computer, ID_MAX_HISTORY_FILES, 10),
 		.most_error_files = setting(computer, ID_MAX_ERROR_FILES, 10),
 	};
+}
+
+/* Its own and inherited values, and the definitions that give it defaults. */
+static struct key *in_force(const struct key *root, const char *path)
+{
+	struct key *values = key_new(span_of(""));
+	struct lineage lineage;
+
+	lineage_find(&lineage, root, path);
+	lineage_gather(&lineage, values);
+	scope_share(values, scope_of(&lineage, NULL));
+	return values;
+}
+
+bool key_view_differs(const struct snapshot *before, const struct snapshot *after, const char *path)
+{
+	const struct key *was = tree_find(before->tree, path), *is = tree_find(after->tree, path);
+
+	if (before->schema != after->schema || !was != !is || (was && !key_same_values(was, is)))
+		return true;
+
+	CLEANUP(key_release) struct key *old = in_force(before->tree, path);
+	CLEANUP(key_release) struct key *new = in_force(after->tree, path);
+
+	return !key_same_values(old, new);
+}
+
+bool view_differs(const struct snapshot *before, const struct snapshot *after, const char *path)
+{
+	return tree_find(before->tree, path) != tree_find(after->tree, path) ||
+	       key_view_differs(before, after, path);
 }

@@ -17,6 +17,12 @@ struct snapshot snapshot_copy(const struct snapshot *snapshot);
 void snapshot_deinit(struct snapshot *snapshot);
 void snapshot_apply(struct snapshot *snapshot, const struct transaction *transaction);
 
+/* Whether the subtree differs, or what it inherits. `after` was made from `before`. */
+bool view_differs(const struct snapshot *before, const struct snapshot *after, const char *path);
+/* The same for the key alone. */
+bool key_view_differs(const struct snapshot *before, const struct snapshot *after,
+		      const char *path);
+
 /* The properties of /LM that steer the daemon itself. */
 struct settings {
 	bool live_editing;

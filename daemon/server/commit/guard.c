@@ -13,17 +13,16 @@
  * That goes for an answer too, as long as the approved transaction still waits for etcd.
  *
  * A proposal holds its writer's locks throughout, and nothing else. Reads take none, and a write
- * elsewhere pays for one walk down the index.
+ * elsewhere pays for one walk down the index, however many guards there are.
  *
- * A stop sends the guards away, which is no consent. Their paths stay in the index, so that the
- * last round refuses a hand edit there.
+ * A guard that is not connected (guard_roster.c) is asked like any other. The question stays open
+ * while the guard is awaited, and is a refusal while it is away.
  */
 #include "daemon/server/commit/guard.h"
 
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
 #include "daemon/server/commit/feed.h"
-#include "daemon/server/commit/guard_index.h"
 #include "daemon/server/handle.h"
 #include "daemon/server/state.h"
 
@@ -52,11 +51,6 @@ struct proposal {
 	for (struct guard **each_ = (proposal)->guards, *guard; \
 	     each_ && each_ < (proposal)->guards + (proposal)->count && (guard = *each_); each_++)
 
-static struct guard *guard_at(const struct link *link)
-{
-	return CONTAINER_OF(link, struct guard, link);
-}
-
 static struct proposal *proposal_at(const struct link *link)
 {
 	return CONTAINER_OF(link, struct proposal, link);
@@ -70,6 +64,22 @@ static void drop_outcome(struct proposal *proposal)
 	snapshot_deinit(&proposal->outcome);
 }
 
+/* A guard of a subtree also sees the neighbours of its key, while a key above stands in for it. */
+static void index_at(struct guard *guard, const struct key *tree)
+{
+	const struct guard_record *record = &guard->record;
+	CLEANUP(memory_release) char *nearest = guard_record_nearest(record, tree);
+
+	guard_index_put(guard->table->index, &guard->entry,
+			record->is_node_only ? record->key : nearest, record->is_node_only);
+}
+
+static void wake_soon(struct guard *guard)
+{
+	if (!list_linked(&guard->to_wake))
+		list_append(&guard->table->to_wake, &guard->to_wake);
+}
+
 static void leave(struct stage *stage, struct commit *commit, struct error *error)
 {
 	struct proposal *proposal = commit->proposal;
@@ -78,10 +88,18 @@ static void leave(struct stage *stage, struct commit *commit, struct error *erro
 	if (!proposal)
 		return;
 	EACH_GUARD (guard, proposal) {
-		if (!error && !commit->is_dry_run)
+		bool is_seen =
+			commit->is_forced || (guard->holder == proposal && guard->sees_holder);
+
+		if (is_seen)
+			index_at(guard, guard->table->state->now.tree);
+		if (is_seen && !error && !commit->is_dry_run) {
 			guard->changed_number = commit->transaction->number;
+			wake_soon(guard);
+		}
 		if (guard->holder == proposal) {
 			guard->holder = NULL;
+			guard->sees_holder = false;
 			guard->question = 0;
 		}
 		guard->forced_commits -= commit->is_forced;
@@ -101,7 +119,7 @@ static void note_forced(struct proposal *proposal)
 
 	buffer_printf(&message, "%s%sforced past the guard of %s",
 		      transaction->message ? transaction->message : "",
-		      transaction->message ? "; " : "", proposal->guards[0]->path);
+		      transaction->message ? "; " : "", proposal->guards[0]->record.key);
 	if (proposal->count > 1)
 		buffer_printf(&message, " and %zu more", proposal->count - 1);
 	log_event(EVENT_GUARD_PASSED, "user %s: %s", transaction->author.user, message.data);
@@ -139,6 +157,41 @@ static void refuse_at_stop(const struct commit *commit, struct error *error)
 			     "the daemon was stopped before a guard had approved the change");
 }
 
+static void add_guard(void *context, struct index_entry *entry)
+{
+	struct proposal *proposal = context;
+
+	proposal->guards = memory_extend(proposal->guards, proposal->count, sizeof(struct guard *));
+	proposal->guards[proposal->count++] = CONTAINER_OF(entry, struct guard, entry);
+}
+
+static void find_guards(struct proposal *proposal)
+{
+	const struct transaction *transaction = proposal->commit->transaction;
+
+	if (!transaction->schema) {
+		guard_index_find(proposal->table->index, &transaction->changes, add_guard,
+				 proposal);
+		return;
+	}
+	LIST_EACH (link, &proposal->table->all)
+		add_guard(proposal, &guard_at(link)->entry);
+}
+
+static bool may_propose(const struct proposal *proposal, const struct guard *own,
+			struct error *error)
+{
+	if (guard_is_deciding(own))
+		return guard_refuse_own_write(error);
+	EACH_GUARD (guard, proposal)
+		if (guard == own && !proposal->commit->is_forced)
+			return guard_refuse_own_write(error);
+	if (proposal->count == 0 || !proposal->table->is_stopping)
+		return true;
+	refuse_at_stop(proposal->commit, error);
+	return false;
+}
+
 static enum stage_answer enter(struct stage *stage, struct commit *commit, struct error *error)
 {
 	struct guards *guards = CONTAINER_OF(stage, struct guards, stage);
@@ -147,41 +200,26 @@ static enum stage_answer enter(struct stage *stage, struct commit *commit, struc
 	const struct guard *own = commit->session && !is_repeat ? commit->session->guard : NULL;
 
 	commit->has_stale_approval = false;
-	if ((list_empty(&guards->all) && !guards->were_sent_away) || !commit->transaction ||
+	if (list_empty(&guards->all) || !commit->transaction ||
 	    (commit->is_forced && commit->is_dry_run))
 		return STAGE_PASSED;
 
-	bool is_near = guard_index_mark(guards->index, commit->transaction, ++guards->round);
-	bool everyone = commit->transaction->schema;
+	struct proposal found = { .table = guards, .commit = commit };
 
-	if (guard_is_deciding(own) ||
-	    (own && !commit->is_forced &&
-	     (everyone || guard_index_is_marked(guards->index, own->path, guards->round)))) {
-		guard_refuse_own_write(error);
+	find_guards(&found);
+	if (!may_propose(&found, own, error)) {
+		free(found.guards);
 		return STAGE_REFUSED;
 	}
-	if (!is_near && !everyone)
+	if (found.count == 0)
 		return STAGE_PASSED;
-	if (guards->were_sent_away) {
-		refuse_at_stop(commit, error);
-		return STAGE_REFUSED;
-	}
 
-	struct proposal *proposal = NEW(struct proposal);
+	struct proposal *proposal = commit->proposal = NEW(struct proposal);
 
-	*proposal = (struct proposal){ .table = guards, .commit = commit };
-	LIST_EACH (link, &guards->all) {
-		if (!everyone &&
-		    !guard_index_is_marked(guards->index, guard_at(link)->path, guards->round))
-			continue;
-		proposal->guards =
-			memory_extend(proposal->guards, proposal->count, sizeof(struct guard *));
-		proposal->guards[proposal->count++] = guard_at(link);
-	}
-	commit->proposal = proposal;
+	*proposal = found;
 	list_append(is_repeat ? guards->proposals.next : &guards->proposals, &proposal->link);
 	guards->changed = true;
-	if (!commit->is_forced || proposal->count == 0)
+	if (!commit->is_forced)
 		return STAGE_HOLDS;
 	pass_by_force(proposal);
 	return STAGE_PASSED;
@@ -189,7 +227,8 @@ static enum stage_answer enter(struct stage *stage, struct commit *commit, struc
 
 static void note_deadline(struct guards *guards, const struct guard *guard)
 {
-	if (guard->question && (!guards->deadline_ms || guard->deadline_ms < guards->deadline_ms))
+	if (guard_is_deciding(guard) &&
+	    (!guards->deadline_ms || guard->deadline_ms < guards->deadline_ms))
 		guards->deadline_ms = guard->deadline_ms;
 }
 
@@ -202,14 +241,14 @@ static void refuse_for_silent_guards(struct guards *guards)
 		struct guard *guard = guard_at(link);
 		struct error silence;
 
-		if (!guard->question || guard->deadline_ms > now_ms) {
+		if (!guard_is_deciding(guard) || guard->deadline_ms > now_ms) {
 			note_deadline(guards, guard);
 			continue;
 		}
 		error_format(&silence, STATUS_REFUSED, "it did not answer within %" PRIu64 " ms",
-			     guard->timeout_ms);
-		log_event(EVENT_GUARD_SILENT, "the guard of %s refuses a change: %s", guard->path,
-			  silence.text);
+			     guard->record.timeout_ms);
+		log_event(EVENT_GUARD_SILENT, "the guard of %s refuses a change: %s",
+			  guard->record.key, silence.text);
 		guard_answer(guard, silence.text);
 	}
 }
@@ -222,17 +261,56 @@ static void make_outcome(struct proposal *proposal)
 	proposal->outcome.number = number; /* it has none of its own yet */
 }
 
+void guard_explain_absence(const struct guard *guard, struct buffer *out)
+{
+	guard_record_describe(&guard->record, out);
+	buffer_append_string(out, " is away, so changes to what it guards are refused; start it, "
+				  "give --force as an administrator, or run `mbctl guard forget ");
+	text_append_shell_word(out, guard->record.name);
+	buffer_append_char(out, '`');
+}
+
+/* `refusal` is NULL for an approval. The writer hears the first. */
+static void close_question(struct guard *guard, const char *refusal)
+{
+	struct proposal *proposal = guard->holder;
+
+	guard->question = 0;
+	guard->table->changed = true;
+	guard->table->state->stats.guard_refusals += refusal != NULL;
+	if (refusal && proposal->refusal.status == STATUS_OK)
+		error_format(&proposal->refusal, STATUS_REFUSED, "%s", refusal);
+}
+
+static void deliver_question(struct guard *guard)
+{
+	CLEANUP(buffer_deinit) struct buffer refusal = { 0 };
+
+	if (guard->presence == GUARD_CONNECTED) {
+		guard->deadline_ms =
+			state_now_ms(guard->table->state) + guard->record.timeout_ms + 1;
+		note_deadline(guard->table, guard);
+		wake_soon(guard);
+	} else if (guard->presence == GUARD_AWAY) {
+		guard_explain_absence(guard, &refusal);
+		close_question(guard, buffer_string(&refusal));
+	}
+}
+
 static void put_questions(struct proposal *proposal)
 {
 	struct guards *guards = proposal->table;
-	const struct snapshot *now = &guards->state->now;
+	const struct snapshot *now = &guards->state->now, *outcome = &proposal->outcome;
 
 	EACH_GUARD (guard, proposal) {
-		if (!view_differs(now, &proposal->outcome, guard->path))
+		guard->sees_holder = guard_record_sees_change(&guard->record, now, outcome);
+		if (!guard->sees_holder)
 			continue;
+		/* Later writes to what would stand in for its key must not slip past. */
+		if (!tree_find(outcome->tree, guard->record.key))
+			index_at(guard, outcome->tree);
 		guard->question = ++guards->questions;
-		guard->deadline_ms = state_now_ms(guards->state) + guard->timeout_ms + 1;
-		note_deadline(guards, guard);
+		deliver_question(guard);
 	}
 	proposal->state = DECIDING;
 	guards->changed = true;
@@ -254,8 +332,9 @@ static void start_or_claim(struct proposal *proposal)
 	bool are_free = true;
 
 	EACH_GUARD (guard, proposal) {
-		are_free &= !guard->holder && !guard->is_claimed && guard->forced_commits == 0;
-		guard->is_claimed = true;
+		are_free &= !guard->holder && guard->claimed_round != proposal->table->round &&
+			    guard->forced_commits == 0;
+		guard->claimed_round = proposal->table->round;
 	}
 	if (!are_free)
 		return;
@@ -293,7 +372,11 @@ static bool advance(struct proposal *proposal)
 	}
 	if (proposal->state == WAITING)
 		start_or_claim(proposal);
-	if (proposal->state != DECIDING || !is_decided(proposal))
+	if (proposal->state != DECIDING)
+		return false;
+	if (proposal->refusal.status != STATUS_OK) /* by a guard that is away */
+		return true;
+	if (!is_decided(proposal))
 		return false;
 	if (commit->has_stale_approval) {
 		commit_ask_guards_again(commit);
@@ -308,38 +391,41 @@ static bool advance(struct proposal *proposal)
 	return true;
 }
 
-bool guards_turn(struct guards *guards)
+static bool wake_next(struct guards *guards)
 {
-	if (guards->deadline_ms && state_now_ms(guards->state) >= guards->deadline_ms)
-		refuse_for_silent_guards(guards);
-	if (!guards->changed) {
-		state_wake_at_ms(guards->state, guards->deadline_ms);
-		return false;
-	}
-	LIST_EACH (link, &guards->all)
-		guard_at(link)->is_claimed = false;
-	LIST_EACH (link, &guards->proposals)
-		if (advance(proposal_at(link)))
-			return true;
-	LIST_EACH (link, &guards->all) {
-		struct guard *guard = guard_at(link);
+	for (struct link *link; (link = list_take(&guards->to_wake));) {
+		struct guard *guard = CONTAINER_OF(link, struct guard, to_wake);
 
-		if (guard->session->wake &&
+		if (guard->session && guard->session->wake &&
 		    (guard->question || guard->changed_number > guard->awaited_number)) {
 			session_wake(guard->session);
 			return true;
 		}
 	}
-	guards->changed = false;
-	state_wake_at_ms(guards->state, guards->deadline_ms);
 	return false;
+}
+
+bool guards_turn(struct guards *guards)
+{
+	if (guards->deadline_ms && state_now_ms(guards->state) >= guards->deadline_ms)
+		refuse_for_silent_guards(guards);
+	if (guards->changed) {
+		guards->round++;
+		LIST_EACH (link, &guards->proposals)
+			if (advance(proposal_at(link)))
+				return true;
+		guards->changed = false;
+	}
+	state_wake_at_ms(guards->state, guards->deadline_ms);
+	return wake_next(guards);
 }
 
 void guards_refuse_undecided(struct guards *guards)
 {
 	LIST_EACH (link, &guards->proposals)
 		refuse_at_stop(proposal_at(link)->commit, &proposal_at(link)->refusal);
-	guards->were_sent_away = !list_empty(&guards->all);
+	guards->is_stopping = true;
+	guard_list_release(&guards->list);
 	guards->changed = true;
 }
 
@@ -363,18 +449,17 @@ const struct snapshot *guard_outcome(const struct guard *guard)
 
 void guard_answer(struct guard *guard, const char *reason)
 {
-	struct proposal *proposal = guard->holder;
-	const struct author *author = &guard->session->author;
+	CLEANUP(buffer_deinit) struct buffer refusal = { 0 };
+	const struct author *author = &guard->record.author;
 
-	guard->question = 0;
-	guard->table->changed = true;
 	last_result_set(&guard->last, reason);
-	guard->table->state->stats.guard_refusals += reason != NULL;
-	if (!reason || proposal->refusal.status != STATUS_OK)
-		return;
-	error_format(&proposal->refusal, STATUS_REFUSED,
-		     "the guard of %.200s (%s, pid %" PRIu32 ") refused: %s", guard->path,
-		     author->program[0] ? author->program : "unnamed", author->pid, reason);
+	if (reason) {
+		guard_record_describe(&guard->record, &refusal);
+		buffer_printf(&refusal, " (%s, pid %" PRIu32 ") refused: %s",
+			      author->program[0] ? author->program : "unnamed", author->pid,
+			      reason);
+	}
+	close_question(guard, refusal.data);
 }
 
 bool guards_are_near(const struct guards *guards, const char *path)
@@ -382,73 +467,33 @@ bool guards_are_near(const struct guards *guards, const char *path)
 	return !list_empty(&guards->all) && guard_index_is_near(guards->index, path);
 }
 
-static void rebuild_index(struct guards *guards)
+void guard_enlist(struct guard *guard)
 {
-	key_unref(guards->index);
-	guards->index = guard_index_new();
-	LIST_EACH (link, &guards->all)
-		guard_index_add(guards->index, guard_at(link)->path);
+	const struct snapshot *now = &guard->table->state->now;
+
+	index_at(guard, now->tree);
+	guard->changed_number = now->number;
 }
 
-void guard_add(struct guards *guards, struct session *session, const char *path,
-	       uint64_t timeout_ms)
+void guard_withdraw(struct guard *guard)
 {
-	struct guard *guard = NEW(struct guard);
-
-	guard_remove(session->guard, "it has begun to guard anew");
-	*guard = (struct guard){ .table = guards,
-				 .session = session,
-				 .path = memory_string(span_of(path)),
-				 .timeout_ms = timeout_ms,
-				 .changed_number = guards->state->now.number };
-	session->guard = guard;
-	list_append(&guards->all, &guard->link);
-	guard_index_add(guards->index, path);
-	log_event(EVENT_GUARD_CAME, "%s is guarded by %s (pid %" PRIu32 ", user %s)", path,
-		  session->author.program[0] ? session->author.program : "a client",
-		  session->author.pid, session->author.user);
-}
-
-void guard_remove(struct guard *guard, const char *cause)
-{
-	if (!guard)
-		return;
-
-	struct guards *guards = guard->table;
-
-	log_event(EVENT_GUARD_GONE, "%s is no longer guarded by pid %" PRIu32 ", because %s%s",
-		  guard->path, guard->session->author.pid, cause,
-		  guard->question && !guards->were_sent_away
-			  ? "; the change that it was deciding goes on without it"
-			  : "");
-	LIST_EACH (link, &guards->proposals) {
+	LIST_EACH (link, &guard->table->proposals) {
 		struct proposal *proposal = proposal_at(link);
 
 		for (size_t i = proposal->count; i-- > 0;)
 			if (proposal->guards[i] == guard)
 				proposal->guards[i] = proposal->guards[--proposal->count];
 	}
-	list_remove(&guard->link);
-	if (!guards->were_sent_away)
-		rebuild_index(guards);
-	guards->changed = true;
-	guard->session->guard = NULL;
-	session_wake(guard->session);
-	last_result_deinit(&guard->last);
-	free(guard->path);
-	free(guard);
+	guard_index_remove(&guard->entry);
+	list_remove(&guard->to_wake);
+	guard->table->changed = true;
 }
 
-void guards_review_rights(struct guards *guards)
+void guard_set_presence(struct guard *guard, enum guard_presence presence)
 {
-	LIST_EACH_SAFE (link, &guards->all) {
-		struct guard *guard = guard_at(link);
-		const struct credentials *peer = &guard->session->peer;
-
-		if (!peer->administrator &&
-		    !(access_rights(guards->state->config.access, peer, guard->path) & RIGHT_WRITE))
-			guard_remove(guard, "its user may no longer change that key");
-	}
+	guard->presence = presence;
+	if (guard->question)
+		deliver_question(guard);
 }
 
 void guards_init(struct guards *guards, struct state *state, struct commit_path *path)
@@ -458,10 +503,11 @@ void guards_init(struct guards *guards, struct state *state, struct commit_path 
 				   .index = guard_index_new() };
 	list_init(&guards->all);
 	list_init(&guards->proposals);
+	list_init(&guards->to_wake);
 	path->stages[STAGE_GUARDS] = &guards->stage;
 }
 
 void guards_deinit(struct guards *guards)
 {
-	key_unref(guards->index);
+	guard_index_free(guards->index);
 }

@@ -1,96 +1,177 @@
 /*
- * The index is a tree of the guarded paths, whose other keys are `implied`. Nothing shares it, so
- * it is marked in place: `changed` is the last round with a change at or below a key, and `time`
- * the last with a change of the key's own values, which those below it may inherit.
+ * The index is a tree of the guarded paths, and has no node without an entry at or below it. A
+ * change finds the subtree guards on its way down, and then all guards at or below its own key,
+ * which may inherit from it. Each search marks the nodes that it has done, so a large transaction
+ * lists none twice.
  */
 #include "daemon/server/commit/guard_index.h"
 
-#include "daemon/model/schema/scope.h"
+#include "daemon/base/memory.h"
+#include "protocol/path.h"
 
-struct key *guard_index_new(void)
+struct guard_index {
+	struct guard_index *parent;
+	struct guard_index **children; /* by name */
+	size_t child_count;
+	struct link of_subtree, of_key;
+	uint64_t passed, reached; /* the last searches with a change below it, and at or above it */
+	uint64_t searches;	  /* at the root */
+	struct span name;
+	char text[];
+};
+
+struct search {
+	uint64_t number;
+	void (*found)(void *context, struct index_entry *entry);
+	void *context;
+};
+
+static struct guard_index *node_new(struct guard_index *parent, struct span name)
 {
-	struct key *index = key_new(span_of(""));
+	struct guard_index *node = memory_zeroed(sizeof(*node) + name.size);
 
-	index->implied = true;
-	return index;
+	node->parent = parent;
+	node->name = (struct span){ memcpy(node->text, name.data, name.size), name.size };
+	list_init(&node->of_subtree);
+	list_init(&node->of_key);
+	return node;
 }
 
-void guard_index_add(struct key *index, const char *path)
+struct guard_index *guard_index_new(void)
 {
-	for (struct span name; path_next(&path, &name); index = key_edit_child(index, name)) {
-		if (key_child(index, name))
-			continue;
+	return node_new(NULL, span_of(""));
+}
 
-		struct key *child = key_new(name);
+void guard_index_free(struct guard_index *index)
+{
+	free(index->children);
+	free(index);
+}
 
-		child->implied = true;
-		key_put_child(index, child);
+/* The child or NULL. `place` is where it is, or would go. */
+static struct guard_index *find_child(const struct guard_index *node, struct span name,
+				      size_t *place)
+{
+	size_t low = 0, high = node->child_count;
+
+	while (low < high) {
+		*place = low + (high - low) / 2;
+
+		int order = name_compare(name, node->children[*place]->name);
+
+		if (order == 0)
+			return node->children[*place];
+		if (order < 0)
+			high = *place;
+		else
+			low = *place + 1;
 	}
-	index->implied = false;
+	*place = low;
+	return NULL;
 }
 
-bool guard_index_is_near(const struct key *index, const char *path)
+static struct guard_index *make_child(struct guard_index *node, struct span name)
 {
-	for (struct span name; index && index->implied && path_next(&path, &name);)
-		index = key_child(index, name);
-	return index != NULL;
+	size_t place, size = sizeof(struct guard_index *);
+	struct guard_index *child = find_child(node, name, &place);
+
+	if (child)
+		return child;
+	node->children = memory_resize(node->children, (node->child_count + 1) * size);
+	memmove(&node->children[place + 1], &node->children[place],
+		(node->child_count++ - place) * size);
+	return node->children[place] = node_new(node, name);
 }
 
-static bool mark(struct key *key, const struct change *change, uint64_t round)
+static bool is_empty(const struct guard_index *node)
 {
-	const char *rest = change->path;
-	bool is_within = false;
+	return node->child_count == 0 && list_empty(&node->of_subtree) && list_empty(&node->of_key);
+}
 
-	for (struct span name; key; key = (struct key *)key_child(key, name)) {
-		key->changed = round;
-		is_within |= !key->implied;
-		if (!path_next(&rest, &name)) {
-			key->time = round;
-			return true;
-		}
+static void prune(struct guard_index *node)
+{
+	while (node && node->parent && is_empty(node)) {
+		struct guard_index *parent = node->parent;
+		size_t place;
+
+		find_child(parent, node->name, &place);
+		memmove(&parent->children[place], &parent->children[place + 1],
+			(--parent->child_count - place) * sizeof(struct guard_index *));
+		guard_index_free(node);
+		node = parent;
 	}
-	return is_within;
 }
 
-bool guard_index_mark(struct key *index, const struct transaction *transaction, uint64_t round)
+void guard_index_put(struct guard_index *index, struct index_entry *entry, const char *path,
+		     bool is_node_only)
 {
-	const struct changes *changes = &transaction->changes;
-	bool found = false;
+	struct guard_index *old = entry->node;
+
+	for (struct span name; path_next(&path, &name);)
+		index = make_child(index, name);
+	list_remove(&entry->link);
+	list_append(is_node_only ? &index->of_key : &index->of_subtree, &entry->link);
+	entry->node = index;
+	prune(old);
+}
+
+void guard_index_remove(struct index_entry *entry)
+{
+	list_remove(&entry->link);
+	prune(entry->node);
+	entry->node = NULL;
+}
+
+bool guard_index_is_near(const struct guard_index *index, const char *path)
+{
+	size_t place;
+
+	for (struct span name; index && list_empty(&index->of_subtree) && path_next(&path, &name);)
+		index = find_child(index, name, &place);
+	return index && !is_empty(index);
+}
+
+static void report(const struct search *search, const struct link *entries)
+{
+	LIST_EACH (link, entries)
+		search->found(search->context, CONTAINER_OF(link, struct index_entry, link));
+}
+
+static void pass(const struct search *search, struct guard_index *node)
+{
+	if (node->passed != search->number)
+		report(search, &node->of_subtree);
+	node->passed = search->number;
+}
+
+static void reach(const struct search *search, struct guard_index *node)
+{
+	if (node->reached == search->number)
+		return;
+	node->reached = search->number;
+	pass(search, node);
+	report(search, &node->of_key);
+	for (size_t i = 0; i < node->child_count; i++)
+		reach(search, node->children[i]);
+}
+
+static void descend(const struct search *search, struct guard_index *node, const char *path)
+{
+	size_t place;
+
+	for (struct span name; node && path_next(&path, &name);
+	     node = find_child(node, name, &place))
+		pass(search, node);
+	if (node)
+		reach(search, node);
+}
+
+void guard_index_find(struct guard_index *index, const struct changes *changes,
+		      void (*found)(void *context, struct index_entry *entry), void *context)
+{
+	struct search search = { ++index->searches, found, context };
 
 	for (size_t i = 0; i < changes->count; i++)
 		if (i == 0 || changes->items[i].path != changes->items[i - 1].path)
-			found |= mark(index, &changes->items[i], round);
-	return found;
-}
-
-bool guard_index_is_marked(const struct key *index, const char *path, uint64_t round)
-{
-	for (struct span name;
-	     index->time != round && index->changed == round && path_next(&path, &name);)
-		index = key_child(index, name);
-	return index->changed == round;
-}
-
-/* Its own and inherited values, and the definitions that give it defaults. */
-static struct key *in_force(const struct key *root, const char *path)
-{
-	struct key *values = key_new(span_of(""));
-	struct lineage lineage;
-
-	lineage_find(&lineage, root, path);
-	lineage_gather(&lineage, values);
-	scope_share(values, scope_of(&lineage, NULL));
-	return values;
-}
-
-bool view_differs(const struct snapshot *before, const struct snapshot *after, const char *path)
-{
-	if (before->schema != after->schema ||
-	    tree_find(before->tree, path) != tree_find(after->tree, path))
-		return true;
-
-	CLEANUP(key_release) struct key *old = in_force(before->tree, path);
-	CLEANUP(key_release) struct key *new = in_force(after->tree, path);
-
-	return !key_same_values(old, new);
+			descend(&search, index, changes->items[i].path);
 }

@@ -1,17 +1,28 @@
-/* Finds the guarded paths that a transaction may concern, and then whether it does. */
+/* Finds the guards that a transaction may concern, without looking at any other. */
 #pragma once
 
-#include "daemon/model/change/snapshot.h"
+#include "daemon/base/list.h"
+#include "daemon/model/change/change.h"
 
-struct key *guard_index_new(void);
-void guard_index_add(struct key *index, const char *path);
+struct guard_index;
 
-/* Whether the path is at, below or above one of the index's. */
-bool guard_index_is_near(const struct key *index, const char *path);
+/* A guard's place in the index. All zeroes is none. */
+struct index_entry {
+	struct link link;
+	struct guard_index *node;
+};
 
-/* Marks them under a new `round`, and is false if there is none. */
-bool guard_index_mark(struct key *index, const struct transaction *transaction, uint64_t round);
-bool guard_index_is_marked(const struct key *index, const char *path, uint64_t round);
+struct guard_index *guard_index_new(void);
+void guard_index_free(struct guard_index *index); /* once it has no entries */
 
-/* Whether the subtree differs, or what it inherits. `after` was made from `before`. */
-bool view_differs(const struct snapshot *before, const struct snapshot *after, const char *path);
+/* Changes at or above the path then find the entry, and unless `is_node_only` those below too. */
+void guard_index_put(struct guard_index *index, struct index_entry *entry, const char *path,
+		     bool is_node_only);
+void guard_index_remove(struct index_entry *entry);
+
+/* Whether a change at this path would find any. */
+bool guard_index_is_near(const struct guard_index *index, const char *path);
+
+/* Calls `found` once for each entry that any of the changes finds. */
+void guard_index_find(struct guard_index *index, const struct changes *changes,
+		      void (*found)(void *context, struct index_entry *entry), void *context);

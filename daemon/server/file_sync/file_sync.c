@@ -11,6 +11,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/base/service.h"
+#include "daemon/server/file_sync/guard_sync.h"
 #include "daemon/server/file_sync/host.h"
 
 #include <malloc.h>
@@ -26,6 +27,7 @@ struct file_sync {
 	struct commit_observer observer;
 	struct schedule schedule;
 	struct host host;
+	struct guard_sync guards;
 
 	/* For the next round. */
 	struct link waiting;
@@ -197,6 +199,13 @@ static void begin_upkeep(struct file_sync *sync)
 
 void file_sync_turn(struct file_sync *sync)
 {
+	const struct server *server = sync->server;
+
+	guard_sync_turn(&sync->guards);
+	if (server->state.status.awaited_guard.status != STATUS_OK && !sync->busy &&
+	    sync->host.guard_changes != server->guards.changes)
+		sync->schedule.wanted |= SYNC_POLL;
+
 	/* The last save has to hold every commit, and one may be waiting for a round. */
 	unsigned later = committer_is_idle(&sync->server->committer) ? 0 : SYNC_STOP;
 	unsigned reasons = sync->schedule.wanted & ~later;
@@ -276,12 +285,18 @@ bool file_sync_reseal(struct call *call, call_step *next)
 	return wait_for_round(call, SYNC_SAVE, after_reseal);
 }
 
+bool file_sync_store_guards(struct call *call, call_step *next)
+{
+	return guard_sync_await(&call->services->file_sync->guards, call, next);
+}
+
 static bool answer_reload(struct call *call)
 {
 	const struct file_sync *sync = call->services->file_sync;
 	const struct store_status *status = call->services->status;
 	const struct error *errors[] = { &sync->result.folder_error, &sync->config_error,
-					 &sync->result.schema_error, &status->unreadable };
+					 &sync->result.schema_error, &status->unreadable,
+					 &status->awaited_guard };
 
 	if (!none_failed(call, errors, COUNT_OF(errors)))
 		return false;
@@ -442,6 +457,7 @@ struct file_sync *file_sync_new(struct server *server, struct store *store,
 	list_init(&sync->waiting);
 	list_init(&sync->callers);
 	host_init(&sync->host);
+	guard_sync_init(&sync->guards, server, store);
 	schedule_start(&sync->schedule, server);
 	server->committer.observer = &sync->observer;
 	return sync;
@@ -452,6 +468,7 @@ void file_sync_free(struct file_sync *sync)
 	schedule_deinit(&sync->schedule);
 	key_unref(sync->adoption.tree);
 	key_unref(sync->rolled_back);
+	guard_list_release(&sync->host.calls.guards);
 	transaction_list_deinit(&sync->host.returned_edits);
 	transaction_list_deinit(&sync->host.calls.returned_edits);
 	free(sync);

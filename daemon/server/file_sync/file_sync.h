@@ -34,6 +34,8 @@ bool file_sync_add_key(struct call *call, call_step *next);
 bool file_sync_reseal(struct call *call, call_step *next);
 /* After an adoption or a rollback: goes on once STATUS reflects it. The call's lock is released. */
 bool file_sync_record(struct call *call, call_step *next);
+/* Goes on once the guards are on disk. If that fails, the call's error is not STATUS_OK. */
+bool file_sync_store_guards(struct call *call, call_step *next);
 
 struct file_sync_report {
 	uint64_t unsaved;	 /* transactions */

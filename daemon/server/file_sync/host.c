@@ -11,6 +11,7 @@
  */
 #include "daemon/server/file_sync/host.h"
 
+#include "daemon/server/commit/guard_roster.h"
 #include "daemon/server/folder_lock.h"
 #include "daemon/server/net/listener.h"
 
@@ -29,13 +30,16 @@ void host_copy_status(struct host *host)
 
 static void take_view(struct host *host)
 {
-	const struct server *server = host->server;
+	struct server *server = host->server;
 
 	host->outdated = host->memory;
 	host->memory = snapshot_copy(&server->state.now);
 	for (size_t i = 0; i < host->returned_edits.count; i++)
 		transaction_list_add(&host->calls.returned_edits, host->returned_edits.items[i]);
 	transaction_list_deinit(&host->returned_edits);
+	guard_list_release(&host->calls.guards);
+	host->calls.guards = guard_list_ref(guards_list(&server->guards));
+	host->guard_changes = server->guards.changes;
 	host->store->limits = server->state.config.limits;
 	host->unsaved = host->schedule->unsaved;
 	host->schedule->unseen_ms = 0;

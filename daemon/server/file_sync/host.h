@@ -19,6 +19,7 @@ struct host {
 	/* The worker's view, which the loop replaces with each answer. */
 	struct snapshot memory, outdated;
 	uint64_t unsaved, journal_bytes; /* as they were at `memory` */
+	uint64_t guard_changes;
 
 	struct transaction_list returned_edits; /* since then; the loop's */
 

@@ -10,6 +10,7 @@
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
 #include "daemon/server/call_wait.h"
+#include "daemon/server/commit/guard_roster.h"
 #include "daemon/server/server.h"
 #include "protocol/request.h"
 
@@ -97,7 +98,7 @@ static void connection_close(struct connection *connection)
 	connection->state = CONNECTION_CLOSED;
 	list_remove(&connection->ready);
 	call_abandon(&connection->call);
-	guard_remove(connection->session.guard, "its connection has ended");
+	guard_disconnect(connection->session.guard, "its connection has ended");
 	agent_lose(&connection->all->server->sharing.agent, &connection->session);
 	handles_close_all(&connection->session);
 	if (connection->session.account)

@@ -110,7 +110,8 @@ static enum detected examine_content(struct store *store, struct sync_host *host
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	const struct snapshot *snapshot = host->memory;
-	bool allowed = occasion >= AT_RELOAD || snapshot_settings(snapshot).live_editing;
+	bool allowed =
+		occasion >= AT_RELOAD || host->is_late || snapshot_settings(snapshot).live_editing;
 	bool tried = document_looks_complete(buffer_span(&edit->bytes));
 	enum detected result = DETECTED_NOTHING;
 	enum content_state state = FILE_BROKEN;

@@ -72,6 +72,7 @@ enum part_result {
 	PART_OUTDATED, /* the schema or its base changed while it waited */
 	PART_FAILED,
 	PART_STALE,
+	PART_HELD,
 };
 
 /* Whether `returned_edits` has an edit of the share that this key is in. */
@@ -98,6 +99,8 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 				     .keyring = &store->keyring };
 
 	host->lock_keys(host, part->differences);
+	/* What was written while the edit waited is the later of the two. */
+	rules.refuse_conflicts |= host->is_late && host->memory->file_number > store->opened_number;
 	if (edit->schema != host->memory->schema ||
 	    an_edit_has_returned(host, part->differences->items->path)) {
 		host->commit(host, NULL, error);
@@ -121,6 +124,8 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 		return PART_FAILED;
 	if (result == COMMIT_STALE)
 		return PART_STALE;
+	if (result == COMMIT_HELD)
+		return PART_HELD;
 	edit->has_skipped_share |=
 		part->is_shared && edit->yields_in_shares && merge.problems.errors > 0;
 	if (result == COMMIT_DONE && transaction && transaction_changes_anything(transaction))
@@ -158,7 +163,7 @@ static enum part_result commit_parts(struct store *store, struct sync_host *host
 		}
 		while (result == PART_STALE)
 			result = commit_part(store, host, edit, part, i + 1 == parts.count, &error);
-		if (i == 0 && (result == PART_OUTDATED || result == PART_FAILED))
+		if (i == 0 && result != PART_HANDLED)
 			return result;
 		if (result != PART_HANDLED)
 			skip_part(edit, part, error.text);
@@ -175,6 +180,8 @@ static bool lock_and_commit(struct store *store, struct sync_host *host, struct 
 	enum part_result result = commit_parts(store, host, edit);
 
 	store->status.files.edit_number = 0;
+	if (result == PART_HELD)
+		return true;
 	if (result != PART_HANDLED)
 		store_postpone_edit(store);
 	else if (edit->kind == EDIT_ADOPTION)
@@ -255,6 +262,8 @@ void hand_edit_apply_schema(struct store *store, struct sync_host *host, bool fo
 		transaction = store_merge_schema(store, host->memory, &edit, host->self);
 		result = host->commit(host, transaction, error);
 	}
+	if (result == COMMIT_HELD)
+		return;
 	if (result == COMMIT_FAILED) {
 		log_event(EVENT_EDIT_REJECTED, SCHEMA_NAME " was not reloaded: %s", error->text);
 		return;

@@ -66,6 +66,23 @@ static bool write_file_state(struct store *store, struct error *error)
 	return written;
 }
 
+static bool write_guards(struct store *store, struct error *error)
+{
+	store->pending.guards = !guard_file_write(&store->folder, store->guards, error);
+	store->guards_identity = state_file_identity(&store->folder, "guards");
+	return !store->pending.guards;
+}
+
+bool store_write_guards(struct store *store, const struct guard_list *guards, struct error *error)
+{
+	guard_list_release(&store->guards);
+	store->guards = guard_list_ref(guards);
+	store->pending.guards = true;
+	/* A first start may have left the folder to the first flush. */
+	return (!store->pending.folders || folder_make(&store->folder, STATE_FOLDER, error)) &&
+	       write_guards(store, error);
+}
+
 static bool write_stamp(struct store *store, struct error *error)
 {
 	if (!file_write(store->folder.disk, folder_file(&store->folder, STATE_FOLDER "/stamp").text,
@@ -155,6 +172,8 @@ static bool write_history_files(struct store *store, const struct snapshot *snap
 static bool write_state(struct store *store, const struct snapshot *snapshot, struct error *error)
 {
 	if (store->status.unjournaled && !write_checkpoint(store, snapshot, error))
+		return false;
+	if (store->pending.guards && !write_guards(store, error))
 		return false;
 	if (store->pending.stamp && !write_stamp(store, error))
 		return false;

@@ -20,3 +20,6 @@ bool store_write_backup(struct store *store, const struct editable_file *file, s
 bool store_write_version(struct store *store, const struct snapshot *snapshot,
 			 const struct editable_file *file, struct version version,
 			 struct span bytes, struct error *error);
+
+/* Replaces state/guards. After a failure, store_flush tries again. */
+bool store_write_guards(struct store *store, const struct guard_list *guards, struct error *error);

@@ -1,7 +1,7 @@
 /*
  * A start. It runs on the main thread, before the loop.
  *
- *  1. Load the keys, the file state and the checkpoint. Without a checkpoint, see first_start.c.
+ *  1. Load the keys, the file state, the guards and the checkpoint, or else see first_start.c.
  *  2. Replay the journal (recovery.c). Memory is now all that was ever acknowledged.
  *  3. If state/ is a copy, skip the change numbers that the original may have used.
  *  4. Drop VOLATILE values, and take in edits of the two files (take_in.c).
@@ -79,6 +79,19 @@ static bool load_file_state(struct start *start)
 	if (bases.count > 0)
 		files->based = files->saved = bases.items[bases.count - 1].version;
 	return true;
+}
+
+static bool load_guards(struct start *start)
+{
+	struct store *store = start->store;
+	enum loaded loaded = guard_file_read(&store->folder, &store->guards, start->error);
+
+	if (loaded != LOADED_DAMAGED)
+		return loaded != LOAD_FAILED;
+	start->has_lost_guards = true;
+	return state_file_set_aside(&store->folder, "guards",
+				    "no guard is required until it has connected again",
+				    start->error);
 }
 
 static void clear_leftovers(struct store *store)
@@ -161,7 +174,7 @@ static bool load(struct start *start)
 	struct checkpoint checkpoint;
 
 	if (!key_file_load(store, start->options->credentials, true, start->error) ||
-	    !load_file_state(start))
+	    !load_file_state(start) || !load_guards(start))
 		return false;
 
 	enum loaded loaded = checkpoint_read(&store->folder, &checkpoint, start->error);
@@ -209,6 +222,7 @@ bool store_open(struct store *store, const struct store_options *options, struct
 	store->first_handle = (files->handle_floor > now ? files->handle_floor : now) + 1;
 	files->handle_floor = store->first_handle + handle_reserve;
 	files->stopped = 0;
+	files->damage_found |= start.has_lost_guards;
 	files->newest_segment = journal->trace.segment;
 	store->opened_number = snapshot->number;
 	store->pending.files = true;
@@ -217,6 +231,7 @@ bool store_open(struct store *store, const struct store_options *options, struct
 	store->pending.stamp = true;
 	store->checkpoint_identity = state_file_identity(&store->folder, "checkpoint");
 	store->file_state_identity = state_file_identity(&store->folder, "ledger");
+	store->guards_identity = state_file_identity(&store->folder, "guards");
 	/* A disk that is full now does not keep readers out. */
 	if (store->pending.bytes.size <= options->defer_bytes)
 		store_flush(store, snapshot, &unflushed);

@@ -33,7 +33,7 @@ struct start {
 	bool may_lack_file;	   /* memory may lack what the file state calls handled */
 	bool has_name_clashes;	   /* a stored key was renamed: see name_clashes.h */
 	bool was_copied; /* state/ is not the folder that was last written, but a copy of it */
-	bool has_skipped_numbers;
+	bool has_skipped_numbers, has_lost_guards;
 	struct key *schema_scopes; /* those of MBSchema.xml, at a first start */
 };
 

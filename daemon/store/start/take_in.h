@@ -1,6 +1,7 @@
 /* How a start takes in what happened to the two XML files while the daemon was away. */
 #pragma once
 
+#include "daemon/store/edits/detect.h"
 #include "daemon/store/start/start.h"
 
 /* What became of MetaBase.xml. While it is under way, it only ever moves down this list. */
@@ -11,3 +12,7 @@ enum take_in {
 };
 
 enum take_in start_take_in_files(struct start *start);
+
+/* For each round while `stopped_edits.are_waiting`, in place of the steps of a live edit. */
+enum detected store_take_in_late(struct store *store, struct sync_host *running,
+				 enum occasion occasion, struct error *schema_error);

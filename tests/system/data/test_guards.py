@@ -68,6 +68,36 @@ def test_it_is_not_asked_about_what_it_cannot_see(daemon, client):
     assert guard("PROPOSAL", 0) is None
 
 
+@pytest.mark.parametrize("is_node_only", [True, False])
+def test_it_is_asked_about_its_key_or_the_one_that_stands_in(daemon, client, is_node_only):
+    mine, other = f"{PROD}/mine", f"{PROD}/other"
+    guard = daemon.connect()
+    guard("GUARD", SHOP, LONG, "NEAREST", "prod/mine", *["NODE_ONLY"] * is_node_only)
+
+    def is_asked_about(*operation):
+        since = number(client)
+        client.send("CHANGE", " ".join(operation))
+        daemon.wait_for(lambda: client.has_reply() or daemon_asks())
+        asked = daemon_asks() and answer(guard)
+        assert client.receive()["total"] > 0 and number(client) > since
+        return bool(asked)
+
+    def daemon_asks():
+        return any(each["deciding"] for each in onlooker("STATUS")["guards"])
+
+    onlooker = daemon.connect()
+    assert is_asked_about("SETDATA 0", PROD, "port 1")
+    assert is_asked_about("MAKEKEY", other) != is_node_only
+    assert is_asked_about("MAKEKEY", mine)
+    assert not is_asked_about("SETDATA 0", other, "port 2")
+    assert is_asked_about("SETDATA 0", mine.upper(), "port 3")
+    assert not is_asked_about("SETDATA 0", PROD, "port 4")
+    assert is_asked_about("SETDATA 0", SHOP, "path /new")
+    assert is_asked_about("MAKEKEY", f"{mine}/below") != is_node_only
+    assert is_asked_about("DELETEKEY 0", mine)
+    assert is_asked_about("SETDATA 0", other, "port 5") != is_node_only
+
+
 def requests_by_route(daemon, client):
     changed = export(client, PROD).replace(b'"443"', b'"1"')
     client.put(PROD, "port", 2)
@@ -334,7 +364,7 @@ def test_a_reload_that_was_refused_is_not_repeated_by_a_start(daemon, client, fi
         answer(guard, "no")
         assert "refused: no" in str(client.read_reply())
     (daemon.crash_and_restart if "crash" in end else daemon.restart)()
-    daemon.client.put(PROD, "port", 10000)
+    daemon.mbctl("set", PROD, "port", 10000, "--force")
     assert daemon.status()["attention"]
     assert any('Max="9999"' in kept.read_text() for kept in daemon.dir.rglob("*Error*"))
 

@@ -258,6 +258,17 @@ def test_a_failing_nearest_guard_lets_other_hosts_change(daemon, client, out, na
     assert port_in(out) == 443
 
 
+@pytest.mark.parametrize("how", [("--format", "json"), ("--with", "cat")])
+def test_a_nearest_guard_hears_nothing_of_other_hosts(daemon, client, out, how):
+    client.add(f"{PROD}/h1")
+    process = start(daemon, f"{PROD}/h1", "--nearest", "--guard", "--out", out, *how)
+    process.send_signal(signal.SIGSTOP)  # a question would now be refused
+    daemon.mbctl("load", f"{PROD}/h2", "-", input="port: 1")
+    client.put(f"{PROD}/h2", "port", 2)
+    daemon.mbctl("rm", f"{PROD}/h2")
+    assert daemon.status()["guards"][0]["result"] == "none"
+
+
 @needs_root
 def test_a_nearest_guard_keeps_to_its_rights(make_daemon, out):
     rules = [{"path": SHOP, "users": ["nobody"], "allow": ["read"]},

@@ -356,3 +356,21 @@ def test_to_add_or_delete_a_key_itself_needs_its_parent(shared, guest):
     shared.mbctl("rm", "-r", MINE)
     with refused("ACCESS_DENIED"):
         guest("OPENKEY", 0, MINE, "WRITE", 0, "ITSELF")
+
+
+def test_at_a_start_an_unknown_name_grants_nothing_and_the_rest_holds(make_daemon):
+    rules = [{"path": MINE, "users": ["gone-user", OTHER_USER.uid], "allow": ["read"]},
+             {"path": "/", "groups": ["gone-group"], "allow": ["write"]}]
+    daemon = make_daemon(config={"access": rules, "share_user": "gone-agent"})
+    guest = daemon.connect(user=OTHER_USER)
+    assert guest.get(MINE, "KeyType")
+    with refused("ACCESS_DENIED"):
+        guest.put(MINE, "Realm", "mine")
+    [sentence] = daemon.status()["attention"]
+    for name in ('user "gone-user"', 'group "gone-group"', 'user "gone-agent"'):
+        assert name in sentence and name in daemon.log
+    with refused("INVALID_DATA", "gone-agent"):
+        daemon.client("RELOAD")
+    daemon.configure({"access": [rule(MINE, "write")]})
+    daemon.client("RELOAD")
+    assert guest.put(MINE, "Realm", "mine") == "OK" and not daemon.status()["attention"]

@@ -7,6 +7,7 @@
 #include "daemon/share/record.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/history/history.h"
+#include "daemon/store/history/write_order.h"
 #include "daemon/store/journal/journal.h"
 #include "daemon/store/round.h"
 #include "daemon/store/start/open.h"
@@ -58,7 +59,7 @@ static void close_store(struct rig *rig)
 	journal_deinit(&rig->journal);
 	snapshot_deinit(&rig->now);
 	store_deinit(&rig->store);
-	rig->running = false;
+	rig->running = rig->guard_is_back = false;
 }
 
 static void die(struct rig *rig)
@@ -320,6 +321,8 @@ static bool host_lock_tree(struct sync_host *host, struct error *error)
 static enum commit_result host_commit(struct sync_host *host, struct transaction *transaction,
 				      struct error *error)
 {
+	rig_expect(rig_of(host), !transaction || !host->guards || rig_of(host)->guard_is_back,
+		   "an edit waits for the guard");
 	if (!transaction || commit(rig_of(host), transaction))
 		return COMMIT_DONE;
 	*error = rig_of(host)->error;
@@ -332,11 +335,38 @@ static struct journal *host_pause_commits(struct sync_host *host, struct error *
 	return &rig_of(host)->journal;
 }
 
+static struct guard_list *list_guards(const struct rig *rig)
+{
+	struct guard_record record = { 1,   "rig",	     "/",
+				       "/", .timeout_ms = 1, .is_away = !rig->guard_is_back };
+	struct guard_list *list = NULL;
+
+	guard_list_add(&list, guard_record_copy(&record));
+	return list;
+}
+
+static void store_guard(struct rig *rig, bool exists)
+{
+	CLEANUP(guard_list_release) struct guard_list *list = exists ? list_guards(rig) : NULL;
+	struct promises *promised = &rig->promised;
+
+	rig->guard_is_back = exists;
+	if (exists && rig->store.guards)
+		return;
+	promised->has_guard = false;
+	promised->may_have_guard = true;
+	if (store_write_guards(&rig->store, list, &rig->error))
+		promised->has_guard = promised->may_have_guard = exists;
+}
+
 static void run_round(struct rig *rig, struct round round)
 {
+	CLEANUP(guard_list_release)
+	struct guard_list *guards = rig->store.guards ? list_guards(rig) : NULL;
 	struct round_result result;
 
 	rig->host = (struct sync_host){ .memory = &rig->now,
+					.guards = guards,
 					.self = &author,
 					.refresh = host_do_nothing,
 					.lock_keys = host_lock_keys,
@@ -384,6 +414,8 @@ static void run_daemon_step(struct rig *rig, char step)
 		run_round(rig, (struct round){ .reasons = SYNC_RELOAD });
 	} else if (step == 'w' || step == 'n') {
 		write_pairs(rig, step == 'w' ? 1 : CHAIN_LENGTH);
+	} else if (step == 'q' || step == 'y') {
+		store_guard(rig, step == 'q');
 	} else if (step == 'v') {
 		overwrite_edit(rig);
 	} else if (step == 'd') {

@@ -32,6 +32,7 @@ struct promises {
 	bool attention; /* the daemon has asked for it, and nothing has ended that */
 	bool has_scope; /* each write changes it */
 	bool has_share; /* each write moves its position, and each edit has a part in it */
+	bool has_guard, may_have_guard; /* of the whole tree */
 	size_t edit_count;
 	struct {
 		bool must_apply, maybe_taken_back;
@@ -45,6 +46,7 @@ struct rig {
 	struct limits limits;
 	struct key_credentials credentials;
 	bool running;
+	bool guard_is_back; /* and approves everything */
 	struct store store;
 	struct snapshot now;
 	struct journal journal;
@@ -66,6 +68,7 @@ void rig_copy(struct rig *copy, const struct rig *rig);
  * A program:   w write, v overwrite the value of the last edit, d define a property,
  *              g make the file large, with text that it never had, n write a chain with one sync,
  *              u (before any write) use a scope in each write, j the same for a share.
+ * A guard:     q come, or come back after a start, y be forgotten.
  * An editor:   e edit, p edit with a bad value, b malformed edit, m remove the file, h edit the
  *              schema.
  * An operator: 1 and 2 put that major back, a adopt a file that memory equals, t remove the stamp,
@@ -80,7 +83,7 @@ struct filename rig_edit_path(size_t index); /* each edit adds a key */
 void rig_define(struct rig *rig, const char *name, uint32_t id);
 void rig_define_by_hand(struct rig *rig, const char *name, uint32_t id);
 
-/* Checks every promise, starting the daemon if need be. False once one is broken. */
+/* Checks every promise, starting the daemon and its guard if need be. False once one is broken. */
 bool rig_check(struct rig *rig);
 bool rig_expect(struct rig *rig, bool kept, const char *format, ...) PRINTF_LIKE(3, 4);
 size_t rig_count_files(const struct rig *rig, const char *prefix);

@@ -175,6 +175,17 @@ static void check_edits(struct rig *rig)
 	}
 }
 
+/* It then comes back, so that the edits which waited for it are due. */
+static void check_guard(struct rig *rig)
+{
+	const struct guard_list *guards = rig->store.guards;
+
+	rig_expect(rig, guards || !rig->promised.has_guard, "the guard is remembered");
+	rig_expect(rig, !guards || rig->promised.may_have_guard, "the guard is forgotten");
+	if (guards || rig->store.stopped_edits.are_waiting)
+		rig_run(rig, guards ? "ql" : "l");
+}
+
 static void check_pair(struct rig *rig, const char *path, const char *version)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
@@ -227,6 +238,7 @@ bool rig_check(struct rig *rig)
 	rig_run(rig, "o");
 	if (!rig_expect(rig, rig->running, "it starts: %s", rig->error.text))
 		return false;
+	check_guard(rig);
 	check_writes(rig);
 	check_edits(rig);
 	rig_expect(rig,

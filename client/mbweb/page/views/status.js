@@ -99,12 +99,21 @@ function showHandEdit(edit) {
       h('p', 'rest', 'The file was kept as ', h('span', 'path', edit.error_file))));
 }
 
+/** @param {Status['guards'][number]} guard */
+function showGuardState(guard) {
+  if (guard.state !== 'connected') {
+    return badge(guard.state, guard.state === 'away' ? 'bad' : 'warn');
+  }
+  return guard.deciding ? badge('deciding', 'accent') : showLast(guard);
+}
+
 /** @param {Status} status */
 function showPrograms({ guards, renderers }) {
   return [
-    tableSection('Guards', 'No program guards a key.', ['Key', 'Program', 'Last answer'],
-      guards.map((guard) => [keyLink(guard.path), showClient(guard),
-        guard.deciding ? badge('deciding', 'accent') : showLast(guard)])),
+    tableSection('Guards', 'No program guards a key.',
+      ['Key', 'Name', 'Program', 'Last answer'],
+      guards.map((guard) =>
+        [keyLink(guard.key), guard.name, showClient(guard), showGuardState(guard)])),
     renderers.length > 0 && tableSection('Rendered files', '',
       ['File', 'Key', 'Program', 'Last attempt'],
       renderers.map((one) =>

@@ -2,6 +2,7 @@
 #include "daemon/server/commands/service/attention.h"
 
 #include "daemon/model/schema/value_text.h"
+#include "daemon/server/commit/guard.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/services.h"
 #include "daemon/server/share/sharing.h"
@@ -233,6 +234,15 @@ static void say_secrets(struct attention *attention)
 		    "metabase.key, and restart");
 }
 
+static void say_guards(struct attention *attention)
+{
+	LIST_EACH (link, &attention->call->services->guards->all) {
+		if (guard_at(link)->presence == GUARD_AWAY)
+			guard_explain_absence(guard_at(link), &attention->sentence);
+		end_sentence(attention);
+	}
+}
+
 static void say_renderers(struct attention *attention)
 {
 	LIST_EACH (link, &attention->call->services->handles->sessions) {
@@ -266,8 +276,11 @@ size_t attention_render(struct call *call)
 	const struct store_status *status = call->services->status;
 	struct attention attention = { .call = call, .report = server_report(call->server) };
 	struct file_sync_report sync = file_sync_report(call->services->file_sync);
-	const struct error *errors[] = { &status->unreadable, &status->save, &status->write_error,
-					 attention.report.refusal, &sync.config_error };
+	const struct error *errors[] = {
+		&status->unreadable,  &status->awaited_guard,	&status->save,
+		&status->write_error, attention.report.refusal, attention.report.unknown_names,
+		&sync.config_error
+	};
 	struct buffer *out = call->out;
 	size_t start = out->size;
 
@@ -277,6 +290,7 @@ size_t attention_render(struct call *call)
 		say(&attention, "a file in state/ was damaged or missing, as the event log says; "
 				"`mbctl save` dismisses this");
 	say_secrets(&attention);
+	say_guards(&attention);
 	say_renderers(&attention);
 	say_shares(&attention);
 	resp_wrap_array(out, start, attention.count);
