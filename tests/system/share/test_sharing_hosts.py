@@ -1,17 +1,19 @@
 """What hosts know of each other: who is live, who has a change, and what `share wait` says."""
 
+import contextlib
 import glob
 import json
 import os
 import signal
+import socket
 from pathlib import Path
 
 import pytest
 
-from harness.etcd import Proxy
+from harness.etcd import Proxy, hang_up
 from harness.scopes import PROD, SHOP
 from harness.sharing import KEY, listed, settle, wait_until_listed
-from harness.waiting import wait_for
+from harness.waiting import PATIENCE, wait_for
 
 NAMESAKE = "another host reports under this name"
 
@@ -146,25 +148,39 @@ def test_two_hosts_of_one_name_are_a_failure(hosts, pair, is_clone):
         assert NAMESAKE in missing(a) and NAMESAKE in missing(b)
 
 
-def test_a_report_that_a_paused_member_holds_up_does_no_harm(own_etcd):
-    hosts = own_etcd(members=3)
-    leader = next(each["Endpoint"] for each in json.loads(
-        hosts.etcd.ctl("endpoint", "status", "-w", "json"))
-        if each["Status"]["leader"] == each["Status"]["header"]["member_id"])
-    member = next(each for each in hosts.etcd.members if each.url != leader)
-    with Proxy(member.url) as proxy:
-        a = hosts.add(agent={"etcd": [leader]})
-        b = hosts.add(agent={"etcd": [proxy.url, leader], "timeout_ms": 1000})
+class RepeatingProxy(Proxy):
+    """Delivers requests once more, as a member does that was paused while they were resent."""
+
+    def __init__(self, url):
+        self.requests = []
+        super().__init__(url)
+
+    def _forward_requests(self, client, server):
+        request = bytearray()
+        self.requests.append(request)
+        with contextlib.suppress(OSError):
+            while data := client.recv(65536):
+                request += data
+                server.sendall(data)
+        hang_up(client, server)
+
+    def repeat(self, request):
+        with socket.create_connection(self._target, PATIENCE) as server:
+            server.sendall(request)
+            assert any(is_reply for _, is_reply in self._pieces(server))
+
+
+def test_a_report_that_etcd_gets_late_does_no_harm(hosts):
+    with RepeatingProxy(hosts.etcd.urls[0]) as proxy:
+        a, b = hosts.add(), hosts.add(agent={"etcd": [proxy.url]})
         a.create()
         b.join()
         wait_until_listed(a, b)
-        member.pause()
-        for message in ("first", "second"):
-            b.client("REPORT", SHOP, "app", message)
-            wait_for(lambda: message in problem_of("b", a), f"the {message} report")
-        member.resume()
-        hosts.etcd.wait_until_healthy()
-        assert "second" in problem_of("b", a)
+        late = [each for each in proxy.requests if hosts.key("hosts/b").encode() in each][-1]
+        b.client("REPORT", SHOP, "app", "newer")
+        wait_for(lambda: "newer" in problem_of("b", a), "the next report")
+        proxy.repeat(late)
+        assert "newer" in problem_of("b", a)
         b.client("REPORT", SHOP, "app")
         wait(a, "--hosts", 2)
         assert NAMESAKE not in b.agent_log + b.daemon.log and b.daemon.status()["attention"] == []

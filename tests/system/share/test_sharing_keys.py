@@ -78,6 +78,7 @@ def test_the_key_changes_and_a_host_is_evicted_under_continuous_writes(hosts, fo
     data = settle(a, b, away, late)
     assert all(data[path]["token"] == path.rsplit("/")[-1] for path in added)
     assert c.client.get(PROD, "port") == "443" and "evicted" in c.daemon.status()["attention"][0]
+    assert "host a changed the key of the share shop" in b.daemon.log
     for host in (a, b, away):
         assert "has stopped" not in host.daemon.log and "frozen" not in host.daemon.log
     wait_for(lambda: "evicted" in listed(a)["c"]["problem"], "c's report")

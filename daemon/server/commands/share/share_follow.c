@@ -179,6 +179,10 @@ static bool answer_entries(struct call *call)
 {
 	const struct share_task *task = task_of(call);
 
+	for (size_t i = 0; i < task->incoming.count; i++)
+		if (task->incoming.transactions[i]->route_there == ROUTE_REKEY)
+			log_event(EVENT_SHARE_CHANGED, "host %s changed the key of the share %s",
+				  task->incoming.transactions[i]->host, task->name);
 	/* A fork after the first entry is left for the next request, where it is the first. */
 	if (task->failure.status == STATUS_OK || task->failure.status == STATUS_CONFLICT)
 		return answer_progress(call);
