@@ -27,7 +27,7 @@ libs = $(or $(shell $(PKG_CONFIG) --libs $(1)),$(error A library is missing: run
 
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla
-SOURCE_FLAGS := -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
+SOURCE_FLAGS = -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 	-DMETABASE_VERSION='"$(VERSION)"' -I. -Iclient/lib $(MODULE_FLAGS) $(WARNINGS)
 CXX_SOURCE_FLAGS := -std=gnu++17 -I. -Wall -Wextra -Wconversion -Wformat=2 -Wvla
 # Only the TOML parser is C++. Loading libstdc++ would slow the start of every command, so mbctl

@@ -19,7 +19,7 @@ PACKAGES_system-programs := $(TEST_BUILD_PACKAGES)
 PACKAGES_fuzz := $(BUILD_PACKAGES) clang libclang-rt-dev
 PACKAGES_format := clang-format
 PACKAGES_lint := $(TEST_BUILD_PACKAGES) clang libclang-rt-dev clang-format clang-tidy shellcheck \
-	flake8 mypy
+	flake8 mypy musl-tools
 PACKAGES_lint += node-typescript eslint
 PACKAGES_deb := $(BUILD_PACKAGES) build-essential debhelper lintian
 # dconf needs a session bus. dbus-x11 provides one without the system bus, which is always enabled.

@@ -5,11 +5,11 @@ C_FILES := $(sort $(shell find protocol daemon client tests -name '*.[ch]' -o -n
 PYTHON_FILES = $(shell find client conf docs make tests -name '*.py')
 SHELL_FILES = $(shell grep -rlE '^\#(!/bin/(ba)?sh|!/usr/bin/env bash| shellcheck shell=)' \
 	.ci client conf docs make tests)
-TYPED_FILES = $(filter-out tests/system/%,$(PYTHON_FILES))
 LINT_STAMPS := $(patsubst %,$(BUILD)/lint/%.ok,$(basename $(filter-out %.h,$(C_FILES))))
+TYPED_FILES = $(filter-out tests/system/% tests/systemd/%,$(PYTHON_FILES))
 
-.PHONY: lint lint-includes lint-format lint-c lint-shell lint-python format
-lint: lint-includes lint-format lint-shell lint-python lint-c
+.PHONY: lint lint-includes lint-format lint-c lint-musl lint-shell lint-python format
+lint: lint-includes lint-format lint-shell lint-python lint-musl lint-c
 
 lint-includes:
 	@$(PYTHON) make/check_includes.py
@@ -23,6 +23,12 @@ lint-shell:
 lint-python:
 	$(PYTHON) -m flake8 client conf docs make tests
 	$(PYTHON) -m mypy --strict --cache-dir $(BUILD)/lint/mypy $(TYPED_FILES)
+
+# The library needs only libc, and not only glibc. Linking it finds what musl lacks.
+# The other libraries' flags would let glibc's headers in.
+lint-musl:
+	@$(MAKE) BUILD=$(BUILD)/musl CC=musl-gcc CFLAGS='-O2 -Werror' MODULE_FLAGS= \
+		$(BUILD)/musl/lib/libmetabase.so
 
 lint-c: $(LINT_STAMPS)
 

@@ -8,7 +8,8 @@ SHARE_SOURCES := $(call sources_in,client/mbshare)
 SHARE_ARCHIVES := $(BUILD)/obj/mbshare.a $(CLIENT_ARCHIVES)
 PROGRAMS += $(BUILD)/bin/mbshare
 # As a system folder, so that neither the compiler nor the linters judge generated code.
-SOURCE_FLAGS += -isystem $(GENERATED) $(shell $(PKG_CONFIG) --cflags $(SHARE_MODULES) 2>/dev/null)
+SOURCE_FLAGS += -isystem $(GENERATED)
+MODULE_FLAGS += $(shell $(PKG_CONFIG) --cflags $(SHARE_MODULES) 2>/dev/null)
 
 $(GENERATED)/%.pb-c.c $(GENERATED)/%.pb-c.h: client/mbshare/etcd/%.proto
 	$(STEP)

@@ -2,6 +2,7 @@
 #include "protocol/backoff.h"
 
 #include <poll.h>
+#include <stddef.h>
 #include <sys/param.h>
 #include <sys/random.h>
 

@@ -124,10 +124,8 @@ mb_status connection_fail(struct connection *connection, mb_status status, const
 
 mb_status connection_fail_errno(struct connection *connection, mb_status status, const char *what)
 {
-	char reason[128];
-
-	return connection_fail(connection, status, "%s: %s", what,
-			       strerror_r(errno, reason, sizeof(reason)));
+	/* Safe among threads in musl, and in glibc since 2.32. Their strerror_r() differ. */
+	return connection_fail(connection, status, "%s: %s", what, strerror(errno));
 }
 
 mb_status connection_fail_memory(struct connection *connection)

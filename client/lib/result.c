@@ -82,7 +82,7 @@ char *result_copy(void *root, struct span text)
 
 static bool drop_last_reference(atomic_size_t *references)
 {
-	if (!__libc_single_threaded)
+	if (!is_single_threaded())
 		return atomic_fetch_sub_explicit(references, 1, memory_order_acq_rel) == 1;
 
 	size_t left = *references - 1;

@@ -4,12 +4,12 @@
  */
 #pragma once
 
+#include "client/lib/single_threaded.h"
 #include "protocol/buffer.h"
 
 #include <metabase.h>
 #include <stdalign.h>
 #include <stdatomic.h>
-#include <sys/single_threaded.h>
 
 struct result {
 	alignas(max_align_t) atomic_size_t references;
@@ -29,12 +29,11 @@ static inline struct result *result_of(void *root)
 	return (struct result *)root - 1;
 }
 
-/* A locked instruction is a good part of a cached read, and a lone thread needs none. */
 static inline void *result_share(void *root)
 {
 	atomic_size_t *references = &result_of(root)->references;
 
-	if (__libc_single_threaded)
+	if (is_single_threaded())
 		atomic_store_explicit(references, *references + 1, memory_order_relaxed);
 	else
 		atomic_fetch_add_explicit(references, 1, memory_order_relaxed);

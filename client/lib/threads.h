@@ -1,13 +1,13 @@
 /* The rules for threads and fork, and the locks of a client that threads share. */
 #pragma once
 
+#include "client/lib/single_threaded.h"
 #include "protocol/buffer.h"
 
 #include <pthread.h>
 #include <stdalign.h>
 #include <stdatomic.h>
 #include <stdbool.h>
-#include <sys/single_threaded.h>
 #include <sys/types.h>
 
 struct usage {
@@ -35,7 +35,7 @@ static inline bool usage_enter(struct usage *usage)
 {
 	bool was_busy;
 
-	if (__libc_single_threaded) {
+	if (is_single_threaded()) {
 		was_busy = atomic_load_explicit(&usage->busy, memory_order_relaxed);
 		atomic_store_explicit(&usage->busy, true, memory_order_relaxed);
 	} else {
