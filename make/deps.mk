@@ -22,6 +22,8 @@ PACKAGES_lint := $(TEST_BUILD_PACKAGES) clang libclang-rt-dev clang-format clang
 	flake8 mypy musl-tools
 PACKAGES_lint += node-typescript eslint
 PACKAGES_deb := $(BUILD_PACKAGES) build-essential debhelper lintian
+PACKAGES_test-systemd := $(PACKAGES_deb) python3 python3-pytest git mmdebstrap e2fsprogs \
+	qemu-system-x86
 # dconf needs a session bus. dbus-x11 provides one without the system bus, which is always enabled.
 PACKAGES_bench := $(BUILD_PACKAGES) python3 python3-redis redis-server redis-tools etcd-server \
 	dbus-daemon dbus-x11 dconf-service libdconf1 expat openssl

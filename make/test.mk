@@ -48,6 +48,25 @@ test:
 	@$(MAKE) BUILD=$(BUILD)/thread SANITIZE=thread system-programs
 	@$(PYTHON) tests/run.py $(BUILD)/address $(BUILD)/thread
 
+# The guest's image and the packages of the release that it upgrades from are made once.
+GUEST := $(BUILD)/guest
+UPGRADE_FROM := 5c292c4
+EARLIER := $(GUEST)/$(UPGRADE_FROM)
+
+$(GUEST)/root.img: tests/systemd/make-image
+	$< $(@D)
+
+$(EARLIER)/built:
+	rm -rf $(@D) && mkdir -p $(@D)
+	git archive -o $(@D).tar $(UPGRADE_FROM) && tar -xf $(@D).tar -C $(@D) && rm $(@D).tar
+	$(MAKE) -C $(@D) BUILD=build deb
+	touch $@
+
+.PHONY: test-systemd
+test-systemd: deb $(GUEST)/root.img $(EARLIER)/built
+	METABASE_BUILD=$(BUILD) METABASE_VERSION=$(VERSION) METABASE_EARLIER=$(EARLIER) \
+		$(PYTHON) -B -m pytest -v -x --tb=short -pno:cacheprovider tests/systemd
+
 FUZZ_SECONDS ?= 60
 FUZZ_SEED ?= 0
 FUZZ_RUNS := $(FUZZERS:$(BUILD)/tests/fuzz_%=run-fuzz-%)
