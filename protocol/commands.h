@@ -265,6 +265,8 @@ enum command_trait {
 	\
 	X(share_job, "agent", ONCE, FOR_AGENT | CHANGES_STORE | WAITS, \
 	  "SHAREJOB host name timeout_ms", "Gives the agent something to do in etcd, or waits") \
+	X(share_busy, "agent", ONCE, FOR_AGENT | CHANGES_STORE, \
+	  "SHAREBUSY job", "Says that a job is still under way") \
 	X(share_done, "agent", ONCE, FOR_AGENT | CHANGES_STORE, \
 	  "SHAREDONE job verdict sentence records [UPLOADED]", "Says how a job went") \
 	X(share_head, "agent", REPEATS, FOR_AGENT | CHANGES_STORE, \

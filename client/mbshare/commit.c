@@ -7,12 +7,16 @@
 
 #include "client/mbshare/follow.h"
 
-static bool is_large(const struct job *job)
+/* An entry of this size that has lost a race might lose them all, if it were sent each time. */
+static const size_t slow_bytes = 32 * 1024;
+
+static bool needs_blob(const struct job *job, const struct uploaded *uploaded)
 {
 	struct span rest = job->records, first;
 
 	/* A sample of a large bundle has no whole record, unless there are several. */
-	return job->size > SHARE_MOST_GROUP_BYTES && !(bundle_next(&rest, &first) && rest.size > 0);
+	return job->size > (uploaded->has_lost ? slow_bytes : SHARE_MOST_GROUP_BYTES) &&
+	       !(bundle_next(&rest, &first) && rest.size > 0);
 }
 
 /* A record is preceded by its size. */
@@ -59,7 +63,7 @@ static bool prepare(struct worker *worker, struct job *job, struct uploaded *upl
 	discard(worker, uploaded);
 	if (!job_get_records(worker, job))
 		return false;
-	if (!is_large(job))
+	if (!needs_blob(job, uploaded))
 		return true;
 	uploaded->exists =
 		read_snapshot(worker, &uploaded->snapshot) &&
@@ -148,6 +152,7 @@ enum share_verdict commit_entries(struct worker *worker, struct job *job, struct
 		verdict = verdict_of_failure(worker);
 	else if (!answer->succeeded)
 		verdict = judge_failure(worker, job, base.sequence, answer);
+	uploaded->has_lost = verdict == VERDICT_LOST;
 	if (verdict == VERDICT_DONE || verdict == VERDICT_UNKNOWN)
 		uploaded->exists = false; /* the log has it, or may */
 	if (verdict == VERDICT_UNAVAILABLE ||

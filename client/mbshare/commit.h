@@ -9,6 +9,7 @@ struct uploaded {
 	struct pointer blob; /* of a large entry that has lost its place, and may come again ... */
 	struct pointer snapshot; /* ... while this is still the snapshot */
 	bool exists;
+	bool has_lost; /* the last job did, with a blob or without */
 };
 
 /*

@@ -6,10 +6,13 @@
 
 #include "client/mbshare/layout.h"
 
+#include <sys/param.h>
+
 enum {
 	PAGE_ENTRIES = SHARE_MOST_GROUPED,
-	PAGE_BYTES = 2 * 1024 * 1024, /* that a page usually stays within, and a bundle stops at */
-	FETCH_ATTEMPTS = 3,	      /* a trim can take the pieces away during one */
+	PAGE_BYTES = 512 * 1024,  /* that a page usually stays within, and a bundle stops at */
+	GLANCE_BYTES = 64 * 1024, /* a host that lacks more is caught up by one thread alone */
+	FETCH_ATTEMPTS = 3,	  /* a trim can take the pieces away during one */
 };
 
 void head_and_log_init(struct head_and_log *reads, const struct worker *worker, uint64_t sequence)
@@ -18,7 +21,15 @@ void head_and_log_init(struct head_and_log *reads, const struct worker *worker, 
 	reads->first = log_key(worker, sequence + 1);
 	reads->end = key_after(key_named(worker, "log/"));
 	reads->operations[0] = get_one(&reads->head);
-	reads->operations[1] = get_range(&reads->first, &reads->end, PAGE_ENTRIES);
+	reads->operations[1] = get_range(&reads->first, &reads->end, 1);
+}
+
+/* How many entries to ask for, going by the mean size of those between the two positions. */
+static uint32_t page_entries(const struct share_position *from, const struct share_position *to)
+{
+	uint64_t mean = (to->bytes - from->bytes) / (to->sequence - from->sequence);
+
+	return mean < PAGE_BYTES ? (uint32_t)MIN(PAGE_BYTES / (mean + 1), PAGE_ENTRIES) : 1;
 }
 
 static bool has_sequence(const struct etcd_pair *pair, uint64_t sequence)
@@ -37,7 +48,13 @@ static bool hand_over(struct worker *worker, const char *command, const struct b
 			 buffer_span(bundle), &reply))
 		return false;
 	*position = mb_reply_number(reply);
+	worker_drop_downloads(worker);
 	return true;
+}
+
+static bool is_pointer(const struct etcd_pair *pair)
+{
+	return pointer_read(pair->value, &(struct pointer){ 0 });
 }
 
 bool follow_entries(struct worker *worker, const struct etcd_pair *pairs, size_t count,
@@ -48,10 +65,16 @@ bool follow_entries(struct worker *worker, const struct etcd_pair *pairs, size_t
 	uint64_t first = 0;
 
 	log_sequence(pairs->key, &first);
-	for (size_t i = 0; i < count && bundle.size < PAGE_BYTES; i++) {
-		if (!has_sequence(&pairs[i], first + i) ||
-		    (!worker->fetches_blobs &&
-		     pointer_read(pairs[i].value, &(struct pointer){ 0 })))
+	for (size_t i = 0; i < count && has_sequence(&pairs[i], first + i); i++) {
+		/* What is here goes first, since fetching a blob may fail. */
+		if (bundle.size >= PAGE_BYTES || (bundle.size > 0 && is_pointer(&pairs[i]))) {
+			if (!hand_over(worker, "SHAREAPPLY", &bundle, position))
+				return false;
+			if (*position + 1 < first + i)
+				return true;
+			bundle.size = 0;
+		}
+		if (!worker->fetches_blobs && is_pointer(&pairs[i]))
 			break;
 		if (!record_fetch(worker, BLOB_OF_ENTRY, pairs[i].value, &bundle, &is_cut_short))
 			return false;
@@ -59,41 +82,48 @@ bool follow_entries(struct worker *worker, const struct etcd_pair *pairs, size_t
 	return bundle.size == 0 || hand_over(worker, "SHAREAPPLY", &bundle, position);
 }
 
-bool follow_head_and_log(struct worker *worker, struct span mine, const struct etcd_range *ranges,
+bool follow_head_and_log(struct worker *worker, struct span mine, const struct etcd_answer *answer,
 			 uint64_t *position)
 {
 	OWNED mb_reply *reply = NULL;
-	const struct etcd_range *page = &ranges[1];
+	const struct etcd_range *page = &answer->ranges[1];
 
 	if (!worker_ask(worker,
 			SPANS(span_of("SHAREHEAD"), span_of(worker->share), mine,
-			      only_value(&ranges[0])),
+			      only_value(answer->ranges)),
 			&reply))
 		return false;
 	*position = mb_reply_number(reply);
-	for (size_t i = 0; i < page->count; i++)
+	for (size_t i = 0; answer->count > 1 && i < page->count; i++)
 		if (has_sequence(&page->pairs[i], *position + 1))
 			return follow_entries(worker, page->pairs + i, page->count - i, position);
 	return true;
 }
 
-static bool fetch_log(struct worker *worker, uint64_t sequence, uint64_t last,
-		      struct buffer *bundle, bool *is_cut_short)
+static bool fetch_log(struct worker *worker, const struct share_position *last, bool *is_cut_short)
 {
-	while (sequence < last && !*is_cut_short) {
+	struct share_position *reached = &worker->downloads.reached;
+
+	while (reached->sequence < last->sequence && !*is_cut_short) {
 		CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
-		struct key first = log_key(worker, sequence + 1), end = log_key(worker, last + 1);
-		struct etcd_operation operation = get_range(&first, &end, PAGE_ENTRIES);
+		struct key first = log_key(worker, reached->sequence + 1);
+		struct key end = log_key(worker, last->sequence + 1);
+		struct etcd_operation operation =
+			get_range(&first, &end, page_entries(reached, last));
 
 		if (!worker_perform(worker, &operation, 1, PAGE_BYTES, &answer))
 			return false;
 		*is_cut_short = answer.ranges->count == 0;
 		for (size_t i = 0; i < answer.ranges->count && !*is_cut_short; i++) {
 			const struct etcd_pair *pair = &answer.ranges->pairs[i];
+			uint64_t sequence = reached->sequence + 1;
 
-			*is_cut_short = !has_sequence(pair, ++sequence);
-			if (!record_fetch(worker, BLOB_OF_ENTRY, pair->value, bundle, is_cut_short))
+			*is_cut_short = !has_sequence(pair, sequence);
+			if (!record_fetch(worker, BLOB_OF_ENTRY, pair->value,
+					  &worker->downloads.bundle, is_cut_short))
 				return false;
+			share_position_read(pair->value, reached);
+			reached->sequence = sequence; /* even if it is damaged */
 		}
 	}
 	return true;
@@ -119,36 +149,63 @@ bool head_and_snapshot_read(struct worker *worker, struct head_and_snapshot *cur
 	return true;
 }
 
-static bool try_fetch(struct worker *worker, struct buffer *head, struct buffer *bundle,
-		      bool *is_cut_short)
+/* Whether etcd still has the last record that was downloaded, as it may not after a restore. */
+static bool check_downloads(struct worker *worker, struct span snapshot, bool *are_current)
 {
-	CLEANUP(head_and_snapshot_deinit) struct head_and_snapshot current = { 0 };
-	struct share_position first, last;
+	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
+	const struct downloads *downloads = &worker->downloads;
+	struct key key = log_key(worker, downloads->reached.sequence);
+	struct etcd_operation operation = get_one(&key);
+	struct share_position found;
 
-	head->size = bundle->size = 0;
-	if (!head_and_snapshot_read(worker, &current))
-		return false;
-
-	struct span found = current.head, snapshot = current.snapshot;
-
-	if (found.size == 0)
+	*are_current = snapshot.size > 0 && span_equal(snapshot, buffer_span(&downloads->snapshot));
+	share_position_read(snapshot, &found);
+	if (!*are_current || share_same_position(&found, &downloads->reached))
 		return true;
-	buffer_append(head, found.data, found.size);
-	share_position_read(found, &last);
-	return record_fetch(worker, BLOB_OF_SNAPSHOT, snapshot, bundle, is_cut_short) &&
-	       (share_position_read(snapshot, &first) != POSITION_WHOLE ||
-		fetch_log(worker, first.sequence, last.sequence, bundle, is_cut_short));
+	if (!worker_perform(worker, &operation, 1, 0, &answer))
+		return false;
+	share_position_read(only_value(answer.ranges), &found);
+	*are_current = share_same_position(&found, &downloads->reached);
+	return true;
 }
 
-bool fetch_whole(struct worker *worker, struct buffer *head, struct buffer *bundle)
+static bool try_fetch(struct worker *worker, struct buffer *head, bool *is_cut_short)
+{
+	CLEANUP(head_and_snapshot_deinit) struct head_and_snapshot current = { 0 };
+	struct downloads *downloads = &worker->downloads;
+	struct share_position last;
+	bool are_current;
+
+	head->size = 0;
+	if (!head_and_snapshot_read(worker, &current) ||
+	    !check_downloads(worker, current.snapshot, &are_current))
+		return false;
+	if (current.head.size == 0)
+		return true;
+	buffer_append(head, current.head.data, current.head.size);
+	share_position_read(current.head, &last);
+	if (!are_current) {
+		downloads->snapshot.size = downloads->bundle.size = 0;
+		if (!record_fetch(worker, BLOB_OF_SNAPSHOT, current.snapshot, &downloads->bundle,
+				  is_cut_short))
+			return false;
+		if (share_position_read(current.snapshot, &downloads->reached) != POSITION_WHOLE)
+			return true;
+		buffer_append(&downloads->snapshot, current.snapshot.data, current.snapshot.size);
+	}
+	return fetch_log(worker, &last, is_cut_short);
+}
+
+bool fetch_whole(struct worker *worker, struct buffer *head)
 {
 	for (unsigned attempt = 0; attempt < FETCH_ATTEMPTS; attempt++) {
 		bool is_cut_short = false;
 
-		if (!try_fetch(worker, head, bundle, &is_cut_short))
+		if (!try_fetch(worker, head, &is_cut_short))
 			return false;
 		if (!is_cut_short)
 			return true;
+		worker->downloads.snapshot.size = 0; /* the bundle has a gap */
 	}
 	return worker_fail(worker, FAULT_ETCD,
 			   "a part of the share's snapshot or log is missing from etcd; run `mbctl "
@@ -157,10 +214,30 @@ bool fetch_whole(struct worker *worker, struct buffer *head, struct buffer *bund
 
 static bool load(struct worker *worker, uint64_t *position)
 {
-	CLEANUP(buffer_deinit) struct buffer head = { 0 }, bundle = { 0 };
+	CLEANUP(buffer_deinit) struct buffer head = { 0 };
 
-	return fetch_whole(worker, &head, &bundle) &&
-	       (head.size == 0 || hand_over(worker, "SHARELOAD", &bundle, position));
+	return fetch_whole(worker, &head) &&
+	       (head.size == 0 ||
+		hand_over(worker, "SHARELOAD", &worker->downloads.bundle, position));
+}
+
+/* The head comes first, since it says how much there is to read. */
+static bool read_head_and_log(struct worker *worker, const struct share_position *mine,
+			      struct etcd_answer *answer)
+{
+	struct share_position theirs;
+	struct head_and_log reads;
+
+	head_and_log_init(&reads, worker, mine->sequence);
+	if (!worker_perform(worker, reads.operations, 1, 0, answer))
+		return false;
+	share_position_read(only_value(answer->ranges), &theirs);
+	if (!share_same_id(&theirs, mine) || theirs.sequence <= mine->sequence ||
+	    (!worker->fetches_blobs && theirs.bytes > mine->bytes + GLANCE_BYTES))
+		return true;
+	etcd_answer_deinit(answer);
+	reads.operations[1].limit = page_entries(mine, &theirs);
+	return worker_perform(worker, reads.operations, COUNT_OF(reads.operations), 0, answer);
 }
 
 bool follow_once(struct worker *worker, struct progress *progress)
@@ -169,15 +246,13 @@ bool follow_once(struct worker *worker, struct progress *progress)
 	OWNED mb_reply *view = NULL;
 	struct share_position mine, theirs;
 	uint64_t position = 0;
-	struct head_and_log reads;
 
 	*progress = (struct progress){ 0 };
 	if (!worker_ask(worker, SPANS(span_of("SHAREREPORT"), span_of(worker->share)), &view))
 		return false;
 	share_position_read(field_bytes(view, "head"), &mine);
-	head_and_log_init(&reads, worker, mine.sequence);
-	if (!worker_perform(worker, reads.operations, COUNT_OF(reads.operations), 0, &answer) ||
-	    !follow_head_and_log(worker, field_bytes(view, "head"), answer.ranges, &position))
+	if (!read_head_and_log(worker, &mine, &answer) ||
+	    !follow_head_and_log(worker, field_bytes(view, "head"), &answer, &position))
 		return false;
 	share_position_read(only_value(&answer.ranges[0]), &theirs);
 
@@ -197,6 +272,7 @@ bool follow_once(struct worker *worker, struct progress *progress)
 				"share create --replace` on a host that is up to date");
 	}
 	progress->has_moved = position != mine.sequence;
-	progress->is_behind = position < theirs.sequence && share_same_id(&theirs, &mine);
+	progress->is_behind = share_same_id(&theirs, &mine) &&
+			      (position < theirs.sequence || (is_stuck && !worker->fetches_blobs));
 	return true;
 }

@@ -3,7 +3,7 @@
 
 #include "client/mbshare/layout.h"
 
-/* The two reads that show how etcd stands to a position: the head, and the log after it. */
+/* The two reads that show how etcd stands to a position: the head, and the entry after it. */
 struct head_and_log {
 	struct key head, first, end;
 	struct etcd_operation operations[2];
@@ -11,8 +11,9 @@ struct head_and_log {
 
 void head_and_log_init(struct head_and_log *reads, const struct worker *worker, uint64_t sequence);
 
-/* Hands over what those reads found. `mine` is the daemon's head from before them. */
-bool follow_head_and_log(struct worker *worker, struct span mine, const struct etcd_range *ranges,
+/* Hands over what one or both of those reads found. `mine` is the daemon's head from before them.
+ */
+bool follow_head_and_log(struct worker *worker, struct span mine, const struct etcd_answer *answer,
 			 uint64_t *position);
 
 /* Hands over the consecutive entries that these pairs of the log begin with. */
@@ -27,10 +28,10 @@ struct progress {
 bool follow_once(struct worker *worker, struct progress *progress);
 
 /*
- * Reads the head, and a bundle of the snapshot and the entries from there up to that head. Both
- * stay empty if etcd has no such share.
+ * Reads the head, and into the worker's downloads a bundle of the snapshot and the entries from
+ * there up to that head. The head stays empty if etcd has no such share.
  */
-bool fetch_whole(struct worker *worker, struct buffer *head, struct buffer *bundle);
+bool fetch_whole(struct worker *worker, struct buffer *head);
 
 /* The head and the snapshot's pointer, as etcd had them at one moment. */
 struct head_and_snapshot {

@@ -10,11 +10,11 @@
 
 #include <endian.h>
 #include <stdio.h>
+#include <sys/param.h>
 
 enum {
 	SEQUENCE_DIGITS = 20,
 	PIECE_BYTES = 512 * 1024,
-	PIECES_PER_READ = 8,
 };
 
 struct key key_named(const struct worker *worker, const char *format, ...)
@@ -170,28 +170,29 @@ bool blob_write(struct worker *worker, enum blob_kind kind, uint64_t generation,
 	return true;
 }
 
-static bool read_pieces(struct worker *worker, enum blob_kind kind, const struct pointer *pointer,
-			struct buffer *record)
+/* One at a time, so that a connection which breaks takes little with it. */
+static bool read_pieces(struct worker *worker, enum blob_kind kind, const struct pointer *pointer)
 {
-	uint64_t count = piece_count(pointer);
-	struct key end = piece_key(worker, kind, pointer, count);
+	struct buffer *blob = &worker->downloads.blob, *blob_key = &worker->downloads.blob_key;
+	struct key first = piece_key(worker, kind, pointer, 0);
 
-	for (uint64_t index = 0; index < count; index += PIECES_PER_READ) {
+	if (!span_equal(buffer_span(blob_key), key_span(&first))) {
+		blob_key->size = blob->size = 0;
+		buffer_append(blob_key, first.text, first.size);
+	}
+	while (blob->size < pointer_size(pointer)) {
 		CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
-		struct key first = piece_key(worker, kind, pointer, index);
-		struct etcd_operation operation = get_range(&first, &end, PIECES_PER_READ);
+		struct key key = piece_key(worker, kind, pointer, blob->size / PIECE_BYTES);
+		struct etcd_operation operation = get_one(&key);
 
-		if (!worker_perform(worker, &operation, 1, (size_t)PIECES_PER_READ * PIECE_BYTES,
-				    &answer))
+		if (!worker_perform(worker, &operation, 1, PIECE_BYTES, &answer))
 			return false;
-		for (size_t i = 0; i < answer.ranges->count; i++) {
-			struct span piece = answer.ranges->pairs[i].value;
 
-			buffer_append(record, piece.data,
-				      piece.size < PIECE_BYTES ? piece.size : PIECE_BYTES);
-		}
-		if (!answer.ranges->has_more)
+		struct span piece = only_value(answer.ranges);
+
+		if (piece.size != MIN(pointer_size(pointer) - blob->size, PIECE_BYTES))
 			break;
+		buffer_append(blob, piece.data, piece.size);
 	}
 	return true;
 }
@@ -199,16 +200,18 @@ static bool read_pieces(struct worker *worker, enum blob_kind kind, const struct
 bool record_fetch(struct worker *worker, enum blob_kind kind, struct span value,
 		  struct buffer *bundle, bool *is_cut_short)
 {
-	CLEANUP(buffer_deinit) struct buffer record = { 0 };
+	const struct buffer *blob = &worker->downloads.blob;
 	struct pointer pointer;
 
-	if (pointer_read(value, &pointer)) {
-		buffer_append(&record, pointer.start, sizeof(pointer.start));
-		if (!read_pieces(worker, kind, &pointer, &record))
-			return false;
-		*is_cut_short |= record.size < sizeof(pointer.start) + pointer_size(&pointer);
-		value = buffer_span(&record);
+	if (!pointer_read(value, &pointer)) {
+		bundle_add(bundle, value);
+		return true;
 	}
-	bundle_add(bundle, value);
+	if (!read_pieces(worker, kind, &pointer))
+		return false;
+	*is_cut_short |= blob->size < pointer_size(&pointer);
+	bundle_begin_record(bundle, sizeof(pointer.start) + blob->size);
+	buffer_append(bundle, pointer.start, sizeof(pointer.start));
+	buffer_append(bundle, blob->data, blob->size);
 	return true;
 }

@@ -77,7 +77,8 @@ void blob_delete(struct worker *worker, enum blob_kind kind, const struct pointe
 
 /*
  * Adds to a bundle the record that a value is, or points to. If pieces are missing, it adds what
- * there is, for the daemon to refuse, and sets `*is_cut_short`.
+ * there is, for the daemon to refuse, and sets `*is_cut_short`. After a failure, the next
+ * call for the same blob goes on where this one stopped.
  */
 bool record_fetch(struct worker *worker, enum blob_kind kind, struct span value,
 		  struct buffer *bundle, bool *is_cut_short);

@@ -85,12 +85,15 @@ static void take_list(struct agent *agent, struct span list)
 
 static enum share_verdict fetch(struct worker *worker, struct buffer *records)
 {
-	CLEANUP(buffer_deinit) struct buffer head = { 0 }, rest = { 0 };
+	CLEANUP(buffer_deinit) struct buffer head = { 0 };
 
-	if (!fetch_whole(worker, &head, &rest))
+	if (!fetch_whole(worker, &head))
 		return VERDICT_UNAVAILABLE;
 	bundle_add(records, buffer_span(&head));
-	buffer_append(records, rest.data, rest.size);
+	if (head.size > 0)
+		buffer_append(records, worker->downloads.bundle.data,
+			      worker->downloads.bundle.size);
+	worker_drop_downloads(worker);
 	return head.size > 0 ? VERDICT_DONE : VERDICT_LOST;
 }
 

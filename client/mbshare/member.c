@@ -17,6 +17,7 @@
 #include "protocol/clock.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/param.h>
 #include <time.h>
@@ -38,6 +39,7 @@ enum flag {
 	HAS_WRITTEN = 1 << 3,
 	IS_CUT_OFF = 1 << 4, /* the last request to etcd failed */
 	HAS_FAILED = 1 << 5, /* a commit, so a report has to find out whether etcd takes writes */
+	HAS_GAP = 1 << 6,    /* the daemon may lack entries that the watcher will not bring */
 };
 
 enum role {
@@ -54,6 +56,7 @@ struct member {
 	pthread_cond_t changed;
 	unsigned flags;
 	char own_head[SHARE_HEAD_BYTES]; /* that the writer sent last */
+	_Atomic uint64_t watched;	 /* the last entry that the watcher was told of */
 };
 
 static void raise_flags(struct member *member, unsigned flags)
@@ -146,7 +149,7 @@ static void write_job(struct member *member, struct job *job, struct writing *wr
 	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
 	struct worker *worker = &member->workers[WRITER];
 	enum share_verdict verdict = VERDICT_UNAVAILABLE;
-	struct share_position theirs;
+	struct share_position mine, theirs;
 	uint64_t position = 0;
 
 	note_own_head(member, job->size > 0 ? job->head : span_of(""));
@@ -169,8 +172,15 @@ static void write_job(struct member *member, struct job *job, struct writing *wr
 	if (has_failed || answer.succeeded)
 		return;
 	share_position_read(only_value(answer.ranges), &theirs);
-	if (!follow_head_and_log(worker, job->mine, answer.ranges, &position) ||
-	    position < theirs.sequence)
+	share_position_read(job->mine, &mine);
+
+	/* If the watcher is bringing the winner, the writer had better be ready for the next try.
+	 */
+	bool is_coming = share_same_id(&theirs, &mine) && theirs.sequence > mine.sequence &&
+			 theirs.sequence == member->watched;
+
+	if (!is_coming && (!follow_head_and_log(worker, job->mine, &answer, &position) ||
+			   position < theirs.sequence))
 		raise_flags(member, WANTS_CHECK);
 	if (writing->losses > FREE_LOSSES)
 		pause_for(member,
@@ -211,7 +221,7 @@ static void take_events(void *context, const struct etcd_events *events)
 
 	backoff_reset(&watching->backoff);
 	if (events->put_count == 0 || events->delete_count > 0)
-		raise_flags(member, WANTS_CHECK);
+		raise_flags(member, WANTS_CHECK | HAS_GAP);
 	if (events->put_count == 0)
 		return;
 
@@ -221,11 +231,12 @@ static void take_events(void *context, const struct etcd_events *events)
 	if (is_own_entry(member, final->value))
 		return;
 	log_sequence(final->key, &last);
+	member->watched = last;
 	if (follow_entries(&member->workers[WATCHER], events->puts, events->put_count, &position) &&
 	    position >= last)
 		raise_flags(member, HAS_MOVED);
 	else
-		raise_flags(member, WANTS_CHECK);
+		raise_flags(member, WANTS_CHECK | HAS_GAP);
 }
 
 static void *run_watcher(void *context)
@@ -260,12 +271,18 @@ static void check(struct member *member, struct maintenance *maintenance, bool w
 {
 	struct worker *worker = &member->workers[MAINTAINER];
 	struct progress progress = { 0 };
+	struct etcd *watcher = member->workers[WATCHER].etcd;
+
+	/* What the watcher is still receiving would be fetched a second time. */
+	worker->fetches_blobs = take_flag(member, HAS_GAP) || !etcd_is_receiving(watcher) ||
+				backoff_is_failing(&maintenance->backoff);
+
 	bool followed = follow_once(worker, &progress);
 	uint64_t wait_ms = worker->settings->check_seconds * 1000;
 
 	/* The watcher missed those entries, so its connection may be dead: have it reconnect. */
-	if (progress.has_moved && !was_asked)
-		etcd_interrupt(member->workers[WATCHER].etcd);
+	if (progress.has_moved && !was_asked && !etcd_is_receiving(watcher))
+		etcd_interrupt(watcher);
 	if (has_flag(member, STOPPING))
 		return;
 	if (followed || worker->fault != FAULT_DAEMON)
@@ -289,8 +306,11 @@ static void check(struct member *member, struct maintenance *maintenance, bool w
 
 		wait_ms = MIN(wait_ms, pause_ms);
 	}
-	if (progress.is_behind)
-		raise_flags(member, WANTS_CHECK);
+	if (progress.is_behind && worker->fetches_blobs)
+		raise_flags(member, WANTS_CHECK | HAS_GAP);
+	else if (progress.is_behind)
+		wait_ms = MIN(wait_ms, REPORT_MS);
+	worker->fetches_blobs = true;
 	maintenance->check_ms = clock_ms() + wait_ms;
 }
 

@@ -1,23 +1,52 @@
 /* Makes requests to the daemon and to etcd, sorts and logs their failures, and fetches jobs. */
 #include "client/mbshare/worker.h"
 
+#include "protocol/clock.h"
 #include "protocol/program.h"
 #include <stdio.h>
 #include <stdlib.h>
 
 enum {
 	MOST_WORDS = 8,
+	BUSY_MS = 1000,			 /* between two signs of life during a job */
 	MOST_ARGUMENT_BYTES = 32 * 1024, /* well within any usual limits.request_bytes */
 };
+
+/* A job on a slow link can take any time, and the daemon gives up on an agent that is silent. */
+static void say_busy(void *context)
+{
+	struct worker *worker = context;
+	char number[24];
+
+	if (!worker->job || clock_ms() < worker->told_ms + BUSY_MS)
+		return;
+	snprintf(number, sizeof(number), "%" PRIu64, worker->job);
+
+	const char *words[] = { "SHAREBUSY", number };
+	size_t sizes[] = { strlen(words[0]), strlen(words[1]) };
+
+	mb_command(worker->daemon, COUNT_OF(words), words, sizes, NULL);
+	worker->told_ms = clock_ms();
+}
 
 void worker_init(struct worker *worker, const struct settings *settings, const char *share)
 {
 	*worker = (struct worker){ .settings = settings, .etcd = etcd_new(&settings->etcd) };
 	snprintf(worker->share, sizeof(worker->share), "%s", share);
+	etcd_set_tick(worker->etcd, say_busy, worker);
+}
+
+void worker_drop_downloads(struct worker *worker)
+{
+	buffer_deinit(&worker->downloads.blob_key);
+	buffer_deinit(&worker->downloads.blob);
+	buffer_deinit(&worker->downloads.snapshot);
+	buffer_deinit(&worker->downloads.bundle);
 }
 
 void worker_deinit(struct worker *worker)
 {
+	worker_drop_downloads(worker);
 	mb_disconnect(worker->daemon);
 	etcd_free(worker->etcd);
 }
@@ -136,6 +165,7 @@ static const char wait_ms[] = "1000";
 bool job_await(struct worker *worker, const char *share, struct job *job)
 {
 	*job = (struct job){ 0 };
+	worker->job = 0;
 	if (!worker_ask(worker,
 			SPANS(span_of("SHAREJOB"), span_of(worker->settings->host), span_of(share),
 			      span_of(wait_ms)),
@@ -145,6 +175,8 @@ bool job_await(struct worker *worker, const char *share, struct job *job)
 		job_deinit(job);
 		return true;
 	}
+	worker->job = field_number(job->reply, "job");
+	worker->told_ms = clock_ms();
 	job->kind = field_text(job->reply, "kind");
 	job->share = field_text(job->reply, "name");
 	job->mine = field_bytes(job->reply, "mine");
@@ -178,6 +210,7 @@ bool job_answer(struct worker *worker, const struct job *job, enum share_verdict
 	char number[24];
 
 	snprintf(number, sizeof(number), "%" PRIu64, field_number(job->reply, "job"));
+	worker->job = 0;
 	return worker_send(worker,
 			   SPANS(span_of("SHAREDONE"), span_of(number),
 				 span_of(share_verdict_name(verdict)),

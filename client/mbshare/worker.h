@@ -14,6 +14,15 @@ enum fault {
 	FAULT_REFUSED, /* by the daemon, which knows why */
 };
 
+/* What has come from etcd, and is kept until the daemon has it, so that none is fetched twice. */
+struct downloads {
+	struct buffer blob_key,
+		blob;		/* the key of its first piece, and all but the record's start */
+	struct buffer snapshot; /* the value of that key, if `bundle` begins with it */
+	struct buffer bundle;
+	struct share_position reached; /* by the last record in `bundle` */
+};
+
 struct worker {
 	const struct settings *settings;
 	char share[SHARE_NAME_BYTES]; /* that it is working on */
@@ -21,6 +30,10 @@ struct worker {
 	struct etcd *etcd;
 	/* Only one thread catches up through blobs and snapshots, or each would download them. */
 	bool fetches_blobs;
+	struct downloads downloads;
+
+	uint64_t job;	  /* the number of the one that it is doing, or 0 */
+	uint64_t told_ms; /* when the daemon last heard of that */
 
 	enum fault fault;
 	char failure[1024];
@@ -28,6 +41,7 @@ struct worker {
 
 void worker_init(struct worker *worker, const struct settings *settings, const char *share);
 void worker_deinit(struct worker *worker);
+void worker_drop_downloads(struct worker *worker);
 
 /* Is false, for `return worker_fail(...)`. */
 bool worker_fail(struct worker *worker, enum fault fault, const char *format, ...)

@@ -215,6 +215,24 @@ static bool is_changed(const struct snapshot *before, const struct snapshot *aft
 	return new.count < old.count || view_differs(before, after, path);
 }
 
+static bool is_undercut(const struct lock *lock, const char *folded, const struct snapshot *before,
+			const struct snapshot *after)
+{
+	for (size_t i = 0; i < lock->path_count; i++)
+		if (path_folded_overlap(folded, lock->paths[i]) &&
+		    is_changed(before, after, lock->paths[i]))
+			return true;
+	return false;
+}
+
+bool handle_is_undercut(const struct handle *handle, const char *path,
+			const struct snapshot *before, const struct snapshot *after)
+{
+	CLEANUP(memory_release) char *folded = path_fold(path);
+
+	return handle && is_undercut(&handle->lock, folded, before, after);
+}
+
 void handles_mark_stale(struct handle_table *table, const char *path, const struct snapshot *before,
 			const struct snapshot *after)
 {
@@ -224,13 +242,10 @@ void handles_mark_stale(struct handle_table *table, const char *path, const stru
 		const struct lock *lock = CONTAINER_OF(link, struct lock, held);
 		struct handle *handle = handle_of(lock);
 
-		for (size_t i = 0; i < lock->path_count && !handle->seen.tree; i++) {
-			if (!path_folded_overlap(folded, lock->paths[i]) ||
-			    !is_changed(before, after, lock->paths[i]))
-				continue;
-			handle->seen = snapshot_copy(&table->state->now);
-			handle->garbage_when_seen = table->state->garbage_bytes;
-		}
+		if (handle->seen.tree || !is_undercut(lock, folded, before, after))
+			continue;
+		handle->seen = snapshot_copy(&table->state->now);
+		handle->garbage_when_seen = table->state->garbage_bytes;
 	}
 }
 

@@ -91,6 +91,10 @@ static inline bool handle_is_stale(const struct handle *handle)
 	return handle && handle->seen.tree;
 }
 
+/* Whether handles_mark_stale would make it stale. It may be NULL. */
+bool handle_is_undercut(const struct handle *handle, const char *path,
+			const struct snapshot *before, const struct snapshot *after);
+
 /* Lets it see memory again. */
 void handle_catch_up(struct handle *handle);
 

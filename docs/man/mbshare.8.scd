@@ -22,6 +22,10 @@ The agent runs in the foreground, logs to standard error and keeps no files. It
 stays with one member of etcd until that one fails, and then tries the next. It
 ignores proxy variables and follows no redirects.
 
+A transfer goes on for as long as bytes are moving, and one that breaks is
+resumed. With a password the agent logs in once, for all its shares. After a
+failed login it pauses, for up to 30 seconds.
+
 # OPTIONS
 
 *--config* _FILE_
@@ -61,7 +65,8 @@ An option overrides the setting of the same name in the file.
 *cert*, *--cert* _FILE_; *key*, *--key* _FILE_
 	A client certificate and its private key, in PEM and without a passphrase.
 	Unless *user* is set, etcd takes the certificate's common name as the user.
-	These two and *ca* are refused if any URL starts with _http://_.
+	These two and *ca* are refused if any URL starts with _http://_. All
+	three may be replaced while the agent runs.
 
 *user*, *--user* _NAME_; *password_file*, *--password-file* _FILE_
 	An etcd user, and a file of at most 1,024 bytes whose one line is the
@@ -83,7 +88,8 @@ An option overrides the setting of the same name in the file.
 *timeout_ms*
 	How long a small request to etcd may take, over all its attempts. From 100
 	to 8000; the default is 5000. One member gets an equal part of it, and at
-	least a quarter.
+	least a quarter. Time in which bytes are moving is not counted, nor is up to
+	a minute for a login.
 
 # ENVIRONMENT
 
@@ -106,15 +112,11 @@ _/etc/metabase/mbshare.yaml_ exists:
 etcd: [https://etcd1:2379, https://etcd2:2379, https://etcd3:2379]
 ca: /etc/metabase/etcd-ca.pem
 cert: /etc/metabase/etcd.pem
-key: etcd.key
+key: /etc/metabase/etcd.key
 ```
 
-To pass it a key that only root can read, add this with *systemctl edit mbshare*:
-
-```
-[Service]
-LoadCredential=etcd.key:/etc/metabase/etcd.key
-```
+Let the group *metabase-share* read the key. *LoadCredential=* works too, but
+systemd makes its copy at the start, so a renewal would then need a restart.
 
 # SEE ALSO
 

@@ -131,8 +131,9 @@ def shared_write(lab: Lab) -> Rows:
         return sum(rates)
 
     ours, theirs = interleave(lab, rate_of_all, partial(write_rate, 1))
-    yield Row("shared `PUT`, 1 client on each of 3 hosts", rate, ours, "on 1 host", theirs)
-    yield Row("the slowest of those hosts", rate, slowest, "all 3", ours)
+    yield Row("shared `PUT`, 1 client on each of 3 hosts", rate, ours, "on 1 host", theirs,
+              at_least=1)
+    yield Row("the slowest of those hosts", rate, slowest, "all 3", ours, at_least=0.25)
 
 
 def shared_read(lab: Lab) -> Rows:

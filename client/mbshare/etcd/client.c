@@ -7,12 +7,14 @@
 
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 enum {
 	MOST_TIME_SHARES = 4,
 	FIRST_PAUSE_MS = 20,
 	LONGEST_PAUSE_MS = 200,
 	WATCH_START_MS = 5000,
+	RECEIVING_MS = 2000,
 };
 
 struct etcd {
@@ -61,6 +63,17 @@ void etcd_shut_down(struct etcd *etcd)
 {
 	etcd->session.transport.is_shut_down = true;
 	transport_wake(&etcd->session.transport);
+}
+
+bool etcd_is_receiving(const struct etcd *etcd)
+{
+	return signed_clock_ms() < etcd->session.transport.received_ms + RECEIVING_MS;
+}
+
+void etcd_set_tick(struct etcd *etcd, void (*tick)(void *context), void *context)
+{
+	etcd->session.transport.tick = tick;
+	etcd->session.transport.tick_context = context;
 }
 
 /* Takes over `failure`, and keeps it unless an earlier one says more. */
@@ -119,7 +132,7 @@ static bool is_shown_unapplied(struct etcd *etcd, const struct etcd_transaction 
 	};
 	CLEANUP(buffer_deinit) struct buffer request = { 0 };
 	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
-	struct attempt attempt = { .deadline = deadline };
+	struct attempt attempt = attempt_until(deadline);
 
 	transaction_encode(&check, &request);
 	session_transact(&etcd->session, &attempt, buffer_span(&request), &check, &answer);
@@ -132,6 +145,7 @@ struct effort {
 	const struct etcd_transaction *transaction;
 	struct span request;
 	int64_t deadline, share_ms, least_ms;
+	size_t tries;
 	bool writes;
 	bool is_in_doubt; /* an attempt may have been applied, or may yet be */
 	bool may_pass;	  /* a failure in this round of the endpoints */
@@ -141,11 +155,11 @@ static enum etcd_result try_endpoint(struct etcd *etcd, struct effort *effort,
 				     struct etcd_answer *answer)
 {
 	int64_t end_of_share = signed_clock_ms() + effort->share_ms;
-	struct attempt attempt = {
-		.deadline = end_of_share < effort->deadline ? end_of_share : effort->deadline,
-		.least_ms = effort->writes && !effort->is_in_doubt ? effort->least_ms / 2 : 0,
-	};
+	int64_t deadline = MIN(end_of_share, effort->deadline);
+	struct attempt attempt = attempt_until(deadline);
 
+	if (effort->writes && !effort->is_in_doubt)
+		attempt.least_ms = effort->least_ms / 2;
 	if (session_transact(&etcd->session, &attempt, effort->request, effort->transaction,
 			     answer)) {
 		failure_deinit(&attempt.failure);
@@ -155,6 +169,9 @@ static enum etcd_result try_endpoint(struct etcd *etcd, struct effort *effort,
 
 	enum failure_kind kind = attempt.failure.kind;
 
+	/* Only once for each endpoint, or a transfer that always breaks would never be given up. */
+	if (++effort->tries <= etcd->settings.endpoint_count)
+		effort->deadline += attempt.deadline - deadline;
 	if (effort->writes && attempt.failure.may_be_applied && !effort->is_in_doubt)
 		effort->is_in_doubt =
 			kind != FAILURE_QUOTA ||
@@ -172,15 +189,15 @@ static enum etcd_result try_endpoints(struct etcd *etcd, struct effort *effort,
 				      struct etcd_answer *answer)
 {
 	struct transport *transport = &etcd->session.transport;
-	int64_t last_start = effort->deadline - effort->least_ms;
 	struct backoff backoff = BACKOFF(FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
 
-	for (size_t tries = 1;; tries++) {
+	for (;;) {
 		enum etcd_result result = try_endpoint(etcd, effort, answer);
+		int64_t last_start = effort->deadline - effort->least_ms;
 
 		if (result != ETCD_UNREACHABLE)
 			return result;
-		if (tries % etcd->settings.endpoint_count == 0) {
+		if (effort->tries % etcd->settings.endpoint_count == 0) {
 			int64_t next_start = signed_clock_ms() + backoff_next(&backoff);
 
 			if (!(effort->may_pass || effort->is_in_doubt) || next_start > last_start)
@@ -223,9 +240,9 @@ void etcd_watch(struct etcd *etcd, struct span key, struct span end,
 {
 	CLEANUP(buffer_deinit) struct buffer request = { 0 };
 	struct session *session = &etcd->session;
-	struct attempt attempt = { .deadline = signed_clock_ms() + WATCH_START_MS,
-				   .is_interruptible = true };
+	struct attempt attempt = attempt_until(signed_clock_ms() + WATCH_START_MS);
 
+	attempt.is_interruptible = true;
 	if (atomic_exchange(&session->transport.is_interrupted, false))
 		session_use_next_endpoint(session);
 	failure_deinit(&etcd->failure);

@@ -34,6 +34,12 @@ const char *etcd_error(const struct etcd *etcd);
 void etcd_interrupt(struct etcd *etcd);
 void etcd_shut_down(struct etcd *etcd);
 
+/* Safe on any thread: whether a part of a reply has come within the last two seconds. */
+bool etcd_is_receiving(const struct etcd *etcd);
+
+/* Has `tick` called at least once a second during a call. It must not use the same client. */
+void etcd_set_tick(struct etcd *etcd, void (*tick)(void *context), void *context);
+
 enum etcd_test {
 	ETCD_VALUE_IS,
 	ETCD_IS_ABSENT,
@@ -100,7 +106,8 @@ enum etcd_result {
 
 /*
  * Reads are linearizable. After an attempt without an answer, the same bytes go to the next member
- * until the time is up, so a transaction must be harmless when it is applied twice.
+ * until the time is up, so a transaction must be harmless when it is applied twice. Time in
+ * which bytes are moving, or etcd is checking the password, is not counted.
  *
  * etcd may apply a write and still say that its quota is full. That gives ETCD_REFUSED only if the
  * transaction puts a key that it compares, and a read then finds the key as it was. So a compared

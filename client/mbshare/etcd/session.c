@@ -5,16 +5,22 @@
 
 #define MALFORMED "its reply is malformed, or does not fit the request"
 
+enum {
+	/* etcd goes on checking a password for a client that has given up, so none does soon. */
+	LOGIN_MS = 60000,
+	LOGIN_POLL_MS = 10,
+};
+
 void session_init(struct session *session, const struct etcd_settings *settings)
 {
-	*session = (struct session){ .token.secret = true };
+	*session = (struct session){ .login.token.secret = true };
 	transport_init(&session->transport, settings);
 }
 
 void session_deinit(struct session *session)
 {
 	transport_deinit(&session->transport);
-	buffer_deinit(&session->token);
+	buffer_deinit(&session->login.token);
 }
 
 void session_use_next_endpoint(struct session *session)
@@ -28,19 +34,17 @@ static const char *endpoint_of(const struct session *session)
 	return session->transport.settings->endpoints[session->endpoint];
 }
 
-static void forget_login(struct session *session)
+static void send_call(struct session *session, struct attempt *attempt, struct call *call)
 {
-	session->is_logged_in = false;
-	buffer_deinit(&session->token);
-}
+	struct buffer *token = &session->login.token;
 
-static void send_call(struct session *session, const struct attempt *attempt, struct call *call)
-{
 	call->endpoint = endpoint_of(session);
-	call->token = session->token.size ? buffer_string(&session->token) : NULL;
+	call->token = token->size ? buffer_string(token) : NULL;
 	call->deadline = attempt->deadline;
+	call->patience_ms = attempt->patience_ms;
 	call->is_interruptible = attempt->is_interruptible;
 	transport_call(&session->transport, call);
+	attempt->deadline = call->deadline;
 	frame_reader_deinit(&call->reader);
 }
 
@@ -49,9 +53,8 @@ static bool fail(struct session *session, struct attempt *attempt, const struct 
 	failure_deinit(&attempt->failure);
 	failure_from_call(&attempt->failure, call, !session->has_answered);
 	session->has_answered = call->status > 0;
-	/* A restored etcd holds up a call whose token is from further on in its log. */
 	if (call->end == CALL_TIMED_OUT && call->sent_bytes > 0)
-		forget_login(session);
+		login_note_silence(&session->login);
 	return false;
 }
 
@@ -80,6 +83,7 @@ static bool ask(struct session *session, struct attempt *attempt, struct single_
 	if (single->call.status != 0 || !single->has_reply || single->call.reader.fault)
 		return fail(session, attempt, &single->call);
 	session->has_answered = true;
+	login_note_answer(&session->login);
 	return true;
 }
 
@@ -88,23 +92,56 @@ static bool take_token(void *token, struct span message)
 	return login_decode(message, token);
 }
 
-static bool log_in(struct session *session, struct attempt *attempt)
+static bool authenticate(struct session *session, struct attempt *attempt)
 {
 	const struct etcd_settings *settings = session->transport.settings;
-	CLEANUP(buffer_deinit) struct buffer request = { .secret = true };
+	CLEANUP(buffer_deinit)
+	struct buffer request = { .secret = true }, token = { .secret = true };
 	struct single_call login = { .call.method = "Auth/Authenticate",
 				     .decode = take_token,
-				     .context = &session->token };
+				     .context = &token };
+	struct attempt patient = { .deadline = signed_clock_ms() + LOGIN_MS };
 
 	login_encode(settings->user, settings->password, &request);
 	login.call.request = buffer_span(&request);
-	if (!ask(session, attempt, &login)) {
-		forget_login(session);
-		attempt->failure.may_be_applied = false;
-		if (attempt->failure.kind != FAILURE_LOGIN_IS_OFF)
-			return false;
+	if (ask(session, &patient, &login) || patient.failure.kind == FAILURE_LOGIN_IS_OFF) {
+		failure_deinit(&patient.failure);
+		login_succeed(buffer_span(&token));
+		return true;
 	}
-	session->is_logged_in = true;
+	login_fail(&patient.failure);
+	failure_deinit(&attempt->failure);
+	attempt->failure = patient.failure;
+	attempt->failure.may_be_applied = false;
+	return false;
+}
+
+/* The failure of a request that never left. */
+static bool fail_unsent(struct session *session, struct attempt *attempt, enum call_end end)
+{
+	const struct call unsent = { .endpoint = endpoint_of(session),
+				     .end = end,
+				     .status = NO_STATUS };
+
+	fail(session, attempt, &unsent);
+	attempt->failure.may_be_applied = false;
+	return false;
+}
+
+static bool log_in(struct session *session, struct attempt *attempt)
+{
+	int64_t start = signed_clock_ms();
+	enum login_claim claim;
+
+	while ((claim = login_claim(&attempt->failure)) == LOGIN_UNDER_WAY) {
+		if (session->transport.is_shut_down)
+			return fail_unsent(session, attempt, CALL_STOPPED);
+		transport_pause(&session->transport, signed_clock_ms() + LOGIN_POLL_MS);
+	}
+	if (claim == LOGIN_FAILED || (claim == LOGIN_YOURS && !authenticate(session, attempt)))
+		return false;
+	attempt->deadline += signed_clock_ms() - start;
+	login_copy(&session->login);
 	return true;
 }
 
@@ -154,44 +191,44 @@ static bool greet(struct session *session, struct attempt *attempt)
 
 static bool prepare(struct session *session, struct attempt *attempt)
 {
-	if (session->transport.settings->user && !session->is_logged_in)
-		return log_in(session, attempt);
+	if (transport_renew(&session->transport))
+		session->has_answered = false;
+	/* The long wait for a login is only for a member that has just shown that it answers. */
+	if (session->transport.settings->user && !login_copy(&session->login))
+		return (greet(session, attempt) || attempt->failure.kind >= FAILURE_LOGIN_NEEDED) &&
+		       log_in(session, attempt);
 	return session->has_answered || !endpoint_has_tls(endpoint_of(session)) ||
 	       greet(session, attempt);
 }
 
 /* A write that is sent at the last moment would turn a plain failure into an unknown outcome. */
-static bool has_time(struct session *session, struct attempt *attempt, struct span request)
+static bool has_time(struct session *session, struct attempt *attempt)
 {
-	const struct call unsent = { .endpoint = endpoint_of(session),
-				     .request = request,
-				     .end = CALL_TIMED_OUT,
-				     .status = NO_STATUS };
-
 	return attempt->deadline - signed_clock_ms() >= attempt->least_ms ||
-	       fail(session, attempt, &unsent);
+	       fail_unsent(session, attempt, CALL_TIMED_OUT);
 }
 
-/* Whether a new login may cure the failure. */
-static bool drop_old_login(struct session *session, const struct attempt *attempt, bool was_old)
+/* Whether a new login may cure the failure. `old` is the serial from before the attempt, or 0. */
+static bool drop_old_login(struct session *session, const struct attempt *attempt, uint64_t old)
 {
-	if (attempt->failure.kind != FAILURE_LOGIN_NEEDED)
+	if (attempt->failure.kind != FAILURE_LOGIN_NEEDED || !old || old != session->login.serial)
 		return false;
-	forget_login(session);
-	return was_old;
+	login_note_refusal(&session->login);
+	return true;
 }
 
 bool session_transact(struct session *session, struct attempt *attempt, struct span request,
 		      const struct etcd_transaction *transaction, struct etcd_answer *answer)
 {
-	bool is_old;
+	login_copy(&session->login);
+
+	uint64_t old = session->login.serial;
 
 	do {
-		is_old = session->is_logged_in;
-		if (prepare(session, attempt) && has_time(session, attempt, request) &&
+		if (prepare(session, attempt) && has_time(session, attempt) &&
 		    send_transaction(session, attempt, request, transaction, answer))
 			return true;
-	} while (drop_old_login(session, attempt, is_old));
+	} while (drop_old_login(session, attempt, old));
 	return false;
 }
 
@@ -232,7 +269,9 @@ static bool take_watch_reply(void *context, struct span message)
 void session_watch(struct session *session, struct attempt *attempt, struct span request,
 		   void (*told)(void *context, const struct etcd_events *events), void *context)
 {
-	bool is_old;
+	login_copy(&session->login);
+
+	uint64_t old = session->login.serial;
 
 	do {
 		struct watch watch = { .call = { .method = "Watch/Watch", .request = request },
@@ -240,7 +279,6 @@ void session_watch(struct session *session, struct attempt *attempt, struct span
 				       .told = told,
 				       .context = context };
 
-		is_old = session->is_logged_in;
 		if (!prepare(session, attempt))
 			continue;
 		watch.call.reader =
@@ -251,5 +289,5 @@ void session_watch(struct session *session, struct attempt *attempt, struct span
 			fail(session, attempt, &watch.call);
 		if (watch.is_on)
 			return;
-	} while (drop_old_login(session, attempt, is_old));
+	} while (drop_old_login(session, attempt, old));
 }

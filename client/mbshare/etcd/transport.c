@@ -4,11 +4,19 @@
 #include "protocol/text.h"
 
 #include "protocol/program.h"
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <sys/param.h>
+#include <sys/stat.h>
 
 enum {
 	KEEP_ALIVE_IDLE_SECONDS = 10,
 	KEEP_ALIVE_INTERVAL_SECONDS = 3,
+	/* Less than that, since the answer to a keep-alive probe is no progress. */
+	MOST_PATIENCE_MS = (KEEP_ALIVE_IDLE_SECONDS - 1) * 1000,
+	SETTLING_SECONDS = 2, /* between the writing of a certificate and of its key */
 	LONGEST_POLL_MS = 1000,
 	LAST_STATUS = 16,
 };
@@ -22,6 +30,8 @@ void transport_init(struct transport *transport, const struct etcd_settings *set
 {
 	*transport =
 		(struct transport){ .settings = settings, .multi = allocated(curl_multi_init()) };
+	/* So that a new connection takes the place of the old one. */
+	curl_multi_setopt(transport->multi, CURLMOPT_MAXCONNECTS, 1L);
 }
 
 void transport_deinit(struct transport *transport)
@@ -60,6 +70,7 @@ static size_t take_body(void *bytes, size_t size, size_t count, void *context)
 {
 	struct call *call = context;
 
+	call->received_bytes += size * count;
 	return frame_reader_feed(&call->reader, (struct span){ bytes, size * count }) ? size * count
 										      : 0;
 }
@@ -109,10 +120,45 @@ static void set_tls(CURL *easy, const struct etcd_settings *settings)
 		/* Or the system's authorities would be trusted as well. */
 		curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
 	}
+	/* Each connection is to use the files as they are then. */
+	curl_easy_setopt(easy, CURLOPT_SSL_SESSIONID_CACHE, 0L);
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+	curl_easy_setopt(easy, CURLOPT_CA_CACHE_TIMEOUT, 0L);
+#endif
 	curl_easy_setopt(easy, CURLOPT_SSLCERT, settings->certificate_file);
 	curl_easy_setopt(easy, CURLOPT_SSLKEY, settings->key_file);
 	/* Or OpenSSL would ask at the terminal. */
 	curl_easy_setopt(easy, CURLOPT_KEYPASSWD, "");
+}
+
+/* When the last of the TLS files was changed, unless one of them may be about to be. */
+static int64_t files_changed_ns(const struct transport *transport)
+{
+	const struct etcd_settings *settings = transport->settings;
+	const char *files[] = { settings->ca_file, settings->certificate_file, settings->key_file };
+	int64_t latest = 0;
+
+	for (size_t i = 0; i < COUNT_OF(files); i++) {
+		struct stat status;
+
+		if (!files[i])
+			continue;
+		if (stat(files[i], &status) != 0 ||
+		    llabs(time(NULL) - status.st_ctim.tv_sec) < SETTLING_SECONDS)
+			return transport->files_changed_ns;
+		latest = MAX(latest,
+			     status.st_ctim.tv_sec * INT64_C(1000000000) + status.st_ctim.tv_nsec);
+	}
+	return latest;
+}
+
+bool transport_renew(struct transport *transport)
+{
+	int64_t changed_ns = files_changed_ns(transport);
+
+	transport->needs_new_connection |= changed_ns != transport->files_changed_ns;
+	transport->files_changed_ns = changed_ns;
+	return transport->needs_new_connection;
 }
 
 static void set_connection(CURL *easy, const struct etcd_settings *settings, const char *endpoint)
@@ -162,20 +208,63 @@ static void wait_for_news(struct transport *transport, int64_t until)
 {
 	int64_t left = until - signed_clock_ms();
 
+	if (transport->tick)
+		transport->tick(transport->tick_context);
 	if (left > 0)
 		curl_multi_poll(transport->multi, NULL, 0,
 				left < LONGEST_POLL_MS ? (int)left : LONGEST_POLL_MS, NULL);
 }
 
+/*
+ * How long ago bytes last came in on the call's connection, or were acknowledged. Only the kernel
+ * knows: it takes an upload from libcurl long before that has left.
+ */
+static int64_t quiet_ms(struct transport *transport)
+{
+	int64_t least = INT64_MAX;
+	int last = -1;
+	fd_set sockets;
+
+	FD_ZERO(&sockets);
+	curl_multi_fdset(transport->multi, &sockets, &sockets, &sockets, &last);
+	for (int fd = 0; fd <= last; fd++) {
+		struct tcp_info info;
+		socklen_t size = sizeof(info);
+
+		if (FD_ISSET(fd, &sockets) &&
+		    getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &size) == 0 &&
+		    info.tcpi_state == TCP_ESTABLISHED)
+			least = MIN(least, MIN(info.tcpi_last_data_recv, info.tcpi_last_ack_recv));
+	}
+	return least;
+}
+
+static bool is_overdue(struct transport *transport, struct call *call)
+{
+	int64_t now = signed_clock_ms();
+
+	if (now < call->deadline)
+		return false;
+
+	int64_t left = MIN(call->patience_ms, MOST_PATIENCE_MS) - quiet_ms(transport);
+
+	if (left > 0)
+		call->deadline = now + left;
+	return left <= 0;
+}
+
 static enum call_end run(struct transport *transport, struct call *call)
 {
 	while (!transport->is_shut_down && !(call->is_interruptible && transport->is_interrupted)) {
+		size_t received_bytes = call->received_bytes;
 		int count;
 
 		if (curl_multi_perform(transport->multi, &count) != CURLM_OK) {
 			call->code = CURLE_FAILED_INIT;
 			return CALL_FINISHED;
 		}
+		if (call->received_bytes > received_bytes)
+			transport->received_ms = signed_clock_ms();
 
 		const CURLMsg *done = curl_multi_info_read(transport->multi, &count);
 
@@ -183,7 +272,7 @@ static enum call_end run(struct transport *transport, struct call *call)
 			call->code = done->data.result;
 			return CALL_FINISHED;
 		}
-		if (signed_clock_ms() >= call->deadline)
+		if (is_overdue(transport, call))
 			return CALL_TIMED_OUT;
 		wait_for_news(transport, call->deadline);
 	}
@@ -198,8 +287,11 @@ void transport_call(struct transport *transport, struct call *call)
 	call->status = NO_STATUS;
 	set_connection(easy, transport->settings, call->endpoint);
 	set_request(easy, call, headers);
+	curl_easy_setopt(easy, CURLOPT_FRESH_CONNECT, (long)transport->needs_new_connection);
 	curl_multi_add_handle(transport->multi, easy);
 	call->end = run(transport, call);
+	if (call->status != NO_STATUS)
+		transport->needs_new_connection = false;
 	curl_easy_getinfo(easy, CURLINFO_RESPONSE_CODE, &call->http_status);
 	/* libcurl would end only the stream, and keep a connection that may be dead. */
 	if (call->end != CALL_FINISHED)

@@ -17,6 +17,11 @@ struct transport {
 	const struct etcd_settings *settings;
 	CURLM *multi; /* keeps the connection between calls */
 	atomic_bool is_interrupted, is_shut_down;
+	_Atomic int64_t received_ms; /* when a part of a reply last came */
+	int64_t files_changed_ns;    /* the latest change to a TLS file that was seen */
+	bool needs_new_connection;
+	void (*tick)(void *context); /* or NULL */
+	void *tick_context;
 };
 
 enum call_end {
@@ -30,12 +35,15 @@ struct call {
 	const char *token; /* or NULL */
 	struct span request;
 	struct frame_reader reader;
-	int64_t deadline; /* by clock_ms; the reader may move it */
+	int64_t deadline;    /* by clock_ms; the reader may move it */
+	int64_t patience_ms; /* past the deadline it goes on, until nothing has moved for this long
+			      */
 	bool is_interruptible;
 
 	/* What came of it. */
 	enum call_end end;
 	size_t sent_bytes; /* given to libcurl; etcd cannot act on less than the whole request */
+	size_t received_bytes;
 	CURLcode code;
 	char curl_text[CURL_ERROR_SIZE];
 	long http_status;
@@ -54,6 +62,9 @@ void transport_deinit(struct transport *transport);
 
 /* Safe on any thread: has a call or a pause look at the two flags. */
 void transport_wake(struct transport *transport);
+
+/* If a TLS file has been replaced, has the next call make a new connection, and is true. */
+bool transport_renew(struct transport *transport);
 
 void transport_call(struct transport *transport, struct call *call);
 void transport_pause(struct transport *transport, int64_t until);

@@ -15,7 +15,7 @@
 /* An agent that has just been started, or whose daemon has, connects within this. */
 static const uint64_t connect_ms = 1000;
 static const uint64_t queued_ms = 10000, slack_ms = 2000;
-/* What a job that reads may bring back is not known beforehand. */
+/* For handing over what a job has read, whose size is not known beforehand. */
 static const uint64_t reading_ms = 120000;
 
 static struct session *session_at(const struct link *link)
@@ -106,7 +106,8 @@ void agent_submit(struct agent *agent, struct share_job *job)
 {
 	job->number = 0;
 	job->queued_ms = state_now_ms(agent->state);
-	job->deadline_ms = job->queued_ms + queued_ms;
+	job->heard_ms = job->queued_ms;
+	job->patience_ms = queued_ms;
 	list_append(&agent->jobs, &job->link);
 	*agent->changed = true;
 }
@@ -138,7 +139,8 @@ struct share_job *agent_take_job(struct agent *agent, const struct session *sess
 		return NULL;
 	job->number = ++agent->jobs_taken;
 	job->taker = session;
-	job->deadline_ms = state_now_ms(agent->state) + SHARE_MOST_SMALL_JOB_MS + slack_ms +
+	job->heard_ms = state_now_ms(agent->state);
+	job->patience_ms = SHARE_MOST_SMALL_JOB_MS + slack_ms +
 			   job->records.size / SHARE_BYTES_PER_MS +
 			   (strcmp(job->kind, "fetch") == 0 ? reading_ms : 0);
 	return job;
@@ -169,8 +171,9 @@ static const char *why_given_up(const struct agent *agent, const struct share_jo
 		return "mbshare went away before it had said how that went";
 	if (!job->number && agent_is_away(agent, job->queued_ms))
 		return AGENT_IS_AWAY;
-	return state_now_ms(agent->state) >= job->deadline_ms ? "mbshare did not answer in time"
-							      : NULL;
+	return state_now_ms(agent->state) >= job->heard_ms + job->patience_ms
+		       ? "mbshare did not answer in time"
+		       : NULL;
 }
 
 bool agent_turn(struct agent *agent)

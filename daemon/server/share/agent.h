@@ -18,7 +18,8 @@ struct share_job {
 	struct link link;
 	uint64_t number; /* 0 until the agent has it, and may act on it */
 	const struct session *taker;
-	uint64_t queued_ms, deadline_ms;
+	uint64_t queued_ms;
+	uint64_t heard_ms, patience_ms; /* it is given up that long after the last news of it */
 };
 
 struct agent {

@@ -13,8 +13,10 @@
  *     have it after all, it comes back like any other host's. The condition keeps it from landing
  *     anywhere but next to the position that it was made for, so it is applied once at most.
  *
- * A share has one group under way at a time, and sends none while its position may be about to
- * move, because each entry is encrypted for the position that it follows.
+ * A share has one group under way at a time, and sends none while it is unknown where its position
+ * is about to be, because each entry is encrypted for the position that it follows. It need not
+ * wait for another host's entries to be journaled: etcd has those already, and the share lock keeps
+ * the group behind them. Busy hosts take turns (turns.c), so that few groups lose.
  *
  * A change of key goes alone, and the writes that wait behind it are encrypted again.
  *
@@ -33,6 +35,7 @@
 
 static const uint64_t most_wait_ms = 10000;   /* for a write's turn, unless it is large */
 static const uint64_t long_wait_ms = 2000;    /* a failure that takes this long is a time-out */
+static const uint64_t upload_ms = 1000;	      /* a job that takes this long is an upload */
 static const uint64_t quick_bytes = 32 * KIB; /* a larger entry is encoded off the loop */
 
 #define KEY_IS_GONE "its keys have changed meanwhile"
@@ -62,7 +65,7 @@ struct group {
 	struct link writes;
 	struct share_position base, first; /* before and after its first entry */
 	size_t entry_count;
-	uint64_t sent_ms;
+	uint64_t sent_ms, sent_ns;
 	struct share_job job;
 	bool is_taken; /* by etcd */
 	struct share_lock lock;
@@ -261,11 +264,15 @@ static void settle(struct shared_write *write)
 
 static void note_taken(struct group *group)
 {
+	uint64_t now_ns = group->etcd->state->clock_ns();
 	struct link settled;
 
+	turns_note_trip(&group->member->turns, now_ns - group->sent_ns);
+	if (group->entry_count > 0)
+		turns_note_entry(&group->member->turns, group->etcd->agent->host, now_ns);
 	group->is_taken = true;
 	share_job_deinit(&group->job);
-	member_note_head(group->member, group->etcd->agent, 0);
+	member_note_head(group->member, group->etcd->agent);
 	list_init(&settled);
 	LIST_EACH_SAFE (link, &group->writes) {
 		if (write_at(link)->has_entry)
@@ -291,6 +298,10 @@ static void take_verdict(struct share_job *job, enum share_verdict verdict, cons
 	if (verdict == VERDICT_DONE) {
 		note_taken(group);
 	} else if (verdict == VERDICT_LOST) {
+		/* A long upload is no wait for a turn, and the agent keeps it for the next try. */
+		if (job->heard_ms >= group->sent_ms + upload_ms)
+			LIST_EACH (link, &group->writes)
+				write_at(link)->since_ms += job->heard_ms - group->sent_ms;
 		list_splice(&group->writes, &member->writes);
 		list_splice(&member->writes, &group->writes);
 		end_group(group);
@@ -299,6 +310,19 @@ static void take_verdict(struct share_job *job, enum share_verdict verdict, cons
 			state_now_ms(group->etcd->state) >= group->sent_ms + long_wait_ms;
 		fail_group(group, verdict == VERDICT_UNKNOWN, sentence);
 	}
+}
+
+void etcd_stage_expect(struct etcd_stage *etcd, struct member *member, struct share_lock *lock,
+		       const struct incoming *incoming)
+{
+	for (size_t i = 0; i < incoming->count; i++)
+		if (incoming->transactions[i]->host)
+			turns_note_entry(&member->turns, incoming->transactions[i]->host,
+					 etcd->state->clock_ns());
+	/* An entry is encoded against memory's schema. */
+	if (incoming->after.schema == etcd->state->now.schema)
+		lock->outcome = &incoming->after;
+	*etcd->locks->changed = true;
 }
 
 bool etcd_stage_recognise(struct member *member, const struct share_position *next)
@@ -407,6 +431,7 @@ static bool send_group(struct etcd_stage *etcd, struct member *member, const str
 		.member = member,
 		.base = position,
 		.sent_ms = state_now_ms(etcd->state),
+		.sent_ns = etcd->state->clock_ns(),
 		.job = { .kind = "commit",
 			 .share = member->name,
 			 .is_commit = true,
@@ -466,6 +491,43 @@ static bool may_go_on(const struct shared_write *write, const struct member *mem
 	return true;
 }
 
+/* The share as the next group would find it, or NULL if that cannot be said, or sent, yet. */
+static const struct share *share_to_follow(const struct etcd_stage *etcd,
+					   const struct member *member)
+{
+	const struct share *share = share_of(etcd, member);
+	const struct snapshot *outcome;
+
+	if (!share || share->is_stale || !share_locks_foresee(etcd->locks, member->name, &outcome))
+		return NULL;
+	if (!outcome)
+		return share;
+	/* What those entries could make stale is judged once they are in memory. */
+	LIST_EACH (link, &member->writes) {
+		const struct commit *commit = write_at(link)->commit;
+
+		if (commit->proposal ||
+		    handle_is_undercut(commit->handle, share->path, &etcd->state->now, outcome))
+			return NULL;
+	}
+	return shares_find(outcome->shares, span_of(member->name));
+}
+
+static bool try_to_send(struct etcd_stage *etcd, struct member *member)
+{
+	const struct share *share = share_to_follow(etcd, member);
+
+	/* A host that is known to be behind could only lose. */
+	if (!share || member->known_sequence > share->position.sequence)
+		return false;
+
+	uint64_t until_ns = turns_take(&member->turns, etcd->agent->host, etcd->state->clock_ns());
+
+	if (until_ns && (!etcd->wake_ns || until_ns < etcd->wake_ns))
+		etcd->wake_ns = until_ns;
+	return !until_ns && send_group(etcd, member, share);
+}
+
 bool etcd_stage_turn(struct etcd_stage *etcd, struct member *member)
 {
 	const struct share *share = share_of(etcd, member);
@@ -486,9 +548,8 @@ bool etcd_stage_turn(struct etcd_stage *etcd, struct member *member)
 		if (send_back_if_stale(write_at(link)->commit))
 			return true;
 	}
-	return !group && !list_empty(&member->writes) && share && !share->is_stale &&
-	       agent_awaits_commit(etcd->agent, member->name) &&
-	       !share_locks_concern(etcd->locks, member->name) && send_group(etcd, member, share);
+	return !group && !list_empty(&member->writes) &&
+	       agent_awaits_commit(etcd->agent, member->name) && try_to_send(etcd, member);
 }
 
 void etcd_stage_init(struct etcd_stage *etcd, struct commit_path *path)

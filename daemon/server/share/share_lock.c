@@ -18,15 +18,24 @@ void share_lock_release(struct share_locks *locks, struct share_lock *lock)
 {
 	list_remove(&lock->link);
 	lock->is_held = false;
+	lock->outcome = NULL;
 	*locks->changed = true;
 }
 
-bool share_locks_concern(const struct share_locks *locks, const char *share)
+bool share_locks_foresee(const struct share_locks *locks, const char *share,
+			 const struct snapshot **outcome)
 {
-	LIST_EACH (link, &locks->queue)
-		if (lock_at(link)->share && strcmp(lock_at(link)->share, share) == 0)
-			return true;
-	return false;
+	*outcome = NULL;
+	LIST_EACH (link, &locks->queue) {
+		const struct share_lock *lock = lock_at(link);
+
+		if (!lock->share || strcmp(lock->share, share) != 0)
+			continue;
+		if (!lock->outcome)
+			return false;
+		*outcome = lock->outcome;
+	}
+	return true;
 }
 
 bool share_locks_turn(struct share_locks *locks)

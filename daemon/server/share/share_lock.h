@@ -9,6 +9,7 @@
 #include "daemon/base/error.h"
 #include "daemon/base/list.h"
 
+struct snapshot;
 struct state;
 
 /* The caller fills in the first two, and zeroes the rest. */
@@ -19,6 +20,7 @@ struct share_lock {
 
 	struct link link;
 	bool is_held;
+	const struct snapshot *outcome; /* of the entries that its holder is journaling, or NULL */
 };
 
 struct share_locks {
@@ -31,8 +33,12 @@ struct share_locks {
 void share_lock_request(struct share_locks *locks, struct share_lock *lock);
 void share_lock_release(struct share_locks *locks, struct share_lock *lock); /* from any state */
 
-/* Whether that share's position may be about to move. */
-bool share_locks_concern(const struct share_locks *locks, const char *share);
+/*
+ * Whether it is known where that share's position is about to be. `*outcome` is then what memory
+ * will become, or NULL if the position stays.
+ */
+bool share_locks_foresee(const struct share_locks *locks, const char *share,
+			 const struct snapshot **outcome);
 
 /* Ends one wait, or is false. */
 bool share_locks_turn(struct share_locks *locks);

@@ -35,13 +35,11 @@ void members_deinit(struct link *members)
 		free(CONTAINER_OF(link, struct member, link));
 }
 
-void member_note_head(struct member *member, const struct agent *agent, uint64_t sequence)
+void member_note_head(struct member *member, const struct agent *agent)
 {
 	member->outage.status = STATUS_OK;
 	member->has_timed_out = false;
 	member->compared_ms = state_now_ms(agent->state);
-	if (sequence > member->known_sequence)
-		member->known_sequence = sequence;
 }
 
 void member_begin(struct member *member, const struct agent *agent)
@@ -49,7 +47,7 @@ void member_begin(struct member *member, const struct agent *agent)
 	member->obstacle.status = STATUS_OK;
 	member->known_sequence = member->taken_up = member->awaited_sequence = 0;
 	member->lacks_head_key = member->is_evicted = false;
-	member_note_head(member, agent, 0);
+	member_note_head(member, agent);
 }
 
 void member_stop(struct member *member, const struct error *cause)

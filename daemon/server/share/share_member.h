@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/server/share/agent.h"
+#include "daemon/server/share/turns.h"
 #include "daemon/share/record.h"
 
 struct group;
@@ -25,6 +26,7 @@ struct member {
 
 	struct link writes;  /* that wait to be sent: see etcd_stage.c */
 	struct group *group; /* those that have been, or NULL */
+	struct turns turns;
 };
 
 /* Makes one if there is none. It lasts as long as the list. */
@@ -33,7 +35,7 @@ void members_deinit(struct link *members);
 
 /* After a create or a join, which has just seen etcd. */
 void member_begin(struct member *member, const struct agent *agent);
-void member_note_head(struct member *member, const struct agent *agent, uint64_t sequence);
+void member_note_head(struct member *member, const struct agent *agent);
 void member_stop(struct member *member, const struct error *cause);
 void member_note_namesake(struct member *member, const struct agent *agent);
 

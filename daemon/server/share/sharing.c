@@ -31,6 +31,7 @@ static bool take_step(struct sharing *sharing)
 
 	bool is_waiting = !list_empty(&sharing->agent.jobs);
 
+	sharing->etcd.wake_ns = 0;
 	LIST_EACH (link, &sharing->members) {
 		struct member *member = CONTAINER_OF(link, struct member, link);
 
@@ -54,9 +55,12 @@ bool sharing_turn(struct sharing *sharing)
 		sharing->tick_ms = 0;
 		sharing->changed = true;
 	}
+	if (sharing->etcd.wake_ns && state->clock_ns() >= sharing->etcd.wake_ns)
+		sharing->changed = true;
 	if (sharing->changed && take_step(sharing))
 		return true;
 	state_wake_at_ms(state, sharing->tick_ms);
+	state_wake_at_ns(state, sharing->etcd.wake_ns);
 	return false;
 }
 

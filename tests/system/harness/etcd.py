@@ -5,11 +5,14 @@ import contextlib
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import socket
 import subprocess
 import threading
+import time
+import urllib.request
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -103,6 +106,12 @@ class Member:
         self.process.send_signal(signal.SIGCONT)
         self.is_paused = False
 
+    def logins(self):
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"{self.url}/metrics", timeout=PATIENCE) as page:
+            return int(re.search(r'^grpc_server_started_total{grpc_method="Authenticate".* (\d+)$',
+                                 page.read().decode(), re.MULTILINE)[1])
+
     def is_healthy(self):
         assert self.process.poll() is None, self.log_file.read_text()[-3000:]
         with socket.socket() as probe:
@@ -191,6 +200,10 @@ class Etcd:
     def compact(self):
         self.ctl("compact", "--physical", self.revision())
 
+    def logins(self):
+        """How many the running members have been asked for since they started."""
+        return sum(member.logins() for member in self._running())
+
     def _empty(self):
         self.stop()
         for member in self.members:
@@ -234,6 +247,27 @@ def hang_up(*sockets):
             each.shutdown(socket.SHUT_RDWR)
 
 
+class Link:
+    """One direction of a slow line, which all its connections share."""
+
+    def __init__(self, bits_per_second=None):
+        self.bits_per_second, self.bytes = bits_per_second, 0
+        self._lock, self._free = threading.Lock(), 0
+
+    def send(self, target, data):
+        step = 4096 if self.bits_per_second else len(data)
+        for start in range(0, len(data), step):
+            piece = data[start:start + step]
+            with self._lock:
+                self.bytes += len(piece)
+                # A sleep that ran over is made up for.
+                self._free = end = (max(self._free, time.monotonic() - 0.02)
+                                    + 8 * len(piece) / (self.bits_per_second or float("inf")))
+            if end > time.monotonic():
+                time.sleep(max(0, end - time.monotonic()))
+            target.sendall(piece)
+
+
 class Proxy:
     """Forwards TCP to `url`. A new `mode` holds for the present connections too.
 
@@ -246,11 +280,13 @@ class Proxy:
 
     In "pass", `drop_rate` is the chance that a new connection is closed in place of a reply.
     `dropped` counts the connections that have lost a reply, and `accepted` all of them.
+    Requests go over the link `up`, and replies over `down`.
     """
 
     MODES = "pass", "drop_replies", "silent", "refuse"
 
-    def __init__(self, url, seed=0):
+    def __init__(self, url, seed=0, up=None, down=None):
+        self.up, self.down = up or Link(), down or Link()
         target = urlsplit(url)
         self._target = target.hostname, target.port
         self._is_tls = target.scheme == "https"
@@ -331,7 +367,7 @@ class Proxy:
             while data := client.recv(65536):
                 has_gap |= self._mode == "silent"
                 if not has_gap:
-                    server.sendall(data)
+                    self.up.send(server, data)
         hang_up(client, server)
 
     def _pieces(self, server):
@@ -357,4 +393,4 @@ class Proxy:
                 if is_doomed:
                     return
             if not is_silent and not (is_reply and is_dropping):
-                client.sendall(data)
+                self.down.send(client, data)

@@ -90,7 +90,8 @@ class Hosts:
         """The first has the applications of harness.scopes, unless `xml` says otherwise."""
         daemon = self.make_daemon(xml or with_keys("" if self.all else APPS), **options)
         settings = {"etcd": self.etcd.urls, "prefix": self.prefix, **(agent or {})}
-        self.all.append(Host("abcdefgh"[len(self.all)], daemon, settings))
+        number = len(self.all)
+        self.all.append(Host("abcdefgh"[number] if number < 8 else f"h{number}", daemon, settings))
         return self.all[-1].start_agent()
 
     def sharing(self, count=2, **options):

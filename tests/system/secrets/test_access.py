@@ -79,6 +79,7 @@ ROWS = {
 SHARING = [("SHARECREATE", "s", MINE, "k" * 32), ("SHAREJOIN", "s", "k" * 32), ("SHARELEAVE", "s"),
            ("SHAREFORGET", "s", "h"), ("SHAREADDKEY", "s", "k"), ("SHAREREKEY", "s"),
            ("SHARESTATUS", "s"), ("SHAREJOB", "h", "", 0), ("SHAREDONE", 1, "DONE", "", ""),
+           ("SHAREBUSY", 1),
            ("SHAREHEAD", "s", "", ""), ("SHAREAPPLY", "s", ""), ("SHARELOAD", "s", ""),
            ("SHARESNAPSHOT", "s"), ("SHAREREPORT", "s")]
 # WATCH is refused to everyone, a verdict needs a handle from PROPOSAL, and a name has an owner.

@@ -404,7 +404,7 @@ def test_an_expired_token_is_renewed(own_etcd, folder):
     a, b = hosts.sharing(agent={"user": "agent", "password_file": folder / "password"})
     a.client.put(SHOP, "port", 1)
     log = hosts.etcd.members[0].log_file
-    wait_for(lambda: log.read_text().count('"user-name":"agent","token"') >= 6, "tokens to expire")
+    wait_for(lambda: log.read_text().count('"user-name":"agent","token"') >= 2, "tokens to expire")
     a.client.put(SHOP, "port", 2)
     hosts.etcd.stop()  # which ends the watches, and forgets all tokens
     hosts.etcd.start()

@@ -129,7 +129,7 @@ static bool judge_head(struct call *call)
 	const struct share_position *mine = &share->position;
 	struct member *member = task_member(call);
 
-	member_note_head(member, &call->services->sharing->agent, 0);
+	member_note_head(member, &call->services->sharing->agent);
 	/* If this host has moved on since the agent read it, the head may be out of date. */
 	if (share_position_read(call->arguments[1], &asked) != POSITION_WHOLE ||
 	    !share_same_position(&asked, mine))
@@ -146,7 +146,7 @@ static bool judge_head(struct call *call)
 		return theirs.sequence > mine->sequence ? stop_at_foreign_head(call, &error)
 							: stop(call, &error);
 	member->lacks_head_key = member->is_evicted = false;
-	member_note_head(member, &call->services->sharing->agent, theirs.sequence);
+	member->known_sequence = theirs.sequence; /* which a restore can have lowered */
 	if (theirs.sequence > mine->sequence)
 		return answer_position(call);
 	if (!share_same_position(&theirs, mine))
@@ -194,11 +194,16 @@ static bool answer_entries(struct call *call)
 
 static bool commit_entries(struct call *call)
 {
-	const struct share_task *task = task_of(call);
+	struct share_task *task = task_of(call);
 
 	if (task->incoming.count == 0 && task->failure.status == STATUS_CONFLICT)
 		return freeze(call, FROZEN_FORKED);
-	return task_commit(call, answer_entries);
+	if (!task_commit(call, answer_entries))
+		return false;
+	if (call->state == CALL_COMMITTING)
+		etcd_stage_expect(&call->services->sharing->etcd, task_member(call), &task->lock,
+				  &task->incoming);
+	return true;
 }
 
 static bool apply_locked(struct call *call)

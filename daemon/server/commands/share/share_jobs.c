@@ -1,4 +1,4 @@
-/* SHAREJOB, SHAREDONE and SHARESNAPSHOT: what the daemon has the agent take to etcd. */
+/* SHAREJOB, SHAREBUSY, SHAREDONE and SHARESNAPSHOT: what the daemon has the agent take to etcd. */
 #include "daemon/server/commands/share/share_task.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/share/outgoing.h"
@@ -82,6 +82,21 @@ bool run_share_job(struct call *call)
 	       agent_enlist(&call->services->sharing->agent, call->session, host, share,
 			    &call->error) &&
 	       call_await_wake(call, timeout_ms, hand_over_job);
+}
+
+bool run_share_busy(struct call *call)
+{
+	struct agent *agent = &call->services->sharing->agent;
+	uint64_t number = 0;
+
+	if (!argument_number(call, call->arguments[0], "the job", &number))
+		return false;
+
+	struct share_job *job = agent_find_job(agent, number);
+
+	if (job && job->taker == call->session)
+		job->heard_ms = call_now_ms(call);
+	return call_ok(call);
 }
 
 /* A job that is no longer there has been settled in another way. */
