@@ -255,6 +255,8 @@ static void *run_watcher(void *context)
 }
 
 struct maintenance {
+	struct member *member;
+
 	/* When each is next due or allowed. */
 	uint64_t check_ms, report_ms, idle_report_ms, trim_ms;
 
@@ -294,12 +296,10 @@ static void check(struct member *member, struct maintenance *maintenance, bool w
 		/* A restore may have put an older report back, and taken the lease away. */
 		maintenance->idle_report_ms = 0;
 		maintenance->reporter.lease = 0;
-	}
-	if (maintenance->is_cut_off)
 		raise_flags(member, IS_CUT_OFF);
-	else if (followed)
-		take_flag(member, IS_CUT_OFF);
+	}
 	if (followed) {
+		take_flag(member, IS_CUT_OFF);
 		backoff_reset(&maintenance->backoff);
 	} else {
 		uint32_t pause_ms = backoff_next(&maintenance->backoff);
@@ -392,6 +392,15 @@ static void report(struct member *member, struct maintenance *maintenance)
 					      : now + report_pause_ms(worker->settings);
 }
 
+/* Or a host would drop off the list during a long transfer, just while it lacks a change. */
+static void report_meanwhile(void *context)
+{
+	struct maintenance *maintenance = context;
+
+	maintenance->is_cut_off = false; /* the head has been read */
+	report(maintenance->member, maintenance);
+}
+
 /* Only hosts that write trim the log, or a thousand that only read would all try at once. */
 static void trim_if_due(struct member *member, struct maintenance *maintenance)
 {
@@ -414,8 +423,10 @@ static void trim_if_due(struct member *member, struct maintenance *maintenance)
 static void *run_maintainer(void *context)
 {
 	struct member *member = context;
-	struct maintenance maintenance = { .backoff = ETCD_BACKOFF };
+	struct maintenance maintenance = { member, .backoff = ETCD_BACKOFF };
 
+	member->workers[MAINTAINER].before_transfer = report_meanwhile;
+	member->workers[MAINTAINER].context = &maintenance;
 	while (!has_flag(member, STOPPING)) {
 		bool was_asked = take_flag(member, WANTS_CHECK);
 

@@ -115,6 +115,9 @@ bool worker_download(struct worker *worker, mb_file **file)
 bool worker_transact(struct worker *worker, const struct etcd_transaction *transaction,
 		     size_t bytes, struct etcd_answer *answer)
 {
+	if (bytes > 0 && worker->before_transfer)
+		worker->before_transfer(worker->context);
+
 	uint64_t timeout_ms = worker->settings->timeout_ms + bytes / SHARE_BYTES_PER_MS;
 	enum etcd_result result =
 		etcd_transact(worker->etcd, transaction, (uint32_t)timeout_ms, answer);

@@ -31,6 +31,9 @@ struct worker {
 	/* Only one thread catches up through blobs and snapshots, or each would download them. */
 	bool fetches_blobs;
 	struct downloads downloads;
+	/* NULL, or called before each request that carries part of a record or of the log. */
+	void (*before_transfer)(void *context);
+	void *context;
 
 	uint64_t job;	  /* the number of the one that it is doing, or 0 */
 	uint64_t told_ms; /* when the daemon last heard of that */

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.etcd import Proxy, hang_up
+from harness.etcd import Link, Proxy, hang_up
 from harness.scopes import PROD, SHOP
 from harness.sharing import KEY, listed, settle, wait_until_listed
 from harness.waiting import PATIENCE, wait_for
@@ -184,6 +184,18 @@ def test_a_report_that_etcd_gets_late_does_no_harm(hosts):
         b.client("REPORT", SHOP, "app")
         wait(a, "--hosts", 2)
         assert NAMESAKE not in b.agent_log + b.daemon.log and b.daemon.status()["attention"] == []
+
+
+def test_a_host_is_waited_for_while_it_catches_up_over_a_slow_link(hosts, pair):
+    a, b = pair
+    b.stop_agent()
+    a.client.commit(*[step for n in range(40) for step in (
+                        ("ADDKEY", "LAST", f"k{n}"),
+                        ("SETDATA", "LAST", f"k{n}", "path", "x" * 20000))], path=SHOP)
+    with Proxy(hosts.etcd.urls[0], down=Link(200_000)) as proxy:
+        b.start_agent(etcd=[proxy.url])
+        wait_for(lambda: listed(a)["b"]["live"], "b's report")
+        assert "b (position 0" in missing(a)
 
 
 def test_restarts_raise_no_alarm_of_a_namesake(pair):
