@@ -385,7 +385,7 @@ void file_sync_request_stop(struct file_sync *sync)
 
 bool file_sync_has_stopped(const struct file_sync *sync)
 {
-	return sync->stopped;
+	return sync->stopped && !sync->guards.busy;
 }
 
 bool file_sync_stopped_safely(const struct file_sync *sync, struct error *error)

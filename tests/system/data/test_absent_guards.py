@@ -224,6 +224,19 @@ def test_an_edit_whose_question_is_cut_short_goes_on_waiting(daemon, interruptio
     await_port(daemon, "1")
 
 
+@pytest.mark.parametrize("port", ["443", "1"])
+def test_a_waiting_edit_can_be_taken_back_or_forced(daemon, port):
+    guard_of(daemon, PROD, *NAMED)
+    original = daemon.read()
+    start_on(daemon, with_port(daemon, 1))
+    if port == "1":
+        daemon.mbctl("adopt", "--force")
+    else:
+        daemon.write(original)
+    await_port(daemon, port)
+    assert daemon.edit('"first"', '"second"')["result"] == "applied"
+
+
 def test_a_waiting_edit_does_not_undo_a_later_forced_write(daemon):
     guard_of(daemon, PROD, *NAMED)
     client = start_on(daemon, with_port(daemon, 1).replace('"/srv"', '"/edited"'))

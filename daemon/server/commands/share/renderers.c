@@ -7,6 +7,7 @@
 #include "daemon/server/commands/change/change_filter.h"
 #include "daemon/server/commands/share/share_task.h"
 #include "daemon/server/commit/feed.h"
+#include "daemon/server/commit/guard.h"
 
 #include <sys/param.h>
 
@@ -44,7 +45,10 @@ static bool has_news(const struct call *call, struct renderer *renderer)
 	CLEANUP(change_filter_deinit)
 	struct change_filter filter = { renderer->path, true, .schema = call->snapshot->schema };
 	const struct feed *feed = call->services->feed;
+	const struct guard *guard = CONTAINER_OF(renderer, struct session, renderer)->guard;
 
+	if (guard) /* which is told of less than a watch */
+		return guard->changed_number > renderer->number;
 	if (renderer->number < feed->floor) {
 		const struct key *top = tree_find(call->snapshot->tree, renderer->path);
 
