@@ -273,3 +273,8 @@ void store_postpone_edit(struct store *store)
 {
 	store->seen.changed_ns = UINT64_MAX;
 }
+
+bool store_may_have_edit(const struct store *store)
+{
+	return store->status.handling != HANDLING_DONE || store->seen.changed_ns == UINT64_MAX;
+}

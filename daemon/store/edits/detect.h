@@ -30,3 +30,5 @@ enum detected store_detect_waiting_part(struct store *store, const struct snapsh
 
 /* For an edit whose commit failed: a later round will find it again. */
 void store_postpone_edit(struct store *store);
+/* Whether the file holds an edit that is not dealt with, or has yet to be looked at again. */
+bool store_may_have_edit(const struct store *store);

@@ -558,7 +558,10 @@ enum take_in start_take_in_files(struct start *start)
 		}
 		return TAKE_IN_MERGED;
 	}
-	end_take_in(store);
+	/* What the disk kept this start from reading is still an edit made while stopped. */
+	store->stopped_edits.are_waiting = store->guards && store_may_have_edit(store);
+	if (!store->stopped_edits.are_waiting)
+		end_take_in(store);
 	/* It could not be recorded, or what it displaces could not be kept. */
 	if (host.outcome == TAKE_IN_FAILED ||
 	    (host.outcome == TAKE_IN_ADOPTED && known->state == FILE_ADOPTING))
@@ -607,7 +610,7 @@ enum detected store_take_in_late(struct store *store, struct sync_host *running,
 
 	if (host.outcome == TAKE_IN_ADOPTED)
 		store_flush(store, running->memory, &error);
-	if (!edits->schema_is_due && store->status.handling == HANDLING_DONE)
+	if (!edits->schema_is_due && !store_may_have_edit(store))
 		end_take_in(store);
 	return detected;
 }

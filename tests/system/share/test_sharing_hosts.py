@@ -208,6 +208,18 @@ def test_restarts_raise_no_alarm_of_a_namesake(pair):
     assert NAMESAKE not in b.daemon.log
 
 
+def test_a_guard_is_not_waited_for_with_a_change_that_it_does_not_see(pair, folder):
+    a, b = pair
+    out = folder / "out.json"
+    b.daemon.spawn("mbctl", "render", PROD, "--out", out, "--guard")
+    wait_for(lambda: b.daemon.status()["renderers"], "the first file")
+    a.client.put(PROD, "port", 667)
+    wait(a, "--hosts", 2)
+    assert "667" in out.read_text()
+    a.client.commit(("ADDKEY", "LAST", "below"), path=PROD)
+    wait(a, "--hosts", 2)
+
+
 def test_a_renderer_is_waited_for_and_its_failure_is_one(pair, folder):
     a, b = pair
     out, gate = folder / "out.json", folder / "gate"
