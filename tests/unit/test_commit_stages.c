@@ -444,7 +444,7 @@ START_TEST(a_stop_keeps_the_guards_that_it_sends_away)
 
 	guards_refuse_undecided(&guards);
 	guard_disconnect(guard_session.guard, "the daemon stops");
-	now_ms += 2 * GUARD_TIMEOUT_MS;
+	now_ms += GUARD_TIMEOUT_MS + 1;
 	turn();
 	ck_assert(guards.version == version && guards_list(&guards)->items[0].is_away);
 }

@@ -34,8 +34,9 @@ OWN_FILES = {
     "config.yaml": "db: {password: hunter2}\n", "prod.env": "DB_HOST=db2\n",
     "shop": "#!/bin/sh\n", "make-conf": "#!/bin/sh\ncat\n",
 }
-# These need etcd, or another client's handle.
-NOT_ALONE = ("mbctl share create", "mbctl share join", "mbctl share wait", "mbctl handles --break")
+# These need etcd, another client's handle, or a guard.
+NOT_ALONE = ("mbctl share create", "mbctl share join", "mbctl share wait", "mbctl handles --break",
+             "mbctl guard forget")
 
 
 def take_the_first_steps(daemon):
