@@ -23,7 +23,7 @@ $(UNIT_TESTS): $(BUILD)/tests/%: $(call objects,tests/unit/%.c tests/unit/main.c
 $(filter-out %/fuzz_etcd,$(FUZZERS)): $(BUILD)/tests/%: $(call objects,tests/fuzz/%.c) $$(call tested_by,$$@)
 	$(STEP)
 	$(Q)$(LINK) -pie -fsanitize=fuzzer $(INPUTS) $(call libs,$(DAEMON_MODULES) $(CLIENT_MODULES)) \
-		$(CXX_LIBS) -o $@
+		-fsanitize-link-c++-runtime $(CXX_LIBS) -o $@
 
 $(DRIVERS): $(BUILD)/tests/%: $(call objects,tests/system/programs/%.c) $(BUILD)/lib/libmetabase.a
 	$(STEP)

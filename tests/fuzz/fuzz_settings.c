@@ -8,6 +8,8 @@
 #include "client/mbctl/formats/indexes.h"
 #include "client/mbctl/formats/spelling.h"
 #include <assert.h>
+#include <stdio.h>
+#include <stdlib.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -85,7 +87,10 @@ static void check_round_trip(const struct file_format *format, const struct node
 	const struct node *again = format->read(buffer_span(&text), &remarks);
 
 	/* Written out, aliases may pass a limit. */
-	assert(!remarks.errors || strstr(remarks.errors->message, "more than"));
+	if (remarks.errors && !strstr(remarks.errors->message, "more than")) {
+		fprintf(stderr, "%s: %s, in:\n%s", format->name, remarks.errors->message, buffer_string(&text));
+		abort();
+	}
 	if (remarks.errors || format->traits & HAS_SECTIONS)
 		return;
 	if (format->traits & HAS_TYPES) {

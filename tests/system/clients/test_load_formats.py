@@ -119,9 +119,9 @@ FILES = {
                "b c": {"lines": "one\ntwo\n\nthree", "lone": None, "joined": "a, b",
                        "dir": "C:\\"}}),
     "a.toml": ('# note\nb = "é\\t" # note\n"x y" = \'C:\\\'\n[t]\nu.v = '
-               '[1, "a", {w = 0.5}]\ns = """\none\ntwo"""\n[[r]]\nn = 0x10\n[[r]]\n[e]\n',
+               '[1, "a", {w = 0.5}]\ns = """\none\n\\\n éb"""\n[[r]]\nn = 0x10\n[[r]]\n[e]\n',
                {"b": "é\t", "x y": "C:\\", "r": [{"n": 16}, {}], "e": {},
-                "t": {"u": {"v": [1, "a", {"w": 0.5}]}, "s": "one\ntwo"}}),
+                "t": {"u": {"v": [1, "a", {"w": 0.5}]}, "s": "one\néb"}}),
     "a.conf": ("# note\na = 'é''s\\t#' # note\nb=5#note\nc 1 2 # note\nd \"x \\\"y\\\"\"\n"
                "e a#b\nf 1\nF 2\ng = 1\ng = on\nlone\nMatch User x\n\tc no\n",
                {"a": "é's\t#", "b": 5, "c": "1 2", "d": 'x "y"', "e": "a#b", "f": ["1", "2"],
@@ -206,6 +206,7 @@ REFUSED = [
     ("a.xml", "<a/>", ["this is XML", "xq-python"]),
     ("a.toml", "a = 1\na = 2", ["2:5: ", "cannot redefine"]),
     ("a.toml", 'b = """"x."""""\n' + "a." * 100000 + "a = 1", ["2:128: nested more than 64"]),
+    ("a.toml", "é = 1", ["1:1: "]),
     ("a.toml", "a = " + "[" * 999, ["nested"]),
     ("a.conf", "events {\n}\n[a]\nb 'c\nd = '\\377'",
      ["1:8: the conf format has no blocks", "2:1: expected NAME", "3:1:", "--format ini",

@@ -1,6 +1,5 @@
 """Debian's own files go through load and config, and their own programs judge the result."""
 
-import itertools
 import json
 import os
 import random
@@ -117,7 +116,7 @@ def test_real_toml_files(daemon):
     """METABASE_TOML_FILES names a file that lists others to try, one a line."""
     listed = os.environ.get("METABASE_TOML_FILES")
     files = (Path(listed).read_text().splitlines() if listed
-             else list(itertools.islice(Path("/usr/share").rglob("*.toml"), 10)))
+             else sorted(Path("/usr/share/doc/libtomlplusplus-dev").rglob("*.toml")))
     if not files:
         pytest.skip("found no TOML files")
     for i, file in enumerate(files):
