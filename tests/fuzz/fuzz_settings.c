@@ -88,7 +88,8 @@ static void check_round_trip(const struct file_format *format, const struct node
 
 	/* Written out, aliases may pass a limit. */
 	if (remarks.errors && !strstr(remarks.errors->message, "more than")) {
-		fprintf(stderr, "%s: %s, in:\n%s", format->name, remarks.errors->message, buffer_string(&text));
+		fprintf(stderr, "%s: %s, in:\n%s", format->name, remarks.errors->message,
+			buffer_string(&text));
 		abort();
 	}
 	if (remarks.errors || format->traits & HAS_SECTIONS)
@@ -124,9 +125,10 @@ static void try_reader(const struct file_format *format, struct span text)
 		return;
 	if (format->traits & DOTS_NEST)
 		assert(node_count(indexes_gather(root, never, NULL)) <= node_count(root));
-	NODE_EACH(value, root)
-	if (!*value->name)
-		return;
+	/* INI may have a name and a section that are called alike, which only load refuses. */
+	for (struct node **each = node_sorted(root, strcmp); *each; each++)
+		if (!*each[0]->name || (each[1] && strcmp(each[0]->name, each[1]->name) == 0))
+			return;
 	for (size_t i = 0; format_at(i)->write; i++)
 		check_round_trip(format_at(i), root, format_at(i) == format);
 }

@@ -302,9 +302,10 @@ struct node *conf_read_settings(struct span text, struct remarks *remarks)
 		if (is_rest_empty(cursor.at))
 			continue;
 		if (conf_starts_block(cursor.at)) {
-			struct node **link = block ? &block->next : tail;
+			struct node *next = read_block(&cursor);
 
-			block = *link = read_block(&cursor);
+			*(block ? &block->next : tail) = next;
+			block = next;
 			tail = &block->first;
 		} else if ((*tail = read_entry(remarks, &cursor))) {
 			tail = &(*tail)->next;

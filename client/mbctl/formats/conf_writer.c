@@ -96,6 +96,10 @@ static bool append_line(struct buffer *out, const struct line *line, const struc
 	/* PostgreSQL would take only the last line. */
 	if (!layout->is_words && strncasecmp(name, "include", strlen("include")) != 0)
 		return false;
+	/* With no line at all, the program would use its default. */
+	if (!line->value->first && layout != usual)
+		return append_entry(out, name, &(struct node){ .kind = NODE_SCALAR, .text = "" },
+				    layout);
 	NODE_EACH (item, line->value)
 		if (!append_entry(out, name, item, layout))
 			return false;

@@ -106,7 +106,7 @@ static struct node *value_of(const struct node *members, int depth)
 			return NULL;
 		(*link)->next = next;
 	}
-	return (*steps->first->name == '[' ? make_list(steps) : make_map(steps)) ? steps : NULL;
+	return make_list(steps) || make_map(steps) ? steps : NULL;
 }
 
 const struct node *indexes_gather(const struct node *map,

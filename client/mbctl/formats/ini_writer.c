@@ -88,6 +88,11 @@ static bool append_line(struct buffer *out, const struct line *line)
 {
 	struct layout layout = line->setting->layout;
 
+	/* As in systemd, an empty value clears a list. */
+	if (layout_is_of(&layout, "ini") && line->value->kind == NODE_LIST && !line->value->first)
+		return append_entry(out, line->name,
+				    &(struct node){ .kind = NODE_SCALAR, .text = "" },
+				    &(struct layout){ 0 });
 	/* An override may have repeated a name that its base gave once. */
 	layout.is_repeated = line->value->kind == NODE_LIST && line->value->first &&
 			     (layout.is_repeated || layout_is_of(&layout, "ini"));

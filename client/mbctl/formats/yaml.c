@@ -226,15 +226,14 @@ static void append_scalar(struct buffer *out, const struct node *node)
 {
 	if (node->kind != NODE_SCALAR)
 		json_append_node(out, node);
-	else if (node->is_plain && !node->is_literal && yaml_is_ambiguous(node->text))
-		buffer_append_string(out, node->text);
 	else if (node->is_plain && node->written && is_truth(node->written))
 		buffer_append_string(out, node->written);
 	else if (node->is_literal && !spells_literal(node->text))
 		/* Without the tag, 1e3 is text to YAML 1.1, and 1.10 to our reader. */
 		buffer_printf(out, "!!%s %s", strpbrk(node->text, ".eE") ? "float" : "int",
 			      node->text);
-	else if (node->is_literal || is_quantity(node->text))
+	else if (node->is_literal || is_quantity(node->text) ||
+		 (node->is_plain && yaml_is_ambiguous(node->text)))
 		buffer_append_string(out, node->text);
 	else
 		yaml_append_string(out, node->text);

@@ -60,6 +60,8 @@ OVERRIDES = [
     ("ini", "Environment = A=b\n", 'Environment = "A=b c"\n'),
     ("ini", "password = a\n", 'password = "a#b"\n'),
     ("conf", "requirepass a\n", 'requirepass "a b"\n'),
+    ("conf", "save 9 1\nsave 5 5\n", 'save ""\n'),
+    ("ini", "After = a\nAfter = b\n", "After =\n"),
     ("conf", 'save ""\n', "save 900 1\n"),
     ("conf", "search_path = public\n", "search_path = '\"$user\", public'\n"),
     ("properties", "hosts[0]=a\nhosts[1]=b\n", "hosts[0]=c\n"),
