@@ -44,7 +44,7 @@ enum command_trait {
 #define OPTIONS(X) \
 	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FILE) X(FORCE) X(INHERIT) X(INHERITED) \
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
-	X(NEAREST) X(NEW) X(NODE_ONLY) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
+	X(NEAREST) X(NEW) X(NODE_ONLY) X(NULLS) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
 	X(REPLACE) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
 	X(TYPE) X(UNGUARDED) X(UPLOADED) X(USERTYPE) X(VERSION)
 
@@ -109,7 +109,7 @@ enum command_trait {
 	  "Reads a value with its id, type and attributes") \
 	X(get_all_data, "reading", REPEATS, NEEDS_READ | QUEUES, \
 	  "GETALLDATA handle path [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [REVEAL] " \
-	  "[USERTYPE user_type] [TYPE type]", \
+	  "[NULLS] [USERTYPE user_type] [TYPE type]", \
 	  "Reads all the records of a key") \
 	X(enum_data, "reading", REPEATS, NEEDS_READ | QUEUES, \
 	  "ENUMDATA handle path index [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [REVEAL] " \
@@ -157,6 +157,8 @@ enum command_trait {
 	X(set_record, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
 	  "SETRECORD handle path property type user_type attributes [value...]", \
 	  "Sets a value with its type and attributes") \
+	X(set_null, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
+	  "SETNULL handle path property", "Hides the value or the map that a key inherits") \
 	X(put, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
 	  "PUT path property [value...]", "Opens a key, sets a value and commits") \
 	X(put_record, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \

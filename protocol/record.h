@@ -33,6 +33,7 @@ enum record_mark {
 	MARK_TRUTH = 512,
 	MARK_JSON = 1024,
 	MARK_GLOBAL = 2048,
+	MARK_NULL = 4096, /* always with MARK_HIDDEN, by which earlier clients expect no data */
 };
 
 enum {
@@ -41,3 +42,6 @@ enum {
 
 /* What stands for a secret that is not shown. */
 #define SECRET_PLACEHOLDER "(secret)"
+
+/* What stands for a null. */
+#define NULL_PLACEHOLDER "(hidden)"

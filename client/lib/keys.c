@@ -90,7 +90,7 @@ mb_status mb_get_all_data(mb_client *client, mb_handle handle, const char *path,
 {
 	return call_result(client,
 			   WORDS(TEXT("GETALLDATA"), NUMBER(handle), PATH(path),
-				 FLAGS(flags, LISTING_FLAGS), FILTER(user_type, type)),
+				 FLAGS(flags, LISTING_FLAGS | MB_NULLS), FILTER(user_type, type)),
 			   &records_shape, records);
 }
 

@@ -152,6 +152,7 @@ void mb_free(void *result);
 #define MB_MARK_TRUTH 0x200u	/* text that is a bool */
 #define MB_MARK_JSON 0x400u	/* text that is json */
 #define MB_MARK_GLOBAL 0x800u	/* in a subtree: it lies in a scope, and only its id sets it */
+#define MB_MARK_NULL 0x1000u	/* with MB_MARK_HIDDEN: no value, but hides an inherited one */
 
 /* A value with all that is known about it. */
 typedef struct mb_record {
@@ -194,6 +195,7 @@ typedef struct mb_names {
 #define MB_FORCE 0x04000u	 /* override a conflict or MB_SEALED, or make a secret plain */
 #define MB_ITSELF 0x08000u	 /* a write handle that may create or delete its own key */
 #define MB_UNGUARDED 0x10000u	 /* a dry run that asks no guard */
+#define MB_NULLS 0x100000u	 /* list the nulls that hide inherited values too */
 
 /* == Connecting == */
 
@@ -331,7 +333,7 @@ mb_status mb_get_record(mb_client *client, mb_handle handle, const char *path, c
 
 /*
  * A key's records in order of id, or those of one user type or type; 0 and MB_NONE mean any.
- * Flags: MB_INHERIT, MB_PARTIAL_PATH, MB_INSERT_PATH and MB_REVEAL.
+ * Flags: MB_INHERIT, MB_PARTIAL_PATH, MB_INSERT_PATH, MB_REVEAL and, only here, MB_NULLS.
  */
 mb_status mb_get_all_data(mb_client *client, mb_handle handle, const char *path, unsigned flags,
 			  uint32_t user_type, mb_type type, mb_records **records);

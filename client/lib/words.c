@@ -20,6 +20,7 @@ static const struct {
 	{ MB_INSERT_PATH, "INSERT_PATH" },
 	{ MB_DEFAULT, "DEFAULT" },
 	{ MB_REVEAL, "REVEAL" },
+	{ MB_NULLS, "NULLS" },
 	{ MB_KEYS_ONLY, "KEYSONLY" },
 	{ MB_MOVE, "MOVE" },
 	{ MB_OVERWRITE, "OVERWRITE" },

@@ -46,6 +46,8 @@ static const char *scalar_text(const mb_record *record)
 	const mb_value *value = &record->value;
 	struct buffer hex = { 0 };
 
+	if (record->marks & MB_MARK_NULL)
+		return NULL_PLACEHOLDER;
 	if (record->marks & MB_MARK_HIDDEN)
 		return record->attributes & MB_ATTRIBUTE_SECURE ? SECRET_PLACEHOLDER
 								: "(not known)";
@@ -166,6 +168,10 @@ static bool needs_its_spelling(const mb_record *record)
 
 json_t *record_dump_json(const mb_record *record)
 {
+	/* A bare null stands for a secret there. */
+	if (record->marks & MB_MARK_NULL)
+		return json_pack("{sb}", "hide", true);
+
 	json_t *value = needs_its_spelling(record) ? json_text(record->value.string)
 						   : record_value_json(record);
 	json_t *sealed = record_sealed_json(record);

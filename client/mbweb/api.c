@@ -50,7 +50,7 @@ static json_t *get_key(struct query *query)
 	open_snapshot(query);
 
 	OWNED mb_reply *handle = ASK(query, "GETHANDLEINFO", "LAST");
-	OWNED mb_reply *records = ASK(query, "GETALLDATA", "LAST", "", "INHERIT");
+	OWNED mb_reply *records = ASK(query, "GETALLDATA", "LAST", "", "INHERIT", "NULLS");
 	OWNED mb_reply *scope = ASK(query, "GETSCOPE", "LAST", "");
 
 	return json_pack("{so so so so}", "path", reply_to_json(mb_reply_find(handle, "path")),

@@ -5,6 +5,7 @@
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/secret/secret_damage.h"
 #include "daemon/xml/attribute.h"
+#include "daemon/xml/names.h"
 #include "protocol/text.h"
 
 #include <inttypes.h>
@@ -76,6 +77,11 @@ static bool check_fields(const struct schema *schema, const struct fields *field
 {
 	const struct property *named = property_named(schema, fields->raw[FIELD_NAME]);
 
+	if (text_is(fields->extra, NAME_NULL))
+		return error_set(
+			error, STATUS_INVALID_DATA,
+			"a null has a Name that its scope defines, Null=\"TRUE\", and nothing "
+			"else");
 	if (fields->extra.data)
 		return error_set(error, STATUS_INVALID_DATA,
 				 "%.*s is repeated, or is none of Name, ID, Value, Type, UserType "
@@ -155,6 +161,23 @@ bool custom_read_named(const struct child *child, struct custom *custom)
 	parse_id(fields.raw[FIELD_ID], &id);
 	return text_is(child->name, "Custom") && !child->has_content && !fields.extra.data &&
 	       custom->name.data && custom->text.data && id != ID_KEY_TYPE;
+}
+
+bool custom_read_null(const struct child *child, struct custom *custom)
+{
+	struct span rest = xml_raw_attributes(child->start_tag);
+	size_t count = 0;
+
+	*custom = (struct custom){ 0 };
+	for (struct xml_raw_attribute each; xml_next_raw_attribute(&rest, &each);) {
+		count += !xml_declares_namespace(each.name);
+		if (text_is(each.name, field_names[FIELD_NAME]))
+			custom->name = each.value;
+		else if (text_is(each.name, NAME_NULL) && text_is(each.value, "TRUE"))
+			custom->text = each.value;
+	}
+	return text_is(child->name, "Custom") && !child->has_content && count == 2 &&
+	       custom->name.data && custom->text.data;
 }
 
 bool custom_contradicts(const struct child *child, const struct property *property)

@@ -17,6 +17,9 @@ bool custom_read(const struct schema *schema, const struct child *child, struct 
 /* Only its name and text, which is all that a scope's value needs. */
 bool custom_read_named(const struct child *child, struct custom *custom);
 
+/* The same for <Custom Name="ns" Null="TRUE"/>. */
+bool custom_read_null(const struct child *child, struct custom *custom);
+
 /*
  * The VALUE_RAW for a child. `tags` are the key's inner tags, of which those up to the child's
  * end are taken off. Whatever looks like a clear secret in them is sealed, and sets `*clear`.

@@ -267,6 +267,12 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 		entry->is_overruled = custom_contradicts(child, &scoped);
 		return read_scoped(entries, &scoped, entry);
 	}
+	if ((scope_in_force(entries) || entries->known) && custom_read_null(child, &custom) &&
+	    find_scoped(entries, xml_value(custom.name, &entries->reader.text), &scoped)) {
+		parsed = (struct parsed_value){ .value = property_null(&scoped) };
+		entry->text = custom.text;
+		return take_parsed(entries, &parsed, span_of(scoped.name), entry);
+	}
 	if (!custom_read(xml->schema, child, &custom, &parsed.error) ||
 	    !check_custom_id(entries, &custom, &parsed.error)) {
 		entry->value = custom_keep_raw(xml, child, tags, &entry->clear);

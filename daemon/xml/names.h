@@ -10,4 +10,5 @@
 #define NAME_PASSWORD_LOCK "PasswordLock"
 #define INHERITED_PREFIX "inherited:"
 #define NAME_DEFINITION "Definition"
+#define NAME_NULL "Null"
 #define NAME_SCOPE "Scope"

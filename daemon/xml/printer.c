@@ -119,7 +119,7 @@ static bool can_be_attribute(const struct schema *schema, const struct key *key,
 		property = schema_property_named(schema, span_of(value->data), &flag);
 		return !property || flag || !key_property(key, property->id);
 	}
-	if (value->kind != VALUE_PROPERTY || value->id == ID_KEY_TYPE)
+	if (value->kind != VALUE_PROPERTY || value->id == ID_KEY_TYPE || value_is_null(value))
 		return false;
 	property = value_property(schema, value, &room);
 	return property_describes(property, value) && is_xml_name(property->name) &&
@@ -229,8 +229,12 @@ static void print_scoped(const struct printer *printer, const struct item *item,
 	} else {
 		print_tag_start(printer, "<", "Custom Name=\"", out);
 		xml_escape(span_of(item->name), '"', out);
-		buffer_append_string(out, "\" Value=\"");
-		attribute_print(printer->xml, item->value, printer_style(printer), out);
+		if (value_is_null(item->value)) {
+			buffer_append_string(out, "\" " NAME_NULL "=\"TRUE");
+		} else {
+			buffer_append_string(out, "\" Value=\"");
+			attribute_print(printer->xml, item->value, printer_style(printer), out);
+		}
 		buffer_append_char(out, '"');
 	}
 	buffer_append_string(out, "/>");

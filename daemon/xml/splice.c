@@ -226,6 +226,8 @@ static bool can_hold(const struct entry *entry, const struct value *value)
 {
 	const struct value *old = entry->value;
 
+	if (value_is_null(old) || value_is_null(value))
+		return false;
 	if (old->kind == VALUE_UNKNOWN)
 		return strcmp(old->data, value->data) == 0;
 	return old->kind == VALUE_PROPERTY && old->type == value->type &&

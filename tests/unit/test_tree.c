@@ -7,6 +7,7 @@
 #include "protocol/text.h"
 #include "tests/unit/suite.h"
 
+#include "daemon/model/schema/inheritance.h"
 #include <stdio.h>
 #include <stdlib.h>
 

@@ -25,6 +25,15 @@ static bool check_items(const struct node *list)
 	return true;
 }
 
+/* {hide: true}, as dump prints a null. */
+static bool is_null_record(const struct node *value)
+{
+	const struct node *only = value->kind == NODE_MAP ? value->first : NULL;
+
+	return only && !only->next && strcmp(only->name, "hide") == 0 &&
+	       only->kind == NODE_SCALAR && strcmp(only->text, "true") == 0;
+}
+
 /* A value with its id, type and the like, as dump prints one that the schema does not describe. */
 static bool check_record(const struct node *record)
 {
@@ -32,6 +41,8 @@ static bool check_record(const struct node *record)
 					     "value", "sealed", NULL };
 	const struct node *value = node_find(record, "value");
 
+	if (is_null_record(record))
+		return true;
 	if (!value && !strchr(record->name, '/'))
 		failure.hint = "A json value is written here as text, in quotes.";
 	if (!value)
@@ -164,6 +175,10 @@ static void plan_value(struct plan *plan, const char *path, const struct node *v
 	struct request request = { 0 };
 
 	plan->origin.place = node_place(value);
+	if (is_null_record(value)) {
+		plan_add(plan, "SETNULL", "0", path, value->name);
+		return;
+	}
 	if (data->kind == NODE_NULL) {
 		plan_add(plan, "KEEPDATA", path, property_of(value));
 		return;

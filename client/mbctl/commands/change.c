@@ -1,4 +1,4 @@
-/* set, unset, add, rm, cp and mv, each alone or as a line of a batch. */
+/* set, unset, hide, add, rm, cp and mv, each alone or as a line of a batch. */
 #include "client/mbctl/commands/commands.h"
 
 #include "client/common/replies.h"
@@ -57,6 +57,24 @@ static void step_unset(const struct invocation *invocation, const struct invocat
 {
 	require_unchanged(invocation, batch, own_key(invocation), false, plan);
 	plan_add(plan, "DELETEDATA", "0", own_key(invocation), argument_property(invocation, 1));
+}
+
+/* A map has no definition until it is first hidden. */
+static void step_hide(const struct invocation *invocation, const struct invocation *batch,
+		      struct plan *plan)
+{
+	const char *path = own_key(invocation), *name = invocation->arguments[1];
+	CLEANUP(definitions_deinit) struct definitions scope = definitions_fetch(path);
+	struct request request = { 0 };
+	struct definition map;
+
+	require_unchanged(invocation, batch, path, false, plan);
+	if (!definition_find(&scope, name) && definition_for_map(&scope, name, &map)) {
+		request_add(&request, "SETSCOPE", "0", scope.scope);
+		request_add_new(&request, &map);
+		plan_add_request(plan, &request);
+	}
+	plan_add(plan, "SETNULL", "0", path, name);
 }
 
 static void step_add(const struct invocation *invocation, const struct invocation *batch,
@@ -233,7 +251,7 @@ static bool check_line(const struct invocation *line)
 		return false;
 	if (!line->verb->step)
 		return add_failure(EXIT_USAGE,
-				   "a batch takes set, unset, add, rm, cp and mv, but not %s",
+				   "a batch takes set, unset, hide, add, rm, cp and mv, but not %s",
 				   line->verb->name);
 	for (const struct given_option *given = line->options; given; given = given->next)
 		if (option_in(GLOBAL_OPTIONS | WITH_OUTCOME | WITH(STDIN), given->option))
@@ -309,6 +327,17 @@ const struct verb change_verbs[] = {
 	  .examples = "unset /apps/shop/prod db.host",
 	  .run = run_step,
 	  .step = step_unset },
+	{ .name = "hide",
+	  .arguments = "PATH PROP",
+	  .options = WITH(IF_UNCHANGED) | WITH_PLAN,
+	  .summary = "hide a value that a key inherits",
+	  .details =
+		  "Sets a null, as a file's null does with load. The key, which must be in a "
+		  "scope, and those below it then have no such value. PROP may be a map, such as "
+		  "db for db.host and db.timeout. unset removes the null.",
+	  .examples = "hide /apps/shop/prod max_upload",
+	  .run = run_step,
+	  .step = step_hide },
 	{ .name = "add",
 	  .arguments = "PATH [KEYTYPE]",
 	  .options = WITH_PLAN,
@@ -345,10 +374,11 @@ const struct verb change_verbs[] = {
 	  .arguments = "",
 	  .options = WITH(ENCODING) | WITH(IF_UNCHANGED) | WITH_PLAN,
 	  .summary = "make many changes as one transaction",
-	  .details = "Reads set, unset, add, rm, cp and mv from standard input, one a line, and "
-		     "commits all of them or none. Quotes and # comments are as in the shell, and "
-		     "nothing is expanded. Outside quotes, a backslash escapes only a blank or a "
-		     "quote, so Windows paths need no doubling.",
+	  .details =
+		  "Reads set, unset, hide, add, rm, cp and mv from standard input, one a line, and "
+		  "commits all of them or none. Quotes and # comments are as in the shell, and "
+		  "nothing is expanded. Outside quotes, a backslash escapes only a blank or a "
+		  "quote, so Windows paths need no doubling.",
 	  .examples = "batch -m 'New host' < commands.txt",
 	  .run = run_batch },
 	{ 0 },

@@ -1,8 +1,9 @@
 /*
  * load: takes an application's own file in, in one transaction.
  *
- * The scope's definitions are read first, with no lock, since they decide how the file's nesting
- * becomes names. Each value goes with the type that it was written for, so that the daemon refuses
+ * The scope's definitions and the key's values are read first, with no lock, since they decide
+ * how the file's nesting becomes names, and what it replaces.
+ * Each value goes with the type that it was written for, so that the daemon refuses
  * it if that has changed meanwhile.
  */
 #include "client/mbctl/commands/commands.h"
@@ -13,8 +14,10 @@
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/load_report.h"
+#include "client/mbctl/settings/merging.h"
 #include "client/mbctl/settings/quoting.h"
 #include "client/mbctl/settings/value_words.h"
+#include "client/mbctl/settings/widening.h"
 
 struct load {
 	const struct invocation *invocation;
@@ -22,6 +25,7 @@ struct load {
 	struct source source;
 	struct definitions definitions;
 	struct assignments assignments;
+	struct merging merging;
 	struct plan plan;
 };
 
@@ -32,6 +36,11 @@ struct load {
 static bool is_new(const struct assignment *assignment)
 {
 	return !assignment->definition.reply;
+}
+
+static bool has_types(const struct load *load)
+{
+	return load->source.format->traits & HAS_TYPES;
 }
 
 static bool may_define(const struct load *load)
@@ -130,13 +139,44 @@ static void plan_definition(struct load *load, struct assignment *assignment)
 	assignment->defined_by = plan_add_request(&load->plan, &request);
 }
 
+static void plan_type(struct load *load, struct assignment *assignment)
+{
+	struct definition *definition = &assignment->definition;
+	const char *old = scope_syntax_name(definition->syntax);
+	enum syntax syntax = revised_syntax(load->scope, &load->source, assignment,
+					    option_given(load->invocation, OPTION_DEFINE));
+
+	if (syntax == definition->syntax)
+		return;
+	definition->syntax = syntax;
+	load->plan.origin.place = source_place(&load->source, assignment->value);
+	assignment->defined_by = plan_add(&load->plan, "SETSCOPE", "0", load->scope, "RETYPE",
+					  definition->name, old, scope_syntax_name(syntax));
+}
+
+static void drop_skipped(struct load *load)
+{
+	struct assignment *kept = load->assignments.items;
+
+	ASSIGNMENT_EACH (each, load) {
+		const char *name = each->definition.name;
+
+		if (!merging_skips(&load->merging, each))
+			*kept++ = *each;
+		else if (has_types(load))
+			notice("%s: %s is empty here, which changes none of the values of %s.*",
+			       place_text(source_place(&load->source, each->value)), name, name);
+	}
+	load->assignments.count = (size_t)(kept - load->assignments.items);
+}
+
 /* A new name is marked too, since another client may just have defined it as plain. */
 static void plan_secret(struct load *load, const char *name)
 {
 	const struct definition *known = definition_exact(&load->definitions, name);
 
 	load->plan.origin.place = (struct place){ .file = load->source.name };
-	if (known ? !known->is_secret : may_define(load))
+	if (known ? !known->is_secret : assignment_named(load, name)->defined_by != 0)
 		plan_add(&load->plan, "SETSCOPE", "0", load->scope, "SECURE", name);
 }
 
@@ -153,9 +193,12 @@ static void plan_definitions(struct load *load)
 			buffer_append(&secrets, &name, sizeof(name));
 	}
 	ASSIGNMENT_EACH (each, load) {
+		if (!is_new(each) && !is_placeholder(each->value))
+			plan_type(load, each);
 		plan_quoting(&load->plan, &load->source, each,
 			     may_define(load) ? load->scope : NULL);
-		if (is_new(each) && may_define(load))
+		if (is_new(each) && (may_define(load) || each->is_known ||
+				     merging_fills_place(&load->merging, &each->definition)))
 			plan_definition(load, each);
 		else if (is_new(each))
 			refuse_new_name(load, each);
@@ -179,13 +222,20 @@ static void plan_placeholder(struct load *load, const struct assignment *assignm
 static void plan_value(struct load *load, const struct assignment *assignment)
 {
 	const struct definition *definition = &assignment->definition;
-	bool has_lost_types =
-		definition->syntax == SYNTAX_JSON && !(load->source.format->traits & HAS_TYPES);
+	bool has_lost_types = !has_types(load) &&
+			      (definition->syntax == SYNTAX_JSON ||
+			       (definition->syntax == SYNTAX_BOOLEAN &&
+				layout_is_of(&definition->layout, load->source.format->name)));
 	struct request request = { 0 };
 
 	load->plan.origin.place = source_place(&load->source, assignment->value);
 	if (is_placeholder(assignment->value)) {
 		plan_placeholder(load, assignment);
+		return;
+	}
+	if (assignment->value->kind == NODE_NULL && has_types(load) &&
+	    merging_sets_null(&load->merging, assignment)) {
+		plan_add(&load->plan, "SETNULL", "0", load->path, definition->name);
 		return;
 	}
 	if (holds_placeholder(assignment->value)) {
@@ -212,12 +262,24 @@ static bool explain_value(const mb_problem *problem, const struct invocation *su
 	return false;
 }
 
+static bool explain_guessed_value(const mb_problem *problem, const struct invocation *subject)
+{
+	(void)subject;
+	if (strcmp(problem->rule, "type") == 0)
+		failure.hint = WIDENING_HINT;
+	return false;
+}
+
 static void plan_values(struct load *load)
 {
 	struct origin of_key = { .needs = load->plan.origin.needs };
 
-	load->plan.origin.explain = explain_value;
+	load->plan.origin.place = (struct place){ .file = load->source.name };
+	if (has_types(load))
+		merging_plan_replacements(&load->merging, &load->assignments, &load->plan);
 	ASSIGNMENT_EACH (each, load) {
+		load->plan.origin.explain =
+			each->definition.is_guessed ? explain_guessed_value : explain_value;
 		load->plan.origin.needs = each->defined_by ? each->defined_by : of_key.needs;
 		if (!is_new(each) || each->defined_by)
 			plan_value(load, each);
@@ -243,6 +305,11 @@ static int run_load(const struct invocation *invocation)
 	load.definitions = definitions_fetch(load.path);
 	load.scope = load.definitions.scope ? load.definitions.scope : load.path;
 	load.assignments = name_values(&load.source, &load.definitions);
+	load.merging = (struct merging){ load.path, &load.definitions,
+					 .is_override = !key_below(load.path, load.scope),
+					 .prunes = prunes };
+	merging_read(&load.merging);
+	drop_skipped(&load);
 	load.plan.origin.needs = plan_add(&load.plan, "MAKEKEY", load.path);
 	plan_definitions(&load);
 	plan_values(&load);
@@ -253,6 +320,7 @@ static int run_load(const struct invocation *invocation)
 	int status = report_load(outcome, &load.source, &load.assignments, &load.definitions,
 				 invocation);
 
+	merging_deinit(&load.merging);
 	definitions_deinit(&load.definitions);
 	return status;
 }
@@ -270,7 +338,9 @@ const struct verb load_verbs[] = {
 		  "names become dotted: db.host. If PATH is in no scope it becomes one, whose "
 		  "names are its own. There, new names are defined, with types that leave each "
 		  "value as it is written. Below it, a new name is an error unless --define is "
-		  "given. The file is committed whole or not at all, and loading it again "
+		  "given, which also widens a guessed type to hold a value. Maps merge, and a null "
+		  "hides what is inherited. The file is committed whole or not at all, and loading "
+		  "it again "
 		  "changes nothing. It can be up to 16 MiB. --prune removes the key's own "
 		  "values of the scope that the file lacks, but no secret.",
 	  .examples = "load /apps/shop config.yaml --secret db.password\n"

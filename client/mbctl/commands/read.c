@@ -76,15 +76,17 @@ static void show_json(const mb_record *records, size_t count, const char *path)
 	json_t *all = json_object();
 
 	for (const mb_record *record = records; record < records + count; record++)
-		json_object_set_new(
-			all, record->name,
-			json_pack("{so so sb sI ss sI sI so*}", "value", record_value_json(record),
-				  "from", json_text(record->origin ? record->origin : path),
-				  "inherited", record->origin != NULL, "id", (json_int_t)record->id,
-				  "type", type_name(record->value.type), "user_type",
-				  (json_int_t)record->user_type, "attributes",
-				  (json_int_t)record->attributes, "sealed",
-				  record_sealed_json(record)));
+		json_object_set_new(all, record->name,
+				    json_pack("{so so sb sI ss sI sI so* so*}", "value",
+					      record_value_json(record), "from",
+					      json_text(record->origin ? record->origin : path),
+					      "inherited", record->origin != NULL, "id",
+					      (json_int_t)record->id, "type",
+					      type_name(record->value.type), "user_type",
+					      (json_int_t)record->user_type, "attributes",
+					      (json_int_t)record->attributes, "sealed",
+					      record_sealed_json(record), "hide",
+					      record->marks & MB_MARK_NULL ? json_true() : NULL));
 	print_json(all);
 }
 
@@ -109,8 +111,8 @@ static int run_show(const struct invocation *invocation)
 	struct open_key key = snapshot_open(argument_key(invocation, 0), 0);
 	OWNED mb_records *records = NULL;
 
-	check(mb_get_all_data(session(), key.handle, "", read_flags(invocation), 0, MB_NONE,
-			      &records));
+	check(mb_get_all_data(session(), key.handle, "", read_flags(invocation) | MB_NULLS, 0,
+			      MB_NONE, &records));
 
 	mb_record *sorted = scratch_allocate(records->count * sizeof(*sorted));
 

@@ -113,12 +113,77 @@ const struct definition *definition_find(const struct definitions *definitions, 
 	return first->name && strcasecmp(first->name, name) == 0 ? first : NULL;
 }
 
+const char *definition_parts(const struct definition *definition)
+{
+	if (definition->parts || definition->layout.is_flat)
+		return definition->parts ? definition->parts : definition->name;
+
+	char *parts = scratch_copy(span_of(definition->name));
+
+	for (char *dot = parts; (dot = strchr(dot, '.'));)
+		*dot = '\n';
+	return parts;
+}
+
+void definition_set_parts(struct definition *definition, const char *parts)
+{
+	if (strchr(parts, '.') && strchr(parts, '\n'))
+		definition->parts = parts;
+	else if (strchr(parts, '.'))
+		definition->layout.is_flat = true;
+}
+
+/* The next whose name is this one in any case, a dot, and more. */
+static const struct definition *next_continuing(const struct definitions *definitions,
+						const char *name, const struct definition *previous)
+{
+	const struct definition *next =
+		previous ? previous + 1 : first_from(definitions, scratch_printf("%s.", name));
+	size_t size = strlen(name);
+
+	return next->name && strncasecmp(next->name, name, size) == 0 && next->name[size] == '.'
+		       ? next
+		       : NULL;
+}
+
 bool definitions_continue(const struct definitions *definitions, const char *name)
 {
-	const char *prefix = scratch_printf("%s.", name);
-	const char *next = first_from(definitions, prefix)->name;
+	return next_continuing(definitions, name, NULL);
+}
 
-	return next && strncasecmp(next, prefix, strlen(prefix)) == 0;
+const struct definition *definitions_next_under(const struct definitions *definitions,
+						const struct definition *map,
+						const struct definition *previous)
+{
+	size_t size = strlen(map->name);
+
+	while ((previous = next_continuing(definitions, map->name, previous))) {
+		const char *parts = definition_parts(previous);
+
+		if (parts[size] == '\n' && strncmp(parts, definition_parts(map), size) == 0)
+			break;
+	}
+	return previous;
+}
+
+bool definition_for_map(const struct definitions *definitions, const char *name,
+			struct definition *map)
+{
+	const struct definition *member = NULL;
+	size_t size = strlen(name);
+
+	for (const struct definition *each = NULL;
+	     (each = next_continuing(definitions, name, each));)
+		if (definition_parts(each)[size] == '\n' &&
+		    (!member || strncmp(each->name, name, size) == 0))
+			member = each;
+	if (!member)
+		return false;
+	*map = (struct definition){ .name = scratch_copy((struct span){ member->name, size }),
+				    .syntax = SYNTAX_JSON,
+				    .is_guessed = true };
+	definition_set_parts(map, scratch_copy((struct span){ definition_parts(member), size }));
+	return true;
 }
 
 const char *definitions_suggest(const struct definitions *definitions, const char *name)

@@ -42,6 +42,21 @@ const struct definition *definition_find(const struct definitions *definitions, 
 /* Whether some name is this one, a dot, and more. */
 bool definitions_continue(const struct definitions *definitions, const char *name);
 
+/* The name, with a line end for each dot that nests. */
+const char *definition_parts(const struct definition *definition);
+
+/* Sets `parts` or `is_flat`, where the name alone would nest in another way. */
+void definition_set_parts(struct definition *definition, const char *parts);
+
+/* The next that nests under `map`, or NULL. `previous` is NULL at first. */
+const struct definition *definitions_next_under(const struct definitions *definitions,
+						const struct definition *map,
+						const struct definition *previous);
+
+/* A new definition for the map that other names nest under, spelled as they spell it. */
+bool definition_for_map(const struct definitions *definitions, const char *name,
+			struct definition *map);
+
 /* The name that a mistyped one may mean, or NULL. */
 const char *definitions_suggest(const struct definitions *definitions, const char *name);
 

@@ -33,6 +33,15 @@ struct found {
 	size_t rank; /* in the JSON */
 };
 
+/* A guessed json may only hold the place of the names below it. */
+static bool is_one_value(const struct definitions *definitions, const struct definition *definition,
+			 const struct node *map)
+{
+	return definition && definition->syntax == SYNTAX_JSON &&
+	       !(definition->is_guessed && map->first &&
+		 definitions_next_under(definitions, definition, NULL));
+}
+
 static void find_settings(struct buffer *all, const struct definitions *definitions,
 			  const char *prefix, const struct node *map)
 {
@@ -41,7 +50,7 @@ static void find_settings(struct buffer *all, const struct definitions *definiti
 		const struct definition *definition = definition_exact(definitions, name);
 		struct found found = { { .name = name, .value = value }, UINT64_MAX, all->size };
 
-		if (value->kind == NODE_MAP && !(definition && definition->syntax == SYNTAX_JSON)) {
+		if (value->kind == NODE_MAP && !is_one_value(definitions, definition, value)) {
 			find_settings(all, definitions, scratch_printf("%s.", name), value);
 			continue;
 		}
@@ -119,7 +128,7 @@ static void respell(const struct definitions *definitions, const char *const *tr
 	const struct definition *definition = name ? definition_exact(definitions, name) : NULL;
 	struct node *value = place->member;
 
-	if (value->kind == NODE_MAP && !(definition && definition->syntax == SYNTAX_JSON)) {
+	if (value->kind == NODE_MAP && !is_one_value(definitions, definition, value)) {
 		for (struct node *member = value->first; member; member = member->next)
 			respell(definitions, truths,
 				name ? scratch_printf("%s.%s", name, member->name) : member->name,

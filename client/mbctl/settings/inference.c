@@ -20,6 +20,12 @@ bool text_fits_string(const char *text)
 	return true;
 }
 
+bool has_leading_zero(const char *text)
+{
+	text += *text == '-' || *text == '+';
+	return text[0] == '0' && isdigit((unsigned char)text[1]);
+}
+
 /* A number that neither type can hold stays a number as json. */
 static enum syntax literal_syntax(const char *text)
 {
@@ -43,7 +49,7 @@ static enum syntax text_syntax(const char *text)
 	if (!text_fits_string(text))
 		return SYNTAX_JSON;
 	if (!isdigit((unsigned char)*text) || !isalpha((unsigned char)text[span.size - 1]) ||
-	    (*text == '0' && isdigit((unsigned char)text[1])))
+	    has_leading_zero(text))
 		return SYNTAX_STRING;
 
 	bool is_duration = duration_parse(span, &nanoseconds), is_size = size_parse(span, &bytes);

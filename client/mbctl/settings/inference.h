@@ -6,6 +6,9 @@
 
 enum syntax infer_syntax(const struct node *value);
 
+/* As in a PIN or a postal code, which config would print as another number. */
+bool has_leading_zero(const char *text);
+
 /* Whether a `string` can hold it: MetaBase.xml must be able to. */
 bool text_fits_string(const char *text);
 

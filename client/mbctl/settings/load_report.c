@@ -52,6 +52,8 @@ static const char *value_text(const struct assignment *assignment)
 
 	if (value->kind == NODE_SCALAR && strcmp(value->text, SECRET_PLACEHOLDER) == 0)
 		return "(none)";
+	if (value->kind == NODE_NULL)
+		return "null";
 	if (assignment->definition.is_secret)
 		return SECRET_PLACEHOLDER;
 	if (is_exposed(assignment))
@@ -103,7 +105,7 @@ static int compare_assignments(const void *left, const void *right)
 static struct assignments sorted_by_name(const struct assignments *all)
 {
 	struct assignments sorted = { scratch_allocate((all->count + 1) * sizeof(*all->items)),
-				      all->count };
+				      .count = all->count };
 
 	for (size_t i = 0; i < all->count; i++)
 		sorted.items[i] = all->items[i];
@@ -212,11 +214,24 @@ static void notice_replaced_maps(const mb_outcome *outcome, const struct source 
 		const struct assignment *assignment = assignment_for(change, &sorted);
 
 		if (assignment && assignment->definition.reply && !change->old_record &&
-		    assignment->value->kind == NODE_MAP && !key_below(change->path, scope))
+		    assignment->value->kind == NODE_MAP && !assignment->definition.is_guessed &&
+		    !key_below(change->path, scope))
 			notice("%s: %s is one json value, so this replaces all of what it inherits",
 			       place_text(source_place(source, assignment->value)),
 			       change->property);
 	}
+}
+
+static void notice_new_types(const struct source *source, const struct assignments *all,
+			     bool dry_run)
+{
+	for (const struct assignment *each = all->items; each < all->items + all->count; each++)
+		if (each->definition.reply && each->defined_by)
+			notice("%s: the guessed type of %s %s from %s to %s, for this value",
+			       place_text(source_place(source, each->value)), each->definition.name,
+			       dry_run ? "would change" : "has changed",
+			       field_text(each->definition.reply, "type"),
+			       scope_syntax_name(each->definition.syntax));
 }
 
 int report_load(const mb_outcome *outcome, const struct source *source,
@@ -227,6 +242,7 @@ int report_load(const mb_outcome *outcome, const struct source *source,
 	mb_outcome shown = *outcome;
 
 	shown.changes = without_passwords(outcome);
+	notice_new_types(source, assignments, dry_run);
 	notice_replaced_maps(outcome, source, assignments, before->scope);
 	if (json_output) {
 		print_outcome(&shown, dry_run, NULL);

@@ -1,6 +1,7 @@
 /*
- * Each value of the file ends up in exactly one assignment, or in an error. A map is taken apart
- * only where GETCONFIG would put it together again; otherwise it stays whole, as json.
+ * Each value of the file ends up in exactly one assignment, or in an error. A map is taken apart,
+ * so that overrides merge with it. It stays whole if it is declared json, or if its keys give no
+ * names.
  */
 #include "client/mbctl/settings/naming.h"
 
@@ -10,7 +11,6 @@
 
 #include "client/mbctl/formats/indexes.h"
 #include "client/mbctl/formats/spelling.h"
-#include <ctype.h>
 #include <stdlib.h>
 
 struct naming {
@@ -18,6 +18,7 @@ struct naming {
 	const struct definitions *definitions;
 	unsigned traits;
 	struct buffer found; /* of struct assignment */
+	struct buffer maps;  /* of pointers to definitions */
 };
 
 static bool has_control_character(const char *text)
@@ -42,24 +43,6 @@ static const char *name_fault(const char *name)
 	return has_control_character(name) ? "has a control character" : NULL;
 }
 
-/* A word, rather than data such as a URL or a number. */
-static bool is_plain_key(const char *key)
-{
-	for (const unsigned char *at = (const unsigned char *)key; *at; at++)
-		if (*at < 0x80 && !isalnum(*at) && *at != '_' && *at != '-')
-			return false;
-	return key[strspn(key, "-0123456789")];
-}
-
-static bool has_plain_keys(const struct node *map)
-{
-	for (struct node **member = node_sorted(map, strcasecmp); *member; member++)
-		if (!is_plain_key(member[0]->name) ||
-		    (member[1] && strcasecmp(member[0]->name, member[1]->name) == 0))
-			return false;
-	return true;
-}
-
 static bool gives_names(const char *name, const struct node *map)
 {
 	NODE_EACH (member, map) {
@@ -74,50 +57,95 @@ static bool gives_names(const char *name, const struct node *map)
 	return true;
 }
 
-static bool is_taken_apart(const struct naming *naming, const char *name, const struct node *value,
-			   bool is_flat)
+static bool is_taken_apart(const struct naming *naming, const char *name, const struct node *value)
 {
 	const struct definition *definition = definition_find(naming->definitions, name);
-	bool is_map = value->kind == NODE_MAP;
 
-	if (!is_map && (value->kind != NODE_NULL || !(naming->traits & HAS_TYPES)))
+	if (value->kind != NODE_MAP || !value->first || !gives_names(name, value))
 		return false;
-	/* `db:` with nothing under it sets none of the names below it. */
-	if (!node_first(value))
-		return !definition && definitions_continue(naming->definitions, name);
-	if (definition && definition->syntax == SYNTAX_JSON && strcmp(definition->name, name) == 0)
-		return false;
-	if (!gives_names(name, value))
-		return false;
-	return naming->traits & HAS_SECTIONS || definitions_continue(naming->definitions, name) ||
-	       (!is_flat && has_plain_keys(value));
+	return !definition || definition->syntax != SYNTAX_JSON || definition->is_guessed ||
+	       (strcmp(definition->name, name) != 0 &&
+		definitions_continue(naming->definitions, name));
 }
 
-static void add_value(struct naming *naming, const char *name, const struct node *value,
-		      struct layout layout)
+static int compare_assignments(const void *left, const void *right)
+{
+	const struct assignment *a = *(const struct assignment *const *)left;
+	const struct assignment *b = *(const struct assignment *const *)right;
+	int order = strcmp(a->definition.name, b->definition.name);
+
+	return order ? order : (a > b) - (a < b);
+}
+
+static struct assignment **sort_assignments(struct assignment *items, size_t count)
+{
+	struct assignment **sorted = scratch_allocate((count + 1) * sizeof(struct assignment *));
+
+	for (size_t i = 0; i < count; i++)
+		sorted[i] = &items[i];
+	qsort(sorted, count, sizeof(struct assignment *), compare_assignments);
+	return sorted;
+}
+
+/* As `b.c: 1` and `b: {c: 2}` do. `start` is where the map's assignments begin. */
+static bool gave_a_name_twice(struct naming *naming, const struct node *map, size_t start)
+{
+	bool has_dot = false;
+
+	NODE_EACH (member, map)
+		has_dot |= strchr(member->name, '.') != NULL;
+	if (!has_dot || !(naming->traits & HAS_TYPES))
+		return false;
+	for (struct assignment **each =
+		     sort_assignments((void *)(naming->found.data + start),
+				      (naming->found.size - start) / sizeof(struct assignment));
+	     each[0] && each[1]; each++)
+		if (strcmp(each[0]->definition.name, each[1]->definition.name) == 0)
+			return true;
+	return false;
+}
+
+static void add_value(struct naming *naming, const char *name, const char *parts,
+		      const struct node *value, struct layout layout);
+
+/* False, with nothing added, if the map has to stay whole after all. */
+static bool add_members(struct naming *naming, const char *name, const char *parts,
+			const struct node *map, const struct layout *layout)
+{
+	const struct definition *definition = definition_exact(naming->definitions, name);
+	size_t start = naming->found.size, maps_start = naming->maps.size;
+	struct layout inner = {
+		.section = naming->traits & HAS_SECTIONS && strchr(name, '.') ? name : NULL,
+		.exceptions = layout->exceptions,
+	};
+
+	NODE_EACH (member, map)
+		add_value(naming, scratch_printf("%s.%s", name, member->name),
+			  scratch_printf("%s\n%s", parts, member->name), member, inner);
+	if (gave_a_name_twice(naming, map, start)) {
+		naming->found.size = start;
+		naming->maps.size = maps_start;
+		return false;
+	}
+	if (definition)
+		buffer_append(&naming->maps, &definition, sizeof(struct definition *));
+	return true;
+}
+
+static void add_value(struct naming *naming, const char *name, const char *parts,
+		      const struct node *value, struct layout layout)
 {
 	layout_learn_key(&layout, value);
-	if (is_taken_apart(naming, name, value, layout.is_flat)) {
-		if (!node_first(value) && naming->traits & HAS_TYPES)
-			notice("%s: %s is empty here, which changes none of the values of %s.*",
-			       place_text(source_place(naming->source, value)), name, name);
-
-		struct layout inner = {
-			.section = naming->traits & HAS_SECTIONS && strchr(name, '.') ? name : NULL,
-			.exceptions = layout.exceptions,
-		};
-
-		NODE_EACH (member, value)
-			add_value(naming, scratch_printf("%s.%s", name, member->name), member,
-				  inner);
+	if (is_taken_apart(naming, name, value) && add_members(naming, name, parts, value, &layout))
 		return;
-	}
 	if (naming->found.size == NAMES_MOST * sizeof(struct assignment))
 		fail_at(source_place(naming->source, value), "more than %d names", NAMES_MOST);
 	layout.is_untyped = !(naming->traits & HAS_TYPES);
 
 	struct assignment assignment = { value, .definition = { .name = name, .layout = layout } };
 
+	if (naming->traits & HAS_TYPES)
+		definition_set_parts(&assignment.definition, parts);
 	buffer_append(&naming->found, &assignment, sizeof(assignment));
 }
 
@@ -149,30 +177,17 @@ static void add_top_level(struct naming *naming)
 			add_failure_at(source_place(naming->source, value),
 				       "this cannot be a name, since it %s", fault);
 		else
-			add_value(naming, value->name, value,
+			add_value(naming, value->name, value->name, value,
 				  (struct layout){ .is_flat = is_flat(naming, value->name) });
 	}
-}
-
-static int compare_assignments(const void *left, const void *right)
-{
-	const struct assignment *a = *(const struct assignment *const *)left;
-	const struct assignment *b = *(const struct assignment *const *)right;
-	int order = strcmp(a->definition.name, b->definition.name);
-
-	return order ? order : (a > b) - (a < b);
 }
 
 /* Two spellings can give one name, as `db.host: a` and `db: {host: b}` do. */
 static void refuse_same_names(const struct source *source, struct assignments *all)
 {
-	struct assignment **sorted =
-		scratch_allocate((all->count + 1) * sizeof(struct assignment *));
+	struct assignment **sorted = sort_assignments(all->items, all->count);
 	size_t kept = 0;
 
-	for (size_t i = 0; i < all->count; i++)
-		sorted[i] = &all->items[i];
-	qsort(sorted, all->count, sizeof(struct assignment *), compare_assignments);
 	for (size_t i = all->count; i-- > 1;) {
 		if (strcmp(sorted[i - 1]->definition.name, sorted[i]->definition.name) != 0)
 			continue;
@@ -234,19 +249,47 @@ static void find_definitions(const struct naming *naming, struct assignments *al
 	}
 }
 
+/* A map is a new name too when it is hidden, emptied or replaced. */
+static void define_new_name(const struct naming *naming, struct assignment *assignment)
+{
+	const struct node *value = assignment->value;
+	struct definition *definition = &assignment->definition, map;
+	bool is_whole_map = value->kind == NODE_MAP && value->first;
+	bool is_empty = value->kind == NODE_MAP
+				? !value->first
+				: value->kind == NODE_NULL && naming->traits & HAS_TYPES;
+
+	definition->syntax = infer_syntax(value);
+	definition->is_guessed = !is_whole_map;
+	if (!definition_for_map(naming->definitions, definition->name, &map))
+		return;
+	if (is_whole_map)
+		add_failure_at(
+			source_place(naming->source, value),
+			"%s cannot be merged: a key in it is empty, too long or has a control "
+			"character, or two give the same name",
+			definition->name);
+	if (is_empty) {
+		*definition = map;
+		assignment->is_known = true;
+	}
+}
+
 struct assignments name_values(const struct source *source, const struct definitions *definitions)
 {
-	struct naming naming = { source, definitions, source->format->traits, { 0 } };
+	struct naming naming = { source, definitions, .traits = source->format->traits };
 
 	add_top_level(&naming);
 
-	struct assignments all = { .count = naming.found.size / sizeof(*all.items) };
+	struct assignments all = { .count = naming.found.size / sizeof(*all.items),
+				   .map_count = naming.maps.size / sizeof(struct definition *) };
 
 	all.items = (void *)scratch_take(&naming.found);
+	all.maps = (void *)scratch_take(&naming.maps);
 	refuse_same_names(source, &all);
 	find_definitions(&naming, &all);
 	for (size_t i = 0; i < all.count; i++)
 		if (!all.items[i].definition.reply)
-			all.items[i].definition.syntax = infer_syntax(all.items[i].value);
+			define_new_name(&naming, &all.items[i]);
 	return all;
 }

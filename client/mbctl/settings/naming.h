@@ -13,6 +13,7 @@ struct assignment {
 	const struct node *value;
 	/* The scope's, or for a new name one that is inferred, whose `reply` is NULL. */
 	struct definition definition;
+	bool is_known;	   /* a new name that needs no --define, since it is no typo */
 	size_t defined_by; /* the operation that defines a new name, once it is planned */
 };
 
@@ -20,6 +21,9 @@ struct assignment {
 struct assignments {
 	struct assignment *items;
 	size_t count;
+	/* The names that the scope defines, and for which the file has a map of other names. */
+	const struct definition **maps;
+	size_t map_count;
 };
 
 /* No two are for one name. What cannot be named adds a failure. */

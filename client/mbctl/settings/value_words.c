@@ -3,6 +3,7 @@
 
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/spelling.h"
+#include "client/mbctl/settings/inference.h"
 
 static bool has_types(const struct source *source)
 {
@@ -30,7 +31,9 @@ static bool refuse(const struct source *source, const struct assignment *assignm
 {
 	const struct definition *definition = &assignment->definition;
 
-	failure.hint = "'mbctl schema apply' can change the type; json takes any value.";
+	failure.hint = definition->is_guessed
+			       ? WIDENING_HINT
+			       : "'mbctl schema apply' can change the type; json takes any value.";
 	add_failure_at(source_place(source, assignment->value),
 		       "%s has the type %s, which cannot hold %s", definition->name,
 		       scope_syntax_name(definition->syntax), what);
@@ -42,13 +45,6 @@ static const char *const shapes[] = { [NODE_NULL] = "null",
 				      [NODE_LIST] = "a list",
 				      [NODE_MAP] = "a map" };
 
-/* As in a PIN or a postal code, which config would print as another number. */
-static bool has_leading_zero(const char *text)
-{
-	text += *text == '-' || *text == '+';
-	return text[0] == '0' && text[1] >= '0' && text[1] <= '9';
-}
-
 /* What fits the type may still come out as something that the file did not mean. */
 static void notice_other_meaning(const struct source *source, const struct assignment *assignment,
 				 const struct node *value)
@@ -58,9 +54,10 @@ static void notice_other_meaning(const struct source *source, const struct assig
 	if (definition->syntax == SYNTAX_STRING && has_types(source) &&
 	    value->kind == NODE_SCALAR && value->is_literal &&
 	    !layout_has_exceptions(&definition->layout, source->format->name))
-		notice("%s: %s is a string, so this value is printed in quotes; 'mbctl schema "
-		       "apply' can change the type",
-		       place_text(source_place(source, assignment->value)), definition->name);
+		notice("%s: %s is a string, so this value is printed in quotes; %s can change the "
+		       "type",
+		       place_text(source_place(source, assignment->value)), definition->name,
+		       definition->is_guessed ? "--define" : "'mbctl schema apply'");
 }
 
 static bool add_text(struct request *request, const struct source *source,
@@ -89,9 +86,12 @@ static bool add_items(struct request *request, const struct source *source,
 	}
 	if (value->kind != NODE_LIST)
 		return refuse(source, assignment, shapes[value->kind]);
-	NODE_EACH (item, value)
+	NODE_EACH (item, value) {
+		if (item->is_literal && has_types(source) && assignment->definition.is_guessed)
+			return refuse(source, assignment, "a number, true or false as an item");
 		if (!add_text(request, source, assignment, item))
 			return false;
+	}
 	return true;
 }
 

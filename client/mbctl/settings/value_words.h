@@ -3,6 +3,8 @@
 
 #include "client/mbctl/settings/naming.h"
 
+#define WIDENING_HINT "The type was guessed; --define widens it to hold this value."
+
 /* False, with the failure added, if a value of that shape cannot have the type. */
 bool request_add_value(struct request *request, const struct source *source,
 		       const struct assignment *assignment);

@@ -66,6 +66,7 @@
 
 export const MARK = {
   inherited: 1, hidden: 2, sealed: 4, custom: 8, bool: 16, unfit: 32, default: 64, truth: 512,
+  null: 4096,
 };
 export const ATTRIBUTE = { inherit: 1, secure: 4, volatile: 16 };
 

@@ -5,7 +5,7 @@ import { controlFor } from './controls.js';
 import { openDialog } from './dialogs.js';
 import { h } from './dom.js';
 import { staging, forServer } from './staging.js';
-import { isHidden, wordsOf } from './format.js';
+import { isHidden, isNull, wordsOf } from './format.js';
 import { childOf, isWithin, keyUrl, namesOf } from './paths.js';
 import { loadSchema } from './session.js';
 import { basisOf, byName, nameAt, settingOf } from './settings.js';
@@ -82,7 +82,8 @@ export function editValue(key, name) {
     control.hint, ...constraintsOf(definition),
     source === 'inherited' && `This overrides the value from ${record?.origin}.`,
     attributes & ATTRIBUTE.secure && 'It is a secret, and is stored encrypted. Line ends count.',
-    record && isHidden(record) && 'What you enter replaces the present one, which is not shown.',
+    record && isHidden(record) && !isNull(record) &&
+      'What you enter replaces the present one, which is not shown.',
   ];
 
   async function onSubmit() {

@@ -58,6 +58,12 @@ export function wordsOf(record) {
 /** @param {Shown} record */
 export const isHidden = (record) => Boolean(record.marks & MARK.hidden);
 
+/**
+ * A null has no value, and hides what its key would inherit.
+ * @param {Shown} record
+ */
+export const isNull = (record) => Boolean(record.marks & MARK.null);
+
 /** @param {string} text */
 export const isTrue = (text) => /^\s*(true|yes|on|1)\s*$/i.test(text);
 
@@ -105,6 +111,7 @@ export function isLong(record) {
  * @param {{whole?: boolean, wanted?: string}} [options] `wanted` is text to mark
  */
 export function showValue(record, options = {}) {
+  if (isNull(record)) return remark('hidden by a null');
   if (isHidden(record)) {
     return record.attributes & ATTRIBUTE.secure
       ? h('span', { class: 'value secret', role: 'img', 'aria-label': 'secret' }, '••••••••')

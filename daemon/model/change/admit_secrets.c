@@ -211,7 +211,7 @@ void review_secrets(struct review *review)
 		review_focus(review, &changes->items[i]);
 		if (!value_is_secret(value))
 			review_plain_value(review);
-		else if (review->policy->keyring && !is_damaged(value))
+		else if (review->policy->keyring && !is_damaged(value) && !value_is_null(value))
 			review_new_secret(review);
 	}
 }

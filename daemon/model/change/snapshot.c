@@ -2,6 +2,7 @@
 #include "daemon/model/change/snapshot.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/schema/inheritance.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/secret/known_secrets.h"
 

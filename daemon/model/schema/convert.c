@@ -49,6 +49,9 @@ static bool print_alike(const struct schema *schema, const struct value *a, cons
 bool value_same_text(const struct conversion *conversion, const struct value *old,
 		     const struct value *value)
 {
+	if (value_is_null(old) || value_is_null(value))
+		return old->form == value->form;
+
 	/* Reading a file seals the text of a value whose definition is SECURE on only one side. */
 	const struct value *sealed = old->form == FORM_SEALED ? old : value;
 	const struct value *other = sealed == old ? value : old;
@@ -63,8 +66,8 @@ bool value_same_text(const struct conversion *conversion, const struct value *ol
 	       (opened && print_alike(conversion->schema, other, opened));
 }
 
-/* A string that is JSON already stays as it is. */
-static void json_from_value(const struct value *value, struct buffer *out)
+/* A string that is JSON already stays as it is, unless a guess widens, which keeps each meaning. */
+static void json_from_value(const struct value *value, bool is_guessed, struct buffer *out)
 {
 	struct error unused;
 	bool truth = false;
@@ -73,7 +76,10 @@ static void json_from_value(const struct value *value, struct buffer *out)
 		value_print_json(SYNTAX_MULTISZ, value_data(value), true, out, &unused);
 	else if (value->syntax == SYNTAX_BOOLEAN && boolean_parse(value_data(value), &truth))
 		buffer_append_string(out, truth ? "true" : "false");
-	else if (json_check(value_data(value), true, &unused))
+	else if (is_guessed && (value->syntax == SYNTAX_INT || value->syntax == SYNTAX_FLOAT))
+		number_append_json(out, value_data(value));
+	else if (!(is_guessed && value->syntax == SYNTAX_STRING) &&
+		 json_check(value_data(value), true, &unused))
 		buffer_append(out, value->data, value->size);
 	else
 		json_append_string(out, value_data(value));
@@ -94,7 +100,7 @@ static bool reread_json(const struct property *property, const struct value *val
 	enum data_type type = syntax_data_type(property->syntax);
 
 	if (property->syntax == SYNTAX_JSON) {
-		json_from_value(value, data);
+		json_from_value(value, property->is_guessed, data);
 		return true;
 	}
 	if (data_type_is_list(type))
@@ -139,6 +145,8 @@ static bool reread(const struct property *property, const struct schema *schema,
 /* Then a secret needs no key, since it is sealed with its data type alone. */
 static bool keeps_data(const struct property *property, const struct value *value)
 {
+	if (value_is_null(value))
+		return true;
 	if (is_only_text(value) || value->type != syntax_data_type(property->syntax))
 		return false;
 	return value->form == FORM_FORGOTTEN ||
@@ -174,6 +182,13 @@ static struct value *take_sealed_text(const struct conversion *conversion,
 	return secret_seal_text(conversion->keyring, property_header(property), buffer_span(&text));
 }
 
+/* It held the place of a value, and the first real one has now decided the type. */
+static bool becomes_null(const struct property *property, const struct value *value)
+{
+	return property->is_guessed && property->syntax != SYNTAX_JSON &&
+	       value->syntax == SYNTAX_JSON && text_is(text_trim(value_data(value)), "null");
+}
+
 static struct value *convert(const struct conversion *conversion, const struct property *property,
 			     const struct value *value, struct error *error)
 {
@@ -195,6 +210,8 @@ static struct value *convert(const struct conversion *conversion, const struct p
 		return sealed;
 	if (value->form == FORM_SEALED && !(opened = secret_open(keyring, value, error)))
 		return NULL;
+	if (becomes_null(property, opened ? opened : value))
+		return property_null(property);
 	if (!reread(property, conversion->schema, opened ? opened : value, &data, error))
 		return NULL;
 	if (!property_is_secret(property))

@@ -598,6 +598,14 @@ bool property_describes(const struct property *property, const struct value *val
 	       value->user_type == property->user_type && value->attributes == property->attributes;
 }
 
+struct value *property_null(const struct property *property)
+{
+	struct value_header header = property_header(property);
+
+	header.form = FORM_NULL;
+	return value_new(header, span_of(""));
+}
+
 struct value *property_default(const struct property *property)
 {
 	CLEANUP(buffer_deinit) struct buffer data = { 0 };

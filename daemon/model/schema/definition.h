@@ -44,6 +44,9 @@ struct value_header property_header(const struct property *property);
 /* Whether the value has the property's type, user type and attributes. `property` may be NULL. */
 bool property_describes(const struct property *property, const struct value *value);
 
+/* For a property of a scope. */
+struct value *property_null(const struct property *property);
+
 /* NULL if the property has no default. */
 struct value *property_default(const struct property *property);
 

@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include "daemon/model/schema/inheritance.h"
 #include "daemon/model/schema/schema.h"
 #include "daemon/model/schema/scope.h"
 

@@ -66,27 +66,37 @@ static size_t count_under(const struct setting *first, const struct setting *end
 
 static bool is_null(const struct setting *setting)
 {
-	return !setting->value;
+	return !setting->value || value_is_null(setting->value);
 }
 
-/* A name that holds only a place gives way to those below it, and a null to a value above it. */
+static bool holds_only_place(const struct setting *setting)
+{
+	return is_null(setting) || setting->is_placeholder;
+}
+
+/* A value that has replaced a map leaves nothing of it, not even the objects around its nulls. */
+static void drop_nulls_under(struct setting *value, size_t count)
+{
+	for (struct setting *each = value + 1; each <= value + count; each++)
+		each->is_dropped |=
+			is_null(each) && (!value->is_placeholder || each->depth < value->depth);
+}
+
 static void drop_overruled(struct setting_list *settings)
 {
 	struct setting *end = settings->items + settings->count, *kept = settings->items;
-	const struct setting *end_of_value = settings->items;
 
 	for (struct setting *setting = settings->items; setting < end; setting++) {
 		size_t under = count_under(setting, end, strlen(setting->parts));
 
-		if (setting < end_of_value
-			    ? is_null(setting)
-			    : under > 0 && (setting->is_placeholder || is_null(setting))) {
+		if (!is_null(setting))
+			drop_nulls_under(setting, under);
+		for (size_t i = 1; holds_only_place(setting) && i <= under; i++)
+			setting->is_dropped |= !setting[i].is_dropped;
+		if (setting->is_dropped)
 			setting_deinit(setting);
-			continue;
-		}
-		if (setting >= end_of_value)
-			end_of_value = setting + 1 + under;
-		*kept++ = *setting;
+		else
+			*kept++ = *setting;
 	}
 	settings->count = (size_t)(kept - settings->items);
 }
@@ -112,6 +122,10 @@ static bool print_value(const struct setting *setting, struct buffer *out, struc
 {
 	const struct value *value = setting->value;
 
+	if (value_is_null(value)) {
+		buffer_append_string(out, "null");
+		return true;
+	}
 	return value_print_json(setting->syntax, value_data(value),
 				value->attributes & ATTRIBUTE_SECURE, out, error) ||
 	       error_prefix(error, "%s: ", setting->name);

@@ -8,10 +8,12 @@
 struct setting {
 	char *name;
 	char *parts;	     /* the name, with a line end for each dot that nests */
-	struct value *value; /* plain; or NULL, which gives only the objects around it */
+	struct value *value; /* plain or a null; or NULL, which gives only the objects around it */
 	enum syntax syntax;  /* of the value's data type */
 	uint32_t order;
+	size_t depth;	     /* of the key that sets it */
 	bool is_placeholder; /* a null or {}, which gives way to names below it */
+	bool is_dropped;
 };
 
 /* All zeroes is empty. */

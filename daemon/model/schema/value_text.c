@@ -122,6 +122,8 @@ static const char *placeholder(const struct value *value)
 		return "(not set)";
 	if (value->kind == VALUE_UNKNOWN || value->kind == VALUE_RAW)
 		return "(not understood)";
+	if (value_is_null(value))
+		return NULL_PLACEHOLDER;
 	if (value->form == FORM_SEALED || value_is_secret(value))
 		return SECRET_PLACEHOLDER;
 	return value->form == FORM_FORGOTTEN ? "(volatile)" : NULL;

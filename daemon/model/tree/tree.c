@@ -1,5 +1,5 @@
 /*
- * Finds, changes and walks keys by path, and works out inheritance.
+ * Finds, changes and walks keys by path.
  *
  * A key may be changed in place only if nothing else can reach it. A count of one reference does
  * not prove that, since its parent may be shared. So every change starts at the root and calls
@@ -146,34 +146,6 @@ void lineage_find(struct lineage *lineage, const struct key *root, const char *p
 	while (path_next(&path, &name) && lineage->count < COUNT_OF(lineage->keys) &&
 	       (root = key_child(root, name)));
 	lineage->complete = name.size == 0;
-}
-
-const struct value *lineage_inherit(const struct lineage *lineage, uint32_t id, size_t *origin)
-{
-	for (size_t i = lineage->count; i-- > 0;) {
-		const struct value *value = key_property(lineage->keys[i], id);
-		bool own = lineage->complete && i + 1 == lineage->count;
-
-		if (value) {
-			*origin = i;
-			return own || (value->attributes & ATTRIBUTE_INHERIT) ? value : NULL;
-		}
-	}
-	return NULL;
-}
-
-void lineage_gather(const struct lineage *lineage, struct key *key)
-{
-	for (size_t i = 0; i < lineage->count; i++) {
-		for (size_t j = 0; j < lineage->keys[i]->value_count; j++) {
-			const struct value *value = lineage->keys[i]->values[j];
-			size_t origin = 0;
-
-			if (value->kind == VALUE_PROPERTY &&
-			    lineage_inherit(lineage, value->id, &origin) == value)
-				key_set(key, value);
-		}
-	}
 }
 
 void lineage_path(const struct lineage *lineage, size_t index, struct buffer *out)

@@ -39,12 +39,6 @@ struct lineage {
 
 void lineage_find(struct lineage *lineage, const struct key *root, const char *path);
 
-/* The effective value at the path, and the index of the key that sets it. */
-const struct value *lineage_inherit(const struct lineage *lineage, uint32_t id, size_t *origin);
-
-/* Sets every effective property of the path on `key`, which nothing else holds. */
-void lineage_gather(const struct lineage *lineage, struct key *key);
-
 /* Replaces `out` with the path of keys[index], as the keys spell it. */
 void lineage_path(const struct lineage *lineage, size_t index, struct buffer *out);
 

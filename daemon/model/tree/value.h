@@ -33,6 +33,7 @@ enum value_form {
 	FORM_SEALED,	 /* data is the sealed bytes; `type` is that of the clear value */
 	FORM_UNREADABLE, /* data is text from the file that is no value of `type` */
 	FORM_FORGOTTEN,	 /* a VOLATILE value as the disk knows it, without its data */
+	FORM_NULL,	 /* in a scope: it has no data, and hides what the key would inherit */
 };
 
 /*
@@ -94,6 +95,11 @@ static inline bool value_is_global(const struct value *value)
 static inline bool value_is_secret(const struct value *value)
 {
 	return value && (value->attributes & ATTRIBUTE_SECURE);
+}
+
+static inline bool value_is_null(const struct value *value)
+{
+	return value && value->form == FORM_NULL;
 }
 
 static inline bool value_is_volatile(const struct value *value)

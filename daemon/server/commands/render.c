@@ -79,7 +79,9 @@ static struct value *reveal(struct call *call, struct record *record)
 	const struct value *value = record->value;
 	struct error error;
 
-	if (value->form == FORM_FORGOTTEN ||
+	if (value_is_null(value))
+		record->marks |= MARK_NULL;
+	if (value_is_null(value) || value->form == FORM_FORGOTTEN ||
 	    ((value->attributes & ATTRIBUTE_SECURE) && !(record->marks & MARK_DEFAULT) &&
 	     !(call_has(call, OPTION_REVEAL) && call_may(call, record->path, RIGHT_SECRETS)))) {
 		record->marks |= MARK_HIDDEN;

@@ -143,11 +143,11 @@ static void decode_scoped_header(struct decoder *decoder, struct value_header *h
 static struct value *decode_value(struct decoder *decoder, struct value_pool *pool)
 {
 	struct value_header header = { .kind = (uint8_t)decode_up_to(decoder, VALUE_DEFINITION) };
-	uint64_t form = decode_up_to(decoder, form_scoped + FORM_FORGOTTEN);
+	uint64_t form = decode_up_to(decoder, form_scoped + FORM_NULL);
 	uint32_t number;
 
 	header.form = (uint8_t)(form % form_scoped);
-	if (header.form > FORM_FORGOTTEN)
+	if (form < form_scoped && header.form > FORM_FORGOTTEN)
 		fail(decoder);
 	header.type = (uint8_t)decode_up_to(decoder, UINT8_MAX);
 	header.attributes = (uint8_t)decode_up_to(decoder, UINT8_MAX);
@@ -162,6 +162,8 @@ static struct value *decode_value(struct decoder *decoder, struct value_pool *po
 		fail(decoder);
 		header.type = 0; /* the value is still made, and its type looked up */
 	}
+	if (header.form == FORM_NULL && (header.kind != VALUE_PROPERTY || data.size))
+		fail(decoder);
 	if ((header.attributes & ATTRIBUTE_VOLATILE) &&
 	    (header.form != FORM_FORGOTTEN || data.size))
 		fail(decoder);

@@ -40,8 +40,8 @@ INFERRED = [
     ("[80, 1.10]", "json", [80, "1.10"]), ("['']", "json", [""]), ("[' a']", "json", [" a"]),
     ('["a\\nb"]', "json", ["a\nb"]), ('"a\\0\\e"', "json", "a\0\x1b"),
     ('"\\r\\t"', "string", "\r\t"),
-    ("{404: a}", "json", {"404": "a"}), ("{a.b: 1}", "json", {"a.b": 1}),
-    ("{a: 1, A: 2}", "json", {"a": 1, "A": 2}), ("{'http://a': 1}", "json", {"http://a": 1}),
+    ("{'': 1}", "json", {"": 1}), ("{a.b: 1, a: {b: 2}}", "json", {"a.b": 1, "a": {"b": 2}}),
+    ("512Mi", "size", "512Mi"), ("1.5G", "size", "1.5G"),
 ]
 
 
@@ -100,7 +100,7 @@ def test_overrides(shop):
     load(shop, "DB_PORT=2\nHOSTS='[\"c\"]'\n", "--format=env", "--prune", path=PROD)
     assert shop.mbctl("dump", PROD).stdout.count("\n") == 4
     assert config(shop, path=PROD)["db"]["port"] == 2
-    assert load(shop, "db:\n", path=PROD).stdout == "Nothing changed.\n"
+    assert load(shop, "db:\n").stdout == "Nothing changed.\n"
 
 
 def test_every_mistake_is_reported_and_nothing_changes(shop):
@@ -108,7 +108,7 @@ def test_every_mistake_is_reported_and_nothing_changes(shop):
                   "--json", path=PROD, status=6).stderr
     errors = json.loads(errors)["error"]["errors"]
     assert [(each["line"], each["column"]) for each in errors] == [
-        (2, 3), (3, 3), (4, 3), (5, 1), (6, 1), (7, 1)]
+        (2, 3), (3, 3), (4, 3), (5, 1), (7, 1)]
     assert "db.host" in errors[0]["hint"]
     assert not shop.client.exists(PROD)
     load(shop, "db: {hots: a}", "--define", path=PROD)
@@ -204,7 +204,7 @@ def test_schema_apply_narrows_shows_and_prunes(shop):
     shop.mbctl("unset", SHOP, "path")
     result = apply_schema(shop, narrow % 9999, "--prune")
     assert sorted(result.stdout.splitlines()) == [
-        "  max: (none) -> 9999", "Defined db.port", "Removed path"]
+        "  guessed: true -> false", "  max: (none) -> 9999", "Defined db.port", "Removed path"]
     assert "hosts: it is kept" in result.stderr
 
 
@@ -233,7 +233,7 @@ def test_a_value_keeps_its_meaning_to_json_and_back(daemon, value, own_type, sec
         assert definitions(daemon.client, SHOP) == {"x": new_type}
 
 
-@pytest.mark.parametrize("value", [None, {"a": 1}, [1]])
+@pytest.mark.parametrize("value", [None, {"": 1}, [1]])
 def test_json_that_a_narrower_type_cannot_hold_is_refused(daemon, value):
     load(daemon, json.dumps({"x": [value, 1]}))
     load(daemon, json.dumps({"x": value}))
@@ -247,8 +247,7 @@ def test_an_override_does_not_lose_its_zeros(shop):
 
 @pytest.mark.parametrize("base, override, words", [
     ("ssl: prefer", "ssl: false", "in quotes"),
-    ("redis: {host: a}", "redis: null", "changes none of the values of redis.*"),
-    ("level: {a.b: 1, c: 2}", "level: {c: 3}", "replaces all of what it inherits"),
+    ("redis: {host: a}", "redis: {}", "changes none of the values of redis.*"),
     ('password: ""', "password: RealOne", "--secret password")])
 def test_an_override_that_may_surprise_says_so(daemon, base, override, words):
     load(daemon, base)

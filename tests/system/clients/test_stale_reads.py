@@ -134,6 +134,17 @@ def test_a_write_elsewhere_does_not(race, daemon, held):
     assert daemon.counter("requests") == before + 1
 
 
+def test_a_null_ends_what_a_reader_holds_of_its_map(race, daemon):
+    daemon.mbctl("load", SITE, "-", input="db: {port: 1}")
+    daemon.mbctl("hide", LEAF, "db")
+    reader = daemon.spawn(BUILD / "tests/stale_reads", "told_reader", race.board)
+    assert ask(reader, "db.port") == "DATA_NOT_FOUND"
+    daemon.mbctl("unset", LEAF, "db")
+    assert ask(reader, "db.port") != "DATA_NOT_FOUND"
+    daemon.mbctl("hide", LEAF, "db")
+    assert ask(reader, "db.port") == "DATA_NOT_FOUND"
+
+
 @needs_root
 @pytest.mark.parametrize("held", ["cached", "prefetched"])
 def test_new_access_rules_end_what_a_reader_holds(make_daemon, folder, held):

@@ -4,7 +4,7 @@ import { ATTRIBUTE, MARK, asFailure, call, readRecord } from '../api.js';
 import { classes, h, update } from '../dom.js';
 import { staging } from '../staging.js';
 import { addKey, addValue, deleteKey, editValue, unsetValue } from '../editor.js';
-import { isHidden, isLong, remark, sentence, showValue, wordsOf } from '../format.js';
+import { isHidden, isLong, isNull, remark, sentence, showValue, wordsOf } from '../format.js';
 import {
   childOf, fold, isWithin, keyUrl, lastName, lineageOf, parentOf, same, viewUrl,
 } from '../paths.js';
@@ -100,7 +100,7 @@ export function keyView(route) {
   /** @param {Setting} setting */
   function actionsFor({ name, record, source }) {
     const staged = staging.find(key.path, name);
-    const mayReveal = record && isHidden(record) && !staged &&
+    const mayReveal = record && isHidden(record) && !isNull(record) && !staged &&
       may('secrets', record.origin ?? key.path);
     const [symbol, verb] = revealed.has(name) ? /** @type {const} */ (['hide', 'Hide'])
       : /** @type {const} */ (['reveal', 'Reveal']);

@@ -81,7 +81,7 @@ bool run_if_data(struct call *call)
 
 	if (!find_value(call, &lineage, &value))
 		return false;
-	if (!value)
+	if (!value || value_is_null(value))
 		return CONFLICT("%s does not set %.*s", path, QUOTE(assignment.property));
 	if (value_is_secret(value) && !call_require(call, path, RIGHT_SECRETS))
 		return false;

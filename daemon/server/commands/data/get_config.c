@@ -6,6 +6,7 @@
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/server/commands/data/value_walk.h"
 #include "daemon/server/commands/steps.h"
+#include "protocol/scalars.h"
 
 enum {
 	MOST_BYTES_ON_LOOP = 64 * KIB
@@ -23,16 +24,31 @@ static void gathering_deinit(struct gathering *gathering)
 	setting_list_deinit(&gathering->settings);
 }
 
+/* A guessed size or duration that has no unit was a number in its file. */
+static enum syntax printed_syntax(const struct property *property, const struct value *value)
+{
+	if (!property || syntax_data_type(property->syntax) != value->type)
+		return data_type_syntax(value->type);
+	if (property->is_guessed && syntax_has(property->syntax, TAKES_BOUNDS) &&
+	    value->form == FORM_PLAIN && int_parse(value_data(value), &(int64_t){ 0 }))
+		return SYNTAX_INT;
+	return property->syntax;
+}
+
 /* Takes over the reference. `property` may be NULL. */
-static void add(struct gathering *gathering, const struct property *property, struct value *value)
+static struct setting *add(struct gathering *gathering, const struct property *property,
+			   struct value *value)
 {
 	CLEANUP(buffer_deinit) struct buffer name = { 0 };
-	bool is_typed = property && syntax_data_type(property->syntax) == value->type;
 
 	value_print_name(gathering->call->snapshot->schema, value, &name);
 	gathering->bytes += name.size + value->size;
-	setting_list_add(&gathering->settings, buffer_span(&name), property, value)->syntax =
-		is_typed ? property->syntax : data_type_syntax(value->type);
+
+	struct setting *setting =
+		setting_list_add(&gathering->settings, buffer_span(&name), property, value);
+
+	setting->syntax = printed_syntax(property, value);
+	return setting;
 }
 
 static const struct value *in_force(const struct gathering *gathering, uint32_t id)
@@ -52,18 +68,39 @@ static void add_default(struct gathering *gathering, const struct property *prop
 	add(gathering, property, value);
 }
 
+static void replace(struct setting *setting, struct value *value)
+{
+	value_unref(setting->value);
+	setting->value = value;
+}
+
+static bool is_placeholder(const struct property *property, const struct value *value)
+{
+	return property->is_guessed && property->syntax == SYNTAX_JSON &&
+	       (text_is(value_data(value), "null") || text_is(value_data(value), "{}"));
+}
+
+/* A null on the scope's own key has nothing to hide, and is printed as its file had it. */
 static void gather_scoped(struct gathering *gathering, const struct key *scope)
 {
+	const struct lineage *lineage = &gathering->lineage;
 	struct property property;
+	size_t origin = 0;
 
 	EACH_DEFINITION (definition, scope) {
-		const struct value *value = in_force(gathering, definition->id);
+		const struct value *value = lineage_inherit(lineage, definition->id, &origin);
 
 		definition_unpack(definition, &property);
-		if (value && value->is_scoped)
-			add(gathering, &property, value_ref(value));
-		else
+		if (!value || !value->is_scoped) {
 			add_default(gathering, &property);
+		} else if (value->id == definition->id) {
+			struct setting *setting = add(gathering, &property, value_ref(value));
+
+			setting->depth = origin;
+			setting->is_placeholder = is_placeholder(&property, value);
+			if (value_is_null(value) && lineage->keys[origin] != scope)
+				replace(setting, NULL);
+		}
 	}
 }
 
@@ -119,17 +156,15 @@ static bool gather(struct gathering *gathering)
 	return call_reply_fits(call, gathering->bytes);
 }
 
-static void replace(struct setting *setting, struct value *value)
-{
-	value_unref(setting->value);
-	setting->value = value;
-}
-
 static bool make_plain(struct gathering *gathering, struct setting *setting)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	struct call *call = gathering->call;
 	const struct value *value = setting->value;
+
+	if (!value || value_is_null(value))
+		return true;
+
 	bool is_secret = (value->attributes & ATTRIBUTE_SECURE) || value->form == FORM_SEALED;
 	struct value *opened = NULL;
 	size_t origin = 0;

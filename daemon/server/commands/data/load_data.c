@@ -31,8 +31,9 @@ static bool means_same(const struct call *call, enum syntax syntax, const struct
 
 	struct span given = call->arguments[FIRST_ITEM], untyped = call->arguments[UNTYPED];
 
+	/* A format that has only text is given the spelling back, so there it counts. */
 	if (syntax == SYNTAX_BOOLEAN)
-		return is_same_truth(given, value_data(held));
+		return untyped.size == 0 && is_same_truth(given, value_data(held));
 	return syntax == SYNTAX_JSON &&
 	       (json_means_same(given, value_data(held), false) ||
 		(untyped.size > 0 && json_means_same(untyped, value_data(held), true)));

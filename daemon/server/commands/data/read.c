@@ -104,7 +104,7 @@ static const struct value *look_up(struct call *call, struct lookup *lookup, uin
 	lookup->top = value || !call_has(call, OPTION_INHERIT) ? origin : 0;
 	lookup->record = (struct record){ .value = value, .path = call->target.path.data };
 	if (value && (!lineage->complete || origin + 1 < lineage->count) &&
-	    (spell || (value->attributes & ATTRIBUTE_SECURE))) {
+	    (spell || value_is_null(value) || value_is_secret(value))) {
 		lineage_path(lineage, origin, &lookup->origin);
 		lookup->record.path = lookup->origin.data;
 		lookup->record.marks = MARK_INHERITED;
@@ -138,7 +138,10 @@ static bool read_value(struct call *call, struct span name, struct lookup *looku
 	if (!argument_property(call, &lookup->lineage, name, &lookup->named) ||
 	    !has_key(call, &lookup->lineage))
 		return false;
-	if (!look_up(call, lookup, named->id, as_record)) {
+	if (value_is_null(look_up(call, lookup, named->id, as_record)))
+		return call_fail(call, STATUS_DATA_NOT_FOUND, "%s: %.*s is hidden by a null at %s",
+				 call->target.path.data, QUOTE(name), record->path);
+	if (!record->value) {
 		if (call_has(call, OPTION_DEFAULT) && named->property)
 			substitute(lookup, property_default(named->property));
 		if (!record->value) {
@@ -299,6 +302,7 @@ bool run_get_all_data(struct call *call)
 		return false;
 	value_walk_init(&walk, call->snapshot->schema, &lookup.lineage,
 			call_has(call, OPTION_INHERIT), 0);
+	walk.gives_nulls = call_has(call, OPTION_NULLS);
 	for (const struct value *value; call->out->size - start <= call->limits->output_bytes &&
 					(value = value_walk_next(&walk));) {
 		if (!filter_passes(&filter, value))

@@ -123,7 +123,7 @@ static bool data_matches(struct search *search, const struct property *property,
 			 const struct value *value)
 {
 	if ((value->attributes & ATTRIBUTE_SECURE) || value->form == FORM_SEALED ||
-	    value->form == FORM_FORGOTTEN)
+	    value->form == FORM_FORGOTTEN || value_is_null(value))
 		return false;
 	if (value->form == FORM_UNREADABLE || data_type_is_text(value->type) ||
 	    data_type_is_list(value->type))

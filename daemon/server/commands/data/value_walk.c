@@ -23,6 +23,7 @@ void value_walk_init(struct value_walk *walk, const struct schema *schema,
 	walk->definitions = (struct definitions){ schema, scope_of(lineage, NULL) };
 	walk->top = inherit ? 0 : lineage->count - 1;
 	walk->passed = 0;
+	walk->gives_nulls = false;
 	for (size_t i = walk->top; i < lineage->count; i++)
 		walk->next[i] = place_of(lineage->keys[i], id);
 }
@@ -35,6 +36,15 @@ static const struct value *head(const struct value_walk *walk, size_t level)
 	return place < key->value_count && key->values[place]->kind == VALUE_PROPERTY
 		       ? key->values[place]
 		       : NULL;
+}
+
+static bool is_hidden(const struct value_walk *walk, const struct value *value, size_t origin)
+{
+	if (!value->is_scoped)
+		return definitions_hide(walk->definitions, value);
+	return (value_is_null(value) && !walk->gives_nulls) ||
+	       (origin + 1 < walk->lineage->count &&
+		lineage_inherit(walk->lineage, value->id, &origin) != value);
 }
 
 const struct value *value_walk_next(struct value_walk *walk)
@@ -59,7 +69,7 @@ const struct value *value_walk_next(struct value_walk *walk)
 			return NULL;
 		walk->next[origin]++;
 		walk->passed++;
-		if (walk->definitions.scope && definitions_hide(walk->definitions, nearest))
+		if (walk->definitions.scope && is_hidden(walk, nearest, origin))
 			continue;
 		if ((lineage->complete && origin + 1 == lineage->count) ||
 		    (nearest->attributes & ATTRIBUTE_INHERIT))
@@ -115,7 +125,8 @@ const struct value *value_at_index(const struct call *call, const struct lineage
 	const struct key *key = lineage->keys[lineage->count - 1];
 	bool inherit = call_has(call, OPTION_INHERIT);
 
-	if (!inherit && !filter->by_type && !filter->by_user_type)
+	/* A scope may have nulls, which are not counted. */
+	if (!inherit && !filter->by_type && !filter->by_user_type && !scope_of(lineage, NULL))
 		return index < key->value_count && filter_passes(filter, key->values[index])
 			       ? key->values[index]
 			       : NULL;

@@ -11,7 +11,8 @@ struct value_walk {
 		definitions; /* a scope hides the values from above that have its names */
 	size_t top;	     /* the highest key that counts */
 	uint32_t next[PATH_MOST_DEPTH + 1];
-	size_t passed; /* ids so far, those that the key does not inherit among them */
+	bool gives_nulls; /* false at first */
+	size_t passed;	  /* ids so far, those that the key does not inherit among them */
 };
 
 /* Starts at the first id that is at least `id`. */

@@ -28,6 +28,30 @@ bool run_set_record(struct call *call)
 	return assign(call, assignment_at(call, 2, true));
 }
 
+bool run_set_null(struct call *call)
+{
+	struct span name = call->arguments[2];
+	struct property property;
+	struct lineage lineage;
+
+	if (!find_lineage(call, call->target.root, &lineage))
+		return false;
+
+	const struct key *scope = scope_of(&lineage, NULL);
+
+	if (!scope)
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "%s is in no scope, and only a scope's values can be hidden",
+				 call->target.path.data);
+	if (!scope_property_called(scope, name, &property))
+		return refuse_unknown_name(call, scope, name);
+
+	CLEANUP(value_release) struct value *null = property_null(&property);
+
+	return (call->operations || call_admit_value(call, &lineage, null)) &&
+	       working_copy_set(call, &call->target, null) && call_ok(call);
+}
+
 /*
  * Makes the call's transaction. A PUT in a MULTI changes the working copy instead. A PUT of the
  * value that is there needs none, except in a share, where etcd may have a newer one.
