@@ -23,13 +23,26 @@ def load_time(lab: Lab, daemon: Daemon, file: Path, name: str) -> float:
     return median(once() for _ in range(REPEATS))
 
 
-def load_one_more(lab: Lab) -> Rows:
-    full, empty = lab.daemon(1), lab.daemon(1)
-    file = full.folder / "config.yaml"
+def settings_file(daemon: Daemon, names: int) -> Path:
+    file = daemon.folder / f"config{names}.yaml"
     values = ("8080", "some text", "30s", "[a, b]")
     file.write_text("".join(f"part{part}:\n" + "".join(f"  setting{i}: {values[i % 4]}\n"
                                                        for i in range(20))
-                            for part in range(PROPERTIES // 20)))
+                            for part in range(names // 20)))
+    return file
+
+
+def load_many_names(lab: Lab) -> Rows:
+    daemon = lab.daemon(1)
+    large, small = settings_file(daemon, 10 * PROPERTIES), settings_file(daemon, PROPERTIES)
+    ours, theirs = interleave(lab, lambda: load_time(lab, daemon, large, "large"),
+                              lambda: load_time(lab, daemon, small, "small"))
+    yield Row("`mbctl load` of 2,000 names", seconds, ours, "200 names", theirs, at_most=12)
+
+
+def load_one_more(lab: Lab) -> Rows:
+    full, empty = lab.daemon(1), lab.daemon(1)
+    file = settings_file(full, PROPERTIES)
     for number in range(SCOPES):
         mbctl(lab, full, "load", f"/apps/app{number}", file)
     full.call("SAVEDATA")
@@ -42,4 +55,5 @@ def load_one_more(lab: Lab) -> Rows:
 
 GROUPS: dict[str, Callable[[Lab], Rows]] = {
     "load": load_one_more,
+    "names": load_many_names,
 }

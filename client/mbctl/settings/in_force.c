@@ -39,7 +39,7 @@ static bool is_one_value(const struct definitions *definitions, const struct def
 {
 	return definition && definition->syntax == SYNTAX_JSON &&
 	       !(definition->is_guessed && map->first &&
-		 definitions_next_under(definitions, definition, NULL));
+		 definitions_continue(definitions, definition->name));
 }
 
 static void find_settings(struct buffer *all, const struct definitions *definitions,

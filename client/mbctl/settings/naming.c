@@ -132,6 +132,15 @@ static bool add_members(struct naming *naming, const char *name, const char *par
 	return true;
 }
 
+/* A section that was empty is a name of its own, whose dots do not nest. */
+static bool fills_flat_section(const struct naming *naming, const struct layout *layout)
+{
+	const struct definition *section =
+		layout->section ? definition_exact(naming->definitions, layout->section) : NULL;
+
+	return section && section->is_guessed && section->layout.is_flat;
+}
+
 static void add_value(struct naming *naming, const char *name, const char *parts,
 		      const struct node *value, struct layout layout)
 {
@@ -144,7 +153,7 @@ static void add_value(struct naming *naming, const char *name, const char *parts
 
 	struct assignment assignment = { value, .definition = { .name = name, .layout = layout } };
 
-	if (naming->traits & HAS_TYPES)
+	if (naming->traits & HAS_TYPES || fills_flat_section(naming, &layout))
 		definition_set_parts(&assignment.definition, parts);
 	buffer_append(&naming->found, &assignment, sizeof(assignment));
 }

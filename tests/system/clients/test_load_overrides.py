@@ -124,6 +124,12 @@ def test_a_truth_keeps_its_spelling(daemon):
         assert daemon.mbctl("config", PROD, "--format=env").stdout == text
 
 
+def test_an_empty_section_is_filled(daemon):
+    load(daemon, SHOP, "[db-10.11]\n", "--format=ini")
+    load(daemon, PROD, "[db-10.11]\nport = 1\n", "--format=ini")
+    assert config(daemon, PROD) == {"db-10.11": {"port": 1}}
+
+
 def test_a_guess_widens_and_says_so(daemon, client):
     load(daemon, SHOP, "{cpu: 1, ratio: 1, port: null, tag: '80', pin: null}", "--secret", "pin")
     said = load(daemon, PROD, "{cpu: 500m, ratio: 0.5, port: 80, tag: 1, pin: x}",
