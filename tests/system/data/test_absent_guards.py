@@ -85,6 +85,16 @@ def test_a_named_guard_that_has_moved_is_not_kept_out_by_its_writer(daemon):
     assert [guard["key"] for guard in daemon.crash_and_restart().status()["guards"]] == [SHOP]
 
 
+@pytest.mark.threads
+def test_a_guard_is_stored_while_a_live_edit_waits_for_it(daemon):
+    guard_of(daemon, PROD)
+    daemon.restart().write(with_port(daemon, 1))
+    with refused("PATH_BUSY", "a hand edit"):
+        daemon.wait_for(lambda: not daemon.client("CLOSEKEY", daemon.client.open(PROD, "READ")))
+    answer(guard_of(daemon, PROD, timeout=LONG + 1))
+    await_port(daemon, "1")
+
+
 def test_a_guard_without_a_name_is_given_up_after_its_time_out(daemon):
     guard_of(daemon, PROD, timeout=200)
     daemon.restart().client.put(PROD, "port", 1)
