@@ -290,30 +290,34 @@ static void join_repeats(struct remarks *remarks, struct node *map)
 	drop_nameless(map);
 }
 
+/* Up to the next block. Gives the map's tail. */
+static struct node **read_entries(struct remarks *remarks, struct cursor *cursor, struct node *map)
+{
+	struct node **tail = &map->first;
+
+	for (; *cursor->at && remarks_count_node(remarks, cursor->position);
+	     cursor_take_line(cursor)) {
+		cursor_skip_blanks(cursor);
+		if (conf_starts_block(cursor->at))
+			break;
+		if (!is_rest_empty(cursor->at) && (*tail = read_entry(remarks, cursor)))
+			tail = &(*tail)->next;
+	}
+	return tail;
+}
+
 struct node *conf_read_settings(struct span text, struct remarks *remarks)
 {
 	struct cursor cursor = cursor_start(text);
-	struct node *root = node_make(NODE_MAP, cursor.position), *block = NULL;
-	struct node **tail = &root->first;
+	struct node *root = node_make(NODE_MAP, cursor.position);
+	struct node **tail = read_entries(remarks, &cursor, root);
 
-	for (; *cursor.at && remarks_count_node(remarks, cursor.position);
-	     cursor_take_line(&cursor)) {
-		cursor_skip_blanks(&cursor);
-		if (is_rest_empty(cursor.at))
-			continue;
-		if (conf_starts_block(cursor.at)) {
-			struct node *next = read_block(&cursor);
-
-			*(block ? &block->next : tail) = next;
-			block = next;
-			tail = &block->first;
-		} else if ((*tail = read_entry(remarks, &cursor))) {
-			tail = &(*tail)->next;
-		}
+	for (; *cursor.at && remarks_count_node(remarks, cursor.position); tail = &(*tail)->next) {
+		*tail = read_block(&cursor);
+		cursor_take_line(&cursor);
+		read_entries(remarks, &cursor, *tail);
+		join_repeats(remarks, *tail);
 	}
 	join_repeats(remarks, root);
-	for (block = root->first; block; block = block->next)
-		if (block->kind == NODE_MAP)
-			join_repeats(remarks, block);
 	return root;
 }
