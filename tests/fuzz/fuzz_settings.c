@@ -40,9 +40,11 @@ static struct configuration configuration_of(const struct node *root, const char
 		struct layout layout = { .is_flat = true };
 
 		if (format)
-			layout_learn(&layout, format, value, false);
+			layout_learn(&layout, format, value);
+		if (format && layout_has_exceptions(&layout, format))
+			layout_add_exceptions(&layout, &(struct spelled){ value, "/", "", false });
 		*tail = stored(format ? layout_keep_quotes(&layout, format, value) : value);
-		layout_respell(&layout, *tail);
+		layout_respell(&layout, "/", *tail);
 		settings[count++] = (struct setting){ value->name, *tail, layout };
 		tail = &(*tail)->next;
 	}

@@ -195,8 +195,7 @@ static void plan_definitions(struct load *load)
 	ASSIGNMENT_EACH (each, load) {
 		if (!is_new(each) && !is_placeholder(each->value))
 			plan_type(load, each);
-		plan_quoting(&load->plan, &load->source, each,
-			     may_define(load) ? load->scope : NULL);
+		plan_quoting(&load->plan, &load->source, each, load->scope, load->path);
 		if (is_new(each) && (may_define(load) || each->is_known ||
 				     merging_fills_place(&load->merging, &each->definition)))
 			plan_definition(load, each);

@@ -2,7 +2,8 @@
  * A layout belongs to a definition, and so to the name's values at every key. An override that is
  * quoted otherwise than its base needs more. In INI and conf, whose programs mostly read the quotes
  * themselves, it keeps them in its text. In YAML and TOML, where quotes decide the type, its text
- * is listed in the layout as an exception.
+ * is listed in the layout as an exception. That holds at every key, and so survives a copy; but
+ * where the same text is also written the other way, TEXT@KEY#N names the one scalar that differs.
  */
 #include "client/mbctl/formats/spelling.h"
 
@@ -44,7 +45,8 @@ static void learn_conf(struct layout *layout, const struct node *value)
 		layout->is_quoted = layout->in_single_quotes = false;
 }
 
-static bool is_exception(const struct layout *layout, const char *text)
+/* Where the exceptions have it, or NULL. */
+static const char *find_exception(const struct layout *layout, const char *text)
 {
 	size_t size = strlen(text);
 
@@ -52,31 +54,50 @@ static bool is_exception(const struct layout *layout, const char *text)
 		size_t length = strcspn(at, ",");
 
 		if (length == size && memcmp(at, text, size) == 0)
-			return true;
+			return at;
 		at += length + (at[length] == ',');
 	}
-	return false;
+	return NULL;
 }
 
-static bool add_exception(struct layout *layout, const char *text)
+static bool is_exception(const struct layout *layout, const char *text)
+{
+	return find_exception(layout, text);
+}
+
+static void add_exception(struct layout *layout, const char *text)
 {
 	const char *old = layout->exceptions ? layout->exceptions : "";
 
-	if (is_exception(layout, text) || strlen(old) + strlen(text) >= EXCEPTIONS_MOST_BYTES)
-		return false;
-	layout->exceptions = scratch_printf("%s%s%s", old, *old ? "," : "", text);
-	return true;
+	if (!is_exception(layout, text) && strlen(old) + strlen(text) < EXCEPTIONS_MOST_BYTES)
+		layout->exceptions = scratch_printf("%s%s%s", old, *old ? "," : "", text);
 }
 
-static bool add_key(struct layout *layout, const struct node *member)
+static void toggle_exception(struct layout *layout, const char *text)
 {
-	return member->name && member->name_is_plain && yaml_is_ambiguous(member->name) &&
-	       add_exception(layout, scratch_printf("%s:", member->name));
+	const char *all = layout->exceptions, *found = find_exception(layout, text);
+
+	if (!found)
+		add_exception(layout, text);
+	else if (found > all)
+		layout->exceptions =
+			scratch_printf("%.*s%s", (int)(found - all - 1), all, found + strlen(text));
+	else
+		layout->exceptions = found[strlen(text)] ? found + strlen(text) + 1 : NULL;
+}
+
+/* The exception that a member's key needs, or NULL. */
+static const char *key_exception(const struct node *member)
+{
+	return member->name && member->name_is_plain && yaml_is_ambiguous(member->name)
+		       ? scratch_printf("%s:", member->name)
+		       : NULL;
 }
 
 void layout_learn_key(struct layout *layout, const struct node *member)
 {
-	add_key(layout, member);
+	if (key_exception(member))
+		add_exception(layout, key_exception(member));
 }
 
 static bool is_bare(const struct layout *layout, const struct node *value)
@@ -92,21 +113,91 @@ static bool depends_on_quotes(const struct layout *layout, const struct node *va
 					    : yaml_is_ambiguous(value->text);
 }
 
-static bool add_exceptions(struct layout *layout, const struct node *value, bool is_text)
+static const char *single_exception(const char *text, const char *key, size_t number)
 {
-	bool added = false;
+	char *exception = scratch_printf("%s@%s#%zu", text, key, number);
 
-	NODE_EACH (child, value) {
-		added |= add_key(layout, child);
-		added |= add_exceptions(layout, child, is_text);
+	for (char *comma = exception; (comma = strchr(comma, ','));)
+		*comma = ';';
+	return exception;
+}
+
+/* `number` counts the scalars of the value that is set at `key`. */
+static bool prints_bare(const struct layout *layout, const char *text, const char *key,
+			size_t number)
+{
+	bool is_single = layout->exceptions && strchr(layout->exceptions, '@') &&
+			 is_exception(layout, single_exception(text, key, number));
+
+	return layout->is_bare ^ is_exception(layout, text) ^ is_single;
+}
+
+enum action {
+	ONLY_LOOK,
+	EXCEPT_TEXT,
+	EXCEPT_SINGLE,
+};
+
+struct walk {
+	struct layout *layout;
+	const struct spelled *spelled;
+	enum action action;
+	size_t number;
+	bool differs;
+};
+
+static void require_exception(struct walk *walk, const char *exception)
+{
+	if (!exception || is_exception(walk->layout, exception))
+		return;
+	walk->differs = true;
+	if (walk->action == EXCEPT_TEXT)
+		add_exception(walk->layout, exception);
+}
+
+static void walk_scalar(struct walk *walk, const struct node *value, size_t number)
+{
+	struct layout *layout = walk->layout;
+	const struct spelled *spelled = walk->spelled;
+
+	if (value->is_literal && !spelled->is_text) {
+		require_exception(walk, value->written);
+		return;
 	}
-	if (value->kind != NODE_SCALAR)
-		return added;
-	if (value->is_literal && !is_text)
-		return layout_is_of(layout, "toml") && value->written &&
-		       add_exception(layout, value->written);
-	return is_bare(layout, value) != layout->is_bare && depends_on_quotes(layout, value) &&
-	       add_exception(layout, value->text);
+	if (is_bare(layout, value) == prints_bare(layout, value->text, spelled->key, number) ||
+	    !depends_on_quotes(layout, value))
+		return;
+	walk->differs = true;
+	if (walk->action == EXCEPT_SINGLE)
+		toggle_exception(layout, single_exception(value->text, spelled->key, number));
+	else if (walk->action == EXCEPT_TEXT && spelled->others &&
+		 !strstr(spelled->others, value->text))
+		add_exception(layout, value->text);
+}
+
+static void walk_value(struct walk *walk, const struct node *value)
+{
+	NODE_EACH (child, value) {
+		require_exception(walk, key_exception(child));
+		walk_value(walk, child);
+	}
+	if (value->kind == NODE_SCALAR)
+		walk_scalar(walk, value, walk->number++);
+}
+
+bool layout_spells(const struct layout *layout, const struct spelled *spelled)
+{
+	struct layout copy = *layout;
+	struct walk walk = { &copy, spelled, .action = ONLY_LOOK };
+
+	walk_value(&walk, spelled->value);
+	return !walk.differs;
+}
+
+void layout_add_exceptions(struct layout *layout, const struct spelled *spelled)
+{
+	walk_value(&(struct walk){ layout, spelled, .action = EXCEPT_TEXT }, spelled->value);
+	walk_value(&(struct walk){ layout, spelled, .action = EXCEPT_SINGLE }, spelled->value);
 }
 
 static bool quotes_decide_type(const struct layout *layout)
@@ -119,19 +210,12 @@ bool layout_has_exceptions(const struct layout *layout, const char *format)
 	return layout_is_of(layout, format) && quotes_decide_type(layout);
 }
 
-bool layout_add_exceptions(struct layout *layout, const char *format, const struct node *value,
-			   bool is_text)
-{
-	return layout_has_exceptions(layout, format) && add_exceptions(layout, value, is_text);
-}
-
 static bool has_own_quotes(const struct layout *layout)
 {
 	return layout_is_of(layout, "ini") || layout_is_of(layout, "conf");
 }
 
-void layout_learn(struct layout *layout, const char *format, const struct node *value,
-		  bool is_secret)
+void layout_learn(struct layout *layout, const char *format, const struct node *value)
 {
 	layout->format = format;
 	if (has_own_quotes(layout))
@@ -140,8 +224,6 @@ void layout_learn(struct layout *layout, const char *format, const struct node *
 		learn_conf(layout, value);
 	layout->is_bare = quotes_decide_type(layout) && value->kind == NODE_SCALAR &&
 			  !value->is_literal && is_bare(layout, value);
-	if (!is_secret)
-		layout_add_exceptions(layout, format, value, false);
 }
 
 static bool drops_quotes(const struct layout *layout, const char *text)
@@ -184,33 +266,52 @@ void layout_respell_key(const struct layout *layout, struct node *member)
 		member->name_is_plain |= is_exception(layout, scratch_printf("%s:", member->name));
 }
 
-/* `spellings` are TOML's exceptions, as it reads them. */
-static void respell(const struct layout *layout, struct node *value, const struct node *spellings)
+/* TOML's exceptions that hold at every key, as it reads them. */
+static const struct node *toml_spellings(const struct layout *layout)
 {
+	struct buffer list = { 0 };
+
+	if (!layout_is_of(layout, "toml") || !layout->exceptions)
+		return NULL;
+	for (char *rest = scratch_copy(span_of(layout->exceptions)), *each;
+	     (each = strsep(&rest, ","));)
+		if (!strchr(each, '@'))
+			buffer_printf(&list, "%s,", each);
+	return toml_parse_value(scratch_printf("[%s]", scratch_take(&list)));
+}
+
+struct respelling {
+	const struct layout *layout;
+	const char *key;
+	const struct node *spellings;
+	size_t number;
+};
+
+static void respell(struct respelling *respelling, struct node *value)
+{
+	const struct layout *layout = respelling->layout;
+
 	layout_respell_key(layout, value);
 	if (node_first(value))
 		for (struct node *child = value->first; child; child = child->next)
-			respell(layout, child, spellings);
+			respell(respelling, child);
 	if (value->kind != NODE_SCALAR)
 		return;
 
-	bool bare = value->is_literal || layout->is_bare != is_exception(layout, value->text);
+	size_t number = respelling->number++;
+	bool bare = value->is_literal || prints_bare(layout, value->text, respelling->key, number);
 
 	if (layout_is_of(layout, "yaml"))
 		value->is_plain = bare;
 	else if (bare && !value->is_literal)
 		value->written = value->text;
-	NODE_EACH (spelling, value->is_literal ? spellings : NULL)
+	NODE_EACH (spelling, value->is_literal ? respelling->spellings : NULL)
 		if (spelling->kind == NODE_SCALAR && strcmp(spelling->text, value->text) == 0)
 			value->written = spelling->written;
 }
 
-void layout_respell(const struct layout *layout, struct node *value)
+void layout_respell(const struct layout *layout, const char *key, struct node *value)
 {
-	const struct node *spellings = NULL;
-
-	if (layout_is_of(layout, "toml") && layout->exceptions)
-		spellings = toml_parse_value(scratch_printf("[%s]", layout->exceptions));
 	if (quotes_decide_type(layout))
-		respell(layout, value, spellings);
+		respell(&(struct respelling){ layout, key, toml_spellings(layout), 0 }, value);
 }

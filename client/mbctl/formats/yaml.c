@@ -222,11 +222,18 @@ static bool is_quantity(const char *text)
 	       !text[digits + strspn(text + digits, "wdhmsunKMGTiB")];
 }
 
+/* Such as 0.10, which is a float to every version of YAML. */
+static bool is_decimal(const char *text)
+{
+	return strchr(text, '.') && !strpbrk(text, "eE");
+}
+
 static void append_scalar(struct buffer *out, const struct node *node)
 {
 	if (node->kind != NODE_SCALAR)
 		json_append_node(out, node);
-	else if (node->is_plain && node->written && is_truth(node->written))
+	else if (node->is_plain && node->written &&
+		 (is_truth(node->written) || is_decimal(node->written)))
 		buffer_append_string(out, node->written);
 	else if (node->is_literal && !spells_literal(node->text))
 		/* Without the tag, 1e3 is text to YAML 1.1, and 1.10 to our reader. */

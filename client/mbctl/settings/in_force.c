@@ -3,11 +3,12 @@
 
 #include "client/common/replies.h"
 #include "client/mbctl/format.h"
+#include "client/mbctl/formats/spelling.h"
 #include "client/mbctl/json_reader.h"
+#include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/naming.h"
 
-#include "client/mbctl/formats/spelling.h"
 #include <stdlib.h>
 
 enum {
@@ -89,16 +90,28 @@ static struct setting *list_settings(const struct node *tree, const struct defin
 	return settings;
 }
 
-/* The JSON has true and false, where a file may have had 1 or no. */
-static bool note_truths(const struct open_key *key, const char *path,
-			const struct definitions *definitions, const char **truths)
+/* What the JSON does not tell of a definition's value. */
+struct detail {
+	const char *truth; /* as it was typed, such as 1 or no */
+	const char *key;   /* where it is set, as a layout's exceptions have it */
+};
+
+static bool needs_detail(const struct definition *definition)
+{
+	const struct layout *layout = &definition->layout;
+
+	return (definition->syntax == SYNTAX_BOOLEAN && layout->format) ||
+	       (layout->exceptions && strchr(layout->exceptions, '@'));
+}
+
+static bool fetch_details(const struct open_key *key, const char *path,
+			  const struct definitions *definitions, struct detail *details)
 {
 	OWNED mb_records *records = NULL;
 	bool is_needed = false;
 
 	for (size_t i = 0; i < definitions->count; i++)
-		is_needed |= definitions->items[i].syntax == SYNTAX_BOOLEAN &&
-			     definitions->items[i].layout.format;
+		is_needed |= needs_detail(&definitions->items[i]);
 	if (!is_needed)
 		return true;
 	if (!succeeded(mb_get_all_data(session(), key->handle, relative_path(key, path),
@@ -108,10 +121,16 @@ static bool note_truths(const struct open_key *key, const char *path,
 	     each++) {
 		const struct definition *definition = definition_exact(definitions, each->name);
 
-		if (definition && each->marks & MB_MARK_SCOPED && each->marks & MB_MARK_TRUTH &&
-		    !(each->attributes & MB_ATTRIBUTE_SECURE))
-			truths[definition - definitions->items] =
-				scratch_copy(text_trim(span_of(each->value.string)));
+		if (!definition || !(each->marks & MB_MARK_SCOPED) || !needs_detail(definition))
+			continue;
+
+		struct detail *detail = &details[definition - definitions->items];
+		const char *origin =
+			key_below(definitions->scope, each->origin ? each->origin : path);
+
+		detail->key = origin ? key_fold(origin) : NULL;
+		if (each->marks & MB_MARK_TRUTH && !(each->attributes & MB_ATTRIBUTE_SECURE))
+			detail->truth = scratch_copy(text_trim(span_of(each->value.string)));
 	}
 	return true;
 }
@@ -122,7 +141,7 @@ struct ancestor {
 	const struct ancestor *parent;
 };
 
-static void respell(const struct definitions *definitions, const char *const *truths,
+static void respell(const struct definitions *definitions, const struct detail *details,
 		    const char *name, const struct ancestor *place)
 {
 	const struct definition *definition = name ? definition_exact(definitions, name) : NULL;
@@ -130,12 +149,16 @@ static void respell(const struct definitions *definitions, const char *const *tr
 
 	if (value->kind == NODE_MAP && !is_one_value(definitions, definition, value)) {
 		for (struct node *member = value->first; member; member = member->next)
-			respell(definitions, truths,
+			respell(definitions, details,
 				name ? scratch_printf("%s.%s", name, member->name) : member->name,
 				&(struct ancestor){ member, place });
 	} else if (definition) {
-		value->written = truths[definition - definitions->items];
-		layout_respell(&definition->layout, value);
+		const struct detail *detail = &details[definition - definitions->items];
+
+		value->written = definition->syntax == SYNTAX_FLOAT && value->is_literal
+					 ? value->text
+					 : detail->truth;
+		layout_respell(&definition->layout, detail->key ? detail->key : "", value);
 		for (; place; place = place->parent)
 			layout_respell_key(&definition->layout, place->member);
 	}
@@ -165,12 +188,12 @@ bool configuration_parse(const struct open_key *key, const char *path, const cha
 		return false;
 
 	CLEANUP(definitions_deinit) struct definitions definitions = definitions_index(reply);
-	const char **truths = scratch_allocate((definitions.count + 1) * sizeof(*truths));
+	struct detail *details = scratch_allocate((definitions.count + 1) * sizeof(*details));
 	struct node *tree = configuration_tree(json);
 
-	if (!note_truths(key, path, &definitions, truths))
+	if (!fetch_details(key, path, &definitions, details))
 		return false;
-	respell(&definitions, truths, NULL, &(struct ancestor){ tree, NULL });
+	respell(&definitions, details, NULL, &(struct ancestor){ tree, NULL });
 	configuration->tree = tree;
 	configuration->settings =
 		list_settings(configuration->tree, &definitions, &configuration->count);

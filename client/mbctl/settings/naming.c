@@ -6,11 +6,11 @@
 #include "client/mbctl/settings/naming.h"
 
 #include "client/mbctl/formats/env.h"
+#include "client/mbctl/formats/indexes.h"
+#include "client/mbctl/formats/spelling.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/inference.h"
 
-#include "client/mbctl/formats/indexes.h"
-#include "client/mbctl/formats/spelling.h"
 #include <stdlib.h>
 
 struct naming {

@@ -5,8 +5,8 @@
 #include "client/mbctl/settings/naming.h"
 
 /*
- * Completes a new name's layout. For a known name, it plans any change of the layout in `scope`,
- * which is NULL if definitions must stay as they are. What cannot be kept gets a notice.
+ * Completes a new name's layout, or plans the change of a known one's, for a value that is to be
+ * set at `path` in `scope`. What cannot be kept gets a notice.
  */
 void plan_quoting(struct plan *plan, const struct source *source, struct assignment *assignment,
-		  const char *scope);
+		  const char *scope, const char *path);

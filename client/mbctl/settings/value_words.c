@@ -10,13 +10,13 @@ static bool has_types(const struct source *source)
 	return source->format->traits & HAS_TYPES;
 }
 
-/* A format that has only text holds a list or a map as JSON. */
+/* A format that has only text holds a list or a map as JSON. Quotes that were kept are none. */
 static const struct node *value_of(const struct source *source, const struct assignment *assignment)
 {
 	const struct node *value = assignment->value;
 	enum syntax syntax = assignment->definition.syntax;
 
-	if (has_types(source) || value->kind != NODE_SCALAR ||
+	if (has_types(source) || value->kind != NODE_SCALAR || value->text == value->written ||
 	    (syntax != SYNTAX_JSON && syntax_shape(syntax) != SHAPE_LIST))
 		return value;
 

@@ -41,12 +41,22 @@ static bool keeps_kind(enum syntax syntax, const struct node *value)
 	return syntax == SYNTAX_STRING && !value->is_literal;
 }
 
+/* An empty line in INI clears what came before it, and is no item that a list can have. */
+static bool has_only_text(const struct node *list)
+{
+	NODE_EACH (item, list)
+		if (item->kind != NODE_SCALAR || !*item->text)
+			return false;
+	return true;
+}
+
 static bool holds(enum syntax syntax, const struct node *value, bool has_types)
 {
 	if (syntax == SYNTAX_JSON)
 		return true;
 	if (value->kind == NODE_LIST)
-		return syntax == SYNTAX_MULTISZ && (!has_types || infer_syntax(value) == syntax);
+		return syntax == SYNTAX_MULTISZ &&
+		       (has_types ? infer_syntax(value) == syntax : has_only_text(value));
 	return value->kind == NODE_SCALAR && holds_text(syntax, value->text) &&
 	       (!has_types || keeps_kind(syntax, value));
 }
@@ -90,7 +100,7 @@ static bool has_unit(const mb_record *record)
 	return record->value.type == MB_STRING && !is_whole_number(record->value.string);
 }
 
-static bool may_write(const char *path)
+bool may_write(const char *path)
 {
 	OWNED mb_reply *rights = query("GETRIGHTS");
 

@@ -9,3 +9,6 @@
  */
 enum syntax revised_syntax(const char *scope, const struct source *source,
 			   const struct assignment *assignment, bool may_widen);
+
+/* Whether the user may change that key, and so the definitions of a scope there. */
+bool may_write(const char *path);

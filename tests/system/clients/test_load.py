@@ -246,7 +246,6 @@ def test_an_override_does_not_lose_its_zeros(shop):
 
 
 @pytest.mark.parametrize("base, override, words", [
-    ("ssl: prefer", "ssl: false", "in quotes"),
     ("redis: {host: a}", "redis: {}", "changes none of the values of redis.*"),
     ('password: ""', "password: RealOne", "--secret password")])
 def test_an_override_that_may_surprise_says_so(daemon, base, override, words):

@@ -53,6 +53,19 @@ OVERRIDES = [
     ("yaml", "debug: no\n", "debug: yes\n"),
     ("yaml", "debug: no\n", 'debug: "yes"\n'),
     ("yaml", "tag: latest\n", "tag: 1.10\n"),
+    ("yaml", "debug: no\n", 'debug: "no"\n'),
+    ("yaml", 'debug: "no"\n', "debug: no\n"),
+    ("yaml", "a: null\n", "a: 0644\n"),
+    ("yaml", "a: 1\n", "a: 0644\n"),
+    ("yaml", "a: 0.5\n", "a: 0.10\n"),
+    ("yaml", 'a:\n  - no\n  - "no"\n', 'a:\n  - "no"\n  - no\n'),
+    ("yaml", "volumes: []\n", "volumes:\n  - mode: 0644\n"),
+    ("toml", "a = [2026-01-02, 0xff]\n", 'a = ["2026-01-02", 0xff]\n'),
+    ("ini", "Environment = A=b\n", "Environment = A=b\nEnvironment = C=d\n"),
+    ("ini", "Run = a\nRun = b\n", "Run =\nRun = c\n"),
+    ("ini", "Run =\nRun = a\n", 'Run = "b c"\n'),
+    ("conf", "Port 22\n", "Port 23\nPort 24\n"),
+    ("conf", "timeout = 0\n", "timeout = 5min\n"),
     ("yaml", "ttl: 30s\n", "ttl: 0\n"),
     ("toml", 'ttl = "30s"\n', "ttl = 0\n"),
     ("toml", 'ssl = "prefer"\n', "ssl = false\n"),
@@ -74,6 +87,25 @@ def test_an_override_keeps_its_own_spelling(daemon, form, base, override):
     load(daemon, form, override, "--define", path=PROD)
     assert (printed(daemon, form), printed(daemon, form, PROD)) == (base, override)
     assert load(daemon, form, override, path=PROD).stdout == "Nothing changed.\n"
+
+
+def test_a_spelling_needs_no_define_and_goes_with_a_copy(daemon):
+    load(daemon, "yaml", "tag: latest\n")
+    for text in ("tag: 1.10\n", 'tag: "1.10"\n', "tag: 1.10\n"):
+        load(daemon, "yaml", text, path=PROD)
+        assert printed(daemon, "yaml", PROD) == text
+    daemon.mbctl("cp", PROD, f"{SHOP}/test")
+    load(daemon, "yaml", 'tag: "1.10"\n', path=f"{SHOP}/a,b")
+    daemon.mbctl("add", f"{SHOP}/a,b/c")
+    assert printed(daemon, "yaml", f"{SHOP}/test") == "tag: 1.10\n"
+    assert printed(daemon, "yaml", f"{SHOP}/a,b/c") == 'tag: "1.10"\n'
+
+
+def test_more_dates_than_a_layout_can_list(daemon):
+    days = ", ".join(f"{year}-01-02" for year in range(1000, 2000))
+    text = f'days = [{days}, "2026-01-02"]\n'
+    load(daemon, "toml", text)
+    assert printed(daemon, "toml") == text
 
 
 def test_text_that_is_set_stays_text(daemon):
@@ -105,9 +137,10 @@ def test_yaml_is_printed_as_spring_reads_it(daemon):
     assert printed(daemon, "properties") == (
         "logging.level.org.acme=WARN\nciphers[0]=a\nciphers[1]=b\nnone=\n"
         "routes[0].id=1\nroutes[0].to[0]=x\nroutes[0][/a]=b\n")
-    load(daemon, "properties", "ciphers[1]=d\nciphers[0]=c", path=PROD)
+    load(daemon, "properties", "ciphers[1]=d\nciphers[0]=c\nlogging.level.org.acme=INFO",
+         path=PROD)
     merged = json.loads(printed(daemon, "json", PROD))
-    assert (merged["ciphers"], merged["logging"]) == (["c", "d"], {"level": {"org.acme": "WARN"}})
+    assert (merged["ciphers"], merged["logging"]) == (["c", "d"], {"level": {"org.acme": "INFO"}})
 
 
 @pytest.mark.parametrize("form, text", [
