@@ -100,7 +100,7 @@ static enum occasion occasion_of(unsigned reasons)
 static enum detected apply_edits(struct store *store, struct sync_host *host,
 				 enum occasion occasion, struct error *schema_error)
 {
-	if (store->stopped_edits.are_waiting)
+	if (store->status.has_stopped_edits)
 		return store_take_in_late(store, host, occasion, schema_error);
 	if (occasion == AT_RELOAD)
 		hand_edit_apply_schema(store, host, true, schema_error);

@@ -53,6 +53,7 @@ struct store_status {
 	enum handling handling;
 	struct error unreadable;    /* why MetaBase.xml cannot be read */
 	struct error write_error;   /* what state/ or History/ still lacks */
+	bool has_stopped_edits;	    /* that the start could not take in, and no round has yet */
 	struct error awaited_guard; /* for which an edit made while stopped waits */
 	bool weak_credential;
 	uint64_t notices_raised;

@@ -47,7 +47,6 @@ struct key_file {
 
 /* What was edited while the daemon was stopped, until it is taken in: see start/take_in.c. */
 struct stopped_edits {
-	bool are_waiting;
 	uint64_t guard_id; /* of the one that they wait for, or 0 */
 	bool schema_is_due, schema_was_refused;
 

@@ -29,6 +29,7 @@ enum {
 	RELOAD_GAP_MS = 250,  /* between reloads, so that a burst needs few */
 	MOST_DELAY_MS = 1000, /* of an update, while proposals keep coming */
 	EARLY_MS = 20,	      /* a wait that ends this much too soon was ended by a change */
+	EDIT_POLL_MS = 100,
 	FIRST_RETRY_MS = 1000,
 	LONGEST_RETRY_MS = 60000,
 	/* No signal ends a wait for the daemon, so SIGHUP may take this long. */
@@ -47,6 +48,7 @@ struct loop {
 	uint64_t number; /* of the state that it last read */
 	uint64_t due_ms; /* of the next update */
 	uint64_t not_before_ms;
+	uint32_t edit_polls;	  /* that are left before the first file is made regardless */
 	struct backoff reconnect; /* while the daemon is away */
 	struct backoff retry;	  /* after any other failure */
 };
@@ -122,6 +124,22 @@ static void schedule_update(struct loop *loop, const struct failure *cause)
 	backoff_reset(&loop->retry);
 }
 
+/*
+ * An edit that was made while the daemon was stopped is applied only once its guards are back. A
+ * file made before that would be out of date at once, and a program would boot on it.
+ */
+static bool must_await_edit(struct loop *loop)
+{
+	OWNED mb_reply *figures = NULL;
+	bool waits =
+		loop->edit_polls > 0 &&
+		mb_command(session(), 1, (const char *[]){ "METRICS" }, NULL, &figures) == MB_OK &&
+		field_number(figures, "edit_waits");
+
+	loop->edit_polls = waits ? loop->edit_polls - 1 : 0;
+	return waits;
+}
+
 static void update(struct loop *loop)
 {
 	struct view view;
@@ -137,6 +155,10 @@ static void update(struct loop *loop)
 		!loop->recipe->guards || guard_sees_key(loop) || (!is_away && move_guard(loop));
 
 	loop->lacks_key = cause.status == MB_PATH_NOT_FOUND || !guard_sees_key(loop);
+	if (loop->guarded && must_await_edit(loop)) {
+		loop->due_ms = clock_ms() + EDIT_POLL_MS;
+		return;
+	}
 
 	/* A guard that cannot move yet does not hold the file back. */
 	if (read && (is_guarded || loop->guarded) &&
@@ -251,6 +273,7 @@ void render_for_ever(struct renderer *renderer)
 	struct loop loop = { .renderer = renderer,
 			     .recipe = renderer->recipe,
 			     .source = renderer->recipe->source,
+			     .edit_polls = renderer->recipe->timeout_ms / EDIT_POLL_MS,
 			     .reconnect = RECONNECT_BACKOFF,
 			     .retry = BACKOFF(FIRST_RETRY_MS, LONGEST_RETRY_MS) };
 

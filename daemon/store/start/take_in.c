@@ -524,6 +524,7 @@ static void end_take_in(struct store *store)
 	stop_awaiting_guard(store);
 	snapshot_deinit(&store->stopped_edits.before);
 	store->stopped_edits = (struct stopped_edits){ 0 };
+	store->status.has_stopped_edits = false;
 }
 
 static const struct sync_host host_calls = {
@@ -549,7 +550,7 @@ enum take_in start_take_in_files(struct start *start)
 	};
 	apply_edits(&host, start->may_lack_file ? AT_START_AFTER_LOSS : AT_START, &schema_error);
 	if (host.is_held) {
-		store->stopped_edits.are_waiting = true;
+		store->status.has_stopped_edits = true;
 		/* Whatever was known of this file, it is an edit that has yet to be applied. */
 		if (store->status.handling != HANDLING_DONE || start->may_lack_file ||
 		    known->state == FILE_ADOPTING) {
@@ -559,8 +560,8 @@ enum take_in start_take_in_files(struct start *start)
 		return TAKE_IN_MERGED;
 	}
 	/* What the disk kept this start from reading is still an edit made while stopped. */
-	store->stopped_edits.are_waiting = store->guards && store_may_have_edit(store);
-	if (!store->stopped_edits.are_waiting)
+	store->status.has_stopped_edits = store->guards && store_may_have_edit(store);
+	if (!store->status.has_stopped_edits)
 		end_take_in(store);
 	/* It could not be recorded, or what it displaces could not be kept. */
 	if (host.outcome == TAKE_IN_FAILED ||

@@ -13,6 +13,6 @@ enum take_in {
 
 enum take_in start_take_in_files(struct start *start);
 
-/* For each round while `stopped_edits.are_waiting`, in place of the steps of a live edit. */
+/* For each round while `status.has_stopped_edits`, in place of the steps of a live edit. */
 enum detected store_take_in_late(struct store *store, struct sync_host *running,
 				 enum occasion occasion, struct error *schema_error);

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import OTHER_USER, PATIENCE, environment, needs_root, program, wait_for
+from harness import OTHER_USER, PATIENCE, environment, needs_root, program, replace_once, wait_for
 from harness.scopes import APPS, PROD, SHOP, with_keys
 
 EXEC = ("exec", PROD, "--prefix", "S_", "--restart")
@@ -293,6 +293,30 @@ def test_a_renderer_is_ready_once_it_has_rendered_and_guards(daemon, client, man
         assert "no key" in said
     assert out.exists() and len(daemon.status()["guards"]) == (mode == "--guard")
     assert "socket []" in manager.hear(process)
+
+
+def start_on_an_edit(daemon, *guard_names):
+    for name in guard_names:
+        daemon.connect()("GUARD", PROD, 60000, "NAME", name)
+    daemon.save()
+    daemon.stop()
+    daemon.file.write_text(replace_once(daemon.read(), '"443"', '"444"'))
+    daemon.start()
+
+
+@pytest.mark.parametrize("guards, check, port", [
+    (["shop"], "true {}", 444), (["shop"], "! grep 444 {}", 443),
+    (["shop", "away"], "true {}", 443)])
+def test_a_renderer_is_ready_once_an_edit_made_while_stopped_is_settled(daemon, manager, folder,
+                                                                        guards, check, port):
+    start_on_an_edit(daemon, *guards)
+    out = folder / "app.yaml"
+    process = daemon.spawn("mbctl", "render", PROD, "--out", out, "--guard", "--guard-name", "shop",
+                           "--check", check, "--timeout", 1000 if "away" in guards else 60000,
+                           env=environment(daemon.socket, NOTIFY_SOCKET=manager.path))
+    assert manager.hear(process) == "READY=1"
+    assert f"port: {port}" in out.read_text()
+    assert daemon.client("METRICS")["edit_waits"] == ("away" in guards)
 
 
 @pytest.fixture

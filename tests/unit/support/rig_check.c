@@ -182,7 +182,7 @@ static void check_guard(struct rig *rig)
 
 	rig_expect(rig, guards || !rig->promised.has_guard, "the guard is remembered");
 	rig_expect(rig, !guards || rig->promised.may_have_guard, "the guard is forgotten");
-	if (guards || rig->store.stopped_edits.are_waiting)
+	if (guards || rig->store.status.has_stopped_edits)
 		rig_run(rig, guards ? "ql" : "l");
 }
 

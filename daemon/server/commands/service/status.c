@@ -124,12 +124,13 @@ bool run_metrics(struct call *call)
 	struct file_sync_report sync = file_sync_report(call->services->file_sync);
 	struct server_report report = server_report(call->server);
 
-	render_map(call, 10);
+	render_map(call, 11);
 	entry_number(call, "uptime_seconds", report.uptime_seconds);
 	entry_number(call, "change_number", call->snapshot->number);
 	entry_number(call, "attention", attention_count(call));
 	entry_number(call, "pending_changes", sync.unsaved);
 	entry_number(call, "pending_age_us", sync.unsaved_age_ms * 1000);
+	entry_number(call, "edit_waits", call->services->status->has_stopped_edits);
 	entry_number(call, "sync_age_us", report.sync_age_ms * 1000);
 	entry_counters(call, &report);
 	resp_string(call->out, "sync_times");
