@@ -11,7 +11,8 @@ PATIENCE = 900
 FILES = Path(__file__).with_name("files")
 # There is no udev, so no device is ever announced. Timers would only take time.
 MASKED = ["serial-getty@ttyS0.service", "getty.target", "timers.target", "e2scrub_reap.service",
-          "podman-auto-update.service", "podman-restart.service", "podman.service"]
+          "podman-auto-update.service", "podman-restart.service", "podman.service",
+          "podman.socket"]
 KERNEL_OPTIONS = ["root=/dev/nvme0n1", "rootwait", "rw", "console=ttyS0", "quiet", "panic=-1",
                   "mitigations=off", "cryptomgr.notests", "systemd.hostname=web1",
                   "systemd.wants=agent.service", "systemd.wants=user-database.service",

@@ -292,3 +292,23 @@ def test_an_upgrade_keeps_the_data_and_the_socket_and_restarts_the_renderers(gue
     check_nginx_is_guarded(guest)
     check_nginx_follows(guest, "Upgraded")
     assert failed_units(guest) == ""
+
+
+def test_a_credential_keeps_secrets_readable(guest):
+    guest.run("mbctl set /LM/W3SVC/1/ROOT UNCPassword hush")
+    recipe = blocks("operate/security.md", "A credential", "sh")[0]
+    setting = re.search(r"# \[Service\] (.*)", recipe)[1]
+    key = guest.run("cksum /var/lib/metabase/state/key")
+    edit_unit(guest, f"set -e\n{recipe}", f"[Service]\n{setting}\n")
+    assert guest.run("mbctl get /LM/W3SVC/1/ROOT UNCPassword --reveal") == "hush"
+    assert guest.run("cksum /var/lib/metabase/state/key") != key
+
+
+def test_the_data_folder_moves(guest):
+    guest.run("systemctl stop metabased.socket; mv /var/lib/metabase /srv/data")
+    guest.run(f"echo 'dir: /srv/data' >>{CONFIG}")
+    guest.write("/etc/systemd/system/metabased.service.d/dir.conf",
+                "[Service]\nReadWritePaths=/srv/data\n")
+    guest.run("systemctl daemon-reload; systemctl start metabased")
+    check_nginx_follows(guest, "Elsewhere")
+    guest.run("mbctl save; grep -q Elsewhere /srv/data/MetaBase.xml")

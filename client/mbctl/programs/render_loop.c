@@ -30,6 +30,7 @@ enum {
 	MOST_DELAY_MS = 1000, /* of an update, while proposals keep coming */
 	EARLY_MS = 20,	      /* a wait that ends this much too soon was ended by a change */
 	EDIT_POLL_MS = 100,
+	MOST_EDIT_WAIT_MS = 30000, /* well within the time that systemd gives a start */
 	FIRST_RETRY_MS = 1000,
 	LONGEST_RETRY_MS = 60000,
 	/* No signal ends a wait for the daemon, so SIGHUP may take this long. */
@@ -273,7 +274,8 @@ void render_for_ever(struct renderer *renderer)
 	struct loop loop = { .renderer = renderer,
 			     .recipe = renderer->recipe,
 			     .source = renderer->recipe->source,
-			     .edit_polls = renderer->recipe->timeout_ms / EDIT_POLL_MS,
+			     .edit_polls = MIN(renderer->recipe->timeout_ms, MOST_EDIT_WAIT_MS) /
+					   EDIT_POLL_MS,
 			     .reconnect = RECONNECT_BACKOFF,
 			     .retry = BACKOFF(FIRST_RETRY_MS, LONGEST_RETRY_MS) };
 
