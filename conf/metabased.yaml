@@ -23,5 +23,9 @@
 #  - {path: /LM/W3SVC, groups: [www-data], allow: [read]}
 #  - {path: /LM/W3SVC/2, users: [backup], allow: [read, write, secrets]}
 
+# Shares that this host joins by itself. By default there are none; this is an example.
+#shares:
+#  - {name: shop, path: /apps/shop, key_file: /etc/metabase/shop.key, read_only: true}
+
 # The user that mbshare runs as, by name or id. The default is metabase-share; this is an example.
 #share_user: 990

@@ -171,6 +171,7 @@ static void run_service(struct daemon *daemon)
 	start_loop(daemon);
 	server->services.file_sync = file_sync_new(server, &daemon->store, daemon->options,
 						   &daemon->folder_lock, &daemon->listener);
+	declarer_review(&server->sharing.declarer, NULL, NULL);
 	folder_lock_write_pid(&daemon->folder_lock);
 	folder_privacy_start(&daemon->privacy, &server->state);
 	listener_start(&daemon->listener, &daemon->loop, &daemon->connections);
@@ -208,19 +209,22 @@ static bool load(struct daemon *daemon, struct error *error)
 	CLEANUP(memory_release) char *credential = service_credential("metabase.key");
 	CLEANUP(memory_release) char *previous = service_credential("metabase.key.old");
 	struct state *state = &daemon->server.state;
+	struct shares *declared = declared_shares_list(&state->config.shares);
 	struct store_options options = { .disk = &disk_posix,
 					 .path = state->config.dir,
 					 .limits = &state->config.limits,
 					 .author = &state->self,
 					 .credentials = { credential, previous },
 					 .defer_bytes = quick_start_bytes,
-					 .name_user = user_name };
+					 .name_user = user_name,
+					 .declared_shares = declared };
 
 	service_busy_begin();
 
 	bool loaded = store_open(&daemon->store, &options, &state->now, &daemon->journal, error);
 
 	service_busy_end();
+	shares_unref(declared);
 	return loaded;
 }
 

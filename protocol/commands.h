@@ -250,7 +250,7 @@ enum command_trait {
 	  "TRIED number", "Says up to which change that report holds") \
 	\
 	X(share_create, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
-	  "SHARECREATE name path key [REPLACE]", "Begins to share a subtree") \
+	  "SHARECREATE name path key [REPLACE] [FORCE]", "Begins to share a subtree") \
 	X(share_join, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHAREJOIN name key [REPLACE] [READONLY] [DRYRUN] [SHOW n]", \
 	  "Takes a share from etcd, and follows it") \
@@ -258,6 +258,8 @@ enum command_trait {
 	  "SHARELEAVE name", "Keeps a share's subtree as a local one") \
 	X(share_status, "sharing", REPEATS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHARESTATUS name", "Says how each host stands with a share") \
+	X(share_ready, "sharing", REPEATS, NEEDS_READ, \
+	  "SHAREREADY path [SUBTREE]", "Fails while a key's share has yet to be joined") \
 	X(share_forget, "sharing", REPEATS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHAREFORGET name host", "Removes a host's report") \
 	X(share_add_key, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \

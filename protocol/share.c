@@ -122,7 +122,7 @@ bool bundle_next(struct span *bundle, struct span *record)
 const char *share_state_name(enum share_state state)
 {
 	static const char *const names[SHARE_STATES] = { "following", "offline", "stopped",
-							 "frozen" };
+							 "frozen", "joining" };
 
 	return names[state];
 }

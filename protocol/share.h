@@ -79,6 +79,7 @@ enum share_state {
 	SHARE_OFFLINE, /* without its agent, or etcd */
 	SHARE_STOPPED, /* at something that it cannot apply */
 	SHARE_FROZEN,
+	SHARE_JOINING,
 	SHARE_STATES,
 };
 

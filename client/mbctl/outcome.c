@@ -43,7 +43,15 @@ int report_file_request(struct request *request, const struct invocation *invoca
 		add_problem(each);
 	}
 	exit_if_failed();
-	return print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), file);
+
+	int status = print_outcome(outcome, option_given(invocation, OPTION_DRY_RUN), file);
+
+	/* Whoever deploys a file must not be told that all of it is in force. */
+	for (size_t i = 0; i < outcome->problem_count; i++)
+		if (strcmp(outcome->problems[i].rule, "share") == 0)
+			fail(EXIT_INVALID, "the file is not in force in %s, which is shared",
+			     outcome->problems[i].path);
+	return status;
 }
 
 const char *problem_text(const mb_problem *problem, const char *file)

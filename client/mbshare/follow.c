@@ -5,6 +5,7 @@
 #include "client/mbshare/follow.h"
 
 #include "client/mbshare/layout.h"
+#include "client/mbshare/past.h"
 
 #include <sys/param.h>
 
@@ -240,6 +241,42 @@ static bool read_head_and_log(struct worker *worker, const struct share_position
 	return worker_perform(worker, reads.operations, COUNT_OF(reads.operations), 0, answer);
 }
 
+/* The daemon freezes the share if it is shown such a head. */
+static bool check_past(struct worker *worker, struct span mine)
+{
+	CLEANUP(buffer_deinit) struct buffer theirs = { 0 };
+	struct share_position position;
+
+	return share_position_read(mine, &position) != POSITION_WHOLE ||
+	       (past_find_fork(worker, &position, &theirs) &&
+		(theirs.size == 0 || worker_ask(worker,
+						SPANS(span_of("SHAREHEAD"), span_of(worker->share),
+						      mine, buffer_span(&theirs)),
+						NULL)));
+}
+
+/*
+ * A later entry may have taken back the one that this host has stopped at. Then the two can be
+ * applied as one, as they would be once the log has been trimmed.
+ */
+static bool fold_past_obstacle(struct worker *worker, const mb_reply *view, struct span head,
+			       uint64_t *position)
+{
+	struct share_position theirs;
+
+	if (!worker->fetches_blobs || worker->fault != FAULT_REFUSED ||
+	    strcmp(field_text(view, "state"), "stopped") != 0 || field_number(view, "evicted") ||
+	    share_position_read(head, &theirs) != POSITION_WHOLE ||
+	    theirs.sequence <= *position + 1 || theirs.sequence == worker->folded_sequence)
+		return false;
+
+	bool is_loaded = load(worker, position);
+
+	if (is_loaded || worker->fault == FAULT_REFUSED)
+		worker->folded_sequence = theirs.sequence;
+	return is_loaded;
+}
+
 bool follow_once(struct worker *worker, struct progress *progress)
 {
 	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
@@ -251,9 +288,13 @@ bool follow_once(struct worker *worker, struct progress *progress)
 	if (!worker_ask(worker, SPANS(span_of("SHAREREPORT"), span_of(worker->share)), &view))
 		return false;
 	share_position_read(field_bytes(view, "head"), &mine);
-	if (!read_head_and_log(worker, &mine, &answer) ||
-	    !follow_head_and_log(worker, field_bytes(view, "head"), &answer, &position))
+	if (!read_head_and_log(worker, &mine, &answer))
 		return false;
+	if (!follow_head_and_log(worker, field_bytes(view, "head"), &answer, &position) &&
+	    !fold_past_obstacle(worker, view, only_value(answer.ranges), &position))
+		return false;
+	if (worker->fetches_blobs && strcmp(field_text(view, "state"), "joining") == 0)
+		return load(worker, &position);
 	share_position_read(only_value(&answer.ranges[0]), &theirs);
 
 	bool is_stuck = position == mine.sequence && share_same_id(&theirs, &mine) &&
@@ -263,7 +304,7 @@ bool follow_once(struct worker *worker, struct progress *progress)
 		return worker_fail(worker, FAULT_REFUSED,
 				   "the share is frozen; `mbctl share status` says what to do");
 	if (is_stuck && worker->fetches_blobs) {
-		if (!load(worker, &position))
+		if (!check_past(worker, field_bytes(view, "head")) || !load(worker, &position))
 			return false;
 		if (position == mine.sequence && position < theirs.sequence)
 			return worker_fail(

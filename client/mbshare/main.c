@@ -97,6 +97,16 @@ static enum share_verdict fetch(struct worker *worker, struct buffer *records)
 	return head.size > 0 ? VERDICT_DONE : VERDICT_LOST;
 }
 
+static enum share_verdict read_head_and_reports(struct worker *worker, struct buffer *records)
+{
+	CLEANUP(head_and_snapshot_deinit) struct head_and_snapshot current = { 0 };
+
+	if (!head_and_snapshot_read(worker, &current))
+		return VERDICT_UNAVAILABLE;
+	bundle_add(records, current.head);
+	return reports_list(worker, records) ? VERDICT_DONE : VERDICT_UNAVAILABLE;
+}
+
 /* Catches up first, or this host would seem to lag behind the reports that it lists. */
 static enum share_verdict list_hosts(struct agent *agent, struct buffer *records)
 {
@@ -128,6 +138,8 @@ static void do_job(struct agent *agent, struct job *job)
 		verdict = snapshot_create(worker, job, replaces);
 	else if (strcmp(job->kind, "fetch") == 0)
 		verdict = fetch(worker, &records);
+	else if (strcmp(job->kind, "head") == 0)
+		verdict = read_head_and_reports(worker, &records);
 	else if (strcmp(job->kind, "reports") == 0)
 		verdict = list_hosts(agent, &records);
 	else if (strcmp(job->kind, "forget") == 0)

@@ -359,7 +359,7 @@ static void report(struct member *member, struct maintenance *maintenance)
 
 	if (maintenance->is_cut_off || now < maintenance->report_ms)
 		return;
-	if (!has_view) {
+	if (!has_view || field_bytes(view, "report").size == 0) {
 		report_lost_daemon(worker, maintenance);
 		return;
 	}

@@ -7,6 +7,7 @@
 
 #include "client/mbshare/follow.h"
 #include "client/mbshare/layout.h"
+#include "client/mbshare/past.h"
 
 /* A log of this size is trimmed however few its entries are. */
 static const uint64_t large_log_bytes = UINT64_C(16) << 20;
@@ -20,6 +21,7 @@ static bool start_anew(struct worker *worker, const struct head_and_snapshot *cu
 {
 	uint64_t generation = pointer_generation(snapshot);
 	struct key log = key_named(worker, "log/"), log_end = key_after(log);
+	struct key past = key_named(worker, "past/"), past_end = key_after(past);
 	struct key blobs = key_named(worker, "blob/"), blobs_end = key_after(blobs);
 	struct key own = generation_key(worker, BLOB_OF_SNAPSHOT, generation),
 		   own_end = key_after(own);
@@ -30,6 +32,7 @@ static bool start_anew(struct worker *worker, const struct head_and_snapshot *cu
 		put_one(&current->head_key, head),
 		put_one(&current->snapshot_key, pointer_span(snapshot)),
 		delete_range(&log, &log_end),
+		delete_range(&past, &past_end),
 		delete_range(&blobs, &own),
 		delete_range(&own_end, &blobs_end),
 	};
@@ -92,6 +95,7 @@ static bool trim(struct worker *worker, const struct head_and_snapshot *current,
 	CLEANUP(etcd_answer_deinit) struct etcd_answer answer = { 0 };
 	uint64_t generation = pointer_generation(snapshot);
 	struct key log = log_key(worker, 0), log_end = log_key(worker, previous + 1);
+	struct key past = key_named(worker, "past/"), past_end = past_oldest_key(worker, previous);
 	struct key entries = generation_key(worker, BLOB_OF_ENTRY, 0);
 	struct key entries_end =
 		generation_key(worker, BLOB_OF_ENTRY,
@@ -103,6 +107,7 @@ static bool trim(struct worker *worker, const struct head_and_snapshot *current,
 	struct etcd_operation writes[] = {
 		put_one(&current->snapshot_key, pointer_span(snapshot)),
 		delete_range(&log, &log_end),
+		delete_range(&past, &past_end),
 		delete_range(&entries, &entries_end),
 		delete_range(&snapshots, &snapshots_end),
 	};
@@ -150,7 +155,8 @@ static bool renew_if_due(struct worker *worker, bool *had_old_key)
 	if (share_position_read(record, &next) != POSITION_WHOLE || !share_same_id(&next, &head) ||
 	    next.sequence < head.sequence)
 		return true;
-	return blob_write(worker, BLOB_OF_SNAPSHOT, pointer_generation(&old) + 1, record, &new) &&
+	return past_extend(worker, previous.sequence) &&
+	       blob_write(worker, BLOB_OF_SNAPSHOT, pointer_generation(&old) + 1, record, &new) &&
 	       trim(worker, &current, previous.sequence, &new);
 }
 

@@ -30,6 +30,7 @@ struct worker {
 	struct etcd *etcd;
 	/* Only one thread catches up through blobs and snapshots, or each would download them. */
 	bool fetches_blobs;
+	uint64_t folded_sequence; /* the head up to which it last tried to get past an entry */
 	struct downloads downloads;
 	/* NULL, or called before each request that carries part of a record or of the log. */
 	void (*before_transfer)(void *context);

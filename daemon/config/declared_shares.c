@@ -122,15 +122,38 @@ bool config_read_shares(struct declared_shares *shares, const struct limits *lim
 	return true;
 }
 
+void declared_share_deinit(struct declared_share *share)
+{
+	free(share->path);
+	buffer_deinit(&share->key_files);
+	buffer_deinit(&share->keys.bundle);
+	*share = (struct declared_share){ 0 };
+}
+
 void declared_shares_deinit(struct declared_shares *shares)
 {
-	for (size_t i = 0; i < shares->count; i++) {
-		free(shares->items[i].path);
-		buffer_deinit(&shares->items[i].key_files);
-		buffer_deinit(&shares->items[i].keys.bundle);
-	}
+	for (size_t i = 0; i < shares->count; i++)
+		declared_share_deinit(&shares->items[i]);
 	free(shares->items);
 	*shares = (struct declared_shares){ 0 };
+}
+
+struct shares *declared_shares_list(const struct declared_shares *shares)
+{
+	struct shares *list = NULL;
+
+	for (size_t i = 0; i < shares->count; i++) {
+		const struct declared_share *declared = &shares->items[i];
+		struct share model = { .standing = SHARE_DECLARED,
+				       .is_read_only = declared->is_read_only };
+
+		memcpy(model.name, declared->name, SHARE_NAME_BYTES);
+
+		CLEANUP(share_release) struct share *share = share_new(&model, declared->path);
+
+		shares_update(&list, share);
+	}
+	return list;
 }
 
 static bool add_key(struct buffer *bundle, const char *file, struct error *error)

@@ -3,7 +3,7 @@
 
 #include "daemon/base/error.h"
 #include "daemon/base/limits.h"
-#include "protocol/share.h"
+#include "daemon/model/change/share.h"
 #include "protocol/yaml/shape.h"
 
 enum {
@@ -34,6 +34,10 @@ struct declared_shares {
 bool config_read_shares(struct declared_shares *shares, const struct limits *limits,
 			const char *file, const struct node *node, struct shape_error *error);
 void declared_shares_deinit(struct declared_shares *shares);
+void declared_share_deinit(struct declared_share *share);
+
+/* A new list of them all, as shares that have yet to be joined. */
+struct shares *declared_shares_list(const struct declared_shares *shares);
 
 struct declared_share *declared_shares_find(const struct declared_shares *shares, const char *name);
 

@@ -269,12 +269,11 @@ static bool take_entry(struct incoming *incoming, struct share *next, struct sha
 
 	transaction->host = memory_string(span_of(body.host));
 	transaction->route_there = body.transaction->route;
-	if (body.transaction->edit.serial == next->mark) {
-		transaction->edit = body.transaction->edit;
-		transaction->edit.serial = 0;
-		transaction->edit.has_returned = true;
-		body.transaction->edit = (struct edit_note){ 0 };
-	}
+	/* The note is of use only if its mark shows that the edit was this host's. */
+	transaction->edit = (struct edit_note){ .mark = body.transaction->edit.serial,
+						.version = body.transaction->edit.version,
+						.applied = body.transaction->edit.applied };
+	body.transaction->edit.applied = (struct changes){ 0 };
 	return working_copy_finish(&working_copy, transaction, next, error) ||
 	       refuse_entry(&next->position, body.host, error);
 }

@@ -124,6 +124,12 @@ bool share_keys_add(struct share_keys *keys, struct span material)
 	return true;
 }
 
+void share_keys_add_all(struct share_keys *keys, struct span bundle)
+{
+	for (struct span material; bundle_next(&bundle, &material);)
+		share_keys_add(keys, material);
+}
+
 void share_keys_swap(struct share_keys *keys, size_t spare)
 {
 	keys->former = keys->current;
@@ -178,6 +184,9 @@ static size_t decode_keys(struct decoder *decoder, struct share_key *keys, size_
 bool share_keys_open(struct share_keys *keys, const struct share *share,
 		     const struct keyring *keyring, struct error *error)
 {
+	if (!share_is_joined(share))
+		return share_refuse_unjoined(share, error);
+
 	CLEANUP(value_release) struct value *stored = secret_open(keyring, share->key, error);
 
 	if (!stored || stored->size < SECRET_KEY_BYTES)

@@ -44,6 +44,7 @@ uint64_t share_key_id(const struct share_key *key);
 
 /* Makes a key file's key the last spare one, unless it is in use. False if it is retired. */
 bool share_keys_add(struct share_keys *keys, struct span material);
+void share_keys_add_all(struct share_keys *keys, struct span bundle); /* but those */
 const struct share_key *share_keys_find_spare(const struct share_keys *keys, uint64_t id);
 
 /* The keys as they would be with that one in use, to try a record with. */

@@ -71,7 +71,7 @@ static void add_change(const struct outgoing *outgoing, struct change change,
 static void add_edit_note(const struct share *share, const struct edit_note *note,
 			  struct edit_note *sent)
 {
-	sent->serial = share->mark;
+	sent->serial = note->mark;
 	sent->version = note->version;
 	for (size_t i = 0; i < note->applied.count; i++)
 		if (path_below(share->path, note->applied.items[i].path))

@@ -1,7 +1,8 @@
 /*
- * A definition that this host lacks is added. One that it has is never changed, since local keys
- * may use it: it has to agree with theirs in all that gives the value its meaning, and must allow
- * the value. A scope's definitions are values inside the share, so its ids need no translating.
+ * A definition that this host lacks is added. One that it has must agree with theirs in all that
+ * gives the value its meaning. Its rules are widened where they refuse the value, since the writer
+ * has been answered, and no host may refuse a change. They are never narrowed, as local keys may
+ * use them. A scope's definitions are values inside the share, so its ids need no translating.
  */
 #include "daemon/share/translation.h"
 
@@ -9,6 +10,8 @@
 #include "daemon/model/change/share_schema.h"
 #include "daemon/model/schema/lookup.h"
 #include "daemon/model/schema/value_text.h"
+#include "daemon/model/schema/widen.h"
+#include "daemon/model/secret/secrecy.h"
 #include <ctype.h>
 #include <inttypes.h>
 
@@ -117,6 +120,19 @@ static bool is_undefined(const struct schema *schema, const struct value *value,
 				  mine->name);
 }
 
+static bool widen(struct translation *translation, const struct property *mine,
+		  const struct property *theirs, const struct value *value, struct error *error)
+{
+	CLEANUP(value_release)
+	struct value *plain = secret_reveal(translation->keyring, value, error);
+	CLEANUP(memory_release)
+	struct property *wider = plain ? property_widened(mine, theirs, value_data(plain)) : NULL;
+
+	return wider && schema_put_property(grow(translation), wider, error) &&
+	       value_fits((struct definitions){ .schema = translation->grown },
+			  translation->keyring, value, &widest_limits, error);
+}
+
 struct value *translate_value(struct translation *translation, const struct schema *theirs,
 			      const struct value *value, struct error *error)
 {
@@ -152,9 +168,11 @@ struct value *translate_value(struct translation *translation, const struct sche
 	if (value_fits((struct definitions){ .schema = schema }, translation->keyring, renumbered,
 		       &widest_limits, error) ||
 	    !value_fits((struct definitions){ .schema = theirs }, translation->keyring, value,
-			&widest_limits, &unused))
+			&widest_limits, &unused) ||
+	    widen(translation, mine, property, renumbered, error))
 		return value_ref(renumbered);
-	error_format_prefix(error, "this host's definition of %s refuses the value: ", mine->name);
+	error_format_prefix(error,
+			    "this host's definition of %s refuses the value: ", property->name);
 	return NULL;
 }
 

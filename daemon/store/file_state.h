@@ -41,6 +41,7 @@ struct file_numbers {
 enum {
 	MOST_ACCEPTED_FILES = 256,
 	MOST_WAITING_PARTS = 16,
+	MOST_SENT_EDITS = 16,
 };
 
 /* A notice says that memory does not follow a file which someone put in place. */
@@ -100,6 +101,12 @@ struct waiting_part {
 	uint64_t error_file, major;
 };
 
+/* See edits/sent_edits.c. All zeroes is a free place. */
+struct sent_edit {
+	uint64_t mark, major;
+	uint64_t change_number; /* of memory when it was sent */
+};
+
 struct file_state {
 	/* MetaBase.xml. */
 	struct known_content metabase;
@@ -123,6 +130,7 @@ struct file_state {
 	struct file_numbers accepted[MOST_ACCEPTED_FILES]; /* of edited files, oldest first */
 	size_t accepted_count;
 	struct waiting_part waiting_parts[MOST_WAITING_PARTS]; /* zeroes come last */
+	struct sent_edit sent_edits[MOST_SENT_EDITS];
 	struct notice notices[NOTICE_SUBJECTS];
 	struct version dropped_version; /* has the writes that NOTICE_DROPPED tells of */
 
@@ -149,6 +157,14 @@ static inline bool file_state_waits_for(const struct file_state *files, uint64_t
 {
 	for (size_t i = 0; i < MOST_WAITING_PARTS; i++)
 		if (files->waiting_parts[i].error_file == error_file)
+			return true;
+	return false;
+}
+
+static inline bool file_state_has_sent(const struct file_state *files, uint64_t mark)
+{
+	for (size_t i = 0; mark && i < MOST_SENT_EDITS; i++)
+		if (files->sent_edits[i].mark == mark)
 			return true;
 	return false;
 }

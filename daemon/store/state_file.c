@@ -33,7 +33,10 @@ static const struct state_file guard_file = { "guards", { "MBGUARDS", 1 } };
 	for (size_t i = 0; i < MOST_WAITING_PARTS; i++) { \
 		DO(waiting_parts[i].error_file) DO(waiting_parts[i].major) \
 	} \
-	DO(edit_number) DO(dropped_version.major) DO(dropped_version.minor)
+	DO(edit_number) DO(dropped_version.major) DO(dropped_version.minor) \
+	for (size_t i = 0; i < MOST_SENT_EDITS; i++) { \
+		DO(sent_edits[i].mark) DO(sent_edits[i].major) DO(sent_edits[i].change_number) \
+	}
 // clang-format on
 
 #define STORE(field) numbers[count++] = files->field;

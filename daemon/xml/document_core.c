@@ -23,6 +23,7 @@ void document_deinit(struct document *document)
 	free(document->ignored_hashes);
 	free(document->inherited_path);
 	free(document->password_lock);
+	shares_unref(document->shares);
 	for (size_t i = 0; i < document->suspect_count; i++) {
 		free(document->suspects[i].path);
 		value_unref(document->suspects[i].value);

@@ -45,7 +45,8 @@ struct document {
 	size_t volatile_values;	 /* they are in the tree, with a warning each */
 	struct key *inherited;	 /* of an export: the values of IIsInheritedProperties, or NULL */
 	char *inherited_path;
-	char *password_lock; /* IIS_Global's PasswordLock, or NULL */
+	char *password_lock;   /* IIS_Global's PasswordLock, or NULL */
+	struct shares *shares; /* that IIS_Global names */
 	struct suspect *suspects;
 	size_t suspect_count;
 	struct problems ignored;  /* an error for each part that leaves no trace in the tree ... */
@@ -66,6 +67,8 @@ struct document_output {
 	uint64_t major, change_number;
 	const struct key *inherited; /* values for IIsInheritedProperties, or NULL */
 	const char *password_lock;   /* or NULL; never taken over from `previous` */
+	const struct shares *shares; /* for IIS_Global to name, ... */
+	bool keeps_shares;	     /* ... unless it goes on naming those of `previous` */
 
 	/*
 	 * The file that this one follows, or nothing. Its encoding, line ends, namespace and other

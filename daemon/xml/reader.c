@@ -28,6 +28,7 @@
 #include "daemon/xml/reconcile.h"
 #include "protocol/text.h"
 
+#include "daemon/xml/share_attribute.h"
 #include <inttypes.h>
 #include <xxhash.h>
 
@@ -306,6 +307,8 @@ static void read_global_attribute(struct reader *reader, const struct xml_raw_at
 {
 	struct document *document = reader->document;
 	struct entries *entries = &reader->entries;
+	struct span share;
+	struct error error;
 
 	if (text_is(attribute->name, NAME_MAJOR)) {
 		document->has_major = read_number(entries, attribute, MAJOR_MOST, &document->major);
@@ -315,6 +318,12 @@ static void read_global_attribute(struct reader *reader, const struct xml_raw_at
 		free(document->password_lock);
 		document->password_lock =
 			memory_string(xml_value(attribute->value, &entries->reader.text));
+	} else if (share_attribute_name(attribute->name, &share)) {
+		if (!share_attribute_read(&document->shares, share,
+					  xml_value(attribute->value, &entries->reader.text),
+					  entries->reader.xml->limits, &error))
+			entries_report(entries, SEVERITY_WARNING, attribute->name.data,
+				       attribute->name, error.text);
 	} else if (global_misplaces(entries->reader.xml->schema, attribute->name)) {
 		warn_of_ignored(reader, attribute->whole, attribute->name,
 				NAME_GLOBAL " is not a key, so a property has no effect here");

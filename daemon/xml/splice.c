@@ -16,6 +16,7 @@
 #include "daemon/xml/list_text.h"
 #include "protocol/text.h"
 
+#include "daemon/xml/share_attribute.h"
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -393,12 +394,38 @@ static void set_number(struct splicer *splicer, const struct element *element, c
 	set_attribute(splicer, element, name, text);
 }
 
+static void splice_shares(struct splicer *splicer, const struct element *element,
+			  const struct shares *shares)
+{
+	struct span name;
+
+	for (size_t i = 0; i < element->attribute_count; i++) {
+		if (!share_attribute_name(element->attributes[i].name, &name))
+			continue;
+
+		const struct share *share = shares_find(shares, name);
+
+		if (!share || share->standing == SHARE_DECLARED)
+			edits_replace(&splicer->edits, element->attributes[i].whole);
+	}
+	EACH_SHARE (share, shares) {
+		CLEANUP(buffer_deinit) struct buffer attribute = { 0 }, text = { 0 };
+
+		share_attribute_print(share, &attribute, &text);
+		if (share->standing != SHARE_DECLARED)
+			set_attribute(splicer, element, buffer_string(&attribute),
+				      buffer_string(&text));
+	}
+}
+
 void splice_global(struct splicer *splicer, const struct element *element,
 		   const struct document_output *output)
 {
 	set_number(splicer, element, NAME_CHANGE_NUMBER, output->change_number);
 	set_number(splicer, element, NAME_MAJOR, output->major);
 	set_attribute(splicer, element, NAME_PASSWORD_LOCK, output->password_lock);
+	if (!output->keeps_shares)
+		splice_shares(splicer, element, output->shares);
 	for (size_t i = 0; i < element->attribute_count; i++) {
 		const struct xml_raw_attribute *attribute = &element->attributes[i];
 		const struct xml_context *xml = splicer->printer.xml;

@@ -13,6 +13,7 @@
 #include "daemon/model/schema/scope.h"
 #include "daemon/xml/placement.h"
 
+#include "daemon/xml/share_attribute.h"
 #include <inttypes.h>
 
 static const char empty_file[] =
@@ -158,6 +159,13 @@ static bool add_if_new(void *context, const char *path, const struct key *key)
 	return true;
 }
 
+static void add_attribute(const char *name, const char *text, struct buffer *out)
+{
+	buffer_printf(out, "\t\t%s=\"", name);
+	xml_escape(span_of(text), '"', out);
+	buffer_append_string(out, "\"\n");
+}
+
 static void add_global(struct writer *writer)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
@@ -169,10 +177,14 @@ static void add_global(struct writer *writer)
 		      "\t\t" NAME_CHANGE_NUMBER "=\"%" PRIu64 "\"\n"
 		      "\t\t" NAME_MAJOR "=\"%" PRIu64 "\"\n",
 		      output->change_number, output->major);
-	if (output->password_lock) {
-		buffer_append_string(&text, "\t\t" NAME_PASSWORD_LOCK "=\"");
-		xml_escape(span_of(output->password_lock), '"', &text);
-		buffer_append_string(&text, "\"\n");
+	if (output->password_lock)
+		add_attribute(NAME_PASSWORD_LOCK, output->password_lock, &text);
+	EACH_SHARE (share, output->shares) {
+		CLEANUP(buffer_deinit) struct buffer name = { 0 }, value = { 0 };
+
+		share_attribute_print(share, &name, &value);
+		if (share->standing != SHARE_DECLARED)
+			add_attribute(buffer_string(&name), buffer_string(&value), &text);
 	}
 	print_tag_start(&writer->splicer.printer, "\t>\n</", NAME_GLOBAL, &text);
 	buffer_append_char(&text, '>');

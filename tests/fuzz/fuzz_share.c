@@ -21,7 +21,7 @@ static void set_up(void)
 	CLEANUP(value_release) struct value *key = share_key_seal(&keyring, span_of("key"));
 	struct error error;
 
-	share = share_new(&(struct share){ .name = "shop", .key = key, .mark = 1 }, "/apps/shop");
+	share = share_new(&(struct share){ .name = "shop", .key = key }, "/apps/shop");
 	share_keys_open(&keys, share, &keyring, &error);
 	memory = (struct snapshot){ .tree = key_new(span_of("")), .schema = schema_builtin() };
 	tree_make(&memory.tree, "/apps/shop/prod");

@@ -117,8 +117,7 @@ static void set_up(void)
 
 	CLEANUP(value_release) struct value *key = share_key_seal(state.keyring, span_of("key"));
 	CLEANUP(share_release)
-	struct share *share =
-		share_new(&(struct share){ .name = "shop", .key = key, .mark = 1 }, SHARED);
+	struct share *share = share_new(&(struct share){ .name = "shop", .key = key }, SHARED);
 
 	shares_update(&state.now.shares, share);
 	path = (struct commit_path){ .state = &state };

@@ -179,32 +179,6 @@ START_TEST(a_new_key_changes_files_and_not_memory)
 	ck_assert(opens(&two, stored) && !opens(&two, before));
 }
 
-/* Earlier releases stored no mark, and took it from the sealed key. */
-START_TEST(a_share_keeps_its_mark_under_a_new_key)
-{
-	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	VALUE(key, seal_text(&one, "the share's"));
-	CLEANUP(share_release)
-	struct share *share = share_new(&(struct share){ .name = "a", .key = key }, "/a");
-	struct shares *shares = NULL;
-
-	shares_update(&shares, share);
-	encode_shares(&bytes, shares, &one);
-	bytes.data[--bytes.size - 1] = 0; /* no mark, and no flag for one */
-	for (int rekeys = 0; rekeys < 2; rekeys++) {
-		keyring_add_random(&one);
-		keyring_work_with_newest(&one);
-		shares_unref(shares);
-		shares = decode_shares(
-			&(struct decoder){ .rest = buffer_span(&bytes), .keyring = &one });
-		ck_assert(!value_equal(shares->items[0]->key, key));
-		ck_assert_uint_eq(shares->items[0]->mark, share_mark_of_key(key));
-		bytes.size = 0;
-		encode_shares(&bytes, shares, &one);
-	}
-	shares_unref(shares);
-}
-
 Suite *test_suite(void)
 {
 	Suite *suite = suite_create("secret");
@@ -220,7 +194,6 @@ Suite *test_suite(void)
 	tcase_add_loop_test(tests, bounds_what_a_file_asks_for, 0, COUNT_OF(bad_locks));
 	tcase_add_test(tests, reseals_what_it_can_open);
 	tcase_add_test(tests, a_new_key_changes_files_and_not_memory);
-	tcase_add_test(tests, a_share_keeps_its_mark_under_a_new_key);
 	suite_add_tcase(suite, tests);
 	return suite;
 }

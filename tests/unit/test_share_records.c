@@ -44,9 +44,7 @@ static void host_init(struct host *host, const struct schema *schema)
 
 	CLEANUP(value_release) struct value *key = share_key_seal(&host->keyring, span_of("key"));
 
-	host->share = share_new(
-		&(struct share){ .name = "shop", .key = key, .mark = share_mark_of_key(key) },
-		"/apps/shop");
+	host->share = share_new(&(struct share){ .name = "shop", .key = key }, "/apps/shop");
 	ck_assert(share_keys_open(&host->keys, host->share, &host->keyring, &error));
 }
 

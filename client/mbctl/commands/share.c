@@ -33,6 +33,8 @@ static mb_status send_with_key(const struct invocation *invocation, const char *
 	words[count++] = key.data;
 	if (option_given(invocation, OPTION_REPLACE))
 		words[count++] = "REPLACE";
+	if (option_given(invocation, OPTION_FORCE))
+		words[count++] = "FORCE";
 	if (option_given(invocation, OPTION_READ_ONLY))
 		words[count++] = "READONLY";
 	if (option_given(invocation, OPTION_DRY_RUN)) {
@@ -58,20 +60,28 @@ static int run_create(const struct invocation *invocation)
 	mb_status status = send_with_key(invocation, WORDS("SHARECREATE", name, path), &reply);
 
 	/* After any other error, etcd may have a share that only this key opens. */
-	if (is_new_key &&
-	    (status == MB_ALREADY_EXISTS || status == MB_INVALID_DATA ||
-	     status == MB_PATH_NOT_FOUND || status == MB_ACCESS_DENIED || status == MB_UNAVAILABLE))
+	if (is_new_key && (status == MB_WRONG_PASSWORD || status == MB_ALREADY_EXISTS ||
+			   status == MB_INVALID_DATA || status == MB_PATH_NOT_FOUND ||
+			   status == MB_ACCESS_DENIED || status == MB_UNAVAILABLE))
 		unlink(file);
 	else if (is_new_key)
 		notice("made a new key in %s; copy it to each host, and keep it secret", file);
 	if (status == MB_ALREADY_EXISTS)
 		failure.hint =
 			"'mbctl share join' follows it; --replace starts it anew from this host.";
+	if (status == MB_WRONG_PASSWORD && option_given(invocation, OPTION_REPLACE))
+		failure.hint =
+			"Nothing changed. Check --key-file. With another key, --force freezes "
+			"every host until it takes this one's data.";
 	if (status == MB_UNAVAILABLE)
 		failure.hint = "mbshare talks to etcd for the daemon; see 'man mbshare'.";
 	check(status);
 	if (!printed_as_json(reply))
-		print_line(PLAIN, "Created the share %s of %s.", name, field_text(reply, "path"));
+		print_line(PLAIN,
+			   field_number(reply, "changed")
+				   ? "Created the share %s of %s."
+				   : "This host has the share %s of %s already.",
+			   name, field_text(reply, "path"));
 	return EXIT_DONE;
 }
 
@@ -97,6 +107,11 @@ static int run_join(const struct invocation *invocation)
 	}
 	if (printed_as_json(reply))
 		return EXIT_DONE;
+	if (!field_number(reply, "changed")) {
+		print_line(PLAIN, "This host has the share %s of %s already.",
+			   field_text(reply, "name"), field_text(reply, "path"));
+		return EXIT_DONE;
+	}
 	print_line(PLAIN, "Joined the share %s of %s at position %" PRIu64 ", with %s here.",
 		   field_text(reply, "name"), field_text(reply, "path"),
 		   field_number(reply, "position"),
@@ -113,7 +128,11 @@ static int run_leave(const struct invocation *invocation)
 {
 	OWNED mb_reply *reply = query("SHARELEAVE", invocation->arguments[1]);
 
-	if (!printed_as_json(reply))
+	if (printed_as_json(reply))
+		return EXIT_DONE;
+	if (!field_number(reply, "changed"))
+		print_line(PLAIN, "This host has no share named %s.", field_text(reply, "name"));
+	else
 		print_line(PLAIN, "Left the share %s; %s is now this host's own.",
 			   field_text(reply, "name"), field_text(reply, "path"));
 	return EXIT_DONE;
@@ -388,8 +407,8 @@ static const struct action {
 	option_set options;
 	int (*run)(const struct invocation *invocation);
 } actions[] = {
-	{ "create", "NAME PATH --key-file FILE [--replace]", 3, 3, WITH(KEY_FILE) | WITH(REPLACE),
-	  run_create },
+	{ "create", "NAME PATH --key-file FILE [--replace [--force]]", 3, 3,
+	  WITH(KEY_FILE) | WITH(REPLACE) | WITH(FORCE), run_create },
 	{ "join", "NAME --key-file FILE [--replace] [--read-only] [--dry-run]", 2, 2,
 	  WITH(KEY_FILE) | WITH(REPLACE) | WITH(READ_ONLY) | WITH(DRY_RUN) | WITH(SHOW), run_join },
 	{ "leave", "NAME", 2, 2, 0, run_leave },
@@ -441,10 +460,12 @@ const struct verb share_verbs[] = {
 	  .summary = "keep a subtree the same on many hosts",
 	  .details = "Each host needs mbshare, which talks to etcd. create shares PATH as it is "
 		     "here, and makes the key file if it is absent; with --replace it starts anew "
-		     "a share that etcd has lost or still has. join takes the share from etcd. It "
+		     "a share that etcd has lost or damaged. While hosts follow that, it takes "
+		     "their key, or --force. join takes the share from etcd. It "
 		     "refuses to replace data that differs, unless --replace is given, which makes "
 		     "a backup first; --dry-run shows what it would change here. leave needs no "
-		     "etcd, and keeps the data as this host's own. status lists each host, and "
+		     "etcd, and keeps the data as this host's own. These three change nothing when "
+		     "they are run again. status lists each host, and "
 		     "exits with 1 if one has a problem. wait returns once every live host has all "
 		     "that etcd has now, and no host has a problem; after --timeout, which here is "
 		     "30000 unless given, it "

@@ -8,6 +8,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/in_force.h"
 
+#include "client/lib/reconnect.h"
 #include "client/mbctl/settings/layout.h"
 #include <stdlib.h>
 
@@ -189,13 +190,38 @@ static void narrow_reach(struct view_request *request, const char *found)
 		request->nearest--;
 }
 
+static mb_status ask_shares(const struct view_request *request)
+{
+	const char *words[] = { "SHAREREADY", request->path, "SUBTREE" };
+
+	return mb_command(session(), COUNT_OF(words) - !view_reads_below(request), words, NULL,
+			  NULL);
+}
+
+/* What a host has at the path of a share that it has yet to join is nothing, or out of date. */
+static bool await_shares(struct view_request *request)
+{
+	mb_status status = ask_shares(request);
+
+	if (status == MB_UNAVAILABLE && !request->has_begun) {
+		notice("waiting: %s", mb_error(session()));
+		for (struct backoff backoff = BACKOFF(20, 500);
+		     status == MB_UNAVAILABLE || daemon_is_away(status);
+		     status = ask_shares(request))
+			backoff_sleep(&backoff, UINT32_MAX);
+	}
+	request->has_begun |= !daemon_is_away(status);
+	return succeeded(status);
+}
+
 bool view_read(struct view_request *request, struct view *view)
 {
 	struct open_key key;
 
 	*view = (struct view){ .path = request->path };
 	/* Taken first, so that a key which comes while it is looked for is not missed. */
-	if (!succeeded(mb_get_system_change_number(session(), &view->number)))
+	if (!succeeded(mb_get_system_change_number(session(), &view->number)) ||
+	    !await_shares(request))
 		return false;
 
 	bool read = snapshot_try(request->path, request->nearest, &key);

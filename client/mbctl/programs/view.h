@@ -9,6 +9,7 @@ struct view_request {
 	const char *path;
 	uint64_t nearest; /* how many of its last names may be missing */
 	bool reveal;
+	bool has_begun; /* from then on, a share that is not joined is a failure and no wait */
 
 	/* A view has one or more parts. Of each further one, only these count. */
 	const char *below; /* the part's key, relative to the view's; NULL for the same */

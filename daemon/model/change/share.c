@@ -3,6 +3,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
+#include "daemon/model/secret/secret.h"
 
 struct share *share_new(const struct share *model, const char *path)
 {
@@ -13,7 +14,7 @@ struct share *share_new(const struct share *model, const char *path)
 	memcpy(share->name, model->name, SHARE_NAME_BYTES);
 	share->position = model->position;
 	share->key = value_ref(model->key);
-	share->mark = model->mark;
+	share->standing = model->standing;
 	share->freeze = model->freeze;
 	share->is_read_only = model->is_read_only;
 	share->is_stale = model->is_stale;
@@ -46,16 +47,6 @@ void share_release(struct share **share)
 {
 	share_unref(*share);
 	*share = NULL;
-}
-
-/* The key was sealed on this host, so its last bytes are an authentication tag of its own. */
-uint64_t share_mark_of_key(const struct value *key)
-{
-	uint64_t mark = 0;
-
-	for (size_t i = key->size; i > 0 && i + sizeof(mark) > key->size; i--)
-		mark = mark << 8 | (uint8_t)key->data[i - 1];
-	return mark | 1;
 }
 
 struct shares *shares_ref(const struct shares *shares)
@@ -121,6 +112,70 @@ const struct share *shares_near(const struct shares *shares, const char *path)
 		if (path_below(share->path, path) || path_below(path, share->path))
 			return share;
 	return NULL;
+}
+
+bool shares_have_room(const struct shares *shares, const char *path)
+{
+	return !shares || (shares->count < MOST_SHARES && !shares_near(shares, path));
+}
+
+/* The one of the list that has this one's name and path, or NULL. */
+static const struct share *find_same(const struct shares *shares, const struct share *share)
+{
+	const struct share *found = shares_find(shares, span_of(share->name));
+
+	return found && path_compare(found->path, share->path) == 0 ? found : NULL;
+}
+
+static bool has_lost_key(const struct share *share, const struct keyring *keyring)
+{
+	struct error unused;
+	CLEANUP(value_release)
+	struct value *key = share->key ? secret_open(keyring, share->key, &unused) : NULL;
+
+	return share->key && !key;
+}
+
+static struct share *follow_declaration(const struct share *share, const struct share *declared,
+					const struct keyring *keyring)
+{
+	struct share *next = NULL;
+
+	if (!declared && share->standing == SHARE_DECLARED) {
+		next = share_copy(share);
+		next->has_left = true;
+	} else if (declared && has_lost_key(share, keyring)) {
+		next = share_copy(declared);
+		next->standing = SHARE_LOST;
+	} else if (declared && declared->is_read_only != share->is_read_only) {
+		next = share_copy(share);
+		next->is_read_only = declared->is_read_only;
+	}
+	return next;
+}
+
+struct share *shares_next_declared(const struct shares *shares, const struct shares *declared,
+				   const struct keyring *keyring)
+{
+	EACH_SHARE (share, shares) {
+		struct share *next = follow_declaration(share, find_same(declared, share), keyring);
+
+		if (next)
+			return next;
+	}
+	EACH_SHARE (share, declared)
+		if (!shares_find(shares, span_of(share->name)) &&
+		    shares_have_room(shares, share->path))
+			return share_ref(share);
+	return NULL;
+}
+
+bool share_refuse_unjoined(const struct share *share, struct error *error)
+{
+	return error_set(error, STATUS_UNAVAILABLE,
+			 "%s is the share %s, which this host has yet to join; `mbctl status` says "
+			 "what it is waiting for",
+			 share->path, share->name);
 }
 
 bool change_travels(const struct change *change)
@@ -191,6 +246,8 @@ bool shares_admit(const struct shares *shares, const struct changes *changes, bo
 
 		if (i == 0 || change->path != change[-1].path)
 			share = shares_containing(shares, change->path);
+		if (share && !share_is_joined(share))
+			return share_refuse_unjoined(share, error);
 		if (!change_travels(change)) {
 			reach->sets_volatile |= share != NULL;
 			continue;

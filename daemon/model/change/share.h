@@ -9,6 +9,8 @@
 #include "daemon/model/change/change.h"
 #include "protocol/share.h"
 
+struct keyring;
+
 /* How etcd's history stands to ours. The journal stores these numbers. */
 enum share_freeze {
 	NOT_FROZEN,
@@ -19,13 +21,21 @@ enum share_freeze {
 	FREEZE_KINDS,
 };
 
+/* Until it is joined, a share has no key, and its path takes no write. */
+enum share_standing {
+	SHARE_JOINED,
+	SHARE_DECLARED, /* in metabased.yaml, and gone as soon as it no longer is */
+	SHARE_LOST,	/* it was joined, and what state/ had of it is gone */
+	SHARE_STANDINGS,
+};
+
 /* Immutable once a transaction has it. */
 struct share {
 	atomic_uint references;
 	char name[SHARE_NAME_BYTES];
 	struct share_position position;
 	struct value *key; /* sealed, like any secret */
-	uint64_t mark; /* not 0, and not that of any other host; it lasts until this one leaves */
+	enum share_standing standing;
 	enum share_freeze freeze;
 	bool is_read_only;
 	bool is_stale; /* the journal was damaged, so the values may not be those of the position */
@@ -40,8 +50,10 @@ struct share *share_ref(const struct share *share); /* these take NULL */
 void share_unref(struct share *share);
 void share_release(struct share **share); /* for CLEANUP */
 
-/* The mark of a share that was stored without one, from its key as that was stored. */
-uint64_t share_mark_of_key(const struct value *key);
+static inline bool share_is_joined(const struct share *share)
+{
+	return share->standing == SHARE_JOINED;
+}
 
 /* Immutable. NULL is the empty list, so that a host without shares pays one test. */
 struct shares {
@@ -69,6 +81,18 @@ const struct share *shares_find(const struct shares *shares, struct span name);
 const struct share *shares_containing(const struct shares *shares, const char *path);
 /* One at, above or below the path. */
 const struct share *shares_near(const struct shares *shares, const char *path);
+
+bool shares_have_room(const struct shares *shares, const char *path); /* for one more */
+
+/*
+ * What one of the shares has to become next, for the list to follow the declared ones; or NULL. A
+ * declaration that is at odds with a joined share is passed over.
+ */
+struct share *shares_next_declared(const struct shares *shares, const struct shares *declared,
+				   const struct keyring *keyring);
+
+/* Is false, with the error for a write to a share that is not joined. */
+bool share_refuse_unjoined(const struct share *share, struct error *error);
 
 /* Whether other hosts have to learn of a change in a share. VOLATILE values stay local. */
 bool change_travels(const struct change *change);

@@ -48,9 +48,16 @@ bool transaction_changes_anything(const struct transaction *transaction)
 	       transaction->route == ROUTE_REKEY;
 }
 
+bool transaction_changes_membership(const struct transaction *transaction)
+{
+	return transaction->share && !transaction->host &&
+	       transaction->share->standing != SHARE_DECLARED;
+}
+
 bool transaction_reaches_file(const struct transaction *transaction)
 {
 	return transaction->schema || transaction->route == ROUTE_REKEY ||
+	       transaction_changes_membership(transaction) ||
 	       changes_reach_file(&transaction->changes);
 }
 

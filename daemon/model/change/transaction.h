@@ -46,8 +46,7 @@ struct edit_note {
 	struct changes reading;
 	uint64_t file_hash; /* 0 for an error file. An adoption has one, but not for the journal */
 	bool partial;
-	/* This host's edit, back from etcd after its commit was given up. Not journaled. */
-	bool has_returned;
+	uint64_t mark; /* of a shared part, for store/edits/sent_edits.c. Not journaled */
 };
 
 /* Immutable once it is in the journal. */
@@ -76,6 +75,9 @@ void transaction_release(struct transaction **transaction); /* for CLEANUP */
 
 /* One that changes nothing, only noting an edit, repeats the number before it. */
 bool transaction_changes_anything(const struct transaction *transaction);
+
+/* Whether it may change which shares this host has, as MetaBase.xml names them. */
+bool transaction_changes_membership(const struct transaction *transaction);
 
 /* Whether MetaBase.xml has to be written for it. */
 bool transaction_reaches_file(const struct transaction *transaction);

@@ -127,4 +127,5 @@ void commit_deinit(struct state *state, struct commit *commit)
 		transaction_unref(commit->transaction);
 	commit->transaction = NULL;
 	written_shares_deinit(&commit->written);
+	key_release(&commit->reads);
 }

@@ -50,9 +50,10 @@ struct commit {
 	/* The writer fills in this group. */
 	struct transaction *transaction;
 	struct written_shares written;
+	struct key *reads;		   /* a read set, or NULL for all that its lock covers */
 	const struct session *session;	   /* NULL for a hand edit */
 	const struct requester *requester; /* NULL for the daemon; lasts only for commit_submit */
-	const struct handle *handle;	   /* whose lock it was made under, unless it is chained */
+	struct handle *handle;		   /* whose lock it was made under, unless it is chained */
 	/* It may build on those before it. Without a transaction, it only waits for them. */
 	bool is_chained;
 	bool cannot_wait;   /* fails while commits are paused, being a part of what resumes them */

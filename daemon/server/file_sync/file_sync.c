@@ -343,7 +343,8 @@ static unsigned note_transaction(struct file_sync *sync, const struct transactio
 		key_unref(sync->rolled_back);
 		sync->rolled_back = key_ref(state->now.tree);
 		reason = SYNC_ROLLED_BACK;
-	} else if (transaction->edit.has_returned) {
+	} else if (transaction->route == ROUTE_SHARE &&
+		   file_state_has_sent(&state->status.files, transaction->edit.mark)) {
 		transaction_list_add(&sync->host.returned_edits, transaction);
 		reason = SYNC_FILE_EVENT;
 	}

@@ -243,12 +243,18 @@ static void worker_resume_commits(struct sync_host *calls)
 	worker_ask(calls, loop_resume_commits);
 }
 
+static void loop_declared(void *host)
+{
+	continue_round(host);
+}
+
 static void loop_take_config(struct job *request)
 {
 	struct host *host = loop_receive(request);
 
 	server_take_config(host->server, &host->config);
-	loop_answer(host);
+	declarer_review(&host->server->sharing.declarer, loop_declared, host);
+	suspend_round(host);
 }
 
 void host_give_config(struct host *host)

@@ -204,7 +204,7 @@ void schedule_note_commit(struct schedule *schedule, const struct transaction *t
 		want(schedule, SYNC_POLL);
 	if (!transaction_reaches_file(transaction))
 		return;
-	if (makes_secret(transaction))
+	if (makes_secret(transaction) || transaction_changes_membership(transaction))
 		want(schedule, SYNC_SAVE);
 	time_save(schedule);
 	if (!schedule->unseen_ms)

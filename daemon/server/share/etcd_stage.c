@@ -29,6 +29,7 @@
 #include "daemon/server/share/etcd_stage.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/change/read_set.h"
 #include "daemon/server/handle.h"
 #include "daemon/server/state.h"
 #include "daemon/share/outgoing.h"
@@ -113,11 +114,24 @@ static void leave(struct stage *base, struct commit *commit, struct error *error
 	commit->shared_write = NULL;
 }
 
+/* What other hosts have changed under its lock may be nothing that it was planned from. */
+static void excuse_unrelated_changes(struct commit *commit)
+{
+	const struct snapshot *now = &commit->path->state->now;
+	struct handle *handle = commit->handle;
+
+	if (commit->reads && handle_is_stale(handle) && !handle->failure &&
+	    handle->seen.schema == now->schema &&
+	    read_set_holds(commit->reads, handle->seen.tree, now->tree))
+		handle_catch_up(handle);
+}
+
 /* True if another host's change has made the commit stale, and it has left this stage. */
 static bool send_back_if_stale(struct commit *commit)
 {
 	struct error conflict;
 
+	excuse_unrelated_changes(commit);
 	if (handle_is_stale(commit->handle)) {
 		error_format(&conflict, STATUS_CONFLICT,
 			     "another host has changed %s meanwhile; read it again, and repeat the "
@@ -142,25 +156,29 @@ static void commit_locally(struct share_lock *lock, const struct error *error)
 		commit_pass(commit);
 }
 
-static enum stage_answer enter(struct stage *base, struct commit *commit, struct error *unused)
+static enum stage_answer enter(struct stage *base, struct commit *commit, struct error *error)
 {
 	struct etcd_stage *etcd = CONTAINER_OF(base, struct etcd_stage, stage);
 	const struct transaction *transaction = commit->transaction;
 	const struct state *state = etcd->state;
 	struct share_reach reach;
-	struct error error;
 
-	(void)unused;
 	if (!state->now.shares || !transaction || commit->is_from_share)
 		return STAGE_PASSED;
-	/* This cannot fail: admission has passed it, and its locks keep a new share away. */
-	shares_admit(state->now.shares, &transaction->changes, transaction->schema, &reach, &error);
+	/* Admission has passed it, but a share may have been declared while its guards decided. */
+	if (!shares_admit(state->now.shares, &transaction->changes, transaction->schema, &reach,
+			  error))
+		return STAGE_REFUSED;
 
 	const struct share *share = reach.share;
 
 	if (!share && commit->written.share) /* which this host may have left since */
 		share = shares_find(state->now.shares, span_of(commit->written.share->name));
 
+	if (share && !share_is_joined(share)) {
+		share_refuse_unjoined(share, error);
+		return STAGE_REFUSED;
+	}
 	if (!share && !reach.sets_volatile && !transaction->schema)
 		return STAGE_PASSED;
 
@@ -204,7 +222,7 @@ static void fail_group(struct group *group, bool may_be_taken, const char *cause
 			   may_be_taken && write_at(link)->has_entry ? &unknown : &unavailable);
 }
 
-/* The host may have been given a key while the write was on its way. */
+/* The host may have been given a key, or made read-only, while the write was on its way. */
 static bool take_keys(struct shared_write *write, const struct share *share, struct error *error)
 {
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
@@ -213,6 +231,7 @@ static bool take_keys(struct shared_write *write, const struct share *share, str
 
 	value_unref(write->share->key);
 	write->share->key = value_ref(share->key);
+	write->share->is_read_only = share->is_read_only;
 	if (!new_key)
 		return true;
 	if (!share_keys_open(&keys, share, keyring, error))

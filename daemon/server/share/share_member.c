@@ -81,9 +81,13 @@ void share_explain_freeze(const struct share *share, struct error *error)
 	if (share->freeze == FROZEN_REPLACED)
 		error_format(
 			error, STATUS_UNAVAILABLE,
-			"it has been created anew; run `mbctl share join %s --replace --key-file "
-			"FILE`, which makes a backup first",
-			share->name);
+			"it has been created anew. If that was meant, run `mbctl share join %s "
+			"--replace --key-file FILE`, which makes a backup and then drops this "
+			"host's "
+			"data. If not, `mbctl share create %s %s --replace --force --key-file "
+			"FILE` "
+			"here puts this host's data back",
+			share->name, share->name, buffer_string(&path));
 	else
 		error_format(
 			error, STATUS_UNAVAILABLE,
@@ -92,6 +96,31 @@ void share_explain_freeze(const struct share *share, struct error *error)
 			"others join again",
 			causes[share->freeze], share->position.sequence, share->name,
 			buffer_string(&path));
+}
+
+static void explain_joining(const struct member *member, const struct agent *agent,
+			    struct error *problem)
+{
+	const struct declared_share *declared =
+		declared_shares_find(&agent->state->config.shares, member->name);
+
+	if (!declared)
+		error_format(
+			problem, STATUS_UNAVAILABLE,
+			"state/ no longer has it; run `mbctl share join %s --key-file FILE`, or "
+			"`mbctl share leave %s` to make its keys this host's own",
+			member->name, member->name);
+	else if (declared->keys.bundle.size == 0)
+		error_format(problem, STATUS_UNAVAILABLE, "its key cannot be read: %s",
+			     declared->keys.failure.text);
+	else if (!agent->session)
+		error_format(problem, STATUS_UNAVAILABLE, AGENT_IS_AWAY);
+	else if (member->outage.status != STATUS_OK)
+		*problem = member->outage;
+	else if (member->obstacle.status != STATUS_OK)
+		*problem = member->obstacle;
+	else
+		error_format(problem, STATUS_UNAVAILABLE, "it has yet to be fetched from etcd");
 }
 
 struct share_health member_health(const struct member *member, const struct share *share,
@@ -105,7 +134,10 @@ struct share_health member_health(const struct member *member, const struct shar
 		.lag = member->known_sequence > sequence ? member->known_sequence - sequence : 0,
 	};
 
-	if (share->freeze) {
+	if (!share_is_joined(share)) {
+		health.state = SHARE_JOINING;
+		explain_joining(member, agent, &health.problem);
+	} else if (share->freeze) {
 		health.state = SHARE_FROZEN;
 		share_explain_freeze(share, &health.problem);
 	} else if (member->obstacle.status != STATUS_OK) {

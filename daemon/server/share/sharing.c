@@ -17,6 +17,9 @@ void sharing_init(struct sharing *sharing, struct state *state, struct commit_pa
 					     .locks = &sharing->locks,
 					     .members = &sharing->members };
 	etcd_stage_init(&sharing->etcd, path);
+	sharing->declarer = (struct declarer){
+		.state = state, .path = path, .agent = &sharing->agent, .locks = &sharing->locks
+	};
 }
 
 void sharing_deinit(struct sharing *sharing)
@@ -61,6 +64,7 @@ bool sharing_turn(struct sharing *sharing)
 		return true;
 	state_wake_at_ms(state, sharing->tick_ms);
 	state_wake_at_ns(state, sharing->etcd.wake_ns);
+	declarer_turn(&sharing->declarer);
 	return false;
 }
 

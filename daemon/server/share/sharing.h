@@ -1,12 +1,14 @@
 /* The parts of the server that share subtrees with other hosts, put together. */
 #pragma once
 
+#include "daemon/server/share/declarer.h"
 #include "daemon/server/share/etcd_stage.h"
 
 struct sharing {
 	struct agent agent;
 	struct share_locks locks;
 	struct etcd_stage etcd;
+	struct declarer declarer;
 	struct link members;
 	uint64_t tick_ms; /* when the deadlines are looked at next, or 0 */
 	bool changed;	  /* sharing_turn may have work */

@@ -58,6 +58,7 @@ bool store_record_file(struct store *store, const struct snapshot *snapshot, str
 			    (struct document_output){ .tree = tree,
 						      .major = edit->version.major,
 						      .change_number = number,
+						      .keeps_shares = true,
 						      .previous = buffer_span(&edit->bytes) },
 			    &pending->bytes);
 	store_cache_base(store, tree, snapshot->schema, edit->version,
@@ -79,6 +80,7 @@ static uint64_t number_behind_memory(struct store *store, const struct snapshot 
 /*
  * What the next edit is compared with: the file, less what was refused. A share is what the file
  * was edited from, so that a reload finds its author's own changes there, and not an older state.
+ * Another machine's file was edited from no version of ours, and so leaves nothing for a reload.
  */
 static struct key *tree_to_record(const struct snapshot *snapshot, const struct edit *edit)
 {
@@ -91,7 +93,8 @@ static struct key *tree_to_record(const struct snapshot *snapshot, const struct 
 
 		if (share_take_from(share, &unused, snapshot->tree))
 			share_take_from(share, &tree,
-					edit->base ? edit->base : edit->document.tree);
+					edit->source == FROM_ELSEWHERE ? edit->document.tree
+								       : edit->base);
 	}
 	return tree;
 }

@@ -168,12 +168,35 @@ static bool has_same_number(const struct edit *edit, const struct document *mino
 	return minor->change_number == edit->document.change_number;
 }
 
+static bool has_same_positions(const struct edit *edit, const struct document *minor)
+{
+	EACH_SHARE (share, edit->document.shares) {
+		const struct share *same = shares_find(minor->shares, span_of(share->name));
+
+		if (same && same->position.sequence != share->position.sequence)
+			return false;
+	}
+	return true;
+}
+
+/* The hosts of a share save at much the same times, so their files often have the same numbers. */
+static bool is_from_other_host(const struct store *store, const struct edit *edit)
+{
+	bool can_tell = false;
+
+	return edit->document.shares && edit->document.has_major &&
+	       !any_minor(store, edit, edit->version.minor + 1, has_same_positions, &can_tell) &&
+	       can_tell;
+}
+
 bool edit_is_from_elsewhere(const struct store *store, const struct edit *edit)
 {
 	const struct file_state *files = &store->status.files;
 	uint64_t major = edit->version.major, number = edit->document.change_number;
 	bool can_tell = false;
 
+	if (is_from_other_host(store, edit))
+		return true;
 	if (number == 0 || !edit->document.has_major ||
 	    (major == files->saved.major && number == files->saved_number) ||
 	    find_accepted(files, major, number) < files->accepted_count)

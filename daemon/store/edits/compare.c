@@ -186,6 +186,47 @@ static bool removes_anything(const struct changes *differences, const struct key
 	return false;
 }
 
+/* In a share, what differs from our base may only be older, and would go back on every host. */
+static const struct share *find_changed_share(const struct changes *differences,
+					      const struct snapshot *memory)
+{
+	for (size_t i = 0; memory->shares && i < differences->count; i++) {
+		const struct change *change = &differences->items[i];
+		const struct share *share = shares_containing(memory->shares, change->path);
+
+		if (share && !change_is_held(change, memory->tree))
+			return share;
+	}
+	return NULL;
+}
+
+/* True if the file is another machine's, and has been refused for the harm that it could do. */
+static bool refuse_if_from_elsewhere(struct store *store, const struct snapshot *snapshot,
+				     struct edit *edit)
+{
+	const struct share *share = find_changed_share(&edit->differences, snapshot);
+	struct problems problems = { 0 };
+
+	if (!(share || removes_anything(&edit->differences, snapshot->tree)) ||
+	    !edit_is_from_elsewhere(store, edit))
+		return false;
+	if (share)
+		problems_add(
+			&problems, SEVERITY_ERROR, (struct place){ .path = share->path },
+			"the file seems to be another machine's, and it would change the share "
+			"%s on every host; `mbctl adopt` applies the rest, and `mbctl import` "
+			"the share",
+			share->name);
+	else
+		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
+			     "this daemon never wrote ChangeNumber %" PRIu64 " in version %" PRIu64
+			     ", so the file seems to be another machine's, and it would remove "
+			     "settings; `mbctl adopt` applies it anyway",
+			     edit->document.change_number, edit->version.major);
+	store_reject(store, snapshot, edit, FILE_REFUSED, &problems);
+	return true;
+}
+
 bool edit_compare(struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
 	struct file_state *files = &store->status.files;
@@ -227,24 +268,14 @@ static void become_second_buffer(struct edit *edit)
 
 bool edit_classify(struct store *store, const struct snapshot *snapshot, struct edit *edit)
 {
-	struct problems problems = { 0 };
-
 	if (edit->kind == EDIT_UNDO_OF_OLDER)
 		return true;
 	if (edit->differences.count == 0) {
 		store_record_edit(store, snapshot, edit);
 		return false;
 	}
-	if (removes_anything(&edit->differences, snapshot->tree) &&
-	    edit_is_from_elsewhere(store, edit)) {
-		problems_add(&problems, SEVERITY_ERROR, (struct place){ 0 },
-			     "this daemon never wrote ChangeNumber %" PRIu64 " in version %" PRIu64
-			     ", so the file seems to be another machine's, and it would remove "
-			     "settings; `mbctl adopt` applies it anyway",
-			     edit->document.change_number, edit->version.major);
-		store_reject(store, snapshot, edit, FILE_REFUSED, &problems);
+	if (refuse_if_from_elsewhere(store, snapshot, edit))
 		return false;
-	}
 
 	enum edit_kind kind = edit_weigh_earlier_edits(store, snapshot, edit, &edit->reverts);
 

@@ -246,9 +246,10 @@ enum detected store_detect_waiting_part(struct store *store, const struct snapsh
 	int result =
 		file_read(store->folder.disk, kept.text, store->limits.file_bytes, &edit->bytes);
 
-	/* Whoever deleted the file has given the part up. Every later reload would fail on it. */
-	if (result == -ENOENT)
-		store_forget_waiting_part(store, part.major);
+	if (result == -ENOENT) {
+		store_give_up_waiting_part(store, part);
+		return DETECTED_NOTHING;
+	}
 	if (!disk_did(result, "read", kept.text, &error) ||
 	    !(parse(store, snapshot, edit, &problems) ||
 	      problems_to_error(&problems, kept.text, &error)) ||

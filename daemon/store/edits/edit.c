@@ -76,6 +76,7 @@ struct transaction *edit_merge_part(const struct edit *edit, const struct change
 		return transaction; /* after a crash it is adopted again, and needs no note */
 	transaction->edit = (struct edit_note){
 		.serial = edit->serial,
+		.mark = edit->mark,
 		.version = { version.major, version.minor + 1 },
 		.file_hash = edit->kind == EDIT_RETRY ? 0 : edit->hash,
 		.partial = merge->problems.errors + edit->merge.problems.errors +

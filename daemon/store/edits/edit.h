@@ -64,6 +64,7 @@ struct edit {
 
 	/* What became of it. */
 	uint64_t serial;
+	uint64_t mark;	    /* of the shared part that is under way */
 	uint64_t number;    /* of its last part that has changed memory, or 0 */
 	struct merge merge; /* of all the parts so far, without `memory` */
 	bool has_skipped_share;

@@ -25,6 +25,7 @@
 #include "daemon/store/edits/notice.h"
 #include "daemon/store/edits/record.h"
 #include "daemon/store/edits/schema_edit.h"
+#include "daemon/store/edits/sent_edits.h"
 #include "daemon/store/store.h"
 #include "daemon/store/sync_host.h"
 
@@ -84,6 +85,13 @@ static bool an_edit_has_returned(const struct sync_host *host, const char *path)
 	return false;
 }
 
+static const char *may_have_landed(void *context, const char *path)
+{
+	(void)context, (void)path;
+	return "not tried again: etcd's answer to this edit was lost, and others may have changed "
+	       "it since; if it is still wanted, run `mbctl save` and make it anew";
+}
+
 static enum part_result commit_part(struct store *store, struct sync_host *host, struct edit *edit,
 				    const struct edit_part *part, bool is_last, struct error *error)
 {
@@ -110,6 +118,10 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 				     : "an earlier one arrived from etcd");
 		return PART_OUTDATED;
 	}
+
+	if (part->is_shared && rules.refuse_conflicts &&
+	    edit_may_have_landed(store, host->memory, edit, part->differences))
+		rules.obstacle = may_have_landed;
 
 	CLEANUP(transaction_release)
 	struct transaction *transaction =
@@ -139,6 +151,23 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 	return PART_HANDLED;
 }
 
+static enum part_result see_part_through(struct store *store, struct sync_host *host,
+					 struct edit *edit, const struct edit_part *part,
+					 bool is_last, struct error *error)
+{
+	enum part_result result = PART_STALE;
+
+	if (part->is_shared && !store_mark_edit(store, host->memory, edit, error))
+		result = PART_FAILED;
+	while (result == PART_STALE) {
+		error->status = STATUS_OK;
+		result = commit_part(store, host, edit, part, is_last, error);
+	}
+	if (part->is_shared && error->status != STATUS_OUTCOME_UNKNOWN)
+		store_forget_mark(store, edit->mark);
+	return result;
+}
+
 /*
  * Until its first part is in, an edit that meets trouble is left for later. After that it is seen
  * through, since a second go would repeat that part over what programs have written meanwhile.
@@ -153,7 +182,6 @@ static enum part_result commit_parts(struct store *store, struct sync_host *host
 	for (size_t i = 0; i < parts.count; i++) {
 		const struct edit_part *part = &parts.items[i];
 		size_t errors = edit->merge.problems.errors + (i == 0 ? edit->refusals.errors : 0);
-		enum part_result result = PART_STALE;
 
 		if (part->ends_move && has_lost_move) {
 			skip_part(edit, part,
@@ -161,8 +189,10 @@ static enum part_result commit_parts(struct store *store, struct sync_host *host
 				  "share, and a change at the other end was skipped");
 			continue;
 		}
-		while (result == PART_STALE)
-			result = commit_part(store, host, edit, part, i + 1 == parts.count, &error);
+
+		enum part_result result =
+			see_part_through(store, host, edit, part, i + 1 == parts.count, &error);
+
 		if (i == 0 && result != PART_HANDLED)
 			return result;
 		if (result != PART_HANDLED)
@@ -211,10 +241,13 @@ static bool record_returned_edits(struct store *store, struct sync_host *host)
 {
 	if (host->returned_edits.count == 0)
 		return true;
-	for (size_t i = 0; i < host->returned_edits.count; i++)
-		if (!store_record_returned_edit(store, host->memory,
-						&host->returned_edits.items[i]->edit))
+	for (size_t i = 0; i < host->returned_edits.count; i++) {
+		const struct edit_note *note = &host->returned_edits.items[i]->edit;
+
+		if (!store_record_returned_edit(store, host->memory, note))
 			return false;
+		store_forget_mark(store, note->mark);
+	}
 	transaction_list_deinit(&host->returned_edits);
 	review_waiting_parts(store, host, false);
 	return true;
@@ -233,9 +266,9 @@ enum detected hand_edit_apply(struct store *store, struct sync_host *host, enum 
 
 		enum detected detected = store_detect_edit(store, host, occasion, &edit);
 
-		/* What was skipped may be in etcd all the same, and long since changed again. */
+		/* An edit that has waited may be older than what another host has written. */
 		edit.yields_in_shares =
-			occasion != AT_RELOAD && waiting_parts_exist(&store->status.files);
+			occasion == AT_RELOAD || waiting_parts_exist(&store->status.files);
 		if (detected == DETECTED_EDIT && !lock_and_commit(store, host, &edit))
 			continue;
 		if (occasion == AT_RELOAD)

@@ -12,6 +12,7 @@
 #include "daemon/store/journal/journal_read.h"
 #include "daemon/store/store.h"
 
+#include "daemon/store/edits/error_files.h"
 #include <stdio.h>
 
 enum {
@@ -264,6 +265,16 @@ void store_forget_waiting_part(struct store *store, uint64_t major)
 	store->pending.files |= kept < count;
 	while (kept < count)
 		list[kept++] = (struct waiting_part){ 0 };
+}
+
+/* The notice goes too, or the next round would list the part again. */
+void store_give_up_waiting_part(struct store *store, struct waiting_part part)
+{
+	store_forget_waiting_part(store, part.major);
+	if (store->status.files.notices[ABOUT_METABASE].error_file == part.error_file)
+		store_end_one_notice(store, ABOUT_METABASE);
+	log_file_event(EVENT_EDIT_WARNING, error_file_name(&store->folder, part.error_file).text,
+		       "was deleted, so the edit of a share that waited in it is given up");
 }
 
 void store_forget_waiting_parts(struct store *store)

@@ -32,4 +32,5 @@ bool waiting_parts_exist(const struct file_state *files);
 /* Lists the one that the notice tells of. Once a save has replaced its file, the notice ends. */
 void store_list_waiting_part(struct store *store);
 void store_forget_waiting_part(struct store *store, uint64_t major);
+void store_give_up_waiting_part(struct store *store, struct waiting_part part);
 void store_forget_waiting_parts(struct store *store);

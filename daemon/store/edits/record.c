@@ -136,6 +136,7 @@ static void queue_version(struct store *store, const struct snapshot *snapshot,
 		    (struct document_output){ .tree = tree,
 					      .major = version.major,
 					      .change_number = snapshot->number,
+					      .keeps_shares = true,
 					      .previous = previous },
 		    &pending->bytes);
 	store->status.files.mixed_majors |= version.major != store->status.files.saved.major;

@@ -28,6 +28,7 @@ static void print_version(const struct store *store, const struct snapshot *snap
 		    (struct document_output){ .tree = snapshot->tree,
 					      .major = major,
 					      .change_number = snapshot->number,
+					      .shares = snapshot->shares,
 					      .previous = buffer_span(&previous) },
 		    bytes);
 }

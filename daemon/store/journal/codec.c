@@ -28,7 +28,7 @@ enum share_bits {
 	BIT_READ_ONLY = 1,
 	BIT_STALE = 2,
 	BIT_LEFT = 4,
-	BIT_MARK = 8,
+	BITS_STANDING = 8, /* times that */
 };
 
 void encode_number(struct buffer *out, uint64_t number)
@@ -336,18 +336,23 @@ static void decode_changes(struct decoder *decoder, struct changes *changes)
 static void encode_share(struct buffer *out, const struct share *share,
 			 const struct keyring *keyring)
 {
+	CLEANUP(value_release)
+	struct value *no_key =
+		share->key ? NULL
+			   : value_new((struct value_header){ .type = TYPE_BINARY }, span_of(""));
+
 	encode_bytes(out, span_of(share->name));
 	encode_bytes(out, span_of(share->path));
 	encode_bytes(out, (struct span){ (const char *)share->position.id, SHARE_ID_BYTES });
 	encode_number(out, share->position.sequence);
 	encode_number(out, share->position.bytes);
 	encode_bytes(out, (struct span){ (const char *)share->position.hash, SHARE_HASH_BYTES });
-	encode_value(out, share->key, keyring);
+	encode_value(out, share->key ? share->key : no_key, keyring);
 	encode_number(out, share->freeze);
 	encode_number(out, (share->is_read_only ? BIT_READ_ONLY : 0U) |
 				   (share->is_stale ? BIT_STALE : 0U) |
-				   (share->has_left ? BIT_LEFT : 0U) | BIT_MARK);
-	encode_number(out, share->mark);
+				   (share->has_left ? BIT_LEFT : 0U) |
+				   share->standing * BITS_STANDING);
 }
 
 void decode_exactly(struct decoder *decoder, void *bytes, size_t size)
@@ -381,19 +386,17 @@ static struct share *decode_share(struct decoder *decoder)
 	model.position.bytes = decode_number(decoder);
 	decode_exactly(decoder, model.position.hash, SHARE_HASH_BYTES);
 
-	struct decoder as_stored = { .rest = decoder->rest };
-	CLEANUP(value_release) struct value *stored_key = decode_value(&as_stored, NULL);
 	CLEANUP(value_release) struct value *key = decode_value(decoder, NULL);
 
-	model.key = key;
 	model.freeze = (enum share_freeze)decode_up_to(decoder, FREEZE_KINDS - 1);
 
-	uint64_t bits = decode_number(decoder);
+	uint64_t bits = decode_up_to(decoder, SHARE_STANDINGS * BITS_STANDING - 1);
 
 	model.is_read_only = bits & BIT_READ_ONLY;
 	model.is_stale = bits & BIT_STALE;
 	model.has_left = bits & BIT_LEFT;
-	model.mark = bits & BIT_MARK ? decode_number(decoder) : share_mark_of_key(stored_key);
+	model.standing = (enum share_standing)(bits / BITS_STANDING);
+	model.key = share_is_joined(&model) ? key : NULL;
 	return decoder->failed ? NULL : share_new(&model, path.data);
 }
 

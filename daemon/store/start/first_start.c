@@ -275,6 +275,7 @@ bool start_from_files(struct start *start)
 		return false;
 	snapshot->tree = document_lasting_tree(&edit.document);
 	snapshot->number = start_accept_document(start, &edit.document, &problems);
+	snapshot->shares = shares_ref(edit.document.shares);
 	store->feed_floor = snapshot->number;
 	store->pending.folders = store->status.unjournaled = true;
 	edit.schema = schema_ref(snapshot->schema);
@@ -302,8 +303,10 @@ bool start_from_files(struct start *start)
 	if (replayed && (start->recovery == RECOVERY_CUT_SHORT ||
 			 (edit.base && edit.document.change_number > 1)))
 		start_skip_numbers(start);
-	if (replayed)
+	if (replayed) {
 		join_scopes(start, edit.document.tree);
+		start_declare_shares(start);
+	}
 	return replayed && (store->status.files.metabase.state == FILE_WHOLE ||
 			    start_take_in_files(start) != TAKE_IN_FAILED);
 }

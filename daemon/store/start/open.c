@@ -4,7 +4,8 @@
  *  1. Load the keys, the file state, the guards and the checkpoint, or else see first_start.c.
  *  2. Replay the journal (recovery.c). Memory is now all that was ever acknowledged.
  *  3. If state/ is a copy, skip the change numbers that the original may have used.
- *  4. Drop VOLATILE values, and take in edits of the two files (take_in.c).
+ *  4. Drop VOLATILE values, list the declared shares, and take in edits of the two files
+ * (take_in.c).
  *
  * Whatever steps 3 and 4 change is committed like any transaction, so watchers learn of it, and a
  * crash during a start is no different from any other. A start that is refused has lost nothing.
@@ -157,6 +158,7 @@ static bool resume(struct start *start, struct checkpoint *checkpoint)
 	if (start->was_copied || start->recovery == RECOVERY_CUT_SHORT)
 		start_skip_numbers(start);
 	start_drop_volatile_values(start);
+	start_declare_shares(start);
 
 	enum take_in outcome = start_take_in_files(start);
 
@@ -211,6 +213,8 @@ bool store_open(struct store *store, const struct store_options *options, struct
 
 	bool loaded = load(&start);
 
+	if (loaded && files->is_from_release_1)
+		start_name_shares_in_file(&start);
 	if (loaded)
 		start_note_new_key(&start);
 	start_deinit(&start);

@@ -50,6 +50,43 @@ void start_commit(struct start *start, struct transaction *transaction, uint64_t
 	snapshot_apply(start->snapshot, transaction);
 }
 
+static void commit_share(struct start *start, const struct share *share)
+{
+	CLEANUP(transaction_release)
+	struct transaction *transaction =
+		transaction_new(ROUTE_SHARE, start->options->author, NULL);
+
+	transaction->share = share_ref(share);
+	start_commit(start, transaction, 0);
+}
+
+void start_declare_shares(struct start *start)
+{
+	for (struct share *next;
+	     (next = shares_next_declared(start->snapshot->shares, start->options->declared_shares,
+					  &start->store->keyring));
+	     share_unref(next))
+		commit_share(start, next);
+}
+
+void start_recall_shares(struct start *start, const struct shares *of_file)
+{
+	EACH_SHARE (share, of_file)
+		if (!shares_find(start->snapshot->shares, span_of(share->name)) &&
+		    shares_have_room(start->snapshot->shares, share->path))
+			commit_share(start, share);
+}
+
+void start_name_shares_in_file(struct start *start)
+{
+	EACH_SHARE (share, start->snapshot->shares) {
+		if (share_is_joined(share)) {
+			commit_share(start, share);
+			return;
+		}
+	}
+}
+
 uint64_t start_accept_document(struct start *start, const struct document *document,
 			       const struct problems *warnings)
 {

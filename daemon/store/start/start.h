@@ -12,12 +12,13 @@ struct store_options {
 	struct key_credentials credentials;
 	uint64_t defer_bytes; /* a first start on a larger file leaves its copies to store_flush */
 	void (*name_user)(uid_t user, char name[NAME_BYTES]);
+	const struct shares *declared_shares;
 };
 
 /* How much of memory state/ has given back. It only ever moves down this list. */
 enum recovery {
 	RECOVERY_WHOLE,
-	RECOVERY_FROM_FILE, /* the tree was read from a file, which says nothing of shares */
+	RECOVERY_FROM_FILE, /* the tree was read from a file */
 	RECOVERY_CUT_SHORT, /* the journal ends earlier than the file state says */
 };
 
@@ -43,6 +44,12 @@ void start_deinit(struct start *start);
 void start_note_new_key(struct start *start);
 struct key *start_tree_as_in_file(const struct key *tree);
 void start_drop_volatile_values(struct start *start);
+
+/* These put on the list the shares that the configuration declares, and that a file names. */
+void start_declare_shares(struct start *start);
+void start_recall_shares(struct start *start, const struct shares *of_file);
+/* Has MetaBase.xml written again if there are shares, which earlier releases did not name in it. */
+void start_name_shares_in_file(struct start *start);
 
 /* Logs the warnings of a file that is taken whole, and gives the change number that it claims. */
 uint64_t start_accept_document(struct start *start, const struct document *document,

@@ -60,7 +60,8 @@ struct start_host {
 	bool is_held;	 /* for a guard */
 	bool has_failed; /* for a lock or the disk, which a later round may find in order */
 	enum take_in outcome;
-	struct edit *adopted; /* from TAKE_IN_ADOPTED on, while that edit is under way */
+	struct edit *adopted;	       /* from TAKE_IN_ADOPTED on, while that edit is under way */
+	struct shares *shares_of_file; /* if state/ is an old copy, which may lack them */
 };
 
 static struct start_host *host_of(struct sync_host *calls)
@@ -167,9 +168,13 @@ static void keep_shares(const struct start_host *host, struct edit *edit, struct
 	EACH_SHARE (share, host->calls.memory->shares) {
 		if (!share_take_from(share, wanted, edit->origin))
 			continue;
+		edit->has_skipped_share = edit->source != FROM_ELSEWHERE;
 		problems_add(&edit->refusals, SEVERITY_ERROR, (struct place){ .path = share->path },
-			     "left as it is, because " SHARES_WAIT_FOR_RELOAD);
-		edit->has_skipped_share = true;
+			     "left as it is, because %s",
+			     edit->has_skipped_share
+				     ? SHARES_WAIT_FOR_RELOAD
+				     : "it is a share, and the file was not made from this host's; "
+				       "`mbctl import` changes it on every host");
 	}
 }
 
@@ -258,6 +263,8 @@ static bool adopt(struct sync_host *calls, struct edit *edit, const struct probl
 	host->outcome = TAKE_IN_ADOPTED;
 	if (host->start)
 		begin_adoption(host, edit, warnings);
+	if (host->start && is_behind)
+		host->shares_of_file = shares_ref(edit->document.shares);
 	compare_with_memory(host, edit);
 	if (edit->differences.count == 0) {
 		edit_add_merged_part(edit, &(struct merge){ 0 });
@@ -299,6 +306,7 @@ static bool keep_memory_in_history(struct start_host *host, const struct snapsho
 		    (struct document_output){ .tree = snapshot->tree,
 					      .major = version->major,
 					      .change_number = snapshot->number,
+					      .shares = snapshot->shares,
 					      .previous = buffer_span(&saved) },
 		    &bytes);
 	return store_schema_text(store, snapshot, &schema, host->error) &&
@@ -549,6 +557,8 @@ enum take_in start_take_in_files(struct start *start)
 		.was_copied = start->was_copied,
 	};
 	apply_edits(&host, start->may_lack_file ? AT_START_AFTER_LOSS : AT_START, &schema_error);
+	start_recall_shares(start, host.shares_of_file);
+	shares_unref(host.shares_of_file);
 	if (host.is_held) {
 		store->status.has_stopped_edits = true;
 		/* Whatever was known of this file, it is an edit that has yet to be applied. */

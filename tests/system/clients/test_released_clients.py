@@ -2,16 +2,11 @@
 
 import ctypes
 import json
-import shutil
-import subprocess
 
-import pytest
-
-from harness import ROOT, environment
 from harness.api import import_, number
+from harness.releases import build_release
 from harness.scopes import APPS, PROD, SHOP, with_keys
 
-RELEASES = {"1.0.0": "dfccecf", "1.1.0": "5c292c4"}
 MB_STRING, MB_INHERIT, MB_PARTIAL_PATH, MB_DEFAULT = 2, 0x08, 0x10, 0x40
 TEXTS = {"int": "-5", "float": "0.25", "duration": "1h30m", "size": "10MiB",
          "json": '[{"a": null}]', "boolean": "yes"}
@@ -20,18 +15,6 @@ TEXTS = {"int": "-5", "float": "0.25", "duration": "1h30m", "size": "10MiB",
 class Value(ctypes.Structure):
     _fields_ = [("type", ctypes.c_int), ("dword", ctypes.c_uint32), ("string", ctypes.c_char_p),
                 ("rest", ctypes.c_void_p * 6)]
-
-
-def build_release(release, folder, *programs):
-    git, commit = shutil.which("git"), RELEASES[release]
-    archive = git and subprocess.run([git, "-C", ROOT, "archive", commit], capture_output=True)
-    if not archive or archive.returncode:
-        pytest.skip(f"no git history with {commit}")
-    folder.mkdir()
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    subprocess.run(["make", "-s", "-C", folder, "CFLAGS=-O0 -w", *programs,
-                    "build/lib/libmetabase.so"], env={"PATH": environment()["PATH"]}, check=True)
-    return folder / "build"
 
 
 def check_mbctl(daemon, mbctl, values, start):
@@ -113,8 +96,8 @@ def set_every_type(daemon):
     return values
 
 
-def test_clients_of_1_0_0_see_new_types_as_strings_and_cache_nothing(make_daemon, folder):
-    build = build_release("1.0.0", folder / "release", "build/bin/mbctl")
+def test_clients_of_1_0_0_see_new_types_as_strings_and_cache_nothing(make_daemon):
+    build = build_release("1.0.0", "mbctl")
     daemon = make_daemon(with_keys(APPS))
     start = number(daemon.client)
     values = set_every_type(daemon)
@@ -123,7 +106,7 @@ def test_clients_of_1_0_0_see_new_types_as_strings_and_cache_nothing(make_daemon
     check_library(daemon, build, values, caches=False)
 
 
-def test_the_library_of_1_1_0_keeps_its_cache(make_daemon, folder):
-    build = build_release("1.1.0", folder / "release")
+def test_the_library_of_1_1_0_keeps_its_cache(make_daemon):
+    build = build_release("1.1.0")
     daemon = make_daemon(with_keys(APPS))
     check_library(daemon, build, set_every_type(daemon), caches=True)

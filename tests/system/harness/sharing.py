@@ -1,11 +1,14 @@
 """Hosts that share a subtree: each is a daemon and an agent, and etcd is real."""
 
 import json
+import shutil
 import signal
 import subprocess
+import threading
 import uuid
 
 from .programs import check_no_sanitizer_report, environment
+from .releases import build_release
 from .scopes import APPS, SHOP, with_keys
 from .waiting import PATIENCE, wait_for
 
@@ -94,6 +97,18 @@ class Hosts:
         self.all.append(Host("abcdefgh"[number] if number < 8 else f"h{number}", daemon, settings))
         return self.all[-1].start_agent()
 
+    def add_released(self, **options):
+        """A host of release 1.1.0."""
+        build = build_release("1.1.0", "metabased", "mbshare", "mbctl")
+        return self.add(programs=build / "bin", **options)
+
+    def clone(self, image, **options):
+        """Boots a host from a copy of another's data folder."""
+        host = self.add(start=False, **options)
+        shutil.copytree(image.daemon.dir, host.daemon.dir, dirs_exist_ok=True)
+        host.daemon.start()
+        return host
+
     def sharing(self, count=2, **options):
         """That many hosts that share SHOP."""
         first, *others = hosts = [self.add(**options) for _ in range(count)]
@@ -138,3 +153,36 @@ def wait_until_listed(*hosts):
         return all(seen.get(host.name, {}).get("state") == "following" for host in hosts)
     wait_for(are_listed, "the hosts' reports")
     wait_for(lambda: hosts[0].name in listed(hosts[-1]), "the first host's report")
+
+
+class Writer(threading.Thread):
+    """Counts up in a key of its own until the block ends. A refusal fails the test."""
+
+    def __init__(self, host, pause=0.005):
+        super().__init__()
+        self.client, self.path = host.daemon.connect(), f"{SHOP}/{host.name}"
+        self.count, self.failure, self.is_done = 0, None, threading.Event()
+        self.pause = pause
+        host.daemon.mbctl("add", self.path)
+
+    def run(self):
+        try:
+            while not self.is_done.wait(self.pause):
+                self.client.put(self.path, "path", self.count + 1)
+                self.count += 1
+        except Exception as failure:
+            self.failure = failure
+
+    def go_on(self):
+        reached = self.count + 5
+        wait_for(lambda: self.failure or self.count >= reached, "more writes")
+        assert self.failure is None
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.is_done.set()
+        self.join()
+        assert self.failure is None

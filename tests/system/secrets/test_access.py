@@ -41,7 +41,7 @@ ROWS = {
         ("DUMP", 0, PATH), ("GETDATASETNUMBER", 0, PATH), ("GETLASTCHANGETIME", 0, PATH),
         ("GETCACHED", PATH, "KeyType"), ("CHANGES", "{number}", PATH, 0), ("LOG", PATH),
         ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH), ("REPORT", PATH, "file"),
-        ("FETCH", PATH, "KeyType", "PREFETCH"), ("SEARCH", 0, PATH, "o"),
+        ("SHAREREADY", PATH), ("FETCH", PATH, "KeyType", "PREFETCH"), ("SEARCH", 0, PATH, "o"),
         ("CHANGE", f"IFKEY {PATH}"), ("CHANGE", f"IFNOKEY {PATH}/none"),
         ("CHANGE", f"IFNODATA {PATH} Realm"),
         ("CHANGE", f"IFDATA {PATH} KeyType IIsWebServer"),

@@ -8,7 +8,7 @@ import pytest
 from harness import OTHER_USER, ReplyError, api, as_map, needs_root, refused, wait_for
 from harness.api import changes_in, export, id_of, import_, number
 from harness.scopes import APPS, AWKWARD, BLOG, PROD, SHOP, definitions, with_keys
-from harness.sharing import KEY, settle
+from harness.sharing import KEY, Writer, settle
 
 SITE = "/LM/W3SVC/1"
 VOLATILE_PID = ("SETSCOPE", "LAST", "", "PROPERTY", "pid", "int", "ATTRIBUTES", "VOLATILE")
@@ -246,7 +246,7 @@ def test_what_no_share_can_take_is_refused(pair):
         with pytest.raises(ReplyError, match=words):
             a.create(name="second", path=path)
     with refused("ALREADY_EXISTS", "shop"):
-        a.create()
+        a.create(path=BLOG)
     for name in ("", "a/b", "x" * 64, "ü"):
         with refused("INVALID_DATA", "name"):
             a.create(name=name, path=BLOG)
@@ -315,8 +315,7 @@ def test_definitions_travel_by_name(hosts):
 @pytest.mark.parametrize("mine, words", [
     (("DWORD",), "DWORD here, and as STRING"),
     (("STRING", "ATTRIBUTES", "SECURE"), "other attributes"),
-    (("STRING", "PATTERN", "blue"), "refuses the value"),
-], ids=["type", "attributes", "constraint"])
+], ids=["type", "attributes"])
 def test_a_clash_of_definitions_stops_a_host_until_it_is_mended(pair, mine, words):
     a, b = pair
     a.client("SETSCHEMA", "PROPERTY", "Colour", "STRING")
@@ -333,6 +332,83 @@ def test_a_clash_of_definitions_stops_a_host_until_it_is_mended(pair, mine, word
     api.change(b.client, [("SETSCHEMA", "PROPERTY", "Colour", "STRING")], "FORCE")
     assert settle(a, b)[SHOP]["Colour"] == "red"
     b.wait_for_state("following")
+
+
+def test_a_host_that_has_stopped_goes_on_once_the_value_is_taken_back(pair):
+    a, b = pair
+    a.client("SETSCHEMA", "PROPERTY", "Colour", "STRING")
+    b.client("SETSCHEMA", "PROPERTY", "Colour", "DWORD")
+    a.client.put(SHOP, id_of(a.client, "Colour"), "red")
+    b.wait_for_state("stopped", "Colour")
+    a.client.commit(("DELETEDATA", "LAST", "", id_of(a.client, "Colour")), path=SHOP)
+    b.wait_for_state("following")
+    b.client.put(SHOP, "port", 1)
+    settle(a, b)
+
+
+def test_rules_that_are_widened_on_one_host_travel_with_the_value(pair):
+    a, b = pair
+    for index, (kind, narrow, wide, local, new, never) in enumerate([
+        ("DWORD", ("MIN", 1, "MAX", 10), ("MIN", 5, "MAX", 99), "1", "50", "100"),
+        ("duration", ("MIN", "1m"), ("MIN", "1s"), "1h", "5s", "1ms"),
+        ("STRING", ("CHOICE", "red"), ("CHOICE", "blue"), "red", "blue", "green"),
+        ("STRING", ("PATTERN", r"(a)\1"), ("PATTERN", r"(b)\1"), "aa", "bb", "ab"),
+    ]):
+        name = f"Rule{index}"
+        a.client("SETSCHEMA", "PROPERTY", name, kind, *wide)
+        b.client("SETSCHEMA", "PROPERTY", name, kind, *narrow)
+        b.client.put("/LM", name, local)
+        a.client.put(SHOP, id_of(a.client, name), new)
+        assert str(settle(a, b)[SHOP][name]) == new
+        b.client.put("/", name, local)
+        with refused("INVALID_DATA"):
+            b.client.put("/LM", name, never)
+    assert not b.daemon.restart().status()["attention"]
+
+
+@pytest.mark.threads
+def test_load_and_schema_apply_get_through_beside_an_unrelated_writer(pair, folder):
+    a, b = pair
+    with Writer(b, pause=0) as writer:
+        for round_ in range(3):
+            writer.go_on()
+            (folder / "many.json").write_text(json.dumps(
+                {f"name{index}": round_ for index in range(900)}))
+            a.daemon.mbctl("load", SHOP, folder / "many.json")
+        schema = a.daemon.mbctl("schema", "dump", SHOP).stdout
+        for round_ in range(3):
+            writer.go_on()
+            (folder / "schema.yaml").write_text(schema.replace("65535", f"6000{round_}"))
+            a.daemon.mbctl("schema", "apply", folder / "schema.yaml")
+    with refused("INVALID_DATA", "60002"):
+        a.client.put(SHOP, "port", 60003)
+    data = settle(a, b)
+    assert (data[SHOP]["name899"], data[writer.path]["path"]) == ("2", str(writer.count))
+
+
+@pytest.mark.parametrize("operation, theirs", [
+    (("SETSCOPE", 0, SHOP, "PROPERTY", "port", "int", "MAX", 9000), (PROD, "port", 9999)),
+    (("SETDATA", 0, PROD, "port", 443), (PROD, "port", 5)),
+    (("IFDATA", PROD, "port", 443), (PROD, "port", 5)),
+], ids=["a redefined value", "a value that it leaves as it was", "a condition"])
+def test_a_change_that_is_planned_again_still_sees_related_writes(pair, operation, theirs):
+    a, b = pair
+    guard, writer = a.daemon.connect(), a.daemon.connect()
+    guard("GUARD", SHOP, 60000)
+    writer.send("CHANGE", "\n".join(" ".join(map(str, words)) for words in (
+        ("SETDATA", 0, SHOP, "path", "/new"), operation)))
+    for write in [(SHOP, "db.timeout", "1s"), theirs]:
+        proposal = guard("PROPOSAL", 60000)
+        b.client.put(*write)
+        settle(a, b)
+        guard("APPROVE", proposal["handle"])
+        guard("APPROVE", guard("PROPOSAL", 60000)["handle"])
+    guard.close()
+    problems = writer.receive()["problems"]
+    data = settle(a, b)
+    assert (data[SHOP]["path"], data[PROD]["port"]) == (
+        ("/srv", str(theirs[-1])) if problems else ("/new", "443"))
+    assert bool(problems) == (operation[0] != "SETDATA")
 
 
 @pytest.mark.parametrize("change", ["rename", "define", "flags", "no flags", "rename at a start"])
@@ -382,7 +458,7 @@ def test_joining_again_never_goes_back_and_stays_read_only(pair):
     b.join("READONLY")
     reader, joiner = b.daemon.connect(), b.daemon.connect()
     handle = reader.open(SHOP, "READ")
-    joiner.send("SHAREJOIN", "shop", KEY)
+    joiner.send("SHAREJOIN", "shop", KEY, "REPLACE")
     b.daemon.wait_for(lambda: len(b.client("HANDLES")) == 2, "the join to wait for its lock")
     a.client.delete(PROD)
     settle(a, b)

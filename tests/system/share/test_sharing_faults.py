@@ -339,6 +339,54 @@ def test_a_hand_edit_that_arrives_late_is_not_applied_twice(pair, proxy, end):
     assert settle(a, b)[PROD]["port"] == "5"
 
 
+def write_until_trimmed(hosts, host, sequence):
+    def is_trimmed():
+        for _ in range(4):
+            host.client.put(SHOP, "path", f"/{host.position()}" + "x" * 500)
+        return not hosts.etcd.get(hosts.log_key(sequence))
+    wait_for(is_trimmed, "two snapshots")
+
+
+def test_an_edit_whose_entry_has_been_trimmed_is_not_applied_twice(hosts, proxy):
+    a = hosts.add(agent={"etcd": [proxy.url], **QUICK})
+    b = hosts.add(agent={"snapshot_entries": 3})
+    a.create()
+    b.join()
+    a.client.put(SHOP, "port", 1)
+    a.daemon.save()
+    proxy.mode = "drop_replies"
+    assert a.daemon.edit('"443"', '"444"')["skipped"] == 1
+    b.daemon.wait_for(lambda: b.client.get(PROD, "port") == "444")
+    b.client.put(PROD, "port", 443)
+    write_until_trimmed(hosts, b, 2)
+    a.kill_agent()
+    proxy.mode = "pass"
+    a.start_agent()
+    settle(a, b)
+    with refused("INVALID_DATA", "answer to this edit was lost"):
+        a.client("RELOAD")
+    assert settle(a, b)[PROD]["port"] == "443"
+
+
+def test_a_host_that_slept_through_a_restore_and_a_trim_keeps_its_writes(own_etcd, folder):
+    hosts = own_etcd()
+    asleep, behind, busy = hosts.sharing(3, agent={"snapshot_entries": 3, **QUICK})
+    behind.client.put(PROD, "port", 1)
+    settle(asleep, behind, busy)
+    for host in (behind, busy):
+        host.kill_agent()
+    hosts.etcd.snapshot(folder / "old.db")
+    asleep.client.put(PROD, "port", 2)
+    asleep.kill_agent()
+    hosts.etcd.restore(folder / "old.db")
+    busy.start_agent().wait_for_state("following")
+    write_until_trimmed(hosts, busy, 3)
+    asleep.start_agent().wait_for_state("frozen", "differs")
+    assert asleep.client.get(PROD, "port") == "2" and asleep.daemon.status()["attention"]
+    behind.start_agent()
+    assert settle(behind, busy)[PROD]["port"] == "1" and not behind.daemon.status()["attention"]
+
+
 def test_a_late_move_keeps_what_others_had_put_in_the_key(pair, proxy):
     a, b = pair
     a.daemon.save()
@@ -459,6 +507,6 @@ def test_a_tampered_head_or_snapshot_is_refused(hosts):
     a.wait_for_state("stopped", "the head", "altered")
     hosts.etcd.put(hosts.key("head"), b"MBSHARE\x09")
     a.wait_for_state("stopped", "later release")
-    a.create("REPLACE", key=KEY[::-1])
+    a.create("REPLACE", "FORCE", key=KEY[::-1])
     b.join(key=KEY[::-1])
     settle(a, b)

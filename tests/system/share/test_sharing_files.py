@@ -1,11 +1,12 @@
 """Shares and MetaBase.xml: hand edits, starts, and a state/ that is damaged or put back."""
 
+import re
 import shutil
 import signal
 
 import pytest
 
-from harness import key_xml, refused, replace_once, wait_for
+from harness import key_xml, refused, replace_once
 from harness.sample import appended
 from harness.scopes import APPS, PROD, SHOP, with_keys
 from harness.sharing import settle
@@ -113,7 +114,7 @@ def test_so_does_an_adoption_of_it(pair):
     b.daemon.restart()
     b.start_agent().wait_for_state("following")
     b.daemon.write(buffer.replace('"Mine"', '"Final"'))
-    b.daemon.mbctl("adopt")
+    b.daemon.mbctl("adopt", status=6)
     b.client("RELOAD")
     assert values(b)[0] == "Final"
 
@@ -162,17 +163,23 @@ def test_a_part_waits_through_other_files_and_their_error_files(pair):
     assert settle(a, b)[PROD]["port"] == "444"
 
 
-def test_deleting_its_error_file_gives_a_part_up(pair):
+@pytest.mark.parametrize("later", ["a save", "a typo", "nothing"])
+def test_deleting_its_error_file_fails_no_reload(pair, later):
     _, b = pair
     b.kill_agent()
     b.daemon.save_buffer(edited(b, LOCAL, SHARED))
-    b.daemon.restart()
+    if later != "nothing":
+        b.daemon.restart()
+    if later == "a typo":
+        text = b.daemon.read()
+        b.daemon.save_buffer("<configuration/>")
+        b.daemon.save_buffer(text)
     b.daemon.error_files()[0].unlink()
     b.start_agent().wait_for_state("following")
-    with refused("INVALID_DATA", "cannot be tried again"):
-        b.client("RELOAD")
     b.client("RELOAD")
-    assert values(b) == ("Mine", "443") and not b.daemon.status()["attention"]
+    b.client("RELOAD")
+    assert values(b) == ("Mine", "444" if later == "nothing" else "443")
+    assert not b.daemon.status()["attention"]
 
 
 def test_a_save_on_request_gives_a_skipped_edit_up(pair):
@@ -185,27 +192,69 @@ def test_a_save_on_request_gives_a_skipped_edit_up(pair):
     assert settle(a, b)[PROD]["port"] == "443" and not b.daemon.status()["attention"]
 
 
-def test_only_a_reload_lets_a_skipped_edit_override_another_host(pair):
+@pytest.mark.parametrize("made", ["offline", "while stopped", "after a crash", "for a reload"])
+def test_an_edit_that_has_waited_never_overrides_another_host(pair, made):
     a, b = pair
+    if made == "for a reload":
+        b.client.put("/LM", "EnableEditWhileRunning", 0)
+        b.daemon.save()
     b.kill_agent()
-    b.daemon.save_buffer(edited(b, SHARED))
+    text = edited(b, SHARED, ('"/srv"', '"/b"'))
+    if made in ("offline", "for a reload"):
+        b.daemon.save_buffer(text)
+    else:
+        (b.daemon.stop if made == "while stopped" else b.daemon.kill)()
+        b.daemon.write(text)
+        b.daemon.start()
     a.client.put(PROD, "port", 5)
     b.start_agent().wait_for_state("following")
-    settle(a, b)
-    assert b.daemon.save_buffer(edited(b, LOCAL))["result"] == "partial"
-    assert values(b) == ("Mine", "5") and "`mbctl reload`" in str(b.daemon.status()["attention"])
-    b.client("RELOAD")
-    assert settle(a, b)[PROD]["port"] == "444"
+    for _ in range(2):
+        with refused("INVALID_DATA", "conflict", "444"):
+            b.client("RELOAD")
+    data = settle(a, b)
+    assert (data[PROD]["port"], data[SHOP]["path"]) == ("5", "/b")
+    assert b.daemon.status()["attention"]
 
 
-def test_a_host_that_has_lost_its_state_stays_on_the_list(pair):
+@pytest.mark.parametrize("numbers", ["the same", "others"])
+@pytest.mark.parametrize("how", ["running", "stop", "kill"])
+def test_another_hosts_older_file_does_not_take_the_share_back(hosts, how, numbers):
+    a, b = hosts.add(), hosts.add()
+    if numbers == "others":
+        a.client.put(SITE, "MaxConnections", 1)
+    a.create()
+    a.daemon.save()
+    older = a.daemon.read()
+    a.client.put(PROD, "port", 5)
+    b.join()
+    b.daemon.save()
+    same = [re.search(r'(?s)ChangeNumber="\d+".*?MajorVersionNumber="\d+"', text)[0]
+            for text in (older, b.daemon.read())]
+    assert (same[0] == same[1]) == (numbers == "the same")
+    if how == "running":
+        b.daemon.save_buffer(older)
+    else:
+        getattr(b.daemon, how)()
+        b.daemon.write(older)
+        b.daemon.start()
+    assert b.daemon.status()["attention"]
+    b.wait_for_state("following")
+    b.daemon.mbctl("reload", status=None)
+    b.daemon.edit(*LOCAL)
+    assert settle(a, b)[PROD]["port"] == "5"
+
+
+def test_adopt_fails_if_the_file_is_not_in_force_in_a_share(pair, folder):
     a, b = pair
-    wait_for(lambda: len(a.client("SHARESTATUS", "shop")["hosts"]) == 2, "its report")
-    b.daemon.stop()
-    shutil.rmtree(b.daemon.dir / "state")
-    b.daemon.start()
-    wait_for(lambda: "join again" in b.agent_log, "the agent's warning")
-    assert len(a.client("SHARESTATUS", "shop")["hosts"]) == 2
+    (folder / "same.xml").write_text(edited(b, LOCAL))
+    (folder / "differs.xml").write_text(edited(b, SHARED))
+    b.daemon.mbctl("adopt", folder / "same.xml")
+    for words in (["--dry-run"], ["--json"], []):
+        assert SHOP in b.daemon.mbctl("adopt", folder / "differs.xml", *words, status=6).stderr
+    assert values(b) == ("Shop", "443")
+    b.daemon.mbctl("import", folder / "differs.xml", SHOP, SHOP)
+    b.daemon.mbctl("adopt", folder / "differs.xml")
+    assert settle(a, b)[PROD]["port"] == "444"
 
 
 def test_edits_on_two_hosts_at_once_both_apply(pair):

@@ -6,7 +6,6 @@ import json
 import os
 import signal
 import socket
-from pathlib import Path
 
 import pytest
 
@@ -111,7 +110,7 @@ def test_hosts_that_a_new_share_has_left_behind_are_failures(pair):
     a, b = pair
     a.client.put(PROD, "port", 1)
     settle(a, b)
-    a.create("REPLACE", key=KEY[::-1])
+    a.create("REPLACE", "FORCE", key=KEY[::-1])
     assert "b (position -, stopped): its report does not open" in missing(a)
     b.wait_for_state("frozen")
     assert "b (position 1, frozen)" in missing(b, "--self")
@@ -279,10 +278,7 @@ def test_a_report_without_a_lease_is_given_one(hosts, pair):
 
 
 def test_a_host_of_the_last_release_shares_but_holds_back_a_change_of_key(hosts, folder):
-    programs = os.environ.get("RELEASED_BIN")
-    if not programs:
-        pytest.skip("RELEASED_BIN does not name the programs of 1.1.0")
-    a, old = hosts.add(), hosts.add(programs=Path(programs))
+    a, old = hosts.add(), hosts.add_released()
     a.create()
     old.join()
     a.client.put(PROD, "port", 1)

@@ -86,7 +86,7 @@ void rig_copy(struct rig *copy, const struct rig *rig)
 static void open_store(struct rig *rig)
 {
 	struct store_options options = { &rig->sim.disk,   SIM_FOLDER, &rig->limits, &author,
-					 rig->credentials, UINT64_MAX, NULL };
+					 rig->credentials, UINT64_MAX, NULL,	     NULL };
 
 	rig->running = store_open(&rig->store, &options, &rig->now, &rig->journal, &rig->error);
 	if (!rig->running)

@@ -174,7 +174,8 @@ static bool plan(struct call *call)
 {
 	struct transaction *transaction = call->commit.transaction;
 	struct span text = buffer_span(&call->offload.scratch);
-	bool is_traced = !is_long(call) || request_of(call)->prunes;
+	bool is_traced =
+		!is_long(call) || request_of(call)->prunes || call->commit.retries.count > 0;
 	CLEANUP(operations_deinit) struct operations operations;
 
 	operations_init(&operations, call);

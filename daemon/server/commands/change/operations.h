@@ -20,6 +20,7 @@ struct operations {
 	 * traced.
 	 */
 	struct key *named;
+	bool reads_unnamed; /* an operation has looked at more than that */
 
 	/* `changed` if redefined, `implied` until the values have followed. `time` counts names. */
 	struct key *scopes;

@@ -8,6 +8,7 @@
 #include "daemon/server/commands/change/operations_run.h"
 
 #include "daemon/model/change/diff.h"
+#include "daemon/model/change/read_set.h"
 #include "daemon/model/schema/convert.h"
 #include "daemon/server/commands/change/conditions.h"
 #include "daemon/server/commands/change/prune.h"
@@ -98,10 +99,19 @@ static void settle(struct operations *operations)
 	operations->is_unsettled = false;
 }
 
+static bool names_all_it_reads(enum command_id id)
+{
+	return id == COMMAND_set_data || id == COMMAND_set_record || id == COMMAND_set_null ||
+	       id == COMMAND_delete_data || id == COMMAND_load_data || id == COMMAND_keep_data ||
+	       id == COMMAND_add_key || id == COMMAND_make_key || id == COMMAND_set_scope ||
+	       id == COMMAND_prune;
+}
+
 static bool run_operation(struct call *call)
 {
 	enum command_id id = call->command->id;
 
+	call->operations->reads_unnamed |= !names_all_it_reads(id);
 	if (call->operations->is_unsettled && id != COMMAND_set_scope && id != COMMAND_set_schema &&
 	    id != COMMAND_make_key) {
 		settle(call->operations);
@@ -177,6 +187,9 @@ bool operations_plan(struct operations *operations, struct span text, bool is_tr
 	(is_whole ? admit : admit_whole)(&admission, &operations->problems);
 	if (is_traced)
 		warn_of_lost_switch(operations);
+	/* Only a plan that has been sent back is worth the trouble. */
+	if (is_traced && call->commit.retries.count > 0 && !operations->reads_unnamed)
+		call->commit.reads = read_set_new(operations->named, &transaction->changes);
 	return true;
 }
 

@@ -142,14 +142,20 @@ static void settle_below_scope(struct call *call, struct key **root)
 /* Going back is this host's business, and must not take the others along unasked. */
 static void keep_shares(struct call *call, struct key **root, struct problems *warnings)
 {
-	EACH_SHARE (share, call->snapshot->shares)
-		if (!path_below(share->path, call->target.path.data) &&
-		    share_take_from(share, root, call->snapshot->tree))
-			problems_add(
-				warnings, SEVERITY_WARNING, (struct place){ .path = share->path },
-				"left as it is, because it is the share %s; to change it on every "
-				"host, name its path in a rollback or an import",
-				share->name);
+	EACH_SHARE (share, call->snapshot->shares) {
+		if (path_below(share->path, call->target.path.data) ||
+		    !share_take_from(share, root, call->snapshot->tree))
+			continue;
+
+		struct problem *problem = problems_add(
+			warnings, SEVERITY_WARNING, (struct place){ .path = share->path },
+			"left as it is, because it is the share %s; to change it on every host, "
+			"name its path in a rollback or an import",
+			share->name);
+
+		if (problem)
+			problem->rule = RULE_SHARE;
+	}
 }
 
 void plan_replace(struct call *call, const struct key *source, enum origin origin,

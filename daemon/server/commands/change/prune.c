@@ -28,6 +28,7 @@ bool run_prune(struct call *call)
 			(struct pruning){ memory_string(buffer_span(&call->target.path)), kind,
 					  operations->number };
 		operation_name_key(call, call->target.path.data, false);
+		operations->reads_unnamed |= kind == PRUNE_KEYS;
 		return call_ok(call);
 	}
 	return call_fail(call, STATUS_ERR, "PRUNE takes KEYS, VALUES or DEFINITIONS, not \"%.*s\"",

@@ -271,6 +271,30 @@ static void say_shares(struct attention *attention)
 	}
 }
 
+static void say_declarations(struct attention *attention)
+{
+	const struct declared_shares *all =
+		declarer_shares(&attention->call->services->sharing->declarer);
+	const struct shares *shares = attention->call->snapshot->shares;
+
+	for (size_t i = 0; i < all->count; i++) {
+		const struct declared_share *declared = &all->items[i];
+		const struct share *share = shares_find(shares, span_of(declared->name));
+
+		if (!share || path_compare(share->path, declared->path) != 0) {
+			buffer_printf(&attention->sentence, "the share %s is declared at %s, ",
+				      declared->name, declared->path);
+			say(attention,
+			    "but another of this host's shares has that name or overlaps "
+			    "that path; leave that one");
+		} else if (share_is_joined(share) && declared->keys.failure.status != STATUS_OK) {
+			buffer_printf(&attention->sentence,
+				      "a key of the share %s cannot be read: ", declared->name);
+			say(attention, declared->keys.failure.text);
+		}
+	}
+}
+
 size_t attention_render(struct call *call)
 {
 	const struct store_status *status = call->services->status;
@@ -293,6 +317,7 @@ size_t attention_render(struct call *call)
 	say_guards(&attention);
 	say_renderers(&attention);
 	say_shares(&attention);
+	say_declarations(&attention);
 	resp_wrap_array(out, start, attention.count);
 	buffer_deinit(&attention.sentence);
 	return attention.count;

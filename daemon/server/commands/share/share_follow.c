@@ -10,6 +10,7 @@
 #include "daemon/server/commands/share/share_task.h"
 #include "daemon/server/commands/steps.h"
 
+#include "daemon/server/commands/share/share_declared.h"
 #include <inttypes.h>
 
 /* The reply to each of the agent's commands here, with the position that this host has reached. */
@@ -130,6 +131,8 @@ static bool judge_head(struct call *call)
 	struct member *member = task_member(call);
 
 	member_note_head(member, &call->services->sharing->agent);
+	if (!share_is_joined(share))
+		return declared_judge_head(call, head);
 	/* If this host has moved on since the agent read it, the head may be out of date. */
 	if (share_position_read(call->arguments[1], &asked) != POSITION_WHOLE ||
 	    !share_same_position(&asked, mine))
@@ -214,7 +217,8 @@ static bool apply_locked(struct call *call)
 
 	if (!task_find_share(call))
 		return false;
-	if (task->share->is_stale || !incoming_find_next(task->share, &bundle, &next))
+	if (!share_is_joined(task->share) || task->share->is_stale ||
+	    !incoming_find_next(task->share, &bundle, &next))
 		return answer_position(call);
 	if (etcd_stage_recognise(task_member(call), &next))
 		return task_lock(call, apply_locked);
@@ -246,9 +250,7 @@ static bool answer_load(struct call *call)
 	const struct share_task *task = task_of(call);
 	CLEANUP(buffer_deinit) struct buffer kept = { 0 };
 
-	if (*task->backup.name)
-		buffer_printf(&kept, "; what it had is version %d of the backup %s",
-			      task->backup.version, task->backup.name);
+	task_describe_backup(task, &kept);
 	log_event(EVENT_SHARE_CHANGED,
 		  "this host took the share %s from a snapshot, at position %" PRIu64 "%s",
 		  task->name, task->incoming.transactions[0]->share->position.sequence,
@@ -293,5 +295,6 @@ bool run_share_load(struct call *call)
 	if (!task)
 		return false;
 	take_records(call, 1, &task->records);
-	return task_lock(call, load_locked);
+	return task_find_share(call) &&
+	       (share_is_joined(task->share) ? task_lock(call, load_locked) : declared_join(call));
 }

@@ -1,18 +1,30 @@
 /*
- * SHARECREATE, SHAREJOIN and SHARELEAVE. The first two lock the subtree, so that no commit that
- * began as a local one can land in it once it is shared.
+ * SHAREJOIN and SHARELEAVE, and what SHARECREATE has in common with them. A join locks the subtree,
+ * so that no commit that began as a local one can land in it once it is shared. A request for what
+ * is so already changes nothing, since a boot script makes it at every boot.
  */
+#include "daemon/server/commands/share/share_membership.h"
+
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/server/commands/share/share_task.h"
 #include "daemon/server/commands/steps.h"
-#include "daemon/share/outgoing.h"
 
 #include <inttypes.h>
-#include <sodium.h>
 
-static bool make_share(struct call *call, struct span material, const char *path)
+const struct share *membership_present(const struct call *call)
+{
+	return shares_find(call->snapshot->shares, span_of(task_of(call)->name));
+}
+
+const struct declared_share *membership_declared(const struct call *call)
+{
+	return declared_shares_find(declarer_shares(&call->services->sharing->declarer),
+				    task_of(call)->name);
+}
+
+bool membership_begin(struct call *call, struct span material, const char *path)
 {
 	struct share_task *task = task_of(call);
 
@@ -23,24 +35,55 @@ static bool make_share(struct call *call, struct span material, const char *path
 	struct share model = { .key = key,
 			       .position = share_first_position(),
 			       .is_read_only = call_has(call, OPTION_READONLY) };
-	const struct share *present = shares_find(call->snapshot->shares, span_of(task->name));
 
-	randombytes_buf(&model.mark, sizeof(model.mark));
-	model.mark = present ? present->mark : model.mark | 1;
 	memcpy(model.name, task->name, SHARE_NAME_BYTES);
 	task->share = share_new(&model, path);
 	return true;
 }
 
-static void move_share(struct share_task *task, const char *path)
+void membership_move(struct call *call, const char *path)
 {
+	struct share_task *task = task_of(call);
 	struct share *moved = share_new(task->share, path);
 
 	share_unref(task->share);
 	task->share = moved;
 }
 
-static bool has_place(struct call *call)
+bool membership_is_sound(struct call *call)
+{
+	CLEANUP(share_keys_wipe) struct share_keys mine = { 0 }, given = { 0 };
+	const struct share *present = membership_present(call);
+	struct error unused;
+
+	return present && !present->freeze && task_member(call)->obstacle.status == STATUS_OK &&
+	       share_keys_open(&mine, present, call->keyring, &unused) &&
+	       share_keys_open(&given, task_of(call)->share, call->keyring, &unused) &&
+	       share_key_id(&mine.current) == share_key_id(&given.current);
+}
+
+struct span membership_after_head(const struct call *call, struct span *head)
+{
+	struct span rest = buffer_span(&task_of(call)->records);
+
+	*head = span_of("");
+	bundle_next(&rest, head);
+	return rest;
+}
+
+bool membership_check_key(struct call *call, struct span head, struct error *error)
+{
+	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
+	struct share_position position;
+
+	return share_keys_open(&keys, task_of(call)->share, call->keyring, error) &&
+	       head_read(head, "the head", &position, error) &&
+	       (head_choose_key(&keys, head, "the head", error) ||
+		error_set(error, STATUS_WRONG_PASSWORD, "this is not the key of the share %s",
+			  task_of(call)->name));
+}
+
+bool membership_has_place(struct call *call)
 {
 	const struct share *share = task_of(call)->share;
 	const struct shares *shares = call->snapshot->shares;
@@ -71,112 +114,56 @@ static bool has_place(struct call *call)
 			 share->path, scope.data);
 }
 
-static bool answer_membership(struct call *call, const char *verb)
+void membership_note(struct call *call, const char *verb)
 {
-	struct share_task *task = task_of(call);
-	const struct transaction *transaction = task->incoming.transactions[0];
-	const struct share *share = transaction->share;
+	const struct share_task *task = task_of(call);
+	const struct share *share = task->incoming.transactions[0]->share;
+	struct sharing *sharing = call->services->sharing;
+	CLEANUP(buffer_deinit) struct buffer kept = { 0 };
 
-	member_begin(task_member(call), &call->services->sharing->agent);
-	call->services->sharing->agent.lacks_list = true;
-	log_event(EVENT_SHARE_CHANGED, "user %s %s the share %s at %s, position %" PRIu64,
+	member_begin(task_member(call), &sharing->agent);
+	sharing->agent.lacks_list = true;
+	declarer_review(&sharing->declarer, NULL, NULL);
+	task_describe_backup(task, &kept);
+	log_event(EVENT_SHARE_CHANGED, "user %s %s the share %s at %s, position %" PRIu64 "%s",
 		  call->session->author.user, verb, share->name, share->path,
-		  share->position.sequence);
-	render_map(call, 7);
-	entry_string(call, "name", share->name);
-	entry_string(call, "path", share->path);
-	entry_number(call, "position", share->position.sequence);
-	entry_number(call, "read_only", share->is_read_only);
-	entry_number(call, "changes", transaction->changes.count);
+		  share->position.sequence, buffer_string(&kept));
+}
+
+/* Either may be NULL. */
+static bool render_membership(struct call *call, const struct share *share,
+			      const struct transaction *transaction)
+{
+	const struct share_task *task = task_of(call);
+
+	render_map(call, 8);
+	entry_string(call, "name", task->name);
+	entry_string(call, "path", share ? share->path : "");
+	entry_number(call, "position", share ? share->position.sequence : 0);
+	entry_number(call, "read_only", share && share->is_read_only);
+	entry_number(call, "changed", transaction != NULL);
+	entry_number(call, "changes", transaction ? transaction->changes.count : 0);
 	entry_string(call, "backup", task->backup.name);
 	entry_number(call, "backup_version", (uint64_t)task->backup.version);
 	return true;
 }
 
-static bool answer_create(struct call *call)
+bool membership_answer(struct call *call, const char *verb)
 {
-	return answer_membership(call, "created");
+	const struct transaction *transaction = task_of(call)->incoming.transactions[0];
+
+	membership_note(call, verb);
+	return render_membership(call, transaction->share, transaction);
 }
 
-static bool record_creation(struct call *call)
+bool membership_answer_unchanged(struct call *call)
 {
-	struct share *share = task_of(call)->share;
-
-	/* The history that it replaces went on meanwhile, so memory is no longer the snapshot. */
-	share->is_stale = handle_is_stale(call->handle);
-	return has_place(call) && task_record(call, share, answer_create);
-}
-
-static bool take_creation_verdict(struct call *call)
-{
-	struct share_task *task = task_of(call);
-
-	if (task->verdict == VERDICT_DONE)
-		return task_lock(call, record_creation);
-	if (task->verdict == VERDICT_LOST)
-		return call_fail(call, STATUS_ALREADY_EXISTS,
-				 "etcd has a share named %s already; join it, or replace it",
-				 task->name);
-	if (task->verdict == VERDICT_UNKNOWN)
-		return call_fail(
-			call, STATUS_OUTCOME_UNKNOWN,
-			"etcd may or may not have the share now, and if so this host can join "
-			"it: %s",
-			task->failure.text);
-	return call_fail(call, STATUS_UNAVAILABLE, "the share was not created: %s",
-			 task->failure.text);
-}
-
-static bool send_creation(struct call *call)
-{
-	return task_ask_agent(call, call_has(call, OPTION_REPLACE) ? "replace" : "create",
-			      take_creation_verdict);
-}
-
-static bool make_first_snapshot(struct call *call)
-{
-	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
-	struct share_task *task = task_of(call);
-	const struct share *share = task->share;
-
-	if (!share_keys_open(&keys, share, call->keyring, &call->error))
-		return false;
-	head_write(&keys, &share->position, &task->job.head);
-	outgoing_snapshot(
-		&(struct outgoing){ share, &keys, call->snapshot->schema, call->keyring, "" },
-		call->snapshot->tree, &task->job.records);
-	return true;
-}
-
-static bool create_locked(struct call *call)
-{
-	CLEANUP(buffer_deinit) struct buffer spelt = { 0 };
-	struct share_task *task = task_of(call);
-	const struct share *present = shares_find(call->snapshot->shares, span_of(task->name));
-
-	if (!tree_spell(call->snapshot->tree, task->share->path, &spelt))
-		return refuse_missing_key(call, task->share->path);
-	if (present && !call_has(call, OPTION_REPLACE))
-		return call_fail(call, STATUS_ALREADY_EXISTS,
-				 "this host has the share %s already, at %s", present->name,
-				 present->path);
-	move_share(task, spelt.data);
-	call->target.root = NULL;
-	return has_place(call) &&
-	       call_offload(call, WORKER_BULK, make_first_snapshot, send_creation);
-}
-
-bool run_share_create(struct call *call)
-{
-	const char *path = call->target.path.data;
-
-	return task_begin(call) && make_share(call, call->arguments[2], path) &&
-	       call_lock(call, path, true, call->session->timeout_ms, create_locked);
+	return render_membership(call, membership_present(call), NULL);
 }
 
 static bool answer_join(struct call *call)
 {
-	return answer_membership(call, "joined");
+	return membership_answer(call, "joined");
 }
 
 static bool refuse_differing(struct call *call)
@@ -206,22 +193,15 @@ static bool answer_dry_run(struct call *call, const struct changes *changes)
 static bool commit_join(struct call *call)
 {
 	const struct incoming *incoming = &task_of(call)->incoming;
+	const struct share *present = membership_present(call);
 
-	if (incoming->replaces_data && !call_has(call, OPTION_REPLACE))
+	/* A path that waits for its share has nothing of this host's own. */
+	if (incoming->replaces_data && !call_has(call, OPTION_REPLACE) &&
+	    (!present || share_is_joined(present)))
 		return refuse_differing(call);
 	return call_has(call, OPTION_DRYRUN)
 		       ? answer_dry_run(call, &incoming->transactions[0]->changes)
 		       : task_commit(call, answer_join);
-}
-
-/* What the agent fetched is the head, the snapshot, and the entries from there to the head. */
-static struct span after_head(const struct share_task *task, struct span *head)
-{
-	struct span rest = buffer_span(&task->records);
-
-	*head = span_of("");
-	bundle_next(&rest, head);
-	return rest;
 }
 
 static bool plan_join(struct call *call)
@@ -229,38 +209,50 @@ static bool plan_join(struct call *call)
 	struct share_task *task = task_of(call);
 	struct span head;
 
-	return incoming_whole(&task->incoming, task->share, after_head(task, &head), true,
-			      &call->error) ||
+	return incoming_whole(&task->incoming, task->share, membership_after_head(call, &head),
+			      true, &call->error) ||
 	       error_prefix(&call->error, "this host cannot take the share %s: ", task->name);
 }
 
 /* If this host has moved on during the fetch, what came may be older, and proves no fork. */
-static bool has_followed_meanwhile(const struct share_task *task, const struct share *present)
+static bool has_all_that_came(struct call *call)
 {
+	const struct share *present = membership_present(call);
 	struct share_position fetched;
 	struct span head;
 
-	after_head(task, &head);
-	return present && !present->freeze && !present->is_stale &&
-	       !share_same_position(&present->position, &task->position_when_asked) &&
-	       share_position_read(head, &fetched) == POSITION_WHOLE &&
-	       share_same_id(&fetched, &present->position);
+	membership_after_head(call, &head);
+	if (!present || present->freeze || present->is_stale ||
+	    share_position_read(head, &fetched) != POSITION_WHOLE ||
+	    !share_same_id(&fetched, &present->position))
+		return false;
+	return !share_same_position(&present->position, &task_of(call)->position_when_asked) ||
+	       (share_same_position(&present->position, &fetched) && membership_is_sound(call));
+}
+
+/* Under the share lock, for a host that has the share. */
+static bool stay(struct call *call)
+{
+	bool is_read_only = task_of(call)->share->is_read_only;
+
+	if (call_has(call, OPTION_DRYRUN))
+		return answer_dry_run(call, &(struct changes){ 0 });
+	if (!task_find_share(call))
+		return false;
+	if (task_of(call)->share->is_read_only == is_read_only)
+		return membership_answer_unchanged(call);
+
+	CLEANUP(share_release) struct share *kept = share_copy(task_of(call)->share);
+
+	kept->is_read_only = is_read_only;
+	return task_record(call, kept, answer_join);
 }
 
 static bool join_locked(struct call *call)
 {
-	const struct share_task *task = task_of(call);
-	const struct share *present = shares_find(call->snapshot->shares, span_of(task->name));
-
-	if (!has_followed_meanwhile(task, present))
-		return has_place(call) && task_plan(call, plan_join, commit_join);
-	if (call_has(call, OPTION_DRYRUN))
-		return answer_dry_run(call, &(struct changes){ 0 });
-
-	CLEANUP(share_release) struct share *kept = share_copy(present);
-
-	kept->is_read_only = task->share->is_read_only;
-	return task_record(call, kept, answer_join);
+	if (has_all_that_came(call))
+		return stay(call);
+	return membership_has_place(call) && task_plan(call, plan_join, commit_join);
 }
 
 static bool lock_shares_to_join(struct call *call)
@@ -281,18 +273,13 @@ static bool find_path(struct call *call)
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	struct share_task *task = task_of(call);
-	struct span head, rest = after_head(task, &head);
-	struct share_position position;
+	struct span head, rest = membership_after_head(call, &head);
 
-	if (!share_keys_open(&keys, task->share, call->keyring, &call->error) ||
-	    !head_read(head, "the head", &position, &call->error))
+	if (!membership_check_key(call, head, &call->error) ||
+	    !share_keys_open(&keys, task->share, call->keyring, &call->error) ||
+	    !incoming_path(&keys, rest, call->limits, &path, &call->error))
 		return false;
-	if (!head_choose_key(&keys, head, "the head", &call->error))
-		return call_fail(call, STATUS_WRONG_PASSWORD, "this is not the key of the share %s",
-				 task->name);
-	if (!incoming_path(&keys, rest, call->limits, &path, &call->error))
-		return false;
-	move_share(task, path.data);
+	membership_move(call, path.data);
 	return true;
 }
 
@@ -314,12 +301,19 @@ bool run_share_join(struct call *call)
 	struct share_task *task = task_begin(call);
 	const struct share *present = shares_find(call->snapshot->shares, call->arguments[0]);
 
-	if (!task || !make_share(call, call->arguments[1], "/"))
+	if (!task || !membership_begin(call, call->arguments[1], "/"))
 		return false;
 	if (present) {
 		task->position_when_asked = present->position;
 		task->share->is_read_only |= present->is_read_only; /* only leaving ends that */
 	}
+	if (task->share->is_read_only && membership_declared(call) &&
+	    !membership_declared(call)->is_read_only)
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "the share %s is declared in metabased.yaml; set read_only there",
+				 task->name);
+	if (membership_is_sound(call) && !call_has(call, OPTION_REPLACE))
+		return task_lock(call, stay);
 	return task_ask_agent(call, "fetch", take_fetched);
 }
 
@@ -341,13 +335,20 @@ static void fail_stale_handles(struct call *call, const char *path)
 static bool answer_leave(struct call *call)
 {
 	fail_stale_handles(call, task_of(call)->share->path);
-	return answer_membership(call, "left");
+	return membership_answer(call, "left");
 }
 
 static bool leave_locked(struct call *call)
 {
+	const struct declared_share *declared = membership_declared(call);
+
 	if (!task_find_share(call))
-		return false;
+		return membership_answer_unchanged(call);
+	if (declared && path_compare(declared->path, task_of(call)->share->path) == 0)
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "the share %s is declared in metabased.yaml, and would be joined "
+				 "again; take it out there, and run `mbctl reload` first",
+				 declared->name);
 
 	CLEANUP(share_release) struct share *left = share_copy(task_of(call)->share);
 

@@ -76,6 +76,11 @@ bool run_share_report(struct call *call)
 		take_sentence(call->arguments[1], &task_member(call)->outage);
 	if (call->count > 2)
 		take_sentence(call->arguments[2], &task_member(call)->warning);
+	if (!share_is_joined(share)) {
+		render_map(call, 1);
+		entry_string(call, "state", share_state_name(SHARE_JOINING));
+		return true;
+	}
 	if (!share_keys_open(&keys, share, call->keyring, &call->error)) {
 		member_stop(task_member(call), &call->error);
 		return false;

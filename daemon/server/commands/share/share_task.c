@@ -102,6 +102,7 @@ static void take_verdict(struct share_job *job, enum share_verdict verdict, cons
 	task->verdict = verdict;
 	error_format(&task->failure, STATUS_UNAVAILABLE, "%s", sentence);
 	buffer_deinit(&task->records);
+	buffer_deinit(&task->records);
 	task->records = *records;
 	*records = (struct buffer){ 0 };
 	call_resume(task->call, task->call->next);
@@ -248,7 +249,14 @@ bool task_commit(struct call *call, call_step *next)
 				       : submit(call);
 }
 
-bool task_record(struct call *call, const struct share *share, call_step *next)
+void task_describe_backup(const struct share_task *task, struct buffer *out)
+{
+	if (*task->backup.name)
+		buffer_printf(out, "; what this host had is version %d of the backup %s",
+			      task->backup.version, task->backup.name);
+}
+
+struct transaction *task_plan_record(struct call *call, const struct share *share)
 {
 	struct incoming *incoming = &task_of(call)->incoming;
 	struct transaction *transaction =
@@ -258,5 +266,11 @@ bool task_record(struct call *call, const struct share *share, call_step *next)
 	incoming_deinit(incoming);
 	incoming->after = snapshot_copy(&task_of(call)->before);
 	incoming_add(incoming, transaction);
+	return transaction;
+}
+
+bool task_record(struct call *call, const struct share *share, call_step *next)
+{
+	task_plan_record(call, share);
 	return task_commit(call, next);
 }

@@ -61,5 +61,11 @@ bool task_plan(struct call *call, call_step *plan, call_step *next);
 /* Commits what is in `incoming`, as one batch. If that replaces data, a backup comes first. */
 bool task_commit(struct call *call, call_step *next);
 
-/* The same for a transaction that only makes this the share's state. */
+/* Appends, as the end of a sentence, where that backup is. */
+void task_describe_backup(const struct share_task *task, struct buffer *out);
+
+/* Makes `incoming` a transaction that makes this the share's state, and gives that. */
+struct transaction *task_plan_record(struct call *call, const struct share *share);
+
+/* Commits such a transaction. */
 bool task_record(struct call *call, const struct share *share, call_step *next);
