@@ -173,8 +173,6 @@ static int run_rekey(const struct invocation *invocation)
 
 	if (status == MB_CONFLICT)
 		failure.hint = "Nothing changed. Give each the key, or evict them with --force.";
-	if (status == MB_DATA_NOT_FOUND)
-		failure.hint = "'mbctl share add-key' gives a host the new key.";
 	check(status);
 	if (*field_text(reply, "snapshot_error"))
 		notice("no host can join with the new key alone until mbshare has written a "

@@ -36,7 +36,7 @@ OWN_FILES = {
 }
 # These need etcd, another client's handle, or a guard.
 NOT_ALONE = ("mbctl share create", "mbctl share join", "mbctl share wait", "mbctl handles --break",
-             "mbctl guard forget")
+             "mbctl share rekey", "mbctl guard forget")
 
 
 def take_the_first_steps(daemon):

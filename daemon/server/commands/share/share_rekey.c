@@ -98,7 +98,9 @@ static bool judge_hosts(struct call *call)
 	roster_init(&roster, call);
 	if (roster.own.spare_count == 0)
 		return call_fail(call, STATUS_DATA_NOT_FOUND,
-				 "this host has no new key for the share %s", task->name);
+				 "this host has no new key for the share %s; `mbctl share add-key` "
+				 "gives it one",
+				 task->name);
 
 	uint64_t id = roster.own.spare_keys[roster.own.spare_count - 1];
 
