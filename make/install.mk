@@ -37,6 +37,7 @@ GUIDES = $(sort $(shell find $(PAGES) $(LINKED) -type f -exec realpath -s --rela
 # Everything that is installed, as calls of $(1) with the kind, the source and the destination.
 define each_installed
 $(foreach program,$(PROGRAMS),$(call $(1),program,$(program),$(BINDIR)/$(notdir $(program))))
+$(call $(1),program,client/mbshare/mbshare-setup,$(BINDIR)/mbshare-setup)
 $(call $(1),data,$(BUILD)/lib/libmetabase.a,$(LIBDIR)/libmetabase.a)
 $(call $(1),data,$(BUILD)/lib/libmetabase.so.$(VERSION),$(LIBDIR)/libmetabase.so.$(VERSION))
 $(call $(1),link,libmetabase.so.$(VERSION),$(LIBDIR)/$(SONAME))

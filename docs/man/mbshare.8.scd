@@ -120,4 +120,4 @@ systemd makes its copy at the start, so a renewal would then need a restart.
 
 # SEE ALSO
 
-*mbctl*(1), *metabased*(8), *systemd.exec*(5)
+*mbctl*(1), *mbshare-setup*(8), *metabased*(8), *systemd.exec*(5)

@@ -63,7 +63,7 @@ def test_everything_goes_under_the_prefix_and_away_again(folder):
         "lib/pkgconfig/metabase.pc", "lib/systemd/system/metabased.service",
         "lib/systemd/system/metabased.socket", "lib/sysusers.d/metabase.conf",
         "share/man/man1/mbctl.1", "share/man/man5/metabased.yaml.5", "share/man/man8/metabased.8",
-        "bin/mbshare", "lib/systemd/system/mbshare.service",
+        "bin/mbshare", "bin/mbshare-setup", "lib/systemd/system/mbshare.service",
         "share/man/man8/mbshare.8", "share/doc/metabase/examples/mbshare.yaml",
         "share/bash-completion/completions/mbctl"}
     make("uninstall", *places)
