@@ -8,7 +8,7 @@
 #include "client/mbshare/follow.h"
 
 /* An entry of this size that has lost a race might lose them all, if it were sent each time. */
-static const size_t slow_bytes = 32 * 1024;
+static const size_t slow_bytes = (size_t)32 * 1024;
 
 static bool needs_blob(const struct job *job, const struct uploaded *uploaded)
 {

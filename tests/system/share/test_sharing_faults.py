@@ -174,6 +174,46 @@ def test_a_disk_that_fails_after_etcd_has_the_change(pair):
     assert settle(a, b)[PROD]["port"] == "7" and times_written(a, "7") == 1
 
 
+@pytest.mark.parametrize("end", ["synced", "failed", "killed"])
+def test_a_write_goes_ahead_while_another_hosts_is_being_journaled(pair, end):
+    a, b = pair
+    a.client.add(f"{SHOP}/test")
+    settle(a, b)
+    writer = b.daemon.connect()
+    with held_disk(b) as wait_until_held:
+        a.client.put(f"{SHOP}/test", "port", 6)
+        wait_until_held()
+        writer.send("PUT", PROD, "port", 7)
+        a.daemon.wait_for(lambda: a.client.get(PROD, "port") == "7")
+        assert not writer.has_reply() and b.client.get(PROD, "port") == "443"
+        if end == "failed":
+            (b.daemon.home / "fail").touch()
+        if end == "killed":
+            b.daemon.kill()
+    if end == "killed":
+        b.daemon.start()
+    else:
+        reply = writer.read_reply()
+        assert reply == "OK" if end == "synced" else reply.code == "OUTCOME_UNKNOWN"
+    assert settle(a, b)[f"{SHOP}/test"]["port"] == "6"
+    assert times_written(a, "7") == times_written(b, "7") == 1
+
+
+def test_a_write_does_not_go_ahead_of_a_change_to_what_it_read(pair):
+    a, b = pair
+    writer = b.daemon.connect()
+    handle = writer.open(PROD)
+    writer("SETDATA", handle, "", "port", 444)
+    with held_disk(b) as wait_until_held:
+        a.client.put(PROD, "port", 6)
+        wait_until_held()
+        writer.send("CLOSEKEY", handle)
+        for _ in range(10):
+            assert b.client.get(PROD, "port") == "443" and a.client.get(PROD, "port") == "6"
+    assert writer.read_reply().code == "CONFLICT"
+    assert settle(a, b)[PROD]["port"] == "6"
+
+
 @pytest.mark.parametrize("way_out", ["leave", "stop"])
 def test_a_write_that_hangs_does_not_bar_the_way_out(pair, way_out):
     a, _ = pair

@@ -88,7 +88,7 @@ class Fleet:
     def run(self, commands, status=0):
         for name, address in self.members.items():
             commands = commands.replace(name, address)
-        path = f"{self.home / 'bin'}:{(BUILD / 'bin').resolve()}:{SETUP.parent}:{os.environ['PATH']}"
+        path = f"{self.home}/bin:{BUILD.resolve()}/bin:{SETUP.parent}:{os.environ['PATH']}"
         folder = self.home / "fleet"
         result = subprocess.run(
             ["bash", "-ec", commands], cwd=folder if folder.exists() else self.home, text=True,

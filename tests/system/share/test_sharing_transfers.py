@@ -1,6 +1,7 @@
 """Three hosts move amounts between accounts, while all that they depend on is killed in turn.
 
-SHARING_SECONDS sets how long that goes on, and SHARING_SEED the order of the faults.
+SHARING_SECONDS sets how long that goes on, and SHARING_SEED the order of the faults. With
+RELEASED_BIN set to the folder of 1.1.0's programs, the third host is of that release.
 """
 
 import collections
@@ -10,6 +11,7 @@ import os
 import random
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
@@ -21,11 +23,13 @@ from harness.sharing import settle
 SECONDS = float(os.environ.get("SHARING_SECONDS", 0))
 SEED = int(os.environ.get("SHARING_SEED", 1))
 BANK, ACCOUNTS, OPENING = "/bank", range(4), 1000
+# All hosts use the first branch, and so conflict. Each also has one where it only needs its turn.
+BRANCHES = [f"{BANK}/{name}" for name in ("common", "a", "b", "c")]
 XML = with_keys(
     f'<IIsConfigObject Location="{BANK}"><Definition Name="amount" Type="int"/></IIsConfigObject>'
-    f'<IIsConfigObject Location="{BANK}/done"/>'
-    + "".join(f'<IIsConfigObject Location="{BANK}/{each}" amount="{OPENING}"/>'
-              for each in ACCOUNTS))
+    + "".join(f'<IIsConfigObject Location="{branch}"/><IIsConfigObject Location="{branch}/done"/>'
+              + "".join(f'<IIsConfigObject Location="{branch}/{each}" amount="{OPENING}"/>'
+                        for each in ACCOUNTS) for branch in BRANCHES))
 
 
 class Bank:
@@ -38,7 +42,8 @@ class Bank:
         """Each leaves a key, which says that it was applied. The amounts say how often."""
         source, target = chance.sample(ACCOUNTS, 2)
         amount = chance.randint(1, 99)
-        handle = client.open(BANK, timeout=20000)
+        branch = chance.choice([BRANCHES[0], f"{BANK}/{host.name}"])
+        handle = client.open(branch, timeout=20000)
         name = f"{next(self.serials)}_{source}_{target}_{amount}"
         client.pipeline([("ADDKEY", handle, f"done/{name}"), *(
             ("SETDATA", handle, str(account), "amount",
@@ -52,7 +57,7 @@ class Bank:
             self.closed.wait(0.05)
 
     def audit(self, client, _, chance):
-        handle = client.open(BANK, chance.choice(["READ", "SNAPSHOT"]), timeout=20000)
+        handle = client.open(BRANCHES[0], chance.choice(["READ", "SNAPSHOT"]), timeout=20000)
         amounts = [int(client.get(str(account), "amount", handle=handle)) for account in ACCOUNTS]
         client("CLOSEKEY", handle)
         self.counts["audits"] += 1
@@ -126,8 +131,10 @@ def test_no_transfer_is_lost_repeated_or_seen_in_part(own_etcd):
     with contextlib.ExitStack() as cleanup:
         proxies = [cleanup.enter_context(Proxy(url, SEED)) for url in hosts.etcd.urls]
         urls = [proxy.url for proxy in proxies]
+        released = os.environ.get("RELEASED_BIN")
         three = [hosts.add(XML, agent={"etcd": urls[first:] + urls[:first], "timeout_ms": 1000,
-                                       "check_seconds": 1, "snapshot_entries": 100})
+                                       "check_seconds": 1, "snapshot_entries": 100},
+                           **{"programs": Path(released)} if released and first == 2 else {})
                  for first in range(3)]
         three[0].create(path=BANK)
         for host in three[1:]:
@@ -156,17 +163,18 @@ def test_no_transfer_is_lost_repeated_or_seen_in_part(own_etcd):
         for host in three:
             # No write that is still on its way can land behind one that is acknowledged.
             host.wait_for_state("following")
-            host.client.put(f"{BANK}/done", "amount", host.position())
+            host.client.put(f"{BRANCHES[0]}/done", "amount", host.position())
         data = settle(*three, path=BANK)
 
     print(dict(bank.counts), collections.Counter(bank.outcomes.values()))
-    applied = {path.rpartition("/")[2] for path in data if path.startswith(f"{BANK}/done/")}
+    applied = {name: branch for branch, _, name in (path.partition("/done/") for path in data)
+               if name}
     assert set(bank.outcomes.values()) <= {"OK", "CONFLICT", "UNAVAILABLE", "OUTCOME_UNKNOWN"}
     assert [name for name, outcome in bank.outcomes.items()
             if outcome != "OUTCOME_UNKNOWN" and (outcome == "OK") != (name in applied)] == []
-    amounts = dict.fromkeys(ACCOUNTS, OPENING)
-    for name in applied:
-        _, source, target, amount = map(int, name.split("_"))
-        amounts[source] -= amount
-        amounts[target] += amount
-    assert amounts == {account: int(data[f"{BANK}/{account}"]["amount"]) for account in ACCOUNTS}
+    amounts = {f"{branch}/{account}": OPENING for branch in BRANCHES for account in ACCOUNTS}
+    for name, branch in applied.items():
+        _, source, target, amount = name.split("_")
+        amounts[f"{branch}/{source}"] -= int(amount)
+        amounts[f"{branch}/{target}"] += int(amount)
+    assert amounts == {path: int(data[path]["amount"]) for path in amounts}
