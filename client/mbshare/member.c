@@ -27,6 +27,7 @@ enum {
 	LEAST_PAUSE_MS = 100,
 	MOST_PAUSE_MS = 5000,
 	MOST_RACE_PAUSE_MS = 50,
+	LONG_CATCH_UP_MS = 1000,
 	FREE_LOSSES = 3, /* races in a row, before the writer begins to pause */
 };
 
@@ -40,6 +41,7 @@ enum flag {
 	IS_CUT_OFF = 1 << 4, /* the last request to etcd failed */
 	HAS_FAILED = 1 << 5, /* a commit, so a report has to find out whether etcd takes writes */
 	HAS_GAP = 1 << 6,    /* the daemon may lack entries that the watcher will not bring */
+	MAY_WATCH = 1 << 7,
 };
 
 enum role {
@@ -246,6 +248,9 @@ static void *run_watcher(void *context)
 	struct key log = key_named(&member->workers[WATCHER], "log/"), end = key_after(log);
 
 	while (!has_flag(member, STOPPING)) {
+		if (await_flags(member, STOPPING | MAY_WATCH, clock_ms() + MOST_PAUSE_MS) !=
+		    MAY_WATCH)
+			continue;
 		etcd_watch(member->workers[WATCHER].etcd, key_span(&log), key_span(&end),
 			   take_events, &watching);
 		raise_flags(member, WANTS_CHECK); /* to find out whether etcd is gone */
@@ -260,6 +265,7 @@ struct maintenance {
 	/* When each is next due or allowed. */
 	uint64_t check_ms, report_ms, idle_report_ms, trim_ms;
 
+	uint64_t behind_ms; /* since when it has been catching up, or 0 */
 	uint64_t summary;
 	struct backoff backoff; /* of checks that fail */
 	struct logged_failure check_failure, report_failure, trim_failure;
@@ -268,6 +274,14 @@ struct maintenance {
 	bool has_no_daemon; /* and has told the other hosts so */
 	struct reporter reporter;
 };
+
+/* The daemon can take nothing from the watcher meanwhile, which would only use up a slow link. */
+static void stop_watching_if_slow(struct member *member, const struct maintenance *maintenance)
+{
+	if (maintenance->behind_ms && clock_ms() >= maintenance->behind_ms + LONG_CATCH_UP_MS &&
+	    take_flag(member, MAY_WATCH))
+		etcd_interrupt(member->workers[WATCHER].etcd);
+}
 
 static void check(struct member *member, struct maintenance *maintenance, bool was_asked)
 {
@@ -278,6 +292,9 @@ static void check(struct member *member, struct maintenance *maintenance, bool w
 	/* What the watcher is still receiving would be fetched a second time. */
 	worker->fetches_blobs = take_flag(member, HAS_GAP) || !etcd_is_receiving(watcher) ||
 				backoff_is_failing(&maintenance->backoff);
+	stop_watching_if_slow(member, maintenance);
+	if (!maintenance->behind_ms)
+		maintenance->behind_ms = clock_ms();
 
 	bool followed = follow_once(worker, &progress);
 	uint64_t wait_ms = worker->settings->check_seconds * 1000;
@@ -306,9 +323,13 @@ static void check(struct member *member, struct maintenance *maintenance, bool w
 
 		wait_ms = MIN(wait_ms, pause_ms);
 	}
-	if (progress.is_behind && worker->fetches_blobs)
+	if (progress.is_behind && worker->fetches_blobs) {
 		raise_flags(member, WANTS_CHECK | HAS_GAP);
-	else if (progress.is_behind)
+	} else {
+		maintenance->behind_ms = 0;
+		raise_flags(member, MAY_WATCH);
+	}
+	if (progress.is_behind)
 		wait_ms = MIN(wait_ms, REPORT_MS);
 	worker->fetches_blobs = true;
 	maintenance->check_ms = clock_ms() + wait_ms;
@@ -399,6 +420,7 @@ static void report_meanwhile(void *context)
 
 	maintenance->is_cut_off = false; /* the head has been read */
 	report(maintenance->member, maintenance);
+	stop_watching_if_slow(maintenance->member, maintenance);
 }
 
 /* Only hosts that write trim the log, or a thousand that only read would all try at once. */
@@ -465,6 +487,7 @@ struct member *member_start(const struct settings *settings, const char *share)
 		for (size_t i = 0; i < ROLES; i++)
 			worker_init(&member->workers[i], settings, share);
 		member->workers[MAINTAINER].fetches_blobs = true;
+		member->flags = MAY_WATCH;
 	}
 	for (size_t i = 0; started && i < ROLES; i++)
 		started = pthread_create(&member->threads[i], NULL, runs[i], member) == 0;

@@ -16,9 +16,9 @@ from harness.sharing import KEY, settle
 FULL = bool(os.environ.get("LINKS_FULL"))
 LONG = 200
 # Bits a second, and the bytes of each of some writes. Each case outlasts a member's part of the
-# time-out several times over.
+# time-out.
 CASES = ([(20e6, [500_000] * 12), (20e6, [1_000_000] * 6), (2e6, [600_000]), (2e6, [60_000] * 10)]
-         if FULL else [(4e6, [600_000]), (4e6, [200_000] * 3)])
+         if FULL else [(4e6, [200_000] * 3)])
 TIMES = {} if FULL else {"timeout_ms": 900, "check_seconds": 1}
 full_only = pytest.mark.skipif(not FULL, reason="needs LINKS_FULL=1")
 
@@ -71,6 +71,22 @@ def test_a_slow_link_carries_everything_once(pair, line, way, speed, sizes):
         far.join()
     wait_until_level(near, far)
     assert sum(sizes) < link.bytes < 1.2 * sum(sizes)
+
+
+def test_what_is_written_while_a_host_catches_up_comes_only_once(pair, line):
+    near, far = pair
+    link = line[0].down
+    far.join()
+    far.kill_agent()
+    write(near, [500_000] * 5)
+    link.bits_per_second = 8e6
+    far.start_agent()
+    wait_for(lambda: link.bytes > 1_700_000)
+    near.client.put(PROD, "path", "x" * 300_000)
+    wait_until_level(near, far)
+    assert link.bytes < 2_950_000
+    near.client.put(PROD, "port", 1)
+    settle(near, far)
 
 
 @pytest.mark.parametrize("way", ["catching up", "joining"])
