@@ -13,6 +13,7 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/value_text.h"
+#include "daemon/share/portable.h"
 #include "daemon/share/translation.h"
 #include "daemon/store/journal/codec.h"
 
@@ -41,6 +42,18 @@ static void body_deinit(struct body *body)
 	transaction_unref(body->transaction);
 }
 
+static void restore_definitions(struct changes *changes)
+{
+	struct changes restored = { 0 };
+
+	if (!changes->redefines)
+		return;
+	for (size_t i = 0; i < changes->count; i++)
+		changes_add_converted(&restored, changes->items[i], value_from_portable);
+	changes_deinit(changes);
+	*changes = restored;
+}
+
 static bool body_read(struct body *body, struct span bytes, struct error *error)
 {
 	struct decoder decoder = { .rest = bytes };
@@ -49,8 +62,11 @@ static bool body_read(struct body *body, struct span bytes, struct error *error)
 	body->path = decode_bytes(&decoder);
 	body->transaction = decode_transaction(&decoder);
 	body->rest = decoder;
-	return (body->transaction && body->transaction->schema) ||
-	       error_set(error, STATUS_INVALID_DATA, "it cannot be decoded");
+	if (!body->transaction || !body->transaction->schema)
+		return error_set(error, STATUS_INVALID_DATA, "it cannot be decoded");
+	restore_definitions(&body->transaction->changes);
+	restore_definitions(&body->transaction->edit.applied);
+	return true;
 }
 
 static struct working_copy working_copy_begin(struct incoming *incoming, const char *path,

@@ -7,6 +7,7 @@
 #include "daemon/share/outgoing.h"
 
 #include "daemon/model/change/diff.h"
+#include "daemon/share/portable.h"
 #include "daemon/store/journal/codec.h"
 
 static void add_property(const struct outgoing *outgoing, uint32_t id, struct schema *used)
@@ -63,7 +64,7 @@ static void add_change(const struct outgoing *outgoing, struct change change,
 	if (change.after)
 		change.before = NULL;
 	add_definitions(outgoing, change_value(&change), portable->schema);
-	changes_add(&portable->changes, change);
+	changes_add_converted(&portable->changes, change, value_to_portable);
 }
 
 /* Only this host reads it, in case the entry comes back after its commit was given up. So it is not
@@ -75,7 +76,8 @@ static void add_edit_note(const struct share *share, const struct edit_note *not
 	sent->version = note->version;
 	for (size_t i = 0; i < note->applied.count; i++)
 		if (path_below(share->path, note->applied.items[i].path))
-			changes_add(&sent->applied, note->applied.items[i]);
+			changes_add_converted(&sent->applied, note->applied.items[i],
+					      value_to_portable);
 }
 
 static void write_body(const struct outgoing *outgoing, const struct transaction *transaction,

@@ -10,7 +10,9 @@
  * What the first release that could share does not understand, and so is refused while a host
  * that lacks it is live. A report has a bit for each, so new ones go last.
  */
-#define RECORD_KINDS(X) X(KEY_CHANGE, "a change of key")
+#define RECORD_KINDS(X) \
+	X(KEY_CHANGE, "a change of key") \
+	X(SETTING, "a null, a nested key with a dot, a layout of INI or a size such as 1.5Gi")
 
 enum record_kind {
 #define X(id, name) RECORD_##id,

@@ -10,6 +10,7 @@
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
+#include "client/mbctl/settings/widening.h"
 
 static const char *own_key(const struct invocation *invocation)
 {
@@ -43,6 +44,9 @@ static void step_set(const struct invocation *invocation, const struct invocatio
 	for (size_t i = 0; i < COUNT_OF(header); i++)
 		has_header |= option_given(invocation, header[i]);
 	require_unchanged(invocation, batch, path, false, plan);
+	/* In a batch, the lines before it may have changed what this reads. */
+	if (!batch && !has_header && invocation->count == 3)
+		plan_retype_for_text(plan, path, property, invocation->arguments[2]);
 	request_add(&request, has_header ? "SETRECORD" : "SETDATA", "0", path, property);
 	for (size_t i = 0; i < COUNT_OF(header) && has_header; i++)
 		request_add(&request, option_given(invocation, header[i])

@@ -142,16 +142,14 @@ static void plan_definition(struct load *load, struct assignment *assignment)
 static void plan_type(struct load *load, struct assignment *assignment)
 {
 	struct definition *definition = &assignment->definition;
-	const char *old = scope_syntax_name(definition->syntax);
-	enum syntax syntax = revised_syntax(load->scope, &load->source, assignment,
+	enum syntax syntax = revised_syntax(load->scope, assignment, has_types(load),
 					    option_given(load->invocation, OPTION_DEFINE));
 
 	if (syntax == definition->syntax)
 		return;
-	definition->syntax = syntax;
 	load->plan.origin.place = source_place(&load->source, assignment->value);
-	assignment->defined_by = plan_add(&load->plan, "SETSCOPE", "0", load->scope, "RETYPE",
-					  definition->name, old, scope_syntax_name(syntax));
+	assignment->defined_by = plan_retype(&load->plan, load->scope, definition, syntax);
+	definition->syntax = syntax;
 }
 
 static void drop_skipped(struct load *load)
@@ -307,7 +305,7 @@ static int run_load(const struct invocation *invocation)
 	load.merging = (struct merging){ load.path, &load.definitions,
 					 .is_override = !key_below(load.path, load.scope),
 					 .prunes = prunes };
-	merging_read(&load.merging);
+	merging_read(&load.merging, &load.assignments);
 	drop_skipped(&load);
 	load.plan.origin.needs = plan_add(&load.plan, "MAKEKEY", load.path);
 	plan_definitions(&load);

@@ -175,7 +175,7 @@ static mb_change *without_passwords(const mb_outcome *outcome)
 
 static bool is_withheld(const mb_record *record)
 {
-	return record && record->marks & MB_MARK_HIDDEN &&
+	return record && (record->marks & (MB_MARK_HIDDEN | MB_MARK_NULL)) == MB_MARK_HIDDEN &&
 	       !(record->attributes & MB_ATTRIBUTE_SECURE);
 }
 

@@ -35,9 +35,18 @@ static mb_status read_records(const char *path, struct listing *listing)
 	return status;
 }
 
-void merging_read(struct merging *merging)
+static bool may_change_shape(const struct merging *merging, const struct assignments *all)
 {
-	if (!merging->definitions->scope)
+	for (const struct assignment *each = all->items; each < all->items + all->count; each++)
+		if (!each->definition.reply || each->value->kind == NODE_NULL ||
+		    definitions_continue(merging->definitions, each->definition.name))
+			return true;
+	return all->map_count > 0;
+}
+
+void merging_read(struct merging *merging, const struct assignments *all)
+{
+	if (!merging->definitions->scope || !may_change_shape(merging, all))
 		return;
 	check(read_records(merging->path, &merging->here));
 	if (!merging->is_override)
@@ -139,6 +148,7 @@ bool merging_skips(const struct merging *merging, const struct assignment *assig
 	/* In a base, `db:` is more likely a heading whose lines are commented out. */
 	if (value->kind == NODE_NULL)
 		return !merging->is_override && !definition->reply &&
+		       !definition->layout.is_untyped &&
 		       definitions_next_under(merging->definitions, definition, NULL);
 	return value->kind == NODE_MAP && !value->first && definition->is_guessed &&
 	       !is_real(find_underlying(merging, definition->name)) &&

@@ -17,8 +17,8 @@ struct merging {
 	} here, above;
 };
 
-/* Reads those values, once the rest is filled in. */
-void merging_read(struct merging *merging);
+/* Reads those values if the assignments depend on them, once the rest is filled in. */
+void merging_read(struct merging *merging, const struct assignments *all);
 void merging_deinit(struct merging *merging);
 
 /* Whether the name lies in a map for which the key has only a null, {} or [] so far. */

@@ -144,12 +144,11 @@ static bool are_all_text(const char *scope, const struct definition *definition)
 		all_values_pass(scope, definition->name, has_unit));
 }
 
-enum syntax revised_syntax(const char *scope, const struct source *source,
-			   const struct assignment *assignment, bool may_widen)
+enum syntax revised_syntax(const char *scope, const struct assignment *assignment, bool has_types,
+			   bool may_widen)
 {
 	const struct definition *definition = &assignment->definition;
 	const struct node *value = assignment->value;
-	bool has_types = source->format->traits & HAS_TYPES;
 	enum syntax syntax = definition->syntax;
 
 	if (!definition->is_guessed || (value->kind == NODE_NULL && has_types))
@@ -169,4 +168,44 @@ enum syntax revised_syntax(const char *scope, const struct source *source,
 	return holds(SYNTAX_STRING, value, has_types) && are_all_text(scope, definition)
 		       ? SYNTAX_STRING
 		       : SYNTAX_JSON;
+}
+
+size_t plan_retype(struct plan *plan, const char *scope, const struct definition *definition,
+		   enum syntax syntax)
+{
+	return plan_add(plan, "SETSCOPE", "0", scope, "RETYPE", definition->name,
+			scope_syntax_name(definition->syntax), scope_syntax_name(syntax));
+}
+
+/* By the value in force, which costs less than all of the scope's definitions. */
+static bool may_need_new_type(const char *path, const char *name, const char *text)
+{
+	OWNED mb_record *record = NULL;
+
+	if (strpbrk(text, ".eE") && holds_text(SYNTAX_FLOAT, text))
+		return true;
+	/* In quotes it is meant as JSON. */
+	if (*text == '"' || strcmp(text, "null") == 0 ||
+	    mb_get_record(session(), MB_ROOT, path, name, MB_INHERIT, &record) != MB_OK)
+		return false;
+	return record->marks & MB_MARK_JSON && (!record->value.string || is_json_null(record));
+}
+
+void plan_retype_for_text(struct plan *plan, const char *path, const char *name, const char *text)
+{
+	if (!may_need_new_type(path, name, text))
+		return;
+
+	CLEANUP(definitions_deinit) struct definitions scope = definitions_try(session(), path);
+	const struct definition *definition = definition_find(&scope, name);
+
+	if (!definition || definition->syntax == SYNTAX_MULTISZ)
+		return;
+
+	struct assignment assignment = { node_from_text(text, true, (struct text_position){ 0 }),
+					 .definition = *definition };
+	enum syntax syntax = revised_syntax(scope.scope, &assignment, false, false);
+
+	if (syntax != definition->syntax)
+		plan_retype(plan, scope.scope, definition, syntax);
 }

@@ -124,9 +124,9 @@ void cache_counters_invalidate_all(struct cache_counters *cache_counters)
 
 static void invalidate_change(struct counters *counters, const struct change *change, uint32_t key)
 {
-	if (value_is_null(change->before) || value_is_null(change->after)) {
+	if (value_is_null(change->before) || value_is_null(change->after))
 		invalidate(counters, &counters->everything); /* it hides other names too */
-	} else if (change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_PROPERTY) {
+	if (change->kind == CHANGE_VALUE && change_value(change)->kind == VALUE_PROPERTY) {
 		uint32_t id = change_value(change)->id;
 
 		invalidate(counters, &counters->stamps[stamp_of_value(key, id)]);

@@ -20,6 +20,8 @@
  *
  * A change of key goes alone, and the writes that wait behind it are encrypted again.
  *
+ * A write that an older release would not understand first waits for the hosts' reports.
+ *
  * A write that changes nothing in the share has no entry, but is under the same condition.
  * Otherwise a host that is behind could acknowledge a value that another has already replaced.
  *
@@ -33,6 +35,8 @@
 #include "daemon/server/handle.h"
 #include "daemon/server/state.h"
 #include "daemon/share/outgoing.h"
+#include "daemon/share/portable.h"
+#include "daemon/share/reports.h"
 
 static const uint64_t most_wait_ms = 10000;   /* for a write's turn, unless it is large */
 static const uint64_t long_wait_ms = 2000;    /* a failure that takes this long is a time-out */
@@ -55,6 +59,8 @@ struct shared_write {
 	struct schema *schema;
 	char host[SHARE_NAME_BYTES];
 	struct error refusal;
+	bool needs_reports, has_asked;
+	struct share_job reports;
 
 	struct group *group;	/* once that is being journaled */
 	struct share_lock lock; /* of a local commit */
@@ -107,6 +113,7 @@ static void leave(struct stage *base, struct commit *commit, struct error *error
 	if (write->group && list_empty(&write->group->writes))
 		end_group(write->group);
 	share_lock_release(write->etcd->locks, &write->lock);
+	share_job_deinit(&write->reports);
 	share_unref(write->share);
 	schema_unref(write->schema);
 	buffer_deinit(&write->box.bytes);
@@ -189,6 +196,7 @@ static enum stage_answer enter(struct stage *base, struct commit *commit, struct
 	write->since_ms = state_now_ms(state);
 	write->share = share_ref(share);
 	write->has_entry = reach.share || transaction->new_share_key;
+	write->needs_reports = reach.share && changes_need_new_host(&transaction->changes);
 	write->lock.ended_wait = commit_locally;
 	if (share)
 		list_append(&member_named(etcd->members, share->name)->writes, &write->link);
@@ -385,6 +393,30 @@ static void encoded(struct job *job)
 			   &(struct error){ STATUS_SHUTTING_DOWN, "the daemon is stopping" });
 }
 
+static void take_reports(struct share_job *job, enum share_verdict verdict, const char *sentence,
+			 struct buffer *records)
+{
+	struct shared_write *write = CONTAINER_OF(job, struct shared_write, reports);
+	const struct etcd_stage *etcd = write->etcd;
+
+	if (verdict == VERDICT_DONE)
+		reports_admit(buffer_span(records), write->share, etcd->state->keyring,
+			      etcd->agent->host, RECORD_SETTING, &write->refusal);
+	else
+		error_format(&write->refusal, STATUS_UNAVAILABLE, "%s", sentence);
+	write->needs_reports = false;
+	*etcd->locks->changed = true;
+}
+
+static void ask_for_reports(struct shared_write *write, const struct member *member)
+{
+	write->has_asked = true;
+	write->reports = (struct share_job){ .kind = "reports",
+					     .share = member->name,
+					     .done = take_reports };
+	agent_submit(write->etcd->agent, &write->reports);
+}
+
 /* An entry names its host, which only the agent knows. So it is encoded once that is here. */
 static bool make_ready(struct shared_write *write, const struct share *share)
 {
@@ -405,7 +437,7 @@ static bool make_ready(struct shared_write *write, const struct share *share)
 		else
 			encode(&write->encoding);
 	}
-	return !write->is_encoding && write->refusal.status == STATUS_OK;
+	return !write->is_encoding && !write->needs_reports && write->refusal.status == STATUS_OK;
 }
 
 /*
@@ -441,7 +473,7 @@ static bool send_group(struct etcd_stage *etcd, struct member *member, const str
 
 	if (!make_ready(first, share) ||
 	    !share_keys_open(&keys, share, etcd->state->keyring, &first->refusal))
-		return !first->is_encoding;
+		return !first->is_encoding && !first->needs_reports;
 
 	struct group *group = member->group = NEW(struct group);
 
@@ -566,6 +598,10 @@ bool etcd_stage_turn(struct etcd_stage *etcd, struct member *member)
 		}
 		if (send_back_if_stale(write_at(link)->commit))
 			return true;
+		if (write_at(link)->needs_reports && !write_at(link)->has_asked) {
+			ask_for_reports(write_at(link), member);
+			return true;
+		}
 	}
 	return !group && !list_empty(&member->writes) &&
 	       agent_awaits_commit(etcd->agent, member->name) && try_to_send(etcd, member);

@@ -6,7 +6,7 @@ import random
 
 import pytest
 import yaml
-from harness import refused
+from harness import OTHER_USER, needs_root, refused
 from harness.scopes import PROD, SHOP, definitions
 
 WEB = f"{PROD}/web"
@@ -124,6 +124,22 @@ def test_a_truth_keeps_its_spelling(daemon):
         assert daemon.mbctl("config", PROD, "--format=env").stdout == text
 
 
+def test_an_indexed_list_is_replaced_whole(daemon):
+    load(daemon, SHOP, "hosts[0]=a\nhosts[1]=b\n", "--format=properties")
+    load(daemon, PROD, "hosts[0]=c\n", "--format=properties")
+    assert config(daemon, PROD) == {"hosts": ["c"]}
+
+
+@needs_root
+def test_an_override_needs_no_right_on_the_base(make_daemon):
+    daemon = make_daemon(config={"access": [
+        {"path": PROD, "users": [OTHER_USER.uid], "allow": ["write"]}]})
+    load(daemon, SHOP, "{a: null, b: 1, c: 2}")
+    daemon.mbctl("add", PROD)
+    daemon.mbctl("load", PROD, "-", input="{a: x, b: null}", user=OTHER_USER)
+    assert config(daemon, PROD) == {"a": "x", "c": 2}
+
+
 def test_an_empty_section_is_filled(daemon):
     load(daemon, SHOP, "[db-10.11]\n", "--format=ini")
     load(daemon, PROD, "[db-10.11]\nport = 1\n", "--format=ini")
@@ -142,6 +158,17 @@ def test_a_guess_widens_and_says_so(daemon, client):
     load(daemon, "/apps/env", "WORKERS=4", "--format=env")
     load(daemon, "/apps/env/prod", "WORKERS=auto", "--format=env", "--define")
     assert client.get("/apps/env/prod", "WORKERS") == "auto"
+
+
+def test_set_widens_and_decides_too(daemon, client):
+    load(daemon, SHOP, "{ratio: 1, ns: null, pin: null, blob: null}", "--secret", "pin")
+    daemon.mbctl("add", PROD)
+    for name, text in dict(ratio="0.5", ns="web", pin="a b", blob='"text"').items():
+        daemon.mbctl("set", PROD, name, text)
+    assert definitions(client, SHOP) == {"ratio": "float", "ns": "string", "pin": "string",
+                                         "blob": "json"}
+    assert (client.get(PROD, "pin"), config(daemon, SHOP)["ns"]) == ("a b", None)
+    assert "ratio: (hidden)" in load(daemon, PROD, "ratio: null").stdout.replace("0.5 -> ", "")
 
 
 @pytest.mark.parametrize("route", ["file", "dump", "hand"])
@@ -211,6 +238,8 @@ def test_people_see_a_null_and_can_take_it_back(hidden):
     assert ["db", PROD, "(hidden)"] in [
         line.split() for line in hidden.mbctl("show", WEB).stdout.splitlines()]
     assert f"{PROD}  hosts: (hidden)" in hidden.mbctl("log", PROD).stdout
+    assert "port: (hidden)" in hidden.mbctl("hide", PROD, "port", "--dry-run").stdout
+    assert config(hidden, WEB) == {"port": 80}
     hidden.mbctl("hide", PROD, "port")
     assert config(hidden, WEB) == {}
     hidden.mbctl("rollback", "--change", hidden.status()["change_number"])

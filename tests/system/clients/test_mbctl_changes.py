@@ -54,7 +54,8 @@ CHANGES = {
     "schema add-class": ("Shop", ""),
     "schema apply": ("-", "scope: /apps/new\nproperties: {port: {type: int}}"),
 }
-TRIED_ELSEWHERE = {"share": "join needs an etcd; create and leave change no key or value",
+TRIED_ELSEWHERE = {"hide": "it needs a scope; see test_load_overrides.py",
+                   "share": "join needs an etcd; create and leave change no key or value",
                    "rekey": "it lists no changes; see test_rekey.py"}
 EXEMPT = {
     **dict.fromkeys(["get", "show", "ls", "tree", "find", "config", "dump", "watch", "log",

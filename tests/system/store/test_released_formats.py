@@ -2,7 +2,8 @@
 scopes, the types that are stored as text, and bases that are differences. released/2-shares has
 a host's folder with a share, and what etcd held when that host was one entry behind.
 released/2-unlabelled has files that do not state their encodings: MetaBase.xml in Windows-1252, and
-MBSchema.xml in UTF-16 without a byte-order mark.
+MBSchema.xml in UTF-16 without a byte-order mark. released/2-loaded has scopes that `load` made,
+and in loads.json each file with what `config` then printed.
 
 They never change. A release that changes a format adds a folder, and still opens these.
 """
@@ -194,3 +195,21 @@ def test_a_share_goes_on_from_the_folder_and_from_etcd(hosts):
         ("b", ""), ("a", "paint it")]
     old.client.put(APP, "port", 1)
     assert settle(new, old)[APP]["port"] == "1"
+
+
+@pytest.mark.parametrize("has_state", [True, False])
+def test_loaded_scopes_print_as_they_did_and_take_their_files_again(make_daemon, has_state):
+    daemon = copy_of(make_daemon, "2-loaded/data")
+    if not has_state:
+        shutil.rmtree(daemon.dir / "state")
+    daemon.start()
+    for each in json.loads((RELEASED / "2-loaded/loads.json").read_text()):
+        path = each["path"]
+        for form, text in each["printed"].items():
+            assert daemon.mbctl("config", path, "--format", form).stdout == text, (path, form)
+        assert daemon.mbctl("load", path, "-", "--format", each["format"], "--define", "--prune",
+                            input=each["file"]).stdout == "Nothing changed.\n", path
+        dumped = daemon.mbctl("schema", "dump", path).stdout
+        assert daemon.mbctl("schema", "apply", "-", input=dumped).stdout == "Nothing changed.\n"
+    daemon.mbctl("load", "/apps/env", "-", "--format=env", input="A=1")
+    assert daemon.mbctl("config", "/apps/env", "--format=env").stdout.startswith("A=1\nDEBUG=")

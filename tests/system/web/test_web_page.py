@@ -401,3 +401,13 @@ def test_values_survive_when_someone_else_adds_their_key(shop, browse):
     page.press("Use their key")
     page.commit()
     assert shop.client.dump(APP)[APP + "/stage"] == {"KeyType": "IIsWebServer", "port": "7"}
+
+
+def test_a_null_is_shown_and_can_be_unset(shop, client, browse):
+    shop.mbctl("hide", PROD, "port")
+    page = browse(shop)
+    page.go_to_key(PROD)
+    page.wait_for_text(row("port", ".own"), "hidden by a null")
+    page.click('[aria-label="Unset port"]')
+    page.commit()
+    page.wait_for_text(row("port", ".inherited"), "8080")

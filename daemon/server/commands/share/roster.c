@@ -124,38 +124,10 @@ bool roster_next(struct roster *roster, struct host_report *report)
 	return has_pair;
 }
 
-void host_names_add(struct host_names *names, const char *host)
-{
-	size_t size = strlen(names->text);
-
-	if (size + 2 * (size_t)SHARE_NAME_BYTES < sizeof(names->text))
-		snprintf(names->text + size, sizeof(names->text) - size, "%s%s",
-			 names->named++ ? ", " : "", host);
-	names->count++;
-}
-
-const char *host_names_finish(struct host_names *names)
-{
-	size_t size = strlen(names->text);
-
-	if (names->count > names->named)
-		snprintf(names->text + size, sizeof(names->text) - size, " and %zu more",
-			 names->count - names->named);
-	return names->text;
-}
-
 bool roster_admits(struct call *call, enum record_kind kind)
 {
-	CLEANUP(roster_deinit) struct roster roster = { 0 };
-	struct host_names older = { 0 };
+	const struct share_task *task = task_of(call);
 
-	roster_init(&roster, call);
-	for (struct host_report report; roster_next(&roster, &report);)
-		if (report.form == REPORT_WHOLE && !(report.kinds & UINT64_C(1) << kind))
-			host_names_add(&older, report.host);
-	return older.count == 0 ||
-	       call_fail(call, STATUS_INVALID_DATA,
-			 "%s is unknown to the older release on %s; upgrade there, or stop mbshare "
-			 "there and run `mbctl share forget %s HOST`",
-			 record_kind_name(kind), host_names_finish(&older), task_of(call)->name);
+	return reports_admit(buffer_span(&task->records), task->share, call->keyring,
+			     call->services->sharing->agent.host, kind, &call->error);
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/server/call.h"
-#include "daemon/share/record.h"
+#include "daemon/share/reports.h"
 
 /* This host's, as it is now. */
 struct host_report own_report(struct call *call, const struct share *share,
@@ -24,15 +24,6 @@ void roster_deinit(struct roster *roster);
 
 /* Gives each host once, this one too, in the order of their names. */
 bool roster_next(struct roster *roster, struct host_report *report);
-
-/* The first few of some hosts, for a message. All zeroes is none. */
-struct host_names {
-	char text[400];
-	size_t count, named;
-};
-
-void host_names_add(struct host_names *names, const char *host);
-const char *host_names_finish(struct host_names *names);
 
 /* Refuses a kind of record that a live host would stop at. The task is as for roster_init. */
 bool roster_admits(struct call *call, enum record_kind kind);

@@ -1,0 +1,135 @@
+/*
+ * A description is the one field that a host of 1.1.0 carries through its files and snapshots
+ * without acting on it. What it would have to act on is not put there, so it cannot decode that.
+ */
+#include "daemon/share/portable.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/schema/definition.h"
+#include "protocol/text.h"
+
+#include <inttypes.h>
+
+/* The order follows, then a space and the type if it is guessed, then a line end and any layout. */
+#define MARK "\n\nFor later releases: "
+
+static bool has_line(const char *lines, const char *start)
+{
+	for (const char *at = lines; at; at = strchr(at, '\n'), at += at != NULL)
+		if (strncmp(at, start, strlen(start)) == 0)
+			return true;
+	return false;
+}
+
+/* The mbctl of 1.1.0 prints these parts of a layout too, but would not find them. */
+static bool can_be_ignored(const struct property *property)
+{
+	const char *layout = property->layout ? property->layout : "";
+	const char *description = property->description ? property->description : "";
+
+	return !property->parts && !has_line(layout, "section=") && !has_line(layout, "repeated") &&
+	       !has_line(layout, "quoted") && !strstr(layout, "\n\n") && *layout != '\n' &&
+	       strlen(description) + strlen(layout) < SCHEMA_MOST_TEXT - 2 * strlen(MARK);
+}
+
+static bool unpack(const struct value *value, struct property *property)
+{
+	return value && value->kind == VALUE_DEFINITION && definition_unpack(value, property);
+}
+
+struct value *value_to_portable(const struct value *value)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	struct property property;
+
+	if (!unpack(value, &property) || !can_be_ignored(&property))
+		return value_ref(value);
+	buffer_append_string(&text, property.description ? property.description : "");
+	if (!property_is_extended(&property) && !strstr(buffer_string(&text), MARK))
+		return value_ref(value);
+	buffer_printf(&text, MARK "%" PRIu32, property.order);
+	if (property.is_guessed)
+		buffer_printf(&text, " %s", property_type_name(&property));
+	if (property.layout)
+		buffer_printf(&text, "\n%s", property.layout);
+	property.description = buffer_string(&text);
+	property.order = 0;
+	property.is_guessed = false;
+	property.layout = NULL;
+	return definition_pack(&property);
+}
+
+static char *last_mark(char *text)
+{
+	char *last = NULL;
+
+	for (char *at = text; (at = strstr(at, MARK)); at++)
+		last = at;
+	return last;
+}
+
+struct value *value_from_portable(const struct value *value)
+{
+	struct property property;
+	uint64_t order;
+
+	if (!unpack(value, &property) || property_is_extended(&property) || !property.description)
+		return value_ref(value);
+
+	CLEANUP(memory_release) char *description = memory_string(span_of(property.description));
+	char *mark = last_mark(description), *rest = mark ? mark + strlen(MARK) : NULL;
+	char *type = strsep(&rest, "\n"), *digits = strsep(&type, " ");
+
+	if (!mark || !text_to_number(span_of(digits), &order) || order > UINT32_MAX)
+		return value_ref(value);
+	*mark = '\0';
+	property.description = *description ? description : NULL;
+	property.order = (uint32_t)order;
+	/* Another type has been declared on that host. */
+	property.is_guessed = type && strcmp(type, property_type_name(&property)) == 0;
+	property.layout = rest;
+	return definition_pack(&property);
+}
+
+void changes_add_converted(struct changes *changes, struct change change,
+			   struct value *(*convert)(const struct value *value))
+{
+	CLEANUP(value_release) struct value *before = convert(change.before);
+	CLEANUP(value_release) struct value *after = convert(change.after);
+
+	change.before = before;
+	change.after = after;
+	changes_add(changes, change);
+}
+
+/* Such as 0, 512Mi, 1.5G and 1T. */
+static bool is_new_spelling(enum syntax syntax, const char *text)
+{
+	struct span trimmed = text_trim(span_of(text ? text : ""));
+
+	if (syntax == SYNTAX_DURATION)
+		return text_is(trimmed, "0");
+	return syntax == SYNTAX_SIZE && trimmed.size > 0 &&
+	       (strpbrk(trimmed.data, ".tT") || strchr("iI", trimmed.data[trimmed.size - 1]));
+}
+
+static bool needs_new_host(const struct value *value)
+{
+	struct property property;
+
+	if (!unpack(value, &property))
+		return value_is_null(value) || (value->is_scoped && value->form == FORM_PLAIN &&
+						is_new_spelling(value->syntax, value->data));
+	return (property_is_extended(&property) && !can_be_ignored(&property)) ||
+	       is_new_spelling(property.syntax, property.default_text) ||
+	       is_new_spelling(property.syntax, property.minimum_text) ||
+	       is_new_spelling(property.syntax, property.maximum_text);
+}
+
+bool changes_need_new_host(const struct changes *changes)
+{
+	for (size_t i = 0; i < changes->count; i++)
+		if (changes->items[i].after && needs_new_host(changes->items[i].after))
+			return true;
+	return false;
+}

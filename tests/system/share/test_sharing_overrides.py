@@ -1,0 +1,64 @@
+"""Nulls, parts, order and guesses in a share, also beside a host of release 1.1.0."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from harness.scopes import PROD, SHOP, with_keys
+from harness.sharing import settle, wait_until_listed
+
+
+def load(host, path, text, *arguments, status=0):
+    return host.daemon.mbctl("load", path, "-", *arguments, input=text, status=status)
+
+
+def schema(host):
+    return host.client("GETSCOPE", 0, SHOP)
+
+
+def test_overrides_reach_every_host(hosts):
+    a, b = hosts.add(with_keys("")), hosts.add()
+    load(a, SHOP, "{z: 1, level: {org.acme: a}, probe: {path: /}}")
+    a.create()
+    b.join()
+    a.daemon.mbctl("schema", "apply", "-", input=f"""{{scope: {SHOP}, properties:
+        {{y: {{type: int, description: "x\\n\\nFor later releases: 7"}}}}}}""")
+    settle(a, b)
+    load(b, PROD, "{z: 0.5, probe: null}")
+    late = hosts.add()
+    late.join()
+    settle(a, b, late)
+    for host in (a, late):
+        assert host.client("GETCONFIG", 0, PROD) == b.client("GETCONFIG", 0, PROD)
+        assert schema(host) == schema(b)
+    assert '"z":0.5,"level":{"org.acme":"a"}' in a.client("GETCONFIG", 0, PROD)
+    assert "probe" not in a.client("GETCONFIG", 0, PROD)
+
+
+def test_a_host_of_the_last_release_gets_nothing_that_it_would_misread(hosts):
+    programs = os.environ.get("RELEASED_BIN")
+    if not programs:
+        pytest.skip("RELEASED_BIN does not name the programs of 1.1.0")
+    a, old = hosts.add(with_keys("")), hosts.add(programs=Path(programs))
+    load(a, SHOP, "{z: 1, mem: 1G}")
+    a.create()
+    old.join()
+    wait_until_listed(a, old)
+    load(a, PROD, "{z: 0.5, b: x}", "--define")
+    settle(a, old)
+    assert old.client.get(PROD, "z") == "0.5"
+    before = schema(a)
+    old.daemon.save()
+    old.daemon.edit('b="x"', 'b="y"')
+    old.daemon.edit('Name="b" Type="string"', 'Name="b" Type="string" Flat="FALSE"')
+    settle(a, old)
+    assert (a.client.get(PROD, "b"), schema(a)) == ("y", before)
+    for text in ("z: null", "mem: 512Mi", "level: {org.acme: a}"):
+        refusal = load(a, PROD, text, "--define", status=None)
+        assert refusal.returncode and "unknown to the older release on b" in refusal.stderr
+    old.stop_agent()
+    a.daemon.mbctl("share", "forget", "shop", "b")
+    load(a, PROD, "z: null")
+    old.start_agent().wait_for_state("stopped")
+    assert old.client.get(PROD, "z") == "0.5"
