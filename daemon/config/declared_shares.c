@@ -83,7 +83,7 @@ static bool read_key_files(struct declared_share *share, const char *file, const
 
 static bool read_switch(bool *is_on, const struct node *node, struct shape_error *error)
 {
-	const char *text = node ? shape_text(node, node->name, error) : "false";
+	const char *text = shape_text(node, node->name, error);
 
 	return text && (boolean_parse(span_of(text), is_on) ||
 			shape_fail(error, node, "%s must be true or false", node->name));
@@ -110,7 +110,8 @@ static bool read_share(struct declared_shares *shares, const struct limits *limi
 	return read_name(shares, share, values[KEY_NAME], error) &&
 	       read_path(shares, share, limits, values[KEY_PATH], error) &&
 	       read_key_files(share, file, values[KEY_KEY_FILE], error) &&
-	       read_switch(&share->is_read_only, values[KEY_READ_ONLY], error);
+	       (!values[KEY_READ_ONLY] ||
+		read_switch(&share->is_read_only, values[KEY_READ_ONLY], error));
 }
 
 bool config_read_shares(struct declared_shares *shares, const struct limits *limits,

@@ -32,6 +32,11 @@ static bool mark_named(void *reads, const char *path, const struct key *named)
 
 struct key *read_set_new(const struct key *named, const struct changes *changes)
 {
+	for (size_t i = 0; i < changes->count; i++)
+		if (changes->items[i].kind == CHANGE_DELETE ||
+		    changes->items[i].kind == CHANGE_RENAME)
+			return NULL;
+
 	struct key *reads = key_new(span_of(""));
 
 	tree_walk(named, "/", mark_named, &reads);

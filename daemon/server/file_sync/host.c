@@ -11,6 +11,7 @@
  */
 #include "daemon/server/file_sync/host.h"
 
+#include "daemon/model/change/read_set.h"
 #include "daemon/server/commit/guard_roster.h"
 #include "daemon/server/folder_lock.h"
 #include "daemon/server/net/listener.h"
@@ -181,6 +182,16 @@ static void loop_commit(struct job *request)
 	}
 }
 
+static struct key *find_reads(const struct transaction *transaction)
+{
+	CLEANUP(key_release) struct key *edited = key_new(span_of(""));
+
+	if (!transaction || transaction->route != ROUTE_EDIT)
+		return NULL;
+	changes_mark(&edited, &transaction->edit.applied);
+	return read_set_new(edited, &transaction->changes);
+}
+
 static enum commit_result worker_commit(struct sync_host *calls, struct transaction *transaction,
 					struct error *error)
 {
@@ -191,9 +202,11 @@ static enum commit_result worker_commit(struct sync_host *calls, struct transact
 	host->commit = (struct commit){ .transaction = transaction,
 					.cannot_wait = true,
 					.retries = retries,
+					.reads = retries.count > 0 ? find_reads(transaction) : NULL,
 					.plan_again = loop_merge_again,
 					.done = loop_committed };
 	worker_ask(calls, loop_commit);
+	key_release(&host->commit.reads);
 	edit_lock_forget_keys(&host->lock);
 	if (host->result != COMMIT_DONE)
 		*error = host->error;

@@ -131,6 +131,7 @@ def test_a_host_that_has_lost_its_state_takes_no_write_until_it_is_back(hosts, k
     b.daemon.stop()
     shutil.copytree(state, folder / "copy")
     b.daemon.start()
+    a.client.put(PROD, "token", "hush")
     a.create()
     b.join()
     b.daemon.wait_for(lambda: 'Share.shop="position 0, /apps/shop"' in b.daemon.read())
@@ -150,10 +151,13 @@ def test_a_host_that_has_lost_its_state_takes_no_write_until_it_is_back(hosts, k
         b.daemon.start().crash_and_restart()
         check_joining(b, "share join shop")
         a.daemon.mbctl("share", "wait", "shop", "--timeout", 0, status=1)
+        b.daemon.mbctl("share", "wait", "shop", "--self", "--timeout", 0, status=1)
+        assert "until this host has joined" in b.daemon.mbctl("share", "status", status=1).stdout
         b.join()
     b.wait_for_state("following")
     b.client.put(SHOP, "port", 6)
-    assert settle(a, b)[PROD]["port"] == "5"
+    data = settle(a, b)[PROD]
+    assert (data["port"], data["token"]) == ("5", "hush")
 
 
 def test_only_the_daemons_own_file_names_shares_and_only_until_they_are_left(hosts):

@@ -1,6 +1,7 @@
 """Shares while all is well: what travels, what stays, and what a writer is told."""
 
 import json
+import re
 import threading
 
 import pytest
@@ -367,7 +368,7 @@ def test_rules_that_are_widened_on_one_host_travel_with_the_value(pair):
 
 
 @pytest.mark.threads
-def test_load_and_schema_apply_get_through_beside_an_unrelated_writer(pair, folder):
+def test_large_changes_get_through_beside_an_unrelated_writer(pair, folder):
     a, b = pair
     with Writer(b, pause=0) as writer:
         for round_ in range(3):
@@ -380,10 +381,13 @@ def test_load_and_schema_apply_get_through_beside_an_unrelated_writer(pair, fold
             writer.go_on()
             (folder / "schema.yaml").write_text(schema.replace("65535", f"6000{round_}"))
             a.daemon.mbctl("schema", "apply", folder / "schema.yaml")
+        a.daemon.save()
+        edit = a.daemon.save_buffer(re.sub(r'(name\d+)="2"', r'\1="3"', a.daemon.read()))
+        assert (edit["result"], edit["applied"]) == ("applied", 900)
     with refused("INVALID_DATA", "60002"):
         a.client.put(SHOP, "port", 60003)
     data = settle(a, b)
-    assert (data[SHOP]["name899"], data[writer.path]["path"]) == ("2", str(writer.count))
+    assert (data[SHOP]["name899"], data[writer.path]["path"]) == ("3", str(writer.count))
 
 
 @pytest.mark.parametrize("operation, theirs", [

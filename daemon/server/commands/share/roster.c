@@ -91,6 +91,9 @@ static void read_report(const struct roster *roster, const char *host, struct sp
 	} else if (span_equal(record, span_of(REPORT_OF_LONE_AGENT))) {
 		report->form = REPORT_MISSING;
 		problem = "its daemon is not running, or gives its agent no report";
+	} else if (roster->own.state == SHARE_JOINING) {
+		report->form = REPORT_MISSING;
+		problem = "its report cannot be read until this host has joined";
 	} else {
 		report->form = REPORT_UNREADABLE;
 		report->state = SHARE_STOPPED;
