@@ -49,7 +49,7 @@ CASES = {
                  "expected a size"),
     "quota": Case(["size", "MIN", "1.5Ki", "MAX", "1T"], as_typed("1536", "1024G"),
                   ["1535", "1.4999K", "1024.1G"], "from 1.5Ki to 1T"),
-    "word": Case(["string", "PATTERN", r"\w+"], as_typed("Müller"), ["a b"], "matches the pattern"),
+    "word": Case(["string", "PATTERN", r"\w+r"], as_typed("Müller"), ["a r"], "the pattern"),
     "blob": Case(["json"], itself("null", '""', "1" + "0" * 400, "[" * 64 + "]" * 64,
                                   r'{"\u0000":"a\u0000\\"}')
                  + [(' [ 1,\n"a \\" b" ] ', '[1,"a \\" b"]')],
