@@ -92,7 +92,7 @@
 	X(WATCH, "watch", 0, NULL, "go on, and follow each change") \
 	X(GUARD, "guard", 0, NULL, "watch, and refuse any change from which no good file comes") \
 	X(GUARD_NAME, "guard-name", 0, "NAME", \
-	  "if it guards, have changes refused while it is away, until `guard forget NAME`") \
+	  "guard, and have changes refused while it is away, until `guard forget NAME`") \
 	X(SETTINGS, "settings", 0, "FILE", "take PATH and the options from this YAML file") \
 	X(KEY_FILE, "key-file", 0, "FILE", "the share's key, which every host needs") \
 	X(REPLACE, "replace", 0, NULL, "replace the share in etcd, or the data on this host") \

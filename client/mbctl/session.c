@@ -186,7 +186,7 @@ static const char *hint_for(mb_status status)
 	if (status == MB_REFUSED)
 		return "Nothing changed. 'mbctl status' lists the guards.";
 	if (status == MB_UNAVAILABLE)
-		return "'mbctl share status' shows how each share stands.";
+		return "'mbctl status' shows how each share and guard stands.";
 	if (status == MB_OUTCOME_UNKNOWN)
 		return "Look at 'mbctl log' before you repeat the change.";
 	if (status == MB_PATH_BUSY)

@@ -126,6 +126,7 @@ struct file_state {
 	/* Hand edits. */
 	uint64_t edit_serial; /* the last edit_note that needs no redoing */
 	uint64_t edit_number; /* the first that an edit without its version yet may have, or 0 */
+	uint64_t held_number; /* the first change after a start left an edit waiting, or 0 */
 	bool mixed_majors;    /* since the last save, a file of another major has changed memory */
 	struct file_numbers accepted[MOST_ACCEPTED_FILES]; /* of edited files, oldest first */
 	size_t accepted_count;

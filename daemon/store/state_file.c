@@ -36,7 +36,8 @@ static const struct state_file guard_file = { "guards", { "MBGUARDS", 1 } };
 	DO(edit_number) DO(dropped_version.major) DO(dropped_version.minor) \
 	for (size_t i = 0; i < MOST_SENT_EDITS; i++) { \
 		DO(sent_edits[i].mark) DO(sent_edits[i].major) DO(sent_edits[i].change_number) \
-	}
+	} \
+	DO(held_number)
 // clang-format on
 
 #define STORE(field) numbers[count++] = files->field;

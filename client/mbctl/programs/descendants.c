@@ -89,7 +89,7 @@ static bool is_listed(const struct buffer *ids, pid_t pid)
 }
 
 /* Parents come first, so that a wrapper does not go on to its next command. */
-static void signal_below(struct buffer *all, pid_t parent, int number, const struct buffer *spared,
+static void signal_below(struct buffer *all, pid_t parent, int number, bool is_deep,
 			 struct buffer *sent)
 {
 	struct process *processes = (void *)all->data;
@@ -97,35 +97,38 @@ static void signal_below(struct buffer *all, pid_t parent, int number, const str
 	for (size_t i = 0; i < all->size / sizeof(*processes); i++) {
 		struct process *child = &processes[i];
 
-		if (child->parent != parent || is_listed(spared, child->pid))
+		if (child->parent != parent)
 			continue;
 		child->parent = -1; /* ids that were reused while we read could form a loop */
-		process_signal(child, number);
-		if (sent)
-			buffer_append(sent, &child->pid, sizeof(child->pid));
-		signal_below(all, child->pid, number, NULL, sent);
+		if (!is_listed(sent, child->pid)) {
+			process_signal(child, number);
+			if (sent)
+				buffer_append(sent, &child->pid, sizeof(child->pid));
+		}
+		if (is_deep)
+			signal_below(all, child->pid, number, true, sent);
 	}
 }
 
-static void signal_descendants(int number, const struct buffer *spared, struct buffer *sent)
+static void signal_below_self(int number, bool is_deep, struct buffer *sent)
 {
 	struct buffer all = { 0 };
 	struct process self;
 
 	list_processes(&all);
 	if (process_read("self", &self))
-		signal_below(&all, self.pid, number, spared, sent);
+		signal_below(&all, self.pid, number, is_deep, sent);
 	buffer_deinit(&all);
 }
 
 void descendants_signal(int number, struct buffer *sent)
 {
-	signal_descendants(number, NULL, sent);
+	signal_below_self(number, true, sent);
 }
 
-void descendants_signal_new(int number, struct buffer *sent)
+void children_signal(int number, struct buffer *sent)
 {
-	signal_descendants(number, sent, sent);
+	signal_below_self(number, false, sent);
 }
 
 bool is_descendant(pid_t pid)

@@ -5,11 +5,12 @@
 
 #include <sys/types.h>
 
-/* Sends the signal to each. Unless `sent` is NULL, their ids are appended to it. */
+/* Sends the signal to each. Unless `sent` is NULL, it leaves out the ids in there, and adds the
+ * rest. */
 void descendants_signal(int number, struct buffer *sent);
 
-/* The same, but leaves out each child that is in `sent` already, with all that is below it. */
-void descendants_signal_new(int number, struct buffer *sent);
+/* The same for the children alone. */
+void children_signal(int number, struct buffer *sent);
 
 /* Allocates nothing, so any thread may ask. */
 bool is_descendant(pid_t pid);

@@ -205,15 +205,18 @@ struct recipe recipe_read(const struct invocation *invocation)
 		exit_if_failed();
 	}
 
-	struct recipe recipe = { .source = { .path = path_of(&sources),
-					     .nearest = nearest_of(&sources),
-					     .reveal = is_on(&sources, OPTION_REVEAL) },
-				 .targets = scratch_allocate(RECIPE_MOST_FILES *
-							     sizeof(struct target)),
-				 .reload = text_of(&sources, OPTION_RELOAD),
-				 .timeout_ms = timeout_of(&sources),
-				 .guards = is_on(&sources, OPTION_GUARD),
-				 .guard_name = text_of(&sources, OPTION_GUARD_NAME) };
+	struct recipe recipe = {
+		.source = { .path = path_of(&sources),
+			    .nearest = nearest_of(&sources),
+			    .reveal = is_on(&sources, OPTION_REVEAL) },
+		.targets = scratch_allocate(RECIPE_MOST_FILES * sizeof(struct target)),
+		.reload = text_of(&sources, OPTION_RELOAD),
+		.timeout_ms = timeout_of(&sources),
+		/* A unit gives a name to every file, whether that guards or not. */
+		.guards = is_on(&sources, OPTION_GUARD) ||
+			  (!file && option_given(invocation, OPTION_GUARD_NAME)),
+		.guard_name = text_of(&sources, OPTION_GUARD_NAME)
+	};
 
 	if (entry(&sources, "files"))
 		add_targets(&recipe, &sources, entry(&sources, "files"));

@@ -266,6 +266,7 @@ void guard_explain_absence(const struct guard *guard, struct buffer *out)
 	guard_record_describe(&guard->record, out);
 	buffer_append_string(out, " is away, so changes to what it guards are refused; start it, "
 				  "give --force as an administrator, or run `mbctl guard forget ");
+	buffer_append_string(out, *guard->record.name == '-' ? "-- " : "");
 	text_append_shell_word(out, guard->record.name);
 	buffer_append_char(out, '`');
 }

@@ -194,6 +194,12 @@ static bool has_room_for_name(const struct guards *guards, const struct session 
 			 own);
 }
 
+/* Otherwise an ordinary user could keep a unit from guarding, by using its name first. */
+static bool outranks(const struct session *session, const struct guard *guard)
+{
+	return guard->session && !guard->session->peer.administrator && session->peer.administrator;
+}
+
 bool guards_have_place(const struct guards *guards, const struct session *session,
 		       const struct guard_record *record, struct error *error)
 {
@@ -207,7 +213,7 @@ bool guards_have_place(const struct guards *guards, const struct session *sessio
 	if (!guard_belongs_to(guard, session))
 		return error_set(error, STATUS_ACCESS_DENIED,
 				 "the name %s belongs to another user's guard", record->name);
-	return !guard->session || guard->session == session ||
+	return !guard->session || guard->session == session || outranks(session, guard) ||
 	       error_set(error, STATUS_ALREADY_EXISTS,
 			 "the guard %s is connected already, as pid %" PRIu32, record->name,
 			 guard->record.author.pid);
@@ -235,6 +241,10 @@ void guard_connect(struct guards *guards, struct session *session,
 	struct guard *guard = find_place(guards, session, record);
 	struct guard_record copy = guard_record_copy(record);
 
+	if (guard && outranks(session, guard)) {
+		guard_forget(guard, "an administrator's guard has taken its name");
+		guard = NULL;
+	}
 	if (session->guard != guard)
 		guard_disconnect(session->guard, "it has begun to guard anew");
 	if (!guard) {

@@ -108,7 +108,8 @@ static enum part_result commit_part(struct store *store, struct sync_host *host,
 
 	host->lock_keys(host, part->differences);
 	/* What was written while the edit waited is the later of the two. */
-	rules.refuse_conflicts |= host->is_late && host->memory->file_number > store->opened_number;
+	rules.refuse_conflicts |= store->status.files.held_number &&
+				  host->memory->file_number >= store->status.files.held_number;
 	if (edit->schema != host->memory->schema ||
 	    an_edit_has_returned(host, part->differences->items->path)) {
 		host->commit(host, NULL, error);

@@ -229,6 +229,8 @@ bool store_open(struct store *store, const struct store_options *options, struct
 	files->damage_found |= start.has_lost_guards;
 	files->newest_segment = journal->trace.segment;
 	store->opened_number = snapshot->number;
+	if (store->status.has_stopped_edits && !files->held_number)
+		files->held_number = snapshot->number + 1;
 	store->pending.files = true;
 	/* A new stamp at each start and stop makes rsync copy it, or leave one that does not match.
 	 */

@@ -533,6 +533,8 @@ static void end_take_in(struct store *store)
 	snapshot_deinit(&store->stopped_edits.before);
 	store->stopped_edits = (struct stopped_edits){ 0 };
 	store->status.has_stopped_edits = false;
+	store->pending.files |= store->status.files.held_number != 0;
+	store->status.files.held_number = 0;
 }
 
 static const struct sync_host host_calls = {

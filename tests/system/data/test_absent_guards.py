@@ -166,6 +166,10 @@ def test_a_name_belongs_to_its_user_and_to_administrators(make_daemon):
     send_away(daemon, guard_of(daemon, PROD, "NAME", "second", user=OTHER_USER))
     guard_of(daemon, PROD, "NAME", "second")
     assert [guard["user"] for guard in daemon.status()["guards"]] == ["root", "root"]
+    squatter = guard_of(daemon, SHOP, "NAME", "unit", user=OTHER_USER)
+    guard_of(daemon, BLOG, "NAME", "unit")
+    assert [(guard["name"], guard["key"]) for guard in daemon.status()["guards"][2:]] == [
+        ("", SHOP), ("unit", BLOG)] and squatter("PING")
 
 
 @pytest.mark.threads
@@ -247,10 +251,13 @@ def test_a_waiting_edit_can_be_taken_back_or_forced(daemon, port):
     assert daemon.edit('"first"', '"second"')["result"] == "applied"
 
 
-def test_a_waiting_edit_does_not_undo_a_later_forced_write(daemon):
+@pytest.mark.parametrize("interlude", ["status", "restart", "crash_and_restart"])
+def test_a_waiting_edit_does_not_undo_a_later_forced_write(daemon, interlude):
     guard_of(daemon, PROD, *NAMED)
-    client = start_on(daemon, with_port(daemon, 1).replace('"/srv"', '"/edited"'))
+    start_on(daemon, with_port(daemon, 1).replace('"/srv"', '"/edited"'))
     daemon.mbctl("set", PROD, "port", 2, "--force")
+    getattr(daemon, interlude)()
+    client = daemon.client
     edit = daemon.await_edit(lambda: answer(guard_of(daemon, PROD, *NAMED)))
     assert edit["result"] == "partial" and "conflict" in edit["problems"][0]["message"]
     assert (client.get(PROD, "port"), client.get(SHOP, "path")) == ("2", "/edited")

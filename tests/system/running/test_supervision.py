@@ -76,7 +76,7 @@ def children(pid):
 
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 def test_a_restart_and_a_stop_end_the_whole_command(client, wrapped, wrapper):
-    process = wrapped(WRAPPERS[wrapper])
+    process = wrapped(WRAPPERS[wrapper], *EXEC, "--timeout", 4000 if wrapper == "trap" else 60000)
     started(process, 443)
     client.put(PROD, "port", 1)
     assert process.stdout.readline() == "SIGTERM\n"
@@ -84,6 +84,32 @@ def test_a_restart_and_a_stop_end_the_whole_command(client, wrapped, wrapper):
     process.terminate()
     assert process.wait() == -signal.SIGTERM and not runs(server)
     assert process.stdout.read() == "SIGTERM\n"
+
+
+DRAINER = """
+import signal, subprocess, sys
+signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
+helper = subprocess.Popen(["sh", "-c", "trap 'echo helper ended; exit' TERM; echo ready; cat"],
+                          stdin=subprocess.PIPE, text=True,
+                          preexec_fn=lambda: signal.pthread_sigmask(signal.SIG_SETMASK, []))
+signal.sigwait({signal.SIGTERM})
+print("draining", flush=True)
+sys.stdin.readline()
+helper.communicate(f"{len(signal.sigpending())} more signals\\n")
+"""
+
+
+@pytest.mark.parametrize("script", [
+    "exec $DRAINER", "$DRAINER; :",
+    "exec 3<&0; $DRAINER <&3 & trap 'kill -TERM $!' TERM; wait; wait"])
+def test_a_server_drains_with_one_signal_and_with_its_helpers(wrapped, folder, script):
+    (folder / "drainer.py").write_text(DRAINER)
+    process = wrapped(script.replace("$DRAINER", f"{sys.executable} {folder}/drainer.py"),
+                      *EXEC, "--timeout", 60000)
+    assert process.stdout.readline() == "ready\n"
+    process.terminate()
+    assert process.stdout.readline() == "draining\n"
+    assert process.communicate("\n", timeout=PATIENCE)[0] == "0 more signals\n"
 
 
 def test_a_stubborn_server_is_killed_although_its_wrapper_has_ended(client, wrapped):
