@@ -312,3 +312,18 @@ def test_the_data_folder_moves(guest):
     guest.run("systemctl daemon-reload; systemctl start metabased")
     check_nginx_follows(guest, "Elsewhere")
     guest.run("mbctl save; grep -q Elsewhere /srv/data/MetaBase.xml")
+
+
+def test_a_renderer_that_cannot_render_holds_nginx_back_only_for_its_start(guest):
+    template = "/etc/metabase/render/nginx.conf.j2"
+    guest.write(f"/etc/systemd/system/{RENDERER}.service.d/soon.conf",
+                "[Service]\nTimeoutStartSec=5\n")
+    guest.run(f"""echo junk >>{template}
+                  systemctl daemon-reload
+                  systemctl restart --no-block {RENDERER}
+                  systemctl restart nginx""")
+    assert guest.run(ASK_NGINX) == "Elsewhere"
+    assert guest.show(RENDERER, "ActiveState") != "active"
+    guest.run(f"sed -i '$d' {template}")
+    guest.wait_for(f"systemctl is-active {RENDERER}", "active")
+    check_nginx_follows(guest, "Mended")
