@@ -132,7 +132,9 @@ static void plan_definition(struct load *load, struct assignment *assignment)
 {
 	struct request request = { 0 };
 
-	assignment->definition.is_secret |= is_placeholder(assignment->value);
+	assignment->definition.is_secret |=
+		is_placeholder(assignment->value) ||
+		merging_replaces_secret(&load->merging, &assignment->definition);
 	load->plan.origin.place = source_place(&load->source, assignment->value);
 	request_add(&request, "SETSCOPE", "0", load->scope);
 	request_add_new(&request, &assignment->definition);
@@ -230,6 +232,14 @@ static void plan_value(struct load *load, const struct assignment *assignment)
 		plan_placeholder(load, assignment);
 		return;
 	}
+	/* A file in git has a blank where the secret goes. */
+	if (assignment->value->kind == NODE_NULL &&
+	    merging_spares(&load->merging, definition->name)) {
+		notice("%s: %s is empty here, so its secret is left as it is; --force removes it",
+		       place_text(load->plan.origin.place), definition->name);
+		plan_add(&load->plan, "KEEPDATA", load->path, definition->name);
+		return;
+	}
 	if (assignment->value->kind == NODE_NULL && has_types(load) &&
 	    merging_sets_null(&load->merging, assignment)) {
 		plan_add(&load->plan, "SETNULL", "0", load->path, definition->name);
@@ -302,9 +312,10 @@ static int run_load(const struct invocation *invocation)
 	load.definitions = definitions_fetch(load.path);
 	load.scope = load.definitions.scope ? load.definitions.scope : load.path;
 	load.assignments = name_values(&load.source, &load.definitions);
-	load.merging = (struct merging){ load.path, &load.definitions,
-					 .is_override = !key_below(load.path, load.scope),
-					 .prunes = prunes };
+	load.merging = (struct merging){
+		load.path, &load.definitions, .is_override = !key_below(load.path, load.scope),
+		.prunes = prunes, .may_remove_secrets = option_given(invocation, OPTION_FORCE)
+	};
 	merging_read(&load.merging, &load.assignments);
 	drop_skipped(&load);
 	load.plan.origin.needs = plan_add(&load.plan, "MAKEKEY", load.path);

@@ -155,6 +155,28 @@ bool merging_skips(const struct merging *merging, const struct assignment *assig
 	       has_members(merging, definition);
 }
 
+bool merging_spares(const struct merging *merging, const char *name)
+{
+	const mb_record *own = find_own(merging, name);
+
+	return !merging->may_remove_secrets && own && !is_null(own) &&
+	       own->attributes & MB_ATTRIBUTE_SECURE;
+}
+
+bool merging_replaces_secret(const struct merging *merging, const struct definition *definition)
+{
+	for (const char *dot = definition->name; (dot = strchr(dot, '.')); dot++) {
+		const struct definition *map = definition_exact(
+			merging->definitions,
+			scratch_copy((struct span){ definition->name,
+						    (size_t)(dot - definition->name) }));
+
+		if (map && map->is_secret && !map->layout.is_untyped)
+			return true;
+	}
+	return false;
+}
+
 bool merging_sets_null(const struct merging *merging, const struct assignment *assignment)
 {
 	const struct definition *definition = &assignment->definition;
@@ -178,10 +200,15 @@ static void take_away(const struct merging *merging, const char *name, bool is_i
 {
 	const mb_record *own = find_own(merging, name);
 
-	if (is_inherited)
+	if (merging_spares(merging, name)) {
+		failure.hint = "Unset it first, or give --force.";
+		add_failure_at(plan->origin.place, "this would remove the secret %s of %s", name,
+			       merging->path);
+	} else if (is_inherited) {
 		plan_add(plan, "SETNULL", "0", merging->path, name);
-	else if (own && !is_null(own))
+	} else if (own && !is_null(own)) {
 		plan_add(plan, "DELETEDATA", "0", merging->path, name);
+	}
 }
 
 /* A null hides only what is inherited, so the key's own members of the map have to go. */
@@ -190,8 +217,10 @@ static void plan_null_over_map(const struct merging *merging, const struct defin
 {
 	for (const struct definition *each = NULL;
 	     (each = definitions_next_under(merging->definitions, map, each));)
-		if (find_own(merging, each->name))
+		if (is_null(find_own(merging, each->name)))
 			plan_add(plan, "DELETEDATA", "0", merging->path, each->name);
+		else
+			take_away(merging, each->name, false, plan);
 }
 
 static void plan_value_over_map(const struct merging *merging, const struct definition *map,

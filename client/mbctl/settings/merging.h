@@ -9,6 +9,7 @@ struct merging {
 	const struct definitions *definitions;
 	bool is_override; /* the key lies below its scope's */
 	bool prunes;
+	bool may_remove_secrets;
 	/* What is in force at the key and at its parent, nulls included, by name. */
 	struct listing {
 		mb_records *reply;
@@ -26,6 +27,12 @@ bool merging_fills_place(const struct merging *merging, const struct definition 
 
 /* Whether the value is a null or {} that leaves the key as it is. */
 bool merging_skips(const struct merging *merging, const struct assignment *assignment);
+
+/* Whether the key has a secret of that name, which only force may remove. */
+bool merging_spares(const struct merging *merging, const char *name);
+
+/* Whether the name lies in a map that takes the place of a secret. */
+bool merging_replaces_secret(const struct merging *merging, const struct definition *definition);
 
 /* Whether the file's null is to be set as a null, and not as a json value. */
 bool merging_sets_null(const struct merging *merging, const struct assignment *assignment);

@@ -74,12 +74,24 @@ static bool holds_only_place(const struct setting *setting)
 	return is_null(setting) || setting->is_placeholder;
 }
 
-/* A value that has replaced a map leaves nothing of it, not even the objects around its nulls. */
-static void drop_nulls_under(struct setting *value, size_t count)
+/*
+ * A value that has replaced a map leaves nothing of it: not the objects around its nulls, nor
+ * members that keys above have gained since. Its own key's nulls tell it from `log` beside
+ * `log.level`.
+ */
+static void drop_replaced_map(struct setting *value, size_t count)
 {
-	for (struct setting *each = value + 1; each <= value + count; each++)
-		each->is_dropped |=
-			is_null(each) && (!value->is_placeholder || each->depth < value->depth);
+	bool has_replaced = false;
+
+	for (const struct setting *each = value + 1; each <= value + count; each++)
+		has_replaced |=
+			is_null(each) && each->depth == value->depth && !value->is_placeholder;
+	for (struct setting *each = value + 1; each <= value + count; each++) {
+		bool is_above = each->depth < value->depth;
+
+		each->is_dropped |= is_null(each) ? !value->is_placeholder || is_above
+						  : has_replaced && is_above;
+	}
 }
 
 static void drop_overruled(struct setting_list *settings)
@@ -90,7 +102,7 @@ static void drop_overruled(struct setting_list *settings)
 		size_t under = count_under(setting, end, strlen(setting->parts));
 
 		if (!is_null(setting))
-			drop_nulls_under(setting, under);
+			drop_replaced_map(setting, under);
 		for (size_t i = 1; holds_only_place(setting) && i <= under; i++)
 			setting->is_dropped |= !setting[i].is_dropped;
 		if (setting->is_dropped)

@@ -286,3 +286,37 @@ def test_a_null_is_edited_by_hand(hidden):
     hidden.save()
     assert hidden.mbctl("--file", hidden.file, "dump", PROD).stdout == hidden.mbctl(
         "dump", PROD).stdout
+
+
+@pytest.mark.parametrize("path", [SHOP, PROD])
+def test_a_blank_leaves_a_secret_as_it_is(daemon, path):
+    load(daemon, SHOP, "password: base", "--secret", "password")
+    load(daemon, path, "password: own")
+    assert "left as it is" in load(daemon, path, "password:", "--prune").stderr
+    assert daemon.client.get(path, "password") == "own"
+    load(daemon, path, "password:", "--force")
+    assert config(daemon, path).get("password") is None
+
+
+@pytest.mark.parametrize("path, text", [(SHOP, "db: sqlite"), (PROD, "db: sqlite"),
+                                        (PROD, "db: null"), (PROD, "db: {password: {a: 1}}")])
+def test_another_shape_removes_a_secret_only_by_force(daemon, path, text):
+    load(daemon, SHOP, "db: {host: h, password: base}", "--secret", "db.password")
+    load(daemon, path, "db: {password: own}")
+    assert "remove the secret db.password" in load(daemon, path, text, "--define", status=6).stderr
+    assert daemon.client.get(path, "db.password") == "own"
+    load(daemon, path, text, "--define", "--force")
+    assert "own" not in daemon.mbctl("config", path, "--reveal").stdout
+
+
+def test_a_map_in_place_of_a_secret_has_secrets(daemon):
+    load(daemon, SHOP, "creds: abc", "--secret", "creds")
+    assert "zzz" not in load(daemon, PROD, "creds: {user: u, code: zzz}", "--define").stdout
+    assert config(daemon, PROD) == {"creds": {"user": "(secret)", "code": "(secret)"}}
+
+
+def test_a_value_over_a_map_covers_what_the_base_gains_later(daemon):
+    load(daemon, SHOP, "b: {c: 1}")
+    load(daemon, PROD, "b: x", "--define")
+    load(daemon, SHOP, "b: {c: 1, e: 3}")
+    assert config(daemon, PROD) == {"b": "x"} and config(daemon, SHOP) == {"b": {"c": 1, "e": 3}}
