@@ -256,7 +256,7 @@ static bool check_past(struct worker *worker, struct span mine)
 }
 
 /*
- * A later entry may have taken back the one that this host has stopped at. Then the two can be
+ * A later entry may have taken back the value whose definition clashes here. Then the two can be
  * applied as one, as they would be once the log has been trimmed.
  */
 static bool fold_past_obstacle(struct worker *worker, const mb_reply *view, struct span head,
@@ -264,7 +264,7 @@ static bool fold_past_obstacle(struct worker *worker, const mb_reply *view, stru
 {
 	struct share_position theirs;
 
-	if (!worker->fetches_blobs || worker->fault != FAULT_REFUSED ||
+	if (!worker->fetches_blobs || worker->status != MB_INVALID_DATA ||
 	    strcmp(field_text(view, "state"), "stopped") != 0 || field_number(view, "evicted") ||
 	    share_position_read(head, &theirs) != POSITION_WHOLE ||
 	    theirs.sequence <= *position + 1 || theirs.sequence == worker->folded_sequence)

@@ -66,6 +66,7 @@ static bool daemon_did(struct worker *worker, mb_status status)
 {
 	bool is_away = daemon_is_away(status) || status >= MB_NO_DAEMON;
 
+	worker->status = status;
 	return status == MB_OK || worker_fail(worker, is_away ? FAULT_DAEMON : FAULT_REFUSED, "%s",
 					      mb_error(worker->daemon));
 }

@@ -40,6 +40,7 @@ struct worker {
 	uint64_t told_ms; /* when the daemon last heard of that */
 
 	enum fault fault;
+	mb_status status; /* of the last request to the daemon */
 	char failure[1024];
 };
 
