@@ -2,20 +2,34 @@
  * One transaction in etcd: if the value of `head` is the daemon's, put the entries and the new
  * head. It compares the value because revisions come again after a restore. Sending it twice is
  * harmless, and when the second attempt fails, the entry in that place says whose it is.
+ *
+ * A host that is slower than one which writes without a pause would lose every race. So after a few
+ * losses its transaction leaves the key `starved` when it fails, with the time that it needs. The
+ * next winner takes that key away, and holds its own next entry back for as long.
  */
 #include "client/mbshare/commit.h"
 
 #include "client/mbshare/follow.h"
+#include "protocol/clock.h"
+#include "protocol/text.h"
+
+#include <inttypes.h>
+#include <poll.h>
+#include <stdio.h>
+#include <sys/param.h>
 
 /* An entry of this size that has lost a race might lose them all, if it were sent each time. */
 static const size_t slow_bytes = (size_t)32 * 1024;
 
-static bool needs_blob(const struct job *job, const struct uploaded *uploaded)
+static const unsigned starving_losses = 3;
+static const uint64_t least_yield_ms = 20, most_yield_ms = 2000;
+
+static bool needs_blob(const struct job *job, const struct races *races)
 {
 	struct span rest = job->records, first;
 
 	/* A sample of a large bundle has no whole record, unless there are several. */
-	return job->size > (uploaded->has_lost ? slow_bytes : SHARE_MOST_GROUP_BYTES) &&
+	return job->size > (races->losses > 0 ? slow_bytes : SHARE_MOST_GROUP_BYTES) &&
 	       !(bundle_next(&rest, &first) && rest.size > 0);
 }
 
@@ -54,7 +68,8 @@ static void discard(struct worker *worker, struct uploaded *uploaded)
 	uploaded->exists = false;
 }
 
-static bool prepare(struct worker *worker, struct job *job, struct uploaded *uploaded)
+static bool prepare(struct worker *worker, struct job *job, struct uploaded *uploaded,
+		    const struct races *races)
 {
 	if (was_uploaded(job, uploaded)) {
 		memcpy(uploaded->blob.start, only_record(job).data, SHARE_PLACE_BYTES);
@@ -63,7 +78,7 @@ static bool prepare(struct worker *worker, struct job *job, struct uploaded *upl
 	discard(worker, uploaded);
 	if (!job_get_records(worker, job))
 		return false;
-	if (!needs_blob(job, uploaded))
+	if (!needs_blob(job, races))
 		return true;
 	uploaded->exists =
 		read_snapshot(worker, &uploaded->snapshot) &&
@@ -74,7 +89,8 @@ static bool prepare(struct worker *worker, struct job *job, struct uploaded *upl
 
 struct writes {
 	struct key keys[SHARE_MOST_GROUPED];
-	struct etcd_operation operations[SHARE_MOST_GROUPED + 1];
+	struct etcd_operation
+		operations[SHARE_MOST_GROUPED + 3]; /* and the head, and `starved` twice */
 	size_t count;
 };
 
@@ -88,9 +104,11 @@ static void add_entry(struct writes *writes, const struct worker *worker, uint64
 }
 
 static bool send_entries(struct worker *worker, const struct job *job,
-			 const struct uploaded *uploaded, uint64_t base, struct etcd_answer *answer)
+			 const struct uploaded *uploaded, const struct races *races, uint64_t base,
+			 struct etcd_answer *answer)
 {
-	struct key snapshot = key_named(worker, "snapshot");
+	struct key snapshot = key_named(worker, "snapshot"), starved = key_named(worker, "starved");
+	char needed_ms[24];
 	struct writes writes;
 	struct head_and_log reads;
 
@@ -102,8 +120,16 @@ static bool send_entries(struct worker *worker, const struct job *job,
 		for (struct span rest = job->records, record;
 		     writes.count < SHARE_MOST_GROUPED && bundle_next(&rest, &record);)
 			add_entry(&writes, worker, base, record);
-	if (writes.count > 0)
+	if (writes.count > 0) {
 		writes.operations[writes.count++] = put_one(&reads.head, job->head);
+		writes.operations[writes.count++] = get_one(&starved);
+		writes.operations[writes.count++] = delete_range(&starved, NULL);
+	}
+	snprintf(needed_ms, sizeof(needed_ms), "%" PRIu64, 2 * races->retry_ms + least_yield_ms);
+
+	bool is_starving = races->losses >= starving_losses;
+	struct etcd_operation on_failure[] = { reads.operations[0], reads.operations[1],
+					       put_one(&starved, span_of(needed_ms)) };
 
 	/* A trim goes by generations, so a blob has to be named in its own. */
 	struct etcd_compare compares[] = {
@@ -114,8 +140,9 @@ static bool send_entries(struct worker *worker, const struct job *job,
 						.compare_count = uploaded->exists ? 2 : 1,
 						.success = writes.operations,
 						.success_count = writes.count,
-						.failure = reads.operations,
-						.failure_count = COUNT_OF(reads.operations) };
+						.failure = on_failure,
+						.failure_count =
+							COUNT_OF(reads.operations) + is_starving };
 
 	return worker_transact(worker, &transaction, uploaded->exists ? 0 : job->size, answer);
 }
@@ -140,19 +167,40 @@ static enum share_verdict judge_failure(struct worker *worker, const struct job 
 		       : VERDICT_LOST;
 }
 
+static void note_race(struct races *races, const struct job *job, enum share_verdict verdict,
+		      const struct etcd_answer *answer)
+{
+	uint64_t now_ms = clock_ms(), needed_ms = 0;
+
+	if (verdict == VERDICT_LOST) {
+		races->retry_ms = races->losses++ > 0 ? now_ms - races->lost_ms : 0;
+		races->lost_ms = now_ms;
+		return;
+	}
+	/* A host that was starving finds its own key. */
+	if (verdict == VERDICT_DONE && answer->succeeded && job->size > 0 &&
+	    races->losses < starving_losses &&
+	    text_to_number(only_value(&answer->ranges[answer->count - 2]), &needed_ms))
+		races->yields_until_ms = now_ms + MIN(needed_ms, most_yield_ms);
+	races->losses = 0;
+}
+
 enum share_verdict commit_entries(struct worker *worker, struct job *job, struct uploaded *uploaded,
-				  struct etcd_answer *answer)
+				  struct races *races, struct etcd_answer *answer)
 {
 	struct share_position base;
+	uint64_t now_ms = clock_ms();
 	enum share_verdict verdict = VERDICT_DONE;
 
+	if (now_ms < races->yields_until_ms)
+		poll(NULL, 0, (int)(races->yields_until_ms - now_ms));
 	share_position_read(job->mine, &base);
-	if (!prepare(worker, job, uploaded) ||
-	    !send_entries(worker, job, uploaded, base.sequence, answer))
+	if (!prepare(worker, job, uploaded, races) ||
+	    !send_entries(worker, job, uploaded, races, base.sequence, answer))
 		verdict = verdict_of_failure(worker);
 	else if (!answer->succeeded)
 		verdict = judge_failure(worker, job, base.sequence, answer);
-	uploaded->has_lost = verdict == VERDICT_LOST;
+	note_race(races, job, verdict, answer);
 	if (verdict == VERDICT_DONE || verdict == VERDICT_UNKNOWN)
 		uploaded->exists = false; /* the log has it, or may */
 	if (verdict == VERDICT_UNAVAILABLE ||

@@ -9,7 +9,13 @@ struct uploaded {
 	struct pointer blob; /* of a large entry that has lost its place, and may come again ... */
 	struct pointer snapshot; /* ... while this is still the snapshot */
 	bool exists;
-	bool has_lost; /* the last job did, with a blob or without */
+};
+
+/* How this host's races for the head have gone. All zeroes at first. */
+struct races {
+	unsigned losses;	    /* in a row */
+	uint64_t lost_ms, retry_ms; /* when the last was, and how long after the one before */
+	uint64_t yields_until_ms;   /* to a host that keeps losing */
 };
 
 /*
@@ -17,4 +23,4 @@ struct uploaded {
  * has what a head_and_log reads.
  */
 enum share_verdict commit_entries(struct worker *worker, struct job *job, struct uploaded *uploaded,
-				  struct etcd_answer *answer);
+				  struct races *races, struct etcd_answer *answer);

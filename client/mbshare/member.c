@@ -143,7 +143,7 @@ static bool is_own_entry(struct member *member, struct span value)
 struct writing {
 	struct uploaded uploaded;
 	struct logged_failure logged;
-	unsigned losses;
+	struct races races;
 };
 
 static void write_job(struct member *member, struct job *job, struct writing *writing)
@@ -156,7 +156,7 @@ static void write_job(struct member *member, struct job *job, struct writing *wr
 
 	note_own_head(member, job->size > 0 ? job->head : span_of(""));
 	if (is_within_reach(member, worker))
-		verdict = commit_entries(worker, job, &writing->uploaded, &answer);
+		verdict = commit_entries(worker, job, &writing->uploaded, &writing->races, &answer);
 
 	bool has_failed = verdict > VERDICT_LOST;
 
@@ -168,7 +168,6 @@ static void write_job(struct member *member, struct job *job, struct writing *wr
 	}
 	if (!job_answer(worker, job, verdict, span_of("")))
 		raise_flags(member, WANTS_CHECK);
-	writing->losses = verdict == VERDICT_LOST ? writing->losses + 1 : 0;
 	if (verdict == VERDICT_DONE && job->size > 0)
 		raise_flags(member, HAS_MOVED | HAS_WRITTEN);
 	if (has_failed || answer.succeeded)
@@ -184,9 +183,9 @@ static void write_job(struct member *member, struct job *job, struct writing *wr
 	if (!is_coming && (!follow_head_and_log(worker, job->mine, &answer, &position) ||
 			   position < theirs.sequence))
 		raise_flags(member, WANTS_CHECK);
-	if (writing->losses > FREE_LOSSES)
-		pause_for(member,
-			  with_jitter(MIN(writing->losses - FREE_LOSSES, MOST_RACE_PAUSE_MS)));
+	if (writing->races.losses > FREE_LOSSES)
+		pause_for(member, with_jitter(MIN(writing->races.losses - FREE_LOSSES,
+						  MOST_RACE_PAUSE_MS)));
 }
 
 static void *run_writer(void *context)

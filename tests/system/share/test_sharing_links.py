@@ -11,7 +11,7 @@ import pytest
 from harness import wait_for
 from harness.etcd import Link, Proxy, make_certificate
 from harness.scopes import PROD, SHOP
-from harness.sharing import KEY, settle
+from harness.sharing import KEY, Writer, settle
 
 FULL = bool(os.environ.get("LINKS_FULL"))
 LONG = 200
@@ -202,3 +202,14 @@ def test_a_renewed_certificate_is_taken_up_without_a_restart(own_etcd):
     etcd.start()
     wait_for(lambda: writes(3), "the new authority")
     assert settle(a, b)[SHOP]["port"] == "3"
+
+
+def test_a_far_host_gets_its_turn_beside_one_that_never_pauses(pair, line):
+    near, far = pair
+    far.join()
+    line[0].up.bits_per_second = 200_000
+    with Writer(near, pause=0) as writer:
+        for port in range(1, 4):
+            writer.go_on()
+            far.client.put(PROD, "port", port)
+    assert settle(near, far)[PROD]["port"] == "3"

@@ -245,7 +245,7 @@ def test_a_data_folder_that_is_gone_is_written_again_unasked(make_daemon, comman
     daemon.dir.chmod(0o710)
     daemon.start().client.put(SHOP, "ServerComment", "Store")
     daemon.client.put(SHOP_ROOT, "UNCPassword", "sesame")
-    shell(daemon, command)
+    shell(daemon, f"{command} || test -d state")  # a round may write it again before rm is done
     daemon.wait_for(lambda: daemon.file.exists() and daemon.schema_file.exists())
     daemon.wait_until_saved()
     assert "writing them again" in daemon.log
