@@ -1,10 +1,6 @@
 """Nulls, parts, order and guesses in a share, also beside a host of release 1.1.0."""
 
-import os
-from pathlib import Path
-
-import pytest
-
+from harness.releases import build_release
 from harness.scopes import PROD, SHOP, with_keys
 from harness.sharing import settle, wait_until_listed
 
@@ -37,10 +33,8 @@ def test_overrides_reach_every_host(hosts):
 
 
 def test_a_host_of_the_last_release_gets_nothing_that_it_would_misread(hosts):
-    programs = os.environ.get("RELEASED_BIN")
-    if not programs:
-        pytest.skip("RELEASED_BIN does not name the programs of 1.1.0")
-    a, old = hosts.add(with_keys("")), hosts.add(programs=Path(programs))
+    programs = build_release("1.1.0", "metabased", "mbctl", "mbshare") / "bin"
+    a, old = hosts.add(with_keys("")), hosts.add(programs=programs)
     load(a, SHOP, "{z: 1, mem: 1G}")
     a.create()
     old.join()

@@ -1,7 +1,7 @@
 """Three hosts move amounts between accounts, while all that they depend on is killed in turn.
 
 SHARING_SECONDS sets how long that goes on, and SHARING_SEED the order of the faults. With
-RELEASED_BIN set to the folder of 1.1.0's programs, the third host is of that release.
+SHARING_RELEASE=1.1.0, the third host is of that release.
 """
 
 import collections
@@ -11,13 +11,13 @@ import os
 import random
 import threading
 import time
-from pathlib import Path
 
 import pytest
 
 from harness import Client, ReplyError, wait_for
 from harness.etcd import Proxy
 from harness.scopes import with_keys
+from harness.releases import build_release
 from harness.sharing import settle
 
 SECONDS = float(os.environ.get("SHARING_SECONDS", 0))
@@ -131,10 +131,11 @@ def test_no_transfer_is_lost_repeated_or_seen_in_part(own_etcd):
     with contextlib.ExitStack() as cleanup:
         proxies = [cleanup.enter_context(Proxy(url, SEED)) for url in hosts.etcd.urls]
         urls = [proxy.url for proxy in proxies]
-        released = os.environ.get("RELEASED_BIN")
+        release = os.environ.get("SHARING_RELEASE")
+        released = release and build_release(release, "metabased", "mbctl", "mbshare") / "bin"
         three = [hosts.add(XML, agent={"etcd": urls[first:] + urls[:first], "timeout_ms": 1000,
                                        "check_seconds": 1, "snapshot_entries": 100},
-                           **{"programs": Path(released)} if released and first == 2 else {})
+                           **{"programs": released} if released and first == 2 else {})
                  for first in range(3)]
         three[0].create(path=BANK)
         for host in three[1:]:
