@@ -118,6 +118,9 @@ enum command_trait {
 	X(get_config, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
 	  "GETCONFIG handle path [PARTIAL_PATH] [REVEAL]", \
 	  "Reads all that is in force at a key, as JSON") \
+	X(get_spellings, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	  "GETSPELLINGS handle path [PARTIAL_PATH]", \
+	  "Reads how the values in force at a key were written in their files") \
 	X(enum_keys, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
 	  "ENUMKEYS handle path [AFTER name] [COUNT n]", "Lists the names of a key's children") \
 	X(get_child_paths, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
@@ -196,8 +199,8 @@ enum command_trait {
 	X(make_key, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
 	  "MAKEKEY path", "Adds a key unless it exists") \
 	X(load_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
-	  "LOADDATA path property type untyped [value...]", \
-	  "Sets a scope's value, unless only its spelling would change") \
+	  "LOADDATA path property type untyped spelling [value...]", \
+	  "Sets a scope's value, and its spelling") \
 	X(keep_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
 	  "KEEPDATA path property", "Spares a value from PRUNE") \
 	X(prune, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION, \

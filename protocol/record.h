@@ -37,7 +37,8 @@ enum record_mark {
 };
 
 enum {
-	ID_KEY_TYPE = 1002
+	ID_KEY_TYPE = 1002,
+	SPELLING_MOST_BYTES = 65536,
 };
 
 /* What stands for a secret that is not shown. */

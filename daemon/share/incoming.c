@@ -42,18 +42,6 @@ static void body_deinit(struct body *body)
 	transaction_unref(body->transaction);
 }
 
-static void restore_definitions(struct changes *changes)
-{
-	struct changes restored = { 0 };
-
-	if (!changes->redefines)
-		return;
-	for (size_t i = 0; i < changes->count; i++)
-		changes_add_converted(&restored, changes->items[i], value_from_portable);
-	changes_deinit(changes);
-	*changes = restored;
-}
-
 static bool body_read(struct body *body, struct span bytes, struct error *error)
 {
 	struct decoder decoder = { .rest = bytes };
@@ -64,8 +52,8 @@ static bool body_read(struct body *body, struct span bytes, struct error *error)
 	body->rest = decoder;
 	if (!body->transaction || !body->transaction->schema)
 		return error_set(error, STATUS_INVALID_DATA, "it cannot be decoded");
-	restore_definitions(&body->transaction->changes);
-	restore_definitions(&body->transaction->edit.applied);
+	changes_from_portable(&body->transaction->changes);
+	changes_from_portable(&body->transaction->edit.applied);
 	return true;
 }
 

@@ -64,7 +64,7 @@ static void add_change(const struct outgoing *outgoing, struct change change,
 	if (change.after)
 		change.before = NULL;
 	add_definitions(outgoing, change_value(&change), portable->schema);
-	changes_add_converted(&portable->changes, change, value_to_portable);
+	changes_add_portable(&portable->changes, change);
 }
 
 /* Only this host reads it, in case the entry comes back after its commit was given up. So it is not
@@ -76,8 +76,7 @@ static void add_edit_note(const struct share *share, const struct edit_note *not
 	sent->version = note->version;
 	for (size_t i = 0; i < note->applied.count; i++)
 		if (path_below(share->path, note->applied.items[i].path))
-			changes_add_converted(&sent->applied, note->applied.items[i],
-					      value_to_portable);
+			changes_add_portable(&sent->applied, note->applied.items[i]);
 }
 
 static void write_body(const struct outgoing *outgoing, const struct transaction *transaction,

@@ -1,6 +1,8 @@
 /*
  * A description is the one field that a host of 1.1.0 carries through its files and snapshots
  * without acting on it. What it would have to act on is not put there, so it cannot decode that.
+ *
+ * A value's spelling goes ahead of its change, as the removal of a comment that no key has.
  */
 #include "daemon/share/portable.h"
 
@@ -12,6 +14,12 @@
 
 /* The order follows, then a space and the type if it is guessed, then a line end and any layout. */
 #define MARK "\n\nFor later releases: "
+
+/* The ids of those comments. */
+enum {
+	SPELLING_OF_BEFORE = 1000,
+	SPELLING_OF_AFTER,
+};
 
 static bool has_line(const char *lines, const char *start)
 {
@@ -37,13 +45,13 @@ static bool unpack(const struct value *value, struct property *property)
 	return value && value->kind == VALUE_DEFINITION && definition_unpack(value, property);
 }
 
-struct value *value_to_portable(const struct value *value)
+static struct value *value_to_portable(const struct value *value)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	struct property property;
 
 	if (!unpack(value, &property) || !can_be_ignored(&property))
-		return value_ref(value);
+		return value_respelled(value, NULL);
 	buffer_append_string(&text, property.description ? property.description : "");
 	if (!property_is_extended(&property) && !strstr(buffer_string(&text), MARK))
 		return value_ref(value);
@@ -68,11 +76,13 @@ static char *last_mark(char *text)
 	return last;
 }
 
-struct value *value_from_portable(const struct value *value)
+static struct value *value_from_portable(const struct value *value, const char *spelling)
 {
 	struct property property;
 	uint64_t order;
 
+	if (value && value->kind == VALUE_PROPERTY)
+		return value_respelled(value, spelling);
 	if (!unpack(value, &property) || property_is_extended(&property) || !property.description)
 		return value_ref(value);
 
@@ -91,15 +101,61 @@ struct value *value_from_portable(const struct value *value)
 	return definition_pack(&property);
 }
 
-void changes_add_converted(struct changes *changes, struct change change,
-			   struct value *(*convert)(const struct value *value))
+static void add_spelling(struct changes *changes, const char *path, uint32_t id,
+			 const char *spelling)
 {
-	CLEANUP(value_release) struct value *before = convert(change.before);
-	CLEANUP(value_release) struct value *after = convert(change.after);
+	if (!spelling)
+		return;
 
+	struct value_header header = { .id = id, .kind = VALUE_COMMENT, .type = TYPE_MULTISZ };
+	CLEANUP(value_release)
+	struct value *comment = value_new(header, (struct span){ spelling, strlen(spelling) + 1 });
+
+	changes_add(changes, (struct change){ .path = path, .before = comment });
+}
+
+void changes_add_portable(struct changes *changes, struct change change)
+{
+	CLEANUP(value_release) struct value *before = value_to_portable(change.before);
+	CLEANUP(value_release) struct value *after = value_to_portable(change.after);
+
+	add_spelling(changes, change.path, SPELLING_OF_BEFORE, value_spelling(change.before));
+	add_spelling(changes, change.path, SPELLING_OF_AFTER, value_spelling(change.after));
 	change.before = before;
 	change.after = after;
 	changes_add(changes, change);
+}
+
+/* Passes the change at `*at` if it is that spelling. */
+static const char *take_spelling(const struct changes *changes, size_t *at, uint32_t id)
+{
+	const struct value *comment = changes->items[*at].before;
+
+	if (*at + 1 == changes->count || !comment || comment->kind != VALUE_COMMENT ||
+	    comment->id != id || !spelling_is_valid(span_of(comment->data)))
+		return NULL;
+	++*at;
+	return comment->data;
+}
+
+void changes_from_portable(struct changes *changes)
+{
+	struct changes restored = { 0 };
+
+	for (size_t i = 0; i < changes->count; i++) {
+		const char *old = take_spelling(changes, &i, SPELLING_OF_BEFORE);
+		const char *new = take_spelling(changes, &i, SPELLING_OF_AFTER);
+		struct change change = changes->items[i];
+		CLEANUP(value_release)
+		struct value *before = value_from_portable(change.before, old);
+		CLEANUP(value_release) struct value *after = value_from_portable(change.after, new);
+
+		change.before = before;
+		change.after = after;
+		changes_add(&restored, change);
+	}
+	changes_deinit(changes);
+	*changes = restored;
 }
 
 /* Such as 0, 512Mi, 1.5G and 1T. */

@@ -10,7 +10,9 @@
 #include "daemon/xml/parser.h"
 #include "protocol/text.h"
 
+#include "daemon/base/memory.h"
 #include <inttypes.h>
+#include <xxhash.h>
 
 enum {
 	SEALING_MOST_BYTES = 1024 /* what sealing may add to a value */
@@ -194,6 +196,55 @@ void attribute_read(struct attribute_reader *reader, const struct property *prop
 			"two spaces are read as part of an item, but may be a line end that an "
 			"XML formatter took out: " FLATTENED_ADVICE);
 	}
+}
+
+/* All gaps are alike to it, since an XML formatter may take a list off its lines. */
+static void append_checksum(struct span data, struct buffer *out)
+{
+	CLEANUP(buffer_deinit) struct buffer words = { .secret = true };
+	bool was_gap = false;
+
+	for (size_t i = 0; i < data.size; i++) {
+		bool is_gap = (unsigned char)data.data[i] <= ' ';
+
+		if (!is_gap || !was_gap)
+			buffer_append(&words, is_gap ? " " : &data.data[i], 1);
+		was_gap = is_gap;
+	}
+	buffer_printf(out, " %08" PRIx32, (uint32_t)XXH3_64bits(words.data, words.size));
+}
+
+void attribute_read_spelling(struct attribute_reader *reader, struct span raw, struct value **value)
+{
+	CLEANUP(buffer_deinit) struct buffer checksum = { 0 };
+	CLEANUP(memory_release) char *spelling = memory_string(xml_value(raw, &reader->text));
+	char *space = strchr(spelling, ' ');
+
+	append_checksum(buffer_span(&reader->data), &checksum);
+	if (!space || strcmp(space, buffer_string(&checksum)) != 0 ||
+	    !spelling_is_valid(span_between(spelling, space)) || (*value)->form == FORM_UNREADABLE)
+		return;
+	*space = '\0';
+
+	CLEANUP(value_release) struct value *unspelled = *value;
+
+	*value = value_respelled(unspelled, spelling);
+}
+
+void attribute_print_spelling(const struct xml_context *xml, const struct value *value,
+			      struct buffer *out)
+{
+	CLEANUP(value_release)
+	struct value *sealed =
+		value->form == FORM_PLAIN && value_is_secret(value)
+			? secret_seal(xml->keyring, value_header(value), value_data(value))
+			: value_ref(value);
+	CLEANUP(value_release)
+	struct value *stored = sealed->form == FORM_SEALED ? secret_for_file(xml->keyring, sealed)
+							   : value_ref(sealed);
+
+	xml_escape(span_of(value_spelling(value)), '"', out);
+	append_checksum(value_data(stored), out);
 }
 
 /* It may be a list, so its line ends stay. */

@@ -28,6 +28,16 @@ struct parsed_value {
 /* `property`, which may be NULL, lends its names for numbers. */
 void attribute_read(struct attribute_reader *reader, const struct property *property,
 		    struct value_header header, struct span raw, struct parsed_value *parsed);
+
+/*
+ * A Spelling ends with a checksum of the value as the file has it, so that it no longer counts once
+ * someone edits the Value. The first gives it to the value that the reader has just read.
+ */
+void attribute_read_spelling(struct attribute_reader *reader, struct span raw,
+			     struct value **value);
+void attribute_print_spelling(const struct xml_context *xml, const struct value *value,
+			      struct buffer *out);
+
 struct value *attribute_read_unknown(struct attribute_reader *reader, struct span name,
 				     struct span raw);
 

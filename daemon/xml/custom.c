@@ -17,11 +17,12 @@ enum field {
 	FIELD_VALUE,
 	FIELD_USER_TYPE, /* from here on they are optional */
 	FIELD_ATTRIBUTES,
+	FIELD_SPELLING,
 	FIELD_COUNT,
 };
 
 static const char *const field_names[FIELD_COUNT] = {
-	"Name", "Type", "ID", "Value", "UserType", "Attributes",
+	"Name", "Type", "ID", "Value", "UserType", "Attributes", NAME_SPELLING,
 };
 
 struct fields {
@@ -158,6 +159,7 @@ bool custom_read_named(const struct child *child, struct custom *custom)
 
 	custom->name = fields.raw[FIELD_NAME];
 	custom->text = fields.raw[FIELD_VALUE];
+	custom->spelling = fields.raw[FIELD_SPELLING];
 	parse_id(fields.raw[FIELD_ID], &id);
 	return text_is(child->name, "Custom") && !child->has_content && !fields.extra.data &&
 	       custom->name.data && custom->text.data && id != ID_KEY_TYPE;

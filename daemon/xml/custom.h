@@ -8,13 +8,14 @@ struct custom {
 	struct value_header header;
 	struct property property; /* for its names of numbers */
 	struct span name, text;	  /* the raw Name and Value; NULL data if absent */
+	struct span spelling;	  /* likewise, of a scope's value */
 };
 
 /* False, with the cause, for a child that is no complete Custom. The name is set either way. */
 bool custom_read(const struct schema *schema, const struct child *child, struct custom *custom,
 		 struct error *error);
 
-/* Only its name and text, which is all that a scope's value needs. */
+/* Only its name, text and spelling, which is all that a scope's value needs. */
 bool custom_read_named(const struct child *child, struct custom *custom);
 
 /* The same for <Custom Name="ns" Null="TRUE"/>. */

@@ -265,7 +265,12 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 	    find_scoped(entries, xml_value(custom.name, &entries->reader.text), &scoped)) {
 		entry->text = custom.text;
 		entry->is_overruled = custom_contradicts(child, &scoped);
-		return read_scoped(entries, &scoped, entry);
+		entry->has_spelling = custom.spelling.data;
+		if (!read_scoped(entries, &scoped, entry))
+			return false;
+		if (entry->has_spelling)
+			attribute_read_spelling(&entries->reader, custom.spelling, &entry->value);
+		return true;
 	}
 	if ((scope_in_force(entries) || entries->known) && custom_read_null(child, &custom) &&
 	    find_scoped(entries, xml_value(custom.name, &entries->reader.text), &scoped)) {

@@ -12,3 +12,4 @@
 #define NAME_DEFINITION "Definition"
 #define NAME_NULL "Null"
 #define NAME_SCOPE "Scope"
+#define NAME_SPELLING "Spelling"

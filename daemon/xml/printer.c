@@ -122,8 +122,8 @@ static bool can_be_attribute(const struct schema *schema, const struct key *key,
 	if (value->kind != VALUE_PROPERTY || value->id == ID_KEY_TYPE || value_is_null(value))
 		return false;
 	property = value_property(schema, value, &room);
-	return property_describes(property, value) && is_xml_name(property->name) &&
-	       !text_is(span_of(property->name), NAME_LOCATION) &&
+	return !value->is_spelled && property_describes(property, value) &&
+	       is_xml_name(property->name) && !text_is(span_of(property->name), NAME_LOCATION) &&
 	       !xml_declares_namespace(span_of(property->name));
 }
 
@@ -234,6 +234,10 @@ static void print_scoped(const struct printer *printer, const struct item *item,
 		} else {
 			buffer_append_string(out, "\" Value=\"");
 			attribute_print(printer->xml, item->value, printer_style(printer), out);
+		}
+		if (item->value->is_spelled) {
+			buffer_append_string(out, "\" " NAME_SPELLING "=\"");
+			attribute_print_spelling(printer->xml, item->value, out);
 		}
 		buffer_append_char(out, '"');
 	}

@@ -229,6 +229,8 @@ static bool can_hold(const struct entry *entry, const struct value *value)
 
 	if (value_is_null(old) || value_is_null(value))
 		return false;
+	if (entry->has_spelling || value->is_spelled)
+		return false;
 	if (old->kind == VALUE_UNKNOWN)
 		return strcmp(old->data, value->data) == 0;
 	return old->kind == VALUE_PROPERTY && old->type == value->type &&
@@ -241,6 +243,7 @@ static bool can_stay(const struct entry *entry, const struct value *value)
 	if (value->kind == VALUE_DEFINITION && !definition_tag_fixes_id(entry->whole, value))
 		return false;
 	return !entry->clear && value_equal(value, entry->value) &&
+	       entry->has_spelling == value->is_spelled &&
 	       !(value->kind == VALUE_PROPERTY && data_type_is_list(value->type) &&
 		 list_has_references(entry->text));
 }

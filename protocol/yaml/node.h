@@ -28,6 +28,7 @@ struct node {
 		struct node *first;
 	};
 	const char *written; /* a scalar's spelling, where a printed file is to have the same */
+	const char *style, *style_format; /* see mbctl's formats/spelling.c; else NULL */
 	struct text_position position;
 	struct text_position name_position; /* for a whole document, where it starts */
 	enum node_kind kind;

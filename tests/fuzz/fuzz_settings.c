@@ -13,7 +13,7 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-/* What the daemon would give back, with the marks of the layout alone. */
+/* What the daemon would give back. */
 static struct node *stored(const struct node *value)
 {
 	struct node *copy = node_copy(value), **tail = &copy->first;
@@ -41,11 +41,13 @@ static struct configuration configuration_of(const struct node *root, const char
 
 		if (format)
 			layout_learn(&layout, format, value);
-		if (format && layout_has_exceptions(&layout, format))
-			layout_add_exceptions(&layout, &(struct spelled){ value, "/", "", false });
-		*tail = stored(format ? layout_keep_quotes(&layout, format, value) : value);
-		layout_respell(&layout, "/", *tail);
-		settings[count++] = (struct setting){ value->name, *tail, layout };
+		*tail = stored(value);
+		if (format)
+			spelling_apply(spelling_of(&(struct spelled){ format, value->name,
+								      .layout = &layout },
+						   value),
+				       *tail);
+		settings[count++] = (struct setting){ value->name, *tail, .layout = layout };
 		tail = &(*tail)->next;
 	}
 	return (struct configuration){ tree, settings, count };

@@ -10,6 +10,7 @@
 #include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/values.h"
 
+#include "client/mbctl/settings/widening.h"
 #include <stdlib.h>
 
 struct entry {
@@ -198,6 +199,29 @@ static void plan_value(struct plan *plan, const char *path, const struct node *v
 	plan_add_request(plan, &request);
 }
 
+/* A guessed int becomes a float. `scope` is kept for the next key, since it may be large. */
+static void plan_widening(struct plan *plan, const struct node *key, struct definitions *scope)
+{
+	const char *path = key_normalize(key->name);
+	bool is_fetched = scope->scope && key_below(scope->scope, path);
+
+	NODE_EACH (value, key) {
+		if (value->kind != NODE_SCALAR || !has_fraction(value->text))
+			continue;
+		if (!is_fetched) {
+			definitions_deinit(scope);
+			*scope = definitions_try(session(), path);
+			is_fetched = true;
+		}
+
+		const struct definition *definition = definition_find(scope, value->name);
+
+		plan->origin = (struct origin){ .place = node_place(value) };
+		if (definition && definition->syntax == SYNTAX_INT)
+			plan_retype_in(plan, scope, value->name, value->text);
+	}
+}
+
 /* The key's type goes first, since in a scope it decides which global names the key takes. */
 static void plan_key(struct plan *plan, const struct node *key, const struct invocation *invocation)
 {
@@ -231,11 +255,14 @@ static int run_apply(const struct invocation *invocation)
 	const char *prune = option_text(invocation, OPTION_PRUNE);
 	struct text_file file = text_file_of(invocation->arguments[0], invocation);
 	struct plan plan = { 0 };
+	CLEANUP(definitions_deinit) struct definitions scope = { 0 };
 
 	if (prune && !*prune)
 		fail_usage(invocation, "--prune needs a key's path");
-	for (const struct entry *entry = read_entries(read_keys(file)); entry->node; entry++)
+	for (const struct entry *entry = read_entries(read_keys(file)); entry->node; entry++) {
+		plan_widening(&plan, entry->node, &scope);
 		plan_key(&plan, entry->node, invocation);
+	}
 	if (prune) {
 		plan.origin = (struct origin){ 0 };
 		plan_if_unchanged(&plan, invocation, key_normalize(prune), true);

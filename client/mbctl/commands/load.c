@@ -10,12 +10,12 @@
 
 #include "client/mbctl/format.h"
 #include "client/mbctl/formats/json.h"
+#include "client/mbctl/formats/spelling.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/load_report.h"
 #include "client/mbctl/settings/merging.h"
-#include "client/mbctl/settings/quoting.h"
 #include "client/mbctl/settings/value_words.h"
 #include "client/mbctl/settings/widening.h"
 
@@ -195,7 +195,9 @@ static void plan_definitions(struct load *load)
 	ASSIGNMENT_EACH (each, load) {
 		if (!is_new(each) && !is_placeholder(each->value))
 			plan_type(load, each);
-		plan_quoting(&load->plan, &load->source, each, load->scope, load->path);
+		if (is_new(each))
+			layout_learn(&each->definition.layout, load->source.format->name,
+				     each->value);
 		if (is_new(each) && (may_define(load) || each->is_known ||
 				     merging_fills_place(&load->merging, &each->definition)))
 			plan_definition(load, each);

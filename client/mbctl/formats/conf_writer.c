@@ -1,4 +1,4 @@
-/* Writes name-and-value lines, each in the style of the line that defined it. */
+/* Writes name-and-value lines, each in its own style or that of the line that defined it. */
 #include "client/mbctl/formats/conf.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/sections.h"
@@ -60,10 +60,11 @@ static const char *written_name(const char *name)
 }
 
 static bool append_entry(struct buffer *out, const char *name, const struct node *value,
-			 const struct layout *layout)
+			 const struct layout *usual)
 {
+	struct layout layout = layout_for(*usual, value, "conf");
 	const char *text =
-		layout_is_of(layout, "conf") ? node_written_text(value) : node_flat_text(value);
+		layout_is_of(&layout, "conf") ? node_written_text(value) : node_flat_text(value);
 	size_t start = out->size;
 
 	if (!*name || strpbrk(name, CONF_NAME_ENDS "\r") || node_first(value) ||
@@ -71,10 +72,10 @@ static bool append_entry(struct buffer *out, const char *name, const struct node
 		return false;
 	buffer_append_string(out, name);
 	if (value->kind == NODE_SCALAR) {
-		buffer_append_string(out, layout->has_equals ? " = " : " ");
-		if (!layout->is_words)
-			append_single(out, text, layout);
-		else if (!append_words(out, text, layout))
+		buffer_append_string(out, layout.has_equals ? " = " : " ");
+		if (!layout.is_words)
+			append_single(out, text, &layout);
+		else if (!append_words(out, text, &layout))
 			return false;
 	}
 	buffer_append_char(out, '\n');

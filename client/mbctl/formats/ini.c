@@ -9,6 +9,7 @@
 struct reader {
 	struct remarks *remarks;
 	struct cursor cursor;
+	bool in_command; /* the value of ExecStop or the like, in which systemd knows no comment */
 };
 
 static bool starts_comment(const char *at)
@@ -46,7 +47,7 @@ static struct span before_comment(struct reader *reader, struct span line,
 	bool in_quotes = false;
 	size_t passed = 0;
 
-	for (size_t i = 0; i < line.size; i++) {
+	for (size_t i = 0; i < line.size && !reader->in_command; i++) {
 		const char *at = line.data + i;
 
 		in_quotes ^= *at == '"';
@@ -140,6 +141,8 @@ static struct node *read_quoted(struct reader *reader)
 
 	if (at[1 + size] != *at || !is_rest_empty(at + size + 2))
 		return NULL;
+	if (reader->in_command && starts_comment(at + size + 2 + strspn(at + size + 2, " \t\f")))
+		return NULL;
 
 	struct node *value = node_from_text(scratch_copy((struct span){ at + 1, size }), false,
 					    reader->cursor.position);
@@ -180,6 +183,19 @@ static struct node *read_lone_name(struct reader *reader)
 	return value;
 }
 
+static bool is_command(const char *name)
+{
+	static const char *const names[] = { "ExecCondition", "ExecStartPre", "ExecStart",
+					     "ExecStartPost", "ExecReload",   "ExecReloadPost",
+					     "ExecStopPre",   "ExecStop",     "ExecStopPost",
+					     "Exec" };
+
+	for (size_t i = 0; i < COUNT_OF(names); i++)
+		if (strcmp(name, names[i]) == 0)
+			return true;
+	return false;
+}
+
 static struct node *read_entry(struct reader *reader, size_t indent)
 {
 	struct node key = { .position = reader->cursor.position };
@@ -190,6 +206,7 @@ static struct node *read_entry(struct reader *reader, size_t indent)
 	key.text = scratch_copy(trim_blanks(cursor_take(&reader->cursor, size)));
 	cursor_take(&reader->cursor, 1);
 	cursor_skip_blanks(&reader->cursor);
+	reader->in_command = is_command(key.text);
 
 	struct node *value = read_value(reader, indent);
 
@@ -228,7 +245,7 @@ static void join_repeats(struct remarks *remarks, struct node *map, bool section
 
 struct node *ini_read_settings(struct span text, struct remarks *remarks)
 {
-	struct reader reader = { remarks, cursor_start(text) };
+	struct reader reader = { remarks, .cursor = cursor_start(text) };
 	struct node *root = node_make(NODE_MAP, reader.cursor.position), *section = NULL;
 	struct node **tail = &root->first;
 

@@ -7,6 +7,3 @@
 /* A section is a map, a repeated name is a list, and a name without a value is null. */
 struct node *ini_read_settings(struct span text, struct remarks *remarks);
 const char *ini_write_settings(struct buffer *out, const struct configuration *configuration);
-
-/* Whether the text is written without quotes, although some program would then read another. */
-bool ini_drops_quotes(const char *text);

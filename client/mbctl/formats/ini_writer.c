@@ -38,30 +38,16 @@ static bool reads_as(const char *entry, const char *name, const char *text)
 	       strcmp(node_flat_text(read), text) == 0;
 }
 
-bool ini_drops_quotes(const char *text)
-{
-	return strpbrk(text, " \t#;\\\"'=|&~!()^$") &&
-	       reads_as(scratch_printf("a = %s\n", text), "a", text);
-}
-
-/* Whether the text is a value with its quotes, as layout_keep_quotes leaves it. */
-static bool has_kept_quotes(const char *text)
-{
-	const struct node *read =
-		*text == '"' || *text == '\'' ? read_back(scratch_printf("a = %s\n", text)) : NULL;
-
-	return read && read->written && strcmp(read->written, text) == 0 &&
-	       ini_drops_quotes(read->text);
-}
-
 static bool append_entry(struct buffer *out, const char *name, const struct node *value,
-			 const struct layout *layout)
+			 const struct layout *usual)
 {
-	bool is_own = layout_is_of(layout, "ini");
+	struct layout layout = layout_for(*usual, value, "ini");
+	bool is_own = layout_is_of(&layout, "ini");
 	const char *text = is_own ? node_written_text(value) : node_flat_text(value);
 	bool in_quotes =
-		layout->is_quoted && (is_own || !layout->format) && (*text || !layout->is_repeated);
-	char quote = layout->in_single_quotes ? '\'' : '"';
+		layout.is_quoted && (is_own || !layout.format) &&
+		(*text || !layout.is_repeated || node_has_style(value, "ini", STYLE_DOUBLE));
+	char quote = layout.in_single_quotes ? '\'' : '"';
 	const char *spellings[] = {
 		value->kind == NODE_NULL ? scratch_printf("%s\n", name) : "",
 		in_quotes ? scratch_printf("%s = %c%s%c\n", name, quote, text, quote) : "",
@@ -71,10 +57,6 @@ static bool append_entry(struct buffer *out, const char *name, const struct node
 		scratch_printf("%s = '%s'\n", name, text),
 	};
 
-	if (is_own && !in_quotes && has_kept_quotes(text)) {
-		buffer_printf(out, "%s = %s\n", name, text);
-		return reads_as(scratch_printf("%s = a\n", name), name, "a");
-	}
 	for (size_t i = 0; i < COUNT_OF(spellings); i++) {
 		if (reads_as(spellings[i], name, text)) {
 			buffer_append_string(out, spellings[i]);

@@ -11,17 +11,12 @@ struct layout {
 	const char
 		*section; /* of an INI file, if it has a dot and so cannot be told from the name */
 	bool is_repeated; /* an INI or conf file had a line for each item of the list */
-	bool is_quoted;	  /* such a file had the value in quotes */
+	bool is_quoted;	  /* such a file had the first value in quotes */
 	bool in_single_quotes;
-	bool has_equals;	/* a conf file had an = after the name */
-	bool is_words;		/* a conf file had words, and not PostgreSQL's single value */
-	bool is_bare;		/* YAML or TOML had no quotes around text such as no or 0644 */
-	const char *exceptions; /* to is_bare; keys such as 404:, and TOML's 0o644; with commas */
-	const char *format;	/* the name of the file's format, or NULL */
-};
-
-enum {
-	EXCEPTIONS_MOST_BYTES = 4096
+	bool has_equals;       /* a conf file had an = after the name */
+	bool is_words;	       /* a conf file had words, and not PostgreSQL's single value */
+	const char *bare_keys; /* parts of the name, such as 404, that YAML had bare; with commas */
+	const char *format;    /* the name of the file's format, or NULL */
 };
 
 static inline bool layout_is_of(const struct layout *layout, const char *format)
@@ -29,10 +24,43 @@ static inline bool layout_is_of(const struct layout *layout, const char *format)
 	return layout->format && strcmp(layout->format, format) == 0;
 }
 
+/* These are stored, so they cannot change. */
+#define STYLE_USUAL "-"
+#define STYLE_BARE "b"
+#define STYLE_DOUBLE "d"
+#define STYLE_SINGLE "s"
+#define STYLE_POSTGRES "p" /* single quotes after an =, with their own escapes */
+
+/* A scalar's style holds only in the format that it was written in. */
+static inline const char *node_style(const struct node *value, const char *format)
+{
+	return value->style && strcmp(value->style_format, format) == 0 ? value->style
+									: STYLE_USUAL;
+}
+
+static inline bool node_has_style(const struct node *value, const char *format, const char *style)
+{
+	return strcmp(node_style(value, format), style) == 0;
+}
+
+/* The layout as it holds for one scalar of an INI or conf file. */
+static inline struct layout layout_for(struct layout layout, const struct node *value,
+				       const char *format)
+{
+	if (node_has_style(value, format, STYLE_USUAL))
+		return layout;
+	layout.format = format;
+	layout.is_quoted = !node_has_style(value, format, STYLE_BARE);
+	layout.in_single_quotes = !node_has_style(value, format, STYLE_DOUBLE);
+	layout.is_words = !node_has_style(value, format, STYLE_POSTGRES);
+	return layout;
+}
+
 struct setting {
 	const char *name;
 	const struct node *value;
 	struct layout layout;
+	const char *spelling; /* which the value's nodes have been given; or NULL */
 };
 
 /* The same values twice: nested, and under their dotted names in the order of their definitions. */

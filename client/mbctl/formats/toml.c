@@ -149,3 +149,41 @@ bool toml_reads_as(const char *spelling, const struct node *value)
 	scratch_release(mark);
 	return same;
 }
+
+static bool has_base(const char *number)
+{
+	return number[0] == '0' && number[1] && strchr("xXob", number[1]);
+}
+
+/* 0X stands for hex digits in upper case. */
+const char *toml_number_shape(const char *written)
+{
+	char *shape = scratch_copy(span_of(written));
+	bool is_decimal = !has_base(written);
+
+	if (!is_decimal && strpbrk(written, "ABCDEF"))
+		shape[1] = 'X';
+	for (char *at = shape + (is_decimal ? 0 : 2); *at; at++)
+		if (is_decimal ? isdigit((unsigned char)*at) : *at != '_')
+			*at = '#';
+	return shape;
+}
+
+const char *toml_number_in_shape(const char *text, const char *shape)
+{
+	char *number = scratch_copy(span_of(shape));
+	const char *numerals = shape[1] == 'X' ? "0123456789ABCDEF" : "0123456789abcdef";
+	unsigned base = shape[1] == 'b' ? 2 : shape[1] == 'o' ? 8 : 16;
+	unsigned long long rest = strtoull(text, NULL, 10);
+
+	if (!has_base(shape)) {
+		for (char *at = number;
+		     (at = strchr(at, '#')) && (text = strpbrk(text, "0123456789"));)
+			*at = *text++;
+		return number;
+	}
+	number[1] = (char)tolower((unsigned char)number[1]);
+	for (char *at; (at = strrchr(number, '#')); rest /= base)
+		*at = numerals[rest % base];
+	return number;
+}

@@ -12,3 +12,8 @@ const struct node *toml_parse_value(const char *text);
 
 /* Whether the spelling, without quotes, is read as this scalar's text. */
 bool toml_reads_as(const char *spelling, const struct node *value);
+
+/* A number such as 0o644 or 1_000 with # for each digit, and a decimal number put into such a
+ * shape. */
+const char *toml_number_shape(const char *written);
+const char *toml_number_in_shape(const char *text, const char *shape);

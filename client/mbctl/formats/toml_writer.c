@@ -19,11 +19,15 @@ static const char *key_text(const char *name)
 
 static bool append_scalar(struct buffer *out, const struct node *value)
 {
+	const char *written =
+		node_has_style(value, "toml", STYLE_BARE) ? value->text : value->written;
 	int64_t integer;
 	double real;
 
-	if (value->written && toml_reads_as(value->written, value)) {
-		buffer_append_string(out, value->written);
+	if (strchr(node_style(value, "toml"), '#'))
+		written = toml_number_in_shape(value->text, value->style);
+	if (written && toml_reads_as(written, value)) {
+		buffer_append_string(out, written);
 		return true;
 	}
 	json_append_node(out, value);

@@ -232,6 +232,9 @@ static void append_scalar(struct buffer *out, const struct node *node)
 {
 	if (node->kind != NODE_SCALAR)
 		json_append_node(out, node);
+	else if (node_has_style(node, "yaml", STYLE_BARE) &&
+		 yaml_is_ambiguous(node_written_text(node)))
+		buffer_append_string(out, node_written_text(node));
 	else if (node->is_plain && node->written &&
 		 (is_truth(node->written) || is_decimal(node->written)))
 		buffer_append_string(out, node->written);

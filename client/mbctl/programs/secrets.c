@@ -71,8 +71,10 @@ static const char *as_written(const struct file_format *format, const char *text
 	struct node value = { .kind = NODE_SCALAR,
 			      .name = "a",
 			      .text = scratch_printf(OPENING "%s" CLOSING, text) };
-	struct configuration configuration = { &(struct node){ .kind = NODE_MAP, .first = &value },
-					       &(struct setting){ value.name, &value, { 0 } }, 1 };
+	struct configuration configuration = {
+		&(struct node){ .kind = NODE_MAP, .first = &value },
+		&(struct setting){ value.name, &value, .layout = { 0 } }, 1
+	};
 	struct buffer out = { 0 };
 	bool is_written = format->write && !format->write(&out, &configuration);
 	const char *file = scratch_take(&out), *start = strstr(file, "<<");

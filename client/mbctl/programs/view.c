@@ -247,6 +247,7 @@ bool view_reads_below(const struct view_request *request)
 static bool setting_equal(const struct setting *a, const struct setting *b)
 {
 	return layout_equal(&a->layout, &b->layout) &&
+	       strcmp(a->spelling ? a->spelling : "", b->spelling ? b->spelling : "") == 0 &&
 	       (a->value->kind != NODE_SCALAR ||
 		strcmp(node_written_text(a->value), node_written_text(b->value)) == 0);
 }

@@ -28,6 +28,12 @@ struct node *configuration_tree(const char *json)
 	return tree;
 }
 
+/* What the JSON does not tell of a definition's value. */
+struct detail {
+	const char *truth; /* as it was typed, such as 1 or no */
+	const char *spelling;
+};
+
 struct found {
 	struct setting setting;
 	uint64_t order;
@@ -44,7 +50,7 @@ static bool is_one_value(const struct definitions *definitions, const struct def
 }
 
 static void find_settings(struct buffer *all, const struct definitions *definitions,
-			  const char *prefix, const struct node *map)
+			  const struct detail *details, const char *prefix, const struct node *map)
 {
 	NODE_EACH (value, map) {
 		const char *name = scratch_printf("%s%s", prefix, value->name);
@@ -52,11 +58,14 @@ static void find_settings(struct buffer *all, const struct definitions *definiti
 		struct found found = { { .name = name, .value = value }, UINT64_MAX, all->size };
 
 		if (value->kind == NODE_MAP && !is_one_value(definitions, definition, value)) {
-			find_settings(all, definitions, scratch_printf("%s.", name), value);
+			find_settings(all, definitions, details, scratch_printf("%s.", name),
+				      value);
 			continue;
 		}
-		if (definition)
+		if (definition) {
 			found.setting.layout = definition->layout;
+			found.setting.spelling = details[definition - definitions->items].spelling;
+		}
 		if (definition && definition->order)
 			found.order = definition->order;
 		buffer_append(all, &found, sizeof(found));
@@ -74,11 +83,11 @@ static int compare_found(const void *left, const void *right)
 
 /* The JSON has the members of an object together, though others were defined between them. */
 static struct setting *list_settings(const struct node *tree, const struct definitions *definitions,
-				     size_t *count)
+				     const struct detail *details, size_t *count)
 {
 	struct buffer all = { 0 };
 
-	find_settings(&all, definitions, "", tree);
+	find_settings(&all, definitions, details, "", tree);
 	*count = all.size / sizeof(struct found);
 
 	struct found *found = (void *)scratch_take(&all);
@@ -90,28 +99,41 @@ static struct setting *list_settings(const struct node *tree, const struct defin
 	return settings;
 }
 
-/* What the JSON does not tell of a definition's value. */
-struct detail {
-	const char *truth; /* as it was typed, such as 1 or no */
-	const char *key;   /* where it is set, as a layout's exceptions have it */
-};
-
-static bool needs_detail(const struct definition *definition)
+static bool fetch_spellings(const struct open_key *key, const char *path,
+			    const struct definitions *definitions, struct detail *details)
 {
-	const struct layout *layout = &definition->layout;
+	OWNED mb_reply *reply = NULL;
+	struct request request = { 0 };
 
-	return (definition->syntax == SYNTAX_BOOLEAN && layout->format) ||
-	       (layout->exceptions && strchr(layout->exceptions, '@'));
+	request_add(&request, "GETSPELLINGS", number_text(key->handle), relative_path(key, path),
+		    "PARTIAL_PATH");
+	if (!succeeded(request_try(&request, &reply)))
+		return false;
+	for (size_t i = 0; i + 1 < mb_reply_size(reply); i += 2) {
+		const struct definition *definition =
+			definition_exact(definitions, mb_reply_string(mb_reply_item(reply, i)));
+
+		if (definition)
+			details[definition - definitions->items].spelling =
+				scratch_copy(span_of(mb_reply_string(mb_reply_item(reply, i + 1))));
+	}
+	return true;
 }
 
-static bool fetch_details(const struct open_key *key, const char *path,
-			  const struct definitions *definitions, struct detail *details)
+static bool needs_truth(const struct definition *definition, const struct detail *detail)
+{
+	return definition->syntax == SYNTAX_BOOLEAN &&
+	       (definition->layout.format || detail->spelling);
+}
+
+static bool fetch_truths(const struct open_key *key, const char *path,
+			 const struct definitions *definitions, struct detail *details)
 {
 	OWNED mb_records *records = NULL;
 	bool is_needed = false;
 
 	for (size_t i = 0; i < definitions->count; i++)
-		is_needed |= needs_detail(&definitions->items[i]);
+		is_needed |= needs_truth(&definitions->items[i], &details[i]);
 	if (!is_needed)
 		return true;
 	if (!succeeded(mb_get_all_data(session(), key->handle, relative_path(key, path),
@@ -121,15 +143,13 @@ static bool fetch_details(const struct open_key *key, const char *path,
 	     each++) {
 		const struct definition *definition = definition_exact(definitions, each->name);
 
-		if (!definition || !(each->marks & MB_MARK_SCOPED) || !needs_detail(definition))
+		if (!definition || !(each->marks & MB_MARK_SCOPED))
 			continue;
 
 		struct detail *detail = &details[definition - definitions->items];
-		const char *origin =
-			key_below(definitions->scope, each->origin ? each->origin : path);
 
-		detail->key = origin ? key_fold(origin) : NULL;
-		if (each->marks & MB_MARK_TRUTH && !(each->attributes & MB_ATTRIBUTE_SECURE))
+		if (needs_truth(definition, detail) && each->marks & MB_MARK_TRUTH &&
+		    !(each->attributes & MB_ATTRIBUTE_SECURE))
 			detail->truth = scratch_copy(text_trim(span_of(each->value.string)));
 	}
 	return true;
@@ -158,7 +178,9 @@ static void respell(const struct definitions *definitions, const struct detail *
 		value->written = definition->syntax == SYNTAX_FLOAT && value->is_literal
 					 ? value->text
 					 : detail->truth;
-		layout_respell(&definition->layout, detail->key ? detail->key : "", value);
+		value->is_plain = value->is_literal && layout_is_of(&definition->layout, "yaml");
+		if (detail->spelling)
+			spelling_apply(detail->spelling, value);
 		for (; place; place = place->parent)
 			layout_respell_key(&definition->layout, place->member);
 	}
@@ -191,11 +213,12 @@ bool configuration_parse(const struct open_key *key, const char *path, const cha
 	struct detail *details = scratch_allocate((definitions.count + 1) * sizeof(*details));
 	struct node *tree = configuration_tree(json);
 
-	if (!fetch_details(key, path, &definitions, details))
+	if (!fetch_spellings(key, path, &definitions, details) ||
+	    !fetch_truths(key, path, &definitions, details))
 		return false;
 	respell(&definitions, details, NULL, &(struct ancestor){ tree, NULL });
 	configuration->tree = tree;
 	configuration->settings =
-		list_settings(configuration->tree, &definitions, &configuration->count);
+		list_settings(configuration->tree, &definitions, details, &configuration->count);
 	return true;
 }

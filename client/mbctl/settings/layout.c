@@ -19,8 +19,7 @@ static const struct field {
 	{ "single", offsetof(struct layout, in_single_quotes), false },
 	{ "equals", offsetof(struct layout, has_equals), false },
 	{ "words", offsetof(struct layout, is_words), false },
-	{ "bare", offsetof(struct layout, is_bare), false },
-	{ "except", offsetof(struct layout, exceptions), true },
+	{ "keys", offsetof(struct layout, bare_keys), true },
 };
 
 static void *field_in(const struct layout *layout, const struct field *field)

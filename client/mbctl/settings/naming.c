@@ -116,7 +116,7 @@ static bool add_members(struct naming *naming, const char *name, const char *par
 	size_t start = naming->found.size, maps_start = naming->maps.size;
 	struct layout inner = {
 		.section = naming->traits & HAS_SECTIONS && strchr(name, '.') ? name : NULL,
-		.exceptions = layout->exceptions,
+		.bare_keys = layout->bare_keys,
 	};
 
 	NODE_EACH (member, map)

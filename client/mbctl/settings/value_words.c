@@ -10,13 +10,13 @@ static bool has_types(const struct source *source)
 	return source->format->traits & HAS_TYPES;
 }
 
-/* A format that has only text holds a list or a map as JSON. Quotes that were kept are none. */
+/* A format that has only text holds a list or a map as JSON. */
 static const struct node *value_of(const struct source *source, const struct assignment *assignment)
 {
 	const struct node *value = assignment->value;
 	enum syntax syntax = assignment->definition.syntax;
 
-	if (has_types(source) || value->kind != NODE_SCALAR || value->text == value->written ||
+	if (has_types(source) || value->kind != NODE_SCALAR ||
 	    (syntax != SYNTAX_JSON && syntax_shape(syntax) != SHAPE_LIST))
 		return value;
 
@@ -52,8 +52,7 @@ static void notice_other_meaning(const struct source *source, const struct assig
 	const struct definition *definition = &assignment->definition;
 
 	if (definition->syntax == SYNTAX_STRING && has_types(source) &&
-	    value->kind == NODE_SCALAR && value->is_literal &&
-	    !layout_has_exceptions(&definition->layout, source->format->name))
+	    value->kind == NODE_SCALAR && value->is_literal)
 		notice("%s: %s is a string, so this value is printed in quotes; %s can change the "
 		       "type",
 		       place_text(source_place(source, assignment->value)), definition->name,
@@ -95,12 +94,39 @@ static bool add_items(struct request *request, const struct source *source,
 	return true;
 }
 
+/* A name that release 1.1.0 defined is printed as it was then. */
+static bool takes_spelling(const struct definition *definition)
+{
+	return !definition->reply || definition->order || definition->layout.format;
+}
+
+static const char *spelling_for(const struct source *source, const struct assignment *assignment)
+{
+	const struct definition *definition = &assignment->definition;
+	enum syntax syntax = definition->syntax;
+	bool is_quantity = syntax == SYNTAX_SIZE || syntax == SYNTAX_DURATION;
+	struct spelled spelled = { source->format->name, definition->name, &definition->layout,
+				   .is_text = syntax == SYNTAX_STRING || syntax == SYNTAX_MULTISZ ||
+					      (is_quantity && !definition->is_guessed),
+				   .is_secret = definition->is_secret };
+
+	return takes_spelling(definition) ? spelling_of(&spelled, assignment->value) : "";
+}
+
 bool request_add_value(struct request *request, const struct source *source,
 		       const struct assignment *assignment)
 {
 	const struct node *value = value_of(source, assignment);
+	const char *spelling = value == assignment->value ? spelling_for(source, assignment) : "";
 
-	notice_other_meaning(source, assignment, value);
+	if (strlen(spelling) > SPELLING_MOST_BYTES)
+		return add_failure_at(source_place(source, assignment->value),
+				      "it takes more than %d KiB to record which parts of %s have "
+				      "quotes; write them more alike",
+				      SPELLING_MOST_BYTES >> 10, assignment->definition.name);
+	request_add(request, spelling);
+	if (!*spelling || spelling[strlen(spelling) - 1] == ':')
+		notice_other_meaning(source, assignment, value);
 	if (assignment->definition.syntax == SYNTAX_JSON) {
 		request_add(request, json_node_text(value));
 		return true;

@@ -5,6 +5,6 @@
 
 #define WIDENING_HINT "The type was guessed; --define widens it to hold this value."
 
-/* False, with the failure added, if a value of that shape cannot have the type. */
+/* LOADDATA's words from the spelling on. False, with the failure added, if the type cannot do. */
 bool request_add_value(struct request *request, const struct source *source,
 		       const struct assignment *assignment);

@@ -27,6 +27,11 @@ static bool holds_text(enum syntax syntax, const char *text)
 	return text_fits_string(text);
 }
 
+bool has_fraction(const char *text)
+{
+	return strpbrk(text, ".eE") && holds_text(SYNTAX_FLOAT, text);
+}
+
 /* In a format with types, a number must stay a number, and text must stay text. */
 static bool keeps_kind(enum syntax syntax, const struct node *value)
 {
@@ -182,7 +187,7 @@ static bool may_need_new_type(const char *path, const char *name, const char *te
 {
 	OWNED mb_record *record = NULL;
 
-	if (strpbrk(text, ".eE") && holds_text(SYNTAX_FLOAT, text))
+	if (has_fraction(text))
 		return true;
 	/* In quotes it is meant as JSON. */
 	if (*text == '"' || strcmp(text, "null") == 0 ||
@@ -191,21 +196,28 @@ static bool may_need_new_type(const char *path, const char *name, const char *te
 	return record->marks & MB_MARK_JSON && (!record->value.string || is_json_null(record));
 }
 
-void plan_retype_for_text(struct plan *plan, const char *path, const char *name, const char *text)
+void plan_retype_in(struct plan *plan, const struct definitions *scope, const char *name,
+		    const char *text)
 {
-	if (!may_need_new_type(path, name, text))
-		return;
-
-	CLEANUP(definitions_deinit) struct definitions scope = definitions_try(session(), path);
-	const struct definition *definition = definition_find(&scope, name);
+	const struct definition *definition = definition_find(scope, name);
 
 	if (!definition || definition->syntax == SYNTAX_MULTISZ)
 		return;
 
 	struct assignment assignment = { node_from_text(text, true, (struct text_position){ 0 }),
 					 .definition = *definition };
-	enum syntax syntax = revised_syntax(scope.scope, &assignment, false, false);
+	enum syntax syntax = revised_syntax(scope->scope, &assignment, false, false);
 
 	if (syntax != definition->syntax)
-		plan_retype(plan, scope.scope, definition, syntax);
+		plan_retype(plan, scope->scope, definition, syntax);
+}
+
+void plan_retype_for_text(struct plan *plan, const char *path, const char *name, const char *text)
+{
+	if (!may_need_new_type(path, name, text))
+		return;
+
+	CLEANUP(definitions_deinit) struct definitions scope = definitions_try(session(), path);
+
+	plan_retype_in(plan, &scope, name, text);
 }

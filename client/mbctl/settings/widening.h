@@ -17,6 +17,11 @@ size_t plan_retype(struct plan *plan, const char *scope, const struct definition
 
 /* For a text that was typed as the value of any name. It may plan nothing. */
 void plan_retype_for_text(struct plan *plan, const char *path, const char *name, const char *text);
+void plan_retype_in(struct plan *plan, const struct definitions *scope, const char *name,
+		    const char *text);
 
 /* Whether the user may change that key, and so the definitions of a scope there. */
 bool may_write(const char *path);
+
+/* Whether it is a number for which a guessed int widens to float. */
+bool has_fraction(const char *text);

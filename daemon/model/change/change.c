@@ -13,7 +13,8 @@ uint64_t value_weight(const struct value *value)
 {
 	if (!value)
 		return 0;
-	return VALUE_WEIGHT + value->size + (value->is_scoped ? strlen(value_name(value)) : 0);
+	return VALUE_WEIGHT + value->size + (value->is_scoped ? strlen(value_name(value)) : 0) +
+	       (value->is_spelled ? strlen(value_spelling(value)) : 0);
 }
 
 static uint64_t key_weight(const char *path)

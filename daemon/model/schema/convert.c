@@ -199,6 +199,7 @@ static struct value *convert(const struct conversion *conversion, const struct p
 
 	if (!check_attributes(conversion, property, value, error))
 		return NULL;
+	header.spelling = value_spelling(value);
 	if (keeps_data(property, value)) {
 		header.form = value->form;
 		return value_new(header, value_data(value));

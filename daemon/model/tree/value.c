@@ -9,7 +9,9 @@
 struct value *value_new(struct value_header header, struct span data)
 {
 	size_t name_room = header.name ? strlen(header.name) + 1 : 0;
-	struct value *value = memory_new(sizeof(*value) + data.size + 1 + name_room);
+	size_t spelling_room = header.name && header.spelling ? strlen(header.spelling) + 1 : 0;
+	struct value *value =
+		memory_new(sizeof(*value) + data.size + 1 + name_room + spelling_room);
 
 	atomic_init(&value->references, 1);
 	value->id = header.id;
@@ -23,6 +25,9 @@ struct value *value_new(struct value_header header, struct span data)
 	value->syntax = header.syntax;
 	if (header.name)
 		memcpy(value->data + data.size + 1, header.name, name_room);
+	value->is_spelled = spelling_room > 0;
+	if (value->is_spelled)
+		memcpy(value->data + data.size + 1 + name_room, header.spelling, spelling_room);
 	if (data.size > 0)
 		memcpy(value->data, data.data, data.size);
 	value->data[data.size] = '\0';
@@ -36,9 +41,34 @@ struct value *value_new_dword(struct value_header header, uint32_t number)
 
 struct value_header value_header(const struct value *value)
 {
-	return (struct value_header){ value->id,     value->user_type, value->kind,
-				      value->form,   value->type,      value->attributes,
-				      value->syntax, value_name(value) };
+	return (struct value_header){ value->id,     value->user_type,	value->kind,
+				      value->form,   value->type,	value->attributes,
+				      value->syntax, value_name(value), value_spelling(value) };
+}
+
+static bool is_spelled(const struct value *value, const char *spelling)
+{
+	return value->is_spelled ? spelling && strcmp(value_spelling(value), spelling) == 0
+				 : !spelling;
+}
+
+struct value *value_respelled(const struct value *value, const char *spelling)
+{
+	if (!value || !value->is_scoped || is_spelled(value, spelling))
+		return value_ref(value);
+
+	struct value_header header = value_header(value);
+
+	header.spelling = spelling;
+	return value_new(header, value_data(value));
+}
+
+bool spelling_is_valid(struct span spelling)
+{
+	for (size_t i = 0; i < spelling.size; i++)
+		if (spelling.data[i] <= ' ' || spelling.data[i] > '~')
+			return false;
+	return spelling.size > 0 && spelling.size <= SPELLING_MOST_BYTES;
 }
 
 struct value *value_ref(const struct value *value)
@@ -67,7 +97,7 @@ static bool value_is(const struct value *value, struct value_header header, stru
 	return value->id == header.id && value->user_type == header.user_type &&
 	       value->kind == header.kind && value->form == header.form &&
 	       value->type == header.type && value->attributes == header.attributes &&
-	       span_equal(value_data(value), data) &&
+	       span_equal(value_data(value), data) && is_spelled(value, header.spelling) &&
 	       (value->is_scoped ? header.name && value->syntax == header.syntax &&
 					   strcmp(value_name(value), header.name) == 0
 				 : !header.name);

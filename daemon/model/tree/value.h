@@ -41,26 +41,35 @@ enum value_form {
  * followed by NUL for a MULTISZ. One more NUL, which `size` leaves out, follows all data.
  *
  * A scope's value also has its name, after that NUL, and its syntax. The log can thus show it long
- * after its definition has gone.
+ * after its definition has gone. Its spelling, if it has one, follows the name: a mark by which
+ * mbctl prints the value as its file had it. It starts with the file's format and a colon.
  */
 struct value {
 	atomic_uint references;
 	uint32_t id, user_type, size;
 	uint8_t kind, form, type, attributes;
 	uint8_t is_scoped, syntax;
+	uint8_t is_spelled;
 	char data[];
 };
 
 struct value_header {
 	uint32_t id, user_type;
 	uint8_t kind, form, type, attributes;
-	uint8_t syntax;	  /* these two are for a scope's value or definition, ... */
-	const char *name; /* ... and otherwise zero */
+	uint8_t syntax;	      /* these two are for a scope's value or definition, ... */
+	const char *name;     /* ... and otherwise zero */
+	const char *spelling; /* NULL for none; only with a name */
 };
 
 struct value *value_new(struct value_header header, struct span data);
 struct value *value_new_dword(struct value_header header, uint32_t number);
 struct value_header value_header(const struct value *value);
+
+/* A new reference to the value as it is with that spelling, or with none for NULL. */
+struct value *value_respelled(const struct value *value, const char *spelling);
+
+/* Whether it is printable ASCII without spaces, and within the limit. */
+bool spelling_is_valid(struct span spelling);
 
 /* Both take NULL, and both are safe on any thread. */
 struct value *value_ref(const struct value *value);
@@ -84,6 +93,12 @@ static inline struct span value_data(const struct value *value)
 static inline const char *value_name(const struct value *value)
 {
 	return value->is_scoped ? value->data + value->size + 1 : NULL;
+}
+
+/* Takes NULL, and gives it for none. */
+static inline const char *value_spelling(const struct value *value)
+{
+	return value && value->is_spelled ? strchr(value_name(value), '\0') + 1 : NULL;
 }
 
 /* Whether it is a property whose id means what the global schema says. */

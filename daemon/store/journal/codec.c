@@ -21,6 +21,8 @@ enum change_bits {
 
 /* Added to the form of a value whose name and syntax follow its header. */
 static const unsigned form_scoped = 8;
+/* Added too if its spelling follows those. */
+static const unsigned form_spelled = 32;
 /* Added to the route of a transaction whose share follows its schema. */
 static const unsigned route_shared = 32;
 
@@ -101,6 +103,7 @@ static void encode_value(struct buffer *out, const struct value *value,
 
 	encode_number(out, value->kind);
 	encode_number(out, (forget ? FORM_FORGOTTEN : value->form) +
+				   (value->is_spelled ? form_spelled : 0) +
 				   (value->is_scoped ? form_scoped : 0));
 	encode_number(out, value->type);
 	encode_number(out, value->attributes);
@@ -111,6 +114,9 @@ static void encode_value(struct buffer *out, const struct value *value,
 			     (struct span){ value_name(value), strlen(value_name(value)) + 1 });
 		encode_bytes(out, span_of(syntax_name(value->syntax)));
 	}
+	if (value->is_spelled)
+		encode_bytes(out, (struct span){ value_spelling(value),
+						 strlen(value_spelling(value)) + 1 });
 	if (forget) {
 		encode_number(out, 0);
 	} else if (value->form == FORM_SEALED) {
@@ -140,12 +146,29 @@ static void decode_scoped_header(struct decoder *decoder, struct value_header *h
 	header->syntax = (uint8_t)syntax;
 }
 
+/* So is the spelling. */
+static void decode_spelling(struct decoder *decoder, struct value_header *header)
+{
+	struct span text = decode_bytes(decoder);
+
+	if (header->name && header->kind == VALUE_PROPERTY && text.size > 0 &&
+	    !text.data[text.size - 1] &&
+	    spelling_is_valid((struct span){ text.data, text.size - 1 }))
+		header->spelling = text.data;
+	else
+		fail(decoder);
+}
+
 static struct value *decode_value(struct decoder *decoder, struct value_pool *pool)
 {
 	struct value_header header = { .kind = (uint8_t)decode_up_to(decoder, VALUE_DEFINITION) };
-	uint64_t form = decode_up_to(decoder, form_scoped + FORM_NULL);
+	uint64_t form = decode_number(decoder);
+	bool is_spelled = form & form_spelled;
 	uint32_t number;
 
+	form &= ~(uint64_t)form_spelled;
+	if (form > form_scoped + FORM_NULL)
+		fail(decoder);
 	header.form = (uint8_t)(form % form_scoped);
 	if (form < form_scoped && header.form > FORM_FORGOTTEN)
 		fail(decoder);
@@ -155,6 +178,8 @@ static struct value *decode_value(struct decoder *decoder, struct value_pool *po
 	header.user_type = (uint32_t)decode_up_to(decoder, UINT32_MAX);
 	if (form >= form_scoped)
 		decode_scoped_header(decoder, &header);
+	if (is_spelled)
+		decode_spelling(decoder, &header);
 
 	struct span data = decode_bytes(decoder);
 

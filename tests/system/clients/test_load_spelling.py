@@ -78,6 +78,16 @@ OVERRIDES = [
     ("conf", 'save ""\n', "save 900 1\n"),
     ("conf", "search_path = public\n", "search_path = '\"$user\", public'\n"),
     ("properties", "hosts[0]=a\nhosts[1]=b\n", "hosts[0]=c\n"),
+    ("yaml", "rate: 0.5\n", "rate: 1e-3\n"),
+    ("yaml", "flag: true\n", "flag: no\n"),
+    ("toml", "a = 1\n", "a = 0x00_FF\n"),
+    ("toml", "a = [1.5]\n", "a = [+1_000.5e-3, 0b01, -1_0]\n"),
+    ("ini", 'level = "a b"\n', "level = E_ALL & ~E_NOTICE\n"),
+    ("ini", 'a = "x"\n', "a = 'y'\n"),
+    ("ini", "ExecStop = a ; b\n", 'ExecStop = "c" ; d  # e\n'),
+    ("conf", 'bind "a"\n', "bind a b\n"),
+    ("conf", "ssl = on\n", "ssl = 'off'\n"),
+    ("conf", "a = 'x'\n", "a = y\n"),
 ]
 
 
@@ -101,11 +111,71 @@ def test_a_spelling_needs_no_define_and_goes_with_a_copy(daemon):
     assert printed(daemon, "yaml", f"{SHOP}/a,b/c") == 'tag: "1.10"\n'
 
 
-def test_more_dates_than_a_layout_can_list(daemon):
+def test_many_dates(daemon):
     days = ", ".join(f"{year}-01-02" for year in range(1000, 2000))
     text = f'days = [{days}, "2026-01-02"]\n'
     load(daemon, "toml", text)
     assert printed(daemon, "toml") == text
+
+
+def test_a_spelling_has_a_limit(daemon):
+    text = "a: [" + 'no, "no", ' * 17000 + "]"
+    assert "more than 64 KiB" in load(daemon, "yaml", text, status=6).stderr
+
+
+BARE = "debug: no\npin: 0644\nall:\n  - on\n  - \"on\"\n"
+
+
+def test_a_spelling_stays_with_its_value(daemon, tmp_path):
+    def shown(path=SHOP):
+        return daemon.mbctl("config", path, "--reveal").stdout
+
+    load(daemon, "yaml", BARE)
+    load(daemon, "yaml", "{}", "--secret", "pin")
+    daemon.save()
+    version = daemon.status()["major"]
+    assert daemon.read().count("Spelling=") == 3 and "0644" not in daemon.read()
+    load(daemon, "yaml", 'debug: "no"')
+    assert shown() == BARE.replace("no", '"no"')
+    daemon.mbctl("rollback", "--change", daemon.client("GETSYSTEMCHANGENUMBER"))
+    assert shown() == BARE
+    load(daemon, "json", '{"debug": "no", "pin": "0644"}')
+    assert yaml.safe_load(shown()) == {"debug": "no", "pin": "0644", "all": [True, "on"]}
+    daemon.mbctl("rekey")
+    daemon.mbctl("rollback", version)
+    daemon.mbctl("apply", "-", input=daemon.mbctl("dump", SHOP, "--reveal").stdout)
+    load(daemon, "env", "debug=no")
+    daemon.mbctl("mv", SHOP, "/moved")
+    (tmp_path / "password").write_text("open sesame")
+    options = (tmp_path / "out.xml", "--password-file", tmp_path / "password")
+    daemon.mbctl("export", "/moved", *options)
+    daemon.mbctl("import", *options, "/moved", "/imported")
+    daemon.restart()
+    assert (shown("/moved"), shown("/imported")) == (BARE, BARE)
+
+
+def test_a_hand_edit_ends_only_the_spelling_of_what_it_changes(daemon):
+    load(daemon, "yaml", "tag: 1.10\ndebug: no\n")
+    daemon.save()
+    daemon.edit('Value="1.10"', 'Value="1.20"')
+    assert printed(daemon, "yaml") == 'tag: "1.20"\ndebug: no\n'
+    daemon.save()
+    assert daemon.read().count("Spelling=") == 1 and 'tag="1.20"' in daemon.read()
+
+
+def test_a_new_spelling_is_rendered(daemon, tmp_path):
+    file = tmp_path / "out.yaml"
+    load(daemon, "yaml", "debug: no\n")
+    daemon.spawn("mbctl", "render", SHOP, "--out", file, "--format", "yaml", "--watch")
+    daemon.wait_for(lambda: file.exists() and file.read_text() == "debug: no\n")
+    load(daemon, "yaml", 'debug: "no"\n')
+    daemon.wait_for(lambda: file.read_text() == 'debug: "no"\n')
+
+
+def test_apply_widens_a_guessed_int(daemon):
+    load(daemon, "yaml", "ratio: 1\n")
+    daemon.mbctl("apply", "-", input=f"{PROD}: {{ratio: 0.5}}\n{SHOP}/test: {{ratio: 0.25}}")
+    assert printed(daemon, "json", PROD).split() == ["{", '"ratio":', "0.5", "}"]
 
 
 def test_text_that_is_set_stays_text(daemon):
@@ -119,6 +189,23 @@ def test_a_secret_leaves_no_text_in_the_layout(daemon):
     load(daemon, "yaml", "a: 0731\nb: [0732]\n", "--secret", "a", "--secret", "b")
     load(daemon, "yaml", "b: [0733]\n", "--define", path=PROD)
     assert "073" not in daemon.mbctl("schema", "dump", SHOP).stdout
+
+
+def test_a_definition_holds_no_text_of_a_value(daemon):
+    load(daemon, "yaml", "pin: 0644\nusers: [{password: 0123}]\n")
+    load(daemon, "yaml", 'pin: "0755"\n', path=PROD)
+    dump = daemon.mbctl("schema", "dump", SHOP).stdout
+    assert "pin" in dump
+    assert not [text for text in ("0644", "0755", "0123", "prod") if text in dump]
+
+
+def test_text_that_was_not_bare_is_quoted(daemon):
+    load(daemon, "yaml", "tag: 1.10\ncountry: no\npin: 0000\n", "--secret", "pin")
+    load(daemon, "json", '{"tag": "1.20", "country": "NO"}', path=PROD)
+    daemon.mbctl("set", SHOP, "pin", "012345")
+    daemon.mbctl("mv", PROD, f"{SHOP}/moved")
+    text = daemon.mbctl("config", f"{SHOP}/moved", "--reveal").stdout
+    assert yaml.safe_load(text) == {"tag": "1.20", "country": "NO", "pin": "012345"}
 
 
 def test_a_program_gets_its_variables_as_they_were_written(daemon):

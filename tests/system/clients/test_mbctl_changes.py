@@ -308,7 +308,7 @@ def test_only_a_dry_run_may_leave_the_guards_out(client):
 
 def test_a_value_is_refused_if_its_type_has_changed_since_it_was_written(daemon):
     load(daemon, "x: text")
-    [problem] = daemon.client("CHANGE", f"LOADDATA {SHOP} x json '' [1]\n")["problems"]
+    [problem] = daemon.client("CHANGE", f"LOADDATA {SHOP} x json '' '' [1]\n")["problems"]
     assert (problem["code"], config(daemon)) == ("CONFLICT", {"x": "text"})
 
 

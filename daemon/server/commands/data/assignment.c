@@ -157,5 +157,8 @@ struct value *assignment_value(struct call *call, const struct assignment *assig
 		error_format_prefix(&call->error, "%s: %.*s: ", call->target.path.data,
 				    QUOTE(assignment->property));
 	}
-	return value_ref(value);
+	/* To set what is there changes nothing, so that applying a dump loses no spelling. */
+	CLEANUP(value_release) struct value *unspelled = value_respelled(current, NULL);
+
+	return value_ref(value && value_equal(value, unspelled) ? current : value);
 }

@@ -1,4 +1,4 @@
-/* GETCONFIG: gathers what is in force at a key, and opens or hides the secrets among it. */
+/* GETCONFIG and GETSPELLINGS: gathers what is in force at a key, and opens or hides its secrets. */
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/settings_json.h"
@@ -42,7 +42,8 @@ static struct setting *add(struct gathering *gathering, const struct property *p
 	CLEANUP(buffer_deinit) struct buffer name = { 0 };
 
 	value_print_name(gathering->call->snapshot->schema, value, &name);
-	gathering->bytes += name.size + value->size;
+	gathering->bytes +=
+		name.size + value->size + (value->is_spelled ? strlen(value_spelling(value)) : 0);
 
 	struct setting *setting =
 		setting_list_add(&gathering->settings, buffer_span(&name), property, value);
@@ -222,4 +223,24 @@ bool run_get_config(struct call *call)
 	if (gathering.bytes > MOST_BYTES_ON_LOOP)
 		return call_offload(call, WORKER_QUERIES, get_large_config, NULL);
 	return render_gathered(&gathering);
+}
+
+bool run_get_spellings(struct call *call)
+{
+	CLEANUP(gathering_deinit) struct gathering gathering = { .call = call };
+	size_t start = call->out->size, count = 0;
+
+	if (!gather(&gathering))
+		return false;
+	for (size_t i = 0; i < gathering.settings.count; i++) {
+		const struct setting *setting = &gathering.settings.items[i];
+
+		if (!value_spelling(setting->value))
+			continue;
+		resp_string(call->out, setting->name);
+		resp_string(call->out, value_spelling(setting->value));
+		count += 2;
+	}
+	resp_wrap_array(call->out, start, count);
+	return true;
 }

@@ -2,6 +2,7 @@
  * LOADDATA: a value from an application's own file. Formats spell one value in different ways, and
  * loading what `config` printed must change nothing.
  */
+#include "daemon/base/memory.h"
 #include "daemon/model/schema/json_text.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/server/commands/data/assignment.h"
@@ -13,6 +14,7 @@ enum {
 	PROPERTY = 1,
 	TYPE,
 	UNTYPED,
+	SPELLING,
 	FIRST_ITEM
 };
 
@@ -39,6 +41,30 @@ static bool means_same(const struct call *call, enum syntax syntax, const struct
 		(untyped.size > 0 && json_means_same(untyped, value_data(held), true)));
 }
 
+/* A file that needs no spelling has nothing against one of another format. */
+static bool keeps_spelling(const struct value *held, const char *given)
+{
+	size_t size = strcspn(given, ":");
+
+	return !given[size] ||
+	       (!given[size + 1] &&
+		(!value_spelling(held) || strncmp(value_spelling(held), given, size + 1) != 0));
+}
+
+static bool set_spelled(struct call *call, const struct assignment *assignment, const char *given)
+{
+	struct lineage lineage;
+
+	lineage_find(&lineage, call->target.root, call->target.path.data);
+
+	CLEANUP(value_release) struct value *value = assignment_value(call, assignment, &lineage);
+	bool has_styles = strchr(given, ':')[1] && value && value->form != FORM_UNREADABLE;
+	CLEANUP(value_release)
+	struct value *spelled = value_respelled(value, has_styles ? given : NULL);
+
+	return spelled && working_copy_set(call, &call->target, spelled);
+}
+
 bool run_load_data(struct call *call)
 {
 	const struct key *key = target_key(call, &call->target);
@@ -58,8 +84,16 @@ bool run_load_data(struct call *call)
 				 property.name, scope_syntax_name(property.syntax),
 				 QUOTE(call->arguments[TYPE]));
 
-	const struct value *held = key_property(key, property.id);
+	if (call->arguments[SPELLING].size > 0 && !spelling_is_valid(call->arguments[SPELLING]))
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "a spelling is up to %d bytes of printable ASCII, without spaces",
+				 SPELLING_MOST_BYTES);
 
+	const struct value *held = key_property(key, property.id);
+	CLEANUP(memory_release) char *spelling = memory_string(call->arguments[SPELLING]);
+
+	if (!keeps_spelling(held, spelling))
+		return set_spelled(call, &assignment, spelling) && call_ok(call);
 	return (means_same(call, property.syntax, held)
 			? working_copy_set(call, &call->target, held)
 			: working_copy_assign(call, &assignment)) &&

@@ -224,26 +224,6 @@ static bool guess_again(struct definer *definer)
 	return put_in_scope(definer, &property, true);
 }
 
-/* It names the old layout too, since the new one was made from that. */
-static bool replace_layout(struct definer *definer)
-{
-	struct words *words = &definer->words;
-	const char *old = NULL, *new = NULL;
-	struct property property;
-	struct span name;
-
-	if (!words_take(words, &name) || !words_take_string(words, &old) ||
-	    !words_take_string(words, &new))
-		return false;
-	if (!scope_property_called(definer->scope, name, &property))
-		return refuse_unknown_name(definer->call, definer->scope, name);
-	if (strcmp(old, property.layout ? property.layout : "") != 0)
-		return call_fail(definer->call, STATUS_CONFLICT, "%s has another layout now",
-				 property.name);
-	property.layout = new;
-	return put_in_scope(definer, &property, true);
-}
-
 static bool note_unwanted(struct definer *definer)
 {
 	struct span name;
@@ -272,13 +252,10 @@ static bool define(struct definer *definer)
 		return make_secret(definer);
 	if (definer->scope && words_accept(words, "RETYPE"))
 		return guess_again(definer);
-	if (definer->scope && words_accept(words, "RELAYOUT"))
-		return replace_layout(definer);
 	if (definer->scope && words_accept(words, "REMOVE"))
 		return note_unwanted(definer);
-	return words_refuse(words, definer->scope
-					   ? "PROPERTY, NEW, SECURE, RETYPE, RELAYOUT or REMOVE"
-					   : "PROPERTY, NEW or CLASS");
+	return words_refuse(words, definer->scope ? "PROPERTY, NEW, SECURE, RETYPE or REMOVE"
+						  : "PROPERTY, NEW or CLASS");
 }
 
 /* Takes the arguments from `first` on. */
