@@ -155,11 +155,25 @@ void print_change_line(const mb_change *change)
 	}
 }
 
+static bool look_alike(const mb_record *before, const mb_record *after)
+{
+	if (!before || !after || !same_header(before, after) || before->marks != after->marks)
+		return false;
+	return before->marks & MB_MARK_SCOPED && !(before->marks & MB_MARK_HIDDEN) &&
+	       !record_is_secret(before) && before->value.size == after->value.size &&
+	       strcmp(record_text(before), record_text(after)) == 0;
+}
+
 static void print_change(const mb_change *change, const char *indent)
 {
 	const mb_record *old = change->old_record, *new = change->new_record;
 
 	print(PLAIN, "%s", indent);
+	if (look_alike(old, new)) {
+		print_line(YELLOW, "~ %s  %s: %s, with another spelling or type", change->path,
+			   change->property, record_text(new));
+		return;
+	}
 	if (!old || !new || !same_header(old, new) || shape_of(old) != SHAPE_LIST ||
 	    record_is_secret(old) || record_is_secret(new)) {
 		print_change_line(change);

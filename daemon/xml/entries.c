@@ -9,6 +9,7 @@
 #include "daemon/xml/definition_tag.h"
 #include "protocol/text.h"
 
+#include "protocol/scalars.h"
 #include <inttypes.h>
 #include <xxhash.h>
 
@@ -142,11 +143,30 @@ static bool find_scoped(struct entries *entries, struct span name, struct proper
 	return definition_unpack(definition, property);
 }
 
-static bool read_scoped(struct entries *entries, const struct property *property,
-			struct entry *entry)
+/* The file may be from before the type was declared. */
+static bool widens(struct entries *entries, const struct property *property, struct span raw)
+{
+	struct property known;
+
+	if (property->syntax != SYNTAX_INT || !property->is_guessed || secret_text_is_sealed(raw))
+		return false;
+
+	struct span text = xml_value(raw, &entries->reader.text);
+
+	/* Digits alone that no int holds would lose some as a float. */
+	return (memchr(text.data, '.', text.size) || memchr(text.data, 'e', text.size) ||
+		memchr(text.data, 'E', text.size)) &&
+	       float_parse(text, &(double){ 0 }) &&
+	       !(scope_property(entries->known, property->id, &known) && !known.is_guessed);
+}
+
+static bool read_scoped(struct entries *entries, struct property *property, struct entry *entry)
 {
 	struct parsed_value parsed;
 
+	entry->is_widened = widens(entries, property, entry->text);
+	if (entry->is_widened)
+		property->syntax = SYNTAX_FLOAT;
 	attribute_read(&entries->reader, property, property_header(property), entry->text, &parsed);
 	return take_parsed(entries, &parsed, span_of(property->name), entry);
 }

@@ -16,6 +16,7 @@ struct entry {
 	bool clear;	   /* the text holds a secret in clear */
 	bool made_secret;  /* it is a Definition that lacks SECURE, and has been given it */
 	bool is_overruled; /* it is a Custom, of which only the Value counts */
+	bool is_widened;   /* it has been read as a float, though its Definition guesses int */
 	bool has_spelling; /* it is a Custom with a Spelling, which may no longer count */
 	size_t cause;	   /* of a VALUE_RAW: an offset in `causes` */
 	struct span whole; /* an attribute's includes the space before it */

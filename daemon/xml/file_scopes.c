@@ -5,6 +5,7 @@
  */
 #include "daemon/xml/file_scopes.h"
 
+#include "daemon/model/schema/convert.h"
 #include "daemon/model/tree/children.h"
 
 /* Each element is looked up among the known scopes. That is quicker without the other keys, but
@@ -25,6 +26,7 @@ void file_scopes_deinit(struct file_scopes *scopes)
 	key_unref(scopes->borrowed);
 	key_unref(scopes->taken);
 	key_unref(scopes->gaps);
+	key_unref(scopes->widened);
 }
 
 static bool fail(struct entries *entries, const char *at, const char *message)
@@ -78,6 +80,18 @@ static bool note_scope(struct file_scopes *scopes, struct entries *entries, cons
 	return true;
 }
 
+static void note_widened(struct file_scopes *scopes, const struct entries *entries)
+{
+	for (size_t i = 0; i < entries->count && entries->element->kind == ELEMENT_KEY; i++) {
+		if (!entries->items[i].is_widened)
+			continue;
+		if (!scopes->widened)
+			scopes->widened = key_new(span_of(""));
+		key_set(tree_make(&scopes->widened, entries->element->path.data),
+			entries->items[i].value);
+	}
+}
+
 bool file_scopes_read_entries(struct file_scopes *scopes, struct entries *entries,
 			      const struct element *element, const struct key *key,
 			      const struct key *scope, size_t depth)
@@ -98,6 +112,7 @@ bool file_scopes_read_entries(struct file_scopes *scopes, struct entries *entrie
 	}
 	if (!entries_read(entries, element))
 		return false;
+	note_widened(scopes, entries);
 	if (entries->known && scopes->taken->value_count > 0) {
 		lineage_path(&known, known_depth, &path);
 		scope_share(tree_make(&scopes->borrowed, path.data), scopes->taken);
@@ -139,4 +154,43 @@ bool file_scopes_add_borrowed(struct file_scopes *scopes, struct key **root,
 {
 	return scopes_walk(scopes->borrowed, "/", add_borrowed,
 			   &(struct lending){ scopes->known, root, &scopes->gaps, problems });
+}
+
+struct widening {
+	struct conversion conversion;
+	struct key **root;
+};
+
+static bool widen_definitions(void *context, const char *path, const struct key *floats)
+{
+	const struct widening *widening = context;
+
+	for (size_t i = 0; i < floats->value_count; i++) {
+		CLEANUP(buffer_deinit) struct buffer scope = { 0 };
+		struct lineage lineage;
+		struct property property;
+		size_t depth = 0;
+
+		lineage_find(&lineage, *widening->root, path);
+		if (!scope_property(scope_of(&lineage, &depth), floats->values[i]->id, &property) ||
+		    property.syntax != SYNTAX_INT)
+			continue;
+		property.syntax = SYNTAX_FLOAT;
+		lineage_path(&lineage, depth, &scope);
+
+		CLEANUP(value_release) struct value *definition = definition_pack(&property);
+
+		key_set(tree_edit(widening->root, scope.data), definition);
+		values_convert(widening->root, scope.data, &widening->conversion);
+	}
+	return true;
+}
+
+void file_scopes_widen(const struct file_scopes *scopes, const struct xml_context *xml,
+		       struct key **root)
+{
+	struct widening widening = { { .schema = xml->schema, .keyring = xml->keyring }, root };
+
+	if (scopes->widened)
+		tree_walk(scopes->widened, "/", widen_definitions, &widening);
 }

@@ -421,6 +421,7 @@ static bool read_file(struct reader *reader, struct xml_file *file)
 	ascend(reader, 0);
 	if (!file_scopes_add_borrowed(&reader->scopes, &document->tree, file->problems))
 		return false;
+	file_scopes_widen(&reader->scopes, reader->entries.reader.xml, &document->tree);
 	document->lacks_definitions = reader->scopes.has_lent || document->made_secret;
 	if (reader->scopes.has_lent) {
 		document->borrowed = key_ref(reader->scopes.borrowed);

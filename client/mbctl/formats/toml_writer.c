@@ -17,16 +17,23 @@ static const char *key_text(const char *name)
 	return scratch_take(&key);
 }
 
+/* Empty if it has no style. */
+static const char *styled_text(const struct node *value)
+{
+	if (strchr(node_style(value, "toml"), '#'))
+		return toml_number_in_shape(value->text, value->style);
+	if (node_has_style(value, "toml", STYLE_BARE))
+		return value->text;
+	return value->written ? value->written : "";
+}
+
 static bool append_scalar(struct buffer *out, const struct node *value)
 {
-	const char *written =
-		node_has_style(value, "toml", STYLE_BARE) ? value->text : value->written;
+	const char *written = styled_text(value);
 	int64_t integer;
 	double real;
 
-	if (strchr(node_style(value, "toml"), '#'))
-		written = toml_number_in_shape(value->text, value->style);
-	if (written && toml_reads_as(written, value)) {
+	if (toml_reads_as(written, value)) {
 		buffer_append_string(out, written);
 		return true;
 	}

@@ -83,6 +83,7 @@ OVERRIDES = [
     ("toml", "a = 1\n", "a = 0x00_FF\n"),
     ("toml", "a = [1.5]\n", "a = [+1_000.5e-3, 0b01, -1_0]\n"),
     ("ini", 'level = "a b"\n', "level = E_ALL & ~E_NOTICE\n"),
+    ("ini", "a = 10M\n", "a = 0644\n"),
     ("ini", 'a = "x"\n', "a = 'y'\n"),
     ("ini", "ExecStop = a ; b\n", 'ExecStop = "c" ; d  # e\n'),
     ("conf", 'bind "a"\n', "bind a b\n"),
@@ -135,7 +136,7 @@ def test_a_spelling_stays_with_its_value(daemon, tmp_path):
     daemon.save()
     version = daemon.status()["major"]
     assert daemon.read().count("Spelling=") == 3 and "0644" not in daemon.read()
-    load(daemon, "yaml", 'debug: "no"')
+    assert "another spelling" in load(daemon, "yaml", 'debug: "no"').stdout
     assert shown() == BARE.replace("no", '"no"')
     daemon.mbctl("rollback", "--change", daemon.client("GETSYSTEMCHANGENUMBER"))
     assert shown() == BARE
@@ -176,6 +177,36 @@ def test_apply_widens_a_guessed_int(daemon):
     load(daemon, "yaml", "ratio: 1\n")
     daemon.mbctl("apply", "-", input=f"{PROD}: {{ratio: 0.5}}\n{SHOP}/test: {{ratio: 0.25}}")
     assert printed(daemon, "json", PROD).split() == ["{", '"ratio":', "0.5", "}"]
+
+
+def test_a_hand_edit_widens_a_guessed_int(daemon):
+    load(daemon, "yaml", "ratio: 1\npin: 7\n", "--secret", "pin")
+    load(daemon, "yaml", "ratio: 2\n", path=PROD)
+    daemon.save()
+    buffer = daemon.read()
+    daemon.mbctl("set", SHOP, "ratio", "3")
+    daemon.save_buffer(buffer.replace('ratio="2"', 'ratio="0.5"'))
+    assert [daemon.client.get(key, "ratio") for key in (SHOP, PROD)] == ["3", "0.5"]
+    daemon.save()
+    assert 'Name="ratio" Type="float"' in daemon.read() and not daemon.error_files()
+    assert 'Name="pin" Type="int"' in daemon.read()
+
+
+def test_a_hand_edit_widens_no_type_that_has_been_declared_since(daemon):
+    load(daemon, "yaml", "ratio: 1\n")
+    daemon.save()
+    buffer = daemon.read()
+    daemon.mbctl("schema", "apply", "-",
+                 input=json.dumps({"scope": SHOP, "properties": {"ratio": {"type": "int"}}}))
+    daemon.save_buffer(buffer.replace('ratio="1"', 'ratio="0.5"'))
+    assert daemon.client.get(SHOP, "ratio") == "1"
+    daemon.wait_for(daemon.error_files)
+
+
+def test_a_secret_size_without_a_unit_is_a_number(daemon):
+    load(daemon, "yaml", "a: 1G\n", "--secret", "a")
+    load(daemon, "yaml", "a: 5\n")
+    assert daemon.mbctl("config", SHOP, "--reveal").stdout == "a: 5\n"
 
 
 def test_text_that_is_set_stays_text(daemon):

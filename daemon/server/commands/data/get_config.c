@@ -24,13 +24,14 @@ static void gathering_deinit(struct gathering *gathering)
 	setting_list_deinit(&gathering->settings);
 }
 
-/* A guessed size or duration that has no unit was a number in its file. */
+/* A guessed size or duration that has no unit was a number in its file, but for one like 0644. */
 static enum syntax printed_syntax(const struct property *property, const struct value *value)
 {
 	if (!property || syntax_data_type(property->syntax) != value->type)
 		return data_type_syntax(value->type);
 	if (property->is_guessed && syntax_has(property->syntax, TAKES_BOUNDS) &&
-	    value->form == FORM_PLAIN && int_parse(value_data(value), &(int64_t){ 0 }))
+	    value->form == FORM_PLAIN && (value->data[0] != '0' || value->size == 1) &&
+	    int_parse(value_data(value), &(int64_t){ 0 }))
 		return SYNTAX_INT;
 	return property->syntax;
 }
@@ -168,6 +169,7 @@ static bool make_plain(struct gathering *gathering, struct setting *setting)
 
 	bool is_secret = (value->attributes & ATTRIBUTE_SECURE) || value->form == FORM_SEALED;
 	struct value *opened = NULL;
+	struct property property;
 	size_t origin = 0;
 
 	if (is_secret && !call_has(call, OPTION_REVEAL)) {
@@ -189,6 +191,9 @@ static bool make_plain(struct gathering *gathering, struct setting *setting)
 	if (!opened)
 		return error_prefix(&call->error, "%s: %s: ", path.data, setting->name);
 	replace(setting, opened);
+	if (opened->is_scoped &&
+	    scope_property(scope_of(&gathering->lineage, NULL), opened->id, &property))
+		setting->syntax = printed_syntax(&property, opened);
 	call->out->secret = true;
 	return true;
 }
