@@ -85,9 +85,10 @@ enum share_state {
 
 const char *share_state_name(enum share_state state);
 
-/* What an agent, which has no key, leaves in the place of its host's report. */
+/* What stands in the place of a host's report where there is no key to make one with. */
 #define REPORT_OF_STOPPED_AGENT "stopped"
 #define REPORT_OF_LONE_AGENT "no daemon"
+#define REPORT_OF_JOINING_HOST "joining"
 
 /* What the agent says of a job. */
 #define SHARE_VERDICTS(X) \

@@ -4,8 +4,9 @@
  * harmless, and when the second attempt fails, the entry in that place says whose it is.
  *
  * A host that is slower than one which writes without a pause would lose every race. So after a few
- * losses its transaction leaves the key `starved` when it fails, with the time that it needs. The
- * next winner takes that key away, and holds its own next entry back for as long.
+ * losses its transaction leaves the key `starved` when it fails, with the time that it needs. Each
+ * winner that finds the key holds its own next entry back for as long. Only that entry, or the
+ * starving host's, takes the key away: one busy host that had missed it would fill the pause.
  */
 #include "client/mbshare/commit.h"
 
@@ -23,6 +24,17 @@ static const size_t slow_bytes = (size_t)32 * 1024;
 
 static const unsigned starving_losses = 3;
 static const uint64_t least_yield_ms = 20, most_yield_ms = 2000;
+static const uint64_t most_retry_ms = 10000; /* after that, the write that lost has been given up */
+
+static bool is_starving(const struct races *races)
+{
+	return races->losses >= starving_losses;
+}
+
+static bool clears_starved(const struct races *races)
+{
+	return is_starving(races) || races->yields_until_ms;
+}
 
 static bool needs_blob(const struct job *job, const struct races *races)
 {
@@ -89,8 +101,7 @@ static bool prepare(struct worker *worker, struct job *job, struct uploaded *upl
 
 struct writes {
 	struct key keys[SHARE_MOST_GROUPED];
-	struct etcd_operation
-		operations[SHARE_MOST_GROUPED + 3]; /* and the head, and `starved` twice */
+	struct etcd_operation operations[SHARE_MOST_GROUPED + 2]; /* the head and `starved` too */
 	size_t count;
 };
 
@@ -122,12 +133,11 @@ static bool send_entries(struct worker *worker, const struct job *job,
 			add_entry(&writes, worker, base, record);
 	if (writes.count > 0) {
 		writes.operations[writes.count++] = put_one(&reads.head, job->head);
-		writes.operations[writes.count++] = get_one(&starved);
-		writes.operations[writes.count++] = delete_range(&starved, NULL);
+		writes.operations[writes.count++] =
+			clears_starved(races) ? delete_range(&starved, NULL) : get_one(&starved);
 	}
 	snprintf(needed_ms, sizeof(needed_ms), "%" PRIu64, 2 * races->retry_ms + least_yield_ms);
 
-	bool is_starving = races->losses >= starving_losses;
 	struct etcd_operation on_failure[] = { reads.operations[0], reads.operations[1],
 					       put_one(&starved, span_of(needed_ms)) };
 
@@ -141,8 +151,8 @@ static bool send_entries(struct worker *worker, const struct job *job,
 						.success = writes.operations,
 						.success_count = writes.count,
 						.failure = on_failure,
-						.failure_count =
-							COUNT_OF(reads.operations) + is_starving };
+						.failure_count = COUNT_OF(reads.operations) +
+								 is_starving(races) };
 
 	return worker_transact(worker, &transaction, uploaded->exists ? 0 : job->size, answer);
 }
@@ -177,11 +187,13 @@ static void note_race(struct races *races, const struct job *job, enum share_ver
 		races->lost_ms = now_ms;
 		return;
 	}
-	/* A host that was starving finds its own key. */
-	if (verdict == VERDICT_DONE && answer->succeeded && job->size > 0 &&
-	    races->losses < starving_losses &&
-	    text_to_number(only_value(&answer->ranges[answer->count - 2]), &needed_ms))
-		races->yields_until_ms = now_ms + MIN(needed_ms, most_yield_ms);
+	if (verdict == VERDICT_DONE && answer->succeeded && job->size > 0) {
+		bool yields =
+			!clears_starved(races) &&
+			text_to_number(only_value(&answer->ranges[answer->count - 1]), &needed_ms);
+
+		races->yields_until_ms = yields ? now_ms + MIN(needed_ms, most_yield_ms) : 0;
+	}
 	races->losses = 0;
 }
 
@@ -192,6 +204,8 @@ enum share_verdict commit_entries(struct worker *worker, struct job *job, struct
 	uint64_t now_ms = clock_ms();
 	enum share_verdict verdict = VERDICT_DONE;
 
+	if (now_ms > races->lost_ms + most_retry_ms)
+		races->losses = 0;
 	if (now_ms < races->yields_until_ms)
 		poll(NULL, 0, (int)(races->yields_until_ms - now_ms));
 	share_position_read(job->mine, &base);

@@ -15,7 +15,7 @@ struct uploaded {
 struct races {
 	unsigned losses;	    /* in a row */
 	uint64_t lost_ms, retry_ms; /* when the last was, and how long after the one before */
-	uint64_t yields_until_ms;   /* to a host that keeps losing */
+	uint64_t yields_until_ms;   /* to a host that keeps losing; 0 after the next win */
 };
 
 /*

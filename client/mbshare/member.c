@@ -379,7 +379,7 @@ static void report(struct member *member, struct maintenance *maintenance)
 
 	if (maintenance->is_cut_off || now < maintenance->report_ms)
 		return;
-	if (!has_view || field_bytes(view, "report").size == 0) {
+	if (!has_view) {
 		report_lost_daemon(worker, maintenance);
 		return;
 	}
@@ -448,6 +448,7 @@ static void *run_maintainer(void *context)
 
 	member->workers[MAINTAINER].before_transfer = report_meanwhile;
 	member->workers[MAINTAINER].context = &maintenance;
+	member->workers[MAINTAINER].keeps_in_touch = true;
 	while (!has_flag(member, STOPPING)) {
 		bool was_asked = take_flag(member, WANTS_CHECK);
 

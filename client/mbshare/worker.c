@@ -8,24 +8,24 @@
 
 enum {
 	MOST_WORDS = 8,
-	BUSY_MS = 1000,			 /* between two signs of life during a job */
+	BUSY_MS = 1000,			 /* between two signs of life */
 	MOST_ARGUMENT_BYTES = 32 * 1024, /* well within any usual limits.request_bytes */
 };
 
-/* A job on a slow link can take any time, and the daemon gives up on an agent that is silent. */
+/* A transfer can take any time, and the daemon gives up on an agent that is silent. */
 static void say_busy(void *context)
 {
 	struct worker *worker = context;
 	char number[24];
 
-	if (!worker->job || clock_ms() < worker->told_ms + BUSY_MS)
+	if (!(worker->job || worker->keeps_in_touch) || !worker->daemon ||
+	    clock_ms() < worker->told_ms + BUSY_MS)
 		return;
 	snprintf(number, sizeof(number), "%" PRIu64, worker->job);
 
-	const char *words[] = { "SHAREBUSY", number };
-	size_t sizes[] = { strlen(words[0]), strlen(words[1]) };
+	const char *busy[] = { "SHAREBUSY", number }, *report[] = { "SHAREREPORT", worker->share };
 
-	mb_command(worker->daemon, COUNT_OF(words), words, sizes, NULL);
+	mb_command(worker->daemon, 2, worker->job ? busy : report, NULL, NULL);
 	worker->told_ms = clock_ms();
 }
 

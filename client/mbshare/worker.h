@@ -36,8 +36,9 @@ struct worker {
 	void (*before_transfer)(void *context);
 	void *context;
 
-	uint64_t job;	  /* the number of the one that it is doing, or 0 */
-	uint64_t told_ms; /* when the daemon last heard of that */
+	uint64_t job;	     /* the number of the one that it is doing, or 0 */
+	uint64_t told_ms;    /* when the daemon last had a sign of life */
+	bool keeps_in_touch; /* gives those for its share, with no job */
 
 	enum fault fault;
 	mb_status status; /* of the last request to the daemon */

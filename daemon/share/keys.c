@@ -155,6 +155,17 @@ bool share_keys_change(struct share_keys *keys, uint64_t id, uint64_t sequence)
 	return true;
 }
 
+bool share_keys_succeed(struct share_keys *keys, const struct share_keys *old)
+{
+	CLEANUP(share_keys_wipe) struct share_keys past = *old;
+	uint64_t id = share_key_id(&keys->current);
+
+	share_keys_change(&past, id, 0); /* to go on under a spare key is a change of key too */
+	for (size_t i = 0; i < past.retired_count; i++)
+		retire(keys, past.retired[i]);
+	return !is_retired(keys, id);
+}
+
 void share_keys_encode_past(const struct share_keys *keys, struct buffer *out)
 {
 	encode_number(out, keys->since);

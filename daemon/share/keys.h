@@ -55,6 +55,9 @@ void share_keys_swap(struct share_keys *keys, size_t spare);
 /* Changes to a spare key, and retires the present one and the spare ones given before it. */
 bool share_keys_change(struct share_keys *keys, uint64_t id, uint64_t sequence);
 
+/* For a history that takes the place of `old`'s. False if that has retired the key in use. */
+bool share_keys_succeed(struct share_keys *keys, const struct share_keys *old);
+
 /* What a snapshot tells of earlier keys, so that a host that joins later retires them too. */
 void share_keys_encode_past(const struct share_keys *keys, struct buffer *out);
 void share_keys_decode_past(struct share_keys *keys, struct decoder *decoder);

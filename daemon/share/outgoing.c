@@ -119,7 +119,7 @@ void outgoing_snapshot(const struct outgoing *outgoing, const struct key *root, 
 
 	diff_keys(NULL, tree_find(root, path), path, (struct diff_options){ 0 }, &all->changes);
 	write_body(outgoing, all, path, &body);
-	if (outgoing->keys->since)
+	if (outgoing->keys->retired_count > 0)
 		share_keys_encode_past(outgoing->keys, &body);
 	share_snapshot_write(outgoing->keys, &outgoing->share->position, buffer_span(&body), out);
 }

@@ -64,7 +64,7 @@ bool share_snapshot_open(const struct share_keys *keys, struct span record,
 enum report_form {
 	REPORT_WHOLE,
 	REPORT_FAREWELL, /* its agent was stopped. Such a host alone is not live */
-	REPORT_MISSING,	 /* its agent has no daemon */
+	REPORT_MISSING,	 /* its agent has no daemon, or one of the two hosts has yet to join */
 	REPORT_UNREADABLE,
 };
 

@@ -345,6 +345,16 @@ static const char *what_is_missing(const mb_reply *share, const struct goal *goa
 		       : NULL;
 }
 
+/* Whether a host that is waited for may just be gone. Only one that follows can tell. */
+static bool may_await_lost_host(const mb_reply *share, const struct goal *goal)
+{
+	REPLY_EACH (host, mb_reply_find(share, "hosts"))
+		if (!is_own(share, host) && is_awaited(share, host, goal) &&
+		    why_not_there(host, goal->position))
+			return is_in_state(share, "following");
+	return false;
+}
+
 static int report_arrival(const mb_reply *share, const struct goal *goal)
 {
 	size_t live = 0;
@@ -390,8 +400,11 @@ static int run_wait(const struct invocation *invocation)
 			return report_arrival(share, &goal);
 		if (clock_ms() >= deadline) {
 			failure.status = MB_TIMED_OUT;
-			failure.hint = "--timeout MS waits longer. 'mbctl share forget' removes a "
-				       "host that is gone.";
+			failure.hint = may_await_lost_host(share, &goal)
+					       ? "--timeout MS waits longer. 'mbctl share forget' "
+						 "removes a "
+						 "host that is gone."
+					       : "--timeout MS waits longer.";
 			fail(EXIT_OTHER, "%s", missing);
 		}
 		scratch_release(mark);

@@ -184,12 +184,14 @@ static void loop_commit(struct job *request)
 
 static struct key *find_reads(const struct transaction *transaction)
 {
-	CLEANUP(key_release) struct key *edited = key_new(span_of(""));
-
 	if (!transaction || transaction->route != ROUTE_EDIT)
 		return NULL;
-	changes_mark(&edited, &transaction->edit.applied);
-	return read_set_new(edited, &transaction->changes);
+
+	struct key *reads = key_new(span_of(""));
+
+	read_set_add_edit(&reads, &transaction->edit.applied);
+	read_set_add_changes(&reads, &transaction->changes);
+	return reads;
 }
 
 static enum commit_result worker_commit(struct sync_host *calls, struct transaction *transaction,

@@ -128,8 +128,7 @@ static void excuse_unrelated_changes(struct commit *commit)
 	struct handle *handle = commit->handle;
 
 	if (commit->reads && handle_is_stale(handle) && !handle->failure &&
-	    handle->seen.schema == now->schema &&
-	    read_set_holds(commit->reads, handle->seen.tree, now->tree))
+	    read_set_holds(commit->reads, commit->transaction->schema, &handle->seen, now))
 		handle_catch_up(handle);
 }
 

@@ -7,9 +7,12 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <sys/param.h>
 
 /* A restart of the daemon or the agent is no cause for alarm. */
 static const uint64_t grace_ms = 5000;
+/* The agent asks for a share's report every second, whatever its settings and its link. */
+static const uint64_t most_silence_ms = 15000;
 
 #define NAMESAKE \
 	"another host reports under this name, so `share wait` cannot see both; give each its " \
@@ -39,7 +42,7 @@ void member_note_head(struct member *member, const struct agent *agent)
 {
 	member->outage.status = STATUS_OK;
 	member->has_timed_out = false;
-	member->compared_ms = state_now_ms(agent->state);
+	member->compared_ms = member->heard_ms = state_now_ms(agent->state);
 }
 
 void member_begin(struct member *member, const struct agent *agent)
@@ -98,6 +101,13 @@ void share_explain_freeze(const struct share *share, struct error *error)
 			buffer_string(&path));
 }
 
+static bool is_silent(const struct member *member, const struct agent *agent)
+{
+	return agent->session && member->requests == 0 &&
+	       state_now_ms(agent->state) >=
+		       MAX(member->heard_ms, agent->since_ms) + most_silence_ms;
+}
+
 static void explain_joining(const struct member *member, const struct agent *agent,
 			    struct error *problem)
 {
@@ -143,6 +153,9 @@ struct share_health member_health(const struct member *member, const struct shar
 	} else if (member->obstacle.status != STATUS_OK) {
 		health.state = SHARE_STOPPED;
 		health.problem = member->obstacle;
+	} else if (is_silent(member, agent)) {
+		error_format(&health.problem, STATUS_UNAVAILABLE,
+			     "mbshare is running on this host, but has gone silent; restart it");
 	} else if (agent->session && member->outage.status != STATUS_OK) {
 		health.problem = member->outage;
 	} else if (!agent->session || member->compared_ms < agent->since_ms || share->is_stale) {

@@ -18,6 +18,9 @@ struct member {
 	uint64_t compared_ms;	 /* when etcd's head was last seen, or 0 */
 	uint64_t known_sequence; /* the furthest that etcd is known to be */
 
+	unsigned requests; /* of the agent about this share, that the daemon is working on */
+	uint64_t heard_ms; /* when the last one ended */
+
 	bool lacks_head_key;	/* none of this host's keys made the head that was last seen, ... */
 	bool is_evicted;	/* ... and the log or the snapshot has borne that out */
 	uint64_t namesake_ms;	/* until when another host is believed to have this name */

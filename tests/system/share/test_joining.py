@@ -8,7 +8,7 @@ import pytest
 from harness import refused, replace_once, wait_for
 from harness.api import changes_in, export, number
 from harness.scopes import APPS, BLOG, PROD, SHOP, with_keys
-from harness.sharing import KEY, Writer, settle, wait_until_listed
+from harness.sharing import KEY, Writer, listed, settle, wait_until_listed
 
 OTHER_KEY = KEY[::-1]
 QUICK = {"check_seconds": 1}
@@ -111,6 +111,40 @@ def test_each_mistake_in_a_declaration_is_named_and_can_be_mended(hosts, folder)
     b.daemon.configure(declaring(folder / "late.key", path=BLOG))
     b.client("RELOAD")
     assert "is declared at /apps/blog" in attention(b)
+
+
+def test_a_host_that_cannot_join_is_listed_and_waited_for(hosts, key_file):
+    def missing(host, *options):
+        return host.daemon.mbctl("share", "wait", "shop", "--timeout", 0, *options, status=1).stderr
+
+    a, = hosts.sharing(1)
+    key_file.write_text(OTHER_KEY)
+    b = hosts.add(config=declaring(key_file))
+    b.wait_for_state("joining", "not the key")
+    wait_for(lambda: "b" in listed(a), "b's report")
+    assert "b (position -, joining): it has yet to join" in missing(a)
+    assert "share forget" in missing(a)
+    assert "share forget" not in missing(b, "--self") + missing(b)
+    a.daemon.mbctl("share", "status", status=1)
+    assert not attention(a)
+    b.stop_agent()
+    assert "share forget" not in missing(a, "--hosts", 2)
+    b.start_agent()
+    wait_for(lambda: listed(a)["b"]["state"] == "joining", "b's report")
+    key_file.write_text(KEY)
+    b.client("RELOAD")
+    a.daemon.mbctl("share", "wait", "shop", "--hosts", 2)
+
+
+def test_a_host_that_cannot_open_its_key_is_listed(hosts):
+    a, b = hosts.sharing()
+    b.stop_agent()
+    b.daemon.stop()
+    a.client("SHAREFORGET", "shop", "b")
+    (b.daemon.dir / "state/key").unlink()
+    b.daemon.start()
+    b.start_agent().wait_for_state("stopped", "join")
+    wait_for(lambda: listed(a).get("b", {}).get("state") == "joining", "b's report")
 
 
 def test_a_declared_share_is_created_where_nothing_is_yet(hosts, key_file):
@@ -273,8 +307,10 @@ def test_the_life_of_a_fleet_that_boots_from_one_image(own_etcd, key_file, folde
         known_to_c = c.data()
         a.daemon.mbctl("share", "forget", "shop", c.name)
         f, g = boot(key_file, new_key), boot(key_file)
-        all_follow(a, b, f)
         g.wait_for_state("joining", "not the key")
+        wait_for(lambda: g.name in listed(a), "the report of the host that is shut out")
+        g.stop_agent()
+        all_follow(a, b, f)
 
     data = settle(a, b, f)
     assert c.data() == known_to_c != data

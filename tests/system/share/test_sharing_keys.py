@@ -131,3 +131,35 @@ def test_a_key_that_was_given_up_is_never_used_again(hosts):
     give(THIRD, reader)
     with refused("ACCESS_DENIED", "read-only"):
         reader.client("SHAREREKEY", "shop", "FORCE")
+
+
+def test_a_share_that_is_started_anew_remembers_the_keys_that_it_gave_up(hosts):
+    def move(*movers):
+        hosts.prefix += "-wiped"
+        for host in movers:
+            host.stop_agent()
+            host.start_agent(prefix=hosts.prefix).wait_for_state("frozen")
+
+    a, behind = hosts.sharing()
+    behind.stop_agent()
+    give(SECOND, a)
+    rekey(a, "--force", "--timeout", 0)
+    move(a)
+    with refused("INVALID_DATA", "given up this key"):
+        a.create("REPLACE", "FORCE", key=KEY)
+    give(THIRD, a)
+    a.create("REPLACE", key=THIRD)
+    late = hosts.add()
+    late.join(key=THIRD)
+    for host in (a, late):
+        host.daemon.restart()
+        for key in (KEY, SECOND):
+            with refused("INVALID_DATA", "given up this key"):
+                give(key, host)
+    late.client.put(PROD, "port", 1)
+    assert settle(a, late)[PROD]["port"] == "1"
+
+    move(a)
+    behind.start_agent(prefix=hosts.prefix).create("REPLACE", key=KEY)
+    with refused("INVALID_DATA", "given up this key"):
+        a.join("REPLACE", key=KEY)

@@ -5,12 +5,13 @@ LINKS_FULL=1 runs them at the sizes of a real fleet, with the agent's default ti
 
 import contextlib
 import os
+import signal
 
 import pytest
 
 from harness import wait_for
 from harness.etcd import Link, Proxy, make_certificate
-from harness.scopes import PROD, SHOP
+from harness.scopes import BLOG, PROD, SHOP
 from harness.sharing import KEY, Writer, settle
 
 FULL = bool(os.environ.get("LINKS_FULL"))
@@ -204,12 +205,39 @@ def test_a_renewed_certificate_is_taken_up_without_a_restart(own_etcd):
     assert settle(a, b)[SHOP]["port"] == "3"
 
 
-def test_a_far_host_gets_its_turn_beside_one_that_never_pauses(pair, line):
-    near, far = pair
-    far.join()
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_far_host_gets_its_turn_beside_those_that_never_pause(hosts, pair, line, count):
+    first, far = pair
+    near = [first, *(hosts.add() for _ in range(count - 1))]
+    for host in [*near[1:], far]:
+        host.join()
     line[0].up.bits_per_second = 200_000
-    with Writer(near, pause=0) as writer:
+    with contextlib.ExitStack() as cleanup:
+        writers = [cleanup.enter_context(Writer(host, pause=0)) for host in near]
         for port in range(1, 4):
-            writer.go_on()
+            for writer in writers:
+                writer.go_on()
             far.client.put(PROD, "port", port)
-    assert settle(near, far)[PROD]["port"] == "3"
+    assert settle(*near, far)[PROD]["port"] == "3"
+
+
+def test_a_hung_agent_is_offline_but_an_idle_or_slow_one_is_not(hosts, line):
+    near, far = hosts.add(), hosts.add(agent={"etcd": [line[0].url]})
+    near.create()
+    hung = hosts.add(agent={"check_seconds": 3600})
+    idle = hosts.add(agent={"check_seconds": 3600})
+    near.create(name="blog", path=BLOG)
+    far.join()
+    for host in (idle, hung):
+        host.join(name="blog")
+    line[0].down.bits_per_second = 300_000
+    write(near, [1_000_000])
+    hung.agent.send_signal(signal.SIGSTOP)
+
+    def is_noticed():
+        assert far.share()["state"] == idle.share("blog")["state"] == "following"
+        return hung.share("blog")["state"] == "offline"
+    wait_for(is_noticed, "the silence to be noticed", LONG)
+    assert "silent" in hung.daemon.status()["attention"][0] and far.position() < near.position()
+    hung.agent.send_signal(signal.SIGCONT)
+    hung.wait_for_state("following", name="blog")

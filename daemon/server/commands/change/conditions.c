@@ -41,6 +41,7 @@ static bool find_value(struct call *call, struct lineage *lineage, const struct 
 	lineage_find(lineage, call->snapshot->tree, call->target.path.data);
 	if (!argument_property(call, lineage, call->arguments[1], &named))
 		return false;
+	operation_read_value(call, call->target.path.data, named.id);
 	*value = lineage->complete ? key_property(lineage->keys[lineage->count - 1], named.id)
 				   : NULL;
 	return true;

@@ -2,6 +2,7 @@
 #include "daemon/server/commands/change/operations.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/change/read_set.h"
 #include "daemon/server/handle.h"
 
 void operations_init(struct operations *operations, struct call *call)
@@ -41,19 +42,49 @@ void operation_name_key(struct call *call, const char *path, bool with_subtree)
 
 	key->changed = call->operations->number;
 	key->implied |= with_subtree;
+	read_set_add_key(call->operations->reads, path,
+			 with_subtree ? READ_SUBTREE : READ_PRESENCE);
+}
+
+static struct value *new_mark(const struct operations *operations, enum value_kind kind,
+			      uint32_t id)
+{
+	return value_new_dword(
+		(struct value_header){ .id = id, .kind = (uint8_t)kind, .type = TYPE_DWORD },
+		(uint32_t)operations->number);
+}
+
+static void name_value(struct operations *operations, const char *path, enum value_kind kind,
+		       uint32_t id)
+{
+	if (!operations || !operations->named)
+		return;
+
+	CLEANUP(value_release) struct value *mark = new_mark(operations, kind, id);
+
+	key_set(tree_make(&operations->named, path), mark);
 }
 
 void operation_name_value(struct call *call, const char *path, enum value_kind kind, uint32_t id)
 {
-	if (!call->operations || !call->operations->named)
+	name_value(call->operations, path, kind, id);
+	if (kind == VALUE_PROPERTY)
+		operation_read_value(call, path, id);
+}
+
+void operation_spare_value(struct call *call, const char *path, uint32_t id)
+{
+	name_value(call->operations, path, VALUE_PROPERTY, id);
+}
+
+void operation_read_value(struct call *call, const char *path, uint32_t id)
+{
+	if (!call->operations || !*call->operations->reads)
 		return;
 
-	CLEANUP(value_release)
-	struct value *mark = value_new_dword(
-		(struct value_header){ .id = id, .kind = (uint8_t)kind, .type = TYPE_DWORD },
-		(uint32_t)call->operations->number);
+	CLEANUP(value_release) struct value *mark = new_mark(call->operations, VALUE_PROPERTY, id);
 
-	key_set(tree_make(&call->operations->named, path), mark);
+	read_set_add_value(call->operations->reads, path, mark);
 }
 
 void operation_note_redefinition(struct call *call, const char *path)

@@ -20,7 +20,7 @@ struct operations {
 	 * traced.
 	 */
 	struct key *named;
-	bool reads_unnamed; /* an operation has looked at more than that */
+	struct key **reads; /* see plan_reads */
 
 	/* `changed` if redefined, `implied` until the values have followed. `time` counts names. */
 	struct key *scopes;
@@ -47,9 +47,11 @@ struct operations {
 void operations_init(struct operations *operations, struct call *call);
 void operations_deinit(struct operations *operations);
 
-/* For the commands. The first three do nothing for a call that is no operation. */
+/* For the commands. Those that take a call do nothing if it is no operation. */
 void operation_name_key(struct call *call, const char *path, bool with_subtree);
 void operation_name_value(struct call *call, const char *path, enum value_kind kind, uint32_t id);
+void operation_spare_value(struct call *call, const char *path, uint32_t id); /* named, not read */
+void operation_read_value(struct call *call, const char *path, uint32_t id);  /* the reverse */
 void operation_note_redefinition(struct call *call, const char *path);
 void operations_report(struct operations *operations, size_t number, enum severity severity,
 		       struct place place, const struct error *error);

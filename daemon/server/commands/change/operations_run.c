@@ -11,6 +11,7 @@
 #include "daemon/model/change/read_set.h"
 #include "daemon/model/schema/convert.h"
 #include "daemon/server/commands/change/conditions.h"
+#include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/change/prune.h"
 #include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/dispatch.h"
@@ -99,19 +100,44 @@ static void settle(struct operations *operations)
 	operations->is_unsettled = false;
 }
 
-static bool names_all_it_reads(enum command_id id)
+/* How much of its keys an operation reads, besides the values that it names. */
+static enum read_extent extent_of(const struct call *call)
 {
-	return id == COMMAND_set_data || id == COMMAND_set_record || id == COMMAND_set_null ||
-	       id == COMMAND_delete_data || id == COMMAND_load_data || id == COMMAND_keep_data ||
-	       id == COMMAND_add_key || id == COMMAND_make_key || id == COMMAND_set_scope ||
-	       id == COMMAND_prune;
+	switch (call->command->id) {
+	case COMMAND_set_data:
+	case COMMAND_set_record:
+	case COMMAND_set_null:
+	case COMMAND_delete_data:
+	case COMMAND_load_data:
+	case COMMAND_keep_data:
+	case COMMAND_add_key:
+	case COMMAND_make_key:
+	case COMMAND_set_scope:
+	case COMMAND_prune:
+	case COMMAND_if_key:
+	case COMMAND_if_no_key:
+	case COMMAND_if_data:
+	case COMMAND_if_no_data:
+		return READ_PRESENCE;
+	case COMMAND_if_unchanged:
+		return call_has(call, OPTION_SUBTREE) ? READ_SUBTREE : READ_KEY;
+	case COMMAND_delete_all_data:
+	case COMMAND_set_last_change_time:
+		return READ_KEY;
+	default:
+		return READ_SUBTREE;
+	}
 }
 
 static bool run_operation(struct call *call)
 {
 	enum command_id id = call->command->id;
 
-	call->operations->reads_unnamed |= !names_all_it_reads(id);
+	if (call->command->path >= 0)
+		read_set_add_key(call->operations->reads, call->target.path.data, extent_of(call));
+	if (call->command->to_path >= 0)
+		read_set_add_key(call->operations->reads, call->destination.path.data,
+				 extent_of(call));
 	if (call->operations->is_unsettled && id != COMMAND_set_scope && id != COMMAND_set_schema &&
 	    id != COMMAND_make_key) {
 		settle(call->operations);
@@ -164,6 +190,7 @@ bool operations_plan(struct operations *operations, struct span text, bool is_tr
 	struct transaction *transaction = call->commit.transaction;
 	struct diff_options options = { .most_bytes = call->limits->transaction_bytes };
 
+	operations->reads = plan_reads(call);
 	if (is_traced)
 		operations->named = key_new(span_of(""));
 	if (!operations_each(operations, text, run_operation) || !operations_check_log(operations))
@@ -187,9 +214,7 @@ bool operations_plan(struct operations *operations, struct span text, bool is_tr
 	(is_whole ? admit : admit_whole)(&admission, &operations->problems);
 	if (is_traced)
 		warn_of_lost_switch(operations);
-	/* Only a plan that has been sent back is worth the trouble. */
-	if (is_traced && call->commit.retries.count > 0 && !operations->reads_unnamed)
-		call->commit.reads = read_set_new(operations->named, &transaction->changes);
+	read_set_add_changes(operations->reads, &transaction->changes);
 	return true;
 }
 
@@ -206,6 +231,6 @@ bool run_keep_data(struct call *call)
 	lineage_find(&lineage, call->target.root, call->target.path.data);
 	/* A dump names each secret this way, and has to apply where one is not defined too. */
 	if (argument_property(call, &lineage, call->arguments[1], &named))
-		operation_name_value(call, call->target.path.data, VALUE_PROPERTY, named.id);
+		operation_spare_value(call, call->target.path.data, named.id);
 	return call_ok(call);
 }

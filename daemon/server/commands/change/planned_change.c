@@ -4,6 +4,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/merge.h"
+#include "daemon/model/change/read_set.h"
 #include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/schema_merge.h"
 #include "daemon/model/secret/secrecy.h"
@@ -45,6 +46,21 @@ void plan_find_top(const struct key *root, const char *path, struct buffer *top)
 		path_push(top, name);
 }
 
+struct key **plan_reads(struct call *call)
+{
+	if (!call->commit.reads && call->commit.retries.count > 0)
+		call->commit.reads = key_new(span_of(""));
+	return &call->commit.reads;
+}
+
+static bool make_plan(struct call *call)
+{
+	if (!plan_of(call)->work(call))
+		return false;
+	read_set_add_changes(&call->commit.reads, plan_changes(call));
+	return true;
+}
+
 static bool planned(struct call *call)
 {
 	return plan_of(call)->is_refused ? plan_send_outcome(call)
@@ -61,7 +77,7 @@ static bool locked(struct call *call)
 	if (!call_require(call, top.data, RIGHT_WRITE))
 		return false;
 	call->target.root = NULL;
-	return call_offload(call, WORKER_BULK, plan_of(call)->work, planned);
+	return call_offload(call, WORKER_BULK, make_plan, planned);
 }
 
 static bool plan_again(struct call *call)
@@ -168,6 +184,10 @@ void plan_replace(struct call *call, const struct key *source, enum origin origi
 	else
 		tree_remove(&root, call->target.path.data);
 	keep_shares(call, &root, problems);
+	read_set_add_key(plan_reads(call), call->target.path.data,
+			 shares_containing(call->snapshot->shares, call->target.path.data)
+				 ? READ_SUBTREE
+				 : READ_PRESENCE);
 	settle_below_scope(call, &root);
 	plan_keep_secrets(call, &root, problems);
 	plan_towards(call, root, origin, problems);

@@ -12,6 +12,12 @@
  */
 bool plan_start(struct call *call, enum route route, call_step *plan, call_step *reply);
 
+/*
+ * For a plan that can say all that it has read besides its changes (read_set.h), and so need not be
+ * made again after another host's unrelated write. The set is NULL until a plan has been sent back.
+ */
+struct key **plan_reads(struct call *call);
+
 /* The path as the tree spells it, cut short after the first key that is missing. */
 void plan_find_top(const struct key *root, const char *path, struct buffer *top);
 

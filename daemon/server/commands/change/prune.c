@@ -7,6 +7,7 @@
 #include "daemon/server/commands/change/prune.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/change/read_set.h"
 #include "daemon/model/tree/children.h"
 #include "daemon/server/commands/steps.h"
 
@@ -28,7 +29,8 @@ bool run_prune(struct call *call)
 			(struct pruning){ memory_string(buffer_span(&call->target.path)), kind,
 					  operations->number };
 		operation_name_key(call, call->target.path.data, false);
-		operations->reads_unnamed |= kind == PRUNE_KEYS;
+		if (kind == PRUNE_KEYS)
+			read_set_add_key(operations->reads, call->target.path.data, READ_NAMES);
 		return call_ok(call);
 	}
 	return call_fail(call, STATUS_ERR, "PRUNE takes KEYS, VALUES or DEFINITIONS, not \"%.*s\"",

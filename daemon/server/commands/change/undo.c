@@ -5,6 +5,7 @@
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/journal/journal_read.h"
 
+#include "daemon/model/change/read_set.h"
 #include <inttypes.h>
 
 struct undoing {
@@ -152,6 +153,7 @@ static bool plan_undo(struct call *call)
 	if (!scan_log(&undoing, undone_number(call), check_later))
 		return false;
 	changes_invert(changes_to_undo(&undoing), &inverse);
+	read_set_add_edit(plan_reads(call), &inverse);
 	for (size_t i = 0; i < inverse.count; i++) {
 		struct change change = inverse.items[i];
 		const struct key *key = tree_find(call->snapshot->tree, change.path);

@@ -2,6 +2,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/moved_writes.h"
+#include "daemon/model/change/read_set.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/history/backup.h"
@@ -69,6 +70,7 @@ static void merge_edited(struct call *call, const struct key *base, const struct
 
 	diff_trees(base, edited, &all);
 	confine(call->target.path.data, &all, &differences, problems);
+	read_set_add_edit(plan_reads(call), &differences);
 
 	merge_edit(&merge, call->snapshot->tree, base, &differences,
 		   (struct whole_edit){ base, &differences }, &rules);

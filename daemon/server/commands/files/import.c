@@ -1,5 +1,6 @@
 /* IMPORT and ADOPT: a part of the tree, or all of it, becomes what a file says. */
 #include "daemon/base/memory.h"
+#include "daemon/model/change/read_set.h"
 #include "daemon/model/schema/convert.h"
 #include "daemon/server/commands/call_policy.h"
 #include "daemon/server/commands/change/planned_change.h"
@@ -160,12 +161,16 @@ static bool plan_import(struct call *call)
 		return call_fail(call, STATUS_PATH_NOT_FOUND, "%s has no key %s", name, from);
 	if (!depth_check(tree_measure(source, to).depth, call->limits, &call->error))
 		return false;
-	if (call_has(call, OPTION_MERGE))
+	if (call_has(call, OPTION_MERGE)) {
 		tree_overlay(&root, to, source);
-	else if (call_has(call, OPTION_NODE_ONLY))
+		read_set_add_tree(plan_reads(call), to, source);
+	} else if (call_has(call, OPTION_NODE_ONLY)) {
 		key_share_values(tree_make(&root, to), source);
-	else
+		read_set_add_key(plan_reads(call), to, READ_KEY);
+	} else {
 		tree_put(&root, to, source);
+		read_set_add_key(plan_reads(call), to, READ_SUBTREE);
+	}
 	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
 		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
 	if (!call_has(call, OPTION_NODE_ONLY))

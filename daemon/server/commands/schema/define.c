@@ -4,6 +4,7 @@
  */
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
+#include "daemon/model/change/read_set.h"
 #include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/lookup.h"
 #include "daemon/server/commands/change/operations.h"
@@ -300,6 +301,7 @@ static bool admit_schema(struct call *call, const struct schema *schema)
 
 	values_convert(&after, "/", &conversion);
 	diff_trees(call->snapshot->tree, after, plan_changes(call));
+	read_set_add_key(plan_reads(call), "/", READ_PRESENCE); /* the new schema says the rest */
 
 	struct admission admission = call_admission(call, after, ORIGIN_REQUEST);
 

@@ -91,6 +91,10 @@ static void read_report(const struct roster *roster, const char *host, struct sp
 	} else if (span_equal(record, span_of(REPORT_OF_LONE_AGENT))) {
 		report->form = REPORT_MISSING;
 		problem = "its daemon is not running, or gives its agent no report";
+	} else if (span_equal(record, span_of(REPORT_OF_JOINING_HOST))) {
+		report->form = REPORT_MISSING;
+		report->state = SHARE_JOINING;
+		problem = "it has yet to join; `mbctl share status` there says why";
 	} else if (roster->own.state == SHARE_JOINING) {
 		report->form = REPORT_MISSING;
 		problem = "its report cannot be read until this host has joined";

@@ -96,7 +96,7 @@ static bool create_locked(struct call *call)
 	else if (!present || replaces)
 		return refuse_missing_key(call, task->share->path);
 	call->target.root = NULL;
-	return membership_has_place(call) &&
+	return membership_has_place(call) && membership_keep_retired_keys(call) &&
 	       call_offload(call, WORKER_BULK, make_first_snapshot, send_creation);
 }
 
@@ -152,11 +152,12 @@ static bool take_history(struct call *call)
 						      : lock_subtree(call);
 }
 
-static bool has_live_host(struct span reports)
+static bool has_follower(struct span reports)
 {
 	for (struct span name, record;
 	     bundle_next(&reports, &name) && bundle_next(&reports, &record);)
-		if (!span_equal(record, span_of(REPORT_OF_STOPPED_AGENT)))
+		if (!span_equal(record, span_of(REPORT_OF_STOPPED_AGENT)) &&
+		    !span_equal(record, span_of(REPORT_OF_JOINING_HOST)))
 			return true;
 	return false;
 }
@@ -170,7 +171,7 @@ static bool take_head(struct call *call)
 	if (task->verdict != VERDICT_DONE)
 		return take_creation_verdict(call);
 	if (!membership_check_key(call, head, &error) && error.status == STATUS_WRONG_PASSWORD &&
-	    has_live_host(reports) && !call_has(call, OPTION_FORCE))
+	    has_follower(reports) && !call_has(call, OPTION_FORCE))
 		return call_fail(call, STATUS_WRONG_PASSWORD,
 				 "this is not the key of the share %s, which hosts are following",
 				 task->name);

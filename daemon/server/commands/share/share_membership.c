@@ -62,6 +62,26 @@ bool membership_is_sound(struct call *call)
 	       share_key_id(&mine.current) == share_key_id(&given.current);
 }
 
+bool membership_keep_retired_keys(struct call *call)
+{
+	CLEANUP(share_keys_wipe) struct share_keys mine = { 0 }, given = { 0 };
+	const struct share *present = membership_present(call);
+	struct share *share = task_of(call)->share;
+	struct error unused;
+
+	if (!present || !share_keys_open(&mine, present, call->keyring, &unused))
+		return true;
+	if (!share_keys_open(&given, share, call->keyring, &call->error))
+		return false;
+	if (!share_keys_succeed(&given, &mine))
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "the share %s has given up this key, and an evicted host may have "
+				 "it; create the share anew with another",
+				 share->name);
+	share_keys_store(&given, share, call->keyring);
+	return true;
+}
+
 struct span membership_after_head(const struct call *call, struct span *head)
 {
 	struct span rest = buffer_span(&task_of(call)->records);
@@ -252,7 +272,8 @@ static bool join_locked(struct call *call)
 {
 	if (has_all_that_came(call))
 		return stay(call);
-	return membership_has_place(call) && task_plan(call, plan_join, commit_join);
+	return membership_has_place(call) && membership_keep_retired_keys(call) &&
+	       task_plan(call, plan_join, commit_join);
 }
 
 static bool lock_shares_to_join(struct call *call)

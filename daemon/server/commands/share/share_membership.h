@@ -14,6 +14,9 @@ const struct declared_share *membership_declared(const struct call *call);
 /* Whether this host has joined the task's share with that very key, and is not stuck on it. */
 bool membership_is_sound(struct call *call);
 
+/* Gives the task's share the keys that this host has retired. False if its own is one of them. */
+bool membership_keep_retired_keys(struct call *call);
+
 /* False if the task's share cannot be at its path. */
 bool membership_has_place(struct call *call);
 

@@ -62,6 +62,15 @@ static void take_sentence(struct span sentence, struct error *error)
 	error_format(error, STATUS_UNAVAILABLE, "%s", buffer_string(&text));
 }
 
+/* The other hosts must not take a host that cannot get in for one that is not there. */
+static bool render_joining(struct call *call)
+{
+	render_map(call, 2);
+	entry_string(call, "state", share_state_name(SHARE_JOINING));
+	entry_string(call, "report", REPORT_OF_JOINING_HOST);
+	return true;
+}
+
 bool run_share_report(struct call *call)
 {
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
@@ -76,14 +85,12 @@ bool run_share_report(struct call *call)
 		take_sentence(call->arguments[1], &task_member(call)->outage);
 	if (call->count > 2)
 		take_sentence(call->arguments[2], &task_member(call)->warning);
-	if (!share_is_joined(share)) {
-		render_map(call, 1);
-		entry_string(call, "state", share_state_name(SHARE_JOINING));
-		return true;
-	}
+	if (!share_is_joined(share))
+		return render_joining(call);
 	if (!share_keys_open(&keys, share, call->keyring, &call->error)) {
 		member_stop(task_member(call), &call->error);
-		return false;
+		/* It has to join again. With the name alone, it is the head that is asked for. */
+		return call->count > 1 && render_joining(call);
 	}
 	if (call->count > 3)
 		notice_namesake(call, &keys, call->arguments[3]);

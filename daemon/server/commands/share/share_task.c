@@ -23,6 +23,10 @@ static void release_task(struct attachment *attachment)
 	struct share_task *task = CONTAINER_OF(attachment, struct share_task, attachment);
 	struct call *call = task->call;
 
+	if (task->heard) {
+		task->heard->requests--;
+		task->heard->heard_ms = call_now_ms(call);
+	}
 	share_lock_release(&call->services->sharing->locks, &task->lock);
 	share_job_deinit(&task->job);
 	share_unref(task->share);
@@ -49,6 +53,10 @@ struct share_task *task_begin(struct call *call)
 	task->call = call;
 	memcpy(task->name, name.data, name.size);
 	call->attachment = &task->attachment;
+	if (call->command->traits & FOR_AGENT && shares_find(call->snapshot->shares, name)) {
+		task->heard = task_member(call);
+		task->heard->requests++;
+	}
 	return task;
 }
 

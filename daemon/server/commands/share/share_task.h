@@ -10,8 +10,9 @@ struct share_task {
 	struct attachment attachment;
 	struct call *call;
 	char name[SHARE_NAME_BYTES];
-	struct share *share;			   /* that it plans from */
-	struct buffer records;			   /* from etcd */
+	struct member *heard;  /* of the share, if this is the agent's request */
+	struct share *share;   /* that it plans from */
+	struct buffer records; /* from etcd */
 	struct share_position position_when_asked; /* this host's, if it joins again */
 	struct buffer evicted; /* by a change of key: the names of those hosts */
 
