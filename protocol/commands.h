@@ -38,10 +38,12 @@ enum command_trait {
 	NEEDS_CHANGE = 1 << 20, /* it can be nothing else */
 	ONLY_OPERATION = IS_OPERATION | NEEDS_CHANGE,
 	IS_QUICK = 1 << 21, /* as an operation: its work does not grow with the tree */
+	ONE_KEY = 1 << 26,  /* it shows and changes no key below, so a rule for one key will do */
 };
 
 /* clang-format off */
 #define OPTIONS(X) \
+	X(AT) X(GLOBAL) X(KEEPSECRETS) X(PROPERTY) X(UNTIL) X(USER) \
 	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FILE) X(FORCE) X(INHERIT) X(INHERITED) \
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
 	X(NEAREST) X(NEW) X(NODE_ONLY) X(NULLS) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
@@ -78,21 +80,22 @@ enum command_trait {
 	X(annotate, "connection", REPEATS, NEEDS_NO_DATA | SETS_CONNECTION, \
 	  "ANNOTATE message", "Sets the log message for later commits") \
 	\
-	X(open_key, "handles", REPEATS, NEEDS_READ | OPENS_HANDLE, \
-	  "OPENKEY handle path READ|WRITE|SNAPSHOT timeout_ms [ITSELF]", "Opens a handle on a key") \
+	X(open_key, "handles", REPEATS, NEEDS_READ | OPENS_HANDLE | ONE_KEY, \
+	  "OPENKEY handle path READ|WRITE|SNAPSHOT timeout_ms [ITSELF] [AT moment]", \
+	  "Opens a handle on a key") \
 	X(close_key, "handles", COMMITS, CLOSES_HANDLE, \
 	  "CLOSEKEY handle", "Closes a handle, and commits its changes") \
 	X(abort_key, "handles", ONCE, CLOSES_HANDLE, \
 	  "ABORTKEY handle", "Closes a handle, and discards its changes") \
-	X(change_permissions, "handles", COMMITS, NEEDS_READ | SETS_ACCESS, \
+	X(change_permissions, "handles", COMMITS, NEEDS_READ | SETS_ACCESS | ONE_KEY, \
 	  "CHANGEPERMISSIONS handle READ|WRITE timeout_ms", \
 	  "Turns a read handle into a write handle, or back") \
 	X(get_handle_info, "handles", REPEATS, 0, \
 	  "GETHANDLEINFO handle", "Describes a handle") \
-	X(pending, "handles", REPEATS, NEEDS_READ, \
+	X(pending, "handles", REPEATS, NEEDS_READ | ONE_KEY, \
 	  "PENDING handle [SHOW n] [REVEAL] [DRYRUN]", \
 	  "Lists the changes under a write handle") \
-	X(if_unchanged, "handles", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
+	X(if_unchanged, "handles", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | ONE_KEY, \
 	  "IFUNCHANGED handle path number [SUBTREE]", \
 	  "Fails a write handle if a key has changed") \
 	X(handles, "handles", REPEATS, 0, \
@@ -100,85 +103,91 @@ enum command_trait {
 	X(break_handle, "handles", COMMITS, ADMINISTRATIVE, \
 	  "BREAKHANDLE handle", "Takes a handle from its client") \
 	\
-	X(get_data, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	X(get_data, "reading", REPEATS, NEEDS_READ | QUEUES | ONE_KEY, \
 	  "GETDATA handle path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT]", \
 	  "Reads a value") \
-	X(get_record, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	X(get_record, "reading", REPEATS, NEEDS_READ | QUEUES | ONE_KEY, \
 	  "GETRECORD handle path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] " \
 	  "[DEFAULT] [REVEAL]", \
 	  "Reads a value with its id, type and attributes") \
-	X(get_all_data, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	X(get_all_data, "reading", REPEATS, NEEDS_READ | QUEUES | ONE_KEY, \
 	  "GETALLDATA handle path [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [REVEAL] " \
 	  "[NULLS] [USERTYPE user_type] [TYPE type]", \
 	  "Reads all the records of a key") \
-	X(enum_data, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	X(enum_data, "reading", REPEATS, NEEDS_READ | QUEUES | ONE_KEY, \
 	  "ENUMDATA handle path index [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [REVEAL] " \
 	  "[USERTYPE user_type] [TYPE type]", \
 	  "Reads one record of a key by its index") \
-	X(get_config, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
+	X(get_config, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD | ONE_KEY, \
 	  "GETCONFIG handle path [PARTIAL_PATH] [REVEAL]", \
 	  "Reads all that is in force at a key, as JSON") \
-	X(get_spellings, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	X(get_spellings, "reading", REPEATS, NEEDS_READ | QUEUES | ONE_KEY, \
 	  "GETSPELLINGS handle path [PARTIAL_PATH]", \
 	  "Reads how the values in force at a key were written in their files") \
-	X(enum_keys, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
+	X(enum_keys, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD | ONE_KEY, \
 	  "ENUMKEYS handle path [AFTER name] [COUNT n]", "Lists the names of a key's children") \
-	X(get_child_paths, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
+	X(get_child_paths, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD | ONE_KEY, \
 	  "GETCHILDPATHS handle path [AFTER name] [COUNT n]", \
 	  "Lists the paths of a key's children") \
 	X(get_data_paths, "reading", REPEATS, NEEDS_READ | OFFLOADED | QUEUES, \
 	  "GETDATAPATHS handle path property [AFTER path] [COUNT n]", \
 	  "Lists the keys of a subtree that set a property") \
-	X(dump, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD, \
+	X(dump, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD | ONE_KEY, \
 	  "DUMP handle path [AFTER path] [COUNT n] [KEYSONLY] [REVEAL]", \
 	  "Reads a subtree, a page at a time") \
 	X(get_system_change_number, "reading", REPEATS, QUEUES, \
 	  "GETSYSTEMCHANGENUMBER", "Gives the latest change number") \
-	X(get_data_set_number, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	X(get_data_set_number, "reading", REPEATS, NEEDS_READ | QUEUES | ONE_KEY, \
 	  "GETDATASETNUMBER handle path", \
 	  "Gives a number that stands for a key's effective values") \
-	X(get_last_change_time, "reading", REPEATS, NEEDS_READ | QUEUES, \
+	X(get_last_change_time, "reading", REPEATS, NEEDS_READ | QUEUES | ONE_KEY, \
 	  "GETLASTCHANGETIME handle path", "Gives the time of a key's last change") \
 	X(counters, "reading", REPEATS, NEEDS_NO_DATA, \
 	  "COUNTERS", "Passes the shared counters") \
-	X(get_cached, "reading", REPEATS, NEEDS_READ, \
+	X(get_cached, "reading", REPEATS, NEEDS_READ | ONE_KEY, \
 	  "GETCACHED path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT] " \
 	  "[REVEAL]", \
 	  "Reads a record that may not be cached; use FETCH") \
-	X(fetch, "reading", REPEATS, NEEDS_READ, \
+	X(fetch, "reading", REPEATS, NEEDS_READ | ONE_KEY, \
 	  "FETCH path property [INHERIT] [PARTIAL_PATH] [INSERT_PATH] [DEFAULT] [REVEAL] " \
 	  "[PREFETCH]", \
 	  "Reads a record and perhaps its neighbours, with the stamps that keep them valid") \
 	X(search, "reading", REPEATS, NEEDS_READ | OFFLOADED | QUEUES, \
 	  "SEARCH handle path text [AFTER path] [COUNT n]", \
 	  "Finds the keys whose names or values contain a text, a page at a time") \
+	X(compare, "reading", REPEATS, NEEDS_READ | ONE_KEY, \
+	  "COMPARE handle path to_handle to_path [REVEAL]", \
+	  "Compares what is in force at two keys") \
 	X(get_rights, "reading", REPEATS, QUEUES, \
 	  "GETRIGHTS", "Says who the caller is, and what the access rules allow it") \
 	\
-	X(set_data, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
+	X(set_data, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK | ONE_KEY, \
 	  "SETDATA handle path property [value...]", "Sets a value") \
-	X(set_record, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
+	X(set_record, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK | ONE_KEY, \
 	  "SETRECORD handle path property type user_type attributes [value...]", \
 	  "Sets a value with its type and attributes") \
-	X(set_null, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
+	X(set_null, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK | ONE_KEY, \
 	  "SETNULL handle path property", "Hides the value or the map that a key inherits") \
-	X(put, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
+	X(put, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES | ONE_KEY, \
 	  "PUT path property [value...]", "Opens a key, sets a value and commits") \
-	X(put_record, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
+	X(put_record, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES | ONE_KEY, \
 	  "PUTRECORD path property type user_type attributes [value...]", \
 	  "Opens a key, sets a record and commits") \
-	X(put_if, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES, \
+	X(put_if, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES | ONE_KEY, \
 	  "PUTIF number path property [value...]", "Sets a value unless the key has changed") \
-	X(delete_data, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
+	X(delete_data, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK | ONE_KEY, \
 	  "DELETEDATA handle path property", "Removes a value") \
-	X(delete_all_data, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
+	X(delete_all_data, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | ONE_KEY, \
 	  "DELETEALLDATA handle path [USERTYPE user_type] [TYPE type]", \
 	  "Removes the values of a key") \
-	X(copy_data, "changing", ONCE, NEEDS_READ | CHANGES_WORKING_COPY, \
+	X(copy_data, "changing", ONCE, NEEDS_READ | CHANGES_WORKING_COPY | ONE_KEY, \
 	  "COPYDATA handle path to_handle to_path [MOVE] [INHERIT] [USERTYPE user_type] " \
 	  "[TYPE type]", \
 	  "Copies or moves the values of a key") \
-	X(add_key, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK, \
+	X(promote, "changing", ONCE, NEEDS_READ | CHANGES_WORKING_COPY | ONE_KEY, \
+	  "PROMOTE handle path to_handle to_path property", \
+	  "Gives a key the value that is in force at another") \
+	X(add_key, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK | ONE_KEY, \
 	  "ADDKEY handle path [keytype]", "Adds a key") \
 	X(delete_key, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "DELETEKEY handle path [LEAF]", "Deletes a subtree") \
@@ -187,31 +196,31 @@ enum command_trait {
 	X(rename_key, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "RENAMEKEY handle path name", "Renames a key") \
 	X(copy_key, "changing", ONCE, NEEDS_READ | CHANGES_WORKING_COPY, \
-	  "COPYKEY handle path to_handle to_path [OVERWRITE] [NEW] [MOVE]", \
+	  "COPYKEY handle path to_handle to_path [OVERWRITE] [NEW] [MOVE] [KEEPSECRETS]", \
 	  "Copies or moves a subtree") \
-	X(set_last_change_time, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
+	X(set_last_change_time, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | ONE_KEY, \
 	  "SETLASTCHANGETIME handle path time", "Sets the time of a key's last change") \
 	\
 	X(change, "planning", COMMITS, CHANGES_STORE, \
 	  "CHANGE operations [UPLOADED] [MESSAGE text] [FORCE] [DRYRUN] [UNGUARDED] " \
 	  "[REVEAL] [SHOW n]", \
 	  "Commits a list of operations, or gives every problem with them") \
-	X(make_key, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
+	X(make_key, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "MAKEKEY path", "Adds a key unless it exists") \
-	X(load_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
+	X(load_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "LOADDATA path property type untyped spelling [value...]", \
 	  "Sets a scope's value, and its spelling") \
-	X(keep_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK, \
+	X(keep_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "KEEPDATA path property", "Spares a value from PRUNE") \
-	X(prune, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION, \
+	X(prune, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | ONE_KEY, \
 	  "PRUNE path KEYS|VALUES|DEFINITIONS", "Removes what no operation names") \
-	X(if_data, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
+	X(if_data, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "IFDATA path property [value...]", "Requires that a key sets this value") \
-	X(if_no_data, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
+	X(if_no_data, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "IFNODATA path property", "Requires that a key does not set a property") \
-	X(if_key, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
+	X(if_key, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "IFKEY path", "Requires that a key exists") \
-	X(if_no_key, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK, \
+	X(if_no_key, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "IFNOKEY path", "Requires that a key does not exist") \
 	\
 	X(multi, "transactions", ONCE, NEEDS_NO_DATA | SKIPS_QUEUE, \
@@ -225,12 +234,12 @@ enum command_trait {
 	X(unwatch, "transactions", ONCE, NEEDS_NO_DATA, \
 	  "UNWATCH", "Takes back a refused WATCH") \
 	\
-	X(changes, "changes", ONCE, NEEDS_READ | WAITS, \
+	X(changes, "changes", ONCE, NEEDS_READ | WAITS | ONE_KEY, \
 	  "CHANGES since path timeout_ms [REVEAL]", \
 	  "Gives the changes after a change number, or waits for one") \
-	X(log, "changes", REPEATS, NEEDS_READ | OFFLOADED, \
+	X(log, "changes", REPEATS, NEEDS_READ | OFFLOADED | ONE_KEY, \
 	  "LOG path [SINCE number] [SINCETIME time] [BEFORE number] [COUNT n] [SHOW n] " \
-	  "[REVEAL]", \
+	  "[REVEAL] [UNTIL moment] [PROPERTY name] [USER name] [INHERITED]", \
 	  "Gives the latest transactions") \
 	\
 	X(guard, "guards", REPEATS, NEEDS_READ | NEEDS_WRITE | CHANGES_STORE | SETS_CONNECTION, \
@@ -247,7 +256,7 @@ enum command_trait {
 	  "REFUSE handle reason", "Refuses a proposed change") \
 	X(pass_guards, "guards", REPEATS, ADMINISTRATIVE | NEEDS_NO_DATA | SETS_CONNECTION, \
 	  "PASSGUARDS ON|OFF", "Has later commits ask no guard") \
-	X(report, "guards", REPEATS, NEEDS_READ | SETS_CONNECTION, \
+	X(report, "guards", REPEATS, NEEDS_READ | SETS_CONNECTION | ONE_KEY, \
 	  "REPORT path name [failure]", "Says how a program fares with a subtree, for STATUS") \
 	X(tried, "guards", REPEATS, NEEDS_NO_DATA | SETS_CONNECTION, \
 	  "TRIED number", "Says up to which change that report holds") \
@@ -261,7 +270,7 @@ enum command_trait {
 	  "SHARELEAVE name", "Keeps a share's subtree as a local one") \
 	X(share_status, "sharing", REPEATS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHARESTATUS name", "Says how each host stands with a share") \
-	X(share_ready, "sharing", REPEATS, NEEDS_READ, \
+	X(share_ready, "sharing", REPEATS, NEEDS_READ | ONE_KEY, \
 	  "SHAREREADY path [SUBTREE]", "Fails while a key's share has yet to be joined") \
 	X(share_forget, "sharing", REPEATS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHAREFORGET name host", "Removes a host's report") \
@@ -293,7 +302,7 @@ enum command_trait {
 	  "RELOAD", "Reads the configuration and both files again") \
 	X(rekey, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "REKEY [DRYRUN]", "Seals all secrets under a new key") \
-	X(status, "files", REPEATS, ADMINISTRATIVE, \
+	X(status, "files", REPEATS, 0, \
 	  "STATUS", "Says how things stand") \
 	X(enum_history, "files", REPEATS, OFFLOADED, \
 	  "ENUMHISTORY", "Lists the versions in the history") \
@@ -302,7 +311,7 @@ enum command_trait {
 	X(restore_history, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "RESTOREHISTORY version|LATEST [PATH path] [FORCE] [DRYRUN] [SHOW n]", \
 	  "Goes back to a version, as a new change") \
-	X(undo, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
+	X(undo, "files", COMMITS, CHANGES_STORE, \
 	  "UNDO number [MERGE] [FORCE] [DRYRUN] [SHOW n]", "Takes back one transaction") \
 	X(backup, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "BACKUP name [VERSION n|NEXT|HIGHEST] [OVERWRITE] [PASSWORD password]", \
@@ -323,7 +332,7 @@ enum command_trait {
 	  "Puts a subtree in the transfer buffer") \
 	X(import, "files", COMMITS, CHANGES_STORE | NEEDS_TRANSFER, \
 	  "IMPORT source destination [INHERITED] [NODE_ONLY] [MERGE] [PASSWORD password] " \
-	  "[FILE name] [FORCE] [DRYRUN] [SHOW n]", \
+	  "[KEEPSECRETS] [FILE name] [FORCE] [DRYRUN] [SHOW n]", \
 	  "Imports the file in the transfer buffer") \
 	X(edit, "files", COMMITS, NEEDS_WRITE | CHANGES_STORE | NEEDS_TRANSFER, \
 	  "EDIT path original_size [FORCE] [DRYRUN] [SHOW n]", \
@@ -338,8 +347,8 @@ enum command_trait {
 	  "GETSCHEMA [name]", "Describes properties and key types") \
 	X(set_schema, "schema", COMMITS, ADMINISTRATIVE | CHANGES_STORE | IS_OPERATION, \
 	  "SETSCHEMA [DRYRUN] [DESCRIBE] definition...", "Defines properties and key types") \
-	X(get_scope, "schema", REPEATS, NEEDS_READ | QUEUES, \
-	  "GETSCOPE handle path", "Describes the scope that a path lies in") \
+	X(get_scope, "schema", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD | ONE_KEY, \
+	  "GETSCOPE handle path [GLOBAL]", "Describes the scope that a path lies in") \
 	X(set_scope, "schema", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY, \
 	  "SETSCOPE handle path definition...", "Defines or removes properties of a scope")
 /* clang-format on */

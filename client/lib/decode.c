@@ -212,6 +212,34 @@ static void decode_subtree(struct decoder *decoder, const struct reply *reply, m
 	subtree->keys = array(decoder, item(reply, 1), &key_shape, &subtree->count);
 }
 
+static void copy_reply(struct decoder *decoder, const struct reply *reply, struct reply *copy)
+{
+	*copy = *reply;
+	if (reply->type == REPLY_STRING || reply->type == REPLY_ERROR)
+		copy->string = allocated(decoder, result_copy(decoder->result, reply_span(reply)));
+	if (reply->type != REPLY_ARRAY && reply->type != REPLY_MAP)
+		return;
+
+	size_t count = reply->type == REPLY_MAP ? 2 * (size_t)reply->size : reply->size;
+	struct reply *items =
+		allocated(decoder, result_allocate(decoder->result, count + 1, sizeof(*items)));
+
+	for (size_t i = 0; items && i < count; i++)
+		copy_reply(decoder, &reply->items[i], &items[i]);
+	copy->items = items;
+}
+
+static const mb_reply *reply_or_null(struct decoder *decoder, const struct reply *reply)
+{
+	struct reply *copy =
+		reply ? allocated(decoder, result_allocate(decoder->result, 1, sizeof(*copy)))
+		      : NULL;
+
+	if (copy)
+		copy_reply(decoder, reply, copy);
+	return (const mb_reply *)copy;
+}
+
 static mb_change_kind change_kind(struct span name)
 {
 	static const char *const names[] = {
@@ -235,6 +263,7 @@ static void decode_change(struct decoder *decoder, const struct reply *reply, mb
 		change->property = string(decoder, reply_find(reply, "property"));
 		change->old_record = record_or_null(decoder, reply_find(reply, "old"));
 		change->new_record = record_or_null(decoder, reply_find(reply, "new"));
+		change->parts = reply_or_null(decoder, reply_find(reply, "parts"));
 		require(decoder,
 			change->kind == MB_CHANGE_SET ? change->new_record : change->old_record);
 	} else if (change->kind == MB_CHANGE_TEXT) {
@@ -260,6 +289,8 @@ static void decode_transaction(struct decoder *decoder, const struct reply *repl
 	transaction->message = string(decoder, reply_find(reply, "message"));
 	transaction->route = string(decoder, reply_find(reply, "route"));
 	transaction->host = string(decoder, reply_find(reply, "host"));
+	transaction->login =
+		reply_find(reply, "login") ? string(decoder, reply_find(reply, "login")) : "";
 	transaction->total = number(decoder, reply_find(reply, "total"));
 	transaction->changes =
 		array(decoder, reply_find(reply, "changes"), &change_shape, &transaction->count);
@@ -312,34 +343,6 @@ static void decode_problem(struct decoder *decoder, const struct reply *reply, m
 	problem->code = status_named(text(decoder, reply_find(reply, "code")));
 	problem->operation = dword(decoder, reply_find(reply, "operation"));
 	problem->rule = string(decoder, reply_find(reply, "rule"));
-}
-
-static void copy_reply(struct decoder *decoder, const struct reply *reply, struct reply *copy)
-{
-	*copy = *reply;
-	if (reply->type == REPLY_STRING || reply->type == REPLY_ERROR)
-		copy->string = allocated(decoder, result_copy(decoder->result, reply_span(reply)));
-	if (reply->type != REPLY_ARRAY && reply->type != REPLY_MAP)
-		return;
-
-	size_t count = reply->type == REPLY_MAP ? 2 * (size_t)reply->size : reply->size;
-	struct reply *items =
-		allocated(decoder, result_allocate(decoder->result, count + 1, sizeof(*items)));
-
-	for (size_t i = 0; items && i < count; i++)
-		copy_reply(decoder, &reply->items[i], &items[i]);
-	copy->items = items;
-}
-
-static const mb_reply *reply_or_null(struct decoder *decoder, const struct reply *reply)
-{
-	struct reply *copy =
-		reply ? allocated(decoder, result_allocate(decoder->result, 1, sizeof(*copy)))
-		      : NULL;
-
-	if (copy)
-		copy_reply(decoder, reply, copy);
-	return (const mb_reply *)copy;
 }
 
 static void decode_outcome(struct decoder *decoder, const struct reply *reply, mb_outcome *outcome)

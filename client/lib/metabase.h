@@ -520,7 +520,9 @@ typedef struct mb_change {
 	const mb_record *old_record, *new_record;
 	const char *old_text, *new_text;
 	uint64_t time;
-	void *reserved[4];
+	/* Of a list or json value, where it differs: an array of maps of place, old and new. */
+	const struct mb_reply *parts;
+	void *reserved[3];
 } mb_change;
 
 typedef struct mb_transaction {
@@ -531,8 +533,9 @@ typedef struct mb_transaction {
 	uint64_t total;	   /* how many changes matched; the log may list fewer */
 	size_t count;
 	const mb_change *changes;
-	const char *host; /* where a change to a share was made, else "" */
-	void *reserved[3];
+	const char *host;  /* where a change to a share was made, else "" */
+	const char *login; /* who logged in and became that user, as by sudo, else "" */
+	void *reserved[2];
 } mb_transaction;
 
 typedef struct mb_feed {

@@ -1,4 +1,4 @@
-/* Prints changes. A list that changed is shown item by item, as diff(1) shows lines. */
+/* Prints changes. Of a list or JSON, only the parts that differ are shown. */
 #include "client/mbctl/changes.h"
 
 #include "client/common/replies.h"
@@ -9,79 +9,21 @@
 
 #include <stdlib.h>
 
-enum {
-	/* Beyond this many pairs of items, the part that differs is shown as replaced whole. */
-	MOST_COMPARISONS = 4 * 1000 * 1000
-};
-
-struct items {
-	const char *const *at;
-	size_t count;
-};
-
-static void print_item(const char *indent, char sign, const char *item)
+void print_parts(const mb_reply *parts, const mb_record *record, const char *indent)
 {
-	print_line(sign == '+' ? GREEN : RED, "%s    %c %s", indent, sign, quoted(item));
-}
+	REPLY_EACH (part, parts) {
+		const char *old = mb_reply_string(mb_reply_find(part, "old"));
+		const char *new = mb_reply_string(mb_reply_find(part, "new"));
+		const char *place = field_text(part, "place"), *text = new ? new : old;
 
-static void trim_common_ends(struct items *old, struct items *new)
-{
-	while (old->count && new->count && strcmp(*old->at, *new->at) == 0) {
-		*old = (struct items){ old->at + 1, old->count - 1 };
-		*new = (struct items){ new->at + 1, new->count - 1 };
+		if (old && new)
+			print_line(YELLOW, "%s    ~ %s: %s -> %s", indent, place, old, new);
+		else
+			print_line(new ? GREEN : RED, "%s    %c %s", indent, new ? '+' : '-',
+				   shape_of(record) == SHAPE_LIST
+					   ? quoted(text)
+					   : scratch_printf("%s: %s", place, text));
 	}
-	while (old->count && new->count &&
-	       strcmp(old->at[old->count - 1], new->at[new->count - 1]) == 0) {
-		old->count--;
-		new->count--;
-	}
-}
-
-/* For each pair of positions, the length of the longest subsequence that the two tails share. */
-static uint16_t *shared_lengths(struct items old, struct items new)
-{
-	size_t width = new.count + 1;
-
-	if (old.count > MOST_COMPARISONS / width)
-		return NULL;
-
-	uint16_t *lengths = allocated(calloc((old.count + 1) * width, sizeof(*lengths)));
-
-	for (size_t i = old.count; i-- > 0;) {
-		for (size_t j = new.count; j-- > 0;) {
-			uint16_t *cell = &lengths[i * width + j];
-
-			if (strcmp(old.at[i], new.at[j]) == 0)
-				*cell = (uint16_t)(cell[width + 1] + 1);
-			else
-				*cell = cell[1] > cell[width] ? cell[1] : cell[width];
-		}
-	}
-	return lengths;
-}
-
-static void print_list_difference(struct items old, struct items new, const char *indent)
-{
-	trim_common_ends(&old, &new);
-
-	uint16_t *lengths = shared_lengths(old, new);
-	size_t i = 0, j = 0, width = new.count + 1;
-
-	while (lengths && i < old.count && j < new.count) {
-		if (strcmp(old.at[i], new.at[j]) == 0) {
-			i++;
-			j++;
-		} else if (lengths[(i + 1) * width + j] >= lengths[i * width + j + 1]) {
-			print_item(indent, '-', old.at[i++]);
-		} else {
-			print_item(indent, '+', new.at[j++]);
-		}
-	}
-	while (i < old.count)
-		print_item(indent, '-', old.at[i++]);
-	while (j < new.count)
-		print_item(indent, '+', new.at[j++]);
-	free(lengths);
 }
 
 static bool same_header(const mb_record *a, const mb_record *b)
@@ -174,14 +116,12 @@ static void print_change(const mb_change *change, const char *indent)
 			   change->property, record_text(new));
 		return;
 	}
-	if (!old || !new || !same_header(old, new) || shape_of(old) != SHAPE_LIST ||
-	    record_is_secret(old) || record_is_secret(new)) {
+	if (!change->parts || !same_header(old, new)) {
 		print_change_line(change);
 		return;
 	}
 	print_line(YELLOW, "~ %s  %s:", change->path, change->property);
-	print_list_difference((struct items){ old->value.items, old->value.size },
-			      (struct items){ new->value.items, new->value.size }, indent);
+	print_parts(change->parts, new, indent);
 }
 
 void print_changes(const mb_change *changes, size_t count, uint64_t total, const char *indent)
@@ -226,6 +166,8 @@ json_t *change_json(const mb_change *change)
 			side_json(change->new_record, change->old_record, change->new_text));
 		note_unopened_sides(change);
 	}
+	if (change->parts)
+		json_object_set_new(json, "parts", reply_json(change->parts));
 	return json;
 }
 
@@ -240,10 +182,12 @@ json_t *changes_json(const mb_change *changes, size_t count)
 
 json_t *transaction_json(const mb_transaction *transaction)
 {
-	return json_pack("{sI ss sI so sI so so so ss*}", "number", (json_int_t)transaction->number,
-			 "time", time_stamp(transaction->time), "uid", (json_int_t)transaction->uid,
-			 "user", json_text(transaction->user), "pid", (json_int_t)transaction->pid,
-			 "program", json_text(transaction->program), "route",
-			 json_text(transaction->route), "message", json_text(transaction->message),
-			 "host", *transaction->host ? transaction->host : NULL);
+	return json_pack("{sI ss sI so sI so so so ss* so*}", "number",
+			 (json_int_t)transaction->number, "time", time_stamp(transaction->time),
+			 "uid", (json_int_t)transaction->uid, "user", json_text(transaction->user),
+			 "pid", (json_int_t)transaction->pid, "program",
+			 json_text(transaction->program), "route", json_text(transaction->route),
+			 "message", json_text(transaction->message), "host",
+			 *transaction->host ? transaction->host : NULL, "login",
+			 *transaction->login ? json_text(transaction->login) : NULL);
 }

@@ -4,8 +4,12 @@
 #include <jansson.h>
 #include <metabase.h>
 
-/* A line for each, and for each item that differs in a list. `total` includes unlisted ones. */
+/* A line for each, and for each part that differs in a list or JSON. `total` includes unlisted
+ * ones. */
 void print_changes(const mb_change *changes, size_t count, uint64_t total, const char *indent);
+
+/* The lines for the `parts` of a change or a comparison, whose new value is `record`. */
+void print_parts(const mb_reply *parts, const mb_record *record, const char *indent);
 
 /* On one line, whatever it is. */
 void print_change_line(const mb_change *change);

@@ -3,9 +3,11 @@
 
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/times.h"
 #include "protocol/text.h"
 
 #include <ctype.h>
+#include <inttypes.h>
 
 struct parser {
 	struct invocation result;
@@ -148,6 +150,15 @@ bool invocation_parse(const char *const *words, size_t count, struct invocation 
 	return !parser.has_failed;
 }
 
+const char *moment_word(const char *when)
+{
+	struct period period;
+
+	if (text_to_number(span_of(when), &period.last))
+		return scratch_printf("change:%s", when);
+	return time_parse(when, &period) ? scratch_printf("time:%" PRIu64, period.last) : NULL;
+}
+
 static bool check_option(const struct invocation *invocation, const struct given_option *given)
 {
 	const struct option_row *row = &option_rows[given->option];
@@ -161,17 +172,21 @@ static bool check_option(const struct invocation *invocation, const struct given
 	    (!text_to_number(span_of(given->value), &number) || number > most))
 		return add_usage_failure(invocation, "--%s needs a number, not \"%s\"", row->name,
 					 given->value);
+	if (row->value && strcmp(row->value, "WHEN") == 0 && !moment_word(given->value))
+		return add_usage_failure(
+			invocation,
+			"--%s takes a change number, a date such as 2026-03-01 14:30, or an "
+			"age such as 2h, but not \"%s\"",
+			row->name, given->value);
 	return true;
 }
 
 static bool check_pairs(const struct invocation *invocation)
 {
 	static const enum option exclusive[][2] = {
-		{ OPTION_SOCKET, OPTION_FILE },
-		{ OPTION_MERGE, OPTION_OVERWRITE },
-		{ OPTION_PASSWORD, OPTION_PASSWORD_FILE },
-		{ OPTION_LOCAL, OPTION_NEAREST },
-		{ OPTION_RESTART, OPTION_FILE },
+		{ OPTION_SOCKET, OPTION_FILE },	     { OPTION_AT, OPTION_FILE },
+		{ OPTION_MERGE, OPTION_OVERWRITE },  { OPTION_PASSWORD, OPTION_PASSWORD_FILE },
+		{ OPTION_LOCAL, OPTION_NEAREST },    { OPTION_RESTART, OPTION_FILE },
 		{ OPTION_DELETE, OPTION_OVERWRITE },
 	};
 

@@ -35,6 +35,9 @@ const char *option_text(const struct invocation *invocation, enum option option)
 bool option_given(const struct invocation *invocation, enum option option);
 uint64_t option_number(const struct invocation *invocation, enum option option, uint64_t absent);
 
+/* A WHEN that has been checked, as the daemon takes a moment. */
+const char *moment_word(const char *when);
+
 /* The library's flags that the given options stand for. */
 unsigned option_flags(const struct invocation *invocation);
 

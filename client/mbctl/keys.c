@@ -26,10 +26,25 @@ const char *relative_path(const struct open_key *key, const char *path)
 	return key_below(key->path, path);
 }
 
+mb_status snapshot_request(const char *path, const char *moment, mb_handle *handle)
+{
+	struct request request = { 0 };
+	OWNED mb_reply *reply = NULL;
+
+	request_add(&request, "OPENKEY", "0", path, "SNAPSHOT", "0");
+	if (moment)
+		request_add(&request, "AT", moment);
+
+	mb_status status = request_try(&request, &reply);
+
+	*handle = mb_reply_number(reply);
+	return status;
+}
+
 bool snapshot_try(const char *path, uint64_t nearest, struct open_key *key)
 {
 	mb_handle handle;
-	mb_status status = mb_open_key(session(), MB_ROOT, path, MB_SNAPSHOT, 0, &handle);
+	mb_status status = snapshot_request(path, session_moment(), &handle);
 
 	if (status == MB_PATH_NOT_FOUND && nearest)
 		return snapshot_try(key_parent(path), nearest - 1, key);

@@ -15,7 +15,12 @@ bool open_key_init(struct open_key *key, mb_handle handle);
 /* A path that the handle covers, relative to it. */
 const char *relative_path(const struct open_key *key, const char *path);
 
-/* Of the key, or of its nearest ancestor up to `nearest` levels up. The second exits if it fails.
+/* At a moment, or now for NULL. */
+mb_status snapshot_request(const char *path, const char *moment, mb_handle *handle);
+
+/*
+ * Of the key, or of its nearest ancestor up to `nearest` levels up, at the moment of --at. The
+ * second exits if it fails.
  */
 bool snapshot_try(const char *path, uint64_t nearest, struct open_key *key);
 struct open_key snapshot_open(const char *path, uint64_t nearest);

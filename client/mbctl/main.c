@@ -20,6 +20,7 @@ static const struct verb_group groups[] = {
 	{ NULL, edit_verbs },
 	{ "Running programs", run_verbs },
 	{ "History", history_verbs },
+	{ NULL, diff_verbs },
 	{ "Backups and transfer", transfer_verbs },
 	{ "Schema", schema_verbs },
 	{ NULL, schema_add_verbs },

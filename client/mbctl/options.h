@@ -52,6 +52,13 @@
 	X(SINCE_NUMBER, "since", 0, "N", "start after change N") \
 	X(SINCE, "since", 0, "WHEN", \
 	  "start after a change number, a date (2026-03-01 14:30) or an age (2h)") \
+	X(UNTIL, "until", 0, "WHEN", "end with a change number, or at a date or an age") \
+	X(AT, "at", 0, "WHEN", \
+	  "as it was at a change number, a date (2026-03-01 14:30) or an age (2h)") \
+	X(PROPERTY, "property", 0, "PROP", \
+	  "only changes to this property, or to those in this map") \
+	X(USER, "user", 0, "NAME", "only changes by this user, also through sudo") \
+	X(FROM_ABOVE, "inherited", 0, NULL, "add the changes that reached the key from above") \
 	X(COUNT, "count", 'n', "N", "stop after N transactions") \
 	X(PATH, "path", 0, "PATH", "only at and below this key") \
 	X(CHANGE, "change", 0, "N", "undo change N, and nothing else") \

@@ -51,6 +51,13 @@ uint64_t changes_to_show(void)
 	return option_number(state.invocation, OPTION_SHOW, USUALLY_SHOWN);
 }
 
+const char *session_moment(void)
+{
+	const char *when = option_text(state.invocation, OPTION_AT);
+
+	return when ? moment_word(when) : NULL;
+}
+
 void session_show_progress(void)
 {
 	if (state.invocation->verb->summary)
@@ -158,7 +165,10 @@ static const char *suggest_subject(void)
 	const struct invocation *subject = state.subject;
 
 	for (size_t i = 0; i < subject->count; i++)
-		if (argument_is_key(verb_argument(subject->verb, i)))
+		if ((argument_is_key(verb_argument(subject->verb, i)) ||
+		     (strcmp(verb_argument(subject->verb, i), "KEY|VERSION") == 0 &&
+		      *subject->arguments[i] == '/')) &&
+		    !key_exists(session(), MB_ROOT, argument_key(subject, i)))
 			return key_suggest(session(), argument_key(subject, i));
 	return NULL;
 }
@@ -177,6 +187,9 @@ static const char *version_hint(void)
 
 static const char *hint_for(mb_status status)
 {
+	if (session_moment() && (status == MB_PATH_NOT_FOUND || status == MB_VERSION_NOT_FOUND))
+		return "'mbctl log' shows what changed when.";
+
 	const char *meant = status == MB_PATH_NOT_FOUND ? suggest_subject() : NULL;
 
 	if (meant)

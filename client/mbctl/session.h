@@ -29,6 +29,9 @@ const char *session_socket(void);
 uint32_t session_timeout(void);
 uint64_t changes_to_show(void);
 
+/* What --at says, as the daemon takes it, or NULL. */
+const char *session_moment(void);
+
 /* Adds a failure with the status's hint. A NULL message stands for the daemon's sentence. */
 bool add_failed_call(mb_status status, const char *message);
 #define fail_status(status, message) (add_failed_call(status, message), exit_failed())

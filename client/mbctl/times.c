@@ -1,4 +1,4 @@
-/* Prints times and durations, and parses the dates and ages that --since takes. */
+/* Prints times and durations, and parses the dates and ages that options take. */
 #include "client/mbctl/times.h"
 
 #include "client/mbctl/scratch.h"
@@ -50,7 +50,7 @@ const char *duration_text(uint64_t seconds)
 }
 
 /* A unit may be cut short anywhere: "2h", "10min", "3 days ago". */
-static bool parse_age(const char *text, time_t *when)
+static bool parse_age(const char *text, time_t *when, long *fraction)
 {
 	static const struct {
 		const char *name;
@@ -80,7 +80,12 @@ static bool parse_age(const char *text, time_t *when)
 		age += (time_t)(count * units[i].seconds);
 		text = unit + size + (unit[size] == ' ');
 	} while (*text && strcmp(text, "ago") != 0);
-	*when = time(NULL) - age;
+
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	*when = now.tv_sec - age;
+	*fraction = now.tv_nsec / 1000;
 	return true;
 }
 
@@ -100,24 +105,27 @@ static bool parse_day(const char *text, time_t *when)
 }
 
 /* Reads "HH:MM[:SS[.fraction]]", and returns what follows. */
-static const char *parse_clock(const char *text, struct tm *parts)
+static const char *parse_clock(const char *text, struct tm *parts, long *fraction)
 {
 	text = strptime(text, "%H:%M", parts);
 	if (text && *text == ':')
 		text = strptime(text, ":%S", parts);
-	if (text && *text == '.')
-		text += 1 + strspn(text + 1, "0123456789");
+	if (!text || *text != '.')
+		return text;
+	*fraction = 0;
+	for (long unit = MICROSECONDS / 10; isdigit((unsigned char)*++text); unit /= 10)
+		*fraction += (*text - '0') * unit;
 	return text;
 }
 
-static bool parse_date(const char *text, time_t *when)
+static bool parse_date(const char *text, time_t *when, long *fraction)
 {
 	struct tm parts = { .tm_isdst = -1 };
 	const char *rest = strspn(text, "0123456789") == 4 ? strptime(text, "%F", &parts) : NULL;
 	int day = parts.tm_mday;
 
 	if (rest && (*rest == 'T' || *rest == ' '))
-		rest = parse_clock(rest + 1, &parts);
+		rest = parse_clock(rest + 1, &parts, fraction);
 	if (!rest)
 		return false;
 	if (*rest) {
@@ -132,12 +140,16 @@ static bool parse_date(const char *text, time_t *when)
 	return rest && !*rest && parts.tm_mday == day;
 }
 
-bool time_parse(const char *text, uint64_t *time)
+bool time_parse(const char *text, struct period *period)
 {
+	long fraction = -1;
 	time_t when;
 
-	if (!parse_date(text, &when) && !parse_day(text, &when) && !parse_age(text, &when))
+	if (!parse_date(text, &when, &fraction) && !parse_day(text, &when) &&
+	    !parse_age(text, &when, &fraction))
 		return false;
-	*time = when > 0 ? (uint64_t)when * MICROSECONDS : 0;
+	period->first = (when > 0 ? (uint64_t)when * MICROSECONDS : 0) +
+			(fraction > 0 ? (uint64_t)fraction : 0);
+	period->last = period->first + (fraction < 0 ? MICROSECONDS - 1 : 0);
 	return true;
 }

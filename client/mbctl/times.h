@@ -12,5 +12,10 @@ const char *time_stamp(uint64_t time);
 
 const char *duration_text(uint64_t seconds);
 
+/* What a text such as 14:30:05 stands for: all of that second, since the log shows no more. */
+struct period {
+	uint64_t first, last;
+};
+
 /* A date with an optional time and zone, an age such as `2h`, `today` or `yesterday`. */
-bool time_parse(const char *text, uint64_t *time);
+bool time_parse(const char *text, struct period *period);

@@ -14,10 +14,12 @@ enum {
 	RULE_USERS,
 	RULE_GROUPS,
 	RULE_ALLOW,
+	RULE_SUBTREE,
 	RULE_KEY_COUNT,
 };
 
-static const char *const rule_keys[RULE_KEY_COUNT] = { "path", "users", "groups", "allow" };
+static const char *const rule_keys[RULE_KEY_COUNT] = { "path", "users", "groups", "allow",
+						       "subtree" };
 
 /* In the order of the bits of `enum right`. */
 static const char *const right_names[] = { "read", "write", "secrets" };
@@ -183,6 +185,7 @@ static bool read_rule(struct rules_reader *reader, const struct node *node)
 	struct shape_error *error = reader->error;
 	size_t earlier_names = reader->name_count;
 	unsigned rights = 0;
+	bool subtree = true;
 
 	if (!shape_map(node, "a rule", keys, values, error))
 		return false;
@@ -191,7 +194,8 @@ static bool read_rule(struct rules_reader *reader, const struct node *node)
 	if (!read_path(reader, values[RULE_PATH], &path) ||
 	    !read_ids(reader, values[RULE_USERS], &user_kind, &users) ||
 	    !read_ids(reader, values[RULE_GROUPS], &group_kind, &groups) ||
-	    !read_rights(error, values[RULE_ALLOW], &rights))
+	    !read_rights(error, values[RULE_ALLOW], &rights) ||
+	    (values[RULE_SUBTREE] && !shape_switch(values[RULE_SUBTREE], &subtree, error)))
 		return false;
 	if (reader->name_count == earlier_names)
 		return shape_fail(error, node, "this rule names no users and no groups");
@@ -205,6 +209,7 @@ static bool read_rule(struct rules_reader *reader, const struct node *node)
 		.groups = groups.items,
 		.group_count = groups.count,
 		.rights = rights,
+		.is_one_key = !subtree,
 	};
 
 	access_add(reader->access, &rule);

@@ -4,7 +4,6 @@
 #include "daemon/base/memory.h"
 #include "daemon/config/config_file.h"
 #include "daemon/model/tree/path.h"
-#include "protocol/scalars.h"
 
 #include <stdio.h>
 
@@ -81,14 +80,6 @@ static bool read_key_files(struct declared_share *share, const char *file, const
 	return count > 0 || shape_fail(error, list, "key_file names no file");
 }
 
-static bool read_switch(bool *is_on, const struct node *node, struct shape_error *error)
-{
-	const char *text = shape_text(node, node->name, error);
-
-	return text && (boolean_parse(span_of(text), is_on) ||
-			shape_fail(error, node, "%s must be true or false", node->name));
-}
-
 static bool read_share(struct declared_shares *shares, const struct limits *limits,
 		       const char *file, const struct node *node, struct shape_error *error)
 {
@@ -111,7 +102,7 @@ static bool read_share(struct declared_shares *shares, const struct limits *limi
 	       read_path(shares, share, limits, values[KEY_PATH], error) &&
 	       read_key_files(share, file, values[KEY_KEY_FILE], error) &&
 	       (!values[KEY_READ_ONLY] ||
-		read_switch(&share->is_read_only, values[KEY_READ_ONLY], error));
+		shape_switch(values[KEY_READ_ONLY], &share->is_read_only, error));
 }
 
 bool config_read_shares(struct declared_shares *shares, const struct limits *limits,

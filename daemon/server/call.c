@@ -181,6 +181,11 @@ void call_discard(struct call *call, void (*release)(void *garbage), void *garba
 	state_discard(&call->server->state, release, garbage);
 }
 
+const struct snapshot *call_present(const struct call *call)
+{
+	return &call->server->state.now;
+}
+
 uint64_t call_now_ms(const struct call *call)
 {
 	return uv_now(call->wait.timer.loop);
@@ -242,6 +247,7 @@ bool call_offload(struct call *call, enum worker_role worker, call_step *step, c
 	call->offload.snapshot = snapshot_copy(call->snapshot);
 	call->offload.access = access_ref(server->state.config.access);
 	call->offload.limits = server->state.config.limits;
+	call->offload.oldest_number = server->state.status.oldest_number;
 	call->offload.saved = server->state.status.files.saved;
 	call->offload.saved_tree =
 		key_ref(status_saved_tree(&server->state.status, call->offload.snapshot.schema));

@@ -82,6 +82,7 @@ struct offload {
 	struct key *root;
 	struct access *access;
 	struct limits limits;
+	uint64_t oldest_number; /* the journal has every change after it */
 	struct version saved;
 	struct key *saved_tree; /* that version, or NULL if it is not in memory */
 	struct buffer reply, scratch;
@@ -194,6 +195,9 @@ bool call_has_room_for_writes(const struct call *call);
 uint64_t call_tree_bytes(const struct call *call); /* as limits.file_bytes counts them */
 /* Calls `release` off the loop. */
 void call_discard(struct call *call, void (*release)(void *garbage), void *garbage);
+/* Memory, whatever the call's handle sees. Only on the loop. */
+const struct snapshot *call_present(const struct call *call);
+
 uint64_t call_now_ms(const struct call *call);
 bool call_is_stopping(const struct call *call);
 

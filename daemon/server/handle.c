@@ -198,7 +198,8 @@ void handle_catch_up(struct handle *handle)
 
 	if (!handle->seen.tree)
 		return;
-	if (state->garbage_bytes - handle->garbage_when_seen > large_working_copy) {
+	if (handle->is_snapshot ||
+	    state->garbage_bytes - handle->garbage_when_seen > large_working_copy) {
 		state_discard_tree(state, handle->seen.tree);
 		handle->seen.tree = NULL;
 	}

@@ -32,8 +32,8 @@ struct handle {
 	bool covers_itself; /* it may create or delete its own key */
 	uint64_t question;  /* for a guard's view of a proposal, which question it is about */
 	/*
-	 * What it has for memory, unless the tree is NULL: that proposal's outcome, or memory as it
-	 * was when another host first changed what the lock covers.
+	 * What it has for memory, unless the tree is NULL: that proposal's outcome, a moment of
+	 * the past, or memory as it was when another host first changed what the lock covers.
 	 */
 	struct snapshot seen;
 	uint64_t garbage_when_seen;

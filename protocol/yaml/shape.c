@@ -2,6 +2,7 @@
 #include "protocol/yaml/shape.h"
 
 #include "protocol/charset.h"
+#include "protocol/scalars.h"
 
 #include <stdio.h>
 
@@ -126,6 +127,14 @@ static bool refuse_name(const struct node *node, struct names names, struct shap
 		snprintf(error->hint, sizeof(error->hint), "expected one of %s",
 			 buffer_string(&known));
 	return false;
+}
+
+bool shape_switch(const struct node *node, bool *is_on, struct shape_error *error)
+{
+	const char *text = shape_text(node, node->name, error);
+
+	return text && (boolean_parse(span_of(text), is_on) ||
+			shape_fail(error, node, "%s must be true or false", node->name));
 }
 
 bool shape_choice(const struct node *node, struct names names, size_t *index,

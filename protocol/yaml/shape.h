@@ -35,6 +35,9 @@ const char *shape_line_fault(struct span text, bool is_plain);
 /* One line of text. */
 const char *shape_text(const struct node *node, const char *what, struct shape_error *error);
 
+/* For a member of a map that is true or false. */
+bool shape_switch(const struct node *node, bool *is_on, struct shape_error *error);
+
 struct names {
 	const char *kind; /* of one name, for messages */
 	const char *const *items;

@@ -1,4 +1,4 @@
-/* set, unset, hide, add, rm, cp and mv, each alone or as a line of a batch. */
+/* set, unset, hide, add, rm, cp, mv and promote, each alone or as a line of a batch. */
 #include "client/mbctl/commands/commands.h"
 
 #include "client/common/replies.h"
@@ -112,6 +112,9 @@ static void step_rm(const struct invocation *invocation, const struct invocation
 
 static bool explain_destination(const mb_problem *problem, const struct invocation *subject)
 {
+	if (strcmp(problem->rule, "secret") == 0 && problem->code == MB_INVALID_DATA)
+		failure.hint = "'mbctl diff' shows what differs, and 'mbctl promote' copies only "
+			       "the names that you give.";
 	if (problem->code != MB_ALREADY_EXISTS)
 		return false;
 	failure.hint = "Choose --merge or --overwrite, or name the new key in full.";
@@ -125,7 +128,8 @@ static bool may_replace(const struct invocation *invocation)
 	return option_given(invocation, OPTION_MERGE) || option_given(invocation, OPTION_OVERWRITE);
 }
 
-static void copy(const struct invocation *invocation, bool moves, struct plan *plan)
+static void copy(const struct invocation *invocation, const struct invocation *batch, bool moves,
+		 struct plan *plan)
 {
 	const char *destination = argument_key(invocation, 1);
 	struct request request = { 0 };
@@ -135,6 +139,9 @@ static void copy(const struct invocation *invocation, bool moves, struct plan *p
 	request_add_option(&request, invocation, OPTION_OVERWRITE, "OVERWRITE");
 	if (!may_replace(invocation))
 		request_add(&request, "NEW");
+	if (!option_given(invocation, OPTION_FORCE) &&
+	    !(batch && option_given(batch, OPTION_FORCE)))
+		request_add(&request, "KEEPSECRETS");
 	if (moves)
 		request_add(&request, "MOVE");
 	plan_add_request(plan, &request);
@@ -144,7 +151,7 @@ static void step_cp(const struct invocation *invocation, const struct invocation
 		    struct plan *plan)
 {
 	require_unchanged(invocation, batch, argument_key(invocation, 1), true, plan);
-	copy(invocation, false, plan);
+	copy(invocation, batch, false, plan);
 }
 
 static bool is_same_key(const char *one, const char *other)
@@ -165,8 +172,29 @@ static void step_mv(const struct invocation *invocation, const struct invocation
 		plan->origin.explain = explain_destination;
 		plan_add(plan, "RENAMEKEY", "0", source, key_name(destination));
 	} else {
-		copy(invocation, true, plan);
+		copy(invocation, batch, true, plan);
 	}
+}
+
+static void step_promote(const struct invocation *invocation, const struct invocation *batch,
+			 struct plan *plan)
+{
+	const char *destination = argument_key(invocation, 1);
+
+	require_unchanged(invocation, batch, destination, false, plan);
+	for (size_t i = 2; i < invocation->count; i++)
+		plan_add(plan, "PROMOTE", "0", own_key(invocation), "0", destination,
+			 argument_property(invocation, i));
+}
+
+/* The command names no value, so it shows what it has done. */
+static int run_promote(const struct invocation *invocation)
+{
+	struct plan plan = { 0 };
+
+	step_promote(invocation, NULL, &plan);
+	exit_if_failed();
+	return plan_finish(&plan, invocation);
 }
 
 static int run_step(const struct invocation *invocation)
@@ -254,9 +282,10 @@ static bool check_line(const struct invocation *line)
 	if (!invocation_check(line))
 		return false;
 	if (!line->verb->step)
-		return add_failure(EXIT_USAGE,
-				   "a batch takes set, unset, hide, add, rm, cp and mv, but not %s",
-				   line->verb->name);
+		return add_failure(
+			EXIT_USAGE,
+			"a batch takes set, unset, hide, add, rm, cp, mv and promote, but not %s",
+			line->verb->name);
 	for (const struct given_option *given = line->options; given; given = given->next)
 		if (option_in(GLOBAL_OPTIONS | WITH_OUTCOME | WITH(STDIN), given->option))
 			return add_failure(EXIT_USAGE,
@@ -362,7 +391,8 @@ const struct verb change_verbs[] = {
 	  .options = WITH(MERGE) | WITH(OVERWRITE) | WITH_PLAN,
 	  .summary = "copy a key and all below it",
 	  .details = "DEST is the path of the copy. If it exists, choose --overwrite to replace "
-		     "it, or --merge to keep the values and keys that the source does not have.",
+		     "it, or --merge to keep the values and keys that the source does not have. "
+		     "Either is refused, without --force, if it would give DEST a secret.",
 	  .examples = "cp /apps/shop/prod /apps/shop/staging",
 	  .run = run_step,
 	  .step = step_cp },
@@ -374,15 +404,26 @@ const struct verb change_verbs[] = {
 	  .examples = "mv /apps/shop/prod /apps/shop/live",
 	  .run = run_step,
 	  .step = step_mv },
+	{ .name = "promote",
+	  .arguments = "SOURCE DEST PROP...",
+	  .options = WITH(GLOBAL) | WITH(IF_UNCHANGED) | WITH_PLAN,
+	  .summary = "give a key some of the values that are in force at another",
+	  .details =
+		  "Takes own, inherited and default values alike. If SOURCE has none, DEST loses "
+		  "its own, or hides the one that it inherits. A value that DEST has in force "
+		  "already is left alone.",
+	  .examples = "promote /apps/shop/prod /apps/shop db.timeout",
+	  .run = run_promote,
+	  .step = step_promote },
 	{ .name = "batch",
 	  .arguments = "",
 	  .options = WITH(ENCODING) | WITH(IF_UNCHANGED) | WITH_PLAN,
 	  .summary = "make many changes as one transaction",
-	  .details =
-		  "Reads set, unset, hide, add, rm, cp and mv from standard input, one a line, and "
-		  "commits all of them or none. Quotes and # comments are as in the shell, and "
-		  "nothing is expanded. Outside quotes, a backslash escapes only a blank or a "
-		  "quote, so Windows paths need no doubling.",
+	  .details = "Reads set, unset, hide, add, rm, cp, mv and promote from standard input, one "
+		     "a line, and "
+		     "commits all of them or none. Quotes and # comments are as in the shell, and "
+		     "nothing is expanded. Outside quotes, a backslash escapes only a blank or a "
+		     "quote, so Windows paths need no doubling.",
 	  .examples = "batch -m 'New host' < commands.txt",
 	  .run = run_batch },
 	{ 0 },

@@ -200,13 +200,13 @@ static void complete_kind(const struct invocation *line, const char *kind, const
 {
 	bool any_name = is(kind, "NAME") && line->awaited == OPTION_END;
 
-	if (argument_is_key(kind))
+	if (argument_is_key(kind) || (is(kind, "KEY|VERSION") && *typed == '/'))
 		complete_keys(line, typed);
 	else if (any_name || is(kind, "PROP") || is(kind, "KEYTYPE"))
 		complete_names(line, typed, !is(kind, "KEYTYPE"), !is(kind, "PROP"));
 	else if (is(kind, "VALUE") && line->awaited == OPTION_END)
 		complete_values(line, typed);
-	else if (is(kind, "VERSION"))
+	else if (is(kind, "VERSION") || is(kind, "KEY|VERSION"))
 		complete_versions(line, typed);
 	else if (is(kind, "BACKUP"))
 		complete_backups(line, typed);

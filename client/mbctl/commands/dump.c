@@ -134,7 +134,7 @@ static int run_dump(const struct invocation *invocation)
 const struct verb dump_verbs[] = {
 	{ .name = "config",
 	  .arguments = "PATH",
-	  .options = WITH(FORMAT) | WITH(REVEAL) | WITH(NEAREST),
+	  .options = WITH(FORMAT) | WITH(REVEAL) | WITH(NEAREST) | WITH(AT),
 	  .reads_file = true,
 	  .summary = "print the settings in force at a key, as a file",
 	  .details = "Prints the key's own, inherited and default values from one state of the "
@@ -146,7 +146,7 @@ const struct verb dump_verbs[] = {
 	  .run = run_config },
 	{ .name = "dump",
 	  .arguments = "[PATH]",
-	  .options = WITH(REVEAL),
+	  .options = WITH(REVEAL) | WITH(AT),
 	  .reads_file = true,
 	  .summary = "print a subtree as YAML or JSON",
 	  .details = "Prints one state of the tree, with each key's own values, in the shape that "

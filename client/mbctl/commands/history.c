@@ -1,4 +1,4 @@
-/* log, history, diff and rollback. */
+/* log, history and rollback. */
 #include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/changes.h"
@@ -11,6 +11,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
 #include "client/mbctl/values.h"
+#include "protocol/path.h"
 #include "protocol/text.h"
 
 enum {
@@ -18,20 +19,14 @@ enum {
 	LOG_ON_TERMINAL = 10,
 };
 
-static void add_since(struct request *request, const struct invocation *invocation)
+static void add_since(struct request *request, const char *since)
 {
-	const char *since = option_text(invocation, OPTION_SINCE);
-	uint64_t number;
+	struct period period;
 
-	if (text_to_number(span_of(since), &number))
-		request_add(request, "SINCE", since);
-	else if (time_parse(since, &number))
-		request_add(request, "SINCETIME", number_text(number));
+	if (time_parse(since, &period))
+		request_add(request, "SINCETIME", number_text(period.first));
 	else
-		fail_usage(invocation,
-			   "--since takes a change number, a date such as 2026-03-01 14:30, or an "
-			   "age such as 2h, but not \"%s\"",
-			   since);
+		request_add(request, "SINCE", since);
 }
 
 /* mb_log() takes no lower bound, and would fetch older changes only for us to drop them. */
@@ -43,7 +38,12 @@ static mb_reply *fetch_log(const struct invocation *invocation, uint64_t before,
 	if (before != MB_NOW)
 		request_add(&request, "BEFORE", number_text(before));
 	if (option_given(invocation, OPTION_SINCE))
-		add_since(&request, invocation);
+		add_since(&request, option_text(invocation, OPTION_SINCE));
+	if (option_given(invocation, OPTION_UNTIL))
+		request_add(&request, "UNTIL", moment_word(option_text(invocation, OPTION_UNTIL)));
+	request_add_option(&request, invocation, OPTION_PROPERTY, "PROPERTY");
+	request_add_option(&request, invocation, OPTION_USER, "USER");
+	request_add_option(&request, invocation, OPTION_FROM_ABOVE, "INHERITED");
 	request_add(&request, "SHOW", number_text(changes_to_show()));
 	request_add_option(&request, invocation, OPTION_REVEAL, "REVEAL");
 	return request_send(&request);
@@ -54,6 +54,8 @@ static const char *author_text(const mb_transaction *transaction)
 	const char *user =
 		*transaction->user ? transaction->user : scratch_printf("uid %u", transaction->uid);
 
+	if (*transaction->login)
+		user = scratch_printf("%s as %s", transaction->login, user);
 	if (transaction->pid == 0)
 		return user;
 	return scratch_printf("%s (%s%spid %u)", user, transaction->program,
@@ -159,37 +161,15 @@ static int run_history(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
-static const char *version_argument(const struct invocation *invocation, size_t index,
-				    const char *absent)
+static const char *version_argument(const struct invocation *invocation)
 {
-	const char *version = index < invocation->count ? invocation->arguments[index] : absent;
+	const char *version = invocation->arguments[0];
 
-	if (*version == '/' || *version == '\\')
+	if (path_is_separator(*version))
 		fail_usage(invocation,
-			   "expected a version, as 'mbctl history' lists them, but %s is a key%s",
-			   version, absent ? "; give a key with --path" : "");
+			   "expected a version, as 'mbctl history' lists them, but %s is a key",
+			   version);
 	return version;
-}
-
-static int run_diff(const struct invocation *invocation)
-{
-	const char *path = option_text(invocation, OPTION_PATH);
-	const char *from = version_argument(invocation, 0, "SAVED");
-	const char *to = version_argument(invocation, 1, "MEMORY");
-	OWNED mb_outcome *outcome = NULL;
-
-	check(mb_diff(session(), from, to, path ? path : "/", option_flags(invocation), &outcome));
-	if (json_output)
-		print_json(json_pack("{sI so}", "total", (json_int_t)outcome->total, "changes",
-				     changes_json(outcome->changes, outcome->count)));
-	else
-		print_changes(outcome->changes, outcome->count, outcome->total, "");
-	if (outcome->total == 0 && path)
-		notice_if_missing(key_normalize(path));
-	if (outcome->total == 0 && invocation->count == 0 && output_is_terminal() && !json_output)
-		notice("nothing has changed since the last save; 'mbctl log' shows earlier "
-		       "changes");
-	return EXIT_DONE;
 }
 
 static int run_rollback(const struct invocation *invocation)
@@ -204,7 +184,7 @@ static int run_rollback(const struct invocation *invocation)
 	if (option_given(invocation, OPTION_OTHER_READING) && invocation->count > 0)
 		fail_usage(invocation, "--other-reading needs --change");
 	if (invocation->count > 0) {
-		const char *version = version_argument(invocation, 0, NULL);
+		const char *version = version_argument(invocation);
 		const char *path = invocation->count > 1 ? argument_key(invocation, 1) : NULL;
 
 		status = mb_restore_history(session(), version, path, flags, &outcome);
@@ -218,12 +198,14 @@ static int run_rollback(const struct invocation *invocation)
 const struct verb history_verbs[] = {
 	{ .name = "log",
 	  .arguments = "[PATH]",
-	  .options = WITH(SINCE) | WITH(COUNT) | WITH(SHOW) | WITH(REVEAL),
+	  .options = WITH(SINCE) | WITH(UNTIL) | WITH(PROPERTY) | WITH(USER) | WITH(FROM_ABOVE) |
+		     WITH(COUNT) | WITH(SHOW) | WITH(REVEAL),
 	  .summary = "show who changed what, newest first",
 	  .details = "Shows each transaction's change number, time, user, program, route, message, "
 		     "and old and new values. A terminal gets the latest 10, unless -n or --since "
 		     "is given.",
-	  .examples = "log /apps/shop --since 2h",
+	  .examples = "log /apps/shop --since 2h\n"
+		      "log /apps/shop/prod --inherited --property db.timeout",
 	  .run = run_log },
 	{ .name = "history",
 	  .arguments = "",
@@ -232,16 +214,6 @@ const struct verb history_verbs[] = {
 		     "written MAJOR or MAJOR.MINOR.",
 	  .examples = "history",
 	  .run = run_history },
-	{ .name = "diff",
-	  .arguments = "[VERSION [VERSION]]",
-	  .options = WITH(PATH) | WITH(SHOW) | WITH(REVEAL),
-	  .summary = "compare two versions, or one with the current tree",
-	  .details = "With one version, compares it with the current tree. With none, compares the "
-		     "last save with the current tree. In place of a version, write saved for the "
-		     "last save or memory for the current tree. Lists are compared item by item.",
-	  .examples = "diff\n"
-		      "diff 2 2.1 --path /apps/shop",
-	  .run = run_diff },
 	{ .name = "rollback",
 	  .arguments = "[VERSION [PATH]]",
 	  .options = WITH(CHANGE) | WITH(OTHER_READING) | WITH(FORCE) | WITH_OUTCOME,

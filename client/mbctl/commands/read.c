@@ -43,18 +43,22 @@ static void check_nearest(const char *path, uint64_t levels)
 static int run_get(const struct invocation *invocation)
 {
 	OWNED mb_record *record = NULL;
-	const char *property = argument_property(invocation, 1);
+	const char *path = argument_key(invocation, 0),
+		   *property = argument_property(invocation, 1);
+	uint64_t nearest = option_number(invocation, OPTION_NEAREST, 0);
+	struct open_key key = { .handle = MB_ROOT, .path = "/" };
 	unsigned flags = read_flags(invocation);
 
 	exit_if_failed();
-	if (flags & MB_PARTIAL_PATH)
-		check_nearest(argument_key(invocation, 0),
-			      option_number(invocation, OPTION_NEAREST, 0));
-	check(mb_get_record(session(), MB_ROOT, argument_key(invocation, 0), property, flags,
+	if (session_moment())
+		key = snapshot_open(path, nearest);
+	else if (flags & MB_PARTIAL_PATH)
+		check_nearest(path, nearest);
+	check(mb_get_record(session(), key.handle, relative_path(&key, path), property, flags,
 			    &record));
 	if (record_is_secret(record) && !(flags & MB_REVEAL))
 		fail(EXIT_DENIED, "%s is a secret; --reveal prints it", record->name);
-	require_opened(argument_key(invocation, 0), record);
+	require_opened(path, record);
 	if (json_output)
 		print_json(record_value_json(record));
 	else
@@ -241,7 +245,8 @@ static int run_watch(const struct invocation *invocation)
 const struct verb read_verbs[] = {
 	{ .name = "get",
 	  .arguments = "PATH PROP",
-	  .options = WITH(LOCAL) | WITH(GLOBAL) | WITH(DEFAULT) | WITH(REVEAL) | WITH(NEAREST),
+	  .options = WITH(LOCAL) | WITH(GLOBAL) | WITH(DEFAULT) | WITH(REVEAL) | WITH(NEAREST) |
+		     WITH(AT),
 	  .reads_file = true,
 	  .summary = "print a value, own or inherited",
 	  .details = "The value is bare: a number, TRUE or FALSE, flag names, text, hex, or one "
@@ -254,7 +259,7 @@ const struct verb read_verbs[] = {
 	  .run = run_get },
 	{ .name = "show",
 	  .arguments = "PATH",
-	  .options = WITH(LOCAL) | WITH(REVEAL),
+	  .options = WITH(LOCAL) | WITH(REVEAL) | WITH(AT),
 	  .reads_file = true,
 	  .summary = "print a key's values, and where each comes from",
 	  .examples = "show /apps/shop/prod",

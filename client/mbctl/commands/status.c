@@ -154,13 +154,8 @@ static void print_shares(const mb_reply *shares)
 					  field_number(share, "position")));
 }
 
-static void print_status(const mb_reply *status)
+static void print_files(const mb_reply *status)
 {
-	print_line(BOLD, "metabased %s, pid %" PRIu64 ", up %s", field_text(status, "version"),
-		   field_number(status, "pid"),
-		   duration_text(field_number(status, "uptime_seconds")));
-	print_fact("Folder", PLAIN, field_text(status, "dir"));
-	print_fact("Change number", PLAIN, number_text(field_number(status, "change_number")));
 	print_fact("Version", PLAIN,
 		   scratch_printf("%" PRIu64 ".%" PRIu64, field_number(status, "major"),
 				  field_number(status, "minor")));
@@ -170,6 +165,20 @@ static void print_status(const mb_reply *status)
 	print_fact("Live editing", PLAIN, field_number(status, "live_editing") ? "on" : "off");
 	print_last_save(mb_reply_find(status, "last_save"));
 	print_last_edit(mb_reply_find(status, "last_edit"));
+}
+
+static void print_status(const mb_reply *status)
+{
+	bool is_whole = mb_reply_find(status, "dir"); /* only an administrator's is */
+
+	print_line(BOLD, "metabased %s, pid %" PRIu64 ", up %s", field_text(status, "version"),
+		   field_number(status, "pid"),
+		   duration_text(field_number(status, "uptime_seconds")));
+	if (is_whole)
+		print_fact("Folder", PLAIN, field_text(status, "dir"));
+	print_fact("Change number", PLAIN, number_text(field_number(status, "change_number")));
+	if (is_whole)
+		print_files(status);
 	print_clients("Guard", mb_reply_find(status, "guards"), " of ", "key");
 	print_clients("Renderer", mb_reply_find(status, "renderers"), " from ", "path");
 	print_shares(mb_reply_find(status, "shares"));
@@ -241,8 +250,10 @@ const struct verb status_verbs[] = {
 	{ .name = "status",
 	  .arguments = "",
 	  .summary = "show the state of the daemon and of MetaBase.xml",
-	  .details = "Shows what is not yet saved, the results of the last save and the last hand "
-		     "edit, and the counters. Exits with 1 while something needs attention.",
+	  .details =
+		  "Shows what is not yet saved, the results of the last save and the last hand "
+		  "edit, and the counters. An ordinary user is shown only what concerns their own "
+		  "keys. Exits with 1 while something needs attention.",
 	  .examples = "status",
 	  .run = run_status },
 	{ .name = "handles",

@@ -165,6 +165,8 @@ static int run_import(const struct invocation *invocation)
 	request_add_option(&request, invocation, OPTION_INHERITED, "INHERITED");
 	request_add_option(&request, invocation, OPTION_NODE_ONLY, "NODE_ONLY");
 	request_add_option(&request, invocation, OPTION_MERGE, "MERGE");
+	if (!option_given(invocation, OPTION_FORCE))
+		request_add(&request, "KEEPSECRETS");
 	if (password)
 		request_add(&request, "PASSWORD", password);
 	check(mb_upload(session(), xml.data, xml.size));

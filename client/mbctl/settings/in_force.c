@@ -191,14 +191,9 @@ static mb_status fetch_definitions(const struct open_key *key, const char *path,
 {
 	struct request request = { 0 };
 
-	request_add(&request, "GETSCOPE", number_text(key->handle), relative_path(key, path));
-
-	mb_status status = request_try(&request, reply);
-
-	if (status != MB_OK || *field_text(*reply, "scope"))
-		return status;
-	mb_free(*reply);
-	return schema_fetch(session(), NULL, reply);
+	request_add(&request, "GETSCOPE", number_text(key->handle), relative_path(key, path),
+		    "GLOBAL");
+	return request_try(&request, reply);
 }
 
 bool configuration_parse(const struct open_key *key, const char *path, const char *json,

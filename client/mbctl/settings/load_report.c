@@ -168,6 +168,7 @@ static mb_change *without_passwords(const mb_outcome *outcome)
 		    record_looks_secret(change->new_record)) {
 			change->old_record = withheld(change->old_record);
 			change->new_record = withheld(change->new_record);
+			change->parts = NULL;
 		}
 	}
 	return changes;

@@ -20,7 +20,7 @@
  *   message: string}} Problem
  * @typedef {{number: number, total: number, changes: Change[], problems: Problem[]}} Outcome
  *
- * @typedef {{path: string, read: number, write: number, secrets: number}} Rule
+ * @typedef {{path: string, subtree: number, read: number, write: number, secrets: number}} Rule
  * @typedef {{user: string, administrator: number, rules: Rule[]}} Rights
  * @typedef {{path: string, pid: number, user: string, program: string}} Client
  * @typedef {Client & {handle: number, access: string, waiting: number, age_ms: number}} Handle

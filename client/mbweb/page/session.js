@@ -26,10 +26,15 @@ export const session = {
   focus: '/',
 };
 
+/** @param {{path: string, subtree: number}} rule @param {string} path */
+function covers(rule, path) {
+  return isWithin(path, rule.path) && (rule.subtree === 1 || isWithin(rule.path, path));
+}
+
 /** @param {'read' | 'write' | 'secrets'} right @param {string} path */
 export function may(right, path) {
   return !(right === 'write' && session.readOnly) &&
-    session.rights.rules.some((rule) => rule[right] && isWithin(path, rule.path));
+    session.rights.rules.some((rule) => rule[right] && covers(rule, path));
 }
 
 /** The topmost keys that the user may read. */

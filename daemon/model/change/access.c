@@ -87,8 +87,8 @@ bool access_admits(const struct access *access, const struct credentials *peer)
 	return false;
 }
 
-unsigned access_rights(const struct access *access, const struct credentials *peer,
-		       const char *path)
+static unsigned find_rights(const struct access *access, const struct credentials *peer,
+			    const char *path, bool for_subtree)
 {
 	unsigned rights = 0;
 
@@ -97,11 +97,40 @@ unsigned access_rights(const struct access *access, const struct credentials *pe
 	for (size_t i = 0; i < access->count; i++) {
 		const struct access_rule *rule = &access->rules[i];
 
-		if ((rule->rights & ~rights) && names_peer(rule, peer) &&
-		    path_below(rule->path, path))
+		if (!(rule->rights & ~rights) || !names_peer(rule, peer))
+			continue;
+
+		const char *below = path_below(rule->path, path);
+
+		if (below && (!rule->is_one_key || (!for_subtree && path_depth(below) == 0)))
 			rights |= rule->rights;
 	}
 	return rights;
+}
+
+unsigned access_rights(const struct access *access, const struct credentials *peer,
+		       const char *path)
+{
+	return find_rights(access, peer, path, false);
+}
+
+unsigned access_subtree_rights(const struct access *access, const struct credentials *peer,
+			       const char *path)
+{
+	return find_rights(access, peer, path, true);
+}
+
+bool access_reaches_into(const struct access *access, const struct credentials *peer,
+			 const char *path, enum right right)
+{
+	size_t index = 0;
+
+	if (access_rights(access, peer, path) & right)
+		return true;
+	for (const struct access_rule *rule; (rule = access_next_rule(access, peer, &index));)
+		if ((rule->rights & right) && path_below(path, rule->path))
+			return true;
+	return false;
 }
 
 const struct access_rule *access_next_rule(const struct access *access,

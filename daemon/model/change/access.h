@@ -1,4 +1,4 @@
-/* Who may do what, where. Rules only grant, and each holds for the whole subtree at its path. */
+/* Who may do what, where. Rules only grant. Each holds for a subtree, or for one key. */
 #pragma once
 
 #include <stdbool.h>
@@ -16,6 +16,7 @@ struct credentials {
 	uid_t user;
 	gid_t *groups; /* the primary one and the supplementary ones */
 	size_t group_count;
+	uid_t login;	    /* who logged in and became `user`; else the same */
 	bool administrator; /* root or the daemon's own user */
 };
 
@@ -26,6 +27,7 @@ struct access_rule {
 	const gid_t *groups;
 	size_t group_count;
 	unsigned rights;
+	bool is_one_key;
 };
 
 /* Immutable once shared; references are safe on any thread. */
@@ -41,6 +43,14 @@ bool access_has_rules(const struct access *access);
 bool access_admits(const struct access *access, const struct credentials *peer);
 unsigned access_rights(const struct access *access, const struct credentials *peer,
 		       const char *path);
+
+/* The same for the key and all that is or may be below it. */
+unsigned access_subtree_rights(const struct access *access, const struct credentials *peer,
+			       const char *path);
+
+/* Whether the peer has this right at the key, or at some key below it. */
+bool access_reaches_into(const struct access *access, const struct credentials *peer,
+			 const char *path, enum right right);
 
 /* Steps through the rules that name the peer. `*index` starts as 0. NULL at the end. */
 const struct access_rule *access_next_rule(const struct access *access,

@@ -21,9 +21,31 @@ static void require_write(struct review *review, const char *path)
 			      review->policy->requester->name, path);
 }
 
+/* The key that a rule names can be made only together with those above it, which stay empty. */
+static bool leads_to_own_key(const struct review *review, const struct change *change)
+{
+	const struct requester *requester = review->policy->requester;
+
+	return change->kind == CHANGE_ADD &&
+	       access_reaches_into(requester->access, requester->credentials, change->path,
+				   RIGHT_WRITE);
+}
+
+/* A definition holds for the keys below, and what it breaks there would be named. */
+static void require_subtree(struct review *review, const char *path)
+{
+	const struct requester *requester = review->policy->requester;
+
+	if (!(access_subtree_rights(requester->access, requester->credentials, path) & RIGHT_WRITE))
+		review_refuse(review, RULE_RIGHT, STATUS_ACCESS_DENIED,
+			      "user %s may not change the definitions of %s", requester->name,
+			      path);
+}
+
 static void review_rights(struct review *review)
 {
 	const struct changes *changes = review->admission->changes;
+	const struct change *checked = NULL;
 
 	for (size_t i = 0; i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
@@ -35,14 +57,20 @@ static void review_rights(struct review *review)
 		if (change->kind == CHANGE_DELETE || change->kind == CHANGE_RENAME) {
 			CLEANUP(memory_release) char *parent = path_parent(change->path);
 
-			require_write(review, parent);
-		} else if (i == 0 || change->path != change[-1].path) {
+			require_write(review, review_may(review, parent, RIGHT_WRITE) ? change->path
+										      : parent);
+		} else if (change_is_definition(change) &&
+			   review_may(review, change->path, RIGHT_WRITE)) {
+			require_subtree(review, change->path);
+		} else if (!leads_to_own_key(review, change) &&
+			   (!checked || checked->path != change->path)) {
 			require_write(review, change->path);
+			checked = change;
 		}
 	}
 	if (review->admission->schema) {
 		review_focus(review, NULL);
-		require_write(review, "/");
+		require_subtree(review, "/");
 	}
 }
 

@@ -159,10 +159,12 @@ static bool keeps_unknown(const struct review *review, const struct key *scope)
 
 static bool keeps_unfit(const struct review *review)
 {
-	enum origin origin = review->policy->origin;
+	const struct policy *policy = review->policy;
+	bool is_forced = policy->force &&
+			 (!policy->requester || policy->requester->credentials->administrator);
 
-	return origin == ORIGIN_HOST ||
-	       (review->policy->force && (origin == ORIGIN_FILE || origin == ORIGIN_PAST));
+	return policy->origin == ORIGIN_HOST ||
+	       (is_forced && (policy->origin == ORIGIN_FILE || policy->origin == ORIGIN_PAST));
 }
 
 static void report_unless_moved(struct review *review, bool is_kept, enum rule rule,

@@ -31,6 +31,7 @@ void transaction_unref(struct transaction *transaction)
 	changes_deinit(&transaction->edit.applied);
 	changes_deinit(&transaction->edit.reading);
 	schema_unref(transaction->schema);
+	schema_unref(transaction->old_schema);
 	share_unref(transaction->share);
 	free(transaction->host);
 	free(transaction->message);
@@ -40,6 +41,18 @@ void transaction_unref(struct transaction *transaction)
 void transaction_release(struct transaction **transaction)
 {
 	transaction_unref(*transaction);
+}
+
+void transaction_stamp(struct transaction *transaction, uint64_t number, uint64_t time,
+		       const struct schema **schema)
+{
+	transaction->number = number;
+	transaction->time = time;
+	if (!transaction->schema)
+		return;
+	schema_unref(transaction->old_schema);
+	transaction->old_schema = schema_ref(*schema);
+	*schema = transaction->schema;
 }
 
 bool transaction_changes_anything(const struct transaction *transaction)

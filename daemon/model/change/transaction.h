@@ -28,6 +28,13 @@ enum {
 struct author {
 	uint32_t uid, pid;
 	char user[NAME_BYTES], program[NAME_BYTES];
+	char login[NAME_BYTES]; /* who logged in and became that user, as by sudo; or empty */
+};
+
+/* A point in the log: just after a change, or at a time. */
+struct moment {
+	bool is_time;
+	uint64_t value;
 };
 
 struct version {
@@ -57,7 +64,8 @@ struct transaction {
 	struct author author;
 	char *message; /* or NULL */
 	struct changes changes;
-	struct schema *schema; /* the new schema, or NULL */
+	struct schema *schema;	   /* the new schema, or NULL */
+	struct schema *old_schema; /* that it replaced. A journal before version 3 lacks it */
 	struct edit_note edit;
 
 	struct share *share;	/* what a share is after it, or NULL */
@@ -72,6 +80,15 @@ struct transaction *transaction_new(enum route route, const struct author *autho
 struct transaction *transaction_ref(const struct transaction *transaction);
 void transaction_unref(struct transaction *transaction);
 void transaction_release(struct transaction **transaction); /* for CLEANUP */
+
+/* Gives it its place in the journal. `*schema` is the one before it, and becomes the one after. */
+void transaction_stamp(struct transaction *transaction, uint64_t number, uint64_t time,
+		       const struct schema **schema);
+
+static inline bool transaction_is_after(const struct transaction *transaction, struct moment moment)
+{
+	return (moment.is_time ? transaction->time : transaction->number) > moment.value;
+}
 
 /* One that changes nothing, only noting an edit, repeats the number before it. */
 bool transaction_changes_anything(const struct transaction *transaction);

@@ -5,8 +5,8 @@
 #include "daemon/model/schema/json_text.h"
 
 #include "daemon/base/memory.h"
-
 #include "daemon/model/tree/value.h"
+
 #include <jansson.h>
 #include <malloc.h>
 #include <pthread.h>
@@ -112,8 +112,7 @@ bool json_check(struct span text, bool secret, struct error *error)
 	return secret ? REFUSE("expected JSON") : refuse(text, (size_t)failure.position, error);
 }
 
-/* Each scalar becomes a string that starts with its kind, so that a number keeps its digits. */
-static json_t *parse_exactly(struct span text)
+json_t *json_parse_exactly(struct span text)
 {
 	CLEANUP(buffer_deinit) struct buffer tagged = { .secret = true };
 	struct scanner scanner = { 0 };
@@ -150,7 +149,7 @@ static bool is_text_of(struct span text, json_t *held)
 			       ? text.size == 0
 			       : span_equal(text, scalar_text(held));
 
-	json_auto_t *parsed = parse_exactly(text);
+	json_auto_t *parsed = json_parse_exactly(text);
 
 	return parsed && is_same(parsed, held, false);
 }
@@ -185,7 +184,7 @@ static bool is_same(json_t *given, json_t *held, bool is_untyped)
 
 bool json_means_same(struct span given, struct span held, bool is_untyped)
 {
-	json_auto_t *one = parse_exactly(given), *other = parse_exactly(held);
+	json_auto_t *one = json_parse_exactly(given), *other = json_parse_exactly(held);
 
 	return one && other && is_same(one, other, is_untyped);
 }

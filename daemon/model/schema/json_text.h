@@ -17,6 +17,13 @@ void json_append_compact(struct buffer *out, struct span text);
 void json_append_string(struct buffer *out, struct span text);
 
 /*
+ * A tree in which each scalar and each name is a string that starts with its kind: `s` for a
+ * string, and `l` for a literal, so that a number keeps its digits. NULL also if an object has a
+ * name twice.
+ */
+struct json_t *json_parse_exactly(struct span text);
+
+/*
  * Whether two texts differ only in layout and escapes. If `given` is from a format without types,
  * its strings also match whatever that format prints so, such as "80" for 80.
  */

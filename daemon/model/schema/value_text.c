@@ -61,6 +61,8 @@ static bool check_value(struct definitions definitions, const struct value *valu
 		return REFUSE("the element cannot be understood");
 	if (value->form == FORM_UNREADABLE)
 		return refuse_unreadable(definitions.schema, value, error);
+	if (value->form == FORM_FORGOTTEN)
+		return REFUSE(FORGOTTEN_VALUE);
 	if (value->form == FORM_SEALED)
 		return secret_is_whole(value) || REFUSE(DAMAGED_SECRET);
 	return value->form != FORM_PLAIN || check_plain(definitions, value, limits, error);

@@ -18,6 +18,8 @@
 	"the text typed here is not a valid %s, or holds damaged sealed text; type the secret " \
 	"again"
 
+#define FORGOTTEN_VALUE "it is VOLATILE, so the log has not kept what it was"
+
 /* Comes before the sealed text of such a secret. */
 #define UNREADABLE_SECRET "unreadable:"
 

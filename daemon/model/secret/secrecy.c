@@ -44,6 +44,81 @@ bool secrecy_covers(const struct snapshot *today, const char *path, const struct
 	       (turned > 0 && number <= turned && !value_equal(present, value));
 }
 
+static void cover_value(struct key *key, const struct value *value, const struct keyring *keyring)
+{
+	struct value_header header = value_header(value);
+
+	header.attributes |= ATTRIBUTE_SECURE;
+
+	CLEANUP(value_release)
+	struct value *covered = value->form == FORM_PLAIN
+					? secret_seal(keyring, header, value_data(value))
+					: value_new(header, value_data(value));
+
+	key_set(key, covered);
+}
+
+/* Everyone may read a default, so it becomes a secret on the scope's key, which all inherit. */
+static void cover_definition(struct key *scope, const struct value *definition,
+			     const struct keyring *keyring)
+{
+	struct property property;
+
+	definition_unpack(definition, &property);
+
+	CLEANUP(value_release) struct value *fallback = property_default(&property);
+
+	if (fallback && !key_slot(scope, fallback))
+		cover_value(scope, fallback, keyring);
+	property.attributes |= ATTRIBUTE_SECURE;
+	property.default_text = NULL;
+
+	CLEANUP(value_release) struct value *covered = definition_pack(&property);
+
+	key_set(scope, covered);
+}
+
+static void cover_schema(struct snapshot *past, const struct schema *today)
+{
+	CLEANUP(schema_release) struct schema *then = past->schema;
+	const struct property *property;
+	struct error unused;
+
+	past->schema = schema_copy(then);
+	for (size_t i = 0; (property = schema_property_at(then, i)); i++) {
+		struct property covered = *property;
+
+		if (property_is_secret(property) ||
+		    !property_is_secret(schema_property_called(today, span_of(property->name))))
+			continue;
+		covered.attributes |= ATTRIBUTE_SECURE;
+		covered.default_text = NULL;
+		schema_put_property(past->schema, &covered, &unused);
+	}
+}
+
+void secrecy_cover(struct snapshot *past, const struct snapshot *today,
+		   const struct changes *differences, const struct keyring *keyring)
+{
+	for (size_t i = 0; i < differences->count; i++) {
+		const struct value *value = differences->items[i].after;
+		const char *path = differences->items[i].path;
+
+		if (!value || value_is_secret(value) ||
+		    (value->kind == VALUE_DEFINITION && definition_is_secret(value)) ||
+		    !secrecy_covers(today, path, value, past->number + 1))
+			continue;
+		if (value->kind == VALUE_PROPERTY)
+			cover_value(tree_edit(&past->tree, path), value, keyring);
+		else if (value->kind == VALUE_DEFINITION)
+			cover_definition(tree_edit(&past->tree, path), value, keyring);
+		else
+			key_unset(tree_edit(&past->tree, path), value);
+	}
+	if (past->schema != today->schema)
+		cover_schema(past, today->schema);
+}
+
 struct keeping {
 	struct key **root;
 	const struct snapshot *today;

@@ -13,6 +13,10 @@
 bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value,
 		    uint64_t number);
 
+/* Seals all that secrecy_covers in an earlier state. `differences` lead to that from today. */
+void secrecy_cover(struct snapshot *past, const struct snapshot *today,
+		   const struct changes *differences, const struct keyring *keyring);
+
 #define STAYS_SECRET "stays a secret, although it is none there; only --force makes a secret plain"
 
 /* A definition from a file, made SECURE; or NULL if it is already, or is no secret today. */

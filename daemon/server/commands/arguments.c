@@ -32,6 +32,33 @@ bool call_require(struct call *call, const char *path, unsigned rights)
 			 path);
 }
 
+bool call_may_subtree(const struct call *call, const char *path, unsigned rights)
+{
+	return (access_subtree_rights(call->access, &call->session->peer, path) & rights) == rights;
+}
+
+bool call_require_subtree(struct call *call, const char *path, unsigned rights)
+{
+	return call_may_subtree(call, path, rights) ||
+	       (call_require(call, path, rights) &&
+		call_fail(call, STATUS_ACCESS_DENIED,
+			  "user %s may %s %s, but not all the keys below it",
+			  call->session->author.user, rights & RIGHT_WRITE ? "change" : "read",
+			  path));
+}
+
+bool call_reads_into(const struct call *call, const char *path)
+{
+	return access_reaches_into(call->access, &call->session->peer, path, RIGHT_READ);
+}
+
+static bool require_for_command(struct call *call, const struct target *target, unsigned rights)
+{
+	return call->command->traits & ONE_KEY
+		       ? call_require(call, target->path.data, rights)
+		       : call_require_subtree(call, target->path.data, rights);
+}
+
 static bool find_handle(const struct call *call, struct span text, struct handle **handle)
 {
 	uint64_t number = call->session->last_handle;
@@ -70,7 +97,7 @@ static bool resolve(struct call *call, int handle, int path, unsigned rights, st
 	if (target->handle && target->handle->seen.tree)
 		call->snapshot = &target->handle->seen;
 	return argument_path(call, path >= 0 ? call->arguments[path] : span_of(""), target) &&
-	       call_require(call, target->path.data, rights);
+	       require_for_command(call, target, rights);
 }
 
 static bool require_writer(struct call *call, const struct target *target)
@@ -88,6 +115,7 @@ static bool changes_target(const struct call *call)
 bool arguments_resolve(struct call *call)
 {
 	const struct command *command = call->command;
+	const struct snapshot *present = call->snapshot;
 	bool names_handle =
 		command->handle >= 0 && !(command->traits & ADMINISTRATIVE); /* not its own */
 
@@ -96,10 +124,13 @@ bool arguments_resolve(struct call *call)
 	if (!resolve(call, command->handle, command->path, command->traits & RIGHTS_ALL,
 		     &call->target))
 		return false;
+	if (command->to_handle >= 0) /* the source may be of another time than the destination */
+		call->snapshot = present;
 	if (!(command->traits & CHANGES_WORKING_COPY))
-		return true;
+		return command->to_handle < 0 || resolve(call, command->to_handle, command->to_path,
+							 RIGHT_READ, &call->destination);
 	if (changes_target(call) && !(require_writer(call, &call->target) &&
-				      call_require(call, call->target.path.data, RIGHT_WRITE)))
+				      require_for_command(call, &call->target, RIGHT_WRITE)))
 		return false;
 	return command->to_handle < 0 || (resolve(call, command->to_handle, command->to_path,
 						  RIGHT_WRITE, &call->destination) &&
@@ -178,6 +209,23 @@ bool argument_version(struct call *call, struct span text, struct version *versi
 					&version->minor))) ||
 	       call_fail(call, STATUS_INVALID_DATA,
 			 "a version is MAJOR or MAJOR.MINOR, not \"%.*s\"", QUOTE(text));
+}
+
+bool argument_moment(struct call *call, struct span text, struct moment *moment)
+{
+	const char *colon = memchr(text.data, ':', text.size);
+	struct span kind = { text.data, colon ? (size_t)(colon - text.data) : 0 };
+
+	if (call->services->file)
+		return call_fail(call, STATUS_VERSION_NOT_FOUND,
+				 "a file that is opened with --file has no past");
+	moment->is_time = text_is(kind, "time");
+	if (!colon || (!moment->is_time && !text_is(kind, "change")))
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "a moment is change:NUMBER or time:MICROSECONDS, not \"%.*s\"",
+				 QUOTE(text));
+	return argument_number(call, (struct span){ colon + 1, text.size - kind.size - 1 },
+			       moment->is_time ? "the time" : "the change number", &moment->value);
 }
 
 /* Each hint is a pass over all names, so a flood of unknown ones would hold the loop. */

@@ -17,6 +17,9 @@ uint64_t checked_number(const struct call *call, size_t index);
 bool argument_message(struct call *call, struct span text);
 bool argument_version(struct call *call, struct span text, struct version *version);
 
+/* change:NUMBER or time:MICROSECONDS. */
+bool argument_moment(struct call *call, struct span text, struct moment *moment);
+
 /* `*number` keeps its value if the option is not given. */
 bool option_number(struct call *call, enum option option, uint64_t *number);
 
@@ -53,6 +56,11 @@ bool filter_passes(const struct value_filter *filter, const struct value *value)
 
 bool call_may(const struct call *call, const char *path, unsigned rights);
 bool call_require(struct call *call, const char *path, unsigned rights);
+/* The same two for the key and all below it. */
+bool call_may_subtree(const struct call *call, const char *path, unsigned rights);
+bool call_require_subtree(struct call *call, const char *path, unsigned rights);
+/* Whether the caller may read the key, or some key below it. */
+bool call_reads_into(const struct call *call, const char *path);
 bool call_may_change(struct call *call);
 
 /* These set PATH_NOT_FOUND or DATA_NOT_FOUND. */

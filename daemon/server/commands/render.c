@@ -208,6 +208,51 @@ static const char *kind_name(const struct change *change)
 	return change->after ? "set" : "unset";
 }
 
+static void entry_string_or_null(struct call *call, const char *name, const char *text)
+{
+	resp_string(call->out, name);
+	if (text)
+		resp_string(call->out, text);
+	else
+		resp_null(call->out, call->version);
+}
+
+void entry_parts(struct call *call, const struct parts *parts)
+{
+	resp_string(call->out, "parts");
+	resp_array(call->out, parts->count);
+	for (size_t i = 0; i < parts->count; i++) {
+		render_map(call, 3);
+		entry_string(call, "place", parts->items[i].place);
+		entry_string_or_null(call, "old", parts->items[i].old);
+		entry_string_or_null(call, "new", parts->items[i].new);
+	}
+}
+
+/* Only of values that are shown whole too. The feed is for programs, and is spared the work. */
+static void find_parts(struct call *call, const struct change *change, bool is_secret,
+		       struct parts *parts)
+{
+	const struct schema *schema = call->snapshot->schema;
+	struct error unused;
+
+	if (!change->before || !change->after || change->after->kind != VALUE_PROPERTY ||
+	    (call->command->traits & WAITS) ||
+	    (!call_may(call, change->path, RIGHT_READ) &&
+	     !(change->before->attributes & change->after->attributes & ATTRIBUTE_INHERIT)) ||
+	    (is_secret &&
+	     !(call_has(call, OPTION_REVEAL) && call_may(call, change->path, RIGHT_SECRETS))))
+		return;
+
+	CLEANUP(value_release)
+	struct value *old = secret_reveal(call->keyring, change->before, &unused);
+	CLEANUP(value_release)
+	struct value *new = secret_reveal(call->keyring, change->after, &unused);
+
+	if (old && new)
+		parts_find(parts, (struct operand){ old, schema }, (struct operand){ new, schema });
+}
+
 static void render_change_as(struct call *call, const struct change *change, bool hides_old,
 			     bool hides_new)
 {
@@ -216,8 +261,13 @@ static void render_change_as(struct call *call, const struct change *change, boo
 					  [CHANGE_DELETE] = 2,
 					  [CHANGE_RENAME] = 3,
 					  [CHANGE_TOUCH] = 3 };
+	CLEANUP(parts_deinit) struct parts parts = { 0 };
 
-	render_map(call, entries[change->kind]);
+	find_parts(call, change,
+		   hides_old || hides_new || value_is_secret(change->before) ||
+			   value_is_secret(change->after),
+		   &parts);
+	render_map(call, entries[change->kind] + (parts.count > 0));
 	entry_string(call, "kind", kind_name(change));
 	entry_string(call, "path", change->path);
 	if (change->kind == CHANGE_RENAME)
@@ -231,6 +281,8 @@ static void render_change_as(struct call *call, const struct change *change, boo
 	entry_side(call, "old", change->before, change->path,
 		   hides_old || value_is_secret(change->after));
 	entry_side(call, "new", change->after, change->path, hides_new);
+	if (parts.count > 0)
+		entry_parts(call, &parts);
 }
 
 void render_change(struct call *call, const struct change *change, uint64_t number)
@@ -276,11 +328,12 @@ void render_transaction_head(struct call *call, const struct transaction *transa
 {
 	bool is_remote = transaction->route == ROUTE_SHARE && transaction->host;
 
-	render_map(call, 11);
+	render_map(call, 12);
 	entry_number(call, "number", transaction->number);
 	entry_number(call, "time", transaction->time);
 	entry_number(call, "uid", transaction->author.uid);
 	entry_string(call, "user", transaction->author.user);
+	entry_string(call, "login", transaction->author.login);
 	entry_number(call, "pid", transaction->author.pid);
 	entry_string(call, "program", transaction->author.program);
 	entry_string(call, "route",

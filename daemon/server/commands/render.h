@@ -1,6 +1,7 @@
 /* The shapes of replies, as docs/reference/protocol.md describes them. */
 #pragma once
 
+#include "daemon/model/schema/compare.h"
 #include "daemon/server/call.h"
 
 enum {
@@ -24,6 +25,9 @@ void render_value(struct call *call, const struct value *value);
 
 /* With the REVEAL option, opens a sealed value if the caller may see it. */
 void render_record(struct call *call, struct record record);
+/* The entry `parts`, of a map that has room for it. */
+void entry_parts(struct call *call, const struct parts *parts);
+
 /* For a change from the past: what it says of a property that is a secret now is shown as one. */
 void render_change(struct call *call, const struct change *change, uint64_t number);
 void render_problems(struct call *call, const struct problems *problems);

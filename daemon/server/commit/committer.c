@@ -241,6 +241,7 @@ static void start_batch(struct committer *committer)
 	struct state *state = committer->state;
 	struct batch *batch = &committer->batch;
 	uint64_t number = state->now.number, time = disk_posix.now(&disk_posix);
+	const struct schema *schema = state->now.schema;
 
 	batch->previous = number;
 	batch->limits = state->config.limits;
@@ -252,8 +253,8 @@ static void start_batch(struct committer *committer)
 
 		if (!transaction)
 			continue;
-		transaction->number = number += transaction_changes_anything(transaction);
-		transaction->time = time;
+		number += transaction_changes_anything(transaction);
+		transaction_stamp(transaction, number, time, &schema);
 		batch->transactions = memory_extend(batch->transactions, batch->count,
 						    sizeof(struct transaction *));
 		batch->transactions[batch->count++] = transaction;

@@ -297,9 +297,10 @@ void guards_review_rights(struct guards *guards)
 	LIST_EACH_SAFE (link, &guards->all) {
 		struct guard *guard = guard_at(link);
 
-		if (guard->session && !(access_rights(guards->state->config.access,
-						      &guard->session->peer, guard->record.path) &
-					RIGHT_WRITE))
+		if (guard->session &&
+		    !(access_subtree_rights(guards->state->config.access, &guard->session->peer,
+					    guard->record.path) &
+		      RIGHT_WRITE))
 			guard_disconnect(guard, "its user may no longer change that key");
 	}
 }

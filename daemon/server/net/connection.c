@@ -415,7 +415,11 @@ static void refuse(struct connection *connection, const struct error *error)
 
 static bool look_up_name(struct call *call)
 {
-	user_name(call->session->peer.user, call->session->author.user);
+	struct session *session = call->session;
+
+	user_name(session->peer.user, session->author.user);
+	if (session->peer.login != session->peer.user)
+		user_name(session->peer.login, session->author.login);
 	return true;
 }
 
@@ -457,7 +461,7 @@ void connections_add(struct connections *connections, int socket)
 	connection->poll.data = connection->call.wait.timer.data = session->hold.data = connection;
 	if (!client_limits_admit(&connections->limits, session, socket, &error))
 		refuse(connection, &error);
-	else if (session->account->name[0])
+	else if (session->account->name[0] && session->peer.login == session->peer.user)
 		memcpy(session->author.user, session->account->name, NAME_BYTES);
 	else
 		start_call(connection, find_name);

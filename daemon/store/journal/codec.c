@@ -26,6 +26,9 @@ static const unsigned form_spelled = 32;
 /* Added to the route of a transaction whose share follows its schema. */
 static const unsigned route_shared = 32;
 
+/* The same for one whose new schema is followed by the old. */
+static const unsigned route_old_schema = 1024;
+
 enum share_bits {
 	BIT_READ_ONLY = 1,
 	BIT_STALE = 2,
@@ -461,6 +464,16 @@ enum {
 	NOTE_HAS_READING = 2,
 };
 
+/* The login follows a NUL, where a host of an earlier release stops reading the name. */
+static void encode_user(struct buffer *out, const struct author *author)
+{
+	size_t size = strlen(author->user) + (*author->login != '\0');
+
+	encode_number(out, size + strlen(author->login));
+	buffer_append(out, author->user, size);
+	buffer_append_string(out, author->login);
+}
+
 void encode_transaction(struct buffer *out, const struct transaction *transaction,
 			const struct keyring *keyring)
 {
@@ -468,14 +481,17 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 
 	encode_number(out, transaction->number);
 	encode_number(out, transaction->time);
-	encode_number(out, transaction->route + (transaction->share ? route_shared : 0));
+	encode_number(out, transaction->route + (transaction->share ? route_shared : 0) +
+				   (transaction->old_schema ? route_old_schema : 0));
 	encode_number(out, transaction->author.uid);
 	encode_number(out, transaction->author.pid);
-	encode_bytes(out, span_of(transaction->author.user));
+	encode_user(out, &transaction->author);
 	encode_bytes(out, span_of(transaction->author.program));
 	encode_bytes(out, span_of(transaction->message ? transaction->message : ""));
 	encode_changes(out, &transaction->changes, keyring);
 	encode_schema(out, transaction->schema);
+	if (transaction->old_schema)
+		encode_schema(out, transaction->old_schema);
 	if (transaction->share) {
 		encode_share(out, transaction->share, keyring);
 		encode_bytes(out, span_of(transaction->host ? transaction->host : ""));
@@ -501,6 +517,17 @@ static void decode_name(struct decoder *decoder, char name[NAME_BYTES])
 	snprintf(name, NAME_BYTES, "%.*s", QUOTE(text));
 }
 
+static void decode_user(struct decoder *decoder, struct author *author)
+{
+	struct span user = decode_bytes(decoder);
+	size_t size = strnlen(user.data, user.size);
+
+	size += size < user.size;
+	snprintf(author->user, NAME_BYTES, "%.*s", QUOTE(user));
+	snprintf(author->login, NAME_BYTES, "%.*s",
+		 QUOTE(((struct span){ user.data + size, user.size - size })));
+}
+
 struct transaction *decode_transaction(struct decoder *decoder)
 {
 	struct transaction *transaction = transaction_new(ROUTE_API, &(struct author){ 0 }, NULL);
@@ -509,14 +536,16 @@ struct transaction *decode_transaction(struct decoder *decoder)
 	transaction->number = decode_up_to(decoder, INT64_MAX);
 	transaction->time = decode_up_to(decoder, INT64_MAX);
 
-	uint64_t route = decode_up_to(decoder, route_shared + ROUTE_COUNT - 1);
+	uint64_t route = decode_number(decoder);
+	bool has_old_schema = route & route_old_schema;
 
-	if (route % route_shared >= ROUTE_COUNT)
+	route &= ~(uint64_t)route_old_schema;
+	if (route >= 2 * route_shared || route % route_shared >= ROUTE_COUNT)
 		fail(decoder);
 	transaction->route = (enum route)(route % route_shared);
 	transaction->author.uid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
 	transaction->author.pid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
-	decode_name(decoder, transaction->author.user);
+	decode_user(decoder, &transaction->author);
 	decode_name(decoder, transaction->author.program);
 
 	struct span message = decode_bytes(decoder);
@@ -524,6 +553,8 @@ struct transaction *decode_transaction(struct decoder *decoder)
 	transaction->message = message.size ? memory_string(message) : NULL;
 	decode_changes(decoder, &transaction->changes);
 	transaction->schema = decode_schema(decoder);
+	if (has_old_schema)
+		transaction->old_schema = decode_schema(decoder);
 	if (route >= route_shared)
 		decode_sharing(decoder, transaction);
 	edit->serial = decode_number(decoder);

@@ -2,6 +2,7 @@
 #include "daemon/store/journal/journal_read.h"
 
 #include "daemon/base/log.h"
+#include "daemon/base/memory.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/journal/codec.h"
 #include "daemon/store/journal/framing.h"
@@ -63,21 +64,28 @@ static void read_frame(struct journal_reader *reader, struct frame *frame)
 	}
 }
 
-static bool read_segment(const struct directory *folder, uint64_t first,
+static bool open_segment(const struct directory *folder, uint64_t first,
 			 struct journal_reader *reader, struct error *error)
 {
 	struct filename name = segment_name(folder, first);
 	int result = file_read(folder->disk, name.text, UINT64_MAX, &reader->bytes);
-	struct frame frame, next = { 0 };
 
 	if (result == -ENOENT) /* pruned since the listing, which then shows as a gap */
 		result = 0;
 	if (!disk_did(result, "read", name.text, error))
 		return false;
 	segment_open(&reader->segment, buffer_span(&reader->bytes));
-	if (reader->segment.header == ENVELOPE_NEWER)
-		return envelope_refuse_newer(name.text, error);
 	reader->damaged = false;
+	return reader->segment.header != ENVELOPE_NEWER || envelope_refuse_newer(name.text, error);
+}
+
+static bool read_segment(const struct directory *folder, uint64_t first,
+			 struct journal_reader *reader, struct error *error)
+{
+	struct frame frame, next = { 0 };
+
+	if (!open_segment(folder, first, reader, error))
+		return false;
 	/* A frame need not be decoded if the next one still begins before what is wanted. */
 	for (bool more = segment_next(&reader->segment, &frame); more && !reader->stopped;
 	     frame = next) {
@@ -102,6 +110,74 @@ bool journal_read(const struct directory *folder, struct journal_scan *scan, str
 	for (size_t i = segments_find(&segments, scan->since);
 	     i < segments.count && !reader.stopped; i++)
 		if (!read_segment(folder, segments.items[i].first, &reader, error))
+			return false;
+	scan->gap |= !reader.stopped;
+	return true;
+}
+
+static void read_frame_back(struct journal_reader *reader, struct frame *frame)
+{
+	CLEANUP(transaction_list_deinit) struct transaction_list all = { 0 };
+	struct journal_scan *scan = reader->scan;
+
+	while (frame->transactions.rest.size > 0) {
+		CLEANUP(transaction_release)
+		struct transaction *transaction = decode_transaction(&frame->transactions);
+
+		if (transaction)
+			transaction_list_add(&all, transaction);
+	}
+	for (size_t i = all.count; i-- > 0 && !reader->stopped;) {
+		uint64_t number = all.items[i]->number;
+		uint64_t previous = i > 0 ? all.items[i - 1]->number : frame->previous;
+
+		if (number == previous || number > scan->last)
+			continue;
+		if (number < scan->last)
+			note_gap(reader);
+		if (reader->stopped || number <= scan->since) {
+			reader->stopped = true;
+			return;
+		}
+		scan->last = previous;
+		reader->stopped =
+			!scan->visit(scan->context, all.items[i]) || previous <= scan->since;
+	}
+}
+
+static bool read_segment_back(const struct directory *folder, uint64_t first,
+			      struct journal_reader *reader, struct error *error)
+{
+	CLEANUP(memory_release) struct frame *frames = NULL;
+	size_t count = 0;
+
+	if (!open_segment(folder, first, reader, error))
+		return false;
+	for (struct frame frame;
+	     segment_next(&reader->segment, &frame) && frame.previous < reader->scan->last;) {
+		frame.transactions.keyring = folder->keyring;
+		frames = memory_extend(frames, count, sizeof(frame));
+		frames[count++] = frame;
+	}
+	while (count > 0 && !reader->stopped)
+		read_frame_back(reader, &frames[--count]);
+	return true;
+}
+
+bool journal_read_back(const struct directory *folder, struct journal_scan *scan,
+		       struct error *error)
+{
+	CLEANUP(segments_deinit) struct segments segments = { 0 };
+	CLEANUP(reader_deinit) struct journal_reader reader = { .scan = scan };
+
+	scan->last = scan->until;
+	if (scan->since >= scan->until)
+		return true;
+	if (!segments_list(folder, &segments, error))
+		return false;
+	for (size_t i = segments.count; i-- > 0 && !reader.stopped;)
+		if (segments.items[i].first <= scan->last &&
+		    !read_segment_back(folder, segments.items[i].first, &reader, error))
 			return false;
 	scan->gap |= !reader.stopped;
 	return true;

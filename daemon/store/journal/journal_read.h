@@ -20,6 +20,10 @@ struct journal_scan {
 };
 
 bool journal_read(const struct directory *folder, struct journal_scan *scan, struct error *error);
+/* The same, newest first. During a visit, `last` is the change number before that transaction. */
+bool journal_read_back(const struct directory *folder, struct journal_scan *scan,
+		       struct error *error);
+
 /* The same for a caller that only asks whether all of those transactions could be read. */
 bool journal_visit(const struct directory *folder, uint64_t since, uint64_t until,
 		   transaction_visitor *visit, void *context);

@@ -36,12 +36,12 @@ void start_commit(struct start *start, struct transaction *transaction, uint64_t
 {
 	struct store *store = start->store;
 	uint64_t previous = start->snapshot->number;
+	uint64_t number = previous + transaction_changes_anything(transaction);
+	const struct schema *schema = start->snapshot->schema;
 	struct error error;
 
-	transaction->time = store_now(store);
-	transaction->number = previous + transaction_changes_anything(transaction);
-	if (transaction->number < least_number)
-		transaction->number = least_number;
+	transaction_stamp(transaction, number < least_number ? least_number : number,
+			  store_now(store), &schema);
 	if ((store->status.unjournaled && !store_flush(store, start->snapshot, &error)) ||
 	    !journal_append(start->journal, &transaction, 1, previous, &store->limits, &error)) {
 		store->status.unjournaled = true;

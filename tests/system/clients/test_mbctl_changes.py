@@ -42,6 +42,7 @@ CHANGES = {
     "rm": (f"-r {SITE}", ""),
     "cp": (f"{SITE} /LM/W3SVC/3", ""),
     "mv": (f"{SITE} /LM/W3SVC/3", ""),
+    "promote": (f"/LM/W3SVC/2 {SITE} ServerComment", ""),
     "load": ("/apps/new -", "port: 1"),
     "batch": ("", f"add {SITE}/new"),
     "apply": ("-", f"{SITE}/new: {{}}"),

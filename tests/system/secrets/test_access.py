@@ -30,7 +30,7 @@ ROWS = {
     "anyone": alone(
         ("PING",), ("ECHO", "x"), ("HELLO", 3), ("CLIENT", "ID"), ("SELECT", 0), ("INFO",),
         ("COMMAND", "COUNT"), ("QUIT",), ("TIMEOUT", 1), ("ANNOTATE", "x"), ("HANDLES",),
-        ("METRICS",),
+        ("METRICS",), ("STATUS",),
         ("GETSYSTEMCHANGENUMBER",), ("COUNTERS",), ("ENUMHISTORY",), ("UPLOAD",), ("DOWNLOAD",),
         ("GETSCHEMA", "Path"), ("MULTI",), ("UNWATCH",),
     ) + [[("UPLOAD", FILE), ("CHECK",)], [("MULTI",), ("DISCARD",)]],
@@ -42,6 +42,8 @@ ROWS = {
         ("GETCACHED", PATH, "KeyType"), ("CHANGES", "{number}", PATH, 0), ("LOG", PATH),
         ("DIFF", 1, "MEMORY", PATH), ("EXPORT", PATH), ("REPORT", PATH, "file"),
         ("SHAREREADY", PATH), ("FETCH", PATH, "KeyType", "PREFETCH"), ("SEARCH", 0, PATH, "o"),
+        ("COMPARE", 0, PATH, 0, MINE), ("COMPARE", 0, MINE, 0, PATH),
+        ("CHANGE", f"PROMOTE 0 {PATH} 0 {MINE} Realm"),
         ("CHANGE", f"IFKEY {PATH}"), ("CHANGE", f"IFNOKEY {PATH}/none"),
         ("CHANGE", f"IFNODATA {PATH} Realm"),
         ("CHANGE", f"IFDATA {PATH} KeyType IIsWebServer"),
@@ -69,7 +71,7 @@ ROWS = {
          [("UPLOAD", FILE), ("IMPORT", "/a", PATH, "MERGE")],
          [("UPLOAD", "{export}{export}"), ("EDIT", PATH, "{size}")]],
     "administrator": alone(
-        ("BREAKHANDLE", 1), ("SAVEDATA",), ("RELOAD",), ("STATUS",), ("UNDO", "{number}"),
+        ("BREAKHANDLE", 1), ("SAVEDATA",), ("RELOAD",), ("UNDO", "{number}"),
         ("ADOPT", "DRYRUN"),
         ("RESTOREHISTORY", 1, "PATH", PATH), ("BACKUP", "b"), ("RESTORE", "b"), ("ENUMBACKUPS",),
         ("DELETEBACKUP", "b"), ("SETSCHEMA", "CLASS", "Mine"), ("PASSGUARDS", "OFF")),
@@ -350,14 +352,11 @@ def test_snapshots_cannot_keep_more_alive_than_the_quota(make_daemon):
     assert guest.open(MINE, "SNAPSHOT") > oldest
 
 
-def test_to_add_or_delete_a_key_itself_needs_its_parent(shared, guest):
+def test_to_delete_a_key_itself_needs_its_parent(shared, guest):
     with refused("ACCESS_DENIED"):
         guest("DELETEKEY", guest("OPENKEY", 0, MINE, "WRITE", 0, "ITSELF"), "")
     guest("ABORTKEY", "LAST")
     shared.mbctl("rm", MINE, user=OTHER_USER, status=5)
-    shared.mbctl("rm", "-r", MINE)
-    with refused("ACCESS_DENIED"):
-        guest("OPENKEY", 0, MINE, "WRITE", 0, "ITSELF")
 
 
 def test_at_a_start_an_unknown_name_grants_nothing_and_the_rest_holds(make_daemon):

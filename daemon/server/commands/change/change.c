@@ -61,7 +61,7 @@ static void want_key_above_all(struct call *call, struct change_request *request
 		path_push(&above, key_name(key));
 	}
 	request->wanted_count = 0;
-	if (!call_may(call, buffer_string(&above), RIGHT_WRITE))
+	if (!call_may_subtree(call, buffer_string(&above), RIGHT_WRITE))
 		return;
 	tree_make(&request->wanted, above.data)->changed = 1;
 	request->above.size = 0;
@@ -77,8 +77,6 @@ static bool want_lock(struct call *call, const char *path)
 	if (request->above.size > 0 && path_below(buffer_string(&request->above), path))
 		return true;
 	plan_find_top(call->snapshot->tree, path, &top);
-	if (!call_may(call, top.data, RIGHT_READ))
-		path_resolve("/", span_of(path), call->limits, &top, &call->error);
 
 	struct key *key = tree_make(&request->wanted, top.data);
 
@@ -228,7 +226,7 @@ static bool locks_suffice(struct call *call)
 	for (size_t i = 0; call->handle && i < request->lock_count; i++) {
 		CLEANUP(memory_release) char *parent = path_parent(request->locks[i]);
 
-		if (!tree_find(call->snapshot->tree, parent) && call_may(call, parent, RIGHT_READ))
+		if (!tree_find(call->snapshot->tree, parent))
 			return false;
 	}
 	return true;

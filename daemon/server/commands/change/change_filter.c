@@ -17,8 +17,10 @@ enum relation {
 
 static enum relation relate(const struct change_filter *filter, const char *path)
 {
-	if (path_below(filter->path, path))
-		return WITHIN;
+	const char *below = path_below(filter->path, path);
+
+	if (below)
+		return filter->is_one_key && path_depth(below) > 0 ? ELSEWHERE : WITHIN;
 	return filter->with_inherited && path_below(path, filter->path) ? ABOVE : ELSEWHERE;
 }
 

@@ -16,6 +16,7 @@ struct change_filter {
 	struct match *matches;	     /* oldest first */
 	size_t count;
 	bool has_ancestors; /* some matches are changes above the path */
+	bool is_one_key;    /* the keys below do not count */
 };
 
 /* True if the transaction concerns the path, and is now the last match. */

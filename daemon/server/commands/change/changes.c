@@ -1,4 +1,4 @@
-/* CHANGES and LOG: two views of the same transactions. */
+/* CHANGES: the transactions after a change number, from memory or from the journal. */
 #include "daemon/base/memory.h"
 #include "daemon/server/commands/change/change_filter.h"
 #include "daemon/server/commands/steps.h"
@@ -9,7 +9,6 @@
 
 enum {
 	PAGE_TRANSACTIONS = 256,
-	DEFAULT_LOG_COUNT = 100,
 };
 
 struct follower {
@@ -21,6 +20,16 @@ struct follower {
 static struct follower *follower_of(const struct call *call)
 {
 	return CONTAINER_OF(call->attachment, struct follower, attachment);
+}
+
+static struct change_filter filter_for(const struct call *call)
+{
+	const char *path = call->target.path.data;
+
+	return (struct change_filter){ .path = path,
+				       .with_inherited = true,
+				       .schema = call->snapshot->schema,
+				       .is_one_key = !call_may_subtree(call, path, RIGHT_READ) };
 }
 
 static bool refuse_lost(struct call *call, const char *why)
@@ -155,9 +164,7 @@ static bool move_path_values(struct call *call, const struct change_filter *filt
 static bool page_from_journal(struct call *call)
 {
 	CLEANUP(change_filter_deinit)
-	struct change_filter filter = { .path = call->target.path.data,
-					.with_inherited = true,
-					.schema = call->snapshot->schema };
+	struct change_filter filter = filter_for(call);
 	struct watch_position *position = &call->session->watched;
 	struct journal_scan scan = { .since = follower_of(call)->since,
 				     .visit = offer_for_journal_page,
@@ -190,9 +197,7 @@ static bool offer_for_page(void *context, const struct transaction *transaction)
 static bool page_from_memory(struct call *call)
 {
 	CLEANUP(change_filter_deinit)
-	struct change_filter filter = { .path = call->target.path.data,
-					.with_inherited = true,
-					.schema = call->snapshot->schema };
+	struct change_filter filter = filter_for(call);
 	const struct feed *feed = call->services->feed;
 	uint64_t last = call->snapshot->number;
 	size_t index = feed->count;
@@ -261,74 +266,4 @@ bool run_changes(struct call *call)
 		return refuse_lost(call, "are no longer all in the log");
 	follower->deadline_ms = call_now_ms(call) + timeout_ms + (timeout_ms > 0);
 	return follow(call);
-}
-
-struct log_query {
-	uint64_t since, since_time, before, count, show;
-	struct change_filter filter;
-};
-
-static bool offer_for_log(void *context, const struct transaction *transaction)
-{
-	struct log_query *query = context;
-
-	if (transaction->time >= query->since_time &&
-	    change_filter_offer(&query->filter, transaction) &&
-	    query->filter.count / 2 > query->count)
-		change_filter_drop_first(&query->filter, query->filter.count - query->count);
-	return true;
-}
-
-/* Renders, newest first, what it finds between two change numbers. */
-static bool log_range(struct call *call, struct log_query *query, uint64_t since, uint64_t until,
-		      size_t *rendered)
-{
-	struct change_filter *filter = &query->filter;
-	struct journal_scan scan = {
-		.since = since, .until = until, .visit = offer_for_log, .context = query
-	};
-
-	*filter = (struct change_filter){ .path = call->target.path.data };
-
-	bool read = journal_read(call->folder, &scan, &call->error);
-
-	for (size_t i = filter->count; read && i-- > 0 && query->count > 0;
-	     query->count--, ++*rendered)
-		match_render(call, &filter->matches[i], query->show);
-	change_filter_deinit(filter);
-	return read;
-}
-
-bool run_log(struct call *call)
-{
-	CLEANUP(segments_deinit) struct segments segments = { 0 };
-	struct log_query query = { .before = UINT64_MAX,
-				   .count = DEFAULT_LOG_COUNT,
-				   .show = DEFAULT_SHOW };
-	size_t start = call->out->size, rendered = 0;
-
-	if (!option_number(call, OPTION_SINCE, &query.since) ||
-	    !option_number(call, OPTION_SINCETIME, &query.since_time) ||
-	    !option_number(call, OPTION_BEFORE, &query.before) ||
-	    !option_number(call, OPTION_COUNT, &query.count) ||
-	    !option_number(call, OPTION_SHOW, &query.show) ||
-	    !segments_list(call->folder, &segments, &call->error))
-		return false;
-
-	uint64_t until = query.before > call->snapshot->number ? call->snapshot->number
-							       : query.before - (query.before > 0);
-
-	for (size_t i = segments.count; i-- > 0 && query.count > 0 && until > query.since &&
-					call->out->size - start <= call->limits->output_bytes;) {
-		uint64_t since = segments.items[i].first - 1;
-
-		if (since >= until)
-			continue;
-		if (!log_range(call, &query, since > query.since ? since : query.since, until,
-			       &rendered))
-			return false;
-		until = since;
-	}
-	resp_wrap_array(call->out, start, rendered);
-	return true;
 }

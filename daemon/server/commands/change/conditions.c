@@ -133,7 +133,8 @@ bool run_if_unchanged(struct call *call)
 
 	if (with_subtree && !call->operations)
 		return call_fail(call, STATUS_ERR, "SUBTREE is only for an operation of CHANGE");
-	if (!key_is_unchanged(call, call->arguments[2], &since))
+	if ((with_subtree && !call_require_subtree(call, call->target.path.data, RIGHT_READ)) ||
+	    !key_is_unchanged(call, call->arguments[2], &since))
 		return false;
 	if (call->operations && since < call->snapshot->number &&
 	    (with_subtree || !key_before(call)))

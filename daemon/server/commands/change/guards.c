@@ -46,7 +46,7 @@ static bool read_guard(struct call *call, struct guard_record *record)
 	if (timeout_ms == 0 || timeout_ms > most_timeout_ms)
 		return call_fail(call, STATUS_LIMIT_EXCEEDED,
 				 "a guard's time-out is from 1 to %" PRIu64 " ms", most_timeout_ms);
-	if (!call_require(call, path, RIGHT_READ | RIGHT_WRITE) ||
+	if (!call_require_subtree(call, path, RIGHT_READ | RIGHT_WRITE) ||
 	    (name.data && !check_guard_name(call, name)) ||
 	    !path_resolve(path, nearest.data ? nearest : span_of(""), call->limits, &key,
 			  &call->error))
@@ -298,6 +298,8 @@ void guards_render(struct call *call)
 		const struct guard *guard = guard_at(link);
 		const struct guard_record *record = &guard->record;
 
+		if (!call_may_subtree(call, record->path, RIGHT_READ))
+			continue;
 		render_map(call, 12);
 		entry_string(call, "name", record->name);
 		render_client(call, &record->author, record->path, &guard->last,
@@ -319,7 +321,7 @@ void renderers_render(struct call *call)
 		const struct session *session = CONTAINER_OF(link, struct session, link);
 		const struct renderer *renderer = &session->renderer;
 
-		if (!renderer->path)
+		if (!renderer->path || !call_may_subtree(call, renderer->path, RIGHT_READ))
 			continue;
 		render_map(call, 8);
 		entry_string(call, "name", renderer->name);

@@ -18,6 +18,7 @@ struct plan {
 	struct attachment attachment;
 	enum route route;
 	call_step *work, *reply;
+	bool locks_target;
 	bool is_refused; /* it has errors, which the reply lists */
 };
 
@@ -72,9 +73,11 @@ static bool locked(struct call *call)
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
 
 	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
-	if (call->handle && !path_below(call->handle->path, top.data))
+	if (call->handle && plan_of(call)->locks_target &&
+	    !path_below(call->handle->path, top.data))
 		return refuse_missing_key(call, top.data); /* deleted while the lock was awaited */
-	if (!call_require(call, top.data, RIGHT_WRITE))
+	if (plan_of(call)->locks_target &&
+	    !call_require_subtree(call, call->target.path.data, RIGHT_WRITE))
 		return false;
 	call->target.root = NULL;
 	return call_offload(call, WORKER_BULK, make_plan, planned);
@@ -86,21 +89,33 @@ static bool plan_again(struct call *call)
 	return locked(call);
 }
 
-bool plan_start(struct call *call, enum route route, call_step *work, call_step *reply)
+bool plan_start_on(struct call *call, struct span paths, enum route route, call_step *work,
+		   call_step *reply)
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
+	CLEANUP(memory_release) const char **listed = NULL;
 	struct plan *plan = call_attach(call, sizeof(*plan));
+	size_t count = 0;
 
-	*plan = (struct plan){ plan->attachment, route, work, reply, .is_refused = false };
-	plan_find_top(call->snapshot->tree, call->target.path.data, &top);
+	*plan = (struct plan){ plan->attachment, route, work, reply, .locks_target = !paths.size };
 	call_begin(call, route);
 	if (call_has(call, OPTION_DRYRUN))
 		return locked(call);
 	call_allow_replan(call, plan_again);
-	return (call_may(call, top.data, RIGHT_WRITE) ||
-		call_fail(call, STATUS_ACCESS_DENIED, "user %s may not create the keys above %s",
-			  call->session->author.user, call->target.path.data)) &&
-	       call_lock(call, top.data, true, call->session->timeout_ms, locked);
+	if (plan->locks_target) {
+		plan_find_top(call->snapshot->tree, call->target.path.data, &top);
+		return call_lock(call, top.data, true, call->session->timeout_ms, locked);
+	}
+	for (size_t at = 0; at < paths.size; at += strlen(paths.data + at) + 1) {
+		listed = memory_extend(listed, count, sizeof(*listed));
+		listed[count++] = paths.data + at;
+	}
+	return call_lock_all(call, listed, count, call->session->timeout_ms, locked);
+}
+
+bool plan_start(struct call *call, enum route route, call_step *work, call_step *reply)
+{
+	return plan_start_on(call, (struct span){ 0 }, route, work, reply);
 }
 
 bool plan_send_outcome(struct call *call)
@@ -212,7 +227,7 @@ bool plan_target(struct call *call, struct span path)
 {
 	call->target.handle = NULL;
 	return argument_path(call, path, &call->target) &&
-	       call_require(call, call->target.path.data, RIGHT_WRITE);
+	       call_require_subtree(call, call->target.path.data, RIGHT_WRITE);
 }
 
 void plan_describe(struct call *call, const char *format, ...)

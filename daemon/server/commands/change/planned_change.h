@@ -12,6 +12,10 @@
  */
 bool plan_start(struct call *call, enum route route, call_step *plan, call_step *reply);
 
+/* The same, but locks these paths in place of the target. They are C strings that outlast it. */
+bool plan_start_on(struct call *call, struct span paths, enum route route, call_step *plan,
+		   call_step *reply);
+
 /*
  * For a plan that can say all that it has read besides its changes (read_set.h), and so need not be
  * made again after another host's unrelated write. The set is NULL until a plan has been sent back.

@@ -23,6 +23,9 @@ bool run_prune(struct call *call)
 	for (unsigned kind = 0; kind < COUNT_OF(kinds); kind++) {
 		if (!text_is(call->arguments[1], kinds[kind]))
 			continue;
+		if (kind != PRUNE_VALUES &&
+		    !call_require_subtree(call, call->target.path.data, RIGHT_WRITE))
+			return false;
 		operations->prunings = memory_extend(
 			operations->prunings, operations->pruning_count, sizeof(struct pruning));
 		operations->prunings[operations->pruning_count++] =

@@ -1,11 +1,12 @@
 /* Taking back one transaction, unless a later one has built on it. */
 #include "daemon/model/change/merge.h"
+#include "daemon/model/change/read_set.h"
+#include "daemon/model/secret/secrecy.h"
 #include "daemon/model/tree/children.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/journal/journal_read.h"
 
-#include "daemon/model/change/read_set.h"
 #include <inttypes.h>
 
 struct undoing {
@@ -142,12 +143,38 @@ static bool keeps_its_definition(struct call *call, const struct change *change)
 			 undone_number(call), property->name, change->path);
 }
 
+/* Whoever could bring a secret back could choose one that they have once known. */
+static bool may_undo(const struct call *call, const struct change *change, uint64_t number)
+{
+	bool restores_secret = value_is_secret(change->before) ||
+			       secrecy_covers(call->snapshot, change->path, change->before, number);
+
+	return call_may(call, change->path, RIGHT_WRITE | (restores_secret ? RIGHT_SECRETS : 0));
+}
+
+/* This comes before any other answer, which could name keys that the user may not read. */
+static bool check_rights(const struct undoing *undoing)
+{
+	const struct changes *changes = changes_to_undo(undoing);
+	struct call *call = undoing->call;
+	bool may = call->session->peer.administrator;
+
+	for (size_t i = 0; !call->session->peer.administrator && i < changes->count; i++)
+		if (!(may = may_undo(call, &changes->items[i], undone_number(call))))
+			break;
+	return may || call_fail(call, STATUS_ACCESS_DENIED,
+				"user %s may not undo change %" PRIu64
+				": that takes `write` on all that it changed, and `secrets` to "
+				"bring a secret back",
+				call->session->author.user, undone_number(call));
+}
+
 static bool plan_undo(struct call *call)
 {
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
 	CLEANUP(changes_deinit) struct changes inverse = { 0 };
 
-	if (!scan_log(&undoing, undone_number(call) - 1, take_first))
+	if (!scan_log(&undoing, undone_number(call) - 1, take_first) || !check_rights(&undoing))
 		return false;
 	note_touched(&undoing, changes_to_undo(&undoing));
 	if (!scan_log(&undoing, undone_number(call), check_later))
@@ -175,13 +202,30 @@ static bool plan_undo(struct call *call)
 	return admit_undo(call);
 }
 
+static void list_topmost(const struct key *touched, struct buffer *path, struct buffer *paths)
+{
+	struct cursor cursor;
+
+	if (touched->changed || touched->value_count > 0 || !touched->children) {
+		buffer_append(paths, path->data, path->size + 1);
+		return;
+	}
+	for (const struct key *child = cursor_first(&cursor, touched); child;
+	     child = cursor_next(&cursor)) {
+		size_t size = path_push(path, key_name(child));
+
+		list_topmost(child, path, paths);
+		path_pop(path, size);
+	}
+}
+
 /* Only the keys that the transaction touched, and what lies between them, need be locked. */
 static bool find_undo_scope(struct call *call)
 {
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
 	struct buffer *scope = &call->target.path;
 
-	if (!scan_log(&undoing, undone_number(call) - 1, take_first))
+	if (!scan_log(&undoing, undone_number(call) - 1, take_first) || !check_rights(&undoing))
 		return false;
 	if (undoing.transaction->route == ROUTE_SCHEMA)
 		return call_fail(call, STATUS_INVALID_DATA,
@@ -200,12 +244,17 @@ static bool find_undo_scope(struct call *call)
 		key = cursor_first(&cursor, key);
 		path_push(scope, key_name(key));
 	}
+	/* What lies between them may be other users'. */
+	if (!call_may_subtree(call, scope->data, RIGHT_WRITE))
+		list_topmost(tree_find(undoing.touched, scope->data), scope,
+			     &call->offload.scratch);
 	return true;
 }
 
 static bool start_undo(struct call *call)
 {
-	return plan_start(call, ROUTE_ROLLBACK, plan_undo, plan_record_outcome);
+	return plan_start_on(call, buffer_span(&call->offload.scratch), ROUTE_ROLLBACK, plan_undo,
+			     plan_record_outcome);
 }
 
 bool run_undo(struct call *call)
@@ -217,6 +266,7 @@ bool run_undo(struct call *call)
 	if (number <= call->services->status->oldest_number || number > call->snapshot->number)
 		return call_fail(call, STATUS_VERSION_NOT_FOUND, "the log has no change %" PRIu64,
 				 number);
-	return plan_target(call, span_of("/")) &&
+	call->target.handle = NULL;
+	return argument_path(call, span_of("/"), &call->target) &&
 	       call_offload(call, WORKER_QUERIES, find_undo_scope, start_undo);
 }

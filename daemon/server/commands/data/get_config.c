@@ -1,4 +1,6 @@
 /* GETCONFIG and GETSPELLINGS: gathers what is in force at a key, and opens or hides its secrets. */
+#include "daemon/server/commands/data/get_config.h"
+
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/settings_json.h"
@@ -158,6 +160,15 @@ static bool gather(struct gathering *gathering)
 	return call_reply_fits(call, gathering->bytes);
 }
 
+bool config_gather(struct call *call, struct setting_list *settings)
+{
+	struct gathering gathering = { .call = call };
+	bool is_whole = gather(&gathering);
+
+	*settings = gathering.settings;
+	return is_whole;
+}
+
 static bool make_plain(struct gathering *gathering, struct setting *setting)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
@@ -182,7 +193,9 @@ static bool make_plain(struct gathering *gathering, struct setting *setting)
 		return true;
 	lineage_inherit(&gathering->lineage, value->id, &origin);
 	lineage_path(&gathering->lineage, origin, &path);
-	if (!is_secret)
+	if (value->form == FORM_FORGOTTEN)
+		error_format(&call->error, STATUS_VERSION_NOT_FOUND, FORGOTTEN_VALUE);
+	else if (!is_secret)
 		error_format(
 			&call->error, STATUS_INVALID_DATA,
 			"its text in the file is not a valid value; set it again, or unset it");

@@ -3,6 +3,7 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/store/journal/past.h"
 
 #include <inttypes.h>
 
@@ -19,7 +20,7 @@ static bool find_own_key(struct call *call, const struct key *root, struct buffe
 	if (!call->handle->covers_itself || !tree_spell(root, parent, spelt))
 		return refuse_missing_key(call, path);
 	path_push(spelt, span_of(strrchr(path, '/') + 1));
-	return call_require(call, parent, RIGHT_WRITE);
+	return true;
 }
 
 static bool hand_over(struct call *call, const struct key *root)
@@ -46,21 +47,94 @@ static bool open_locked(struct call *call)
 	return hand_over(call, handle_view(handle));
 }
 
-static bool open_snapshot(struct call *call)
+/* `seen` is NULL for the present. `bytes` are what the tree holds apart from memory. */
+static bool open_tree(struct call *call, const struct key *root, const struct snapshot *seen,
+		      uint64_t number, uint64_t bytes)
 {
-	const struct handle *parent = call->target.handle;
-	uint64_t number =
-		parent && parent->is_snapshot ? parent->opened_number : call->snapshot->number;
 	struct handle *handle =
 		handle_new(call->services->handles, call->session, call->target.path.data);
 
 	call->handle = handle;
 	handle->is_snapshot = true;
-	handle->root = key_ref(call->target.root);
+	handle->root = key_ref(root);
+	if (seen)
+		handle->seen = snapshot_copy(seen);
+	if (!session_charge(call->session, bytes, &call->error))
+		return false;
+	handle->bytes = bytes;
 	if (!hand_over(call, handle->root))
 		return false;
 	handle->opened_number = number;
 	return true;
+}
+
+static bool open_snapshot(struct call *call)
+{
+	const struct handle *parent = call->target.handle;
+
+	if (!parent || !parent->is_snapshot)
+		return open_tree(call, call->target.root, NULL, call->snapshot->number, 0);
+	return open_tree(call, parent->root, parent->seen.tree ? &parent->seen : NULL,
+			 parent->opened_number, parent->bytes);
+}
+
+struct opening {
+	struct attachment attachment;
+	struct call *call;
+	struct moment moment;
+	struct past past;
+};
+
+static struct opening *opening_of(const struct call *call)
+{
+	return CONTAINER_OF(call->attachment, struct opening, attachment);
+}
+
+static void free_opening(void *opening)
+{
+	past_deinit(&((struct opening *)opening)->past);
+	free(opening);
+}
+
+static void release_opening(struct attachment *attachment)
+{
+	struct opening *opening = CONTAINER_OF(attachment, struct opening, attachment);
+
+	call_discard(opening->call, free_opening, opening);
+}
+
+static bool find_past(struct call *call)
+{
+	struct opening *opening = opening_of(call);
+
+	return past_init(&opening->past, call->folder, call->snapshot, call->offload.oldest_number,
+			 opening->moment, &call->error);
+}
+
+static bool open_past(struct call *call)
+{
+	const struct past *past = &opening_of(call)->past;
+	const struct snapshot *then = &past->snapshot;
+
+	if (!tree_find(then->tree, call->target.path.data))
+		return call_fail(call, STATUS_PATH_NOT_FOUND,
+				 "there was no key %s at change %" PRIu64, call->target.path.data,
+				 then->number);
+	return open_tree(call, then->tree, then, then->number, past->bytes);
+}
+
+static bool start_past(struct call *call)
+{
+	struct opening *opening = call_attach(call, sizeof(*opening));
+
+	opening->attachment.release = release_opening;
+	opening->call = call;
+	if (call->target.handle || !text_is(call->arguments[2], "SNAPSHOT"))
+		return call_fail(call, STATUS_ERR,
+				 "AT is for a snapshot that is opened through handle 0");
+	return argument_moment(call, call->options[OPTION_AT], &opening->moment) &&
+	       snapshots_have_room(call->services->handles, call->session, &call->error) &&
+	       call_offload(call, WORKER_QUERIES, find_past, open_past);
 }
 
 static bool read_access(struct call *call, struct span word, bool *write)
@@ -84,6 +158,8 @@ bool run_open_key(struct call *call)
 		return false;
 	if (call_has(call, OPTION_ITSELF) && !text_is(call->arguments[2], "WRITE"))
 		return call_fail(call, STATUS_ERR, "ITSELF is for a write handle");
+	if (call_has(call, OPTION_AT))
+		return start_past(call);
 	if (text_is(call->arguments[2], "SNAPSHOT"))
 		return snapshots_have_room(call->services->handles, call->session, &call->error) &&
 		       open_snapshot(call);

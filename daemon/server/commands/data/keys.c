@@ -91,7 +91,7 @@ static bool may_place(struct call *call, const struct key *source, struct handle
 	const char *from = call->target.path.data;
 	struct tree_size size = tree_measure(source, path);
 
-	return (call_may(call, from, RIGHT_SECRETS) ||
+	return (call_may_subtree(call, from, RIGHT_SECRETS) ||
 		tree_walk(source, from, may_copy_key, call)) &&
 	       depth_check(size.depth, call->limits, &call->error) &&
 	       working_copy_charge(call, handle, size.bytes);
@@ -149,14 +149,19 @@ bool run_copy_key(struct call *call)
 		return false;
 
 	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);
+	CLEANUP(key_release) struct key *copied = key_ref(before);
+	void (*place)(struct key **, const char *, const struct key *) =
+		call_has(call, OPTION_OVERWRITE) ? tree_put : tree_overlay;
 
+	place(&copied, to, source);
+	if (!copy_keeps_secrets(call, before, copied, to))
+		return false;
 	operation_name_key(call, to, true);
 	if (move) {
 		operation_name_key(call, from, false);
 		tree_remove(&call->target.handle->root, from);
 	}
-	(call_has(call, OPTION_OVERWRITE) ? tree_put : tree_overlay)(&destination->handle->root, to,
-								     source);
+	place(&destination->handle->root, to, source);
 	return working_copy_review(call, destination->handle, before, false, NULL);
 }
 

@@ -205,6 +205,8 @@ static bool dump_key(void *context, const char *path, const struct key *key)
 
 	if (page->count == page->most || call->out->size - page->start > page_bytes)
 		return false;
+	if (!call_may(call, path, RIGHT_READ))
+		return true;
 	page->count++;
 	resp_array(call->out, 2);
 	render_path(call, path);

@@ -149,6 +149,9 @@ static bool read_value(struct call *call, struct span name, struct lookup *looku
 			return false;
 		}
 		record->marks = MARK_DEFAULT;
+	} else if (record->value->form == FORM_FORGOTTEN) {
+		return call_fail(call, STATUS_VERSION_NOT_FOUND, "%s: %.*s: " FORGOTTEN_VALUE,
+				 record->path, QUOTE(name));
 	} else if ((record->value->attributes & ATTRIBUTE_SECURE) &&
 		   (!as_record || call_has(call, OPTION_REVEAL)) &&
 		   !open_secret(call, name, lookup, !as_record)) {

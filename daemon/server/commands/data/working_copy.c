@@ -4,9 +4,14 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/diff.h"
 #include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/value_text.h"
 #include "daemon/server/commands/arguments.h"
 #include "daemon/server/commands/call_policy.h"
 #include "daemon/server/commands/change/operations.h"
+
+enum {
+	MOST_SECRETS_NAMED = 5
+};
 
 bool working_copy_charge(struct call *call, struct handle *handle, uint64_t bytes)
 {
@@ -206,4 +211,33 @@ bool working_copy_review(struct call *call, struct handle *handle, const struct 
 bool working_copy_may_copy(struct call *call, const struct value *value, const char *from)
 {
 	return !(value->attributes & ATTRIBUTE_SECURE) || call_require(call, from, RIGHT_SECRETS);
+}
+
+bool copy_keeps_secrets(struct call *call, const struct key *before, const struct key *after,
+			const char *path)
+{
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	CLEANUP(buffer_deinit) struct buffer names = { 0 };
+	const struct key *destination = tree_find(before, path);
+	size_t count = 0;
+
+	if (!destination || !call_has(call, OPTION_KEEPSECRETS))
+		return true;
+	diff_keys(destination, tree_find(after, path), path, (struct diff_options){ 0 }, &changes);
+	for (size_t i = 0; i < changes.count; i++) {
+		const struct value *value = changes.items[i].after;
+
+		if (!value_is_secret(value) || value->kind != VALUE_PROPERTY ||
+		    ++count > MOST_SECRETS_NAMED)
+			continue;
+		buffer_printf(&names, "%s%s: ", count > 1 ? "; " : "", changes.items[i].path);
+		value_print_name(call->snapshot->schema, value, &names);
+	}
+	if (count == 0)
+		return true;
+	call->broken_rule = RULE_SECRET;
+	return call_fail(
+		call, STATUS_INVALID_DATA,
+		"this would give %.200s the secrets of its source (%.400s%s), which takes --force",
+		path, buffer_string(&names), count > MOST_SECRETS_NAMED ? "; and more" : "");
 }

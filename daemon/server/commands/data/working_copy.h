@@ -37,3 +37,10 @@ bool working_copy_review(struct call *call, struct handle *handle, const struct 
 
 /* A user who could copy a secret could read the copy. */
 bool working_copy_may_copy(struct call *call, const struct value *value, const char *from);
+
+/*
+ * With KEEPSECRETS, refuses a copy to a key that is there already if it would set a secret at or
+ * below that key. Such a secret is another environment's, and no plan would show what it is.
+ */
+bool copy_keeps_secrets(struct call *call, const struct key *before, const struct key *after,
+			const char *path);

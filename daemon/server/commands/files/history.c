@@ -5,6 +5,7 @@
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/store/history/backup.h"
+#include "daemon/store/journal/past.h"
 
 #include <inttypes.h>
 
@@ -78,12 +79,26 @@ static struct key *read_version(struct call *call, struct version version,
 	return key_ref(document.tree);
 }
 
+static struct key *read_past(struct call *call, struct span text)
+{
+	CLEANUP(past_deinit) struct past past = { 0 };
+	struct moment moment;
+
+	if (!argument_moment(call, text, &moment) ||
+	    !past_init(&past, call->folder, call->snapshot, call->offload.oldest_number, moment,
+		       &call->error))
+		return NULL;
+	return key_ref(past.snapshot.tree);
+}
+
 static struct key *read_side(struct call *call, struct span text)
 {
 	struct version version;
 
 	if (text_is(text, "MEMORY") || (text_is(text, "SAVED") && call->services->file))
 		return key_ref(call->snapshot->tree);
+	if (memchr(text.data, ':', text.size))
+		return read_past(call, text);
 	return name_version(call, text, &version)
 		       ? read_version(call, version, call->snapshot->schema)
 		       : NULL;

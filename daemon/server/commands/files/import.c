@@ -4,6 +4,7 @@
 #include "daemon/model/schema/convert.h"
 #include "daemon/server/commands/call_policy.h"
 #include "daemon/server/commands/change/planned_change.h"
+#include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/history/backup.h"
@@ -171,12 +172,15 @@ static bool plan_import(struct call *call)
 		tree_put(&root, to, source);
 		read_set_add_key(plan_reads(call), to, READ_SUBTREE);
 	}
-	if (!call_may(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
+	if (!call_may_subtree(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
 		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
 	if (!call_has(call, OPTION_NODE_ONLY))
 		note_shares_in(call, source);
 	import_definitions(call, document.tree, &root);
 	plan_keep_secrets(call, &root, &problems);
+	if (path_compare(from, to) != 0 &&
+	    !copy_keeps_secrets(call, call->snapshot->tree, root, to))
+		return false;
 	plan_towards(call, root, ORIGIN_EDIT, &problems);
 	if (problems.errors > 0)
 		locate_imported(call, &xml, &problems);

@@ -71,7 +71,7 @@ static struct key *exported_tree(struct call *call, const char *path)
 
 	if (call_has(call, OPTION_NODE_ONLY))
 		key_remove_children(tree_edit(&root, path));
-	if (!call_may(call, path, RIGHT_SECRETS)) {
+	if (!call_may_subtree(call, path, RIGHT_SECRETS)) {
 		CLEANUP(key_release)
 		struct key *public = tree_without(tree_find(root, path), value_is_secret);
 

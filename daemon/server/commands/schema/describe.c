@@ -333,6 +333,26 @@ static void render_listed_change(struct call *call, const struct listed *listed)
 	render_definition(call, listed->name, listed->after);
 }
 
+static bool describe_global(struct call *call)
+{
+	CLEANUP(memberships_deinit) struct memberships index = { 0 };
+	const struct schema *schema = call->snapshot->schema;
+	size_t count = 0;
+
+	memberships_init(&index, schema);
+	render_map(call, 2);
+	resp_string(call->out, "scope");
+	resp_null(call->out, call->version);
+	resp_string(call->out, "properties");
+
+	size_t start = call->out->size;
+
+	for (; schema_property_at(schema, count); count++)
+		render_property(call, schema_property_at(schema, count), &index);
+	resp_wrap_array(call->out, start, count);
+	return true;
+}
+
 bool run_get_scope(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
@@ -344,6 +364,8 @@ bool run_get_scope(struct call *call)
 
 	const struct key *scope = scope_of(&lineage, &depth);
 
+	if (!scope && call_has(call, OPTION_GLOBAL))
+		return call_offload(call, WORKER_QUERIES, describe_global, NULL);
 	EACH_DEFINITION (definition, scope)
 		listing_add(&listing,
 			    (struct listed){ value_name(definition), .after.packed = definition });

@@ -2,6 +2,8 @@
 #include "daemon/server/commands/service/attention.h"
 
 #include "daemon/model/schema/value_text.h"
+#include "daemon/server/commands/arguments.h"
+#include "daemon/server/commands/share/share_status.h"
 #include "daemon/server/commit/guard.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/server/services.h"
@@ -21,6 +23,7 @@ struct attention {
 	struct server_report report;
 	struct buffer sentence;
 	size_t count;
+	bool is_whole; /* or else only about the keys that the caller may read */
 };
 
 static void end_sentence(struct attention *attention)
@@ -203,6 +206,8 @@ static bool name_secrets(void *context, const char *path, const struct key *key)
 	struct secret_list *list = context;
 	struct buffer *sentence = &list->attention->sentence;
 
+	if (!list->attention->is_whole && !call_may(list->attention->call, path, RIGHT_READ))
+		return true;
 	for (size_t i = 0; i < key->value_count; i++) {
 		if (list->count++ == MOST_SECRETS_NAMED) {
 			buffer_append_string(sentence, "; and more");
@@ -227,7 +232,7 @@ static void say_secrets(struct attention *attention)
 		    "); set them again with `mbctl set`, or stop the daemon and put back the "
 		    "key that sealed them; a credential that was replaced goes in as "
 		    "metabase.key.old");
-	if (attention->call->services->status->weak_credential)
+	if (attention->is_whole && attention->call->services->status->weak_credential)
 		say(attention,
 		    "the credential metabase.key has fewer than 32 bytes, so secrets sealed "
 		    "with it can be guessed; give it as metabase.key.old, put 32 random bytes in "
@@ -237,7 +242,9 @@ static void say_secrets(struct attention *attention)
 static void say_guards(struct attention *attention)
 {
 	LIST_EACH (link, &attention->call->services->guards->all) {
-		if (guard_at(link)->presence == GUARD_AWAY)
+		if (guard_at(link)->presence == GUARD_AWAY &&
+		    (attention->is_whole ||
+		     call_reads_into(attention->call, guard_at(link)->record.path)))
 			guard_explain_absence(guard_at(link), &attention->sentence);
 		end_sentence(attention);
 	}
@@ -249,7 +256,9 @@ static void say_renderers(struct attention *attention)
 		const struct renderer *renderer =
 			&CONTAINER_OF(link, struct session, link)->renderer;
 
-		if (!renderer->last.failure)
+		if (!renderer->last.failure ||
+		    !(attention->is_whole ||
+		      call_may_subtree(attention->call, renderer->path, RIGHT_READ)))
 			continue;
 		buffer_printf(&attention->sentence, "%s does not follow %s: ", renderer->name,
 			      renderer->path);
@@ -263,11 +272,12 @@ static void say_shares(struct attention *attention)
 		struct share_health health =
 			sharing_health(attention->call->services->sharing, share);
 
-		if (!health.needs_attention)
+		if (!health.needs_attention ||
+		    !(attention->is_whole || call_reads_into(attention->call, share->path)))
 			continue;
 		buffer_printf(&attention->sentence, "the share %s is %s: ", share->name,
 			      share_state_name(health.state));
-		say(attention, health.problem.text);
+		say(attention, share_problem(attention->call, share, &health));
 	}
 }
 
@@ -295,32 +305,44 @@ static void say_declarations(struct attention *attention)
 	}
 }
 
-size_t attention_render(struct call *call)
+static void say_store(struct attention *attention)
 {
-	const struct store_status *status = call->services->status;
-	struct attention attention = { .call = call, .report = server_report(call->server) };
-	struct file_sync_report sync = file_sync_report(call->services->file_sync);
+	const struct store_status *status = attention->call->services->status;
+	struct file_sync_report sync = file_sync_report(attention->call->services->file_sync);
 	const struct error *errors[] = {
-		&status->unreadable,  &status->awaited_guard,	&status->save,
-		&status->write_error, attention.report.refusal, attention.report.unknown_names,
+		&status->unreadable,  &status->awaited_guard,	 &status->save,
+		&status->write_error, attention->report.refusal, attention->report.unknown_names,
 		&sync.config_error
 	};
-	struct buffer *out = call->out;
-	size_t start = out->size;
 
-	say_files(&attention);
-	say_errors(&attention, errors, COUNT_OF(errors));
+	say_files(attention);
+	say_errors(attention, errors, COUNT_OF(errors));
 	if (status->files.damage_found)
-		say(&attention, "a file in state/ was damaged or missing, as the event log says; "
-				"`mbctl save` dismisses this");
+		say(attention, "a file in state/ was damaged or missing, as the event log says; "
+			       "`mbctl save` dismisses this");
+}
+
+static size_t say_all(struct call *call, bool is_whole)
+{
+	struct attention attention = { call, server_report(call->server), .is_whole = is_whole };
+	size_t start = call->out->size;
+
+	if (is_whole)
+		say_store(&attention);
 	say_secrets(&attention);
 	say_guards(&attention);
 	say_renderers(&attention);
 	say_shares(&attention);
-	say_declarations(&attention);
-	resp_wrap_array(out, start, attention.count);
+	if (is_whole)
+		say_declarations(&attention);
+	resp_wrap_array(call->out, start, attention.count);
 	buffer_deinit(&attention.sentence);
 	return attention.count;
+}
+
+size_t attention_render(struct call *call)
+{
+	return say_all(call, call->session->peer.administrator);
 }
 
 size_t attention_count(struct call *call)
@@ -330,7 +352,7 @@ size_t attention_count(struct call *call)
 
 	call->out = &unsent;
 
-	size_t count = attention_render(call);
+	size_t count = say_all(call, true);
 
 	call->out = out;
 	return count;

@@ -187,9 +187,10 @@ bool run_counters(struct call *call)
 	return call_ok(call);
 }
 
-static void render_rule(struct call *call, const char *path, unsigned rights)
+static void render_rule(struct call *call, const char *path, unsigned rights, bool subtree)
 {
-	render_map(call, 4);
+	render_map(call, 5);
+	entry_number(call, "subtree", subtree);
 	entry_string(call, "path", path);
 	entry_number(call, "read", (rights & RIGHT_READ) != 0);
 	entry_number(call, "write", (rights & RIGHT_WRITE) != 0);
@@ -202,7 +203,7 @@ static void render_rules(struct call *call, const struct credentials *peer)
 
 	for (const struct access_rule *rule; (rule = access_next_rule(call->access, peer, &index));
 	     count++)
-		render_rule(call, rule->path, rule->rights);
+		render_rule(call, rule->path, rule->rights, !rule->is_one_key);
 	resp_wrap_array(call->out, start, count);
 }
 
@@ -217,7 +218,7 @@ bool run_get_rights(struct call *call)
 	resp_string(call->out, "rules");
 	if (peer->administrator) {
 		resp_array(call->out, 1);
-		render_rule(call, "/", RIGHTS_ALL);
+		render_rule(call, "/", RIGHTS_ALL, true);
 	} else {
 		render_rules(call, peer);
 	}

@@ -1,4 +1,4 @@
-/* How things stand: STATUS for administrators, METRICS for monitoring, and INFO for Redis's tools.
+/* How things stand: STATUS for people, METRICS for monitoring, and INFO for Redis's tools.
  */
 #include "daemon/store/status.h"
 #include "daemon/server/commands/change/guards.h"
@@ -59,19 +59,14 @@ static void entry_counters(struct call *call, const struct server_report *report
 		entry_number(call, report->gauges[i].name, report->gauges[i].value);
 }
 
-bool run_status(struct call *call)
+/* What is about the data folder and the daemon as a whole, and may name any key. */
+static void render_administrative(struct call *call)
 {
 	const struct store_status *status = call->services->status;
 	struct file_sync_report sync = file_sync_report(call->services->file_sync);
 	struct server_report report = server_report(call->server);
 
-	render_map(call, 20);
-	entry_string(call, "version", METABASE_VERSION);
-	entry_number(call, "pid", (uint64_t)getpid());
 	entry_string(call, "dir", call->folder->path);
-	entry_number(call, "uptime_seconds", report.uptime_seconds);
-	entry_number(call, "change_number", call->snapshot->number);
-	entry_number(call, "oldest_change_number", status->oldest_number);
 	entry_number(call, "major", status->files.based.major);
 	entry_number(call, "minor", status->files.based.minor);
 	entry_number(call, "live_editing", snapshot_settings(call->snapshot).live_editing);
@@ -89,6 +84,22 @@ bool run_status(struct call *call)
 	render_last_save(call, status);
 	resp_string(call->out, "last_edit");
 	render_last_edit(call, &status->edit);
+	entry_counters(call, &report);
+}
+
+/* Each list has only what concerns the keys that the caller may read. */
+bool run_status(struct call *call)
+{
+	bool is_administrator = call->session->peer.administrator;
+
+	render_map(call, is_administrator ? 20 : 9);
+	entry_string(call, "version", METABASE_VERSION);
+	entry_number(call, "pid", (uint64_t)getpid());
+	entry_number(call, "uptime_seconds", server_report(call->server).uptime_seconds);
+	entry_number(call, "change_number", call->snapshot->number);
+	entry_number(call, "oldest_change_number", call->services->status->oldest_number);
+	if (is_administrator)
+		render_administrative(call);
 	resp_string(call->out, "guards");
 	guards_render(call);
 	resp_string(call->out, "renderers");
@@ -97,7 +108,6 @@ bool run_status(struct call *call)
 	shares_render(call, true);
 	resp_string(call->out, "attention");
 	attention_render(call);
-	entry_counters(call, &report);
 	return true;
 }
 

@@ -11,6 +11,14 @@ enum {
 	FULL_ENTRIES = 8,
 };
 
+const char *share_problem(const struct call *call, const struct share *share,
+			  const struct share_health *health)
+{
+	return !*health->problem.text || call_may_subtree(call, share->path, RIGHT_READ)
+		       ? health->problem.text
+		       : "the cause is shown to those who may read the whole share";
+}
+
 static void render_entries(struct call *call, const struct share *share, bool in_full)
 {
 	struct share_health health = sharing_health(call->services->sharing, share);
@@ -22,20 +30,23 @@ static void render_entries(struct call *call, const struct share *share, bool in
 	if (!in_full)
 		return;
 	entry_string(call, "path", share->path);
-	entry_string(call, "problem", health.problem.text);
+	entry_string(call, "problem", share_problem(call, share, &health));
 	entry_number(call, "read_only", share->is_read_only);
 	entry_string(call, "host", call->services->sharing->agent.host);
 }
 
 void shares_render(struct call *call, bool in_full)
 {
-	const struct shares *shares = call->snapshot->shares;
+	size_t start = call->out->size, count = 0;
 
-	resp_array(call->out, shares ? shares->count : 0);
-	EACH_SHARE (share, shares) {
+	EACH_SHARE (share, call->snapshot->shares) {
+		if (in_full && !call_reads_into(call, share->path))
+			continue;
 		render_map(call, in_full ? FULL_ENTRIES : BRIEF_ENTRIES);
 		render_entries(call, share, in_full);
+		count++;
 	}
+	resp_wrap_array(call->out, start, count);
 }
 
 /* Stands for all of a report but its time, so that the agent can tell when it has news. */
