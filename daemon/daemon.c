@@ -252,6 +252,20 @@ static bool serve_folder(struct daemon *daemon, struct error *error)
 	return loaded;
 }
 
+static bool serve_descriptor(struct daemon *daemon, struct error *error)
+{
+	start_loop(daemon);
+	connections_add(&daemon->connections, daemon->options->descriptor);
+
+	bool served = daemon->server.state.stats.clients > 0;
+
+	run_loop(daemon);
+	stop_loop(daemon);
+	problems_deinit(&daemon->file.problems);
+	return served || error_set(error, STATUS_ERR, "descriptor %d is not a connected socket",
+				   daemon->options->descriptor);
+}
+
 /* An unusable file is served too, so that its client can ask what is wrong with it. */
 static bool serve_file(struct daemon *daemon, struct error *error)
 {
@@ -264,20 +278,18 @@ static bool serve_file(struct daemon *daemon, struct error *error)
 					 .author = &state->self };
 
 	file->path = daemon->options->file;
-	if (store_open_file(&daemon->store, &options, file->path, &state->now, &file->problems,
-			    &file->error))
+	file->is_scratch = !*file->path;
+	if (file->is_scratch) {
+		/* The daemon that the result is meant for may have raised any of them. */
+		state->config.limits = widest_limits;
+		options.path = "/dev/null";
+		store_open_empty(&daemon->store, &options, &state->now);
+	} else if (store_open_file(&daemon->store, &options, file->path, &state->now,
+				   &file->problems, &file->error)) {
 		file->error.status = STATUS_OK;
+	}
 	daemon->server.services.file = file;
-	start_loop(daemon);
-	connections_add(&daemon->connections, daemon->options->descriptor);
-
-	bool served = state->stats.clients > 0;
-
-	run_loop(daemon);
-	stop_loop(daemon);
-	problems_deinit(&file->problems);
-	return served || error_set(error, STATUS_ERR, "descriptor %d is not a connected socket",
-				   daemon->options->descriptor);
+	return serve_descriptor(daemon, error);
 }
 
 bool daemon_run(const struct options *options, struct config *config, int *exit_status,

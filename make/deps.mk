@@ -10,7 +10,7 @@ TEST_BUILD_PACKAGES := $(BUILD_PACKAGES) check libseccomp-dev
 PACKAGES_test := $(TEST_BUILD_PACKAGES) python3 python3-pytest python3-pytest-xdist \
 	python3-redis python3-yaml redis-tools vim systemd bash-completion man-db git xmlstarlet \
 	libxml2-utils nginx-light j2cli etcd-server etcd-client openssl
-PACKAGES_test += prometheus prometheus-redis-exporter libfaketime
+PACKAGES_test += prometheus prometheus-redis-exporter libfaketime age
 # The programs whose files load and config must get right.
 PACKAGES_test += postgresql redis-server openssh-server mariadb-server python3-dotenv
 PACKAGES_run-cluster := $(BUILD_PACKAGES) etcd-server

@@ -213,7 +213,9 @@ enum command_trait {
 	X(keep_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "KEEPDATA path property", "Spares a value from PRUNE") \
 	X(prune, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | ONE_KEY, \
-	  "PRUNE path KEYS|VALUES|DEFINITIONS", "Removes what no operation names") \
+	  "PRUNE path KEYS|SETTINGS|VALUES|DEFINITIONS", "Removes what no operation names") \
+	X(from_folder, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION, \
+	  "FROMFOLDER path [OVERWRITE]", "Refuses to overwrite what another route has written") \
 	X(if_data, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "IFDATA path property [value...]", "Requires that a key sets this value") \
 	X(if_no_data, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK | ONE_KEY, \

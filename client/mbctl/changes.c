@@ -124,6 +124,13 @@ static void print_change(const mb_change *change, const char *indent)
 	print_parts(change->parts, new, indent);
 }
 
+void print_unlisted(size_t count, uint64_t total, const char *indent)
+{
+	if (total > count)
+		print_line(FAINT, "%s... and %s more (--show %s lists them all)", indent,
+			   number_text(total - count), number_text(total));
+}
+
 void print_changes(const mb_change *changes, size_t count, uint64_t total, const char *indent)
 {
 	for (size_t i = 0; i < count; i++) {
@@ -132,9 +139,7 @@ void print_changes(const mb_change *changes, size_t count, uint64_t total, const
 		print_change(&changes[i], indent);
 		scratch_release(mark);
 	}
-	if (total > count)
-		print_line(FAINT, "%s... and %s more (--show %s lists them all)", indent,
-			   number_text(total - count), number_text(total));
+	print_unlisted(count, total, indent);
 }
 
 static json_t *side_json(const mb_record *record, const mb_record *other, const char *text)

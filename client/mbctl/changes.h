@@ -11,6 +11,9 @@ void print_changes(const mb_change *changes, size_t count, uint64_t total, const
 /* The lines for the `parts` of a change or a comparison, whose new value is `record`. */
 void print_parts(const mb_reply *parts, const mb_record *record, const char *indent);
 
+/* The last line of that, if there is one. */
+void print_unlisted(size_t count, uint64_t total, const char *indent);
+
 /* On one line, whatever it is. */
 void print_change_line(const mb_change *change);
 

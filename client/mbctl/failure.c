@@ -14,6 +14,8 @@ enum {
 };
 
 struct failure failure;
+const char *failures_left = "nothing changed";
+bool (*failures_printer)(struct failure *const *sorted, size_t count);
 
 static struct failure failures[MOST_FAILURES];
 static size_t failure_count;
@@ -69,7 +71,7 @@ static json_t *failure_json(const struct failure *each)
 			 optional_text(each->hint), "kept", optional_text(each->kept));
 }
 
-static void say_failures_in_json(const struct failure *const *sorted, size_t count)
+static void say_failures_in_json(struct failure *const *sorted, size_t count)
 {
 	json_t *first = failure_json(sorted[0]), *all = json_array();
 
@@ -80,7 +82,7 @@ static void say_failures_in_json(const struct failure *const *sorted, size_t cou
 	say_json("error", first);
 }
 
-static void say_failures(const struct failure *const *sorted, size_t count)
+static void say_failures(struct failure *const *sorted, size_t count)
 {
 	for (size_t i = 0; i < count; i++) {
 		const struct failure *each = sorted[i];
@@ -94,8 +96,9 @@ static void say_failures(const struct failure *const *sorted, size_t count)
 			say("Your text is kept in ", each->kept);
 	}
 	if (count > 1)
-		say("mbctl: ", scratch_printf("%zu errors%s; nothing changed", count,
-					      count == MOST_FAILURES ? " so far" : ""));
+		say("mbctl: ",
+		    scratch_printf("%zu errors%s; %s", count,
+				   count == MOST_FAILURES ? " so far" : "", failures_left));
 }
 
 /* Those without a line come last. */
@@ -104,6 +107,9 @@ static int compare_places(const void *left, const void *right)
 	const struct failure *a = *(const struct failure *const *)left;
 	const struct failure *b = *(const struct failure *const *)right;
 
+	if (a->place.line && b->place.line && a->place.file && b->place.file &&
+	    strcmp(a->place.file, b->place.file) != 0)
+		return strcmp(a->place.file, b->place.file);
 	if (a->place.line != b->place.line)
 		return !b->place.line || (a->place.line && a->place.line < b->place.line) ? -1 : 1;
 	if (a->place.column != b->place.column)
@@ -113,7 +119,7 @@ static int compare_places(const void *left, const void *right)
 
 void exit_failed(void)
 {
-	const struct failure *sorted[MOST_FAILURES] = { failures };
+	struct failure *sorted[MOST_FAILURES] = { failures };
 	size_t count = 1;
 
 	/* Bad input needs neither a daemon nor a lock to be refused. */
@@ -121,7 +127,8 @@ void exit_failed(void)
 		if (failures[i].exit != EXIT_NO_DAEMON && failures[i].exit != EXIT_BUSY)
 			sorted[count++] = &failures[i];
 	qsort(sorted, count, sizeof(const struct failure *), compare_places);
-	(json_output ? say_failures_in_json : say_failures)(sorted, count);
+	if (!failures_printer || !failures_printer(sorted, count))
+		(json_output ? say_failures_in_json : say_failures)(sorted, count);
 	_exit((int)sorted[0]->exit);
 }
 
@@ -149,6 +156,11 @@ bool add_failure(enum exit_status status, const char *format, ...)
 bool has_failures(void)
 {
 	return failure_count > 0;
+}
+
+size_t count_failures(void)
+{
+	return failure_count;
 }
 
 struct failure take_failure(void)

@@ -21,7 +21,8 @@
 	X(BUSY, "PATH_BUSY", "busy: a lock was not granted in time") \
 	X(DENIED, "ACCESS_DENIED", "denied") \
 	X(INVALID, "INVALID_DATA", "invalid value or file, or refused by a guard") \
-	X(NO_DAEMON, "NO_DAEMON", "no daemon answers")
+	X(NO_DAEMON, "NO_DAEMON", "no daemon answers") \
+	X(CHANGED, "CHANGED", "with --exit-code: something changed, or would change")
 
 enum exit_status {
 #define X(name, code, meaning) EXIT_##name,
@@ -44,6 +45,7 @@ static inline struct place place_in(const char *file, struct text_position posit
 struct failure {
 	enum exit_status exit;
 	mb_status status; /* of the call that failed, or MB_OK */
+	const char *rule; /* of the problem that the daemon found, or NULL */
 	const char *message;
 	struct place place;
 	const char *hint; /* what to try */
@@ -58,6 +60,13 @@ bool add_failure(enum exit_status status, const char *format, ...) PRINTF_LIKE(2
 #define add_failure_at(where, ...) (failure.place = (where), add_failure(EXIT_INVALID, __VA_ARGS__))
 
 bool has_failures(void);
+size_t count_failures(void);
+
+/* What the line after several failures says has become of the command. */
+extern const char *failures_left;
+
+/* If not NULL, is given the sorted list at the exit, and returns true if it has printed it. */
+extern bool (*failures_printer)(struct failure *const *sorted, size_t count);
 
 /* Empties the list, and gives the latest: all zeroes if there was none. */
 struct failure take_failure(void);

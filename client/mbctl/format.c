@@ -153,3 +153,13 @@ const char *shell_word(const char *text)
 	text_append_shell_word(&word, text);
 	return scratch_take(&word);
 }
+
+const char *replace_all(const char *whole, const char *part, const char *instead)
+{
+	struct buffer text = { 0 };
+
+	for (const char *found; (found = strstr(whole, part)); whole = found + strlen(part))
+		buffer_printf(&text, "%.*s%s", (int)(found - whole), whole, instead);
+	buffer_append_string(&text, whole);
+	return scratch_take(&text);
+}

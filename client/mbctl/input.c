@@ -13,6 +13,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <termios.h>
 #include <unistd.h>
 
@@ -60,13 +61,26 @@ struct text_file text_file_of(const char *name, const struct invocation *invocat
 				   INPUT_MOST_MIB };
 }
 
+bool is_folder(const char *file)
+{
+	struct stat status;
+
+	return !is_standard_input(file) && stat(file, &status) == 0 && S_ISDIR(status.st_mode);
+}
+
 void read_text(struct text_file file, struct buffer *text)
 {
 	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
-	CLEANUP(decoded_deinit) struct decoded decoded;
 
 	read_at_most(file.name, file.most_mib, &bytes);
-	if (charset_decode(buffer_span(&bytes), file.encoding, &decoded)) {
+	decode_text(file, buffer_span(&bytes), text);
+}
+
+void decode_text(struct text_file file, struct span bytes, struct buffer *text)
+{
+	CLEANUP(decoded_deinit) struct decoded decoded;
+
+	if (charset_decode(bytes, file.encoding, &decoded)) {
 		buffer_append(text, decoded.text.data, decoded.text.size);
 		return;
 	}

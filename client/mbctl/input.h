@@ -22,6 +22,9 @@ struct text_file text_file_of(const char *name, const struct invocation *invocat
 
 /* As UTF-8 without a byte-order mark or a NUL. */
 void read_text(struct text_file file, struct buffer *text);
+void decode_text(struct text_file file, struct span bytes, struct buffer *text);
+
+bool is_folder(const char *file);
 
 /*
  * Without its last line end, or NULL if there was not even that. A terminal is asked for one line,

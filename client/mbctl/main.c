@@ -1,6 +1,9 @@
 /* mbctl: lists the groups of verbs, parses the command line, and runs one verb. */
 #include "client/mbctl/commands/commands.h"
 #include "client/mbctl/failure.h"
+#include "client/mbctl/folder/folder.h"
+#include "client/mbctl/input.h"
+#include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/session.h"
@@ -50,17 +53,23 @@ static void print_release(void)
 
 static int run(const struct invocation *invocation)
 {
+	const char *file = option_text(invocation, OPTION_FILE);
+
 	if (!invocation_check(invocation))
 		exit_failed();
-	if (option_given(invocation, OPTION_FILE) && !invocation->verb->reads_file)
+	if (file && !invocation->verb->reads_file)
 		fail_usage(invocation, "%s needs a running daemon; --file is for reading",
 			   invocation->verb->name);
 	session_init(invocation);
+	if (file && is_folder(file))
+		folder_open(file, invocation);
 
 	int status = invocation->verb->run(invocation);
 
 	fail_if_unopened();
 	session_close();
+	if (status == EXIT_DONE && has_changed && option_given(invocation, OPTION_EXIT_CODE))
+		return EXIT_CHANGED;
 	return status;
 }
 

@@ -12,8 +12,8 @@
 #define OPTIONS(X) \
 	X(SOCKET, "socket", 0, "SOCKET", \
 	  "the daemon's socket; default $METABASE_SOCKET, then the system's") \
-	X(FILE, "file", 0, "XML", \
-	  "answer a reading command from this file, with no running daemon") \
+	X(FILE, "file", 0, "FILE", \
+	  "answer a reading command from this XML file or folder, with no daemon") \
 	X(JSON, "json", 0, NULL, "print JSON, errors included") \
 	X(TIMEOUT, "timeout", 0, "MS", "how long to wait for a lock; default 5000") \
 	X(HELP, "help", 'h', NULL, "show help") \
@@ -25,6 +25,8 @@
 	X(NEAREST, "nearest", 0, OPTIONAL_NUMBER, \
 	  "for a key that does not exist, use its parent, or the nearest of the N above it") \
 	X(FORMAT, "format", 0, "FORMAT", "yaml, json, toml, env, docker, ini, conf or properties") \
+	X(EDIT_FORMAT, "format", 0, "NAME", \
+	  "xml for the subtree, or yaml for the key's own values") \
 	X(DOCUMENT, "document", 0, "N", \
 	  "of a file with several documents, the one to take, from 1") \
 	X(ENCODING, "encoding", 0, "NAME", \
@@ -47,6 +49,13 @@
 	X(OVERWRITE, "overwrite", 0, NULL, "replace what already has that name") \
 	X(PRUNE, "prune", 0, "PATH", \
 	  "also remove the keys and values at and below PATH that the file lacks") \
+	X(TO_FOLDER, "to", 0, "DIR", "write a new folder, with one folder for each key") \
+	X(ONLY, "only", 0, "PATH", \
+	  "take only this subtree and its ancestors' own values; may be repeated") \
+	X(DECRYPT, "decrypt", 0, "COMMAND", \
+	  "a shell command that reads a secrets.yaml, for which {} stands, and prints it") \
+	X(OVERWRITE_DRIFT, "overwrite", 0, NULL, "also replace what was written by another route") \
+	X(EXIT_CODE, "exit-code", 0, NULL, "exit with 8 if anything changes, or would change") \
 	X(READ, "read", 0, NULL, "take a read handle, which other readers share") \
 	X(BREAK, "break", 0, "N", "take handle N from its holder, and discard its changes") \
 	X(SINCE_NUMBER, "since", 0, "N", "start after change N") \
@@ -124,7 +133,7 @@ _Static_assert(OPTION_END <= 128, "a set of options has 128 bits");
 
 #define WITH(id) ((option_set)1 << OPTION_##id)
 #define GLOBAL_OPTIONS (2 * WITH(RELEASE) - 1)
-#define WITH_OUTCOME (WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE))
+#define WITH_OUTCOME (WITH(DRY_RUN) | WITH(EXIT_CODE) | WITH(SHOW) | WITH(MESSAGE))
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
 
 struct option_row {

@@ -6,6 +6,8 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 
+bool has_changed;
+
 int report_outcome(mb_status status, const mb_outcome *outcome, const struct invocation *invocation)
 {
 	check(status);
@@ -69,6 +71,7 @@ const char *problem_text(const mb_problem *problem, const char *file)
 
 void add_problem(const mb_problem *problem)
 {
+	failure.rule = scratch_copy(span_of(problem->rule));
 	add_failed_call(problem->code, problem_text(problem, NULL));
 	if (problem->code == MB_LIMIT_EXCEEDED)
 		exit_failed();
@@ -107,6 +110,7 @@ static json_t *outcome_json(const mb_outcome *outcome, bool dry_run, const char 
 {
 	json_t *problems = json_array();
 
+	has_changed |= outcome->total > 0;
 	for (size_t i = 0; i < outcome->problem_count; i++)
 		json_array_append_new(problems, problem_json(&outcome->problems[i], file));
 	return json_pack("{sb sb so* sI so so}", "changed", outcome->total > 0, "dry_run", dry_run,
@@ -119,6 +123,7 @@ void print_summary(const mb_outcome *outcome, bool dry_run)
 {
 	const char *changes = plural(outcome->total, "change");
 
+	has_changed |= outcome->total > 0;
 	if (outcome->total == 0 && outcome->number == 0)
 		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
 	else if (dry_run)

@@ -28,6 +28,9 @@ void add_problem(const mb_problem *problem);
 /* Fails if there are errors. Problems are placed in `file`, which may be NULL. */
 int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file);
 
+/* For --exit-code: whether an outcome that was printed had changes. */
+extern bool has_changed;
+
 /* Its last line. */
 void print_summary(const mb_outcome *outcome, bool dry_run);
 

@@ -5,13 +5,25 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 
+static size_t count_operations(const struct plan *plan)
+{
+	return plan->origins.size / sizeof(plan->origin);
+}
+
 size_t plan_add_words(struct plan *plan, const char *const *words, size_t count)
 {
+	if (plan->copy) {
+		plan->copy->origin = plan->origin;
+		if (plan->origin.needs)
+			plan->copy->origin.needs +=
+				count_operations(plan->copy) - count_operations(plan);
+		plan_add_words(plan->copy, words, count);
+	}
 	if (!plan->operations)
 		plan->operations = allocated(mb_batch_new(NULL));
 	mb_batch_command(plan->operations, count, words, NULL);
 	buffer_append(&plan->origins, &plan->origin, sizeof(plan->origin));
-	return plan->origins.size / sizeof(plan->origin);
+	return count_operations(plan);
 }
 
 size_t plan_add_request(struct plan *plan, struct request *request)
@@ -51,7 +63,7 @@ static void add_errors(const struct plan *plan, const mb_outcome *outcome,
 		       const struct invocation *invocation, bool of_limits)
 {
 	const struct origin *origins = (const void *)plan->origins.data;
-	size_t count = plan->origins.size / sizeof(*origins);
+	size_t count = count_operations(plan);
 	const bool *failed = find_failed(origins, count, outcome);
 
 	for (size_t i = 0; i < outcome->problem_count; i++) {
@@ -71,25 +83,44 @@ static void add_errors(const struct plan *plan, const mb_outcome *outcome,
 	}
 }
 
+mb_outcome *plan_send(struct plan *plan, const struct invocation *invocation, unsigned flags)
+{
+	mb_outcome *outcome;
+
+	failure = (struct failure){ 0 };
+	if (!plan->operations)
+		plan->operations = allocated(mb_batch_new(NULL));
+	if (!succeeded(mb_batch_apply(session(), plan->operations, flags, &outcome)))
+		return NULL;
+	if (outcome_errors(outcome) == 0)
+		return outcome;
+	/* Exceeded limits come last, since the first of them ends the report. */
+	add_errors(plan, outcome, invocation, false);
+	add_errors(plan, outcome, invocation, true);
+	mb_free(outcome);
+	return NULL;
+}
+
+void plan_deinit(struct plan *plan)
+{
+	mb_batch_free(plan->operations);
+	buffer_deinit(&plan->origins);
+	*plan = (struct plan){ 0 };
+}
+
 mb_outcome *plan_commit(struct plan *plan, const struct invocation *invocation)
 {
 	unsigned flags =
 		option_flags(invocation) | (has_failures() ? MB_DRY_RUN | MB_UNGUARDED : 0);
-	mb_outcome *outcome;
 
-	failure = (struct failure){ 0 };
-	if (!plan->operations) {
+	if (!plan->operations)
 		exit_if_failed();
-		plan->operations = allocated(mb_batch_new(NULL));
-	}
-	check(mb_batch_apply(session(), plan->operations, flags, &outcome));
-	/* Exceeded limits come last, since the first of them ends the report. */
-	add_errors(plan, outcome, invocation, false);
-	add_errors(plan, outcome, invocation, true);
-	exit_if_failed();
-	mb_batch_free(plan->operations);
-	buffer_deinit(&plan->origins);
-	*plan = (struct plan){ 0 };
+
+	mb_outcome *outcome = plan_send(plan, invocation, flags);
+
+	if (!outcome || has_failures())
+		exit_failed();
+	plan_deinit(plan);
 	return outcome;
 }
 
@@ -109,6 +140,7 @@ int plan_finish_quietly(struct plan *plan, const struct invocation *invocation)
 
 	OWNED mb_outcome *outcome = plan_commit(plan, invocation);
 
+	has_changed |= outcome->total > 0;
 	notice_problems(outcome, NULL);
 	if (json_output)
 		print_json(

@@ -24,6 +24,7 @@ struct plan {
 	mb_batch *operations;
 	struct buffer origins; /* one for each operation */
 	struct origin origin;  /* of those that are added from now on */
+	struct plan *copy; /* NULL, or one that gets each operation too, and no others meanwhile */
 };
 
 /* Each adds an operation of CHANGE, and gives its number. The last empties its request. */
@@ -40,6 +41,13 @@ void plan_if_unchanged(struct plan *plan, const struct invocation *invocation, c
  * already, the daemon only looks for more.
  */
 mb_outcome *plan_commit(struct plan *plan, const struct invocation *invocation);
+
+/*
+ * Its two halves, for a caller that goes on after a failure or sends a plan twice. The first takes
+ * the flags of mb_batch_apply(), and gives NULL if it has added failures.
+ */
+mb_outcome *plan_send(struct plan *plan, const struct invocation *invocation, unsigned flags);
+void plan_deinit(struct plan *plan);
 
 /* Commits, and lists the changes. Returns the exit status. */
 int plan_finish(struct plan *plan, const struct invocation *invocation);

@@ -6,6 +6,7 @@
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
 
+#include "client/common/files.h"
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -37,15 +38,18 @@ int start_private_daemon(const char *file, pid_t *pid)
 {
 	int pair[2];
 
-	if (access(file, R_OK) != 0)
+	if (file && access(file, R_OK) != 0)
 		fail(EXIT_INVALID, "cannot read %s: %s", file, strerror(errno));
 	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair) != 0 ||
 	    fcntl(pair[1], F_SETFD, 0) != 0)
 		fail(EXIT_OTHER, "cannot make a socket pair: %s", strerror(errno));
 
-	const char *arguments[] = {
-		daemon_program(), "--file", file, "--fd", scratch_printf("%d", pair[1]), NULL
-	};
+	const char *arguments[] = { daemon_program(),
+				    "--fd",
+				    scratch_printf("%d", pair[1]),
+				    file ? "--file" : "--empty",
+				    file,
+				    NULL };
 	int error = posix_spawnp(pid, arguments[0], NULL, NULL, (char *const *)arguments, environ);
 
 	if (error)
@@ -97,6 +101,35 @@ int run_program(const char *const *arguments)
 	signal(SIGINT, interrupt);
 	signal(SIGQUIT, quit);
 	return status;
+}
+
+int run_filter(const char *command, const char *file, size_t most_bytes, struct buffer *output)
+{
+	const char *arguments[] = { "/bin/sh", "-c", command, NULL };
+	posix_spawn_file_actions_t actions;
+	int ends[2];
+	pid_t pid;
+
+	progress_stop();
+	signal(SIGCHLD, SIG_DFL);
+	if (pipe2(ends, O_CLOEXEC) != 0)
+		fail(EXIT_OTHER, "cannot make a pipe: %s", strerror(errno));
+	posix_spawn_file_actions_init(&actions);
+	posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, file, O_RDONLY, 0);
+	posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+
+	int error =
+		posix_spawn(&pid, arguments[0], &actions, NULL, (char *const *)arguments, environ);
+
+	posix_spawn_file_actions_destroy(&actions);
+	close(ends[1]);
+	if (error)
+		fail(EXIT_OTHER, "cannot pass %s to a command: %s", file, strerror(error));
+	if (!file_read(ends[0], most_bytes, output))
+		fail(EXIT_INVALID, "cannot take what the command made of %s: %s", file,
+		     strerror(errno));
+	close(ends[0]);
+	return wait_for_exit(pid);
 }
 
 int become_program(const char *const *arguments, char **environment)

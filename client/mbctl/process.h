@@ -1,18 +1,23 @@
 /* The programs that mbctl runs. */
 #pragma once
 
+#include "protocol/buffer.h"
 #include "protocol/clock.h"
 
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
 
-/* Starts a metabased that answers from the file alone, and returns a socket that leads to it. */
+/* Starts a metabased that answers from the file alone, and returns a socket that leads to it.
+ * With NULL, it has an empty tree that can be changed. */
 int start_private_daemon(const char *file, pid_t *pid);
 
 /* Both return what a shell would have in $?. Meanwhile, ^C is for the program alone. */
 int run_program(const char *const *arguments);
 int wait_for_exit(pid_t pid);
+
+/* The same for a shell command that reads the file, and prints at most so many bytes. */
+int run_filter(const char *command, const char *file, size_t most_bytes, struct buffer *output);
 
 /* Returns only if it cannot, with what a shell would have in $?. */
 int become_program(const char *const *arguments, char **environment);

@@ -18,7 +18,8 @@ bool session_try_socket(void);
 /* Connects, however long that takes, for a command that goes on for ever. */
 void session_wait_for_daemon(void);
 
-/* Has a private daemon answer from the file. */
+/* Has a private daemon answer from the file or, for NULL, from an empty tree that can be changed.
+ */
 void session_open_file(const char *file);
 
 /* After the user has had the terminal. */

@@ -19,6 +19,7 @@ enum rule {
 	RULE_RIGHT,
 	RULE_SHARE,
 	RULE_CONDITION,
+	RULE_DRIFT,
 	RULE_COUNT,
 };
 

@@ -18,6 +18,7 @@ enum option_id {
 	OPTION_SOCKET,
 	OPTION_CHECK,
 	OPTION_FILE,
+	OPTION_EMPTY,
 	OPTION_FD,
 	OPTION_HELP,
 	OPTION_VERSION,
@@ -32,7 +33,8 @@ static const struct {
 	[OPTION_SOCKET] = { "socket", "PATH", "listen on PATH" },
 	[OPTION_CHECK] = { "check", NULL, "check the configuration, and exit" },
 	[OPTION_FILE] = { "file", "XML", "serve XML read-only, as mbctl --file does; needs --fd" },
-	[OPTION_FD] = { "fd", "N", "with --file: serve the connected socket N until it closes" },
+	[OPTION_EMPTY] = { "empty", NULL, "serve an empty tree that is kept nowhere; needs --fd" },
+	[OPTION_FD] = { "fd", "N", "with either: serve the connected socket N until it closes" },
 	[OPTION_HELP] = { "help", NULL, "show this help, and exit" },
 	[OPTION_VERSION] = { "version", NULL, "show the version, and exit" },
 };
@@ -99,7 +101,7 @@ static bool take_options(struct options *options, const char **given, struct err
 		.config = given[OPTION_CONFIG],
 		.dir = given[OPTION_DIR],
 		.socket = given[OPTION_SOCKET],
-		.file = given[OPTION_FILE],
+		.file = given[OPTION_EMPTY] ? "" : given[OPTION_FILE],
 		.descriptor = -1,
 	};
 	if (!options->file && !given[OPTION_FD])

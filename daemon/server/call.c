@@ -350,7 +350,8 @@ bool call_commit(struct call *call, call_step *next)
 
 	commit->is_dry_run = call_has(call, OPTION_DRYRUN);
 	if (!transaction_changes_anything(commit->transaction) &&
-	    (commit->is_dry_run || !commit->written.share))
+	    (commit->is_dry_run ||
+	     !(commit->written.share || transaction_has_note(commit->transaction))))
 		return next(call);
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);

@@ -8,6 +8,7 @@
 /* With --file, the daemon serves that one file, read-only. */
 struct served_file {
 	const char *path;
+	bool is_scratch;    /* for --empty: there is no file, and CHANGE works */
 	struct error error; /* why it cannot be used, or STATUS_OK */
 	struct problems problems;
 };

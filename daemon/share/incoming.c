@@ -272,7 +272,8 @@ static bool take_entry(struct incoming *incoming, struct share *next, struct sha
 		transaction_new(ROUTE_SHARE, &body.transaction->author, body.transaction->message);
 
 	transaction->host = memory_string(span_of(body.host));
-	transaction->route_there = body.transaction->route;
+	transaction->route_there =
+		body.transaction->number == ROUTE_FOLDER ? ROUTE_FOLDER : body.transaction->route;
 	/* The note is of use only if its mark shows that the edit was this host's. */
 	transaction->edit = (struct edit_note){ .mark = body.transaction->edit.serial,
 						.version = body.transaction->edit.version,

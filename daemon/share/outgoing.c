@@ -87,6 +87,11 @@ static void write_body(const struct outgoing *outgoing, const struct transaction
 		transaction_new(transaction->route, &transaction->author, transaction->message);
 
 	portable->schema = schema_new();
+	/* A host of 1.1.0 would stop at that route, and ignores an entry's change number. */
+	if (transaction->route == ROUTE_FOLDER) {
+		portable->route = ROUTE_API;
+		portable->number = ROUTE_FOLDER;
+	}
 	if (transaction->new_share_key)
 		portable->route = ROUTE_REKEY; /* which a host of 1.1.0 stops at */
 	if (transaction->edit.serial)

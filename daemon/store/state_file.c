@@ -179,10 +179,12 @@ enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *c
 	checkpoint->base.minor = decode_number(&content);
 	snapshot->schema = decode_schema(&content);
 	snapshot->tree = decode_tree(&content);
-	if (envelope_version(buffer_span(&bytes)) < 3 && snapshot->tree)
+	if (envelope_version(buffer_span(&bytes)) < 3 && snapshot->tree) {
 		known_secrets_add_tree(&snapshot->known_secrets, snapshot->tree);
-	else if (decode_number(&content))
-		snapshot->known_secrets = decode_tree(&content);
+	} else {
+		snapshot->known_secrets = decode_optional_tree(&content);
+		snapshot->applied = decode_optional_tree(&content);
+	}
 	snapshot->shares = decode_shares(&content);
 	checkpoint->has_name_clashes = content.has_name_clashes;
 	if (snapshot->schema && !content.failed)
@@ -207,9 +209,8 @@ bool checkpoint_write(const struct directory *folder, const struct checkpoint *c
 	encode_number(&bytes, checkpoint->base.minor);
 	encode_schema(&bytes, snapshot->schema);
 	encode_tree(&bytes, snapshot->tree, folder->keyring);
-	encode_number(&bytes, snapshot->known_secrets != NULL);
-	if (snapshot->known_secrets)
-		encode_tree(&bytes, snapshot->known_secrets, folder->keyring);
+	encode_optional_tree(&bytes, snapshot->known_secrets, folder->keyring);
+	encode_optional_tree(&bytes, snapshot->applied, folder->keyring);
 	encode_shares(&bytes, snapshot->shares, folder->keyring);
 	return save(folder, &checkpoint_file, &bytes, error);
 }

@@ -36,6 +36,7 @@ struct node {
 	bool is_literal : 1;	/* known to be a number, true or false */
 	bool name_is_plain : 1; /* so that `<<` is a merge key */
 	bool has_nul : 1;	/* at which `text` ends early */
+	bool is_exact : 1;	/* tagged as a value that is to be stored as it stands */
 	bool has_equals : 1;	/* after its name, in a format where that is a choice */
 };
 

@@ -163,6 +163,8 @@ static struct node *start_node(struct reader *reader, enum node_kind kind,
 
 	if (tag && !(reader->extras & YAML_WITH_PLAIN_TAGS))
 		return refuse(reader, no_tags);
+	node->is_exact = tag && reader->extras & YAML_AS_SETTINGS &&
+			 strcmp((const char *)tag, "!exact") == 0;
 	if (!anchor || !(reader->extras & YAML_WITH_ALIASES))
 		return node;
 	if (++reader->anchor_count > MOST_ANCHORS)
@@ -198,13 +200,14 @@ static struct node *read_scalar(struct reader *reader)
 		return NULL;
 	node->text = keep_text(reader, text);
 	node->is_plain = !tag && event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
-	node->is_literal = tag && strcmp(tag, "!") != 0 && strcmp(tag, YAML_STR_TAG) != 0;
+	node->is_literal =
+		tag && !node->is_exact && strcmp(tag, "!") != 0 && strcmp(tag, YAML_STR_TAG) != 0;
 	node->has_nul = strlen(text) != event->data.scalar.length;
 	if (node->has_nul && reader->extras & YAML_AS_SETTINGS)
 		keep_with_nul(reader, node, (struct span){ text, event->data.scalar.length });
 	if (node->has_nul && !(reader->extras & YAML_WITH_NUL))
 		return refuse(reader, "text cannot hold a NUL character");
-	if (tag && !tag_is_plain(reader, tag))
+	if (tag && !node->is_exact && !tag_is_plain(reader, tag))
 		return refuse(reader, "the tag %s is not supported", tag);
 	if (tag ? strcmp(tag, YAML_NULL_TAG) == 0 : node->is_plain && means_null(text))
 		node->kind = NODE_NULL;
@@ -266,7 +269,7 @@ static struct node *read_collection(struct reader *reader, bool map, int depth)
 
 	if (!node)
 		return NULL;
-	if (tag && reader->extras & YAML_AS_SETTINGS &&
+	if (tag && !node->is_exact && reader->extras & YAML_AS_SETTINGS &&
 	    strcmp((const char *)tag, map ? YAML_MAP_TAG : YAML_SEQ_TAG) != 0)
 		return refuse(reader, "the tag %s is not supported", (const char *)tag);
 	reader->open[depth - 1] = node;

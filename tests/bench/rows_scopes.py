@@ -1,5 +1,6 @@
 """Rows on what many applications cost."""
 
+import itertools
 from pathlib import Path
 from statistics import median
 from typing import Callable
@@ -53,7 +54,33 @@ def load_one_more(lab: Lab) -> Rows:
               "the first", theirs, at_most=2)
 
 
+def apply_time(lab: Lab, keys: int) -> Callable[[], float]:
+    daemon, counter = lab.daemon(1), itertools.count()
+    folder = daemon.folder / "config"
+    scope = folder / "apps/shop"
+    scope.mkdir(parents=True)
+    settings_file(daemon, 20).rename(scope / "values.yaml")
+    for number in range(1, keys):
+        (scope / f"host{number}").mkdir()
+        (scope / f"host{number}/values.yaml").write_text(
+            "part0:\n" + "".join(f"  setting{i}: {number}\n" for i in range(0, 20, 4)))
+    mbctl(lab, daemon, "apply", folder)
+
+    def once() -> float:
+        (scope / "host1/values.yaml").write_text(f"part0: {{setting0: {next(counter)}}}\n")
+        return mbctl(lab, daemon, "apply", folder)
+
+    return lambda: median(once() for _ in range(5))
+
+
+def apply_folder(lab: Lab) -> Rows:
+    ours, theirs = interleave(lab, apply_time(lab, 1000), apply_time(lab, 100))
+    yield Row("`mbctl apply` of a folder of 1,000 keys, with one change", seconds, ours, "100 keys",
+              theirs, at_most=12)
+
+
 GROUPS: dict[str, Callable[[Lab], Rows]] = {
     "load": load_one_more,
+    "folder": apply_folder,
     "names": load_many_names,
 }

@@ -1,17 +1,22 @@
-/* apply: checks the shape of a file of keys, and sends all of it. The daemon finds what differs. */
+/* apply: checks the shape of a file of keys, and sends all of it. For a folder, see folder/. */
 #include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/document.h"
+#include "client/mbctl/folder/folder.h"
 #include "client/mbctl/formats/formats.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
+#include "client/mbctl/settings/load_report.h"
 #include "client/mbctl/values.h"
 
+#include "client/mbctl/format.h"
 #include "client/mbctl/settings/widening.h"
+#include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 struct entry {
 	const char *folded;
@@ -250,7 +255,7 @@ static const struct node *read_keys(struct text_file file)
 	return root;
 }
 
-static int run_apply(const struct invocation *invocation)
+static int apply_file(const struct invocation *invocation)
 {
 	const char *prune = option_text(invocation, OPTION_PRUNE);
 	struct text_file file = text_file_of(invocation->arguments[0], invocation);
@@ -268,22 +273,51 @@ static int run_apply(const struct invocation *invocation)
 		plan_if_unchanged(&plan, invocation, key_normalize(prune), true);
 		plan_add(&plan, "PRUNE", key_normalize(prune), "KEYS");
 	}
-	return plan_finish(&plan, invocation);
+
+	OWNED mb_outcome *outcome = plan_commit(&plan, invocation);
+
+	if (!json_output)
+		outcome->number = 0;
+	print_settings_outcome(outcome, option_given(invocation, OPTION_DRY_RUN));
+	return EXIT_DONE;
+}
+
+#define FOR_FILE (WITH(PRUNE) | WITH(IF_UNCHANGED))
+#define FOR_FOLDER (WITH(ONLY) | WITH(DECRYPT) | WITH(OVERWRITE_DRIFT) | WITH(DEFINE))
+
+static int run_apply(const struct invocation *invocation)
+{
+	const char *name = invocation->arguments[0];
+	bool is_for_folder = is_folder(name);
+
+	if (strcmp(name, "-") != 0 && access(name, F_OK) != 0)
+		fail(EXIT_INVALID, "cannot read %s: %s", name, strerror(errno));
+	for (const struct given_option *given = invocation->options; given; given = given->next)
+		if (option_in(is_for_folder ? FOR_FILE : FOR_FOLDER, given->option))
+			fail_usage(invocation, "--%s is for a %s, and %s is none",
+				   option_rows[given->option].name,
+				   is_for_folder ? "file" : "folder", name);
+	return is_for_folder ? folder_apply(name, invocation) : apply_file(invocation);
 }
 
 const struct verb apply_verbs[] = {
 	{ .name = "apply",
-	  .arguments = "FILE",
-	  .options = WITH(ENCODING) | WITH(PRUNE) | WITH(IF_UNCHANGED) | WITH_PLAN,
-	  .summary = "make the tree match a YAML or JSON file",
-	  .details = "The file, or standard input for -, has the shape that dump prints. It is "
+	  .arguments = "FILE|DIR",
+	  .options = WITH(ENCODING) | FOR_FILE | FOR_FOLDER | WITH_PLAN,
+	  .summary = "make the tree match a folder in git, or a file of keys",
+	  .details = "A folder is as dump --to writes it. Each scope in it is made equal to it, "
+		     "but no secret is removed. It is refused if it would overwrite drift, which "
+		     "is what another route has written. "
+		     "A file, or standard input for -, has the shape that dump prints. It is "
 		     "committed whole or not at all, and applying it again changes nothing. A null "
 		     "leaves the value as it is. The schema gives each value its type, so \"no\" "
 		     "and \"007\" stay text where text is expected. YAML aliases are refused. "
 		     "--prune leaves secrets alone. For an application's own file, see load.",
 	  .examples = "dump /apps/shop > keys.yaml\n"
 		      "apply keys.yaml --dry-run\n"
-		      "apply keys.yaml --prune /apps/shop",
+		      "apply keys.yaml --prune /apps/shop\n"
+		      "dump /apps/shop --to config\n"
+		      "apply config --only /apps/shop/prod --dry-run --exit-code",
 	  .run = run_apply },
 	{ 0 },
 };

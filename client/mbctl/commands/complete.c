@@ -264,7 +264,8 @@ static int run_complete(const struct invocation *invocation)
 	take_failure();
 
 	const char *kind = expected_kind(&line, typed);
-	bool files = is(kind, "FILE") || is(kind, "XML") || is(kind, "SOCKET") || is(kind, "CMD");
+	bool files = is(kind, "FILE") || is(kind, "DIR") || is(kind, "FILE|DIR") ||
+		     is(kind, "SOCKET") || is(kind, "CMD");
 
 	print_line(PLAIN, files ? "files" : "words");
 	print_line(PLAIN, "%s", typed);

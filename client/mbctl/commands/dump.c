@@ -2,6 +2,7 @@
 #include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/failure.h"
+#include "client/mbctl/folder/folder.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/yaml.h"
 #include "client/mbctl/invocation.h"
@@ -121,6 +122,15 @@ static void dump_key(void *context, const char *path, const mb_records *records)
 
 static int run_dump(const struct invocation *invocation)
 {
+	const char *folder = option_text(invocation, OPTION_TO_FOLDER);
+
+	if (folder && !*folder)
+		fail_usage(invocation, "--to needs a folder's name");
+	if (folder && option_given(invocation, OPTION_REVEAL))
+		fail_usage(invocation, "--to writes no secrets, so it cannot go with --reveal");
+	if (folder)
+		return folder_dump(argument_key(invocation, 0), folder);
+
 	struct open_key top = snapshot_open(argument_key(invocation, 0), 0);
 	struct dump dump = { 0 };
 
@@ -134,25 +144,27 @@ static int run_dump(const struct invocation *invocation)
 const struct verb dump_verbs[] = {
 	{ .name = "config",
 	  .arguments = "PATH",
-	  .options = WITH(FORMAT) | WITH(REVEAL) | WITH(NEAREST) | WITH(AT),
+	  .options = WITH(FORMAT) | WITH(REVEAL) | WITH(NEAREST) | WITH(AT) | WITH(DECRYPT) | WITH(DEFINE),
 	  .reads_file = true,
 	  .summary = "print the settings in force at a key, as a file",
 	  .details = "Prints the key's own, inherited and default values from one state of the "
 		     "tree, as YAML unless another format is chosen. Dotted names are nested "
 		     "again. In a scope, only the scope's properties are printed. Without "
-		     "--reveal, a secret is the text (secret).",
+		     "--reveal, a secret is the text (secret). --decrypt and --define are for "
+		     "--file with a folder.",
 	  .examples = "config /apps/shop/prod\n"
 		      "config /apps/shop/prod/web7 --nearest --format env --reveal",
 	  .run = run_config },
 	{ .name = "dump",
 	  .arguments = "[PATH]",
-	  .options = WITH(REVEAL) | WITH(AT),
+	  .options = WITH(REVEAL) | WITH(AT) | WITH(TO_FOLDER),
 	  .reads_file = true,
-	  .summary = "print a subtree as YAML or JSON",
+	  .summary = "print a subtree as YAML or JSON, or write it to a folder",
 	  .details = "Prints one state of the tree, with each key's own values, in the shape that "
 		     "apply reads. A secret is null. A value that the schema does not describe is "
 		     "a map of id, type, user_type, attributes and value, and a global property in "
-		     "a scope one of id and value.",
+		     "a scope one of id and value. With --to, it writes the scopes to a new folder "
+		     "for git instead, without their secrets.",
 	  .examples = "dump /apps/shop > keys.yaml",
 	  .run = run_dump },
 	{ 0 },

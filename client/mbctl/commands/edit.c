@@ -4,6 +4,7 @@
  */
 #include "client/mbctl/commands/commands.h"
 
+#include "client/mbctl/folder/edit.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/invocation.h"
@@ -26,6 +27,7 @@ struct edit {
 	struct buffer texts; /* as opened, and then as edited */
 	size_t base_size;
 	bool force;
+	bool is_yaml; /* the key's own values, and not the subtree as XML */
 };
 
 static const char *variable(const char *name, const char *absent)
@@ -46,12 +48,17 @@ static void start_afresh(struct edit *edit)
 	char *folder = scratch_printf("%s/%sXXXXXX", variable("TMPDIR", "/tmp"), folder_prefix);
 	OWNED mb_file *xml = NULL;
 
-	check(mb_export(session(), edit->path, 0, NULL, &xml));
+	if (!edit->is_yaml)
+		check(mb_export(session(), edit->path, 0, NULL, &xml));
+
+	struct span text =
+		xml ? (struct span){ xml->data, xml->size } : span_of(values_to_edit(edit->path));
+
 	if (!mkdtemp(folder))
 		fail(EXIT_OTHER, "cannot make %s: %s", folder, strerror(errno));
-	name_files(edit, scratch_printf("%s/edit.xml", folder));
-	write_file(edit->base_file, (struct span){ xml->data, xml->size });
-	write_file(edit->file, (struct span){ xml->data, xml->size });
+	name_files(edit, scratch_printf("%s/%s", folder, xml ? "edit.xml" : "values.yaml"));
+	write_file(edit->base_file, text);
+	write_file(edit->file, text);
 }
 
 static void remove_files(const struct edit *edit)
@@ -69,8 +76,8 @@ static void remove_files(const struct edit *edit)
 
 static const char *resume_command(const struct edit *edit)
 {
-	return scratch_printf("mbctl edit %s --resume %s", shell_word(edit->path),
-			      shell_word(edit->file));
+	return scratch_printf("mbctl edit %s%s --resume %s", shell_word(edit->path),
+			      edit->is_yaml ? " --format yaml" : "", shell_word(edit->file));
 }
 
 static const char *choose_editor(void)
@@ -159,6 +166,54 @@ static char ask_what_next(const struct edit *edit, mb_status status, const mb_ou
 				     : "the edit was not committed");
 }
 
+static struct failure way_back;
+
+static bool say_way_back(struct failure *const *sorted, size_t count)
+{
+	struct failure *last = sorted[count - 1];
+
+	last->kept = way_back.kept;
+	last->hint =
+		last->hint ? scratch_printf("%s %s", last->hint, way_back.hint) : way_back.hint;
+	return false;
+}
+
+/* A mistake in the text ends the process that reads it, so a child does, if there is a next try. */
+static bool commit_yaml(struct edit *edit)
+{
+	bool may_retry = can_ask();
+
+	session_close();
+	output_flush();
+
+	pid_t child = may_retry ? fork() : 0;
+
+	if (child == 0) {
+		way_back = failure;
+		failure = (struct failure){ 0 };
+		failures_printer = may_retry ? NULL : say_way_back;
+		values_commit_edit(edit->invocation, edit->path, edit->base_file, edit->file);
+		output_flush();
+		if (may_retry)
+			_exit(has_changed ? EXIT_CHANGED : EXIT_DONE);
+	}
+
+	int status = child > 0 ? wait_for_exit(child) : child < 0 ? EXIT_OTHER : EXIT_DONE;
+
+	has_changed |= status == EXIT_CHANGED;
+	if (status == EXIT_DONE || status == EXIT_CHANGED) {
+		if (option_given(edit->invocation, OPTION_DRY_RUN))
+			notice("your text is kept; to commit it: %s", resume_command(edit));
+		else
+			remove_files(edit);
+		return true;
+	}
+	if (ask("[E]dit again, or [q]uit and keep the text? ", "eq") == 'q')
+		fail((enum exit_status)(status < EXIT_CHANGED ? status : EXIT_OTHER),
+		     "the edit was not committed");
+	return false;
+}
+
 /* False if the user wants to edit again. */
 static bool commit(struct edit *edit)
 {
@@ -190,6 +245,12 @@ static int run_edit(const struct invocation *invocation)
 	struct edit edit = { .invocation = invocation,
 			     .path = argument_key(invocation, 0),
 			     .force = option_given(invocation, OPTION_FORCE) };
+	const char *format = option_text(invocation, OPTION_EDIT_FORMAT);
+
+	edit.is_yaml = format && strcasecmp(format, "yaml") == 0;
+	if (format && !edit.is_yaml && strcasecmp(format, "xml") != 0)
+		fail_usage(invocation, "--format takes xml or yaml, not \"%s\"", format);
+
 	const char *editor = choose_editor();
 
 	if (option_given(invocation, OPTION_RESUME))
@@ -206,7 +267,7 @@ static int run_edit(const struct invocation *invocation)
 			print_outcome(&(mb_outcome){ 0 }, false, NULL);
 			break;
 		}
-	} while (!commit(&edit));
+	} while (!(edit.is_yaml ? commit_yaml : commit)(&edit));
 	buffer_deinit(&edit.texts);
 	return EXIT_DONE;
 }
@@ -214,13 +275,14 @@ static int run_edit(const struct invocation *invocation)
 const struct verb edit_verbs[] = {
 	{ .name = "edit",
 	  .arguments = "[PATH]",
-	  .options = WITH(RESUME) | WITH(FORCE) | WITH_OUTCOME,
+	  .options = WITH(EDIT_FORMAT) | WITH(DEFINE) | WITH(RESUME) | WITH(FORCE) | WITH_OUTCOME,
 	  .summary = "change a subtree in your editor, safely",
 	  .details = "Opens a private copy of the XML in $VISUAL or $EDITOR, checks it, and "
 		     "commits your changes whole. Changes that others made meanwhile are kept. If "
 		     "someone changed a value that you changed too, the edit is refused. After an "
 		     "error, a terminal lets you edit again. Text that was not committed is kept, "
-		     "and the message says where.",
+		     "and the message says where. With --format yaml, it opens the own values of "
+		     "one key of a scope, without its secrets, and reads them as load does.",
 	  .examples = "edit /apps/shop",
 	  .run = run_edit },
 	{ 0 },

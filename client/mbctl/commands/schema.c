@@ -1,4 +1,4 @@
-/* schema and schema dump: what the properties and key types are. */
+/* schema, schema dump and schema apply: what the properties and key types are. */
 #include "client/mbctl/commands/commands.h"
 
 #include "client/common/replies.h"
@@ -8,7 +8,8 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
-#include "client/mbctl/settings/definitions.h"
+#include "client/mbctl/settings/redefinition.h"
+#include "client/mbctl/settings/schema_file.h"
 #include "client/mbctl/values.h"
 #include "protocol/text.h"
 
@@ -194,101 +195,11 @@ static int run_schema(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
-/* A list or map of the file that schema dump prints, and where its next item goes. */
-struct container {
-	struct node *node, **tail;
-};
-
-static struct container container_new(enum node_kind kind)
-{
-	struct node *node = node_make(kind, (struct text_position){ 0 });
-
-	return (struct container){ node, &node->first };
-}
-
-static void add_node(struct container *parent, const char *name, struct node *value)
-{
-	value->name = name;
-	*parent->tail = value;
-	parent->tail = &value->next;
-}
-
-/* A number is left bare unless it is meant as text. */
-static void add_text(struct container *parent, const char *name, const char *text, bool is_text)
-{
-	if (text)
-		add_node(parent, name, node_from_text(text, !is_text, (struct text_position){ 0 }));
-}
-
-static void add_words(struct container *parent, const mb_reply *property, const char *name)
-{
-	if (*field_text(property, name))
-		add_text(parent, name, field_text(property, name), true);
-}
-
-static void add_lines(struct container *parent, const char *name, const char *lines)
-{
-	struct container items = container_new(NODE_LIST);
-
-	if (!lines || !*lines)
-		return;
-	for (char *rest = scratch_copy(span_of(lines)); rest;)
-		add_text(&items, NULL, strsep(&rest, "\n"), true);
-	add_node(parent, name, items.node);
-}
-
-static void add_default(struct container *entries, const struct definition *definition)
-{
-	bool is_list = syntax_shape(definition->syntax) == SHAPE_LIST;
-	struct container items = container_new(NODE_LIST);
-	OWNED mb_record *record = property_default(definition->reply);
-
-	if (!record)
-		return;
-
-	mb_names lines = record_lines(record);
-
-	for (size_t i = 0; i < lines.count; i++)
-		add_text(&items, NULL, scratch_copy(span_of(lines.items[i])),
-			 syntax_has(definition->syntax, TAKES_TEXT_RULES));
-	add_node(entries, "default", is_list ? items.node : items.node->first);
-}
-
-static struct node *property_node(const struct definition *definition)
-{
-	const mb_reply *property = definition->reply;
-	uint64_t bits = field_number(property, "attributes");
-	/* A scope's properties inherit unless they say otherwise, and no file sets REFERENCE. */
-	uint64_t unusual = (bits ^ MB_ATTRIBUTE_INHERIT) & ~MB_ATTRIBUTE_REFERENCE;
-	struct container entries = container_new(NODE_MAP), choices = container_new(NODE_LIST);
-
-	add_words(&entries, property, "type");
-	add_text(&entries, "guessed", definition->is_guessed ? field_text(property, "type") : NULL,
-		 true);
-	add_words(&entries, property, "description");
-	add_default(&entries, definition);
-	add_text(&entries, "min", property_bound(property, "min"), false);
-	add_text(&entries, "max", property_bound(property, "max"), false);
-	REPLY_EACH (choice, mb_reply_find(property, "choices"))
-		add_text(&choices, NULL, mb_reply_string(choice), true);
-	if (choices.node->first)
-		add_node(&entries, "enum", choices.node);
-	add_words(&entries, property, "pattern");
-	for (const struct attribute_name *each = attribute_names; each->bit; each++)
-		if (unusual & each->bit)
-			add_text(&entries, each->entry, bits & each->bit ? "true" : "false", false);
-	add_text(&entries, "flat", definition->layout.is_flat ? "true" : NULL, false);
-	add_lines(&entries, "parts", definition->parts);
-	add_lines(&entries, "layout", field_text(property, "layout"));
-	return entries.node;
-}
-
 static int run_schema_dump(const struct invocation *invocation)
 {
 	const char *path = argument_key(invocation, 0);
 	CLEANUP(definitions_deinit)
 	struct definitions definitions = definitions_fetch(path);
-	struct container file = container_new(NODE_MAP), properties = container_new(NODE_MAP);
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 
 	if (!definitions.scope) {
@@ -297,14 +208,23 @@ static int run_schema_dump(const struct invocation *invocation)
 			"'mbctl load' makes one. 'mbctl schema' lists the global properties.";
 		fail(EXIT_NOT_FOUND, "%s is in no scope", path);
 	}
-	for (const struct definition **each = definitions_in_order(&definitions); *each; each++)
-		add_node(&properties, (*each)->name, property_node(*each));
-	add_text(&file, "scope", definitions.scope, true);
-	add_node(&file, "properties", properties.node);
 	format_named(json_output ? "json" : "yaml")
-		->write(&text, &(struct configuration){ .tree = file.node });
+		->write(&text, &(struct configuration){ .tree = schema_file_make(&definitions) });
 	print_exact(buffer_span(&text));
 	return EXIT_DONE;
+}
+
+static int run_schema_apply(const struct invocation *invocation)
+{
+	struct plan plan = { 0 };
+	const char *scope = schema_file_plan(
+		&plan, schema_file_read(text_file_of(invocation->arguments[0], invocation)), NULL);
+
+	if (option_given(invocation, OPTION_PRUNE_UNLISTED) && !scope)
+		fail_usage(invocation, "--prune needs a file with a scope");
+	if (option_given(invocation, OPTION_PRUNE_UNLISTED))
+		plan_add(&plan, "PRUNE", scope, "DEFINITIONS");
+	return plan_finish_definitions(&plan, invocation);
 }
 
 const struct verb schema_verbs[] = {
@@ -327,5 +247,26 @@ const struct verb schema_verbs[] = {
 	  .details = "Prints the file that schema apply reads, as YAML or JSON.",
 	  .examples = "schema dump /apps/shop > shop-schema.yaml",
 	  .run = run_schema_dump },
+	{ 0 },
+};
+
+const struct verb schema_apply_verbs[] = {
+	{ .name = "schema apply",
+	  .arguments = "FILE",
+	  .options = WITH(ENCODING) | WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) |
+		     WITH(FORCE),
+	  .summary = "define the properties and key types in a YAML file",
+	  .details = "The file has two maps from names to definitions. Under classes, the entries "
+		     "are description and properties. Under properties, they are type, "
+		     "description, default, min, max, enum, pattern, flags, inherit, secure, "
+		     "volatile, insert_path, classes, id and user_type. It is committed whole, and "
+		     "applying it again changes nothing. A definition replaces the earlier one "
+		     "whole, and each difference is shown. It is refused if a key would lose a "
+		     "value that it inherits. With scope: PATH, the properties are that key's own "
+		     "and inherit unless they say otherwise; --prune then removes the scope's "
+		     "definitions that the file lacks and no value uses, but no secret's. A secret "
+		     "becomes plain only with --force.",
+	  .examples = "schema apply client/example/shop-schema.yaml",
+	  .run = run_schema_apply },
 	{ 0 },
 };

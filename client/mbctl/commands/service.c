@@ -2,6 +2,7 @@
 #include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/failure.h"
+#include "client/mbctl/folder/folder.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/invocation.h"
 #include "client/mbctl/outcome.h"
@@ -104,9 +105,63 @@ static mb_reply *find_problems(const char *file)
 	return query("CHECK");
 }
 
+static void print_problem(const mb_problem *problem, const char *file, size_t *printed)
+{
+	if (json_output)
+		print_json_item(printed, problem_json(problem, file));
+	else
+		print_line(problem->is_error ? RED : YELLOW, "%s", problem_text(problem, file));
+}
+
+static void end_problems(const char *name, size_t count, size_t printed)
+{
+	if (json_output)
+		print_json_end(printed);
+	else if (count == 0 && output_is_terminal())
+		print_line(GREEN, "%s: no problems", name);
+}
+
+/* The mistakes in a folder are this command's result, like those in a file. */
+static bool print_as_problems(struct failure *const *sorted, size_t count)
+{
+	size_t printed = 0;
+
+	for (size_t i = 0; i < count; i++)
+		if (!sorted[i]->place.file)
+			return false;
+	for (size_t i = 0; i < count; i++) {
+		const struct failure *each = sorted[i];
+		mb_problem problem = { .is_error = true,
+				       .line = (uint32_t)each->place.line,
+				       .column = (uint32_t)each->place.column,
+				       .path = "",
+				       .property = "",
+				       .message = each->message };
+
+		print_problem(&problem, each->place.file, &printed);
+		if (each->hint && !json_output)
+			print_line(PLAIN, "%s", each->hint);
+	}
+	end_problems(NULL, count, printed);
+	output_flush();
+	return true;
+}
+
+static int check_folder(const char *name, const struct invocation *invocation)
+{
+	failures_printer = print_as_problems;
+	folder_open(name, invocation);
+	end_problems(name, 0, 0);
+	return EXIT_DONE;
+}
+
 static int run_check(const struct invocation *invocation)
 {
 	const char *name = input_name(invocation->arguments[0]);
+
+	if (is_folder(invocation->arguments[0]))
+		return check_folder(name, invocation);
+
 	OWNED mb_reply *problems = find_problems(invocation->arguments[0]);
 	size_t printed = 0;
 
@@ -114,16 +169,9 @@ static int run_check(const struct invocation *invocation)
 		OWNED mb_problem *problem = NULL;
 
 		check_decoded(mb_decode_problem(item, &problem));
-		if (json_output)
-			print_json_item(&printed, problem_json(problem, name));
-		else
-			print_line(problem->is_error ? RED : YELLOW, "%s",
-				   problem_text(problem, name));
+		print_problem(problem, name, &printed);
 	}
-	if (json_output)
-		print_json_end(printed);
-	else if (mb_reply_size(problems) == 0 && output_is_terminal())
-		print_line(GREEN, "%s: no problems", name);
+	end_problems(name, mb_reply_size(problems), printed);
 	return mb_reply_size(problems) > 0 ? EXIT_INVALID : EXIT_DONE;
 }
 
@@ -161,13 +209,15 @@ const struct verb service_verbs[] = {
 		      "adopt deploy/MetaBase.xml -m 'Release 12'",
 	  .run = run_adopt },
 	{ .name = "check",
-	  .arguments = "FILE",
+	  .arguments = "FILE|DIR",
+	  .options = WITH(ONLY) | WITH(DECRYPT) | WITH(DEFINE),
 	  .reads_file = true,
-	  .summary = "report every problem in a metabase file",
+	  .summary = "report every problem in a metabase file, or in a folder",
 	  .details = "Prints file:line:column: message for each problem, and exits with 6 if there "
 		     "are any, even if they are only warnings. It uses the first schema that it "
 		     "finds: an MBSchema.xml beside the file, the running daemon's, or the "
-		     "built-in one.",
+		     "built-in one. A folder is checked by itself, with no daemon; the options are "
+		     "for that.",
 	  .examples = "check var/MetaBase.xml",
 	  .run = run_check },
 	{ 0 },

@@ -275,6 +275,8 @@ static void append_block(struct buffer *out, const struct node *node, size_t ind
 
 void yaml_append_value(struct buffer *out, const struct node *value, size_t indent)
 {
+	if (value->is_exact)
+		buffer_append_string(out, " !exact");
 	if (node_first(value))
 		buffer_printf(out, "\n%*s", (int)indent + 2, "");
 	else

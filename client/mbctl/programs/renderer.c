@@ -64,16 +64,6 @@ static bool would_be_emptied(const struct target *target, struct span text)
 	       old.st_size > 0;
 }
 
-static const char *replace_all(const char *whole, const char *part, const char *instead)
-{
-	struct buffer text = { 0 };
-
-	for (const char *found; (found = strstr(whole, part)); whole = found + strlen(part))
-		buffer_printf(&text, "%.*s%s", (int)(found - whole), whole, instead);
-	buffer_append_string(&text, whole);
-	return scratch_take(&text);
-}
-
 static struct readers readers_of(const struct target *target, const struct view *view)
 {
 	return (struct readers){ target->mode, view->has_secrets };

@@ -195,14 +195,17 @@ const char *definitions_suggest(const struct definitions *definitions, const cha
 	return suggestion.best;
 }
 
-static int compare_orders(const void *left, const void *right)
+int definition_compare_order(const struct definition *a, const struct definition *b)
 {
-	const struct definition *a = *(const struct definition *const *)left;
-	const struct definition *b = *(const struct definition *const *)right;
-
 	if (a->order == b->order)
 		return strcmp(a->name, b->name);
 	return b->order == 0 || (a->order != 0 && a->order < b->order) ? -1 : 1;
+}
+
+static int compare_orders(const void *left, const void *right)
+{
+	return definition_compare_order(*(const struct definition *const *)left,
+					*(const struct definition *const *)right);
 }
 
 const struct definition **definitions_in_order(const struct definitions *definitions)

@@ -64,6 +64,7 @@ const char *definitions_suggest(const struct definitions *definitions, const cha
 void request_add_new(struct request *request, const struct definition *definition);
 
 /* As they are printed: in the order in which they were defined, and otherwise by name. */
+int definition_compare_order(const struct definition *a, const struct definition *b);
 const struct definition **definitions_in_order(const struct definitions *definitions);
 
 /* These read one property of such a reply. A bound is "min" or "max". NULL stands for none. */

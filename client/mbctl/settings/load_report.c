@@ -124,7 +124,7 @@ static const struct assignment *assignment_for(const mb_change *change,
 }
 
 /* A password that the file replaces, or that --prune removes, may be in use elsewhere. */
-static bool record_looks_secret(const mb_record *record)
+bool record_looks_secret(const mb_record *record)
 {
 	if (!record || record_is_secret(record) || record->marks & MB_MARK_TRUTH)
 		return false;
@@ -189,6 +189,22 @@ static void print_change(const mb_change *change)
 		print_line(RED, "- %s  %s: " NOT_SHOWN, change->path, change->property);
 	else
 		print_changes(change, 1, 1, "");
+}
+
+void print_settings_outcome(const mb_outcome *outcome, bool dry_run)
+{
+	mb_outcome shown = *outcome;
+
+	shown.changes = without_passwords(outcome);
+	if (json_output) {
+		print_outcome(&shown, dry_run, NULL);
+		return;
+	}
+	notice_problems(outcome, NULL);
+	for (size_t i = 0; i < shown.count; i++)
+		print_change(&shown.changes[i]);
+	print_unlisted(shown.count, shown.total, "");
+	print_summary(&shown, dry_run);
 }
 
 static void print_others(const mb_outcome *outcome, const struct definitions *before)

@@ -7,3 +7,7 @@
 int report_load(const mb_outcome *outcome, const struct source *source,
 		const struct assignments *assignments, const struct definitions *before,
 		const struct invocation *invocation);
+
+/* As print_outcome() for one without errors, but it shows no value that looks like a secret. */
+void print_settings_outcome(const mb_outcome *outcome, bool dry_run);
+bool record_looks_secret(const mb_record *record);

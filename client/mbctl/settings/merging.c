@@ -247,6 +247,8 @@ void merging_plan_replacements(const struct merging *merging, const struct assig
 			take_away(merging, name, is_inherited, plan);
 	}
 	for (const struct assignment *each = all->items; each < all->items + all->count; each++) {
+		if (each->value->is_exact)
+			continue;
 		if (each->value->kind == NODE_NULL && merging->is_override)
 			plan_null_over_map(merging, &each->definition, plan);
 		else if (each->value->kind != NODE_NULL &&

@@ -61,7 +61,8 @@ static bool is_taken_apart(const struct naming *naming, const char *name, const 
 {
 	const struct definition *definition = definition_find(naming->definitions, name);
 
-	if (value->kind != NODE_MAP || !value->first || !gives_names(name, value))
+	if (value->kind != NODE_MAP || !value->first || value->is_exact ||
+	    !gives_names(name, value))
 		return false;
 	return !definition || definition->syntax != SYNTAX_JSON || definition->is_guessed ||
 	       (strcmp(definition->name, name) != 0 &&

@@ -143,6 +143,43 @@ static const struct node *choose_document(const struct source *source,
 		plural(count, "document"));
 }
 
+static void pass_on_remarks(const struct source *source, struct remarks *remarks)
+{
+	for (const struct node *document = source->root; document; document = document->next)
+		notice_no_break_spaces(remarks, document);
+	print_notices(source->name, remarks->notices);
+	for (const struct remark *error = remarks->errors; error; error = error->next)
+		add_failure_at(place_in(source->name, error->position), "%s", error->message);
+}
+
+static bool has_map(const struct source *source)
+{
+	return source->root->kind == NODE_MAP || source->root->kind == NODE_NULL ||
+	       add_failure_at(source_place(source, source->root),
+			      "expected a map from names to values, not %s",
+			      source->root->kind == NODE_LIST ? "a list" : "a single value");
+}
+
+bool source_from_yaml(struct source *source, const char *name, const char *text, bool is_secret)
+{
+	struct remarks remarks = { 0 };
+
+	*source = (struct source){ name, .format = format_named("yaml") };
+	source->root = source->format->read(span_of(text), &remarks);
+	/* A password that starts with ! would be quoted as a tag. */
+	for (struct remark *error = remarks.errors; error && is_secret; error = error->next)
+		error->message = "this is not valid YAML once decrypted; a value may need quotes";
+	pass_on_remarks(source, &remarks);
+	if (remarks.errors)
+		return false;
+	if (source->root->next)
+		return add_failure_at(
+			source_place(source, source->root->next),
+			"a second document begins here, and the file can have only one");
+	source->is_empty = source->root->kind == NODE_NULL;
+	return has_map(source);
+}
+
 struct source source_read(const char *name, const struct invocation *invocation, const char *key)
 {
 	struct text_file file = text_file_of(name, invocation);
@@ -165,19 +202,13 @@ struct source source_read(const char *name, const struct invocation *invocation,
 	if (!format &&
 	    (!source.root || source.root->kind == NODE_SCALAR || source.root->kind == NODE_LIST))
 		failure.hint = "Standard input is read as YAML; --format chooses another.";
-	for (const struct node *document = source.root; document; document = document->next)
-		notice_no_break_spaces(&remarks, document);
-	print_notices(source.name, remarks.notices);
-	for (const struct remark *error = remarks.errors; error; error = error->next)
-		add_failure_at(place_in(source.name, error->position), "%s", error->message);
+	pass_on_remarks(&source, &remarks);
 	if (!source.root || remarks.node_count > SETTINGS_MOST_NODES)
 		exit_if_failed();
 	assert(source.root); /* a reader gives none only with an error */
 	source.root = choose_document(&source, invocation);
-	if (source.root->kind != NODE_MAP && source.root->kind != NODE_NULL)
-		fail_at(source_place(&source, source.root),
-			"expected a map from names to values, not %s",
-			source.root->kind == NODE_LIST ? "a list" : "a single value");
+	if (!has_map(&source))
+		exit_failed();
 	source.is_empty = source.root->kind == NODE_NULL ||
 			  (!source.root->first && !(source.format->traits & HAS_TYPES));
 	return source;

@@ -20,6 +20,9 @@ const struct file_format *format_option(const struct invocation *invocation);
  */
 struct source source_read(const char *name, const struct invocation *invocation, const char *key);
 
+/* For a text that lasts. False if it has added failures, none of which quotes a secret text. */
+bool source_from_yaml(struct source *source, const char *name, const char *text, bool is_secret);
+
 static inline struct place source_place(const struct source *source, const struct node *node)
 {
 	return place_in(source->name, node->name ? node->name_position : node->position);

@@ -2,6 +2,7 @@
 #include "daemon/model/change/snapshot.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/change/applied.h"
 #include "daemon/model/schema/inheritance.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/secret/known_secrets.h"
@@ -19,6 +20,7 @@ struct snapshot snapshot_copy(const struct snapshot *snapshot)
 	schema_ref(snapshot->schema);
 	shares_ref(snapshot->shares);
 	key_ref(snapshot->known_secrets);
+	key_ref(snapshot->applied);
 	return *snapshot;
 }
 
@@ -28,6 +30,7 @@ void snapshot_deinit(struct snapshot *snapshot)
 	schema_unref(snapshot->schema);
 	shares_unref(snapshot->shares);
 	key_unref(snapshot->known_secrets);
+	key_unref(snapshot->applied);
 	*snapshot = (struct snapshot){ 0 };
 }
 
@@ -46,6 +49,7 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 		snapshot->schema_number = transaction->number;
 	known_secrets_update(&snapshot->known_secrets, snapshot->schema, &transaction->changes,
 			     transaction->number);
+	applied_update(&snapshot->applied, transaction);
 	if (transaction->share)
 		shares_update(&snapshot->shares, transaction->share);
 }

@@ -8,6 +8,7 @@ struct snapshot {
 	struct schema *schema;
 	struct shares *shares;
 	struct key *known_secrets; /* see known_secrets.h */
+	struct key *applied;	   /* see applied.h */
 	uint64_t number;
 	uint64_t file_number;	/* the last change that MetaBase.xml has to reflect */
 	uint64_t schema_number; /* the last change of the schema or of a scope's definitions */

@@ -30,6 +30,7 @@ void transaction_unref(struct transaction *transaction)
 	changes_deinit(&transaction->changes);
 	changes_deinit(&transaction->edit.applied);
 	changes_deinit(&transaction->edit.reading);
+	key_unref(transaction->confirmed);
 	schema_unref(transaction->schema);
 	schema_unref(transaction->old_schema);
 	share_unref(transaction->share);
@@ -61,6 +62,17 @@ bool transaction_changes_anything(const struct transaction *transaction)
 	       transaction->route == ROUTE_REKEY;
 }
 
+bool transaction_has_note(const struct transaction *transaction)
+{
+	return transaction->edit.serial || transaction->confirmed;
+}
+
+enum route transaction_origin(const struct transaction *transaction)
+{
+	return transaction->route == ROUTE_SHARE && transaction->host ? transaction->route_there
+								      : transaction->route;
+}
+
 bool transaction_changes_membership(const struct transaction *transaction)
 {
 	return transaction->share && !transaction->host &&
@@ -77,8 +89,8 @@ bool transaction_reaches_file(const struct transaction *transaction)
 const char *route_name(enum route route)
 {
 	static const char *const names[ROUTE_COUNT] = {
-		"api",	  "edit",  "import", "restore", "rollback",
-		"schema", "start", "adopt",  "share",	"rekey",
+		"api",	 "edit",  "import", "restore", "rollback", "schema",
+		"start", "adopt", "share",  "rekey",   "folder",
 	};
 
 	return names[route];

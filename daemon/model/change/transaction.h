@@ -15,8 +15,9 @@ enum route {
 	ROUTE_SCHEMA,
 	ROUTE_START,
 	ROUTE_ADOPT,
-	ROUTE_SHARE, /* from another host, or a change of what this one shares */
-	ROUTE_REKEY, /* no value changes, but files have to be sealed by a new key */
+	ROUTE_SHARE,  /* from another host, or a change of what this one shares */
+	ROUTE_REKEY,  /* no value changes, but files have to be sealed by a new key */
+	ROUTE_FOLDER, /* a folder in git was applied */
 	ROUTE_COUNT,
 };
 
@@ -67,6 +68,7 @@ struct transaction {
 	struct schema *schema;	   /* the new schema, or NULL */
 	struct schema *old_schema; /* that it replaced. A journal before version 3 lacks it */
 	struct edit_note edit;
+	struct key *confirmed; /* what a folder found as it has it (applied.h), or NULL */
 
 	struct share *share;	/* what a share is after it, or NULL */
 	char *host;		/* where a shared transaction was made, or NULL, ... */
@@ -90,8 +92,12 @@ static inline bool transaction_is_after(const struct transaction *transaction, s
 	return (moment.is_time ? transaction->time : transaction->number) > moment.value;
 }
 
-/* One that changes nothing, only noting an edit, repeats the number before it. */
+/* One that changes nothing, and only has a note for the journal, repeats the number before it. */
 bool transaction_changes_anything(const struct transaction *transaction);
+bool transaction_has_note(const struct transaction *transaction);
+
+/* Its route on the host where it was made. */
+enum route transaction_origin(const struct transaction *transaction);
 
 /* Whether it may change which shares this host has, as MetaBase.xml names them. */
 bool transaction_changes_membership(const struct transaction *transaction);

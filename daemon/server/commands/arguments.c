@@ -378,6 +378,7 @@ bool call_may_change(struct call *call)
 	if (guard_is_deciding(call->session->guard))
 		return guard_refuse_own_write(&call->error);
 	return !call->services->file ||
+	       (call->services->file->is_scratch && call->command->id == COMMAND_change) ||
 	       call_fail(call, STATUS_ACCESS_DENIED,
 			 "a file that is opened with --file cannot be changed");
 }

@@ -326,8 +326,6 @@ void render_problems(struct call *call, const struct problems *problems)
 
 void render_transaction_head(struct call *call, const struct transaction *transaction, size_t total)
 {
-	bool is_remote = transaction->route == ROUTE_SHARE && transaction->host;
-
 	render_map(call, 12);
 	entry_number(call, "number", transaction->number);
 	entry_number(call, "time", transaction->time);
@@ -336,8 +334,7 @@ void render_transaction_head(struct call *call, const struct transaction *transa
 	entry_string(call, "login", transaction->author.login);
 	entry_number(call, "pid", transaction->author.pid);
 	entry_string(call, "program", transaction->author.program);
-	entry_string(call, "route",
-		     route_name(is_remote ? transaction->route_there : transaction->route));
+	entry_string(call, "route", route_name(transaction_origin(transaction)));
 	entry_string(call, "host", transaction->host);
 	entry_string(call, "message", transaction->message);
 	entry_number(call, "total", total);

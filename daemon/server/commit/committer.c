@@ -124,8 +124,11 @@ static void write_batch(struct job *job)
 	struct batch *batch = &committer->batch;
 	uint64_t start_ns = committer->state->clock_ns();
 
-	batch->bytes = journal_append(committer->journal, batch->transactions, batch->count,
-				      batch->previous, &batch->limits, &batch->error);
+	if (committer->journal)
+		batch->bytes = journal_append(committer->journal, batch->transactions, batch->count,
+					      batch->previous, &batch->limits, &batch->error);
+	else /* the tree of --empty is kept nowhere */
+		batch->bytes = 1;
 	batch->write_ns = committer->state->clock_ns() - start_ns;
 	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++) {
 		if (batch->result.tree)
@@ -167,7 +170,8 @@ static void publish(struct committer *committer, struct batch *batch)
 		state->size.bytes += (uint64_t)transaction->changes.growth;
 		cache_counters_invalidate(committer->counters, transaction);
 		feed_append(committer->feed, transaction);
-		committer->observer->committed(committer->observer, transaction);
+		if (committer->observer)
+			committer->observer->committed(committer->observer, transaction);
 		if (transaction->schema)
 			log_event(EVENT_SCHEMA_CHANGED, "the schema changed with change %" PRIu64,
 				  transaction->number);
@@ -208,10 +212,11 @@ static void finish_batch(struct job *job)
 	struct batch *batch = &committer->batch;
 
 	begin_gathering(committer);
-	committer->trace = committer->journal->trace;
+	if (committer->journal)
+		committer->trace = committer->journal->trace;
 	key_unref(committer->unusable);
 	committer->unusable = batch->unusable;
-	if (committer->journal->is_lost) {
+	if (committer->journal && committer->journal->is_lost) {
 		/* The batch is repeated once state/ is written again, ahead of later commits. */
 		list_splice(&batch->commits, &committer->waiting);
 		list_splice(&committer->waiting, &batch->commits);

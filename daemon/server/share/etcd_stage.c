@@ -282,7 +282,7 @@ static void settle(struct shared_write *write)
 {
 	const struct transaction *transaction = write->commit->transaction;
 
-	if (transaction_changes_anything(transaction) || transaction->edit.serial)
+	if (transaction_changes_anything(transaction) || transaction_has_note(transaction))
 		share_lock_request(write->etcd->locks, &write->lock);
 	else
 		commit_end(write->commit, NULL);

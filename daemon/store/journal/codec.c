@@ -302,6 +302,18 @@ struct key *decode_tree(struct decoder *decoder)
 	return NULL;
 }
 
+void encode_optional_tree(struct buffer *out, const struct key *root, const struct keyring *keyring)
+{
+	encode_number(out, root != NULL);
+	if (root)
+		encode_tree(out, root, keyring);
+}
+
+struct key *decode_optional_tree(struct decoder *decoder)
+{
+	return decode_up_to(decoder, 1) ? decode_tree(decoder) : NULL;
+}
+
 static void encode_changes(struct buffer *out, const struct changes *changes,
 			   const struct keyring *keyring)
 {
@@ -497,6 +509,8 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 		encode_bytes(out, span_of(transaction->host ? transaction->host : ""));
 		encode_number(out, transaction->route_there);
 	}
+	if (transaction->route == ROUTE_FOLDER)
+		encode_optional_tree(out, transaction->confirmed, keyring);
 	encode_number(out, edit->serial);
 	if (edit->serial == 0)
 		return;
@@ -557,6 +571,8 @@ struct transaction *decode_transaction(struct decoder *decoder)
 		transaction->old_schema = decode_schema(decoder);
 	if (route >= route_shared)
 		decode_sharing(decoder, transaction);
+	if (transaction->route == ROUTE_FOLDER)
+		transaction->confirmed = decode_optional_tree(decoder);
 	edit->serial = decode_number(decoder);
 	if (edit->serial != 0) {
 		edit->version.major = decode_number(decoder);

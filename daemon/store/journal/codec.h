@@ -29,4 +29,8 @@ void decode_share_name(struct decoder *decoder, char name[SHARE_NAME_BYTES]); /*
 struct shares *decode_shares(struct decoder *decoder);			      /* all that is left */
 struct schema *decode_schema(struct decoder *decoder);
 struct key *decode_tree(struct decoder *decoder);
+/* The same for a root that may be NULL. */
+void encode_optional_tree(struct buffer *out, const struct key *root,
+			  const struct keyring *keyring);
+struct key *decode_optional_tree(struct decoder *decoder);
 struct transaction *decode_transaction(struct decoder *decoder);

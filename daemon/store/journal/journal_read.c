@@ -55,7 +55,7 @@ static void read_frame(struct journal_reader *reader, struct frame *frame)
 		if (transaction->number > scan->until) {
 			reader->stopped = true;
 		} else if (transaction->number > scan->last ||
-			   (reader->with_notes && transaction->edit.serial)) {
+			   (reader->with_notes && transaction_has_note(transaction))) {
 			if (transaction->number > scan->last)
 				scan->last = transaction->number;
 			reader->stopped = !scan->visit(scan->context, transaction) ||

@@ -348,3 +348,14 @@ bool store_open_file(struct store *store, const struct store_options *options, c
 	store->first_handle = 1;
 	return true;
 }
+
+void store_open_empty(struct store *store, const struct store_options *options,
+		      struct snapshot *snapshot)
+{
+	*store = (struct store){ .folder = { .disk = options->disk, .path = options->path },
+				 .limits = *options->limits,
+				 .first_handle = 1 };
+	*snapshot = (struct snapshot){ .tree = key_new(span_of("")), .schema = schema_builtin() };
+	store->folder.keyring = &store->keyring;
+	keyring_add_random(&store->keyring);
+}

@@ -24,6 +24,7 @@
 #include "daemon/store/start/start.h"
 #include "daemon/store/store.h"
 
+#include "daemon/model/change/applied.h"
 #include <inttypes.h>
 
 static bool apply(void *context, const struct transaction *transaction)
@@ -200,6 +201,8 @@ static bool replay_transaction(void *context, const struct transaction *transact
 	if (transaction->number > snapshot->number) {
 		replay->start->has_name_clashes |= name_clashes_replay(snapshot, transaction);
 		replay->count += snapshot->file_number == transaction->number;
+	} else if (transaction->number == snapshot->number && transaction->confirmed) {
+		applied_update(&snapshot->applied, transaction);
 	}
 	end_notice_if_adopted(replay->start->store, transaction);
 	if (transaction->edit.serial > replay->start->store->status.files.edit_serial) {

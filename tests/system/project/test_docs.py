@@ -9,6 +9,7 @@ Each command runs once, as in a reader's script, so a page must itself wait for 
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 
@@ -106,6 +107,8 @@ def shell(folder):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_transcripts_are_true(page, shell):
+    if "$ age-keygen" in page.read_text() and not shutil.which("age"):
+        pytest.skip("age is not installed")
     for command, expected in steps_of(page):
         actual = shell.run(command)
         if not matches(expected, actual):

@@ -56,6 +56,7 @@ ROWS = {
         ("PUTIF", "{number}", PATH, "Realm", "c"), ("GUARD", PATH, 1),
         ("CHANGE", f"SETDATA 0 {PATH} Realm g"), ("CHANGE", f"MAKEKEY {PATH}/new", "DRYRUN"),
         ("CHANGE", f"KEEPDATA {PATH} Realm"), ("CHANGE", f"PRUNE {PATH} VALUES"),
+        ("CHANGE", f"FROMFOLDER {PATH}"),
         ("CHANGE", f"SETSCOPE 0 {PATH} NEW n int\nLOADDATA {PATH} n int '' '' 1"),
         ("CHANGE", f"SETSCOPE 0 {PATH} NEW n int\nSETNULL 0 {PATH} n"),
     ) + under_handle(

@@ -23,7 +23,7 @@ struct change_request {
 	struct buffer above; /* a wanted key that stands for many below it, or empty */
 	char **locks;
 	size_t lock_count;
-	bool is_slow, prunes, will_fail, has_failed;
+	bool is_slow, needs_tracing, will_fail, has_failed;
 };
 
 static struct change_request *request_of(const struct call *call)
@@ -92,7 +92,8 @@ static bool note_keys(struct call *call)
 	const struct command *command = call->command;
 
 	request_of(call->operations->call)->is_slow |= !(command->traits & IS_QUICK);
-	request_of(call->operations->call)->prunes |= command->id == COMMAND_prune;
+	request_of(call->operations->call)->needs_tracing |=
+		command->id == COMMAND_prune || command->id == COMMAND_from_folder;
 	if (command->id == COMMAND_rename_key) {
 		CLEANUP(memory_release) char *parent = path_parent(call->target.path.data);
 
@@ -173,7 +174,7 @@ static bool plan(struct call *call)
 	struct transaction *transaction = call->commit.transaction;
 	struct span text = buffer_span(&call->offload.scratch);
 	bool is_traced =
-		!is_long(call) || request_of(call)->prunes || call->commit.retries.count > 0;
+		!is_long(call) || request_of(call)->needs_tracing || call->commit.retries.count > 0;
 	CLEANUP(operations_deinit) struct operations operations;
 
 	operations_init(&operations, call);
@@ -199,8 +200,11 @@ static bool plan(struct call *call)
 
 static bool reply(struct call *call)
 {
+	const struct transaction *transaction = call->commit.transaction;
+
 	render_map(call, OUTCOME_ENTRIES + 1);
-	entry_number(call, "number", call->commit.transaction->number);
+	entry_number(call, "number",
+		     transaction_changes_anything(transaction) ? transaction->number : 0);
 	return call_send_offloaded(call);
 }
 

@@ -46,35 +46,39 @@ void operation_name_key(struct call *call, const char *path, bool with_subtree)
 			 with_subtree ? READ_SUBTREE : READ_PRESENCE);
 }
 
-static struct value *new_mark(const struct operations *operations, enum value_kind kind,
-			      uint32_t id)
+static struct value *new_mark(const struct operations *operations, struct value_header header)
 {
-	return value_new_dword(
-		(struct value_header){ .id = id, .kind = (uint8_t)kind, .type = TYPE_DWORD },
-		(uint32_t)operations->number);
+	header.type = TYPE_DWORD;
+	return value_new_dword(header, (uint32_t)operations->number);
 }
 
-static void name_value(struct operations *operations, const char *path, enum value_kind kind,
-		       uint32_t id)
+static void name_value(struct operations *operations, const char *path, struct value_header header)
 {
 	if (!operations || !operations->named)
 		return;
 
-	CLEANUP(value_release) struct value *mark = new_mark(operations, kind, id);
+	CLEANUP(value_release) struct value *mark = new_mark(operations, header);
 
 	key_set(tree_make(&operations->named, path), mark);
 }
 
 void operation_name_value(struct call *call, const char *path, enum value_kind kind, uint32_t id)
 {
-	name_value(call->operations, path, kind, id);
+	name_value(call->operations, path,
+		   (struct value_header){ .id = id, .kind = (uint8_t)kind });
 	if (kind == VALUE_PROPERTY)
 		operation_read_value(call, path, id);
 }
 
 void operation_spare_value(struct call *call, const char *path, uint32_t id)
 {
-	name_value(call->operations, path, VALUE_PROPERTY, id);
+	name_value(call->operations, path,
+		   (struct value_header){ .id = id, .form = FORM_FORGOTTEN });
+}
+
+bool operation_only_spared(const struct value *named)
+{
+	return named->form == FORM_FORGOTTEN;
 }
 
 void operation_read_value(struct call *call, const char *path, uint32_t id)
@@ -82,7 +86,8 @@ void operation_read_value(struct call *call, const char *path, uint32_t id)
 	if (!call->operations || !*call->operations->reads)
 		return;
 
-	CLEANUP(value_release) struct value *mark = new_mark(call->operations, VALUE_PROPERTY, id);
+	CLEANUP(value_release)
+	struct value *mark = new_mark(call->operations, (struct value_header){ .id = id });
 
 	read_set_add_value(call->operations->reads, path, mark);
 }

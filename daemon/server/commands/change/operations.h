@@ -32,12 +32,15 @@ struct operations {
 		char *path;
 		enum {
 			PRUNE_KEYS,
+			PRUNE_SETTINGS,
 			PRUNE_VALUES,
 			PRUNE_DEFINITIONS
 		} kind;
 		size_t number;
 	} * prunings;
 	size_t pruning_count;
+
+	bool is_folder, overwrites; /* see drift.c */
 
 	/* The keys that the log must show no change to: see conditions.c. NULL for none. */
 	struct key *watched;
@@ -52,6 +55,7 @@ void operation_name_key(struct call *call, const char *path, bool with_subtree);
 void operation_name_value(struct call *call, const char *path, enum value_kind kind, uint32_t id);
 void operation_spare_value(struct call *call, const char *path, uint32_t id); /* named, not read */
 void operation_read_value(struct call *call, const char *path, uint32_t id);  /* the reverse */
+bool operation_only_spared(const struct value *named);
 void operation_note_redefinition(struct call *call, const char *path);
 void operations_report(struct operations *operations, size_t number, enum severity severity,
 		       struct place place, const struct error *error);

@@ -11,6 +11,7 @@
 #include "daemon/model/change/read_set.h"
 #include "daemon/model/schema/convert.h"
 #include "daemon/server/commands/change/conditions.h"
+#include "daemon/server/commands/change/drift.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/change/prune.h"
 #include "daemon/server/commands/data/working_copy.h"
@@ -114,6 +115,7 @@ static enum read_extent extent_of(const struct call *call)
 	case COMMAND_make_key:
 	case COMMAND_set_scope:
 	case COMMAND_prune:
+	case COMMAND_from_folder:
 	case COMMAND_if_key:
 	case COMMAND_if_no_key:
 	case COMMAND_if_data:
@@ -197,6 +199,8 @@ bool operations_plan(struct operations *operations, struct span text, bool is_tr
 		return false;
 	settle(operations);
 	operations_prune(operations);
+	if (operations->is_folder)
+		transaction->route = ROUTE_FOLDER;
 	if (!schema_equal(operations->state.schema, call->snapshot->schema)) {
 		transaction->schema = schema_ref(operations->state.schema);
 		transaction->route = ROUTE_SCHEMA;
@@ -212,6 +216,8 @@ bool operations_plan(struct operations *operations, struct span text, bool is_tr
 	admission.blame = is_traced ? blame : NULL;
 	admission.context = operations;
 	(is_whole ? admit : admit_whole)(&admission, &operations->problems);
+	if (is_traced && is_whole && transaction->route == ROUTE_FOLDER)
+		operations_check_drift(operations, &admission);
 	if (is_traced)
 		warn_of_lost_switch(operations);
 	read_set_add_changes(operations->reads, &transaction->changes);

@@ -2,7 +2,7 @@
  * PRUNE: removes what no operation of a CHANGE has named.
  *
  * It never removes a secret. A file in git has none, and without its own, production would inherit
- * the password of development.
+ * the password of development. VOLATILE values are no file's either, and go only with their key.
  */
 #include "daemon/server/commands/change/prune.h"
 
@@ -17,7 +17,7 @@ enum {
 
 bool run_prune(struct call *call)
 {
-	static const char *const kinds[] = { "KEYS", "VALUES", "DEFINITIONS" };
+	static const char *const kinds[] = { "KEYS", "SETTINGS", "VALUES", "DEFINITIONS" };
 	struct operations *operations = call->operations;
 
 	for (unsigned kind = 0; kind < COUNT_OF(kinds); kind++) {
@@ -32,11 +32,12 @@ bool run_prune(struct call *call)
 			(struct pruning){ memory_string(buffer_span(&call->target.path)), kind,
 					  operations->number };
 		operation_name_key(call, call->target.path.data, false);
-		if (kind == PRUNE_KEYS)
+		if (kind == PRUNE_KEYS || kind == PRUNE_SETTINGS)
 			read_set_add_key(operations->reads, call->target.path.data, READ_NAMES);
 		return call_ok(call);
 	}
-	return call_fail(call, STATUS_ERR, "PRUNE takes KEYS, VALUES or DEFINITIONS, not \"%.*s\"",
+	return call_fail(call, STATUS_ERR,
+			 "PRUNE takes KEYS, SETTINGS, VALUES or DEFINITIONS, not \"%.*s\"",
 			 QUOTE(call->arguments[1]));
 }
 
@@ -65,6 +66,14 @@ static void report_kept(struct pruner *pruner, const struct value *value, const 
 		&error);
 }
 
+/* On a key that stays. A folder seldom has all the secrets, so there they are worth no warning. */
+static bool is_spared(const struct pruner *pruner, const struct value *value)
+{
+	return value_is_volatile(value) ||
+	       (pruner->pruning->kind != PRUNE_KEYS && !value->is_scoped) ||
+	       (pruner->operations->is_folder && value_is_secret(value) && !value_is_null(value));
+}
+
 /* True if it has kept a secret. */
 static bool prune_values(struct pruner *pruner, const struct key *key, const struct key *named)
 {
@@ -73,16 +82,16 @@ static bool prune_values(struct pruner *pruner, const struct key *key, const str
 	for (size_t i = 0; i < key->value_count && key->values[i]->kind == VALUE_PROPERTY; i++) {
 		const struct value *value = key->values[i];
 
-		if ((named && key_property(named, value->id)) ||
-		    (pruner->pruning->kind == PRUNE_VALUES && !value->is_scoped))
+		if (named && (key_property(named, value->id) || is_spared(pruner, value)))
 			continue;
-		has_secret |= value_is_secret(value);
-		if (value_is_secret(value))
+		if (value_is_secret(value) && !value_is_null(value)) {
+			has_secret = true;
 			report_kept(pruner, value, "it is a secret");
-		else
+		} else {
 			key_unset(tree_edit(&pruner->operations->working_copy->root,
 					    pruner->path.data),
 				  value);
+		}
 	}
 	return has_secret;
 }
@@ -121,10 +130,10 @@ static void prune_definitions(struct pruner *pruner, const struct key *key, cons
 
 		if (key_slot(named, definition))
 			continue;
-		if (definition_is_secret(definition))
-			report_kept(pruner, definition, "it is a secret");
-		else
+		if (!definition_is_secret(definition))
 			key_set(unwanted, definition);
+		else if (!operations->is_folder)
+			report_kept(pruner, definition, "it is a secret");
 	}
 	scope_remove_unused(scope, unwanted);
 	for (size_t i = 0; i < unwanted->value_count; i++)
@@ -140,7 +149,7 @@ static void prune(struct operations *operations, const struct pruning *pruning)
 	const struct key *top = tree_spell(unpruned, pruning->path, &pruner.path);
 	const struct key *named = tree_find(operations->named, pruning->path);
 
-	if (top && pruning->kind == PRUNE_KEYS)
+	if (top && (pruning->kind == PRUNE_KEYS || pruning->kind == PRUNE_SETTINGS))
 		prune_keys(&pruner, top, named);
 	else if (top && pruning->kind == PRUNE_VALUES)
 		prune_values(&pruner, top, named);

@@ -46,6 +46,15 @@ bool run_set_null(struct call *call)
 	if (!scope_property_called(scope, name, &property))
 		return refuse_unknown_name(call, scope, name);
 
+	const struct value *held = key_property(lineage.keys[lineage.count - 1], property.id);
+
+	/* A file in git has a blank where the secret goes. */
+	if (call->operations && call->operations->is_folder && value_is_secret(held) &&
+	    !value_is_null(held)) {
+		operation_spare_value(call, call->target.path.data, property.id);
+		return call_ok(call);
+	}
+
 	CLEANUP(value_release) struct value *null = property_null(&property);
 
 	return (call->operations || call_admit_value(call, &lineage, null)) &&

@@ -363,6 +363,8 @@ bool run_get_scope(struct call *call)
 	lineage_find(&lineage, call->target.root, call->target.path.data);
 
 	const struct key *scope = scope_of(&lineage, &depth);
+	const struct share *share =
+		shares_containing(call->snapshot->shares, call->target.path.data);
 
 	if (!scope && call_has(call, OPTION_GLOBAL))
 		return call_offload(call, WORKER_QUERIES, describe_global, NULL);
@@ -370,7 +372,8 @@ bool run_get_scope(struct call *call)
 		listing_add(&listing,
 			    (struct listed){ value_name(definition), .after.packed = definition });
 	listing_sort(&listing, 0);
-	render_map(call, 2);
+	render_map(call, 3);
+	entry_string(call, "share", share ? share->name : "");
 	resp_string(call->out, "scope");
 	if (scope) {
 		lineage_path(&lineage, depth, &path);

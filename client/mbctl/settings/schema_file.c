@@ -1,20 +1,21 @@
-/* schema apply: checks the shape of a file of definitions, and sends all of it. */
-#include "client/mbctl/commands/commands.h"
+/* Checks the shape of a file of definitions and plans all of it, and makes such a file. */
+#include "client/mbctl/settings/schema_file.h"
 
 #include "client/mbctl/document.h"
 #include "client/mbctl/format.h"
+#include "client/mbctl/formats/readers.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/settings/layout.h"
-#include "client/mbctl/settings/redefinition.h"
+#include "client/mbctl/values.h"
 
 struct schema_file {
 	const char *scope;	/* its key, or NULL for the global schema */
 	struct definitions old; /* the scope's */
 	const struct node *properties;
 	json_t *classes_of; /* for each of those, in lower case, the file's classes that list it */
-	struct plan plan;
+	bool keeps_secrets; /* unless it says `secure: false` */
+	struct plan *plan;
 };
 
 /* An entry with nothing after its colon counts as absent. */
@@ -239,9 +240,12 @@ static bool add_property(struct schema_file *file, const struct node *property,
 		return false;
 
 	const char *type = node_find(property, "type")->text;
+	unsigned attributes = file->scope ? MB_ATTRIBUTE_INHERIT : 0;
 
+	if (file->keeps_secrets && old && old->is_secret)
+		attributes |= MB_ATTRIBUTE_SECURE;
 	request_add(words, "PROPERTY", old ? old->name : property->name, type);
-	if (!add_entries(words, property, type, file->scope ? MB_ATTRIBUTE_INHERIT : 0) ||
+	if (!add_entries(words, property, type, attributes) ||
 	    !add_choices(words, given_entry(property, "enum")) ||
 	    (file->scope && !add_layout(property, old, words)) ||
 	    !add_guess(given_entry(property, "guessed"), type, words) ||
@@ -261,13 +265,13 @@ static void plan_definitions(struct schema_file *file, const struct node *map,
 	NODE_EACH (definition, map) {
 		struct request words = { 0 };
 
-		file->plan.origin.place = node_place(definition);
+		file->plan->origin.place = node_place(definition);
 		if (file->scope)
 			request_add(&words, "SETSCOPE", "0", file->scope);
 		else
 			request_add(&words, "SETSCHEMA");
 		if (add(file, definition, &words))
-			plan_add_request(&file->plan, &words);
+			plan_add_request(file->plan, &words);
 		buffer_deinit(&words.words);
 	}
 }
@@ -279,25 +283,33 @@ static bool are_always_distinct(const struct node *map, const char *one, const c
 }
 
 /* A mistake in the key would otherwise be blamed on every definition. */
-static void read_scope(struct schema_file *file, const struct node *root)
+static void read_scope(struct schema_file *file, const struct node *root, const char *folder_key)
 {
 	const struct node *entry = node_find(root, "scope");
 
-	if (!entry)
+	if (!entry && !folder_key)
 		return;
-	file->scope = key_normalize(node_text(entry));
+
+	const char *named = entry ? key_normalize(node_text(entry)) : folder_key;
+	struct place place = node_place(entry ? entry : root);
+
+	if (folder_key && strcmp(key_fold(named), key_fold(folder_key)) != 0) {
+		failure.hint = "The folder mirrors the tree from its root.";
+		fail_at(place, "the file is for %s, but lies in the folder of %s", named,
+			folder_key);
+	}
+	file->scope = folder_key ? folder_key : named;
 	if (key_is_root(file->scope))
-		fail_at(node_place(entry),
-			"the root cannot be a scope; choose a key such as /apps/NAME");
+		fail_at(place, "the root cannot be a scope; choose a key such as /apps/NAME");
 	if (!check_scope_lacks(root, (const char *[]){ "classes", NULL }))
 		exit_failed();
 	file->old = definitions_fetch(file->scope);
 	if (file->old.scope && !key_below(file->scope, file->old.scope))
-		fail_at(node_place(entry), "%s is in the scope %s, and scopes do not nest",
-			file->scope, file->old.scope);
+		fail_at(place, "%s is in the scope %s, and scopes do not nest", file->scope,
+			file->old.scope);
 }
 
-static const struct node *read_schema_file(struct text_file file)
+const struct node *schema_file_read(struct text_file file)
 {
 	const struct node *root = document_read(file, "a map with classes, properties or both");
 
@@ -313,18 +325,16 @@ static const struct node *read_schema_file(struct text_file file)
 	return root;
 }
 
-static int run_schema_apply(const struct invocation *invocation)
+const char *schema_file_plan(struct plan *plan, const struct node *root, const char *folder_key)
 {
-	const struct node *root =
-		read_schema_file(text_file_of(invocation->arguments[0], invocation));
 	const struct node *classes = given_entry(root, "classes");
 	json_auto_t *classes_of = json_object();
 	struct schema_file file = { .properties = given_entry(root, "properties"),
-				    .classes_of = classes_of };
+				    .classes_of = classes_of,
+				    .keeps_secrets = folder_key,
+				    .plan = plan };
 
-	read_scope(&file, root);
-	if (!file.scope && option_given(invocation, OPTION_PRUNE_UNLISTED))
-		fail_usage(invocation, "--prune needs a file with a scope");
+	read_scope(&file, root, folder_key);
 	if (!node_expect(classes, NODE_MAP) || !node_expect(file.properties, NODE_MAP))
 		exit_failed();
 	node_refuse_duplicates(classes, NULL);
@@ -332,33 +342,110 @@ static int run_schema_apply(const struct invocation *invocation)
 	NODE_EACH (property, file.properties)
 		json_object_set_new(classes_of, lower_case(property->name), json_array());
 	if (file.scope)
-		file.plan.origin.needs = plan_add(&file.plan, "MAKEKEY", file.scope);
+		plan->origin.needs = plan_add(plan, "MAKEKEY", file.scope);
 	plan_definitions(&file, classes, add_class);
 	plan_definitions(&file, file.properties, add_property);
-	file.plan.origin.place = (struct place){ 0 };
-	if (option_given(invocation, OPTION_PRUNE_UNLISTED))
-		plan_add(&file.plan, "PRUNE", file.scope, "DEFINITIONS");
+	plan->origin.place = (struct place){ 0 };
 	definitions_deinit(&file.old);
-	return plan_finish_definitions(&file.plan, invocation);
+	return file.scope;
 }
 
-const struct verb schema_apply_verbs[] = {
-	{ .name = "schema apply",
-	  .arguments = "FILE",
-	  .options = WITH(ENCODING) | WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) |
-		     WITH(FORCE),
-	  .summary = "define the properties and key types in a YAML file",
-	  .details = "The file has two maps from names to definitions. Under classes, the entries "
-		     "are description and properties. Under properties, they are type, "
-		     "description, default, min, max, enum, pattern, flags, inherit, secure, "
-		     "volatile, insert_path, classes, id and user_type. It is committed whole, and "
-		     "applying it again changes nothing. A definition replaces the earlier one "
-		     "whole, and each difference is shown. It is refused if a key would lose a "
-		     "value that it inherits. With scope: PATH, the properties are that key's own "
-		     "and inherit unless they say otherwise; --prune then removes the scope's "
-		     "definitions that the file lacks and no value uses, but no secret's. A secret "
-		     "becomes plain only with --force.",
-	  .examples = "schema apply client/example/shop-schema.yaml",
-	  .run = run_schema_apply },
-	{ 0 },
+/* A list or map of the file that schema dump prints, and where its next item goes. */
+struct container {
+	struct node *node, **tail;
 };
+
+static struct container container_new(enum node_kind kind)
+{
+	struct node *node = node_make(kind, (struct text_position){ 0 });
+
+	return (struct container){ node, &node->first };
+}
+
+static void put_node(struct container *parent, const char *name, struct node *value)
+{
+	value->name = name;
+	*parent->tail = value;
+	parent->tail = &value->next;
+}
+
+/* A number is left bare unless it is meant as text. */
+static void put_text(struct container *parent, const char *name, const char *text, bool is_text)
+{
+	if (text)
+		put_node(parent, name, node_from_text(text, !is_text, (struct text_position){ 0 }));
+}
+
+static void put_words(struct container *parent, const mb_reply *property, const char *name)
+{
+	if (*field_text(property, name))
+		put_text(parent, name, field_text(property, name), true);
+}
+
+static void put_lines(struct container *parent, const char *name, const char *lines)
+{
+	struct container items = container_new(NODE_LIST);
+
+	if (!lines || !*lines)
+		return;
+	for (char *rest = scratch_copy(span_of(lines)); rest;)
+		put_text(&items, NULL, strsep(&rest, "\n"), true);
+	put_node(parent, name, items.node);
+}
+
+static void put_default(struct container *entries, const struct definition *definition)
+{
+	bool is_list = syntax_shape(definition->syntax) == SHAPE_LIST;
+	struct container items = container_new(NODE_LIST);
+	OWNED mb_record *record = property_default(definition->reply);
+
+	if (!record)
+		return;
+
+	mb_names lines = record_lines(record);
+
+	for (size_t i = 0; i < lines.count; i++)
+		put_text(&items, NULL, scratch_copy(span_of(lines.items[i])),
+			 syntax_has(definition->syntax, TAKES_TEXT_RULES));
+	put_node(entries, "default", is_list ? items.node : items.node->first);
+}
+
+static struct node *property_node(const struct definition *definition)
+{
+	const mb_reply *property = definition->reply;
+	uint64_t bits = field_number(property, "attributes");
+	/* A scope's properties inherit unless they say otherwise, and no file sets REFERENCE. */
+	uint64_t unusual = (bits ^ MB_ATTRIBUTE_INHERIT) & ~MB_ATTRIBUTE_REFERENCE;
+	struct container entries = container_new(NODE_MAP), choices = container_new(NODE_LIST);
+
+	put_words(&entries, property, "type");
+	put_text(&entries, "guessed", definition->is_guessed ? field_text(property, "type") : NULL,
+		 true);
+	put_words(&entries, property, "description");
+	put_default(&entries, definition);
+	put_text(&entries, "min", property_bound(property, "min"), false);
+	put_text(&entries, "max", property_bound(property, "max"), false);
+	REPLY_EACH (choice, mb_reply_find(property, "choices"))
+		put_text(&choices, NULL, mb_reply_string(choice), true);
+	if (choices.node->first)
+		put_node(&entries, "enum", choices.node);
+	put_words(&entries, property, "pattern");
+	for (const struct attribute_name *each = attribute_names; each->bit; each++)
+		if (unusual & each->bit)
+			put_text(&entries, each->entry, bits & each->bit ? "true" : "false", false);
+	put_text(&entries, "flat", definition->layout.is_flat ? "true" : NULL, false);
+	put_lines(&entries, "parts", definition->parts);
+	put_lines(&entries, "layout", field_text(property, "layout"));
+	return entries.node;
+}
+
+const struct node *schema_file_make(const struct definitions *definitions)
+{
+	struct container file = container_new(NODE_MAP), properties = container_new(NODE_MAP);
+
+	for (const struct definition **each = definitions_in_order(definitions); *each; each++)
+		put_node(&properties, (*each)->name, property_node(*each));
+	put_text(&file, "scope", definitions->scope, true);
+	put_node(&file, "properties", properties.node);
+	return file.node;
+}

@@ -1,33 +1,19 @@
 /*
- * load: takes an application's own file in, in one transaction.
- *
  * The scope's definitions and the key's values are read first, with no lock, since they decide
  * how the file's nesting becomes names, and what it replaces.
  * Each value goes with the type that it was written for, so that the daemon refuses
  * it if that has changed meanwhile.
  */
-#include "client/mbctl/commands/commands.h"
+#include "client/mbctl/settings/loading.h"
 
+#include "client/mbctl/document.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/spelling.h"
 #include "client/mbctl/key_path.h"
-#include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
-#include "client/mbctl/settings/load_report.h"
-#include "client/mbctl/settings/merging.h"
 #include "client/mbctl/settings/value_words.h"
 #include "client/mbctl/settings/widening.h"
-
-struct load {
-	const struct invocation *invocation;
-	const char *path, *scope; /* which is the path itself, if that is in no scope yet */
-	struct source source;
-	struct definitions definitions;
-	struct assignments assignments;
-	struct merging merging;
-	struct plan plan;
-};
 
 #define ASSIGNMENT_EACH(each, load) \
 	for (struct assignment *each = (load)->assignments.items; \
@@ -45,7 +31,9 @@ static bool has_types(const struct load *load)
 
 static bool may_define(const struct load *load)
 {
-	return key_below(load->path, load->scope) || option_given(load->invocation, OPTION_DEFINE);
+	return load->is_secret ||
+	       (!load->keeps_names && (key_below(load->path, load->scope) ||
+				       option_given(load->invocation, OPTION_DEFINE)));
 }
 
 static struct assignment *assignment_named(const struct load *load, const char *name)
@@ -107,9 +95,13 @@ static void refuse_new_name(const struct load *load, const struct assignment *as
 {
 	const char *name = assignment->definition.name;
 	const char *meant = definitions_suggest(&load->definitions, name);
+	const char *way = load->names_file
+				  ? scratch_printf("it belongs in %s first.", load->names_file)
+				  : "--define adds it.";
 
-	failure.hint = meant ? scratch_printf("Did you mean %s? If not, --define adds it.", meant)
-			     : "--define adds it.";
+	failure.hint = meant ? scratch_printf("Did you mean %s? If not, %s", meant, way)
+		       : load->names_file ? scratch_printf("If it is new, %s", way)
+					  : way;
 	add_failure_at(source_place(&load->source, assignment->value),
 		       "the scope %s has no property %s", load->scope, name);
 }
@@ -117,7 +109,8 @@ static void refuse_new_name(const struct load *load, const struct assignment *as
 /* What config prints for a secret without --reveal. */
 static bool is_placeholder(const struct node *value)
 {
-	return value->kind == NODE_SCALAR && strcmp(value->text, SECRET_PLACEHOLDER) == 0;
+	return value->kind == NODE_SCALAR && !value->is_exact &&
+	       strcmp(value->text, SECRET_PLACEHOLDER) == 0;
 }
 
 static bool holds_placeholder(const struct node *value)
@@ -193,7 +186,11 @@ static void plan_definitions(struct load *load)
 			buffer_append(&secrets, &name, sizeof(name));
 	}
 	ASSIGNMENT_EACH (each, load) {
-		if (!is_new(each) && !is_placeholder(each->value))
+		if (load->is_secret && !is_new(each) && !each->definition.is_secret)
+			plan_secret(load, each->definition.name);
+		each->definition.is_secret |= load->is_secret;
+		if (!is_new(each) && !load->keeps_types && !each->value->is_exact &&
+		    !is_placeholder(each->value))
 			plan_type(load, each);
 		if (is_new(each))
 			layout_learn(&each->definition.layout, load->source.format->name,
@@ -220,6 +217,44 @@ static void plan_placeholder(struct load *load, const struct assignment *assignm
 	plan_add(&load->plan, "KEEPDATA", load->path, definition->name);
 }
 
+/* The stored text or items, alone or as {value, spelling}; or {hide: true}, as dump prints a null.
+ */
+static void plan_exact(struct load *load, const struct assignment *assignment)
+{
+	const struct definition *definition = &assignment->definition;
+	const struct node *value = assignment->value, *spelling = NULL;
+	struct request request = { 0 };
+
+	if (strcmp(json_node_text(value), "{\"hide\":true}") == 0) {
+		plan_add(&load->plan, "SETNULL", "0", load->path, definition->name);
+		return;
+	}
+	if (value->kind == NODE_MAP && node_count(value) == 2 && node_find(value, "value") &&
+	    (spelling = node_find(value, "spelling")))
+		value = node_find(value, "value");
+
+	bool is_text = value->kind == NODE_SCALAR || value->kind == NODE_LIST;
+
+	if (spelling)
+		request_add(&request, "LOADDATA", load->path, definition->name,
+			    scope_syntax_name(definition->syntax), "", node_flat_text(spelling));
+	else
+		request_add(&request, "SETDATA", "0", load->path, definition->name);
+	if (value->kind == NODE_SCALAR)
+		request_add(&request, value->text);
+	NODE_EACH (item, value) {
+		is_text &= item->kind == NODE_SCALAR;
+		request_add(&request, node_flat_text(item));
+	}
+	if (is_text)
+		plan_add_request(&load->plan, &request);
+	else
+		add_failure_at(
+			load->plan.origin.place,
+			"!exact takes a text, a list of texts, {value, spelling} or {hide: true}");
+	buffer_deinit(&request.words);
+}
+
 static void plan_value(struct load *load, const struct assignment *assignment)
 {
 	const struct definition *definition = &assignment->definition;
@@ -230,6 +265,10 @@ static void plan_value(struct load *load, const struct assignment *assignment)
 	struct request request = { 0 };
 
 	load->plan.origin.place = source_place(&load->source, assignment->value);
+	if (assignment->value->is_exact) {
+		plan_exact(load, assignment);
+		return;
+	}
 	if (is_placeholder(assignment->value)) {
 		plan_placeholder(load, assignment);
 		return;
@@ -287,8 +326,11 @@ static void plan_values(struct load *load)
 	if (has_types(load))
 		merging_plan_replacements(&load->merging, &load->assignments, &load->plan);
 	ASSIGNMENT_EACH (each, load) {
-		load->plan.origin.explain =
-			each->definition.is_guessed ? explain_guessed_value : explain_value;
+		if (load->keeps_names) /* and so the hints would be wrong */
+			each->definition.is_guessed = false;
+		else
+			load->plan.origin.explain =
+				each->definition.is_guessed ? explain_guessed_value : explain_value;
 		load->plan.origin.needs = each->defined_by ? each->defined_by : of_key.needs;
 		if (!is_new(each) || each->defined_by)
 			plan_value(load, each);
@@ -296,65 +338,25 @@ static void plan_values(struct load *load)
 	load->plan.origin = of_key;
 }
 
-static int run_load(const struct invocation *invocation)
+void load_name_values(struct load *load)
 {
-	struct load load = { .invocation = invocation, .path = argument_key(invocation, 0) };
-	bool prunes = option_given(invocation, OPTION_PRUNE_UNLISTED);
-
-	if (key_is_root(load.path))
-		fail(EXIT_INVALID, "the root cannot be a scope; choose a key such as /apps/NAME");
-	load.source = source_read(invocation->arguments[1], invocation, load.path);
-	/* The likely cause is a program that failed at the other end of a pipe. */
-	if (load.source.is_empty && prunes) {
-		failure.hint = "To remove all of the key's values, load a file that says {}.";
-		fail_at((struct place){ .file = load.source.name }, "the file has no settings");
-	}
-	if (load.source.is_empty)
-		notice("%s has no settings", load.source.name);
-	load.definitions = definitions_fetch(load.path);
-	load.scope = load.definitions.scope ? load.definitions.scope : load.path;
-	load.assignments = name_values(&load.source, &load.definitions);
-	load.merging = (struct merging){
-		load.path, &load.definitions, .is_override = !key_below(load.path, load.scope),
-		.prunes = prunes, .may_remove_secrets = option_given(invocation, OPTION_FORCE)
-	};
-	merging_read(&load.merging, &load.assignments);
-	drop_skipped(&load);
-	load.plan.origin.needs = plan_add(&load.plan, "MAKEKEY", load.path);
-	plan_definitions(&load);
-	plan_values(&load);
-	if (prunes)
-		plan_add(&load.plan, "PRUNE", load.path, "VALUES");
-
-	OWNED mb_outcome *outcome = plan_commit(&load.plan, invocation);
-	int status = report_load(outcome, &load.source, &load.assignments, &load.definitions,
-				 invocation);
-
-	merging_deinit(&load.merging);
-	definitions_deinit(&load.definitions);
-	return status;
+	load->scope = load->definitions.scope ? load->definitions.scope : load->path;
+	load->assignments = name_values(&load->source, &load->definitions);
 }
 
-const struct verb load_verbs[] = {
-	{ .name = "load",
-	  .arguments = "PATH FILE",
-	  .options = WITH(FORMAT) | WITH(DOCUMENT) | WITH(ENCODING) | WITH(SECRET) | WITH(DEFINE) |
-		     WITH(PRUNE_UNLISTED) | WITH_PLAN,
-	  .summary = "set a key's values from an application's own file",
-	  .details =
-		  "Reads YAML, JSON, TOML, .env, Docker's variables, INI, conf (as of PostgreSQL, "
-		  "Redis and sshd) or Java properties, as the file's extension or "
-		  "--format says. Standard input, for -, is otherwise YAML or JSON. Nested "
-		  "names become dotted: db.host. If PATH is in no scope it becomes one, whose "
-		  "names are its own. There, new names are defined, with types that leave each "
-		  "value as it is written. Below it, a new name is an error unless --define is "
-		  "given, which also widens a guessed type to hold a value. Maps merge, and a null "
-		  "hides what is inherited. The file is committed whole or not at all, and loading "
-		  "it again "
-		  "changes nothing. It can be up to 16 MiB. --prune removes the key's own "
-		  "values of the scope that the file lacks, but no secret.",
-	  .examples = "load /apps/shop config.yaml --secret db.password\n"
-		      "load /apps/shop/prod prod.env --dry-run",
-	  .run = run_load },
-	{ 0 },
-};
+void load_plan(struct load *load)
+{
+	load->merging = (struct merging){ load->path, &load->definitions,
+					  .is_override = !key_below(load->path, load->scope),
+					  .prunes = load->prunes,
+					  .may_remove_secrets =
+						  option_given(load->invocation, OPTION_FORCE) };
+	merging_read(&load->merging, &load->assignments);
+	drop_skipped(load);
+	load->plan.origin.place =
+		(struct place){ .file = load->names_file ? load->source.name : NULL };
+	load->plan.origin.needs = plan_add(&load->plan, "MAKEKEY", load->path);
+	plan_definitions(load);
+	plan_values(load);
+	merging_deinit(&load->merging);
+}
