@@ -39,6 +39,14 @@ START_TEST(a_host_that_has_stopped_is_waited_for_once)
 }
 END_TEST
 
+START_TEST(hosts_that_another_has_passed_over_are_not_waited_for)
+{
+	struct turns turns = after_entries_of("cbaa");
+
+	ck_assert_uint_eq(turns_take(&turns, "b", 0), 0);
+}
+END_TEST
+
 START_TEST(after_a_lull_nobody_is_waited_for)
 {
 	struct turns turns = after_entries_of("bc");
@@ -64,6 +72,7 @@ Suite *test_suite(void)
 
 	tcase_add_test(test_case, the_host_that_has_waited_longest_goes_next);
 	tcase_add_test(test_case, a_host_that_has_stopped_is_waited_for_once);
+	tcase_add_test(test_case, hosts_that_another_has_passed_over_are_not_waited_for);
 	tcase_add_test(test_case, after_a_lull_nobody_is_waited_for);
 	tcase_add_test(test_case, only_the_latest_hosts_are_remembered);
 	suite_add_tcase(suite, test_case);

@@ -42,8 +42,10 @@ void turns_note_entry(struct turns *turns, const char *host, uint64_t now_ns)
 
 	size_t place = place_of(turns, host);
 
+	/* It has given up on those before it. To wait for them behind its entries would never end.
+	 */
 	if (place < turns->count)
-		forget(turns, place, 1);
+		forget(turns, 0, place + 1);
 	else if (turns->count == MOST_TURNS)
 		forget(turns, 0, 1);
 	snprintf(turns->hosts[turns->count++], SHARE_NAME_BYTES, "%s", host);

@@ -205,20 +205,18 @@ def test_a_renewed_certificate_is_taken_up_without_a_restart(own_etcd):
     assert settle(a, b)[SHOP]["port"] == "3"
 
 
-@pytest.mark.parametrize("count", [1, 3])
-def test_a_far_host_gets_its_turn_beside_those_that_never_pause(hosts, pair, line, count):
-    first, far = pair
-    near = [first, *(hosts.add() for _ in range(count - 1))]
-    for host in [*near[1:], far]:
-        host.join()
-    line[0].up.bits_per_second = 200_000
+@pytest.mark.parametrize("count", [1, 5])
+def test_a_far_host_gets_its_turn_beside_those_that_never_pause(hosts, line, count):
+    near, far = hosts.sharing(count), hosts.add(agent={"etcd": [line[0].url]})
+    far.join()
+    line[0].up.bits_per_second = 100_000
     with contextlib.ExitStack() as cleanup:
         writers = [cleanup.enter_context(Writer(host, pause=0)) for host in near]
-        for port in range(1, 4):
+        for port in range(1, 3):
             for writer in writers:
                 writer.go_on()
             far.client.put(PROD, "port", port)
-    assert settle(*near, far)[PROD]["port"] == "3"
+    assert settle(*near, far)[PROD]["port"] == "2"
 
 
 def test_a_hung_agent_is_offline_but_an_idle_or_slow_one_is_not(hosts, line):
