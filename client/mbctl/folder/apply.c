@@ -5,12 +5,15 @@
 #include "client/mbctl/folder/folder.h"
 
 #include "client/mbctl/folder/staging.h"
+#include "client/mbctl/folder/values_file.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/load_report.h"
 #include "client/mbctl/settings/schema_file.h"
+
+#include <sys/stat.h>
 
 #define DRIFT_HINT "To keep what was written, put it in the folder. --overwrite replaces it."
 
@@ -84,10 +87,31 @@ static void put_local_last(struct applying *applying)
 	}
 }
 
+/* `touch` makes a new key. For one with values, the likely cause is a program that failed. */
+static void refuse_emptied(const struct folder_key *key)
+{
+	const char *file = key->files[VALUES_FILE];
+	OWNED mb_records *records = NULL;
+	struct stat status;
+
+	if (!file || stat(file, &status) != 0 || status.st_size > 0 ||
+	    mb_get_all_data(session(), MB_ROOT, key->path, MB_NULLS, 0, MB_NONE, &records) != MB_OK)
+		return;
+	for (size_t i = 0; i < records->count; i++) {
+		if (!values_file_holds(&records->items[i]))
+			continue;
+		failure.hint = "To remove all of the key's values, write {}.";
+		add_failure_at((struct place){ .file = file }, "the file is empty");
+		return;
+	}
+}
+
 static void make_plans(struct applying *applying, const struct folder *folder)
 {
 	struct definitions *scopes = scratch_allocate(folder->count * sizeof(*scopes));
 
+	for (size_t i = 0; i < folder->count; i++)
+		refuse_emptied(&folder->keys[i]);
 	applying->parts = scratch_allocate(folder->count * sizeof(struct part));
 	folder_stage(folder, applying->invocation, find_destinations(applying, folder, scopes),
 		     !applying->is_dry_run);

@@ -42,7 +42,6 @@ static bool commit(struct staging *staging, struct plan *plan, size_t failures)
 	return true;
 }
 
-/* A name such as `password` that the schema file forgets to call secure stays a secret. */
 static bool stage_schema(struct staging *staging)
 {
 	const struct folder_key *top = staging->top;
@@ -104,6 +103,19 @@ static bool read_source(const struct staging *staging, const char *name, bool is
 						    "the command of --decrypt printed no values"));
 }
 
+/* {password:hunter2} is one name, and names are no secrets. */
+static bool has_no_blank_new_name(const struct load *load)
+{
+	const struct assignments *all = &load->assignments;
+
+	for (const struct assignment *each = all->items; each < all->items + all->count; each++)
+		if (!each->definition.reply && each->value->kind == NODE_NULL)
+			return add_failure_at(
+				source_place(&load->source, each->value),
+				"this is a new name with no value; a colon needs a space after it");
+	return true;
+}
+
 static bool stage_file(struct staging *staging, const struct folder_key *key, enum key_file kind)
 {
 	const struct folder_key *top = staging->top;
@@ -127,6 +139,8 @@ static bool stage_file(struct staging *staging, const struct folder_key *key, en
 	if (!read_source(staging, key->files[kind], load.is_secret, &load.source))
 		return false;
 	load_name_values(&load);
+	if (load.is_secret && !has_no_blank_new_name(&load))
+		return false;
 	load_plan(&load);
 	return commit(staging, &load.plan, failures);
 }

@@ -121,6 +121,19 @@ static bool loads_as_itself(const struct writer *writer, const struct definition
 		 definitions_continue(writer->definitions, definition->name));
 }
 
+/* In a json value, the quotes that a spelling leaves out decide between a number and a text. */
+static bool reads_back(const struct node *node)
+{
+	struct buffer text = { 0 };
+	struct remarks remarks = { 0 };
+
+	yaml_write_settings(&text, &(struct configuration){ .tree = node });
+
+	const struct node *read = yaml_read_settings(span_of(scratch_take(&text)), &remarks);
+
+	return read && strcmp(json_node_text(read), json_node_text(node)) == 0;
+}
+
 static struct node *null_node(const struct writer *writer, const struct definition *definition)
 {
 	if (writer->is_override || definition->syntax != SYNTAX_JSON)
@@ -152,9 +165,10 @@ static struct node *value_node(const struct writer *writer, const struct own_val
 		return exact_value(value);
 	if (value->spelling && strncmp(value->spelling, "yaml:", strlen("yaml:")) != 0)
 		return exact_value(value);
-	if (value->spelling)
-		spelling_apply(value->spelling, node);
-	return node;
+	if (!value->spelling)
+		return node;
+	spelling_apply(value->spelling, node);
+	return record->marks & MB_MARK_JSON && !reads_back(node) ? exact_value(value) : node;
 }
 
 /* Whether a map of that name would be taken for its value, or would replace one. */

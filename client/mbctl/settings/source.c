@@ -72,6 +72,9 @@ static void notice_no_break_spaces(struct remarks *remarks, const struct node *p
 		    (node->kind == NODE_SCALAR && node->is_plain && has_no_break_end(node->text)))
 			remark_notice(remarks, node->position,
 				      "a no-break space is kept as part of this name or value");
+		if (node->kind == NODE_SCALAR && node->is_plain && strstr(node->text, ":\xc2\xa0"))
+			remark_notice(remarks, node->position,
+				      "a no-break space follows the colon, so this is one value");
 		notice_no_break_spaces(remarks, node);
 	}
 }
@@ -168,7 +171,8 @@ bool source_from_yaml(struct source *source, const char *name, const char *text,
 	source->root = source->format->read(span_of(text), &remarks);
 	/* A password that starts with ! would be quoted as a tag. */
 	for (struct remark *error = remarks.errors; error && is_secret; error = error->next)
-		error->message = "this is not valid YAML once decrypted; a value may need quotes";
+		if (strncmp(error->message, "the tag ", strlen("the tag ")) == 0)
+			error->message = "put a value that starts with ! in quotes";
 	pass_on_remarks(source, &remarks);
 	if (remarks.errors)
 		return false;

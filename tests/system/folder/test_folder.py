@@ -73,6 +73,14 @@ def test_what_the_folder_lacks_goes_but_for_secrets_and_other_scopes(daemon, con
     assert daemon.mbctl("apply", config).stdout == "Nothing changed.\n"
 
 
+def test_a_file_of_no_bytes_makes_a_key_and_empties_none(daemon, config):
+    write_files(config, {"apps/shop/test/values.yaml": ""})
+    daemon.mbctl("apply", config)
+    daemon.mbctl("apply", config)
+    write_files(config, {OVERRIDE: ""})
+    assert "write {}" in daemon.mbctl("apply", config, status=6).stderr
+
+
 def test_a_key_that_is_no_scope_takes_no_scope_away(daemon, folder):
     daemon.mbctl("load", "/apps/blog", "-", input="port: http\n")
     config = write_files(folder / "config", {"apps/values.yaml": "{}\n"})
@@ -117,7 +125,8 @@ def test_a_blank_in_the_base_holds_the_place_of_a_secret(daemon, config):
 @pytest.mark.parametrize("options, said", [
     ((), "it takes --decrypt"), (("--decrypt", "cat; false"), "exited with status 1"),
     (("--decrypt", "true"), "printed no values"),
-    (("--decrypt", "echo 'db: {password: !hunter2 x}'"), "not valid YAML once decrypted")])
+    (("--decrypt", "echo 'db: {password: !hunter2 x}'"), "starts with ! in quotes"),
+    (("--decrypt", "echo 'db: {password:hunter2}'"), "a colon needs a space")])
 def test_without_its_secrets_nothing_is_applied(daemon, config, options, said):
     before = number(daemon)
     errors = daemon.mbctl("apply", write_files(config, {SECRETS: PASSWORD}), *options,

@@ -74,10 +74,12 @@ def grow_scope(daemon, chance, scope):
 
 
 def state_of(daemon, scopes, keys):
-    return (daemon.mbctl("dump", "/apps").stdout,
-            [daemon.mbctl("schema", "dump", scope).stdout for scope in scopes],
-            [(daemon.client("GETCONFIG", 0, key), daemon.client("GETSPELLINGS", 0, key))
-             for key in keys])
+    """A json value keeps its meaning, but not its escapes."""
+    return [*daemon.mbctl("dump", "/apps").stdout.replace("\\\\u", "\\u").split("\n"),
+            *(daemon.mbctl("schema", "dump", scope).stdout for scope in scopes),
+            *(json.loads(daemon.client("GETCONFIG", 0, key), object_pairs_hook=list,
+                         parse_float=lambda digits: (digits,)) for key in keys),
+            *(daemon.client("GETSPELLINGS", 0, key) for key in keys)]
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FOLDER_SEEDS", 4))))
