@@ -141,7 +141,8 @@ END_TEST
 
 static unsigned rights_of(uid_t user, gid_t group, const char *path)
 {
-	return access_rights(config.access, &(struct credentials){ user, &group, 1, false }, path);
+	return access_rights(config.access, &(struct credentials){ user, &group, .group_count = 1 },
+			     path);
 }
 
 START_TEST(rules_take_names_numbers_and_aliases)

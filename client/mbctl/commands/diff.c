@@ -4,6 +4,7 @@
 #include "client/mbctl/changes.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/values.h"
@@ -29,6 +30,8 @@ static struct moments moments_of(const struct invocation *invocation)
 
 static const char *side_text(const mb_record *record)
 {
+	if (!record)
+		return "";
 	return record->marks & MB_MARK_DEFAULT ? scratch_printf("%s (default)", record_text(record))
 					       : record_text(record);
 }
@@ -38,9 +41,10 @@ static void print_difference(const mb_reply *item, const mb_record *old, const m
 	const char *name = field_text(item, "property"), *result = field_text(item, "result");
 	const mb_reply *parts = mb_reply_find(item, "parts");
 
-	if (!old || !new)
-		print_line(new ? GREEN : RED, "%c %s: %s", new ? '+' : '-', name,
-			   side_text(new ? new : old));
+	if (!old)
+		print_line(GREEN, "+ %s: %s", name, side_text(new));
+	else if (!new)
+		print_line(RED, "- %s: %s", name, side_text(old));
 	else if (strcmp(result, "equal") == 0)
 		print_line(FAINT, "= %s: the secrets are equal", name);
 	else if (strcmp(result, "unknown") == 0)
@@ -116,6 +120,7 @@ static int diff_keys(const struct invocation *invocation, struct moments moments
 		OWNED mb_record *old = decode_side(item, "old");
 		OWNED mb_record *new = decode_side(item, "new");
 
+		has_changed |= strcmp(field_text(item, "result"), "equal") != 0;
 		/* Against its own past, a secret that has stayed the same is no news. */
 		if (invocation->count == 1 && strcmp(field_text(item, "result"), "equal") == 0)
 			continue;
@@ -140,6 +145,7 @@ static int diff_trees(const struct invocation *invocation, struct moments moment
 		fail_usage(invocation, "give versions or --at, not both");
 	check(mb_diff(session(), from ? from : "SAVED", to ? to : "MEMORY", path ? path : "/",
 		      option_flags(invocation), &outcome));
+	has_changed = outcome->total > 0;
 	if (json_output)
 		print_json(json_pack("{sI so}", "total", (json_int_t)outcome->total, "changes",
 				     changes_json(outcome->changes, outcome->count)));
@@ -174,7 +180,7 @@ static int run_diff(const struct invocation *invocation)
 const struct verb diff_verbs[] = {
 	{ .name = "diff",
 	  .arguments = "[KEY|VERSION [KEY|VERSION]]",
-	  .options = WITH(AT) | WITH(PATH) | WITH(SHOW) | WITH(REVEAL),
+	  .options = WITH(AT) | WITH(EXIT_CODE) | WITH(PATH) | WITH(SHOW) | WITH(REVEAL),
 	  .reads_file = true,
 	  .summary = "compare two keys, two versions, or the past with the present",
 	  .details =

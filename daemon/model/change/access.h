@@ -16,8 +16,8 @@ struct credentials {
 	uid_t user;
 	gid_t *groups; /* the primary one and the supplementary ones */
 	size_t group_count;
-	uid_t login;	    /* who logged in and became `user`; else the same */
 	bool administrator; /* root or the daemon's own user */
+	uid_t login;	    /* who logged in and became `user`; else the same */
 };
 
 struct access_rule {

@@ -48,7 +48,9 @@ def test_values_are_compared_and_not_spellings(shop):
 
 
 def test_inherited_default_hidden_and_missing_values(shop):
+    assert diff(shop, "--exit-code") == []
     shop.client.put(PROD, "level", "debug")
+    diff(shop, "--exit-code", status=8)
     shop.client.put(PROD, "path", "/srv")
     shop.client.put(PROD, "on", "no")
     shop.mbctl("hide", PROD, "location")
@@ -153,6 +155,8 @@ def test_promote_gives_the_names_given_and_no_others(shop):
     assert shop.mbctl("promote", STAGING, PROD, *names).stdout == "Nothing changed.\n"
     shop.mbctl("batch", input=f"promote {STAGING} {PROD} token")
     assert client.get(PROD, "token") == "s"
+    shop.mbctl("hide", STAGING, "db")
+    assert "such as db.timeout" in shop.mbctl("promote", STAGING, PROD, "db", status=6).stderr
 
 
 def test_promote_converts_to_another_scopes_type(shop):

@@ -29,7 +29,8 @@ def test_log_says_who_changed_what(daemon):
     number = rename_site(daemon, "Store", "-m", "Rebranding")
     daemon.restart()
     assert re.fullmatch(
-        rf"change {number}  [-\d]+ [:\d]+  \S+ \(mbctl, pid \d+\)  via api\n  Rebranding\n"
+        rf"change {number}  [-\d]+ [:\d]+  (\S+ as )?\S+ \(mbctl, pid \d+\)  via api\n"
+        r"  Rebranding\n"
         rf'  ~ {SITE}  ServerComment: "Shop" -> "Store"\n',
         daemon.mbctl("log", SITE, "-n", 1).stdout)
     (entry,) = as_json(daemon, "log", "--since", number - 1)

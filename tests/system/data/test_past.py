@@ -10,6 +10,7 @@ import pytest
 from harness import OTHER_USER, ReplyError, needs_root, refused
 from harness.api import change, changes_in, number
 from harness.scopes import APPS, BLOG, PROD, SHOP, with_keys
+from harness.sharing import settle
 
 SEEDS = range(int(os.environ.get("METABASE_PAST_SEEDS", 2)))
 STEPS = 70
@@ -104,6 +105,22 @@ def test_config_nests_by_the_global_definitions_of_the_time(shop):
     before = shop.mbctl(*verb).stdout
     shop.client("SETSCHEMA", "PROPERTY", "tuning", "STRING")
     assert shop.mbctl(*verb, "--at", then).stdout == before
+
+
+def test_another_hosts_changes_are_wound_back_too(hosts):
+    a, b = hosts.add(with_keys(APPS)), hosts.add()
+    a.client.put(PROD, "token", "first")
+    a.create()
+    b.join()
+    settle(a, b)
+    then, expected = number(b.client), read_all(b.client, 0)
+    a.client.put(PROD, "token", "second")
+    a.daemon.mbctl("mv", PROD, f"{SHOP}/live")
+    settle(a, b)
+    assert read_all(b.client, open_at(b.client, then)) == expected != read_all(b.client, 0)
+    b.daemon.mbctl("promote", f"{SHOP}/live", SHOP, "token")
+    settle(a, b)
+    assert a.client.get(SHOP, "token") == "second"
 
 
 def test_diff_compares_moments(shop):

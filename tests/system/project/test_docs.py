@@ -21,7 +21,7 @@ PAGES = [page for page in pages_in(ROOT) if "```console" in page.read_text()]
 END = "the command has ended"
 VARYING = [
     (r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?Z?", "TIME"),
-    (r"\S+ \(([^()]*)pid \d+\)", r"USER (\1pid N)"),
+    (r"(?:\S+ as )?\S+ \(([^()]*)pid \d+\)", r"USER (\1pid N)"),
     (r"\bpid \d+", "pid N"),
     (r"\S+(?=  via hand edit)|(?<=, user )[^)]+", "USER"),
     (r"\b(\d+m )?\d+(\.\d )?s\b", "AGE"),

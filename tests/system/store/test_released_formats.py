@@ -72,6 +72,11 @@ def test_the_log_still_tells_who_changed_what(old):
     assert (log[3]["changes"][0]["old"][6], log[3]["changes"][0]["new"][6]) == ("first", "edited")
 
 
+def test_the_past_reaches_back_to_the_last_change_of_the_schema(old):
+    assert "/LM/Old:" in old.mbctl("dump", "--at", 4).stdout
+    assert "goes back only to change 4" in old.mbctl("dump", "--at", 3, status=3).stderr
+
+
 def test_a_buffer_from_before_still_finds_its_base(old):
     old.save_buffer(old.history_file(1).read_text().replace('"/LM/Shop"', '"/LM/Shop" Title="x"'))
     assert old.client.get(SHOP, "Title") == "x"

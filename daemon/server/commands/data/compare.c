@@ -301,6 +301,23 @@ static bool promote_value(struct call *call, const struct end *from, const struc
 	return working_copy_set(call, &call->destination, value);
 }
 
+/* A map has a definition once it has been hidden. Taking all in it could take a secret along. */
+static bool check_not_map(struct call *call, const struct end *from)
+{
+	const char *map = from->named.property->name;
+	const struct key *scope = scope_of(&from->lineage, NULL);
+
+	EACH_DEFINITION (definition, scope) {
+		const char *name = value_name(definition);
+
+		if (strncmp(name, map, strlen(map)) == 0 && name[strlen(map)] == '.')
+			return call_fail(call, STATUS_INVALID_DATA,
+					 "%s is a map; give the names in it, such as %s", map,
+					 name);
+	}
+	return true;
+}
+
 /* A key that has the value in force already stays as it is, and so goes on inheriting it. */
 bool run_promote(struct call *call)
 {
@@ -308,6 +325,9 @@ bool run_promote(struct call *call)
 
 	if (!end_init(&from, call, call->target.root, call->target.path.data) ||
 	    !end_init(&to, call, call->destination.root, call->destination.path.data))
+		return false;
+	if (!from.held.record.value && !to.held.record.value && from.named.property &&
+	    !check_not_map(call, &from))
 		return false;
 	if (likeness_of(&from.held, &to.held) == EQUAL)
 		return call_ok(call);
