@@ -142,7 +142,8 @@ static bool print_as_problems(struct failure *const *sorted, size_t count)
 		if (each->hint && !json_output)
 			print_line(PLAIN, "%s", each->hint);
 	}
-	end_problems(NULL, count, printed);
+	if (json_output)
+		print_json_end(printed);
 	output_flush();
 	return true;
 }

@@ -50,6 +50,11 @@ static struct source read_file(const char *file)
 	struct buffer text = { 0 };
 
 	read_text((struct text_file){ .name = file, .most_mib = SETTINGS_MOST_MIB }, &text);
+	/* The likely cause is an editor that failed, or someone who has given up. */
+	if (text.size == 0) {
+		failure.hint = "To remove all of the key's values, write {}.";
+		fail_at((struct place){ .file = file }, "the file is empty");
+	}
 	return source_of(file, scratch_take(&text));
 }
 
@@ -151,11 +156,6 @@ void values_commit_edit(const struct invocation *invocation, const char *path,
 	struct open_key key = snapshot_open(path, 0);
 	struct source present = source_of(path, present_text(&key, &load.definitions));
 
-	/* The likely cause is an editor that failed, or someone who has given up. */
-	if (load.source.is_empty) {
-		failure.hint = "To remove all of the key's values, write {}.";
-		fail_at((struct place){ .file = file }, "the file has no settings");
-	}
 	load_name_values(&load);
 
 	json_auto_t *in_base = index_values(name_values(&base, &load.definitions));

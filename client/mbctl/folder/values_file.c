@@ -282,9 +282,11 @@ const char *values_file_text(const struct open_key *top, const char *path,
 			(struct own_value){ each, definition_exact(definitions, each->name), NULL };
 		count += values[count].definition && values_file_holds(each);
 	}
+	/* Unlike {}, this can have lines added to it. */
+	if (count == 0)
+		return "# No values of its own.\n";
 	qsort(values, count, sizeof(*values), compare_values);
-	if (count > 0)
-		find_spellings(&writer, values, count);
+	find_spellings(&writer, values, count);
 	for (size_t i = 0; i < count; i++)
 		add_value(&writer, root, &values[i]);
 	mb_free(writer.in_force);

@@ -33,6 +33,9 @@ def test_it_opens_the_own_values_and_commits_what_was_edited(daemon):
         "port": 80, "db": {"host": "c", "timeout": "1s"}, "token": "hunter2"}
     edit(daemon, "echo 'debug: true' >>", path=SHOP)
     assert config_of(daemon, PROD)["debug"] is True
+    daemon.mbctl("add", f"{PROD}/web1")
+    edit(daemon, "echo 'port: 1' >>", path=f"{PROD}/web1")
+    assert config_of(daemon, f"{PROD}/web1")["port"] == 1
     assert not list(daemon.home.glob("mbctl-edit-*"))
 
 
