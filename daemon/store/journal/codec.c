@@ -27,7 +27,7 @@ static const unsigned form_spelled = 32;
 static const unsigned route_shared = 32;
 
 /* The same for one whose new schema is followed by the old. */
-static const unsigned route_old_schema = 1024;
+static const unsigned route_old_schema = 8192;
 
 enum share_bits {
 	BIT_READ_ONLY = 1,
