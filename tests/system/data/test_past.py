@@ -4,6 +4,7 @@ import json
 import os
 import random
 import re
+import shutil
 from datetime import datetime, timezone
 
 import pytest
@@ -278,3 +279,14 @@ def test_inherited_adds_what_reached_the_key_at_the_time(shop):
         before = page[0]["number"]
     assert pages == expected
     assert len(logged(shop, PROD, "--inherited")) == 3 and len(logged(shop, PROD)) == 2
+
+
+def test_the_past_reaches_across_numbers_that_a_start_skipped(shop, make_daemon):
+    shop.client.put(PROD, "port", 1)
+    shop.stop()
+    copy = make_daemon(xml=None, start=False)
+    shutil.copytree(shop.dir, copy.dir, dirs_exist_ok=True)
+    copy.start().client.put(PROD, "port", 2)
+    for when, port in ((1, "443"), (2, "1"), (number(copy.client) - 1, "1")):
+        assert copy.mbctl("get", PROD, "port", "--at", when).stdout == f"{port}\n"
+    assert "skipped" in copy.mbctl("get", PROD, "port", "--at", 3, status=3).stderr
