@@ -187,8 +187,7 @@ def test_a_restricted_user_gets_all_the_figures_and_no_text(make_daemon):
     daemon.client("REPORT", SHOP, "private name", "private failure")
     daemon.connect()("GUARD", SHOP, LONG)
     guest = daemon.connect(user=OTHER_USER)
-    with refused("ACCESS_DENIED"):
-        guest("STATUS")
+    assert "private" not in repr(guest("STATUS"))
     text = daemon.mbctl("metrics", user=OTHER_USER).stdout
     assert samples(text).keys() == metrics(daemon).keys() and samples(text)["attention"] == 1
     for said in (text, guest("INFO"), json.dumps(guest("METRICS"))):
