@@ -44,7 +44,8 @@ enum command_trait {
 /* clang-format off */
 #define OPTIONS(X) \
 	X(AT) X(GLOBAL) X(KEEPSECRETS) X(PROPERTY) X(UNTIL) X(USER) \
-	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FILE) X(FORCE) X(INHERIT) X(INHERITED) \
+	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FILE) X(FORCE) \
+	X(IF_DEFINED) X(INCOMPLETE) X(INHERIT) X(INHERITED) \
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
 	X(NEAREST) X(NEW) X(NODE_ONLY) X(NULLS) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
 	X(REPLACE) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
@@ -119,11 +120,15 @@ enum command_trait {
 	  "[USERTYPE user_type] [TYPE type]", \
 	  "Reads one record of a key by its index") \
 	X(get_config, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD | ONE_KEY, \
-	  "GETCONFIG handle path [PARTIAL_PATH] [REVEAL]", \
+	  "GETCONFIG handle path [PARTIAL_PATH] [REVEAL] [INCOMPLETE]", \
 	  "Reads all that is in force at a key, as JSON") \
 	X(get_spellings, "reading", REPEATS, NEEDS_READ | QUEUES | ONE_KEY, \
 	  "GETSPELLINGS handle path [PARTIAL_PATH]", \
 	  "Reads how the values in force at a key were written in their files") \
+	X(check_key, "reading", REPEATS, NEEDS_READ | ONE_KEY | OFFLOADED | QUEUES, \
+	  "CHECKKEY handle path [SUBTREE]", "Lists what a key lacks, and references without a result") \
+	X(get_uses, "reading", REPEATS, NEEDS_READ | ONE_KEY | OFFLOADED, \
+	  "GETUSES path property", "Lists the references that depend on a value") \
 	X(enum_keys, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD | ONE_KEY, \
 	  "ENUMKEYS handle path [AFTER name] [COUNT n]", "Lists the names of a key's children") \
 	X(get_child_paths, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD | ONE_KEY, \
@@ -168,6 +173,8 @@ enum command_trait {
 	  "Sets a value with its type and attributes") \
 	X(set_null, "changing", ONCE, NEEDS_WRITE | CHANGES_WORKING_COPY | IS_QUICK | ONE_KEY, \
 	  "SETNULL handle path property", "Hides the value or the map that a key inherits") \
+	X(set_reference, "changing", ONCE, NEEDS_WRITE | ONE_KEY | CHANGES_WORKING_COPY | IS_QUICK, \
+	  "SETREFERENCE handle path property [value...]", "Sets a value that is built from others") \
 	X(put, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES | ONE_KEY, \
 	  "PUT path property [value...]", "Opens a key, sets a value and commits") \
 	X(put_record, "changing", COMMITS, NEEDS_WRITE | CHANGES_STORE | QUEUES | ONE_KEY, \
@@ -212,6 +219,9 @@ enum command_trait {
 	  "Sets a scope's value, and its spelling") \
 	X(keep_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "KEEPDATA path property", "Spares a value from PRUNE") \
+	X(rename_data, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION, \
+	  "RENAMEDATA path old new [IF_DEFINED]", \
+	  "Renames a scope's property, with its values and references") \
 	X(prune, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | ONE_KEY, \
 	  "PRUNE path KEYS|SETTINGS|VALUES|DEFINITIONS", "Removes what no operation names") \
 	X(from_folder, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION, \

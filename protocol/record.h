@@ -34,6 +34,8 @@ enum record_mark {
 	MARK_JSON = 1024,
 	MARK_GLOBAL = 2048,
 	MARK_NULL = 4096, /* always with MARK_HIDDEN, by which earlier clients expect no data */
+	MARK_RESULT = 8192,
+	MARK_NO_RESULT = 16384, /* with MARK_HIDDEN too */
 };
 
 enum {

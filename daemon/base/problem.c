@@ -5,9 +5,9 @@
 
 const char *rule_name(enum rule rule)
 {
-	static const char *const names[RULE_COUNT] = { "",	    "name",  "type",  "scope",
-						       "secret",    "limit", "right", "share",
-						       "condition", "drift" };
+	static const char *const names[RULE_COUNT] = { "",	    "name",  "type",	 "scope",
+						       "secret",    "limit", "right",	 "share",
+						       "condition", "drift", "reference" };
 
 	return names[rule];
 }

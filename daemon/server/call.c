@@ -359,6 +359,10 @@ bool call_commit(struct call *call, call_step *next)
 	commit->requester = call_requester(call);
 	commit->handle = call->handle;
 	commit->is_forced = call->session->passes_guards || call_has(call, OPTION_UNGUARDED);
+	commit->may_break_references =
+		call->services->file ||
+		(call_has(call, OPTION_FORCE) && call->command->id != COMMAND_change &&
+		 call->command->id != COMMAND_edit);
 	commit->done = committed;
 
 	enum stage_answer answer = commit_submit(&call->server->commit_path, commit, &call->error);

@@ -46,11 +46,12 @@ static void set_alarm(struct server *server, uint64_t time_ns)
 	server->alarm_ns = time_ns;
 }
 
-/* One step for whoever waits for a lock, a guard or etcd. False if there was none to take. */
+/* One step for whoever waits for a lock, a guard, a turn or etcd. False if there was none to take.
+ */
 static bool advance_commits(struct server *server)
 {
 	return handles_grant(&server->handles) || guards_turn(&server->guards) ||
-	       sharing_turn(&server->sharing);
+	       result_stage_turn(&server->results) || sharing_turn(&server->sharing);
 }
 
 void server_begin_turn(struct server *server)
@@ -85,8 +86,10 @@ void server_start(struct server *server, uint64_t first_handle)
 	server->committer.state = state;
 	server->committer.feed = &server->feed;
 	server->committer.counters = &server->counters;
+	server->committer.guards = &server->guards;
 	server->commit_path.state = state;
 	guards_init(&server->guards, state, &server->commit_path);
+	result_stage_init(&server->results, state, &server->guards, &server->commit_path);
 	sharing_init(&server->sharing, state, &server->commit_path);
 	committer_init(&server->committer, &server->commit_path);
 	server->services.status = &state->status;
@@ -94,6 +97,7 @@ void server_start(struct server *server, uint64_t first_handle)
 	server->services.commit_path = &server->commit_path;
 	server->services.feed = &server->feed;
 	server->services.guards = &server->guards;
+	server->services.results = &server->results;
 	server->services.sharing = &server->sharing;
 	server->services.counters = &server->counters;
 	start_alarm(server);

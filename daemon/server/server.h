@@ -5,6 +5,7 @@
 #include "daemon/server/commit/committer.h"
 #include "daemon/server/commit/feed.h"
 #include "daemon/server/commit/guard.h"
+#include "daemon/server/commit/result_stage.h"
 #include "daemon/server/handle.h"
 #include "daemon/server/services.h"
 #include "daemon/server/share/sharing.h"
@@ -28,6 +29,7 @@ struct server {
 	struct commit_path commit_path;
 	struct committer committer;
 	struct guards guards;
+	struct result_stage results;
 	struct sharing sharing;
 	struct feed feed;
 	struct cache_counters counters;

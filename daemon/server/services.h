@@ -19,6 +19,7 @@ struct services {
 	struct commit_path *commit_path;
 	struct feed *feed;
 	struct guards *guards;
+	const struct result_stage *results;
 	struct sharing *sharing;
 	const struct cache_counters *counters;
 	struct file_sync *file_sync;	/* or NULL, ... */

@@ -35,8 +35,9 @@ static bool can_be_ignored(const struct property *property)
 	const char *layout = property->layout ? property->layout : "";
 	const char *description = property->description ? property->description : "";
 
-	return !property->parts && !has_line(layout, "section=") && !has_line(layout, "repeated") &&
-	       !has_line(layout, "quoted") && !strstr(layout, "\n\n") && *layout != '\n' &&
+	return !property->parts && !property->is_required && !has_line(layout, "section=") &&
+	       !has_line(layout, "repeated") && !has_line(layout, "quoted") &&
+	       !strstr(layout, "\n\n") && *layout != '\n' &&
 	       strlen(description) + strlen(layout) < SCHEMA_MOST_TEXT - 2 * strlen(MARK);
 }
 
@@ -174,8 +175,9 @@ static bool needs_new_host(const struct value *value)
 	struct property property;
 
 	if (!unpack(value, &property))
-		return value_is_null(value) || (value->is_scoped && value->form == FORM_PLAIN &&
-						is_new_spelling(value->syntax, value->data));
+		return value_is_null(value) || value->is_reference ||
+		       (value->is_scoped && value->form == FORM_PLAIN &&
+			is_new_spelling(value->syntax, value->data));
 	return (property_is_extended(&property) && !can_be_ignored(&property)) ||
 	       is_new_spelling(property.syntax, property.default_text) ||
 	       is_new_spelling(property.syntax, property.minimum_text) ||

@@ -11,7 +11,7 @@
 #include "daemon/model/schema/lookup.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/schema/widen.h"
-#include "daemon/model/secret/secrecy.h"
+#include "daemon/model/secret/secret.h"
 #include <ctype.h>
 #include <inttypes.h>
 

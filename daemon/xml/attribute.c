@@ -60,8 +60,9 @@ static void keep_plain(struct attribute_reader *reader, const struct property *p
 
 	parsed->value = value_pool_get(&reader->pool, header, buffer_span(&reader->data));
 	if (!value_check(xml->schema, parsed->value, xml->limits, &parsed->error) ||
-	    (header.name && !data_check(property, value_data(parsed->value),
-					header.attributes & ATTRIBUTE_SECURE, &parsed->error))) {
+	    (header.name && !header.is_reference &&
+	     !data_check(property, value_data(parsed->value), header.attributes & ATTRIBUTE_SECURE,
+			 &parsed->error))) {
 		parsed->verdict = VERDICT_BAD;
 		check_size(xml->limits, 0, parsed);
 	}

@@ -199,6 +199,7 @@ static void seal_custom(struct sealer *sealer, const struct key *scope)
 	     property_is_secret(schema_property(sealer->reader.xml->schema, (uint32_t)id))))
 		property.attributes |= ATTRIBUTE_SECURE;
 	seal(sealer, &property, field(sealer, "Value"));
+	seal(sealer, &property, field(sealer, NAME_REFERENCE));
 }
 
 /* Under a plain definition, `mbctl adopt` would take the sealed text itself for the value. */

@@ -18,11 +18,12 @@ enum field {
 	FIELD_USER_TYPE, /* from here on they are optional */
 	FIELD_ATTRIBUTES,
 	FIELD_SPELLING,
+	FIELD_REFERENCE,
 	FIELD_COUNT,
 };
 
 static const char *const field_names[FIELD_COUNT] = {
-	"Name", "Type", "ID", "Value", "UserType", "Attributes", NAME_SPELLING,
+	"Name", "Type", "ID", "Value", "UserType", "Attributes", NAME_SPELLING, NAME_REFERENCE,
 };
 
 struct fields {
@@ -83,6 +84,10 @@ static bool check_fields(const struct schema *schema, const struct fields *field
 			error, STATUS_INVALID_DATA,
 			"a null has a Name that its scope defines, Null=\"TRUE\", and nothing "
 			"else");
+	if (fields->raw[FIELD_REFERENCE].data)
+		return error_set(error, STATUS_INVALID_DATA,
+				 "a reference has a Name that its scope defines, and a Ref in "
+				 "place of the Value");
 	if (fields->extra.data)
 		return error_set(error, STATUS_INVALID_DATA,
 				 "%.*s is repeated, or is none of Name, ID, Value, Type, UserType "
@@ -158,11 +163,13 @@ bool custom_read_named(const struct child *child, struct custom *custom)
 	uint32_t id = 0;
 
 	custom->name = fields.raw[FIELD_NAME];
-	custom->text = fields.raw[FIELD_VALUE];
+	custom->is_reference = fields.raw[FIELD_REFERENCE].data;
+	custom->text = fields.raw[custom->is_reference ? FIELD_REFERENCE : FIELD_VALUE];
 	custom->spelling = fields.raw[FIELD_SPELLING];
 	parse_id(fields.raw[FIELD_ID], &id);
 	return text_is(child->name, "Custom") && !child->has_content && !fields.extra.data &&
-	       custom->name.data && custom->text.data && id != ID_KEY_TYPE;
+	       custom->name.data && custom->text.data && id != ID_KEY_TYPE &&
+	       !(custom->is_reference && fields.raw[FIELD_VALUE].data);
 }
 
 bool custom_read_null(const struct child *child, struct custom *custom)
@@ -225,7 +232,8 @@ static void seal_tag(const struct xml_context *xml, struct span tag, const char 
 	struct xml_raw_attribute attribute;
 
 	while (xml_next_raw_attribute(&rest, &attribute)) {
-		if (!(secret && text_is(attribute.name, field_names[FIELD_VALUE])) &&
+		if (!(secret && (text_is(attribute.name, field_names[FIELD_VALUE]) ||
+				 text_is(attribute.name, NAME_REFERENCE))) &&
 		    !is_secure(property_named(xml->schema, attribute.name)))
 			continue;
 		if (secret_text_hides_nothing(attribute.value))

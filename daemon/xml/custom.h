@@ -9,6 +9,7 @@ struct custom {
 	struct property property; /* for its names of numbers */
 	struct span name, text;	  /* the raw Name and Value; NULL data if absent */
 	struct span spelling;	  /* likewise, of a scope's value */
+	bool is_reference;	  /* it has a Ref in place of the Value */
 };
 
 /* False, with the cause, for a child that is no complete Custom. The name is set either way. */

@@ -21,6 +21,7 @@ enum field {
 	FIELD_PATTERN,
 	FIELD_DEFAULT,
 	FIELD_ATTRIBUTES,
+	FIELD_REQUIRED,
 	FIELD_FLAT,
 	FIELD_PARTS,
 	FIELD_GUESSED,
@@ -32,8 +33,8 @@ enum field {
 };
 
 static const char *const field_names[FIELD_COUNT] = {
-	"Name", "Type",	 "Min",	    "Max",   "Enum",   "Pattern", "Default",	 "Attributes",
-	"Flat", "Parts", "Guessed", "Order", "Layout", "ID",	  "Description",
+	"Name",	    "Type", "Min",   "Max",	"Enum",	 "Pattern", "Default", "Attributes",
+	"Required", "Flat", "Parts", "Guessed", "Order", "Layout",  "ID",      "Description",
 };
 
 /* The data of a field is NULL if it is absent. */
@@ -104,10 +105,20 @@ static bool read_number(const struct fields *fields, enum field field, uint32_t 
 	       REFUSE("%s must be a number from 0 to 4294967295", field_names[field]);
 }
 
+static bool read_truth(const struct fields *fields, enum field field, bool *truth,
+		       struct error *error)
+{
+	struct span text = buffer_span(&fields->items[field]);
+
+	*truth = text_is(text, "TRUE");
+	return !fields->items[field].data || *truth || text_is(text, "FALSE") ||
+	       REFUSE("%s is TRUE or FALSE", field_names[field]);
+}
+
 static bool read_fields(struct fields *fields, struct property *property, struct error *error)
 {
 	struct buffer *items = fields->items;
-	struct span type = buffer_span(&items[FIELD_TYPE]), flat = buffer_span(&items[FIELD_FLAT]);
+	struct span type = buffer_span(&items[FIELD_TYPE]);
 
 	if (!scope_syntax_parse(type, &property->syntax))
 		return REFUSE("the Type is int, float, bool, string, duration, size, list or json, "
@@ -118,9 +129,9 @@ static bool read_fields(struct fields *fields, struct property *property, struct
 			      &property->attributes))
 		return REFUSE(
 			"the Attributes are NO_ATTRIBUTES, or a list such as INHERIT | SECURE");
-	property->is_flat = text_is(flat, "TRUE");
-	if (items[FIELD_FLAT].data && !property->is_flat && !text_is(flat, "FALSE"))
-		return REFUSE("Flat is TRUE or FALSE");
+	if (!read_truth(fields, FIELD_FLAT, &property->is_flat, error) ||
+	    !read_truth(fields, FIELD_REQUIRED, &property->is_required, error))
+		return false;
 	/* It names the type, so that whoever edits the Type has declared it. */
 	property->is_guessed =
 		text_is(buffer_span(&items[FIELD_GUESSED]), scope_syntax_name(property->syntax));
@@ -227,6 +238,7 @@ void definition_tag_print(const struct value *definition, struct buffer *out)
 		attributes_print(property.attributes, &attributes);
 		print_text(FIELD_ATTRIBUTES, buffer_string(&attributes), out);
 	}
+	print_text(FIELD_REQUIRED, property.is_required ? "TRUE" : NULL, out);
 	print_text(FIELD_FLAT, property.is_flat ? "TRUE" : NULL, out);
 	print_items(FIELD_PARTS, property.parts, out);
 	print_text(FIELD_GUESSED, property.is_guessed ? scope_syntax_name(property.syntax) : NULL,

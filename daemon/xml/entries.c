@@ -160,14 +160,19 @@ static bool widens(struct entries *entries, const struct property *property, str
 	       !(scope_property(entries->known, property->id, &known) && !known.is_guessed);
 }
 
-static bool read_scoped(struct entries *entries, struct property *property, struct entry *entry)
+static bool read_scoped(struct entries *entries, struct property *property, bool is_reference,
+			struct entry *entry)
 {
 	struct parsed_value parsed;
 
 	entry->is_widened = widens(entries, property, entry->text);
 	if (entry->is_widened)
 		property->syntax = SYNTAX_FLOAT;
-	attribute_read(&entries->reader, property, property_header(property), entry->text, &parsed);
+
+	struct value_header header = property_header(property);
+
+	header.is_reference = is_reference;
+	attribute_read(&entries->reader, property, header, entry->text, &parsed);
 	return take_parsed(entries, &parsed, span_of(property->name), entry);
 }
 
@@ -222,7 +227,7 @@ static bool read_attribute(struct entries *entries, const struct xml_raw_attribu
 				 .text = attribute->value };
 	if (scope_in_force(entries) || entries->known) {
 		if (find_scoped(entries, attribute->name, &scoped))
-			return read_scoped(entries, &scoped, entry);
+			return read_scoped(entries, &scoped, false, entry);
 		if (is_stray(entries, attribute->name))
 			return read_unknown(entries, attribute->name, NULL, entry);
 	}
@@ -286,7 +291,7 @@ static bool read_child(struct entries *entries, const struct child *child, struc
 		entry->text = custom.text;
 		entry->is_overruled = custom_contradicts(child, &scoped);
 		entry->has_spelling = custom.spelling.data;
-		if (!read_scoped(entries, &scoped, entry))
+		if (!read_scoped(entries, &scoped, custom.is_reference, entry))
 			return false;
 		if (entry->has_spelling)
 			attribute_read_spelling(&entries->reader, custom.spelling, &entry->value);

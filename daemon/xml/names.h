@@ -11,5 +11,6 @@
 #define INHERITED_PREFIX "inherited:"
 #define NAME_DEFINITION "Definition"
 #define NAME_NULL "Null"
+#define NAME_REFERENCE "Ref"
 #define NAME_SCOPE "Scope"
 #define NAME_SPELLING "Spelling"

@@ -122,7 +122,7 @@ static bool can_be_attribute(const struct schema *schema, const struct key *key,
 	if (value->kind != VALUE_PROPERTY || value->id == ID_KEY_TYPE || value_is_null(value))
 		return false;
 	property = value_property(schema, value, &room);
-	return !value->is_spelled && property_describes(property, value) &&
+	return !value->is_spelled && !value->is_reference && property_describes(property, value) &&
 	       is_xml_name(property->name) && !text_is(span_of(property->name), NAME_LOCATION) &&
 	       !xml_declares_namespace(span_of(property->name));
 }
@@ -232,7 +232,8 @@ static void print_scoped(const struct printer *printer, const struct item *item,
 		if (value_is_null(item->value)) {
 			buffer_append_string(out, "\" " NAME_NULL "=\"TRUE");
 		} else {
-			buffer_append_string(out, "\" Value=\"");
+			buffer_printf(out, "\" %s=\"",
+				      item->value->is_reference ? NAME_REFERENCE : "Value");
 			attribute_print(printer->xml, item->value, printer_style(printer), out);
 		}
 		if (item->value->is_spelled) {

@@ -229,7 +229,7 @@ static bool can_hold(const struct entry *entry, const struct value *value)
 
 	if (value_is_null(old) || value_is_null(value))
 		return false;
-	if (entry->has_spelling || value->is_spelled)
+	if (entry->has_spelling || value->is_spelled || old->is_reference != value->is_reference)
 		return false;
 	if (old->kind == VALUE_UNKNOWN)
 		return strcmp(old->data, value->data) == 0;

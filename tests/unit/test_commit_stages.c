@@ -14,6 +14,7 @@
 #include "tests/unit/suite.h"
 #include "tests/unit/support/rig.h"
 
+#include "daemon/server/commit/result_stage.h"
 #include <errno.h>
 
 #define LOCAL "/LM/local"
@@ -36,6 +37,7 @@ static struct state state;
 static struct commit_path path;
 static struct committer committer;
 static struct guards guards;
+static struct result_stage results;
 static struct sharing sharing;
 static struct feed feed;
 static struct cache_counters counters;
@@ -80,7 +82,7 @@ static void turn(void)
 	now_ms++;
 	state.wake_ns = 0;
 	guards_end_overdue_waits(&guards);
-	while (guards_turn(&guards) || sharing_turn(&sharing))
+	while (guards_turn(&guards) || result_stage_turn(&results) || sharing_turn(&sharing))
 		;
 	committer_turn(&committer, false);
 }
@@ -121,13 +123,14 @@ static void set_up(void)
 
 	shares_update(&state.now.shares, share);
 	path = (struct commit_path){ .state = &state };
-	committer =
-		(struct committer){ &state, &feed, &counters, &observer, .journal = &rig.journal };
+	committer = (struct committer){ &state,	   &feed,   &counters,
+					&observer, &guards, .journal = &rig.journal };
 	sharing = (struct sharing){ 0 };
 	guard_session = agent_session = job_session = (struct session){ 0 };
 	feed_init(&feed, state.now.number);
 	cache_counters_init(&counters);
 	guards_init(&guards, &state, &path);
+	result_stage_init(&results, &state, &guards, &path);
 	sharing_init(&sharing, &state, &path);
 	committer_init(&committer, &path);
 	agent_enlist(&sharing.agent, &agent_session, span_of("a"), span_of(""), &error);
@@ -146,6 +149,8 @@ static void tear_down(void)
 	}
 	ck_assert(list_empty(&guards.proposals) && list_empty(&sharing.locks.queue) &&
 		  list_empty(&sharing.agent.jobs) && committer_is_idle(&committer));
+	ck_assert(result_stage_is_idle(&results) && list_empty(&results.passed) &&
+		  !results.growing);
 	guards_clear(&guards);
 	committer_deinit(&committer);
 	sharing_deinit(&sharing);

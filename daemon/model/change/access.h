@@ -30,6 +30,12 @@ struct access_rule {
 	bool is_one_key;
 };
 
+struct requester {
+	const struct access *access;
+	const struct credentials *credentials;
+	const char *name;
+};
+
 /* Immutable once shared; references are safe on any thread. */
 struct access;
 

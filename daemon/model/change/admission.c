@@ -211,6 +211,15 @@ bool admit_whole(const struct admission *admission, struct problems *problems)
 	return problems->errors == errors;
 }
 
+bool admit_references(const struct admission *admission, struct problems *problems)
+{
+	struct review review = review_begin(admission, problems);
+	size_t errors = problems->errors;
+
+	review_references(&review);
+	return problems->errors == errors;
+}
+
 bool admit(const struct admission *admission, struct problems *problems)
 {
 	const struct requester *requester = admission->policy.requester;
@@ -226,6 +235,9 @@ bool admit(const struct admission *admission, struct problems *problems)
 	review_secrets(&review);
 	review_values(&review);
 	review_limits(&review);
+	/* A value that is wrong in itself would be reported again for each of its dependents. */
+	if (admission->results && problems->errors == errors)
+		review_references(&review);
 	if (review.warnings > MOST_WARNINGS)
 		problems_add(problems, SEVERITY_WARNING, (struct place){ 0 },
 			     "%zu more warnings are not shown", review.warnings - MOST_WARNINGS);

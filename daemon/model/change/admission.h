@@ -16,6 +16,9 @@ bool admit(const struct admission *admission, struct problems *problems);
  */
 bool admit_whole(const struct admission *admission, struct problems *problems);
 
+/* The same for the rules of references and required values, which do not suit the loop. */
+bool admit_references(const struct admission *admission, struct problems *problems);
+
 /* Both set LIMIT_EXCEEDED, for routes that stop early and do not build what must be refused. */
 bool depth_check(size_t depth, const struct limits *limits, struct error *error);
 bool transaction_refuse_size(const struct limits *limits, struct error *error);

@@ -45,6 +45,8 @@ void changes_add(struct changes *changes, struct change change)
 	changes->growth += keys * (int64_t)key_weight(change.path);
 	changes->added_keys += keys;
 	changes->redefines |= change_is_definition(&change);
+	changes->refers |= (change.before && change.before->is_reference) ||
+			   (change.after && change.after->is_reference);
 }
 
 void changes_deinit(struct changes *changes)

@@ -19,7 +19,7 @@ struct change {
 	bool implied;		      /* CHANGE_ADD: see struct key */
 	const char *path;	      /* neighbours with one path share the pointer */
 	struct value *before, *after; /* CHANGE_VALUE: one may be NULL */
-	const char *from;	      /* CHANGE_RENAME */
+	const char *from;	      /* CHANGE_RENAME; and see results.h */
 	uint64_t time;		      /* CHANGE_TOUCH */
 };
 
@@ -31,6 +31,7 @@ struct changes {
 	int64_t growth;	    /* about what they add to the tree's file */
 	int64_t added_keys; /* less those deleted */
 	bool redefines;	    /* a scope's definition is among them */
+	bool refers;	    /* a reference is set or removed */
 };
 
 /* Copies the strings and takes its own references. */

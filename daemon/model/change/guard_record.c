@@ -2,6 +2,7 @@
 #include "daemon/model/change/guard_record.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/reference/results.h"
 
 struct guard_record guard_record_copy(const struct guard_record *record)
 {
@@ -38,13 +39,21 @@ char *guard_record_nearest(const struct guard_record *record, const struct key *
 				     : span_of("/"));
 }
 
+bool guard_record_sees_results(const struct guard_record *record, const struct key *tree,
+			       const struct changes *results)
+{
+	CLEANUP(memory_release) char *nearest = guard_record_nearest(record, tree);
+
+	return results_reach(results, nearest, !record->is_node_only);
+}
+
 bool guard_record_sees_change(const struct guard_record *record, const struct snapshot *before,
-			      const struct snapshot *after)
+			      const struct snapshot *after, const struct changes *results)
 {
 	CLEANUP(memory_release) char *old = guard_record_nearest(record, before->tree);
 	CLEANUP(memory_release) char *new = guard_record_nearest(record, after->tree);
 
-	return strcmp(old, new) != 0 ||
+	return strcmp(old, new) != 0 || results_reach(results, new, !record->is_node_only) ||
 	       (record->is_node_only ? key_view_differs : view_differs)(before, after, new);
 }
 

@@ -29,7 +29,9 @@ char *guard_record_nearest(const struct guard_record *record, const struct key *
 
 /* `after` was made from `before`. */
 bool guard_record_sees_change(const struct guard_record *record, const struct snapshot *before,
-			      const struct snapshot *after);
+			      const struct snapshot *after, const struct changes *results);
+bool guard_record_sees_results(const struct guard_record *record, const struct key *tree,
+			       const struct changes *results);
 
 /* Immutable once shared; references are safe on any thread. NULL is an empty list. */
 struct guard_list {

@@ -456,16 +456,21 @@ static bool admit_pass(struct merger *merger, const struct key *memory)
 {
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(changes_deinit) struct changes results = { 0 };
 	const struct merge_rules *rules = merger->rules;
+	const struct snapshot *today = rules->today;
 	struct snapshot before = { .tree = (struct key *)memory,
 				   .schema = (struct schema *)rules->schema,
-				   .known_secrets = (struct key *)rules->known_secrets };
+				   .known_secrets = today ? today->known_secrets : NULL,
+				   .uses = today && today->tree == memory ? today->uses : NULL };
 	struct admission admission = {
 		.before = &before,
 		.changes = &changes,
 		.after = merger->merge->memory,
 		.policy = { rules->limits, rules->keyring, rules->requester,
 			    rules->keeps_unknown ? ORIGIN_FILE : ORIGIN_EDIT, rules->force },
+		.results = &results,
+		.shares = today ? today->shares : NULL,
 		.blame = blame,
 		.context = merger,
 	};

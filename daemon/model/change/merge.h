@@ -15,7 +15,7 @@ struct merge_rules {
 
 	/* The rest of admission's policy. */
 	const struct keyring *keyring;
-	const struct key *known_secrets;
+	const struct snapshot *today; /* or NULL; for what it knows beside its tree */
 	const struct requester *requester;
 	bool keeps_unknown; /* it is a whole file, and no edit */
 	bool force;

@@ -15,12 +15,6 @@ enum origin {
 	ORIGIN_HOST,	/* another host has admitted them already */
 };
 
-struct requester {
-	const struct access *access;
-	const struct credentials *credentials;
-	const char *name;
-};
-
 struct policy {
 	const struct limits *limits;
 	const struct keyring *keyring;	   /* NULL leaves what secrets hold unchecked */
@@ -39,6 +33,13 @@ struct admission {
 	const struct written_shares *written; /* or NULL */
 	uint64_t tree_bytes;		      /* before, as limits.file_bytes counts them */
 	struct policy policy;
+
+	/*
+	 * Gets the results that would change. On the loop it is NULL, which leaves references and
+	 * required values to the commit. `shares` is for their rule alone, if `before` has none.
+	 */
+	struct changes *results;
+	const struct shares *shares;
 
 	/*
 	 * NULL, or learns what each problem is due to, and gives the number of that operation.

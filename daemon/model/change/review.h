@@ -41,3 +41,4 @@ const struct key *review_scope(const struct review *review, const char *path);
 void review_values(struct review *review);	  /* admit_values.c */
 void review_secret_rights(struct review *review); /* admit_secrets.c */
 void review_secrets(struct review *review);
+void review_references(struct review *review); /* admit_references.c */

@@ -3,6 +3,7 @@
 
 #include "daemon/base/memory.h"
 #include "daemon/model/change/applied.h"
+#include "daemon/model/reference/uses.h"
 #include "daemon/model/schema/inheritance.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/secret/known_secrets.h"
@@ -21,6 +22,7 @@ struct snapshot snapshot_copy(const struct snapshot *snapshot)
 	shares_ref(snapshot->shares);
 	key_ref(snapshot->known_secrets);
 	key_ref(snapshot->applied);
+	key_ref(snapshot->uses);
 	return *snapshot;
 }
 
@@ -31,13 +33,23 @@ void snapshot_deinit(struct snapshot *snapshot)
 	shares_unref(snapshot->shares);
 	key_unref(snapshot->known_secrets);
 	key_unref(snapshot->applied);
+	key_unref(snapshot->uses);
 	*snapshot = (struct snapshot){ 0 };
+}
+
+void snapshot_index(struct snapshot *snapshot, const struct keyring *keyring)
+{
+	key_unref(snapshot->uses);
+	snapshot->uses = uses_find(snapshot->tree, keyring);
+	snapshot->keyring = keyring;
 }
 
 void snapshot_apply(struct snapshot *snapshot, const struct transaction *transaction)
 {
 	changes_apply(&transaction->changes, &snapshot->tree, transaction->number,
 		      transaction->time);
+	if (snapshot->uses)
+		uses_update(&snapshot->uses, &transaction->changes, snapshot->keyring);
 	snapshot->number = transaction->number;
 	if (transaction_reaches_file(transaction))
 		snapshot->file_number = transaction->number;

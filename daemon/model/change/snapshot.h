@@ -3,6 +3,8 @@
 
 #include "daemon/model/change/transaction.h"
 
+struct keyring;
+
 struct snapshot {
 	struct key *tree;
 	struct schema *schema;
@@ -12,10 +14,16 @@ struct snapshot {
 	uint64_t number;
 	uint64_t file_number;	/* the last change that MetaBase.xml has to reflect */
 	uint64_t schema_number; /* the last change of the schema or of a scope's definitions */
+
+	/* See uses.h. Both are NULL until snapshot_index; the second opens secret references. */
+	struct key *uses;
+	const struct keyring *keyring;
 };
 
 struct snapshot snapshot_copy(const struct snapshot *snapshot);
 void snapshot_deinit(struct snapshot *snapshot);
+/* From then on, snapshot_apply keeps the index. */
+void snapshot_index(struct snapshot *snapshot, const struct keyring *keyring);
 void snapshot_apply(struct snapshot *snapshot, const struct transaction *transaction);
 
 /* Whether the subtree differs, or what it inherits. `after` was made from `before`. */

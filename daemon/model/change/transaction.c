@@ -28,6 +28,7 @@ void transaction_unref(struct transaction *transaction)
 	if (!transaction || !reference_drop(&transaction->references))
 		return;
 	changes_deinit(&transaction->changes);
+	changes_deinit(&transaction->results);
 	changes_deinit(&transaction->edit.applied);
 	changes_deinit(&transaction->edit.reading);
 	key_unref(transaction->confirmed);

@@ -65,6 +65,7 @@ struct transaction {
 	struct author author;
 	char *message; /* or NULL */
 	struct changes changes;
+	struct changes results;	   /* of references, which follow from those: see results.h */
 	struct schema *schema;	   /* the new schema, or NULL */
 	struct schema *old_schema; /* that it replaced. A journal before version 3 lacks it */
 	struct edit_note edit;

@@ -8,6 +8,7 @@
  */
 #include "daemon/model/schema/convert.h"
 
+#include "daemon/model/reference/template.h"
 #include "daemon/model/schema/definition.h"
 #include "daemon/model/schema/json_text.h"
 #include "daemon/model/schema/value_syntax.h"
@@ -51,6 +52,8 @@ bool value_same_text(const struct conversion *conversion, const struct value *ol
 {
 	if (value_is_null(old) || value_is_null(value))
 		return old->form == value->form;
+	if (old->is_reference != value->is_reference)
+		return false;
 
 	/* Reading a file seals the text of a value whose definition is SECURE on only one side. */
 	const struct value *sealed = old->form == FORM_SEALED ? old : value;
@@ -88,6 +91,10 @@ static void json_from_value(const struct value *value, bool is_guessed, struct b
 /* JSON has quotes of its own, so the same text would say something else. */
 static bool changes_json(const struct property *property, const struct value *value)
 {
+	/* A reference that only names its source takes that one's type. */
+	if (value->is_reference && value->form == FORM_PLAIN &&
+	    value->type == syntax_data_type(property->syntax) && template_only_names(value))
+		return false;
 	return value->is_scoped &&
 	       (value->syntax == SYNTAX_JSON) != (property->syntax == SYNTAX_JSON) &&
 	       (data_type_is_text(value->type) || data_type_is_list(value->type));
@@ -200,6 +207,14 @@ static struct value *convert(const struct conversion *conversion, const struct p
 	if (!check_attributes(conversion, property, value, error))
 		return NULL;
 	header.spelling = value_spelling(value);
+	header.is_reference = value->is_reference;
+	if (value->is_reference && !data_type_is_text(header.type) &&
+	    !data_type_is_list(header.type)) {
+		error_format(error, STATUS_INVALID_DATA,
+			     "a %s cannot be a reference; unset it first",
+			     data_type_name(header.type));
+		return NULL;
+	}
 	if (keeps_data(property, value)) {
 		header.form = value->form;
 		return value_new(header, value_data(value));

@@ -420,7 +420,8 @@ bool property_equal(const struct property *a, const struct property *b)
 	       a->syntax == b->syntax && a->attributes == b->attributes &&
 	       a->minimum == b->minimum && a->maximum == b->maximum &&
 	       a->is_scoped == b->is_scoped && a->is_flat == b->is_flat && a->order == b->order &&
-	       a->is_guessed == b->is_guessed && property_same_flags(a, b);
+	       a->is_guessed == b->is_guessed && a->is_required == b->is_required &&
+	       property_same_flags(a, b);
 }
 
 bool key_type_equal(const struct key_type *a, const struct key_type *b)
@@ -447,14 +448,20 @@ struct __attribute__((packed)) numbers {
 	uint32_t minimum, maximum; /* little-endian */
 };
 
+enum {
+	IS_GUESSED = 1,
+	IS_REQUIRED = 2,
+};
+
 struct __attribute__((packed)) extension {
-	uint8_t is_guessed;
+	uint8_t flags;
 	uint32_t order; /* little-endian */
 };
 
 bool property_is_extended(const struct property *property)
 {
-	return property->order || property->is_guessed || property->parts || property->layout;
+	return property->order || property->is_guessed || property->is_required ||
+	       property->parts || property->layout;
 }
 
 static void pack_texts(const struct property *property, size_t first, size_t end,
@@ -472,7 +479,9 @@ struct value *definition_pack(const struct property *property)
 	CLEANUP(buffer_deinit) struct buffer data = { 0 };
 	struct numbers numbers = { property->attributes, property->is_flat,
 				   htole32(property->minimum), htole32(property->maximum) };
-	struct extension extension = { property->is_guessed, htole32(property->order) };
+	struct extension extension = { (property->is_guessed ? IS_GUESSED : 0) |
+					       (property->is_required ? IS_REQUIRED : 0),
+				       htole32(property->order) };
 
 	buffer_append(&data, &numbers, sizeof(numbers));
 	pack_texts(property, 0, BASIC_TEXTS, &data);
@@ -516,7 +525,8 @@ static bool unpack_extension(struct span rest, struct property *property)
 	if (!unpack_bytes(&rest, &extension, sizeof(extension)) ||
 	    !unpack_texts(&rest, BASIC_TEXTS, COUNT_OF(texts), property))
 		return false;
-	property->is_guessed = extension.is_guessed;
+	property->is_guessed = extension.flags & IS_GUESSED;
+	property->is_required = extension.flags & IS_REQUIRED;
 	property->order = le32toh(extension.order);
 	return rest.size == 0 &&
 	       (!property->parts || strlen(property->parts) == strlen(property->name));
@@ -555,8 +565,9 @@ void definition_print(const struct value *definition, struct buffer *out)
 	struct property property;
 
 	definition_unpack(definition, &property);
-	buffer_printf(out, "%s%s%s%s%s%s%s", property_type_name(&property),
+	buffer_printf(out, "%s%s%s%s%s%s%s%s", property_type_name(&property),
 		      property.is_guessed ? ", guessed" : "",
+		      property.is_required ? ", required" : "",
 		      property.attributes & ATTRIBUTE_INHERIT ? "" : ", not inherited",
 		      property.attributes & ATTRIBUTE_SECURE ? ", secure" : "",
 		      property.attributes & ATTRIBUTE_VOLATILE ? ", volatile" : "",

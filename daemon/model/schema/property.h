@@ -41,6 +41,7 @@ struct property {
 	/* These are only for a scope. */
 	uint32_t order;	    /* in which its names are printed, from 1; those with 0 come last */
 	bool is_guessed;    /* the type came from a value, and may widen */
+	bool is_required;   /* a key that has no value for it is incomplete */
 	const char *parts;  /* of the name, one a line, if only some of its dots nest; or NULL */
 	const char *layout; /* of the application's file, which only mbctl reads; or NULL */
 };

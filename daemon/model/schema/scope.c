@@ -178,6 +178,11 @@ bool scope_define(struct key *scope, const struct property *property, const stru
 	scoped.is_scoped = true;
 	scoped.user_type = USER_TYPE_SERVER;
 	scoped.is_guessed &= !has_constraints(property);
+	if (scoped.is_required && (scoped.attributes & ATTRIBUTE_VOLATILE))
+		return error_set(error, STATUS_INVALID_DATA,
+				 "%.200s: a VOLATILE value is gone after a restart, and so cannot "
+				 "be required",
+				 scoped.name);
 
 	CLEANUP(memory_release) struct property *checked = property_checked_copy(&scoped, error);
 

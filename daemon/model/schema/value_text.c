@@ -4,6 +4,7 @@
 #include "daemon/model/schema/definition.h"
 #include "daemon/model/secret/secret_damage.h"
 
+#include "daemon/model/reference/template.h"
 #include <inttypes.h>
 
 #define REFUSE(...) error_set(error, STATUS_INVALID_DATA, __VA_ARGS__)
@@ -24,6 +25,8 @@ static bool check_plain(struct definitions definitions, const struct value *valu
 		return error_set(error, STATUS_LIMIT_EXCEEDED,
 				 "the value has %u bytes, and limits.value_bytes is %" PRIu64, size,
 				 limits->value_bytes);
+	if (value->is_reference)
+		return template_check(value, error);
 	if (!property || syntax_data_type(property->syntax) != value->type)
 		return true;
 	if (!data_check(property, value_data(value), value_is_secret(value), error))

@@ -35,7 +35,3 @@ bool secrecy_follow_moves(struct snapshot *today, const struct key *file);
  */
 void secrets_keep(struct key **root, const struct snapshot *today, const struct keyring *keyring,
 		  struct problems *warnings);
-
-/* The plain value of a SECURE one in any form, or NULL with STATUS_SEALED and the reason. */
-struct value *secret_reveal(const struct keyring *keyring, const struct value *secret,
-			    struct error *error);

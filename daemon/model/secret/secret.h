@@ -34,6 +34,10 @@ struct value *secret_seal_text(const struct keyring *keyring, struct value_heade
 struct value *secret_open(const struct keyring *keyring, const struct value *sealed,
 			  struct error *error);
 
+/* The plain value of a SECURE one in any form, or NULL with STATUS_SEALED and the reason. */
+struct value *secret_reveal(const struct keyring *keyring, const struct value *secret,
+			    struct error *error);
+
 /*
  * A value as memory has to hold it, and as a file has to: see keyring.h. Both give a new reference,
  * to the value itself unless it is a secret that another key of the ring has sealed. The keyring

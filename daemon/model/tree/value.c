@@ -23,6 +23,7 @@ struct value *value_new(struct value_header header, struct span data)
 	value->attributes = header.attributes;
 	value->is_scoped = header.name != NULL;
 	value->syntax = header.syntax;
+	value->is_reference = header.is_reference;
 	if (header.name)
 		memcpy(value->data + data.size + 1, header.name, name_room);
 	value->is_spelled = spelling_room > 0;
@@ -41,9 +42,10 @@ struct value *value_new_dword(struct value_header header, uint32_t number)
 
 struct value_header value_header(const struct value *value)
 {
-	return (struct value_header){ value->id,     value->user_type,	value->kind,
-				      value->form,   value->type,	value->attributes,
-				      value->syntax, value_name(value), value_spelling(value) };
+	return (struct value_header){ value->id,	  value->user_type,  value->kind,
+				      value->form,	  value->type,	     value->attributes,
+				      value->syntax,	  value_name(value), value_spelling(value),
+				      value->is_reference };
 }
 
 static bool is_spelled(const struct value *value, const char *spelling)
@@ -98,6 +100,7 @@ static bool value_is(const struct value *value, struct value_header header, stru
 	       value->kind == header.kind && value->form == header.form &&
 	       value->type == header.type && value->attributes == header.attributes &&
 	       span_equal(value_data(value), data) && is_spelled(value, header.spelling) &&
+	       value->is_reference == header.is_reference &&
 	       (value->is_scoped ? header.name && value->syntax == header.syntax &&
 					   strcmp(value_name(value), header.name) == 0
 				 : !header.name);

@@ -43,13 +43,15 @@ enum value_form {
  * A scope's value also has its name, after that NUL, and its syntax. The log can thus show it long
  * after its definition has gone. Its spelling, if it has one, follows the name: a mark by which
  * mbctl prints the value as its file had it. It starts with the file's format and a colon.
+ *
+ * The data of a reference is its own text, which may be sealed, and not its result: see template.h.
  */
 struct value {
 	atomic_uint references;
 	uint32_t id, user_type, size;
 	uint8_t kind, form, type, attributes;
 	uint8_t is_scoped, syntax;
-	uint8_t is_spelled;
+	uint8_t is_spelled, is_reference;
 	char data[];
 };
 
@@ -59,6 +61,7 @@ struct value_header {
 	uint8_t syntax;	      /* these two are for a scope's value or definition, ... */
 	const char *name;     /* ... and otherwise zero */
 	const char *spelling; /* NULL for none; only with a name */
+	bool is_reference;    /* likewise */
 };
 
 struct value *value_new(struct value_header header, struct span data);

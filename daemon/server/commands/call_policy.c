@@ -9,7 +9,7 @@ struct policy call_policy(struct call *call, enum origin origin)
 
 struct admission call_admission(struct call *call, const struct key *after, enum origin origin)
 {
-	const struct transaction *transaction = call->commit.transaction;
+	struct transaction *transaction = call->commit.transaction;
 
 	return (struct admission){ .before = call->snapshot,
 				   .changes = &transaction->changes,
@@ -17,7 +17,10 @@ struct admission call_admission(struct call *call, const struct key *after, enum
 				   .after = after,
 				   .written = &call->commit.written,
 				   .tree_bytes = call->tree_bytes,
-				   .policy = call_policy(call, origin) };
+				   .policy = call_policy(call, origin),
+				   .results = call->state == CALL_OFFLOADED && !call->services->file
+						      ? &transaction->results
+						      : NULL };
 }
 
 bool call_admit(struct call *call, const struct admission *admission)

@@ -1,9 +1,14 @@
 /* Writes values, records, changes and outcomes as RESP. */
 #include "daemon/server/commands/render.h"
 
+#include "daemon/model/reference/results.h"
+#include "daemon/model/reference/template.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/server/commands/arguments.h"
+
+/* In place of a change number: its caller has given or can read all of the change. */
+#define PLANNED (UINT64_MAX - 1)
 
 void render_map(struct call *call, size_t entries)
 {
@@ -73,6 +78,31 @@ static void render_name(struct call *call, const struct value *value)
 	resp_bulk(call->out, buffer_span(&name));
 }
 
+static bool may_reveal(struct call *call, const struct record *record)
+{
+	return call_has(call, OPTION_REVEAL) &&
+	       (record->marks & MARK_RESULT ? !record->lacks_secrets
+					    : call_may(call, record->path, RIGHT_SECRETS));
+}
+
+/* That of a secret is shown to anyone if it only names its source. */
+static void render_reference(struct call *call, const struct record *record)
+{
+	const struct value *reference = record->reference;
+	CLEANUP(value_release)
+	struct value *opened = reference->form == FORM_SEALED
+				       ? secret_open(call->keyring, reference, &(struct error){ 0 })
+				       : value_ref(reference);
+
+	if (opened && (!value_is_secret(reference) || template_only_names(opened) ||
+		       may_reveal(call, &(struct record){ .path = record->path }))) {
+		call->out->secret |= value_is_secret(reference);
+		render_value(call, opened);
+	} else {
+		resp_null(call->out, call->version);
+	}
+}
+
 /* Gives the opened value, if there is one. */
 static struct value *reveal(struct call *call, struct record *record)
 {
@@ -81,9 +111,13 @@ static struct value *reveal(struct call *call, struct record *record)
 
 	if (value_is_null(value))
 		record->marks |= MARK_NULL;
-	if (value_is_null(value) || value->form == FORM_FORGOTTEN ||
+	if (value->is_reference) {
+		record->reference = value;
+		record->marks |= MARK_NO_RESULT;
+	}
+	if (value_is_null(value) || value->is_reference || value->form == FORM_FORGOTTEN ||
 	    ((value->attributes & ATTRIBUTE_SECURE) && !(record->marks & MARK_DEFAULT) &&
-	     !(call_has(call, OPTION_REVEAL) && call_may(call, record->path, RIGHT_SECRETS)))) {
+	     !may_reveal(call, record))) {
 		record->marks |= MARK_HIDDEN;
 		return NULL;
 	}
@@ -123,7 +157,7 @@ void render_record(struct call *call, struct record record)
 		record.marks |= MARK_BOOL;
 	if (!unfit && property && property_describes(property, value))
 		record.marks |= text_mark(property->syntax) | (value->is_scoped ? MARK_SCOPED : 0U);
-	resp_array(out, 9);
+	resp_array(out, record.reference ? 10 : 9);
 	resp_number(out, record.flag ? record.flag->id : value->id);
 	if (property)
 		resp_string(out, record.flag ? record.flag->name : property->name);
@@ -142,6 +176,8 @@ void render_record(struct call *call, struct record record)
 		resp_string(out, record.path);
 	else
 		resp_null(out, call->version);
+	if (record.reference)
+		render_reference(call, &record);
 }
 
 static void render_kept_text(struct call *call, const struct value *value)
@@ -172,9 +208,54 @@ static struct value *as_secret(const struct value *value)
 	return value_new(header, value_data(value));
 }
 
-static void entry_side(struct call *call, const char *name, const struct value *value,
-		       const char *path, bool is_secret)
+/* A result of the past may hold the clear text of what is a secret now. */
+static bool has_turned_secret(const struct call *call, const struct change *result, uint64_t number)
 {
+	CLEANUP(buffer_deinit) struct buffer name = { 0 };
+	struct span rest = span_of(call->snapshot->schema_number > number ? result->from : "");
+
+	for (enum source_kind kind; sources_next(&rest, &kind, &name);)
+		if (kind == SOURCE_NAME &&
+		    known_secrets_anywhere(call->snapshot->known_secrets, name.data))
+			return true;
+	return false;
+}
+
+/* One side of a change. */
+struct side {
+	const struct value *value;
+	bool is_secret;
+	const struct change *entry; /* among the results, or NULL, ... */
+	const struct value *result; /* ... and its value on this side */
+	uint64_t number;
+};
+
+/* A result above the caller's keys may be made of values that it does not inherit. */
+static void render_result_side(struct call *call, const struct side *side,
+			       const struct value *reference)
+{
+	const struct change *entry = side->entry;
+	unsigned rights = result_rights(entry, call_requester(call));
+	bool has_turned = side->is_secret || has_turned_secret(call, entry, side->number);
+	CLEANUP(value_release)
+	struct value *result = has_turned ? as_secret(side->result) : value_ref(side->result);
+	bool is_readable = (rights & RIGHT_READ) &&
+			   (!entry->implied || call_may(call, entry->path, RIGHT_READ));
+
+	render_record(call,
+		      (struct record){ .value = is_readable ? result : reference,
+				       .path = entry->path,
+				       .marks = is_readable ? MARK_RESULT : 0,
+				       .reference = reference,
+				       .lacks_secrets = !(rights & RIGHT_SECRETS) ||
+							(has_turned &&
+							 !call->session->peer.administrator) });
+}
+
+static void entry_side(struct call *call, const char *name, struct side side, const char *path)
+{
+	const struct value *value = side.value;
+	bool is_secret = side.is_secret;
 	/* The feed tells of keys above a path, of which the caller may know only what it inherits.
 	 */
 	bool hidden = value && !(value->attributes & ATTRIBUTE_INHERIT) &&
@@ -184,6 +265,13 @@ static void entry_side(struct call *call, const char *name, const struct value *
 	resp_string(call->out, name);
 	if (!value)
 		resp_null(call->out, call->version);
+	else if (hidden && value->is_reference)
+		resp_null(call->out, call->version);
+	else if (side.result && !value_is_null(side.result))
+		render_result_side(call, &side,
+				   !side.entry->implied ? NULL
+				   : covered		? covered
+							: value);
 	else if (value->kind == VALUE_PROPERTY)
 		render_record(call, (struct record){ .value = covered ? covered : value,
 						     .path = path,
@@ -253,8 +341,20 @@ static void find_parts(struct call *call, const struct change *change, bool is_s
 		parts_find(parts, (struct operand){ old, schema }, (struct operand){ new, schema });
 }
 
-static void render_change_as(struct call *call, const struct change *change, bool hides_old,
-			     bool hides_new)
+/* Two references are compared by their texts. The parts of a secret result are never shown. */
+static bool has_comparable_sides(const struct call *call, const struct change *change,
+				 const struct change *entry, uint64_t number)
+{
+	if (!change->before || !change->after)
+		return false;
+	if (change != entry)
+		return change->before->is_reference == change->after->is_reference;
+	return !value_is_secret(change->before) && !value_is_secret(change->after) &&
+	       !has_turned_secret(call, entry, number);
+}
+
+static void render_change_as(struct call *call, const struct change *change,
+			     const struct change *entry, uint64_t number)
 {
 	static const size_t entries[] = { [CHANGE_VALUE] = 5,
 					  [CHANGE_ADD] = 2,
@@ -262,11 +362,16 @@ static void render_change_as(struct call *call, const struct change *change, boo
 					  [CHANGE_RENAME] = 3,
 					  [CHANGE_TOUCH] = 3 };
 	CLEANUP(parts_deinit) struct parts parts = { 0 };
+	bool hides_old = number != PLANNED &&
+			 secrecy_covers(call->snapshot, change->path, change->before, number);
+	bool hides_new = number != PLANNED &&
+			 secrecy_covers(call->snapshot, change->path, change->after, number);
 
-	find_parts(call, change,
-		   hides_old || hides_new || value_is_secret(change->before) ||
-			   value_is_secret(change->after),
-		   &parts);
+	if (has_comparable_sides(call, change, entry, number))
+		find_parts(call, change,
+			   hides_old || hides_new || value_is_secret(change->before) ||
+				   value_is_secret(change->after),
+			   &parts);
 	render_map(call, entries[change->kind] + (parts.count > 0));
 	entry_string(call, "kind", kind_name(change));
 	entry_string(call, "path", change->path);
@@ -278,30 +383,38 @@ static void render_change_as(struct call *call, const struct change *change, boo
 		return;
 	resp_string(call->out, "property");
 	render_name(call, change_value(change));
-	entry_side(call, "old", change->before, change->path,
-		   hides_old || value_is_secret(change->after));
-	entry_side(call, "new", change->after, change->path, hides_new);
+	entry_side(call, "old",
+		   (struct side){ change->before, hides_old || value_is_secret(change->after),
+				  entry, entry ? entry->before : NULL, number },
+		   change->path);
+	entry_side(call, "new",
+		   (struct side){ change->after, hides_new, entry, entry ? entry->after : NULL,
+				  number },
+		   change->path);
 	if (parts.count > 0)
 		entry_parts(call, &parts);
 }
 
-void render_change(struct call *call, const struct change *change, uint64_t number)
+void render_change(struct call *call, const struct change *change, const struct changes *results,
+		   uint64_t number)
 {
-	render_change_as(call, change,
-			 secrecy_covers(call->snapshot, change->path, change->before, number),
-			 secrecy_covers(call->snapshot, change->path, change->after, number));
+	const struct change *entry =
+		results && change->kind == CHANGE_VALUE &&
+				change_value(change)->kind == VALUE_PROPERTY
+			? results_entry(results, change->path, change_value(change)->id)
+			: NULL;
+
+	render_change_as(call, change, entry && entry->implied ? entry : NULL, number);
 }
 
-/* Between two versions, whose values may be of any age. */
-static void render_difference(struct call *call, const struct change *change)
+void render_result(struct call *call, const struct change *result, uint64_t number)
 {
-	render_change(call, change, 0);
+	render_change_as(call, result, result, number);
 }
 
-/* Its caller has given or can read all of it. */
-static void render_planned_change(struct call *call, const struct change *change)
+bool result_is_shown(const struct change *result, const struct requester *requester)
 {
-	render_change_as(call, change, false, false);
+	return !result->implied && (result_rights(result, requester) & RIGHT_READ);
 }
 
 void render_problems(struct call *call, const struct problems *problems)
@@ -348,43 +461,84 @@ void render_outcome_head(struct call *call, uint64_t number)
 }
 
 /* Fewer changes are shown if need be, so that a commit is never answered by a refusal. */
-static bool render_listed(struct call *call, const struct changes *changes,
-			  const struct problems *problems,
-			  void (*render)(struct call *call, const struct change *change))
-{
-	uint64_t show = DEFAULT_SHOW;
-	size_t shown = 0;
+struct listing {
+	struct call *call;
+	uint64_t show;
+	size_t start, shown, total;
+};
 
-	if (!option_number(call, OPTION_SHOW, &show))
+/* Keeps what has been written since `size`, if there is room. */
+static void listing_keep(struct listing *listing, size_t size)
+{
+	struct call *call = listing->call;
+
+	if (call->out->size + KIB <= call->limits->output_bytes) {
+		listing->shown++;
+		return;
+	}
+	buffer_truncate(call->out, size);
+	listing->show = 0;
+}
+
+static bool list_result(void *context, const struct change *result)
+{
+	struct listing *listing = context;
+	struct call *call = listing->call;
+	size_t size = call->out->size;
+
+	if (!result_is_shown(result, call_requester(call)) ||
+	    !call_may(call, result->path, RIGHT_READ))
+		return true;
+	listing->total++;
+	if (listing->shown < listing->show) {
+		render_result(call, result, PLANNED);
+		listing_keep(listing, size);
+	}
+	return true;
+}
+
+/* A `number` of 0 is for two versions, whose values may be of any age. */
+static bool render_listed(struct call *call, const struct changes *changes,
+			  const struct changes *results, const struct problems *problems,
+			  uint64_t number)
+{
+	struct listing listing = { .call = call, .show = DEFAULT_SHOW };
+
+	if (!option_number(call, OPTION_SHOW, &listing.show))
 		return false;
 	entry_number(call, "total", changes->count);
 	resp_string(call->out, "problems");
 	render_problems(call, problems);
 	resp_string(call->out, "changes");
-
-	size_t start = call->out->size;
-
-	for (; shown < changes->count && shown < show; shown++) {
+	listing.start = call->out->size;
+	while (listing.shown < changes->count && listing.shown < listing.show) {
 		size_t size = call->out->size;
 
-		render(call, &changes->items[shown]);
-		if (call->out->size + KIB > call->limits->output_bytes) {
-			buffer_truncate(call->out, size);
-			break;
-		}
+		render_change(call, &changes->items[listing.shown], results, number);
+		listing_keep(&listing, size);
 	}
-	resp_wrap_array(call->out, start, shown);
+	resp_wrap_array(call->out, listing.start, listing.shown);
+	resp_string(call->out, "results");
+	listing.start = call->out->size;
+	listing.shown = 0;
+	if (results && changes->count > 0)
+		results_each(results, "/", true, list_result, &listing);
+	resp_wrap_array(call->out, listing.start, listing.shown);
+	entry_number(call, "total_results", listing.total);
 	return true;
 }
 
 bool render_outcome_rest(struct call *call, const struct changes *changes,
 			 const struct problems *problems)
 {
-	return render_listed(call, changes, problems, render_planned_change);
+	const struct transaction *transaction = call->commit.transaction;
+
+	return render_listed(call, changes, transaction ? &transaction->results : NULL, problems,
+			     PLANNED);
 }
 
 bool render_differences(struct call *call, const struct changes *changes)
 {
 	render_outcome_head(call, 0);
-	return render_listed(call, changes, &(struct problems){ 0 }, render_difference);
+	return render_listed(call, changes, NULL, &(struct problems){ 0 }, 0);
 }

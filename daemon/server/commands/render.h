@@ -6,7 +6,7 @@
 
 enum {
 	DEFAULT_SHOW = 1000,
-	OUTCOME_ENTRIES = 4,
+	OUTCOME_ENTRIES = 6,
 };
 
 /* Entries of a map. */
@@ -19,6 +19,10 @@ struct record {
 	const char *path; /* of the key that sets it */
 	unsigned marks;
 	const struct flag *flag; /* the value is this one bit */
+
+	/* With MARK_RESULT. A value that is a reference still is shown as one without a result. */
+	const struct value *reference; /* or NULL */
+	bool lacks_secrets;	       /* the caller may not see one that is in it */
 };
 
 void render_value(struct call *call, const struct value *value);
@@ -29,7 +33,11 @@ void render_record(struct call *call, struct record record);
 void entry_parts(struct call *call, const struct parts *parts);
 
 /* For a change from the past: what it says of a property that is a secret now is shown as one. */
-void render_change(struct call *call, const struct change *change, uint64_t number);
+void render_change(struct call *call, const struct change *change, const struct changes *results,
+		   uint64_t number);
+/* The same for one of the results that follow from others. */
+void render_result(struct call *call, const struct change *result, uint64_t number);
+bool result_is_shown(const struct change *result, const struct requester *requester);
 void render_problems(struct call *call, const struct problems *problems);
 
 /* All of a transaction but the array of changes, which must follow. */

@@ -7,6 +7,7 @@
 #include "protocol/resp.h"
 #include "protocol/text.h"
 
+#include "daemon/model/reference/results.h"
 #include <fcntl.h>
 #include <linux/futex.h>
 #include <sys/mman.h>
@@ -137,25 +138,35 @@ static void invalidate_change(struct counters *counters, const struct change *ch
 	}
 }
 
-void cache_counters_invalidate(struct cache_counters *cache_counters,
-			       const struct transaction *transaction)
+static void invalidate_each(struct counters *counters, const struct changes *changes,
+			    bool are_results)
 {
-	const struct changes *changes = &transaction->changes;
 	uint32_t key = 0;
 
-	if (!cache_counters->counters)
-		return;
-	if (transaction->schema || changes->redefines || changes->count > LARGE_CHANGE_COUNT) {
-		cache_counters_invalidate_all(cache_counters);
-		return;
-	}
 	for (size_t i = 0; i < changes->count; i++) {
 		const struct change *change = &changes->items[i];
 
 		if (i == 0 || change->path != change[-1].path)
 			key = key_number(change->path);
-		invalidate_change(cache_counters->counters, change, key);
+		if (!are_results || !result_is_shadow(change))
+			invalidate_change(counters, change, key);
 	}
+}
+
+void cache_counters_invalidate(struct cache_counters *cache_counters,
+			       const struct transaction *transaction)
+{
+	const struct changes *changes = &transaction->changes, *results = &transaction->results;
+
+	if (!cache_counters->counters)
+		return;
+	if (transaction->schema || changes->redefines || results_are_unlisted(results) ||
+	    changes->count + results->count > LARGE_CHANGE_COUNT) {
+		cache_counters_invalidate_all(cache_counters);
+		return;
+	}
+	invalidate_each(cache_counters->counters, changes, false);
+	invalidate_each(cache_counters->counters, results, true);
 	cache_counters->counters->clock++;
 }
 

@@ -4,8 +4,9 @@
  *   PLAN     the writer works out a transaction under its lock, and has it admitted;
  *   ADMIT    the rules that other commits can have broken since are checked again (committer.c);
  *   GUARDS   the guards that it concerns approve it (guard.c). A dry run ends here;
- *   ETCD     if it changes a share, etcd takes it (share/etcd_stage.c);
- *   JOURNAL  it is synced, and then published (committer.c).
+ *   RESULTS  if it may concern a reference, it is admitted against the latest state
+ * (result_stage.c); ETCD     if it changes a share, etcd takes it (share/etcd_stage.c); JOURNAL  it
+ * is synced, and then published (committer.c).
  *
  * A stage keeps what it has taken for a commit, such as a guard's turn or the share lock, through
  * all later stages. When the commit ends, they let go in reverse order, and only then is the writer
@@ -121,7 +122,9 @@ static void release_transaction(void *transaction)
 
 void commit_deinit(struct state *state, struct commit *commit)
 {
-	if (commit->transaction && commit->transaction->changes.count > LARGE_CHANGE_COUNT)
+	if (commit->transaction &&
+	    commit->transaction->changes.count + commit->transaction->results.count >
+		    LARGE_CHANGE_COUNT)
 		state_discard(state, release_transaction, commit->transaction);
 	else
 		transaction_unref(commit->transaction);

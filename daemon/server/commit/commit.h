@@ -15,6 +15,7 @@ enum commit_stage {
 	STAGE_PLAN, /* its writer has it */
 	STAGE_ADMIT,
 	STAGE_GUARDS,
+	STAGE_RESULTS,
 	STAGE_ETCD,
 	STAGE_JOURNAL,
 	STAGE_COUNT,
@@ -56,10 +57,11 @@ struct commit {
 	struct handle *handle;		   /* whose lock it was made under, unless it is chained */
 	/* It may build on those before it. Without a transaction, it only waits for them. */
 	bool is_chained;
-	bool cannot_wait;   /* fails while commits are paused, being a part of what resumes them */
-	bool is_forced;	    /* past all guards */
-	bool is_dry_run;    /* it is done once its guards have answered */
-	bool is_from_share; /* etcd has it already, or it changes only the list of shares */
+	bool cannot_wait; /* fails while commits are paused, being a part of what resumes them */
+	bool is_forced;	  /* past all guards */
+	bool may_break_references; /* it forces the past back, or builds the tree of --empty */
+	bool is_dry_run;	   /* it is done once its guards have answered */
+	bool is_from_share;	   /* etcd has it already, or it changes only the list of shares */
 	void (*publishing)(struct commit *commit); /* or NULL; just before memory changes */
 	void (*plan_again)(struct commit *commit); /* NULL if only the client could */
 	void (*done)(struct commit *commit, const struct error *error); /* NULL: it is durable */
@@ -67,10 +69,13 @@ struct commit {
 	struct commit_path *path;
 	enum commit_stage stage;
 	struct retries retries;
-	bool has_stale_approval; /* another commit has changed what its guards approved of */
+	bool has_stale_approval; /* another commit has changed what its guards, or its results, were
+				    judged by */
 
 	/* What the stages keep. */
 	struct proposal *proposal;
+	struct link in_result_stage;
+	bool lacks_results; /* the journal thread has to find them */
 	struct shared_write *shared_write;
 	struct link link;
 };

@@ -24,6 +24,8 @@
 #include "daemon/server/handle.h"
 #include "daemon/server/state.h"
 
+#include "daemon/model/reference/results.h"
+#include "daemon/server/commit/guard.h"
 #include <inttypes.h>
 
 /* How far past limits.journal_bytes it may grow while checkpoints fail. */
@@ -122,6 +124,16 @@ static void write_batch(struct job *job)
 {
 	struct committer *committer = CONTAINER_OF(job, struct committer, batch.job);
 	struct batch *batch = &committer->batch;
+
+	for (size_t i = 0; batch->result.tree && i < batch->count; i++) {
+		struct transaction *transaction = batch->transactions[i];
+
+		if (batch->lacks_results)
+			results_of(transaction, &batch->result, committer->state->keyring,
+				   &batch->limits, &transaction->results);
+		snapshot_apply(&batch->result, transaction);
+	}
+
 	uint64_t start_ns = committer->state->clock_ns();
 
 	if (committer->journal)
@@ -130,12 +142,9 @@ static void write_batch(struct job *job)
 	else /* the tree of --empty is kept nowhere */
 		batch->bytes = 1;
 	batch->write_ns = committer->state->clock_ns() - start_ns;
-	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++) {
-		if (batch->result.tree)
-			snapshot_apply(&batch->result, batch->transactions[i]);
+	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++)
 		unusable_secrets_update(&batch->unusable, &batch->transactions[i]->changes,
 					committer->state->keyring);
-	}
 }
 
 static void publish(struct committer *committer, struct batch *batch)
@@ -172,6 +181,7 @@ static void publish(struct committer *committer, struct batch *batch)
 		feed_append(committer->feed, transaction);
 		if (committer->observer)
 			committer->observer->committed(committer->observer, transaction);
+		guards_note_results(committer->guards, transaction);
 		if (transaction->schema)
 			log_event(EVENT_SCHEMA_CHANGED, "the schema changed with change %" PRIu64,
 				  transaction->number);
@@ -234,7 +244,8 @@ static void finish_batch(struct job *job)
 	}
 	if (batch->result.tree) {
 		state_discard_tree(committer->state, batch->result.tree);
-		batch->result.tree = NULL;
+		state_discard_tree(committer->state, batch->result.uses);
+		batch->result.tree = batch->result.uses = NULL;
 		snapshot_deinit(&batch->result);
 	}
 	committer->busy = false;
@@ -251,13 +262,15 @@ static void start_batch(struct committer *committer)
 	batch->previous = number;
 	batch->limits = state->config.limits;
 	batch->count = batch->changes = 0;
+	batch->lacks_results = false;
 	list_splice(&batch->commits, &committer->waiting);
 	LIST_EACH (link, &batch->commits) {
-		struct transaction *transaction =
-			CONTAINER_OF(link, struct commit, link)->transaction;
+		const struct commit *commit = CONTAINER_OF(link, struct commit, link);
+		struct transaction *transaction = commit->transaction;
 
 		if (!transaction)
 			continue;
+		batch->lacks_results |= commit->lacks_results;
 		number += transaction_changes_anything(transaction);
 		transaction_stamp(transaction, number, time, &schema);
 		batch->transactions = memory_extend(batch->transactions, batch->count,
@@ -270,7 +283,7 @@ static void start_batch(struct committer *committer)
 		return;
 	}
 	batch->unusable = key_ref(committer->unusable);
-	if (batch->changes > LARGE_CHANGE_COUNT)
+	if (batch->changes > LARGE_CHANGE_COUNT || batch->lacks_results)
 		batch->result = snapshot_copy(&state->now);
 	batch->began_ns = state->clock_ns();
 	committer->busy = true;

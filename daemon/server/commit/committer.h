@@ -7,6 +7,7 @@
 
 struct cache_counters;
 struct feed;
+struct guards;
 
 /* The commits that share one sync. The journal thread owns it while the committer is busy. */
 struct batch {
@@ -18,6 +19,7 @@ struct batch {
 	struct limits limits;
 	struct key *unusable;	/* the committer's, as it will be */
 	struct snapshot result; /* of a large batch, which is applied off the loop */
+	bool lacks_results;	/* then it is applied so too, and the journal thread finds them */
 	size_t bytes;		/* written; 0 with the error */
 	struct error error;
 	uint64_t began_ns, write_ns; /* the second is how long the disk took */
@@ -41,6 +43,7 @@ struct committer {
 	struct feed *feed;
 	struct cache_counters *counters;
 	struct commit_observer *observer;
+	struct guards *guards;
 
 	struct stage admit_stage, journal_stage;
 	struct journal *journal;    /* the thread's while `busy` */

@@ -2,6 +2,7 @@
 #include "daemon/server/commit/feed.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/reference/results.h"
 #include "daemon/server/state.h"
 #include "protocol/text.h"
 
@@ -18,12 +19,17 @@ void feed_init(struct feed *feed, uint64_t number)
 	}
 }
 
+static uint64_t bytes_of(const struct transaction *transaction)
+{
+	return transaction->changes.bytes + transaction->results.bytes;
+}
+
 static void drop_oldest(struct feed *feed)
 {
 	struct transaction *oldest = feed->recent[feed->first];
 
 	feed->floor = oldest->number;
-	feed->bytes -= oldest->changes.bytes;
+	feed->bytes -= bytes_of(oldest);
 	feed->first = (feed->first + 1) % FEED_RECENT;
 	feed->count--;
 	transaction_unref(oldest);
@@ -155,30 +161,51 @@ void feed_wake_changed(struct feed *feed, const struct key *before, const struct
 	}
 }
 
+static void wake_near_each(struct feed *feed, const struct changes *changes, uint64_t number)
+{
+	for (size_t i = 0; i < changes->count && feed->watcher_count > 0; i++)
+		if (i == 0 || changes->items[i].path != changes->items[i - 1].path)
+			wake_near(feed, changes->items[i].path, number);
+}
+
+/* It goes through whichever there are fewer of. */
+static void wake_for_results(struct feed *feed, const struct changes *results, uint64_t number)
+{
+	if (results->count <= feed->watcher_count) {
+		wake_near_each(feed, results, number);
+		return;
+	}
+	LIST_EACH_SAFE (link, &feed->waiting) {
+		struct watcher *watcher = CONTAINER_OF(link, struct watcher, link);
+
+		if (results_reach(results, watcher->path, true))
+			feed_wake(feed, watcher, number);
+	}
+}
+
 void feed_append(struct feed *feed, const struct transaction *transaction)
 {
 	const struct changes *changes = &transaction->changes;
-	bool large = changes->count > LARGE_CHANGE_COUNT || changes->bytes > most_recent_bytes;
+	bool large =
+		changes->count > LARGE_CHANGE_COUNT || bytes_of(transaction) > most_recent_bytes;
 
 	if (!transaction_changes_anything(transaction))
 		return;
 	while (feed->count > 0 && (large || feed->count == FEED_RECENT ||
-				   feed->bytes + changes->bytes > most_recent_bytes))
+				   feed->bytes + bytes_of(transaction) > most_recent_bytes))
 		drop_oldest(feed);
 	if (large) {
 		feed->floor = transaction->number;
 	} else {
 		feed->recent[(feed->first + feed->count++) % FEED_RECENT] =
 			transaction_ref(transaction);
-		feed->bytes += changes->bytes;
+		feed->bytes += bytes_of(transaction);
 	}
 	if (transaction->schema)
 		feed_wake_all(feed, transaction->number - 1);
-	if (changes->count > LARGE_CHANGE_COUNT)
-		return;
-	for (size_t i = 0; i < changes->count && feed->watcher_count > 0; i++)
-		if (i == 0 || changes->items[i].path != changes->items[i - 1].path)
-			wake_near(feed, changes->items[i].path, transaction->number - 1);
+	if (changes->count <= LARGE_CHANGE_COUNT)
+		wake_near_each(feed, changes, transaction->number - 1);
+	wake_for_results(feed, &transaction->results, transaction->number - 1);
 }
 
 bool feed_resume_next(struct feed *feed)

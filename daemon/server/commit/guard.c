@@ -160,22 +160,67 @@ static void refuse_at_stop(const struct commit *commit, struct error *error)
 static void add_guard(void *context, struct index_entry *entry)
 {
 	struct proposal *proposal = context;
+	struct guard *guard = CONTAINER_OF(entry, struct guard, entry);
 
+	guard->found_round = proposal->table->searches;
 	proposal->guards = memory_extend(proposal->guards, proposal->count, sizeof(struct guard *));
-	proposal->guards[proposal->count++] = CONTAINER_OF(entry, struct guard, entry);
+	proposal->guards[proposal->count++] = guard;
+}
+
+static bool sees_results(const struct guard *guard, const struct transaction *transaction)
+{
+	return transaction->results.count > 0 &&
+	       guard_record_sees_results(&guard->record, guard->table->state->now.tree,
+					 &transaction->results);
 }
 
 static void find_guards(struct proposal *proposal)
 {
 	const struct transaction *transaction = proposal->commit->transaction;
+	struct guards *guards = proposal->table;
 
-	if (!transaction->schema) {
-		guard_index_find(proposal->table->index, &transaction->changes, add_guard,
-				 proposal);
+	guards->searches++;
+	guard_index_find(guards->index, &transaction->changes, add_guard, proposal);
+	if (!transaction->schema && transaction->results.count == 0)
 		return;
+	LIST_EACH (link, &guards->all) {
+		struct guard *guard = guard_at(link);
+
+		if (guard->found_round != guards->searches &&
+		    (transaction->schema || sees_results(guard, transaction)))
+			add_guard(proposal, &guard->entry);
 	}
-	LIST_EACH (link, &proposal->table->all)
-		add_guard(proposal, &guard_at(link)->entry);
+}
+
+static bool has_asked(const struct guard *guard, const struct transaction *transaction)
+{
+	return guard->holder && guard->holder->commit->transaction == transaction &&
+	       guard->sees_holder;
+}
+
+bool guards_have_missed(const struct guards *guards, const struct commit *commit)
+{
+	LIST_EACH (link, &guards->all)
+		if (!commit->is_forced && !has_asked(guard_at(link), commit->transaction) &&
+		    sees_results(guard_at(link), commit->transaction))
+			return true;
+	return false;
+}
+
+void guards_note_results(struct guards *guards, const struct transaction *transaction)
+{
+	if (transaction->results.count == 0)
+		return;
+	LIST_EACH (link, &guards->all) {
+		struct guard *guard = guard_at(link);
+
+		if (has_asked(guard, transaction) || !sees_results(guard, transaction))
+			continue;
+		guard->changed_number = transaction->number;
+		wake_soon(guard);
+		if (guard->holder)
+			guard->holder->commit->has_stale_approval = true;
+	}
 }
 
 static bool may_propose(const struct proposal *proposal, const struct guard *own,
@@ -271,6 +316,17 @@ void guard_explain_absence(const struct guard *guard, struct buffer *out)
 	buffer_append_char(out, '`');
 }
 
+/* Through a reference, a writer can reach a guard of keys that are none of its business. */
+static bool may_hear(const struct guard *guard)
+{
+	const struct commit *commit = guard->holder->commit;
+	const struct state *state = guard->table->state;
+
+	return !commit->session || !sees_results(guard, commit->transaction) ||
+	       (access_rights(state->config.access, &commit->session->peer, guard->record.key) &
+		RIGHT_READ);
+}
+
 /* `refusal` is NULL for an approval. The writer hears the first. */
 static void close_question(struct guard *guard, const char *refusal)
 {
@@ -280,7 +336,10 @@ static void close_question(struct guard *guard, const char *refusal)
 	guard->table->changed = true;
 	guard->table->state->stats.guard_refusals += refusal != NULL;
 	if (refusal && proposal->refusal.status == STATUS_OK)
-		error_format(&proposal->refusal, STATUS_REFUSED, "%s", refusal);
+		error_format(&proposal->refusal, STATUS_REFUSED, "%s",
+			     may_hear(guard) ? refusal
+					     : "a guard has not approved it, on a key that depends "
+					       "on it and that you may not read");
 }
 
 static void deliver_question(struct guard *guard)
@@ -304,7 +363,8 @@ static void put_questions(struct proposal *proposal)
 	const struct snapshot *now = &guards->state->now, *outcome = &proposal->outcome;
 
 	EACH_GUARD (guard, proposal) {
-		guard->sees_holder = guard_record_sees_change(&guard->record, now, outcome);
+		guard->sees_holder = guard_record_sees_change(
+			&guard->record, now, outcome, &proposal->commit->transaction->results);
 		if (!guard->sees_holder)
 			continue;
 		/* Later writes to what would stand in for its key must not slip past. */

@@ -30,6 +30,7 @@ struct guard {
 	bool sees_holder;	 /* that changes what it sees */
 	size_t forced_commits;	 /* under way without having asked it */
 	uint64_t claimed_round;	 /* by a proposal that waits for another guard too */
+	uint64_t found_round;	 /* by the latest search for a proposal's guards */
 	uint64_t question;	 /* a new number for each; 0 unless one is open */
 	uint64_t deadline_ms;	 /* of that, once it is connected */
 	uint64_t awaited_number; /* its client waits for a question, or for a commit after this */
@@ -42,7 +43,7 @@ struct guards {
 	struct link all, proposals; /* oldest first */
 	struct link to_wake;
 	struct guard_index *index;
-	uint64_t round, questions;
+	uint64_t round, searches, questions;
 	uint64_t deadline_ms; /* no question runs out before this; 0 if none is open */
 	bool changed;	      /* guards_turn may have work */
 	bool is_stopping;
@@ -74,6 +75,12 @@ bool guards_keep_waiting(const struct guards *guards, const struct session *writ
 
 /* Whether a change at this path could concern a guard. */
 bool guards_are_near(const struct guards *guards, const char *path);
+
+/* Whether the commit's results reach a guard that has not been asked about it. */
+bool guards_have_missed(const struct guards *guards, const struct commit *commit);
+
+/* As it is published. A commit that asks no guard may have had its results found only since. */
+void guards_note_results(struct guards *guards, const struct transaction *transaction);
 
 /* For the roster. Commits find a guard by its record as it was at the last guard_enlist. */
 void guard_enlist(struct guard *guard);

@@ -207,7 +207,10 @@ void file_sync_turn(struct file_sync *sync)
 		sync->schedule.wanted |= SYNC_POLL;
 
 	/* The last save has to hold every commit, and one may be waiting for a round. */
-	unsigned later = committer_is_idle(&sync->server->committer) ? 0 : SYNC_STOP;
+	unsigned later = committer_is_idle(&sync->server->committer) &&
+					 result_stage_is_idle(&sync->server->results)
+				 ? 0
+				 : SYNC_STOP;
 	unsigned reasons = sync->schedule.wanted & ~later;
 
 	host_turn(&sync->host);

@@ -60,7 +60,7 @@ struct transaction *edit_merge_part(const struct edit *edit, const struct change
 	struct version version = undoes ? edit->older.version : edit->version;
 	struct merge_rules own_rules = *rules;
 
-	own_rules.known_secrets = snapshot->known_secrets;
+	own_rules.today = snapshot;
 	own_rules.refuse_conflicts |= undoes;
 	own_rules.keeps_unknown = edit->source != FROM_EDITOR;
 	merge_edit(merge, snapshot->tree, base_so_far(edit), part,

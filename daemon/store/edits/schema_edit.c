@@ -164,7 +164,7 @@ struct transaction *store_merge_schema(struct store *store, const struct snapsho
 	struct merge_rules rules = { .schema = merged,
 				     .limits = &store->limits,
 				     .keyring = &store->keyring,
-				     .known_secrets = snapshot->known_secrets };
+				     .today = snapshot };
 
 	name_later_definitions(edit, saved, merged);
 	edit->applied = !is_new || convert_values(store, snapshot, edit, merged, &root);

@@ -21,10 +21,14 @@ enum change_bits {
 
 /* Added to the form of a value whose name and syntax follow its header. */
 static const unsigned form_scoped = 8;
+/* Added too if it is a reference. */
+static const unsigned form_reference = 16;
 /* Added too if its spelling follows those. */
 static const unsigned form_spelled = 32;
 /* Added to the route of a transaction whose share follows its schema. */
 static const unsigned route_shared = 32;
+/* Added to the route of one that has results. */
+static const unsigned route_with_results = 1024;
 
 /* The same for one whose new schema is followed by the old. */
 static const unsigned route_old_schema = 8192;
@@ -107,6 +111,7 @@ static void encode_value(struct buffer *out, const struct value *value,
 	encode_number(out, value->kind);
 	encode_number(out, (forget ? FORM_FORGOTTEN : value->form) +
 				   (value->is_spelled ? form_spelled : 0) +
+				   (value->is_reference ? form_reference : 0) +
 				   (value->is_scoped ? form_scoped : 0));
 	encode_number(out, value->type);
 	encode_number(out, value->attributes);
@@ -169,7 +174,8 @@ static struct value *decode_value(struct decoder *decoder, struct value_pool *po
 	bool is_spelled = form & form_spelled;
 	uint32_t number;
 
-	form &= ~(uint64_t)form_spelled;
+	header.is_reference = form & form_reference;
+	form &= ~(uint64_t)(form_spelled | form_reference);
 	if (form > form_scoped + FORM_NULL)
 		fail(decoder);
 	header.form = (uint8_t)(form % form_scoped);
@@ -189,6 +195,11 @@ static struct value *decode_value(struct decoder *decoder, struct value_pool *po
 	if (!data_type_exists(header.type) && (header.kind == VALUE_PROPERTY || header.type != 0)) {
 		fail(decoder);
 		header.type = 0; /* the value is still made, and its type looked up */
+	}
+	if (header.is_reference &&
+	    (!header.name || header.kind != VALUE_PROPERTY || header.form == FORM_NULL)) {
+		fail(decoder);
+		header.is_reference = false;
 	}
 	if (header.form == FORM_NULL && (header.kind != VALUE_PROPERTY || data.size))
 		fail(decoder);
@@ -373,6 +384,28 @@ static void decode_changes(struct decoder *decoder, struct changes *changes)
 	}
 }
 
+static void encode_results(struct buffer *out, const struct changes *results,
+			   const struct keyring *keyring)
+{
+	encode_changes(out, results, keyring);
+	for (size_t i = 0; i < results->count; i++)
+		encode_bytes(out, span_of(results->items[i].from ? results->items[i].from : ""));
+}
+
+static void decode_results(struct decoder *decoder, struct changes *results)
+{
+	decode_changes(decoder, results);
+	for (struct change *result = results->items;
+	     result && result < results->items + results->count; result++) {
+		if (result->kind == CHANGE_VALUE
+			    ? change_value(result)->kind != VALUE_PROPERTY
+			    : result->kind != CHANGE_TOUCH || results->count > 1)
+			fail(decoder);
+		free((char *)result->from);
+		result->from = memory_string(decode_bytes(decoder));
+	}
+}
+
 static void encode_share(struct buffer *out, const struct share *share,
 			 const struct keyring *keyring)
 {
@@ -494,6 +527,7 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 	encode_number(out, transaction->number);
 	encode_number(out, transaction->time);
 	encode_number(out, transaction->route + (transaction->share ? route_shared : 0) +
+				   (transaction->results.count > 0 ? route_with_results : 0) +
 				   (transaction->old_schema ? route_old_schema : 0));
 	encode_number(out, transaction->author.uid);
 	encode_number(out, transaction->author.pid);
@@ -511,6 +545,8 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 	}
 	if (transaction->route == ROUTE_FOLDER)
 		encode_optional_tree(out, transaction->confirmed, keyring);
+	if (transaction->results.count > 0)
+		encode_results(out, &transaction->results, keyring);
 	encode_number(out, edit->serial);
 	if (edit->serial == 0)
 		return;
@@ -552,8 +588,9 @@ struct transaction *decode_transaction(struct decoder *decoder)
 
 	uint64_t route = decode_number(decoder);
 	bool has_old_schema = route & route_old_schema;
+	bool has_results = route & route_with_results;
 
-	route &= ~(uint64_t)route_old_schema;
+	route &= ~(uint64_t)(route_old_schema | route_with_results);
 	if (route >= 2 * route_shared || route % route_shared >= ROUTE_COUNT)
 		fail(decoder);
 	transaction->route = (enum route)(route % route_shared);
@@ -573,6 +610,8 @@ struct transaction *decode_transaction(struct decoder *decoder)
 		decode_sharing(decoder, transaction);
 	if (transaction->route == ROUTE_FOLDER)
 		transaction->confirmed = decode_optional_tree(decoder);
+	if (has_results)
+		decode_results(decoder, &transaction->results);
 	edit->serial = decode_number(decoder);
 	if (edit->serial != 0) {
 		edit->version.major = decode_number(decoder);

@@ -5,7 +5,7 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/model/schema/schema_merge.h"
 #include "daemon/model/schema/schema_text.h"
-#include "daemon/model/secret/secrecy.h"
+#include "daemon/model/secret/secret.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/edits/adoption.h"
 #include "daemon/store/edits/base.h"

@@ -8,6 +8,7 @@
 #include "daemon/store/store.h"
 #include "daemon/xml/commented_keys.h"
 
+#include "daemon/model/reference/results.h"
 #include <inttypes.h>
 
 /* A file cannot be allowed to use up the change numbers. */
@@ -42,6 +43,8 @@ void start_commit(struct start *start, struct transaction *transaction, uint64_t
 
 	transaction_stamp(transaction, number < least_number ? least_number : number,
 			  store_now(store), &schema);
+	results_of(transaction, start->snapshot, &store->keyring, &store->limits,
+		   &transaction->results);
 	if ((store->status.unjournaled && !store_flush(store, start->snapshot, &error)) ||
 	    !journal_append(start->journal, &transaction, 1, previous, &store->limits, &error)) {
 		store->status.unjournaled = true;

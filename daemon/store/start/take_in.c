@@ -44,6 +44,7 @@
 #include "daemon/store/sync_host.h"
 #include "daemon/xml/reconcile.h"
 
+#include "daemon/model/reference/results.h"
 #include <errno.h>
 #include <inttypes.h>
 
@@ -419,10 +420,14 @@ static bool hold_for_guard(struct start_host *host, const struct transaction *tr
 		return false;
 
 	CLEANUP(snapshot_deinit) struct snapshot after = snapshot_copy(host->calls.memory);
+	CLEANUP(changes_deinit) struct changes results = { 0 };
 
 	snapshot_apply(&after, transaction);
+	results_of(transaction, host->calls.memory, &host->store->keyring, &host->store->limits,
+		   &results);
 	EACH_GUARD_RECORD (guard, guards) {
-		if (!guard->is_away || !guard_record_sees_change(guard, host->calls.memory, &after))
+		if (!guard->is_away ||
+		    !guard_record_sees_change(guard, host->calls.memory, &after, &results))
 			continue;
 		await_guard(host->store, guard,
 			    transaction->route == ROUTE_SCHEMA ? SCHEMA_NAME : METABASE_NAME);

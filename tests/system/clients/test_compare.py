@@ -159,6 +159,16 @@ def test_promote_gives_the_names_given_and_no_others(shop):
     assert "such as db.timeout" in shop.mbctl("promote", STAGING, PROD, "db", status=6).stderr
 
 
+def test_promote_copies_a_reference_as_a_reference(shop):
+    change(shop.client, [("SETREFERENCE", 0, STAGING, "path", "/srv/${port}"),
+                         ("SETDATA", 0, PROD, "path", "/srv/443")])
+    assert diff(shop) == []
+    shop.mbctl("promote", STAGING, PROD, "path")
+    shop.client.put(PROD, "port", 1)
+    assert shop.client.get(PROD, "path") == "/srv/1"
+    assert shop.mbctl("promote", STAGING, PROD, "path").stdout == "Nothing changed.\n"
+
+
 def test_promote_converts_to_another_scopes_type(shop):
     shop.mbctl("promote", PROD, BLOG, "port")
     assert json.loads(shop.client("GETCONFIG", 0, BLOG))["port"] == "443"

@@ -9,18 +9,23 @@ import struct
 import pytest
 
 from harness import BUILD, OTHER_USER, PATIENCE, needs_root
+from harness.references import commit, define, refer
 
-SUBJECTS = ["inherited", "deleted", "renamed"]
+SUBJECTS = ["inherited", "deleted", "renamed", "result"]
 SYS_PROCESS_MRELEASE = 448
 
 
 class Race:
     def __init__(self, daemon, board):
         self.daemon, self.board, self.processes = daemon, board, []
-        board.write_bytes(bytes(32))
+        board.write_bytes(bytes(40))
         daemon.client.put("/LM/W3SVC", "ConnectionTimeout", 0)
         daemon.client.add("/LM/W3SVC/1/ROOT/g0")
         daemon.client.add("/LM/W3SVC/2/ROOT/g0")
+        daemon.client.put("/LM/W3SVC/2", "MaxConnections", 0)
+        commit(daemon.client, ("MAKEKEY", "/apps/shop/prod"), define("/apps/shop", "most", "int"),
+               define("/apps/shop", "limit", "int"), refer("/apps/shop", "limit", "${most}"),
+               refer("/apps/shop/prod", "most", "${/LM/W3SVC/2:MaxConnections:-0}"))
 
     def start(self, *roles):
         self.processes += [self.daemon.spawn(BUILD / "tests/stale_reads", role, self.board)
@@ -29,7 +34,7 @@ class Race:
 
     def progress(self):
         """The rounds read, and the acknowledged generation of each subject."""
-        return struct.unpack_from("4I", self.board.read_bytes(), 4)
+        return struct.unpack_from("5I", self.board.read_bytes(), 4)
 
     def await_generations(self, count):
         def reached():

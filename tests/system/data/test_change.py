@@ -36,7 +36,8 @@ def test_keys_definitions_and_values_are_one_transaction(client):
     assert (client.get("/apps/new/prod", "port"), client.get("/LM", "Degrees")) == ("80", 3)
     assert client("LOG", "/")[0]["message"] == "Why"
     assert change(client, operations) == {
-        "number": 0, "total": 0, "changes": [], "problems": [], "definitions": []}
+        "number": 0, "total": 0, "changes": [], "problems": [], "definitions": [], "results": [],
+        "total_results": 0}
 
 
 @pytest.mark.parametrize("padding", [0, 400], ids=["on the loop", "on a worker"])

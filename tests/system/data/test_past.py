@@ -45,6 +45,8 @@ def random_operations(rng):
         [("MAKEKEY", key), ("SETDATA", 0, key, name, rng.randrange(99))],
         [("MAKEKEY", key), ("SETDATA", 0, key, name, rng.randrange(99))],
         [("SETDATA", 0, key, "hosts", *rng.sample("abcde", 3))],
+        [("SETREFERENCE", 0, key, "path", rng.choice(
+            ["${port}", "${token:-none}", f"${{{other}:port:-none}}"]))],
         [("DELETEDATA", 0, key, name)],
         [("SETNULL", 0, key, name)],
         [("DELETEKEY", 0, rng.choice(KEYS[1:]))],
@@ -122,6 +124,19 @@ def test_another_hosts_changes_are_wound_back_too(hosts):
     b.daemon.mbctl("promote", f"{SHOP}/live", SHOP, "token")
     settle(a, b)
     assert a.client.get(SHOP, "token") == "second"
+
+
+def test_a_reference_has_the_result_of_its_time_and_todays_secrecy(shop):
+    shop.client.put(BLOG, "port", "hunter2")
+    assert change(shop.client, [("SETREFERENCE", 0, SHOP, "path", "${/apps/blog:port}/${port}")])
+    then = number(shop.client)
+    shop.client.put(BLOG, "port", "later")
+    assert shop.mbctl("get", PROD, "path", "--at", then).stdout == "hunter2/443\n"
+    assert '"hunter2/443" -> "later/443"' in shop.mbctl("diff", PROD, "--at", then).stdout
+    assert change(shop.client, [("SETSCOPE", 0, BLOG, "SECURE", "port")])["number"]
+    for verb in (("config", PROD), ("show", PROD), ("dump", SHOP), ("diff", PROD), ("diff",)):
+        assert "hunter2" not in shop.mbctl(*verb, "--at", then).stdout
+    assert shop.mbctl("get", PROD, "path", "--at", then, "--reveal").stdout == "hunter2/443\n"
 
 
 def test_diff_compares_moments(shop):

@@ -18,6 +18,7 @@ enum subject {
 	INHERITED,
 	DELETED,
 	RENAMED,
+	RESULT,
 	SUBJECTS
 };
 
@@ -49,6 +50,8 @@ static mb_status advance(enum subject subject, uint32_t generation)
 
 	if (subject == INHERITED)
 		return mb_put(mb, SERVICE, "ConnectionTimeout", mb_dword(generation));
+	if (subject == RESULT)
+		return mb_put(mb, "/LM/W3SVC/2", "MaxConnections", mb_dword(generation));
 
 	/* An attempt with an unknown outcome may have made it already. */
 	mb_status status = look_for(subject, generation);
@@ -104,6 +107,22 @@ static void renamed(void)
 	write_generations(RENAMED);
 }
 
+static void result(void)
+{
+	write_generations(RESULT);
+}
+
+/* The test has made it a reference to another, which names the writer's value. */
+static bool result_is_stale(void)
+{
+	uint32_t least = board->acknowledged[RESULT];
+	int64_t number = 0;
+	mb_status status = mb_get_int(mb, MB_ROOT, "/apps/shop/prod", "limit", MB_INHERIT, &number);
+
+	REQUIRE(status == MB_OK || daemon_is_away(status));
+	return status == MB_OK && number < least;
+}
+
 static bool value_is_stale(void)
 {
 	uint32_t least = board->acknowledged[INHERITED];
@@ -128,14 +147,15 @@ static bool key_is_stale(enum subject subject)
 /* Prints a line for each subject of which it has had a stale read. */
 static void reader(void)
 {
-	static const char *const names[] = { "inherited", "deleted", "renamed" };
+	static const char *const names[] = { "inherited", "deleted", "renamed", "result" };
 	bool told[SUBJECTS] = { false };
 
 	for (; !board->stop; board->rounds_read++) {
 		sched_yield();
 		for (enum subject subject = INHERITED; subject < SUBJECTS; subject++) {
-			bool is_stale =
-				subject == INHERITED ? value_is_stale() : key_is_stale(subject);
+			bool is_stale = subject == INHERITED ? value_is_stale()
+					: subject == RESULT  ? result_is_stale()
+							     : key_is_stale(subject);
 
 			if (is_stale && !told[subject])
 				dprintf(STDOUT_FILENO, "%s\n", names[subject]);
@@ -205,6 +225,6 @@ int main(int argc, char **argv)
 		     open(argv[2], O_RDWR | O_CLOEXEC), 0);
 	REQUIRE(board != MAP_FAILED);
 	return RUN_SCENARIO(SCENARIO(inherited), SCENARIO(deleted), SCENARIO(renamed),
-			    SCENARIO(reader), SCENARIO(frozen_reader), SCENARIO(asked_reader),
-			    SCENARIO(told_reader));
+			    SCENARIO(result), SCENARIO(reader), SCENARIO(frozen_reader),
+			    SCENARIO(asked_reader), SCENARIO(told_reader));
 }

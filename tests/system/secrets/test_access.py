@@ -59,6 +59,8 @@ ROWS = {
         ("CHANGE", f"FROMFOLDER {PATH}"),
         ("CHANGE", f"SETSCOPE 0 {PATH} NEW n int\nLOADDATA {PATH} n int '' '' 1"),
         ("CHANGE", f"SETSCOPE 0 {PATH} NEW n int\nSETNULL 0 {PATH} n"),
+        ("CHANGE", f"SETSCOPE 0 {PATH} NEW r int\nSETREFERENCE 0 {PATH} r ${{{{m:-1}}}}"),
+        ("CHANGE", f"RENAMEDATA {PATH} old new IF_DEFINED"),
     ) + under_handle(
         ("PENDING",), ("IFUNCHANGED", "", "{number}"), ("SETDATA", "", "Realm", "d"),
         ("SETRECORD", "", "Realm", "-", "-", "-", "e"), ("DELETEDATA", "", "ServerComment"),

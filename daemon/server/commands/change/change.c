@@ -9,7 +9,9 @@
 #include "daemon/server/commands/change/operations_run.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/schema/describe.h"
+#include "daemon/server/commands/schema/rename.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/server/commit/result_stage.h"
 
 enum {
 	QUICK_BYTES = 8 * 1024, /* a longer list is read off the loop */
@@ -94,6 +96,8 @@ static bool note_keys(struct call *call)
 	request_of(call->operations->call)->is_slow |= !(command->traits & IS_QUICK);
 	request_of(call->operations->call)->needs_tracing |=
 		command->id == COMMAND_prune || command->id == COMMAND_from_folder;
+	if (command->id == COMMAND_rename_data)
+		return rename_each_key(call, want_lock);
 	if (command->id == COMMAND_rename_key) {
 		CLEANUP(memory_release) char *parent = path_parent(call->target.path.data);
 
@@ -258,7 +262,11 @@ static bool locked(struct call *call)
 	bool succeeded = plan(call);
 
 	call->out = out;
-	return succeeded && planned(call);
+	if (!succeeded || !result_stage_concerns(call->services->results, transaction))
+		return succeeded && planned(call);
+	/* Only a plan on the worker has the results and their problems. */
+	changes_deinit(&transaction->changes);
+	return call_offload(call, WORKER_BULK, plan, planned);
 }
 
 static bool lock(struct call *call)

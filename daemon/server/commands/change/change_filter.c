@@ -6,6 +6,7 @@
 #include "daemon/server/commands/change/change_filter.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/reference/results.h"
 #include "daemon/model/schema/definition.h"
 #include "daemon/server/commands/render.h"
 
@@ -68,7 +69,26 @@ static bool concerns_without_changes(const struct change_filter *filter,
 
 	if (transaction->route == ROUTE_REKEY)
 		return is_root && !filter->with_inherited;
-	return transaction->schema && (is_root || filter->with_inherited);
+	return (transaction->schema && (is_root || filter->with_inherited)) ||
+	       (filter->requester && results_are_unlisted(&transaction->results));
+}
+
+struct picking {
+	const struct requester *requester;
+	struct match *match;
+};
+
+static bool pick_result(void *context, const struct change *result)
+{
+	struct picking *picking = context;
+	struct match *match = picking->match;
+
+	if (result_is_shown(result, picking->requester)) {
+		match->results =
+			memory_extend(match->results, match->result_count, sizeof(struct change *));
+		match->results[match->result_count++] = result;
+	}
+	return true;
 }
 
 bool change_filter_offer(struct change_filter *filter, const struct transaction *transaction)
@@ -88,7 +108,10 @@ bool change_filter_offer(struct change_filter *filter, const struct transaction 
 		match.indexes = memory_extend(match.indexes, match.count, sizeof(size_t));
 		match.indexes[match.count++] = i;
 	}
-	if (match.count == 0 && !concerns_without_changes(filter, transaction))
+	if (filter->requester)
+		results_each(&transaction->results, filter->path, !filter->is_one_key, pick_result,
+			     &(struct picking){ filter->requester, &match });
+	if (match.count + match.result_count == 0 && !concerns_without_changes(filter, transaction))
 		return false;
 	match.transaction = transaction_ref(transaction);
 	filter->matches = memory_extend(filter->matches, filter->count, sizeof(match));
@@ -98,7 +121,8 @@ bool change_filter_offer(struct change_filter *filter, const struct transaction 
 
 bool match_is_empty(const struct match *match)
 {
-	return match->count == 0 && !match->transaction->schema;
+	return match->count + match->result_count == 0 && !match->transaction->schema &&
+	       !results_are_unlisted(&match->transaction->results);
 }
 
 static bool inherits(const struct value *value)
@@ -240,6 +264,7 @@ void change_filter_drop_first(struct change_filter *filter, size_t count)
 	for (size_t i = 0; i < count; i++) {
 		transaction_unref(filter->matches[i].transaction);
 		free(filter->matches[i].indexes);
+		free(filter->matches[i].results);
 	}
 	filter->count -= count;
 	if (count > 0)
@@ -255,12 +280,18 @@ void change_filter_deinit(struct change_filter *filter)
 
 void match_render(struct call *call, const struct match *match, size_t most)
 {
-	size_t shown = match->count < most ? match->count : most;
+	const struct transaction *transaction = match->transaction;
+	uint64_t number = transaction->number ? transaction->number : UINT64_MAX;
+	size_t total = match->count + match->result_count, shown = total < most ? total : most;
 	size_t full = call->out->size + call->limits->output_bytes;
 
-	render_transaction_head(call, match->transaction, match->count);
+	render_transaction_head(call, transaction, total);
 	resp_array(call->out, shown);
-	for (size_t i = 0; i < shown && call->out->size <= full; i++)
-		render_change(call, &match->transaction->changes.items[match->indexes[i]],
-			      match->transaction->number ? match->transaction->number : UINT64_MAX);
+	for (size_t i = 0; i < shown && call->out->size <= full; i++) {
+		if (i < match->count)
+			render_change(call, &transaction->changes.items[match->indexes[i]],
+				      &transaction->results, number);
+		else
+			render_result(call, match->results[i - match->count], number);
+	}
 }

@@ -7,13 +7,16 @@ struct match {
 	struct transaction *transaction;
 	size_t *indexes; /* of its changes */
 	size_t count;
+	const struct change **results; /* that follow from its changes, here or elsewhere */
+	size_t result_count;
 };
 
 struct change_filter {
 	const char *path;
-	bool with_inherited;	     /* from the keys above, and from the schema */
-	const struct schema *schema; /* tells which names a scope can hide; if NULL, any */
-	struct match *matches;	     /* oldest first */
+	bool with_inherited;		   /* from the keys above, and from the schema */
+	const struct schema *schema;	   /* tells which names a scope can hide; if NULL, any */
+	const struct requester *requester; /* who is shown results, or NULL for none */
+	struct match *matches;		   /* oldest first */
 	size_t count;
 	bool has_ancestors; /* some matches are changes above the path */
 	bool is_one_key;    /* the keys below do not count */

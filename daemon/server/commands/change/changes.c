@@ -5,6 +5,7 @@
 #include "daemon/store/journal/journal.h"
 #include "daemon/store/journal/journal_read.h"
 
+#include "daemon/model/reference/results.h"
 #include <inttypes.h>
 
 enum {
@@ -22,13 +23,14 @@ static struct follower *follower_of(const struct call *call)
 	return CONTAINER_OF(call->attachment, struct follower, attachment);
 }
 
-static struct change_filter filter_for(const struct call *call)
+static struct change_filter filter_for(struct call *call)
 {
 	const char *path = call->target.path.data;
 
 	return (struct change_filter){ .path = path,
 				       .with_inherited = true,
 				       .schema = call->snapshot->schema,
+				       .requester = call_requester(call),
 				       .is_one_key = !call_may_subtree(call, path, RIGHT_READ) };
 }
 
@@ -70,6 +72,8 @@ static bool render_page(struct call *call, const struct change_filter *filter, u
 		match_render(call, match, SIZE_MAX);
 		if (lost_a_value(match))
 			lost = "include a VOLATILE value that a restart has dropped";
+		else if (results_are_unlisted(&match->transaction->results))
+			lost = "include more results of references than can be listed";
 		else if (page.size + KIB > call->limits->output_bytes)
 			lost = "include a transaction larger than limits.output_bytes";
 		if (lost || (count > 0 && (count == PAGE_TRANSACTIONS || page.size > page_bytes))) {

@@ -12,6 +12,8 @@
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/journal/journal_read.h"
 
+#include "daemon/model/secret/secret.h"
+#include "daemon/server/commands/data/references.h"
 #include <inttypes.h>
 
 #define CONFLICT(...) call_fail(call, STATUS_CONFLICT, __VA_ARGS__)
@@ -73,6 +75,25 @@ static struct value *expected_value(struct call *call, struct assignment assignm
 	return assignment_value(call, &assignment, lineage);
 }
 
+/* A client that knows nothing of references gives the result that it has read. */
+static bool is_result(struct call *call, const struct lineage *lineage, const struct value *held,
+		      const struct value *expected)
+{
+	CLEANUP(value_release) struct value *result = NULL;
+	struct resolver resolver = call_resolver(call);
+	struct record record = { .value = held };
+
+	resolver.root = lineage->keys[0];
+	if (!record_resolve(call, &resolver, lineage, &record, &result) || !result ||
+	    record.lacks_secrets)
+		return false;
+
+	CLEANUP(value_release)
+	struct value *opened = secret_reveal(call->keyring, expected, &call->error);
+
+	return opened && span_equal(value_data(opened), value_data(result));
+}
+
 bool run_if_data(struct call *call)
 {
 	struct assignment assignment = assignment_at(call, 1, false);
@@ -87,10 +108,13 @@ bool run_if_data(struct call *call)
 	if (value_is_secret(value) && !call_require(call, path, RIGHT_SECRETS))
 		return false;
 
+	assignment.is_reference = value->is_reference;
+
 	CLEANUP(value_release)
 	struct value *expected = expected_value(call, assignment, &lineage, value);
 
-	return expected && span_equal(value_data(expected), value_data(value))
+	return expected && (span_equal(value_data(expected), value_data(value)) ||
+			    is_result(call, &lineage, value, expected))
 		       ? call_ok(call)
 		       : CONFLICT("%s has another value of %.*s", path, QUOTE(assignment.property));
 }

@@ -137,11 +137,16 @@ static void render_proposed(struct call *call, const struct guard *guard)
 	CLEANUP(change_filter_deinit)
 	struct change_filter filter = { .path = guard->record.path,
 					.with_inherited = true,
-					.schema = guard_outcome(guard)->schema };
+					.schema = guard_outcome(guard)->schema,
+					.requester = call_requester(call) };
 	const struct transaction *transaction = guard_commit(guard)->transaction;
 
 	if (!change_filter_offer(&filter, transaction)) {
-		render_transaction_head(call, transaction, 0);
+		/* It may have come through a reference, from keys that the guard may not read. */
+		render_transaction_head(call,
+					transaction->results.count > 0 ? &(struct transaction){ 0 }
+								       : transaction,
+					0);
 		resp_array(call->out, 0);
 		return;
 	}

@@ -73,6 +73,11 @@ static void keep_property(const struct log_query *query, struct match *match)
 		if (is_about(query, &match->transaction->changes.items[match->indexes[i]]))
 			match->indexes[count++] = match->indexes[i];
 	match->count = count;
+	count = 0;
+	for (size_t i = 0; i < match->result_count; i++)
+		if (is_about(query, match->results[i]))
+			match->results[count++] = match->results[i];
+	match->result_count = count;
 }
 
 static bool redefines_property(const struct log_query *query, const struct transaction *transaction)
@@ -94,14 +99,15 @@ static void render_if_wanted(struct log_query *query, const struct transaction *
 		return;
 
 	struct match *match = &filter->matches[0];
-	bool has_no_changes = match->count == 0; /* such as one of the schema */
+	bool has_no_changes =
+		match->count + match->result_count == 0; /* such as one of the schema */
 
 	change_filter_drop_shadowed(filter, query->path_values);
 	if (query->property.data) {
 		keep_property(query, match);
 		has_no_changes = redefines_property(query, transaction);
 	}
-	if (match->count > 0 || has_no_changes) {
+	if (match->count + match->result_count > 0 || has_no_changes) {
 		match_render(query->call, match, query->show);
 		query->rendered++;
 	}
@@ -173,6 +179,8 @@ static bool read_query(struct call *call, struct log_query *query, uint64_t *sin
 		.filter = { .path = path,
 			    .with_inherited = call_has(call, OPTION_INHERITED),
 			    .schema = call->snapshot->schema,
+			    .requester =
+				    call_has(call, OPTION_INHERITED) ? call_requester(call) : NULL,
 			    .is_one_key = !call_may_subtree(call, path, RIGHT_READ) },
 		.start = call->out->size,
 	};

@@ -108,6 +108,7 @@ static enum read_extent extent_of(const struct call *call)
 	case COMMAND_set_data:
 	case COMMAND_set_record:
 	case COMMAND_set_null:
+	case COMMAND_set_reference:
 	case COMMAND_delete_data:
 	case COMMAND_load_data:
 	case COMMAND_keep_data:

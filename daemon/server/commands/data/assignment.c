@@ -82,7 +82,7 @@ static struct value *passed_through(const struct assignment *assignment, struct 
 	CLEANUP(buffer_deinit) struct buffer bytes = { .secret = true };
 
 	if (!(header.attributes & ATTRIBUTE_SECURE) || assignment->count != 1 ||
-	    !text_from_hex(assignment->items[0], &bytes))
+	    header.is_reference || !text_from_hex(assignment->items[0], &bytes))
 		return NULL;
 	header.form = FORM_SEALED;
 
@@ -103,6 +103,19 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 
 	if (!read_header(call, assignment, named, &header))
 		return NULL;
+
+	if (assignment->is_reference &&
+	    (!header.name || data_type_is_number(header.type) || data_type_is_bytes(header.type))) {
+		error_format(
+			&call->error, STATUS_INVALID_DATA,
+			header.name
+				? "a %s cannot be a reference; give the property a type such as int"
+				: "only a scope's property can be a reference, and this is a "
+				  "global %s",
+			data_type_name(header.type));
+		return NULL;
+	}
+	header.is_reference = assignment->is_reference;
 
 	bool secure = header.attributes & ATTRIBUTE_SECURE;
 	/* Scripts clear a list with "", as the file does. A typed list is taken literally. */
@@ -129,7 +142,8 @@ static struct value *build(struct call *call, const struct assignment *assignmen
 static bool is_same_text(const struct assignment *assignment, const struct value *current)
 {
 	return current && current->form == FORM_UNREADABLE && !value_is_secret(current) &&
-	       assignment->count == 1 && span_equal(assignment->items[0], value_data(current));
+	       current->is_reference == assignment->is_reference && assignment->count == 1 &&
+	       span_equal(assignment->items[0], value_data(current));
 }
 
 struct value *assignment_value(struct call *call, const struct assignment *assignment,

@@ -9,6 +9,7 @@ struct assignment {
 	const struct span *items;
 	size_t count;
 	bool is_global; /* the name is the schema's, whatever a scope calls so */
+	bool is_reference;
 };
 
 /* The property is at `place` among the call's arguments, and the rest follows it. */

@@ -1,12 +1,13 @@
 /* COMPARE and PROMOTE: what is in force at one key, beside what is in force at another. */
 #include "daemon/model/schema/compare.h"
 
-#include "daemon/model/secret/secrecy.h"
+#include "daemon/model/secret/secret.h"
 #include "daemon/server/commands/change/operations.h"
 #include "daemon/server/commands/data/get_config.h"
 #include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
 
+#include "daemon/server/commands/data/references.h"
 #include <stdlib.h>
 
 enum likeness {
@@ -20,6 +21,8 @@ struct held {
 	struct record record; /* its value is NULL for none */
 	const struct schema *schema;
 	struct buffer origin;
+	const struct value *stored; /* which differs from the record's for a reference */
+	struct value *result;
 	struct value *plain; /* NULL if the caller may not know it, or nobody can */
 };
 
@@ -27,10 +30,11 @@ static void held_deinit(struct held *held)
 {
 	buffer_deinit(&held->origin);
 	value_unref(held->plain);
+	value_unref(held->result);
 }
 
 /* `value` is the one that the lineage has for its id, or else a default. */
-static void held_init(struct held *held, const struct call *call, const struct lineage *lineage,
+static void held_init(struct held *held, struct call *call, const struct lineage *lineage,
 		      const struct value *value)
 {
 	size_t origin = lineage->count - 1;
@@ -44,9 +48,15 @@ static void held_init(struct held *held, const struct call *call, const struct l
 	else if (origin + 1 < lineage->count)
 		held->record.marks = MARK_INHERITED;
 	lineage_path(lineage, origin, &held->origin);
-	held->record.value = value;
+	held->record.value = held->stored = value;
 	held->record.path = held->origin.data;
-	if (!value_is_secret(value))
+	if (value->is_reference) {
+		struct resolver resolver = call_resolver(call);
+
+		resolver.root = lineage->keys[0];
+		record_resolve(call, &resolver, lineage, &held->record, &held->result);
+		held->plain = held->record.lacks_secrets ? NULL : value_ref(held->result);
+	} else if (!value_is_secret(value))
 		held->plain = value->form == FORM_FORGOTTEN ? NULL : value_ref(value);
 	else if (call_may(call, held->record.path, RIGHT_SECRETS))
 		held->plain = secret_reveal(call->keyring, value, &unused);
@@ -262,13 +272,12 @@ static bool promote_absence(struct call *call, const struct end *to)
 	CLEANUP(key_release) struct key *root = key_ref(target->handle->root);
 	CLEANUP(end_deinit) struct end without = { 0 };
 
-	key_unset(tree_edit(&root, target->path.data), to->held.record.value);
+	key_unset(tree_edit(&root, target->path.data), to->held.stored);
 	if (!end_init(&without, call, root, target->path.data))
 		return false;
 	if (!without.held.record.value) {
 		operation_name_value(call, target->path.data, VALUE_PROPERTY, to->named.id);
-		key_unset(tree_edit(&target->handle->root, target->path.data),
-			  to->held.record.value);
+		key_unset(tree_edit(&target->handle->root, target->path.data), to->held.stored);
 		return true;
 	}
 	if (!property || !property->is_scoped)
@@ -288,12 +297,12 @@ static bool promote_value(struct call *call, const struct end *from, const struc
 	const struct record *source = &from->held.record;
 	struct conversion conversion = call_conversion(call);
 
-	if (!working_copy_may_copy(call, source->value, source->path))
+	if (!working_copy_may_copy(call, from->held.stored, source->path))
 		return false;
 
 	CLEANUP(value_release)
 	struct value *value = value_convert(&conversion, scope_of(&to->lineage, NULL),
-					    source->value, &call->error);
+					    from->held.stored, &call->error);
 
 	if (!value)
 		return error_prefix(&call->error, "%s: %.*s: ", call->destination.path.data,
@@ -318,6 +327,15 @@ static bool check_not_map(struct call *call, const struct end *from)
 	return true;
 }
 
+/* A reference is promoted as a reference, whatever its results are. */
+static bool is_promoted(const struct held *from, const struct held *to)
+{
+	if (!from->stored || !to->stored ||
+	    (!from->stored->is_reference && !to->stored->is_reference))
+		return likeness_of(from, to) == EQUAL;
+	return !value_is_secret(from->stored) && value_equal(from->stored, to->stored);
+}
+
 /* A key that has the value in force already stays as it is, and so goes on inheriting it. */
 bool run_promote(struct call *call)
 {
@@ -329,7 +347,7 @@ bool run_promote(struct call *call)
 	if (!from.held.record.value && !to.held.record.value && from.named.property &&
 	    !check_not_map(call, &from))
 		return false;
-	if (likeness_of(&from.held, &to.held) == EQUAL)
+	if (is_promoted(&from.held, &to.held))
 		return call_ok(call);
 	return (from.held.record.value ? promote_value(call, &from, &to)
 				       : promote_absence(call, &to)) &&

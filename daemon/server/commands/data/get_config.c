@@ -5,7 +5,8 @@
 #include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/settings_json.h"
 #include "daemon/model/schema/value_text.h"
-#include "daemon/model/secret/secrecy.h"
+#include "daemon/model/secret/secret.h"
+#include "daemon/server/commands/data/references.h"
 #include "daemon/server/commands/data/value_walk.h"
 #include "daemon/server/commands/steps.h"
 #include "protocol/scalars.h"
@@ -19,6 +20,8 @@ struct gathering {
 	struct lineage lineage;
 	struct setting_list settings;
 	uint64_t bytes;
+	struct resolver resolver;
+	const char *lacking; /* the first name that is required and has no value */
 };
 
 static void gathering_deinit(struct gathering *gathering)
@@ -95,6 +98,9 @@ static void gather_scoped(struct gathering *gathering, const struct key *scope)
 		const struct value *value = lineage_inherit(lineage, definition->id, &origin);
 
 		definition_unpack(definition, &property);
+		if (property.is_required && !gathering->lacking &&
+		    (value ? value_is_null(value) : !property.default_text))
+			gathering->lacking = property.name;
 		if (!value || !value->is_scoped) {
 			add_default(gathering, &property);
 		} else if (value->id == definition->id) {
@@ -169,6 +175,55 @@ bool config_gather(struct call *call, struct setting_list *settings)
 	return is_whole;
 }
 
+static bool refuse_incomplete(struct call *call)
+{
+	call->error.status = STATUS_DATA_NOT_FOUND;
+	return error_prefix(&call->error, "%s is incomplete: ", call->target.path.data);
+}
+
+static void hide(struct setting *setting)
+{
+	replace(setting, value_new((struct value_header){ .type = TYPE_STRING },
+				   span_of(SECRET_PLACEHOLDER)));
+	setting->syntax = SYNTAX_STRING;
+}
+
+static bool put_result(struct gathering *gathering, struct setting *setting)
+{
+	CLEANUP(resolution_deinit) struct resolution resolution = { 0 };
+	struct call *call = gathering->call;
+	struct property property;
+
+	scope_property(scope_of(&gathering->lineage, NULL), setting->value->id, &property);
+	reference_resolve(&gathering->resolver, &gathering->lineage, setting->depth, setting->value,
+			  &resolution);
+
+	enum status status = resolution.failure ? resolution.failure->status : STATUS_OK;
+
+	if (status == STATUS_DATA_NOT_FOUND && call_has(call, OPTION_INCOMPLETE)) {
+		replace(setting, NULL);
+	} else if ((status == STATUS_SEALED || value_is_secret(resolution.value)) &&
+		   !call_has(call, OPTION_REVEAL)) {
+		hide(setting);
+	} else if (resolution.failure) {
+		error_format(&call->error, status, "%.200s: %.700s", setting->name,
+			     resolution.failure->text);
+		return status == STATUS_DATA_NOT_FOUND
+			       ? refuse_incomplete(call)
+			       : error_prefix(&call->error, "%s: ", call->target.path.data);
+	} else if (resolution.lacks_secrets) {
+		return call_fail(call, STATUS_ACCESS_DENIED,
+				 "%s: %s: user %s may not see a secret that is in it",
+				 call->target.path.data, setting->name, call->session->author.user);
+	} else {
+		replace(setting, value_ref(resolution.value));
+		setting->syntax = printed_syntax(&property, setting->value);
+		gathering->bytes += setting->value->size;
+		call->out->secret |= value_is_secret(setting->value);
+	}
+	return call_reply_fits(call, gathering->bytes);
+}
+
 static bool make_plain(struct gathering *gathering, struct setting *setting)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
@@ -177,6 +232,8 @@ static bool make_plain(struct gathering *gathering, struct setting *setting)
 
 	if (!value || value_is_null(value))
 		return true;
+	if (value->is_reference)
+		return put_result(gathering, setting);
 
 	bool is_secret = (value->attributes & ATTRIBUTE_SECURE) || value->form == FORM_SEALED;
 	struct value *opened = NULL;
@@ -184,9 +241,7 @@ static bool make_plain(struct gathering *gathering, struct setting *setting)
 	size_t origin = 0;
 
 	if (is_secret && !call_has(call, OPTION_REVEAL)) {
-		replace(setting, value_new((struct value_header){ .type = TYPE_STRING },
-					   span_of("(secret)")));
-		setting->syntax = SYNTAX_STRING;
+		hide(setting);
 		return true;
 	}
 	if (!is_secret && value->form == FORM_PLAIN)
@@ -211,36 +266,36 @@ static bool make_plain(struct gathering *gathering, struct setting *setting)
 	return true;
 }
 
-static bool render_gathered(struct gathering *gathering)
+static bool is_too_long_for_loop(const struct gathering *gathering)
 {
-	struct call *call = gathering->call;
-	CLEANUP(buffer_deinit) struct buffer json = { .secret = call_has(call, OPTION_REVEAL) };
-
-	for (size_t i = 0; i < gathering->settings.count; i++)
-		if (!make_plain(gathering, &gathering->settings.items[i]))
-			return false;
-	if (!setting_list_print_json(&gathering->settings, &json, &call->error))
-		return error_prefix(&call->error, "%s: ", call->target.path.data);
-	resp_bulk(call->out, buffer_span(&json));
-	return true;
-}
-
-static bool get_large_config(struct call *call)
-{
-	CLEANUP(gathering_deinit) struct gathering gathering = { .call = call };
-
-	return gather(&gathering) && render_gathered(&gathering);
+	return gathering->call->state == CALL_RUNNING &&
+	       (gathering->bytes > MOST_BYTES_ON_LOOP ||
+		gathering->resolver.work > MOST_RESOLVING_ON_LOOP);
 }
 
 bool run_get_config(struct call *call)
 {
-	CLEANUP(gathering_deinit) struct gathering gathering = { .call = call };
+	CLEANUP(gathering_deinit)
+	struct gathering gathering = { .call = call, .resolver = call_resolver(call) };
+	CLEANUP(buffer_deinit) struct buffer json = { .secret = call_has(call, OPTION_REVEAL) };
 
 	if (!gather(&gathering))
 		return false;
-	if (gathering.bytes > MOST_BYTES_ON_LOOP)
-		return call_offload(call, WORKER_QUERIES, get_large_config, NULL);
-	return render_gathered(&gathering);
+	if (gathering.lacking && !call_has(call, OPTION_INCOMPLETE)) {
+		error_format(&call->error, STATUS_DATA_NOT_FOUND, "%s: " LACKS_REQUIRED,
+			     gathering.lacking);
+		return refuse_incomplete(call);
+	}
+	for (size_t i = 0; i < gathering.settings.count; i++) {
+		if (is_too_long_for_loop(&gathering))
+			return call_offload(call, WORKER_QUERIES, run_get_config, NULL);
+		if (!make_plain(&gathering, &gathering.settings.items[i]))
+			return false;
+	}
+	if (!setting_list_print_json(&gathering.settings, &json, &call->error))
+		return error_prefix(&call->error, "%s: ", call->target.path.data);
+	resp_bulk(call->out, buffer_span(&json));
+	return true;
 }
 
 bool run_get_spellings(struct call *call)

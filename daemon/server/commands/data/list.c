@@ -4,6 +4,7 @@
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/tree/children.h"
+#include "daemon/server/commands/data/references.h"
 #include "daemon/server/commands/steps.h"
 
 enum {
@@ -224,8 +225,8 @@ static bool dump_key(void *context, const char *path, const struct key *key)
 
 		unsigned marks = needs_id(call, scope, key, value) ? MARK_GLOBAL : 0;
 
-		render_record(call,
-			      (struct record){ .value = value, .path = path, .marks = marks });
+		render_own_record(call,
+				  (struct record){ .value = value, .path = path, .marks = marks });
 		count++;
 	}
 	resp_wrap_array(call->out, start, count);

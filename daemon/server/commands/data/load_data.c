@@ -27,7 +27,7 @@ static bool is_same_truth(struct span given, struct span held)
 
 static bool means_same(const struct call *call, enum syntax syntax, const struct value *held)
 {
-	if (!held || held->form != FORM_PLAIN || value_is_secret(held) ||
+	if (!held || held->form != FORM_PLAIN || value_is_secret(held) || held->is_reference ||
 	    call->count != FIRST_ITEM + 1)
 		return false;
 

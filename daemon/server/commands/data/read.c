@@ -1,11 +1,12 @@
 /* Reading the values of one key. */
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/value_text.h"
-#include "daemon/model/secret/secrecy.h"
+#include "daemon/model/secret/secret.h"
 #include "daemon/server/commands/data/value_walk.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/commit/cache_counters.h"
 
+#include "daemon/server/commands/data/references.h"
 #include <inttypes.h>
 #include <sodium.h>
 
@@ -24,7 +25,8 @@ struct lookup {
 	struct record record;
 	struct value *made; /* what the record points to, if the tree does not hold it */
 	struct buffer origin;
-	size_t top; /* the depth of the highest key that had a say in the value */
+	uint64_t work; /* on references */
+	size_t top;    /* the depth of the highest key that had a say in the value */
 };
 
 /* The lineage is large, and is filled in before it is used. */
@@ -33,6 +35,7 @@ static void lookup_init(struct lookup *lookup)
 	lookup->record = (struct record){ 0 };
 	lookup->made = NULL;
 	lookup->top = 0;
+	lookup->work = 0;
 	lookup->origin = (struct buffer){ 0 };
 }
 
@@ -112,11 +115,28 @@ static const struct value *look_up(struct call *call, struct lookup *lookup, uin
 	return value;
 }
 
+static bool resolve(struct call *call, struct lookup *lookup)
+{
+	if (!lookup->record.value || !lookup->record.value->is_reference)
+		return true;
+
+	struct resolver resolver = call_resolver(call);
+	bool has_result =
+		record_resolve(call, &resolver, &lookup->lineage, &lookup->record, &lookup->made);
+
+	lookup->work += resolver.work;
+	return has_result;
+}
+
 static bool open_secret(struct call *call, struct span name, struct lookup *lookup, bool must_open)
 {
 	const struct value *value = lookup->record.value;
 
-	if (!call_require(call, lookup->record.path, RIGHT_SECRETS))
+	if (lookup->record.lacks_secrets)
+		return call_fail(call, STATUS_ACCESS_DENIED,
+				 "%s: %.*s: user %s may not see a secret that is in it",
+				 call->target.path.data, QUOTE(name), call->session->author.user);
+	if (!lookup->record.reference && !call_require(call, lookup->record.path, RIGHT_SECRETS))
 		return false;
 	if (value->form == FORM_PLAIN || secret_is_from_windows(value))
 		return true;
@@ -141,6 +161,8 @@ static bool read_value(struct call *call, struct span name, struct lookup *looku
 	if (value_is_null(look_up(call, lookup, named->id, as_record)))
 		return call_fail(call, STATUS_DATA_NOT_FOUND, "%s: %.*s is hidden by a null at %s",
 				 call->target.path.data, QUOTE(name), record->path);
+	if (!resolve(call, lookup))
+		return false;
 	if (!record->value) {
 		if (call_has(call, OPTION_DEFAULT) && named->property)
 			substitute(lookup, property_default(named->property));
@@ -199,11 +221,13 @@ static bool render_answer(struct call *call, struct lookup *lookup)
 {
 	if (read_value(call, call->arguments[1], lookup, true)) {
 		render_record(call, lookup->record);
-		return !(lookup->record.value->attributes & ATTRIBUTE_SECURE);
+		/* Changed results are found for the keys that exist. */
+		return !value_is_secret(lookup->record.value) &&
+		       (!lookup->record.reference || lookup->lineage.complete);
 	}
 	resp_error(call->out, call->error.status, call->error.text);
 	return call->error.status == STATUS_PATH_NOT_FOUND ||
-	       call->error.status == STATUS_DATA_NOT_FOUND;
+	       (call->error.status == STATUS_DATA_NOT_FOUND && lookup->work == 0);
 }
 
 /*
@@ -223,8 +247,8 @@ bool run_get_cached(struct call *call)
 
 static bool may_prefetch(const struct call *call, const struct value *value)
 {
-	return value->form == FORM_PLAIN && !(value->attributes & ATTRIBUTE_SECURE) &&
-	       value->size <= PREFETCH_LARGEST_VALUE &&
+	return value->form == FORM_PLAIN && !value->is_reference &&
+	       !(value->attributes & ATTRIBUTE_SECURE) && value->size <= PREFETCH_LARGEST_VALUE &&
 	       !(call_has(call, OPTION_INSERT_PATH) && (value->attributes & ATTRIBUTE_INSERT_PATH));
 }
 
@@ -287,7 +311,8 @@ bool run_fetch(struct call *call)
 
 static bool render_listed(struct call *call, struct lookup *lookup, const struct value *value)
 {
-	if (look_up(call, lookup, value->id, true) && !insert_path(call, lookup))
+	if (look_up(call, lookup, value->id, true) && resolve(call, lookup) &&
+	    !insert_path(call, lookup))
 		return false;
 	render_record(call, lookup->record);
 	return true;
@@ -313,6 +338,10 @@ bool run_get_all_data(struct call *call)
 		if (!render_listed(call, &lookup, value))
 			return false;
 		count++;
+		if (lookup.work > MOST_RESOLVING_ON_LOOP && call->state == CALL_RUNNING) {
+			buffer_truncate(call->out, start);
+			return call_offload(call, WORKER_QUERIES, run_get_all_data, NULL);
+		}
 	}
 	resp_wrap_array(call->out, start, count);
 	return true;
@@ -343,10 +372,24 @@ bool run_get_system_change_number(struct call *call)
 	return true;
 }
 
+/* A secret result is sealed, or its hash would let a guess be tested. */
+static struct value *as_read(struct call *call, struct resolver *resolver,
+			     const struct lineage *lineage, const struct value *value)
+{
+	CLEANUP(value_release) struct value *made = NULL;
+	struct record record = { .value = value };
+
+	record_resolve(call, resolver, lineage, &record, &made);
+	return value_is_secret(made)
+		       ? secret_seal(call->keyring, value_header(made), value_data(made))
+		       : value_ref(record.value);
+}
+
 /* A hash, cut to the 53 bits that every language's numbers can hold. */
 bool run_get_data_set_number(struct call *call)
 {
 	CLEANUP(key_release) struct key *effective = key_new(span_of(""));
+	struct resolver resolver = call_resolver(call);
 	crypto_generichash_state state;
 	struct lineage lineage;
 	uint64_t hash[2];
@@ -356,12 +399,15 @@ bool run_get_data_set_number(struct call *call)
 	lineage_gather(&lineage, effective);
 	crypto_generichash_init(&state, NULL, 0, sizeof(hash));
 	for (size_t i = 0; i < effective->value_count; i++) {
-		const struct value *value = effective->values[i];
+		CLEANUP(value_release)
+		struct value *value = as_read(call, &resolver, &lineage, effective->values[i]);
 		const uint32_t header[] = { value->id,	 value->user_type,  value->form,
 					    value->type, value->attributes, value->size };
 
 		crypto_generichash_update(&state, (const unsigned char *)header, sizeof(header));
 		crypto_generichash_update(&state, (const unsigned char *)value->data, value->size);
+		if (resolver.work > MOST_RESOLVING_ON_LOOP && call->state == CALL_RUNNING)
+			return call_offload(call, WORKER_QUERIES, run_get_data_set_number, NULL);
 	}
 	crypto_generichash_final(&state, (unsigned char *)hash, sizeof(hash));
 	resp_number(call->out, hash[0] >> 11);

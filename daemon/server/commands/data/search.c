@@ -5,6 +5,7 @@
  * amount of work and says where the next should go on, so no search keeps the worker for long.
  */
 #include "daemon/server/commands/data/list.h"
+#include "daemon/server/commands/data/references.h"
 #include "daemon/server/commands/steps.h"
 #include "protocol/fold.h"
 
@@ -170,7 +171,7 @@ static bool search_key(void *context, const char *path, const struct key *key)
 		render_path(call, path);
 		resp_array(call->out, count);
 		for (size_t i = 0; i < count; i++)
-			render_record(call, (struct record){ .value = found[i], .path = path });
+			render_own_record(call, (struct record){ .value = found[i], .path = path });
 	}
 	if (search->count < search->most && search->work < PAGE_WORK &&
 	    call->out->size - search->start < PAGE_REPLY_BYTES)

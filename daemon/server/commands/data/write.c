@@ -6,6 +6,7 @@
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/commit/guard.h"
 #include "daemon/server/commit/pipeline.h"
+#include "daemon/server/commit/result_stage.h"
 
 static bool find_lineage(struct call *call, const struct key *root, struct lineage *lineage)
 {
@@ -95,7 +96,7 @@ static bool plan_put(struct call *call, struct assignment assignment, const stru
 	return true;
 }
 
-static call_step put_value, put_if_unchanged;
+static call_step put_value, put_if_unchanged, put_alone;
 
 static bool put(struct call *call, struct assignment assignment)
 {
@@ -113,6 +114,11 @@ static bool put(struct call *call, struct assignment assignment)
 	bool saw_ahead = is_pipelined && pipeline_look_ahead(call, &lineage);
 	bool planned = plan_put(call, assignment, &lineage);
 
+	if (call->commit.transaction && is_pipelined &&
+	    result_stage_concerns(call->services->results, call->commit.transaction)) {
+		call_start_over(call);
+		return put_alone(call);
+	}
 	if (call->commit.transaction)
 		return is_pipelined ? pipeline_commit(call) : call_commit(call, call_ok);
 	return saw_ahead ? pipeline_answer_later(call, planned) : planned && call_ok(call);
@@ -129,7 +135,7 @@ static bool put_if_unchanged(struct call *call)
 	       put(call, assignment_at(call, 2, false));
 }
 
-/* A guard or etcd may refuse a write, so nothing can be built on one that they have yet to see. */
+/* A guard, etcd or a dependent may refuse a write, so nothing can be built on it until then. */
 static bool put_alone(struct call *call)
 {
 	if (call->handle)

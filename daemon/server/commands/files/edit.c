@@ -63,7 +63,7 @@ static void merge_edited(struct call *call, const struct key *base, const struct
 	struct merge_rules rules = { .schema = call->snapshot->schema,
 				     .limits = call->limits,
 				     .keyring = call->keyring,
-				     .known_secrets = call->snapshot->known_secrets,
+				     .today = call->snapshot,
 				     .requester = call_requester(call),
 				     .force = call_has(call, OPTION_FORCE),
 				     .refuse_conflicts = !call_has(call, OPTION_FORCE) };

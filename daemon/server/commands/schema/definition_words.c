@@ -123,6 +123,8 @@ static bool take_scoped_part(struct words *words, struct property *property, boo
 		return words_take_string(words, &property->layout);
 	if (words_accept(words, "GUESSED"))
 		property->is_guessed = true;
+	else if (words_accept(words, "REQUIRED"))
+		property->is_required = true;
 	else if (words_accept(words, "FLAT"))
 		property->is_flat = true;
 	else

@@ -123,6 +123,7 @@ static void render_scoped_fields(struct call *call, const struct property *prope
 {
 	entry_string(call, "parts", property->parts);
 	entry_number(call, "guessed", property->is_guessed);
+	entry_number(call, "required", property->is_required);
 	entry_number(call, "order", property->order);
 	resp_string(call->out, "layout");
 	if (property->layout)
@@ -137,7 +138,7 @@ static void render_property(struct call *call, const struct property *property,
 {
 	CLEANUP(value_release) struct value *standard = property_default(property);
 
-	render_map(call, property->is_scoped ? 20 : 16);
+	render_map(call, property->is_scoped ? 21 : 16);
 	entry_string(call, "name", property->name);
 	entry_number(call, "id", property->id);
 	entry_string(call, "type", property_type_name(property));

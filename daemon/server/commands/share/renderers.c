@@ -40,10 +40,11 @@ static bool is_unchanged(void *number, const char *path, const struct key *key)
 }
 
 /* Whether its watch has had something to tell it since its last report. */
-static bool has_news(const struct call *call, struct renderer *renderer)
+static bool has_news(struct call *call, struct renderer *renderer)
 {
 	CLEANUP(change_filter_deinit)
-	struct change_filter filter = { renderer->path, true, .schema = call->snapshot->schema };
+	struct change_filter filter = { renderer->path, true, .schema = call->snapshot->schema,
+					.requester = call_requester(call) };
 	const struct feed *feed = call->services->feed;
 	const struct guard *guard = CONTAINER_OF(renderer, struct session, renderer)->guard;
 

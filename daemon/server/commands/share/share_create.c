@@ -64,6 +64,29 @@ static bool send_creation(struct call *call)
 			      take_creation_verdict);
 }
 
+/* Its references are judged as if they were set in the share, with nothing outside it. */
+static bool keeps_references_within(struct call *call, struct share *share)
+{
+	CLEANUP(snapshot_deinit) struct snapshot before = snapshot_copy(call->snapshot);
+	CLEANUP(changes_deinit) struct changes changes = { 0 };
+	CLEANUP(changes_deinit) struct changes results = { 0 };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+
+	if (key_child_count(before.uses) == 0)
+		return true;
+	diff_keys(NULL, tree_find(before.tree, share->path), share->path,
+		  (struct diff_options){ 0 }, &changes);
+	tree_remove(&before.tree, share->path);
+	shares_update(&before.shares, share);
+	return admit_references(&(struct admission){ .before = &before,
+						     .changes = &changes,
+						     .results = &results,
+						     .policy = { .limits = &widest_limits,
+								 .keyring = call->keyring } },
+				&problems) ||
+	       problems_to_error(&problems, NULL, &call->error);
+}
+
 static bool make_first_snapshot(struct call *call)
 {
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
@@ -71,7 +94,8 @@ static bool make_first_snapshot(struct call *call)
 	const struct share *share = task->share;
 	CLEANUP(key_release) struct key *root = tree_with_top(call);
 
-	if (!share_keys_open(&keys, share, call->keyring, &call->error))
+	if (!keeps_references_within(call, task->share) ||
+	    !share_keys_open(&keys, share, call->keyring, &call->error))
 		return false;
 	head_write(&keys, &share->position, &task->job.head);
 	outgoing_snapshot(
