@@ -9,11 +9,11 @@ TEST_BUILD_PACKAGES := $(BUILD_PACKAGES) check libseccomp-dev
 
 PACKAGES_test := $(TEST_BUILD_PACKAGES) python3 python3-pytest python3-pytest-xdist \
 	python3-redis python3-yaml redis-tools vim systemd bash-completion man-db git xmlstarlet \
-	libxml2-utils nginx-light j2cli etcd-server etcd-client openssl
+	libxml2-utils nginx-light j2cli etcd-server etcd-client openssl curl
 PACKAGES_test += prometheus prometheus-redis-exporter libfaketime age
 # The programs whose files load and config must get right.
 PACKAGES_test += postgresql redis-server openssh-server mariadb-server python3-dotenv
-PACKAGES_run-cluster := $(BUILD_PACKAGES) etcd-server
+PACKAGES_run-cluster := $(BUILD_PACKAGES) etcd-server python3 curl
 PACKAGES_unit-programs := $(TEST_BUILD_PACKAGES)
 PACKAGES_system-programs := $(TEST_BUILD_PACKAGES)
 PACKAGES_fuzz := $(BUILD_PACKAGES) clang libclang-rt-dev

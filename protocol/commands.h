@@ -49,6 +49,7 @@ enum command_trait {
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
 	X(NEAREST) X(NEW) X(NODE_ONLY) X(NULLS) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
 	X(REPLACE) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
+	X(ABOUT) X(BARE) X(CHECKING) X(FAILED) \
 	X(TYPE) X(UNGUARDED) X(UPLOADED) X(USERTYPE) X(VERSION)
 
 /*
@@ -268,10 +269,17 @@ enum command_trait {
 	  "REFUSE handle reason", "Refuses a proposed change") \
 	X(pass_guards, "guards", REPEATS, ADMINISTRATIVE | NEEDS_NO_DATA | SETS_CONNECTION, \
 	  "PASSGUARDS ON|OFF", "Has later commits ask no guard") \
-	X(report, "guards", REPEATS, NEEDS_READ | SETS_CONNECTION | ONE_KEY, \
-	  "REPORT path name [failure]", "Says how a program fares with a subtree, for STATUS") \
-	X(tried, "guards", REPEATS, NEEDS_NO_DATA | SETS_CONNECTION, \
-	  "TRIED number", "Says up to which change that report holds") \
+	\
+	X(follow, "consumers", REPEATS, NEEDS_READ | ONE_KEY | WAITS, \
+	  "FOLLOW path name timeout_ms [SINCE version] [CHECKING] [FAILED message] " \
+	  "[ABOUT version] [REVEAL] [BARE] [NEAREST key] [SUBTREE]", \
+	  "Says how a program fares with its settings, and waits for the next") \
+	X(report, "consumers", REPEATS, NEEDS_READ | ONE_KEY | SETS_CONNECTION, \
+	  "REPORT path name [failure]", "Says how a program fares that follows no settings") \
+	X(consumers, "consumers", REPEATS, NEEDS_READ | ONE_KEY, \
+	  "CONSUMERS path", "Lists this host's consumers of a subtree") \
+	X(share_consumers, "consumers", REPEATS, NEEDS_READ | ONE_KEY | CHANGES_STORE, \
+	  "SHARECONSUMERS name path", "Lists those of a share's other hosts") \
 	\
 	X(share_create, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "SHARECREATE name path key [REPLACE] [FORCE]", "Begins to share a subtree") \

@@ -60,6 +60,9 @@ static const struct metric state_metric = {
 	"state", "share_state", GAUGE, "1 for the state that the share is in, 0 for the others."
 };
 
+static const struct metric consumers_metric = { "consumers", "consumers", GAUGE,
+						"Programs that follow a key, by how they fare." };
+
 static const struct metric share_metrics[] = {
 	{ "position", "share_position", GAUGE,
 	  "How far this host has applied the share's entries." },
@@ -167,6 +170,14 @@ static void print_shares(struct buffer *out, const mb_reply *shares)
 	}
 }
 
+static void print_consumers(struct buffer *out, const mb_reply *counts)
+{
+	print_heading(out, &consumers_metric);
+	for (size_t i = 0; i < mb_reply_size(counts); i++)
+		buffer_printf(out, "metabase_%s{state=\"%s\"} %" PRIu64 "\n", consumers_metric.name,
+			      mb_reply_name(counts, i), mb_reply_number(mb_reply_item(counts, i)));
+}
+
 mb_status metrics_print(mb_client *client, struct buffer *out)
 {
 	OWNED mb_reply *reply = NULL;
@@ -179,6 +190,7 @@ mb_status metrics_print(mb_client *client, struct buffer *out)
 		print_metric(out, &daemon_metrics[i], reply);
 	for (size_t i = 0; i < COUNT_OF(counter_metrics); i++)
 		print_metric(out, &counter_metrics[i], mb_reply_find(reply, "counters"));
+	print_consumers(out, mb_reply_find(reply, consumers_metric.entry));
 	print_shares(out, mb_reply_find(reply, "shares"));
 	if (!out->failed)
 		return MB_OK;

@@ -218,6 +218,9 @@ static struct handle *last_handle(const mb_client *client)
 static mb_status exchange_changes(mb_client *client, const mb_batch *batch, size_t *failed)
 {
 	struct batch_replies replies = { 0 };
+
+	client_end_waiting(client);
+
 	mb_status status = check_batch(client, batch, failed);
 
 	if (status != MB_OK || batch->count == 0)

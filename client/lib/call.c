@@ -157,6 +157,9 @@ static bool ends_connection(const struct reply *reply, mb_status status)
 static mb_status attempt(struct call *call, bool *may_retry)
 {
 	mb_client *client = call->client;
+
+	client_end_waiting(client);
+
 	mb_status status = check_needs(call);
 
 	*may_retry = false;

@@ -30,6 +30,7 @@ void client_drop(mb_client *client)
 	prefetch_drop(&client->prefetch);
 	cache_detach(&client->cache);
 	client->asked_for_counters = false;
+	client->following.is_waiting = false;
 	while (client->handles) {
 		struct handle *handle = client->handles;
 
@@ -146,8 +147,39 @@ static mb_status handshake(mb_client *client)
 	return status == MB_DISCONNECTED ? MB_NO_DAEMON : status;
 }
 
+static mb_status drop_reply(mb_client *client, uint32_t timeout_ms)
+{
+	struct reply *reply;
+	mb_status status = connection_receive(&client->connection, timeout_ms, &reply);
+
+	mb_free(reply);
+	return status;
+}
+
+/* Any request ends a waiting FOLLOW. Its reply is not needed, since the next gives it again. */
+void client_end_waiting(mb_client *client)
+{
+	if (!client->following.is_waiting)
+		return;
+
+	mb_status status = drop_reply(client, 0);
+
+	if (status == MB_TIMED_OUT) {
+		words_append(&client->connection.out, WORDS(TEXT("PING")));
+		status = drop_reply(client, client->reply_timeout_ms);
+		if (status == MB_OK)
+			status = drop_reply(client, client->reply_timeout_ms);
+	}
+	client->following.is_waiting = false;
+	if (status == MB_OK)
+		client_finish(client);
+	else
+		client_drop(client);
+}
+
 mb_status client_connect(mb_client *client)
 {
+	client_end_waiting(client);
 	if (connection_is_open(&client->connection))
 		return MB_OK;
 
@@ -253,6 +285,12 @@ void mb_disconnect(mb_client *client)
 	connection_deinit(&client->connection);
 	for (size_t i = 0; i < COMMAND_COUNT; i++)
 		buffer_deinit(&client->settings[i]);
+	free(client->following.path);
+	free(client->following.name);
+	free(client->following.nearest);
+	free(client->following.version);
+	free(client->following.about);
+	free(client->following.message);
 	free(client);
 }
 

@@ -25,6 +25,16 @@ enum transfer {
 	TRANSFER_LOST,
 };
 
+/* What mb_follow() and mb_report_settings() were told. Every FOLLOW says all of it again. */
+struct following {
+	char *path, *name, *nearest;
+	unsigned flags;
+	char *version; /* of the last settings that the caller was given, or NULL */
+	char *about, *message;
+	mb_health health;
+	bool is_waiting; /* the reply to a FOLLOW is outstanding: see mb_follow_fd() */
+};
+
 struct mb_client {
 	struct connection connection;
 	struct cache cache;
@@ -38,6 +48,7 @@ struct mb_client {
 	struct handle *handles;
 	mb_handle last_handle;
 	enum transfer transfer;
+	struct following following;
 };
 
 /*
@@ -58,7 +69,10 @@ static inline mb_status client_leave(mb_client *client, mb_status status)
 /* In a child, lets go of what belongs to the parent. */
 void client_check_fork(mb_client *client);
 
-/* Connects unless it is connected. */
+/* Ends the wait that mb_follow_fd() began, if any. A failure drops the connection. */
+void client_end_waiting(mb_client *client);
+
+/* Makes the connection ready for a request, and connects unless it is connected. */
 mb_status client_connect(mb_client *client);
 
 /* After a failure that a restart of the daemon explains, pauses. False if it is no use to go on. */

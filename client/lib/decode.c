@@ -98,6 +98,7 @@ SHAPE(subtree, mb_subtree);
 SHAPE(change, mb_change);
 SHAPE(transaction, mb_transaction);
 SHAPE(proposal, mb_proposal);
+SHAPE(settings, mb_settings);
 SHAPE(feed, mb_feed);
 SHAPE(log, mb_feed);
 SHAPE(problem, mb_problem);
@@ -307,6 +308,15 @@ static void decode_proposal(struct decoder *decoder, const struct reply *reply,
 	if (transaction)
 		decode_transaction(decoder, reply_find(reply, "transaction"), transaction);
 	proposal->transaction = transaction;
+}
+
+static void decode_settings(struct decoder *decoder, const struct reply *reply,
+			    mb_settings *settings)
+{
+	settings->version = string(decoder, reply_find(reply, "version"));
+	settings->number = number(decoder, reply_find(reply, "number"));
+	settings->first = number(decoder, reply_find(reply, "first"));
+	settings->json = string_or_null(decoder, reply_find(reply, "config"));
 }
 
 static void decode_feed(struct decoder *decoder, const struct reply *reply, mb_feed *feed)

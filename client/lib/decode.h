@@ -18,7 +18,7 @@ struct shape {
 
 extern const struct shape name_shape, record_shape, records_shape, key_shape, subtree_shape,
 	feed_shape, log_shape, outcome_shape, history_shape, backups_shape, handle_info_shape,
-	proposal_shape;
+	proposal_shape, settings_shape;
 
 /* Makes a new result, and stores its address, or NULL, in the pointer that `result` points to. */
 mb_status decode(const struct shape *shape, const struct reply *reply, void *result);

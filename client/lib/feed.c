@@ -404,10 +404,3 @@ mb_status mb_pass_guards(mb_client *client, int on)
 {
 	return call_ok(client, WORDS(TEXT("PASSGUARDS"), TEXT(on ? "ON" : "OFF")));
 }
-
-mb_status mb_report(mb_client *client, const char *path, const char *name, const char *failure)
-{
-	return call_ok(client,
-		       failure ? WORDS(TEXT("REPORT"), PATH(path), TEXT(name), TEXT(failure))
-			       : WORDS(TEXT("REPORT"), PATH(path), TEXT(name)));
-}

@@ -196,6 +196,8 @@ typedef struct mb_names {
 #define MB_ITSELF 0x08000u	 /* a write handle that may create or delete its own key */
 #define MB_UNGUARDED 0x10000u	 /* a dry run that asks no guard */
 #define MB_NULLS 0x100000u	 /* list the nulls that hide inherited values too */
+#define MB_BARE 0x4000000u	 /* a consumer that reads its settings by itself */
+#define MB_SUBTREE 0x8000000u	 /* the keys below count too */
 
 /* == Connecting == */
 
@@ -632,10 +634,57 @@ mb_status mb_refuse(mb_client *client, mb_handle handle, const char *reason);
 /* For an administrator: while it is on, this client's commits ask no guard, and the log says so. */
 mb_status mb_pass_guards(mb_client *client, int on);
 
+/* == Consumers == */
+
+typedef struct mb_settings {
+	const char *version; /* stands for them in a report */
+	uint64_t number;     /* of the change that brought them */
+	uint64_t first;	     /* the earliest change that a failure may be due to, or 0 */
+	const char *json;    /* as from mb_get_config(), or NULL with MB_BARE */
+	void *reserved[4];
+} mb_settings;
+
+typedef enum mb_health {
+	MB_HEALTH_CHECKING = 0, /* it is taking them up, and does not know yet */
+	MB_HEALTH_WELL = 1,
+	MB_HEALTH_FAILED = 2
+} mb_health;
+
 /*
- * Tells `mbctl status` how it went the last time that this program made `name`, such as a file,
- * from the subtree. A failure, unless NULL, needs attention until the next report or
- * mb_disconnect().
+ * Makes the client a consumer of the key, which `mbctl consumers` lists as `name` from the next
+ * call on. Flags: MB_REVEAL, and MB_BARE to get no text, but be told of each change that may
+ * matter. Only that goes with MB_SUBTREE, or with `nearest`: a key below the path, relative to it,
+ * whose coming matters too. Otherwise `nearest` is NULL.
+ */
+mb_status mb_follow(mb_client *client, const char *path, const char *name, const char *nearest,
+		    unsigned flags);
+
+/*
+ * Gives the settings at once the first time, and from then on waits until they differ, through a
+ * restart of the daemon too. It gives MB_OK and NULL when the time is up, or if the client guards
+ * and has a proposal. Settings that cannot be read are a failure once, and the next call waits for
+ * better ones. A consumer that does not ask for 30 seconds counts as silent.
+ */
+mb_status mb_next_settings(mb_client *client, uint32_t timeout_ms, mb_settings **settings);
+
+/*
+ * Says how the program fares with the settings of that version, or with NULL the latest. Until it
+ * has, it is checking them. MB_HEALTH_FAILED takes a message, which should quote no secret. If the
+ * daemon is away, it is told when it is back.
+ */
+mb_status mb_report_settings(mb_client *client, const char *version, mb_health health,
+			     const char *message);
+
+/*
+ * For an event loop: gives a descriptor that becomes readable when mb_next_settings() is worth
+ * calling. Ask again after any other call. It is -1 while the daemon is away; try again soon.
+ */
+int mb_follow_fd(mb_client *client);
+
+/*
+ * For a program that does not use mb_follow(): says how it went the last time that it made `name`,
+ * such as a file, from the subtree. A failure, unless NULL, needs attention until the next report
+ * or mb_disconnect().
  */
 mb_status mb_report(mb_client *client, const char *path, const char *name, const char *failure);
 

@@ -30,6 +30,8 @@ static const struct {
 	{ MB_FORCE, "FORCE" },
 	{ MB_ITSELF, "ITSELF" },
 	{ MB_UNGUARDED, "UNGUARDED" },
+	{ MB_BARE, "BARE" },
+	{ MB_SUBTREE, "SUBTREE" },
 };
 
 /* False also once anything before has been refused. */

@@ -163,6 +163,11 @@ size_t count_failures(void)
 	return failure_count;
 }
 
+mb_status last_failure_status(void)
+{
+	return failure_count ? failures[failure_count - 1].status : MB_OK;
+}
+
 struct failure take_failure(void)
 {
 	struct failure latest = failure_count ? failures[failure_count - 1] : (struct failure){ 0 };

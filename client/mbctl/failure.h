@@ -60,6 +60,7 @@ bool add_failure(enum exit_status status, const char *format, ...) PRINTF_LIKE(2
 #define add_failure_at(where, ...) (failure.place = (where), add_failure(EXIT_INVALID, __VA_ARGS__))
 
 bool has_failures(void);
+mb_status last_failure_status(void); /* MB_OK if there is none */
 size_t count_failures(void);
 
 /* What the line after several failures says has become of the command. */

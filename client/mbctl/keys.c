@@ -41,13 +41,13 @@ mb_status snapshot_request(const char *path, const char *moment, mb_handle *hand
 	return status;
 }
 
-bool snapshot_try(const char *path, uint64_t nearest, struct open_key *key)
+bool snapshot_try(const char *path, uint64_t nearest, const char *moment, struct open_key *key)
 {
 	mb_handle handle;
-	mb_status status = snapshot_request(path, session_moment(), &handle);
+	mb_status status = snapshot_request(path, moment, &handle);
 
 	if (status == MB_PATH_NOT_FOUND && nearest)
-		return snapshot_try(key_parent(path), nearest - 1, key);
+		return snapshot_try(key_parent(path), nearest - 1, moment, key);
 	if (!succeeded(status))
 		return false;
 	if (open_key_init(key, handle))
@@ -60,7 +60,7 @@ struct open_key snapshot_open(const char *path, uint64_t nearest)
 {
 	struct open_key key;
 
-	if (!snapshot_try(path, nearest, &key))
+	if (!snapshot_try(path, nearest, session_moment(), &key))
 		exit_failed();
 	return key;
 }

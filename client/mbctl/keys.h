@@ -22,7 +22,7 @@ mb_status snapshot_request(const char *path, const char *moment, mb_handle *hand
  * Of the key, or of its nearest ancestor up to `nearest` levels up, at the moment of --at. The
  * second exits if it fails.
  */
-bool snapshot_try(const char *path, uint64_t nearest, struct open_key *key);
+bool snapshot_try(const char *path, uint64_t nearest, const char *moment, struct open_key *key);
 struct open_key snapshot_open(const char *path, uint64_t nearest);
 
 /* Its scratch memory is released after each key. */

@@ -96,6 +96,9 @@
 	X(DESCRIPTION, "description", 0, "TEXT", "what it is for") \
 	X(PREFIX, "prefix", 0, "TEXT", "put this before the name of each variable") \
 	X(RESTART, "restart", 0, NULL, "start the command again when its settings change") \
+	X(HEALTH, "health", 0, "COMMAND", \
+	  "succeeds while the program is well; a change that makes it fail is taken back here") \
+	X(WAIT, "wait", 0, NULL, "return once all are current and well") \
 	X(OUT, "out", 0, "FILE", "the file to make") \
 	X(MODE, "mode", 0, "OCTAL", \
 	  "the file's mode, such as 640; it may then show secrets to others") \

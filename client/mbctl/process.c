@@ -163,6 +163,20 @@ void catch_signal(int number, void (*handler)(int))
 			  NULL);
 }
 
+void start_thread(pthread_t *thread, void *(*run)(void *), void *context)
+{
+	sigset_t all, mask;
+
+	sigfillset(&all);
+	pthread_sigmask(SIG_SETMASK, &all, &mask);
+
+	int error = pthread_create(thread, NULL, run, context);
+
+	pthread_sigmask(SIG_SETMASK, &mask, NULL);
+	if (error)
+		fail(EXIT_OTHER, "cannot start a thread: %s", strerror(error));
+}
+
 void reap_children(void)
 {
 	signal(SIGCHLD, SIG_IGN);

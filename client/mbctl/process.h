@@ -4,6 +4,7 @@
 #include "protocol/buffer.h"
 #include "protocol/clock.h"
 
+#include <pthread.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
@@ -25,6 +26,9 @@ int become_program(const char *const *arguments, char **environment);
 /* What a shell would have in $?: for a status from waitpid, or for a program that cannot be run. */
 int shell_status(int status);
 int report_not_run(const char *program, int error);
+
+/* It gets no signals, which are for the main thread. A failure ends mbctl. */
+void start_thread(pthread_t *thread, void *(*run)(void *), void *context);
 
 /* Unless it is ignored, as under nohup. */
 void catch_signal(int number, void (*handler)(int));

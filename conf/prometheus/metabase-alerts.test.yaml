@@ -41,6 +41,27 @@ tests:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: "a needs attention: run mbctl status there"}
 
+  - name: a consumer that has failed or is stuck, but not one that is only slow
+    interval: 1m
+    input_series:
+      - {series: 'metabase_consumers{instance="a", state="failed"}', values: 0x8 1 1}
+      - {series: 'metabase_consumers{instance="a", state="behind"}', values: 1x4 0x5}
+      - {series: 'metabase_consumers{instance="a", state="silent"}', values: 0x4 1x5}
+      - {series: 'metabase_consumers{instance="b", state="failed"}', values: 0x10}
+      - {series: 'metabase_consumers{instance="b", state="behind"}', values: 0x5 1x4}
+      - {series: 'metabase_consumers{instance="b", state="well"}', values: 3x10}
+    alert_rule_test:
+      - alertname: MetabaseConsumerFailed
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, state: failed}
+            exp_annotations: {summary: "A program on a has failed: run mbctl consumers there"}
+      - alertname: MetabaseConsumerStuck
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: A program on a does not take up its settings}
+
   - name: unsaved for longer than a busy daemon takes
     interval: 1m
     input_series:

@@ -19,6 +19,21 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} needs attention: run mbctl status there"
 
+      # Its program may still be serving, on settings that the tree no longer has.
+      - alert: MetabaseConsumerFailed
+        expr: metabase_consumers{state="failed"} > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A program on {{ $labels.instance }} has failed: run mbctl consumers there"
+
+      - alert: MetabaseConsumerStuck
+        expr: sum without (state) (metabase_consumers{state=~"behind|silent"}) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A program on {{ $labels.instance }} does not take up its settings"
+
       # A busy daemon saves after six times save_delay_seconds. Keep this limit above that.
       - alert: MetabaseUnsavedTooLong
         expr: metabase_unsaved_age_seconds > 900

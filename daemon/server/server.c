@@ -57,6 +57,7 @@ static bool advance_commits(struct server *server)
 void server_begin_turn(struct server *server)
 {
 	server->state.wake_ns = 0;
+	consumers_turn(&server->consumers);
 	guards_end_overdue_waits(&server->guards);
 	while (advance_commits(server) || feed_resume_next(&server->feed))
 		;
@@ -82,6 +83,7 @@ void server_start(struct server *server, uint64_t first_handle)
 	for (size_t i = 0; i < PENDING_KEY_BUCKETS; i++)
 		list_init(&server->pending_keys[i]);
 	feed_init(&server->feed, state->now.number);
+	consumers_init(&server->consumers, state, &server->feed);
 	cache_counters_init(&server->counters);
 	server->committer.state = state;
 	server->committer.feed = &server->feed;
@@ -97,6 +99,7 @@ void server_start(struct server *server, uint64_t first_handle)
 	server->services.commit_path = &server->commit_path;
 	server->services.feed = &server->feed;
 	server->services.guards = &server->guards;
+	server->services.consumers = &server->consumers;
 	server->services.results = &server->results;
 	server->services.sharing = &server->sharing;
 	server->services.counters = &server->counters;
@@ -119,6 +122,7 @@ void server_deinit(struct server *server)
 	sharing_deinit(&server->sharing);
 	guards_clear(&server->guards);
 	guards_deinit(&server->guards);
+	consumers_deinit(&server->consumers);
 	feed_deinit(&server->feed);
 	store_status_deinit(&server->state.status);
 }

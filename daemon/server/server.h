@@ -5,6 +5,7 @@
 #include "daemon/server/commit/committer.h"
 #include "daemon/server/commit/feed.h"
 #include "daemon/server/commit/guard.h"
+#include "daemon/server/consumer.h"
 #include "daemon/server/commit/result_stage.h"
 #include "daemon/server/handle.h"
 #include "daemon/server/services.h"
@@ -32,6 +33,7 @@ struct server {
 	struct result_stage results;
 	struct sharing sharing;
 	struct feed feed;
+	struct consumers consumers;
 	struct cache_counters counters;
 	struct link pending_keys[PENDING_KEY_BUCKETS]; /* see pipeline.c */
 	uint64_t started_ms;

@@ -19,6 +19,7 @@ struct services {
 	struct commit_path *commit_path;
 	struct feed *feed;
 	struct guards *guards;
+	struct consumers *consumers;
 	const struct result_stage *results;
 	struct sharing *sharing;
 	const struct cache_counters *counters;

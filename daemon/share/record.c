@@ -252,6 +252,8 @@ void host_report_write(const struct share_keys *keys, const struct host_report *
 	encode_number(&body, report->spare_count);
 	for (size_t i = 0; i < report->spare_count; i++)
 		encode_number(&body, report->spare_keys[i]);
+	encode_bytes(&body, report->consumers);
+	encode_number(&body, report->unlisted);
 	box_write(keys, span_of(report_context), buffer_span(&body), out);
 }
 
@@ -280,21 +282,26 @@ bool host_report_decode(struct span body, struct host_report *report)
 	report->place = decode_number(&decoder);
 	report->run = decode_number(&decoder);
 	report->displaced_run = decode_number(&decoder);
-	for (uint64_t count = decode_number(&decoder);
-	     report->spare_count < count && report->spare_count < MOST_SPARE_KEYS;)
-		report->spare_keys[report->spare_count++] = decode_number(&decoder);
+	for (uint64_t left = decode_number(&decoder); left > 0 && !decoder.failed; left--) {
+		uint64_t id = decode_number(&decoder);
+
+		if (report->spare_count < MOST_SPARE_KEYS)
+			report->spare_keys[report->spare_count++] = id;
+	}
+	report->consumers = decode_bytes(&decoder);
+	report->unlisted = decode_number(&decoder) & INT64_MAX;
 	return !decoder.failed;
 }
 
-bool host_report_open(const struct share_keys *keys, struct span record, struct host_report *report)
+bool host_report_open(const struct share_keys *keys, struct span record, struct buffer *body,
+		      struct host_report *report)
 {
-	CLEANUP(buffer_deinit) struct buffer body = { 0 };
 	CLEANUP(share_keys_wipe) struct share_keys other = { 0 };
-	bool is_open = box_open(keys, span_of(report_context), record, &body);
+	bool is_open = box_open(keys, span_of(report_context), record, body);
 
 	for (size_t i = 0; !is_open && i < keys->spare_count + keys->has_former; i++) {
 		share_keys_derive(&other, i < keys->spare_count ? &keys->spare[i] : &keys->former);
-		is_open = box_open(&other, span_of(report_context), record, &body);
+		is_open = box_open(&other, span_of(report_context), record, body);
 	}
-	return is_open && host_report_decode(buffer_span(&body), report);
+	return is_open && host_report_decode(buffer_span(body), report);
 }

@@ -78,11 +78,13 @@ struct host_report {
 
 	/* A report of 1.1.0 ends before these. */
 	uint64_t
-		taken_up; /* the sequence number up to which its renderers have tried the changes */
+		taken_up; /* the sequence number up to which its consumers have tried the changes */
 	uint64_t kinds;	  /* of records that it understands */
 	uint64_t place, run, displaced_run; /* by which hosts of one name tell each other apart */
 	uint64_t spare_keys[MOST_SPARE_KEYS];
 	size_t spare_count;
+	struct span consumers; /* borrowed, and encoded */
+	uint64_t unlisted;     /* consumers for which it had no room */
 
 	enum report_form form; /* unless it is whole, only the name, state and problem are known */
 };
@@ -90,6 +92,6 @@ struct host_report {
 void host_report_write(const struct share_keys *keys, const struct host_report *report,
 		       struct buffer *out);
 /* Also under a spare key or the former one: hosts do not all change at one moment. */
-bool host_report_open(const struct share_keys *keys, struct span record,
+bool host_report_open(const struct share_keys *keys, struct span record, struct buffer *body,
 		      struct host_report *report);
 bool host_report_decode(struct span body, struct host_report *report); /* once it is decrypted */

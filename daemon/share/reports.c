@@ -27,6 +27,7 @@ bool reports_admit(struct span reports, const struct share *share, const struct 
 		   const char *own_host, enum record_kind kind, struct error *error)
 {
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
+	CLEANUP(buffer_deinit) struct buffer body = { 0 };
 	struct host_names older = { 0 };
 	struct host_report report;
 
@@ -35,7 +36,7 @@ bool reports_admit(struct span reports, const struct share *share, const struct 
 	for (struct span name, record;
 	     bundle_next(&reports, &name) && bundle_next(&reports, &record);)
 		if (!span_equal(name, span_of(own_host)) &&
-		    host_report_open(&keys, record, &report) &&
+		    host_report_open(&keys, record, &body, &report) &&
 		    span_equal(name, span_of(report.host)) && !(report.kinds & UINT64_C(1) << kind))
 			host_names_add(&older, report.host);
 	return older.count == 0 ||

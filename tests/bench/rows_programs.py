@@ -1,4 +1,4 @@
-"""Renderers and guards."""
+"""Consumers and guards."""
 
 import ctypes
 import os
@@ -18,7 +18,7 @@ from servers import Daemon, Failure, resp, wait_for
 from sites import SMALL
 
 APP, GUARDS, SAMPLES = "/apps/shop", 100, 200
-FEW_HOSTS, MANY_HOSTS = 10, 1000
+FEW_HOSTS, MANY_HOSTS, RESTARTS = 10, 1000, 7
 IN_MOVED_TO = 0x80
 
 
@@ -127,8 +127,54 @@ def neighbours(lab: Lab) -> Rows:
         yield Row(title, seconds, many, f"beside {FEW_HOSTS}", few, at_most=1.5)
 
 
+def going_back(lab: Lab) -> Rows:
+    """The command says when it has started, and the check says when it fails."""
+    daemon = lab.daemon(SMALL)
+    load_app(lab, daemon)
+    consumer = subprocess.Popen(
+        [lab.build / "bin/mbctl", "--socket", daemon.address, "exec", APP, "--restart", "--health",
+         "[ ! -e broken ] || { rm broken; echo failed > /proc/$PPID/fd/1; false; }", "--",
+         "sh", "-c", "echo started; exec sleep 600"],
+        stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=(folder := lab.folder()))
+    lab.callback(consumer.wait)
+    lab.callback(consumer.terminate)
+    writer = lab.enter_context(connect(daemon))
+
+    def expect(line: bytes) -> float:
+        if not consumer.stdout or consumer.stdout.readline() != line:
+            raise Failure(f"the consumer did not say {line!r}")
+        return time.perf_counter()
+
+    def wait_until_well() -> None:
+        subprocess.run([lab.build / "bin/mbctl", "--socket", daemon.address, "consumers", "--wait"],
+                       check=True, stdout=subprocess.DEVNULL)
+
+    def restart() -> float:
+        wait_until_well()
+        began = time.perf_counter()
+        exchange(writer, resp("PUT", APP, "setting0", str(time.time_ns())).encode(), 1)
+        return expect(b"started\n") - began
+
+    def go_back() -> float:
+        restart()
+        wait_until_well()
+        (folder / "broken").touch()
+        began = expect(b"failed\n")
+        took = expect(b"started\n") - began
+        exchange(writer, resp("PUT", APP, "setting0", str(time.time_ns())).encode(), 1)
+        expect(b"started\n")
+        return took
+
+    expect(b"started\n")
+    back, plain = interleave(lab, lambda: median(go_back() for _ in range(RESTARTS)),
+                             lambda: median(restart() for _ in range(RESTARTS)))
+    yield Row("from a failed check until the command runs on its last good settings", seconds, back,
+              "from a `PUT` until it is restarted", plain, at_most=3)
+
+
 GROUPS: dict[str, Callable[[Lab], Rows]] = {
     "render": render,
+    "going-back": going_back,
     "guarded": guarded,
     "neighbours": neighbours,
 }

@@ -89,13 +89,14 @@ static void read_as_bodies(struct span body)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct span input = { (const char *)data, size };
+	CLEANUP(buffer_deinit) struct buffer body = { 0 };
 	struct host_report report;
 
 	if (!share)
 		set_up();
 	read_bundle(input);
 	read_as_bodies(input);
-	host_report_open(&keys, input, &report);
+	host_report_open(&keys, input, &body, &report);
 	host_report_decode(input, &report);
 	return 0;
 }

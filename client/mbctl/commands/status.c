@@ -112,7 +112,7 @@ static size_t room_for_text(void)
 	return (size_t)window.ws_col - LABEL_WIDTH - 3;
 }
 
-static const char *client_state(const mb_reply *client)
+static const char *guard_state(const mb_reply *client)
 {
 	const char *state = field_text(client, "state"), *message = field_text(client, "message");
 	uint64_t time = field_number(client, "time");
@@ -127,21 +127,26 @@ static const char *client_state(const mb_reply *client)
 			      *message ? ": " : "", message);
 }
 
-/* `link` goes between a client's name and its key, which is in the field `key`. */
-static void print_clients(const char *label, const mb_reply *clients, const char *link,
-			  const char *key)
+static void print_client(const char *label, const mb_reply *client, const char *key, bool is_bad,
+			 const char *state)
 {
-	REPLY_EACH (client, clients) {
-		const char *name = field_text(client, "name");
-		bool is_bad = strcmp(field_text(client, "result"), "failed") == 0 ||
-			      strcmp(field_text(client, "state"), "away") == 0;
+	const char *name = field_text(client, "name");
 
-		print_fact(label, is_bad ? RED : PLAIN,
-			   scratch_printf("%s%s%s (%s, pid %" PRIu64 "): %s", name,
-					  *name ? link : "", field_text(client, key),
-					  field_text(client, "program"),
-					  field_number(client, "pid"), client_state(client)));
-	}
+	print_fact(label, is_bad ? RED : PLAIN,
+		   scratch_printf("%s%s%s (%s, pid %" PRIu64 "): %s", name, *name ? " of " : "",
+				  key, field_text(client, "program"), field_number(client, "pid"),
+				  state));
+}
+
+static void print_clients(const mb_reply *status)
+{
+	REPLY_EACH (guard, mb_reply_find(status, "guards"))
+		print_client("Guard", guard, field_text(guard, "key"),
+			     strcmp(field_text(guard, "state"), "away") == 0, guard_state(guard));
+	REPLY_EACH (consumer, mb_reply_find(status, "consumers"))
+		print_client("Consumer", consumer, field_text(consumer, "path"),
+			     strcmp(field_text(consumer, "state"), "failed") == 0,
+			     field_text(consumer, "state"));
 }
 
 static void print_shares(const mb_reply *shares)
@@ -179,8 +184,7 @@ static void print_status(const mb_reply *status)
 	print_fact("Change number", PLAIN, number_text(field_number(status, "change_number")));
 	if (is_whole)
 		print_files(status);
-	print_clients("Guard", mb_reply_find(status, "guards"), " of ", "key");
-	print_clients("Renderer", mb_reply_find(status, "renderers"), " from ", "path");
+	print_clients(status);
 	print_shares(mb_reply_find(status, "shares"));
 	print_counters(mb_reply_find(status, "counters"));
 	REPLY_EACH (sentence, mb_reply_find(status, "attention"))

@@ -28,21 +28,26 @@ enum {
 /* All that have a file. */
 static struct candidate *volatile candidates;
 
-bool file_holds(const char *file, struct span text)
+bool file_load(const char *file, size_t most_bytes, struct buffer *bytes)
 {
-	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
 	int fd = open(file, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
 	struct stat info;
 
 	if (fd < 0)
 		return false;
 
-	bool holds = fstat(fd, &info) == 0 && S_ISREG(info.st_mode) &&
-		     (size_t)info.st_size == text.size && file_read(fd, text.size, &bytes) &&
-		     span_equal(buffer_span(&bytes), text);
+	bool read = fstat(fd, &info) == 0 && S_ISREG(info.st_mode) &&
+		    (size_t)info.st_size <= most_bytes && file_read(fd, most_bytes, bytes);
 
 	close(fd);
-	return holds;
+	return read;
+}
+
+bool file_holds(const char *file, struct span text)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	return file_load(file, text.size, &bytes) && span_equal(buffer_span(&bytes), text);
 }
 
 static const char *folder_of(const char *file)
@@ -105,10 +110,10 @@ void file_remove_leftovers(const char *file)
 	closedir(folder);
 }
 
-const char *file_reload_marker(const char *file)
+const char *file_marker(const char *file, const char *kind)
 {
 	file = follow_links(file);
-	return scratch_printf("%s/.%s.mbctl-reload", folder_of(file), short_name(file));
+	return scratch_printf("%s/.%s.mbctl-%s", folder_of(file), short_name(file), kind);
 }
 
 static bool cannot(const char *action, const char *file)

@@ -12,6 +12,9 @@ struct candidate {
 	struct candidate *next;
 };
 
+/* False unless it is a regular file of at most that size. */
+bool file_load(const char *file, size_t most_bytes, struct buffer *bytes);
+
 /* Whether the file holds just this text. */
 bool file_holds(const char *file, struct span text);
 
@@ -21,8 +24,8 @@ const char *file_absolute(const char *file);
 /* Removes the candidates for it that a killed mbctl has left. They may hold secrets. */
 void file_remove_leftovers(const char *file);
 
-/* The name of the hidden file beside it which says that it was replaced, but not yet reloaded. */
-const char *file_reload_marker(const char *file);
+/* The name of a hidden file beside it, which notes something of that kind about it. */
+const char *file_marker(const char *file, const char *kind);
 
 /* Who may read the new text. */
 struct readers {

@@ -5,6 +5,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/programs/descendants.h"
+#include "client/mbctl/programs/last_words.h"
 #include "client/mbctl/programs/notify.h"
 #include "client/mbctl/programs/reaper.h"
 #include "client/mbctl/progress.h"
@@ -24,7 +25,8 @@
 static volatile sig_atomic_t child;  /* the command's first process, or 0 between two runs */
 static volatile sig_atomic_t reaper; /* the socket that leads to it */
 static volatile sig_atomic_t is_restarting, was_terminated;
-static _Atomic uint64_t interrupted_ms; /* the time of the last SIGINT, or 0 */
+static volatile sig_atomic_t was_signalled, was_interrupted; /* in this run */
+static _Atomic uint64_t interrupted_ms;			     /* the time of the last SIGINT, or 0 */
 
 static bool is_stop(int number)
 {
@@ -79,8 +81,12 @@ static void pass_on(int number, siginfo_t *info, void *context)
 		was_terminated = true;
 		notify_allow_stopping();
 	}
-	if (!own && number == SIGINT)
+	if (!own && number == SIGINT) {
 		interrupted_ms = clock_ms();
+		was_interrupted = true;
+	}
+	if (!own && !is_stop(number) && number != SIGCONT && number != SIGWINCH)
+		was_signalled = true;
 	if (child && !typed && !own && !stops_job)
 		signal_child(number);
 	if (!child && ends)
@@ -137,6 +143,7 @@ static _Noreturn void become_reaper(const struct child_command *command, int cha
 	if (getppid() != self)
 		raise(SIGKILL);
 	take_over_variables(mbctl);
+	last_words_redirect();
 	handle_passed_signals(&(struct sigaction){ .sa_handler = SIG_DFL });
 	sigprocmask(SIG_SETMASK, mask, NULL);
 	_exit(become_program(command->arguments, environ));
@@ -183,7 +190,7 @@ void child_start(const struct child_command *command, char **environment)
 	if (!hear_reaper(&first))
 		fail(EXIT_OTHER, "cannot start %s", command->arguments[0]);
 	child = first;
-	is_restarting = false;
+	is_restarting = was_signalled = was_interrupted = false;
 	notify_set_restarting(false);
 	handle_passed_signals(&(struct sigaction){ .sa_sigaction = pass_on,
 						   .sa_flags = SA_SIGINFO | SA_RESTART });
@@ -275,6 +282,16 @@ bool child_stop(unsigned grace_ms, int *status)
 	is_restarting = true;
 	*status = collect_status();
 	return !was_terminated && interrupted_ms == interrupted;
+}
+
+bool child_was_signalled(void)
+{
+	return was_signalled;
+}
+
+bool child_is_ending(void)
+{
+	return was_terminated || was_interrupted;
 }
 
 bool child_was_terminated(int status)

@@ -20,5 +20,11 @@ bool child_ended(int fd, int timeout_ms, int *status);
 /* Ends it for a restart. False if it has ended by itself, or at a signal that mbctl passed on. */
 bool child_stop(unsigned grace_ms, int *status);
 
+/* Whether the latest run was sent a signal from outside, which may be why it has ended. */
+bool child_was_signalled(void);
+
+/* Whether that was SIGTERM or SIGINT. */
+bool child_is_ending(void);
+
 /* Whether that status is the result of a SIGTERM that mbctl passed on. */
 bool child_was_terminated(int status);

@@ -8,12 +8,12 @@
 #include "client/mbctl/programs/notify.h"
 
 #include "client/mbctl/failure.h"
+#include "client/mbctl/process.h"
 #include "client/mbctl/programs/descendants.h"
 #include "client/mbctl/scratch.h"
 
 #include <errno.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stddef.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -185,7 +185,6 @@ void notify_relay_start(void)
 {
 	struct sockaddr_un own = { .sun_family = AF_UNIX };
 	socklen_t size = sizeof(own);
-	sigset_t all, mask;
 
 	if (!manager_size)
 		return;
@@ -198,17 +197,7 @@ void notify_relay_start(void)
 		fail(EXIT_OTHER, "cannot make a socket for the command's notifications: %s",
 		     strerror(errno));
 	setenv("NOTIFY_SOCKET", scratch_printf("@%s", own.sun_path + 1), 1);
-
-	/* Signals are for the main thread. */
-	sigfillset(&all);
-	pthread_sigmask(SIG_SETMASK, &all, &mask);
-
-	int error =
-		pthread_create(&relay.thread, NULL, relay_run, follow_watchdog() ? &relay : NULL);
-
-	pthread_sigmask(SIG_SETMASK, &mask, NULL);
-	if (error)
-		fail(EXIT_OTHER, "cannot start a thread: %s", strerror(error));
+	start_thread(&relay.thread, relay_run, follow_watchdog() ? &relay : NULL);
 }
 
 void notify_relay_stop(void)

@@ -191,9 +191,10 @@ static void add_targets(struct recipe *recipe, const struct sources *sources,
 
 struct recipe recipe_read(const struct invocation *invocation)
 {
-	static const char *const names[] = { "path",	"out",	 "format",     "with",	 "check",
-					     "reload",	"watch", "guard",      "reveal", "nearest",
-					     "timeout", "mode",	 "guard-name", "files",	 NULL };
+	static const char *const names[] = { "path",	   "out",     "format",	 "with",
+					     "check",	   "reload",  "watch",	 "guard",
+					     "reveal",	   "nearest", "timeout", "mode",
+					     "guard-name", "files",   "health",	 NULL };
 	const char *file = option_text(invocation, OPTION_SETTINGS);
 	struct sources sources = { invocation,
 				   file ? document_read(text_file_of(file, invocation),
@@ -211,6 +212,7 @@ struct recipe recipe_read(const struct invocation *invocation)
 			    .reveal = is_on(&sources, OPTION_REVEAL) },
 		.targets = scratch_allocate(RECIPE_MOST_FILES * sizeof(struct target)),
 		.reload = text_of(&sources, OPTION_RELOAD),
+		.health = text_of(&sources, OPTION_HEALTH),
 		.timeout_ms = timeout_of(&sources),
 		/* A unit gives a name to every file, whether that guards or not. */
 		.guards = is_on(&sources, OPTION_GUARD) ||
@@ -228,5 +230,7 @@ struct recipe recipe_read(const struct invocation *invocation)
 	recipe.watches = recipe.guards || is_on(&sources, OPTION_WATCH);
 	if (recipe.watches && option_given(invocation, OPTION_FILE))
 		fail_usage(invocation, "--file does not change, so there is nothing to watch");
+	if (!recipe.watches && option_given(invocation, OPTION_HEALTH))
+		fail_usage(invocation, "--health needs --watch");
 	return recipe;
 }

@@ -21,9 +21,9 @@ struct recipe {
 	struct view_request source; /* with a part for each target */
 	struct target *targets;
 	size_t count;
-	const char *name;   /* of the files together, for messages */
-	const char *reload; /* or NULL */
-	/* For all generators and checks together, and again for the reload. */
+	const char *name;	     /* of the files together, for messages */
+	const char *reload, *health; /* each NULL for none */
+	/* For all generators and checks together, and again for the reload and the health check. */
 	uint32_t timeout_ms;
 	bool watches, guards;
 	const char *guard_name; /* or NULL */

@@ -1,6 +1,7 @@
 /*
- * One connection and one thread do it all: wait, then decide a proposal or bring the file up to
- * date. An update always reads the latest state, so changes that come meanwhile share the next one.
+ * One connection and one thread do it all: wait, then decide a proposal, check the program or bring
+ * the file up to date. An update always reads the latest state, so changes that come meanwhile
+ * share the next one.
  *
  * The library guards and reports again on each new connection, so a restart of the daemon is only a
  * longer wait.
@@ -18,6 +19,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/programs/notify.h"
+#include "client/mbctl/programs/rejection_file.h"
 #include "client/mbctl/scratch.h"
 
 #include <poll.h>
@@ -28,30 +30,23 @@
 enum {
 	RELOAD_GAP_MS = 250,  /* between reloads, so that a burst needs few */
 	MOST_DELAY_MS = 1000, /* of an update, while proposals keep coming */
-	EARLY_MS = 20,	      /* a wait that ends this much too soon was ended by a change */
 	EDIT_POLL_MS = 100,
 	MOST_EDIT_WAIT_MS = 30000, /* well within the time that systemd gives a start */
-	FIRST_RETRY_MS = 1000,
-	LONGEST_RETRY_MS = 60000,
-	/* No signal ends a wait for the daemon, so SIGHUP may take this long. */
+	/* A SIGHUP just before a wait does not end it, and may take this long. */
 	LONGEST_WAIT_MS = 1000,
 };
-
-#define NEVER UINT64_MAX
 
 struct loop {
 	struct renderer *renderer;
 	const struct recipe *recipe;
 	struct view_request source;
-	char *path;	 /* that it follows: the recipe's, or the nearest above */
-	char *guarded;	 /* that key or one above it; NULL while it guards nothing */
-	bool lacks_key;	 /* as far as the guard can see */
-	uint64_t number; /* of the state that it last read */
-	uint64_t due_ms; /* of the next update */
+	struct consumer consumer;
+	char *guarded;	/* the consumer's key or one above it; NULL while it guards nothing */
+	bool lacks_key; /* as far as the guard can see */
+	bool has_note;	/* a rejection may be on the disk */
 	uint64_t not_before_ms;
 	uint32_t edit_polls;	  /* that are left before the first file is made regardless */
 	struct backoff reconnect; /* while the daemon is away */
-	struct backoff retry;	  /* after any other failure */
 };
 
 static volatile sig_atomic_t must_render_again;
@@ -70,7 +65,7 @@ static void set_path(char **kept, const char *path)
 
 static bool guard_sees_key(const struct loop *loop)
 {
-	return loop->guarded && key_below(loop->guarded, loop->path);
+	return loop->guarded && key_below(loop->guarded, loop->consumer.path);
 }
 
 /* The highest key from `top` down to the followed one that the user may guard. */
@@ -87,10 +82,10 @@ static mb_status guard_highest(struct loop *loop, const char *top)
 
 		if (status == MB_OK)
 			set_path(&loop->guarded, top);
-		if (status != MB_ACCESS_DENIED || key_below(loop->path, top))
+		if (status != MB_ACCESS_DENIED || key_below(loop->consumer.path, top))
 			return status;
 
-		const char *next = loop->path;
+		const char *next = loop->consumer.path;
 
 		while (!key_below(key_parent(next), top))
 			next = key_parent(next);
@@ -106,23 +101,11 @@ static bool move_guard(struct loop *loop)
 
 	mb_status status = guard_highest(loop, top);
 
-	if ((status == MB_ACCESS_DENIED || status == MB_INVALID_DATA) && !loop->guarded)
+	if ((status == MB_ACCESS_DENIED || status == MB_INVALID_DATA) && !loop->guarded) {
+		take_failure();
 		fail_status(status, NULL);
-	return succeeded(status);
-}
-
-/* A failure is tried again with no change too: it may be of a server that has not started yet. */
-static void schedule_update(struct loop *loop, const struct failure *cause)
-{
-	if (cause->message) {
-		loop->due_ms =
-			clock_ms() + backoff_next(daemon_is_away(cause->status) ? &loop->reconnect
-										: &loop->retry);
-		return;
 	}
-	loop->due_ms = NEVER;
-	backoff_reset(&loop->reconnect);
-	backoff_reset(&loop->retry);
+	return succeeded(status);
 }
 
 /*
@@ -141,43 +124,117 @@ static bool must_await_edit(struct loop *loop)
 	return waits;
 }
 
+/* Otherwise a reboot would put in place the very text that an earlier run has gone back from. */
+static void resume_rejection(struct loop *loop, struct span texts, const struct view *view)
+{
+	CLEANUP(buffer_deinit) struct buffer present = { .secret = true };
+	const char *version, *message;
+
+	if (!rejection_file_read(loop->recipe->targets->out, texts, &version, &message) ||
+	    !renderer_pack_files(loop->renderer, &present))
+		return;
+	consumer_take(&loop->consumer, buffer_span(&present), view);
+	consumer_settings(&loop->consumer)->has_passed = true;
+	consumer_reject(&loop->consumer, texts, version, message);
+}
+
+static void update_note(struct loop *loop)
+{
+	const struct rejection *rejection = &loop->consumer.rejection;
+
+	if (rejection->message || loop->has_note)
+		rejection_file_update(loop->recipe->targets->out, rejection);
+	loop->has_note = rejection->message;
+}
+
+static bool install(struct loop *loop, bool *changed)
+{
+	return renderer_install(loop->renderer,
+				buffer_span(&consumer_settings(&loop->consumer)->content), changed);
+}
+
+static bool reload(struct loop *loop)
+{
+	struct consumer *consumer = &loop->consumer;
+	bool is_owed = loop->renderer->owes_reload;
+	bool done = renderer_reload(loop->renderer, consumer_secrets(consumer));
+
+	if (is_owed)
+		loop->not_before_ms = clock_ms() + RELOAD_GAP_MS;
+	if (done && !consumer->is_watching && !consumer->is_passing)
+		consumer_begin_watching(consumer);
+	return done;
+}
+
+/* Takes the failure. If the last good files cannot be put to use, it adds another. */
+static void go_back(struct loop *loop)
+{
+	bool changed;
+
+	if (!consumer_go_back(&loop->consumer))
+		return;
+	update_note(loop);
+	/* Then the change is probably not at fault, and is tried again later. */
+	if (!install(loop, &changed) || !reload(loop))
+		consumer_forgive(&loop->consumer);
+}
+
+static void apply(struct loop *loop, const struct view *view, bool is_ready)
+{
+	CLEANUP(buffer_deinit) struct buffer texts = { .secret = true };
+	bool changed = false;
+
+	renderer_pack(loop->renderer, &texts);
+	if (loop->consumer.count == 0)
+		resume_rejection(loop, buffer_span(&texts), view);
+	consumer_take(&loop->consumer, buffer_span(&texts), view);
+	if (!install(loop, &changed))
+		return;
+	update_note(loop);
+	/* Before the reload, which may need a service that systemd starts only after us. */
+	if (is_ready)
+		notify_ready();
+
+	bool is_reloaded = reload(loop);
+
+	if (!is_reloaded && consumer_can_go_back(&loop->consumer)) {
+		go_back(loop);
+		return;
+	}
+	if (!is_reloaded)
+		renderer_explain_reload();
+	if (changed && !loop->consumer.rejection.message)
+		notice("%s is up to date with change %" PRIu64, loop->recipe->name, view->number);
+}
+
 static void update(struct loop *loop)
 {
 	struct view view;
-	bool changed = false, read = view_read(&loop->source, &view);
-	struct failure cause = take_failure();
-	bool is_away = daemon_is_away(cause.status);
+	bool read = consumer_read(&loop->consumer, &view);
+	mb_status status = last_failure_status();
+	bool is_guarded = !loop->recipe->guards || guard_sees_key(loop) ||
+			  (!daemon_is_away(status) && move_guard(loop));
 
-	loop->number = view.number;
-	if (!is_away)
-		set_path(&loop->path, view.path);
-
-	bool is_guarded =
-		!loop->recipe->guards || guard_sees_key(loop) || (!is_away && move_guard(loop));
-
-	loop->lacks_key = cause.status == MB_PATH_NOT_FOUND || !guard_sees_key(loop);
+	loop->lacks_key = status == MB_PATH_NOT_FOUND || !guard_sees_key(loop);
 	if (loop->guarded && must_await_edit(loop)) {
-		loop->due_ms = clock_ms() + EDIT_POLL_MS;
+		take_failure();
+		loop->consumer.due_ms = clock_ms() + EDIT_POLL_MS;
 		return;
 	}
 
-	/* A guard that cannot move yet does not hold the file back. */
-	if (read && (is_guarded || loop->guarded) &&
-	    renderer_update(loop->renderer, &view, &changed)) {
-		/* Before the reload, which may need a service that systemd starts only after us. */
-		if (is_guarded)
-			notify_ready();
-		renderer_reload(loop->renderer, &view);
-	}
+	/* A guard that cannot move yet does not hold the file back, but has it made again. */
+	if (read && (is_guarded || loop->guarded) && renderer_try(loop->renderer, &view))
+		apply(loop, &view, is_guarded);
+	consumer_end_reading(&loop->consumer);
+}
+
+static void check_health(struct loop *loop)
+{
+	if (consumer_check(&loop->consumer, NULL))
+		return;
+	go_back(loop);
 	if (has_failures())
-		cause = take_failure();
-	if (changed)
-		notice("%s is up to date with change %" PRIu64, loop->recipe->name, view.number);
-	if (changed && loop->recipe->reload)
-		loop->not_before_ms = clock_ms() + RELOAD_GAP_MS;
-	report_attempt(loop->path, loop->recipe->name, view.number, cause.message);
-	notify_status(cause.message ? printable(cause.message) : "Up to date");
-	schedule_update(loop, &cause);
+		consumer_end_reading(&loop->consumer);
 }
 
 /*
@@ -214,7 +271,7 @@ static void decide(struct loop *loop, const mb_proposal *proposal)
 	if (passes) {
 		mb_approve(session(), proposal->handle);
 		loop->lacks_key &= !read || proposal->is_dry_run;
-		loop->due_ms = MIN(loop->due_ms, clock_ms() + MOST_DELAY_MS);
+		loop->consumer.due_ms = MIN(loop->consumer.due_ms, clock_ms() + MOST_DELAY_MS);
 		return;
 	}
 	if (read)
@@ -223,79 +280,79 @@ static void decide(struct loop *loop, const mb_proposal *proposal)
 	notice("refused a change by %s: %s", proposal->transaction->user, cause.message);
 }
 
-static mb_status await_proposal(struct loop *loop, uint32_t wait_ms, bool is_resting)
+static void await_proposal(struct loop *loop, uint32_t wait_ms)
 {
 	OWNED mb_proposal *proposal = NULL;
-	uint64_t end_ms = clock_ms() + wait_ms;
-	mb_status status = mb_next_proposal(session(), is_resting ? MB_NOW : loop->number, 0,
-					    wait_ms, &proposal);
+	mb_status status = mb_next_proposal(session(), MB_NOW, 0, wait_ms, &proposal);
 
 	if (proposal)
 		decide(loop, proposal);
-	else if (!is_resting && (status != MB_OK || clock_ms() + EARLY_MS < end_ms))
-		loop->due_ms = 0;
 	/* The right to guard is gone. The next update asks again, and exits if refused. */
-	if (status == MB_ACCESS_DENIED)
+	if (status == MB_ACCESS_DENIED) {
 		set_path(&loop->guarded, NULL);
-	return status;
-}
-
-static mb_status await_change(struct loop *loop, uint32_t wait_ms)
-{
-	OWNED mb_feed *feed = NULL;
-	mb_status status = mb_changes(session(), loop->number, loop->path, 0, wait_ms, &feed);
-
-	if (feed && feed->count == 0)
-		loop->number = feed->number;
-	else
-		loop->due_ms = 0;
-	return status == MB_CHANGES_LOST ? MB_OK : status;
-}
-
-static void await_work(struct loop *loop, uint64_t now)
-{
-	bool is_resting = now < loop->not_before_ms;
-	uint32_t wait_ms = (uint32_t)MIN((is_resting ? loop->not_before_ms : loop->due_ms) - now,
-					 LONGEST_WAIT_MS);
-	mb_status status = MB_OK;
-
-	if (loop->guarded)
-		status = await_proposal(loop, wait_ms, is_resting);
-	else if (is_resting)
-		poll(NULL, 0, (int)wait_ms);
-	else
-		status = await_change(loop, wait_ms);
+		loop->consumer.due_ms = 0;
+	}
 	if (status != MB_OK)
 		backoff_sleep(&loop->reconnect, UINT32_MAX);
 }
 
+/* While it rests between two reloads, it does not ask for news that it would not act on. */
+static void await_work(struct loop *loop)
+{
+	struct consumer *consumer = &loop->consumer;
+	bool is_resting = clock_ms() < loop->not_before_ms;
+	struct pollfd news = { is_resting ? -1 : consumer_fd(consumer), POLLIN, 0 };
+	uint32_t most_ms = (uint32_t)consumer_wait_ms(consumer, loop->not_before_ms);
+	uint32_t wait_ms = MIN(most_ms, LONGEST_WAIT_MS);
+
+	if (news.fd < 0 && loop->guarded)
+		await_proposal(loop, wait_ms);
+	else if (poll(&news, 1, (int)wait_ms) > 0 && loop->guarded)
+		await_proposal(loop, 0);
+	if (news.revents || (news.fd < 0 && clock_ms() >= loop->not_before_ms))
+		consumer_ask(consumer);
+}
+
+static void take_step(struct loop *loop)
+{
+	struct consumer *consumer = &loop->consumer;
+
+	if (must_render_again) {
+		must_render_again = false;
+		renderer_forget(loop->renderer);
+		consumer_forgive(consumer);
+		consumer->due_ms = 0;
+	}
+	if (consumer_is_due(consumer) && clock_ms() >= loop->not_before_ms)
+		update(loop);
+	check_health(loop);
+	if (consumer_report(consumer))
+		notify_status(consumer_failure(consumer) ? printable(consumer_failure(consumer))
+							 : "Up to date");
+	await_work(loop);
+}
+
 void render_for_ever(struct renderer *renderer)
 {
+	const struct recipe *recipe = renderer->recipe;
 	struct loop loop = { .renderer = renderer,
-			     .recipe = renderer->recipe,
-			     .source = renderer->recipe->source,
-			     .edit_polls = MIN(renderer->recipe->timeout_ms, MOST_EDIT_WAIT_MS) /
-					   EDIT_POLL_MS,
-			     .reconnect = RECONNECT_BACKOFF,
-			     .retry = BACKOFF(FIRST_RETRY_MS, LONGEST_RETRY_MS) };
+			     .recipe = recipe,
+			     .source = recipe->source,
+			     .consumer = { &loop.source, recipe->name, recipe->health,
+					   recipe->timeout_ms, .is_process = false },
+			     .has_note = true,
+			     .edit_polls =
+				     MIN(recipe->timeout_ms, MOST_EDIT_WAIT_MS) / EDIT_POLL_MS,
+			     .reconnect = RECONNECT_BACKOFF };
 
-	set_path(&loop.path, loop.source.path);
+	consumer_init(&loop.consumer);
 	signal(SIGHUP, on_hang_up);
 	notify_init();
 	session_wait_for_daemon();
 	for (;;) {
 		void *mark = scratch_mark();
-		uint64_t now = clock_ms();
 
-		if (must_render_again) {
-			must_render_again = false;
-			renderer_forget(renderer);
-			loop.due_ms = 0;
-		}
-		if (now >= loop.due_ms && now >= loop.not_before_ms)
-			update(&loop);
-		else
-			await_work(&loop, now);
+		take_step(&loop);
 		scratch_release(mark);
 	}
 }

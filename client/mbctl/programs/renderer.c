@@ -17,6 +17,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+enum {
+	MOST_TEXT_BYTES = 256 << 20
+};
+
 static const int ending_signals[] = { SIGTERM, SIGINT, SIGHUP, SIGQUIT };
 
 static void end_cleanly(int number)
@@ -48,7 +52,7 @@ static bool generate(const struct target *target, const struct view *view, uint6
 	if (target->generator)
 		return shell_run(&(struct shell_command){ "the generator", target->generator,
 							  span_of(view->json), text, deadline_ms,
-							  view, .may_outlive = false });
+							  view->secrets, .may_outlive = false });
 
 	const char *obstacle = target->format->write(text, &view->configuration);
 
@@ -70,28 +74,31 @@ static struct readers readers_of(const struct target *target, const struct view 
 }
 
 static bool check_text(const struct target *target, const struct view *view, uint64_t deadline_ms,
-		       struct span text, struct candidate *candidate)
+		       struct span text)
 {
-	if (!candidate_write(candidate, target->out, text, readers_of(target, view)))
+	CLEANUP(candidate_deinit) struct candidate candidate = { 0 };
+
+	if (!candidate_write(&candidate, target->out, text, readers_of(target, view)))
 		return false;
 	if (shell_run(&(struct shell_command){
-		    "the check", replace_all(target->check, "{}", shell_word(candidate->name)),
-		    text, NULL, deadline_ms, view, .may_outlive = false }))
+		    "the check", replace_all(target->check, "{}", shell_word(candidate.name)), text,
+		    NULL, deadline_ms, view->secrets, .may_outlive = false }))
 		return true;
 	/* The name of a candidate is new each time, and would make one failure look like many. */
 	return add_failure(EXIT_INVALID, "%s",
-			   replace_all(take_failure().message, candidate->name,
+			   replace_all(take_failure().message, candidate.name,
 				       scratch_printf("the new %s", target->out)));
 }
 
-/* Leaves text that has passed in the rendering. A check leaves it in the candidate too. */
+/* Leaves text that has passed in the rendering. */
 static bool prepare(struct rendering *rendering, const struct target *target,
-		    const struct view *view, uint64_t deadline_ms, struct candidate *candidate)
+		    const struct view *view, uint64_t deadline_ms)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 
 	if (!file_may_take(target->out, readers_of(target, view)))
 		return false;
+	rendering->has_secrets = view->has_secrets;
 	if (target->generator && rendering->text.size > 0 &&
 	    span_equal(buffer_span(&rendering->input), span_of(view->json)))
 		return true;
@@ -108,7 +115,7 @@ static bool prepare(struct rendering *rendering, const struct target *target,
 			  span_equal(buffer_span(&rendering->text), buffer_span(&text));
 
 	if (target->check && !has_passed && !file_holds(target->out, buffer_span(&text)) &&
-	    !check_text(target, view, deadline_ms, buffer_span(&text), candidate))
+	    !check_text(target, view, deadline_ms, buffer_span(&text)))
 		return false;
 	rendering->input.size = rendering->text.size = 0;
 	buffer_append_string(&rendering->input, view->json);
@@ -126,15 +133,13 @@ static void candidates_deinit(struct candidates *candidates)
 		candidate_deinit(&candidates->of[i]);
 }
 
-static bool prepare_all(struct renderer *renderer, const struct view *view,
-			struct candidates *candidates)
+bool renderer_try(struct renderer *renderer, const struct view *view)
 {
 	const struct recipe *recipe = renderer->recipe;
 	uint64_t deadline_ms = clock_ms() + recipe->timeout_ms;
 
 	for (size_t i = 0; i < recipe->count; i++, view = view->next) {
-		if (prepare(&renderer->files[i], &recipe->targets[i], view, deadline_ms,
-			    &candidates->of[i]))
+		if (prepare(&renderer->files[i], &recipe->targets[i], view, deadline_ms))
 			continue;
 		if (recipe->count == 1)
 			return false;
@@ -146,20 +151,13 @@ static bool prepare_all(struct renderer *renderer, const struct view *view,
 	return true;
 }
 
-bool renderer_try(struct renderer *renderer, const struct view *view)
-{
-	CLEANUP(candidates_deinit) struct candidates candidates = { 0 };
-
-	return prepare_all(renderer, view, &candidates);
-}
-
-/* One marker, beside the first file, stands for all. */
+/* It says that the files were replaced, but not yet reloaded. One, beside the first, is for all. */
 static const char *reload_marker(const struct recipe *recipe)
 {
-	return file_reload_marker(recipe->targets->out);
+	return file_marker(recipe->targets->out, "reload");
 }
 
-static bool run_reload(const struct recipe *recipe, const struct view *view)
+static bool run_reload(const struct recipe *recipe, const struct secret *secrets)
 {
 	struct buffer names = { 0 };
 
@@ -167,19 +165,25 @@ static bool run_reload(const struct recipe *recipe, const struct view *view)
 		buffer_printf(&names, "%s%s", i ? " " : "",
 			      shell_word(file_absolute(recipe->targets[i].out)));
 	return shell_run(&(struct shell_command){
-		"the file is up to date, but the reload",
-		replace_all(recipe->reload, "{}", scratch_take(&names)), span_of(""), NULL,
-		clock_ms() + recipe->timeout_ms, view, .may_outlive = true });
+		"the reload", replace_all(recipe->reload, "{}", scratch_take(&names)), span_of(""),
+		NULL, clock_ms() + recipe->timeout_ms, secrets, .may_outlive = true });
 }
 
-bool renderer_reload(struct renderer *renderer, const struct view *view)
+bool renderer_reload(struct renderer *renderer, const struct secret *secrets)
 {
-	if (renderer->owes_reload && run_reload(renderer->recipe, view)) {
+	if (renderer->owes_reload && run_reload(renderer->recipe, secrets)) {
 		renderer->owes_reload = false;
 		unlink(reload_marker(renderer->recipe));
 	}
 	mask_signals(SIG_UNBLOCK);
 	return !renderer->owes_reload;
+}
+
+void renderer_explain_reload(void)
+{
+	struct failure cause = take_failure();
+
+	add_failure(cause.exit, "the file is up to date, but %s", cause.message);
 }
 
 /* The marker comes first, so that however this run ends, the next knows of the reload. */
@@ -213,27 +217,62 @@ void renderer_resume(struct renderer *renderer)
 		file_remove_leftovers(recipe->targets[i].out);
 }
 
-/* Leaves a candidate for just those files that lack their text. */
-static bool write_all(struct renderer *renderer, const struct view *view,
-		      struct candidates *candidates)
-{
-	for (size_t i = 0; i < renderer->recipe->count; i++, view = view->next) {
-		const struct target *target = &renderer->recipe->targets[i];
-		struct span text = buffer_span(&renderer->files[i].text);
+/* Each text follows one of these. */
+struct text_head {
+	uint64_t size, has_secrets;
+};
 
-		if (!candidates->of[i].name && !file_holds(target->out, text) &&
-		    !candidate_write(&candidates->of[i], target->out, text,
-				     readers_of(target, view)))
+static void pack_text(struct buffer *texts, const struct buffer *text, bool has_secrets)
+{
+	struct text_head head = { text->size, has_secrets };
+
+	buffer_append(texts, &head, sizeof(head));
+	buffer_append(texts, text->data, text->size);
+}
+
+void renderer_pack(const struct renderer *renderer, struct buffer *texts)
+{
+	for (size_t i = 0; i < renderer->recipe->count; i++)
+		pack_text(texts, &renderer->files[i].text, renderer->files[i].has_secrets);
+}
+
+bool renderer_pack_files(const struct renderer *renderer, struct buffer *texts)
+{
+	for (size_t i = 0; i < renderer->recipe->count; i++) {
+		CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+		if (!file_load(renderer->recipe->targets[i].out, MOST_TEXT_BYTES, &text))
+			return false;
+		pack_text(texts, &text, renderer->files[i].has_secrets);
+	}
+	return true;
+}
+
+/* Leaves a candidate for just those files that lack their text. */
+static bool write_all(const struct recipe *recipe, const char *texts, struct candidates *candidates)
+{
+	for (size_t i = 0; i < recipe->count; i++) {
+		const struct target *target = &recipe->targets[i];
+		struct text_head head;
+
+		memcpy(&head, texts, sizeof(head));
+
+		struct span text = { texts + sizeof(head), head.size };
+		struct readers readers = { target->mode, head.has_secrets };
+
+		texts = text.data + text.size;
+		if (!file_holds(target->out, text) &&
+		    !(file_may_take(target->out, readers) &&
+		      candidate_write(&candidates->of[i], target->out, text, readers)))
 			return false;
 	}
 	return true;
 }
 
-bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed)
+bool renderer_install(struct renderer *renderer, struct span texts, bool *changed)
 {
 	CLEANUP(candidates_deinit) struct candidates candidates = { 0 };
-	bool done =
-		prepare_all(renderer, view, &candidates) && write_all(renderer, view, &candidates);
+	bool done = write_all(renderer->recipe, texts.data, &candidates);
 
 	*changed = false;
 	/* A signal between replacing and reloading would leave the program on the old files. */

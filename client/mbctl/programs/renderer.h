@@ -5,7 +5,8 @@
 
 struct rendering {
 	struct buffer input, text; /* the last that passed the check, and what was made of it */
-	bool has_changed;	   /* the last update replaced the file, or set its mode */
+	bool has_secrets;
+	bool has_changed; /* the last update replaced the file, or set its mode */
 };
 
 /* All zeroes but for the recipe is the start. */
@@ -24,11 +25,20 @@ void renderer_resume(struct renderer *renderer);
 /* Whether the view would pass. No file is touched. */
 bool renderer_try(struct renderer *renderer, const struct view *view);
 
-/* Replaces no file unless all have passed. `*changed` says whether any has changed. */
-bool renderer_update(struct renderer *renderer, const struct view *view, bool *changed);
+/* Appends the texts of all the files, as they last passed. */
+void renderer_pack(const struct renderer *renderer, struct buffer *texts);
 
-/* Must follow each update that succeeds. Runs the reload, if one is owed. */
-bool renderer_reload(struct renderer *renderer, const struct view *view);
+/* The same, as the files have them. False if one cannot be read. */
+bool renderer_pack_files(const struct renderer *renderer, struct buffer *texts);
+
+/* Replaces the files that lack those texts. `*changed` says whether any has changed. */
+bool renderer_install(struct renderer *renderer, struct span texts, bool *changed);
+
+/* Must follow each install that succeeds. Runs the reload, if one is owed. */
+bool renderer_reload(struct renderer *renderer, const struct secret *secrets);
+
+/* After the reload has failed: says in that failure that the files stay. */
+void renderer_explain_reload(void);
 
 /* The next update runs the generators again, even on the same settings. */
 void renderer_forget(struct renderer *renderer);

@@ -65,6 +65,18 @@ void secrets_note_revealed(struct secret **secrets, const char *hidden, const ch
 	note_differences(secrets, configuration_tree(hidden), configuration_tree(revealed));
 }
 
+void secrets_pack(const struct secret *secrets, struct buffer *packed)
+{
+	for (; secrets; secrets = secrets->next)
+		buffer_append(packed, secrets->text, strlen(secrets->text) + 1);
+}
+
+void secrets_unpack(struct secret **secrets, struct span packed)
+{
+	for (size_t at = 0; at < packed.size; at += strlen(packed.data + at) + 1)
+		note(secrets, packed.data + at);
+}
+
 /* As the format writes it inside a value; the text itself if it cannot. */
 static const char *as_written(const struct file_format *format, const char *text)
 {

@@ -15,6 +15,7 @@
 #include <signal.h>
 #include <spawn.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -22,6 +23,7 @@
 enum {
 	OUTPUT_MOST_MIB = 256,
 	READ_BYTES = 64 * 1024,
+	MOST_SEARCHED_BYTES = 64 * 1024, /* for secrets */
 	MOST_QUOTED_BYTES = 560, /* of the end of what it said, where programs put the cause */
 };
 
@@ -138,7 +140,7 @@ static bool start(struct run *run, const struct shell_command *command)
 	posix_spawnattr_setsigdefault(&attributes, &all);
 
 	int error = posix_spawn(&pid, "/bin/sh", &actions, &attributes, (char *const *)arguments,
-				environ);
+				command->environment ? command->environment : environ);
 
 	posix_spawn_file_actions_destroy(&actions);
 	posix_spawnattr_destroy(&attributes);
@@ -188,19 +190,21 @@ static const char *await_exit(struct run *run, const struct shell_command *comma
 	}
 }
 
-/* On one line, after a colon; or nothing. */
-static const char *quote(struct span said)
+const char *shell_quote(struct span said, const struct secret *secrets, size_t most_bytes)
 {
+	size_t searched = MIN(said.size, MOST_SEARCHED_BYTES);
+	char *end = scratch_allocate(searched + 1);
 	struct buffer line = { 0 };
 
-	said = text_trim(said);
-	buffer_append_string(&line, said.size > MOST_QUOTED_BYTES ? ": ..."
-				    : said.size			  ? ": "
-								  : "");
-	for (size_t i = said.size > MOST_QUOTED_BYTES ? said.size - MOST_QUOTED_BYTES : 0;
-	     i < said.size; i++)
-		buffer_append(&line, said.data[i] == '\n' || !said.data[i] ? " " : &said.data[i],
-			      1);
+	for (size_t i = 0; i < searched; i++) {
+		end[i] = said.data[said.size - searched + i];
+		if (!end[i])
+			end[i] = ' ';
+	}
+	said = text_trim(span_of(secrets_hide(secrets, end)));
+	buffer_append_string(&line, said.size > most_bytes ? ": ..." : said.size ? ": " : "");
+	for (size_t i = said.size - MIN(said.size, most_bytes); i < said.size; i++)
+		buffer_append(&line, said.data[i] == '\n' ? " " : &said.data[i], 1);
 	return scratch_take(&line);
 }
 
@@ -222,14 +226,7 @@ bool shell_run(const struct shell_command *command)
 		fault = scratch_printf("was ended by signal %d", WTERMSIG(status));
 	else if (!fault && WEXITSTATUS(status) != 0)
 		fault = scratch_printf("exited with %d", WEXITSTATUS(status));
-	if (!fault)
-		return true;
-
-	const size_t most_searched = 65536;
-	size_t skipped = run.said.size > most_searched ? run.said.size - most_searched : 0;
-	const char *said = secrets_hide(
-		command->view->secrets,
-		scratch_copy((struct span){ run.said.data + skipped, run.said.size - skipped }));
-
-	return add_failure(EXIT_OTHER, "%s %s%s", command->role, fault, quote(span_of(said)));
+	return !fault || add_failure(EXIT_OTHER, "%s %s%s", command->role, fault,
+				     shell_quote(buffer_span(&run.said), command->secrets,
+						 MOST_QUOTED_BYTES));
 }

@@ -10,11 +10,9 @@
 
 #include "client/lib/reconnect.h"
 #include "client/mbctl/settings/layout.h"
-#include <stdlib.h>
 
 enum {
 	VIEW_MOST_MIB = 256,
-	MOST_REPORTED_BYTES = 2000,
 };
 
 struct reader {
@@ -224,7 +222,7 @@ bool view_read(struct view_request *request, struct view *view)
 	    !await_shares(request))
 		return false;
 
-	bool read = snapshot_try(request->path, request->nearest, &key);
+	bool read = snapshot_try(request->path, request->nearest, request->moment, &key);
 
 	if (read) {
 		view->number = key.number;
@@ -275,23 +273,4 @@ const char *view_highest_fallback(const struct view_request *request)
 			highest = key;
 	}
 	return highest ? highest : top;
-}
-
-static const char *shortened(const char *text)
-{
-	return printable(scratch_copy((struct span){ text, strnlen(text, MOST_REPORTED_BYTES) }));
-}
-
-void report_attempt(const char *path, const char *name, uint64_t number, const char *message)
-{
-	static char *said;
-
-	if (message && !(said && strcmp(said, message) == 0))
-		notice("%s does not follow %s: %s", name, path, message);
-	else if (!message && said)
-		notice("%s follows %s again", name, path);
-	free(said);
-	said = message ? allocated(strdup(message)) : NULL;
-	mb_report(session(), path, shortened(name), message ? shortened(message) : NULL);
-	mb_command(session(), 2, (const char *[]){ "TRIED", number_text(number) }, NULL, NULL);
 }

@@ -7,7 +7,8 @@
 
 struct view_request {
 	const char *path;
-	uint64_t nearest; /* how many of its last names may be missing */
+	uint64_t nearest;   /* how many of its last names may be missing */
+	const char *moment; /* NULL for the present */
 	bool reveal;
 	bool has_begun; /* from then on, a share that is not joined is a failure and no wait */
 
@@ -51,9 +52,3 @@ bool view_equal(const struct view *a, const struct view *b);
  * within reach, as any may come first.
  */
 const char *view_highest_fallback(const struct view_request *request);
-
-/*
- * Tells `mbctl status` how the last attempt to make `name` from a view went, and the user too if
- * that is news. `number` is the view's, and `message` is NULL for a success.
- */
-void report_attempt(const char *path, const char *name, uint64_t number, const char *message);

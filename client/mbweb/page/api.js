@@ -36,7 +36,7 @@
  *   pending_changes: number, save_in_seconds: ?number, last_edit: ?HandEdit,
  *   last_save: ?{time: number, result: string, message: string},
  *   guards: (Reporter & {name: string, key: string, state: string, deciding: number})[],
- *   renderers: (Reporter & {name: string})[],
+ *   consumers: (Client & {name: string, state: string, number: number, message: string})[],
  *   shares: Share[], attention: string[], counters: Record<string, number>}} Status
  */
 

@@ -99,6 +99,7 @@ static void connection_close(struct connection *connection)
 	list_remove(&connection->ready);
 	call_abandon(&connection->call);
 	guard_disconnect(connection->session.guard, "its connection has ended");
+	consumer_disconnect(connection->session.consumer);
 	agent_lose(&connection->all->server->sharing.agent, &connection->session);
 	handles_close_all(&connection->session);
 	if (connection->session.account)
@@ -367,6 +368,8 @@ static void connection_serve(struct connection *connection)
 	     i++)
 		starved = !run_request(connection);
 	connection->is_being_served = false;
+	if (connection->input_paused || connection->consumed < connection->input.size)
+		consumer_interrupt(connection->session.consumer);
 	if (!flush(connection)) {
 		connection_close(connection);
 		return;

@@ -123,9 +123,6 @@ void session_deinit(struct session *session)
 	list_remove(&session->link);
 	free(session->watched.path);
 	key_unref(session->watched.path_values);
-	free(session->renderer.path);
-	free(session->renderer.name);
-	last_result_deinit(&session->renderer.last);
 	free(session->peer.groups);
 	free(session->message);
 }

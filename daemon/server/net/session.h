@@ -7,6 +7,7 @@
 
 #include <uv.h>
 
+struct consumer;
 struct guard;
 struct handle;
 struct state;
@@ -39,15 +40,6 @@ struct last_result {
 void last_result_set(struct last_result *last, const char *failure);
 void last_result_deinit(struct last_result *last);
 
-/* A client that makes something of a subtree, such as a file, and has said how that goes. */
-struct renderer {
-	char *path, *name; /* NULL if it has not */
-	struct last_result last;
-	uint64_t number; /* up to which it has tried the changes, ... */
-	bool has_number; /* ... if it says so */
-	bool is_busy;	 /* a later one is known to concern it */
-};
-
 struct session {
 	struct state *state;
 	struct link link; /* among all sessions */
@@ -66,12 +58,12 @@ struct session {
 	uint64_t pending_bytes;
 	struct watch_position watched;
 
-	struct guard *guard; /* or NULL */
-	struct renderer renderer;
+	struct guard *guard;		/* or NULL */
+	struct consumer *consumer;	/* or NULL */
 	struct link as_agent;		/* among the agent's connections that ask for jobs, ... */
 	char jobs_of[SHARE_NAME_BYTES]; /* ... which are this share's commits, or else all others */
 
-	/* NULL, or ends its call's wait for a guard's question or an agent's job. */
+	/* NULL, or ends its call's wait for a guard's question, a job or settings. */
 	void (*wake)(void *waiter);
 	void *waiter;
 

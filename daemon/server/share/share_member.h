@@ -25,7 +25,7 @@ struct member {
 	bool is_evicted;	/* ... and the log or the snapshot has borne that out */
 	uint64_t namesake_ms;	/* until when another host is believed to have this name */
 	uint64_t displaced_run; /* whose report this host's last replaced, other than its own */
-	uint64_t taken_up, awaited_number, awaited_sequence; /* see renderers_position */
+	uint64_t taken_up, awaited_number, awaited_sequence; /* see position_taken_up */
 
 	struct link writes;  /* that wait to be sent: see etcd_stage.c */
 	struct group *group; /* those that have been, or NULL */

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from harness import OTHER_USER, needs_root, refused, replace_once
+from harness.consumers import has_tried
 from harness.scopes import APPS, BLOG, PROD, SHOP, with_keys
 
 LONG = 60000
@@ -328,7 +329,7 @@ def test_a_renderer_keeps_its_name_and_checks_what_was_edited_while_stopped(daem
     daemon.mbctl(*render)
     assert states(daemon) == []
     process = daemon.spawn("mbctl", *render, "--guard")
-    daemon.wait_for(lambda: daemon.status()["renderers"])
+    daemon.wait_for(lambda: has_tried(daemon))
     client = start_on(daemon, with_port(daemon, 666))
     assert "666" in daemon.mbctl("set", PROD, "path", "/666", status=6).stderr
     daemon.wait_for(daemon.error_files, "the edit to be refused")

@@ -1,6 +1,7 @@
-/* The functions for guards and renderers. `mb` writes, and a second client guards. */
+/* The functions for guards and consumers. `mb` writes, and a second client guards. */
 #include "tests/system/programs/driver.h"
 
+#include <poll.h>
 #include <pthread.h>
 
 /* Refuses more than 500 connections, and answers two proposals. */
@@ -60,7 +61,42 @@ static void reporting(void)
 	REQUIRE(count_attention() == 0);
 }
 
+static void following(void)
+{
+	mb_client *consumer;
+	mb_settings *first, *second, *none;
+
+	OK(mb_connect(NULL, &consumer));
+	GIVES(MB_INVALID_ARGUMENT, mb_next_settings(consumer, 0, &none));
+	OK(mb_follow(consumer, SHOP "/later", "shop", NULL, MB_REVEAL));
+	GIVES(MB_PATH_NOT_FOUND, mb_next_settings(consumer, 0, &none));
+	OK(mb_next_settings(consumer, 1, &none));
+	REQUIRE(!none && count_attention() == 1);
+
+	OK(mb_follow(consumer, SHOP, "shop", NULL, MB_REVEAL));
+	OK(mb_next_settings(consumer, 0, &first));
+	OK(mb_report_settings(consumer, NULL, MB_HEALTH_WELL, NULL));
+	REQUIRE(first && count_attention() == 0);
+
+	struct pollfd news = { mb_follow_fd(consumer), POLLIN, 0 };
+
+	OK(mb_ping(consumer));
+	REQUIRE(mb_follow_fd(consumer) == news.fd && poll(&news, 1, 0) == 0);
+	OK(mb_put(mb, SHOP, "MaxConnections", mb_dword(4711)));
+	REQUIRE(poll(&news, 1, 60000) == 1);
+	OK(mb_next_settings(consumer, 0, &second));
+	REQUIRE(second && strstr(second->json, "4711") && second->first == second->number);
+
+	GIVES(MB_INVALID_ARGUMENT, mb_report_settings(consumer, NULL, MB_HEALTH_FAILED, NULL));
+	OK(mb_report_settings(consumer, second->version, MB_HEALTH_FAILED, "too many"));
+	OK(mb_next_settings(consumer, 0, &none));
+	REQUIRE(!none && count_attention() == 1);
+	mb_free(first);
+	mb_free(second);
+	mb_disconnect(consumer);
+}
+
 int main(int argc, char **argv)
 {
-	return RUN_SCENARIO(SCENARIO(guarding), SCENARIO(reporting));
+	return RUN_SCENARIO(SCENARIO(guarding), SCENARIO(reporting), SCENARIO(following));
 }

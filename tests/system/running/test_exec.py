@@ -11,6 +11,7 @@ import sys
 import pytest
 
 from harness import program, wait_for
+from harness.consumers import has_tried
 from harness.scopes import APPS, AWKWARD, BLOG, PROD, SHOP, with_keys
 
 SHOW = (sys.executable, "-c", "import json, os; print(json.dumps([os.getpid(), {**os.environ}]))")
@@ -171,7 +172,7 @@ def test_the_command_outlasts_the_daemon(daemon, end):
     getattr(daemon, end)()
     process.send_signal(signal.SIGHUP)
     expect(process, "SIGHUP")
-    daemon.start().wait_for(lambda: daemon.status()["renderers"], "it to report again")
+    daemon.start().wait_for(lambda: has_tried(daemon), "it to report again")
     daemon.client.put(PROD, "port", 1)
     expect(process, "SIGTERM", "start 1")
     process.terminate()

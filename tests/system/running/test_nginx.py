@@ -1,35 +1,20 @@
 """The nginx example, with Debian's nginx and j2cli on loopback."""
 
-import http.client
 import shutil
-import socket
 import subprocess
 import threading
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 import pytest
 
 from harness import ROOT, refused, wait_for
+from harness.consumers import ask, free_port, has_tried, health_check, wait_for_states
 
 EXAMPLE = ROOT / "client" / "example" / "nginx"
 NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
 COMPLAINT = '"client_max_body_size" directive invalid value'
 
 pytestmark = pytest.mark.skipif(not (NGINX and shutil.which("j2")), reason="needs nginx and j2cli")
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
-def ask(port, host):
-    try:
-        with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=20)) as connection:
-            connection.request("GET", "/", headers={"Host": host})
-            return connection.getresponse().read().decode().strip()
-    except (OSError, http.client.HTTPException) as error:
-        return error
 
 
 @contextmanager
@@ -94,7 +79,7 @@ def test_nginx_follows_the_tree_and_is_never_broken(daemon, client, folder):
         assert ask(port, "blog.example.com") == "Hello"
         daemon.spawn("mbctl", *render, "--guard", "--reload",
                      f"echo >> {reloads}; kill -HUP {nginx.pid}")
-        daemon.wait_for(lambda: daemon.status()["renderers"], "the renderer")
+        daemon.wait_for(lambda: has_tried(daemon), "the renderer")
         with steady_client(port) as answers:
             assert daemon.edit('"Welcome"', '"Open now"')["result"] == "applied"
             wait_for(lambda: "Open now" in answers, "the new greeting")
@@ -102,6 +87,38 @@ def test_nginx_follows_the_tree_and_is_never_broken(daemon, client, folder):
             refuse_by_every_route(daemon, client, bad_version)
         assert answers <= {"Welcome", "Open now"}
         assert reloads.read_text() == "\n" and conf.read_text() == good
+    finally:
+        nginx.terminate()
+        nginx.wait()
+
+
+def test_a_valid_value_that_takes_the_site_away_is_taken_back(daemon, folder):
+    port, conf = free_port(), folder / "nginx.conf"
+    daemon.mbctl("schema", "apply", EXAMPLE / "schema.yaml")
+    daemon.mbctl("batch", input=f"""
+        set /web listen 127.0.0.1:{port}
+        set /web run_dir {folder}
+        add /web/shop
+        set /web/shop domains shop.example.com""")
+    render = ("render", "/web", "--out", conf, "--with", f"j2 -f json {EXAMPLE}/nginx.conf.j2",
+              "--check", f"{NGINX} -e stderr -t -q -c {{}}", "--timeout", "30000")
+    daemon.mbctl(*render)
+    good = conf.read_text()
+    nginx = subprocess.Popen([NGINX, "-e", "stderr", "-c", conf, "-g", "daemon off;"])
+    try:
+        wait_for(lambda: ask(port) == "Hello", "nginx")
+        # This nginx reloads only after the first check, as a busy one may.
+        daemon.spawn("mbctl", *render, "--watch", "--reload", "touch owed", "--health",
+                     f"{health_check(port)}; status=$?; "
+                     f"if rm owed 2>/dev/null; then kill -HUP {nginx.pid}; fi; exit $status",
+                     cwd=folder)
+        wait_for_states(daemon, "well")
+        daemon.mbctl("set", "/web", "listen", f"127.0.0.1:{free_port()}")
+        wait_for_states(daemon, "failed")
+        status = daemon.status()
+        assert f"--change {status['change_number']}`" in status["attention"][0]
+        assert "curl" in status["attention"][0] and conf.read_text() == good
+        wait_for(lambda: ask(port) == "Hello", "nginx to be back")
     finally:
         nginx.terminate()
         nginx.wait()

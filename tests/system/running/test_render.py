@@ -10,6 +10,7 @@ import pytest
 import yaml
 
 from harness import OTHER_USER, needs_root, run, wait_for
+from harness.consumers import has_tried, states
 from harness.scopes import APPS, AWKWARD, BLOG, PROD, SHOP, with_keys
 
 
@@ -28,13 +29,9 @@ def port_in(file):
     return json.loads(file.read_text())["port"] if file.exists() else None
 
 
-def renderers(daemon):
-    return daemon.status()["renderers"]
-
-
 def start(daemon, *arguments):
     process = daemon.spawn("mbctl", "render", *arguments)
-    daemon.wait_for(lambda: renderers(daemon), "its first attempt")
+    daemon.wait_for(lambda: has_tried(daemon), "its first attempt")
     return process
 
 
@@ -174,10 +171,10 @@ def test_a_failure_needs_attention_until_it_is_over(daemon, client, out, folder,
           f": {{}}; if [ -e {broken} ]; then echo it is unwell; exit 1; fi")
     broken.touch()
     client.put(PROD, "port", 1)
-    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    daemon.wait_for(lambda: states(daemon) == ["failed"])
     assert "it is unwell" in daemon.mbctl("status", status=1).stdout
     broken.unlink()
-    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "ok")
+    daemon.wait_for(lambda: states(daemon) == ["well"])
     assert port_in(out) == 1 and str(out) in daemon.mbctl("status").stdout
 
 
@@ -186,7 +183,7 @@ def test_a_failure_needs_attention_until_it_is_over(daemon, client, out, folder,
 def test_it_takes_up_its_work_after_a_restart(daemon, out, mode, end):
     start(daemon, PROD, "--out", out, mode, "--check", "! grep 666 {}")
     getattr(daemon, end)()
-    daemon.start().wait_for(lambda: renderers(daemon), "the renderer to come back")
+    daemon.start().wait_for(lambda: has_tried(daemon), "the renderer to come back")
     daemon.client.put(PROD, "port", 1)
     wait_for(lambda: port_in(out) == 1, "the file")
     daemon.mbctl("set", PROD, "port", 666, status=6 if mode == "--guard" else 0)
@@ -197,7 +194,7 @@ def test_it_waits_for_the_daemon_and_the_key(make_daemon, out, mode):
     daemon = make_daemon(with_keys(APPS), start=False)
     process = daemon.spawn("mbctl", "render", f"{SHOP}/later", "--out", out, mode)
     assert "waiting" in process.stderr.readline()
-    daemon.start().wait_for(lambda: renderers(daemon))
+    daemon.start().wait_for(lambda: has_tried(daemon))
     assert "no key" in process.stderr.readline() and daemon.status()["attention"]
     daemon.client.put(SHOP, "port", 1)
     daemon.client.add(f"{SHOP}/later")
@@ -217,7 +214,7 @@ def test_nearest_follows_a_host_that_gets_its_own_key(daemon, client, out, mode)
 def guard_nearest(daemon, path, out, check="! grep 666 {}", **options):
     process = daemon.spawn("mbctl", "render", path, "--nearest", "--guard", "--out", out,
                            "--check", check, **options)
-    daemon.wait_for(lambda: renderers(daemon), "its first attempt")
+    daemon.wait_for(lambda: has_tried(daemon), "its first attempt")
     return process
 
 
@@ -278,7 +275,7 @@ def test_a_nearest_guard_keeps_to_its_rights(make_daemon, out):
     process = guard_nearest(daemon, f"{PROD}/h1", out, user=OTHER_USER.uid, group=OTHER_USER.gid)
     assert guarded(daemon) == [PROD]
     daemon.mbctl("rm", PROD, "--force")
-    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    daemon.wait_for(lambda: states(daemon) == ["failed"])
     daemon.mbctl("set", SHOP, "port", 1)
     assert port_in(out) == 443 and process.poll() is None
 
@@ -294,7 +291,7 @@ def test_a_renderer_moves_down_but_not_up_again(daemon, client, out, folder, mod
     if mode == "guard":
         daemon.mbctl("mv", f"{SHOP}/live", PROD, status=6)
     daemon.mbctl("mv", f"{SHOP}/live", PROD, "--force")
-    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    daemon.wait_for(lambda: states(daemon) == ["failed"])
     assert port_in(out) == 443
 
 
@@ -331,7 +328,7 @@ def test_beside_a_real_iis_file(make_daemon, real, out, folder):
 def test_a_store_that_lost_its_data_empties_no_file(daemon, client, out):
     start(daemon, PROD, "--out", out, "--watch", "--nearest")
     client.delete("/apps")
-    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    daemon.wait_for(lambda: states(daemon) == ["failed"])
     assert port_in(out) == 443
 
 
@@ -406,7 +403,7 @@ def test_several_files_change_together_and_share_a_reload(daemon, client, out, f
     wait_for(lambda: reloads.read_text() == "0\n3\n", "one reload, after all three")
     assert "blog.json" in daemon.mbctl("batch", input=set_ports(1, 666), status=6).stderr
     daemon.mbctl("batch", "--force", input=set_ports(1, 666))
-    daemon.wait_for(lambda: renderers(daemon)[0]["result"] == "failed")
+    daemon.wait_for(lambda: states(daemon) == ["failed"])
     assert (port_in(out), port_in(blog), reloads.read_text()) == (77, "77", "0\n3\n")
     assert os.listdir(out.parent) == [out.name]
 

@@ -6,6 +6,7 @@ import struct
 import pytest
 
 from harness import OTHER_USER, refused
+from harness.consumers import has_tried
 from harness.scopes import APPS, PROD, SHOP, with_keys
 
 
@@ -94,13 +95,13 @@ def test_a_bad_mode_is_refused(daemon, out, text):
 
 def follow(daemon, out, how):
     daemon.spawn("mbctl", "render", PROD, "--out", out, "--reveal", how)
-    daemon.wait_for(lambda: daemon.status()["renderers"], "its first attempt")
+    daemon.wait_for(lambda: has_tried(daemon), "its first attempt")
 
 
 def test_a_watcher_needs_attention_until_the_file_is_private(daemon, out):
     follow(daemon, out, "--watch")
     daemon.client.put(SHOP, "token", "hush")
-    daemon.wait_for(lambda: "--mode 600" in repr(daemon.status()["renderers"]))
+    daemon.wait_for(lambda: "--mode 600" in repr(daemon.status()["consumers"]))
     assert "hush" not in daemon.mbctl("status", status=1).stdout + out.read_text()
     out.chmod(0o600)
     daemon.wait_for(lambda: "hush" in out.read_text())

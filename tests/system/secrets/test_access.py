@@ -44,6 +44,7 @@ ROWS = {
         ("SHAREREADY", PATH), ("FETCH", PATH, "KeyType", "PREFETCH"), ("SEARCH", 0, PATH, "o"),
         ("COMPARE", 0, PATH, 0, MINE), ("COMPARE", 0, MINE, 0, PATH),
         ("CHANGE", f"PROMOTE 0 {PATH} 0 {MINE} Realm"),
+        ("FOLLOW", PATH, "app", 0),
         ("CHANGE", f"IFKEY {PATH}"), ("CHANGE", f"IFNOKEY {PATH}/none"),
         ("CHANGE", f"IFNODATA {PATH} Realm"),
         ("CHANGE", f"IFDATA {PATH} KeyType IIsWebServer"),
@@ -89,7 +90,7 @@ SHARING = [("SHARECREATE", "s", MINE, "k" * 32), ("SHAREJOIN", "s", "k" * 32), (
            ("SHAREHEAD", "s", "", ""), ("SHAREAPPLY", "s", ""), ("SHARELOAD", "s", ""),
            ("SHARESNAPSHOT", "s"), ("SHAREREPORT", "s")]
 # WATCH is refused to everyone, a verdict needs a handle from PROPOSAL, and a name has an owner.
-WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", "FORGETGUARD", "TRIED",
+WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", "FORGETGUARD", "SHARECONSUMERS",
                *(request[0] for request in SHARING)}
 
 

@@ -9,6 +9,7 @@ import socket
 
 import pytest
 
+from harness.consumers import has_tried
 from harness.etcd import Link, Proxy, hang_up
 from harness.scopes import PROD, SHOP
 from harness.sharing import KEY, listed, settle, wait_until_listed
@@ -211,7 +212,7 @@ def test_a_guard_is_not_waited_for_with_a_change_that_it_does_not_see(pair, fold
     a, b = pair
     out = folder / "out.json"
     b.daemon.spawn("mbctl", "render", PROD, "--out", out, "--guard")
-    wait_for(lambda: b.daemon.status()["renderers"], "the first file")
+    wait_for(lambda: has_tried(b.daemon), "the first file")
     a.client.put(PROD, "port", 667)
     wait(a, "--hosts", 2)
     assert "667" in out.read_text()
@@ -226,7 +227,7 @@ def test_a_renderer_is_waited_for_and_its_failure_is_one(pair, folder):
     check = f"while [ ! -e {gate} ]; do sleep 0.02; done; ! grep -q 666 {{}}"
     b.daemon.spawn("mbctl", "render", PROD, "--format", "json", "--out", out, "--check", check,
                    "--watch")
-    wait_for(lambda: b.daemon.status()["renderers"], "the first file")
+    wait_for(lambda: has_tried(b.daemon), "the first file")
     a.client.commit(("ADDKEY", "LAST", "elsewhere"), path=SHOP)
     wait(a, "--hosts", 2)
     gate.unlink()
@@ -247,23 +248,27 @@ def test_a_renderer_is_waited_for_and_its_failure_is_one(pair, folder):
 def test_settings_that_exec_cannot_pass_on_are_a_failure(pair):
     a, b = pair
     program = b.daemon.spawn("mbctl", "exec", PROD, "--prefix", "SHOP_", "--restart", "--", "cat")
-    wait_for(lambda: b.daemon.status()["renderers"] or program.poll() is not None, "the program")
+    wait_for(lambda: has_tried(b.daemon) or program.poll() is not None, "the program")
     assert program.poll() is None, program.stderr.read()
     a.client.put(PROD, "port", 1)
     wait(a, "--hosts", 2)
     a.client.commit(("DELETEKEY", "LAST", "prod"), path=SHOP)
-    wait_for(lambda: "cat does not follow" in missing(a), "the failure")
+    wait_for(lambda: "does not follow /apps/shop/prod after change" in missing(a), "the failure")
 
 
 def test_a_program_is_waited_for_after_a_change_too_large_for_the_feed(pair):
     a, b = pair
     program = b.daemon.connect()
-    program("REPORT", PROD, "app")
-    program("TRIED", b.daemon.status()["change_number"])
+
+    def take_up():
+        follow = ("FOLLOW", PROD, "app", 0, "BARE", "SUBTREE")
+        program(*follow, "SINCE", program(*follow)["version"])
+
+    take_up()
     a.client.commit(*[("ADDKEY", "LAST", f"k{n}") for n in range(2100)], path=PROD)
     settle(a, b)
     assert "yet to take the change up" in missing(b, "--self")
-    program("TRIED", b.daemon.status()["change_number"])
+    take_up()
     wait(b, "--self", "--timeout", 0)
 
 

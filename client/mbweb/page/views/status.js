@@ -14,8 +14,9 @@ import { sharesPanel } from './shares.js';
 
 /** @type {Record<string, import('../widgets.js').Tone>} */
 const TONES = {
-  applied: 'good', approved: 'good', ok: 'good', partial: 'warn', ignored: 'warn', warning: 'warn',
-  refused: 'warn', rejected: 'bad', failed: 'bad', error: 'bad',
+  applied: 'good', approved: 'good', well: 'good', partial: 'warn', ignored: 'warn',
+  warning: 'warn', refused: 'warn', checking: 'accent', behind: 'warn', silent: 'warn',
+  rejected: 'bad', failed: 'bad', error: 'bad',
 };
 
 /** @param {string} result */
@@ -108,16 +109,16 @@ function showGuardState(guard) {
 }
 
 /** @param {Status} status */
-function showPrograms({ guards, renderers }) {
+function showPrograms({ guards, consumers }) {
   return [
     tableSection('Guards', 'No program guards a key.',
       ['Key', 'Name', 'Program', 'Last answer'],
       guards.map((guard) =>
         [keyLink(guard.key), guard.name, showClient(guard), showGuardState(guard)])),
-    renderers.length > 0 && tableSection('Rendered files', '',
-      ['File', 'Key', 'Program', 'Last attempt'],
-      renderers.map((one) =>
-        [h('span', 'path', one.name), keyLink(one.path), showClient(one), showLast(one)])),
+    consumers.length > 0 && tableSection('Consumers', '',
+      ['Name', 'Key', 'Program', 'State'],
+      consumers.map((one) => [h('span', 'path', one.name), keyLink(one.path), showClient(one),
+        [resultBadge(one.state), h('p', 'said', one.message)]])),
   ];
 }
 

@@ -1,4 +1,4 @@
-/* The commands of guards, and of programs that report how they fare with a subtree. */
+/* The commands of guards. */
 #include "daemon/server/commands/change/guards.h"
 
 #include "daemon/base/memory.h"
@@ -10,7 +10,7 @@
 #include <inttypes.h>
 
 static const uint64_t most_timeout_ms = 600000;
-static const size_t most_sentence_bytes = 4096, most_name_bytes = 4096;
+static const size_t most_sentence_bytes = 4096;
 
 static bool check_sentence(struct call *call, struct span text, size_t most, const char *what)
 {
@@ -249,47 +249,6 @@ bool run_pass_guards(struct call *call)
 	return call_ok(call);
 }
 
-bool run_report(struct call *call)
-{
-	CLEANUP(memory_release)
-	char *failure = call->count > 2 ? memory_string(call->arguments[2]) : NULL;
-	struct renderer *renderer = &call->session->renderer;
-
-	if (!check_sentence(call, call->arguments[1], most_name_bytes, "the name") ||
-	    (failure &&
-	     !check_sentence(call, call->arguments[2], most_sentence_bytes, "the failure")))
-		return false;
-	free(renderer->path);
-	free(renderer->name);
-	renderer->path = memory_string(buffer_span(&call->target.path));
-	renderer->name = memory_string(call->arguments[1]);
-	last_result_set(&renderer->last, failure);
-	return call_ok(call);
-}
-
-bool run_tried(struct call *call)
-{
-	struct renderer *renderer = &call->session->renderer;
-
-	if (!argument_number(call, call->arguments[0], "the change", &renderer->number))
-		return false;
-	renderer->has_number = true;
-	renderer->is_busy = false;
-	return call_ok(call);
-}
-
-static void render_client(struct call *call, const struct author *author, const char *path,
-			  const struct last_result *last, const char *const results[2])
-{
-	entry_string(call, "path", path);
-	entry_number(call, "pid", author->pid);
-	entry_string(call, "user", author->user);
-	entry_string(call, "program", author->program);
-	entry_number(call, "time", last->time);
-	entry_string(call, "result", last->time ? results[last->failure != NULL] : "none");
-	entry_string(call, "message", last->failure);
-}
-
 void guards_render(struct call *call)
 {
 	static const char *const states[] = {
@@ -307,31 +266,20 @@ void guards_render(struct call *call)
 			continue;
 		render_map(call, 12);
 		entry_string(call, "name", record->name);
-		render_client(call, &record->author, record->path, &guard->last,
-			      (const char *[]){ "approved", "refused" });
+		entry_string(call, "path", record->path);
+		entry_number(call, "pid", record->author.pid);
+		entry_string(call, "user", record->author.user);
+		entry_string(call, "program", record->author.program);
+		entry_number(call, "time", guard->last.time);
+		entry_string(call, "result",
+			     !guard->last.time	   ? "none"
+			     : guard->last.failure ? "refused"
+						   : "approved");
+		entry_string(call, "message", guard->last.failure);
 		entry_string(call, "key", record->key);
 		entry_string(call, "state", states[guard->presence]);
 		entry_number(call, "timeout_ms", record->timeout_ms);
 		entry_number(call, "deciding", guard_is_deciding(guard));
-		count++;
-	}
-	resp_wrap_array(call->out, start, count);
-}
-
-void renderers_render(struct call *call)
-{
-	size_t start = call->out->size, count = 0;
-
-	LIST_EACH (link, &call->services->handles->sessions) {
-		const struct session *session = CONTAINER_OF(link, struct session, link);
-		const struct renderer *renderer = &session->renderer;
-
-		if (!renderer->path || !call_may_subtree(call, renderer->path, RIGHT_READ))
-			continue;
-		render_map(call, 8);
-		entry_string(call, "name", renderer->name);
-		render_client(call, &session->author, renderer->path, &renderer->last,
-			      (const char *[]){ "ok", "failed" });
 		count++;
 	}
 	resp_wrap_array(call->out, start, count);

@@ -3,6 +3,7 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/server/consumer.h"
 #include "daemon/store/journal/past.h"
 
 #include <inttypes.h>
@@ -71,7 +72,12 @@ static bool open_tree(struct call *call, const struct key *root, const struct sn
 static bool open_snapshot(struct call *call)
 {
 	const struct handle *parent = call->target.handle;
+	const struct consumer *consumer = call->session->consumer;
 
+	/* This is how a consumer that reads its settings by itself gets them. */
+	if (!parent && consumer)
+		return open_tree(call, consumer_snapshot(consumer)->tree, NULL,
+				 call->snapshot->number, 0);
 	if (!parent || !parent->is_snapshot)
 		return open_tree(call, call->target.root, NULL, call->snapshot->number, 0);
 	return open_tree(call, parent->root, parent->seen.tree ? &parent->seen : NULL,

@@ -3,6 +3,7 @@
 
 #include "daemon/model/schema/value_text.h"
 #include "daemon/server/commands/arguments.h"
+#include "daemon/server/commands/consumer/listing.h"
 #include "daemon/server/commands/share/share_status.h"
 #include "daemon/server/commit/guard.h"
 #include "daemon/server/file_sync/file_sync.h"
@@ -13,6 +14,7 @@
 #include "protocol/resp.h"
 
 #include <inttypes.h>
+#include <limits.h>
 
 enum {
 	MOST_SECRETS_NAMED = 5
@@ -250,19 +252,17 @@ static void say_guards(struct attention *attention)
 	}
 }
 
-static void say_renderers(struct attention *attention)
+static void say_consumers(struct attention *attention)
 {
-	LIST_EACH (link, &attention->call->services->handles->sessions) {
-		const struct renderer *renderer =
-			&CONTAINER_OF(link, struct session, link)->renderer;
+	EACH_CONSUMER (consumer, attention->call->services->consumers) {
+		struct consumer_row row = consumer_row(consumer);
 
-		if (!renderer->last.failure ||
-		    !(attention->is_whole ||
-		      call_may_subtree(attention->call, renderer->path, RIGHT_READ)))
+		if (row.state != CONSUMER_FAILED ||
+		    !(attention->is_whole || consumer_row_is_about(attention->call, &row, "/")))
 			continue;
-		buffer_printf(&attention->sentence, "%s does not follow %s: ", renderer->name,
-			      renderer->path);
-		say(attention, renderer->last.failure);
+		consumer_row_withhold(attention->call, &row, consumer);
+		consumer_row_explain(&row, INT_MAX, &attention->sentence);
+		end_sentence(attention);
 	}
 }
 
@@ -331,7 +331,7 @@ static size_t say_all(struct call *call, bool is_whole)
 		say_store(&attention);
 	say_secrets(&attention);
 	say_guards(&attention);
-	say_renderers(&attention);
+	say_consumers(&attention);
 	say_shares(&attention);
 	if (is_whole)
 		say_declarations(&attention);

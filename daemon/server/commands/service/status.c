@@ -2,6 +2,7 @@
  */
 #include "daemon/store/status.h"
 #include "daemon/server/commands/change/guards.h"
+#include "daemon/server/commands/consumer/listing.h"
 #include "daemon/server/commands/service/attention.h"
 #include "daemon/server/commands/share/share_status.h"
 #include "daemon/server/commands/steps.h"
@@ -102,8 +103,8 @@ bool run_status(struct call *call)
 		render_administrative(call);
 	resp_string(call->out, "guards");
 	guards_render(call);
-	resp_string(call->out, "renderers");
-	renderers_render(call);
+	resp_string(call->out, "consumers");
+	consumers_render(call, "/");
 	resp_string(call->out, "shares");
 	shares_render(call, true);
 	resp_string(call->out, "attention");
@@ -128,13 +129,24 @@ static void render_histogram(struct call *call, const struct histogram *histogra
 	}
 }
 
+static void render_consumer_counts(struct call *call)
+{
+	uint64_t counts[CONSUMER_STATES] = { 0 };
+
+	EACH_CONSUMER (consumer, call->services->consumers)
+		counts[consumer_state(consumer)]++;
+	render_map(call, CONSUMER_STATES);
+	for (enum consumer_state state = 0; state < CONSUMER_STATES; state++)
+		entry_number(call, consumer_state_name(state), counts[state]);
+}
+
 /* Any client may ask, so this has no path, value or sentence. */
 bool run_metrics(struct call *call)
 {
 	struct file_sync_report sync = file_sync_report(call->services->file_sync);
 	struct server_report report = server_report(call->server);
 
-	render_map(call, 11);
+	render_map(call, 12);
 	entry_number(call, "uptime_seconds", report.uptime_seconds);
 	entry_number(call, "change_number", call->snapshot->number);
 	entry_number(call, "attention", attention_count(call));
@@ -149,6 +161,8 @@ bool run_metrics(struct call *call)
 	render_histogram(call, report.lock_waits);
 	resp_string(call->out, "shares");
 	shares_render(call, false);
+	resp_string(call->out, "consumers");
+	render_consumer_counts(call);
 	return true;
 }
 

@@ -4,14 +4,14 @@
  */
 #include "daemon/server/commands/share/roster.h"
 
-#include "daemon/server/commands/share/renderers.h"
+#include "daemon/server/commands/share/share_consumers.h"
 #include "daemon/server/commands/share/share_task.h"
 #include "daemon/store/disk/files.h"
 
 #include <stdio.h>
 
 struct host_report own_report(struct call *call, const struct share *share,
-			      const struct share_keys *keys)
+			      const struct share_keys *keys, struct buffer *rows)
 {
 	struct sharing *sharing = call->services->sharing;
 	struct share_health health = sharing_health(sharing, share);
@@ -19,7 +19,6 @@ struct host_report own_report(struct call *call, const struct share *share,
 				      .state = health.state,
 				      .time = call->folder->disk->now(call->folder->disk),
 				      .problem = health.problem,
-				      .taken_up = renderers_position(call, share),
 				      .kinds = KNOWN_RECORD_KINDS,
 				      .place = sharing->agent.place,
 				      .run = sharing->agent.run,
@@ -29,8 +28,7 @@ struct host_report own_report(struct call *call, const struct share *share,
 	memcpy(report.host, sharing->agent.host, SHARE_NAME_BYTES);
 	for (size_t i = 0; i < keys->spare_count; i++)
 		report.spare_keys[i] = share_key_id(&keys->spare[i]);
-	if (health.state == SHARE_FOLLOWING)
-		renderers_find_failure(call, share, &report.problem);
+	report_add_consumers(call, share, &report, rows);
 	return report;
 }
 
@@ -43,11 +41,12 @@ void notice_namesake(struct call *call, const struct share_keys *keys, struct sp
 {
 	const struct agent *agent = &call->services->sharing->agent;
 	struct member *member = task_member(call);
+	CLEANUP(buffer_deinit) struct buffer body = { 0 };
 	struct host_report found;
 
 	if (record.size == 0 || span_equal(record, span_of(REPORT_OF_STOPPED_AGENT)))
 		member->namesake_ms = 0;
-	if (!host_report_open(keys, record, &found) || !found.run || found.run == agent->run)
+	if (!host_report_open(keys, record, &body, &found) || !found.run || found.run == agent->run)
 		return;
 	member->displaced_run = found.run;
 	if (found.place != agent->place || found.displaced_run == agent->run)
@@ -69,20 +68,23 @@ void roster_init(struct roster *roster, struct call *call)
 	for (struct span rest = roster->rest, name, record; next_pair(&rest, &name, &record);)
 		if (span_equal(name, span_of(call->services->sharing->agent.host)))
 			notice_namesake(call, &roster->keys, record);
-	roster->own = own_report(call, task->share, &roster->keys);
+	roster->own = own_report(call, task->share, &roster->keys, &roster->own_rows);
 }
 
 void roster_deinit(struct roster *roster)
 {
 	share_keys_wipe(&roster->keys);
+	buffer_deinit(&roster->own_rows);
+	buffer_deinit(&roster->body);
 }
 
-static void read_report(const struct roster *roster, const char *host, struct span record,
+static void read_report(struct roster *roster, const char *host, struct span record,
 			struct host_report *report)
 {
 	const char *problem = "";
 
-	if (host_report_open(&roster->keys, record, report) && strcmp(report->host, host) == 0)
+	if (host_report_open(&roster->keys, record, &roster->body, report) &&
+	    strcmp(report->host, host) == 0)
 		return;
 	*report = (struct host_report){ .state = SHARE_OFFLINE };
 	snprintf(report->host, sizeof(report->host), "%s", host);

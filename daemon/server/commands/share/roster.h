@@ -4,9 +4,9 @@
 #include "daemon/server/call.h"
 #include "daemon/share/reports.h"
 
-/* This host's, as it is now. */
+/* This host's, as it is now. It borrows `rows`. */
 struct host_report own_report(struct call *call, const struct share *share,
-			      const struct share_keys *keys);
+			      const struct share_keys *keys, struct buffer *rows);
 
 /* Shows the member what etcd has in place of this host's report. That may be another host's. */
 void notice_namesake(struct call *call, const struct share_keys *keys, struct span record);
@@ -15,6 +15,7 @@ struct roster {
 	struct share_keys keys;
 	struct span rest;
 	struct host_report own;
+	struct buffer own_rows, body; /* that `own` and the latest other report borrow */
 	bool lacks_own;
 };
 

@@ -1,7 +1,8 @@
-/* SHAREREPORT, SHARESTATUS and SHAREFORGET: what the hosts tell each other of themselves. */
+/* What the hosts tell each other of themselves: making, listing and removing reports. */
 #include "daemon/server/commands/share/share_status.h"
 
 #include "daemon/server/commands/share/roster.h"
+#include "daemon/server/commands/share/share_consumers.h"
 #include "daemon/server/commands/share/share_task.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/disk/files.h"
@@ -58,6 +59,8 @@ static uint64_t summarise(const struct host_report *report)
 		content_hash(span_of(report->problem.text)),
 		report->state,
 		report->taken_up,
+		content_hash(report->consumers),
+		report->unlisted,
 		content_hash((struct span){ (const char *)report->spare_keys,
 					    sizeof(report->spare_keys) }),
 	};
@@ -85,7 +88,7 @@ static bool render_joining(struct call *call)
 bool run_share_report(struct call *call)
 {
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
-	CLEANUP(buffer_deinit) struct buffer head = { 0 }, record = { 0 };
+	CLEANUP(buffer_deinit) struct buffer head = { 0 }, record = { 0 }, rows = { 0 };
 
 	if (!task_begin(call) || !task_find_share(call))
 		return false;
@@ -106,7 +109,7 @@ bool run_share_report(struct call *call)
 	if (call->count > 3)
 		notice_namesake(call, &keys, call->arguments[3]);
 
-	struct host_report report = own_report(call, share, &keys);
+	struct host_report report = own_report(call, share, &keys, &rows);
 
 	head_write(&keys, &share->position, &head);
 	host_report_write(&keys, &report, &record);
@@ -178,6 +181,59 @@ bool run_share_status(struct call *call)
 {
 	return task_begin(call) && task_find_share(call) &&
 	       task_ask_agent(call, "reports", answer_status);
+}
+
+/* Any reader may ask, so this leaves out the hosts' problems, which may be about other keys. */
+static bool answer_consumers(struct call *call)
+{
+	CLEANUP(roster_deinit) struct roster roster = { 0 };
+	struct share_task *task = task_of(call);
+	size_t count = 0;
+
+	if (!task_find_share(call))
+		return false;
+	roster_init(&roster, call);
+	render_map(call, 6);
+	entry_string(call, "host", roster.own.host);
+	entry_string(call, "state", share_state_name(roster.own.state));
+	entry_number(call, "position", roster.own.position.sequence);
+	entry_number(call, "lag", sharing_health(call->services->sharing, task->share).lag);
+	entry_string(call, "hosts_error", task->verdict == VERDICT_DONE ? "" : task->failure.text);
+	resp_string(call->out, "hosts");
+
+	size_t start = call->out->size;
+
+	for (struct host_report report; roster_next(&roster, &report);) {
+		if (report.form == REPORT_FAREWELL || strcmp(report.host, roster.own.host) == 0)
+			continue;
+		render_map(call, 6);
+		entry_string(call, "name", report.host);
+		entry_string(call, "state", share_state_name(report.state));
+		entry_number(call, "position", report.position.sequence);
+		entry_number(call, "same_history",
+			     share_same_id(&report.position, &roster.own.position));
+		entry_number(call, "unlisted", report.unlisted);
+		resp_string(call->out, "consumers");
+		report_render_consumers(call, &report, call->target.path.data);
+		count++;
+	}
+	resp_wrap_array(call->out, start, count);
+	return true;
+}
+
+bool run_share_consumers(struct call *call)
+{
+	const char *path = call->target.path.data;
+
+	if (!task_begin(call) || !task_find_share(call))
+		return false;
+
+	const struct share *share = task_of(call)->share;
+
+	if (!path_below(path, share->path) && !path_below(share->path, path))
+		return call_fail(call, STATUS_INVALID_DATA, "the share %s has nothing of %s",
+				 share->name, path);
+	return task_ask_agent(call, "reports", answer_consumers);
 }
 
 static bool answer_forget(struct call *call)

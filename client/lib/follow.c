@@ -1,0 +1,189 @@
+/* Consumers. The client keeps what it follows and its last report, so a restart loses neither. */
+#include "client/lib/call.h"
+
+#include <stdlib.h>
+#include <sys/param.h>
+
+enum {
+	LONGEST_WAIT_MS = 15000, /* the daemon's own limit */
+	MOST_MESSAGE_BYTES = 4096,
+};
+
+#define FOLLOW_WORDS(following, wait_ms) \
+	WORDS(TEXT("FOLLOW"), CHECK((following)->name != NULL, "mb_follow() comes first"), \
+	      PATH((following)->path), PATH((following)->name), NUMBER(wait_ms), \
+	      OPTION("SINCE", (following)->version), OPTION("ABOUT", (following)->about), \
+	      OPTION(NULL, (following)->health == MB_HEALTH_CHECKING ? "CHECKING" : NULL), \
+	      OPTION("FAILED", (following)->message), OPTION("NEAREST", (following)->nearest), \
+	      FLAGS((following)->flags, MB_REVEAL | MB_BARE | MB_SUBTREE))
+
+/* False if there is no memory. `text` may be NULL. */
+static bool keep(char **kept, const char *text)
+{
+	char *copy = text ? strdup(text) : NULL;
+
+	if (text && !copy)
+		return false;
+	free(*kept);
+	*kept = copy;
+	return true;
+}
+
+static mb_status set_key(mb_client *client, const char *path, const char *name, const char *nearest,
+			 unsigned flags)
+{
+	struct following *following = &client->following;
+
+	if (!name || flags & ~(MB_REVEAL | MB_BARE | MB_SUBTREE))
+		return connection_fail(&client->connection, MB_INVALID_ARGUMENT,
+				       name ? "the flags are MB_REVEAL, MB_BARE and MB_SUBTREE"
+					    : "name is NULL");
+	following->flags = flags;
+	if (!keep(&following->path, path) || !keep(&following->name, name) ||
+	    !keep(&following->nearest, nearest))
+		return connection_fail_memory(&client->connection);
+	client_end_waiting(client);
+	return MB_OK;
+}
+
+mb_status mb_follow(mb_client *client, const char *path, const char *name, const char *nearest,
+		    unsigned flags)
+{
+	mb_status status = client_enter(client);
+
+	return status == MB_OK ? client_leave(client, set_key(client, path, name, nearest, flags))
+			       : status;
+}
+
+static mb_status take_settings(mb_client *client, const struct reply *reply, mb_settings **settings)
+{
+	struct following *following = &client->following;
+	const struct reply *error = reply_find(reply, "error");
+	mb_status status =
+		connection_decoded(&client->connection, decode(&settings_shape, reply, settings));
+
+	if (status != MB_OK)
+		return status;
+	if (keep(&following->version, (*settings)->version)) {
+		following->health = MB_HEALTH_CHECKING;
+		keep(&following->about, NULL);
+		keep(&following->message, NULL);
+	} else {
+		status = connection_fail_memory(&client->connection);
+	}
+	if (status == MB_OK && reply_is(error, REPLY_STRING) && error->size > 0) {
+		struct reply failure = *error;
+
+		failure.type = REPLY_ERROR;
+		status = connection_status_of(&client->connection, &failure);
+	}
+	if (status != MB_OK) {
+		mb_free(*settings);
+		*settings = NULL;
+	}
+	return status;
+}
+
+static mb_status await_settings(mb_client *client, uint64_t deadline, mb_settings **settings)
+{
+	for (struct backoff backoff = RECONNECT_BACKOFF;;) {
+		uint32_t left = deadline_left(deadline);
+		struct reply *reply;
+		mb_status status = client_request(
+			client, FOLLOW_WORDS(&client->following, MIN(left, LONGEST_WAIT_MS)),
+			&reply);
+		bool goes_on = reply_is(reply, REPLY_NULL)
+				       ? deadline_left(deadline) > 0
+				       : client_awaits_daemon(client, status, &backoff, deadline);
+
+		if (reply_is(reply, REPLY_MAP))
+			status = take_settings(client, reply, settings);
+		mb_free(reply);
+		if (!goes_on)
+			return status;
+	}
+}
+
+mb_status mb_next_settings(mb_client *client, uint32_t timeout_ms, mb_settings **settings)
+{
+	mb_settings *found = NULL;
+	mb_status status = client_enter(client);
+
+	if (status == MB_OK)
+		status = client_leave(client,
+				      await_settings(client, deadline_after(timeout_ms), &found));
+	deliver(found, settings);
+	return status;
+}
+
+static mb_status send_report(mb_client *client, const char *version, mb_health health,
+			     const char *message)
+{
+	struct following *following = &client->following;
+	struct reply *reply;
+
+	if ((unsigned)health > MB_HEALTH_FAILED ||
+	    (health == MB_HEALTH_FAILED) != (message != NULL))
+		return connection_fail(&client->connection, MB_INVALID_ARGUMENT,
+				       "a message goes with MB_HEALTH_FAILED, and only with that");
+	if (!keep(&following->about, version) || !keep(&following->message, message))
+		return connection_fail_memory(&client->connection);
+	if (message) /* the daemon keeps no more, and would refuse a huge request */
+		following->message[strnlen(message, MOST_MESSAGE_BYTES)] = '\0';
+	following->health = health;
+
+	mb_status status = client_request(client, FOLLOW_WORDS(following, 0), &reply);
+
+	mb_free(reply);
+	if (status == MB_INVALID_DATA) /* or every later request would be refused for it too */
+		keep(&following->about, NULL);
+	return status;
+}
+
+mb_status mb_report_settings(mb_client *client, const char *version, mb_health health,
+			     const char *message)
+{
+	mb_status status = client_enter(client);
+
+	return status == MB_OK ? client_leave(client, send_report(client, version, health, message))
+			       : status;
+}
+
+static mb_status begin_waiting(mb_client *client)
+{
+	struct connection *connection = &client->connection;
+
+	if (!client->following.name)
+		return connection_fail(connection, MB_INVALID_ARGUMENT, "mb_follow() comes first");
+
+	mb_status status = client_connect(client);
+
+	if (status != MB_OK)
+		return status;
+	words_append(&connection->out, FOLLOW_WORDS(&client->following, LONGEST_WAIT_MS));
+	connection_send(connection);
+	client->following.is_waiting = connection_sent_all(connection) && !connection->out.failed;
+	if (client->following.is_waiting)
+		return MB_OK;
+	client_drop(client);
+	return connection_fail(connection, MB_DISCONNECTED, "the daemon has stopped reading");
+}
+
+int mb_follow_fd(mb_client *client)
+{
+	if (client_enter(client) != MB_OK)
+		return -1;
+
+	mb_status status = client->following.is_waiting ? MB_OK : begin_waiting(client);
+	int fd = status == MB_OK ? client->connection.socket.fd : -1;
+
+	client_leave(client, status);
+	return fd;
+}
+
+mb_status mb_report(mb_client *client, const char *path, const char *name, const char *failure)
+{
+	return call_ok(client,
+		       failure ? WORDS(TEXT("REPORT"), PATH(path), TEXT(name), TEXT(failure))
+			       : WORDS(TEXT("REPORT"), PATH(path), TEXT(name)));
+}

@@ -1,0 +1,175 @@
+/*
+ * Only a consumer that says so is well. One that has not answered for the latest settings is
+ * behind, and one that no longer asks is silent. One that fails and then ends is still listed for a
+ * minute, or a program that keeps crashing would hardly ever be seen.
+ */
+#include "daemon/server/consumer.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/tree/path.h"
+#include "daemon/server/state.h"
+
+enum {
+	MOST_GONE = 1024
+};
+
+void consumers_init(struct consumers *table, struct state *state, struct feed *feed)
+{
+	*table = (struct consumers){ state, feed, .gone_count = 0 };
+	list_init(&table->all);
+	list_init(&table->gone);
+}
+
+void consumer_free(struct consumer *consumer)
+{
+	if (!consumer)
+		return;
+	if (consumer->session)
+		consumer->session->consumer = NULL;
+	else
+		consumer->table->gone_count--;
+	feed_forget(consumer->table->feed, &consumer->watcher);
+	list_remove(&consumer->link);
+	list_remove(&consumer->as_gone);
+	last_result_deinit(&consumer->last);
+	free(consumer->path);
+	free(consumer->name);
+	free(consumer->key);
+	free(consumer);
+}
+
+void consumers_deinit(struct consumers *table)
+{
+	LIST_EACH_SAFE (link, &table->all)
+		consumer_free(CONTAINER_OF(link, struct consumer, link));
+}
+
+void consumers_turn(struct consumers *table)
+{
+	LIST_EACH_SAFE (link, &table->gone) {
+		struct consumer *consumer = CONTAINER_OF(link, struct consumer, as_gone);
+
+		if (table->gone_count <= MOST_GONE &&
+		    state_now_ms(table->state) < consumer->heard_ms + CONSUMER_LINGER_MS)
+			return;
+		consumer_free(consumer);
+	}
+}
+
+static void resume(struct watcher *watcher)
+{
+	struct consumer *consumer = CONTAINER_OF(watcher, struct consumer, watcher);
+
+	if (!consumer->session)
+		consumer_free(consumer); /* the change may have mended it */
+	else if (consumer->is_waiting)
+		session_wake(consumer->session);
+}
+
+static void succeed_gone(struct consumer *consumer)
+{
+	LIST_EACH (link, &consumer->table->gone) {
+		struct consumer *gone = CONTAINER_OF(link, struct consumer, as_gone);
+
+		if (gone->author.uid != consumer->author.uid ||
+		    strcmp(gone->name, consumer->name) != 0 ||
+		    path_compare(gone->path, consumer->path) != 0)
+			continue;
+		consumer->offered = gone->about;
+		consumer_free(gone);
+		return;
+	}
+}
+
+struct consumer *consumer_new(struct consumers *table, struct session *session, const char *path,
+			      const char *name)
+{
+	struct consumer *consumer = NEW(struct consumer);
+
+	consumer_free(session->consumer);
+	*consumer = (struct consumer){ .table = table,
+				       .session = session,
+				       .author = session->author,
+				       .path = memory_string(span_of(path)),
+				       .name = memory_string(span_of(name)),
+				       .watcher.resume = resume };
+	succeed_gone(consumer);
+	list_append(&table->all, &consumer->link);
+	return session->consumer = consumer;
+}
+
+void consumer_disconnect(struct consumer *consumer)
+{
+	if (!consumer || consumer->said != CONSUMER_FAILED || !consumer->watcher.entries) {
+		consumer_free(consumer);
+		return;
+	}
+	consumer->session->consumer = NULL;
+	consumer->session = NULL;
+	consumer->heard_ms = state_now_ms(consumer->table->state);
+	list_append(&consumer->table->gone, &consumer->as_gone);
+	consumer->table->gone_count++;
+}
+
+void consumer_interrupt(struct consumer *consumer)
+{
+	if (!consumer || !consumer->is_waiting)
+		return;
+	consumer->is_interrupted = true;
+	session_wake(consumer->session);
+}
+
+const struct snapshot *consumer_snapshot(const struct consumer *consumer)
+{
+	return &consumer->table->state->now;
+}
+
+void consumer_report(struct consumer *consumer, enum consumer_state state, const char *failure)
+{
+	consumer->said = state;
+	consumer->heard_ms = state_now_ms(consumer->table->state);
+	last_result_set(&consumer->last, failure);
+}
+
+void consumer_watch(struct consumer *consumer)
+{
+	feed_forget(consumer->table->feed, &consumer->watcher);
+	feed_wait(consumer->table->feed, &consumer->watcher,
+		  consumer->reads_below ? consumer->path : consumer->key);
+}
+
+static bool has_taken_offered(const struct consumer *consumer)
+{
+	return consumer->taken_hash == consumer->offered.hash && !consumer->is_examining;
+}
+
+uint64_t consumer_settled(const struct consumer *consumer)
+{
+	if (consumer->key && (!has_taken_offered(consumer) || consumer->said == CONSUMER_CHECKING))
+		return consumer->settled;
+	return consumer_is_woken(consumer) ? consumer->watcher.number
+					   : consumer->table->state->now.number;
+}
+
+enum consumer_state consumer_state(const struct consumer *consumer)
+{
+	if (!consumer->key || consumer->said == CONSUMER_FAILED)
+		return consumer->said;
+	if (consumer_is_woken(consumer) || !has_taken_offered(consumer))
+		return CONSUMER_BEHIND;
+	if (consumer->said == CONSUMER_WELL &&
+	    state_now_ms(consumer->table->state) > consumer->heard_ms + CONSUMER_SILENT_MS)
+		return CONSUMER_SILENT;
+	return consumer->said;
+}
+
+const char *consumer_state_name(enum consumer_state state)
+{
+	static const char *const names[CONSUMER_STATES] = {
+		[CONSUMER_WELL] = "well",     [CONSUMER_CHECKING] = "checking",
+		[CONSUMER_FAILED] = "failed", [CONSUMER_BEHIND] = "behind",
+		[CONSUMER_SILENT] = "silent",
+	};
+
+	return names[state];
+}
