@@ -14,6 +14,7 @@
 #include "tests/unit/suite.h"
 #include "tests/unit/support/rig.h"
 
+#include "daemon/model/schema/scope.h"
 #include "daemon/server/commit/result_stage.h"
 #include <errno.h>
 
@@ -334,6 +335,107 @@ START_TEST(admission_is_repeated_for_what_is_under_way)
 }
 END_TEST
 
+#define SOURCE LOCAL "/source"
+#define DEPENDENT LOCAL "/dependent"
+
+/* A scope with one int, which is 1 on both keys. */
+static void define_count(const char *scope, const char *source, const char *dependent)
+{
+	struct property count = { .name = "count",
+				  .syntax = SYNTAX_INT,
+				  .attributes = ATTRIBUTE_INHERIT };
+	struct error error;
+
+	ck_assert(scope_define(tree_make(&state.now.tree, scope), &count, &default_limits, &error));
+	scope_property_called(tree_find(state.now.tree, scope), span_of("count"), &count);
+
+	CLEANUP(value_release) struct value *one = value_new(property_header(&count), span_of("1"));
+
+	key_set(tree_make(&state.now.tree, source), one);
+	key_set(tree_make(&state.now.tree, dependent), one);
+}
+
+/* Also sets the count to the text, or removes it for NULL. */
+static struct writer *plan_count(const char *key, const char *text)
+{
+	struct writer *writer = plan(LOCAL);
+	const struct value *old = tree_find(state.now.tree, key)->values[0];
+	struct value_header header = value_header(old);
+
+	header.is_reference = text && *text == '$';
+
+	CLEANUP(value_release) struct value *new = text ? value_new(header, span_of(text)) : NULL;
+
+	changes_add(&writer->commit.transaction->changes,
+		    (struct change){ .path = key, .before = (struct value *)old, .after = new });
+	return writer;
+}
+
+START_TEST(a_reference_and_the_removal_of_its_source_do_not_both_commit)
+{
+	define_count(LOCAL, SOURCE, DEPENDENT);
+
+	struct writer *reference = plan_count(DEPENDENT, "${" SOURCE ":count}");
+	struct writer *removal = plan_count(SOURCE, NULL);
+
+	/* The removal comes before the reference, during its job, or after that. */
+	if (_i == 0)
+		submit(removal);
+	submit(reference);
+	if (_i == 2) {
+		struct job *job = CONTAINER_OF(list_take(&jobs), struct job, link);
+
+		job->run(job);
+		job->done(job);
+	}
+	if (_i > 0)
+		submit(removal);
+	settle();
+	expect(reference, _i == 2 ? STATUS_OK : STATUS_INVALID_DATA);
+	expect(removal, _i == 2 ? STATUS_INVALID_DATA : STATUS_OK);
+}
+END_TEST
+
+START_TEST(a_guard_that_only_a_result_reaches_is_asked_and_holds_up_no_other_source)
+{
+	define_count(LOCAL, SOURCE, DEPENDENT);
+	define_count("/LM/other", "/LM/other/a", "/LM/other/b");
+	submit(plan_count(DEPENDENT, "${" SOURCE ":count}"));
+	settle();
+	connect_guard(NULL, DEPENDENT);
+
+	struct writer *guarded = submit(plan_count(SOURCE, "2"));
+
+	settle();
+	ck_assert_int_eq(guarded->commit.stage, STAGE_GUARDS);
+
+	struct writer *other = submit(plan_count("/LM/other/b", "${/LM/other/a:count}"));
+
+	settle();
+	expect(other, STATUS_OK);
+	answer_as_guard(NULL);
+	settle();
+	expect(guarded, STATUS_OK);
+	ck_assert_uint_eq(guarded->commit.transaction->results.count, 1);
+}
+END_TEST
+
+START_TEST(another_host_does_not_wait_and_has_its_results_found)
+{
+	define_count(LOCAL, SOURCE, DEPENDENT);
+
+	struct writer *reference = submit(plan_count(DEPENDENT, "${" SOURCE ":count}"));
+	struct writer *remote = plan_count(SOURCE, "2");
+
+	remote->commit.is_forced = remote->commit.is_from_share = true;
+	ck_assert_int_eq(submit(remote)->commit.stage, STAGE_JOURNAL);
+	settle();
+	expect(remote, STATUS_OK);
+	expect(reference, STATUS_OK);
+	ck_assert_str_eq(reference->commit.transaction->results.items[0].after->data, "2");
+}
+END_TEST
+
 START_TEST(a_dry_run_ends_after_the_guards)
 {
 	struct writer *unguarded = plan(SHARED), *guarded = plan(SHARED);
@@ -574,6 +676,11 @@ Suite *test_suite(void)
 	tcase_add_loop_test(test_case, a_failure_at_any_stage_frees_the_way_for_the_next, 0,
 			    COUNT_OF(failures));
 	tcase_add_test(test_case, admission_is_repeated_for_what_is_under_way);
+	tcase_add_loop_test(test_case, a_reference_and_the_removal_of_its_source_do_not_both_commit,
+			    0, 3);
+	tcase_add_test(test_case,
+		       a_guard_that_only_a_result_reaches_is_asked_and_holds_up_no_other_source);
+	tcase_add_test(test_case, another_host_does_not_wait_and_has_its_results_found);
 	tcase_add_test(test_case, a_dry_run_ends_after_the_guards);
 	tcase_add_test(test_case, a_silent_guard_refuses_at_its_deadline);
 	tcase_add_loop_test(test_case,
