@@ -152,7 +152,8 @@ static bool send_entries(struct worker *worker, const struct job *job,
 						.success_count = writes.count,
 						.failure = on_failure,
 						.failure_count = COUNT_OF(reads.operations) +
-								 is_starving(races) };
+								 (is_starving(races) &&
+								  !job->is_read_only) };
 
 	return worker_transact(worker, &transaction, uploaded->exists ? 0 : job->size, answer);
 }

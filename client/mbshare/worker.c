@@ -187,6 +187,7 @@ bool job_await(struct worker *worker, const char *share, struct job *job)
 	job->head = field_bytes(job->reply, "head");
 	job->records = field_bytes(job->reply, "records");
 	job->size = field_number(job->reply, "size");
+	job->is_read_only = field_number(job->reply, "read_only");
 	return true;
 }
 

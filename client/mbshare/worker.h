@@ -94,6 +94,7 @@ struct job {
 	struct span mine, head;
 	struct span records; /* only their start, if they are fewer than `size` bytes */
 	size_t size;
+	bool is_read_only; /* this host is, and so may not even ask for a turn */
 	mb_file *download;
 };
 

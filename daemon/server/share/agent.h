@@ -10,6 +10,7 @@
 struct share_job {
 	const char *kind, *share;
 	bool is_commit;
+	bool is_read_only; /* etcd would refuse any write of this host but its report */
 	struct buffer mine, head, records;
 	/* `records` may be taken. */
 	void (*done)(struct share_job *job, enum share_verdict verdict, const char *sentence,

@@ -485,6 +485,7 @@ static bool send_group(struct etcd_stage *etcd, struct member *member, const str
 		.job = { .kind = "commit",
 			 .share = member->name,
 			 .is_commit = true,
+			 .is_read_only = share->is_read_only,
 			 .done = take_verdict },
 		.lock = { .share = member->name, .ended_wait = journal_group },
 	};

@@ -219,6 +219,21 @@ def test_a_far_host_gets_its_turn_beside_those_that_never_pause(hosts, line, cou
     assert settle(*near, far)[PROD]["port"] == "2"
 
 
+def test_a_read_only_host_that_keeps_losing_writes_nothing_to_etcd(hosts, line):
+    near, far = hosts.sharing(1)[0], hosts.add(agent={"etcd": [line[0].url]})
+    far.join("READONLY")
+    line[0].up.bits_per_second = 100_000
+    with Writer(near, pause=0) as writer:
+        writer.go_on()
+        far.client.send("PUT", PROD, "port", 443)
+        for _ in range(5):
+            writer.go_on()
+            assert not hosts.etcd.get(hosts.key("starved"))
+        wait_for(lambda: writer.count > 500 or far.client.has_reply(), "many lost races")
+        assert not hosts.etcd.get(hosts.key("starved"))
+    assert far.client.receive() == "OK"
+
+
 def test_a_hung_agent_is_offline_but_an_idle_or_slow_one_is_not(hosts, line):
     near, far = hosts.add(), hosts.add(agent={"etcd": [line[0].url]})
     near.create()

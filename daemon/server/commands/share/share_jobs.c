@@ -27,13 +27,14 @@ static bool render_job(struct call *call, struct share_job *job)
 	size_t size = job->records.size;
 	bool is_inline = size <= SHARE_INLINE_BYTES && size <= call->limits->output_bytes / 2;
 
-	render_map(call, 7);
+	render_map(call, 8);
 	entry_number(call, "job", job->number);
 	entry_string(call, "kind", job->kind);
 	entry_string(call, "name", job->share);
 	entry_bytes(call, "mine", buffer_span(&job->mine));
 	entry_bytes(call, "head", buffer_span(&job->head));
 	entry_number(call, "size", size);
+	entry_number(call, "read_only", job->is_read_only);
 	/* The records' first bytes let the agent tell whether it has uploaded them before. */
 	entry_bytes(call, "records",
 		    (struct span){ buffer_span(&job->records).data,
