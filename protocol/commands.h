@@ -276,9 +276,9 @@ enum command_trait {
 	  "Says how a program fares with its settings, and waits for the next") \
 	X(report, "consumers", REPEATS, NEEDS_READ | ONE_KEY | SETS_CONNECTION, \
 	  "REPORT path name [failure]", "Says how a program fares that follows no settings") \
-	X(consumers, "consumers", REPEATS, NEEDS_READ | ONE_KEY, \
+	X(consumers, "consumers", REPEATS, ONE_KEY, \
 	  "CONSUMERS path", "Lists this host's consumers of a subtree") \
-	X(share_consumers, "consumers", REPEATS, NEEDS_READ | ONE_KEY | CHANGES_STORE, \
+	X(share_consumers, "consumers", REPEATS, ONE_KEY | CHANGES_STORE, \
 	  "SHARECONSUMERS name path", "Lists those of a share's other hosts") \
 	\
 	X(share_create, "sharing", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \

@@ -76,6 +76,20 @@ def test_a_secret_counts_only_for_those_who_get_it(daemon, client, options, woke
     assert '"two"' in settings["config"] if woken else settings is None
 
 
+@pytest.mark.parametrize("path, options", [
+    (PROD, ()), (PROD, ("BARE",)), (PROD, ("BARE", "NEAREST", "web1")),
+    (SHOP, ("BARE", "SUBTREE"))])
+def test_the_source_of_a_reference_is_followed_and_named(daemon, client, path, options):
+    client.commit(("SETREFERENCE", "LAST", "", "location", f"${{{BLOG}:port}}"), path=SHOP)
+    consumer = daemon.connect()
+    version = first_settings(consumer, *options, path=path)["version"]
+    consumer.send("FOLLOW", path, "app", LONG, "SINCE", version, *options)
+    wait_for_states(daemon, "well")
+    client.put(BLOG, "path", 8)
+    client.put(BLOG, "port", "ftp")
+    assert consumer.receive()["first"] == number(client)
+
+
 @pytest.mark.parametrize("together", [True, False])
 def test_the_next_request_ends_the_wait(daemon, together):
     consumer = daemon.connect()
@@ -162,7 +176,7 @@ def test_a_reader_reports_only_as_itself_and_sees_no_secret(make_daemon):
     with refused("ACCESS_DENIED"):
         first_settings(reader, path=BLOG)
     daemon.connect()("REPORT", BLOG, "private")
-    for reply in (reader("CONSUMERS", SHOP), reader("STATUS")):
+    for reply in (reader("CONSUMERS", "/"), reader("STATUS")):
         assert "made up" in repr(reply) and "hush" not in repr(reply)
         assert "private" not in repr(reply)
 

@@ -176,6 +176,19 @@ def test_a_file_goes_back_and_stays_so_in_the_next_run(daemon, client, folder, o
     assert "1000" in out.read_text() and not list(folder.glob(".*"))
 
 
+def test_a_guard_goes_back_too_and_lets_the_undo_through(daemon, client, folder):
+    out = folder / "out.env"
+    daemon.spawn("mbctl", "render", f"{DEMO}/web1", "--nearest", "--guard", "--out", out, "--check",
+                 "! grep 666 {}", "--timeout", 500, "--health", f"! grep 1000 {out}")
+    wait_for_states(daemon, "well")
+    daemon.mbctl("load", f"{DEMO}/web1", "-", input="workers: 1000")
+    assert f"{DEMO}/web1 after change {number(client)}:" in complaint(daemon)
+    assert "WORKERS=4" in out.read_text()
+    daemon.mbctl("set", f"{DEMO}/web1", "workers", 666, status=6)
+    undo(daemon)
+    wait_for_states(daemon, "well")
+
+
 def test_health_needs_a_consumer(daemon, folder):
     daemon.mbctl("exec", DEMO, "--health", "true", "--", "true", status=2)
     daemon.mbctl("render", DEMO, "--health", "true", "--out", folder / "a.env", status=2)
@@ -215,6 +228,6 @@ def test_an_ordinary_user_runs_a_hundred(make_daemon):
     assert {process.stdout.readline() for process in processes} == {"4\n"}
     daemon.client.put(DEMO, "workers", 5)
     assert {process.stdout.readline() for process in processes} == {"5\n"}
-    listing = daemon.mbctl("consumers", DEMO, "--wait", user=OTHER_USER).stdout
+    listing = daemon.mbctl("consumers", "--wait", user=OTHER_USER).stdout
     assert listing.count("well") == 100
     daemon.wait_for_counter("clients", 101)

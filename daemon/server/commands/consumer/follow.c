@@ -6,6 +6,7 @@
  * request gives the same settings again.
  */
 #include "daemon/base/memory.h"
+#include "daemon/model/reference/results.h"
 #include "daemon/server/commands/change/change_filter.h"
 #include "daemon/server/commands/dispatch.h"
 #include "daemon/server/commands/steps.h"
@@ -68,13 +69,21 @@ static bool read_version(struct call *call, enum option option, struct settings_
 	return true;
 }
 
+/* The filter has also picked what lies below the consumer's path. */
 static bool match_concerns(const struct consumer *consumer, const struct match *match)
 {
-	for (size_t i = 0; i < match->count && !consumer->reads_below; i++)
-		if (path_below(match->transaction->changes.items[match->indexes[i]].path,
-			       consumer->key))
+	const struct transaction *transaction = match->transaction;
+
+	if (consumer->reads_below || transaction->schema ||
+	    results_are_unlisted(&transaction->results))
+		return !match_is_empty(match);
+	for (size_t i = 0; i < match->count; i++)
+		if (path_below(transaction->changes.items[match->indexes[i]].path, consumer->key))
 			return true;
-	return (consumer->reads_below || match->count == 0) && !match_is_empty(match);
+	for (size_t i = 0; i < match->result_count; i++)
+		if (path_below(match->results[i]->path, consumer->key))
+			return true;
+	return false;
 }
 
 /* For changes that the feed no longer has. */
@@ -90,12 +99,13 @@ static uint64_t last_change_along(const struct key *root, const char *path)
 }
 
 /* The first and the last change since its watcher was woken that concern it, or zeroes. */
-static struct settings_version find_changes(const struct call *call)
+static struct settings_version find_changes(struct call *call)
 {
 	const struct consumer *consumer = call->session->consumer;
 	const struct feed *feed = call->services->feed;
 	CLEANUP(change_filter_deinit)
-	struct change_filter filter = { consumer->path, true, .schema = call->snapshot->schema };
+	struct change_filter filter = { consumer->path, true, .schema = call->snapshot->schema,
+					.requester = call_requester(call) };
 	struct settings_version found = { 0 };
 	uint64_t since = consumer->watcher.number;
 	size_t index = feed->count;

@@ -108,11 +108,20 @@ void consumer_row_explain(const struct consumer_row *row, size_t most_bytes, str
 		buffer_append_string(out, ", and `mbctl log` lists the others");
 }
 
+bool share_is_about(const struct call *call, const struct share *share, const char *path)
+{
+	if (path_below(share->path, path))
+		return call_reads_into(call, path);
+	return path_below(path, share->path) && call_reads_into(call, share->path);
+}
+
 bool run_consumers(struct call *call)
 {
 	const char *path = call->target.path.data;
 	size_t count = 0;
 
+	if (!call_reads_into(call, path))
+		return call_require(call, path, RIGHT_READ);
 	render_map(call, 2);
 	resp_string(call->out, "consumers");
 	consumers_render(call, path);
@@ -121,7 +130,7 @@ bool run_consumers(struct call *call)
 	size_t start = call->out->size;
 
 	EACH_SHARE (share, call->snapshot->shares) {
-		if (!path_below(path, share->path) && !path_below(share->path, path))
+		if (!share_is_about(call, share, path))
 			continue;
 		resp_string(call->out, share->name);
 		count++;

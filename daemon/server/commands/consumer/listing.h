@@ -28,3 +28,6 @@ void consumers_render(struct call *call, const char *path);
 
 /* Appends a sentence on its failure, with no more than that much of its own message. */
 void consumer_row_explain(const struct consumer_row *row, size_t most_bytes, struct buffer *out);
+
+/* Whether the share and the subtree have keys in common that the caller may read. */
+bool share_is_about(const struct call *call, const struct share *share, const char *path);

@@ -1,6 +1,7 @@
 /* What the hosts tell each other of themselves: making, listing and removing reports. */
 #include "daemon/server/commands/share/share_status.h"
 
+#include "daemon/server/commands/consumer/listing.h"
 #include "daemon/server/commands/share/roster.h"
 #include "daemon/server/commands/share/share_consumers.h"
 #include "daemon/server/commands/share/share_task.h"
@@ -230,9 +231,10 @@ bool run_share_consumers(struct call *call)
 
 	const struct share *share = task_of(call)->share;
 
-	if (!path_below(path, share->path) && !path_below(share->path, path))
-		return call_fail(call, STATUS_INVALID_DATA, "the share %s has nothing of %s",
-				 share->name, path);
+	if (!share_is_about(call, share, path))
+		return call_fail(call, STATUS_ACCESS_DENIED,
+				 "the share %s has nothing at %s that user %s may read",
+				 share->name, path, call->session->author.user);
 	return task_ask_agent(call, "reports", answer_consumers);
 }
 
