@@ -147,34 +147,37 @@ static mb_status handshake(mb_client *client)
 	return status == MB_DISCONNECTED ? MB_NO_DAEMON : status;
 }
 
-static mb_status drop_reply(mb_client *client, uint32_t timeout_ms)
+/* Any request ends a waiting FOLLOW. */
+struct reply *client_take_awaited(mb_client *client)
 {
-	struct reply *reply;
-	mb_status status = connection_receive(&client->connection, timeout_ms, &reply);
+	struct connection *connection = &client->connection;
+	struct reply *reply, *pong = NULL;
 
-	mb_free(reply);
-	return status;
-}
-
-/* Any request ends a waiting FOLLOW. Its reply is not needed, since the next gives it again. */
-void client_end_waiting(mb_client *client)
-{
 	if (!client->following.is_waiting)
-		return;
+		return NULL;
 
-	mb_status status = drop_reply(client, 0);
+	mb_status status = connection_receive(connection, 0, &reply);
 
 	if (status == MB_TIMED_OUT) {
-		words_append(&client->connection.out, WORDS(TEXT("PING")));
-		status = drop_reply(client, client->reply_timeout_ms);
+		words_append(&connection->out, WORDS(TEXT("PING")));
+		status = connection_receive(connection, client->reply_timeout_ms, &reply);
 		if (status == MB_OK)
-			status = drop_reply(client, client->reply_timeout_ms);
+			status = connection_receive(connection, client->reply_timeout_ms, &pong);
 	}
+	mb_free(pong);
 	client->following.is_waiting = false;
 	if (status == MB_OK)
 		client_finish(client);
 	else
 		client_drop(client);
+	return reply;
+}
+
+/* Nothing is lost, since the next FOLLOW gives the same settings again. */
+void client_end_waiting(mb_client *client)
+{
+	if (client->following.is_waiting)
+		mb_free(client_take_awaited(client));
 }
 
 mb_status client_connect(mb_client *client)

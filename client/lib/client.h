@@ -69,8 +69,12 @@ static inline mb_status client_leave(mb_client *client, mb_status status)
 /* In a child, lets go of what belongs to the parent. */
 void client_check_fork(mb_client *client);
 
-/* Ends the wait that mb_follow_fd() began, if any. A failure drops the connection. */
+/*
+ * Ends the wait that mb_follow_fd() began, if any. A failure drops the connection. The second gives
+ * the reply that it has had, or NULL.
+ */
 void client_end_waiting(mb_client *client);
+struct reply *client_take_awaited(mb_client *client);
 
 /* Makes the connection ready for a request, and connects unless it is connected. */
 mb_status client_connect(mb_client *client);

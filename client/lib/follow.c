@@ -88,10 +88,17 @@ static mb_status await_settings(mb_client *client, uint64_t deadline, mb_setting
 {
 	for (struct backoff backoff = RECONNECT_BACKOFF;;) {
 		uint32_t left = deadline_left(deadline);
-		struct reply *reply;
-		mb_status status = client_request(
-			client, FOLLOW_WORDS(&client->following, MIN(left, LONGEST_WAIT_MS)),
-			&reply);
+		struct reply *reply = client_take_awaited(client);
+		mb_status status = MB_OK;
+
+		if (!reply_is(reply, REPLY_MAP)) {
+			mb_free(reply);
+			status = client_request(
+				client,
+				FOLLOW_WORDS(&client->following, MIN(left, LONGEST_WAIT_MS)),
+				&reply);
+		}
+
 		bool goes_on = reply_is(reply, REPLY_NULL)
 				       ? deadline_left(deadline) > 0
 				       : client_awaits_daemon(client, status, &backoff, deadline);

@@ -121,7 +121,7 @@ static void take_survey(struct survey *survey)
 
 	json_array_clear(survey->consumers);
 	json_array_clear(survey->problems);
-	survey->host = "(this host)";
+	survey->host = "localhost";
 	REPLY_EACH (share, mb_reply_find(here, "shares"))
 		add_share(survey, mb_reply_string(share));
 
