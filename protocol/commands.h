@@ -44,7 +44,7 @@ enum command_trait {
 /* clang-format off */
 #define OPTIONS(X) \
 	X(AT) X(GLOBAL) X(KEEPSECRETS) X(PROPERTY) X(UNTIL) X(USER) \
-	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRYRUN) X(FILE) X(FORCE) \
+	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRAFT) X(DRYRUN) X(FILE) X(FORCE) X(ID) \
 	X(IF_DEFINED) X(INCOMPLETE) X(INHERIT) X(INHERITED) \
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
 	X(NEAREST) X(NEW) X(NODE_ONLY) X(NULLS) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
@@ -210,7 +210,7 @@ enum command_trait {
 	  "SETLASTCHANGETIME handle path time", "Sets the time of a key's last change") \
 	\
 	X(change, "planning", COMMITS, CHANGES_STORE, \
-	  "CHANGE operations [UPLOADED] [MESSAGE text] [FORCE] [DRYRUN] [UNGUARDED] " \
+	  "CHANGE operations [UPLOADED] [MESSAGE text] [FORCE] [DRAFT name] [DRYRUN] [UNGUARDED] " \
 	  "[REVEAL] [SHOW n]", \
 	  "Commits a list of operations, or gives every problem with them") \
 	X(make_key, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
@@ -235,6 +235,15 @@ enum command_trait {
 	  "IFKEY path", "Requires that a key exists") \
 	X(if_no_key, "planning", ONCE, NEEDS_READ | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
 	  "IFNOKEY path", "Requires that a key does not exist") \
+	\
+	X(enum_drafts, "drafts", REPEATS, OFFLOADED, \
+	  "ENUMDRAFTS", "Lists the drafts") \
+	X(get_draft, "drafts", REPEATS, OFFLOADED, \
+	  "GETDRAFT name [ID id] [SHOW n] [REVEAL]", "Reads a draft") \
+	X(commit_draft, "drafts", COMMITS, CHANGES_STORE, \
+	  "COMMITDRAFT name [ID id] [DRYRUN] [SHOW n]", "Commits a draft") \
+	X(drop_draft, "drafts", COMMITS, CHANGES_STORE, \
+	  "DROPDRAFT name [ID id]", "Discards a draft") \
 	\
 	X(multi, "transactions", ONCE, NEEDS_NO_DATA | SKIPS_QUEUE, \
 	  "MULTI", "Starts to queue requests") \
@@ -329,15 +338,15 @@ enum command_trait {
 	X(diff, "files", REPEATS, NEEDS_READ, \
 	  "DIFF from to path [SHOW n] [REVEAL]", "Compares two versions") \
 	X(restore_history, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
-	  "RESTOREHISTORY version|LATEST [PATH path] [FORCE] [DRYRUN] [SHOW n]", \
+	  "RESTOREHISTORY version|LATEST [PATH path] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
 	  "Goes back to a version, as a new change") \
 	X(undo, "files", COMMITS, CHANGES_STORE, \
-	  "UNDO number [MERGE] [FORCE] [DRYRUN] [SHOW n]", "Takes back one transaction") \
+	  "UNDO number [MERGE] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", "Takes back one transaction") \
 	X(backup, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "BACKUP name [VERSION n|NEXT|HIGHEST] [OVERWRITE] [PASSWORD password]", \
 	  "Makes a backup") \
 	X(restore, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
-	  "RESTORE name [VERSION n|HIGHEST] [PASSWORD password] [FORCE] [DRYRUN] [SHOW n]", \
+	  "RESTORE name [VERSION n|HIGHEST] [PASSWORD password] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
 	  "Goes back to a backup, as a new change") \
 	X(enum_backups, "files", REPEATS, ADMINISTRATIVE | OFFLOADED, \
 	  "ENUMBACKUPS [name]", "Lists the backups") \
@@ -352,13 +361,13 @@ enum command_trait {
 	  "Puts a subtree in the transfer buffer") \
 	X(import, "files", COMMITS, CHANGES_STORE | NEEDS_TRANSFER, \
 	  "IMPORT source destination [INHERITED] [NODE_ONLY] [MERGE] [PASSWORD password] " \
-	  "[KEEPSECRETS] [FILE name] [FORCE] [DRYRUN] [SHOW n]", \
+	  "[KEEPSECRETS] [FILE name] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
 	  "Imports the file in the transfer buffer") \
 	X(edit, "files", COMMITS, NEEDS_WRITE | CHANGES_STORE | NEEDS_TRANSFER, \
-	  "EDIT path original_size [FORCE] [DRYRUN] [SHOW n]", \
+	  "EDIT path original_size [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
 	  "Commits the difference between two exports") \
 	X(adopt, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE | NEEDS_TRANSFER, \
-	  "ADOPT [UPLOADED] [FILE name] [FORCE] [DRYRUN] [SHOW n]", \
+	  "ADOPT [UPLOADED] [FILE name] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
 	  "Makes the tree equal to a file") \
 	X(check, "files", ONCE, NEEDS_NO_DATA | NEEDS_TRANSFER, \
 	  "CHECK", "Lists the problems with a file") \

@@ -37,3 +37,9 @@ static inline struct word listed_changes(const mb_client *client)
 
 	return NUMBER_OPTION("SHOW", is_set ? client->listed_changes : 0, is_set);
 }
+
+/* The DRAFT option of such a request. */
+static inline struct word draft_name(const mb_client *client)
+{
+	return OPTION("DRAFT", client ? client->draft : NULL);
+}

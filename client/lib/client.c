@@ -294,6 +294,7 @@ void mb_disconnect(mb_client *client)
 	free(client->following.version);
 	free(client->following.about);
 	free(client->following.message);
+	free(client->draft);
 	free(client);
 }
 
@@ -331,5 +332,21 @@ mb_status mb_set_listed_changes(mb_client *client, uint64_t count)
 		return status;
 	client->has_listed_changes = true;
 	client->listed_changes = count;
+	return client_leave(client, MB_OK);
+}
+
+mb_status mb_set_draft(mb_client *client, const char *name)
+{
+	mb_status status = client_enter(client);
+
+	if (status != MB_OK)
+		return status;
+
+	char *copy = name ? strdup(name) : NULL;
+
+	if (name && !copy)
+		return client_leave(client, connection_fail_memory(&client->connection));
+	free(client->draft);
+	client->draft = copy;
 	return client_leave(client, MB_OK);
 }

@@ -45,6 +45,7 @@ struct mb_client {
 	struct buffer settings[COMMAND_COUNT];
 	bool has_listed_changes;
 	uint64_t listed_changes;
+	char *draft; /* or NULL */
 	struct handle *handles;
 	mb_handle last_handle;
 	enum transfer transfer;

@@ -63,7 +63,7 @@ static const char *string(struct decoder *decoder, const struct reply *reply)
 
 static const char *string_or_null(struct decoder *decoder, const struct reply *reply)
 {
-	return reply_is(reply, REPLY_NULL) ? NULL : string(decoder, reply);
+	return !reply || reply_is(reply, REPLY_NULL) ? NULL : string(decoder, reply);
 }
 
 /* A zeroed item follows the last. */
@@ -292,6 +292,8 @@ static void decode_transaction(struct decoder *decoder, const struct reply *repl
 	transaction->host = string(decoder, reply_find(reply, "host"));
 	transaction->login =
 		reply_find(reply, "login") ? string(decoder, reply_find(reply, "login")) : "";
+	transaction->draft = string_or_null(decoder, reply_find(reply, "draft"));
+	transaction->proposer = string_or_null(decoder, reply_find(reply, "proposer"));
 	transaction->total = number(decoder, reply_find(reply, "total"));
 	transaction->changes =
 		array(decoder, reply_find(reply, "changes"), &change_shape, &transaction->count);
@@ -363,6 +365,7 @@ static void decode_outcome(struct decoder *decoder, const struct reply *reply, m
 		array(decoder, reply_find(reply, "changes"), &change_shape, &outcome->count);
 	outcome->problems = array(decoder, reply_find(reply, "problems"), &problem_shape,
 				  &outcome->problem_count);
+	outcome->draft = string_or_null(decoder, reply_find(reply, "draft"));
 	outcome->definitions = reply_or_null(decoder, reply_find(reply, "definitions"));
 }
 

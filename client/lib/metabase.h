@@ -242,7 +242,8 @@ mb_status mb_set_cache_size(mb_client *client, size_t bytes);
 
 /*
  * Lets any number of threads use the client at once, with one connection and one cache. Call it,
- * and mb_set_listed_changes(), before they start, and mb_disconnect() after they are done. Reads
+ * mb_set_draft() and mb_set_listed_changes() before they start, and mb_disconnect() after they are
+ * done. Reads
  * from the cache run side by side and never wait for the daemon. All other calls take turns, so one
  * that waits, for a lock or in mb_changes(), holds up the rest. mb_error() gives the calling
  * thread's last failure on a shared client. Handles, settings and the transfer buffer are common to
@@ -535,9 +536,9 @@ typedef struct mb_transaction {
 	uint64_t total;	   /* how many changes matched; the log may list fewer */
 	size_t count;
 	const mb_change *changes;
-	const char *host;  /* where a change to a share was made, else "" */
-	const char *login; /* who logged in and became that user, as by sudo, else "" */
-	void *reserved[2];
+	const char *host;	      /* where a change to a share was made, else "" */
+	const char *login;	      /* who logged in and became that user, as by sudo, else "" */
+	const char *draft, *proposer; /* the draft that it committed, and its author; else NULL */
 } mb_transaction;
 
 typedef struct mb_feed {
@@ -716,11 +717,19 @@ typedef struct mb_outcome {
 	const mb_problem *problems;
 	/* From mb_batch_apply(), else NULL: a map of name, old and new for each that changed. */
 	const struct mb_reply *definitions;
-	void *reserved[3];
+	const char *draft; /* the id of the draft that was stored, else NULL */
+	void *reserved[2];
 } mb_outcome;
 
 /* How many changes an outcome, or a transaction from mb_log(), lists at most. 1,000 at first. */
 mb_status mb_set_listed_changes(mb_client *client, uint64_t count);
+
+/*
+ * From now on mb_batch_apply(), mb_import(), mb_adopt(), mb_restore(), mb_restore_history() and
+ * mb_undo() store their change as a draft of this name, and do not commit it. NULL ends that. Other
+ * calls commit as before.
+ */
+mb_status mb_set_draft(mb_client *client, const char *name);
 
 /* What closing this write handle would change. Flags: MB_REVEAL, and MB_DRY_RUN to ask the guards.
  */

@@ -187,12 +187,14 @@ json_t *changes_json(const mb_change *changes, size_t count)
 
 json_t *transaction_json(const mb_transaction *transaction)
 {
-	return json_pack("{sI ss sI so sI so so so ss* so*}", "number",
+	return json_pack("{sI ss sI so sI so so so ss* so* ss* so*}", "number",
 			 (json_int_t)transaction->number, "time", time_stamp(transaction->time),
 			 "uid", (json_int_t)transaction->uid, "user", json_text(transaction->user),
 			 "pid", (json_int_t)transaction->pid, "program",
 			 json_text(transaction->program), "route", json_text(transaction->route),
 			 "message", json_text(transaction->message), "host",
 			 *transaction->host ? transaction->host : NULL, "login",
-			 *transaction->login ? json_text(transaction->login) : NULL);
+			 *transaction->login ? json_text(transaction->login) : NULL, "draft",
+			 transaction->draft, "proposer",
+			 transaction->draft ? json_text(transaction->proposer) : NULL);
 }

@@ -187,7 +187,7 @@ static bool check_pairs(const struct invocation *invocation)
 		{ OPTION_SOCKET, OPTION_FILE },	     { OPTION_AT, OPTION_FILE },
 		{ OPTION_MERGE, OPTION_OVERWRITE },  { OPTION_PASSWORD, OPTION_PASSWORD_FILE },
 		{ OPTION_LOCAL, OPTION_NEAREST },    { OPTION_RESTART, OPTION_FILE },
-		{ OPTION_DELETE, OPTION_OVERWRITE },
+		{ OPTION_DELETE, OPTION_OVERWRITE }, { OPTION_DRAFT, OPTION_FORCE },
 	};
 
 	for (size_t i = 0; i < COUNT_OF(exclusive); i++) {

@@ -21,6 +21,7 @@ static const struct verb_group groups[] = {
 	{ NULL, load_verbs },
 	{ NULL, apply_verbs },
 	{ NULL, edit_verbs },
+	{ "Review", draft_verbs },
 	{ "Running programs", run_verbs },
 	{ NULL, consumer_verbs },
 	{ "History", history_verbs },

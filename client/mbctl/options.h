@@ -118,6 +118,9 @@
 	X(READ_ONLY, "read-only", 0, NULL, "refuse this host's own changes to the share") \
 	X(HOSTS, "hosts", 0, "N", "wait until at least N hosts have it") \
 	X(SELF, "self", 0, NULL, "wait for this host only") \
+	X(DRAFT, "draft", 0, "NAME", \
+	  "store the change as a draft of this name, and change nothing") \
+	X(DRAFT_ID, "id", 0, "ID", "only if it is the draft with this id") \
 	X(DRY_RUN, "dry-run", 0, NULL, "show what would change, and change nothing") \
 	X(SHOW, "show", 0, "N", \
 	  "list at most N changes for each transaction or diff; default 10000") \
@@ -136,7 +139,8 @@ _Static_assert(OPTION_END <= 128, "a set of options has 128 bits");
 
 #define WITH(id) ((option_set)1 << OPTION_##id)
 #define GLOBAL_OPTIONS (2 * WITH(RELEASE) - 1)
-#define WITH_OUTCOME (WITH(DRY_RUN) | WITH(EXIT_CODE) | WITH(SHOW) | WITH(MESSAGE))
+#define WITH_CHANGE (WITH(DRAFT) | WITH(DRY_RUN) | WITH(MESSAGE))
+#define WITH_OUTCOME (WITH_CHANGE | WITH(EXIT_CODE) | WITH(SHOW))
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
 
 struct option_row {

@@ -20,6 +20,7 @@ mb_status request_outcome(struct request *request, const struct invocation *invo
 	OWNED mb_reply *reply = NULL;
 
 	request_add_option(request, invocation, OPTION_DRY_RUN, "DRYRUN");
+	request_add_option(request, invocation, OPTION_DRAFT, "DRAFT");
 	request_add(request, "SHOW", number_text(changes_to_show()));
 
 	mb_status status = request_try(request, &reply);
@@ -106,6 +107,18 @@ json_t *outcome_number_json(const mb_outcome *outcome)
 	return outcome->number ? json_integer((json_int_t)outcome->number) : NULL;
 }
 
+json_t *with_draft(json_t *result, const mb_outcome *outcome)
+{
+	if (!session_draft())
+		return result;
+	json_object_update_existing_new(result, json_pack("{sb}", "changed", false));
+	json_object_set_new(
+		result, "draft",
+		outcome->draft ? json_pack("{ss ss}", "name", session_draft(), "id", outcome->draft)
+			       : json_null());
+	return result;
+}
+
 static json_t *outcome_json(const mb_outcome *outcome, bool dry_run, const char *file)
 {
 	json_t *problems = json_array();
@@ -124,7 +137,12 @@ void print_summary(const mb_outcome *outcome, bool dry_run)
 	const char *changes = plural(outcome->total, "change");
 
 	has_changed |= outcome->total > 0;
-	if (outcome->total == 0 && outcome->number == 0)
+	if (outcome->draft)
+		print_line(PLAIN, "Stored the draft %s (id %s); nothing has changed yet.",
+			   session_draft(), outcome->draft);
+	else if (session_draft() && !dry_run)
+		print_line(PLAIN, "Nothing would change, so no draft was stored.");
+	else if (outcome->total == 0 && outcome->number == 0)
 		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
 	else if (dry_run)
 		print_line(PLAIN, "Dry run: %s would be made.", changes);
@@ -139,7 +157,7 @@ int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file)
 	size_t errors = outcome_errors(outcome);
 
 	if (json_output)
-		print_json(outcome_json(outcome, dry_run, file));
+		print_json(with_draft(outcome_json(outcome, dry_run, file), outcome));
 	else
 		notice_problems(outcome, file);
 	if (errors > 0)

@@ -58,6 +58,11 @@ const char *session_moment(void)
 	return when ? moment_word(when) : NULL;
 }
 
+const char *session_draft(void)
+{
+	return option_text(state.invocation, OPTION_DRAFT);
+}
+
 void session_show_progress(void)
 {
 	if (state.invocation->verb->summary)
@@ -107,6 +112,7 @@ static void open_socket(void)
 			"Start metabased, or name its socket with --socket or $METABASE_SOCKET.";
 	check(status);
 	check(mb_set_listed_changes(state.client, changes_to_show()));
+	check(mb_set_draft(state.client, session_draft()));
 	if (option_given(invocation, OPTION_TIMEOUT))
 		check(mb_set_timeout(state.client, session_timeout()));
 	if (option_given(invocation, OPTION_MESSAGE))

@@ -30,6 +30,9 @@ const char *session_socket(void);
 uint32_t session_timeout(void);
 uint64_t changes_to_show(void);
 
+/* What --draft says, or NULL. */
+const char *session_draft(void);
+
 /* What --at says, as the daemon takes it, or NULL. */
 const char *session_moment(void);
 

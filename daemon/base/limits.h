@@ -27,6 +27,11 @@ enum {
 	X(handles_per_user, 512, 1, 1000000, "handles of one ordinary user") \
 	X(named_guards, 4096, 1, 100000, "guards that have a name") \
 	X(named_guards_per_user, 128, 0, 100000, "such guards of one ordinary user") \
+	X(drafts, 1000, 0, 10000, "drafts, of which ordinary users may store half") \
+	X(drafts_per_user, 32, 0, 10000, "drafts of one ordinary user") \
+	X(draft_bytes, 64 * MIB, KIB, 1000 * MIB, "size of all drafts, likewise") \
+	X(draft_bytes_per_user, 8 * MIB, KIB, 1000 * MIB, "size of one ordinary user's drafts") \
+	X(draft_seconds, 2592000, 1, 1000000000, "time after which a draft is dropped") \
 	X(bytes_per_user, 64 * MIB, KIB, 1000 * MIB, \
 	  "uploads and open changes of one ordinary user") \
 	X(hold_seconds, 60, 1, 86400, \

@@ -22,7 +22,7 @@ static const char *const rule_keys[RULE_KEY_COUNT] = { "path", "users", "groups"
 						       "subtree" };
 
 /* In the order of the bits of `enum right`. */
-static const char *const right_names[] = { "read", "write", "secrets" };
+static const char *const right_names[] = { "read", "write", "secrets", "propose" };
 
 struct rules_reader {
 	struct shape_error *error;

@@ -4,6 +4,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/server/server.h"
 
+#include "daemon/model/change/stored_plan.h"
 #include <inttypes.h>
 #include <malloc.h>
 
@@ -124,6 +125,11 @@ void call_finish(struct call *call)
 	call->ended(call); /* last, since it may free the call */
 }
 
+static void use_access(struct call *call, const struct access *access)
+{
+	call->access = call_has(call, OPTION_DRAFT) ? access_for_drafts(access) : access;
+}
+
 static void run(struct call *call, call_step *step)
 {
 	struct server *server = call->server;
@@ -134,7 +140,7 @@ static void run(struct call *call, call_step *step)
 	call->out = out;
 	call->snapshot = &server->state.now;
 	call->limits = &server->state.config.limits;
-	call->access = server->state.config.access;
+	use_access(call, server->state.config.access);
 	call->tree_bytes = committer_tree_bytes(&server->committer);
 
 	bool succeeded = step(call);
@@ -259,7 +265,7 @@ bool call_offload(struct call *call, enum worker_role worker, call_step *step, c
 	call->out = &call->offload.reply;
 	call->snapshot = &call->offload.snapshot;
 	call->limits = &call->offload.limits;
-	call->access = call->offload.access;
+	use_access(call, call->offload.access);
 	call->next = next ? next : call_send_offloaded;
 	call->state = CALL_OFFLOADED;
 	worker_submit(&server->state.workers[worker], &call->offload.job);
@@ -344,10 +350,49 @@ static void committed(struct commit *commit, const struct error *error)
 	call_resume(call, error ? call_failed : call->next);
 }
 
+bool call_begin_draft(struct call *call)
+{
+	if (!stored_name_is_valid(call->options[OPTION_DRAFT]))
+		return call_fail(call, STATUS_INVALID_DATA, "a draft's name has " STORED_NAME_RULE);
+	/* By force, a secret could become plain text in it. */
+	if (call_has(call, OPTION_FORCE))
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "a change that needs force cannot be a draft");
+	use_access(call, call->server->state.config.access);
+	return true;
+}
+
+/* Puts in the place of the planned transaction one that stores it, or that is empty if it is. */
+static bool turn_into_draft(struct call *call)
+{
+	CLEANUP(transaction_release) struct transaction *planned = call->commit.transaction;
+	struct stored_edits *edits = &call_begin(call, ROUTE_API)->stored;
+	const struct snapshot *before =
+		handle_is_stale(call->handle) ? &call->handle->seen : call_present(call);
+	struct span name = call->options[OPTION_DRAFT];
+
+	if (!transaction_changes_anything(planned))
+		return true;
+
+	CLEANUP(stored_change_release)
+	struct stored_change *draft = stored_change_take(planned, before, &call->error);
+
+	if (!draft)
+		return false;
+	draft->kind = STORED_DRAFT;
+	memcpy(draft->name, name.data, name.size);
+	draft->time = disk_posix.now(&disk_posix);
+	draft->seconds = call->limits->draft_seconds;
+	stored_list_put(&edits->added, (struct stored_item){ .change = draft });
+	return true;
+}
+
 bool call_commit(struct call *call, call_step *next)
 {
 	struct commit *commit = &call->commit;
 
+	if (call_has(call, OPTION_DRAFT) && !turn_into_draft(call))
+		return false;
 	commit->is_dry_run = call_has(call, OPTION_DRYRUN);
 	if (!transaction_changes_anything(commit->transaction) &&
 	    (commit->is_dry_run ||

@@ -174,10 +174,15 @@ const struct requester *call_requester(struct call *call);
 
 /*
  * Commits `commit.transaction`, which call_begin made and admission has passed, unless it changes
- * nothing. With DRYRUN it ends once the guards have answered.
+ * nothing. With DRYRUN it ends once the guards have answered. With DRAFT, a transaction that stores
+ * it takes its place, and no guard is asked.
  */
 struct transaction *call_begin(struct call *call, enum route route);
 bool call_commit(struct call *call, call_step *next);
+
+/* For a request with DRAFT, once its options are read. From then on, `propose` counts as `write`.
+ */
+bool call_begin_draft(struct call *call);
 
 /* Drops the lock and the transaction. */
 void call_start_over(struct call *call);

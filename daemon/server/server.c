@@ -65,6 +65,7 @@ void server_begin_turn(struct server *server)
 
 void server_end_turn(struct server *server, bool requests_remain)
 {
+	expiry_turn(&server->expiry);
 	while (advance_commits(server))
 		;
 	committer_turn(&server->committer, requests_remain);
@@ -94,6 +95,7 @@ void server_start(struct server *server, uint64_t first_handle)
 	result_stage_init(&server->results, state, &server->guards, &server->commit_path);
 	sharing_init(&server->sharing, state, &server->commit_path);
 	committer_init(&server->committer, &server->commit_path);
+	server->expiry = (struct expiry){ .state = state, .path = &server->commit_path };
 	server->services.status = &state->status;
 	server->services.handles = &server->handles;
 	server->services.commit_path = &server->commit_path;
@@ -157,6 +159,7 @@ struct server_report server_report(const struct server *server)
 {
 	const struct stats *stats = &server->state.stats;
 	const struct store_status *status = &server->state.status;
+	const struct stored_list *stored = server->state.now.stored;
 	uint64_t waiters = 0, waiting_guards = 0;
 	uint64_t now_ms = uv_now(server->state.loop);
 
@@ -184,6 +187,8 @@ struct server_report server_report(const struct server *server)
 						{ "journal_bytes",
 						  server->committer.journal_bytes },
 						{ "guard_refusals", stats->guard_refusals },
+						{ "drafts", stored ? stored->count : 0 },
+						{ "draft_bytes", stored ? stored->bytes : 0 },
 					} };
 
 	report.uptime_seconds = (now_ms - server->started_ms) / 1000;

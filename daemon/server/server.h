@@ -3,10 +3,11 @@
 
 #include "daemon/server/commit/cache_counters.h"
 #include "daemon/server/commit/committer.h"
+#include "daemon/server/commit/expiry.h"
 #include "daemon/server/commit/feed.h"
 #include "daemon/server/commit/guard.h"
-#include "daemon/server/consumer.h"
 #include "daemon/server/commit/result_stage.h"
+#include "daemon/server/consumer.h"
 #include "daemon/server/handle.h"
 #include "daemon/server/services.h"
 #include "daemon/server/share/sharing.h"
@@ -29,6 +30,7 @@ struct server {
 	struct handle_table handles;
 	struct commit_path commit_path;
 	struct committer committer;
+	struct expiry expiry;
 	struct guards guards;
 	struct result_stage results;
 	struct sharing sharing;

@@ -30,7 +30,7 @@ struct services {
 struct server;
 
 enum {
-	GAUGE_COUNT = 17
+	GAUGE_COUNT = 19
 };
 
 /* How the server stands. It borrows from that, and lasts only until the loop goes on. */

@@ -28,9 +28,10 @@ struct body {
 
 struct working_copy {
 	struct incoming *incoming;
-	const char *path;
+	const struct share *share;
 	const struct share_keys *keys;
 	struct key *root;
+	struct stored_list *stored;
 	struct translation translation;
 	struct changes touches_and_moves; /* which a diff cannot show */
 	bool is_folding;		  /* many transactions into one */
@@ -57,13 +58,14 @@ static bool body_read(struct body *body, struct span bytes, struct error *error)
 	return true;
 }
 
-static struct working_copy working_copy_begin(struct incoming *incoming, const char *path,
+static struct working_copy working_copy_begin(struct incoming *incoming, const struct share *share,
 					      const struct share_keys *keys)
 {
 	return (struct working_copy){ .incoming = incoming,
-				      .path = path,
+				      .share = share,
 				      .keys = keys,
 				      .root = key_ref(incoming->after.tree),
+				      .stored = stored_list_ref(incoming->after.stored),
 				      .translation = { .memory = &incoming->after,
 						       .keyring = incoming->keyring } };
 }
@@ -71,15 +73,10 @@ static struct working_copy working_copy_begin(struct incoming *incoming, const c
 static void working_copy_deinit(struct working_copy *working_copy)
 {
 	key_unref(working_copy->root);
+	stored_list_release(&working_copy->stored);
 	translation_deinit(&working_copy->translation);
 	changes_deinit(&working_copy->touches_and_moves);
 	deferred_values_deinit(&working_copy->deferred);
-}
-
-static bool is_missed_by_diff(const struct change *change)
-{
-	return change->kind == CHANGE_TOUCH ||
-	       (change->kind == CHANGE_RENAME && path_compare(change->path, change->from) != 0);
 }
 
 static bool working_copy_change(struct working_copy *working_copy, const struct schema *theirs,
@@ -94,9 +91,9 @@ static bool working_copy_change(struct working_copy *working_copy, const struct 
 	    value_is_volatile(change.after) ||
 	    (change.after && !value_is_well_formed(change.after)))
 		return error_set(error, STATUS_INVALID_DATA, "it has a change that no host makes");
-	if (!path_resolve(working_copy->path, span_of(change.path), limits, &path, error) ||
+	if (!path_resolve(working_copy->share->path, span_of(change.path), limits, &path, error) ||
 	    (change.from &&
-	     !path_resolve(working_copy->path, span_of(change.from), limits, &from, error)))
+	     !path_resolve(working_copy->share->path, span_of(change.from), limits, &from, error)))
 		return false;
 	change.path = path.data;
 	change.from = from.data;
@@ -125,11 +122,50 @@ static bool working_copy_change(struct working_copy *working_copy, const struct 
 		if (!value)
 			return true;
 	}
-	if (is_missed_by_diff(&change))
+	if (change_is_missed_by_diff(&change))
 		changes_add(&working_copy->touches_and_moves, change);
 	else
 		changes_apply(&(struct changes){ .items = &change, .count = 1 },
 			      &working_copy->root, 0, 0);
+	return true;
+}
+
+static bool is_well_formed(const struct stored_change *stored, const struct share *share)
+{
+	for (size_t i = 0; i < stored->changes.count; i++) {
+		const struct change *change = &stored->changes.items[i];
+
+		if (value_is_volatile(change->after) ||
+		    (change->after && !value_is_well_formed(change->after)) ||
+		    (change->before && !value_is_well_formed(change->before)))
+			return false;
+	}
+	return !stored->schema && stored_is_in(stored, share);
+}
+
+/* They are admitted when they are used. Until then, none is a reason to stop the share. */
+static bool working_copy_store(struct working_copy *working_copy, const struct body *body,
+			       struct error *error)
+{
+	const struct stored_edits *edits = &body->transaction->stored;
+
+	for (size_t i = 0; i < edits->ended_count; i++)
+		stored_list_remove(&working_copy->stored, edits->ended[i]);
+	EACH_STORED(theirs, edits->added)
+	{
+		if (!is_well_formed(theirs->change, working_copy->share))
+			return error_set(error, STATUS_INVALID_DATA,
+					 "it has a draft that no host makes");
+
+		CLEANUP(stored_change_release)
+		struct stored_change *resealed =
+			stored_change_reseal(theirs->change, &working_copy->keys->secrets,
+					     working_copy->incoming->keyring);
+		struct stored_item item = { .change = resealed };
+
+		memcpy(item.host, *theirs->host ? theirs->host : body->host, sizeof(item.host));
+		stored_list_put(&working_copy->stored, item);
+	}
 	return true;
 }
 
@@ -142,7 +178,7 @@ static bool working_copy_body(struct working_copy *working_copy, const struct bo
 		if (!working_copy_change(working_copy, theirs->schema, theirs->changes.items[i],
 					 error))
 			return false;
-	return true;
+	return working_copy_store(working_copy, body, error);
 }
 
 struct volatile_search {
@@ -172,8 +208,8 @@ static void drop_unfit_volatile_values(struct working_copy *working_copy)
 {
 	struct volatile_search search = { .working_copy = working_copy };
 
-	tree_walk(tree_find(working_copy->root, working_copy->path), working_copy->path, find_unfit,
-		  &search);
+	tree_walk(tree_find(working_copy->root, working_copy->share->path),
+		  working_copy->share->path, find_unfit, &search);
 	changes_apply(&search.unfit, &working_copy->root, 0, 0);
 	changes_deinit(&search.unfit);
 }
@@ -189,6 +225,23 @@ static void list_changes(struct working_copy *working_copy, struct changes *chan
 	for (size_t i = 0; i < working_copy->touches_and_moves.count; i++)
 		if (tree_find(working_copy->root, working_copy->touches_and_moves.items[i].path))
 			changes_add(changes, working_copy->touches_and_moves.items[i]);
+}
+
+static void list_stored_edits(const struct stored_list *before, const struct stored_list *after,
+			      struct stored_edits *edits)
+{
+	if (before == after)
+		return;
+	EACH_STORED(item, before)
+	if (!stored_list_find(after, item->change->id))
+		stored_edits_end(edits, item->change->id);
+	EACH_STORED(item, after)
+	{
+		const struct stored_item *old = stored_list_find(before, item->change->id);
+
+		if (!old || old->change != item->change)
+			stored_list_put(&edits->added, *item);
+	}
 }
 
 static bool is_admitted(const struct working_copy *working_copy, const struct changes *changes,
@@ -231,6 +284,7 @@ static bool working_copy_finish(struct working_copy *working_copy, struct transa
 	transaction->schema = working_copy->translation.grown
 				      ? schema_ref(working_copy->translation.grown)
 				      : NULL;
+	list_stored_edits(incoming->after.stored, working_copy->stored, &transaction->stored);
 	transaction->share = share_ref(next);
 	incoming_add(incoming, transaction);
 	return true;
@@ -260,7 +314,7 @@ static bool take_entry(struct incoming *incoming, struct share *next, struct sha
 {
 	CLEANUP(body_deinit) struct body body = { 0 };
 	CLEANUP(working_copy_deinit)
-	struct working_copy working_copy = working_copy_begin(incoming, next->path, keys);
+	struct working_copy working_copy = working_copy_begin(incoming, next, keys);
 
 	if (!body_read(&body, bytes, error) || !working_copy_body(&working_copy, &body, error) ||
 	    !follow_key_change(keys, &body, &next->position, error))
@@ -274,6 +328,8 @@ static bool take_entry(struct incoming *incoming, struct share *next, struct sha
 	transaction->host = memory_string(span_of(body.host));
 	transaction->route_there =
 		body.transaction->number == ROUTE_FOLDER ? ROUTE_FOLDER : body.transaction->route;
+	stored_edits_name(&transaction->stored, body.transaction->stored.draft,
+			  body.transaction->stored.proposer);
 	/* The note is of use only if its mark shows that the edit was this host's. */
 	transaction->edit = (struct edit_note){ .mark = body.transaction->edit.serial,
 						.version = body.transaction->edit.version,
@@ -435,7 +491,7 @@ bool incoming_whole(struct incoming *incoming, const struct share *share, struct
 	CLEANUP(share_keys_wipe) struct share_keys keys = { 0 };
 	CLEANUP(opened_snapshot_deinit) struct opened_snapshot opened = { .keys = &keys };
 	CLEANUP(working_copy_deinit)
-	struct working_copy working_copy = working_copy_begin(incoming, share->path, &keys);
+	struct working_copy working_copy = working_copy_begin(incoming, share, &keys);
 	CLEANUP(key_release) struct key *empty = key_new(span_of(""));
 	CLEANUP(buffer_deinit) struct buffer message = { 0 };
 	const struct key *old = tree_find(incoming->after.tree, share->path);
@@ -444,6 +500,9 @@ bool incoming_whole(struct incoming *incoming, const struct share *share, struct
 	    !open_snapshot(&opened, &bundle, error))
 		return false;
 	tree_put(&working_copy.root, share->path, empty);
+	EACH_STORED(item, incoming->after.stored)
+	if (stored_is_in(item->change, share))
+		stored_list_remove(&working_copy.stored, item->change->id);
 	working_copy.is_folding = true;
 	if (!working_copy_body(&working_copy, &opened.body, error))
 		return error_prefix(error, "the snapshot: ");

@@ -2,41 +2,14 @@
  * What travels is a transaction in the journal's encoding, less all that is one host's own. Paths
  * start at the share's top, secrets are sealed under the share's key, and VOLATILE values are left
  * out. Its schema has just the definitions that its values use, by which the other side maps ids
- * to names. A snapshot is the transaction that adds every key.
+ * to names. A snapshot is the transaction that adds every key, and every stored change.
  */
 #include "daemon/share/outgoing.h"
 
 #include "daemon/model/change/diff.h"
+#include "daemon/model/change/share_schema.h"
 #include "daemon/share/portable.h"
 #include "daemon/store/journal/codec.h"
-
-static void add_property(const struct outgoing *outgoing, uint32_t id, struct schema *used)
-{
-	const struct property *property = schema_property(outgoing->schema, id);
-	struct error unused;
-
-	if (property && !schema_property(used, id))
-		schema_put_property(used, property, &unused);
-}
-
-static void add_definitions(const struct outgoing *outgoing, const struct value *value,
-			    struct schema *used)
-{
-	struct error unused;
-
-	if (!value || !value_is_global(value))
-		return;
-	add_property(outgoing, value->id, used);
-	if (value->id != ID_KEY_TYPE || schema_key_type(used, value_data(value)))
-		return;
-
-	const struct key_type *key_type = schema_key_type(outgoing->schema, value_data(value));
-
-	for (size_t i = 0; key_type && i < key_type->id_count; i++)
-		add_property(outgoing, key_type->ids[i], used);
-	if (key_type)
-		schema_put_key_type(used, key_type, &unused);
-}
 
 static const char *from_top(const struct share *share, const char *path)
 {
@@ -63,7 +36,7 @@ static void add_change(const struct outgoing *outgoing, struct change change,
 	/* Each host has the old value. It is needed only to say what is unset. */
 	if (change.after)
 		change.before = NULL;
-	add_definitions(outgoing, change_value(&change), portable->schema);
+	schema_add_used(portable->schema, outgoing->schema, change_value(&change));
 	changes_add_portable(&portable->changes, change);
 }
 
@@ -77,6 +50,28 @@ static void add_edit_note(const struct share *share, const struct edit_note *not
 	for (size_t i = 0; i < note->applied.count; i++)
 		if (path_below(share->path, note->applied.items[i].path))
 			changes_add_portable(&sent->applied, note->applied.items[i]);
+}
+
+/* An id that a host does not know, as of a draft that was never shared, means nothing there. */
+static void add_stored_edits(const struct outgoing *outgoing, const struct stored_edits *edits,
+			     struct stored_edits *sent)
+{
+	EACH_STORED(item, edits->added)
+	{
+		if (!stored_is_in(item->change, outgoing->share))
+			continue;
+
+		CLEANUP(stored_change_release)
+		struct stored_change *resealed = stored_change_reseal(
+			item->change, outgoing->keyring, &outgoing->keys->secrets);
+		struct stored_item portable = { .change = resealed };
+
+		memcpy(portable.host, item->host, sizeof(portable.host));
+		stored_list_put(&sent->added, portable);
+	}
+	for (size_t i = 0; i < edits->ended_count; i++)
+		stored_edits_end(sent, edits->ended[i]);
+	stored_edits_name(sent, edits->draft, edits->proposer);
 }
 
 static void write_body(const struct outgoing *outgoing, const struct transaction *transaction,
@@ -99,6 +94,7 @@ static void write_body(const struct outgoing *outgoing, const struct transaction
 	for (size_t i = 0; i < transaction->changes.count; i++)
 		if (change_travels(&transaction->changes.items[i]))
 			add_change(outgoing, transaction->changes.items[i], portable);
+	add_stored_edits(outgoing, &transaction->stored, &portable->stored);
 	encode_bytes(body, span_of(outgoing->host));
 	encode_bytes(body, span_of(path));
 	encode_transaction(body, portable, NULL);
@@ -115,7 +111,8 @@ void outgoing_entry(const struct outgoing *outgoing, const struct transaction *t
 	entry_box_make(box, outgoing->keys, &outgoing->share->position, buffer_span(&body));
 }
 
-void outgoing_snapshot(const struct outgoing *outgoing, const struct key *root, struct buffer *out)
+void outgoing_snapshot(const struct outgoing *outgoing, const struct key *root,
+		       const struct stored_list *stored, struct buffer *out)
 {
 	CLEANUP(buffer_deinit) struct buffer body = { 0 };
 	CLEANUP(transaction_release)
@@ -123,6 +120,7 @@ void outgoing_snapshot(const struct outgoing *outgoing, const struct key *root, 
 	const char *path = outgoing->share->path;
 
 	diff_keys(NULL, tree_find(root, path), path, (struct diff_options){ 0 }, &all->changes);
+	all->stored.added = stored_list_ref(stored);
 	write_body(outgoing, all, path, &body);
 	if (outgoing->keys->retired_count > 0)
 		share_keys_encode_past(outgoing->keys, &body);

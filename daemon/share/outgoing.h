@@ -16,4 +16,5 @@ void outgoing_entry(const struct outgoing *outgoing, const struct transaction *t
 		    struct entry_box *box);
 
 /* Appends the snapshot record for the share's position, at which the tree must be. */
-void outgoing_snapshot(const struct outgoing *outgoing, const struct key *root, struct buffer *out);
+void outgoing_snapshot(const struct outgoing *outgoing, const struct key *root,
+		       const struct stored_list *stored, struct buffer *out);

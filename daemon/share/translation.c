@@ -95,14 +95,6 @@ static bool define_key_type(struct translation *translation, const struct schema
 	       error_prefix(error, "%s cannot be defined here: ", key_type->name);
 }
 
-static struct value *with_id(const struct value *value, uint32_t id)
-{
-	struct value_header header = value_header(value);
-
-	header.id = id;
-	return id == value->id ? value_ref(value) : value_new(header, value_data(value));
-}
-
 /* What has no definition there travels by its id or its text, which must mean nothing here too. */
 static bool is_undefined(const struct schema *schema, const struct value *value,
 			 struct error *error)
@@ -162,7 +154,7 @@ struct value *translate_value(struct translation *translation, const struct sche
 		return NULL;
 	}
 
-	CLEANUP(value_release) struct value *renumbered = with_id(value, mine->id);
+	CLEANUP(value_release) struct value *renumbered = value_with_id(value, mine->id);
 
 	/* What its own host only tolerates, such as text from a file, is no worse here. */
 	if (value_fits((struct definitions){ .schema = schema }, translation->keyring, renumbered,
@@ -188,7 +180,7 @@ struct value *translate_slot(const struct translation *translation, const struct
 		property ? schema_property_called(schema, span_of(property->name)) : NULL;
 
 	if (mine)
-		return with_id(value, mine->id);
+		return value_with_id(value, mine->id);
 	return schema_property(schema, value->id) ? NULL : value_ref(value);
 }
 

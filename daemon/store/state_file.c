@@ -184,6 +184,7 @@ enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *c
 	} else {
 		snapshot->known_secrets = decode_optional_tree(&content);
 		snapshot->applied = decode_optional_tree(&content);
+		snapshot->stored = decode_stored_list(&content);
 	}
 	snapshot->shares = decode_shares(&content);
 	checkpoint->has_name_clashes = content.has_name_clashes;
@@ -211,6 +212,7 @@ bool checkpoint_write(const struct directory *folder, const struct checkpoint *c
 	encode_tree(&bytes, snapshot->tree, folder->keyring);
 	encode_optional_tree(&bytes, snapshot->known_secrets, folder->keyring);
 	encode_optional_tree(&bytes, snapshot->applied, folder->keyring);
+	encode_stored_list(&bytes, snapshot->stored, folder->keyring);
 	encode_shares(&bytes, snapshot->shares, folder->keyring);
 	return save(folder, &checkpoint_file, &bytes, error);
 }

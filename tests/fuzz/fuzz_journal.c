@@ -5,6 +5,7 @@
 #include "daemon/store/journal/framing.h"
 #include "daemon/xml/definition_tag.h"
 
+#include "daemon/model/change/stored_plan.h"
 #include <assert.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -41,8 +42,34 @@ static void check_tree(const struct key *tree)
 	scopes_walk(copy, "/", check_scope, NULL);
 }
 
+/* The same for stored changes, each of which must also bear being planned against any tree. */
+static void check_stored(const struct stored_list *list, struct key *tree)
+{
+	static const struct keyring keyring;
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	encode_stored_list(&bytes, list, NULL);
+
+	struct decoder decoder = { .rest = buffer_span(&bytes) };
+	CLEANUP(stored_list_release) struct stored_list *copy = decode_stored_list(&decoder);
+
+	assert(!decoder.failed && (copy ? copy->count : 0) == (list ? list->count : 0));
+	EACH_STORED(item, copy)
+	{
+		CLEANUP(problems_deinit) struct problems problems = { 0 };
+		CLEANUP(transaction_release)
+		struct transaction *planned =
+			transaction_new(ROUTE_API, &item->change->author, NULL);
+		struct snapshot before = { .tree = tree, .schema = item->change->definitions };
+
+		key_unref(stored_change_plan(item->change, &before, &keyring, planned, &problems));
+	}
+}
+
 static void apply_all(struct decoder *decoder, struct key **tree)
 {
+	CLEANUP(stored_list_release) struct stored_list *stored = NULL;
+
 	while (decoder->rest.size > 0) {
 		CLEANUP(transaction_release)
 		struct transaction *transaction = decode_transaction(decoder);
@@ -50,9 +77,12 @@ static void apply_all(struct decoder *decoder, struct key **tree)
 		if (transaction) {
 			changes_apply(&transaction->changes, tree, transaction->number, 0);
 			changes_apply(&transaction->edit.applied, tree, 0, 0);
+			stored_edits_apply(&transaction->stored, &stored,
+					   (struct stored_item){ .arrival = transaction->time });
 		}
 	}
 	check_tree(*tree);
+	check_stored(stored, *tree);
 }
 
 static size_t read_segment(struct span bytes)
@@ -93,6 +123,8 @@ static void read_as_checkpoint(struct span content)
 	CLEANUP(key_release) struct key *tree = decode_tree(&decoder);
 
 	assert(!decoder.failed || !tree);
+	stored_list_release(&(struct stored_list *){
+		decode_stored_list(&(struct decoder){ .rest = decoder.rest }) });
 	shares_unref(decode_shares(&(struct decoder){ .rest = decoder.rest }));
 	if (tree)
 		apply_all(&decoder, &tree);

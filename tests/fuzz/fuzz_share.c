@@ -6,6 +6,7 @@
 #include "daemon/share/incoming.h"
 #include "daemon/store/journal/codec.h"
 
+#include "daemon/model/change/stored_plan.h"
 #include <assert.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -34,6 +35,18 @@ static struct incoming begin(void)
 				  .after = snapshot_copy(&memory) };
 }
 
+static void check_draft(const struct stored_change *draft, const struct snapshot *after)
+{
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	CLEANUP(transaction_release)
+	struct transaction *planned = transaction_new(ROUTE_API, &author, NULL);
+
+	key_unref(stored_change_plan(draft, after, &keyring, planned, &problems));
+	assert(stored_is_in(draft, share) && !planned->schema);
+	for (size_t i = 0; i < planned->changes.count; i++)
+		assert(path_below(share->path, planned->changes.items[i].path));
+}
+
 /* Whatever is taken must stay inside the share, and must open again after a restart. */
 static void check(const struct incoming *incoming)
 {
@@ -51,6 +64,8 @@ static void check(const struct incoming *incoming)
 
 		assert(copy && copy->changes.count == transaction->changes.count);
 	}
+	EACH_STORED(item, incoming->after.stored)
+	check_draft(item->change, &incoming->after);
 	assert(tree_find(incoming->after.tree, share->path));
 }
 

@@ -33,6 +33,7 @@ static const struct scenario {
 	{ "a scope that changes, in both files", "uows", "wsw" },
 	{ "both files edited beside a scope", "uowswk", "eho" },
 	{ "a share's position", "jo", "wncwsxow" },
+	{ "drafts that come and go with writes", "iow", "ncwsxow" },
 	{ "an edit that is split at a share", "jows", "elvw" },
 	{ "an edit of a share while stopped", "jowx", "eow" },
 	{ "stop and start", "ow", "xow" },

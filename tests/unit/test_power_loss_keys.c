@@ -39,7 +39,7 @@ static void prepare(struct trial *trial)
 	sim_save_by_rename(&rig->sim, SECOND,
 			   span_of("another one, which is just as long as that"));
 	rig->credentials = trial->scenario->before;
-	rig_run(rig, "jowsw");
+	rig_run(rig, "ijowsw");
 	memcpy(trial->first_key, rig->store.keyring.working, SECRET_KEY_BYTES);
 	rig_run(rig, "k");
 	if (trial->scenario->has_set_aside) {

@@ -140,7 +140,7 @@ static void make_whole(int step, struct buffer *bundle)
 	struct outgoing out = outgoing();
 
 	make_entry(step, &entry);
-	outgoing_snapshot(&out, sender.memory.tree, &snapshot);
+	outgoing_snapshot(&out, sender.memory.tree, NULL, &snapshot);
 	bundle_add(bundle, buffer_span(&snapshot));
 	buffer_append(bundle, entry.data, entry.size);
 	key_unref(receiver.memory.tree);

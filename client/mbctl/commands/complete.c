@@ -165,6 +165,15 @@ static void complete_share_actions(const char *typed)
 		print_match(typed, share_action(i));
 }
 
+static void complete_drafts(const struct invocation *line, const char *typed)
+{
+	OWNED mb_reply *drafts = NULL;
+
+	mb_command(client_for(line), 1, (const char *[]){ "ENUMDRAFTS" }, NULL, &drafts);
+	REPLY_EACH (draft, drafts)
+		print_match(typed, field_text(draft, "name"));
+}
+
 static void complete_shares(const struct invocation *line, const char *typed)
 {
 	OWNED mb_reply *status = NULL;
@@ -214,6 +223,8 @@ static void complete_kind(const struct invocation *line, const char *kind, const
 		complete_share_actions(typed);
 	else if (is(kind, "forget"))
 		print_match(typed, kind);
+	else if (is(kind, "DRAFT"))
+		complete_drafts(line, typed);
 	else if (is(kind, "SHARE"))
 		complete_shares(line, typed);
 	else if (is(kind, "TYPE"))

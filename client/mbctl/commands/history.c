@@ -79,6 +79,9 @@ static void print_transaction(const mb_transaction *transaction, size_t *printed
 	print_line(PLAIN, "  %s  %s%s%s  via %s", time_text(transaction->time),
 		   author_text(transaction), *transaction->host ? " on " : "", transaction->host,
 		   strcmp(transaction->route, "edit") == 0 ? "hand edit" : transaction->route);
+	if (transaction->draft)
+		print_line(PLAIN, "  draft %s, proposed by %s", transaction->draft,
+			   transaction->proposer);
 	if (transaction->message && *transaction->message)
 		print_line(PLAIN, "  %s", transaction->message);
 	print_changes(transaction->changes, transaction->count, transaction->total, "  ");

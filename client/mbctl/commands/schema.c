@@ -253,8 +253,7 @@ const struct verb schema_verbs[] = {
 const struct verb schema_apply_verbs[] = {
 	{ .name = "schema apply",
 	  .arguments = "FILE",
-	  .options = WITH(ENCODING) | WITH(PRUNE_UNLISTED) | WITH(DRY_RUN) | WITH(MESSAGE) |
-		     WITH(FORCE),
+	  .options = WITH(ENCODING) | WITH(PRUNE_UNLISTED) | WITH_CHANGE | WITH(FORCE),
 	  .summary = "define the properties and key types in a YAML file",
 	  .details = "The file has two maps from names to definitions. Under classes, the entries "
 		     "are description and properties. Under properties, they are type, "

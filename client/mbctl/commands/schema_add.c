@@ -92,14 +92,14 @@ const struct verb schema_add_verbs[] = {
 	  .options = WITH(INHERIT) | WITH(SECURE) | WITH(VOLATILE) | WITH(CLASS) | WITH(ID) |
 		     WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(ENUM) | WITH(PATTERN) |
 		     WITH(DEFAULT_VALUE) | WITH(FLAG) | WITH(DESCRIPTION) | WITH(OVERWRITE) |
-		     WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
+		     WITH_CHANGE | WITH(FORCE),
 	  .summary = "define a property",
 	  .details = "TYPE is {types}.",
 	  .examples = "schema add-property Owner STRING --inherit --description 'Whom to ask'",
 	  .run = run_add_property },
 	{ .name = "schema add-class",
 	  .arguments = "NEWNAME [PROP...]",
-	  .options = WITH(DESCRIPTION) | WITH(DRY_RUN) | WITH(MESSAGE) | WITH(FORCE),
+	  .options = WITH(DESCRIPTION) | WITH_CHANGE | WITH(FORCE),
 	  .summary = "define a key type, or add properties to one",
 	  .examples = "schema add-property Owner STRING\n"
 		      "schema add-class Service Owner",

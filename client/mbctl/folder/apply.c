@@ -140,6 +140,11 @@ static void commit_each(const struct applying *applying)
 			notice("the transaction for %s failed", part_name(part));
 			exit_failed();
 		}
+		if (part->outcome->draft) {
+			notice("the draft for %s has the id %s", part_name(part),
+			       part->outcome->draft);
+			failures_left = "only a part of the folder was stored as a draft";
+		}
 		if (!part->outcome->number)
 			continue;
 		notice("committed %s as change %" PRIu64, part_name(part), part->outcome->number);
@@ -161,6 +166,7 @@ static mb_outcome sum_of_outcomes(const struct applying *applying)
 		sum.count += each->count;
 		sum.total += each->total;
 		sum.problem_count += each->problem_count;
+		sum.draft = each->draft ? each->draft : sum.draft;
 		sum.number = each->number ? each->number : sum.number;
 	}
 	sum.changes = (const void *)scratch_take(&changes);

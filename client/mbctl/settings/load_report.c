@@ -259,7 +259,7 @@ int report_load(const mb_outcome *outcome, const struct source *source,
 	mb_outcome shown = *outcome;
 
 	shown.changes = without_passwords(outcome);
-	notice_new_types(source, assignments, dry_run);
+	notice_new_types(source, assignments, dry_run || session_draft());
 	notice_replaced_maps(outcome, source, assignments, before->scope);
 	if (json_output) {
 		print_outcome(&shown, dry_run, NULL);

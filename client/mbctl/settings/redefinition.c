@@ -101,17 +101,8 @@ static json_t *defined_json(const mb_outcome *outcome, bool dry_run)
 			 reply_json(outcome->definitions));
 }
 
-int plan_finish_definitions(struct plan *plan, const struct invocation *invocation)
+void print_definition_changes(const mb_reply *changes, bool dry_run)
 {
-	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
-	OWNED mb_outcome *outcome = plan_commit(plan, invocation);
-	const mb_reply *changes = outcome->definitions;
-
-	notice_problems(outcome, NULL);
-	if (json_output) {
-		print_json(defined_json(outcome, dry_run));
-		return EXIT_DONE;
-	}
 	REPLY_EACH (change, changes) {
 		const mb_reply *old = mb_reply_find(change, "old");
 
@@ -125,7 +116,23 @@ int plan_finish_definitions(struct plan *plan, const struct invocation *invocati
 		if (mb_reply_type_of(old) == MB_REPLY_MAP)
 			print_redefinition(old, mb_reply_find(change, "new"));
 	}
-	if (mb_reply_size(changes) == 0)
+}
+
+int plan_finish_definitions(struct plan *plan, const struct invocation *invocation)
+{
+	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
+	OWNED mb_outcome *outcome = plan_commit(plan, invocation);
+	const mb_reply *changes = outcome->definitions;
+
+	notice_problems(outcome, NULL);
+	if (json_output) {
+		print_json(with_draft(defined_json(outcome, dry_run), outcome));
+		return EXIT_DONE;
+	}
+	print_definition_changes(changes, dry_run || session_draft());
+	if (session_draft() && !dry_run)
+		print_summary(outcome, false);
+	else if (mb_reply_size(changes) == 0)
 		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
 	return EXIT_DONE;
 }

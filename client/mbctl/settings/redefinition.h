@@ -5,3 +5,6 @@
 
 /* As plan_finish(), for a plan of definitions. */
 int plan_finish_definitions(struct plan *plan, const struct invocation *invocation);
+
+/* For the `definitions` of an outcome. */
+void print_definition_changes(const mb_reply *changes, bool dry_run);

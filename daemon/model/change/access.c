@@ -10,14 +10,26 @@ struct access {
 	atomic_uint references;
 	struct access_rule *rules; /* each owns what it points to */
 	size_t count;
+	struct access *for_drafts; /* NULL in that one */
 };
 
-struct access *access_new(void)
+static struct access *new_rules(struct access *for_drafts)
 {
 	struct access *access = NEW(struct access);
 
 	atomic_init(&access->references, 1);
+	access->for_drafts = for_drafts;
 	return access;
+}
+
+struct access *access_new(void)
+{
+	return new_rules(new_rules(NULL));
+}
+
+const struct access *access_for_drafts(const struct access *access)
+{
+	return access->for_drafts;
 }
 
 static void *duplicate(const void *items, size_t size)
@@ -32,8 +44,12 @@ void access_add(struct access *access, const struct access_rule *rule)
 	copy.path = memory_string(span_of(rule->path));
 	copy.users = duplicate(rule->users, rule->user_count * sizeof(uid_t));
 	copy.groups = duplicate(rule->groups, rule->group_count * sizeof(gid_t));
-	if (copy.rights & RIGHT_WRITE)
+	if (copy.rights & (RIGHT_WRITE | RIGHT_PROPOSE))
 		copy.rights |= RIGHT_READ;
+	if (access->for_drafts)
+		access_add(access->for_drafts, rule);
+	else if (copy.rights & RIGHT_PROPOSE)
+		copy.rights |= RIGHT_WRITE;
 	access->rules = memory_extend(access->rules, access->count, sizeof(copy));
 	access->rules[access->count++] = copy;
 }
@@ -57,6 +73,7 @@ void access_unref(struct access *access)
 		free((void *)access->rules[i].groups);
 	}
 	free(access->rules);
+	access_unref(access->for_drafts);
 	free(access);
 }
 

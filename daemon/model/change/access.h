@@ -10,6 +10,7 @@ enum right {
 	RIGHT_WRITE = 2,
 	RIGHT_SECRETS = 4,
 	RIGHTS_ALL = 7,
+	RIGHT_PROPOSE = 8, /* only in a rule: see access_for_drafts */
 };
 
 struct credentials {
@@ -43,6 +44,11 @@ struct access *access_new(void);
 void access_add(struct access *access, const struct access_rule *rule); /* copies it */
 struct access *access_ref(const struct access *access);
 void access_unref(struct access *access);
+
+/* The rules by which a draft is planned: `propose` counts as `write`. They last as `access` does.
+ */
+const struct access *access_for_drafts(const struct access *access);
+
 bool access_has_rules(const struct access *access);
 
 /* Whether the peer may connect at all: an administrator, or named by some rule. */

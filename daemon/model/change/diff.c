@@ -51,7 +51,8 @@ static void diff_values(struct diff *diff, const struct key *before, const struc
 		new = order >= 0 ? new : NULL;
 		i += order <= 0;
 		j += order >= 0;
-		if (!value_equal(old, new) &&
+		if ((!value_equal(old, new) ||
+		     (diff->options.lists_resets && old != new &&value_is_secret(new))) &&
 		    (!ignore_volatile || reaches_file(old) || reaches_file(new)))
 			note(diff,
 			     (struct change){ .kind = CHANGE_VALUE, .before = old, .after = new });
@@ -144,4 +145,10 @@ bool trees_equal(const struct key *a, const struct key *b)
 	CLEANUP(changes_deinit) struct changes changes = { 0 };
 
 	return diff_keys(a, b, "/", (struct diff_options){ .most_bytes = 1 }, &changes);
+}
+
+bool change_is_missed_by_diff(const struct change *change)
+{
+	return change->kind == CHANGE_TOUCH ||
+	       (change->kind == CHANGE_RENAME && path_compare(change->path, change->from) != 0);
 }

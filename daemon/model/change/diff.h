@@ -5,6 +5,7 @@
 
 struct diff_options {
 	bool ignore_volatile; /* on keys that stay */
+	bool lists_resets;    /* a secret that was set again, to the same text, is a change */
 	uint64_t most_bytes;  /* give up past this size of change set; 0 never does */
 };
 
@@ -14,3 +15,6 @@ bool diff_keys(const struct key *before, const struct key *after, const char *pa
 
 void diff_trees(const struct key *before, const struct key *after, struct changes *changes);
 bool trees_equal(const struct key *a, const struct key *b);
+
+/* A touch, or the note of a move. */
+bool change_is_missed_by_diff(const struct change *change);

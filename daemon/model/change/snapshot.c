@@ -7,6 +7,7 @@
 #include "daemon/model/schema/inheritance.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/secret/known_secrets.h"
+#include <stdio.h>
 
 enum {
 	ID_MAX_ERROR_FILES = 9988,
@@ -20,6 +21,7 @@ struct snapshot snapshot_copy(const struct snapshot *snapshot)
 	key_ref(snapshot->tree);
 	schema_ref(snapshot->schema);
 	shares_ref(snapshot->shares);
+	stored_list_ref(snapshot->stored);
 	key_ref(snapshot->known_secrets);
 	key_ref(snapshot->applied);
 	key_ref(snapshot->uses);
@@ -31,6 +33,7 @@ void snapshot_deinit(struct snapshot *snapshot)
 	key_unref(snapshot->tree);
 	schema_unref(snapshot->schema);
 	shares_unref(snapshot->shares);
+	stored_list_release(&snapshot->stored);
 	key_unref(snapshot->known_secrets);
 	key_unref(snapshot->applied);
 	key_unref(snapshot->uses);
@@ -42,6 +45,16 @@ void snapshot_index(struct snapshot *snapshot, const struct keyring *keyring)
 	key_unref(snapshot->uses);
 	snapshot->uses = uses_find(snapshot->tree, keyring);
 	snapshot->keyring = keyring;
+}
+
+static void apply_stored_edits(struct snapshot *snapshot, const struct transaction *transaction)
+{
+	struct stored_item arrival = { .number = transaction->number,
+				       .arrival = transaction->time };
+
+	snprintf(arrival.host, sizeof(arrival.host), "%s",
+		 transaction->host ? transaction->host : "");
+	stored_edits_apply(&transaction->stored, &snapshot->stored, arrival);
 }
 
 void snapshot_apply(struct snapshot *snapshot, const struct transaction *transaction)
@@ -64,6 +77,15 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 	applied_update(&snapshot->applied, transaction);
 	if (transaction->share)
 		shares_update(&snapshot->shares, transaction->share);
+	if (stored_edits_exist(&transaction->stored))
+		apply_stored_edits(snapshot, transaction);
+}
+
+bool snapshot_admit_stored(const struct snapshot *snapshot, const struct transaction *transaction,
+			   const struct share **home, struct error *error)
+{
+	return stored_edits_admit(&transaction->stored, &transaction->changes, snapshot->stored,
+				  snapshot->shares, home, error);
 }
 
 static uint32_t setting(const struct key *computer, uint32_t id, uint32_t absent)

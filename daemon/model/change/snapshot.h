@@ -9,6 +9,7 @@ struct snapshot {
 	struct key *tree;
 	struct schema *schema;
 	struct shares *shares;
+	struct stored_list *stored;
 	struct key *known_secrets; /* see known_secrets.h */
 	struct key *applied;	   /* see applied.h */
 	uint64_t number;
@@ -25,6 +26,10 @@ void snapshot_deinit(struct snapshot *snapshot);
 /* From then on, snapshot_apply keeps the index. */
 void snapshot_index(struct snapshot *snapshot, const struct keyring *keyring);
 void snapshot_apply(struct snapshot *snapshot, const struct transaction *transaction);
+
+/* stored_edits_admit, for a transaction that is to follow the snapshot. */
+bool snapshot_admit_stored(const struct snapshot *snapshot, const struct transaction *transaction,
+			   const struct share **home, struct error *error);
 
 /* Whether the subtree differs, or what it inherits. `after` was made from `before`. */
 bool view_differs(const struct snapshot *before, const struct snapshot *after, const char *path);

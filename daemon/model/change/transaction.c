@@ -34,6 +34,7 @@ void transaction_unref(struct transaction *transaction)
 	key_unref(transaction->confirmed);
 	schema_unref(transaction->schema);
 	schema_unref(transaction->old_schema);
+	stored_edits_deinit(&transaction->stored);
 	share_unref(transaction->share);
 	free(transaction->host);
 	free(transaction->message);
@@ -60,7 +61,14 @@ void transaction_stamp(struct transaction *transaction, uint64_t number, uint64_
 bool transaction_changes_anything(const struct transaction *transaction)
 {
 	return transaction->changes.count > 0 || transaction->schema || transaction->share ||
-	       transaction->route == ROUTE_REKEY;
+	       transaction->route == ROUTE_REKEY || stored_edits_exist(&transaction->stored);
+}
+
+uint64_t transaction_bytes(const struct transaction *transaction)
+{
+	const struct stored_list *added = transaction->stored.added;
+
+	return transaction->changes.bytes + (added ? added->bytes : 0);
 }
 
 bool transaction_has_note(const struct transaction *transaction)

@@ -1,36 +1,7 @@
 /* A change set with who made it, when and how: one entry of the journal and of the log. */
 #pragma once
 
-#include "daemon/model/change/change.h"
-#include "daemon/model/change/share.h"
-#include "daemon/model/schema/schema.h"
-
-/* The journal stores these numbers. */
-enum route {
-	ROUTE_API,
-	ROUTE_EDIT,
-	ROUTE_IMPORT,
-	ROUTE_RESTORE,
-	ROUTE_ROLLBACK,
-	ROUTE_SCHEMA,
-	ROUTE_START,
-	ROUTE_ADOPT,
-	ROUTE_SHARE,  /* from another host, or a change of what this one shares */
-	ROUTE_REKEY,  /* no value changes, but files have to be sealed by a new key */
-	ROUTE_FOLDER, /* a folder in git was applied */
-	ROUTE_COUNT,
-};
-
-enum {
-	NAME_BYTES = 64,
-	MESSAGE_MOST_BYTES = 4096,
-};
-
-struct author {
-	uint32_t uid, pid;
-	char user[NAME_BYTES], program[NAME_BYTES];
-	char login[NAME_BYTES]; /* who logged in and became that user, as by sudo; or empty */
-};
+#include "daemon/model/change/stored_change.h"
 
 /* A point in the log: just after a change, or at a time. */
 struct moment {
@@ -68,6 +39,7 @@ struct transaction {
 	struct changes results;	   /* of references, which follow from those: see results.h */
 	struct schema *schema;	   /* the new schema, or NULL */
 	struct schema *old_schema; /* that it replaced. A journal before version 3 lacks it */
+	struct stored_edits stored;
 	struct edit_note edit;
 	struct key *confirmed; /* what a folder found as it has it (applied.h), or NULL */
 
@@ -96,6 +68,9 @@ static inline bool transaction_is_after(const struct transaction *transaction, s
 /* One that changes nothing, and only has a note for the journal, repeats the number before it. */
 bool transaction_changes_anything(const struct transaction *transaction);
 bool transaction_has_note(const struct transaction *transaction);
+
+/* About what it takes to hold its changes, and those that it stores. */
+uint64_t transaction_bytes(const struct transaction *transaction);
 
 /* Its route on the host where it was made. */
 enum route transaction_origin(const struct transaction *transaction);

@@ -195,3 +195,11 @@ bool text_check(struct span text, struct error *error)
 {
 	return characters_check(text, false, error);
 }
+
+struct value *value_with_id(const struct value *value, uint32_t id)
+{
+	struct value_header header = value_header(value);
+
+	header.id = id;
+	return id == value->id ? value_ref(value) : value_new(header, value_data(value));
+}

@@ -67,6 +67,7 @@ struct value_header {
 struct value *value_new(struct value_header header, struct span data);
 struct value *value_new_dword(struct value_header header, uint32_t number);
 struct value_header value_header(const struct value *value);
+struct value *value_with_id(const struct value *value, uint32_t id); /* a new reference */
 
 /* A new reference to the value as it is with that spelling, or with none for NULL. */
 struct value *value_respelled(const struct value *value, const char *spelling);

@@ -5,6 +5,7 @@
 #include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/schema_text.h"
 #include "daemon/model/schema/value_text.h"
+#include "daemon/server/commands/change/operations.h"
 #include "daemon/server/commit/guard.h"
 #include "daemon/server/handle.h"
 
@@ -23,6 +24,12 @@ bool call_may(const struct call *call, const char *path, unsigned rights)
 
 bool call_require(struct call *call, const char *path, unsigned rights)
 {
+	if (rights == RIGHT_WRITE && !call_may(call, path, rights) &&
+	    call_may(call, path, RIGHT_PROPOSE))
+		return call_fail(call, STATUS_ACCESS_DENIED,
+				 "user %s may not change %s, but may propose a change as a draft "
+				 "(--draft NAME)",
+				 call->session->author.user, path);
 	return call_may(call, path, rights) ||
 	       call_fail(call, STATUS_ACCESS_DENIED, "user %s may not %s %s",
 			 call->session->author.user,
@@ -45,6 +52,12 @@ bool call_require_subtree(struct call *call, const char *path, unsigned rights)
 			  "user %s may %s %s, but not all the keys below it",
 			  call->session->author.user, rights & RIGHT_WRITE ? "change" : "read",
 			  path));
+}
+
+bool call_drafts_blindly(const struct call *call, const char *path)
+{
+	return call_has(call->operations ? call->operations->call : call, OPTION_DRAFT) &&
+	       !call_may_subtree(call, path, RIGHT_SECRETS);
 }
 
 bool call_reads_into(const struct call *call, const char *path)

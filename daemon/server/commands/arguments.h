@@ -63,6 +63,12 @@ bool call_require_subtree(struct call *call, const char *path, unsigned rights);
 bool call_reads_into(const struct call *call, const char *path);
 bool call_may_change(struct call *call);
 
+/*
+ * Whether it plans a draft, without the right to the secrets there. Setting one must then count as
+ * a change whatever it holds, or anyone with `propose` could test a guess.
+ */
+bool call_drafts_blindly(const struct call *call, const char *path);
+
 /* These set PATH_NOT_FOUND or DATA_NOT_FOUND. */
 const struct key *target_key(struct call *call, const struct target *target);
 bool refuse_missing_key(struct call *call, const char *path);

@@ -194,8 +194,7 @@ static void render_kept_text(struct call *call, const struct value *value)
 	resp_bulk(call->out, buffer_span(&text));
 }
 
-/* What a value or a definition from before its property was a secret is shown as. */
-static struct value *as_secret(const struct value *value)
+struct value *shown_as_secret(const struct value *value)
 {
 	struct value_header header = value_header(value);
 	struct property property;
@@ -238,7 +237,7 @@ static void render_result_side(struct call *call, const struct side *side,
 	unsigned rights = result_rights(entry, call_requester(call));
 	bool has_turned = side->is_secret || has_turned_secret(call, entry, side->number);
 	CLEANUP(value_release)
-	struct value *result = has_turned ? as_secret(side->result) : value_ref(side->result);
+	struct value *result = has_turned ? shown_as_secret(side->result) : value_ref(side->result);
 	bool is_readable = (rights & RIGHT_READ) &&
 			   (!entry->implied || call_may(call, entry->path, RIGHT_READ));
 
@@ -260,7 +259,8 @@ static void entry_side(struct call *call, const char *name, struct side side, co
 	 */
 	bool hidden = value && !(value->attributes & ATTRIBUTE_INHERIT) &&
 		      !call_may(call, path, RIGHT_READ);
-	CLEANUP(value_release) struct value *covered = value && is_secret ? as_secret(value) : NULL;
+	CLEANUP(value_release)
+	struct value *covered = value && is_secret ? shown_as_secret(value) : NULL;
 
 	resp_string(call->out, name);
 	if (!value)
@@ -276,7 +276,7 @@ static void entry_side(struct call *call, const char *name, struct side side, co
 		render_record(call, (struct record){ .value = covered ? covered : value,
 						     .path = path,
 						     .marks = hidden ? MARK_HIDDEN : 0 });
-	else if (value->kind == VALUE_UNKNOWN && is_secret)
+	else if (value->kind == VALUE_UNKNOWN && (is_secret || value_is_secret(value)))
 		resp_string(call->out, SECRET_PLACEHOLDER);
 	else
 		render_kept_text(call, covered ? covered : value);
@@ -439,7 +439,7 @@ void render_problems(struct call *call, const struct problems *problems)
 
 void render_transaction_head(struct call *call, const struct transaction *transaction, size_t total)
 {
-	render_map(call, 12);
+	render_map(call, transaction->stored.draft ? 14 : 12);
 	entry_number(call, "number", transaction->number);
 	entry_number(call, "time", transaction->time);
 	entry_number(call, "uid", transaction->author.uid);
@@ -450,6 +450,10 @@ void render_transaction_head(struct call *call, const struct transaction *transa
 	entry_string(call, "route", route_name(transaction_origin(transaction)));
 	entry_string(call, "host", transaction->host);
 	entry_string(call, "message", transaction->message);
+	if (transaction->stored.draft) {
+		entry_string(call, "draft", transaction->stored.draft);
+		entry_string(call, "proposer", transaction->stored.proposer);
+	}
 	entry_number(call, "total", total);
 	resp_string(call->out, "changes");
 }
@@ -458,6 +462,20 @@ void render_outcome_head(struct call *call, uint64_t number)
 {
 	render_map(call, OUTCOME_ENTRIES);
 	entry_number(call, "number", number);
+}
+
+void render_commit_head(struct call *call, size_t more_entries)
+{
+	const struct transaction *transaction = call->commit.transaction;
+	const struct stored_list *drafts =
+		call_has(call, OPTION_DRYRUN) ? NULL : transaction->stored.added;
+
+	render_map(call, OUTCOME_ENTRIES + more_entries + (drafts != NULL));
+	entry_number(call, "number",
+		     !drafts && transaction_changes_anything(transaction) ? transaction->number
+									  : 0);
+	if (drafts)
+		entry_string(call, "draft", stored_id_text(drafts->items[0].change->id).text);
 }
 
 /* Fewer changes are shown if need be, so that a commit is never answered by a refusal. */
@@ -480,6 +498,14 @@ static void listing_keep(struct listing *listing, size_t size)
 	listing->show = 0;
 }
 
+/* That a result changes would tell a proposer that the secret in it is not what they have set. */
+static bool tells_of_guess(struct call *call, const struct change *result)
+{
+	return call_has(call, OPTION_DRAFT) &&
+	       (value_is_secret(result->before) || value_is_secret(result->after)) &&
+	       !(result_rights(result, call_requester(call)) & RIGHT_SECRETS);
+}
+
 static bool list_result(void *context, const struct change *result)
 {
 	struct listing *listing = context;
@@ -487,7 +513,7 @@ static bool list_result(void *context, const struct change *result)
 	size_t size = call->out->size;
 
 	if (!result_is_shown(result, call_requester(call)) ||
-	    !call_may(call, result->path, RIGHT_READ))
+	    !call_may(call, result->path, RIGHT_READ) || tells_of_guess(call, result))
 		return true;
 	listing->total++;
 	if (listing->shown < listing->show) {

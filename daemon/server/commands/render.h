@@ -32,6 +32,9 @@ void render_record(struct call *call, struct record record);
 /* The entry `parts`, of a map that has room for it. */
 void entry_parts(struct call *call, const struct parts *parts);
 
+/* What a value or a definition from before its property was a secret is shown as. */
+struct value *shown_as_secret(const struct value *value);
+
 /* For a change from the past: what it says of a property that is a secret now is shown as one. */
 void render_change(struct call *call, const struct change *change, const struct changes *results,
 		   uint64_t number);
@@ -46,6 +49,7 @@ void render_transaction_head(struct call *call, const struct transaction *transa
 
 /* The second half can be written before the commit that decides the first. */
 void render_outcome_head(struct call *call, uint64_t number);
+void render_commit_head(struct call *call, size_t more_entries); /* for the call's transaction */
 bool render_outcome_rest(struct call *call, const struct changes *changes,
 			 const struct problems *problems);
 

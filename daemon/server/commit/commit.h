@@ -73,6 +73,7 @@ struct commit {
 				    judged by */
 
 	/* What the stages keep. */
+	struct link claim;
 	struct proposal *proposal;
 	struct link in_result_stage;
 	bool lacks_results; /* the journal thread has to find them */

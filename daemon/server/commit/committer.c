@@ -25,6 +25,7 @@
 #include "daemon/server/state.h"
 
 #include "daemon/model/reference/results.h"
+#include "daemon/server/commit/claims.h"
 #include "daemon/server/commit/guard.h"
 #include <inttypes.h>
 
@@ -51,7 +52,7 @@ uint64_t committer_tree_bytes(const struct committer *committer)
 static enum stage_answer admit_again(struct stage *stage, struct commit *commit,
 				     struct error *error)
 {
-	const struct committer *committer = CONTAINER_OF(stage, struct committer, admit_stage);
+	struct committer *committer = CONTAINER_OF(stage, struct committer, admit_stage);
 	const struct state *state = committer->state;
 
 	if (!commit->transaction || commit->is_from_share)
@@ -72,9 +73,16 @@ static enum stage_answer admit_again(struct stage *stage, struct commit *commit,
 	};
 
 	if (admit_whole(&admission, &problems))
-		return STAGE_PASSED;
+		return claims_admit(&committer->claims, state, commit, error) ? STAGE_PASSED
+									      : STAGE_REFUSED;
 	problems_to_error(&problems, NULL, error);
 	return STAGE_REFUSED;
+}
+
+static void release_claim(struct stage *stage, struct commit *commit, struct error *error)
+{
+	(void)stage, (void)error;
+	list_remove(&commit->claim);
 }
 
 static enum stage_answer await_batch(struct stage *stage, struct commit *commit,
@@ -341,12 +349,13 @@ void committer_init(struct committer *committer, struct commit_path *path)
 {
 	struct state *state = committer->state;
 
-	committer->admit_stage.enter = admit_again;
+	committer->admit_stage = (struct stage){ admit_again, release_claim };
 	committer->journal_stage.enter = await_batch;
 	path->stages[STAGE_ADMIT] = &committer->admit_stage;
 	path->stages[STAGE_JOURNAL] = &committer->journal_stage;
 	committer->unusable = unusable_secrets_find(state->now.tree, state->keyring);
 	committer->batch.job = (struct job){ .run = write_batch, .done = finish_batch };
+	list_init(&committer->claims);
 	list_init(&committer->waiting);
 	list_init(&committer->batch.commits);
 	if (committer->journal)

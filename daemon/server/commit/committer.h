@@ -48,6 +48,7 @@ struct committer {
 	struct stage admit_stage, journal_stage;
 	struct journal *journal;    /* the thread's while `busy` */
 	struct journal_trace trace; /* as of the last sync, for the loop */
+	struct link claims;	    /* see claims.h */
 	struct link waiting;
 	size_t unanswered; /* waiting, or in the batch */
 	struct gathering gathering;

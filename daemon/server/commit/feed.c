@@ -21,7 +21,7 @@ void feed_init(struct feed *feed, uint64_t number)
 
 static uint64_t bytes_of(const struct transaction *transaction)
 {
-	return transaction->changes.bytes + transaction->results.bytes;
+	return transaction_bytes(transaction) + transaction->results.bytes;
 }
 
 static void drop_oldest(struct feed *feed)

@@ -18,6 +18,9 @@
  * wait for another host's entries to be journaled: etcd has those already, and the share lock keeps
  * the group behind them. Busy hosts take turns (turns.c), so that few groups lose.
  *
+ * A write that adds or ends a stored change is checked against the list before each try. So of two
+ * hosts that end one, the second is refused.
+ *
  * A change of key goes alone, and the writes that wait behind it are encrypted again.
  *
  * A write that an older release would not understand first waits for the hosts' reports.
@@ -135,8 +138,14 @@ static void excuse_unrelated_changes(struct commit *commit)
 /* True if another host's change has made the commit stale, and it has left this stage. */
 static bool send_back_if_stale(struct commit *commit)
 {
+	const struct share *home;
 	struct error conflict;
 
+	if (!snapshot_admit_stored(&commit->path->state->now, commit->transaction, &home,
+				   &conflict)) {
+		commit_end(commit, &conflict);
+		return true;
+	}
 	excuse_unrelated_changes(commit);
 	if (handle_is_stale(commit->handle)) {
 		error_format(&conflict, STATUS_CONFLICT,
@@ -162,19 +171,29 @@ static void commit_locally(struct share_lock *lock, const struct error *error)
 		commit_pass(commit);
 }
 
+/* To drop one asks nothing of older hosts, which have stopped at the entry that stored it. */
+static bool has_draft(const struct transaction *transaction)
+{
+	return transaction->stored.added || transaction->stored.draft;
+}
+
 static enum stage_answer enter(struct stage *base, struct commit *commit, struct error *error)
 {
 	struct etcd_stage *etcd = CONTAINER_OF(base, struct etcd_stage, stage);
 	const struct transaction *transaction = commit->transaction;
 	const struct state *state = etcd->state;
+	const struct share *home;
 	struct share_reach reach;
 
 	if (!state->now.shares || !transaction || commit->is_from_share)
 		return STAGE_PASSED;
 	/* Admission has passed it, but a share may have been declared while its guards decided. */
 	if (!shares_admit(state->now.shares, &transaction->changes, transaction->schema, &reach,
-			  error))
+			  error) ||
+	    !snapshot_admit_stored(&state->now, transaction, &home, error))
 		return STAGE_REFUSED;
+	if (home)
+		reach.share = home;
 
 	const struct share *share = reach.share;
 
@@ -195,7 +214,8 @@ static enum stage_answer enter(struct stage *base, struct commit *commit, struct
 	write->since_ms = state_now_ms(state);
 	write->share = share_ref(share);
 	write->has_entry = reach.share || transaction->new_share_key;
-	write->needs_reports = reach.share && changes_need_new_host(&transaction->changes);
+	write->needs_reports = reach.share && (has_draft(transaction) ||
+					       changes_need_new_host(&transaction->changes));
 	write->lock.ended_wait = commit_locally;
 	if (share)
 		list_append(&member_named(etcd->members, share->name)->writes, &write->link);
@@ -400,7 +420,9 @@ static void take_reports(struct share_job *job, enum share_verdict verdict, cons
 
 	if (verdict == VERDICT_DONE)
 		reports_admit(buffer_span(records), write->share, etcd->state->keyring,
-			      etcd->agent->host, RECORD_SETTING, &write->refusal);
+			      etcd->agent->host,
+			      has_draft(write->commit->transaction) ? RECORD_DRAFT : RECORD_SETTING,
+			      &write->refusal);
 	else
 		error_format(&write->refusal, STATUS_UNAVAILABLE, "%s", sentence);
 	write->needs_reports = false;
@@ -430,7 +452,7 @@ static bool make_ready(struct shared_write *write, const struct share *share)
 		memcpy(write->host, write->etcd->agent->host, SHARE_NAME_BYTES);
 		write->encoding.run = encode;
 		write->encoding.done = encoded;
-		write->is_encoding = write->commit->transaction->changes.bytes > quick_bytes;
+		write->is_encoding = transaction_bytes(write->commit->transaction) > quick_bytes;
 		if (write->is_encoding)
 			state->submit(state, WORKER_QUERIES, &write->encoding);
 		else
@@ -557,7 +579,7 @@ static const struct share *share_to_follow(const struct etcd_stage *etcd,
 	LIST_EACH (link, &member->writes) {
 		const struct commit *commit = write_at(link)->commit;
 
-		if (commit->proposal ||
+		if (commit->proposal || stored_edits_exist(&commit->transaction->stored) ||
 		    handle_is_undercut(commit->handle, share->path, &etcd->state->now, outcome))
 			return NULL;
 	}

@@ -32,6 +32,8 @@ static const unsigned route_with_results = 1024;
 
 /* The same for one whose new schema is followed by the old. */
 static const unsigned route_old_schema = 8192;
+/* The same for one that adds or ends stored changes. No earlier release can decode it. */
+static const unsigned route_stored = 64;
 
 enum share_bits {
 	BIT_READ_ONLY = 1,
@@ -519,47 +521,6 @@ static void encode_user(struct buffer *out, const struct author *author)
 	buffer_append_string(out, author->login);
 }
 
-void encode_transaction(struct buffer *out, const struct transaction *transaction,
-			const struct keyring *keyring)
-{
-	const struct edit_note *edit = &transaction->edit;
-
-	encode_number(out, transaction->number);
-	encode_number(out, transaction->time);
-	encode_number(out, transaction->route + (transaction->share ? route_shared : 0) +
-				   (transaction->results.count > 0 ? route_with_results : 0) +
-				   (transaction->old_schema ? route_old_schema : 0));
-	encode_number(out, transaction->author.uid);
-	encode_number(out, transaction->author.pid);
-	encode_user(out, &transaction->author);
-	encode_bytes(out, span_of(transaction->author.program));
-	encode_bytes(out, span_of(transaction->message ? transaction->message : ""));
-	encode_changes(out, &transaction->changes, keyring);
-	encode_schema(out, transaction->schema);
-	if (transaction->old_schema)
-		encode_schema(out, transaction->old_schema);
-	if (transaction->share) {
-		encode_share(out, transaction->share, keyring);
-		encode_bytes(out, span_of(transaction->host ? transaction->host : ""));
-		encode_number(out, transaction->route_there);
-	}
-	if (transaction->route == ROUTE_FOLDER)
-		encode_optional_tree(out, transaction->confirmed, keyring);
-	if (transaction->results.count > 0)
-		encode_results(out, &transaction->results, keyring);
-	encode_number(out, edit->serial);
-	if (edit->serial == 0)
-		return;
-	encode_number(out, edit->version.major);
-	encode_number(out, edit->version.minor);
-	encode_number(out, edit->file_hash);
-	encode_number(out, (edit->partial ? NOTE_PARTIAL : 0) |
-				   (edit->reading.count > 0 ? NOTE_HAS_READING : 0));
-	encode_changes(out, &edit->applied, keyring);
-	if (edit->reading.count > 0)
-		encode_changes(out, &edit->reading, keyring);
-}
-
 static void decode_name(struct decoder *decoder, char name[NAME_BYTES])
 {
 	struct span text = decode_bytes(decoder);
@@ -578,6 +539,156 @@ static void decode_user(struct decoder *decoder, struct author *author)
 		 QUOTE(((struct span){ user.data + size, user.size - size })));
 }
 
+static void encode_author(struct buffer *out, const struct author *author, const char *message)
+{
+	encode_number(out, author->uid);
+	encode_number(out, author->pid);
+	encode_user(out, author);
+	encode_bytes(out, span_of(author->program));
+	encode_bytes(out, span_of(message ? message : ""));
+}
+
+static void decode_author(struct decoder *decoder, struct author *author, char **message)
+{
+	author->uid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	author->pid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
+	decode_user(decoder, author);
+	decode_name(decoder, author->program);
+
+	struct span text = decode_bytes(decoder);
+
+	*message = text.size ? memory_string(text) : NULL;
+}
+
+static void encode_stored_change(struct buffer *out, const struct stored_change *stored,
+				 const struct keyring *keyring)
+{
+	encode_number(out, stored->id);
+	encode_number(out, stored->kind);
+	encode_bytes(out, span_of(stored->name));
+	encode_bytes(out, span_of(stored->share));
+	encode_number(out, stored->time);
+	encode_number(out, stored->seconds);
+	encode_number(out, stored->route);
+	encode_author(out, &stored->author, stored->message);
+	encode_changes(out, &stored->changes, keyring);
+	encode_schema(out, stored->definitions);
+	encode_schema(out, stored->schema);
+}
+
+static void decode_stored_change(struct decoder *decoder, struct stored_change *stored)
+{
+	stored->id = decode_number(decoder);
+	stored->kind = (enum stored_kind)decode_up_to(decoder, STORED_KINDS - 1);
+	decode_name(decoder, stored->name);
+	decode_share_name(decoder, stored->share);
+	stored->time = decode_up_to(decoder, INT64_MAX / 2);
+	stored->seconds = decode_up_to(decoder, UINT32_MAX);
+	stored->route = (enum route)decode_up_to(decoder, ROUTE_COUNT - 1);
+	decode_author(decoder, &stored->author, &stored->message);
+	decode_changes(decoder, &stored->changes);
+	stored->definitions = decode_schema(decoder);
+	stored->schema = decode_schema(decoder);
+	stored_change_find_path(stored);
+	if (!stored->definitions || !stored_name_is_valid(span_of(stored->name)))
+		fail(decoder);
+}
+
+void encode_stored_list(struct buffer *out, const struct stored_list *list,
+			const struct keyring *keyring)
+{
+	encode_number(out, list ? list->count : 0);
+	EACH_STORED(item, list)
+	{
+		encode_stored_change(out, item->change, keyring);
+		encode_number(out, item->number);
+		encode_number(out, item->arrival);
+		encode_bytes(out, span_of(item->host));
+	}
+}
+
+struct stored_list *decode_stored_list(struct decoder *decoder)
+{
+	struct stored_list *list = NULL;
+
+	for (uint64_t count = decode_number(decoder); count > 0 && !decoder->failed; count--) {
+		CLEANUP(stored_change_release) struct stored_change *stored = stored_change_new();
+		struct stored_item item = { .change = stored };
+
+		decode_stored_change(decoder, stored);
+		item.number = decode_up_to(decoder, INT64_MAX);
+		item.arrival = decode_up_to(decoder, INT64_MAX);
+		decode_share_name(decoder, item.host);
+		if (!decoder->failed)
+			stored_list_put(&list, item);
+	}
+	return list;
+}
+
+static void encode_stored_edits(struct buffer *out, const struct stored_edits *edits,
+				const struct keyring *keyring)
+{
+	encode_stored_list(out, edits->added, keyring);
+	encode_number(out, edits->ended_count);
+	for (size_t i = 0; i < edits->ended_count; i++)
+		encode_number(out, edits->ended[i]);
+	encode_bytes(out, span_of(edits->draft ? edits->draft : ""));
+	encode_bytes(out, span_of(edits->draft ? edits->proposer : ""));
+}
+
+static void decode_stored_edits(struct decoder *decoder, struct stored_edits *edits)
+{
+	char draft[NAME_BYTES], proposer[NAME_BYTES];
+
+	edits->added = decode_stored_list(decoder);
+	for (uint64_t count = decode_number(decoder); count > 0 && !decoder->failed; count--)
+		stored_edits_end(edits, decode_number(decoder));
+	decode_name(decoder, draft);
+	decode_name(decoder, proposer);
+	stored_edits_name(edits, draft, proposer);
+}
+
+void encode_transaction(struct buffer *out, const struct transaction *transaction,
+			const struct keyring *keyring)
+{
+	const struct edit_note *edit = &transaction->edit;
+	bool has_stored = stored_edits_exist(&transaction->stored) || transaction->stored.draft;
+
+	encode_number(out, transaction->number);
+	encode_number(out, transaction->time);
+	encode_number(out, transaction->route + (transaction->share ? route_shared : 0) +
+				   (transaction->old_schema ? route_old_schema : 0) +
+				   (has_stored ? route_stored : 0) +
+				   (transaction->results.count > 0 ? route_with_results : 0));
+	encode_author(out, &transaction->author, transaction->message);
+	encode_changes(out, &transaction->changes, keyring);
+	encode_schema(out, transaction->schema);
+	if (transaction->old_schema)
+		encode_schema(out, transaction->old_schema);
+	if (transaction->share) {
+		encode_share(out, transaction->share, keyring);
+		encode_bytes(out, span_of(transaction->host ? transaction->host : ""));
+		encode_number(out, transaction->route_there);
+	}
+	if (transaction->route == ROUTE_FOLDER)
+		encode_optional_tree(out, transaction->confirmed, keyring);
+	if (transaction->results.count > 0)
+		encode_results(out, &transaction->results, keyring);
+	if (has_stored)
+		encode_stored_edits(out, &transaction->stored, keyring);
+	encode_number(out, edit->serial);
+	if (edit->serial == 0)
+		return;
+	encode_number(out, edit->version.major);
+	encode_number(out, edit->version.minor);
+	encode_number(out, edit->file_hash);
+	encode_number(out, (edit->partial ? NOTE_PARTIAL : 0) |
+				   (edit->reading.count > 0 ? NOTE_HAS_READING : 0));
+	encode_changes(out, &edit->applied, keyring);
+	if (edit->reading.count > 0)
+		encode_changes(out, &edit->reading, keyring);
+}
+
 struct transaction *decode_transaction(struct decoder *decoder)
 {
 	struct transaction *transaction = transaction_new(ROUTE_API, &(struct author){ 0 }, NULL);
@@ -589,19 +700,13 @@ struct transaction *decode_transaction(struct decoder *decoder)
 	uint64_t route = decode_number(decoder);
 	bool has_old_schema = route & route_old_schema;
 	bool has_results = route & route_with_results;
+	bool has_stored = route & route_stored;
 
-	route &= ~(uint64_t)(route_old_schema | route_with_results);
+	route &= ~(uint64_t)(route_old_schema | route_with_results | route_stored);
 	if (route >= 2 * route_shared || route % route_shared >= ROUTE_COUNT)
 		fail(decoder);
 	transaction->route = (enum route)(route % route_shared);
-	transaction->author.uid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
-	transaction->author.pid = (uint32_t)decode_up_to(decoder, UINT32_MAX);
-	decode_user(decoder, &transaction->author);
-	decode_name(decoder, transaction->author.program);
-
-	struct span message = decode_bytes(decoder);
-
-	transaction->message = message.size ? memory_string(message) : NULL;
+	decode_author(decoder, &transaction->author, &transaction->message);
 	decode_changes(decoder, &transaction->changes);
 	transaction->schema = decode_schema(decoder);
 	if (has_old_schema)
@@ -612,6 +717,8 @@ struct transaction *decode_transaction(struct decoder *decoder)
 		transaction->confirmed = decode_optional_tree(decoder);
 	if (has_results)
 		decode_results(decoder, &transaction->results);
+	if (has_stored)
+		decode_stored_edits(decoder, &transaction->stored);
 	edit->serial = decode_number(decoder);
 	if (edit->serial != 0) {
 		edit->version.major = decode_number(decoder);

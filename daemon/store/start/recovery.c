@@ -46,13 +46,15 @@ static bool follow_journal(struct start *start, uint64_t until)
 		snapshot_deinit(&before);
 		return true;
 	}
-	/* A version holds only the tree, so the latest schema and shares that could be read are
-	 * kept. */
+	/* A version holds only the tree, so the latest schema, shares and drafts that could be read
+	 * are kept. */
 	schema_unref(before.schema);
 	before.schema = schema_ref(snapshot->schema);
 	before.schema_number = snapshot->schema_number;
 	shares_unref(before.shares);
 	before.shares = shares_ref(snapshot->shares);
+	stored_list_release(&before.stored);
+	before.stored = stored_list_ref(snapshot->stored);
 	snapshot_deinit(snapshot);
 	*snapshot = before;
 	return false;

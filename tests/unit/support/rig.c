@@ -15,6 +15,7 @@
 #include "daemon/xml/entries.h"
 #include "daemon/xml/schema/schema_file.h"
 
+#include "daemon/model/change/stored_plan.h"
 #include <stdio.h>
 
 static const struct author author = { .user = "tester", .program = "rig" };
@@ -166,6 +167,26 @@ static struct share *share_at(const struct rig *rig, uint32_t sequence)
 			 RIG_SHARE);
 }
 
+/* Its id is the write's count, and it has a secret. */
+static void replace_draft(struct rig *rig, struct transaction *transaction, uint32_t count)
+{
+	CLEANUP(key_release) struct key *tree = key_ref(rig->now.tree);
+
+	put(&tree, "/LM",
+	    secret_seal(&rig->store.keyring, property_header(&properties[1]), span_of("drafted")));
+
+	CLEANUP(transaction_release)
+	struct transaction *planned = transaction_between(rig->now.tree, tree);
+	CLEANUP(stored_change_release)
+	struct stored_change *draft = stored_change_take(planned, &rig->now, &rig->error);
+
+	draft->id = count;
+	snprintf(draft->name, sizeof(draft->name), "write-%u", count);
+	stored_list_put(&transaction->stored.added, (struct stored_item){ .change = draft });
+	for (uint32_t earlier = 1; earlier < count; earlier++)
+		stored_edits_end(&transaction->stored, earlier);
+}
+
 /* The padding puts the two counts in different sectors. */
 static struct transaction *write_pair(struct rig *rig, struct key **tree)
 {
@@ -187,6 +208,8 @@ static struct transaction *write_pair(struct rig *rig, struct key **tree)
 
 	if (rig->promised.has_share)
 		transaction->share = share_at(rig, count);
+	if (rig->promised.has_drafts)
+		replace_draft(rig, transaction, count);
 	return transaction;
 }
 
@@ -506,6 +529,8 @@ static void run_step(struct rig *rig, char step)
 		rig->promised.has_scope = true;
 	} else if (step == 'j') {
 		rig->promised.has_share = true;
+	} else if (step == 'i') {
+		rig->promised.has_drafts = true;
 	} else if (step == 'k') {
 		die(rig);
 	} else if (rig->running) {

@@ -29,9 +29,10 @@ struct promises {
 	uint32_t defined, schema_edits; /* a bit for each definition; a count */
 	bool disk_failed;		/* the daemon then keeps any file of which it is unsure */
 	struct version version;		/* the last that the daemon reported as recorded */
-	bool attention; /* the daemon has asked for it, and nothing has ended that */
-	bool has_scope; /* each write changes it */
-	bool has_share; /* each write moves its position, and each edit has a part in it */
+	bool attention;	 /* the daemon has asked for it, and nothing has ended that */
+	bool has_scope;	 /* each write changes it */
+	bool has_share;	 /* each write moves its position, and each edit has a part in it */
+	bool has_drafts; /* each write stores one, and ends the one before */
 	bool has_guard, may_have_guard; /* of the whole tree */
 	size_t edit_count;
 	struct {
@@ -67,7 +68,8 @@ void rig_copy(struct rig *copy, const struct rig *rig);
  * The daemon:  o open, l look, s look and save, c checkpoint, r reload the schema, x stop, k die.
  * A program:   w write, v overwrite the value of the last edit, d define a property,
  *              g make the file large, with text that it never had, n write a chain with one sync,
- *              u (before any write) use a scope in each write, j the same for a share.
+ *              u (before any write) use a scope in each write, j the same for a share,
+ *              i the same for drafts.
  * A guard:     q come, or come back after a start, y be forgotten.
  * An editor:   e edit, p edit with a bad value, b malformed edit, m remove the file, h edit the
  *              schema.

@@ -97,6 +97,24 @@ static void check_share(struct rig *rig, uint32_t count)
 	}
 }
 
+static void check_draft(struct rig *rig, uint32_t count)
+{
+	const struct stored_item *item = stored_list_find(rig->now.stored, count);
+
+	if (!rig->promised.has_drafts ||
+	    !rig_expect(rig, count == 0 ? !rig->now.stored : item && rig->now.stored->count == 1,
+			"the draft of write %u is there, and no other", count) ||
+	    !item)
+		return;
+
+	CLEANUP(value_release)
+	struct value *secret =
+		secret_open(&rig->store.keyring, item->change->changes.items[0].after, &rig->error);
+
+	rig_expect(rig, secret && strcmp(secret->data, "drafted") == 0, "the draft's secret opens");
+	rig_expect(rig, !value_at(rig, "/LM", ID_SECRET), "the draft is not committed");
+}
+
 static void check_dropped_write(struct rig *rig, uint32_t count)
 {
 	const struct file_state *files = &rig->store.status.files;
@@ -129,6 +147,7 @@ static void check_writes(struct rig *rig)
 	check_dropped_write(rig, count);
 	check_scope(rig, count);
 	check_share(rig, count);
+	check_draft(rig, count);
 	rig_expect(rig, count == 0 || secret, "the secret opens");
 	rig_expect(rig, rig->now.number >= promised->number, "no change number is used again");
 	for (uint32_t i = 0; i < 32; i++)

@@ -204,11 +204,7 @@ static bool plan(struct call *call)
 
 static bool reply(struct call *call)
 {
-	const struct transaction *transaction = call->commit.transaction;
-
-	render_map(call, OUTCOME_ENTRIES + 1);
-	entry_number(call, "number",
-		     transaction_changes_anything(transaction) ? transaction->number : 0);
+	render_commit_head(call, 1);
 	return call_send_offloaded(call);
 }
 
@@ -255,7 +251,8 @@ static bool locked(struct call *call)
 		transaction->message = memory_string(message);
 	}
 	call_allow_replan(call, locked);
-	if (is_long(call) || request_of(call)->is_slow)
+	/* On the loop, references are left to a stage that a draft does not pass. */
+	if (call_has(call, OPTION_DRAFT) || is_long(call) || request_of(call)->is_slow)
 		return call_offload(call, WORKER_BULK, plan, planned);
 	buffer_truncate(&call->offload.reply, 0);
 

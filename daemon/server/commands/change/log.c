@@ -31,12 +31,15 @@ static void query_deinit(struct log_query *query)
 	key_unref(query->path_values);
 }
 
-static bool is_by(const struct author *author, struct span user)
+static bool is_by(const struct transaction *transaction, struct span user)
 {
+	const struct author *author = &transaction->author;
+	const char *proposer = transaction->stored.proposer;
 	uint64_t uid;
 
 	return !user.data || span_equal(user, span_of(author->user)) ||
 	       (*author->login && span_equal(user, span_of(author->login))) ||
+	       (proposer && span_equal(user, span_of(proposer))) ||
 	       (text_to_number(user, &uid) && uid == author->uid);
 }
 
@@ -94,8 +97,8 @@ static void render_if_wanted(struct log_query *query, const struct transaction *
 	struct change_filter *filter = &query->filter;
 
 	if (transaction->number >= query->before || transaction->time < query->since_time ||
-	    transaction_is_after(transaction, query->until) ||
-	    !is_by(&transaction->author, query->user) || !change_filter_offer(filter, transaction))
+	    transaction_is_after(transaction, query->until) || !is_by(transaction, query->user) ||
+	    !change_filter_offer(filter, transaction))
 		return;
 
 	struct match *match = &filter->matches[0];

@@ -191,7 +191,8 @@ bool operations_plan(struct operations *operations, struct span text, bool is_tr
 {
 	struct call *call = operations->call;
 	struct transaction *transaction = call->commit.transaction;
-	struct diff_options options = { .most_bytes = call->limits->transaction_bytes };
+	struct diff_options options = { .lists_resets = call_drafts_blindly(call, "/"),
+					.most_bytes = call->limits->transaction_bytes };
 
 	operations->reads = plan_reads(call);
 	if (is_traced)

@@ -120,7 +120,7 @@ bool plan_start(struct call *call, enum route route, call_step *work, call_step 
 
 bool plan_send_outcome(struct call *call)
 {
-	render_outcome_head(call, call->commit.transaction->number);
+	render_commit_head(call, 0);
 	return call_send_offloaded(call);
 }
 
@@ -146,6 +146,8 @@ void plan_towards(struct call *call, const struct key *root, enum origin origin,
 {
 	CLEANUP(buffer_deinit) struct buffer top = { 0 };
 	struct diff_options options = { .ignore_volatile = true,
+					.lists_resets =
+						call_drafts_blindly(call, call->target.path.data),
 					.most_bytes = call->limits->transaction_bytes };
 	struct admission admission = call_admission(call, root, origin);
 

@@ -157,6 +157,8 @@ struct value *assignment_value(struct call *call, const struct assignment *assig
 
 	const struct value *current = key_property(lineage->keys[lineage->count - 1], named.id);
 
+	if (value_is_secret(current) && call_drafts_blindly(call, call->target.path.data))
+		current = NULL;
 	if (is_same_text(assignment, current))
 		return value_ref(current);
 

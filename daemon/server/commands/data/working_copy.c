@@ -77,7 +77,8 @@ bool working_copy_set(struct call *call, const struct target *target, const stru
 	if (!value_is_volatile(value))
 		written_shares_add(&handle->written,
 				   shares_containing(call->snapshot->shares, target->path.data));
-	if (value_equal(current, value))
+	if (value_equal(current, value) &&
+	    !(value_is_secret(value) && call_drafts_blindly(call, target->path.data)))
 		return true;
 	if (value_weight(value) > paid &&
 	    !working_copy_charge(call, handle, value_weight(value) - paid))

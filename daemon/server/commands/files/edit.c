@@ -9,6 +9,25 @@
 #include "daemon/xml/commented_keys.h"
 #include "daemon/xml/reconcile.h"
 
+/* A merge tells whether a secret holds what either text says. */
+static bool is_free_of_guesses(struct call *call, const struct changes *differences,
+			       struct problems *problems)
+{
+	size_t errors = problems->errors;
+
+	for (size_t i = 0; i < differences->count; i++) {
+		const struct change *change = &differences->items[i];
+
+		if ((value_is_secret(change->before) || value_is_secret(change->after)) &&
+		    call_drafts_blindly(call, change->path))
+			value_report(problems, SEVERITY_ERROR, call->snapshot->schema, change->path,
+				     change_value(change),
+				     "an edit can propose a secret only with the right `secrets`; "
+				     "use `mbctl set --draft`");
+	}
+	return problems->errors == errors;
+}
+
 /* Keeps the differences in the subtree. Its ancestors come and go with it, and do not count. */
 static void confine(const char *top, const struct changes *all, struct changes *inside,
 		    struct problems *problems)
@@ -71,7 +90,8 @@ static void merge_edited(struct call *call, const struct key *base, const struct
 	diff_trees(base, edited, &all);
 	confine(call->target.path.data, &all, &differences, problems);
 	read_set_add_edit(plan_reads(call), &differences);
-
+	if (!is_free_of_guesses(call, &differences, problems))
+		return;
 	merge_edit(&merge, call->snapshot->tree, base, &differences,
 		   (struct whole_edit){ base, &differences }, &rules);
 	problems_append(problems, &merge.problems);

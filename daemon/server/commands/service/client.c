@@ -189,10 +189,11 @@ bool run_counters(struct call *call)
 
 static void render_rule(struct call *call, const char *path, unsigned rights, bool subtree)
 {
-	render_map(call, 5);
+	render_map(call, 6);
 	entry_number(call, "subtree", subtree);
 	entry_string(call, "path", path);
 	entry_number(call, "read", (rights & RIGHT_READ) != 0);
+	entry_number(call, "propose", (rights & (RIGHT_PROPOSE | RIGHT_WRITE)) != 0);
 	entry_number(call, "write", (rights & RIGHT_WRITE) != 0);
 	entry_number(call, "secrets", (rights & RIGHT_SECRETS) != 0);
 }

@@ -100,7 +100,7 @@ static bool make_first_snapshot(struct call *call)
 	head_write(&keys, &share->position, &task->job.head);
 	outgoing_snapshot(
 		&(struct outgoing){ share, &keys, call->snapshot->schema, call->keyring, "" }, root,
-		&task->job.records);
+		call->snapshot->stored, &task->job.records);
 	return true;
 }
 

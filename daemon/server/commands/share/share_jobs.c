@@ -133,7 +133,7 @@ static bool make_snapshot(struct call *call)
 		return false;
 	outgoing_snapshot(
 		&(struct outgoing){ share, &keys, call->snapshot->schema, call->keyring, "" },
-		call->snapshot->tree, &call->offload.scratch);
+		call->snapshot->tree, call->snapshot->stored, &call->offload.scratch);
 	return true;
 }
 

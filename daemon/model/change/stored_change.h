@@ -1,0 +1,129 @@
+/*
+ * A stored change is a change set that is kept for later, such as a draft. A snapshot lists them,
+ * and a transaction can add and end some while it changes the tree. So both reach the journal, and
+ * a share's log, in one record.
+ */
+#pragma once
+
+#include "daemon/model/change/author.h"
+#include "daemon/model/change/share.h"
+#include "daemon/model/schema/schema.h"
+
+/* The journal stores these numbers. */
+enum stored_kind {
+	STORED_DRAFT,
+	STORED_KINDS,
+};
+
+/* Immutable once a list has it. */
+struct stored_change {
+	atomic_uint references;
+	uint64_t id; /* random, and the same on every host */
+	enum stored_kind kind;
+	char name[NAME_BYTES];
+	char share[SHARE_NAME_BYTES]; /* that it was stored in, or empty: see stored_home */
+	uint64_t time;		      /* by its author's clock */
+	uint64_t seconds;	      /* that it lasts */
+
+	struct author author;
+	enum route route;
+	char *message;		/* or NULL */
+	struct changes changes; /* with the old values, by which a conflict shows */
+	char *path;		/* the deepest key that has them all at or below it */
+
+	/*
+	 * The global definitions that say what its ids meant, on whichever host. If it changes the
+	 * global schema, they are all of that, and `schema` is the new one. Otherwise that is NULL.
+	 */
+	struct schema *definitions, *schema;
+};
+
+struct stored_change *stored_change_new(void);
+void stored_change_find_path(struct stored_change *stored); /* once it has its changes */
+struct stored_change *stored_change_ref(const struct stored_change *stored);
+void stored_change_unref(struct stored_change *stored);	   /* takes NULL */
+void stored_change_release(struct stored_change **stored); /* for CLEANUP */
+
+/* A copy whose secrets `to` seals. Those that `from` cannot open stay as they are. */
+struct stored_change *stored_change_reseal(const struct stored_change *stored,
+					   const struct keyring *from, const struct keyring *to);
+
+uint64_t stored_change_bytes(const struct stored_change *stored);
+
+/* The share whose log it belongs to. NULL if it is this host's own, as it is after leaving. */
+const struct share *stored_home(const struct stored_change *stored, const struct shares *shares);
+bool stored_is_in(const struct stored_change *stored, const struct share *share);
+
+#define STORED_NAME_RULE \
+	"1 to 63 letters, digits, dots, dashes, underscores and slashes, and starts with a " \
+	"letter or a digit"
+bool stored_name_is_valid(struct span name);
+
+struct stored_id_text {
+	char text[17];
+};
+
+struct stored_id_text stored_id_text(uint64_t id);
+
+/* A stored change as one host has it. */
+struct stored_item {
+	struct stored_change *change;
+	uint64_t number, arrival;    /* the change number and the time at which it came here */
+	char host[SHARE_NAME_BYTES]; /* where a shared one was made, or empty */
+};
+
+/* Each host counts from the arrival, so no two clocks are compared. */
+uint64_t stored_deadline(const struct stored_item *item);
+
+/* In the order of their ids. NULL is the empty list. It changes only while nobody shares it. */
+struct stored_list {
+	atomic_uint references;
+	size_t count;
+	uint64_t bytes, first_deadline;
+	struct stored_item *items;
+};
+
+#define EACH_STORED(item, list) \
+	for (const struct stored_item *item = (list) ? (list)->items : NULL; \
+	     item && item < (list)->items + (list)->count; item++)
+
+struct stored_list *stored_list_ref(const struct stored_list *list);
+void stored_list_release(struct stored_list **list);
+const struct stored_item *stored_list_find(const struct stored_list *list, uint64_t id);
+void stored_list_put(struct stored_list **list, struct stored_item item); /* adds a reference */
+void stored_list_remove(struct stored_list **list, uint64_t id);
+
+#define STORED_IS_GONE "the draft has been committed or dropped meanwhile"
+
+/* What a transaction does to the list. All zeroes is nothing. */
+struct stored_edits {
+	struct stored_list *added;
+	uint64_t *ended;
+	size_t ended_count;
+	char *draft, *proposer; /* for the log, if it commits a draft; else NULL */
+};
+
+void stored_edits_end(struct stored_edits *edits, uint64_t id);
+void stored_edits_name(struct stored_edits *edits, const char *draft, const char *proposer);
+void stored_edits_deinit(struct stored_edits *edits);
+
+static inline bool stored_edits_exist(const struct stored_edits *edits)
+{
+	return edits->added || edits->ended_count > 0;
+}
+
+/* `arrival` has no change, but the rest for those that are new to the list. */
+void stored_edits_apply(const struct stored_edits *edits, struct stored_list **list,
+			struct stored_item arrival);
+
+/* A name is taken by one of the same kind and home. False, with the error, if `list` has such. */
+bool stored_name_is_free(const struct stored_change *stored, const struct stored_list *list,
+			 const struct shares *shares, struct error *error);
+
+/*
+ * Whether what they end is there, their names are free, and one share at most can take them with
+ * these changes. `*home` is that share, or NULL.
+ */
+bool stored_edits_admit(const struct stored_edits *edits, const struct changes *changes,
+			const struct stored_list *list, const struct shares *shares,
+			const struct share **home, struct error *error);

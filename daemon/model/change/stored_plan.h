@@ -1,0 +1,25 @@
+/* From a planned transaction to a stored change, and back. It does no I/O, and suits any thread. */
+#pragma once
+
+#include "daemon/base/problem.h"
+#include "daemon/model/change/snapshot.h"
+
+/*
+ * Takes the changes and the schema out of a transaction that was admitted against `before`. The
+ * caller gives the result a kind, a name, a time and a duration. NULL if they cannot be stored.
+ */
+struct stored_change *stored_change_take(struct transaction *transaction,
+					 const struct snapshot *before, struct error *error);
+
+/*
+ * Gives the tree with the stored change applied, and the transaction the changes and the schema
+ * that lead there. Those have yet to be admitted. NULL if anything that it changes has changed
+ * since: `problems` then has an error for each, none of which quotes a value.
+ */
+struct key *stored_change_plan(const struct stored_change *stored, const struct snapshot *before,
+			       const struct keyring *keyring, struct transaction *transaction,
+			       struct problems *problems);
+
+/* One of its values, or NULL, with the id that its name has in `mine`. NULL if it has none. */
+struct value *stored_value_in(const struct stored_change *stored, const struct schema *mine,
+			      const struct value *value);
