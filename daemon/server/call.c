@@ -5,6 +5,7 @@
 #include "daemon/server/server.h"
 
 #include "daemon/model/change/stored_plan.h"
+#include <assert.h>
 #include <inttypes.h>
 #include <malloc.h>
 
@@ -362,20 +363,20 @@ bool call_begin_draft(struct call *call)
 	return true;
 }
 
-/* Puts in the place of the planned transaction one that stores it, or that is empty if it is. */
-static bool turn_into_draft(struct call *call)
+bool call_end_plan(struct call *call)
 {
+	if (!call_has(call, OPTION_DRAFT))
+		return true;
+
 	CLEANUP(transaction_release) struct transaction *planned = call->commit.transaction;
 	struct stored_edits *edits = &call_begin(call, ROUTE_API)->stored;
-	const struct snapshot *before =
-		handle_is_stale(call->handle) ? &call->handle->seen : call_present(call);
 	struct span name = call->options[OPTION_DRAFT];
 
 	if (!transaction_changes_anything(planned))
 		return true;
 
 	CLEANUP(stored_change_release)
-	struct stored_change *draft = stored_change_take(planned, before, &call->error);
+	struct stored_change *draft = stored_change_take(planned, call->snapshot, &call->error);
 
 	if (!draft)
 		return false;
@@ -391,8 +392,9 @@ bool call_commit(struct call *call, call_step *next)
 {
 	struct commit *commit = &call->commit;
 
-	if (call_has(call, OPTION_DRAFT) && !turn_into_draft(call))
-		return false;
+	/* It was admitted with the rights of a proposer. */
+	assert(!call_has(call, OPTION_DRAFT) ||
+	       (commit->transaction->changes.count == 0 && !commit->transaction->schema));
 	commit->is_dry_run = call_has(call, OPTION_DRYRUN);
 	if (!transaction_changes_anything(commit->transaction) &&
 	    (commit->is_dry_run ||

@@ -174,8 +174,7 @@ const struct requester *call_requester(struct call *call);
 
 /*
  * Commits `commit.transaction`, which call_begin made and admission has passed, unless it changes
- * nothing. With DRYRUN it ends once the guards have answered. With DRAFT, a transaction that stores
- * it takes its place, and no guard is asked.
+ * nothing. With DRYRUN it ends once the guards have answered.
  */
 struct transaction *call_begin(struct call *call, enum route route);
 bool call_commit(struct call *call, call_step *next);
@@ -183,6 +182,11 @@ bool call_commit(struct call *call, call_step *next);
 /* For a request with DRAFT, once its options are read. From then on, `propose` counts as `write`.
  */
 bool call_begin_draft(struct call *call);
+/*
+ * The last step of a plan that is to be committed, on its worker. With DRAFT, a transaction that
+ * stores the planned one takes its place. That has no changes, so no guard is asked.
+ */
+bool call_end_plan(struct call *call);
 
 /* Drops the lock and the transaction. */
 void call_start_over(struct call *call);

@@ -62,7 +62,7 @@ static void check_stored(const struct stored_list *list, struct key *tree)
 			transaction_new(ROUTE_API, &item->change->author, NULL);
 		struct snapshot before = { .tree = tree, .schema = item->change->definitions };
 
-		key_unref(stored_change_plan(item->change, &before, &keyring, planned, &problems));
+		key_unref(stored_change_plan(item, &before, &keyring, planned, &problems));
 	}
 }
 

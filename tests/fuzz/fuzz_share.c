@@ -35,14 +35,14 @@ static struct incoming begin(void)
 				  .after = snapshot_copy(&memory) };
 }
 
-static void check_draft(const struct stored_change *draft, const struct snapshot *after)
+static void check_draft(const struct stored_item *draft, const struct snapshot *after)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(transaction_release)
 	struct transaction *planned = transaction_new(ROUTE_API, &author, NULL);
 
 	key_unref(stored_change_plan(draft, after, &keyring, planned, &problems));
-	assert(stored_is_in(draft, share) && !planned->schema);
+	assert(stored_is_in(draft->change, share) && !planned->schema);
 	for (size_t i = 0; i < planned->changes.count; i++)
 		assert(path_below(share->path, planned->changes.items[i].path));
 }
@@ -65,7 +65,7 @@ static void check(const struct incoming *incoming)
 		assert(copy && copy->changes.count == transaction->changes.count);
 	}
 	EACH_STORED(item, incoming->after.stored)
-	check_draft(item->change, &incoming->after);
+	check_draft(item, &incoming->after);
 	assert(tree_find(incoming->after.tree, share->path));
 }
 

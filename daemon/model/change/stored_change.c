@@ -61,6 +61,11 @@ void stored_change_release(struct stored_change **stored)
 	*stored = NULL;
 }
 
+void stored_change_discard(void *stored)
+{
+	stored_change_unref(stored);
+}
+
 static struct value *reseal(const struct value *value, const struct keyring *from,
 			    const struct keyring *to)
 {

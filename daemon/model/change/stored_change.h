@@ -43,6 +43,7 @@ void stored_change_find_path(struct stored_change *stored); /* once it has its c
 struct stored_change *stored_change_ref(const struct stored_change *stored);
 void stored_change_unref(struct stored_change *stored);	   /* takes NULL */
 void stored_change_release(struct stored_change **stored); /* for CLEANUP */
+void stored_change_discard(void *stored); /* the same, for a worker to run on a large one */
 
 /* A copy whose secrets `to` seals. Those that `from` cannot open stay as they are. */
 struct stored_change *stored_change_reseal(const struct stored_change *stored,

@@ -12,6 +12,7 @@
 #include "daemon/model/schema/schema_merge.h"
 #include "daemon/model/schema/value_text.h"
 
+#include "daemon/model/secret/secrecy.h"
 #include <sodium.h>
 
 #define SINCE " since the draft was stored"
@@ -210,8 +211,18 @@ static void replay_change(struct replay *replay, const struct change *change)
 	}
 }
 
-/* Admission would refuse these too, but might quote a text that is a secret by now. */
-static void check_scopes(struct replay *replay)
+/* A copy of a scope brings its own definitions, and would publish what is a secret at its source.
+ */
+static bool has_turned_secret(const struct snapshot *today, const char *path,
+			      const struct value *value, uint64_t since)
+{
+	return !value_is_secret(value) &&
+	       known_secrets_turned_anywhere(today->known_secrets, value) > since &&
+	       secrecy_covers(today, path, value, since);
+}
+
+/* Admission would refuse most of these too, but might quote a text that is a secret by now. */
+static void check_definitions(struct replay *replay, uint64_t since)
 {
 	const struct changes *changes = &replay->stored->changes;
 	struct error unused;
@@ -223,8 +234,9 @@ static void check_scopes(struct replay *replay)
 			stored_value_in(replay->stored, replay->schema, change->after);
 
 		if (value && value->kind == VALUE_PROPERTY &&
-		    !definitions_admit(definitions_at(replay->schema, replay->root, change->path),
-				       value, &unused))
+		    (has_turned_secret(replay->before, change->path, value, since) ||
+		     !definitions_admit(definitions_at(replay->schema, replay->root, change->path),
+					value, &unused)))
 			refuse(replay, change->path, change->after, REDEFINED);
 	}
 }
@@ -318,10 +330,11 @@ static struct schema *merge_schema(const struct stored_change *stored,
 	return merged;
 }
 
-struct key *stored_change_plan(const struct stored_change *stored, const struct snapshot *before,
+struct key *stored_change_plan(const struct stored_item *item, const struct snapshot *before,
 			       const struct keyring *keyring, struct transaction *transaction,
 			       struct problems *problems)
 {
+	const struct stored_change *stored = item->change;
 	size_t errors = problems->errors;
 	CLEANUP(schema_release)
 	struct schema *schema = merge_schema(stored, before, problems);
@@ -330,7 +343,7 @@ struct key *stored_change_plan(const struct stored_change *stored, const struct 
 	for (size_t i = 0; i < stored->changes.count; i++)
 		replay_change(&replay, &stored->changes.items[i]);
 	if (problems->errors == errors)
-		check_scopes(&replay);
+		check_definitions(&replay, item->number);
 	if (problems->errors > errors) {
 		key_unref(replay.root);
 		return NULL;

@@ -16,7 +16,7 @@ struct stored_change *stored_change_take(struct transaction *transaction,
  * that lead there. Those have yet to be admitted. NULL if anything that it changes has changed
  * since: `problems` then has an error for each, none of which quotes a value.
  */
-struct key *stored_change_plan(const struct stored_change *stored, const struct snapshot *before,
+struct key *stored_change_plan(const struct stored_item *item, const struct snapshot *before,
 			       const struct keyring *keyring, struct transaction *transaction,
 			       struct problems *problems);
 

@@ -240,12 +240,19 @@ bool known_secrets_anywhere(const struct key *known, const char *name)
 	return has_mark(known, name);
 }
 
-uint64_t known_secrets_turned(const struct key *known, const char *path, const struct value *value)
+uint64_t known_secrets_turned_anywhere(const struct key *known, const struct value *value)
 {
 	if (!known || value->kind == VALUE_COMMENT || value->kind == VALUE_RAW)
 		return 0;
 
 	const struct key *key = tree_find(known, turning_path(turning_id(value)).text);
 
-	return key && is_vacated(known, path) ? key->changed : 0;
+	return key ? key->changed : 0;
+}
+
+uint64_t known_secrets_turned(const struct key *known, const char *path, const struct value *value)
+{
+	uint64_t number = known_secrets_turned_anywhere(known, value);
+
+	return number > 0 && is_vacated(known, path) ? number : 0;
 }

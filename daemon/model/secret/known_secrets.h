@@ -29,3 +29,4 @@ bool known_secrets_near(const struct key *known, const char *path, const char *n
 bool known_secrets_anywhere(const struct key *known, const char *name);
 /* The last change that turned that property secret, or 0 if it cannot have come from this path. */
 uint64_t known_secrets_turned(const struct key *known, const char *path, const struct value *value);
+uint64_t known_secrets_turned_anywhere(const struct key *known, const struct value *value);

@@ -263,9 +263,7 @@ static void entry_side(struct call *call, const char *name, struct side side, co
 	struct value *covered = value && is_secret ? shown_as_secret(value) : NULL;
 
 	resp_string(call->out, name);
-	if (!value)
-		resp_null(call->out, call->version);
-	else if (hidden && value->is_reference)
+	if (!value || (hidden && value->is_reference))
 		resp_null(call->out, call->version);
 	else if (side.result && !value_is_null(side.result))
 		render_result_side(call, &side,

@@ -123,8 +123,9 @@ static void release_transaction(void *transaction)
 void commit_deinit(struct state *state, struct commit *commit)
 {
 	if (commit->transaction &&
-	    commit->transaction->changes.count + commit->transaction->results.count >
-		    LARGE_CHANGE_COUNT)
+	    (commit->transaction->stored.added ||
+	     commit->transaction->changes.count + commit->transaction->results.count >
+		     LARGE_CHANGE_COUNT))
 		state_discard(state, release_transaction, commit->transaction);
 	else
 		transaction_unref(commit->transaction);

@@ -19,7 +19,11 @@ static void ended(struct commit *commit, const struct error *error)
 		log_event(EVENT_DRAFT_DROPPED,
 			  "the draft %s of user %s has expired (limits.draft_seconds)",
 			  expiry->ending->name, expiry->ending->author.user);
-	stored_change_release(&expiry->ending);
+	if (error)
+		stored_change_unref(expiry->ending);
+	else
+		state_discard(expiry->state, stored_change_discard, expiry->ending);
+	expiry->ending = NULL;
 	commit_deinit(expiry->state, commit);
 }
 

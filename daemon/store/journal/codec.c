@@ -703,7 +703,7 @@ struct transaction *decode_transaction(struct decoder *decoder)
 	bool has_stored = route & route_stored;
 
 	route &= ~(uint64_t)(route_old_schema | route_with_results | route_stored);
-	if (route >= 2 * route_shared || route % route_shared >= ROUTE_COUNT)
+	if (route / route_shared > 1 || route % route_shared >= ROUTE_COUNT)
 		fail(decoder);
 	transaction->route = (enum route)(route % route_shared);
 	decode_author(decoder, &transaction->author, &transaction->message);

@@ -97,6 +97,9 @@ def test_drafts_survive_a_kill_a_stop_and_a_new_key_and_stay_sealed(daemon):
     daemon.crash_and_restart()
     shutil.rmtree(daemon.dir / "state")
     daemon.save()
+    daemon.client("BACKUP", "b")
+    daemon.client.put(BLOG, "path", 1)
+    daemon.client("RESTORE", "b")
     daemon.crash_and_restart()
     assert daemon.client("ENUMDRAFTS") == listed and not holds(daemon, b"planted")
     assert daemon.counter("drafts") == 2
@@ -176,10 +179,12 @@ def test_a_property_that_becomes_a_secret_is_hidden_and_not_committed_plain(daem
     daemon.mbctl("schema", "add-property", "Pin", "STRING")
     store(client, "scoped", setting(PROD, "location", "planted"))
     store(client, "global", setting("/LM", "Pin", "planted"))
+    client.put(SHOP, "location", "planted")
+    daemon.mbctl("cp", SHOP, "/apps/copy", "--draft", "copy")
     daemon.mbctl("schema", "apply", "-",
                  input=f"scope: {SHOP}\nproperties: {{location: {{type: string, secure: true}}}}")
     daemon.mbctl("schema", "add-property", "Pin", "STRING", "--secure", "--overwrite")
-    for name in ("scoped", "global"):
+    for name in ("scoped", "global", "copy"):
         for form in ([], ["--json"]):
             shown = daemon.mbctl("draft", "show", name, *form)
             failed = daemon.mbctl("draft", "commit", name, *form, status=1)

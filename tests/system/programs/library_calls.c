@@ -245,6 +245,11 @@ static void history(void)
 	OK(mb_diff(mb, "1", "MEMORY", NULL, 0, &outcome));
 	REQUIRE(outcome->total == 1 && outcome->count == 0);
 	mb_free(outcome);
+	OK(mb_set_draft(mb, "back"));
+	OK(mb_restore_history(mb, "1.0", SHOP, 0, &outcome));
+	REQUIRE(outcome->number == 0 && outcome->total == 1 && strlen(outcome->draft) == 16);
+	mb_free(outcome);
+	OK(mb_set_draft(mb, NULL));
 	OK(mb_restore_history(mb, "1.0", SHOP, MB_DRY_RUN, &outcome));
 	REQUIRE(outcome->number == 0 && outcome->total == 1);
 	mb_free(outcome);

@@ -199,7 +199,7 @@ static bool plan(struct call *call)
 	call->out = &call->offload.reply;
 	return render_definitions(call, &operations) &&
 	       render_outcome_rest(call, &transaction->changes, &operations.problems) &&
-	       call_reply_fits(call, call->out->size);
+	       call_reply_fits(call, call->out->size) && call_end_plan(call);
 }
 
 static bool reply(struct call *call)

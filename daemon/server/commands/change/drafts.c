@@ -1,5 +1,5 @@
 /*
- * ENUMDRAFTS, GETDRAFT, COMMITDRAFT and DROPDRAFT. Storing one is an ending of call_commit.
+ * ENUMDRAFTS, GETDRAFT, COMMITDRAFT and DROPDRAFT. call_end_plan stores one.
  *
  * A draft exists only for those who may read every key that it changes, by the rules as they are
  * now. Checking that takes a pass over its changes, so each command begins on a worker.
@@ -194,7 +194,7 @@ bool run_get_draft(struct call *call)
 
 	if (!item)
 		return false;
-	key_unref(stored_change_plan(item->change, call->snapshot, call->keyring,
+	key_unref(stored_change_plan(item, call->snapshot, call->keyring,
 				     call_begin(call, ROUTE_API), &conflicts));
 	render_draft(call, item, OUTCOME_ENTRIES + 1);
 	entry_number(call, "number", 0);
@@ -204,6 +204,7 @@ bool run_get_draft(struct call *call)
 /* A draft that is being committed or dropped. */
 struct ending {
 	struct attachment attachment;
+	struct call *call;
 	struct stored_change *draft;
 	const char **locks; /* in the draft */
 	size_t lock_count;
@@ -219,7 +220,8 @@ static void release(struct attachment *attachment)
 {
 	struct ending *ending = CONTAINER_OF(attachment, struct ending, attachment);
 
-	stored_change_unref(ending->draft);
+	if (ending->draft)
+		call_discard(ending->call, stored_change_discard, ending->draft);
 	free(ending->locks);
 	free(ending);
 }
@@ -229,6 +231,7 @@ static bool begin_ending(struct call *call, call_step *find, call_step *next)
 	struct ending *ending = call_attach(call, sizeof(*ending));
 
 	ending->attachment.release = release;
+	ending->call = call;
 	return call_offload(call, WORKER_QUERIES, find, next);
 }
 
@@ -245,7 +248,7 @@ static void add_lock(struct ending *ending, const char *path)
 	ending->locks[ending->lock_count++] = path;
 }
 
-/* Changes come in the order of the tree, except that a key is removed after those below it. */
+/* The topmost keys. A key that is removed comes after those below it. */
 static void find_locks(struct ending *ending)
 {
 	const struct changes *changes = &ending->draft->changes;
@@ -315,9 +318,11 @@ static bool plan_commit(struct call *call)
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	struct ending *ending = ending_of(call);
 	struct transaction *transaction = call->commit.transaction;
+	const struct stored_item *item =
+		stored_list_find(call->snapshot->stored, ending->draft->id);
 	CLEANUP(key_release)
-	struct key *root = stored_change_plan(ending->draft, call->snapshot, call->keyring,
-					      transaction, &problems);
+	struct key *root =
+		stored_change_plan(item, call->snapshot, call->keyring, transaction, &problems);
 	struct admission admission = call_admission(call, root, origin_of(ending->draft->route));
 
 	ending->is_refused = !root || !admit(&admission, &problems);

@@ -59,7 +59,7 @@ static bool make_plan(struct call *call)
 	if (!plan_of(call)->work(call))
 		return false;
 	read_set_add_changes(&call->commit.reads, plan_changes(call));
-	return true;
+	return plan_of(call)->is_refused || call_end_plan(call);
 }
 
 static bool planned(struct call *call)

@@ -32,7 +32,9 @@ static void release_task(struct attachment *attachment)
 	share_unref(task->share);
 	buffer_deinit(&task->evicted);
 	free(task->commits);
-	if (task->records.size > quick_bytes && !call_is_stopping(call))
+	if ((task->records.size > quick_bytes ||
+	     task->before.stored != task->incoming.after.stored) &&
+	    !call_is_stopping(call))
 		call_discard(call, release_plan, task);
 	else
 		release_plan(task);
