@@ -12,7 +12,9 @@
 #include "client/mbctl/scratch.h"
 
 #include "client/mbctl/formats/toml.h"
+#include <ctype.h>
 #include <stdlib.h>
+#include "client/mbctl/formats/json.h"
 
 static bool has_quotes(const struct node *value)
 {
@@ -62,10 +64,15 @@ void layout_learn_key(struct layout *layout, const struct node *member)
 				    : member->name;
 }
 
+bool spells_quotes(const char *format)
+{
+	return strcmp(format, "ini") == 0 || strcmp(format, "conf") == 0;
+}
+
 void layout_learn(struct layout *layout, const char *format, const struct node *value)
 {
 	layout->format = format;
-	if (layout_is_of(layout, "ini") || layout_is_of(layout, "conf"))
+	if (spells_quotes(format))
 		learn_quotes(layout, value);
 	if (layout_is_of(layout, "conf"))
 		learn_conf(layout, value);
@@ -175,10 +182,12 @@ static void add_styles(struct speller *speller, const struct node *value)
 const char *spelling_of(const struct spelled *spelled, const struct node *value)
 {
 	struct speller speller = { spelled, .style = STYLE_USUAL };
+	bool is_json = strcmp(spelled->format, "json") == 0;
 
 	/* JSON is YAML in which all text has quotes. */
-	if (strcmp(spelled->format, "json") == 0)
-		return "yaml:";
+	if (is_json || spelled->style)
+		return scratch_printf("%s:%s", is_json ? "yaml" : spelled->format,
+				      spelled->style ? spelled->style : "");
 	add_styles(&speller, value);
 	if (strcmp(speller.style, STYLE_USUAL) != 0)
 		end_run(&speller);
@@ -203,10 +212,28 @@ static const char *next_style(struct styles *styles)
 	return styles->style;
 }
 
+/* Puts back what the type of its property took from it. */
+static void restore_scalar(struct node *scalar)
+{
+	const char *text = node_written_text(scalar);
+
+	if (strcmp(scalar->style, STYLE_TEXT) == 0) {
+		scalar->text = text;
+		scalar->written = NULL;
+		scalar->is_literal = scalar->is_plain = false;
+	} else if (strcmp(scalar->style, STYLE_NUMBER) == 0 && spells_literal(text)) {
+		scalar->text = text;
+	} else if (strcmp(scalar->style, STYLE_PLUS) == 0 && isdigit((unsigned char)*text)) {
+		scalar->written = scratch_printf("+%s", text);
+	}
+}
+
 static void apply_styles(struct styles *styles, const char *format, struct node *value)
 {
 	value->style = value->kind == NODE_SCALAR ? next_style(styles) : NULL;
 	value->style_format = format;
+	if (value->style)
+		restore_scalar(value);
 	for (struct node *child = node_first(value) ? value->first : NULL; child;
 	     child = child->next) {
 		if (value->kind == NODE_MAP)

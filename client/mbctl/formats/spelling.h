@@ -6,6 +6,9 @@
 
 #include "client/mbctl/formats/setting.h"
 
+/* Whether a scalar's style in this format says which quotes it had. */
+bool spells_quotes(const char *format);
+
 /* Adds what the first value of a name tells. */
 void layout_learn(struct layout *layout, const char *format, const struct node *value);
 
@@ -20,6 +23,7 @@ struct spelled {
 	const struct layout *layout;
 	bool is_text; /* its type has no numbers or booleans */
 	bool is_secret;
+	const char *style; /* of a scalar that its type would print as another; or NULL */
 };
 
 /* Nothing follows the colon if the value would be printed as it was written anyway. */

@@ -4,6 +4,7 @@
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/spelling.h"
 #include "client/mbctl/settings/inference.h"
+#include "protocol/scalars.h"
 
 static bool has_types(const struct source *source)
 {
@@ -100,6 +101,29 @@ static bool takes_spelling(const struct definition *definition)
 	return !definition->reply || definition->order || definition->layout.format;
 }
 
+/* A guessed type takes "2" and 2 alike, but the program that reads the file may not. */
+static const char *style_beyond_type(const struct source *source,
+				     const struct assignment *assignment)
+{
+	const struct node *value = assignment->value;
+	enum syntax syntax = assignment->definition.syntax;
+
+	if (!assignment->definition.is_guessed || value->kind != NODE_SCALAR)
+		return NULL;
+
+	bool is_whole = int_parse(span_of(value->text), &(int64_t){ 0 });
+	bool is_number = syntax == SYNTAX_INT || syntax == SYNTAX_FLOAT ||
+			 (is_whole && (syntax == SYNTAX_SIZE || syntax == SYNTAX_DURATION));
+
+	if (!has_types(source))
+		return is_number && *value->text == '+' && !spells_quotes(source->format->name)
+			       ? STYLE_PLUS
+			       : NULL;
+	if (!value->is_literal && !value->is_plain)
+		return is_number || syntax == SYNTAX_BOOLEAN ? STYLE_TEXT : NULL;
+	return syntax == SYNTAX_BOOLEAN && is_whole ? STYLE_NUMBER : NULL;
+}
+
 static const char *spelling_for(const struct source *source, const struct assignment *assignment)
 {
 	const struct definition *definition = &assignment->definition;
@@ -108,7 +132,8 @@ static const char *spelling_for(const struct source *source, const struct assign
 	struct spelled spelled = { source->format->name, definition->name, &definition->layout,
 				   .is_text = syntax == SYNTAX_STRING || syntax == SYNTAX_MULTISZ ||
 					      (is_quantity && !definition->is_guessed),
-				   .is_secret = definition->is_secret };
+				   .is_secret = definition->is_secret,
+.style = style_beyond_type(source, assignment) };
 
 	return takes_spelling(definition) ? spelling_of(&spelled, assignment->value) : "";
 }

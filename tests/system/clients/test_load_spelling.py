@@ -100,6 +100,38 @@ def test_an_override_keeps_its_own_spelling(daemon, form, base, override):
     assert load(daemon, form, override, path=PROD).stdout == "Nothing changed.\n"
 
 
+OTHER_KINDS = [("8080", '"8081"'), ("true", '"false"'), ("true", '"yes"'), ("0.5", '"0.70"'),
+               ('"1G"', '"1000"'), ('"30s"', '"0"'), ("true", "0"), ("1", "2")]
+
+
+@pytest.mark.parametrize("form, read", [("yaml", yaml.safe_load), ("json", json.loads),
+                                        ("toml", tomllib.loads)])
+def test_a_guessed_type_changes_no_kind_of_value(daemon, tmp_path, form, read):
+    def file(side):
+        line = {"yaml": "v{}: {}", "json": '"v{}": {}', "toml": "v{} = {}"}[form]
+        lines = [line.format(i, pair[side]) for i, pair in enumerate(OTHER_KINDS)]
+        return "{" + ",".join(lines) + "}" if form == "json" else "\n".join(lines)
+
+    load(daemon, form, file(0))
+    load(daemon, form, file(1), path=PROD)
+    assert load(daemon, form, file(1), path=PROD).stdout == "Nothing changed.\n"
+    daemon.mbctl("dump", SHOP, "--to", tmp_path / "git")
+    wanted = repr(read(file(1)))  # since 0 == False
+    assert repr(read(printed(daemon, form, PROD))) == wanted
+    assert repr(json.loads(printed(daemon, "json", PROD))) == wanted
+    from_folder = daemon.mbctl("config", PROD, "--file", tmp_path / "git").stdout
+    assert repr(yaml.safe_load(from_folder)) == wanted
+    load(daemon, form, file(0), path=PROD)
+    assert printed(daemon, form, PROD) == printed(daemon, form)
+
+
+@pytest.mark.parametrize("form", ["env", "docker", "properties"])
+def test_a_plus_stays_in_a_format_that_has_only_text(daemon, form):
+    load(daemon, form, "PHONE=112\n")
+    load(daemon, form, "PHONE=+4930123\n", path=PROD)
+    assert printed(daemon, form, PROD) == "PHONE=+4930123\n"
+
+
 def test_a_spelling_needs_no_define_and_goes_with_a_copy(daemon):
     load(daemon, "yaml", "tag: latest\n")
     for text in ("tag: 1.10\n", 'tag: "1.10"\n', "tag: 1.10\n"):
