@@ -44,7 +44,7 @@ static bool is_null_record(const struct node *value)
 static bool check_record(const struct node *record)
 {
 	static const char *const names[] = { "id",    "type",	"user_type", "attributes",
-					     "value", "sealed", NULL };
+					     "value", "sealed", "spelling", NULL };
 	const struct node *value = node_find(record, "value");
 
 	if (is_null_record(record))
@@ -60,6 +60,9 @@ static bool check_record(const struct node *record)
 	if (!node_expect_names(record, names) ||
 	    (value->kind == NODE_MAP && !node_expect(value, NODE_SCALAR)))
 		return false;
+	if (node_find(record, "spelling") && node_count(record) > 2)
+		return add_failure_at(node_place(record),
+				      "%s has a spelling, which goes only with a value", record->name);
 	NODE_EACH (part, record)
 		if (part != value && !text_is(span_of(part->name), "sealed") &&
 		    !node_expect(part, NODE_SCALAR))
@@ -192,10 +195,14 @@ static void plan_value(struct plan *plan, const char *path, const struct node *v
 	if (is_json_in_brackets(path, value))
 		add_failure_at(node_place(value),
 			       "%s is json, which is written here as text, in quotes", value->name);
-	request_add(&request, data == value ? "SETDATA" : "SETRECORD", "0", path,
-		    property_of(value));
-	if (data != value)
-		request_add(&request, header_word(value, "type"), header_word(value, "user_type"),
+	if (data == value)
+		request_add(&request, "SETDATA", "0", path, value->name);
+	else if (node_find(value, "spelling"))
+		request_add(&request, "LOADDATA", path, value->name, "", "",
+			    header_word(value, "spelling"));
+	else
+		request_add(&request, "SETRECORD", "0", path, property_of(value),
+			    header_word(value, "type"), header_word(value, "user_type"),
 			    header_word(value, "attributes"));
 	if (data->kind == NODE_SCALAR)
 		request_add(&request, data->text);

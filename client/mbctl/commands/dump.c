@@ -13,6 +13,7 @@
 #include "client/mbctl/settings/source.h"
 #include "client/mbctl/values.h"
 #include "protocol/record.h"
+#include "client/mbctl/key_path.h"
 
 static int run_config(const struct invocation *invocation)
 {
@@ -52,6 +53,7 @@ static int run_config(const struct invocation *invocation)
 
 /* Both of dump's formats are printed a key at a time, from the same JSON values. */
 struct dump {
+	const struct open_key *top;
 	struct buffer text;
 	size_t keys;
 };
@@ -100,11 +102,39 @@ static json_t *key_json(const mb_records *records)
 	return values;
 }
 
+static bool has_scoped(const mb_records *records)
+{
+	for (size_t i = 0; i < records->count; i++)
+		if (records->items[i].marks & MB_MARK_SCOPED)
+			return true;
+	return false;
+}
+
+/* Without its spelling, YAML's `no` would be text on the machine that applies it. */
+static void add_spellings(const struct open_key *top, const char *path, json_t *values)
+{
+	OWNED mb_reply *reply =
+		query("GETSPELLINGS", number_text(top->handle), relative_path(top, path));
+
+	for (size_t i = 0; i + 1 < mb_reply_size(reply); i += 2) {
+		const char *name = mb_reply_string(mb_reply_item(reply, i));
+		json_t *value = json_object_get(values, name);
+
+		if (value && !json_is_null(value) && !json_is_object(value))
+			json_object_set_new(
+				values, name,
+				json_pack("{sO ss}", "value", value, "spelling",
+					  mb_reply_string(mb_reply_item(reply, i + 1))));
+	}
+}
+
 static void dump_key(void *context, const char *path, const mb_records *records)
 {
 	struct dump *dump = context;
 	json_auto_t *values = key_json(records);
 
+	if (has_scoped(records))
+		add_spellings(dump->top, path, values);
 	for (size_t i = 0; i < records->count; i++)
 		note_unopened(path, &records->items[i]);
 	dump->text.size = 0;
@@ -132,7 +162,7 @@ static int run_dump(const struct invocation *invocation)
 		return folder_dump(argument_key(invocation, 0), folder);
 
 	struct open_key top = snapshot_open(argument_key(invocation, 0), 0);
-	struct dump dump = { 0 };
+	struct dump dump = { .top = &top };
 
 	walk_subtree(&top, option_flags(invocation), dump_key, &dump);
 	if (json_output)
@@ -163,7 +193,7 @@ const struct verb dump_verbs[] = {
 	  .details = "Prints one state of the tree, with each key's own values, in the shape that "
 		     "apply reads. A secret is null. A value that the schema does not describe is "
 		     "a map of id, type, user_type, attributes and value, and a global property in "
-		     "a scope one of id and value. With --to, it writes the scopes to a new folder "
+		     "a scope one of id and value. A value that needs its spelling, such as YAML's no, is one of value and spelling. With --to, it writes the scopes to a new folder "
 		     "for git instead, without their secrets.",
 	  .examples = "dump /apps/shop > keys.yaml",
 	  .run = run_dump },

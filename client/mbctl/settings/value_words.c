@@ -101,6 +101,12 @@ static bool takes_spelling(const struct definition *definition)
 	return !definition->reply || definition->order || definition->layout.format;
 }
 
+/* A folder's types never widen, so they are loaded as if declared, but are printed as guessed. */
+static bool is_stored_as_guessed(const struct definition *definition)
+{
+	return definition->reply ? field_number(definition->reply, "guessed") : definition->is_guessed;
+}
+
 /* A guessed type takes "2" and 2 alike, but the program that reads the file may not. */
 static const char *style_beyond_type(const struct source *source,
 				     const struct assignment *assignment)
@@ -108,7 +114,7 @@ static const char *style_beyond_type(const struct source *source,
 	const struct node *value = assignment->value;
 	enum syntax syntax = assignment->definition.syntax;
 
-	if (!assignment->definition.is_guessed || value->kind != NODE_SCALAR)
+	if (!is_stored_as_guessed(&assignment->definition) || value->kind != NODE_SCALAR)
 		return NULL;
 
 	bool is_whole = int_parse(span_of(value->text), &(int64_t){ 0 });
@@ -131,7 +137,7 @@ static const char *spelling_for(const struct source *source, const struct assign
 	bool is_quantity = syntax == SYNTAX_SIZE || syntax == SYNTAX_DURATION;
 	struct spelled spelled = { source->format->name, definition->name, &definition->layout,
 				   .is_text = syntax == SYNTAX_STRING || syntax == SYNTAX_MULTISZ ||
-					      (is_quantity && !definition->is_guessed),
+					      (is_quantity && !is_stored_as_guessed(definition)),
 				   .is_secret = definition->is_secret,
 .style = style_beyond_type(source, assignment) };
 

@@ -187,6 +187,46 @@ def test_a_spelling_stays_with_its_value(daemon, tmp_path):
     assert (shown("/moved"), shown("/imported")) == (BARE, BARE)
 
 
+@pytest.mark.parametrize("options", [(), ("--json",)])
+def test_a_dump_takes_spellings_to_another_machine(make_daemon, options):
+    here, there = make_daemon(), make_daemon()
+    unit = 'Environment = "A=b c"\n'
+    load(here, "yaml", BARE + "mounts:\n  - mode: 0600\n", "--secret", "pin")
+    load(here, "yaml", 'debug: "no"\npin: 0755\n', path=PROD)
+    load(here, "ini", "Environment = A=b\n", path="/apps/unit")
+    load(here, "ini", unit, path="/apps/unit/prod")
+    for scope in (SHOP, "/apps/unit"):
+        there.mbctl("schema", "apply", "-", input=here.mbctl("schema", "dump", scope).stdout)
+    dump = here.mbctl("dump", "/apps", "--reveal", *options).stdout
+    there.mbctl("apply", "-", input=dump)
+    for path in (SHOP, PROD):
+        assert (there.mbctl("config", path, "--reveal").stdout ==
+                here.mbctl("config", path, "--reveal").stdout)
+    assert printed(there, "ini", "/apps/unit/prod") == unit
+    for text in (dump, here.mbctl("dump", "/apps", *options).stdout):
+        again = there.mbctl("apply", "-", "--prune", "/apps", input=text)
+        assert again.stdout == "Nothing changed.\n"
+
+
+def test_a_spelling_in_a_file_of_keys_is_checked(daemon):
+    load(daemon, "yaml", BARE)
+    for key, more in ((SHOP, "spelling: a b"), (SHOP, "spelling: [a]"),
+                      (SHOP, "spelling: 'yaml:b', id: 5"), ("/other", "spelling: 'yaml:b'")):
+        text = f"{key}: {{debug: {{value: x, {more}}}}}"
+        assert "<stdin>:1:" in daemon.mbctl("apply", "-", input=text, status=None).stderr
+    assert printed(daemon, "yaml") == BARE
+
+
+def test_a_folder_keeps_spellings(make_daemon, tmp_path):
+    here, there = make_daemon(), make_daemon()
+    load(here, "yaml", BARE + "mem: 1G\n")
+    load(here, "yaml", 'debug: "no"\npin: 0755\nmem: 1000\n', path=PROD)
+    here.mbctl("dump", SHOP, "--to", tmp_path / "git")
+    there.mbctl("apply", tmp_path / "git")
+    assert there.mbctl("dump", SHOP).stdout == here.mbctl("dump", SHOP).stdout
+    assert printed(there, "yaml") == BARE + "mem: 1G\n"
+
+
 def test_a_hand_edit_ends_only_the_spelling_of_what_it_changes(daemon):
     load(daemon, "yaml", "tag: 1.10\ndebug: no\n")
     daemon.save()
