@@ -44,7 +44,7 @@ static bool is_null_record(const struct node *value)
 static bool check_record(const struct node *record)
 {
 	static const char *const names[] = { "id",    "type",	"user_type", "attributes",
-					     "value", "sealed", "spelling", NULL };
+					     "value", "sealed", "spelling",  NULL };
 	const struct node *value = node_find(record, "value");
 
 	if (is_null_record(record))
@@ -62,7 +62,8 @@ static bool check_record(const struct node *record)
 		return false;
 	if (node_find(record, "spelling") && node_count(record) > 2)
 		return add_failure_at(node_place(record),
-				      "%s has a spelling, which goes only with a value", record->name);
+				      "%s has a spelling, which goes only with a value",
+				      record->name);
 	NODE_EACH (part, record)
 		if (part != value && !text_is(span_of(part->name), "sealed") &&
 		    !node_expect(part, NODE_SCALAR))

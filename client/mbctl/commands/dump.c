@@ -6,6 +6,7 @@
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/yaml.h"
 #include "client/mbctl/invocation.h"
+#include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
@@ -13,7 +14,6 @@
 #include "client/mbctl/settings/source.h"
 #include "client/mbctl/values.h"
 #include "protocol/record.h"
-#include "client/mbctl/key_path.h"
 
 static int run_config(const struct invocation *invocation)
 {
@@ -174,7 +174,8 @@ static int run_dump(const struct invocation *invocation)
 const struct verb dump_verbs[] = {
 	{ .name = "config",
 	  .arguments = "PATH",
-	  .options = WITH(FORMAT) | WITH(REVEAL) | WITH(NEAREST) | WITH(AT) | WITH(DECRYPT) | WITH(DEFINE),
+	  .options = WITH(FORMAT) | WITH(REVEAL) | WITH(NEAREST) | WITH(AT) | WITH(DECRYPT) |
+		     WITH(DEFINE),
 	  .reads_file = true,
 	  .summary = "print the settings in force at a key, as a file",
 	  .details = "Prints the key's own, inherited and default values from one state of the "
@@ -193,7 +194,9 @@ const struct verb dump_verbs[] = {
 	  .details = "Prints one state of the tree, with each key's own values, in the shape that "
 		     "apply reads. A secret is null. A value that the schema does not describe is "
 		     "a map of id, type, user_type, attributes and value, and a global property in "
-		     "a scope one of id and value. A value that needs its spelling, such as YAML's no, is one of value and spelling. With --to, it writes the scopes to a new folder "
+		     "a scope one of id and value. A value that needs its spelling, such as YAML's "
+		     "no, is one of value and spelling. With --to, it writes the scopes to a new "
+		     "folder "
 		     "for git instead, without their secrets.",
 	  .examples = "dump /apps/shop > keys.yaml",
 	  .run = run_dump },

@@ -14,6 +14,7 @@
 #include "client/mbctl/values.h"
 
 #include "client/mbctl/format.h"
+#include "client/mbctl/settings/value_words.h"
 #include <stdlib.h>
 
 enum {
@@ -146,6 +147,13 @@ static struct node *null_node(const struct writer *writer, const struct definiti
 	return exact(hide);
 }
 
+/* Without a unit, such a value is a number. */
+static bool is_guessed_quantity(const struct definition *definition)
+{
+	return definition->is_guessed &&
+	       (definition->syntax == SYNTAX_SIZE || definition->syntax == SYNTAX_DURATION);
+}
+
 static struct node *value_node(const struct writer *writer, const struct own_value *value)
 {
 	const mb_record *record = value->record;
@@ -158,15 +166,18 @@ static struct node *value_node(const struct writer *writer, const struct own_val
 	if (record->marks & MB_MARK_JSON)
 		node = (struct node *)json_parse_value(stored->text);
 	else if (record->marks & (MB_MARK_NUMERIC | MB_MARK_TRUTH) ||
-		 shape_of(record) == SHAPE_NUMBER)
-		node = text_node(stored->text, spells_literal(stored->text));
+		 shape_of(record) == SHAPE_NUMBER || is_guessed_quantity(value->definition))
+		node = text_node(stored->text,
+				 spells_literal(stored->text) || yaml_is_truth(stored->text));
 	if (!node || record->marks & MB_MARK_UNFIT || !can_be_loaded(node, 0) ||
 	    !loads_as_itself(writer, value->definition, node))
 		return exact_value(value);
 	if (value->spelling && strncmp(value->spelling, "yaml:", strlen("yaml:")) != 0)
 		return exact_value(value);
 	if (!value->spelling)
-		return node;
+		return style_beyond_type(format_named("yaml"), value->definition, node)
+			       ? exact_value(value)
+			       : node;
 	spelling_apply(value->spelling, node);
 	return record->marks & MB_MARK_JSON && !reads_back(node) ? exact_value(value) : node;
 }

@@ -30,9 +30,9 @@ static inline bool layout_is_of(const struct layout *layout, const char *format)
 #define STYLE_DOUBLE "d"
 #define STYLE_SINGLE "s"
 #define STYLE_POSTGRES "p" /* single quotes after an =, with their own escapes */
-#define STYLE_TEXT "t" /* text, though its type holds it as a number or a boolean */
-#define STYLE_NUMBER "n" /* 0 or 1, though its type holds it as a boolean */
-#define STYLE_PLUS "+" /* a number with that sign, in a format that has only text */
+#define STYLE_TEXT "t"	   /* text, though its type holds it as a number or a boolean */
+#define STYLE_NUMBER "n"   /* 0 or 1, though its type holds it as a boolean */
+#define STYLE_PLUS "+"	   /* a number with that sign, in a format that has only text */
 
 /* A scalar's style holds only in the format that it was written in. */
 static inline const char *node_style(const struct node *value, const char *format)

@@ -11,10 +11,10 @@
 #include "client/mbctl/formats/yaml.h"
 #include "client/mbctl/scratch.h"
 
+#include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/toml.h"
 #include <ctype.h>
 #include <stdlib.h>
-#include "client/mbctl/formats/json.h"
 
 static bool has_quotes(const struct node *value)
 {

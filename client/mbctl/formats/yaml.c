@@ -21,7 +21,7 @@ struct expansion {
 	bool stopped;
 };
 
-static bool is_truth(const char *text)
+bool yaml_is_truth(const char *text)
 {
 	static const char *const words[] = { "true", "True", "TRUE", "false", "False", "FALSE" };
 
@@ -35,7 +35,7 @@ static bool is_literal(const struct node *node)
 {
 	if (!node->is_plain && !node->is_literal)
 		return false;
-	if (is_truth(node->text))
+	if (yaml_is_truth(node->text))
 		return true;
 	if (node->is_plain)
 		return spells_literal(node->text);
@@ -236,7 +236,7 @@ static void append_scalar(struct buffer *out, const struct node *node)
 		 yaml_is_ambiguous(node_written_text(node)))
 		buffer_append_string(out, node_written_text(node));
 	else if (node->is_plain && node->written &&
-		 (is_truth(node->written) || is_decimal(node->written)))
+		 (yaml_is_truth(node->written) || is_decimal(node->written)))
 		buffer_append_string(out, node->written);
 	else if (node->is_literal && !spells_literal(node->text))
 		/* Without the tag, 1e3 is text to YAML 1.1, and 1.10 to our reader. */

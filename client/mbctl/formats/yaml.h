@@ -18,3 +18,6 @@ void yaml_append_name(struct buffer *out, const char *name, size_t indent);
 
 /* What follows a name's colon, to the end of its last line. `indent` is that of the name. */
 void yaml_append_value(struct buffer *out, const struct node *value, size_t indent);
+
+/* Whether every version of YAML reads it as a boolean, without quotes. */
+bool yaml_is_truth(const char *text);

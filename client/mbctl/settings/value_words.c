@@ -104,27 +104,27 @@ static bool takes_spelling(const struct definition *definition)
 /* A folder's types never widen, so they are loaded as if declared, but are printed as guessed. */
 static bool is_stored_as_guessed(const struct definition *definition)
 {
-	return definition->reply ? field_number(definition->reply, "guessed") : definition->is_guessed;
+	return definition->reply ? field_number(definition->reply, "guessed")
+				 : definition->is_guessed;
 }
 
-/* A guessed type takes "2" and 2 alike, but the program that reads the file may not. */
-static const char *style_beyond_type(const struct source *source,
-				     const struct assignment *assignment)
+const char *style_beyond_type(const struct file_format *format, const struct definition *definition,
+			      const struct node *value)
 {
-	const struct node *value = assignment->value;
-	enum syntax syntax = assignment->definition.syntax;
+	enum syntax syntax = definition->syntax;
 
-	if (!is_stored_as_guessed(&assignment->definition) || value->kind != NODE_SCALAR)
+	if (!is_stored_as_guessed(definition) || value->kind != NODE_SCALAR)
 		return NULL;
 
 	bool is_whole = int_parse(span_of(value->text), &(int64_t){ 0 });
 	bool is_number = syntax == SYNTAX_INT || syntax == SYNTAX_FLOAT ||
 			 (is_whole && (syntax == SYNTAX_SIZE || syntax == SYNTAX_DURATION));
 
-	if (!has_types(source))
-		return is_number && *value->text == '+' && !spells_quotes(source->format->name)
-			       ? STYLE_PLUS
-			       : NULL;
+	if (!(format->traits & HAS_TYPES))
+		return is_number && *value->text == '+' && !spells_quotes(format->name) ? STYLE_PLUS
+											: NULL;
+	if (definition->layout.is_untyped)
+		return NULL;
 	if (!value->is_literal && !value->is_plain)
 		return is_number || syntax == SYNTAX_BOOLEAN ? STYLE_TEXT : NULL;
 	return syntax == SYNTAX_BOOLEAN && is_whole ? STYLE_NUMBER : NULL;
@@ -135,11 +135,14 @@ static const char *spelling_for(const struct source *source, const struct assign
 	const struct definition *definition = &assignment->definition;
 	enum syntax syntax = definition->syntax;
 	bool is_quantity = syntax == SYNTAX_SIZE || syntax == SYNTAX_DURATION;
-	struct spelled spelled = { source->format->name, definition->name, &definition->layout,
+	struct spelled spelled = { source->format->name,
+				   definition->name,
+				   &definition->layout,
 				   .is_text = syntax == SYNTAX_STRING || syntax == SYNTAX_MULTISZ ||
 					      (is_quantity && !is_stored_as_guessed(definition)),
 				   .is_secret = definition->is_secret,
-.style = style_beyond_type(source, assignment) };
+				   .style = style_beyond_type(source->format, definition,
+							      assignment->value) };
 
 	return takes_spelling(definition) ? spelling_of(&spelled, assignment->value) : "";
 }

@@ -88,7 +88,7 @@ def test_a_load_is_one_transaction_and_a_second_changes_nothing(daemon):
 def test_overrides(shop):
     load(shop, "db.port: '1'\nDB: {Host: db1}\nextra: {a: [1]}", path=PROD)
     assert config(shop, path=PROD) == {
-        "db": {"host": "db1", "port": 1, "timeout": "30s", "password": "(secret)"},
+        "db": {"host": "db1", "port": "1", "timeout": "30s", "password": "(secret)"},
         "hosts": ["a", "b"], "path": "/srv", "extra": {"a": [1]}}
     assert config(shop, "--nearest=2", path=f"{PROD}/web/7") == config(shop, path=PROD)
     assert shop.mbctl("get", f"{PROD}/web/7", "db.host", "--nearest=2").stdout == "db1\n"

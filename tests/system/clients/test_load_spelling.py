@@ -6,6 +6,7 @@ import tomllib
 
 import pytest
 import yaml
+from harness import OTHER_USER, needs_root
 from harness.scopes import PROD, SHOP
 
 
@@ -292,6 +293,18 @@ def test_a_secret_leaves_no_text_in_the_layout(daemon):
     load(daemon, "yaml", "a: 0731\nb: [0732]\n", "--secret", "a", "--secret", "b")
     load(daemon, "yaml", "b: [0733]\n", "--define", path=PROD)
     assert "073" not in daemon.mbctl("schema", "dump", SHOP).stdout
+
+
+@needs_root
+def test_the_spelling_of_a_secret_takes_the_right_to_see_it(make_daemon):
+    daemon = make_daemon(config={"access": [
+        {"path": SHOP, "users": [OTHER_USER.uid], "allow": ["read"]}]})
+    load(daemon, "toml", "pin = 12_345\nmode = 0o644\n")
+    load(daemon, "toml", "", "--secret", "pin")
+    reader = daemon.connect(user=OTHER_USER)
+    assert len(daemon.client("GETSPELLINGS", 0, SHOP)) == 4
+    assert reader("GETSPELLINGS", 0, SHOP) == ["mode", "toml:0o###"]
+    assert "##_" not in daemon.mbctl("export", SHOP, "-", user=OTHER_USER, status=None).stdout
 
 
 def test_a_definition_holds_no_text_of_a_value(daemon):

@@ -298,6 +298,19 @@ bool run_get_config(struct call *call)
 	return true;
 }
 
+/* A secret's spelling tells that it looks like a number, and may tell how many digits it has. */
+static bool shows_spelling(const struct gathering *gathering, const struct setting *setting)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+
+	if (!value_spelling(setting->value))
+		return false;
+	if (!value_is_secret(setting->value))
+		return true;
+	lineage_path(&gathering->lineage, setting->depth, &path);
+	return call_may(gathering->call, path.data, RIGHT_SECRETS);
+}
+
 bool run_get_spellings(struct call *call)
 {
 	CLEANUP(gathering_deinit) struct gathering gathering = { .call = call };
@@ -308,7 +321,7 @@ bool run_get_spellings(struct call *call)
 	for (size_t i = 0; i < gathering.settings.count; i++) {
 		const struct setting *setting = &gathering.settings.items[i];
 
-		if (!value_spelling(setting->value))
+		if (!shows_spelling(&gathering, setting))
 			continue;
 		resp_string(call->out, setting->name);
 		resp_string(call->out, value_spelling(setting->value));

@@ -79,7 +79,8 @@ bool run_load_data(struct call *call)
 		return false;
 	if (!scope_property_called(scope, name, &property))
 		return refuse_unknown_name(call, scope, name);
-	if (call->arguments[TYPE].size > 0 && !text_is(call->arguments[TYPE], scope_syntax_name(property.syntax)))
+	if (call->arguments[TYPE].size > 0 &&
+	    !text_is(call->arguments[TYPE], scope_syntax_name(property.syntax)))
 		return call_fail(call, STATUS_CONFLICT, "%s has the type %s now, not %.*s",
 				 property.name, scope_syntax_name(property.syntax),
 				 QUOTE(call->arguments[TYPE]));
