@@ -58,12 +58,12 @@ def test_every_changing_command_stores_what_it_would_commit(daemon, client, fold
     version = daemon.status()["major"]
     daemon.mbctl("export", SHOP, folder / "shop.xml")
     write("git/apps/new/values.yaml", "size: 3\n")
-    editor = {"EDITOR": "sed -i s/8080/8081/", "VISUAL": "sed -i s/8080/8081/"}
+    editor = {"VISUAL": "sed -i -e s/8081/8082/ -e s/8080/8081/"}
     for words in (
             ["set", PROD, "token", "hush"], ["unset", PROD, "port"], ["hide", PROD, "path"],
             ["add", f"{SHOP}/a/b"], ["cp", PROD, f"{SHOP}/copy"], ["mv", PROD, f"{SHOP}/live"],
             ["mv", f"{SHOP}/live", f"{SHOP}/LIVE"], ["rm", "-r", f"{SHOP}/a"], ["edit", SHOP],
-            ["promote", f"{SHOP}/copy", SHOP, "token"],
+            ["edit", SHOP, "--format", "yaml"], ["promote", f"{SHOP}/copy", SHOP, "token"],
             ["batch"],
             ["load", SHOP, write("more.yaml", "retries: 3\n")], ["apply", folder / "git"],
             ["schema", "apply",
@@ -260,6 +260,29 @@ def test_one_proposes_and_another_commits_and_the_log_names_both(team):
     entry, = json.loads(daemon.mbctl("log", "--user", proposer, "--json").stdout)
     assert (entry["uid"], entry["draft"], entry["proposer"], entry["message"]) == (
         LEAD.uid, "d", proposer, "why; fine")
+
+
+@needs_root
+def test_a_proposed_folder_knows_drift_like_an_applied_one(team, folder):
+    daemon = team[0]
+    values = folder / "git/apps/new/values.yaml"
+    values.parent.mkdir(parents=True)
+    (values.parent / "secrets.yaml").write_text("password: planted\n")
+
+    def propose(text, status=0):
+        values.write_text(text)
+        return daemon.mbctl("apply", folder / "git", "--decrypt", "cat", "--draft", "pr",
+                            user=OTHER_USER, status=status)
+
+    for size in (1, 2):
+        propose(f"size: {size}\n")
+        daemon.mbctl("draft", "commit", "pr")
+    assert daemon.client.get("/apps/new", "password") == "planted" and not holds(daemon, b"planted")
+    propose("size: 3\n")
+    daemon.client.put("/apps/new", "size", 9)
+    assert "size: it has changed" in daemon.mbctl("draft", "commit", "pr", status=1).stderr
+    daemon.mbctl("draft", "drop", "pr", user=OTHER_USER)
+    assert "drift: set by root" in propose("size: 3\n", status=1).stderr
 
 
 @needs_root
