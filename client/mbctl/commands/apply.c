@@ -10,6 +10,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/settings/load_report.h"
+#include "client/mbctl/settings/merging.h"
 #include "client/mbctl/values.h"
 
 #include "client/mbctl/format.h"
@@ -179,7 +180,17 @@ static bool is_json_in_brackets(const char *path, const struct node *value)
 	return definition && definition->syntax == SYNTAX_JSON;
 }
 
-static void plan_value(struct plan *plan, const char *path, const struct node *value)
+static bool has_secret(const char *path, const char *property)
+{
+	OWNED mb_record *record = NULL;
+
+	return mb_get_record(session(), MB_ROOT, path, property, MB_INHERIT | MB_PARTIAL_PATH,
+			     &record) == MB_OK &&
+	       record->attributes & MB_ATTRIBUTE_SECURE;
+}
+
+static void plan_value(struct plan *plan, const char *path, const struct node *value,
+		       bool is_forced)
 {
 	const struct node *data = value->kind == NODE_MAP ? node_find(value, "value") : value;
 	struct request request = { 0 };
@@ -190,6 +201,11 @@ static void plan_value(struct plan *plan, const char *path, const struct node *v
 		return;
 	}
 	if (data->kind == NODE_NULL) {
+		plan_add(plan, "KEEPDATA", path, property_of(value));
+		return;
+	}
+	if (node_is_blank(data) && !is_forced && has_secret(path, property_of(value))) {
+		notice(BLANK_SECRET, place_text(node_place(value)), value->name);
 		plan_add(plan, "KEEPDATA", path, property_of(value));
 		return;
 	}
@@ -246,7 +262,8 @@ static void plan_key(struct plan *plan, const struct node *key, const struct inv
 	for (int is_type = 1; is_type >= 0; is_type--)
 		NODE_EACH (value, key)
 			if ((strcasecmp(value->name, "KeyType") == 0) == is_type)
-				plan_value(plan, path, value);
+				plan_value(plan, path, value,
+					   option_given(invocation, OPTION_FORCE));
 }
 
 static const struct node *read_keys(struct text_file file)

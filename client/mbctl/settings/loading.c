@@ -190,7 +190,7 @@ static void plan_definitions(struct load *load)
 			plan_secret(load, each->definition.name);
 		each->definition.is_secret |= load->is_secret;
 		if (!is_new(each) && !load->keeps_types && !each->value->is_exact &&
-		    !is_placeholder(each->value))
+		    !is_placeholder(each->value) && !merging_skips_blank(&load->merging, each))
 			plan_type(load, each);
 		if (is_new(each))
 			layout_learn(&each->definition.layout, load->source.format->name,
@@ -273,11 +273,8 @@ static void plan_value(struct load *load, const struct assignment *assignment)
 		plan_placeholder(load, assignment);
 		return;
 	}
-	/* A file in git has a blank where the secret goes. */
-	if (assignment->value->kind == NODE_NULL &&
-	    merging_spares(&load->merging, definition->name)) {
-		notice("%s: %s is empty here, so its secret is left as it is; --force removes it",
-		       place_text(load->plan.origin.place), definition->name);
+	if (merging_skips_blank(&load->merging, assignment)) {
+		notice(BLANK_SECRET, place_text(load->plan.origin.place), definition->name);
 		plan_add(&load->plan, "KEEPDATA", load->path, definition->name);
 		return;
 	}

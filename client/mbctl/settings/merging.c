@@ -35,10 +35,16 @@ static mb_status read_records(const char *path, struct listing *listing)
 	return status;
 }
 
+bool node_is_blank(const struct node *value)
+{
+	return value->kind == NODE_NULL ||
+	       (value->kind == NODE_SCALAR ? !*value->text : !value->first);
+}
+
 static bool may_change_shape(const struct merging *merging, const struct assignments *all)
 {
 	for (const struct assignment *each = all->items; each < all->items + all->count; each++)
-		if (!each->definition.reply || each->value->kind == NODE_NULL ||
+		if (!each->definition.reply || node_is_blank(each->value) ||
 		    definitions_continue(merging->definitions, each->definition.name))
 			return true;
 	return all->map_count > 0;
@@ -155,12 +161,24 @@ bool merging_skips(const struct merging *merging, const struct assignment *assig
 	       has_members(merging, definition);
 }
 
-bool merging_spares(const struct merging *merging, const char *name)
+static bool is_spared(const struct merging *merging, const char *name)
 {
 	const mb_record *own = find_own(merging, name);
 
 	return !merging->may_remove_secrets && own && !is_null(own) &&
 	       own->attributes & MB_ATTRIBUTE_SECURE;
+}
+
+bool merging_skips_blank(const struct merging *merging, const struct assignment *assignment)
+{
+	const struct definition *definition = &assignment->definition;
+	const mb_record *in_force = find(&merging->here, definition->name);
+
+	/* A null is also how an override hides what it inherits. */
+	if (assignment->value->kind == NODE_NULL)
+		return is_spared(merging, definition->name);
+	return node_is_blank(assignment->value) && definition->is_secret &&
+	       !merging->may_remove_secrets && is_real(in_force);
 }
 
 bool merging_replaces_secret(const struct merging *merging, const struct definition *definition)
@@ -200,7 +218,7 @@ static void take_away(const struct merging *merging, const char *name, bool is_i
 {
 	const mb_record *own = find_own(merging, name);
 
-	if (merging_spares(merging, name)) {
+	if (is_spared(merging, name)) {
 		failure.hint = "Unset it first, or give --force.";
 		add_failure_at(plan->origin.place, "this would remove the secret %s of %s", name,
 			       merging->path);

@@ -28,8 +28,10 @@ bool merging_fills_place(const struct merging *merging, const struct definition 
 /* Whether the value is a null or {} that leaves the key as it is. */
 bool merging_skips(const struct merging *merging, const struct assignment *assignment);
 
-/* Whether the key has a secret of that name, which only force may remove. */
-bool merging_spares(const struct merging *merging, const char *name);
+/* A template has a blank where a secret goes: a null, or an empty text, list or map. */
+#define BLANK_SECRET "%s: %s is empty here, so its secret is left as it is; --force empties it"
+bool node_is_blank(const struct node *value);
+bool merging_skips_blank(const struct merging *merging, const struct assignment *assignment);
 
 /* Whether the name lies in a map that takes the place of a secret. */
 bool merging_replaces_secret(const struct merging *merging, const struct definition *definition);

@@ -144,6 +144,16 @@ static void review_unopened(struct review *review, const struct error *why)
 	review_report(review, is_refused ? SEVERITY_ERROR : SEVERITY_WARNING, RULE_SECRET, &error);
 }
 
+/* A template has a blank where a secret goes. */
+static bool blanks_secret(const struct review *review, const struct value *opened)
+{
+	const struct change *change = review->change;
+
+	return opened->size == 0 && review->policy->origin == ORIGIN_EDIT && !is_forced(review) &&
+	       value_is_secret(change->before) && !value_is_null(change->before) &&
+	       !span_equal(value_data(change->before), value_data(change->after));
+}
+
 static void review_new_secret(struct review *review)
 {
 	static const struct error exposed = {
@@ -163,6 +173,9 @@ static void review_new_secret(struct review *review)
 		review_refuse(review, RULE_SECRET, STATUS_INVALID_DATA,
 			      "%s only stands for a secret that is not shown, and cannot be one",
 			      SECRET_PLACEHOLDER);
+	else if (blanks_secret(review, opened))
+		review_refuse(review, RULE_SECRET, STATUS_INVALID_DATA,
+			      "it is empty here, and a file empties a secret only with --force");
 	else if (change->before && !value_is_secret(change->before) &&
 		 !value_is_volatile(change->before) &&
 		 span_equal(value_data(change->before), value_data(opened)))

@@ -5,6 +5,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/json_text.h"
 #include "daemon/model/schema/scope.h"
+#include "daemon/server/commands/change/operations.h"
 #include "daemon/server/commands/data/assignment.h"
 #include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
@@ -65,6 +66,19 @@ static bool set_spelled(struct call *call, const struct assignment *assignment, 
 	return spelled && working_copy_set(call, &call->target, spelled);
 }
 
+/* mbctl plans a folder without knowing which secrets are set, so their blanks are skipped here. */
+static bool blanks_secret(const struct call *call, enum syntax syntax, const struct value *held)
+{
+	struct span text = call->count > FIRST_ITEM ? call->arguments[FIRST_ITEM] : span_of("");
+
+	if (!call->operations->is_folder || call_has(call->operations->call, OPTION_FORCE) ||
+	    !value_is_secret(held) || value_is_null(held) || call->count > FIRST_ITEM + 1)
+		return false;
+	return text.size == 0 ||
+	       (syntax == SYNTAX_JSON && (text_is(text, "null") || text_is(text, "\"\"") ||
+					  text_is(text, "[]") || text_is(text, "{}")));
+}
+
 bool run_load_data(struct call *call)
 {
 	const struct key *key = target_key(call, &call->target);
@@ -93,6 +107,10 @@ bool run_load_data(struct call *call)
 	const struct value *held = key_property(key, property.id);
 	CLEANUP(memory_release) char *spelling = memory_string(call->arguments[SPELLING]);
 
+	if (blanks_secret(call, property.syntax, held)) {
+		operation_spare_value(call, call->target.path.data, property.id);
+		return call_ok(call);
+	}
 	if (!keeps_spelling(held, spelling))
 		return set_spelled(call, &assignment, spelling) && call_ok(call);
 	return (means_same(call, property.syntax, held)
