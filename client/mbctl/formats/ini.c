@@ -214,6 +214,17 @@ static struct node *read_entry(struct reader *reader, size_t indent)
 	return value;
 }
 
+/* The last line of a name is the one that wins, as over an !include, so the list stands there. */
+static struct node *move_to(struct node *list, struct node *place)
+{
+	struct node *next = place->next;
+
+	*place = *list;
+	place->next = next;
+	list->name = NULL;
+	return place;
+}
+
 /* Joins the sections that have one name, or else lists the values that have one. */
 static void join_repeats(struct remarks *remarks, struct node *map, bool sections)
 {
@@ -233,6 +244,7 @@ static void join_repeats(struct remarks *remarks, struct node *map, bool section
 				 : "a name that is given again becomes a list of all its values");
 		if (!sections) {
 			tail = node_append_repeat(first, tail, member);
+			first = move_to(first, member);
 			continue;
 		}
 		while (*tail)

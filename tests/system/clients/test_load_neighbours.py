@@ -112,6 +112,15 @@ def test_mariadb(daemon, folder):
             assert group != groups[-1] or expected[-1] == "--init-file=/a #b"
 
 
+def test_an_option_that_is_given_again_still_wins(daemon, folder):
+    (folder / "more.cnf").write_text("[mysqld]\nport = 2\n")
+    text = f"[mysqld]\nport = 1\n!include {folder}/more.cnf\n[mysqld]\nport = 3\n"
+    daemon.mbctl("load", PROD, "-", "--format", "ini", input=text)
+    (folder / "a.cnf").write_text(daemon.mbctl("config", PROD, "--format", "ini").stdout)
+    options = output(installed("my_print_defaults"), f"--defaults-file={folder}/a.cnf", "mysqld")
+    assert options.split() == ["--port=2", "--port=1", "--port=3"]
+
+
 def test_real_toml_files(daemon):
     """METABASE_TOML_FILES names a file that lists others to try, one a line."""
     listed = os.environ.get("METABASE_TOML_FILES")

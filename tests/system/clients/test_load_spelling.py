@@ -145,6 +145,13 @@ def test_a_spelling_needs_no_define_and_goes_with_a_copy(daemon):
     assert printed(daemon, "yaml", f"{SHOP}/a,b/c") == 'tag: "1.10"\n'
 
 
+def test_a_timer_is_known_by_its_name(daemon, tmp_path):
+    text = "[Timer]\nOnCalendar = *-*-* 6:00\n"
+    (tmp_path / "a.timer").write_text(text)
+    daemon.mbctl("load", SHOP, tmp_path / "a.timer")
+    assert printed(daemon, "ini") == text
+
+
 def test_many_dates(daemon):
     days = ", ".join(f"{year}-01-02" for year in range(1000, 2000))
     text = f'days = [{days}, "2026-01-02"]\n'
