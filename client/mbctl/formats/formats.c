@@ -19,8 +19,8 @@ static const struct file_format formats[] = {
 	  .doubt = env_doubt },
 	/* .env.docker is a .env file. */
 	{ "docker", "", HAS_VARIABLES, docker_read_settings, .write = docker_write_settings },
-	{ "ini", " ini cnf desktop service socket timer mount slice ", HAS_SECTIONS, ini_read_settings,
-	  .write = ini_write_settings },
+	{ "ini", " ini cnf desktop service socket timer mount slice ", HAS_SECTIONS,
+	  ini_read_settings, .write = ini_write_settings },
 	{ "conf", " conf ", HAS_SECTIONS, conf_read_settings, .write = conf_write_settings },
 	{ "properties", " properties ", DOTS_NEST, properties_read_settings,
 	  .write = properties_write_settings },

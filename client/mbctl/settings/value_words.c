@@ -3,6 +3,7 @@
 
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/spelling.h"
+#include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/inference.h"
 #include "protocol/scalars.h"
 
@@ -73,10 +74,33 @@ static bool add_text(struct request *request, const struct source *source,
 	return true;
 }
 
+/* A name that release 1.1.0 defined is printed as it was then. */
+static bool takes_spelling(const struct definition *definition)
+{
+	return !definition->reply || definition->order || definition->layout.format;
+}
+
+/* Spring reads hosts=a,b as the list that hosts[0] and hosts[1] would give. */
+static bool add_spring_items(struct request *request, const struct source *source,
+			     const struct assignment *assignment, const struct node *value)
+{
+	for (char *rest = scratch_copy(span_of(value->text)); rest;) {
+		struct node item = *value;
+
+		item.text = scratch_copy(trim_blanks(span_of(strsep(&rest, ","))));
+		if (!add_text(request, source, assignment, &item))
+			return false;
+	}
+	return true;
+}
+
 static bool add_items(struct request *request, const struct source *source,
 		      const struct assignment *assignment, const struct node *value)
 {
 	if (value->kind == NODE_SCALAR && !has_types(source)) {
+		if (strchr(value->text, ',') && strcmp(source->format->name, "properties") == 0 &&
+		    takes_spelling(&assignment->definition))
+			return add_spring_items(request, source, assignment, value);
 		if (strchr(value->text, ',') && !assignment->definition.layout.is_repeated)
 			notice("%s: %s is a list, and this is one item; write several as [\"a\", "
 			       "\"b\"]",
@@ -93,12 +117,6 @@ static bool add_items(struct request *request, const struct source *source,
 			return false;
 	}
 	return true;
-}
-
-/* A name that release 1.1.0 defined is printed as it was then. */
-static bool takes_spelling(const struct definition *definition)
-{
-	return !definition->reply || definition->order || definition->layout.format;
 }
 
 /* A folder's types never widen, so they are loaded as if declared, but are printed as guessed. */

@@ -131,6 +131,14 @@ def test_an_indexed_list_is_replaced_whole(daemon):
 
 
 @needs_root
+@pytest.mark.parametrize("form, base", [("properties", "hosts[0]=a"), ("yaml", "hosts: [a]")])
+def test_commas_give_the_items_of_a_list_as_in_spring(daemon, form, base):
+    daemon.mbctl("load", SHOP, "-", "--format", form, input=base)
+    daemon.mbctl("load", PROD, "-", "--format", "properties", input="hosts=b, c d")
+    printed = daemon.mbctl("config", PROD, "--format", "properties").stdout
+    assert printed == "hosts[0]=b\nhosts[1]=c d\n"
+
+
 def test_an_override_needs_no_right_on_the_base(make_daemon):
     daemon = make_daemon(config={"access": [
         {"path": PROD, "users": [OTHER_USER.uid], "allow": ["write"]}]})
