@@ -185,6 +185,7 @@ void handle_drop_working_copy(struct handle *handle)
 		session_refund(handle->session, handle->bytes);
 	handle->table->state->garbage_bytes += handle->bytes;
 	changes_deinit(&handle->notes);
+	changes_deinit(&handle->copies);
 	written_shares_deinit(&handle->written);
 	free(handle->failure);
 	handle->root = NULL;

@@ -39,6 +39,7 @@ struct handle {
 	uint64_t garbage_when_seen;
 	struct written_shares written;
 	struct changes notes;  /* what a diff of the working copy cannot show */
+	struct changes copies; /* for its transaction */
 	uint64_t bytes;	       /* charged for the working copy */
 	struct error *failure; /* of the first change that failed */
 

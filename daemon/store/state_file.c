@@ -183,6 +183,8 @@ enum loaded checkpoint_read(const struct directory *folder, struct checkpoint *c
 		known_secrets_add_tree(&snapshot->known_secrets, snapshot->tree);
 	} else {
 		snapshot->known_secrets = decode_optional_tree(&content);
+		snapshot->kinship.places = decode_optional_tree(&content);
+		snapshot->kinship.families = decode_optional_tree(&content);
 		snapshot->applied = decode_optional_tree(&content);
 		snapshot->stored = decode_stored_list(&content);
 	}
@@ -211,6 +213,8 @@ bool checkpoint_write(const struct directory *folder, const struct checkpoint *c
 	encode_schema(&bytes, snapshot->schema);
 	encode_tree(&bytes, snapshot->tree, folder->keyring);
 	encode_optional_tree(&bytes, snapshot->known_secrets, folder->keyring);
+	encode_optional_tree(&bytes, snapshot->kinship.places, folder->keyring);
+	encode_optional_tree(&bytes, snapshot->kinship.families, folder->keyring);
 	encode_optional_tree(&bytes, snapshot->applied, folder->keyring);
 	encode_stored_list(&bytes, snapshot->stored, folder->keyring);
 	encode_shares(&bytes, snapshot->shares, folder->keyring);

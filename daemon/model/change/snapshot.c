@@ -24,6 +24,8 @@ struct snapshot snapshot_copy(const struct snapshot *snapshot)
 	stored_list_ref(snapshot->stored);
 	key_ref(snapshot->known_secrets);
 	key_ref(snapshot->applied);
+	key_ref(snapshot->kinship.places);
+	key_ref(snapshot->kinship.families);
 	key_ref(snapshot->uses);
 	return *snapshot;
 }
@@ -36,6 +38,8 @@ void snapshot_deinit(struct snapshot *snapshot)
 	stored_list_release(&snapshot->stored);
 	key_unref(snapshot->known_secrets);
 	key_unref(snapshot->applied);
+	key_unref(snapshot->kinship.places);
+	key_unref(snapshot->kinship.families);
 	key_unref(snapshot->uses);
 	*snapshot = (struct snapshot){ 0 };
 }
@@ -72,8 +76,8 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 	}
 	if (transaction->schema || transaction->changes.redefines)
 		snapshot->schema_number = transaction->number;
-	known_secrets_update(&snapshot->known_secrets, snapshot->schema, &transaction->changes,
-			     transaction->number);
+	known_secrets_update(&snapshot->known_secrets, &transaction->changes);
+	kinship_update(&snapshot->kinship, snapshot->tree, snapshot->schema, transaction);
 	applied_update(&snapshot->applied, transaction);
 	if (transaction->share)
 		shares_update(&snapshot->shares, transaction->share);

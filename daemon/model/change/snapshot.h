@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/model/change/transaction.h"
+#include "daemon/model/secret/kinship.h"
 
 struct keyring;
 
@@ -12,6 +13,7 @@ struct snapshot {
 	struct stored_list *stored;
 	struct key *known_secrets; /* see known_secrets.h */
 	struct key *applied;	   /* see applied.h */
+	struct kinship kinship;
 	uint64_t number;
 	uint64_t file_number;	/* the last change that MetaBase.xml has to reflect */
 	uint64_t schema_number; /* the last change of the schema or of a scope's definitions */

@@ -216,8 +216,7 @@ static void replay_change(struct replay *replay, const struct change *change)
 static bool has_turned_secret(const struct snapshot *today, const char *path,
 			      const struct value *value, uint64_t since)
 {
-	return !value_is_secret(value) &&
-	       known_secrets_turned_anywhere(today->known_secrets, value) > since &&
+	return !value_is_secret(value) && kinship_turned_anywhere(&today->kinship, value) > since &&
 	       secrecy_covers(today, path, value, since);
 }
 

@@ -31,6 +31,7 @@ void transaction_unref(struct transaction *transaction)
 	changes_deinit(&transaction->results);
 	changes_deinit(&transaction->edit.applied);
 	changes_deinit(&transaction->edit.reading);
+	changes_deinit(&transaction->copies);
 	key_unref(transaction->confirmed);
 	schema_unref(transaction->schema);
 	schema_unref(transaction->old_schema);

@@ -37,6 +37,7 @@ struct transaction {
 	char *message; /* or NULL */
 	struct changes changes;
 	struct changes results;	   /* of references, which follow from those: see results.h */
+	struct changes copies;	   /* from where to where text was copied: see kinship.h */
 	struct schema *schema;	   /* the new schema, or NULL */
 	struct schema *old_schema; /* that it replaced. A journal before version 3 lacks it */
 	struct stored_edits stored;

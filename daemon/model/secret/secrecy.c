@@ -27,21 +27,50 @@ static bool is_of_secret_property(const struct snapshot *today, const char *path
 	       known_secrets_anywhere(today->known_secrets, name);
 }
 
+static uint64_t hidden_until(const struct snapshot *today, const char *path, const char *name,
+			     const struct value *value, bool at_any_key)
+{
+	uint64_t until = kinship_hidden_until(&today->kinship, path, name, value, at_any_key);
+	uint64_t forgotten = kinship_forgotten_until(&today->kinship);
+
+	return forgotten > until && name && known_secrets_anywhere(today->known_secrets, name)
+		       ? forgotten
+		       : until;
+}
+
 bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value,
 		    uint64_t number)
 {
-	if (!value)
+	if (!value || value->kind == VALUE_COMMENT || value->kind == VALUE_RAW)
 		return false;
 	if (is_of_secret_property(today, path, value))
 		return true;
 
 	const struct key *key = tree_find(today->tree, path);
 	const struct value *present = key ? key_slot(key, value) : NULL;
-	uint64_t turned = known_secrets_turned(today->known_secrets, path, value);
+	const char *name =
+		value->is_scoped ? value_name(value) : value_lookup_name(today->schema, value);
 
-	/* The text has no say in this, or the log would confirm a guess at a secret. */
-	return value_is_secret(present) ||
-	       (turned > 0 && number <= turned && !value_equal(present, value));
+	if (value_is_secret(present))
+		return true;
+	if (number >= hidden_until(today, path, name, value, false))
+		return false;
+	/* A value that was set since then may be a guess, which must not bring its like to light.
+	 */
+	return !value_equal(present, value) ||
+	       (number != ANY_AGE && kinship_is_set_since(&today->kinship, path, name, value));
+}
+
+bool secrecy_covers_source(const struct snapshot *today, const char *path, const char *name,
+			   uint64_t number)
+{
+	const struct property *global = schema_property_called(today->schema, span_of(name));
+
+	if (number < today->schema_number && property_is_secret(global) &&
+	    !scope_definition_called(scope_find(today->tree, path), span_of(name)))
+		return true;
+	return number < hidden_until(today, path, name,
+				     global ? &(struct value){ .id = global->id } : NULL, true);
 }
 
 static void cover_value(struct key *key, const struct value *value, const struct keyring *keyring)
@@ -106,7 +135,7 @@ void secrecy_cover(struct snapshot *past, const struct snapshot *today,
 
 		if (!value || value_is_secret(value) ||
 		    (value->kind == VALUE_DEFINITION && definition_is_secret(value)) ||
-		    !secrecy_covers(today, path, value, past->number + 1))
+		    !secrecy_covers(today, path, value, past->number))
 			continue;
 		if (value->kind == VALUE_PROPERTY)
 			cover_value(tree_edit(&past->tree, path), value, keyring);

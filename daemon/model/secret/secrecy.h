@@ -6,12 +6,16 @@
 #include "daemon/model/secret/known_secrets.h"
 #include "daemon/model/secret/secret.h"
 
-/*
- * Whether a value or definition, if any, may be a secret now. It stood at the path as of that
- * change number, which is 0 if it is not known.
- */
+enum {
+	ANY_AGE = 0 /* in place of a change number, for a value from a file */
+};
+
+/* Whether a value that the key had just after change `number` may be the text of a secret. */
 bool secrecy_covers(const struct snapshot *today, const char *path, const struct value *value,
 		    uint64_t number);
+/* The same for whatever a reference found under that name at that path. */
+bool secrecy_covers_source(const struct snapshot *today, const char *path, const char *name,
+			   uint64_t number);
 
 /* Seals all that secrecy_covers in an earlier state. `differences` lead to that from today. */
 void secrecy_cover(struct snapshot *past, const struct snapshot *today,

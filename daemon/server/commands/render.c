@@ -207,17 +207,44 @@ struct value *shown_as_secret(const struct value *value)
 	return value_new(header, value_data(value));
 }
 
-/* A result of the past may hold the clear text of what is a secret now. */
-static bool has_turned_secret(const struct call *call, const struct change *result, uint64_t number)
+/* The state that the old side of a change is from. */
+static uint64_t number_before(uint64_t number)
+{
+	return number == ANY_AGE || number == PLANNED ? number : number - 1;
+}
+
+static bool has_covered_name(const struct call *call, const struct change *result, const char *path,
+			     uint64_t number)
 {
 	CLEANUP(buffer_deinit) struct buffer name = { 0 };
-	struct span rest = span_of(call->snapshot->schema_number > number ? result->from : "");
+	struct span rest = span_of(result->from);
 
 	for (enum source_kind kind; sources_next(&rest, &kind, &name);)
 		if (kind == SOURCE_NAME &&
-		    known_secrets_anywhere(call->snapshot->known_secrets, name.data))
+		    secrecy_covers_source(call->snapshot, path, name.data, number))
 			return true;
 	return false;
+}
+
+/*
+ * A result of the past may hold the clear text of what is a secret now. Its sources do not say at
+ * which of their keys a name was looked up.
+ */
+static bool has_turned_secret(const struct call *call, const struct change *result, uint64_t number)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	CLEANUP(key_release) struct key *tried = key_new(span_of(""));
+	struct span rest = span_of(result->from);
+
+	if (number >= call->snapshot->number)
+		return false;
+	for (enum source_kind kind; sources_next(&rest, &kind, &path);) {
+		if (kind != SOURCE_KEY || tree_make(&tried, path.data)->changed++ > 0)
+			continue;
+		if (has_covered_name(call, result, path.data, number))
+			return true;
+	}
+	return has_covered_name(call, result, result->path, number);
 }
 
 /* One side of a change. */
@@ -348,7 +375,7 @@ static bool has_comparable_sides(const struct call *call, const struct change *c
 	if (change != entry)
 		return change->before->is_reference == change->after->is_reference;
 	return !value_is_secret(change->before) && !value_is_secret(change->after) &&
-	       !has_turned_secret(call, entry, number);
+	       !has_turned_secret(call, entry, number_before(number));
 }
 
 static void render_change_as(struct call *call, const struct change *change,
@@ -360,8 +387,8 @@ static void render_change_as(struct call *call, const struct change *change,
 					  [CHANGE_RENAME] = 3,
 					  [CHANGE_TOUCH] = 3 };
 	CLEANUP(parts_deinit) struct parts parts = { 0 };
-	bool hides_old = number != PLANNED &&
-			 secrecy_covers(call->snapshot, change->path, change->before, number);
+	bool hides_old = number != PLANNED && secrecy_covers(call->snapshot, change->path,
+							     change->before, number_before(number));
 	bool hides_new = number != PLANNED &&
 			 secrecy_covers(call->snapshot, change->path, change->after, number);
 
@@ -383,7 +410,7 @@ static void render_change_as(struct call *call, const struct change *change,
 	render_name(call, change_value(change));
 	entry_side(call, "old",
 		   (struct side){ change->before, hides_old || value_is_secret(change->after),
-				  entry, entry ? entry->before : NULL, number },
+				  entry, entry ? entry->before : NULL, number_before(number) },
 		   change->path);
 	entry_side(call, "new",
 		   (struct side){ change->after, hides_new, entry, entry ? entry->after : NULL,
@@ -479,7 +506,7 @@ void render_commit_head(struct call *call, size_t more_entries)
 /* Fewer changes are shown if need be, so that a commit is never answered by a refusal. */
 struct listing {
 	struct call *call;
-	uint64_t show;
+	uint64_t show, number;
 	size_t start, shown, total;
 };
 
@@ -515,18 +542,17 @@ static bool list_result(void *context, const struct change *result)
 		return true;
 	listing->total++;
 	if (listing->shown < listing->show) {
-		render_result(call, result, PLANNED);
+		render_result(call, result, listing->number);
 		listing_keep(listing, size);
 	}
 	return true;
 }
 
-/* A `number` of 0 is for two versions, whose values may be of any age. */
 static bool render_listed(struct call *call, const struct changes *changes,
 			  const struct changes *results, const struct problems *problems,
 			  uint64_t number)
 {
-	struct listing listing = { .call = call, .show = DEFAULT_SHOW };
+	struct listing listing = { .call = call, .show = DEFAULT_SHOW, .number = number };
 
 	if (!option_number(call, OPTION_SHOW, &listing.show))
 		return false;
@@ -552,17 +578,24 @@ static bool render_listed(struct call *call, const struct changes *changes,
 	return true;
 }
 
+/* Its caller has not given the new values, and may not know them. */
+static bool brings_back_the_past(const struct call *call)
+{
+	return call->command->id == COMMAND_undo || call->command->id == COMMAND_restore ||
+	       call->command->id == COMMAND_restore_history;
+}
+
 bool render_outcome_rest(struct call *call, const struct changes *changes,
 			 const struct problems *problems)
 {
 	const struct transaction *transaction = call->commit.transaction;
 
 	return render_listed(call, changes, transaction ? &transaction->results : NULL, problems,
-			     PLANNED);
+			     brings_back_the_past(call) ? ANY_AGE : PLANNED);
 }
 
 bool render_differences(struct call *call, const struct changes *changes)
 {
 	render_outcome_head(call, 0);
-	return render_listed(call, changes, NULL, &(struct problems){ 0 }, 0);
+	return render_listed(call, changes, NULL, &(struct problems){ 0 }, ANY_AGE);
 }

@@ -34,6 +34,8 @@ static const unsigned route_with_results = 1024;
 static const unsigned route_old_schema = 8192;
 /* The same for one that adds or ends stored changes. No earlier release can decode it. */
 static const unsigned route_stored = 64;
+/* The same for one that has copies. */
+static const unsigned route_copies = 32768;
 
 enum share_bits {
 	BIT_READ_ONLY = 1,
@@ -659,6 +661,7 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 	encode_number(out, transaction->route + (transaction->share ? route_shared : 0) +
 				   (transaction->old_schema ? route_old_schema : 0) +
 				   (has_stored ? route_stored : 0) +
+				   (transaction->copies.count > 0 ? route_copies : 0) +
 				   (transaction->results.count > 0 ? route_with_results : 0));
 	encode_author(out, &transaction->author, transaction->message);
 	encode_changes(out, &transaction->changes, keyring);
@@ -676,6 +679,8 @@ void encode_transaction(struct buffer *out, const struct transaction *transactio
 		encode_results(out, &transaction->results, keyring);
 	if (has_stored)
 		encode_stored_edits(out, &transaction->stored, keyring);
+	if (transaction->copies.count > 0)
+		encode_changes(out, &transaction->copies, keyring);
 	encode_number(out, edit->serial);
 	if (edit->serial == 0)
 		return;
@@ -701,8 +706,9 @@ struct transaction *decode_transaction(struct decoder *decoder)
 	bool has_old_schema = route & route_old_schema;
 	bool has_results = route & route_with_results;
 	bool has_stored = route & route_stored;
+	bool has_copies = route & route_copies;
 
-	route &= ~(uint64_t)(route_old_schema | route_with_results | route_stored);
+	route &= ~(uint64_t)(route_old_schema | route_with_results | route_copies | route_stored);
 	if (route / route_shared > 1 || route % route_shared >= ROUTE_COUNT)
 		fail(decoder);
 	transaction->route = (enum route)(route % route_shared);
@@ -719,6 +725,11 @@ struct transaction *decode_transaction(struct decoder *decoder)
 		decode_results(decoder, &transaction->results);
 	if (has_stored)
 		decode_stored_edits(decoder, &transaction->stored);
+	if (has_copies)
+		decode_changes(decoder, &transaction->copies);
+	for (size_t i = 0; i < transaction->copies.count; i++)
+		if (transaction->copies.items[i].kind != CHANGE_RENAME)
+			fail(decoder);
 	edit->serial = decode_number(decoder);
 	if (edit->serial != 0) {
 		edit->version.major = decode_number(decoder);

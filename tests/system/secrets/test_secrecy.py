@@ -284,3 +284,87 @@ def test_a_file_with_a_plain_record_of_a_global_secret_has_it_sealed(client):
     import_(client, file.encode(), "/a", "/a")
     assert client.record("/a", "UNCPassword").value is None
     assert client.get("/a", "UNCPassword") == "open"
+
+
+def put(path, text, name="key"):
+    return [("SETDATA", 0, path, name, text)]
+
+
+def secure(path, name="key"):
+    return [("SETSCOPE", 0, path, "SECURE", name)]
+
+
+def copy(source, destination):
+    return [("COPYKEY", 0, source, 0, destination)]
+
+
+def rename(path, old, new):
+    return [("RENAMEDATA", path, old, new)]
+
+
+A, B, C, OTHER = "/apps/a", "/apps/b", "/apps/c", "/apps/other"
+TRAVELS = {
+    "copied, and the source made again": [
+        copy(A, B), [("DELETEKEY", 0, A)], new_scope(A) + put(A, "x"), secure(B)],
+    "copied, and the source replaced": [copy(A, B), put(A, "x"), secure(B)],
+    "the source replaced afterwards": [copy(A, B), secure(B), put(A, "x")],
+    "the copy replaced": [copy(A, B), secure(A), put(B, "x")],
+    "a copy of a copy": [copy(A, B), copy(B, C), put(A, "x"), put(B, "x"), secure(C)],
+    "copied on afterwards": [copy(A, B), secure(A), copy(B, C), put(B, "x"), put(C, "x")],
+    "promoted": [new_scope(B), [("PROMOTE", 0, A, 0, B, "key")], put(A, "x"), secure(B)],
+    "its values copied": [new_scope(B) + [("SETSCOPE", 0, B, "NEW", "url", "string")],
+                          [("COPYDATA", 0, A, 0, B)], put(A, "x"), secure(B)],
+    "renamed first": [rename(A, "key", "word"), rename(A, "word", "pin"), new_scope(A),
+                      secure(A, "pin")],
+    "renamed afterwards": [secure(A), rename(A, "key", "word")],
+    "renamed in the copy": [copy(A, B), rename(B, "key", "word"), put(A, "x"), secure(B, "word")],
+    "the copy renamed afterwards": [copy(A, B), secure(A), rename(B, "key", "word"),
+                                    put(B, "x", "word")],
+}
+
+
+@needs_root
+@pytest.mark.parametrize("steps", TRAVELS.values(), ids=TRAVELS)
+def test_text_that_has_travelled_is_hidden_and_other_scopes_keep_their_past(daemon, client, steps):
+    for path, text in ((A, "travelled"), (OTHER, "unrelated")):
+        change(client, new_scope(path) + put(path, text))
+        assert change(client, [("SETSCOPE", 0, path, "NEW", "url", "string"),
+                               ("SETREFERENCE", 0, path, "url", "db://${key}")])["number"]
+    change(client, copy(OTHER, "/apps/another"))
+    change(client, put(OTHER, "later") + put("/apps/another", "later"))
+    daemon.save()
+    first = number(client)
+    for step in steps:
+        assert change(client, step)["number"], step
+    for stop in (daemon.crash_and_restart, daemon.restart, None):
+        user = daemon.connect(user=OTHER_USER)
+        past = repr([user("LOG", "/apps", "REVEAL"), user("CHANGES", 1, "/apps", 0),
+                     [user("DIFF", f"change:{each}", "MEMORY", "/apps")
+                      for each in range(first, number(user))],
+                     daemon.client("RESTOREHISTORY", 3, "DRYRUN")])
+        assert "travelled" not in past and "'unrelated" in past and "db://unrelated" in past
+        if stop:
+            stop()
+
+
+@needs_root
+def test_a_plain_copy_shows_what_it_has_now_and_confirms_no_guess(daemon, client):
+    user = daemon.connect(user=OTHER_USER)
+    for step in (new_scope(A) + put(A, "travelled"), copy(A, B), secure(B)):
+        change(client, step)
+    assert user.get(A, "key") == "travelled"
+    replaced = change(user, put(A, "second"))["number"]
+    assert "travelled" not in repr(daemon.client("UNDO", replaced, "DRYRUN"))
+    change(user, put(A, "third"))
+    assert "second" in repr(user("LOG", A))
+    change(user, put(A, "travelled"))
+    assert repr(user("LOG", A)).count("travelled") == 1
+
+
+@needs_root
+def test_the_results_of_a_reference_that_became_a_secret_are_hidden(daemon, client):
+    change(client, [*new_scope(A), *put(A, "source"), ("SETSCOPE", 0, A, "NEW", "url", "string"),
+                    ("SETREFERENCE", 0, A, "url", "db://${key}")])
+    change(client, put(A, "second"))
+    assert change(client, secure(A, "url"))["number"]
+    assert "db://s" not in the_past(daemon.connect(user=OTHER_USER), "REVEAL")

@@ -20,6 +20,7 @@ void operations_deinit(struct operations *operations)
 {
 	key_unref(operations->working_copy->root);
 	changes_deinit(&operations->working_copy->notes);
+	changes_deinit(&operations->working_copy->copies);
 	written_shares_deinit(&operations->working_copy->written);
 	free(operations->working_copy);
 	snapshot_deinit(&operations->state);

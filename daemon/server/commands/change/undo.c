@@ -146,8 +146,9 @@ static bool keeps_its_definition(struct call *call, const struct change *change)
 /* Whoever could bring a secret back could choose one that they have once known. */
 static bool may_undo(const struct call *call, const struct change *change, uint64_t number)
 {
-	bool restores_secret = value_is_secret(change->before) ||
-			       secrecy_covers(call->snapshot, change->path, change->before, number);
+	bool restores_secret =
+		value_is_secret(change->before) ||
+		secrecy_covers(call->snapshot, change->path, change->before, number - 1);
 
 	return call_may(call, change->path, RIGHT_WRITE | (restores_secret ? RIGHT_SECRETS : 0));
 }

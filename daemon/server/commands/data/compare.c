@@ -307,7 +307,7 @@ static bool promote_value(struct call *call, const struct end *from, const struc
 	if (!value)
 		return error_prefix(&call->error, "%s: %.*s: ", call->destination.path.data,
 				    QUOTE(call->arguments[4]));
-	return working_copy_set(call, &call->destination, value);
+	return working_copy_note_copy(call) && working_copy_set(call, &call->destination, value);
 }
 
 /* A map has a definition once it has been hidden. Taking all in it could take a secret along. */

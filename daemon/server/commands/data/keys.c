@@ -145,7 +145,7 @@ bool run_copy_key(struct call *call)
 	if (move && path_below(from, to))
 		return call_fail(call, STATUS_INVALID_DATA, "%s cannot be moved into itself", from);
 	if (!may_place(call, source, destination->handle, to) ||
-	    !working_copy_charge_path(call, destination))
+	    !working_copy_charge_path(call, destination) || !working_copy_note_copy(call))
 		return false;
 
 	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);

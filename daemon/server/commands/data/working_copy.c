@@ -48,12 +48,30 @@ bool working_copy_make_key(struct call *call, const struct target *target)
 	return true;
 }
 
+bool working_copy_note_copy(struct call *call)
+{
+	struct handle *handle = call->destination.handle;
+	CLEANUP(changes_deinit) struct changes copies = { 0 };
+
+	kinship_list_copy(&copies, call->target.root, call->target.path.data, handle->root,
+			  call->destination.path.data);
+	if (!working_copy_charge(call, handle, copies.bytes))
+		return false;
+	for (size_t i = 0; i < copies.count; i++)
+		changes_add(&handle->copies, copies.items[i]);
+	return true;
+}
+
 /* A note on a rename that came to nothing would only mislead. */
 void working_copy_add_notes(struct call *call, const struct handle *handle)
 {
 	struct changes *changes = &call->commit.transaction->changes;
 	const struct changes *notes = &handle->notes;
+	struct changes *copies = &call->commit.transaction->copies;
 
+	changes_deinit(copies);
+	for (size_t i = 0; i < handle->copies.count; i++)
+		changes_add(copies, handle->copies.items[i]);
 	for (size_t i = 0; i < notes->count; i++) {
 		const struct change *note = &notes->items[i];
 

@@ -20,6 +20,9 @@ bool working_copy_set(struct call *call, const struct target *target, const stru
 /* Adds the target's key and its parents, as far as they are missing. */
 bool working_copy_make_key(struct call *call, const struct target *target);
 
+/* Before a command copies anything from its target to its destination. */
+bool working_copy_note_copy(struct call *call);
+
 /* Adds to the call's transaction what a diff of the working copy cannot show. */
 void working_copy_add_notes(struct call *call, const struct handle *handle);
 

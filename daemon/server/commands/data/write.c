@@ -252,7 +252,7 @@ bool run_copy_data(struct call *call)
 	struct value_filter filter;
 
 	if (!option_filter(call, &filter) || !choose_values(call, &filter, chosen) ||
-	    !target_key(call, destination))
+	    !target_key(call, destination) || !working_copy_note_copy(call))
 		return false;
 
 	CLEANUP(key_release) struct key *before = key_ref(destination->handle->root);
