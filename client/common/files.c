@@ -27,6 +27,21 @@ bool file_read(int fd, size_t most_bytes, struct buffer *bytes)
 	return false;
 }
 
+bool file_load(const char *file, size_t most_bytes, struct buffer *bytes)
+{
+	int fd = open(file, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+	struct stat info;
+
+	if (fd < 0)
+		return false;
+
+	bool read = fstat(fd, &info) == 0 && S_ISREG(info.st_mode) &&
+		    (size_t)info.st_size <= most_bytes && file_read(fd, most_bytes, bytes);
+
+	close(fd);
+	return read;
+}
+
 bool file_write_all(int fd, struct span bytes)
 {
 	while (bytes.size > 0) {

@@ -6,6 +6,9 @@
 /* Appends all that `fd` gives. On failure errno says why, and is EFBIG past `most_bytes`. */
 bool file_read(int fd, size_t most_bytes, struct buffer *bytes);
 
+/* False unless it is a regular file of at most that size. */
+bool file_load(const char *file, size_t most_bytes, struct buffer *bytes);
+
 /* On failure errno says why. */
 bool file_write_all(int fd, struct span bytes);
 

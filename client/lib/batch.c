@@ -61,6 +61,13 @@ void mb_batch_set_record(mb_batch *batch, const char *path, const char *property
 			 RECORD(user_type, attributes, &value)));
 }
 
+void mb_batch_set_reference(mb_batch *batch, const char *path, const char *property,
+			    const char *const *words, size_t count)
+{
+	add(batch, WORDS(TEXT("SETREFERENCE"), TEXT("LAST"), PATH(path), TEXT(property),
+			 LIST(count, words, NULL)));
+}
+
 void mb_batch_delete_data(mb_batch *batch, const char *path, const char *property)
 {
 	add(batch, WORDS(TEXT("DELETEDATA"), TEXT("LAST"), PATH(path), TEXT(property)));

@@ -16,6 +16,7 @@ enum record_part {
 	PART_VALUE,
 	PART_TEXT,
 	PART_ORIGIN,
+	PART_REFERENCE,
 };
 
 static bool require(struct decoder *decoder, bool condition)
@@ -173,6 +174,20 @@ void decode_bare_record(struct decoder *decoder, const struct reply *reply, mb_r
 		decode_value(decoder, item(reply, PART_VALUE), &record->value);
 }
 
+static const mb_value *reference_or_null(struct decoder *decoder, const struct reply *reply,
+					 mb_type type)
+{
+	mb_value *value =
+		reply ? allocated(decoder, result_allocate(decoder->result, 1, sizeof(*value)))
+		      : NULL;
+
+	if (value && !reply_is(reply, REPLY_NULL)) {
+		value->type = type;
+		decode_value(decoder, reply, value);
+	}
+	return value;
+}
+
 static void decode_record(struct decoder *decoder, const struct reply *reply, mb_record *record)
 {
 	decode_bare_record(decoder, reply, record);
@@ -181,6 +196,8 @@ static void decode_record(struct decoder *decoder, const struct reply *reply, mb
 	record->user_type = dword(decoder, item(reply, PART_USER_TYPE));
 	record->text = string_or_null(decoder, item(reply, PART_TEXT));
 	record->origin = string_or_null(decoder, item(reply, PART_ORIGIN));
+	record->reference =
+		reference_or_null(decoder, item(reply, PART_REFERENCE), record->value.type);
 }
 
 static const mb_record *record_or_null(struct decoder *decoder, const struct reply *reply)
@@ -357,6 +374,24 @@ static void decode_problem(struct decoder *decoder, const struct reply *reply, m
 	problem->rule = string(decoder, reply_find(reply, "rule"));
 }
 
+static const mb_results *results_or_null(struct decoder *decoder, const struct reply *outcome)
+{
+	const struct reply *total = reply_find(outcome, "total_results");
+
+	if (!total || number(decoder, total) == 0)
+		return NULL;
+
+	mb_results *results =
+		allocated(decoder, result_allocate(decoder->result, 1, sizeof(*results)));
+
+	if (results) {
+		results->total = number(decoder, total);
+		results->changes = array(decoder, reply_find(outcome, "results"), &change_shape,
+					 &results->count);
+	}
+	return results;
+}
+
 static void decode_outcome(struct decoder *decoder, const struct reply *reply, mb_outcome *outcome)
 {
 	outcome->number = number(decoder, reply_find(reply, "number"));
@@ -367,6 +402,7 @@ static void decode_outcome(struct decoder *decoder, const struct reply *reply, m
 				  &outcome->problem_count);
 	outcome->draft = string_or_null(decoder, reply_find(reply, "draft"));
 	outcome->definitions = reply_or_null(decoder, reply_find(reply, "definitions"));
+	outcome->results = results_or_null(decoder, reply);
 }
 
 static void decode_version(struct decoder *decoder, const struct reply *reply, mb_archive *version)

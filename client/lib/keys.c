@@ -135,6 +135,13 @@ mb_status mb_set_text(mb_client *client, mb_handle handle, const char *path, con
 				     LIST(count, words, NULL)));
 }
 
+mb_status mb_set_reference(mb_client *client, mb_handle handle, const char *path,
+			   const char *property, const char *const *words, size_t count)
+{
+	return call_ok(client, WORDS(TEXT("SETREFERENCE"), NUMBER(handle), PATH(path),
+				     TEXT(property), LIST(count, words, NULL)));
+}
+
 mb_status mb_set_record(mb_client *client, mb_handle handle, const char *path, const char *property,
 			uint32_t user_type, uint32_t attributes, mb_value value)
 {

@@ -140,19 +140,21 @@ void mb_free(void *result);
 #define MB_USER_TYPE_ASP 101u
 
 /* Marks on a returned record. */
-#define MB_MARK_INHERITED 0x01u /* comes from the key in origin */
-#define MB_MARK_HIDDEN 0x02u	/* a secret, not revealed: the value has only its type */
-#define MB_MARK_SEALED 0x04u	/* a secret that cannot be opened: string is its sealed hex */
-#define MB_MARK_CUSTOM 0x08u	/* not as the schema describes it */
-#define MB_MARK_BOOL 0x10u	/* the schema calls it a BOOL */
-#define MB_MARK_UNFIT 0x20u	/* text from the file that is not a valid value */
-#define MB_MARK_DEFAULT 0x40u	/* the schema's default */
-#define MB_MARK_SCOPED 0x80u	/* a scope defines it */
-#define MB_MARK_NUMERIC 0x100u	/* text that is an int or a float */
-#define MB_MARK_TRUTH 0x200u	/* text that is a bool */
-#define MB_MARK_JSON 0x400u	/* text that is json */
-#define MB_MARK_GLOBAL 0x800u	/* in a subtree: it lies in a scope, and only its id sets it */
-#define MB_MARK_NULL 0x1000u	/* with MB_MARK_HIDDEN: no value, but hides an inherited one */
+#define MB_MARK_INHERITED 0x01u	  /* comes from the key in origin */
+#define MB_MARK_HIDDEN 0x02u	  /* a secret, not revealed: the value has only its type */
+#define MB_MARK_SEALED 0x04u	  /* a secret that cannot be opened: string is its sealed hex */
+#define MB_MARK_CUSTOM 0x08u	  /* not as the schema describes it */
+#define MB_MARK_BOOL 0x10u	  /* the schema calls it a BOOL */
+#define MB_MARK_UNFIT 0x20u	  /* text from the file that is not a valid value */
+#define MB_MARK_DEFAULT 0x40u	  /* the schema's default */
+#define MB_MARK_SCOPED 0x80u	  /* a scope defines it */
+#define MB_MARK_NUMERIC 0x100u	  /* text that is an int or a float */
+#define MB_MARK_TRUTH 0x200u	  /* text that is a bool */
+#define MB_MARK_JSON 0x400u	  /* text that is json */
+#define MB_MARK_GLOBAL 0x800u	  /* in a subtree: it lies in a scope, and only its id sets it */
+#define MB_MARK_NULL 0x1000u	  /* with MB_MARK_HIDDEN: no value, but hides an inherited one */
+#define MB_MARK_RESULT 0x2000u	  /* the value is the result of a reference */
+#define MB_MARK_NO_RESULT 0x4000u /* with MB_MARK_HIDDEN: a reference that has no result */
 
 /* A value with all that is known about it. */
 typedef struct mb_record {
@@ -161,7 +163,9 @@ typedef struct mb_record {
 	const char *text;   /* how a DWORD reads, such as "TRUE", or NULL */
 	const char *origin; /* the key that it is inherited from, or NULL */
 	mb_value value;
-	void *reserved[4];
+	/* NULL, or the text of the reference that gives the value. MB_NONE if it is withheld. */
+	const mb_value *reference;
+	void *reserved[3];
 } mb_record;
 
 typedef struct mb_records {
@@ -393,6 +397,13 @@ mb_status mb_set(mb_client *client, mb_handle handle, const char *path, const ch
 mb_status mb_set_text(mb_client *client, mb_handle handle, const char *path, const char *property,
 		      const char *const *words, size_t count);
 
+/*
+ * The same for a reference, such as "${db.host}:${/apps/db:port}", in a scope. Every read gives its
+ * result. In each item of a list and each string of a json value, any other $ is written $$.
+ */
+mb_status mb_set_reference(mb_client *client, mb_handle handle, const char *path,
+			   const char *property, const char *const *words, size_t count);
+
 #define MB_FROM_SCHEMA UINT32_MAX
 
 /* Sets a value with a user type and attributes, either of which may be MB_FROM_SCHEMA. */
@@ -458,6 +469,8 @@ mb_batch *mb_batch_new(const char *path);
 void mb_batch_set(mb_batch *batch, const char *path, const char *property, mb_value value);
 void mb_batch_set_record(mb_batch *batch, const char *path, const char *property,
 			 uint32_t user_type, uint32_t attributes, mb_value value);
+void mb_batch_set_reference(mb_batch *batch, const char *path, const char *property,
+			    const char *const *words, size_t count);
 void mb_batch_delete_data(mb_batch *batch, const char *path, const char *property);
 void mb_batch_add_key(mb_batch *batch, const char *path, const char *key_type);
 void mb_batch_delete_key(mb_batch *batch, const char *path);
@@ -707,6 +720,14 @@ typedef struct mb_problem {
 	const char *rule;   /* a fixed word for the kind of problem, such as "type" or "secret" */
 } mb_problem;
 
+/* The results of references that change with a request, as far as the caller may read them. */
+typedef struct mb_results {
+	uint64_t total; /* only the first may be listed */
+	size_t count;
+	const mb_change *changes;
+	void *reserved[2];
+} mb_results;
+
 /* What a request changed, or would change. Wherever one is returned, its pointer may be NULL. */
 typedef struct mb_outcome {
 	uint64_t number; /* the change number; 0 if nothing was committed */
@@ -717,8 +738,9 @@ typedef struct mb_outcome {
 	const mb_problem *problems;
 	/* From mb_batch_apply(), else NULL: a map of name, old and new for each that changed. */
 	const struct mb_reply *definitions;
-	const char *draft; /* the id of the draft that was stored, else NULL */
-	void *reserved[2];
+	const char *draft;	   /* the id of the draft that was stored, else NULL */
+	const mb_results *results; /* NULL if there are none */
+	void *reserved[1];
 } mb_outcome;
 
 /* How many changes an outcome, or a transaction from mb_log(), lists at most. 1,000 at first. */

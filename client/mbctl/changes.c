@@ -38,13 +38,30 @@ static bool gives_secret_away(const mb_record *record, const mb_record *other)
 	return other && other->attributes & ~record->attributes & MB_ATTRIBUTE_SECURE;
 }
 
+/* One that nobody made: the result of a reference follows its sources. */
+static bool is_of_result(const mb_change *change)
+{
+	const mb_record *old = change->old_record, *new = change->new_record;
+
+	if ((old && old->reference) || (new &&new->reference))
+		return false;
+	return (old && old->marks & MB_MARK_RESULT) || (new &&new->marks &MB_MARK_RESULT);
+}
+
+static const char *name_text(const mb_change *change)
+{
+	return is_of_result(change) ? scratch_printf("%s (result)", change->property)
+				    : change->property;
+}
+
 /* A change of type or attributes shows them too, or both sides might look the same. */
 static const char *side_text(const mb_record *record, const mb_record *other, const char *text)
 {
 	if (!record)
 		return text ? quoted(text) : NULL;
 	if (gives_secret_away(record, other))
-		return "(in the clear)";
+		return record->reference ? record_text(record_without_value(record))
+					 : "(in the clear)";
 	if (!other || record->marks & other->marks & MB_MARK_SCOPED || same_header(record, other))
 		return record_text(record);
 	return scratch_printf("%s (%s, user type %u, attributes %u)", record_text(record),
@@ -63,11 +80,11 @@ static void print_value_change(const mb_change *change)
 	const char *new = side_text(change->new_record, change->old_record, change->new_text);
 
 	if (old && new)
-		print_line(YELLOW, "~ %s  %s: %s -> %s", change->path, change->property, old, new);
+		print_line(YELLOW, "~ %s  %s: %s -> %s", change->path, name_text(change), old, new);
 	else if (new)
-		print_line(GREEN, "+ %s  %s: %s", change->path, change->property, new);
+		print_line(GREEN, "+ %s  %s: %s", change->path, name_text(change), new);
 	else
-		print_line(RED, "- %s  %s: %s", change->path, change->property, old ? old : "");
+		print_line(RED, "- %s  %s: %s", change->path, name_text(change), old ? old : "");
 	note_unopened_sides(change);
 }
 
@@ -113,14 +130,14 @@ static void print_change(const mb_change *change, const char *indent)
 	print(PLAIN, "%s", indent);
 	if (look_alike(old, new)) {
 		print_line(YELLOW, "~ %s  %s: %s, with another spelling or type", change->path,
-			   change->property, record_text(new));
+			   name_text(change), record_text(new));
 		return;
 	}
-	if (!change->parts || !same_header(old, new)) {
+	if (!change->parts || !(same_header(old, new) || (old->reference && new->reference))) {
 		print_change_line(change);
 		return;
 	}
-	print_line(YELLOW, "~ %s  %s:", change->path, change->property);
+	print_line(YELLOW, "~ %s  %s:", change->path, name_text(change));
 	print_parts(change->parts, new, indent);
 }
 
@@ -146,7 +163,9 @@ static json_t *side_json(const mb_record *record, const mb_record *other, const 
 {
 	if (!record)
 		return json_text(text);
-	return gives_secret_away(record, other) ? json_null() : record_dump_json(record);
+	if (gives_secret_away(record, other))
+		return with_reference_json(record_without_value(record), json_null());
+	return with_reference_json(record, record_dump_json(record));
 }
 
 json_t *change_json(const mb_change *change)
@@ -171,6 +190,8 @@ json_t *change_json(const mb_change *change)
 			side_json(change->new_record, change->old_record, change->new_text));
 		note_unopened_sides(change);
 	}
+	if (is_of_result(change))
+		json_object_set_new(json, "result", json_true());
 	if (change->parts)
 		json_object_set_new(json, "parts", reply_json(change->parts));
 	return json;
@@ -183,6 +204,22 @@ json_t *changes_json(const mb_change *changes, size_t count)
 	for (size_t i = 0; i < count; i++)
 		json_array_append_new(json, change_json(&changes[i]));
 	return json;
+}
+
+void print_results(const mb_results *results)
+{
+	if (results)
+		print_changes(results->changes, results->count, results->total, "");
+}
+
+json_t *with_results_json(json_t *outcome, const mb_results *results)
+{
+	if (results)
+		json_object_update_new(outcome,
+				       json_pack("{sI so}", "total_results",
+						 (json_int_t)results->total, "results",
+						 changes_json(results->changes, results->count)));
+	return outcome;
 }
 
 json_t *transaction_json(const mb_transaction *transaction)

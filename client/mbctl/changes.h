@@ -14,6 +14,10 @@ void print_parts(const mb_reply *parts, const mb_record *record, const char *ind
 /* The last line of that, if there is one. */
 void print_unlisted(size_t count, uint64_t total, const char *indent);
 
+/* Each takes NULL for none. The second adds nothing then. */
+void print_results(const mb_results *results);
+json_t *with_results_json(json_t *outcome, const mb_results *results);
+
 /* On one line, whatever it is. */
 void print_change_line(const mb_change *change);
 

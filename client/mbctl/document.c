@@ -136,7 +136,8 @@ static void refuse_duplicates(const struct node *node, int depth)
 }
 
 /* JSON is YAML, but libyaml refuses some of it, such as surrogate pairs and long names. */
-static struct node *parse(const char *file, struct span text, struct syntax_error *error)
+static struct node *parse(const char *file, struct span text, unsigned extras,
+			  struct syntax_error *error)
 {
 	const char *extension = strrchr(file, '.');
 	struct node *root =
@@ -144,10 +145,10 @@ static struct node *parse(const char *file, struct span text, struct syntax_erro
 
 	if (root || (extension && strcasecmp(extension, ".json") == 0))
 		return root;
-	return yaml_read(text, YAML_WITH_PLAIN_TAGS, scratch_arena(), error);
+	return yaml_read(text, YAML_WITH_PLAIN_TAGS | extras, scratch_arena(), error);
 }
 
-const struct node *document_read(struct text_file file, const char *expected)
+static const struct node *read_with(struct text_file file, const char *expected, unsigned extras)
 {
 	CLEANUP(buffer_deinit) struct buffer text = { 0 };
 	struct syntax_error error = { 0 };
@@ -156,7 +157,7 @@ const struct node *document_read(struct text_file file, const char *expected)
 	document_name = input_name(file.name);
 	read_text(file, &text);
 
-	const struct node *root = parse(file.name, buffer_span(&text), &error);
+	const struct node *root = parse(file.name, buffer_span(&text), extras, &error);
 
 	if (!root && error.is_alias)
 		failure.hint = LOAD_HINT;
@@ -171,4 +172,14 @@ const struct node *document_read(struct text_file file, const char *expected)
 			root->kind == NODE_NULL ? "the file is empty; " : "", expected);
 	refuse_duplicates(root, 0);
 	return root;
+}
+
+const struct node *document_read(struct text_file file, const char *expected)
+{
+	return read_with(file, expected, 0);
+}
+
+const struct node *document_read_with_references(struct text_file file, const char *expected)
+{
+	return read_with(file, expected, YAML_WITH_REFERENCES);
 }

@@ -11,6 +11,7 @@
  * for those in the maps right below it: these name properties, so the caller checks them.
  */
 const struct node *document_read(struct text_file file, const char *expected);
+const struct node *document_read_with_references(struct text_file file, const char *expected);
 
 /* Whether two names that differ only in case are two properties, as they can be in a scope. */
 typedef bool twins_test(const struct node *map, const char *one, const char *other);

@@ -37,6 +37,9 @@
 	X(DEPTH, "depth", 0, "N", "go no more than N levels down") \
 	X(STDIN, "stdin", 0, NULL, \
 	  "take the value from standard input; a terminal does not echo it") \
+	X(REF, "ref", 0, NULL, "the value is a reference, such as '${db.host}:${/apps/db:port}'") \
+	X(DEFINE_NAME, "define", 0, NULL, "define the name if it is new, with a guessed type") \
+	X(USES, "uses", 0, "PATH", "list the references that depend on this key's PROP instead") \
 	X(TYPE, "type", 0, "TYPE", "{data types}, for an id that is not in the schema") \
 	X(USER_TYPE, "user-type", 0, "NAME", "the user type, by name or number") \
 	X(ATTRIBUTES, "attributes", 0, "NAMES", "the attributes, such as 'INHERIT | SECURE'") \
@@ -85,6 +88,8 @@
 	X(INHERIT, "inherit", 0, NULL, "child keys inherit its value") \
 	X(SECURE, "secure", 0, NULL, "its values are secrets") \
 	X(VOLATILE, "volatile", 0, NULL, "its values never reach the disk") \
+	X(SCOPE, "scope", 0, "PATH", "define it in the scope of this key, and inherited") \
+	X(REQUIRED, "required", 0, NULL, "with --scope: a key without a value is incomplete") \
 	X(CLASS, "class", 0, "KEYTYPE", "add it to this key type; may be repeated") \
 	X(ID, "id", 0, "N", "its numeric id; by default a free one is chosen") \
 	X(MIN, "min", 0, "VALUE", "its least value") \

@@ -157,7 +157,9 @@ int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file)
 	size_t errors = outcome_errors(outcome);
 
 	if (json_output)
-		print_json(with_draft(outcome_json(outcome, dry_run, file), outcome));
+		print_json(
+			with_results_json(with_draft(outcome_json(outcome, dry_run, file), outcome),
+					  outcome->results));
 	else
 		notice_problems(outcome, file);
 	if (errors > 0)
@@ -165,6 +167,7 @@ int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file)
 		     outcome->number ? "the rest was committed" : "nothing changed");
 	if (!json_output) {
 		print_changes(outcome->changes, outcome->count, outcome->total, "");
+		print_results(outcome->results);
 		print_summary(outcome, dry_run);
 	}
 	return EXIT_DONE;

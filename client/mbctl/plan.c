@@ -1,6 +1,7 @@
 /* Sends a plan as one CHANGE, and reports each problem at the origin of its operation. */
 #include "client/mbctl/plan.h"
 
+#include "client/mbctl/changes.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
@@ -144,7 +145,10 @@ int plan_finish_quietly(struct plan *plan, const struct invocation *invocation)
 	has_changed |= outcome->total > 0;
 	notice_problems(outcome, NULL);
 	if (json_output)
-		print_json(
-			json_pack("{sb so*}", "ok", true, "number", outcome_number_json(outcome)));
+		print_json(with_results_json(
+			json_pack("{sb so*}", "ok", true, "number", outcome_number_json(outcome)),
+			outcome->results));
+	else
+		print_results(outcome->results);
 	return EXIT_DONE;
 }

@@ -52,5 +52,5 @@ void plan_deinit(struct plan *plan);
 /* Commits, and lists the changes. Returns the exit status. */
 int plan_finish(struct plan *plan, const struct invocation *invocation);
 
-/* The same, but lists them only for --dry-run, --draft or --show. */
+/* The same, but without --dry-run, --draft or --show it lists only the results that follow. */
 int plan_finish_quietly(struct plan *plan, const struct invocation *invocation);

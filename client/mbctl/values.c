@@ -48,6 +48,8 @@ static const char *scalar_text(const mb_record *record)
 
 	if (record->marks & MB_MARK_NULL)
 		return NULL_PLACEHOLDER;
+	if (record->marks & MB_MARK_NO_RESULT)
+		return "(no result)";
 	if (record->marks & MB_MARK_HIDDEN)
 		return record->attributes & MB_ATTRIBUTE_SECURE ? SECRET_PLACEHOLDER
 								: "(not known)";
@@ -78,12 +80,39 @@ mb_names record_lines(const mb_record *record)
 	return (mb_names){ .count = 1, .items = line };
 }
 
+static mb_record *record_copy(const mb_record *record)
+{
+	return memcpy(scratch_allocate(sizeof(*record)), record, sizeof(*record));
+}
+
+const mb_record *record_reference(const mb_record *record)
+{
+	if (!record || !record->reference || record->reference->type == MB_NONE)
+		return NULL;
+
+	mb_record *text = record_copy(record);
+
+	text->value = *record->reference;
+	text->reference = NULL;
+	text->marks &= MB_MARK_SCOPED | MB_MARK_JSON;
+	return text;
+}
+
+const mb_record *record_without_value(const mb_record *record)
+{
+	mb_record *copy = record_copy(record);
+
+	copy->marks = (copy->marks & ~MB_MARK_RESULT) | MB_MARK_HIDDEN;
+	copy->value = (mb_value){ .type = record->value.type };
+	return copy;
+}
+
 const char *quoted(const char *text)
 {
 	return scratch_printf("\"%s\"", text);
 }
 
-const char *record_text(const mb_record *record)
+static const char *value_text(const mb_record *record)
 {
 	const mb_value *value = &record->value;
 	struct buffer list = { 0 };
@@ -103,6 +132,18 @@ const char *record_text(const mb_record *record)
 	for (size_t i = 0; i < value->size; i++)
 		buffer_printf(&list, "%s\"%s\"", i ? ", " : "", value->items[i]);
 	return scratch_printf("[%s]", scratch_take(&list));
+}
+
+const char *record_text(const mb_record *record)
+{
+	const mb_record *reference = record_reference(record);
+	const char *text = reference ? value_text(reference) : SECRET_PLACEHOLDER;
+
+	if (!record->reference)
+		return value_text(record);
+	if (reference && record->marks & MB_MARK_RESULT)
+		return scratch_printf("!ref %s = %s", text, value_text(record));
+	return scratch_printf("!ref %s", text);
 }
 
 static json_t *text_json(const mb_record *record)
@@ -148,6 +189,25 @@ json_t *record_value_json(const mb_record *record)
 	return items;
 }
 
+json_t *record_reference_json(const mb_record *record)
+{
+	const mb_record *reference = record_reference(record);
+
+	if (!reference)
+		return NULL;
+	return is_list(reference) ? record_value_json(reference)
+				  : json_text(reference->value.string);
+}
+
+json_t *with_reference_json(const mb_record *record, json_t *json)
+{
+	if (!record->reference)
+		return json;
+	json_decref(json);
+	return json_pack("{so? so*}", "ref", record_reference_json(record), "result",
+			 record->marks & MB_MARK_RESULT ? record_value_json(record) : NULL);
+}
+
 json_t *record_sealed_json(const mb_record *record)
 {
 	return record_is_unopened(record) ? json_text(record->value.string) : NULL;
@@ -171,6 +231,8 @@ json_t *record_dump_json(const mb_record *record)
 	/* A bare null stands for a secret there. */
 	if (record->marks & MB_MARK_NULL)
 		return json_pack("{sb}", "hide", true);
+	if (record_reference(record))
+		return json_pack("{so}", "ref", record_reference_json(record));
 
 	json_t *value = needs_its_spelling(record) ? json_text(record->value.string)
 						   : record_value_json(record);
@@ -190,7 +252,8 @@ json_t *record_dump_json(const mb_record *record)
 static json_t *entry_json(const char *name, const mb_reply *value)
 {
 	static const char *const booleans[] = { "waiting",	  "live_editing", "file_current",
-						"schema_current", "flat",	  "guessed" };
+						"schema_current", "flat",	  "guessed",
+						"required" };
 	OWNED mb_record *record = NULL;
 
 	if (strcmp(name, "time") == 0)

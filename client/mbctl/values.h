@@ -13,7 +13,17 @@ const char *property_by_id(const char *id);
 /* The value's lines as `get` prints them: one, or a list's items. */
 mb_names record_lines(const mb_record *record);
 
-/* On one line, with text in quotes. */
+/* A record whose value is the text of this one's reference. NULL if it has none, or it is withheld.
+ */
+const mb_record *record_reference(const mb_record *record);
+
+/* That text or its items; NULL likewise. */
+json_t *record_reference_json(const mb_record *record);
+
+/* A copy that shows no value. A reference keeps its text. */
+const mb_record *record_without_value(const mb_record *record);
+
+/* On one line, with text in quotes. A reference comes before its result. */
 const char *record_text(const mb_record *record);
 const char *quoted(const char *text);
 
@@ -27,6 +37,9 @@ json_t *record_sealed_json(const mb_record *record);
 
 /* As a dump has it: the value, or a map where the schema does not describe it. */
 json_t *record_dump_json(const mb_record *record);
+
+/* For a reference, {ref, result} in place of `json`, which it takes. */
+json_t *with_reference_json(const mb_record *record, json_t *json);
 
 /* Any reply, with times as text and yes-or-no numbers as booleans. */
 json_t *reply_json(const mb_reply *reply);

@@ -107,7 +107,10 @@ static void set_value(struct commit *commit)
 	if (!json_is_array(items) || (header && json_array_size(header) != HEADER_WORDS))
 		query_fail(commit->query, MB_INVALID_ARGUMENT,
 			   "\"words\" must be an array, and \"header\" one of three");
-	begin_operation(commit, header ? "SETRECORD" : "SETDATA", true);
+	if (json_is_true(json_object_get(commit->change, "is_reference")))
+		begin_operation(commit, "SETREFERENCE", true);
+	else
+		begin_operation(commit, header ? "SETRECORD" : "SETDATA", true);
 	add_word(commit, change_text(commit, "property"));
 	add_items(commit, header);
 	add_items(commit, items);

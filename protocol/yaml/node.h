@@ -29,6 +29,7 @@ struct node {
 	};
 	const char *written; /* a scalar's spelling, where a printed file is to have the same */
 	const char *style, *style_format; /* see mbctl's formats/spelling.c; else NULL */
+	const char *dollars; /* NULL, or has a $ at each place where `text` starts a variable */
 	struct text_position position;
 	struct text_position name_position; /* for a whole document, where it starts */
 	enum node_kind kind;
@@ -37,6 +38,7 @@ struct node {
 	bool name_is_plain : 1; /* so that `<<` is a merge key */
 	bool has_nul : 1;	/* at which `text` ends early */
 	bool is_exact : 1;	/* tagged as a value that is to be stored as it stands */
+	bool is_reference : 1;	/* a scalar that is built from other values */
 	bool has_equals : 1;	/* after its name, in a format where that is a choice */
 };
 

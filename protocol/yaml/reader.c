@@ -165,6 +165,10 @@ static struct node *start_node(struct reader *reader, enum node_kind kind,
 		return refuse(reader, no_tags);
 	node->is_exact = tag && reader->extras & YAML_AS_SETTINGS &&
 			 strcmp((const char *)tag, "!exact") == 0;
+	node->is_reference = tag && reader->extras & YAML_WITH_REFERENCES &&
+			     strcmp((const char *)tag, "!ref") == 0;
+	if (node->is_reference && kind != NODE_SCALAR)
+		return refuse(reader, "!ref goes before one text, which may be in a list or a map");
 	if (!anchor || !(reader->extras & YAML_WITH_ALIASES))
 		return node;
 	if (++reader->anchor_count > MOST_ANCHORS)
@@ -198,16 +202,19 @@ static struct node *read_scalar(struct reader *reader)
 
 	if (!node)
 		return NULL;
+
+	bool is_ours = node->is_exact || node->is_reference;
+
 	node->text = keep_text(reader, text);
 	node->is_plain = !tag && event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE;
 	node->is_literal =
-		tag && !node->is_exact && strcmp(tag, "!") != 0 && strcmp(tag, YAML_STR_TAG) != 0;
+		tag && !is_ours && strcmp(tag, "!") != 0 && strcmp(tag, YAML_STR_TAG) != 0;
 	node->has_nul = strlen(text) != event->data.scalar.length;
 	if (node->has_nul && reader->extras & YAML_AS_SETTINGS)
 		keep_with_nul(reader, node, (struct span){ text, event->data.scalar.length });
 	if (node->has_nul && !(reader->extras & YAML_WITH_NUL))
 		return refuse(reader, "text cannot hold a NUL character");
-	if (tag && !node->is_exact && !tag_is_plain(reader, tag))
+	if (tag && !is_ours && !tag_is_plain(reader, tag))
 		return refuse(reader, "the tag %s is not supported", tag);
 	if (tag ? strcmp(tag, YAML_NULL_TAG) == 0 : node->is_plain && means_null(text))
 		node->kind = NODE_NULL;
@@ -248,7 +255,7 @@ static struct node *read_member(struct reader *reader, int depth)
 
 	if (!key)
 		return NULL;
-	if (key->kind == NODE_LIST || key->kind == NODE_MAP || key->has_nul)
+	if (key->kind == NODE_LIST || key->kind == NODE_MAP || key->has_nul || key->is_reference)
 		return refuse_at(reader, key->position, "expected a name");
 
 	struct node *value = advance(reader) ? read_node(reader, depth) : NULL;

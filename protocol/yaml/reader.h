@@ -16,6 +16,7 @@ enum yaml_extra {
 	 * again. What would be lost is refused: a tag on a list or map, and an alias within itself.
 	 */
 	YAML_AS_SETTINGS = 1 << 3,
+	YAML_WITH_REFERENCES = 1 << 4, /* !ref on a scalar */
 };
 
 /*

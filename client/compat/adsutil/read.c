@@ -52,6 +52,10 @@ void print_record(const char *name, const mb_record *record, bool list_on_one_li
 	const mb_value *value = &record->value;
 	const char *type = type_label((enum data_type)value->type);
 
+	if (record->marks & MB_MARK_NO_RESULT) {
+		script_print(LABEL "(%s) (no result)", name, type);
+		return;
+	}
 	if (record->marks & (MB_MARK_HIDDEN | MB_MARK_SEALED)) {
 		script_print(LABEL "(%s) \"**********\"", name, type);
 		return;

@@ -14,6 +14,7 @@
 #include "client/mbctl/values.h"
 
 #include "client/mbctl/format.h"
+#include "client/mbctl/settings/references.h"
 #include "client/mbctl/settings/widening.h"
 #include <errno.h>
 #include <stdlib.h>
@@ -41,6 +42,14 @@ static bool is_null_record(const struct node *value)
 	       only->kind == NODE_SCALAR && strcmp(only->text, "true") == 0;
 }
 
+/* The text or the items in {ref, spelling}, as dump prints a reference without a tag; or NULL. */
+static const struct node *reference_in(const struct node *value)
+{
+	const struct node *text = value->kind == NODE_MAP ? node_find(value, "ref") : NULL;
+
+	return text && (text->kind == NODE_SCALAR || text->kind == NODE_LIST) ? text : NULL;
+}
+
 /* A value with its id, type and the like, as dump prints one that the schema does not describe. */
 static bool check_record(const struct node *record)
 {
@@ -50,6 +59,14 @@ static bool check_record(const struct node *record)
 
 	if (is_null_record(record))
 		return true;
+	if (reference_in(record))
+		return node_expect_names(record, (const char *[]){ "ref", "spelling", NULL }) &&
+		       node_expect(node_find(record, "spelling"), NODE_SCALAR) &&
+		       check_items(reference_in(record));
+	if (value && node_has_reference(record))
+		return add_failure_at(
+			node_place(record),
+			"write the reference without this map, or as {ref, spelling}");
 	if (!value && !strchr(record->name, '/'))
 		failure.hint = "A json value is written here as text, in quotes.";
 	if (!value)
@@ -180,6 +197,23 @@ static bool is_json_in_brackets(const char *path, const struct node *value)
 	return definition && definition->syntax == SYNTAX_JSON;
 }
 
+static void plan_reference(struct plan *plan, const char *path, const struct node *value)
+{
+	const struct node *text = reference_in(value) ? reference_in(value) : reference_pack(value);
+	struct request request = { 0 };
+
+	if (reference_in(value) && node_find(value, "spelling"))
+		request_add(&request, "LOADDATA", path, value->name, "+ref", "",
+			    header_word(value, "spelling"));
+	else
+		request_add(&request, "SETREFERENCE", "0", path, value->name);
+	if (text->kind == NODE_SCALAR)
+		request_add(&request, text->text);
+	NODE_EACH (item, text)
+		request_add(&request, item->text);
+	plan_add_request(plan, &request);
+}
+
 static bool has_secret(const char *path, const char *property)
 {
 	OWNED mb_record *record = NULL;
@@ -198,6 +232,10 @@ static void plan_value(struct plan *plan, const char *path, const struct node *v
 	plan->origin.place = node_place(value);
 	if (is_null_record(value)) {
 		plan_add(plan, "SETNULL", "0", path, value->name);
+		return;
+	}
+	if (reference_in(value) || node_has_reference(value)) {
+		plan_reference(plan, path, value);
 		return;
 	}
 	if (data->kind == NODE_NULL) {
@@ -273,7 +311,7 @@ static const struct node *read_keys(struct text_file file)
 	if (format && !(format->traits & HAS_TYPES))
 		failure.hint = LOAD_HINT;
 
-	const struct node *root = document_read(
+	const struct node *root = document_read_with_references(
 		file, "a map from the paths of keys to their properties, as 'mbctl dump' prints");
 
 	failure.hint = NULL;

@@ -3,6 +3,7 @@
 
 #include "client/common/replies.h"
 #include "client/mbctl/format.h"
+#include "client/mbctl/formats/readers.h"
 #include "client/mbctl/input.h"
 #include "client/mbctl/invocation.h"
 #include "client/mbctl/key_path.h"
@@ -10,6 +11,8 @@
 #include "client/mbctl/plan.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
+#include "client/mbctl/settings/inference.h"
+#include "client/mbctl/settings/reference_types.h"
 #include "client/mbctl/settings/widening.h"
 
 static const char *own_key(const struct invocation *invocation)
@@ -33,21 +36,85 @@ static void require_unchanged(const struct invocation *invocation, const struct 
 		plan_if_unchanged(plan, batch, path, with_subtree);
 }
 
+/* What `set` was given, as load would have read it. */
+static const struct node *typed_value(const struct invocation *invocation)
+{
+	const struct text_position nowhere = { 0 };
+	struct node *list = node_make(NODE_LIST, nowhere), **tail = &list->first;
+
+	for (size_t i = 2; i < invocation->count; i++, tail = &(*tail)->next) {
+		*tail = node_from_text(invocation->arguments[i], invocation->count == 3, nowhere);
+		(*tail)->is_reference = option_given(invocation, OPTION_REF);
+	}
+	return invocation->count == 3 ? list->first : list;
+}
+
+/* Defines a new name for --define, and with `may_retype` lets the value decide a guessed type. */
+static void plan_type_for(const struct invocation *invocation, bool may_retype, struct plan *plan)
+{
+	const char *path = own_key(invocation), *name = invocation->arguments[1];
+	CLEANUP(definitions_deinit) struct definitions known = definitions_fetch(path);
+	const char *scope = known.scope ? known.scope : path;
+	const struct definition *old = definition_find(&known, name);
+	bool defines = option_given(invocation, OPTION_DEFINE_NAME);
+	struct assignment new = { typed_value(invocation),
+				  .definition = { .name = name, .is_guessed = true } };
+	struct request request = { 0 };
+
+	new.definition.syntax = infer_syntax(new.value);
+	if (old)
+		new.definition = *old;
+	guess_reference_types(&(struct assignments){ &new, .count = 1 }, scope, &known, NULL);
+	if (old && may_retype) {
+		enum syntax syntax = revised_syntax(scope, &new, false, false);
+
+		if (syntax != old->syntax)
+			plan_retype(plan, scope, old, syntax);
+	} else if (!old && defines) {
+		request_add(&request, "SETSCOPE", "0", scope);
+		request_add_new(&request, &new.definition);
+		plan->origin.needs = plan_add_request(plan, &request);
+	}
+}
+
+static bool explain_new_name(const mb_problem *problem, const struct invocation *subject)
+{
+	if (strcmp(problem->rule, "name") == 0 && !option_given(subject, OPTION_DEFINE_NAME))
+		failure.hint = "If the name is new, --define adds it.";
+	return false;
+}
+
 static void step_set(const struct invocation *invocation, const struct invocation *batch,
 		     struct plan *plan)
 {
 	static const enum option header[] = { OPTION_TYPE, OPTION_USER_TYPE, OPTION_ATTRIBUTES };
 	const char *path = own_key(invocation), *property = argument_property(invocation, 1);
 	struct request request = { 0 };
-	bool has_header = false;
+	bool is_reference = option_given(invocation, OPTION_REF), has_header = false;
+	bool is_scoped = is_reference || option_given(invocation, OPTION_DEFINE_NAME);
 
 	for (size_t i = 0; i < COUNT_OF(header); i++)
 		has_header |= option_given(invocation, header[i]);
+	if (is_scoped && (has_header || option_given(invocation, OPTION_GLOBAL))) {
+		failure.place = plan->origin.place;
+		add_failure(EXIT_USAGE,
+			    "--ref and --define are for a scope's properties, and take no "
+			    "--global, --type, --user-type or --attributes");
+		return;
+	}
 	require_unchanged(invocation, batch, path, false, plan);
 	/* In a batch, the lines before it may have changed what this reads. */
-	if (!batch && !has_header && invocation->count == 3)
+	if (is_scoped)
+		plan_type_for(invocation, !batch && invocation->count == 3, plan);
+	else if (!batch && !has_header && invocation->count == 3)
 		plan_retype_for_text(plan, path, property, invocation->arguments[2]);
-	request_add(&request, has_header ? "SETRECORD" : "SETDATA", "0", path, property);
+	if (is_reference)
+		plan->origin.explain = explain_new_name;
+	request_add(&request,
+		    is_reference ? "SETREFERENCE"
+		    : has_header ? "SETRECORD"
+				 : "SETDATA",
+		    "0", path, property);
 	for (size_t i = 0; i < COUNT_OF(header) && has_header; i++)
 		request_add(&request, option_given(invocation, header[i])
 					      ? option_text(invocation, header[i])
@@ -282,10 +349,10 @@ static bool check_line(const struct invocation *line)
 	if (!invocation_check(line))
 		return false;
 	if (!line->verb->step)
-		return add_failure(
-			EXIT_USAGE,
-			"a batch takes set, unset, hide, add, rm, cp, mv and promote, but not %s",
-			line->verb->name);
+		return add_failure(EXIT_USAGE,
+				   "a batch takes set, unset, hide, add, rm, cp, mv, promote, "
+				   "schema apply and schema rename, but not %s",
+				   line->verb->name);
 	for (const struct given_option *given = line->options; given; given = given->next)
 		if (option_in(GLOBAL_OPTIONS | WITH_OUTCOME | WITH(STDIN), given->option))
 			return add_failure(EXIT_USAGE,
@@ -339,15 +406,18 @@ static int run_batch(const struct invocation *invocation)
 const struct verb change_verbs[] = {
 	{ .name = "set",
 	  .arguments = "PATH PROP [VALUE...]",
-	  .options = WITH(STDIN) | WITH(GLOBAL) | WITH(TYPE) | WITH(USER_TYPE) | WITH(ATTRIBUTES) |
-		     WITH(IF_UNCHANGED) | WITH_PLAN,
+	  .options = WITH(REF) | WITH(DEFINE_NAME) | WITH(STDIN) | WITH(GLOBAL) | WITH(TYPE) |
+		     WITH(USER_TYPE) | WITH(ATTRIBUTES) | WITH(IF_UNCHANGED) | WITH_PLAN,
 	  .summary = "set a value",
 	  .details = "A list takes one argument for each item, and none to be empty. Put -- before "
 		     "a value that starts with a dash. Give a secret with --stdin, which keeps it "
 		     "out of ps and the shell's history. To get a change number for "
-		     "--if-unchanged, use 'mbctl status', or make a change with --json.",
+		     "--if-unchanged, use 'mbctl status', or make a change with --json. Put a "
+		     "reference in single quotes, or the shell expands it. The results of "
+		     "references that change with the value are listed.",
 	  .examples = "set /apps/shop/prod db.timeout 45s -m 'Slow queries'\n"
 		      "set /apps/shop/prod debug true --dry-run\n"
+		      "set /apps/shop db.url --define --ref 'postgres://${db.host}/shop'\n"
 		      "set /apps/shop/prod db.host --stdin < host.txt",
 	  .run = run_set,
 	  .step = step_set },
@@ -419,9 +489,9 @@ const struct verb change_verbs[] = {
 	  .arguments = "",
 	  .options = WITH(ENCODING) | WITH(IF_UNCHANGED) | WITH_PLAN,
 	  .summary = "make many changes as one transaction",
-	  .details = "Reads set, unset, hide, add, rm, cp, mv and promote from standard input, one "
-		     "a line, and "
-		     "commits all of them or none. Quotes and # comments are as in the shell, and "
+	  .details = "Reads set, unset, hide, add, rm, cp, mv, promote, schema apply and schema "
+		     "rename from standard input, one a line, and commits all of them or none. "
+		     "Quotes and # comments are as in the shell, and "
 		     "nothing is expanded. Outside quotes, a backslash escapes only a blank or a "
 		     "quote, so Windows paths need no doubling.",
 	  .examples = "batch -m 'New host' < commands.txt",

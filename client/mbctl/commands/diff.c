@@ -65,8 +65,8 @@ static json_t *difference_json(const mb_reply *item, const mb_record *old, const
 
 	return json_pack("{so ss so* so* so*}", "property", json_text(field_text(item, "property")),
 			 "result", field_text(item, "result"), "old",
-			 old ? record_value_json(old) : NULL, "new",
-			 new ? record_value_json(new) : NULL, "parts",
+			 old ? with_reference_json(old, record_value_json(old)) : NULL, "new",
+			 new ? with_reference_json(new, record_value_json(new)) : NULL, "parts",
 			 mb_reply_size(parts) > 0 ? reply_json(parts) : NULL);
 }
 

@@ -8,12 +8,28 @@
 #include "client/mbctl/invocation.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/keys.h"
+#include "client/mbctl/lacks.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/in_force.h"
 #include "client/mbctl/settings/source.h"
 #include "client/mbctl/values.h"
 #include "protocol/record.h"
+
+/* What an incomplete key has all the same. */
+static const char *partial_config(const struct open_key *key, const char *path,
+				  const struct invocation *invocation)
+{
+	struct request request = { 0 };
+
+	request_add(&request, "GETCONFIG", number_text(key->handle), relative_path(key, path),
+		    "INCOMPLETE", "PARTIAL_PATH");
+	request_add_option(&request, invocation, OPTION_REVEAL, "REVEAL");
+
+	OWNED mb_reply *reply = request_send(&request);
+
+	return scratch_copy(span_of(mb_reply_string(reply)));
+}
 
 static int run_config(const struct invocation *invocation)
 {
@@ -29,10 +45,13 @@ static int run_config(const struct invocation *invocation)
 		fail_usage(invocation, "--format takes " FORMAT_NAMES ", not %s", format->name);
 
 	struct open_key key = snapshot_open(path, option_number(invocation, OPTION_NEAREST, 0));
+	mb_status status = mb_get_config(session(), key.handle, relative_path(&key, path),
+					 option_flags(invocation), &json);
 
-	check(mb_get_config(session(), key.handle, relative_path(&key, path),
-			    option_flags(invocation), &json));
-	if (!configuration_parse(&key, path, json, &configuration))
+	if (status != MB_DATA_NOT_FOUND)
+		check(status);
+	if (!configuration_parse(&key, path, json ? json : partial_config(&key, path, invocation),
+				 &configuration))
 		exit_failed();
 
 	const char *obstacle = format->write(&text, &configuration);
@@ -48,7 +67,11 @@ static int run_config(const struct invocation *invocation)
 			notice("%s", doubt);
 	}
 	print_file_text(scratch_take(&text));
-	return EXIT_DONE;
+	if (status == MB_OK)
+		return EXIT_DONE;
+	output_flush();
+	notice_lacks(&key);
+	fail(EXIT_NOT_FOUND, "%s is incomplete, and what it lacks was left out", path);
 }
 
 /* Both of dump's formats are printed a key at a time, from the same JSON values. */
@@ -66,6 +89,25 @@ static void append_yaml_scalar(struct buffer *out, const json_t *value)
 		append_json(out, value);
 }
 
+/* An item without a $ means the same with no tag. */
+static void append_yaml_reference(struct buffer *out, json_t *text)
+{
+	json_t *item;
+	size_t index;
+
+	if (json_is_string(text)) {
+		buffer_append_char(out, ' ');
+		yaml_append_reference(out, json_string_value(text));
+	}
+	json_array_foreach (text, index, item) {
+		const char *line = json_string_value(item);
+
+		buffer_append_string(out, "\n    - ");
+		(strchr(line, '$') ? yaml_append_reference : yaml_append_string)(out, line);
+	}
+	buffer_append_char(out, '\n');
+}
+
 static void append_yaml_entry(struct buffer *out, const char *name, json_t *value, size_t depth)
 {
 	const struct span indent = { "      ", 2 * depth };
@@ -75,6 +117,10 @@ static void append_yaml_entry(struct buffer *out, const char *name, json_t *valu
 
 	buffer_append(out, indent.data, indent.size);
 	yaml_append_name(out, name, indent.size);
+	if (depth == 1 && json_object_size(value) == 1 && json_object_get(value, "ref")) {
+		append_yaml_reference(out, json_object_get(value, "ref"));
+		return;
+	}
 	if (json_object_size(value) == 0 && json_array_size(value) == 0) {
 		buffer_append_char(out, ' ');
 		append_yaml_scalar(out, value);
@@ -118,13 +164,15 @@ static void add_spellings(const struct open_key *top, const char *path, json_t *
 
 	for (size_t i = 0; i + 1 < mb_reply_size(reply); i += 2) {
 		const char *name = mb_reply_string(mb_reply_item(reply, i));
+		const char *spelling = mb_reply_string(mb_reply_item(reply, i + 1));
 		json_t *value = json_object_get(values, name);
 
-		if (value && !json_is_null(value) && !json_is_object(value))
+		if (json_object_get(value, "ref"))
+			json_object_set_new(value, "spelling", json_text(spelling));
+		else if (value && !json_is_null(value) && !json_is_object(value))
 			json_object_set_new(
 				values, name,
-				json_pack("{sO ss}", "value", value, "spelling",
-					  mb_reply_string(mb_reply_item(reply, i + 1))));
+				json_pack("{sO ss}", "value", value, "spelling", spelling));
 	}
 }
 
@@ -181,7 +229,8 @@ const struct verb dump_verbs[] = {
 	  .details = "Prints the key's own, inherited and default values from one state of the "
 		     "tree, as YAML unless another format is chosen. Dotted names are nested "
 		     "again. In a scope, only the scope's properties are printed. Without "
-		     "--reveal, a secret is the text (secret). --decrypt and --define are for "
+		     "--reveal, a secret is the text (secret). Of an incomplete key it prints the "
+		     "rest, and exits with 3. --decrypt and --define are for "
 		     "--file with a folder.",
 	  .examples = "config /apps/shop/prod\n"
 		      "config /apps/shop/prod/web7 --nearest --format env --reveal",
@@ -192,7 +241,8 @@ const struct verb dump_verbs[] = {
 	  .reads_file = true,
 	  .summary = "print a subtree as YAML or JSON, or write it to a folder",
 	  .details = "Prints one state of the tree, with each key's own values, in the shape that "
-		     "apply reads. A secret is null. A value that the schema does not describe is "
+		     "apply reads. A secret is null. A reference has the tag !ref, or in JSON is a "
+		     "map of ref. A value that the schema does not describe is "
 		     "a map of id, type, user_type, attributes and value, and a global property in "
 		     "a scope one of id and value. A value that needs its spelling, such as YAML's "
 		     "no, is one of value and spelling. With --to, it writes the scopes to a new "

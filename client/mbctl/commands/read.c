@@ -12,6 +12,7 @@
 #include "protocol/path.h"
 #include "protocol/record.h"
 
+#include "client/mbctl/lacks.h"
 #include <stdlib.h>
 
 static unsigned read_flags(const struct invocation *invocation)
@@ -75,22 +76,52 @@ static int compare_records(const void *left, const void *right)
 	return order ? order : strcasecmp(a->name, b->name);
 }
 
+/* Null for one that is withheld. */
+static json_t *shown_reference(const mb_record *record)
+{
+	return record->reference && !record_reference(record) ? json_null()
+							      : record_reference_json(record);
+}
+
+static const char *line_at(mb_names lines, size_t index)
+{
+	return index < lines.count ? lines.items[index] : "";
+}
+
+/* The value, and beside it any reference, on as many rows as they take. */
+static void add_rows(struct table *table, const char *first, const char *second,
+		     const mb_record *record)
+{
+	static const char *const withheld = SECRET_PLACEHOLDER;
+	enum style style = record->origin ? FAINT : PLAIN;
+	mb_names lines = record_lines(record);
+	mb_names texts = { .count = record->reference != NULL, .items = &withheld };
+
+	if (record_reference(record))
+		texts = record_lines(record_reference(record));
+	for (size_t i = 0; i == 0 || i < lines.count || i < texts.count; i++)
+		table_add(table, style, i ? "" : first, i ? "" : second, line_at(lines, i),
+			  line_at(texts, i));
+}
+
 static void show_json(const mb_record *records, size_t count, const char *path)
 {
 	json_t *all = json_object();
 
 	for (const mb_record *record = records; record < records + count; record++)
-		json_object_set_new(all, record->name,
-				    json_pack("{so so sb sI ss sI sI so* so*}", "value",
-					      record_value_json(record), "from",
-					      json_text(record->origin ? record->origin : path),
-					      "inherited", record->origin != NULL, "id",
-					      (json_int_t)record->id, "type",
-					      type_name(record->value.type), "user_type",
-					      (json_int_t)record->user_type, "attributes",
-					      (json_int_t)record->attributes, "sealed",
-					      record_sealed_json(record), "hide",
-					      record->marks & MB_MARK_NULL ? json_true() : NULL));
+		json_object_set_new(
+			all, record->name,
+			json_pack("{so so sb sI ss sI sI so* so* so* so*}", "value",
+				  record_value_json(record), "from",
+				  json_text(record->origin ? record->origin : path), "inherited",
+				  record->origin != NULL, "id", (json_int_t)record->id, "type",
+				  type_name(record->value.type), "user_type",
+				  (json_int_t)record->user_type, "attributes",
+				  (json_int_t)record->attributes, "sealed",
+				  record_sealed_json(record), "hide",
+				  record->marks & MB_MARK_NULL ? json_true() : NULL, "ref",
+				  shown_reference(record), "no_result",
+				  record->marks & MB_MARK_NO_RESULT ? json_true() : NULL));
 	print_json(all);
 }
 
@@ -99,13 +130,9 @@ static void show_table(const mb_record *records, size_t count, const char *path)
 	struct table table = { .heading = "PROPERTY\tFROM\tVALUE" };
 
 	for (const mb_record *record = records; record < records + count; record++) {
-		mb_names lines = record_lines(record);
-		enum style style = record->origin ? FAINT : PLAIN;
-
-		table_add(&table, style, record->name, record->origin ? record->origin : path,
-			  lines.count ? lines.items[0] : "");
-		for (size_t i = 1; i < lines.count; i++)
-			table_add(&table, style, "", "", lines.items[i]);
+		if (record->reference)
+			table.heading = "PROPERTY\tFROM\tVALUE\tREFERENCE";
+		add_rows(&table, record->name, record->origin ? record->origin : path, record);
 	}
 	table_print(&table);
 }
@@ -126,6 +153,7 @@ static int run_show(const struct invocation *invocation)
 	(json_output ? show_json : show_table)(sorted, records->count, key.path);
 	for (size_t i = 0; i < records->count; i++)
 		note_unopened(key.path, &sorted[i]);
+	notice_lacks(&key);
 	return EXIT_DONE;
 }
 
@@ -152,12 +180,43 @@ static int run_ls(const struct invocation *invocation)
 	return print_names(names);
 }
 
+static int find_uses(const char *source, const char *property, const char *top)
+{
+	OWNED mb_reply *uses = query("GETUSES", key_normalize(source), property);
+	struct table table = { .heading = "KEY\tPROPERTY\tVALUE\tREFERENCE" };
+	size_t printed = 0;
+
+	REPLY_EACH (use, uses) {
+		const char *path = mb_reply_string(mb_reply_item(use, 0));
+		OWNED mb_record *record = NULL;
+
+		check_decoded(mb_decode_record(mb_reply_item(use, 1), &record));
+		if (!key_below(top, path) && !key_below(path, top))
+			continue;
+		if (json_output)
+			print_json_item(&printed,
+					json_pack("{so so so so*}", "path", json_text(path),
+						  "property", json_text(record->name), "value",
+						  record_value_json(record), "ref",
+						  shown_reference(record)));
+		else
+			add_rows(&table, path, record->name, record);
+	}
+	if (json_output)
+		print_json_end(printed);
+	table_print(&table);
+	return EXIT_DONE;
+}
+
 static int run_find(const struct invocation *invocation)
 {
 	OWNED mb_names *paths = NULL;
 	const char *property = argument_property(invocation, 0);
 
 	exit_if_failed();
+	if (option_given(invocation, OPTION_USES))
+		return find_uses(option_text(invocation, OPTION_USES), property,
+				 argument_key(invocation, 1));
 	check(mb_get_data_paths(session(), MB_ROOT, argument_key(invocation, 1), property, &paths));
 	return print_names(paths);
 }
@@ -262,6 +321,8 @@ const struct verb read_verbs[] = {
 	  .options = WITH(LOCAL) | WITH(REVEAL) | WITH(AT),
 	  .reads_file = true,
 	  .summary = "print a key's values, and where each comes from",
+	  .details = "A reference is shown beside its result. What an incomplete key lacks is said "
+		     "on standard error.",
 	  .examples = "show /apps/shop/prod",
 	  .run = run_show },
 	{ .name = "ls",
@@ -279,10 +340,11 @@ const struct verb read_verbs[] = {
 	  .run = run_tree },
 	{ .name = "find",
 	  .arguments = "PROP [PATH]",
-	  .options = WITH(GLOBAL),
+	  .options = WITH(GLOBAL) | WITH(USES),
 	  .reads_file = true,
-	  .summary = "list the keys that set a property",
-	  .examples = "find db.host /apps/shop",
+	  .summary = "list the keys that set a property, or what depends on a value",
+	  .examples = "find db.host /apps/shop\n"
+		      "find --uses /apps/shop/prod db.host",
 	  .run = run_find },
 	{ .name = "watch",
 	  .arguments = "[PATH]",

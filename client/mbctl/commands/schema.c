@@ -8,6 +8,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
+#include "client/mbctl/settings/load_report.h"
 #include "client/mbctl/settings/redefinition.h"
 #include "client/mbctl/settings/schema_file.h"
 #include "client/mbctl/values.h"
@@ -70,6 +71,7 @@ static void describe_property(const mb_reply *property, const char *scope)
 	add_fact(&table,
 		 "User type:", scope ? "" : number_text(field_number(property, "user_type")));
 	add_fact(&table, "Attributes:", attributes_text(property));
+	add_fact(&table, "Required:", field_number(property, "required") ? "yes" : "");
 	add_limits(&table, property);
 	REPLY_EACH (flag, mb_reply_find(property, "flags")) {
 		add_fact(&table, label,
@@ -138,7 +140,8 @@ static void list_scope(const struct definitions *scope)
 	for (const struct definition *each = scope->items; each < scope->items + scope->count;
 	     each++)
 		table_add(&table, PLAIN, each->name, field_text(each->reply, "type"),
-			  attributes_text(each->reply));
+			  attributes_text(each->reply),
+			  field_number(each->reply, "required") ? "required" : "");
 	table_print(&table);
 }
 
@@ -214,17 +217,48 @@ static int run_schema_dump(const struct invocation *invocation)
 	return EXIT_DONE;
 }
 
-static int run_schema_apply(const struct invocation *invocation)
+static void step_schema_apply(const struct invocation *invocation, const struct invocation *batch,
+			      struct plan *plan)
 {
-	struct plan plan = { 0 };
 	const char *scope = schema_file_plan(
-		&plan, schema_file_read(text_file_of(invocation->arguments[0], invocation)), NULL);
+		plan, schema_file_read(text_file_of(invocation->arguments[0], invocation)), NULL);
 
+	(void)batch;
 	if (option_given(invocation, OPTION_PRUNE_UNLISTED) && !scope)
 		fail_usage(invocation, "--prune needs a file with a scope");
 	if (option_given(invocation, OPTION_PRUNE_UNLISTED))
-		plan_add(&plan, "PRUNE", scope, "DEFINITIONS");
+		plan_add(plan, "PRUNE", scope, "DEFINITIONS");
+}
+
+static void step_schema_rename(const struct invocation *invocation, const struct invocation *batch,
+			       struct plan *plan)
+{
+	const char *path = argument_key(invocation, 0);
+	CLEANUP(definitions_deinit) struct definitions known = definitions_fetch(path);
+
+	(void)batch;
+	plan_add(plan, "RENAMEDATA", known.scope ? known.scope : path, invocation->arguments[1],
+		 invocation->arguments[2]);
+}
+
+static int run_schema_apply(const struct invocation *invocation)
+{
+	struct plan plan = { 0 };
+
+	step_schema_apply(invocation, NULL, &plan);
 	return plan_finish_definitions(&plan, invocation);
+}
+
+static int run_schema_rename(const struct invocation *invocation)
+{
+	struct plan plan = { 0 };
+
+	step_schema_rename(invocation, NULL, &plan);
+
+	OWNED mb_outcome *outcome = plan_commit(&plan, invocation);
+
+	print_settings_outcome(outcome, option_given(invocation, OPTION_DRY_RUN));
+	return EXIT_DONE;
 }
 
 const struct verb schema_verbs[] = {
@@ -262,10 +296,22 @@ const struct verb schema_apply_verbs[] = {
 		     "applying it again changes nothing. A definition replaces the earlier one "
 		     "whole, and each difference is shown. It is refused if a key would lose a "
 		     "value that it inherits. With scope: PATH, the properties are that key's own "
-		     "and inherit unless they say otherwise; --prune then removes the scope's "
+		     "and inherit unless they say otherwise. They may also have required and "
+		     "renamed_from; --prune then removes the scope's "
 		     "definitions that the file lacks and no value uses, but no secret's. A secret "
 		     "becomes plain only with --force.",
 	  .examples = "schema apply client/example/shop-schema.yaml",
-	  .run = run_schema_apply },
+	  .run = run_schema_apply,
+	  .step = step_schema_apply },
+	{ .name = "schema rename",
+	  .arguments = "PATH PROP NEWNAME",
+	  .options = WITH_PLAN,
+	  .summary = "rename a property of a scope, with its values and references",
+	  .details = "The values of every key in the scope get the new name, and so do the "
+		     "references to them, in any scope. It is one transaction. In a schema file, "
+		     "renamed_from does the same.",
+	  .examples = "schema rename /apps/shop db.host db.server",
+	  .run = run_schema_rename,
+	  .step = step_schema_rename },
 	{ 0 },
 };

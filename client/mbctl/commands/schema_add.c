@@ -1,7 +1,8 @@
-/* schema add-property and add-class: one global definition, from the command line. */
+/* schema add-property and add-class: one definition, from the command line. */
 #include "client/mbctl/commands/commands.h"
 
 #include "client/mbctl/format.h"
+#include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/definitions.h"
 #include "client/mbctl/settings/redefinition.h"
@@ -42,16 +43,35 @@ static void check_range(const struct invocation *invocation, enum option option)
 			   text);
 }
 
+/* In a scope, NEW would pass over a different definition in silence. */
+static void begin_in_scope(struct request *definition, const struct invocation *invocation)
+{
+	const char *path = key_normalize(option_text(invocation, OPTION_SCOPE));
+	const char *name = invocation->arguments[0];
+	CLEANUP(definitions_deinit) struct definitions known = definitions_fetch(path);
+
+	if (definition_find(&known, name) && !option_given(invocation, OPTION_OVERWRITE))
+		fail_status(MB_ALREADY_EXISTS,
+			    scratch_printf("%s is defined already; --overwrite replaces it", name));
+	request_add(definition, "SETSCOPE", "0", known.scope ? known.scope : path);
+}
+
 static int run_add_property(const struct invocation *invocation)
 {
 	struct plan plan = { .origin.explain = explain_redefinition };
 	struct request definition = { 0 };
-	unsigned attributes = 0;
+	bool is_scoped = option_given(invocation, OPTION_SCOPE);
+	unsigned attributes = is_scoped ? MB_ATTRIBUTE_INHERIT : 0;
 
 	check_range(invocation, OPTION_MIN);
 	check_range(invocation, OPTION_MAX);
-	request_add(&definition, "SETSCHEMA",
-		    option_given(invocation, OPTION_OVERWRITE) ? "PROPERTY" : "NEW",
+	if (option_given(invocation, OPTION_REQUIRED) && !is_scoped)
+		fail_usage(invocation, "only a scope's property can be required; give --scope");
+	if (is_scoped)
+		begin_in_scope(&definition, invocation);
+	else
+		request_add(&definition, "SETSCHEMA");
+	request_add(&definition, option_given(invocation, OPTION_OVERWRITE) ? "PROPERTY" : "NEW",
 		    invocation->arguments[0], invocation->arguments[1]);
 	for (const struct definition_entry *row = definition_entries;
 	     row < definition_entries + DEFINITION_ENTRY_COUNT; row++) {
@@ -61,6 +81,7 @@ static int run_add_property(const struct invocation *invocation)
 			attributes |= row->attribute;
 	}
 	request_add(&definition, "ATTRIBUTES", number_text(attributes));
+	request_add_option(&definition, invocation, OPTION_REQUIRED, "REQUIRED");
 	for (const struct given_option *given = invocation->options; given; given = given->next) {
 		if (given->option == OPTION_CLASS)
 			request_add(&definition, "IN", given->value);
@@ -89,10 +110,10 @@ static int run_add_class(const struct invocation *invocation)
 const struct verb schema_add_verbs[] = {
 	{ .name = "schema add-property",
 	  .arguments = "NEWNAME TYPE",
-	  .options = WITH(INHERIT) | WITH(SECURE) | WITH(VOLATILE) | WITH(CLASS) | WITH(ID) |
-		     WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(ENUM) | WITH(PATTERN) |
-		     WITH(DEFAULT_VALUE) | WITH(FLAG) | WITH(DESCRIPTION) | WITH(OVERWRITE) |
-		     WITH_CHANGE | WITH(FORCE),
+	  .options = WITH(SCOPE) | WITH(REQUIRED) | WITH(INHERIT) | WITH(SECURE) | WITH(VOLATILE) |
+		     WITH(CLASS) | WITH(ID) | WITH(USER_TYPE) | WITH(MIN) | WITH(MAX) | WITH(ENUM) |
+		     WITH(PATTERN) | WITH(DEFAULT_VALUE) | WITH(FLAG) | WITH(DESCRIPTION) |
+		     WITH(OVERWRITE) | WITH_CHANGE | WITH(FORCE),
 	  .summary = "define a property",
 	  .details = "TYPE is {types}.",
 	  .examples = "schema add-property Owner STRING --inherit --description 'Whom to ask'",

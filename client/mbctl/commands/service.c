@@ -9,6 +9,8 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 
+#include "client/mbctl/key_path.h"
+#include "client/mbctl/lacks.h"
 #include <libgen.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -148,12 +150,47 @@ static bool print_as_problems(struct failure *const *sorted, size_t count)
 	return true;
 }
 
+/* A base is meant to leave some values to the keys below it. */
+static bool is_mistake(const mb_problem *problem)
+{
+	return problem->is_error || strcmp(problem->rule, "reference") != 0;
+}
+
 static int check_folder(const char *name, const struct invocation *invocation)
 {
+	size_t count = 0, printed = 0;
+	bool has_mistake = false;
+
 	failures_printer = print_as_problems;
-	folder_open(name, invocation);
-	end_problems(name, 0, 0);
-	return EXIT_DONE;
+	for (const struct folder_problem *each = folder_check(name, invocation); each->file;
+	     each++, count++) {
+		print_problem(&each->problem, each->file, &printed);
+		has_mistake |= is_mistake(&each->problem);
+	}
+	end_problems(name, count, printed);
+	return has_mistake ? EXIT_INVALID : EXIT_DONE;
+}
+
+static bool is_key(const char *name, const struct invocation *invocation)
+{
+	return *name == '/' && access(name, F_OK) != 0 &&
+	       (option_given(invocation, OPTION_FILE) || session_try_socket()) &&
+	       key_exists(session(), MB_ROOT, name);
+}
+
+static int check_key(const char *path)
+{
+	struct open_key key = snapshot_open(key_normalize(path), 0);
+	struct lacks lacks = lacks_fetch(&key, true);
+	size_t printed = 0;
+	bool has_mistake = false;
+
+	for (size_t i = 0; i < lacks.count; i++) {
+		print_problem(&lacks.items[i], NULL, &printed);
+		has_mistake |= is_mistake(&lacks.items[i]);
+	}
+	end_problems(key.path, lacks.count, printed);
+	return has_mistake ? EXIT_INVALID : EXIT_DONE;
 }
 
 static int run_check(const struct invocation *invocation)
@@ -162,18 +199,22 @@ static int run_check(const struct invocation *invocation)
 
 	if (is_folder(invocation->arguments[0]))
 		return check_folder(name, invocation);
+	if (is_key(name, invocation))
+		return check_key(name);
 
 	OWNED mb_reply *problems = find_problems(invocation->arguments[0]);
 	size_t printed = 0;
+	bool has_mistake = false;
 
 	REPLY_EACH (item, problems) {
 		OWNED mb_problem *problem = NULL;
 
 		check_decoded(mb_decode_problem(item, &problem));
 		print_problem(problem, name, &printed);
+		has_mistake |= is_mistake(problem);
 	}
 	end_problems(name, mb_reply_size(problems), printed);
-	return mb_reply_size(problems) > 0 ? EXIT_INVALID : EXIT_DONE;
+	return has_mistake ? EXIT_INVALID : EXIT_DONE;
 }
 
 const struct verb service_verbs[] = {
@@ -213,13 +254,16 @@ const struct verb service_verbs[] = {
 	  .arguments = "FILE|DIR",
 	  .options = WITH(ONLY) | WITH(DECRYPT) | WITH(DEFINE),
 	  .reads_file = true,
-	  .summary = "report every problem in a metabase file, or in a folder",
+	  .summary = "report every problem in a metabase file, a folder or a key",
 	  .details = "Prints file:line:column: message for each problem, and exits with 6 if there "
 		     "are any, even if they are only warnings. It uses the first schema that it "
 		     "finds: an MBSchema.xml beside the file, the running daemon's, or the "
 		     "built-in one. A folder is checked by itself, with no daemon; the options are "
-		     "for that.",
-	  .examples = "check var/MetaBase.xml",
+		     "for that. A path that is no file is a key, which is checked with those below "
+		     "it for what it lacks. What a key leaves to those below it is a warning that "
+		     "does not change the exit status.",
+	  .examples = "check var/MetaBase.xml\n"
+		      "check /apps/shop",
 	  .run = run_check },
 	{ 0 },
 };

@@ -154,7 +154,8 @@ static void commit_each(const struct applying *applying)
 
 static mb_outcome sum_of_outcomes(const struct applying *applying)
 {
-	struct buffer changes = { 0 }, problems = { 0 };
+	struct buffer changes = { 0 }, problems = { 0 }, followers = { 0 };
+	mb_results *results = scratch_allocate(sizeof(*results));
 	mb_outcome sum = { 0 };
 
 	PART_EACH(part, applying)
@@ -168,7 +169,15 @@ static mb_outcome sum_of_outcomes(const struct applying *applying)
 		sum.problem_count += each->problem_count;
 		sum.draft = each->draft ? each->draft : sum.draft;
 		sum.number = each->number ? each->number : sum.number;
+		if (!each->results)
+			continue;
+		buffer_append(&followers, each->results->changes,
+			      each->results->count * sizeof(mb_change));
+		results->count += each->results->count;
+		results->total += each->results->total;
+		sum.results = results;
 	}
+	results->changes = (const void *)scratch_take(&followers);
 	sum.changes = (const void *)scratch_take(&changes);
 	sum.problems = (const void *)scratch_take(&problems);
 	return sum;

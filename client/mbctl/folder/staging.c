@@ -5,17 +5,21 @@
  */
 #include "client/mbctl/folder/staging.h"
 
+#include "client/common/files.h"
 #include "client/mbctl/document.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/process.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/loading.h"
+#include "client/mbctl/settings/references.h"
 #include "client/mbctl/settings/schema_file.h"
 
 struct staging {
 	const struct invocation *invocation;
 	const struct folder_key *top;
+	mb_client *neighbour;		/* the daemon that is to be changed, or NULL */
+	struct buffer *references;	/* of struct written_reference */
 	struct plan *copy;		/* or NULL */
 	struct definitions definitions; /* of the top key's scope, as they are now */
 };
@@ -116,6 +120,22 @@ static bool has_no_blank_new_name(const struct load *load)
 	return true;
 }
 
+static void note_references(const struct staging *staging, const struct load *load)
+{
+	const struct assignments *all = &load->assignments;
+
+	for (const struct assignment *each = all->items; each < all->items + all->count; each++) {
+		if (!node_has_reference(each->value))
+			continue;
+
+		struct written_reference written = { load->path,
+						     scratch_copy(span_of(each->definition.name)),
+						     source_place(&load->source, each->value) };
+
+		buffer_append(staging->references, &written, sizeof(written));
+	}
+}
+
 static bool stage_file(struct staging *staging, const struct folder_key *key, enum key_file kind)
 {
 	const struct folder_key *top = staging->top;
@@ -127,6 +147,7 @@ static bool stage_file(struct staging *staging, const struct folder_key *key, en
 			     .prunes = kind == VALUES_FILE,
 			     .is_secret = kind == SECRETS_FILE,
 			     .keeps_names = top->files[SCHEMA_FILE],
+			     .neighbour = staging->neighbour,
 			     .plan.copy = staging->copy };
 
 	/* The values that decided a guessed type may be those that the folder does not have. */
@@ -141,6 +162,7 @@ static bool stage_file(struct staging *staging, const struct folder_key *key, en
 	load_name_values(&load);
 	if (load.is_secret && !has_no_blank_new_name(&load))
 		return false;
+	note_references(staging, &load);
 	load_plan(&load);
 	return commit(staging, &load.plan, failures);
 }
@@ -210,20 +232,71 @@ static void mention_secrets(const struct folder *folder, bool needs_secrets)
 	}
 }
 
-void folder_stage(const struct folder *folder, const struct invocation *invocation,
-		  const struct destination *destinations, bool needs_secrets)
+/* A top key, and whether its turn has come. */
+struct turn {
+	const struct folder_key *top, *end;
+	struct destination destination;
+	bool has_begun;
+};
+
+static void take_turn(struct staging staging, struct turn *turns, struct turn *turn);
+
+/* A new name gets its type from its source, so the scopes that a file names go before it. */
+static void stage_sources(const struct staging *staging, struct turn *turns, const char *file)
 {
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	if (!file || !file_load(file, (size_t)SETTINGS_MOST_MIB << 20, &text))
+		return;
+	buffer_string(&text);
+	for (char *rest = text.data; rest && (rest = strstr(rest, "${/"));) {
+		rest += strlen("${");
+
+		const char *path = key_normalize(strsep(&rest, ":"));
+
+		for (struct turn *turn = turns; turn->top; turn++)
+			if (!turn->has_begun && key_below(turn->top->path, path))
+				take_turn(*staging, turns, turn);
+	}
+}
+
+static void take_turn(struct staging staging, struct turn *turns, struct turn *turn)
+{
+	turn->has_begun = true;
+	for (const struct folder_key *key = turn->top; key < turn->end; key++)
+		if (turns[1].top && !turn->top->files[SCHEMA_FILE])
+			stage_sources(&staging, turns, key->files[VALUES_FILE]);
+	staging.top = turn->top;
+	staging.copy = turn->destination.plan;
+	stage_top(&staging, turn->destination.schema, turn->end);
+	definitions_deinit(&staging.definitions);
+}
+
+struct written_references folder_stage(const struct folder *folder,
+				       const struct invocation *invocation,
+				       const struct destination *destinations, bool needs_secrets)
+{
+	struct turn *turns = scratch_allocate((folder->count + 1) * sizeof(*turns)), *turn = turns;
+	struct buffer references = { 0 };
+	struct staging staging = { invocation, .references = &references };
+
 	if (!option_given(invocation, OPTION_DECRYPT))
 		mention_secrets(folder, needs_secrets);
 	session_open_file(NULL);
+	if (destinations && mb_connect(session_socket(), &staging.neighbour) != MB_OK)
+		fail_status(MB_NO_DAEMON, mb_error(NULL));
 	for (const struct folder_key *top = folder->keys; top < folder->keys + folder->count;
-	     top = folder_end_of(folder, top)) {
-		struct destination destination =
-			destinations ? *destinations++ : (struct destination){ 0 };
-		struct staging staging = { invocation, top, .copy = destination.plan };
-
-		stage_top(&staging, destination.schema, folder_end_of(folder, top));
-		definitions_deinit(&staging.definitions);
-	}
+	     top = turn++->end)
+		*turn = (struct turn){ top, folder_end_of(folder, top),
+				       .destination = destinations ? *destinations++
+								   : (struct destination){ 0 } };
+	for (turn = turns; turn->top; turn++)
+		if (!turn->has_begun)
+			take_turn(staging, turns, turn);
+	mb_disconnect(staging.neighbour);
 	exit_if_failed();
+
+	size_t count = references.size / sizeof(struct written_reference);
+
+	return (struct written_references){ (const void *)scratch_take(&references), count };
 }

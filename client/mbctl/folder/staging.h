@@ -10,9 +10,19 @@ struct destination {
 	struct plan *plan; /* gets the operations that make that daemon equal to the folder */
 };
 
+/* Where the files have references, parents first. In scratch memory. */
+struct written_references {
+	const struct written_reference {
+		const char *path, *name;
+		struct place place;
+	} * items;
+	size_t count;
+};
+
 /*
  * Leaves the session with that daemon, or exits with every mistake. `destinations` is NULL, or has
  * one for each top key. Unless `needs_secrets`, they may be left out, with a notice.
  */
-void folder_stage(const struct folder *folder, const struct invocation *invocation,
-		  const struct destination *destinations, bool needs_secrets);
+struct written_references folder_stage(const struct folder *folder,
+				       const struct invocation *invocation,
+				       const struct destination *destinations, bool needs_secrets);

@@ -14,6 +14,7 @@
 #include "client/mbctl/values.h"
 
 #include "client/mbctl/format.h"
+#include "client/mbctl/settings/references.h"
 #include "client/mbctl/settings/value_words.h"
 #include <stdlib.h>
 
@@ -40,7 +41,8 @@ struct own_value {
 bool values_file_holds(const mb_record *record)
 {
 	return record->marks & MB_MARK_SCOPED && !(record->attributes & MB_ATTRIBUTE_VOLATILE) &&
-	       (record->marks & MB_MARK_NULL || !(record->attributes & MB_ATTRIBUTE_SECURE));
+	       (record->marks & MB_MARK_NULL || record_reference(record) ||
+		!(record->attributes & MB_ATTRIBUTE_SECURE));
 }
 
 static struct node *new_node(enum node_kind kind)
@@ -59,33 +61,30 @@ static struct node *exact(struct node *node)
 	return node;
 }
 
-/* As text, or as a list of texts. */
 static struct node *stored_node(const struct own_value *value)
 {
-	mb_names lines = record_lines(value->record);
+	const mb_record *reference = record_reference(value->record);
+	struct node *node = record_node(reference ? reference : value->record);
 
-	if (shape_of(value->record) != SHAPE_LIST)
-		return text_node(lines.items[0], false);
-
-	struct node *list = new_node(NODE_LIST), **tail = &list->first;
-
-	for (size_t i = 0; i < lines.count; i++, tail = &(*tail)->next)
-		*tail = text_node(lines.items[i], false);
-	return list;
+	if (reference)
+		reference_unpack(node);
+	return node;
 }
 
+/* A node has one tag, so a reference goes into a map too. */
 static struct node *exact_value(const struct own_value *value)
 {
-	if (!value->spelling)
-		return exact(stored_node(value));
+	struct node *stored = stored_node(value), *map = new_node(NODE_MAP);
 
-	struct node *both = new_node(NODE_MAP);
-
-	both->first = stored_node(value);
-	both->first->name = "value";
-	both->first->next = text_node(value->spelling, false);
-	both->first->next->name = "spelling";
-	return exact(both);
+	if (!value->spelling && !stored->is_reference)
+		return exact(stored);
+	map->first = stored;
+	stored->name = "value";
+	if (value->spelling) {
+		stored->next = text_node(value->spelling, false);
+		stored->next->name = "spelling";
+	}
+	return exact(map);
 }
 
 static bool has_repeated_name(const struct node *map)
@@ -163,7 +162,9 @@ static struct node *value_node(const struct writer *writer, const struct own_val
 
 	struct node *stored = stored_node(value), *node = stored;
 
-	if (record->marks & MB_MARK_JSON)
+	if (record->reference)
+		node = reference_node(record_reference(record));
+	else if (record->marks & MB_MARK_JSON)
 		node = (struct node *)json_parse_value(stored->text);
 	else if (record->marks & (MB_MARK_NUMERIC | MB_MARK_TRUTH) ||
 		 shape_of(record) == SHAPE_NUMBER || is_guessed_quantity(value->definition))
@@ -197,6 +198,7 @@ static bool is_in_the_way(struct writer *writer, const char *name)
 		const mb_record *record = &writer->in_force->items[i];
 		bool holds_place = record->marks & MB_MARK_NULL ||
 				   (record->marks & MB_MARK_JSON && record->value.string &&
+				    !record->reference &&
 				    (strcmp(record->value.string, "{}") == 0 ||
 				     strcmp(record->value.string, "null") == 0));
 

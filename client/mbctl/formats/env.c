@@ -8,11 +8,14 @@
 #define VARIABLE_CHARACTERS UPPER_AND_DIGITS "abcdefghijklmnopqrstuvwxyz_"
 #define NAME_CHARACTERS VARIABLE_CHARACTERS ".-"
 
-static void notice_expansion(struct remarks *remarks, const struct cursor *cursor)
+/* Before the cursor's character joins the value: marks it if a shell would expand it. */
+static void mark_variable(const struct cursor *cursor, const struct buffer *value,
+			  struct buffer *dollars)
 {
-	if (*cursor->at == '$' && cursor->at[1] && strchr(VARIABLE_CHARACTERS "{(", cursor->at[1]))
-		remark_notice(remarks, cursor->position,
-			      "a variable is not expanded: the $ is kept as it is");
+	if (*cursor->at != '$' || !cursor->at[1] ||
+	    !strchr(VARIABLE_CHARACTERS "{($", cursor->at[1]))
+		return;
+	buffer_printf(dollars, "%*s$", (int)(value->size - dollars->size), "");
 }
 
 /* Within double quotes. A backslash that is no escape stays. */
@@ -28,7 +31,8 @@ static void take_escape(struct cursor *cursor, struct buffer *value)
 	cursor_take(cursor, letter ? 2 : 1);
 }
 
-static bool take_quoted(struct remarks *remarks, struct cursor *cursor, struct buffer *value)
+static bool take_quoted(struct remarks *remarks, struct cursor *cursor, struct buffer *value,
+			struct buffer *dollars)
 {
 	struct text_position start = cursor->position;
 	char quote = *cursor_take(cursor, 1).data;
@@ -39,7 +43,7 @@ static bool take_quoted(struct remarks *remarks, struct cursor *cursor, struct b
 			continue;
 		}
 		if (quote == '"')
-			notice_expansion(remarks, cursor);
+			mark_variable(cursor, value, dollars);
 		buffer_append(value, cursor_take(cursor, 1).data, 1);
 	}
 	if (!*cursor->at) {
@@ -56,14 +60,15 @@ static bool is_quote(char character)
 }
 
 /* Quoted parts may touch, as in 'it'\''s'. */
-static bool take_quoted_parts(struct remarks *remarks, struct cursor *cursor, struct buffer *value)
+static bool take_quoted_parts(struct remarks *remarks, struct cursor *cursor, struct buffer *value,
+			      struct buffer *dollars)
 {
 	for (;;) {
 		if (*cursor->at == '\\' && is_quote(cursor->at[1]))
 			buffer_append(value, cursor_take(cursor, 2).data + 1, 1);
 		else if (!is_quote(*cursor->at))
 			break;
-		else if (!take_quoted(remarks, cursor, value))
+		else if (!take_quoted(remarks, cursor, value, dollars))
 			return false;
 	}
 	cursor_skip_blanks(cursor);
@@ -86,11 +91,11 @@ static bool continues(const char *at)
 				     strncmp(next, "export ", 7) == 0);
 }
 
-static void take_bare(struct remarks *remarks, struct cursor *cursor, struct buffer *value)
+static void take_bare(struct cursor *cursor, struct buffer *value, struct buffer *dollars)
 {
 	while (*cursor->at && *cursor->at != '\n' &&
 	       !(*cursor->at == '#' && is_blank(cursor->at[-1]))) {
-		notice_expansion(remarks, cursor);
+		mark_variable(cursor, value, dollars);
 		if (continues(cursor->at))
 			cursor_take(cursor, 2);
 		else
@@ -114,17 +119,21 @@ static bool take_backticked(struct cursor *cursor, struct buffer *value)
 
 static struct node *read_value(struct remarks *remarks, struct cursor *cursor)
 {
-	CLEANUP(buffer_deinit) struct buffer value = { 0 };
+	CLEANUP(buffer_deinit) struct buffer value = { 0 }, dollars = { 0 };
 	struct text_position start = cursor->position;
 	bool is_plain = !is_quote(*cursor->at);
 
 	if (take_backticked(cursor, &value))
 		is_plain = false;
 	else if (is_plain)
-		take_bare(remarks, cursor, &value);
-	else if (!take_quoted_parts(remarks, cursor, &value))
+		take_bare(cursor, &value, &dollars);
+	else if (!take_quoted_parts(remarks, cursor, &value, &dollars))
 		return NULL;
-	return node_from_text(scratch_take(&value), is_plain, start);
+
+	struct node *node = node_from_text(scratch_take(&value), is_plain, start);
+
+	node->dollars = dollars.size > 0 ? scratch_take(&dollars) : NULL;
+	return node;
 }
 
 /* NULL for a line that sets nothing. The rest of the line is left. */

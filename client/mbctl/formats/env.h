@@ -1,4 +1,4 @@
-/* .env files: NAME=VALUE, quoted as for a shell, but with nothing expanded. */
+/* .env files: NAME=VALUE, quoted as for a shell. Variables are only marked, in `dollars`. */
 #pragma once
 
 #include "client/mbctl/formats/readers.h"

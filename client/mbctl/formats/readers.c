@@ -135,7 +135,7 @@ struct node **node_append_repeat(struct node *first, struct node **tail, struct 
 static bool says_same(const struct node *a, const struct node *b)
 {
 	return a->kind == NODE_SCALAR && b->kind == NODE_SCALAR && a->is_literal == b->is_literal &&
-	       strcmp(a->text, b->text) == 0;
+	       a->is_reference == b->is_reference && strcmp(a->text, b->text) == 0;
 }
 
 void refuse_repeats(struct remarks *remarks, struct node *map)

@@ -134,9 +134,10 @@ static struct node *expand(struct expansion *expansion, const struct node *node,
 struct node *yaml_read_settings(struct span text, struct remarks *remarks)
 {
 	struct syntax_error error;
-	const struct node *root =
-		yaml_read(text, YAML_WITH_ALIASES | YAML_WITH_PLAIN_TAGS | YAML_AS_SETTINGS,
-			  scratch_arena(), &error);
+	const struct node *root = yaml_read(text,
+					    YAML_WITH_ALIASES | YAML_WITH_PLAIN_TAGS |
+						    YAML_AS_SETTINGS | YAML_WITH_REFERENCES,
+					    scratch_arena(), &error);
 
 	if (!root) {
 		remark_error(remarks, error.position, "%s", error.message);
@@ -199,6 +200,12 @@ void yaml_append_string(struct buffer *out, const char *text)
 		json_append_string(out, text);
 }
 
+void yaml_append_reference(struct buffer *out, const char *text)
+{
+	buffer_append_string(out, "!ref ");
+	json_append_string(out, text);
+}
+
 void yaml_append_name(struct buffer *out, const char *name, size_t indent)
 {
 	size_t start = out->size;
@@ -230,7 +237,9 @@ static bool is_decimal(const char *text)
 
 static void append_scalar(struct buffer *out, const struct node *node)
 {
-	if (node->kind != NODE_SCALAR)
+	if (node->is_reference)
+		yaml_append_reference(out, node->text);
+	else if (node->kind != NODE_SCALAR)
 		json_append_node(out, node);
 	else if (node_has_style(node, "yaml", STYLE_BARE) &&
 		 yaml_is_ambiguous(node_written_text(node)))

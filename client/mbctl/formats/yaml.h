@@ -12,6 +12,7 @@ const char *yaml_write_settings(struct buffer *out, const struct configuration *
 bool yaml_is_ambiguous(const char *text);
 
 void yaml_append_string(struct buffer *out, const char *text);
+void yaml_append_reference(struct buffer *out, const char *text);
 
 /* With its colon, on a line that is already indented by `indent`. */
 void yaml_append_name(struct buffer *out, const char *name, size_t indent);

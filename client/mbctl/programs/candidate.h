@@ -12,9 +12,6 @@ struct candidate {
 	struct candidate *next;
 };
 
-/* False unless it is a regular file of at most that size. */
-bool file_load(const char *file, size_t most_bytes, struct buffer *bytes);
-
 /* Whether the file holds just this text. */
 bool file_holds(const char *file, struct span text);
 

@@ -11,6 +11,7 @@
 #include "client/mbctl/programs/shell.h"
 #include "client/mbctl/scratch.h"
 
+#include "client/common/files.h"
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>

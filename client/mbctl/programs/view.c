@@ -46,7 +46,9 @@ static bool check_secrets(struct reader *reader, const char *path, const char *h
 		return false;
 	for (const mb_record *record = records->items; record < records->items + records->count;
 	     record++) {
-		if (!(record->attributes & MB_ATTRIBUTE_SECURE) || !is_setting(record, hidden))
+		/* A reference to a secret that cannot be opened has only the mark. */
+		if (!(record->attributes & MB_ATTRIBUTE_SECURE || record->marks & MB_MARK_SEALED) ||
+		    !is_setting(record, hidden))
 			continue;
 		if (!reader->request->reveal)
 			return add_failure(

@@ -149,7 +149,7 @@ static bool fetch_truths(const struct open_key *key, const char *path,
 		struct detail *detail = &details[definition - definitions->items];
 
 		if (needs_truth(definition, detail) && each->marks & MB_MARK_TRUTH &&
-		    !(each->attributes & MB_ATTRIBUTE_SECURE))
+		    each->value.string && !(each->attributes & MB_ATTRIBUTE_SECURE))
 			detail->truth = scratch_copy(text_trim(span_of(each->value.string)));
 	}
 	return true;

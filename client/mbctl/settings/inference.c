@@ -3,6 +3,7 @@
 
 #include "protocol/scalars.h"
 
+#include "client/mbctl/settings/references.h"
 #include <ctype.h>
 
 bool text_fits_string(const char *text)
@@ -120,6 +121,12 @@ static bool has_password_in_url(const char *text)
 
 bool looks_secret(const char *name, const struct node *value)
 {
+	/* A reference has a password only where one is written out beside its placeholders. */
+	if (value->is_reference) {
+		const char *literal = reference_literal(value->text);
+
+		return has_password_in_url(literal) && !strstr(literal, ":@");
+	}
 	/* A null under such a name holds the place of a secret that an override will give. */
 	if (value->kind == NODE_NULL)
 		return names_secret(name);

@@ -10,6 +10,7 @@
 #include "client/mbctl/settings/inference.h"
 #include "client/mbctl/values.h"
 
+#include "client/mbctl/settings/references.h"
 #include <stdlib.h>
 
 #define NOT_SHOWN "(not shown)"
@@ -60,6 +61,10 @@ static const char *value_text(const struct assignment *assignment)
 		return NOT_SHOWN;
 
 	const char *text = is_bare ? value->text : json_node_text(value);
+
+	if (node_has_reference(value))
+		text = scratch_printf("!ref %s", json_node_text(reference_pack(value)));
+
 	int size = (int)strnlen(text, VALUE_MOST_BYTES);
 
 	while ((text[size] & 0xc0) == 0x80)
@@ -124,7 +129,7 @@ static const struct assignment *assignment_for(const mb_change *change,
 }
 
 /* A password that the file replaces, or that --prune removes, may be in use elsewhere. */
-bool record_looks_secret(const mb_record *record)
+static bool value_looks_secret(const mb_record *record)
 {
 	if (!record || record_is_secret(record) || record->marks & MB_MARK_TRUTH)
 		return false;
@@ -142,41 +147,75 @@ bool record_looks_secret(const mb_record *record)
 	return false;
 }
 
+bool record_looks_secret(const mb_record *record)
+{
+	const mb_record *reference = record_reference(record);
+	const struct node *node = reference ? reference_node(reference) : NULL;
+
+	return reference ? node && looks_secret(record->name, node) : value_looks_secret(record);
+}
+
 static const mb_record *withheld(const mb_record *record)
 {
 	if (!record)
 		return NULL;
 
-	mb_record *copy = scratch_allocate(sizeof(*copy));
+	mb_record copy = *record;
 
-	*copy = *record;
-	copy->marks |= MB_MARK_HIDDEN;
-	copy->value = (mb_value){ .type = record->value.type };
-	return copy;
+	/* Of a plain reference, only the result is SECURE. */
+	if (record_reference(record))
+		copy.attributes &= ~MB_ATTRIBUTE_SECURE;
+	copy.reference = NULL;
+	return record_without_value(&copy);
+}
+
+/* A reference that has no password may still lead to one. */
+static const mb_record *without_result(const mb_record *record)
+{
+	return value_looks_secret(record) ? record_without_value(record) : record;
 }
 
 /* Text and JSON are both printed from these changes, so neither can show more than the other. */
-static mb_change *without_passwords(const mb_outcome *outcome)
+static mb_change *without_passwords(const mb_change *all, size_t count)
 {
-	mb_change *changes = scratch_allocate((outcome->count + 1) * sizeof(*changes));
+	mb_change *changes = scratch_allocate((count + 1) * sizeof(*changes));
 
-	for (size_t i = 0; i < outcome->count; i++) {
+	for (size_t i = 0; i < count; i++) {
 		mb_change *change = &changes[i];
 
-		*change = outcome->changes[i];
+		*change = all[i];
 		if (record_looks_secret(change->old_record) ||
 		    record_looks_secret(change->new_record)) {
 			change->old_record = withheld(change->old_record);
 			change->new_record = withheld(change->new_record);
 			change->parts = NULL;
+		} else {
+			change->old_record = without_result(change->old_record);
+			change->new_record = without_result(change->new_record);
 		}
 	}
 	return changes;
 }
 
+static mb_outcome as_shown(const mb_outcome *outcome)
+{
+	mb_outcome shown = *outcome;
+
+	shown.changes = without_passwords(outcome->changes, outcome->count);
+	if (outcome->results) {
+		mb_results *results = scratch_allocate(sizeof(*results));
+
+		*results = *outcome->results;
+		results->changes = without_passwords(results->changes, results->count);
+		shown.results = results;
+	}
+	return shown;
+}
+
 static bool is_withheld(const mb_record *record)
 {
-	return record && (record->marks & (MB_MARK_HIDDEN | MB_MARK_NULL)) == MB_MARK_HIDDEN &&
+	return record && !record->reference &&
+	       (record->marks & (MB_MARK_HIDDEN | MB_MARK_NULL)) == MB_MARK_HIDDEN &&
 	       !(record->attributes & MB_ATTRIBUTE_SECURE);
 }
 
@@ -191,11 +230,18 @@ static void print_change(const mb_change *change)
 		print_changes(change, 1, 1, "");
 }
 
+static void print_shown_results(const mb_results *results)
+{
+	for (size_t i = 0; results && i < results->count; i++)
+		print_change(&results->changes[i]);
+	if (results)
+		print_unlisted(results->count, results->total, "");
+}
+
 void print_settings_outcome(const mb_outcome *outcome, bool dry_run)
 {
-	mb_outcome shown = *outcome;
+	mb_outcome shown = as_shown(outcome);
 
-	shown.changes = without_passwords(outcome);
 	if (json_output) {
 		print_outcome(&shown, dry_run, NULL);
 		return;
@@ -204,6 +250,7 @@ void print_settings_outcome(const mb_outcome *outcome, bool dry_run)
 	for (size_t i = 0; i < shown.count; i++)
 		print_change(&shown.changes[i]);
 	print_unlisted(shown.count, shown.total, "");
+	print_shown_results(shown.results);
 	print_summary(&shown, dry_run);
 }
 
@@ -256,9 +303,8 @@ int report_load(const mb_outcome *outcome, const struct source *source,
 		const struct invocation *invocation)
 {
 	bool dry_run = option_given(invocation, OPTION_DRY_RUN);
-	mb_outcome shown = *outcome;
+	mb_outcome shown = as_shown(outcome);
 
-	shown.changes = without_passwords(outcome);
 	notice_new_types(source, assignments, dry_run || session_draft());
 	notice_replaced_maps(outcome, source, assignments, before->scope);
 	if (json_output) {
@@ -268,6 +314,7 @@ int report_load(const mb_outcome *outcome, const struct source *source,
 		notice_problems(outcome, NULL);
 		print_others(&shown, before);
 		print_new_names(assignments);
+		print_shown_results(shown.results);
 		if (outcome->total > outcome->count)
 			print_line(FAINT, "... (--show %s lists all the changes)",
 				   number_text(outcome->total));

@@ -6,14 +6,19 @@
  */
 #include "client/mbctl/settings/loading.h"
 
+#include "client/common/replies.h"
 #include "client/mbctl/document.h"
 #include "client/mbctl/format.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/spelling.h"
 #include "client/mbctl/key_path.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/settings/reference_types.h"
+#include "client/mbctl/settings/references.h"
 #include "client/mbctl/settings/value_words.h"
+#include "client/mbctl/settings/variables.h"
 #include "client/mbctl/settings/widening.h"
+#include "client/mbctl/values.h"
 
 #define ASSIGNMENT_EACH(each, load) \
 	for (struct assignment *each = (load)->assignments.items; \
@@ -217,6 +222,12 @@ static void plan_placeholder(struct load *load, const struct assignment *assignm
 	plan_add(&load->plan, "KEEPDATA", load->path, definition->name);
 }
 
+static const char *type_word(const struct assignment *assignment)
+{
+	return scratch_printf("%s%s", scope_syntax_name(assignment->definition.syntax),
+			      node_has_reference(assignment->value) ? "+ref" : "");
+}
+
 /* The stored text or items, alone or as {value, spelling}; or {hide: true}, as dump prints a null.
  */
 static void plan_exact(struct load *load, const struct assignment *assignment)
@@ -229,17 +240,22 @@ static void plan_exact(struct load *load, const struct assignment *assignment)
 		plan_add(&load->plan, "SETNULL", "0", load->path, definition->name);
 		return;
 	}
-	if (value->kind == NODE_MAP && node_count(value) == 2 && node_find(value, "value") &&
-	    (spelling = node_find(value, "spelling")))
-		value = node_find(value, "value");
+	if (value->kind == NODE_MAP && node_find(value, "value")) {
+		spelling = node_find(value, "spelling");
+		if (node_count(value) == 1U + (spelling != NULL))
+			value = node_find(value, "value");
+	}
+	if (node_has_reference(value))
+		value = reference_pack(value);
 
 	bool is_text = value->kind == NODE_SCALAR || value->kind == NODE_LIST;
 
 	if (spelling)
 		request_add(&request, "LOADDATA", load->path, definition->name,
-			    scope_syntax_name(definition->syntax), "", node_flat_text(spelling));
+			    type_word(assignment), "", node_flat_text(spelling));
 	else
-		request_add(&request, "SETDATA", "0", load->path, definition->name);
+		request_add(&request, node_has_reference(value) ? "SETREFERENCE" : "SETDATA", "0",
+			    load->path, definition->name);
 	if (value->kind == NODE_SCALAR)
 		request_add(&request, value->text);
 	NODE_EACH (item, value) {
@@ -291,9 +307,10 @@ static void plan_value(struct load *load, const struct assignment *assignment)
 			       definition->name);
 		return;
 	}
-	request_add(&request, "LOADDATA", load->path, definition->name,
-		    scope_syntax_name(definition->syntax),
-		    has_lost_types ? json_node_text(assignment->value) : "");
+	request_add(&request, "LOADDATA", load->path, definition->name, type_word(assignment),
+		    has_lost_types && !assignment->value->is_reference
+			    ? json_node_text(assignment->value)
+			    : "");
 	if (request_add_value(&request, &load->source, assignment))
 		plan_add_request(&load->plan, &request);
 	buffer_deinit(&request.words);
@@ -313,6 +330,56 @@ static bool explain_guessed_value(const mb_problem *problem, const struct invoca
 	if (strcmp(problem->rule, "type") == 0)
 		failure.hint = WIDENING_HINT;
 	return false;
+}
+
+static bool is_result(const struct load *load, const struct assignment *assignment)
+{
+	OWNED mb_record *record = NULL;
+	const struct node *value = assignment->value;
+
+	if (mb_get_record(session(), MB_ROOT, load->path, assignment->definition.name,
+			  MB_INHERIT | MB_PARTIAL_PATH | MB_REVEAL, &record) != MB_OK ||
+	    record_is_secret(record))
+		return false;
+
+	const struct node *result = record_node(record);
+
+	if (record->marks & MB_MARK_JSON)
+		result = json_parse_value(result->text);
+	return result && strcmp(node_flat_text(result), node_flat_text(value)) == 0;
+}
+
+/*
+ * `config` prints results. Loading those again must neither end the references, nor put the secrets
+ * that are in them into plain values. In a format with types, the file is taken at its word.
+ */
+static void keep_references(struct load *load)
+{
+	OWNED mb_records *records = NULL;
+	json_auto_t *references = json_object();
+	struct assignment *kept = load->assignments.items;
+
+	if (has_types(load) || !load->definitions.scope)
+		return;
+	check(mb_get_all_data(session(), MB_ROOT, load->path, MB_INHERIT | MB_PARTIAL_PATH, 0,
+			      MB_NONE, &records));
+	for (size_t i = 0; i < records->count; i++)
+		if (records->items[i].reference)
+			json_object_set_new(references, records->items[i].name, json_true());
+	ASSIGNMENT_EACH (each, load) {
+		const char *name = each->definition.name;
+
+		if (each->value->is_reference || !json_object_get(references, name) ||
+		    !is_result(load, each)) {
+			*kept++ = *each;
+			continue;
+		}
+		notice("%s: this is the result of %s, which stays a reference; 'mbctl set' "
+		       "replaces that",
+		       place_text(source_place(&load->source, each->value)), name);
+		plan_add(&load->plan, "KEEPDATA", load->path, name);
+	}
+	load->assignments.count = (size_t)(kept - load->assignments.items);
 }
 
 static void plan_values(struct load *load)
@@ -339,6 +406,9 @@ void load_name_values(struct load *load)
 {
 	load->scope = load->definitions.scope ? load->definitions.scope : load->path;
 	load->assignments = name_values(&load->source, &load->definitions);
+	if (load->source.format->traits & HAS_VARIABLES)
+		variables_to_references(&load->assignments, &load->source, &load->definitions);
+	guess_reference_types(&load->assignments, load->scope, &load->definitions, load->neighbour);
 }
 
 void load_plan(struct load *load)
@@ -354,6 +424,7 @@ void load_plan(struct load *load)
 		(struct place){ .file = load->names_file ? load->source.name : NULL };
 	load->plan.origin.needs = plan_add(&load->plan, "MAKEKEY", load->path);
 	plan_definitions(load);
+	keep_references(load);
 	plan_values(load);
 	merging_deinit(&load->merging);
 }

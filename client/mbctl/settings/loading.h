@@ -14,6 +14,7 @@ struct load {
 	bool keeps_types;		/* guessed ones too */
 	bool keeps_names;		/* new ones are errors at the scope's key too */
 	const char *names_file;		/* NULL, or where new names belong, for a hint */
+	mb_client *neighbour; /* NULL, or a daemon that knows the scopes which the session lacks */
 
 	const char *scope; /* which is the path itself, if that is in no scope yet */
 	struct assignments assignments;

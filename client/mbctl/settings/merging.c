@@ -103,8 +103,8 @@ static bool is_null(const mb_record *record)
 
 static bool is_json(const mb_record *record, const char *text)
 {
-	return record && record->marks & MB_MARK_JSON && record->value.string &&
-	       strcmp(record->value.string, text) == 0;
+	return record && !record->reference && record->marks & MB_MARK_JSON &&
+	       record->value.string && strcmp(record->value.string, text) == 0;
 }
 
 /* The others give way to a map by themselves. */
@@ -116,8 +116,8 @@ static bool is_real(const mb_record *record)
 static bool is_empty_list(const mb_record *record)
 {
 	return is_json(record, "[]") ||
-	       (record && !(record->marks & MB_MARK_HIDDEN) && record->value.type == MB_MULTISZ &&
-		record->value.size == 0);
+	       (record && !record->reference && !(record->marks & MB_MARK_HIDDEN) &&
+		record->value.type == MB_MULTISZ && record->value.size == 0);
 }
 
 bool merging_fills_place(const struct merging *merging, const struct definition *definition)
@@ -164,9 +164,12 @@ bool merging_skips(const struct merging *merging, const struct assignment *assig
 static bool is_spared(const struct merging *merging, const char *name)
 {
 	const mb_record *own = find_own(merging, name);
+	const struct definition *definition = definition_exact(merging->definitions, name);
 
+	/* A plain reference may have a secret result. */
 	return !merging->may_remove_secrets && own && !is_null(own) &&
-	       own->attributes & MB_ATTRIBUTE_SECURE;
+	       own->attributes & MB_ATTRIBUTE_SECURE &&
+	       (!own->reference || (definition && definition->is_secret));
 }
 
 bool merging_skips_blank(const struct merging *merging, const struct assignment *assignment)

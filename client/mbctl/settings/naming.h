@@ -13,8 +13,9 @@ struct assignment {
 	const struct node *value;
 	/* The scope's, or for a new name one that is inferred, whose `reply` is NULL. */
 	struct definition definition;
-	bool is_known;	   /* a new name that needs no --define, since it is no typo */
-	size_t defined_by; /* the operation that defines a new name, once it is planned */
+	enum syntax result_syntax; /* that is expected, if the value is one reference */
+	bool is_known;		   /* a new name that needs no --define, since it is no typo */
+	size_t defined_by;	   /* the operation that defines a new name, once it is planned */
 };
 
 /* In the order of the file, in scratch memory. */

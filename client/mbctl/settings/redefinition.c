@@ -1,6 +1,7 @@
 /* Lists the definitions that a plan changed, and compares old and new entry by entry. */
 #include "client/mbctl/settings/redefinition.h"
 
+#include "client/mbctl/changes.h"
 #include "client/mbctl/outcome.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
@@ -74,7 +75,7 @@ static void print_redefinition(const mb_reply *old, const mb_reply *new)
 	static const char *const entries[] = { "name",	  "type",    "user_type",   "min",
 					       "max",	  "default", "description", "flags",
 					       "classes", "pattern", "parts",	    "layout" };
-	static const char *const switches[] = { "flat", "guessed" };
+	static const char *const switches[] = { "flat", "guessed", "required" };
 
 	for (size_t i = 0; i < COUNT_OF(entries); i++)
 		print_if_changed(entries[i], entry_text(old, entries[i]),
@@ -126,10 +127,12 @@ int plan_finish_definitions(struct plan *plan, const struct invocation *invocati
 
 	notice_problems(outcome, NULL);
 	if (json_output) {
-		print_json(with_draft(defined_json(outcome, dry_run), outcome));
+		print_json(with_results_json(with_draft(defined_json(outcome, dry_run), outcome),
+					     outcome->results));
 		return EXIT_DONE;
 	}
 	print_definition_changes(changes, dry_run || session_draft());
+	print_results(outcome->results);
 	if (session_draft() && !dry_run)
 		print_summary(outcome, false);
 	else if (mb_reply_size(changes) == 0)

@@ -114,12 +114,31 @@ static bool add_choices(struct request *words, const struct node *choices)
 	return add_each(words, "CHOICE", choices, NODE_LIST);
 }
 
+/* The definition that is still to be renamed, or NULL. The old name may have a new use. */
+static const struct definition *renamed_by(const struct schema_file *file,
+					   const struct node *property)
+{
+	const struct node *from =
+		property->kind == NODE_MAP ? given_entry(property, "renamed_from") : NULL;
+
+	if (!file->scope || !from || from->kind != NODE_SCALAR)
+		return NULL;
+	if (definition_exact(&file->old, property->name))
+		NODE_EACH (other, file->properties)
+			if (strcmp(other->name, from->text) == 0)
+				return NULL;
+	return definition_exact(&file->old, from->text);
+}
+
 /* A name in another case is the same property, unless the file has both. */
 static const struct definition *replaced_by(const struct schema_file *file,
 					    const struct node *property)
 {
 	const struct definition *old =
 		file->scope ? definition_find(&file->old, property->name) : NULL;
+
+	if (renamed_by(file, property))
+		return renamed_by(file, property);
 
 	NODE_EACH (other, old && strcmp(old->name, property->name) != 0 ? file->properties : NULL)
 		if (strcmp(other->name, old->name) == 0)
@@ -193,6 +212,17 @@ static bool add_guess(const struct node *guessed, const char *type, struct reque
 	return true;
 }
 
+static bool add_requirement(const struct node *required, struct request *words)
+{
+	bool is_required = false;
+
+	if (required && !node_expect_boolean(required, &is_required))
+		return false;
+	if (is_required)
+		request_add(words, "REQUIRED");
+	return true;
+}
+
 static bool check_global_lacks(const struct node *map, const char *const *names)
 {
 	for (; *names; names++)
@@ -214,12 +244,15 @@ static bool check_scope_lacks(const struct node *map, const char *const *names)
 static bool check_entries(const struct schema_file *file, const struct node *property)
 {
 	static const char *const only_global[] = { "flags", "classes", "id", "user_type", NULL };
-	static const char *const only_scoped[] = { "flat", "parts", "layout", "guessed", NULL };
-	const char *names[DEFINITION_ENTRY_COUNT + 9] = { "type", "enum",  "flags",  "classes",
-							  "flat", "parts", "layout", "guessed" };
+	static const char *const only_scoped[] = { "flat",     "parts",	       "layout", "guessed",
+						   "required", "renamed_from", NULL };
+	const char *names[DEFINITION_ENTRY_COUNT + 11] = { "type",	  "enum",    "flags",
+							   "classes",	  "flat",    "parts",
+							   "layout",	  "guessed", "required",
+							   "renamed_from" };
 
 	for (size_t i = 0; i < DEFINITION_ENTRY_COUNT; i++)
-		names[8 + i] = definition_entries[i].entry;
+		names[10 + i] = definition_entries[i].entry;
 	if (!node_expect(property, NODE_MAP) ||
 	    !(file->scope ? check_scope_lacks(property, only_global)
 			  : check_global_lacks(property, only_scoped)) ||
@@ -227,7 +260,8 @@ static bool check_entries(const struct schema_file *file, const struct node *pro
 		return false;
 	if (!node_find(property, "type"))
 		return add_failure_at(node_place(property), "%s needs a type", property->name);
-	return node_expect(node_find(property, "type"), NODE_SCALAR);
+	return node_expect(node_find(property, "type"), NODE_SCALAR) &&
+	       node_expect(given_entry(property, "renamed_from"), NODE_SCALAR);
 }
 
 static bool add_property(struct schema_file *file, const struct node *property,
@@ -244,11 +278,13 @@ static bool add_property(struct schema_file *file, const struct node *property,
 
 	if (file->keeps_secrets && old && old->is_secret)
 		attributes |= MB_ATTRIBUTE_SECURE;
-	request_add(words, "PROPERTY", old ? old->name : property->name, type);
+	request_add(words, "PROPERTY",
+		    old && !renamed_by(file, property) ? old->name : property->name, type);
 	if (!add_entries(words, property, type, attributes) ||
 	    !add_choices(words, given_entry(property, "enum")) ||
 	    (file->scope && !add_layout(property, old, words)) ||
 	    !add_guess(given_entry(property, "guessed"), type, words) ||
+	    !add_requirement(given_entry(property, "required"), words) ||
 	    !add_each(words, "FLAG", given_entry(property, "flags"), NODE_MAP) ||
 	    !add_each(words, "IN", given_entry(property, "classes"), NODE_LIST))
 		return false;
@@ -273,6 +309,18 @@ static void plan_definitions(struct schema_file *file, const struct node *map,
 		if (add(file, definition, &words))
 			plan_add_request(file->plan, &words);
 		buffer_deinit(&words.words);
+	}
+}
+
+static void plan_renames(const struct schema_file *file)
+{
+	NODE_EACH (property, file->properties) {
+		const struct definition *old = renamed_by(file, property);
+
+		file->plan->origin.place = node_place(property);
+		if (old)
+			plan_add(file->plan, "RENAMEDATA", file->scope, old->name, property->name,
+				 "IF_DEFINED");
 	}
 }
 
@@ -343,6 +391,7 @@ const char *schema_file_plan(struct plan *plan, const struct node *root, const c
 		json_object_set_new(classes_of, lower_case(property->name), json_array());
 	if (file.scope)
 		plan->origin.needs = plan_add(plan, "MAKEKEY", file.scope);
+	plan_renames(&file);
 	plan_definitions(&file, classes, add_class);
 	plan_definitions(&file, file.properties, add_property);
 	plan->origin.place = (struct place){ 0 };
@@ -422,6 +471,7 @@ static struct node *property_node(const struct definition *definition)
 	put_text(&entries, "guessed", definition->is_guessed ? field_text(property, "type") : NULL,
 		 true);
 	put_words(&entries, property, "description");
+	put_text(&entries, "required", field_number(property, "required") ? "true" : NULL, false);
 	put_default(&entries, definition);
 	put_text(&entries, "min", property_bound(property, "min"), false);
 	put_text(&entries, "max", property_bound(property, "max"), false);

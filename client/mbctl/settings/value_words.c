@@ -1,15 +1,27 @@
 /* Fits a value's shape to its property's type. Whether a text is valid is the daemon's to say. */
 #include "client/mbctl/settings/value_words.h"
 
+#include "client/mbctl/format.h"
 #include "client/mbctl/formats/json.h"
 #include "client/mbctl/formats/spelling.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/inference.h"
+#include "client/mbctl/settings/references.h"
 #include "protocol/scalars.h"
 
 static bool has_types(const struct source *source)
 {
 	return source->format->traits & HAS_TYPES;
+}
+
+/* The texts of a reference were escaped together with the names of its maps. */
+static void unescape_names(struct node *value)
+{
+	if (value->name)
+		value->name = replace_all(value->name, "$$", "$");
+	for (struct node *child = node_first(value) ? value->first : NULL; child;
+	     child = child->next)
+		unescape_names(child);
 }
 
 /* A format that has only text holds a list or a map as JSON. */
@@ -25,6 +37,10 @@ static const struct node *value_of(const struct source *source, const struct ass
 	const struct node *parsed =
 		assignment->definition.reply ? json_parse_value(value->text) : NULL;
 
+	if (parsed && value->is_reference) {
+		unescape_names((struct node *)parsed);
+		reference_unpack((struct node *)parsed);
+	}
 	return parsed && (syntax == SYNTAX_JSON || parsed->kind == NODE_LIST) ? parsed : value;
 }
 
@@ -97,6 +113,8 @@ static bool add_spring_items(struct request *request, const struct source *sourc
 static bool add_items(struct request *request, const struct source *source,
 		      const struct assignment *assignment, const struct node *value)
 {
+	if (value->is_reference)
+		return add_text(request, source, assignment, value);
 	if (value->kind == NODE_SCALAR && !has_types(source)) {
 		if (strchr(value->text, ',') && strcmp(source->format->name, "properties") == 0 &&
 		    takes_spelling(&assignment->definition))
@@ -131,7 +149,7 @@ const char *style_beyond_type(const struct file_format *format, const struct def
 {
 	enum syntax syntax = definition->syntax;
 
-	if (!is_stored_as_guessed(definition) || value->kind != NODE_SCALAR)
+	if (!is_stored_as_guessed(definition) || value->kind != NODE_SCALAR || value->is_reference)
 		return NULL;
 
 	bool is_whole = int_parse(span_of(value->text), &(int64_t){ 0 });
@@ -179,8 +197,13 @@ bool request_add_value(struct request *request, const struct source *source,
 	request_add(request, spelling);
 	if (!*spelling || spelling[strlen(spelling) - 1] == ':')
 		notice_other_meaning(source, assignment, value);
+	if (node_has_reference(value))
+		value = reference_pack(value);
 	if (assignment->definition.syntax == SYNTAX_JSON) {
-		request_add(request, json_node_text(value));
+		bool is_lone = value->is_reference &&
+			       reference_is_lone(value->text, &(struct placeholder){ 0 });
+
+		request_add(request, is_lone ? value->text : json_node_text(value));
 		return true;
 	}
 	if (syntax_shape(assignment->definition.syntax) == SHAPE_LIST)

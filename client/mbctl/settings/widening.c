@@ -128,7 +128,8 @@ static enum syntax decided_syntax(const char *scope, const struct assignment *as
 				  bool has_types)
 {
 	const struct definition *definition = &assignment->definition;
-	enum syntax syntax = infer_syntax(assignment->value);
+	enum syntax syntax = assignment->value->is_reference ? assignment->result_syntax
+							     : infer_syntax(assignment->value);
 
 	/* In INI, a name without a value is a real one. */
 	return syntax != SYNTAX_JSON && !definition->layout.is_untyped &&
@@ -160,6 +161,11 @@ enum syntax revised_syntax(const char *scope, const struct assignment *assignmen
 		return syntax;
 	if (syntax == SYNTAX_JSON)
 		return decided_syntax(scope, assignment, has_types);
+	/* The daemon judges a result. One that is expected to be text is no number or truth. */
+	if (value->is_reference &&
+	    !(may_widen && assignment->result_syntax == SYNTAX_STRING &&
+	      (syntax == SYNTAX_INT || syntax == SYNTAX_FLOAT || syntax == SYNTAX_BOOLEAN)))
+		return syntax;
 	if (holds(syntax, value, has_types))
 		return syntax;
 	/* Digits alone that no int holds would lose some as a float. */

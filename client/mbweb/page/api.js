@@ -3,13 +3,15 @@
 
 /**
  * @typedef {number | string | string[] | null} Data
- * @typedef {[number, string, string, number, number, number, Data, ?string, ?string]} WireRecord
+ * @typedef {[number, string, string, number, number, number, Data, ?string, ?string, Data?]}
+ *   WireRecord
  * @typedef {{id: number, name: string, type: string, userType: number, attributes: number,
- *   marks: number, value: Data, text: ?string, origin: ?string}} ValueRecord
+ *   marks: number, value: Data, text: ?string, origin: ?string, reference?: Data}} ValueRecord
+ *   `reference` is absent for a plain value, and null where its text is withheld
  *
  * @typedef {{name: string, type: string, attributes: number, description: string, min: number,
  *   max: number, min_text: string, max_text: string, choices: string[], pattern: string,
- *   default: ?WireRecord, flags: {name: string, mask: number}[]}} Definition
+ *   default: ?WireRecord, required?: number, flags: {name: string, mask: number}[]}} Definition
  * @typedef {{name: string, description: string, properties: string[]}} KeyType
  *
  * @typedef {{kind: string, path: string, property?: string, from?: string, time?: number,
@@ -66,13 +68,14 @@
 
 export const MARK = {
   inherited: 1, hidden: 2, sealed: 4, custom: 8, bool: 16, unfit: 32, default: 64, truth: 512,
-  null: 4096,
+  null: 4096, result: 8192, noResult: 16384,
 };
 export const ATTRIBUTE = { inherit: 1, secure: 4, volatile: 16 };
 
 /** @param {WireRecord} record @returns {ValueRecord} */
-export function readRecord([id, name, type, userType, attributes, marks, value, text, origin]) {
-  return { id, name, type, userType, attributes, marks, value, text, origin };
+export function readRecord(record) {
+  const [id, name, type, userType, attributes, marks, value, text, origin, reference] = record;
+  return { id, name, type, userType, attributes, marks, value, text, origin, reference };
 }
 
 /** The codes are the library's, with NO_SERVER and NO_TOKEN for mbweb itself. */

@@ -2,7 +2,7 @@
 
 import { readRecord } from './api.js';
 import { h } from './dom.js';
-import { count, excerpt, isHidden, moment, remark, showValue } from './format.js';
+import { count, excerpt, isHidden, isReference, moment, remark, showValue } from './format.js';
 import { icon } from './icons.js';
 import { keyLink } from './widgets.js';
 
@@ -45,7 +45,7 @@ function listDifference(before, after) {
  * @param {?Shown} side
  */
 function partsOf(side) {
-  if (!side || isHidden(side)) return null;
+  if (!side || isHidden(side) || isReference(side)) return null;
   if (Array.isArray(side.value)) return side.value;
   return side.text?.includes(' | ') ? side.text.split(' | ') : null;
 }

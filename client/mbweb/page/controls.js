@@ -3,7 +3,7 @@
 
 import { MARK } from './api.js';
 import { h } from './dom.js';
-import { isHidden, isTrue, wordsOf } from './format.js';
+import { isHidden, isReference, isTrue, textOf, wordsOf } from './format.js';
 import { button, iconButton } from './widgets.js';
 
 /**
@@ -150,12 +150,18 @@ export function controlFor({ definition, record }, present) {
   const isAsDefined = definition && (!record || record.marks & MARK.unfit ||
     record.type === (DATA_TYPES[definition.type] ?? 'STRING'));
   const type = ((isAsDefined ? definition : record)?.type ?? 'STRING').toLowerCase();
-  const words = present && !isHidden(present) ? wordsOf(present) : [];
+  const start = present && isReference(present) ? textOf(present) : present;
+  const words = start && !isHidden(start) ? wordsOf(start) : [];
   const text = words[0] ?? '';
   const choices = definition?.choices ?? [];
   const textControl = (/** @type {string} */ value) =>
     (choices.length ? choice(value, choices) : area(value, 1));
 
+  // Whatever its result has to be, a reference is free text.
+  if (isReference(present)) {
+    return ['list', 'multisz', 'mimemap'].includes(type) ? list(words, (item) => area(item, 1))
+      : area(text, type === 'json' ? 6 : 1);
+  }
   switch (type) {
     case 'bool':
     case 'boolean':

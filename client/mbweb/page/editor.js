@@ -5,7 +5,7 @@ import { controlFor } from './controls.js';
 import { openDialog } from './dialogs.js';
 import { h } from './dom.js';
 import { staging, forServer } from './staging.js';
-import { isHidden, isNull, wordsOf } from './format.js';
+import { isHidden, isNull, isReference, textOf, wordsOf } from './format.js';
 import { childOf, isWithin, keyUrl, namesOf } from './paths.js';
 import { loadSchema } from './session.js';
 import { basisOf, byName, nameAt, settingOf } from './settings.js';
@@ -76,20 +76,25 @@ export function editValue(key, name) {
   const { record, definition, source } = setting;
   const target = { path: key.path, property: setting.name, header: headerOf(setting) };
   const basis = firstBasis(key, name);
-  const control = controlFor(setting, staging.find(key.path, name)?.after ?? record);
-  const attributes = (record?.attributes ?? 0) | (definition?.attributes ?? 0);
+  const present = staging.find(key.path, name)?.after ?? record;
+  const control = controlFor(setting, present);
+  const refers = h('input', { type: 'checkbox', checked: isReference(present) });
+  // A plain reference may have a secret result.
+  const stored = record && isReference(record) ? textOf(record) : record;
+  const attributes = (stored?.attributes ?? 0) | (definition?.attributes ?? 0);
   const hints = [
     control.hint, ...constraintsOf(definition),
     source === 'inherited' && `This overrides the value from ${record?.origin}.`,
     attributes & ATTRIBUTE.secure && 'It is a secret, and is stored encrypted. Line ends count.',
-    record && isHidden(record) && !isNull(record) &&
+    stored && isHidden(stored) && !isNull(stored) &&
       'What you enter replaces the present one, which is not shown.',
   ];
 
   async function onSubmit() {
     const words = control.words();
-    const isAsItWas = source === 'own' && record && !isHidden(record) &&
-      JSON.stringify(words) === JSON.stringify(wordsOf(record));
+    const isAsItWas = source === 'own' && stored && !isHidden(stored) &&
+      refers.checked === isReference(record) &&
+      JSON.stringify(words) === JSON.stringify(wordsOf(stored));
     if (isAsItWas) return staging.discard(key.path, name);
     if (attributes & ATTRIBUTE.secure && !words.some(Boolean)) {
       throw refusal('enter the secret, or cancel to leave things as they are');
@@ -97,9 +102,13 @@ export function editValue(key, name) {
     const marks = (attributes & ATTRIBUTE.secure ? MARK.hidden : 0) |
       (/^bool/i.test(definition?.type ?? '') ? MARK.truth : 0);
     const text = definition?.flags.length ? words[0] : null;
+    const value = control.isList ? words : words[0];
+    const reference = attributes & ATTRIBUTE.secure ? null : value;
     return checkAndStage({
-      kind: 'set', ...target, ...basis, words,
-      after: { attributes, marks, value: control.isList ? words : words[0], text },
+      kind: 'set', ...target, ...basis, words, is_reference: refers.checked,
+      after: refers.checked
+        ? { attributes, marks: MARK.hidden | MARK.noResult, value: null, text, reference }
+        : { attributes, marks, value, text },
     });
   }
 
@@ -109,6 +118,8 @@ export function editValue(key, name) {
   },
   definition?.description && h('p', {}, definition.description),
   h('div', attributes & ATTRIBUTE.secure ? 'masked' : '', control.element),
+  (isReference(present) || isReference(record)) &&
+    h('label', {}, refers, ' It is a reference, and follows its sources'),
   h('p', 'hint', hints.filter(Boolean).join(' ')));
 }
 

@@ -3,7 +3,9 @@
 import { ATTRIBUTE, MARK } from './api.js';
 import { classes, h } from './dom.js';
 
-/** @typedef {Pick<import('./api.js').ValueRecord, 'attributes' | 'marks' | 'value' | 'text'>} Shown
+/**
+ * @typedef {Pick<import('./api.js').ValueRecord,
+ *   'attributes' | 'marks' | 'value' | 'text' | 'reference'>} Shown
  */
 
 const MOST_CHARACTERS = 240;
@@ -64,6 +66,21 @@ export const isHidden = (record) => Boolean(record.marks & MARK.hidden);
  */
 export const isNull = (record) => Boolean(record.marks & MARK.null);
 
+/** @param {?Shown} [record] */
+export const isReference = (record) => record?.reference !== undefined;
+
+/** @param {Shown} record */
+export const lacksResult = (record) => Boolean(record.marks & MARK.noResult);
+
+/**
+ * A reference's own text, as if it were a value.
+ * @param {Shown} record
+ * @returns {Shown}
+ */
+export const textOf = ({ reference = null }) => (reference === null
+  ? { attributes: ATTRIBUTE.secure, marks: MARK.hidden, value: null, text: null }
+  : { attributes: 0, marks: 0, value: reference, text: null });
+
 /** @param {string} text */
 export const isTrue = (text) => /^\s*(true|yes|on|1)\s*$/i.test(text);
 
@@ -100,8 +117,10 @@ function showList(items, { whole, wanted = '' }) {
 /**
  * Whether showValue leaves something out, unless it is told not to.
  * @param {Shown} record
+ * @returns {boolean}
  */
 export function isLong(record) {
+  if (isReference(record) && isLong(textOf(record))) return true;
   const words = wordsOf(record);
   return words.length > MOST_ITEMS || words.some((word) => word.length > MOST_CHARACTERS);
 }
@@ -109,8 +128,14 @@ export function isLong(record) {
 /**
  * @param {Shown} record
  * @param {{whole?: boolean, wanted?: string}} [options] `wanted` is text to mark
+ * @returns {HTMLElement}
  */
 export function showValue(record, options = {}) {
+  if (isReference(record)) {
+    return h('div', 'referring',
+      !lacksResult(record) && showValue({ ...record, reference: undefined }, options),
+      h('div', 'reference', remark('reference'), showValue(textOf(record), options)));
+  }
   if (isNull(record)) return remark('hidden by a null');
   if (isHidden(record)) {
     return record.attributes & ATTRIBUTE.secure

@@ -112,7 +112,7 @@ export function basisOf(key, name) {
   const own = setting?.source === 'own' ? setting.record : null;
   return {
     before: setting?.record ?? null,
-    old: own && isHidden(own) ? undefined : own?.value ?? null,
+    old: own && isHidden(own) ? undefined : own?.reference ?? own?.value ?? null,
     since: String(key.number),
   };
 }

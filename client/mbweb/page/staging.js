@@ -10,6 +10,7 @@ import { isWithin, parentOf, same } from './paths.js';
  * @typedef {{
  *   kind: 'set' | 'unset' | 'add' | 'delete', path: string, property?: string, words?: string[],
  *   header?: string[], key_type?: string, old?: import('./api.js').Data, since: string,
+ *   is_reference?: boolean,
  *   before?: ?import('./api.js').ValueRecord, after?: import('./format.js').Shown,
  * }} Staged
  */

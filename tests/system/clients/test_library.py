@@ -24,7 +24,7 @@ def follow(daemon, driver):
 
 @pytest.mark.parametrize("scenario", [
     "values", "records", "keys", "handles", "batches", "batches_under_a_handle", "long_lists",
-    "changes", "history", "backups", "any_request"])
+    "changes", "history", "backups", "any_request", "references"])
 def test_calls(daemon, scenario):
     daemon.run(CALLS, scenario)
 

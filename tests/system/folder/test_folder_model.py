@@ -27,6 +27,14 @@ TYPED = {
     "json": [["null"], ["{}"], ['{"a":1}'], ['{"a":1,"a":2}'], ['[1e3,"\\u0000",{"<<":null}]'],
              ['"5"'], ["5"], ["[" * 60 + "]" * 60], ['["(secret)"]']],
 }
+REFERENCES = {
+    "string": [["${first}"], ["$$ $x '${first|url}' \"${none:-a: b}\""]],
+    "list": [["${first}", "$$a", "$b", "no"], ["${declared.list:-}"]],
+    "json": [["${first}"], ['"${first}"'], ['{"a":"${first}","$b":"$${1}"}'],
+             ['[{"a":["${first}",1,"$x"]}]']],
+    "int": [["${first}"], ["1${first}"]], "float": [["${first}.5"]], "bool": [["${none:-yes}"]],
+    "duration": [["${first}s"]], "size": [["${first}"]],
+}
 
 
 def yaml_value(chance, depth=0):
@@ -37,6 +45,8 @@ def yaml_value(chance, depth=0):
         return f"[{', '.join(yaml_value(chance, depth + 2) for _ in range(chance.randrange(3)))}]"
     if kind < 0.5:
         return "null"
+    if kind < 0.56:
+        return f"!ref {json.dumps(chance.choice(REFERENCES['string'])[0])}"
     return chance.choice(PLAIN) if kind < 0.75 else json.dumps(chance.choice(TEXTS))
 
 
@@ -66,8 +76,14 @@ def grow_scope(daemon, chance, scope):
     properties = daemon.client("GETSCOPE", 0, scope)["properties"]
     for _ in range(60):
         key, each = chance.choice(keys), chance.choice(properties)
-        if chance.random() < 0.2:
+        kind = chance.random()
+        if each["name"] == "first":
+            continue  # the source of the references
+        if kind < 0.2:
             change(daemon, "SETNULL", 0, key, each["name"])
+        elif kind < 0.45:
+            change(daemon, "SETREFERENCE", 0, key, each["name"],
+                   *chance.choice(REFERENCES[each["type"]]))
         else:
             change(daemon, "SETDATA", 0, key, each["name"], *chance.choice(TYPED[each["type"]]))
     return keys

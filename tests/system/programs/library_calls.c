@@ -420,11 +420,46 @@ static void small_requests(void)
 	mb_free(file);
 }
 
+static void references(void)
+{
+	const char *definitions[] = { "SETSCOPE", "0",	 "/app",   "PROPERTY", "host", "string",
+				      "PROPERTY", "url", "string", "PROPERTY", "urls", "list" };
+	mb_batch *first = mb_batch_new(NULL), *second = mb_batch_new(NULL);
+	mb_outcome *outcome;
+	mb_record *record;
+
+	mb_batch_command(first, 2, (const char *[]){ "MAKEKEY", "/app" }, NULL);
+	mb_batch_command(first, sizeof(definitions) / sizeof(*definitions), definitions, NULL);
+	mb_batch_set(first, "/app", "host", mb_string("a"));
+	mb_batch_set_reference(first, "/app", "url", (const char *[]){ "//${host}" }, 1);
+	OK(mb_batch_apply(mb, first, 0, &outcome));
+	REQUIRE(outcome->number && !outcome->results && reads_string("/app", "url", "//a"));
+	mb_free(outcome);
+
+	mb_batch_set(second, "/app", "host", mb_string("b"));
+	OK(mb_batch_apply(mb, second, 0, &outcome));
+	REQUIRE(outcome->results->total == 1 && outcome->results->count == 1);
+	SAME(outcome->results->changes->new_record->value.string, "//b");
+	mb_free(outcome);
+
+	mb_handle app = open_key("/app", MB_WRITE);
+
+	OK(mb_set_reference(mb, app, "", "urls", (const char *[]){ "$$", "${url}" }, 2));
+	OK(mb_close_key(mb, app));
+	OK(mb_get_record(mb, MB_ROOT, "/app", "urls", 0, &record));
+	REQUIRE(record->marks & MB_MARK_RESULT && record->reference->size == 2);
+	SAME(record->reference->items[1], "${url}");
+	SAME(record->value.items[1], "//b");
+	mb_free(record);
+	mb_batch_free(first);
+	mb_batch_free(second);
+}
+
 int main(int argc, char **argv)
 {
 	return RUN_SCENARIO(SCENARIO(values), SCENARIO(records), SCENARIO(keys), SCENARIO(handles),
 			    SCENARIO(batches), SCENARIO(batches_under_a_handle),
 			    SCENARIO(long_lists), SCENARIO(changes), SCENARIO(history),
 			    SCENARIO(backups), SCENARIO(unopened_secrets), SCENARIO(any_request),
-			    SCENARIO(small_requests));
+			    SCENARIO(small_requests), SCENARIO(references));
 }

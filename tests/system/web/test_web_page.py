@@ -411,3 +411,28 @@ def test_a_null_is_shown_and_can_be_unset(shop, client, browse):
     page.click('[aria-label="Unset port"]')
     page.commit()
     page.wait_for_text(row("port", ".inherited"), "8080")
+
+
+def test_a_reference_is_shown_as_one_and_stays_one(shop, browse):
+    shop.mbctl("set", APP, "url", "--define", "--ref", "//${db.host}")
+    shop.mbctl("set", APP, "dsn", "--define", "--ref", "x:${db.password}")
+    page = browse(shop)
+    page.go_to_key(APP)
+    page.wait_for_text(row("dsn") + " .badge", "no result")
+    page.go_to_key(PROD)
+    assert page.texts(row("url") + " .value") == ["//db1", "//${db.host}"]
+    page.press("Edit url")
+    page.stage()
+    page.commit()
+    shop.client.put(PROD, "db.host", "db2")
+    assert shop.client.get(PROD, "url") == "//db2"
+    page.go_to_key(PROD)
+    page.edit("url", "${db.host}/x")
+    page.commit()
+    assert shop.client.get(PROD, "url") == "db2/x"
+    page.go_to_key(PROD)
+    page.press("Edit url")
+    page.click("dialog [type=checkbox]")
+    page.stage()
+    page.commit()
+    assert shop.client.get(PROD, "url") == "${db.host}/x"

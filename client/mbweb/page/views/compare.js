@@ -4,7 +4,9 @@ import { asFailure } from '../api.js';
 import { classes, h, update } from '../dom.js';
 import { staging } from '../staging.js';
 import { editValue } from '../editor.js';
-import { count, isHidden, remark, sentence, showValue, wordsOf } from '../format.js';
+import {
+  count, isHidden, isReference, lacksResult, remark, sentence, showValue, wordsOf,
+} from '../format.js';
 import { childOf, lastName, parentOf, same, viewUrl } from '../paths.js';
 import { may } from '../session.js';
 import { byName, loadKey, settingOf } from '../settings.js';
@@ -38,6 +40,8 @@ function fingerprint(key, name) {
   const record = shownAt(key, name);
   if (!record) return '';
   if (!isHidden(record)) return JSON.stringify(wordsOf(record));
+  if (lacksResult(record)) return `no result of ${JSON.stringify(record.reference)}`;
+  if (isReference(record)) return `secret result at ${key.path}`; // each key has its own
   const origin = !staging.find(key.path, name) && key.settings.get(name)?.record?.origin;
   return `secret of ${origin || key.path}`;
 }

@@ -4,7 +4,9 @@ import { ATTRIBUTE, MARK, asFailure, call, readRecord } from '../api.js';
 import { classes, h, update } from '../dom.js';
 import { staging } from '../staging.js';
 import { addKey, addValue, deleteKey, editValue, unsetValue } from '../editor.js';
-import { isHidden, isLong, isNull, remark, sentence, showValue, wordsOf } from '../format.js';
+import {
+  isHidden, isLong, isNull, lacksResult, remark, sentence, showValue, wordsOf,
+} from '../format.js';
 import {
   childOf, fold, isWithin, keyUrl, lastName, lineageOf, parentOf, same, viewUrl,
 } from '../paths.js';
@@ -22,9 +24,12 @@ const SECTIONS = [
 ];
 
 /** @param {Setting} setting */
-function traitsOf({ record, source }) {
-  if (!record) return [];
+function traitsOf({ record, source, definition }) {
+  const isLacking = Boolean(definition?.required) && (!record || isNull(record));
+  if (!record) return [isLacking && badge('required', 'warn')];
   return [
+    isLacking && badge('required', 'warn'),
+    lacksResult(record) && badge('no result: a source is missing, or cannot be read', 'warn'),
     record.marks & MARK.unfit ? badge('not a valid value', 'bad')
       : Boolean(record.marks & MARK.custom) && badge('custom'),
     Boolean(record.attributes & ATTRIBUTE.volatile) && badge('volatile'),
@@ -101,7 +106,7 @@ export function keyView(route) {
   function actionsFor({ name, record, source }) {
     const staged = staging.find(key.path, name);
     const mayReveal = record && isHidden(record) && !isNull(record) && !staged &&
-      may('secrets', record.origin ?? key.path);
+      !lacksResult(record) && may('secrets', record.origin ?? key.path);
     const [symbol, verb] = revealed.has(name) ? /** @type {const} */ (['hide', 'Hide'])
       : /** @type {const} */ (['reveal', 'Reveal']);
     return [

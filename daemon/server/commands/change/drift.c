@@ -125,6 +125,46 @@ static void report(struct operations *operations, const struct admission *admiss
 		    buffer_string(&text));
 }
 
+/* Beside the new value, a mark leads from the old id to the new. */
+void drift_note_renamed(struct operations *operations, const char *path, const struct value *old,
+			const struct value *new)
+{
+	struct value_header header = { .id = old->id, .kind = VALUE_COMMENT, .type = TYPE_DWORD };
+
+	if (!operations->is_folder)
+		return;
+	if (!operations->renamed)
+		operations->renamed = key_new(span_of(""));
+
+	CLEANUP(value_release) struct value *mark = value_new_dword(header, new->id);
+	struct key *key = tree_make(&operations->renamed, path);
+
+	key_set(key, mark);
+	key_set(key, new);
+}
+
+static const struct value *find_value(const struct key *key, enum value_kind kind, uint32_t id)
+{
+	for (size_t i = 0; key && i < key->value_count; i++)
+		if (key->values[i]->kind == kind && key->values[i]->id == id)
+			return key->values[i];
+	return NULL;
+}
+
+static bool is_only_renamed(const struct operations *operations, const struct change *change)
+{
+	if (!operations->renamed || change->kind != CHANGE_VALUE || !change->before)
+		return false;
+
+	const struct key *key = tree_find(operations->renamed, change->path);
+	const struct value *mark = find_value(key, VALUE_COMMENT, change->before->id);
+	const struct value *made =
+		mark ? find_value(key, change->before->kind, value_dword(mark)) : NULL;
+	const struct key *now = tree_find(operations->working_copy->root, change->path);
+
+	return made && now && value_equal(made, key_slot(now, made));
+}
+
 /* A secret that the folder only names may be anything. */
 static bool confirm_key(void *context, const char *path, const struct key *named)
 {
@@ -159,7 +199,7 @@ void operations_check_drift(struct operations *operations, const struct admissio
 	for (const struct change *each = changes->items; each < changes->items + changes->count;
 	     each++) {
 		if (!change_overwrites_drift(call->snapshot->applied, each) ||
-		    ++drift.total > MOST_REPORTED)
+		    is_only_renamed(operations, each) || ++drift.total > MOST_REPORTED)
 			continue;
 		drift.listed[drift.count++].change = each;
 		change_mark(&drift.marks, each);

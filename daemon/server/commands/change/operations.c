@@ -18,6 +18,7 @@ void operations_init(struct operations *operations, struct call *call)
 
 void operations_deinit(struct operations *operations)
 {
+	key_unref(operations->renamed);
 	key_unref(operations->working_copy->root);
 	changes_deinit(&operations->working_copy->notes);
 	changes_deinit(&operations->working_copy->copies);

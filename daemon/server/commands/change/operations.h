@@ -20,7 +20,8 @@ struct operations {
 	 * traced.
 	 */
 	struct key *named;
-	struct key **reads; /* see plan_reads */
+	struct key *renamed; /* NULL, or what RENAMEDATA has made, as drift.c keeps it */
+	struct key **reads;  /* see plan_reads */
 
 	/* `changed` if redefined, `implied` until the values have followed. `time` counts names. */
 	struct key *scopes;

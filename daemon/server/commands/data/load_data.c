@@ -26,10 +26,11 @@ static bool is_same_truth(struct span given, struct span held)
 	return boolean_parse(given, &one) && boolean_parse(held, &other) && one == other;
 }
 
-static bool means_same(const struct call *call, enum syntax syntax, const struct value *held)
+static bool means_same(const struct call *call, enum syntax syntax, const struct value *held,
+		       bool is_reference)
 {
-	if (!held || held->form != FORM_PLAIN || value_is_secret(held) || held->is_reference ||
-	    call->count != FIRST_ITEM + 1)
+	if (!held || held->form != FORM_PLAIN || value_is_secret(held) ||
+	    held->is_reference != is_reference || call->count != FIRST_ITEM + 1)
 		return false;
 
 	struct span given = call->arguments[FIRST_ITEM], untyped = call->arguments[UNTYPED];
@@ -79,25 +80,34 @@ static bool blanks_secret(const struct call *call, enum syntax syntax, const str
 					  text_is(text, "[]") || text_is(text, "{}")));
 }
 
+static bool take_suffix(struct span *text, const char *suffix)
+{
+	size_t size = strlen(suffix);
+	bool has_it = text->size >= size &&
+		      text_is((struct span){ text->data + text->size - size, size }, suffix);
+
+	text->size -= has_it ? size : 0;
+	return has_it;
+}
+
 bool run_load_data(struct call *call)
 {
 	const struct key *key = target_key(call, &call->target);
 	const struct key *scope = scope_find(call->target.root, call->target.path.data);
-	struct span name = call->arguments[PROPERTY];
+	struct span name = call->arguments[PROPERTY], type = call->arguments[TYPE];
 	struct assignment assignment = { .property = name,
 					 .items = &call->arguments[FIRST_ITEM],
-					 .count = call->count - FIRST_ITEM };
+					 .count = call->count - FIRST_ITEM,
+					 .is_reference = take_suffix(&type, "+ref") };
 	struct property property;
 
 	if (!key)
 		return false;
 	if (!scope_property_called(scope, name, &property))
 		return refuse_unknown_name(call, scope, name);
-	if (call->arguments[TYPE].size > 0 &&
-	    !text_is(call->arguments[TYPE], scope_syntax_name(property.syntax)))
+	if (type.size > 0 && !text_is(type, scope_syntax_name(property.syntax)))
 		return call_fail(call, STATUS_CONFLICT, "%s has the type %s now, not %.*s",
-				 property.name, scope_syntax_name(property.syntax),
-				 QUOTE(call->arguments[TYPE]));
+				 property.name, scope_syntax_name(property.syntax), QUOTE(type));
 
 	if (call->arguments[SPELLING].size > 0 && !spelling_is_valid(call->arguments[SPELLING]))
 		return call_fail(call, STATUS_INVALID_DATA,
@@ -113,7 +123,7 @@ bool run_load_data(struct call *call)
 	}
 	if (!keeps_spelling(held, spelling))
 		return set_spelled(call, &assignment, spelling) && call_ok(call);
-	return (means_same(call, property.syntax, held)
+	return (means_same(call, property.syntax, held, assignment.is_reference)
 			? working_copy_set(call, &call->target, held)
 			: working_copy_assign(call, &assignment)) &&
 	       call_ok(call);

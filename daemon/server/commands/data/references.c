@@ -64,9 +64,9 @@ bool run_set_reference(struct call *call)
 }
 
 struct key_check {
-	struct call *call;
 	struct resolver resolver;
-	struct problems problems;
+	struct problems *problems;
+	bool has_subtree, is_part;
 	const char *path;
 	bool is_base; /* of other keys, and so may be incomplete */
 };
@@ -80,14 +80,16 @@ static bool note_failure(void *context, const char *name, const struct error *fa
 
 	bool is_lack = failure->status == STATUS_DATA_NOT_FOUND;
 	struct problem *problem = problems_add(
-		&check->problems, is_lack && check->is_base ? SEVERITY_WARNING : SEVERITY_ERROR,
+		check->problems,
+		is_lack && (check->is_base || check->is_part) ? SEVERITY_WARNING : SEVERITY_ERROR,
 		(struct place){ .path = check->path, .property = name }, "%s", failure->text);
 
 	if (problem) {
 		problem->status = failure->status;
 		problem->rule = RULE_REFERENCE;
 	}
-	return !problems_full(&check->problems);
+	/* However many warnings there are, an error still gets the last place. */
+	return !problems_full(check->problems) || check->problems->errors == 0;
 }
 
 static bool check_key(void *context, const char *path, const struct key *key)
@@ -99,14 +101,16 @@ static bool check_key(void *context, const char *path, const struct key *key)
 	check->path = path;
 	check->is_base = key_child_count(key) > 0;
 	return key_each_failure(&check->resolver, &lineage, note_failure, check) &&
-	       call_has(check->call, OPTION_SUBTREE);
+	       check->has_subtree;
 }
 
 bool run_check_key(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
 	const struct key *top = tree_spell(call->target.root, call->target.path.data, &path);
-	struct key_check check = { .call = call, .resolver = call_resolver(call) };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct key_check check = { call_resolver(call), &problems,
+				   .has_subtree = call_has(call, OPTION_SUBTREE) };
 
 	if (call_has(call, OPTION_SUBTREE) &&
 	    !call_require_subtree(call, call->target.path.data, RIGHT_READ))
@@ -114,9 +118,18 @@ bool run_check_key(struct call *call)
 	if (!top)
 		return refuse_missing_key(call, call->target.path.data);
 	tree_walk(top, path.data, check_key, &check);
-	render_problems(call, &check.problems);
-	problems_deinit(&check.problems);
+	render_problems(call, &problems);
 	return true;
+}
+
+void check_file_references(struct call *call, const struct key *root, struct problems *problems)
+{
+	struct key_check check = { call_resolver(call), problems, .has_subtree = true,
+				   .is_part = root->implied };
+
+	check.resolver.root = root;
+	check.resolver.shares = NULL;
+	tree_walk(root, "/", check_key, &check);
 }
 
 struct use_list {

@@ -20,3 +20,6 @@ bool record_resolve(struct call *call, struct resolver *resolver, const struct l
 
 /* Renders a key's own value, with its result there if it is a reference. */
 void render_own_record(struct call *call, struct record record);
+
+/* Adds what the keys of a file's tree lack. In a file of only some keys, that is no error. */
+void check_file_references(struct call *call, const struct key *root, struct problems *problems);

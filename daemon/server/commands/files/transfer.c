@@ -5,6 +5,7 @@
 #include "daemon/store/history/backup.h"
 #include "daemon/store/history/history.h"
 
+#include "daemon/server/commands/data/references.h"
 #include <inttypes.h>
 
 static const size_t large_file_bytes = 512 * KIB, start_bytes = 16 * KIB, few_keys = 1000;
@@ -162,7 +163,26 @@ static bool check_upload(struct call *call)
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	struct xml_context xml = call_upload_context(call);
 
-	document_read(buffer_span(&call->offload.scratch), &xml, 0, &document, &problems);
+	if (document_read(buffer_span(&call->offload.scratch), &xml, 0, &document, &problems) &&
+	    problems.errors == 0) {
+		check_file_references(call, document.tree, &problems);
+		document_locate(buffer_span(&call->offload.scratch), &xml, &problems);
+	}
+	render_problems(call, &problems);
+	return true;
+}
+
+static bool check_served_tree(struct call *call)
+{
+	CLEANUP(buffer_deinit) struct buffer bytes = { .secret = true };
+	CLEANUP(problems_deinit) struct problems problems = { 0 };
+	struct xml_context xml = call_upload_context(call);
+
+	check_file_references(call, call->snapshot->tree, &problems);
+	if (problems.count > 0) {
+		read_previous(call, &bytes);
+		document_locate(buffer_span(&bytes), &xml, &problems);
+	}
 	render_problems(call, &problems);
 	return true;
 }
@@ -178,6 +198,8 @@ bool run_check(struct call *call)
 		call->error = call->services->file->error;
 		return false;
 	}
+	if (call->services->file->problems.count == 0)
+		return check_served_tree(call);
 	render_problems(call, &call->services->file->problems);
 	return true;
 }

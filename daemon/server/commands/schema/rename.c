@@ -9,6 +9,7 @@
 #include "daemon/model/reference/template.h"
 #include "daemon/model/reference/uses.h"
 #include "daemon/model/secret/secret.h"
+#include "daemon/server/commands/change/drift.h"
 #include "daemon/server/commands/change/operations.h"
 #include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
@@ -125,6 +126,7 @@ static bool rewrite_reference(void *context, const char *top, const struct value
 			: value_new(value_header(opened), buffer_span(&data));
 
 	key_set(tree_edit(renaming->root, top), rewritten);
+	drift_note_renamed(call->operations, top, reference, rewritten);
 	return true;
 }
 
@@ -158,6 +160,7 @@ static bool move_value(void *context, const char *path, const struct key *key)
 
 	key_unset(changed, old);
 	key_set(changed, new);
+	drift_note_renamed(renaming->call->operations, path, old, new);
 	return true;
 }
 
@@ -166,15 +169,21 @@ static bool redefine(struct renaming *renaming, const char *name)
 {
 	struct call *call = renaming->call;
 	struct key *scope = tree_edit(renaming->root, call->target.path.data);
+	const struct value *old =
+		scope_definition_called(renaming->scope, span_of(renaming->old.name));
 
 	renaming->new = renaming->old;
 	renaming->new.name = name;
 	renaming->new.id = 0;
 	renaming->new.parts = NULL;
-	key_unset(scope, scope_definition_called(renaming->scope, span_of(renaming->old.name)));
+	key_unset(scope, old);
 	if (!scope_define(scope, &renaming->new, call->limits, &call->error))
 		return false;
-	renaming->new.id = scope_definition_called(scope, span_of(name))->id;
+
+	const struct value *new = scope_definition_called(scope, span_of(name));
+
+	renaming->new.id = new->id;
+	drift_note_renamed(call->operations, call->target.path.data, old, new);
 	return true;
 }
 
