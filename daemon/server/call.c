@@ -380,6 +380,9 @@ bool call_end_plan(struct call *call)
 
 	if (!draft)
 		return false;
+	/* A draft keeps only changes, so its copies count from now on. */
+	call->commit.transaction->copies = planned->copies;
+	planned->copies = (struct changes){ 0 };
 	draft->kind = STORED_DRAFT;
 	memcpy(draft->name, name.data, name.size);
 	draft->time = disk_posix.now(&disk_posix);

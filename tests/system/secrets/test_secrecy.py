@@ -368,3 +368,12 @@ def test_the_results_of_a_reference_that_became_a_secret_are_hidden(daemon, clie
     change(client, put(A, "second"))
     assert change(client, secure(A, "url"))["number"]
     assert "db://s" not in the_past(daemon.connect(user=OTHER_USER), "REVEAL")
+
+
+def test_a_copy_by_way_of_a_draft_is_followed_too(daemon, client):
+    change(client, new_scope(A) + put(A, "travelled"))
+    daemon.mbctl("cp", A, B, "--draft", "copy")
+    daemon.mbctl("draft", "commit", "copy")
+    change(client, put(A, "x"))
+    change(client, secure(B))
+    assert "travelled" not in daemon.crash_and_restart().mbctl("log", "/").stdout
