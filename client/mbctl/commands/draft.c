@@ -86,7 +86,7 @@ static void print_draft_json(const mb_reply *draft, const mb_outcome *content)
 	json_object_set_new(json, "definitions", reply_json(content->definitions));
 	json_object_set_new(json, "changes", changes_json(content->changes, content->count));
 	json_object_set_new(json, "conflicts", conflicts);
-	print_json(with_results_json(json, content->results));
+	print_json(json);
 }
 
 static void print_draft(const mb_reply *draft, const mb_outcome *content)
@@ -102,7 +102,6 @@ static void print_draft(const mb_reply *draft, const mb_outcome *content)
 		print_line(PLAIN, "  %s", field_text(draft, "message"));
 	print_definition_changes(content->definitions, true);
 	print_changes(content->changes, content->count, content->total, "");
-	print_results(content->results);
 	if (content->problem_count > 0)
 		print_line(RED, "It can no longer be committed:");
 	for (size_t i = 0; i < content->problem_count; i++)

@@ -169,14 +169,22 @@ static const mb_record *withheld(const mb_record *record)
 	return record_without_value(&copy);
 }
 
-/* A reference that has no password may still lead to one. */
-static const mb_record *without_result(const mb_record *record)
+static bool has_password(const mb_change *change)
 {
-	return value_looks_secret(record) ? record_without_value(record) : record;
+	return record_looks_secret(change->old_record) || record_looks_secret(change->new_record);
+}
+
+/* A reference that has no password may still lead to one. */
+static const mb_record *without_result(const mb_record *record, bool may_have_password)
+{
+	return record && record->marks & MB_MARK_RESULT &&
+			       (may_have_password || value_looks_secret(record))
+		       ? record_without_value(record)
+		       : record;
 }
 
 /* Text and JSON are both printed from these changes, so neither can show more than the other. */
-static mb_change *without_passwords(const mb_change *all, size_t count)
+static mb_change *without_passwords(const mb_change *all, size_t count, bool hides_results)
 {
 	mb_change *changes = scratch_allocate((count + 1) * sizeof(*changes));
 
@@ -184,15 +192,15 @@ static mb_change *without_passwords(const mb_change *all, size_t count)
 		mb_change *change = &changes[i];
 
 		*change = all[i];
-		if (record_looks_secret(change->old_record) ||
-		    record_looks_secret(change->new_record)) {
+		if (has_password(change)) {
 			change->old_record = withheld(change->old_record);
 			change->new_record = withheld(change->new_record);
-			change->parts = NULL;
 		} else {
-			change->old_record = without_result(change->old_record);
-			change->new_record = without_result(change->new_record);
+			change->old_record = without_result(change->old_record, hides_results);
+			change->new_record = without_result(change->new_record, hides_results);
 		}
+		if (change->new_record != all[i].new_record && !change->new_record->reference)
+			change->parts = NULL;
 	}
 	return changes;
 }
@@ -200,13 +208,18 @@ static mb_change *without_passwords(const mb_change *all, size_t count)
 static mb_outcome as_shown(const mb_outcome *outcome)
 {
 	mb_outcome shown = *outcome;
+	bool hides_results = false;
 
-	shown.changes = without_passwords(outcome->changes, outcome->count);
+	/* Any of them may be made of a password that is not shown. */
+	for (size_t i = 0; i < outcome->count; i++)
+		hides_results |= has_password(&outcome->changes[i]);
+	shown.changes = without_passwords(outcome->changes, outcome->count, hides_results);
 	if (outcome->results) {
 		mb_results *results = scratch_allocate(sizeof(*results));
 
 		*results = *outcome->results;
-		results->changes = without_passwords(results->changes, results->count);
+		results->changes =
+			without_passwords(results->changes, results->count, hides_results);
 		shown.results = results;
 	}
 	return shown;

@@ -79,8 +79,9 @@ static bool find_handle(const struct call *call, struct span text, struct handle
 	*handle = NULL;
 	if (text.size == 1 && text.data[0] == '0')
 		return true;
+	/* The library writes a batch before it knows whether that goes under a handle. */
 	if (call->operations)
-		return false;
+		return text_is(text, "LAST");
 	if (text_to_number(text, &number) || text_is(text, "LAST"))
 		*handle = handle_find(call->session, number);
 	return *handle != NULL;

@@ -56,6 +56,7 @@ CHANGES = {
     "schema apply": ("-", "scope: /apps/new\nproperties: {port: {type: int}}"),
 }
 TRIED_ELSEWHERE = {"hide": "it needs a scope; see test_load_overrides.py",
+                   "schema rename": "it needs a scope; see test_references_mbctl.py",
                    "share": "join needs an etcd; create and leave change no key or value",
                    "rekey": "it lists no changes; see test_rekey.py"}
 EXEMPT = {

@@ -50,7 +50,7 @@ def test_every_problem_is_tied_to_its_operation(client, padding):
         ("DELETEDATA", 0, PROD, "path"),
         ("SETDATA", 0, "/apps/none", "Path", "x"),
         ("GETDATA", 0, SHOP, "port"),
-        ("SETDATA", "LAST", SHOP, "port", 1),
+        ("SETDATA", 7, SHOP, "port", 1),
         ("IFNODATA", SHOP, "port"),
         ("SETDATA", 0, "/LM", "ConnectionTimeout", "soon"),
         *[("SETDATA", 0, SHOP, "location", "eu")] * padding])

@@ -188,6 +188,14 @@ def test_variables_in_an_env_file(daemon):
         "localhost", ["shop", "$"], {"$a": "shop"})
 
 
+@pytest.mark.parametrize("option", [(), ("--json",)])
+def test_load_shows_no_plain_password_through_a_result(daemon, option):
+    said = "".join(out(daemon, "load", "/apps/plain", "-", *option, input=text) for text in (
+        "token: hunter2\nheader: !ref Bearer ${token}\nall: [a, !ref '${token}']",
+        "token: hunter3"))
+    assert "header" in said and "hunter" not in said
+
+
 def test_an_incomplete_key(daemon, folder):
     daemon.mbctl("schema", "add-property", "host", "string", "--scope", DB, "--required",
                  "--overwrite")
@@ -263,5 +271,6 @@ def test_a_rename_in_a_folder_is_no_drift(make_daemon, folder):
     daemon.mbctl("apply", top)
     assert config_of(daemon, BLOG) == {"dsn": "a2/hunter2"}
     assert out(daemon, "apply", top) == "Nothing changed.\n"
+    assert "Dry run: 7" in out(daemon, "schema", "rename", DB, "name", "server", "--dry-run")
     daemon.mbctl("schema", "rename", DB_TEST, "name", "server")
     assert config_of(daemon, BLOG) == {"dsn": "a2/hunter2"}

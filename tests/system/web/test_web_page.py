@@ -415,6 +415,7 @@ def test_a_null_is_shown_and_can_be_unset(shop, client, browse):
 
 def test_a_reference_is_shown_as_one_and_stays_one(shop, browse):
     shop.mbctl("set", APP, "url", "--define", "--ref", "//${db.host}")
+    shop.client.put(PROD, "db.password", "x")
     shop.mbctl("set", APP, "dsn", "--define", "--ref", "x:${db.password}")
     page = browse(shop)
     page.go_to_key(APP)

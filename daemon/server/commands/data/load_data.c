@@ -121,7 +121,13 @@ bool run_load_data(struct call *call)
 		operation_spare_value(call, call->target.path.data, property.id);
 		return call_ok(call);
 	}
-	if (!keeps_spelling(held, spelling))
+
+	/* JSON that is spelt alike may still differ in its escapes. */
+	bool is_as_held = property.syntax == SYNTAX_JSON && held && value_spelling(held) &&
+			  strcmp(value_spelling(held), spelling) == 0 &&
+			  means_same(call, property.syntax, held, assignment.is_reference);
+
+	if (!is_as_held && !keeps_spelling(held, spelling))
 		return set_spelled(call, &assignment, spelling) && call_ok(call);
 	return (means_same(call, property.syntax, held, assignment.is_reference)
 			? working_copy_set(call, &call->target, held)
