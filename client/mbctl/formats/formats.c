@@ -12,9 +12,11 @@
 #include "client/mbctl/scratch.h"
 
 static const struct file_format formats[] = {
-	{ "yaml", " yaml yml ", HAS_TYPES, yaml_read_settings, .write = yaml_write_settings },
+	{ "yaml", " yaml yml ", HAS_TYPES | KEEPS_CASE, yaml_read_settings,
+	  .write = yaml_write_settings },
 	{ "json", " json jsonc ", HAS_TYPES, json_read_settings, .write = json_write_settings },
-	{ "toml", " toml ", HAS_TYPES, toml_read_settings, .write = toml_write_settings },
+	{ "toml", " toml ", HAS_TYPES | KEEPS_CASE, toml_read_settings,
+	  .write = toml_write_settings },
 	{ "env", " env dotenv ", HAS_VARIABLES, env_read_settings, .write = env_write_settings,
 	  .doubt = env_doubt },
 	/* .env.docker is a .env file. */

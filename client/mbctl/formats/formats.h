@@ -9,6 +9,7 @@ enum format_trait {
 	HAS_SECTIONS = 1 << 1,	/* whose entries are names, however they are spelled */
 	HAS_VARIABLES = 1 << 2, /* DB_HOST stands for db.host */
 	DOTS_NEST = 1 << 3,	/* a dotted name is how it writes nesting */
+	KEEPS_CASE = 1 << 4,	/* to most of its readers, http_proxy is not HTTP_PROXY */
 };
 
 struct file_format {

@@ -6,10 +6,12 @@
 
 #include "client/mbctl/scratch.h"
 
+#include <search.h>
+
 struct reader {
 	struct remarks *remarks;
 	struct cursor cursor;
-	bool in_command; /* the value of ExecStop or the like, in which systemd knows no comment */
+	bool keeps_all; /* of the line, as in ExecStop: systemd knows no comment after a value */
 };
 
 static bool starts_comment(const char *at)
@@ -47,7 +49,7 @@ static struct span before_comment(struct reader *reader, struct span line,
 	bool in_quotes = false;
 	size_t passed = 0;
 
-	for (size_t i = 0; i < line.size && !reader->in_command; i++) {
+	for (size_t i = 0; i < line.size && !reader->keeps_all; i++) {
 		const char *at = line.data + i;
 
 		in_quotes ^= *at == '"';
@@ -141,7 +143,7 @@ static struct node *read_quoted(struct reader *reader)
 
 	if (at[1 + size] != *at || !is_rest_empty(at + size + 2))
 		return NULL;
-	if (reader->in_command && starts_comment(at + size + 2 + strspn(at + size + 2, " \t\f")))
+	if (reader->keeps_all && starts_comment(at + size + 2 + strspn(at + size + 2, " \t\f")))
 		return NULL;
 
 	struct node *value = node_from_text(scratch_copy((struct span){ at + 1, size }), false,
@@ -183,12 +185,12 @@ static struct node *read_lone_name(struct reader *reader)
 	return value;
 }
 
-static bool is_command(const char *name)
+static bool is_of_systemd(const char *name)
 {
 	static const char *const names[] = { "ExecCondition", "ExecStartPre", "ExecStart",
 					     "ExecStartPost", "ExecReload",   "ExecReloadPost",
 					     "ExecStopPre",   "ExecStop",     "ExecStopPost",
-					     "Exec" };
+					     "Exec",	      "Description",  "Environment" };
 
 	for (size_t i = 0; i < COUNT_OF(names); i++)
 		if (strcmp(name, names[i]) == 0)
@@ -206,7 +208,7 @@ static struct node *read_entry(struct reader *reader, size_t indent)
 	key.text = scratch_copy(trim_blanks(cursor_take(&reader->cursor, size)));
 	cursor_take(&reader->cursor, 1);
 	cursor_skip_blanks(&reader->cursor);
-	reader->in_command = is_command(key.text);
+	reader->keeps_all = is_of_systemd(key.text);
 
 	struct node *value = read_value(reader, indent);
 
@@ -255,6 +257,81 @@ static void join_repeats(struct remarks *remarks, struct node *map, bool section
 	drop_nameless(map);
 }
 
+/* A name, and the section where it was met. */
+struct sighting {
+	const char *name;
+	const struct node *section;
+};
+
+static int compare_sightings(const void *left, const void *right)
+{
+	return strcmp(((const struct sighting *)left)->name,
+		      ((const struct sighting *)right)->name);
+}
+
+static struct sighting *sighting_of(void **seen, const char *name)
+{
+	struct sighting *fresh = scratch_allocate(sizeof(*fresh));
+
+	*fresh = (struct sighting){ .name = name };
+	return *(struct sighting **)tsearch(fresh, seen, compare_sightings);
+}
+
+static bool stands_between(const struct node *other, const struct node *first)
+{
+	return other && other->position.line > first->position.line &&
+	       strcmp(other->name, first->name) != 0;
+}
+
+static bool starts_alike(const struct node *section, const struct node *first)
+{
+	const struct node *one = section->first, *other = first->first;
+
+	return section != first && one && other && strcmp(one->name, other->name) == 0 &&
+	       one->next && other->next && strcmp(one->next->name, other->next->name) == 0;
+}
+
+static void keep(void *sighting)
+{
+	(void)sighting;
+}
+
+/*
+ * Joining a section with its first part moves its lines up. MySQL reads several sections as one
+ * list, in which the last line wins; and WireGuard means each [Peer] as one more.
+ */
+static void check_repeated_sections(struct remarks *remarks, const struct node *root)
+{
+	const struct node *including = NULL;
+	void *sections = NULL, *names = NULL;
+
+	NODE_EACH (section, root) {
+		if (section->kind != NODE_MAP)
+			continue;
+
+		struct sighting *first = sighting_of(&sections, section->name);
+
+		first->section = first->section ? first->section : section;
+		NODE_EACH (line, section) {
+			struct sighting *last = sighting_of(&names, line->name);
+
+			if (stands_between(including, first->section) ||
+			    stands_between(last->section, first->section) ||
+			    starts_alike(section, first->section)) {
+				remark_error(remarks, section->position,
+					     "this section is given again, and joining it with the "
+					     "first could change what the file means; make them "
+					     "one section");
+				break;
+			}
+			last->section = section;
+			including = strncmp(line->name, "!include", 8) == 0 ? section : including;
+		}
+	}
+	tdestroy(sections, keep);
+	tdestroy(names, keep);
+}
+
 struct node *ini_read_settings(struct span text, struct remarks *remarks)
 {
 	struct reader reader = { remarks, .cursor = cursor_start(text) };
@@ -275,6 +352,7 @@ struct node *ini_read_settings(struct span text, struct remarks *remarks)
 			tail = &(*tail)->next;
 		}
 	}
+	check_repeated_sections(remarks, root);
 	join_repeats(remarks, root, true);
 	join_repeats(remarks, root, false);
 	for (section = root->first; section; section = section->next)

@@ -405,6 +405,7 @@ static void plan_values(struct load *load)
 void load_name_values(struct load *load)
 {
 	load->scope = load->definitions.scope ? load->definitions.scope : load->path;
+	load->source.may_define = option_given(load->invocation, OPTION_DEFINE);
 	load->assignments = name_values(&load->source, &load->definitions);
 	if (load->source.format->traits & HAS_VARIABLES)
 		variables_to_references(&load->assignments, &load->source, &load->definitions);

@@ -232,11 +232,19 @@ enum match {
 	BY_VARIABLE,
 };
 
+static enum match loosest_match(const struct naming *naming)
+{
+	if (naming->traits & HAS_VARIABLES)
+		return BY_VARIABLE;
+	return naming->traits & KEEPS_CASE && naming->source->may_define ? BY_SPELLING
+									 : IN_ANY_CASE;
+}
+
 /* A definition goes to the name that matches it best, so that `port` and `PORT` stay two. */
 static void find_definitions(const struct naming *naming, struct assignments *all)
 {
 	const struct definitions *known = naming->definitions;
-	enum match last = naming->traits & HAS_VARIABLES ? BY_VARIABLE : IN_ANY_CASE;
+	enum match last = loosest_match(naming);
 	struct definitions variables = last == BY_VARIABLE ? as_variables(known) : *known;
 	bool *taken = scratch_allocate(known->count + 1);
 
@@ -253,6 +261,11 @@ static void find_definitions(const struct naming *naming, struct assignments *al
 				found = definition_exact(known, field_text(found->reply, "name"));
 			if (!found || each->definition.reply || taken[found - known->items])
 				continue;
+			if (match == IN_ANY_CASE && naming->traits & KEEPS_CASE)
+				notice("%s: %s is taken for %s; with --define it is a name of its "
+				       "own",
+				       place_text(source_place(naming->source, each->value)), name,
+				       found->name);
 			taken[found - known->items] = true;
 			each->definition = *found;
 		}

@@ -9,6 +9,7 @@ struct source {
 	const struct file_format *format;
 	const struct node *root; /* a map */
 	bool is_empty;		 /* it has not even a {} */
+	bool may_define;	 /* so a name in another case can be a new one */
 };
 
 /* What --format names, or NULL if it was not given. */

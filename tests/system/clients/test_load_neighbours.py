@@ -1,5 +1,6 @@
 """Debian's own files go through load and config, and their own programs judge the result."""
 
+import contextlib
 import json
 import os
 import random
@@ -58,12 +59,16 @@ def test_redis(daemon, folder):
     base = re.sub(r"/(var/log|var/lib|run)/redis", str(folder), debian_file("etc/redis/redis.conf"))
     socket = folder / "redis.sock"
 
+    def is_listening():
+        with contextlib.suppress(redis.ConnectionError):
+            return redis.Redis(unix_socket_path=str(socket)).ping()
+
     def report(text):
         (folder / "a.conf").write_text(text)
         with subprocess.Popen([server, folder / "a.conf", "--port", "0", "--daemonize", "no",
                                "--unixsocket", socket]) as process:
             try:
-                wait_for(socket.exists, "Redis's socket")
+                wait_for(is_listening, "Redis's socket")
                 with redis.Redis(unix_socket_path=str(socket)) as client:
                     return client.config_get("*")
             finally:

@@ -328,3 +328,26 @@ def test_a_value_over_a_map_covers_what_the_base_gains_later(daemon):
     load(daemon, PROD, "b: x", "--define")
     load(daemon, SHOP, "b: {c: 1, e: 3}")
     assert config(daemon, PROD) == {"b": "x"} and config(daemon, SHOP) == {"b": {"c": 1, "e": 3}}
+
+
+def test_a_name_in_another_case_is_said_or_is_a_name_of_its_own(daemon):
+    load(daemon, SHOP, "env: {HTTP_PROXY: a}")
+    assert "is taken for env.HTTP_PROXY" in load(daemon, PROD, "env: {http_proxy: b}").stderr
+    load(daemon, f"{SHOP}/helm", "env: {http_proxy: b}", "--define")
+    assert config(daemon, f"{SHOP}/helm") == {"env": {"HTTP_PROXY": "a", "http_proxy": "b"}}
+
+
+@pytest.mark.parametrize("text, is_refused", [
+    ("[mysqld]\nx = 1\n[server]\nx = 2\n[mysqld]\ny = 1\nx = 3\n", True),
+    ("[mysqld]\nx = 1\n[client]\n!include a.cnf\n[mysqld]\ny = 3\n", True),
+    ("[Peer]\nKey = a\nAllowed = x\n[Peer]\nKey = b\nAllowed = y\n", True),
+    ("[client]\nx = 2\n[mysqld]\nx = 1\n[server]\nz = 2\n[mysqld]\nx = 3\n", False),
+])
+def test_sections_are_joined_only_where_that_keeps_the_meaning(daemon, text, is_refused):
+    result = load(daemon, SHOP, text, "--format", "ini", status=6 if is_refused else 0)
+    assert ("make them one section" in result.stderr) == is_refused
+
+
+def test_a_description_for_systemd_has_no_comment(daemon):
+    load(daemon, SHOP, "[Unit]\nDescription=a ; b\n", "--format", "ini")
+    assert "Description = a ; b\n" in daemon.mbctl("config", SHOP, "--format", "ini").stdout
