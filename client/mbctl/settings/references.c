@@ -119,13 +119,14 @@ const char *reference_literal(const char *text)
 	struct buffer literal = { 0 };
 
 	for (const char *at = text; *at; at++) {
-		const char *end = at[0] == '$' && at[1] == '{' ? strchr(at, '}') : NULL;
-
+		if (at[0] == '$' && at[1] == '{') {
+			at = strchr(at, '}');
+			if (!at)
+				break;
+			continue;
+		}
 		at += at[0] == '$' && at[1] == '$';
-		if (end)
-			at = end;
-		else
-			buffer_append_char(&literal, *at);
+		buffer_append_char(&literal, *at);
 	}
 	return scratch_take(&literal);
 }
