@@ -58,15 +58,17 @@ CHANGES = {
 TRIED_ELSEWHERE = {"hide": "it needs a scope; see test_load_overrides.py",
                    "schema rename": "it needs a scope; see test_references_mbctl.py",
                    "share": "join needs an etcd; create and leave change no key or value",
+                   "draft commit": "it needs a draft; see test_drafts.py",
                    "rekey": "it lists no changes; see test_rekey.py"}
 EXEMPT = {
     **dict.fromkeys(["get", "show", "ls", "tree", "find", "config", "dump", "watch", "log",
                      "history", "diff", "backups", "schema", "schema dump", "status", "check",
-                     "metrics", "help"], "it only reads"),
+                     "metrics", "consumers", "draft", "draft list", "draft show", "help"],
+                    "it only reads"),
     **dict.fromkeys(["exec", "render", "export"], "it reads, and writes only what it is told to"),
     **dict.fromkeys(["lock", "handles"], "it takes or breaks a lock, and commits nothing"),
     **dict.fromkeys(["save", "backup"], "it writes a copy of the tree, which stays as it is"),
-    **dict.fromkeys(["guard", "guard forget"], "it changes no key or value"),
+    **dict.fromkeys(["guard", "guard forget", "draft drop"], "it changes no key or value"),
     "reload": "it hastens what the daemon does anyway; check and adopt --dry-run look ahead",
 }
 
