@@ -106,8 +106,8 @@ START_TEST(what_a_later_daemon_adds_is_tolerated)
 	mb_record *record;
 	mb_change *change;
 
-	ck_assert_int_eq(mb_decode_record(parse("*10\r\n:7\r\n+P\r\n+BINARY\r\n:1\r\n:0\r\n:128\r\n"
-						"+00fF\r\n_\r\n+/LM\r\n+new\r\n"),
+	ck_assert_int_eq(mb_decode_record(parse("*11\r\n:7\r\n+P\r\n+BINARY\r\n:1\r\n:0\r\n:128\r\n"
+						"+00fF\r\n_\r\n+/LM\r\n_\r\n+new\r\n"),
 					  &record),
 			 MB_OK);
 	ck_assert_int_eq(

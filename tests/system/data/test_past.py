@@ -132,7 +132,9 @@ def test_a_reference_has_the_result_of_its_time_and_todays_secrecy(shop):
     then = number(shop.client)
     shop.client.put(BLOG, "port", "later")
     assert shop.mbctl("get", PROD, "path", "--at", then).stdout == "hunter2/443\n"
-    assert '"hunter2/443" -> "later/443"' in shop.mbctl("diff", PROD, "--at", then).stdout
+    reference = '!ref "${/apps/blog:port}/${port}"'
+    assert shop.mbctl("diff", PROD, "--at", then).stdout == \
+        f'~ path: {reference} = "hunter2/443" -> {reference} = "later/443"\n'
     assert change(shop.client, [("SETSCOPE", 0, BLOG, "SECURE", "port")])["number"]
     for verb in (("config", PROD), ("show", PROD), ("dump", SHOP), ("diff", PROD), ("diff",)):
         assert "hunter2" not in shop.mbctl(*verb, "--at", then).stdout

@@ -106,8 +106,8 @@ def test_users_learn_their_own_rights_and_no_others(make_daemon):
         {"path": BLOG, "groups": [OTHER_USER.gid], "allow": ["secrets"]}]})
     assert daemon.connect(user=OTHER_USER)("GETRIGHTS") == {
         "user": "nobody", "administrator": 0,
-        "rules": [{"path": SHOP, "read": 1, "write": 1, "secrets": 0},
-                  {"path": BLOG, "read": 0, "write": 0, "secrets": 1}]}
+        "rules": [{"path": SHOP, "subtree": 1, "read": 1, "propose": 1, "write": 1, "secrets": 0},
+                  {"path": BLOG, "subtree": 1, "read": 0, "propose": 0, "write": 0, "secrets": 1}]}
     assert daemon.client("GETRIGHTS") == {
         "user": "root", "administrator": 1,
-        "rules": [{"path": "/", "read": 1, "write": 1, "secrets": 1}]}
+        "rules": [{"path": "/", "subtree": 1, "read": 1, "propose": 1, "write": 1, "secrets": 1}]}

@@ -255,7 +255,7 @@ def test_bool_is_a_dword_only_in_the_global_schema(client):
 
 
 def test_set_scope_reports_and_removes(client):
-    assert client("GETSCOPE", 0, APP) == {"scope": None, "properties": []}
+    assert client("GETSCOPE", 0, APP) == {"scope": None, "properties": [], "share": ""}
     set_scope(client, "PROPERTY", "b", "int", "PROPERTY", "a b/é", "list", "FLAT",
               "PROPERTY", "c", "bool", "ATTRIBUTES", 0)
     scope = client("GETSCOPE", 0, "/APPS/a/no/such/key")
