@@ -49,7 +49,7 @@ enum command_trait {
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
 	X(NEAREST) X(NEW) X(NODE_ONLY) X(NULLS) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
 	X(REPLACE) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
-	X(ABOUT) X(BARE) X(CHECKING) X(FAILED) \
+	X(ABOUT) X(ALL) X(BARE) X(CHECKING) X(FAILED) \
 	X(TYPE) X(UNGUARDED) X(UPLOADED) X(USERTYPE) X(VERSION)
 
 /*
@@ -162,7 +162,7 @@ enum command_trait {
 	  "SEARCH handle path text [AFTER path] [COUNT n]", \
 	  "Finds the keys whose names or values contain a text, a page at a time") \
 	X(compare, "reading", REPEATS, NEEDS_READ | ONE_KEY, \
-	  "COMPARE handle path to_handle to_path [REVEAL]", \
+	  "COMPARE handle path to_handle to_path [ALL] [REVEAL]", \
 	  "Compares what is in force at two keys") \
 	X(get_rights, "reading", REPEATS, QUEUES, \
 	  "GETRIGHTS", "Says who the caller is, and what the access rules allow it") \

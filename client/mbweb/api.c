@@ -11,6 +11,7 @@
 
 enum {
 	MOST_WORDS = 10,
+	MOST_OPTIONS = 6,
 	REPLY_TIMEOUT_MS = 60000,
 	CHILDREN_PAGE = 100,
 	SEARCH_MS = 100, /* the page hears of a search's progress this often */
@@ -41,8 +42,10 @@ static json_t *wait_for_change(struct query *query)
 /* The handle is then LAST, until it ends with the query's connection. */
 static void open_snapshot(struct query *query)
 {
+	const char *moment = query_option(query, "at");
+
 	mb_free(ASK(query, "OPENKEY", "0", query_text(query, query->arguments, "path"), "SNAPSHOT",
-		    "0"));
+		    "0", moment ? "AT" : NULL, moment));
 }
 
 static json_t *get_key(struct query *query)
@@ -52,15 +55,31 @@ static json_t *get_key(struct query *query)
 	OWNED mb_reply *handle = ASK(query, "GETHANDLEINFO", "LAST");
 	OWNED mb_reply *records = ASK(query, "GETALLDATA", "LAST", "", "INHERIT", "NULLS");
 	OWNED mb_reply *scope = ASK(query, "GETSCOPE", "LAST", "");
+	OWNED mb_reply *problems = ASK(query, "CHECKKEY", "LAST", "");
 
-	return json_pack("{so so so so}", "path", reply_to_json(mb_reply_find(handle, "path")),
+	return json_pack("{so so so so so}", "path", reply_to_json(mb_reply_find(handle, "path")),
 			 "number", reply_to_json(mb_reply_find(handle, "number")), "records",
-			 reply_to_json(records), "scope", reply_to_json(scope));
+			 reply_to_json(records), "scope", reply_to_json(scope), "problems",
+			 reply_to_json(problems));
+}
+
+/* The same for a key that is yet to be added: what it would inherit. */
+static json_t *get_new_key(struct query *query)
+{
+	const char *path = query_text(query, query->arguments, "path");
+	OWNED mb_reply *number = ASK(query, "GETSYSTEMCHANGENUMBER");
+	OWNED mb_reply *records =
+		ASK(query, "GETALLDATA", "0", path, "INHERIT", "PARTIAL_PATH", "NULLS");
+	OWNED mb_reply *scope = ASK(query, "GETSCOPE", "0", path);
+
+	return json_pack("{ss so so so s[]}", "path", path, "number", reply_to_json(number),
+			 "records", reply_to_json(records), "scope", reply_to_json(scope),
+			 "problems");
 }
 
 static json_t *get_children(struct query *query)
 {
-	const char *after = json_string_value(json_object_get(query->arguments, "after"));
+	const char *after = query_option(query, "after");
 	json_t *children = json_array();
 	char count[16];
 
@@ -87,7 +106,7 @@ static json_t *search(struct query *query)
 {
 	const char *path = query_text(query, query->arguments, "path");
 	const char *text = query_text(query, query->arguments, "text");
-	const char *after = json_string_value(json_object_get(query->arguments, "after"));
+	const char *after = query_option(query, "after");
 	uint64_t deadline = clock_ms() + SEARCH_MS;
 	OWNED mb_reply *page = NULL;
 
@@ -102,41 +121,58 @@ static json_t *search(struct query *query)
 	return reply_to_json(page);
 }
 
-/* A call is a function, or one request in which each $NAME stands for that argument. */
+/*
+ * A call is a function, or one request in which each $NAME stands for that argument. Each of its
+ * options is sent if the argument of that name is true, or is a text, which then follows it.
+ */
 static const struct call {
 	const char *name;
 	json_t *(*run)(struct query *query);
-	const char *words[MOST_WORDS];
+	const char *words[MOST_WORDS], *options[MOST_OPTIONS];
 	bool changes;
 } calls[] = {
 	{ "session", .run = get_session },
 	{ "wait", .run = wait_for_change },
 	{ "key", .run = get_key },
+	{ "new-key", .run = get_new_key },
 	{ "children", .run = get_children },
 	{ "search", .run = search },
 	{ "schema", .words = { "GETSCHEMA" } },
 	{ "secret", .words = { "GETRECORD", "0", "$path", "$property", "INHERIT", "REVEAL" } },
-	{ "log", .words = { "LOG", "$path", "BEFORE", "$before", "COUNT", "25", "SHOW", "12" } },
-	{ "transaction", .words = { "LOG", "$path", "BEFORE", "$before", "COUNT", "1" } },
+	{ "names", .words = { "ENUMKEYS", "0", "$path" } },
+	{ "uses", .words = { "GETUSES", "$path", "$property" } },
+	{ "compare", .words = { "COMPARE", "0", "$from", "0", "$to", "ALL" } },
+	{ "log",
+	  .words = { "LOG", "$path", "BEFORE", "$before", "COUNT", "$count", "SHOW", "$show" },
+	  .options = { "property", "user", "sincetime", "until", "inherited" } },
 	{ "versions", .words = { "ENUMHISTORY" } },
 	{ "diff", .words = { "DIFF", "$from", "$to", "$path" } },
 	{ "status", .words = { "STATUS" } },
 	{ "handles", .words = { "HANDLES" } },
 	{ "share", .words = { "SHARESTATUS", "$name" } },
-	{ "check", .run = commit_check, .changes = true },
-	{ "commit", .run = commit_changes, .changes = true },
+	{ "share-consumers", .words = { "SHARECONSUMERS", "$name", "$path" } },
+	{ "preview", .run = commit_preview, .changes = true },
+	{ "commit", .run = commit_edits, .changes = true },
 	{ "check-undo", .words = { "UNDO", "$number", "DRYRUN" }, .changes = true },
 	{ "undo", .words = { "UNDO", "$number" }, .changes = true },
 };
 
 static json_t *relay(struct query *query, const struct call *call)
 {
-	const char *words[MOST_WORDS] = { 0 };
+	const char *words[MOST_WORDS + 2 * MOST_OPTIONS] = { 0 };
+	size_t count = 0;
 
-	for (size_t i = 0; call->words[i]; i++)
-		words[i] = call->words[i][0] == '$'
-				   ? query_text(query, query->arguments, call->words[i] + 1)
-				   : call->words[i];
+	for (const char *const *word = call->words; *word; word++)
+		words[count++] =
+			**word == '$' ? query_text(query, query->arguments, *word + 1) : *word;
+	for (const char *const *option = call->options; *option; option++) {
+		const char *text = query_option(query, *option);
+
+		if (text || query_flag(query, *option))
+			words[count++] = *option;
+		if (text)
+			words[count++] = text;
+	}
 
 	OWNED mb_reply *reply = query_send(query, words);
 

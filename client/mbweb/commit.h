@@ -1,12 +1,14 @@
-/* The API's calls that take the page's changes. A failure that one of them caused has its `index`.
+/* The API's calls that take the page's `edits`. A problem that one of them has gives its `index`.
  */
 #pragma once
 
 #include "client/mbweb/query.h"
 
-/* Commits `changes` as one transaction with `message`, unless one would overwrite someone's work.
- */
-json_t *commit_changes(struct query *query);
+/* Commits them as one transaction with `message`, unless one would overwrite someone's work. */
+json_t *commit_edits(struct query *query);
 
-/* Only says whether the schema accepts them. It waits for no lock, and asks no guard. */
-json_t *commit_check(struct query *query);
+/*
+ * The outcome that they would have, with all its problems. It waits for no lock, and asks no guard.
+ * With `unconditional`, it is what they would do to the values that are there now.
+ */
+json_t *commit_preview(struct query *query);

@@ -18,13 +18,14 @@
 	X(dialogs,  "dialogs.js",        SCRIPT) \
 	X(dom,      "dom.js",            SCRIPT) \
 	X(editor,   "editor.js",         SCRIPT) \
+	X(edits,    "edits.js",          SCRIPT) \
 	X(format,   "format.js",         SCRIPT) \
+	X(hosts,    "hosts.js",          SCRIPT) \
 	X(icons,    "icons.js",          SCRIPT) \
 	X(main,     "main.js",           SCRIPT) \
 	X(paths,    "paths.js",          SCRIPT) \
 	X(session,  "session.js",        SCRIPT) \
 	X(settings, "settings.js",       SCRIPT) \
-	X(staging,  "staging.js",        SCRIPT) \
 	X(tree,     "tree.js",           SCRIPT) \
 	X(widgets,  "widgets.js",        SCRIPT) \
 	X(compare,  "views/compare.js",  SCRIPT) \

@@ -45,6 +45,16 @@ const char *query_text(struct query *query, const json_t *object, const char *na
 	return text ? text : "";
 }
 
+const char *query_option(const struct query *query, const char *name)
+{
+	return json_string_value(json_object_get(query->arguments, name));
+}
+
+bool query_flag(const struct query *query, const char *name)
+{
+	return json_is_true(json_object_get(query->arguments, name));
+}
+
 mb_reply *query_send(struct query *query, const char *const *words)
 {
 	mb_reply *reply = NULL;

@@ -24,6 +24,10 @@ bool query_check(struct query *query, mb_status status);
 /* An entry of an object that must be text. Otherwise it fails the query, and gives "". */
 const char *query_text(struct query *query, const json_t *object, const char *name);
 
+/* An argument that may be left out: its text or NULL, or whether it is true. */
+const char *query_option(const struct query *query, const char *name);
+bool query_flag(const struct query *query, const char *name);
+
 /* Sends words up to a NULL, unless the query has failed. NULL after a failure. */
 mb_reply *query_send(struct query *query, const char *const *words);
 

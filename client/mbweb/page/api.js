@@ -7,26 +7,31 @@
  *   WireRecord
  * @typedef {{id: number, name: string, type: string, userType: number, attributes: number,
  *   marks: number, value: Data, text: ?string, origin: ?string, reference?: Data}} ValueRecord
- *   `reference` is absent for a plain value, and null where its text is withheld
  *
  * @typedef {{name: string, type: string, attributes: number, description: string, min: number,
  *   max: number, min_text: string, max_text: string, choices: string[], pattern: string,
- *   default: ?WireRecord, required?: number, flags: {name: string, mask: number}[]}} Definition
+ *   default: ?WireRecord, flags: {name: string, mask: number}[], required?: number}} Definition
  * @typedef {{name: string, description: string, properties: string[]}} KeyType
  *
+ * @typedef {{place: string, old: ?string, new: ?string}} Part
+ * @typedef {{property: string, result: string, old: ?WireRecord, new: ?WireRecord, parts: Part[]}}
+ *   Comparison
  * @typedef {{kind: string, path: string, property?: string, from?: string, time?: number,
- *   old?: WireRecord | string | null, new?: WireRecord | string | null}} Change
+ *   old?: WireRecord | string | null, new?: WireRecord | string | null, parts?: Part[]}} Change
  * @typedef {{number: number, time: number, user: string, program: string, pid: number,
- *   host: string, route: string, message: string, total: number, changes: Change[]}} Transaction
+ *   login: string, host: string, route: string, message: string, total: number,
+ *   changes: Change[]}} Transaction
  * @typedef {{severity: string, line: number, column: number, path: string, property: string,
- *   message: string}} Problem
- * @typedef {{number: number, total: number, changes: Change[], problems: Problem[]}} Outcome
+ *   message: string, code: string, rule: string, index?: number}} Problem
+ * @typedef {{number: number, total: number, changes: Change[], problems: Problem[],
+ *   results: Change[], total_results: number, fallbacks?: [string, WireRecord][]}} Outcome
  *
  * @typedef {{path: string, subtree: number, read: number, write: number, secrets: number}} Rule
  * @typedef {{user: string, administrator: number, rules: Rule[]}} Rights
  * @typedef {{path: string, pid: number, user: string, program: string}} Client
  * @typedef {Client & {handle: number, access: string, waiting: number, age_ms: number}} Handle
  * @typedef {Client & {time: number, result: string, message: string}} Reporter
+ * @typedef {Client & {name: string, state: string, number: number, message: string}} Consumer
  * @typedef {{name: string, path: string, state: string, problem: string, position: number,
  *   lag: number, read_only: number, host: string}} Share
  * @typedef {{name: string, position: number, state: string, problem: string, time: number,
@@ -38,39 +43,46 @@
  *   pending_changes: number, save_in_seconds: ?number, last_edit: ?HandEdit,
  *   last_save: ?{time: number, result: string, message: string},
  *   guards: (Reporter & {name: string, key: string, state: string, deciding: number})[],
- *   consumers: (Client & {name: string, state: string, number: number, message: string})[],
+ *   consumers: Consumer[],
  *   shares: Share[], attention: string[], counters: Record<string, number>}} Status
  */
 
 /**
+ * @typedef {{path: string, number: number, records: WireRecord[], problems: Problem[],
+ *   scope: {scope: ?string, properties: Definition[]}}} KeyReply
  * @typedef {{
  *   session: {number: number, rights: Rights, read_only: boolean},
  *   wait: {number: number, schema_changed: boolean},
- *   key: {path: string, number: number, records: WireRecord[],
- *     scope: {scope: ?string, properties: Definition[]}},
+ *   key: KeyReply,
+ *   'new-key': KeyReply,
+ *   names: string[],
+ *   uses: [string, WireRecord][],
+ *   compare: Comparison[],
  *   children: {children: {name: string, is_parent: boolean}[], more: boolean},
  *   search: [[string, WireRecord[]][], ?string],
  *   schema: {properties: Definition[], classes: KeyType[]},
  *   secret: WireRecord,
  *   log: Transaction[],
- *   transaction: Transaction[],
  *   versions: {major: number, minor: number, time: number}[],
  *   diff: Outcome,
  *   status: Status,
  *   handles: Handle[],
- *   share: Share & {hosts: Host[], hosts_error: string},
- *   check: null,
- *   commit: null,
+ *   share: {host: string, position: number, hosts: Host[], hosts_error: string},
+ *   'share-consumers': {host: string, position: number, state: string, hosts_error: string,
+ *     hosts: {name: string, state: string, position: number, same_history: number,
+ *       consumers: Consumer[]}[]},
+ *   preview: Outcome,
+ *   commit: Outcome,
  *   'check-undo': Outcome,
  *   undo: Outcome,
  * }} Replies
  */
 
 export const MARK = {
-  inherited: 1, hidden: 2, sealed: 4, custom: 8, bool: 16, unfit: 32, default: 64, truth: 512,
-  null: 4096, result: 8192, noResult: 16384,
+  inherited: 1, hidden: 2, sealed: 4, custom: 8, bool: 16, unfit: 32, default: 64, scoped: 128,
+  numeric: 256, truth: 512, json: 1024, null: 4096, result: 8192, noResult: 16384,
 };
-export const ATTRIBUTE = { inherit: 1, secure: 4, volatile: 16 };
+export const ATTRIBUTE = { inherit: 1, secure: 4, reference: 8, volatile: 16, insert_path: 64 };
 
 /** @param {WireRecord} record @returns {ValueRecord} */
 export function readRecord(record) {
@@ -78,14 +90,15 @@ export function readRecord(record) {
   return { id, name, type, userType, attributes, marks, value, text, origin, reference };
 }
 
+/** @param {Problem} problem */
+export const isError = (problem) => problem.severity === 'error';
+
 /** The codes are the library's, with NO_SERVER and NO_TOKEN for mbweb itself. */
 export class Failure extends Error {
-  /** @param {{code: string, message: string, index?: number}} reply */
-  constructor({ code, message, index }) {
+  /** @param {{code: string, message: string}} reply */
+  constructor({ code, message }) {
     super(message);
     this.code = code;
-    /** Which of a commit's changes was at fault. */
-    this.index = index;
   }
 
   /** Whether it says nothing about the request, only that nobody was there to answer. */
@@ -105,13 +118,19 @@ export function asFailure(error) {
 }
 
 /**
+ * A token from a URL is kept only once mbweb has taken it, since all tabs share the one that is.
+ * @type {?string}
+ */
+let offered = null;
+
+/**
  * Moves the token out of the URL, so that a key's URL can be passed on. Unlike a cookie, the
  * storage belongs to this port alone.
  */
 export function takeToken() {
   const token = /^#token=(\w+)$/.exec(location.hash)?.[1];
   if (!token) return;
-  localStorage.setItem('token', token);
+  offered = token;
   history.replaceState(null, '', '#/');
 }
 
@@ -124,17 +143,21 @@ export function takeToken() {
 export async function call(name, parameters = {}) {
   const entries = Object.entries(parameters)
     .map(([key, value]) => [key, typeof value === 'number' ? String(value) : value]);
+  const token = offered;
   let response, text;
   try {
     response = await fetch(`api/${name}`, {
       method: 'POST',
-      headers: { Authorization: `Bearer ${localStorage.getItem('token')}` },
+      headers: { Authorization: `Bearer ${token ?? localStorage.getItem('token')}` },
       body: JSON.stringify(Object.fromEntries(entries)),
     });
     text = await response.text();
   } catch {
     throw new Failure({ code: 'NO_SERVER', message: 'mbweb does not answer' });
   }
+  if (token && response.ok) localStorage.setItem('token', token);
+  if (token === offered && (response.ok || response.status === 401)) offered = null;
+  if (token && response.status === 401) return call(name, parameters);
   if (response.ok) return JSON.parse(text);
   if (response.headers.get('Content-Type') === 'application/json') {
     throw new Failure(JSON.parse(text));

@@ -1,12 +1,17 @@
-// Shows changes as a diff: those of the log, of two versions or of an undo, or the staged ones.
+// Shows the daemon's changes as a diff: those of the log, of two versions or of a dry run. Only
+// what both sides have is ever left out.
 
-import { readRecord } from './api.js';
+import { ATTRIBUTE, MARK, readRecord } from './api.js';
 import { h } from './dom.js';
-import { count, excerpt, isHidden, isReference, moment, remark, showValue } from './format.js';
+import { count, isHidden, moment, remark, showReference, showValue, wordsOf } from './format.js';
 import { icon } from './icons.js';
 import { keyLink } from './widgets.js';
 
 /**
+ * @typedef {import('./api.js').Change} Change
+ * @typedef {import('./api.js').Outcome} Outcome
+ * @typedef {import('./api.js').Part} Part
+ * @typedef {import('./api.js').ValueRecord} ValueRecord
  * @typedef {import('./dom.js').Content} Content
  * @typedef {import('./format.js').Shown} Shown
  * @typedef {'added' | 'removed' | 'changed'} Effect
@@ -14,6 +19,8 @@ import { keyLink } from './widgets.js';
  */
 
 const SIGNS = { added: '+', removed: '−', changed: '~' };
+const SHORT_CHARACTERS = 60;
+const CONTEXT_CHARACTERS = 40;
 
 /** @param {Effect} effect @param {Content} name @param {Content[]} content */
 export function changeRow(effect, name, ...content) {
@@ -23,60 +30,116 @@ export function changeRow(effect, name, ...content) {
     h('div', 'sides', ...content));
 }
 
+/** @param {Content} before @param {Content} after */
+const pair = (before, after) => [
+  before && h('del', {}, before), before && after && icon('arrow'), after && h('ins', {}, after)];
+
 /**
- * The items that come and go, or null if only their order differs.
- * @param {string[]} before
- * @param {string[]} after
+ * Makes line ends visible, since they may be all that differs.
+ * @param {string} text
  */
-function listDifference(before, after) {
-  const [had, has] = [new Set(before), new Set(after)];
-  const gone = before.filter((item) => !has.has(item));
-  const come = after.filter((item) => !had.has(item));
-  const kept = after.filter((item) => had.has(item));
-  if (JSON.stringify(kept) !== JSON.stringify(before.filter((item) => has.has(item)))) return null;
-  return h('div', 'item-changes',
-    gone.map((item) => h('del', {}, h('span', 'value', excerpt(item)))),
-    come.map((item) => h('ins', {}, h('span', 'value', excerpt(item)))),
-    kept.length > 0 && remark(`${kept.length} more unchanged`));
+const withLineEnds = (text) => text.replaceAll('\r', '␍').replaceAll('\n', '↵\n');
+
+/**
+ * Two texts, with all between their common start and their common end marked.
+ * @param {string} before
+ * @param {string} after
+ */
+function textPair(before, after) {
+  const [a, b] = [[...before], [...after]];
+  const most = Math.min(a.length, b.length);
+  let start = 0, end = 0;
+  while (start < most && a[start] === b[start]) start++;
+  while (start + end < most && a.at(-1 - end) === b.at(-1 - end)) end++;
+  const [had, has] = [a, b].map((all) => {
+    const [first, last] = [Math.max(0, start - CONTEXT_CHARACTERS), all.length - end];
+    return h('span', 'value',
+      first > 0 && '…', all.slice(first, start).join(''),
+      start < last && h('mark', {}, withLineEnds(all.slice(start, last).join(''))),
+      all.slice(last, last + CONTEXT_CHARACTERS).join(''), end > CONTEXT_CHARACTERS && '…');
+  });
+  return pair(had, has);
+}
+
+/** @param {string} text */
+const isIntricate = (text) => text.length > SHORT_CHARACTERS || /[\r\n]/.test(text);
+
+/** @param {Part} part */
+function showPart({ place, old, new: now }) {
+  const [before, after] = [old, now].map((text) => text !== null && h('span', 'value', text));
+  return h('div', 'sides part', h('span', 'place', place),
+    old !== null && now !== null && isIntricate(old + now) ? textPair(old, now)
+      : pair(before, after));
+}
+
+/** @param {Shown} side */
+const textOf = (side) => (isHidden(side) || side.marks & MARK.sealed || Array.isArray(side.value)
+  ? null : wordsOf(side)[0]);
+
+/** @param {Shown} side */
+function typeOf({ marks, type }) {
+  if (marks & MARK.numeric) return 'number';
+  if (marks & MARK.truth) return 'bool';
+  if (marks & MARK.json) return 'json';
+  return marks & MARK.scoped && type === 'STRING' ? 'string' : type;
+}
+
+/** @param {Shown} side */
+function attributesOf({ attributes }) {
+  const names = Object.entries(ATTRIBUTE).filter(([, bit]) => attributes & bit);
+  const unnamed = names.reduce((rest, [, bit]) => rest & ~bit, attributes);
+  return [...names.map(([name]) => name.toUpperCase()), unnamed].filter(Boolean).join(' | ');
 }
 
 /**
- * The items of a list, or the names of several flags.
- * @param {?Shown} side
+ * What tells a side from the other besides its value, or both might look the same.
+ * @param {Shown} side
+ * @param {?Shown} other
  */
-function partsOf(side) {
-  if (!side || isHidden(side) || isReference(side)) return null;
-  if (Array.isArray(side.value)) return side.value;
-  return side.text?.includes(' | ') ? side.text.split(' | ') : null;
+function showTraits(side, other) {
+  const isStored = other && !((side.marks | other.marks) & (MARK.default | MARK.result));
+  const traits = other ? [
+    typeOf(side) !== typeOf(other) && typeOf(side),
+    isStored && side.userType !== other.userType && `user type ${side.userType}`,
+    isStored && side.attributes !== other.attributes && (attributesOf(side) || 'no attributes'),
+  ].filter(Boolean) : [];
+  return traits.length > 0 && [' ', remark(`(${traits.join(', ')})`)];
 }
 
 /**
- * Shows both whole if their short forms would look alike.
  * @param {?Shown} before
  * @param {?Shown} after
+ * @param {Part[]} [parts] those that differ, if the daemon has found them
  * @returns {Content}
  */
-export function sides(before, after) {
-  const [had, has] = [partsOf(before), partsOf(after)];
-  const difference = had && has && listDifference(had, has);
-  if (difference) return difference;
-  const whole = Boolean(before && after && showValue(before).isEqualNode(showValue(after)));
-  return [
-    before && h('del', {}, showValue(before, { whole })),
-    before && after && icon('arrow'),
-    after && h('ins', {}, showValue(after, { whole })),
-  ];
+export function sides(before, after, parts = []) {
+  const [had, has] = [before && textOf(before), after && textOf(after)];
+  const inPart = parts.length > 0 ? h('div', 'parts', parts.map(showPart))
+    : had && has && had !== has && (isIntricate(had) || isIntricate(has)) && textPair(had, has);
+  const [old, now] = [[before, after], [after, before]].map(([side, other]) => {
+    if (!side) return false;
+    // The daemon works out no result for a reference of another version.
+    const value = !inPart && !(side.marks & MARK.noResult) && showValue(side, { whole: true });
+    const pieces = [value, showTraits(side, other), showReference(side)].flat().filter(Boolean);
+    return pieces.length > 0 && pieces;
+  });
+  return [inPart, pair(old, now)].flat();
 }
 
-/** @param {import('./api.js').Change['old']} side @returns {?Shown} */
+/** @param {Change['old']} side @returns {?Shown} */
 function readSide(side) {
   if (typeof side === 'string') return { attributes: 0, marks: 0, value: side, text: null };
   return side ? readRecord(side) : null;
 }
 
-/** @param {import('./api.js').Change} change */
-function rowOf(change) {
-  const [before, after] = [readSide(change.old), readSide(change.new)];
+/** @param {ValueRecord} fallback */
+const sourceOf = ({ origin }) => (origin ? `inherited from ${origin}` : 'the default');
+
+/**
+ * @param {Change} change
+ * @param {Outcome['fallbacks']} [fallbacks]
+ */
+export function rowOf(change, fallbacks = []) {
   switch (change.kind) {
     case 'add':
       return changeRow('added', remark('new key'));
@@ -86,31 +149,50 @@ function rowOf(change) {
       return changeRow('changed', remark('renamed from'), h('span', 'value', change.from));
     case 'touch':
       return changeRow('changed', remark('time of change'), moment(change.time ?? 0));
-    default:
-      return changeRow(before && after ? 'changed' : after ? 'added' : 'removed',
-        change.property, sides(before, after));
   }
+  const [before, after] = [readSide(change.old), readSide(change.new)];
+  const found = fallbacks.find(([path, [, name]]) =>
+    path === change.path && name === change.property);
+  const fallback = found ? readRecord(found[1]) : null;
+  const isAlike = before && after && !isHidden(before) &&
+    JSON.stringify(change.old) === JSON.stringify(change.new);
+  return changeRow(before && after ? 'changed' : after ? 'added' : 'removed', change.property,
+    sides(before ?? fallback, after ?? fallback, change.parts),
+    fallback && remark(`${after ? 'was' : 'then'} ${sourceOf(fallback)}`),
+    isAlike && remark('only its spelling in a file changes'));
 }
 
 /**
  * Puts the rows of each key under its path.
  * @param {Line[]} lines
+ * @param {(path: string) => Content} [beside] what follows a path
  */
-export function groupedByKey(lines) {
+export function groupedByKey(lines, beside) {
   /** @type {Map<string, HTMLElement[]>} */
   const groups = new Map();
   for (const { path } of lines) groups.set(path, []);
   for (const { path, row } of lines) groups.get(path)?.push(row);
   return [...groups].map(([path, rows]) =>
-    h('div', 'key-changes', h('div', 'where', keyLink(path)), rows));
+    h('div', 'key-changes', h('div', 'where', keyLink(path), beside?.(path)), rows));
 }
 
-/** @param {import('./api.js').Change[]} changes */
-export const showChanges = (changes) =>
-  groupedByKey(changes.map((change) => ({ path: change.path, row: rowOf(change) })));
+/** @param {Change[]} changes @param {(path: string) => Content} [beside] */
+export const showChanges = (changes, beside) =>
+  groupedByKey(changes.map((change) => ({ path: change.path, row: rowOf(change) })), beside);
 
-/** @param {import('./api.js').Outcome} outcome */
-export function showOutcome({ changes, total }) {
-  return h('div', 'card diff', showChanges(changes), total > changes.length &&
-    h('p', 'rest', `These are the first ${changes.length} of ${count(total, 'change')}.`));
+/** @param {number} shown @param {number} total */
+export const showRest = (shown, total) => total > shown &&
+  h('p', 'rest', `These are the first ${shown.toLocaleString('en')} of ${count(total, 'change')}.`);
+
+/** @param {Outcome} outcome */
+export function showResults({ results, total_results: total }) {
+  return total > 0 && h('section', 'results', h('h2', {}, 'Results of references that change too'),
+    h('div', 'card diff', showChanges(results), showRest(results.length, total)));
+}
+
+/** @param {Outcome} outcome */
+export function showOutcome(outcome) {
+  const { changes, total } = outcome;
+  return [h('div', 'card diff', showChanges(changes), showRest(changes.length, total)),
+    showResults(outcome)];
 }

@@ -3,7 +3,7 @@
 
 import { MARK } from './api.js';
 import { h } from './dom.js';
-import { isHidden, isReference, isTrue, textOf, wordsOf } from './format.js';
+import { isHidden, isTrue, wordsOf } from './format.js';
 import { button, iconButton } from './widgets.js';
 
 /**
@@ -30,6 +30,29 @@ function line(text, attributes = {}) {
 }
 
 /**
+ * A text area turns every line end into LF. This follows its edits, so that the line ends that were
+ * there stay as they were, and new ones are like the first.
+ * @param {HTMLTextAreaElement} element
+ * @param {string} text
+ */
+function keepLineEnds(element, text) {
+  const lineEnd = /\r\n?|\n/.exec(text)?.[0] ?? '\n';
+  let units = [...text.match(/\r\n|[^]/g) ?? []], shown = element.value;
+  element.addEventListener('input', () => {
+    const now = element.value, most = Math.min(shown.length, now.length);
+    const mostAtEnd = Math.min(most, now.length - element.selectionEnd);
+    let start = 0, end = 0;
+    while (end < mostAtEnd && shown.at(-1 - end) === now.at(-1 - end)) end++;
+    while (start + end < most && shown[start] === now[start]) start++;
+    const typed = now.slice(start, now.length - end).split('');
+    units = [...units.slice(0, start), ...typed.map((unit) => (unit === '\n' ? lineEnd : unit)),
+      ...units.slice(units.length - end)];
+    shown = now;
+  });
+  return () => [units.join('')];
+}
+
+/**
  * In an area of one row, Enter submits as it does in an input.
  * @param {string} text
  * @param {number} rows
@@ -42,16 +65,18 @@ function area(text, rows) {
     event.preventDefault();
     element.form?.requestSubmit();
   };
-  const element = h('textarea', { ...PLAIN, rows, onkeydown });
+  const element = h('textarea', {
+    ...PLAIN, class: rows === 1 ? 'mono line' : 'mono', onkeydown,
+    rows: Math.max(rows, text.split('\n').length), // for a browser that does not size it
+  });
   element.value = text;
-  const untouched = element.value; // which has lost any carriage returns
-  return { element, words: () => [element.value === untouched ? text : element.value] };
+  return { element, words: keepLineEnds(element, text) };
 }
 
 /** @param {string} text @param {string[]} choices @returns {Control} */
 function choice(text, choices) {
-  const all = text && !choices.includes(text) ? [text, ...choices] : choices;
-  const element = h('select', PLAIN,
+  const all = choices.includes(text) ? choices : [text, ...choices];
+  const element = h('select', { ...PLAIN, required: !choices.includes('') },
     all.map((value) => h('option', { value, selected: value === text }, value)));
   return { element, words: () => [element.value] };
 }
@@ -64,7 +89,8 @@ function choice(text, choices) {
  */
 function truth(text, spellings) {
   const radios = spellings.map((value) => h('input', {
-    type: 'radio', name: 'truth', value, checked: isTrue(value) === isTrue(text),
+    type: 'radio', name: 'truth', value, required: true,
+    checked: text !== '' && isTrue(value) === isTrue(text),
   }));
   const element = h('div', { class: 'segments', role: 'radiogroup', 'aria-label': 'Value' },
     radios.map((radio) => h('label', {}, radio, radio.value)));
@@ -113,25 +139,56 @@ function quantity(text, units) {
 
 /** @param {string[]} items @param {(text: string) => Control} makeItem @returns {Control} */
 function list(items, makeItem) {
-  /** @type {Set<Control>} */
-  const controls = new Set();
+  /** @type {WeakMap<Element, Control>} */
+  const controls = new WeakMap();
   const rows = h('div', 'rows');
-  const adder = button('Add an item', () => addRow('').focus(), { icon: 'add' });
-
-  function addRow(/** @type {string} */ text) {
-    const control = makeItem(text);
-    const row = h('div', 'row', control.element, iconButton('close', 'Remove the item', () => {
-      controls.delete(control);
-      row.remove();
-      adder.focus();
-    }));
-    controls.add(control);
+  const adder = button('Add an item', () => {
+    const row = makeRow('');
     rows.append(row);
-    return control.element;
+    controls.get(row)?.element.focus();
+  }, { icon: 'add' });
+
+  /**
+   * Each line that is pasted becomes an item.
+   * @param {InputEvent} event
+   * @param {Element} row
+   */
+  function splitLines(event, row) {
+    const field = event.target;
+    if (!(field instanceof HTMLTextAreaElement) || !/[\r\n]/.test(event.data ?? '')) return;
+    event.preventDefault();
+    const { value, selectionStart, selectionEnd } = field;
+    const lines = (event.data ?? '').split(/[\r\n]+/);
+    lines[0] = value.slice(0, selectionStart) + lines[0];
+    lines[lines.length - 1] += value.slice(selectionEnd);
+    const made = lines.filter(Boolean).map(makeRow);
+    row.replaceWith(...made);
+    (controls.get(made[made.length - 1])?.element ?? adder).focus();
   }
 
-  (items.length ? items : ['']).forEach(addRow);
-  const words = () => [...controls].flatMap((control) => control.words()).filter(Boolean);
+  /** @param {string} text @returns {HTMLElement} */
+  function makeRow(text) {
+    const control = makeItem(text);
+    // The neighbour moves, since a row that is moved would lose the focus.
+    /** @type {HTMLElement} */
+    const row = h('div', 'row', control.element,
+      iconButton('up', 'Move the item up', () =>
+        row.previousSibling && row.after(row.previousSibling)),
+      iconButton('down', 'Move the item down', () =>
+        row.nextSibling && row.before(row.nextSibling)),
+      iconButton('close', 'Remove the item', () => {
+        row.remove();
+        adder.focus();
+      }));
+    row.addEventListener('beforeinput', (event) => splitLines(event, row));
+    controls.set(row, control);
+    return row;
+  }
+
+  rows.append(...(items.length ? items : ['']).map(makeRow));
+  rows.querySelector('select')?.removeAttribute('required'); // or a list could not stay empty
+  const words = () =>
+    [...rows.children].flatMap((row) => controls.get(row)?.words() ?? []).filter(Boolean);
   return { element: h('div', 'list', rows, adder), words, isList: true };
 }
 
@@ -150,18 +207,12 @@ export function controlFor({ definition, record }, present) {
   const isAsDefined = definition && (!record || record.marks & MARK.unfit ||
     record.type === (DATA_TYPES[definition.type] ?? 'STRING'));
   const type = ((isAsDefined ? definition : record)?.type ?? 'STRING').toLowerCase();
-  const start = present && isReference(present) ? textOf(present) : present;
-  const words = start && !isHidden(start) ? wordsOf(start) : [];
+  const words = present && !isHidden(present) ? wordsOf(present) : [];
   const text = words[0] ?? '';
   const choices = definition?.choices ?? [];
   const textControl = (/** @type {string} */ value) =>
     (choices.length ? choice(value, choices) : area(value, 1));
 
-  // Whatever its result has to be, a reference is free text.
-  if (isReference(present)) {
-    return ['list', 'multisz', 'mimemap'].includes(type) ? list(words, (item) => area(item, 1))
-      : area(text, type === 'json' ? 6 : 1);
-  }
   switch (type) {
     case 'bool':
     case 'boolean':
@@ -188,4 +239,13 @@ export function controlFor({ definition, record }, present) {
     default:
       return textControl(text);
   }
+}
+
+/**
+ * For the text of a reference, which is text whatever its result is.
+ * @param {Control} plain the control for a value of the same property
+ * @param {string[]} words
+ */
+export function referenceControl(plain, words) {
+  return plain.isList ? list(words, (text) => area(text, 1)) : area(words[0] ?? '', 1);
 }

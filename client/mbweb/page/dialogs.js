@@ -6,6 +6,7 @@ import { button, failureNotice } from './widgets.js';
 
 /**
  * The dialog closes when `onSubmit` returns. If that throws a Failure, it shows it and stays.
+ * What is under way cannot be cancelled, so the dialog waits for it.
  * Without `onSubmit` it only informs.
  * @param {{title: string, lead?: import('./dom.js').Content, action?: string,
  *   onSubmit?: () => unknown}} options
@@ -14,20 +15,23 @@ import { button, failureNotice } from './widgets.js';
 export function openDialog({ title, lead, action, onSubmit }, ...content) {
   const opener = document.activeElement instanceof HTMLElement ? document.activeElement : null;
   const problem = h('div', 'problem');
+  const cancel = button(onSubmit ? 'Cancel' : 'Close', () => dialog.close());
   let busy = false;
 
   async function onsubmit(/** @type {Event} */ event) {
     event.preventDefault();
     if (busy) return;
-    busy = true;
+    busy = cancel.disabled = true;
     dialog.setAttribute('aria-busy', 'true');
     try {
       await onSubmit?.();
       dialog.close();
     } catch (error) {
-      update(problem, failureNotice(asFailure(error)));
+      // A browser closes it at the second Escape, whatever the page says.
+      if (dialog.open) update(problem, failureNotice(asFailure(error)));
+      else openDialog({ title }, failureNotice(asFailure(error)));
     } finally {
-      busy = false;
+      busy = cancel.disabled = false;
       dialog.removeAttribute('aria-busy');
     }
   }
@@ -41,20 +45,22 @@ export function openDialog({ title, lead, action, onSubmit }, ...content) {
     if (heir instanceof HTMLElement) heir.focus();
   }
 
+  const oncancel = (/** @type {Event} */ event) => busy && event.preventDefault();
+
   /** @type {HTMLDialogElement} */
-  const dialog = h('dialog', { 'aria-label': title, onclose },
+  const dialog = h('dialog', { 'aria-label': title, onclose, oncancel },
     h('form', { onsubmit },
       h('header', {}, h('h2', {}, title), lead && h('p', 'lead', lead)),
       h('div', 'body', ...content),
       problem,
       h('footer', {},
-        button(onSubmit ? 'Cancel' : 'Close', () => dialog.close()),
+        cancel,
         onSubmit && h('button', 'button primary', action))));
   document.body.append(dialog);
   dialog.showModal();
   const first = dialog.querySelector('input[type=radio]:checked') ?? document.activeElement;
   if (first instanceof HTMLElement) first.focus();
-  if (first instanceof HTMLInputElement || first?.matches('textarea[rows="1"]')) {
+  if (first instanceof HTMLInputElement || first?.matches('textarea.line')) {
     /** @type {HTMLInputElement} */ (first).select();
   }
 }

@@ -37,7 +37,7 @@ export function h(tag, attributes = {}, ...content) {
 /**
  * Gives a container new children, without disturbing whoever is using it. A child that looks the
  * same stays, with its listeners, so those must look up any state that does not show. If the focus
- * is lost, it goes to the new element with the same `data-focus`.
+ * is lost, it goes to the new element with the same `data-focus`, or else to the view.
  * @param {Element} container
  * @param {Content[]} content
  */
@@ -54,7 +54,7 @@ export function update(container, ...content) {
   if (!(focused instanceof HTMLElement) || focused === document.activeElement) return;
   const name = CSS.escape(focused.dataset.focus ?? '');
   const heir = focused.isConnected ? focused : container.querySelector(`[data-focus="${name}"]`);
-  if (heir instanceof HTMLElement) heir.focus({ preventScroll: true });
+  (heir instanceof HTMLElement ? heir : byId('main')).focus({ preventScroll: true });
 }
 
 /**

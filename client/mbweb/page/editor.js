@@ -1,41 +1,56 @@
-// The dialogs that stage changes.
+// The dialogs and buttons that make edits.
 
-import { ATTRIBUTE, Failure, MARK, asFailure, call } from './api.js';
-import { controlFor } from './controls.js';
+import { ATTRIBUTE, Failure, MARK, asFailure, isError } from './api.js';
+import { controlFor, referenceControl } from './controls.js';
 import { openDialog } from './dialogs.js';
-import { h } from './dom.js';
-import { staging, forServer } from './staging.js';
-import { isHidden, isNull, isReference, textOf, wordsOf } from './format.js';
-import { childOf, isWithin, keyUrl, namesOf } from './paths.js';
-import { loadSchema } from './session.js';
-import { basisOf, byName, nameAt, settingOf } from './settings.js';
-import { field } from './widgets.js';
+import { h, update } from './dom.js';
+import { edits, preview } from './edits.js';
+import { count, isHidden, isNull, isReference } from './format.js';
+import { childOf, keyUrl, namesOf, same } from './paths.js';
+import { loadSchema, may } from './session.js';
+import { basisOf, byName, nameAt, settingOf, sourcesOf } from './settings.js';
+import { badge, field } from './widgets.js';
 
 /**
  * @typedef {import('./settings.js').Key} Key
  * @typedef {import('./settings.js').Setting} Setting
- * @typedef {import('./staging.js').Staged} Staged
+ * @typedef {import('./edits.js').Edit} Edit
  */
+
+/** These say nothing against the edit, so it is kept. The review shows them. */
+const MAY_PASS = ['PATH_BUSY', 'UNAVAILABLE', 'PATH_NOT_FOUND'];
+
+const REFERENCE_HINT = '${name} is a value of the key that is read, and ${/path:name} one of ' +
+  'another key. $$ is a dollar sign.';
 
 /** @param {string} message */
 const refusal = (message) => new Failure({ code: 'INVALID_DATA', message });
 
+/** @param {string} path */
+export const mayEdit = (path) => may('write', path) && !edits.isDeleted(path) && !edits.isSending;
+
+/** @param {Edit} edit of a value */
+export const showEditBadge = ({ kind, from }) => badge(
+  from ? `to be promoted from ${from}` : kind === 'unset' ? 'to be unset' : 'to be set', 'warn');
+
 /**
- * Has the daemon check a change first, so that a bad value is refused where it was typed.
- * @param {Staged} change
+ * Has the daemon check an edit first, so that a bad value is refused where it was typed.
+ * @param {Edit} edit
  */
-async function checkAndStage(change) {
-  const newKeys = staging.changes.filter((one) =>
-    one.kind === 'add' && isWithin(change.path, one.path));
+async function checkAndAdd(edit) {
   try {
-    await call('check', { changes: forServer([...newKeys, change]) });
+    const { problems } = await preview(edits.including(edit), { unconditional: true });
+    const error = problems.find((problem) => problem.edit === edit && isError(problem));
+    const isElsewhere = error?.path && !same(error.path, edit.path);
+    if (error) {
+      const place = isElsewhere ? `${error.path}: ${error.property}: ` : '';
+      throw new Failure({ code: error.code, message: place + error.message });
+    }
   } catch (error) {
-    // What may pass is no reason to lose the change. The commit checks it again.
     const failure = asFailure(error);
-    const mayPass = failure.isOutage || ['PATH_BUSY', 'UNAVAILABLE'].includes(failure.code);
-    if (!mayPass) throw failure;
+    if (!failure.isOutage && !MAY_PASS.includes(failure.code)) throw failure;
   }
-  staging.stage(change);
+  edits.add(edit);
 }
 
 /** @param {?import('./api.js').Definition} definition */
@@ -56,8 +71,8 @@ function constraintsOf(definition) {
  * @param {string} name
  */
 function firstBasis(key, name) {
-  const { before, old, since } = staging.find(key.path, name) ?? basisOf(key, name);
-  return { before, old, since };
+  const { old, since } = edits.find(key.path, name) ?? basisOf(key, name);
+  return { old, since };
 }
 
 /**
@@ -65,8 +80,22 @@ function firstBasis(key, name) {
  * @param {Setting} setting
  */
 function headerOf({ record }) {
-  const isKept = record && record.marks & MARK.custom && !(record.marks & MARK.unfit);
+  const isKept = record && record.marks & MARK.custom && !(record.marks & MARK.unfit) &&
+    !isReference(record);
   return isKept ? [record.type, String(record.userType), String(record.attributes)] : undefined;
+}
+
+/**
+ * The value as it will be shown until the commit.
+ * @param {Setting['definition']} definition
+ * @param {import('./api.js').Data} value
+ * @param {{attributes: number, refers: boolean}} how
+ * @returns {import('./format.js').Shown}
+ */
+function shownAs(definition, value, { attributes, refers }) {
+  const marks = (attributes & ATTRIBUTE.secure ? MARK.hidden : 0) |
+    (/^bool/i.test(definition?.type ?? '') && !refers ? MARK.truth : 0);
+  return { attributes, marks, value, text: null };
 }
 
 /** @param {Key} key @param {string} name */
@@ -76,56 +105,71 @@ export function editValue(key, name) {
   const { record, definition, source } = setting;
   const target = { path: key.path, property: setting.name, header: headerOf(setting) };
   const basis = firstBasis(key, name);
-  const present = staging.find(key.path, name)?.after ?? record;
-  const control = controlFor(setting, present);
-  const refers = h('input', { type: 'checkbox', checked: isReference(present) });
-  // A plain reference may have a secret result.
-  const stored = record && isReference(record) ? textOf(record) : record;
-  const attributes = (stored?.attributes ?? 0) | (definition?.attributes ?? 0);
-  const hints = [
-    control.hint, ...constraintsOf(definition),
-    source === 'inherited' && `This overrides the value from ${record?.origin}.`,
-    attributes & ATTRIBUTE.secure && 'It is a secret, and is stored encrypted. Line ends count.',
-    stored && isHidden(stored) && !isNull(stored) &&
-      'What you enter replaces the present one, which is not shown.',
-  ];
+  const earlier = edits.find(key.path, name);
+  const wasReference = earlier?.words ? earlier.kind === 'refer'
+    : Boolean(record && isReference(record));
+  const plain = controlFor(setting, (earlier?.kind === 'set' && earlier.after) || record);
+  // A result is secret if any part is, but the property need not be.
+  const attributes = (record && !isReference(record) ? record.attributes : 0) |
+    (definition?.attributes ?? 0);
+  const isSecret = Boolean(attributes & ATTRIBUTE.secure);
+  const text = earlier?.kind === 'refer' ? earlier.words : record?.reference;
+  const reference = referenceControl(plain, [text ?? []].flat().map(String));
+  const refers = h('input', { type: 'checkbox', checked: wasReference, onchange: draw });
+  const chosen = () => (refers.checked ? reference : plain);
+  const entered = () => JSON.stringify([refers.checked, chosen().words()]);
+  const untouched = entered();
+  const holder = h('div'), hint = h('p', 'hint');
+
+  function draw() {
+    holder.className = isSecret && !refers.checked ? 'masked' : '';
+    holder.replaceChildren(chosen().element);
+    update(hint, [
+      refers.checked ? REFERENCE_HINT : plain.hint, ...constraintsOf(definition),
+      source === 'inherited' && `This overrides the value from ${record?.origin}.`,
+      isSecret && 'It is a secret, and is stored encrypted. Line ends count.',
+      record && isHidden(record) && !isNull(record) && !(refers.checked && text) &&
+        'What you enter replaces the present one, which is not shown.',
+    ].filter(Boolean).join(' '));
+  }
 
   async function onSubmit() {
-    const words = control.words();
-    const isAsItWas = source === 'own' && stored && !isHidden(stored) &&
-      refers.checked === isReference(record) &&
-      JSON.stringify(words) === JSON.stringify(wordsOf(stored));
-    if (isAsItWas) return staging.discard(key.path, name);
-    if (attributes & ATTRIBUTE.secure && !words.some(Boolean)) {
-      throw refusal('enter the secret, or cancel to leave things as they are');
+    const words = chosen().words();
+    const isShown = record && (wasReference ? record.reference : !isHidden(record));
+    if (entered() === untouched && source === 'own' && isShown && !earlier) return;
+    if (!words.some(Boolean) && (isSecret || refers.checked)) {
+      throw refusal(`enter the ${refers.checked ? 'reference' : 'secret'}, or cancel to leave ` +
+        'things as they are');
     }
-    const marks = (attributes & ATTRIBUTE.secure ? MARK.hidden : 0) |
-      (/^bool/i.test(definition?.type ?? '') ? MARK.truth : 0);
-    const text = definition?.flags.length ? words[0] : null;
-    const value = control.isList ? words : words[0];
-    const reference = attributes & ATTRIBUTE.secure ? null : value;
-    return checkAndStage({
-      kind: 'set', ...target, ...basis, words, is_reference: refers.checked,
-      after: refers.checked
-        ? { attributes, marks: MARK.hidden | MARK.noResult, value: null, text, reference }
-        : { attributes, marks, value, text },
+    const how = { attributes, refers: refers.checked };
+    await checkAndAdd({
+      kind: refers.checked ? 'refer' : 'set', ...target, ...basis, words,
+      after: shownAs(definition, plain.isList ? words : words[0], how),
     });
   }
 
+  draw();
   openDialog({
-    title: setting.name, action: 'Add to changes', onSubmit,
+    title: setting.name, action: 'Add to edits', onSubmit,
     lead: [definition?.type ?? record?.type, ' at ', h('span', 'path', key.path)],
   },
-  definition?.description && h('p', {}, definition.description),
-  h('div', attributes & ATTRIBUTE.secure ? 'masked' : '', control.element),
-  (isReference(present) || isReference(record)) &&
-    h('label', {}, refers, ' It is a reference, and follows its sources'),
-  h('p', 'hint', hints.filter(Boolean).join(' ')));
+  definition?.description && h('p', {}, definition.description), holder,
+  key.scope && key.expected.includes(name) &&
+    h('label', 'check', refers, 'Build it from other values'),
+  hint);
 }
 
 /** @param {Key} key @param {string} name */
 export function unsetValue(key, name) {
-  staging.stage({ kind: 'unset', path: key.path, property: name, ...firstBasis(key, name) });
+  edits.add({ kind: 'unset', path: key.path, property: name, ...firstBasis(key, name) });
+}
+
+/** @param {Key} from @param {Key} to @param {string} property */
+export function promoteValue(from, to, property) {
+  edits.add({
+    kind: 'promote', path: to.path, property, from: from.path, sources: sourcesOf(from, property),
+    ...basisOf(to, property),
+  });
 }
 
 /** @param {string} id @param {string[]} names */
@@ -168,20 +212,60 @@ export async function addKey(parent) {
     if (namesOf(name.value.trim())[0] !== name.value.trim()) {
       throw refusal('a name cannot be empty, or have a slash');
     }
-    if (staging.find(path)) throw refusal('this key is among your changes already');
-    await checkAndStage({
+    if (edits.find(path)) throw refusal('this key is among your edits already');
+    await checkAndAdd({
       kind: 'add', path, key_type: type.value.trim() || undefined, since: String(parent.number),
     });
     location.hash = keyUrl(path);
   }
 
   const lead = ['below ', h('span', 'path', parent.path)];
-  openDialog({ title: 'New key', lead, action: 'Add to changes', onSubmit },
+  openDialog({ title: 'New key', lead, action: 'Add to edits', onSubmit },
     field('Name', name), field('Key type, if any', type),
     suggestions('key-types', [...keyTypes.values()].map((keyType) => keyType.name)));
 }
 
+/**
+ * Asks first if the action takes other edits along.
+ * @param {Edit[]} lost
+ * @param {{title: string, action: string, onSubmit: () => unknown}} dialog
+ */
+function confirmLoss(lost, dialog) {
+  if (lost.length === 0) {
+    dialog.onSubmit();
+    return;
+  }
+  openDialog({ ...dialog, lead: `This discards ${count(lost.length, 'edit')} of yours:` },
+    h('ul', 'value items', lost.map(({ path, property, kind }) =>
+      h('li', {}, `${path}: ${property ?? `${kind} the key`}`))));
+}
+
 /** @param {Key} key */
-export function deleteKey(key) {
-  staging.stage({ kind: 'delete', path: key.path, since: String(key.number) });
+export function deleteKey({ path, number }) {
+  const lost = edits.within(path);
+  confirmLoss(lost, {
+    title: `Delete ${path}?`, action: 'Discard them and delete',
+    onSubmit() {
+      edits.add({ kind: 'delete', path, since: String(number) });
+      edits.remove(lost);
+    },
+  });
+}
+
+/**
+ * A new key takes along all that was to be in it.
+ * @param {string} path
+ * @param {string} [property]
+ * @param {() => void} [onDone]
+ */
+export function discard(path, property, onDone) {
+  const edit = edits.find(path, property);
+  const lost = edit?.kind === 'add' ? edits.within(path).filter((one) => one !== edit) : [];
+  confirmLoss(lost, {
+    title: `Discard the new key ${path}?`, action: 'Discard',
+    onSubmit() {
+      onDone?.();
+      edits.remove([edit, ...lost]);
+    },
+  });
 }

@@ -4,8 +4,9 @@ import { ATTRIBUTE, MARK } from './api.js';
 import { classes, h } from './dom.js';
 
 /**
- * @typedef {Pick<import('./api.js').ValueRecord,
- *   'attributes' | 'marks' | 'value' | 'text' | 'reference'>} Shown
+ * @typedef {import('./api.js').ValueRecord} ValueRecord
+ * @typedef {Partial<ValueRecord> & Pick<ValueRecord, 'attributes' | 'marks' | 'value' | 'text'>}
+ *   Shown
  */
 
 const MOST_CHARACTERS = 240;
@@ -66,20 +67,8 @@ export const isHidden = (record) => Boolean(record.marks & MARK.hidden);
  */
 export const isNull = (record) => Boolean(record.marks & MARK.null);
 
-/** @param {?Shown} [record] */
-export const isReference = (record) => record?.reference !== undefined;
-
 /** @param {Shown} record */
-export const lacksResult = (record) => Boolean(record.marks & MARK.noResult);
-
-/**
- * A reference's own text, as if it were a value.
- * @param {Shown} record
- * @returns {Shown}
- */
-export const textOf = ({ reference = null }) => (reference === null
-  ? { attributes: ATTRIBUTE.secure, marks: MARK.hidden, value: null, text: null }
-  : { attributes: 0, marks: 0, value: reference, text: null });
+export const isReference = (record) => Boolean(record.marks & (MARK.result | MARK.noResult));
 
 /** @param {string} text */
 export const isTrue = (text) => /^\s*(true|yes|on|1)\s*$/i.test(text);
@@ -117,10 +106,8 @@ function showList(items, { whole, wanted = '' }) {
 /**
  * Whether showValue leaves something out, unless it is told not to.
  * @param {Shown} record
- * @returns {boolean}
  */
 export function isLong(record) {
-  if (isReference(record) && isLong(textOf(record))) return true;
   const words = wordsOf(record);
   return words.length > MOST_ITEMS || words.some((word) => word.length > MOST_CHARACTERS);
 }
@@ -128,15 +115,10 @@ export function isLong(record) {
 /**
  * @param {Shown} record
  * @param {{whole?: boolean, wanted?: string}} [options] `wanted` is text to mark
- * @returns {HTMLElement}
  */
 export function showValue(record, options = {}) {
-  if (isReference(record)) {
-    return h('div', 'referring',
-      !lacksResult(record) && showValue({ ...record, reference: undefined }, options),
-      h('div', 'reference', remark('reference'), showValue(textOf(record), options)));
-  }
   if (isNull(record)) return remark('hidden by a null');
+  if (record.marks & MARK.noResult) return remark('no result');
   if (isHidden(record)) {
     return record.attributes & ATTRIBUTE.secure
       ? h('span', { class: 'value secret', role: 'img', 'aria-label': 'secret' }, '••••••••')
@@ -149,4 +131,15 @@ export function showValue(record, options = {}) {
   const isTruth = Boolean(record.marks & (MARK.bool | MARK.truth));
   return h('span', classes('value', isTruth && 'truth', isTruth && isTrue(words[0]) && 'on'),
     options.whole ? words[0] : excerpt(words[0], options.wanted));
+}
+
+/**
+ * The text of a reference, to go with its result.
+ * @param {Shown} record
+ */
+export function showReference(record) {
+  const { reference } = record;
+  if (!isReference(record) || reference === undefined) return null;
+  return h('span', { class: 'reference', title: 'A reference' },
+    reference === null ? remark('a secret reference') : [reference].flat().join('\n'));
 }

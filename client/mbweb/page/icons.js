@@ -12,10 +12,12 @@ const PATHS = {
   clock: `${RING}M8 4.5V8l2.5 1.5`,
   close: 'M4 4l8 8M12 4l-8 8',
   columns: 'M2 3h12v10H2ZM8 3v10',
+  down: 'M4 6l4 4 4-4',
   edit: 'M2.5 13.5l.75-3L11 2.75 13.25 5 5.5 12.75ZM9.5 4.25l2.25 2.25',
   hide: `${EYE}M2.5 2.5l11 11`,
   info: `${RING}M8 7.5V11M8 5v.01`,
   layers: 'M8 2l6 3.5L8 9 2 5.5ZM2 9.5 8 13l6-3.5',
+  link: 'M6.5 9.5l3-3M7 4.5l1-1a3.2 3.2 0 0 1 4.5 4.5l-1 1M9 11.5l-1 1A3.2 3.2 0 0 1 3.5 8l1-1',
   lock: 'M3.5 7h9v6.5h-9ZM5.5 7V5a2.5 2.5 0 0 1 5 0v2',
   menu: 'M2.5 4h11M2.5 8h11M2.5 12h11',
   pulse: 'M1.5 8h3l2-5 3 10 2-5h3',
@@ -25,6 +27,7 @@ const PATHS = {
   trash: 'M2.5 4.5h11M6 4.5v-2h4v2M4 4.5l.5 9h7l.5-9',
   tree: 'M2.5 3H9M4.5 3v8a2 2 0 0 0 2 2h7M4.5 6a2 2 0 0 0 2 2h7',
   undo: 'M5.5 3 2.5 6l3 3M2.5 6H10a3.5 3.5 0 0 1 0 7H7',
+  up: 'M4 10l4-4 4 4',
 };
 
 /** @typedef {keyof typeof PATHS} IconName */

@@ -2,15 +2,16 @@
 
 import { asFailure, takeToken } from './api.js';
 import { byId, h, update } from './dom.js';
-import { staging } from './staging.js';
+import { edits } from './edits.js';
 import { count, sentence } from './format.js';
+import { attention, watchHosts } from './hosts.js';
 import { icon } from './icons.js';
 import { keyUrl, parseRoute, viewUrl } from './paths.js';
 import { follow, roots, session } from './session.js';
 import { drawTree, refreshTree, selectInTree } from './tree.js';
 import { compareView } from './views/compare.js';
 import { keyView } from './views/key.js';
-import { reviewView } from './views/review.js';
+import { reviewView, verdictOn } from './views/review.js';
 import { searchView } from './views/search.js';
 import { statusView } from './views/status.js';
 import { timelineView } from './views/timeline.js';
@@ -22,13 +23,17 @@ import { badge, blank } from './widgets.js';
  * @property {string} title
  * @property {HTMLElement} element
  * @property {() => Promise<void>} load fills the element: at first, and after each change to the
- *   tree or the staged changes. Calls never overlap
+ *   tree or the edits. Calls never overlap
  * @property {string} [path] the key to mark in the tree
  * @property {boolean} [ticks] whether to load it each second too
+ * @property {() => void} [redraw] for what `session` or the hosts say, also through an outage
+ * @property {HTMLElement} [start] takes the focus when the view opens
  * @property {() => void} [close]
+ *
+ * @typedef {Record<string, any>} Memory what a view keeps for when the user comes back to it
  */
 
-/** @type {Map<string, (route: import('./paths.js').Route) => View>} */
+/** @type {Map<string, (route: import('./paths.js').Route, memory: Memory) => View>} */
 const VIEWS = new Map(Object.entries({
   keys: keyView, compare: compareView, timeline: timelineView, versions: versionsView,
   status: statusView, search: searchView, review: reviewView,
@@ -41,12 +46,19 @@ const TABS = [
 ];
 
 const TYPING_MS = 120;
+const MOST_MEMORIES = 50;
 
 const main = byId('main');
 const search = /** @type {HTMLInputElement} */ (byId('search'));
 
-/** @type {?{view: View, reload: () => void}} */
+/** @type {?{view: View, reload: () => void, memory: Memory}} */
 let shown = null;
+
+/**
+ * By the id that each step of the browser's history is given.
+ * @type {Map<number, Memory>}
+ */
+const memories = new Map();
 
 let lastKey = '';
 
@@ -96,20 +108,32 @@ async function load(view) {
   main.removeAttribute('aria-busy');
   if (main.firstChild === content) return;
   const focused = /** @type {?HTMLElement} */ (main.querySelector(':focus'));
+  const isFocusLost = main.querySelector('.view') && document.activeElement === document.body;
   main.replaceChildren(content);
-  main.scrollTop = 0;
-  if (!focused) return;
-  const heir = main.querySelector(`[data-focus="${CSS.escape(focused.dataset.focus ?? '')}"]`);
+  main.scrollTop = shown.memory.scrollTop ?? 0;
+  view.start?.focus({ preventScroll: true });
+  if (!(focused || isFocusLost) || view.start?.matches(':focus')) return;
+  const heir = main.querySelector(`[data-focus="${CSS.escape(focused?.dataset.focus ?? '')}"]`);
   (heir instanceof HTMLElement ? heir : main).focus({ preventScroll: true });
+}
+
+function recall() {
+  if (!history.state) history.replaceState(Math.random(), '');
+  const memory = memories.get(history.state) ?? {};
+  memories.set(history.state, memory);
+  if (memories.size > MOST_MEMORIES) memories.delete([...memories.keys()][0]);
+  return memory;
 }
 
 function navigate() {
   takeToken();
   if (session.number < 0) return; // the first tick comes back here
   const route = parseRoute(location.hash);
-  const view = (VIEWS.get(route.view) ?? keyView)(route);
+  if (shown?.view.element.isConnected) shown.memory.scrollTop = main.scrollTop;
+  const memory = recall();
+  const view = (VIEWS.get(route.view) ?? keyView)(route, memory);
   shown?.view.close?.();
-  shown = { view, reload: serialized(() => load(view)) };
+  shown = { view, memory, reload: serialized(() => load(view)) };
   main.setAttribute('aria-busy', 'true');
   shown.reload();
   if (route.view === 'keys') lastKey = view.path ?? '';
@@ -134,24 +158,37 @@ function showOutage() {
   }
 }
 
+function showPending() {
+  const { all, isSending, refusal } = edits;
+  const some = h('strong', {}, count(all.length, 'edit'));
+  return [
+    isSending ? h('span', {}, 'Committing ', some, '…')
+      : refusal ? h('span', 'refused said', h('strong', {}, verdictOn(refusal)), ' ',
+        sentence(refusal.message))
+        : h('span', {}, some, ' not yet committed'),
+    h('a', {
+      class: 'button primary', href: viewUrl('review'), 'aria-keyshortcuts': 'r',
+      'data-focus': 'review',
+    }, 'Review', h('kbd', { 'aria-hidden': 'true' }, 'r')),
+  ];
+}
+
 function drawFrame() {
   const { view } = parseRoute(location.hash);
-  const attention = session.status?.attention.length ?? 0;
+  const alarms = attention().length;
   const outage = showOutage();
   update(byId('tabs'), TABS.map(([name, label, symbol]) => h('a', {
     href: name === 'keys' ? keyUrl(lastKey || (roots()[0] ?? '/')) : viewUrl(name),
     'aria-current': name === view && 'page', 'data-focus': `tab ${name}`,
-  }, icon(symbol), label, name === 'status' && attention > 0 &&
-    h('span', { class: 'alarm', title: 'Needs attention' }, attention))));
+  }, icon(symbol), label, name === 'status' && alarms > 0 &&
+    h('span', { class: 'alarm', title: 'Needs attention' }, alarms))));
   update(byId('identity'),
     session.readOnly && badge('read-only'),
     h('span', outage ? 'link' : 'link live', outage ? 'Offline' : 'Live'),
     h('span', { class: 'user', title: 'The console acts as this user' }, session.rights.user));
   update(byId('banner'), outage && [icon('alert'), h('span', {}, outage)]);
-  update(byId('pending'), staging.changes.length > 0 && view !== 'review' && [
-    h('span', {}, h('strong', {}, count(staging.changes.length, 'change')), ' not yet committed'),
-    h('a', { class: 'button primary', href: viewUrl('review') }, 'Review', icon('arrow')),
-  ]);
+  update(byId('pending'), edits.all.length > 0 && view !== 'review' && showPending());
+  shown?.view.redraw?.();
   if (!shown && session.outage?.code === 'NO_TOKEN') {
     update(main, blank('lock', 'This console needs its token',
       'mbweb printed a URL when it started. Open that once, and then come back to this one.'));
@@ -184,7 +221,7 @@ function switchTheme() {
 function startSearch() {
   const url = viewUrl('search', [['q', search.value]]);
   if (parseRoute(location.hash).view === 'search') location.replace(url);
-  else if (search.value) location.hash = url;
+  else if (search.value.trim()) location.hash = url;
 }
 
 function listenToControls() {
@@ -202,6 +239,8 @@ function listenToControls() {
   document.addEventListener('keydown', (event) => {
     const isTyping = document.querySelector('dialog, :is(input, textarea, select):focus');
     if (event.key === 'Escape') setDrawer(false);
+    const isBare = !event.ctrlKey && !event.metaKey && !event.altKey && !event.repeat;
+    if (event.key === 'r' && isBare && !isTyping) byId('pending').querySelector('a')?.click();
     if (event.key !== '/' || isTyping) return;
     event.preventDefault();
     search.focus();
@@ -223,7 +262,7 @@ byId('finder').prepend(icon('search'));
 listenToControls();
 takeToken();
 addEventListener('hashchange', navigate);
-staging.listen(() => {
+edits.listen(() => {
   shown?.reload();
   drawTree();
   drawFrame();
@@ -232,5 +271,6 @@ follow((changed) => {
   if (!shown) navigate();
   else if (changed || (shown.view.ticks && !session.outage)) shown.reload();
   if (changed) reloadTree();
+  if (!session.outage) watchHosts(drawFrame);
   drawFrame();
 });

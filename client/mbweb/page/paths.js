@@ -46,14 +46,15 @@ export const same = (a, b) => fold(a) === fold(b);
  */
 export const isWithin = (path, top) => top === '/' || fold(`${path}/`).startsWith(fold(`${top}/`));
 
-/** @param {string} path */
-export const keyUrl = (path) => `#/keys${pathOf(namesOf(path).map(encodeURIComponent))}`;
-
 /** @param {string} view @param {string[][]} [parameters] pairs of a name and a value */
 export function viewUrl(view, parameters = []) {
   const query = new URLSearchParams(parameters).toString().replaceAll('%2F', '/');
   return `#/${view}${query && '?'}${query}`;
 }
+
+/** @param {string} path @param {string[][]} [parameters] */
+export const keyUrl = (path, parameters) =>
+  viewUrl(`keys${pathOf(namesOf(path).map(encodeURIComponent))}`, parameters);
 
 /** @typedef {{view: string, path: string | null, query: URLSearchParams}} Route */
 

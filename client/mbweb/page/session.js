@@ -1,9 +1,10 @@
 // Who the user is, what they may do, and the loop that keeps the page in step with the daemon.
 
-import { asFailure, call } from './api.js';
+import { Failure, asFailure, call } from './api.js';
 import { fold, isWithin } from './paths.js';
 
 const RETRY_MS = 500;
+const PATIENCE_MS = 4000; // for a round of the loop, which takes about a second
 const BURST_MS = 200; // in a burst of changes, the page is read again no more often than this
 
 export const session = {
@@ -13,7 +14,7 @@ export const session = {
   rights: { user: '', administrator: 0, rules: [] },
   readOnly: false,
   /**
-   * Null for an ordinary user.
+   * An ordinary user's has no figures, and lists only what concerns their keys.
    * @type {?import('./api.js').Status}
    */
   status: null,
@@ -100,7 +101,7 @@ async function wait() {
 async function readSession() {
   const before = JSON.stringify([session.number, session.rights]);
   const { number, rights, read_only: readOnly } = await call('session');
-  const status = rights.administrator ? await call('status') : null;
+  const status = await call('status');
   Object.assign(session, { number, rights, readOnly, status, outage: null });
   return before !== JSON.stringify([number, rights]);
 }
@@ -112,15 +113,22 @@ async function readSession() {
 export async function follow(onTick) {
   let afresh = true;
   for (;;) {
+    const watchdog = setTimeout(() => {
+      session.outage = new Failure({ code: 'TIMED_OUT', message: 'it does not answer' });
+      onTick(false);
+    }, PATIENCE_MS);
     try {
       if (afresh) schema = null;
       const doubtful = afresh || await wait();
-      const changed = await readSession() || doubtful;
+      const wasOut = Boolean(session.outage);
+      const changed = await readSession() || doubtful || wasOut;
       if (afresh) followed = session.number;
+      clearTimeout(watchdog);
       afresh = false;
       onTick(changed);
       if (changed) await sleep(BURST_MS);
     } catch (error) {
+      clearTimeout(watchdog);
       session.outage = asFailure(error);
       afresh = true;
       onTick(false);

@@ -1,10 +1,10 @@
 // What is in force at a key: each value with its definition, and where it comes from.
 
-import { ATTRIBUTE, MARK, call, readRecord } from './api.js';
-import { staging } from './staging.js';
-import { isHidden } from './format.js';
-import { fold, parentOf, same } from './paths.js';
-import { loadSchema } from './session.js';
+import { ATTRIBUTE, MARK, asFailure, call, readRecord } from './api.js';
+import { edits } from './edits.js';
+import { isHidden, isReference } from './format.js';
+import { fold, isWithin, lineageOf, same } from './paths.js';
+import { loadSchema, may } from './session.js';
 
 /**
  * @typedef {import('./api.js').Definition} Definition
@@ -20,23 +20,21 @@ import { loadSchema } from './session.js';
  * @property {Map<string, Definition>} definitions all that could be set here, by name
  * @property {string[]} expected the names that its scope or its type lists
  * @property {Map<string, Setting>} settings by name
+ * @property {import('./api.js').Problem[]} problems what it lacks, and references with no result
  */
 
 /**
- * A key that is only staged has what it would inherit.
+ * A key that is yet to be added has what it would inherit.
  * @param {string} path
- * @returns {Promise<Omit<import('./api.js').Replies['key'], 'records'> & {records: ValueRecord[]}>}
+ * @param {string} [at] a moment of the past
  */
-async function fetchKey(path) {
-  const added = staging.find(path);
-  if (added?.kind !== 'add') {
-    const reply = await call('key', { path });
-    return { ...reply, records: reply.records.map(readRecord) };
+async function fetchKey(path, at) {
+  try {
+    return await call('key', { path, at });
+  } catch (error) {
+    if (at || asFailure(error).code !== 'PATH_NOT_FOUND' || !edits.isAdded(path)) throw error;
+    return call('new-key', { path });
   }
-  const parent = await fetchKey(parentOf(path));
-  const records = parent.records.filter((one) => one.attributes & ATTRIBUTE.inherit).map((one) =>
-    ({ ...one, marks: one.marks | MARK.inherited, origin: one.origin ?? parent.path }));
-  return { ...parent, path: added.path, records };
 }
 
 /**
@@ -49,13 +47,14 @@ function unsetSetting(definition) {
   return { name: definition.name, source: record ? 'default' : 'unset', record, definition };
 }
 
-/** @param {string} path @returns {Promise<Key>} */
-export async function loadKey(path) {
-  const [reply, schema] = await Promise.all([fetchKey(path), loadSchema()]);
-  const { number, records } = reply;
+/** @param {string} path @param {string} [at] @returns {Promise<Key>} */
+export async function loadKey(path, at) {
+  const [reply, schema] = await Promise.all([fetchKey(path, at), loadSchema()]);
+  const { number, problems } = reply;
+  const records = reply.records.map(readRecord);
   const { scope, properties: scoped } = reply.scope;
   const typeName = records.find((one) => one.name === 'KeyType')?.value ??
-    staging.find(path)?.key_type;
+    edits.find(path)?.key_type;
   const keyType = schema.keyTypes.get(fold(String(typeName))) ?? null;
   // Not by folded name, since a scope may have both http_proxy and HTTP_PROXY.
   const hiding = new Map(scoped.map((one) => [fold(one.name), one]));
@@ -65,10 +64,10 @@ export async function loadKey(path) {
 
   /** @type {Map<string, Setting>} */
   const settings = new Map();
-  const staged = staging.changes.filter((one) => same(one.path, reply.path));
-  for (const name of [...expected, ...staged.map((one) => one.property ?? '')]) {
+  const edited = edits.all.filter((one) => !at && same(one.path, reply.path));
+  for (const name of [...expected, ...edited.map((one) => one.property ?? '')]) {
     const definition = definitions.get(name);
-    if (definition && (scope || definition.default || staging.find(reply.path, name))) {
+    if (definition && (scope || definition.default || edits.find(reply.path, name))) {
       settings.set(name, unsetSetting(definition));
     }
   }
@@ -79,7 +78,7 @@ export async function loadKey(path) {
       source: record.marks & MARK.inherited ? 'inherited' : 'own',
     });
   }
-  return { path: reply.path, number, keyType, scope, definitions, expected, settings };
+  return { path: reply.path, number, keyType, scope, definitions, expected, settings, problems };
 }
 
 /**
@@ -103,18 +102,45 @@ export function nameAt(key, typed) {
 }
 
 /**
- * What a change to this value rests on, so that the commit can tell whether it still holds.
+ * A value as a condition can name it, or undefined if the page does not know it.
+ * @param {Setting} setting
+ */
+function knownValue({ record, definition }) {
+  if (!record) return undefined;
+  if (!isReference(record)) return isHidden(record) ? undefined : record.value;
+  const isSecret = (definition?.attributes ?? 0) & ATTRIBUTE.secure;
+  return isSecret ? undefined : record.reference ?? undefined;
+}
+
+/**
+ * What an edit of this value rests on, so that the commit can tell whether it still holds.
  * @param {Key} key
  * @param {string} name
+ * @returns {import('./edits.js').Basis}
  */
 export function basisOf(key, name) {
   const setting = key.settings.get(name);
-  const own = setting?.source === 'own' ? setting.record : null;
-  return {
-    before: setting?.record ?? null,
-    old: own && isHidden(own) ? undefined : own?.reference ?? own?.value ?? null,
-    since: String(key.number),
-  };
+  return { old: setting?.source === 'own' ? knownValue(setting) : null, since: String(key.number) };
+}
+
+/**
+ * The same for a value that is taken from this key: at the key that sets it, and at those between.
+ * A condition on a whole key takes the right to write it.
+ * @param {Key} key
+ * @param {string} property
+ */
+export function sourcesOf(key, property) {
+  const setting = key.settings.get(property);
+  const origin = setting?.source === 'own' ? key.path : setting?.record?.origin;
+  const isPassedOn = key.scope && (setting?.definition?.attributes ?? 0) & ATTRIBUTE.inherit;
+  const top = origin ?? key.scope ?? key.path;
+  return lineageOf(key.path)
+    .filter((path) => path === key.path || path === origin || (isPassedOn && isWithin(path, top)))
+    .map((path) => ({
+      path, property, since: String(key.number),
+      old: setting && path === origin ? knownValue(setting) : null,
+    }))
+    .filter(({ path, old }) => may(old === undefined ? 'write' : 'read', path));
 }
 
 export const byName = new Intl.Collator('en', { numeric: true }).compare;

@@ -2,7 +2,7 @@
 
 import { asFailure, call } from './api.js';
 import { byId, classes, h, update } from './dom.js';
-import { staging } from './staging.js';
+import { edits } from './edits.js';
 import { icon } from './icons.js';
 import { childOf, fold, isWithin, keyUrl, lastName, lineageOf, parentOf, same } from './paths.js';
 import { may, roots } from './session.js';
@@ -48,7 +48,7 @@ async function list(path, least, known = []) {
     } while (listing.more && listing.children.length < least);
   } catch (error) {
     if (asFailure(error).isOutage) return opened.get(fold(path));
-    listing.more = false; // the key has gone, or is only staged
+    listing.more = false; // the key has gone, or is yet to be added
   }
   return listing;
 }
@@ -59,8 +59,8 @@ async function list(path, least, known = []) {
  */
 function unlisted({ path, children, more }) {
   const onTheWay = lineageOf(selected).filter((step) =>
-    more && step !== '/' && same(parentOf(step), path) && !staging.isAdded(step));
-  return [...onTheWay, ...staging.addedBelow(path)].map(lastName)
+    more && step !== '/' && same(parentOf(step), path) && !edits.isAdded(step));
+  return [...onTheWay, ...edits.addedBelow(path)].map(lastName)
     .filter((name) => !children.some((child) => same(child.name, name)))
     .map((name) => ({ name, is_parent: Boolean(opened.get(fold(childOf(path, name)))
       ?.children.length) }));
@@ -70,7 +70,7 @@ function unlisted({ path, children, more }) {
 function rowsFrom(row) {
   const listing = opened.get(fold(row.path));
   if (!listing) {
-    return [{ ...row, isParent: row.isParent || staging.addedBelow(row.path).length > 0 }];
+    return [{ ...row, isParent: row.isParent || edits.addedBelow(row.path).length > 0 }];
   }
   const level = row.level + 1;
   const rowsOf = (/** @type {Listing['children']} */ children) => children.flatMap((child) =>
@@ -94,10 +94,10 @@ function showRow(row) {
     event.preventDefault();
     showMore(path);
   };
-  const isEdited = !isMore && staging.changes.some((change) => same(change.path, path));
+  const isEdited = !isMore && edits.all.some((edit) => same(edit.path, path));
   const item = h('a', {
     role: 'treeitem', href: keyUrl(path), 'data-focus': idOf(row), title: !isMore && path,
-    class: classes(isMore && 'more', staging.isDeleted(path) && 'deleted'),
+    class: classes(isMore && 'more', edits.isDeleted(path) && 'deleted'),
     tabindex: idOf(row) === current ? 0 : -1,
     'aria-level': row.level,
     'aria-selected': String(!isMore && same(path, selected)),
@@ -107,7 +107,7 @@ function showRow(row) {
   h('span', { class: 'twisty', onclick: row.isParent && onToggle },
     row.isParent && icon('chevron')),
   h('span', 'label', row.label),
-  isEdited && h('span', { class: 'edited', role: 'img', 'aria-label': 'has changes' }));
+  isEdited && h('span', { class: 'edited', role: 'img', 'aria-label': 'has edits' }));
   item.style.setProperty('--level', String(row.level - 1));
   return item;
 }
@@ -158,7 +158,7 @@ export async function refreshTree() {
 export async function selectInTree(path) {
   selected = path;
   for (const [id, listing] of opened) {
-    const isLeaf = listing.children.length + staging.addedBelow(listing.path).length === 0;
+    const isLeaf = listing.children.length + edits.addedBelow(listing.path).length === 0;
     if (isLeaf) opened.delete(id); // or each one that was ever visited would be read again
   }
   const wanted = path ? lineageOf(path) : opened.size ? [] : roots();

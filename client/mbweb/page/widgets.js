@@ -4,7 +4,7 @@ import { asFailure, call } from './api.js';
 import { byId, classes, h, update } from './dom.js';
 import { sentence } from './format.js';
 import { icon } from './icons.js';
-import { childOf, keyUrl, namesOf, parentOf, pathOf } from './paths.js';
+import { childOf, fold, keyUrl, namesOf, pathOf } from './paths.js';
 import { may, roots } from './session.js';
 
 /**
@@ -14,6 +14,7 @@ import { may, roots } from './session.js';
  */
 
 const TOAST_MS = 5000;
+const MOST_SUGGESTIONS = 100;
 
 /**
  * @param {string} label
@@ -46,10 +47,11 @@ export const badge = (text, tone = 'plain') => h('span', `badge ${tone}`, text);
  * A link if the user may read the key.
  * @param {string} path
  * @param {Content} [label]
+ * @param {string[][]} [parameters]
  */
-export function keyLink(path, label = path) {
+export function keyLink(path, label = path, parameters = []) {
   return may('read', path)
-    ? h('a', { class: 'path', href: keyUrl(path), 'data-focus': `key ${path}` }, label)
+    ? h('a', { class: 'path', href: keyUrl(path, parameters), 'data-focus': `key ${path}` }, label)
     : h('span', 'path', label);
 }
 
@@ -95,17 +97,11 @@ export function toast(text) {
   setTimeout(() => element.remove(), TOAST_MS);
 }
 
-/**
- * What a path that is being typed could become.
- * @param {string} typed
- */
-async function completions(typed) {
-  const path = pathOf(namesOf(typed));
-  const parent = /[/\\]$/.test(typed) ? path : parentOf(path);
+/** @param {string} parent */
+async function pathsBelow(parent) {
   if (!may('read', parent)) return roots();
   try {
-    const { children } = await call('children', { path: parent });
-    return children.map((child) => childOf(parent, child.name));
+    return (await call('names', { path: parent })).map((name) => childOf(parent, name));
   } catch (error) {
     asFailure(error);
     return [];
@@ -113,26 +109,33 @@ async function completions(typed) {
 }
 
 /**
- * A form for a key's path, which suggests the keys that could follow.
+ * A form for a key's path, which suggests the keys that begin with what is typed.
  * @param {{label: string, action: string, value?: string}} options
  * @param {(path: string) => void} onPick
+ * @param {Content[]} fields any others that the form has
  */
-export function keyPicker({ label, action, value = '' }, onPick) {
+export function keyPicker({ label, action, value = '' }, onPick, ...fields) {
   const options = h('datalist', { id: 'picker-keys' });
+  /** @type {?{parent: string, paths: Promise<string[]>}} */
+  let listing = null;
   const complete = async () => {
     const typed = input.value;
-    const paths = await completions(typed);
-    if (typed === input.value) update(options, paths.map((path) => h('option', { value: path })));
+    const parent = pathOf(namesOf(typed.replace(/[^/\\]*$/, '')));
+    if (listing?.parent !== parent) listing = { parent, paths: pathsBelow(parent) };
+    const start = fold(pathOf(namesOf(typed)));
+    const paths = (await listing.paths).filter((path) => fold(path).startsWith(start));
+    if (typed !== input.value) return;
+    update(options, paths.slice(0, MOST_SUGGESTIONS).map((path) => h('option', { value: path })));
   };
   const input = h('input', {
     class: 'mono', value, list: options.id, placeholder: '/path/to/key', required: true,
     autocomplete: 'off', spellcheck: 'false', 'data-focus': 'picker',
-    oninput: complete, onfocus: complete,
+    oninput: complete, onfocus: complete, onblur: () => (listing = null),
   });
   const onsubmit = (/** @type {Event} */ event) => {
     event.preventDefault();
     onPick(pathOf(namesOf(input.value.trim())));
   };
-  return h('form', { class: 'picker', onsubmit },
-    field(label, input), options, h('button', 'button', action));
+  return h('form', { class: classes('picker', fields.length > 0 && 'filters'), onsubmit },
+    field(label, input), options, ...fields, h('button', 'button', action));
 }

@@ -101,6 +101,12 @@ class Page:
         self.driver.get("about:blank")
         assert errors == []
 
+    def script(self, text, *arguments):
+        return self.driver.execute_script(text, *arguments)
+
+    def wait_for_texts(self, selector, expected):
+        self.wait(lambda: self.texts(selector) == expected, f"{expected} in {selector}")
+
     def go(self, place, title):
         self.driver.execute_script("location.hash = arguments[0]", place)
         self.wait_for_text("main:not([aria-busy]) :is(h1, .blank h2)", title)
@@ -161,17 +167,26 @@ class Page:
     def edit(self, name, text):
         self.press(f"Edit {name}")
         self.type("dialog :is(input, textarea)", text)
-        self.stage()
+        self.accept()
 
-    def stage(self):
-        self.press("Add to changes")
+    def accept(self):
+        self.press("Add to edits")
         self.wait_until_gone("dialog")
+
+    def review(self):
+        self.go("#/review", "Review changes")
 
     def submit(self, message=""):
         """From any view, as far as pressing the button."""
-        self.go("#/review", "Review changes")
+        self.review()
+        self.wait_for_text(".commit [aria-disabled=false]")
         self.type(".commit input", message + "\n")
 
     def commit(self, message=""):
         self.submit(message)
         self.wait_until_gone(".commit")
+
+
+def row(name, section=""):
+    """The selector of a value in the view of a key."""
+    return f'{section} .setting[data-name="{name}"]'

@@ -1,6 +1,5 @@
 """The console in Chromium, against a real daemon."""
 
-import contextlib
 import shutil
 import subprocess
 
@@ -8,29 +7,10 @@ import pytest
 
 from harness import OTHER_USER, PATIENCE, ROOT, large_metabase, needs_root
 from harness.sample import BLOG, SERVICE, SHOP, SHOP_ROOT
-from harness.web import Page, Web, start_chromium
+from harness.sharing import settle
+from harness.web import row
 
 APP, PROD = "/apps/shop", "/apps/shop/prod"
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    driver = start_chromium()
-    yield driver
-    driver.quit()
-
-
-@pytest.fixture
-def browse(chromium, make_daemon):
-    """browse(daemon, *arguments of mbweb). It ends before the daemons do."""
-    with contextlib.ExitStack() as cleanup:
-        def start(daemon, *arguments, **options):
-            web = cleanup.enter_context(Web(daemon.socket, *arguments, **options))
-            cleanup.callback(daemon.stop)  # or mbweb would sit out its wait for a change
-            page = Page(chromium, web)
-            cleanup.callback(page.leave)
-            return page
-        yield start
 
 
 @pytest.fixture
@@ -40,10 +20,6 @@ def shop(daemon):
     daemon.client.add(PROD)
     daemon.client.put(PROD, "db.host", "db1")
     return daemon
-
-
-def row(name, section=""):
-    return f'{section} .setting[data-name="{name}"]'
 
 
 def test_browsing_the_real_file(real, make_daemon, browse):
@@ -90,21 +66,21 @@ def test_editing_each_type(daemon, client, browse):
         page.edit(f"a.{kind}", text)
     page.edit("a.BINARY", "00 ff")
     choose("a.bool", "true")
-    page.stage()
+    page.accept()
     choose("level")
     page.click("option[value=warn]")
-    page.stage()
+    page.accept()
     choose("a.list", "Add an item")
     page.keys("three")
-    page.click("dialog .row .icon-button")
-    page.stage()
+    page.click('dialog [aria-label="Remove the item"]')
+    page.accept()
     page.go_to_key(SHOP)
     choose("AccessFlags", "AccessRead", "AccessWrite")
-    page.stage()
+    page.accept()
     page.press("Set a value")
     page.keys("serverautostart", "ENTER")
     page.press("TRUE")
-    page.stage()
+    page.accept()
     page.edit("UnknownName_99999", "2")
     page.press("Unset MaxConnections")
     page.driver.refresh()  # the changes outlast this
@@ -136,16 +112,16 @@ def test_a_bad_value_a_conflict_and_a_guard_are_shown_in_place(shop, client, bro
     page.type("dialog input", "70000\n")
     page.wait_for_text("dialog .notice", "65535")
     page.type("dialog input", "666")
-    page.stage()
+    page.accept()
 
     page.press("Edit db.host")
     client.put(PROD, "db.host", "theirs")
     page.wait_for_text(row("db.host"), "theirs")  # behind the dialog, which rests on db1
     page.type("dialog textarea", "mine")
-    page.stage()
-    page.submit()
-    page.wait_for_text(".notice.bad", "Someone else got there first")
-    page.wait_for_text(".staged-change .notice", "It is now theirs")
+    page.accept()
+    page.review()
+    page.wait_for_text(".commit [aria-disabled=true]")
+    page.wait_for_text(".edit .notice", "It is now theirs")
     assert client.get(PROD, "db.host") == "theirs"
     page.press("Use mine")
 
@@ -154,7 +130,7 @@ def test_a_bad_value_a_conflict_and_a_guard_are_shown_in_place(shop, client, bro
     page.press("Commit 2 changes")
     guard("REFUSE", guard("PROPOSAL", 60000)["handle"], "port 666 is reserved")
     page.wait_for_text(".notice.bad", "port 666 is reserved")
-    page.press("Discard the change to port")
+    page.press("Discard the edit of port")
     page.press("Commit 1 change")
     guard("APPROVE", guard("PROPOSAL", 60000)["handle"])
     page.wait_for_text(".toast", "Committed 1 change")
@@ -239,6 +215,7 @@ def test_a_share_shows_its_hosts_and_says_when_it_cannot_be_changed(hosts, brows
     a, b = hosts.sharing()
     page = browse(a.daemon)
     b.client.put(APP, "port", 1)
+    settle(a, b)
     page.go("#/timeline", "Timeline")
     page.wait_for_text(".entry:first-of-type .byline", "on b")
     page.go("#/status", "Status")
@@ -247,6 +224,8 @@ def test_a_share_shows_its_hosts_and_says_when_it_cannot_be_changed(hosts, brows
     page.wait_for_text(".share table", "no such port")
     b.stop_agent()
     page.wait_for_text(".share table", "shut down")
+    assert page.texts(".attention li") == ["The host b of the share shop has shut down"]
+    assert page.texts(".alarm") == ["1"]
     b.start_agent()
     page.go_to_key(APP)
     page.edit("port", "2")
@@ -276,9 +255,13 @@ def test_a_restricted_user_gets_their_part(make_daemon, browse):
     assert "read-only" in page.texts(".title")[0] and not page.texts(".actions button")
     page.go("#/keys/LM", "Not yours to see")
     page.go("#/status", "Status")
-    page.wait_for_text(".notice", "for administrators")
+    page.wait_for_text(".notice", "Nothing about your keys needs attention")
     page.go("#/timeline", "Timeline")
-    assert page.texts(".entry") and not page.texts(".entry button")
+    page.click(".entry:first-of-type .button")
+    page.wait_for_text("dialog ins", "Shop")
+    page.press("Undo")
+    page.wait_for_text(".entry:first-of-type ins", "Shop")
+    assert daemon.client.get(SHOP, "ServerComment") == "Shop"
     page.go("#/search?q=KeyType", "Search")
     page.wait_for_text(".lead", "4 keys with")
 
@@ -306,7 +289,7 @@ def test_markup_stays_text(daemon, client, browse):
     page.press("Edit text")
     check("dialog .path")
     page.type("dialog textarea", f"<b>{markup}")
-    page.stage()
+    page.accept()
     page.click('main a[href^="#/compare"]')
     check("thead", "td")
     for view, selectors in (("review", ["del", "ins"]), ("timeline", ["h3", ".where"]),
@@ -358,14 +341,14 @@ def test_a_secret_keeps_its_lines_and_is_not_erased_by_a_slip(daemon, browse, fo
     page = browse(daemon)
     page.go_to_key(APP)
     page.press("Edit key")
-    page.press("Add to changes")
+    page.press("Add to edits")
     page.wait_for_text("dialog", "cancel to leave things")
     page.click("dialog textarea")
     page.driver.execute_cdp_cmd("Input.insertText", {"text": "BEGIN\nAAAA\nEND\n"})
     assert page.driver.execute_script(
         "return getComputedStyle(document.querySelector('dialog textarea')).webkitTextSecurity"
     ) == "disc"
-    page.stage()
+    page.accept()
     page.commit()
     assert daemon.client.get(APP, "key") == "BEGIN\nAAAA\nEND\n"
 
@@ -381,7 +364,7 @@ def test_names_that_differ_in_case_stay_apart(daemon, browse, folder):
     page.press("Set a value")
     page.keys("Path", "ENTER")
     page.press("s")
-    page.stage()
+    page.accept()
     page.commit()
     assert daemon.client.dump(PROD)[PROD] == {
         "http_proxy": "one", "HTTP_PROXY": "two", "path": "1h30m"}
@@ -397,7 +380,7 @@ def test_values_survive_when_someone_else_adds_their_key(shop, browse):
     page.wait_for_text("h1", "stage")
     page.edit("port", "7")
     shop.client.add(APP + "/stage")
-    page.submit()
+    page.review()
     page.press("Use their key")
     page.commit()
     assert shop.client.dump(APP)[APP + "/stage"] == {"KeyType": "IIsWebServer", "port": "7"}
@@ -415,15 +398,15 @@ def test_a_null_is_shown_and_can_be_unset(shop, client, browse):
 
 def test_a_reference_is_shown_as_one_and_stays_one(shop, browse):
     shop.mbctl("set", APP, "url", "--define", "--ref", "//${db.host}")
-    shop.client.put(PROD, "db.password", "x")
+    shop.client.put(PROD, "db.password", "hunter2")
     shop.mbctl("set", APP, "dsn", "--define", "--ref", "x:${db.password}")
     page = browse(shop)
     page.go_to_key(APP)
-    page.wait_for_text(row("dsn") + " .badge", "no result")
+    page.wait_for_text(row("dsn") + " .remark", "no result")
     page.go_to_key(PROD)
-    assert page.texts(row("url") + " .value") == ["//db1", "//${db.host}"]
+    assert page.texts(row("url") + " :is(.value, .reference)") == ["//db1", "//${db.host}"]
     page.press("Edit url")
-    page.stage()
+    page.accept()
     page.commit()
     shop.client.put(PROD, "db.host", "db2")
     assert shop.client.get(PROD, "url") == "//db2"
@@ -433,7 +416,8 @@ def test_a_reference_is_shown_as_one_and_stays_one(shop, browse):
     assert shop.client.get(PROD, "url") == "db2/x"
     page.go_to_key(PROD)
     page.press("Edit url")
-    page.click("dialog [type=checkbox]")
-    page.stage()
+    page.press("Build it from other values")
+    page.accept()
     page.commit()
-    assert shop.client.get(PROD, "url") == "${db.host}/x"
+    shop.client.put(PROD, "db.host", "db3")
+    assert shop.client.get(PROD, "url") == "db2/x"

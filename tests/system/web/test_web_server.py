@@ -28,7 +28,7 @@ def setting(path, name, word, **basis):
 
 
 def commit(web, *changes, status=200):
-    return web.call("commit", status, changes=changes, message="why")
+    return web.call("commit", status, edits=changes, message="why")
 
 
 def test_every_file_of_the_page_is_built_in_and_has_the_policy(web):
@@ -85,9 +85,12 @@ def test_requests_have_limits_and_bad_ones_are_explained(web):
 
 def test_only_the_call_for_one_secret_sends_it(client, web):
     client.put(SERVICE, "AnonymousUserPass", "hunter2")
-    arguments = {"path": SERVICE, "before": "999", "from": "1", "to": "MEMORY", "text": "Pass"}
-    for call in ("key", "log", "transaction", "diff", "search"):
-        reply = json.dumps(web.call(call, **arguments))
+    arguments = {"path": SERVICE, "before": "999", "from": "1", "to": "MEMORY", "text": "Pass",
+                 "count": "9", "show": "9"}
+    others = {"compare": {"from": SERVICE, "to": SHOP},
+              "preview": {"edits": [setting(SHOP, "AnonymousUserPass", "new", old=None)]}}
+    for call in ("key", "new-key", "log", "diff", "search", "compare", "preview"):
+        reply = json.dumps(web.call(call, **{**arguments, **others.get(call, {})}))
         assert "AnonymousUserPass" in reply and "hunter2" not in reply, call
     assert web.call("secret", path=SHOP, property="AnonymousUserPass")[6] == "hunter2"
 
@@ -115,8 +118,8 @@ def test_a_commit_overwrites_nothing_that_was_not_seen(client, web):
                   setting(SHOP, "AnonymousUserPass", "mine", since=since),
                   {"kind": "unset", "path": SHOP, "property": "ServerComment", "old": "Shop"},
                   {"kind": "delete", "path": SHOP, "since": since}):
-        failure = commit(web, harmless, stale, status=409)
-        assert (failure["code"], failure["index"]) == ("CONFLICT", 1), stale
+        [problem] = commit(web, harmless, stale)["problems"]
+        assert (problem["code"], problem["index"]) == ("CONFLICT", 1), stale
     assert number(client) == before
     commit(web, harmless, setting(SHOP, "MaxConnections", "7", old=100))
     [entry] = client("LOG", "/", "COUNT", 1)
@@ -137,9 +140,7 @@ def test_racing_commits_lose_no_update(client, web):
         while True:
             old = web.call("secret", path=SHOP, property="MaxConnections")[6]
             change = setting(SHOP, "MaxConnections", str(old + 1), old=old)
-            response = web.post("commit", json.dumps({"changes": [change], "message": ""}))
-            assert response.status in (200, 409), response.text
-            if response.status == 200:
+            if commit(web, change)["number"]:
                 return
 
     with ThreadPoolExecutor(4) as pool:
@@ -150,7 +151,8 @@ def test_racing_commits_lose_no_update(client, web):
 def test_a_message_that_is_not_utf8_does_not_spoil_the_log(client, web):
     client("CLIENT", "SETNAME", b"caf\xe9")
     client.put(SHOP, "Realm", "a")
-    assert web.call("log", path="/", before="999")[0]["program"].startswith("caf")
+    assert web.call("log", path="/", before="999", count="1", show="1")[0][
+        "program"].startswith("caf")
 
 
 def test_the_command_line_is_checked(daemon, web):

@@ -1,18 +1,19 @@
-// Keys side by side, with what differs from the first of them marked.
+// Keys side by side. The daemon compares each with the first, and what differs is marked.
 
-import { asFailure } from '../api.js';
+import { MARK, asFailure, call, readRecord } from '../api.js';
+import { sides } from '../changes.js';
 import { classes, h, update } from '../dom.js';
-import { staging } from '../staging.js';
-import { editValue } from '../editor.js';
-import {
-  count, isHidden, isReference, lacksResult, remark, sentence, showValue, wordsOf,
-} from '../format.js';
+import { editValue, mayEdit, promoteValue, showEditBadge } from '../editor.js';
+import { edits } from '../edits.js';
+import { count, isLong, remark, sentence, showReference, showValue } from '../format.js';
 import { childOf, lastName, parentOf, same, viewUrl } from '../paths.js';
-import { may } from '../session.js';
 import { byName, loadKey, settingOf } from '../settings.js';
-import { badge, blank, heading, iconButton, keyLink, keyPicker, notice } from '../widgets.js';
+import { blank, button, heading, iconButton, keyLink, keyPicker, notice } from '../widgets.js';
 
-/** @typedef {import('../settings.js').Key} Key */
+/**
+ * @typedef {import('../api.js').Comparison} Comparison
+ * @typedef {{key: import('../settings.js').Key, values: Map<string, Comparison>}} Column
+ */
 
 const MOST_KEYS = 8;
 
@@ -24,33 +25,25 @@ function show(paths) {
   location.hash = viewUrl('compare', paths.map((path) => ['key', path]));
 }
 
-/**
- * The value in force, or the one that is staged.
- * @param {Key} key
- * @param {string} name
- */
-const shownAt = (key, name) =>
-  staging.find(key.path, name)?.after ?? key.settings.get(name)?.record;
-
-/**
- * Equal for equal values. Secrets are not fetched, so only the same key's are known to be equal.
- * @param {Key} key @param {string} name
- */
-function fingerprint(key, name) {
-  const record = shownAt(key, name);
+/** @param {?import('../api.js').ValueRecord} record */
+function sourceOf(record) {
   if (!record) return '';
-  if (!isHidden(record)) return JSON.stringify(wordsOf(record));
-  if (lacksResult(record)) return `no result of ${JSON.stringify(record.reference)}`;
-  if (isReference(record)) return `secret result at ${key.path}`; // each key has its own
-  const origin = !staging.find(key.path, name) && key.settings.get(name)?.record?.origin;
-  return `secret of ${origin || key.path}`;
+  if (record.marks & MARK.default) return 'default';
+  return record.origin ? `from ${record.origin}` : 'set here';
 }
 
-/** @param {Key} key @param {string} name */
-function showSource(key, name) {
-  const { source, record } = key.settings.get(name) ?? {};
-  if (source === 'inherited') return `from ${record?.origin}`;
-  return source === 'own' ? 'set here' : source === 'default' && 'default';
+/**
+ * The first key's value is shown beside it, unless that alone would not tell the two apart.
+ * @param {Comparison} comparison
+ */
+function showDifference({ old, new: now, parts }) {
+  const [first, own] = [old && readRecord(old), now && readRecord(now)];
+  if (!own) return remark('no value');
+  const isObscure = first && (parts.length > 0 || isLong(first) || isLong(own) ||
+    showValue(first).textContent?.trim() === showValue(own).textContent?.trim() ||
+    String(own.value).includes('\n'));
+  return isObscure && own.value !== null ? h('div', 'sides', sides(first, own, parts))
+    : [showValue(own, { whole: true }), showReference(own)];
 }
 
 /** @param {import('../paths.js').Route} route @returns {import('../main.js').View} */
@@ -64,82 +57,105 @@ export function compareView(route) {
       draw();
     },
   });
+  const without = (/** @type {string} */ path) => paths.filter((one) => !same(one, path));
   const besideLast = childOf(parentOf(paths.at(-1) ?? '/'), '');
   const picker = keyPicker({ label: 'Add a key', action: 'Add', value: besideLast },
-    (path) => show([...paths.filter((one) => !same(one, path)), path]));
+    (path) => show([...without(path), path]));
 
-  /** @type {Key[]} */
-  let keys = [];
+  /** @type {Column[]} */
+  let columns = [];
   /** @type {{path: string, message: string}[]} */
   let failures = [];
 
   /** @param {string} path */
-  const remover = (path) => iconButton('close', `Remove ${path}`,
-    () => show(paths.filter((one) => !same(one, path))));
+  const remover = (path) => iconButton('close', `Remove ${path}`, () => show(without(path)));
 
-  /** @param {number} column @param {string} name */
-  function showCell(column, name) {
-    const key = keys[column];
-    const staged = staging.find(key.path, name);
-    const record = shownAt(key, name);
-    const differs = fingerprint(key, name) !== fingerprint(keys[0], name);
-    const bothSecret = [key, keys[0]].every((one) => fingerprint(one, name).startsWith('secret'));
-    const mayEdit = may('write', key.path) && !staging.isDeleted(key.path) && settingOf(key, name);
-    return h('td', classes(differs && 'differs'), h('div', 'cell',
+  /** @param {number} index @param {string} name */
+  const resultAt = (index, name) =>
+    (index > 0 && columns[index].values.get(name)?.result) || 'equal';
+
+  /** @param {number} index @param {string} name */
+  function showCell(index, name) {
+    const { key, values } = columns[index];
+    const comparison = values.get(name);
+    const record = comparison?.new ? readRecord(comparison.new) : null;
+    const result = resultAt(index, name);
+    const edit = edits.find(key.path, name);
+    const isEditable = mayEdit(key.path) && settingOf(key, name);
+    const promote = () => promoteValue(columns[0].key, columns[index].key, name);
+    return h('td', classes(result === 'different' && 'differs'), h('div', 'cell',
       h('div', {},
-        record ? showValue(record) : remark('no value'),
-        h('div', 'source',
-          staged ? badge(staged.after ? 'to be set' : 'to be unset', 'warn')
-            : showSource(key, name),
-          differs && h('span', bothSecret ? '' : 'unseen',
-            bothSecret ? ', may differ' : ', differs'))),
-      mayEdit && iconButton('edit', `Edit ${name} at ${key.path}`,
-        () => editValue(keys[column], name))));
+        comparison && result === 'different' ? showDifference(comparison)
+          : record ? [showValue(record), showReference(record)] : remark('no value'),
+        h('div', 'source', sourceOf(record),
+          result === 'unknown' && ', may differ',
+          result === 'different' && h('span', 'unseen', ', differs')),
+        edit && h('div', 'planned', showEditBadge(edit), edit.after && showValue(edit.after))),
+      h('div', 'actions',
+        isEditable && !edit && result !== 'equal' && iconButton('arrow',
+          `Promote ${name} from ${columns[0].key.path} to ${key.path}`, promote,
+          `promote ${index} ${name}`),
+        edit && isEditable && iconButton('undo', `Discard the edit of ${name} at ${key.path}`,
+          () => edits.remove([edits.find(key.path, name)]), `promote ${index} ${name}`),
+        isEditable && iconButton('edit', `Edit ${name} at ${key.path}`,
+          () => editValue(columns[index].key, name)))));
   }
 
   /** @param {string[]} names */
   function showTable(names) {
-    const columns = keys.map(({ path }) => h('th', { scope: 'col' }, h('div', 'cell',
-      h('div', {}, keyLink(path, lastName(path)), h('div', 'source', path)), remover(path))));
+    const heads = columns.map(({ key: { path } }, index) => h('th', { scope: 'col' },
+      h('div', 'cell',
+        h('div', {}, keyLink(path, lastName(path)), h('div', 'source', path),
+          index > 0 && button('Make first', () => show([path, ...without(path)]),
+            { style: 'quiet', focus: `first ${path}` })),
+        remover(path))));
     const rows = names.map((name) => h('tr', { 'data-name': name },
       h('th', { scope: 'row', class: 'name' }, name),
-      keys.map((_, column) => showCell(column, name))));
+      columns.map((_, index) => showCell(index, name))));
     return h('div', 'card scrolls', h('table', 'comparison',
-      h('thead', {}, h('tr', {}, h('th', { scope: 'col' }, 'Property'), columns)),
+      h('thead', {}, h('tr', {}, h('th', { scope: 'col' }, 'Property'), heads)),
       h('tbody', {}, rows)));
   }
 
   function draw() {
-    const named = keys.flatMap((key) => [...key.settings.values()]
-      .filter(({ record, name }) => record || staging.find(key.path, name))
-      .map(({ name }) => name));
-    const names = [...new Set(named)].sort(byName);
-    const differing = names.filter((name) =>
-      keys.some((key) => fingerprint(key, name) !== fingerprint(keys[0], name)));
+    const names = [...new Set(columns.flatMap(({ values }) => [...values.keys()]))].sort(byName);
+    const having = (/** @type {string[]} */ ...results) => names.filter((name) =>
+      columns.some((_, index) => results.includes(resultAt(index, name))));
+    const [differing, unequal] = [having('different').length, having('different', 'unknown')];
     update(body,
       failures.map(({ path, message }) =>
         notice('warn', h('div', 'cell', h('span', 'said', sentence(message)), remover(path)))),
-      keys.length > 1 && h('p', 'summary',
-        h('strong', {}, `${differing.length} of ${count(names.length, 'value')}`),
-        differing.length === 1 ? ' differs from ' : ' differ from ',
-        h('span', 'path', keys[0].path)),
-      keys.length > 0 ? showTable(onlyDifferences && keys.length > 1 ? differing : names)
+      columns.length > 1 && h('p', 'summary',
+        h('strong', {}, `${differing} of ${count(names.length, 'value')}`),
+        differing === 1 ? ' differs from ' : ' differ from ',
+        h('span', 'path', columns[0].key.path),
+        unequal.length > differing && `, and ${unequal.length - differing} may`),
+      columns.length > 0 ? showTable(onlyDifferences && columns.length > 1 ? unequal : names)
         : blank('columns', 'Choose keys to compare',
           'Add two or more, such as staging and production. Each is compared with the first.'));
   }
 
+  /** One after the other, since the first that can be read is the measure. */
   async function load() {
-    const results = await Promise.all(paths.map((path) => loadKey(path).catch((error) => {
-      if (asFailure(error).isOutage) throw error;
-      return { path, message: asFailure(error).message };
-    })));
-    keys = results.flatMap((result) => ('settings' in result ? [result] : []));
-    failures = results.flatMap((result) => ('settings' in result ? [] : [result]));
+    /** @type {Column[]} */
+    const read = [];
+    const failed = [];
+    for (const path of paths) {
+      try {
+        const key = await loadKey(path);
+        const all = await call('compare', { from: read[0]?.key.path ?? path, to: path });
+        read.push({ key, values: new Map(all.map((one) => [one.property, one])) });
+      } catch (error) {
+        if (asFailure(error).isOutage) throw error;
+        failed.push({ path, message: asFailure(error).message });
+      }
+    }
+    [columns, failures] = [read, failed];
     draw();
   }
 
-  const element = h('div', 'view wide',
-    heading('Compare keys', 'What is in force at each key, whether set there or inherited.'),
+  const lead = 'What is in force at each key. An arrow promotes the first key’s value to another.';
+  const element = h('div', 'view wide', heading('Compare keys', lead),
     h('div', 'toolbar',
       paths.length < MOST_KEYS ? picker : remark(`At most ${MOST_KEYS} keys can be compared.`),
       paths.length > 1 && h('label', 'check', toggle, 'Only differences')),

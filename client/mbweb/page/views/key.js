@@ -1,18 +1,24 @@
-// One key: its own values, those that it inherits, and the defaults.
+// One key: its own values, those that it inherits, and the defaults. It may be as it was
+// after an earlier change.
 
 import { ATTRIBUTE, MARK, asFailure, call, readRecord } from '../api.js';
+import { openDialog } from '../dialogs.js';
 import { classes, h, update } from '../dom.js';
-import { staging } from '../staging.js';
-import { addKey, addValue, deleteKey, editValue, unsetValue } from '../editor.js';
+import { edits } from '../edits.js';
 import {
-  isHidden, isLong, isNull, lacksResult, remark, sentence, showValue, wordsOf,
+  addKey, addValue, deleteKey, discard, editValue, mayEdit, showEditBadge, unsetValue,
+} from '../editor.js';
+import {
+  isHidden, isLong, isNull, remark, sentence, showReference, showValue, wordsOf,
 } from '../format.js';
 import {
   childOf, fold, isWithin, keyUrl, lastName, lineageOf, parentOf, same, viewUrl,
 } from '../paths.js';
 import { may, roots, session } from '../session.js';
 import { byName, loadKey } from '../settings.js';
-import { badge, blank, button, iconButton, keyLink, linkButton, notice } from '../widgets.js';
+import {
+  badge, blank, button, failureNotice, iconButton, keyLink, linkButton, notice,
+} from '../widgets.js';
 
 /** @typedef {import('../settings.js').Setting} Setting */
 
@@ -24,12 +30,9 @@ const SECTIONS = [
 ];
 
 /** @param {Setting} setting */
-function traitsOf({ record, source, definition }) {
-  const isLacking = Boolean(definition?.required) && (!record || isNull(record));
-  if (!record) return [isLacking && badge('required', 'warn')];
+function traitsOf({ record, source }) {
+  if (!record) return [];
   return [
-    isLacking && badge('required', 'warn'),
-    lacksResult(record) && badge('no result: a source is missing, or cannot be read', 'warn'),
     record.marks & MARK.unfit ? badge('not a valid value', 'bad')
       : Boolean(record.marks & MARK.custom) && badge('custom'),
     Boolean(record.attributes & ATTRIBUTE.volatile) && badge('volatile'),
@@ -37,13 +40,53 @@ function traitsOf({ record, source, definition }) {
   ];
 }
 
-/** @param {import('../paths.js').Route} route @returns {import('../main.js').View} */
-export function keyView(route) {
+/** @param {string} path @param {string} property */
+async function showUses(path, property) {
+  const title = `What depends on ${property}`, lead = ['at ', h('span', 'path', path)];
+  try {
+    const uses = (await call('uses', { path, property })).map(([user, wire]) => {
+      const record = readRecord(wire);
+      return h('div', 'use', keyLink(user), ' ', h('strong', 'name', record.name),
+        h('div', {}, showValue(record), showReference(record)));
+    });
+    const onclick = (/** @type {Event} */ { target }) =>
+      target instanceof HTMLAnchorElement && target.closest('dialog')?.close();
+    openDialog({ title, lead }, uses.length ? h('div', { onclick }, uses)
+      : h('p', 'hint', 'No reference that you may read has this value in it.'));
+  } catch (error) {
+    openDialog({ title, lead }, failureNotice(asFailure(error)));
+  }
+}
+
+/**
+ * The daemon makes it a mere warning if keys below may supply what this one lacks.
+ * @param {import('../api.js').Problem[]} problems
+ */
+function showLacks(problems) {
+  if (problems.length === 0) return null;
+  const isBase = problems.every(({ severity }) => severity === 'warning');
+  return notice(isBase ? 'plain' : 'bad', h('strong', {}, 'This key is incomplete. '),
+    isBase ? 'The keys below it may have what it lacks.'
+      : 'Programs cannot take their settings from it.',
+    h('ul', 'attention', problems.map(({ property, message }) =>
+      h('li', 'said', h('span', 'name', property), `: ${message}`))));
+}
+
+/**
+ * @param {import('../paths.js').Route} route
+ * @param {import('../main.js').Memory} memory
+ * @returns {import('../main.js').View}
+ */
+export function keyView(route, memory) {
   const path = route.path ?? roots()[0] ?? '/';
+  const past = route.query.get('at');
+  const at = past ? `change:${past}` : undefined;
+  const sameTime = past ? [['at', past]] : [];
   const head = h('div');
   const body = h('div');
   const filter = h('input', {
     type: 'search', placeholder: 'Filter values', 'aria-label': 'Filter values', oninput: draw,
+    value: memory.filter ?? route.query.get('filter'),
   });
   const tools = h('div', 'tools');
   const toolbar = h('div', 'toolbar', filter, tools);
@@ -60,7 +103,10 @@ export function keyView(route) {
   /** @type {Set<string>} */
   const unfolded = new Set();
 
-  const isWritable = () => may('write', key.path) && !staging.isDeleted(key.path);
+  const isWritable = () => !past && mayEdit(key.path);
+
+  /** @param {string} [name] */
+  const editOf = (name) => (past ? undefined : edits.find(key.path, name));
 
   /** @param {string} name */
   async function fetchSecret(name) {
@@ -104,50 +150,55 @@ export function keyView(route) {
 
   /** @param {Setting} setting */
   function actionsFor({ name, record, source }) {
-    const staged = staging.find(key.path, name);
-    const mayReveal = record && isHidden(record) && !isNull(record) && !staged &&
-      !lacksResult(record) && may('secrets', record.origin ?? key.path);
+    const edit = editOf(name);
+    const mayReveal = record && isHidden(record) && !isNull(record) && !edit && !past &&
+      !(record.marks & MARK.noResult) && may('secrets', record.origin ?? key.path);
     const [symbol, verb] = revealed.has(name) ? /** @type {const} */ (['hide', 'Hide'])
       : /** @type {const} */ (['reveal', 'Reveal']);
     return [
       mayReveal && iconButton(symbol, `${verb} ${name}`, () => toggleSecret(name), `eye ${name}`),
+      !past && record && key.scope && !edits.isAdded(key.path) &&
+        iconButton('link', `What depends on ${name}`, () => showUses(key.path, name)),
       isWritable() && iconButton('edit', `Edit ${name}`, () => editValue(key, name)),
-      staged
-        ? iconButton('undo', `Discard the change to ${name}`, () => staging.discard(key.path, name),
+      isWritable() && (edit
+        ? iconButton('undo', `Discard the edit of ${name}`, () => discard(key.path, name),
           `remove ${name}`)
-        : isWritable() && source === 'own' &&
-          iconButton('trash', `Unset ${name}`, () => unsetValue(key, name), `remove ${name}`),
+        : source === 'own' &&
+          iconButton('trash', `Unset ${name}`, () => unsetValue(key, name), `remove ${name}`)),
     ];
   }
 
   /** @param {Setting} setting */
   function showSetting(setting) {
     const { name, definition, record } = setting;
-    const staged = staging.find(key.path, name);
-    return h('div', { class: classes('setting', staged && 'staged'), 'data-name': name },
+    const edit = editOf(name);
+    return h('div', { class: classes('setting', edit && 'edited'), 'data-name': name },
       h('div', 'about',
         h('span', 'name', name),
         h('span', 'type', definition?.type ?? record?.type),
+        Boolean(definition?.required) && [' ', badge('required', record ? 'plain' : 'warn')],
         definition?.description && h('p', 'description', definition.description)),
       h('div', 'content',
-        staged?.after ? showValue(staged.after)
-          : staged ? h('del', {}, showPresent(setting)) : showPresent(setting),
-        staged ? badge(staged.after ? 'to be set' : 'to be unset', 'warn') : traitsOf(setting)),
+        edit?.after ? showValue(edit.after)
+          : edit ? h('del', {}, showPresent(setting)) : showPresent(setting),
+        edit ? showEditBadge(edit) : [...traitsOf(setting), record && showReference(record)]),
       h('div', 'actions', actionsFor(setting)));
   }
 
   function showSections() {
     const wanted = fold(filter.value.trim());
+    memory.filter = filter.value;
     const settings = [...key.settings.values()].sort((a, b) => byName(a.name, b.name))
       .filter(({ name, record }) =>
-        [name, ...(record ? wordsOf(record) : [])].some((text) => fold(text).includes(wanted)));
+        [name, record ? wordsOf(record) : [], record?.reference ?? []].flat()
+          .some((text) => fold(String(text)).includes(wanted)));
     if (settings.length === 0) {
       return wanted ? blank('search', 'No value matches', 'The filter looks at names and values.')
         : blank('tree', 'No values', 'This key neither sets nor inherits any.');
     }
     return SECTIONS.map(([source, title]) => {
       const members = settings.filter((setting) =>
-        (staging.find(key.path, setting.name) ? 'own' : setting.source) === source);
+        (editOf(setting.name) ? 'own' : setting.source) === source);
       return members.length > 0 && h('section', `settings ${source}`,
         h('h2', {}, title, h('span', 'number', members.length)),
         h('div', 'card', members.map(showSetting)));
@@ -158,7 +209,7 @@ export function keyView(route) {
     const paths = listing.children.map((child) => childOf(key.path, child.name));
     return paths.length > 0 && h('nav', { class: 'chips', 'aria-label': 'Keys below' },
       h('span', 'caption', 'Below'),
-      paths.slice(0, MOST_CHILDREN).map((child) => keyLink(child, lastName(child))),
+      paths.slice(0, MOST_CHILDREN).map((child) => keyLink(child, lastName(child), sameTime)),
       paths.length > MOST_CHILDREN && remark('and more, in the tree'));
   }
 
@@ -171,20 +222,25 @@ export function keyView(route) {
   }
 
   function showFate() {
-    const change = staging.find(key.path);
-    const discard = change && button('Discard this change', () => {
-      if (change.kind === 'add') location.hash = keyUrl(parentOf(key.path));
-      staging.discard(key.path);
-    }, { style: 'quiet' });
-    if (staging.isDeleted(key.path)) {
-      return notice('warn', 'When you commit, this key is deleted with all below it. ', discard);
+    if (past) {
+      const differences = viewUrl('versions', [['from', `change:${past}`], ['path', key.path]]);
+      return notice('accent', h('strong', {}, `This is the key as it was after change ${past}. `),
+        h('a', { href: keyUrl(key.path) }, 'See it now'), ', or ',
+        h('a', { href: differences }, 'what has changed since'), '.');
     }
-    return change && notice('warn', 'This key is created when you commit. ', discard);
+    const edit = editOf();
+    const leave = () => edits.isAdded(key.path) && (location.hash = keyUrl(parentOf(key.path)));
+    const undo = edit && !edits.isSending &&
+      button('Discard this edit', () => discard(key.path, undefined, leave), { style: 'quiet' });
+    if (edits.isDeleted(key.path)) {
+      return notice('warn', 'When you commit, this key is deleted with all below it. ', undo);
+    }
+    return edit && notice('warn', 'This key is created when you commit. ', undo);
   }
 
   function showHeading() {
     const crumbs = lineageOf(key.path).slice(0, -1).map((step) =>
-      [keyLink(step, lastName(step)), step !== '/' && h('span', 'slash', '/')]);
+      [keyLink(step, lastName(step), sameTime), step !== '/' && h('span', 'slash', '/')]);
     const share = session.status?.shares.find((one) => isWithin(key.path, one.path));
     return h('header', 'heading',
       h('div', {},
@@ -196,15 +252,15 @@ export function keyView(route) {
           share && badge(`share ${share.name}`, 'accent'),
           !may('write', key.path) && badge('read-only')),
         key.keyType?.description && h('p', 'lead', key.keyType.description)),
-      !staging.isAdded(key.path) && h('div', 'tools',
+      !edits.isAdded(key.path) && h('div', 'tools',
         linkButton('Compare', compareUrl(), 'columns'),
         linkButton('Timeline', viewUrl('timeline', [['path', key.path]]), 'clock')));
   }
 
   function draw() {
     const mayDelete = key.path !== '/' && may('write', parentOf(key.path)) &&
-      !staging.find(key.path);
-    update(head, showHeading(), showFate(), showChildren());
+      !edits.find(key.path);
+    update(head, showHeading(), showFate(), showLacks(key.problems), showChildren());
     update(tools, isWritable() && [
       button('Set a value', () => addValue(key), { icon: 'add' }),
       button('New key', () => addKey(key), { icon: 'add' }),
@@ -214,9 +270,10 @@ export function keyView(route) {
   }
 
   async function load() {
+    if (past && key) return;
     const none = { children: [], more: false };
     [key, listing] = await Promise.all([
-      loadKey(path), staging.isAdded(path) ? none : call('children', { path })]);
+      loadKey(path, at), !past && edits.isAdded(path) ? none : call('children', { path, at })]);
     await refreshSecrets();
     draw();
   }

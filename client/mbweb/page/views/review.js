@@ -1,16 +1,26 @@
-// The staged changes as a diff, and their commit. Each obstacle is shown where it applies.
+// What the daemon says that the edits would do, and their commit. Each obstacle is shown where it
+// applies.
 
-import { MARK, asFailure, call } from '../api.js';
-import { changeRow, groupedByKey, sides } from '../changes.js';
+import { ATTRIBUTE, asFailure, isError, readRecord } from '../api.js';
+import {
+  changeRow, groupedByKey, rowOf, showChanges, showRest, showResults, sides,
+} from '../changes.js';
 import { openDialog } from '../dialogs.js';
 import { h, update } from '../dom.js';
-import { staging, forServer } from '../staging.js';
-import { count, remark, sentence, showValue } from '../format.js';
-import { fold, keyUrl, parentOf, viewUrl } from '../paths.js';
-import { basisOf, loadKey } from '../settings.js';
-import { blank, button, field, heading, iconButton, notice, toast } from '../widgets.js';
+import { discard } from '../editor.js';
+import { edits, preview } from '../edits.js';
+import { count, isLong, remark, sentence, showValue } from '../format.js';
+import { fold, isWithin, keyUrl, parentOf, same, viewUrl } from '../paths.js';
+import { basisOf, byName, loadKey, sourcesOf } from '../settings.js';
+import {
+  blank, button, failureNotice, field, heading, iconButton, notice, toast,
+} from '../widgets.js';
 
-/** @typedef {import('../staging.js').Staged} Staged */
+/**
+ * @typedef {import('../api.js').Change} Change
+ * @typedef {import('../edits.js').Edit} Edit
+ * @typedef {Awaited<ReturnType<typeof makePlan>>} Plan
+ */
 
 const UNKNOWN = 'It is not known whether this was committed. Look at the timeline before you try ' +
   'again.';
@@ -24,62 +34,102 @@ const VERDICTS = {
   NO_SERVER: UNKNOWN,
 };
 
-/** Kept while the user goes to look at other views. */
-let message = '';
+/** @param {import('../api.js').Failure} refusal */
+export const verdictOn = (refusal) => VERDICTS[refusal.code] ?? 'Nothing was committed.';
 
-/** @param {Staged} change */
-function describe(change) {
-  const { before = null, after = null, property } = change;
-  switch (change.kind) {
-    case 'add':
-      return changeRow('added', remark('new key'), h('span', 'value', change.key_type));
-    case 'delete':
-      return changeRow('removed', remark('delete the key, with all below it'));
-    case 'unset':
-      return changeRow('removed', property, sides(before, null));
-    default:
-      return changeRow(change.old === null ? 'added' : 'changed', property, sides(before, after),
-        before?.origin && remark(`was inherited from ${before.origin}`),
-        Boolean(before && before.marks & MARK.default) && remark('was the default'));
+/** @param {string} path */
+async function loadIfThere(path) {
+  try {
+    return await loadKey(path);
+  } catch (error) {
+    if (asFailure(error).isOutage) throw error;
+    return null;
   }
 }
 
-/** @param {Staged} change that would replace more than the page has shown */
-function showUnseen({ path, kind }) {
-  return [
-    'Someone has changed this key', kind === 'delete' && ', or one below it,',
-    ' since you read it. ',
-    h('a', { href: viewUrl('timeline', [['path', path]]) }, 'The timeline'), ' shows how.',
-  ];
+/**
+ * The daemon lists no change while there is an error. So it is asked again about the edits that are
+ * sound in themselves, as if the user insisted on each.
+ * @param {readonly Edit[]} all
+ */
+async function makePlan(all) {
+  const first = await preview(all);
+  const errors = first.problems.filter(isError);
+  const sound = all.filter((edit) =>
+    !errors.some((error) => error.edit === edit && error.rule !== 'condition'));
+  // Read before the changes, so that insisting never rests on more than the user has seen.
+  const paths = [...new Set(errors.flatMap(({ edit }) =>
+    (edit ? [edit.path, edit.from ?? edit.path] : [])))];
+  const present = await Promise.all(paths.map(loadIfThere));
+  const outcome = errors.length && sound.length ? await preview(sound, { unconditional: true })
+    : first;
+  return {
+    all, outcome, problems: first.problems,
+    keys: new Map(paths.map((path, index) => [fold(path), present[index]])),
+    isWhole: !outcome.problems.some(isError) && outcome.changes.length === outcome.total,
+  };
 }
 
-/** @param {Staged} change that adds a key which is there by now */
-function showTwin(change) {
-  const { path, key_type: value, since } = change;
+/** @param {Change} change @param {Edit} edit */
+function isDueTo({ kind, path, property }, edit) {
+  if (edit.kind === 'delete') return isWithin(path, edit.path);
+  if (edit.kind !== 'add') return property === edit.property && same(path, edit.path);
+  return same(path, edit.path) &&
+    (kind === 'add' || (property === 'KeyType' && !edits.find(path, property)));
+}
+
+/**
+ * For an edit of which the daemon lists no change.
+ * @param {Edit} edit
+ * @param {boolean} isIdle
+ */
+function describe({ kind, property, after = undefined, from }, isIdle) {
+  const note = isIdle && remark('changes nothing');
+  if (kind === 'add') return changeRow('added', remark('new key'), note);
+  if (kind === 'delete') return changeRow('removed', remark('delete the key'), note);
+  return changeRow(kind === 'unset' ? 'removed' : 'changed', property, sides(null, after ?? null),
+    from && remark(`from ${from}`), note);
+}
+
+/** @param {Change[]} changes of deleting a key */
+function showDeletion(changes) {
+  const values = changes.flatMap(({ old }) => (Array.isArray(old) ? [readRecord(old)] : []));
+  const figures = Object.entries({
+    key: changes.filter(({ kind }) => kind === 'delete'),
+    value: values.filter(({ attributes }) => !(attributes & ATTRIBUTE.secure)),
+    secret: values.filter(({ attributes }) => attributes & ATTRIBUTE.secure),
+    definition: changes.filter(({ kind, property }) =>
+      kind === 'text' && property?.startsWith('definition of ')),
+  }).filter(([, some]) => some.length).map(([noun, some]) => count(some.length, noun));
+  return [changeRow('removed', h('strong', 'loss', `Deletes ${figures.join(', ')}`)),
+    h('div', 'below', showChanges([...changes].sort((a, b) => byName(a.path, b.path))))];
+}
+
+/** @param {Edit} edit that adds a key which is there by now */
+function showTwin({ path, key_type: value, since }) {
   const useTheirs = () => {
-    staging.remove([change]);
-    if (!value) return;
+    edits.remove([edits.find(path)]);
+    if (!value || edits.find(path, 'KeyType')) return;
     const after = { attributes: 0, marks: 0, value, text: null };
-    staging.stage({
-      kind: 'set', path, property: 'KeyType', words: [value], old: null, since, after,
-    });
+    edits.add({ kind: 'set', path, property: 'KeyType', words: [value], old: null, since, after });
   };
   return notice('warn',
     h('p', {}, h('strong', {}, 'Added meanwhile. '), 'Someone else has made this key.'),
     h('div', 'tools', button('Use their key', useTheirs)));
 }
 
-/**
- * The commit will say so if a key has gone.
- * @param {string} path
- */
-async function loadIfThere(path) {
-  try {
-    return await loadKey(path);
-  } catch (error) {
-    asFailure(error);
-    return null;
-  }
+/** @param {Edit} edit of a value whose key has gone */
+function showOrphan({ path, since }) {
+  return notice('warn',
+    h('p', {}, h('strong', {}, 'Deleted meanwhile. '), 'Someone else has deleted this key.'),
+    h('div', 'tools', button('Add the key again', () => edits.add({ kind: 'add', path, since }))));
+}
+
+/** @param {import('../api.js').Problem} problem @param {boolean} withPlace */
+function showProblem(problem, withPlace) {
+  const place = withPlace ? [problem.path, problem.property].filter(Boolean) : [];
+  return notice(isError(problem) ? 'bad' : 'warn',
+    h('p', 'said', sentence([...place, problem.message].join(': '))));
 }
 
 /** @returns {import('../main.js').View} */
@@ -87,125 +137,168 @@ export function reviewView() {
   const diff = h('div');
   const verdict = h('div');
   const submit = h('button', 'button primary');
+  const discarder = button('Discard all', discardAll);
   /** @type {HTMLInputElement} */
   const input = h('input', {
-    value: message, maxlength: 1000, placeholder: 'Why are you making this change?',
-    autocomplete: 'off', oninput: () => (message = input.value),
+    value: edits.message, maxlength: 1000, placeholder: 'Why are you making this change?',
+    autocomplete: 'off', oninput: () => (edits.message = input.value),
+    // The key that opened the review may still be down.
+    onkeydown: (/** @type {KeyboardEvent} */ event) =>
+      event.key === 'Enter' && event.repeat && event.preventDefault(),
   });
   const form = h('form', { class: 'card commit', onsubmit: commit },
-    field('Message', input), h('div', 'tools', button('Discard all', discardAll), submit));
+    field('Message', input), h('div', 'tools', submit, discarder), verdict);
 
+  /** @type {?Plan} */
+  let plan = null;
   /**
-   * The keys as they are now, by folded path.
-   * @type {Map<string, ?import('../settings.js').Key>}
+   * Why there is no plan.
+   * @type {?import('../api.js').Failure}
    */
-  let keys = new Map();
-  /** @type {?{failure: import('../api.js').Failure, change?: Staged}} */
-  let refused = null;
-  let busy = false;
+  let failure = null;
 
-  /**
-   * mbweb decides this under the lock. Here it is only foreseen.
-   * @param {Staged} change
-   */
-  function isInConflict(change) {
-    const key = keys.get(fold(change.path));
-    if (refused?.change === change && refused.failure.code === 'CONFLICT') return true;
-    return Boolean(key && change.property && change.old !== undefined &&
-      JSON.stringify(change.old) !== JSON.stringify(basisOf(key, change.property).old));
+  const mayCommit = () =>
+    !edits.isSending && plan?.all === edits.all && !plan.problems.some(isError);
+
+  /** @param {string} path @param {string} [property] */
+  function insist(path, property = '') {
+    const edit = edits.find(path, property);
+    const [key, source] = [path, edit?.from ?? ''].map((one) => plan?.keys.get(fold(one)));
+    if (!edit || !key) return;
+    const basis = basisOf(key, property);
+    if (edit.kind === 'unset' && basis.old === null) edits.remove([edit]);
+    else edits.add({ ...edit, ...basis, sources: source ? sourcesOf(source, property) : [] });
   }
 
-  /** @param {Staged} change */
-  function showConflict(change) {
-    const { path, property } = change;
-    const key = keys.get(fold(path));
-    const present = key && property ? key.settings.get(property) : null;
+  /** @param {Edit} edit */
+  function showConflict({ path, property = '', kind, from }) {
+    const key = plan?.keys.get(fold(path));
+    const present = key?.settings.get(property);
     const own = present?.source === 'own' ? present.record : null;
-    const insist = () => {
-      const [latest, staged] = [keys.get(fold(path)), staging.find(path, property)];
-      if (!latest || !staged) return;
-      refused = null;
-      if (staged.kind === 'unset' && !own) staging.discard(path, property);
-      else staging.stage({ ...staged, ...basisOf(latest, property ?? '') });
-    };
-    return notice('warn',
-      h('p', {}, h('strong', {}, 'Changed meanwhile. '),
-        change.old === undefined ? showUnseen(change)
-          : own ? ['It is now ', showValue(own)] : 'It is no longer set here.'),
+    const timeline = h('a', { href: viewUrl('timeline', [['path', path]]) }, 'The timeline');
+    const now = !key ? 'The key has gone.'
+      : kind === 'delete' ? ['This key, or one below it, has changed. ', timeline, ' shows how.']
+        : from ? [`The value has changed here or at ${from}. The line above is up to date.`]
+          : !own ? 'It is no longer set here.'
+            : basisOf(key, property).old === undefined
+              ? ['This key has changed, and perhaps this value. ', timeline, ' shows how.']
+              : isLong(own) ? 'The line above shows what yours would do to theirs.'
+                : ['It is now ', showValue(own)];
+    return notice('warn', h('p', {}, h('strong', {}, 'Changed meanwhile. '), now),
       h('div', 'tools',
-        button('Keep theirs', () => staging.discard(path, property)),
-        key && button('Use mine', insist)));
+        button('Keep theirs', () => edits.remove([edits.find(path, property)])),
+        key && button('Use mine', () => insist(path, property))));
   }
 
-  /** @param {Staged} change */
-  function showChange(change) {
-    const { path, property } = change;
-    const fault = refused?.change === change && refused.failure.message;
-    const isTwin = fault && change.kind === 'add' && refused?.failure.code === 'ALREADY_EXISTS';
-    return h('div', 'staged-change',
-      describe(change),
-      iconButton('close', `Discard the change to ${property ?? path}`,
-        () => staging.discard(path, property)),
-      isTwin ? showTwin(change)
-        : isInConflict(change) ? showConflict(change)
-          : fault && notice('bad', h('p', 'said', sentence(fault))));
+  /** @param {Edit} edit */
+  function showObstacles(edit) {
+    const problems = plan?.problems.filter((problem) => problem.edit === edit) ?? [];
+    const has = (/** @type {string} */ code) => problems.some((one) => one.code === code);
+    if (edit.kind === 'add' && has('ALREADY_EXISTS')) return showTwin(edit);
+    if (edit.words && has('PATH_NOT_FOUND')) return showOrphan(edit);
+    if (problems.some(({ rule }) => rule === 'condition')) return showConflict(edit);
+    return problems.map((problem) => showProblem(problem,
+      !same(problem.path, edit.path) || problem.property !== edit.property));
+  }
+
+  /** @param {Edit} edit @param {Change[]} changes */
+  function showEdit(edit, changes) {
+    const { path, property } = edit;
+    const isIdle = plan?.all === edits.all && plan.isWhole &&
+      !plan.problems.some((problem) => problem.edit === edit);
+    return h('div', 'edit',
+      h('div', {}, changes.length === 0 ? describe(edit, isIdle)
+        : edit.kind === 'delete' ? showDeletion(changes)
+          : changes.map((change) => rowOf(change, plan?.outcome.fallbacks))),
+      !edits.isSending && [
+        iconButton('close', `Discard the edit of ${property ?? path}`,
+          () => discard(path, property), `discard ${path} ${property}`),
+        showObstacles(edit),
+      ].flat());
+  }
+
+  function showDiff() {
+    const changes = plan?.outcome.changes ?? [];
+    const others = new Set(changes);
+    const lines = edits.all.map((edit) => {
+      const own = changes.filter((change) => isDueTo(change, edit));
+      own.forEach((change) => others.delete(change));
+      return { path: own[0] && edit.property ? own[0].path : edit.path, row: showEdit(edit, own) };
+    });
+    const rest = [...others].map((change) => ({ path: change.path, row: rowOf(change) }));
+    return [
+      h('div', 'card diff', groupedByKey([...lines, ...rest]),
+        plan && showRest(changes.length, plan.outcome.total)),
+      plan && showResults(plan.outcome),
+      ...plan?.problems.filter(({ edit }) => !edit).map((one) => showProblem(one, true)) ?? [],
+    ];
   }
 
   function showVerdict() {
-    if (!refused || (refused.change && !staging.changes.includes(refused.change))) return null;
-    const { failure, change } = refused;
-    return notice('bad',
-      h('p', {}, h('strong', {}, VERDICTS[failure.code] ?? 'Nothing was committed.')),
-      !change && h('p', 'said', sentence(failure.message)));
+    const { refusal } = edits;
+    const errors = plan?.problems.filter(isError).length;
+    if (edits.isSending) {
+      return notice('accent', 'The daemon has these edits, and they can no longer be discarded. ',
+        'It may be waiting for a lock or a guard.');
+    }
+    if (refusal) {
+      return notice('bad', h('p', {}, h('strong', {}, verdictOn(refusal))),
+        !errors && h('p', 'said', sentence(refusal.message)));
+    }
+    return failure ? failureNotice(failure)
+      : Boolean(errors) && notice('warn', 'Settle what is marked below, and then commit.');
   }
 
   function draw() {
-    const { changes } = staging;
-    const lines = changes.map((change) => ({ path: change.path, row: showChange(change) }));
-    update(diff, changes.length ? h('div', 'card diff', groupedByKey(lines))
-      : blank('edit', 'No changes', 'What you edit is gathered here, to be committed together.'));
-    update(verdict, changes.length > 0 && showVerdict());
-    update(submit, busy ? 'Committing…' : `Commit ${count(changes.length, 'change')}`);
-    form.hidden = changes.length === 0;
+    update(diff, edits.all.length ? showDiff()
+      : blank('edit', 'No edits', 'What you edit is gathered here, to be committed together.'));
+    update(verdict, showVerdict());
+    update(submit, edits.isSending ? 'Committing…'
+      : plan && mayCommit() ? `Commit ${count(plan.outcome.total, 'change')}` : 'Commit');
+    submit.setAttribute('aria-disabled', String(!mayCommit()));
+    discarder.hidden = input.readOnly = edits.isSending;
+    if (input.value !== edits.message) input.value = edits.message;
+    form.hidden = edits.all.length === 0;
   }
 
   function discardAll() {
     openDialog({
-      title: `Discard ${count(staging.changes.length, 'change')}?`, action: 'Discard',
-      lead: 'Nothing in the metabase changes.', onSubmit: () => staging.remove(staging.changes),
+      title: `Discard ${count(edits.all.length, 'edit')}?`, action: 'Discard',
+      lead: 'Nothing in the metabase changes.', onSubmit: () => edits.remove(edits.all),
     });
   }
 
   /** @param {Event} event */
   async function commit(event) {
-    const { changes } = staging;
     event.preventDefault();
-    if (busy) return;
-    [busy, refused] = [true, null];
-    draw();
-    try {
-      await call('commit', { changes: forServer(changes), message });
-      const [{ path, kind }] = changes;
-      message = '';
-      if (form.isConnected) location.hash = keyUrl(kind === 'delete' ? parentOf(path) : path);
-      staging.remove(changes);
-      toast(`Committed ${count(changes.length, 'change')}.`);
-    } catch (error) {
-      const failure = asFailure(error);
-      refused = { failure, change: changes[failure.index ?? -1] };
-    }
-    busy = false;
-    draw();
+    if (!mayCommit()) return;
+    const [{ path, kind }] = edits.all;
+    const outcome = await edits.commit();
+    if (!outcome) return;
+    if (form.isConnected) location.hash = keyUrl(kind === 'delete' ? parentOf(path) : path);
+    toast(`Committed ${count(outcome.total, 'change')}.`);
   }
 
+  /** The plan that is being committed stays on show, or it would conflict with itself. */
   async function load() {
-    const paths = [...new Set(staging.changes.map((change) => change.path))];
-    const present = await Promise.all(paths.map(loadIfThere));
-    keys = new Map(paths.map((path, index) => [fold(path), present[index]]));
+    draw();
+    if (edits.isSending && plan) return;
+    try {
+      const made = edits.all.length ? await makePlan(edits.all) : null;
+      if (!edits.isSending || !plan) [plan, failure] = [made, null];
+    } catch (error) {
+      [plan, failure] = [null, asFailure(error)];
+    }
     draw();
   }
 
   const element = h('div', 'view',
-    heading('Review changes', 'They are committed together, or not at all.'), diff, verdict, form);
-  return { title: 'Review changes', element, load };
+    heading('Review changes', 'What your edits would do. All of it is committed, or none.'),
+    form, diff);
+  return {
+    title: 'Review changes', element, load, start: input,
+    get ticks() {
+      return Boolean(failure || plan?.problems.some(({ code }) => code === 'UNAVAILABLE'));
+    },
+  };
 }

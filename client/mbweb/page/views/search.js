@@ -2,11 +2,13 @@
 
 import { asFailure, call, readRecord } from '../api.js';
 import { h, update } from '../dom.js';
-import { count, excerpt, showValue } from '../format.js';
+import { count, excerpt, showReference, showValue } from '../format.js';
+import { keyUrl } from '../paths.js';
 import { roots } from '../session.js';
 import { blank, button, failureNotice, heading, keyLink } from '../widgets.js';
 
 const SCREENFUL = 50;
+const MOST_MATCHES = 8; // that the daemon gives of one key
 
 /** @typedef {import('../api.js').Replies['search'][0][0]} Hit */
 
@@ -35,7 +37,10 @@ async function* pagesOf(text) {
 function showHit([path, records], wanted) {
   return h('div', 'hit', keyLink(path, excerpt(path, wanted)),
     records.map(readRecord).map((record) => h('div', 'match',
-      h('span', 'name', excerpt(record.name, wanted)), showValue(record, { wanted }))));
+      h('span', 'name', excerpt(record.name, wanted)),
+      h('div', {}, showValue(record, { wanted }), showReference(record)))),
+    records.length === MOST_MATCHES && h('p', 'more aside', `These are its first ${MOST_MATCHES}. `,
+      h('a', { href: keyUrl(path, [['filter', wanted]]) }, 'Show all that match at this key')));
 }
 
 /** @param {KeyboardEvent} event */
@@ -47,9 +52,13 @@ function moveAmongHits(event) {
   next[event.key]?.querySelector('a')?.focus();
 }
 
-/** @param {import('../paths.js').Route} route @returns {import('../main.js').View} */
-export function searchView(route) {
-  const text = route.query.get('q') ?? '';
+/**
+ * @param {import('../paths.js').Route} route
+ * @param {import('../main.js').Memory} memory
+ * @returns {import('../main.js').View}
+ */
+export function searchView(route, memory) {
+  const text = route.query.get('q')?.trim() ?? '';
   const summary = h('span', { role: 'status' });
   const list = h('div', { class: 'card hits', onkeydown: moveAmongHits });
   const tail = h('div', 'tail');
@@ -59,7 +68,7 @@ export function searchView(route) {
 
   /** @type {?ReturnType<typeof newSearch>} */
   let shown = null;
-  let wanted = SCREENFUL;
+  let wanted = memory.wanted ?? SCREENFUL;
   let isClosed = false;
 
   /**
@@ -86,7 +95,7 @@ export function searchView(route) {
     update(list, hits.map((hit) => showHit(hit, text)));
     update(tail,
       !isDone && isPaused && button('Show more', () => {
-        wanted = (shown?.hits.length ?? 0) + SCREENFUL;
+        wanted = memory.wanted = (shown?.hits.length ?? 0) + SCREENFUL;
         goOn();
       }),
       isDone && hits.length === 0 && blank('search', text ? 'Nothing found' : 'Type to search',
@@ -105,7 +114,7 @@ export function searchView(route) {
   /** The first search shows as it goes. A later one takes its place only when it has caught up. */
   async function load() {
     const search = newSearch();
-    while (await step(search) && shown);
+    while (await step(search) && (shown || memory.scrollTop));
     shown = search;
     draw();
     goOn();

@@ -3,9 +3,10 @@
 import { call } from '../api.js';
 import { h, update } from '../dom.js';
 import { count, moment, remark, sentence, span } from '../format.js';
+import { areHostsKnown, attention } from '../hosts.js';
 import { session } from '../session.js';
 import { badge, heading, keyLink, notice, table } from '../widgets.js';
-import { sharesPanel } from './shares.js';
+import { showShare } from './shares.js';
 
 /**
  * @typedef {import('../api.js').Status} Status
@@ -51,15 +52,19 @@ const showLast = ({ time, result, message }) => (time
 const withCommands = (text) => sentence(text).split(/`(mbctl [^`]*)`/)
   .map((part, index) => (index % 2 ? h('code', {}, part) : part));
 
-/** @param {Status} status */
-function showAttention({ attention, shares }) {
-  if (attention.length === 0) {
-    // The daemon asks for attention only when a share has been offline for a while.
-    return shares.every((share) => share.state === 'following') &&
-      notice('good', h('strong', {}, 'Nothing needs attention.'));
+function showAttention() {
+  const all = attention();
+  if (session.outage) {
+    return notice('bad', h('strong', {}, 'The status is not known. '),
+      'What follows is the last that was heard.');
   }
-  return notice('bad', h('strong', {}, 'Needs attention'),
-    h('ul', 'attention', attention.map((text) => h('li', 'said', withCommands(text)))));
+  if (all.length > 0) {
+    return notice('bad', h('strong', {}, 'Needs attention'),
+      h('ul', 'attention', all.map((text) => h('li', 'said', withCommands(text)))));
+  }
+  if (!areHostsKnown()) return notice('plain', 'Waiting to hear from the other hosts…');
+  return notice('good', h('strong', {},
+    `Nothing ${session.rights.administrator ? '' : 'about your keys '}needs attention.`));
 }
 
 /** @param {Status} status */
@@ -135,37 +140,29 @@ function showHandles(handles) {
 function showRights() {
   const { rules } = session.rights;
   const rights = /** @type {const} */ (['read', 'write', 'secrets']);
-  return [
-    notice('plain', h('strong', {}, 'The daemon’s status is for administrators. '),
-      'That includes what needs attention, hand edits, guards and shares. ',
-      'You see your rights, and the handles on the keys that you may read.'),
-    tableSection('Your rights', 'No rule names you.', ['At or below', 'You may'],
-      rules.map((rule) =>
-        [keyLink(rule.path), rights.filter((right) => rule[right]).join(', ')
-          .replace('secrets', 'see secrets')])),
-  ];
+  return tableSection('Your rights', 'No rule names you.', ['Key', 'You may'],
+    rules.map((rule) => [
+      [keyLink(rule.path), ' ', remark(rule.subtree ? 'and below' : 'alone')],
+      rights.filter((right) => rule[right]).join(', ').replace('secrets', 'see secrets')]));
 }
 
 /** @returns {import('../main.js').View} */
 export function statusView() {
   const element = h('div', 'view status');
-  const showShares = sharesPanel(draw);
 
   /** @type {import('../api.js').Handle[]} */
   let handles = [];
 
   function draw() {
     const { status } = session;
-    if (!status) {
-      update(element, heading('Status', null), showRights(), showHandles(handles));
-      return;
-    }
-    const shares = showShares(status.shares);
+    if (!status) return;
+    const isWhole = Boolean(session.rights.administrator);
     update(element,
-      heading('Status', [`metabased ${status.version} in `, h('span', 'path', status.dir)]),
-      showAttention(status), showFigures(status),
-      shares.length > 0 && section('Shares', shares),
-      showHandEdit(status.last_edit), showPrograms(status), showHandles(handles));
+      heading('Status', [`metabased ${status.version}`,
+        ...isWhole ? [' in ', h('span', 'path', status.dir)] : [', as far as your keys go']]),
+      showAttention(), isWhole ? showFigures(status) : showRights(),
+      status.shares.length > 0 && section('Shares', status.shares.map(showShare)),
+      isWhole && showHandEdit(status.last_edit), showPrograms(status), showHandles(handles));
   }
 
   async function load() {
@@ -173,5 +170,5 @@ export function statusView() {
     draw();
   }
 
-  return { title: 'Status', element, load, ticks: true };
+  return { title: 'Status', element, load, redraw: draw, ticks: true };
 }

@@ -1,19 +1,27 @@
-// Who changed what, newest first, and undo.
+// Who changed what, newest first, and undo. Newer changes wait until they are asked for, since a
+// list that moved by itself would put another change's Undo under the pointer.
 
 import { asFailure, call } from '../api.js';
 import { showChanges, showOutcome } from '../changes.js';
 import { openDialog } from '../dialogs.js';
 import { h, update } from '../dom.js';
 import { clock, count, day, sentence } from '../format.js';
-import { viewUrl } from '../paths.js';
-import { rootOf, session } from '../session.js';
+import { keyUrl, viewUrl } from '../paths.js';
+import { may, rootOf } from '../session.js';
 import {
-  badge, blank, button, failureNotice, heading, keyPicker, notice, toast,
+  badge, blank, button, failureNotice, field, heading, keyPicker, notice, toast,
 } from '../widgets.js';
 
 /** @typedef {import('../api.js').Transaction} Transaction */
 
-const PAGE = 25; // as api.c asks for them
+const PAGE = 25;
+const FEW_CHANGES = 12;
+const MOST_CHANGES = 1000;
+
+const FILTERS = [
+  ['property', 'Property', 'text'], ['user', 'User', 'text'], ['from', 'From', 'date'],
+  ['until', 'Until', 'date'], ['inherited', 'With what it inherits', 'checkbox'],
+];
 
 /** @type {Record<string, string>} */
 const ROUTES = {
@@ -21,23 +29,31 @@ const ROUTES = {
   rollback: 'rollback', schema: 'schema', start: 'start-up',
 };
 
+/** An undo's dry run asks the guards, which may take long enough for another press. */
+let isChecking = false;
+
 /**
  * Shows what an undo would do, and does it if the user agrees.
- * @param {number} number
+ * @param {Transaction} entry
+ * @param {() => void} onDone
  */
-async function confirmUndo(number) {
+async function confirmUndo({ number, message }, onDone) {
+  if (isChecking) return;
+  isChecking = true;
   const title = `Undo change ${number}`;
   const onSubmit = async () => {
     await call('undo', { number });
     toast(`Change ${number} is undone.`);
+    onDone();
   };
   try {
-    const outcome = await call('check-undo', { number });
+    const outcome = await call('check-undo', { number }).finally(() => (isChecking = false));
     if (outcome.total === 0) {
       openDialog({ title }, notice('plain', 'All is already as it was before this change.'));
       return;
     }
-    const lead = 'This is a new change, which can be undone in its turn.';
+    const lead = [message && h('strong', 'said', `“${message}” `),
+      'The undo is a new change, which can be undone in its turn.'];
     openDialog({ title, lead, action: 'Undo', onSubmit }, showOutcome(outcome),
       outcome.problems.map((problem) => notice('warn', h('p', 'said', sentence(problem.message)))));
   } catch (error) {
@@ -45,36 +61,123 @@ async function confirmUndo(number) {
   }
 }
 
-/** @param {import('../paths.js').Route} route @returns {import('../main.js').View} */
-export function timelineView(route) {
+/**
+ * The daemon's time for the start of a day here, or of the day after it.
+ * @param {string} date
+ * @param {number} later in days
+ */
+function startOf(date, later) {
+  const start = new Date(`${date}T00:00`);
+  return Math.max(0, start.setDate(start.getDate() + later)) * 1000;
+}
+
+/** @param {URLSearchParams} query */
+function filtersOf(query) {
+  const [property, user, from, until, inherited] = FILTERS.map(([name]) => query.get(name));
+  return {
+    property, user, inherited: Boolean(inherited), sincetime: from && startOf(from, 0),
+    until: until && `time:${Math.max(0, startOf(until, 1) - 1)}`,
+  };
+}
+
+/** @param {string} path @param {URLSearchParams} query */
+function filterForm(path, query) {
+  const inputs = FILTERS.map(([name, , type]) => h('input', {
+    type, name, 'data-focus': name, autocomplete: 'off', spellcheck: 'false',
+    ...type === 'checkbox' ? { checked: query.has(name) } : { value: query.get(name) },
+  }));
+  const onPick = (/** @type {string} */ picked) => {
+    const given = inputs.filter((input) => input.checked || input.type !== 'checkbox')
+      .map(({ name, value }) => [name, value.trim()]).filter(([, value]) => value);
+    location.hash = viewUrl('timeline', [['path', picked], ...given]);
+  };
+  return keyPicker({ label: 'At or below', action: 'Show', value: path }, onPick,
+    FILTERS.map(([, label, type], index) => (type === 'checkbox'
+      ? h('label', 'check', inputs[index], label) : field(label, inputs[index]))));
+}
+
+/**
+ * The log of a mistyped path is empty too. Null if the key is there.
+ * @param {string} path
+ */
+async function blankIfMissing(path) {
+  try {
+    await call('children', { path });
+    return null;
+  } catch (error) {
+    if (asFailure(error).code !== 'PATH_NOT_FOUND') throw error;
+    return blank('search', 'No such key', h('span', 'said', sentence(asFailure(error).message)));
+  }
+}
+
+/**
+ * Links to a key as it was on either side of a change.
+ * @param {Transaction} entry
+ * @param {string} path
+ */
+function showPast({ number, changes }, path) {
+  const link = (/** @type {string} */ label, /** @type {string} */ unless, at = number) =>
+    !changes.some((change) => change.path === path && change.kind === unless) &&
+    h('a', { href: keyUrl(path, [['at', String(at)]]), 'data-focus': `${label} ${at} ${path}` },
+      label);
+  return may('read', path) &&
+    h('span', 'past', link('before', 'add', number - 1), link('after', 'delete'));
+}
+
+/**
+ * @param {import('../paths.js').Route} route
+ * @param {import('../main.js').Memory} memory
+ * @returns {import('../main.js').View}
+ */
+export function timelineView(route, memory) {
   const path = route.path ?? rootOf('/');
+  const filters = filtersOf(route.query);
+  const news = h('div', 'news');
   const list = h('div', 'timeline');
   const tail = h('div', 'tail');
 
-  /** @type {Transaction[]} */
-  let entries = [];
-  let hasOlder = false;
   /**
-   * Those that have been fetched with all their changes.
-   * @type {Map<number, Transaction>}
+   * `whole` has those that have been fetched with all their changes.
+   * @type {{entries: Transaction[], hasOlder: boolean, whole: Map<number, Transaction>}}
    */
-  const whole = new Map();
+  const shown = memory.shown ??= { entries: [], hasOlder: false, whole: new Map() };
+  const { whole } = shown;
+  /** @type {Transaction[]} */
+  let latest = [];
+  /** @type {?HTMLElement} */
+  let nothing = null;
+
+  const fetchLog = (before = Number.MAX_SAFE_INTEGER, most = PAGE, show = FEW_CHANGES) =>
+    call('log', { path, before, count: most, show, ...filters });
 
   /** @param {() => Promise<void>} action */
   const attempt = (action) => () =>
     action().then(draw, (error) => update(tail, failureNotice(asFailure(error))));
 
   const loadOlder = attempt(async () => {
-    const before = entries.at(-1)?.number;
-    const page = await call('log', { path, before });
-    if (before === entries.at(-1)?.number) entries = [...entries, ...page];
-    hasOlder = page.length === PAGE;
+    const before = shown.entries.at(-1)?.number;
+    const page = await fetchLog(before);
+    if (before === shown.entries.at(-1)?.number) shown.entries = [...shown.entries, ...page];
+    shown.hasOlder = page.length === PAGE;
   });
 
   /** @param {number} number */
   const loadWhole = (number) => attempt(async () => {
-    const [entry] = await call('transaction', { path, before: number + 1 });
+    const [entry] = await fetchLog(number + 1, 1, MOST_CHANGES);
     if (entry?.number === number) whole.set(number, entry);
+  });
+
+  /** What was fetched before is kept, if the newest page reaches back to it. */
+  function takeLatest() {
+    const overlap = shown.entries.findIndex((entry) => entry.number === latest.at(-1)?.number);
+    if (overlap < 0) shown.hasOlder = latest.length === PAGE;
+    shown.entries = overlap < 0 ? latest : [...latest, ...shown.entries.slice(overlap + 1)];
+  }
+
+  const showNewer = attempt(async () => {
+    latest = await fetchLog();
+    takeLatest();
+    element.scrollIntoView();
   });
 
   /** @param {Transaction} entry */
@@ -86,8 +189,8 @@ export function timelineView(route) {
 
   /** @param {Transaction} entry */
   function showEntry(entry) {
-    const { number, route: way, user, program, host } = entry;
-    const mayUndo = Boolean(session.rights.administrator) && !session.readOnly && way !== 'schema';
+    const { number, route: way, user, login, program, host } = entry;
+    const mayUndo = way !== 'schema' && entry.changes.some((change) => may('write', change.path));
     return h('article', { class: 'entry', 'data-number': number },
       h('time', {}, clock(entry.time)),
       h('div', 'card',
@@ -97,40 +200,43 @@ export function timelineView(route) {
               : count(entry.total, 'change'))),
             h('p', 'byline',
               user && h('strong', {}, user),
+              login && h('span', {}, 'for ', h('strong', {}, login)),
               host && h('span', {}, 'on ', h('strong', {}, host)),
               program && way !== 'edit' && h('span', {}, `with ${program}`),
               way !== 'api' && badge(ROUTES[way] ?? way, 'accent'),
               h('span', {}, `· change ${number}`))),
-          mayUndo && button('Undo', () => confirmUndo(number),
+          mayUndo && button('Undo', () => confirmUndo(entry, showNewer),
             { icon: 'undo', focus: `undo ${number}` })),
-        h('div', 'diff', showChanges(entry.changes), showRest(entry))));
+        h('div', 'diff', showChanges(entry.changes, (key) => showPast(entry, key)),
+          showRest(entry))));
   }
 
   function draw() {
+    const { entries, hasOlder } = shown;
+    const newer = latest.filter(({ number }) => number > (entries[0]?.number ?? 0)).length;
+    update(news, newer > 0 && button(
+      newer < PAGE ? `Show ${count(newer, 'newer change')}` : 'Show the newer changes', showNewer,
+      { style: 'primary', icon: 'up', focus: 'newer' }));
     update(list, entries.map((entry, index) => [
       (index === 0 || day(entry.time) !== day(entries[index - 1].time)) &&
         h('h2', {}, day(entry.time)),
       showEntry(whole.get(entry.number) ?? entry),
     ]));
-    update(tail, hasOlder && button('Show older', loadOlder), entries.length === 0 &&
-      blank('clock', 'No changes', 'The log has none at or below this key.'));
+    update(tail, hasOlder && button('Show older', loadOlder), entries.length === 0 && nothing);
   }
 
-  /** What was fetched before is kept, if the newest page reaches back to it. */
   async function load() {
-    const page = await call('log', { path, before: Number.MAX_SAFE_INTEGER });
-    const overlap = entries.findIndex((entry) => entry.number === page.at(-1)?.number);
-    if (overlap < 0) hasOlder = page.length === PAGE;
-    entries = overlap < 0 ? page : [...page, ...entries.slice(overlap + 1)];
+    latest = await fetchLog();
+    if (shown.entries.length === 0) takeLatest();
+    if (shown.entries.length === 0) {
+      nothing = await blankIfMissing(path) ?? blank('clock', 'No changes',
+        Object.values(filters).some(Boolean) ? 'None in the log matches these filters.'
+          : 'The log has none at or below this key.');
+    }
     draw();
   }
 
-  const picker = keyPicker({ label: 'At or below', action: 'Show', value: path }, (picked) => {
-    location.hash = viewUrl('timeline', [['path', picked]]);
-  });
-  const lead = session.rights.administrator ? 'Who changed what, by any route.'
-    : 'Who changed what, by any route. Only an administrator can undo a change.';
-  const element = h('div', 'view', heading('Timeline', lead), h('div', 'toolbar', picker), list,
-    tail);
+  const element = h('div', 'view', heading('Timeline', 'Who changed what, by any route.'),
+    filterForm(path, route.query), news, list, tail);
   return { title: 'Timeline', path: route.path ?? undefined, element, load };
 }

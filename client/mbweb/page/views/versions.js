@@ -28,7 +28,7 @@ export function versionsView(route) {
   /** @param {HTMLSelectElement} select @param {string[][]} choices @param {string} chosen */
   function fillChoices(select, choices, chosen) {
     const all = choices.some(([value]) => value === chosen) ? choices
-      : [...choices, [chosen, chosen]];
+      : [...choices, [chosen, chosen.replace('change:', 'After change ')]];
     update(select, all.map(([value, label]) =>
       h('option', { value, selected: value === chosen }, label)));
   }
@@ -40,7 +40,7 @@ export function versionsView(route) {
         return blank('check', 'No differences', 'The two are the same at and below this key.');
       }
       return [h('p', 'summary', h('strong', {}, count(outcome.total, 'difference'))),
-        showOutcome(outcome)];
+        ...showOutcome(outcome)];
     } catch (error) {
       if (asFailure(error).isOutage) throw error;
       return failureNotice(asFailure(error));

@@ -6,6 +6,7 @@
  * needs no lock, and neither does a list that is already known to fail.
  */
 #include "daemon/base/memory.h"
+#include "daemon/server/commands/change/fallbacks.h"
 #include "daemon/server/commands/change/operations_run.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/schema/describe.h"
@@ -199,12 +200,14 @@ static bool plan(struct call *call)
 	call->out = &call->offload.reply;
 	return render_definitions(call, &operations) &&
 	       render_outcome_rest(call, &transaction->changes, &operations.problems) &&
+	       (!call_has(call, OPTION_DRYRUN) ||
+		entry_fallbacks(call, operations.working_copy->root)) &&
 	       call_reply_fits(call, call->out->size) && call_end_plan(call);
 }
 
 static bool reply(struct call *call)
 {
-	render_commit_head(call, 1);
+	render_commit_head(call, 1 + call_has(call, OPTION_DRYRUN));
 	return call_send_offloaded(call);
 }
 

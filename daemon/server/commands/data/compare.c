@@ -153,9 +153,9 @@ static bool render_name(struct call *call, const char *name, struct side *from, 
 	bool is_secret = value_is_secret(old.record.value) || value_is_secret(new.record.value);
 	bool is_withheld = is_secret && !call_has(call, OPTION_REVEAL);
 
-	if (likeness == EQUAL && !is_secret)
+	if (likeness == EQUAL && !is_secret && !call_has(call, OPTION_ALL))
 		return false;
-	if (old.plain && new.plain && !is_withheld)
+	if (likeness == DIFFERENT && old.plain && new.plain && !is_withheld)
 		parts_find(&parts, operand_of(&old), operand_of(&new));
 	render_map(call, 5);
 	entry_string(call, "property", name);

@@ -1,0 +1,7 @@
+/* What a key has in force where a planned change gives it its own value, or takes that away. */
+#pragma once
+
+#include "daemon/server/call.h"
+
+/* Renders the entry `fallbacks` for the call's transaction, which would make the tree `after`. */
+bool entry_fallbacks(struct call *call, const struct key *after);
