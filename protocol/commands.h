@@ -241,7 +241,7 @@ enum command_trait {
 	X(get_draft, "drafts", REPEATS, OFFLOADED, \
 	  "GETDRAFT name [ID id] [SHOW n] [REVEAL]", "Reads a draft") \
 	X(commit_draft, "drafts", COMMITS, CHANGES_STORE, \
-	  "COMMITDRAFT name [ID id] [DRYRUN] [SHOW n]", "Commits a draft") \
+	  "COMMITDRAFT name [ID id] [DRYRUN] [UNGUARDED] [SHOW n]", "Commits a draft") \
 	X(drop_draft, "drafts", COMMITS, CHANGES_STORE, \
 	  "DROPDRAFT name [ID id]", "Discards a draft") \
 	\

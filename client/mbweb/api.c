@@ -121,10 +121,7 @@ static json_t *search(struct query *query)
 	return reply_to_json(page);
 }
 
-/*
- * A call is a function, or one request in which each $NAME stands for that argument. Each of its
- * options is sent if the argument of that name is true, or is a text, which then follows it.
- */
+/* A call is a function, or one request with options, in which $NAME stands for that argument. */
 static const struct call {
 	const char *name;
 	json_t *(*run)(struct query *query);
@@ -150,31 +147,30 @@ static const struct call {
 	{ "status", .words = { "STATUS" } },
 	{ "handles", .words = { "HANDLES" } },
 	{ "share", .words = { "SHARESTATUS", "$name" } },
+	{ "consumers", .words = { "CONSUMERS", "$path" } },
 	{ "share-consumers", .words = { "SHARECONSUMERS", "$name", "$path" } },
+	{ "drafts", .words = { "ENUMDRAFTS" } },
+	{ "draft", .words = { "GETDRAFT", "$name" }, .options = { "id" } },
 	{ "preview", .run = commit_preview, .changes = true },
 	{ "commit", .run = commit_edits, .changes = true },
 	{ "check-undo", .words = { "UNDO", "$number", "DRYRUN" }, .changes = true },
 	{ "undo", .words = { "UNDO", "$number" }, .changes = true },
+	{ "check-draft", .words = { "COMMITDRAFT", "$name", "ID", "$id", "DRYRUN", "UNGUARDED" },
+	  .changes = true },
+	{ "commit-draft", .words = { "COMMITDRAFT", "$name", "ID", "$id" }, .changes = true },
+	{ "drop-draft", .words = { "DROPDRAFT", "$name", "ID", "$id" }, .changes = true },
 };
 
 static json_t *relay(struct query *query, const struct call *call)
 {
-	const char *words[MOST_WORDS + 2 * MOST_OPTIONS] = { 0 };
+	const char *words[MOST_WORDS] = { 0 };
 	size_t count = 0;
 
 	for (const char *const *word = call->words; *word; word++)
 		words[count++] =
 			**word == '$' ? query_text(query, query->arguments, *word + 1) : *word;
-	for (const char *const *option = call->options; *option; option++) {
-		const char *text = query_option(query, *option);
 
-		if (text || query_flag(query, *option))
-			words[count++] = *option;
-		if (text)
-			words[count++] = text;
-	}
-
-	OWNED mb_reply *reply = query_send(query, words);
+	OWNED mb_reply *reply = query_send_with(query, words, call->options);
 
 	return reply_to_json(reply);
 }

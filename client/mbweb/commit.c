@@ -243,10 +243,12 @@ static void add_indexes(const struct commit *commit, json_t *problems)
 	}
 }
 
-/* `option` and `argument` are the last two words of the request. */
+/* `option` and `argument` are two more words for the request. */
 static json_t *send_edits(struct query *query, bool with_conditions, const char *option,
 			  const char *argument)
 {
+	static const char *const options[] = { "draft", NULL };
+	const char *const words[] = { "CHANGE", "", "UPLOADED", option, argument, NULL };
 	CLEANUP(commit_deinit) struct commit commit = { query, .operations.secret = true };
 
 	if (with_conditions)
@@ -256,7 +258,7 @@ static json_t *send_edits(struct query *query, bool with_conditions, const char 
 							    commit.operations.size)))
 		return NULL;
 
-	OWNED mb_reply *reply = ASK(query, "CHANGE", "", "UPLOADED", option, argument);
+	OWNED mb_reply *reply = query_send_with(query, words, options);
 	json_t *outcome = reply_to_json(reply);
 
 	add_indexes(&commit, json_object_get(outcome, "problems"));

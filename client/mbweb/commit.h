@@ -4,7 +4,10 @@
 
 #include "client/mbweb/query.h"
 
-/* Commits them as one transaction with `message`, unless one would overwrite someone's work. */
+/*
+ * Commits them as one transaction with `message`, unless one would overwrite someone's work. With
+ * `draft`, it stores them under that name instead.
+ */
 json_t *commit_edits(struct query *query);
 
 /*

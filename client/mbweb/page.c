@@ -29,6 +29,8 @@
 	X(tree,     "tree.js",           SCRIPT) \
 	X(widgets,  "widgets.js",        SCRIPT) \
 	X(compare,  "views/compare.js",  SCRIPT) \
+	X(consumers, "views/consumers.js", SCRIPT) \
+	X(drafts,   "views/drafts.js",   SCRIPT) \
 	X(key,      "views/key.js",      SCRIPT) \
 	X(review,   "views/review.js",   SCRIPT) \
 	X(search,   "views/search.js",   SCRIPT) \

@@ -67,6 +67,24 @@ mb_reply *query_send(struct query *query, const char *const *words)
 	return reply;
 }
 
+mb_reply *query_send_with(struct query *query, const char *const *words, const char *const *options)
+{
+	CLEANUP(buffer_deinit) struct buffer all = { 0 };
+
+	for (; *words; words++)
+		buffer_append(&all, words, sizeof(*words));
+	for (; *options; options++) {
+		const char *text = query_option(query, *options);
+
+		if (text || query_flag(query, *options))
+			buffer_append(&all, options, sizeof(*options));
+		if (text)
+			buffer_append(&all, &text, sizeof(text));
+	}
+	buffer_append(&all, words, sizeof(*words)); /* the NULL */
+	return query_send(query, (const void *)all.data);
+}
+
 json_t *reply_to_json(const mb_reply *reply)
 {
 	json_t *whole = NULL;

@@ -31,6 +31,13 @@ bool query_flag(const struct query *query, const char *name);
 /* Sends words up to a NULL, unless the query has failed. NULL after a failure. */
 mb_reply *query_send(struct query *query, const char *const *words);
 
+/*
+ * The same, followed by options. Each is sent if the argument of that name is true, or is a text,
+ * which then follows it. Both lists end with a NULL.
+ */
+mb_reply *query_send_with(struct query *query, const char *const *words,
+			  const char *const *options);
+
 #define ASK(query, ...) query_send(query, (const char *const[]){ __VA_ARGS__, NULL })
 
 /* A map becomes an object. */

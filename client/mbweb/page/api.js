@@ -18,20 +18,27 @@
  *   Comparison
  * @typedef {{kind: string, path: string, property?: string, from?: string, time?: number,
  *   old?: WireRecord | string | null, new?: WireRecord | string | null, parts?: Part[]}} Change
- * @typedef {{number: number, time: number, user: string, program: string, pid: number,
- *   login: string, host: string, route: string, message: string, total: number,
- *   changes: Change[]}} Transaction
+ * @typedef {{time: number, user: string, program: string, login: string, host: string,
+ *   route: string, message: string, total: number}} Authored
+ * @typedef {Authored & {number: number, changes: Change[], draft?: string, proposer?: string}}
+ *   Transaction
+ * @typedef {Authored & {name: string, id: string, path: string, share: string, expires: number}}
+ *   Draft
+ * @typedef {{name: string, old: ?Record<string, any>, new: ?Record<string, any>}} Redefinition
  * @typedef {{severity: string, line: number, column: number, path: string, property: string,
  *   message: string, code: string, rule: string, index?: number}} Problem
  * @typedef {{number: number, total: number, changes: Change[], problems: Problem[],
- *   results: Change[], total_results: number, fallbacks?: [string, WireRecord][]}} Outcome
+ *   results: Change[], total_results: number, fallbacks?: [string, WireRecord][],
+ *   definitions?: Redefinition[], draft?: string}} Outcome
  *
- * @typedef {{path: string, subtree: number, read: number, write: number, secrets: number}} Rule
+ * @typedef {{path: string, subtree: number, read: number, propose: number, write: number,
+ *   secrets: number}} Rule
  * @typedef {{user: string, administrator: number, rules: Rule[]}} Rights
  * @typedef {{path: string, pid: number, user: string, program: string}} Client
  * @typedef {Client & {handle: number, access: string, waiting: number, age_ms: number}} Handle
  * @typedef {Client & {time: number, result: string, message: string}} Reporter
- * @typedef {Client & {name: string, state: string, number: number, message: string}} Consumer
+ * @typedef {Client & {name: string, state: string, number: number, first: number, ended: number,
+ *   message: string}} Consumer
  * @typedef {{name: string, path: string, state: string, problem: string, position: number,
  *   lag: number, read_only: number, host: string}} Share
  * @typedef {{name: string, position: number, state: string, problem: string, time: number,
@@ -43,7 +50,6 @@
  *   pending_changes: number, save_in_seconds: ?number, last_edit: ?HandEdit,
  *   last_save: ?{time: number, result: string, message: string},
  *   guards: (Reporter & {name: string, key: string, state: string, deciding: number})[],
- *   consumers: Consumer[],
  *   shares: Share[], attention: string[], counters: Record<string, number>}} Status
  */
 
@@ -68,13 +74,19 @@
  *   status: Status,
  *   handles: Handle[],
  *   share: {host: string, position: number, hosts: Host[], hosts_error: string},
- *   'share-consumers': {host: string, position: number, state: string, hosts_error: string,
- *     hosts: {name: string, state: string, position: number, same_history: number,
- *       consumers: Consumer[]}[]},
+ *   consumers: {consumers: Consumer[], shares: string[]},
+ *   'share-consumers': {host: string, position: number, lag: number, state: string,
+ *     hosts_error: string, hosts: {name: string, state: string, position: number,
+ *       same_history: number, consumers: Consumer[], unlisted: number}[]},
+ *   drafts: Draft[],
+ *   draft: Draft & Outcome,
  *   preview: Outcome,
  *   commit: Outcome,
  *   'check-undo': Outcome,
  *   undo: Outcome,
+ *   'check-draft': Outcome,
+ *   'commit-draft': Outcome,
+ *   'drop-draft': string,
  * }} Replies
  */
 
@@ -106,6 +118,16 @@ export class Failure extends Error {
     return ['NO_SERVER', 'NO_TOKEN', 'NO_DAEMON', 'DISCONNECTED', 'SHUTTING_DOWN', 'TIMED_OUT']
       .includes(this.code);
   }
+}
+
+/**
+ * Throws the first error that an outcome has.
+ * @param {Outcome} outcome
+ */
+export function checked(outcome) {
+  const error = outcome.problems.find(isError);
+  if (error) throw new Failure(error);
+  return outcome;
 }
 
 /**

@@ -84,7 +84,7 @@ function typeOf({ marks, type }) {
   return marks & MARK.scoped && type === 'STRING' ? 'string' : type;
 }
 
-/** @param {Shown} side */
+/** @param {{attributes: number}} side */
 function attributesOf({ attributes }) {
   const names = Object.entries(ATTRIBUTE).filter(([, bit]) => attributes & bit);
   const unnamed = names.reduce((rest, [, bit]) => rest & ~bit, attributes);
@@ -176,9 +176,12 @@ export function groupedByKey(lines, beside) {
     h('div', 'key-changes', h('div', 'where', keyLink(path), beside?.(path)), rows));
 }
 
-/** @param {Change[]} changes @param {(path: string) => Content} [beside] */
-export const showChanges = (changes, beside) =>
-  groupedByKey(changes.map((change) => ({ path: change.path, row: rowOf(change) })), beside);
+/**
+ * @param {Change[]} changes
+ * @param {{beside?: (path: string) => Content, fallbacks?: Outcome['fallbacks']}} options
+ */
+export const showChanges = (changes, { beside, fallbacks } = {}) => groupedByKey(
+  changes.map((change) => ({ path: change.path, row: rowOf(change, fallbacks) })), beside);
 
 /** @param {number} shown @param {number} total */
 export const showRest = (shown, total) => total > shown &&
@@ -190,9 +193,35 @@ export function showResults({ results, total_results: total }) {
     h('div', 'card diff', showChanges(results), showRest(results.length, total)));
 }
 
+/**
+ * An entry of a definition as text, or null if it says nothing.
+ * @param {?Record<string, any>} definition
+ * @param {string} entry
+ */
+function entryText(definition, entry) {
+  const value = definition?.[entry];
+  if (!value || value.length === 0 || entry === 'id') return null;
+  if (entry === 'default') return wordsOf(readRecord(value)).join('\n');
+  if (entry === 'attributes') return attributesOf({ attributes: value });
+  return [value].flat().map((item) => (item.name ? `${item.name}=${item.mask}` : item)).join(', ');
+}
+
+/** @param {import('./api.js').Redefinition} redefinition */
+function showRedefinition({ name, old, new: now }) {
+  const parts = Object.keys({ ...old, ...now })
+    .map((place) => ({ place, old: entryText(old, place), new: entryText(now, place) }))
+    .filter((part) => part.old !== part.new);
+  return changeRow(old && now ? 'changed' : now ? 'added' : 'removed', name,
+    sides(null, null, parts));
+}
+
 /** @param {Outcome} outcome */
 export function showOutcome(outcome) {
-  const { changes, total } = outcome;
-  return [h('div', 'card diff', showChanges(changes), showRest(changes.length, total)),
+  const { changes, total, fallbacks, definitions = [] } = outcome;
+  return [
+    h('div', 'card diff',
+      definitions.length > 0 && h('div', 'key-changes',
+        h('div', 'where', 'The schema'), definitions.map(showRedefinition)),
+      showChanges(changes, { fallbacks }), showRest(changes.length, total)),
     showResults(outcome)];
 }

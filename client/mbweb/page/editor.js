@@ -27,7 +27,8 @@ const REFERENCE_HINT = '${name} is a value of the key that is read, and ${/path:
 const refusal = (message) => new Failure({ code: 'INVALID_DATA', message });
 
 /** @param {string} path */
-export const mayEdit = (path) => may('write', path) && !edits.isDeleted(path) && !edits.isSending;
+export const mayEdit = (path) =>
+  may('propose', path) && !edits.isDeleted(path) && !edits.isSending;
 
 /** @param {Edit} edit of a value */
 export const showEditBadge = ({ kind, from }) => badge(

@@ -1,8 +1,9 @@
 // The edits that the user has made and not yet committed, and their commit. They outlast a reload
 // of the tab, except for secrets, which are never stored.
 
-import { ATTRIBUTE, Failure, asFailure, call, isError } from './api.js';
+import { ATTRIBUTE, Failure, asFailure, call, checked } from './api.js';
 import { isWithin, parentOf, same } from './paths.js';
+import { may } from './session.js';
 
 /**
  * mbweb's commit.c explains `old`, `since` and `sources`. `after` is only for showing the edit.
@@ -12,13 +13,23 @@ import { isWithin, parentOf, same } from './paths.js';
  *   property?: string, words?: string[], header?: string[], key_type?: string, from?: string,
  *   sources?: (Basis & {path: string, property: string})[], after?: import('./format.js').Shown,
  * }} Edit
+ *
+ * @typedef {'commit' | 'draft'} Way
+ * @typedef {{message: string, way: Way, name: string}} Details how the edits are to be sent
  */
 
 const STORAGE_KEY = 'edits';
 
-/** @type {{all: readonly Edit[], message: string, isSending: boolean}} */
+/** @type {Details} */
+const NO_DETAILS = { message: '', way: 'commit', name: '' };
+
+/**
+ * `unkept` has the secrets that a reload has dropped.
+ * @type {{all: readonly Edit[], details: Details, isSending: boolean,
+ *   unkept: {path: string, property?: string}[]}}
+ */
 const state = JSON.parse(sessionStorage.getItem(STORAGE_KEY) ?? 'null') ??
-  { all: [], message: '', isSending: false };
+  { all: [], details: NO_DETAILS, isSending: false, unkept: [] };
 
 /** @type {?Failure} */
 let refusal = state.isSending
@@ -33,8 +44,10 @@ const isSecret = (edit) => Boolean((edit.after?.attributes ?? 0) & ATTRIBUTE.sec
 function store() {
   try {
     const all = state.all.filter((edit) => !isSecret(edit));
-    sessionStorage.setItem(STORAGE_KEY,
-      JSON.stringify({ ...state, all, message: all.length ? state.message : '' }));
+    const unkept = [...edits.unkept, ...state.all.filter(isSecret)]
+      .map(({ path, property }) => ({ path, property }));
+    if (all.length === 0) sessionStorage.removeItem(STORAGE_KEY);
+    else sessionStorage.setItem(STORAGE_KEY, JSON.stringify({ ...state, all, unkept }));
   } catch {
     sessionStorage.removeItem(STORAGE_KEY); // too large for the browser's storage
   }
@@ -55,7 +68,7 @@ function inOrder(all) {
 function replaceAll(all) {
   if (state.isSending) return;
   state.all = inOrder(all);
-  if (all.length === 0) state.message = '';
+  if (all.length === 0) [state.details, state.unkept] = [NO_DETAILS, []];
   refusal = null;
   store();
   onChange();
@@ -63,6 +76,13 @@ function replaceAll(all) {
 
 /** @param {readonly Edit[]} all */
 const forServer = (all) => all.map((edit) => ({ ...edit, after: undefined }));
+
+/** @param {readonly Edit[]} some */
+const areAllowed = (some) =>
+  some.every(({ kind, path }) => may('write', kind === 'delete' ? parentOf(path) : path));
+
+/** @param {readonly Edit[]} some @returns {Way} */
+const wayFor = (some) => (areAllowed(some) ? state.details.way : 'draft');
 
 addEventListener('beforeunload', (event) => {
   if (state.all.length > 0) event.preventDefault();
@@ -83,13 +103,26 @@ export const edits = {
     return refusal;
   },
 
-  get message() {
-    return state.message;
+  /** Whether the user may commit them, and not only propose them. */
+  get areAllowed() {
+    return areAllowed(state.all);
   },
 
-  set message(text) {
-    state.message = text;
-    store();
+  /** @returns {Details} */
+  get details() {
+    return { ...state.details, way: wayFor(state.all) };
+  },
+
+  /** @param {Partial<Details>} some */
+  setDetails(some) {
+    state.details = { ...state.details, ...some };
+    if (some.way) replaceAll([...state.all]); // which has them checked anew
+    else store();
+  },
+
+  /** @returns {typeof state.unkept} */
+  get unkept() {
+    return state.unkept.filter(({ path, property }) => !edits.find(path, property));
   },
 
   /** @param {() => void} listener */
@@ -143,15 +176,15 @@ export const edits = {
   },
 
   /** Gives the outcome, or null after a refusal. */
-  async commit() {
+  async send() {
+    const { message, way, name } = edits.details;
     [state.isSending, refusal] = [true, null];
     store();
     onChange();
     try {
-      const outcome = await call('commit', { edits: forServer(state.all), message: state.message });
-      const error = outcome.problems.find(isError);
-      if (error) throw new Failure(error);
-      [state.all, state.message] = [[], ''];
+      const outcome = checked(await call('commit',
+        { edits: forServer(state.all), message, draft: way === 'draft' && name.trim() }));
+      [state.all, state.details, state.unkept] = [[], NO_DETAILS, []];
       return outcome;
     } catch (error) {
       refusal = asFailure(error);
@@ -170,7 +203,9 @@ export const edits = {
  * @param {{unconditional?: boolean}} [options] to pass over what others have changed meanwhile
  */
 export async function preview(some, options = {}) {
-  const outcome = await call('preview', { edits: forServer(some), ...options });
+  // The draft's own name may be unfinished, or taken.
+  const draft = wayFor(some) === 'draft' && crypto.randomUUID();
+  const outcome = await call('preview', { edits: forServer(some), draft, ...options });
   /** @type {(import('./api.js').Problem & {edit?: Edit})[]} */
   const problems = outcome.problems.map((one) => ({ ...one, edit: some[one.index ?? -1] }));
   return { ...outcome, problems };

@@ -73,11 +73,11 @@ export async function watchHosts(onNews) {
   nextTime = session.status?.shares.length ? performance.now() + FETCH_MS : 0;
 }
 
-/** @param {Share} share */
+/** @param {{name: string}} share */
 export const hostsOf = (share) => known.get(share.name);
 
 /** @param {Host} host */
-function troubleOf(host) {
+export function troubleOf(host) {
   if (!host.live) return 'has shut down';
   if (host.state !== 'following') return `is ${host.state}${host.problem && ': '}${host.problem}`;
   if (host.problem) return `reports: ${host.problem}`;

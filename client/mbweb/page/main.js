@@ -10,6 +10,8 @@ import { keyUrl, parseRoute, viewUrl } from './paths.js';
 import { follow, roots, session } from './session.js';
 import { drawTree, refreshTree, selectInTree } from './tree.js';
 import { compareView } from './views/compare.js';
+import { consumersView } from './views/consumers.js';
+import { draftsView } from './views/drafts.js';
 import { keyView } from './views/key.js';
 import { reviewView, verdictOn } from './views/review.js';
 import { searchView } from './views/search.js';
@@ -36,13 +38,15 @@ import { badge, blank } from './widgets.js';
 /** @type {Map<string, (route: import('./paths.js').Route, memory: Memory) => View>} */
 const VIEWS = new Map(Object.entries({
   keys: keyView, compare: compareView, timeline: timelineView, versions: versionsView,
-  status: statusView, search: searchView, review: reviewView,
+  status: statusView, search: searchView, review: reviewView, drafts: draftsView,
+  consumers: consumersView,
 }));
 
 /** @type {[string, string, import('./icons.js').IconName][]} */
 const TABS = [
-  ['keys', 'Keys', 'tree'], ['compare', 'Compare', 'columns'], ['timeline', 'Timeline', 'clock'],
-  ['versions', 'Versions', 'layers'], ['status', 'Status', 'pulse'],
+  ['keys', 'Keys', 'tree'], ['compare', 'Compare', 'columns'], ['drafts', 'Drafts', 'draft'],
+  ['timeline', 'Timeline', 'clock'], ['versions', 'Versions', 'layers'],
+  ['consumers', 'Consumers', 'program'], ['status', 'Status', 'pulse'],
 ];
 
 const TYPING_MS = 120;
@@ -162,7 +166,7 @@ function showPending() {
   const { all, isSending, refusal } = edits;
   const some = h('strong', {}, count(all.length, 'edit'));
   return [
-    isSending ? h('span', {}, 'Committing ', some, '…')
+    isSending ? h('span', {}, edits.details.way === 'draft' ? 'Saving ' : 'Committing ', some, '…')
       : refusal ? h('span', 'refused said', h('strong', {}, verdictOn(refusal)), ' ',
         sentence(refusal.message))
         : h('span', {}, some, ' not yet committed'),
@@ -180,7 +184,7 @@ function drawFrame() {
   update(byId('tabs'), TABS.map(([name, label, symbol]) => h('a', {
     href: name === 'keys' ? keyUrl(lastKey || (roots()[0] ?? '/')) : viewUrl(name),
     'aria-current': name === view && 'page', 'data-focus': `tab ${name}`,
-  }, icon(symbol), label, name === 'status' && alarms > 0 &&
+  }, icon(symbol), h('span', 'label', label), name === 'status' && alarms > 0 &&
     h('span', { class: 'alarm', title: 'Needs attention' }, alarms))));
   update(byId('identity'),
     session.readOnly && badge('read-only'),

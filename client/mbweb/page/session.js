@@ -32,10 +32,11 @@ function covers(rule, path) {
   return isWithin(path, rule.path) && (rule.subtree === 1 || isWithin(rule.path, path));
 }
 
-/** @param {'read' | 'write' | 'secrets'} right @param {string} path */
+/** @param {'read' | 'propose' | 'write' | 'secrets'} right @param {string} path */
 export function may(right, path) {
-  return !(right === 'write' && session.readOnly) &&
-    session.rights.rules.some((rule) => rule[right] && covers(rule, path));
+  const isChange = right === 'write' || right === 'propose';
+  return !(isChange && session.readOnly) && session.rights.rules.some((rule) =>
+    (rule[right] || (isChange && rule.write)) && covers(rule, path));
 }
 
 /** The topmost keys that the user may read. */

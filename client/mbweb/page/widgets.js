@@ -1,6 +1,6 @@
 // The small parts that several views are made of.
 
-import { asFailure, call } from './api.js';
+import { asFailure, call, isError } from './api.js';
 import { byId, classes, h, update } from './dom.js';
 import { sentence } from './format.js';
 import { icon } from './icons.js';
@@ -15,6 +15,16 @@ import { may, roots } from './session.js';
 
 const TOAST_MS = 5000;
 const MOST_SUGGESTIONS = 100;
+
+/** @type {Record<string, string>} */
+const ROUTES = { edit: 'hand edit', adopt: 'adopted file', start: 'start-up' };
+
+/** @type {Record<string, Tone>} */
+const TONES = {
+  applied: 'good', approved: 'good', well: 'good', partial: 'warn', ignored: 'warn',
+  warning: 'warn', refused: 'warn', checking: 'accent', behind: 'warn', silent: 'warn',
+  rejected: 'bad', failed: 'bad', error: 'bad',
+};
 
 /**
  * @param {string} label
@@ -43,6 +53,19 @@ export const linkButton = (label, href, name) =>
 /** @param {string} text @param {Tone} [tone] */
 export const badge = (text, tone = 'plain') => h('span', `badge ${tone}`, text);
 
+/** @param {string} result one of the daemon's words for how something went */
+export const resultBadge = (result) => badge(result, TONES[result]);
+
+/** @param {import('./api.js').Authored} authored @param {Content[]} more */
+export function byline({ user, login, host, program, route }, ...more) {
+  return h('p', 'byline',
+    user && h('strong', {}, user),
+    login && h('span', {}, 'for ', h('strong', {}, login)),
+    host && h('span', {}, 'on ', h('strong', {}, host)),
+    program && route !== 'edit' && h('span', {}, `with ${program}`),
+    route !== 'api' && badge(ROUTES[route] ?? route, 'accent'), ...more);
+}
+
 /**
  * A link if the user may read the key.
  * @param {string} path
@@ -64,6 +87,13 @@ export function notice(tone, ...content) {
 
 /** @param {import('./api.js').Failure} failure */
 export const failureNotice = (failure) => notice('bad', h('p', 'said', sentence(failure.message)));
+
+/** @param {import('./api.js').Problem} problem */
+export function problemNotice(problem, withPlace = true) {
+  const place = withPlace ? [problem.path, problem.property].filter(Boolean) : [];
+  return notice(isError(problem) ? 'bad' : 'warn',
+    h('p', 'said', sentence([...place, problem.message].join(': '))));
+}
 
 /**
  * What a view shows in place of a list.
@@ -87,8 +117,9 @@ export function table(columns, rows) {
     h('tbody', {}, rows.map((cells) => h('tr', {}, cells.map((cell) => h('td', {}, cell)))))));
 }
 
-/** @param {string} label @param {HTMLElement} control */
-export const field = (label, control) => h('label', 'field', h('span', {}, label), control);
+/** @param {string} label @param {HTMLElement} control @param {string} [style] */
+export const field = (label, control, style) =>
+  h('label', classes('field', style), h('span', {}, label), control);
 
 /** @param {string} text */
 export function toast(text) {

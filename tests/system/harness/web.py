@@ -180,7 +180,7 @@ class Page:
         """From any view, as far as pressing the button."""
         self.review()
         self.wait_for_text(".commit [aria-disabled=false]")
-        self.type(".commit input", message + "\n")
+        self.type(".commit [name=message]", message + "\n")
 
     def commit(self, message=""):
         self.submit(message)

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from harness import Daemon, metabase_xml
+from harness.references import SECRET, commit, define, put
 from harness.web import Page, Web, start_chromium
 
 NUMBERS = itertools.count(1)
@@ -56,3 +57,14 @@ def page(chromium, common):
     opened.top = f"/app{next(NUMBERS)}"
     yield opened
     opened.leave()
+
+
+@pytest.fixture
+def app(page):
+    """A scope, and its key prod."""
+    top, prod = page.top, f"{page.top}/prod"
+    commit(page.client, ("MAKEKEY", prod), define(top, "port", "int", "DEFAULT", 80),
+           define(top, "host"), define(top, "text"), define(top, "hosts", "list"),
+           define(top, "token", "string", *SECRET), put(top, "host", "base"),
+           put(prod, "host", "db1"), put(prod, "port", 443))
+    return top, prod

@@ -2,24 +2,11 @@
 
 import json
 
-import pytest
-
 from harness import OTHER_USER, needs_root
 from harness.api import change
-from harness.references import SECRET, commit, define, put, refer
+from harness.references import commit, define, put, refer
 from harness.sharing import listed, settle
 from harness.web import row
-
-
-@pytest.fixture
-def app(page):
-    """A scope, and its key prod."""
-    top, prod = page.top, f"{page.top}/prod"
-    commit(page.client, ("MAKEKEY", prod), define(top, "port", "int", "DEFAULT", 80),
-           define(top, "host"), define(top, "text"), define(top, "hosts", "list"),
-           define(top, "token", "string", *SECRET), put(top, "host", "base"),
-           put(prod, "host", "db1"), put(prod, "port", 443))
-    return top, prod
 
 
 def test_the_review_shows_what_takes_over_and_all_that_a_deletion_takes(page, app):
@@ -163,10 +150,12 @@ def test_the_message_goes_with_its_edits_and_the_keyboard_reaches_the_review(pag
     page.press("Discard the edit of port")
     page.go_to_key(prod)
     page.edit("port", "2")
+    page.edit("token", "hunter2")
     page.driver.refresh()
     page.wait_for_text("#pending", "1 edit")
     page.keys("TAB", "TAB", "ENTER")
     page.wait_for_text(".commit input:focus")
+    page.wait_for_text(".notice", f"The secret token at {prod} is no longer among these edits")
     page.keys("Kept")
     page.driver.refresh()
     page.wait_for_text(".commit:has(input:focus) [aria-disabled=false]")
@@ -253,7 +242,7 @@ def test_an_ordinary_user_promotes_and_undoes_in_a_share(hosts, browse):
     assert settle(a, b)[prod] == {"port": "2"}
     page.go(f"#/timeline?path={prod}", "Timeline")
     page.click(".entry:first-of-type .button")
-    page.wait_for_text("dialog del", "2")
+    page.wait_for_texts("dialog :is(del, ins, .remark)", ["2", "1", f"then inherited from {top}"])
     page.press("Undo")
     page.wait_for_text(".toast", "undone")
     assert settle(a, b)[prod] == {}
@@ -264,6 +253,7 @@ def test_an_ordinary_user_promotes_and_undoes_in_a_share(hosts, browse):
     b.kill_agent()
     a.client.put(prod, "port", 3)
     page.wait_for_texts(".share td:nth-child(3)", [str(a.position()), str(b.position())])
+    assert not page.texts(".share td .badge.warn")  # a report may well take a moment
     page.wait_for_text(".attention", "The host b of the share shop has not reported")
     assert page.texts(".share td .badge.warn") == ["silent", "1 behind"]
 

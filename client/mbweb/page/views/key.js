@@ -250,15 +250,16 @@ export function keyView(route, memory) {
           key.keyType && badge(key.keyType.name),
           key.scope && badge(same(key.scope, key.path) ? 'scope' : `scope ${key.scope}`, 'accent'),
           share && badge(`share ${share.name}`, 'accent'),
-          !may('write', key.path) && badge('read-only')),
+          !may('write', key.path) && badge(may('propose', key.path) ? 'drafts only' : 'read-only')),
         key.keyType?.description && h('p', 'lead', key.keyType.description)),
       !edits.isAdded(key.path) && h('div', 'tools',
         linkButton('Compare', compareUrl(), 'columns'),
-        linkButton('Timeline', viewUrl('timeline', [['path', key.path]]), 'clock')));
+        linkButton('Timeline', viewUrl('timeline', [['path', key.path]]), 'clock'),
+        linkButton('Consumers', viewUrl('consumers', [['path', key.path]]), 'program')));
   }
 
   function draw() {
-    const mayDelete = key.path !== '/' && may('write', parentOf(key.path)) &&
+    const mayDelete = key.path !== '/' && may('propose', parentOf(key.path)) &&
       !edits.find(key.path);
     update(head, showHeading(), showFate(), showLacks(key.problems), showChildren());
     update(tools, isWritable() && [

@@ -13,8 +13,9 @@ import { count, isLong, remark, sentence, showValue } from '../format.js';
 import { fold, isWithin, keyUrl, parentOf, same, viewUrl } from '../paths.js';
 import { basisOf, byName, loadKey, sourcesOf } from '../settings.js';
 import {
-  blank, button, failureNotice, field, heading, iconButton, notice, toast,
+  blank, button, failureNotice, field, heading, iconButton, keyLink, notice, problemNotice, toast,
 } from '../widgets.js';
+import { draftUrl } from './drafts.js';
 
 /**
  * @typedef {import('../api.js').Change} Change
@@ -24,6 +25,9 @@ import {
 
 const UNKNOWN = 'It is not known whether this was committed. Look at the timeline before you try ' +
   'again.';
+
+/** @type {[import('../edits.js').Way, string][]} */
+const WAYS = [['commit', 'Commit now'], ['draft', 'Save as a draft']];
 
 /** @type {Record<string, string>} */
 const VERDICTS = {
@@ -35,7 +39,8 @@ const VERDICTS = {
 };
 
 /** @param {import('../api.js').Failure} refusal */
-export const verdictOn = (refusal) => VERDICTS[refusal.code] ?? 'Nothing was committed.';
+export const verdictOn = (refusal) => VERDICTS[refusal.code] ??
+  `Nothing was ${edits.details.way === 'draft' ? 'saved' : 'committed'}.`;
 
 /** @param {string} path */
 async function loadIfThere(path) {
@@ -125,11 +130,25 @@ function showOrphan({ path, since }) {
     h('div', 'tools', button('Add the key again', () => edits.add({ kind: 'add', path, since }))));
 }
 
-/** @param {import('../api.js').Problem} problem @param {boolean} withPlace */
-function showProblem(problem, withPlace) {
-  const place = withPlace ? [problem.path, problem.property].filter(Boolean) : [];
-  return notice(isError(problem) ? 'bad' : 'warn',
-    h('p', 'said', sentence([...place, problem.message].join(': '))));
+/** @param {{path: string, property?: string}} edit */
+const showUnkept = ({ path, property }) => notice('warn', 'The secret ',
+  h('span', 'name', property), ' at ', keyLink(path),
+  ' is no longer among these edits, since the page was reloaded. Enter it again.');
+
+/**
+ * @param {'message' | 'name'} detail
+ * @param {Record<string, string | number>} attributes
+ */
+function detailInput(detail, attributes) {
+  /** @type {HTMLInputElement} */
+  const input = h('input', {
+    ...attributes, name: detail, value: edits.details[detail], autocomplete: 'off',
+    oninput: () => edits.setDetails({ [detail]: input.value }),
+    // The key that opened the review may still be down.
+    onkeydown: (/** @type {KeyboardEvent} */ event) =>
+      event.key === 'Enter' && event.repeat && event.preventDefault(),
+  });
+  return input;
 }
 
 /** @returns {import('../main.js').View} */
@@ -138,16 +157,19 @@ export function reviewView() {
   const verdict = h('div');
   const submit = h('button', 'button primary');
   const discarder = button('Discard all', discardAll);
-  /** @type {HTMLInputElement} */
-  const input = h('input', {
-    value: edits.message, maxlength: 1000, placeholder: 'Why are you making this change?',
-    autocomplete: 'off', oninput: () => (edits.message = input.value),
-    // The key that opened the review may still be down.
-    onkeydown: (/** @type {KeyboardEvent} */ event) =>
-      event.key === 'Enter' && event.repeat && event.preventDefault(),
-  });
-  const form = h('form', { class: 'card commit', onsubmit: commit },
-    field('Message', input), h('div', 'tools', submit, discarder), verdict);
+  const inputs = {
+    message: detailInput('message',
+      { maxlength: 1000, placeholder: 'Why are you making this change?' }),
+    name: detailInput('name', { class: 'mono', maxlength: 63, spellcheck: 'false' }),
+  };
+  const nameField = field('Name of the draft', inputs.name, 'short');
+  const radios = WAYS.map(([way]) => h('input', {
+    type: 'radio', name: 'way', value: way, onchange: () => edits.setDetails({ way }),
+  }));
+  const form = h('form', { class: 'card commit', onsubmit: send },
+    h('div', { class: 'ways', role: 'radiogroup', 'aria-label': 'What to do with the edits' },
+      WAYS.map(([, label], index) => h('label', 'check', radios[index], label))),
+    field('Message', inputs.message), nameField, h('div', 'tools', submit, discarder), verdict);
 
   /** @type {?Plan} */
   let plan = null;
@@ -157,7 +179,7 @@ export function reviewView() {
    */
   let failure = null;
 
-  const mayCommit = () =>
+  const maySend = () =>
     !edits.isSending && plan?.all === edits.all && !plan.problems.some(isError);
 
   /** @param {string} path @param {string} [property] */
@@ -197,7 +219,7 @@ export function reviewView() {
     if (edit.kind === 'add' && has('ALREADY_EXISTS')) return showTwin(edit);
     if (edit.words && has('PATH_NOT_FOUND')) return showOrphan(edit);
     if (problems.some(({ rule }) => rule === 'condition')) return showConflict(edit);
-    return problems.map((problem) => showProblem(problem,
+    return problems.map((problem) => problemNotice(problem,
       !same(problem.path, edit.path) || problem.property !== edit.property));
   }
 
@@ -230,7 +252,8 @@ export function reviewView() {
       h('div', 'card diff', groupedByKey([...lines, ...rest]),
         plan && showRest(changes.length, plan.outcome.total)),
       plan && showResults(plan.outcome),
-      ...plan?.problems.filter(({ edit }) => !edit).map((one) => showProblem(one, true)) ?? [],
+      ...plan?.problems.filter(({ edit }) => !edit).map((one) => problemNotice(one)) ?? [],
+      ...edits.unkept.map(showUnkept),
     ];
   }
 
@@ -245,20 +268,38 @@ export function reviewView() {
       return notice('bad', h('p', {}, h('strong', {}, verdictOn(refusal))),
         !errors && h('p', 'said', sentence(refusal.message)));
     }
-    return failure ? failureNotice(failure)
-      : Boolean(errors) && notice('warn', 'Settle what is marked below, and then commit.');
+    if (failure) return failureNotice(failure);
+    if (errors) return notice('warn', 'First settle what is marked below.');
+    return !edits.areAllowed &&
+      notice('plain', 'You may propose these changes. Someone who may write commits them.');
+  }
+
+  function drawForm() {
+    const { isSending, details } = edits;
+    const [verb, busy] = details.way === 'draft' ? ['Save', 'Saving…'] : ['Commit', 'Committing…'];
+    update(verdict, showVerdict());
+    update(submit, isSending ? busy
+      : plan && maySend() ? `${verb} ${count(plan.outcome.total, 'change')}` : verb);
+    submit.setAttribute('aria-disabled', String(!maySend()));
+    discarder.hidden = isSending;
+    for (const radio of radios) {
+      radio.checked = radio.value === details.way;
+      radio.disabled = !radio.checked && (isSending || !edits.areAllowed);
+    }
+    for (const input of Object.values(inputs)) {
+      const value = details[/** @type {keyof inputs} */ (input.name)];
+      if (input.value !== value) input.value = value;
+      input.readOnly = isSending;
+    }
+    nameField.hidden = details.way !== 'draft';
+    inputs.name.required = !nameField.hidden;
+    form.hidden = edits.all.length === 0;
   }
 
   function draw() {
     update(diff, edits.all.length ? showDiff()
       : blank('edit', 'No edits', 'What you edit is gathered here, to be committed together.'));
-    update(verdict, showVerdict());
-    update(submit, edits.isSending ? 'Committing…'
-      : plan && mayCommit() ? `Commit ${count(plan.outcome.total, 'change')}` : 'Commit');
-    submit.setAttribute('aria-disabled', String(!mayCommit()));
-    discarder.hidden = input.readOnly = edits.isSending;
-    if (input.value !== edits.message) input.value = edits.message;
-    form.hidden = edits.all.length === 0;
+    drawForm();
   }
 
   function discardAll() {
@@ -269,14 +310,18 @@ export function reviewView() {
   }
 
   /** @param {Event} event */
-  async function commit(event) {
+  async function send(event) {
     event.preventDefault();
-    if (!mayCommit()) return;
+    if (!maySend()) return;
     const [{ path, kind }] = edits.all;
-    const outcome = await edits.commit();
+    const name = edits.details.name.trim();
+    const outcome = await edits.send();
     if (!outcome) return;
-    if (form.isConnected) location.hash = keyUrl(kind === 'delete' ? parentOf(path) : path);
-    toast(`Committed ${count(outcome.total, 'change')}.`);
+    const next = outcome.draft ? draftUrl({ name, id: outcome.draft })
+      : keyUrl(kind === 'delete' ? parentOf(path) : path);
+    if (form.isConnected) location.hash = next;
+    toast(outcome.draft ? `Saved the draft ${name}. Nothing has changed yet.`
+      : outcome.number ? `Committed ${count(outcome.total, 'change')}.` : 'Nothing had to change.');
   }
 
   /** The plan that is being committed stays on show, or it would conflict with itself. */
@@ -296,7 +341,7 @@ export function reviewView() {
     heading('Review changes', 'What your edits would do. All of it is committed, or none.'),
     form, diff);
   return {
-    title: 'Review changes', element, load, start: input,
+    title: 'Review changes', element, load, start: inputs.message,
     get ticks() {
       return Boolean(failure || plan?.problems.some(({ code }) => code === 'UNAVAILABLE'));
     },

@@ -5,23 +5,13 @@ import { h, update } from '../dom.js';
 import { count, moment, remark, sentence, span } from '../format.js';
 import { areHostsKnown, attention } from '../hosts.js';
 import { session } from '../session.js';
-import { badge, heading, keyLink, notice, table } from '../widgets.js';
+import { badge, heading, keyLink, notice, resultBadge, table } from '../widgets.js';
 import { showShare } from './shares.js';
 
 /**
  * @typedef {import('../api.js').Status} Status
  * @typedef {import('../dom.js').Content} Content
  */
-
-/** @type {Record<string, import('../widgets.js').Tone>} */
-const TONES = {
-  applied: 'good', approved: 'good', well: 'good', partial: 'warn', ignored: 'warn',
-  warning: 'warn', refused: 'warn', checking: 'accent', behind: 'warn', silent: 'warn',
-  rejected: 'bad', failed: 'bad', error: 'bad',
-};
-
-/** @param {string} result */
-const resultBadge = (result) => badge(result, TONES[result]);
 
 /** @param {string} title @param {Content[]} content */
 const section = (title, ...content) =>
@@ -113,18 +103,12 @@ function showGuardState(guard) {
   return guard.deciding ? badge('deciding', 'accent') : showLast(guard);
 }
 
-/** @param {Status} status */
-function showPrograms({ guards, consumers }) {
-  return [
-    tableSection('Guards', 'No program guards a key.',
-      ['Key', 'Name', 'Program', 'Last answer'],
-      guards.map((guard) =>
-        [keyLink(guard.key), guard.name, showClient(guard), showGuardState(guard)])),
-    consumers.length > 0 && tableSection('Consumers', '',
-      ['Name', 'Key', 'Program', 'State'],
-      consumers.map((one) => [h('span', 'path', one.name), keyLink(one.path), showClient(one),
-        [resultBadge(one.state), h('p', 'said', one.message)]])),
-  ];
+/** @param {Status['guards']} guards */
+function showGuards(guards) {
+  return tableSection('Guards', 'No program guards a key.',
+    ['Key', 'Name', 'Program', 'Last answer'],
+    guards.map((guard) =>
+      [keyLink(guard.key), guard.name, showClient(guard), showGuardState(guard)]));
 }
 
 /** @param {import('../api.js').Handle[]} handles */
@@ -139,7 +123,7 @@ function showHandles(handles) {
 
 function showRights() {
   const { rules } = session.rights;
-  const rights = /** @type {const} */ (['read', 'write', 'secrets']);
+  const rights = /** @type {const} */ (['read', 'propose', 'write', 'secrets']);
   return tableSection('Your rights', 'No rule names you.', ['Key', 'You may'],
     rules.map((rule) => [
       [keyLink(rule.path), ' ', remark(rule.subtree ? 'and below' : 'alone')],
@@ -162,7 +146,7 @@ export function statusView() {
         ...isWhole ? [' in ', h('span', 'path', status.dir)] : [', as far as your keys go']]),
       showAttention(), isWhole ? showFigures(status) : showRights(),
       status.shares.length > 0 && section('Shares', status.shares.map(showShare)),
-      isWhole && showHandEdit(status.last_edit), showPrograms(status), showHandles(handles));
+      isWhole && showHandEdit(status.last_edit), showGuards(status.guards), showHandles(handles));
   }
 
   async function load() {

@@ -9,7 +9,7 @@ import { clock, count, day, sentence } from '../format.js';
 import { keyUrl, viewUrl } from '../paths.js';
 import { may, rootOf } from '../session.js';
 import {
-  badge, blank, button, failureNotice, field, heading, keyPicker, notice, toast,
+  blank, button, byline, failureNotice, field, heading, keyPicker, notice, problemNotice, toast,
 } from '../widgets.js';
 
 /** @typedef {import('../api.js').Transaction} Transaction */
@@ -23,28 +23,22 @@ const FILTERS = [
   ['until', 'Until', 'date'], ['inherited', 'With what it inherits', 'checkbox'],
 ];
 
-/** @type {Record<string, string>} */
-const ROUTES = {
-  edit: 'hand edit', adopt: 'adopted file', import: 'import', restore: 'restore',
-  rollback: 'rollback', schema: 'schema', start: 'start-up',
-};
-
 /** An undo's dry run asks the guards, which may take long enough for another press. */
 let isChecking = false;
 
 /**
  * Shows what an undo would do, and does it if the user agrees.
- * @param {Transaction} entry
- * @param {() => void} onDone
+ * @param {{number: number, message?: string}} entry
+ * @param {() => void} [onDone]
  */
-async function confirmUndo({ number, message }, onDone) {
+export async function confirmUndo({ number, message }, onDone) {
   if (isChecking) return;
   isChecking = true;
   const title = `Undo change ${number}`;
   const onSubmit = async () => {
     await call('undo', { number });
     toast(`Change ${number} is undone.`);
-    onDone();
+    onDone?.();
   };
   try {
     const outcome = await call('check-undo', { number }).finally(() => (isChecking = false));
@@ -55,7 +49,7 @@ async function confirmUndo({ number, message }, onDone) {
     const lead = [message && h('strong', 'said', `“${message}” `),
       'The undo is a new change, which can be undone in its turn.'];
     openDialog({ title, lead, action: 'Undo', onSubmit }, showOutcome(outcome),
-      outcome.problems.map((problem) => notice('warn', h('p', 'said', sentence(problem.message)))));
+      outcome.problems.map((problem) => problemNotice(problem)));
   } catch (error) {
     openDialog({ title, lead: 'It cannot be undone.' }, failureNotice(asFailure(error)));
   }
@@ -189,7 +183,7 @@ export function timelineView(route, memory) {
 
   /** @param {Transaction} entry */
   function showEntry(entry) {
-    const { number, route: way, user, login, program, host } = entry;
+    const { number, route: way, draft, proposer } = entry;
     const mayUndo = way !== 'schema' && entry.changes.some((change) => may('write', change.path));
     return h('article', { class: 'entry', 'data-number': number },
       h('time', {}, clock(entry.time)),
@@ -198,16 +192,11 @@ export function timelineView(route, memory) {
           h('div', {},
             h('h3', 'said', entry.message || (way === 'schema' ? 'The schema changed'
               : count(entry.total, 'change'))),
-            h('p', 'byline',
-              user && h('strong', {}, user),
-              login && h('span', {}, 'for ', h('strong', {}, login)),
-              host && h('span', {}, 'on ', h('strong', {}, host)),
-              program && way !== 'edit' && h('span', {}, `with ${program}`),
-              way !== 'api' && badge(ROUTES[way] ?? way, 'accent'),
+            byline(entry, draft && h('span', 'said', `· draft ${draft}, proposed by ${proposer}`),
               h('span', {}, `· change ${number}`))),
           mayUndo && button('Undo', () => confirmUndo(entry, showNewer),
             { icon: 'undo', focus: `undo ${number}` })),
-        h('div', 'diff', showChanges(entry.changes, (key) => showPast(entry, key)),
+        h('div', 'diff', showChanges(entry.changes, { beside: (key) => showPast(entry, key) }),
           showRest(entry))));
   }
 

@@ -200,8 +200,7 @@ static bool plan(struct call *call)
 	call->out = &call->offload.reply;
 	return render_definitions(call, &operations) &&
 	       render_outcome_rest(call, &transaction->changes, &operations.problems) &&
-	       (!call_has(call, OPTION_DRYRUN) ||
-		entry_fallbacks(call, operations.working_copy->root)) &&
+	       entry_fallbacks(call, operations.working_copy->root) &&
 	       call_reply_fits(call, call->out->size) && call_end_plan(call);
 }
 
@@ -288,8 +287,8 @@ static bool start(struct call *call)
 
 bool run_change(struct call *call)
 {
-	if (call_has(call, OPTION_UNGUARDED) && !call_has(call, OPTION_DRYRUN))
-		return call_fail(call, STATUS_ERR, "UNGUARDED is only for a DRYRUN");
+	if (!check_unguarded(call))
+		return false;
 
 	struct change_request *request = NEW(struct change_request);
 	struct buffer *text = &call->offload.scratch;

@@ -9,6 +9,7 @@
 #include "daemon/model/change/read_set.h"
 #include "daemon/model/change/stored_plan.h"
 #include "daemon/model/secret/secrecy.h"
+#include "daemon/server/commands/change/fallbacks.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/schema/describe.h"
 #include "daemon/server/commands/steps.h"
@@ -330,12 +331,13 @@ static bool plan_commit(struct call *call)
 		changes_deinit(&transaction->changes);
 	read_set_add_changes(plan_reads(call), &transaction->changes);
 	describe_commit(transaction, ending->draft);
-	return render_outcome_rest(call, &transaction->changes, &problems);
+	return render_outcome_rest(call, &transaction->changes, &problems) &&
+	       entry_fallbacks(call, root);
 }
 
 static bool answer_commit(struct call *call)
 {
-	render_commit_head(call, 0);
+	render_commit_head(call, call_has(call, OPTION_DRYRUN));
 	return call_send_offloaded(call);
 }
 
@@ -372,7 +374,7 @@ static bool lock(struct call *call)
 
 bool run_commit_draft(struct call *call)
 {
-	return begin_ending(call, find_for_commit, lock);
+	return check_unguarded(call) && begin_ending(call, find_for_commit, lock);
 }
 
 static bool find_for_drop(struct call *call)

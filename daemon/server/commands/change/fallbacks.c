@@ -47,6 +47,8 @@ bool entry_fallbacks(struct call *call, const struct key *after)
 	const struct changes *changes = &call->commit.transaction->changes;
 	uint64_t show = DEFAULT_SHOW;
 
+	if (!call_has(call, OPTION_DRYRUN))
+		return true;
 	if (!option_number(call, OPTION_SHOW, &show))
 		return false;
 	resp_string(call->out, "fallbacks");

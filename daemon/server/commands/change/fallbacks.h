@@ -3,5 +3,5 @@
 
 #include "daemon/server/call.h"
 
-/* Renders the entry `fallbacks` for the call's transaction, which would make the tree `after`. */
+/* Renders a dry run's entry `fallbacks`. The call's transaction would make the tree `after`. */
 bool entry_fallbacks(struct call *call, const struct key *after);

@@ -8,6 +8,7 @@
 #include "daemon/model/schema/convert.h"
 #include "daemon/model/schema/schema_merge.h"
 #include "daemon/model/secret/secrecy.h"
+#include "daemon/server/commands/change/fallbacks.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/server/file_sync/file_sync.h"
 #include "daemon/store/disk/files.h"
@@ -20,6 +21,7 @@ struct plan {
 	call_step *work, *reply;
 	bool locks_target;
 	bool is_refused; /* it has errors, which the reply lists */
+	bool has_fallbacks;
 };
 
 static struct plan *plan_of(const struct call *call)
@@ -120,7 +122,7 @@ bool plan_start(struct call *call, enum route route, call_step *work, call_step 
 
 bool plan_send_outcome(struct call *call)
 {
-	render_commit_head(call, 0);
+	render_commit_head(call, plan_of(call)->has_fallbacks);
 	return call_send_offloaded(call);
 }
 
@@ -223,6 +225,18 @@ bool plan_conclude(struct call *call, const struct problems *problems, const cha
 	if ((plan_of(call)->is_refused = problems->errors > 0))
 		changes_deinit(plan_changes(call));
 	return render_outcome_rest(call, plan_changes(call), problems);
+}
+
+bool plan_add_fallbacks(struct call *call, const struct key *root)
+{
+	plan_of(call)->has_fallbacks = call_has(call, OPTION_DRYRUN);
+	return entry_fallbacks(call, root);
+}
+
+bool check_unguarded(struct call *call)
+{
+	return !call_has(call, OPTION_UNGUARDED) || call_has(call, OPTION_DRYRUN) ||
+	       call_fail(call, STATUS_ERR, "UNGUARDED is only for a DRYRUN");
 }
 
 bool plan_target(struct call *call, struct span path)

@@ -116,7 +116,7 @@ static bool admit_undo(struct call *call)
 	struct admission admission = call_admission(call, root, ORIGIN_PAST);
 
 	if (admit(&admission, &problems))
-		return plan_conclude(call, &problems, NULL);
+		return plan_conclude(call, &problems, NULL) && plan_add_fallbacks(call, root);
 
 	enum rule rule = problems_first_error(&problems)->rule;
 
