@@ -6,6 +6,7 @@
 #include "daemon/model/change/stored_plan.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/change/applied.h"
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/share_schema.h"
 #include "daemon/model/schema/convert.h"
@@ -240,11 +241,30 @@ static void check_definitions(struct replay *replay, uint64_t since)
 	}
 }
 
+/* All that a folder's transaction changes is the folder's, for the next apply to replace. */
+static void refuse_converted_drift(struct replay *replay, const struct key *unconverted)
+{
+	CLEANUP(changes_deinit) struct changes converted = { 0 };
+
+	diff_trees(unconverted, replay->root, &converted);
+	for (size_t i = 0; i < converted.count; i++) {
+		const struct change *change = &converted.items[i];
+
+		if (!change_overwrites_drift(replay->before->applied, change))
+			continue;
+		/* The key may be one that the caller cannot read. */
+		refuse(replay, replay->stored->path, change_value(change),
+		       "drift: it has been set" SINCE ", and the draft redefines it");
+		return;
+	}
+}
+
 /* Values that were set meanwhile follow new definitions, as the stored ones have. */
 static void convert_later_values(struct replay *replay, const struct keyring *keyring)
 {
 	const struct changes *changes = &replay->stored->changes;
 	struct conversion conversion = { replay->schema, keyring, .may_unseal = false };
+	CLEANUP(key_release) struct key *unconverted = key_ref(replay->root);
 	const char *converted = NULL;
 
 	for (size_t i = 0; changes->redefines && i < changes->count; i++)
@@ -256,6 +276,8 @@ static void convert_later_values(struct replay *replay, const struct keyring *ke
 	conversion.old_schema = replay->before->schema;
 	if (replay->stored->schema)
 		values_convert(&replay->root, "/", &conversion);
+	if (replay->stored->route == ROUTE_FOLDER)
+		refuse_converted_drift(replay, unconverted);
 }
 
 static bool is_new_with_free_id(const struct stored_change *stored, const struct schema *present,
@@ -343,11 +365,12 @@ struct key *stored_change_plan(const struct stored_item *item, const struct snap
 		replay_change(&replay, &stored->changes.items[i]);
 	if (problems->errors == errors)
 		check_definitions(&replay, item->number);
+	if (problems->errors == errors)
+		convert_later_values(&replay, keyring);
 	if (problems->errors > errors) {
 		key_unref(replay.root);
 		return NULL;
 	}
-	convert_later_values(&replay, keyring);
 	diff_trees(before->tree, replay.root, &transaction->changes);
 	for (size_t i = 0; i < stored->changes.count; i++)
 		if (change_is_missed_by_diff(&stored->changes.items[i]))

@@ -105,3 +105,16 @@ def test_a_write_that_comes_while_apply_waits_is_drift(daemon, config):
     writer("CLOSEKEY", handle)
     assert "drift" in apply.communicate()[1] and apply.returncode == 1
     assert config_of(daemon, PROD)["db"]["host"] == "db2"
+
+
+def test_a_draft_does_not_take_over_a_later_fix_by_converting_it(daemon, config):
+    schema = "properties: {port: {type: %s}, db.host: {type: string}, db.timeout: {type: duration}}"
+    daemon.mbctl("apply", write_files(config, {"apps/shop/schema.yaml": schema % "int"}))
+    daemon.mbctl("apply", write_files(config, {"apps/shop/schema.yaml": schema % "string"}),
+                 "--draft", "pr")
+    daemon.client.put(PROD, "port", 99)
+    assert "port: drift" in daemon.mbctl("draft", "show", "pr").stdout
+    assert "port: drift" in daemon.mbctl("draft", "commit", "pr", status=1).stderr
+    daemon.mbctl("unset", PROD, "port")
+    daemon.mbctl("draft", "commit", "pr")
+    assert config_of(daemon, PROD)["port"] == "8080"
