@@ -72,12 +72,17 @@ bool applied_has(const struct key *applied, const char *path, const struct value
 	return mark_at(applied, path, value) == APPLIED;
 }
 
+void applied_add_marks(struct key **applied, const char *path, const struct key *marks)
+{
+	if (marks->changed)
+		applied_add(applied, path, NULL);
+	for (size_t i = 0; i < marks->value_count; i++)
+		applied_add(applied, path, marks->values[i]);
+}
+
 static bool add_confirmed(void *applied, const char *path, const struct key *confirmed)
 {
-	if (confirmed->changed)
-		applied_add(applied, path, NULL);
-	for (size_t i = 0; i < confirmed->value_count; i++)
-		applied_add(applied, path, confirmed->values[i]);
+	applied_add_marks(applied, path, confirmed);
 	return true;
 }
 

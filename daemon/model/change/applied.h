@@ -14,6 +14,7 @@ void applied_update(struct key **applied, const struct transaction *transaction)
 
 /* Marks a key or, unless `value` is NULL, that slot of it. */
 void applied_add(struct key **applied, const char *path, const struct value *value);
+void applied_add_marks(struct key **applied, const char *path, const struct key *marks);
 bool applied_has(const struct key *applied, const char *path, const struct value *value);
 
 /* Whether the change replaces what another route has written, or brings back what one removed. */

@@ -50,6 +50,7 @@ void stored_change_unref(struct stored_change *stored)
 	changes_deinit(&stored->changes);
 	schema_unref(stored->definitions);
 	schema_unref(stored->schema);
+	key_unref(stored->confirmed);
 	free(stored->message);
 	free(stored->path);
 	free(stored);
@@ -89,6 +90,7 @@ struct stored_change *stored_change_reseal(const struct stored_change *stored,
 	copy->route = stored->route;
 	copy->message = stored->message ? memory_string(span_of(stored->message)) : NULL;
 	copy->path = memory_string(span_of(stored->path));
+	copy->confirmed = key_ref(stored->confirmed);
 	copy->definitions = schema_ref(stored->definitions);
 	copy->schema = stored->schema ? schema_ref(stored->schema) : NULL;
 	for (size_t i = 0; i < stored->changes.count; i++) {
@@ -105,7 +107,9 @@ struct stored_change *stored_change_reseal(const struct stored_change *stored,
 
 uint64_t stored_change_bytes(const struct stored_change *stored)
 {
-	return stored->changes.bytes + (stored->message ? strlen(stored->message) : 0);
+	return stored->changes.bytes +
+	       (stored->confirmed ? tree_measure(stored->confirmed, "/").bytes : 0) +
+	       (stored->message ? strlen(stored->message) : 0);
 }
 
 bool stored_is_in(const struct stored_change *stored, const struct share *share)

@@ -30,6 +30,7 @@ struct stored_change {
 	char *message;		/* or NULL */
 	struct changes changes; /* with the old values, by which a conflict shows */
 	char *path;		/* the deepest key that has them all at or below it */
+	struct key *confirmed;	/* as in a transaction */
 
 	/*
 	 * The global definitions that say what its ids meant, on whichever host. If it changes the

@@ -58,6 +58,7 @@ struct stored_change *stored_change_take(struct transaction *transaction,
 	stored->message = transaction->message;
 	stored->changes = transaction->changes;
 	stored->schema = transaction->schema;
+	stored->confirmed = key_ref(transaction->confirmed);
 	transaction->message = NULL;
 	transaction->changes = (struct changes){ 0 };
 	transaction->schema = NULL;

@@ -576,6 +576,8 @@ static void encode_stored_change(struct buffer *out, const struct stored_change 
 	encode_changes(out, &stored->changes, keyring);
 	encode_schema(out, stored->definitions);
 	encode_schema(out, stored->schema);
+	if (stored->route == ROUTE_FOLDER)
+		encode_optional_tree(out, stored->confirmed, keyring);
 }
 
 static void decode_stored_change(struct decoder *decoder, struct stored_change *stored)
@@ -591,6 +593,8 @@ static void decode_stored_change(struct decoder *decoder, struct stored_change *
 	decode_changes(decoder, &stored->changes);
 	stored->definitions = decode_schema(decoder);
 	stored->schema = decode_schema(decoder);
+	if (stored->route == ROUTE_FOLDER)
+		stored->confirmed = decode_optional_tree(decoder);
 	stored_change_find_path(stored);
 	if (!stored->definitions || !stored_name_is_valid(span_of(stored->name)))
 		fail(decoder);

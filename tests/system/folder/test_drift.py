@@ -118,3 +118,21 @@ def test_a_draft_does_not_take_over_a_later_fix_by_converting_it(daemon, config)
     daemon.mbctl("unset", PROD, "port")
     daemon.mbctl("draft", "commit", "pr")
     assert config_of(daemon, PROD)["port"] == "8080"
+
+
+def test_what_a_draft_has_found_equal_is_the_folders_once_it_is_committed(daemon, config):
+    staging = "apps/shop/staging/values.yaml"
+    daemon.mbctl("apply", config)
+    daemon.client.put(PROD, "db.host", "db2")
+    daemon.client.put(f"{SHOP}/staging", "port", 2)
+    write_files(config, {OVERRIDE: "db: {host: db2}", staging: "port: 2",
+                         "apps/shop/new/values.yaml": "{}"})
+    daemon.mbctl("apply", config, "--draft", "pr")
+    daemon.client.put(f"{SHOP}/staging", "port", 3)
+    write_files(config, {OVERRIDE: "db: {host: db3}"})
+    assert "db.host: drift" in daemon.mbctl("apply", config, status=1).stderr
+    daemon.restart()
+    daemon.mbctl("draft", "commit", "pr")
+    daemon.crash_and_restart()
+    errors = daemon.mbctl("apply", config, status=1).stderr
+    assert "staging: port: drift" in errors and "db.host" not in errors

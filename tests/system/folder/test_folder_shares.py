@@ -104,3 +104,15 @@ def test_several_transactions_are_all_checked_first(hosts, config):
     a.client("ABORTKEY", handle)
     assert "committed what is not shared" in a.daemon.mbctl("apply", config, "--overwrite").stderr
     assert config_of(a.daemon, "/apps/blog") == {"port": 2}
+
+
+def test_a_folders_draft_settles_drift_on_the_host_that_commits_it(hosts, config):
+    a, b = fleet_of(hosts)
+    a.daemon.mbctl("apply", config)
+    a.client.put(PROD, "db.host", "db2")
+    write_files(config, {OVERRIDE: "db: {host: db2}\nport: 2"})
+    a.daemon.mbctl("apply", config, "--draft", "pr")
+    settle(a, b)
+    b.daemon.mbctl("draft", "commit", "pr")
+    b.daemon.mbctl("apply", write_files(config, {OVERRIDE: "db: {host: db3}"}))
+    assert config_of(b.daemon, PROD)["db"]["host"] == "db3"

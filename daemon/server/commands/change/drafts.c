@@ -6,6 +6,7 @@
  */
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
+#include "daemon/model/change/applied.h"
 #include "daemon/model/change/read_set.h"
 #include "daemon/model/change/stored_plan.h"
 #include "daemon/model/secret/secrecy.h"
@@ -314,6 +315,23 @@ static void describe_commit(struct transaction *transaction, const struct stored
 	stored_edits_end(&transaction->stored, draft->id);
 }
 
+struct confirming {
+	struct call *call;
+	uint64_t since;
+};
+
+/* The draft lacks the values that it found equal, so their key must not have changed at all. */
+static bool confirm_key(void *context, const char *path, const struct key *marks)
+{
+	const struct confirming *confirming = context;
+	struct call *call = confirming->call;
+	const struct key *key = tree_find(call->snapshot->tree, path);
+
+	if (key && key->changed < confirming->since && call_may(call, path, RIGHT_WRITE))
+		applied_add_marks(&call->commit.transaction->confirmed, path, marks);
+	return true;
+}
+
 static bool plan_commit(struct call *call)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
@@ -329,6 +347,9 @@ static bool plan_commit(struct call *call)
 	ending->is_refused = !root || !admit(&admission, &problems);
 	if (ending->is_refused)
 		changes_deinit(&transaction->changes);
+	else if (item->change->confirmed)
+		tree_walk(item->change->confirmed, "/", confirm_key,
+			  &(struct confirming){ call, item->number });
 	read_set_add_changes(plan_reads(call), &transaction->changes);
 	describe_commit(transaction, ending->draft);
 	return render_outcome_rest(call, &transaction->changes, &problems) &&
