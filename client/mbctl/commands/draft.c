@@ -86,7 +86,7 @@ static void print_draft_json(const mb_reply *draft, const mb_outcome *content)
 	json_object_set_new(json, "definitions", reply_json(content->definitions));
 	json_object_set_new(json, "changes", changes_json(content->changes, content->count));
 	json_object_set_new(json, "conflicts", conflicts);
-	print_json(json);
+	print_json(with_results_json(json, content->results));
 }
 
 static void print_draft(const mb_reply *draft, const mb_outcome *content)
@@ -102,6 +102,7 @@ static void print_draft(const mb_reply *draft, const mb_outcome *content)
 		print_line(PLAIN, "  %s", field_text(draft, "message"));
 	print_definition_changes(content->definitions, true);
 	print_changes(content->changes, content->count, content->total, "");
+	print_results(content->results);
 	if (content->problem_count > 0)
 		print_line(RED, "It can no longer be committed:");
 	for (size_t i = 0; i < content->problem_count; i++)
@@ -180,7 +181,8 @@ const struct verb draft_verbs[] = {
 	  .arguments = "DRAFT",
 	  .options = WITH(DRAFT_ID) | WITH(SHOW) | WITH(REVEAL),
 	  .summary = "show a draft's id, author and changes",
-	  .details = "Also names each value that has changed since, and so stands in its way.",
+	  .details = "Also lists the results of references that it would change now, and names "
+		     "each value that has changed since, and so stands in its way.",
 	  .examples = "set /apps/shop/prod port 8443 --draft new-port\n"
 		      "draft show new-port",
 	  .run = run_show },

@@ -526,7 +526,7 @@ static void listing_keep(struct listing *listing, size_t size)
 /* That a result changes would tell a proposer that the secret in it is not what they have set. */
 static bool tells_of_guess(struct call *call, const struct change *result)
 {
-	return call_has(call, OPTION_DRAFT) &&
+	return (call_has(call, OPTION_DRAFT) || call->command->id == COMMAND_get_draft) &&
 	       (value_is_secret(result->before) || value_is_secret(result->after)) &&
 	       !(result_rights(result, call_requester(call)) & RIGHT_SECRETS);
 }

@@ -334,6 +334,26 @@ def test_a_proposer_cannot_test_a_guess_at_a_secret(team):
 
 
 @needs_root
+def test_show_lists_the_results_that_its_reader_may_know(team):
+    daemon = team[0]
+    daemon.mbctl("set", PROD, "url", "--define", "--ref", "host:${port}")
+    daemon.mbctl("set", PROD, "dsn", "--define", "--ref", "${token}@host")
+    daemon.mbctl("batch", "--draft", "d", user=OTHER_USER,
+                 input=f"set {PROD} port 7\nset {PROD} token guess\n")
+    daemon.mbctl("set", BLOG, "link", "--define", "--ref", f"shop:${{{PROD}:port}}")
+
+    def results(**who):
+        shown = json.loads(daemon.mbctl("draft", "show", "d", "--json", **who).stdout)
+        return {each["property"] for each in shown["results"]}
+
+    assert results() == {"url", "dsn", "link"}
+    assert results(user=OTHER_USER) == {"url", "link"} and results(user=READER) == {"url"}
+    shown = daemon.mbctl("draft", "show", "d").stdout
+    assert '-> "host:7"' in shown and "guess" not in shown
+    assert daemon.mbctl("draft", "commit", "d").stdout.splitlines()[:-1] == shown.splitlines()[2:]
+
+
+@needs_root
 def test_a_reference_takes_the_rights_of_its_proposer_and_of_its_committer(team):
     daemon, developer, lead, _ = team
     daemon.mbctl("load", "/private", "-", "--format", "yaml", input="word: planted")

@@ -9,6 +9,7 @@
 #include "daemon/model/change/applied.h"
 #include "daemon/model/change/read_set.h"
 #include "daemon/model/change/stored_plan.h"
+#include "daemon/model/reference/results.h"
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/server/commands/change/fallbacks.h"
 #include "daemon/server/commands/change/planned_change.h"
@@ -196,8 +197,11 @@ bool run_get_draft(struct call *call)
 
 	if (!item)
 		return false;
-	key_unref(stored_change_plan(item, call->snapshot, call->keyring,
-				     call_begin(call, ROUTE_API), &conflicts));
+
+	struct transaction *transaction = call_begin(call, ROUTE_API);
+
+	key_unref(stored_change_plan(item, call->snapshot, call->keyring, transaction, &conflicts));
+	results_of(transaction, call->snapshot, call->keyring, call->limits, &transaction->results);
 	render_draft(call, item, OUTCOME_ENTRIES + 1);
 	entry_number(call, "number", 0);
 	return render_content(call, item, &conflicts);
