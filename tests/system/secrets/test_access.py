@@ -345,6 +345,18 @@ def test_importing_an_export_keeps_the_secrets_that_it_lacked(shared, guest):
     assert shared.client.get(MINE, "AnonymousUserPass") == "unseen"
 
 
+def test_an_administrator_removes_them_only_by_force(shared, guest, folder):
+    shared.client.put(MINE, "AnonymousUserPass", "unseen")
+    shared.mbctl("load", f"{MINE}/app", "-", "--secret", "token", input="token: hush")
+    (folder / "public.xml").write_bytes(export(guest, MINE))
+    said = shared.mbctl("import", folder / "public.xml", MINE).stderr
+    assert "AnonymousUserPass: it is kept" in said and "token: it is kept" in said
+    assert shared.client.get(MINE, "AnonymousUserPass") == "unseen"
+    assert shared.client.get(f"{MINE}/app", "token") == "hush"
+    assert import_(guest, export(guest, MINE), MINE, MINE, "FORCE")["total"] == 0
+    assert "Made 2 changes" in shared.mbctl("import", folder / "public.xml", MINE, "--force").stdout
+
+
 def test_snapshots_cannot_keep_more_alive_than_the_quota(make_daemon):
     daemon = make_daemon(config={"access": [rule(MINE, "write")],
                                  "limits": {"bytes_per_user": 100_000}})

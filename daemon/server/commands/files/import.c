@@ -2,6 +2,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/read_set.h"
 #include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/value_text.h"
 #include "daemon/server/commands/call_policy.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/data/working_copy.h"
@@ -58,18 +59,49 @@ static struct key *imported_key(struct call *call, const struct document *docume
 	return key;
 }
 
-/* A caller's export lacks the secrets that it may not see, and must not come back to delete them.
- */
-static bool keep_secrets(void *root, const char *path, const struct key *current)
-{
-	for (size_t i = 0; i < current->value_count; i++) {
-		struct key *key =
-			value_is_secret(current->values[i]) ? tree_edit(root, path) : NULL;
+struct keeping {
+	const struct schema *schema;
+	struct key **root;
+	struct problems *warnings; /* NULL for a caller who may remove no secret that it lacks */
+};
 
-		if (key && !key_slot(key, current->values[i]))
-			key_set(key, current->values[i]);
+static bool keep_secrets_of_key(void *context, const char *path, const struct key *current)
+{
+	const struct keeping *keeping = context;
+	struct error unused;
+
+	for (size_t i = 0; i < current->value_count; i++) {
+		const struct value *value = current->values[i];
+		const struct key *key =
+			value_is_secret(value) ? tree_find(*keeping->root, path) : NULL;
+
+		if (!key || key_slot(key, value) ||
+		    (keeping->warnings &&
+		     !definitions_admit(definitions_at(keeping->schema, *keeping->root, path),
+					value, &unused)))
+			continue;
+		key_set(tree_edit(keeping->root, path), value);
+		if (keeping->warnings && !value_is_volatile(value))
+			value_report(keeping->warnings, SEVERITY_WARNING, keeping->schema, path,
+				     value, "it is kept, since it is a secret; --force removes it");
 	}
 	return true;
+}
+
+/*
+ * An export lacks the secrets that its maker may not see, and must not come back to delete them.
+ * It does have their keys and definitions.
+ */
+static void keep_secrets(struct call *call, struct key **root, struct problems *warnings)
+{
+	const char *path = call->target.path.data;
+	const struct key *top = tree_find(call->snapshot->tree, path);
+	bool may_see = call_may_subtree(call, path, RIGHT_SECRETS);
+
+	if (top && !(may_see && call_has(call, OPTION_FORCE)))
+		tree_walk(top, path, keep_secrets_of_key,
+			  &(struct keeping){ call->snapshot->schema, root,
+					     may_see ? warnings : NULL });
 }
 
 static bool reconcile_imported(struct call *call, const struct xml_context *xml,
@@ -172,11 +204,10 @@ static bool plan_import(struct call *call)
 		tree_put(&root, to, source);
 		read_set_add_key(plan_reads(call), to, READ_SUBTREE);
 	}
-	if (!call_may_subtree(call, to, RIGHT_SECRETS) && tree_find(call->snapshot->tree, to))
-		tree_walk(tree_find(call->snapshot->tree, to), to, keep_secrets, &root);
 	if (!call_has(call, OPTION_NODE_ONLY))
 		note_shares_in(call, source);
 	import_definitions(call, document.tree, &root);
+	keep_secrets(call, &root, &problems);
 	plan_keep_secrets(call, &root, &problems);
 	if (path_compare(from, to) != 0 &&
 	    !copy_keeps_secrets(call, call->snapshot->tree, root, to))
