@@ -369,9 +369,11 @@ static mb_status apply(mb_client *client, const mb_batch *batch, unsigned flags,
 				       "the batch was begun on a key other than the root");
 
 	struct span operations = buffer_span(&batch->requests);
+	mb_status status = client_connect(client); /* for the daemon's limit */
 	bool is_uploaded = operations.size > upload_piece_bytes(client);
-	mb_status status = is_uploaded ? upload(client, operations) : MB_OK;
 
+	if (status == MB_OK && is_uploaded)
+		status = upload(client, operations);
 	if (status != MB_OK)
 		return status;
 	if (is_uploaded)

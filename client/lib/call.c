@@ -4,6 +4,7 @@
  *
  * - A request is tried at most twice. It is sent again only if it REPEATS, or if not one byte of it
  *   left on the first try.
+ * - Only a request that REPEATS travels with a new connection's greeting, which may yet fail.
  * - A commit that was sent whole and not answered gives MB_OUTCOME_UNKNOWN. A command that is not
  *   in the table counts as a commit, since a newer daemon may know it.
  * - The client keeps its own list of handles. A number that is not on it is never sent, so an old
@@ -15,6 +16,7 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 struct call {
 	mb_client *client;
@@ -154,6 +156,23 @@ static bool ends_connection(const struct reply *reply, mb_status status)
 		strncmp(reply->string, protocol_error, strlen(protocol_error)) == 0);
 }
 
+/* A daemon that has no counters to give is read without a cache. */
+static mb_status receive_counters(mb_client *client)
+{
+	struct connection *connection = &client->connection;
+	struct reply *reply;
+	mb_status status = connection_receive(connection, client->reply_timeout_ms, &reply);
+
+	client->asked_for_counters = true;
+	if (connection->passed_fd >= 0) {
+		cache_attach(&client->cache, connection->passed_fd);
+		close(connection->passed_fd);
+		connection->passed_fd = -1;
+	}
+	mb_free(reply);
+	return status;
+}
+
 static mb_status attempt(struct call *call, bool *may_retry)
 {
 	mb_client *client = call->client;
@@ -164,15 +183,26 @@ static mb_status attempt(struct call *call, bool *may_retry)
 
 	*may_retry = false;
 	if (status == MB_OK)
-		status = client_connect(client);
+		status = (call->command.effect == REPEATS ? client_open : client_connect)(client);
 	if (status != MB_OK)
 		return status;
+
+	bool asks_for_counters = call->command.id == COMMAND_fetch && !client->asked_for_counters;
+
+	if (asks_for_counters)
+		words_append(&client->connection.out, WORDS(TEXT("COUNTERS")));
 	encoded_append(&call->request, &client->connection.out);
 	if (client_send_finds_closed(client)) {
 		*may_retry = true;
 		return MB_DISCONNECTED;
 	}
-	status = connection_receive(&client->connection, reply_timeout(call), &call->reply);
+	status = client_receive_greeting(client);
+	if (status != MB_OK)
+		return status;
+	if (asks_for_counters)
+		status = receive_counters(client);
+	if (status == MB_OK)
+		status = connection_receive(&client->connection, reply_timeout(call), &call->reply);
 	if (status != MB_OK) {
 		*may_retry = call->command.effect == REPEATS && status == MB_DISCONNECTED;
 		return client_drop_failed(client, status,

@@ -29,7 +29,7 @@ void client_drop(mb_client *client)
 	connection_close(&client->connection);
 	prefetch_drop(&client->prefetch);
 	cache_detach(&client->cache);
-	client->asked_for_counters = false;
+	client->awaits_greeting = client->asked_for_counters = false;
 	client->following.is_waiting = false;
 	while (client->handles) {
 		struct handle *handle = client->handles;
@@ -85,7 +85,9 @@ mb_status client_enter(mb_client *client)
 bool client_send_finds_closed(mb_client *client)
 {
 	connection_send(&client->connection);
-	if (!client->connection.send_failed || client->connection.sent > 0)
+	/* A daemon that refuses a new connection may have said why. */
+	if (!client->connection.send_failed || client->connection.sent > 0 ||
+	    client->awaits_greeting)
 		return false;
 	client_drop(client);
 	connection_fail(&client->connection, MB_DISCONNECTED, "the daemon closed the connection");
@@ -129,19 +131,26 @@ static mb_status receive_setting(mb_client *client, const struct buffer *request
 	return status;
 }
 
-static mb_status handshake(mb_client *client)
+static void append_greeting(mb_client *client)
 {
 	struct connection *connection = &client->connection;
 
 	connection_append_hello(connection);
 	for (size_t i = 0; i < COMMAND_COUNT; i++)
 		buffer_append(&connection->out, client->settings[i].data, client->settings[i].size);
+	client->awaits_greeting = true;
+}
 
-	mb_status status = connection_receive_hello(connection, client->reply_timeout_ms);
+mb_status client_receive_greeting(mb_client *client)
+{
+	if (!client->awaits_greeting)
+		return MB_OK;
+	client->awaits_greeting = false;
+
+	mb_status status = connection_receive_hello(&client->connection, client->reply_timeout_ms);
 
 	for (size_t i = 0; i < COMMAND_COUNT && status == MB_OK; i++)
 		status = receive_setting(client, &client->settings[i]);
-	connection_clear_requests(connection);
 	if (status != MB_OK)
 		client_drop(client);
 	return status == MB_DISCONNECTED ? MB_NO_DAEMON : status;
@@ -180,7 +189,7 @@ void client_end_waiting(mb_client *client)
 		mb_free(client_take_awaited(client));
 }
 
-mb_status client_connect(mb_client *client)
+mb_status client_open(mb_client *client)
 {
 	client_end_waiting(client);
 	if (connection_is_open(&client->connection))
@@ -188,7 +197,20 @@ mb_status client_connect(mb_client *client)
 
 	mb_status status = connection_open(&client->connection, client->reply_timeout_ms);
 
-	return status == MB_OK ? handshake(client) : status;
+	if (status == MB_OK)
+		append_greeting(client);
+	return status;
+}
+
+mb_status client_connect(mb_client *client)
+{
+	mb_status status = client_open(client);
+
+	if (status != MB_OK || !client->awaits_greeting)
+		return status;
+	status = client_receive_greeting(client);
+	connection_clear_requests(&client->connection);
+	return status;
 }
 
 bool client_awaits_daemon(const mb_client *client, mb_status status, struct backoff *backoff,
@@ -203,7 +225,7 @@ bool client_awaits_daemon(const mb_client *client, mb_status status, struct back
 }
 
 /* Makes a client on a path, or if that is NULL on a descriptor. */
-static mb_status create(const char *path, int fd, mb_client **result)
+static mb_status create(const char *path, int fd, bool connects, mb_client **result)
 {
 	mb_client *client = result ? calloc(1, sizeof(*client)) : NULL;
 
@@ -222,8 +244,10 @@ static mb_status create(const char *path, int fd, mb_client **result)
 	mb_status status = path ? connection_set_address(&client->connection, path)
 				: connection_adopt(&client->connection, fd);
 
-	if (status == MB_OK)
-		status = path ? client_connect(client) : handshake(client);
+	if (status == MB_OK && !path)
+		append_greeting(client);
+	if (status == MB_OK && connects)
+		status = client_connect(client);
 	if (status == MB_OK) {
 		*result = client;
 		return MB_OK;
@@ -233,18 +257,28 @@ static mb_status create(const char *path, int fd, mb_client **result)
 	return status;
 }
 
-mb_status mb_connect(const char *socket_path, mb_client **client)
+static const char *path_or_usual(const char *socket_path)
 {
 	const char *chosen = secure_getenv("METABASE_SOCKET");
 
-	if (!socket_path)
-		socket_path = chosen && *chosen ? chosen : MB_SYSTEM_SOCKET;
-	return create(socket_path, -1, client);
+	if (socket_path)
+		return socket_path;
+	return chosen && *chosen ? chosen : MB_SYSTEM_SOCKET;
+}
+
+mb_status mb_connect(const char *socket_path, mb_client **client)
+{
+	return create(path_or_usual(socket_path), -1, true, client);
+}
+
+mb_status mb_client_new(const char *socket_path, mb_client **client)
+{
+	return create(path_or_usual(socket_path), -1, false, client);
 }
 
 mb_status mb_connect_fd(int fd, mb_client **client)
 {
-	return create(NULL, fd, client);
+	return create(NULL, fd, true, client);
 }
 
 mb_status mb_share(mb_client *client)

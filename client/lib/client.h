@@ -39,7 +39,7 @@ struct mb_client {
 	struct connection connection;
 	struct cache cache;
 	struct prefetch prefetch;
-	bool asked_for_counters;
+	bool awaits_greeting, asked_for_counters;
 	uint32_t timeout_ms, reply_timeout_ms;
 	/* The latest request of each command that SETS_CONNECTION, to repeat on a new one. */
 	struct buffer settings[COMMAND_COUNT];
@@ -79,6 +79,10 @@ struct reply *client_take_awaited(mb_client *client);
 
 /* Makes the connection ready for a request, and connects unless it is connected. */
 mb_status client_connect(mb_client *client);
+
+/* The same in two halves, so that a request can travel with a new connection's greeting. */
+mb_status client_open(mb_client *client);
+mb_status client_receive_greeting(mb_client *client);
 
 /* After a failure that a restart of the daemon explains, pauses. False if it is no use to go on. */
 bool client_awaits_daemon(const mb_client *client, mb_status status, struct backoff *backoff,

@@ -2,8 +2,6 @@
 #include "client/lib/call.h"
 #include "client/lib/result.h"
 
-#include <unistd.h>
-
 #define GET_FLAGS (MB_INHERIT | MB_PARTIAL_PATH | MB_INSERT_PATH | MB_DEFAULT)
 #define LOOKUP_WORDS(lookup) \
 	TEXT((lookup)->path.data), TEXT((lookup)->property.data), \
@@ -13,24 +11,6 @@ enum {
 	LEAST_CACHE_TO_PREFETCH = 1 << 20,
 	LARGEST_COPY = 1024,
 };
-
-/* Asks once a connection. A daemon that has no counters to give is read without a cache. */
-static mb_status ask_for_counters(mb_client *client)
-{
-	mb_status status = client_ok(client, WORDS(TEXT("COUNTERS")));
-	struct connection *connection = &client->connection;
-
-	if (!connection_is_open(connection))
-		return status;
-	client->asked_for_counters = true;
-	if (connection->passed_fd >= 0) {
-		if (status == MB_OK)
-			cache_attach(&client->cache, connection->passed_fd);
-		close(connection->passed_fd);
-		connection->passed_fd = -1;
-	}
-	return MB_OK;
-}
 
 static mb_status check_usable(struct connection *connection, const mb_record *record,
 			      const char *property)
@@ -126,7 +106,7 @@ static mb_status ask_uncached(mb_client *client, mb_handle handle, const struct 
 	return status;
 }
 
-/* NULL if the answer may not be cached, or a reconnection has taken the counters away. */
+/* NULL if the answer may not be cached, or there are no counters. */
 static const struct reply *stamps_of(const mb_client *client, const struct reply *reply)
 {
 	const struct reply *stamps = &reply->items[1];
@@ -135,10 +115,17 @@ static const struct reply *stamps_of(const mb_client *client, const struct reply
 											   : NULL;
 }
 
+/* A connection's first read is likely a program's start, with more of that key to follow. */
+static bool wants_prefetch(mb_client *client, const struct lookup *lookup)
+{
+	return client->cache.most_bytes >= LEAST_CACHE_TO_PREFETCH &&
+	       (!client->asked_for_counters ||
+		(client->cache.counters && prefetch_is_due(&client->prefetch, lookup)));
+}
+
 static mb_status ask_and_cache(mb_client *client, const struct lookup *lookup, mb_value *value)
 {
-	bool prefetches = client->cache.most_bytes >= LEAST_CACHE_TO_PREFETCH &&
-			  prefetch_is_due(&client->prefetch, lookup);
+	bool prefetches = wants_prefetch(client, lookup);
 	struct reply *reply;
 	mb_status status = client_request(client,
 					  WORDS(TEXT("FETCH"), LOOKUP_WORDS(lookup),
@@ -166,23 +153,19 @@ static __attribute__((noinline)) mb_status fetch(mb_client *client, mb_handle ha
 {
 	bool wants_cache = handle == MB_ROOT && client->cache.most_bytes > 0;
 	struct cache_entry *entry = NULL;
-	mb_status status = MB_OK;
 
 	*value = (mb_value){ 0 };
 	if (wants_cache && !usage_saw_fork(&client->connection.usage))
 		entry = prefetch_take(&client->prefetch, &client->cache, lookup);
 	if (entry) {
-		status = return_value(client, entry, value);
+		mb_status status = return_value(client, entry, value);
+
 		mb_free(entry);
 		return status;
 	}
 	client_check_fork(client);
-	if (wants_cache && !client->asked_for_counters)
-		status = ask_for_counters(client);
-	if (status != MB_OK)
-		return status;
-	return wants_cache && client->cache.counters ? ask_and_cache(client, lookup, value)
-						     : ask_uncached(client, handle, lookup, value);
+	return wants_cache ? ask_and_cache(client, lookup, value)
+			   : ask_uncached(client, handle, lookup, value);
 }
 
 /* A short text is copied, since threads that count references to one entry slow each other. */

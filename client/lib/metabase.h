@@ -212,6 +212,12 @@ typedef struct mb_client mb_client;
 /* A NULL path means $METABASE_SOCKET, and then the system's socket. */
 mb_status mb_connect(const char *socket_path, mb_client **client);
 
+/*
+ * The same, but the first call that needs the daemon connects, and fails if that does. A read then
+ * travels with the greeting, which saves a round trip.
+ */
+mb_status mb_client_new(const char *socket_path, mb_client **client);
+
 /* Takes over a connected socket, even if it fails. Such a client cannot reconnect. */
 mb_status mb_connect_fd(int fd, mb_client **client);
 

@@ -44,7 +44,7 @@ static void measure_start(const char *socket)
 
 	uint64_t start = now_ns();
 
-	check(mb_connect(socket, &client));
+	check(mb_client_new(socket, &client));
 	for (unsigned i = 0; i < SETTINGS; i++)
 		read_number("/LM/App", names[i], i);
 	measure_note(start);

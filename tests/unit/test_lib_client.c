@@ -28,6 +28,7 @@ struct step {
 	const struct step steps[] = { __VA_ARGS__ }; \
 	serve(steps, COUNT_OF(steps))
 #define RECORD_7 "*9\r\n:1\r\n+P\r\n+DWORD\r\n:1\r\n:0\r\n:0\r\n:7\r\n_\r\n_\r\n"
+#define FETCHED_7 "*2\r\n" RECORD_7 "*3\r\n:1\r\n:1\r\n:0\r\n"
 
 static struct {
 	char folder[32];
@@ -280,8 +281,8 @@ START_TEST(a_silent_daemon_times_out)
 
 START_TEST(without_counters_nothing_is_cached)
 {
-	SERVE(HELLO, OK("COUNTERS"), STEP("GETRECORD 0 /a P INHERIT REVEAL ", RECORD_7),
-	      STEP("GETRECORD", RECORD_7));
+	SERVE(HELLO, OK("COUNTERS"), STEP("FETCH /a P INHERIT REVEAL PREFETCH ", FETCHED_7),
+	      STEP("FETCH /a P INHERIT REVEAL ", FETCHED_7));
 	connect_client();
 	for (int i = 0; i < 2; i++) {
 		mb_value value;
@@ -289,6 +290,28 @@ START_TEST(without_counters_nothing_is_cached)
 		ck_assert_int_eq(mb_get(mb, MB_ROOT, "/a", "P", MB_INHERIT, &value), MB_OK);
 		ck_assert_uint_eq(value.dword, 7);
 	}
+	finish();
+}
+
+START_TEST(a_new_client_reads_in_one_round_trip)
+{
+	mb_value value;
+
+	SERVE(STEP("HELLO", ""), STEP("COUNTERS", ""), STEP("FETCH", "%0\r\n+OK\r\n" FETCHED_7));
+	ck_assert_int_eq(mb_client_new(server.address.sun_path, &mb), MB_OK);
+	ck_assert_int_eq(mb_get(mb, MB_ROOT, "/a", "P", 0, &value), MB_OK);
+	ck_assert_uint_eq(value.dword, 7);
+	finish();
+}
+
+START_TEST(a_new_client_learns_of_a_refusal_from_its_first_call)
+{
+	mb_value value;
+
+	SERVE(STEP(NULL, "-ACCESS_DENIED no rule\r\n", CLOSES));
+	ck_assert_int_eq(mb_client_new(server.address.sun_path, &mb), MB_OK);
+	ck_assert_int_eq(_i ? put() : mb_get(mb, MB_ROOT, "/a", "P", 0, &value), MB_ACCESS_DENIED);
+	ck_assert_str_eq(mb_error(mb), "no rule");
 	finish();
 }
 
@@ -361,6 +384,8 @@ Suite *test_suite(void)
 	tcase_add_test(all, a_reply_too_many_is_not_taken_for_the_next);
 	tcase_add_test(all, a_silent_daemon_times_out);
 	tcase_add_test(all, without_counters_nothing_is_cached);
+	tcase_add_test(all, a_new_client_reads_in_one_round_trip);
+	tcase_add_loop_test(all, a_new_client_learns_of_a_refusal_from_its_first_call, 0, 2);
 	tcase_add_test(all, a_transfer_does_not_span_connections);
 	tcase_add_test(all, a_large_batch_reads_while_it_writes);
 	tcase_add_test(all, pauses_double_up_to_their_limit_and_begin_anew);

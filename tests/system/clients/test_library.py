@@ -53,7 +53,7 @@ def test_the_scenarios_call_every_function():
 
 @pytest.mark.parametrize("scenario", [
     "restart", "watching", "forking", "from_descriptor", "no_system_call", "what_is_cached",
-    "writes_elsewhere_leave_the_cache", "prefetching",
+    "writes_elsewhere_leave_the_cache", "prefetching", "starting",
     *(pytest.param(name, marks=pytest.mark.threads)
       for name in ("threads", "sharing", "sharing_with_a_thread_that_waits"))])
 def test_rules(daemon, scenario):

@@ -276,6 +276,23 @@ static void prefetching(void)
 	REQUIRE(requests_served() == before + 3);
 }
 
+static void starting(void)
+{
+	mb_client *counter = mb, *fresh;
+	uint64_t before = requests_served();
+
+	OK(mb_client_new(NULL, &fresh));
+	REQUIRE(requests_served() == before + 1);
+	mb = fresh;
+	REQUIRE(reads_string(SHOP, "KeyType", "IIsWebServer"));
+	REQUIRE(read_dword(SHOP, "MaxConnections") == 100);
+	REQUIRE(read_dword(SHOP, "ConnectionTimeout") == 120);
+	REQUIRE(requests_served() == before + 5); /* with HELLO, COUNTERS and FETCH */
+	OK(mb_put(counter, SHOP, "ServerComment", mb_string("New")));
+	REQUIRE(reads_string(SHOP, "ServerComment", "New"));
+	mb_disconnect(counter);
+}
+
 /* Each thread has a key, and a failure, of its own. */
 static void *use_shared_client(void *path)
 {
@@ -348,5 +365,6 @@ int main(int argc, char **argv)
 			    SCENARIO(forking), SCENARIO(threads), SCENARIO(from_descriptor),
 			    SCENARIO(no_system_call), SCENARIO(what_is_cached),
 			    SCENARIO(writes_elsewhere_leave_the_cache), SCENARIO(prefetching),
-			    SCENARIO(sharing), SCENARIO(sharing_with_a_thread_that_waits));
+			    SCENARIO(starting), SCENARIO(sharing),
+			    SCENARIO(sharing_with_a_thread_that_waits));
 }
