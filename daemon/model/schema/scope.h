@@ -14,7 +14,7 @@
 /* Definitions sort last among a key's values. */
 static inline bool key_is_scope(const struct key *key)
 {
-	return key && key->value_count > 0 &&
+	return key && (key->id_bits & DEFINITION_BIT) && key->value_count > 0 &&
 	       key->values[key->value_count - 1]->kind == VALUE_DEFINITION;
 }
 

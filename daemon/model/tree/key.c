@@ -28,7 +28,7 @@ void key_adopt_values(struct key *key, struct value *const *sorted, size_t count
 	key->id_bits = 0;
 	for (size_t i = 0; i < count; i++) {
 		values[i] = sorted[i];
-		key->id_bits |= id_bit(sorted[i]->id);
+		key->id_bits |= value_bits(sorted[i]);
 	}
 	for (size_t i = 0; i < key->value_count; i++)
 		value_unref(key->values[i]);
@@ -157,7 +157,7 @@ void key_set(struct key *key, const struct value *value)
 			(key->value_count++ - index) * size);
 	}
 	key->values[index] = held;
-	key->id_bits |= id_bit(held->id);
+	key->id_bits |= value_bits(held);
 }
 
 bool key_unset(struct key *key, const struct value *like)

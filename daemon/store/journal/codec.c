@@ -272,7 +272,7 @@ static void decode_values(struct decoder *decoder, struct value_pool *pool, stru
 	key->values = count ? memory_new(count * sizeof(struct value *)) : NULL;
 	for (size_t i = 0; i < count && !decoder->failed; i++) {
 		key->values[key->value_count++] = decode_value(decoder, pool);
-		key->id_bits |= id_bit(key->values[i]->id);
+		key->id_bits |= value_bits(key->values[i]);
 		if (i > 0 && value_compare_slot(key->values[i - 1], key->values[i]) >= 0)
 			fail(decoder);
 	}
