@@ -37,10 +37,15 @@ $(BUILD)/tests/confine: tests/system/confine.c
 	$(STEP)
 	$(Q)$(CC) $(SOURCE_FLAGS) -O1 $< $(call libs,libseccomp) -o $@
 
+$(BUILD)/tests/stale/metabased: $(call objects,daemon/main.c tests/system/stale_daemon.c) \
+		$(DAEMON_ARCHIVES)
+	$(STEP)
+	$(Q)$(LINK) -pie -Wl,--wrap=excerpt_matches $(INPUTS) $(call libs,$(DAEMON_MODULES)) -lm -o $@
+
 .PHONY: test unit-programs system-programs
 unit-programs: $(UNIT_TESTS)
 	@:
-system-programs: all $(DRIVERS) $(PRELOADS) $(BUILD)/tests/confine
+system-programs: all $(DRIVERS) $(PRELOADS) $(BUILD)/tests/confine $(BUILD)/tests/stale/metabased
 	@:
 
 test:

@@ -42,6 +42,7 @@ void resp_number(struct buffer *out, uint64_t number)
 void resp_bulk(struct buffer *out, struct span bytes)
 {
 	header(out, '$', bytes.size);
+	buffer_reserve(out, bytes.size + 2); /* or the line end would double a large buffer */
 	buffer_append(out, bytes.data, bytes.size);
 	end_line(out);
 }

@@ -21,6 +21,7 @@ enum {
 	X(transaction_bytes, 256 * MIB, KIB, 1000 * MIB, "data changed by one transaction") \
 	X(multi_bytes, 16 * MIB, KIB, 1000 * MIB, "requests queued by one MULTI") \
 	X(output_bytes, 64 * MIB, 64 * KIB, 1000 * MIB, "replies waiting for one client") \
+	X(config_cache_bytes, 16 * MIB, 0, 1000 * MIB, "texts of GETCONFIG that are kept") \
 	X(handles_per_client, 256, 1, 65536, "handles open on one connection") \
 	X(clients, 2048, 1, 1000000, "connections") \
 	X(clients_per_user, 128, 1, 1000000, "connections of one ordinary user") \

@@ -86,6 +86,7 @@ void server_start(struct server *server, uint64_t first_handle)
 	feed_init(&server->feed, state->now.number);
 	consumers_init(&server->consumers, state, &server->feed);
 	cache_counters_init(&server->counters);
+	config_cache_init(&server->configs);
 	server->committer.state = state;
 	server->committer.feed = &server->feed;
 	server->committer.counters = &server->counters;
@@ -105,6 +106,7 @@ void server_start(struct server *server, uint64_t first_handle)
 	server->services.results = &server->results;
 	server->services.sharing = &server->sharing;
 	server->services.counters = &server->counters;
+	server->services.configs = &server->configs;
 	start_alarm(server);
 	for (size_t i = 0; i < WORKER_ROLES; i++)
 		worker_start(&state->workers[i], state->loop, worker_names[i], i != WORKER_JOURNAL);
@@ -121,6 +123,7 @@ void server_deinit(struct server *server)
 	close(server->alarm);
 	committer_deinit(&server->committer);
 	cache_counters_deinit(&server->counters);
+	config_cache_deinit(&server->configs);
 	sharing_deinit(&server->sharing);
 	guards_clear(&server->guards);
 	guards_deinit(&server->guards);
@@ -189,6 +192,8 @@ struct server_report server_report(const struct server *server)
 						{ "guard_refusals", stats->guard_refusals },
 						{ "drafts", stored ? stored->count : 0 },
 						{ "draft_bytes", stored ? stored->bytes : 0 },
+						{ "config_cache_bytes", server->configs.bytes },
+						{ "config_cache_hits", server->configs.hits },
 					} };
 
 	report.uptime_seconds = (now_ms - server->started_ms) / 1000;

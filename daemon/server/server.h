@@ -7,6 +7,7 @@
 #include "daemon/server/commit/feed.h"
 #include "daemon/server/commit/guard.h"
 #include "daemon/server/commit/result_stage.h"
+#include "daemon/server/config_cache.h"
 #include "daemon/server/consumer.h"
 #include "daemon/server/handle.h"
 #include "daemon/server/services.h"
@@ -37,6 +38,7 @@ struct server {
 	struct feed feed;
 	struct consumers consumers;
 	struct cache_counters counters;
+	struct config_cache configs;
 	struct link pending_keys[PENDING_KEY_BUCKETS]; /* see pipeline.c */
 	uint64_t started_ms;
 

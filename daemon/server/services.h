@@ -23,6 +23,7 @@ struct services {
 	const struct result_stage *results;
 	struct sharing *sharing;
 	const struct cache_counters *counters;
+	struct config_cache *configs;	/* workers may use this one too */
 	struct file_sync *file_sync;	/* or NULL, ... */
 	const struct served_file *file; /* ... if it serves one file */
 };
@@ -30,7 +31,7 @@ struct services {
 struct server;
 
 enum {
-	GAUGE_COUNT = 19
+	GAUGE_COUNT = 21
 };
 
 /* How the server stands. It borrows from that, and lasts only until the loop goes on. */

@@ -123,7 +123,8 @@ class RespServer(Server):
 
 class Daemon(RespServer):
     first_request = ("GETDATA", "0", "/LM/W3SVC", "ConnectionTimeout")
-    read_words = ("GETDATA", "0", f"/LM/W3SVC/{SITE}", "ConnectionTimeout", "INHERIT")
+    read_words: tuple[str, ...] = (
+        "GETDATA", "0", f"/LM/W3SVC/{SITE}", "ConnectionTimeout", "INHERIT")
     read = resp(*read_words), f":{TIMEOUT_VALUE}\r\n"
     write = resp("PUT", f"/LM/W3SVC/{SITE}", "ServerComment", VALUE), "+OK\r\n"
 
@@ -160,7 +161,7 @@ class Daemon(RespServer):
 
 class Redis(RespServer):
     first_request = ("PING",)
-    read_words = ("HGET", f"/LM/W3SVC/{SITE}", "ConnectionTimeout")
+    read_words: tuple[str, ...] = ("HGET", f"/LM/W3SVC/{SITE}", "ConnectionTimeout")
     read = resp(*read_words), f"\r\n{TIMEOUT_VALUE}\r\n"
     write = resp("HSET", f"/LM/W3SVC/{SITE}", "ServerComment", VALUE), ":0\r\n"
 
@@ -204,9 +205,9 @@ class Etcd(Server):
             "--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer,
             "--initial-cluster", f"bench={peer}"])
 
-    def put(self, number: int) -> None:
+    def put(self, number: int, value: str = "MTIw") -> None:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        body = f'{{"key":"{number:012}","value":"MTIw"}}'.encode()
+        body = f'{{"key":"{number:012}","value":"{value}"}}'.encode()
         direct.open(f"{self.url}/v3/kv/put", body, PATIENCE_SECONDS).close()
 
     def answers(self) -> bool:

@@ -1,7 +1,11 @@
-"""Cached readers beside writers, each in a process of its own. See programs/stale_reads.c."""
+"""Cached readers beside writers, each in a process of its own. See programs/stale_reads.c.
+
+The library keeps values, and the daemon the text of GETCONFIG.
+"""
 
 import ctypes
 import errno
+import json
 import os
 import signal
 import struct
@@ -9,10 +13,12 @@ import struct
 import pytest
 
 from harness import BUILD, OTHER_USER, PATIENCE, needs_root
-from harness.references import commit, define, refer
+from harness import references, refused
+from harness.references import DB, DB_PROD, PROD, SECRET, SHOP, commit, define, put, refer
 
 SUBJECTS = ["inherited", "deleted", "renamed", "result"]
 SYS_PROCESS_MRELEASE = 448
+NEVER_OUTDATED = BUILD / "tests/stale"  # see stale_daemon.c
 
 
 class Race:
@@ -59,7 +65,7 @@ def race(daemon, folder):
 
 
 def test_no_read_is_stale(race, daemon):
-    race.start("reader", "reader", *SUBJECTS)
+    race.start("reader", "reader", "config_reader", *SUBJECTS)
     for restart in [daemon.restart, daemon.crash_and_restart] * 2:
         race.await_generations(20)
         restart()
@@ -73,6 +79,15 @@ def test_each_kind_of_read_is_stale_without_invalidation(race, daemon):
     race.start(*SUBJECTS)
     race.await_generations(3)
     assert sorted(race.stop()) == sorted(SUBJECTS)
+
+
+def test_a_configuration_is_stale_without_invalidation(make_daemon, folder):
+    race = Race(make_daemon(programs=NEVER_OUTDATED), folder / "board")
+    race.start("config_reader")
+    race.daemon.wait_for(lambda: race.progress()[0] > 0, "the daemon to keep the texts")
+    race.start(*SUBJECTS)
+    race.await_generations(3)
+    assert race.stop() == ["inherited", "result"]
 
 
 SITE, LEAF = "/LM/W3SVC/1", "/LM/W3SVC/1/ROOT/g0"
@@ -193,3 +208,122 @@ def test_no_read_is_stale_after_the_daemon_was_reaped(race, daemon):
         assert reader.stdout.readline() == f"{generation}\n"
         kill_and_reap(daemon)
         daemon.start()
+
+
+def config(client, *options, handle=0, path=PROD):
+    return json.loads(client("GETCONFIG", handle, path, *options))
+
+
+def kept_config(daemon, client, *options):
+    made = config(client, *options)
+    hits = daemon.counter("config_cache_hits")
+    assert config(client, *options) == made and daemon.counter("config_cache_hits") == hits + 1
+    return made
+
+
+def build_shop(daemon):
+    references.build(daemon.client)
+    commit(daemon.client, refer(SHOP, "label", "${/apps/later/prod:label:-none}"))
+    return daemon
+
+
+# What happens, and a piece of the text that it leads to.
+CONFIG_EVENTS = {
+    "own": ([put(PROD, "db.port", 4711)], "4711"),
+    "inherited": ([put(SHOP, "db.user", "clerk")], "//clerk:"),
+    "null": ([put(PROD, "url", "-"), ("SETNULL", 0, PROD, "db.user")], '"-"'),
+    "definition": ([define(SHOP, "mode", "string", "DEFAULT", "calm")], "calm"),
+    "source": ([put(DB_PROD, "host", "db2")], "@db2/"),
+    "secret source": ([put(DB_PROD, "password", "hunter2")], ":hunter2@"),
+    "above the source": ([("DELETEDATA", 0, DB_PROD, "host"), put(DB, "host", "db3")], "@db3/"),
+    "new source": ([("MAKEKEY", "/apps/later/prod"), define("/apps/later", "label"),
+                    put("/apps/later", "label", "late")], '"late"'),
+}
+
+
+@pytest.mark.parametrize("invalidates", [True, False])
+def test_an_event_ends_a_kept_configuration(make_daemon, invalidates):
+    daemon = build_shop(make_daemon(**({} if invalidates else {"programs": NEVER_OUTDATED})))
+    for event, (operations, piece) in sorted(CONFIG_EVENTS.items(), key=lambda e: e[0] == "null"):
+        assert piece not in json.dumps(kept_config(daemon, daemon.client, "REVEAL"))
+        commit(daemon.client, *operations)
+        assert (piece in json.dumps(config(daemon.client, "REVEAL"))) == invalidates, event
+
+
+def test_a_write_elsewhere_leaves_a_configuration_kept(daemon):
+    kept_config(build_shop(daemon), daemon.client)
+    commit(daemon.client, put(references.TEST, "db.host", "other"))
+    config(daemon.client)
+    assert daemon.counter("config_cache_hits") == 2
+
+
+def test_a_new_schema_ends_a_kept_configuration(daemon):
+    daemon.client("SETSCHEMA", "PROPERTY", "Mood", "STRING", "DEFAULT", "calm",
+                  "CLASS", "Moody", "HAS", "Mood")
+    daemon.client.add("/moody")
+    daemon.client.put("/moody", "KeyType", "Moody")
+    assert config(daemon.client, path="/moody")["Mood"] == "calm"
+    daemon.client("SETSCHEMA", "PROPERTY", "Mood", "STRING", "DEFAULT", "wild")
+    assert config(daemon.client, path="/moody")["Mood"] == "wild"
+
+
+def test_each_tree_has_its_own_configuration(daemon):
+    client, writer, guard = build_shop(daemon).client, daemon.connect(), daemon.connect()
+
+    def host(reader, handle=0):
+        texts = [config(reader, "REVEAL", handle=handle) for _ in range(2)]
+        assert texts[0] == texts[1]
+        return texts[0]["url"].split("@")[1]
+
+    past = f"change:{client('GETSYSTEMCHANGENUMBER')}"
+    snapshot = client("OPENKEY", 0, "/", "SNAPSHOT", 0)
+    commit(client, put(DB_PROD, "host", "db2"))
+    earlier = client("OPENKEY", 0, "/", "SNAPSHOT", 0, "AT", past)
+    guard("GUARD", "/", 60_000)
+    copy = writer("OPENKEY", 0, "/", "WRITE", 5000)
+    for name in ("db3", "db4"):
+        writer("SETDATA", copy, DB_PROD, "host", name)
+        assert [host(writer, copy), host(client), host(client, snapshot), host(client, earlier)] \
+            == [f"{each}/shop" for each in (name, "db2", "db1", "db1")]
+    writer.send("CLOSEKEY", copy)
+    proposal = guard("PROPOSAL", 60_000)["handle"]
+    assert [host(client), host(guard, proposal), host(client)] \
+        == ["db2/shop", "db4/shop", "db2/shop"]
+
+
+@needs_root
+def test_a_kept_configuration_gives_nobody_more_than_their_rights(make_daemon):
+    def rules(source):
+        return {"access": [{"path": path, "users": [OTHER_USER.uid], "allow": allow}
+                           for path, allow in ((SHOP, ["read", "secrets"]), (DB, source),
+                                               ("/apps/later", ["read"])) if allow]}
+
+    def reload(*source):
+        daemon.configure(rules(list(source)))
+        daemon.client("RELOAD")
+        assert "wörd" in str(kept_config(daemon, daemon.client, "REVEAL"))
+
+    daemon = build_shop(make_daemon(config=rules(["read"])))
+    user = daemon.connect(user=OTHER_USER)
+    reload("read", "secrets")
+    assert "wörd" in str(kept_config(daemon, user, "REVEAL"))
+    assert "wörd" not in str(kept_config(daemon, user))
+    reload("read")
+    with refused("ACCESS_DENIED"):
+        config(user, "REVEAL")
+    assert "db1" in str(kept_config(daemon, user))
+    commit(daemon.client, define(DB, "host", "string", *SECRET))
+    assert "db1" not in str(kept_config(daemon, user))
+    reload()
+    with refused("ACCESS_DENIED"):
+        config(user)
+
+
+@pytest.mark.parametrize("most", [0, 50_000])
+def test_kept_configurations_stay_within_their_limit(make_daemon, most):
+    daemon = build_shop(make_daemon(config={"limits": {"config_cache_bytes": most}}))
+    for number in range(50):
+        config(daemon.client, "PARTIAL_PATH", path=f"{PROD}/{number}")
+        config(daemon.client)
+    assert most * 3 // 4 <= daemon.counter("config_cache_bytes") <= most
+    assert daemon.counter("config_cache_hits") == (49 if most else 0)

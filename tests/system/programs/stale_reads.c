@@ -218,6 +218,35 @@ static void told_reader(void)
 	}
 }
 
+static bool config_is_stale(const char *path, const char *name, enum subject subject)
+{
+	uint32_t least = board->acknowledged[subject];
+	char *json = NULL;
+	mb_status status = mb_get_config(mb, MB_ROOT, path, MB_REVEAL, &json);
+
+	if (daemon_is_away(status))
+		return false;
+	REQUIRE(status == MB_OK && strstr(json, name));
+
+	bool is_stale = strtoul(strchr(strstr(json, name), ':') + 1, NULL, 10) < least;
+
+	mb_free(json);
+	return is_stale;
+}
+
+/* Reads whole configurations, which the daemon keeps. At the end it prints what was stale. */
+static void config_reader(void)
+{
+	bool inherited_was_stale = false, result_was_stale = false;
+
+	for (; !board->stop; board->rounds_read++) {
+		inherited_was_stale |=
+			config_is_stale(SHOP "/ROOT", "\"ConnectionTimeout\"", INHERITED);
+		result_was_stale |= config_is_stale("/apps/shop/prod", "\"limit\"", RESULT);
+	}
+	printf("%s %s\n", inherited_was_stale ? "inherited" : "", result_was_stale ? "result" : "");
+}
+
 int main(int argc, char **argv)
 {
 	REQUIRE(argc == 3);
@@ -226,5 +255,5 @@ int main(int argc, char **argv)
 	REQUIRE(board != MAP_FAILED);
 	return RUN_SCENARIO(SCENARIO(inherited), SCENARIO(deleted), SCENARIO(renamed),
 			    SCENARIO(result), SCENARIO(reader), SCENARIO(frozen_reader),
-			    SCENARIO(asked_reader), SCENARIO(told_reader));
+			    SCENARIO(config_reader), SCENARIO(asked_reader), SCENARIO(told_reader));
 }

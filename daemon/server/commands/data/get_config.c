@@ -6,9 +6,11 @@
 #include "daemon/model/schema/settings_json.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/secret/secret.h"
+#include "daemon/model/tree/excerpt.h"
 #include "daemon/server/commands/data/references.h"
 #include "daemon/server/commands/data/value_walk.h"
 #include "daemon/server/commands/steps.h"
+#include "daemon/server/config_cache.h"
 #include "protocol/scalars.h"
 
 enum {
@@ -22,11 +24,15 @@ struct gathering {
 	uint64_t bytes;
 	struct resolver resolver;
 	const char *lacking; /* the first name that is required and has no value */
+	bool has_secret;
+	struct key *excerpt; /* of the keys that have had a say */
+	uint64_t excerpt_bytes;
 };
 
 static void gathering_deinit(struct gathering *gathering)
 {
 	setting_list_deinit(&gathering->settings);
+	key_unref(gathering->excerpt);
 }
 
 /* A guessed size or duration that has no unit was a number in its file, but for one like 0644. */
@@ -188,6 +194,21 @@ static void hide(struct setting *setting)
 	setting->syntax = SYNTAX_STRING;
 }
 
+static void depend_on(struct gathering *gathering, const char *path)
+{
+	gathering->excerpt_bytes +=
+		excerpt_add(&gathering->excerpt, gathering->call->target.root, path);
+}
+
+static void depend_on_sources(struct gathering *gathering, struct span sources)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+
+	for (enum source_kind kind; sources_next(&sources, &kind, &text);)
+		if (kind == SOURCE_KEY)
+			depend_on(gathering, text.data);
+}
+
 static bool put_result(struct gathering *gathering, struct setting *setting)
 {
 	CLEANUP(resolution_deinit) struct resolution resolution = { 0 };
@@ -197,6 +218,7 @@ static bool put_result(struct gathering *gathering, struct setting *setting)
 	scope_property(scope_of(&gathering->lineage, NULL), setting->value->id, &property);
 	reference_resolve(&gathering->resolver, &gathering->lineage, setting->depth, setting->value,
 			  &resolution);
+	depend_on_sources(gathering, buffer_span(&resolution.sources));
 
 	enum status status = resolution.failure ? resolution.failure->status : STATUS_OK;
 
@@ -219,7 +241,7 @@ static bool put_result(struct gathering *gathering, struct setting *setting)
 		replace(setting, value_ref(resolution.value));
 		setting->syntax = printed_syntax(&property, setting->value);
 		gathering->bytes += setting->value->size;
-		call->out->secret |= value_is_secret(setting->value);
+		gathering->has_secret |= value_is_secret(setting->value);
 	}
 	return call_reply_fits(call, gathering->bytes);
 }
@@ -262,7 +284,7 @@ static bool make_plain(struct gathering *gathering, struct setting *setting)
 	if (opened->is_scoped &&
 	    scope_property(scope_of(&gathering->lineage, NULL), opened->id, &property))
 		setting->syntax = printed_syntax(&property, opened);
-	call->out->secret = true;
+	gathering->has_secret = true;
 	return true;
 }
 
@@ -273,12 +295,20 @@ static bool is_too_long_for_loop(const struct gathering *gathering)
 		gathering->resolver.work > MOST_RESOLVING_ON_LOOP);
 }
 
-bool run_get_config(struct call *call)
+static bool give(struct call *call, struct span text, bool has_secret)
+{
+	call->out->secret |= has_secret;
+	resp_bulk(call->out, text);
+	return true;
+}
+
+static bool make_text(struct call *call, const struct config_question *question)
 {
 	CLEANUP(gathering_deinit)
-	struct gathering gathering = { .call = call, .resolver = call_resolver(call) };
+	struct gathering gathering = { .call = call, .resolver = *question->resolver };
 	CLEANUP(buffer_deinit) struct buffer json = { .secret = call_has(call, OPTION_REVEAL) };
 
+	gathering.resolver.lists_sources = true;
 	if (!gather(&gathering))
 		return false;
 	if (gathering.lacking && !call_has(call, OPTION_INCOMPLETE)) {
@@ -294,8 +324,23 @@ bool run_get_config(struct call *call)
 	}
 	if (!setting_list_print_json(&gathering.settings, &json, &call->error))
 		return error_prefix(&call->error, "%s: ", call->target.path.data);
-	resp_bulk(call->out, buffer_span(&json));
-	return true;
+	depend_on(&gathering, call->target.path.data);
+	config_cache_keep(call->services->configs, question,
+			  &(struct config_answer){ buffer_span(&json), gathering.has_secret,
+						   gathering.excerpt, gathering.excerpt_bytes });
+	return give(call, buffer_span(&json), gathering.has_secret);
+}
+
+bool run_get_config(struct call *call)
+{
+	struct resolver resolver = call_resolver(call);
+	struct config_question question = { &resolver, call->access, call->target.path.data,
+					    call->given };
+	CLEANUP(value_release)
+	struct value *kept = config_cache_find(call->services->configs, &question);
+
+	return kept ? give(call, value_data(kept), value_is_secret(kept))
+		    : make_text(call, &question);
 }
 
 /* A secret's spelling tells that it looks like a number, and may tell how many digits it has. */
