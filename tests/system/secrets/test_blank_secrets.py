@@ -29,13 +29,14 @@ def test_empty_text_takes_force(daemon, path, command, text):
     assert secret(daemon, path) == ""
 
 
-def test_a_folder_leaves_it(daemon, folder):
+@pytest.mark.parametrize("path", [SHOP, PROD], ids=["own", "inherited"])
+def test_a_folder_leaves_it(daemon, folder, path):
     daemon.mbctl("dump", SHOP, "--to", folder / "config")
-    (folder / "config/apps/shop/values.yaml").write_text("PW: ''\nHOST: other\n")
+    (folder / f"config{path}/values.yaml").write_text("PW: ''\nHOST: other\n")
     daemon.mbctl("apply", folder / "config", "--overwrite")
-    assert (secret(daemon, SHOP), daemon.client.get(SHOP, "HOST")) == ("kept", "other")
+    assert (secret(daemon, path), daemon.client.get(path, "HOST")) == ("kept", "other")
     daemon.mbctl("apply", folder / "config", "--overwrite", "--force")
-    assert secret(daemon, SHOP) == ""
+    assert secret(daemon, path) == ""
 
 
 def test_an_editor_leaves_it(daemon, monkeypatch):

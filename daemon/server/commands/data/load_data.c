@@ -3,6 +3,7 @@
  * loading what `config` printed must change nothing.
  */
 #include "daemon/base/memory.h"
+#include "daemon/model/schema/inheritance.h"
 #include "daemon/model/schema/json_text.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/server/commands/change/operations.h"
@@ -67,17 +68,34 @@ static bool set_spelled(struct call *call, const struct assignment *assignment, 
 	return spelled && working_copy_set(call, &call->target, spelled);
 }
 
-/* mbctl plans a folder without knowing which secrets are set, so their blanks are skipped here. */
-static bool blanks_secret(const struct call *call, enum syntax syntax, const struct value *held)
+static bool has_secret_in_force(const struct call *call, uint32_t id)
+{
+	struct lineage lineage;
+	size_t origin = 0;
+
+	lineage_find(&lineage, call->target.root, call->target.path.data);
+
+	const struct value *value = lineage_inherit(&lineage, id, &origin);
+
+	return value_is_secret(value) && !value_is_null(value);
+}
+
+static bool is_blank(const struct call *call, enum syntax syntax)
 {
 	struct span text = call->count > FIRST_ITEM ? call->arguments[FIRST_ITEM] : span_of("");
 
-	if (!call->operations->is_folder || call_has(call->operations->call, OPTION_FORCE) ||
-	    !value_is_secret(held) || value_is_null(held) || call->count > FIRST_ITEM + 1)
+	if (call->count > FIRST_ITEM + 1)
 		return false;
 	return text.size == 0 ||
 	       (syntax == SYNTAX_JSON && (text_is(text, "null") || text_is(text, "\"\"") ||
 					  text_is(text, "[]") || text_is(text, "{}")));
+}
+
+/* mbctl plans a folder without knowing which secrets are set, so their blanks are skipped here. */
+static bool blanks_secret(const struct call *call, const struct property *property)
+{
+	return call->operations->is_folder && !call_has(call->operations->call, OPTION_FORCE) &&
+	       is_blank(call, property->syntax) && has_secret_in_force(call, property->id);
 }
 
 static bool take_suffix(struct span *text, const char *suffix)
@@ -117,7 +135,7 @@ bool run_load_data(struct call *call)
 	const struct value *held = key_property(key, property.id);
 	CLEANUP(memory_release) char *spelling = memory_string(call->arguments[SPELLING]);
 
-	if (blanks_secret(call, property.syntax, held)) {
+	if (blanks_secret(call, &property)) {
 		operation_spare_value(call, call->target.path.data, property.id);
 		return call_ok(call);
 	}
