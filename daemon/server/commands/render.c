@@ -578,20 +578,19 @@ static bool render_listed(struct call *call, const struct changes *changes,
 	return true;
 }
 
-/* Its caller has not given the new values, and may not know them. */
-static bool brings_back_the_past(const struct call *call)
+bool route_brings_back_the_past(enum route route)
 {
-	return call->command->id == COMMAND_undo || call->command->id == COMMAND_restore ||
-	       call->command->id == COMMAND_restore_history;
+	return route == ROUTE_RESTORE || route == ROUTE_ROLLBACK;
 }
 
 bool render_outcome_rest(struct call *call, const struct changes *changes,
 			 const struct problems *problems)
 {
 	const struct transaction *transaction = call->commit.transaction;
+	bool is_past = transaction && route_brings_back_the_past(transaction->route);
 
 	return render_listed(call, changes, transaction ? &transaction->results : NULL, problems,
-			     brings_back_the_past(call) ? ANY_AGE : PLANNED);
+			     is_past ? ANY_AGE : PLANNED);
 }
 
 bool render_differences(struct call *call, const struct changes *changes)

@@ -55,3 +55,6 @@ bool render_outcome_rest(struct call *call, const struct changes *changes,
 
 /* A whole outcome, for the differences between two versions. */
 bool render_differences(struct call *call, const struct changes *changes);
+
+/* Whoever asks by such a route has not given the new values, and may not know them. */
+bool route_brings_back_the_past(enum route route);

@@ -370,6 +370,21 @@ def test_the_results_of_a_reference_that_became_a_secret_are_hidden(daemon, clie
     assert "db://s" not in the_past(daemon.connect(user=OTHER_USER), "REVEAL")
 
 
+def test_a_draft_that_goes_back_shows_no_more_than_the_log(daemon, client):
+    change(client, new_scope(A) + put(A, "travelled"))
+    daemon.mbctl("cp", A, B)
+    daemon.mbctl("set", B, "url", "--define", "--ref", "db://${key}")
+    client("BACKUP", "early")
+    replaced = change(client, put(B, "x"))["number"]
+    change(client, secure(A))
+    daemon.mbctl("rollback", "--change", replaced, "--draft", "undo")
+    daemon.mbctl("restore", "early", "--draft", "restore")
+    for name in ("undo", "restore"):
+        for words in (["show", name], ["commit", name, "--dry-run"]):
+            shown = daemon.mbctl("draft", *words).stdout
+            assert "url (result)" in shown and "travelled" not in shown
+
+
 def test_a_copy_by_way_of_a_draft_is_followed_too(daemon, client):
     change(client, new_scope(A) + put(A, "travelled"))
     daemon.mbctl("cp", A, B, "--draft", "copy")

@@ -149,9 +149,10 @@ static struct value *as_shown(const struct call *call, const struct stored_item 
 {
 	CLEANUP(value_release)
 	struct value *mine = stored_value_in(item->change, call->snapshot->schema, theirs);
+	uint64_t age = route_brings_back_the_past(item->change->route) ? ANY_AGE : item->number;
 
-	return secrecy_covers(call->snapshot, path, mine, item->number) ? shown_as_secret(theirs)
-									: value_ref(theirs);
+	return secrecy_covers(call->snapshot, path, mine, age) ? shown_as_secret(theirs)
+							       : value_ref(theirs);
 }
 
 static void list_as_shown(const struct call *call, const struct stored_item *item,
@@ -198,7 +199,7 @@ bool run_get_draft(struct call *call)
 	if (!item)
 		return false;
 
-	struct transaction *transaction = call_begin(call, ROUTE_API);
+	struct transaction *transaction = call_begin(call, item->change->route);
 
 	key_unref(stored_change_plan(item, call->snapshot, call->keyring, transaction, &conflicts));
 	results_of(transaction, call->snapshot, call->keyring, call->limits, &transaction->results);
@@ -297,7 +298,7 @@ static bool find_for_commit(struct call *call)
 
 static enum origin origin_of(enum route route)
 {
-	if (route == ROUTE_RESTORE || route == ROUTE_ROLLBACK)
+	if (route_brings_back_the_past(route))
 		return ORIGIN_PAST;
 	if (route == ROUTE_ADOPT)
 		return ORIGIN_FILE;
