@@ -16,6 +16,9 @@
 #include <sys/stat.h>
 
 #define DRIFT_HINT "To keep what was written, put it in the folder. --overwrite replaces it."
+#define PARTS_HINT \
+	"Each share is checked without the folder's other changes. With --only, apply a new " \
+	"source before the references to it, and remove those before their source."
 
 struct part {
 	const char *share; /* empty for what is local */
@@ -208,16 +211,28 @@ static void report(const struct applying *applying)
 	fail_status(MB_CONFLICT, "the drift would have this refused");
 }
 
-/* The hint comes once, after all the values that it is about. */
-static bool hint_at_drift(struct failure *const *sorted, size_t count)
+/* A hint comes once, after all the values that it is about. */
+static void hint_at_rule(struct failure *const *sorted, size_t count, const char *rule,
+			 const char *hint)
 {
 	for (size_t i = count; i-- > 0;) {
-		if (strcmp(sorted[i]->rule ? sorted[i]->rule : "", "drift") != 0)
+		if (strcmp(sorted[i]->rule ? sorted[i]->rule : "", rule) != 0)
 			continue;
-		sorted[i]->hint = DRIFT_HINT;
+		sorted[i]->hint = hint;
 		break;
 	}
+}
+
+static bool hint_at_drift(struct failure *const *sorted, size_t count)
+{
+	hint_at_rule(sorted, count, "drift", DRIFT_HINT);
 	return false;
+}
+
+static bool hint_at_parts_too(struct failure *const *sorted, size_t count)
+{
+	hint_at_rule(sorted, count, "reference", PARTS_HINT);
+	return hint_at_drift(sorted, count);
 }
 
 int folder_apply(const char *name, const struct invocation *invocation)
@@ -227,7 +242,7 @@ int folder_apply(const char *name, const struct invocation *invocation)
 	struct folder folder = folder_scan(name, invocation);
 
 	make_plans(&applying, &folder);
-	failures_printer = hint_at_drift;
+	failures_printer = applying.count > 1 ? hint_at_parts_too : hint_at_drift;
 
 	bool is_split = applying.count > 1 && !applying.is_dry_run;
 

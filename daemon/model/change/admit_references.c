@@ -187,8 +187,11 @@ static bool has_rights(struct judgement *judgement, const struct result *result)
 	if (judgement->denied != reference) {
 		focus(judgement, result);
 		review_refuse(judgement->review, RULE_RIGHT, STATUS_ACCESS_DENIED,
-			      "user %s may not read all the sources of this reference",
-			      judgement->requester->name);
+			      "user %s may not read all the sources of this reference%s",
+			      judgement->requester->name,
+			      is_denied(&resolution)
+				      ? ""
+				      : ": one is a secret, and takes the right secrets");
 	}
 	judgement->denied = reference;
 	return false;

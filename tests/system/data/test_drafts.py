@@ -338,6 +338,8 @@ def test_show_lists_the_results_that_its_reader_may_know(team):
     daemon = team[0]
     daemon.mbctl("set", PROD, "url", "--define", "--ref", "host:${port}")
     daemon.mbctl("set", PROD, "dsn", "--define", "--ref", "${token}@host")
+    assert "one is a secret" in daemon.mbctl("set", PROD, "url", "--ref", "${token}", "--draft",
+                                             "d", user=OTHER_USER, status=5).stderr
     daemon.mbctl("batch", "--draft", "d", user=OTHER_USER,
                  input=f"set {PROD} port 7\nset {PROD} token guess\n")
     daemon.mbctl("set", BLOG, "link", "--define", "--ref", f"shop:${{{PROD}:port}}")

@@ -116,3 +116,14 @@ def test_a_folders_draft_settles_drift_on_the_host_that_commits_it(hosts, config
     b.daemon.mbctl("draft", "commit", "pr")
     b.daemon.mbctl("apply", write_files(config, {OVERRIDE: "db: {host: db3}"}))
     assert config_of(b.daemon, PROD)["db"]["host"] == "db3"
+
+
+def test_a_new_source_in_a_share_goes_before_its_local_reference(hosts, config):
+    a, _ = fleet_of(hosts)
+    a.daemon.mbctl("apply", write_files(config, {"apps/blog/values.yaml": "port: 2"}))
+    write_files(config, {OVERRIDE: "db: {host: h}", "apps/shop/new/values.yaml": "{}",
+                         "apps/blog/values.yaml": "port: !ref ${/apps/shop/new:port}"})
+    assert "With --only" in a.daemon.mbctl("apply", config, status=6).stderr
+    a.daemon.mbctl("apply", config, "--only", SHOP)
+    a.daemon.mbctl("apply", config)
+    assert config_of(a.daemon, "/apps/blog") == {"port": 8080}
