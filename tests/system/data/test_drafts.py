@@ -1,7 +1,6 @@
 """Drafts on one host: storing, reading, committing, and who may do which."""
 
 import json
-import shutil
 
 import pytest
 from harness import OTHER_USER, User, needs_root, refused
@@ -95,7 +94,7 @@ def test_drafts_survive_a_kill_a_stop_and_a_new_key_and_stay_sealed(daemon):
     daemon.crash_and_restart()
     daemon.client("REKEY")
     daemon.crash_and_restart()
-    shutil.rmtree(daemon.dir / "state")
+    (daemon.dir / "state").rename(daemon.dir / "lost")  # at once, since the daemon refills it
     daemon.save()
     daemon.client("BACKUP", "b")
     daemon.client.put(BLOG, "path", 1)
