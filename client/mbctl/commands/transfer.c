@@ -215,7 +215,8 @@ const struct verb transfer_verbs[] = {
 	  .summary = "read a subtree from an exported file",
 	  .details = "SOURCE is a key in the file. It replaces the key DEST, which defaults to the "
 		     "same path. With --merge, values and keys that the file does not have are "
-		     "kept." KEEPS_SECRETS,
+		     "kept. Without --force, so is a secret whose key and definition "
+		     "stay." KEEPS_SECRETS,
 	  .examples = "export /apps/shop shop.xml\n"
 		      "import shop.xml /apps/shop/prod /apps/shop/staging",
 	  .run = run_import },
