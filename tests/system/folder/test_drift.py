@@ -136,3 +136,12 @@ def test_what_a_draft_has_found_equal_is_the_folders_once_it_is_committed(daemon
     daemon.crash_and_restart()
     errors = daemon.mbctl("apply", config, status=1).stderr
     assert "staging: port: drift" in errors and "db.host" not in errors
+
+
+def test_a_draft_tells_its_reviewer_of_the_drift_that_it_overwrites(daemon, config):
+    daemon.mbctl("apply", config)
+    daemon.client.put(PROD, "db.host", "db2")
+    daemon.client.add(f"{PROD}/web1")
+    daemon.mbctl("apply", config, "--draft", "pr", "--overwrite", "-m", "Why")
+    assert (f"Why; overwrites drift in {PROD} db.host, {PROD}/web1\n"
+            in daemon.mbctl("draft", "show", "pr").stdout)

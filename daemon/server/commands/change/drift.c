@@ -15,6 +15,7 @@
 enum {
 	MOST_REPORTED = 80, /* so that one warning more can count the rest */
 	MESSAGE_QUOTED_BYTES = 200,
+	MOST_IN_MESSAGE = 5,
 };
 
 bool run_from_folder(struct call *call)
@@ -189,12 +190,37 @@ static bool confirm_key(void *context, const char *path, const struct key *named
 	return true;
 }
 
+/* The warnings go to a draft's proposer, and whoever commits it has to see them too. */
+static void tell_reviewer(struct operations *operations, size_t first_problem, size_t total)
+{
+	const struct problems *problems = &operations->problems;
+	char **message = &operations->call->commit.transaction->message;
+	struct buffer text = { 0 };
+	size_t told = 0;
+
+	buffer_printf(&text, "%s%soverwrites drift", *message ? *message : "",
+		      *message ? "; " : "");
+	for (; told < total && told < MOST_IN_MESSAGE && first_problem + told < problems->count;
+	     told++) {
+		const struct problem *problem = &problems->items[first_problem + told];
+
+		buffer_printf(&text, "%s %s%s%s", told ? "," : " in", problem->path,
+			      problem->property ? " " : "",
+			      problem->property ? problem->property : "");
+	}
+	if (total > told)
+		buffer_printf(&text, " and %zu more", total - told);
+	free(*message);
+	*message = text.data;
+}
+
 void operations_check_drift(struct operations *operations, const struct admission *admission)
 {
 	const struct call *call = operations->call;
 	const struct changes *changes = admission->changes;
 	struct drift drift = { .marks = key_new(span_of("")) };
 	CLEANUP(buffer_deinit) struct buffer rest = { 0 };
+	size_t first_problem = operations->problems.count;
 
 	for (const struct change *each = changes->items; each < changes->items + changes->count;
 	     each++) {
@@ -214,6 +240,8 @@ void operations_check_drift(struct operations *operations, const struct admissio
 		buffer_printf(&rest, "and %zu more", drift.total - drift.count);
 		add_problem(operations, 0, (struct place){ 0 }, buffer_string(&rest));
 	}
+	if (drift.total > 0 && call_has(call, OPTION_DRAFT))
+		tell_reviewer(operations, first_problem, drift.total);
 	key_unref(drift.marks);
 	tree_walk(operations->named, "/", confirm_key, operations);
 }
