@@ -32,4 +32,4 @@ const char *take_line(const char **rest, size_t room);
 /* As one word of a shell command. */
 const char *shell_word(const char *text);
 
-const char *replace_all(const char *text, const char *old, const char *new);
+const char *replace_all(const char *whole, const char *part, const char *instead);
