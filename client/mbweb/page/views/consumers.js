@@ -69,7 +69,7 @@ function merged(all) {
 function showState({ state, message, first, number, path }, { isLocal }) {
   const isDue = state === 'failed' && first > 0;
   return [resultBadge(state), ' ',
-    h('span', 'aside', !isDue ? `at change ${number}`
+    h('span', 'aside', !isDue ? number > 0 && `at change ${number}`
       : first < number ? `after changes ${first} to ${number}` : `after change ${first}`), ' ',
     isDue && isLocal && may('write', path) &&
       button(`Undo ${first}`, () => confirmUndo({ number: first }), { style: 'quiet' }),
