@@ -379,8 +379,9 @@ void kinship_list_copy(struct changes *copies, const struct key *from_root, cons
 
 static void note_copies(const struct update *update, const struct changes *copies)
 {
-	for (const struct change *copy = copies->items; copy < copies->items + copies->count;
-	     copy++) {
+	for (size_t i = 0; i < copies->count; i++) {
+		const struct change *copy = &copies->items[i];
+
 		if (copy->implied) {
 			join_global_family(update, copy->from);
 			join_global_family(update, copy->path);
