@@ -13,7 +13,10 @@ MODE_FLAGS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-f
 else ifeq ($(SANITIZE),thread)
 MODE_FLAGS := -fsanitize=thread
 else ifeq ($(SANITIZE),fuzzer)
-MODE_FLAGS := -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all
+# The end of an empty array is NULL + 0, which only clang's check of pointers refuses, and which C2y
+# defines. The tests keep gcc's form of that check.
+MODE_FLAGS := -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all \
+	-fno-sanitize=pointer-overflow
 else
 $(error SANITIZE must be address, thread or fuzzer)
 endif
