@@ -205,9 +205,10 @@ def by_console(daemon, client, rule):
         wanted = {"kind": "set", "path": path, "property": name, "words": [text],
                   "since": str(number(client))}
         with Web(daemon.socket) as web:
-            response = web.post("check" if is_dry else "commit",
-                                json.dumps({"changes": [wanted], "message": ""}))
-        return "" if response.status == 200 else json.loads(response.text)["message"]
+            response = web.post("preview" if is_dry else "commit",
+                                json.dumps({"edits": [wanted], "message": ""}))
+        reply = json.loads(response.text)
+        return said(reply) if response.status == 200 else reply["message"]
     return attempt
 
 
