@@ -31,8 +31,8 @@ in-order:
 
 else
 
-include make/deps.mk make/build.mk make/share.mk make/web.mk make/install.mk make/test.mk \
-	make/lint.mk
+include make/deps.mk make/build.mk make/share.mk make/web.mk make/languages.mk make/install.mk \
+	make/test.mk make/lint.mk
 -include tests/bench/bench.mk
 
 .PHONY: all run clean

@@ -16,6 +16,8 @@ bench: $(BUILD)/bin/mbweb
 lint: lint-javascript
 
 # A Node.js that is not Debian's has to be told where Debian's eslint keeps its modules.
+ESLINT := NODE_PATH=/usr/share/nodejs eslint --format unix
+
 lint-javascript:
 	tsc --project client/mbweb
-	NODE_PATH=/usr/share/nodejs eslint --format unix client/mbweb/page
+	$(ESLINT) client/mbweb/page

@@ -43,7 +43,7 @@ enum command_trait {
 
 /* clang-format off */
 #define OPTIONS(X) \
-	X(AT) X(GLOBAL) X(KEEPSECRETS) X(PROPERTY) X(UNTIL) X(USER) \
+	X(AT) X(GLOBAL) X(KEEPSECRETS) X(PROPERTY) X(TYPED) X(UNTIL) X(USER) \
 	X(AFTER) X(BEFORE) X(COUNT) X(DEFAULT) X(DRAFT) X(DRYRUN) X(FILE) X(FORCE) X(ID) \
 	X(IF_DEFINED) X(INCOMPLETE) X(INHERIT) X(INHERITED) \
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
@@ -121,7 +121,7 @@ enum command_trait {
 	  "[USERTYPE user_type] [TYPE type]", \
 	  "Reads one record of a key by its index") \
 	X(get_config, "reading", REPEATS, NEEDS_READ | QUEUES | MAY_OFFLOAD | ONE_KEY, \
-	  "GETCONFIG handle path [PARTIAL_PATH] [REVEAL] [INCOMPLETE]", \
+	  "GETCONFIG handle path [PARTIAL_PATH] [REVEAL] [INCOMPLETE] [TYPED]", \
 	  "Reads all that is in force at a key, as JSON") \
 	X(get_spellings, "reading", REPEATS, NEEDS_READ | QUEUES | ONE_KEY, \
 	  "GETSPELLINGS handle path [PARTIAL_PATH]", \
@@ -281,7 +281,7 @@ enum command_trait {
 	\
 	X(follow, "consumers", REPEATS, NEEDS_READ | ONE_KEY | WAITS, \
 	  "FOLLOW path name timeout_ms [SINCE version] [CHECKING] [FAILED message] " \
-	  "[ABOUT version] [REVEAL] [BARE] [NEAREST key] [SUBTREE]", \
+	  "[ABOUT version] [REVEAL] [TYPED] [BARE] [NEAREST key] [SUBTREE]", \
 	  "Says how a program fares with its settings, and waits for the next") \
 	X(report, "consumers", REPEATS, NEEDS_READ | ONE_KEY | SETS_CONNECTION, \
 	  "REPORT path name [failure]", "Says how a program fares that follows no settings") \

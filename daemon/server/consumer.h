@@ -45,6 +45,7 @@ struct consumer {
 	char *key;	  /* `path`, or a key below that it would rather have; NULL after REPORT */
 	bool reads_below; /* the keys below `path` count */
 	bool is_bare;	  /* it reads its settings by itself */
+	bool is_typed;	  /* it gets them in that form of GETCONFIG */
 	bool has_secrets; /* as far as the daemon can tell, so that its message may quote one */
 
 	/* It waits in the feed whatever the client does, and once woken says since when to look. */

@@ -4,6 +4,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/json_text.h"
 #include "daemon/model/schema/value_syntax.h"
+#include "protocol/scalars.h"
 
 static void setting_deinit(struct setting *setting)
 {
@@ -214,4 +215,66 @@ bool setting_list_print_json(struct setting_list *settings, struct buffer *out, 
 	while (flatten_prefixes(settings))
 		sort(settings);
 	return print_object(settings->items, settings->count, 0, out, error);
+}
+
+static bool print_typed_value(const struct setting *setting, struct buffer *out,
+			      struct error *error)
+{
+	struct span text = value_data(setting->value);
+	int64_t nanoseconds = 0;
+	uint64_t bytes = 0;
+
+	if (setting->syntax == SYNTAX_DURATION && duration_parse(text, &nanoseconds))
+		text_append_number(out, (uint64_t)nanoseconds);
+	else if (setting->syntax == SYNTAX_SIZE && size_parse(text, &bytes))
+		text_append_number(out, bytes);
+	else
+		return print_value(setting, out, error);
+	return true;
+}
+
+static bool print_typed(const struct setting *setting, struct buffer *out, struct error *error)
+{
+	buffer_append_string(out, "{\"name\":");
+	json_append_string(out, span_of(setting->name));
+	if (!setting->is_withheld) {
+		buffer_printf(out,
+			      ",\"type\":\"%s\",\"value\":", scope_syntax_name(setting->syntax));
+		if (!print_typed_value(setting, out, error))
+			return false;
+	}
+	buffer_append_string(out, setting->is_secret ? ",\"secret\":true}" : "}");
+	return true;
+}
+
+static int compare_orders(const void *left, const void *right)
+{
+	const struct setting *a = left, *b = right;
+
+	if (a->order != b->order)
+		return a->order < b->order ? -1 : 1;
+	return compare_settings(a, b);
+}
+
+bool setting_list_print_typed(struct setting_list *settings, struct buffer *out,
+			      struct error *error)
+{
+	const char *separator = "";
+
+	if (settings->count > 0) {
+		sort(settings);
+		drop_overruled(settings);
+		qsort(settings->items, settings->count, sizeof(struct setting), compare_orders);
+	}
+	buffer_append_char(out, '[');
+	for (size_t i = 0; i < settings->count; i++) {
+		if (!settings->items[i].value)
+			continue;
+		buffer_append_string(out, separator);
+		if (!print_typed(&settings->items[i], out, error))
+			return false;
+		separator = ",";
+	}
+	buffer_append_char(out, ']');
+	return true;
 }

@@ -1,4 +1,4 @@
-/* Named values as one JSON object, nested at the dots of their names. */
+/* Named values as JSON: one object, nested at the dots of their names, or a list with types. */
 #pragma once
 
 #include "daemon/base/error.h"
@@ -13,6 +13,7 @@ struct setting {
 	uint32_t order;
 	size_t depth;	     /* of the key that sets it */
 	bool is_placeholder; /* a null or {}, which gives way to names below it */
+	bool is_secret, is_withheld;
 	bool is_dropped;
 };
 
@@ -31,3 +32,7 @@ struct setting *setting_list_add(struct setting_list *settings, struct span name
 /* False, with its name, for a value that is not of its type. This reorders the settings. */
 bool setting_list_print_json(struct setting_list *settings, struct buffer *out,
 			     struct error *error);
+
+/* The same as an array, with whole names, types, and durations and sizes as numbers. */
+bool setting_list_print_typed(struct setting_list *settings, struct buffer *out,
+			      struct error *error);

@@ -51,6 +51,24 @@ def test_an_ordinary_redis_client_follows_and_reports(daemon, client):
     assert 'metabase_consumers{state="failed"} 1' in daemon.mbctl("metrics").stdout
 
 
+def test_typed_settings_have_whole_names_and_numbers(daemon, client):
+    client.put(PROD, "token", "one")
+    client.commit(("SETNULL", "LAST", "", "path"), path=PROD)
+    consumer = daemon.connect()
+    plain = first_settings(consumer)
+    config = first_settings(consumer, "SINCE", plain["version"], "TYPED")["config"]
+    assert config == client("GETCONFIG", 0, PROD, "TYPED")
+    assert json.loads(config) == [
+        {"name": "db.timeout", "type": "duration", "value": 30 * 10**9},
+        {"name": "hosts", "type": "list", "value": ["a b", "c"]},
+        {"name": "level", "type": "string", "value": "info"},
+        {"name": "location", "type": "string", "value": "eu"},
+        {"name": "port", "type": "int", "value": 443},
+        {"name": "token", "secret": True}]
+    assert json.loads(first_settings(consumer, "TYPED", "REVEAL")["config"])[-1] == {
+        "name": "token", "type": "string", "value": "one", "secret": True}
+
+
 def test_only_settings_that_differ_end_the_wait(daemon, client):
     consumer = daemon.connect()
     wait_after(consumer, first_settings(consumer))

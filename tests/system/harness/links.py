@@ -1,6 +1,12 @@
-"""Finds the links in the README, the changelog and the manual that lead nowhere."""
+"""Reads the README, the changelog and the manual: their code, and links that lead nowhere."""
 
 import re
+
+from .programs import ROOT
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 def prose_of(page):

@@ -1,18 +1,18 @@
 """The manual's programs and files, taken from its pages and run against the daemon."""
 
+import json
+import os
 import re
-import sys
+import shutil
+import signal
 
 import pytest
 
 from harness import BUILD, ROOT
+from harness.links import blocks
 from harness.scopes import BLOG, PROD, SHOP, definitions, with_keys
 
 EXAMPLE = ROOT / "client/example"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 @pytest.fixture
@@ -39,18 +39,17 @@ def test_the_c_program_follows_a_live_edit_and_a_restart(shop):
     assert "".join(printed).splitlines() == promised
 
 
-def test_the_python_programs(shop):
-    pytest.importorskip("redis")
-    follow, write = blocks("guides/other-languages.md", "python")
-    program = shop.spawn(sys.executable, "-c", follow)
-    assert program.stdout.readline() == "8080 False {'host': 'db1', 'timeout': '30s'}\n"
-    shop.save()
-    shop.edit('debug="false"', 'debug="yes"')
-    edited = program.stdout.readline()
-    assert edited == "8080 True {'host': 'db1', 'timeout': '30s'}\n"
-    shop.restart().run(sys.executable, "-c", follow.partition("def ")[0] + write)
-    assert next(line for line in program.stdout
-                if line != edited) == "443 True {'host': 'db1', 'timeout': '45s'}\n"
+def test_the_loop_for_other_languages(shop):
+    if not (shutil.which("redis-cli") and shutil.which("jq")):
+        pytest.skip("redis-cli or jq is not installed")
+    [loop] = blocks("guides/other-languages.md", "bash")
+    program = shop.spawn("/bin/bash", "-c", loop, start_new_session=True)
+    try:
+        assert json.loads(program.stdout.readline())["db"] == {"host": "db1", "timeout": "30s"}
+        shop.restart().mbctl("set", SHOP, "port", 443)
+        assert json.loads(program.stdout.readline())["port"] == 443
+    finally:
+        os.killpg(program.pid, signal.SIGKILL)
 
 
 def test_the_xml_of_a_scope(make_daemon):

@@ -222,9 +222,15 @@ static bool read_settings(struct call *call)
 	struct key *tree = call->snapshot->tree;
 	CLEANUP(call_deinit) struct call inner = call_within(call, call->snapshot, &tree, config);
 	const struct span ready[] = { span_of("SHAREREADY"), path };
-	const struct span get[] = { span_of("GETCONFIG"), span_of("0"), path, span_of("REVEAL") };
-	bool read = run_within(&inner, ready, COUNT_OF(ready)) &&
-		    run_within(&inner, get, COUNT_OF(get) - !call_has(call, OPTION_REVEAL));
+	struct span get[5] = { span_of("GETCONFIG"), span_of("0"), path };
+	size_t count = 3;
+
+	if (call_has(call, OPTION_REVEAL))
+		get[count++] = span_of("REVEAL");
+	if (call_has(call, OPTION_TYPED))
+		get[count++] = span_of("TYPED");
+
+	bool read = run_within(&inner, ready, COUNT_OF(ready)) && run_within(&inner, get, count);
 
 	following->obstacle = read ? (struct error){ 0 } : inner.error;
 	following->found.hash =
@@ -308,6 +314,7 @@ static bool is_described_by(const struct consumer *consumer, const struct call *
 	       strcmp(consumer->name, name) == 0 &&
 	       consumer->reads_below == call_has(call, OPTION_SUBTREE) &&
 	       consumer->is_bare == call_has(call, OPTION_BARE) &&
+	       consumer->is_typed == call_has(call, OPTION_TYPED) &&
 	       consumer->has_secrets == call_has(call, OPTION_REVEAL);
 }
 
@@ -320,6 +327,7 @@ static void enlist(struct call *call, const char *name, const char *key,
 	consumer->key = memory_string(span_of(key));
 	consumer->reads_below = call_has(call, OPTION_SUBTREE);
 	consumer->is_bare = call_has(call, OPTION_BARE);
+	consumer->is_typed = call_has(call, OPTION_TYPED);
 	consumer->has_secrets = call_has(call, OPTION_REVEAL);
 	if (since.hash)
 		consumer->offered = since;

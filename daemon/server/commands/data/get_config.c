@@ -36,12 +36,14 @@ static void gathering_deinit(struct gathering *gathering)
 }
 
 /* A guessed size or duration that has no unit was a number in its file, but for one like 0644. */
-static enum syntax printed_syntax(const struct property *property, const struct value *value)
+static enum syntax printed_syntax(const struct call *call, const struct property *property,
+				  const struct value *value)
 {
 	if (!property || syntax_data_type(property->syntax) != value->type)
 		return data_type_syntax(value->type);
-	if (property->is_guessed && syntax_has(property->syntax, TAKES_BOUNDS) &&
-	    value->form == FORM_PLAIN && (value->data[0] != '0' || value->size == 1) &&
+	if (property->is_guessed && !call_has(call, OPTION_TYPED) &&
+	    syntax_has(property->syntax, TAKES_BOUNDS) && value->form == FORM_PLAIN &&
+	    (value->data[0] != '0' || value->size == 1) &&
 	    int_parse(value_data(value), &(int64_t){ 0 }))
 		return SYNTAX_INT;
 	return property->syntax;
@@ -60,7 +62,7 @@ static struct setting *add(struct gathering *gathering, const struct property *p
 	struct setting *setting =
 		setting_list_add(&gathering->settings, buffer_span(&name), property, value);
 
-	setting->syntax = printed_syntax(property, value);
+	setting->syntax = printed_syntax(gathering->call, property, value);
 	return setting;
 }
 
@@ -192,6 +194,13 @@ static void hide(struct setting *setting)
 	replace(setting, value_new((struct value_header){ .type = TYPE_STRING },
 				   span_of(SECRET_PLACEHOLDER)));
 	setting->syntax = SYNTAX_STRING;
+	setting->is_secret = setting->is_withheld = true;
+}
+
+/* Only the typed form can say that a secret is left out. The other is refused instead. */
+static bool withholds(const struct call *call, bool lacks_right)
+{
+	return !call_has(call, OPTION_REVEAL) || (lacks_right && call_has(call, OPTION_TYPED));
 }
 
 static void depend_on(struct gathering *gathering, const char *path)
@@ -225,7 +234,7 @@ static bool put_result(struct gathering *gathering, struct setting *setting)
 	if (status == STATUS_DATA_NOT_FOUND && call_has(call, OPTION_INCOMPLETE)) {
 		replace(setting, NULL);
 	} else if ((status == STATUS_SEALED || value_is_secret(resolution.value)) &&
-		   !call_has(call, OPTION_REVEAL)) {
+		   withholds(call, resolution.lacks_secrets)) {
 		hide(setting);
 	} else if (resolution.failure) {
 		error_format(&call->error, status, "%.200s: %.700s", setting->name,
@@ -239,7 +248,8 @@ static bool put_result(struct gathering *gathering, struct setting *setting)
 				 call->target.path.data, setting->name, call->session->author.user);
 	} else {
 		replace(setting, value_ref(resolution.value));
-		setting->syntax = printed_syntax(&property, setting->value);
+		setting->syntax = printed_syntax(call, &property, setting->value);
+		setting->is_secret = value_is_secret(setting->value);
 		gathering->bytes += setting->value->size;
 		gathering->has_secret |= value_is_secret(setting->value);
 	}
@@ -262,14 +272,14 @@ static bool make_plain(struct gathering *gathering, struct setting *setting)
 	struct property property;
 	size_t origin = 0;
 
-	if (is_secret && !call_has(call, OPTION_REVEAL)) {
-		hide(setting);
-		return true;
-	}
 	if (!is_secret && value->form == FORM_PLAIN)
 		return true;
 	lineage_inherit(&gathering->lineage, value->id, &origin);
 	lineage_path(&gathering->lineage, origin, &path);
+	if (is_secret && withholds(call, !call_may(call, path.data, RIGHT_SECRETS))) {
+		hide(setting);
+		return true;
+	}
 	if (value->form == FORM_FORGOTTEN)
 		error_format(&call->error, STATUS_VERSION_NOT_FOUND, FORGOTTEN_VALUE);
 	else if (!is_secret)
@@ -281,9 +291,10 @@ static bool make_plain(struct gathering *gathering, struct setting *setting)
 	if (!opened)
 		return error_prefix(&call->error, "%s: %s: ", path.data, setting->name);
 	replace(setting, opened);
+	setting->is_secret = true;
 	if (opened->is_scoped &&
 	    scope_property(scope_of(&gathering->lineage, NULL), opened->id, &property))
-		setting->syntax = printed_syntax(&property, opened);
+		setting->syntax = printed_syntax(call, &property, opened);
 	gathering->has_secret = true;
 	return true;
 }
@@ -322,7 +333,8 @@ static bool make_text(struct call *call, const struct config_question *question)
 		if (!make_plain(&gathering, &gathering.settings.items[i]))
 			return false;
 	}
-	if (!setting_list_print_json(&gathering.settings, &json, &call->error))
+	if (!(call_has(call, OPTION_TYPED) ? setting_list_print_typed : setting_list_print_json)(
+		    &gathering.settings, &json, &call->error))
 		return error_prefix(&call->error, "%s: ", call->target.path.data);
 	depend_on(&gathering, call->target.path.data);
 	config_cache_keep(call->services->configs, question,

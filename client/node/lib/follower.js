@@ -1,0 +1,165 @@
+// Takes up each change, and tells the daemon how the program fares with it.
+//
+// Each FOLLOW is a whole report, so after a restart of the daemon it is simply sent again.
+
+import { inspect } from 'node:util';
+
+import { asMap, connect, Connection, errorFrom, pauseAfter } from './connection.js';
+import { Snapshot } from './snapshot.js';
+
+const WAIT_MS = 15000;
+const CATCH_UP_MS = 5000;
+const MOST_MESSAGE = 4096;
+
+/** @typedef {import('./connection.js').Target} Target */
+/** @typedef {import('../types').Listener} Listener */
+
+/** @param {Target} target @param {number} waitMs */
+const request = ({ path, name }, waitMs) => ['FOLLOW', path, name, waitMs, 'TYPED', 'REVEAL'];
+
+export class Follower {
+  /** @type {Listener[]} */
+  listeners = [];
+  /** Whether the code that runs now was called by a listener. */
+  isCalling = false;
+  now;
+  #target;
+  #connection;
+  /** Of the last good settings, or empty if a listener has failed to go back to them. */
+  #config;
+  #report;
+  /** Of the last change that it has seen. */
+  #number = 0;
+  /** @type {Map<() => void, number>} Callers of catchUp, and their changes. */
+  #waiting = new Map();
+  #isClosed = false;
+
+  /** @param {Target} target */
+  static async start(target) {
+    const [connection, first] = await connect(target, async (opened) => {
+      const reply = asMap(await opened.call(...request(target, 0)));
+      if (reply.error) throw errorFrom(reply.error);
+      return reply;
+    });
+    return new Follower(target, connection, first);
+  }
+
+  /** @param {Target} target @param {Connection} connection @param {Record<string, any>} first */
+  constructor(target, connection, first) {
+    this.now = new Snapshot(first.config);
+    this.#target = target;
+    this.#connection = connection;
+    this.#config = first.config;
+    this.#report = ['SINCE', first.version];
+    this.#run();
+  }
+
+  close() {
+    this.#isClosed = true;
+    this.#connection.close();
+  }
+
+  /**
+   * Waits until reads reflect that change.
+   * @param {number} number
+   */
+  async catchUp(number) {
+    if (this.#isClosed || this.#hasSeen(number)) return;
+    await new Promise((resolve) => {
+      const resume = () => {
+        clearTimeout(timer);
+        resolve(this.#waiting.delete(resume));
+      };
+      const timer = setTimeout(resume, CATCH_UP_MS);
+      this.#waiting.set(resume, number);
+      this.#connection.call('PING').catch(() => {}); // any request ends the wait of a FOLLOW
+    });
+  }
+
+  /** @param {number} number */
+  #hasSeen(number) {
+    return number > 0 && this.#number >= number;
+  }
+
+  async #run() {
+    for (let failures = 0; !this.#isClosed;) {
+      try {
+        this.#connection.unref();
+        await this.#follow();
+        failures = 0;
+      } catch (error) {
+        this.#connection.close();
+        this.#number = 0;
+        if (failures === 0 && !this.#isClosed) this.#warnOf(/** @type {Error} */ (error).message);
+        await new Promise((resolve) => setTimeout(resolve, pauseAfter(failures++)).unref());
+        if (!this.#isClosed) this.#connection = new Connection(this.#target);
+      }
+    }
+  }
+
+  /** @param {string} trouble */
+  #warnOf(trouble) {
+    console.error(`metabased: keeping the last good settings of ${this.#target.path}: ${trouble}`);
+  }
+
+  async #follow() {
+    const earlier = new Set(this.#waiting.keys());
+    const reply = await this.#connection.call(
+      ...request(this.#target, earlier.size > 0 ? 0 : WAIT_MS), ...this.#report);
+    const { version, config, error, number = this.#number } = asMap(reply ?? []);
+
+    // They go on only at the next await, by when the new settings are in place.
+    this.#number = number;
+    for (const [resume, awaited] of this.#waiting)
+      if (earlier.has(resume) || this.#hasSeen(awaited)) resume();
+    if (!reply) return;
+
+    let failure = errorFrom(error).message;
+    if (failure) this.#warnOf(failure);
+    else if (config !== this.#config) failure = await this.#try(config);
+    this.#report = ['SINCE', version];
+    if (failure) this.#report.push('FAILED', failure.slice(0, MOST_MESSAGE));
+  }
+
+  /**
+   * Says why it has gone back, if it has.
+   * @param {string} config
+   */
+  async #try(config) {
+    const [now, before, listeners] = [new Snapshot(config), this.now, [...this.listeners]];
+    this.now = now;
+    for (const [index, listener] of listeners.entries()) {
+      const failure = await this.#call(listener, now, before);
+      if (!failure) continue;
+      this.now = before;
+      for (const called of listeners.slice(0, index + 1))
+        if (await this.#call(called, before, now)) this.#config = '';
+      return failure;
+    }
+    this.#config = config;
+    return '';
+  }
+
+  /** @param {Listener} listener @param {Snapshot} now @param {Snapshot} before */
+  async #call(listener, now, before) {
+    try {
+      await this.#begin(listener, now, before);
+      return '';
+    } catch (error) {
+      const hide = (/** @type {string} */ text) => Snapshot.withoutSecrets(text, [now, before]);
+      const details = hide(inspect(error));
+      console.error(`metabased: a listener for ${this.#target.path} has failed\n${details}`);
+      return error instanceof Error ? hide(`${error.name}: ${error.message}`) : details;
+    }
+  }
+
+  /** @param {Listener} listener @param {Snapshot} now @param {Snapshot} before */
+  #begin(listener, now, before) {
+    this.isCalling = true;
+    try {
+      return listener(now, before);
+    } finally {
+      this.isCalling = false;
+    }
+  }
+}
