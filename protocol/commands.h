@@ -49,7 +49,7 @@ enum command_trait {
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
 	X(NEAREST) X(NEW) X(NODE_ONLY) X(NULLS) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
 	X(REPLACE) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
-	X(ABOUT) X(ALL) X(BARE) X(CHECKING) X(FAILED) \
+	X(ABOUT) X(ALL) X(BARE) X(CHECKING) X(DETACHED) X(FAILED) \
 	X(TYPE) X(UNGUARDED) X(UPLOADED) X(USERTYPE) X(VERSION)
 
 /*
@@ -244,6 +244,13 @@ enum command_trait {
 	  "COMMITDRAFT name [ID id] [DRYRUN] [UNGUARDED] [SHOW n]", "Commits a draft") \
 	X(drop_draft, "drafts", COMMITS, CHANGES_STORE, \
 	  "DROPDRAFT name [ID id]", "Discards a draft") \
+	X(rollout, "drafts", COMMITS, CHANGES_STORE, \
+	  "ROLLOUT name waves bake_ms [ID id] [DETACHED]", \
+	  "Begins to show a draft to more and more consumers, and to commit it last") \
+	X(enum_rollouts, "drafts", REPEATS, 0, \
+	  "ENUMROLLOUTS [ID id]", "Says how the rollouts stand") \
+	X(stop_rollout, "drafts", REPEATS, CHANGES_STORE, \
+	  "STOPROLLOUT id", "Ends a rollout with no commit") \
 	\
 	X(multi, "transactions", ONCE, NEEDS_NO_DATA | SKIPS_QUEUE, \
 	  "MULTI", "Starts to queue requests") \

@@ -336,6 +336,8 @@ static void decode_settings(struct decoder *decoder, const struct reply *reply,
 	settings->number = number(decoder, reply_find(reply, "number"));
 	settings->first = number(decoder, reply_find(reply, "first"));
 	settings->json = string_or_null(decoder, reply_find(reply, "config"));
+	settings->on_trial = number(decoder, reply_find(reply, "on_trial"));
+	settings->rollout = string(decoder, reply_find(reply, "rollout"));
 }
 
 static void decode_feed(struct decoder *decoder, const struct reply *reply, mb_feed *feed)

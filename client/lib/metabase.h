@@ -661,7 +661,9 @@ typedef struct mb_settings {
 	uint64_t number;     /* of the change that brought them */
 	uint64_t first;	     /* the earliest change that a failure may be due to, or 0 */
 	const char *json;    /* as from mb_get_config(), or NULL with MB_BARE */
-	void *reserved[4];
+	uint64_t on_trial;   /* 1 if a failure would still take them back: go on checking */
+	const char *rollout; /* the name of the draft that they are a rollout of, or "" */
+	void *reserved[2];
 } mb_settings;
 
 typedef enum mb_health {

@@ -20,7 +20,8 @@
 	X(NOT_FOUND, "DATA_NOT_FOUND", "key, value or version not found") \
 	X(BUSY, "PATH_BUSY", "busy: a lock was not granted in time") \
 	X(DENIED, "ACCESS_DENIED", "denied") \
-	X(INVALID, "INVALID_DATA", "invalid value or file, or refused by a guard") \
+	X(INVALID, "INVALID_DATA", \
+	  "invalid value or file, refused by a guard, or a rollout ended") \
 	X(NO_DAEMON, "NO_DAEMON", "no daemon answers") \
 	X(CHANGED, "CHANGED", "with --exit-code: something changed, or would change")
 

@@ -22,6 +22,7 @@ static const struct verb_group groups[] = {
 	{ NULL, apply_verbs },
 	{ NULL, edit_verbs },
 	{ "Review", draft_verbs },
+	{ NULL, rollout_verbs },
 	{ "Running programs", run_verbs },
 	{ NULL, consumer_verbs },
 	{ "History", history_verbs },

@@ -126,6 +126,9 @@
 	X(DRAFT, "draft", 0, "NAME", \
 	  "store the change as a draft of this name, and change nothing") \
 	X(DRAFT_ID, "id", 0, "ID", "only if it is the draft with this id") \
+	X(WAVES, "waves", 0, "SIZES", \
+	  "how many have the draft after each wave; default 1,25%,100%") \
+	X(BAKE, "bake", 0, "DURATION", "how long each wave has to stay well; default 1m") \
 	X(DRY_RUN, "dry-run", 0, NULL, "show what would change, and change nothing") \
 	X(SHOW, "show", 0, "N", \
 	  "list at most N changes for each transaction or diff; default 10000") \

@@ -115,6 +115,19 @@ tests:
             exp_annotations: {summary: The disk on a has refused commits}
       - {alertname: MetabaseCommitsFailing, eval_time: 15m, exp_alerts: []}
 
+  - name: a rollout that fails
+    interval: 1m
+    input_series:
+      - {series: 'metabase_failed_rollouts_total{instance="a"}', values: 0 0 1x20}
+      - {series: 'metabase_failed_rollouts_total{instance="b"}', values: 2x22}
+    alert_rule_test:
+      - alertname: MetabaseRolloutFailed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "A rollout from a has failed: run mbctl status there"}
+      - {alertname: MetabaseRolloutFailed, eval_time: 20m, exp_alerts: []}
+
   - name: a share that is not followed raises one alert, and not two
     interval: 1m
     input_series:

@@ -34,6 +34,12 @@ groups:
         annotations:
           summary: "A program on {{ $labels.instance }} does not take up its settings"
 
+      - alert: MetabaseRolloutFailed
+        expr: increase(metabase_failed_rollouts_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A rollout from {{ $labels.instance }} has failed: run mbctl status there"
+
       # A busy daemon saves after six times save_delay_seconds. Keep this limit above that.
       - alert: MetabaseUnsavedTooLong
         expr: metabase_unsaved_age_seconds > 900

@@ -71,6 +71,8 @@
 	  "An administrator forced a change past guards") \
 	X(DRAFT_DROPPED, LOG_NOTICE, "3c9d71e5a84b4f06b2e8d05f7a16c93b", \
 	  "A draft was dropped, or has expired") \
+	X(ROLLOUT, LOG_NOTICE, "8e42b7d09c1f4a63a5d7e60b3f92c184", \
+	  "A rollout has begun, or is over") \
 	X(SHARE_CHANGED, LOG_NOTICE, "c5142859d8e7456c8704b54cfbf1ba25", \
 	  "This host created, joined, left or caught up with a share") \
 	X(SHARE_STOPPED, LOG_ERR, "40d837832deb410799657d2c4e68e03d", \

@@ -6,6 +6,7 @@
 #include "daemon/server/consumer.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/change/stored_plan.h"
 #include "daemon/model/tree/path.h"
 #include "daemon/server/state.h"
 
@@ -20,10 +21,24 @@ void consumers_init(struct consumers *table, struct state *state, struct feed *f
 	list_init(&table->gone);
 }
 
+static void hand_over(struct consumer *consumer, struct consumer *successor)
+{
+	if (!consumer || !consumer->observer)
+		return;
+	if (successor) {
+		successor->observer = consumer->observer;
+		successor->draft = consumer->draft;
+		successor->has_new_view = true;
+	}
+	consumer->observer->succeeded(consumer->observer, successor);
+	consumer->observer = NULL;
+}
+
 void consumer_free(struct consumer *consumer)
 {
 	if (!consumer)
 		return;
+	hand_over(consumer, NULL);
 	if (consumer->session)
 		consumer->session->consumer = NULL;
 	else
@@ -86,14 +101,17 @@ struct consumer *consumer_new(struct consumers *table, struct session *session, 
 {
 	struct consumer *consumer = NEW(struct consumer);
 
-	consumer_free(session->consumer);
 	*consumer = (struct consumer){ .table = table,
 				       .session = session,
 				       .author = session->author,
 				       .path = memory_string(span_of(path)),
 				       .name = memory_string(span_of(name)),
 				       .watcher.resume = resume };
+	hand_over(session->consumer, consumer);
+	consumer_free(session->consumer);
 	succeed_gone(consumer);
+	table->arrivals++;
+	state_wake_at_ns(table->state, table->state->clock_ns()); /* a rollout may want it */
 	list_append(&table->all, &consumer->link);
 	return session->consumer = consumer;
 }
@@ -104,6 +122,7 @@ void consumer_disconnect(struct consumer *consumer)
 		consumer_free(consumer);
 		return;
 	}
+	hand_over(consumer, NULL);
 	consumer->session->consumer = NULL;
 	consumer->session = NULL;
 	consumer->heard_ms = state_now_ms(consumer->table->state);
@@ -119,16 +138,39 @@ void consumer_interrupt(struct consumer *consumer)
 	session_wake(consumer->session);
 }
 
-const struct snapshot *consumer_snapshot(const struct consumer *consumer)
+void consumer_show(struct consumer *consumer, uint64_t draft)
 {
-	return &consumer->table->state->now;
+	struct consumers *table = consumer->table;
+
+	if (consumer->draft == draft)
+		return;
+	consumer->draft = draft;
+	consumer->has_new_view = true;
+	consumer->ask_ms = draft ? state_now_ms(table->state) : 0;
+	feed_wake(table->feed, &consumer->watcher, table->state->now.number);
+}
+
+struct snapshot consumer_view(uint64_t draft, const struct snapshot *now,
+			      const struct keyring *keyring)
+{
+	CLEANUP(problems_deinit) struct problems conflicts = { 0 };
+	CLEANUP(transaction_release)
+	struct transaction *transaction = transaction_new(ROUTE_API, &(struct author){ 0 }, NULL);
+	struct snapshot view;
+
+	return draft && stored_change_preview(draft, now, keyring, transaction, &view, &conflicts)
+		       ? view
+		       : snapshot_copy(now);
 }
 
 void consumer_report(struct consumer *consumer, enum consumer_state state, const char *failure)
 {
 	consumer->said = state;
 	consumer->heard_ms = state_now_ms(consumer->table->state);
+	consumer->ask_ms = 0;
 	last_result_set(&consumer->last, failure);
+	if (consumer->observer)
+		consumer->observer->reported(consumer->observer);
 }
 
 void consumer_watch(struct consumer *consumer)
@@ -141,6 +183,11 @@ void consumer_watch(struct consumer *consumer)
 static bool has_taken_offered(const struct consumer *consumer)
 {
 	return consumer->taken_hash == consumer->offered.hash && !consumer->is_examining;
+}
+
+bool consumer_is_current(const struct consumer *consumer)
+{
+	return consumer->key && !consumer->has_new_view && has_taken_offered(consumer);
 }
 
 uint64_t consumer_settled(const struct consumer *consumer)

@@ -32,6 +32,14 @@ struct consumers {
 	struct feed *feed;
 	struct link all, gone;
 	size_t gone_count;
+	uint64_t arrivals; /* counts those that have come */
+};
+
+/* How a rollout hears of a consumer. Neither function may end one. */
+struct consumer_observer {
+	void (*reported)(struct consumer_observer *observer);
+	/* Its connection follows something else now, or for NULL nothing. */
+	void (*succeeded)(struct consumer_observer *observer, struct consumer *successor);
 };
 
 struct consumer {
@@ -62,6 +70,12 @@ struct consumer {
 	struct last_result last;
 	uint64_t heard_ms;
 	uint64_t settled; /* see consumer_settled */
+
+	/* Its part in a rollout. */
+	struct consumer_observer *observer; /* or NULL */
+	uint64_t draft;			    /* the id of the one that it sees applied, or 0 */
+	bool has_new_view;		    /* that has changed since its settings were looked at */
+	uint64_t ask_ms;		    /* when its wait ends, for it to report again; or 0 */
 };
 
 #define EACH_CONSUMER(each, table) \
@@ -86,8 +100,15 @@ void consumer_free(struct consumer *consumer);
 /* Ends its wait, since its client has more to say. */
 void consumer_interrupt(struct consumer *consumer);
 
-/* The tree from which it gets its settings. */
-const struct snapshot *consumer_snapshot(const struct consumer *consumer);
+/* From now on it sees the tree with that draft applied, or for 0 as it is. */
+void consumer_show(struct consumer *consumer, uint64_t draft);
+
+/* For a worker: a copy of `now` with a consumer's draft applied, unless that is in conflict. */
+struct snapshot consumer_view(uint64_t draft, const struct snapshot *now,
+			      const struct keyring *keyring);
+
+/* Whether what it has said is about the last settings that were found for it, in its view. */
+bool consumer_is_current(const struct consumer *consumer);
 
 /* Notes how it fares. `failure` is NULL unless the state is FAILED. */
 void consumer_report(struct consumer *consumer, enum consumer_state state, const char *failure);

@@ -58,6 +58,7 @@ void server_begin_turn(struct server *server)
 {
 	server->state.wake_ns = 0;
 	consumers_turn(&server->consumers);
+	rollouts_turn(&server->rollouts);
 	guards_end_overdue_waits(&server->guards);
 	while (advance_commits(server) || feed_resume_next(&server->feed))
 		;
@@ -85,6 +86,7 @@ void server_start(struct server *server, uint64_t first_handle)
 		list_init(&server->pending_keys[i]);
 	feed_init(&server->feed, state->now.number);
 	consumers_init(&server->consumers, state, &server->feed);
+	rollouts_init(&server->rollouts, state, &server->services);
 	cache_counters_init(&server->counters);
 	config_cache_init(&server->configs);
 	server->committer.state = state;
@@ -103,6 +105,7 @@ void server_start(struct server *server, uint64_t first_handle)
 	server->services.feed = &server->feed;
 	server->services.guards = &server->guards;
 	server->services.consumers = &server->consumers;
+	server->services.rollouts = &server->rollouts;
 	server->services.results = &server->results;
 	server->services.sharing = &server->sharing;
 	server->services.counters = &server->counters;
@@ -121,6 +124,7 @@ void server_stop(struct server *server)
 void server_deinit(struct server *server)
 {
 	close(server->alarm);
+	rollouts_deinit(&server->rollouts);
 	committer_deinit(&server->committer);
 	cache_counters_deinit(&server->counters);
 	config_cache_deinit(&server->configs);
@@ -171,30 +175,33 @@ struct server_report server_report(const struct server *server)
 	LIST_EACH (link, &server->guards.all)
 		waiting_guards += guard_at(link)->session && guard_at(link)->session->wake;
 
-	struct server_report report = { .gauges = {
-						{ "keys", server->state.size.keys },
-						{ "data_bytes", server->state.size.bytes },
-						{ "clients", stats->clients },
-						{ "handles", stats->handles },
-						{ "lock_waiters", waiters },
-						{ "watchers", server->feed.watcher_count },
-						{ "requests", stats->requests },
-						{ "commits", stats->commits },
-						{ "syncs", stats->syncs },
-						{ "failed_commits", stats->failed_commits },
-						{ "busy_refusals", stats->busy_refusals },
-						{ "saves", status->saves },
-						{ "failed_saves", status->failed_saves },
-						{ "edits", status->edits },
-						{ "failed_edits", status->failed_edits },
-						{ "journal_bytes",
-						  server->committer.journal_bytes },
-						{ "guard_refusals", stats->guard_refusals },
-						{ "drafts", stored ? stored->count : 0 },
-						{ "draft_bytes", stored ? stored->bytes : 0 },
-						{ "config_cache_bytes", server->configs.bytes },
-						{ "config_cache_hits", server->configs.hits },
-					} };
+	struct server_report
+		report = { .gauges = {
+				   { "keys", server->state.size.keys },
+				   { "data_bytes", server->state.size.bytes },
+				   { "clients", stats->clients },
+				   { "handles", stats->handles },
+				   { "lock_waiters", waiters },
+				   { "watchers", server->feed.watcher_count },
+				   { "requests", stats->requests },
+				   { "commits", stats->commits },
+				   { "syncs", stats->syncs },
+				   { "failed_commits", stats->failed_commits },
+				   { "busy_refusals", stats->busy_refusals },
+				   { "saves", status->saves },
+				   { "failed_saves", status->failed_saves },
+				   { "edits", status->edits },
+				   { "failed_edits", status->failed_edits },
+				   { "journal_bytes", server->committer.journal_bytes },
+				   { "guard_refusals", stats->guard_refusals },
+				   { "drafts", stored_list_count(stored, STORED_DRAFT) },
+				   { "draft_bytes", stored ? stored->bytes : 0 },
+				   { "config_cache_bytes", server->configs.bytes },
+				   { "config_cache_hits", server->configs.hits },
+				   { "rollouts", rollouts_count_running(&server->rollouts) },
+				   { "committed_rollouts", server->rollouts.committed },
+				   { "failed_rollouts", server->rollouts.failed },
+			   } };
 
 	report.uptime_seconds = (now_ms - server->started_ms) / 1000;
 	report.keys = server->state.size.keys;

@@ -10,6 +10,7 @@
 #include "daemon/server/config_cache.h"
 #include "daemon/server/consumer.h"
 #include "daemon/server/handle.h"
+#include "daemon/server/rollout/rollouts.h"
 #include "daemon/server/services.h"
 #include "daemon/server/share/sharing.h"
 #include "daemon/server/state.h"
@@ -37,6 +38,7 @@ struct server {
 	struct sharing sharing;
 	struct feed feed;
 	struct consumers consumers;
+	struct rollouts rollouts;
 	struct cache_counters counters;
 	struct config_cache configs;
 	struct link pending_keys[PENDING_KEY_BUCKETS]; /* see pipeline.c */

@@ -20,6 +20,7 @@ struct services {
 	struct feed *feed;
 	struct guards *guards;
 	struct consumers *consumers;
+	struct rollouts *rollouts;
 	const struct result_stage *results;
 	struct sharing *sharing;
 	const struct cache_counters *counters;
@@ -31,7 +32,7 @@ struct services {
 struct server;
 
 enum {
-	GAUGE_COUNT = 21
+	GAUGE_COUNT = 24
 };
 
 /* How the server stands. It borrows from that, and lasts only until the loop goes on. */

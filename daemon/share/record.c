@@ -254,6 +254,7 @@ void host_report_write(const struct share_keys *keys, const struct host_report *
 		encode_number(&body, report->spare_keys[i]);
 	encode_bytes(&body, report->consumers);
 	encode_number(&body, report->unlisted);
+	encode_bytes(&body, report->rollouts);
 	box_write(keys, span_of(report_context), buffer_span(&body), out);
 }
 
@@ -290,6 +291,7 @@ bool host_report_decode(struct span body, struct host_report *report)
 	}
 	report->consumers = decode_bytes(&decoder);
 	report->unlisted = decode_number(&decoder) & INT64_MAX;
+	report->rollouts = decode_bytes(&decoder);
 	return !decoder.failed;
 }
 

@@ -86,6 +86,7 @@ struct host_report {
 	size_t spare_count;
 	struct span consumers; /* borrowed, and encoded */
 	uint64_t unlisted;     /* consumers for which it had no room */
+	struct span rollouts;  /* likewise borrowed: how it stands in each */
 
 	enum report_form form; /* unless it is whole, only the name, state and problem are known */
 };

@@ -156,7 +156,8 @@ static int run_drop(const struct invocation *invocation)
 static int run_draft(const struct invocation *invocation)
 {
 	if (invocation->count > 0)
-		fail_usage(invocation, "\"%s\" is not one of list, show, commit and drop",
+		fail_usage(invocation,
+			   "\"%s\" is not one of list, show, commit, drop, rollout and stop",
 			   invocation->arguments[0]);
 	return run_list(invocation);
 }
@@ -166,7 +167,8 @@ const struct verb draft_verbs[] = {
 	  .arguments = "[SUBCOMMAND]",
 	  .summary = "work on drafts: changes that are stored and not committed",
 	  .details = "Any changing command stores a draft with --draft NAME, for which the right "
-		     "propose is enough. The subcommands are list, show, commit and drop. Without "
+		     "propose is enough. The subcommands are list, show, commit, drop, rollout and "
+		     "stop. Without "
 		     "one, it lists the drafts.",
 	  .examples = "draft",
 	  .run = run_draft },

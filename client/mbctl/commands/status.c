@@ -2,6 +2,7 @@
 #include "client/mbctl/commands/commands.h"
 
 #include "client/common/metrics.h"
+#include "client/mbctl/commands/rollout.h"
 #include "client/mbctl/failure.h"
 #include "client/mbctl/invocation.h"
 #include "client/mbctl/outcome.h"
@@ -185,6 +186,9 @@ static void print_status(const mb_reply *status)
 	if (is_whole)
 		print_files(status);
 	print_clients(status);
+	REPLY_EACH (rollout, mb_reply_find(status, "rollouts"))
+		print_fact("Rollout", rollout_is_lost(rollout) ? YELLOW : PLAIN,
+			   rollout_text(rollout));
 	print_shares(mb_reply_find(status, "shares"));
 	print_counters(mb_reply_find(status, "counters"));
 	REPLY_EACH (sentence, mb_reply_find(status, "attention"))

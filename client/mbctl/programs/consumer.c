@@ -23,6 +23,7 @@ enum {
 	/* With no health check, a process is well after the first, and proven after the second. */
 	PROCESS_SETTLE_MS = 1000,
 	PROCESS_WATCH_MS = 10000,
+	STRANDED_MS = 40000, /* on a draft, with no daemon to say what has become of it */
 	FIRST_CHECK_PAUSE_MS = 10,
 	LONGEST_CHECK_PAUSE_MS = 1000,
 	FIRST_RETRY_MS = 1000,
@@ -80,8 +81,13 @@ void consumer_ask(struct consumer *consumer)
 	if (news || (status != MB_OK && !is_outage(status) && !consumer->obstacle))
 		consumer->due_ms = MIN(consumer->due_ms, news ? 0 : clock_ms() + FIRST_RETRY_MS);
 	consumer->is_cut_off = status != MB_OK;
+	if (!consumer->is_cut_off)
+		consumer->heard_ms = clock_ms();
 	if (!news)
 		return;
+	if (consumer->is_stranded) /* the draft may have been committed */
+		consumer_forgive(consumer);
+	consumer->is_stranded = false;
 	mb_free(consumer->latest);
 	consumer->latest = news;
 	consumer->has_news = true;
@@ -147,6 +153,23 @@ void consumer_forgive(struct consumer *consumer)
 	buffer_deinit(&consumer->rejection.content);
 }
 
+static bool is_on_trial(const struct consumer *consumer)
+{
+	return consumer->latest && consumer->latest->on_trial;
+}
+
+/* Once a rollout is over, its draft is nothing to go back to. */
+static void note_rollout(struct consumer *consumer)
+{
+	struct settings *settings = consumer_settings(consumer);
+	bool is_rolling = consumer->latest && *consumer->latest->rollout;
+
+	settings->is_draft = is_rolling && (settings->is_draft || !settings->has_passed);
+	for (size_t i = consumer->count - 1; !is_rolling && i-- > 0;)
+		if (consumer->kept[i].is_draft)
+			drop_settings(consumer, i);
+}
+
 /* The change that brought them stays the one to blame, unless it was only told after the reading.
  */
 static void keep_settings(struct consumer *consumer)
@@ -158,6 +181,8 @@ static void keep_settings(struct consumer *consumer)
 	    (number > settings->number && number <= settings->read_number))
 		take_version(consumer, settings);
 	consumer_forgive(consumer);
+	note_rollout(consumer);
+	consumer->is_watching |= consumer->is_passing && is_on_trial(consumer);
 }
 
 static void make_room(struct consumer *consumer)
@@ -192,6 +217,7 @@ bool consumer_take(struct consumer *consumer, struct span content, const struct 
 	secrets_pack(view->secrets, &settings->secrets);
 	take_version(consumer, settings);
 	consumer_forgive(consumer);
+	note_rollout(consumer);
 	set_text(&consumer->illness, NULL);
 	consumer->is_watching = consumer->is_passing = false;
 	return true;
@@ -236,9 +262,10 @@ static void note_pass(struct consumer *consumer)
 		consumer->since_ms = now;
 	consumer->is_passing = consumer_settings(consumer)->has_passed = true;
 	set_text(&consumer->illness, NULL);
-	consumer->check_ms = consumer->health ? now + backoff_next(&consumer->pace)
-					      : consumer->since_ms + watch_ms;
-	consumer->is_watching = now < consumer->since_ms + watch_ms;
+	consumer->check_ms =
+		consumer->health ? now + backoff_next(&consumer->pace)
+				 : MAX(consumer->since_ms + watch_ms, now + LONGEST_CHECK_PAUSE_MS);
+	consumer->is_watching = now < consumer->since_ms + watch_ms || is_on_trial(consumer);
 	while (!consumer->is_watching && consumer->count > 1)
 		drop_settings(consumer, 0);
 }
@@ -259,6 +286,11 @@ bool consumer_check(struct consumer *consumer, char **environment)
 {
 	if (!consumer->is_watching || clock_ms() < consumer->check_ms)
 		return true;
+	if (consumer_settings(consumer)->is_draft && consumer_can_go_back(consumer) &&
+	    clock_ms() > consumer->heard_ms + STRANDED_MS) {
+		consumer->is_stranded = true;
+		return add_failure(EXIT_NO_DAEMON, "the daemon has gone away during a rollout");
+	}
 	if (!consumer->health ||
 	    shell_run(&(struct shell_command){ .role = "the health check",
 					       .text = consumer->health,

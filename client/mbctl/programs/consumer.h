@@ -14,6 +14,7 @@ struct settings {
 	uint64_t number;      /* of the change that the version ends with */
 	uint64_t read_number; /* of the state from which they were read */
 	bool has_passed;      /* a check */
+	bool is_draft;	      /* they are a rollout's, and not in the tree */
 };
 
 /* Settings that made the program fail, and are still those of the tree. */
@@ -34,9 +35,11 @@ struct consumer {
 	char *path; /* that it follows: the source's, or the nearest above. NULL at first */
 	bool has_secrets;
 	mb_settings *latest;
-	bool has_news;	 /* `latest` has not been acted on */
-	bool is_cut_off; /* the last request for it failed */
-	uint64_t due_ms; /* of the next reading */
+	bool has_news;	   /* `latest` has not been acted on */
+	bool is_cut_off;   /* the last request for it failed */
+	uint64_t heard_ms; /* when the last one went well */
+	bool is_stranded;  /* it has given up a draft since, for lack of a daemon */
+	uint64_t due_ms;   /* of the next reading */
 	struct backoff reconnect, retry;
 
 	/* Proven ones, later ones that have only passed, and last those that are in use. */

@@ -88,6 +88,7 @@ struct stored_change *stored_change_reseal(const struct stored_change *stored,
 	copy->seconds = stored->seconds;
 	copy->author = stored->author;
 	copy->route = stored->route;
+	copy->step = stored->step;
 	copy->message = stored->message ? memory_string(span_of(stored->message)) : NULL;
 	copy->path = memory_string(span_of(stored->path));
 	copy->confirmed = key_ref(stored->confirmed);
@@ -197,6 +198,7 @@ static void insert(struct stored_list *list, size_t place, struct stored_item it
 	memmove(&list->items[place + 1], &list->items[place],
 		(list->count++ - place) * sizeof(item));
 	list->items[place] = item;
+	list->counts[item.change->kind]++;
 	list->bytes += stored_change_bytes(stored_change_ref(item.change));
 	if (stored_deadline(&item) < list->first_deadline)
 		list->first_deadline = stored_deadline(&item);

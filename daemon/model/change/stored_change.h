@@ -12,8 +12,23 @@
 /* The journal stores these numbers. */
 enum stored_kind {
 	STORED_DRAFT,
+	STORED_ROLLOUT, /* it has no changes, but a step */
 	STORED_KINDS,
 };
+
+/* How far a rollout has come. */
+struct rollout_step {
+	uint64_t rollout, draft; /* their ids */
+	uint64_t serial;	 /* counts the steps */
+	uint64_t bake_ms;
+	uint64_t wave, waves;	     /* the first is 0 until one is released */
+	char last[SHARE_NAME_BYTES]; /* of the members that are released, in the order of names */
+};
+
+static inline bool rollout_step_reaches(const struct rollout_step *step, const char *member)
+{
+	return step->wave > 0 && strcmp(member, step->last) <= 0;
+}
 
 /* Immutable once a list has it. */
 struct stored_change {
@@ -31,6 +46,7 @@ struct stored_change {
 	struct changes changes; /* with the old values, by which a conflict shows */
 	char *path;		/* the deepest key that has them all at or below it */
 	struct key *confirmed;	/* as in a transaction */
+	struct rollout_step step;
 
 	/*
 	 * The global definitions that say what its ids meant, on whichever host. If it changes the
@@ -81,6 +97,7 @@ uint64_t stored_deadline(const struct stored_item *item);
 struct stored_list {
 	atomic_uint references;
 	size_t count;
+	size_t counts[STORED_KINDS];
 	uint64_t bytes, first_deadline;
 	struct stored_item *items;
 };
@@ -88,6 +105,11 @@ struct stored_list {
 #define EACH_STORED(item, list) \
 	for (const struct stored_item *item = (list) ? (list)->items : NULL; \
 	     item && item < (list)->items + (list)->count; item++)
+
+static inline size_t stored_list_count(const struct stored_list *list, enum stored_kind kind)
+{
+	return list ? list->counts[kind] : 0;
+}
 
 struct stored_list *stored_list_ref(const struct stored_list *list);
 void stored_list_release(struct stored_list **list);

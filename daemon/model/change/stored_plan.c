@@ -380,3 +380,26 @@ struct key *stored_change_plan(const struct stored_item *item, const struct snap
 		transaction->schema = schema_ref(schema);
 	return replay.root;
 }
+
+bool stored_change_preview(uint64_t id, const struct snapshot *before,
+			   const struct keyring *keyring, struct transaction *transaction,
+			   struct snapshot *after, struct problems *problems)
+{
+	const struct stored_item *item = stored_list_find(before->stored, id);
+	const struct schema *schema = before->schema;
+
+	if (!item) {
+		problems_add(problems, SEVERITY_ERROR, (struct place){ 0 }, STORED_IS_GONE);
+		return false;
+	}
+
+	CLEANUP(key_release)
+	struct key *root = stored_change_plan(item, before, keyring, transaction, problems);
+
+	if (!root)
+		return false;
+	transaction_stamp(transaction, before->number, item->arrival, &schema);
+	*after = snapshot_copy(before);
+	snapshot_apply(after, transaction);
+	return true;
+}

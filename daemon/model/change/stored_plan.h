@@ -20,6 +20,14 @@ struct key *stored_change_plan(const struct stored_item *item, const struct snap
 			       const struct keyring *keyring, struct transaction *transaction,
 			       struct problems *problems);
 
+/*
+ * The same for the stored change with that id, but gives all that a reader would see, under the
+ * present change number. False if it is in conflict, or gone.
+ */
+bool stored_change_preview(uint64_t id, const struct snapshot *before,
+			   const struct keyring *keyring, struct transaction *transaction,
+			   struct snapshot *after, struct problems *problems);
+
 /* One of its values, or NULL, with the id that its name has in `mine`. NULL if it has none. */
 struct value *stored_value_in(const struct stored_change *stored, const struct schema *mine,
 			      const struct value *value);

@@ -36,6 +36,8 @@ static void count_drafts(struct usage *usage, const struct stored_list *list, co
 		uint64_t bytes = stored_change_bytes(item->change);
 		bool is_own = strcmp(item->change->author.user, user) == 0;
 
+		if (item->change->kind != STORED_DRAFT)
+			continue;
 		usage->count++;
 		usage->bytes += bytes;
 		usage->own_count += is_own;
@@ -90,7 +92,8 @@ bool claims_admit(struct link *claims, const struct state *state, struct commit 
 	LIST_EACH (claim, claims)
 		if (!are_apart(edits, edits_at(claim), state->now.shares, error))
 			return false;
-	if (edits->added && !has_room(claims, state, commit, error))
+	if (stored_list_count(edits->added, STORED_DRAFT) > 0 &&
+	    !has_room(claims, state, commit, error))
 		return false;
 	if (!commit->is_dry_run)
 		list_append(claims, &commit->claim);

@@ -15,7 +15,7 @@ static void ended(struct commit *commit, const struct error *error)
 {
 	struct expiry *expiry = CONTAINER_OF(commit, struct expiry, commit);
 
-	if (!error)
+	if (!error && expiry->ending->kind == STORED_DRAFT)
 		log_event(EVENT_DRAFT_DROPPED,
 			  "the draft %s of user %s has expired (limits.draft_seconds)",
 			  expiry->ending->name, expiry->ending->author.user);

@@ -100,6 +100,7 @@ static void connection_close(struct connection *connection)
 	call_abandon(&connection->call);
 	guard_disconnect(connection->session.guard, "its connection has ended");
 	consumer_disconnect(connection->session.consumer);
+	rollouts_lose(&connection->all->server->rollouts, &connection->session);
 	agent_lose(&connection->all->server->sharing.agent, &connection->session);
 	handles_close_all(&connection->session);
 	if (connection->session.account)

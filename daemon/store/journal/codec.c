@@ -562,6 +562,36 @@ static void decode_author(struct decoder *decoder, struct author *author, char *
 	*message = text.size ? memory_string(text) : NULL;
 }
 
+static void encode_step(struct buffer *out, const struct stored_change *stored)
+{
+	const struct rollout_step *step = &stored->step;
+
+	encode_bytes(out, span_of(stored->path));
+	encode_number(out, step->rollout);
+	encode_number(out, step->draft);
+	encode_number(out, step->serial);
+	encode_number(out, step->bake_ms);
+	encode_number(out, step->wave);
+	encode_number(out, step->waves);
+	encode_bytes(out, span_of(step->last));
+}
+
+static void decode_step(struct decoder *decoder, struct stored_change *stored)
+{
+	struct rollout_step *step = &stored->step;
+
+	stored->path = memory_string(decode_bytes(decoder));
+	step->rollout = decode_number(decoder);
+	step->draft = decode_number(decoder);
+	step->serial = decode_number(decoder);
+	step->bake_ms = decode_up_to(decoder, UINT32_MAX);
+	step->wave = decode_up_to(decoder, UINT32_MAX);
+	step->waves = decode_up_to(decoder, UINT32_MAX);
+	decode_share_name(decoder, step->last);
+	if (*stored->path != '/' || stored->changes.count > 0)
+		fail(decoder);
+}
+
 static void encode_stored_change(struct buffer *out, const struct stored_change *stored,
 				 const struct keyring *keyring)
 {
@@ -578,6 +608,8 @@ static void encode_stored_change(struct buffer *out, const struct stored_change 
 	encode_schema(out, stored->schema);
 	if (stored->route == ROUTE_FOLDER)
 		encode_optional_tree(out, stored->confirmed, keyring);
+	if (stored->kind == STORED_ROLLOUT)
+		encode_step(out, stored);
 }
 
 static void decode_stored_change(struct decoder *decoder, struct stored_change *stored)
@@ -595,7 +627,10 @@ static void decode_stored_change(struct decoder *decoder, struct stored_change *
 	stored->schema = decode_schema(decoder);
 	if (stored->route == ROUTE_FOLDER)
 		stored->confirmed = decode_optional_tree(decoder);
-	stored_change_find_path(stored);
+	if (stored->kind == STORED_ROLLOUT)
+		decode_step(decoder, stored);
+	else
+		stored_change_find_path(stored);
 	if (!stored->definitions || !stored_name_is_valid(span_of(stored->name)))
 		fail(decoder);
 }

@@ -68,7 +68,9 @@ EXEMPT = {
     **dict.fromkeys(["exec", "render", "export"], "it reads, and writes only what it is told to"),
     **dict.fromkeys(["lock", "handles"], "it takes or breaks a lock, and commits nothing"),
     **dict.fromkeys(["save", "backup"], "it writes a copy of the tree, which stays as it is"),
-    **dict.fromkeys(["guard", "guard forget", "draft drop"], "it changes no key or value"),
+    **dict.fromkeys(["guard", "guard forget", "draft drop", "draft stop"],
+                    "it changes no key or value"),
+    "draft rollout": "it begins with draft commit --dry-run",
     "reload": "it hastens what the daemon does anyway; check and adopt --dry-run look ahead",
 }
 

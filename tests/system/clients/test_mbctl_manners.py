@@ -34,9 +34,9 @@ OWN_FILES = {
     "config.yaml": "db: {password: hunter2}\n", "prod.env": "DB_HOST=db2\n",
     "shop": "#!/bin/sh\n", "make-conf": "#!/bin/sh\ncat\n",
 }
-# These need etcd, another client's handle, or a guard.
+# These need etcd, another client's handle, a guard or a consumer.
 NOT_ALONE = ("mbctl share create", "mbctl share join", "mbctl share wait", "mbctl handles --break",
-             "mbctl share rekey", "mbctl guard forget")
+             "mbctl share rekey", "mbctl guard forget", "mbctl draft rollout", "mbctl draft stop")
 
 
 def take_the_first_steps(daemon):

@@ -79,8 +79,8 @@ class Server:
     def ask(self):
         return ask(self.port)
 
-    def wait_for_answer(self, text):
-        wait_for(lambda: self.ask() == text, f"the answer {text!r}")
+    def wait_for_answer(self, text, **options):
+        wait_for(lambda: self.ask() == text, f"the answer {text!r}", **options)
 
 
 def serving_hosts(hosts, count):

@@ -4,6 +4,8 @@
  * A draft exists only for those who may read every key that it changes, by the rules as they are
  * now. Checking that takes a pass over its changes, so each command begins on a worker.
  */
+#include "daemon/server/commands/change/drafts.h"
+
 #include "daemon/base/log.h"
 #include "daemon/base/memory.h"
 #include "daemon/model/change/applied.h"
@@ -19,6 +21,7 @@
 
 enum {
 	DRAFT_ENTRIES = 12,
+	MOST_CHANGES_ON_LOOP = 2000,
 	MOST_LOCKS = 1000, /* past that, the key above them all is locked */
 };
 
@@ -49,6 +52,13 @@ static const char *find_denied(const struct call *call, const struct access *acc
 			return change->from;
 	}
 	return NULL;
+}
+
+bool draft_allows(const struct call *call, const struct stored_change *draft, enum right right)
+{
+	return draft->changes.count > MOST_CHANGES_ON_LOOP
+		       ? call_may_subtree(call, draft->path, right)
+		       : !find_denied(call, call->access, draft, right);
 }
 
 static bool is_visible(const struct call *call, const struct stored_change *draft)
@@ -216,6 +226,7 @@ struct ending {
 	const char **locks; /* in the draft */
 	size_t lock_count;
 	bool is_refused; /* it has problems, which the reply lists */
+	call_step *next; /* see draft_plan_commit; or NULL */
 };
 
 static struct ending *ending_of(const struct call *call)
@@ -233,13 +244,13 @@ static void release(struct attachment *attachment)
 	free(ending);
 }
 
-static bool begin_ending(struct call *call, call_step *find, call_step *next)
+static struct ending *begin_ending(struct call *call)
 {
 	struct ending *ending = call_attach(call, sizeof(*ending));
 
 	ending->attachment.release = release;
 	ending->call = call;
-	return call_offload(call, WORKER_QUERIES, find, next);
+	return ending;
 }
 
 static const struct stored_change *take_draft(struct call *call)
@@ -357,6 +368,8 @@ static bool plan_commit(struct call *call)
 			  &(struct confirming){ call, item->number });
 	read_set_add_changes(plan_reads(call), &transaction->changes);
 	describe_commit(transaction, ending->draft);
+	if (ending->next)
+		return !ending->is_refused || problems_to_error(&problems, NULL, &call->error);
 	return render_outcome_rest(call, &transaction->changes, &problems) &&
 	       entry_fallbacks(call, root);
 }
@@ -369,6 +382,8 @@ static bool answer_commit(struct call *call)
 
 static bool planned(struct call *call)
 {
+	if (ending_of(call)->next)
+		return ending_of(call)->next(call);
 	return ending_of(call)->is_refused ? answer_commit(call) : call_commit(call, answer_commit);
 }
 
@@ -398,9 +413,20 @@ static bool lock(struct call *call)
 				       call->session->timeout_ms, locked);
 }
 
+bool draft_plan_commit(struct call *call, call_step *next)
+{
+	begin_ending(call)->next = next;
+	return call_offload(call, WORKER_QUERIES, find_for_commit, lock);
+}
+
+const struct stored_change *draft_planned(const struct call *call)
+{
+	return ending_of(call)->draft;
+}
+
 bool run_commit_draft(struct call *call)
 {
-	return check_unguarded(call) && begin_ending(call, find_for_commit, lock);
+	return check_unguarded(call) && draft_plan_commit(call, NULL);
 }
 
 static bool find_for_drop(struct call *call)
@@ -438,5 +464,6 @@ static bool drop(struct call *call)
 
 bool run_drop_draft(struct call *call)
 {
-	return begin_ending(call, find_for_drop, drop);
+	begin_ending(call);
+	return call_offload(call, WORKER_QUERIES, find_for_drop, drop);
 }

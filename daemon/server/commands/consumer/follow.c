@@ -26,6 +26,7 @@ enum {
 struct following {
 	struct attachment attachment;
 	uint64_t deadline_ms;
+	uint64_t draft;		       /* that the settings are read with */
 	bool is_new;		       /* nothing is known of what it has, but its own word */
 	struct settings_version found; /* the changes since it last looked, and then the hash */
 	struct error obstacle;	       /* to reading the settings, or else they are in the reply */
@@ -160,13 +161,17 @@ static bool give_settings(struct call *call)
 	const struct consumer *consumer = call->session->consumer;
 	const struct settings_version *version = &consumer->offered;
 	const struct error *obstacle = &following_of(call)->obstacle;
+	const struct stored_item *draft =
+		stored_list_find(call->snapshot->stored, following_of(call)->draft);
 
 	buffer_printf(&text, "%" PRIu64 "-%" PRIu64 "-%" PRIu64, version->hash, version->first,
 		      version->last);
-	render_map(call, 5);
+	render_map(call, 7);
 	entry_string(call, "version", buffer_string(&text));
 	entry_number(call, "number", version->last);
 	entry_number(call, "first", version->first);
+	entry_number(call, "on_trial", draft != NULL);
+	entry_string(call, "rollout", draft ? draft->change->name : "");
 	text.size = 0;
 	if (consumer->is_unreadable)
 		buffer_printf(&text, "%s %s", status_name(obstacle->status), obstacle->text);
@@ -195,6 +200,8 @@ static bool give_or_wait(struct call *call)
 		resp_simple(call->out, "PROPOSAL");
 		return true;
 	}
+	if (consumer->ask_ms)
+		deadline = MIN(deadline, consumer->ask_ms);
 	if (consumer->is_interrupted || now >= deadline) {
 		resp_null(call->out, call->version);
 		return true;
@@ -219,8 +226,9 @@ static bool read_settings(struct call *call)
 	struct following *following = following_of(call);
 	struct buffer *config = &call->offload.reply;
 	struct span path = buffer_span(&call->target.path);
-	struct key *tree = call->snapshot->tree;
-	CLEANUP(call_deinit) struct call inner = call_within(call, call->snapshot, &tree, config);
+	CLEANUP(snapshot_deinit)
+	struct snapshot view = consumer_view(following->draft, call->snapshot, call->keyring);
+	CLEANUP(call_deinit) struct call inner = call_within(call, &view, &view.tree, config);
 	const struct span ready[] = { span_of("SHAREREADY"), path };
 	struct span get[5] = { span_of("GETCONFIG"), span_of("0"), path };
 	size_t count = 3;
@@ -277,9 +285,10 @@ static bool follow(struct call *call)
 	struct consumer *consumer = call->session->consumer;
 	struct following *following = following_of(call);
 	bool is_woken = consumer_is_woken(consumer), is_new = following->is_new;
+	bool has_new_view = consumer->has_new_view;
 
 	consumer->is_waiting = false;
-	call->snapshot = consumer_snapshot(consumer);
+	following->draft = consumer->draft;
 	call->target.root = NULL;
 	if (call_is_stopping(call))
 		return call_refuse_stopping(call);
@@ -289,19 +298,19 @@ static bool follow(struct call *call)
 	}
 	consumer->settled = consumer_settled(consumer);
 	following->found = is_woken ? find_changes(call) : (struct settings_version){ 0 };
-	following->is_new = false;
+	following->is_new = consumer->has_new_view = false;
 	if (is_woken)
 		consumer_watch(consumer);
 	if (consumer->is_bare) {
 		following->found.hash = uv_hrtime(); /* any that it has not had */
-		if (is_new || following->found.last)
+		if (is_new || has_new_view || following->found.last)
 			offer(call, following->found);
 		return give_or_wait(call);
 	}
 	if (!is_woken && !consumer->is_unreadable && consumer->taken_hash == consumer->offered.hash)
 		return give_or_wait(call);
 	consumer->is_examining = true;
-	if (has_large_values(call->snapshot->tree, consumer->path))
+	if (consumer->draft || has_large_values(call->snapshot->tree, consumer->path))
 		return call_offload(call, WORKER_QUERIES, read_settings, offer_what_was_read);
 	return read_settings(call) && offer_what_was_read(call);
 }

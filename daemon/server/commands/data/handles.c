@@ -72,12 +72,7 @@ static bool open_tree(struct call *call, const struct key *root, const struct sn
 static bool open_snapshot(struct call *call)
 {
 	const struct handle *parent = call->target.handle;
-	const struct consumer *consumer = call->session->consumer;
 
-	/* This is how a consumer that reads its settings by itself gets them. */
-	if (!parent && consumer)
-		return open_tree(call, consumer_snapshot(consumer)->tree, NULL,
-				 call->snapshot->number, 0);
 	if (!parent || !parent->is_snapshot)
 		return open_tree(call, call->target.root, NULL, call->snapshot->number, 0);
 	return open_tree(call, parent->root, parent->seen.tree ? &parent->seen : NULL,
@@ -88,6 +83,7 @@ struct opening {
 	struct attachment attachment;
 	struct call *call;
 	struct moment moment;
+	uint64_t draft; /* for a consumer in a rollout, instead of a moment */
 	struct past past;
 };
 
@@ -129,12 +125,45 @@ static bool open_past(struct call *call)
 	return open_tree(call, then->tree, then, then->number, past->bytes);
 }
 
-static bool start_past(struct call *call)
+static struct opening *begin_opening(struct call *call)
 {
 	struct opening *opening = call_attach(call, sizeof(*opening));
 
 	opening->attachment.release = release_opening;
 	opening->call = call;
+	return opening;
+}
+
+static bool find_view(struct call *call)
+{
+	struct opening *opening = opening_of(call);
+
+	opening->past.snapshot = consumer_view(opening->draft, call->snapshot, call->keyring);
+	return true;
+}
+
+static bool open_view(struct call *call)
+{
+	const struct snapshot *view = &opening_of(call)->past.snapshot;
+
+	return open_tree(call, view->tree, view, view->number, 0);
+}
+
+/* This is how a consumer that reads its settings by itself gets those of a rollout. */
+static bool start_snapshot(struct call *call)
+{
+	const struct consumer *consumer = call->session->consumer;
+
+	if (call->target.handle || !consumer || !consumer->draft)
+		return open_snapshot(call);
+	begin_opening(call)->draft = consumer->draft;
+	return call_offload(call, WORKER_QUERIES, find_view, open_view);
+}
+
+static bool start_past(struct call *call)
+{
+	struct opening *opening = begin_opening(call);
+
 	if (call->target.handle || !text_is(call->arguments[2], "SNAPSHOT"))
 		return call_fail(call, STATUS_ERR,
 				 "AT is for a snapshot that is opened through handle 0");
@@ -168,7 +197,7 @@ bool run_open_key(struct call *call)
 		return start_past(call);
 	if (text_is(call->arguments[2], "SNAPSHOT"))
 		return snapshots_have_room(call->services->handles, call->session, &call->error) &&
-		       open_snapshot(call);
+		       start_snapshot(call);
 	return read_access(call, call->arguments[2], &write) &&
 	       call_lock(call, call->target.path.data, write, timeout_ms, open_locked);
 }

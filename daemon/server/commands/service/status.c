@@ -3,6 +3,7 @@
 #include "daemon/store/status.h"
 #include "daemon/server/commands/change/guards.h"
 #include "daemon/server/commands/consumer/listing.h"
+#include "daemon/server/commands/consumer/rollout_commands.h"
 #include "daemon/server/commands/service/attention.h"
 #include "daemon/server/commands/share/share_status.h"
 #include "daemon/server/commands/steps.h"
@@ -93,7 +94,7 @@ bool run_status(struct call *call)
 {
 	bool is_administrator = call->session->peer.administrator;
 
-	render_map(call, is_administrator ? 20 : 9);
+	render_map(call, is_administrator ? 21 : 10);
 	entry_string(call, "version", METABASE_VERSION);
 	entry_number(call, "pid", (uint64_t)getpid());
 	entry_number(call, "uptime_seconds", server_report(call->server).uptime_seconds);
@@ -105,6 +106,8 @@ bool run_status(struct call *call)
 	guards_render(call);
 	resp_string(call->out, "consumers");
 	consumers_render(call, "/");
+	resp_string(call->out, "rollouts");
+	rollouts_render(call);
 	resp_string(call->out, "shares");
 	shares_render(call, true);
 	resp_string(call->out, "attention");

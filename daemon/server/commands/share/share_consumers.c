@@ -6,6 +6,7 @@
 
 #include "daemon/server/commands/consumer/listing.h"
 #include "daemon/server/commands/share/share_task.h"
+#include "daemon/server/rollout/rollouts.h"
 #include "daemon/store/journal/codec.h"
 
 #include <sys/param.h>
@@ -108,7 +109,15 @@ void report_add_consumers(struct call *call, const struct share *share, struct h
 				report->unlisted++;
 		}
 	}
-	report->consumers = buffer_span(rows);
+
+	size_t size = rows->size;
+
+	rollouts_encode(call->services->rollouts, share, rows);
+
+	struct span both = buffer_span(rows);
+
+	report->consumers = (struct span){ both.data, size };
+	report->rollouts = (struct span){ both.data + size, both.size - size };
 	report->taken_up = position_taken_up(call, share);
 }
 

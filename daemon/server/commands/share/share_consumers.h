@@ -4,7 +4,8 @@
 #include "daemon/server/call.h"
 #include "daemon/share/record.h"
 
-/* Adds this host's to its report, which borrows `rows`. A failure becomes its problem. */
+/* Adds this host's and their rollouts to its report, which borrows `rows`. A failure is its
+ * problem. */
 void report_add_consumers(struct call *call, const struct share *share, struct host_report *report,
 			  struct buffer *rows);
 

@@ -62,6 +62,7 @@ static uint64_t summarise(const struct host_report *report)
 		report->taken_up,
 		content_hash(report->consumers),
 		report->unlisted,
+		content_hash(report->rollouts),
 		content_hash((struct span){ (const char *)report->spare_keys,
 					    sizeof(report->spare_keys) }),
 	};
