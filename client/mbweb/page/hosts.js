@@ -26,7 +26,7 @@ const known = new Map();
 let nextTime = 0;
 
 /**
- * An ordinary user gets the live hosts, with the consumers of their own keys.
+ * An ordinary user gets no host's problem, but the consumers of their own keys.
  * @param {Share} share
  * @returns {Promise<Roster>}
  */
@@ -35,11 +35,15 @@ async function fetchRoster({ name, path }) {
   const reply = await call('share-consumers', { name, path });
   const self = { ...reply, name: reply.host, same_history: 1, consumers: [] };
   const hosts = [self, ...reply.hosts].map((host) => ({
-    ...host, live: 1, has_report: 1, time: 0,
+    ...host, live: 1, has_report: Number(host.time > 0),
     problem: host.consumers.filter((one) => one.state === 'failed')
       .map((one) => `${one.name}: ${one.message}`).join('\n'),
   }));
-  return { ...reply, hosts };
+  const gone = reply.shut_down.map((host) => ({
+    name: host, live: 0, has_report: 0, same_history: 1, position: 0, time: 0, state: '',
+    problem: '',
+  }));
+  return { ...reply, hosts: [...hosts, ...gone] };
 }
 
 /** @param {Share} share */

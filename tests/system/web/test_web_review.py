@@ -5,7 +5,7 @@ import json
 from harness import OTHER_USER, needs_root
 from harness.api import change
 from harness.references import commit, define, put, refer
-from harness.sharing import listed, settle
+from harness.sharing import listed, settle, wait_until_listed
 from harness.web import row
 
 
@@ -256,6 +256,11 @@ def test_an_ordinary_user_promotes_and_undoes_in_a_share(hosts, browse):
     assert not page.texts(".share td .badge.warn")  # a report may well take a moment
     page.wait_for_text(".attention", "The host b of the share shop has not reported")
     assert page.texts(".share td .badge.warn") == ["silent", "1 behind"]
+    b.start_agent()
+    wait_until_listed(a, b)
+    settle(a, b)
+    b.stop_agent()
+    page.wait_for_texts(".attention li", ["The host b of the share shop has shut down"])
 
 
 def test_a_dry_run_says_what_a_key_has_without_its_own_value(page, app):

@@ -185,6 +185,21 @@ bool run_share_status(struct call *call)
 	       task_ask_agent(call, "reports", answer_status);
 }
 
+static void render_shut_down(struct call *call)
+{
+	CLEANUP(roster_deinit) struct roster roster = { 0 };
+	size_t start = call->out->size, count = 0;
+
+	roster_init(&roster, call);
+	for (struct host_report report; roster_next(&roster, &report);) {
+		if (report.form != REPORT_FAREWELL)
+			continue;
+		resp_string(call->out, report.host);
+		count++;
+	}
+	resp_wrap_array(call->out, start, count);
+}
+
 /* Any reader may ask, so this leaves out the hosts' problems, which may be about other keys. */
 static bool answer_consumers(struct call *call)
 {
@@ -195,12 +210,15 @@ static bool answer_consumers(struct call *call)
 	if (!task_find_share(call))
 		return false;
 	roster_init(&roster, call);
-	render_map(call, 6);
+	render_map(call, 8);
 	entry_string(call, "host", roster.own.host);
+	entry_number(call, "time", roster.own.time);
 	entry_string(call, "state", share_state_name(roster.own.state));
 	entry_number(call, "position", roster.own.position.sequence);
 	entry_number(call, "lag", sharing_health(call->services->sharing, task->share).lag);
 	entry_string(call, "hosts_error", task->verdict == VERDICT_DONE ? "" : task->failure.text);
+	resp_string(call->out, "shut_down");
+	render_shut_down(call);
 	resp_string(call->out, "hosts");
 
 	size_t start = call->out->size;
@@ -208,8 +226,9 @@ static bool answer_consumers(struct call *call)
 	for (struct host_report report; roster_next(&roster, &report);) {
 		if (report.form == REPORT_FAREWELL || strcmp(report.host, roster.own.host) == 0)
 			continue;
-		render_map(call, 6);
+		render_map(call, 7);
 		entry_string(call, "name", report.host);
+		entry_number(call, "time", report.time);
 		entry_string(call, "state", share_state_name(report.state));
 		entry_number(call, "position", report.position.sequence);
 		entry_number(call, "same_history",
