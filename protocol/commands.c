@@ -4,7 +4,7 @@
 #include "protocol/text.h"
 
 #include <pthread.h>
-#include <stdio.h>
+#include <sys/param.h>
 
 _Static_assert(OPTIONS_KNOWN <= 64, "each option has a bit in 64");
 
@@ -15,9 +15,8 @@ static struct command commands[] = {
 #undef X
 };
 
-static pthread_once_t syntax_read = PTHREAD_ONCE_INIT;
-static const char *const option_names[] = {
-#define X(name) #name,
+static const struct span option_names[] = {
+#define X(name) { #name, sizeof(#name) - 1 },
 	OPTIONS(X)
 #undef X
 };
@@ -26,14 +25,17 @@ static const struct command *by_hash[256];
 
 const char *option_name(enum option option)
 {
-	return option_names[option];
+	return option_names[option].data;
 }
 
 int option_find(struct span word, uint64_t among)
 {
-	for (; among; among &= among - 1)
-		if (text_is(word, option_names[__builtin_ctzll(among)]))
+	for (; among; among &= among - 1) {
+		struct span name = option_names[__builtin_ctzll(among)];
+
+		if (name.size == word.size && text_is(word, name.data))
 			return __builtin_ctzll(among);
+	}
 	return -1;
 }
 
@@ -70,10 +72,8 @@ static void read_optional(struct command *command, struct span text)
 
 static void read_syntax(struct command *command)
 {
-	const char *rest = command->syntax + strcspn(command->syntax, " ");
+	const char *rest = strchrnul(command->syntax, ' ');
 
-	snprintf(command->name, sizeof(command->name), "%.*s", (int)(rest - command->syntax),
-		 command->syntax);
 	command->handle = command->path = command->to_handle = command->to_path = -1;
 	while (*rest++ == ' ') {
 		bool optional = *rest == '[';
@@ -89,32 +89,56 @@ static void read_syntax(struct command *command)
 	}
 }
 
+/* A program uses few commands, and reading them all would be a sixth of its first read. */
+#define X(name, ...) \
+	static void read_syntax_of_##name(void) \
+	{ \
+		read_syntax(&commands[COMMAND_##name]); \
+	}
+COMMANDS(X)
+#undef X
+
+static struct {
+	pthread_once_t once;
+	void (*read)(void);
+} syntax_readers[] = {
+#define X(name, ...) { PTHREAD_ONCE_INIT, read_syntax_of_##name },
+	COMMANDS(X)
+#undef X
+};
+
+static pthread_once_t indexed = PTHREAD_ONCE_INIT;
+
 static void index_commands(void)
 {
 	for (struct command *command = commands; command < commands + COMMAND_COUNT; command++) {
-		read_syntax(command);
+		size_t size = (size_t)(strchrnul(command->syntax, ' ') - command->syntax);
+		size_t slot = text_hash((struct span){ command->syntax, size });
 
-		size_t slot = text_hash(span_of(command->name));
-
+		memcpy(command->name, command->syntax, MIN(size, sizeof(command->name) - 1));
 		while (by_hash[slot % COUNT_OF(by_hash)])
 			slot++;
 		by_hash[slot % COUNT_OF(by_hash)] = command;
 	}
 }
 
+static const struct command *with_syntax(size_t id)
+{
+	pthread_once(&syntax_readers[id].once, syntax_readers[id].read);
+	return &commands[id];
+}
+
 const struct command *command_at(size_t id)
 {
-	pthread_once(&syntax_read, index_commands);
-	return &commands[id];
+	pthread_once(&indexed, index_commands);
+	return with_syntax(id);
 }
 
 const struct command *command_find(struct span name)
 {
-	pthread_once(&syntax_read, index_commands);
-	for (size_t slot = text_hash(name);; slot++) {
-		const struct command *command = by_hash[slot % COUNT_OF(by_hash)];
-
-		if (!command || text_is(name, command->name))
-			return command;
-	}
+	pthread_once(&indexed, index_commands);
+	for (size_t slot = text_hash(name); by_hash[slot % COUNT_OF(by_hash)]; slot++)
+		if (text_is(name, by_hash[slot % COUNT_OF(by_hash)]->name))
+			return with_syntax(by_hash[slot % COUNT_OF(by_hash)]->id);
+	return NULL;
 }
