@@ -60,13 +60,21 @@ static bool wants_detail(const struct entries *entries)
 
 static struct recent_entry *recent_for(struct entries *entries, struct span source)
 {
-	return &entries->recent[XXH3_64bits(source.data, source.size) % COUNT_OF(entries->recent)];
+	uint64_t hash = XXH3_64bits(source.data, source.size);
+	struct recent_entry *recent = &entries->recent[hash % COUNT_OF(entries->recent)];
+
+	recent->is_repeated = recent->hash == hash;
+	recent->hash = hash;
+	return recent;
 }
 
 static void remember(struct recent_entry *recent, struct span source, const struct value *value)
 {
+	if (!recent->is_repeated)
+		return;
 	value_unref(recent->value);
-	*recent = (struct recent_entry){ source, value_ref(value) };
+	recent->source = source;
+	recent->value = value_ref(value);
 }
 
 struct value_header key_type_header(const struct schema *schema)

@@ -25,6 +25,8 @@ struct entry {
 
 /* Most attributes of a large file repeat an earlier one letter for letter. */
 struct recent_entry {
+	uint64_t hash;
+	bool is_repeated; /* only then is the rest kept, as in a value_pool */
 	struct span source;
 	struct value *value;
 };

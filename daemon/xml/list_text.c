@@ -75,7 +75,7 @@ bool list_has_references(struct span raw)
 
 bool list_has_gap(struct span raw, const char *spaces)
 {
-	if (list_is_on_lines(raw))
+	if (!memchr(raw.data, ' ', raw.size) || list_is_on_lines(raw))
 		return false;
 	while (raw.size) {
 		struct span item = take_item(&raw);

@@ -320,8 +320,8 @@ bool xml_next_raw_attribute(struct span *rest, struct xml_raw_attribute *attribu
 		name++;
 	if (*name == '/' || *name == '>')
 		return false;
-	for (at = name; *at != '=' && !xml_is_space(*at);)
-		at++;
+	for (at = memchr(name, '=', (size_t)(end - name)); xml_is_space(at[-1]);)
+		at--;
 	attribute->name = span_between(name, at);
 	while (*at != '"' && *at != '\'')
 		at++;

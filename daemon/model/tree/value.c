@@ -142,20 +142,23 @@ bool value_next_item(const struct value *value, struct span *item)
 struct value *value_pool_get(struct value_pool *pool, struct value_header header, struct span data)
 {
 	uint32_t hash = text_hash(data) + header.id * 0x9e3779b1U;
-	struct value **recent = &pool->recent[(hash >> 8) % COUNT_OF(pool->recent)];
+	struct pooled_value *recent = &pool->recent[(hash >> 8) % COUNT_OF(pool->recent)];
 
-	if (!*recent || !value_is(*recent, header, data)) {
-		value_unref(*recent);
-		*recent = value_new(header, data);
-	}
-	return value_ref(*recent);
+	if (recent->value && value_is(recent->value, header, data))
+		return value_ref(recent->value);
+
+	struct value *value = value_new(header, data);
+
+	value_unref(recent->value);
+	*recent = (struct pooled_value){ hash, recent->hash == hash ? value_ref(value) : NULL };
+	return value;
 }
 
 void value_pool_deinit(struct value_pool *pool)
 {
 	for (size_t i = 0; i < COUNT_OF(pool->recent); i++) {
-		value_unref(pool->recent[i]);
-		pool->recent[i] = NULL;
+		value_unref(pool->recent[i].value);
+		pool->recent[i].value = NULL;
 	}
 }
 

@@ -129,9 +129,15 @@ static inline bool value_is_volatile(const struct value *value)
 /* Steps through a list; `*item` starts as all zeroes. */
 bool value_next_item(const struct value *value, struct span *item);
 
-/* Lets the many equal values of a large file be one in memory. All zeroes is an empty pool. */
+/*
+ * Lets the many equal values of a large file be one in memory. All zeroes is an empty pool. It
+ * keeps a value from its second time on, since dropping all the others would read each one again.
+ */
 struct value_pool {
-	struct value *recent[1024];
+	struct pooled_value {
+		uint32_t hash;
+		struct value *value; /* or NULL */
+	} recent[1024];
 };
 
 struct value *value_pool_get(struct value_pool *pool, struct value_header header, struct span data);

@@ -200,7 +200,8 @@ static bool note_unfit_values(void *context, const char *path, const struct key 
 }
 
 /* With no good value to keep instead, such text is loaded, but programs cannot use it. */
-static void report_unfit_values(struct start *start, const struct edit *edit, bool has_warnings)
+static void report_unfit_values(struct start *start, const struct edit *edit, bool has_warnings,
+				bool has_scopes)
 {
 	struct store *store = start->store;
 	struct unfit_search search = {
@@ -209,7 +210,8 @@ static void report_unfit_values(struct start *start, const struct edit *edit, bo
 		.has_warnings = has_warnings,
 	};
 
-	tree_walk(start->snapshot->tree, "/", note_unfit_values, &search);
+	if (has_warnings || has_scopes)
+		tree_walk(start->snapshot->tree, "/", note_unfit_values, &search);
 	if (search.found.count > 0) {
 		document_locate(buffer_span(&edit->bytes), &search.xml, &search.found);
 		store_raise_notice(store, start->snapshot, ABOUT_METABASE, NOTICE_UNREADABLE,
@@ -225,11 +227,10 @@ static void report_unfit_values(struct start *start, const struct edit *edit, bo
  * Without state/, nothing says which of the two files is the newer. So a definition that either has
  * is kept, and where both have one, that of MetaBase.xml goes with its values.
  */
-static void join_scopes(struct start *start, const struct key *file_tree)
+static void join_scopes(struct start *start, const struct key *defined)
 {
 	CLEANUP(changes_deinit) struct changes differences = { 0 }, additions = { 0 };
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
-	CLEANUP(key_release) struct key *defined = scopes_extract(file_tree);
 	CLEANUP(key_release) struct key *root = key_ref(start->snapshot->tree);
 	CLEANUP(transaction_release)
 	struct transaction *transaction =
@@ -284,7 +285,10 @@ bool start_from_files(struct start *start)
 	    start->error->status != STATUS_VERSION_NOT_FOUND)
 		return false;
 	edit.is_verbatim = true;
-	report_unfit_values(start, &edit, problems.count > 0);
+
+	CLEANUP(key_release) struct key *defined = scopes_extract(edit.document.tree);
+
+	report_unfit_values(start, &edit, problems.count > 0, key_has_content(defined));
 	if (!store_record_file(store, snapshot, &edit, snapshot->tree, snapshot->number,
 			       start->error))
 		return false;
@@ -304,7 +308,7 @@ bool start_from_files(struct start *start)
 			 (edit.base && edit.document.change_number > 1)))
 		start_skip_numbers(start);
 	if (replayed) {
-		join_scopes(start, edit.document.tree);
+		join_scopes(start, defined);
 		start_declare_shares(start);
 	}
 	return replayed && (store->status.files.metabase.state == FILE_WHOLE ||
