@@ -4,6 +4,10 @@
 #include "protocol/fold.h"
 #include "protocol/text.h"
 
+#include <endian.h>
+
+#define EACH_BYTE(byte) (UINT64_C(0x0101010101010101) * (byte))
+
 /* Reads a name as its case-folded UTF-8, a byte at a time. */
 struct case_folder {
 	struct span rest;
@@ -54,7 +58,7 @@ static size_t common_ascii(struct span a, struct span b)
 	for (uint64_t one, other; most - at >= sizeof(one); at += sizeof(one)) {
 		memcpy(&one, a.data + at, sizeof(one));
 		memcpy(&other, b.data + at, sizeof(other));
-		if (one != other || (one & UINT64_C(0x8080808080808080)))
+		if (one != other || (one & EACH_BYTE(0x80)))
 			break;
 	}
 	while (at < most && a.data[at] == b.data[at] && !(a.data[at] & 0x80))
@@ -85,8 +89,24 @@ static inline uint64_t case_folder_word(struct case_folder *folder)
 	return word;
 }
 
+/* Lowers eight ASCII bytes at once. A sum's top bit tells whether its byte is past a bound. */
+static uint64_t ascii_lower_word(uint64_t word)
+{
+	uint64_t from_a = word + EACH_BYTE(0x80 - 'A'), past_z = word + EACH_BYTE(0x7f - 'Z');
+
+	return word | (from_a & ~past_z & EACH_BYTE(0x80)) >> 2;
+}
+
 struct name_prefix name_prefix(struct span name)
 {
+	uint64_t words[2] = { 0 };
+
+	if (name.size > 0)
+		memcpy(words, name.data, name.size < sizeof(words) ? name.size : sizeof(words));
+	if (!((words[0] | words[1]) & EACH_BYTE(0x80)))
+		return (struct name_prefix){ be64toh(ascii_lower_word(words[0])),
+					     be64toh(ascii_lower_word(words[1])) };
+
 	struct case_folder folder = { .rest = name };
 	uint64_t high = case_folder_word(&folder);
 
@@ -189,6 +209,9 @@ size_t path_folded_room(const char *path)
 
 char *path_write_folded(char *out, const char *path)
 {
+	for (; *path && !(*path & 0x80); path++)
+		*out++ = (char)ascii_lower((unsigned char)*path);
+
 	struct case_folder folder = { .rest = span_of(path) };
 
 	while ((*out = (char)case_folder_next(&folder)))

@@ -257,6 +257,24 @@ START_TEST(keys_that_another_build_told_apart_stay_apart)
 }
 END_TEST
 
+/* A name with a letter beyond ASCII takes another way to its prefix. */
+START_TEST(a_prefix_folds_each_ascii_byte_alike_in_any_name)
+{
+	for (int byte = 1; byte < 0x80; byte++) {
+		char name[] = "................";
+		uint64_t folded = (uint64_t)(byte >= 'A' && byte <= 'Z' ? byte + 32 : byte);
+
+		memset(name, byte, strlen(name));
+
+		struct name_prefix plain = name_prefix(span_of(name));
+
+		ck_assert_uint_eq(plain.high, folded * 0x0101010101010101);
+		ck_assert_uint_eq(plain.low, plain.high);
+		memcpy(name + strlen(name) - strlen("é"), "é", sizeof("é"));
+		ck_assert_uint_eq(name_prefix(span_of(name)).high, plain.high);
+	}
+}
+
 Suite *test_suite(void)
 {
 	Suite *suite = suite_create("tree");
@@ -265,6 +283,7 @@ Suite *test_suite(void)
 	tcase_add_loop_test(tests, children_match_an_array_and_snapshots_stay, 1, 3);
 	tcase_add_loop_test(tests, changes_survive_encoding_repeating_and_inverting, 1, 4);
 	tcase_add_test(tests, paths_compare_by_name_without_case);
+	tcase_add_test(tests, a_prefix_folds_each_ascii_byte_alike_in_any_name);
 	tcase_add_test(tests, folding_never_changes);
 	tcase_add_loop_test(tests, keys_that_another_build_told_apart_stay_apart, 0, 2);
 	suite_add_tcase(suite, tests);

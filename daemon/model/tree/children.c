@@ -12,8 +12,11 @@
 
 #include "daemon/base/memory.h"
 
+#include <sys/param.h>
+
 enum {
-	FANOUT = 32
+	FANOUT = 32,
+	STRIDE = 4, /* of a search's first pass */
 };
 
 struct entry {
@@ -150,7 +153,9 @@ static unsigned node_search(const struct children *node, const struct wanted *wa
 	if (wanted->beyond_last)
 		return node->count;
 	/* Counting has no branch to mispredict, and its loads overlap when the node is cold. */
-	for (unsigned i = 0; i < node->count; i++)
+	for (unsigned i = STRIDE - 1; i < node->count; i += STRIDE)
+		low += STRIDE * prefix_precedes(node->entries[i].prefix, wanted->prefix);
+	for (unsigned i = low, end = MIN(low + STRIDE - 1, node->count); i < end; i++)
 		low += prefix_precedes(node->entries[i].prefix, wanted->prefix);
 	for (high = low;
 	     high < node->count && prefix_equal(node->entries[high].prefix, wanted->prefix);)

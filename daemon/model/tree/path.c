@@ -7,19 +7,26 @@
 #include "daemon/model/tree/value.h"
 #include <inttypes.h>
 
+static bool is_plain_ascii(struct span name)
+{
+	for (size_t i = 0; i < name.size; i++)
+		if ((signed char)name.data[i] < ' ' || path_is_separator(name.data[i]))
+			return false;
+	return true;
+}
+
 bool name_check(struct span name, const struct limits *limits, struct error *error)
 {
 	size_t length = 0;
 
 	if (name.size == 0)
 		return error_set(error, STATUS_INVALID_DATA, "a key's name cannot be empty");
+	if (name.size <= limits->name_length && is_plain_ascii(name))
+		return true;
 	for (size_t at = 0, size = 1; at < name.size; at += size, length++) {
-		uint32_t character = (unsigned char)name.data[at];
+		uint32_t character = 0;
 
-		size = character < 0x80
-			       ? 1
-			       : text_decode((struct span){ name.data + at, name.size - at },
-					     &character);
+		size = text_decode((struct span){ name.data + at, name.size - at }, &character);
 		if (size == 0 || !xml_carries(character))
 			return error_set(error, STATUS_INVALID_DATA,
 					 "the name \"%.*s\" has %s at byte %zu", QUOTE(name),

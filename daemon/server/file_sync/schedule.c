@@ -171,6 +171,15 @@ static void review_settings(struct schedule *schedule)
 	schedule->was_live = settings.live_editing;
 }
 
+/* The settings are on /LM. */
+static bool changes_top_level(const struct changes *changes)
+{
+	for (size_t i = 0; i < changes->count; i++)
+		if (!strchr(changes->items[i].path + 1, '/'))
+			return true;
+	return false;
+}
+
 static bool is_secret(const struct value *value)
 {
 	return value->kind == VALUE_DEFINITION ? definition_is_secret(value)
@@ -212,7 +221,8 @@ void schedule_note_commit(struct schedule *schedule, const struct transaction *t
 	if (schedule->unsaved++ == 0)
 		schedule->unsaved_ms = uv_now(schedule->server->state.loop);
 	schedule->in_period++;
-	review_settings(schedule);
+	if (changes_top_level(&transaction->changes))
+		review_settings(schedule);
 }
 
 /* Finding a disk still full costs a whole save, so those retries slow down. */
