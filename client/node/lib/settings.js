@@ -84,6 +84,7 @@ class Settings {
 
 /** @type {typeof import('../types').follow} */
 export const follow = async (path, { name, socket, timeout = 10000 } = {}) => {
+  if (typeof path !== 'string') throw new TypeError('the path must be a string');
   const target = {
     path,
     name: name || basename(process.argv[1] ?? 'node'),

@@ -15,6 +15,8 @@ NEEDS_LOOP = "register an async callback from within its running event loop"
 
 class Callback:
     def __init__(self, function: Function) -> None:
+        if not callable(function):
+            raise TypeError("a callback must be callable")
         self._function = function
         self.loop: Optional[asyncio.AbstractEventLoop] = None
         self.thread: Optional[int] = None  # the loop's

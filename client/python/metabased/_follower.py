@@ -3,6 +3,7 @@
 Each FOLLOW is a whole report, so after a restart of the daemon or a fork it is simply sent again.
 """
 
+import _thread
 import logging
 import os
 import threading
@@ -53,7 +54,8 @@ class Follower:
         self._calling: Optional[int] = None  # the thread that is to finish a callback
         self._publish(self._good)
         followers.add(self)
-        threading.Thread(target=self._run, args=[connection], name="metabased", daemon=True).start()
+        # Under gevent, a threading.Thread that ends after a fork prints a traceback.
+        _thread.start_new_thread(self._run, (connection,))
 
     def restart_in_child(self) -> None:
         """Callbacks that the fork has cut short run again, unless it was one that forked."""

@@ -2,8 +2,8 @@
 
 import os
 import sys
-from typing import (TYPE_CHECKING, Any, ItemsView, Iterator, KeysView, Mapping, Optional, TypeVar,
-                    Union, ValuesView)
+from typing import (TYPE_CHECKING, Any, ItemsView, Iterator, KeysView, Mapping, NoReturn, Optional,
+                    TypeVar, Union, ValuesView)
 
 from ._callback import Callback, Function
 from ._connection import Target
@@ -83,6 +83,9 @@ class Settings(Mapping[str, Any]):
     def values(self) -> ValuesView[Any]:
         return self._now.values()
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a copy of the settings would not stay current: use snapshot()")
+
     def __repr__(self) -> str:
         return f"<Settings of {self._target.path}: {self._now!r}>"
 
@@ -101,4 +104,4 @@ def follow(path: str, *, name: Optional[str] = None,
     """
     name = name or program_name()
     socket = socket or os.environ.get("METABASE_SOCKET") or SOCKET
-    return Settings(Target(os.path.abspath(socket), path, name, timeout))
+    return Settings(Target(os.path.abspath(socket), os.fspath(path), name, timeout))

@@ -98,6 +98,8 @@ def test_it_rides_out_a_restart_and_a_missing_key(app, daemon):
         app.follow("/apps/none")
     with pytest.raises(Failure, match="DISCONNECTED .*/nowhere"):
         app.follow(socket=f"{daemon.home}/nowhere", timeout=0)
+    with pytest.raises(Failure, match="TypeError"):
+        app("follow(None)", "follow()")
     app.follow().be_picky()
     for port, stop in ((1, daemon.stop), (2, daemon.kill)):
         before = app.get("port")
@@ -129,6 +131,7 @@ def test_a_callback_that_raises_goes_back_and_says_why(app, daemon):
     daemon.mbctl("rollback", "--change", bad)
     wait_for_states(daemon, "well")
     assert app("calls") == [[443, 13], [13, 443]]
+    daemon.stop()
     errors = app.end()
     assert "unlucky" in errors and "hunter2" not in errors
 
