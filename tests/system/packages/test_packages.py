@@ -13,6 +13,7 @@ from harness import OTHER_USER, needs_root
 from harness.api import number
 from harness.consumers import states, wait_for_states
 from harness.packages import Failure, Program
+from harness.rollouts import drafts, store
 from harness.scopes import APPS, AWKWARD, PROD, SHOP, with_keys
 
 SCHEMA = """
@@ -134,6 +135,23 @@ def test_a_callback_that_raises_goes_back_and_says_why(app, daemon):
     daemon.stop()
     errors = app.end()
     assert "unlucky" in errors and "hunter2" not in errors
+
+
+def test_a_callback_that_raises_ends_a_rollout(language, daemon):
+    apps = [Program(language, daemon).follow().be_picky() for _ in range(2)]
+    wait_for_states(daemon, "well", "well")
+    store(daemon, "port", 13, draft="bad", path=PROD)
+    ended = daemon.mbctl("draft", "rollout", "bad", "--waves", "1,100%", status=6)
+    assert "unlucky, for (secret)" in ended.stderr
+    wait_for_states(daemon, "well", "well")
+    assert sorted(app("calls") for app in apps) == [[], [[443, 13], [13, 443]]]
+    assert [app.get("port") for app in apps] == [443, 443]
+    assert (daemon.client.get(PROD, "port"), drafts(daemon)) == ("443", ["bad"])
+
+    store(daemon, "port", 1, draft="good", path=PROD)
+    daemon.mbctl("draft", "rollout", "good", "--waves", "1,100%", "--bake", "10ms")
+    wait_for_states(daemon, "well", "well")
+    assert sorted(app("calls") for app in apps) == [[[443, 1]], [[443, 13], [13, 443], [443, 1]]]
 
 
 @needs_root
