@@ -49,7 +49,7 @@ enum command_trait {
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
 	X(NEAREST) X(NEW) X(NODE_ONLY) X(NULLS) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
 	X(REPLACE) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
-	X(ABOUT) X(ALL) X(BARE) X(CHECKING) X(DETACHED) X(FAILED) \
+	X(ABOUT) X(ALL) X(BARE) X(CHECKING) X(DETACHED) X(FAILED) X(FOR) \
 	X(TYPE) X(UNGUARDED) X(UPLOADED) X(USERTYPE) X(VERSION)
 
 /*
@@ -210,7 +210,8 @@ enum command_trait {
 	  "SETLASTCHANGETIME handle path time", "Sets the time of a key's last change") \
 	\
 	X(change, "planning", COMMITS, CHANGES_STORE, \
-	  "CHANGE operations [UPLOADED] [MESSAGE text] [FORCE] [DRAFT name] [DRYRUN] [UNGUARDED] " \
+	  "CHANGE operations [UPLOADED] [MESSAGE text] [FORCE] [DRAFT name] " \
+	  "[FOR seconds] [DRYRUN] [UNGUARDED] " \
 	  "[REVEAL] [SHOW n]", \
 	  "Commits a list of operations, or gives every problem with them") \
 	X(make_key, "planning", ONCE, NEEDS_WRITE | ONLY_OPERATION | IS_QUICK | ONE_KEY, \
@@ -241,7 +242,7 @@ enum command_trait {
 	X(get_draft, "drafts", REPEATS, OFFLOADED, \
 	  "GETDRAFT name [ID id] [SHOW n] [REVEAL]", "Reads a draft") \
 	X(commit_draft, "drafts", COMMITS, CHANGES_STORE, \
-	  "COMMITDRAFT name [ID id] [DRYRUN] [UNGUARDED] [SHOW n]", "Commits a draft") \
+	  "COMMITDRAFT name [ID id] [FOR seconds] [DRYRUN] [UNGUARDED] [SHOW n]", "Commits a draft") \
 	X(drop_draft, "drafts", COMMITS, CHANGES_STORE, \
 	  "DROPDRAFT name [ID id]", "Discards a draft") \
 	X(rollout, "drafts", COMMITS, CHANGES_STORE, \
@@ -251,6 +252,11 @@ enum command_trait {
 	  "ENUMROLLOUTS [ID id]", "Says how the rollouts stand") \
 	X(stop_rollout, "drafts", REPEATS, CHANGES_STORE, \
 	  "STOPROLLOUT id", "Ends a rollout with no commit") \
+	\
+	X(enum_trials, "trials", REPEATS, OFFLOADED | ONE_KEY, \
+	  "ENUMTRIALS path [INHERITED] [NODE_ONLY] [SHOW n] [REVEAL]", "Lists what is on trial") \
+	X(confirm, "trials", COMMITS, CHANGES_STORE, \
+	  "CONFIRM number [ID id] [DRYRUN]", "Keeps a change that is on trial") \
 	\
 	X(multi, "transactions", ONCE, NEEDS_NO_DATA | SKIPS_QUEUE, \
 	  "MULTI", "Starts to queue requests") \
@@ -345,15 +351,18 @@ enum command_trait {
 	X(diff, "files", REPEATS, NEEDS_READ, \
 	  "DIFF from to path [SHOW n] [REVEAL]", "Compares two versions") \
 	X(restore_history, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
-	  "RESTOREHISTORY version|LATEST [PATH path] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
+	  "RESTOREHISTORY version|LATEST [PATH path] [FORCE] [DRAFT name] " \
+	  "[FOR seconds] [DRYRUN] [SHOW n]", \
 	  "Goes back to a version, as a new change") \
 	X(undo, "files", COMMITS, CHANGES_STORE, \
-	  "UNDO number [MERGE] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", "Takes back one transaction") \
+	  "UNDO number [MERGE] [FORCE] [DRAFT name] " \
+	  "[FOR seconds] [DRYRUN] [SHOW n]", "Takes back one transaction") \
 	X(backup, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "BACKUP name [VERSION n|NEXT|HIGHEST] [OVERWRITE] [PASSWORD password]", \
 	  "Makes a backup") \
 	X(restore, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
-	  "RESTORE name [VERSION n|HIGHEST] [PASSWORD password] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
+	  "RESTORE name [VERSION n|HIGHEST] [PASSWORD password] [FORCE] [DRAFT name] " \
+	  "[FOR seconds] [DRYRUN] [SHOW n]", \
 	  "Goes back to a backup, as a new change") \
 	X(enum_backups, "files", REPEATS, ADMINISTRATIVE | OFFLOADED, \
 	  "ENUMBACKUPS [name]", "Lists the backups") \
@@ -368,13 +377,14 @@ enum command_trait {
 	  "Puts a subtree in the transfer buffer") \
 	X(import, "files", COMMITS, CHANGES_STORE | NEEDS_TRANSFER, \
 	  "IMPORT source destination [INHERITED] [NODE_ONLY] [MERGE] [PASSWORD password] " \
-	  "[KEEPSECRETS] [FILE name] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
+	  "[KEEPSECRETS] [FILE name] [FORCE] [DRAFT name] " \
+	  "[FOR seconds] [DRYRUN] [SHOW n]", \
 	  "Imports the file in the transfer buffer") \
 	X(edit, "files", COMMITS, NEEDS_WRITE | CHANGES_STORE | NEEDS_TRANSFER, \
-	  "EDIT path original_size [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
+	  "EDIT path original_size [FORCE] [DRAFT name] [FOR seconds] [DRYRUN] [SHOW n]", \
 	  "Commits the difference between two exports") \
 	X(adopt, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE | NEEDS_TRANSFER, \
-	  "ADOPT [UPLOADED] [FILE name] [FORCE] [DRAFT name] [DRYRUN] [SHOW n]", \
+	  "ADOPT [UPLOADED] [FILE name] [FORCE] [DRAFT name] [FOR seconds] [DRYRUN] [SHOW n]", \
 	  "Makes the tree equal to a file") \
 	X(check, "files", ONCE, NEEDS_NO_DATA | NEEDS_TRANSFER, \
 	  "CHECK", "Lists the problems with a file") \

@@ -382,7 +382,7 @@ static mb_status apply(mb_client *client, const mb_batch *batch, unsigned flags,
 			     WORDS(TEXT("CHANGE"), LIST(1, &operations.data, &operations.size),
 				   OPTION(NULL, is_uploaded ? "UPLOADED" : NULL),
 				   FLAGS(flags, MB_DRY_RUN | MB_UNGUARDED | MB_FORCE | MB_REVEAL),
-				   draft_name(client), listed_changes(client),
+				   draft_name(client), trial_time(client), listed_changes(client),
 				   CHECK(outcome != NULL, "outcome is NULL")),
 			     &outcome_shape, outcome);
 }

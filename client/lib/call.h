@@ -43,3 +43,11 @@ static inline struct word draft_name(const mb_client *client)
 {
 	return OPTION("DRAFT", client ? client->draft : NULL);
 }
+
+/* Its FOR option. */
+static inline struct word trial_time(const mb_client *client)
+{
+	uint64_t seconds = client ? client->trial_seconds : 0;
+
+	return NUMBER_OPTION("FOR", seconds, seconds > 0);
+}

@@ -384,3 +384,13 @@ mb_status mb_set_draft(mb_client *client, const char *name)
 	client->draft = copy;
 	return client_leave(client, MB_OK);
 }
+
+mb_status mb_set_trial(mb_client *client, uint64_t seconds)
+{
+	mb_status status = client_enter(client);
+
+	if (status != MB_OK)
+		return status;
+	client->trial_seconds = seconds;
+	return client_leave(client, MB_OK);
+}

@@ -46,6 +46,7 @@ struct mb_client {
 	bool has_listed_changes;
 	uint64_t listed_changes;
 	char *draft; /* or NULL */
+	uint64_t trial_seconds;
 	struct handle *handles;
 	mb_handle last_handle;
 	enum transfer transfer;

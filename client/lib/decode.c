@@ -404,6 +404,7 @@ static void decode_outcome(struct decoder *decoder, const struct reply *reply, m
 				  &outcome->problem_count);
 	outcome->draft = string_or_null(decoder, reply_find(reply, "draft"));
 	outcome->definitions = reply_or_null(decoder, reply_find(reply, "definitions"));
+	outcome->trial = reply_or_null(decoder, reply_find(reply, "trial"));
 	outcome->results = results_or_null(decoder, reply);
 }
 

@@ -23,7 +23,7 @@ mb_status mb_restore_history(mb_client *client, const char *version, const char 
 	return call_result(client,
 			   WORDS(TEXT("RESTOREHISTORY"), TEXT(version ? version : "LATEST"),
 				 OPTION("PATH", path), FLAGS(flags, MB_DRY_RUN | MB_FORCE),
-				 draft_name(client), listed_changes(client)),
+				 draft_name(client), trial_time(client), listed_changes(client)),
 			   &outcome_shape, outcome);
 }
 
@@ -36,12 +36,17 @@ mb_status mb_diff(mb_client *client, const char *from, const char *to, const cha
 			   &outcome_shape, outcome);
 }
 
+mb_status mb_confirm(mb_client *client, uint64_t number)
+{
+	return call_ok(client, WORDS(TEXT("CONFIRM"), NUMBER(number)));
+}
+
 mb_status mb_undo(mb_client *client, uint64_t number, unsigned flags, mb_outcome **outcome)
 {
 	return call_result(client,
 			   WORDS(TEXT("UNDO"), NUMBER(number),
 				 FLAGS(flags, MB_MERGE | MB_DRY_RUN | MB_FORCE), draft_name(client),
-				 listed_changes(client)),
+				 trial_time(client), listed_changes(client)),
 			   &outcome_shape, outcome);
 }
 
@@ -73,7 +78,7 @@ mb_status mb_restore(mb_client *client, const char *name, uint32_t version, unsi
 	return call_result(client,
 			   WORDS(TEXT("RESTORE"), TEXT(name), backup_version(version),
 				 OPTION("PASSWORD", password), FLAGS(flags, MB_DRY_RUN | MB_FORCE),
-				 draft_name(client), listed_changes(client)),
+				 draft_name(client), trial_time(client), listed_changes(client)),
 			   &outcome_shape, outcome);
 }
 
@@ -127,7 +132,7 @@ mb_status mb_import(mb_client *client, const void *data, size_t size, const char
 					     FLAGS(flags & ~MB_INHERIT,
 						   MB_NODE_ONLY | MB_MERGE | MB_DRY_RUN | MB_FORCE),
 					     OPTION("PASSWORD", password), draft_name(client),
-					     listed_changes(client)),
+					     trial_time(client), listed_changes(client)),
 				       &outcome_shape, outcome);
 	return client_leave(client, status);
 }
@@ -144,11 +149,11 @@ mb_status mb_adopt(mb_client *client, const void *data, size_t size, unsigned fl
 	if (has_file)
 		status = upload(client, (struct span){ data, size });
 	if (status == MB_OK)
-		status = client_result(client,
-				       WORDS(TEXT("ADOPT"),
-					     OPTION(NULL, has_file ? "UPLOADED" : NULL),
-					     FLAGS(flags, MB_DRY_RUN | MB_FORCE),
-					     draft_name(client), listed_changes(client)),
-				       &outcome_shape, outcome);
+		status = client_result(
+			client,
+			WORDS(TEXT("ADOPT"), OPTION(NULL, has_file ? "UPLOADED" : NULL),
+			      FLAGS(flags, MB_DRY_RUN | MB_FORCE), draft_name(client),
+			      trial_time(client), listed_changes(client)),
+			&outcome_shape, outcome);
 	return client_leave(client, status);
 }

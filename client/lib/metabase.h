@@ -252,12 +252,11 @@ mb_status mb_set_cache_size(mb_client *client, size_t bytes);
 
 /*
  * Lets any number of threads use the client at once, with one connection and one cache. Call it,
- * mb_set_draft() and mb_set_listed_changes() before they start, and mb_disconnect() after they are
- * done. Reads
- * from the cache run side by side and never wait for the daemon. All other calls take turns, so one
- * that waits, for a lock or in mb_changes(), holds up the rest. mb_error() gives the calling
- * thread's last failure on a shared client. Handles, settings and the transfer buffer are common to
- * all the threads. Do not cancel a thread while it is in a call.
+ * mb_set_draft(), mb_set_trial() and mb_set_listed_changes() before they start, and mb_disconnect()
+ * after they are done. Reads from the cache run side by side and never wait for the daemon. All
+ * other calls take turns, so one that waits, for a lock or in mb_changes(), holds up the rest.
+ * mb_error() gives the calling thread's last failure on a shared client. Handles, settings and the
+ * transfer buffer are common to all the threads. Do not cancel a thread while it is in a call.
  */
 mb_status mb_share(mb_client *client);
 
@@ -746,9 +745,9 @@ typedef struct mb_outcome {
 	const mb_problem *problems;
 	/* From mb_batch_apply(), else NULL: a map of name, old and new for each that changed. */
 	const struct mb_reply *definitions;
-	const char *draft;	   /* the id of the draft that was stored, else NULL */
-	const mb_results *results; /* NULL if there are none */
-	void *reserved[1];
+	const char *draft;	      /* the id of the draft that was stored, else NULL */
+	const mb_results *results;    /* NULL if there are none */
+	const struct mb_reply *trial; /* that it began, else NULL: a map with number and until */
 } mb_outcome;
 
 /* How many changes an outcome, or a transaction from mb_log(), lists at most. 1,000 at first. */
@@ -760,6 +759,11 @@ mb_status mb_set_listed_changes(mb_client *client, uint64_t count);
  * calls commit as before.
  */
 mb_status mb_set_draft(mb_client *client, const char *name);
+
+/* The same calls commit a trial, which is undone after that time. 0 ends that. */
+mb_status mb_set_trial(mb_client *client, uint64_t seconds);
+/* Keeps the change of that number, which is on trial. */
+mb_status mb_confirm(mb_client *client, uint64_t number);
 
 /* What closing this write handle would change. Flags: MB_REVEAL, and MB_DRY_RUN to ask the guards.
  */

@@ -172,6 +172,11 @@ static bool check_option(const struct invocation *invocation, const struct given
 	    (!text_to_number(span_of(given->value), &number) || number > most))
 		return add_usage_failure(invocation, "--%s needs a number, not \"%s\"", row->name,
 					 given->value);
+	if (given->option == OPTION_FOR && !duration_seconds(given->value))
+		return add_usage_failure(
+			invocation,
+			"--for takes a duration such as 90s, 15m or 1h30m, but not \"%s\"",
+			given->value);
 	if (row->value && strcmp(row->value, "WHEN") == 0 && !moment_word(given->value))
 		return add_usage_failure(
 			invocation,
@@ -188,6 +193,7 @@ static bool check_pairs(const struct invocation *invocation)
 		{ OPTION_MERGE, OPTION_OVERWRITE },  { OPTION_PASSWORD, OPTION_PASSWORD_FILE },
 		{ OPTION_LOCAL, OPTION_NEAREST },    { OPTION_RESTART, OPTION_FILE },
 		{ OPTION_DELETE, OPTION_OVERWRITE }, { OPTION_DRAFT, OPTION_FORCE },
+		{ OPTION_DRAFT, OPTION_FOR },
 	};
 
 	for (size_t i = 0; i < COUNT_OF(exclusive); i++) {

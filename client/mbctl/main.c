@@ -23,6 +23,7 @@ static const struct verb_group groups[] = {
 	{ NULL, edit_verbs },
 	{ "Review", draft_verbs },
 	{ NULL, rollout_verbs },
+	{ NULL, trial_verbs },
 	{ "Running programs", run_verbs },
 	{ NULL, consumer_verbs },
 	{ "History", history_verbs },

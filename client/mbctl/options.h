@@ -129,6 +129,9 @@
 	X(WAVES, "waves", 0, "SIZES", \
 	  "how many have the draft after each wave; default 1,25%,100%") \
 	X(BAKE, "bake", 0, "DURATION", "how long each wave has to stay well; default 1m") \
+	X(FOR, "for", 0, "DURATION", \
+	  "undo the change after this time, such as 15m, unless it is confirmed") \
+	X(TRIAL_ID, "id", 0, "ID", "only if it is the trial with this id") \
 	X(DRY_RUN, "dry-run", 0, NULL, "show what would change, and change nothing") \
 	X(SHOW, "show", 0, "N", \
 	  "list at most N changes for each transaction or diff; default 10000") \
@@ -147,7 +150,7 @@ _Static_assert(OPTION_END <= 128, "a set of options has 128 bits");
 
 #define WITH(id) ((option_set)1 << OPTION_##id)
 #define GLOBAL_OPTIONS (2 * WITH(RELEASE) - 1)
-#define WITH_CHANGE (WITH(DRAFT) | WITH(DRY_RUN) | WITH(MESSAGE))
+#define WITH_CHANGE (WITH(DRAFT) | WITH(FOR) | WITH(DRY_RUN) | WITH(MESSAGE))
 #define WITH_OUTCOME (WITH_CHANGE | WITH(EXIT_CODE) | WITH(SHOW))
 #define WITH_PASSWORD (WITH(PASSWORD) | WITH(PASSWORD_FILE))
 

@@ -5,6 +5,7 @@
 #include "client/mbctl/failure.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/trials.h"
 
 bool has_changed;
 
@@ -21,6 +22,8 @@ mb_status request_outcome(struct request *request, const struct invocation *invo
 
 	request_add_option(request, invocation, OPTION_DRY_RUN, "DRYRUN");
 	request_add_option(request, invocation, OPTION_DRAFT, "DRAFT");
+	if (session_trial_seconds())
+		request_add(request, "FOR", number_text(session_trial_seconds()));
 	request_add(request, "SHOW", number_text(changes_to_show()));
 
 	mb_status status = request_try(request, &reply);
@@ -107,8 +110,10 @@ json_t *outcome_number_json(const mb_outcome *outcome)
 	return outcome->number ? json_integer((json_int_t)outcome->number) : NULL;
 }
 
-json_t *with_draft(json_t *result, const mb_outcome *outcome)
+json_t *with_stored(json_t *result, const mb_outcome *outcome)
 {
+	if (outcome->trial)
+		json_object_set_new(result, "trial", trial_json(outcome->trial));
 	if (!session_draft())
 		return result;
 	json_object_update_existing_new(result, json_pack("{sb}", "changed", false));
@@ -142,6 +147,10 @@ void print_summary(const mb_outcome *outcome, bool dry_run)
 			   session_draft(), outcome->draft);
 	else if (session_draft() && !dry_run)
 		print_line(PLAIN, "Nothing would change, so no draft was stored.");
+	else if (outcome->total == 0 && outcome->trial)
+		print_line(PLAIN, "It has that value already, by an earlier trial.");
+	else if (outcome->total == 0 && session_trial_seconds() && !dry_run)
+		print_line(PLAIN, "Nothing changed, so nothing is on trial.");
 	else if (outcome->total == 0 && outcome->number == 0)
 		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
 	else if (dry_run)
@@ -150,6 +159,7 @@ void print_summary(const mb_outcome *outcome, bool dry_run)
 		print_line(PLAIN, "Made %s (change number %" PRIu64 ").", changes, outcome->number);
 	else
 		print_line(PLAIN, "Made %s.", changes);
+	print_new_trial(outcome);
 }
 
 int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file)
@@ -157,9 +167,9 @@ int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file)
 	size_t errors = outcome_errors(outcome);
 
 	if (json_output)
-		print_json(
-			with_results_json(with_draft(outcome_json(outcome, dry_run, file), outcome),
-					  outcome->results));
+		print_json(with_results_json(
+			with_stored(outcome_json(outcome, dry_run, file), outcome),
+			outcome->results));
 	else
 		notice_problems(outcome, file);
 	if (errors > 0)

@@ -34,8 +34,8 @@ extern bool has_changed;
 /* Its last line. */
 void print_summary(const mb_outcome *outcome, bool dry_run);
 
-/* For --draft: says in the result that nothing has changed, and which draft was stored. */
-json_t *with_draft(json_t *result, const mb_outcome *outcome);
+/* Says in the result which trial --for has begun, or which draft --draft has stored. */
+json_t *with_stored(json_t *result, const mb_outcome *outcome);
 
 /* NULL if nothing was committed. */
 json_t *outcome_number_json(const mb_outcome *outcome);

@@ -137,7 +137,7 @@ int plan_finish(struct plan *plan, const struct invocation *invocation)
 int plan_finish_quietly(struct plan *plan, const struct invocation *invocation)
 {
 	if (option_given(invocation, OPTION_DRY_RUN) || option_given(invocation, OPTION_DRAFT) ||
-	    option_given(invocation, OPTION_SHOW))
+	    option_given(invocation, OPTION_FOR) || option_given(invocation, OPTION_SHOW))
 		return plan_finish(plan, invocation);
 
 	OWNED mb_outcome *outcome = plan_commit(plan, invocation);

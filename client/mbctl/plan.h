@@ -52,5 +52,6 @@ void plan_deinit(struct plan *plan);
 /* Commits, and lists the changes. Returns the exit status. */
 int plan_finish(struct plan *plan, const struct invocation *invocation);
 
-/* The same, but without --dry-run, --draft or --show it lists only the results that follow. */
+/* The same, but without --dry-run, --draft, --for or --show it lists only the results that follow.
+ */
 int plan_finish_quietly(struct plan *plan, const struct invocation *invocation);

@@ -7,6 +7,7 @@
 #include "client/mbctl/process.h"
 #include "client/mbctl/progress.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/times.h"
 #include "client/mbctl/verbs.h"
 
 #include <stdlib.h>
@@ -63,6 +64,13 @@ const char *session_draft(void)
 	return option_text(state.invocation, OPTION_DRAFT);
 }
 
+uint64_t session_trial_seconds(void)
+{
+	const char *duration = option_text(state.invocation, OPTION_FOR);
+
+	return duration ? duration_seconds(duration) : 0;
+}
+
 void session_show_progress(void)
 {
 	if (state.invocation->verb->summary)
@@ -113,6 +121,7 @@ static void open_socket(void)
 	check(status);
 	check(mb_set_listed_changes(state.client, changes_to_show()));
 	check(mb_set_draft(state.client, session_draft()));
+	check(mb_set_trial(state.client, session_trial_seconds()));
 	if (option_given(invocation, OPTION_TIMEOUT))
 		check(mb_set_timeout(state.client, session_timeout()));
 	if (option_given(invocation, OPTION_MESSAGE))

@@ -32,6 +32,7 @@ uint64_t changes_to_show(void);
 
 /* What --draft says, or NULL. */
 const char *session_draft(void);
+uint64_t session_trial_seconds(void); /* 0 without --for */
 
 /* What --at says, as the daemon takes it, or NULL. */
 const char *session_moment(void);

@@ -2,6 +2,7 @@
 #include "client/mbctl/times.h"
 
 #include "client/mbctl/scratch.h"
+#include "protocol/scalars.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -47,6 +48,15 @@ const char *duration_text(uint64_t seconds)
 		return scratch_printf("%" PRIu64 "h %" PRIu64 "m", seconds / HOUR,
 				      seconds % HOUR / MINUTE);
 	return scratch_printf("%" PRIu64 "d %" PRIu64 "h", seconds / DAY, seconds % DAY / HOUR);
+}
+
+uint64_t duration_seconds(const char *text)
+{
+	int64_t nanoseconds;
+
+	return duration_parse(span_of(text), &nanoseconds) && nanoseconds > 0
+		       ? (uint64_t)(nanoseconds - 1) / 1000000000 + 1
+		       : 0;
 }
 
 /* A unit may be cut short anywhere: "2h", "10min", "3 days ago". */

@@ -41,6 +41,18 @@ tests:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations: {summary: "a needs attention: run mbctl status there"}
 
+  - name: a trial that stays overdue, but not one that is late once
+    interval: 1m
+    input_series:
+      - {series: 'metabase_overdue_trials{instance="a"}', values: 0x8 1 1}
+      - {series: 'metabase_overdue_trials{instance="b"}', values: 0x9 1}
+    alert_rule_test:
+      - alertname: MetabaseTrialOverdue
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "A trial on a has not been undone: run mbctl status there"}
+
   - name: a consumer that has failed or is stuck, but not one that is only slow
     interval: 1m
     input_series:

@@ -19,6 +19,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} needs attention: run mbctl status there"
 
+      # A change that was meant to be temporary, or that has done harm, is still in force.
+      - alert: MetabaseTrialOverdue
+        expr: metabase_overdue_trials > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A trial on {{ $labels.instance }} has not been undone: run mbctl status there"
+
       # Its program may still be serving, on settings that the tree no longer has.
       - alert: MetabaseConsumerFailed
         expr: metabase_consumers{state="failed"} > 0

@@ -33,6 +33,10 @@ enum {
 	X(draft_bytes, 64 * MIB, KIB, 1000 * MIB, "size of all drafts, likewise") \
 	X(draft_bytes_per_user, 8 * MIB, KIB, 1000 * MIB, "size of one ordinary user's drafts") \
 	X(draft_seconds, 2592000, 1, 1000000000, "time after which a draft is dropped") \
+	X(trials, 4096, 0, 10000, "trials, of which ordinary users may have half") \
+	X(trials_per_user, 128, 0, 10000, "trials of one ordinary user") \
+	X(trial_bytes, 16 * MIB, KIB, 1000 * MIB, "size of all trials, likewise") \
+	X(trial_bytes_per_user, 2 * MIB, KIB, 1000 * MIB, "size of one ordinary user's trials") \
 	X(bytes_per_user, 64 * MIB, KIB, 1000 * MIB, \
 	  "uploads and open changes of one ordinary user") \
 	X(hold_seconds, 60, 1, 86400, \

@@ -73,6 +73,10 @@
 	  "A draft was dropped, or has expired") \
 	X(ROLLOUT, LOG_NOTICE, "8e42b7d09c1f4a63a5d7e60b3f92c184", \
 	  "A rollout has begun, or is over") \
+	X(TRIAL_ENDED, LOG_NOTICE, "8e52b0c7d19a4e63a4f7c2915db6038e", \
+	  "A trial was undone or confirmed") \
+	X(TRIAL_KEPT, LOG_WARNING, "f14a69d03b8c47e59c20e7b8a53d41f6", \
+	  "A part of a trial could not be undone, and stays") \
 	X(SHARE_CHANGED, LOG_NOTICE, "c5142859d8e7456c8704b54cfbf1ba25", \
 	  "This host created, joined, left or caught up with a share") \
 	X(SHARE_STOPPED, LOG_ERR, "40d837832deb410799657d2c4e68e03d", \

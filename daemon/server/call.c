@@ -5,6 +5,8 @@
 #include "daemon/server/server.h"
 
 #include "daemon/model/change/stored_plan.h"
+#include "daemon/model/trial/amendments.h"
+#include "daemon/model/trial/trial.h"
 #include <assert.h>
 #include <inttypes.h>
 #include <malloc.h>
@@ -111,7 +113,7 @@ void call_finish(struct call *call)
 		call->attachment->release(call->attachment);
 	if (call->handle)
 		handle_close(call->handle);
-	if (call->commit.transaction || call->commit.written.share)
+	if (call->commit.transaction || call->commit.written.share || call->commit.written.on_trial)
 		commit_deinit(&call->server->state, &call->commit);
 	if (call->offload.reply.data || call->offload.scratch.data) {
 		session_discard(call->session, &call->offload.reply);
@@ -321,6 +323,13 @@ void call_note_write(struct call *call, const char *path)
 	written_shares_add(&call->commit.written, shares_containing(call->snapshot->shares, path));
 }
 
+void call_note_value(const struct call *call, struct written_shares *written, const char *path,
+		     const struct value *value)
+{
+	if (trials_at(call->snapshot->stored, path))
+		written_add_value(written, path, value);
+}
+
 static bool start_plan_again(struct call *call)
 {
 	commit_deinit(&call->server->state, &call->commit);
@@ -363,10 +372,34 @@ bool call_begin_draft(struct call *call)
 	return true;
 }
 
+/* 0 unless FOR has a number. */
+static uint64_t trial_seconds(const struct call *call)
+{
+	uint64_t seconds;
+
+	return text_to_number(call->options[OPTION_FOR], &seconds) ? seconds : 0;
+}
+
+bool call_check_trial(struct call *call)
+{
+	if (call_has(call, OPTION_DRAFT))
+		return call_fail(
+			call, STATUS_INVALID_DATA,
+			"a draft is put on trial when it is committed, not when it is stored");
+	return (trial_seconds(call) > 0 && trial_seconds(call) <= TRIAL_MOST_SECONDS) ||
+	       call_fail(call, STATUS_INVALID_DATA, "a trial lasts from 1 to %d seconds (365 days)",
+			 TRIAL_MOST_SECONDS);
+}
+
 bool call_end_plan(struct call *call)
 {
+	if (call_has(call, OPTION_FOR))
+		return trial_begin(call->commit.transaction, call->snapshot,
+				   call->commit.written.on_trial, trial_seconds(call),
+				   disk_posix.now(&disk_posix), &call->error);
 	if (!call_has(call, OPTION_DRAFT))
 		return true;
+	key_release(&call->commit.written.on_trial); /* a draft writes nothing yet */
 
 	CLEANUP(transaction_release) struct transaction *planned = call->commit.transaction;
 	struct stored_edits *edits = &call_begin(call, ROUTE_API)->stored;
@@ -376,14 +409,14 @@ bool call_end_plan(struct call *call)
 		return true;
 
 	CLEANUP(stored_change_release)
-	struct stored_change *draft = stored_change_take(planned, call->snapshot, &call->error);
+	struct stored_change *draft =
+		stored_change_take(planned, call->snapshot, STORED_DRAFT, &call->error);
 
 	if (!draft)
 		return false;
 	/* A draft keeps only changes, so its copies count from now on. */
 	call->commit.transaction->copies = planned->copies;
 	planned->copies = (struct changes){ 0 };
-	draft->kind = STORED_DRAFT;
 	memcpy(draft->name, name.data, name.size);
 	draft->time = disk_posix.now(&disk_posix);
 	draft->seconds = call->limits->draft_seconds;
@@ -399,6 +432,10 @@ bool call_commit(struct call *call, call_step *next)
 	assert(!call_has(call, OPTION_DRAFT) ||
 	       (commit->transaction->changes.count == 0 && !commit->transaction->schema));
 	commit->is_dry_run = call_has(call, OPTION_DRYRUN);
+	/* To take a value off trial is a change, even if the value stays. */
+	if (commit->written.on_trial && !transaction_changes_anything(commit->transaction))
+		trials_follow(commit->transaction, call_present(call), commit->written.on_trial,
+			      &(struct policy){ .keyring = call->keyring });
 	if (!transaction_changes_anything(commit->transaction) &&
 	    (commit->is_dry_run ||
 	     !(commit->written.share || transaction_has_note(commit->transaction))))

@@ -184,15 +184,23 @@ bool call_commit(struct call *call, call_step *next);
 bool call_begin_draft(struct call *call);
 /*
  * The last step of a plan that is to be committed, on its worker. With DRAFT, a transaction that
- * stores the planned one takes its place. That has no changes, so no guard is asked.
+ * stores the planned one takes its place. That has no changes, so no guard is asked. With FOR, the
+ * planned one becomes a trial.
  */
 bool call_end_plan(struct call *call);
+
+/* For a request with FOR, once its options are read. */
+bool call_check_trial(struct call *call);
 
 /* Drops the lock and the transaction. */
 void call_start_over(struct call *call);
 
 /* Notes a write at the path, for the case that it turns out to change nothing. */
 void call_note_write(struct call *call, const char *path);
+
+/* The same for one value, which is then no longer on trial. It is noted in `written`. */
+void call_note_value(const struct call *call, struct written_shares *written, const char *path,
+		     const struct value *value);
 
 /* If the commit goes stale, the call goes on with `again`, still under its lock. */
 void call_allow_replan(struct call *call, call_step *again);

@@ -8,10 +8,13 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/stored_plan.h"
 #include "daemon/model/tree/path.h"
+#include "daemon/model/trial/trial.h"
+#include "daemon/server/commit/expiry.h"
 #include "daemon/server/state.h"
 
 enum {
-	MOST_GONE = 1024
+	MOST_GONE = 1024,
+	MOST_NAME_BYTES = 200, /* in the log */
 };
 
 void consumers_init(struct consumers *table, struct state *state, struct feed *feed)
@@ -29,6 +32,7 @@ static void hand_over(struct consumer *consumer, struct consumer *successor)
 		successor->observer = consumer->observer;
 		successor->draft = consumer->draft;
 		successor->has_new_view = true;
+		successor->has_had_draft = consumer->has_had_draft;
 	}
 	consumer->observer->succeeded(consumer->observer, successor);
 	consumer->observer = NULL;
@@ -57,6 +61,7 @@ void consumers_deinit(struct consumers *table)
 {
 	LIST_EACH_SAFE (link, &table->all)
 		consumer_free(CONTAINER_OF(link, struct consumer, link));
+	stored_list_release(&table->trials);
 }
 
 void consumers_turn(struct consumers *table)
@@ -145,6 +150,7 @@ void consumer_show(struct consumer *consumer, uint64_t draft)
 	if (consumer->draft == draft)
 		return;
 	consumer->draft = draft;
+	consumer->has_had_draft |= draft != 0;
 	consumer->has_new_view = true;
 	consumer->ask_ms = draft ? state_now_ms(table->state) : 0;
 	feed_wake(table->feed, &consumer->watcher, table->state->now.number);
@@ -163,6 +169,100 @@ struct snapshot consumer_view(uint64_t draft, const struct snapshot *now,
 		       : snapshot_copy(now);
 }
 
+/* What it claims to follow counts only as far as its user may read that. */
+static bool follows(const struct consumer *consumer, const struct change *change)
+{
+	const struct state *state = consumer->table->state;
+	const struct credentials *user = &consumer->session->peer;
+	bool is_below = path_below(consumer->path, change->path);
+
+	return ((is_below && consumer->reads_below) ||
+		change_reaches_key(change, state->now.tree, consumer->key)) &&
+	       (access_rights(state->config.access, user,
+			      is_below ? change->path : consumer->path) &
+		RIGHT_READ);
+}
+
+static bool follows_no_result(void *consumer, const char *path, const struct key *key)
+{
+	for (size_t i = 0; i < key->value_count; i++)
+		if (follows(consumer, &(struct change){ .path = path, .after = key->values[i] }))
+			return false;
+	return true;
+}
+
+static bool follows_dependents(const struct consumer *consumer, const struct key *dependents)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	const struct key *top =
+		consumer->reads_below ? tree_find(dependents, consumer->path) : NULL;
+	struct lineage lineage;
+
+	lineage_find(&lineage, dependents, consumer->key);
+	for (size_t i = 0; i < lineage.count; i++) {
+		lineage_path(&lineage, i, &path);
+		if (!follows_no_result((void *)consumer, path.data, lineage.keys[i]))
+			return true;
+	}
+	return top && !tree_walk(top, consumer->path, follows_no_result, (void *)consumer);
+}
+
+/* Whether the settings that it had at change `last` have anything that is on this trial. */
+static bool is_tried_on(const struct consumer *consumer, const struct stored_item *item,
+			uint64_t last)
+{
+	const struct stored_change *trial = item->change;
+	bool is_near =
+		path_below(trial->path, consumer->key) || path_below(consumer->path, trial->path);
+
+	for (size_t i = 0; is_near && i < trial->changes.count; i++) {
+		CLEANUP(trial_change_deinit)
+		struct trial_change mine =
+			trial_change_at(trial, i, consumer->table->state->now.schema);
+
+		/* A trial that repeats a value has given it no new settings. */
+		if (mine.is_known && (item->number <= last || mine.change.implied) &&
+		    follows(consumer, &mine.change))
+			return true;
+	}
+	return item->dependents && item->number <= last &&
+	       follows_dependents(consumer, item->dependents);
+}
+
+bool consumer_is_on_trial(const struct consumer *consumer)
+{
+	EACH_TRIAL (item, consumer->table->state->now.stored)
+		if (is_tried_on(consumer, item, UINT64_MAX))
+			return true;
+	return false;
+}
+
+void consumers_follow_trials(struct consumers *table)
+{
+	if (table->trials == table->state->now.stored)
+		return;
+	stored_list_release(&table->trials);
+	table->trials = stored_list_ref(table->state->now.stored);
+	EACH_CONSUMER (consumer, table)
+		if (consumer->session && consumer->is_waiting && consumer->is_bare &&
+		    consumer->is_on_trial && !consumer_is_on_trial(consumer))
+			session_wake(consumer->session);
+}
+
+/* Its own message is left out, since that may quote a secret. */
+static void end_trials(const struct consumer *consumer)
+{
+	CLEANUP(buffer_deinit) struct buffer cause = { 0 };
+	const struct settings_version *about = &consumer->about;
+
+	text_append_printable(
+		&cause, (struct span){ consumer->name, strnlen(consumer->name, MOST_NAME_BYTES) });
+	buffer_printf(&cause, " (user %s) has failed after it", consumer->author.user);
+	EACH_TRIAL (item, consumer->table->state->now.stored)
+		if (item->number >= about->first && is_tried_on(consumer, item, about->last))
+			expiry_end_now(consumer->table->expiry, item->change, cause.data);
+}
+
 void consumer_report(struct consumer *consumer, enum consumer_state state, const char *failure)
 {
 	consumer->said = state;
@@ -171,6 +271,11 @@ void consumer_report(struct consumer *consumer, enum consumer_state state, const
 	last_result_set(&consumer->last, failure);
 	if (consumer->observer)
 		consumer->observer->reported(consumer->observer);
+	if (state != CONSUMER_FAILED && !consumer->draft && consumer_is_current(consumer))
+		consumer->has_had_draft = false;
+	if (state == CONSUMER_FAILED && consumer->key && consumer->about.last &&
+	    !consumer->has_had_draft)
+		end_trials(consumer);
 }
 
 void consumer_watch(struct consumer *consumer)

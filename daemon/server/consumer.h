@@ -30,6 +30,8 @@ struct settings_version {
 struct consumers {
 	struct state *state;
 	struct feed *feed;
+	struct expiry *expiry;
+	struct stored_list *trials; /* that `is_on_trial` was last compared with */
 	struct link all, gone;
 	size_t gone_count;
 	uint64_t arrivals; /* counts those that have come */
@@ -60,6 +62,7 @@ struct consumer {
 	struct watcher watcher;
 	struct settings_version offered; /* the latest */
 	bool is_unreadable;		 /* and `offered` stands for that error */
+	bool is_on_trial;		 /* as it was last told */
 	bool is_examining;		 /* a worker is finding out whether `offered` still holds */
 	bool is_waiting, is_interrupted; /* in FOLLOW */
 
@@ -75,7 +78,8 @@ struct consumer {
 	struct consumer_observer *observer; /* or NULL */
 	uint64_t draft;			    /* the id of the one that it sees applied, or 0 */
 	bool has_new_view;		    /* that has changed since its settings were looked at */
-	uint64_t ask_ms;		    /* when its wait ends, for it to report again; or 0 */
+	bool has_had_draft; /* until it has other settings: a failure is then no trial's */
+	uint64_t ask_ms;    /* when its wait ends, for it to report again; or 0 */
 };
 
 #define EACH_CONSUMER(each, table) \
@@ -88,6 +92,9 @@ void consumers_deinit(struct consumers *table);
 
 /* Forgets those that have been gone for long enough. */
 void consumers_turn(struct consumers *table);
+
+/* Wakes those whose settings are no longer on trial. */
+void consumers_follow_trials(struct consumers *table);
 
 /* Makes the session a consumer, instead of what it was. It inherits a predecessor's failure. */
 struct consumer *consumer_new(struct consumers *table, struct session *session, const char *path,
@@ -110,8 +117,12 @@ struct snapshot consumer_view(uint64_t draft, const struct snapshot *now,
 /* Whether what it has said is about the last settings that were found for it, in its view. */
 bool consumer_is_current(const struct consumer *consumer);
 
-/* Notes how it fares. `failure` is NULL unless the state is FAILED. */
+/* Notes how it fares. `failure` is NULL unless the state is FAILED, which ends the trials that
+ * may be to blame. */
 void consumer_report(struct consumer *consumer, enum consumer_state state, const char *failure);
+
+/* Whether any of its settings are. */
+bool consumer_is_on_trial(const struct consumer *consumer);
 
 /* Whether a change near its key has come since consumer_watch. */
 static inline bool consumer_is_woken(const struct consumer *consumer)

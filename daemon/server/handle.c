@@ -214,7 +214,17 @@ static bool is_changed(const struct snapshot *before, const struct snapshot *aft
 
 	lineage_find(&old, before->tree, path);
 	lineage_find(&new, after->tree, path);
-	return new.count < old.count || view_differs(before, after, path);
+	return new.count < old.count || view_differs(before, after, path) ||
+	       trials_at(before->stored, path) != trials_at(after->stored, path);
+}
+
+bool handle_has_other_trials(const struct handle *handle)
+{
+	for (size_t i = 0; i < handle->lock.path_count; i++)
+		if (trials_at(handle->seen.stored, handle->lock.paths[i]) !=
+		    trials_at(handle->table->state->now.stored, handle->lock.paths[i]))
+			return true;
+	return false;
 }
 
 static bool is_undercut(const struct lock *lock, const char *folded, const struct snapshot *before,
@@ -400,9 +410,10 @@ void handle_describe(const struct handle *holder, const struct session *asker, s
 		      visible ? path : "a key above",
 		      holder->lock.state == LOCK_WAITING ? "awaited" : "open",
 		      holder->lock.write ? "write" : "read",
-		      !holder->session		 ? "a hand edit"
-		      : holder->session == asker ? "this same connection"
-						 : "another client",
+		      holder->lock.owner == holder->table ? "a hand edit"
+		      : !holder->session		  ? "the undo of a trial"
+		      : holder->session == asker	  ? "this same connection"
+							  : "another client",
 		      author->program[0] ? author->program : "unnamed", author->pid, author->user,
 		      age_ms / 1000, age_ms / 100 % 10);
 }

@@ -16,7 +16,7 @@ struct handle_table {
 struct handle {
 	struct lock lock; /* idle for a snapshot */
 	struct handle_table *table;
-	struct session *session; /* NULL for a hand edit's */
+	struct session *session; /* NULL for a hand edit's, and for the undo of a trial */
 	/* Ends a wait for the lock. `error` is NULL if it was granted. */
 	void (*resume)(void *waiter, const struct error *error);
 	void *waiter;
@@ -95,6 +95,9 @@ static inline bool handle_is_stale(const struct handle *handle)
 /* Whether handles_mark_stale would make it stale. It may be NULL. */
 bool handle_is_undercut(const struct handle *handle, const char *path,
 			const struct snapshot *before, const struct snapshot *after);
+
+/* For a stale one: whether what is on trial under its lock has changed too. */
+bool handle_has_other_trials(const struct handle *handle);
 
 /* Lets it see memory again. */
 void handle_catch_up(struct handle *handle);

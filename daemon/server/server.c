@@ -66,7 +66,8 @@ void server_begin_turn(struct server *server)
 
 void server_end_turn(struct server *server, bool requests_remain)
 {
-	expiry_turn(&server->expiry);
+	expiry_turn(&server->expiry, server->committer.busy);
+	consumers_follow_trials(&server->consumers);
 	while (advance_commits(server))
 		;
 	committer_turn(&server->committer, requests_remain);
@@ -98,7 +99,12 @@ void server_start(struct server *server, uint64_t first_handle)
 	result_stage_init(&server->results, state, &server->guards, &server->commit_path);
 	sharing_init(&server->sharing, state, &server->commit_path);
 	committer_init(&server->committer, &server->commit_path);
-	server->expiry = (struct expiry){ .state = state, .path = &server->commit_path };
+	server->expiry = (struct expiry){ .state = state,
+					  .path = &server->commit_path,
+					  .handles = &server->handles };
+	expiry_init(&server->expiry);
+	server->consumers.expiry = &server->expiry;
+	server->services.expiry = &server->expiry;
 	server->services.status = &state->status;
 	server->services.handles = &server->handles;
 	server->services.commit_path = &server->commit_path;
@@ -125,6 +131,7 @@ void server_deinit(struct server *server)
 {
 	close(server->alarm);
 	rollouts_deinit(&server->rollouts);
+	expiry_deinit(&server->expiry);
 	committer_deinit(&server->committer);
 	cache_counters_deinit(&server->counters);
 	config_cache_deinit(&server->configs);
@@ -195,7 +202,10 @@ struct server_report server_report(const struct server *server)
 				   { "journal_bytes", server->committer.journal_bytes },
 				   { "guard_refusals", stats->guard_refusals },
 				   { "drafts", stored_list_count(stored, STORED_DRAFT) },
-				   { "draft_bytes", stored ? stored->bytes : 0 },
+				   { "draft_bytes", stored ? stored->draft_bytes : 0 },
+				   { "trials", stored_list_count(stored, STORED_TRIAL) },
+				   { "overdue_trials",
+				     expiry_each_overdue(&server->expiry, NULL, NULL) },
 				   { "config_cache_bytes", server->configs.bytes },
 				   { "config_cache_hits", server->configs.hits },
 				   { "rollouts", rollouts_count_running(&server->rollouts) },

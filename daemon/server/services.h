@@ -21,6 +21,7 @@ struct services {
 	struct guards *guards;
 	struct consumers *consumers;
 	struct rollouts *rollouts;
+	const struct expiry *expiry;
 	const struct result_stage *results;
 	struct sharing *sharing;
 	const struct cache_counters *counters;
@@ -32,7 +33,7 @@ struct services {
 struct server;
 
 enum {
-	GAUGE_COUNT = 24
+	GAUGE_COUNT = 26
 };
 
 /* How the server stands. It borrows from that, and lasts only until the loop goes on. */

@@ -17,6 +17,7 @@
 #include "daemon/share/translation.h"
 #include "daemon/store/journal/codec.h"
 
+#include "daemon/model/trial/amendments.h"
 #include <inttypes.h>
 
 struct body {
@@ -136,6 +137,7 @@ static bool is_well_formed(const struct stored_change *stored, const struct shar
 		const struct change *change = &stored->changes.items[i];
 
 		if (value_is_volatile(change->after) ||
+		    (stored->kind != STORED_DRAFT && value_is_volatile(change->before)) ||
 		    (change->after && !value_is_well_formed(change->after)) ||
 		    (change->before && !value_is_well_formed(change->before)))
 			return false;
@@ -148,6 +150,7 @@ static bool working_copy_store(struct working_copy *working_copy, const struct b
 			       struct error *error)
 {
 	const struct stored_edits *edits = &body->transaction->stored;
+	CLEANUP(stored_edits_deinit) struct stored_edits mine = { 0 };
 
 	for (size_t i = 0; i < edits->ended_count; i++)
 		stored_list_remove(&working_copy->stored, edits->ended[i]);
@@ -155,7 +158,8 @@ static bool working_copy_store(struct working_copy *working_copy, const struct b
 	{
 		if (!is_well_formed(theirs->change, working_copy->share))
 			return error_set(error, STATUS_INVALID_DATA,
-					 "it has a draft that no host makes");
+					 "it has a %s that no host makes",
+					 stored_kind_name(theirs->change->kind));
 
 		CLEANUP(stored_change_release)
 		struct stored_change *resealed =
@@ -164,8 +168,9 @@ static bool working_copy_store(struct working_copy *working_copy, const struct b
 		struct stored_item item = { .change = resealed };
 
 		memcpy(item.host, *theirs->host ? theirs->host : body->host, sizeof(item.host));
-		stored_list_put(&working_copy->stored, item);
+		stored_list_put(&mine.added, item);
 	}
+	stored_edits_apply(&mine, &working_copy->stored, (struct stored_item){ 0 });
 	return true;
 }
 
@@ -309,6 +314,16 @@ static bool follow_key_change(struct share_keys *keys, struct body *body,
 			 "it changes the share's key to one that this host lacks");
 }
 
+/* Each host has a number of its own for a trial. */
+static void note_trial(const struct incoming *incoming, struct trial_note note,
+		       struct transaction *transaction)
+{
+	const struct stored_item *item = stored_list_find(incoming->after.stored, note.id);
+
+	note.number = item ? item->number : 0;
+	stored_edits_note_trial(&transaction->stored, &note);
+}
+
 static bool take_entry(struct incoming *incoming, struct share *next, struct share_keys *keys,
 		       struct span bytes, struct error *error)
 {
@@ -330,6 +345,7 @@ static bool take_entry(struct incoming *incoming, struct share *next, struct sha
 		body.transaction->number == ROUTE_FOLDER ? ROUTE_FOLDER : body.transaction->route;
 	stored_edits_name(&transaction->stored, body.transaction->stored.draft,
 			  body.transaction->stored.proposer);
+	note_trial(incoming, body.transaction->stored.trial, transaction);
 	/* The note is of use only if its mark shows that the edit was this host's. */
 	transaction->edit = (struct edit_note){ .mark = body.transaction->edit.serial,
 						.version = body.transaction->edit.version,
@@ -503,6 +519,7 @@ bool incoming_whole(struct incoming *incoming, const struct share *share, struct
 	EACH_STORED(item, incoming->after.stored)
 	if (stored_is_in(item->change, share))
 		stored_list_remove(&working_copy.stored, item->change->id);
+	trials_give_way(&working_copy.stored, share, incoming->after.schema);
 	working_copy.is_folding = true;
 	if (!working_copy_body(&working_copy, &opened.body, error))
 		return error_prefix(error, "the snapshot: ");

@@ -7,7 +7,7 @@
 #include "daemon/share/outgoing.h"
 
 #include "daemon/model/change/diff.h"
-#include "daemon/model/change/share_schema.h"
+#include "daemon/model/schema/lookup.h"
 #include "daemon/share/portable.h"
 #include "daemon/store/journal/codec.h"
 
@@ -72,6 +72,7 @@ static void add_stored_edits(const struct outgoing *outgoing, const struct store
 	for (size_t i = 0; i < edits->ended_count; i++)
 		stored_edits_end(sent, edits->ended[i]);
 	stored_edits_name(sent, edits->draft, edits->proposer);
+	stored_edits_note_trial(sent, &edits->trial);
 }
 
 static void write_body(const struct outgoing *outgoing, const struct transaction *transaction,

@@ -190,7 +190,8 @@ const struct verb draft_verbs[] = {
 	  .run = run_show },
 	{ .name = "draft commit",
 	  .arguments = "DRAFT",
-	  .options = WITH(DRAFT_ID) | WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE) | WITH(FORCE),
+	  .options = WITH(DRAFT_ID) | WITH(FOR) | WITH(DRY_RUN) | WITH(SHOW) | WITH(MESSAGE) |
+		     WITH(FORCE),
 	  .summary = "commit a draft",
 	  .details = "It is checked again, with your rights, and its guards are asked. It is "
 		     "refused if a value that it changes has changed since. With --id, only the "

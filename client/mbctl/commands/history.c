@@ -10,6 +10,7 @@
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/times.h"
+#include "client/mbctl/trials.h"
 #include "client/mbctl/values.h"
 #include "protocol/path.h"
 #include "protocol/text.h"
@@ -62,7 +63,8 @@ static const char *author_text(const mb_transaction *transaction)
 			      *transaction->program ? ", " : "", transaction->pid);
 }
 
-static void print_transaction(const mb_transaction *transaction, size_t *printed)
+static void print_transaction(const mb_transaction *transaction, const mb_reply *trial,
+			      size_t *printed)
 {
 	if (json_output) {
 		json_t *json = transaction_json(transaction);
@@ -70,6 +72,8 @@ static void print_transaction(const mb_transaction *transaction, size_t *printed
 		json_object_set_new(json, "total", json_integer((json_int_t)transaction->total));
 		json_object_set_new(json, "changes",
 				    changes_json(transaction->changes, transaction->count));
+		if (trial)
+			json_object_set_new(json, "trial", trial_json(trial));
 		print_json_item(printed, json);
 		return;
 	}
@@ -82,6 +86,8 @@ static void print_transaction(const mb_transaction *transaction, size_t *printed
 	if (transaction->draft)
 		print_line(PLAIN, "  draft %s, proposed by %s", transaction->draft,
 			   transaction->proposer);
+	if (trial)
+		print_line(PLAIN, "  %s", trial_step_text(trial));
 	if (transaction->message && *transaction->message)
 		print_line(PLAIN, "  %s", transaction->message);
 	print_changes(transaction->changes, transaction->count, transaction->total, "  ");
@@ -98,7 +104,7 @@ static uint64_t print_page(const struct invocation *invocation, uint64_t before,
 		OWNED mb_transaction *transaction = NULL;
 
 		check_decoded(mb_decode_transaction(item, &transaction));
-		print_transaction(transaction, printed);
+		print_transaction(transaction, mb_reply_find(item, "trial"), printed);
 		oldest = transaction->number;
 	}
 	return oldest;

@@ -8,6 +8,7 @@
 #include "client/mbctl/keys.h"
 #include "client/mbctl/output.h"
 #include "client/mbctl/scratch.h"
+#include "client/mbctl/trials.h"
 #include "client/mbctl/values.h"
 #include "protocol/path.h"
 #include "protocol/record.h"
@@ -104,7 +105,37 @@ static void add_rows(struct table *table, const char *first, const char *second,
 			  line_at(texts, i));
 }
 
-static void show_json(const mb_record *records, size_t count, const char *path)
+/* Says which values are on trial, below the table or else in the object of all values. */
+static void show_trials(const struct invocation *invocation, const char *path, json_t *all)
+{
+	const char *words[] = { "ENUMTRIALS", path, "NODE_ONLY", "INHERITED" };
+
+	if (session_moment())
+		return;
+
+	OWNED mb_reply *trials =
+		query_words(words, COUNT_OF(words) - option_given(invocation, OPTION_LOCAL));
+
+	REPLY_EACH (trial, trials) {
+		REPLY_EACH (change, mb_reply_find(trial, "changes")) {
+			const char *name = field_text(change, "property");
+			const char *kind = field_text(change, "kind");
+
+			if (strcmp(kind, "text") == 0)
+				continue;
+			if (all)
+				json_object_set_new(json_object_get(all, name), "trial",
+						    trial_json(trial));
+			else
+				print_line(YELLOW, "%s is %s%s", *name ? name : "The key",
+					   strcmp(kind, "unset") == 0 ? "unset " : "",
+					   trial_text(trial));
+		}
+	}
+}
+
+static void show_json(const struct invocation *invocation, const mb_record *records, size_t count,
+		      const char *path)
 {
 	json_t *all = json_object();
 
@@ -122,10 +153,12 @@ static void show_json(const mb_record *records, size_t count, const char *path)
 				  record->marks & MB_MARK_NULL ? json_true() : NULL, "ref",
 				  shown_reference(record), "no_result",
 				  record->marks & MB_MARK_NO_RESULT ? json_true() : NULL));
+	show_trials(invocation, path, all);
 	print_json(all);
 }
 
-static void show_table(const mb_record *records, size_t count, const char *path)
+static void show_table(const struct invocation *invocation, const mb_record *records, size_t count,
+		       const char *path)
 {
 	struct table table = { .heading = "PROPERTY\tFROM\tVALUE" };
 
@@ -135,6 +168,7 @@ static void show_table(const mb_record *records, size_t count, const char *path)
 		add_rows(&table, record->name, record->origin ? record->origin : path, record);
 	}
 	table_print(&table);
+	show_trials(invocation, path, NULL);
 }
 
 static int run_show(const struct invocation *invocation)
@@ -150,7 +184,7 @@ static int run_show(const struct invocation *invocation)
 	for (size_t i = 0; i < records->count; i++)
 		sorted[i] = records->items[i];
 	qsort(sorted, records->count, sizeof(*sorted), compare_records);
-	(json_output ? show_json : show_table)(sorted, records->count, key.path);
+	(json_output ? show_json : show_table)(invocation, sorted, records->count, key.path);
 	for (size_t i = 0; i < records->count; i++)
 		note_unopened(key.path, &sorted[i]);
 	notice_lacks(&key);

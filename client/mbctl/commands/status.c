@@ -10,6 +10,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/times.h"
+#include "client/mbctl/trials.h"
 #include "client/mbctl/values.h"
 
 #include <sys/ioctl.h>
@@ -19,6 +20,7 @@ enum {
 	LABEL_WIDTH = 13,
 	COUNTERS_WIDTH = 64,
 	USUAL_COLUMNS = 80,
+	MOST_TRIALS = 10,
 };
 
 static void print_fact(const char *label, enum style style, const char *text)
@@ -160,6 +162,23 @@ static void print_shares(const mb_reply *shares)
 					  field_number(share, "position")));
 }
 
+static void print_trials(const mb_reply *trials)
+{
+	size_t count = mb_reply_size(trials);
+
+	for (size_t i = 0; i < count && i < MOST_TRIALS; i++) {
+		const mb_reply *trial = mb_reply_item(trials, i);
+
+		print_fact("Trial", YELLOW,
+			   scratch_printf("%s, by %s: %s", field_text(trial, "path"),
+					  field_text(trial, "user"), trial_text(trial)));
+	}
+	if (count > MOST_TRIALS)
+		print_fact("", YELLOW,
+			   scratch_printf("and %zu more, which 'mbctl trials' lists",
+					  count - MOST_TRIALS));
+}
+
 static void print_files(const mb_reply *status)
 {
 	print_fact("Version", PLAIN,
@@ -190,6 +209,7 @@ static void print_status(const mb_reply *status)
 		print_fact("Rollout", rollout_is_lost(rollout) ? YELLOW : PLAIN,
 			   rollout_text(rollout));
 	print_shares(mb_reply_find(status, "shares"));
+	print_trials(mb_reply_find(status, "trials"));
 	print_counters(mb_reply_find(status, "counters"));
 	REPLY_EACH (sentence, mb_reply_find(status, "attention"))
 		print_wrapped_fact("Attention", RED, mb_reply_string(sentence), room_for_text());

@@ -150,7 +150,9 @@ static void commit_each(const struct applying *applying)
 		}
 		if (!part->outcome->number)
 			continue;
-		notice("committed %s as change %" PRIu64, part_name(part), part->outcome->number);
+		notice("committed %s as change %" PRIu64 "%s", part_name(part),
+		       part->outcome->number,
+		       part->outcome->trial ? ", a trial that needs its own confirm" : "");
 		failures_left = "only a part of the folder was committed";
 	}
 }
@@ -171,6 +173,7 @@ static mb_outcome sum_of_outcomes(const struct applying *applying)
 		sum.total += each->total;
 		sum.problem_count += each->problem_count;
 		sum.draft = each->draft ? each->draft : sum.draft;
+		sum.trial = each->trial ? each->trial : sum.trial;
 		sum.number = each->number ? each->number : sum.number;
 		if (!each->results)
 			continue;

@@ -7,6 +7,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/session.h"
 #include "client/mbctl/settings/definitions.h"
+#include "client/mbctl/trials.h"
 #include "client/mbctl/values.h"
 
 static const char none[] = "(none)";
@@ -127,7 +128,7 @@ int plan_finish_definitions(struct plan *plan, const struct invocation *invocati
 
 	notice_problems(outcome, NULL);
 	if (json_output) {
-		print_json(with_results_json(with_draft(defined_json(outcome, dry_run), outcome),
+		print_json(with_results_json(with_stored(defined_json(outcome, dry_run), outcome),
 					     outcome->results));
 		return EXIT_DONE;
 	}
@@ -137,5 +138,6 @@ int plan_finish_definitions(struct plan *plan, const struct invocation *invocati
 		print_summary(outcome, false);
 	else if (mb_reply_size(changes) == 0)
 		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
+	print_new_trial(outcome);
 	return EXIT_DONE;
 }

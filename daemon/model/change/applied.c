@@ -1,10 +1,13 @@
 /* A key's mark is its `changed`. That of a value or a definition is a DWORD with the same id. */
 #include "daemon/model/change/applied.h"
+#include "daemon/model/trial/slots.h"
 
 enum mark {
 	UNMARKED,
 	APPLIED,
 	DRIFTED, /* it had been applied, and so is missed if it has gone */
+	TRIED,	 /* the same, but only trials have written it, and their undo makes it applied again
+		  */
 };
 
 static bool can_be_marked(const struct change *change)
@@ -86,20 +89,41 @@ static bool add_confirmed(void *applied, const char *path, const struct key *con
 	return true;
 }
 
-void applied_update(struct key **applied, const struct transaction *transaction)
+/* What becomes of a mark that is not UNMARKED, when another route than a folder writes. */
+static enum mark mark_after(enum mark mark, const struct change *change, enum trial_step step,
+			    struct trial_lists trials)
 {
-	bool is_folder = transaction_origin(transaction) == ROUTE_FOLDER;
+	if (step == TRIAL_BEGINS &&
+	    (mark == APPLIED ||
+	     (mark == TRIED && trials_hold(trials.before, trials.schema, change))))
+		return TRIED;
+	if (step == TRIAL_UNDOES && mark == TRIED)
+		return trials_hold(trials.after, trials.schema, change) ? TRIED : APPLIED;
+	return DRIFTED;
+}
+
+void applied_update(struct key **applied, const struct transaction *transaction,
+		    struct trial_lists trials)
+{
+	const struct trial_note *trial = &transaction->stored.trial;
+	const struct stored_item *undone =
+		trial->step == TRIAL_UNDOES ? stored_list_find(trials.before, trial->id) : NULL;
+	bool is_folder =
+		(undone ? undone->change->route : transaction_origin(transaction)) == ROUTE_FOLDER;
 
 	for (size_t i = 0; (is_folder || *applied) && i < transaction->changes.count; i++) {
 		const struct change *change = &transaction->changes.items[i];
 
 		if (!can_be_marked(change))
 			continue;
+
+		enum mark mark = mark_at(*applied, change->path, slot_of(change));
+
 		if (is_folder)
-			set_mark(applied, change->path, slot_of(change),
-				 change->after || change->kind == CHANGE_ADD ? APPLIED : UNMARKED);
-		else if (applied_has(*applied, change->path, slot_of(change)))
-			set_mark(applied, change->path, slot_of(change), DRIFTED);
+			mark = change->after || change->kind == CHANGE_ADD ? APPLIED : UNMARKED;
+		else if (mark != UNMARKED)
+			mark = mark_after(mark, change, trial->step, trials);
+		set_mark(applied, change->path, slot_of(change), mark);
 	}
 	if (transaction->confirmed)
 		tree_walk(transaction->confirmed, "/", add_confirmed, applied);
@@ -114,5 +138,5 @@ bool change_overwrites_drift(const struct key *applied, const struct change *cha
 
 	enum mark mark = mark_at(applied, change->path, slot_of(change));
 
-	return existed ? mark != APPLIED : mark == DRIFTED;
+	return existed ? mark != APPLIED : mark >= DRIFTED;
 }

@@ -9,8 +9,15 @@
 
 #include "daemon/model/change/transaction.h"
 
+/* Around a transaction that begins or undoes a trial. Any other needs none. */
+struct trial_lists {
+	const struct stored_list *before, *after;
+	const struct schema *schema;
+};
+
 /* As the transaction is applied. */
-void applied_update(struct key **applied, const struct transaction *transaction);
+void applied_update(struct key **applied, const struct transaction *transaction,
+		    struct trial_lists trials);
 
 /* Marks a key or, unless `value` is NULL, that slot of it. */
 void applied_add(struct key **applied, const char *path, const struct value *value);

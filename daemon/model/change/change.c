@@ -64,6 +64,45 @@ void changes_deinit(struct changes *changes)
 	*changes = (struct changes){ 0 };
 }
 
+static int slot_rank(const struct change *change)
+{
+	return change->kind == CHANGE_VALUE ? 2 : change->kind == CHANGE_RENAME;
+}
+
+int change_compare_slot(const struct change *a, const struct change *b)
+{
+	int order = a->path == b->path ? 0 : path_compare(a->path, b->path);
+
+	if (order == 0)
+		order = slot_rank(a) - slot_rank(b);
+	return order != 0 || a->kind != CHANGE_VALUE
+		       ? order
+		       : value_compare_slot(change_value(a), change_value(b));
+}
+
+static int compare_slots(const void *a, const void *b)
+{
+	return change_compare_slot(a, b);
+}
+
+void changes_sort(struct changes *changes)
+{
+	size_t size = changes->count * sizeof(struct change);
+	struct changes sorted = { 0 };
+
+	if (size == 0)
+		return;
+
+	CLEANUP(memory_release)
+	struct change *items = memcpy(memory_new(size), changes->items, size);
+
+	qsort(items, changes->count, sizeof(*items), compare_slots);
+	for (size_t i = 0; i < changes->count; i++)
+		changes_add(&sorted, items[i]);
+	changes_deinit(changes);
+	*changes = sorted;
+}
+
 void changes_invert(const struct changes *changes, struct changes *inverse)
 {
 	for (size_t i = changes->count; i-- > 0;) {

@@ -38,6 +38,12 @@ struct changes {
 void changes_add(struct changes *changes, struct change change);
 void changes_deinit(struct changes *changes);
 
+/* The order of the tree. Zero means that both are about one value, or a key's presence or spelling.
+ */
+int change_compare_slot(const struct change *a, const struct change *b);
+/* Puts changes that are each about another slot in that order. */
+void changes_sort(struct changes *changes);
+
 /* Appends the changes that undo `changes`. */
 void changes_invert(const struct changes *changes, struct changes *inverse);
 

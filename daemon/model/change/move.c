@@ -179,7 +179,8 @@ void moves_find(struct moves *moves, const struct key *base, const struct change
 	*moves = (struct moves){ .edited = key_ref(base) };
 	changes_apply(differences, &moves->edited, 0, 0);
 	for (size_t i = 0; i < differences->count; i++)
-		if (i == 0 || differences->items[i].path != differences->items[i - 1].path)
+		if (!change_is_missed_by_diff(&differences->items[i]) &&
+		    (i == 0 || differences->items[i].path != differences->items[i - 1].path))
 			add_end(moves, base, differences->items[i].path);
 	drop_changed_keys(moves);
 	if (moves->count > 1)
@@ -355,4 +356,11 @@ bool moves_follow_written(struct moves *moves, const struct key *memory)
 		has_moved |= end->may_have_moved;
 	}
 	return has_moved;
+}
+
+void moves_follow_listed(struct moves *moves, const struct key *listed)
+{
+	for (struct move_end *end = moves->ends; end < moves->ends + moves->count; end++)
+		if (end->leaving && tree_find(listed, end->path))
+			follow(moves, end, listed);
 }

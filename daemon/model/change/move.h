@@ -44,3 +44,6 @@ bool moves_spread_failures(struct moves *moves, bool loosely);
  * if no such source may have moved.
  */
 bool moves_follow_written(struct moves *moves, const struct key *memory);
+
+/* The same for each source that `listed` has a key for. */
+void moves_follow_listed(struct moves *moves, const struct key *listed);

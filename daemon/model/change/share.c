@@ -278,16 +278,28 @@ void written_shares_add(struct written_shares *written, const struct share *shar
 		written->other = share_ref(share);
 }
 
+void written_add_value(struct written_shares *written, const char *path, const struct value *value)
+{
+	if (!written->on_trial)
+		written->on_trial = key_new(span_of(""));
+	key_set(tree_make(&written->on_trial, path), value);
+}
+
 void written_shares_add_all(struct written_shares *written, const struct written_shares *more)
 {
 	written_shares_add(written, more->share);
 	written_shares_add(written, more->other);
+	if (more->on_trial && written->on_trial)
+		tree_overlay(&written->on_trial, "/", more->on_trial);
+	else if (more->on_trial)
+		written->on_trial = key_ref(more->on_trial);
 }
 
 void written_shares_deinit(struct written_shares *written)
 {
 	share_release(&written->share);
 	share_release(&written->other);
+	key_release(&written->on_trial);
 }
 
 bool written_shares_admit(const struct written_shares *written, const struct share_reach *reach,

@@ -113,9 +113,11 @@ bool shares_admit(const struct shares *shares, const struct changes *changes, bo
  */
 struct written_shares {
 	struct share *share, *other; /* a second is enough to refuse the transaction */
+	struct key *on_trial;	     /* NULL, or those values of any key that may be on trial */
 };
 
 void written_shares_add(struct written_shares *written, const struct share *share); /* takes NULL */
+void written_add_value(struct written_shares *written, const char *path, const struct value *value);
 void written_shares_add_all(struct written_shares *written, const struct written_shares *more);
 void written_shares_deinit(struct written_shares *written);
 /* False, with the cause, if etcd would have to be asked about two shares at once. */

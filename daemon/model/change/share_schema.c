@@ -7,33 +7,6 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/schema/value_text.h"
 
-static void add_property(struct schema *used, const struct schema *schema, uint32_t id)
-{
-	const struct property *property = schema_property(schema, id);
-	struct error unused;
-
-	if (property && !schema_property(used, id))
-		schema_put_property(used, property, &unused);
-}
-
-void schema_add_used(struct schema *used, const struct schema *schema, const struct value *value)
-{
-	struct error unused;
-
-	if (!value || !value_is_global(value))
-		return;
-	add_property(used, schema, value->id);
-	if (value->id != ID_KEY_TYPE || schema_key_type(used, value_data(value)))
-		return;
-
-	const struct key_type *key_type = schema_key_type(schema, value_data(value));
-
-	for (size_t i = 0; key_type && i < key_type->id_count; i++)
-		add_property(used, schema, key_type->ids[i]);
-	if (key_type)
-		schema_put_key_type(used, key_type, &unused);
-}
-
 bool share_schema_agrees(const struct schema *schema, const struct property *mine,
 			 const struct property *theirs, struct error *error)
 {

@@ -3,9 +3,6 @@
 
 #include "daemon/model/change/snapshot.h"
 
-/* Gives `used` the definitions of `schema` that say what the value, if any, means. */
-void schema_add_used(struct schema *used, const struct schema *schema, const struct value *value);
-
 /* Whether a value of `theirs` means the same under `mine`, a property of `schema`. */
 bool share_schema_agrees(const struct schema *schema, const struct property *mine,
 			 const struct property *theirs, struct error *error);

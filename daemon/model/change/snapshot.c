@@ -7,6 +7,7 @@
 #include "daemon/model/schema/inheritance.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/secret/known_secrets.h"
+#include "daemon/model/trial/slots.h"
 #include <stdio.h>
 
 enum {
@@ -53,8 +54,13 @@ void snapshot_index(struct snapshot *snapshot, const struct keyring *keyring)
 
 static void apply_stored_edits(struct snapshot *snapshot, const struct transaction *transaction)
 {
+	CLEANUP(key_release)
+	struct key *dependents = transaction->stored.trial.step == TRIAL_BEGINS
+					 ? trial_dependents(&transaction->results)
+					 : NULL;
 	struct stored_item arrival = { .number = transaction->number,
-				       .arrival = transaction->time };
+				       .arrival = transaction->time,
+				       .dependents = dependents };
 
 	snprintf(arrival.host, sizeof(arrival.host), "%s",
 		 transaction->host ? transaction->host : "");
@@ -78,11 +84,18 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 		snapshot->schema_number = transaction->number;
 	known_secrets_update(&snapshot->known_secrets, &transaction->changes);
 	kinship_update(&snapshot->kinship, snapshot->tree, snapshot->schema, transaction);
-	applied_update(&snapshot->applied, transaction);
 	if (transaction->share)
 		shares_update(&snapshot->shares, transaction->share);
+
+	CLEANUP(stored_list_release)
+	struct stored_list *earlier =
+		transaction->stored.trial.step != TRIAL_NONE ? stored_list_ref(snapshot->stored)
+							     : NULL;
+
 	if (stored_edits_exist(&transaction->stored))
 		apply_stored_edits(snapshot, transaction);
+	applied_update(&snapshot->applied, transaction,
+		       (struct trial_lists){ earlier, snapshot->stored, snapshot->schema });
 }
 
 bool snapshot_admit_stored(const struct snapshot *snapshot, const struct transaction *transaction,

@@ -1,10 +1,11 @@
 /*
- * A stored change is a change set that is kept for later, such as a draft. A snapshot lists them,
- * and a transaction can add and end some while it changes the tree. So both reach the journal, and
- * a share's log, in one record.
+ * A stored change is a change set that is kept for later: a draft, a trial or a rollout's step. A
+ * snapshot lists them, and a transaction can add and end some while it changes the tree. So both
+ * reach the journal, and a share's log, in one record.
  */
 #pragma once
 
+#include "daemon/model/change/access.h"
 #include "daemon/model/change/author.h"
 #include "daemon/model/change/share.h"
 #include "daemon/model/schema/schema.h"
@@ -13,6 +14,12 @@
 enum stored_kind {
 	STORED_DRAFT,
 	STORED_ROLLOUT, /* it has no changes, but a step */
+	STORED_TRIAL,	/* see trial.h. A change that is `implied` has set what was there */
+	/*
+	 * Only in a transaction, with the id of a trial. A change that is `implied` takes its slot
+	 * off that trial, and any other counts as made just before the trial's own.
+	 */
+	STORED_AMENDMENT,
 	STORED_KINDS,
 };
 
@@ -39,6 +46,7 @@ struct stored_change {
 	char share[SHARE_NAME_BYTES]; /* that it was stored in, or empty: see stored_home */
 	uint64_t time;		      /* by its author's clock */
 	uint64_t seconds;	      /* that it lasts */
+	uint64_t rank;		      /* of a trial: higher than that of any before it */
 
 	struct author author;
 	enum route route;
@@ -66,7 +74,22 @@ void stored_change_discard(void *stored); /* the same, for a worker to run on a 
 struct stored_change *stored_change_reseal(const struct stored_change *stored,
 					   const struct keyring *from, const struct keyring *to);
 
+/* One of its values, or NULL, with the id that its name has in `mine`. NULL if it has none. */
+struct value *stored_value_in(const struct stored_change *stored, const struct schema *mine,
+			      const struct value *value);
+/* The definition that one of its global values had, or NULL. */
+const struct property *stored_property(const struct stored_change *stored,
+				       const struct value *value);
+
 uint64_t stored_change_bytes(const struct stored_change *stored);
+const char *stored_kind_name(enum stored_kind kind);
+
+/* The topmost keys that it changes. The caller frees the array, and the paths are the change's. */
+const char **stored_change_locks(const struct stored_change *stored, size_t *count);
+
+/* A key of its changes at which the user lacks the right, or NULL. */
+const char *stored_find_denied(const struct stored_change *stored, const struct access *access,
+			       const struct credentials *user, enum right right);
 
 /* The share whose log it belongs to. NULL if it is this host's own, as it is after leaving. */
 const struct share *stored_home(const struct stored_change *stored, const struct shares *shares);
@@ -88,6 +111,7 @@ struct stored_item {
 	struct stored_change *change;
 	uint64_t number, arrival;    /* the change number and the time at which it came here */
 	char host[SHARE_NAME_BYTES]; /* where a shared one was made, or empty */
+	struct key *dependents; /* NULL, or marks of the results that a trial has changed here */
 };
 
 /* Each host counts from the arrival, so no two clocks are compared. */
@@ -98,7 +122,8 @@ struct stored_list {
 	atomic_uint references;
 	size_t count;
 	size_t counts[STORED_KINDS];
-	uint64_t bytes, first_deadline;
+	uint64_t bytes, draft_bytes;
+	struct key *on_trial; /* see trials_at */
 	struct stored_item *items;
 };
 
@@ -111,6 +136,21 @@ static inline size_t stored_list_count(const struct stored_list *list, enum stor
 	return list ? list->counts[kind] : 0;
 }
 
+#define EACH_TRIAL(item, list) \
+	EACH_STORED(item, list) \
+	if (item->change->kind != STORED_TRIAL) \
+		continue; \
+	else
+
+/*
+ * NULL unless a trial has a change at or below the path. This is a key of a persistent tree, and so
+ * is another as soon as any of those trials is.
+ */
+const struct key *trials_at(const struct stored_list *list, const char *path);
+
+/* Moves the arrival of each trial by that step, but to no later than `latest`. */
+void trials_shift(struct stored_list **list, int64_t step, uint64_t latest);
+
 struct stored_list *stored_list_ref(const struct stored_list *list);
 void stored_list_release(struct stored_list **list);
 const struct stored_item *stored_list_find(const struct stored_list *list, uint64_t id);
@@ -119,16 +159,35 @@ void stored_list_remove(struct stored_list **list, uint64_t id);
 
 #define STORED_IS_GONE "the draft has been committed or dropped meanwhile"
 
+/* The journal stores these numbers. */
+enum trial_step {
+	TRIAL_NONE,
+	TRIAL_BEGINS,
+	TRIAL_UNDOES,
+	TRIAL_CONFIRMS,
+};
+
+struct trial_note {
+	enum trial_step step;
+	uint64_t id;
+	uint64_t number; /* of the change that began it on this host, unless this is that change */
+	uint64_t seconds;
+	char *path;
+};
+
 /* What a transaction does to the list. All zeroes is nothing. */
 struct stored_edits {
 	struct stored_list *added;
 	uint64_t *ended;
 	size_t ended_count;
 	char *draft, *proposer; /* for the log, if it commits a draft; else NULL */
+	struct trial_note trial;
 };
 
 void stored_edits_end(struct stored_edits *edits, uint64_t id);
 void stored_edits_name(struct stored_edits *edits, const char *draft, const char *proposer);
+void stored_edits_note_trial(struct stored_edits *edits,
+			     const struct trial_note *note); /* copies */
 void stored_edits_deinit(struct stored_edits *edits);
 
 static inline bool stored_edits_exist(const struct stored_edits *edits)

@@ -20,7 +20,7 @@
 #define REDEFINED "it has been redefined" SINCE
 
 static bool can_be_stored(const struct transaction *transaction, const struct schema *schema,
-			  struct error *error)
+			  enum stored_kind kind, struct error *error)
 {
 	for (size_t i = 0; i < transaction->changes.count; i++) {
 		CLEANUP(buffer_deinit) struct buffer name = { 0 };
@@ -32,18 +32,19 @@ static bool can_be_stored(const struct transaction *transaction, const struct sc
 				 &name);
 		return error_set(error, STATUS_INVALID_DATA,
 				 "%s: %s is VOLATILE and never reaches the disk, so it cannot be "
-				 "in a draft",
-				 change->path, buffer_string(&name));
+				 "in a %s",
+				 change->path, buffer_string(&name), stored_kind_name(kind));
 	}
 	return true;
 }
 
 struct stored_change *stored_change_take(struct transaction *transaction,
-					 const struct snapshot *before, struct error *error)
+					 const struct snapshot *before, enum stored_kind kind,
+					 struct error *error)
 {
 	struct share_reach reach;
 
-	if (!can_be_stored(transaction, before->schema, error) ||
+	if (!can_be_stored(transaction, before->schema, kind, error) ||
 	    !shares_admit(before->shares, &transaction->changes, transaction->schema, &reach,
 			  error))
 		return NULL;
@@ -51,6 +52,7 @@ struct stored_change *stored_change_take(struct transaction *transaction,
 	struct stored_change *stored = stored_change_new();
 
 	randombytes_buf(&stored->id, sizeof(stored->id));
+	stored->kind = kind;
 	if (reach.share)
 		memcpy(stored->share, reach.share->name, SHARE_NAME_BYTES);
 	stored->author = transaction->author;
@@ -68,29 +70,6 @@ struct stored_change *stored_change_take(struct transaction *transaction,
 				change_value(&stored->changes.items[i]));
 	stored_change_find_path(stored);
 	return stored;
-}
-
-/* A draft that changes the schema renames and renumbers nothing, so the new one explains all. */
-static const struct property *their_property(const struct stored_change *stored,
-					     const struct value *value)
-{
-	return schema_property(stored->schema ? stored->schema : stored->definitions, value->id);
-}
-
-struct value *stored_value_in(const struct stored_change *stored, const struct schema *mine,
-			      const struct value *value)
-{
-	if (!value || !value_is_global(value))
-		return value_ref(value);
-
-	const struct property *theirs = their_property(stored, value);
-
-	if (!theirs)
-		return schema_property(mine, value->id) ? NULL : value_ref(value);
-
-	const struct property *property = schema_property_called(mine, span_of(theirs->name));
-
-	return property ? value_with_id(value, property->id) : NULL;
 }
 
 struct replay {
@@ -124,7 +103,7 @@ static bool keeps_meaning(const struct replay *replay, const struct value *their
 			  const struct value *mine)
 {
 	const struct property *property =
-		theirs && value_is_global(theirs) ? their_property(replay->stored, theirs) : NULL;
+		theirs && value_is_global(theirs) ? stored_property(replay->stored, theirs) : NULL;
 	struct error unused;
 
 	return !property ||
@@ -260,20 +239,24 @@ static void refuse_converted_drift(struct replay *replay, const struct key *unco
 	}
 }
 
-/* Values that were set meanwhile follow new definitions, as the stored ones have. */
-static void convert_later_values(struct replay *replay, const struct keyring *keyring)
+void values_follow_definitions(struct key **root, const struct changes *changes,
+			       const struct conversion *conversion)
 {
-	const struct changes *changes = &replay->stored->changes;
-	struct conversion conversion = { replay->schema, keyring, .may_unseal = false };
-	CLEANUP(key_release) struct key *unconverted = key_ref(replay->root);
 	const char *converted = NULL;
 
 	for (size_t i = 0; changes->redefines && i < changes->count; i++)
 		if (change_is_definition(&changes->items[i]) &&
-		    changes->items[i].path != converted &&
-		    tree_find(replay->root, changes->items[i].path))
-			values_convert(&replay->root, converted = changes->items[i].path,
-				       &conversion);
+		    changes->items[i].path != converted && tree_find(*root, changes->items[i].path))
+			values_convert(root, converted = changes->items[i].path, conversion);
+}
+
+/* Values that were set meanwhile follow new definitions, as the stored ones have. */
+static void convert_later_values(struct replay *replay, const struct keyring *keyring)
+{
+	struct conversion conversion = { replay->schema, keyring, .may_unseal = false };
+	CLEANUP(key_release) struct key *unconverted = key_ref(replay->root);
+
+	values_follow_definitions(&replay->root, &replay->stored->changes, &conversion);
 	conversion.old_schema = replay->before->schema;
 	if (replay->stored->schema)
 		values_convert(&replay->root, "/", &conversion);

@@ -3,13 +3,15 @@
 
 #include "daemon/base/problem.h"
 #include "daemon/model/change/snapshot.h"
+#include "daemon/model/schema/convert.h"
 
 /*
  * Takes the changes and the schema out of a transaction that was admitted against `before`. The
- * caller gives the result a kind, a name, a time and a duration. NULL if they cannot be stored.
+ * caller gives the result any name, a time and a duration. NULL if they cannot be stored.
  */
 struct stored_change *stored_change_take(struct transaction *transaction,
-					 const struct snapshot *before, struct error *error);
+					 const struct snapshot *before, enum stored_kind kind,
+					 struct error *error);
 
 /*
  * Gives the tree with the stored change applied, and the transaction the changes and the schema
@@ -28,6 +30,6 @@ bool stored_change_preview(uint64_t id, const struct snapshot *before,
 			   const struct keyring *keyring, struct transaction *transaction,
 			   struct snapshot *after, struct problems *problems);
 
-/* One of its values, or NULL, with the id that its name has in `mine`. NULL if it has none. */
-struct value *stored_value_in(const struct stored_change *stored, const struct schema *mine,
-			      const struct value *value);
+/* Converts the values of each scope whose definitions are among the changes. */
+void values_follow_definitions(struct key **root, const struct changes *changes,
+			       const struct conversion *conversion);

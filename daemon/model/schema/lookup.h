@@ -66,3 +66,6 @@ uint32_t free_id_take(uint32_t *next, const struct schema *schema, const struct 
 
 /* For an id that was chosen in another way. */
 void free_id_pass(uint32_t *next, uint32_t id);
+
+/* Gives `used` the definitions of `schema` that say what the value, if any, means. */
+void schema_add_used(struct schema *used, const struct schema *schema, const struct value *value);

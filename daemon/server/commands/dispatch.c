@@ -90,7 +90,7 @@ static bool is_permitted(struct call *call)
 bool command_prepare(struct call *call)
 {
 	return read_options(call) && (!call_has(call, OPTION_DRAFT) || call_begin_draft(call)) &&
-	       arguments_resolve(call);
+	       (!call_has(call, OPTION_FOR) || call_check_trial(call)) && arguments_resolve(call);
 }
 
 enum {

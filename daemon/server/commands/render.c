@@ -462,9 +462,32 @@ void render_problems(struct call *call, const struct problems *problems)
 	}
 }
 
+static void entry_trial(struct call *call, const struct transaction *transaction)
+{
+	static const char *const steps[] = {
+		[TRIAL_BEGINS] = "begins", [TRIAL_UNDOES] = "undoes", [TRIAL_CONFIRMS] = "confirms"
+	};
+	const struct trial_note *note = &transaction->stored.trial;
+	const struct stored_item *item = stored_list_find(call->snapshot->stored, note->id);
+	bool begins = note->step == TRIAL_BEGINS;
+
+	resp_string(call->out, "trial");
+	render_map(call, begins ? 5 : 3);
+	entry_string(call, "step", steps[note->step]);
+	entry_string(call, "id", stored_id_text(note->id).text);
+	entry_number(call, "number", begins ? transaction->number : note->number);
+	if (!begins)
+		return;
+	entry_number(call, "until",
+		     item ? stored_deadline(item) : transaction->time + note->seconds * 1000000);
+	entry_number(call, "open", item != NULL);
+}
+
 void render_transaction_head(struct call *call, const struct transaction *transaction, size_t total)
 {
-	render_map(call, transaction->stored.draft ? 14 : 12);
+	bool has_trial = transaction->stored.trial.step != TRIAL_NONE && transaction->number;
+
+	render_map(call, (transaction->stored.draft ? 14U : 12U) + has_trial);
 	entry_number(call, "number", transaction->number);
 	entry_number(call, "time", transaction->time);
 	entry_number(call, "uid", transaction->author.uid);
@@ -479,6 +502,8 @@ void render_transaction_head(struct call *call, const struct transaction *transa
 		entry_string(call, "draft", transaction->stored.draft);
 		entry_string(call, "proposer", transaction->stored.proposer);
 	}
+	if (has_trial)
+		entry_trial(call, transaction);
 	entry_number(call, "total", total);
 	resp_string(call->out, "changes");
 }
@@ -493,14 +518,19 @@ void render_commit_head(struct call *call, size_t more_entries)
 {
 	const struct transaction *transaction = call->commit.transaction;
 	const struct stored_list *drafts =
-		call_has(call, OPTION_DRYRUN) ? NULL : transaction->stored.added;
+		call_has(call, OPTION_DRAFT) && !call_has(call, OPTION_DRYRUN)
+			? transaction->stored.added
+			: NULL;
+	bool is_trial = transaction->stored.trial.step == TRIAL_BEGINS && transaction->number;
 
-	render_map(call, OUTCOME_ENTRIES + more_entries + (drafts != NULL));
+	render_map(call, OUTCOME_ENTRIES + more_entries + (drafts != NULL) + is_trial);
 	entry_number(call, "number",
 		     !drafts && transaction_changes_anything(transaction) ? transaction->number
 									  : 0);
 	if (drafts)
 		entry_string(call, "draft", stored_id_text(drafts->items[0].change->id).text);
+	if (is_trial)
+		entry_trial(call, transaction);
 }
 
 /* Fewer changes are shown if need be, so that a commit is never answered by a refusal. */

@@ -16,8 +16,11 @@ static bool are_apart(const struct stored_edits *edits, const struct stored_edit
 	for (size_t i = 0; i < edits->ended_count; i++)
 		for (size_t j = 0; j < earlier->ended_count; j++)
 			if (edits->ended[i] == earlier->ended[j])
-				return error_set(error, STATUS_PATH_BUSY,
-						 "the draft is being committed or dropped");
+				return error_set(
+					error, STATUS_PATH_BUSY,
+					edits->trial.step > TRIAL_BEGINS
+						? "the trial is being undone or confirmed"
+						: "the draft is being committed or dropped");
 	EACH_STORED(item, edits->added)
 	if (!stored_name_is_free(item->change, earlier->added, shares, error))
 		return false;
@@ -28,16 +31,18 @@ struct usage {
 	uint64_t count, bytes, own_count, own_bytes;
 };
 
-/* Users go by name, since a draft in a share counts on every host. */
-static void count_drafts(struct usage *usage, const struct stored_list *list, const char *user)
+/* Users go by name, since what is stored in a share counts on every host. */
+static void count_stored(struct usage *usage, const struct stored_list *list, enum stored_kind kind,
+			 const char *user)
 {
 	EACH_STORED(item, list)
 	{
+		if (item->change->kind != kind)
+			continue;
+
 		uint64_t bytes = stored_change_bytes(item->change);
 		bool is_own = strcmp(item->change->author.user, user) == 0;
 
-		if (item->change->kind != STORED_DRAFT)
-			continue;
 		usage->count++;
 		usage->bytes += bytes;
 		usage->own_count += is_own;
@@ -45,38 +50,58 @@ static void count_drafts(struct usage *usage, const struct stored_list *list, co
 	}
 }
 
-static bool is_within(uint64_t used, uint64_t most, const char *what, const char *limit,
-		      struct error *error)
+struct quota {
+	uint64_t used, most;
+	bool is_of_bytes, is_per_user, is_half;
+};
+
+static bool is_within(struct quota quota, const char *kind, struct error *error)
 {
-	return used <= most ||
+	uint64_t most = quota.is_half ? quota.most / 2 : quota.most;
+
+	return quota.used <= most ||
 	       error_set(error, STATUS_LIMIT_EXCEEDED,
-			 "there would be more than %" PRIu64 " %s (%s)", most, what, limit);
+			 "there would be more than %" PRIu64 " %s%ss%s (%slimits.%s%s%s)", most,
+			 quota.is_of_bytes ? "bytes of " : "", kind,
+			 quota.is_per_user ? " of this user" : "", quota.is_half ? "half of " : "",
+			 kind, quota.is_of_bytes ? "_bytes" : "s",
+			 quota.is_per_user ? "_per_user" : "");
 }
 
 static bool has_room(const struct link *claims, const struct state *state,
-		     const struct commit *commit, struct error *error)
+		     const struct commit *commit, enum stored_kind kind, struct error *error)
 {
+	const struct stored_list *added = commit->transaction->stored.added;
 	const struct limits *limits = &state->config.limits;
 	const char *user = commit->transaction->author.user;
-	struct usage usage = { 0 };
-
-	count_drafts(&usage, state->now.stored, user);
-	count_drafts(&usage, commit->transaction->stored.added, user);
-	LIST_EACH (claim, claims)
-		count_drafts(&usage, edits_at(claim)->added, user);
-	if (!commit->requester || commit->requester->credentials->administrator)
-		return is_within(usage.count, limits->drafts, "drafts", "limits.drafts", error) &&
-		       is_within(usage.bytes, limits->draft_bytes, "bytes of drafts",
-				 "limits.draft_bytes", error);
 	/* Ordinary users cannot take so much that an administrator has no room. */
-	return is_within(usage.own_count, limits->drafts_per_user, "drafts of this user",
-			 "limits.drafts_per_user", error) &&
-	       is_within(usage.own_bytes, limits->draft_bytes_per_user,
-			 "bytes of drafts of this user", "limits.draft_bytes_per_user", error) &&
-	       is_within(usage.count, limits->drafts / 2, "drafts", "half of limits.drafts",
-			 error) &&
-	       is_within(usage.bytes, limits->draft_bytes / 2, "bytes of drafts",
-			 "half of limits.draft_bytes", error);
+	bool is_ordinary = commit->requester && !commit->requester->credentials->administrator;
+	struct usage used = { 0 };
+	struct usage most = { limits->drafts, limits->draft_bytes, limits->drafts_per_user,
+			      limits->draft_bytes_per_user };
+
+	if (stored_list_count(added, kind) == 0)
+		return true;
+	if (kind == STORED_TRIAL)
+		most = (struct usage){ limits->trials, limits->trial_bytes, limits->trials_per_user,
+				       limits->trial_bytes_per_user };
+	count_stored(&used, state->now.stored, kind, user);
+	count_stored(&used, added, kind, user);
+	LIST_EACH (claim, claims)
+		count_stored(&used, edits_at(claim)->added, kind, user);
+
+	const struct quota quotas[] = {
+		{ used.own_count, most.own_count, .is_per_user = true },
+		{ used.own_bytes, most.own_bytes, .is_of_bytes = true, .is_per_user = true },
+		{ used.count, most.count, .is_half = is_ordinary },
+		{ used.bytes, most.bytes, .is_of_bytes = true, .is_half = is_ordinary },
+	};
+
+	for (size_t i = 0; i < COUNT_OF(quotas); i++)
+		if ((is_ordinary || !quotas[i].is_per_user) &&
+		    !is_within(quotas[i], stored_kind_name(kind), error))
+			return false;
+	return true;
 }
 
 bool claims_admit(struct link *claims, const struct state *state, struct commit *commit,
@@ -92,8 +117,8 @@ bool claims_admit(struct link *claims, const struct state *state, struct commit 
 	LIST_EACH (claim, claims)
 		if (!are_apart(edits, edits_at(claim), state->now.shares, error))
 			return false;
-	if (stored_list_count(edits->added, STORED_DRAFT) > 0 &&
-	    !has_room(claims, state, commit, error))
+	if (!has_room(claims, state, commit, STORED_DRAFT, error) ||
+	    !has_room(claims, state, commit, STORED_TRIAL, error))
 		return false;
 	if (!commit->is_dry_run)
 		list_append(claims, &commit->claim);

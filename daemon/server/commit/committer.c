@@ -25,6 +25,7 @@
 #include "daemon/server/state.h"
 
 #include "daemon/model/reference/results.h"
+#include "daemon/model/trial/amendments.h"
 #include "daemon/server/commit/claims.h"
 #include "daemon/server/commit/guard.h"
 #include <inttypes.h>
@@ -69,9 +70,13 @@ static enum stage_answer admit_again(struct stage *stage, struct commit *commit,
 		.schema = commit->transaction->schema,
 		.written = &commit->written,
 		.tree_bytes = committer_tree_bytes(committer),
-		.policy = { .limits = &state->config.limits, .requester = commit->requester },
+		.policy = { .limits = &state->config.limits,
+			    .keyring = state->keyring,
+			    .requester = commit->requester },
 	};
 
+	trials_follow(commit->transaction, &state->now, commit->written.on_trial,
+		      &admission.policy);
 	if (admit_whole(&admission, &problems))
 		return claims_admit(&committer->claims, state, commit, error) ? STAGE_PASSED
 									      : STAGE_REFUSED;

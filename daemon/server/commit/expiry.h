@@ -1,18 +1,33 @@
-/* Ends each stored change at its deadline, by an ordinary commit of the daemon's own. */
+/* Ends each stored change at its deadline, and so undoes a trial, by ordinary commits of the
+ * daemon's. */
 #pragma once
 
 #include "daemon/server/commit/commit.h"
 
-/* The caller fills in the first group, and zeroes the rest. */
+struct handle_table;
+
+/* The caller fills in the first group, and calls expiry_init. */
 struct expiry {
 	struct state *state;
 	struct commit_path *path;
+	struct handle_table *handles;
 
-	struct commit commit;
-	struct stored_change *ending; /* by that commit, or NULL */
-	uint64_t last_id;	      /* that this pass over the list has tried, ... */
-	bool has_tried;		      /* ... if any */
-	uint64_t deadline, due_ms;    /* the list's first, and when to look at it again */
+	struct link endings;	  /* in the order of their ids */
+	struct stored_list *seen; /* when it last looked, ... */
+	uint64_t due_ms;	  /* ... and when to look again in any case */
+	int64_t boot_time;	  /* by the wall clock, so it moves when that is set */
 };
 
-void expiry_turn(struct expiry *expiry);
+void expiry_init(struct expiry *expiry);
+void expiry_deinit(struct expiry *expiry);
+
+/* `is_journaling` says that a batch is on its way to memory. */
+void expiry_turn(struct expiry *expiry, bool is_journaling);
+
+/* Has a trial undone without waiting for its deadline. The cause is for the log. */
+void expiry_end_now(struct expiry *expiry, const struct stored_change *trial, const char *cause);
+
+/* Visits the trials that should have been undone by now, and gives their number. */
+typedef void overdue_visitor(void *context, const struct stored_item *item, const char *cause,
+			     const char *obstacle);
+size_t expiry_each_overdue(const struct expiry *expiry, overdue_visitor *visit, void *context);

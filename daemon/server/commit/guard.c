@@ -129,7 +129,8 @@ static void note_forced(struct proposal *proposal)
 
 static void pass_by_force(struct proposal *proposal)
 {
-	if (!proposal->commit->is_from_share)
+	/* Nobody forces the commits of another host, or the undo of a trial. */
+	if (proposal->commit->session && !proposal->commit->is_from_share)
 		note_forced(proposal);
 	EACH_GUARD (guard, proposal) {
 		guard->forced_commits++;

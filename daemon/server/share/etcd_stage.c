@@ -131,6 +131,7 @@ static void excuse_unrelated_changes(struct commit *commit)
 	struct handle *handle = commit->handle;
 
 	if (commit->reads && handle_is_stale(handle) && !handle->failure &&
+	    !handle_has_other_trials(handle) &&
 	    read_set_holds(commit->reads, commit->transaction->schema, &handle->seen, now))
 		handle_catch_up(handle);
 }
@@ -171,10 +172,15 @@ static void commit_locally(struct share_lock *lock, const struct error *error)
 		commit_pass(commit);
 }
 
-/* To drop one asks nothing of older hosts, which have stopped at the entry that stored it. */
-static bool has_draft(const struct transaction *transaction)
+/* To end or amend a stored change asks nothing of older hosts, which have stopped at its entry. */
+static enum record_kind record_kind_of(const struct transaction *transaction)
 {
-	return transaction->stored.added || transaction->stored.draft;
+	const struct stored_edits *edits = &transaction->stored;
+
+	if (edits->trial.step == TRIAL_BEGINS)
+		return RECORD_TRIAL;
+	return edits->draft || stored_list_count(edits->added, STORED_DRAFT) > 0 ? RECORD_DRAFT
+										 : RECORD_SETTING;
 }
 
 static enum stage_answer enter(struct stage *base, struct commit *commit, struct error *error)
@@ -214,8 +220,9 @@ static enum stage_answer enter(struct stage *base, struct commit *commit, struct
 	write->since_ms = state_now_ms(state);
 	write->share = share_ref(share);
 	write->has_entry = reach.share || transaction->new_share_key;
-	write->needs_reports = reach.share && (has_draft(transaction) ||
-					       changes_need_new_host(&transaction->changes));
+	write->needs_reports = reach.share && transaction->stored.trial.step != TRIAL_UNDOES &&
+			       (record_kind_of(transaction) != RECORD_SETTING ||
+				changes_need_new_host(&transaction->changes));
 	write->lock.ended_wait = commit_locally;
 	if (share)
 		list_append(&member_named(etcd->members, share->name)->writes, &write->link);
@@ -420,8 +427,7 @@ static void take_reports(struct share_job *job, enum share_verdict verdict, cons
 
 	if (verdict == VERDICT_DONE)
 		reports_admit(buffer_span(records), write->share, etcd->state->keyring,
-			      etcd->agent->host,
-			      has_draft(write->commit->transaction) ? RECORD_DRAFT : RECORD_SETTING,
+			      etcd->agent->host, record_kind_of(write->commit->transaction),
 			      &write->refusal);
 	else
 		error_format(&write->refusal, STATUS_UNAVAILABLE, "%s", sentence);

@@ -8,6 +8,7 @@
 #include "daemon/model/tree/children.h"
 #include "daemon/store/journal/name_clashes.h"
 
+#include "daemon/model/change/diff.h"
 #include <endian.h>
 #include <stdio.h>
 
@@ -601,6 +602,7 @@ static void encode_stored_change(struct buffer *out, const struct stored_change 
 	encode_bytes(out, span_of(stored->share));
 	encode_number(out, stored->time);
 	encode_number(out, stored->seconds);
+	encode_number(out, stored->rank);
 	encode_number(out, stored->route);
 	encode_author(out, &stored->author, stored->message);
 	encode_changes(out, &stored->changes, keyring);
@@ -612,6 +614,24 @@ static void encode_stored_change(struct buffer *out, const struct stored_change 
 		encode_step(out, stored);
 }
 
+static bool is_of_its_kind(const struct stored_change *stored)
+{
+	if (stored->kind == STORED_DRAFT || stored->kind == STORED_ROLLOUT)
+		return stored_name_is_valid(span_of(stored->name));
+	for (size_t i = 0; i < stored->changes.count; i++) {
+		const struct change *change = &stored->changes.items[i];
+
+		if (change_is_missed_by_diff(change) ||
+		    (change->kind != CHANGE_VALUE && path_depth(change->path) == 0) ||
+		    (change->before && change->after &&
+		     value_compare_slot(change->before, change->after) != 0) ||
+		    (i > 0 && stored->kind == STORED_TRIAL &&
+		     change_compare_slot(change - 1, change) >= 0))
+			return false;
+	}
+	return stored->changes.count > 0 && !stored->schema;
+}
+
 static void decode_stored_change(struct decoder *decoder, struct stored_change *stored)
 {
 	stored->id = decode_number(decoder);
@@ -620,6 +640,7 @@ static void decode_stored_change(struct decoder *decoder, struct stored_change *
 	decode_share_name(decoder, stored->share);
 	stored->time = decode_up_to(decoder, INT64_MAX / 2);
 	stored->seconds = decode_up_to(decoder, UINT32_MAX);
+	stored->rank = decode_up_to(decoder, INT64_MAX);
 	stored->route = (enum route)decode_up_to(decoder, ROUTE_COUNT - 1);
 	decode_author(decoder, &stored->author, &stored->message);
 	decode_changes(decoder, &stored->changes);
@@ -631,7 +652,7 @@ static void decode_stored_change(struct decoder *decoder, struct stored_change *
 		decode_step(decoder, stored);
 	else
 		stored_change_find_path(stored);
-	if (!stored->definitions || !stored_name_is_valid(span_of(stored->name)))
+	if (!stored->definitions || !is_of_its_kind(stored))
 		fail(decoder);
 }
 
@@ -645,6 +666,7 @@ void encode_stored_list(struct buffer *out, const struct stored_list *list,
 		encode_number(out, item->number);
 		encode_number(out, item->arrival);
 		encode_bytes(out, span_of(item->host));
+		encode_optional_tree(out, item->dependents, keyring);
 	}
 }
 
@@ -660,8 +682,10 @@ struct stored_list *decode_stored_list(struct decoder *decoder)
 		item.number = decode_up_to(decoder, INT64_MAX);
 		item.arrival = decode_up_to(decoder, INT64_MAX);
 		decode_share_name(decoder, item.host);
+		item.dependents = decode_optional_tree(decoder);
 		if (!decoder->failed)
 			stored_list_put(&list, item);
+		key_unref(item.dependents);
 	}
 	return list;
 }
@@ -675,6 +699,28 @@ static void encode_stored_edits(struct buffer *out, const struct stored_edits *e
 		encode_number(out, edits->ended[i]);
 	encode_bytes(out, span_of(edits->draft ? edits->draft : ""));
 	encode_bytes(out, span_of(edits->draft ? edits->proposer : ""));
+	encode_number(out, edits->trial.step);
+	if (edits->trial.step == TRIAL_NONE)
+		return;
+	encode_number(out, edits->trial.id);
+	encode_number(out, edits->trial.number);
+	encode_number(out, edits->trial.seconds);
+	encode_bytes(out, span_of(edits->trial.path));
+}
+
+static void decode_trial_note(struct decoder *decoder, struct stored_edits *edits)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	struct trial_note note = { .step = (enum trial_step)decode_up_to(decoder, TRIAL_CONFIRMS) };
+
+	if (note.step == TRIAL_NONE)
+		return;
+	note.id = decode_number(decoder);
+	note.number = decode_up_to(decoder, INT64_MAX);
+	note.seconds = decode_up_to(decoder, UINT32_MAX);
+	note.path = (char *)decode_path(decoder, &path);
+	if (!decoder->failed && note.path)
+		stored_edits_note_trial(edits, &note);
 }
 
 static void decode_stored_edits(struct decoder *decoder, struct stored_edits *edits)
@@ -687,13 +733,15 @@ static void decode_stored_edits(struct decoder *decoder, struct stored_edits *ed
 	decode_name(decoder, draft);
 	decode_name(decoder, proposer);
 	stored_edits_name(edits, draft, proposer);
+	decode_trial_note(decoder, edits);
 }
 
 void encode_transaction(struct buffer *out, const struct transaction *transaction,
 			const struct keyring *keyring)
 {
 	const struct edit_note *edit = &transaction->edit;
-	bool has_stored = stored_edits_exist(&transaction->stored) || transaction->stored.draft;
+	bool has_stored = stored_edits_exist(&transaction->stored) || transaction->stored.draft ||
+			  transaction->stored.trial.step != TRIAL_NONE;
 
 	encode_number(out, transaction->number);
 	encode_number(out, transaction->time);

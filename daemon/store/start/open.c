@@ -6,8 +6,9 @@
  *  3. If state/ is a copy, skip the change numbers that the original may have used.
  *  4. Drop VOLATILE values, list the declared shares, and take in edits of the two files
  * (take_in.c).
+ *  5. Undo the trials that are overdue.
  *
- * Whatever steps 3 and 4 change is committed like any transaction, so watchers learn of it, and a
+ * Whatever steps 3 to 5 change is committed like any transaction, so watchers learn of it, and a
  * crash during a start is no different from any other. A start that is refused has lost nothing.
  */
 #include "daemon/store/start/open.h"
@@ -227,10 +228,11 @@ bool store_open(struct store *store, const struct store_options *options, struct
 	files->handle_floor = store->first_handle + handle_reserve;
 	files->stopped = 0;
 	files->damage_found |= start.has_lost_guards;
-	files->newest_segment = journal->trace.segment;
-	store->opened_number = snapshot->number;
 	if (store->status.has_stopped_edits && !files->held_number)
 		files->held_number = snapshot->number + 1;
+	start_undo_overdue_trials(&start); /* which is later than an edit that waits */
+	files->newest_segment = journal->trace.segment;
+	store->opened_number = snapshot->number;
 	store->pending.files = true;
 	/* A new stamp at each start and stop makes rsync copy it, or leave one that does not match.
 	 */

@@ -204,7 +204,7 @@ static bool replay_transaction(void *context, const struct transaction *transact
 		replay->start->has_name_clashes |= name_clashes_replay(snapshot, transaction);
 		replay->count += snapshot->file_number == transaction->number;
 	} else if (transaction->number == snapshot->number && transaction->confirmed) {
-		applied_update(&snapshot->applied, transaction);
+		applied_update(&snapshot->applied, transaction, (struct trial_lists){ 0 });
 	}
 	end_notice_if_adopted(replay->start->store, transaction);
 	if (transaction->edit.serial > replay->start->store->status.files.edit_serial) {

@@ -9,6 +9,8 @@
 #include "daemon/xml/commented_keys.h"
 
 #include "daemon/model/reference/results.h"
+#include "daemon/model/trial/amendments.h"
+#include "daemon/model/trial/undo.h"
 #include <inttypes.h>
 
 /* A file cannot be allowed to use up the change numbers. */
@@ -41,6 +43,8 @@ void start_commit(struct start *start, struct transaction *transaction, uint64_t
 	const struct schema *schema = start->snapshot->schema;
 	struct error error;
 
+	trials_follow(transaction, start->snapshot, NULL,
+		      &(struct policy){ .keyring = &store->keyring });
 	transaction_stamp(transaction, number < least_number ? least_number : number,
 			  store_now(store), &schema);
 	results_of(transaction, start->snapshot, &store->keyring, &store->limits,
@@ -152,4 +156,48 @@ void start_drop_volatile_values(struct start *start)
 	diff_trees(start->snapshot->tree, kept, &transaction->changes);
 	if (transaction->changes.count > 0)
 		start_commit(start, transaction, 0);
+}
+
+/* One that cannot be undone now is tried again by the running daemon, which says why. */
+static void undo_trial(struct start *start, const struct stored_item *item)
+{
+	CLEANUP(problems_deinit) struct problems warnings = { 0 };
+	struct store *store = start->store;
+	struct policy policy = { &store->limits, &store->keyring, .origin = ORIGIN_PAST };
+	struct share_reach reach;
+	struct error unused;
+	CLEANUP(transaction_release)
+	struct transaction *undo =
+		trial_plan_expiry(item, start->snapshot, &policy, start->options->author,
+				  TRIAL_TIME_IS_UP, &warnings, &unused);
+
+	if (!undo ||
+	    !shares_admit(start->snapshot->shares, &undo->changes, false, &reach, &unused) ||
+	    reach.share)
+		return;
+	start_commit(start, undo, 0);
+	trial_log_expiry(undo, &warnings);
+}
+
+void start_undo_overdue_trials(struct start *start)
+{
+	struct snapshot *snapshot = start->snapshot;
+	uint64_t now = store_now(start->store);
+
+	/* If the clock has been set back, a trial still has no more than its duration left. */
+	trials_shift(&snapshot->stored, 0, now);
+
+	CLEANUP(stored_list_release) struct stored_list *all = stored_list_ref(snapshot->stored);
+
+	EACH_TRIAL (each, all) {
+		const struct stored_item *item =
+			stored_list_find(snapshot->stored, each->change->id);
+
+		if (!item || stored_deadline(item) > now ||
+		    stored_home(item->change, snapshot->shares))
+			continue;
+		if (!snapshot->uses)
+			snapshot_index(snapshot, &start->store->keyring);
+		undo_trial(start, item);
+	}
 }

@@ -43,6 +43,9 @@ void start_deinit(struct start *start);
 /* Last of all: after a change of the credential, has the files sealed by its key. */
 void start_note_new_key(struct start *start);
 struct key *start_tree_as_in_file(const struct key *tree);
+/* Those of a share have to wait for etcd, and are left to the running daemon. */
+void start_undo_overdue_trials(struct start *start);
+
 void start_drop_volatile_values(struct start *start);
 
 /* These put on the list the shares that the configuration declares, and that a file names. */

@@ -34,9 +34,10 @@ OWN_FILES = {
     "config.yaml": "db: {password: hunter2}\n", "prod.env": "DB_HOST=db2\n",
     "shop": "#!/bin/sh\n", "make-conf": "#!/bin/sh\ncat\n",
 }
-# These need etcd, another client's handle, a guard or a consumer.
+# These need etcd, another client's handle, a guard, a consumer or a trial's number.
 NOT_ALONE = ("mbctl share create", "mbctl share join", "mbctl share wait", "mbctl handles --break",
-             "mbctl share rekey", "mbctl guard forget", "mbctl draft rollout", "mbctl draft stop")
+             "mbctl share rekey", "mbctl guard forget", "mbctl draft rollout", "mbctl draft stop",
+             "mbctl confirm")
 
 
 def take_the_first_steps(daemon):

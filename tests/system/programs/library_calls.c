@@ -253,7 +253,12 @@ static void history(void)
 	OK(mb_restore_history(mb, "1.0", SHOP, MB_DRY_RUN, &outcome));
 	REQUIRE(outcome->number == 0 && outcome->total == 1);
 	mb_free(outcome);
-	OK(mb_restore_history(mb, "1", NULL, 0, NULL));
+	OK(mb_set_trial(mb, 3600));
+	OK(mb_restore_history(mb, "1", NULL, 0, &outcome));
+	REQUIRE(mb_reply_number(mb_reply_find(outcome->trial, "number")) == outcome->number);
+	OK(mb_confirm(mb, outcome->number));
+	mb_free(outcome);
+	OK(mb_set_trial(mb, 0));
 	REQUIRE(read_dword(SHOP, "MaxConnections") == 100);
 }
 

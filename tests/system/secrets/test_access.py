@@ -90,9 +90,9 @@ SHARING = [("SHARECREATE", "s", MINE, "k" * 32), ("SHAREJOIN", "s", "k" * 32), (
            ("SHAREHEAD", "s", "", ""), ("SHAREAPPLY", "s", ""), ("SHARELOAD", "s", ""),
            ("SHARESNAPSHOT", "s"), ("SHAREREPORT", "s")]
 # WATCH is refused to everyone, a verdict needs a handle from PROPOSAL, and a name has an owner.
-# test_drafts.py and test_rollouts.py have the rights to a draft.
+# test_drafts.py and test_rollouts.py have the rights to a draft, and test_trials.py to a trial.
 WITHOUT_ROW = {"WATCH", "APPROVE", "REFUSE", "FORGETGUARD", "SHARECONSUMERS",
-               "GETDRAFT", "COMMITDRAFT", "DROPDRAFT", "ROLLOUT", "STOPROLLOUT",
+               "GETDRAFT", "COMMITDRAFT", "DROPDRAFT", "ROLLOUT", "STOPROLLOUT", "CONFIRM",
                *(request[0] for request in SHARING)}
 
 

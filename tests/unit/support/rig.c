@@ -178,7 +178,8 @@ static void replace_draft(struct rig *rig, struct transaction *transaction, uint
 	CLEANUP(transaction_release)
 	struct transaction *planned = transaction_between(rig->now.tree, tree);
 	CLEANUP(stored_change_release)
-	struct stored_change *draft = stored_change_take(planned, &rig->now, &rig->error);
+	struct stored_change *draft =
+		stored_change_take(planned, &rig->now, STORED_DRAFT, &rig->error);
 
 	draft->id = count;
 	snprintf(draft->name, sizeof(draft->name), "write-%u", count);

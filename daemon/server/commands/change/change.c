@@ -201,7 +201,8 @@ static bool plan(struct call *call)
 	return render_definitions(call, &operations) &&
 	       render_outcome_rest(call, &transaction->changes, &operations.problems) &&
 	       entry_fallbacks(call, operations.working_copy->root) &&
-	       call_reply_fits(call, call->out->size) && call_end_plan(call);
+	       call_reply_fits(call, call->out->size) &&
+	       (request_of(call)->has_failed || call_end_plan(call));
 }
 
 static bool reply(struct call *call)
@@ -254,7 +255,8 @@ static bool locked(struct call *call)
 	}
 	call_allow_replan(call, locked);
 	/* On the loop, references are left to a stage that a draft does not pass. */
-	if (call_has(call, OPTION_DRAFT) || is_long(call) || request_of(call)->is_slow)
+	if (call_has(call, OPTION_DRAFT) || call_has(call, OPTION_FOR) || is_long(call) ||
+	    request_of(call)->is_slow)
 		return call_offload(call, WORKER_BULK, plan, planned);
 	buffer_truncate(&call->offload.reply, 0);
 

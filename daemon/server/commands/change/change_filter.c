@@ -67,6 +67,11 @@ static bool concerns_without_changes(const struct change_filter *filter,
 {
 	bool is_root = strcmp(filter->path, "/") == 0;
 
+	/* The same goes for a step of a trial that leaves the values as they are. */
+	if (transaction->stored.trial.step != TRIAL_NONE && transaction->changes.count == 0 &&
+	    !transaction->schema)
+		return !filter->with_inherited &&
+		       relate(filter, transaction->stored.trial.path) == WITHIN;
 	if (transaction->route == ROUTE_REKEY)
 		return is_root && !filter->with_inherited;
 	return (transaction->schema && (is_root || filter->with_inherited)) ||

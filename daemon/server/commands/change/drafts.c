@@ -22,48 +22,19 @@
 enum {
 	DRAFT_ENTRIES = 12,
 	MOST_CHANGES_ON_LOOP = 2000,
-	MOST_LOCKS = 1000, /* past that, the key above them all is locked */
 };
-
-/* The key that a rule names is made together with those above it. */
-static bool has_right(const struct call *call, const struct access *access, const char *path,
-		      bool is_added, enum right right)
-{
-	const struct credentials *peer = &call->session->peer;
-
-	return !path || (is_added ? access_reaches_into(access, peer, path, right)
-				  : access_rights(access, peer, path) & right);
-}
-
-/* A key of the draft at which the caller lacks the right, or NULL. */
-static const char *find_denied(const struct call *call, const struct access *access,
-			       const struct stored_change *draft, enum right right)
-{
-	if (access_subtree_rights(access, &call->session->peer, draft->path) & right)
-		return NULL;
-	if (draft->schema)
-		return "/";
-	for (size_t i = 0; i < draft->changes.count; i++) {
-		const struct change *change = &draft->changes.items[i];
-
-		if (!has_right(call, access, change->path, change->kind == CHANGE_ADD, right))
-			return change->path;
-		if (!has_right(call, access, change->from, false, right))
-			return change->from;
-	}
-	return NULL;
-}
 
 bool draft_allows(const struct call *call, const struct stored_change *draft, enum right right)
 {
 	return draft->changes.count > MOST_CHANGES_ON_LOOP
 		       ? call_may_subtree(call, draft->path, right)
-		       : !find_denied(call, call->access, draft, right);
+		       : !stored_find_denied(draft, call->access, &call->session->peer, right);
 }
 
 static bool is_visible(const struct call *call, const struct stored_change *draft)
 {
-	return draft->kind == STORED_DRAFT && !find_denied(call, call->access, draft, RIGHT_READ);
+	return draft->kind == STORED_DRAFT &&
+	       !stored_find_denied(draft, call->access, &call->session->peer, RIGHT_READ);
 }
 
 static bool is_named(const struct call *call, const struct stored_change *draft)
@@ -260,35 +231,6 @@ static const struct stored_change *take_draft(struct call *call)
 	return item ? ending_of(call)->draft = stored_change_ref(item->change) : NULL;
 }
 
-static void add_lock(struct ending *ending, const char *path)
-{
-	ending->locks = memory_extend(ending->locks, ending->lock_count, sizeof(path));
-	ending->locks[ending->lock_count++] = path;
-}
-
-/* The topmost keys. A key that is removed comes after those below it. */
-static void find_locks(struct ending *ending)
-{
-	const struct changes *changes = &ending->draft->changes;
-
-	for (size_t i = 0; i < changes->count && ending->lock_count <= MOST_LOCKS; i++) {
-		const char *path = changes->items[i].path;
-		bool is_covered = false;
-
-		for (size_t j = ending->lock_count; j-- > 0 && !is_covered;)
-			is_covered = path_below(ending->locks[j], path) != NULL;
-		while (!is_covered && ending->lock_count > 0 &&
-		       path_below(path, ending->locks[ending->lock_count - 1]))
-			ending->lock_count--;
-		if (!is_covered)
-			add_lock(ending, path);
-	}
-	if (ending->lock_count == 0 || ending->lock_count > MOST_LOCKS || ending->draft->schema) {
-		ending->lock_count = 0;
-		add_lock(ending, ending->draft->path);
-	}
-}
-
 /* Admission has the last word. This keeps a reader from taking the locks. */
 static bool find_for_commit(struct call *call)
 {
@@ -297,13 +239,14 @@ static bool find_for_commit(struct call *call)
 	if (!draft)
 		return false;
 
-	const char *denied = find_denied(call, call->access, draft, RIGHT_WRITE);
+	const char *denied =
+		stored_find_denied(draft, call->access, &call->session->peer, RIGHT_WRITE);
 
 	if (denied)
 		return call_fail(call, STATUS_ACCESS_DENIED,
 				 "user %s may not change %s, and so cannot commit the draft %s",
 				 call->session->author.user, denied, draft->name);
-	find_locks(ending_of(call));
+	ending_of(call)->locks = stored_change_locks(draft, &ending_of(call)->lock_count);
 	return true;
 }
 
@@ -371,7 +314,7 @@ static bool plan_commit(struct call *call)
 	if (ending->next)
 		return !ending->is_refused || problems_to_error(&problems, NULL, &call->error);
 	return render_outcome_rest(call, &transaction->changes, &problems) &&
-	       entry_fallbacks(call, root);
+	       entry_fallbacks(call, root) && (ending->is_refused || call_end_plan(call));
 }
 
 static bool answer_commit(struct call *call)
@@ -439,8 +382,8 @@ static bool find_for_drop(struct call *call)
 
 	bool is_own = strcmp(draft->author.user, user) == 0;
 
-	return !find_denied(call, is_own ? access_for_drafts(call->access) : call->access, draft,
-			    RIGHT_WRITE) ||
+	return !stored_find_denied(draft, is_own ? access_for_drafts(call->access) : call->access,
+				   &call->session->peer, RIGHT_WRITE) ||
 	       call_fail(call, STATUS_ACCESS_DENIED,
 			 "user %s may not drop the draft %s: that is for its author, and for "
 			 "those who may commit it",

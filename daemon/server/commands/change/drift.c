@@ -9,6 +9,7 @@
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/journal/journal_read.h"
 
+#include "daemon/model/trial/trial.h"
 #include <inttypes.h>
 #include <time.h>
 
@@ -166,7 +167,7 @@ static bool is_only_renamed(const struct operations *operations, const struct ch
 	return made && now && value_equal(made, key_slot(now, made));
 }
 
-/* A secret that the folder only names may be anything. */
+/* A secret that the folder only names may be anything, and so may a value on trial. */
 static bool confirm_key(void *context, const char *path, const struct key *named)
 {
 	struct operations *operations = context;
@@ -177,14 +178,18 @@ static bool confirm_key(void *context, const char *path, const struct key *named
 
 	if (!old || !new)
 		return true;
-	if (!applied_has(before->applied, path, NULL))
+	if (!applied_has(before->applied, path, NULL) &&
+	    !trials_hold(before->stored, before->schema,
+			 &(struct change){ .kind = CHANGE_ADD, .path = path }))
 		applied_add(confirmed, path, NULL);
 	for (size_t i = 0; i < named->value_count; i++) {
 		const struct value *value = key_slot(new, named->values[i]);
 
 		if (value && !operation_only_spared(named->values[i]) &&
 		    value_equal(value, key_slot(old, value)) &&
-		    !applied_has(before->applied, path, value))
+		    !applied_has(before->applied, path, value) &&
+		    !trials_hold(before->stored, before->schema,
+				 &(struct change){ .path = path, .after = (struct value *)value }))
 			applied_add(confirmed, path, value);
 	}
 	return true;

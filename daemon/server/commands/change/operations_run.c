@@ -14,6 +14,7 @@
 #include "daemon/server/commands/change/drift.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/change/prune.h"
+#include "daemon/server/commands/change/trials.h"
 #include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/dispatch.h"
 #include "daemon/server/commands/steps.h"
@@ -201,8 +202,10 @@ bool operations_plan(struct operations *operations, struct span text, bool is_tr
 		return false;
 	settle(operations);
 	operations_prune(operations);
-	if (operations->is_folder)
+	if (operations->is_folder) {
 		transaction->route = ROUTE_FOLDER;
+		operations_spare_trials(operations);
+	}
 	if (!schema_equal(operations->state.schema, call->snapshot->schema)) {
 		transaction->schema = schema_ref(operations->state.schema);
 		transaction->route = ROUTE_SCHEMA;

@@ -7,6 +7,9 @@
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/journal/journal_read.h"
 
+#include "daemon/base/memory.h"
+#include "daemon/model/trial/trial.h"
+#include "daemon/model/trial/undo.h"
 #include <inttypes.h>
 
 struct undoing {
@@ -154,10 +157,8 @@ static bool may_undo(const struct call *call, const struct change *change, uint6
 }
 
 /* This comes before any other answer, which could name keys that the user may not read. */
-static bool check_rights(const struct undoing *undoing)
+static bool check_rights(struct call *call, const struct changes *changes)
 {
-	const struct changes *changes = changes_to_undo(undoing);
-	struct call *call = undoing->call;
 	bool may = call->session->peer.administrator;
 
 	for (size_t i = 0; !call->session->peer.administrator && i < changes->count; i++)
@@ -175,7 +176,8 @@ static bool plan_undo(struct call *call)
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
 	CLEANUP(changes_deinit) struct changes inverse = { 0 };
 
-	if (!scan_log(&undoing, undone_number(call) - 1, take_first) || !check_rights(&undoing))
+	if (!scan_log(&undoing, undone_number(call) - 1, take_first) ||
+	    !check_rights(call, changes_to_undo(&undoing)))
 		return false;
 	note_touched(&undoing, changes_to_undo(&undoing));
 	if (!scan_log(&undoing, undone_number(call), check_later))
@@ -226,7 +228,8 @@ static bool find_undo_scope(struct call *call)
 	CLEANUP(undoing_deinit) struct undoing undoing = { .call = call };
 	struct buffer *scope = &call->target.path;
 
-	if (!scan_log(&undoing, undone_number(call) - 1, take_first) || !check_rights(&undoing))
+	if (!scan_log(&undoing, undone_number(call) - 1, take_first) ||
+	    !check_rights(call, changes_to_undo(&undoing)))
 		return false;
 	if (undoing.transaction->route == ROUTE_SCHEMA)
 		return call_fail(call, STATUS_INVALID_DATA,
@@ -258,16 +261,78 @@ static bool start_undo(struct call *call)
 			     plan_record_outcome);
 }
 
+/* The trial that the request would end early, or NULL. */
+static const struct stored_item *trial_to_end(const struct call *call)
+{
+	return call_has(call, OPTION_MERGE) || call_has(call, OPTION_DRAFT) ||
+			       call_has(call, OPTION_FOR)
+		       ? NULL
+		       : trial_numbered(call->snapshot->stored, undone_number(call));
+}
+
+/* The locks are in `offload.scratch`, each with a NUL. */
+static bool are_locked(const struct call *call, const struct changes *changes)
+{
+	const struct buffer *locks = &call->offload.scratch;
+
+	for (size_t i = 0; i < changes->count; i++) {
+		const char *lock = locks->data;
+
+		while (lock < locks->data + locks->size &&
+		       !path_below(lock, changes->items[i].path))
+			lock += strlen(lock) + 1;
+		if (lock == locks->data + locks->size)
+			return false;
+	}
+	return true;
+}
+
+static bool plan_end_of_trial(struct call *call)
+{
+	CLEANUP(problems_deinit) struct problems warnings = { 0 };
+	const struct stored_item *item = trial_to_end(call);
+	struct policy policy = call_policy(call, ORIGIN_PAST);
+
+	if (!item || !are_locked(call, &item->change->changes))
+		return call_fail(call, STATUS_CONFLICT,
+				 "the trial of change %" PRIu64 " has ended or moved meanwhile",
+				 undone_number(call));
+	return check_rights(call, &item->change->changes) &&
+	       trial_plan_undo(call->commit.transaction, item, call->snapshot, &policy, &warnings,
+			       &call->error) &&
+	       plan_conclude(call, &warnings, NULL);
+}
+
+static bool find_trial_scope(struct call *call)
+{
+	const struct stored_change *trial = trial_to_end(call)->change;
+	size_t count;
+	CLEANUP(memory_release) const char **locks = stored_change_locks(trial, &count);
+
+	for (size_t i = 0; i < count; i++)
+		buffer_append(&call->offload.scratch, locks[i], strlen(locks[i]) + 1);
+	return check_rights(call, &trial->changes);
+}
+
+static bool start_end_of_trial(struct call *call)
+{
+	return plan_start_on(call, buffer_span(&call->offload.scratch), ROUTE_ROLLBACK,
+			     plan_end_of_trial, plan_send_outcome);
+}
+
 bool run_undo(struct call *call)
 {
 	uint64_t number;
 
 	if (!argument_number(call, call->arguments[0], "the change number", &number))
 		return false;
+	call->target.handle = NULL;
+	if (!argument_path(call, span_of("/"), &call->target))
+		return false;
+	if (trial_to_end(call))
+		return call_offload(call, WORKER_QUERIES, find_trial_scope, start_end_of_trial);
 	if (number <= call->services->status->oldest_number || number > call->snapshot->number)
 		return call_fail(call, STATUS_VERSION_NOT_FOUND, "the log has no change %" PRIu64,
 				 number);
-	call->target.handle = NULL;
-	return argument_path(call, span_of("/"), &call->target) &&
-	       call_offload(call, WORKER_QUERIES, find_undo_scope, start_undo);
+	return call_offload(call, WORKER_QUERIES, find_undo_scope, start_undo);
 }

@@ -170,7 +170,7 @@ static bool give_settings(struct call *call)
 	entry_string(call, "version", buffer_string(&text));
 	entry_number(call, "number", version->last);
 	entry_number(call, "first", version->first);
-	entry_number(call, "on_trial", draft != NULL);
+	entry_number(call, "on_trial", draft || consumer->is_on_trial);
 	entry_string(call, "rollout", draft ? draft->change->name : "");
 	text.size = 0;
 	if (consumer->is_unreadable)
@@ -286,6 +286,7 @@ static bool follow(struct call *call)
 	struct following *following = following_of(call);
 	bool is_woken = consumer_is_woken(consumer), is_new = following->is_new;
 	bool has_new_view = consumer->has_new_view;
+	bool was_on_trial = consumer->is_on_trial;
 
 	consumer->is_waiting = false;
 	following->draft = consumer->draft;
@@ -301,9 +302,11 @@ static bool follow(struct call *call)
 	following->is_new = consumer->has_new_view = false;
 	if (is_woken)
 		consumer_watch(consumer);
+	consumer->is_on_trial = consumer_is_on_trial(consumer);
 	if (consumer->is_bare) {
 		following->found.hash = uv_hrtime(); /* any that it has not had */
-		if (is_new || has_new_view || following->found.last)
+		if (is_new || has_new_view || following->found.last ||
+		    consumer->is_on_trial != was_on_trial)
 			offer(call, following->found);
 		return give_or_wait(call);
 	}

@@ -92,6 +92,7 @@ bool working_copy_set(struct call *call, const struct target *target, const stru
 		committed && key_slot(committed, value) == current ? 0 : value_weight(current);
 
 	operation_name_value(call, target->path.data, value->kind, value->id);
+	call_note_value(call, &handle->written, target->path.data, value);
 	if (!value_is_volatile(value))
 		written_shares_add(&handle->written,
 				   shares_containing(call->snapshot->shares, target->path.data));

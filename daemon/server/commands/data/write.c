@@ -64,7 +64,8 @@ bool run_set_null(struct call *call)
 
 /*
  * Makes the call's transaction. A PUT in a MULTI changes the working copy instead. A PUT of the
- * value that is there needs none, except in a share, where etcd may have a newer one.
+ * value that is there needs none, except in a share, where etcd may have a newer one, and if it
+ * is on trial.
  */
 static bool plan_put(struct call *call, struct assignment assignment, const struct lineage *lineage)
 {
@@ -75,10 +76,13 @@ static bool plan_put(struct call *call, struct assignment assignment, const stru
 
 	const struct value *current = key_slot(lineage->keys[lineage->count - 1], value);
 
+	if (value_equal(current, value) || call->working_copy)
+		call_note_value(call, &call->commit.written, call->target.path.data, value);
 	if (value_equal(current, value)) {
 		if (!value_is_volatile(value))
 			call_note_write(call, call->target.path.data);
-		if (call->commit.written.share && !call->working_copy)
+		if ((call->commit.written.share || call->commit.written.on_trial) &&
+		    !call->working_copy)
 			call_begin(call, ROUTE_API);
 		return true;
 	}
@@ -115,7 +119,8 @@ static bool put(struct call *call, struct assignment assignment)
 	bool planned = plan_put(call, assignment, &lineage);
 
 	if (call->commit.transaction && is_pipelined &&
-	    result_stage_concerns(call->services->results, call->commit.transaction)) {
+	    (call->commit.written.on_trial ||
+	     result_stage_concerns(call->services->results, call->commit.transaction))) {
 		call_start_over(call);
 		return put_alone(call);
 	}

@@ -127,6 +127,16 @@ static void note_shares_in(struct call *call, const struct key *source)
 	}
 }
 
+static bool note_values(void *context, const char *path, const struct key *key)
+{
+	struct call *call = context;
+
+	for (size_t i = 0; i < key->value_count; i++)
+		if (key->values[i]->kind == VALUE_PROPERTY)
+			call_note_value(call, &call->commit.written, path, key->values[i]);
+	return !call_has(call, OPTION_NODE_ONLY);
+}
+
 static void place_definitions(const struct call *call, const struct key *file, struct key **root)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
@@ -206,6 +216,8 @@ static bool plan_import(struct call *call)
 	}
 	if (!call_has(call, OPTION_NODE_ONLY))
 		note_shares_in(call, source);
+	if (trials_at(call->snapshot->stored, to))
+		tree_walk(source, to, note_values, call);
 	import_definitions(call, document.tree, &root);
 	keep_secrets(call, &root, &problems);
 	plan_keep_secrets(call, &root, &problems);

@@ -13,6 +13,7 @@
 #include "daemon/server/commands/change/operations.h"
 #include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
+#include <inttypes.h>
 
 enum {
 	OLD_NAME = 1,
@@ -194,6 +195,27 @@ static bool has_name(const struct key *scope, struct span name)
 	return definition && span_equal(span_of(value_name(definition)), name);
 }
 
+/* Its undo would know only the old name. */
+static bool is_off_trial(struct call *call, const struct property *property)
+{
+	const char *scope = call->target.path.data;
+
+	EACH_TRIAL (item, call->snapshot->stored) {
+		for (size_t i = 0; i < item->change->changes.count; i++) {
+			const struct change *change = &item->change->changes.items[i];
+			const struct value *value = change_value(change);
+
+			if (value && value->is_scoped && value->id == property->id &&
+			    path_below(scope, change->path))
+				return call_fail(call, STATUS_CONFLICT,
+						 "%s: %s is on trial (change %" PRIu64
+						 "), and can be renamed once that has ended",
+						 change->path, property->name, item->number);
+		}
+	}
+	return true;
+}
+
 bool run_rename_data(struct call *call)
 {
 	const char *path = call->target.path.data;
@@ -216,7 +238,8 @@ bool run_rename_data(struct call *call)
 				 name);
 	if (property_is_secret(&renaming.old) && !call_require(call, path, RIGHT_SECRETS))
 		return false;
-	if (!redefine(&renaming, name) || !rewrite_references(&renaming))
+	if (!is_off_trial(call, &renaming.old) || !redefine(&renaming, name) ||
+	    !rewrite_references(&renaming))
 		return false;
 
 	CLEANUP(key_release) struct key *rewritten = key_ref(root);

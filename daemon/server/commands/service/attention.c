@@ -13,6 +13,8 @@
 #include "daemon/store/status.h"
 #include "protocol/resp.h"
 
+#include "daemon/server/commands/change/trials.h"
+#include "daemon/server/commit/expiry.h"
 #include <inttypes.h>
 #include <limits.h>
 
@@ -266,6 +268,22 @@ static void say_consumers(struct attention *attention)
 	}
 }
 
+/* The obstacle may name any key. */
+static void say_overdue(void *context, const struct stored_item *item, const char *cause,
+			const char *obstacle)
+{
+	struct attention *attention = context;
+
+	if (!attention->is_whole && !trial_is_visible(attention->call, item->change))
+		return;
+	buffer_printf(&attention->sentence,
+		      "the trial of change %" PRIu64
+		      " at %s is overdue: %s, but it has yet to be undone%s%s",
+		      item->number, item->change->path, cause, attention->is_whole ? ": " : "",
+		      attention->is_whole ? obstacle : "");
+	end_sentence(attention);
+}
+
 static void say_shares(struct attention *attention)
 {
 	EACH_SHARE (share, attention->call->snapshot->shares) {
@@ -332,6 +350,7 @@ static size_t say_all(struct call *call, bool is_whole)
 	say_secrets(&attention);
 	say_guards(&attention);
 	say_consumers(&attention);
+	expiry_each_overdue(call->services->expiry, say_overdue, &attention);
 	say_shares(&attention);
 	if (is_whole)
 		say_declarations(&attention);

@@ -12,6 +12,7 @@
 #include "daemon/store/disk/files.h"
 #include "daemon/store/edits/error_files.h"
 
+#include "daemon/server/commands/change/trials.h"
 #include <inttypes.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -94,7 +95,7 @@ bool run_status(struct call *call)
 {
 	bool is_administrator = call->session->peer.administrator;
 
-	render_map(call, is_administrator ? 21 : 10);
+	render_map(call, is_administrator ? 22 : 11);
 	entry_string(call, "version", METABASE_VERSION);
 	entry_number(call, "pid", (uint64_t)getpid());
 	entry_number(call, "uptime_seconds", server_report(call->server).uptime_seconds);
@@ -110,6 +111,8 @@ bool run_status(struct call *call)
 	rollouts_render(call);
 	resp_string(call->out, "shares");
 	shares_render(call, true);
+	resp_string(call->out, "trials");
+	trials_render(call);
 	resp_string(call->out, "attention");
 	attention_render(call);
 	return true;

@@ -7,6 +7,7 @@
 #include "daemon/server/commands/share/share_task.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/share/outgoing.h"
+#include <inttypes.h>
 
 static bool answer_create(struct call *call)
 {
@@ -104,6 +105,20 @@ static bool make_first_snapshot(struct call *call)
 	return true;
 }
 
+/* Only this host could undo such a trial, and not at all if a part of it lies outside. */
+static bool has_no_own_trials(struct call *call, const struct share *share)
+{
+	EACH_TRIAL (item, call->snapshot->stored)
+		for (size_t i = 0; i < item->change->changes.count; i++)
+			if (!stored_is_in(item->change, share) &&
+			    path_below(share->path, item->change->changes.items[i].path))
+				return call_fail(call, STATUS_CONFLICT,
+						 "change %" PRIu64
+						 " is on trial in %s; confirm or undo it first",
+						 item->number, share->path);
+	return true;
+}
+
 static bool create_locked(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer spelt = { 0 };
@@ -120,7 +135,8 @@ static bool create_locked(struct call *call)
 	else if (!present || replaces)
 		return refuse_missing_key(call, task->share->path);
 	call->target.root = NULL;
-	return membership_has_place(call) && membership_keep_retired_keys(call) &&
+	return membership_has_place(call) && has_no_own_trials(call, task->share) &&
+	       membership_keep_retired_keys(call) &&
 	       call_offload(call, WORKER_BULK, make_first_snapshot, send_creation);
 }
 

@@ -1,0 +1,218 @@
+/* Finds the slots that a transaction takes off trial, or moves. */
+#include "daemon/model/trial/amendments.h"
+
+#include "daemon/base/memory.h"
+#include "daemon/model/change/move.h"
+#include "daemon/model/change/stored_plan.h"
+#include "daemon/model/schema/convert.h"
+#include "daemon/model/schema/lookup.h"
+#include "daemon/model/secret/secrecy.h"
+#include "daemon/model/trial/trial.h"
+
+static struct stored_change *amendment_of(struct amending *amending)
+{
+	if (!amending->amendment) {
+		struct stored_change *amendment = amending->amendment = stored_change_new();
+
+		amendment->id = amending->trial->id;
+		amendment->kind = STORED_AMENDMENT;
+		memcpy(amendment->share, amending->trial->share, sizeof(amendment->share));
+		amendment->definitions = schema_copy(amending->trial->definitions);
+	}
+	return amending->amendment;
+}
+
+static void withdraw(struct amending *amending, struct change change)
+{
+	change.implied = true;
+	changes_add(&amendment_of(amending)->changes, change);
+}
+
+bool amending_add(struct amending *amending, const struct stored_change *source,
+		  struct change change)
+{
+	struct stored_change *amendment = amendment_of(amending);
+
+	schema_add_used(amendment->definitions, source->definitions, change_value(&change));
+
+	CLEANUP(value_release)
+	struct value *before = stored_value_in(source, amendment->definitions, change.before);
+	CLEANUP(value_release)
+	struct value *after = stored_value_in(source, amendment->definitions, change.after);
+
+	if (!before != !change.before || !after != !change.after)
+		return false;
+	change.before = before;
+	change.after = after;
+	change.implied = false;
+	changes_add(&amendment->changes, change);
+	return true;
+}
+
+static void finish_into(struct amending *amending, struct stored_list **added)
+{
+	CLEANUP(stored_change_release) struct stored_change *amendment = amending->amendment;
+
+	amending->amendment = NULL;
+	if (!amendment || amendment->changes.count == 0)
+		return;
+	stored_change_find_path(amendment);
+	stored_list_put(added, (struct stored_item){ .change = amendment });
+}
+
+void amending_finish(struct amending *amending, struct transaction *transaction)
+{
+	finish_into(amending, &transaction->stored.added);
+}
+
+struct writing {
+	const struct snapshot *before;
+	const struct requester *requester;
+	struct key *slots;
+	struct moves moves;
+};
+
+/* Where that slot's key has gone with the nearest that existed, or NULL. The caller frees it. */
+static char *find_destination(const struct writing *writing, const char *path)
+{
+	CLEANUP(buffer_deinit) struct buffer source = { 0 };
+	struct buffer destination = { 0 };
+
+	if (writing->moves.count == 0)
+		return NULL;
+
+	struct lineage lineage;
+
+	lineage_find(&lineage, writing->before->tree, path);
+	lineage_path(&lineage, lineage.count - 1, &source);
+
+	const struct move_end *end = moves_end(&writing->moves, source.data);
+	const char *rest = path_below(source.data, path);
+
+	if (!end || !end->destination || tree_find(writing->moves.edited, source.data))
+		return NULL;
+	buffer_append_string(&destination, end->destination);
+	for (struct span name; path_next(&rest, &name);)
+		path_push(&destination, name);
+	buffer_string(&destination);
+	return destination.data;
+}
+
+/* The undo would put the old secret where the mover has chosen. */
+static bool may_move(const struct writing *writing, const struct change *change)
+{
+	const struct requester *requester = writing->requester;
+
+	return !requester ||
+	       (access_rights(requester->access, requester->credentials, change->path) &
+		RIGHT_SECRETS) ||
+	       !(value_is_secret(change->before) ||
+		 secrecy_covers(writing->before, change->path, change->before, ANY_AGE));
+}
+
+static void follow_move(const struct writing *writing, struct amending *amending,
+			struct change theirs, struct change mine)
+{
+	CLEANUP(memory_release) char *destination = find_destination(writing, mine.path);
+
+	if (!destination || mine.kind == CHANGE_RENAME || !may_move(writing, &mine))
+		return;
+
+	const struct value *was = change_slot_in(&mine, writing->before->tree);
+
+	theirs.path = mine.path = destination;
+	if (value_equal(was, change_slot_in(&mine, writing->moves.edited)))
+		amending_add(amending, amending->trial, theirs);
+}
+
+static void withdraw_written(const struct writing *writing, const struct stored_change *trial,
+			     struct stored_list **added)
+{
+	struct amending amending = { .trial = trial };
+
+	if (!slots_are_near(writing->slots, trial->path))
+		return;
+	for (size_t i = 0; i < trial->changes.count; i++) {
+		CLEANUP(trial_change_deinit)
+		struct trial_change mine = trial_change_at(trial, i, writing->before->schema);
+
+		if (!mine.is_known || !slots_have(writing->slots, &mine.change))
+			continue;
+		withdraw(&amending, trial->changes.items[i]);
+		follow_move(writing, &amending, trial->changes.items[i], mine.change);
+	}
+	finish_into(&amending, added);
+}
+
+/* A value that has only followed its definition was written by nobody. */
+static bool is_conversion(const struct transaction *transaction, const struct change *change,
+			  const struct conversion *conversion)
+{
+	const struct value *old = change->before, *new = change->after;
+
+	return (transaction->changes.redefines || transaction->schema) && old &&
+	       new &&new->kind == VALUE_PROPERTY &&
+	       (old->syntax != new->syntax || old->attributes != new->attributes) &&
+	       value_same_text(conversion, old, new);
+}
+
+void trials_follow(struct transaction *transaction, const struct snapshot *before,
+		   const struct key *rewritten, const struct policy *policy)
+{
+	const struct changes *changes = &transaction->changes;
+	struct conversion conversion = { transaction->schema ? transaction->schema : before->schema,
+					 policy->keyring, .may_unseal = true };
+	bool adds = false, deletes = false;
+
+	if (!trials_at(before->stored, "/") || transaction->stored.trial.step != TRIAL_NONE)
+		return;
+
+	struct writing writing = { before, policy->requester, key_ref(rewritten), .moves = { 0 } };
+
+	for (const struct change *change = changes->items; change < changes->items + changes->count;
+	     change++) {
+		adds |= change->kind == CHANGE_ADD;
+		if (!trials_at(before->stored, change->path) ||
+		    is_conversion(transaction, change, &conversion))
+			continue;
+		deletes |= change->kind == CHANGE_DELETE;
+		slots_add(&writing.slots, change);
+	}
+	if (!writing.slots)
+		return;
+	if (adds && deletes) {
+		moves_find(&writing.moves, before->tree, changes);
+		moves_follow_listed(&writing.moves, trials_at(before->stored, "/"));
+	}
+	EACH_TRIAL (item, before->stored)
+		withdraw_written(&writing, item->change, &transaction->stored.added);
+	moves_deinit(&writing.moves);
+	key_unref(writing.slots);
+}
+
+void trial_confirm(struct transaction *transaction, const struct stored_item *item,
+		   const struct snapshot *before)
+{
+	struct writing writing = { .before = before };
+
+	slots_add_trial(&writing.slots, item->change, before->schema);
+	EACH_TRIAL (other, before->stored)
+		if (trial_is_below(other->change, item->change))
+			withdraw_written(&writing, other->change, &transaction->stored.added);
+	key_unref(writing.slots);
+	trial_note_end(transaction, item, TRIAL_CONFIRMS);
+}
+
+void trials_give_way(struct stored_list **list, const struct share *share,
+		     const struct schema *schema)
+{
+	struct writing writing = { .before = &(struct snapshot){
+					   .schema = (struct schema *)schema } };
+	CLEANUP(stored_edits_deinit) struct stored_edits edits = { 0 };
+
+	slots_add(&writing.slots, &(struct change){ .kind = CHANGE_DELETE, .path = share->path });
+	EACH_TRIAL (item, *list)
+		withdraw_written(&writing, item->change, &edits.added);
+	key_unref(writing.slots);
+	stored_edits_apply(&edits, list, (struct stored_item){ 0 });
+}
