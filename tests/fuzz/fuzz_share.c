@@ -3,6 +3,7 @@
  * also sealed, as a host with a fault might, and read as the body of an entry and of a snapshot.
  */
 #include "daemon/model/schema/schema_text.h"
+#include "daemon/server/rollout/standing.h"
 #include "daemon/share/incoming.h"
 #include "daemon/store/journal/codec.h"
 
@@ -113,5 +114,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	read_as_bodies(input);
 	host_report_open(&keys, input, &body, &report);
 	host_report_decode(input, &report);
+	standing_find(input, 1, &(struct standing){ 0 });
 	return 0;
 }

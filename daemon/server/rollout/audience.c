@@ -11,6 +11,7 @@
 #include "daemon/base/memory.h"
 #include "daemon/model/change/stored_plan.h"
 #include "daemon/model/reference/results.h"
+#include "daemon/model/schema/scope.h"
 #include "daemon/server/state.h"
 
 #include <inttypes.h>
@@ -27,6 +28,7 @@ struct preview {
 	struct rollout *rollout;
 	struct limits limits;
 	struct snapshot before, after;
+	struct key *baseline; /* the tree before, with the definitions that affect nobody */
 	struct transaction *transaction;
 	bool has_only_secrets;
 	struct error conflict;
@@ -38,6 +40,7 @@ static void preview_free(void *garbage)
 
 	snapshot_deinit(&preview->before);
 	snapshot_deinit(&preview->after);
+	key_unref(preview->baseline);
 	transaction_unref(preview->transaction);
 	free(preview);
 }
@@ -60,6 +63,29 @@ static bool has_only_secrets(const struct changes *changes)
 	return changes->count > 0;
 }
 
+/* A new name means nothing to a key that gets no value for it. */
+static bool is_idle_definition(const struct preview *preview, const struct change *change)
+{
+	struct property property;
+
+	return change_is_definition(change) && !change->before &&
+	       key_is_scope(tree_find(preview->before.tree, change->path)) &&
+	       scope_property(tree_find(preview->after.tree, change->path), change->after->id,
+			      &property) &&
+	       !property.default_text && !property.is_required;
+}
+
+static void make_baseline(struct preview *preview)
+{
+	const struct changes *changes = &preview->transaction->changes;
+
+	preview->baseline = key_ref(preview->before.tree);
+	for (size_t i = 0; i < changes->count; i++)
+		if (is_idle_definition(preview, &changes->items[i]))
+			changes_apply(&(struct changes){ .items = &changes->items[i], .count = 1 },
+				      &preview->baseline, 0, 0);
+}
+
 static void make_preview(struct job *job)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
@@ -74,6 +100,7 @@ static void make_preview(struct job *job)
 		return;
 	}
 	results_of(transaction, before, keyring, &preview->limits, &transaction->results);
+	make_baseline(preview);
 	preview->has_only_secrets = has_only_secrets(&transaction->changes);
 }
 
@@ -116,8 +143,9 @@ static void renew_preview(struct rollout *rollout)
 static bool is_changed_at(const struct preview *preview, const char *path, bool below)
 {
 	const struct changes *results = &preview->transaction->results;
+	struct snapshot baseline = { .tree = preview->baseline, .schema = preview->after.schema };
 
-	return (below ? view_differs : key_view_differs)(&preview->before, &preview->after, path) ||
+	return (below ? view_differs : key_view_differs)(&baseline, &preview->after, path) ||
 	       results_are_unlisted(results) || results_reach(results, path, below);
 }
 
@@ -304,6 +332,14 @@ enum progress viewer_progress(const struct viewer *viewer)
 	    consumer_state(viewer->consumer) != CONSUMER_WELL)
 		return PROGRESS_CHECKING;
 	return viewer->is_baked ? PROGRESS_WELL : PROGRESS_BAKING;
+}
+
+bool audience_sees_draft(const struct rollout *rollout)
+{
+	EACH_VIEWER (viewer, rollout)
+		if (viewer->sees_draft)
+			return true;
+	return false;
 }
 
 bool audience_is_known(const struct rollout *rollout)

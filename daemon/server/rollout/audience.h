@@ -34,6 +34,8 @@ void audience_turn(struct rollout *rollout, struct consumers *consumers, const c
 /* They see the tree again. */
 void audience_dismiss(struct rollout *rollout);
 
+bool audience_sees_draft(const struct rollout *rollout); /* any of them */
+
 /* Both are false until it is known whom the draft affects. */
 bool audience_is_known(const struct rollout *rollout);
 bool audience_standing(const struct rollout *rollout, struct standing *standing);

@@ -87,9 +87,17 @@ static void list_consumers(struct driver *driver)
 	driver->has_survey = audience_is_known(driver->rollout);
 }
 
+/* A host that takes no part may restart or be cut off, as some always are in a large fleet. */
+static bool is_concerned(const struct driver *driver, const char *host,
+			 const struct setback *setback)
+{
+	return !driver->has_survey || setback->is_stop || *setback->subject.name ||
+	       members_find(&driver->members, host);
+}
+
 static void list_host(struct driver *driver, const char *host, const struct standing *standing)
 {
-	if (standing->progress == PROGRESS_FAILED)
+	if (standing->progress == PROGRESS_FAILED && is_concerned(driver, host, &standing->setback))
 		rollout_set_back(driver->rollout, host, &standing->setback);
 	else if (standing->consumers == 0)
 		return;

@@ -202,12 +202,13 @@ static void go_on(struct rollouts *table, struct rollout *rollout)
 	const struct share *share = stored_home(rollout->draft, table->state->now.shares);
 	const char *host = own_host(table, rollout);
 	bool is_shared = *rollout->share;
+	bool has_lapsed = rollout->record && state_now_ms(table->state) >= rollout->lapse_ms;
 
 	if (table->state->stopping)
 		rollout_fail(rollout, host, "the daemon is stopping");
 	else if (is_shared && !share)
 		rollout_fail(rollout, host, "the share has been left");
-	else if (rollout->record && state_now_ms(table->state) >= rollout->lapse_ms)
+	else if (has_lapsed && (rollout->driver || audience_sees_draft(rollout)))
 		rollout_fail(rollout, host, "nothing has been heard of it for %d seconds",
 			     ROLLOUT_LEASE_MS / 1000);
 	else if (*host && !rollout->driver &&
@@ -216,12 +217,14 @@ static void go_on(struct rollouts *table, struct rollout *rollout)
 	else if (*host || !is_shared)
 		audience_turn(rollout, table->services->consumers, host,
 			      !is_shared ||
-				      sharing_health(table->services->sharing, share).lag == 0);
+				      (!has_lapsed &&
+				       sharing_health(table->services->sharing, share).lag == 0));
 	if (rollout->driver && rollout_goes_on(rollout))
 		rollout->hooks->turn(rollout->driver);
 	else
 		rollout->has_news = false;
-	state_wake_at_ms(table->state, rollout->lapse_ms);
+	if (!has_lapsed)
+		state_wake_at_ms(table->state, rollout->lapse_ms);
 }
 
 static void log_end(struct rollouts *table, struct rollout *rollout)
@@ -244,7 +247,8 @@ static void wind_up(struct rollouts *table, struct rollout *rollout)
 {
 	struct state *state = table->state;
 
-	audience_dismiss(rollout);
+	if (!rollout->is_committing) /* which may yet succeed */
+		audience_dismiss(rollout);
 	if (rollout->driver)
 		rollout->hooks->halt(rollout->driver);
 	if (rollout->record && is_own(table, rollout) && !rollout->is_committing &&

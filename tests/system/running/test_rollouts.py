@@ -85,6 +85,29 @@ def test_a_consumer_is_reached_through_a_reference(daemon):
     assert program.take()["url"] == "http://shop:7"
 
 
+def test_a_consumer_that_would_get_nothing_new_is_not_the_first_wave(daemon, client):
+    client("CHANGE", f"MAKEKEY {SHOP}/test")
+    Program(daemon)
+    affected = Program(daemon, path=f"{SHOP}/test")
+    daemon.mbctl("set", f"{SHOP}/test", "retries", 3, "--define", "--draft", "d")
+    start(daemon)
+    assert affected.take()["retries"] == 3 and latest(daemon)["total"] == 1
+
+
+@pytest.mark.parametrize("is_committing", [False, True])
+def test_it_ends_with_the_daemon(daemon, client, is_committing):
+    program = Program(daemon)
+    store(daemon, "port", 1, path=PROD)
+    start(daemon)
+    program.take()
+    if is_committing:
+        client("OPENKEY", 0, PROD, "WRITE", 0)
+        program.say()
+        daemon.wait_for(lambda: latest(daemon)["state"] == "committing")
+    daemon.restart()
+    assert json.loads(Program(daemon).settings["config"])["port"] != 1 and drafts(daemon) == ["d"]
+
+
 def test_silence_is_not_health(daemon):
     """It was well, but is not heard once the bake is over. The daemon asks then."""
     first, second = Program(daemon), Program(daemon)

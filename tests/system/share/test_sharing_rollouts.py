@@ -10,7 +10,7 @@ import pytest
 from harness import PATIENCE, ROOT, wait_for
 from harness.consumers import (DEMO, Server, ask, free_port, health_check, serving_hosts, states,
                                wait_for_states)
-from harness.etcd import Proxy
+from harness.etcd import Link, Proxy
 from harness.rollouts import (FULL, UNDER_WAY, drafts, latest, long_form, member_states, roll_out,
                               steady_client, store, wait_for_end)
 from harness.sharing import settle
@@ -81,7 +81,7 @@ def nginx_fleet(hosts, folder):
             home.mkdir()
             if host is not fleet[0]:
                 host.join(name="web")
-            render = ("render", "/web", "--out", home / "nginx.conf", "--timeout", 5000, "--with",
+            render = ("render", "/web", "--out", home / "nginx.conf", "--with",
                       f"j2 -f json {EXAMPLE}/nginx.conf.j2 | sed -e 's|/RUN|{home}|' "
                       f"-e 's|127.0.0.1:1;|127.0.0.1:{host.port};|' "
                       f"-e 's|127.0.0.1:2;|unix:{home}/socket;|'")
@@ -250,6 +250,48 @@ def test_hosts_go_back_within_a_minute_of_a_loss(own_etcd, loss):
         hosts.etcd.start()
         first.agent.send_signal(signal.SIGCONT)
         assert wait_until_alike(fleet) == "Hello" and first.server.restarts == 2
+
+
+class LosingLink(Link):
+    """Once it is given a proxy, that loses the answer to the next entry."""
+    proxy = None
+
+    def send(self, target, data):
+        if self.proxy and b"/demo/log/0" in data:
+            self.proxy.mode, self.proxy = "drop_replies", None
+        super().send(target, data)
+
+
+@long_form
+@pytest.mark.parametrize("status", [0, 1])
+def test_a_commit_that_etcd_does_not_answer_is_not_called_a_failure(hosts, status):
+    first, driver = fleet = serving_hosts(hosts, 2)
+    with Proxy(hosts.etcd.urls[0], up=LosingLink()) as link:
+        driver.stop_agent()
+        driver.start_agent(etcd=[link.url])
+        wait_for(lambda: link.accepted and driver.share("demo")["state"] == "following")
+        store(driver.daemon, "greeting", "New")
+        command, go_on = run_until("commit", driver.daemon)
+        link.up.proxy = link
+        go_on()
+        driver.daemon.wait_for(lambda: latest(driver.daemon)["state"] == "ending", timeout=MINUTE)
+        if status:
+            assert "draft list" in finish(command, status)
+        link.mode = "pass"
+        link.cut()
+        assert wait_until_alike(fleet) == "New" and first.server.restarts == 1
+        assert command.wait(PATIENCE) == status and latest(driver.daemon)["state"] == "committed"
+
+
+@long_form
+def test_a_host_without_consumers_may_restart_meanwhile(hosts):
+    idle, _, driver = fleet = serving_hosts(hosts, 3)
+    idle.server.stop()
+    store(driver.daemon, "greeting", "New")
+    command = roll_out(driver.daemon, "--bake", "3s")
+    idle.daemon.wait_for(lambda: latest(idle.daemon).get("wave") == 1)
+    idle.daemon.crash_and_restart()
+    assert "Wave 1 of 2: b" in finish(command, 0) and wait_until_alike(fleet[1:]) == "New"
 
 
 @long_form
