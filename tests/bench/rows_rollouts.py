@@ -74,6 +74,8 @@ def rollout(lab: Lab) -> Rows:
             (first.folder / "broken").touch()
             began = first.expect(b"failed\n")
             backs.append(first.expect(b"started\n") - began)
+        level(daemons)
+        wait_for(first.is_well, "the host to be well again")
         restarts.append(first.restart_time())
     yield Row("from a failed check until that host runs on its last good settings", seconds,
               [median(backs)], "from a `PUT` until it is restarted", [median(restarts)], at_most=3)

@@ -42,7 +42,7 @@ static bool is_in(const mb_reply *map, const char *state)
 	return strcmp(field_text(map, "state"), state) == 0;
 }
 
-static bool is_under_way(const mb_reply *rollout)
+bool rollout_is_under_way(const mb_reply *rollout)
 {
 	return is_in(rollout, "preparing") || is_in(rollout, "rolling") ||
 	       is_in(rollout, "committing") || is_in(rollout, "ending");
@@ -172,7 +172,7 @@ static mb_reply *await_end(const char *id, struct watch *watch)
 			print_news(watch, rollout);
 		output_flush();
 		scratch_release(mark);
-		if (!is_under_way(rollout))
+		if (!rollout_is_under_way(rollout))
 			return found;
 		mb_free(found);
 		poll(NULL, 0, (int)pause_ms);
@@ -257,7 +257,8 @@ static const char *find_under_way(const struct invocation *invocation)
 	const char *draft_id = option_text(invocation, OPTION_DRAFT_ID);
 
 	REPLY_EACH (rollout, rollouts) {
-		if (!is_under_way(rollout) || strcmp(field_text(rollout, "draft"), name) != 0 ||
+		if (!rollout_is_under_way(rollout) ||
+		    strcmp(field_text(rollout, "draft"), name) != 0 ||
 		    (draft_id && strcmp(field_text(rollout, "draft_id"), draft_id) != 0))
 			continue;
 		if (found)

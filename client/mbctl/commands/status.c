@@ -152,6 +152,17 @@ static void print_clients(const mb_reply *status)
 			     field_text(consumer, "state"));
 }
 
+/* Those under way, and the latest. */
+static void print_rollouts(const mb_reply *rollouts)
+{
+	size_t left = mb_reply_size(rollouts);
+
+	REPLY_EACH (rollout, rollouts)
+		if (--left == 0 || rollout_is_under_way(rollout))
+			print_fact("Rollout", rollout_is_lost(rollout) ? YELLOW : PLAIN,
+				   rollout_text(rollout));
+}
+
 static void print_shares(const mb_reply *shares)
 {
 	REPLY_EACH (share, shares)
@@ -205,9 +216,7 @@ static void print_status(const mb_reply *status)
 	if (is_whole)
 		print_files(status);
 	print_clients(status);
-	REPLY_EACH (rollout, mb_reply_find(status, "rollouts"))
-		print_fact("Rollout", rollout_is_lost(rollout) ? YELLOW : PLAIN,
-			   rollout_text(rollout));
+	print_rollouts(mb_reply_find(status, "rollouts"));
 	print_shares(mb_reply_find(status, "shares"));
 	print_trials(mb_reply_find(status, "trials"));
 	print_counters(mb_reply_find(status, "counters"));

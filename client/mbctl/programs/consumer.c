@@ -242,6 +242,13 @@ void consumer_end_reading(struct consumer *consumer)
 	consumer->has_news = false;
 }
 
+const char *consumer_occasion(const struct consumer *consumer, const struct view *view)
+{
+	return consumer->latest && *consumer->latest->rollout
+		       ? scratch_printf("the draft %s", consumer->latest->rollout)
+		       : scratch_printf("change %" PRIu64, view->number);
+}
+
 const struct secret *consumer_secrets(const struct consumer *consumer)
 {
 	struct secret *secrets = NULL;

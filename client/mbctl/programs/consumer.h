@@ -80,6 +80,9 @@ static inline struct settings *consumer_settings(struct consumer *consumer)
 	return &consumer->kept[consumer->count - 1];
 }
 
+/* For a message: the change, or the draft, that the view was read for. In scratch memory. */
+const char *consumer_occasion(const struct consumer *consumer, const struct view *view);
+
 /* Of all the settings that it has, in scratch memory. */
 const struct secret *consumer_secrets(const struct consumer *consumer);
 

@@ -204,7 +204,8 @@ static void apply(struct loop *loop, const struct view *view, bool is_ready)
 	if (!is_reloaded)
 		renderer_explain_reload();
 	if (changed && !loop->consumer.rejection.message)
-		notice("%s is up to date with change %" PRIu64, loop->recipe->name, view->number);
+		notice("%s is up to date with %s", loop->recipe->name,
+		       consumer_occasion(&loop->consumer, view));
 }
 
 static void update(struct loop *loop)

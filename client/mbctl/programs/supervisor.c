@@ -149,7 +149,7 @@ static bool take_step(struct supervisor *supervisor)
 	consumer_ask(consumer);
 	if (!refresh(supervisor, &view))
 		return check_health(supervisor);
-	notice("restarting %s for change %" PRIu64, consumer->name, view.number);
+	notice("restarting %s for %s", consumer->name, consumer_occasion(consumer, &view));
 	return restart(supervisor);
 }
 
