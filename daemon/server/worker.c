@@ -1,8 +1,15 @@
-/* The queue of a worker thread, and the way back to the loop. */
+/*
+ * The queue of a worker thread, and the way back to the loop.
+ *
+ * That is no uv_async. Before libuv 1.45, a loop that wakes on the sender's core spins there until
+ * the sender has returned from uv_async_send, which it thereby keeps from running.
+ */
 #include "daemon/server/worker.h"
 
 #include <sched.h>
 #include <stdlib.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
 
 /* With the mutex held, which it lets go of meanwhile. False if there is no job. */
 static bool run_next(struct worker *worker)
@@ -20,7 +27,7 @@ static bool run_next(struct worker *worker)
 	list_append(&worker->finished, link);
 	/* Unlocked, so that the loop does not wake only to wait for the mutex. */
 	pthread_mutex_unlock(&worker->mutex);
-	uv_async_send(&worker->report);
+	eventfd_write(worker->report, 1);
 	pthread_mutex_lock(&worker->mutex);
 	return true;
 }
@@ -44,9 +51,8 @@ static void *work(void *context)
 	return NULL;
 }
 
-static void collect(uv_async_t *report)
+static void collect(struct worker *worker)
 {
-	struct worker *worker = CONTAINER_OF(report, struct worker, report);
 	struct link finished;
 
 	list_init(&finished);
@@ -60,15 +66,26 @@ static void collect(uv_async_t *report)
 	}
 }
 
+static void on_report(uv_poll_t *poll, int status, int events)
+{
+	struct worker *worker = CONTAINER_OF(poll, struct worker, report_poll);
+
+	(void)status, (void)events;
+	eventfd_read(worker->report, &(eventfd_t){ 0 });
+	collect(worker);
+}
+
 void worker_start(struct worker *worker, uv_loop_t *loop, const char *name, bool is_background)
 {
 	*worker = (struct worker){ .mutex = PTHREAD_MUTEX_INITIALIZER,
 				   .wake = PTHREAD_COND_INITIALIZER,
+				   .report = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC),
 				   .name = name,
 				   .is_background = is_background };
 	list_init(&worker->queued);
 	list_init(&worker->finished);
-	if (uv_async_init(loop, &worker->report, collect) != 0 ||
+	if (worker->report < 0 || uv_poll_init(loop, &worker->report_poll, worker->report) != 0 ||
+	    uv_poll_start(&worker->report_poll, UV_READABLE, on_report) != 0 ||
 	    pthread_create(&worker->thread, NULL, work, worker) != 0)
 		abort();
 }
@@ -88,7 +105,9 @@ void worker_stop(struct worker *worker)
 	pthread_mutex_unlock(&worker->mutex);
 	pthread_cond_signal(&worker->wake);
 	pthread_join(worker->thread, NULL);
-	collect(&worker->report);
+	uv_close((uv_handle_t *)&worker->report_poll, NULL);
+	close(worker->report);
+	collect(worker);
 }
 
 void worker_ask_loop(struct worker *worker, struct job *request)
@@ -99,7 +118,7 @@ void worker_ask_loop(struct worker *worker, struct job *request)
 
 	worker->has_suspended_job = false;
 	list_append(&worker->finished, &request->link);
-	uv_async_send(&worker->report);
+	eventfd_write(worker->report, 1);
 	while (!worker->answered)
 		if (!(worker->has_suspended_job && run_next(worker)))
 			pthread_cond_wait(&worker->wake, &worker->mutex);

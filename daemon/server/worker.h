@@ -26,7 +26,8 @@ struct worker {
 	pthread_cond_t wake;
 	struct link queued, finished;
 	bool stopping, answered, has_suspended_job;
-	uv_async_t report;
+	int report; /* an eventfd: a job has finished */
+	uv_poll_t report_poll;
 	const char *name;
 
 	bool is_background;
