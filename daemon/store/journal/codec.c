@@ -48,9 +48,13 @@ enum share_bits {
 void encode_number(struct buffer *out, uint64_t number)
 {
 	buffer_reserve(out, 10);
+
+	char *next = out->data + out->size;
+
 	for (; number >= 0x80; number >>= 7)
-		out->data[out->size++] = (char)(number | 0x80);
-	out->data[out->size++] = (char)number;
+		*next++ = (char)(number | 0x80);
+	*next++ = (char)number;
+	out->size = (size_t)(next - out->data);
 }
 
 static void fail(struct decoder *decoder)
