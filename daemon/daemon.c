@@ -21,6 +21,7 @@
 #include "daemon/store/start/open.h"
 
 #include <inttypes.h>
+#include <malloc.h>
 #include <signal.h>
 #include <unistd.h>
 
@@ -225,6 +226,7 @@ static bool load(struct daemon *daemon, struct error *error)
 
 	service_busy_end();
 	shares_unref(declared);
+	malloc_trim(0);
 	return loaded;
 }
 

@@ -1,8 +1,8 @@
 /* metabased: reads its options and settings, and runs the daemon. */
 #include "daemon/base/log.h"
+#include "daemon/base/memory.h"
 #include "daemon/daemon.h"
 
-#include <malloc.h>
 #include <signal.h>
 #include <sodium.h>
 #include <stdio.h>
@@ -13,9 +13,7 @@ static void prepare_process(void)
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGXFSZ, SIG_IGN);
 	signal(SIGIO, SIG_IGN); /* sent when a probe's file lease is broken */
-	/* A fixed threshold keeps whole files out of the heap, so that freeing one gives it back.
-	 */
-	mallopt(M_MMAP_THRESHOLD, 256 * 1024);
+	heap_init();
 }
 
 int main(int count, char **arguments)

@@ -63,9 +63,18 @@ void *buffer_reallocate(void *memory, size_t size)
 
 enum {
 	TREE_BYTES_PER_FILE_BYTE = 3, /* generous, since what is not touched costs nothing */
-	DEFAULT_MMAP_MAX = 65536,     /* both from mallopt(3) */
-	DEFAULT_TRIM_THRESHOLD = 128 * 1024,
+	DEFAULT_MMAP_MAX = 65536,     /* from mallopt(3) */
+	/* Being fixed, it keeps whole files out of the heap, so that freeing one gives it back. */
+	MMAP_THRESHOLD = 256 * 1024,
+	/* With less, each large reply would be given back to the kernel and faulted in anew. */
+	TRIM_THRESHOLD = 2 * MMAP_THRESHOLD,
 };
+
+void heap_init(void)
+{
+	mallopt(M_MMAP_THRESHOLD, MMAP_THRESHOLD);
+	mallopt(M_TRIM_THRESHOLD, TRIM_THRESHOLD);
+}
 
 /* Covers every page of the block, since a mapping that is split cannot be resized in place. */
 static struct huge_pages advise_huge(void *block)
@@ -110,6 +119,6 @@ void heap_growth_end(struct huge_pages *pages)
 		return;
 	/* Or the kernel would fill in again the holes that malloc_trim makes later. */
 	madvise(pages->start, pages->size, MADV_NOHUGEPAGE);
-	mallopt(M_TRIM_THRESHOLD, DEFAULT_TRIM_THRESHOLD);
+	mallopt(M_TRIM_THRESHOLD, TRIM_THRESHOLD);
 	malloc_trim(0);
 }

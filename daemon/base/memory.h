@@ -6,6 +6,8 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
+void heap_init(void);
+
 void *memory_new(size_t size) __attribute__((malloc, returns_nonnull));
 void *memory_zeroed(size_t size) __attribute__((malloc, returns_nonnull));
 void *memory_resize(void *memory, size_t size) __attribute__((returns_nonnull));
