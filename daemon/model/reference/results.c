@@ -85,10 +85,36 @@ static void resolve_side(struct resolver *resolver, const struct lineage *lineag
 		secret_seal(resolver->keyring, value_header(opened), value_data(opened));
 }
 
+static void list_secrets(const struct result_side *side, struct buffer *keys)
+{
+	CLEANUP(buffer_deinit) struct buffer path = { 0 };
+	struct span rest = buffer_span(&side->resolution.sources);
+
+	for (enum source_kind kind; sources_next(&rest, &kind, &path);)
+		if (kind == SOURCE_SECRET)
+			buffer_append(keys, path.data, path.size + 1);
+}
+
+/*
+ * A result counts as changed if its secrets come from other keys. Otherwise, someone who may
+ * override a secret but not see it could tell from a plan whether they have guessed it.
+ */
+static bool has_other_secrets(const struct result *result)
+{
+	CLEANUP(buffer_deinit) struct buffer old = { 0 }, new = { 0 };
+
+	if (!value_is_secret(result->after.resolution.value))
+		return false;
+	list_secrets(&result->before, &old);
+	list_secrets(&result->after, &new);
+	return !span_equal(buffer_span(&old), buffer_span(&new));
+}
+
 static bool is_changed(const struct result *result)
 {
 	return (result->before.reference || result->after.reference) &&
-	       !value_equal(result->before.resolution.value, result->after.resolution.value);
+	       (!value_equal(result->before.resolution.value, result->after.resolution.value) ||
+		has_other_secrets(result));
 }
 
 static bool is_same_side(const struct result_side *a, const struct result_side *b)

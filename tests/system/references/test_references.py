@@ -445,6 +445,20 @@ def test_a_result_takes_the_right_to_each_of_its_secrets(make_daemon):
             "code"] == "ACCESS_DENIED"
 
 
+@needs_root
+def test_whether_a_result_changes_confirms_no_guess_of_a_secret(make_daemon):
+    daemon, user = as_user(make_daemon, ("/apps", ["read", "write"]), (PROD, ["secrets"]))
+    told = []
+    for guess in ("p@ss/wörd", "wrong"):
+        key = f"{PROD}/{len(told)}"
+        daemon.client.add(key)
+        before, guessing = number(user), put(key, "db.password", guess)
+        plan = change(user, [guessing], "DRYRUN")
+        commit(user, guessing)
+        told.append((plan["total_results"], [len(each) for each in feed(user, before, key)]))
+    assert told == [(1, [2])] * 2
+
+
 def test_references_in_a_share_stay_in_it_and_follow_on_every_host(hosts):
     a, b = hosts.sharing()
     commit(a.client, refer(PROD, "path", "/srv/${port}/${/apps/shop:location}"))
