@@ -353,6 +353,12 @@ def test_a_rename_moves_values_and_references(daemon, client):
     assert "unknown" in refusal(client, ("RENAMEDATA", SHOP, "url", "other"))
 
 
+def test_a_rename_to_what_no_reference_can_name_is_refused(client):
+    for name in ("a:-b", "db.user|url", "db.user}", "/apps/db:port"):
+        assert "could not name" in refusal(client, ("RENAMEDATA", SHOP, "db.host", name))
+    commit(client, ("RENAMEDATA", SHOP, "label", "a:-b"))
+
+
 @pytest.mark.parametrize("start, words", [("x" * 9000, "limits.value_bytes"), ("", "look-ups")],
                          ids=["long", "empty"])
 def test_a_chain_that_doubles_is_refused_under_a_memory_cap(daemon, client, start, words):

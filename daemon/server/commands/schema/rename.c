@@ -96,6 +96,17 @@ static bool is_locked(const struct call *change, const char *path)
 	return !change->handle; /* then it commits nothing */
 }
 
+/* In a placeholder, a:-b would be the name a with a fallback. */
+static bool can_be_source(const char *name)
+{
+	CLEANUP(buffer_deinit) struct buffer text = { 0 };
+	struct placeholder placeholder;
+
+	buffer_printf(&text, "${%s}", name);
+	return template_is_lone(buffer_span(&text), &placeholder) &&
+	       text_is(placeholder.name, name);
+}
+
 static bool rewrite_reference(void *context, const char *top, const struct value *use)
 {
 	CLEANUP(buffer_deinit) struct buffer data = { .secret = true };
@@ -116,6 +127,10 @@ static bool rewrite_reference(void *context, const char *top, const struct value
 		return call_fail(call, STATUS_ACCESS_DENIED,
 				 "a reference that user %s may not change has this name",
 				 call->session->author.user);
+	if (!can_be_source(renaming->new.name))
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "a reference uses %s, and could not name %s", renaming->old.name,
+				 renaming->new.name);
 	if (!is_locked(call->operations->call, top))
 		return call_fail(call, STATUS_CONFLICT,
 				 "a reference to this name has been set meanwhile; try again");
