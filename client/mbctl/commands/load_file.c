@@ -8,7 +8,8 @@
 static int run_load(const struct invocation *invocation)
 {
 	struct load load = { invocation, argument_key(invocation, 0),
-			     .prunes = option_given(invocation, OPTION_PRUNE_UNLISTED) };
+			     .prunes = option_given(invocation, OPTION_PRUNE_UNLISTED),
+			     .may_have_results = true };
 
 	if (key_is_root(load.path))
 		fail(EXIT_INVALID, "the root cannot be a scope; choose a key such as /apps/NAME");

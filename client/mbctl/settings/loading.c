@@ -15,6 +15,7 @@
 #include "client/mbctl/scratch.h"
 #include "client/mbctl/settings/reference_types.h"
 #include "client/mbctl/settings/references.h"
+#include "client/mbctl/settings/results.h"
 #include "client/mbctl/settings/value_words.h"
 #include "client/mbctl/settings/variables.h"
 #include "client/mbctl/settings/widening.h"
@@ -332,56 +333,6 @@ static bool explain_guessed_value(const mb_problem *problem, const struct invoca
 	return false;
 }
 
-static bool is_result(const struct load *load, const struct assignment *assignment)
-{
-	OWNED mb_record *record = NULL;
-	const struct node *value = assignment->value;
-
-	if (mb_get_record(session(), MB_ROOT, load->path, assignment->definition.name,
-			  MB_INHERIT | MB_PARTIAL_PATH | MB_REVEAL, &record) != MB_OK ||
-	    record_is_secret(record))
-		return false;
-
-	const struct node *result = record_node(record);
-
-	if (record->marks & MB_MARK_JSON)
-		result = json_parse_value(result->text);
-	return result && strcmp(node_flat_text(result), node_flat_text(value)) == 0;
-}
-
-/*
- * `config` prints results. Loading those again must neither end the references, nor put the secrets
- * that are in them into plain values. In a format with types, the file is taken at its word.
- */
-static void keep_references(struct load *load)
-{
-	OWNED mb_records *records = NULL;
-	json_auto_t *references = json_object();
-	struct assignment *kept = load->assignments.items;
-
-	if (has_types(load) || !load->definitions.scope)
-		return;
-	check(mb_get_all_data(session(), MB_ROOT, load->path, MB_INHERIT | MB_PARTIAL_PATH, 0,
-			      MB_NONE, &records));
-	for (size_t i = 0; i < records->count; i++)
-		if (records->items[i].reference)
-			json_object_set_new(references, records->items[i].name, json_true());
-	ASSIGNMENT_EACH (each, load) {
-		const char *name = each->definition.name;
-
-		if (each->value->is_reference || !json_object_get(references, name) ||
-		    !is_result(load, each)) {
-			*kept++ = *each;
-			continue;
-		}
-		notice("%s: this is the result of %s, which stays a reference; 'mbctl set' "
-		       "replaces that",
-		       place_text(source_place(&load->source, each->value)), name);
-		plan_add(&load->plan, "KEEPDATA", load->path, name);
-	}
-	load->assignments.count = (size_t)(kept - load->assignments.items);
-}
-
 static void plan_values(struct load *load)
 {
 	struct origin of_key = { .needs = load->plan.origin.needs };
@@ -425,7 +376,10 @@ void load_plan(struct load *load)
 		(struct place){ .file = load->names_file ? load->source.name : NULL };
 	load->plan.origin.needs = plan_add(&load->plan, "MAKEKEY", load->path);
 	plan_definitions(load);
-	keep_references(load);
+	if (load->may_have_results && load->definitions.scope)
+		keep_references(&(struct reload){ load->path, &load->source, &load->assignments,
+						  &load->plan,
+						  option_given(load->invocation, OPTION_FORCE) });
 	plan_values(load);
 	merging_deinit(&load->merging);
 }

@@ -13,6 +13,7 @@ struct load {
 	bool is_secret;			/* every value of the file is */
 	bool keeps_types;		/* guessed ones too */
 	bool keeps_names;		/* new ones are errors at the scope's key too */
+	bool may_have_results;		/* as the output of config has, in place of references */
 	const char *names_file;		/* NULL, or where new names belong, for a hint */
 	mb_client *neighbour; /* NULL, or a daemon that knows the scopes which the session lacks */
 

@@ -114,6 +114,22 @@ bool reference_is_lone(const char *text, struct placeholder *placeholder)
 	return true;
 }
 
+bool reference_next(const char **rest, struct placeholder *placeholder)
+{
+	const char *start = strchr(*rest, '$');
+
+	while (start && start[1] != '{')
+		start = strchr(start + 1 + (start[1] == '$'), '$');
+
+	const char *end = start ? strchr(start, '}') : NULL;
+
+	if (!end)
+		return false;
+	*rest = end + 1;
+	return reference_is_lone(scratch_copy((struct span){ start, (size_t)(*rest - start) }),
+				 placeholder);
+}
+
 const char *reference_literal(const char *text)
 {
 	struct buffer literal = { 0 };

@@ -36,5 +36,8 @@ struct placeholder {
 /* Whether the text is one ${...} and nothing else. */
 bool reference_is_lone(const char *text, struct placeholder *placeholder);
 
+/* Takes the text up to the end of its next placeholder. False if it has none. */
+bool reference_next(const char **rest, struct placeholder *placeholder);
+
 /* The text around its placeholders. */
 const char *reference_literal(const char *text);

@@ -196,6 +196,33 @@ def test_load_shows_no_plain_password_through_a_result(daemon, option):
     assert "header" in said and "hunter" not in said
 
 
+@pytest.mark.parametrize("form", ["yaml", "json", "toml", "env"])
+def test_loading_what_config_printed_keeps_references_and_secrets(daemon, form):
+    def load(key, text, *options, **more):
+        return daemon.mbctl("load", key, "-", "--format", form, *options, input=text, **more)
+
+    daemon.mbctl("load", SHOP, "-", input="debug: true")
+    daemon.mbctl("load", PROD, "-", input="""
+        db: {user: shop, port: !ref '${/apps/db:port}'}
+        debug: !ref ${nothing:-yes}
+        hosts: [a, !ref '${db.host}']
+        extra: [{job: one, n: 1.10, auth: !ref '${url}'}]""")
+    dump = out(daemon, "dump", "/apps")
+    for options in (), ("--reveal",):
+        printed = out(daemon, "config", PROD, "--format", form, *options)
+        assert load(PROD, printed, "--prune").stdout == "Nothing changed.\n"
+    for key, text, name in ((PROD, printed.replace("one", "two"), "extra"),
+                            (PROD, printed.replace("postgres:", "pg:"), "url"),
+                            (TEST, printed, "url")):
+        said = load(key, text, status=6).stderr
+        assert f"{name} is a reference, and this would put its secret" in said
+        assert "p%40ss" not in said
+    assert out(daemon, "dump", "/apps") == dump
+    load(PROD, printed.replace("5432", "1").replace("one", "two"), "--force")
+    config = config_of(daemon, PROD)
+    assert (config["db"]["port"], config["extra"][0]["job"]) == (1, "two")
+
+
 def test_an_incomplete_key(daemon, folder):
     daemon.mbctl("schema", "add-property", "host", "string", "--scope", DB, "--required",
                  "--overwrite")
@@ -250,6 +277,8 @@ def test_edit_keeps_references(daemon):
     edit("sed -i s,prod:host,test:host,")
     config = config_of(daemon, PROD)
     assert (config["label"], config["db"]["password"]) == ("db9", "p@ss/wörd")
+    edit("sed -i 's/^label:.*/label: db9/'")
+    assert "label: db9" in out(daemon, "dump", PROD)
 
 
 def test_a_rename_in_a_folder_is_no_drift(make_daemon, folder):
