@@ -22,6 +22,8 @@ static void problem_deinit(struct problem *problem)
 	free(problem->path);
 	free(problem->property);
 	free(problem->message);
+	free(problem->source_path);
+	free(problem->source);
 }
 
 bool problems_full(const struct problems *problems)
@@ -74,6 +76,8 @@ void problems_append(struct problems *problems, const struct problems *more)
 			copy->status = each->status;
 			copy->rule = each->rule;
 			copy->operation = each->operation;
+			copy->source_path = copy_or_null(each->source_path);
+			copy->source = copy_or_null(each->source);
 		}
 	}
 	problems->errors = errors;

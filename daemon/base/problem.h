@@ -30,10 +30,11 @@ struct problem {
 	enum severity severity;
 	enum status status;
 	enum rule rule;
-	size_t operation;      /* of a request, from 1; 0 for none */
-	unsigned line, column; /* from 1; 0 when not known */
-	char *path, *property; /* NULL when it concerns none */
-	char *message;	       /* the cause alone; never quotes a SECURE value */
+	size_t operation;	    /* of a request, from 1; 0 for none */
+	unsigned line, column;	    /* from 1; 0 when not known */
+	char *path, *property;	    /* NULL when it concerns none */
+	char *message;		    /* the cause alone; never quotes a SECURE value */
+	char *source_path, *source; /* of a reference that lacks it, else NULL */
 };
 
 enum {

@@ -181,13 +181,13 @@ static bool is_key(const char *name, const struct invocation *invocation)
 static int check_key(const char *path)
 {
 	struct open_key key = snapshot_open(key_normalize(path), 0);
-	struct lacks lacks = lacks_fetch(&key, true);
+	struct lacks lacks = lacks_fetch(&key, key.path, true);
 	size_t printed = 0;
 	bool has_mistake = false;
 
 	for (size_t i = 0; i < lacks.count; i++) {
-		print_problem(&lacks.items[i], NULL, &printed);
-		has_mistake |= is_mistake(&lacks.items[i]);
+		print_problem(&lacks.items[i].problem, NULL, &printed);
+		has_mistake |= is_mistake(&lacks.items[i].problem);
 	}
 	end_problems(key.path, lacks.count, printed);
 	return has_mistake ? EXIT_INVALID : EXIT_DONE;

@@ -30,13 +30,14 @@ static const struct folder_key *find_key(const struct folder *folder, const char
 }
 
 /* The line of the reference that is in force, or else the file that should have a value. */
-static struct place place_of(const struct checking *checking, const mb_problem *problem)
+static struct place place_of(const struct checking *checking, const struct lack *lack)
 {
+	const mb_problem *problem = &lack->problem;
+	bool is_required = problem->code == MB_DATA_NOT_FOUND && !*lack->source;
 	const struct folder_key *key = find_key(&checking->folder, problem->path);
 
 	/* Parents come first. */
-	for (size_t i = checking->references.count;
-	     i-- > 0 && !strstr(problem->message, "is required");) {
+	for (size_t i = checking->references.count; i-- > 0 && !is_required;) {
 		const struct written_reference *each = &checking->references.items[i];
 
 		if (strcmp(each->name, problem->property) == 0 &&
@@ -49,65 +50,50 @@ static struct place place_of(const struct checking *checking, const mb_problem *
 							       : key->folder };
 }
 
-struct missing {
-	const char *path, *name;
-};
-
-/* From the daemon's "its source /path:name has no value" and the like. */
-static struct missing missing_in(const mb_problem *problem)
+/* Such as apps/shop/prod alone. Only the daemon knows whether it is a part of a scope. */
+static bool may_lie_in_scope(const struct folder_key *top)
 {
-	static const char lead[] = "its source ";
-	static const char *const endings[] = { " has no value", " is not defined", " is on a key" };
-	struct missing missing = { problem->path, problem->property };
-	const char *start = strstr(problem->message, lead);
-
-	for (size_t i = 0; start && i < COUNT_OF(endings); i++) {
-		char *source = scratch_copy(span_of(start + strlen(lead)));
-		char *end = strstr(source, endings[i]);
-
-		if (!end)
-			continue;
-		*end = '\0';
-		if (*source == '/' && strchr(source, ':'))
-			missing.path = strsep(&source, ":");
-		missing.name = source;
-	}
-	return missing;
+	return !top->files[SCHEMA_FILE] && !key_is_root(key_ancestor(top->path, 2));
 }
 
 /* Why the value may well be there once the folder is applied, or NULL. */
-static const char *excuse_for(const struct checking *checking, const mb_problem *problem)
+static const char *excuse_for(const struct checking *checking, const struct lack *lack)
 {
-	struct missing missing = missing_in(problem);
-	bool is_covered = find_key(&checking->folder, missing.path), has_secrets_file = false;
+	const char *path = *lack->source ? lack->source_path : lack->problem.path;
+	const char *name = *lack->source ? lack->source : lack->problem.property;
+	const struct folder_key *top = NULL;
+	bool is_covered = find_key(&checking->folder, path), has_secrets_file = false;
 
 	KEY_EACH (key, &checking->folder) {
-		if (!key_below(key->path, missing.path))
+		if (!key_below(key->path, path))
 			continue;
+		top = key->is_top ? key : top;
 		is_covered |= key->is_whole;
 		has_secrets_file |= key->files[SECRETS_FILE] != NULL;
 	}
 	if (!is_covered)
-		return scratch_printf("%s is outside %s", missing.path,
+		return scratch_printf("%s is outside %s", path,
 				      option_given(checking->invocation, OPTION_ONLY)
 					      ? "what --only takes"
 					      : "the folder");
 
-	CLEANUP(definitions_deinit) struct definitions scope = definitions_fetch(missing.path);
-	const struct definition *definition = definition_find(&scope, missing.name);
+	CLEANUP(definitions_deinit) struct definitions scope = definitions_fetch(path);
+	const struct definition *definition = definition_find(&scope, name);
 
 	if (definition && definition->is_secret)
 		return "a secret need not be in the folder";
 	if (has_secrets_file && !option_given(checking->invocation, OPTION_DECRYPT))
 		return "a secrets.yaml was left out";
+	if (top && may_lie_in_scope(top))
+		return scratch_printf("%s has no schema.yaml, and may inherit it", top->path);
 	return NULL;
 }
 
-static struct folder_problem judge(const struct checking *checking, mb_problem problem)
+static struct folder_problem judge(const struct checking *checking, const struct lack *lack)
 {
-	struct place place = place_of(checking, &problem);
-	const char *excuse =
-		problem.code == MB_DATA_NOT_FOUND ? excuse_for(checking, &problem) : NULL;
+	mb_problem problem = lack->problem;
+	struct place place = place_of(checking, lack);
+	const char *excuse = problem.code == MB_DATA_NOT_FOUND ? excuse_for(checking, lack) : NULL;
 
 	problem.line = (uint32_t)place.line;
 	problem.column = (uint32_t)place.column;
@@ -125,20 +111,20 @@ const struct folder_problem *folder_check(const char *name, const struct invocat
 	struct buffer all = { 0 };
 
 	checking.references = folder_stage(&checking.folder, invocation, NULL, false);
-	KEY_EACH (top, &checking.folder) {
-		if (!top->is_top)
-			continue;
 
-		struct open_key key = snapshot_open(top->path, 0);
-		struct lacks lacks = lacks_fetch(&key, true);
+	struct open_key root = snapshot_open("/", 0);
 
-		mb_abort_key(session(), key.handle);
+	/* Key by key, or what is excused could fill the daemon's list before a mistake comes. */
+	KEY_EACH (key, &checking.folder) {
+		struct lacks lacks = lacks_fetch(&root, key->path, false);
+
 		for (size_t i = 0; i < lacks.count; i++) {
-			struct folder_problem problem = judge(&checking, lacks.items[i]);
+			struct folder_problem problem = judge(&checking, &lacks.items[i]);
 
 			buffer_append(&all, &problem, sizeof(problem));
 		}
 	}
+	mb_abort_key(session(), root.handle);
 	buffer_append(&all, &(struct folder_problem){ 0 }, sizeof(struct folder_problem));
 	return (const void *)scratch_take(&all);
 }

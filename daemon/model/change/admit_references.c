@@ -197,10 +197,10 @@ static bool has_rights(struct judgement *judgement, const struct result *result)
 	return false;
 }
 
-static bool is_no_lack(void *context, const char *name, const struct error *failure)
+static bool is_no_lack(void *context, const char *name, const struct resolution *failed)
 {
 	(void)context, (void)name;
-	return failure->status != STATUS_DATA_NOT_FOUND;
+	return failed->failure->status != STATUS_DATA_NOT_FOUND;
 }
 
 /* A new key that a move has made must not lose the sources that the old one had. */

@@ -36,7 +36,8 @@ struct frame {
 	const struct value *reference;
 	const struct share *share; /* that it must stay within, or NULL */
 	bool is_secret;
-	size_t size; /* of the parts so far */
+	size_t size;  /* of the parts so far */
+	bool has_gap; /* where a source is missing */
 };
 
 void resolution_deinit(struct resolution *resolution)
@@ -44,6 +45,12 @@ void resolution_deinit(struct resolution *resolution)
 	value_unref(resolution->value);
 	free(resolution->failure);
 	buffer_deinit(&resolution->sources);
+	for (size_t i = 0; i < resolution->lack_count; i++) {
+		free(resolution->lacks[i].path);
+		free(resolution->lacks[i].name);
+		free(resolution->lacks[i].message);
+	}
+	free(resolution->lacks);
 	*resolution = (struct resolution){ 0 };
 }
 
@@ -173,6 +180,27 @@ static bool find_source(struct frame *frame, const struct lineage *lineage, stru
 	return source->value != NULL;
 }
 
+static void note_lack(const struct frame *frame, const char *path, struct span name,
+		      const char *message)
+{
+	CLEANUP(buffer_deinit) struct buffer here = { 0 };
+	struct resolution *resolution = frame->evaluation->resolution;
+
+	if (!path) {
+		lineage_path(frame->lineage, frame->lineage->count - 1, &here);
+		path = here.data;
+	}
+	for (size_t i = 0; i < resolution->lack_count; i++)
+		if (text_is(name, resolution->lacks[i].name) &&
+		    path_compare(path, resolution->lacks[i].path) == 0)
+			return;
+	resolution->lacks =
+		memory_extend(resolution->lacks, resolution->lack_count, sizeof(struct lack));
+	resolution->lacks[resolution->lack_count++] =
+		(struct lack){ memory_string(span_of(path)), memory_string(name),
+			       memory_string(span_of(message)) };
+}
+
 static bool refuse_missing(const struct frame *frame, const struct lineage *lineage,
 			   const char *path, struct span name, struct error *error)
 {
@@ -190,6 +218,8 @@ static bool refuse_missing(const struct frame *frame, const struct lineage *line
 		buffer_append_string(&text, " is not defined");
 	else
 		buffer_append_string(&text, " has no value");
+	if (frame->evaluation->resolver->lists_lacks)
+		note_lack(frame, path, name, buffer_string(&text));
 	return error_set(error, STATUS_DATA_NOT_FOUND, "%s", buffer_string(&text));
 }
 
@@ -381,8 +411,12 @@ static bool fill_in(void *context, struct span text, struct buffer *out, struct 
 		buffer_append(out, literal.data, literal.size);
 		if (placeholder.whole.size > 0 &&
 		    !append_placeholder(frame, &placeholder, place_of(frame, text, &placeholder),
-					out, error))
-			return false;
+					out, error)) {
+			if (error->status != STATUS_DATA_NOT_FOUND ||
+			    frame->evaluation->resolution->lack_count == 0)
+				return false;
+			frame->has_gap = true;
+		}
 		frame->size += out->size - size;
 		frame->evaluation->resolver->work += (out->size - size) / KIB;
 		if (!has_room(frame, frame->size, error))
@@ -472,6 +506,11 @@ static struct value *evaluate(struct evaluation *evaluation, const struct frame 
 	frame.reference = opened;
 	if (!template_map(opened, fill_in, &frame, &data, error))
 		return NULL;
+	if (frame.has_gap) {
+		error_format(error, STATUS_DATA_NOT_FOUND, "%s",
+			     evaluation->resolution->lacks[0].message);
+		return NULL;
+	}
 	buffer_string(&data);
 	if (!fits(&frame, buffer_span(&data), error))
 		return NULL;
@@ -527,8 +566,7 @@ bool key_each_failure(struct resolver *resolver, const struct lineage *lineage,
 		CLEANUP(resolution_deinit) struct resolution resolution = { 0 };
 
 		setting_resolve(resolver, lineage, definition->id, &resolution);
-		if (resolution.failure &&
-		    !visit(context, value_name(definition), resolution.failure))
+		if (resolution.failure && !visit(context, value_name(definition), &resolution))
 			return false;
 	}
 	return true;

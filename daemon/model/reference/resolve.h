@@ -33,8 +33,14 @@ struct resolver {
 	const struct limits *limits;
 	const struct requester *requester; /* NULL has every right */
 	bool lists_sources;
+	bool lists_lacks;		     /* and so goes on past a source that is missing */
 	const struct watched_value *watched; /* or NULL */
 	uint64_t work;			     /* look-ups and kibibytes, so far */
+};
+
+/* A source that is missing. */
+struct lack {
+	char *path, *name, *message;
 };
 
 /*
@@ -50,6 +56,8 @@ struct resolution {
 	bool lacks_source_secrets; /* ... other than the reference itself */
 	bool has_watched;	   /* it has looked up the value that the resolver watches for */
 	struct buffer sources;	   /* each led by its source_kind, in the order of the look-ups */
+	struct lack *lacks;	   /* each once */
+	size_t lack_count;
 };
 
 enum source_kind {
@@ -75,6 +83,6 @@ const struct value *setting_resolve(struct resolver *resolver, const struct line
 				    uint32_t id, struct resolution *resolution);
 
 /* Visits what a key lacks, and its other references without a result, until that gives false. */
-typedef bool failure_visitor(void *context, const char *name, const struct error *failure);
+typedef bool failure_visitor(void *context, const char *name, const struct resolution *failed);
 bool key_each_failure(struct resolver *resolver, const struct lineage *lineage,
 		      failure_visitor *visit, void *context);

@@ -448,7 +448,7 @@ void render_problems(struct call *call, const struct problems *problems)
 	for (size_t i = 0; i < problems->count; i++) {
 		const struct problem *problem = &problems->items[i];
 
-		render_map(call, 9);
+		render_map(call, problem->source ? 11 : 9);
 		entry_string(call, "severity",
 			     problem->severity == SEVERITY_ERROR ? "error" : "warning");
 		entry_number(call, "line", problem->line);
@@ -459,6 +459,10 @@ void render_problems(struct call *call, const struct problems *problems)
 		entry_string(call, "code", status_name(problem->status));
 		entry_string(call, "rule", rule_name(problem->rule));
 		entry_number(call, "operation", problem->operation);
+		if (problem->source) {
+			entry_string(call, "source_path", problem->source_path);
+			entry_string(call, "source", problem->source);
+		}
 	}
 }
 

@@ -156,9 +156,11 @@ def test_only_a_new_key_or_a_base_may_be_incomplete(client):
     with refused("DATA_NOT_FOUND", "is incomplete", "host: it is required"):
         config(client, DB)
     assert client("GETALLDATA", 0, new, "INHERIT")
-    assert [(each["severity"], each["path"], each["property"])
+    assert [(each["severity"], each["path"], each["property"], each.get("source"))
             for each in client("CHECKKEY", 0, "/apps", "SUBTREE")] == [
-        ("warning", DB, "host"), ("warning", SHOP, "url"), ("error", new, "url")]
+        ("warning", DB, "host", None),
+        ("warning", SHOP, "url", "db.password"), ("warning", SHOP, "url", "db.host"),
+        ("error", new, "url", "db.password"), ("error", new, "url", "db.host")]
     assert "required" in refusal(client, ("DELETEDATA", 0, DB_TEST, "host"))
     assert "required" in refusal(client, ("SETNULL", 0, DB_TEST, "host"))
     assert f"{DB_TEST}: password" in refusal(
@@ -169,6 +171,17 @@ def test_only_a_new_key_or_a_base_may_be_incomplete(client):
     client.put(new, "db.password", "x")
     assert client("CHECKKEY", 0, new) == []
     assert "incomplete" in refusal(client, ("DELETEDATA", 0, new, "db.password"))
+
+
+def test_a_full_list_of_lacks_still_has_an_error(client):
+    commit(client, *(("MAKEKEY", f"{SHOP}/base{i}/leaf") for i in range(600)),
+           *(put(f"{SHOP}/base{i}/leaf", name, "x") for i in range(600)
+             for name in ("db.host", "db.password")))
+    assert [each["severity"] for each in client("CHECKKEY", 0, SHOP, "SUBTREE")] == [
+        "warning"] * 1000
+    client.add(f"{SHOP}/new")
+    *others, last = client("CHECKKEY", 0, SHOP, "SUBTREE")
+    assert (len(others), last["severity"], last["path"]) == (999, "error", f"{SHOP}/new")
 
 
 def test_a_move_that_leaves_its_own_sources_behind_is_refused(client):

@@ -233,7 +233,7 @@ def test_an_incomplete_key(daemon, folder):
     partial = daemon.mbctl("config", SHOP, status=3)
     assert "user: shop" in partial.stdout and f"{SHOP} lacks url: " in partial.stderr
     assert "lacks host" in daemon.mbctl("show", DB).stderr
-    assert out(daemon, "check", "/apps").count("warning") == 2
+    assert out(daemon, "check", "/apps").count("warning") == 3
     new = f"{DB}/new"
     daemon.mbctl("add", new)
     for command in (("exec", new, "--", "true"), ("exec", f"{new}/x", "--nearest", "--", "true"),
@@ -266,6 +266,27 @@ def test_a_folder_keeps_references_and_check_says_what_it_lacks(daemon, make_dae
     assert "outside the folder" in run("mbctl", "check", top).stdout
     daemon.mbctl("apply", top)
     assert [out(daemon, "get", "/apps/a", name) for name in ("n", "host")] == ["text\n", "db9\n"]
+
+
+def test_check_finds_a_mistake_behind_what_a_folder_may_lack(folder):
+    names = [f"key{i}" for i in range(30)]
+    top = write_files(folder / "git", {
+        "apps/a/schema.yaml": "properties:\n  url: {type: string}\n" + "".join(
+            f"  {name}: {{type: string, secure: true, required: true}}\n" for name in names),
+        **{f"apps/a/host{i}/values.yaml": "{}" for i in range(35)},
+        "apps/a/z/values.yaml": "url: !ref ${key1}${/apps/b:its source x has no value}${hots}"})
+    said = run("mbctl", "check", top, status=6).stdout.splitlines()
+    (mistake,) = [line for line in said if "warning" not in line]
+    assert mistake.endswith("z/values.yaml:1:1: /apps/a/z: url: its source hots is not defined")
+
+
+def test_check_passes_a_folder_that_has_a_part_of_a_scope(daemon, folder):
+    top = write_files(folder / "git", {"apps/shop/new/values.yaml": "label: !ref ${db.user}"})
+    assert "may inherit it" in run("mbctl", "check", top).stdout
+    daemon.mbctl("apply", top)
+    assert out(daemon, "get", f"{SHOP}/new", "label") == "shop\n"
+    top = write_files(folder / "whole", {"apps/new/values.yaml": "label: !ref ${db.user}"})
+    assert "db.user is not defined" in run("mbctl", "check", top, status=6).stdout
 
 
 def test_edit_keeps_references(daemon):

@@ -1,6 +1,7 @@
 /* Setting a reference, reading its result, and asking what a key lacks and who uses a value. */
 #include "daemon/server/commands/data/references.h"
 
+#include "daemon/base/memory.h"
 #include "daemon/model/reference/results.h"
 #include "daemon/server/commands/data/working_copy.h"
 #include "daemon/server/commands/steps.h"
@@ -71,23 +72,39 @@ struct key_check {
 	bool is_base; /* of other keys, and so may be incomplete */
 };
 
-static bool note_failure(void *context, const char *name, const struct error *failure)
+static struct problem *add_problem(struct key_check *check, const char *name, enum status status,
+				   const char *message)
 {
-	struct key_check *check = context;
-
-	if (failure->status == STATUS_ACCESS_DENIED || failure->status == STATUS_SEALED)
-		return true;
-
-	bool is_lack = failure->status == STATUS_DATA_NOT_FOUND;
+	bool is_allowed = status == STATUS_DATA_NOT_FOUND && (check->is_base || check->is_part);
 	struct problem *problem = problems_add(
-		check->problems,
-		is_lack && (check->is_base || check->is_part) ? SEVERITY_WARNING : SEVERITY_ERROR,
-		(struct place){ .path = check->path, .property = name }, "%s", failure->text);
+		check->problems, is_allowed ? SEVERITY_WARNING : SEVERITY_ERROR,
+		(struct place){ .path = check->path, .property = name }, "%s", message);
 
 	if (problem) {
-		problem->status = failure->status;
+		problem->status = status;
 		problem->rule = RULE_REFERENCE;
 	}
+	return problem;
+}
+
+static bool note_failure(void *context, const char *name, const struct resolution *failed)
+{
+	struct key_check *check = context;
+	enum status status = failed->failure->status;
+
+	for (size_t i = 0; i < failed->lack_count; i++) {
+		const struct lack *lack = &failed->lacks[i];
+		struct problem *problem =
+			add_problem(check, name, STATUS_DATA_NOT_FOUND, lack->message);
+
+		if (problem) {
+			problem->source_path = memory_string(span_of(lack->path));
+			problem->source = memory_string(span_of(lack->name));
+		}
+	}
+	if (status != STATUS_ACCESS_DENIED && status != STATUS_SEALED &&
+	    (status != STATUS_DATA_NOT_FOUND || failed->lack_count == 0))
+		add_problem(check, name, status, failed->failure->text);
 	/* However many warnings there are, an error still gets the last place. */
 	return !problems_full(check->problems) || check->problems->errors == 0;
 }
@@ -98,6 +115,7 @@ static bool check_key(void *context, const char *path, const struct key *key)
 	struct lineage lineage;
 
 	lineage_find(&lineage, check->resolver.root, path);
+	check->resolver.lists_lacks = true;
 	check->path = path;
 	check->is_base = key_child_count(key) > 0;
 	return key_each_failure(&check->resolver, &lineage, note_failure, check) &&
