@@ -227,5 +227,6 @@ struct server_report server_report(const struct server *server)
 	report.refusal = &server->committer.refusal;
 	report.unknown_names = &server->state.config.unknown_names;
 	report.unusable_secrets = server->committer.unusable;
+	report.suspect_references = server->committer.suspects;
 	return report;
 }

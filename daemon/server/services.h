@@ -48,7 +48,7 @@ struct server_report {
 	const struct histogram *sync_times, *lock_waits;
 	const struct error *refusal;	   /* why the disk refused the last commit */
 	const struct error *unknown_names; /* in the configuration */
-	const struct key *unusable_secrets;
+	const struct key *unusable_secrets, *suspect_references;
 };
 
 struct server_report server_report(const struct server *server);

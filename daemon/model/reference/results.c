@@ -305,6 +305,15 @@ bool results_visit_uses(struct result_search *search, const char *path, const ch
 	return walk_marks(search, search->before, &marking, &none);
 }
 
+bool results_visit_all(struct result_search *search)
+{
+	CLEANUP(changes_deinit) struct changes none = { 0 };
+	struct marking marking = { .marks = key_new(span_of("")) };
+
+	mark_names(&marking, search->before->uses, "", "/");
+	return walk_marks(search, search->before, &marking, &none);
+}
+
 bool results_find(struct result_search *search, struct changes *results)
 {
 	CLEANUP(snapshot_deinit) struct snapshot after = snapshot_copy(search->before);

@@ -55,6 +55,8 @@ void results_of(const struct transaction *transaction, const struct snapshot *be
 
 /* Has the judge see what a change to that name could reach, with both sides as they are. */
 bool results_visit_uses(struct result_search *search, const char *path, const char *name);
+/* The same for all references, at each key where one is in force. */
+bool results_visit_all(struct result_search *search);
 
 static inline bool result_is_shadow(const struct change *result)
 {

@@ -24,6 +24,7 @@
 #include "daemon/server/handle.h"
 #include "daemon/server/state.h"
 
+#include "daemon/model/reference/broken.h"
 #include "daemon/model/reference/results.h"
 #include "daemon/model/trial/amendments.h"
 #include "daemon/server/commit/claims.h"
@@ -155,9 +156,11 @@ static void write_batch(struct job *job)
 	else /* the tree of --empty is kept nowhere */
 		batch->bytes = 1;
 	batch->write_ns = committer->state->clock_ns() - start_ns;
-	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++)
+	for (size_t i = 0; batch->bytes > 0 && i < batch->count; i++) {
 		unusable_secrets_update(&batch->unusable, &batch->transactions[i]->changes,
 					committer->state->keyring);
+		suspects_update(&batch->suspects, &batch->transactions[i]->results);
+	}
 }
 
 static void publish(struct committer *committer, struct batch *batch)
@@ -239,6 +242,8 @@ static void finish_batch(struct job *job)
 		committer->trace = committer->journal->trace;
 	key_unref(committer->unusable);
 	committer->unusable = batch->unusable;
+	key_unref(committer->suspects);
+	committer->suspects = batch->suspects;
 	if (committer->journal && committer->journal->is_lost) {
 		/* The batch is repeated once state/ is written again, ahead of later commits. */
 		list_splice(&batch->commits, &committer->waiting);
@@ -296,6 +301,7 @@ static void start_batch(struct committer *committer)
 		return;
 	}
 	batch->unusable = key_ref(committer->unusable);
+	batch->suspects = key_ref(committer->suspects);
 	if (batch->changes > LARGE_CHANGE_COUNT || batch->lacks_results)
 		batch->result = snapshot_copy(&state->now);
 	batch->began_ns = state->clock_ns();
@@ -359,6 +365,7 @@ void committer_init(struct committer *committer, struct commit_path *path)
 	path->stages[STAGE_ADMIT] = &committer->admit_stage;
 	path->stages[STAGE_JOURNAL] = &committer->journal_stage;
 	committer->unusable = unusable_secrets_find(state->now.tree, state->keyring);
+	committer->suspects = suspects_find(&state->now, &state->config.limits);
 	committer->batch.job = (struct job){ .run = write_batch, .done = finish_batch };
 	list_init(&committer->claims);
 	list_init(&committer->waiting);
@@ -370,5 +377,6 @@ void committer_init(struct committer *committer, struct commit_path *path)
 void committer_deinit(struct committer *committer)
 {
 	key_unref(committer->unusable);
+	key_unref(committer->suspects);
 	free(committer->batch.transactions);
 }

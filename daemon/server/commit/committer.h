@@ -18,6 +18,7 @@ struct batch {
 	uint64_t previous;
 	struct limits limits;
 	struct key *unusable;	/* the committer's, as it will be */
+	struct key *suspects;	/* the same */
 	struct snapshot result; /* of a large batch, which is applied off the loop */
 	bool lacks_results;	/* then it is applied so too, and the journal thread finds them */
 	size_t bytes;		/* written; 0 with the error */
@@ -60,6 +61,7 @@ struct committer {
 	uint64_t journal_bytes; /* since the last checkpoint */
 	struct error refusal;	/* why the disk refused the last batch */
 	struct key *unusable;	/* the secrets in memory that cannot be opened */
+	struct key *suspects;	/* see broken.h */
 };
 
 /* The caller has filled in the first group, and `journal` unless nothing can be committed. */

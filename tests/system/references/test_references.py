@@ -497,6 +497,43 @@ def test_references_in_a_share_stay_in_it_and_follow_on_every_host(hosts):
         a.create(name="blog", path=BLOG)
 
 
+def test_a_source_that_another_host_takes_away_needs_attention(hosts):
+    def attention():
+        return [each for each in b.daemon.status()["attention"] if "references" in each]
+
+    a, b = hosts.sharing()
+    commit(a.client, put(PROD, "path", "1"))
+    settle(a, b)
+    commit(b.client, ("MAKEKEY", "/apps/local/web"), define("/apps/local", "copy", "int"),
+           refer("/apps/local", "copy", "${/apps/shop/prod:path}"))
+    for harm in (put(PROD, "path", "one"), ("DELETEKEY", 0, PROD)):
+        commit(a.client, harm)
+        settle(a, b)
+        assert "no result (/apps/local: copy)" in attention()[0]
+        commit(a.client, ("MAKEKEY", PROD), put(PROD, "path", "2"))
+        settle(a, b)
+        assert attention() == []
+
+
+@pytest.mark.parametrize("text", ["${/apps/db:prot}", "${server}"])
+def test_a_broken_reference_at_a_first_start_needs_attention(make_daemon, text):
+    xml = f"""<configuration><MBProperty><IIsConfigObject Location="{BLOG}">
+        <Definition Name="server" Type="string"/><Custom Name="server" Ref="{text}"/>
+        </IIsConfigObject></MBProperty></configuration>"""
+    daemon = make_daemon(xml=xml)
+    for step in (lambda: None, daemon.crash_and_restart):
+        step()
+        (sentence,) = daemon.status()["attention"]
+        assert f"no result ({BLOG}: server)" in sentence
+    daemon.client.put(BLOG, "server", "plain")
+    assert daemon.status()["attention"] == []
+
+
+def test_a_key_that_is_only_incomplete_needs_no_attention(daemon, client):
+    client.add(f"{SHOP}/new")
+    assert daemon.restart().status()["attention"] == []
+
+
 def test_two_hosts_cannot_break_a_reference_together(hosts):
     a, b = hosts.sharing()
     commit(a.client, ("MAKEKEY", f"{SHOP}/source"), put(f"{SHOP}/source", "path", "1"))

@@ -1,9 +1,11 @@
 /* The sentences of `attention` in STATUS. */
 #include "daemon/server/commands/service/attention.h"
 
+#include "daemon/model/reference/broken.h"
 #include "daemon/model/schema/value_text.h"
 #include "daemon/server/commands/arguments.h"
 #include "daemon/server/commands/consumer/listing.h"
+#include "daemon/server/commands/data/references.h"
 #include "daemon/server/commands/share/share_status.h"
 #include "daemon/server/commit/guard.h"
 #include "daemon/server/file_sync/file_sync.h"
@@ -19,11 +21,11 @@
 #include <limits.h>
 
 enum {
-	MOST_SECRETS_NAMED = 5
+	MOST_NAMED = 5
 };
 
 struct attention {
-	const struct call *call;
+	struct call *call;
 	struct server_report report;
 	struct buffer sentence;
 	size_t count;
@@ -200,37 +202,55 @@ static void say_files(struct attention *attention)
 		   files->schema.state == FILE_PARTIAL || files->schema.state == FILE_REFUSED);
 }
 
-struct secret_list {
+struct value_list {
 	struct attention *attention;
+	const char *lead;
+	const struct resolver
+		*resolver; /* NULL, or leaves out the references that are not broken */
 	size_t count;
 };
 
-static bool name_secrets(void *context, const char *path, const struct key *key)
+static bool name_values(void *context, const char *path, const struct key *key)
 {
-	struct secret_list *list = context;
+	struct value_list *list = context;
 	struct buffer *sentence = &list->attention->sentence;
 
 	if (!list->attention->is_whole && !call_may(list->attention->call, path, RIGHT_READ))
 		return true;
 	for (size_t i = 0; i < key->value_count; i++) {
-		if (list->count++ == MOST_SECRETS_NAMED) {
+		if (list->resolver &&
+		    !reference_is_broken(*list->resolver, path, key->values[i]->id))
+			continue;
+		if (list->count++ == MOST_NAMED) {
 			buffer_append_string(sentence, "; and more");
 			return false;
 		}
-		buffer_printf(sentence, "%s%s: ",
-			      list->count > 1 ? "; "
-					      : "this daemon's key does not open some secrets (",
-			      path);
+		buffer_printf(sentence, "%s%s: ", list->count > 1 ? "; " : list->lead, path);
 		value_print_name(list->attention->call->snapshot->schema, key->values[i], sentence);
 	}
 	return true;
 }
 
+static void say_references(struct attention *attention)
+{
+	struct resolver resolver = call_resolver(attention->call);
+	struct value_list list = { attention, "some references have no result (",
+				   .resolver = &resolver };
+
+	resolver.root = attention->call->snapshot->tree;
+	if (attention->is_whole)
+		resolver.requester = NULL;
+	tree_walk(attention->report.suspect_references, "/", name_values, &list);
+	if (list.count > 0)
+		say(attention, "); `mbctl check KEY` says why");
+}
+
 static void say_secrets(struct attention *attention)
 {
-	struct secret_list list = { attention, 0 };
+	struct value_list list = { attention,
+				   .lead = "this daemon's key does not open some secrets (" };
 
-	tree_walk(attention->report.unusable_secrets, "/", name_secrets, &list);
+	tree_walk(attention->report.unusable_secrets, "/", name_values, &list);
 	if (list.count > 0)
 		say(attention,
 		    "); set them again with `mbctl set`, or stop the daemon and put back the "
@@ -348,6 +368,7 @@ static size_t say_all(struct call *call, bool is_whole)
 	if (is_whole)
 		say_store(&attention);
 	say_secrets(&attention);
+	say_references(&attention);
 	say_guards(&attention);
 	say_consumers(&attention);
 	expiry_each_overdue(call->services->expiry, say_overdue, &attention);
