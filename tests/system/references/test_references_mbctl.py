@@ -91,6 +91,16 @@ def test_one_field_of_prometheus_is_a_secret(daemon, folder):
     assert 'password: !ref "${/apps/db/prod:password}"' in written and '"${1}"' in written
 
 
+def test_a_secret_that_cannot_be_opened_never_reaches_a_program(daemon, make_daemon, folder):
+    daemon.mbctl("set", BLOG, "server", "--ref", "x${/apps/db/prod:password}")
+    daemon.save()
+    elsewhere = make_daemon(xml=daemon.read())
+    file = folder / "blog.json"
+    for command in (("exec", BLOG, "--", "touch", file), ("render", BLOG, "--out", file),
+                    ("render", BLOG, "--out", file, "--reveal")):
+        assert "server" in elsewhere.mbctl(*command, status=None).stderr and not file.exists()
+
+
 def test_released_and_iis_tools_read_results(daemon):
     old = build_release("1.1.0", "mbctl") / "bin/mbctl"
     assert daemon.run(old, "get", BLOG, "server").stdout == "db1:5432\n"
