@@ -283,12 +283,15 @@ static bool stands_between(const struct node *other, const struct node *first)
 	       strcmp(other->name, first->name) != 0;
 }
 
-static bool starts_alike(const struct node *section, const struct node *first)
+/* WireGuard and systemd-networkd mean each of these as one more. */
+static bool is_one_of_many(const struct node *section)
 {
-	const struct node *one = section->first, *other = first->first;
+	static const char *const names[] = { "Peer", "WireGuardPeer", "Address", "Route" };
 
-	return section != first && one && other && strcmp(one->name, other->name) == 0 &&
-	       one->next && other->next && strcmp(one->next->name, other->next->name) == 0;
+	for (size_t i = 0; i < COUNT_OF(names); i++)
+		if (strcmp(section->name, names[i]) == 0)
+			return true;
+	return false;
 }
 
 static void keep(void *sighting)
@@ -298,7 +301,8 @@ static void keep(void *sighting)
 
 /*
  * Joining a section with its first part moves its lines up. MySQL reads several sections as one
- * list, in which the last line wins; and WireGuard means each [Peer] as one more.
+ * list, in which the last line wins. A section that has two names of an earlier part is most likely
+ * one more of its kind.
  */
 static void check_repeated_sections(struct remarks *remarks, const struct node *root)
 {
@@ -312,12 +316,17 @@ static void check_repeated_sections(struct remarks *remarks, const struct node *
 		struct sighting *first = sighting_of(&sections, section->name);
 
 		first->section = first->section ? first->section : section;
+
+		size_t repeats = 0;
+
 		NODE_EACH (line, section) {
 			struct sighting *last = sighting_of(&names, line->name);
 
+			repeats += last->section && last->section != section &&
+				   strcmp(last->section->name, section->name) == 0;
 			if (stands_between(including, first->section) ||
-			    stands_between(last->section, first->section) ||
-			    starts_alike(section, first->section)) {
+			    stands_between(last->section, first->section) || repeats > 1 ||
+			    (section != first->section && is_one_of_many(section))) {
 				remark_error(remarks, section->position,
 					     "this section is given again, and joining it with the "
 					     "first could change what the file means; make them "

@@ -181,3 +181,13 @@ def test_a_variable_comes_back_or_the_file_says_so(daemon, folder, read, reader)
         text = texts[int(i)]
         assert values[int(i)] == text or (reader and reader in note), text
         assert not (note and text in common)
+
+
+@pytest.mark.parametrize("text", [
+    "[Peer]\nPublicKey=a\nAllowedIPs=1\n[Peer]\nPublicKey=b\nEndpoint=e\n",
+    "[Address]\nAddress=10.0.0.1/8\nLabel=a\n[Address]\nAddress=10.0.0.2/8\n",
+    "[rule]\nfrom=a\nto=b\n[rule]\nto=c\nfrom=d\n",
+])
+def test_sections_that_are_each_one_more_are_not_joined(daemon, text):
+    said = daemon.mbctl("load", "/apps/net", "-", "--format", "ini", input=text, status=6).stderr
+    assert "<stdin>:4:1: this section is given again" in said
