@@ -8,6 +8,10 @@
 
 #include "client/mbweb/commit.h"
 #include "protocol/clock.h"
+#include "protocol/scalars.h"
+
+#include <inttypes.h>
+#include <time.h>
 
 enum {
 	MOST_WORDS = 10,
@@ -17,13 +21,17 @@ enum {
 	SEARCH_MS = 100, /* the page hears of a search's progress this often */
 };
 
+/* The browser may be on another machine, so it is told the time that deadlines go by. */
 static json_t *get_session(struct query *query)
 {
 	OWNED mb_reply *number = ASK(query, "GETSYSTEMCHANGENUMBER");
 	OWNED mb_reply *rights = ASK(query, "GETRIGHTS");
+	struct timespec now;
 
-	return json_pack("{so so sb}", "number", reply_to_json(number), "rights",
-			 reply_to_json(rights), "read_only", query->read_only);
+	clock_gettime(CLOCK_REALTIME, &now);
+	return json_pack("{so so sb sI}", "number", reply_to_json(number), "rights",
+			 reply_to_json(rights), "read_only", query->read_only, "time",
+			 (json_int_t)now.tv_sec * 1000000 + now.tv_nsec / 1000);
 }
 
 /* Returns at a change under the path, and otherwise soon, since STATUS has no feed to wait on. */
@@ -151,14 +159,21 @@ static const struct call {
 	{ "share-consumers", .words = { "SHARECONSUMERS", "$name", "$path" } },
 	{ "drafts", .words = { "ENUMDRAFTS" } },
 	{ "draft", .words = { "GETDRAFT", "$name" }, .options = { "id" } },
+	{ "trials", .words = { "ENUMTRIALS", "$path" }, .options = { "inherited", "node_only" } },
+	{ "rollouts", .words = { "ENUMROLLOUTS" } },
 	{ "preview", .run = commit_preview, .changes = true },
 	{ "commit", .run = commit_edits, .changes = true },
 	{ "check-undo", .words = { "UNDO", "$number", "DRYRUN" }, .changes = true },
 	{ "undo", .words = { "UNDO", "$number" }, .changes = true },
 	{ "check-draft", .words = { "COMMITDRAFT", "$name", "ID", "$id", "DRYRUN", "UNGUARDED" },
 	  .changes = true },
-	{ "commit-draft", .words = { "COMMITDRAFT", "$name", "ID", "$id" }, .changes = true },
+	{ "commit-draft", .words = { "COMMITDRAFT", "$name", "ID", "$id" }, .options = { "for" },
+	  .changes = true },
 	{ "drop-draft", .words = { "DROPDRAFT", "$name", "ID", "$id" }, .changes = true },
+	{ "roll-out", .words = { "ROLLOUT", "$name", "$waves", "$bake", "ID", "$id", "DETACHED" },
+	  .changes = true },
+	{ "confirm", .words = { "CONFIRM", "$number", "ID", "$id" }, .changes = true },
+	{ "stop-rollout", .words = { "STOPROLLOUT", "$id" }, .changes = true },
 };
 
 static json_t *relay(struct query *query, const struct call *call)
@@ -188,13 +203,30 @@ static const struct call *admit_call(struct query *query, const char *name)
 	return NULL;
 }
 
+/* Puts the number of units that the daemon takes in the place of a text such as 15m. */
+static bool read_duration(struct query *query, const char *name, int64_t unit_ns)
+{
+	const char *text = query_option(query, name);
+	int64_t ns = 0;
+
+	if (!text)
+		return true;
+	if (!duration_parse(span_of(text), &ns) || ns < 0)
+		return query_fail(query, MB_INVALID_ARGUMENT,
+				  "expected a duration, such as 30s or 15m, not '%.40s'", text);
+	json_object_set_new(query->arguments, name,
+			    json_sprintf("%" PRId64, ns / unit_ns + (ns % unit_ns > 0)));
+	return true;
+}
+
 /* The parser's message is left out: it quotes the text, which may be a secret. */
 static bool read_arguments(struct query *query, struct span body)
 {
 	query->arguments = json_loadb(body.data, body.size, JSON_REJECT_DUPLICATES, NULL);
-	return json_is_object(query->arguments) ||
-	       query_fail(query, MB_INVALID_ARGUMENT,
-			  "the body must be a JSON object, in UTF-8 and without NUL");
+	if (!json_is_object(query->arguments))
+		return query_fail(query, MB_INVALID_ARGUMENT,
+				  "the body must be a JSON object, in UTF-8 and without NUL");
+	return read_duration(query, "for", 1000000000) && read_duration(query, "bake", 1000000);
 }
 
 /* A change may wait for a guard as long as the guard has asked, so it is given no time-out. */

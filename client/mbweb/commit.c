@@ -247,7 +247,7 @@ static void add_indexes(const struct commit *commit, json_t *problems)
 static json_t *send_edits(struct query *query, bool with_conditions, const char *option,
 			  const char *argument)
 {
-	static const char *const options[] = { "draft", NULL };
+	static const char *const options[] = { "draft", "for", NULL };
 	const char *const words[] = { "CHANGE", "", "UPLOADED", option, argument, NULL };
 	CLEANUP(commit_deinit) struct commit commit = { query, .operations.secret = true };
 

@@ -6,7 +6,7 @@
 
 /*
  * Commits them as one transaction with `message`, unless one would overwrite someone's work. With
- * `draft`, it stores them under that name instead.
+ * `draft`, it stores them under that name instead, and with `for` they are a trial.
  */
 json_t *commit_edits(struct query *query);
 

@@ -27,16 +27,19 @@
 	X(session,  "session.js",        SCRIPT) \
 	X(settings, "settings.js",       SCRIPT) \
 	X(tree,     "tree.js",           SCRIPT) \
+	X(undo,     "undo.js",           SCRIPT) \
 	X(widgets,  "widgets.js",        SCRIPT) \
 	X(compare,  "views/compare.js",  SCRIPT) \
 	X(consumers, "views/consumers.js", SCRIPT) \
 	X(drafts,   "views/drafts.js",   SCRIPT) \
 	X(key,      "views/key.js",      SCRIPT) \
 	X(review,   "views/review.js",   SCRIPT) \
+	X(rollouts, "views/rollouts.js", SCRIPT) \
 	X(search,   "views/search.js",   SCRIPT) \
 	X(shares,   "views/shares.js",   SCRIPT) \
 	X(status,   "views/status.js",   SCRIPT) \
 	X(timeline, "views/timeline.js", SCRIPT) \
+	X(trials,   "views/trials.js",   SCRIPT) \
 	X(versions, "views/versions.js", SCRIPT)
 
 #define X(id, name, type) \

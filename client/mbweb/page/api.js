@@ -20,16 +20,24 @@
  *   old?: WireRecord | string | null, new?: WireRecord | string | null, parts?: Part[]}} Change
  * @typedef {{time: number, user: string, program: string, login: string, host: string,
  *   route: string, message: string, total: number}} Authored
- * @typedef {Authored & {number: number, changes: Change[], draft?: string, proposer?: string}}
- *   Transaction
+ * @typedef {Authored & {number: number, changes: Change[], draft?: string, proposer?: string,
+ *   trial?: TrialStep}} Transaction
+ * @typedef {{step: string, id: string, number: number, until?: number}} TrialStep
+ * @typedef {Omit<Authored, 'total'> & {number: number, id: string, path: string, until: number}}
+ *   Trial
  * @typedef {Authored & {name: string, id: string, path: string, share: string, expires: number}}
  *   Draft
+ * @typedef {{name: string, pid: number, consumers: number, wave: number, state: string}} Member
+ * @typedef {{id: string, user: string, time: number, bake_ms: number, draft: string,
+ *   draft_id: string, path: string, share: string, host: string, driven_here: number,
+ *   state: string, reason: string, number: number, wave: number, waves: number, released: number,
+ *   total: number, members?: Member[]}} Rollout
  * @typedef {{name: string, old: ?Record<string, any>, new: ?Record<string, any>}} Redefinition
  * @typedef {{severity: string, line: number, column: number, path: string, property: string,
  *   message: string, code: string, rule: string, index?: number}} Problem
  * @typedef {{number: number, total: number, changes: Change[], problems: Problem[],
  *   results: Change[], total_results: number, fallbacks?: [string, WireRecord][],
- *   definitions?: Redefinition[], draft?: string}} Outcome
+ *   definitions?: Redefinition[], draft?: string, trial?: TrialStep}} Outcome
  *
  * @typedef {{path: string, subtree: number, read: number, propose: number, write: number,
  *   secrets: number}} Rule
@@ -50,6 +58,7 @@
  *   pending_changes: number, save_in_seconds: ?number, last_edit: ?HandEdit,
  *   last_save: ?{time: number, result: string, message: string},
  *   guards: (Reporter & {name: string, key: string, state: string, deciding: number})[],
+ *   rollouts: Rollout[], trials: Trial[],
  *   shares: Share[], attention: string[], counters: Record<string, number>}} Status
  */
 
@@ -57,7 +66,7 @@
  * @typedef {{path: string, number: number, records: WireRecord[], problems: Problem[],
  *   scope: {scope: ?string, properties: Definition[]}}} KeyReply
  * @typedef {{
- *   session: {number: number, rights: Rights, read_only: boolean},
+ *   session: {number: number, rights: Rights, read_only: boolean, time: number},
  *   wait: {number: number, schema_changed: boolean},
  *   key: KeyReply,
  *   'new-key': KeyReply,
@@ -88,6 +97,11 @@
  *   'check-draft': Outcome,
  *   'commit-draft': Outcome,
  *   'drop-draft': string,
+ *   rollouts: Rollout[],
+ *   'roll-out': Rollout,
+ *   'stop-rollout': string,
+ *   trials: (Trial & {changes: Change[], total: number})[],
+ *   confirm: string,
  * }} Replies
  */
 

@@ -64,3 +64,11 @@ export function openDialog({ title, lead, action, onSubmit }, ...content) {
     /** @type {HTMLInputElement} */ (first).select();
   }
 }
+
+/**
+ * For a button that acts at once. Only a failure opens a dialog.
+ * @param {string} title
+ * @param {() => Promise<unknown>} action
+ */
+export const attempt = (title, action) => () =>
+  action().catch((error) => openDialog({ title }, failureNotice(asFailure(error))));

@@ -14,14 +14,14 @@ import { may } from './session.js';
  *   sources?: (Basis & {path: string, property: string})[], after?: import('./format.js').Shown,
  * }} Edit
  *
- * @typedef {'commit' | 'draft'} Way
- * @typedef {{message: string, way: Way, name: string}} Details how the edits are to be sent
+ * @typedef {'commit' | 'trial' | 'draft'} Way
+ * @typedef {{message: string, way: Way, name: string, duration: string}} Details
  */
 
 const STORAGE_KEY = 'edits';
 
 /** @type {Details} */
-const NO_DETAILS = { message: '', way: 'commit', name: '' };
+const NO_DETAILS = { message: '', way: 'commit', name: '', duration: '15m' };
 
 /**
  * `unkept` has the secrets that a reload has dropped.
@@ -177,13 +177,15 @@ export const edits = {
 
   /** Gives the outcome, or null after a refusal. */
   async send() {
-    const { message, way, name } = edits.details;
+    const { message, way, name, duration } = edits.details;
     [state.isSending, refusal] = [true, null];
     store();
     onChange();
     try {
-      const outcome = checked(await call('commit',
-        { edits: forServer(state.all), message, draft: way === 'draft' && name.trim() }));
+      const outcome = checked(await call('commit', {
+        edits: forServer(state.all), message, draft: way === 'draft' && name.trim(),
+        for: way === 'trial' && duration.trim(),
+      }));
       [state.all, state.details, state.unkept] = [[], NO_DETAILS, []];
       return outcome;
     } catch (error) {
@@ -203,9 +205,10 @@ export const edits = {
  * @param {{unconditional?: boolean}} [options] to pass over what others have changed meanwhile
  */
 export async function preview(some, options = {}) {
-  // The draft's own name may be unfinished, or taken.
-  const draft = wayFor(some) === 'draft' && crypto.randomUUID();
-  const outcome = await call('preview', { edits: forServer(some), draft, ...options });
+  // The user's own name or duration may be unfinished.
+  const way = { commit: {}, trial: { for: '1m' }, draft: { draft: crypto.randomUUID() } };
+  const outcome = await call('preview',
+    { edits: forServer(some), ...way[wayFor(some)], ...options });
   /** @type {(import('./api.js').Problem & {edit?: Edit})[]} */
   const problems = outcome.problems.map((one) => ({ ...one, edit: some[one.index ?? -1] }));
   return { ...outcome, problems };

@@ -27,6 +27,17 @@ export function span(seconds) {
   return `${Math.floor(seconds / 86400)} days`;
 }
 
+/**
+ * To the second, such as "1h30m" or "4m5s".
+ * @param {number} milliseconds
+ */
+export function duration(milliseconds) {
+  const all = Math.max(0, Math.ceil(milliseconds / 1000));
+  const units = { d: all / 86400, h: all / 3600 % 24, m: all / 60 % 60, s: all % 60 };
+  return Object.entries(units).filter(([, number]) => number >= 1)
+    .map(([unit, number]) => `${Math.floor(number)}${unit}`).join('') || '0s';
+}
+
 /** @param {number} time in microseconds, as all of the daemon's times are */
 const dateOf = (time) => new Date(time / 1000);
 
@@ -47,7 +58,7 @@ export const moment = (time) => `${day(time)}, ${clock(time)}`;
  * @param {string} text
  */
 export const sentence = (text) =>
-  text.replace(/^(?:a|an|no|the|this|user|cannot|expected) /, (word) =>
+  text.replace(/^(?:a|an|it|no|on|the|this|user|cannot|expected) /, (word) =>
     word[0].toUpperCase() + word.slice(1));
 
 /**

@@ -14,9 +14,11 @@ import { consumersView } from './views/consumers.js';
 import { draftsView } from './views/drafts.js';
 import { keyView } from './views/key.js';
 import { reviewView, verdictOn } from './views/review.js';
+import { isUnderWay, summaryOf } from './views/rollouts.js';
 import { searchView } from './views/search.js';
 import { statusView } from './views/status.js';
 import { timelineView } from './views/timeline.js';
+import { trialRows } from './views/trials.js';
 import { versionsView } from './views/versions.js';
 import { badge, blank } from './widgets.js';
 
@@ -192,6 +194,10 @@ function drawFrame() {
     h('span', { class: 'user', title: 'The console acts as this user' }, session.rights.user));
   update(byId('banner'), outage && [icon('alert'), h('span', {}, outage)]);
   update(byId('pending'), edits.all.length > 0 && view !== 'review' && showPending());
+  update(byId('ongoing'),
+    view !== 'status' && view !== 'drafts' && session.status?.rollouts.filter(isUnderWay)
+      .map((rollout) => h('div', {}, 'Rollout of ', summaryOf(rollout))),
+    view !== 'status' && trialRows());
   shown?.view.redraw?.();
   if (!shown && session.outage?.code === 'NO_TOKEN') {
     update(main, blank('lock', 'This console needs its token',

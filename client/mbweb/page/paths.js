@@ -56,6 +56,13 @@ export function viewUrl(view, parameters = []) {
 export const keyUrl = (path, parameters) =>
   viewUrl(`keys${pathOf(namesOf(path).map(encodeURIComponent))}`, parameters);
 
+/**
+ * With its id, the URL never leads to a later draft of the same name.
+ * @param {string} name
+ * @param {string} id
+ */
+export const draftUrl = (name, id) => viewUrl('drafts', [['name', name], ['id', id]]);
+
 /** @typedef {{view: string, path: string | null, query: URLSearchParams}} Route */
 
 /**

@@ -13,6 +13,8 @@ export const session = {
   /** @type {import('./api.js').Rights} */
   rights: { user: '', administrator: 0, rules: [] },
   readOnly: false,
+  /** How many milliseconds the daemon's clock is ahead of the browser's. */
+  skew: 0,
   /**
    * An ordinary user's has no figures, and lists only what concerns their keys.
    * @type {?import('./api.js').Status}
@@ -38,6 +40,13 @@ export function may(right, path) {
   return !(isChange && session.readOnly) && session.rights.rules.some((rule) =>
     (rule[right] || (isChange && rule.write)) && covers(rule, path));
 }
+
+/**
+ * Whether the user may change anything at or below a key.
+ * @param {string} path
+ */
+export const mayWriteInto = (path) => may('write', path) ||
+  session.rights.rules.some((rule) => isWithin(rule.path, path) && may('write', rule.path));
 
 /** The topmost keys that the user may read. */
 export function roots() {
@@ -101,9 +110,10 @@ async function wait() {
 /** Returns whether the tree or the user's rights have changed. */
 async function readSession() {
   const before = JSON.stringify([session.number, session.rights]);
-  const { number, rights, read_only: readOnly } = await call('session');
+  const { number, rights, read_only: readOnly, time } = await call('session');
+  const skew = time / 1000 - Date.now();
   const status = await call('status');
-  Object.assign(session, { number, rights, readOnly, status, outage: null });
+  Object.assign(session, { number, rights, readOnly, skew, status, outage: null });
   return before !== JSON.stringify([number, rights]);
 }
 

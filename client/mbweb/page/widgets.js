@@ -23,7 +23,8 @@ const ROUTES = { edit: 'hand edit', adopt: 'adopted file', start: 'start-up' };
 const TONES = {
   applied: 'good', approved: 'good', well: 'good', partial: 'warn', ignored: 'warn',
   warning: 'warn', refused: 'warn', checking: 'accent', behind: 'warn', silent: 'warn',
-  rejected: 'bad', failed: 'bad', error: 'bad',
+  rejected: 'bad', failed: 'bad', error: 'bad', baking: 'accent', rolling: 'accent',
+  committing: 'accent', committed: 'good', ending: 'warn', stopped: 'warn', unknown: 'bad',
 };
 
 /**
@@ -56,7 +57,7 @@ export const badge = (text, tone = 'plain') => h('span', `badge ${tone}`, text);
 /** @param {string} result one of the daemon's words for how something went */
 export const resultBadge = (result) => badge(result, TONES[result]);
 
-/** @param {import('./api.js').Authored} authored @param {Content[]} more */
+/** @param {Omit<import('./api.js').Authored, 'total'>} authored @param {Content[]} more */
 export function byline({ user, login, host, program, route }, ...more) {
   return h('p', 'byline',
     user && h('strong', {}, user),

@@ -83,9 +83,9 @@ class Server:
         wait_for(lambda: self.ask() == text, f"the answer {text!r}", **options)
 
 
-def serving_hosts(hosts, count):
+def serving_hosts(hosts, count, **options):
     """That many hosts that share DEMO as `demo`. Each has a `server`, which is well."""
-    first, *others = made = [hosts.add() for _ in range(count)]
+    first, *others = made = [hosts.add(**options) for _ in range(count)]
     load_demo(first.daemon)
     first.create(name="demo", path=DEMO)
     for host in others:

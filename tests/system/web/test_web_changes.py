@@ -1,7 +1,8 @@
-"""The life of a change in Chromium: drafts, and the consumers that take it up."""
+"""The life of a change in Chromium: drafts, trials, rollouts, and the consumers that take it up."""
 
 from harness import OTHER_USER, needs_root
 from harness.api import change
+from harness.consumers import DEMO, Server, load_demo, serving_hosts, wait_for_states
 from harness.references import commit, define, put, refer
 from harness.resp import refused
 from harness.scopes import SHOP
@@ -114,3 +115,104 @@ def test_a_failed_consumer_offers_to_undo_the_change(page, app):
         page.click("dialog .primary")
         page.wait_for_text(".toast", "undone")
     assert page.client.get(prod, "port") == "443"
+
+
+def commit_for(page, duration):
+    page.review()
+    page.press("Commit for a time")
+    page.type("[name=duration]", duration)
+    page.submit()
+
+
+def test_a_commit_for_a_time_counts_down_and_is_confirmed_or_undone(page, app):
+    _, prod = app
+    page.script("const now = Date.now; Date.now = () => now() + 36e5")  # another machine's clock
+    page.go_to_key(prod)
+    page.edit("port", "1")
+    commit_for(page, "a while")
+    page.wait_for_text(".commit .notice.bad", "Expected a duration")
+    commit_for(page, "10m")
+    page.wait_for_text(row("port") + " [role=timer]", "undone in 9m")
+    shown = page.texts("#ongoing [role=timer]")
+    page.wait(lambda: page.texts("#ongoing [role=timer]") != shown, "the countdown to move")
+    page.press("Confirm")
+    page.wait_for_texts("dialog :is(del, ins)", ["443", "1"])
+    page.click("dialog .primary")
+    page.wait_until_gone("[role=timer]")
+    assert page.client("ENUMTRIALS", prod) == [] and page.client.get(prod, "port") == "1"
+
+    change(page.client, [put(prod, "host", "db2")], "DRAFT", "brief")
+    page.go("#/drafts?name=brief", "brief")
+    page.press("Commit")
+    page.type("dialog input", "1s\n")
+    page.wait_for_text(".toast", "Committed the draft")
+    page.wait(lambda: page.client.get(prod, "host") == "db1", "the deadline")
+    page.go(f"#/timeline?path={prod}", "Timeline")
+    page.wait_for_text(".entry:first-of-type", "undoes the trial of change")
+    page.wait_for_text(".entry", "confirms the trial of change")
+
+
+@needs_root
+def test_an_ordinary_user_ends_a_trial_in_a_share_as_far_as_their_rights_go(hosts, browse):
+    mine, theirs = f"{SHOP}/mine", f"{SHOP}/theirs"
+    a, b = hosts.sharing(config={"access": [
+        {"path": path, "users": [OTHER_USER.uid], "allow": [right]}
+        for path, right in ((mine, "write"), (theirs, "read"))]})
+    commit(b.client, ("MAKEKEY", mine), ("MAKEKEY", theirs), put(SHOP, "port", 1))
+    for path in (mine, theirs):
+        change(b.client, [put(path, "port", 2)], "FOR", 600)
+    page = browse(a.daemon, user=OTHER_USER)
+    page.go("#/status", "Status")
+    page.wait_for_texts(".trial .path", [mine, theirs])
+    assert page.texts(".trial button") == ["Confirm", "Undo now"]
+    page.press("Undo now")
+    page.wait_for_texts("dialog :is(del, ins, .remark)", ["2", "1", f"then inherited from {SHOP}"])
+    page.click("dialog .primary")
+    page.wait_for_texts(".trial .path", [theirs])
+    assert settle(a, b)[mine] == {}
+
+
+def roll_out(page, waves, bake):
+    page.press("Roll out")
+    page.type("[name=waves]", waves)
+    page.type("[name=bake]", bake + "\n")
+
+
+def test_a_rollout_is_watched_stopped_and_seen_through(daemon, browse):
+    load_demo(daemon)
+    servers = [Server(daemon), Server(daemon)]
+    daemon.mbctl("set", DEMO, "greeting", "Hi", "--draft", "hi")
+    page = browse(daemon)
+    page.go("#/drafts?name=hi", "hi")
+    wait_for_states(daemon, "well", "well")
+    roll_out(page, "1,100%", "soon")
+    page.wait_for_text("dialog .notice", "Expected a duration")
+    page.type("[name=bake]", "1h\n")
+    page.wait_for_texts(".wave .badge", ["baking", "waiting"])
+    assert sorted(server.ask() for server in servers) == ["Hello", "Hi"] and actions(page) == []
+    page.go_to_key(DEMO)
+    page.wait_for_text("#ongoing", "wave 1 of 2, on 1 of 2 consumers")
+    page.click("#ongoing a")
+    page.press("Stop")
+    page.wait_for_text(".rollout .notice", "has stopped it")
+
+    wait_for_states(daemon, "well", "well")
+    roll_out(page, "1,100%", "100ms")
+    page.wait_for_text(".rollout header", "committed")
+    assert len(page.texts(".wave.passed")) == 2 and daemon.client.get(DEMO, "greeting") == "Hi"
+    page.go("#/drafts", "Drafts")
+    page.wait_for_texts("[aria-label=Rollouts] .badge", ["committed", "stopped"])
+
+
+@needs_root
+def test_an_ordinary_user_sees_a_bad_rollout_stop_at_one_host(hosts, browse):
+    a, _ = serving_hosts(hosts, 2, config={"access": [
+        {"path": DEMO, "users": [OTHER_USER.uid], "allow": ["write", "secrets"]}]})
+    a.daemon.mbctl("set", DEMO, "workers", 1000, "--draft", "more")
+    page = browse(a.daemon, user=OTHER_USER)
+    page.go("#/drafts?name=more", "more")
+    roll_out(page, "1,100%", "1m")
+    page.wait_for_text(".rollout .notice.bad", "cannot start 1000 workers")
+    assert page.texts(".wave .badge") == ["failed", "waiting"]
+    assert sorted(page.texts(".wave .name")) == ["a", "b"]
+    page.wait(lambda: actions(page) == ["Roll out", "Commit", "Drop"], "the draft to be free")

@@ -101,7 +101,8 @@ def test_read_only_refuses_every_change(daemon, client):
     with Web(daemon.socket, "--read-only") as web:
         assert "--read-only" in commit(web, setting(BLOG, "Realm", "a", old=None),
                                        status=403)["message"]
-        web.call("undo", 403, number=str(before))
+        for call in ("undo", "confirm", "commit-draft", "drop-draft", "roll-out", "stop-rollout"):
+            assert "--read-only" in web.call(call, 403, number=str(before))["message"]
         assert web.call("session")["read_only"]
     assert number(client) == before
 

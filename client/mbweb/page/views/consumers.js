@@ -7,10 +7,10 @@ import { hostsOf, troubleOf } from '../hosts.js';
 import { viewUrl } from '../paths.js';
 import { may, session } from '../session.js';
 import { byName } from '../settings.js';
+import { confirmUndo } from '../undo.js';
 import {
   badge, blank, button, heading, keyLink, keyPicker, notice, resultBadge, table,
 } from '../widgets.js';
-import { confirmUndo } from './timeline.js';
 
 /**
  * @typedef {import('../api.js').Consumer} Consumer

@@ -5,37 +5,34 @@ import { showOutcome } from '../changes.js';
 import { openDialog } from '../dialogs.js';
 import { h, update } from '../dom.js';
 import { count, day, moment } from '../format.js';
-import { viewUrl } from '../paths.js';
+import { draftUrl, viewUrl } from '../paths.js';
 import { session } from '../session.js';
 import {
-  badge, blank, button, byline, failureNotice, heading, keyLink, notice, problemNotice, toast,
+  badge, blank, button, byline, failureNotice, field, heading, keyLink, notice, problemNotice,
+  toast,
 } from '../widgets.js';
+import { askRollout, isUnderWay, listRollouts, showRollout } from './rollouts.js';
 
 /**
  * @typedef {import('../api.js').Draft} Draft
  * @typedef {import('../api.js').Failure} Failure
  * @typedef {import('../api.js').Outcome} Outcome
+ * @typedef {import('../api.js').Rollout} Rollout
+ * @typedef {{draft: Draft & Outcome, plan?: Outcome, failure?: Failure}} Reading
+ *   The daemon's dry run of the commit says whether the user may make it, and all that it would do.
  */
-
-/**
- * With its id, the URL never leads to a later draft of the same name.
- * @param {{name: string, id: string}} draft
- */
-export const draftUrl = ({ name, id }) => viewUrl('drafts', [['name', name], ['id', id]]);
 
 /** @param {Draft} draft */
 const showAuthor = (draft) => byline(draft, h('span', {}, `· ${moment(draft.time)}`),
-  h('span', {}, `· expires ${day(draft.expires)}`));
-
-/** @param {Draft} draft */
-const showShare = ({ share }) => share && badge(`share ${share}`, 'accent');
+  h('span', {}, `· expires ${day(draft.expires)}`),
+  draft.share && badge(`share ${draft.share}`, 'accent'));
 
 /** @param {Draft} draft */
 function showSummary(draft) {
-  return h('article', { class: 'draft', 'data-name': draft.name },
+  return h('article', { class: 'listed', 'data-name': draft.name },
     h('div', 'title',
-      h('a', { class: 'name', href: draftUrl(draft), 'data-focus': draft.id }, draft.name),
-      showShare(draft),
+      h('a', { class: 'name', href: draftUrl(draft.name, draft.id), 'data-focus': draft.id },
+        draft.name),
       h('span', 'aside', draft.total ? [count(draft.total, 'change'), ' in ', keyLink(draft.path)]
         : 'changes the schema')),
     h('p', 'said', draft.message), showAuthor(draft));
@@ -43,7 +40,8 @@ function showSummary(draft) {
 
 /** @returns {import('../main.js').View} */
 function listView() {
-  const list = h('div');
+  const list = h('div'), rollouts = h('div');
+  const redraw = () => update(rollouts, listRollouts());
 
   async function load() {
     const drafts = await call('drafts');
@@ -53,20 +51,23 @@ function listView() {
   }
 
   const lead = 'Changes that are stored, for someone to read and commit. The oldest comes first.';
-  return { title: 'Drafts', element: h('div', 'view', heading('Drafts', lead), list), load };
+  const element = h('div', 'view', heading('Drafts', lead), list, rollouts);
+  return { title: 'Drafts', element, load, redraw };
 }
 
 /** @param {Draft} draft */
 function confirmCommit({ name, id }) {
+  const time = h('input', { class: 'mono', placeholder: 'never', autocomplete: 'off' });
   async function onSubmit() {
-    const { number } = checked(await call('commit-draft', { name, id }));
+    const { number } =
+      checked(await call('commit-draft', { name, id, for: time.value.trim() || null }));
     toast(`Committed the draft ${name}${number ? ` as change ${number}` : ''}.`);
     location.hash = viewUrl('timeline');
   }
   openDialog({
     title: `Commit the draft ${name}?`, action: 'Commit', onSubmit,
     lead: 'Its guards are asked. The log names both you and its author.',
-  });
+  }, field('Unless it is confirmed, undo it after a time such as 15m', time));
 }
 
 /** @param {Draft} draft */
@@ -83,37 +84,47 @@ function confirmDrop({ name, id }) {
 }
 
 /**
- * The daemon's dry run of the commit says whether the user may make it, and all that it would do.
- * @param {Draft} draft
- * @returns {Promise<{plan?: Outcome, failure?: Failure}>}
+ * Null if the user has no such draft.
+ * @param {string} name
+ * @param {?string} id
+ * @returns {Promise<?Reading>}
  */
-async function check({ name, id }) {
+async function read(name, id) {
+  let draft;
   try {
-    return { plan: await call('check-draft', { name, id }) };
+    draft = await call('draft', { name, id });
+    return { draft, plan: await call('check-draft', { name, id: draft.id }) };
   } catch (error) {
-    if (asFailure(error).isOutage) throw error;
-    return { failure: asFailure(error) };
+    const failure = asFailure(error);
+    if (['DATA_NOT_FOUND', 'CONFLICT'].includes(failure.code)) return null;
+    if (failure.isOutage || !draft) throw failure;
+    return { draft, failure };
   }
 }
 
-/** @param {Draft & Outcome} draft @param {Awaited<ReturnType<check>>} result */
-function showDraft(draft, { plan, failure }) {
+/** @param {string} name @param {?string} id @param {import('../dom.js').Content} [tools] */
+const showHeading = (name, id, tools) => h('header', 'heading',
+  h('div', {},
+    h('nav', 'crumbs', h('a', { href: viewUrl('drafts') }, 'Drafts')),
+    h('div', 'title', h('h1', 'said', name), h('span', 'aside', 'id ', h('code', {}, id)))),
+  h('div', 'tools', tools));
+
+/** @param {Reading} reading @param {Rollout} [rollout] its latest */
+function showDraft({ draft, plan, failure }, rollout) {
   const { problems } = plan ?? draft;
   const isDenied = failure?.code === 'ACCESS_DENIED';
   const isSound = Boolean(plan) && !problems.some(isError);
   const mayDrop = !isDenied || (draft.user === session.rights.user && !session.readOnly);
   return [
-    h('header', 'heading',
-      h('div', {},
-        h('nav', 'crumbs', h('a', { href: viewUrl('drafts') }, 'Drafts')),
-        h('div', 'title', h('h1', 'said', draft.name), showShare(draft),
-          h('span', 'aside', 'id ', h('code', {}, draft.id)))),
-      h('div', 'tools',
-        isSound && button('Commit', () => confirmCommit(draft), { style: 'primary' }),
-        mayDrop && button('Drop', () => confirmDrop(draft), { icon: 'trash', style: 'danger' }))),
+    showHeading(draft.name, draft.id, !(rollout && isUnderWay(rollout)) && [
+      isSound && button('Roll out', () => askRollout(draft), { style: 'primary' }),
+      isSound && button('Commit', () => confirmCommit(draft)),
+      mayDrop && button('Drop', () => confirmDrop(draft), { icon: 'trash', style: 'danger' }),
+    ]),
     h('div', 'about-draft', h('p', 'said', draft.message), showAuthor(draft)),
-    draft.problems.length > 0 && notice('warn', h('strong', {}, 'It can no longer be committed. '),
-      'It has to be dropped, and saved anew.'),
+    rollout && showRollout(rollout, !isDenied),
+    draft.problems.some(isError) && notice('warn',
+      h('strong', {}, 'It can no longer be committed. '), 'It has to be dropped, and saved anew.'),
     ...problems.map((problem) => problemNotice(problem)),
     failure && (isDenied ? notice('plain', 'You may read this draft, but not commit it.')
       : failureNotice(failure)),
@@ -121,34 +132,35 @@ function showDraft(draft, { plan, failure }) {
   ];
 }
 
+const showAbsence = () => blank('draft', 'No such draft',
+  'It has been committed or dropped, has expired, or is not yours to read. ',
+  h('a', { href: viewUrl('drafts') }, 'See the drafts'), '.');
+
+/** @param {?Reading} reading */
+const isProvisional = (reading) => [reading?.failure, ...reading?.plan?.problems ?? []]
+  .some((one) => one?.code === 'UNAVAILABLE');
+
 /** @param {import('../paths.js').Route} route @returns {import('../main.js').View} */
 export function draftsView(route) {
-  const name = route.query.get('name');
+  const name = route.query.get('name') ?? '';
   if (!name) return listView();
   const element = h('div', 'view');
   let id = route.query.get('id');
-  let isUnavailable = false;
+  /** @type {?Reading} */
+  let reading = null;
+  let readAt = '';
 
+  /** A rollout moves on with no change to the tree, so it is asked for at each tick. */
   async function load() {
-    try {
-      const draft = await call('draft', { name, id });
-      ({ id } = draft);
-      const result = await check(draft);
-      isUnavailable = [result.failure, ...result.plan?.problems ?? []]
-        .some((one) => one?.code === 'UNAVAILABLE');
-      update(element, showDraft(draft, result));
-    } catch (error) {
-      if (!['DATA_NOT_FOUND', 'CONFLICT'].includes(asFailure(error).code)) throw error;
-      update(element, blank('draft', 'No such draft',
-        'It has been committed or dropped, has expired, or is not yours to read. ',
-        h('a', { href: viewUrl('drafts') }, 'See the drafts'), '.'));
-    }
+    const now = JSON.stringify([session.number, session.rights]);
+    if (now !== readAt || isProvisional(reading)) reading = await read(name, id);
+    readAt = now;
+    id = reading?.draft.id ?? id;
+    const rollout = (await call('rollouts')).filter((one) => one.draft_id === id).at(-1);
+    const current = rollout?.state === 'committed' ? null : reading;
+    update(element, current ? showDraft(current, rollout)
+      : rollout ? [showHeading(name, id), showRollout(rollout, false)] : showAbsence());
   }
 
-  return {
-    title: `Draft ${name}`, element, load,
-    get ticks() {
-      return isUnavailable;
-    },
-  };
+  return { title: `Draft ${name}`, element, load, ticks: true };
 }

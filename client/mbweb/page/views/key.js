@@ -19,6 +19,7 @@ import { byName, loadKey } from '../settings.js';
 import {
   badge, blank, button, failureNotice, iconButton, keyLink, linkButton, notice,
 } from '../widgets.js';
+import { countdown } from './trials.js';
 
 /** @typedef {import('../settings.js').Setting} Setting */
 
@@ -95,6 +96,8 @@ export function keyView(route, memory) {
   let key;
   /** @type {import('../api.js').Replies['children']} */
   let listing = { children: [], more: false };
+  /** @type {import('../api.js').Replies['trials']} */
+  let trials = [];
   /**
    * The secrets that were asked for, or why they were refused.
    * @type {Map<string, Node>}
@@ -107,6 +110,10 @@ export function keyView(route, memory) {
 
   /** @param {string} [name] */
   const editOf = (name) => (past ? undefined : edits.find(key.path, name));
+
+  /** @param {string} [name] of a value, or none for the key itself */
+  const countdownsOf = (name) => trials
+    .filter(({ changes }) => changes.some(({ property }) => property === name)).map(countdown);
 
   /** @param {string} name */
   async function fetchSecret(name) {
@@ -181,6 +188,7 @@ export function keyView(route, memory) {
       h('div', 'content',
         edit?.after ? showValue(edit.after)
           : edit ? h('del', {}, showPresent(setting)) : showPresent(setting),
+        countdownsOf(name),
         edit ? showEditBadge(edit) : [...traitsOf(setting), record && showReference(record)]),
       h('div', 'actions', actionsFor(setting)));
   }
@@ -249,7 +257,7 @@ export function keyView(route, memory) {
           h('h1', 'said', key.path === '/' ? 'The root' : lastName(key.path)),
           key.keyType && badge(key.keyType.name),
           key.scope && badge(same(key.scope, key.path) ? 'scope' : `scope ${key.scope}`, 'accent'),
-          share && badge(`share ${share.name}`, 'accent'),
+          share && badge(`share ${share.name}`, 'accent'), countdownsOf(),
           !may('write', key.path) && badge(may('propose', key.path) ? 'drafts only' : 'read-only')),
         key.keyType?.description && h('p', 'lead', key.keyType.description)),
       !edits.isAdded(key.path) && h('div', 'tools',
@@ -275,6 +283,8 @@ export function keyView(route, memory) {
     const none = { children: [], more: false };
     [key, listing] = await Promise.all([
       loadKey(path, at), !past && edits.isAdded(path) ? none : call('children', { path, at })]);
+    trials = !past && session.status?.trials.length
+      ? await call('trials', { path, inherited: true, node_only: true }) : [];
     await refreshSecrets();
     draw();
   }

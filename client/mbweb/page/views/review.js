@@ -10,12 +10,11 @@ import { h, update } from '../dom.js';
 import { discard } from '../editor.js';
 import { edits, preview } from '../edits.js';
 import { count, isLong, remark, sentence, showValue } from '../format.js';
-import { fold, isWithin, keyUrl, parentOf, same, viewUrl } from '../paths.js';
+import { draftUrl, fold, isWithin, keyUrl, parentOf, same, viewUrl } from '../paths.js';
 import { basisOf, byName, loadKey, sourcesOf } from '../settings.js';
 import {
   blank, button, failureNotice, field, heading, iconButton, keyLink, notice, problemNotice, toast,
 } from '../widgets.js';
-import { draftUrl } from './drafts.js';
 
 /**
  * @typedef {import('../api.js').Change} Change
@@ -27,7 +26,8 @@ const UNKNOWN = 'It is not known whether this was committed. Look at the timelin
   'again.';
 
 /** @type {[import('../edits.js').Way, string][]} */
-const WAYS = [['commit', 'Commit now'], ['draft', 'Save as a draft']];
+const WAYS = [
+  ['commit', 'Commit for good'], ['trial', 'Commit for a time'], ['draft', 'Save as a draft']];
 
 /** @type {Record<string, string>} */
 const VERDICTS = {
@@ -136,7 +136,7 @@ const showUnkept = ({ path, property }) => notice('warn', 'The secret ',
   ' is no longer among these edits, since the page was reloaded. Enter it again.');
 
 /**
- * @param {'message' | 'name'} detail
+ * @param {'message' | 'name' | 'duration'} detail
  * @param {Record<string, string | number>} attributes
  */
 function detailInput(detail, attributes) {
@@ -161,15 +161,20 @@ export function reviewView() {
     message: detailInput('message',
       { maxlength: 1000, placeholder: 'Why are you making this change?' }),
     name: detailInput('name', { class: 'mono', maxlength: 63, spellcheck: 'false' }),
+    duration: detailInput('duration', { class: 'mono', spellcheck: 'false' }),
   };
-  const nameField = field('Name of the draft', inputs.name, 'short');
+  const fields = {
+    draft: field('Name of the draft', inputs.name, 'short'),
+    trial: field('Undo it after', inputs.duration, 'short'),
+  };
   const radios = WAYS.map(([way]) => h('input', {
     type: 'radio', name: 'way', value: way, onchange: () => edits.setDetails({ way }),
   }));
   const form = h('form', { class: 'card commit', onsubmit: send },
     h('div', { class: 'ways', role: 'radiogroup', 'aria-label': 'What to do with the edits' },
       WAYS.map(([, label], index) => h('label', 'check', radios[index], label))),
-    field('Message', inputs.message), nameField, h('div', 'tools', submit, discarder), verdict);
+    field('Message', inputs.message), Object.values(fields),
+    h('div', 'tools', submit, discarder), verdict);
 
   /** @type {?Plan} */
   let plan = null;
@@ -291,8 +296,9 @@ export function reviewView() {
       if (input.value !== value) input.value = value;
       input.readOnly = isSending;
     }
-    nameField.hidden = details.way !== 'draft';
-    inputs.name.required = !nameField.hidden;
+    for (const [way, element] of Object.entries(fields)) element.hidden = way !== details.way;
+    inputs.name.required = details.way === 'draft';
+    inputs.duration.required = details.way === 'trial';
     form.hidden = edits.all.length === 0;
   }
 
@@ -317,7 +323,7 @@ export function reviewView() {
     const name = edits.details.name.trim();
     const outcome = await edits.send();
     if (!outcome) return;
-    const next = outcome.draft ? draftUrl({ name, id: outcome.draft })
+    const next = outcome.draft ? draftUrl(name, outcome.draft)
       : keyUrl(kind === 'delete' ? parentOf(path) : path);
     if (form.isConnected) location.hash = next;
     toast(outcome.draft ? `Saved the draft ${name}. Nothing has changed yet.`

@@ -6,7 +6,9 @@ import { count, moment, remark, sentence, span } from '../format.js';
 import { areHostsKnown, attention } from '../hosts.js';
 import { session } from '../session.js';
 import { badge, heading, keyLink, notice, resultBadge, table } from '../widgets.js';
+import { isUnderWay, listRollouts } from './rollouts.js';
 import { showShare } from './shares.js';
+import { showTrial } from './trials.js';
 
 /**
  * @typedef {import('../api.js').Status} Status
@@ -145,6 +147,9 @@ export function statusView() {
       heading('Status', [`metabased ${status.version}`,
         ...isWhole ? [' in ', h('span', 'path', status.dir)] : [', as far as your keys go']]),
       showAttention(), isWhole ? showFigures(status) : showRights(),
+      status.trials.length > 0 &&
+        section('On trial', h('div', 'card', status.trials.map(showTrial))),
+      listRollouts(isUnderWay),
       status.shares.length > 0 && section('Shares', status.shares.map(showShare)),
       isWhole && showHandEdit(status.last_edit), showGuards(status.guards), showHandles(handles));
   }

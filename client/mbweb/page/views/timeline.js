@@ -2,15 +2,14 @@
 // list that moved by itself would put another change's Undo under the pointer.
 
 import { asFailure, call } from '../api.js';
-import { showChanges, showOutcome } from '../changes.js';
-import { openDialog } from '../dialogs.js';
+import { showChanges } from '../changes.js';
 import { h, update } from '../dom.js';
 import { clock, count, day, sentence } from '../format.js';
 import { keyUrl, viewUrl } from '../paths.js';
 import { may, rootOf } from '../session.js';
-import {
-  blank, button, byline, failureNotice, field, heading, keyPicker, notice, problemNotice, toast,
-} from '../widgets.js';
+import { confirmUndo } from '../undo.js';
+import { blank, button, byline, failureNotice, field, heading, keyPicker } from '../widgets.js';
+import { showTrialStep } from './trials.js';
 
 /** @typedef {import('../api.js').Transaction} Transaction */
 
@@ -22,38 +21,6 @@ const FILTERS = [
   ['property', 'Property', 'text'], ['user', 'User', 'text'], ['from', 'From', 'date'],
   ['until', 'Until', 'date'], ['inherited', 'With what it inherits', 'checkbox'],
 ];
-
-/** An undo's dry run asks the guards, which may take long enough for another press. */
-let isChecking = false;
-
-/**
- * Shows what an undo would do, and does it if the user agrees.
- * @param {{number: number, message?: string}} entry
- * @param {() => void} [onDone]
- */
-export async function confirmUndo({ number, message }, onDone) {
-  if (isChecking) return;
-  isChecking = true;
-  const title = `Undo change ${number}`;
-  const onSubmit = async () => {
-    await call('undo', { number });
-    toast(`Change ${number} is undone.`);
-    onDone?.();
-  };
-  try {
-    const outcome = await call('check-undo', { number }).finally(() => (isChecking = false));
-    if (outcome.total === 0) {
-      openDialog({ title }, notice('plain', 'All is already as it was before this change.'));
-      return;
-    }
-    const lead = [message && h('strong', 'said', `“${message}” `),
-      'The undo is a new change, which can be undone in its turn.'];
-    openDialog({ title, lead, action: 'Undo', onSubmit }, showOutcome(outcome),
-      outcome.problems.map((problem) => problemNotice(problem)));
-  } catch (error) {
-    openDialog({ title, lead: 'It cannot be undone.' }, failureNotice(asFailure(error)));
-  }
-}
 
 /**
  * The daemon's time for the start of a day here, or of the day after it.
@@ -102,6 +69,13 @@ async function blankIfMissing(path) {
     if (asFailure(error).code !== 'PATH_NOT_FOUND') throw error;
     return blank('search', 'No such key', h('span', 'said', sentence(asFailure(error).message)));
   }
+}
+
+/** @param {Transaction} entry */
+function titleOf({ message, route, total, trial }) {
+  if (message) return message;
+  if (trial?.step === 'confirms') return 'A trial was confirmed';
+  return route === 'schema' ? 'The schema changed' : count(total, 'change');
 }
 
 /**
@@ -190,10 +164,9 @@ export function timelineView(route, memory) {
       h('div', 'card',
         h('header', {},
           h('div', {},
-            h('h3', 'said', entry.message || (way === 'schema' ? 'The schema changed'
-              : count(entry.total, 'change'))),
+            h('h3', 'said', titleOf(entry)),
             byline(entry, draft && h('span', 'said', `· draft ${draft}, proposed by ${proposer}`),
-              h('span', {}, `· change ${number}`))),
+              h('span', {}, `· change ${number}`), entry.trial && showTrialStep(entry.trial))),
           mayUndo && button('Undo', () => confirmUndo(entry, showNewer),
             { icon: 'undo', focus: `undo ${number}` })),
         h('div', 'diff', showChanges(entry.changes, { beside: (key) => showPast(entry, key) }),

@@ -227,9 +227,15 @@ bool plan_conclude(struct call *call, const struct problems *problems, const cha
 	return render_outcome_rest(call, plan_changes(call), problems);
 }
 
-bool plan_add_fallbacks(struct call *call, const struct key *root)
+bool plan_add_fallbacks(struct call *call)
 {
-	plan_of(call)->has_fallbacks = call_has(call, OPTION_DRYRUN);
+	if (!call_has(call, OPTION_DRYRUN))
+		return true;
+
+	CLEANUP(key_release) struct key *root = key_ref(call->snapshot->tree);
+
+	changes_apply(plan_changes(call), &root, 0, 0);
+	plan_of(call)->has_fallbacks = true;
 	return entry_fallbacks(call, root);
 }
 

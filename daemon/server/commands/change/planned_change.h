@@ -52,8 +52,8 @@ void plan_replace(struct call *call, const struct key *source, enum origin origi
  * outcome. */
 bool plan_conclude(struct call *call, const struct problems *problems, const char *file);
 
-/* After that, for a plan towards `root`: gives the outcome of a dry run its `fallbacks`. */
-bool plan_add_fallbacks(struct call *call, const struct key *root);
+/* After that, gives the outcome of a dry run its `fallbacks`. */
+bool plan_add_fallbacks(struct call *call);
 
 /* Each command that takes the option UNGUARDED must ask this, or it could commit past a guard. */
 bool check_unguarded(struct call *call);

@@ -119,7 +119,7 @@ static bool admit_undo(struct call *call)
 	struct admission admission = call_admission(call, root, ORIGIN_PAST);
 
 	if (admit(&admission, &problems))
-		return plan_conclude(call, &problems, NULL) && plan_add_fallbacks(call, root);
+		return plan_conclude(call, &problems, NULL) && plan_add_fallbacks(call);
 
 	enum rule rule = problems_first_error(&problems)->rule;
 
@@ -300,7 +300,7 @@ static bool plan_end_of_trial(struct call *call)
 	return check_rights(call, &item->change->changes) &&
 	       trial_plan_undo(call->commit.transaction, item, call->snapshot, &policy, &warnings,
 			       &call->error) &&
-	       plan_conclude(call, &warnings, NULL);
+	       plan_conclude(call, &warnings, NULL) && plan_add_fallbacks(call);
 }
 
 static bool find_trial_scope(struct call *call)
