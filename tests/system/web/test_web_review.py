@@ -5,7 +5,7 @@ import json
 from harness import OTHER_USER, needs_root
 from harness.api import change
 from harness.references import commit, define, put, refer
-from harness.sharing import listed, settle, wait_until_listed
+from harness.sharing import listed, settle
 from harness.web import row
 
 
@@ -228,7 +228,7 @@ def test_compare_goes_by_meaning_and_promotes_what_was_seen(page, app):
 def test_an_ordinary_user_promotes_and_undoes_in_a_share(hosts, browse):
     top = "/apps/shop"
     test, prod = f"{top}/one", f"{top}/two"
-    a, b = hosts.sharing(config={"access": [
+    a, b, c = hosts.sharing(3, config={"access": [
         {"path": path, "users": [OTHER_USER.uid], "allow": [right]}
         for path, right in ((test, "read"), (prod, "write"))]})
     commit(a.client, ("MAKEKEY", test), ("MAKEKEY", prod), put(top, "port", 1),
@@ -250,17 +250,14 @@ def test_an_ordinary_user_promotes_and_undoes_in_a_share(hosts, browse):
     page.go("#/status", "Status")
     page.wait_for_text(".notice.good", "Nothing about your keys")
     page.wait(lambda: listed(a)["b"]["position"] == a.position(), "b's report")
+    c.stop_agent()
+    page.wait_for_texts(".attention li", ["The host c of the share shop has shut down"])
     b.kill_agent()
     a.client.put(prod, "port", 3)
-    page.wait_for_texts(".share td:nth-child(3)", [str(a.position()), str(b.position())])
-    assert not page.texts(".share td .badge.warn")  # a report may well take a moment
+    page.wait_for_texts(".share td:nth-child(3)", [str(a.position()), str(b.position()), ""])
+    assert page.texts(".share td .badge.warn") == ["shut down"]  # b's report may take a moment
     page.wait_for_text(".attention", "The host b of the share shop has not reported")
-    assert page.texts(".share td .badge.warn") == ["silent", "1 behind"]
-    b.start_agent()
-    wait_until_listed(a, b)
-    settle(a, b)
-    b.stop_agent()
-    page.wait_for_texts(".attention li", ["The host b of the share shop has shut down"])
+    assert page.texts(".share td .badge.warn") == ["silent", "1 behind", "shut down"]
 
 
 def test_a_dry_run_says_what_a_key_has_without_its_own_value(page, app):
