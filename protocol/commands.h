@@ -355,7 +355,7 @@ enum command_trait {
 	  "[FOR seconds] [DRYRUN] [SHOW n]", \
 	  "Goes back to a version, as a new change") \
 	X(undo, "files", COMMITS, CHANGES_STORE, \
-	  "UNDO number [MERGE] [FORCE] [DRAFT name] " \
+	  "UNDO number [ID id] [MERGE] [FORCE] [DRAFT name] " \
 	  "[FOR seconds] [DRYRUN] [SHOW n]", "Takes back one transaction") \
 	X(backup, "files", COMMITS, ADMINISTRATIVE | CHANGES_STORE, \
 	  "BACKUP name [VERSION n|NEXT|HIGHEST] [OVERWRITE] [PASSWORD password]", \

@@ -257,7 +257,7 @@ unsigned option_flags(const struct invocation *invocation)
 		[OPTION_DEFAULT] = MB_DEFAULT,	    [OPTION_DRY_RUN] = MB_DRY_RUN,
 		[OPTION_FORCE] = MB_FORCE,	    [OPTION_INHERITED] = MB_INHERIT,
 		[OPTION_NEAREST] = MB_PARTIAL_PATH, [OPTION_NODE_ONLY] = MB_NODE_ONLY,
-		[OPTION_OTHER_READING] = MB_MERGE,  [OPTION_REVEAL] = MB_REVEAL,
+		[OPTION_REVEAL] = MB_REVEAL,
 	};
 	unsigned flags = 0;
 

@@ -229,10 +229,27 @@ static bool is_tried_on(const struct consumer *consumer, const struct stored_ite
 	       follows_dependents(consumer, item->dependents);
 }
 
+/* False only if no trial has a change at, above or below what it follows. */
+static bool is_near_trials(const struct consumer *consumer)
+{
+	const struct stored_list *list = consumer->table->state->now.stored;
+	struct lineage lineage;
+
+	if (!trials_at(list, "/"))
+		return false;
+	lineage_find(&lineage, trials_at(list, "/"), consumer->key);
+	for (size_t i = 0; i < lineage.count; i++)
+		if (lineage.keys[i]->changed)
+			return true;
+	return consumer->reads_below && trials_at(list, consumer->path);
+}
+
 bool consumer_is_on_trial(const struct consumer *consumer)
 {
+	bool is_near = is_near_trials(consumer);
+
 	EACH_TRIAL (item, consumer->table->state->now.stored)
-		if (is_tried_on(consumer, item, UINT64_MAX))
+		if ((is_near || item->dependents) && is_tried_on(consumer, item, UINT64_MAX))
 			return true;
 	return false;
 }

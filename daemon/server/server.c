@@ -67,6 +67,7 @@ void server_begin_turn(struct server *server)
 void server_end_turn(struct server *server, bool requests_remain)
 {
 	expiry_turn(&server->expiry, server->committer.busy);
+	trial_reports_turn(&server->trial_reports);
 	consumers_follow_trials(&server->consumers);
 	while (advance_commits(server))
 		;
@@ -103,6 +104,8 @@ void server_start(struct server *server, uint64_t first_handle)
 					  .path = &server->commit_path,
 					  .handles = &server->handles };
 	expiry_init(&server->expiry);
+	server->trial_reports = (struct trial_reports){ .agent = &server->sharing.agent,
+							.expiry = &server->expiry };
 	server->consumers.expiry = &server->expiry;
 	server->services.expiry = &server->expiry;
 	server->services.status = &state->status;
@@ -131,6 +134,7 @@ void server_deinit(struct server *server)
 {
 	close(server->alarm);
 	rollouts_deinit(&server->rollouts);
+	trial_reports_deinit(&server->trial_reports);
 	expiry_deinit(&server->expiry);
 	committer_deinit(&server->committer);
 	cache_counters_deinit(&server->counters);

@@ -13,6 +13,7 @@
 #include "daemon/server/rollout/rollouts.h"
 #include "daemon/server/services.h"
 #include "daemon/server/share/sharing.h"
+#include "daemon/server/share/trial_reports.h"
 #include "daemon/server/state.h"
 
 struct call;
@@ -33,6 +34,7 @@ struct server {
 	struct commit_path commit_path;
 	struct committer committer;
 	struct expiry expiry;
+	struct trial_reports trial_reports;
 	struct guards guards;
 	struct result_stage results;
 	struct sharing sharing;

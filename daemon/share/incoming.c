@@ -137,6 +137,8 @@ static bool is_well_formed(const struct stored_change *stored, const struct shar
 		const struct change *change = &stored->changes.items[i];
 
 		if (value_is_volatile(change->after) ||
+		    (stored->kind != STORED_DRAFT && change->kind != CHANGE_VALUE &&
+		     path_compare(change->path, share->path) == 0) ||
 		    (stored->kind != STORED_DRAFT && value_is_volatile(change->before)) ||
 		    (change->after && !value_is_well_formed(change->after)) ||
 		    (change->before && !value_is_well_formed(change->before)))

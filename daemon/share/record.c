@@ -255,6 +255,7 @@ void host_report_write(const struct share_keys *keys, const struct host_report *
 	encode_bytes(&body, report->consumers);
 	encode_number(&body, report->unlisted);
 	encode_bytes(&body, report->rollouts);
+	encode_bytes(&body, report->failed_trials);
 	box_write(keys, span_of(report_context), buffer_span(&body), out);
 }
 
@@ -292,6 +293,7 @@ bool host_report_decode(struct span body, struct host_report *report)
 	report->consumers = decode_bytes(&decoder);
 	report->unlisted = decode_number(&decoder) & INT64_MAX;
 	report->rollouts = decode_bytes(&decoder);
+	report->failed_trials = decode_bytes(&decoder);
 	return !decoder.failed;
 }
 

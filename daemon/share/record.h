@@ -85,9 +85,10 @@ struct host_report {
 	uint64_t place, run, displaced_run; /* by which hosts of one name tell each other apart */
 	uint64_t spare_keys[MOST_SPARE_KEYS];
 	size_t spare_count;
-	struct span consumers; /* borrowed, and encoded */
-	uint64_t unlisted;     /* consumers for which it had no room */
-	struct span rollouts;  /* likewise borrowed: how it stands in each */
+	struct span consumers;	   /* borrowed, and encoded */
+	uint64_t unlisted;	   /* consumers for which it had no room */
+	struct span rollouts;	   /* likewise borrowed: how it stands in each */
+	struct span failed_trials; /* likewise: see trial_reports.h */
 
 	enum report_form form; /* unless it is whole, only the name, state and problem are known */
 };

@@ -6,6 +6,7 @@
 #include "daemon/xml/definition_tag.h"
 
 #include "daemon/model/change/stored_plan.h"
+#include "daemon/model/trial/undo.h"
 #include <assert.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -42,6 +43,21 @@ static void check_tree(const struct key *tree)
 	scopes_walk(copy, "/", check_scope, NULL);
 }
 
+/* What an undo hands on must leave trials that a checkpoint can hold. */
+static void check_amended(const struct stored_list *list, const struct stored_edits *edits)
+{
+	CLEANUP(stored_list_release) struct stored_list *amended = stored_list_ref(list);
+	CLEANUP(buffer_deinit) struct buffer bytes = { 0 };
+
+	stored_edits_apply(edits, &amended, (struct stored_item){ 0 });
+	encode_stored_list(&bytes, amended, NULL);
+
+	struct decoder decoder = { .rest = buffer_span(&bytes) };
+
+	stored_list_release(&(struct stored_list *){ decode_stored_list(&decoder) });
+	assert(!decoder.failed);
+}
+
 /* The same for stored changes, each of which must also bear being planned against any tree. */
 static void check_stored(const struct stored_list *list, struct key *tree)
 {
@@ -60,9 +76,19 @@ static void check_stored(const struct stored_list *list, struct key *tree)
 		CLEANUP(transaction_release)
 		struct transaction *planned =
 			transaction_new(ROUTE_API, &item->change->author, NULL);
-		struct snapshot before = { .tree = tree, .schema = item->change->definitions };
+		struct snapshot before = { .tree = tree,
+					   .schema = item->change->definitions,
+					   .stored = copy };
+		struct policy policy = { &default_limits, &keyring, .origin = ORIGIN_PAST };
 
-		key_unref(stored_change_plan(item, &before, &keyring, planned, &problems));
+		if (item->change->kind != STORED_TRIAL) {
+			key_unref(stored_change_plan(item, &before, &keyring, planned, &problems));
+			continue;
+		}
+		snapshot_index(&before, &keyring);
+		trial_plan_undo(planned, item, &before, &policy, &problems, &(struct error){ 0 });
+		key_unref(before.uses);
+		check_amended(list, &planned->stored);
 	}
 }
 

@@ -8,6 +8,7 @@
 #include "daemon/store/journal/codec.h"
 
 #include "daemon/model/change/stored_plan.h"
+#include "daemon/model/trial/undo.h"
 #include <assert.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -36,14 +37,21 @@ static struct incoming begin(void)
 				  .after = snapshot_copy(&memory) };
 }
 
-static void check_draft(const struct stored_item *draft, const struct snapshot *after)
+static void check_stored(const struct stored_item *item, const struct snapshot *after)
 {
 	CLEANUP(problems_deinit) struct problems problems = { 0 };
 	CLEANUP(transaction_release)
 	struct transaction *planned = transaction_new(ROUTE_API, &author, NULL);
 
-	key_unref(stored_change_plan(draft, after, &keyring, planned, &problems));
-	assert(stored_is_in(draft->change, share) && !planned->schema);
+	CLEANUP(snapshot_deinit) struct snapshot indexed = snapshot_copy(after);
+	struct policy policy = { &default_limits, &keyring, .origin = ORIGIN_PAST };
+
+	snapshot_index(&indexed, &keyring);
+	if (item->change->kind == STORED_TRIAL)
+		trial_plan_undo(planned, item, &indexed, &policy, &problems, &(struct error){ 0 });
+	else
+		key_unref(stored_change_plan(item, after, &keyring, planned, &problems));
+	assert(stored_is_in(item->change, share) && !planned->schema);
 	for (size_t i = 0; i < planned->changes.count; i++)
 		assert(path_below(share->path, planned->changes.items[i].path));
 }
@@ -66,7 +74,7 @@ static void check(const struct incoming *incoming)
 		assert(copy && copy->changes.count == transaction->changes.count);
 	}
 	EACH_STORED(item, incoming->after.stored)
-	check_draft(item, &incoming->after);
+	check_stored(item, &incoming->after);
 	assert(tree_find(incoming->after.tree, share->path));
 }
 

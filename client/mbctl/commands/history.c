@@ -184,7 +184,6 @@ static const char *version_argument(const struct invocation *invocation)
 static int run_rollback(const struct invocation *invocation)
 {
 	OWNED mb_outcome *outcome = NULL;
-	unsigned flags = option_flags(invocation);
 	mb_status status;
 
 	if (option_given(invocation, OPTION_CHANGE) == (invocation->count > 0))
@@ -192,14 +191,22 @@ static int run_rollback(const struct invocation *invocation)
 				       "with a change number from 'mbctl log'");
 	if (option_given(invocation, OPTION_OTHER_READING) && invocation->count > 0)
 		fail_usage(invocation, "--other-reading needs --change");
+	if (option_given(invocation, OPTION_TRIAL_ID) && invocation->count > 0)
+		fail_usage(invocation, "--id needs --change");
 	if (invocation->count > 0) {
 		const char *version = version_argument(invocation);
 		const char *path = invocation->count > 1 ? argument_key(invocation, 1) : NULL;
 
-		status = mb_restore_history(session(), version, path, flags, &outcome);
+		status = mb_restore_history(session(), version, path, option_flags(invocation),
+					    &outcome);
 	} else {
-		status = mb_undo(session(), option_number(invocation, OPTION_CHANGE, 0), flags,
-				 &outcome);
+		struct request request = { 0 };
+
+		request_add(&request, "UNDO", option_text(invocation, OPTION_CHANGE));
+		request_add_option(&request, invocation, OPTION_TRIAL_ID, "ID");
+		request_add_option(&request, invocation, OPTION_OTHER_READING, "MERGE");
+		request_add_option(&request, invocation, OPTION_FORCE, "FORCE");
+		status = request_outcome(&request, invocation, &outcome);
 	}
 	return report_outcome(status, outcome, invocation);
 }
@@ -225,7 +232,8 @@ const struct verb history_verbs[] = {
 	  .run = run_history },
 	{ .name = "rollback",
 	  .arguments = "[VERSION [PATH]]",
-	  .options = WITH(CHANGE) | WITH(OTHER_READING) | WITH(FORCE) | WITH_OUTCOME,
+	  .options =
+		  WITH(CHANGE) | WITH(TRIAL_ID) | WITH(OTHER_READING) | WITH(FORCE) | WITH_OUTCOME,
 	  .summary = "go back to a version, or undo one transaction",
 	  .details = "A rollback is a new change, so it can be undone too. --change undoes one "
 		     "transaction, given its change number from the log. That is refused if a "

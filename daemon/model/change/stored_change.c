@@ -301,7 +301,6 @@ static void insert(struct stored_list *list, size_t place, struct stored_item it
 	key_ref(item.dependents);
 }
 
-/* A key's `changed` counts the trials that have changes there. */
 static void index_path(struct key **index, const char *path, bool is_added)
 {
 	CLEANUP(memory_release) char *unused = memory_string(span_of(path));

@@ -144,7 +144,7 @@ static inline size_t stored_list_count(const struct stored_list *list, enum stor
 
 /*
  * NULL unless a trial has a change at or below the path. This is a key of a persistent tree, and so
- * is another as soon as any of those trials is.
+ * is another as soon as any of those trials is. Its `changed` counts those at the key itself.
  */
 const struct key *trials_at(const struct stored_list *list, const char *path);
 

@@ -192,7 +192,9 @@ static void add_property(struct schema *used, const struct schema *schema, uint3
 	const struct property *property = schema_property(schema, id);
 	struct error unused;
 
-	if (property && !schema_property(used, id))
+	/* `used` may be from a host that has another id for the name. */
+	if (property && !schema_property(used, id) &&
+	    !schema_property_called(used, span_of(property->name)))
 		schema_put_property(used, property, &unused);
 }
 

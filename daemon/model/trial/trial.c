@@ -10,18 +10,6 @@ bool trial_is_below(const struct stored_change *lower, const struct stored_chang
 	return lower->rank != upper->rank ? lower->rank < upper->rank : lower->id < upper->id;
 }
 
-const struct stored_item *trial_numbered(const struct stored_list *list, uint64_t number)
-{
-	const struct stored_item *found = NULL;
-
-	EACH_TRIAL (item, list) {
-		if (item->number == number && found)
-			return NULL;
-		found = item->number == number ? item : found;
-	}
-	return found;
-}
-
 static void note_step(struct transaction *transaction, const struct stored_change *trial,
 		      enum trial_step step, uint64_t number)
 {

@@ -25,9 +25,6 @@ bool trial_begin(struct transaction *transaction, const struct snapshot *before,
 void trial_note_end(struct transaction *transaction, const struct stored_item *item,
 		    enum trial_step step);
 
-/* The trial that came with that change number. NULL if there is none, or more than one. */
-const struct stored_item *trial_numbered(const struct stored_list *list, uint64_t number);
-
 bool trial_is_below(const struct stored_change *lower, const struct stored_change *upper);
 
 /* Whether a change at or above the key tells on what is in force there. */

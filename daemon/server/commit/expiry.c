@@ -32,6 +32,7 @@ struct ending {
 	struct expiry *expiry;
 	struct stored_change *stored; /* as it was when this try began */
 	char *cause;
+	bool has_failed; /* it does not wait for the deadline */
 	enum {
 		RESTING,
 		LOCKING,
@@ -209,8 +210,21 @@ static struct link *ensure_ending(struct expiry *expiry, struct link *from,
 
 void expiry_end_now(struct expiry *expiry, const struct stored_change *trial, const char *cause)
 {
-	ensure_ending(expiry, expiry->endings.next, trial, cause, 0);
+	struct ending *ending =
+		ending_at(ensure_ending(expiry, expiry->endings.next, trial, cause, 0));
+
+	if (ending->has_failed)
+		return;
+	ending->has_failed = true;
 	expiry->due_ms = 0;
+	state_wake_at_ns(expiry->state, expiry->state->clock_ns());
+}
+
+void expiry_each_failed(const struct expiry *expiry, failed_visitor *visit, void *context)
+{
+	LIST_EACH (link, &expiry->endings)
+		if (ending_at(link)->has_failed && item_of(ending_at(link)))
+			visit(context, ending_at(link)->stored, ending_at(link)->cause);
 }
 
 static void ending_free(struct ending *ending)

@@ -27,6 +27,10 @@ void expiry_turn(struct expiry *expiry, bool is_journaling);
 /* Has a trial undone without waiting for its deadline. The cause is for the log. */
 void expiry_end_now(struct expiry *expiry, const struct stored_change *trial, const char *cause);
 
+/* Visits the trials for which that has been asked. */
+typedef void failed_visitor(void *context, const struct stored_change *trial, const char *cause);
+void expiry_each_failed(const struct expiry *expiry, failed_visitor *visit, void *context);
+
 /* Visits the trials that should have been undone by now, and gives their number. */
 typedef void overdue_visitor(void *context, const struct stored_item *item, const char *cause,
 			     const char *obstacle);

@@ -4,6 +4,8 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/model/schema/scope.h"
 #include "daemon/model/schema/value_text.h"
+#include "daemon/model/trial/amendments.h"
+#include "daemon/model/trial/trial.h"
 #include "daemon/share/record.h"
 #include "daemon/store/disk/files.h"
 #include "daemon/store/history/history.h"
@@ -419,6 +421,31 @@ static void adopt(struct rig *rig)
 						tree, rig->now.number } });
 }
 
+static void begin_trial(struct rig *rig)
+{
+	CLEANUP(key_release) struct key *tree = key_ref(rig->now.tree);
+
+	put(&tree, RIG_TRIED, count_of(1));
+
+	CLEANUP(transaction_release)
+	struct transaction *transaction = transaction_between(rig->now.tree, tree);
+
+	trial_begin(transaction, &rig->now, NULL, RIG_TRIAL_SECONDS, rig->sim.clock, &rig->error);
+	rig->promised.has_trial = commit(rig, transaction);
+}
+
+static void confirm_trial(struct rig *rig)
+{
+	CLEANUP(transaction_release)
+	struct transaction *transaction = transaction_new(ROUTE_API, &author, NULL);
+
+	if (!rig->now.stored)
+		return;
+	trial_confirm(transaction, rig->now.stored->items, &rig->now);
+	rig->promised.may_be_confirmed = true;
+	rig->promised.is_confirmed = commit(rig, transaction);
+}
+
 static void run_daemon_step(struct rig *rig, char step)
 {
 	char name[32];
@@ -440,6 +467,10 @@ static void run_daemon_step(struct rig *rig, char step)
 		write_pairs(rig, step == 'w' ? 1 : CHAIN_LENGTH);
 	} else if (step == 'q' || step == 'y') {
 		store_guard(rig, step == 'q');
+	} else if (step == 'T') {
+		begin_trial(rig);
+	} else if (step == 'K') {
+		confirm_trial(rig);
 	} else if (step == 'v') {
 		overwrite_edit(rig);
 	} else if (step == 'd') {
@@ -532,6 +563,11 @@ static void run_step(struct rig *rig, char step)
 		rig->promised.has_share = true;
 	} else if (step == 'i') {
 		rig->promised.has_drafts = true;
+	} else if (step == '+') {
+		rig->sim.clock += RIG_TRIAL_SECONDS * UINT64_C(2000000);
+		rig->promised.is_trial_due = true;
+	} else if (step == '-') {
+		rig->sim.clock -= RIG_TRIAL_SECONDS * UINT64_C(2000000);
 	} else if (step == 'k') {
 		die(rig);
 	} else if (rig->running) {

@@ -9,6 +9,7 @@
 #define RIG_SCHEMA SIM_FOLDER "/" SCHEMA_NAME
 #define RIG_SCOPE "/LM/app"
 #define RIG_SHARE "/LM/a"
+#define RIG_TRIED "/LM/tried"
 #define RIG_ERROR_FILES SIM_FOLDER "/History/MetaBaseError_"
 
 enum {
@@ -19,6 +20,7 @@ enum {
 	ID_DEFINED = 51000,
 	ID_BY_HAND = 52000,
 	OVERWRITTEN = 1000,
+	RIG_TRIAL_SECONDS = 3600,
 };
 
 struct promises {
@@ -33,6 +35,7 @@ struct promises {
 	bool has_scope;	 /* each write changes it */
 	bool has_share;	 /* each write moves its position, and each edit has a part in it */
 	bool has_drafts; /* each write stores one, and ends the one before */
+	bool has_trial, is_trial_due, is_confirmed, may_be_confirmed;
 	bool has_guard, may_have_guard; /* of the whole tree */
 	size_t edit_count;
 	struct {
@@ -69,8 +72,9 @@ void rig_copy(struct rig *copy, const struct rig *rig);
  * A program:   w write, v overwrite the value of the last edit, d define a property,
  *              g make the file large, with text that it never had, n write a chain with one sync,
  *              u (before any write) use a scope in each write, j the same for a share,
- *              i the same for drafts.
+ *              i the same for drafts, T put a value on trial for an hour, K keep that.
  * A guard:     q come, or come back after a start, y be forgotten.
+ * The clock:  + two hours pass, - it is set back by as much.
  * An editor:   e edit, p edit with a bad value, b malformed edit, m remove the file, h edit the
  *              schema.
  * An operator: 1 and 2 put that major back, a adopt a file that memory equals, t remove the stamp,

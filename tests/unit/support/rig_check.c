@@ -115,6 +115,28 @@ static void check_draft(struct rig *rig, uint32_t count)
 	rig_expect(rig, !value_at(rig, "/LM", ID_SECRET), "the draft is not committed");
 }
 
+static void check_trial(struct rig *rig)
+{
+	const struct promises *promised = &rig->promised;
+	bool is_open = trials_at(rig->now.stored, RIG_TRIED), is_there = count_at(rig, RIG_TRIED);
+
+	if (is_open) {
+		rig_expect(rig, is_there && !promised->is_confirmed, "the trial has its value");
+		rig_expect(rig, !promised->is_trial_due, "an overdue trial is undone by the start");
+		rig_expect(rig,
+			   stored_deadline(rig->now.stored->items) <=
+				   rig->sim.clock + RIG_TRIAL_SECONDS * UINT64_C(1000000),
+			   "the trial has no more than its duration left");
+	} else if (is_there) {
+		rig_expect(rig, promised->may_be_confirmed, "a tried value has its undo");
+	} else {
+		rig_expect(rig,
+			   !promised->is_confirmed &&
+				   (!promised->has_trial || promised->is_trial_due),
+			   "a trial lasts until its deadline, and a confirmed one for good");
+	}
+}
+
 static void check_dropped_write(struct rig *rig, uint32_t count)
 {
 	const struct file_state *files = &rig->store.status.files;
@@ -260,6 +282,7 @@ bool rig_check(struct rig *rig)
 	check_guard(rig);
 	check_writes(rig);
 	check_edits(rig);
+	check_trial(rig);
 	rig_expect(rig,
 		   !promised->attention ||
 			   rig->store.status.files.notices[ABOUT_METABASE].kind != NOTICE_NONE,

@@ -140,7 +140,7 @@ bool run_enum_trials(struct call *call)
 }
 
 /* The trials that a share's snapshot has brought have one number. */
-static const struct stored_item *find_trial(struct call *call, uint64_t number)
+const struct stored_item *trial_find(struct call *call, uint64_t number)
 {
 	CLEANUP(buffer_deinit) struct buffer ids = { 0 };
 	const struct stored_item *found = NULL;
@@ -171,7 +171,7 @@ static const struct stored_item *find_trial(struct call *call, uint64_t number)
 
 static bool plan_confirmation(struct call *call)
 {
-	const struct stored_item *item = find_trial(call, checked_number(call, 0));
+	const struct stored_item *item = trial_find(call, checked_number(call, 0));
 
 	if (!item)
 		return false;

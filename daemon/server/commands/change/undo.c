@@ -4,11 +4,11 @@
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/model/tree/children.h"
 #include "daemon/server/commands/change/planned_change.h"
+#include "daemon/server/commands/change/trials.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/journal/journal_read.h"
 
 #include "daemon/base/memory.h"
-#include "daemon/model/trial/trial.h"
 #include "daemon/model/trial/undo.h"
 #include <inttypes.h>
 
@@ -261,13 +261,18 @@ static bool start_undo(struct call *call)
 			     plan_record_outcome);
 }
 
-/* The trial that the request would end early, or NULL. */
-static const struct stored_item *trial_to_end(const struct call *call)
+static bool is_plain_undo(const struct call *call)
 {
-	return call_has(call, OPTION_MERGE) || call_has(call, OPTION_DRAFT) ||
-			       call_has(call, OPTION_FOR)
-		       ? NULL
-		       : trial_numbered(call->snapshot->stored, undone_number(call));
+	return !call_has(call, OPTION_MERGE) && !call_has(call, OPTION_DRAFT) &&
+	       !call_has(call, OPTION_FOR);
+}
+
+static bool names_trial(const struct call *call)
+{
+	EACH_TRIAL (item, call->snapshot->stored)
+		if (item->number == undone_number(call))
+			return true;
+	return call_has(call, OPTION_ID);
 }
 
 /* The locks are in `offload.scratch`, each with a NUL. */
@@ -290,12 +295,14 @@ static bool are_locked(const struct call *call, const struct changes *changes)
 static bool plan_end_of_trial(struct call *call)
 {
 	CLEANUP(problems_deinit) struct problems warnings = { 0 };
-	const struct stored_item *item = trial_to_end(call);
+	const struct stored_item *item = trial_find(call, undone_number(call));
 	struct policy policy = call_policy(call, ORIGIN_PAST);
 
-	if (!item || !are_locked(call, &item->change->changes))
+	if (!item)
+		return false;
+	if (!are_locked(call, &item->change->changes))
 		return call_fail(call, STATUS_CONFLICT,
-				 "the trial of change %" PRIu64 " has ended or moved meanwhile",
+				 "the trial of change %" PRIu64 " has moved meanwhile",
 				 undone_number(call));
 	return check_rights(call, &item->change->changes) &&
 	       trial_plan_undo(call->commit.transaction, item, call->snapshot, &policy, &warnings,
@@ -305,7 +312,12 @@ static bool plan_end_of_trial(struct call *call)
 
 static bool find_trial_scope(struct call *call)
 {
-	const struct stored_change *trial = trial_to_end(call)->change;
+	const struct stored_item *item = trial_find(call, undone_number(call));
+
+	if (!item)
+		return false;
+
+	const struct stored_change *trial = item->change;
 	size_t count;
 	CLEANUP(memory_release) const char **locks = stored_change_locks(trial, &count);
 
@@ -329,7 +341,11 @@ bool run_undo(struct call *call)
 	call->target.handle = NULL;
 	if (!argument_path(call, span_of("/"), &call->target))
 		return false;
-	if (trial_to_end(call))
+	if (call_has(call, OPTION_ID) && !is_plain_undo(call))
+		return call_fail(call, STATUS_INVALID_DATA,
+				 "the undo of a trial, which an id asks for, can be no draft, "
+				 "trial or other reading");
+	if (is_plain_undo(call) && names_trial(call))
 		return call_offload(call, WORKER_QUERIES, find_trial_scope, start_end_of_trial);
 	if (number <= call->services->status->oldest_number || number > call->snapshot->number)
 		return call_fail(call, STATUS_VERSION_NOT_FOUND, "the log has no change %" PRIu64,

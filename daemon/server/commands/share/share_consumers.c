@@ -7,6 +7,7 @@
 #include "daemon/server/commands/consumer/listing.h"
 #include "daemon/server/commands/share/share_task.h"
 #include "daemon/server/rollout/rollouts.h"
+#include "daemon/server/share/trial_reports.h"
 #include "daemon/store/journal/codec.h"
 
 #include <sys/param.h>
@@ -114,10 +115,15 @@ void report_add_consumers(struct call *call, const struct share *share, struct h
 
 	rollouts_encode(call->services->rollouts, share, rows);
 
-	struct span both = buffer_span(rows);
+	size_t end = rows->size;
 
-	report->consumers = (struct span){ both.data, size };
-	report->rollouts = (struct span){ both.data + size, both.size - size };
+	trial_reports_encode(call->services->expiry, share, rows);
+
+	struct span all = buffer_span(rows);
+
+	report->consumers = (struct span){ all.data, size };
+	report->rollouts = (struct span){ all.data + size, end - size };
+	report->failed_trials = (struct span){ all.data + end, all.size - end };
 	report->taken_up = position_taken_up(call, share);
 }
 

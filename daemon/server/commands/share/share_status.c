@@ -63,6 +63,7 @@ static uint64_t summarise(const struct host_report *report)
 		content_hash(report->consumers),
 		report->unlisted,
 		content_hash(report->rollouts),
+		content_hash(report->failed_trials),
 		content_hash((struct span){ (const char *)report->spare_keys,
 					    sizeof(report->spare_keys) }),
 	};
