@@ -37,8 +37,8 @@ struct consumer {
 	mb_settings *latest;
 	bool has_news;	   /* `latest` has not been acted on */
 	bool is_cut_off;   /* the last request for it failed */
-	uint64_t heard_ms; /* when the last one went well */
-	bool is_stranded;  /* it has given up a draft since, for lack of a daemon */
+	bool is_stranded;  /* it has given up a draft, for lack of a daemon */
+	uint64_t heard_ms; /* when a request last went well */
 	uint64_t due_ms;   /* of the next reading */
 	struct backoff reconnect, retry;
 

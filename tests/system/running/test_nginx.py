@@ -2,36 +2,18 @@
 
 import shutil
 import subprocess
-import threading
-from contextlib import contextmanager
 
 import pytest
 
 from harness import ROOT, refused, wait_for
 from harness.consumers import ask, free_port, has_tried, health_check, wait_for_states
+from harness.rollouts import steady_client
 
 EXAMPLE = ROOT / "client" / "example" / "nginx"
 NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
 COMPLAINT = '"client_max_body_size" directive invalid value'
 
 pytestmark = pytest.mark.skipif(not (NGINX and shutil.which("j2")), reason="needs nginx and j2cli")
-
-
-@contextmanager
-def steady_client(port):
-    answers, done = set(), threading.Event()
-
-    def keep_asking():
-        while not done.wait(0.005):
-            answers.add(ask(port, "shop.example.com"))
-
-    thread = threading.Thread(target=keep_asking)
-    thread.start()
-    try:
-        yield answers
-    finally:
-        done.set()
-        thread.join()
 
 
 def refuse_by_every_route(daemon, client, bad_version):
@@ -80,12 +62,12 @@ def test_nginx_follows_the_tree_and_is_never_broken(daemon, client, folder):
         daemon.spawn("mbctl", *render, "--guard", "--reload",
                      f"echo >> {reloads}; kill -HUP {nginx.pid}")
         daemon.wait_for(lambda: has_tried(daemon), "the renderer")
-        with steady_client(port) as answers:
+        with steady_client([lambda: ask(port, "shop.example.com")]) as news:
             assert daemon.edit('"Welcome"', '"Open now"')["result"] == "applied"
-            wait_for(lambda: "Open now" in answers, "the new greeting")
+            wait_for(lambda: (0, "Open now") in news, "the new greeting")
             good = conf.read_text()
             refuse_by_every_route(daemon, client, bad_version)
-        assert answers <= {"Welcome", "Open now"}
+        assert {answer for _, answer in news} <= {"Welcome", "Open now"}
         assert reloads.read_text() == "\n" and conf.read_text() == good
     finally:
         nginx.terminate()
