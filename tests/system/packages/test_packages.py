@@ -137,6 +137,15 @@ def test_a_callback_that_raises_goes_back_and_says_why(app, daemon):
     assert "unlucky" in errors and "hunter2" not in errors
 
 
+def test_a_callback_that_raises_ends_a_trial(app, daemon):
+    app.follow().be_picky()
+    daemon.mbctl("set", PROD, "port", 13, "--for", "1h")
+    daemon.wait_for(lambda: daemon.client.get(PROD, "port") == "443")
+    assert "hunter2" not in str(daemon.client("LOG", PROD, "COUNT", 1))
+    wait_for_states(daemon, "well")
+    assert (app.get("port"), app("calls")) == (443, [[443, 13], [13, 443]])
+
+
 def test_a_callback_that_raises_ends_a_rollout(language, daemon):
     apps = [Program(language, daemon).follow().be_picky() for _ in range(2)]
     wait_for_states(daemon, "well", "well")
