@@ -23,6 +23,8 @@ export function stringify(whole) {
   const marked = JSON.stringify(whole, (_, value) => {
     if (typeof value === 'number' && !Number.isFinite(value))
       throw new TypeError(`JSON has no ${value}`);
+    if (value instanceof Map || value instanceof Set) // which would be written as {}
+      throw new TypeError(`JSON has no ${value.constructor.name}`);
     return typeof value === 'bigint' ? mark + value : value;
   });
   return marked.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1');

@@ -5,6 +5,7 @@ import { stringify } from './json.js';
 
 const NANOSECONDS_IN = { h: 3600e9, m: 60e9, s: 1e9, ms: 1e6, us: 1e3, ns: 1 };
 const LISTS = ['list', 'MULTISZ', 'MIMEMAP', undefined];
+const INTEGERS = ['int', 'size'];
 
 /** @param {number} ms */
 function durationText(ms) {
@@ -21,6 +22,8 @@ function durationText(ms) {
 
 /** @param {string} name @param {unknown} value */
 function textOf(name, value) {
+  if (typeof value === 'string' && /\p{Surrogate}/u.test(value))
+    throw new TypeError(`${name} cannot take half of a surrogate pair`);
   if (['string', 'number', 'bigint', 'boolean'].includes(typeof value)) return String(value);
   throw new TypeError(`${name} cannot take a value of the type ${typeof value}`);
 }
@@ -29,6 +32,8 @@ function textOf(name, value) {
 function itemsOf(name, type, value) {
   if (type === 'json' && value !== undefined) return [stringify(value)];
   if (type === 'duration' && Number.isFinite(value)) return [durationText(Number(value))];
+  if (INTEGERS.includes(type ?? '') && Number.isInteger(value) && !Number.isSafeInteger(value))
+    throw new TypeError(`${name} needs a bigint, since a number of that size is not exact`);
   if (LISTS.includes(type) && Array.isArray(value)) return value.map((item) => textOf(name, item));
   return [textOf(name, value)];
 }

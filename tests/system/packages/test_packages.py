@@ -94,6 +94,18 @@ def test_an_update_is_one_transaction_and_is_read_at_once(app, daemon):
     assert number(daemon.client) == before
 
 
+def test_a_value_that_would_be_written_as_another_is_refused(app, daemon):
+    app.follow()
+    before = number(daemon.client)
+    for values in (["{'token': 'a\\ud800'}"], ["{'hosts': ['\\udc00']}"],
+                   ["{'big': 2.0**60}"], ["{'upload': 2.0**60}"],
+                   ["{'routes': [{1}]}", "{routes: [new Set([1])]}"]):
+        with pytest.raises(Failure, match="TypeError|UnicodeEncodeError|INVALID_DATA"):
+            app(*(f"settings.update({each})" for each in values))
+    assert number(daemon.client) == before
+    assert app.update({"path": "\N{ROCKET}"}) and app.get("path") == "\N{ROCKET}"
+
+
 def test_it_rides_out_a_restart_and_a_missing_key(app, daemon):
     with pytest.raises(Failure, match="PATH_NOT_FOUND"):
         app.follow("/apps/none")
