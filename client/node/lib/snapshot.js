@@ -1,5 +1,7 @@
 // One state of a key's settings, as JavaScript's values.
 
+import { inspect } from 'node:util';
+
 import { parse } from './json.js';
 
 export const INSPECT = Symbol.for('nodejs.util.inspect.custom');
@@ -20,7 +22,10 @@ function valueOf({ type, value }) {
  * @returns {string[]}
  */
 function textsIn(value) {
-  if (typeof value === 'string') return [value, JSON.stringify(value).slice(1, -1)];
+  if (typeof value === 'string') { // inspect indents lines, or quotes each by itself
+    return [value, ...value.split('\n').map((line) => line.trim())].flatMap((text) =>
+      [text, JSON.stringify(text).slice(1, -1), inspect(text).slice(1, -1)]);
+  }
   if (typeof value === 'object') return Object.values(value ?? {}).flatMap(textsIn);
   return value === undefined || typeof value === 'boolean' ? [] : [String(value)];
 }

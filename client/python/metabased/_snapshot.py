@@ -32,7 +32,8 @@ def texts_in(value: Any) -> Iterator[str]:
         for item in value.values() if isinstance(value, dict) else value:
             yield from texts_in(item)
     elif isinstance(value, str):
-        yield from (value, repr(value)[1:-1])
+        for text in (value, *map(str.strip, value.splitlines())):  # a traceback may indent lines
+            yield from (text, repr(text)[1:-1], repr(text.encode())[2:-1], json.dumps(text)[1:-1])
     elif value is not None and not isinstance(value, bool):
         yield str(value)
 

@@ -149,6 +149,22 @@ def test_a_callback_that_raises_goes_back_and_says_why(app, daemon):
     assert "unlucky" in errors and "hunter2" not in errors
 
 
+def test_a_secret_stays_hidden_however_an_error_quotes_it(app, daemon):
+    lines = ["first" * 9 + "\N{EURO SIGN}", "second" * 9 + '"\\']
+    daemon.client.put(PROD, "token", "\n".join(lines))
+    app.follow()("""settings.on_change(lambda now, _: getattr(now, "\\n  ".join([
+                        *now["token"].split(), json.dumps(now["token"]),
+                        str(now["token"].encode())])))""".replace("\n", ""),
+                 """settings.on("change", (now) => {
+                        const cause = new Error(now.get("token"));
+                        throw Object.assign(new Error("bad", {cause}), {key: cause.message});
+                    })""".replace("\n", ""))
+    daemon.client.put(PROD, "port", 13)
+    wait_for_states(daemon, "failed")
+    said = str(daemon.status()) + app.end()
+    assert "(secret)" in said and "firstfirst" not in said and "secondsecond" not in said
+
+
 def test_a_callback_that_raises_ends_a_trial(app, daemon):
     app.follow().be_picky()
     daemon.mbctl("set", PROD, "port", 13, "--for", "1h")
