@@ -134,8 +134,11 @@ class Follower:
 
     def _take_up(self, reply: dict[str, Any], asked: int) -> None:
         since = ("SINCE", reply["version"])
-        failure = error_from(reply["error"]).message
-        now = self._good if failure else Snapshot(reply["config"])
+        now, failure = self._good, error_from(reply["error"]).message
+        try:
+            now = now if failure else Snapshot(reply["config"])
+        except ValueError as error:  # Python limits the digits of an integer
+            failure = str(error)
         self._trying = now, since
         self._publish(now)
         self._announce(asked, reply["number"])
@@ -166,7 +169,7 @@ class Follower:
         try:
             callback(now, before)
             return ""
-        except (Exception, SystemExit) as error:
+        except BaseException as error:  # such as CancelledError, which would end the thread
             log.error("a callback for %s has failed\n%s", self._target.path,
                       without_secrets(traceback.format_exc().rstrip(), now, before))
             summary = "".join(traceback.format_exception_only(type(error), error))

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from harness.consumers import ask, free_port, wait_for_states
-from harness.packages import PYTHON, python_environment
+from harness.packages import PYTHON, Program, python_environment
 from harness.scopes import APPS, PROD, with_keys
 
 WSGI = """
@@ -113,3 +113,16 @@ def test_callbacks_run_on_the_event_loop(daemon):
     assert "ValueError: unlucky" in daemon.status()["attention"][0]
     daemon.client.put(PROD, "port", 1)
     assert (program.communicate()[0], program.returncode) == ("1\n2 2\n", 0)
+
+
+def test_it_follows_on_after_what_is_no_exception_and_what_it_cannot_read(daemon):
+    daemon.mbctl("load", PROD, "-", "--define", input="routes: [{a: 1}]")
+    app = Program("python", daemon).follow()
+    app("settings.on_change(lambda now, _: now['port'] == 13 and exec('raise GeneratorExit'))")
+    app("sys.set_int_max_str_digits(4300)")
+    for name, bad, good in (("port", 13, 1), ("routes", "9" * 5000, 1)):
+        daemon.client.put(PROD, name, bad)
+        wait_for_states(daemon, "failed")
+        daemon.client.put(PROD, name, good)
+        wait_for_states(daemon, "well")
+        assert app.get(name) == good
