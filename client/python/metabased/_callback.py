@@ -32,12 +32,19 @@ class Callback:
             if inspect.iscoroutine(self._function(now, before)):
                 raise TypeError(NEEDS_LOOP)
         elif not self.loop.is_closed():
-            future = asyncio.run_coroutine_threadsafe(self._on_loop(now, before), self.loop)
+            future = asyncio.run_coroutine_threadsafe(self._watch(now, before), self.loop)
             while not future.done():
                 if self.loop.is_closed():
                     return
                 concurrent.futures.wait([future], timeout=1)
-            future.result()
+            if not future.cancelled():
+                future.result().result()
+
+    async def _watch(self, now: Snapshot, before: Snapshot) -> "asyncio.Task[None]":
+        """The end of a loop cancels this too, which tells it from a callback that has failed."""
+        task = asyncio.create_task(self._on_loop(now, before))
+        await asyncio.wait([task])
+        return task
 
     async def _on_loop(self, now: Snapshot, before: Snapshot) -> None:
         result = self._function(now, before)

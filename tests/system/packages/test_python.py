@@ -35,6 +35,25 @@ async def main():
     print(settings["port"], await ports.get())
 asyncio.run(main())
 """
+ENDING_LOOP = """
+import asyncio, sys, metabased
+settings = metabased.follow("/apps/shop/prod")
+async def main():
+    is_called = asyncio.Event()
+    @settings.on_change
+    async def check(now, before):
+        if now["port"] == 13:
+            raise asyncio.CancelledError
+        if now["port"] == 1:
+            is_called.set()
+            await asyncio.Event().wait()
+    print("ready", flush=True)
+    await is_called.wait()
+asyncio.run(main())
+settings.update({"port": 1})  # which waits for the next report
+print(settings["port"], flush=True)
+sys.stdin.read()
+"""
 FORKING_CALLBACK = """
 import os, sys, time, metabased
 settings = metabased.follow("/apps/shop/prod")
@@ -126,3 +145,12 @@ def test_it_follows_on_after_what_is_no_exception_and_what_it_cannot_read(daemon
         daemon.client.put(PROD, name, good)
         wait_for_states(daemon, "well")
         assert app.get(name) == good
+
+
+def test_the_end_of_a_loop_is_no_failure_of_the_callback_that_it_cancels(daemon):
+    program = start(daemon, ENDING_LOOP)
+    daemon.client.put(PROD, "port", 13)
+    wait_for_states(daemon, "failed")
+    daemon.client.put(PROD, "port", 1)
+    assert program.stdout.readline() == "1\n"
+    wait_for_states(daemon, "well")
