@@ -30,3 +30,11 @@ declare module 'redis' {
     unref(): void;
   };
 }
+
+declare module 'node:async_hooks' {
+  export class AsyncLocalStorage {
+    run<Args extends unknown[]>(store: unknown, call: (...args: Args) => unknown, ...args: Args): unknown;
+    getStore(): unknown;
+    disable(): void;
+  }
+}

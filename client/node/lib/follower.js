@@ -2,6 +2,7 @@
 //
 // Each FOLLOW is a whole report, so after a restart of the daemon it is simply sent again.
 
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { inspect } from 'node:util';
 
 import { asMap, connect, Connection, errorFrom, pauseAfter } from './connection.js';
@@ -20,8 +21,6 @@ const request = ({ path, name }, waitMs) => ['FOLLOW', path, name, waitMs, 'TYPE
 export class Follower {
   /** @type {Listener[]} */
   listeners = [];
-  /** Whether the code that runs now was called by a listener. */
-  isCalling = false;
   now;
   #target;
   #connection;
@@ -32,6 +31,10 @@ export class Follower {
   #number = 0;
   /** @type {Map<() => void, number>} Callers of catchUp, and their changes. */
   #waiting = new Map();
+  /** @type {symbol | null} Stands for the call of a listener that has not finished. */
+  #running = null;
+  /** The call from which the present code stems. */
+  #origin = new AsyncLocalStorage();
   #isClosed = false;
 
   /** @param {Target} target */
@@ -60,11 +63,12 @@ export class Follower {
   }
 
   /**
-   * Waits until reads reflect that change.
+   * Waits until reads reflect that change, unless that would wait for the caller.
    * @param {number} number
    */
   async catchUp(number) {
-    if (this.#isClosed || this.#hasSeen(number)) return;
+    const isFromListener = this.#origin.getStore() === this.#running;
+    if (this.#isClosed || this.#hasSeen(number) || isFromListener) return;
     await new Promise((resolve) => {
       const resume = () => {
         clearTimeout(timer);
@@ -143,23 +147,17 @@ export class Follower {
   /** @param {Listener} listener @param {Snapshot} now @param {Snapshot} before */
   async #call(listener, now, before) {
     try {
-      await this.#begin(listener, now, before);
+      this.#running = Symbol();
+      await this.#origin.run(this.#running, listener, now, before);
       return '';
     } catch (error) {
       const hide = (/** @type {string} */ text) => Snapshot.withoutSecrets(text, [now, before]);
       const details = hide(inspect(error));
       console.error(`metabased: a listener for ${this.#target.path} has failed\n${details}`);
       return error instanceof Error ? hide(`${error.name}: ${error.message}`) : details;
-    }
-  }
-
-  /** @param {Listener} listener @param {Snapshot} now @param {Snapshot} before */
-  #begin(listener, now, before) {
-    this.isCalling = true;
-    try {
-      return listener(now, before);
     } finally {
-      this.isCalling = false;
+      this.#running = null;
+      this.#origin.disable(); // while it is on, it slows each promise of the program
     }
   }
 }

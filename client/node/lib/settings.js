@@ -59,9 +59,8 @@ class Settings {
   /** @param {Record<string, unknown>} values */
   async update(values, { message = '' } = {}) {
     if (Symbol.iterator in values) throw new TypeError('update takes a plain object');
-    const isFromListener = this.#follower.isCalling; // which would wait for itself
     const number = await commit(this.#target, Object.entries(values), message);
-    if (!isFromListener) await this.#follower.catchUp(number);
+    await this.#follower.catchUp(number);
     return number;
   }
 

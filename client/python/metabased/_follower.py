@@ -9,6 +9,7 @@ import os
 import threading
 import traceback
 from contextlib import suppress
+from contextvars import ContextVar
 from typing import Any, Callable, Optional
 
 from ._callback import Callback
@@ -21,6 +22,8 @@ MOST_MESSAGE = 4096
 
 log = logging.getLogger("metabased")
 followers: set["Follower"] = set()
+# The new settings, in a callback and in what it gives to asyncio.to_thread.
+called_with: ContextVar[Optional[Snapshot]] = ContextVar("called_with", default=None)
 
 
 class Follower:
@@ -80,7 +83,11 @@ class Follower:
             ticket = self._asked = self._asked + 1
             self._interrupt()
             self._turn.wait_for(lambda: self._answered >= ticket or self._number >= number > 0
-                                or self._calling == threading.get_ident(), CATCH_UP_SECONDS)
+                                or self._waits_for_caller(), CATCH_UP_SECONDS)
+
+    def _waits_for_caller(self) -> bool:
+        return self._calling == threading.get_ident() or (
+            self._calling is not None and called_with.get() is self._trying[0])
 
     def _interrupt(self) -> None:
         """Any request ends the wait of a FOLLOW."""
@@ -153,6 +160,7 @@ class Follower:
 
     def _try(self, now: Snapshot) -> str:
         """Says why it has gone back, if it has."""
+        called_with.set(now)
         callbacks, self._is_muddled = list(self.callbacks), False
         for count, callback in enumerate(callbacks, 1):
             if failure := self._call(callback, now, self._good):

@@ -207,6 +207,35 @@ def test_a_user_without_the_right_gets_all_but_the_secrets(language, daemon):
     daemon.wait_for(lambda: app.get("url") == "db://hunter2@eu")
 
 
+WRITING_CALLBACKS = {"python": """
+import asyncio, metabased
+metabased._follower.CATCH_UP_SECONDS = 3600
+async def main():
+    settings, is_done = metabased.follow("/apps/shop/prod"), asyncio.Event()
+    @settings.on_change
+    async def write(now, before):
+        await asyncio.to_thread(settings.update, {"port": 2})
+        is_done.set()
+    await asyncio.to_thread(settings.update, {"port": 1})
+    await is_done.wait()
+asyncio.run(main())
+""", "node": """{
+const timer = setTimeout;
+globalThis.setTimeout = (call, ms) => timer(call, ms === 5000 ? 3600e3 : ms);
+await new Promise((resolve) => settings.on("change", async () => {
+  await null;
+  resolve(await settings.update({port: 2}));
+}).update({port: 1}));
+}"""}
+
+
+def test_an_update_does_not_wait_for_the_callback_that_awaits_it(app, daemon, language):
+    """The limit of that wait is lifted, so that it would not end."""
+    code = WRITING_CALLBACKS[language]
+    app.follow()(f"exec({code!r})", f"(async () => {' '.join(code.split())})()")
+    assert daemon.client.get(PROD, "port") == "2"
+
+
 class LosingRelay(socketserver.BaseRequestHandler):
     """Passes everything on, but hangs up in place of the answer to a CHANGE."""
 
