@@ -23,15 +23,22 @@ class Settings(Mapping[str, Any]):
         def __getitem__(self, name: str) -> Any: ...
     else:
         # The slot holds the dict's own method. One written in Python would take twice as long.
-        __slots__ = ("__getitem__", "_now", "_target", "_follower")
+        __slots__ = ("__getitem__", "_now", "_values", "_target", "_follower")
 
     def __init__(self, target: Target) -> None:
         self._target = target
         self._follower = Follower(target, self._publish)
 
     def _publish(self, now: Snapshot) -> None:
-        self._now = now
+        self._now, self._values = now, now._values
         setattr(self, "__getitem__", now._values.__getitem__)
+
+    # Mapping's own two take several times as long.
+    def get(self, name: str, default: Any = None) -> Any:
+        return self._values.get(name, default)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values
 
     def snapshot(self) -> Snapshot:
         """The present settings, which no later change alters."""
