@@ -38,7 +38,10 @@ const char *trial_step_text(const mb_reply *trial)
 		   *until = time_text(field_number(trial, "until"));
 
 	if (strcmp(step, "begins") != 0)
-		return scratch_printf("%s the trial of change %" PRIu64, step,
+		return scratch_printf("%s the trial of change %" PRIu64,
+				      strcmp(step, "keeps") == 0
+					      ? "writes again, and so keeps, a value from"
+					      : step,
 				      field_number(trial, "number"));
 	return field_number(trial, "open")
 		       ? scratch_printf("on trial until %s", until)

@@ -277,7 +277,7 @@ static void end_trials(const struct consumer *consumer)
 	buffer_printf(&cause, " (user %s) has failed after it", consumer->author.user);
 	EACH_TRIAL (item, consumer->table->state->now.stored)
 		if (item->number >= about->first && is_tried_on(consumer, item, about->last))
-			expiry_end_now(consumer->table->expiry, item->change, cause.data);
+			expiry_end_now(consumer->table->expiry, item, cause.data);
 }
 
 void consumer_report(struct consumer *consumer, enum consumer_state state, const char *failure)

@@ -102,7 +102,8 @@ void server_start(struct server *server, uint64_t first_handle)
 	committer_init(&server->committer, &server->commit_path);
 	server->expiry = (struct expiry){ .state = state,
 					  .path = &server->commit_path,
-					  .handles = &server->handles };
+					  .handles = &server->handles,
+					  .host = server->sharing.agent.host };
 	expiry_init(&server->expiry);
 	server->trial_reports = (struct trial_reports){ .agent = &server->sharing.agent,
 							.expiry = &server->expiry };

@@ -28,7 +28,12 @@ static void print_trial(const mb_reply *trial, size_t *printed)
 		   field_text(trial, "user"), *host ? " on " : "", host, field_text(trial, "id"));
 	if (*field_text(trial, "message"))
 		print_line(PLAIN, "  %s", field_text(trial, "message"));
-	print_changes(content->changes, content->count, content->total, "  ");
+	/* print_changes would take a value that a trial repeats for a new spelling. */
+	for (size_t i = 0; i < content->count; i++) {
+		print(PLAIN, "  ");
+		print_change_line(&content->changes[i]);
+	}
+	print_unlisted(content->count, content->total, "  ");
 }
 
 static int run_trials(const struct invocation *invocation)

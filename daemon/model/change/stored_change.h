@@ -165,6 +165,7 @@ enum trial_step {
 	TRIAL_BEGINS,
 	TRIAL_UNDOES,
 	TRIAL_CONFIRMS,
+	TRIAL_KEEPS, /* it only writes values of it that are there already */
 };
 
 struct trial_note {

@@ -156,6 +156,24 @@ static bool is_conversion(const struct transaction *transaction, const struct ch
 	       value_same_text(conversion, old, new);
 }
 
+/* The log would otherwise not say who has made a value stay. */
+static void note_keeping(struct transaction *transaction, const struct stored_list *trials)
+{
+	EACH_STORED(added, transaction->stored.added)
+	{
+		const struct stored_change *amendment = added->change;
+
+		if (amendment->kind != STORED_AMENDMENT)
+			continue;
+		stored_edits_note_trial(
+			&transaction->stored,
+			&(struct trial_note){ TRIAL_KEEPS, amendment->id,
+					      stored_list_find(trials, amendment->id)->number,
+					      .path = amendment->path });
+		return;
+	}
+}
+
 void trials_follow(struct transaction *transaction, const struct snapshot *before,
 		   const struct key *rewritten, const struct policy *policy)
 {
@@ -186,6 +204,8 @@ void trials_follow(struct transaction *transaction, const struct snapshot *befor
 	}
 	EACH_TRIAL (item, before->stored)
 		withdraw_written(&writing, item->change, &transaction->stored.added);
+	if (changes->count == 0)
+		note_keeping(transaction, before->stored);
 	moves_deinit(&writing.moves);
 	key_unref(writing.slots);
 }

@@ -468,9 +468,10 @@ void render_problems(struct call *call, const struct problems *problems)
 
 static void entry_trial(struct call *call, const struct transaction *transaction)
 {
-	static const char *const steps[] = {
-		[TRIAL_BEGINS] = "begins", [TRIAL_UNDOES] = "undoes", [TRIAL_CONFIRMS] = "confirms"
-	};
+	static const char *const steps[] = { [TRIAL_BEGINS] = "begins",
+					     [TRIAL_UNDOES] = "undoes",
+					     [TRIAL_CONFIRMS] = "confirms",
+					     [TRIAL_KEEPS] = "keeps" };
 	const struct trial_note *note = &transaction->stored.trial;
 	const struct stored_item *item = stored_list_find(call->snapshot->stored, note->id);
 	bool begins = note->step == TRIAL_BEGINS;

@@ -3,7 +3,8 @@
  * be written holds up no other. A trial's takes the locks, plans the undo on a worker and commits
  * it past the guards. One that fails is tried again for as long as the list has its change.
  *
- * All hosts of a share try, each by its own clock, and the first ends it for all.
+ * All hosts of a share try, each by its own clock, and the first ends it for all. The host that
+ * made a trial has a head start, so that a fleet does not race for each one.
  */
 #include "daemon/server/commit/expiry.h"
 
@@ -22,7 +23,8 @@
 enum {
 	FIRST_PAUSE_MS = 50,
 	LONGEST_PAUSE_MS = 3000,
-	MOST_SLEEP_MS = 60000,	 /* the clock may be set, or the machine sleep, meanwhile */
+	MOST_SLEEP_MS = 60000, /* the clock may be set, or the machine sleep, meanwhile */
+	HEAD_START_MS = 1000,
 	GRACE_MS = 2000,	 /* that an ending may take before it is overdue */
 	LEAST_STEP_US = 1000000, /* of the clock, to count as having been set */
 };
@@ -189,9 +191,11 @@ static void try_to_end(struct ending *ending, const struct stored_item *item)
 
 /* The stored change's ending, which is new unless it has one. The search starts at `from`. */
 static struct link *ensure_ending(struct expiry *expiry, struct link *from,
-				  const struct stored_change *stored, const char *cause,
+				  const struct stored_item *item, const char *cause,
 				  uint64_t late_ms)
 {
+	const struct stored_change *stored = item->change;
+
 	while (from != &expiry->endings && ending_at(from)->stored->id < stored->id)
 		from = from->next;
 	if (from != &expiry->endings && ending_at(from)->stored->id == stored->id)
@@ -204,11 +208,14 @@ static struct link *ensure_ending(struct expiry *expiry, struct link *from,
 	ending->cause = memory_string(span_of(cause));
 	ending->overdue_ms = state_now_ms(expiry->state) + GRACE_MS - MIN(late_ms, GRACE_MS);
 	ending->pause = BACKOFF(FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
+	if (stored->kind == STORED_TRIAL && stored_home(stored, expiry->state->now.shares) &&
+	    strcmp(item->host, expiry->host) != 0)
+		ending->retry_ms = state_now_ms(expiry->state) + with_jitter(HEAD_START_MS);
 	list_append(from, &ending->link);
 	return &ending->link;
 }
 
-void expiry_end_now(struct expiry *expiry, const struct stored_change *trial, const char *cause)
+void expiry_end_now(struct expiry *expiry, const struct stored_item *trial, const char *cause)
 {
 	struct ending *ending =
 		ending_at(ensure_ending(expiry, expiry->endings.next, trial, cause, 0));
@@ -216,7 +223,7 @@ void expiry_end_now(struct expiry *expiry, const struct stored_change *trial, co
 	if (ending->has_failed)
 		return;
 	ending->has_failed = true;
-	expiry->due_ms = 0;
+	ending->retry_ms = expiry->due_ms = 0;
 	state_wake_at_ns(expiry->state, expiry->state->clock_ns());
 }
 
@@ -249,7 +256,7 @@ static void find_due(struct expiry *expiry, uint64_t now_ms)
 		if (deadline > now)
 			expiry->due_ms = MIN(expiry->due_ms, now_ms + (deadline - now) / 1000 + 1);
 		else
-			last = ensure_ending(expiry, last, item->change, TRIAL_TIME_IS_UP,
+			last = ensure_ending(expiry, last, item, TRIAL_TIME_IS_UP,
 					     (now - deadline) / 1000);
 	}
 }

@@ -11,6 +11,7 @@ struct expiry {
 	struct state *state;
 	struct commit_path *path;
 	struct handle_table *handles;
+	const char *host; /* the name that this one has in its shares, or empty */
 
 	struct link endings;	  /* in the order of their ids */
 	struct stored_list *seen; /* when it last looked, ... */
@@ -25,7 +26,7 @@ void expiry_deinit(struct expiry *expiry);
 void expiry_turn(struct expiry *expiry, bool is_journaling);
 
 /* Has a trial undone without waiting for its deadline. The cause is for the log. */
-void expiry_end_now(struct expiry *expiry, const struct stored_change *trial, const char *cause);
+void expiry_end_now(struct expiry *expiry, const struct stored_item *trial, const char *cause);
 
 /* Visits the trials for which that has been asked. */
 typedef void failed_visitor(void *context, const struct stored_change *trial, const char *cause);

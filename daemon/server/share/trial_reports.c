@@ -60,7 +60,7 @@ static void end_failed_trials(struct trial_reports *reports, const struct share 
 		buffer_printf(&cause, "on %s, ", report->host);
 		text_append_printable(&cause,
 				      (struct span){ said.data, MIN(said.size, MOST_CAUSE_BYTES) });
-		expiry_end_now(reports->expiry, item->change, buffer_string(&cause));
+		expiry_end_now(reports->expiry, item, buffer_string(&cause));
 	}
 }
 

@@ -715,7 +715,7 @@ static void encode_stored_edits(struct buffer *out, const struct stored_edits *e
 static void decode_trial_note(struct decoder *decoder, struct stored_edits *edits)
 {
 	CLEANUP(buffer_deinit) struct buffer path = { 0 };
-	struct trial_note note = { .step = (enum trial_step)decode_up_to(decoder, TRIAL_CONFIRMS) };
+	struct trial_note note = { .step = (enum trial_step)decode_up_to(decoder, TRIAL_KEEPS) };
 
 	if (note.step == TRIAL_NONE)
 		return;

@@ -55,7 +55,8 @@ CHANGES = {
     "schema add-class": ("Shop", ""),
     "schema apply": ("-", "scope: /apps/new\nproperties: {port: {type: int}}"),
 }
-TRIED_ELSEWHERE = {"hide": "it needs a scope; see test_load_overrides.py",
+TRIED_ELSEWHERE = {"confirm": "test_trials.py",
+                   "hide": "it needs a scope; see test_load_overrides.py",
                    "schema rename": "it needs a scope; see test_references_mbctl.py",
                    "share": "join needs an etcd; create and leave change no key or value",
                    "draft commit": "it needs a draft; see test_drafts.py",

@@ -141,7 +141,8 @@ def test_a_value_that_is_written_since_stays_even_if_it_is_the_same(daemon, clie
     [listed] = daemon.client("ENUMTRIALS", "/")
     assert [summary(each)[2] for each in listed["changes"]] == ["path"]
     daemon.client.put(PROD, "path", "/tried")
-    assert on_trial(daemon) == []
+    assert on_trial(daemon) == [] and steps(daemon.client, PROD)[-1] == "keeps"
+    assert f"keeps, a value from the trial of change {trial}" in daemon.mbctl("log").stdout
 
 
 def test_trials_that_build_on_each_other_end_at_the_original_in_any_order(daemon, client):

@@ -98,7 +98,7 @@ def test_an_undo_that_races_another_host_loses_no_write(hosts):
         assert port == ("443" if isinstance(answer, ReplyError) else "1"), (rival, answer)
 
 
-def test_trials_follow_joins_snapshots_and_other_ids(hosts):
+def test_trials_follow_joins_snapshots_new_keys_and_other_ids(hosts):
     a, asleep = hosts.sharing(2, agent={"snapshot_entries": 3})
     late = hosts.add()
     late.daemon.mbctl("schema", "add-property", "Other", "DWORD")
@@ -111,15 +111,18 @@ def test_trials_follow_joins_snapshots_and_other_ids(hosts):
     try_out(a.client, (PROD, "token", "tried"), (PROD, id_of(a.client, "Colour"), "blue"),
             (PROD, "port", 1))
     try_out(a.client, (SHOP, "path", "/tried"))
-    while hosts.etcd.get(hosts.log_key(4)):
-        assert a.position() < 1000, "the log is not trimmed"
-        for port in 1, 2, 8080:
-            a.client.put(SHOP, "port", port)
+    key = "second-key-" * 4
+    for host in a, asleep:
+        host.client("SHAREADDKEY", "shop", key)
+    a.client("SHAREREKEY", "shop")
+    for port in [1, 2, 8080] * 4:
+        a.client.put(SHOP, "port", port)
     a.client.put(PROD, "port", 1)
+    wait_for(lambda: not hosts.etcd.get(hosts.log_key(4)), "the log to be trimmed")
     asleep.start_agent()
     late.daemon.mbctl("add", PROD)
     try_out(late.client, (PROD, "ServerComment", "its own"))
-    late.join("REPLACE")
+    late.join("REPLACE", key=key)
     first, second = late.client("ENUMTRIALS", "/")
     assert (first["total"], first["number"]) == (2, second["number"])
     for words in ["confirm"], ["rollback", "--change"]:

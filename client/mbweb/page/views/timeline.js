@@ -75,6 +75,7 @@ async function blankIfMissing(path) {
 function titleOf({ message, route, total, trial }) {
   if (message) return message;
   if (trial?.step === 'confirms') return 'A trial was confirmed';
+  if (trial?.step === 'keeps') return 'A value on trial was written again, and stays';
   return route === 'schema' ? 'The schema changed' : count(total, 'change');
 }
 
