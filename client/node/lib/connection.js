@@ -43,7 +43,7 @@ export class Connection {
   #broken;
 
   /** @param {Target} target */
-  constructor({ socket, name }) {
+  constructor({ socket, name }, { isUnref = false } = {}) {
     this.#socket = socket;
     this.#client = createClient({
       name,
@@ -51,10 +51,11 @@ export class Connection {
       socket: { path: socket, reconnectStrategy: () => new Error('no retries') },
     });
     this.#client.on('error', (error) => this.#fail(error));
+    if (isUnref) this.unref();
     this.#opened = this.#client.connect().catch((error) => this.#fail(error));
   }
 
-  /** Lets the process end while it is open. */
+  /** Lets the process end while it is open. The Redis client ignores this while it connects. */
   unref() {
     this.#client.unref();
   }

@@ -54,6 +54,7 @@ export class Follower {
     this.#connection = connection;
     this.#config = first.config;
     this.#report = ['SINCE', first.version];
+    connection.unref();
     this.#run();
   }
 
@@ -88,7 +89,6 @@ export class Follower {
   async #run() {
     for (let failures = 0; !this.#isClosed;) {
       try {
-        this.#connection.unref();
         await this.#follow();
         failures = 0;
       } catch (error) {
@@ -96,7 +96,7 @@ export class Follower {
         this.#number = 0;
         if (failures === 0 && !this.#isClosed) this.#warnOf(/** @type {Error} */ (error).message);
         await new Promise((resolve) => setTimeout(resolve, pauseAfter(failures++)).unref());
-        if (!this.#isClosed) this.#connection = new Connection(this.#target);
+        if (!this.#isClosed) this.#connection = new Connection(this.#target, { isUnref: true });
       }
     }
   }

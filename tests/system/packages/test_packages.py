@@ -132,6 +132,13 @@ def test_it_rides_out_a_restart_and_a_missing_key(app, daemon):
     assert app.get("port") == 8080 and "keeping the last good settings" in app.end()
 
 
+def test_a_finished_program_ends_after_a_restart_of_the_daemon(app, daemon):
+    app.follow()
+    wait_for_states(daemon.restart(), "well")
+    app.process.stdin.close()
+    daemon.wait_for(lambda: app.process.poll() == 0, "the program to end")
+
+
 def test_a_callback_that_raises_goes_back_and_says_why(app, daemon):
     app.follow().be_picky()
     daemon.client.put(PROD, "port", 13)
