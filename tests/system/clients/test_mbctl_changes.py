@@ -55,7 +55,7 @@ CHANGES = {
     "schema add-class": ("Shop", ""),
     "schema apply": ("-", "scope: /apps/new\nproperties: {port: {type: int}}"),
 }
-TRIED_ELSEWHERE = {"confirm": "test_trials.py",
+TRIED_ELSEWHERE = {"confirm": "it needs a trial; see test_trials.py",
                    "hide": "it needs a scope; see test_load_overrides.py",
                    "schema rename": "it needs a scope; see test_references_mbctl.py",
                    "share": "join needs an etcd; create and leave change no key or value",
