@@ -19,12 +19,13 @@ import { may } from './session.js';
  */
 
 const STORAGE_KEY = 'edits';
+const SMALL_CHARACTERS = 2000; // the storage has room for a whole commit of such edits
 
 /** @type {Details} */
 const NO_DETAILS = { message: '', way: 'commit', name: '', duration: '15m' };
 
 /**
- * `unkept` has the secrets that a reload has dropped.
+ * `unkept` has the edits that a reload has dropped.
  * @type {{all: readonly Edit[], details: Details, isSending: boolean,
  *   unkept: {path: string, property?: string}[]}}
  */
@@ -41,16 +42,24 @@ let onChange = () => {};
 /** @param {Edit} edit */
 const isSecret = (edit) => Boolean((edit.after?.attributes ?? 0) & ATTRIBUTE.secure);
 
-function store() {
+/** @param {(edit: Edit) => boolean} isKept of the others, only the place is stored */
+function storeSome(isKept) {
+  const all = state.all.filter(isKept);
+  const unkept = [...edits.unkept, ...state.all.filter((edit) => !isKept(edit))]
+    .map(({ path, property }) => ({ path, property }));
+  sessionStorage.removeItem(STORAGE_KEY);
+  if (all.length + unkept.length === 0) return true;
   try {
-    const all = state.all.filter((edit) => !isSecret(edit));
-    const unkept = [...edits.unkept, ...state.all.filter(isSecret)]
-      .map(({ path, property }) => ({ path, property }));
-    if (all.length === 0) sessionStorage.removeItem(STORAGE_KEY);
-    else sessionStorage.setItem(STORAGE_KEY, JSON.stringify({ ...state, all, unkept }));
+    sessionStorage.setItem(STORAGE_KEY, JSON.stringify({ ...state, all, unkept }));
+    return true;
   } catch {
-    sessionStorage.removeItem(STORAGE_KEY); // too large for the browser's storage
+    return false; // too large for the browser's storage
   }
+}
+
+function store() {
+  if (storeSome((edit) => !isSecret(edit))) return;
+  storeSome((edit) => !isSecret(edit) && JSON.stringify(edit).length <= SMALL_CHARACTERS);
 }
 
 /**

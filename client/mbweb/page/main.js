@@ -165,13 +165,14 @@ function showOutage() {
 }
 
 function showPending() {
-  const { all, isSending, refusal } = edits;
+  const { all, unkept, isSending, refusal } = edits;
   const some = h('strong', {}, count(all.length, 'edit'));
   return [
     isSending ? h('span', {}, edits.details.way === 'draft' ? 'Saving ' : 'Committing ', some, '…')
       : refusal ? h('span', 'refused said', h('strong', {}, verdictOn(refusal)), ' ',
         sentence(refusal.message))
-        : h('span', {}, some, ' not yet committed'),
+        : all.length > 0 && h('span', {}, some, ' not yet committed'),
+    unkept.length > 0 && h('span', 'refused', `A reload has lost ${count(unkept.length, 'edit')}`),
     h('a', {
       class: 'button primary', href: viewUrl('review'), 'aria-keyshortcuts': 'r',
       'data-focus': 'review',
@@ -193,7 +194,8 @@ function drawFrame() {
     h('span', outage ? 'link' : 'link live', outage ? 'Offline' : 'Live'),
     h('span', { class: 'user', title: 'The console acts as this user' }, session.rights.user));
   update(byId('banner'), outage && [icon('alert'), h('span', {}, outage)]);
-  update(byId('pending'), edits.all.length > 0 && view !== 'review' && showPending());
+  update(byId('pending'),
+    edits.all.length + edits.unkept.length > 0 && view !== 'review' && showPending());
   update(byId('ongoing'),
     view !== 'status' && view !== 'drafts' && session.status?.rollouts.filter(isUnderWay)
       .map((rollout) => h('div', {}, 'Rollout of ', summaryOf(rollout))),

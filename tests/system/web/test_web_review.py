@@ -155,13 +155,37 @@ def test_the_message_goes_with_its_edits_and_the_keyboard_reaches_the_review(pag
     page.wait_for_text("#pending", "1 edit")
     page.keys("TAB", "TAB", "ENTER")
     page.wait_for_text(".commit input:focus")
-    page.wait_for_text(".notice", f"The secret token at {prod} is no longer among these edits")
+    page.wait_for_text(".notice", f"Your edit of token at {prod} was lost")
     page.keys("Kept")
     page.driver.refresh()
     page.wait_for_text(".commit:has(input:focus) [aria-disabled=false]")
     page.keys("ENTER")
     page.wait_for_text("main:focus h1", "prod")
     assert page.client("LOG", prod, "COUNT", 1)[0]["message"] == "Kept"
+
+
+def test_a_reload_names_the_edits_that_it_cannot_keep(page, app):
+    _, prod = app
+    page.go_to_key(prod)
+    page.edit("token", "hunter2")
+    assert "hunter2" not in page.script("return JSON.stringify([sessionStorage, localStorage])")
+    page.driver.refresh()
+    page.wait_for_text("#pending", "A reload has lost 1 edit")
+    page.review()
+    page.wait_for_text(".notice", f"Your edit of token at {prod} was lost")
+    page.press("Dismiss")
+    page.wait_for_text(".blank", "No edits")
+
+    page.go_to_key(prod)
+    page.script("sessionStorage.filler = 'x'.repeat((5 << 20) - 4000)")
+    page.edit("port", "1")
+    page.press("Edit text")
+    page.driver.execute_cdp_cmd("Input.insertText", {"text": "x" * 4000})
+    page.accept()
+    page.driver.refresh()
+    page.wait_for_texts("#pending > span", ["1 edit not yet committed", "A reload has lost 1 edit"])
+    page.commit()
+    assert page.client.get(prod, "port") == "1"
 
 
 def test_references_their_dependents_and_incomplete_keys(page, app):

@@ -131,9 +131,9 @@ function showOrphan({ path, since }) {
 }
 
 /** @param {{path: string, property?: string}} edit */
-const showUnkept = ({ path, property }) => notice('warn', 'The secret ',
+const showUnkept = ({ path, property }) => notice('warn', 'Your edit of ',
   h('span', 'name', property), ' at ', keyLink(path),
-  ' is no longer among these edits, since the page was reloaded. Enter it again.');
+  ' was lost in a reload, which keeps neither secrets nor very large edits. Make it again.');
 
 /**
  * @param {'message' | 'name' | 'duration'} detail
@@ -302,8 +302,13 @@ export function reviewView() {
     form.hidden = edits.all.length === 0;
   }
 
+  /** When a reload has left none of the edits. */
+  const showLoss = () => [
+    edits.refusal && showVerdict(), ...edits.unkept.map(showUnkept),
+    h('div', 'tools', button('Dismiss', () => edits.remove([])))];
+
   function draw() {
-    update(diff, edits.all.length ? showDiff()
+    update(diff, edits.all.length ? showDiff() : edits.unkept.length ? showLoss()
       : blank('edit', 'No edits', 'What you edit is gathered here, to be committed together.'));
     drawForm();
   }
