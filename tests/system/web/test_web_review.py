@@ -34,6 +34,16 @@ def test_the_review_shows_what_takes_over_and_all_that_a_deletion_takes(page, ap
     assert not page.client.exists(top)
 
 
+def test_a_deletion_of_more_than_is_listed_is_not_understated(page, app):
+    _, prod = app
+    commit(page.client, *(("MAKEKEY", f"{prod}/many/{n}") for n in range(1001)))
+    page.go_to_key(prod)
+    page.press("Delete key")
+    page.review()
+    page.wait_for_text(".loss", "Deletes at least")
+    assert page.texts(".rest") == ["These are the first 1,000 of 1,005 changes."]
+
+
 def test_a_difference_far_into_a_value_is_shown(page, app):
     top, prod = app
     items = [f"web{n}" for n in range(20)]

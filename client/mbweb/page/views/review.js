@@ -91,13 +91,16 @@ function isDueTo({ kind, path, property }, edit) {
 function describe({ kind, property, after = undefined, from }, isIdle) {
   const note = isIdle && remark('changes nothing');
   if (kind === 'add') return changeRow('added', remark('new key'), note);
-  if (kind === 'delete') return changeRow('removed', remark('delete the key'), note);
+  if (kind === 'delete') return changeRow('removed', remark('delete the whole key'), note);
   return changeRow(kind === 'unset' ? 'removed' : 'changed', property, sides(null, after ?? null),
     from && remark(`from ${from}`), note);
 }
 
-/** @param {Change[]} changes of deleting a key */
-function showDeletion(changes) {
+/**
+ * @param {Change[]} changes of deleting a key
+ * @param {boolean} areAll false if the daemon may have left some out
+ */
+function showDeletion(changes, areAll) {
   const values = changes.flatMap(({ old }) => (Array.isArray(old) ? [readRecord(old)] : []));
   const figures = Object.entries({
     key: changes.filter(({ kind }) => kind === 'delete'),
@@ -106,7 +109,9 @@ function showDeletion(changes) {
     definition: changes.filter(({ kind, property }) =>
       kind === 'text' && property?.startsWith('definition of ')),
   }).filter(([, some]) => some.length).map(([noun, some]) => count(some.length, noun));
-  return [changeRow('removed', h('strong', 'loss', `Deletes ${figures.join(', ')}`)),
+  const loss = areAll ? `Deletes ${figures.join(', ')}`
+    : `Deletes at least ${figures.join(', ')}. What is past the end of the list is not counted`;
+  return [changeRow('removed', h('strong', 'loss', loss)),
     h('div', 'below', showChanges([...changes].sort((a, b) => byName(a.path, b.path))))];
 }
 
@@ -235,7 +240,7 @@ export function reviewView() {
       !plan.problems.some((problem) => problem.edit === edit);
     return h('div', 'edit',
       h('div', {}, changes.length === 0 ? describe(edit, isIdle)
-        : edit.kind === 'delete' ? showDeletion(changes)
+        : edit.kind === 'delete' ? showDeletion(changes, Boolean(plan?.isWhole))
           : changes.map((change) => rowOf(change, plan?.outcome.fallbacks))),
       !edits.isSending && [
         iconButton('close', `Discard the edit of ${property ?? path}`,
