@@ -3,7 +3,9 @@
 
 import { ATTRIBUTE, MARK, readRecord } from './api.js';
 import { h } from './dom.js';
-import { count, isHidden, moment, remark, showReference, showValue, wordsOf } from './format.js';
+import {
+  count, isHidden, legible, moment, remark, showReference, showValue, wordsOf,
+} from './format.js';
 import { icon } from './icons.js';
 import { keyLink } from './widgets.js';
 
@@ -35,10 +37,11 @@ const pair = (before, after) => [
   before && h('del', {}, before), before && after && icon('arrow'), after && h('ins', {}, after)];
 
 /**
- * Makes line ends visible, since they may be all that differs.
+ * Makes line ends and outer spaces visible, since they may be all that differs.
  * @param {string} text
  */
-const withLineEnds = (text) => text.replaceAll('\r', '␍').replaceAll('\n', '↵\n');
+const withBlanks = (text) => legible(text.replace(/^ | $/g, '␣').replaceAll('\t', '⇥')
+  .replaceAll('\r', '␍').replaceAll('\n', '↵\n'));
 
 /**
  * Two texts, with all between their common start and their common end marked.
@@ -54,21 +57,23 @@ function textPair(before, after) {
   const [had, has] = [a, b].map((all) => {
     const [first, last] = [Math.max(0, start - CONTEXT_CHARACTERS), all.length - end];
     return h('span', 'value',
-      first > 0 && '…', all.slice(first, start).join(''),
-      start < last && h('mark', {}, withLineEnds(all.slice(start, last).join(''))),
-      all.slice(last, last + CONTEXT_CHARACTERS).join(''), end > CONTEXT_CHARACTERS && '…');
+      first > 0 && '…', legible(all.slice(first, start).join('')),
+      start < last && h('mark', {}, withBlanks(all.slice(start, last).join(''))),
+      legible(all.slice(last, last + CONTEXT_CHARACTERS).join('')),
+      end > CONTEXT_CHARACTERS && '…');
   });
   return pair(had, has);
 }
 
 /** @param {string} text */
-const isIntricate = (text) => text.length > SHORT_CHARACTERS || /[\r\n]/.test(text);
+const isIntricate = (text) => text.length > SHORT_CHARACTERS || /[\t\r\n]|^ | $/.test(text);
 
 /** @param {Part} part */
 function showPart({ place, old, new: now }) {
-  const [before, after] = [old, now].map((text) => text !== null && h('span', 'value', text));
-  return h('div', 'sides part', h('span', 'place', place),
-    old !== null && now !== null && isIntricate(old + now) ? textPair(old, now)
+  const [before, after] = [old, now]
+    .map((text) => text !== null && h('span', 'value', legible(text)));
+  return h('div', 'sides part', h('span', 'place', legible(place)),
+    old !== null && now !== null && [old, now].some(isIntricate) ? textPair(old, now)
       : pair(before, after));
 }
 
@@ -146,7 +151,8 @@ export function rowOf(change, fallbacks = []) {
     case 'delete':
       return changeRow('removed', remark('key deleted'));
     case 'rename':
-      return changeRow('changed', remark('renamed from'), h('span', 'value', change.from));
+      return changeRow('changed', remark('renamed from'),
+        h('span', 'value', legible(change.from ?? '')));
     case 'touch':
       return changeRow('changed', remark('time of change'), moment(change.time ?? 0));
   }

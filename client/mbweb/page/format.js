@@ -12,6 +12,11 @@ import { classes, h } from './dom.js';
 const MOST_CHARACTERS = 240;
 const MOST_ITEMS = 6;
 
+// Emoji and some scripts need joiners and variants, but ASCII does not.
+const JOINER = String.raw`[\p{Join_Control}\p{Variation_Selector}]`;
+const INVISIBLE = new RegExp(String.raw`((?<!\P{ASCII})${JOINER}|` +
+  String.raw`(?![\t\n ]|\r\n|${JOINER})[\p{Cc}\p{Z}\p{Default_Ignorable_Code_Point}])`, 'u');
+
 /** @param {number} number @param {string} noun */
 export const count = (number, noun) =>
   `${number.toLocaleString('en')} ${noun}${number === 1 ? '' : 's'}`;
@@ -85,6 +90,14 @@ export const isReference = (record) => Boolean(record.marks & (MARK.result | MAR
 export const isTrue = (text) => /^\s*(true|yes|on|1)\s*$/i.test(text);
 
 /**
+ * Spells out the characters that cannot be seen, pass for a space, or reorder their neighbours.
+ * @param {string} text
+ */
+export const legible = (text) => text.split(INVISIBLE).map((part, index) => (index % 2 === 0 ? part
+  : h('span', 'code-point',
+    `U+${part.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')}`)));
+
+/**
  * Shortens long text, and marks where `wanted` is in it.
  * @param {string} text
  * @param {string} [wanted]
@@ -93,10 +106,13 @@ export const isTrue = (text) => /^\s*(true|yes|on|1)\s*$/i.test(text);
 export function excerpt(text, wanted = '') {
   const pattern = new RegExp(wanted.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'), 'iu');
   const found = wanted ? pattern.exec(text) : null;
-  if (!found) return [text.length > MOST_CHARACTERS ? `${text.slice(0, MOST_CHARACTERS)}…` : text];
+  if (!found) {
+    return legible(text.length > MOST_CHARACTERS ? `${text.slice(0, MOST_CHARACTERS)}…` : text);
+  }
   const before = text.slice(0, found.index);
   const lead = before.length > MOST_CHARACTERS ? `…${before.slice(-60)}` : before;
-  return [lead, h('mark', {}, found[0]), ...excerpt(text.slice(found.index + found[0].length))];
+  return [...legible(lead), h('mark', {}, legible(found[0])),
+    ...excerpt(text.slice(found.index + found[0].length))];
 }
 
 /**
@@ -110,7 +126,7 @@ function showList(items, { whole, wanted = '' }) {
   const matching = items.filter((item) => item.toLowerCase().includes(wanted.toLowerCase()));
   const shown = whole ? items : (matching.length ? matching : items).slice(0, MOST_ITEMS);
   return h('ul', 'value items',
-    shown.map((item) => h('li', {}, whole ? item : excerpt(item, wanted))),
+    shown.map((item) => h('li', {}, whole ? legible(item) : excerpt(item, wanted))),
     shown.length < items.length && h('li', 'remark', `and ${items.length - shown.length} more`));
 }
 
@@ -141,7 +157,7 @@ export function showValue(record, options = {}) {
   if (!words[0]) return remark(words.length ? 'empty' : 'empty list');
   const isTruth = Boolean(record.marks & (MARK.bool | MARK.truth));
   return h('span', classes('value', isTruth && 'truth', isTruth && isTrue(words[0]) && 'on'),
-    options.whole ? words[0] : excerpt(words[0], options.wanted));
+    options.whole ? legible(words[0]) : excerpt(words[0], options.wanted));
 }
 
 /**
@@ -152,5 +168,5 @@ export function showReference(record) {
   const { reference } = record;
   if (!isReference(record) || reference === undefined) return null;
   return h('span', { class: 'reference', title: 'A reference' },
-    reference === null ? remark('a secret reference') : [reference].flat().join('\n'));
+    reference === null ? remark('a secret reference') : legible([reference].flat().join('\n')));
 }

@@ -2,7 +2,7 @@
 
 import { asFailure, call, isError } from './api.js';
 import { byId, classes, h, update } from './dom.js';
-import { sentence } from './format.js';
+import { legible, sentence } from './format.js';
 import { icon } from './icons.js';
 import { childOf, fold, keyUrl, namesOf, pathOf } from './paths.js';
 import { may, roots } from './session.js';
@@ -73,7 +73,7 @@ export function byline({ user, login, host, program, route }, ...more) {
  * @param {Content} [label]
  * @param {string[][]} [parameters]
  */
-export function keyLink(path, label = path, parameters = []) {
+export function keyLink(path, label = legible(path), parameters = []) {
   return may('read', path)
     ? h('a', { class: 'path', href: keyUrl(path, parameters), 'data-focus': `key ${path}` }, label)
     : h('span', 'path', label);

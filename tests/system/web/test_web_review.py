@@ -68,6 +68,21 @@ def test_a_difference_far_into_a_value_is_shown(page, app):
     assert page.texts(".edit mark")[0].startswith("THEIRS")
 
 
+def test_characters_that_cannot_be_seen_are_spelled_out(page, app):
+    top, prod = app
+    family = "\U0001f469\u200d\U0001f467"
+    change(page.client, [
+        put(prod, "host", "db1 "), put(prod, "text", f"\u202emoc.live {family}"),
+        put(prod, "hosts", "web\u200d1", "a\u00a0b"), ("MAKEKEY", f"{top}/pr\u200bod")],
+        "DRAFT", "unseen")
+    page.go("#/drafts?name=unseen", "unseen")
+    page.wait_for_text("main ins")
+    assert sorted(page.texts("main :is(ins li, ins > span.value)")) == [
+        f"U+202Emoc.live {family}", "aU+00A0b", "db1␣", "webU+200D1"]
+    assert f"{top}/prU+200Bod" in page.texts(".where")
+    page.client("DROPDRAFT", "unseen")
+
+
 def test_keys_that_someone_else_adds_or_deletes_meanwhile(page, app):
     top, prod = app
     page.go_to_key(top)
