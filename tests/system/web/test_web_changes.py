@@ -71,8 +71,10 @@ def test_a_draft_shows_its_definitions_and_is_not_swapped_under_its_reader(page)
 def test_a_proposer_in_a_share_stores_a_draft_and_watches_the_consumers(hosts, browse):
     a, b = hosts.sharing(config={"access": [
         {"path": SHOP, "users": [OTHER_USER.uid], "allow": ["propose"]}]})
-    a.client.put(SHOP, "port", 1)
-    change(a.client, [put(SHOP, "port", 3)], "DRAFT", "theirs")
+    prod = f"{SHOP}/prod"
+    commit(a.client, ("MAKEKEY", prod), put(SHOP, "port", 1), put(prod, "port", 3),
+           define(SHOP, "url"), refer(prod, "url", ":${port}"))
+    change(a.client, [("DELETEDATA", 0, prod, "port")], "DRAFT", "theirs")
     page = browse(a.daemon, user=OTHER_USER)
     page.wait_for_text(".title", "drafts only")
     page.edit("port", "2")
@@ -83,7 +85,8 @@ def test_a_proposer_in_a_share_stores_a_draft_and_watches_the_consumers(hosts, b
     page.wait_for_text(".notice", "not commit it")
     assert actions(page) == ["Drop"] and page.texts("main ins") == ["2"]
     page.go("#/drafts?name=theirs", "theirs")
-    assert actions(page) == []
+    assert actions(page) == [] and page.texts("main ins") == ["1", ":1"]
+    assert page.texts(".change .remark") == [f"then inherited from {SHOP}"]
 
     page.go_to_key(SHOP)
     assert settle(a, b)[SHOP]["port"] == "1"

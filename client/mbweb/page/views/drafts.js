@@ -19,7 +19,7 @@ import { askRollout, isUnderWay, listRollouts, showRollout } from './rollouts.js
  * @typedef {import('../api.js').Outcome} Outcome
  * @typedef {import('../api.js').Rollout} Rollout
  * @typedef {{draft: Draft & Outcome, plan?: Outcome, failure?: Failure}} Reading
- *   The daemon's dry run of the commit says whether the user may make it, and all that it would do.
+ *   The daemon's dry run of the commit says whether the user may make it, and whether it passes.
  */
 
 /** @param {Draft} draft */

@@ -200,7 +200,8 @@ static bool plan(struct call *call)
 	call->out = &call->offload.reply;
 	return render_definitions(call, &operations) &&
 	       render_outcome_rest(call, &transaction->changes, &operations.problems) &&
-	       entry_fallbacks(call, operations.working_copy->root) &&
+	       (!call_has(call, OPTION_DRYRUN) ||
+		entry_fallbacks(call, operations.working_copy->root)) &&
 	       call_reply_fits(call, call->out->size) &&
 	       (request_of(call)->has_failed || call_end_plan(call));
 }

@@ -181,12 +181,14 @@ bool run_get_draft(struct call *call)
 		return false;
 
 	struct transaction *transaction = call_begin(call, item->change->route);
+	CLEANUP(key_release)
+	struct key *root =
+		stored_change_plan(item, call->snapshot, call->keyring, transaction, &conflicts);
 
-	key_unref(stored_change_plan(item, call->snapshot, call->keyring, transaction, &conflicts));
 	results_of(transaction, call->snapshot, call->keyring, call->limits, &transaction->results);
-	render_draft(call, item, OUTCOME_ENTRIES + 1);
+	render_draft(call, item, OUTCOME_ENTRIES + 2);
 	entry_number(call, "number", 0);
-	return render_content(call, item, &conflicts);
+	return render_content(call, item, &conflicts) && entry_fallbacks(call, root);
 }
 
 /* A draft that is being committed or dropped. */
@@ -314,7 +316,8 @@ static bool plan_commit(struct call *call)
 	if (ending->next)
 		return !ending->is_refused || problems_to_error(&problems, NULL, &call->error);
 	return render_outcome_rest(call, &transaction->changes, &problems) &&
-	       entry_fallbacks(call, root) && (ending->is_refused || call_end_plan(call));
+	       (!call_has(call, OPTION_DRYRUN) || entry_fallbacks(call, root)) &&
+	       (ending->is_refused || call_end_plan(call));
 }
 
 static bool answer_commit(struct call *call)

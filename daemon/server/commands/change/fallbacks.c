@@ -47,15 +47,13 @@ bool entry_fallbacks(struct call *call, const struct key *after)
 	const struct changes *changes = &call->commit.transaction->changes;
 	uint64_t show = DEFAULT_SHOW;
 
-	if (!call_has(call, OPTION_DRYRUN))
-		return true;
 	if (!option_number(call, OPTION_SHOW, &show))
 		return false;
 	resp_string(call->out, "fallbacks");
 
 	size_t start = call->out->size, count = 0;
 
-	for (size_t i = 0; i < changes->count && i < show; i++) {
+	for (size_t i = 0; after && i < changes->count && i < show; i++) {
 		const struct change *change = &changes->items[i];
 		size_t size = call->out->size;
 

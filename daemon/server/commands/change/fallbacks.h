@@ -3,5 +3,5 @@
 
 #include "daemon/server/call.h"
 
-/* Renders a dry run's entry `fallbacks`. The call's transaction would make the tree `after`. */
+/* Renders the entry `fallbacks`. The call's transaction would make the tree `after`, or fail. */
 bool entry_fallbacks(struct call *call, const struct key *after);
