@@ -2,7 +2,7 @@
  * The table of the API's calls, and those of them that read.
  *
  * The page cannot send the daemon words of its own choosing: it only fills in these requests. So
- * the table shows that one call alone reveals a secret, and which calls change anything.
+ * the table shows which calls reveal a secret, one at a time, and which change anything.
  */
 #include "client/mbweb/api.h"
 
@@ -129,6 +129,22 @@ static json_t *search(struct query *query)
 	return reply_to_json(page);
 }
 
+/* The draft's other secrets go no further than here. */
+static json_t *get_draft_secret(struct query *query)
+{
+	const char *path = query_text(query, query->arguments, "path");
+	const char *property = query_text(query, query->arguments, "property");
+	OWNED mb_reply *draft = ASK(query, "GETDRAFT", query_text(query, query->arguments, "name"),
+				    "ID", query_text(query, query->arguments, "id"), "REVEAL");
+
+	REPLY_EACH (change, mb_reply_find(draft, "changes"))
+		if (strcmp(field_text(change, "path"), path) == 0 &&
+		    strcmp(field_text(change, "property"), property) == 0)
+			return reply_to_json(change);
+	query_fail(query, MB_DATA_NOT_FOUND, "the draft does not change that value");
+	return NULL;
+}
+
 /* A call is a function, or one request with options, in which $NAME stands for that argument. */
 static const struct call {
 	const char *name;
@@ -159,6 +175,7 @@ static const struct call {
 	{ "share-consumers", .words = { "SHARECONSUMERS", "$name", "$path" } },
 	{ "drafts", .words = { "ENUMDRAFTS" } },
 	{ "draft", .words = { "GETDRAFT", "$name" }, .options = { "id" } },
+	{ "draft-secret", .run = get_draft_secret },
 	{ "trials", .words = { "ENUMTRIALS", "$path" }, .options = { "inherited", "node_only" } },
 	{ "rollouts", .words = { "ENUMROLLOUTS" } },
 	{ "preview", .run = commit_preview, .changes = true },

@@ -90,6 +90,7 @@
  *       consumers: Consumer[], unlisted: number}[]},
  *   drafts: Draft[],
  *   draft: Draft & Outcome,
+ *   'draft-secret': Change,
  *   preview: Outcome,
  *   commit: Outcome,
  *   'check-undo': Outcome,

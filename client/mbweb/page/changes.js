@@ -143,8 +143,9 @@ const sourceOf = ({ origin }) => (origin ? `inherited from ${origin}` : 'the def
 /**
  * @param {Change} change
  * @param {Outcome['fallbacks']} [fallbacks]
+ * @param {Content} [tool] a button that follows a value
  */
-export function rowOf(change, fallbacks = []) {
+export function rowOf(change, fallbacks = [], tool = null) {
   switch (change.kind) {
     case 'add':
       return changeRow('added', remark('new key'));
@@ -165,7 +166,7 @@ export function rowOf(change, fallbacks = []) {
   return changeRow(before && after ? 'changed' : after ? 'added' : 'removed', change.property,
     sides(before ?? fallback, after ?? fallback, change.parts),
     fallback && remark(`${after ? 'was' : 'then'} ${sourceOf(fallback)}`),
-    isAlike && remark('only its spelling in a file changes'));
+    isAlike && remark('only its spelling in a file changes'), tool);
 }
 
 /**
@@ -184,10 +185,11 @@ export function groupedByKey(lines, beside) {
 
 /**
  * @param {Change[]} changes
- * @param {{beside?: (path: string) => Content, fallbacks?: Outcome['fallbacks']}} options
+ * @param {{beside?: (path: string) => Content, fallbacks?: Outcome['fallbacks'],
+ *   toolFor?: (change: Change) => Content}} options
  */
-export const showChanges = (changes, { beside, fallbacks } = {}) => groupedByKey(
-  changes.map((change) => ({ path: change.path, row: rowOf(change, fallbacks) })), beside);
+export const showChanges = (changes, { beside, fallbacks, toolFor } = {}) => groupedByKey(
+  changes.map((one) => ({ path: one.path, row: rowOf(one, fallbacks, toolFor?.(one)) })), beside);
 
 /** @param {number} shown @param {number} total */
 export const showRest = (shown, total) => total > shown &&
@@ -221,13 +223,13 @@ function showRedefinition({ name, old, new: now }) {
     sides(null, null, parts));
 }
 
-/** @param {Outcome} outcome */
-export function showOutcome(outcome) {
+/** @param {Outcome} outcome @param {(change: Change) => Content} [toolFor] */
+export function showOutcome(outcome, toolFor) {
   const { changes, total, fallbacks, definitions = [] } = outcome;
   return [
     h('div', 'card diff',
       definitions.length > 0 && h('div', 'key-changes',
         h('div', 'where', 'The schema'), definitions.map(showRedefinition)),
-      showChanges(changes, { fallbacks }), showRest(changes.length, total)),
+      showChanges(changes, { fallbacks, toolFor }), showRest(changes.length, total)),
     showResults(outcome)];
 }

@@ -35,6 +35,10 @@ def test_edits_are_saved_as_a_draft_which_is_read_and_committed(page, app):
     page.press("pr/412")
     page.wait_for_text(".change", f"then inherited from {top}")
     assert page.texts(".results ins") == ["//base"] and "hunter2" not in page.driver.page_source
+    page.press("Reveal token")
+    page.wait_for_texts("dialog ins", ["hunter2"])
+    page.press("Close")
+    page.wait(lambda: "hunter2" not in page.driver.page_source, "the secret to go")
     with page.daemon.connect() as guard:
         guard("GUARD", prod, 60000)
         page.press("Commit")

@@ -10,7 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import OTHER_USER, PATIENCE, ROOT, needs_root, run, wait_for
-from harness.api import number
+from harness.api import change, number
+from harness.references import put
 from harness.sample import BLOG, SERVICE, SHOP, SHOP_ROOT
 from harness.web import Web
 
@@ -93,6 +94,15 @@ def test_only_the_call_for_one_secret_sends_it(client, web):
         reply = json.dumps(web.call(call, **{**arguments, **others.get(call, {})}))
         assert "AnonymousUserPass" in reply and "hunter2" not in reply, call
     assert web.call("secret", path=SHOP, property="AnonymousUserPass")[6] == "hunter2"
+
+    draft = {"name": "two", "id": change(client, [
+        put(SHOP, "AnonymousUserPass", "asked"), put(SHOP, "UNCPassword", "unasked")],
+        "DRAFT", "two")["draft"]}
+    for call in ("draft", "check-draft"):
+        assert "asked" not in json.dumps(web.call(call, **draft))
+    reply = web.call("draft-secret", **draft, path=SHOP, property="AnonymousUserPass")
+    assert reply["new"][6] == "asked" and "unasked" not in json.dumps(reply)
+    web.call("draft-secret", 404, **draft, path=SHOP, property="Realm")
 
 
 def test_read_only_refuses_every_change(daemon, client):

@@ -1,15 +1,15 @@
 // The drafts that the user may read, and one of them with what can be done with it.
 
-import { asFailure, call, checked, isError } from '../api.js';
-import { showOutcome } from '../changes.js';
-import { openDialog } from '../dialogs.js';
+import { asFailure, call, checked, isError, readRecord } from '../api.js';
+import { showChanges, showOutcome } from '../changes.js';
+import { attempt, openDialog } from '../dialogs.js';
 import { h, update } from '../dom.js';
-import { count, day, moment } from '../format.js';
+import { count, day, isHidden, isNull, moment } from '../format.js';
 import { draftUrl, viewUrl } from '../paths.js';
-import { session } from '../session.js';
+import { may, session } from '../session.js';
 import {
-  badge, blank, button, byline, failureNotice, field, heading, keyLink, notice, problemNotice,
-  toast,
+  badge, blank, button, byline, failureNotice, field, heading, iconButton, keyLink, notice,
+  problemNotice, toast,
 } from '../widgets.js';
 import { askRollout, isUnderWay, listRollouts, showRollout } from './rollouts.js';
 
@@ -83,6 +83,19 @@ function confirmDrop({ name, id }) {
   });
 }
 
+/** @param {Draft} draft @param {import('../api.js').Change} change */
+function revealButton({ name, id }, { path, property, old, new: now }) {
+  const hasSecret = [old, now].some((side) =>
+    Array.isArray(side) && isHidden(readRecord(side)) && !isNull(readRecord(side)));
+  const reveal = attempt(`${property} cannot be revealed`, async () => {
+    const change = await call('draft-secret', { name, id, path, property });
+    openDialog({ title: `A secret of the draft ${name}` },
+      h('div', 'card diff', showChanges([change])));
+  });
+  return hasSecret && may('secrets', path) &&
+    iconButton('reveal', `Reveal ${property}`, reveal, `eye ${path} ${property}`);
+}
+
 /**
  * Null if the user has no such draft.
  * @param {string} name
@@ -128,7 +141,7 @@ function showDraft({ draft, plan, failure }, rollout) {
     ...problems.map((problem) => problemNotice(problem)),
     failure && (isDenied ? notice('plain', 'You may read this draft, but not commit it.')
       : failureNotice(failure)),
-    ...showOutcome(isSound ? { ...draft, ...plan } : draft),
+    ...showOutcome(isSound ? { ...draft, ...plan } : draft, (one) => revealButton(draft, one)),
   ];
 }
 
