@@ -13,8 +13,16 @@ import { session } from './session.js';
  * @property {number} awaited the share's position when the host was first seen short of it
  * @property {number} since when that was
  * @property {boolean} hasKeptUp whether it has been seen to reach such a position
- * @typedef {import('./api.js').Host & Watch & {behind: number, silence: number}} Host
- *   `behind` in changes and `silence` in seconds are 0 until they are out of the ordinary
+ *
+ * @typedef {object} Hearing all by the page's own timer, since another host's clock may be wrong
+ * @property {number} asked when the host was last asked for
+ * @property {number} heard when its present report was first seen
+ * @property {boolean} wasSeenToCome whether that report was new then
+ * @property {number} silence in seconds
+ * @property {boolean} mayBeSilent its report is older than the page's watch, and says it is old
+ *
+ * @typedef {import('./api.js').Host & Watch & Hearing & {behind: number}} Host
+ *   `behind` and `silence` are 0 until they are out of the ordinary
  */
 
 const FETCH_MS = 2000;
@@ -46,6 +54,25 @@ async function fetchRoster({ name, path }) {
   return { ...reply, hosts: [...hosts, ...gone] };
 }
 
+/**
+ * @param {import('./api.js').Host} host
+ * @param {Host | undefined} last the same, as it was last fetched
+ * @param {number} ownTime
+ * @returns {Hearing}
+ */
+function hear(host, last, ownTime) {
+  const asked = performance.now();
+  const { heard, wasSeenToCome } = last?.time === host.time ? last
+    : { heard: asked, wasSeenToCome: last !== undefined && asked - last.asked < CATCH_UP_MS };
+  const isTooLong = (/** @type {number} */ seconds) =>
+    Boolean(host.has_report) && seconds > SILENT_SECONDS;
+  const silence = (asked - heard) / 1000;
+  return {
+    asked, heard, wasSeenToCome, silence: isTooLong(silence) ? silence : 0,
+    mayBeSilent: !wasSeenToCome && isTooLong((ownTime - host.time) / 1e6),
+  };
+}
+
 /** @param {Share} share */
 async function fetchHosts(share) {
   const now = performance.now();
@@ -56,9 +83,8 @@ async function fetchHosts(share) {
     const isShort = last && host.position < Math.min(last.awaited, position);
     const { awaited, since, hasKeptUp } = isShort ? last
       : { awaited: position, since: now, hasKeptUp: Boolean(last) || host.position >= position };
-    const age = host.has_report ? (ownTime - host.time) / 1e6 : 0;
     return {
-      ...host, awaited, since, hasKeptUp, silence: age > SILENT_SECONDS ? age : 0,
+      ...host, awaited, since, hasKeptUp, ...hear(host, last, ownTime),
       behind: host.has_report && now - since > CATCH_UP_MS ? position - host.position : 0,
     };
   });
@@ -87,7 +113,7 @@ export function troubleOf(host) {
   if (host.problem) return `reports: ${host.problem}`;
   if (!host.same_history) return 'has another history';
   if (host.behind) return 'has not reported the latest change';
-  return host.silence > 0 && `has been silent for ${span(host.silence)}, if its clock is right`;
+  return host.silence > 0 && `has been silent for ${span(host.silence)}`;
 }
 
 /** The daemon's own sentences speak only of this host, and only once a trouble has lasted. */
@@ -108,4 +134,4 @@ export function attention() {
 
 /** Whether every host has been seen to follow. Until then, no news is not good news. */
 export const areHostsKnown = () => (session.status?.shares ?? [])
-  .every((share) => hostsOf(share)?.hosts.every((host) => host.hasKeptUp));
+  .every((share) => hostsOf(share)?.hosts.every((host) => host.hasKeptUp && !host.mayBeSilent));

@@ -104,6 +104,11 @@ class Page:
     def script(self, text, *arguments):
         return self.driver.execute_script(text, *arguments)
 
+    def skip(self, seconds):
+        """Moves on the timer by which the page judges other hosts."""
+        self.script("const now = performance.now.bind(performance), ms = arguments[0] * 1000;"
+                    "performance.now = () => now() + ms", seconds)
+
     def wait_for_texts(self, selector, expected):
         self.wait(lambda: self.texts(selector) == expected, f"{expected} in {selector}")
 

@@ -300,11 +300,14 @@ def test_an_ordinary_user_promotes_and_undoes_in_a_share(hosts, browse):
     page.wait_for_text(".notice.good", "Nothing about your keys")
     page.wait(lambda: listed(a)["b"]["position"] == a.position(), "b's report")
     c.stop_agent()
+    page.skip(2)
     page.wait_for_texts(".attention li", ["The host c of the share shop has shut down"])
     b.kill_agent()
     a.client.put(prod, "port", 3)
+    page.skip(2)
     page.wait_for_texts(".share td:nth-child(3)", [str(a.position()), str(b.position()), ""])
     assert page.texts(".share td .badge.warn") == ["shut down"]  # b's report may take a moment
+    page.skip(5)
     page.wait_for_text(".attention", "The host b of the share shop has not reported")
     assert page.texts(".share td .badge.warn") == ["silent", "1 behind", "shut down"]
 

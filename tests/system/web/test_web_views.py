@@ -5,6 +5,9 @@ import signal
 
 from harness.api import number
 from harness.references import commit, define, put
+from harness.scopes import SHOP
+from harness.sharing import listed
+from harness.trials import Clock
 from harness.web import row
 
 
@@ -92,3 +95,27 @@ def test_a_daemon_that_hangs_is_not_live(page):
     finally:
         page.daemon.signal(signal.SIGCONT)
     page.wait_for_text("#identity", "Live")
+
+
+def test_a_host_is_silent_by_the_timer_of_the_page_and_not_by_its_own_clock(hosts, browse):
+    a, b = hosts.sharing()
+    b.daemon.stop()
+    clock = Clock(b.daemon)
+    clock.set("-1h")
+    b.daemon.start()
+    b.wait_for_state("following")
+    a.client.put(SHOP, "port", 1)
+    a.daemon.wait_for(lambda: listed(a)["b"]["position"] == a.position(), "b's report")
+    page = browse(a.daemon)
+    page.go("#/status", "Status")
+    page.wait_for_text(".share td", "not heard yet")
+    assert page.texts(".notice") == ["Waiting to hear from the other hosts…"]
+
+    clock.set("+1h")
+    a.client.put(SHOP, "port", 2)
+    page.wait(lambda: listed(a)["b"]["position"] == a.position(), "b's report")
+    b.kill_agent()
+    page.skip(2)
+    page.wait_for_text(".notice.good")
+    page.skip(150)
+    page.wait_for_text(".attention", "The host b of the share shop has been silent for 2 min")

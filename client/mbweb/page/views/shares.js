@@ -19,7 +19,9 @@ function showHost(share, host) {
   return [
     [h('span', 'name', host.name), ' ', host.name === share.host && badge('this host')],
     [!host.live ? badge('shut down', 'warn')
-      : isSilent ? badge('silent', 'warn') : stateBadge(host.state),
+      : isSilent ? badge('silent', 'warn')
+        : host.mayBeSilent && host.state === 'following' ? badge('not heard yet')
+          : stateBadge(host.state),
     host.problem && h('p', 'said', sentence(host.problem))],
     host.has_report ? position : '',
     host.has_report && host.time ? moment(host.time) : '',
