@@ -1,7 +1,7 @@
 """The life of a change in Chromium: drafts, trials, rollouts, and the consumers that take it up."""
 
 from harness import OTHER_USER, needs_root
-from harness.api import change
+from harness.api import change, id_of
 from harness.consumers import DEMO, Server, load_demo, serving_hosts, wait_for_states
 from harness.references import commit, define, put, refer
 from harness.resp import refused
@@ -102,6 +102,17 @@ def test_a_proposer_in_a_share_stores_a_draft_and_watches_the_consumers(hosts, b
     page.wait_for_text(".summary", "2 consumers: 1 failed, 1 well")
     assert "<b>two.conf" in page.texts(".host[data-name=b]")[0]
     assert page.texts(".host td .said") == ["", "(its message is for those who may see secrets)"]
+
+
+def test_the_consumers_of_a_host_that_does_not_follow_are_not_simply_well(hosts, browse):
+    a, b = hosts.sharing()
+    b.client("REPORT", SHOP, "one.conf")
+    a.client("SETSCHEMA", "PROPERTY", "Colour", "STRING")
+    b.client("SETSCHEMA", "PROPERTY", "Colour", "DWORD")
+    a.client.put(SHOP, id_of(a.client, "Colour"), "red")
+    page = browse(b.daemon)
+    page.go("#/consumers", "Consumers")
+    page.wait_for_text(".host[data-name=b] .notice", "In the share shop, this host is stopped")
 
 
 def test_a_failed_consumer_offers_to_undo_the_change(page, app):

@@ -15,7 +15,7 @@ import {
 /**
  * @typedef {import('../api.js').Consumer} Consumer
  * @typedef {{name: string, consumers: Consumer[], notes: string[], isLocal?: boolean}} Host
- * @typedef {{hosts: Host[], error?: string}} Survey of one share
+ * @typedef {{hosts: Host[], error?: string, state?: string}} Survey of one share, with its state
  */
 
 const STATES = ['failed', 'silent', 'behind', 'checking', 'well'];
@@ -43,7 +43,7 @@ async function surveyShare(name, path) {
       ].filter(Boolean).map(String),
     };
   });
-  return { hosts, error: reply.hosts_error };
+  return { hosts, error: reply.hosts_error, state: reply.state };
 }
 
 /**
@@ -119,12 +119,17 @@ export function consumersView(route) {
 
   function draw() {
     const name = session.status?.shares[0]?.host ?? '';
-    const hosts = [{ name, consumers: here.consumers, notes: [], isLocal: true },
+    const notes = here.shares.flatMap((share) => {
+      const { state = 'following' } = surveys.get(share) ?? {};
+      return state === 'following' ? []
+        : [`In the share ${share}, this host is ${state}, so its settings may be out of date.`];
+    });
+    const hosts = [{ name, consumers: here.consumers, notes, isLocal: true },
       ...merged(here.shares.flatMap((share) => surveys.get(share)?.hosts ?? []))];
     const gaps = here.shares.map(showGap).filter(Boolean);
     const hasAny = hosts.some(({ consumers }) => consumers.length > 0);
     update(body, gaps, hasAny && showSummary(hosts),
-      hasAny || hosts.some(({ notes }) => notes.length > 0) ? hosts.map(showHost)
+      hasAny || hosts.some((host) => host.notes.length > 0) ? hosts.map(showHost)
         : gaps.length === 0 && blank('program', 'No consumers', 'Nothing follows ',
           h('span', 'path', path), ', as ', h('code', {}, 'mbctl exec --restart'), ' would.'));
   }
