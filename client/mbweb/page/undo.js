@@ -4,6 +4,7 @@ import { asFailure, call } from './api.js';
 import { showOutcome } from './changes.js';
 import { openDialog } from './dialogs.js';
 import { h } from './dom.js';
+import { session } from './session.js';
 import { failureNotice, notice, problemNotice, toast } from './widgets.js';
 
 /** An undo's dry run asks the guards, which may take long enough for another press. */
@@ -19,19 +20,23 @@ export async function confirmUndo({ number, message }, onDone) {
   isChecking = true;
   const title = `Undo change ${number}`;
   const onSubmit = async () => {
-    await call('undo', { number });
-    toast(`Change ${number} is undone.`);
+    const { total, problems } = await call('undo', { number });
+    toast(total === 0 ? 'Nothing was left to undo.'
+      : `Change ${number} is undone${problems.length ? ', as far as it can be' : ''}.`);
     onDone?.();
   };
   try {
     const outcome = await call('check-undo', { number }).finally(() => (isChecking = false));
-    if (outcome.total === 0) {
+    const isOnTrial = session.status?.trials.some((trial) => trial.number === number);
+    if (outcome.total === 0 && !isOnTrial) {
       openDialog({ title }, notice('plain', 'All is already as it was before this change.'));
       return;
     }
     const lead = [message && h('strong', 'said', `“${message}” `),
       'The undo is a new change, which can be undone in its turn.'];
-    openDialog({ title, lead, action: 'Undo', onSubmit }, showOutcome(outcome),
+    openDialog({ title, lead, action: 'Undo', onSubmit },
+      outcome.total > 0 ? showOutcome(outcome)
+        : notice('warn', 'Later changes rest on it, so it stays. This only ends its trial.'),
       outcome.problems.map((problem) => problemNotice(problem)));
   } catch (error) {
     openDialog({ title, lead: 'It cannot be undone.' }, failureNotice(asFailure(error)));

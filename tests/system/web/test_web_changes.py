@@ -170,6 +170,17 @@ def test_a_commit_for_a_time_counts_down_and_is_confirmed_or_undone(page, app):
     page.wait_for_text(".entry", "confirms the trial of change")
 
 
+def test_the_undo_of_a_trial_says_what_has_to_stay(page, app):
+    top, _ = app
+    change(page.client, [("MAKEKEY", f"{top}/new")], "FOR", 600)
+    page.client.put(f"{top}/new", "port", 1)
+    page.press("Undo now")
+    page.wait_for_text("dialog .notice.warn", "so it stays")
+    page.click("dialog .primary")
+    page.wait_for_text(".toast", "Nothing was left to undo")
+    assert page.client("ENUMTRIALS", top) == [] and page.client.get(f"{top}/new", "port") == "1"
+
+
 @needs_root
 def test_an_ordinary_user_ends_a_trial_in_a_share_as_far_as_their_rights_go(hosts, browse):
     mine, theirs = f"{SHOP}/mine", f"{SHOP}/theirs"
