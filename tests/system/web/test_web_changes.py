@@ -17,7 +17,8 @@ def actions(page):
 def test_edits_are_saved_as_a_draft_which_is_read_and_committed(page, app):
     top, prod = app
     commit(page.client, define(top, "url"), refer(prod, "url", "//${host}"))
-    change(page.client, [put(prod, "host", "rival")], "DRAFT", "taken")
+    change(page.client, [put(prod, "host", "rival"), ("DELETEDATA", 0, prod, "url")],
+           "DRAFT", "taken")
     page.go_to_key(prod)
     page.press("Unset host")
     page.edit("token", "hunter2")
@@ -52,6 +53,7 @@ def test_edits_are_saved_as_a_draft_which_is_read_and_committed(page, app):
     page.go("#/drafts?name=taken", "taken")
     page.wait_for_text(".notice.bad", f"{prod}: host: it has changed since")
     assert actions(page) == ["Drop"] and page.texts("main ins") == ["rival"]
+    assert not page.texts("[aria-label^=Reveal]")
     page.press("Drop")
     page.click("dialog .primary")
     page.wait_for_text(".blank", "No drafts")

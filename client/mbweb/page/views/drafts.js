@@ -85,8 +85,8 @@ function confirmDrop({ name, id }) {
 
 /** @param {Draft} draft @param {import('../api.js').Change} change */
 function revealButton({ name, id }, { path, property, old, new: now }) {
-  const hasSecret = [old, now].some((side) =>
-    Array.isArray(side) && isHidden(readRecord(side)) && !isNull(readRecord(side)));
+  const hasSecret = [old, now].flatMap((side) => (Array.isArray(side) ? [readRecord(side)] : []))
+    .some((side) => isHidden(side) && !isNull(side) && !side.reference);
   const reveal = attempt(`${property} cannot be revealed`, async () => {
     const change = await call('draft-secret', { name, id, path, property });
     openDialog({ title: `A secret of the draft ${name}` },
