@@ -7,7 +7,7 @@ import pytest
 
 from harness import OTHER_USER, PATIENCE, ROOT, large_metabase, needs_root
 from harness.sample import BLOG, SERVICE, SHOP, SHOP_ROOT
-from harness.sharing import settle
+from harness.sharing import listed, settle
 from harness.web import row
 
 APP, PROD = "/apps/shop", "/apps/shop/prod"
@@ -221,8 +221,11 @@ def test_a_share_shows_its_hosts_and_says_when_it_cannot_be_changed(hosts, brows
     page.go("#/status", "Status")
     page.wait(lambda: page.texts(".share td .name") == ["a", "b"], "both hosts")
     b.client("REPORT", APP, "nginx.conf", "no such port")
+    page.wait(lambda: listed(a)["b"]["problem"], "b's report")
+    page.skip(2)
     page.wait_for_text(".share table", "no such port")
     b.stop_agent()
+    page.skip(2)
     page.wait_for_text(".share table", "shut down")
     assert page.texts(".attention li") == ["The host b of the share shop has shut down"]
     assert page.texts(".alarm") == ["1"]

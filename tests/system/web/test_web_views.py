@@ -86,6 +86,8 @@ def test_an_old_token_does_no_harm_and_the_picker_finds_any_key(page):
 
 
 def test_a_daemon_that_hangs_is_not_live(page):
+    page.script("const set = setTimeout; setTimeout = (action, ms) => set(action, ms / 3)")
+    page.client.add(page.top)  # which ends the wait that has the slow timer
     page.go("#/status", "Status")
     page.wait_for_text(".notice.good")
     page.daemon.signal(signal.SIGSTOP)
