@@ -3,23 +3,28 @@ scopes, the types that are stored as text, and bases that are differences. relea
 a host's folder with a share, and what etcd held when that host was one entry behind.
 released/2-unlabelled has files that do not state their encodings: MetaBase.xml in Windows-1252, and
 MBSchema.xml in UTF-16 without a byte-order mark. released/2-loaded has scopes that `load` made,
-and in loads.json each file with what `config` then printed.
+and in loads.json each file with what `config` then printed. released/3 has two applications with
+references, nulls, spellings, a folder's marks, a draft and a trial: one in the checkpoint, and one
+only in the journal. released/3-shares has the same in a share, with a change of key and a rollout.
 
 They never change. A release that changes a format adds a folder, and still opens these.
 """
 
 import json
 import shutil
+import time
 from pathlib import Path
 
 import pytest
 
 from harness import metabase_xml, refused
 from harness.sharing import settle
+from harness.trials import Clock
 
 RELEASED = Path(__file__).parents[1] / "released"
 SHOP = "/LM/Shop"
 APP, PROD = "/apps/shop", "/apps/shop/prod"
+THIRD_MADE_AT = 1798884219
 TEXTS = {"int": "-5", "float": "0.25", "duration": "1h30m", "size": "10MiB",
          "json": '[{"a": null}]', "boolean": "yes"}
 
@@ -185,13 +190,19 @@ def test_an_edit_that_no_release_accepted_is_not_labelled(make_daemon):
     assert edit in [path.read_bytes() for path in daemon.error_files()]
 
 
-def test_a_share_goes_on_from_the_folder_and_from_etcd(hosts):
-    for key, value in json.loads((RELEASED / "2-shares/etcd.json").read_text()).items():
+def new_and_old_host(hosts, version):
+    """Their daemons have yet to start."""
+    for key, value in json.loads((RELEASED / version / "etcd.json").read_text()).items():
         hosts.etcd.put(key.replace("/metabase", hosts.prefix, 1), bytes.fromhex(value))
-    new, old = hosts.add(xml=metabase_xml()), hosts.add(start=False)
+    new, old = hosts.add(xml=metabase_xml(), start=False), hosts.add(start=False)
     old.daemon.file.unlink()
-    shutil.copytree(RELEASED / "2-shares/data", old.daemon.dir, dirs_exist_ok=True)
-    old.daemon.start()
+    shutil.copytree(RELEASED / version / "data", old.daemon.dir, dirs_exist_ok=True)
+    return new, old
+
+
+def test_a_share_goes_on_from_the_folder_and_from_etcd(hosts):
+    new, old = new_and_old_host(hosts, "2-shares")
+    new.daemon.start(), old.daemon.start()
     assert new.join()["position"] == 3
     live = settle(new, old)[APP + "/live"]
     assert (live["Colour"], live["token"]) == ("red", "second secret")
@@ -218,3 +229,65 @@ def test_loaded_scopes_print_as_they_did_and_take_their_files_again(make_daemon,
         assert daemon.mbctl("schema", "apply", "-", input=dumped).stdout == "Nothing changed.\n"
     daemon.mbctl("load", "/apps/env", "-", "--format=env", input="A=1")
     assert daemon.mbctl("config", "/apps/env", "--format=env").stdout.startswith("A=1\nDEBUG=")
+
+
+def start_after(seconds, daemon):
+    """Drafts and trials end, so the clock is set to that long after the folder was made."""
+    Clock(daemon).set(f"{THIRD_MADE_AT + seconds - int(time.time()):+}")
+    return daemon.start()
+
+
+def check_application(daemon, app, user):
+    assert daemon.mbctl("config", f"{app}/prod", "--reveal").stdout == (
+        f"port: 8080\ndebug: no\nmode: 0644\ndb:\n  host: db2\n  user: {user}\n"
+        f'url: "postgres://{user}@db2"\nzone: eu\ntoken: open sesame\n'
+        f'login: "{user}:open%20sesame"\n')
+    assert "zone" in daemon.mbctl("unset", app, "zone", status=6).stderr
+
+
+@pytest.mark.parametrize("name", ["saved", "unsaved"])
+def test_version_3_opens_whole(make_daemon, folder, name):
+    daemon, app = start_after(60, copy_of(make_daemon, "3")), f"/apps/{name}"
+    for _ in range(2):
+        check_application(daemon, app, "tried")
+        assert "was plain" not in daemon.mbctl("log", "-n", 100).stdout
+        assert "keeper of /guarded" in daemon.mbctl("status", status=None).stdout
+        assert daemon.error_files() == [] and not list(daemon.dir.rglob("*.damaged"))
+        daemon.restart()
+
+    daemon.mbctl("dump", app, "--to", folder / "git")
+    (folder / f"git{app}/prod/values.yaml").write_text("db: {host: db1}\nratio: null\n")
+    refusal = daemon.mbctl("apply", folder / "git", status=None).stderr
+    assert "db.host" in refusal and "drift" in refusal
+    daemon.mbctl("draft", "commit", name)
+    assert [daemon.client.get(f"{app}/prod", each) for each in ("port", "token")] == [
+        "443", "drafted"]
+
+
+def test_trials_of_version_3_are_undone(make_daemon):
+    daemon = start_after(2 * 3600, copy_of(make_daemon, "3"))
+    check_application(daemon, "/apps/saved", "shop")
+    check_application(daemon, "/apps/unsaved", "shop")
+
+
+def test_a_backup_of_version_3_restores_under_its_earlier_key(make_daemon):
+    daemon = start_after(2 * 3600, copy_of(make_daemon, "3"))
+    daemon.client.delete("/apps")
+    daemon.mbctl("restore", "plain", "--force")
+    check_application(daemon, "/apps/saved", "tried")
+
+
+def test_a_share_of_version_3_goes_on_with_its_drafts_and_trials(hosts):
+    new, old = new_and_old_host(hosts, "3-shares")
+    start_after(60, new.daemon), start_after(60, old.daemon)
+    new.join(key="fedcba9876543210" * 4)
+    assert settle(new, old)[PROD]["level"] == "debug"
+    for host, name in ((new, "snapshot"), (old, "entry")):
+        assert host.client.get(APP, f"{name}_url") == "eu:open sesame"
+        assert "hosts" not in json.loads(host.client("GETCONFIG", 0, f"{APP}/{name}"))
+        [trial] = host.client("ENUMTRIALS", f"{APP}/{name}")
+        host.daemon.mbctl("rollback", "--change", trial["number"], "--id", trial["id"])
+        assert "port" not in settle(new, old)[f"{APP}/{name}"]
+        assert name in host.daemon.mbctl("draft", "list").stdout
+    new.daemon.mbctl("draft", "commit", "snapshot")
+    assert settle(new, old)[PROD]["token"] == "snapshot"
