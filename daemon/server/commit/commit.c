@@ -40,6 +40,11 @@ static enum stage_answer enter_stages(struct commit *commit, struct error *error
 	enum stage_answer answer = STAGE_PASSED;
 
 	while (answer == STAGE_PASSED && commit->stage < last) {
+		if (commit->is_withdrawn && commit->stage < STAGE_ETCD) {
+			commit_refuse_withdrawn(error);
+			return STAGE_REFUSED;
+		}
+
 		struct stage *stage = commit->path->stages[++commit->stage];
 
 		answer = stage->enter(stage, commit, error);
@@ -78,6 +83,20 @@ void commit_end(struct commit *commit, const struct error *error)
 		copy = *error;
 	leave_stages(commit, STAGE_PLAN, error ? &copy : NULL);
 	commit->done(commit, error ? &copy : NULL);
+}
+
+void commit_withdraw(struct commit *commit)
+{
+	struct stage *stage = commit->path->stages[commit->stage];
+
+	if (!commit->is_withdrawn && stage && stage->withdraw)
+		stage->withdraw(stage, commit);
+	commit->is_withdrawn = true;
+}
+
+bool commit_refuse_withdrawn(struct error *error)
+{
+	return error_set(error, STATUS_CONFLICT, "the change has been withdrawn");
 }
 
 static bool may_retry(struct commit *commit)

@@ -34,6 +34,8 @@ struct stage {
 	 * a success, and may be rewritten.
 	 */
 	void (*leave)(struct stage *stage, struct commit *commit, struct error *error);
+	/* NULL, or has it end a commit that it holds, if it still can, in a later turn. */
+	void (*withdraw)(struct stage *stage, struct commit *commit);
 };
 
 struct commit_path {
@@ -69,6 +71,7 @@ struct commit {
 	struct commit_path *path;
 	enum commit_stage stage;
 	struct retries retries;
+	bool is_withdrawn;
 	bool has_stale_approval; /* another commit has changed what its guards, or its results, were
 				    judged by */
 
@@ -87,6 +90,10 @@ struct commit {
  */
 enum stage_answer commit_submit(struct commit_path *path, struct commit *commit,
 				struct error *error);
+
+/* Has it fail, unless it has gone to etcd or the journal. The writer hears as usual. */
+void commit_withdraw(struct commit *commit);
+bool commit_refuse_withdrawn(struct error *error);
 
 /* Drops the commit's transaction, off the loop if it is large. */
 void commit_deinit(struct state *state, struct commit *commit);

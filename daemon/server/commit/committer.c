@@ -360,7 +360,7 @@ void committer_init(struct committer *committer, struct commit_path *path)
 {
 	struct state *state = committer->state;
 
-	committer->admit_stage = (struct stage){ admit_again, release_claim };
+	committer->admit_stage = (struct stage){ .enter = admit_again, .leave = release_claim };
 	committer->journal_stage.enter = await_batch;
 	path->stages[STAGE_ADMIT] = &committer->admit_stage;
 	path->stages[STAGE_JOURNAL] = &committer->journal_stage;

@@ -112,6 +112,12 @@ static void leave(struct stage *stage, struct commit *commit, struct error *erro
 	commit->proposal = NULL;
 }
 
+static void withdraw(struct stage *stage, struct commit *commit)
+{
+	commit_refuse_withdrawn(&commit->proposal->refusal);
+	CONTAINER_OF(stage, struct guards, stage)->changed = true;
+}
+
 static void note_forced(struct proposal *proposal)
 {
 	struct transaction *transaction = proposal->commit->transaction;
@@ -560,7 +566,7 @@ void guard_set_presence(struct guard *guard, enum guard_presence presence)
 
 void guards_init(struct guards *guards, struct state *state, struct commit_path *path)
 {
-	*guards = (struct guards){ .stage = { enter, leave },
+	*guards = (struct guards){ .stage = { enter, leave, withdraw },
 				   .state = state,
 				   .index = guard_index_new() };
 	list_init(&guards->all);

@@ -230,7 +230,7 @@ bool result_stage_is_idle(const struct result_stage *results)
 void result_stage_init(struct result_stage *results, struct state *state, struct guards *guards,
 		       struct commit_path *path)
 {
-	*results = (struct result_stage){ .stage = { enter, leave },
+	*results = (struct result_stage){ .stage = { .enter = enter, .leave = leave },
 					  .state = state,
 					  .guards = guards };
 	list_init(&results->waiting);

@@ -120,7 +120,10 @@ static void read_report(struct driver *driver, const struct host_report *report,
 	if (standing_find(report->rollouts, driver->rollout->step.rollout, &standing)) {
 		list_host(driver, report->host, &standing);
 	} else if (members_find(&driver->members, report->host)) {
-		list_member(driver, report->host)->progress = PROGRESS_WAITING;
+		struct rollout_member *member = list_member(driver, report->host);
+
+		if (!driver->rollout->is_committing) /* or else it may have the commit already */
+			member->progress = PROGRESS_WAITING;
 	} else if (report->consumers.size > 0) {
 		host_names_add(&survey->silent, report->host);
 		survey->is_whole = false;
@@ -264,7 +267,7 @@ static void take_turn(struct driver *driver)
 	struct rollout_step next = rollout->step;
 	bool is_shared = *rollout->share;
 
-	if (rollout->commit.transaction || rollout->is_committing)
+	if (rollout->commit.transaction)
 		return;
 	if (is_shared && next.serial == 0) {
 		take_step(driver, next);
@@ -277,6 +280,8 @@ static void take_turn(struct driver *driver)
 	if (!rollout->has_news)
 		return;
 	rollout->has_news = false;
+	if (rollout->is_committing)
+		return;
 
 	bool has_next = members_plan(&driver->members, &driver->waves, &next);
 
@@ -303,7 +308,9 @@ static void halt(struct driver *driver)
 	if (failed && !driver->rollout->setback.is_stop)
 		failed->progress = PROGRESS_FAILED;
 	share_job_deinit(&driver->reports);
-	if (driver->rollout->state->stopping)
+	if (driver->call.state == CALL_COMMITTING)
+		commit_withdraw(&driver->call.commit);
+	else
 		call_interrupt(&driver->call);
 }
 

@@ -124,6 +124,12 @@ static void leave(struct stage *base, struct commit *commit, struct error *error
 	commit->shared_write = NULL;
 }
 
+static void withdraw(struct stage *base, struct commit *commit)
+{
+	(void)commit;
+	*CONTAINER_OF(base, struct etcd_stage, stage)->locks->changed = true;
+}
+
 /* What other hosts have changed under its lock may be nothing that it was planned from. */
 static void excuse_unrelated_changes(struct commit *commit)
 {
@@ -544,6 +550,8 @@ static bool may_go_on(const struct shared_write *write, const struct member *mem
 
 	if (state->stopping)
 		return error_set(error, STATUS_SHUTTING_DOWN, "the daemon is stopping");
+	if (write->commit->is_withdrawn)
+		return commit_refuse_withdrawn(error);
 	if (!share || !share_same_id(&share->position, &write->share->position))
 		return refuse_unavailable(member->name, "this host has left it meanwhile", error);
 	if (share->freeze)
@@ -637,6 +645,6 @@ bool etcd_stage_turn(struct etcd_stage *etcd, struct member *member)
 
 void etcd_stage_init(struct etcd_stage *etcd, struct commit_path *path)
 {
-	etcd->stage = (struct stage){ enter, leave };
+	etcd->stage = (struct stage){ enter, leave, withdraw };
 	path->stages[STAGE_ETCD] = &etcd->stage;
 }

@@ -215,6 +215,22 @@ def test_a_guard_that_refuses_the_commit_sends_all_back(daemon):
     assert "too late" in wait_for_end(daemon)["reason"] and program.take()["port"] != 1
 
 
+@pytest.mark.parametrize("obstacle", ["guard", "lock"])
+@pytest.mark.parametrize("ending", ["failure", "stop"])
+def test_a_commit_that_waits_is_given_up(daemon, obstacle, ending):
+    program, other = Program(daemon), daemon.connect()
+    store(daemon, "port", 1, path=PROD)
+    start(daemon)
+    program.take()
+    other(*{"guard": ("GUARD", SHOP, 60000), "lock": ("OPENKEY", 0, PROD, "WRITE", 0)}[obstacle])
+    program.say()
+    daemon.wait_for(lambda: latest(daemon)["state"] == "committing")
+    act, state, _ = ENDINGS[ending]
+    act(daemon, program)
+    assert wait_for_end(daemon)["state"] == state
+    assert program.take()["port"] != 1 and drafts(daemon) == ["d"]
+
+
 @needs_root
 def test_rights(make_daemon):
     lead, stranger = User(65533, 65533), User(65532, 65532)

@@ -157,11 +157,11 @@ KILLS = [(victim, stage) for victim in VICTIMS for stage in STAGES
          ] if FULL else [("driver", "first-wave")]
 
 
-def run_until(stage, daemon):
+def run_until(stage, daemon, bake="1s"):
     """Gives the command, and what lets it go on. A guard holds it at the start and at the end."""
     guard = daemon.connect()
     guard("GUARD", DEMO, 60000)
-    command = roll_out(daemon, "--waves", "1,100%", "--bake", "1s")
+    command = roll_out(daemon, "--waves", "1,100%", "--bake", bake)
 
     def approve(handle):
         try:
@@ -185,6 +185,16 @@ def run_until(stage, daemon):
     if stage == "going-back":
         daemon.client("STOPROLLOUT", latest(daemon)["id"])
     return command, lambda: None
+
+
+def test_a_failure_on_another_host_ends_a_commit_that_waits_for_a_guard(hosts):
+    first, driver = serving_hosts(hosts, 2)
+    store(driver.daemon, "greeting", "New")
+    command, _ = run_until("commit", driver.daemon, bake="0s")
+    first.server.stop()
+    assert "on a, " in finish(command, 6)
+    driver.server.wait_for_answer("Hello")
+    assert drafts(driver.daemon) == ["d"]
 
 
 def wait_until_alike(fleet):
