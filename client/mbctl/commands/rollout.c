@@ -111,11 +111,23 @@ static bool is_baking(const mb_reply *rollout)
 	REPLY_EACH (member, mb_reply_find(rollout, "members")) {
 		if (field_number(member, "wave") != field_number(rollout, "wave"))
 			continue;
-		if (!is_in(member, "baking") && !is_in(member, "well"))
+		if (!is_in(member, "baking") && !is_in(member, "well") &&
+		    !is_in(member, "unchanged"))
 			return false;
 		bakes |= is_in(member, "baking");
 	}
 	return bakes && is_in(rollout, "rolling");
+}
+
+static void print_unchanged(const mb_reply *rollout, uint64_t wave)
+{
+	uint64_t count = 0;
+
+	REPLY_EACH (member, mb_reply_find(rollout, "members"))
+		count += field_number(member, "wave") == wave && is_in(member, "unchanged");
+	if (count > 0)
+		print_line(FAINT, "  not counting %s that it changes nothing for",
+			   count_members(rollout, count));
 }
 
 static void print_news(struct watch *watch, const mb_reply *rollout)
@@ -129,8 +141,10 @@ static void print_news(struct watch *watch, const mb_reply *rollout)
 		watch->printed = json;
 		return;
 	}
-	while (watch->wave < field_number(rollout, "wave"))
+	while (watch->wave < field_number(rollout, "wave")) {
+		print_unchanged(rollout, watch->wave);
 		print_wave(rollout, ++watch->wave);
+	}
 	if (watch->baking_wave < watch->wave && is_baking(rollout)) {
 		watch->baking_wave = watch->wave;
 		print_line(FAINT, "  well so far; baking for %s",

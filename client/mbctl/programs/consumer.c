@@ -158,11 +158,16 @@ static bool is_on_trial(const struct consumer *consumer)
 	return consumer->latest && consumer->latest->on_trial;
 }
 
+static bool is_in_rollout(const struct consumer *consumer)
+{
+	return consumer->latest && *consumer->latest->rollout;
+}
+
 /* Once a rollout is over, its draft is nothing to go back to. */
 static void note_rollout(struct consumer *consumer)
 {
 	struct settings *settings = consumer_settings(consumer);
-	bool is_rolling = consumer->latest && *consumer->latest->rollout;
+	bool is_rolling = is_in_rollout(consumer);
 
 	settings->is_draft = is_rolling && (settings->is_draft || !settings->has_passed);
 	for (size_t i = consumer->count - 1; !is_rolling && i-- > 0;)
@@ -178,7 +183,8 @@ static void keep_settings(struct consumer *consumer)
 	uint64_t number = consumer->latest ? consumer->latest->number : 0;
 
 	if (consumer->rejection.message || consumer->obstacle ||
-	    (number > settings->number && number <= settings->read_number))
+	    (number > settings->number && number <= settings->read_number &&
+	     !is_in_rollout(consumer)))
 		take_version(consumer, settings);
 	consumer_forgive(consumer);
 	note_rollout(consumer);
@@ -244,9 +250,8 @@ void consumer_end_reading(struct consumer *consumer)
 
 const char *consumer_occasion(const struct consumer *consumer, const struct view *view)
 {
-	return consumer->latest && *consumer->latest->rollout
-		       ? scratch_printf("the draft %s", consumer->latest->rollout)
-		       : scratch_printf("change %" PRIu64, view->number);
+	return is_in_rollout(consumer) ? scratch_printf("the draft %s", consumer->latest->rollout)
+				       : scratch_printf("change %" PRIu64, view->number);
 }
 
 const struct secret *consumer_secrets(const struct consumer *consumer)

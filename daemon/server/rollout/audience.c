@@ -5,6 +5,9 @@
  *
  * Only what a consumer says about the draft's settings counts, and it has baked only if it says
  * that it is well once more when the time is over. So one that hangs never passes.
+ *
+ * Only a consumer knows whether it uses what the draft changes. If not, its reports go on being
+ * about the settings that it had before.
  */
 #include "daemon/server/rollout/audience.h"
 
@@ -198,6 +201,10 @@ static void on_report(struct consumer_observer *observer)
 	if (!viewer->is_well)
 		return;
 	viewer->seen_well_ms = now;
+	viewer->is_unchanged = consumer->about.hash == viewer->used_hash ||
+			       consumer->about.hash == viewer->offered_hash;
+	if (viewer->is_unchanged)
+		return;
 	viewer->well_ms = viewer->well_ms ? viewer->well_ms : now;
 	viewer->is_baked = now >= viewer->well_ms + viewer->rollout->step.bake_ms;
 	if (!viewer->is_baked)
@@ -287,6 +294,8 @@ static void tend_viewer(struct viewer *viewer, bool is_level)
 		   rollout_step_reaches(&rollout->step, viewer->name)) {
 		viewer->sees_draft = true;
 		viewer->seen_well_ms = now;
+		viewer->used_hash = viewer->consumer->about.hash;
+		viewer->offered_hash = viewer->consumer->offered.hash;
 		consumer_show(viewer->consumer, rollout->draft->id);
 	}
 }
@@ -331,6 +340,8 @@ enum progress viewer_progress(const struct viewer *viewer)
 	if (!viewer->is_well || !viewer->consumer ||
 	    consumer_state(viewer->consumer) != CONSUMER_WELL)
 		return PROGRESS_CHECKING;
+	if (viewer->is_unchanged)
+		return PROGRESS_UNCHANGED;
 	return viewer->is_baked ? PROGRESS_WELL : PROGRESS_BAKING;
 }
 
@@ -353,7 +364,7 @@ bool audience_standing(const struct rollout *rollout, struct standing *standing)
 				       .setback = rollout->setback };
 	if (*standing->setback.cause)
 		return true;
-	standing->progress = list_empty(&rollout->viewers) ? PROGRESS_WAITING : PROGRESS_WELL;
+	standing->progress = list_empty(&rollout->viewers) ? PROGRESS_WAITING : PROGRESS_UNCHANGED;
 	EACH_VIEWER (viewer, rollout) {
 		standing->consumers++;
 		if (viewer_progress(viewer) < standing->progress)

@@ -215,7 +215,7 @@ static bool may_go_further(struct driver *driver)
 		if (now_ms(driver) > member->heard_ms + SILENT_MS)
 			fail_for_silence(driver, member->name);
 		is_ready &=
-			member->progress == PROGRESS_WELL && member->serial >= driver->wave_serial;
+			member->progress >= PROGRESS_WELL && member->serial >= driver->wave_serial;
 	}
 	return is_ready && rollout_goes_on(driver->rollout);
 }
@@ -291,7 +291,7 @@ static void take_turn(struct driver *driver)
 			take_step(driver, rollout->step);
 	} else if (has_next) {
 		take_step(driver, next);
-	} else if (driver->members.count > 0) {
+	} else if (driver->members.count > members_count_unchanged(&driver->members)) {
 		commit(driver);
 	} else {
 		rollout->is_refused = rollout_fail(

@@ -39,18 +39,27 @@ void members_drop_unlisted(struct members *members)
 	members->count = kept;
 }
 
+size_t members_count_unchanged(const struct members *members)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < members->count; i++)
+		count += members->items[i].progress == PROGRESS_UNCHANGED;
+	return count;
+}
+
 bool members_plan(struct members *members, const struct waves *waves, struct rollout_step *step)
 {
 	struct rollout_member *items = members->items;
 	uint64_t present = step->wave;
-	size_t at = 0;
+	size_t at = 0, unchanged = members_count_unchanged(members);
 
 	for (; at < members->count && rollout_step_reaches(step, items[at].name); at++)
 		if (!items[at].wave || items[at].wave > present)
 			items[at].wave = present;
 	step->waves = present;
 	for (size_t i = 0; i < waves->count; i++) {
-		size_t reach = wave_reach(waves->sizes[i], members->count);
+		size_t reach = unchanged + wave_reach(waves->sizes[i], members->count - unchanged);
 
 		if (reach <= at)
 			continue;

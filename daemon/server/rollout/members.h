@@ -25,9 +25,11 @@ struct members {
 struct rollout_member *members_find(const struct members *members, const char *name); /* or NULL */
 struct rollout_member *members_add(struct members *members, const char *name);
 void members_drop_unlisted(struct members *members);
+size_t members_count_unchanged(const struct members *members);
 
 /*
  * Shares out those that the step has not reached among the waves that remain, and makes the step
- * the one that releases the first of those. False if there is none.
+ * the one that releases the first of those. False if there is none. The unchanged do not count
+ * towards the size of a wave.
  */
 bool members_plan(struct members *members, const struct waves *waves, struct rollout_step *step);

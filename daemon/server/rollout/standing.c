@@ -8,7 +8,7 @@ const char *progress_name(enum progress progress)
 	static const char *const names[PROGRESS_KINDS] = {
 		[PROGRESS_FAILED] = "failed",	  [PROGRESS_WAITING] = "waiting",
 		[PROGRESS_CHECKING] = "checking", [PROGRESS_BAKING] = "baking",
-		[PROGRESS_WELL] = "well",
+		[PROGRESS_WELL] = "well",	  [PROGRESS_UNCHANGED] = "unchanged",
 	};
 
 	return names[progress];

@@ -10,7 +10,8 @@ enum progress {
 	PROGRESS_WAITING, /* for its wave */
 	PROGRESS_CHECKING,
 	PROGRESS_BAKING,
-	PROGRESS_WELL, /* and has said so after the whole bake */
+	PROGRESS_WELL,	    /* and has said so after the whole bake */
+	PROGRESS_UNCHANGED, /* it is well, but runs on what it had before, and so proves nothing */
 	PROGRESS_KINDS,
 };
 

@@ -94,6 +94,34 @@ def test_a_consumer_that_would_get_nothing_new_is_not_the_first_wave(daemon, cli
     assert affected.take()["retries"] == 3 and latest(daemon)["total"] == 1
 
 
+def test_a_renderer_that_does_not_use_the_value_tests_nothing(daemon, folder):
+    def render(name, *before):
+        daemon.spawn("mbctl", "render", PROD, "--watch", "--out", folder / name,
+                     "--with", f"grep -o '\"{name}\":[^,}}]*'")
+        wait_for_states(daemon, *before, "well")
+
+    store(daemon, "port", 1, path=PROD)
+    render("path")
+    assert "affects no consumer" in daemon.mbctl("draft", "rollout", "d", status=6).stderr
+    wait_for_states(daemon, "well")
+    render("port", "well")
+    last = Program(daemon)
+    start(daemon, bake=HOUR)
+    wait_for_members(daemon, "unchanged", "baking", "waiting")
+    assert (folder / "port").read_text() == '"port":1\n' and last.say() is None
+
+
+def test_a_consumer_whose_settings_stay_the_same_tests_nothing(daemon, client):
+    """All that the draft changes for the first is a secret that it does not ask for."""
+    client.put(PROD, "token", "old")
+    first, second, last = Program(daemon), Program(daemon, "REVEAL"), Program(daemon, "REVEAL")
+    change(client, [("SETDATA", 0, PROD, "token", "new"), ("ADDKEY", 0, f"{BLOG}/new")],
+           "DRAFT", "d")
+    start(daemon, bake=HOUR)
+    daemon.wait_for(lambda: first.say() is None and member_states(daemon)[:1] == ["unchanged"])
+    assert second.take()["token"] == "new" and last.say() is None
+
+
 @pytest.mark.parametrize("is_committing", [False, True])
 def test_it_ends_with_the_daemon(daemon, client, is_committing):
     program = Program(daemon)

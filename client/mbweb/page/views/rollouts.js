@@ -16,7 +16,7 @@ import { button, field, notice, resultBadge } from '../widgets.js';
 const MOST_MEMBERS = 24; // that a wave names
 
 /** The worst comes first, so that it is among those that are named. */
-const STATES = ['failed', 'checking', 'baking', 'waiting', 'well'];
+const STATES = ['failed', 'checking', 'baking', 'waiting', 'well', 'unchanged'];
 
 /** @param {Rollout} rollout */
 export const isUnderWay = ({ state }) =>
