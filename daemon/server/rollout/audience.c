@@ -190,9 +190,10 @@ static void on_report(struct consumer_observer *observer)
 	struct consumer *consumer = viewer->consumer;
 	uint64_t now = consumer->heard_ms;
 
+	if (viewer->seen_well_ms)
+		rollout_note_news(viewer->rollout);
 	if (!viewer->sees_draft)
 		return;
-	rollout_note_news(viewer->rollout);
 	viewer->is_well = consumer_is_current(consumer) && consumer->said == CONSUMER_WELL;
 	if (!consumer_is_current(consumer))
 		consumer->ask_ms = now;
@@ -279,6 +280,23 @@ static void judge(struct viewer *viewer, uint64_t now)
 		blame(viewer, "has not said for five minutes that it is well", "");
 }
 
+/* One that has just started takes the tree's settings first, or it could not go back to them. */
+static void release(struct viewer *viewer, uint64_t now)
+{
+	struct consumer *consumer = viewer->consumer;
+
+	if (!viewer->seen_well_ms)
+		viewer->seen_well_ms = now;
+	if (!consumer->taken_hash) {
+		judge(viewer, now);
+		return;
+	}
+	viewer->sees_draft = true;
+	viewer->used_hash = consumer->about.hash;
+	viewer->offered_hash = consumer->offered.hash;
+	consumer_show(consumer, viewer->rollout->draft->id);
+}
+
 static void tend_viewer(struct viewer *viewer, bool is_level)
 {
 	struct rollout *rollout = viewer->rollout;
@@ -292,11 +310,7 @@ static void tend_viewer(struct viewer *viewer, bool is_level)
 		judge(viewer, now);
 	} else if (is_level && rollout_goes_on(rollout) &&
 		   rollout_step_reaches(&rollout->step, viewer->name)) {
-		viewer->sees_draft = true;
-		viewer->seen_well_ms = now;
-		viewer->used_hash = viewer->consumer->about.hash;
-		viewer->offered_hash = viewer->consumer->offered.hash;
-		consumer_show(viewer->consumer, rollout->draft->id);
+		release(viewer, now);
 	}
 }
 

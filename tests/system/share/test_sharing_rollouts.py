@@ -62,6 +62,18 @@ def test_a_good_draft_goes_in_waves_and_a_bad_one_reaches_one_host(hosts):
     assert [host.server.restarts for host in fleet] == [3] + [1] * (len(fleet) - 1)
 
 
+def test_a_consumer_that_starts_on_a_released_host_can_go_back(hosts):
+    host, = serving_hosts(hosts, 1)
+    store(host.daemon, "greeting", "New")
+    command = roll_out(host.daemon, "--bake", "1h")
+    host.server.wait_for_answer("New")
+    newcomer = host.daemon.spawn("mbctl", "exec", DEMO, "--restart", "--",
+                                 "sh", "-c", '[ "$GREETING" = Hello ] && exec sleep 600')
+    assert "back on its last good settings" in finish(command, 6)
+    wait_for_states(host.daemon, "well", "well")
+    assert newcomer.poll() is None
+
+
 @pytest.fixture
 def nginx_fleet(hosts, folder):
     """Each host's nginx has a port and a folder of its own, which sed puts into the shared text."""
