@@ -15,6 +15,7 @@
 #include "protocol/clock.h"
 
 #include <limits.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <sys/param.h>
 
@@ -65,6 +66,15 @@ int consumer_wait_ms(struct consumer *consumer, uint64_t not_before_ms)
 		until = MIN(until, now + pause_ms);
 	}
 	return until == NEVER ? -1 : (int)MIN(until - MIN(until, now), INT_MAX);
+}
+
+bool consumer_must_check_first(struct consumer *consumer, int fd)
+{
+	if (!consumer->health || !consumer->is_passing || !consumer_settings(consumer)->is_draft ||
+	    poll(&(struct pollfd){ fd, POLLIN, 0 }, 1, 0) <= 0)
+		return false;
+	consumer->check_ms = 0;
+	return true;
 }
 
 static bool is_outage(mb_status status)

@@ -64,6 +64,11 @@ void consumer_init(struct consumer *consumer);
 int consumer_fd(struct consumer *consumer);
 /* How long to wait at most, or -1. It reads nothing before `not_before_ms`. */
 int consumer_wait_ms(struct consumer *consumer, uint64_t not_before_ms);
+/*
+ * To ask is to repeat the last report, and that is how the daemon ends a bake. So this makes a
+ * check due first, if the descriptor is readable while the program runs on a draft.
+ */
+bool consumer_must_check_first(struct consumer *consumer, int fd);
 /* Asks the daemon for news, which makes a reading due. */
 void consumer_ask(struct consumer *consumer);
 bool consumer_is_due(const struct consumer *consumer);

@@ -229,13 +229,18 @@ static void update(struct loop *loop)
 	consumer_end_reading(&loop->consumer);
 }
 
-static void check_health(struct loop *loop)
+static void check_and_report(struct loop *loop)
 {
-	if (consumer_check(&loop->consumer, NULL))
-		return;
-	go_back(loop);
-	if (has_failures())
-		consumer_end_reading(&loop->consumer);
+	struct consumer *consumer = &loop->consumer;
+
+	if (!consumer_check(consumer, NULL)) {
+		go_back(loop);
+		if (has_failures())
+			consumer_end_reading(consumer);
+	}
+	if (consumer_report(consumer))
+		notify_status(consumer_failure(consumer) ? printable(consumer_failure(consumer))
+							 : "Up to date");
 }
 
 /*
@@ -308,7 +313,11 @@ static void await_work(struct loop *loop)
 
 	if (news.fd < 0 && loop->guarded)
 		await_proposal(loop, wait_ms);
-	else if (poll(&news, 1, (int)wait_ms) > 0 && loop->guarded)
+	else
+		poll(&news, 1, (int)wait_ms);
+	if (news.revents && consumer_must_check_first(consumer, news.fd))
+		check_and_report(loop);
+	if (news.revents && loop->guarded)
 		await_proposal(loop, 0);
 	if (news.revents || (news.fd < 0 && clock_ms() >= loop->not_before_ms))
 		consumer_ask(consumer);
@@ -326,10 +335,7 @@ static void take_step(struct loop *loop)
 	}
 	if (consumer_is_due(consumer) && clock_ms() >= loop->not_before_ms)
 		update(loop);
-	check_health(loop);
-	if (consumer_report(consumer))
-		notify_status(consumer_failure(consumer) ? printable(consumer_failure(consumer))
-							 : "Up to date");
+	check_and_report(loop);
 	await_work(loop);
 }
 

@@ -146,6 +146,11 @@ static bool take_step(struct supervisor *supervisor)
 
 	if (child_ended(fd, consumer_wait_ms(consumer, 0), &supervisor->status))
 		return recover_from_exit(supervisor);
+	if (consumer_must_check_first(consumer, fd)) {
+		if (!check_health(supervisor))
+			return false;
+		consumer_report(consumer);
+	}
 	consumer_ask(consumer);
 	if (!refresh(supervisor, &view))
 		return check_health(supervisor);

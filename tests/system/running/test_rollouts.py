@@ -324,6 +324,23 @@ def test_exec_restarts_once_and_never_returns_to_a_draft_that_has_ended(daemon, 
     assert starts.read_text().count("Doubtful") == 1
 
 
+@pytest.mark.parametrize("kind", ["exec", "render"])
+def test_a_bake_ends_with_a_check(daemon, folder, kind):
+    """The check fails from just before that, when none is due."""
+    load_demo(daemon)
+    file, first = folder / "file", folder / "first"
+    sees_old = '[ "$GREETING" = Hello ]' if kind == "exec" else f"grep -q Hello {file}"
+    health = (f'{sees_old} || {{ [ -e {first} ] || date +%s%3N > {first}; '
+              f'[ $(($(date +%s%3N) - $(cat {first}))) -lt 900 ]; }}')
+    daemon.spawn("mbctl", kind, DEMO, "--health", health, *{
+        "exec": ("--restart", "--", "sleep", 600),
+        "render": ("--watch", "--out", file, "--with", "cat")}[kind])
+    wait_for_states(daemon, "well")
+    store(daemon, "greeting", "Slowly bad")
+    start(daemon, bake=900)
+    assert "the health check" in wait_for_end(daemon)["reason"] and drafts(daemon) == ["d"]
+
+
 @long_form
 def test_checks_go_on_for_as_long_as_the_rollout(daemon):
     load_demo(daemon)
