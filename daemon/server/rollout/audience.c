@@ -152,15 +152,23 @@ static bool is_changed_at(const struct preview *preview, const char *path, bool 
 	       results_are_unlisted(results) || results_reach(results, path, below);
 }
 
-/* One that gets nothing new would pass, and so let a bad draft on to a larger wave. */
+/* It has had to show a right only to its path, and not to a key below that it would rather have. */
+static bool reads_other_key(const struct consumer *consumer)
+{
+	return strcmp(consumer->key, consumer->path) != 0 &&
+	       (access_rights(consumer->table->state->config.access, &consumer->session->peer,
+			      consumer->key) &
+		RIGHT_READ);
+}
+
+/* One that gets nothing new would only cost a wave. */
 static bool is_affected(const struct preview *preview, const struct consumer *consumer)
 {
 	if (!consumer->session || !consumer->key ||
 	    (preview->has_only_secrets && !consumer->is_bare && !consumer->has_secrets))
 		return false;
 	return is_changed_at(preview, consumer->path, consumer->reads_below) ||
-	       (strcmp(consumer->key, consumer->path) != 0 &&
-		is_changed_at(preview, consumer->key, false));
+	       (reads_other_key(consumer) && is_changed_at(preview, consumer->key, false));
 }
 
 static void describe(struct subject *subject, const struct consumer *consumer)

@@ -303,6 +303,20 @@ def test_rights(make_daemon):
     assert "may not change" in wait_for_end(daemon)["reason"] and len(drafts(daemon)) == 2
 
 
+@needs_root
+def test_a_reader_takes_no_part_through_a_key_that_it_may_not_read(make_daemon):
+    rule = {"path": "/apps", "users": [OTHER_USER.uid], "allow": ["read"], "subtree": False}
+    daemon = make_daemon(with_keys(APPS), config={"access": [rule]})
+    outsider = Program(daemon, "BARE", "NEAREST", "shop/prod", path="/apps", user=OTHER_USER)
+    program = Program(daemon)
+    store(daemon, "port", 1, path=PROD)
+    start(daemon, "100%")
+    program.take()
+    outsider.say("FAILED", "I object")
+    program.say()
+    assert wait_for_end(daemon)["state"] == "committed"
+
+
 def test_exec_restarts_once_and_never_returns_to_a_draft_that_has_ended(daemon, folder):
     load_demo(daemon)
     broken, starts = folder / "broken", folder / "starts"
