@@ -187,6 +187,9 @@ static void blame(const struct viewer *viewer, const char *cause, const char *me
 	struct rollout *rollout = viewer->rollout;
 	struct setback setback = { .subject = viewer->subject };
 
+	/* It has chosen its name, but not its user. */
+	snprintf(setback.subject.name, sizeof(setback.subject.name), "%.120s (user %.64s)",
+		 viewer->subject.name, viewer->author.user);
 	snprintf(setback.cause, sizeof(setback.cause), "%s", cause);
 	snprintf(setback.message, sizeof(setback.message), "%s", message);
 	rollout_set_back(rollout, viewer->name, &setback);
@@ -235,7 +238,7 @@ static void add_viewer(struct rollout *rollout, struct consumer *consumer, const
 	viewer->rollout = rollout;
 	viewer->observer = (struct consumer_observer){ on_report, on_succession };
 	viewer->consumer = consumer;
-	viewer->pid = consumer->author.pid;
+	viewer->author = consumer->author;
 	describe(&viewer->subject, consumer);
 	if (*rollout->share)
 		snprintf(viewer->name, sizeof(viewer->name), "%s", host);

@@ -10,7 +10,7 @@ struct viewer {
 	struct consumer_observer observer;
 	struct consumer *consumer; /* NULL once it has ended */
 	struct subject subject;
-	uint64_t pid;
+	struct author author;
 	char name[SHARE_NAME_BYTES]; /* as a member on one machine. Later ones sort later */
 
 	bool sees_draft;

@@ -77,7 +77,7 @@ static void list_consumers(struct driver *driver)
 		struct rollout_member *member = list_member(driver, viewer->name);
 
 		member->subject = viewer->subject;
-		member->pid = viewer->pid;
+		member->pid = viewer->author.pid;
 		member->consumers = 1;
 		member->serial = driver->rollout->step.serial;
 		member->progress = viewer_progress(viewer);

@@ -1,6 +1,8 @@
 """Rollouts on one machine, consumer by consumer."""
 
 import json
+import os
+import pwd
 import signal
 
 import pytest
@@ -13,6 +15,7 @@ from harness.rollouts import (drafts, latest, long_form, member_states, roll_out
 from harness.scopes import APPS, BLOG, PROD, SHOP, with_keys
 
 HOUR = 3600000
+APP = f"app (user {pwd.getpwuid(os.getuid()).pw_name})"
 
 
 @pytest.fixture
@@ -150,8 +153,8 @@ def test_silence_is_not_health(daemon):
 
 ENDINGS = {
     "failure": (lambda daemon, program: program.say("FAILED", "no such port"),
-                "failed", "app has failed: no such port"),
-    "exit": (lambda daemon, program: program.client.close(), "failed", "app has ended"),
+                "failed", f"{APP} has failed: no such port"),
+    "exit": (lambda daemon, program: program.client.close(), "failed", f"{APP} has ended"),
     "conflict": (lambda daemon, program: daemon.client.put(PROD, "port", 2),
                  "failed", "port: it has changed since the draft was stored"),
     "drop": (lambda daemon, program: daemon.client("DROPDRAFT", "d"), "failed", "dropped"),
@@ -288,7 +291,7 @@ def test_rights(make_daemon):
         proposer("STOPROLLOUT", number)
     trusted.say("FAILED", "hush is wrong")
     assert "hush is wrong" in wait_for_end(daemon)["reason"]
-    assert leader("ENUMROLLOUTS")[0]["reason"] == "app has failed" and "hush" not in daemon.log
+    assert leader("ENUMROLLOUTS")[0]["reason"] == f"{APP} has failed" and "hush" not in daemon.log
 
     # One that cannot see the only change is no test of it, and the commit has today's rights.
     for each in (blind, trusted):
@@ -373,7 +376,7 @@ def test_a_consumer_that_hangs_ends_it(daemon):
     start(daemon, bake=1000)
     program.take()
     program.say()
-    assert wait_for_end(daemon, timeout=60)["reason"] == "app has fallen silent"
+    assert wait_for_end(daemon, timeout=60)["reason"] == f"{APP} has fallen silent"
 
 
 @long_form
