@@ -48,7 +48,7 @@ enum command_trait {
 	X(IF_DEFINED) X(INCOMPLETE) X(INHERIT) X(INHERITED) \
 	X(INSERT_PATH) X(ITSELF) X(KEYSONLY) X(LEAF) X(MERGE) X(MESSAGE) X(MOVE) X(NAME) \
 	X(NEAREST) X(NEW) X(NODE_ONLY) X(NULLS) X(OVERWRITE) X(PARTIAL_PATH) X(PASSWORD) X(PATH) X(PREFETCH) X(READONLY) \
-	X(REPLACE) X(REVEAL) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
+	X(REPLACE) X(REVEAL) X(ROLLOUT) X(SHOW) X(SINCE) X(SINCETIME) X(SUBTREE) \
 	X(ABOUT) X(ALL) X(BARE) X(CHECKING) X(DETACHED) X(FAILED) X(FOR) \
 	X(TYPE) X(UNGUARDED) X(UPLOADED) X(USERTYPE) X(VERSION)
 
@@ -294,7 +294,7 @@ enum command_trait {
 	\
 	X(follow, "consumers", REPEATS, NEEDS_READ | ONE_KEY | WAITS, \
 	  "FOLLOW path name timeout_ms [SINCE version] [CHECKING] [FAILED message] " \
-	  "[ABOUT version] [REVEAL] [TYPED] [BARE] [NEAREST key] [SUBTREE]", \
+	  "[ABOUT version] [ROLLOUT] [REVEAL] [TYPED] [BARE] [NEAREST key] [SUBTREE]", \
 	  "Says how a program fares with its settings, and waits for the next") \
 	X(report, "consumers", REPEATS, NEEDS_READ | ONE_KEY | SETS_CONNECTION, \
 	  "REPORT path name [failure]", "Says how a program fares that follows no settings") \

@@ -328,6 +328,8 @@ void mb_disconnect(mb_client *client)
 	free(client->following.version);
 	free(client->following.about);
 	free(client->following.message);
+	mb_free(client->following.latest);
+	mb_free(client->following.without_draft);
 	free(client->draft);
 	free(client);
 }

@@ -32,6 +32,8 @@ struct following {
 	char *version; /* of the last settings that the caller was given, or NULL */
 	char *about, *message;
 	mb_health health;
+	/* Unless it is bare: the reply with those settings, and the last good one of no rollout. */
+	struct reply *latest, *without_draft;
 	bool is_waiting; /* the reply to a FOLLOW is outstanding: see mb_follow_fd() */
 };
 

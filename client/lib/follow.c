@@ -1,5 +1,6 @@
 /* Consumers. The client keeps what it follows and its last report, so a restart loses neither. */
 #include "client/lib/call.h"
+#include "client/lib/reconnect.h"
 
 #include <stdlib.h>
 #include <sys/param.h>
@@ -15,7 +16,15 @@ enum {
 	      OPTION("SINCE", (following)->version), OPTION("ABOUT", (following)->about), \
 	      OPTION(NULL, (following)->health == MB_HEALTH_CHECKING ? "CHECKING" : NULL), \
 	      OPTION("FAILED", (following)->message), OPTION("NEAREST", (following)->nearest), \
+	      OPTION(NULL, has_text((following)->latest, "rollout") ? "ROLLOUT" : NULL), \
 	      FLAGS((following)->flags, MB_REVEAL | MB_BARE | MB_SUBTREE))
+
+static bool has_text(const struct reply *settings, const char *name)
+{
+	const struct reply *text = settings ? reply_find(settings, name) : NULL;
+
+	return reply_is(text, REPLY_STRING) && text->size > 0;
+}
 
 /* False if there is no memory. `text` may be NULL. */
 static bool keep(char **kept, const char *text)
@@ -39,6 +48,9 @@ static mb_status set_key(mb_client *client, const char *path, const char *name, 
 				       name ? "the flags are MB_REVEAL, MB_BARE and MB_SUBTREE"
 					    : "name is NULL");
 	following->flags = flags;
+	mb_free(following->latest);
+	mb_free(following->without_draft);
+	following->latest = following->without_draft = NULL;
 	if (!keep(&following->path, path) || !keep(&following->name, name) ||
 	    !keep(&following->nearest, nearest))
 		return connection_fail_memory(&client->connection);
@@ -58,7 +70,6 @@ mb_status mb_follow(mb_client *client, const char *path, const char *name, const
 static mb_status take_settings(mb_client *client, const struct reply *reply, mb_settings **settings)
 {
 	struct following *following = &client->following;
-	const struct reply *error = reply_find(reply, "error");
 	mb_status status =
 		connection_decoded(&client->connection, decode(&settings_shape, reply, settings));
 
@@ -71,8 +82,8 @@ static mb_status take_settings(mb_client *client, const struct reply *reply, mb_
 	} else {
 		status = connection_fail_memory(&client->connection);
 	}
-	if (status == MB_OK && reply_is(error, REPLY_STRING) && error->size > 0) {
-		struct reply failure = *error;
+	if (status == MB_OK && has_text(reply, "error")) {
+		struct reply failure = *reply_find(reply, "error");
 
 		failure.type = REPLY_ERROR;
 		status = connection_status_of(&client->connection, &failure);
@@ -82,6 +93,47 @@ static mb_status take_settings(mb_client *client, const struct reply *reply, mb_
 		*settings = NULL;
 	}
 	return status;
+}
+
+/* Takes the reply. */
+static void keep_reply(struct following *following, struct reply *reply, bool was_good)
+{
+	struct reply *dropped = following->latest;
+
+	if (was_good && dropped && !has_text(dropped, "rollout") && !has_text(dropped, "error")) {
+		dropped = following->without_draft;
+		following->without_draft = following->latest;
+	}
+	mb_free(dropped);
+	following->latest = reply;
+}
+
+/* Takes the reply. It gives no settings if they are only those of a draft that is now committed. */
+static mb_status take_reply(mb_client *client, struct reply *reply, mb_settings **settings)
+{
+	struct following *following = &client->following;
+	const struct reply *version = reply_find(reply, "version");
+	bool was_good = following->health != MB_HEALTH_FAILED;
+	bool is_known = has_text(following->latest, "rollout") && reply_is(version, REPLY_STRING) &&
+			strcmp(version->string, following->version) == 0;
+	mb_status status = is_known ? MB_OK : take_settings(client, reply, settings);
+
+	if (following->flags & MB_BARE || (status != MB_OK && !has_text(reply, "error")))
+		mb_free(reply);
+	else
+		keep_reply(following, reply, was_good);
+	return status;
+}
+
+/* To lose the connection ends a rollout, and the daemon may not be back to say so. Or NULL. */
+static struct reply *give_up_draft(struct following *following)
+{
+	struct reply *reply = following->without_draft;
+
+	if (!has_text(following->latest, "rollout"))
+		return NULL;
+	following->without_draft = NULL;
+	return reply;
 }
 
 static mb_status await_settings(mb_client *client, uint64_t deadline, mb_settings **settings)
@@ -98,15 +150,20 @@ static mb_status await_settings(mb_client *client, uint64_t deadline, mb_setting
 				FOLLOW_WORDS(&client->following, MIN(left, LONGEST_WAIT_MS)),
 				&reply);
 		}
+		if (daemon_is_away(status)) {
+			mb_free(reply);
+			reply = give_up_draft(&client->following);
+		}
 
-		bool goes_on = reply_is(reply, REPLY_NULL)
-				       ? deadline_left(deadline) > 0
-				       : client_awaits_daemon(client, status, &backoff, deadline);
+		bool has_proposal = status == MB_OK && !reply_is(reply, REPLY_MAP) &&
+				    !reply_is(reply, REPLY_NULL);
 
 		if (reply_is(reply, REPLY_MAP))
-			status = take_settings(client, reply, settings);
-		mb_free(reply);
-		if (!goes_on)
+			status = take_reply(client, reply, settings);
+		else
+			mb_free(reply);
+		if (status == MB_OK ? *settings || has_proposal || deadline_left(deadline) == 0
+				    : !client_awaits_daemon(client, status, &backoff, deadline))
 			return status;
 	}
 }

@@ -684,7 +684,8 @@ mb_status mb_follow(mb_client *client, const char *path, const char *name, const
  * Gives the settings at once the first time, and from then on waits until they differ, through a
  * restart of the daemon too. It gives MB_OK and NULL when the time is up, or if the client guards
  * and has a proposal. Settings that cannot be read are a failure once, and the next call waits for
- * better ones. A consumer that does not ask for 30 seconds counts as silent.
+ * better ones. A consumer that does not ask for 30 seconds counts as silent. If the daemon goes
+ * away during a rollout, it gives the settings from before the draft, unless MB_BARE is set.
  */
 mb_status mb_next_settings(mb_client *client, uint32_t timeout_ms, mb_settings **settings);
 
@@ -698,7 +699,8 @@ mb_status mb_report_settings(mb_client *client, const char *version, mb_health h
 
 /*
  * For an event loop: gives a descriptor that becomes readable when mb_next_settings() is worth
- * calling. Ask again after any other call. It is -1 while the daemon is away; try again soon.
+ * calling. Ask again after any other call. It is -1 while the daemon is away; call both
+ * again soon.
  */
 int mb_follow_fd(mb_client *client);
 

@@ -27,6 +27,8 @@ export class Follower {
   /** Of the last good settings, or empty if a listener has failed to go back to them. */
   #config;
   #report;
+  /** The last good reply that was no rollout's. */
+  #withoutDraft;
   /** Of the last change that it has seen. */
   #number = 0;
   /** @type {Map<() => void, number>} Callers of catchUp, and their changes. */
@@ -54,6 +56,7 @@ export class Follower {
     this.#connection = connection;
     this.#config = first.config;
     this.#report = ['SINCE', first.version];
+    this.#withoutDraft = first;
     connection.unref();
     this.#run();
   }
@@ -95,6 +98,9 @@ export class Follower {
         this.#connection.close();
         this.#number = 0;
         if (failures === 0 && !this.#isClosed) this.#warnOf(/** @type {Error} */ (error).message);
+        // To lose the connection ends a rollout, and the daemon may not be back to say so.
+        if (this.#report[2] === 'ROLLOUT' && !this.#isClosed)
+          await this.#takeUp(this.#withoutDraft);
         await new Promise((resolve) => setTimeout(resolve, pauseAfter(failures++)).unref());
         if (!this.#isClosed) this.#connection = new Connection(this.#target, { isUnref: true });
       }
@@ -110,19 +116,24 @@ export class Follower {
     const earlier = new Set(this.#waiting.keys());
     const reply = await this.#connection.call(
       ...request(this.#target, earlier.size > 0 ? 0 : WAIT_MS), ...this.#report);
-    const { version, config, error, number = this.#number } = asMap(reply ?? []);
+    const settings = asMap(reply ?? []);
 
     // They go on only at the next await, by when the new settings are in place.
-    this.#number = number;
+    this.#number = settings.number ?? this.#number;
     for (const [resume, awaited] of this.#waiting)
       if (earlier.has(resume) || this.#hasSeen(awaited)) resume();
-    if (!reply) return;
+    if (reply) await this.#takeUp(settings);
+  }
 
+  /** @param {Record<string, any>} reply */
+  async #takeUp(reply) {
+    const { version, config, error, rollout } = reply;
     let failure = errorFrom(error).message;
     if (failure) this.#warnOf(failure);
     else if (config !== this.#config) failure = await this.#try(config);
-    this.#report = ['SINCE', version];
+    this.#report = ['SINCE', version, ...rollout ? ['ROLLOUT'] : []];
     if (failure) this.#report.push('FAILED', failure.slice(0, MOST_MESSAGE));
+    else if (!rollout) this.#withoutDraft = reply;
   }
 
   /**

@@ -34,7 +34,8 @@ class Follower:
         connection, first = connect(target, self._read_first)
         self._good = Snapshot(first["config"])
         self._report = ("SINCE", first["version"])
-        self._trying = self._good, self._report
+        self._trying: tuple[Snapshot, tuple[str, ...]] = self._good, self._report
+        self._without_draft = first  # the last good reply that was no rollout's
         self._is_muddled = False  # a callback has failed to go back
         self._start(connection)
 
@@ -112,6 +113,10 @@ class Follower:
                 with self._turn:
                     self._is_waiting, self._number = False, 0
                     connection.close()
+                # To lose the connection ends a rollout, and the daemon may not be back to say so.
+                if "ROLLOUT" in self._report[2:3] and self._runs_on(connection):
+                    self._take_up({**self._without_draft, "number": 0}, self._answered)
+                with self._turn:
                     self._turn.wait(next(pause))
         connection.close()
 
@@ -140,7 +145,7 @@ class Follower:
             self._turn.notify_all()
 
     def _take_up(self, reply: dict[str, Any], asked: int) -> None:
-        since = ("SINCE", reply["version"])
+        since = ("SINCE", reply["version"], *(["ROLLOUT"] if reply["rollout"] else []))
         now, failure = self._good, error_from(reply["error"]).message
         try:
             now = now if failure else Snapshot(reply["config"])
@@ -157,6 +162,8 @@ class Follower:
             self._report = (*since, "FAILED", failure[:MOST_MESSAGE])
         else:
             self._good, self._report = now, since
+            if not reply["rollout"]:
+                self._without_draft = reply
 
     def _try(self, now: Snapshot) -> str:
         """Says why it has gone back, if it has."""

@@ -9,11 +9,11 @@ import threading
 
 import pytest
 
-from harness import OTHER_USER, needs_root
+from harness import OTHER_USER, needs_root, wait_for
 from harness.api import number
 from harness.consumers import states, wait_for_states
 from harness.packages import Failure, Program
-from harness.rollouts import drafts, store
+from harness.rollouts import drafts, member_states, roll_out, store
 from harness.scopes import APPS, AWKWARD, PROD, SHOP, with_keys
 
 SCHEMA = """
@@ -196,6 +196,21 @@ def test_a_callback_that_raises_ends_a_rollout(language, daemon):
     daemon.mbctl("draft", "rollout", "good", "--waves", "1,100%", "--bake", "10ms")
     wait_for_states(daemon, "well", "well")
     assert sorted(app("calls") for app in apps) == [[[443, 1]], [[443, 13], [13, 443], [443, 1]]]
+
+
+def test_without_its_daemon_it_gives_up_a_draft_but_not_one_that_was_committed(app, daemon):
+    app.follow().be_picky()
+    store(daemon, "port", 1, path=PROD)
+    daemon.mbctl("draft", "rollout", "d", "--bake", "0s")
+    wait_for_states(daemon, "well")
+    store(daemon, "port", 2, path=PROD)
+    roll_out(daemon)
+    daemon.wait_for(lambda: member_states(daemon) == ["baking"])
+    daemon.kill()
+    wait_for(lambda: app("calls") == [[443, 1], [1, 2], [2, 1]], "the settings to go back")
+    daemon.start()
+    wait_for_states(daemon, "well")
+    assert (app.get("port"), len(app("calls"))) == (1, 3)
 
 
 @needs_root

@@ -96,7 +96,23 @@ static void following(void)
 	mb_disconnect(consumer);
 }
 
+/* Prints the settings each time that it is given some, for ever. */
+static void printing(void)
+{
+	OK(mb_follow(mb, "/apps/shop/prod", "shop", NULL, 0));
+	for (;;) {
+		mb_settings *settings;
+
+		OK(mb_next_settings(mb, MB_FOREVER, &settings));
+		puts(settings->json);
+		fflush(stdout);
+		mb_report_settings(mb, NULL, MB_HEALTH_WELL, NULL);
+		mb_free(settings);
+	}
+}
+
 int main(int argc, char **argv)
 {
-	return RUN_SCENARIO(SCENARIO(guarding), SCENARIO(reporting), SCENARIO(following));
+	return RUN_SCENARIO(SCENARIO(guarding), SCENARIO(reporting), SCENARIO(following),
+			    SCENARIO(printing));
 }

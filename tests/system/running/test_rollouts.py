@@ -7,7 +7,7 @@ import signal
 
 import pytest
 
-from harness import OTHER_USER, PATIENCE, User, needs_root, refused
+from harness import BUILD, OTHER_USER, PATIENCE, User, needs_root, refused
 from harness.api import change
 from harness.consumers import DEMO, Server, load_demo, states, wait_for_states
 from harness.rollouts import (drafts, latest, long_form, member_states, roll_out, store,
@@ -339,6 +339,24 @@ def test_exec_restarts_once_and_never_returns_to_a_draft_that_has_ended(daemon, 
     daemon.wait_for(lambda: len(starts.read_text().split()) >= 5)
     assert starts.read_text().split()[:4] == ["Hello", "Good", "Doubtful", "Good"]
     assert starts.read_text().count("Doubtful") == 1
+
+
+def test_without_its_daemon_the_library_gives_up_a_draft_but_not_one_that_was_committed(daemon):
+    program = daemon.spawn(BUILD / "tests/library_guards", "printing")
+    ports = (json.loads(line)["port"] for line in program.stdout)
+    assert next(ports) == 443
+    store(daemon, "port", 1, path=PROD)
+    daemon.mbctl("draft", "rollout", "d", "--bake", "0s")
+    wait_for_states(daemon, "well")
+    store(daemon, "port", 2, path=PROD)
+    start(daemon, bake=HOUR)
+    wait_for_members(daemon, "baking")
+    daemon.kill()
+    assert [next(ports) for _ in range(3)] == [1, 2, 1]
+    daemon.start()
+    wait_for_states(daemon, "well")
+    daemon.client.put(PROD, "port", 3)
+    assert next(ports) == 3
 
 
 @pytest.mark.parametrize("kind", ["exec", "render"])

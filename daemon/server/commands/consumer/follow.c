@@ -184,6 +184,15 @@ static bool give_settings(struct call *call)
 	return true;
 }
 
+/* A commit leaves its settings as they are, but it may have asked to hear of that. */
+static bool is_owed_settings(const struct call *call)
+{
+	const struct consumer *consumer = call->session->consumer;
+
+	return consumer->taken_hash != consumer->offered.hash ||
+	       (call_has(call, OPTION_ROLLOUT) && !following_of(call)->draft);
+}
+
 static bool follow(struct call *call);
 
 static bool give_or_wait(struct call *call)
@@ -192,7 +201,7 @@ static bool give_or_wait(struct call *call)
 	struct guard *guard = call->session->guard;
 	uint64_t now = call_now_ms(call), deadline = following_of(call)->deadline_ms;
 
-	if (consumer->taken_hash != consumer->offered.hash)
+	if (is_owed_settings(call))
 		return give_settings(call);
 	if (consumer_is_woken(consumer))
 		return follow(call);
@@ -310,7 +319,7 @@ static bool follow(struct call *call)
 			offer(call, following->found);
 		return give_or_wait(call);
 	}
-	if (!is_woken && !consumer->is_unreadable && consumer->taken_hash == consumer->offered.hash)
+	if (!is_woken && !consumer->is_unreadable && !is_owed_settings(call))
 		return give_or_wait(call);
 	consumer->is_examining = true;
 	if (consumer->draft || has_large_values(call->snapshot->tree, consumer->path))
