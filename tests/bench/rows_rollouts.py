@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 from typing import Callable
 
@@ -24,23 +25,28 @@ class Host:
             [*self.mbctl, "exec", key, "--restart", "--health",
              "[ ! -e broken ] || { rm broken; echo failed > /proc/$PPID/fd/1; false; }", "--",
              "sh", "-c", "echo started; exec sleep 600"],
-            stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=self.folder)
+            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, cwd=self.folder)
         lab.callback(self.consumer.wait)
         lab.callback(self.consumer.terminate)
         self.expect(b"started\n")
 
-    def expect(self, line: bytes) -> float:
-        if not self.consumer.stdout or self.consumer.stdout.readline() != line:
-            raise Failure(f"the consumer did not say {line!r}")
-        return time.perf_counter()
+    def expect(self, start: bytes) -> float:
+        for line in self.consumer.stdout or ():
+            if line.startswith(start):
+                return time.perf_counter()
+        raise Failure(f"the consumer did not say {start!r}")
 
     def is_well(self) -> bool:
         return b"well" in self.daemon.call("CONSUMERS", self.key)[1][0]
 
     def restart_time(self) -> float:
-        began = time.perf_counter()
-        self.daemon.call("PUT", self.key, "own", time.time_ns())
-        return self.expect(b"started\n") - began
+        """From when mbctl has the new settings, so that neither the write nor the read counts."""
+        with ThreadPoolExecutor() as pool:
+            put = pool.submit(self.daemon.call, "PUT", self.key, "own", time.time_ns())
+            began = self.expect(b"mbctl: restarting")
+            elapsed = self.expect(b"started\n") - began
+            put.result()
+        return elapsed
 
 
 def rollout(lab: Lab) -> Rows:
@@ -78,7 +84,7 @@ def rollout(lab: Lab) -> Rows:
         wait_for(first.is_well, "the host to be well again")
         restarts.append(first.restart_time())
     yield Row("from a failed check until that host runs on its last good settings", seconds,
-              [median(backs)], "from a `PUT` until it is restarted", [median(restarts)], at_most=3)
+              [median(backs)], "a plain restart", [median(restarts)], at_most=3)
 
 
 GROUPS: dict[str, Callable[[Lab], Rows]] = {"rollout": rollout}
