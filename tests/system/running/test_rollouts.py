@@ -86,6 +86,10 @@ def test_a_consumer_is_reached_through_a_reference(daemon):
     store(daemon, "port", 7, path=PROD)
     start(daemon)
     assert program.take()["url"] == "http://shop:7"
+    daemon.mbctl("save")
+    assert json.loads(daemon.client("GETCONFIG", 0, "/apps/site"))["url"] == "http://shop:443"
+    saved = daemon.mbctl("--file", daemon.dir / "MetaBase.xml", "get", PROD, "port")
+    assert saved.stdout == "443\n"
 
 
 def test_a_consumer_that_would_get_nothing_new_is_not_the_first_wave(daemon, client):

@@ -256,16 +256,21 @@ def test_settings_that_exec_cannot_pass_on_are_a_failure(pair):
     wait_for(lambda: "does not follow /apps/shop/prod after change" in missing(a), "the failure")
 
 
-def test_a_program_is_waited_for_after_a_change_too_large_for_the_feed(pair):
+@pytest.mark.parametrize("is_inherited", [False, True])
+def test_a_program_is_waited_for_after_a_change_too_large_for_the_feed(pair, is_inherited):
     a, b = pair
     program = b.daemon.connect()
 
     def take_up():
-        follow = ("FOLLOW", PROD, "app", 0, "BARE", "SUBTREE")
+        follow = ("FOLLOW", PROD, "app", 0, "BARE", *([] if is_inherited else ["SUBTREE"]))
         program(*follow, "SINCE", program(*follow)["version"])
 
     take_up()
-    a.client.commit(*[("ADDKEY", "LAST", f"k{n}") for n in range(2100)], path=PROD)
+    keys = [("ADDKEY", "LAST", f"k{n}") for n in range(2100)]
+    if is_inherited:
+        a.client.commit(("SETDATA", "LAST", "", "path", "/new"), *keys, path=SHOP)
+    else:
+        a.client.commit(*keys, path=PROD)
     settle(a, b)
     assert "yet to take the change up" in missing(b, "--self")
     take_up()
