@@ -304,12 +304,16 @@ void consumer_begin_watching(struct consumer *consumer)
 		note_pass(consumer);
 }
 
+bool consumer_can_give_up_draft(struct consumer *consumer)
+{
+	return consumer_can_go_back(consumer) && consumer_settings(consumer)->is_draft;
+}
+
 bool consumer_check(struct consumer *consumer, char **environment)
 {
 	if (!consumer->is_watching || clock_ms() < consumer->check_ms)
 		return true;
-	if (consumer_settings(consumer)->is_draft && consumer_can_go_back(consumer) &&
-	    clock_ms() > consumer->heard_ms + STRANDED_MS) {
+	if (consumer_can_give_up_draft(consumer) && clock_ms() > consumer->heard_ms + STRANDED_MS) {
 		consumer->is_stranded = true;
 		return add_failure(EXIT_NO_DAEMON, "the daemon has gone away during a rollout");
 	}

@@ -101,6 +101,9 @@ static inline bool consumer_can_go_back(const struct consumer *consumer)
 	return consumer->count > 1;
 }
 
+/* Whether it uses a rollout's settings, and has others to go back to. */
+bool consumer_can_give_up_draft(struct consumer *consumer);
+
 /* Takes the failure of the settings in use. True if earlier ones are now those to use. */
 bool consumer_go_back(struct consumer *consumer);
 

@@ -49,12 +49,20 @@ struct loop {
 	struct backoff reconnect; /* while the daemon is away */
 };
 
-static volatile sig_atomic_t must_render_again;
+static volatile sig_atomic_t must_render_again, has_draft, ending_signal;
 
 static void on_hang_up(int number)
 {
 	(void)number;
 	must_render_again = true;
+}
+
+/* The program outlives us, and must not stay on a draft. A second signal does not wait for that. */
+static void on_end(int number)
+{
+	if (!has_draft || ending_signal)
+		renderer_die(number);
+	ending_signal = number;
 }
 
 static void set_path(char **kept, const char *path)
@@ -149,6 +157,7 @@ static void update_note(struct loop *loop)
 
 static bool install(struct loop *loop, bool *changed)
 {
+	has_draft |= consumer_can_give_up_draft(&loop->consumer);
 	return renderer_install(loop->renderer,
 				buffer_span(&consumer_settings(&loop->consumer)->content), changed);
 }
@@ -323,6 +332,21 @@ static void await_work(struct loop *loop)
 		consumer_ask(consumer);
 }
 
+/* It leaves no note of a rejection, since the draft has not failed and may yet be committed. */
+static void end(struct loop *loop)
+{
+	bool changed;
+
+	if (has_draft) {
+		add_failure(EXIT_OTHER, "it is ending");
+		consumer_go_back(&loop->consumer);
+		if (!install(loop, &changed) || !reload(loop))
+			notice("%s may still be on a draft: %s", loop->recipe->name,
+			       take_failure().message);
+	}
+	renderer_die(ending_signal);
+}
+
 static void take_step(struct loop *loop)
 {
 	struct consumer *consumer = &loop->consumer;
@@ -336,6 +360,9 @@ static void take_step(struct loop *loop)
 	if (consumer_is_due(consumer) && clock_ms() >= loop->not_before_ms)
 		update(loop);
 	check_and_report(loop);
+	has_draft = consumer_can_give_up_draft(consumer);
+	if (ending_signal)
+		end(loop);
 	await_work(loop);
 }
 
@@ -354,6 +381,8 @@ void render_for_ever(struct renderer *renderer)
 
 	consumer_init(&loop.consumer);
 	signal(SIGHUP, on_hang_up);
+	catch_signal(SIGTERM, on_end);
+	catch_signal(SIGINT, on_end);
 	notify_init();
 	session_wait_for_daemon();
 	for (;;) {

@@ -24,7 +24,7 @@ enum {
 
 static const int ending_signals[] = { SIGTERM, SIGINT, SIGHUP, SIGQUIT };
 
-static void end_cleanly(int number)
+void renderer_die(int number)
 {
 	shell_kill();
 	candidate_remove_all();
@@ -34,7 +34,7 @@ static void end_cleanly(int number)
 void renderer_catch_signals(void)
 {
 	for (size_t i = 0; i < COUNT_OF(ending_signals); i++)
-		catch_signal(ending_signals[i], end_cleanly);
+		catch_signal(ending_signals[i], renderer_die);
 }
 
 static void mask_signals(int how)

@@ -18,6 +18,7 @@ struct renderer {
 
 /* From now on, a signal that ends mbctl leaves no file or command behind. */
 void renderer_catch_signals(void);
+void renderer_die(int number); /* of that signal, in that way. A handler may call it */
 
 /* Takes over the reload that an earlier run failed at or did not get to, and clears up after it. */
 void renderer_resume(struct renderer *renderer);

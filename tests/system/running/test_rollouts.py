@@ -363,6 +363,25 @@ def test_without_its_daemon_the_library_gives_up_a_draft_but_not_one_that_was_co
     assert next(ports) == 3
 
 
+def test_a_renderer_that_is_stopped_leaves_no_draft_behind(daemon, folder):
+    file, loaded = folder / "file", folder / "loaded"
+    render = ("mbctl", "render", PROD, "--watch", "--out", file, "--with", "cat",
+              "--reload", f"cp {file} {loaded}")
+    renderer = daemon.spawn(*render)
+    wait_for_states(daemon, "well")
+    store(daemon, "port", 1, path=PROD)
+    start(daemon, bake=HOUR)
+    wait_for_members(daemon, "baking")
+    renderer.terminate()
+    assert renderer.wait(PATIENCE) == -signal.SIGTERM
+    assert json.loads(loaded.read_text())["config"]["port"] == 443
+    assert wait_for_end(daemon)["state"] == "failed"
+    daemon.mbctl("draft", "commit", "d")
+    daemon.spawn(*render)
+    wait_for_states(daemon, "well")
+    assert json.loads(loaded.read_text())["config"]["port"] == 1
+
+
 @pytest.mark.parametrize("kind", ["exec", "render"])
 def test_a_bake_ends_with_a_check(daemon, folder, kind):
     """The check fails from just before that, when none is due."""
