@@ -213,8 +213,7 @@ static void on_report(struct consumer_observer *observer)
 	if (!viewer->is_well)
 		return;
 	viewer->seen_well_ms = now;
-	viewer->is_unchanged = consumer->about.hash == viewer->used_hash ||
-			       consumer->about.hash == viewer->offered_hash;
+	viewer->is_unchanged = consumer->about.hash == viewer->used_hash;
 	if (viewer->is_unchanged)
 		return;
 	viewer->well_ms = viewer->well_ms ? viewer->well_ms : now;
@@ -291,20 +290,19 @@ static void judge(struct viewer *viewer, uint64_t now)
 		blame(viewer, "has not said for five minutes that it is well", "");
 }
 
-/* One that has just started takes the tree's settings first, or it could not go back to them. */
+/* It takes the tree's settings first: to go back to, and to tell what the draft changes for it. */
 static void release(struct viewer *viewer, uint64_t now)
 {
 	struct consumer *consumer = viewer->consumer;
 
 	if (!viewer->seen_well_ms)
 		viewer->seen_well_ms = now;
-	if (!consumer->taken_hash) {
+	if (!consumer_is_current(consumer) || consumer_is_woken(consumer)) {
 		judge(viewer, now);
 		return;
 	}
 	viewer->sees_draft = true;
 	viewer->used_hash = consumer->about.hash;
-	viewer->offered_hash = consumer->offered.hash;
 	consumer_show(consumer, viewer->rollout->draft->id);
 }
 

@@ -14,9 +14,9 @@ struct viewer {
 	char name[SHARE_NAME_BYTES]; /* as a member on one machine. Later ones sort later */
 
 	bool sees_draft;
-	uint64_t used_hash, offered_hash; /* of its settings just before that */
-	uint64_t seen_well_ms;		  /* or else when its wave was released, or 0 */
-	uint64_t well_ms;		  /* since when it has been well with it, or 0 */
+	uint64_t used_hash;    /* of the settings that it ran on just before that */
+	uint64_t seen_well_ms; /* or else when its wave was released, or 0 */
+	uint64_t well_ms;      /* since when it has been well with it, or 0 */
 	bool is_well, is_baked, is_unchanged;
 };
 

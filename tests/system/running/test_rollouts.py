@@ -129,6 +129,20 @@ def test_a_consumer_whose_settings_stay_the_same_tests_nothing(daemon, client):
     assert second.take()["token"] == "new" and last.say() is None
 
 
+def test_a_second_try_waits_until_the_first_is_given_up(daemon, client):
+    program = Program(daemon)
+    store(daemon, "port", 1, path=PROD)
+    first = start(daemon)
+    program.take()
+    client("STOPROLLOUT", first)
+    wait_for_end(daemon)
+    start(daemon)
+    daemon.wait_for(lambda: latest(daemon)["wave"] == 1)
+    assert [program.take()["port"] for _ in range(2)] == [443, 1]
+    program.say()
+    assert wait_for_end(daemon)["state"] == "committed"
+
+
 @pytest.mark.parametrize("is_committing", [False, True])
 def test_it_ends_with_the_daemon(daemon, client, is_committing):
     program = Program(daemon)
