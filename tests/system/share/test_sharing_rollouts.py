@@ -209,6 +209,18 @@ def test_a_failure_on_another_host_ends_a_commit_that_waits_for_a_guard(hosts):
     assert drafts(driver.daemon) == ["d"]
 
 
+def test_a_commit_that_waits_for_the_agent_can_be_stopped(hosts):
+    host, = serving_hosts(hosts, 1)
+    store(host.daemon, "greeting", "New")
+    command, go_on = run_until("commit", host.daemon, bake="0s")
+    host.kill_agent()
+    go_on()
+    host.client("STOPROLLOUT", latest(host.daemon)["id"])
+    host.start_agent()
+    finish(command, 6)
+    assert wait_until_alike([host]) == "Hello"
+
+
 def wait_until_alike(fleet):
     """Gives the greeting that the tree has on every host, and that every server answers with."""
     wait_for(lambda: not any(latest(host.daemon).get("state") in UNDER_WAY for host in fleet),
