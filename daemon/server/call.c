@@ -326,7 +326,7 @@ void call_note_write(struct call *call, const char *path)
 void call_note_value(const struct call *call, struct written_shares *written, const char *path,
 		     const struct value *value)
 {
-	if (trials_at(call->snapshot->stored, path))
+	if (trials_may_reach(call->snapshot, path))
 		written_add_value(written, path, value);
 }
 

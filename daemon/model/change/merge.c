@@ -94,6 +94,12 @@ static bool skip_orphan(struct merger *merger, const struct change *change, cons
 	return false;
 }
 
+/* Whoever has the key locked may be undoing that trial. */
+static bool is_near_trial(const struct merger *merger, const struct change *change)
+{
+	return merger->rules->today && trials_at(merger->rules->today->stored, change->path);
+}
+
 bool merge_resolve_conflict(const struct merge_rules *rules, const struct change *change,
 			    const struct value *current, struct problems *problems)
 {
@@ -134,7 +140,7 @@ static bool merge_slot(struct merger *merger, const struct change *change, bool 
 		return skip(merger, change, "a VOLATILE value cannot be set through the file");
 	*held = value_equal(current, change->after);
 	if (*held)
-		return true;
+		return !is_near_trial(merger, change) || is_free(merger, change);
 	if (!is_free(merger, change))
 		return false;
 	if (!key)

@@ -2,6 +2,7 @@
 #include "daemon/model/trial/amendments.h"
 
 #include "daemon/base/memory.h"
+#include "daemon/model/change/diff.h"
 #include "daemon/model/change/move.h"
 #include "daemon/model/change/stored_plan.h"
 #include "daemon/model/schema/convert.h"
@@ -68,6 +69,7 @@ void amending_finish(struct amending *amending, struct transaction *transaction)
 struct writing {
 	const struct snapshot *before;
 	const struct requester *requester;
+	const struct key *rewritten;
 	struct key *slots;
 	struct moves moves;
 };
@@ -110,6 +112,16 @@ static bool may_move(const struct writing *writing, const struct change *change)
 		 secrecy_covers(writing->before, change->path, change->before, ANY_AGE));
 }
 
+/* An editor that only moves a value removes at the source just what it adds at the destination. */
+static bool is_written_anew(const struct writing *writing, const struct change *source,
+			    const struct change *moved)
+{
+	const struct value *written =
+		writing->rewritten ? change_slot_in(moved, writing->rewritten) : NULL;
+
+	return written && !value_equal(written, change_slot_in(source, writing->rewritten));
+}
+
 static void follow_move(const struct writing *writing, struct amending *amending,
 			struct change theirs, struct change mine)
 {
@@ -118,10 +130,12 @@ static void follow_move(const struct writing *writing, struct amending *amending
 	if (!destination || mine.kind == CHANGE_RENAME || !may_move(writing, &mine))
 		return;
 
-	const struct value *was = change_slot_in(&mine, writing->before->tree);
+	struct change moved = mine;
 
-	theirs.path = mine.path = destination;
-	if (value_equal(was, change_slot_in(&mine, writing->moves.edited)))
+	theirs.path = moved.path = destination;
+	if (value_equal(change_slot_in(&mine, writing->before->tree),
+			change_slot_in(&moved, writing->moves.edited)) &&
+	    !is_written_anew(writing, &mine, &moved))
 		amending_add(amending, amending->trial, theirs);
 }
 
@@ -145,15 +159,50 @@ static void withdraw_written(const struct writing *writing, const struct stored_
 }
 
 /* A value that has only followed its definition was written by nobody. */
-static bool is_conversion(const struct transaction *transaction, const struct change *change,
-			  const struct conversion *conversion)
+static bool is_conversion(const struct change *change, const struct conversion *conversion)
 {
 	const struct value *old = change->before, *new = change->after;
 
-	return (transaction->changes.redefines || transaction->schema) && old &&
-	       new &&new->kind == VALUE_PROPERTY &&
+	return change->kind == CHANGE_VALUE && old && new &&new->kind == VALUE_PROPERTY &&
 	       (old->syntax != new->syntax || old->attributes != new->attributes) &&
 	       value_same_text(conversion, old, new);
+}
+
+bool trials_may_reach(const struct snapshot *before, const char *path)
+{
+	return trials_at(before->stored, path) ||
+	       (trials_at(before->stored, "/") && !tree_find(before->tree, path));
+}
+
+/* A trial may have given the value another type than the buffer has. */
+static bool holds_in(const struct change *change, const struct key *tree,
+		     const struct conversion *conversion)
+{
+	const struct value *present = change->after ? change_slot_in(change, tree) : NULL;
+
+	return change_is_held(change, tree) ||
+	       (present && present->kind == VALUE_PROPERTY &&
+		value_same_text(conversion, change->after, present));
+}
+
+void trials_note_edit(struct key **rewritten, const struct changes *differences,
+		      const struct snapshot *before, const struct key *after,
+		      const struct keyring *keyring)
+{
+	struct conversion conversion = { before->schema, keyring, .may_unseal = true };
+
+	for (size_t i = 0; i < differences->count; i++) {
+		const struct change *change = &differences->items[i];
+
+		if (trials_may_reach(before, change->path) &&
+		    holds_in(change, after, &conversion) && !is_conversion(change, &conversion))
+			slots_add(rewritten, change);
+	}
+}
+
+static bool is_off_trial(void *trials, const char *path, const struct key *slots)
+{
+	return (slots->value_count == 0 && !slots->changed) || !trials_at(trials, path);
 }
 
 /* The log would otherwise not say who has made a value stay. */
@@ -180,18 +229,22 @@ void trials_follow(struct transaction *transaction, const struct snapshot *befor
 	const struct changes *changes = &transaction->changes;
 	struct conversion conversion = { transaction->schema ? transaction->schema : before->schema,
 					 policy->keyring, .may_unseal = true };
+	bool redefines = changes->redefines || transaction->schema;
 	bool adds = false, deletes = false;
 
-	if (!trials_at(before->stored, "/") || transaction->stored.trial.step != TRIAL_NONE)
+	if (!trials_at(before->stored, "/") || transaction->stored.trial.step != TRIAL_NONE ||
+	    stored_list_count(transaction->stored.added, STORED_AMENDMENT) > 0)
 		return;
 
-	struct writing writing = { before, policy->requester, key_ref(rewritten), .moves = { 0 } };
+	struct writing writing = { before, policy->requester, rewritten, .slots = NULL };
 
+	if (rewritten && !tree_walk(rewritten, "/", is_off_trial, before->stored))
+		writing.slots = key_ref(rewritten);
 	for (const struct change *change = changes->items; change < changes->items + changes->count;
 	     change++) {
 		adds |= change->kind == CHANGE_ADD;
 		if (!trials_at(before->stored, change->path) ||
-		    is_conversion(transaction, change, &conversion))
+		    (redefines && is_conversion(change, &conversion)))
 			continue;
 		deletes |= change->kind == CHANGE_DELETE;
 		slots_add(&writing.slots, change);

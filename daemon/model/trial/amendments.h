@@ -21,10 +21,21 @@ void amending_finish(struct amending *amending, struct transaction *transaction)
 /*
  * For any transaction but a trial's own: what it writes is no longer on trial, and what it moves
  * is so in its new place. `rewritten` is as in struct written_shares. For a write elsewhere, it
- * costs a look into the index.
+ * costs a look into the index. It leaves alone one that has its amendments already.
  */
 void trials_follow(struct transaction *transaction, const struct snapshot *before,
 		   const struct key *rewritten, const struct policy *policy);
+
+/*
+ * An editor's buffer may be older than a trial, and ask for the very value that is tried. This adds
+ * to `rewritten` the differences from its base that hold in `after`, the result of their merge.
+ */
+void trials_note_edit(struct key **rewritten, const struct changes *differences,
+		      const struct snapshot *before, const struct key *after,
+		      const struct keyring *keyring);
+
+/* Whether a write there may concern a trial, which can follow a move to any new key. */
+bool trials_may_reach(const struct snapshot *before, const char *path);
 
 /* Ends a trial and keeps its changes, which are then writes to those below it. */
 void trial_confirm(struct transaction *transaction, const struct stored_item *item,

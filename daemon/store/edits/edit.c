@@ -5,6 +5,7 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/move.h"
 #include "daemon/model/change/moved_writes.h"
+#include "daemon/model/trial/amendments.h"
 
 #include <assert.h>
 
@@ -70,8 +71,12 @@ struct transaction *edit_merge_part(const struct edit *edit, const struct change
 
 	struct transaction *transaction =
 		transaction_new(adopts ? ROUTE_START : ROUTE_EDIT, author, NULL);
+	CLEANUP(key_release) struct key *rewritten = NULL;
 
 	diff_trees(snapshot->tree, merge->memory, &transaction->changes);
+	trials_note_edit(&rewritten, part, snapshot, merge->memory, rules->keyring);
+	trials_follow(transaction, snapshot, rewritten,
+		      &(struct policy){ .keyring = rules->keyring });
 	if (adopts)
 		return transaction; /* after a crash it is adopted again, and needs no note */
 	transaction->edit = (struct edit_note){

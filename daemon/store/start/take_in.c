@@ -439,11 +439,13 @@ static bool hold_for_guard(struct start_host *host, const struct transaction *tr
 
 static bool changes_a_share(const struct snapshot *memory, const struct transaction *transaction)
 {
+	const struct share *home;
 	struct share_reach reach;
 	struct error error;
 
 	return !shares_admit(memory->shares, &transaction->changes, false, &reach, &error) ||
-	       reach.share || !share_schema_admit(memory, transaction->schema, &error);
+	       reach.share || !snapshot_admit_stored(memory, transaction, &home, &error) || home ||
+	       !share_schema_admit(memory, transaction->schema, &error);
 }
 
 /* What is displaced is on disk first, so that no crash drops a write without a word. */

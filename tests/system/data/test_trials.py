@@ -145,6 +145,57 @@ def test_a_value_that_is_written_since_stays_even_if_it_is_the_same(daemon, clie
     assert f"keeps, a value from the trial of change {trial}" in daemon.mbctl("log").stdout
 
 
+@pytest.mark.parametrize("when", ["running", "after a crash", "by mbctl"])
+def test_a_buffer_from_before_a_trial_that_asks_for_the_same_keeps_it(daemon, client, when):
+    client.put("/LM", "EnableEditWhileRunning", 1)
+    daemon.save()
+    text = export(client, SHOP).decode() if when == "by mbctl" else daemon.read()
+    edited = text.replace('"443"', '"1"').replace('path="/srv"', "")
+    trial = try_out(client, (PROD, "port", 1), (SHOP, "port", 2),
+                    ("DELETEDATA", 0, SHOP, "path"))
+    if when == "running":
+        daemon.save_buffer(edited)
+    elif when == "by mbctl":
+        client("UPLOAD", text + edited)
+        client("EDIT", SHOP, len(text.encode()))
+    daemon.kill()
+    if when == "after a crash":
+        daemon.write(edited)
+    daemon.start()
+    assert steps(daemon.client) == ["begins", "keeps"]
+    daemon.client("UNDO", trial)
+    data = daemon.client.dump(SHOP)
+    assert (data[PROD]["port"], data[SHOP]["port"], data[SHOP].get("path")) == (
+        "1", "8080", None)
+
+
+def test_a_value_that_is_written_as_its_key_is_moved_stays(daemon, client):
+    client.put("/LM", "EnableEditWhileRunning", 1)
+    daemon.save()
+    text = daemon.read()
+    trial = try_out(client, (PROD, "port", 1), (PROD, "path", "/tried"), (SHOP, "port", 2))
+    daemon.save_buffer(text.replace('"443"', '"1"').replace(SHOP, "/shop"))
+    client("UNDO", trial)
+    data = client.dump("/shop")
+    assert (data["/shop/prod"], data["/shop"]["port"]) == ({"port": "1"}, "8080")
+
+    trial = try_out(client, ("/shop/prod", "port", 2), ("/shop/prod", "path", "/tried"))
+    daemon.mbctl("batch", input="mv /shop/prod /shop/live\nset /shop/live port 2\n")
+    client("UNDO", trial)
+    assert client.dump("/shop/live") == {"/shop/live": {"port": "2"}}
+
+
+def test_a_buffer_from_during_a_trial_does_not_bring_it_back(daemon, client):
+    client.put("/LM", "EnableEditWhileRunning", 1)
+    trial = try_out(client, (PROD, "port", 1))
+    daemon.save()
+    text = daemon.read().replace('"8080"', '"81"')
+    daemon.save_buffer(text)
+    client("UNDO", trial)
+    daemon.save_buffer(text.replace('"81"', '"82"'))
+    assert (client.get(PROD, "port"), client.get(SHOP, "port")) == ("443", "82")
+
+
 def test_trials_that_build_on_each_other_end_at_the_original_in_any_order(daemon, client):
     new = f"{SHOP}/new"
     before = state(client)

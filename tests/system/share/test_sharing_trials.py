@@ -139,6 +139,26 @@ def test_trials_follow_joins_snapshots_new_keys_and_other_ids(hosts):
     assert a.data() == before
 
 
+def test_a_hand_edit_that_asks_for_the_tried_value_keeps_it_on_every_host(hosts):
+    a, b = hosts.sharing(2)
+    b.client.put("/LM", "EnableEditWhileRunning", 1)
+    b.daemon.save()
+    text = b.daemon.read().replace('"443"', '"1"')
+    trial = try_out(a.client, (PROD, "port", 1), (SHOP, "port", 2), (SHOP, "path", "/tried"))
+    settle(a, b)
+    b.daemon.save_buffer(text)
+    b.daemon.kill()
+    b.daemon.write(text.replace('"8080"', '"2"'))
+    b.daemon.start()
+    assert steps(b.client) == ["begins", "keeps"]  # a start changes no share
+    b.wait_for_state("following")
+    b.daemon.mbctl("reload")
+    settle(a, b)
+    a.client("UNDO", trial)
+    data = settle(a, b)
+    assert (data[PROD]["port"], data[SHOP]["port"], data[SHOP]["path"]) == ("1", "2", "/srv")
+
+
 def test_a_trial_has_one_home(hosts):
     a, b = hosts.add(), hosts.add()
     own = try_out(a.client, (PROD, "port", 1), (BLOG, "path", 1))

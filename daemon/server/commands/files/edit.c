@@ -3,6 +3,7 @@
 #include "daemon/model/change/diff.h"
 #include "daemon/model/change/moved_writes.h"
 #include "daemon/model/change/read_set.h"
+#include "daemon/model/trial/amendments.h"
 #include "daemon/server/commands/change/planned_change.h"
 #include "daemon/server/commands/steps.h"
 #include "daemon/store/history/backup.h"
@@ -101,10 +102,13 @@ static void merge_edited(struct call *call, const struct key *base, const struct
 	plan_towards(call, merge.memory, ORIGIN_EDIT, &again);
 	problems_drop_warnings(&again);
 	problems_append(problems, &again);
-	if (problems->errors > 0)
+	if (problems->errors > 0) {
 		changes_deinit(plan_changes(call));
-	else
-		keep_commented_top(call, edited);
+		return;
+	}
+	keep_commented_top(call, edited);
+	trials_note_edit(&call->commit.written.on_trial, &differences, call->snapshot, merge.memory,
+			 call->keyring);
 }
 
 static bool plan_edit(struct call *call)
