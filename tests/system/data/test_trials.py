@@ -122,8 +122,14 @@ def test_a_value_that_is_written_since_stays_even_if_it_is_the_same(daemon, clie
     def by_import(value):
         import_(client, export(client, PROD).replace(b'"1"', b'"%d"' % value), PROD, PROD)
 
+    def from_twin(*words):
+        return lambda value: (client.put(twin, "port", value), daemon.mbctl(*words))
+
+    daemon.mbctl("add", twin := f"{SHOP}/twin")
     for write, value in itertools.product(
             [lambda value: client.put(PROD, "port", value), by_handle, by_multi, by_load, by_import,
+             from_twin("cp", twin, PROD, "--merge"), from_twin("cp", twin, PROD, "--overwrite"),
+             from_twin("promote", twin, PROD, "port"),
              lambda value: daemon.mbctl("set", PROD, "port", value)], [1, 2]):
         client.put(PROD, "port", 443)
         trial = try_out(client, (PROD, "port", 1), (SHOP, "path", "/tried"))
@@ -194,6 +200,16 @@ def test_a_buffer_from_during_a_trial_does_not_bring_it_back(daemon, client):
     client("UNDO", trial)
     daemon.save_buffer(text.replace('"81"', '"82"'))
     assert (client.get(PROD, "port"), client.get(SHOP, "port")) == ("443", "82")
+
+
+def test_a_definition_that_is_given_again_stays(daemon, client):
+    define = "schema", "add-property", "n", "int", "--scope", SHOP, "--overwrite"
+    for again in (lambda: daemon.mbctl(*define),
+                  lambda: import_(client, export(client, SHOP), SHOP, SHOP)):
+        daemon.mbctl(*define, "--for", "1h")
+        again()
+        assert on_trial(daemon) == [] and steps(client)[-2:] == ["begins", "keeps"]
+        client("UNDO", number(client) - 1)
 
 
 def test_trials_that_build_on_each_other_end_at_the_original_in_any_order(daemon, client):

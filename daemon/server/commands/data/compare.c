@@ -347,8 +347,15 @@ bool run_promote(struct call *call)
 	if (!from.held.record.value && !to.held.record.value && from.named.property &&
 	    !check_not_map(call, &from))
 		return false;
-	if (is_promoted(&from.held, &to.held))
+	if (is_promoted(&from.held, &to.held)) {
+		CLEANUP(value_release)
+		struct value *slot = value_new_dword(
+			(struct value_header){ .id = to.named.id, .type = TYPE_DWORD }, 0);
+
+		call_note_value(call, &call->destination.handle->written,
+				call->destination.path.data, slot);
 		return call_ok(call);
+	}
 	return (from.held.record.value ? promote_value(call, &from, &to)
 				       : promote_absence(call, &to)) &&
 	       call_ok(call);

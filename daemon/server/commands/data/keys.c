@@ -130,6 +130,16 @@ bool run_rename_key(struct call *call)
 	return call_ok(call);
 }
 
+/* At a new key, what is on trial may only have been moved. */
+static bool note_copied(void *context, const char *path, const struct key *key)
+{
+	struct call *call = context;
+
+	for (size_t i = 0; i < key->value_count && trials_at(call->snapshot->stored, path); i++)
+		call_note_value(call, &call->destination.handle->written, path, key->values[i]);
+	return true;
+}
+
 bool run_copy_key(struct call *call)
 {
 	const struct target *destination = &call->destination;
@@ -157,6 +167,8 @@ bool run_copy_key(struct call *call)
 	if (!copy_keeps_secrets(call, before, copied, to))
 		return false;
 	operation_name_key(call, to, true);
+	if (trials_at(call->snapshot->stored, to))
+		tree_walk(source, to, note_copied, call);
 	if (move) {
 		operation_name_key(call, from, false);
 		tree_remove(&call->target.handle->root, from);

@@ -132,8 +132,7 @@ static bool note_values(void *context, const char *path, const struct key *key)
 	struct call *call = context;
 
 	for (size_t i = 0; i < key->value_count; i++)
-		if (key->values[i]->kind == VALUE_PROPERTY)
-			call_note_value(call, &call->commit.written, path, key->values[i]);
+		call_note_value(call, &call->commit.written, path, key->values[i]);
 	return !call_has(call, OPTION_NODE_ONLY);
 }
 

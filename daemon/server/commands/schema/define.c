@@ -141,7 +141,14 @@ static bool put_in_scope(struct definer *definer, const struct property *given, 
 	if ((replaces || is_new) &&
 	    !scope_define(definer->scope, &property, definer->call->limits, &definer->call->error))
 		return false;
-	key_unset(definer->unwanted, name_in_scope(definer, span_of(name)));
+
+	const struct value *definition = name_in_scope(definer, span_of(name));
+	const struct target *target = &definer->call->target;
+
+	key_unset(definer->unwanted, definition);
+	if (replaces)
+		call_note_value(definer->call, &target->handle->written, target->path.data,
+				definition);
 	return true;
 }
 
