@@ -244,6 +244,56 @@ static bool may_propose(const struct proposal *proposal, const struct guard *own
 	return false;
 }
 
+static void note_found(void *guards, struct index_entry *entry)
+{
+	CONTAINER_OF(entry, struct guard, entry)->found_round = ((struct guards *)guards)->searches;
+}
+
+static void take_if_new(void *newcomer, struct index_entry *entry)
+{
+	struct guard *guard = CONTAINER_OF(entry, struct guard, entry);
+
+	if (guard->found_round != guard->table->searches)
+		*(struct guard **)newcomer = guard;
+}
+
+/* A slot that is moved is withdrawn, and then gained by the amendment's next change. */
+static bool keeps_its_guards(struct guards *guards, struct change *moved, struct error *error)
+{
+	struct guard *newcomer = NULL;
+
+	guards->searches++;
+	guard_index_find(guards->index, &(struct changes){ .items = moved - 1, .count = 1 },
+			 note_found, guards);
+	guard_index_find(guards->index, &(struct changes){ .items = moved, .count = 1 },
+			 take_if_new, &newcomer);
+	return !newcomer ||
+	       error_set(error, STATUS_REFUSED,
+			 "%s has something on trial, and its undo would not ask the guard of the "
+			 "new place; confirm or undo the trial first",
+			 moved[-1].path);
+}
+
+/* An undo asks no guard, so a trial must not bring old values to one that has never seen them. */
+static bool may_move_trials(struct guards *guards, const struct commit *commit, struct error *error)
+{
+	const struct stored_edits *edits = &commit->transaction->stored;
+
+	if (commit->is_forced || commit->is_from_share || edits->trial.step != TRIAL_NONE)
+		return true;
+	EACH_STORED(added, edits->added)
+	{
+		const struct changes *changes = &added->change->changes;
+
+		for (size_t i = 1; added->change->kind == STORED_AMENDMENT && i < changes->count;
+		     i++)
+			if (!changes->items[i].implied &&
+			    !keeps_its_guards(guards, &changes->items[i], error))
+				return false;
+	}
+	return true;
+}
+
 static enum stage_answer enter(struct stage *stage, struct commit *commit, struct error *error)
 {
 	struct guards *guards = CONTAINER_OF(stage, struct guards, stage);
@@ -255,6 +305,8 @@ static enum stage_answer enter(struct stage *stage, struct commit *commit, struc
 	if (list_empty(&guards->all) || !commit->transaction ||
 	    (commit->is_forced && commit->is_dry_run))
 		return STAGE_PASSED;
+	if (!may_move_trials(guards, commit, error))
+		return STAGE_REFUSED;
 
 	struct proposal found = { .table = guards, .commit = commit };
 

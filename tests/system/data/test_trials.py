@@ -297,6 +297,17 @@ def test_a_trial_follows_a_move_and_leaves_what_others_depend_on(daemon, client)
     assert "not undone" in daemon.log
 
 
+def test_a_move_brings_no_old_value_past_a_guard(daemon, client):
+    trial = try_out(client, (PROD, "port", 1))
+    daemon.mbctl("add", f"{SHOP}/guarded")
+    daemon.connect()("GUARD", f"{SHOP}/guarded", 60000)
+    assert "confirm or undo the trial" in daemon.mbctl(
+        "mv", PROD, f"{SHOP}/guarded/prod", status=None).stderr
+    daemon.mbctl("mv", PROD, f"{SHOP}/live")
+    client("UNDO", trial)
+    assert client.get(f"{SHOP}/live", "port") == "443"
+
+
 def test_secrets_stay_sealed_and_a_value_that_becomes_one_comes_back_as_one(daemon, client):
     client.put(PROD, "token", "planted-old")
     secret = try_out(client, (PROD, "token", "planted-new"))
