@@ -3,6 +3,8 @@
 
 #include "daemon/model/change/diff.h"
 
+#include <stdlib.h>
+
 /* In a key's `changed`. */
 enum {
 	SLOT_ADDED = 1,
@@ -87,17 +89,27 @@ bool slots_have(const struct key *slots, const struct change *change)
 	return key->changed & (change->kind == CHANGE_RENAME ? SLOT_RESPELT : SLOT_ADDED);
 }
 
-static bool holds(const struct stored_change *trial, const struct schema *schema,
-		  const struct change *change)
+static int compare_slots(const void *a, const void *b)
 {
-	for (size_t i = 0; i < trial->changes.count; i++) {
-		CLEANUP(trial_change_deinit)
-		struct trial_change mine = trial_change_at(trial, i, schema);
+	return change_compare_slot(a, b);
+}
 
-		if (mine.is_known && change_compare_slot(&mine.change, change) == 0)
-			return true;
-	}
-	return false;
+/* The trial's changes are sorted by its own ids. */
+static bool holds(const struct stored_change *trial, const struct schema *schema,
+		  struct change change)
+{
+	const struct value *value = change.kind == CHANGE_VALUE ? change_value(&change) : NULL;
+	const struct property *mine =
+		value && value_is_global(value) ? schema_property(schema, value->id) : NULL;
+	const struct property *theirs =
+		mine ? schema_property_called(trial->definitions, span_of(mine->name)) : NULL;
+	CLEANUP(value_release)
+	struct value *slot = theirs ? value_with_id(value, theirs->id) : NULL;
+
+	if (mine)
+		change.before = change.after = slot;
+	return (!mine || theirs) && bsearch(&change, trial->changes.items, trial->changes.count,
+					    sizeof(change), compare_slots);
 }
 
 bool trials_hold(const struct stored_list *list, const struct schema *schema,
@@ -107,7 +119,7 @@ bool trials_hold(const struct stored_list *list, const struct schema *schema,
 		return false;
 	EACH_TRIAL (item, list)
 		if (path_below(item->change->path, change->path) &&
-		    holds(item->change, schema, change))
+		    holds(item->change, schema, *change))
 			return true;
 	return false;
 }
