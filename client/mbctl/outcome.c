@@ -128,11 +128,11 @@ static json_t *outcome_json(const mb_outcome *outcome, bool dry_run, const char 
 {
 	json_t *problems = json_array();
 
-	has_changed |= outcome->total > 0;
+	has_changed |= outcome->total > 0 || outcome->trial;
 	for (size_t i = 0; i < outcome->problem_count; i++)
 		json_array_append_new(problems, problem_json(&outcome->problems[i], file));
-	return json_pack("{sb sb so* sI so so}", "changed", outcome->total > 0, "dry_run", dry_run,
-			 "number", outcome_number_json(outcome), "total",
+	return json_pack("{sb sb so* sI so so}", "changed", outcome->total > 0 || outcome->trial,
+			 "dry_run", dry_run, "number", outcome_number_json(outcome), "total",
 			 (json_int_t)outcome->total, "changes",
 			 changes_json(outcome->changes, outcome->count), "problems", problems);
 }
@@ -141,7 +141,7 @@ void print_summary(const mb_outcome *outcome, bool dry_run)
 {
 	const char *changes = plural(outcome->total, "change");
 
-	has_changed |= outcome->total > 0;
+	has_changed |= outcome->total > 0 || outcome->trial;
 	if (outcome->draft)
 		print_line(PLAIN, "Stored the draft %s (id %s); nothing has changed yet.",
 			   session_draft(), outcome->draft);
@@ -159,7 +159,7 @@ void print_summary(const mb_outcome *outcome, bool dry_run)
 		print_line(PLAIN, "Made %s (change number %" PRIu64 ").", changes, outcome->number);
 	else
 		print_line(PLAIN, "Made %s.", changes);
-	print_new_trial(outcome);
+	print_new_trial(outcome, dry_run);
 }
 
 int print_outcome(const mb_outcome *outcome, bool dry_run, const char *file)

@@ -142,7 +142,7 @@ int plan_finish_quietly(struct plan *plan, const struct invocation *invocation)
 
 	OWNED mb_outcome *outcome = plan_commit(plan, invocation);
 
-	has_changed |= outcome->total > 0;
+	has_changed |= outcome->total > 0 || outcome->trial;
 	notice_problems(outcome, NULL);
 	if (json_output)
 		print_json(with_results_json(

@@ -48,10 +48,20 @@ const char *trial_step_text(const mb_reply *trial)
 		       : scratch_printf("was on trial, until %s at the latest", until);
 }
 
-void print_new_trial(const mb_outcome *outcome)
+void print_new_trial(const mb_outcome *outcome, bool dry_run)
 {
-	if (outcome->trial)
+	if (!outcome->trial)
+		return;
+
+	uint64_t number = field_number(outcome->trial, "number");
+
+	if (strcmp(field_text(outcome->trial, "step"), "keeps") == 0)
+		print_line(PLAIN, "That %s it off the trial of change %" PRIu64 ", to stay.",
+			   dry_run ? "would take" : "takes", number);
+	else if (dry_run)
+		print_line(PLAIN, "It would be on trial until %s.",
+			   time_text(field_number(outcome->trial, "until")));
+	else
 		print_line(PLAIN, "It is on trial until %s; 'mbctl confirm %" PRIu64 "' keeps it.",
-			   time_text(field_number(outcome->trial, "until")),
-			   field_number(outcome->trial, "number"));
+			   time_text(field_number(outcome->trial, "until")), number);
 }

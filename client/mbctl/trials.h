@@ -15,4 +15,4 @@ const char *trial_text(const mb_reply *trial);
 const char *trial_step_text(const mb_reply *trial);
 
 /* Says how to keep what an outcome has put on trial, if anything. */
-void print_new_trial(const mb_outcome *outcome);
+void print_new_trial(const mb_outcome *outcome, bool dry_run);

@@ -136,8 +136,8 @@ int plan_finish_definitions(struct plan *plan, const struct invocation *invocati
 	print_results(outcome->results);
 	if (session_draft() && !dry_run)
 		print_summary(outcome, false);
-	else if (mb_reply_size(changes) == 0)
+	else if (mb_reply_size(changes) == 0 && !outcome->trial)
 		print_line(PLAIN, dry_run ? "Nothing would change." : "Nothing changed.");
-	print_new_trial(outcome);
+	print_new_trial(outcome, dry_run);
 	return EXIT_DONE;
 }

@@ -6,6 +6,7 @@
 #include "daemon/model/schema/value_text.h"
 #include "daemon/model/secret/secrecy.h"
 #include "daemon/server/commands/arguments.h"
+#include "daemon/store/disk/disk.h"
 
 /* In place of a change number: its caller has given or can read all of the change. */
 #define PLANNED (UINT64_MAX - 1)
@@ -483,8 +484,10 @@ static void entry_trial(struct call *call, const struct transaction *transaction
 	entry_number(call, "number", begins ? transaction->number : note->number);
 	if (!begins)
 		return;
-	entry_number(call, "until",
-		     item ? stored_deadline(item) : transaction->time + note->seconds * 1000000);
+
+	uint64_t time = transaction->number ? transaction->time : disk_posix.now(&disk_posix);
+
+	entry_number(call, "until", item ? stored_deadline(item) : time + note->seconds * 1000000);
 	entry_number(call, "open", item != NULL);
 }
 
@@ -526,7 +529,10 @@ void render_commit_head(struct call *call, size_t more_entries)
 		call_has(call, OPTION_DRAFT) && !call_has(call, OPTION_DRYRUN)
 			? transaction->stored.added
 			: NULL;
-	bool is_trial = transaction->stored.trial.step == TRIAL_BEGINS && transaction->number;
+	enum trial_step step = transaction->stored.trial.step;
+	/* A dry run has to tell of a step that no change shows. */
+	bool is_trial = (step == TRIAL_BEGINS || step == TRIAL_KEEPS) &&
+			(transaction->number || transaction->changes.count == 0);
 
 	render_map(call, OUTCOME_ENTRIES + more_entries + (drafts != NULL) + is_trial);
 	entry_number(call, "number",

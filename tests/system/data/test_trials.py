@@ -212,6 +212,17 @@ def test_a_definition_that_is_given_again_stays(daemon, client):
         client("UNDO", number(client) - 1)
 
 
+def test_mbctl_tells_of_a_write_that_changes_only_a_trial(daemon, client):
+    trial = try_out(client, (PROD, "port", 1))
+    same = "set", PROD, "port", 1, "--dry-run"
+    assert "would be on trial until 20" in daemon.mbctl(*same, "--for", "2h").stdout
+    assert f"would take it off the trial of change {trial}" in daemon.mbctl(
+        *same, "--exit-code", status=8).stdout
+    assert on_trial(daemon) == [trial]
+    daemon.mbctl(*same[:-1], "--exit-code", status=8)
+    assert on_trial(daemon) == []
+
+
 def test_trials_that_build_on_each_other_end_at_the_original_in_any_order(daemon, client):
     new = f"{SHOP}/new"
     before = state(client)
