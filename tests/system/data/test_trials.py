@@ -365,7 +365,7 @@ def test_apply_leaves_a_trial_alone_and_finds_drift_only_if_it_is_kept(daemon, c
     assert "size: left as it is, because it is on trial" in apply(2)
     assert client.dump("/apps/new") == {"/apps/new": {"size": "8", "name": "n2"},
                                         "/apps/new/extra": {}}
-    apply(8)
+    assert "size: it is so only on trial" in apply(8)
     client("UNDO", above)
     client("UNDO", trial)
     assert apply(3) == "" and client.get("/apps/new", "size") == "3"

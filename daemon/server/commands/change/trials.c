@@ -208,33 +208,65 @@ bool run_confirm(struct call *call)
 	return call_offload(call, WORKER_QUERIES, plan_confirmation, confirm);
 }
 
+struct sparing {
+	struct operations *operations;
+	struct key *slots; /* that are on trial */
+	size_t warnings;
+};
+
+static void warn_of_spared(struct sparing *sparing, const struct change *change, const char *why)
+{
+	struct call *call = sparing->operations->call;
+
+	if (call_may(call, change->path, RIGHT_READ) &&
+	    sparing->warnings++ < MOST_WARNINGS_OF_SPARED)
+		value_report(&sparing->operations->problems, SEVERITY_WARNING,
+			     call->snapshot->schema, change->path, change_value(change), why);
+}
+
+/* Whoever applies the tried value would otherwise take it to be there for good. */
+static bool warn_of_repeats(void *context, const char *path, const struct key *written)
+{
+	struct sparing *sparing = context;
+	const struct operations *operations = sparing->operations;
+
+	for (size_t i = 0; i < written->value_count; i++) {
+		struct change change = { .path = path, .after = written->values[i] };
+
+		if (slots_have(sparing->slots, &change) &&
+		    change_agrees_in(&change, operations->call->snapshot->tree,
+				     operations->working_copy->root))
+			warn_of_spared(
+				sparing, &change,
+				"it is so only on trial, and is undone unless that is confirmed");
+	}
+	return true;
+}
+
 void operations_spare_trials(struct operations *operations)
 {
 	CLEANUP(changes_deinit) struct changes wanted = { 0 };
 	CLEANUP(changes_deinit) struct changes allowed = { 0 };
-	CLEANUP(key_release) struct key *slots = NULL;
-	struct call *call = operations->call;
-	const struct snapshot *before = call->snapshot;
+	struct sparing sparing = { .operations = operations };
+	const struct snapshot *before = operations->call->snapshot;
 	struct handle *working_copy = operations->working_copy;
-	struct conversion conversion = call_conversion(call);
-	size_t warnings = 0;
+	struct conversion conversion = call_conversion(operations->call);
 
-	key_release(&working_copy->written.on_trial);
 	if (!trials_at(before->stored, "/"))
 		return;
 	EACH_TRIAL (item, before->stored)
-		slots_add_trial(&slots, item->change, before->schema);
+		slots_add_trial(&sparing.slots, item->change, before->schema);
+	if (working_copy->written.on_trial)
+		tree_walk(working_copy->written.on_trial, "/", warn_of_repeats, &sparing);
+	key_release(&working_copy->written.on_trial);
 	diff_trees(before->tree, working_copy->root, &wanted);
-	for (const struct change *change = wanted.items; change < wanted.items + wanted.count;
-	     change++) {
-		if (!slots_have(slots, change))
-			changes_add(&allowed, *change);
-		else if (call_may(call, change->path, RIGHT_READ) &&
-			 warnings++ < MOST_WARNINGS_OF_SPARED)
-			value_report(&operations->problems, SEVERITY_WARNING, before->schema,
-				     change->path, change_value(change),
-				     "left as it is, because it is on trial");
-	}
+	for (size_t i = 0; i < wanted.count; i++)
+		if (slots_have(sparing.slots, &wanted.items[i]))
+			warn_of_spared(&sparing, &wanted.items[i],
+				       "left as it is, because it is on trial");
+		else
+			changes_add(&allowed, wanted.items[i]);
+	key_unref(sparing.slots);
 	if (allowed.count == wanted.count)
 		return;
 	key_unref(working_copy->root);
