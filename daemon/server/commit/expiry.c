@@ -244,9 +244,8 @@ static void ending_free(struct ending *ending)
 	free(ending);
 }
 
-static void find_due(struct expiry *expiry, uint64_t now_ms)
+static void find_due(struct expiry *expiry, uint64_t now_ms, uint64_t now)
 {
-	uint64_t now = disk_posix.now(&disk_posix);
 	struct link *last = expiry->endings.next;
 
 	EACH_STORED(item, expiry->seen)
@@ -261,14 +260,14 @@ static void find_due(struct expiry *expiry, uint64_t now_ms)
 	}
 }
 
-static void review(struct expiry *expiry)
+static void review(struct expiry *expiry, uint64_t now)
 {
 	uint64_t now_ms = state_now_ms(expiry->state);
 
 	stored_list_release(&expiry->seen);
 	expiry->seen = stored_list_ref(expiry->state->now.stored);
 	expiry->due_ms = now_ms + MOST_SLEEP_MS;
-	find_due(expiry, now_ms);
+	find_due(expiry, now_ms, now);
 	LIST_EACH_SAFE (link, &expiry->endings) {
 		struct ending *ending = ending_at(link);
 		const struct stored_item *item = item_of(ending);
@@ -285,21 +284,27 @@ static void review(struct expiry *expiry)
 	}
 }
 
-static int64_t boot_time(void)
+/* Gives the time, and by the same reading that of the boot, since the clock may be set between two.
+ */
+static uint64_t read_clock(int64_t *boot_time)
 {
 	struct timespec up;
 
 	clock_gettime(CLOCK_BOOTTIME, &up);
-	return (int64_t)disk_posix.now(&disk_posix) - (up.tv_sec * 1000000 + up.tv_nsec / 1000);
+
+	uint64_t now = disk_posix.now(&disk_posix);
+
+	*boot_time = (int64_t)now - (up.tv_sec * 1000000 + up.tv_nsec / 1000);
+	return now;
 }
 
 /*
  * A trial lasts for its duration however the clock is set, so its arrival moves with the clock.
  * That waits for a batch that is under way, whose time is of the old clock.
  */
-static bool keep_up_with_clock(struct expiry *expiry, bool is_journaling)
+static bool keep_up_with_clock(struct expiry *expiry, int64_t boot_time, bool is_journaling)
 {
-	int64_t step = boot_time() - expiry->boot_time;
+	int64_t step = boot_time - expiry->boot_time;
 
 	if (step > -LEAST_STEP_US && step < LEAST_STEP_US)
 		return true;
@@ -313,12 +318,14 @@ static bool keep_up_with_clock(struct expiry *expiry, bool is_journaling)
 void expiry_turn(struct expiry *expiry, bool is_journaling)
 {
 	struct state *state = expiry->state;
+	int64_t boot_time;
+	uint64_t now = read_clock(&boot_time);
 
-	if (state->stopping || !keep_up_with_clock(expiry, is_journaling) ||
+	if (state->stopping || !keep_up_with_clock(expiry, boot_time, is_journaling) ||
 	    (!state->now.stored && !expiry->seen && list_empty(&expiry->endings)))
 		return;
 	if (state->now.stored != expiry->seen || state_now_ms(state) >= expiry->due_ms)
-		review(expiry);
+		review(expiry, now);
 	state_wake_at_ms(state, expiry->due_ms);
 }
 
@@ -363,7 +370,7 @@ size_t expiry_each_overdue(const struct expiry *expiry, overdue_visitor *visit, 
 void expiry_init(struct expiry *expiry)
 {
 	list_init(&expiry->endings);
-	expiry->boot_time = boot_time();
+	read_clock(&expiry->boot_time);
 }
 
 void expiry_deinit(struct expiry *expiry)
