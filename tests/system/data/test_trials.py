@@ -319,6 +319,17 @@ def test_a_move_brings_no_old_value_past_a_guard(daemon, client):
     assert client.get(f"{SHOP}/live", "port") == "443"
 
 
+def test_a_key_that_replaces_another_neither_confirms_a_trial_nor_inherits_one(daemon, client):
+    daemon.mbctl("cp", PROD, following := f"{SHOP}/next")
+    trial = try_out(client, (following, "port", 1))
+    assert "confirm or undo the trial" in daemon.mbctl(
+        "mv", following, PROD, "--overwrite", status=1).stderr
+    client("CONFIRM", trial)
+    try_out(client, (PROD, "port", 1))
+    change(client, [("DELETEKEY", 0, PROD), ("RENAMEKEY", 0, following, "prod")])
+    assert on_trial(daemon) == [] and client.get(PROD, "port") == "1"
+
+
 def test_secrets_stay_sealed_and_a_value_that_becomes_one_comes_back_as_one(daemon, client):
     client.put(PROD, "token", "planted-old")
     secret = try_out(client, (PROD, "token", "planted-new"))

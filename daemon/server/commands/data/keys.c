@@ -97,6 +97,38 @@ static bool may_place(struct call *call, const struct key *source, struct handle
 	       working_copy_charge(call, handle, size.bytes);
 }
 
+/* A trial follows its key only to a new path, and its values would otherwise stay for good. */
+static bool may_move_trials(struct call *call, const char *from, const char *to)
+{
+	return !trials_at(call->snapshot->stored, from) || !tree_find(call->snapshot->tree, to) ||
+	       call_fail(call, STATUS_CONFLICT,
+			 "%s has something on trial, and so cannot replace %s; confirm or undo the "
+			 "trial first",
+			 from, to);
+}
+
+struct placing {
+	struct call *call;
+	struct handle *handle;
+};
+
+static bool note_values(void *context, const char *path, const struct key *key)
+{
+	const struct placing *placing = context;
+	bool is_on_trial = trials_at(placing->call->snapshot->stored, path);
+
+	for (size_t i = 0; is_on_trial && i < key->value_count; i++)
+		call_note_value(placing->call, &placing->handle->written, path, key->values[i]);
+	return true;
+}
+
+/* What arrives where something is on trial is written, even if it is the same. */
+static void note_placed(struct placing placing, const struct key *source, const char *path)
+{
+	if (trials_at(placing.call->snapshot->stored, path))
+		tree_walk(source, path, note_values, &placing);
+}
+
 bool run_rename_key(struct call *call)
 {
 	CLEANUP(buffer_deinit) struct buffer renamed = { 0 };
@@ -120,24 +152,16 @@ bool run_rename_key(struct call *call)
 	}
 	if (tree_find(handle->root, renamed.data))
 		return refuse_existing(call, renamed.data);
-	if (!may_place(call, key, handle, renamed.data))
+	if (!may_move_trials(call, from.data, renamed.data) ||
+	    !may_place(call, key, handle, renamed.data))
 		return false;
+	note_placed((struct placing){ call, handle }, key, renamed.data);
 	tree_remove(&handle->root, from.data);
 	tree_put(&handle->root, renamed.data, key);
 	changes_add(
 		&handle->notes,
 		(struct change){ .kind = CHANGE_RENAME, .path = renamed.data, .from = from.data });
 	return call_ok(call);
-}
-
-/* At a new key, what is on trial may only have been moved. */
-static bool note_copied(void *context, const char *path, const struct key *key)
-{
-	struct call *call = context;
-
-	for (size_t i = 0; i < key->value_count && trials_at(call->snapshot->stored, path); i++)
-		call_note_value(call, &call->destination.handle->written, path, key->values[i]);
-	return true;
 }
 
 bool run_copy_key(struct call *call)
@@ -154,7 +178,8 @@ bool run_copy_key(struct call *call)
 		return refuse_existing(call, to);
 	if (move && path_below(from, to))
 		return call_fail(call, STATUS_INVALID_DATA, "%s cannot be moved into itself", from);
-	if (!may_place(call, source, destination->handle, to) ||
+	if ((move && !may_move_trials(call, from, to)) ||
+	    !may_place(call, source, destination->handle, to) ||
 	    !working_copy_charge_path(call, destination) || !working_copy_note_copy(call))
 		return false;
 
@@ -167,8 +192,7 @@ bool run_copy_key(struct call *call)
 	if (!copy_keeps_secrets(call, before, copied, to))
 		return false;
 	operation_name_key(call, to, true);
-	if (trials_at(call->snapshot->stored, to))
-		tree_walk(source, to, note_copied, call);
+	note_placed((struct placing){ call, destination->handle }, source, to);
 	if (move) {
 		operation_name_key(call, from, false);
 		tree_remove(&call->target.handle->root, from);
