@@ -203,13 +203,14 @@ def test_a_buffer_from_during_a_trial_does_not_bring_it_back(daemon, client):
 
 
 def test_a_definition_that_is_given_again_stays(daemon, client):
-    define = "schema", "add-property", "n", "int", "--scope", SHOP, "--overwrite"
-    for again in (lambda: daemon.mbctl(*define),
-                  lambda: import_(client, export(client, SHOP), SHOP, SHOP)):
-        daemon.mbctl(*define, "--for", "1h")
+    define = "schema", "add-property", "--scope", SHOP, "--overwrite", "n"
+    for kind, again in [("int", lambda: daemon.mbctl(*define, "int")),
+                        ("string", lambda: import_(client, export(client, SHOP), SHOP, SHOP))]:
+        daemon.mbctl(*define, kind, "--for", "1h")
         again()
         assert on_trial(daemon) == [] and steps(client)[-2:] == ["begins", "keeps"]
-        client("UNDO", number(client) - 1)
+        with refused("CONFLICT", "came later"):
+            client("UNDO", number(client) - 1)
 
 
 def test_mbctl_tells_of_a_write_that_changes_only_a_trial(daemon, client):

@@ -68,22 +68,35 @@ static bool take_first(void *context, const struct transaction *transaction)
 	return false;
 }
 
+/* A write of the value that is on trial shows only as an amendment. A confirmation is no write. */
+static const char *find_rewritten(const struct undoing *undoing, const struct transaction *later)
+{
+	const struct trial_note *undone = &undoing->transaction->stored.trial;
+	enum trial_step step = later->stored.trial.step;
+	const struct stored_item *amendment =
+		undone->step == TRIAL_BEGINS && (step == TRIAL_NONE || step == TRIAL_KEEPS)
+			? stored_list_find(later->stored.added, undone->id)
+			: NULL;
+
+	return amendment ? undone->path : NULL;
+}
+
 static bool check_later(void *context, const struct transaction *later)
 {
 	struct undoing *undoing = context;
+	const char *path = NULL;
 
 	undoing->schema_changed |= later->schema != NULL;
-	for (size_t i = 0; i < later->changes.count; i++) {
-		if (!collides(undoing->touched, &later->changes.items[i]))
-			continue;
-		undoing->conflict = true;
-		return call_fail(undoing->call, STATUS_CONFLICT,
-				 "change %" PRIu64 " cannot be undone, because change %" PRIu64
-				 " came later and changed the same values of %s",
-				 undoing->transaction->number, later->number,
-				 later->changes.items[i].path);
-	}
-	return true;
+	for (size_t i = 0; !path && i < later->changes.count; i++)
+		if (collides(undoing->touched, &later->changes.items[i]))
+			path = later->changes.items[i].path;
+	if (!path && !(path = find_rewritten(undoing, later)))
+		return true;
+	undoing->conflict = true;
+	return call_fail(undoing->call, STATUS_CONFLICT,
+			 "change %" PRIu64 " cannot be undone, because change %" PRIu64
+			 " came later and changed the same values of %s",
+			 undoing->transaction->number, later->number, path);
 }
 
 static bool scan_log(struct undoing *undoing, uint64_t since, transaction_visitor *visit)
