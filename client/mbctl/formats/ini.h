@@ -1,4 +1,4 @@
-/* INI files, in what the common dialects share. docs/guides/loading.md has the rules. */
+/* INI files, in what the common dialects share. See docs/reference/file-formats.md. */
 #pragma once
 
 #include "client/mbctl/formats/readers.h"

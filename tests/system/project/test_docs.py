@@ -5,6 +5,7 @@ after `make run`. A command starts with "$ ", and goes on after a backslash or i
 Times, pids, users, sizes of gaps and the folder's own path may differ, and "..." stands for any
 text, or alone on its line for any lines. Commands that are not meant to run go in ```sh blocks.
 Each command runs once, as in a reader's script, so a page must itself wait for a hand edit.
+The first command that names var/cluster finds the hosts of `make run-cluster` there.
 """
 
 import os
@@ -23,7 +24,7 @@ VARYING = [
     (r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?Z?", "TIME"),
     (r"(?:\S+ as )?\S+ \(([^()]*)pid \d+\)", r"USER (\1pid N)"),
     (r"\bpid \d+", "pid N"),
-    (r"\S+(?=  via hand edit)|(?<=, user )[^)]+", "USER"),
+    (r"\S+(?=  via hand edit)|(?<=, user )[^)]+|(?<=\(user )[^)]+", "USER"),
     (r"\b(\d+m )?\d+(\.\d )?s\b", "AGE"),
     (r"[^\s\"']*/var\b", "var"),
     (r"[ \t]+", " "),
@@ -105,11 +106,30 @@ def shell(folder):
         check_no_sanitizer_report((folder / ".log").read_text())
 
 
+@pytest.fixture
+def cluster(folder):
+    if not shutil.which("etcd"):
+        pytest.skip("etcd is not installed")
+    port = 10000 + os.getpid() % 2000 * 5  # five in a row, below those that the kernel gives out
+    with subprocess.Popen([ROOT / "make/run-cluster", BUILD / "bin", "var/cluster"], cwd=folder,
+                          env=environment(ETCD_PORT=port), stdout=subprocess.PIPE,
+                          text=True) as script:
+        try:
+            assert any("Ctrl-C stops them all" in line for line in script.stdout)
+            yield
+        finally:
+            script.terminate()
+    for log in (folder / "var/cluster").glob("*.log"):
+        check_no_sanitizer_report(log.read_text())
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_transcripts_are_true(page, shell):
+def test_the_transcripts_are_true(page, shell, request):
     if "$ age-keygen" in page.read_text() and not shutil.which("age"):
         pytest.skip("age is not installed")
     for command, expected in steps_of(page):
+        if "var/cluster" in command:
+            request.getfixturevalue("cluster")
         actual = shell.run(command)
         if not matches(expected, actual):
             pytest.fail(f"$ {command}{actual}\nbut {page.name} has:\n{expected}", pytrace=False)
