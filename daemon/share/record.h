@@ -12,7 +12,8 @@
  */
 #define RECORD_KINDS(X) \
 	X(KEY_CHANGE, "a change of key") \
-	X(SETTING, "a null, a nested key with a dot, a layout of INI or a size such as 1.5Gi") \
+	X(SETTING, "a reference, a required value, a null, a nested key with a dot, a layout of " \
+		   "INI or a size such as 1.5Gi") \
 	X(DRAFT, "a draft") \
 	X(TRIAL, "a trial")
 

@@ -31,7 +31,7 @@ def test_keys_definitions_and_values_are_one_transaction(client):
 
     made = change(client, operations, "MESSAGE", "Why")
     assert made["number"] == number(client) == start + 1
-    assert {**made, "number": 0} == planned
+    assert {**made, "number": 0, "fallbacks": []} == planned
     assert [each["name"] for each in made["definitions"]] == ["Degrees", "port"]
     assert (client.get("/apps/new/prod", "port"), client.get("/LM", "Degrees")) == ("80", 3)
     assert client("LOG", "/")[0]["message"] == "Why"
