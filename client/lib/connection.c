@@ -150,6 +150,12 @@ mb_status connection_status_of(struct connection *connection, const struct reply
 
 	mb_status status = decode_error(reply, &sentence);
 
+	/* That is how a daemon refuses a command or an option that it does not have yet. */
+	if (status == MB_ERROR && connection->has_older_daemon)
+		return connection_fail(connection, status,
+				       "the daemon is older than this client (" METABASE_VERSION
+				       "), so upgrade and restart it; it said: %.*s",
+				       (int)sentence.size, sentence.data);
 	return fail_printably(connection, status, sentence);
 }
 
@@ -299,6 +305,11 @@ mb_status connection_receive_hello(struct connection *connection, uint32_t timeo
 		status = connection_decoded(connection, MB_PROTOCOL_ERROR);
 	connection->request_bytes =
 		mb_reply_number(mb_reply_find((const mb_reply *)reply, "request_bytes"));
+
+	const char *version = mb_reply_string(mb_reply_find((const mb_reply *)reply, "version"));
+
+	connection->has_older_daemon =
+		version && *version && strverscmp(version, METABASE_VERSION) < 0;
 	mb_free(reply);
 	return status;
 }

@@ -27,6 +27,7 @@ struct connection {
 	struct reply_scan scan;
 	struct buffer error;
 	uint64_t request_bytes; /* the daemon's limit, or 0 if it has not said */
+	bool has_older_daemon;
 };
 
 void connection_init(struct connection *connection);

@@ -141,6 +141,25 @@ START_TEST(a_refused_connection_reports_the_sentence)
 	finish();
 }
 
+#define HELLO_FROM(version) STEP("HELLO", "%1\r\n+version\r\n+" version "\r\n")
+
+START_TEST(a_request_that_an_older_daemon_lacks_says_to_upgrade_it)
+{
+	SERVE(HELLO_FROM("1.1.0"), STEP("GETSYSTEM", "-ERR unknown command\r\n"),
+	      STEP("GETSYSTEM", "-ACCESS_DENIED no\r\n"), STEP("GETSYSTEM", "", CLOSES),
+	      HELLO_FROM(METABASE_VERSION), STEP("GETSYSTEM", "-ERR unknown command\r\n"));
+	uint64_t number;
+
+	connect_client();
+	ck_assert_int_eq(mb_get_system_change_number(mb, &number), MB_ERROR);
+	ck_assert(strstr(mb_error(mb), "upgrade and restart it; it said: unknown command"));
+	ck_assert_int_eq(mb_get_system_change_number(mb, &number), MB_ACCESS_DENIED);
+	ck_assert_str_eq(mb_error(mb), "no");
+	ck_assert_int_eq(mb_get_system_change_number(mb, &number), MB_ERROR);
+	ck_assert_str_eq(mb_error(mb), "unknown command");
+	finish();
+}
+
 START_TEST(a_bad_socket_path_is_explained)
 {
 	char path[109];
@@ -372,6 +391,7 @@ Suite *test_suite(void)
 	TCase *all = tcase_create("all");
 
 	tcase_add_test(all, a_refused_connection_reports_the_sentence);
+	tcase_add_test(all, a_request_that_an_older_daemon_lacks_says_to_upgrade_it);
 	tcase_add_test(all, a_bad_socket_path_is_explained);
 	tcase_add_test(all, a_descriptor_cannot_reconnect_and_raises_no_signal);
 	tcase_add_loop_test(all, a_commit_without_an_answer_has_an_unknown_outcome, 0,
