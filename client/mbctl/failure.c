@@ -117,6 +117,17 @@ static int compare_places(const void *left, const void *right)
 	return a < b ? -1 : 1;
 }
 
+/* A missing right is met by every step that needs it, in one file after another. */
+static bool repeats_a_denial(const struct failure *later)
+{
+	if (later->status != MB_ACCESS_DENIED || later->place.line)
+		return false;
+	for (const struct failure *earlier = failures; earlier < later; earlier++)
+		if (strcmp(earlier->message, later->message) == 0)
+			return true;
+	return false;
+}
+
 void exit_failed(void)
 {
 	struct failure *sorted[MOST_FAILURES] = { failures };
@@ -124,7 +135,8 @@ void exit_failed(void)
 
 	/* Bad input needs neither a daemon nor a lock to be refused. */
 	for (size_t i = 1; i < failure_count; i++)
-		if (failures[i].exit != EXIT_NO_DAEMON && failures[i].exit != EXIT_BUSY)
+		if (failures[i].exit != EXIT_NO_DAEMON && failures[i].exit != EXIT_BUSY &&
+		    !repeats_a_denial(&failures[i]))
 			sorted[count++] = &failures[i];
 	qsort(sorted, count, sizeof(const struct failure *), compare_places);
 	if (!failures_printer || !failures_printer(sorted, count))

@@ -217,6 +217,15 @@ def test_an_ordinary_user_applies_within_their_rights(make_daemon, config):
     daemon.mbctl("apply", config, user=OTHER_USER, status=5)
 
 
+@needs_root
+def test_a_missing_right_is_named_once_for_each_key(make_daemon, config):
+    daemon = make_daemon(config={"access": [
+        {"path": SHOP, "users": [OTHER_USER.uid], "allow": ["read"]}]})
+    daemon.mbctl("apply", config)
+    said = daemon.mbctl("apply", config, user=OTHER_USER, status=5).stderr
+    assert said.count(f"may not change {SHOP}\n") == said.count(f"may not change {PROD}\n") == 1
+
+
 def test_dump_writes_the_scopes_and_no_secret(daemon, config, folder):
     daemon.mbctl("apply", write_files(config, {SECRETS: PASSWORD}), *ROT13)
     (folder / "new/.git").mkdir(parents=True)
