@@ -80,10 +80,20 @@ bool argument_is_key(const char *word)
 static const char *synonym(const char *name)
 {
 	static const char *const pairs[][2] = {
-		{ "undo", "rollback" }, { "revert", "rollback" }, { "list", "ls" },
-		{ "delete", "rm" },	{ "remove", "rm" },	  { "create", "add" },
-		{ "mkdir", "add" },	{ "copy", "cp" },	  { "move", "mv" },
-		{ "rename", "mv" },	{ "put", "set" },	  { "blame", "log" },
+		{ "undo", "rollback" },
+		{ "revert", "rollback" },
+		{ "list", "ls" },
+		{ "delete", "rm" },
+		{ "remove", "rm" },
+		{ "create", "add" },
+		{ "mkdir", "add" },
+		{ "copy", "cp" },
+		{ "move", "mv" },
+		{ "rename", "mv" },
+		{ "put", "set" },
+		{ "blame", "log" },
+		{ "commit", "draft commit" },
+		{ "rollout", "draft rollout" },
 	};
 
 	for (size_t i = 0; i < COUNT_OF(pairs); i++)

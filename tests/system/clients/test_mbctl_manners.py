@@ -80,6 +80,7 @@ def test_version():
 
 @pytest.mark.parametrize("line, said", [
     ("", "no command"), ("stauts", "Did you mean status?"), ("undo", "Did you mean rollback?"),
+    ("rollout x", "Did you mean draft rollout?"),
     ("get /LM Path --revael", "Did you mean --reveal?"), ("get /LM", "get needs PROP"),
     ("ls /LM /LM", "one argument too many"), ("--reveal ls", "ls has no option --reveal"),
     ("ls --timeout soon", "needs a number"), ("ls --timeout", "needs a value"),
