@@ -268,9 +268,9 @@ bool refuse_unknown_name(struct call *call, const struct key *scope, struct span
 	/* Under /LM the names are IIS's, and an unknown one is a typo. */
 	if (!scope && (call->command->path < 0 || path_below("/LM", call->target.path.data)))
 		return call_fail(call, unknown.status, "%s", unknown.text);
-	return call_fail(call, unknown.status,
-			 "%.500s (`mbctl load%s` defines the names in a file%s)", unknown.text,
-			 scope ? " --define" : "",
+	return call_fail(call, unknown.status, "%.500s (%s%s)", unknown.text,
+			 scope ? "`mbctl set --define` and `mbctl load --define` define new names"
+			       : "`mbctl load` defines the names in a file",
 			 schema_property_named(call->snapshot->schema, name, &flag)
 				 ? "; `--global` means the global property of this name"
 				 : "");

@@ -46,7 +46,7 @@ def test_a_name_means_what_its_scope_says(client):
                                          ("connectionTimeout", 5), ("AccessRead", "TRUE")])
 def test_a_name_that_only_the_schema_has_is_unknown_in_a_scope(daemon, client, name, value):
     for request in (("PUT", PROD, name, value), ("GETDATA", 0, PROD, name, "INHERIT", "DEFAULT")):
-        with refused("INVALID_DATA", "unknown property", "--global"):
+        with refused("INVALID_DATA", "unknown property", "set --define", "--global"):
             client(*request)
     client.add(f"{SHOP}/site", "IIsWebServer")
     client.put(f"{SHOP}/site", name, value)
