@@ -36,7 +36,8 @@ export async function confirmUndo({ number, message }, onDone) {
       'The undo is a new change, which can be undone in its turn.'];
     openDialog({ title, lead, action: 'Undo', onSubmit },
       outcome.total > 0 ? showOutcome(outcome)
-        : notice('warn', 'Later changes rest on it, so it stays. This only ends its trial.'),
+        : notice('warn', 'This only ends its trial. No value changes now: what a later trial has ' +
+          'replaced will not come back, and what later changes rest on stays.'),
       outcome.problems.map((problem) => problemNotice(problem)));
   } catch (error) {
     openDialog({ title, lead: 'It cannot be undone.' }, failureNotice(asFailure(error)));

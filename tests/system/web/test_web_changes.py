@@ -177,10 +177,21 @@ def test_the_undo_of_a_trial_says_what_has_to_stay(page, app):
     change(page.client, [("MAKEKEY", f"{top}/new")], "FOR", 600)
     page.client.put(f"{top}/new", "port", 1)
     page.press("Undo now")
-    page.wait_for_text("dialog .notice.warn", "so it stays")
+    page.wait_for_text("dialog .notice.warn", "what later changes rest on stays")
     page.click("dialog .primary")
     page.wait_for_text(".toast", "Nothing was left to undo")
     assert page.client("ENUMTRIALS", top) == [] and page.client.get(f"{top}/new", "port") == "1"
+
+
+def test_the_undo_of_a_trial_that_a_later_one_has_replaced_does_not_say_it_stays(page, app):
+    top, _ = app
+    for port in (1, 2):
+        change(page.client, [("SETDATA", 0, top, "port", port)], "FOR", 1200 // port)
+    page.press("Undo now")
+    page.wait_for_text("dialog .notice.warn", "will not come back")
+    page.click("dialog .primary")
+    page.wait_for_text(".toast", "Nothing was left to undo")
+    assert len(page.client("ENUMTRIALS", top)) == 1 and page.client.get(top, "port") == "2"
 
 
 @needs_root
