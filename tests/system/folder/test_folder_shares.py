@@ -106,6 +106,17 @@ def test_several_transactions_are_all_checked_first(hosts, config):
     assert config_of(a.daemon, "/apps/blog") == {"port": 2}
 
 
+def test_what_an_apply_finds_equal_stays_drift_on_the_other_hosts(hosts, config):
+    a, b = fleet_of(hosts)
+    a.daemon.mbctl("apply", config)
+    a.client.put(PROD, "db.host", "db2")
+    a.daemon.mbctl("apply", write_files(config, {OVERRIDE: "db: {host: db2}"}))
+    settle(a, b)
+    write_files(config, {OVERRIDE: "db: {host: db3}"})
+    assert "drift" in b.daemon.mbctl("apply", config, status=1).stderr
+    a.daemon.mbctl("apply", config)
+
+
 def test_a_folders_draft_settles_drift_on_the_host_that_commits_it(hosts, config):
     a, b = fleet_of(hosts)
     a.daemon.mbctl("apply", config)
