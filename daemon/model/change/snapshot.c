@@ -88,9 +88,9 @@ void snapshot_apply(struct snapshot *snapshot, const struct transaction *transac
 		shares_update(&snapshot->shares, transaction->share);
 
 	CLEANUP(stored_list_release)
-	struct stored_list *earlier =
-		transaction->stored.trial.step != TRIAL_NONE ? stored_list_ref(snapshot->stored)
-							     : NULL;
+	struct stored_list *earlier = transaction->stored.trial.step != TRIAL_NONE
+					      ? stored_list_ref(snapshot->stored)
+					      : NULL;
 
 	if (stored_edits_exist(&transaction->stored))
 		apply_stored_edits(snapshot, transaction);
