@@ -29,7 +29,7 @@ def test_calls(daemon, scenario):
     daemon.run(CALLS, scenario)
 
 
-@pytest.mark.parametrize("scenario", ["guarding", "reporting", "following"])
+@pytest.mark.parametrize("scenario", ["guarding", "requiring", "reporting", "following"])
 def test_guards(daemon, scenario):
     daemon.run(BUILD / "tests/library_guards", scenario)
 

@@ -41,6 +41,20 @@ static void guarding(void)
 	mb_disconnect(guard);
 }
 
+static void requiring(void)
+{
+	mb_client *guard;
+
+	OK(mb_connect(NULL, &guard));
+	OK(mb_guard_with(guard, SHOP, 1000, "keeper", NULL, MB_NODE_ONLY));
+	mb_disconnect(guard);
+	GIVES(MB_REFUSED, mb_put(mb, SHOP, "MaxConnections", mb_dword(7)));
+	OK(mb_put(mb, SHOP "/ROOT", "MaxConnections", mb_dword(7)));
+	OK(mb_forget_guard(mb, "keeper"));
+	OK(mb_put(mb, SHOP, "MaxConnections", mb_dword(7)));
+	GIVES(MB_DATA_NOT_FOUND, mb_forget_guard(mb, "keeper"));
+}
+
 static size_t count_attention(void)
 {
 	mb_reply *status;
@@ -113,6 +127,6 @@ static void printing(void)
 
 int main(int argc, char **argv)
 {
-	return RUN_SCENARIO(SCENARIO(guarding), SCENARIO(reporting), SCENARIO(following),
-			    SCENARIO(printing));
+	return RUN_SCENARIO(SCENARIO(guarding), SCENARIO(requiring), SCENARIO(reporting),
+			    SCENARIO(following), SCENARIO(printing));
 }
