@@ -28,7 +28,7 @@ static void print_text(const struct schema *schema, const struct value *value, s
 
 		skipped += skipped < text.size;
 		buffer_append(out, text.data + skipped, text.size - skipped);
-	} else if (value->form == FORM_PLAIN) {
+	} else if (value->form == FORM_PLAIN && value->kind == VALUE_PROPERTY) {
 		value_print_lines(value_property(schema, value, &room), value->type, text, out);
 	} else if (value->form == FORM_SEALED) {
 		text_append_hex(out, text);

@@ -220,6 +220,9 @@ static struct value *decode_value(struct decoder *decoder, struct value_pool *po
 		memcpy(&number, data.data, sizeof(number));
 		number = le32toh(number);
 		data.data = (const char *)&number;
+	} else if (header.form == FORM_PLAIN && data_type_is_number(header.type) &&
+		   header.kind == VALUE_PROPERTY) {
+		fail(decoder); /* whoever reads a number takes all of its bytes */
 	}
 
 	if (header.form == FORM_SEALED && header.kind == VALUE_PROPERTY &&
