@@ -9,7 +9,7 @@ from harness import ReplyError, refused, wait_for
 from harness.api import changes_in
 from harness.etcd import Proxy
 from harness.scopes import BLOG, PROD, SHOP
-from harness.sharing import KEY, settle
+from harness.sharing import KEY, settle, wait_until_listed
 
 QUICK = {"timeout_ms": 700, "check_seconds": 1}
 
@@ -177,6 +177,7 @@ def test_a_disk_that_fails_after_etcd_has_the_change(pair):
 @pytest.mark.parametrize("end", ["synced", "failed", "killed"])
 def test_a_write_goes_ahead_while_another_hosts_is_being_journaled(pair, end):
     a, b = pair
+    wait_until_listed(a, b)  # just after a join, a write may still wait for the sync
     a.client.add(f"{SHOP}/test")
     settle(a, b)
     writer = b.daemon.connect()
